@@ -1,0 +1,24 @@
+"""What the user states, and the few types that every layer shares."""
+
+from dtopt.study.base import Study
+from dtopt.study.component import ComponentStudy
+from dtopt.study.delay_time import DelayTimeStudy
+from dtopt.study.graph import AvailabilityStudy, GraphStudy
+from dtopt.study.hidden_failure import HiddenFailureStudy
+from dtopt.study.metrics import METRICS, PER_HOUR, Goal, Metrics
+from dtopt.study.plan import Intervals, Plan
+
+__all__ = [
+    "METRICS",
+    "PER_HOUR",
+    "AvailabilityStudy",
+    "ComponentStudy",
+    "DelayTimeStudy",
+    "Goal",
+    "GraphStudy",
+    "HiddenFailureStudy",
+    "Intervals",
+    "Metrics",
+    "Plan",
+    "Study",
+]

@@ -1,0 +1,198 @@
+"""What every study has, whatever its model."""
+
+import copy
+import itertools
+import math
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
+
+from pydantic import BeforeValidator, Field, PrivateAttr, ValidationError, model_validator
+
+from dtopt.errors import InputError, listed, quoted, unknown
+from dtopt.study import paths
+from dtopt.study.fields import HOURS_PER_YEAR, Context, Label, Name, RunningCost, Time, keyword, resolve_interval
+from dtopt.study.messages import explain
+from dtopt.study.parts import Effects, Part, StatedGoal, Task, require_unique
+from dtopt.study.plan import NESTING_SLACK, Intervals, chains_of, nearest_nested
+from dtopt.study.quantities import YEAR, Units
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+FORMAT = 1
+MOST_NESTED = 12
+
+
+class Study(Part):
+    """A machine, its inspections and the goal. It takes the keys of a study file; a float is hours."""
+
+    format: Literal[1] = 1
+    """The version of the file format."""
+    name: Label = ""
+    model: Annotated[str, BeforeValidator(keyword)] = "delay-time"
+    currency: Label = ""
+    downtime_cost: RunningCost = 0.0
+    """Money lost for each unit of time stopped."""
+    hours_per_year: Annotated[float, HOURS_PER_YEAR] = YEAR
+    """The hours that the machine works in a year."""
+    units: Annotated[dict[Name, Time], Field(max_length=50)] = Field(default_factory=dict)
+    """Your own meters, such as km = "0.01 h"."""
+    goal: StatedGoal = Field(default_factory=StatedGoal)
+
+    # Whether intervals are independent, should nest but may drift apart, or must nest.
+    nesting: ClassVar[Literal["independent", "may drift", "strict"]] = "independent"
+    # Whether a higher task includes the work of the lower ones.
+    inclusive: ClassVar[bool] = False
+
+    _source: dict[str, Any] = PrivateAttr(default_factory=dict)
+
+    def __new__(cls, /, **data: Any) -> "Study":
+        return super().__new__(_type_of(data) if cls is Study else cls)
+
+    def __init__(self, /, **data: Any) -> None:
+        source = _as_plain(data)
+        if "model" in source:
+            source["model"] = keyword(source["model"])
+        try:
+            self.__pydantic_validator__.validate_python(source, self_instance=self, context=self._context(source))
+        except ValidationError as error:
+            raise InputError(explain(error, source)) from None
+        self._source = source
+
+    @classmethod
+    def from_graph(cls, graph: "nx.DiGraph", **keys: Any) -> "Study":
+        """A study of a NetworkX graph whose nodes and edges carry the keys of states and transitions."""
+        from dtopt.study.networks import keys_of
+
+        return Study(**{**keys_of(graph), **keys})
+
+    @property
+    def source(self) -> dict[str, Any]:
+        """The keys and values as they were stated."""
+        return copy.deepcopy(self._source)
+
+    def with_values(self, values: Mapping[str, Any]) -> "Study":
+        """A copy with other values at these paths, such as {"inspections.OT-1.cost": 400}."""
+        return Study(**paths.changed(self, self.source, _as_plain(values))) if values else self
+
+    @property
+    def tasks(self) -> tuple[Task, ...]:
+        """Everything that has an interval, from the most frequent to the least."""
+        tasks: tuple[Task, ...] = getattr(self, "inspections", ())
+        return tasks
+
+    @property
+    def current(self) -> dict[str, float] | None:
+        """Today's intervals, if every task states one."""
+        stated = {task.name: task.current for task in self.tasks if task.current is not None}
+        return stated if stated and len(stated) == len(self.tasks) else None
+
+    @property
+    def never(self) -> dict[str, float]:
+        return {task.name: math.inf for task in self.tasks}
+
+    @property
+    def reader(self) -> Units:
+        """Reads quantities in this study's units."""
+        return Units(self._source.get("units", {}), self.hours_per_year, self.currency)
+
+    def amounts(self, effects: Effects, failures: float = 0.0) -> tuple[Any, ...]:
+        """What one event adds to each per-hour metric."""
+        cost = effects.cost + self.downtime_cost * effects.downtime
+        return effects.downtime, cost, effects.consequence, failures, effects.labour
+
+    def intervals(self, stated: Mapping[str, Any] | None = None) -> dict[str, float]:
+        """Every task's interval in hours: the stated ones, and today's for the rest."""
+        names = [task.name for task in self.tasks]
+        for name in stated or {}:
+            if name not in names:
+                raise InputError(unknown("inspection", name, names))
+        given = {task.name: task.current for task in self.tasks if task.current} | dict(stated or {})
+        if missing := [name for name in names if name not in given]:
+            raise InputError(
+                f"no interval for {listed(missing)}; set `current` in the study, or give one, "
+                f'as in --at {missing[0]}="100 h".'
+            )
+        hours = {}
+        for name in names:
+            try:
+                hours[name] = resolve_interval(name, given, self.reader)
+            except InputError as error:
+                raise InputError(f"interval of {name}: {error}") from None
+        self.check_order(hours)
+        return hours
+
+    def check_order(self, hours: Intervals) -> None:
+        if self.nesting == "independent":
+            return
+        done = {name: interval for name, interval in hours.items() if interval < math.inf}
+        for lower, higher in itertools.pairwise(done):
+            if done[higher] < done[lower] * (1 - NESTING_SLACK):
+                raise InputError(
+                    f"the intervals are out of order: {higher} ({done[higher]:g} h) comes more often than "
+                    f"{lower} ({done[lower]:g} h). List the types from the most frequent to the least."
+                )
+        if self.nesting == "strict" and len(chains_of(list(done.values()))) > 1:
+            nested = listed(f"{name} = {interval:g} h" for name, interval in nearest_nested(done).items())
+            raise InputError(
+                f"the intervals of {listed(done)} drift apart, but in this model each must be a whole "
+                f"multiple of the one before. The nearest that nest are {nested}."
+            )
+
+    def check_metric(self, metric: str) -> None:
+        """Refuse a metric that would mislead as a goal or a limit of this model."""
+
+    @classmethod
+    def _context(cls, source: Mapping[str, Any]) -> Context:
+        try:
+            hours_per_year = HOURS_PER_YEAR.parse(source.get("hours_per_year", YEAR), Units())
+        except InputError as error:
+            raise InputError(f"hours_per_year: {error}") from None
+        own = source.get("units")
+        own = {str(key): value for key, value in own.items()} if isinstance(own, dict) else {}
+        current = {str(task.get("name")): task["current"] for task in tables(source, "inspections") if "current" in task}
+        return Context(Units(own, hours_per_year, str(source.get("currency", ""))), current)
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        require_unique((task.name for task in self.tasks), "inspections")
+        objective = self.goal.objective
+        for metric in (*([objective] if isinstance(objective, str) else objective), *self.goal.limits):
+            self.check_metric(metric)
+        try:
+            self.check_order({task.name: task.current for task in self.tasks if task.current})
+        except InputError as error:
+            raise InputError(f"current: {error}") from None
+        return self
+
+
+def tables(source: Mapping[str, Any], key: str) -> list[dict[str, Any]]:
+    """The tables listed under a key of a study that has not been checked yet."""
+    items = source.get(key)
+    return [item for item in items if isinstance(item, dict)] if isinstance(items, list) else []
+
+
+def study_types() -> dict[str, type[Study]]:
+    """Every subclass of Study, by the name of its model."""
+    return {kind.model_fields["model"].default: kind for kind in Study.__subclasses__()}
+
+
+def _type_of(data: Mapping[str, Any]) -> type[Study]:
+    version = data.get("format", FORMAT)
+    if isinstance(version, int | float) and version > FORMAT:
+        raise InputError(f"format {quoted(version)}: this study was made by a newer dtopt; upgrade to read it.")
+    types, name = study_types(), str(keyword(data.get("model", "delay-time")))
+    if name not in types:
+        raise InputError(f"model: {unknown('model', name, types)}")
+    return types[name]
+
+
+def _as_plain(value: Any, depth: int = 0) -> Any:
+    """A deep copy made of dicts and lists."""
+    if depth > 10:
+        raise InputError("tables or lists are nested more than 10 deep; no study key takes that.")
+    if isinstance(value, Part):
+        value = value.model_dump(by_alias=True, exclude_unset=True)
+    if isinstance(value, Mapping):
+        return {key: _as_plain(item, depth + 1) for key, item in value.items()}
+    return [_as_plain(item, depth + 1) for item in value] if isinstance(value, list | tuple) else value

@@ -1,0 +1,57 @@
+"""A study of one part that is renewed on failure, on detection or at a set age."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from dtopt.errors import InputError
+from dtopt.study.base import Study
+from dtopt.study.fields import Clock, Detection
+from dtopt.study.law_specs import StatedLaw
+from dtopt.study.parts import Effects, Part, Task, Visit
+
+
+class Component(Part):
+    onset: StatedLaw
+    """The age at which a defect appears."""
+    delay: StatedLaw | None = None
+    """The time from the defect to the failure. With none, the part fails at once."""
+    failure: Effects = Field(default_factory=Effects)
+    repair: Effects = Field(default_factory=Effects)
+    """The effects of renewing a part in which an inspection found the defect."""
+
+
+class ComponentInspection(Visit):
+    detects: Detection = 1.0
+    """The chance that one visit finds the defect."""
+
+
+class Replacement(Visit):
+    name: Literal["replacement"] = "replacement"
+
+
+class ComponentStudy(Study):
+    model: Literal["component"] = "component"
+    clock: Clock = "calendar"
+    component: Component
+    inspections: Annotated[tuple[ComponentInspection, ...], Field(max_length=1)] = ()
+    replacement: Replacement | None = None
+    """Planned replacement. Its interval is the age of the part."""
+
+    nesting = "strict"
+
+    @property
+    def tasks(self) -> tuple[Task, ...]:
+        return (*self.inspections, self.replacement) if self.replacement else self.inspections
+
+    def interval_and_age(self, hours: Mapping[str, Any]) -> tuple[Any, Any]:
+        """The inspection interval and the replacement age among these intervals; infinity if left out."""
+        never = float("inf")
+        return hours[self.inspections[0].name] if self.inspections else never, hours.get("replacement", never)
+
+    @model_validator(mode="after")
+    def _keeps_the_name_free(self) -> Self:
+        if any(inspection.name == "replacement" for inspection in self.inspections):
+            raise InputError('inspections: the name "replacement" belongs to [replacement]; choose another.')
+        return self

@@ -1,0 +1,134 @@
+"""Studies of a state graph: the user's own, and the usage, repair and inspection graph of K_g."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+from pydantic import Field, ValidationInfo, field_validator, model_validator
+
+from dtopt.errors import InputError, unknown
+from dtopt.study.base import Study, tables
+from dtopt.study.fields import (
+    TIME,
+    Amount,
+    Context,
+    Duration,
+    Kind,
+    Name,
+    PositiveRate,
+    RunningCost,
+    Time,
+    context_of,
+)
+from dtopt.study.parts import Effects, Part, Task, Visit, require_unique
+
+MOST_STATES, MOST_TRANSITIONS, MOST_INSPECTIONS = 100_000, 500_000, 1000
+
+
+class State(Part):
+    name: Name
+    up: bool
+    """Whether the machine is available in this state."""
+    cost: RunningCost = 0.0
+    labour: Annotated[float, Kind("time rate", working=False)] = 0.0
+    consequence: RunningCost = 0.0
+
+
+class Transition(Part):
+    source: Name = Field(alias="from")
+    target: Name = Field(alias="to")
+    rate: PositiveRate | None = None
+    after: Time | None = None
+    """The mean time until this transition."""
+    inspection: Name | None = None
+    """The inspection that brings this transition about."""
+    share: Annotated[float, Kind("number", high=1, zero=False)] = 1.0
+    """The share of that inspection's visits that take this edge."""
+    failure: bool = False
+    cost: Amount = 0.0
+    labour: Duration = 0.0
+    consequence: Amount = 0.0
+
+    alternatives: ClassVar[tuple[str, ...]] = ("rate", "after", "inspection")
+
+    @field_validator("rate", "after", mode="before")
+    @classmethod
+    def _repairs_run_on_the_calendar(cls, value: object, info: ValidationInfo) -> object:
+        context = context_of(info)
+        if value is None or info.data.get("source") not in context.down_states:
+            return value
+        kind = TIME if info.field_name == "after" else Kind("rate", zero=False)
+        return replace(kind, working=False).parse(value, context.units)
+
+    @model_validator(mode="after")
+    def _has_one_cause(self) -> Self:
+        if sum(cause is not None for cause in (self.rate, self.after, self.inspection)) != 1:
+            raise InputError("give exactly one of `rate`, `after` and `inspection`.")
+        if self.inspection is None and self.share != 1:
+            raise InputError("`share` belongs to an inspection's edge; put it into the rate instead.")
+        return self
+
+
+class GraphStudy(Study):
+    model: Literal["graph"] = "graph"
+    states: Annotated[tuple[State, ...], Field(min_length=1, max_length=MOST_STATES)]
+    transitions: Annotated[tuple[Transition, ...], Field(min_length=1, max_length=MOST_TRANSITIONS)]
+    inspections: Annotated[tuple[Task, ...], Field(max_length=MOST_INSPECTIONS)] = ()
+    """Their effects stand on the transitions."""
+
+    @classmethod
+    def _context(cls, source: Mapping[str, Any]) -> Context:
+        for key, most in (("states", MOST_STATES), ("transitions", MOST_TRANSITIONS)):
+            if len(tables(source, key)) > most:
+                raise InputError(f"{key}: there are too many entries; the limit is {most:,}.")
+        down = (str(state.get("name")).strip() for state in tables(source, "states") if not state.get("up"))
+        return replace(super()._context(source), down_states=frozenset(down))
+
+    @model_validator(mode="after")
+    def _is_one_chain(self) -> Self:
+        from dtopt.study.networks import check_connected
+
+        require_unique((state.name for state in self.states), "states")
+        states = dict.fromkeys(state.name for state in self.states)
+        unused = dict.fromkeys(task.name for task in self.inspections)
+        inspections, shares = list(unused), dict[tuple[str, str], float]()
+        for edge in self.transitions:
+            place = f"transitions.{edge.source}.{edge.target}"
+            for end in (edge.source, edge.target):
+                if end not in states:
+                    raise InputError(f"{place}: {unknown('state', end, states)}")
+            if edge.inspection is None:
+                continue
+            if edge.inspection not in inspections:
+                raise InputError(f"{place}: {unknown('inspection', edge.inspection, inspections)}")
+            unused.pop(edge.inspection, None)
+            key = edge.source, edge.inspection
+            shares[key] = shares.get(key, 0) + edge.share
+            if shares[key] > 1 + 1e-9:
+                raise InputError(
+                    f"{place}: the shares of {edge.inspection} out of {edge.source} add up to "
+                    f"{shares[key]:g}; set `share` so that they add up to at most 1."
+                )
+        for name in unused:
+            raise InputError(f'inspections.{name}: no transition uses it; add one with inspection = "{name}".')
+        check_connected(self)
+        return self
+
+
+class Failure(Effects):
+    rate: PositiveRate
+
+
+class AvailabilityStudy(Study):
+    model: Literal["availability"] = "availability"
+    coupled: bool = False
+    """Multiply each rate out of usage by its share of their sum."""
+    failure: Failure
+    inspections: Annotated[tuple[Visit, ...], Field(max_length=MOST_INSPECTIONS)] = ()
+
+    def check_metric(self, metric: str) -> None:
+        if self.coupled and metric not in ("availability", "downtime"):
+            raise InputError(
+                f"goal: a coupled study can only be judged by availability or downtime, as {metric} could be "
+                '"improved" by distorting the rates. Use model = "graph" or "delay-time" for that.'
+            )

@@ -1,0 +1,84 @@
+"""A study of a device whose failure stays hidden until a proof test."""
+
+import itertools
+import re
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from dtopt.errors import InputError, quoted
+from dtopt.study.base import MOST_NESTED, Study
+from dtopt.study.fields import Amount, Duration, PositiveRate, Probability
+from dtopt.study.parts import Effects, Part, Visit
+
+MOST_CHANNELS = 8
+
+
+class HiddenFailure(Part):
+    """The rate of one channel, and the effects of each failure that a test finds."""
+
+    rate: PositiveRate
+    cost: Amount = 0.0
+    labour: Duration = 0.0
+    consequence: Amount = 0.0
+
+    @property
+    def effects(self) -> Effects:
+        return Effects(cost=self.cost, labour=self.labour, consequence=self.consequence)
+
+
+class ProofTest(Visit):
+    coverage: Probability = 1.0
+    """The share of failure modes that this test always reveals."""
+
+
+class HiddenFailureStudy(Study):
+    model: Literal["hidden-failure"] = "hidden-failure"
+    failure: HiddenFailure
+    vote: str = "1oo1"
+    """How many channels must work out of how many, such as "2oo3"."""
+    common_cause: Probability = 0.0
+    """The share of failures that strike every channel."""
+    inspections: Annotated[tuple[ProofTest, ...], Field(min_length=1, max_length=MOST_NESTED)]
+
+    nesting = "strict"
+    inclusive = True
+
+    @property
+    def needed(self) -> int:
+        return int(self.vote[0])
+
+    @property
+    def channels(self) -> int:
+        return int(self.vote[-1])
+
+    @field_validator("vote")
+    @classmethod
+    def _read_vote(cls, value: str) -> str:
+        match = re.fullmatch(r"([1-9])(?:oo|outof)([1-9])", re.sub(r"[\s-]", "", value.lower()))
+        if not match or not int(match[1]) <= int(match[2]) <= MOST_CHANNELS:
+            raise InputError(f'{quoted(value)} is not k out of n with k ≤ n ≤ {MOST_CHANNELS}; write, say, "2oo3".')
+        return f"{match[1]}oo{match[2]}"
+
+    def check_metric(self, metric: str) -> None:
+        if metric in ("failures", "consequence"):
+            raise InputError(
+                f"goal: {metric} counts the failures that tests find, so testing less would seem to improve it. "
+                "Use downtime, or cost with a downtime_cost, instead."
+            )
+
+    @model_validator(mode="after")
+    def _covers_everything(self) -> Self:
+        for lower, higher in itertools.pairwise(self.inspections):
+            if higher.coverage < lower.coverage:
+                raise InputError(
+                    f"inspections.{higher.name}.coverage: {higher.coverage:g} is less than the {lower.coverage:g} "
+                    f"of {lower.name}, which it includes. Add that coverage to it, or list the tests from the "
+                    "lightest to the fullest."
+                )
+        if (last := self.inspections[-1]).coverage < 1:
+            raise InputError(
+                f"inspections.{last.name}.coverage: the last test covers {last.coverage:g}, so some failures "
+                "would stay hidden for ever. Add the overhaul or replacement as a last test with coverage = 1."
+            )
+        return self

@@ -1,0 +1,63 @@
+"""Pydantic's validation errors, reworded to name the place as a --set path and to give the remedy."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from dtopt.errors import quoted
+
+
+def explain(error: ValidationError, source: Mapping[str, Any]) -> str:
+    first = error.errors(include_url=False)[0]
+    place = _place(first["loc"], source)
+    return f"{place}: {_problem(first)}" if place else _problem(first)
+
+
+def _place(location: Sequence[int | str], source: Any) -> str:
+    words: list[str] = []
+    for step in location:
+        if isinstance(step, int) and isinstance(source, list):
+            source = source[step]
+            words.append(_item_name(source, step))
+        elif isinstance(source, Mapping) and step in source:
+            source = source[step]
+            words.append(str(step))
+        elif step == location[-1] and str(step).isidentifier() and isinstance(source, Mapping):
+            words.append(str(step))  # a missing key; other steps are pydantic's labels for union members
+    return ".".join(words)
+
+
+def _item_name(item: Any, position: int) -> str:
+    if isinstance(item, Mapping):
+        if isinstance(item.get("name"), str) and item["name"].strip():
+            return str(item["name"])[:80]
+        if "from" in item and "to" in item:
+            return f"{item['from']}.{item['to']}"
+    return str(position + 1)
+
+
+def _problem(error: ErrorDetails) -> str:
+    context, given = error.get("ctx", {}), quoted(error["input"])
+    match error["type"]:
+        case "value_error":
+            return str(context["error"])
+        case "missing":
+            return "this key is missing; add it."
+        case "literal_error":
+            return f"{given} is not a valid choice; use {context['expected']}."
+        case "too_long":
+            return f"there are too many entries; the limit is {context['max_length']:,}."
+        case "too_short":
+            return f"the list is too short; give at least {context['min_length']}."
+        case "tuple_type" | "list_type":
+            return "must be a list; write [a, b] for values, and a [[double.bracket]] header for each table."
+        case "model_type" | "dict_type":
+            return f"{given} must be a table, written as {{key = value}}."
+        case "string_type":
+            return f"{given} must be text; put it in quotes."
+        case "bool_type" | "bool_parsing":
+            return f"{given} must be true or false."
+        case _:
+            return f"{given} is not valid here: {error['msg'].lower()}."

@@ -1,0 +1,71 @@
+"""The six metrics that every model gives, and a goal stated in them."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from dtopt.errors import InputError, unknown
+
+# The order of the rows wherever the metrics are one array. Availability follows from downtime.
+PER_HOUR = ("downtime", "cost", "consequence", "failures", "labour")
+METRICS = ("availability", *PER_HOUR)
+DOWNTIME, COST, CONSEQUENCE, FAILURES, LABOUR = range(5)
+
+
+def metric_named(word: object) -> str:
+    name = str(word).strip().lower().replace("labor", "labour")
+    if name not in METRICS:
+        raise InputError(unknown("metric", word, METRICS))
+    return name
+
+
+def minimised(metric: str) -> str:
+    """The metric that is minimised in order to improve this one."""
+    return "downtime" if metric == "availability" else metric
+
+
+@dataclass(frozen=True)
+class Metrics:
+    """Long-run averages per hour. Each is a float, or an array where the intervals were arrays."""
+
+    downtime: Any
+    cost: Any
+    consequence: Any
+    failures: Any
+    labour: Any
+
+    @classmethod
+    def of(cls, values: Iterable[Any]) -> "Metrics":
+        return cls(*map(float, values))
+
+    @property
+    def availability(self) -> Any:
+        return 1 - self.downtime
+
+    def __getitem__(self, metric: str) -> Any:
+        if metric not in METRICS:
+            raise KeyError(metric)
+        return getattr(self, metric)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {metric: self[metric] for metric in METRICS}
+
+
+@dataclass(frozen=True)
+class Goal:
+    """Minimise a weighted sum of per-hour metrics, with ceilings on some of them."""
+
+    weights: Mapping[str, float]
+    ceilings: Mapping[str, float] = field(default_factory=dict)
+
+    def value(self, metrics: Metrics | Mapping[str, Any]) -> Any:
+        return sum(weight * metrics[name] for name, weight in self.weights.items())
+
+    @property
+    def weight_vector(self) -> tuple[float, ...]:
+        return tuple(self.weights.get(name, 0.0) for name in PER_HOUR)
+
+    def capped(self, ceilings: Mapping[str, float]) -> "Goal":
+        """This goal with further ceilings; the lower one counts."""
+        tighter = {name: min(value, self.ceilings.get(name, value)) for name, value in ceilings.items()}
+        return Goal(self.weights, {**self.ceilings, **tighter})

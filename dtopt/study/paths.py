@@ -1,0 +1,155 @@
+"""Paths such as inspections.OT-1.downtime: which exist in a study, and how to change their values."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, TypeVar, get_args
+
+from dtopt.errors import InputError, listed, unknown
+from dtopt.study.fields import DETECTION, NUMBER, TIME, Kind, keyword
+from dtopt.study.law_specs import LAWS, LawSpec, RangeSpec
+from dtopt.study.metrics import METRICS, PER_HOUR
+from dtopt.study.parts import LIMIT_KINDS, Part
+
+AnyPart = TypeVar("AnyPart", bound=Part)
+Keys = tuple[str | int, ...]
+
+
+@dataclass(frozen=True)
+class Place:
+    """Where a path leads."""
+
+    keys: Keys
+    value: Any
+    kind: Kind | None  # None unless the value is a single number
+    owner: Part
+
+
+def places(study: Part) -> dict[str, Place]:
+    """Every path that can be set, including those left at their default."""
+    defects = [defect.name for defect in getattr(study, "defects", ())]
+    return dict(_walk(study, "", (), defects))
+
+
+def place_of(path: str, known: Mapping[str, Place]) -> Place:
+    if path in known:
+        return known[path]
+    if parallel := [other for other in known if _without_position(other) == path]:
+        raise InputError(f"{path} fits several parallel edges; choose {listed(parallel, 'or')}.")
+    leaves = [name for name, place in known.items() if place.kind or isinstance(place.value, str | LawSpec)]
+    in_use = sorted(leaves, key=lambda name: not known[name].value)
+    raise InputError(unknown("path", path, in_use))
+
+
+def changed(study: Part, source: dict[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
+    """The source of the study, with the values put in at their paths."""
+    known = places(study)
+    # A whole table goes in before its keys, and a law's name before its parameters.
+    for path in sorted(values, key=lambda path: (path.count("."), not path.endswith(".law"))):
+        place, value = place_of(path, known), values[path]
+        *parents, key = place.keys
+        table: Any = source
+        for step in parents:
+            if isinstance(step, str) and not isinstance(table.get(step), dict | list):
+                table[step] = _as_table(step, place, known)
+            table = table[step]
+        if isinstance(place.owner, LawSpec) and key in ("law", "low", "high"):
+            new_law = LAWS.get(str(keyword(value)), type(place.owner)) if key == "law" else RangeSpec
+            _drop(table, set(table) - set(new_law.keys()))
+        elif key in place.owner.alternatives:
+            _drop(table, set(place.owner.alternatives))
+        table[key] = value
+    return source
+
+
+def replaced(part: AnyPart, keys: Keys, value: Any) -> AnyPart:
+    """A copy with a value put in unchecked. This is how a parameter gets an asset axis."""
+
+    def put(node: Any, keys: Keys) -> Any:
+        if not keys:
+            return value
+        key = keys[0]
+        if isinstance(key, int):
+            return (*node[:key], put(node[key], keys[1:]), *node[key + 1 :])
+        if isinstance(node, dict):
+            return {**node, key: put(node.get(key), keys[1:])}
+        return node.model_copy(update={key: put(getattr(node, key), keys[1:])})
+
+    copy: AnyPart = put(part, keys)
+    return copy
+
+
+def _walk(part: Part, prefix: str, keys: Keys, defects: Sequence[str]) -> Iterator[tuple[str, Place]]:
+    if isinstance(part, LawSpec):  # the keys of the other laws too, so that a law can be swapped key by key
+        for law in (*LAWS.values(), RangeSpec):
+            for _, key, kind in _fields(law):
+                if key not in part.keys():  # noqa: SIM118
+                    yield prefix + key, Place((*keys, key), None, kind, part)
+    for attribute, key, kind in _fields(type(part)):
+        value, path, here = getattr(part, attribute), prefix + key, (*keys, key)
+        yield path, Place(here, value, None if isinstance(value, dict) else kind, part)
+        if isinstance(value, Part):
+            yield from _walk(value, f"{path}.", here, defects)
+        elif isinstance(value, tuple) and value and isinstance(value[0], Part):
+            for position, label in enumerate(_labels(value)):
+                yield from _walk(value[position], f"{path}.{label}.", (*here, position), defects)
+        else:
+            for entry, (held, entry_kind) in _entries(key, value, defects).items():
+                yield f"{path}.{entry}", Place((*here, entry), held, entry_kind, part)
+
+
+def _entries(key: str, value: Any, defects: Sequence[str]) -> dict[str, tuple[Any, Kind]]:
+    """The entries of the keys that hold, or may hold, a table of numbers."""
+    table = value if isinstance(value, dict) else {}
+    kinds = {
+        "detects": dict.fromkeys(defects, DETECTION),
+        "limits": {metric: LIMIT_KINDS[metric] for metric in METRICS},
+        "objective": dict.fromkeys(PER_HOUR, NUMBER),
+        "units": dict.fromkeys(table, TIME),
+    }.get(key, {})
+    return {entry: (table.get(entry), kind) for entry, kind in kinds.items()}
+
+
+def _as_table(key: str, place: Place, known: Mapping[str, Place]) -> dict[str, Any]:
+    """The table that says the same as the single value that the key holds now."""
+    if key == "detects":
+        siblings = (other.keys[-1] for other in known.values() if other.keys[:-1] == place.keys[:-1])
+        return dict.fromkeys(map(str, siblings), getattr(place.owner, key))
+    return {}
+
+
+@cache
+def _fields(part: type[Part]) -> list[tuple[str, str, Kind | None]]:
+    def kind_in(items: Sequence[Any]) -> Kind | None:
+        for item in items:
+            if isinstance(item, Kind):
+                return item
+            is_collection = getattr(item, "__origin__", None) in (tuple, dict)
+            if not is_collection and (kind := kind_in(get_args(item))):
+                return kind
+        return None
+
+    return [
+        (name, field.alias or name, kind_in([*field.metadata, field.annotation]))
+        for name, field in part.model_fields.items()
+    ]
+
+
+def _labels(items: Sequence[Any]) -> list[str]:
+    names = [getattr(item, "name", None) or f"{item.source}.{item.target}" for item in items]
+    total, seen, labels = Counter(names), Counter[str](), []
+    for name in names:
+        seen[name] += 1
+        labels.append(f"{name}.{seen[name]}" if total[name] > 1 else name)
+    return labels
+
+
+def _without_position(path: str) -> str:
+    words = path.split(".")
+    return ".".join(words[:-2] + words[-1:]) if len(words) > 2 and words[-2].isdigit() else path
+
+
+def _drop(table: dict[str, Any], keys: set[str]) -> None:
+    for key in keys:
+        table.pop(key, None)
