@@ -1,0 +1,122 @@
+import datetime
+
+import pytest
+import xlsxwriter
+
+from dtopt.errors import InputError
+from dtopt.tables import reading
+from dtopt.tables.reading import NoHeaderError, read_table
+
+PLAIN = "asset,rate [/year],note\nPompe à eau,1.5,\nB,2,worn\n"
+ROWS = [("Pompe à eau", "1.5", None), ("B", "2", "worn")]
+
+
+def has_asset(cells):
+    return "asset" in cells
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content, **options):
+        path = tmp_path / "table.csv"
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return read_table(path, has_asset, **options)
+
+    return read
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        *(PLAIN.encode(name) for name in ("utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")),
+        *(PLAIN.replace(",", other) for other in (";", "\t", "|", ", ")),
+        *(PLAIN.replace("\n", other) for other in ("\r\n", "\r", "\n\n", ",\n", "\n,,\n", "\n  \n")),
+        "sep=:\n" + PLAIN.replace(",", ":"),
+        "Export; of, today\nasset,all\n\n" + PLAIN,
+        f"```csv\n{PLAIN}```\n",
+        PLAIN.replace("B,", "asset,rate [/year],note\nB,"),
+        PLAIN.replace(" [/year],note", ",note\n,/year,"),
+        PLAIN.replace("B,2", '"B" , "2"'),
+    ],
+)
+def test_reads_the_same_table_however_it_was_saved(read, content):
+    table = read(content)
+    assert table.frame.columns == ["asset", "rate [/year]", "note"]
+    assert table.frame.rows() == ROWS
+
+
+def test_reads_a_cyrillic_code_page(read):
+    text = "asset,note\nНасос первый,замена подшипника и масла\nНасос второй,проверка уплотнения\n"
+    assert read(text.encode("cp1251")).frame["asset"][0] == "Насос первый"
+
+
+def test_lines_count_titles_blanks_and_line_breaks_in_cells(read):
+    table = read('Title\n\nasset,note\nA,"two\nlines"\n\nB,x\n')
+    assert table.lines.tolist() == [4, 7]
+    assert table.place(1, "note").endswith('table.csv: line 7, column "note"')
+
+
+@pytest.mark.parametrize(
+    ("cell", "meant"),
+    [
+        (r'"blown \"o\" ring"', 'blown "o" ring'),
+        ('"a ""b"""', 'a "b"'),
+        ('"C:\\"', "C:\\"),
+        ('5" hose', '5" hose'),
+    ],
+)
+def test_quotes(read, cell, meant):
+    assert read(f'asset,note,cost\nA,{cell},1\nB,"x",2\n').frame.rows() == [
+        ("A", meant, "1"),
+        ("B", "x", "2"),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("", "is empty"),
+        ("asset,rate\n", "no rows below the header"),
+        ("asset,rate\nA,1\nB,1,5\n", "line 3 has 3 cells"),
+        ("asset,rate,cost\nA,1\n", "line 2 has 2 cells"),
+        ("asset,rate,rate\nA,1,2\n", "columns 2 and 3 are both named"),
+        ('asset,rate\nA,"1\nB,2\n', "line 2 has a quote that is not closed"),
+        (bytes(range(256)) * 8, "not a text or Excel file"),
+        (b"PK\x03\x04 cut short", "not a workbook"),
+    ],
+)
+def test_refuses_with_the_cause(read, content, message):
+    with pytest.raises(InputError, match=rf"table\.csv: .*{message}"):
+        read(content)
+
+
+def test_short_rows_on_request(read):
+    assert read("asset,rate,cost\nA,1\n", short_rows=True).frame.rows() == [("A", "1", None)]
+
+
+def test_a_missing_header_shows_the_likeliest(read):
+    with pytest.raises(NoHeaderError) as caught:
+        read("Title\nUnit;Rate\nA;1\n")
+    assert caught.value.likeliest == ["Unit", "Rate"]
+
+
+def test_row_limit(read, monkeypatch):
+    monkeypatch.setattr(reading, "MOST_ROWS", 1)
+    with pytest.raises(InputError, match="over the limit"):
+        read(PLAIN)
+
+
+def test_workbook_keeps_digits_dates_and_row_numbers(tmp_path):
+    with xlsxwriter.Workbook(tmp_path / "book.xlsx") as book:
+        book.add_worksheet("Cover").write(0, 0, "Report")
+        book.add_worksheet("Empty")
+        sheet = book.add_worksheet("Data")
+        sheet.write_row(2, 1, ["asset", "rate", "time"])
+        sheet.write_row(4, 1, ["007", 1.23456789e-11])
+        sheet.write_datetime(
+            4, 3, datetime.datetime(2024, 2, 1, 6, 30), book.add_format({"num_format": "dd/mm/yy"})
+        )
+    table = read_table(tmp_path / "book.xlsx", has_asset)
+    asset, rate, time = table.frame.row(0)
+    assert (asset, float(rate), time[:16]) == ("007", 1.23456789e-11, "2024-02-01 06:30")
+    assert table.place(0).endswith('sheet "Data", row 5')
