@@ -1,0 +1,106 @@
+"""From a fitted law to a fitted study and, if the user gave a study, to an interval."""
+
+import math
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from dataclasses import replace
+
+import numpy as np
+
+from dtopt.analysis.fit.delay_problem import process_of
+from dtopt.analysis.fit.effects import Effects, observed_downtime
+from dtopt.analysis.fit.history import History
+from dtopt.analysis.fit.lives import Lives
+from dtopt.analysis.fit.ranking import Fitted, draws_of
+from dtopt.analysis.fit.result import Comparison, Fit
+from dtopt.analysis.fit.studies import blank_study, stated, with_law
+from dtopt.analysis.fit.words import hours
+from dtopt.study import DelayTimeStudy, Study
+from dtopt.tables.logs import FAILURE, Log
+
+FAR = 2.0
+
+
+def advised(
+    fit: Fit,
+    fits: Sequence[Fitted],
+    log: Log,
+    data: History | Lives,
+    given: Study | None,
+    executor: Executor | None,
+) -> Fit:
+    best, effects = fits[0], Effects(log)
+    study = given or blank_study(fit.model, log.path.stem.encode(errors="replace").decode(), fit.spacing)
+    if isinstance(study, DelayTimeStudy):
+        effects.add_means(f"defects.{study.defects[0].name}.failure", log.event == FAILURE)
+        effects.add_visits(study)
+    elif isinstance(data, Lives):
+        effects.add_means("component.failure", log.event == FAILURE)
+        effects.add_means("replacement", data.planned)
+    study = study.with_values({path: stated(path, value) for path, value in effects.values.items()})
+    study = with_law(study, best.family, best.values)
+    if (
+        isinstance(study, DelayTimeStudy)
+        and isinstance(data, History)
+        and (observed := observed_downtime(log))
+    ):
+        fit = replace(
+            fit,
+            comparison={**fit.comparison, "downtime_h": Comparison(observed, _downtime(study, best, data))},
+        )
+    if fit.verdict != "supported":
+        return fit
+    fit = replace(
+        fit, study=study, sources=_sources(effects, given is not None), notes=[*fit.notes, *effects.notes]
+    )
+    if given is None:
+        return fit
+
+    from dtopt.analysis.fit.decision import recommend  # loads the solvers
+
+    plausible = [with_law(study, family, values) for family, values in draws_of(fits, fit.seed)]
+    today = study.tasks[0].current or fit.spacing
+    advice = recommend(study, plausible, fit.spacing or best.values["mean"], today, executor)
+    return replace(
+        fit, recommendation=advice, notes=[*fit.notes, *_beyond_the_log(advice.interval.value, data, study)]
+    )
+
+
+def _downtime(study: DelayTimeStudy, best: Fitted, history: History) -> float:
+    """What the fitted study predicts on the log's own inspection dates."""
+    failures, finds = process_of(best.family, best.values).expected(history)
+    defect, visits = study.defects[0], history.visited.sum() * study.inspections[0].downtime
+    return float(failures.sum() * defect.failure.downtime + finds.sum() * defect.repair.downtime + visits)
+
+
+def _sources(effects: Effects, has_study: bool) -> list[str]:
+    said = [
+        f"{path} = {stated(path, value)} comes from {effects.rows[path]:,} rows of the log."
+        for path, value in effects.values.items()
+    ]
+    rest = "come from the study" if has_study else "are zero; add them before you solve"
+    return [*said, f"{'Other costs' if said else 'Costs'} and downtimes {rest}."]
+
+
+def _beyond_the_log(interval: float, data: History | Lives, study: Study) -> list[str]:
+    if isinstance(data, Lives):
+        if data.length.max() < interval < math.inf:
+            return [
+                "The recommended age is beyond the longest life in the log, "
+                f"{hours(data.length.max())}; approach it in steps."
+            ]
+        return []
+    notes = []
+    low, high = np.quantile(data.spacings, [0.05, 0.95])
+    if not low / FAR <= interval <= high * FAR:
+        seen = f"about {hours(low)}" if hours(low) == hours(high) else f"{hours(low)} to {hours(high)}"
+        notes.append(
+            f"The recommended interval is far outside the spacings in the log ({seen}), so it rests on the "
+            "form of the law. Move there in steps, and fit again."
+        )
+    if (current := study.tasks[0].current) and not low / FAR <= current <= high * FAR:
+        notes.append(
+            f"The study's current interval is far from the log's median spacing of {hours(data.spacing)}; "
+            "check that the two are of the same inspection, and check hours_per_year."
+        )
+    return notes

@@ -1,0 +1,109 @@
+"""From a log file to a verdict, parameters with ranges, and an interval."""
+
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
+
+from dtopt.analysis.fit.advice import advised
+from dtopt.analysis.fit.components import fit_lives, plain_failure_rate
+from dtopt.analysis.fit.delays import fit_delays
+from dtopt.analysis.fit.history import SAME_DAY, START_STATES
+from dtopt.analysis.fit.options import MEAN, Options, choice, families_for, fixed_values
+from dtopt.analysis.fit.result import Fit
+from dtopt.analysis.fit.studies import check_study
+from dtopt.errors import InputError, quoted
+from dtopt.study import Study
+from dtopt.study.fields import Kind
+from dtopt.study.files import PathLike
+from dtopt.study.quantities import YEAR, Units
+from dtopt.tables.logs import FAILURE, INSPECTION, REPLACEMENT, Log, LogOptions, read_log
+
+_FINDS = Kind("number", low=1e-6, high=1e6, zero=False)
+
+
+def fit(
+    log: PathLike | Log,
+    study: Study | None = None,
+    *,
+    model: str | None = None,
+    laws: Sequence[str] = (),
+    fix: Mapping[str, object] | None = None,
+    found_per_inspection: float | str | None = None,
+    columns: Mapping[str, str] | None = None,
+    failure: Sequence[str] = (),
+    inspection: Sequence[str] = (),
+    replacement: Sequence[str] = (),
+    ignore: Sequence[str] = (),
+    date_order: str | None = None,
+    start: str | float | None = None,
+    end: str | float | None = None,
+    start_state: str | None = None,
+    same_day: str = "unknown",
+    merge_within: str | float | None = None,
+    keep_repeats: bool = False,
+    seed: int = 0,
+    executor: Executor | None = None,
+) -> Fit:
+    """Fit a log. The keywords are the flags of `dtopt fit`; `start` is --from and `end` is --to."""
+    model = choice(
+        "--model", model or (study.model if study and study.model in MEAN else "delay-time"), list(MEAN)
+    )
+    if study is not None:
+        check_study(study, model)
+    if seed < 0:
+        raise InputError(f"--seed: {quoted(seed)} is negative; give zero or more.")
+    units = study.reader if study else Units()
+    fixed = fixed_values(fix or {}, model, units)
+    options = Options(
+        families=families_for(laws, fixed, model),
+        fixed=fixed,
+        start_state=start_state and choice("--start-state", start_state, START_STATES),
+        same_day=choice("--same-day", same_day, SAME_DAY),
+        found_per_inspection=_finds(found_per_inspection, units),
+        seed=seed,
+    )
+    if model == "component" and (options.found_per_inspection or options.same_day != "unknown"):
+        raise InputError(
+            "--found-per-inspection and --same-day belong to the delay-time model; leave them out."
+        )
+    if not isinstance(log, Log):
+        codes = failure, inspection, replacement, ignore
+        log = read_log(
+            log, LogOptions(columns or {}, *codes, date_order, start, end, merge_within, keep_repeats), units
+        )
+    fitter = fit_lives if model == "component" else fit_delays
+    result, fits, data = fitter(log, _before_any_model(log, model, options, units), options, executor)
+    return advised(result, fits, log, data, study, executor) if fits else result
+
+
+def _finds(value: float | str | None, units: Units) -> float | None:
+    try:
+        return None if value is None else _FINDS.parse(value, units)
+    except InputError as error:
+        raise InputError(f"--found-per-inspection: {error}") from None
+
+
+def _before_any_model(log: Log, model: str, options: Options, units: Units) -> Fit:
+    assumptions = list(log.assumptions)
+    if log.bounding.any():
+        assumptions.append(
+            "A failure that opens or closes a window is not counted in the failure rate "
+            f"({log.bounding.sum():,} do)."
+        )
+    if log.day and units.hours_per_year != YEAR:
+        assumptions.append(f"A calendar year is {units.hours_per_year:g} working hours, spread evenly.")
+    kinds = {"failures": FAILURE, "inspections": INSPECTION, "replacements": REPLACEMENT}
+    return Fit(
+        log=log.path.name,
+        model=model,
+        verdict="cannot_tell",
+        reason="",
+        rows=log.rows,
+        events={"assets": len(log.names), **{name: log.count(event) for name, event in kinds.items()}},
+        exposure=float((log.end - log.start).sum()),
+        failure_rate=plain_failure_rate(log),
+        seed=options.seed,
+        fixed=[MEAN[model] if name == "mean" else name for name in options.fixed],
+        assumptions=assumptions,
+        notes=log.warnings,
+        hours_per_year=units.hours_per_year,
+    )

@@ -1,0 +1,114 @@
+"""Which of the user's columns holds what."""
+
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import polars as pl
+
+from dtopt.errors import InputError, listed, quoted, unknown
+from dtopt.study.files import PathLike
+from dtopt.tables.logs.log import Account
+from dtopt.tables.numbers import split_header
+from dtopt.tables.reading import NoHeaderError, Table, read_table
+
+# Each role, and the other headers that can only mean it.
+ROLES = {
+    "asset": ("asset id", "asset name", "asset no", "asset number", "machine", "equipment", "vehicle"),
+    "time": ("date", "timestamp", "date time"),
+    "event": ("event type",),
+    "defects_found": ("defects", "finds"),
+    "downtime": (),
+    "cost": (),
+}
+_NEEDED = ("time", "event")
+
+
+@dataclass(frozen=True)
+class Column:
+    header: str
+    unit: str | None
+
+
+def read_columns(
+    path: PathLike, stated: Mapping[str, str], account: Account
+) -> tuple[Table, dict[str, Column]]:
+    """The table, and its column for each role that it has."""
+    stated = {_role_named(role): header.strip() for role, header in stated.items()}
+    try:
+        table = read_table(path, lambda cells: all(_matches(role, stated, cells) for role in _NEEDED), True)
+    except NoHeaderError as error:
+        missing = [role for role in _NEEDED if not _matches(role, stated, error.likeliest)]
+        raise _missing(path, missing or _NEEDED, stated, error.likeliest) from None
+    table, columns = _with_time_of_day(table, stated), {}
+    taken = {header for role in stated for header in _matches(role, stated, table.frame.columns)}
+    for role in ROLES:
+        headers = [h for h in _matches(role, stated, table.frame.columns) if role in stated or h not in taken]
+        if len(headers) > 1:
+            raise InputError(
+                f"{path}: {listed(map(quoted, headers))} could each be the {role} column; "
+                f"choose one, as in --column {quoted(f'{role}={headers[0]}')}."
+            )
+        if headers:
+            unit = split_header(stated.get(role, ""))[1] or split_header(headers[0])[1]
+            columns[role] = Column(headers[0], unit)
+            if role not in stated and _plain(split_header(headers[0])[0]) != _plain(role):
+                account.assumptions.append(f"The column {quoted(headers[0])} is taken as `{role}`.")
+        elif stated.get(role) or role in _NEEDED:
+            raise _missing(path, [role], stated, table.frame.columns)
+    return table, columns
+
+
+def _plain(header: str) -> str:
+    return re.sub(r"[\s_.:-]+", "", unicodedata.normalize("NFKC", header).casefold())
+
+
+def _role_named(word: str) -> str:
+    for role in ROLES:
+        if _plain(word) == _plain(role):
+            return role
+    raise InputError(f"--column: {unknown('column', word, ROLES)}")
+
+
+def _matches(role: str, stated: Mapping[str, str], headers: Sequence[str]) -> list[str]:
+    """The headers that fit best. A stated header may add a unit that the file leaves out."""
+    if role not in stated:
+        wanted = [[role], ROLES[role]]
+    elif not stated[role]:
+        return []
+    elif exact := [h for h in headers if h == stated[role]] or [
+        h for h in headers if _plain(h) == _plain(stated[role])
+    ]:
+        return exact
+    else:
+        wanted = [[split_header(stated[role])[0]]]
+    for names in wanted:
+        if found := [h for h in headers if h and _plain(split_header(h)[0]) in map(_plain, names)]:
+            return found
+    return []
+
+
+def _missing(
+    path: PathLike, roles: Sequence[str], stated: Mapping[str, str], headers: Sequence[str]
+) -> InputError:
+    sought = listed((quoted(stated.get(role) or role) for role in roles), "or")
+    flags = " ".join(f"--column {role}=HEADER" for role in roles)
+    return InputError(
+        f"{path}: there is no column {sought}; the columns are {listed(map(quoted, headers))}. Name "
+        f"it with {flags}."
+    )
+
+
+def _with_time_of_day(table: Table, stated: Mapping[str, str]) -> Table:
+    """A Date column and a Time column that holds the time of day, as one."""
+    by_name = {_plain(header): header for header in table.frame.columns}
+    if "date" not in by_name or "time" not in by_name or _plain(stated.get("time", "date")) != "date":
+        return table
+    # A workbook gives a time of day with a date in 1899, and a date with a time of midnight.
+    clock = table.frame[by_name["time"]].str.replace(r"^1899-12-3[01] ", "")
+    if not clock.str.contains(r"^\d\d?:\d\d").all():
+        return table
+    date = pl.col(by_name["date"]).str.strip_suffix(" 00:00:00")
+    joined = table.frame.with_columns(date + (" " + clock).fill_null("")).drop(by_name["time"])
+    return replace(table, frame=joined)

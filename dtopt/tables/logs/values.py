@@ -1,0 +1,153 @@
+"""The times, counts, downtimes and costs in a log's cells."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from dtopt.arrays import Array
+from dtopt.errors import InputError, quoted
+from dtopt.study.quantities import YEAR, Units
+from dtopt.tables.dates import DAY, ORDERS, look_like_dates, parse_dates
+from dtopt.tables.logs.columns import Column
+from dtopt.tables.logs.log import Account
+from dtopt.tables.numbers import parse_numbers, split_units
+from dtopt.tables.reading import Table
+
+LARGEST = 1e15
+_NOT_RECORDED = r"(?i)^(n/?a|#n/a|nan|null|none|unknown|[-–—?]+)$"
+_SERIAL_OF_1970 = 25_569
+
+
+@dataclass(frozen=True)
+class Timescale:
+    """How the log counts time: in seconds since 1970, or in the unit of a meter."""
+
+    hours: float  # the working hours in one count
+    dated: bool
+    units: Units
+    order: str | None = None
+
+    def moment(self, value: str | float | None, flag: str) -> float | None:
+        """The count at one end of the window. A day includes its evening."""
+        if value is None:
+            return None
+        if self.dated:
+            text = str(value).strip()
+            order = None if re.match(r"\d{4}", text) else self.order
+            seconds = float(parse_dates(pl.Series([text]), order, lambda _: flag).seconds[0])
+            return seconds + (DAY - 1 if flag == "--to" and ":" not in text else 0)
+        return self.span(value, flag)
+
+    def span(self, value: str | float, flag: str) -> float:
+        try:
+            hours = self.units.time(0.0 if value == "0" else value)
+        except InputError as error:
+            raise InputError(f"{flag}: {error}") from None
+        if not abs(hours) <= LARGEST:
+            raise InputError(f"{flag}: {quoted(value)} is out of range; give a finite time.")
+        return float(f"{hours / self.hours:.14g}")  # so that "3 days" equals a reading of 3
+
+
+@dataclass(frozen=True)
+class Cells:
+    """One column, in the rows that are still in use."""
+
+    table: Table
+    column: Column
+    rows: Array
+
+    @property
+    def texts(self) -> pl.Series:
+        return recorded(self.table.frame[self.column.header].gather(self.rows))
+
+    def place(self, position: int) -> str:
+        return self.table.place(int(self.rows[position]), self.column.header)
+
+    def refuse(self, wrong: Array, complaint: str) -> None:
+        if wrong.any():
+            position = int(np.argmax(wrong))
+            raise InputError(f"{self.place(position)}: {quoted(self.texts[position])} {complaint}")
+
+    def numbers(self, texts: pl.Series) -> Array:
+        parsed = parse_numbers(texts, self.table)
+        if parsed.bad.any():
+            position = int(np.argmax(parsed.bad))
+            raise InputError(f"{self.place(position)}: {parsed.complaint(position, self.texts[position])}")
+        self.refuse(np.abs(parsed.values) > LARGEST, f"is out of range; give at most {LARGEST:g}.")
+        return parsed.values
+
+    def measured(self, units: Units, working: bool) -> tuple[Array, Array]:
+        """The numbers, and the hours in each one's unit: NaN where neither cell nor header gives one."""
+        texts, own = split_units(self.texts)
+        numbers, names = self.numbers(texts), own.fill_null(self.column.unit or "")
+        hours = {"": np.nan}
+        for name in names.unique(maintain_order=True):
+            try:
+                hours[name] = units.hours_in(name, working) if name else np.nan
+            except InputError as error:
+                position = int((names == name).arg_max() or 0)
+                raise InputError(f"{self.place(position)}: {error}") from None
+        return numbers, names.replace_strict(hours, return_dtype=pl.Float64).to_numpy()
+
+
+def recorded(texts: pl.Series) -> pl.Series:
+    """The cells, with those that stand for "not recorded" made empty."""
+    return texts.set(texts.str.contains(_NOT_RECORDED).fill_null(False), None)
+
+
+def times(cells: Cells, order: str | None, units: Units, account: Account) -> tuple[Array, Timescale]:
+    texts, header, second = cells.texts, cells.column.header, units.hours_per_year / YEAR / 3600
+    is_meter = cells.column.unit is not None and texts.cast(pl.Float64, strict=False).null_count() == 0
+    if not is_meter and look_like_dates(texts) and not texts.str.contains(r"^\d{1,3}([. ]\d{3}){2}").any():
+        dates = parse_dates(texts, order, cells.place)
+        if dates.order:
+            account.assumptions.append(f"Dates have the {ORDERS[dates.order]}.")
+        if dates.mixed_zones:
+            account.warnings.append("Only some times have a time zone; the others are taken as UTC.")
+        return dates.seconds, Timescale(second, True, units, order or dates.order)
+    numbers, hours = cells.measured(units, working=True)
+    if np.isnan(hours).all() and "date" in header.lower() and ((numbers > 20_000) & (numbers < 80_000)).all():
+        account.assumptions.append(f"The numbers in {quoted(header)} are spreadsheet dates.")
+        return np.round((numbers - _SERIAL_OF_1970) * DAY), Timescale(second, True, units, order)
+    cells.refuse(
+        np.isnan(hours),
+        f'has no unit; put one in the header, or add --column "time={header} [h]". '
+        "Spreadsheet serial dates count in [days].",
+    )
+    return numbers * (hours / hours.min()), Timescale(float(hours.min()), False, units)
+
+
+def counts(cells: Cells) -> Array:
+    numbers = cells.numbers(cells.texts)
+    wrong = (numbers < 0) | (numbers > 1e6) | (numbers % 1 > 0)
+    cells.refuse(wrong, "is not a count of defects; write a whole number, or leave the cell empty.")
+    return numbers
+
+
+def downtimes(cells: Cells, units: Units, account: Account) -> Array:
+    texts, header = cells.texts, cells.column.header
+    on_clock = texts.str.extract_groups(r"^(?:1899-12-3[01] )?([0-9]{1,6}):([0-5][0-9])(?::([0-5][0-9]))?$")
+    hour, minute, second = (part.cast(pl.Float64) for part in on_clock.struct.unnest())
+    if hour.null_count() == texts.null_count():
+        return (hour + minute / 60 + second.fill_null(0) / 3600).to_numpy()
+    numbers, hours = cells.measured(units, working=False)
+    cells.refuse(numbers < 0, "is negative; a downtime is zero or more.")
+    if (np.isnan(hours) & (numbers > 0)).any():
+        account.warnings.append(
+            f'The column {quoted(header)} has no unit and was not used; add --column "downtime={header} [h]".'
+        )
+        return np.full(len(numbers), np.nan)
+    return numbers * np.nan_to_num(hours)
+
+
+def costs(cells: Cells) -> Array:
+    """A credit is negative. One currency may stand beside the numbers."""
+    texts, sign = cells.texts, r"\p{Sc}|\b[A-Z]{3}\b|zł"
+    currencies = texts.str.extract(f"({sign})")
+    if len(named := currencies.drop_nulls()):
+        other = (currencies != named[0]).fill_null(False).to_numpy()
+        cells.refuse(other, f"is not in {named[0]}, as other costs are; use one currency.")
+        texts = texts.str.replace(rf"\s*(?:{sign})\s*", "")
+    return cells.numbers(texts)

@@ -1,0 +1,171 @@
+import datetime
+
+import numpy as np
+import pytest
+import xlsxwriter
+
+from dtopt.errors import InputError
+from dtopt.study.quantities import Units
+from dtopt.tables.logs import FAILURE, INSPECTION, LogOptions, read_log
+
+LOG = """asset,time,event,defects_found,downtime [min],cost
+A,2020-01-13,start,,,
+A,2020-01-15,failure,,90,1200.5
+A,2020-01-23,inspection,2,30,100
+A,2020-02-02,end,,,
+"""
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(text, units=None, **options):
+        (tmp_path / "log.csv").write_text(text, encoding="utf-8")
+        return read_log(tmp_path / "log.csv", LogOptions(**options), units)
+
+    return read
+
+
+def check(log):
+    assert (log.time.tolist(), log.event.tolist()) == ([48, 240], [FAILURE, INSPECTION])
+    assert (log.start.tolist(), log.end.tolist(), log.rows.used) == ([0], [480], 4)
+    np.testing.assert_array_equal(
+        [log.found, log.downtime, log.cost], [[np.nan, 2], [1.5, 0.5], [1200.5, 100]]
+    )
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        LOG,
+        LOG.upper(),
+        LOG.replace(",", ";").replace("1200.5", "1.200,50 €"),
+        LOG.replace("defects_found", "Defects found").replace("time,", "Date,"),
+        LOG.replace(" [min]", "").replace(",90,", ",1.5 h,").replace(",30,", ",30 min,"),
+        LOG.replace(" [min]", "").replace(",90,", ",1:30,").replace(",30,", ",0:30,"),
+        LOG.replace("failure,,", "Failure.,n/a,").replace("A,2020-01-23", "a,23 Jan 2020"),
+        LOG.replace(",,,\n", "\n") + "Total,,,2,120,1300.5\n",
+        "\n".join([LOG.splitlines()[0], *reversed(LOG.splitlines()[1:])]),
+    ],
+)
+def test_one_log_in_many_spellings(read, text):
+    check(read(text))
+
+
+def test_a_workbook_with_date_cells(tmp_path):
+    with xlsxwriter.Workbook(
+        tmp_path / "log.xlsx", {"default_date_format": "dd/mm/yy", "strings_to_numbers": True}
+    ) as book:
+        sheet = book.add_worksheet()
+        sheet.write(0, 0, "Work orders")
+        for row, line in enumerate(LOG.splitlines()):
+            cells = line.split(",")
+            sheet.write_row(
+                row + 2, 0, [cells[0], datetime.date.fromisoformat(cells[1]) if row else "time", *cells[2:]]
+            )
+    check(read_log(tmp_path / "log.xlsx"))
+
+
+def test_a_date_and_a_time_column_are_joined(read):
+    assert read("Date,Time,Event\n2020-01-01,06:00,failure\n2020-01-02,18:30,failure\n").time.tolist() == [
+        6,
+        42.5,
+    ]
+
+
+def test_serial_dates_need_a_date_header(read):
+    assert read("date,event\n43831,failure\n43832.5,failure\n").time.tolist() == [0, 36]
+    with pytest.raises(InputError, match=r'line 2, column "time": "43831" has no unit'):
+        read("time,event\n43831,failure\n43832.5,failure\n")
+
+
+def test_meters_and_working_time(read):
+    units = Units({"km": "0.01 h"}, hours_per_year=2190)
+    text = "Meter,event\n1000,failure\n1500,failure\n"
+    assert read(text, units, columns={"time": "Meter [km]"}).end.tolist() == [5]
+    log = read(LOG, units)
+    assert (log.time.tolist(), log.downtime.tolist()) == ([12, 60], [1.5, 0.5])
+
+
+def test_every_row_is_accounted_for(read):
+    extra = [
+        "A,2020-01-15,failure,,90,1200.5",
+        "A,2020-01-16,failure,,30,10",
+        "A,2020-01-23,inspection,1,15,5",
+        "A,2020-01-17,wash",
+        "A,2019-01-01,failure",
+        "A,2999-01-01,failure",
+        "A,,failure",
+        "A,2020-01-18,",
+        ",2020-01-19,failure",
+        "B,2020-01-19,failure",
+    ]
+    log = read(LOG + "\n".join(extra), ignore=["Wash"], merge_within="2 days")
+    once = [
+        "other_code",
+        "no_code",
+        "no_time",
+        "no_asset",
+        "future_date",
+        "outside_window",
+        "no_window",
+        "follow_up",
+    ]
+    assert log.rows.dropped == {"repeat": 2, **dict.fromkeys(once, 1)}
+    assert (log.rows.read, log.rows.used) == (14, 4)
+    assert (log.found[1], log.downtime.tolist(), log.cost.tolist()) == (3, [2, 0.75], [1210.5, 105])
+
+
+def test_orders_that_differ_in_any_column_are_not_repeats(read):
+    text = "time [h],event,text\n1,failure,seal\n1,failure,motor\n1,failure,seal\n5,failure,seal\n"
+    assert (read(text).count(FAILURE), read(text, keep_repeats=True).count(FAILURE)) == (3, 4)
+
+
+def test_follow_ups_count_from_the_order_that_opened_the_job(read):
+    text = "time [d],event\n" + "".join(f"{day},failure\n" for day in (0, 2, 4, 6, 8))
+    assert read(text, merge_within="3 days").time.tolist() == [0, 96, 192]
+
+
+def test_unknown_codes_are_listed_until_they_are_mapped(read):
+    text = "time [h],event\n1,PM01\n2,pm01\n3,PM02\n4,PM06\n"
+    with pytest.raises(InputError, match=r'"PM01" \(2\), "PM02" \(1\) and "PM06" \(1\).*--failure CODE'):
+        read(text)
+    with pytest.raises(InputError, match='No row has the code "pm1"'):
+        read(text, failure=["PM1"])
+    log = read(text, failure=["PM01"], inspection=["pm02"])
+    assert (log.event.tolist(), log.rows.dropped) == ([FAILURE, FAILURE, INSPECTION], {"other_code": 1})
+    assert any('"PM06" (1)' in warning for warning in log.warnings)
+
+
+def test_the_window(read):
+    text = "time,event\n2020-01-10 08:00,failure\n2020-01-20 08:00,failure\n2020-01-31 12:00,failure\n"
+    assert read(text).bounding.tolist() == [True, False, True]
+    log = read(text, start="2020-01-15", end="2020-01-31")
+    assert (log.bounding.tolist(), log.rows.dropped) == ([False, False], {"outside_window": 1})
+    assert log.end - log.start == pytest.approx(17 * 24, abs=0.001)
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "message"),
+    [
+        (LOG.replace("event", "Type"), {}, r'no column "event"; the columns are .*"Type".*--column event='),
+        (LOG, {"columns": {"asset": "Unit"}}, 'no column "Unit"'),
+        (LOG, {"columns": {"when": "time"}}, 'unknown column "when"'),
+        (LOG.replace(",2,", ",-1,"), {}, r'line 4, column "defects_found": "-1" is not a count'),
+        (LOG.replace(",90,", ",#REF!,"), {}, r"line 3.*not a finite number"),
+        (LOG.replace("1200.5", '"1,200"'), {}, "ambiguous"),
+        (LOG + "A,2020-01-14,start", {}, r"line 6.*second `start`"),
+        (LOG.replace("2020-02-02", "2020-01-01"), {}, "ends before it starts"),
+        (
+            LOG.replace("\nA,", "\n,").replace(",2020-01-13", "A,2020-01-13"),
+            {},
+            "name the asset in every row",
+        ),
+        (LOG, {"start": "2021-01-01"}, "no row is left"),
+        (LOG, {"start": "2020-02-01", "end": "2020-01-01"}, "--from is not before --to"),
+        (LOG, {"failure": ["x"], "inspection": ["X"]}, "two meanings"),
+        (LOG, {"merge_within": "3"}, "--merge-within: 3 has no unit"),
+    ],
+)
+def test_refusals(read, text, options, message):
+    with pytest.raises(InputError, match=message):
+        read(text, **options)
