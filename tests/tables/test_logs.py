@@ -136,6 +136,12 @@ def test_unknown_codes_are_listed_until_they_are_mapped(read):
     assert any('"PM06" (1)' in warning for warning in log.warnings)
 
 
+def test_a_mistyped_year_is_pointed_out(read):
+    text = "time,event\n" + "".join(f"2020-01-{day:02},failure\n" for day in range(1, 30))
+    assert not any("has no rows for" in warning for warning in read(text).warnings)
+    assert any("next to line 31" in warning for warning in read(text + "2002-01-30,failure").warnings)
+
+
 def test_the_window(read):
     text = "time,event\n2020-01-10 08:00,failure\n2020-01-20 08:00,failure\n2020-01-31 12:00,failure\n"
     assert read(text).bounding.tolist() == [True, False, True]

@@ -133,7 +133,7 @@ def _bands(lives: Lives, law: Law) -> list[Band]:
 
 def _assumptions(start_state: str | None) -> list[str]:
     first = {
-        None: "A part is new at a stated start, and of unknown age at an asset's first row",
+        None: "A part is new at a `start` row, and of unknown age at any other start",
         "new": "Each part was new at the start",
         "in-service": "Each part was of unknown age at the start",
     }

@@ -30,7 +30,7 @@ class Lives:
         event = np.concatenate([log.event[rows], np.full(len(assets), -1)])[order]
         opens = np.diff(asset, prepend=-1) > 0
         length = end - np.where(opens, log.start[asset], np.roll(end, 1))
-        is_new = log.start_stated if start_state is None else np.full(len(assets), start_state == "new")
+        is_new = log.start_marked if start_state is None else np.full(len(assets), start_state == "new")
         known = ~opens | is_new[asset]
         kept, failed = known & (length > 0), (event == FAILURE) | (event == INSPECTION)
         planned = np.zeros(len(log.event), bool)

@@ -1,6 +1,6 @@
 """Several laws fitted to one log: their ranking, and the uncertainty that they leave between them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 
@@ -9,8 +9,9 @@ import numpy as np
 from dtopt.analysis.fit.families import FAMILIES, Family
 from dtopt.analysis.fit.ranges import DROP, extremes
 from dtopt.analysis.fit.result import Candidate, Range
-from dtopt.analysis.fit.search import PARTICLES, Peak, Problem, climbed, explore
+from dtopt.analysis.fit.search import PARTICLES, Peak, Problem, climbed, explore, tilted
 from dtopt.analysis.parallel import mapped
+from dtopt.arrays import Array
 
 DRAWS = 200
 Draw = tuple[Family, dict[str, float]]
@@ -96,7 +97,16 @@ def draws_of(fits: Sequence[Fitted], seed: int) -> list[Draw]:
     counts = np.diff(np.round(DRAWS * weights / weights[-1]).astype(int), prepend=0)
     rng, draws = np.random.default_rng([seed, len(FAMILIES)]), []
     for fit, count in zip(fits, counts, strict=True):
-        values = fit.peak.problem(fit.peak.cloud)[1]
+        cloud = tilted(fit.peak, _log_prior, rng) if count and "rate" in fit.values else fit.peak.cloud
+        values = fit.peak.problem(cloud)[1]
         for row in np.resize(rng.permutation(PARTICLES), count):
             draws.append((fit.family, {name: float(column[row]) for name, column in values.items()}))
     return draws
+
+
+def _log_prior(values: Mapping[str, Array]) -> Array:
+    """Every share of defects that end in failure is as likely as any other.
+
+    With no counts, ever more defects with ever longer delays fit equally well, and would swamp the draws.
+    """
+    return np.asarray(-np.log(values["rate"]))

@@ -1,12 +1,12 @@
 """What a fit says. Times are hours, and rates are per hour."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
 from scipy import special
 
+from dtopt.analysis.results import FORMAT, Answer, finite
 from dtopt.study import Metrics, Study
 from dtopt.tables.logs import Rows
 
@@ -72,7 +72,7 @@ class Recommendation:
 
 
 @dataclass(frozen=True)
-class Fit:
+class Fit(Answer):
     log: str
     model: str
     verdict: Literal["supported", "cannot_tell"]
@@ -92,16 +92,16 @@ class Fit:
     comparison: Mapping[str, Comparison] = field(default_factory=dict)
     bands: Sequence[Band] = ()
     recommendation: Recommendation | None = None
-    study: Study | None = None  # with the fitted numbers; only if the fit is supported
+    study: Study | None = field(default=None, repr=False)  # with the fitted numbers, if supported
     sources: Sequence[str] = ()  # where that study's numbers came from
     assumptions: Sequence[str] = ()
     notes: Sequence[str] = ()
     hours_per_year: float = 8760.0
 
     def to_dict(self) -> dict[str, Any]:
-        plain: dict[str, Any] = _strict(
+        plain: dict[str, Any] = finite(
             {
-                "format": 1,
+                "format": FORMAT,
                 "verdict": self.verdict,
                 "reason": self.reason,
                 "record_next": self.record_next,
@@ -138,14 +138,3 @@ def _advice(advice: Recommendation) -> dict[str, Any]:
         "beats_current": advice.beats_today,
         "meets_limits": advice.meets_limits,
     }
-
-
-def _strict(value: Any) -> Any:
-    """Plain lists and dicts, with null for infinity."""
-    if isinstance(value, Mapping):
-        return {key: _strict(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_strict(item) for item in value]
-    if isinstance(value, float):
-        return float(value) if math.isfinite(value) else None
-    return value

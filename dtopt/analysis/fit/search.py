@@ -1,5 +1,6 @@
 """The peak of a likelihood inside its box, and draws of the parameters in proportion to it."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -12,6 +13,7 @@ from dtopt.arrays import Array
 PARTICLES = 128
 _MOVES, _LAST_MOVES, _MOST_STAGES = 3, 8, 200
 _STEP = 1e-4
+_Function = Callable[[Array], tuple[Array, dict[str, Array]]]
 
 
 class Problem(Protocol):
@@ -52,8 +54,7 @@ def explore(problem: Problem, rng: np.random.Generator) -> Peak:
     power = 0.0
     for _ in range(_MOST_STAGES):
         rise = _next_rise(heights, 1 - power)
-        weights = np.cumsum(np.exp(rise * (heights - heights.max())))
-        kept = np.searchsorted(weights, (np.arange(PARTICLES) + rng.random()) / PARTICLES * weights[-1])
+        kept = _resampled(rise * heights, rng)
         cloud, heights, is_last = cloud[kept], heights[kept], rise == 1 - power
         power += rise
         for _ in range(_LAST_MOVES if is_last else _MOVES):
@@ -85,6 +86,20 @@ def climbed(peak: Peak, start: Array) -> Peak:
     return Peak(peak.problem, np.clip(result.x * unit, 0, 1), peak.height - result.fun, peak.cloud)
 
 
+def tilted(peak: Peak, log_prior: Callable[[Mapping[str, Array]], Array], rng: np.random.Generator) -> Array:
+    """The cloud under a prior other than the even one on the box."""
+
+    def posterior(points: Array) -> tuple[Array, dict[str, Array]]:
+        heights, values = peak.problem(points)
+        return heights + log_prior(values), values
+
+    cloud = peak.cloud[_resampled(log_prior(peak.problem(peak.cloud)[1]), rng)]
+    heights = posterior(cloud)[0]
+    for _ in range(2 * _LAST_MOVES):
+        _move(posterior, cloud, heights, 1.0, rng)
+    return cloud
+
+
 def stencil(point: Array, unit: Array) -> tuple[Array, Array]:
     """A point and its neighbours inside the box, and the distance between each pair of those."""
     point, steps = np.clip(point, 0, 1), np.diag(_STEP * unit)
@@ -105,7 +120,12 @@ def _next_rise(heights: Array, most: float) -> float:
     return float(rises[np.argmax(in_effect >= 0.45 * PARTICLES)])
 
 
-def _move(problem: Problem, cloud: Array, heights: Array, power: float, rng: np.random.Generator) -> None:
+def _resampled(log_weights: Array, rng: np.random.Generator) -> Array:
+    weights = np.cumsum(np.exp(log_weights - log_weights.max()))
+    return np.searchsorted(weights, (np.arange(PARTICLES) + rng.random()) / PARTICLES * weights[-1])
+
+
+def _move(problem: _Function, cloud: Array, heights: Array, power: float, rng: np.random.Generator) -> None:
     """One Metropolis step along the difference of two other points, which follows a ridge by itself."""
     one, other = rng.integers(PARTICLES, size=(2, PARTICLES))
     reach = np.exp(rng.uniform(np.log(0.15), np.log(1.2), (PARTICLES, 1)))

@@ -69,7 +69,7 @@ class Log:
     names: Sequence[str]
     start: Array
     end: Array
-    start_stated: Array
+    start_marked: Array  # the window opens with a `start` row
     step: float  # the times are multiples of this; 0 if they are not rounded
     day: float  # the hours in a calendar day, counted from a midnight at time 0; 0 for meter readings
     assumptions: Sequence[str] = ()

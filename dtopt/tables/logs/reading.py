@@ -126,6 +126,7 @@ def _without_repeats(
     """Copies go. Inspection orders of one moment are one visit, with their amounts added up."""
     moment = ["asset", "time", "event"]
     if not keep:
+        failures = (rows["event"] == FAILURE).sum()
         rest = table.frame.drop({column.header for column in columns.values()})
         others = [column.gather(rows["row"]).alias(f"other {n}") for n, column in enumerate(rest)]
         rows = account.drop(
@@ -133,6 +134,11 @@ def _without_repeats(
             ~rows.select(pl.struct(*moment, *_AMOUNTS, *others).is_first_distinct()).to_series(),
             "repeat",
         )
+        if lost := failures - (rows["event"] == FAILURE).sum():
+            account.warnings.append(
+                f"Failure rows that repeat another in every column were left out: {lost:,}. "
+                "If they are separate failures, add --keep-repeats."
+            )
     return _merged(rows, (_EVENT != FAILURE) & ~pl.struct(moment).is_first_distinct(), "repeat", account)
 
 
@@ -208,7 +214,7 @@ def _log(rows: pl.DataFrame, table: Table, scale: Timescale, step: float, accoun
         names=assets["name"].to_list(),
         start=(assets["start"].to_numpy() - origin) * scale.hours,
         end=(assets["end"].to_numpy() - origin) * scale.hours,
-        start_stated=assets["start_stated"].to_numpy(),
+        start_marked=assets["start_marked"].to_numpy(),
         step=(min(step, DAY) if scale.dated and step % DAY == 0 else step) * scale.hours,
         day=DAY * scale.hours if scale.dated else 0.0,
         assumptions=tuple(account.assumptions),

@@ -34,7 +34,10 @@ def within_windows(
     rows = account.drop(rows, start == end, "no_window")
     opens, closes = ~pl.col("start_stated") & (start == _TIME), ~pl.col("end_stated") & (end == _TIME)
     first_failure = pl.struct("asset", "time", "event").is_first_distinct() & (_EVENT == FAILURE)
-    return rows.with_columns(bounding=first_failure & (opens | closes))
+    marked = ((_EVENT == START) & (start == _TIME)).any().over("asset")
+    rows = rows.with_columns(bounding=first_failure & (opens | closes), start_marked=marked)
+    _check_silences(rows, table, account)
+    return rows
 
 
 def describe_windows(rows: pl.DataFrame) -> str:
@@ -62,4 +65,23 @@ def _check_marks(rows: pl.DataFrame, table: Table) -> None:
         row, name = backwards.select("row", "name").row(0)
         raise InputError(
             f"{table.place(row)}: the asset {quoted(name)} ends before it starts; mend the time."
+        )
+
+
+def _check_silences(rows: pl.DataFrame, table: Table, account: Account) -> None:
+    """A mistyped year, or time out of service, passes for a long run with no failure."""
+    start, end = pl.col("start"), pl.col("end")
+    before = (_TIME - _TIME.shift().fill_null(start)).over("asset")
+    after = (_TIME.shift(-1).fill_null(end) - _TIME).over("asset")
+    share = pl.max_horizontal(before, after) / (end - start)
+    inside = rows.filter(_TIME.is_between(start, end)).with_columns(share=share, count=pl.len().over("asset"))
+    silent = inside.filter(pl.col("share") > pl.max_horizontal(0.25, 12 / pl.col("count")))
+    if len(silent):
+        row, name, longest = (
+            silent.sort("share", descending=True, maintain_order=True).select("row", "name", "share").row(0)
+        )
+        account.warnings.append(
+            f"The asset {quoted(name)} has no rows for {100 * longest:.0f} % of its window, next to "
+            f"line {table.lines[row]}. "
+            "That counts as running time; check the date, or narrow the window with --from and --to."
         )

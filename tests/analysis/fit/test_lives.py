@@ -5,7 +5,7 @@ from scipy import optimize
 
 from dtopt.analysis.fit import fit
 from dtopt.analysis.fit.lives import Lives
-from dtopt.tables.logs import read_log
+from dtopt.tables.logs import LogOptions, read_log
 
 HISTORY = "time [h],event\n10,failure\n10,replacement\n40,replacement\n45,inspection\n47,failure\n60,end\n"
 
@@ -18,6 +18,11 @@ def test_lives_are_cut_at_renewals(saved, start, state, first):
     lives = Lives.of(read_log(saved(HISTORY + start)), state)
     assert list(zip(lives.length, lives.failed, strict=True)) == [*first, (30, False), (7, True), (13, False)]
     assert lives.planned.tolist() == [False, False, True, False, False]
+
+
+def test_a_part_is_not_new_where_the_window_is_cut(saved):
+    lives = Lives.of(read_log(saved(HISTORY + "0,start"), LogOptions(start="20 h")), None)
+    assert (lives.length.tolist(), lives.unknown) == ([7, 13], 1)
 
 
 def test_the_weibull_fit_solves_its_likelihood_equations(saved, rng):
