@@ -54,6 +54,20 @@ class Law(ABC):
         """∫₀ˣ F. It keeps its digits where x − ∫₀ˣ F̄ would be rounding noise."""
         return x * self.cdf(x) - self.partial_mean(x)
 
+    def terms(self, x: Array, with_density: bool) -> tuple[Array, Numbers, Array]:
+        """F, f and the partial mean together, for the inner loops of fleets."""
+        return self.cdf(x), self.pdf(x) if with_density else 0.0, self.partial_mean(x)
+
+    @property
+    def spread(self) -> float:
+        """About one standard deviation of ln h, taken on the upper side, where Weibull's is narrowest."""
+        return math.log(self.upper_quantile(0.05) / self.upper_quantile(0.5)) / 1.645
+
+    @property
+    def wears_steadily(self) -> Numbers:
+        """Whether the hazard rate never falls."""
+        return True
+
     def take(self, rows: Any) -> Self:
         """The law of some of the assets."""
         values = (getattr(self, field.name) for field in fields(self))
@@ -122,6 +136,15 @@ class Weibull(Law):
     def partial_mean(self, x: Numbers) -> Numbers:
         return self.expectation * special.gammainc(1 + 1 / self.shape, self._hazard(x))
 
+    def terms(self, x: Array, with_density: bool) -> tuple[Array, Numbers, Array]:
+        hazard = self._hazard(x)
+        density = self.shape * hazard * np.exp(-hazard) / x if with_density else 0.0
+        return -np.expm1(-hazard), density, self.expectation * special.gammainc(1 + 1 / self.shape, hazard)
+
+    @property
+    def wears_steadily(self) -> Numbers:
+        return self.shape >= 1
+
     def quantile(self, p: Numbers) -> Numbers:
         return self.scale * (-np.log1p(-p)) ** (1 / self.shape)
 
@@ -153,6 +176,10 @@ class Gamma(Law):
 
     def partial_mean(self, x: Numbers) -> Numbers:
         return self.expectation * special.gammainc(self.shape + 1, x / self.scale)
+
+    @property
+    def wears_steadily(self) -> Numbers:
+        return self.shape >= 1
 
     def quantile(self, p: Numbers) -> Numbers:
         return self.scale * special.gammaincinv(self.shape, p)
@@ -187,6 +214,10 @@ class Lognormal(Law):
 
     def partial_mean(self, x: Numbers) -> Numbers:
         return self.expectation * special.ndtr(self._score(x) - self.sigma)
+
+    @property
+    def wears_steadily(self) -> Numbers:
+        return False
 
     def quantile(self, p: Numbers) -> Numbers:
         return self.median * np.exp(self.sigma * special.ndtri(p))

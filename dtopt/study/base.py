@@ -10,7 +10,16 @@ from pydantic import BeforeValidator, Field, PrivateAttr, ValidationError, model
 
 from dtopt.errors import InputError, listed, quoted, unknown
 from dtopt.study import paths
-from dtopt.study.fields import HOURS_PER_YEAR, Context, Label, Name, RunningCost, Time, keyword, resolve_interval
+from dtopt.study.fields import (
+    HOURS_PER_YEAR,
+    Context,
+    Label,
+    Name,
+    RunningCost,
+    Time,
+    keyword,
+    resolve_interval,
+)
 from dtopt.study.messages import explain
 from dtopt.study.parts import Effects, Part, StatedGoal, Task, require_unique
 from dtopt.study.plan import NESTING_SLACK, Intervals, chains_of, nearest_nested
@@ -54,7 +63,9 @@ class Study(Part):
         if "model" in source:
             source["model"] = keyword(source["model"])
         try:
-            self.__pydantic_validator__.validate_python(source, self_instance=self, context=self._context(source))
+            self.__pydantic_validator__.validate_python(
+                source, self_instance=self, context=self._context(source)
+            )
         except ValidationError as error:
             raise InputError(explain(error, source)) from None
         self._source = source
@@ -103,24 +114,38 @@ class Study(Part):
 
     def intervals(self, stated: Mapping[str, Any] | None = None) -> dict[str, float]:
         """Every task's interval in hours: the stated ones, and today's for the rest."""
+        given = self.stated_intervals(stated or {})
+        hours = {task.name: self.read_interval(task.name, given) for task in self.tasks}
+        self.check_order(hours)
+        return hours
+
+    def stated_intervals(self, stated: Mapping[str, Any]) -> dict[str, Any]:
         names = [task.name for task in self.tasks]
-        for name in stated or {}:
+        for name in stated:
             if name not in names:
                 raise InputError(unknown("inspection", name, names))
-        given = {task.name: task.current for task in self.tasks if task.current} | dict(stated or {})
+        given = {task.name: task.current for task in self.tasks if task.current} | dict(stated)
         if missing := [name for name in names if name not in given]:
             raise InputError(
                 f"no interval for {listed(missing)}; set `current` in the study, or give one, "
                 f'as in --at {missing[0]}="100 h".'
             )
-        hours = {}
-        for name in names:
-            try:
-                hours[name] = resolve_interval(name, given, self.reader)
-            except InputError as error:
-                raise InputError(f"interval of {name}: {error}") from None
-        self.check_order(hours)
-        return hours
+        return given
+
+    def read_interval(self, name: str, given: Mapping[str, Any]) -> float:
+        try:
+            return resolve_interval(name, given, self.reader)
+        except InputError as error:
+            raise InputError(f"interval of {name}: {error}") from None
+
+    def as_done(self, hours: Intervals) -> dict[str, float]:
+        """The same schedule as results state it: a task that is only done inside the next has that one's interval."""
+        done, following = dict(hours), math.inf
+        for name in reversed(done):
+            if self.inclusive and done[name] == math.inf:
+                done[name] = following
+            following = done[name]
+        return done
 
     def check_order(self, hours: Intervals) -> None:
         if self.nesting == "independent":
@@ -150,7 +175,11 @@ class Study(Part):
             raise InputError(f"hours_per_year: {error}") from None
         own = source.get("units")
         own = {str(key): value for key, value in own.items()} if isinstance(own, dict) else {}
-        current = {str(task.get("name")): task["current"] for task in tables(source, "inspections") if "current" in task}
+        current = {
+            str(task.get("name")): task["current"]
+            for task in tables(source, "inspections")
+            if "current" in task
+        }
         return Context(Units(own, hours_per_year, str(source.get("currency", ""))), current)
 
     @model_validator(mode="after")
@@ -180,7 +209,9 @@ def study_types() -> dict[str, type[Study]]:
 def _type_of(data: Mapping[str, Any]) -> type[Study]:
     version = data.get("format", FORMAT)
     if isinstance(version, int | float) and version > FORMAT:
-        raise InputError(f"format {quoted(version)}: this study was made by a newer dtopt; upgrade to read it.")
+        raise InputError(
+            f"format {quoted(version)}: this study was made by a newer dtopt; upgrade to read it."
+        )
     types, name = study_types(), str(keyword(data.get("model", "delay-time")))
     if name not in types:
         raise InputError(f"model: {unknown('model', name, types)}")

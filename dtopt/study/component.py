@@ -1,5 +1,6 @@
 """A study of one part that is renewed on failure, on detection or at a set age."""
 
+import math
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
@@ -45,9 +46,15 @@ class ComponentStudy(Study):
     def tasks(self) -> tuple[Task, ...]:
         return (*self.inspections, self.replacement) if self.replacement else self.inspections
 
+    def as_done(self, hours: Mapping[str, float]) -> dict[str, float]:
+        """No inspection is made at the replacement age, so one with that interval is never done."""
+        interval, age = self.interval_and_age(hours)
+        unused = interval < math.inf and age < 1.5 * interval
+        return {**hours, self.inspections[0].name: math.inf} if unused else dict(hours)
+
     def interval_and_age(self, hours: Mapping[str, Any]) -> tuple[Any, Any]:
         """The inspection interval and the replacement age among these intervals; infinity if left out."""
-        never = float("inf")
+        never = math.inf
         return hours[self.inspections[0].name] if self.inspections else never, hours.get("replacement", never)
 
     @model_validator(mode="after")

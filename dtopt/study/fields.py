@@ -106,17 +106,21 @@ def keyword(value: object) -> object:
     return value.strip().lower().replace("_", "-") if isinstance(value, str) else value
 
 
-def resolve_interval(name: str, stated: Mapping[str, Any], units: Units) -> Any:
-    """The hours of one of the stated intervals, which may be a multiple of another: "5 x OT-1"."""
-    value = stated[name]
-    multiple = re.fullmatch(r"\s*([\d.,]+)\s*[x×*]\s*(.+?)\s*", value, re.I) if isinstance(value, str) else None
-    if not multiple:
-        return INTERVAL.parse(value, units)
+def multiple_in(value: object) -> tuple[float, str] | None:
+    """The factor and the name in an interval such as "5 x OT-1"."""
+    match = re.fullmatch(r"([\d.,]+)\s*[x×*]\s*(.+)", value.strip(), re.I) if isinstance(value, str) else None
+    return (split_number(match[1])[0], match[2]) if match else None
+
+
+def resolve_interval(name: str, stated: Mapping[str, Any], units: Units) -> float:
+    """The hours of one of the stated intervals, which may be a multiple of another."""
+    if not (multiple := multiple_in(stated[name])):
+        return INTERVAL.parse(stated[name], units)
+    factor, reference = multiple
     others = {key: other for key, other in stated.items() if key != name}
-    if multiple[2] not in others:
-        raise InputError(f"{quoted(value)} refers to an {unknown('interval', multiple[2], others)}")
-    hours = split_number(multiple[1])[0] * resolve_interval(multiple[2], others, units)
-    return INTERVAL.parse(hours, units)
+    if reference not in others:
+        raise InputError(f"{quoted(stated[name])} refers to an {unknown('interval', reference, others)}")
+    return INTERVAL.parse(factor * resolve_interval(reference, others, units), units)
 
 
 INTERVAL = Kind("interval", low=1e-9, high=1e15, zero=False)

@@ -115,7 +115,9 @@ def check_output(path: PathLike, inputs: Iterable[PathLike] = ()) -> Path:
     if not target.parent.is_dir():
         raise InputError(f"{path}: the folder {target.parent} does not exist; create it first.")
     if target.exists() and any(os.path.exists(other) and target.samefile(other) for other in inputs):
-        raise InputError(f"{path}: this is one of the inputs, which are never overwritten; choose another name.")
+        raise InputError(
+            f"{path}: this is one of the inputs, which are never overwritten; choose another name."
+        )
     return target
 
 
@@ -131,6 +133,8 @@ def writing(path: PathLike, inputs: Iterable[PathLike] = ()) -> Iterator[Path]:
         yield scratch
         scratch.replace(target)
     except OSError as error:
-        raise InputError(f"{path}: cannot be written ({error.strerror or error}); close it, or choose another place.") from None
+        raise InputError(
+            f"{path}: cannot be written ({error.strerror or error}); close it, or choose another place."
+        ) from None
     finally:
         scratch.unlink(missing_ok=True)

@@ -4,7 +4,15 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, ClassVar, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo, field_validator, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from dtopt.errors import InputError, quoted, unknown
 from dtopt.study.fields import (
@@ -23,7 +31,11 @@ from dtopt.study.metrics import METRICS, Goal, metric_named, minimised
 
 MOST_ALLOWED = 200
 _SHARE = Kind("share", high=1)
-LIMIT_KINDS = dict.fromkeys(METRICS, RATE) | {"availability": _SHARE, "downtime": _SHARE, "labour": Kind("time rate")}
+LIMIT_KINDS = dict.fromkeys(METRICS, RATE) | {
+    "availability": _SHARE,
+    "downtime": _SHARE,
+    "labour": Kind("time rate"),
+}
 
 
 class Part(BaseModel):
@@ -34,14 +46,14 @@ class Part(BaseModel):
     alternatives: ClassVar[tuple[str, ...]] = ()
 
     @classmethod
-    def keys(cls) -> list[str]:
+    def valid_keys(cls) -> list[str]:
         return [field.alias or name for name, field in cls.model_fields.items()]
 
     @model_validator(mode="before")
     @classmethod
     def _known_keys(cls, data: Any) -> Any:
         if isinstance(data, Mapping):
-            keys = cls.keys()
+            keys = cls.valid_keys()
             for key in data:
                 if key not in keys:
                     raise InputError(unknown("key", key, keys))

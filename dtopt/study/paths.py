@@ -42,6 +42,25 @@ def place_of(path: str, known: Mapping[str, Place]) -> Place:
     raise InputError(unknown("path", path, in_use))
 
 
+def can_vary(place: Place) -> bool:
+    """Whether cases or assets may differ here. Names, and the shape of the study, stay the same."""
+    is_list_of_tables = isinstance(place.value, tuple) and place.keys[-1] != "allowed"
+    labels = ("name", "format", "model", "currency", "units", "from", "to")
+    return not is_list_of_tables and place.keys[-1] not in labels
+
+
+def uncertain_inputs(study: Part) -> dict[str, Place]:
+    """The numbers that describe the machine, rather than what the user does or wants."""
+    return {
+        path: place
+        for path, place in places(study).items()
+        if place.kind
+        and place.value
+        and place.keys[0] not in ("goal", "units", "hours_per_year")
+        and place.keys[-1] not in ("current", "min", "max")
+    }
+
+
 def changed(study: Part, source: dict[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
     """The source of the study, with the values put in at their paths."""
     known = places(study)
@@ -56,7 +75,7 @@ def changed(study: Part, source: dict[str, Any], values: Mapping[str, Any]) -> d
             table = table[step]
         if isinstance(place.owner, LawSpec) and key in ("law", "low", "high"):
             new_law = LAWS.get(str(keyword(value)), type(place.owner)) if key == "law" else RangeSpec
-            _drop(table, set(table) - set(new_law.keys()))
+            _drop(table, set(table) - set(new_law.valid_keys()))
         elif key in place.owner.alternatives:
             _drop(table, set(place.owner.alternatives))
         table[key] = value
@@ -84,7 +103,7 @@ def _walk(part: Part, prefix: str, keys: Keys, defects: Sequence[str]) -> Iterat
     if isinstance(part, LawSpec):  # the keys of the other laws too, so that a law can be swapped key by key
         for law in (*LAWS.values(), RangeSpec):
             for _, key, kind in _fields(law):
-                if key not in part.keys():  # noqa: SIM118
+                if key not in part.valid_keys():
                     yield prefix + key, Place((*keys, key), None, kind, part)
     for attribute, key, kind in _fields(type(part)):
         value, path, here = getattr(part, attribute), prefix + key, (*keys, key)

@@ -41,6 +41,10 @@ class Plan:
         return tuple(factor for _, factor in self.intervals.values())
 
     @property
+    def dropped(self) -> frozenset[str]:
+        return frozenset(name for name, (_, factor) in self.intervals.items() if factor == math.inf)
+
+    @property
     def owners(self) -> list[str]:
         """For each variable, the task whose interval it is."""
         owner = {variable: name for name, (variable, factor) in self.intervals.items() if factor == 1}
