@@ -1,0 +1,1 @@
+"""Two independent optimisers. Neither knows anything of maintenance."""

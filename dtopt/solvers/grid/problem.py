@@ -1,0 +1,103 @@
+"""What the grid solver minimises: a weighted sum of a function's outputs, with ceilings on some of them."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.optimize import nnls
+
+from dtopt.arrays import Array
+
+# Takes points as [variable, point] and gives [output, point]. The variables are logarithms.
+Function = Callable[[Array], Array]
+Range = tuple[float, float]
+
+FEASIBLE = 1e-11  # the relative excess over a ceiling that still counts as meeting it
+FLAT = 1e-13  # relative differences below this are rounding
+REACH = math.log(1e9)  # how far beyond its span a variable is followed before it counts as running away
+STEP = 1e-4  # of central differences
+
+
+@dataclass(frozen=True)
+class Target:
+    weights: tuple[float, ...]
+    ceilings: tuple[float, ...]  # infinity where there is none
+
+    @cached_property
+    def limited(self) -> list[int]:
+        return [row for row, ceiling in enumerate(self.ceilings) if ceiling < math.inf]
+
+    @cached_property
+    def _weights(self) -> Array:
+        return np.array(self.weights)
+
+    @cached_property
+    def _ceilings(self) -> Array:
+        return np.maximum([self.ceilings[row] for row in self.limited], 1e-100).reshape(-1, 1)
+
+    def objective(self, values: Array) -> Array:
+        return np.asarray(self._weights @ values)
+
+    def excesses(self, values: Array) -> Array:
+        """[ceiling, point]: by what share each ceiling is exceeded; negative where it is met."""
+        return np.asarray(values[self.limited] / self._ceilings - 1)
+
+    def violation(self, values: Array) -> Array:
+        worst = self.excesses(values).max(axis=0, initial=0.0)
+        return np.where(worst > FEASIBLE, worst, 0.0)
+
+    def best(self, values: Array) -> int:
+        """The feasible point with the least objective or, failing that, the least infeasible."""
+        return int(np.lexsort((self.objective(values), self.violation(values)))[0])
+
+    def point(self, x: Array, values: Array, runaway: int = 0) -> "Point":
+        violation = self.violation(values[:, None])[0]
+        return Point(x, values, float(self.objective(values)), float(violation), runaway)
+
+
+@dataclass(frozen=True)
+class Point:
+    x: Array
+    values: Array
+    objective: float
+    violation: float
+    runaway: int = 0  # −1 or +1 if the objective goes on improving as a variable falls or rises without end
+
+
+def reach_of(bounds: Range, span: Range) -> Range:
+    """The bounds, with a far point in the place of an infinite one."""
+    low, high = bounds
+    return (
+        low if low > -math.inf else min(span[0], high) - REACH,
+        high if high < math.inf else max(span[1], low) + REACH,
+    )
+
+
+def differences(function: Function, x: Array) -> tuple[Array, Array, Array]:
+    """The outputs at x, and their first and second derivatives along each variable as [output, variable]."""
+    steps = STEP * np.eye(len(x))
+    values = function(x[:, None] + np.hstack([np.zeros((len(x), 1)), steps, -steps]))
+    centre, up, down = values[:, :1], values[:, 1 : len(x) + 1], values[:, len(x) + 1 :]
+    return centre[:, 0], (up - down) / (2 * STEP), (up - 2 * centre + down) / STEP**2
+
+
+def multipliers(
+    function: Function, target: Target, point: Point, bounds: Sequence[Range]
+) -> tuple[dict[int, float], dict[tuple[int, int], float]]:
+    """The objective gained by easing each active ceiling (by output) and bound (by variable and side)."""
+    excesses = target.excesses(point.values[:, None])[:, 0]
+    rows = [row for row, excess in zip(target.limited, excesses, strict=True) if abs(excess) < 1e-8]
+    sides = [
+        (j, side) for j, ends in enumerate(bounds) for side in (0, 1) if abs(point.x[j] - ends[side]) < 1e-8
+    ]
+    if not len(point.x) or not (rows or sides):
+        return {}, {}
+    _, slopes, _ = differences(function, point.x)
+    normals = [slopes[row] for row in rows] + [np.eye(len(bounds))[j] * (2 * side - 1) for j, side in sides]
+    sizes = np.maximum(np.linalg.norm(normals, axis=1), 1e-300)
+    descent = -target.objective(slopes)
+    scale = max(float(np.linalg.norm(descent)), 1e-300)
+    prices = (nnls(np.transpose(normals) / sizes, descent / scale)[0] * scale / sizes).tolist()
+    return dict(zip(rows, prices, strict=False)), dict(zip(sides, prices[len(rows) :], strict=True))
