@@ -1,0 +1,163 @@
+"""Delay time with one inspection type, for many assets at once.
+
+missed = Σₙ r²(1 − r)ⁿ⁻¹·K(nT),    with K = ∫F, so K′ = F and K″ = f
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from dtopt.arrays import Array, Numbers
+from dtopt.laws import Law, law_of
+from dtopt.models.clocks import stretch
+from dtopt.study import DelayTimeStudy
+from dtopt.study.metrics import DOWNTIME
+
+_EXACT = 1e-14
+
+
+@dataclass(frozen=True)
+class DelayTimeAssets:
+    clock: str
+    laws: list[Law]
+    visit: Array  # [metric, asset]
+    failure: Array  # [defect, metric, asset]
+    repair: Array
+    rate: Array  # [defect, asset]
+    sudden: Array
+    detects: Array
+
+    @classmethod
+    def of(cls, study: DelayTimeStudy, count: int) -> Self:
+        def table(values: Any) -> Array:
+            return np.array([np.broadcast_to(value, count) for value in values], dtype=float)
+
+        (inspection,) = study.inspections
+        defects = study.defects
+        assets = cls(
+            study.clock,
+            [law_of(defect.delay) for defect in defects],
+            table(study.amounts(inspection)),
+            np.array([table(study.amounts(defect.failure, failures=1)) for defect in defects]),
+            np.array([table(study.amounts(defect.repair)) for defect in defects]),
+            table(0.0 if defect.rate is None else defect.rate for defect in defects),
+            table(defect.sudden for defect in defects),
+            table(inspection.chance(defect.name) for defect in defects),
+        )
+        if all(defect.breakdowns is None for defect in defects):
+            return assets
+        seen = table(0.0 if defect.breakdowns is None else defect.breakdowns for defect in defects)
+        return replace(assets, rate=assets._rates_from(seen, table([inspection.current])[0]))
+
+    def _rates_from(self, breakdowns: Array, current: Array) -> Array:
+        """The defect rates that give these breakdowns today; NaN where none does."""
+        done = np.isfinite(current)
+        interval = np.where(done, current, 1.0)
+        missed = np.where(done, self._missed(interval, _EXACT, orders=1)[0] / interval, 1.0)
+        failing = self.sudden + (1 - self.sudden) * missed
+        unstretched = np.where(
+            (failing < 1e-12) & (breakdowns > 0), np.nan, breakdowns / np.maximum(failing, 1e-12)
+        )
+        stop = failing * self.failure[:, DOWNTIME] + (1 - failing) * self.repair[:, DOWNTIME]
+        visits = self.visit[DOWNTIME] / current
+        running = 1 - (unstretched * stop).sum(axis=0) * (self.clock == "operating")
+        passed = stretch(self.clock, 1.0, visits, visits + (self.rate * stop).sum(axis=0))
+        return np.asarray(self.rate + unstretched * passed / np.where(running > 0, running, np.nan))
+
+    @property
+    def span(self) -> tuple[Array, Array]:
+        ones = np.ones(self.rate.shape[1])
+        typical = np.array([law.expectation * ones for law in self.laws])
+        return typical.min(axis=0), typical.max(axis=0)
+
+    def take(self, rows: Array | slice) -> Self:
+        arrays = (self.visit, self.failure, self.repair, self.rate, self.sudden, self.detects)
+        return type(self)(
+            self.clock, [law.take(rows) for law in self.laws], *(each[..., rows] for each in arrays)
+        )
+
+    def never(self) -> Array:
+        totals = np.einsum("da,dma->ma", self.rate, self.failure)
+        return np.asarray(totals / stretch(self.clock, 1.0, 0.0, totals[DOWNTIME]))
+
+    def rates(self, interval: Array) -> Array:
+        missed = self._missed(interval, _EXACT, orders=1)[0]
+        failed = self.rate * (self.sudden * interval + (1 - self.sudden) * missed)
+        found = np.maximum(self.rate * interval - failed, 0)
+        totals = (
+            self.visit
+            + np.einsum("da,dma->ma", failed, self.failure)
+            + np.einsum("da,dma->ma", found, self.repair)
+        )
+        return np.asarray(totals / stretch(self.clock, interval, self.visit[DOWNTIME], totals[DOWNTIME]))
+
+    def cycle(self, weights: Array, interval: Array, precision: float) -> tuple[Array, Array]:
+        missed = self._missed(interval, precision, orders=3)
+
+        def total(weights: Array) -> Array:
+            failure, repair = weights @ self.failure, weights @ self.repair
+            steady = (self.rate * (repair + self.sudden * (failure - repair))).sum(axis=0)
+            orders = (self.rate * (1 - self.sudden) * (failure - repair) * missed).sum(axis=1)
+            orders[0] += weights @ self.visit + steady * interval
+            orders[1] += steady
+            return np.asarray(orders)
+
+        length = np.array([interval, np.ones_like(interval), np.zeros_like(interval)])
+        if self.clock == "christer-waller":
+            length[0] += self.visit[DOWNTIME]
+        elif self.clock == "operating":
+            length += total(np.eye(len(weights))[DOWNTIME])
+        return total(weights), length
+
+    def single_minimum(self, weights: Array) -> Array:
+        convex = np.all(weights @ (self.failure - self.repair) >= 0, axis=0)
+        # On the operating clock, downtime is a rising function of the calendar clock's downtime.
+        only_downtime = np.count_nonzero(weights) == 1 and weights[DOWNTIME] > 0
+        return np.asarray(convex & (self.clock != "operating" or only_downtime))
+
+    def _missed(self, interval: Array, precision: float, orders: int) -> Array:
+        """[order, defect, asset]: the series and its derivatives in T."""
+        series = np.zeros((orders, *self.rate.shape))
+        for defect, (law, detects) in enumerate(zip(self.laws, self.detects, strict=True)):
+            series[:, defect] = _series(law, detects, interval, precision, orders)
+        return series
+
+
+def _series(law: Law, r: Array, interval: Array, precision: float, orders: int) -> Array:
+    """Sums term by term, and lets each asset leave once what remains is negligible or has a closed form."""
+    result, sums = np.empty((orders, len(r))), np.zeros((orders, len(r)))
+    rows, passed = np.arange(len(r)), np.ones(len(r))
+    n = 0
+    while len(rows):
+        n += 1
+        age, weight = n * interval, r * r * passed
+        failed, density, mean_below = law.terms(age, with_density=orders > 1)
+        integral = age * failed - mean_below
+        sums[0] += weight * integral
+        if orders > 1:
+            sums[1] += n * weight * failed
+            sums[2] += n * n * weight * density
+        passed = passed * (1 - r)
+        # The rest is summed as if K went on along its tangent. That errs by at most its mass times 1 − F.
+        rest: Numbers = passed * (1 + n * r)
+        done = (rest * (1 - failed) <= precision * (sums[0] / interval + passed * failed)) | (r == 0)
+        if done.all() or 4 * np.count_nonzero(done) > len(rows):  # leaving costs a copy, so leave together
+            ended = sums[:, done]
+            ended[0] += (passed * (r * integral + failed * interval))[done]
+            if orders > 1:
+                ended[1] += (rest * failed)[done]
+            blind = r[done] == 0
+            ended[0, blind] = interval[done][blind]
+            ended[1:2, blind] = 1.0
+            result[:, rows[done]] = ended
+            kept = np.flatnonzero(~done)
+            rows, r, interval, passed, sums, law = (
+                rows[kept],
+                r[kept],
+                interval[kept],
+                passed[kept],
+                sums[:, kept],
+                law.take(kept),
+            )
+    return result
