@@ -1,0 +1,87 @@
+"""What every formulation has: the variables, the metrics, the limits and the objective."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from pyomo.core import Constraint, Expression, Objective, Var, exp, log
+from pyomo.core.expr.numvalue import is_fixed
+
+from dtopt.study import METRICS, PER_HOUR, Goal, Plan, Study
+
+Window = tuple[float, float]  # in hours
+
+
+@dataclass(frozen=True)
+class Formulation:
+    # Adds what the model needs to a block that has its intervals, and gives the per-hour metrics in order.
+    metrics: Callable[[Any, Any, Plan], Sequence[Any]]
+    # Where to look for the optimum of a plan's variables.
+    windows: Callable[[Any, Plan, Goal], list[Window]]
+    # Moves a window whose lower (0) or upper (1) end binds.
+    widen: Callable[[Window, int], Window] = lambda w, side: (
+        (w[0], w[1] * 1e3) if side else (w[0] / 1e3, w[1])
+    )
+    remark: str = ""
+
+
+def within(window: Window, bounds: Window) -> Window:
+    """The window, cut to the user's bounds or moved inside them."""
+    width = window[1] / window[0]
+    low = max(bounds[0], min(window[0], bounds[1] / width))
+    return low, min(bounds[1], max(window[1], low * width))
+
+
+def add_model(
+    block: Any,
+    formulation: Formulation,
+    study: Study,
+    plan: Plan,
+    windows: Sequence[Window],
+    start: Sequence[float],
+) -> None:
+    """Give the block `log_interval`, `interval` and `metric`."""
+    owners = plan.owners
+    block.log_interval = Var(owners)
+    for name, (low, high), hours in zip(owners, windows, start, strict=True):
+        block.log_interval[name].bounds = math.log(low), math.log(high)
+        block.log_interval[name].value = math.log(min(max(hours, low), high))
+    intervals = plan.hours([exp(block.log_interval[name]) for name in owners])
+    done = {name: interval for name, interval in intervals.items() if name not in plan.dropped}
+    block.interval = Expression(list(done), initialize=done)
+    block.metric = Expression(METRICS)
+    for name, expression in zip(PER_HOUR, formulation.metrics(block, study, plan), strict=True):
+        block.metric[name] = expression
+    block.metric["availability"] = 1 - block.metric["downtime"]
+
+
+def add_limits(block: Any, ceilings: Mapping[str, float]) -> None:
+    """`limit[name]` keeps a metric under its ceiling. Downtime always has one, since it cannot pass 1."""
+    ceilings = {**ceilings, "downtime": min(ceilings.get("downtime", 1.0), 1.0)}
+    varying = [name for name in ceilings if not is_fixed(block.metric[name])]
+    block.limit = Constraint(varying)
+    for name in varying:
+        scale = ceilings[name] or 1.0
+        block.limit[name] = block.metric[name] / scale <= ceilings[name] / scale
+
+
+def add_objective(model: Any, goal: Goal, floor: float = 0.0) -> None:
+    """The logarithm turns a goal that is flat to six digits into one that IPOPT's tolerance can see."""
+    model.objective = Objective(expr=log(goal.value(model.metric) + floor))
+
+
+def base_interval(block: Any, plan: Plan) -> tuple[Any, Any, Window]:
+    """The interval that a nested plan's factors multiply, its logarithm and its range. With no variable it is 1."""
+    if not plan.bounds:
+        return 1.0, 0.0, (1.0, 1.0)
+    variable = block.log_interval[plan.owners[0]]
+    return block.interval[plan.owners[0]], variable, (math.exp(variable.lb), math.exp(variable.ub))
+
+
+def weighted(counts: Sequence[Any], amounts: Sequence[Sequence[float]]) -> list[Any]:
+    """For each metric, Σ count·amount over the kinds of event."""
+    return [
+        sum(amount[metric] * count for count, amount in zip(counts, amounts, strict=True) if amount[metric])
+        for metric in range(len(PER_HOUR))
+    ]
