@@ -1,0 +1,39 @@
+"""Draws lives: the onset of the defect, its delay, and the inspection that would first see it."""
+
+import math
+
+import numpy as np
+
+from dtopt.laws import law_of
+from dtopt.simulators.protocol import Events, Stretches
+from dtopt.study import ComponentStudy, Intervals
+
+
+def simulate(
+    study: ComponentStudy, hours: Intervals, rng: np.random.Generator, count: int, span: float
+) -> Stretches:
+    part, (interval, age) = study.component, study.interval_and_age(hours)
+    onset = law_of(part.onset).draw(rng, count)
+    fails = onset + (law_of(part.delay).draw(rng, count) if part.delay else 0.0)
+    seen, events, life = np.full(count, math.inf), [], np.arange(count)
+    if interval < math.inf:
+        (inspection,) = study.inspections
+        most = round(age / interval) - 1 if age < math.inf else math.inf
+        age = (most + 1) * interval
+        number = np.floor(onset / interval) + rng.geometric(inspection.detects, count)
+        seen = np.where(number <= most, number * interval, math.inf)
+        made = np.minimum(np.minimum(number, np.floor(fails / interval)), most)
+        events.append(
+            Events("inspection", life, interval, study.amounts(inspection), repeats=made, step=interval)
+        )
+    length = np.minimum(np.minimum(fails, seen), age)
+    found, failed = seen < fails, (fails <= seen) & (fails < age)
+    events += [
+        Events("failure", life[failed], length[failed], study.amounts(part.failure, failures=1)),
+        Events("find", life[found], length[found], study.amounts(part.repair)),
+        Events("replacement", life[found], length[found], np.zeros(5)),
+    ]
+    if study.replacement:
+        planned = ~found & ~failed
+        events.append(Events("replacement", life[planned], length[planned], study.amounts(study.replacement)))
+    return Stretches(length, events, study.clock, count)

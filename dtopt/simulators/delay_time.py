@@ -1,0 +1,72 @@
+"""Draws defects, their delays, and the visit at which each would first be seen."""
+
+import math
+
+import numpy as np
+
+from dtopt.arrays import Array
+from dtopt.errors import InputError
+from dtopt.laws import law_of
+from dtopt.simulators.protocol import Events, Stretches
+from dtopt.simulators.visits import visit_events
+from dtopt.study import DelayTimeStudy, Intervals
+from dtopt.study.plan import Chain, chains_of
+
+MOST_DEFECTS_IN_A_CYCLE = 1_000_000
+
+
+def simulate(
+    study: DelayTimeStudy, hours: Intervals, rng: np.random.Generator, count: int, span: float
+) -> Stretches:
+    chains = chains_of(list(hours.values()))
+    cycle = max((chain.intervals[-1] for chain in chains), default=span)
+    length = np.full(count, cycle * math.ceil(span / cycle))
+    if chains and sum(defect.rate or 0.0 for defect in study.defects) * cycle > MOST_DEFECTS_IN_A_CYCLE:
+        raise InputError(
+            f"more than {MOST_DEFECTS_IN_A_CYCLE:,} defects arise in one cycle, which is too many to simulate; "
+            'shorten the longest interval, or make it "never".'
+        )
+    # The longest chain starts with the stretch. Where the others stand is drawn anew for each.
+    lags = [rng.uniform(0, c.intervals[-1], count) * (c.intervals[-1] < cycle) for c in chains]
+    amounts = [study.amounts(inspection) for inspection in study.inspections]
+    events = [
+        each
+        for chain, lag in zip(chains, lags, strict=True)
+        for each in visit_events(chain, amounts, lag, length)
+    ]
+    draws = 0
+    for defect in study.defects:
+        assert defect.rate is not None
+        stretch = np.repeat(np.arange(count), rng.poisson(defect.rate * length))
+        born = rng.uniform(0, length[0], len(stretch))
+        delay = law_of(defect.delay).draw(rng, len(stretch))
+        fails = born + np.where(rng.random(len(stretch)) < defect.sudden, 0.0, delay)
+        seen = np.full(len(stretch), math.inf)
+        for chain, lag in zip(chains, lags, strict=True):
+            seen = np.minimum(
+                seen, _first_seen(chain, study.detection(defect), born + lag[stretch], rng) - lag[stretch]
+            )
+        found = seen < fails
+        events.append(Events("find", stretch[found], seen[found], study.amounts(defect.repair)))
+        events.append(
+            Events("failure", stretch[~found], fails[~found], study.amounts(defect.failure, failures=1))
+        )
+        draws += len(stretch)
+    return Stretches(length, events, study.clock, draws)
+
+
+def _first_seen(chain: Chain, chances: list[float], born: Array, rng: np.random.Generator) -> Array:
+    """Each type's own visits are independent trials, so the number until the first success is geometric."""
+    seen = np.full(len(born), math.inf)
+    for position, (task, interval) in enumerate(zip(chain.tasks, chain.intervals, strict=True)):
+        if not chances[task]:
+            continue
+        passed, trials = np.floor(born / interval), rng.geometric(chances[task], len(born))
+        if position + 1 < len(chain.tasks):  # every `ratio`-th date belongs to a higher type
+            ratio = chain.multiples[position + 1] // chain.multiples[position]
+            own = passed - passed // ratio + trials
+            date = own + (own - 1) // (ratio - 1)
+        else:
+            date = passed + trials
+        seen = np.minimum(seen, date * interval)
+    return seen
