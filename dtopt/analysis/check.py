@@ -1,0 +1,102 @@
+"""The cross-check: IPOPT solves again what the grid path found best, and the two answers are compared."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from dtopt import progress
+from dtopt.analysis.registry import REGISTRY
+from dtopt.analysis.results import finite
+from dtopt.analysis.search import Search, preferred
+from dtopt.errors import InputError, unknown
+from dtopt.models.protocol import Trial
+from dtopt.study import Intervals, Plan
+
+SOLVERS = ("both", "ipopt", "grid")
+RELATIVE, OF_NEVER = 1e-7, 1e-10  # the tolerance, as shares of the objective and of the objective at never
+_ALL_PLANS, _RIVALS = 4, 2  # up to so many plans are all solved again; of more, so many rivals
+
+
+@dataclass(frozen=True)
+class SolverAnswer:
+    objective: float
+    intervals: Intervals
+    kkt_error: float | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        error = {} if self.kkt_error is None else {"kkt_error": finite(self.kkt_error)}
+        return {"objective": self.objective, "intervals_h": finite(self.intervals), **error}
+
+
+@dataclass(frozen=True)
+class Check:
+    status: Literal["agreed", "disagreed", "skipped"]
+    solvers: dict[str, SolverAnswer] = field(default_factory=dict)
+    reason: str = ""  # why it was skipped
+    scope: str = ""  # what was compared, if it was not the whole problem
+
+    @property
+    def difference(self) -> float:
+        first, second = (answer.objective for answer in self.solvers.values())
+        return abs(first - second) / max(first, second, 1e-300)
+
+    def to_dict(self) -> dict[str, Any]:
+        solvers = {name: answer.to_dict() for name, answer in self.solvers.items()}
+        words = {"reason": self.reason, "scope": self.scope}
+        return {
+            "status": self.status,
+            "solvers": solvers,
+            **{key: text for key, text in words.items() if text},
+        }
+
+
+def require_solver(solver: str) -> None:
+    if solver not in SOLVERS:
+        raise InputError(unknown("solver", solver, SOLVERS))
+    if solver == "ipopt" and (missing := ipopt_missing()):
+        raise InputError(f"{missing}. Or use the grid solver.")
+
+
+def ipopt_missing() -> str:
+    """The remedy if there is no IPOPT, and otherwise nothing."""
+    from dtopt.solvers.ipopt import HOW_TO_INSTALL, backend
+
+    return "" if backend() else HOW_TO_INSTALL
+
+
+def cross_check(search: Search, solver: str, with_rivals: bool = True) -> tuple[Trial, Check]:
+    """The trial to report, and the check on it."""
+    grid = search.best
+    answers = {"grid": SolverAnswer(grid.objective, grid.hours)}
+    if reason := "only the grid solver was asked for" if solver == "grid" else ipopt_missing():
+        return grid, Check("skipped", answers, reason)
+    from dtopt.analysis.ipopt_path import solve_plan
+
+    study, never = search.study, search.trials.get(Plan.fixed(search.study.never))
+    at_never = never.objective if never else 0.0
+    if len(search.trials) <= _ALL_PLANS and with_rivals:
+        plans, scope = list(search.trials), []
+    else:
+        others = [*search.rivals(_RIVALS), *([never] if never else [])] if with_rivals else []
+        plans = list(dict.fromkeys(trial.plan for trial in (grid, *others)))
+        scope = [
+            "The grid path made the discrete choices; IPOPT re-solved the winner"
+            + " and its nearest rivals." * with_rivals
+        ]
+    solved = {
+        plan: solve_plan(study, plan, search.goal, 1e-14 * at_never)
+        for plan in progress.track(plans, "Checking with IPOPT", len(plans))
+    }
+    ipopt = solved[preferred(study, (each.trial for each in solved.values())).plan]
+    if not any(plan.bounds for plan in plans):
+        scope.append("No interval is free, so the two paths' evaluations were compared.")
+    elif remark := REGISTRY[study.model].formulation().remark:
+        scope.append(remark)
+    words = " ".join(text.rstrip(".") + "." for text in scope)
+    answers = {"ipopt": SolverAnswer(ipopt.trial.objective, ipopt.trial.hours, ipopt.kkt_error), **answers}
+    if solver == "ipopt" and ipopt.converged and not ipopt.trial.violation:
+        return ipopt.trial, Check("skipped", {"ipopt": answers["ipopt"]}, "only IPOPT was asked for", words)
+    tolerance = RELATIVE * grid.objective + OF_NEVER * at_never
+    if abs(ipopt.trial.objective - grid.objective) <= tolerance and not ipopt.trial.violation:
+        return ipopt.trial if solver == "ipopt" else grid, Check("agreed", answers, scope=words)
+    better = min(grid, ipopt.trial, key=lambda trial: (trial.violation, trial.objective))
+    return better, Check("disagreed", answers, scope=words)

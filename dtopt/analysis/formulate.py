@@ -1,0 +1,104 @@
+"""A study as a Pyomo model that the user can extend."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from pyomo.core import ConcreteModel
+
+from dtopt.analysis.ipopt_path import PlanModel, first_windows
+from dtopt.analysis.optimum import optimum
+from dtopt.analysis.registry import REGISTRY, model_of
+from dtopt.analysis.search import Landscape, target_of
+from dtopt.analysis.solve import unrestricted_study
+from dtopt.errors import InputError
+from dtopt.models.protocol import Window
+from dtopt.study import Goal, Intervals, Plan, Study
+from dtopt.study.plan import chains_of, nearest_nested
+from dtopt_formulations.blocks import add_limits, add_model, add_objective, within
+
+
+def formulate(study: Study, like: Mapping[str, Any] | None = None, block: Any = None) -> Any:
+    """The model for the whole multiples of `like`, or for the best ones. A block gets no objective."""
+    study, goal = model_of(study).study, study.goal.resolved
+    if not study.tasks:
+        raise InputError("the study has no inspections, so its model would have no interval; add one.")
+    if block is not None and block.component("log_interval") is not None:
+        raise InputError(
+            "this block already holds a dtopt model; use a new pyomo.environ.Block for each study."
+        )
+    hours = study.as_done(study.intervals(like)) if like is not None else _best_hours(study, goal)
+    plan = plan_like(study, hours)
+    given = [hours[name] for name in plan.owners] if like is not None else None
+    windows, start = _windows_and_start(study, plan, goal, given)
+    model = ConcreteModel(name=study.name or "dtopt") if block is None else block
+    add_model(model, REGISTRY[study.model].formulation(), study, plan, windows, start)
+    add_limits(model, goal.ceilings)
+    if block is None:
+        add_objective(model, goal)
+    return model
+
+
+def _best_hours(study: Study, goal: Goal) -> Intervals:
+    """The best schedule's shape. Where nothing is worth doing, one with every task, to leave something to vary."""
+    everything = {task.name: 2.0**position for position, task in enumerate(study.tasks)}
+    if len(study.tasks) == 1:
+        return everything
+    try:
+        hours = optimum(Landscape(model_of(study)), goal).best.hours
+    except InputError:  # the user may be about to add what gives it an optimum
+        return study.current if study.current and min(study.current.values()) < math.inf else everything
+    if min(hours.values()) == math.inf:
+        return everything
+    drifts = study.nesting != "independent" and len(chains_of(list(hours.values()))) > 1
+    return _best_hours(unrestricted_study(study, ("allowed",)), goal) if drifts else hours
+
+
+def plan_like(study: Study, hours: Intervals) -> Plan:
+    """The plan that has these intervals as one of its points. A list of allowed intervals becomes their range."""
+    ranges = {
+        t.name: (t.choices[0], t.choices[-1]) if t.choices else (t.shortest, t.longest) for t in study.tasks
+    }
+    done = [name for name in hours if hours[name] < math.inf]
+    intervals: dict[str, tuple[int | None, float]] = dict.fromkeys(hours, (None, math.inf))
+    if study.nesting == "independent" or not done:
+        intervals |= {name: (variable, 1.0) for variable, name in enumerate(done)}
+        return Plan(intervals, tuple(ranges[name] for name in done))
+    if len(chains := chains_of(list(hours.values()))) > 1:
+        nested = ", ".join(f"{name} = {interval:g} h" for name, interval in nearest_nested(hours).items())
+        raise InputError(
+            f"like: these intervals drift, and the model needs whole multiples. The nearest are {nested}."
+        )
+    (chain,) = chains
+    for position, name in enumerate(hours):
+        if name in done:
+            intervals[name] = (
+                0,
+                float(next(m for t, m in zip(chain.tasks, chain.multiples, strict=True) if t >= position)),
+            )
+    low = max(ranges[name][0] / intervals[name][1] for name in done)
+    high = min(ranges[name][1] / intervals[name][1] for name in done)
+    if low > high * 1.005:
+        raise InputError(
+            "like: these multiples do not fit the min, max and allowed of the inspections; choose others."
+        )
+    return Plan(intervals, ((min(low, high), high),))
+
+
+def _windows_and_start(
+    study: Study, plan: Plan, goal: Goal, given: list[float] | None
+) -> tuple[list[Window], list[float]]:
+    """Ranges that hold the optimum and the given point. The start is that point, or the best of a coarse scan."""
+    if not plan.bounds:
+        return [], []
+    windows = first_windows(study, plan, goal)[0]
+    best = Landscape(model_of(study)).optimise(plan, target_of(goal))
+    for point in filter(None, [None if best.runaway else best.x.tolist(), given]):
+        windows = [
+            (low, high)
+            if low <= hours <= high
+            else within((min(low, hours / 1.2), max(high, hours * 1.2)), bounds)
+            for (low, high), hours, bounds in zip(windows, point, plan.bounds, strict=True)
+        ]
+    return windows, given or np.exp(PlanModel(study, plan, goal, windows).starts()[0]).tolist()

@@ -1,0 +1,133 @@
+"""Finds evenly spread points of a Pareto front, by minimising one metric under ceilings on the others."""
+
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from dtopt import progress
+from dtopt.analysis.search import NO_GAIN, Landscape, Search
+from dtopt.arrays import Array
+from dtopt.study import PER_HOUR, Goal
+
+_PILOT = 24  # points on smooth parts that show the shape of the front well enough to space the rest
+_SAME = 1e-6  # as a share of the front's extent
+
+
+@dataclass(frozen=True)
+class _Gap:
+    """The rectangle between two points of a front in which others may still lie."""
+
+    left: Array  # its corner on the side of the best first metric
+    right: Array
+
+    @property
+    def length(self) -> float:
+        return math.dist(self.left, self.right)
+
+
+class Tracer:
+    def __init__(
+        self, landscape: Landscape, axes: Sequence[str], ceilings: Mapping[str, float], ends: Sequence[Search]
+    ) -> None:
+        self.landscape, self.axes, self.ceilings, self.ends = landscape, axes, ceilings, ends
+        self._rows = [PER_HOUR.index(axis) for axis in axes]
+        corners = np.array([self.values(end) for end in ends])
+        self.ideal, self.extent = corners.min(axis=0), np.maximum(np.ptp(corners, axis=0), 1e-300)
+        self._asked, self._expected = 0, 1
+
+    def values(self, search: Search) -> Array:
+        return np.asarray(search.best.values[self._rows])
+
+    def _scaled(self, search: Search) -> Array:
+        return np.asarray((self.values(search) - self.ideal) / self.extent)
+
+    def _best(self, axis: int, most: Mapping[int, float]) -> Search:
+        """The least of one metric, with the scaled others at most these."""
+        self._asked += 1
+        progress.report("Tracing the front", self._asked, max(self._expected, self._asked + 1))
+        ceilings = {
+            self.axes[other]: float(self.ideal[other] + share * self.extent[other])
+            for other, share in most.items()
+        }
+        return Search(self.landscape, Goal({self.axes[axis]: 1.0}, self.ceilings).capped(ceilings))
+
+    def front(self, count: int) -> list[Search]:
+        """In the order of the first metric."""
+        if len(self.axes) == 2:
+            self._expected = count + _PILOT
+            chosen, spare = self._curve(0, 1, count)
+        else:
+            side = math.ceil(math.sqrt(2 * count))
+            self._expected = 3 * (2 * count + _PILOT) + side**2
+            chosen, spare = list(self.ends), []
+            for pair in itertools.combinations(range(3), 2):
+                spare += itertools.chain(*self._curve(*pair, 2 * count))
+            shares = (np.arange(side) + 0.5) / side
+            spare += [
+                self._best(0, {1: second, 2: third}) for second, third in itertools.product(shares, shares)
+            ]
+        kept = self._filled(chosen, [search for search in spare if not search.best.violation], count)
+        return sorted(kept, key=lambda search: tuple(self.values(search)))
+
+    def _curve(self, first: int, second: int, count: int) -> tuple[list[Search], list[Search]]:
+        """Points at even steps along the front of two metrics, and those that were found on the way."""
+        pair = [first, second]
+        gaps = [_Gap(self._scaled(self.ends[first])[pair], self._scaled(self.ends[second])[pair])]
+        pilot: list[Search] = []
+        smooth = 0
+
+        def probe(gap: _Gap, share: float) -> tuple[Search, int, float]:
+            # The ceiling goes on the metric that changes most, since the other is flat near its own optimum.
+            limited = int(np.abs(gap.right - gap.left).argmax())
+            level = gap.left[limited] + share * (gap.right - gap.left)[limited]
+            return self._best(pair[1 - limited], {pair[limited]: level}), limited, level
+
+        while gaps and smooth < _PILOT and len(pilot) < 8 * count + 4 * _PILOT:
+            position = max(range(len(gaps)), key=lambda index: gaps[index].length)
+            gap = gaps[position]
+            if gap.length < 1e-3:
+                break
+            search, limited, level = probe(gap, 0.5)
+            pilot.append(search)
+            point = self._scaled(search)[pair]
+            smooth += abs(point[limited] - level) < _SAME
+            # Nothing lies between the point and its ceiling, so a step in the front closes its gap.
+            cleared = np.where(np.arange(2) == limited, level, point)
+            before, after = (cleared, point) if limited else (point, cleared)
+            corners = np.array([gap.left[0], gap.right[1]]), np.array([gap.right[0], gap.left[1]])
+            parts = _Gap(gap.left, np.clip(before, *corners)), _Gap(np.clip(after, *corners), gap.right)
+            gaps[position : position + 1] = [
+                part for part in parts if np.abs(part.right - part.left).min() > 1e-9
+            ]
+        edges = np.cumsum([0.0, *(gap.length for gap in gaps)])
+        spaced = []
+        for distance in np.linspace(0, edges[-1], count)[1:-1] if smooth else ():
+            index = int(np.searchsorted(edges, distance, side="right")) - 1
+            spaced.append(probe(gaps[index], (distance - edges[index]) / gaps[index].length)[0])
+        return [self.ends[first], self.ends[second], *spaced], pilot
+
+    def _filled(self, chosen: list[Search], spare: list[Search], count: int) -> list[Search]:
+        """The chosen points that none dominates, then the spare ones that lie farthest from those."""
+        chosen = [search for search in chosen if not search.best.violation]
+        pool = chosen + spare
+        values, points = np.array([self.values(s) for s in pool]), np.array([self._scaled(s) for s in pool])
+        beaten = [
+            np.any(np.all(values <= own * (1 + 1e-12), axis=1) & np.any(values < own * (1 - NO_GAIN), axis=1))
+            for own in values
+        ]
+        distance = np.where(beaten, 0.0, math.inf)
+        kept = []
+
+        def keep(index: int) -> None:
+            kept.append(pool[index])
+            np.minimum(distance, np.linalg.norm(points - points[index], axis=1), out=distance)
+
+        for index in range(len(chosen)):
+            if distance[index] > _SAME:
+                keep(index)
+        while len(kept) < count and distance.max() > _SAME:
+            keep(int(distance.argmax()))
+        return kept

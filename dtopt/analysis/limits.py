@@ -1,0 +1,117 @@
+"""Which limits bind and at what price, and which of them conflict."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from dtopt.analysis.search import Landscape, Search
+from dtopt.errors import listed
+from dtopt.models.protocol import Trial
+from dtopt.study import PER_HOUR, Goal, Study
+from dtopt.study.display import Display
+
+
+@dataclass(frozen=True)
+class Binding:
+    """`price` is the objective gained for each unit by which the limit is eased."""
+
+    name: str  # a metric, or the path of a min or a max
+    price: float
+    task: str | None = None  # whose min or max it is
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"name": self.name, "price": self.price}
+
+
+@dataclass(frozen=True)
+class Conflict:
+    """A limit that cannot be met, and the best value that can be reached while the `others` are."""
+
+    name: str
+    limit: float
+    best: float
+    others: tuple[str, ...] = ()
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"name": self.name, "limit": self.limit, "best": self.best}
+
+
+def bindings(search: Search, trial: Trial) -> list[Binding]:
+    study, hours = search.study, trial.hours
+    if not search.limited and not any(task.min or task.max for task in study.tasks):
+        return []
+    ceilings, bounds = search.landscape.prices(trial, search.target)
+    found = [
+        Binding(study.goal.limit_behind(PER_HOUR[row]), price)
+        for row, price in ceilings.items()
+        if price > 0 and PER_HOUR[row] in search.goal.ceilings
+    ]
+    for (variable, side), price in bounds.items():
+        key = ("min", "max")[side]
+        for task in study.tasks:
+            at_bound = math.isclose(hours[task.name], getattr(task, key) or 0.0, rel_tol=1e-7)
+            if price > 0 and at_bound and trial.plan.intervals[task.name][0] == variable:
+                owner = (
+                    task.name if task not in getattr(study, "inspections", ()) else f"inspections.{task.name}"
+                )
+                found.append(Binding(f"{owner}.{key}", price / hours[task.name], task.name))
+                break
+    return found
+
+
+def price_in_words(study: Study, goal: Goal, binding: Binding) -> str:
+    display, year = Display(study), study.hours_per_year
+    if binding.task:
+        unit, hours = display.unit(binding.task)
+        bound, way = ("max", "more") if binding.name.endswith(".max") else ("min", "less")
+        one = unit.removesuffix("s") if len(unit) > 3 else unit
+        return f"The {bound} of {binding.task} binds: 1 {one} {way} would save {display.objective(goal, binding.price * hours)}."
+    if binding.name == "availability":
+        # A whole point would be meaningless against a floor such as 99.99 %.
+        size = min(
+            1.0,
+            10.0
+            ** math.floor(math.log10(100 * max(1 - study.goal.limits["availability"], 1e-15)) - 0.5 + 1e-9),
+        )
+        step = "each point" if size == 1 else f"each {size:g} points"
+        return f"The limit on availability binds: {step} of availability costs {display.objective(goal, binding.price * size / 100)}."
+    size = 10.0 ** math.floor(math.log10(max(goal.ceilings[binding.name] * year, 1e-15)) - 2)
+    eased = display.amount(binding.name, size / year).replace(" a year", " more a year")
+    return f"The limit on {binding.name} binds: {eased} would save {display.objective(goal, binding.price * size / year)}."
+
+
+def conflicts(landscape: Landscape, goal: Goal) -> tuple[list[Conflict], Search]:
+    """The limits that cannot be met, and the search that comes nearest to meeting the first of them."""
+    stated = landscape.model.study.goal
+
+    def least(metric: str, others: list[str]) -> Search:
+        return Search(
+            landscape, Goal({metric: 1.0}, {name: goal.ceilings[name] for name in others if name != metric})
+        )
+
+    def fails(metric: str, search: Search) -> bool:
+        return bool(search.best.violation) or search.best.objective > goal.ceilings[metric]
+
+    group: list[str] = []
+    searches = {metric: search for metric in goal.ceilings if fails(metric, search := least(metric, []))}
+    if not searches:  # each can be met alone, so keep only those without which the rest could be met
+        group = list(goal.ceilings)
+        for metric in goal.ceilings:
+            rest = [name for name in group if name != metric]
+            if len(rest) > 1 and fails(rest[0], least(rest[0], rest)):
+                group = rest
+        searches = {metric: least(metric, group) for metric in group}
+    found = []
+    for metric, search in searches.items():
+        name, best = stated.limit_behind(metric), search.best.objective
+        others = tuple(stated.limit_behind(other) for other in group if other != metric)
+        limit = stated.limits.get(name, goal.ceilings[metric])
+        found.append(Conflict(name, limit, 1 - best if name == "availability" else best, others))
+    return found, next(iter(searches.values()))
+
+
+def conflict_in_words(study: Study, conflict: Conflict) -> str:
+    display = Display(study)
+    limit, best = (display.amount(conflict.name, value, 5) for value in (conflict.limit, conflict.best))
+    together = f" together with the limit on {listed(conflict.others)}" if conflict.others else ""
+    return f"The limit on {conflict.name} ({limit}) cannot be met{together}: the best that can be reached is {best}."

@@ -1,0 +1,179 @@
+"""Monte Carlo of the process itself, beside the exact metrics."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from dtopt import progress
+from dtopt.analysis.evaluate import schedule_at, schedule_notes
+from dtopt.analysis.histories import expanded, totals_of, write_log
+from dtopt.analysis.registry import REGISTRY, model_of
+from dtopt.analysis.results import FORMAT, Answer, finite
+from dtopt.arrays import Array, ragged
+from dtopt.errors import InputError, listed
+from dtopt.simulators.protocol import Stretches
+from dtopt.study import PER_HOUR, Intervals, Metrics, Study
+from dtopt.study.fields import TIME
+from dtopt.study.files import PathLike
+
+DRAWS, MOST_DRAWS = 2_000_000, 10**10
+_BATCH = 200_000  # draws held in memory at once
+_FEWEST_STRETCHES = 200
+_YEARS, _EVENTS_IN_YEARS = 10_000, 1_000_000
+QUANTILES = {"low": 0.05, "median": 0.5, "high": 0.95}
+
+
+@dataclass(frozen=True)
+class Simulation(Answer):
+    study: Study = field(repr=False)
+    intervals: Intervals
+    seed: int
+    draws: int
+    metrics: Metrics
+    standard_errors: Metrics  # that of availability is that of downtime
+    exact: Metrics
+    years: Array = field(repr=False, compare=False)  # [metric, year]: the totals of single years
+    notes: tuple[str, ...] = field(repr=False)
+
+    @property
+    def yearly(self) -> dict[str, dict[str, float]]:
+        """For each metric, the 5 %, 50 % and 95 % points of one year's total."""
+        if not self.years.size:
+            return {}
+        points = np.quantile(self.years, list(QUANTILES.values()), axis=1).T.tolist()
+        return {
+            name: dict(zip(QUANTILES, row, strict=True)) for name, row in zip(PER_HOUR, points, strict=True)
+        }
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "format": FORMAT,
+            "intervals_h": finite(self.intervals),
+            "seed": self.seed,
+            "draws": self.draws,
+            "metrics": self.metrics.to_dict(),
+            "standard_errors": self.standard_errors.to_dict(),
+            "exact": self.exact.to_dict(),
+            "yearly": self.yearly,
+            "notes": list(self.notes),
+        }
+
+
+class StandardErrors(Metrics):
+    @property
+    def availability(self) -> Any:
+        return self.downtime
+
+
+def simulate(
+    study: Study,
+    at: Mapping[str, Any] | None = None,
+    seed: int = 0,
+    draws: int = DRAWS,
+    log: PathLike | None = None,
+    assets: int = 1,
+    horizon: float | str = "10 years",
+) -> Simulation:
+    if seed < 0 or not 1000 <= draws <= MOST_DRAWS:
+        raise InputError(f"give a seed of 0 or more, and from 1,000 to {MOST_DRAWS:,} draws.")
+    model = model_of(study)
+    exact = schedule_at(model, study.intervals(at))
+    hours, rng = exact.intervals, np.random.default_rng(seed)
+    if log is not None:
+        try:
+            length = TIME.parse(horizon, study.reader)
+        except InputError as error:
+            raise InputError(f"--horizon: {error}") from None
+        write_log(log, model.study, hours, np.random.default_rng([seed, 1]), assets, length)
+
+    # A ratio of sums over independent stretches. Residuals about a first estimate keep the variance exact.
+    sums, first, years, drawn, count = np.zeros((6, len(PER_HOUR))), None, [], 0, 0
+    for stretches in _batches(model.study, hours, rng, draws):
+        totals, elapsed = totals_of(stretches)
+        first = totals.sum(axis=1) / elapsed.sum() if first is None else first
+        residual = totals - first[:, None] * elapsed
+        terms = (
+            residual.sum(axis=1),
+            elapsed.sum(),
+            np.square(residual).sum(axis=1),
+            residual @ elapsed,
+            elapsed @ elapsed,
+            len(elapsed),
+        )
+        sums += np.array(np.broadcast_arrays(*terms))
+        if sum(each.shape[1] for each in years) < _YEARS:
+            years.append(_years(stretches, study.hours_per_year * stretches.length.sum() / elapsed.sum()))
+        drawn += stretches.draws
+    residual, time, squares, cross, time_squares, count = sums
+    shift = residual / time
+    errors = (
+        np.sqrt(np.maximum(squares - 2 * shift * cross + shift**2 * time_squares, 0) * count / (count - 1))
+        / time
+    )
+    metrics, standard_errors = Metrics.of(first + shift), StandardErrors.of(errors)
+
+    notes = schedule_notes(study, exact, None)
+    if off := [
+        m
+        for m in PER_HOUR
+        if abs(metrics[m] - exact.metrics[m]) > 4 * standard_errors[m] + 1e-9 * exact.metrics[m]
+    ]:
+        notes.append(
+            f"The simulated {listed(off)} differ from the exact value by more than 4 standard errors. "
+            "That happens when the events behind them are too rare to be drawn; try more --draws."
+        )
+    return Simulation(
+        study, hours, seed, drawn, metrics, standard_errors, exact.metrics, np.hstack(years), tuple(notes)
+    )
+
+
+def _batches(study: Study, hours: Intervals, rng: np.random.Generator, draws: int) -> Iterator[Stretches]:
+    """Batches of bounded size. A pilot, which is discarded, finds stretches long enough to hold some events."""
+    simulator = REGISTRY[study.model].simulator
+    span, pilot = 1e-9, simulator(study, hours, rng, 4, 1e-9)
+    while pilot.draws < 40 and np.ptp(pilot.length) == 0 and span < 1e15:
+        span = 4 * pilot.length[0]
+        pilot = simulator(study, hours, rng, 4, span)
+    count, each, drawn, stretches = 4, max(pilot.draws / 4, 1), 0.0, 0
+    while drawn < draws or stretches < _FEWEST_STRETCHES:
+        count = int(max(1, min(8 * count, min(_BATCH, draws) / each)))
+        batch = simulator(study, hours, rng, count, span)
+        drawn, stretches = drawn + max(batch.draws, count), stretches + count
+        each = drawn / stretches
+        progress.report("Simulating", min(drawn / draws, stretches / _FEWEST_STRETCHES), 1)
+        yield batch
+
+
+def _years(stretches: Stretches, year: float) -> Array:
+    """[metric, year], with the stretches laid end to end. What falls past the last wraps round to the first."""
+    start, total = np.cumsum(stretches.length) - stretches.length, stretches.length.sum()
+    density = (
+        sum(np.broadcast_to(events.repeats, events.stretch.shape).sum() for events in stretches.events)
+        / total
+    )
+    count = int(min(total / year, _YEARS, _EVENTS_IN_YEARS / (density * year + 1e-300)))
+    totals = np.zeros((len(PER_HOUR), count))
+    for events in stretches.events if count else ():
+        begins = start[events.stretch] + events.time
+        row, time = expanded(events, np.where(begins > total, begins % total, begins), count * year)
+        duration = np.broadcast_to(events.duration, events.stretch.shape)[row]
+        # A long spell is shared between the years that it spans.
+        earliest = np.clip(np.ceil(time / year - 1e-9) - 1, 0, count - 1).astype(int)
+        piece, offset = ragged(
+            np.clip(np.ceil((time + duration) / year - 1e-9).astype(int), earliest + 1, count) - earliest
+        )
+        index = earliest[piece] + offset
+        inside = np.minimum((time + duration)[piece], (index + 1) * year) - np.maximum(
+            time[piece], index * year
+        )
+        share = np.divide(
+            inside, duration[piece], out=np.ones(len(piece)), where=duration[piece] > 1e-9 * year
+        )
+        for metric, amount in enumerate(events.amounts):
+            if np.any(amount):
+                totals[metric] += np.bincount(
+                    index, np.broadcast_to(amount, events.stretch.shape)[row[piece]] * share, count
+                )
+    return totals

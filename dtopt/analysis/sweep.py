@@ -1,0 +1,204 @@
+"""Solving again for other inputs, and what is lost by keeping the recommended intervals."""
+
+import itertools
+import math
+import re
+from collections.abc import Iterable, Mapping
+from concurrent.futures import Executor
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from dtopt.analysis.check import require_solver
+from dtopt.analysis.evaluate import evaluate
+from dtopt.analysis.parallel import mapped
+from dtopt.analysis.results import FORMAT, Answer, finite
+from dtopt.analysis.solve import Result, solve
+from dtopt.errors import InputError, listed, quoted
+from dtopt.study import Intervals, Study
+from dtopt.study.files import typed_value
+from dtopt.study.parts import Part
+from dtopt.study.paths import Place, can_vary, place_of, places, uncertain_inputs
+from dtopt.study.quantities import split_number
+
+MOST_CASES = 10_000
+SHIFT = 0.25  # by which each input is moved down and up
+RANGE_POINTS = 5
+
+
+@dataclass(frozen=True)
+class Row:
+    """One case. `regret` is the objective lost per hour by keeping the study's own best intervals."""
+
+    stated: Mapping[str, Any]
+    values: Mapping[str, Any]  # the same in hours
+    result: Result | None
+    error: str = ""
+    regret: float | None = None
+    breaks_limits: bool = False  # whether those intervals would
+
+    def to_dict(self) -> dict[str, Any]:
+        if self.result is None:
+            return {
+                "set": finite(self.values),
+                "status": "failed",
+                "error": self.error,
+                "intervals_h": None,
+                "metrics": None,
+            }
+        return {
+            "set": finite(self.values),
+            **self.result.to_dict(),
+            "regret": self.regret,
+            "breaks_limits": self.breaks_limits,
+        }
+
+
+@dataclass(frozen=True)
+class Sweep(Answer):
+    study: Study = field(repr=False)
+    base: Result | None
+    rows: tuple[Row, ...]
+    ranked: bool  # every input was moved down and up, and the rows are in the order of regret
+
+    @property
+    def status(self) -> str:
+        results = [self.base, *(row.result for row in self.rows)]
+        return "failed" if any(result and result.status == "failed" for result in results) else "optimal"
+
+    @property
+    def ranking(self) -> dict[str, float]:
+        """Each input's greater regret, greatest first."""
+        worst: dict[str, float] = {}
+        for row in self.rows if self.ranked else ():
+            (path,) = row.values
+            worst[path] = max(worst.get(path, 0.0), row.regret or 0.0)
+        return dict(sorted(worst.items(), key=lambda item: -item[1]))
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "format": FORMAT,
+            "base": self.base and self.base.to_dict(),
+            "rows": [row.to_dict() for row in self.rows],
+            "ranking": [{"path": path, "regret": regret} for path, regret in self.ranking.items()],
+        }
+
+
+def sweep(
+    study: Study,
+    vary: Mapping[str, Iterable[Any] | str] | None = None,
+    solver: str = "both",
+    executor: Executor | None = None,
+) -> Sweep:
+    require_solver(solver)
+    cases = _product(study, vary) if vary else _down_and_up(study)
+    try:
+        base = solve(study, solver)
+    except InputError:
+        if not vary:
+            raise
+        base = None  # the cases may supply what the study lacks
+    kept = base.intervals if base and base.status != "infeasible" else None
+    rows = mapped(partial(_row, study, solver, kept), cases, executor, "Solving cases")
+    if vary and all(row.error for row in rows):
+        raise InputError(rows[0].error)
+    answer = Sweep(study, base, tuple(rows), ranked=not vary)
+    if vary:
+        return answer
+    order = {path: position for position, path in enumerate(answer.ranking)}
+    return Sweep(study, base, tuple(sorted(rows, key=lambda row: order[next(iter(row.values))])), ranked=True)
+
+
+def _row(study: Study, solver: str, kept: Intervals | None, case: Mapping[str, Any]) -> Row:
+    values = {
+        path: value if isinstance(value, float | int | bool) else str(value) for path, value in case.items()
+    }
+    try:
+        changed = study.with_values(case)
+        known = places(changed)
+        values = {path: _plain(known[path].value) for path in case}
+        result = solve(changed, solver)
+    except InputError as error:
+        return Row(case, values, None, str(error))
+    if kept is None or result.status == "infeasible":
+        return Row(case, values, result)
+    goal, metrics = changed.goal.resolved, evaluate(changed, kept)
+    breaks = any(metrics[name] > ceiling * (1 + 1e-9) for name, ceiling in goal.ceilings.items())
+    return Row(
+        case,
+        values,
+        result,
+        regret=max(goal.value(metrics) - goal.value(result.metrics), 0.0),
+        breaks_limits=breaks,
+    )
+
+
+def _plain(value: Any) -> Any:
+    return value.model_dump() if isinstance(value, Part) else value
+
+
+def _product(study: Study, vary: Mapping[str, Iterable[Any] | str]) -> list[dict[str, Any]]:
+    known, options = places(study), {}
+    for path, given in vary.items():
+        place = place_of(path, known)
+        if not can_vary(place):
+            valid = [other for other, each in known.items() if can_vary(each) and each.value]
+            raise InputError(f"{path} cannot vary; choose from {listed(valid, 'or')}.")
+        if isinstance(given, str):
+            given = [
+                value
+                for text in given.split(";")
+                if text.strip()
+                for value in _values(study, path, place, text)
+            ]
+        options[path] = (
+            list(itertools.islice(given, MOST_CASES + 1)) if isinstance(given, Iterable) else [given]
+        )
+        if not options[path]:
+            raise InputError(f"{path}: there are no values to try; give some, as in V1;V2;V3 or LOW..HIGH.")
+    _require_few(math.prod(map(len, options.values())))
+    return [dict(zip(options, values, strict=True)) for values in itertools.product(*options.values())]
+
+
+def _values(study: Study, path: str, place: Place, text: str) -> list[Any]:
+    """One value, or those of a range such as "3 h..10 h:8"."""
+    match = re.fullmatch(r"([^{\[]+?)\.\.(.+?)(?::\s*(\d{1,9}))?", text.strip())
+    if not match or not place.kind:
+        return [typed_value(text)]
+    count = int(match[3] or RANGE_POINTS)
+    _require_few(count)
+    try:
+        (low, low_unit), (high, unit) = split_number(match[1]), split_number(match[2])
+        if low_unit not in ("", unit):
+            low, high = (place.kind.parse(typed_value(end), study.reader) for end in (match[1], match[2]))
+    except InputError as error:
+        raise InputError(f"{path}: in the range {quoted(text)}, {error}") from None
+    spaced = np.geomspace if min(low, high) > 0 and max(low / high, high / low) >= 100 else np.linspace
+    numbers = [float(f"{number:.12g}") for number in spaced(low, high, count)]
+    return (
+        numbers
+        if low_unit not in ("", unit)
+        else [typed_value(f"{number:.12g} {unit}") for number in numbers]
+    )
+
+
+def _down_and_up(study: Study) -> list[dict[str, Any]]:
+    inputs = uncertain_inputs(study)
+    _require_few(2 * len(inputs))
+    cases = []
+    for (path, place), factor in itertools.product(inputs.items(), (1 - SHIFT, 1 + SHIFT)):
+        assert place.kind
+        moved = min(max(place.value * factor, place.kind.low), place.kind.high)
+        certain = place.value == 1 and place.keys[-1] in ("coverage", "share")  # structure, not an estimate
+        if moved != place.value and not certain:
+            cases.append({path: moved})
+    return cases
+
+
+def _require_few(count: int) -> None:
+    if count > MOST_CASES:
+        raise InputError(
+            f"the sweep has {count:,} cases, and the limit is {MOST_CASES:,}; choose fewer with --vary."
+        )

@@ -1,0 +1,70 @@
+"""Writing tables as CSV or Excel, so that a spreadsheet shows text as text."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+import polars as pl
+
+from dtopt.errors import InputError
+from dtopt.study.files import PathLike, check_output, writing
+
+MOST_SHEET_ROWS = 1_048_575
+_FORMULA = r"^\s*[=+\-@]|^[\t\r]"
+_SIGNED_NUMBER = r"^[+-](\d[\d.,]*|[.,]\d+)([eE][+-]?\d+)?$"
+
+
+def check_table_path(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
+    if Path(path).suffix.lower() not in (".csv", ".xlsx"):
+        raise InputError(f"{path}: a table is written as CSV or Excel; end the name in .csv or .xlsx.")
+    check_output(path, inputs)
+
+
+def write_table(frame: pl.DataFrame, path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
+    check_table_path(path, inputs)
+    with writing(path, inputs) as scratch:
+        if scratch.suffix.lower() == ".xlsx":
+            _write_workbook(frame, scratch)
+        else:
+            _write_csv(frame, scratch)
+
+
+def _as_text(text: pl.Expr) -> pl.Expr:
+    """A spreadsheet would run CSV text that starts like a formula, unless an apostrophe comes first."""
+    runs = text.str.contains(_FORMULA) & ~text.str.contains(_SIGNED_NUMBER)
+    return pl.when(runs).then("'" + text).otherwise(text)
+
+
+def _write_csv(frame: pl.DataFrame, path: Path) -> None:
+    texts = [position for position, kind in enumerate(frame.dtypes) if kind == pl.String]
+    safe = frame.with_columns(_as_text(pl.nth(position)).alias(frame.columns[position]) for position in texts)
+    safe.columns = (
+        pl.DataFrame({"name": frame.columns}).select(_as_text(pl.col("name"))).to_series().to_list()
+    )
+    # Excel reads UTF-8 only after a byte-order mark, which plain ASCII is better without.
+    foreign = not "".join(frame.columns).isascii() or any(
+        frame[:, p].str.contains(r"[^\x00-\x7f]").any() for p in texts
+    )
+    with path.open("wb") as file:
+        safe.write_csv(file, include_bom=foreign)
+
+
+def _write_workbook(frame: pl.DataFrame, path: Path) -> None:
+    from xlsxwriter import Workbook
+
+    if frame.height > MOST_SHEET_ROWS:
+        raise InputError(
+            f"a sheet holds {MOST_SHEET_ROWS:,} rows, and the table has {frame.height:,}; write a .csv."
+        )
+    with path.open("wb") as file, Workbook(file, {"constant_memory": True}) as book:
+        sheet, bold = book.add_worksheet(), book.add_format({"bold": True})
+        sheet.freeze_panes(1, 1)
+        for column, name in enumerate(frame.columns):
+            sheet.set_column(column, column, min(max(len(name) + 2, 10), 40))
+            sheet.write_string(0, column, name, bold)
+        writers = [sheet.write_string if kind == pl.String else sheet.write_number for kind in frame.dtypes]
+        for row, cells in enumerate(frame.iter_rows(), 1):
+            for column, cell in enumerate(cells):
+                if cell == float("inf"):
+                    sheet.write_string(row, column, "never")
+                elif cell is not None:
+                    writers[column](row, column, cell)

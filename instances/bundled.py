@@ -1,0 +1,14 @@
+"""The example studies that ship with dtopt."""
+
+from pathlib import Path
+
+_FOLDER = Path(__file__).parent / "studies"
+STUDIES = tuple(sorted(path.stem for path in _FOLDER.glob("*.toml")))
+
+
+def study_path(name: str) -> Path:
+    return _FOLDER / f"{name}.toml"
+
+
+def study_text(name: str) -> str:
+    return study_path(name).read_text(encoding="utf-8")
