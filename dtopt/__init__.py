@@ -1,0 +1,36 @@
+"""dtopt decides how often to inspect equipment, and checks each answer with two solvers."""
+
+from typing import TYPE_CHECKING, Any
+
+from dtopt.errors import InputError
+
+if TYPE_CHECKING:
+    from dtopt.api import evaluate, formulate, load, pareto, plot, simulate, solve, state_graph, sweep
+    from dtopt.study import Study
+
+__all__ = [
+    "InputError",
+    "Study",
+    "evaluate",
+    "formulate",
+    "load",
+    "pareto",
+    "plot",
+    "simulate",
+    "solve",
+    "state_graph",
+    "sweep",
+]
+
+
+def __getattr__(name: str) -> Any:
+    """The numerical libraries load on first use, so that `dtopt --help` starts at once."""
+    if name not in __all__:
+        raise AttributeError(f"module 'dtopt' has no attribute {name!r}")
+    from dtopt import api
+
+    return getattr(api, name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

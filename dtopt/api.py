@@ -1,0 +1,119 @@
+"""The public functions. Each takes a study, or the path or bundled name of one. A float is hours."""
+
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from concurrent.futures import Executor
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from dtopt.analysis import evaluate as evaluating
+from dtopt.analysis import pareto as fronts
+from dtopt.analysis import simulate as simulating
+from dtopt.analysis import solve as solving
+from dtopt.analysis import sweep as sweeping
+from dtopt.analysis.loading import load
+from dtopt.analysis.results import Answer
+from dtopt.report.documents import document_of
+from dtopt.study import Metrics, Study
+from dtopt.study.files import PathLike
+
+if TYPE_CHECKING:
+    import networkx as nx
+    from matplotlib.axes import Axes
+
+__all__ = ["evaluate", "formulate", "load", "pareto", "plot", "simulate", "solve", "state_graph", "sweep"]
+
+StudyLike = Study | PathLike
+
+
+def _study(study: StudyLike) -> Study:
+    return study if isinstance(study, Study) else load(study)
+
+
+def solve(study: StudyLike, solver: str = "both") -> solving.Result:
+    """The best intervals. `solver` is "both", which cross-checks them, "ipopt" or "grid"."""
+    return solving.solve(_study(study), solver)
+
+
+def evaluate(study: StudyLike, at: Mapping[str, Any] | None = None) -> Metrics:
+    """The metrics at these intervals, and at today's for the tasks left out. Arrays of intervals give arrays."""
+    study = _study(study)
+    metrics = evaluating.evaluate(study, at)
+    if np.ndim(metrics.downtime) == 0 and metrics.downtime > 1:
+        warnings.warn(evaluating.impossible(study, metrics.downtime), stacklevel=2)
+    return metrics
+
+
+def pareto(
+    study: StudyLike, *metrics: str | Sequence[str], points: int = fronts.POINTS, solver: str = "both"
+) -> fronts.Front:
+    """The trade between two or three metrics, given one by one or as a list."""
+    names = [name for given in metrics for name in ([given] if isinstance(given, str) else given)]
+    return fronts.pareto(_study(study), names, points, solver)
+
+
+def sweep(
+    study: StudyLike,
+    vary: Mapping[str, Iterable[Any] | str] | None = None,
+    *,
+    solver: str = "both",
+    executor: Executor | None = None,
+) -> sweeping.Sweep:
+    """Solve for every combination of these values. With none, move each input down and up and rank them."""
+    return sweeping.sweep(_study(study), vary, solver, executor)
+
+
+def simulate(
+    study: StudyLike,
+    at: Mapping[str, Any] | None = None,
+    *,
+    seed: int = 0,
+    draws: int = simulating.DRAWS,
+    log: PathLike | None = None,
+    assets: int = 1,
+    horizon: float | str = "10 years",
+) -> simulating.Simulation:
+    """Monte Carlo of the process. `log` also writes the events of `assets` machines over the `horizon`."""
+    return simulating.simulate(_study(study), at, seed, draws, log, assets, horizon)
+
+
+def formulate(study: StudyLike, like: Mapping[str, Any] | None = None, block: Any = None) -> Any:
+    """The study as a Pyomo model, or built onto your block. This also registers the solver "dtopt_ipopt".
+
+    The whole multiples of a nested schedule are those of the intervals in `like`, or else the best ones.
+    """
+    from dtopt.analysis import formulate as formulating
+
+    return formulating.formulate(_study(study), like, block)
+
+
+def state_graph(study: StudyLike) -> "nx.MultiDiGraph":
+    """The states and transitions of a "graph" or an "availability" study. `Study.from_graph` is the way back."""
+    from dtopt.study import networks
+
+    return networks.state_graph(_study(study))
+
+
+def plot(result: Answer, ax: "Axes | None" = None) -> "Axes":
+    """Draw an answer's main picture, on these axes or on new ones."""
+    from dtopt.report.drawing import WIDTH, styled
+    from dtopt.report.files import main_picture
+
+    picture = main_picture(document_of(result))
+    with styled():
+        if ax is None:
+            from matplotlib import pyplot
+
+            _, ax = pyplot.subplots(figsize=(WIDTH, picture.height), layout="constrained")
+        picture.draw(ax)
+    return ax
+
+
+def _notebook_html(answer: Answer) -> str:
+    from dtopt.report.page import fragment
+
+    return fragment(document_of(answer))
+
+
+Answer.render_html = _notebook_html

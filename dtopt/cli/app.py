@@ -1,0 +1,62 @@
+"""The commands, and what happens around each: progress, errors and the exit status."""
+
+import io
+import os
+import sys
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from dtopt import progress
+from dtopt.cli import evaluate, init, pareto, simulate, solve, sweep
+from dtopt.cli.bars import ProgressBar
+from dtopt.errors import InputError, printable
+
+app = typer.Typer(
+    add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False
+)
+for command in (
+    solve.solve,
+    evaluate.evaluate,
+    init.init,
+    pareto.pareto,
+    sweep.sweep,
+    simulate.simulate,
+):
+    app.command()(command)
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"dtopt {version('dtopt')}")
+        raise typer.Exit
+
+
+@app.callback()
+def dtopt(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Decide how often to inspect equipment. To see an answer, try: dtopt solve forklifts"""
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Exits with 0 for an answer, 1 if the solvers disagree, 2 for bad input and 3 if the limits cannot be met."""
+    arguments = list(sys.argv[1:] if arguments is None else arguments)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(
+                errors="backslashreplace"
+            )  # a name that the terminal cannot show is no reason to fail
+    try:
+        with ProgressBar() as bar, progress.reported_to(bar.update):
+            app(arguments, prog_name="dtopt", obj=(arguments, bar))
+    except InputError as error:
+        print(f"error: {printable(str(error))}", file=sys.stderr)
+        sys.exit(2)
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

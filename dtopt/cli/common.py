@@ -1,0 +1,136 @@
+"""The options that commands share, and how an answer is delivered."""
+
+import json
+import shlex
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from dtopt.errors import InputError, quoted
+
+if TYPE_CHECKING:
+    from dtopt.analysis.results import Answer
+    from dtopt.study import Study
+
+StudyName = Annotated[
+    str, typer.Argument(metavar="STUDY", help="A study file, or the name of a bundled study.")
+]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set", metavar="PATH=VALUE", help='Change an input, as in inspections.OT-1.downtime="3 h".'
+    ),
+]
+Objective = Annotated[
+    str | None,
+    typer.Option(
+        "--goal", metavar="METRIC", help="availability, downtime, cost, consequence, failures or labour."
+    ),
+]
+Limits = Annotated[
+    list[str] | None,
+    typer.Option("--limit", metavar="METRIC=VALUE", help='As in availability=0.93 or failures="2 /year".'),
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, in hours and per hour.")]
+Report = Annotated[
+    Path | None,
+    typer.Option("--report", metavar="FILE", help="Also write a report: .html, .xlsx, .png, .svg or .pdf."),
+]
+Solver = Annotated[
+    str, typer.Option("--solver", metavar="both|ipopt|grid", help="With both, each checks the other.")
+]
+At = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--at", metavar="NAME=INTERVAL", help='As in OT-1="2 weeks". The others keep today\'s intervals.'
+    ),
+]
+Seed = Annotated[int, typer.Option("--seed", min=0, help="The same seed gives the same output.")]
+Workers = Annotated[
+    int | None, typer.Option("--workers", metavar="N", help="Share the work among N processes.")
+]
+Scheduler = Annotated[
+    str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Share it on a Dask cluster.")
+]
+
+_EXIT_STATUS = {"failed": 1, "infeasible": 3}
+
+
+def pairs(flag: str, texts: Iterable[str] | None, names: Iterable[str] = ()) -> dict[str, str]:
+    """The NAME=VALUE options as a table. `names` are those that may hold an equals sign themselves."""
+    found, with_equals = {}, sorted((name for name in names if "=" in name), key=len, reverse=True)
+    for text in texts or ():
+        start = max((text.find(name) + len(name) for name in with_equals if name in text), default=0)
+        cut = text.find("=", start)
+        name, value = text[:cut].strip(), text[cut + 1 :].strip()
+        if cut < 0 or not name or not value:
+            raise InputError(
+                f"{flag} {quoted(text)}: give a name, an equals sign and a value, as in {flag} NAME=VALUE."
+            )
+        if name in found:
+            raise InputError(f"{flag}: {name} is given twice; keep one.")
+        found[name] = value
+    return found
+
+
+def names_in(study: "Study") -> list[str]:
+    return [part.name for part in (*study.tasks, *getattr(study, "defects", ()))]
+
+
+def stated_study(
+    source: str, settings: Sequence[str] | None, goal: str | None, limits: Sequence[str] | None
+) -> "Study":
+    from dtopt.analysis.loading import load
+    from dtopt.study.files import typed_value
+    from dtopt.study.metrics import metric_named
+
+    study = load(source)
+    texts = pairs("--set", settings, names_in(study)) | ({"goal.objective": goal} if goal else {})
+    try:
+        texts |= {
+            f"goal.limits.{metric_named(name)}": value for name, value in pairs("--limit", limits).items()
+        }
+        return study.with_values({path: typed_value(text) for path, text in texts.items()})
+    except InputError as error:
+        raise InputError(f"{source}, as changed on the command line: {error}") from None
+
+
+def stated_intervals(study: "Study", at: Sequence[str] | None) -> dict[str, Any]:
+    from dtopt.study.files import typed_value
+
+    return {name: typed_value(text) for name, text in pairs("--at", at, names_in(study)).items()}
+
+
+def check_report(report: Path | None, *inputs: str | Path | None) -> None:
+    """Call this before the work, so that a bad name does not waste it."""
+    if report:
+        from dtopt.report.files import check_report_path
+
+        check_report_path(report, filter(None, inputs))
+
+
+def deliver(context: typer.Context, answer: "Answer", as_json: bool, report: Path | None) -> None:
+    """Print the answer, write its report, and exit with the status that it calls for."""
+    arguments, bar = context.obj
+    if report or not as_json:
+        from dtopt.report.documents import document_of
+
+        document = document_of(answer)
+    if report:
+        from dtopt.report.files import write_report
+
+        write_report(document, report, shlex.join(["dtopt", *arguments]))
+    bar.close()
+    if as_json:
+        print_json(answer.to_dict())
+    else:
+        from dtopt.report.terminal import show
+
+        show(document)
+    raise typer.Exit(_EXIT_STATUS.get(getattr(answer, "status", ""), 0))
+
+
+def print_json(data: dict[str, Any]) -> None:
+    print(json.dumps(data, indent=2, allow_nan=False))

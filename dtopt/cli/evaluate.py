@@ -1,0 +1,21 @@
+import typer
+
+from dtopt.cli import common
+
+
+def evaluate(
+    context: typer.Context,
+    source: common.StudyName,
+    at: common.At = None,
+    settings: common.Settings = None,
+    goal: common.Objective = None,
+    limits: common.Limits = None,
+    as_json: common.AsJson = False,
+    report: common.Report = None,
+) -> None:
+    """Show what given intervals lead to; today's by default."""
+    from dtopt.analysis.evaluate import evaluation
+
+    study = common.stated_study(source, settings, goal, limits)
+    common.check_report(report, source)
+    common.deliver(context, evaluation(study, common.stated_intervals(study, at)), as_json, report)

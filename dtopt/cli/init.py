@@ -1,0 +1,23 @@
+import os
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from dtopt.errors import InputError, printable
+
+
+def init(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="The study file to create.")],
+    like: Annotated[str | None, typer.Option(metavar="STUDY", help="Start from this study instead.")] = None,
+) -> None:
+    """Write a commented study to edit."""
+    from dtopt.analysis.starter import starter_text
+    from dtopt.study.files import writing
+
+    if os.path.lexists(file):
+        raise InputError(f"{file}: this file exists already, and is left as it is; choose another name.")
+    text = starter_text(like)
+    with writing(file) as scratch:
+        scratch.write_text(text, encoding="utf-8")
+    print(printable(f"Wrote {file}. Put in your own figures, then run: dtopt solve {file}"))

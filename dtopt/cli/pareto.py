@@ -1,0 +1,29 @@
+from typing import Annotated
+
+import typer
+
+from dtopt.cli import common
+
+
+def pareto(
+    context: typer.Context,
+    source: common.StudyName,
+    metrics: Annotated[
+        list[str], typer.Argument(metavar="METRIC METRIC [METRIC]", help="As in: downtime cost.")
+    ],
+    points: Annotated[int | None, typer.Option(metavar="N", help="How many points; 15 by default.")] = None,
+    solver: common.Solver = "both",
+    settings: common.Settings = None,
+    goal: common.Objective = None,
+    limits: common.Limits = None,
+    as_json: common.AsJson = False,
+    report: common.Report = None,
+) -> None:
+    """Show the trade between two or three metrics."""
+    from dtopt.analysis.pareto import POINTS, pareto
+
+    study = common.stated_study(source, settings, goal, limits)
+    common.check_report(report, source)
+    common.deliver(
+        context, pareto(study, metrics, POINTS if points is None else points, solver), as_json, report
+    )

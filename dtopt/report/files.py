@@ -1,0 +1,53 @@
+"""Writing a document in the format that a file's name asks for."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from dtopt.errors import InputError, listed
+from dtopt.report.document import Document, Picture
+from dtopt.report.drawing import figure_of, plain, styled
+from dtopt.study.files import PathLike, check_output, writing
+
+SUFFIXES = (".html", ".xlsx", ".png", ".svg", ".pdf")
+_NO_DATE = {".png": {}, ".svg": {"Date": None}, ".pdf": {"CreationDate": None}}
+
+
+def check_report_path(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
+    if Path(path).suffix.lower() not in SUFFIXES:
+        raise InputError(
+            f"{path}: a report's format follows from its name; end it in {listed(SUFFIXES, 'or')}."
+        )
+    check_output(path, inputs)
+
+
+def main_picture(document: Document) -> Picture:
+    """The first picture or, where there is nothing to draw, the headline alone."""
+    if document.pictures:
+        return document.pictures[0]
+
+    def draw(ax: object) -> None:
+        ax.set_axis_off()  # type: ignore[attr-defined]
+        ax.text(0.5, 0.5, plain(document.headline, 200), ha="center", wrap=True)  # type: ignore[attr-defined]
+
+    return Picture("", draw, height=1.5)
+
+
+def write_report(
+    document: Document, path: PathLike, command: str = "", inputs: Iterable[PathLike] = ()
+) -> None:
+    check_report_path(path, inputs)
+    suffix = Path(path).suffix.lower()
+    with writing(path, inputs) as scratch:
+        if suffix == ".html":
+            from dtopt.report.page import page
+
+            scratch.write_text(page(document, command), encoding="utf-8", errors="replace")
+        elif suffix == ".xlsx":
+            from dtopt.report.workbook import write_workbook
+
+            write_workbook(document, scratch, command)
+        else:
+            with styled():
+                drawn = figure_of(main_picture(document))
+                drawn.suptitle(plain(document.title, 56), fontweight="bold", fontsize=11)
+                drawn.savefig(scratch, format=suffix[1:], dpi=200, metadata=_NO_DATE[suffix])

@@ -1,0 +1,74 @@
+"""A study's inputs in words."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from dtopt.report.document import Cell, Column, Number, Table
+from dtopt.study import Study
+from dtopt.study.display import figure
+from dtopt.study.paths import Place, places
+
+MOST_INPUTS = 300
+_GROUPS = ("defects", "inspections", "states", "transitions", "component")
+_WORDS = {
+    "current": "today's interval", "detects": "detection chance", "sudden": "share that fail suddenly",
+    "min": "shortest interval", "max": "longest interval", "allowed": "allowed intervals", "after": "mean time",
+    "sd": "standard deviation", "low": "10 % point", "high": "90 % point", "limits": "limit on", "units": "unit",
+}  # fmt: skip
+UNITS = {"time": "h", "interval": "h", "rate": "/h", "time rate": "h/h", "number": "", "share": ""}
+
+
+def input_label(path: str, place: Place) -> str:
+    """Such as "OT-1: detection chance" for inspections.OT-1.detects."""
+    keys = [str(key) for key in place.keys]
+    named = len(keys) > 2 and isinstance(place.keys[1], int)
+    tail = keys[2:] if named else keys[keys[0] in _GROUPS and len(keys) > 1 :]
+    words = " ".join(_WORDS.get(key, key.replace("_", " ")) for key in tail)
+    if not named:
+        return words[0].upper() + words[1:]
+    name = path.removeprefix(f"{keys[0]}.").removesuffix(f".{'.'.join(tail)}")
+    if keys[0] == "transitions":
+        name = f"{place.owner.source} → {place.owner.target}"  # type: ignore[attr-defined]
+    return f"{'Defect ' * (keys[0] == 'defects')}{name}: {words}"
+
+
+def in_words(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return ", ".join(
+            in_words(item) if key == "law" else f"{key} {in_words(item)}" for key, item in value.items()
+        )
+    if isinstance(value, list | tuple):
+        return ", ".join(map(in_words, value))
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return figure(value, 7) if isinstance(value, float | int) else str(value)
+
+
+def value_cell(stated: Any, place: Place) -> Cell:
+    """A value as the user stated it, with its unit added if it came as a float."""
+    if place.kind and isinstance(stated, float | int):
+        return Number(stated, f"{figure(stated, 7)} {UNITS[place.kind.form]}".strip())
+    return in_words(stated)
+
+
+def inputs_table(study: Study) -> Table:
+    source, rows = study.source, list[list[Cell]]()
+    for path, place in places(study).items():
+        stated: Any = source
+        try:
+            for key in place.keys:
+                stated = stated[key]
+        except (KeyError, TypeError):
+            continue
+        is_table = isinstance(stated, dict) or (
+            isinstance(stated, list) and any(isinstance(each, dict) for each in stated)
+        )
+        if (
+            stated not in (None, [])
+            and not is_table
+            and place.keys[-1] not in ("name", "format", "from", "to")
+        ):
+            rows.append([input_label(path, place), value_cell(stated, place)])
+    if len(rows) > MOST_INPUTS:
+        rows[MOST_INPUTS:] = [[f"... and {len(rows) - MOST_INPUTS:,} more, in the study file", ""]]
+    return Table("Inputs", [Column("Input"), Column("Value")], rows)

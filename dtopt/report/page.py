@@ -1,0 +1,65 @@
+"""A document as one self-contained HTML page, or as a fragment for a notebook."""
+
+import io
+import re
+from functools import cache
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
+
+from dtopt.analysis.registry import model_of
+from dtopt.errors import printable
+from dtopt.report.document import Document, Picture
+from dtopt.report.drawing import figure_of, styled
+from dtopt.report.inputs import inputs_table
+
+MOST_ROWS = 300
+
+
+@cache
+def _templates() -> Environment:
+    return Environment(
+        loader=PackageLoader("dtopt.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        finalize=lambda value: printable(value) if type(value) is str else value,
+    )
+
+
+def assumptions_of(document: Document) -> list[str]:
+    own = model_of(document.study).assumptions() if document.study else []
+    return list(dict.fromkeys([*document.assumptions, *own]))
+
+
+def page(document: Document, command: str = "") -> str:
+    context: dict[str, Any] = {
+        "pictures": [(picture, _svg(picture, number)) for number, picture in enumerate(document.pictures)],
+        "assumptions": assumptions_of(document),
+        "inputs": inputs_table(document.study) if document.study else None,
+    }
+    return (
+        _templates()
+        .get_template("page.html")
+        .render(document=document, command=command, most_rows=MOST_ROWS, **context)
+    )
+
+
+def fragment(document: Document) -> str:
+    return _templates().get_template("fragment.html").render(document=document, most_rows=MOST_ROWS)
+
+
+def _svg(picture: Picture, number: int) -> Markup:
+    """Matplotlib escapes the text in it."""
+    text = io.StringIO()
+    with styled(salt=str(number)):
+        figure_of(picture).savefig(
+            text, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
+        )
+    svg = text.getvalue()
+    svg = re.sub(
+        r"<style.*?</style>", "", svg[svg.index("<svg") :], count=1, flags=re.S
+    )  # it would style the page
+    return Markup(re.sub(r'<g id="[^"]*"', "<g", svg))  # the same ids recur in every picture

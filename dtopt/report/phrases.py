@@ -1,0 +1,113 @@
+"""The sentences and table cells that several reports share."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+from dtopt.analysis.check import Check
+from dtopt.analysis.results import Schedule
+from dtopt.errors import listed
+from dtopt.models.protocol import Detail
+from dtopt.report.document import Cell, Column, Number, Table
+from dtopt.study import PER_HOUR, Intervals, Metrics, Study
+from dtopt.study.display import Display, figure, percent
+
+MOST_TASKS_SHOWN = 12
+
+
+def title_of(study: Study) -> str:
+    return study.name or "Inspection study"
+
+
+def metric_column(display: Display, metric: str) -> Column:
+    unit = display.unit_of(metric)
+    return Column(metric.capitalize(), unit if metric == "availability" else f"{unit}/year")
+
+
+def metric_cell(display: Display, metric: str, value: float, digits: int = 4) -> Number:
+    if metric == "availability":
+        return Number(100 * value, percent(value, 3).removesuffix(" %"))
+    return Number.of(display.yearly(metric, value), digits)
+
+
+def metrics_in_use(all_metrics: Sequence[Metrics]) -> list[str]:
+    """Those that are not zero throughout."""
+    used = [name for name in PER_HOUR if any(metrics[name] for metrics in all_metrics)]
+    return ["availability"] * ("downtime" in used) + used
+
+
+def interval_columns(display: Display) -> list[Column]:
+    return [Column(task.name, display.unit(task.name)[0], unit_in_text=True) for task in display.study.tasks]
+
+
+def interval_cells(display: Display, hours: Intervals) -> list[Cell]:
+    texts = display.schedule(hours)
+    return [
+        Number(interval / display.unit(name)[1], texts[name]) if interval < math.inf else "never"
+        for name, interval in hours.items()
+    ]
+
+
+def _detail(detail: Detail) -> tuple[Column, Number]:
+    if detail.form == "share":
+        return Column(detail.label, "%"), Number.of(100 * detail.value, 3)
+    return Column(detail.label, "h" * (detail.form == "time")), Number.of(
+        detail.value, 4 if detail.form == "time" else 3
+    )
+
+
+def comparison(display: Display, title: str, schedules: Mapping[str, Schedule]) -> Table:
+    """The intervals, metrics and details of a few schedules, side by side."""
+    metrics = metrics_in_use([schedule.metrics for schedule in schedules.values()])
+    details = next(iter(schedules.values())).details
+    columns = [Column(""), *interval_columns(display), *(metric_column(display, name) for name in metrics)]
+    rows = [
+        [
+            label,
+            *interval_cells(display, schedule.intervals),
+            *(metric_cell(display, name, schedule.metrics[name]) for name in metrics),
+            *(_detail(detail)[1] for detail in schedule.details),
+        ]
+        for label, schedule in schedules.items()
+    ]
+    return Table(title, [*columns, *(_detail(detail)[0] for detail in details)], rows, flipped=True)
+
+
+def change(display: Display, before: Metrics, after: Metrics, against: str) -> str:
+    """What is saved and what is added in a year."""
+    goal = display.study.goal.resolved
+    saved, added = [], []
+    nouns = {
+        "downtime": "h of downtime",
+        "cost": display.study.currency or "in cost",
+        "failures": "failures",
+        "labour": "person-hours",
+        "consequence": "in consequence",
+    }
+    for name in (name for name in PER_HOUR if name in ("downtime", "cost", *goal.weights)):
+        difference = before[name] - after[name]
+        if abs(difference) > 1e-6 * before[name]:
+            (saved if difference > 0 else added).append(
+                f"{figure(display.yearly(name, abs(difference)), 3)} {nouns[name]}"
+            )
+    parts = [f"{verb} {listed(amounts)}" for verb, amounts in (("saves", saved), ("adds", added)) if amounts]
+    return (
+        f"Against {against}, that {' but '.join(parts)} a year."
+        if parts
+        else f"That is as good as {against}."
+    )
+
+
+def check_line(check: Check) -> str:
+    if check.status == "skipped":
+        return f"Check skipped: {check.reason}."
+    if check.status == "agreed":
+        gap = "to 12 digits" if check.difference < 1e-12 else f"to a relative {figure(check.difference, 1)}"
+        return f"Check: IPOPT and the grid solver agree, {gap}. {check.scope}".strip()
+    answers = [
+        f"{name} finds {answer.objective:.10g} per hour at "
+        + listed(
+            (f"{task} = {hours:.6g} h" for task, hours in answer.intervals.items()), most=MOST_TASKS_SHOWN
+        )
+        for name, answer in check.solvers.items()
+    ]
+    return f"Check FAILED, the solvers disagree: {'; '.join(answers)}."

@@ -1,0 +1,213 @@
+"""The pictures of one schedule: metrics against the interval, the contour of two, and the calendar."""
+
+import itertools
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from dtopt.analysis.evaluate import evaluate
+from dtopt.analysis.registry import model_of
+from dtopt.analysis.results import Schedule
+from dtopt.arrays import Array
+from dtopt.models.protocol import Window
+from dtopt.report.calendar import cycle_of, has_calendar, visits_of
+from dtopt.report.document import Picture
+from dtopt.report.drawing import BLUE, GREEN, GREY, ORANGE, legend_above, plain, tick, tidy_axis
+from dtopt.report.graph_picture import graph_pictures
+from dtopt.report.phrases import metric_column, metrics_in_use
+from dtopt.study import PER_HOUR, Metrics, Study
+from dtopt.study.display import Display
+from dtopt.study.plan import chains_of
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_CURVES, _MOST_MARKS = 4, 400
+
+
+@dataclass(frozen=True)
+class _Curves:
+    """The metrics as one task's interval moves. Nested intervals move with it; independent ones stay."""
+
+    display: Display
+    task: str
+    chosen: Schedule
+    label: str
+    today: Schedule | None
+    band: Window | None
+
+    @cached_property
+    def samples(self) -> tuple[Array, Metrics]:
+        study, hours = self.display.study, self.chosen.intervals
+        marked = [
+            s.intervals[self.task]
+            for s in (self.chosen, self.today)
+            if s and s.intervals[self.task] < math.inf
+        ]
+        low, high = (min(marked) / 4, max(marked) * 4) if marked else model_of(study).span
+        if hours[self.task] == math.inf:
+            high *= 10 if marked else 1
+        x = np.geomspace(low, high, 121)
+        together = study.nesting != "independent" and hours[self.task] < math.inf
+        moved = (
+            {name: interval / hours[self.task] * x for name, interval in hours.items()}
+            if together
+            else {self.task: x}
+        )
+        return x, evaluate(study, {**hours, **moved})
+
+    def draw(self, metric: str, ax: "Axes") -> None:
+        display, (x, metrics) = self.display, self.samples
+        unit, size = display.unit(self.task)
+        y = np.where(metrics.downtime <= 1, display.yearly(metric, metrics[metric]), np.nan)
+        ax.plot(x / size, y, color=BLUE)
+        if self.band and self.band[1] > self.band[0]:
+            ax.axvspan(
+                max(self.band[0], x[0]) / size,
+                min(self.band[1], x[-1]) / size,
+                color=GREEN,
+                alpha=0.13,
+                lw=0,
+                label="Within 5 %",
+            )
+        levels = []
+        for label, schedule, style in (
+            (self.label, self.chosen, {"color": GREEN, "marker": "o"}),
+            ("Today", self.today, {"color": ORANGE, "marker": "s"}),
+        ):
+            if schedule:
+                levels.append(level := display.yearly(metric, schedule.metrics[metric]))
+                if (hours := schedule.intervals[self.task]) < math.inf:
+                    ax.plot(hours / size, level, linestyle="", markersize=8, label=label, **style)  # type: ignore[arg-type]
+                else:
+                    ax.axhline(level, color=style["color"], linestyle="--", label=f"{label}: never")
+        if (
+            np.isfinite(y).any() and np.nanmax(y) > 3 * max(levels) > 0
+        ):  # a steep side would flatten the optimum
+            ax.set_ylim(max(0.0, min(np.nanmin(y), *levels) - 0.15 * max(levels)), 3 * max(levels))
+        ax.set_xlim(x[0] / size, x[-1] / size)
+        tidy_axis(ax, "x", f"Interval of {self.task[:30]} [{unit}]", log=True)
+        tidy_axis(ax, "y", metric_column(display, metric).with_unit)
+        legend_above(ax)
+
+
+def schedule_pictures(
+    study: Study, chosen: Schedule, label: str, today: Schedule | None, bands: Mapping[str, Window]
+) -> list[Picture]:
+    display, hours = Display(study), chosen.intervals
+    done = [name for name in hours if hours[name] < math.inf] or list(hours)
+    moving = done[: _MOST_CURVES if study.nesting == "independent" else 1]
+    main = next(iter(study.goal.resolved.weights))
+    others = [name for name in metrics_in_use([chosen.metrics]) if name in PER_HOUR and name != main]
+    caption = ""
+    if len(done) > 1:
+        kept = (
+            "The other intervals stay as they are."
+            if study.nesting == "independent"
+            else "The multiples stay as they are."
+        )
+        caption = kept + " Today's point is off the curve where they differ today." * bool(today)
+    pictures = []
+    for position, task in enumerate(moving):
+        curves = _Curves(display, task, chosen, label, today, bands.get(task))
+        for metric in [main, *others] if position == 0 else [main]:
+            title = f"{metric.capitalize()} against the interval of {task}"
+            pictures.append(Picture(title, partial(curves.draw, metric), caption * (metric == main)))
+    if (
+        len(hours) == 2
+        and max(hours.values()) < math.inf
+        and (study.nesting == "independent" or has_calendar(study, hours))
+    ):
+        metric = "availability" if chosen.metrics.downtime else main
+        title = (
+            "Availability (K_g) over both intervals"
+            if metric == "availability"
+            else f"{metric.capitalize()} over both intervals"
+        )
+        contour = Picture(
+            title, partial(_contour, display, metric, chosen, label, today), "Darker is better.", 3.9
+        )
+        pictures.insert(
+            0 if study.nesting == "independent" and main == "downtime" else len(pictures), contour
+        )
+    if has_calendar(study, hours):
+        rows = sum(len(chain.tasks) for chain in chains_of(list(hours.values())))
+        pictures.append(
+            Picture("The calendar of one cycle", partial(_calendar, display, chosen), height=1 + 0.4 * rows)
+        )
+    return pictures + graph_pictures(study)
+
+
+def _contour(
+    display: Display, metric: str, chosen: Schedule, label: str, today: Schedule | None, ax: "Axes"
+) -> None:
+    study, (first, second) = display.study, chosen.intervals
+    nested = study.nesting != "independent"
+    (x_unit, x_size), (y_unit, y_size) = display.unit(first), display.unit(second)
+
+    def position(schedule: Schedule) -> tuple[float, float]:
+        hours = schedule.intervals
+        return hours[first] / x_size, hours[second] / (hours[first] if nested else y_size)
+
+    marks = [(label, chosen, GREEN, "o")] + [("Today", today, ORANGE, "s")] * bool(
+        today and max(today.intervals.values()) < math.inf
+    )  # type: ignore[list-item]
+    points = np.array([position(schedule) for _, schedule, _, _ in marks])
+    x, y = np.geomspace(points.min(axis=0) / 5, points.max(axis=0) * 5, 25 if nested else 61).T
+    y = np.unique(np.maximum(np.round(y), 1)) if nested else y
+    metrics = evaluate(study, {first: x * x_size, second: y[:, None] * (x * x_size if nested else y_size)})
+    worse = metrics.downtime if metric == "availability" else metrics[metric]
+    # Levels at even steps of the logarithm of the excess over the best, where a flat optimum still shows.
+    levels = worse.min() + (np.quantile(worse, 0.9) - worse.min()) * np.concatenate(
+        [[0], np.geomspace(0.01, 1, 7)]
+    )
+    if levels[-1] > levels[0]:
+        filled = ax.contourf(x, y, worse, levels=levels, cmap="Blues_r", norm=_steps(levels), extend="max")
+        bar = ax.figure.colorbar(filled, ax=ax, label=plain(metric_column(display, metric).with_unit))
+        shown = display.yearly(metric, 1 - levels if metric == "availability" else levels)
+        decimals = 1 - math.floor(math.log10(np.abs(np.diff(shown)).min()))
+        bar.set_ticks(levels.tolist(), labels=[tick(round(value, decimals)) for value in shown])
+    for (name, _, colour, marker), point in zip(marks, points, strict=True):
+        ax.plot(
+            *point,
+            marker=marker,
+            color=colour,
+            markeredgecolor="white",
+            markersize=9,
+            linestyle="",
+            label=name,
+        )
+    tidy_axis(ax, "x", f"Interval of {first[:30]} [{x_unit}]", log=True)
+    tidy_axis(
+        ax,
+        "y",
+        f"{second[:18]} [multiples of {first[:12]}]" if nested else f"Interval of {second[:24]} [{y_unit}]",
+        log=True,
+    )
+    ax.grid(False)
+    legend_above(ax)
+
+
+def _steps(levels: Array) -> object:
+    from matplotlib.colors import BoundaryNorm
+
+    return BoundaryNorm(levels, 256, extend="max")
+
+
+def _calendar(display: Display, chosen: Schedule, ax: "Axes") -> None:
+    visits, cycle = list(visits_of(chosen.intervals)), cycle_of(chosen.intervals)
+    unit, size = display.unit(visits[0][0])
+    for row, (_, count, dates) in enumerate(visits):
+        if count > _MOST_MARKS:
+            ax.hlines(row, 0, cycle / size, color=BLUE, linewidth=9)
+        else:
+            shown = np.array(list(itertools.islice(dates, _MOST_MARKS))) / size
+            ax.plot(shown, np.full(len(shown), row), "o" if count < 40 else "|", color=BLUE, markersize=8)
+    ax.set_yticks(range(len(visits)), [f"{plain(name, 18)} ({count:,})" for name, count, _ in visits])
+    ax.set(ylim=(-0.6, len(visits) - 0.4), xlim=(0, 1.03 * cycle / size))
+    ax.axvline(cycle / size, color=GREY, linewidth=0.8, linestyle=":")
+    tidy_axis(ax, "x", f"Time in the cycle [{unit}]")

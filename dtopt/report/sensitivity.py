@@ -1,0 +1,204 @@
+"""The report of `sweep`."""
+
+import itertools
+import math
+from functools import partial
+from typing import TYPE_CHECKING
+
+from dtopt.analysis.check import Check
+from dtopt.analysis.sweep import SHIFT, Row, Sweep
+from dtopt.errors import listed
+from dtopt.report.document import Cell, Column, Document, Number, Picture, Table
+from dtopt.report.drawing import BLUE, ORANGE, legend_above, plain, tidy_axis
+from dtopt.report.inputs import UNITS, in_words, input_label, value_cell
+from dtopt.report.phrases import change, check_line, interval_cells, interval_columns, metric_column, title_of
+from dtopt.report.solution import instruction
+from dtopt.study.display import Display
+from dtopt.study.paths import Place, places
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_BARS, _MOST_LINES = 12, 6
+_REMARKS = {"at_limit": "at a limit", "infeasible": "limits cannot be met", "failed": "solvers disagree"}
+
+
+def sweep_document(sweep: Sweep) -> Document:
+    study, display, base = sweep.study, Display(sweep.study), sweep.base
+    known = places(study)
+    labels = {path: input_label(path, known[path]) for row in sweep.rows for path in row.stated}
+    goal = study.goal.resolved
+    solved = [row for row in sweep.rows if row.result]
+    worst = max(solved, key=lambda row: row.regret or 0.0, default=None)
+    headline, lead = f"The best intervals for {len(sweep.rows)} cases.", []
+    if base and base.status != "infeasible":
+        headline = instruction(display, base.intervals)
+        lead = [change(display, base.current.metrics, base.metrics, "today")] if base.current else []
+    if worst and worst.regret is not None:
+        cases = (
+            f"any one input is {SHIFT:.0%} lower or higher".replace("%", " %")
+            if sweep.ranked
+            else "any of these cases is true"
+        )
+        most = f" The input that matters most is {labels[next(iter(worst.stated))]}." * (
+            sweep.ranked and worst.regret > 0
+        )
+        lead.append(
+            f"If {cases}, keeping to that loses at most {display.objective(goal, worst.regret)}.{most}"
+        )
+    notes = [
+        "Regret is what you lose by keeping the intervals above, against the best ones for that case."
+    ] * bool(base)
+    notes += [f"{_case(row, labels, known)}: {row.error}" for row in sweep.rows if row.error][:20]
+    checks = [row.result.check for row in solved if row.result]
+    check = max(
+        checks,
+        key=lambda c: (c.status == "disagreed", c.status == "agreed" and 1 + c.difference),
+        default=Check("skipped"),
+    )
+    if sweep.ranked:
+        bars = min(len(sweep.ranking), _MOST_BARS)
+        picture = Picture(
+            "Which inputs matter", partial(_ranking, display, sweep, labels), height=1.3 + 0.34 * bars
+        )
+    else:
+        picture = Picture(
+            "The best interval in each case", partial(_intervals, display, sweep, labels, known)
+        )
+    return Document(
+        title_of(study),
+        headline,
+        lead,
+        [_table(display, sweep, labels, known)],
+        notes + list(base.notes if base else ()),
+        check_line(
+            Check(check.status, check.solvers, check.reason, "That holds in every case that has an answer.")
+        )
+        if checks
+        else "",
+        [picture],
+        study=study,
+    )
+
+
+def _case(row: Row, labels: dict[str, str], known: dict[str, Place]) -> str:
+    cells = ((labels[path], value_cell(value, known[path])) for path, value in row.stated.items())
+    return listed(f"{label} = {cell if isinstance(cell, str) else cell.text}" for label, cell in cells)
+
+
+def _goal_column(display: Display, label: str = "") -> Column:
+    (metric, weight), *others = display.study.goal.resolved.weights.items()
+    column = Column("Goal", "/year") if others or weight != 1 else metric_column(display, metric)
+    return Column(label or column.label, column.unit)
+
+
+def _table(display: Display, sweep: Sweep, labels: dict[str, str], known: dict[str, Place]) -> Table:
+    rows = []
+    for row in sweep.rows:
+        cells: list[Cell] = []
+        for path, stated in row.stated.items():
+            if sweep.ranked:
+                shift = 100 * (stated / known[path].value - 1)
+                cells += [labels[path], Number(shift, f"{shift:+.0f}")]
+            elif isinstance(value := row.values[path], float) and row.result and math.isfinite(value):
+                text = value_cell(stated, known[path])
+                cells.append(Number(value, text if isinstance(text, str) else text.text))
+            else:
+                cells.append(in_words(stated))
+        if result := row.result:
+            year = result.study.hours_per_year
+            remark = _REMARKS.get(result.status, "")
+            cells += interval_cells(display, result.intervals)
+            cells += [Number.of(result.study.goal.resolved.value(result.metrics) * year)]
+            cells += [
+                ""
+                if row.regret is None
+                else Number.of(
+                    row.regret * year
+                    if row.regret > 1e-12 * result.study.goal.resolved.value(result.metrics)
+                    else 0.0,
+                    3,
+                )
+            ]
+            cells += ["keeping breaks a limit" if row.breaks_limits else remark]
+        else:
+            cells += [""] * (len(display.study.tasks) + 2) + ["no answer: see the note"]
+        rows.append(cells)
+    if sweep.ranked:
+        varied = [Column("Input"), Column("Change", "%")]
+    else:
+        varied = [
+            Column(label, UNITS[kind.form] if (kind := known[path].kind) else "", True)
+            for path, label in labels.items()
+        ]
+    columns = [
+        *varied,
+        *interval_columns(display),
+        _goal_column(display),
+        _goal_column(display, "Regret"),
+        Column(""),
+    ]
+    return Table("Inputs by regret" if sweep.ranked else "Cases", columns, rows)
+
+
+def _ranking(display: Display, sweep: Sweep, labels: dict[str, str], ax: "Axes") -> None:
+    paths, known = list(sweep.ranking)[:_MOST_BARS], places(sweep.study)
+    for lower, colour, offset in ((True, BLUE, -0.19), (False, ORANGE, 0.19)):
+        regret = {
+            p: row.regret or 0.0
+            for row in sweep.rows
+            for p, v in row.stated.items()
+            if (v < known[p].value) == lower
+        }
+        widths = [regret.get(path, 0.0) * sweep.study.hours_per_year for path in paths]
+        ax.barh(
+            [row + offset for row in range(len(paths))],
+            widths,
+            0.38,
+            color=colour,
+            label="If lower" if lower else "If higher",
+        )
+    ax.set_yticks(range(len(paths)), [plain(labels[path], 34) for path in paths], fontsize=8.5)
+    ax.invert_yaxis()
+    tidy_axis(ax, "x", _goal_column(display, "Regret").with_unit)
+    ax.locator_params(axis="x", nbins=4)
+    legend_above(ax)
+
+
+def _intervals(
+    display: Display, sweep: Sweep, labels: dict[str, str], known: dict[str, Place], ax: "Axes"
+) -> None:
+    first, *others = labels
+    task = display.study.tasks[0].name
+    unit, size = display.unit(task)
+    solved = [row for row in sweep.rows if row.result and row.result.status != "infeasible"]
+    numeric = all(isinstance(row.values[first], float) and math.isfinite(row.values[first]) for row in solved)
+    names = list(dict.fromkeys(in_words(row.stated[first]) for row in solved))
+    lines: dict[str, list[Row]] = {}
+    for row in solved:
+        lines.setdefault("; ".join(in_words(row.stated[path]) for path in others), []).append(row)
+    for name, rows in itertools.islice(lines.items(), _MOST_LINES):
+        hours = [row.result.intervals[task] / size for row in rows if row.result]
+        shown = [each if each < math.inf else math.nan for each in hours]
+        if numeric:
+            ax.plot(
+                *zip(*sorted(zip((row.values[first] for row in rows), shown, strict=True)), strict=True),
+                "o-",
+                label=f" {plain(name, 18)}",
+            )
+        else:
+            ax.plot(
+                shown,
+                [names.index(in_words(row.stated[first])) for row in rows],
+                "o",
+                label=f" {plain(name, 18)}",
+            )
+    kind = known[first].kind
+    tidy_axis(ax, "y" if numeric else "x", f"Best interval of {task[:20]} [{unit}]")
+    if numeric:
+        tidy_axis(ax, "x", Column(labels[first], UNITS[kind.form] if kind else "").with_unit)
+    else:
+        ax.set_yticks(range(len(names)), [plain(name, 34) for name in names], fontsize=8.5)
+        ax.set_ylim(len(names) - 0.5, -0.5)
+    if others and lines:
+        legend_above(ax)

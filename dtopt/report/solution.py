@@ -1,0 +1,156 @@
+"""The reports of `solve` and `evaluate`."""
+
+import math
+
+from dtopt.analysis.evaluate import Evaluation
+from dtopt.analysis.results import Schedule
+from dtopt.analysis.solve import Result
+from dtopt.errors import listed
+from dtopt.report.calendar import calendar_table
+from dtopt.report.document import Column, Document, Number, Table
+from dtopt.report.phrases import (
+    MOST_TASKS_SHOWN,
+    change,
+    check_line,
+    comparison,
+    interval_cells,
+    interval_columns,
+    metric_cell,
+    metric_column,
+    title_of,
+)
+from dtopt.report.schedule_pictures import schedule_pictures
+from dtopt.study import Intervals
+from dtopt.study.display import Display
+
+
+def solution_document(result: Result) -> Document:
+    study, display = result.study, Display(result.study)
+    infeasible, idle = result.status == "infeasible", min(result.intervals.values()) == math.inf
+    schedules = {"Nearest" if infeasible else "Best": result.schedule}
+    if result.current:
+        schedules["Today"] = result.current
+    if result.never and not idle:
+        schedules["Run to failure"] = result.never
+    lead, notes = [], list(result.notes)
+    if infeasible or idle:  # the reason belongs beside the decision
+        reasons = max(len(result.conflicts), 1)
+        lead, notes = notes[:reasons], notes[reasons:]
+    if not infeasible and result.current:
+        lead.append(change(display, result.current.metrics, result.metrics, "today"))
+    elif not infeasible and result.never and not idle and result.never.metrics.downtime < 1:
+        lead.append(change(display, result.never.metrics, result.metrics, "running to failure"))
+    tables = [
+        comparison(display, "", schedules),
+        *calendar_table(display, result.intervals),
+        *_rivals(display, result),
+    ]
+    return Document(
+        title_of(study),
+        _headline(display, result),
+        lead + _near_optimal(display, result),
+        tables,
+        notes,
+        check_line(result.check),
+        schedule_pictures(
+            study, result.schedule, "Nearest" if infeasible else "Best", result.current, result.near_optimal
+        ),
+        study=study,
+    )
+
+
+def _headline(display: Display, result: Result) -> str:
+    if result.status == "infeasible":
+        return "The limits cannot be met."
+    decision = instruction(display, result.intervals)
+    if result.status == "failed":
+        return f"The two solvers disagree, so do not rely on this. The better answer is: {decision}"
+    return decision
+
+
+def instruction(display: Display, hours: Intervals) -> str:
+    texts = display.schedule(hours)
+    inspections = {task.name for task in getattr(display.study, "inspections", ())}
+    parts = []
+    for name, interval in hours.items():
+        if interval < math.inf:
+            roughly = f" ({text})" if (text := display.roughly(interval, name)) and len(hours) < 3 else ""
+            parts.append(
+                f"{name} every {texts[name]}{roughly}"
+                if name in inspections
+                else f"{name} at the age of {texts[name]}{roughly}"
+            )
+    if not parts:
+        what = ["inspect"] * bool(inspections) + ["replace early"] * (len(hours) > len(inspections))
+        return f"Do not {' or '.join(what)}: run to failure."
+    dropped = [name for name, interval in hours.items() if interval == math.inf]
+    rest = f"; do not do {listed(dropped, 'or', MOST_TASKS_SHOWN)}" if dropped else ""
+    return f"Do {listed(parts, most=MOST_TASKS_SHOWN)}{rest}."
+
+
+def _near_optimal(display: Display, result: Result) -> list[str]:
+    ranges = {name: ends for name, ends in result.near_optimal.items() if ends[1] > ends[0] * (1 + 1e-6)}
+    together = (
+        display.study.nesting != "independent"
+        and len(ranges) > 1
+        and not any(t.allowed for t in display.study.tasks)
+    )
+    texts = [
+        f"{name} from {display.interval(low, name)} "
+        + (f"to {display.interval(high, name)}" if high < math.inf else "upwards")
+        for name, (low, high) in list(ranges.items())[: 1 if together else None]
+    ]
+    how = ", with the multiples kept" if together else ", each moved alone" if len(texts) > 1 else ""
+    limits = " and within the limits" * bool(display.study.goal.limits)
+    return [f"Within 5 % of the best{limits}: {listed(texts, most=MOST_TASKS_SHOWN)}{how}."] if texts else []
+
+
+def _rivals(display: Display, result: Result) -> list[Table]:
+    rivals = [rival for rival in result.rivals if min(rival.intervals.values()) < math.inf]
+    if not rivals or len(result.intervals) > MOST_TASKS_SHOWN:
+        return []
+    goal = display.study.goal.resolved
+    best, (metric, *others) = goal.value(result.metrics), goal.weights
+    unit = "/year" if others else metric_column(display, metric).unit
+    rows = []
+    for rival in rivals:
+        loss = max(goal.value(rival.metrics) - best, 0.0)
+        amount = metric_cell(display, metric, loss if others else loss / goal.weights[metric], 3)
+        rows.append(
+            [
+                *interval_cells(display, rival.intervals),
+                amount,
+                Number.of(100 * loss / best, 2) if best else "",
+            ]
+        )
+    return [
+        Table(
+            "Nearest rivals", [*interval_columns(display), Column("Loses", unit), Column("Loses", "%")], rows
+        )
+    ]
+
+
+def evaluation_document(evaluation: Evaluation) -> Document:
+    study, display, schedule = evaluation.study, Display(evaluation.study), evaluation.schedule
+    is_today = study.current is not None and evaluation.current is None
+    label = "Today" if is_today else "Evaluated"
+    others: dict[str, Schedule | None] = {"Today": evaluation.current, "Nearest nested": evaluation.nested}
+    schedules = {label: schedule} | {name: other for name, other in others.items() if other}
+    goal = study.goal.resolved
+    subject = (
+        f"With {display.schedule_in_words(schedule.intervals)}" if 0 < len(study.tasks) <= 4 else "As stated"
+    )
+    headline = f"{subject}, expect {display.objective(goal, goal.value(schedule.metrics), 4)}."
+    if schedule.metrics.downtime > 1:
+        headline = "These intervals are infeasible: the stops would take more than all of the time."
+    return Document(
+        title_of(study),
+        headline,
+        [change(display, evaluation.current.metrics, schedule.metrics, "today")]
+        if evaluation.current
+        else [],
+        [comparison(display, "", schedules), *calendar_table(display, schedule.intervals)],
+        evaluation.notes,
+        pictures=schedule_pictures(study, schedule, label, evaluation.current, {}),
+        study=study,
+    )
