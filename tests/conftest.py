@@ -1,0 +1,64 @@
+import json
+import os
+import shutil
+from dataclasses import dataclass
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from dtopt.cli import main
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck))
+settings.load_profile("seeded")
+
+
+def require(present, what):
+    """A missing tool fails the test in CI, and skips it elsewhere."""
+    if not present:
+        if os.environ.get("CI"):
+            pytest.fail(f"{what} is missing, and CI must have it")
+        pytest.skip(f"{what} is not installed; see docs/install.md")
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("ipopt"):
+        from dtopt.solvers.ipopt import backend
+
+        require(backend() == "cyipopt" and shutil.which("ipopt"), "IPOPT (cyipopt and the ipopt program)")
+
+
+@pytest.fixture(params=["grid", pytest.param("ipopt", marks=pytest.mark.ipopt)])
+def solver(request):
+    """Each solver alone."""
+    return request.param
+
+
+@pytest.fixture
+def chromium():
+    path = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+    require(path, "Chromium")
+    return path
+
+
+@dataclass
+class Run:
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        return json.loads(self.out, parse_constant=lambda word: pytest.fail(f"{word} is not strict JSON"))
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Runs a command in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        with pytest.raises(SystemExit) as exit:
+            main([str(argument) for argument in arguments])
+        return Run(exit.value.code or 0, *capsys.readouterr())
+
+    return run
