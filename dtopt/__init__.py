@@ -5,13 +5,14 @@ from typing import TYPE_CHECKING, Any
 from dtopt.errors import InputError
 
 if TYPE_CHECKING:
-    from dtopt.api import evaluate, formulate, load, pareto, plot, simulate, solve, state_graph, sweep
+    from dtopt.api import evaluate, fit, formulate, load, pareto, plot, simulate, solve, state_graph, sweep
     from dtopt.study import Study
 
 __all__ = [
     "InputError",
     "Study",
     "evaluate",
+    "fit",
     "formulate",
     "load",
     "pareto",

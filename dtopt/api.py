@@ -22,7 +22,9 @@ if TYPE_CHECKING:
     import networkx as nx
     from matplotlib.axes import Axes
 
-__all__ = ["evaluate", "formulate", "load", "pareto", "plot", "simulate", "solve", "state_graph", "sweep"]
+    from dtopt.analysis.fit import Fit
+
+__all__ = ["evaluate", "fit", "formulate", "load", "pareto", "plot", "simulate", "solve", "state_graph", "sweep"]
 
 StudyLike = Study | PathLike
 
@@ -76,6 +78,17 @@ def simulate(
 ) -> simulating.Simulation:
     """Monte Carlo of the process. `log` also writes the events of `assets` machines over the `horizon`."""
     return simulating.simulate(_study(study), at, seed, draws, log, assets, horizon)
+
+
+def fit(log: PathLike, study: StudyLike | None = None, **options: Any) -> "Fit":
+    """Fit the model to a maintenance log and, with a study, recommend an interval.
+
+    The options are the flags of `dtopt fit`, as in `failure=["PM01"]`, `fix={"detects": 1}` and `seed=1`.
+    `columns`, `laws`, `start` and `end` are --column, --law, --from and --to; `executor` shares the work.
+    """
+    from dtopt.analysis import fit as fitting
+
+    return fitting.fit(log, None if study is None else _study(study), **options)
 
 
 def formulate(study: StudyLike, like: Mapping[str, Any] | None = None, block: Any = None) -> Any:

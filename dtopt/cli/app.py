@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from dtopt import progress
-from dtopt.cli import evaluate, init, pareto, simulate, solve, sweep
+from dtopt.cli import evaluate, fit, init, pareto, simulate, solve, sweep
 from dtopt.cli.bars import ProgressBar
 from dtopt.errors import InputError, printable
 
@@ -23,6 +23,7 @@ for command in (
     pareto.pareto,
     sweep.sweep,
     simulate.simulate,
+    fit.fit,
 ):
     app.command()(command)
 

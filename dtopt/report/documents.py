@@ -20,6 +20,11 @@ def document_of(answer: Answer) -> Document:
         return sensitivity.sweep_document(answer)
     if isinstance(answer, simulation.Simulation):
         return simulation.simulation_document(answer)
+    from dtopt.analysis.fit import Fit
+    from dtopt.report.fit import fit_document
+
+    if isinstance(answer, Fit):
+        return fit_document(answer)
     raise InputError(
         f"a {type(answer).__name__} has no report; give the answer of solve, pareto, sweep, simulate, fit or plan_fleet."
     )

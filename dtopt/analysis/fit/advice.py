@@ -39,20 +39,14 @@ def advised(
         effects.add_means("replacement", data.planned)
     study = study.with_values({path: stated(path, value) for path, value in effects.values.items()})
     study = with_law(study, best.family, best.values)
-    if (
-        isinstance(study, DelayTimeStudy)
-        and isinstance(data, History)
-        and (observed := observed_downtime(log))
-    ):
+    if isinstance(study, DelayTimeStudy) and isinstance(data, History) and (observed := observed_downtime(log)):
         fit = replace(
             fit,
             comparison={**fit.comparison, "downtime_h": Comparison(observed, _downtime(study, best, data))},
         )
     if fit.verdict != "supported":
         return fit
-    fit = replace(
-        fit, study=study, sources=_sources(effects, given is not None), notes=[*fit.notes, *effects.notes]
-    )
+    fit = replace(fit, study=study, sources=_sources(effects, given is not None), notes=[*fit.notes, *effects.notes])
     if given is None:
         return fit
 
@@ -61,9 +55,7 @@ def advised(
     plausible = [with_law(study, family, values) for family, values in draws_of(fits, fit.seed)]
     today = study.tasks[0].current or fit.spacing
     advice = recommend(study, plausible, fit.spacing or best.values["mean"], today, executor)
-    return replace(
-        fit, recommendation=advice, notes=[*fit.notes, *_beyond_the_log(advice.interval.value, data, study)]
-    )
+    return replace(fit, recommendation=advice, notes=[*fit.notes, *_beyond_the_log(advice.interval.value, data, study)])
 
 
 def _downtime(study: DelayTimeStudy, best: Fitted, history: History) -> float:
@@ -75,7 +67,8 @@ def _downtime(study: DelayTimeStudy, best: Fitted, history: History) -> float:
 
 def _sources(effects: Effects, has_study: bool) -> list[str]:
     said = [
-        f"{path} = {stated(path, value)} comes from {effects.rows[path]:,} rows of the log."
+        f"From {effects.rows[path]:,} rows of the log: {path} = {value:.6g}"
+        + (" h." if path.endswith("downtime") else ".")
         for path, value in effects.values.items()
     ]
     rest = "come from the study" if has_study else "are zero; add them before you solve"

@@ -27,9 +27,7 @@ def scatter(observed: Array, expected: Array) -> float:
     weights = 1 / (1 + expected)
     excess = (weights * ((observed - expected) ** 2 - observed)).sum() + (weights * expected).mean()
     ratio = 1 + excess / ((weights * expected).sum() * freedom / (freedom + 1))
-    in_effect = (
-        freedom / (freedom + 1) * (weights * expected).sum() ** 2 / np.square(weights * expected).sum()
-    )
+    in_effect = freedom / (freedom + 1) * (weights * expected).sum() ** 2 / np.square(weights * expected).sum()
     return float(ratio) if ratio > 1 and special.chdtrc(in_effect, ratio * in_effect) < _LEVEL else 1.0
 
 
@@ -42,9 +40,7 @@ def unlike_assets(names: Sequence[str], observed: Array, expected: Array) -> tup
         f"{quoted(names[row])} has {observed[row]:,.0f} events where {expected[row]:,.0f} are expected"
         for row in (int(surprise.argmax()), int(surprise.argmin()))
     )
-    return ratio, [
-        f"The assets are too unlike to pool: {most}, and {least}. Fit groups of like assets apart."
-    ]
+    return ratio, [f"The assets are too unlike to pool: {most}, and {least}. Fit groups of like assets apart."]
 
 
 def bunching(history: History, failures: Array, day: float) -> list[str]:
@@ -69,20 +65,18 @@ def bunching(history: History, failures: Array, day: float) -> list[str]:
     return notes
 
 
-def bands_of(history: History, ages: Ages, process: Process | None) -> list[Band]:
+def bands_of(history: History, ages: Ages, process: Process) -> list[Band]:
     """Observed and fitted failures by the time since the last inspection."""
     if not len(ages.gaps):
         return []
     edges = ages.edges(int(np.clip(len(ages.failures) // 15, 3, 10)))
     exposure = np.diff(ages.exposure_below(edges))
-    predicted: list[float | None] = [None] * len(exposure)
-    if process:
-        # A long log is thinned evenly by length, the longest gap included, and scaled back to its exposure.
-        rows = np.argsort(-ages.longest, kind="stable")[:: len(ages.gaps) // _MOST_GAPS + 1]
-        gaps, cuts = ages.gaps[rows], np.minimum(ages.longest[rows], edges[:, None])
-        standing = [process.standing(history, gaps, history.mark[gaps] + cut).sum() for cut in cuts]
-        rates = process.rate - np.diff(standing) / np.diff(cuts.sum(axis=1))
-        predicted = (np.maximum(rates, 0) * exposure).tolist()
+    # A long log is thinned evenly by length, the longest gap included, and scaled back to its exposure.
+    rows = np.argsort(-ages.longest, kind="stable")[:: len(ages.gaps) // _MOST_GAPS + 1]
+    gaps, cuts = ages.gaps[rows], np.minimum(ages.longest[rows], edges[:, None])
+    standing = [process.standing(history, gaps, history.mark[gaps] + cut).sum() for cut in cuts]
+    rates = process.rate - np.diff(standing) / np.diff(cuts.sum(axis=1))
+    predicted = (np.maximum(rates, 0) * exposure).tolist()
     columns = (
         edges[:-1].tolist(),
         edges[1:].tolist(),
@@ -94,12 +88,10 @@ def bands_of(history: History, ages: Ages, process: Process | None) -> list[Band
 
 
 def misfit(bands: Sequence[Band]) -> list[str]:
-    observed, predicted = np.array([(band.observed, band.predicted or 0) for band in bands]).reshape(-1, 2).T
+    observed, predicted = np.array([(band.observed, band.predicted) for band in bands]).reshape(-1, 2).T
     distance = (np.square(observed - predicted) / np.maximum(predicted, 5)).sum()
     # In a very long log even a trifling difference is beyond chance.
     matters = np.abs(observed - predicted).sum() > 0.05 * observed.sum()
     if len(bands) > 1 and matters and special.chdtrc(len(bands) - 1, distance) < _LEVEL:
-        return [
-            "Even the best law does not follow the observed failures; compare the two before you rely on it."
-        ]
+        return ["Even the best law does not follow the observed failures; compare the two before you rely on it."]
     return []

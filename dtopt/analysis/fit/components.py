@@ -26,9 +26,7 @@ _RECORD = [
 ]
 
 
-def fit_lives(
-    log: Log, start: Fit, options: Options, executor: Executor | None
-) -> tuple[Fit, list[Fitted], Lives]:
+def fit_lives(log: Log, start: Fit, options: Options, executor: Executor | None) -> tuple[Fit, list[Fitted], Lives]:
     """`start` holds what is known of the log before any model."""
     lives = Lives.of(log, options.start_state)
     failures, exposure = int(lives.failed.sum()), float(lives.length.sum())
@@ -84,9 +82,7 @@ def fit_lives(
 
 
 def plain_failure_rate(log: Log) -> Range:
-    return Range.of_rate(
-        int(((log.event == FAILURE) & ~log.bounding).sum()), float((log.end - log.start).sum())
-    )
+    return Range.of_rate(int(((log.event == FAILURE) & ~log.bounding).sum()), float((log.end - log.start).sum()))
 
 
 def _chance_without_ageing(fits: list[Fitted], rival: Candidate, failures: int) -> float:
@@ -103,14 +99,9 @@ def _reason(best: Fitted, chance: float, supported: bool, is_told: bool) -> str:
     if is_told:
         return f"It gives the size of the life law. How the part ages rests on the fixed {best.family.form}."
     if not supported:
-        return (
-            "A constant failure rate fits about as well as any law, so nothing shows that replacing by "
-            "age helps."
-        )
+        return "A constant failure rate fits about as well as any law, so nothing shows that replacing by age helps."
     falls = best.family.form == "shape" and best.values["shape"] < 1
-    trend = (
-        "falls with age, so planned replacement does harm" if falls else "changes with the age of the part"
-    )
+    trend = "falls with age, so planned replacement does harm" if falls else "changes with the age of the part"
     p_value = "p < 0.001" if chance < 0.001 else f"p = {chance:.2g}"
     return f"The failure rate {trend}. A constant rate fits clearly worse ({p_value})."
 
@@ -152,9 +143,7 @@ def _omissions(lives: Lives, log: Log) -> list[str]:
             "If you know when the parts were new, add `start` rows, or --from with --start-state new."
         )
     if lives.instant:
-        notes.append(
-            f"Failures left out, since they share their time with the renewal before: {lives.instant:,}."
-        )
+        notes.append(f"Failures left out, since they share their time with the renewal before: {lives.instant:,}.")
     if lives.found:
         notes.append(
             f"An inspection found a defect in {lives.found:,} parts, and these count as failing then. "

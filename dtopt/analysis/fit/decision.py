@@ -48,9 +48,7 @@ def recommend(
     task, goal = fitted.tasks[0], fitted.goal.resolved
 
     def outcomes(intervals: Array, stage: str) -> _Outcomes:
-        return _Outcomes(
-            intervals, np.stack(mapped(partial(_metrics, intervals), plausible, executor, stage), 1)
-        )
+        return _Outcomes(intervals, np.stack(mapped(partial(_metrics, intervals), plausible, executor, stage), 1))
 
     # Solving refuses a goal that has no optimum, with the remedy, and shows where to look.
     solved = solve(fitted, solver="grid").intervals[task.name]
@@ -86,9 +84,7 @@ def recommend(
         metrics=Metrics.of(expected),
         today=today,
         today_metrics=None if now is None else Metrics.of(now.mean(axis=1)),
-        beats_today=None
-        if now is None
-        else float(np.mean(_loss(chosen, goal) < _loss(now, goal) * (1 - _NO_GAIN))),
+        beats_today=None if now is None else float(np.mean(_loss(chosen, goal) < _loss(now, goal) * (1 - _NO_GAIN))),
         meets_limits=float(np.mean(_excess(chosen, goal) == 0)) if goal.ceilings else None,
     )
 
@@ -118,6 +114,4 @@ def _best(values: Array, intervals: Array, goal: Goal) -> Array:
 
 
 def _central(positions: Array) -> tuple[int, int]:
-    return int(np.quantile(positions, 0.025, method="lower")), int(
-        np.quantile(positions, 0.975, method="higher")
-    )
+    return int(np.quantile(positions, 0.025, method="lower")), int(np.quantile(positions, 0.975, method="higher"))

@@ -55,9 +55,7 @@ class DelayProblem:
         square = _total(surface.uncounted, np.square(delayed * sums.uncounted))
         if "rate" not in values:
             root = np.hypot(linear, np.sqrt(8 * square * events))
-            best = np.where(linear > 0, 2 * events, root - linear) / np.where(
-                linear > 0, linear + root, 4 * square
-            )
+            best = np.where(linear > 0, 2 * events, root - linear) / np.where(linear > 0, linear + root, 4 * square)
             best = np.minimum(best, cap := highest_rate(surface, guess))
             error = np.sqrt(self.dispersion / (events + 2 * square * best**2))
             values["rate"] = np.minimum(best * np.exp(values["offset"] * error), cap)

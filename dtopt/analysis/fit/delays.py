@@ -30,9 +30,7 @@ _MOST_ROUNDS = 7
 _SETTLED, _NEAR = 0.02, 0.5  # gains in log-likelihood: nothing left to find, and within a standard error
 
 
-def fit_delays(
-    log: Log, start: Fit, options: Options, executor: Executor | None
-) -> tuple[Fit, list[Fitted], History]:
+def fit_delays(log: Log, start: Fit, options: Options, executor: Executor | None) -> tuple[Fit, list[Fitted], History]:
     """`start` holds what is known of the log before any model."""
     history = History.of(log, options.start_state or "in-service", options.same_day)
     rival, failures = constant_rate(history), len(history.time)
@@ -42,9 +40,7 @@ def fit_delays(
         np.bincount(history.asset, flat),
     )
     scatter, unlike = checks.unlike_assets(log.names, *by_asset)
-    fit = replace(
-        start, failure_rate=Range.of_rate(failures / scatter, history.exposure / scatter), candidates=[rival]
-    )
+    fit = replace(start, failure_rate=Range.of_rate(failures / scatter, history.exposure / scatter), candidates=[rival])
     if not history.visited.any() or not failures:
         notes = [*fit.notes, *unlike, *checks.bunching(history, flat, log.day)]
         reason, record_next = words.nothing_to_fit(log)
@@ -73,9 +69,7 @@ def fit_delays(
     comparison = {"failures": Comparison(failures, float(expected.sum()))}
     if history.counted.any():
         counted = history.counted
-        comparison["defects_found"] = Comparison(
-            float(history.found[counted].sum()), float(finds[counted].sum())
-        )
+        comparison["defects_found"] = Comparison(float(history.found[counted].sum()), float(finds[counted].sum()))
     # The mixed objective is not a likelihood, so its AIC cannot be set against the rival's.
     supported = chance <= LEVEL and (guess is not None or best.candidate.aic < rival.aic)
     bands = checks.bands_of(history, ages, process)
@@ -133,9 +127,7 @@ def _surface(history: History, options: Options, executor: Executor | None) -> t
     progress.report(_TASK, 0, _MOST_ROUNDS)
     surface, gain = build(), 0.0
     pilots = (
-        ranked(_problems(surface, history, options), _roughly, options.seed, executor)[0]
-        if surface.averaged
-        else []
+        ranked(_problems(surface, history, options), _roughly, options.seed, executor)[0] if surface.averaged else []
     )
     if pilots:
         peak = pilots[0].peak

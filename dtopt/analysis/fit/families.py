@@ -71,25 +71,19 @@ class Box:
     fixed: Mapping[str, float]
 
     @classmethod
-    def of(
-        cls, family: Family, bounds: Mapping[str, tuple[float, float]], fixed: Mapping[str, float]
-    ) -> "Box":
+    def of(cls, family: Family, bounds: Mapping[str, tuple[float, float]], fixed: Mapping[str, float]) -> "Box":
         held = {*fixed, "mean"} if family.size in fixed else set(fixed)
         return cls(family, {name: ends for name, ends in bounds.items() if name not in held}, fixed)
 
     def values(self, points: Array) -> dict[str, Array]:
         values = {name: np.full(len(points), value) for name, value in self.fixed.items()}
         for (name, (low, high)), share in zip(self.bounds.items(), points.T, strict=True):
-            values[name] = (
-                low * (1 - share) + high * share if name in _LINEAR else low * (high / low) ** share
-            )
+            values[name] = low * (1 - share) + high * share if name in _LINEAR else low * (high / low) ** share
         return self.family.completed(values)
 
     def point(self, values: Mapping[str, float]) -> Array:
         shares = [
-            (values[name] - low) / (high - low)
-            if name in _LINEAR
-            else math.log(values[name] / low, high / low)
+            (values[name] - low) / (high - low) if name in _LINEAR else math.log(values[name] / low, high / low)
             for name, (low, high) in self.bounds.items()
         ]
         return np.clip(shares, 0, 1)

@@ -12,6 +12,7 @@ from dtopt.analysis.fit.result import Fit
 from dtopt.analysis.fit.studies import check_study
 from dtopt.errors import InputError, quoted
 from dtopt.study import Study
+from dtopt.study.display import Display
 from dtopt.study.fields import Kind
 from dtopt.study.files import PathLike
 from dtopt.study.quantities import YEAR, Units
@@ -44,9 +45,7 @@ def fit(
     executor: Executor | None = None,
 ) -> Fit:
     """Fit a log. The keywords are the flags of `dtopt fit`; `start` is --from and `end` is --to."""
-    model = choice(
-        "--model", model or (study.model if study and study.model in MEAN else "delay-time"), list(MEAN)
-    )
+    model = choice("--model", model or (study.model if study and study.model in MEAN else "delay-time"), list(MEAN))
     if study is not None:
         check_study(study, model)
     if seed < 0:
@@ -62,16 +61,14 @@ def fit(
         seed=seed,
     )
     if model == "component" and (options.found_per_inspection or options.same_day != "unknown"):
-        raise InputError(
-            "--found-per-inspection and --same-day belong to the delay-time model; leave them out."
-        )
+        raise InputError("--found-per-inspection and --same-day belong to the delay-time model; leave them out.")
     if not isinstance(log, Log):
         codes = failure, inspection, replacement, ignore
         log = read_log(
             log, LogOptions(columns or {}, *codes, date_order, start, end, merge_within, keep_repeats), units
         )
     fitter = fit_lives if model == "component" else fit_delays
-    result, fits, data = fitter(log, _before_any_model(log, model, options, units), options, executor)
+    result, fits, data = fitter(log, _before_any_model(log, model, options, study), options, executor)
     return advised(result, fits, log, data, study, executor) if fits else result
 
 
@@ -82,12 +79,12 @@ def _finds(value: float | str | None, units: Units) -> float | None:
         raise InputError(f"--found-per-inspection: {error}") from None
 
 
-def _before_any_model(log: Log, model: str, options: Options, units: Units) -> Fit:
+def _before_any_model(log: Log, model: str, options: Options, study: Study | None) -> Fit:
+    units = study.reader if study else Units()
     assumptions = list(log.assumptions)
     if log.bounding.any():
         assumptions.append(
-            "A failure that opens or closes a window is not counted in the failure rate "
-            f"({log.bounding.sum():,} do)."
+            f"A failure that opens or closes a window is not counted in the failure rate ({log.bounding.sum():,} do)."
         )
     if log.day and units.hours_per_year != YEAR:
         assumptions.append(f"A calendar year is {units.hours_per_year:g} working hours, spread evenly.")
@@ -106,4 +103,5 @@ def _before_any_model(log: Log, model: str, options: Options, units: Units) -> F
         assumptions=assumptions,
         notes=log.warnings,
         hours_per_year=units.hours_per_year,
+        unit=Display(study).unit() if study else ("days", log.day) if log.day else ("h", 1.0),
     )

@@ -58,9 +58,7 @@ class Process:
             total -= np.square(finds[history.visited & ~history.counted] - found_per_inspection).sum()
         return float(total)
 
-    def _over_visits(
-        self, function: Callable[[Array], Array], history: History, gap: Array, time: Array
-    ) -> Array:
+    def _over_visits(self, function: Callable[[Array], Array], history: History, gap: Array, time: Array) -> Array:
         """Σᵢ r(1 − r)ⁱ function(aᵢ), for a function that levels off where the delay's survival ends."""
         total, rows = np.zeros(len(gap)), np.arange(len(gap))
         longest = self.delay.upper_quantile(_NEGLIGIBLE)

@@ -55,9 +55,7 @@ def fixed_values(stated: Mapping[str, object], model: str, units: Units) -> dict
         except InputError as error:
             raise InputError(f"--fix {name}: {error}") from None
     if len({"mean", "scale", "median"} & set(fixed)) > 1:
-        raise InputError(
-            f"--fix: {MEAN[model]}, scale and median each set the size of the law; fix only one."
-        )
+        raise InputError(f"--fix: {MEAN[model]}, scale and median each set the size of the law; fix only one.")
     return fixed
 
 
@@ -69,9 +67,7 @@ def families_for(laws: Sequence[str], fixed: Mapping[str, float], model: str) ->
     own = set(fixed) & set(_LAW_KINDS)
     families = [family for family in offered if family.name in wanted and own <= {family.size, family.form}]
     if not families:
-        raise InputError(
-            f"--fix: none of {listed(wanted)} has {listed(sorted(own))}; fix less, or name another --law."
-        )
+        raise InputError(f"--fix: none of {listed(wanted)} has {listed(sorted(own))}; fix less, or name another --law.")
     if "sudden" in fixed and {FAMILIES[0], FAMILIES[1]} <= set(families):  # the two are then one model
         families.remove(FAMILIES[0 if fixed["sudden"] else 1])
     return families

@@ -52,9 +52,7 @@ def ranked(
     jobs = [_Job(problem, finish, seed, simplest) for problem in problems[1:]]
     outcomes += mapped(_fitted, jobs, executor, "Fitting the other laws") if jobs else []
     fits = [outcome for outcome in outcomes if isinstance(outcome, Fitted)]
-    return sorted(fits, key=lambda fit: fit.candidate.aic), [
-        text for text in outcomes if isinstance(text, str)
-    ]
+    return sorted(fits, key=lambda fit: fit.candidate.aic), [text for text in outcomes if isinstance(text, str)]
 
 
 def _fitted(job: _Job) -> Fitted | str:
@@ -63,9 +61,7 @@ def _fitted(job: _Job) -> Fitted | str:
         with np.errstate(all="ignore"):
             peak = explore(job.problem, np.random.default_rng([job.seed, FAMILIES.index(box.family)]))
             if job.simplest:  # a law that contains the exponential must do as well
-                peak = climbed(
-                    peak, box.point({"shape": 1.0, "sigma": 1.0, "sudden": 0.0} | job.simplest.values)
-                )
+                peak = climbed(peak, box.point({"shape": 1.0, "sigma": 1.0, "sudden": 0.0} | job.simplest.values))
             fit = job.finish(peak)
         if not np.isfinite(fit.log_likelihood):
             raise ArithmeticError("it gives this log no chance")

@@ -54,7 +54,7 @@ class Band:
     to_h: float
     exposure_h: float
     observed: int
-    predicted: float | None
+    predicted: float
 
 
 @dataclass(frozen=True)
@@ -97,6 +97,11 @@ class Fit(Answer):
     assumptions: Sequence[str] = ()
     notes: Sequence[str] = ()
     hours_per_year: float = 8760.0
+    unit: tuple[str, float] = ("h", 1.0)  # in which to show times, and its hours
+
+    @property
+    def status(self) -> str | None:
+        return self.recommendation.status if self.recommendation else None
 
     def to_dict(self) -> dict[str, Any]:
         plain: dict[str, Any] = finite(

@@ -25,9 +25,7 @@ def constant_rate(history: History) -> Candidate:
     total = float(special.xlogy(failures, rate)) - failures
     if len(found):
         lengths = (history.end - history.mark)[history.counted]
-        total += max(
-            log_poisson(found, size * found.sum() / size.sum()) for size in (np.ones(len(found)), lengths)
-        )
+        total += max(log_poisson(found, size * found.sum() / size.sum()) for size in (np.ones(len(found)), lengths))
     return Candidate(RIVAL, total, 1 + bool(len(found)), {"failure_rate": rate})
 
 
@@ -59,9 +57,7 @@ class Ages:
         return cls(gaps, longest[gaps], float(shortest), ages[seen], counts[owner] / exposure[owner], step)
 
     def exposure_below(self, edges: Array, weights: Array | float = 1.0) -> Array:
-        return np.array(
-            [(weights * (np.minimum(self.longest, edge) - self.shortest)).sum() for edge in edges]
-        )
+        return np.array([(weights * (np.minimum(self.longest, edge) - self.shortest)).sum() for edge in edges])
 
     def edges(self, count: int) -> Array:
         """Bins of about equal exposure, which hold whole steps."""
@@ -90,10 +86,7 @@ def chance_of_rise(ages: Ages, seed: int) -> float:
     middles = (edges[:-1] + edges[1:]) / 2
     middles /= shares @ middles
     curves = np.array(
-        [
-            np.expm1(-((middles / scale) ** shape)) / np.expm1(-((2 / scale) ** shape))
-            for shape, scale in _CURVES
-        ]
+        [np.expm1(-((middles / scale) ** shape)) / np.expm1(-((2 / scale) ** shape)) for shape, scale in _CURVES]
     )
     rises = np.concatenate([floor + (1 - floor) * curves for floor in _FLOORS])
     log_ratios = np.log(rises / (rises @ shares)[:, None])

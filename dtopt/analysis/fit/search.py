@@ -78,9 +78,7 @@ def climbed(peak: Peak, start: Array) -> Peak:
 
     options = {"maxiter": 80, "ftol": 1e-10, "gtol": 1e-4}
     bounds = optimize.Bounds(0, 1 / unit)
-    result = optimize.minimize(
-        descent, start / unit, jac=True, method="L-BFGS-B", bounds=bounds, options=options
-    )
+    result = optimize.minimize(descent, start / unit, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
     if not result.fun < 0:
         return peak
     return Peak(peak.problem, np.clip(result.x * unit, 0, 1), peak.height - result.fun, peak.cloud)
@@ -122,16 +120,15 @@ def _next_rise(heights: Array, most: float) -> float:
 
 def _resampled(log_weights: Array, rng: np.random.Generator) -> Array:
     weights = np.cumsum(np.exp(log_weights - log_weights.max()))
-    return np.searchsorted(weights, (np.arange(PARTICLES) + rng.random()) / PARTICLES * weights[-1])
+    marks: Array = (np.arange(PARTICLES) + rng.random()) / PARTICLES * weights[-1]
+    return np.searchsorted(weights, marks)
 
 
 def _move(problem: _Function, cloud: Array, heights: Array, power: float, rng: np.random.Generator) -> None:
     """One Metropolis step along the difference of two other points, which follows a ridge by itself."""
     one, other = rng.integers(PARTICLES, size=(2, PARTICLES))
     reach = np.exp(rng.uniform(np.log(0.15), np.log(1.2), (PARTICLES, 1)))
-    tried = (
-        cloud + reach * (cloud[one] - cloud[other]) + 0.01 * cloud.std(axis=0) * rng.normal(size=cloud.shape)
-    )
+    tried = cloud + reach * (cloud[one] - cloud[other]) + 0.01 * cloud.std(axis=0) * rng.normal(size=cloud.shape)
     inside = np.flatnonzero(((tried >= 0) & (tried <= 1)).all(axis=1))
     if len(inside):
         reached = problem(tried[inside])[0]

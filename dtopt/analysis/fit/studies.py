@@ -30,9 +30,7 @@ def check_study(study: Study, model: str) -> None:
                 "into onset and delay. Use a study with neither, such as age-replacement."
             )
         if not study.replacement:
-            raise InputError(
-                "--study: the study has no [replacement], so there is no age to choose; add one."
-            )
+            raise InputError("--study: the study has no [replacement], so there is no age to choose; add one.")
 
 
 def blank_study(model: str, name: str, spacing: float | None) -> Study:
@@ -45,10 +43,7 @@ def blank_study(model: str, name: str, spacing: float | None) -> Study:
 
 
 def with_law(study: Study, family: Family, values: Mapping[str, float]) -> Study:
-    law = {
-        key: value if isinstance(value, str) else stated(key, value)
-        for key, value in family.spec(values).items()
-    }
+    law = {key: value if isinstance(value, str) else stated(key, value) for key, value in family.spec(values).items()}
     if not isinstance(study, DelayTimeStudy):
         return study.with_values({"component.onset": law})
     defect, visit = f"defects.{study.defects[0].name}", f"inspections.{study.inspections[0].name}"

@@ -59,9 +59,7 @@ class _Groups:
         most: tuple[int, int],
     ) -> "_Groups":
         """Rows of different kinds never share a group."""
-        ages = np.round(
-            np.stack([history.ages(gap, time, lag) for lag in (0, 1, 3, 30)]) / history.spacing, 9
-        )
+        ages = np.round(np.stack([history.ages(gap, time, lag) for lag in (0, 1, 3, 30)]) / history.spacing, 9)
         averaged = len(gap) > math.prod(most) and bool(np.ptp(ages, axis=1).any())
         if averaged:
             # The youngest failures say most about the form of the law, so their bins are narrower.
@@ -100,19 +98,13 @@ class Surface:
         def visits(chosen: Array, events: Array, process: Process | None) -> _Groups:
             gap, time = history.gaps[chosen], history.end[chosen]
             expected = process.standing(history, gap, time) if process else np.ones(len(gap))
-            return _Groups.of(
-                history, gap, time, np.zeros(len(gap), bool), events[chosen], expected, _VISIT_GROUPS
-            )
+            return _Groups.of(history, gap, time, np.zeros(len(gap), bool), events[chosen], expected, _VISIT_GROUPS)
 
         ones = np.ones(len(history.time))
         intensity = reference.intensity(history) if reference else ones
-        failures = _Groups.of(
-            history, history.gap, history.time, history.tied, ones, intensity, _FAILURE_GROUPS
-        )
+        failures = _Groups.of(history, history.gap, history.time, history.tied, ones, intensity, _FAILURE_GROUPS)
         finds = visits(history.found > 0, history.found, reference)
-        uncounted = visits(
-            history.visited & ~history.counted & with_uncounted, np.ones(len(history.end)), None
-        )
+        uncounted = visits(history.visited & ~history.counted & with_uncounted, np.ones(len(history.end)), None)
         self.failures, self.found, self.uncounted = failures.sizes, finds.sizes, uncounted.sizes
         self.tied = np.bincount(failures.group, history.tied) > 0
         self.averaged = failures.averaged or finds.averaged
@@ -124,15 +116,11 @@ class Surface:
                 self._summed(history.ages(rows.gap, rows.time, lag), rows.group, rows.share)
                 for rows in (failures, finds, uncounted)
             ]
-            at_end, at_begin = (
-                history.ages(history.gaps, time, lag) for time in (history.end, history.begin)
-            )
+            at_end, at_begin = (history.ages(history.gaps, time, lag) for time in (history.end, history.begin))
             by_count = self._summed(at_end, history.counted.astype(int), 1.0)
             all_failures = by_count.sum(axis=0) - self._summed(at_begin, together, 1.0)
             blocks = means[0], np.vstack([*means[1:], by_count[1:].sum(axis=0)]), all_failures
-            self.weights.append(
-                sparse.block_diag([sparse.coo_array(block) for block in blocks], format="csr")
-            )
+            self.weights.append(sparse.block_diag([sparse.coo_array(block) for block in blocks], format="csr"))
 
     def sums(self, law: Law, detects: Array) -> Sums:
         ages = self.grid[:, None]

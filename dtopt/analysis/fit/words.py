@@ -16,12 +16,8 @@ _SAME_DAY = {
     "inspection-first": "came after it",
     "found": "is a defect that the inspection found",
 }
-UNSETTLED = (
-    "The search did not settle on this long log, so the estimates may be off by more than their ranges say."
-)
-_COUNT_FINDS = (
-    "The number of defects that each inspection finds, zeros included, in a column `defects_found`."
-)
+UNSETTLED = "The search did not settle on this long log, so the estimates may be off by more than their ranges say."
+_COUNT_FINDS = "The number of defects that each inspection finds, zeros included, in a column `defects_found`."
 
 
 def hours(value: float) -> str:
@@ -46,22 +42,14 @@ def nothing_to_fit(log: Log) -> tuple[str, list[str]]:
 def on_rise(chance: float, supported: bool, failures: int) -> str:
     if not failures:
         return "No failure falls clearly between two inspections, so nothing shows what an inspection does."
-    share = (
-        f"fewer than 1 in {REPLICATES // 2 + 1:,}" if chance < 2 / REPLICATES else f"{100 * chance:.2g} % of"
-    )
+    share = f"fewer than 1 in {REPLICATES // 2 + 1:,}" if chance < 2 / REPLICATES else f"{100 * chance:.2g} % of"
     share = "nearly all" if chance > 0.99 else share
     luck = f"If inspections had no effect, {share} such logs would show as clear a rise"
     if supported:
         return f"Failures are rarer after an inspection, and then rise. {luck}."
     if chance <= LEVEL:
-        return (
-            "Failures rise between inspections, but no delay law fits the whole log better than a "
-            "constant rate."
-        )
-    return (
-        f"Failures do not clearly rise with the time since an inspection. {luck}; the bar is "
-        f"{100 * LEVEL:g} %."
-    )
+        return "Failures rise between inspections, but no delay law fits the whole log better than a constant rate."
+    return f"Failures do not clearly rise with the time since an inspection. {luck}; the bar is {100 * LEVEL:g} %."
 
 
 def to_record(history: History, failures: int) -> list[str]:
@@ -74,13 +62,10 @@ def to_record(history: History, failures: int) -> list[str]:
     if not history.counted.any():
         record.append(_COUNT_FINDS)
     if history.step > history.spacing / 5:
-        record.append(
-            "Finer times, such as the time of day: these are too coarse for the spacing of the inspections."
-        )
+        record.append("Finer times, such as the time of day: these are too coarse for the spacing of the inspections.")
     return [
         *record,
-        f"Some intervals well below and well above the usual {hours(history.spacing)}, on assets "
-        "where that is safe.",
+        f"Some intervals well below and well above the usual {hours(history.spacing)}, on assets where that is safe.",
         "Which failures the inspection could have prevented; a log of only those shows its effect best.",
     ]
 
@@ -102,11 +87,7 @@ def delay_assumptions(log: Log, history: History, options: Options) -> list[str]
 
 def on_guess(stated: float | None, used: float | None, history: History) -> list[str]:
     if used is None:
-        return (
-            []
-            if stated is None
-            else ["Every inspection has its own count, so --found-per-inspection was not used."]
-        )
+        return [] if stated is None else ["Every inspection has its own count, so --found-per-inspection was not used."]
     notes = [
         f"This fit rests on the estimate of {used:g} defects found per inspection, and mostly gives it back. "
         "The ranges take that figure as right; try a lower and a higher one."
@@ -126,9 +107,7 @@ def on_scatter(dispersion: float) -> str:
     )
 
 
-def on_bounds(
-    fits: Sequence[Fitted], ranges: Mapping[str, Range], of: str, rate_cap: float = math.inf
-) -> list[str]:
+def on_bounds(fits: Sequence[Fitted], ranges: Mapping[str, Range], of: str, rate_cap: float = math.inf) -> list[str]:
     box, notes = fits[0].peak.problem.box, []
 
     def at_bound(name: str, value: float) -> bool:
@@ -141,13 +120,10 @@ def on_bounds(
         label = f"mean {of}" if name == "mean" else f"`{name}`"
         if at_bound(name, span.value):
             notes.append(
-                f"The estimate of {label} is at a bound of the search: the log does not pin it "
-                "down. Try --fix."
+                f"The estimate of {label} is at a bound of the search: the log does not pin it down. Try --fix."
             )
         elif at_bound(name, span.low) or at_bound(name, span.high):
             notes.append(f"The range of {label} ends at a bound of the search, and may really be wider.")
         elif name == "detects" and box.at_bound(name, span.value):
-            notes.append(
-                "The estimate of `detects` is at its bound of 1; the range shows how much lower it may be."
-            )
+            notes.append("The estimate of `detects` is at its bound of 1; the range shows how much lower it may be.")
     return notes

@@ -29,9 +29,7 @@ def events_of(table: Table, header: str, options: LogOptions, account: Account) 
         )
 
     def tally(some: list[str]) -> str:
-        return listed(
-            f"{quoted(spelt[key])} ({counts[key]:,})" for key in sorted(some, key=lambda k: -counts[k])
-        )
+        return listed(f"{quoted(spelt[key])} ({counts[key]:,})" for key in sorted(some, key=lambda k: -counts[k]))
 
     stated = _stated(options)
     if absent := [key for key, event in stated.items() if key not in counts and event != OTHER]:
@@ -47,9 +45,7 @@ def events_of(table: Table, header: str, options: LogOptions, account: Account) 
                 f"{table.path}: column {quoted(header)} has unknown event codes: {tally(strange)}.{missing} "
                 f"Map them with {_FLAGS}; each flag may be repeated."
             )
-        account.warnings.append(
-            f"Rows with these codes were left out: {tally(strange)}. Map them with {_FLAGS}."
-        )
+        account.warnings.append(f"Rows with these codes were left out: {tally(strange)}. Map them with {_FLAGS}.")
     events = {code: meanings.get(key, OTHER) for code, key in keys.items()}
     return column.replace_strict(events, default=None, return_dtype=pl.Int8)
 

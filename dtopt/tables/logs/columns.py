@@ -31,9 +31,7 @@ class Column:
     unit: str | None
 
 
-def read_columns(
-    path: PathLike, stated: Mapping[str, str], account: Account
-) -> tuple[Table, dict[str, Column]]:
+def read_columns(path: PathLike, stated: Mapping[str, str], account: Account) -> tuple[Table, dict[str, Column]]:
     """The table, and its column for each role that it has."""
     stated = {_role_named(role): header.strip() for role, header in stated.items()}
     try:
@@ -54,7 +52,7 @@ def read_columns(
             unit = split_header(stated.get(role, ""))[1] or split_header(headers[0])[1]
             columns[role] = Column(headers[0], unit)
             if role not in stated and _plain(split_header(headers[0])[0]) != _plain(role):
-                account.assumptions.append(f"The column {quoted(headers[0])} is taken as `{role}`.")
+                account.warnings.append(f"The column {quoted(headers[0])} is taken as `{role}`.")
         elif stated.get(role) or role in _NEEDED:
             raise _missing(path, [role], stated, table.frame.columns)
     return table, columns
@@ -89,14 +87,11 @@ def _matches(role: str, stated: Mapping[str, str], headers: Sequence[str]) -> li
     return []
 
 
-def _missing(
-    path: PathLike, roles: Sequence[str], stated: Mapping[str, str], headers: Sequence[str]
-) -> InputError:
+def _missing(path: PathLike, roles: Sequence[str], stated: Mapping[str, str], headers: Sequence[str]) -> InputError:
     sought = listed((quoted(stated.get(role) or role) for role in roles), "or")
     flags = " ".join(f"--column {role}=HEADER" for role in roles)
     return InputError(
-        f"{path}: there is no column {sought}; the columns are {listed(map(quoted, headers))}. Name "
-        f"it with {flags}."
+        f"{path}: there is no column {sought}; the columns are {listed(map(quoted, headers))}. Name it with {flags}."
     )
 
 

@@ -68,14 +68,10 @@ def read_log(path: PathLike, options: LogOptions | None = None, units: Units | N
     return _log(rows, table, scale, step, account)
 
 
-def _labelled_rows(
-    table: Table, columns: Mapping[str, Column], options: LogOptions, account: Account
-) -> pl.DataFrame:
+def _labelled_rows(table: Table, columns: Mapping[str, Column], options: LogOptions, account: Account) -> pl.DataFrame:
     """The rows that have an event, a time and an asset."""
     frame = table.frame
-    rows = pl.DataFrame(
-        {"event": events_of(table, columns["event"].header, options, account)}
-    ).with_row_index("row")
+    rows = pl.DataFrame({"event": events_of(table, columns["event"].header, options, account)}).with_row_index("row")
     if "asset" in columns and frame[columns["asset"].header].is_not_null().any():
         names = frame[columns["asset"].header].str.normalize("NFC")
     else:
@@ -126,7 +122,7 @@ def _without_repeats(
     """Copies go. Inspection orders of one moment are one visit, with their amounts added up."""
     moment = ["asset", "time", "event"]
     if not keep:
-        failures = (rows["event"] == FAILURE).sum()
+        failures = len(rows.filter(_EVENT == FAILURE))
         rest = table.frame.drop({column.header for column in columns.values()})
         others = [column.gather(rows["row"]).alias(f"other {n}") for n, column in enumerate(rest)]
         rows = account.drop(
@@ -134,7 +130,7 @@ def _without_repeats(
             ~rows.select(pl.struct(*moment, *_AMOUNTS, *others).is_first_distinct()).to_series(),
             "repeat",
         )
-        if lost := failures - (rows["event"] == FAILURE).sum():
+        if lost := failures - len(rows.filter(_EVENT == FAILURE)):
             account.warnings.append(
                 f"Failure rows that repeat another in every column were left out: {lost:,}. "
                 "If they are separate failures, add --keep-repeats."
@@ -160,9 +156,7 @@ def _merged(rows: pl.DataFrame, joins: pl.Expr | pl.Series, reason: str, account
     if rows["joins"].any():
         rows = rows.with_columns(job=(~pl.col("joins")).cum_sum().over("event"))
         amounts = pl.col(_AMOUNTS)
-        rows = rows.with_columns(
-            pl.when(amounts.count() > 0).then(amounts.sum()).over("event", "job").name.keep()
-        )
+        rows = rows.with_columns(pl.when(amounts.count() > 0).then(amounts.sum()).over("event", "job").name.keep())
     return account.drop(rows, pl.col("joins"), reason)
 
 

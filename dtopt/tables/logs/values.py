@@ -109,7 +109,7 @@ def times(cells: Cells, order: str | None, units: Units, account: Account) -> tu
         return dates.seconds, Timescale(second, True, units, order or dates.order)
     numbers, hours = cells.measured(units, working=True)
     if np.isnan(hours).all() and "date" in header.lower() and ((numbers > 20_000) & (numbers < 80_000)).all():
-        account.assumptions.append(f"The numbers in {quoted(header)} are spreadsheet dates.")
+        account.warnings.append(f"The numbers in {quoted(header)} are taken as spreadsheet dates.")
         return np.round((numbers - _SERIAL_OF_1970) * DAY), Timescale(second, True, units, order)
     cells.refuse(
         np.isnan(hours),

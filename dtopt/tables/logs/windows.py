@@ -19,9 +19,7 @@ def within_windows(
     start = pl.max_horizontal(_TIME.filter(_EVENT == START).min().over("asset"), pl.lit(earliest, pl.Float64))
     end = pl.min_horizontal(_TIME.filter(_EVENT == END).max().over("asset"), pl.lit(latest, pl.Float64))
     rows = rows.with_columns(start=start, end=end)
-    rows = rows.with_columns(
-        start_stated=pl.col("start").is_not_null(), end_stated=pl.col("end").is_not_null()
-    )
+    rows = rows.with_columns(start_stated=pl.col("start").is_not_null(), end_stated=pl.col("end").is_not_null())
     rows = rows.with_columns(
         pl.col("start").fill_null(_TIME.min().over("asset")),
         pl.col("end").fill_null(_TIME.max().over("asset")),
@@ -63,9 +61,7 @@ def _check_marks(rows: pl.DataFrame, table: Table) -> None:
     backwards = marks.filter((_EVENT == END) & (_TIME.max().over("asset") > _TIME))
     if len(backwards):
         row, name = backwards.select("row", "name").row(0)
-        raise InputError(
-            f"{table.place(row)}: the asset {quoted(name)} ends before it starts; mend the time."
-        )
+        raise InputError(f"{table.place(row)}: the asset {quoted(name)} ends before it starts; mend the time.")
 
 
 def _check_silences(rows: pl.DataFrame, table: Table, account: Account) -> None:

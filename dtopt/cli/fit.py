@@ -1,0 +1,128 @@
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from dtopt.cli import common
+from dtopt.errors import InputError
+
+
+def fit(
+    context: typer.Context,
+    log: Annotated[Path, typer.Argument(metavar="LOG", help="A CSV or Excel file with asset, time and event.")],
+    source: Annotated[
+        str | None,
+        typer.Option("--study", metavar="STUDY", help="Costs, downtimes and goal; gives an interval."),
+    ] = None,
+    out: Annotated[Path | None, typer.Option(metavar="STUDY", help="Write the fitted study here.")] = None,
+    model: Annotated[
+        str | None,
+        typer.Option(metavar="delay-time|component", help="The study's by default, else delay-time."),
+    ] = None,
+    law: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Fit only this law; all by default.")] = None,
+    fix: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=VALUE", help='As in detects=1 or mean_delay="3 weeks".')
+    ] = None,
+    found_per_inspection: Annotated[
+        str | None, typer.Option(metavar="S", help="Your estimate of the finds at a visit with no count.")
+    ] = None,
+    column: Annotated[
+        list[str] | None, typer.Option(metavar="ROLE=HEADER", help='As in time=Date or "time=Meter [h]".')
+    ] = None,
+    failure: Annotated[list[str] | None, typer.Option(metavar="CODE", help="A code for failures.")] = None,
+    inspection: Annotated[list[str] | None, typer.Option(metavar="CODE", help="A code for inspections.")] = None,
+    replacement: Annotated[list[str] | None, typer.Option(metavar="CODE", help="A code for replacements.")] = None,
+    ignore: Annotated[list[str] | None, typer.Option(metavar="CODE", help="A code to leave out.")] = None,
+    date_order: Annotated[
+        str | None, typer.Option(metavar="dmy|mdy|ymd", help="Needed if the dates fit several orders.")
+    ] = None,
+    start: Annotated[
+        str | None,
+        typer.Option("--from", metavar="TIME", help="By default an asset's start row, or its first."),
+    ] = None,
+    end: Annotated[
+        str | None, typer.Option("--to", metavar="TIME", help="By default an asset's end row, or its last.")
+    ] = None,
+    start_state: Annotated[
+        str | None,
+        typer.Option(metavar="in-service|new", help="By default in-service; a component is new at a start row."),
+    ] = None,
+    same_day: Annotated[
+        str,
+        typer.Option(
+            metavar="ORDER",
+            help="For a failure on an inspection's day: unknown, failure-first, inspection-first, "
+            "or found if it repairs what was found.",
+        ),
+    ] = "unknown",
+    merge_within: Annotated[
+        str | None, typer.Option(metavar="TIME", help="Failure orders this close are one; off by default.")
+    ] = None,
+    keep_repeats: Annotated[
+        bool, typer.Option("--keep-repeats", help="Keep failure rows that are equal in every column.")
+    ] = False,
+    seed: common.Seed = 0,
+    workers: common.Workers = None,
+    scheduler: common.Scheduler = None,
+    settings: common.Settings = None,
+    goal: common.Objective = None,
+    limits: common.Limits = None,
+    as_json: common.AsJson = False,
+    report: common.Report = None,
+) -> None:
+    """Fit the model to a maintenance log, or say that the log cannot tell."""
+    from dtopt.analysis.fit import fit, study_text
+    from dtopt.analysis.parallel import executor_for
+    from dtopt.study.files import check_output, writing
+
+    if source is None and (settings or goal or limits):
+        raise InputError("--set, --goal and --limit change a study; add --study STUDY.")
+    study = None if source is None else common.stated_study(source, settings, goal, limits)
+    common.check_report(report, log, source, out)
+    inputs: list[Path | str] = [log, *filter(None, [source])]
+    if out:
+        check_output(out, inputs)
+        if report and out.resolve() == report.resolve():
+            raise InputError(f"{out}: --out and --report name the same file; change one.")
+    # An empty header leaves that column out.
+    left_out = {text.strip()[:-1]: "" for text in column or () if text.strip().partition("=")[1:] == ("=", "")}
+    named = [text for text in column or () if text.strip()[:-1] not in left_out]
+    with executor_for(workers, scheduler) as executor:
+        answer = fit(
+            log,
+            study,
+            model=model,
+            laws=law or (),
+            fix=common.pairs("--fix", fix),
+            found_per_inspection=found_per_inspection,
+            columns=common.pairs("--column", named) | left_out,
+            failure=failure or (),
+            inspection=inspection or (),
+            replacement=replacement or (),
+            ignore=ignore or (),
+            date_order=date_order,
+            start=start,
+            end=end,
+            start_state=start_state,
+            same_day=same_day,
+            merge_within=merge_within,
+            keep_repeats=keep_repeats,
+            seed=seed,
+            executor=executor,
+        )
+    if out and answer.study:
+        with writing(out, inputs) as scratch:
+            scratch.write_text(study_text(answer, _text_of(source)), encoding="utf-8")
+    elif out:
+        answer = replace(answer, notes=[*answer.notes, f"{out} was not written, since the log cannot tell."])
+    common.deliver(context, answer, as_json, report)
+
+
+def _text_of(source: str | None) -> str:
+    from dtopt.study.files import read_text
+    from dtopt_instances import study_text
+
+    if source is None:
+        return ""
+    return read_text(source) if Path(source).is_file() else study_text(source)
