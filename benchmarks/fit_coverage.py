@@ -36,9 +36,7 @@ def lv_wang_finds(detects):
 
 WEEKLY = 1.1528 / 24, exponential(24 / 0.0288), 24 / 0.0288
 KNOWN = {
-    "forklifts, with counts": delay_case(
-        0.017155, exponential(58.29), 58.29, 1.0, spacing=100, cycles=40, assets=4
-    ),
+    "forklifts, with counts": delay_case(0.017155, exponential(58.29), 58.29, 1.0, spacing=100, cycles=40, assets=4),
     "Weibull delay, uneven visits": delay_case(
         0.02, weibull(2, 150), 150 * math.gamma(1.5), 0.7, spacing=100, cycles=40, assets=4, jitter=0.5
     ),
@@ -65,6 +63,9 @@ KNOWN = {
         spacing=168,
         cycles=50,
         counts=False,
+    ),
+    "a long log, failures alone": delay_case(
+        0.02, weibull(2, 150), 150 * math.gamma(1.5), 0.6, spacing=100, cycles=100, assets=12, jitter=0.6, counts=False
     ),
     "component, Weibull life": (
         partial(life_log, life=weibull(2.5, 1000), age=900, horizon=8000, assets=5),
@@ -109,8 +110,7 @@ def main():
             results = list(fits(name, draw, options, arguments.logs))
             supported = [result for result in results if result.verdict == "supported"]
             shares = {
-                key: (covered(results, key, truth), covered(supported, key, truth))
-                for key, truth in truths.items()
+                key: (covered(results, key, truth), covered(supported, key, truth)) for key, truth in truths.items()
             }
             missed |= any(share < 0.9 for share, _ in shares.values())
             print(
@@ -121,9 +121,7 @@ def main():
             )
     for name, (draw, options) in NO_EFFECT.items():
         if arguments.only in name:
-            share = np.mean(
-                [result.verdict == "supported" for result in fits(name, draw, options, arguments.logs)]
-            )
+            share = np.mean([result.verdict == "supported" for result in fits(name, draw, options, arguments.logs)])
             missed |= share > 0.07
             print(f"{name}: {share:.1%} supported", flush=True)
     return int(missed)

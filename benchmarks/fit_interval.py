@@ -41,9 +41,7 @@ def row(name, draw, count, path):
         draw(np.random.default_rng(seed)).write_csv(path)
         if advice := fit(path, study, seed=seed).recommendation:
             covered.append(advice.interval.low <= best.intervals[task] <= advice.interval.high)
-            losses.append(
-                goal.value(evaluate(study, {task: advice.interval.value})) / goal.value(best.metrics) - 1
-            )
+            losses.append(goal.value(evaluate(study, {task: advice.interval.value})) / goal.value(best.metrics) - 1)
     return [
         f"{len(covered)} of {count}",
         f"{100 * np.mean(covered):.0f} %",
@@ -55,11 +53,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--logs", type=int, default=60)
     count = parser.parse_args().logs
-    print(
-        "| study | log | supported | range holds the optimum | median loss | worst loss |\n"
-        + "|---" * 6
-        + "|"
-    )
+    print("| study | log | supported | range holds the optimum | median loss | worst loss |\n" + "|---" * 6 + "|")
     with tempfile.TemporaryDirectory() as folder:
         for name, kind, draw in CASES:
             print(

@@ -36,8 +36,7 @@ def row(detects, cycles, mixed, count, path):
         covered += [span.low <= truth <= span.high for span, truth in zip(spans, truths, strict=True)]
         supported.append(result.verdict == "supported")
     cells = [
-        f"{mid:.3g} ({low:.2g}–{high:.2g})"
-        for low, mid, high in np.quantile(estimates, [0.1, 0.5, 0.9], axis=0).T
+        f"{mid:.3g} ({low:.2g}–{high:.2g})" for low, mid, high in np.quantile(estimates, [0.1, 0.5, 0.9], axis=0).T
     ]
     shares = [f"{100 * np.mean(flags):.0f} %" for flags in (covered, supported)]
     return ["mixed" if mixed else "likelihood", str(detects), str(cycles), *cells, *shares]
@@ -47,16 +46,11 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--logs", type=int, default=30)
     count = parser.parse_args().logs
-    print(
-        "| objective | true r | cycles | defects a day | delay rate a day | r | ranges that cover "
-        "| supported |"
-    )
+    print("| objective | true r | cycles | defects a day | delay rate a day | r | ranges that cover | supported |")
     print("|---" * 8 + "|")
     with tempfile.TemporaryDirectory() as folder:
         for mixed, detects, cycles in itertools.product((False, True), (0.2, 0.5, 0.8), (10, 50, 100)):
-            print(
-                "|", " | ".join(row(detects, cycles, mixed, count, Path(folder, "log.csv"))), "|", flush=True
-            )
+            print("|", " | ".join(row(detects, cycles, mixed, count, Path(folder, "log.csv"))), "|", flush=True)
 
 
 if __name__ == "__main__":

@@ -40,9 +40,7 @@ def main():
             with subprocess.Popen(["dtopt", "fit", path, "--json"], stdout=subprocess.PIPE) as child:
                 result = json.load(child.stdout)
                 peak = os.wait4(child.pid, 0)[2].ru_maxrss / 1024
-            spans = (
-                "{value:.4g} ({low:.4g}–{high:.4g})".format(**result["estimate"][name]) for name in TRUTH
-            )
+            spans = ("{value:.4g} ({low:.4g}–{high:.4g})".format(**result["estimate"][name]) for name in TRUTH)
             seconds = time.perf_counter() - started
             print(
                 f"| {rows:,} | {seconds:.1f} | {peak:.0f} | {result['law']} | {' | '.join(spans)} |",

@@ -121,8 +121,8 @@ def fit(
 
 def _text_of(source: str | None) -> str:
     from dtopt.study.files import read_text
-    from dtopt_instances import study_text
+    from dtopt_instances import STUDIES, study_text
 
-    if source is None:
-        return ""
-    return read_text(source) if Path(source).is_file() else study_text(source)
+    if source and Path(source).is_file():
+        return read_text(source)
+    return study_text(source) if source and source in STUDIES else ""

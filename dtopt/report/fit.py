@@ -116,8 +116,9 @@ def _estimates(fit: Fit) -> Table:
 
 
 def _totals(fit: Fit) -> Table:
+    labels = _TOTALS | ({"downtime_h": "Downtime of failures [h]"} if fit.model == "component" else {})
     rows: list[list[Cell]] = [
-        [_TOTALS[name], *(Number(value, f"{value:,.0f}") for value in (pair.observed, pair.predicted))]
+        [labels[name], *(Number(value, f"{value:,.0f}") for value in (pair.observed, pair.predicted))]
         for name, pair in fit.comparison.items()
     ]
     columns = [Column(""), Column("Observed"), Column("Predicted")]

@@ -8,15 +8,15 @@ from dataclasses import replace
 import numpy as np
 
 from dtopt.analysis.fit.delay_problem import process_of
-from dtopt.analysis.fit.effects import Effects, observed_downtime
+from dtopt.analysis.fit.effects import Effects, compared_downtime
 from dtopt.analysis.fit.history import History
 from dtopt.analysis.fit.lives import Lives
 from dtopt.analysis.fit.ranking import Fitted, draws_of
-from dtopt.analysis.fit.result import Comparison, Fit
+from dtopt.analysis.fit.result import Fit
 from dtopt.analysis.fit.studies import blank_study, stated, with_law
 from dtopt.analysis.fit.words import hours
-from dtopt.study import DelayTimeStudy, Study
-from dtopt.tables.logs import FAILURE, Log
+from dtopt.study import ComponentStudy, DelayTimeStudy, Study
+from dtopt.tables.logs import FAILURE, INSPECTION, Log
 
 FAR = 2.0
 
@@ -39,11 +39,8 @@ def advised(
         effects.add_means("replacement", data.planned)
     study = study.with_values({path: stated(path, value) for path, value in effects.values.items()})
     study = with_law(study, best.family, best.values)
-    if isinstance(study, DelayTimeStudy) and isinstance(data, History) and (observed := observed_downtime(log)):
-        fit = replace(
-            fit,
-            comparison={**fit.comparison, "downtime_h": Comparison(observed, _downtime(study, best, data))},
-        )
+    if downtime := compared_downtime(log, _downtimes(study, fit, best, data)):
+        fit = replace(fit, comparison={**fit.comparison, "downtime_h": downtime})
     if fit.verdict != "supported":
         return fit
     fit = replace(fit, study=study, sources=_sources(effects, given is not None), notes=[*fit.notes, *effects.notes])
@@ -58,11 +55,16 @@ def advised(
     return replace(fit, recommendation=advice, notes=[*fit.notes, *_beyond_the_log(advice.interval.value, data, study)])
 
 
-def _downtime(study: DelayTimeStudy, best: Fitted, history: History) -> float:
-    """What the fitted study predicts on the log's own inspection dates."""
-    failures, finds = process_of(best.family, best.values).expected(history)
-    defect, visits = study.defects[0], history.visited.sum() * study.inspections[0].downtime
-    return float(failures.sum() * defect.failure.downtime + finds.sum() * defect.repair.downtime + visits)
+def _downtimes(study: Study, fit: Fit, best: Fitted, data: History | Lives) -> dict[int, float]:
+    """What the fitted study predicts for each kind of event, on the log's own dates."""
+    failures = fit.comparison["failures"].predicted
+    if isinstance(study, ComponentStudy):
+        return {FAILURE: failures * study.component.failure.downtime}
+    assert isinstance(study, DelayTimeStudy)
+    assert isinstance(data, History)
+    defect, finds = study.defects[0], process_of(best.family, best.values).expected(data)[1].sum()
+    visits = data.visited.sum() * study.inspections[0].downtime + finds * defect.repair.downtime
+    return {FAILURE: failures * defect.failure.downtime, INSPECTION: float(visits)}
 
 
 def _sources(effects: Effects, has_study: bool) -> list[str]:

@@ -31,8 +31,8 @@ def box_of(family: Family, history: History, fixed: Mapping[str, float]) -> Box:
 
 def highest_rate(surface: Surface, found_per_inspection: float | None) -> float:
     """Without a cap, a vast number of defects that almost never fail can explain any steep rise."""
-    guessed = (found_per_inspection or 0) * surface.uncounted.sum()
-    return float(1000 * (surface.failures.sum() + surface.found.sum() + guessed) / surface.exposure)
+    guessed = (found_per_inspection or 0) * surface.uncounted.sizes.sum()
+    return float(1000 * (surface.failures.sizes.sum() + surface.found.sizes.sum() + guessed) / surface.exposure)
 
 
 @dataclass(frozen=True)
@@ -47,12 +47,12 @@ class DelayProblem:
         sums, sudden = surface.sums(self.box.family.law_of(values), values["detects"]), values["sudden"]
         delayed = 1 - sudden
         # In the rate λ, the objective is: shape + events·ln λ − linear·λ − square·λ².
-        shape = _total(surface.failures, np.log(sudden + delayed * sums.intensity))
-        shape += _total(surface.found, np.log(delayed * sums.finds))
-        events = surface.failures.sum() + surface.found.sum()
+        shape = surface.failures.log_sum(sudden + delayed * sums.intensity)
+        shape += surface.found.log_sum(delayed * sums.finds)
+        events = surface.failures.sizes.sum() + surface.found.sizes.sum()
         linear = sudden * surface.exposure + delayed * (sums.all_failures + sums.all_finds)
-        linear -= 2 * guess * _total(surface.uncounted, delayed * sums.uncounted)
-        square = _total(surface.uncounted, np.square(delayed * sums.uncounted))
+        linear -= 2 * guess * surface.uncounted.plain_sum(delayed * sums.uncounted)
+        square = surface.uncounted.square_sum(delayed * sums.uncounted)
         if "rate" not in values:
             root = np.hypot(linear, np.sqrt(8 * square * events))
             best = np.where(linear > 0, 2 * events, root - linear) / np.where(linear > 0, linear + root, 4 * square)
@@ -61,11 +61,6 @@ class DelayProblem:
             values["rate"] = np.minimum(best * np.exp(values["offset"] * error), cap)
         rate = values["rate"]
         return (shape + events * np.log(rate) - linear * rate - square * rate**2) / self.dispersion, values
-
-
-def _total(weights: Array, rows: Array) -> Array:
-    """Not a BLAS product, whose last digits depend on the number of threads."""
-    return np.asarray(np.einsum("i,ij->j", weights.astype(float), rows))
 
 
 def process_of(family: Family, values: Mapping[str, float]) -> Process:

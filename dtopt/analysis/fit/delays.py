@@ -75,7 +75,7 @@ def fit_delays(log: Log, start: Fit, options: Options, executor: Executor | None
     bands = checks.bands_of(history, ages, process)
     notes = [*fit.notes, *checks.bunching(history, expected, log.day), *checks.misfit(bands)]
     if supported:
-        notes += words.on_bounds(fits, ranges, "delay", rate_cap)
+        notes += words.on_bounds(fits, ranges, "delay", rate_cap) + [words.BARELY] * (chance > LEVEL / 10)
     fit = replace(
         fit,
         verdict="supported" if supported else "cannot_tell",

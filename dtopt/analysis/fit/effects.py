@@ -1,12 +1,14 @@
 """The downtimes and costs that a log records, as values for a study."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from dtopt.analysis.fit.result import Comparison
 from dtopt.arrays import Array
 from dtopt.study import DelayTimeStudy
-from dtopt.tables.logs import FAILURE, INSPECTION, Log
+from dtopt.tables.logs import INSPECTION, Log
 
 _EFFECTS = ("downtime", "cost")
 
@@ -65,11 +67,11 @@ def _clear_line(found: Array, amounts: Array) -> tuple[float, float] | None:
     return (base, slope) if base > 1e-9 * amounts.mean() else (0.0, amounts.sum() / found.sum())
 
 
-def observed_downtime(log: Log) -> float | None:
-    """Over failures and inspections, with rows that have none at the mean of their kind."""
-    total = 0.0
-    for event in (FAILURE, INSPECTION):
+def compared_downtime(log: Log, predicted: Mapping[int, float]) -> Comparison | None:
+    """Over the kinds of event for which the log has downtimes. A row with none counts at the mean of its kind."""
+    observed = expected = 0.0
+    for event, hours in predicted.items():
         amounts = log.downtime[(log.event == event) & ~log.bounding]
-        if len(amounts) and not np.isnan(amounts).all():
-            total += float(np.nanmean(amounts)) * len(amounts)
-    return total or None
+        if np.nansum(amounts) > 0:
+            observed, expected = observed + float(np.nanmean(amounts)) * len(amounts), expected + hours
+    return Comparison(observed, expected) if observed else None

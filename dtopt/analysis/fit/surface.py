@@ -3,9 +3,7 @@
 It depends on the delay law only through sums of F, H and ∫F at the ages in the log. Those sums are stored as
 sparse weights on a grid of ages, so one evaluation needs the law only on that grid.
 
-In a long log, events with nearly the same past are averaged, so that an evaluation costs the same however
-many rows there are. A plain average would bias the fit. Each event is therefore weighted by 1/ν under a
-reference process, which makes the slope exact there: a peak that is its own reference is the exact peak.
+In a long log the events are also grouped, and an evaluation costs the same however many rows there are.
 """
 
 import math
@@ -14,9 +12,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from dtopt.analysis.fit.groups import Groups, Rows, grouped
 from dtopt.analysis.fit.history import History
 from dtopt.analysis.fit.likelihood import Process
-from dtopt.arrays import Array, ragged
+from dtopt.arrays import Array
 from dtopt.laws import Law
 
 _GRID_STEP = 0.07  # in the logarithm of age
@@ -38,82 +37,39 @@ class Sums:
     all_failures: Array
 
 
-@dataclass(frozen=True)
-class _Groups:
-    gap: Array
-    time: Array
-    group: Array
-    share: Array  # of each row in its group's mean
-    sizes: Array  # the events in each group
-    averaged: bool  # whether rows with different pasts share a group
-
-    @classmethod
-    def of(
-        cls,
-        history: History,
-        gap: Array,
-        time: Array,
-        kind: Array,
-        events: Array,
-        expected: Array,
-        most: tuple[int, int],
-    ) -> "_Groups":
-        """Rows of different kinds never share a group."""
-        ages = np.round(np.stack([history.ages(gap, time, lag) for lag in (0, 1, 3, 30)]) / history.spacing, 9)
-        averaged = len(gap) > math.prod(most) and bool(np.ptp(ages, axis=1).any())
-        if averaged:
-            # The youngest failures say most about the form of the law, so their bins are narrower.
-            by_age = np.searchsorted(np.quantile(ages[0], (np.arange(1, most[0]) / most[0]) ** 2), ages[0])
-            # At one age, what the reference expects is the best summary of the rest of the past.
-            order, counts = np.lexsort((ages[1], expected, by_age)), np.bincount(by_age)
-            keys, (row, rank) = np.empty(len(gap), int), ragged(counts)
-            keys[order] = row * most[1] + rank * most[1] // counts[row]
-            group = np.unique(keys * 2 + kind, return_inverse=True)[1]
-        else:
-            group = np.unique(np.vstack([kind, ages]), axis=1, return_inverse=True)[1].ravel()
-        weights = events / np.maximum(expected, 1e-200)
-        return cls(
-            gap,
-            time,
-            group,
-            weights / np.bincount(group, weights)[group],
-            np.bincount(group, events),
-            averaged,
-        )
-
-
 class Surface:
+    """Exact for a short log. For a long one it is exact at the reference process, and close to that nearby."""
+
     def __init__(
         self, history: History, least_detects: float, with_uncounted: bool, reference: Process | None = None
     ) -> None:
-        self.exposure, self.lags, self.shortest = (
-            history.exposure,
-            _lags(least_detects),
-            1e-4 * history.spacing,
-        )
+        self.exposure, self.lags = history.exposure, _lags(least_detects)
+        self.shortest = 1e-4 * history.spacing
         oldest = history.ages(history.gaps, history.end, int(self.lags[-1])).max() + history.spacing
         size = math.ceil(math.log(oldest / self.shortest) / _GRID_STEP) + 5
         self.grid = self.shortest * np.exp(_GRID_STEP * (np.arange(size) - 1))
 
-        def visits(chosen: Array, events: Array, process: Process | None) -> _Groups:
+        def visits(chosen: Array, events: Array, process: Process | None) -> tuple[Groups, Rows]:
             gap, time = history.gaps[chosen], history.end[chosen]
             expected = process.standing(history, gap, time) if process else np.ones(len(gap))
-            return _Groups.of(history, gap, time, np.zeros(len(gap), bool), events[chosen], expected, _VISIT_GROUPS)
+            return grouped(history, gap, time, np.zeros(len(gap), bool), events[chosen], expected, _VISIT_GROUPS)
 
         ones = np.ones(len(history.time))
         intensity = reference.intensity(history) if reference else ones
-        failures = _Groups.of(history, history.gap, history.time, history.tied, ones, intensity, _FAILURE_GROUPS)
-        finds = visits(history.found > 0, history.found, reference)
-        uncounted = visits(history.visited & ~history.counted & with_uncounted, np.ones(len(history.end)), None)
-        self.failures, self.found, self.uncounted = failures.sizes, finds.sizes, uncounted.sizes
-        self.tied = np.bincount(failures.group, history.tied) > 0
-        self.averaged = failures.averaged or finds.averaged
+        self.failures, failures = grouped(
+            history, history.gap, history.time, history.tied, ones, intensity, _FAILURE_GROUPS
+        )
+        self.found, finds = visits(history.found > 0, history.found, reference)
+        guessed = history.visited & ~history.counted & with_uncounted
+        self.uncounted, uncounted = visits(guessed, np.ones(len(guessed)), None)
+        self.tied, self.find_rows = failures.kind, len(finds.kind)
+        self.averaged = bool(len(self.failures.sampled_group) or len(self.found.sampled_group))
 
         # For each lag: from F, H and ∫F on the grid to the rows of Sums.
         self.weights, together = [], np.zeros(len(history.end), int)
         for lag in map(int, self.lags):
             means = [
-                self._summed(history.ages(rows.gap, rows.time, lag), rows.group, rows.share)
+                self._summed(history.ages(rows.gap, rows.time, lag), rows.row, rows.share)
                 for rows in (failures, finds, uncounted)
             ]
             at_end, at_begin = (history.ages(history.gaps, time, lag) for time in (history.end, history.begin))
@@ -131,9 +87,9 @@ class Surface:
             if chance.max() > _NEGLIGIBLE**1.5:
                 total += (weights @ on_grid) * chance
         np.maximum(total, 1e-200, out=total)
-        intensity, finds = total[: len(self.failures)], total[len(self.failures) : -1] * detects
+        intensity, finds = total[: len(self.tied)], total[len(self.tied) : -1] * detects
         intensity[self.tied] *= 1 - detects / 2
-        return Sums(intensity, finds[: len(self.found)], finds[len(self.found) : -1], finds[-1], total[-1])
+        return Sums(intensity, finds[: self.find_rows], finds[self.find_rows : -1], finds[-1], total[-1])
 
     def _lag_chances(self, detects: Array) -> Array:
         """r(1 − r)ⁱ, with the chance of each lag that is not stored shared between its neighbours."""

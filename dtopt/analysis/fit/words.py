@@ -17,6 +17,10 @@ _SAME_DAY = {
     "found": "is a defect that the inspection found",
 }
 UNSETTLED = "The search did not settle on this long log, so the estimates may be off by more than their ranges say."
+BARELY = (
+    "The log only just beats the rival. Logs that do so tend to overstate what inspections achieve, "
+    "so go by the ranges, and fit again with more rows."
+)
 _COUNT_FINDS = "The number of defects that each inspection finds, zeros included, in a column `defects_found`."
 
 

@@ -51,7 +51,7 @@ def events_of(table: Table, header: str, options: LogOptions, account: Account) 
 
 
 def _plain(code: str) -> str:
-    text = " ".join(unicodedata.normalize("NFKC", code).casefold().split())
+    text = " ".join(unicodedata.normalize("NFKC", str(code)).casefold().split())
     return re.sub(r"(?<=\w)\.0?$", "", text)  # a full stop, or a numeric code that a spreadsheet made 10.0
 
 

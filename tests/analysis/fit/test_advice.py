@@ -56,9 +56,7 @@ def least(function):
 
 def advice(changes):
     study = STUDY.with_values({"defects.any.rate": 0.017, **changes})
-    studies = [
-        study.with_values({"defects.any.delay": {"law": "exponential", "mean": mean}}) for mean in MEANS
-    ]
+    studies = [study.with_values({"defects.any.delay": {"law": "exponential", "mean": mean}}) for mean in MEANS]
     return recommend(studies[4], studies, 100.0, 75.0, None)
 
 
@@ -141,9 +139,7 @@ def test_a_log_that_cannot_tell_gives_no_interval_and_no_file(saved, rng):
 
 
 def test_a_replacement_age(saved, rng):
-    result = fit(
-        saved(life_log(rng, weibull(2.5, 1000), age=900, horizon=17520, assets=10)), PART, laws=["weibull"]
-    )
+    result = fit(saved(life_log(rng, weibull(2.5, 1000), age=900, horizon=17520, assets=10)), PART, laws=["weibull"])
     age = result.recommendation.interval
     assert 400 < age.low < 493.05 < age.high < 600
     assert Study(**tomllib.loads(study_text(result))).component.onset.law == "weibull"
@@ -158,9 +154,7 @@ def test_a_replacement_age(saved, rng):
             "several inspection types",
         ),
         (
-            Study(
-                **{**STUDY.source, "defects": [{**STUDY.source["defects"][0], "name": name} for name in "ab"]}
-            ),
+            Study(**{**STUDY.source, "defects": [{**STUDY.source["defects"][0], "name": name} for name in "ab"]}),
             None,
             "several defect kinds",
         ),

@@ -2,7 +2,7 @@ import math
 
 import numpy as np
 import pytest
-from fit_logs import delay_log, weibull
+from fit_logs import delay_log, flat_log, weibull
 from scipy import integrate, optimize
 
 from dtopt.analysis.fit import fit
@@ -47,9 +47,7 @@ def by_the_book(visits, failures, start, end):
         missed = (1 - PROCESS.detects) ** np.arange(len(past) - 1, 0, -1)
         return PROCESS.rate * (failed(t - past[-1]) + missed @ -np.diff(failed(t - past)))
 
-    area = integrate.quad(intensity, start, end, points=[v for v in visits if start < v < end], epsabs=1e-11)[
-        0
-    ]
+    area = integrate.quad(intensity, start, end, points=[v for v in visits if start < v < end], epsabs=1e-11)[0]
     return sum(math.log(intensity(t)) for t in failures) - area
 
 
@@ -88,15 +86,11 @@ def test_a_failure_on_the_day_of_an_inspection(saved):
 @pytest.mark.parametrize("family", FAMILIES, ids=lambda family: family.name)
 @pytest.mark.parametrize("guess", [None, 1.5])
 def test_the_fast_surface_follows_the_exact_likelihood(saved, rng, family, guess):
-    log = delay_log(
-        rng, 0.02, weibull(2, 150), 0.6, spacing=100, cycles=30, assets=2, jitter=0.5, counts=not guess
-    )
+    log = delay_log(rng, 0.02, weibull(2, 150), 0.6, spacing=100, cycles=30, assets=2, jitter=0.5, counts=not guess)
     history = History.of(read_log(saved(log)))
     problem = DelayProblem(box_of(family, history, {}), Surface(history, 0.05, bool(guess)), guess)
     heights, values = problem(rng.uniform(0.4, 0.6, (5, len(problem.box.bounds))))
-    processes = [
-        process_of(family, {name: column[row] for name, column in values.items()}) for row in range(5)
-    ]
+    processes = [process_of(family, {name: column[row] for name, column in values.items()}) for row in range(5)]
     exact = [process.log_likelihood(history, guess) for process in processes]
     # Far below the 1.92 that a range spans.
     assert np.diff(heights) == pytest.approx(np.diff(exact), abs=0.005)
@@ -121,6 +115,21 @@ def test_a_long_log_is_fitted_at_the_exact_peak(saved, rng):
         options={"maxfun": 60, "eps": 1e-6},
     )
     assert result.candidates[0].log_likelihood == pytest.approx(-polished.fun, abs=0.02)
+
+
+def test_grouping_makes_no_false_peak_far_from_the_reference(saved, rng):
+    history = History.of(read_log(saved(flat_log(rng, 0.01, spacing=100, cycles=100, assets=40, jitter=0.5))))
+    box, flat = box_of(FAMILIES[2], history, {}), Process(0.01, Exponential(1.0), 0.05)
+    problem = DelayProblem(box, Surface(history, 0.05, False, flat))
+    # Only visits long past matter under the second, and the groups do not tell those apart.
+    points = [{"mean": mean, "shape": shape, "detects": 0.06, "offset": 0} for mean, shape in ((1, 1), (4000, 8))]
+    heights, values = problem(np.array([box.point(point) for point in points]))
+    exact = [
+        process_of(box.family, {name: column[row] for name, column in values.items()}).log_likelihood(history)
+        for row in (0, 1)
+    ]
+    # 400 sampled events give the second-order term to about 7 %.
+    assert np.diff(heights) == pytest.approx(np.diff(exact), rel=0.2)
 
 
 def test_a_range_ends_where_the_profile_has_fallen_by_half_of_chi_squared(saved, rng):

@@ -29,9 +29,7 @@ def test_the_weibull_fit_solves_its_likelihood_equations(saved, rng):
     path = saved(life_log(rng, weibull(2.5, 1000), age=800, horizon=9000, assets=10))
     result, lives = fit(path, model="component"), Lives.of(read_log(path), None)
     t, failed = lives.length / 1000, lives.failed
-    shape = optimize.brentq(
-        lambda k: 1 / k + np.log(t[failed]).mean() - t**k @ np.log(t) / (t**k).sum(), 0.5, 9
-    )
+    shape = optimize.brentq(lambda k: 1 / k + np.log(t[failed]).mean() - t**k @ np.log(t) / (t**k).sum(), 0.5, 9)
     scale = 1000 * ((t**shape).sum() / failed.sum()) ** (1 / shape)
     by_law = {candidate.law: candidate.values for candidate in result.candidates}
     assert (by_law["weibull"]["shape"], by_law["weibull"]["scale"]) == pytest.approx((shape, scale), rel=1e-3)
@@ -41,9 +39,7 @@ def test_the_weibull_fit_solves_its_likelihood_equations(saved, rng):
 
 
 def test_a_fixed_shape_gives_the_closed_form(saved):
-    result = fit(
-        saved(HISTORY + "0,start\n55,failure"), model="component", laws=["weibull"], fix={"shape": 2}
-    )
+    result = fit(saved(HISTORY + "0,start\n55,failure"), model="component", laws=["weibull"], fix={"shape": 2})
     assert result.estimate["scale"].value == pytest.approx(np.sqrt((100 + 900 + 49 + 64 + 25) / 3), rel=1e-3)
     assert "rests on the fixed shape" in result.reason
 

@@ -26,9 +26,7 @@ def noted(result, words):
 
 
 def test_recovers_a_known_process_and_ranks_every_law(saved, rng):
-    result = fit(
-        saved(delay_log(rng, 0.02, weibull(3, 120), 0.8, spacing=100, cycles=100, assets=8, jitter=0.6))
-    )
+    result = fit(saved(delay_log(rng, 0.02, weibull(3, 120), 0.8, spacing=100, cycles=100, assets=8, jitter=0.6)))
     assert result.verdict == "supported"
     for name, truth in {"rate": 0.02, "mean_delay": 120 * 0.89298, "detects": 0.8}.items():
         assert 0.7 * truth < result.estimate[name].low < truth < result.estimate[name].high < 1.4 * truth
@@ -49,17 +47,14 @@ def test_the_same_bytes_however_the_work_is_split(saved, rng):
     path, laws = saved(forklifts(rng, assets=2)), ["exponential", "gamma", "lognormal"]
     with PicklingExecutor(2) as executor:
         texts = {
-            json.dumps(fit(path, laws=laws, executor=each).to_dict(), allow_nan=False)
-            for each in (None, executor)
+            json.dumps(fit(path, laws=laws, executor=each).to_dict(), allow_nan=False) for each in (None, executor)
         }
     assert len(texts) == 1
 
 
 def test_the_unit_of_time_only_scales_the_answer(saved, rng):
     log = forklifts(rng, jitter=0.4)
-    hours, years = (
-        fit(saved(each), **ONE_LAW).estimate for each in (log, log.rename({"time [h]": "time [years]"}))
-    )
+    hours, years = (fit(saved(each), **ONE_LAW).estimate for each in (log, log.rename({"time [h]": "time [years]"})))
     assert years["mean_delay"].value == pytest.approx(8760 * hours["mean_delay"].value, rel=1e-3)
     assert years["rate"].high == pytest.approx(hours["rate"].high / 8760, rel=1e-3)
 
@@ -98,9 +93,7 @@ def test_repairs_ordered_on_the_day_of_an_inspection_are_not_a_rise(saved, rng):
 
 
 def test_no_inspections_give_the_failure_rate(saved):
-    result = fit(
-        saved("time [h],event\n0,start\n1000,end\n" + "".join(f"{t},failure\n" for t in range(50, 1000, 100)))
-    )
+    result = fit(saved("time [h],event\n0,start\n1000,end\n" + "".join(f"{t},failure\n" for t in range(50, 1000, 100))))
     assert (result.verdict, result.estimate) == ("cannot_tell", None)
     assert "no inspections" in result.reason
     rate = result.failure_rate
@@ -117,9 +110,7 @@ def test_no_inspections_give_the_failure_rate(saved):
     ],
 )
 def test_tiny_logs_cannot_tell(saved, rows, same_day):
-    result = fit(
-        saved("time [d],event,defects_found\n" + rows), start_state="new", same_day=same_day, **ONE_LAW
-    )
+    result = fit(saved("time [d],event,defects_found\n" + rows), start_state="new", same_day=same_day, **ONE_LAW)
     assert json.loads(json.dumps(result.to_dict(), allow_nan=False))["verdict"] == "cannot_tell"
 
 
