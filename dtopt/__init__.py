@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 from dtopt.errors import InputError
 
 if TYPE_CHECKING:
-    from dtopt.api import evaluate, fit, formulate, load, pareto, plot, simulate, solve, state_graph, sweep
+    from dtopt.api import evaluate, fit, formulate, load, pareto, plan_fleet, plot, simulate, solve, state_graph, sweep
     from dtopt.study import Study
 
 __all__ = [
@@ -16,6 +16,7 @@ __all__ = [
     "formulate",
     "load",
     "pareto",
+    "plan_fleet",
     "plot",
     "simulate",
     "solve",

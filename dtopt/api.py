@@ -23,8 +23,23 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from dtopt.analysis.fit import Fit
+    from dtopt.analysis.fleet import FleetPlan
+    from dtopt.tables.assets import AssetSource
 
-__all__ = ["evaluate", "fit", "formulate", "load", "pareto", "plot", "simulate", "solve", "state_graph", "sweep"]
+__all__ = [
+    "Study",
+    "evaluate",
+    "fit",
+    "formulate",
+    "load",
+    "pareto",
+    "plan_fleet",
+    "plot",
+    "simulate",
+    "solve",
+    "state_graph",
+    "sweep",
+]
 
 StudyLike = Study | PathLike
 
@@ -89,6 +104,23 @@ def fit(log: PathLike, study: StudyLike | None = None, **options: Any) -> "Fit":
     from dtopt.analysis import fit as fitting
 
     return fitting.fit(log, None if study is None else _study(study), **options)
+
+
+def plan_fleet(
+    study: StudyLike,
+    assets: "AssetSource",
+    totals: Mapping[str, Any] | None = None,
+    *,
+    out: PathLike | None = None,
+    skip_bad_rows: bool = False,
+    solver: str = "both",
+    seed: int = 0,
+    executor: Executor | None = None,
+) -> "FleetPlan":
+    """Intervals for every asset of a file, a data frame or a mapping of columns, within limits on the totals."""
+    from dtopt.analysis import fleet
+
+    return fleet.plan_fleet(_study(study), assets, totals, out, skip_bad_rows, solver, seed, executor)
 
 
 def formulate(study: StudyLike, like: Mapping[str, Any] | None = None, block: Any = None) -> Any:

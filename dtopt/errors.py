@@ -33,9 +33,7 @@ def listed(names: Iterable[str], last: str = "and", most: int = 40) -> str:
 def nearest(word: str, choices: Iterable[str], count: int = 1, cutoff: float = 0.6) -> list[str]:
     """The choices that are spelt most like the word."""
     by_lower = {choice.lower(): choice for choice in choices}
-    return [
-        by_lower[match] for match in difflib.get_close_matches(word.lower()[:200], by_lower, count, cutoff)
-    ]
+    return [by_lower[match] for match in difflib.get_close_matches(word.lower()[:200], by_lower, count, cutoff)]
 
 
 def unknown(what: str, word: object, choices: Iterable[str]) -> str:

@@ -20,9 +20,9 @@ class Formulation:
     # Where to look for the optimum of a plan's variables.
     windows: Callable[[Any, Plan, Goal], list[Window]]
     # Moves a window whose lower (0) or upper (1) end binds.
-    widen: Callable[[Window, int], Window] = lambda w, side: (
-        (w[0], w[1] * 1e3) if side else (w[0] / 1e3, w[1])
-    )
+    widen: Callable[[Window, int], Window] = lambda w, side: (w[0], w[1] * 1e3) if side else (w[0] / 1e3, w[1])
+    # The factor by which a window may reach to either side of a known point.
+    width: float = 8.0
     remark: str = ""
 
 

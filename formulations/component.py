@@ -34,9 +34,7 @@ def metrics(block: Any, study: ComponentStudy, plan: Plan) -> list[Any]:
     if low == high:
         return list(_per_hour(study, plan, low).tolist())
     middle, half = math.log(low * high) / 2, math.log(high / low) / 2
-    series, varying = _interpolate(
-        lambda z: np.array([_per_hour(study, plan, math.exp(middle + half * t)) for t in z])
-    )
+    series, varying = _interpolate(lambda z: np.array([_per_hour(study, plan, math.exp(middle + half * t)) for t in z]))
     # Halving the degree keeps the expressions shallow, also for writers that expand them.
     t = block.chebyshev = Expression(range(max(len(series), 2)))
     t[0], t[1] = 1.0, (log_interval - middle) / half
@@ -74,9 +72,7 @@ def _per_hour(study: ComponentStudy, plan: Plan, scale: float) -> Array:
     else:
         interval = min(interval, age)
         failed, found, visits, length = _life(onset, delay, r, interval, np.round(age / interval))
-    totals = failed * np.array(study.amounts(part.failure, failures=1)) + found * np.array(
-        study.amounts(part.repair)
-    )
+    totals = failed * np.array(study.amounts(part.failure, failures=1)) + found * np.array(study.amounts(part.repair))
     if inspection:
         totals += visits * np.array(study.amounts(inspection))
     if study.replacement and age < math.inf:
@@ -122,9 +118,7 @@ def _running_sums(
     """[count, first]: Σ function(first + i·step) over 0 ≤ i < count, with Euler–Maclaurin for the far terms."""
     summed = int(min(counts.max(), _SUMMED_PERIODS))
     terms = function(first + step * np.arange(summed)[:, None])
-    sums = np.concatenate([np.zeros((1, len(first))), terms.cumsum(axis=0)])[
-        np.minimum(counts, summed).astype(int)
-    ]
+    sums = np.concatenate([np.zeros((1, len(first))), terms.cumsum(axis=0)])[np.minimum(counts, summed).astype(int)]
     if counts.max() > summed:
         distinct, which = np.unique(np.maximum(counts, summed), return_inverse=True)
         ends = first + step * (np.concatenate([[summed], distinct])[:, None] - 0.5)
@@ -164,9 +158,7 @@ def windows(study: ComponentStudy, plan: Plan, goal: Goal) -> list[Window]:
     # A sharp onset makes the metrics ripple, but only where a period is not much shorter than its spread.
     ripples = min(max(onset.quantile(0.5) * onset.spread / cycle, low), high)
     fine = np.geomspace(ripples, high, math.ceil(math.log(high / ripples) / min(0.3, onset.spread / 2)) + 1)
-    scan = np.unique(
-        np.append(np.geomspace(low, ripples, math.ceil(math.log(ripples / low) / 0.4) + 1), fine)
-    )
+    scan = np.unique(np.append(np.geomspace(low, ripples, math.ceil(math.log(ripples / low) / 0.4) + 1), fine))
     values = dict(zip(PER_HOUR, np.transpose([_per_hour(study, plan, hours) for hours in scan]), strict=True))
     ceilings = goal.capped({"downtime": 1.0}).ceilings
     excess = np.max([values[name] / max(ceiling, 1e-100) - 1 for name, ceiling in ceilings.items()], axis=0)
@@ -181,4 +173,4 @@ def widen(window: Window, side: int) -> Window:
     return window[0] * factor, window[1] * factor
 
 
-FORMULATION = Formulation(metrics, windows, widen, "IPOPT's model was interpolated, to 1e-9.")
+FORMULATION = Formulation(metrics, windows, widen, math.sqrt(2), "IPOPT's model was interpolated, to 1e-9.")

@@ -36,8 +36,7 @@ def metrics(block: Any, study: DelayTimeStudy, plan: Plan) -> list[Any]:
         assert defect.rate is not None
         chances = study.detection(defect)
         checks = [
-            tuple((due, chances[t]) for t, due in zip(c.tasks, c.intervals, strict=True) if chances[t])
-            for c in chains
+            tuple((due, chances[t]) for t, due in zip(c.tasks, c.intervals, strict=True) if chances[t]) for c in chains
         ]
         block.missed[defect.name] = _missed(
             laws.law_of(defect.delay), [c for c in checks if c], interval, log_interval, window
@@ -76,9 +75,7 @@ def _missed(law: laws.Law, chains: Sequence[Checks], interval: Any, log_interval
 
 
 @lru_cache(maxsize=64)
-def _rule(
-    chains: tuple[Checks, ...], lowest: float, highest: float, width: float
-) -> tuple[list[float], list[float]]:
+def _rule(chains: tuple[Checks, ...], lowest: float, highest: float, width: float) -> tuple[list[float], list[float]]:
     """Ten nodes on each panel of y, for the weight q(eʸ)."""
     tables = [_table(checks, math.exp(highest)) for checks in chains]
     highest = min(highest, *(math.log(ages[-1]) for ages, _ in tables))
@@ -95,9 +92,7 @@ def _rule(
 def _table(checks: Checks, oldest: float) -> tuple[Array, Array]:
     """The corners of a chain's piecewise linear q, until it is negligible or no defect is that old."""
     for due, chance in checks:
-        oldest = min(
-            oldest, due * (math.ceil(math.log(_NEGLIGIBLE) / math.log1p(-chance)) if chance < 1 else 1)
-        )
+        oldest = min(oldest, due * (math.ceil(math.log(_NEGLIGIBLE) / math.log1p(-chance)) if chance < 1 else 1))
     ages, q = np.zeros(1), np.ones(1)
     for position in reversed(range(len(checks))):
         due, chance = checks[position]
@@ -118,9 +113,7 @@ def _log_density(law: laws.Law, x: Any, most: float) -> Callable[[float], Any]:
 
         def weibull(y: float) -> Any:
             z = shape * x + shape * (y - origin)
-            if (
-                shape * (most + y - origin) > 20
-            ):  # min(z, 5): the density is zero there, but its Hessian overflows
+            if shape * (most + y - origin) > 20:  # min(z, 5): the density is zero there, but its Hessian overflows
                 z = (z + 5 - abs(z - 5)) / 2
             return shape * exp(z - exp(z))
 
@@ -144,9 +137,7 @@ def windows(study: DelayTimeStudy, plan: Plan, goal: Goal) -> list[Window]:
     shortest = min(law.quantile(0.5) for law in delays) * min(chances, default=1) / 1000 / chain.multiples[-1]
     if study.clock == "calendar":
         stops = (study.inspections[task].downtime for task in chain.tasks)
-        shortest = max(
-            shortest, 0.9 * sum(stop * share for stop, share in zip(stops, chain.frequencies, strict=True))
-        )
+        shortest = max(shortest, 0.9 * sum(stop * share for stop, share in zip(stops, chain.frequencies, strict=True)))
     return [(shortest, max(10 * shortest, *(law.upper_quantile(1e-9) for law in delays)))]
 
 

@@ -27,19 +27,12 @@ def metrics(block: Any, study: Study, plan: Plan) -> list[Any]:
     if usage := graph.graph.get("coupled"):
         leaving = quicksum(rate for rate, (source, *_) in zip(rates, edges, strict=True) if source == usage)
         total = _named(block, "total_rate", leaving)
-        rates = [
-            rate**2 / total if source == usage else rate
-            for rate, (source, *_) in zip(rates, edges, strict=True)
-        ]
+        rates = [rate**2 / total if source == usage else rate for rate, (source, *_) in zip(rates, edges, strict=True)]
     index = {state: position for position, state in enumerate(states)}
-    moves = [
-        (index[u], index[v], value(rate)) for (u, v, _), rate in zip(edges, rates, strict=True) if u != v
-    ]
+    moves = [(index[u], index[v], value(rate)) for (u, v, _), rate in zip(edges, rates, strict=True) if u != v]
     typical, throughput = (each.tolist() for each in _rough_probabilities(len(states), moves))
 
-    block.scaled_probability = Var(
-        states, initialize=1.0, bounds=lambda _, state: (0, 2 / typical[index[state]])
-    )
+    block.scaled_probability = Var(states, initialize=1.0, bounds=lambda _, state: (0, 2 / typical[index[state]]))
     block.probability = Expression(states, rule=lambda _, s: typical[index[s]] * block.scaled_probability[s])
     flows = [block.probability[source] * rate for (source, *_), rate in zip(edges, rates, strict=True)]
     net: dict[str, list[Any]] = {state: [] for state in states}
@@ -48,9 +41,7 @@ def metrics(block: Any, study: Study, plan: Plan) -> list[Any]:
             net[source].append(-flow)
             net[target].append(flow)
     del net[states[int(np.argmax(throughput))]]  # it follows from the others
-    block.balance = Constraint(
-        list(net), rule=lambda _, state: quicksum(net[state]) / throughput[index[state]] == 0
-    )
+    block.balance = Constraint(list(net), rule=lambda _, state: quicksum(net[state]) / throughput[index[state]] == 0)
     block.normalisation = Constraint(expr=quicksum(block.probability.values()) == 1)
 
     def total_of(metric: str) -> Any:
@@ -63,12 +54,8 @@ def metrics(block: Any, study: Study, plan: Plan) -> list[Any]:
             for state, data in graph.nodes(data=True)
         }
         key = "failure" if metric == "failures" else metric
-        terms = [
-            float(data[metric]) * block.probability[s] for s, data in per_state.items() if data.get(metric)
-        ]
-        terms += [
-            float(edge[key]) * flow for (*_, edge), flow in zip(edges, flows, strict=True) if edge.get(key)
-        ]
+        terms = [float(data[metric]) * block.probability[s] for s, data in per_state.items() if data.get(metric)]
+        terms += [float(edge[key]) * flow for (*_, edge), flow in zip(edges, flows, strict=True) if edge.get(key)]
         return _named(block, f"total_{metric}", quicksum(terms)) if terms else 0.0
 
     return [total_of(metric) for metric in PER_HOUR]

@@ -29,9 +29,7 @@ def metrics(block: Any, study: HiddenFailureStudy, plan: Plan) -> list[Any]:
         counts += [frequency / interval for frequency in chain.frequencies]
         amounts += [study.amounts(study.inspections[task]) for task in chain.tasks]
         for task, test in enumerate(study.inspections[: chain.tasks[-1] + 1]):
-            due = next(
-                hours for done, hours in zip(chain.tasks, chain.intervals, strict=True) if done >= task
-            )
+            due = next(hours for done, hours in zip(chain.tasks, chain.intervals, strict=True) if done >= task)
             modes.append((study.failure.rate * (test.coverage - covered), due))
             covered = test.coverage
     modes = [(rate, due) for rate, due in modes if rate]

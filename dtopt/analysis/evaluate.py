@@ -53,9 +53,7 @@ def impossible(study: Study, downtime: float) -> str:
     return f"the stops would take {percent(downtime)} of the time, which is infeasible. {remedy * clocked}".strip()
 
 
-def schedule_notes(
-    study: Study, schedule: Schedule, nested: Schedule | None, whose: str = "These"
-) -> list[str]:
+def schedule_notes(study: Study, schedule: Schedule, nested: Schedule | None, whose: str = "These") -> list[str]:
     """What is odd about stated intervals: that they are infeasible, drift, or were rounded to nest."""
     notes, display, names = [], Display(study), list(schedule.intervals)
     if schedule.metrics.downtime > 1:
@@ -109,9 +107,7 @@ def evaluate(study: Study, stated: Mapping[str, Any] | None = None) -> Metrics:
     except ValueError as error:
         if isinstance(error, InputError):
             raise
-        raise InputError(
-            f"the arrays for {listed(arrays)} have shapes that do not broadcast; match them."
-        ) from None
+        raise InputError(f"the arrays for {listed(arrays)} have shapes that do not broadcast; match them.") from None
     values = rates_at(model_of(study), hours.reshape(len(names), -1))
     return Metrics(*values.reshape(len(PER_HOUR), *hours.shape[1:]))
 
@@ -122,9 +118,7 @@ def _hours(name: str, value: Any) -> Array:
     except (TypeError, ValueError):
         raise InputError(f"interval of {name}: an array must hold hours as numbers.") from None
     if not np.all(valid := INTERVAL.accepts(hours)):
-        raise InputError(
-            f"interval of {name}: {hours[~valid][0]:g} is out of range; give hours above zero, or inf."
-        )
+        raise InputError(f"interval of {name}: {hours[~valid][0]:g} is out of range; give hours above zero, or inf.")
     return hours
 
 
@@ -134,13 +128,9 @@ def rates_at(model: Model, hours: Array) -> Array:
     done, values = np.isfinite(hours), np.empty((len(PER_HOUR), hours.shape[1]))
     base = np.where(done.any(axis=0), hours.min(axis=0, initial=math.inf), 1.0)
     independent = study.nesting == "independent"
-    shapes, group = np.unique(
-        done if independent else np.round(hours / base, 12), axis=1, return_inverse=True
-    )
+    shapes, group = np.unique(done if independent else np.round(hours / base, 12), axis=1, return_inverse=True)
     order = np.argsort(group.ravel(), kind="stable")
-    for shape, points in zip(
-        shapes.T, np.split(order, np.cumsum(np.bincount(group.ravel()))[:-1]), strict=False
-    ):
+    for shape, points in zip(shapes.T, np.split(order, np.cumsum(np.bincount(group.ravel()))[:-1]), strict=False):
         study.check_order(dict(zip(names, hours[:, points[0]].tolist(), strict=True)))
         factors = np.where(shape, 1.0, math.inf) if independent else shape
         variables = np.cumsum(shape) - 1 if independent else np.zeros(len(names), dtype=int)

@@ -25,9 +25,7 @@ def formulate(study: Study, like: Mapping[str, Any] | None = None, block: Any = 
     if not study.tasks:
         raise InputError("the study has no inspections, so its model would have no interval; add one.")
     if block is not None and block.component("log_interval") is not None:
-        raise InputError(
-            "this block already holds a dtopt model; use a new pyomo.environ.Block for each study."
-        )
+        raise InputError("this block already holds a dtopt model; use a new pyomo.environ.Block for each study.")
     hours = study.as_done(study.intervals(like)) if like is not None else _best_hours(study, goal)
     plan = plan_like(study, hours)
     given = [hours[name] for name in plan.owners] if like is not None else None
@@ -57,9 +55,7 @@ def _best_hours(study: Study, goal: Goal) -> Intervals:
 
 def plan_like(study: Study, hours: Intervals) -> Plan:
     """The plan that has these intervals as one of its points. A list of allowed intervals becomes their range."""
-    ranges = {
-        t.name: (t.choices[0], t.choices[-1]) if t.choices else (t.shortest, t.longest) for t in study.tasks
-    }
+    ranges = {t.name: (t.choices[0], t.choices[-1]) if t.choices else (t.shortest, t.longest) for t in study.tasks}
     done = [name for name in hours if hours[name] < math.inf]
     intervals: dict[str, tuple[int | None, float]] = dict.fromkeys(hours, (None, math.inf))
     if study.nesting == "independent" or not done:
@@ -67,9 +63,7 @@ def plan_like(study: Study, hours: Intervals) -> Plan:
         return Plan(intervals, tuple(ranges[name] for name in done))
     if len(chains := chains_of(list(hours.values()))) > 1:
         nested = ", ".join(f"{name} = {interval:g} h" for name, interval in nearest_nested(hours).items())
-        raise InputError(
-            f"like: these intervals drift, and the model needs whole multiples. The nearest are {nested}."
-        )
+        raise InputError(f"like: these intervals drift, and the model needs whole multiples. The nearest are {nested}.")
     (chain,) = chains
     for position, name in enumerate(hours):
         if name in done:
@@ -80,9 +74,7 @@ def plan_like(study: Study, hours: Intervals) -> Plan:
     low = max(ranges[name][0] / intervals[name][1] for name in done)
     high = min(ranges[name][1] / intervals[name][1] for name in done)
     if low > high * 1.005:
-        raise InputError(
-            "like: these multiples do not fit the min, max and allowed of the inspections; choose others."
-        )
+        raise InputError("like: these multiples do not fit the min, max and allowed of the inspections; choose others.")
     return Plan(intervals, ((min(low, high), high),))
 
 
@@ -96,9 +88,7 @@ def _windows_and_start(
     best = Landscape(model_of(study)).optimise(plan, target_of(goal))
     for point in filter(None, [None if best.runaway else best.x.tolist(), given]):
         windows = [
-            (low, high)
-            if low <= hours <= high
-            else within((min(low, hours / 1.2), max(high, hours * 1.2)), bounds)
+            (low, high) if low <= hours <= high else within((min(low, hours / 1.2), max(high, hours * 1.2)), bounds)
             for (low, high), hours, bounds in zip(windows, point, plan.bounds, strict=True)
         ]
     return windows, given or np.exp(PlanModel(study, plan, goal, windows).starts()[0]).tolist()

@@ -49,8 +49,7 @@ class Tracer:
         self._asked += 1
         progress.report("Tracing the front", self._asked, max(self._expected, self._asked + 1))
         ceilings = {
-            self.axes[other]: float(self.ideal[other] + share * self.extent[other])
-            for other, share in most.items()
+            self.axes[other]: float(self.ideal[other] + share * self.extent[other]) for other, share in most.items()
         }
         return Search(self.landscape, Goal({self.axes[axis]: 1.0}, self.ceilings).capped(ceilings))
 
@@ -66,9 +65,7 @@ class Tracer:
             for pair in itertools.combinations(range(3), 2):
                 spare += itertools.chain(*self._curve(*pair, 2 * count))
             shares = (np.arange(side) + 0.5) / side
-            spare += [
-                self._best(0, {1: second, 2: third}) for second, third in itertools.product(shares, shares)
-            ]
+            spare += [self._best(0, {1: second, 2: third}) for second, third in itertools.product(shares, shares)]
         kept = self._filled(chosen, [search for search in spare if not search.best.violation], count)
         return sorted(kept, key=lambda search: tuple(self.values(search)))
 
@@ -99,9 +96,7 @@ class Tracer:
             before, after = (cleared, point) if limited else (point, cleared)
             corners = np.array([gap.left[0], gap.right[1]]), np.array([gap.right[0], gap.left[1]])
             parts = _Gap(gap.left, np.clip(before, *corners)), _Gap(np.clip(after, *corners), gap.right)
-            gaps[position : position + 1] = [
-                part for part in parts if np.abs(part.right - part.left).min() > 1e-9
-            ]
+            gaps[position : position + 1] = [part for part in parts if np.abs(part.right - part.left).min() > 1e-9]
         edges = np.cumsum([0.0, *(gap.length for gap in gaps)])
         spaced = []
         for distance in np.linspace(0, edges[-1], count)[1:-1] if smooth else ():

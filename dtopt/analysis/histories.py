@@ -31,9 +31,7 @@ def totals_of(stretches: Stretches) -> tuple[Array, Array]:
                 added = np.bincount(events.stretch, amount * events.repeats, count)
             totals[metric] += added
             is_visit = np.any(events.step)
-            if metric == DOWNTIME and (
-                stretches.clock == "operating" or (stretches.clock != "calendar" and is_visit)
-            ):
+            if metric == DOWNTIME and (stretches.clock == "operating" or (stretches.clock != "calendar" and is_visit)):
                 elapsed += added
     return totals, elapsed
 
@@ -84,9 +82,7 @@ def write_log(
     table = table[:, np.lexsort(table[2::-1])]
     visits = np.flatnonzero(table[2] == _EVENT_NAMES.index("inspection"))
     for asset, time, *added in additions:  # finds, and what a higher type adds, belong to their visit's row
-        at = np.searchsorted(
-            table[0, visits] * 2 + table[1, visits] / horizon, asset * 2 + time / horizon - 1e-8
-        )
+        at = np.searchsorted(table[0, visits] * 2 + table[1, visits] / horizon, asset * 2 + time / horizon - 1e-8)
         for column, values in enumerate(added, 3):
             np.add.at(table[column], visits[at], values)
     frame = pl.DataFrame(
@@ -112,17 +108,13 @@ def _histories(
     """Stretches enough for every asset; whose each is, and when it starts on that asset's time line."""
     simulator = REGISTRY[study.model].simulator
     pilot = simulator(study, hours, rng, 16, horizon / 1e4)
-    density = (
-        sum(np.broadcast_to(e.repeats, e.stretch.shape).sum() for e in pilot.events) / pilot.length.sum()
-    )
+    density = sum(np.broadcast_to(e.repeats, e.stretch.shape).sum() for e in pilot.events) / pilot.length.sum()
     if (rows := assets * (2 + density * horizon)) > MOST_LOG_ROWS:
         raise InputError(
             f"the log would hold about {rows:,.0f} events, and the limit is {MOST_LOG_ROWS:,}; lower --assets or --horizon."
         )
     # Defects outlast the stretch that they arise in. A run-in as long as that puts the assets in steady state.
-    pilot = simulator(
-        study, hours, rng, int(np.clip(5000 * 16 / max(pilot.draws, 1), 16, 100_000)), horizon / 1e4
-    )
+    pilot = simulator(study, hours, rng, int(np.clip(5000 * 16 / max(pilot.draws, 1), 16, 100_000)), horizon / 1e4)
     overrun = max(
         np.max(events.time - pilot.length[events.stretch], initial=0.0)
         for events in pilot.events

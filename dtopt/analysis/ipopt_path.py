@@ -73,9 +73,7 @@ class PlanModel:
 
     def starts(self) -> list[Array]:
         """The best local minima of a scan along the diagonal, each improved one variable at a time."""
-        axes = np.linspace(
-            *self.bounds.T, _SCAN_POINTS if len(self.chosen) == 1 else 2 * _SWEEP_POINTS, axis=1
-        )
+        axes = np.linspace(*self.bounds.T, _SCAN_POINTS if len(self.chosen) == 1 else 2 * _SWEEP_POINTS, axis=1)
         starts = [axes[:, index] for index in _minima(self.target, self.values(axes))]
         if 1 < len(self.chosen) <= 20:
             starts = [self._swept(start) for start in [*starts, axes[:, len(axes.T) // 3]]]
@@ -92,9 +90,7 @@ class PlanModel:
         outcome = self.program.solve(self.program.complete(self.chosen, start[:, None])[0][:, 0], _OPTIONS)
         self.program.load(outcome.x)
         x = np.array([variable.value for variable in self.chosen])
-        return Solved(
-            self.trial(x), outcome.kkt_error, outcome.status == "optimal" or outcome.kkt_error < 1e-7
-        )
+        return Solved(self.trial(x), outcome.kkt_error, outcome.status == "optimal" or outcome.kkt_error < 1e-7)
 
 
 def _minima(target: Target, values: Array) -> list[int]:
@@ -147,8 +143,7 @@ def _solve_from(study: Study, plan: Plan, goal: Goal, windows: list[Window], flo
         for variable, (window, bounds) in enumerate(zip(windows, plan.bounds, strict=True)):
             for side in (0, 1):
                 ours_binds = (
-                    window[side] != bounds[side]
-                    and abs(math.log(latest.trial.x[variable] / window[side])) < 1e-3
+                    window[side] != bounds[side] and abs(math.log(latest.trial.x[variable] / window[side])) < 1e-3
                 )
                 if ours_binds and (side == 0 or goal.ceilings or len(found) > 1 or window[1] < 3 * window[0]):
                     wider[variable] = within(widen(window, side), bounds)

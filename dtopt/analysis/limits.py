@@ -8,7 +8,7 @@ from dtopt.analysis.search import Landscape, Search
 from dtopt.errors import listed
 from dtopt.models.protocol import Trial
 from dtopt.study import PER_HOUR, Goal, Study
-from dtopt.study.display import Display
+from dtopt.study.display import Display, counted
 
 
 @dataclass(frozen=True)
@@ -51,33 +51,34 @@ def bindings(search: Search, trial: Trial) -> list[Binding]:
         for task in study.tasks:
             at_bound = math.isclose(hours[task.name], getattr(task, key) or 0.0, rel_tol=1e-7)
             if price > 0 and at_bound and trial.plan.intervals[task.name][0] == variable:
-                owner = (
-                    task.name if task not in getattr(study, "inspections", ()) else f"inspections.{task.name}"
-                )
+                owner = ".".join([*map(str, study.keys_of(task)[:-1]), task.name])
                 found.append(Binding(f"{owner}.{key}", price / hours[task.name], task.name))
                 break
     return found
 
 
 def price_in_words(study: Study, goal: Goal, binding: Binding) -> str:
-    display, year = Display(study), study.hours_per_year
+    display, name = Display(study), binding.name
     if binding.task:
         unit, hours = display.unit(binding.task)
-        bound, way = ("max", "more") if binding.name.endswith(".max") else ("min", "less")
-        one = unit.removesuffix("s") if len(unit) > 3 else unit
-        return f"The {bound} of {binding.task} binds: 1 {one} {way} would save {display.objective(goal, binding.price * hours)}."
-    if binding.name == "availability":
-        # A whole point would be meaningless against a floor such as 99.99 %.
-        size = min(
-            1.0,
-            10.0
-            ** math.floor(math.log10(100 * max(1 - study.goal.limits["availability"], 1e-15)) - 0.5 + 1e-9),
+        bound, way = ("max", "more") if name.endswith(".max") else ("min", "less")
+        saved = display.objective(goal, binding.price * hours)
+        return f"The {bound} of {binding.task} binds: each {counted('1', unit)} {way} would save {saved}."
+    # A round step, small beside the limit: a whole point means nothing against a floor of 99.99 %.
+    if name == "availability":
+        points = min(1.0, _power_of_ten_below(40 * goal.ceilings["downtime"]))
+        step, cost = (
+            "point" if points == 1 else f"{points:g} points",
+            display.objective(goal, binding.price * points / 100),
         )
-        step = "each point" if size == 1 else f"each {size:g} points"
-        return f"The limit on availability binds: {step} of availability costs {display.objective(goal, binding.price * size / 100)}."
-    size = 10.0 ** math.floor(math.log10(max(goal.ceilings[binding.name] * year, 1e-15)) - 2)
-    eased = display.amount(binding.name, size / year).replace(" a year", " more a year")
-    return f"The limit on {binding.name} binds: {eased} would save {display.objective(goal, binding.price * size / year)}."
+        return f"The limit on availability binds: each {step} of availability costs {cost}."
+    size = _power_of_ten_below(goal.ceilings[name] * study.hours_per_year / 100) / study.hours_per_year
+    saved = display.objective(goal, binding.price * size)
+    return f"The limit on {name} binds: allowing another {display.amount(name, size)} would save {saved}."
+
+
+def _power_of_ten_below(value: float) -> float:
+    return float(10.0 ** math.floor(math.log10(max(value, 1e-15))))
 
 
 def conflicts(landscape: Landscape, goal: Goal) -> tuple[list[Conflict], Search]:
@@ -85,9 +86,7 @@ def conflicts(landscape: Landscape, goal: Goal) -> tuple[list[Conflict], Search]
     stated = landscape.model.study.goal
 
     def least(metric: str, others: list[str]) -> Search:
-        return Search(
-            landscape, Goal({metric: 1.0}, {name: goal.ceilings[name] for name in others if name != metric})
-        )
+        return Search(landscape, Goal({metric: 1.0}, {name: goal.ceilings[name] for name in others if name != metric}))
 
     def fails(metric: str, search: Search) -> bool:
         return bool(search.best.violation) or search.best.objective > goal.ceilings[metric]

@@ -9,25 +9,23 @@ from dtopt.analysis.search import Landscape, Search
 from dtopt.errors import InputError, listed
 from dtopt.models.protocol import Trial, Window
 from dtopt.solvers.grid import Line
-from dtopt.study import Goal, Plan
+from dtopt.study import Goal, Plan, Study
 from dtopt.study.metrics import DOWNTIME
 
 NEAR_OPTIMAL = 0.05
 
 
-class NoOptimumError(InputError):
-    """The goal improves without end, or does not depend on the intervals."""
+def require_choice(study: Study) -> None:
+    if not study.tasks:
+        raise InputError("the study has no inspections, so there is nothing to choose; add one, or use `evaluate`.")
 
 
 def optimum(landscape: Landscape, goal: Goal) -> Search:
     """A finished search. Its best trial has a violation only if the user's limits cannot be met."""
     study, what = landscape.model.study, " + ".join(goal.weights)
-    if not study.tasks:
-        raise NoOptimumError(
-            "the study has no inspections, so there is nothing to choose; add one, or use `evaluate`."
-        )
+    require_choice(study)
     if is_constant(landscape, goal):
-        raise NoOptimumError(
+        raise InputError(
             f"goal: {what} does not depend on the intervals in this study. State the effects that make it up, "
             "or choose another objective."
         )
@@ -38,19 +36,19 @@ def optimum(landscape: Landscape, goal: Goal) -> Search:
         if not goal.ceilings or Search(landscape, Goal({"downtime": 1.0})).best.violation:
             raise InputError(f"no interval works: at best {impossible(study, best.values[DOWNTIME])}")
     elif search.unbounded:
-        raise NoOptimumError(
+        raise InputError(
             f"goal: {what} improves all the way to an interval of zero, as nothing in it makes a visit count. "
             f"Set a `min` on {listed(done[:1] if study.nesting != 'independent' else done, 'or')}, or a limit on "
             "another metric, such as --limit availability=0.9."
         )
     elif best.values[DOWNTIME] > 1 - 1e-6:
         bound = "min" if done else "max"
-        raise NoOptimumError(
+        raise InputError(
             f"goal: {what} improves until the machine is down all the time. Set a `{bound}` on the interval, "
             f"{'a downtime_cost, ' * (what == 'cost')}or a limit, such as --limit availability=0.9."
         )
     elif best.runaway:
-        raise NoOptimumError(
+        raise InputError(
             f"goal: {what} improves without end as the intervals grow, but the model needs these inspections. "
             f"Set a `max` on {listed(done, 'or')}."
         )
@@ -62,14 +60,11 @@ def is_constant(landscape: Landscape, goal: Goal) -> bool:
     names = [task.name for task in model.study.tasks]
     # Unequal factors, so that no task hides inside another.
     factors = [
-        2.0**index if model.study.nesting != "independent" else 1 + index / len(names)
-        for index in range(len(names))
+        2.0**index if model.study.nesting != "independent" else 1 + index / len(names) for index in range(len(names))
     ]
     plan = Plan({name: (0, factor) for name, factor in zip(names, factors, strict=True)}, ((0.0, math.inf),))
     low, high = model.span
-    objective = np.array(goal.weight_vector) @ model.rates(
-        plan, np.array([[low, math.sqrt(low * high), high]])
-    )
+    objective = np.array(goal.weight_vector) @ model.rates(plan, np.array([[low, math.sqrt(low * high), high]]))
     return bool(np.ptp(objective) <= 1e-12 * objective.max())
 
 
@@ -79,9 +74,7 @@ def near_optimal(search: Search, trial: Trial) -> dict[str, Window]:
     Nested intervals move together. Independent ones move alone.
     """
     plan, level = trial.plan, trial.objective * (1 + NEAR_OPTIMAL)
-    near = [
-        other.hours for other in search.trials.values() if not other.violation and other.objective <= level
-    ]
+    near = [other.hours for other in search.trials.values() if not other.violation and other.objective <= level]
     stretches = [_stretch(search, trial, variable, level) for variable in range(len(plan.bounds))]
     ranges = {}
     for name, (variable, factor) in plan.intervals.items():
@@ -97,11 +90,7 @@ def _stretch(search: Search, trial: Trial, variable: int, level: float) -> Windo
     line, x = search.landscape.solver(trial.plan), np.log(trial.x)
     if not isinstance(line, Line):
         whole, moves = line.function, np.arange(len(x))[:, None] == variable
-        line = Line(
-            lambda y: whole(np.where(moves, y, x[:, None])), tuple(line.bounds[variable]), line.span, 0.5
-        )
+        line = Line(lambda y: whole(np.where(moves, y, x[:, None])), tuple(line.bounds[variable]), line.span, 0.5)
     low, high = line.stretch(x[variable], search.target, level)
     bounds = trial.plan.bounds[variable]
-    return min(max(math.exp(low), bounds[0]), trial.x[variable]), max(
-        min(math.exp(high), bounds[1]), trial.x[variable]
-    )
+    return min(max(math.exp(low), bounds[0]), trial.x[variable]), max(min(math.exp(high), bounds[1]), trial.x[variable])

@@ -53,15 +53,11 @@ def executor_for(workers: int | None, scheduler: str | None) -> Iterator[Executo
         try:
             from distributed import Client
         except ImportError:
-            raise InputError(
-                '--scheduler needs Dask; run pip install ".[dask]" in a clone of dtopt.'
-            ) from None
+            raise InputError('--scheduler needs Dask; run pip install ".[dask]" in a clone of dtopt.') from None
         try:
             client = Client(scheduler, timeout=10)
         except (OSError, ValueError) as error:
-            raise InputError(
-                f"--scheduler: no Dask scheduler answers at {scheduler} ({error}); check it."
-            ) from None
+            raise InputError(f"--scheduler: no Dask scheduler answers at {scheduler} ({error}); check it.") from None
         with client:
             yield client.get_executor(pure=False)
     elif workers and workers > 1:

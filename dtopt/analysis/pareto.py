@@ -81,8 +81,7 @@ def pareto(study: Study, metrics: Sequence[str], points: int = POINTS, solver: s
             "scaled by its range along the front."
         ]
     checked = [
-        cross_check(s, solver, with_rivals=False)
-        for s in progress.track(found, "Checking the front", len(found))
+        cross_check(s, solver, with_rivals=False) for s in progress.track(found, "Checking the front", len(found))
     ]
     schedules = tuple(Schedule.of(trial) for trial, _ in checked)
     check = max(
@@ -126,22 +125,14 @@ def _checked(study: Study, metrics: Sequence[str], points: int) -> tuple[str, ..
 def _compromise(tracer: Tracer, found: Sequence[Search]) -> int:
     values = np.array([tracer.values(search) for search in found])
     spread = np.ptp(values, axis=0)
-    return int(
-        np.linalg.norm(
-            (values - values.min(axis=0)) / np.where(spread > 0, spread, math.inf), axis=1
-        ).argmin()
-    )
+    return int(np.linalg.norm((values - values.min(axis=0)) / np.where(spread > 0, spread, math.inf), axis=1).argmin())
 
 
-def _where_today_stands(
-    names: Sequence[str], points: Sequence[Schedule], current: Schedule | None
-) -> list[str]:
+def _where_today_stands(names: Sequence[str], points: Sequence[Schedule], current: Schedule | None) -> list[str]:
     if current is None:
         return []
     axes = [minimised(name) for name in names]
-    better = sum(
-        all(point.metrics[axis] < current.metrics[axis] * (1 - NO_GAIN) for axis in axes) for point in points
-    )
+    better = sum(all(point.metrics[axis] < current.metrics[axis] * (1 - NO_GAIN) for axis in axes) for point in points)
     if not better:
         return [f"None of these points beats today's intervals in all of {listed(names)}."]
     return [

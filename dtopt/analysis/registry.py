@@ -41,9 +41,7 @@ REGISTRY = {
     "graph": Entry(StateGraph, lambda: _formulations().graph.FORMULATION, graph.simulate),
     "delay-time": Entry(DelayTime, lambda: _formulations().delay_time.FORMULATION, delay_time.simulate),
     "component": Entry(Component, lambda: _formulations().component.FORMULATION, component.simulate),
-    "hidden-failure": Entry(
-        HiddenFailure, lambda: _formulations().hidden_failure.FORMULATION, hidden_failure.simulate
-    ),
+    "hidden-failure": Entry(HiddenFailure, lambda: _formulations().hidden_failure.FORMULATION, hidden_failure.simulate),
 }
 
 

@@ -1,5 +1,6 @@
 """The grid path: the best plan for a goal, with each plan optimised by the grid solver."""
 
+import itertools
 import math
 from collections.abc import Iterable
 
@@ -65,16 +66,12 @@ class Landscape:
 
     def prices(self, trial: Trial, target: Target) -> tuple[dict[int, float], dict[tuple[int, int], float]]:
         point = Point(np.log(trial.x), trial.values, trial.objective, trial.violation)
-        return multipliers(
-            self.function(trial.plan), target, point, [logs(window) for window in trial.plan.bounds]
-        )
+        return multipliers(self.function(trial.plan), target, point, [logs(window) for window in trial.plan.bounds])
 
 
 def trial_of(plan: Plan, point: Point) -> Trial:
     hours = np.exp(point.x)
-    for variable, bounds in enumerate(
-        plan.bounds
-    ):  # an interval at its bound is that bound, to the last digit
+    for variable, bounds in enumerate(plan.bounds):  # an interval at its bound is that bound, to the last digit
         for bound in bounds:
             if math.isclose(hours[variable], bound, rel_tol=1e-9):
                 hours[variable] = bound
@@ -145,18 +142,14 @@ class Search:
 
     def improves(self, plan: Plan) -> bool:
         trial = self.landscape.optimise(plan, self.target)
-        return (
-            trial.violation <= self.best.violation and trial.objective * (1 - NO_GAIN) <= self.best.objective
-        )
+        return trial.violation <= self.best.violation and trial.objective * (1 - NO_GAIN) <= self.best.objective
 
     def hurdles(self) -> list[Hurdle]:
         if not self._hurdles:
             best = self.best if self.trials else None
             rows, weights = np.eye(len(PER_HOUR)), np.array(self.target.weights)
             slack = 1 + (best.violation * (1 - 1e-3) if best and best.violation else FEASIBLE)
-            self._hurdles = [
-                Hurdle(rows[row], self.target.ceilings[row] * slack) for row in self.target.limited
-            ]
+            self._hurdles = [Hurdle(rows[row], self.target.ceilings[row] * slack) for row in self.target.limited]
             if best and not best.violation:
                 level = best.objective * (1 - NO_GAIN)
                 self._hurdles.append(Hurdle(weights, level))
@@ -184,8 +177,16 @@ class Search:
         return self.improves(Plan.fixed(hours | {task.name: shortest / 4096 for task in first}))
 
     def rivals(self, count: int) -> list[Trial]:
-        others = (
-            t for t in self.trials.values() if t.plan != self.best.plan and not t.violation and not t.runaway
-        )
+        others = (t for t in self.trials.values() if t.plan != self.best.plan and not t.violation and not t.runaway)
         distinct = {tuple(trial.hours.values()): trial for trial in others if trial.hours != self.best.hours}
-        return sorted(distinct.values(), key=lambda trial: trial.objective)[:count]
+        ranked = sorted(distinct.values(), key=lambda trial: trial.objective)
+        return list(itertools.islice((trial for trial in ranked if not self._is_padded(trial)), count))
+
+    def _is_padded(self, trial: Trial) -> bool:
+        """Whether it is a rival only because a top type that does not pay is done so rarely that it hardly counts."""
+        extra = self.best.plan.dropped - trial.plan.dropped
+        last = [name for name in trial.hours if name not in trial.plan.dropped][-1:]
+        if self.study.nesting == "independent" or not extra.intersection(last) or not trial.plan.bounds:
+            return False
+        without = self.landscape.optimise(Plan.fixed(trial.hours | dict.fromkeys(last, math.inf)), self.target)
+        return not without.violation and without.objective <= trial.objective

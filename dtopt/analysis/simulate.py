@@ -43,9 +43,7 @@ class Simulation(Answer):
         if not self.years.size:
             return {}
         points = np.quantile(self.years, list(QUANTILES.values()), axis=1).T.tolist()
-        return {
-            name: dict(zip(QUANTILES, row, strict=True)) for name, row in zip(PER_HOUR, points, strict=True)
-        }
+        return {name: dict(zip(QUANTILES, row, strict=True)) for name, row in zip(PER_HOUR, points, strict=True)}
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -108,17 +106,12 @@ def simulate(
         drawn += stretches.draws
     residual, time, squares, cross, time_squares, count = sums
     shift = residual / time
-    errors = (
-        np.sqrt(np.maximum(squares - 2 * shift * cross + shift**2 * time_squares, 0) * count / (count - 1))
-        / time
-    )
+    errors = np.sqrt(np.maximum(squares - 2 * shift * cross + shift**2 * time_squares, 0) * count / (count - 1)) / time
     metrics, standard_errors = Metrics.of(first + shift), StandardErrors.of(errors)
 
     notes = schedule_notes(study, exact, None)
     if off := [
-        m
-        for m in PER_HOUR
-        if abs(metrics[m] - exact.metrics[m]) > 4 * standard_errors[m] + 1e-9 * exact.metrics[m]
+        m for m in PER_HOUR if abs(metrics[m] - exact.metrics[m]) > 4 * standard_errors[m] + 1e-9 * exact.metrics[m]
     ]:
         notes.append(
             f"The simulated {listed(off)} differ from the exact value by more than 4 standard errors. "
@@ -149,10 +142,7 @@ def _batches(study: Study, hours: Intervals, rng: np.random.Generator, draws: in
 def _years(stretches: Stretches, year: float) -> Array:
     """[metric, year], with the stretches laid end to end. What falls past the last wraps round to the first."""
     start, total = np.cumsum(stretches.length) - stretches.length, stretches.length.sum()
-    density = (
-        sum(np.broadcast_to(events.repeats, events.stretch.shape).sum() for events in stretches.events)
-        / total
-    )
+    density = sum(np.broadcast_to(events.repeats, events.stretch.shape).sum() for events in stretches.events) / total
     count = int(min(total / year, _YEARS, _EVENTS_IN_YEARS / (density * year + 1e-300)))
     totals = np.zeros((len(PER_HOUR), count))
     for events in stretches.events if count else ():
@@ -165,12 +155,8 @@ def _years(stretches: Stretches, year: float) -> Array:
             np.clip(np.ceil((time + duration) / year - 1e-9).astype(int), earliest + 1, count) - earliest
         )
         index = earliest[piece] + offset
-        inside = np.minimum((time + duration)[piece], (index + 1) * year) - np.maximum(
-            time[piece], index * year
-        )
-        share = np.divide(
-            inside, duration[piece], out=np.ones(len(piece)), where=duration[piece] > 1e-9 * year
-        )
+        inside = np.minimum((time + duration)[piece], (index + 1) * year) - np.maximum(time[piece], index * year)
+        share = np.divide(inside, duration[piece], out=np.ones(len(piece)), where=duration[piece] > 1e-9 * year)
         for metric, amount in enumerate(events.amounts):
             if np.any(amount):
                 totals[metric] += np.bincount(

@@ -133,10 +133,8 @@ def _never(model: Model) -> Schedule | None:
 
 def unrestricted_study(study: Study, keys: tuple[str, ...] = ("allowed", "min", "max")) -> Study:
     """The study without these restrictions on its intervals."""
-    count = len(getattr(study, "inspections", ()))
-    for position, task in enumerate(study.tasks):
-        owner = ("inspections", position) if position < count else (task.name,)
-        study = replaced(study, owner, task.model_copy(update=dict.fromkeys(keys)))
+    for task in study.tasks:
+        study = replaced(study, study.keys_of(task), task.model_copy(update=dict.fromkeys(keys)))
     return study
 
 
@@ -166,9 +164,7 @@ def _why_dropped(search: Search, trial: Trial) -> list[str]:
         )
     if study.inclusive and tasks_done(study, trial.plan) < len(names) - len(dropped):
         inside = [
-            name
-            for name, higher in zip(names, names[1:], strict=False)
-            if hours[name] == hours[higher] < math.inf
+            name for name, higher in zip(names, names[1:], strict=False) if hours[name] == hours[higher] < math.inf
         ]
         notes.append(
             f"{listed(inside)}: never done alone, only as part of the next type. The model does not value what "
@@ -177,9 +173,7 @@ def _why_dropped(search: Search, trial: Trial) -> list[str]:
     return notes
 
 
-def _restriction_notes(
-    search: Search, trial: Trial, free: Schedule | None, binding: list[Binding]
-) -> list[str]:
+def _restriction_notes(search: Search, trial: Trial, free: Schedule | None, binding: list[Binding]) -> list[str]:
     display, goal, notes = Display(search.study), search.goal, []
     if free and (loss := trial.objective - goal.value(free.metrics)) > NO_GAIN * trial.objective:
         share = f" ({percent(loss / goal.value(free.metrics))})" if goal.value(free.metrics) else ""
@@ -192,9 +186,7 @@ def _restriction_notes(
     if search.limited and not binding:  # a limit can still rule out a better discrete choice
         unlimited = Search(search.landscape, Goal(goal.weights))
         if (loss := trial.objective - unlimited.best.objective) > NO_GAIN * trial.objective:
-            notes.append(
-                f"The limits rule out another schedule, which would save {display.objective(goal, loss)}."
-            )
+            notes.append(f"The limits rule out another schedule, which would save {display.objective(goal, loss)}.")
     return notes
 
 
@@ -202,14 +194,10 @@ def _current_notes(study: Study, goal: Goal, current: Schedule | None, nested: S
     if current is None:
         unset = [task.name for task in study.tasks if task.current is None]
         partly = len(unset) < len(study.tasks)
-        return [
-            f'To compare with today, set `current` on {listed(unset)} ("never" if it is not done).'
-        ] * partly
+        return [f'To compare with today, set `current` on {listed(unset)} ("never" if it is not done).'] * partly
     notes = schedule_notes(study, current, nested, "Today's")
     if broken := [
-        study.goal.limit_behind(m)
-        for m, most in goal.ceilings.items()
-        if current.metrics[m] > most * (1 + 1e-9)
+        study.goal.limit_behind(m) for m, most in goal.ceilings.items() if current.metrics[m] > most * (1 + 1e-9)
     ]:
         notes.append(f"Today's intervals do not meet the limit on {listed(broken)}.")
     return notes

@@ -112,9 +112,7 @@ def sweep(
 
 
 def _row(study: Study, solver: str, kept: Intervals | None, case: Mapping[str, Any]) -> Row:
-    values = {
-        path: value if isinstance(value, float | int | bool) else str(value) for path, value in case.items()
-    }
+    values = {path: value if isinstance(value, float | int | bool) else str(value) for path, value in case.items()}
     try:
         changed = study.with_values(case)
         known = places(changed)
@@ -147,15 +145,8 @@ def _product(study: Study, vary: Mapping[str, Iterable[Any] | str]) -> list[dict
             valid = [other for other, each in known.items() if can_vary(each) and each.value]
             raise InputError(f"{path} cannot vary; choose from {listed(valid, 'or')}.")
         if isinstance(given, str):
-            given = [
-                value
-                for text in given.split(";")
-                if text.strip()
-                for value in _values(study, path, place, text)
-            ]
-        options[path] = (
-            list(itertools.islice(given, MOST_CASES + 1)) if isinstance(given, Iterable) else [given]
-        )
+            given = [value for text in given.split(";") if text.strip() for value in _values(study, path, place, text)]
+        options[path] = list(itertools.islice(given, MOST_CASES + 1)) if isinstance(given, Iterable) else [given]
         if not options[path]:
             raise InputError(f"{path}: there are no values to try; give some, as in V1;V2;V3 or LOW..HIGH.")
     _require_few(math.prod(map(len, options.values())))
@@ -177,11 +168,7 @@ def _values(study: Study, path: str, place: Place, text: str) -> list[Any]:
         raise InputError(f"{path}: in the range {quoted(text)}, {error}") from None
     spaced = np.geomspace if min(low, high) > 0 and max(low / high, high / low) >= 100 else np.linspace
     numbers = [float(f"{number:.12g}") for number in spaced(low, high, count)]
-    return (
-        numbers
-        if low_unit not in ("", unit)
-        else [typed_value(f"{number:.12g} {unit}") for number in numbers]
-    )
+    return numbers if low_unit not in ("", unit) else [typed_value(f"{number:.12g} {unit}") for number in numbers]
 
 
 def _down_and_up(study: Study) -> list[dict[str, Any]]:
@@ -199,6 +186,4 @@ def _down_and_up(study: Study) -> list[dict[str, Any]]:
 
 def _require_few(count: int) -> None:
     if count > MOST_CASES:
-        raise InputError(
-            f"the sweep has {count:,} cases, and the limit is {MOST_CASES:,}; choose fewer with --vary."
-        )
+        raise InputError(f"the sweep has {count:,} cases, and the limit is {MOST_CASES:,}; choose fewer with --vary.")

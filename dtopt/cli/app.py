@@ -9,13 +9,11 @@ from typing import Annotated
 import typer
 
 from dtopt import progress
-from dtopt.cli import evaluate, fit, init, pareto, simulate, solve, sweep
+from dtopt.cli import bench, evaluate, export, fit, fleet, init, instances, pareto, simulate, solve, sweep
 from dtopt.cli.bars import ProgressBar
 from dtopt.errors import InputError, printable
 
-app = typer.Typer(
-    add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False
-)
+app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 for command in (
     solve.solve,
     evaluate.evaluate,
@@ -24,6 +22,10 @@ for command in (
     sweep.sweep,
     simulate.simulate,
     fit.fit,
+    fleet.fleet,
+    instances.instances,
+    export.export,
+    bench.bench,
 ):
     app.command()(command)
 
@@ -50,9 +52,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(
-                errors="backslashreplace"
-            )  # a name that the terminal cannot show is no reason to fail
+            stream.reconfigure(errors="backslashreplace")  # a name that the terminal cannot show is no reason to fail
     try:
         with ProgressBar() as bar, progress.reported_to(bar.update):
             app(arguments, prog_name="dtopt", obj=(arguments, bar))

@@ -14,20 +14,14 @@ if TYPE_CHECKING:
     from dtopt.analysis.results import Answer
     from dtopt.study import Study
 
-StudyName = Annotated[
-    str, typer.Argument(metavar="STUDY", help="A study file, or the name of a bundled study.")
-]
+StudyName = Annotated[str, typer.Argument(metavar="STUDY", help="A study file, or the name of a bundled study.")]
 Settings = Annotated[
     list[str] | None,
-    typer.Option(
-        "--set", metavar="PATH=VALUE", help='Change an input, as in inspections.OT-1.downtime="3 h".'
-    ),
+    typer.Option("--set", metavar="PATH=VALUE", help='Change an input, as in inspections.OT-1.downtime="3 h".'),
 ]
 Objective = Annotated[
     str | None,
-    typer.Option(
-        "--goal", metavar="METRIC", help="availability, downtime, cost, consequence, failures or labour."
-    ),
+    typer.Option("--goal", metavar="METRIC", help="availability, downtime, cost, consequence, failures or labour."),
 ]
 Limits = Annotated[
     list[str] | None,
@@ -38,22 +32,14 @@ Report = Annotated[
     Path | None,
     typer.Option("--report", metavar="FILE", help="Also write a report: .html, .xlsx, .png, .svg or .pdf."),
 ]
-Solver = Annotated[
-    str, typer.Option("--solver", metavar="both|ipopt|grid", help="With both, each checks the other.")
-]
+Solver = Annotated[str, typer.Option("--solver", metavar="both|ipopt|grid", help="With both, each checks the other.")]
 At = Annotated[
     list[str] | None,
-    typer.Option(
-        "--at", metavar="NAME=INTERVAL", help='As in OT-1="2 weeks". The others keep today\'s intervals.'
-    ),
+    typer.Option("--at", metavar="NAME=INTERVAL", help='As in OT-1="2 weeks". The others keep today\'s intervals.'),
 ]
 Seed = Annotated[int, typer.Option("--seed", min=0, help="The same seed gives the same output.")]
-Workers = Annotated[
-    int | None, typer.Option("--workers", metavar="N", help="Share the work among N processes.")
-]
-Scheduler = Annotated[
-    str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Share it on a Dask cluster.")
-]
+Workers = Annotated[int | None, typer.Option("--workers", metavar="N", help="Share the work among N processes.")]
+Scheduler = Annotated[str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Share it on a Dask cluster.")]
 
 _EXIT_STATUS = {"failed": 1, "infeasible": 3}
 
@@ -89,9 +75,7 @@ def stated_study(
     study = load(source)
     texts = pairs("--set", settings, names_in(study)) | ({"goal.objective": goal} if goal else {})
     try:
-        texts |= {
-            f"goal.limits.{metric_named(name)}": value for name, value in pairs("--limit", limits).items()
-        }
+        texts |= {f"goal.limits.{metric_named(name)}": value for name, value in pairs("--limit", limits).items()}
         return study.with_values({path: typed_value(text) for path, text in texts.items()})
     except InputError as error:
         raise InputError(f"{source}, as changed on the command line: {error}") from None

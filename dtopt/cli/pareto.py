@@ -8,9 +8,7 @@ from dtopt.cli import common
 def pareto(
     context: typer.Context,
     source: common.StudyName,
-    metrics: Annotated[
-        list[str], typer.Argument(metavar="METRIC METRIC [METRIC]", help="As in: downtime cost.")
-    ],
+    metrics: Annotated[list[str], typer.Argument(metavar="METRIC METRIC [METRIC]", help="As in: downtime cost.")],
     points: Annotated[int | None, typer.Option(metavar="N", help="How many points; 15 by default.")] = None,
     solver: common.Solver = "both",
     settings: common.Settings = None,
@@ -24,6 +22,4 @@ def pareto(
 
     study = common.stated_study(source, settings, goal, limits)
     common.check_report(report, source)
-    common.deliver(
-        context, pareto(study, metrics, POINTS if points is None else points, solver), as_json, report
-    )
+    common.deliver(context, pareto(study, metrics, POINTS if points is None else points, solver), as_json, report)

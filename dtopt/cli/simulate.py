@@ -12,18 +12,10 @@ def simulate(
     source: common.StudyName,
     at: common.At = None,
     seed: common.Seed = 0,
-    draws: Annotated[
-        int | None, typer.Option(metavar="N", help="Random events to draw; 2,000,000 by default.")
-    ] = None,
-    log: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Also write events as a log that fit reads.")
-    ] = None,
-    assets: Annotated[
-        int | None, typer.Option(metavar="N", help="Machines in the log; 1 by default.")
-    ] = None,
-    horizon: Annotated[
-        str | None, typer.Option(metavar="TIME", help="Length of the log; 10 years by default.")
-    ] = None,
+    draws: Annotated[int | None, typer.Option(metavar="N", help="Random events to draw; 2,000,000 by default.")] = None,
+    log: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write events as a log that fit reads.")] = None,
+    assets: Annotated[int | None, typer.Option(metavar="N", help="Machines in the log; 1 by default.")] = None,
+    horizon: Annotated[str | None, typer.Option(metavar="TIME", help="Length of the log; 10 years by default.")] = None,
     settings: common.Settings = None,
     goal: common.Objective = None,
     limits: common.Limits = None,

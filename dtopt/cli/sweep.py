@@ -10,9 +10,7 @@ def sweep(
     source: common.StudyName,
     vary: Annotated[
         list[str] | None,
-        typer.Option(
-            metavar="PATH=V1;V2;...", help='Values to try, or a range with its count: "3 h..10 h:8".'
-        ),
+        typer.Option(metavar="PATH=V1;V2;...", help='Values to try, or a range with its count: "3 h..10 h:8".'),
     ] = None,
     solver: common.Solver = "both",
     workers: common.Workers = None,

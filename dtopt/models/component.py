@@ -5,7 +5,7 @@ metric = E[total of one life] / E[length of one life]
 
 import math
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from typing import Self
 
 import numpy as np
@@ -55,9 +55,7 @@ class Component:
         if study.inspections or study.component.delay or not study.replacement:
             return None
         failure, _, replacement, _ = ([np.broadcast_to(a, count) for a in each] for each in _amounts(study))
-        return AgeReplacements(
-            study.clock, law_of(study.component.onset), np.array(failure), np.array(replacement)
-        )
+        return AgeReplacements(study.clock, law_of(study.component.onset), np.array(failure), np.array(replacement))
 
     def rates(self, plan: Plan, x: Array) -> Array:
         return self._per_hour(self._lives(plan.hours(np.ones(1)), x[0] if len(x) else np.ones(x.shape[1])))
@@ -96,18 +94,14 @@ class Component:
                 for periods in progress.track(range(2, most + 1), "Searching schedules", most):
                     self._attempt(search, periods)
             elif shortest <= longest or inspection.choices:
-                proven &= self._screen(
-                    search, inspection.choices or self._intervals(shortest, longest), oldest
-                )
+                proven &= self._screen(search, inspection.choices or self._intervals(shortest, longest), oldest)
             if not search.attempts:
                 self._attempt(search, max(2, math.ceil(replacement.shortest / inspection.longest)))
         if not search.attempts:
             raise no_schedule(study)
         self._climb(search, proven)
         if proven:
-            return Coverage(
-                True, "Every number of inspections between replacements that could pay was compared."
-            )
+            return Coverage(True, "Every number of inspections between replacements that could pay was compared.")
         return Coverage(
             False,
             f"This is the best schedule found, not a proven one: up to {MOST_PERIODS:,} inspections between "
@@ -115,20 +109,19 @@ class Component:
         )
 
     def _shortest_that_pays(self, search: Search) -> float:
-        """Below this interval the visits alone miss a hurdle: a long life has nearly one for each interval."""
+        """Below this interval the visits and the cheapest renewal miss a hurdle: a long life has nearly one for each interval."""
         visit = self.amounts[:, VISITS]
         stop = 0.0 if self.study.clock == "calendar" else visit[DOWNTIME]
-        limits = [0.9 * h.weights @ visit / h.level - stop for h in search.hurdles() if h.level > 0]
+        renewal = self.amounts[:, :VISITS] / self.lives.untouched()[LENGTH] * (self.study.clock == "calendar")
+        room = [(h.weights @ visit, h.level - (h.weights @ renewal).min()) for h in search.hurdles()]
+        limits = [0.9 * spent / left - stop for spent, left in room if left > 0]
         return float(min(max([self.span[0] / 10, *limits]), self.lives.onset.quantile(0.5) / 10))
 
     def _intervals(self, shortest: float, longest: float) -> list[float]:
         """A fixed lattice, so that the tables serve every goal."""
         step = self.step / 2
         first, last = (math.log(hours / self.span[0]) / step for hours in (shortest, longest))
-        return [
-            self.span[0] * math.exp(step * index)
-            for index in range(math.floor(first) - 1, math.ceil(last) + 2)
-        ]
+        return [self.span[0] * math.exp(step * index) for index in range(math.floor(first) - 1, math.ceil(last) + 2)]
 
     def _make_table(self, interval: float, oldest: float) -> Array:
         """[metric, M − 1], and last the metrics with no replacement. Past the oldest age they are the same."""
@@ -177,10 +170,7 @@ class Component:
                 strides = () if proven else (0.5, 0.8, 0.95, 0.99, 1.01, 1.05, 1.25, 2)
                 others = {periods - 1, periods + 1, *(round(periods * stride) for stride in strides)}
             elif active == (0,) and not proven:
-                others = {
-                    round(age / interval)
-                    for age in self.lives.onset.quantile(np.array([0.01, 0.1, 0.5, 0.9]))
-                }
+                others = {round(age / interval) for age in self.lives.onset.quantile(np.array([0.01, 0.1, 0.5, 0.9]))}
             else:
                 return
             for other in sorted(others):
@@ -239,40 +229,31 @@ class AgeReplacements:
     replacement: Array
 
     @property
-    def span(self) -> tuple[Array, Array]:
-        typical = self.life.expectation * np.ones(self.failure.shape[1])
-        return typical, typical
+    def typical(self) -> tuple[Array, Array]:
+        mean = np.broadcast_to(self.life.expectation, self.failure.shape[1])
+        return mean, mean
+
+    @cached_property
+    def reach(self) -> tuple[Array, Array]:
+        return self.typical[0] * 1e-14, np.broadcast_to(self.life.upper_quantile(1e-12), self.failure.shape[1])
 
     def take(self, rows: Array | slice) -> Self:
         return type(self)(self.clock, self.life.take(rows), self.failure[:, rows], self.replacement[:, rows])
 
     def never(self) -> Array:
-        return np.asarray(
-            self.failure / stretch(self.clock, self.life.expectation, 0.0, self.failure[DOWNTIME])
-        )
+        return np.asarray(self.failure / stretch(self.clock, self.life.expectation, 0.0, self.failure[DOWNTIME]))
 
     def rates(self, interval: Array) -> Array:
         totals = self.failure * self.life.cdf(interval) + self.replacement * self.life.sf(interval)
-        return np.asarray(
-            totals / stretch(self.clock, self.life.survival_integral(interval), 0.0, totals[DOWNTIME])
-        )
+        return np.asarray(totals / stretch(self.clock, self.life.survival_integral(interval), 0.0, totals[DOWNTIME]))
 
-    def cycle(self, weights: Array, interval: Array, precision: float) -> tuple[Array, Array]:
-        failed, density, mean_below = self.life.terms(interval, with_density=True)
-        alive, bend = (
-            self.life.sf(interval),
-            (self.life.pdf(interval * (1 + 1e-7)) - density) / (interval * 1e-7),
-        )
-
-        def total(failure: Array, replacement: Array) -> Array:
-            extra = failure - replacement
-            return np.array([replacement + extra * failed, extra * density, extra * bend])
-
-        length = np.array([interval * alive + mean_below, alive, -density])
-        stopped = (
-            total(self.failure[DOWNTIME], self.replacement[DOWNTIME]) if self.clock == "operating" else 0.0
-        )
-        return total(weights @ self.failure, weights @ self.replacement), length + stopped
+    def balance(self, weights: Array, interval: Array, precision: float) -> tuple[Array, Array]:
+        """The best age has hazard·∫F̄ − F = replacement/(failure − replacement)."""
+        age = np.minimum(interval, self.reach[1])
+        hazard, later = (self.life.pdf(x) / self.life.sf(x) for x in (age, age * (1 + 1e-6)))
+        ratio = weights @ (self.failure - self.replacement) / np.maximum(weights @ self.replacement, 1e-300)
+        length = self.life.survival_integral(age)
+        return ratio * (hazard * length - self.life.cdf(age)), ratio * length * (later - hazard) / 1e-6
 
     def single_minimum(self, weights: Array) -> Array:
         gain = weights @ (self.failure - self.replacement)

@@ -19,6 +19,7 @@ from dtopt.models.delay_time_bound import DelayTimeBound
 from dtopt.models.detection import layers_of, missed_share, missed_share_drifting
 from dtopt.models.protocol import Assets, Coverage, Detail, Search
 from dtopt.study import DelayTimeStudy, Intervals, Plan, Study
+from dtopt.study.display import Display
 from dtopt.study.metrics import DOWNTIME
 from dtopt.study.paths import replaced
 from dtopt.study.plan import Chain, chains_of
@@ -73,17 +74,13 @@ class DelayTime:
     def _failing(self, chains: list[Chain], scale: Array) -> Array:
         """[defect, point]: the share of defects that end in failure."""
         missed = np.ones((len(self.laws), len(scale)))
-        for row, (law, longest, chances) in enumerate(
-            zip(self.laws, self.longest, self.detection, strict=True)
-        ):
+        for row, (law, longest, chances) in enumerate(zip(self.laws, self.longest, self.detection, strict=True)):
             stacks = ((c.base, layers_of(c.multiples, [chances[task] for task in c.tasks])) for c in chains)
             seeing = [(base, layers) for base, layers in stacks if layers]
             if len(seeing) == 1:
                 missed[row] = missed_share(law, longest, seeing[0][1], seeing[0][0] * scale)
             elif seeing:
-                missed[row] = [
-                    missed_share_drifting(law, longest, [(b * s, ls) for b, ls in seeing]) for s in scale
-                ]
+                missed[row] = [missed_share_drifting(law, longest, [(b * s, ls) for b, ls in seeing]) for s in scale]
         return np.asarray(self.sudden + (1 - self.sudden) * np.minimum(missed, 1))
 
     def _rates_from_breakdowns(self) -> Array:
@@ -92,9 +89,7 @@ class DelayTime:
         chains = chains_of(list(self.study.current.values()))
         failing = self._failing(chains, np.ones(1))[:, 0]
         seen = np.array([defect.breakdowns or 0.0 for defect in defects])
-        if hopeless := [
-            d.name for d, share in zip(defects, failing, strict=True) if d.breakdowns and share < 1e-12
-        ]:
+        if hopeless := [d.name for d, share in zip(defects, failing, strict=True) if d.breakdowns and share < 1e-12]:
             raise InputError(
                 f"defects.{hopeless[0]}.breakdowns: with this delay, today's inspections would catch every defect "
                 "and there would be no breakdowns. Shorten the delay, lower `detects`, or set `sudden`."
@@ -106,12 +101,8 @@ class DelayTime:
         running = 1 - unstretched @ stop if self.study.clock == "operating" else 1.0
         if running <= 0:
             names = listed(defect.name for defect in defects if defect.breakdowns)
-            raise InputError(
-                f"defects: the breakdowns of {names} would stop the machine all the time; lower them."
-            )
-        return np.asarray(
-            known + unstretched * stretch(self.study.clock, 1.0, visits, visits + known @ stop) / running
-        )
+            raise InputError(f"defects: the breakdowns of {names} would stop the machine all the time; lower them.")
+        return np.asarray(known + unstretched * stretch(self.study.clock, 1.0, visits, visits + known @ stop) / running)
 
     @cached_property
     def _bound(self) -> DelayTimeBound:
@@ -125,7 +116,7 @@ class DelayTime:
         found = float(np.sum(self.rate * (1 - self._failing(chains, np.ones(1)))))
         visits = sum(1 / chain.base for chain in chains)
         return [
-            Detail("caught", "Defects caught", "share", found / self.rate.sum() if found else 0.0),
+            Detail("caught", "Defects caught", "share", found / float(self.rate.sum()) if found else 0.0),
             Detail("finds_per_visit", "Defects found per visit", "number", found / visits if visits else 0.0),
         ]
 
@@ -134,7 +125,18 @@ class DelayTime:
             return []
         if not any(map(any, self.detection)) or np.all(self.sudden == 1):
             return ["No inspection can find these defects before they fail."]
-        return []
+        if len(self.visit) > 1:
+            return []
+        # However rare the visits are, one meets no more defects than arise within a mean delay.
+        goal, display = self.study.goal.resolved, Display(self.study)
+        waiting = (self.rate * (1 - self.sudden) * self.detection)[:, 0] * [law.expectation for law in self.laws]
+        weights = np.array(goal.weight_vector)
+        spent, saved = self.visit[0] @ weights, waiting @ np.maximum((self.failure - self.repair) @ weights, 0)
+        amounts = (
+            display.objective(goal, total / self.study.hours_per_year).removesuffix(" a year")
+            for total in (spent, saved)
+        )
+        return ["One visit takes {}, and prevents at most {}.".format(*amounts)] * bool(saved <= spent)
 
     def assumptions(self) -> list[str]:
         return [

@@ -4,6 +4,7 @@ missed = Σₙ r²(1 − r)ⁿ⁻¹·K(nT),    with K = ∫F, so K′ = F and K�
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -56,9 +57,7 @@ class DelayTimeAssets:
         interval = np.where(done, current, 1.0)
         missed = np.where(done, self._missed(interval, _EXACT, orders=1)[0] / interval, 1.0)
         failing = self.sudden + (1 - self.sudden) * missed
-        unstretched = np.where(
-            (failing < 1e-12) & (breakdowns > 0), np.nan, breakdowns / np.maximum(failing, 1e-12)
-        )
+        unstretched = np.where((failing < 1e-12) & (breakdowns > 0), np.nan, breakdowns / np.maximum(failing, 1e-12))
         stop = failing * self.failure[:, DOWNTIME] + (1 - failing) * self.repair[:, DOWNTIME]
         visits = self.visit[DOWNTIME] / current
         running = 1 - (unstretched * stop).sum(axis=0) * (self.clock == "operating")
@@ -66,16 +65,18 @@ class DelayTimeAssets:
         return np.asarray(self.rate + unstretched * passed / np.where(running > 0, running, np.nan))
 
     @property
-    def span(self) -> tuple[Array, Array]:
-        ones = np.ones(self.rate.shape[1])
-        typical = np.array([law.expectation * ones for law in self.laws])
-        return typical.min(axis=0), typical.max(axis=0)
+    def typical(self) -> tuple[Array, Array]:
+        means = np.array([np.broadcast_to(law.expectation, self.rate.shape[1]) for law in self.laws])
+        return means.min(axis=0), means.max(axis=0)
+
+    @cached_property
+    def reach(self) -> tuple[Array, Array]:
+        shortest, longest = self.typical
+        return shortest * 1e-14, longest * 1e7
 
     def take(self, rows: Array | slice) -> Self:
         arrays = (self.visit, self.failure, self.repair, self.rate, self.sudden, self.detects)
-        return type(self)(
-            self.clock, [law.take(rows) for law in self.laws], *(each[..., rows] for each in arrays)
-        )
+        return type(self)(self.clock, [law.take(rows) for law in self.laws], *(each[..., rows] for each in arrays))
 
     def never(self) -> Array:
         totals = np.einsum("da,dma->ma", self.rate, self.failure)
@@ -86,29 +87,22 @@ class DelayTimeAssets:
         failed = self.rate * (self.sudden * interval + (1 - self.sudden) * missed)
         found = np.maximum(self.rate * interval - failed, 0)
         totals = (
-            self.visit
-            + np.einsum("da,dma->ma", failed, self.failure)
-            + np.einsum("da,dma->ma", found, self.repair)
+            self.visit + np.einsum("da,dma->ma", failed, self.failure) + np.einsum("da,dma->ma", found, self.repair)
         )
         return np.asarray(totals / stretch(self.clock, interval, self.visit[DOWNTIME], totals[DOWNTIME]))
 
-    def cycle(self, weights: Array, interval: Array, precision: float) -> tuple[Array, Array]:
-        missed = self._missed(interval, precision, orders=3)
+    def balance(self, weights: Array, interval: Array, precision: float) -> tuple[Array, Array]:
+        """A cycle weighs visit + steady·T + gain·missed(T) and lasts T + stop. Their ratio is least where
 
-        def total(weights: Array) -> Array:
-            failure, repair = weights @ self.failure, weights @ self.repair
-            steady = (self.rate * (repair + self.sudden * (failure - repair))).sum(axis=0)
-            orders = (self.rate * (1 - self.sudden) * (failure - repair) * missed).sum(axis=1)
-            orders[0] += weights @ self.visit + steady * interval
-            orders[1] += steady
-            return np.asarray(orders)
-
-        length = np.array([interval, np.ones_like(interval), np.zeros_like(interval)])
-        if self.clock == "christer-waller":
-            length[0] += self.visit[DOWNTIME]
-        elif self.clock == "operating":
-            length += total(np.eye(len(weights))[DOWNTIME])
-        return total(weights), length
+        gain·(missed′·(T + stop) − missed) = visit − steady·stop
+        """
+        missed, slope, bend = self._missed(interval, precision, orders=3)
+        failure, repair = weights @ self.failure, weights @ self.repair
+        gain = self.rate * (1 - self.sudden) * (failure - repair)
+        stop = self.visit[DOWNTIME] * (self.clock == "christer-waller")
+        overhead = np.maximum(weights @ self.visit - stop * (self.rate * failure - gain).sum(axis=0), 1e-300)
+        value = (gain * (slope * (interval + stop) - missed)).sum(axis=0)
+        return value / overhead, (gain * bend).sum(axis=0) * (interval + stop) * interval / overhead
 
     def single_minimum(self, weights: Array) -> Array:
         convex = np.all(weights @ (self.failure - self.repair) >= 0, axis=0)

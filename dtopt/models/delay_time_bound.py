@@ -29,9 +29,7 @@ _CHUNK = 30_000
 
 
 class DelayTimeBound:
-    def __init__(
-        self, study: DelayTimeStudy, laws: Sequence[Law], visit: Array, failure: Array, repair: Array
-    ) -> None:
+    def __init__(self, study: DelayTimeStudy, laws: Sequence[Law], visit: Array, failure: Array, repair: Array) -> None:
         self.study, self.laws, self.visit, self.failure, self.repair = study, laws, visit, failure, repair
         self._bins = cache(self._make_bins)
         self._log_misses = cache(self._make_log_misses)
@@ -39,9 +37,7 @@ class DelayTimeBound:
     def work(self, active: Active, nested: bool) -> float:
         return len(self.laws) * len(active) * (20 * _CELL_BINS if nested else 8 * _BOX_BINS)
 
-    def margin(
-        self, active: Active, low: Array, high: Array, hurdles: Sequence[Hurdle], nested: bool
-    ) -> Array:
+    def margin(self, active: Active, low: Array, high: Array, hurdles: Sequence[Hurdle], nested: bool) -> Array:
         if not len(low):
             return np.empty(0)
         narrow = 0 < np.log(high[:, 0] / low[:, 0]).max() < 0.02
@@ -52,9 +48,7 @@ class DelayTimeBound:
         bound = _along_diagonal if nested else _over_box
         lowest = partial(bound, mean, log_miss, np.maximum(weight, 0), per_visit)
         margin = constant + in_chunks(lowest, low, high, _CHUNK * (1 if nested else 8) // len(mean))
-        if np.any(
-            helps := (weight < 0).any(axis=1)
-        ):  # where a repair weighs more than the failure that it prevents
+        if np.any(helps := (weight < 0).any(axis=1)):  # where a repair weighs more than the failure that it prevents
             most = partial(_most_missed, left[helps], log_miss[:, helps], np.minimum(weight[helps], 0))
             margin += in_chunks(most, low, high, _CHUNK // helps.sum())
         margin = margin.max(axis=1)
@@ -93,8 +87,7 @@ class DelayTimeBound:
         mass = np.diff(edges, append=1)
         left = np.array([np.concatenate([[0], law.quantile(edges[1:])]) for law in self.laws])
         moments = [
-            np.diff(law.partial_mean(row), append=law.expectation)
-            for law, row in zip(self.laws, left, strict=True)
+            np.diff(law.partial_mean(row), append=law.expectation) for law, row in zip(self.laws, left, strict=True)
         ]
         defect = np.repeat(np.arange(len(self.laws)), count)
         return defect, np.maximum(moments / mass, left).ravel(), np.tile(mass, len(self.laws)), left.ravel()
@@ -111,9 +104,7 @@ def _decayed(exponent: Array) -> Array:
     return np.exp(np.maximum(exponent, -50.0))
 
 
-def _over_box(
-    delay: Array, log_miss: Array, weight: Array, per_visit: Array, low: Array, high: Array
-) -> Array:
+def _over_box(delay: Array, log_miss: Array, weight: Array, per_visit: Array, low: Array, high: Array) -> Array:
     """[box, hurdle]: the least of the tangent plane at the most frequent corner."""
     product, log_slopes = np.ones((len(low), len(delay))), []
     for layer, log in enumerate(log_miss):
@@ -131,9 +122,7 @@ def _over_box(
     return np.asarray(least)
 
 
-def _along_diagonal(
-    delay: Array, log_miss: Array, weight: Array, per_visit: Array, low: Array, high: Array
-) -> Array:
+def _along_diagonal(delay: Array, log_miss: Array, weight: Array, per_visit: Array, low: Array, high: Array) -> Array:
     """[cell, hurdle]: the least of the tangent, at the middle frequency, to the exact nested q."""
     shortest, longest = low[:, :1], high[:, :1]
     multiples, frequency = np.round(low / shortest), (1 / shortest + 1 / longest) / 2

@@ -25,9 +25,7 @@ def misses(detection: Sequence[float]) -> list[float]:
 
 
 def layers_of(multiples: Sequence[int], detection: Sequence[float]) -> Layers:
-    return tuple(
-        (multiple, miss) for multiple, miss in zip(multiples, misses(detection), strict=True) if miss < 1
-    )
+    return tuple((multiple, miss) for multiple, miss in zip(multiples, misses(detection), strict=True) if miss < 1)
 
 
 def missed_after(steps: Array, layers: Layers) -> Array:

@@ -25,9 +25,7 @@ class _Chain:
         task = {task.name: index for index, task in enumerate(study.tasks)}
         edges = list(graph.edges(data=True))
         self.source = np.array([state[u] for u, _, _ in edges], dtype=int)
-        self.chain = MarkovChain(
-            len(state), self.source, np.array([state[v] for _, v, _ in edges], dtype=int)
-        )
+        self.chain = MarkovChain(len(state), self.source, np.array([state[v] for _, v, _ in edges], dtype=int))
         # An edge's rate is its coefficient over the interval of its task; a last, unit interval serves the rest.
         self.coefficient = np.array([edge.get("rate") or edge["share"] for *_, edge in edges])[:, None]
         self.task = np.array([task.get(edge.get("inspection"), -1) for *_, edge in edges], dtype=int)

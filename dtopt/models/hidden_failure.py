@@ -31,9 +31,7 @@ class HiddenFailure:
 
     def __init__(self, study: HiddenFailureStudy) -> None:
         self.study = study
-        self.mode_rate = study.failure.rate * np.diff(
-            [test.coverage for test in study.inspections], prepend=0
-        )
+        self.mode_rate = study.failure.rate * np.diff([test.coverage for test in study.inspections], prepend=0)
         self.test = np.array([study.amounts(test) for test in study.inspections])
         self.found = np.array(study.amounts(study.failure.effects, failures=1))
         self.dead = np.array(study.amounts(Effects.model_construct(downtime=1.0)))
@@ -41,9 +39,7 @@ class HiddenFailure:
         n, k, beta = study.channels, study.needed, study.common_cause
         self.fatal = n - k + 1  # channels that must fail
         # The chance of working is Σ weight·exp(−decay·x).
-        self.weight = np.array(
-            [(-1) ** (j - k) * math.comb(j - 1, k - 1) * math.comb(n, j) for j in range(k, n + 1)]
-        )
+        self.weight = np.array([(-1) ** (j - k) * math.comb(j - 1, k - 1) * math.comb(n, j) for j in range(k, n + 1)])
         self.decay = beta + (1 - beta) * np.arange(k, n + 1)
         self._schedule = lru_cache(maxsize=512)(self._make_schedule)
 
@@ -85,10 +81,7 @@ class HiddenFailure:
         """
         due = sorted(set(intervals[intervals < math.inf]))
         counts = [math.inf, *(round(higher / lower) for lower, higher in itertools.pairwise(due))]
-        return [
-            (self.mode_rate[intervals >= hours].sum() * hours, n)
-            for hours, n in zip(due, counts, strict=True)
-        ]
+        return [(self.mode_rate[intervals >= hours].sum() * hours, n) for hours, n in zip(due, counts, strict=True)]
 
     def _pfd(self, intervals: Array, series: Array | None, scale: Array) -> Array:
         if series is None:
@@ -113,9 +106,7 @@ class HiddenFailure:
     def work(self, active: Active, nested: bool) -> float:
         return 1500.0
 
-    def margin(
-        self, active: Active, low: Array, high: Array, hurdles: Sequence[Hurdle], nested: bool
-    ) -> Array:
+    def margin(self, active: Active, low: Array, high: Array, hurdles: Sequence[Hurdle], nested: bool) -> Array:
         """Bounds each term at its own best corner of the box."""
         level = np.searchsorted(active, np.arange(active[-1] + 1))
         rate = self.mode_rate[: active[-1] + 1]
@@ -153,9 +144,7 @@ class HiddenFailure:
         ]
 
     def notes(self, hours: Intervals) -> list[str]:
-        return [
-            "Repair time, diagnostics and staggered tests are left out. Failures are those that tests find."
-        ]
+        return ["Repair time, diagnostics and staggered tests are left out. Failures are those that tests find."]
 
     def assumptions(self) -> list[str]:
         return [
@@ -169,9 +158,7 @@ class HiddenFailure:
 def _taylor(k: int, n: int, beta: float) -> Array:
     """The derivatives at x = 0 of the chance of not working. Those that vanish come out as exact zeros."""
     weights = {j: (-1) ** (j - k) * math.comb(j - 1, k - 1) * math.comb(n, j) for j in range(k, n + 1)}
-    whole = np.array(
-        [float(sum(w * (-j) ** order for j, w in weights.items())) for order in range(len(_ORDERS))]
-    )
+    whole = np.array([float(sum(w * (-j) ** order for j, w in weights.items())) for order in range(len(_ORDERS))])
     working = np.convolve(whole * (1 - beta) ** _ORDERS / _FACTORIALS, (-beta) ** _ORDERS / _FACTORIALS)
     return np.asarray((_ORDERS == 0) - working[: len(_ORDERS)] * _FACTORIALS)
 

@@ -41,9 +41,7 @@ class Lives:
         """Where each law starts, has its middle and ends."""
         laws = (self.onset, self.delay or self.onset)
         return [
-            np.array(
-                [law.quantile(1e-10), law.quantile(0.5), law.upper_quantile(1e-3), law.upper_quantile(1e-16)]
-            )
+            np.array([law.quantile(1e-10), law.quantile(0.5), law.upper_quantile(1e-3), law.upper_quantile(1e-16)])
             for law in laws
         ]
 
@@ -56,9 +54,7 @@ class Lives:
         if self.delay:
             return np.transpose([self.inspected(each, 1) for each in age])
         nothing = np.zeros_like(age)
-        return np.array(
-            [self.onset.cdf(age), nothing, self.onset.sf(age), nothing, self.onset.survival_integral(age)]
-        )
+        return np.array([self.onset.cdf(age), nothing, self.onset.sf(age), nothing, self.onset.survival_integral(age)])
 
     def inspected(self, interval: float, periods: float) -> Array:
         """With replacement after this many periods, which may be infinitely many."""
@@ -92,9 +88,7 @@ class Lives:
         ends = (np.arange(outcomes.shape[1])[:, None] + period).ravel()
         lives = np.array([np.bincount(ends, gain.ravel(), most)[:most] for gain in gains])
         lives[VISITS, : len(period)] += period * mass.sum(axis=1)
-        return np.asarray(
-            np.maximum(lives.cumsum(axis=1), 0) + self._while_sound(interval, np.arange(1, most + 1))
-        )
+        return np.asarray(np.maximum(lives.cumsum(axis=1), 0) + self._while_sound(interval, np.arange(1, most + 1)))
 
     def _while_sound(self, interval: float, periods: Array) -> Array:
         """The lives that reach the replacement with no defect, and every life's time before its defect."""
@@ -143,14 +137,10 @@ def _sum_rule(count: float, spread: float) -> tuple[Array, Array]:
     plain = int(min(count, max(_PLAIN_PERIODS, 12 / (growth - 1))))
     if count < 2 * plain or not count:
         return np.arange(count), np.ones(int(count))
-    edges = np.round(
-        np.geomspace(plain, float(count), math.ceil(math.log(count / plain) / math.log(growth)) + 1)
-    )
+    edges = np.round(np.geomspace(plain, float(count), math.ceil(math.log(count / plain) / math.log(growth)) + 1))
     size, k = np.diff(edges)[:, None], np.arange(1, 8)
     jacobi = np.zeros((len(size), 8, 8))  # of the discrete Chebyshev polynomials
     jacobi[:, k, k - 1] = k / 2 * np.sqrt(np.maximum(size**2 - k**2, 0) / (4 * k**2 - 1))
     nodes, vectors = np.linalg.eigh(jacobi)
     nodes, weights = edges[:-1, None] + (size - 1) / 2 + nodes, size * vectors[:, 0] ** 2
-    return np.concatenate([np.arange(plain), nodes.ravel()]), np.concatenate(
-        [np.ones(plain), weights.ravel()]
-    )
+    return np.concatenate([np.arange(plain), nodes.ravel()]), np.concatenate([np.ones(plain), weights.ravel()])

@@ -21,9 +21,7 @@ _TINY = 1e-300
 
 def _adder(groups: Array, count: int) -> sparse.csr_array:
     """The matrix that sums rows by group."""
-    return sparse.csr_array(
-        (np.ones(len(groups)), (groups, np.arange(len(groups)))), shape=(count, len(groups))
-    )
+    return sparse.csr_array((np.ones(len(groups)), (groups, np.arange(len(groups)))), shape=(count, len(groups)))
 
 
 @dataclass(frozen=True)

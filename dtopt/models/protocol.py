@@ -102,7 +102,12 @@ class Assets(Protocol):
     """Many machines with one interval each. Its arrays have one entry for each asset."""
 
     @property
-    def span(self) -> tuple[Array, Array]: ...
+    def typical(self) -> tuple[Array, Array]:
+        """The shortest and the longest of each asset's mean times."""
+
+    @property
+    def reach(self) -> tuple[Array, Array]:
+        """Intervals so short that they count as zero, and so long that they count as never."""
 
     def take(self, rows: Array | slice) -> "Assets": ...
 
@@ -112,8 +117,8 @@ class Assets(Protocol):
     def rates(self, interval: Array) -> Array:
         """[metric, asset]: the per-hour metrics."""
 
-    def cycle(self, weights: Array, interval: Array, precision: float) -> tuple[Array, Array]:
-        """The weighted total of one cycle and its length, each with two derivatives, as [order, asset]."""
+    def balance(self, weights: Array, interval: Array, precision: float) -> tuple[Array, Array]:
+        """A rising function that is 1 at a single minimum of the weighted metrics, and its derivative in ln T."""
 
     def single_minimum(self, weights: Array) -> Array:
         """Whether the weighted metrics are known to have at most one local minimum."""

@@ -12,10 +12,7 @@ _DATES_SHOWN = 6
 
 
 def has_calendar(study: Study, hours: Intervals) -> bool:
-    return (
-        study.nesting != "independent"
-        and sum(len(chain.tasks) for chain in chains_of(list(hours.values()))) > 1
-    )
+    return study.nesting != "independent" and sum(len(chain.tasks) for chain in chains_of(list(hours.values()))) > 1
 
 
 def cycle_of(hours: Intervals) -> float:
@@ -40,7 +37,7 @@ def _dates(chain: Chain, position: int, due: int) -> Iterator[float]:
 def calendar_table(display: Display, hours: Intervals) -> list[Table]:
     if not has_calendar(display.study, hours):
         return []
-    unit, size = display.unit(next(visits_of(hours))[0])
+    unit, size = display.unit(next(visits_of(hours))[0], min(hours.values()))
     rows = []
     for name, count, dates in visits_of(hours):
         first = " ".join(figure(date / size, grouped=False) for date in itertools.islice(dates, _DATES_SHOWN))

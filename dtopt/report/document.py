@@ -46,9 +46,7 @@ class Table:
     title: str
     columns: Sequence[Column]
     rows: Sequence[Sequence[Cell]]
-    flipped: bool = (
-        False  # few rows and many columns read better on their side; a workbook keeps them upright
-    )
+    flipped: bool = False  # few rows and many columns read better on their side; a workbook keeps them upright
     in_terminal: bool = True
 
     @property

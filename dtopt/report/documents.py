@@ -25,6 +25,10 @@ def document_of(answer: Answer) -> Document:
 
     if isinstance(answer, Fit):
         return fit_document(answer)
+    from dtopt.report import fleet
+
+    if isinstance(answer, fleet.FleetPlan):
+        return fleet.fleet_document(answer)
     raise InputError(
         f"a {type(answer).__name__} has no report; give the answer of solve, pareto, sweep, simulate, fit or plan_fleet."
     )

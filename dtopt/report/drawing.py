@@ -72,7 +72,7 @@ def figure_of(picture: "Picture") -> "Figure":
     return drawn
 
 
-def tidy_axis(ax: "Axes", which: Literal["x", "y"], label: str, log: bool = False) -> None:
+def tidy_axis(ax: "Axes", which: Literal["x", "y"], label: str, log: bool = False, whole: bool = False) -> None:
     """Call this after plotting: the ticks depend on the range."""
     from matplotlib import ticker
 
@@ -81,12 +81,10 @@ def tidy_axis(ax: "Axes", which: Literal["x", "y"], label: str, log: bool = Fals
         (ax.set_xscale if which == "x" else ax.set_yscale)("log")
         low, high = sorted(axis.get_view_interval())
         steps = (1.0,) if high > 300 * low else (1.0, 3.0) if high > 60 * low else (1.0, 2.0, 5.0)
-        axis.set_major_locator(
-            ticker.LogLocator(subs=steps, numticks=7) if high > 4 * low else ticker.MaxNLocator(5)
-        )
+        axis.set_major_locator(ticker.LogLocator(subs=steps, numticks=7) if high > 4 * low else ticker.MaxNLocator(5))
         axis.set_minor_formatter(ticker.NullFormatter())
     else:
-        axis.set_major_locator(ticker.MaxNLocator(5))
+        axis.set_major_locator(ticker.MaxNLocator(5, integer=whole, steps=[1, 2, 2.5, 5, 10]))
     axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: tick(value)))
     axis.set_label_text(plain(label, 52))
     axis.grid(True)

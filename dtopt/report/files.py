@@ -14,9 +14,7 @@ _NO_DATE = {".png": {}, ".svg": {"Date": None}, ".pdf": {"CreationDate": None}}
 
 def check_report_path(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
     if Path(path).suffix.lower() not in SUFFIXES:
-        raise InputError(
-            f"{path}: a report's format follows from its name; end it in {listed(SUFFIXES, 'or')}."
-        )
+        raise InputError(f"{path}: a report's format follows from its name; end it in {listed(SUFFIXES, 'or')}.")
     check_output(path, inputs)
 
 
@@ -32,9 +30,7 @@ def main_picture(document: Document) -> Picture:
     return Picture("", draw, height=1.5)
 
 
-def write_report(
-    document: Document, path: PathLike, command: str = "", inputs: Iterable[PathLike] = ()
-) -> None:
+def write_report(document: Document, path: PathLike, command: str = "", inputs: Iterable[PathLike] = ()) -> None:
     check_report_path(path, inputs)
     suffix = Path(path).suffix.lower()
     with writing(path, inputs) as scratch:

@@ -68,9 +68,7 @@ def front_document(front: Front) -> Document:
 
 def _draw(display: Display, front: Front, with_today: bool, ax: "Axes") -> None:
     def yearly(schedules: list[Schedule]) -> list[np.ndarray]:
-        return [
-            display.yearly(name, np.array([s.metrics[name] for s in schedules])) for name in front.metrics
-        ]
+        return [display.yearly(name, np.array([s.metrics[name] for s in schedules])) for name in front.metrics]
 
     x, y, *third = yearly(list(front.points))
     if third:

@@ -31,9 +31,7 @@ def _draw(study: Study, ax: "Axes") -> None:
     graph = state_graph(study)
     # Working states run down the middle. Each stop sits to one side, level with the states that lead to it.
     up = [state for state, works in graph.nodes(data="up") if works] or list(graph)[:1]
-    place: dict[str, tuple[float, float]] = {
-        state: (0, -(row + 0.5) / len(up)) for row, state in enumerate(up)
-    }
+    place: dict[str, tuple[float, float]] = {state: (0, -(row + 0.5) / len(up)) for row, state in enumerate(up)}
 
     def level(state: str) -> float:
         heights = [place[source][1] for source in nx.all_neighbors(graph, state) if source in up]
@@ -60,9 +58,7 @@ def _draw(study: Study, ax: "Axes") -> None:
     }
     for source, target, kind in edges:
         if source != target:
-            skips = place[source][0] == place[target][0] and abs(
-                place[source][1] - place[target][1]
-            ) > 1.5 / len(graph)
+            skips = place[source][0] == place[target][0] and abs(place[source][1] - place[target][1]) > 1.5 / len(graph)
             bend = 0.3 if skips and source not in up else 0.18 if kind == "Failure" else 0.1
             ends = {"patchA": boxes[source].get_bbox_patch(), "patchB": boxes[target].get_bbox_patch()}
             arrow = {"arrowstyle": "-|>", "connectionstyle": f"arc3,rad={bend}", **ends, **styles[kind]}

@@ -34,9 +34,7 @@ def input_label(path: str, place: Place) -> str:
 
 def in_words(value: Any) -> str:
     if isinstance(value, Mapping):
-        return ", ".join(
-            in_words(item) if key == "law" else f"{key} {in_words(item)}" for key, item in value.items()
-        )
+        return ", ".join(in_words(item) if key == "law" else f"{key} {in_words(item)}" for key, item in value.items())
     if isinstance(value, list | tuple):
         return ", ".join(map(in_words, value))
     if isinstance(value, bool):
@@ -52,22 +50,16 @@ def value_cell(stated: Any, place: Place) -> Cell:
 
 
 def inputs_table(study: Study) -> Table:
-    source, rows = study.source, list[list[Cell]]()
+    rows: list[list[Cell]] = []
     for path, place in places(study).items():
-        stated: Any = source
         try:
-            for key in place.keys:
-                stated = stated[key]
+            stated = study.stated_at(place.keys)
         except (KeyError, TypeError):
             continue
         is_table = isinstance(stated, dict) or (
             isinstance(stated, list) and any(isinstance(each, dict) for each in stated)
         )
-        if (
-            stated not in (None, [])
-            and not is_table
-            and place.keys[-1] not in ("name", "format", "from", "to")
-        ):
+        if stated not in (None, []) and not is_table and place.keys[-1] not in ("name", "format", "from", "to"):
             rows.append([input_label(path, place), value_cell(stated, place)])
     if len(rows) > MOST_INPUTS:
         rows[MOST_INPUTS:] = [[f"... and {len(rows) - MOST_INPUTS:,} more, in the study file", ""]]

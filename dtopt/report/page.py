@@ -55,11 +55,7 @@ def _svg(picture: Picture, number: int) -> Markup:
     """Matplotlib escapes the text in it."""
     text = io.StringIO()
     with styled(salt=str(number)):
-        figure_of(picture).savefig(
-            text, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
-        )
+        figure_of(picture).savefig(text, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
     svg = text.getvalue()
-    svg = re.sub(
-        r"<style.*?</style>", "", svg[svg.index("<svg") :], count=1, flags=re.S
-    )  # it would style the page
+    svg = re.sub(r"<style.*?</style>", "", svg[svg.index("<svg") :], count=1, flags=re.S)  # it would style the page
     return Markup(re.sub(r'<g id="[^"]*"', "<g", svg))  # the same ids recur in every picture

@@ -23,6 +23,13 @@ def metric_column(display: Display, metric: str) -> Column:
     return Column(metric.capitalize(), unit if metric == "availability" else f"{unit}/year")
 
 
+def goal_column(display: Display, label: str = "") -> Column:
+    """For amounts of the objective per year."""
+    (metric, weight), *others = display.study.goal.resolved.weights.items()
+    column = Column("Goal", "/year") if others or weight != 1 else metric_column(display, metric)
+    return Column(label or column.label, column.unit)
+
+
 def metric_cell(display: Display, metric: str, value: float, digits: int = 4) -> Number:
     if metric == "availability":
         return Number(100 * value, percent(value, 3).removesuffix(" %"))
@@ -76,25 +83,14 @@ def change(display: Display, before: Metrics, after: Metrics, against: str) -> s
     """What is saved and what is added in a year."""
     goal = display.study.goal.resolved
     saved, added = [], []
-    nouns = {
-        "downtime": "h of downtime",
-        "cost": display.study.currency or "in cost",
-        "failures": "failures",
-        "labour": "person-hours",
-        "consequence": "in consequence",
-    }
     for name in (name for name in PER_HOUR if name in ("downtime", "cost", *goal.weights)):
         difference = before[name] - after[name]
         if abs(difference) > 1e-6 * before[name]:
             (saved if difference > 0 else added).append(
-                f"{figure(display.yearly(name, abs(difference)), 3)} {nouns[name]}"
+                f"{figure(display.yearly(name, abs(difference)), 3)} {display.noun(name)}"
             )
     parts = [f"{verb} {listed(amounts)}" for verb, amounts in (("saves", saved), ("adds", added)) if amounts]
-    return (
-        f"Against {against}, that {' but '.join(parts)} a year."
-        if parts
-        else f"That is as good as {against}."
-    )
+    return f"Against {against}, that {' but '.join(parts)} a year." if parts else f"That is as good as {against}."
 
 
 def check_line(check: Check) -> str:
@@ -105,9 +101,7 @@ def check_line(check: Check) -> str:
         return f"Check: IPOPT and the grid solver agree, {gap}. {check.scope}".strip()
     answers = [
         f"{name} finds {answer.objective:.10g} per hour at "
-        + listed(
-            (f"{task} = {hours:.6g} h" for task, hours in answer.intervals.items()), most=MOST_TASKS_SHOWN
-        )
+        + listed((f"{task} = {hours:.6g} h" for task, hours in answer.intervals.items()), most=MOST_TASKS_SHOWN)
         for name, answer in check.solvers.items()
     ]
     return f"Check FAILED, the solvers disagree: {'; '.join(answers)}."

@@ -43,26 +43,20 @@ class _Curves:
     @cached_property
     def samples(self) -> tuple[Array, Metrics]:
         study, hours = self.display.study, self.chosen.intervals
-        marked = [
-            s.intervals[self.task]
-            for s in (self.chosen, self.today)
-            if s and s.intervals[self.task] < math.inf
-        ]
+        marked = [s.intervals[self.task] for s in (self.chosen, self.today) if s and s.intervals[self.task] < math.inf]
         low, high = (min(marked) / 4, max(marked) * 4) if marked else model_of(study).span
         if hours[self.task] == math.inf:
             high *= 10 if marked else 1
         x = np.geomspace(low, high, 121)
         together = study.nesting != "independent" and hours[self.task] < math.inf
         moved = (
-            {name: interval / hours[self.task] * x for name, interval in hours.items()}
-            if together
-            else {self.task: x}
+            {name: interval / hours[self.task] * x for name, interval in hours.items()} if together else {self.task: x}
         )
         return x, evaluate(study, {**hours, **moved})
 
     def draw(self, metric: str, ax: "Axes") -> None:
         display, (x, metrics) = self.display, self.samples
-        unit, size = display.unit(self.task)
+        unit, size = display.unit(self.task, x[len(x) // 2])
         y = np.where(metrics.downtime <= 1, display.yearly(metric, metrics[metric]), np.nan)
         ax.plot(x / size, y, color=BLUE)
         if self.band and self.band[1] > self.band[0]:
@@ -85,9 +79,7 @@ class _Curves:
                     ax.plot(hours / size, level, linestyle="", markersize=8, label=label, **style)  # type: ignore[arg-type]
                 else:
                     ax.axhline(level, color=style["color"], linestyle="--", label=f"{label}: never")
-        if (
-            np.isfinite(y).any() and np.nanmax(y) > 3 * max(levels) > 0
-        ):  # a steep side would flatten the optimum
+        if np.isfinite(y).any() and np.nanmax(y) > 3 * max(levels) > 0:  # a steep side would flatten the optimum
             ax.set_ylim(max(0.0, min(np.nanmin(y), *levels) - 0.15 * max(levels)), 3 * max(levels))
         ax.set_xlim(x[0] / size, x[-1] / size)
         tidy_axis(ax, "x", f"Interval of {self.task[:30]} [{unit}]", log=True)
@@ -128,12 +120,8 @@ def schedule_pictures(
             if metric == "availability"
             else f"{metric.capitalize()} over both intervals"
         )
-        contour = Picture(
-            title, partial(_contour, display, metric, chosen, label, today), "Darker is better.", 3.9
-        )
-        pictures.insert(
-            0 if study.nesting == "independent" and main == "downtime" else len(pictures), contour
-        )
+        contour = Picture(title, partial(_contour, display, metric, chosen, label, today), "Darker is better.", 3.9)
+        pictures.insert(0 if study.nesting == "independent" and main == "downtime" else len(pictures), contour)
     if has_calendar(study, hours):
         rows = sum(len(chain.tasks) for chain in chains_of(list(hours.values())))
         pictures.append(
@@ -142,12 +130,10 @@ def schedule_pictures(
     return pictures + graph_pictures(study)
 
 
-def _contour(
-    display: Display, metric: str, chosen: Schedule, label: str, today: Schedule | None, ax: "Axes"
-) -> None:
+def _contour(display: Display, metric: str, chosen: Schedule, label: str, today: Schedule | None, ax: "Axes") -> None:
     study, (first, second) = display.study, chosen.intervals
     nested = study.nesting != "independent"
-    (x_unit, x_size), (y_unit, y_size) = display.unit(first), display.unit(second)
+    (x_unit, x_size), (y_unit, y_size) = (display.unit(name, hours) for name, hours in chosen.intervals.items())
 
     def position(schedule: Schedule) -> tuple[float, float]:
         hours = schedule.intervals
@@ -162,9 +148,7 @@ def _contour(
     metrics = evaluate(study, {first: x * x_size, second: y[:, None] * (x * x_size if nested else y_size)})
     worse = metrics.downtime if metric == "availability" else metrics[metric]
     # Levels at even steps of the logarithm of the excess over the best, where a flat optimum still shows.
-    levels = worse.min() + (np.quantile(worse, 0.9) - worse.min()) * np.concatenate(
-        [[0], np.geomspace(0.01, 1, 7)]
-    )
+    levels = worse.min() + (np.quantile(worse, 0.9) - worse.min()) * np.concatenate([[0], np.geomspace(0.01, 1, 7)])
     if levels[-1] > levels[0]:
         filled = ax.contourf(x, y, worse, levels=levels, cmap="Blues_r", norm=_steps(levels), extend="max")
         bar = ax.figure.colorbar(filled, ax=ax, label=plain(metric_column(display, metric).with_unit))
@@ -200,7 +184,7 @@ def _steps(levels: Array) -> object:
 
 def _calendar(display: Display, chosen: Schedule, ax: "Axes") -> None:
     visits, cycle = list(visits_of(chosen.intervals)), cycle_of(chosen.intervals)
-    unit, size = display.unit(visits[0][0])
+    unit, size = display.unit(visits[0][0], min(chosen.intervals.values()))
     for row, (_, count, dates) in enumerate(visits):
         if count > _MOST_MARKS:
             ax.hlines(row, 0, cycle / size, color=BLUE, linewidth=9)

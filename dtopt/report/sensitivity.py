@@ -11,7 +11,7 @@ from dtopt.errors import listed
 from dtopt.report.document import Cell, Column, Document, Number, Picture, Table
 from dtopt.report.drawing import BLUE, ORANGE, legend_above, plain, tidy_axis
 from dtopt.report.inputs import UNITS, in_words, input_label, value_cell
-from dtopt.report.phrases import change, check_line, interval_cells, interval_columns, metric_column, title_of
+from dtopt.report.phrases import change, check_line, interval_cells, interval_columns, goal_column, title_of
 from dtopt.report.solution import instruction
 from dtopt.study.display import Display
 from dtopt.study.paths import Place, places
@@ -43,12 +43,10 @@ def sweep_document(sweep: Sweep) -> Document:
         most = f" The input that matters most is {labels[next(iter(worst.stated))]}." * (
             sweep.ranked and worst.regret > 0
         )
-        lead.append(
-            f"If {cases}, keeping to that loses at most {display.objective(goal, worst.regret)}.{most}"
-        )
-    notes = [
-        "Regret is what you lose by keeping the intervals above, against the best ones for that case."
-    ] * bool(base)
+        lead.append(f"If {cases}, keeping to that loses at most {display.objective(goal, worst.regret)}.{most}")
+    notes = ["Regret is what you lose by keeping the intervals above, against the best ones for that case."] * bool(
+        base
+    )
     notes += [f"{_case(row, labels, known)}: {row.error}" for row in sweep.rows if row.error][:20]
     checks = [row.result.check for row in solved if row.result]
     check = max(
@@ -58,22 +56,16 @@ def sweep_document(sweep: Sweep) -> Document:
     )
     if sweep.ranked:
         bars = min(len(sweep.ranking), _MOST_BARS)
-        picture = Picture(
-            "Which inputs matter", partial(_ranking, display, sweep, labels), height=1.3 + 0.34 * bars
-        )
+        picture = Picture("Which inputs matter", partial(_ranking, display, sweep, labels), height=1.3 + 0.34 * bars)
     else:
-        picture = Picture(
-            "The best interval in each case", partial(_intervals, display, sweep, labels, known)
-        )
+        picture = Picture("The best interval in each case", partial(_intervals, display, sweep, labels, known))
     return Document(
         title_of(study),
         headline,
         lead,
         [_table(display, sweep, labels, known)],
         notes + list(base.notes if base else ()),
-        check_line(
-            Check(check.status, check.solvers, check.reason, "That holds in every case that has an answer.")
-        )
+        check_line(Check(check.status, check.solvers, check.reason, "That holds in every case that has an answer."))
         if checks
         else "",
         [picture],
@@ -84,12 +76,6 @@ def sweep_document(sweep: Sweep) -> Document:
 def _case(row: Row, labels: dict[str, str], known: dict[str, Place]) -> str:
     cells = ((labels[path], value_cell(value, known[path])) for path, value in row.stated.items())
     return listed(f"{label} = {cell if isinstance(cell, str) else cell.text}" for label, cell in cells)
-
-
-def _goal_column(display: Display, label: str = "") -> Column:
-    (metric, weight), *others = display.study.goal.resolved.weights.items()
-    column = Column("Goal", "/year") if others or weight != 1 else metric_column(display, metric)
-    return Column(label or column.label, column.unit)
 
 
 def _table(display: Display, sweep: Sweep, labels: dict[str, str], known: dict[str, Place]) -> Table:
@@ -114,9 +100,7 @@ def _table(display: Display, sweep: Sweep, labels: dict[str, str], known: dict[s
                 ""
                 if row.regret is None
                 else Number.of(
-                    row.regret * year
-                    if row.regret > 1e-12 * result.study.goal.resolved.value(result.metrics)
-                    else 0.0,
+                    row.regret * year if row.regret > 1e-12 * result.study.goal.resolved.value(result.metrics) else 0.0,
                     3,
                 )
             ]
@@ -134,8 +118,8 @@ def _table(display: Display, sweep: Sweep, labels: dict[str, str], known: dict[s
     columns = [
         *varied,
         *interval_columns(display),
-        _goal_column(display),
-        _goal_column(display, "Regret"),
+        goal_column(display),
+        goal_column(display, "Regret"),
         Column(""),
     ]
     return Table("Inputs by regret" if sweep.ranked else "Cases", columns, rows)
@@ -145,10 +129,7 @@ def _ranking(display: Display, sweep: Sweep, labels: dict[str, str], ax: "Axes")
     paths, known = list(sweep.ranking)[:_MOST_BARS], places(sweep.study)
     for lower, colour, offset in ((True, BLUE, -0.19), (False, ORANGE, 0.19)):
         regret = {
-            p: row.regret or 0.0
-            for row in sweep.rows
-            for p, v in row.stated.items()
-            if (v < known[p].value) == lower
+            p: row.regret or 0.0 for row in sweep.rows for p, v in row.stated.items() if (v < known[p].value) == lower
         }
         widths = [regret.get(path, 0.0) * sweep.study.hours_per_year for path in paths]
         ax.barh(
@@ -160,14 +141,12 @@ def _ranking(display: Display, sweep: Sweep, labels: dict[str, str], ax: "Axes")
         )
     ax.set_yticks(range(len(paths)), [plain(labels[path], 34) for path in paths], fontsize=8.5)
     ax.invert_yaxis()
-    tidy_axis(ax, "x", _goal_column(display, "Regret").with_unit)
+    tidy_axis(ax, "x", goal_column(display, "Regret").with_unit)
     ax.locator_params(axis="x", nbins=4)
     legend_above(ax)
 
 
-def _intervals(
-    display: Display, sweep: Sweep, labels: dict[str, str], known: dict[str, Place], ax: "Axes"
-) -> None:
+def _intervals(display: Display, sweep: Sweep, labels: dict[str, str], known: dict[str, Place], ax: "Axes") -> None:
     first, *others = labels
     task = display.study.tasks[0].name
     unit, size = display.unit(task)

@@ -37,18 +37,14 @@ def simulation_document(run: Simulation) -> Document:
     lead = []
     if yearly:
         low, high = (figure(yearly[main][key], 3) for key in ("low", "high"))
-        lead = [
-            f"In 9 years out of 10, {main} lies between {low} and {high} {display.unit_of(main)}".rstrip()
-            + "."
-        ]
+        lead = [f"In 9 years out of 10, {main} lies between {low} and {high} {display.unit_of(main)}".rstrip() + "."]
     return Document(
         title_of(study),
-        f"{subject}, expect {display.amount(main, run.exact[main]).replace(' h a ', ' h of downtime a ')}.",
+        f"{subject}, expect {display.amount(main, run.exact[main])}.",
         lead,
         [Table("", [Column(""), *(metric_column(display, name) for name in metrics)], rows, flipped=True)],
         [
-            *["One year in 20 is better than a good year, and one in 20 is worse than a bad one."]
-            * bool(yearly),
+            *["One year in 20 is better than a good year, and one in 20 is worse than a bad one."] * bool(yearly),
             *run.notes,
         ],
         f"Check: {run.draws:,} random events with seed {run.seed}, beside the exact values.",
@@ -69,9 +65,7 @@ def _draw(display: Display, run: Simulation, metric: str, ax: "Axes") -> None:
     else:
         ax.hist(totals, bins=30, weights=np.full(len(totals), 100 / len(totals)), color=BLUE)
     spread = run.yearly[metric]
-    ax.axvspan(
-        spread["low"], spread["high"], color=GREEN, alpha=0.13, lw=0, zorder=0, label="9 years out of 10"
-    )
+    ax.axvspan(spread["low"], spread["high"], color=GREEN, alpha=0.13, lw=0, zorder=0, label="9 years out of 10")
     ax.axvline(
         display.yearly(metric, run.exact[metric]),
         color="black",

@@ -62,38 +62,39 @@ def solution_document(result: Result) -> Document:
 def _headline(display: Display, result: Result) -> str:
     if result.status == "infeasible":
         return "The limits cannot be met."
-    decision = instruction(display, result.intervals)
+    decision = instruction(display, result.intervals, result.current and result.current.intervals)
     if result.status == "failed":
         return f"The two solvers disagree, so do not rely on this. The better answer is: {decision}"
     return decision
 
 
-def instruction(display: Display, hours: Intervals) -> str:
-    texts = display.schedule(hours)
-    inspections = {task.name for task in getattr(display.study, "inspections", ())}
-    parts = []
-    for name, interval in hours.items():
-        if interval < math.inf:
-            roughly = f" ({text})" if (text := display.roughly(interval, name)) and len(hours) < 3 else ""
-            parts.append(
-                f"{name} every {texts[name]}{roughly}"
-                if name in inspections
-                else f"{name} at the age of {texts[name]}{roughly}"
-            )
-    if not parts:
+def instruction(display: Display, hours: Intervals, today: Intervals | None = None) -> str:
+    texts, inspections = display.schedule(hours), {task.name for task in getattr(display.study, "inspections", ())}
+    done = [name for name, interval in hours.items() if interval < math.inf]
+    if not done:
         what = ["inspect"] * bool(inspections) + ["replace early"] * (len(hours) > len(inspections))
         return f"Do not {' or '.join(what)}: run to failure."
-    dropped = [name for name, interval in hours.items() if interval == math.inf]
-    rest = f"; do not do {listed(dropped, 'or', MOST_TASKS_SHOWN)}" if dropped else ""
-    return f"Do {listed(parts, most=MOST_TASKS_SHOWN)}{rest}."
+
+    def when(name: str) -> str:
+        roughly = display.roughly(hours[name], name) if len(hours) < 3 else ""
+        return texts[name] + f" ({roughly})" * bool(roughly)
+
+    visits = listed((f"{name} every {when(name)}" for name in done if name in inspections), most=MOST_TASKS_SHOWN)
+    steps = [f"do {visits}"] * bool(visits)
+    steps += [f"replace at the age of {when(name)}" for name in done if name not in inspections]
+    sentence = ", and ".join(steps)
+    if dropped := [name for name in hours if name not in done]:
+        sentence += f"; leave out {listed(dropped, most=MOST_TASKS_SHOWN)}"
+    elif today and len(hours) == 1 and today[done[0]] < math.inf:
+        before = display.interval(today[done[0]], done[0])
+        sentence += ", as today" if before == texts[done[0]] else f", instead of {before}"
+    return f"{sentence[0].upper()}{sentence[1:]}."
 
 
 def _near_optimal(display: Display, result: Result) -> list[str]:
     ranges = {name: ends for name, ends in result.near_optimal.items() if ends[1] > ends[0] * (1 + 1e-6)}
     together = (
-        display.study.nesting != "independent"
-        and len(ranges) > 1
-        and not any(t.allowed for t in display.study.tasks)
+        display.study.nesting != "independent" and len(ranges) > 1 and not any(t.allowed for t in display.study.tasks)
     )
     texts = [
         f"{name} from {display.interval(low, name)} "
@@ -123,11 +124,7 @@ def _rivals(display: Display, result: Result) -> list[Table]:
                 Number.of(100 * loss / best, 2) if best else "",
             ]
         )
-    return [
-        Table(
-            "Nearest rivals", [*interval_columns(display), Column("Loses", unit), Column("Loses", "%")], rows
-        )
-    ]
+    return [Table("Nearest rivals", [*interval_columns(display), Column("Loses", unit), Column("Loses", "%")], rows)]
 
 
 def evaluation_document(evaluation: Evaluation) -> Document:
@@ -137,18 +134,14 @@ def evaluation_document(evaluation: Evaluation) -> Document:
     others: dict[str, Schedule | None] = {"Today": evaluation.current, "Nearest nested": evaluation.nested}
     schedules = {label: schedule} | {name: other for name, other in others.items() if other}
     goal = study.goal.resolved
-    subject = (
-        f"With {display.schedule_in_words(schedule.intervals)}" if 0 < len(study.tasks) <= 4 else "As stated"
-    )
+    subject = f"With {display.schedule_in_words(schedule.intervals)}" if 0 < len(study.tasks) <= 4 else "As stated"
     headline = f"{subject}, expect {display.objective(goal, goal.value(schedule.metrics), 4)}."
     if schedule.metrics.downtime > 1:
         headline = "These intervals are infeasible: the stops would take more than all of the time."
     return Document(
         title_of(study),
         headline,
-        [change(display, evaluation.current.metrics, schedule.metrics, "today")]
-        if evaluation.current
-        else [],
+        [change(display, evaluation.current.metrics, schedule.metrics, "today")] if evaluation.current else [],
         [comparison(display, "", schedules), *calendar_table(display, schedule.intervals)],
         evaluation.notes,
         pictures=schedule_pictures(study, schedule, label, evaluation.current, {}),

@@ -29,9 +29,7 @@ def show(document: Document) -> None:
             if table.title:
                 say(table.title, "bold")
             for pieces in console.render_lines(_rich(table), pad=False):
-                console.print(
-                    Text.assemble(*((piece.text, piece.style or "") for piece in pieces)), soft_wrap=True
-                )
+                console.print(Text.assemble(*((piece.text, piece.style or "") for piece in pieces)), soft_wrap=True)
     if document.notes or document.check:
         console.print()
     for note in document.notes:
@@ -50,9 +48,7 @@ def _rich(table: Table) -> RichTable:
         table.numeric,
     )
     for at in shown:
-        drawn.add_column(
-            Text(printable(heading[at])), justify="right" if numeric[at] else "left", overflow="fold"
-        )
+        drawn.add_column(Text(printable(heading[at])), justify="right" if numeric[at] else "left", overflow="fold")
     for row in rows:
         drawn.add_row(*(Text(printable(row[at])) for at in shown))
     return drawn

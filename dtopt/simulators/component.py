@@ -9,9 +9,7 @@ from dtopt.simulators.protocol import Events, Stretches
 from dtopt.study import ComponentStudy, Intervals
 
 
-def simulate(
-    study: ComponentStudy, hours: Intervals, rng: np.random.Generator, count: int, span: float
-) -> Stretches:
+def simulate(study: ComponentStudy, hours: Intervals, rng: np.random.Generator, count: int, span: float) -> Stretches:
     part, (interval, age) = study.component, study.interval_and_age(hours)
     onset = law_of(part.onset).draw(rng, count)
     fails = onset + (law_of(part.delay).draw(rng, count) if part.delay else 0.0)
@@ -23,9 +21,7 @@ def simulate(
         number = np.floor(onset / interval) + rng.geometric(inspection.detects, count)
         seen = np.where(number <= most, number * interval, math.inf)
         made = np.minimum(np.minimum(number, np.floor(fails / interval)), most)
-        events.append(
-            Events("inspection", life, interval, study.amounts(inspection), repeats=made, step=interval)
-        )
+        events.append(Events("inspection", life, interval, study.amounts(inspection), repeats=made, step=interval))
     length = np.minimum(np.minimum(fails, seen), age)
     found, failed = seen < fails, (fails <= seen) & (fails < age)
     events += [

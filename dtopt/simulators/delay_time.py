@@ -15,9 +15,7 @@ from dtopt.study.plan import Chain, chains_of
 MOST_DEFECTS_IN_A_CYCLE = 1_000_000
 
 
-def simulate(
-    study: DelayTimeStudy, hours: Intervals, rng: np.random.Generator, count: int, span: float
-) -> Stretches:
+def simulate(study: DelayTimeStudy, hours: Intervals, rng: np.random.Generator, count: int, span: float) -> Stretches:
     chains = chains_of(list(hours.values()))
     cycle = max((chain.intervals[-1] for chain in chains), default=span)
     length = np.full(count, cycle * math.ceil(span / cycle))
@@ -30,9 +28,7 @@ def simulate(
     lags = [rng.uniform(0, c.intervals[-1], count) * (c.intervals[-1] < cycle) for c in chains]
     amounts = [study.amounts(inspection) for inspection in study.inspections]
     events = [
-        each
-        for chain, lag in zip(chains, lags, strict=True)
-        for each in visit_events(chain, amounts, lag, length)
+        each for chain, lag in zip(chains, lags, strict=True) for each in visit_events(chain, amounts, lag, length)
     ]
     draws = 0
     for defect in study.defects:
@@ -48,9 +44,7 @@ def simulate(
             )
         found = seen < fails
         events.append(Events("find", stretch[found], seen[found], study.amounts(defect.repair)))
-        events.append(
-            Events("failure", stretch[~found], fails[~found], study.amounts(defect.failure, failures=1))
-        )
+        events.append(Events("failure", stretch[~found], fails[~found], study.amounts(defect.failure, failures=1)))
         draws += len(stretch)
     return Stretches(length, events, study.clock, draws)
 

@@ -28,13 +28,9 @@ class _Walk:
         self.leaving = np.bincount(source, rate)
         # Edges are in the order of their sources, so state + a uniform draw picks one.
         self.thresholds = np.cumsum(rate / self.leaving[source])
-        self.first, self.last = np.searchsorted(
-            source, [np.arange(len(index)), np.arange(len(index)) + 1]
-        ) - [[0], [1]]
+        self.first, self.last = np.searchsorted(source, [np.arange(len(index)), np.arange(len(index)) + 1]) - [[0], [1]]
         self.kind = np.array([1 if e["failure"] else 2 * ("inspection" in e) for *_, e in edges])
-        self.per_edge = np.transpose(
-            [(0, e["cost"], e["consequence"], e["failure"], e["labour"]) for *_, e in edges]
-        )
+        self.per_edge = np.transpose([(0, e["cost"], e["consequence"], e["failure"], e["labour"]) for *_, e in edges])
         down = np.array([not up for _, up in graph.nodes(data="up")], dtype=float)
         self.per_hour = np.transpose(
             [(0, s["cost"], s["consequence"], 0, s["labour"]) for _, s in graph.nodes(data=True)]

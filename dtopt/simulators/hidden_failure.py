@@ -17,9 +17,7 @@ def simulate(
 ) -> Stretches:
     chains = chains_of(list(hours.values()))
     if not chains or study.inspections[chains[0].tasks[-1]].coverage < 1:
-        raise InputError(
-            "with no full test the device ends up failed for good, so give that test an interval."
-        )
+        raise InputError("with no full test the device ends up failed for good, so give that test an interval.")
     (chain,) = chains
     length = np.full(count, chain.intervals[-1] * math.ceil(span / chain.intervals[-1]))
     events = visit_events(chain, [study.amounts(test) for test in study.inspections], 0.0, length)
@@ -34,9 +32,7 @@ def simulate(
         order = np.lexsort((when, period, which, where))
         first = order[_changes(where[order], which[order], period[order])]
         revealed = (period[first] + 1) * interval
-        events.append(
-            Events("find", where[first], revealed, study.amounts(study.failure.effects, failures=1))
-        )
+        events.append(Events("find", where[first], revealed, study.amounts(study.failure.effects, failures=1)))
         for column, values in (
             (stretch, where[first]),
             (channel, which[first]),
@@ -48,9 +44,7 @@ def simulate(
     owner, since, until = _overlaps(where * study.channels + which, since, until, 1)
     where, since, until = _overlaps(owner // study.channels, since, until, study.channels - study.needed + 1)
     down = until - since
-    events.append(
-        Events("other", where, since, (down, study.downtime_cost * down, 0.0, 0.0, 0.0), duration=down)
-    )
+    events.append(Events("other", where, since, (down, study.downtime_cost * down, 0.0, 0.0, 0.0), duration=down))
     return Stretches(length, events, draws=len(owner))
 
 
@@ -64,9 +58,7 @@ def _strikes(
     return (
         np.concatenate([alone, np.repeat(common, n)]),
         np.concatenate([rng.integers(n, size=len(alone)), np.tile(np.arange(n), len(common))]),
-        np.concatenate(
-            [rng.uniform(0, length[0], len(alone)), np.repeat(rng.uniform(0, length[0], len(common)), n)]
-        ),
+        np.concatenate([rng.uniform(0, length[0], len(alone)), np.repeat(rng.uniform(0, length[0], len(common)), n)]),
     )
 
 

@@ -9,9 +9,7 @@ from dtopt.simulators.protocol import Events
 from dtopt.study.plan import Chain
 
 
-def visit_events(
-    chain: Chain, amounts: Sequence[Sequence[float]], lag: Numbers, length: Array
-) -> list[Events]:
+def visit_events(chain: Chain, amounts: Sequence[Sequence[float]], lag: Numbers, length: Array) -> list[Events]:
     """Visits in (0, length] of a chain whose last complete visit was `lag` hours before the start.
 
     Every visit is one event with the lowest type's amounts. Each higher type adds its difference on its dates.
@@ -22,8 +20,6 @@ def visit_events(
         repeats = np.floor((length - first) / interval + 1e-9) + 1
         kind = "other" if events else "inspection"
         own = np.array(amounts[task])
-        events.append(
-            Events(kind, np.arange(len(length)), first, own - below, repeats=repeats, step=interval)
-        )  # type: ignore[arg-type]
+        events.append(Events(kind, np.arange(len(length)), first, own - below, repeats=repeats, step=interval))  # type: ignore[arg-type]
         below = own
     return events

@@ -63,9 +63,7 @@ class Study(Part):
         if "model" in source:
             source["model"] = keyword(source["model"])
         try:
-            self.__pydantic_validator__.validate_python(
-                source, self_instance=self, context=self._context(source)
-            )
+            self.__pydantic_validator__.validate_python(source, self_instance=self, context=self._context(source))
         except ValidationError as error:
             raise InputError(explain(error, source)) from None
         self._source = source
@@ -81,6 +79,18 @@ class Study(Part):
     def source(self) -> dict[str, Any]:
         """The keys and values as they were stated."""
         return copy.deepcopy(self._source)
+
+    def stated_at(self, keys: paths.Keys) -> Any:
+        """A part of the source, without a copy. It is not to be changed."""
+        stated: Any = self._source
+        for key in keys:
+            stated = stated[key]
+        return stated
+
+    def keys_of(self, task: Task) -> paths.Keys:
+        """Where a task stands in the study."""
+        position = next((at for at, other in enumerate(getattr(self, "inspections", ())) if other is task), None)
+        return (task.name,) if position is None else ("inspections", position)
 
     def with_values(self, values: Mapping[str, Any]) -> "Study":
         """A copy with other values at these paths, such as {"inspections.OT-1.cost": 400}."""
@@ -176,9 +186,7 @@ class Study(Part):
         own = source.get("units")
         own = {str(key): value for key, value in own.items()} if isinstance(own, dict) else {}
         current = {
-            str(task.get("name")): task["current"]
-            for task in tables(source, "inspections")
-            if "current" in task
+            str(task.get("name")): task["current"] for task in tables(source, "inspections") if "current" in task
         }
         return Context(Units(own, hours_per_year, str(source.get("currency", ""))), current)
 
@@ -209,9 +217,7 @@ def study_types() -> dict[str, type[Study]]:
 def _type_of(data: Mapping[str, Any]) -> type[Study]:
     version = data.get("format", FORMAT)
     if isinstance(version, int | float) and version > FORMAT:
-        raise InputError(
-            f"format {quoted(version)}: this study was made by a newer dtopt; upgrade to read it."
-        )
+        raise InputError(f"format {quoted(version)}: this study was made by a newer dtopt; upgrade to read it.")
     types, name = study_types(), str(keyword(data.get("model", "delay-time")))
     if name not in types:
         raise InputError(f"model: {unknown('model', name, types)}")

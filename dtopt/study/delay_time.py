@@ -33,9 +33,7 @@ class Defect(Part):
     @model_validator(mode="after")
     def _has_one_rate(self) -> Self:
         if (self.rate is None) == (self.breakdowns is None):
-            raise InputError(
-                "give exactly one of `rate` (defects that arise) and `breakdowns` (failures seen today)."
-            )
+            raise InputError("give exactly one of `rate` (defects that arise) and `breakdowns` (failures seen today).")
         return self
 
 
@@ -84,9 +82,7 @@ class DelayTimeStudy(Study):
         for inspection in self.inspections:
             for name in inspection.detects if isinstance(inspection.detects, dict) else ():
                 if name not in names:
-                    raise InputError(
-                        f"inspections.{inspection.name}.detects: {unknown('defect', name, names)}"
-                    )
+                    raise InputError(f"inspections.{inspection.name}.detects: {unknown('defect', name, names)}")
         counted = [defect.name for defect in self.defects if defect.breakdowns is not None]
         if counted and (unset := [task.name for task in self.tasks if task.current is None]):
             raise InputError(

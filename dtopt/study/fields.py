@@ -57,6 +57,10 @@ class Kind:
         number = self.convert(value, units)
         if self.accepts(number):
             return number + 0.0  # no negative zero
+        raise InputError(self.complaint(value, number))
+
+    def complaint(self, value: object, number: float) -> str:
+        """Why a stated value is out of range."""
         unit = {"time": " h", "interval": " h", "rate": " /h"}.get(self.form, "")
         if not math.isfinite(number):
             problem = "is not finite; give a finite number"
@@ -69,7 +73,7 @@ class Kind:
         else:
             either = "0, or " if self.zero else ""
             problem = f"is out of range; give {either}from {self.low:g}{unit} to {self.high:g}{unit}"
-        raise InputError(f"{quoted(value)} {problem}.")
+        return f"{quoted(value)} {problem}."
 
     def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> core_schema.CoreSchema:
         return core_schema.with_info_plain_validator_function(

@@ -115,9 +115,7 @@ def check_output(path: PathLike, inputs: Iterable[PathLike] = ()) -> Path:
     if not target.parent.is_dir():
         raise InputError(f"{path}: the folder {target.parent} does not exist; create it first.")
     if target.exists() and any(os.path.exists(other) and target.samefile(other) for other in inputs):
-        raise InputError(
-            f"{path}: this is one of the inputs, which are never overwritten; choose another name."
-        )
+        raise InputError(f"{path}: this is one of the inputs, which are never overwritten; choose another name.")
     return target
 
 

@@ -110,9 +110,7 @@ class GraphStudy(Study):
                     f"{shares[key]:g}; set `share` so that they add up to at most 1."
                 )
         for name in unused:
-            raise InputError(
-                f'inspections.{name}: no transition uses it; add one with inspection = "{name}".'
-            )
+            raise InputError(f'inspections.{name}: no transition uses it; add one with inspection = "{name}".')
         check_connected(self)
         return self
 

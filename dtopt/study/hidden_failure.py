@@ -57,9 +57,7 @@ class HiddenFailureStudy(Study):
     def _read_vote(cls, value: str) -> str:
         match = re.fullmatch(r"([1-9])(?:oo|outof)([1-9])", re.sub(r"[\s-]", "", value.lower()))
         if not match or not int(match[1]) <= int(match[2]) <= MOST_CHANNELS:
-            raise InputError(
-                f'{quoted(value)} is not k out of n with k ≤ n ≤ {MOST_CHANNELS}; write, say, "2oo3".'
-            )
+            raise InputError(f'{quoted(value)} is not k out of n with k ≤ n ≤ {MOST_CHANNELS}; write, say, "2oo3".')
         return f"{match[1]}oo{match[2]}"
 
     def check_metric(self, metric: str) -> None:

@@ -58,9 +58,7 @@ class NormalSpec(LawSpec):
     sd: Time
 
     def faults(self) -> dict[str, Any]:
-        return {
-            f"sd must be at least {LEAST_SPREAD:g} of the mean; raise it.": self.sd < LEAST_SPREAD * self.mean
-        }
+        return {f"sd must be at least {LEAST_SPREAD:g} of the mean; raise it.": self.sd < LEAST_SPREAD * self.mean}
 
 
 class RangeSpec(LawSpec):
@@ -71,8 +69,7 @@ class RangeSpec(LawSpec):
 
     def faults(self) -> dict[str, Any]:
         return {
-            f"high must be at least {LEAST_RATIO:g} times low; widen the range.": self.high
-            < LEAST_RATIO * self.low,
+            f"high must be at least {LEAST_RATIO:g} times low; widen the range.": self.high < LEAST_RATIO * self.low,
             "high must be at most 1e12 times low; narrow the range.": self.high > 1e12 * self.low,
         }
 
@@ -96,9 +93,7 @@ def _named_law(value: object) -> object:
         )
     if "law" not in value:
         if not {"low", "high"} & set(value):
-            raise InputError(
-                'name the law, as in {law = "exponential", mean = "60 h"}, or give low and high.'
-            )
+            raise InputError('name the law, as in {law = "exponential", mean = "60 h"}, or give low and high.')
         return value
     if str(name := keyword(value["law"])) not in LAWS:
         raise InputError(unknown("law", value["law"], LAWS))

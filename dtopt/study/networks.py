@@ -43,13 +43,9 @@ def state_graph(study: Study) -> nx.MultiDiGraph:
         graph.add_node(USAGE, up=True, **_effects(Effects()))
         _add_stop(graph, REPAIR, study.failure, rate=study.failure.rate, failure=True)
         for visit in study.inspections:
-            _add_stop(
-                graph, f"inspection {visit.name}", visit, inspection=visit.name, share=1.0, failure=False
-            )
+            _add_stop(graph, f"inspection {visit.name}", visit, inspection=visit.name, share=1.0, failure=False)
     else:
-        raise InputError(
-            f'a {study.model} study has no state graph; only "graph" and "availability" have one.'
-        )
+        raise InputError(f'a {study.model} study has no state graph; only "graph" and "availability" have one.')
     return graph
 
 
@@ -90,9 +86,7 @@ def _coupled_keys(graph: nx.DiGraph, keys: dict[str, Any]) -> dict[str, Any]:
     for _, state, edge in graph.out_edges(usage, data=True):
         stop = {key: edge.get(key, 0.0) for key in ("cost", "labour", "consequence")}
         if state != usage:
-            exits = [
-                data for _, to, data in graph.out_edges(state, data=True) if to == usage and "rate" in data
-            ]
+            exits = [data for _, to, data in graph.out_edges(state, data=True) if to == usage and "rate" in data]
             stop["downtime"] = 1 / exits[0]["rate"] if exits else 0.0
         if "inspection" in edge:
             inspections.append(stated.get(edge["inspection"], {"name": edge["inspection"]}) | stop)
@@ -122,26 +116,18 @@ def check_connected(study: GraphStudy) -> None:
     """With every inspection on, each state must lead to every other."""
     graph = nx.DiGraph()
     graph.add_nodes_from(state.name for state in study.states)
-    graph.add_edges_from(
-        (edge.source, edge.target) for edge in study.transitions if edge.source != edge.target
-    )
+    graph.add_edges_from((edge.source, edge.target) for edge in study.transitions if edge.source != edge.target)
     if nx.is_strongly_connected(graph):
         return
     if absorbing := [name for name in graph if not graph.out_degree(name) and graph.in_degree(name)]:
         raise InputError(f"states: {_names(absorbing)} can never be left (absorbing); add a transition out.")
     if unreachable := [name for name in graph if not graph.in_degree(name)]:
-        raise InputError(
-            f"states: {_names(unreachable)} can never be entered (unreachable); add a transition in."
-        )
+        raise InputError(f"states: {_names(unreachable)} can never be entered (unreachable); add a transition in.")
     first = study.states[0].name
     if unreachable := sorted(set(graph) - nx.descendants(graph, first) - {first}):
-        raise InputError(
-            f"states: {_names(unreachable)} are unreachable from {quoted(first)}; add a transition in."
-        )
+        raise InputError(f"states: {_names(unreachable)} are unreachable from {quoted(first)}; add a transition in.")
     trapped = sorted(set(graph) - nx.ancestors(graph, first) - {first})
-    raise InputError(
-        f"states: {_names(trapped)} never lead back to {quoted(first)} (absorbing); add a transition out."
-    )
+    raise InputError(f"states: {_names(trapped)} never lead back to {quoted(first)} (absorbing); add a transition out.")
 
 
 def _names(states: Collection[str]) -> str:

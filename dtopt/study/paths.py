@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any, TypeVar, get_args
 
@@ -29,7 +29,12 @@ class Place:
 def places(study: Part) -> dict[str, Place]:
     """Every path that can be set, including those left at their default."""
     defects = [defect.name for defect in getattr(study, "defects", ())]
-    return dict(_walk(study, "", (), defects))
+    found = dict(_walk(study, "", (), defects))
+    if down := {state.name for state in getattr(study, "states", ()) if not state.up}:
+        for path, place in found.items():  # repairs run on the calendar
+            if place.kind and place.keys[0] == "transitions" and getattr(place.owner, "source", None) in down:
+                found[path] = replace(place, kind=replace(place.kind, working=False))
+    return found
 
 
 def place_of(path: str, known: Mapping[str, Place]) -> Place:

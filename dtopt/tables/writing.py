@@ -10,6 +10,7 @@ from dtopt.study.files import PathLike, check_output, writing
 
 MOST_SHEET_ROWS = 1_048_575
 _FORMULA = r"^\s*[=+\-@]|^[\t\r]"
+_PLAIN_NUMBER = r"^-?(0|[1-9][0-9]{0,11})(\.[0-9]*[1-9])?$"
 _SIGNED_NUMBER = r"^[+-](\d[\d.,]*|[.,]\d+)([eE][+-]?\d+)?$"
 
 
@@ -37,9 +38,9 @@ def _as_text(text: pl.Expr) -> pl.Expr:
 def _write_csv(frame: pl.DataFrame, path: Path) -> None:
     texts = [position for position, kind in enumerate(frame.dtypes) if kind == pl.String]
     safe = frame.with_columns(_as_text(pl.nth(position)).alias(frame.columns[position]) for position in texts)
-    safe.columns = (
-        pl.DataFrame({"name": frame.columns}).select(_as_text(pl.col("name"))).to_series().to_list()
-    )
+    endless = [column for column in frame if column.dtype.is_float() and column.is_infinite().any()]
+    safe = safe.with_columns(column.cast(pl.String).replace("inf", "never") for column in endless)
+    safe.columns = pl.DataFrame({"name": frame.columns}).select(_as_text(pl.col("name"))).to_series().to_list()
     # Excel reads UTF-8 only after a byte-order mark, which plain ASCII is better without.
     foreign = not "".join(frame.columns).isascii() or any(
         frame[:, p].str.contains(r"[^\x00-\x7f]").any() for p in texts
@@ -48,13 +49,20 @@ def _write_csv(frame: pl.DataFrame, path: Path) -> None:
         safe.write_csv(file, include_bom=foreign)
 
 
+def _as_numbers(column: pl.Series) -> pl.Series:
+    """A column of text as numbers, if that loses nothing: no leading zero, and no digit of a long code."""
+    if column.dtype.is_numeric():
+        return column.fill_nan(None) if column.dtype.is_float() else column
+    text = column.cast(pl.String)
+    return text.cast(pl.Float64) if text.str.contains(_PLAIN_NUMBER).all() else text
+
+
 def _write_workbook(frame: pl.DataFrame, path: Path) -> None:
     from xlsxwriter import Workbook
 
     if frame.height > MOST_SHEET_ROWS:
-        raise InputError(
-            f"a sheet holds {MOST_SHEET_ROWS:,} rows, and the table has {frame.height:,}; write a .csv."
-        )
+        raise InputError(f"a sheet holds {MOST_SHEET_ROWS:,} rows, and the table has {frame.height:,}; write a .csv.")
+    frame = pl.DataFrame([frame.to_series(0), *map(_as_numbers, frame.get_columns()[1:])])
     with path.open("wb") as file, Workbook(file, {"constant_memory": True}) as book:
         sheet, bold = book.add_worksheet(), book.add_format({"bold": True})
         sheet.freeze_panes(1, 1)

@@ -26,9 +26,7 @@ MOST_ATTEMPTS = 400
 
 
 class Bound(Protocol):
-    def margin(
-        self, active: Active, low: Array, high: Array, hurdles: Sequence[Hurdle], nested: bool
-    ) -> Array:
+    def margin(self, active: Active, low: Array, high: Array, hurdles: Sequence[Hurdle], nested: bool) -> Array:
         """For boxes [box, task] of intervals, a share by which everything inside misses some hurdle.
 
         Zero or more rules a box out. With `nested`, only the diagonal from `low` to `high` is meant.
@@ -67,9 +65,7 @@ class Sweep:
 
     def _roots(self, levels: Sequence[Level]) -> tuple[Array, Array]:
         """One box for each combination of allowed intervals."""
-        stated = [
-            hours for level in levels for hours in (level.shortest, level.longest, *(level.choices or ()))
-        ]
+        stated = [hours for level in levels for hours in (level.shortest, level.longest, *(level.choices or ()))]
         finite = [hours for hours in stated if 0 < hours < math.inf]
         shortest = min([self.span[0], *finite]) / 1e3
         # Past the span a visit always gains the same, so rarer ones can only serve to meet a limit.
@@ -133,15 +129,11 @@ class Sweep:
     def _settle(self, multiples: Array, starts: Array, ends: Array) -> None:
         """Rule each schedule out or solve it, the most hopeful first."""
         if len(multiples):
-            self.largest_multiple = max(
-                self.largest_multiple, int((multiples[:, 1:] / multiples[:, :-1]).max())
-            )
+            self.largest_multiple = max(self.largest_multiple, int((multiples[:, 1:] / multiples[:, :-1]).max()))
         schedule = np.arange(len(multiples))
         while len(schedule):
             progress.report("Searching schedules", self.search.attempts, MOST_ATTEMPTS)
-            margin = self._margin(
-                multiples[schedule] * starts[:, None], multiples[schedule] * ends[:, None], True
-            )
+            margin = self._margin(multiples[schedule] * starts[:, None], multiples[schedule] * ends[:, None], True)
             order = np.argsort(margin, kind="stable")[: np.count_nonzero(margin < 0)]
             schedule, starts, ends = schedule[order], starts[order], ends[order]
             wide = np.log(ends / starts) > _NARROW_CELL
@@ -171,9 +163,7 @@ class Sweep:
 def in_chunks(margin: Callable[[Array, Array], Array], low: Array, high: Array, size: int) -> Array:
     """The margins of a few boxes at a time, so that the work stays in the processor's cache."""
     size = max(size, 1)
-    parts = [
-        margin(low[start : start + size], high[start : start + size]) for start in range(0, len(low), size)
-    ]
+    parts = [margin(low[start : start + size], high[start : start + size]) for start in range(0, len(low), size)]
     return np.concatenate(parts) if parts else np.empty(0)
 
 
@@ -189,6 +179,4 @@ def _rows(kept: Array, low: Array, high: Array) -> tuple[Array, Array]:
 def _halves(low: Array, high: Array, side: Array) -> tuple[Array, Array]:
     cut = np.arange(low.shape[1]) == side[:, None]
     middle = np.sqrt(low * high)
-    return np.concatenate([low, np.where(cut, middle, low)]), np.concatenate(
-        [np.where(cut, middle, high), high]
-    )
+    return np.concatenate([low, np.where(cut, middle, low)]), np.concatenate([np.where(cut, middle, high), high])

@@ -17,9 +17,7 @@ MOST_FREE_PLANS = 64
 Choice = Sequence[float | None]  # for each task its hours, or None where the interval is free
 
 
-def explore_listed(
-    study: Study, search: Search, available: Callable[[Plan], bool] = lambda _: True
-) -> Coverage:
+def explore_listed(study: Study, search: Search, available: Callable[[Plan], bool] = lambda _: True) -> Coverage:
     """Attempt every combination or, if there are too many, improve the best one task at a time."""
     most = MOST_FIXED_PLANS if all(task.allowed for task in study.tasks) else MOST_FREE_PLANS
     choices = list(itertools.islice(_combinations(study), most + 1))
@@ -44,11 +42,7 @@ def explore_listed(
 
 def no_schedule(study: Study) -> InputError:
     restricted = [task.name for task in study.tasks if task.allowed or task.min or task.max]
-    rule = (
-        "a whole multiple of"
-        if study.nesting == "strict" or len(restricted) < len(study.tasks)
-        else "as long as"
-    )
+    rule = "a whole multiple of" if study.nesting == "strict" or len(restricted) < len(study.tasks) else "as long as"
     return InputError(
         f"inspections: the allowed, min and max of {listed(restricted)} leave no schedule, since each interval "
         f'must be {rule} the one before. Allow more intervals, or "never".'
@@ -103,20 +97,10 @@ def _improve_one_task(study: Study, search: Search, available: Callable[[Plan], 
     for position, task in enumerate(study.tasks):
         for option in _options(task):
             best = search.best
-            held = [
-                None if variable is not None else hours for variable, hours in best.plan.intervals.values()
-            ]
+            held = [None if variable is not None else hours for variable, hours in best.plan.intervals.values()]
             choice = [*held[:position], option, *held[position + 1 :]]
-            if (
-                choice == held
-                or not _is_ordered(study, choice)
-                or not available(plan := _plan(study, choice))
-            ):
+            if choice == held or not _is_ordered(study, choice) or not available(plan := _plan(study, choice)):
                 continue
-            if (
-                option is None
-                or not plan.bounds
-                or search.improves(Plan.fixed(best.hours | {task.name: option}))
-            ):
+            if option is None or not plan.bounds or search.improves(Plan.fixed(best.hours | {task.name: option})):
                 search.attempt(plan)
     return search.best.plan != start.plan

@@ -33,13 +33,9 @@ def explore_nested(
     count = len(study.tasks)
     if count == 1 or all(task.allowed for task in study.tasks):
         return explore_listed(study, search)
-    subsets = (
-        subset for size in range(count, -1, -1) for subset in itertools.combinations(range(count), size)
-    )
+    subsets = (subset for size in range(count, -1, -1) for subset in itertools.combinations(range(count), size))
     levels = {
-        active: found
-        for active in subsets
-        if possible(active) and (found := levels_of(study, active)) is not None
+        active: found for active in subsets if possible(active) and (found := levels_of(study, active)) is not None
     }
     sweep = Sweep(study, search, bound, span, WORK_LIMIT)
     for active in levels:
@@ -61,9 +57,7 @@ def explore_nested(
     ):
         proven &= sweep.budget > -WORK_LIMIT / 4 and sweep.run(active, levels[active], _WIDEST)
     _climb(sweep, possible)
-    extent = (
-        f"{search.attempts:,} schedules were solved and {sweep.bounded:,} ranges of schedules were bounded"
-    )
+    extent = f"{search.attempts:,} schedules were solved and {sweep.bounded:,} ranges of schedules were bounded"
     if proven:
         return Coverage(True, f"No other nested schedule is better, whatever its multiples: {extent}.")
     return Coverage(
@@ -101,7 +95,10 @@ def _climb(sweep: Sweep, possible: Callable[[Active], bool]) -> None:
             scores = sweep.estimate(near_active, intervals, nested=True).reshape(trials.shape)
             for near_multiples, trial, score in zip(group, trials, scores, strict=True):
                 ranked.append((_lowest(score), near_active, near_multiples, trial[score.argmin()]))
-        for _, near_active, near_multiples, base in sorted(ranked)[:_NEIGHBOURS_SOLVED]:
+        # A type added very rarely always looks close, so those neighbours must not crowd out the others.
+        added = sorted(entry for entry in ranked if entry[1][-1] > active[-1])
+        others = sorted(entry for entry in ranked if entry[1][-1] <= active[-1])
+        for _, near_active, near_multiples, base in added[:1] + others[:_NEIGHBOURS_SOLVED]:
             near = (base / 1.05, base * 1.05) if best.plan.bounds else None
             sweep.attempt(near_active, near_multiples, near)
         if sweep.search.best.plan == best.plan:
@@ -119,8 +116,7 @@ def _lowest(scores: np.ndarray) -> float:
 
 def _neighbours(active: Active, multiples: tuple[int, ...], count: int) -> Iterator[Schedule]:
     due = [
-        next(m for task, m in zip(active, multiples, strict=True) if task >= level)
-        for level in range(active[-1] + 1)
+        next(m for task, m in zip(active, multiples, strict=True) if task >= level) for level in range(active[-1] + 1)
     ]
     ratios = [higher // lower for lower, higher in itertools.pairwise(due)]
     size = len(ratios)

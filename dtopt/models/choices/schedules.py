@@ -44,9 +44,7 @@ def levels_of(study: Study, active: Active) -> list[Level] | None:
     return levels
 
 
-def plans_of(
-    study: Study, active: Active, multiples: Sequence[int], near: Window | None = None
-) -> Iterator[Plan]:
+def plans_of(study: Study, active: Active, multiples: Sequence[int], near: Window | None = None) -> Iterator[Plan]:
     """The plans in which the active tasks are due at these multiples of the first one's interval.
 
     That is one plan with a free interval or, where a task lists allowed intervals, one for each of those.
@@ -55,9 +53,7 @@ def plans_of(
     if levels is None:
         return
     names = [study.tasks[task].name for task in active]
-    anchors = [
-        (level.choices, multiple) for level, multiple in zip(levels, multiples, strict=True) if level.choices
-    ]
+    anchors = [(level.choices, multiple) for level, multiple in zip(levels, multiples, strict=True) if level.choices]
     if not active:
         yield Plan.fixed(study.never)
     elif not anchors:
@@ -69,9 +65,7 @@ def plans_of(
             yield Plan(intervals, ((min(low, high), high),))
     else:
         for base in (hours / anchors[0][1] for hours in anchors[0][0]):
-            stated = [
-                _stated(level, base * multiple) for level, multiple in zip(levels, multiples, strict=True)
-            ]
+            stated = [_stated(level, base * multiple) for level, multiple in zip(levels, multiples, strict=True)]
             if all(stated) and (not near or near[0] / 1.02 <= base <= near[1] * 1.02):
                 yield Plan.fixed(study.as_done(study.never | dict(zip(names, stated, strict=True))))
 

@@ -89,9 +89,7 @@ def multipliers(
     """The objective gained by easing each active ceiling (by output) and bound (by variable and side)."""
     excesses = target.excesses(point.values[:, None])[:, 0]
     rows = [row for row, excess in zip(target.limited, excesses, strict=True) if abs(excess) < 1e-8]
-    sides = [
-        (j, side) for j, ends in enumerate(bounds) for side in (0, 1) if abs(point.x[j] - ends[side]) < 1e-8
-    ]
+    sides = [(j, side) for j, ends in enumerate(bounds) for side in (0, 1) if abs(point.x[j] - ends[side]) < 1e-8]
     if not len(point.x) or not (rows or sides):
         return {}, {}
     _, slopes, _ = differences(function, point.x)

@@ -23,9 +23,7 @@ class Space:
         self.reach = np.array([reach_of(ends, span) for ends in bounds])
 
     def minimise(self, target: Target) -> Point:
-        starts = (
-            self._grid_starts(target) if len(self.bounds) in _POINTS_PER_AXIS else self._swept_starts(target)
-        )
+        starts = self._grid_starts(target) if len(self.bounds) in _POINTS_PER_AXIS else self._swept_starts(target)
         x = np.transpose(starts + [self._polish(target, start) for start in starts])
         values = self.function(x)
         best = target.best(values)
@@ -71,9 +69,7 @@ class Space:
         def logs(x: Array) -> Array:
             """The logarithms of the objective, and of each limited output over its ceiling."""
             values = self.function(x)
-            return np.log(
-                np.maximum(np.vstack([target.objective(values), 1 + target.excesses(values)]), _TINY)
-            )
+            return np.log(np.maximum(np.vstack([target.objective(values), 1 + target.excesses(values)]), _TINY))
 
         @lru_cache(maxsize=2)
         def cached(key: bytes) -> tuple[Array, Array, Array]:
@@ -117,9 +113,7 @@ class Space:
             if not len(free):
                 break
 
-            def hessian_times(
-                direction: Array, x: Array = x, free: Array = free, slope: Array = slope
-            ) -> Array:
+            def hessian_times(direction: Array, x: Array = x, free: Array = free, slope: Array = slope) -> Array:
                 length = 1e-4 / max(np.abs(direction).max(), _TINY)
                 moved = x.copy()
                 moved[free] += length * direction
@@ -140,9 +134,7 @@ class Space:
             sign = 2 * side - 1
             open_ended = np.isinf(self.bounds[:, side])
             beyond = open_ended & (sign * (point.x - self.span[side]) > 0)
-            moves = np.column_stack(
-                [np.eye(len(point.x))[:, open_ended], *([beyond] if beyond.any() else [])]
-            )
+            moves = np.column_stack([np.eye(len(point.x))[:, open_ended], *([beyond] if beyond.any() else [])])
             if not moves.size:
                 continue
             values = self.function(point.x[:, None] + sign * math.log(1e6) * moves)

@@ -16,9 +16,7 @@ from dtopt.arrays import Array
 from dtopt.errors import InputError
 from dtopt.solvers.ipopt.tape import Tape
 
-HOW_TO_INSTALL = (
-    "IPOPT is not installed; get it with `conda install -c conda-forge cyipopt`, or use ./run in a clone"
-)
+HOW_TO_INSTALL = "IPOPT is not installed; get it with `conda install -c conda-forge cyipopt`, or use ./run in a clone"
 OPTIONS: dict[str, Any] = {
     "tol": 1e-10,
     "constr_viol_tol": 1e-10,
@@ -36,9 +34,7 @@ _STATUSES: dict[int, Status] = {
 
 
 def _program_path() -> str | None:
-    return shutil.which(
-        "ipopt", path=os.pathsep.join([os.environ.get("PATH", ""), os.path.dirname(sys.executable)])
-    )
+    return shutil.which("ipopt", path=os.pathsep.join([os.environ.get("PATH", ""), os.path.dirname(sys.executable)]))
 
 
 def backend() -> Literal["cyipopt", "program"] | None:
@@ -69,9 +65,7 @@ class Program:
         self.sign = -1.0 if objectives and objectives[0].sense == maximize else 1.0
         self.constraints = list(model.component_data_objects(Constraint, active=True))
         bounded = [constraint.to_bounded_expression(evaluate_bounds=True) for constraint in self.constraints]
-        self.tape = Tape(
-            [objectives[0].expr if objectives else 0.0, *(body for _, body, _ in bounded), *watched]
-        )
+        self.tape = Tape([objectives[0].expr if objectives else 0.0, *(body for _, body, _ in bounded), *watched])
         self.variables = self.tape.variables
         if whole := [variable.name for variable in self.variables if not variable.is_continuous()]:
             raise InputError(f"IPOPT takes continuous variables only; fix or relax {whole[0]}.")
@@ -127,18 +121,12 @@ class Program:
     def solve(self, start: Array, options: Mapping[str, Any] | None = None) -> Outcome:
         options = {**OPTIONS, **(options or {})}
         if not self.variables:
-            met = np.all(
-                (self.least - 1e-9 <= self._bodies(start)) & (self._bodies(start) <= self.most + 1e-9)
-            )
-            return Outcome(
-                "optimal" if met else "infeasible", "No variable is free.", start, 0 * self.least, 0.0
-            )
+            met = np.all((self.least - 1e-9 <= self._bodies(start)) & (self._bodies(start) <= self.most + 1e-9))
+            return Outcome("optimal" if met else "infeasible", "No variable is free.", start, 0 * self.least, 0.0)
         route = backend()
         if route is None:
             raise InputError(f"{HOW_TO_INSTALL}.")
-        status, message, x, duals = (self._by_cyipopt if route == "cyipopt" else self._by_program)(
-            start, options
-        )
+        status, message, x, duals = (self._by_cyipopt if route == "cyipopt" else self._by_program)(start, options)
         return Outcome(status, message, x, duals, self._kkt_error(x, duals))
 
     def _bodies(self, x: Array) -> Array:
@@ -174,9 +162,7 @@ class Program:
             hessian=lambda x, multipliers, factor: tape.hessian(x, self._weighted(factor, multipliers)),
             hessianstructure=lambda: tape.hessian_structure,
         )
-        problem = cyipopt.Problem(
-            len(start), len(self.least), callbacks, self.lower, self.upper, self.least, self.most
-        )
+        problem = cyipopt.Problem(len(start), len(self.least), callbacks, self.lower, self.upper, self.least, self.most)
         for key, setting in options.items():
             _set_option(problem, key, setting)
         x, info = problem.solve(start)
@@ -223,6 +209,4 @@ def _set_option(problem: Any, key: str, setting: Any) -> None:
     try:
         problem.add_option(key, float(setting) if real else setting)
     except TypeError:
-        raise InputError(
-            f"IPOPT does not take the option {key}={setting}; check its name and its value."
-        ) from None
+        raise InputError(f"IPOPT does not take the option {key}={setting}; check its name and its value.") from None

@@ -55,9 +55,7 @@ class Tape:
         self._chain_rule = []
         for nodes, edges in self.levels:
             edge, source = self._entries(self.child[edges])
-            keys, target = np.unique(
-                self.parent[edges][edge] * count + self.variable[source], return_inverse=True
-            )
+            keys, target = np.unique(self.parent[edges][edge] * count + self.variable[source], return_inverse=True)
             self.size[nodes] = np.bincount(keys // count - nodes.start)
             self.start[nodes] = len(self.variable) + np.cumsum(self.size[nodes]) - self.size[nodes]
             entries = slice(len(self.variable), len(self.variable) + len(keys))
@@ -80,9 +78,7 @@ class Tape:
         i, j, is_product = self.variable[left], self.variable[right], (self.operator[nodes] == PRODUCT)[row]
         factor = (self.scale[first] * self.scale[last])[row] * (1 + (is_product & (i == j)))
         kept = is_product | (i >= j)
-        keys, target = np.unique(
-            (np.maximum(i, j) * len(self.variables) + np.minimum(i, j))[kept], return_inverse=True
-        )
+        keys, target = np.unique((np.maximum(i, j) * len(self.variables) + np.minimum(i, j))[kept], return_inverse=True)
         return keys, target, nodes[row][kept], left[kept], right[kept], factor[kept]
 
     @property

@@ -34,9 +34,7 @@ class Walk:
             visited = [self._visit(expression) for expression in expressions]
         finally:
             sys.setrecursionlimit(limit)
-        self.outputs = [
-            self._node(SUM, [(n, scale, 0.0)] if n >= 0 else [], shift) for n, scale, shift in visited
-        ]
+        self.outputs = [self._node(SUM, [(n, scale, 0.0)] if n >= 0 else [], shift) for n, scale, shift in visited]
         self._seen.clear()
 
     def _node(self, operator: int, inputs: Sequence[Affine], parameter: float = 0.0) -> int:

@@ -1,0 +1,183 @@
+"""A table's assets, sorted into those that can be solved together and those that cannot."""
+
+import math
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from dtopt.analysis.fleet.members import Choices, Members
+from dtopt.analysis.fleet.separate import SeparateMembers
+from dtopt.analysis.fleet.vectorised import VectorisedMembers
+from dtopt.analysis.optimum import optimum
+from dtopt.analysis.registry import REGISTRY, model_of
+from dtopt.analysis.search import Landscape
+from dtopt.arrays import Array
+from dtopt.errors import InputError
+from dtopt.models.protocol import Vectorised
+from dtopt.study import PER_HOUR, Study
+from dtopt.study.law_specs import LawSpec
+from dtopt.study.metrics import DOWNTIME
+from dtopt.study.paths import places, replaced
+from dtopt.study.quantities import YEAR
+from dtopt.tables.assets import AssetTable
+
+_TEMPLATE_TRIES = 50
+
+
+class Fleet:
+    """The good rows of a table. Building it rejects the rows whose cells do not fit together."""
+
+    def __init__(self, study: Study, table: AssetTable, executor: Executor | None) -> None:
+        self.study, self.table = study, table
+        self.members: list[Members] = []
+        alone = [rows for group in self._groups() if len(rows := self._vectorise(group))]
+        self.separate = SeparateMembers(study, table, np.sort(np.concatenate(alone)), executor) if alone else None
+        self.members += [self.separate] if self.separate else []
+        self.rows = np.sort(np.concatenate([np.empty(0, dtype=int), *(members.rows for members in self.members)]))
+        self._positions = [np.searchsorted(self.rows, members.rows) for members in self.members]
+        stated = table.numbers.get("hours_per_year", np.full(len(table.bad), math.nan))[self.rows]
+        self.hours_per_year = np.where(np.isnan(stated), study.hours_per_year, stated)
+        self.shares = self.hours_per_year / YEAR
+
+    def asset(self, row: int) -> Study:
+        return self.study.with_values(self.table.values_of(row))
+
+    def gathered(self, parts: list[Array]) -> Array:
+        """One array for the fleet, from one for each group of members."""
+        if len(parts) == 1:
+            return parts[0]
+        whole = np.empty((*parts[0].shape[:-1], len(self.rows)), dtype=parts[0].dtype)
+        for positions, part in zip(self._positions, parts, strict=True):
+            whole[..., positions] = part
+        return whole
+
+    def joined(self, parts: list[Choices]) -> Choices:
+        return Choices(self.gathered([part.hours for part in parts]), self.gathered([part.values for part in parts]))
+
+    def best(self, weights: Array) -> Choices:
+        return self.joined([members.best(weights) for members in self.members])
+
+    def at(self, some: Array, hours: Array) -> Array:
+        values = np.empty((len(PER_HOUR), len(some)))
+        for members, positions in zip(self.members, self._positions, strict=True):
+            if (mine := np.isin(some, positions)).any():
+                values[:, mine] = members.at(np.searchsorted(positions, some[mine]), hours[:, mine])
+        return values
+
+    def without_optimum(self, choices: Choices) -> Array:
+        parts = (Choices(choices.hours[:, at], choices.values[:, at]) for at in self._positions)
+        return self.gathered([members.without_optimum(part) for members, part in zip(self.members, parts, strict=True)])
+
+    def keep_running(self) -> bool:
+        """Bound the intervals so that no price can take an asset's downtime past 1. False if that changes nothing.
+
+        It is slow and seldom needed, so it waits until a plan has gone that far.
+        """
+        vectorised = (each for each in self.members if isinstance(each, VectorisedMembers))
+        unbounded = [each for each in vectorised if DOWNTIME not in each.limited]
+        for members in unbounded:
+            members.limited.append(DOWNTIME)
+            members.narrow_to_limits()
+        return bool(unbounded)
+
+    def why_no_answer(self, row: int) -> str:
+        """The message that `solve` gives for this asset."""
+        try:
+            asset = self.asset(row)
+            if optimum(Landscape(model_of(asset)), asset.goal.resolved).best.violation:
+                return "goal.limits: this asset's own limits cannot be met; ease them."
+        except InputError as error:
+            return str(error)
+        return "the totals would take this asset's interval to zero, or stop it all the time; give it a `min`."
+
+    def _groups(self) -> Iterator[Array]:
+        """Rows whose studies have the same shape, and differ in numbers alone."""
+        table, known = self.table, places(self.study)
+        keys: dict[str, Any] = {f"text {path}": column for path, column in table.texts.items()}
+        for path, column in table.numbers.items():
+            place = known[path]
+            if (
+                place.value is None
+                or isinstance(place.owner, LawSpec)
+                or place.keys[-1] in place.owner.alternatives
+                or any(path.startswith(f"{text}.") for text in table.texts)
+            ):
+                keys[f"empty {path}"] = np.isnan(column)
+        frame = pl.DataFrame({"row": np.arange(len(table.bad)), "all": np.ones(len(table.bad), dtype=bool), **keys})
+        for rows in frame.filter(~table.bad).group_by("all", *keys, maintain_order=True).agg("row")["row"]:
+            yield rows.to_numpy().astype(int)
+
+    def _vectorise(self, rows: Array) -> Array:
+        """Add the rows as one group of members, or give them back to be solved one at a time."""
+        model_type = REGISTRY[self.study.model].model
+        if not isinstance(model_type, Vectorised) or len(self.study.tasks) != 1:
+            return rows
+        for tried, row in enumerate(rows[:_TEMPLATE_TRIES].tolist()):
+            try:
+                template = self.asset(row)
+            except InputError as error:
+                self.table.reject([row], None, str(error))
+            else:
+                rows = rows[tried:]
+                break
+        else:
+            return rows[_TEMPLATE_TRIES:]
+        while len(rows):
+            study = self._with_arrays(template, rows)
+            broken = np.zeros(len(rows), dtype=bool)
+            for law in (place.value for place in places(study).values() if isinstance(place.value, LawSpec)):
+                broken |= np.any(np.broadcast_arrays(broken, *law.faults().values()), axis=0)
+            if not broken.any():
+                if (assets := model_type.assets(study, len(rows))) is None:
+                    return rows
+                members = VectorisedMembers(study, assets, rows)
+                if not (broken := members.broken).any():
+                    if not members.narrow_to_limits():
+                        return rows
+                    self.members.append(members)
+                    break
+            self.table.reject(rows[broken], None, self.why_no_answer)
+            rows = rows[~broken]
+        return rows[:0]
+
+    def _with_arrays(self, template: Study, rows: Array) -> Study:
+        """The template, with an array wherever these assets differ from it."""
+        own, known = template.hours_per_year, places(template)
+        years = self.table.numbers.get("hours_per_year")
+        stated = places(self.study) | {path: place for path, place in known.items() if path not in self.table.numbers}
+        arrays: dict[str, Any] = {}
+        if years is not None:  # what the study states in calendar units goes with each asset's working hours
+            ratio = np.where(np.isnan(years[rows]), self.study.hours_per_year, years[rows])
+            for source, base in ((self.study, self.study.hours_per_year), (template, own)):
+                before, after = places(source), places(source.with_values({"hours_per_year": base * (1 - 1e-4)}))
+                for path in (
+                    path for path in before if path in known and (source is template) != (path in self.table.numbers)
+                ):
+                    arrays |= (
+                        _scaled(path, before[path].value, after[path].value, ratio / base)
+                        if before[path].kind or path.endswith(".allowed")
+                        else {}
+                    )
+        for path, column in self.table.numbers.items():
+            if not np.isnan(values := column[rows]).all():
+                default = arrays.get(path, stated[path].value)
+                arrays[path] = values if default is None else np.where(np.isnan(values), default, values)
+        for path, values in arrays.items():
+            if known[path].value is not None:
+                template = replaced(template, known[path].keys, values)
+        return template
+
+
+def _scaled(path: str, value: Any, shortened: Any, ratio: Array) -> dict[str, Any]:
+    """A value for each asset, from how it moved when the working year was shortened a little."""
+    if value == shortened:
+        return {}
+
+    def each(before: float, after: float) -> Array:
+        power = 0 if before == after else round(math.log(after / before) / math.log(1 - 1e-4))
+        return np.asarray(before * ratio**power)
+
+    return {path: tuple(map(each, value, shortened)) if isinstance(value, tuple) else each(value, shortened)}

@@ -1,0 +1,79 @@
+"""Many independent one-variable problems at once. `rows` says which of them a call is about."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from dtopt.arrays import Array
+
+# The first steps only need to come near, so they ask for fewer digits.
+_PRECISIONS = (1e-2, 1e-3, 1e-6)
+_FULL_PRECISION, _LAST_STEP, _LONGEST_STEP, _MOST_STEPS = 1e-10, 1e-4, 4.0, 100
+
+
+def balance_points(
+    balance: Callable[[Array, Array, float], tuple[Array, Array]], guess: Array, low: Array, high: Array
+) -> Array:
+    """Where each rising function of x reaches 1, or the end of [low, high] that is nearest to that.
+
+    `balance(rows, x, precision)` gives the function and its derivative in ln x. It is roughly a power of x,
+    so Newton's method works on the logarithms of both, inside a bracket.
+    """
+    x, rows = np.log(np.clip(guess, low, high)), np.arange(len(guess))
+    floor, ceiling = np.log(low), np.log(high)
+    below, above, found = np.full(len(x), -math.inf), np.full(len(x), math.inf), np.empty(len(x))
+    for count in range(_MOST_STEPS):
+        precision = _PRECISIONS[count] if count < len(_PRECISIONS) else _FULL_PRECISION
+        with np.errstate(all="ignore"):
+            value, slope = balance(rows, np.exp(x), precision)
+            excess = np.log(np.maximum(value, 1e-300))
+            step = np.where(np.isfinite(value) & (slope > 0), -excess * value / slope, -np.sign(excess) * _LONGEST_STEP)
+        sure = np.abs(excess) > 30 * precision
+        below, above = np.where(sure & (excess < 0), x, below), np.where(sure & (excess > 0), x, above)
+        moved = x + np.clip(step, -_LONGEST_STEP, _LONGEST_STEP)
+        outside = np.flatnonzero(((moved <= below) | (moved >= above)) & np.isfinite(below) & np.isfinite(above))
+        moved[outside] = (below[outside] + above[outside]) / 2
+        moved = np.clip(moved, floor, ceiling)
+        found[rows] = moved
+        at_end = sure & (moved == x)
+        going = np.flatnonzero(~at_end & ((np.abs(moved - x) > _LAST_STEP) | (precision > 1e-6)))
+        if not len(going):
+            break
+        rows, x, below, above, floor, ceiling = (each[going] for each in (rows, moved, below, above, floor, ceiling))
+    return np.where(found <= np.log(low), low, np.where(found >= np.log(high), high, np.exp(found)))
+
+
+def scanned_minima(objective: Callable[[Array, Array], Array], grid: Array) -> Array:
+    """The global minimum of each problem, from its samples in grid[:, row] and the two lowest dips among them."""
+    from scipy.optimize.elementwise import find_minimum
+
+    rows = np.arange(grid.shape[1])
+    values = np.array([objective(rows, x) for x in grid])
+    best, least = grid[values.argmin(axis=0), rows], values.min(axis=0)
+    is_dip = (values[1:-1] < values[:-2]) & (values[1:-1] <= values[2:]) & (grid[1:-1] < grid[2:])
+    depth = np.where(is_dip, values[1:-1], math.inf)
+    for dip in np.argsort(depth, axis=0, kind="stable")[:2]:
+        some = np.flatnonzero(is_dip[dip, rows])
+        if len(some):
+            bracket = tuple(np.log(grid[dip[some] + offset, some]) for offset in range(3))
+            polished = find_minimum(
+                lambda y, row: objective(row.astype(int), np.exp(y)),
+                bracket,
+                args=(some,),
+                tolerances={"xatol": 1e-8, "xrtol": 0},
+            )
+            better = polished.f_x < least[some]
+            best[some[better]], least[some[better]] = np.exp(polished.x[better]), polished.f_x[better]
+    return np.asarray(best)
+
+
+def last_inside(is_inside: Callable[[Array], Array], inside: Array, outside: Array) -> Array:
+    """By bisection, the point nearest to `outside` that is still inside; `outside` itself if that is."""
+    reached = is_inside(outside)
+    near, far = inside.copy(), outside.copy()
+    for _ in range(48):
+        middle = np.sqrt(near * far)
+        holds = is_inside(middle)
+        near, far = np.where(holds, middle, near), np.where(holds, far, middle)
+    return np.where(reached, outside, near)

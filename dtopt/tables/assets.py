@@ -1,0 +1,233 @@
+"""An asset table: one row for each machine, and one column for each input that differs from the study."""
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from dtopt.arrays import Array
+from dtopt.errors import InputError, nearest, quoted, unknown
+from dtopt.study import Study
+from dtopt.study.fields import Kind, multiple_in
+from dtopt.study.files import PathLike, typed_value
+from dtopt.study.parts import Part
+from dtopt.study.paths import Place, can_vary, places
+from dtopt.study.quantities import Units
+from dtopt.tables.numbers import parse_numbers, split_header, split_units
+from dtopt.tables.reading import NoHeaderError, Table, read_table
+
+MOST_PROBLEMS_SHOWN = 1000
+AssetSource = PathLike | pl.DataFrame | Mapping[str, Any]
+
+
+@dataclass
+class AssetTable:
+    table: Table
+    name_column: str
+    headers: dict[str, str]  # by path
+    numbers: dict[str, Array] = field(default_factory=dict)  # in hours; NaN keeps the study's value
+    texts: dict[str, pl.Series] = field(default_factory=dict)  # laws, lists and words; null keeps it
+    problems: list[tuple[int, str]] = field(default_factory=list)  # (row, message), as far as they are shown
+    bad: Array = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.bad = np.zeros(len(self.table.frame), dtype=bool)
+
+    def values_of(self, row: int) -> dict[str, Any]:
+        """What one row changes in the study."""
+        numbers = {path: float(column[row]) for path, column in self.numbers.items() if not np.isnan(column[row])}
+        return numbers | {path: _typed(path, column[row]) for path, column in self.texts.items() if column[row]}
+
+    def reject(self, rows: Iterable[int] | Array, column: str | None, cause: Any) -> None:
+        """Mark rows as bad. `cause` is a message, or gives the message for a row."""
+        rows = np.asarray(rows, dtype=int)
+        self.bad[rows] = True
+        for row in rows[:MOST_PROBLEMS_SHOWN].tolist():
+            message = cause(row) if callable(cause) else cause
+            self.problems.append((row, f"{self.table.place(row, column or self._column_in(message))}: {message}"))
+
+    def _column_in(self, message: str) -> str | None:
+        """The header of the input that a study's error message is about."""
+        place, _, cause = message.partition(": ")
+        inside = [path for path in self.headers if f"{path}.".startswith(f"{place}.")]
+        named = [path for path in inside if re.search(rf"\b{re.escape(path.rpartition('.')[2])}\b", cause)]
+        return self.headers[(named or inside)[0]] if inside else None
+
+    @property
+    def messages(self) -> list[str]:
+        shown = sorted(self.problems)[:MOST_PROBLEMS_SHOWN]
+        unshown = np.count_nonzero(self.bad) - len({row for row, _ in shown})
+        return [message for _, message in shown] + [f"... and {unshown:,} more rows."] * bool(unshown)
+
+
+def _typed(path: str, text: str) -> Any:
+    if path.endswith(".allowed") and not text.startswith("["):
+        return [typed_value(item) for item in re.split(r"[;|]|,(?!\d)|(?<!\d),", text) if item.strip()]
+    return typed_value(text.lower() if text.lower() in ("true", "false") else text)
+
+
+def read_assets(source: AssetSource, study: Study) -> AssetTable:
+    table = _table(source)
+    name_columns = [header for header in table.frame.columns if header.lower() == "asset"]
+    if not name_columns:
+        raise InputError(f'{table.path}: there is no column "asset"; add one that names each machine.')
+    if not table.frame.height:
+        raise InputError(f"{table.path}: the table has a header but no assets; add one row for each.")
+    known = places(study)
+    columns = _columns(table, known)
+    assets = AssetTable(table, name_columns[0], {path: header for path, (header, _) in columns.items()})
+    names = table.frame[assets.name_column].cast(pl.String)
+    assets.reject(names.is_null().arg_true(), assets.name_column, "the asset has no name; give it one.")
+    repeated = (~names.is_first_distinct() & names.is_not_null()).arg_true()
+    assets.reject(repeated, assets.name_column, lambda row: f"{quoted(names[row])} is listed already; rename one.")
+    for path in sorted(columns, key=lambda path: path != "hours_per_year"):  # it scales the others' units
+        header, unit = columns[path]
+        if kind := known[path].kind:
+            _read_numbers(assets, path, kind, unit, study)
+        else:
+            assets.texts[path] = _with_unit(table.frame[header].cast(pl.String), unit)
+    return assets
+
+
+def _table(source: AssetSource) -> Table:
+    if isinstance(source, pl.DataFrame) or hasattr(source, "items"):
+        columns: Any = source.to_dict() if isinstance(source, pl.DataFrame) else source
+        try:
+            frame = pl.DataFrame(
+                {str(k): v if isinstance(v, list | pl.Series) else _as_column(v) for k, v in columns.items()},
+                strict=False,
+            )
+        except (pl.exceptions.PolarsError, TypeError) as error:
+            raise InputError(f"assets: these columns do not make a table ({error}); give them equal lengths.") from None
+        return Table(frame, np.arange(1, frame.height + 1), Path("assets"))
+    try:
+        return read_table(source, lambda cells: any(cell.strip().lower() == "asset" for cell in cells), short_rows=True)
+    except NoHeaderError as error:
+        if not error.likeliest:
+            raise
+        found = ", ".join(map(quoted, error.likeliest[:8]))
+        raise InputError(
+            f'{source}: no column is named "asset" (found {found}); rename the one that names each machine.'
+        ) from None
+
+
+def _as_column(values: Any) -> Any:
+    array = np.asarray(values)
+    return array if array.dtype != object else [None if value != value else value for value in array.tolist()]
+
+
+def _columns(table: Table, known: Mapping[str, Place]) -> dict[str, tuple[str, str | None]]:
+    """The header and the unit of each path. Other columns are the user's own, unless they look like a path."""
+    usable = [
+        path
+        for path, place in known.items()
+        # A lone word such as "component" is more likely a label of the user's than a whole table.
+        if can_vary(place)
+        and not path.startswith("goal.objective")
+        and ("." in path or not isinstance(place.value, Part | None))
+    ]
+    by_lower, roots = {path.lower(): path for path in usable}, {path.partition(".")[0] for path in known}
+    columns: dict[str, tuple[str, str | None]] = {}
+    mistakes = []
+    for header in table.frame.columns:
+        name, unit = (header, None) if header.lower() in by_lower else split_header(header)
+        if path := name if name in usable else by_lower.get(name.lower()):
+            if path in columns:
+                mistakes.append(f"{quoted(header)} and {quoted(columns[path][0])} set the same input; keep one.")
+            columns[path] = header, unit
+        elif (
+            "." in name.strip(".")
+            and (nearest(name.partition(".")[0], roots, cutoff=0.75) or any(p.endswith(f".{name}") for p in usable))
+        ) or nearest(name, usable, cutoff=0.85):
+            mistakes.append(f"column {quoted(header)}: {unknown('path', name, usable)}")
+    if mistakes:
+        raise InputError("\n".join(f"{table.path}: {mistake}" for mistake in mistakes))
+    return columns
+
+
+def _with_unit(cells: pl.Series, unit: str | None) -> pl.Series:
+    """The header's unit after each bare number in a list of intervals."""
+    return cells.str.replace_all(r"(\d)\s*(;|\||, |$)", f"${{1}} {unit.replace('$', '$$')}${{2}}") if unit else cells
+
+
+def _read_numbers(assets: AssetTable, path: str, kind: Kind, header_unit: str | None, study: Study) -> None:
+    header, reader = assets.headers[path], study.reader
+    cells = assets.table.frame[header]
+    # A year of a part-time machine has fewer hours, so a value goes with hours_per_year to the power −1, 0 or 1.
+    halved = replace(reader, hours_per_year=reader.hours_per_year / 2)
+    values, power = np.full(len(cells), np.nan), np.zeros(len(cells))
+
+    def convert(rows: Array, text: Any, numbers: Array | float) -> None:
+        value, at_half = kind.convert(text, reader), kind.convert(text, halved)
+        values[rows] = numbers * value
+        if value != at_half:
+            power[rows] = np.log2(value / at_half)
+
+    in_memory = cells.dtype.is_numeric()
+    if in_memory:
+        numbers, units, parsed = (
+            cells.cast(pl.Float64).fill_null(np.nan).to_numpy(),
+            pl.Series([None] * 1).clear(len(cells)),
+            None,
+        )
+    else:
+        digits, units = split_units(cells.cast(pl.String))
+        parsed = parse_numbers(digits, assets.table)
+        numbers = parsed.values
+    left = ~np.isnan(numbers) if parsed is None else cells.is_not_null().to_numpy().copy()
+    for unit, rows in _groups(units.cast(pl.String), np.flatnonzero(~np.isnan(numbers))):
+        stated = unit or header_unit
+        try:
+            convert(
+                rows, _one(stated, kind, reader) if stated else 1.0 if in_memory else typed_value("1"), numbers[rows]
+            )
+        except InputError as error:
+            if not unit and (header_unit or numbers[rows].any()) and len(rows) == np.count_nonzero(left):
+                remedy = (
+                    str(error)
+                    if header_unit
+                    else f'its numbers have no unit; add one, as in "{path} [{_EXAMPLES[kind.form]}]".'
+                )
+                raise InputError(f"{assets.table.path}: column {quoted(header)}: {remedy}") from None
+        else:
+            left[rows] = False
+    if parsed is not None and parsed.ambiguous.any():
+        assets.reject(np.flatnonzero(parsed.ambiguous), header, lambda row: parsed.complaint(row, cells[row]))
+        left &= ~parsed.ambiguous
+    # What is left is words, such as "never" or "every 4 years", and mistakes.
+    for text, rows in _groups(cells.cast(pl.String), np.flatnonzero(left)):
+        try:
+            if path.endswith(".current") and multiple_in(text):
+                assets.texts[path] = assets.texts.get(path, cells.clear(len(cells))).scatter(rows, text)
+            else:
+                convert(rows, kind.parse(typed_value(text or ""), reader) and typed_value(text or ""), 1.0)
+        except InputError as error:
+            assets.reject(rows, header, str(error))
+    if "hours_per_year" in assets.numbers and power.any():
+        values *= np.nan_to_num(assets.numbers["hours_per_year"] / study.hours_per_year, nan=1.0) ** power
+    wrong = np.flatnonzero(~np.isnan(values) & ~kind.accepts(values))
+    assets.reject(wrong, header, lambda row: kind.complaint(cells[row], values[row]))
+    values[wrong] = np.nan
+    assets.numbers[path] = values
+
+
+_EXAMPLES = {"time": "h", "interval": "days", "rate": "/year", "time rate": "h/year"}
+
+
+def _one(unit: str, kind: Kind, reader: Units) -> str:
+    """One of a unit, as a quantity. Headers also write "1/year"."""
+    return f"1 {unit.removeprefix('1') if re.match(r'1 ?/', unit) else unit}"
+
+
+def _groups(labels: pl.Series, rows: Array) -> Iterable[tuple[str | None, Array]]:
+    """These rows, by their label."""
+    if labels.null_count() == len(labels):
+        return [(None, rows)] if len(rows) else []
+    grouped = (
+        pl.DataFrame({"label": labels.gather(rows), "row": rows}).group_by("label", maintain_order=True).agg("row")
+    )
+    return [(label, members.to_numpy()) for label, members in zip(grouped["label"], grouped["row"], strict=True)]
