@@ -4,9 +4,7 @@ import numpy as np
 import polars as pl
 
 
-def delay_log(
-    rng, rate, delay, detects=1.0, sudden=0.0, *, spacing, cycles, assets=1, jitter=0.0, counts=True
-):
+def delay_log(rng, rate, delay, detects=1.0, sudden=0.0, *, spacing, cycles, assets=1, jitter=0.0, counts=True):
     """Assets in steady state, with a visit just done at time 0. `delay(rng, n)` draws delays, in hours."""
     frames, warm = [], int(np.ceil(20 / detects))
     for asset in range(assets):

@@ -28,9 +28,7 @@ def read(tmp_path):
 def check(log):
     assert (log.time.tolist(), log.event.tolist()) == ([48, 240], [FAILURE, INSPECTION])
     assert (log.start.tolist(), log.end.tolist(), log.rows.used) == ([0], [480], 4)
-    np.testing.assert_array_equal(
-        [log.found, log.downtime, log.cost], [[np.nan, 2], [1.5, 0.5], [1200.5, 100]]
-    )
+    np.testing.assert_array_equal([log.found, log.downtime, log.cost], [[np.nan, 2], [1.5, 0.5], [1200.5, 100]])
 
 
 @pytest.mark.parametrize(

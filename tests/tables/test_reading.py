@@ -113,9 +113,7 @@ def test_workbook_keeps_digits_dates_and_row_numbers(tmp_path):
         sheet = book.add_worksheet("Data")
         sheet.write_row(2, 1, ["asset", "rate", "time"])
         sheet.write_row(4, 1, ["007", 1.23456789e-11])
-        sheet.write_datetime(
-            4, 3, datetime.datetime(2024, 2, 1, 6, 30), book.add_format({"num_format": "dd/mm/yy"})
-        )
+        sheet.write_datetime(4, 3, datetime.datetime(2024, 2, 1, 6, 30), book.add_format({"num_format": "dd/mm/yy"}))
     table = read_table(tmp_path / "book.xlsx", has_asset)
     asset, rate, time = table.frame.row(0)
     assert (asset, float(rate), time[:16]) == ("007", 1.23456789e-11, "2024-02-01 06:30")

@@ -39,7 +39,7 @@ def advised(
         effects.add_means("replacement", data.planned)
     study = study.with_values({path: stated(path, value) for path, value in effects.values.items()})
     study = with_law(study, best.family, best.values)
-    if downtime := compared_downtime(log, _downtimes(study, fit, best, data)):
+    if downtime := compared_downtime(log, _downtimes(study, fit, best, log, data)):
         fit = replace(fit, comparison={**fit.comparison, "downtime_h": downtime})
     if fit.verdict != "supported":
         return fit
@@ -55,11 +55,12 @@ def advised(
     return replace(fit, recommendation=advice, notes=[*fit.notes, *_beyond_the_log(advice.interval.value, data, study)])
 
 
-def _downtimes(study: Study, fit: Fit, best: Fitted, data: History | Lives) -> dict[int, float]:
+def _downtimes(study: Study, fit: Fit, best: Fitted, log: Log, data: History | Lives) -> dict[int, float]:
     """What the fitted study predicts for each kind of event, on the log's own dates."""
     failures = fit.comparison["failures"].predicted
-    if isinstance(study, ComponentStudy):
-        return {FAILURE: failures * study.component.failure.downtime}
+    if isinstance(study, ComponentStudy):  # not every failed life is a failure row, nor the other way round
+        rows = ((log.event == FAILURE) & ~log.bounding).sum() / fit.comparison["failures"].observed
+        return {FAILURE: float(failures * rows * study.component.failure.downtime)}
     assert isinstance(study, DelayTimeStudy)
     assert isinstance(data, History)
     defect, finds = study.defects[0], process_of(best.family, best.values).expected(data)[1].sum()

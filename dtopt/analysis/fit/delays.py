@@ -1,5 +1,6 @@
 """The delay-time model fitted to a log, with the verdict on whether the log can tell."""
 
+import math
 from concurrent.futures import Executor
 from dataclasses import replace
 from functools import partial
@@ -66,6 +67,8 @@ def fit_delays(log: Log, start: Fit, options: Options, executor: Executor | None
     process = process_of(best.family, best.values)
     expected, finds = process.expected(history)
     ranges = ranges_of(fits, ["rate", "mean", "detects"], executor)
+    if guess is not None and "rate" not in options.fixed:
+        ranges["rate"] = _with_error_of_guess(ranges["rate"], guess, history)
     comparison = {"failures": Comparison(failures, float(expected.sum()))}
     if history.counted.any():
         counted = history.counted
@@ -73,7 +76,12 @@ def fit_delays(log: Log, start: Fit, options: Options, executor: Executor | None
     # The mixed objective is not a likelihood, so its AIC cannot be set against the rival's.
     supported = chance <= LEVEL and (guess is not None or best.candidate.aic < rival.aic)
     bands = checks.bands_of(history, ages, process)
-    notes = [*fit.notes, *checks.bunching(history, expected, log.day), *checks.misfit(bands)]
+    notes = [
+        *fit.notes,
+        *checks.bunching(history, expected, log.day),
+        *checks.misfit(bands),
+        *words.on_replacements(log),
+    ]
     if supported:
         notes += words.on_bounds(fits, ranges, "delay", rate_cap) + [words.BARELY] * (chance > LEVEL / 10)
     fit = replace(
@@ -88,6 +96,14 @@ def fit_delays(log: Log, start: Fit, options: Options, executor: Executor | None
         notes=notes,
     )
     return fit, fits, history
+
+
+def _with_error_of_guess(rate: Range, guess: float, history: History) -> Range:
+    """The mixed objective takes S as nearly exact, but it is at best the mean of counts that nobody wrote down."""
+    finds = guess * (history.visited & ~history.counted).sum()
+    error = 1.96 * math.sqrt(finds) / (finds + len(history.time) + np.nansum(history.found))
+    below, above = (math.hypot(math.log(end / rate.value), error) for end in (rate.low, rate.high))
+    return Range(rate.value, rate.value * math.exp(-below), rate.value * math.exp(above))
 
 
 def _ages(log: Log, history: History) -> Ages:

@@ -103,5 +103,11 @@ def _before_any_model(log: Log, model: str, options: Options, study: Study | Non
         assumptions=assumptions,
         notes=log.warnings,
         hours_per_year=units.hours_per_year,
-        unit=Display(study).unit() if study else ("days", log.day) if log.day else ("h", 1.0),
+        unit=_unit_to_show(log, study),
     )
+
+
+def _unit_to_show(log: Log, study: Study | None) -> tuple[str, float]:
+    if study:
+        return Display(study).unit(study.tasks[0].name)
+    return ("days", log.day) if log.day else ("h", 1.0)

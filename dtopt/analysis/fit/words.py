@@ -8,7 +8,7 @@ from dtopt.analysis.fit.options import Options
 from dtopt.analysis.fit.ranking import Fitted
 from dtopt.analysis.fit.result import Range
 from dtopt.analysis.fit.rival import LEVEL, REPLICATES
-from dtopt.tables.logs import INSPECTION, REPLACEMENT, Log
+from dtopt.tables.logs import FAILURE, INSPECTION, REPLACEMENT, Log
 
 _SAME_DAY = {
     "unknown": "is as likely to have come after it as before",
@@ -94,7 +94,7 @@ def on_guess(stated: float | None, used: float | None, history: History) -> list
         return [] if stated is None else ["Every inspection has its own count, so --found-per-inspection was not used."]
     notes = [
         f"This fit rests on the estimate of {used:g} defects found per inspection, and mostly gives it back. "
-        "The ranges take that figure as right; try a lower and a higher one."
+        "The ranges take that figure as a true average; try a lower and a higher one."
     ]
     if history.spacings.std() > 0.25 * history.spacing:
         notes.append(
@@ -102,6 +102,12 @@ def on_guess(stated: float | None, used: float | None, history: History) -> list
             "which pulls the delay and the detection down."
         )
     return notes
+
+
+def on_replacements(log: Log) -> list[str]:
+    if log.count(REPLACEMENT) <= log.count(FAILURE) / 10:
+        return []
+    return ["The log has many replacements. If it is of one part that is renewed each time, add --model component."]
 
 
 def on_scatter(dispersion: float) -> str:
