@@ -1,0 +1,1 @@
+"""The benchmark library's problems, and solvers run on them."""

@@ -1,0 +1,79 @@
+"""The files that outside solvers read and write: AMPL's .nl and .sol, and GAMS."""
+
+import io
+import re
+import unicodedata
+from dataclasses import dataclass
+from typing import Any
+
+from pyomo.repn.plugins.gams_writer import ProblemWriter_gams
+from pyomo.repn.plugins.nl_writer import NLWriter
+
+_LONGEST_NAME = 55  # GAMS takes 63, and its writer and ours may each add an ending
+
+
+def safe(text: str) -> str:
+    """Letters, digits and underscores: a name that no reader can take for anything else."""
+    letters = re.sub(r"[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text))
+    return re.sub(r"[^A-Za-z0-9]+", "_", letters).strip("_")[:_LONGEST_NAME]
+
+
+class _Labels:
+    """Safe names, which stay distinct even where case is ignored."""
+
+    def __init__(self) -> None:
+        self._given: dict[int, str] = {}
+        self._uses: dict[str, int] = {}
+
+    def __call__(self, component: Any) -> str:
+        if id(component) not in self._given:
+            index = component.index()
+            label = safe(f"{component.parent_component().local_name} {'' if index is None else index}")
+            uses = self._uses[label.lower()] = self._uses.get(label.lower(), 0) + 1
+            self._given[id(component)] = label if uses == 1 else f"{label}__{uses}"
+        return self._given[id(component)]
+
+
+@dataclass(frozen=True)
+class Nl:
+    texts: dict[str, str]  # by suffix
+    variables: list[Any]  # in the file's order
+    labels: list[str]
+
+
+def nl_of(model: Any, title: str) -> Nl:
+    model.name = safe(title) or "dtopt"
+    stream, label = io.StringIO(), _Labels()
+    written = NLWriter().write(model, stream, linear_presolve=False, scale_model=False)
+    columns = [label(variable) for variable in written.variables]
+    rows = [label(row) for row in (*written.constraints, *written.objectives)]
+    # The header tells a reader how long the names are. Pyomo's own names would carry the user's text as it is.
+    lengths = " ".join(str(max(map(len, names), default=0)) for names in (rows, columns))
+    text = re.sub(r"(?m)^ 0 0(?=\t# max name lengths)", f" {lengths}", stream.getvalue(), count=1)
+    names = {".row": "".join(f"{row}\n" for row in rows), ".col": "".join(f"{name}\n" for name in columns)}
+    return Nl({".nl": text, **names}, list(written.variables), columns)
+
+
+def gams_of(model: Any, title: str) -> str:
+    stream = io.StringIO()
+    ProblemWriter_gams()(model, stream, lambda _: True, {"labeler": _Labels(), "warmstart": True})
+    return f"* {safe(title)}, written by dtopt\n{stream.getvalue()}"
+
+
+def read_sol(text: str, count: int) -> tuple[str, list[float]]:
+    """The solver's message, and the values of the `count` variables. Raises ValueError if they are not there."""
+    message, *rest = re.split(r"(?m)^Options\s*$", text, maxsplit=1)
+    words = rest[0].split() if rest else []
+    try:
+        options = int(words[0])
+        # A count of over four says that a tolerance follows the four sizes, and that two options are left out.
+        sizes = 1 + (options - 2 if options > 4 else options)
+        duals, given = int(words[sizes + 1]), int(words[sizes + 3])
+        first = sizes + 4 + (options > 4) + duals
+        values = [float(word) for word in words[first : first + given]]
+    except (IndexError, ValueError):
+        raise ValueError("the .sol file cannot be read") from None
+    message = " ".join(message.replace("\b", "").split())
+    if len(values) != count:
+        raise ValueError(f"the .sol file has {len(values)} values for {count} variables ({message})")
+    return message, values
