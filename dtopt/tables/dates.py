@@ -92,13 +92,9 @@ def _days(parts: pl.DataFrame, order: str) -> Array:
         day=day.cast(pl.Int32, strict=False),
         undecided=pl.lit(order == "ymd") & ~year_first & (a + b).str.contains(r"^\d+$"),
     )
-    years, months, days = (
-        numbers[name].fill_null(0).to_numpy().astype(int) for name in ("year", "month", "day")
-    )
+    years, months, days = (numbers[name].fill_null(0).to_numpy().astype(int) for name in ("year", "month", "day"))
     count = ((years - 1970) * 12 + months - 1).astype("datetime64[M]")
-    first, following = (
-        start.astype("datetime64[D]").astype(int) for start in (count, count + np.timedelta64(1, "M"))
-    )
+    first, following = (start.astype("datetime64[D]").astype(int) for start in (count, count + np.timedelta64(1, "M")))
     exists = (years >= 1800) & (months >= 1) & (months <= 12) & (days >= 1)
     exists &= (days <= following - first) & ~numbers["undecided"].fill_null(True).to_numpy()
     return np.where(exists, first + days - 1, np.nan)
