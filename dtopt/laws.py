@@ -2,13 +2,15 @@
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 from scipy import special
 
 from dtopt.arrays import Array, Numbers
+from dtopt.incomplete_gamma import lower_gamma
 from dtopt.study.law_specs import LawSpec, RangeSpec
 
 _ROOT_TAU = math.sqrt(2 * math.pi)
@@ -54,10 +56,6 @@ class Law(ABC):
         """∫₀ˣ F. It keeps its digits where x − ∫₀ˣ F̄ would be rounding noise."""
         return x * self.cdf(x) - self.partial_mean(x)
 
-    def terms(self, x: Array, with_density: bool) -> tuple[Array, Numbers, Array]:
-        """F, f and the partial mean together, for the inner loops of fleets."""
-        return self.cdf(x), self.pdf(x) if with_density else 0.0, self.partial_mean(x)
-
     @property
     def spread(self) -> float:
         """About one standard deviation of ln h, taken on the upper side, where Weibull's is narrowest."""
@@ -70,8 +68,9 @@ class Law(ABC):
 
     def take(self, rows: Any) -> Self:
         """The law of some of the assets."""
-        values = (getattr(self, field.name) for field in fields(self))
-        return type(self)(*(value[rows] if np.ndim(value) else value for value in values))
+        some = object.__new__(type(self))  # with what has been cached, too
+        vars(some).update({name: value[rows] if np.ndim(value) else value for name, value in vars(self).items()})
+        return some
 
 
 @dataclass(frozen=True)
@@ -119,8 +118,12 @@ class Weibull(Law):
         return cls(shape, high / math.log(10) ** (1 / shape))
 
     def _hazard(self, x: Numbers) -> Numbers:
-        """(x/scale)^shape, held where the survival is zero anyway so that it cannot overflow."""
-        return np.minimum(x / self.scale, 800.0 ** (1 / self.shape)) ** self.shape
+        """(x/scale)^shape, held where the survival is below 1e-300 so that it cannot overflow."""
+        return np.minimum(x / self.scale, self._farthest) ** self.shape
+
+    @cached_property
+    def _farthest(self) -> Numbers:
+        return 700.0 ** (1 / self.shape)
 
     def cdf(self, x: Numbers) -> Numbers:
         return -np.expm1(-self._hazard(x))
@@ -134,12 +137,7 @@ class Weibull(Law):
         return self.shape * hazard * np.exp(-hazard) / x
 
     def partial_mean(self, x: Numbers) -> Numbers:
-        return self.expectation * special.gammainc(1 + 1 / self.shape, self._hazard(x))
-
-    def terms(self, x: Array, with_density: bool) -> tuple[Array, Numbers, Array]:
-        hazard = self._hazard(x)
-        density = self.shape * hazard * np.exp(-hazard) / x if with_density else 0.0
-        return -np.expm1(-hazard), density, self.expectation * special.gammainc(1 + 1 / self.shape, hazard)
+        return self.expectation * lower_gamma(1 + 1 / self.shape, self._hazard(x), self.expectation / self.scale)
 
     @property
     def wears_steadily(self) -> Numbers:
@@ -154,7 +152,7 @@ class Weibull(Law):
     def draw(self, rng: np.random.Generator, count: int) -> Array:
         return np.asarray(self.scale * rng.weibull(self.shape, count))
 
-    @property
+    @cached_property
     def expectation(self) -> Numbers:
         return self.scale * special.gamma(1 + 1 / self.shape)
 

@@ -57,7 +57,10 @@ def several_types(seed, types, defects):
             "rate": spread(rng, 0.002, 0.01) / steps[own] * types / defects,
             "delay": law(rng, spread(rng, 100, 300) * steps[own], shapes=(0.8, 4)),
             "sudden": rng.choice([0, 0.1]),
-            "failure": {"downtime": spread(rng, 4, 12) * steps[own] ** 0.7, "cost": spread(rng, 1500, 5000) * steps[own] ** 0.7},
+            "failure": {
+                "downtime": spread(rng, 4, 12) * steps[own] ** 0.7,
+                "cost": spread(rng, 1500, 5000) * steps[own] ** 0.7,
+            },
             "repair": {"cost": spread(rng, 100, 500) * steps[own] ** 0.7},
         }
         for index, own in enumerate(level)
@@ -95,11 +98,15 @@ def wearing_graph(seed, unit=1.0):
         for stage in range(stages):
             name = f"visit{kind}-{stage}"
             states.append({"name": name, "up": False})
-            edges.append({"from": f"s{stage}", "to": name, "inspection": f"i{kind}", "cost": cost + 300 * (stage >= sees)})
+            edges.append(
+                {"from": f"s{stage}", "to": name, "inspection": f"i{kind}", "cost": cost + 300 * (stage >= sees)}
+            )
             edges.append({"from": name, "to": "s0" if stage >= sees else f"s{stage}", "after": stop})
     inspections = [{"name": f"i{kind}"} for kind in range(types)]
     goal = {"objective": str(rng.choice(["availability", "cost"]))}
-    return Study(model="graph", states=states, transitions=edges, inspections=inspections, goal=goal, downtime_cost=500 / short)
+    return Study(
+        model="graph", states=states, transitions=edges, inspections=inspections, goal=goal, downtime_cost=500 / short
+    )
 
 
 def component(seed, unit=1.0):
@@ -111,10 +118,22 @@ def component(seed, unit=1.0):
         "failure": {"cost": spread(rng, 1000, 30000), "downtime": life * 0.02},
         "repair": {"cost": spread(rng, 200, 600), "downtime": life * 0.003},
     }
-    visit = {"name": "visit", "cost": spread(rng, 3, 100), "downtime": life * 3e-4, "detects": rng.choice([1, rng.uniform(0.3, 1)])}
+    visit = {
+        "name": "visit",
+        "cost": spread(rng, 3, 100),
+        "downtime": life * 3e-4,
+        "detects": rng.choice([1, rng.uniform(0.3, 1)]),
+    }
     replacement = {"cost": spread(rng, 200, 500), "downtime": life * 0.002} if rng.random() < 0.7 else None
     goal = {"objective": str(rng.choice(["downtime", "cost"]))}
-    return Study(model="component", clock=str(rng.choice(CLOCKS)), component=part, inspections=[visit], replacement=replacement, goal=goal)
+    return Study(
+        model="component",
+        clock=str(rng.choice(CLOCKS)),
+        component=part,
+        inspections=[visit],
+        replacement=replacement,
+        goal=goal,
+    )
 
 
 def hidden_failure(seed, unit=1.0):
@@ -122,7 +141,10 @@ def hidden_failure(seed, unit=1.0):
     rate, types = spread(rng, 1e-8, 1e-2) / unit, int(rng.integers(1, 4))
     coverage = [*np.sort(rng.uniform(0.3, 0.95, types - 1)), 1.0]
     cost = np.cumprod([spread(rng, 10, 100), *(spread(rng, 2, 30) for _ in range(types - 1))])
-    tests = [{"name": f"t{i}", "cost": cost[i], "downtime": 1e-8 * cost[i] / rate, "coverage": coverage[i]} for i in range(types)]
+    tests = [
+        {"name": f"t{i}", "cost": cost[i], "downtime": 1e-8 * cost[i] / rate, "coverage": coverage[i]}
+        for i in range(types)
+    ]
     return Study(
         model="hidden-failure",
         failure={"rate": rate, "cost": rng.choice([0, 300])},

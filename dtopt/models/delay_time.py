@@ -105,11 +105,11 @@ class DelayTime:
         return np.asarray(known + unstretched * stretch(self.study.clock, 1.0, visits, visits + known @ stop) / running)
 
     @cached_property
-    def _bound(self) -> DelayTimeBound:
+    def bound(self) -> DelayTimeBound:
         return DelayTimeBound(self.study, self.laws, self.visit, self.failure, self.repair)
 
     def explore(self, search: Search) -> Coverage:
-        return explore_nested(self.study, search, self._bound, self.span)
+        return explore_nested(self.study, search, self.bound, self.span)
 
     def details(self, hours: Intervals) -> list[Detail]:
         chains = chains_of(list(hours.values()))

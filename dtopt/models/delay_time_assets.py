@@ -3,19 +3,20 @@
 missed = Σₙ r²(1 − r)ⁿ⁻¹·K(nT),    with K = ∫F, so K′ = F and K″ = f
 """
 
+import itertools
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
-from dtopt.arrays import Array, Numbers
+from dtopt.arrays import Array
 from dtopt.laws import Law, law_of
 from dtopt.models.clocks import stretch
 from dtopt.study import DelayTimeStudy
 from dtopt.study.metrics import DOWNTIME
 
-_EXACT = 1e-14
+_EXACT, _ROUGH = 1e-12, 1e-5
 
 
 @dataclass(frozen=True)
@@ -115,43 +116,41 @@ class DelayTimeAssets:
         series = np.zeros((orders, *self.rate.shape))
         for defect, (law, detects) in enumerate(zip(self.laws, self.detects, strict=True)):
             series[:, defect] = _series(law, detects, interval, precision, orders)
+            if (blind := detects == 0).any():  # every defect is missed
+                series[0, defect, blind], series[1:2, defect, blind] = interval[blind], 1.0
         return series
 
 
 def _series(law: Law, r: Array, interval: Array, precision: float, orders: int) -> Array:
-    """Sums term by term, and lets each asset leave once what remains is negligible or has a closed form."""
+    """Sums term by term. Each asset leaves once the rest is negligible, or follows the tangent of K closely enough."""
     result, sums = np.empty((orders, len(r))), np.zeros((orders, len(r)))
     rows, passed = np.arange(len(r)), np.ones(len(r))
-    n = 0
-    while len(rows):
-        n += 1
-        age, weight = n * interval, r * r * passed
-        failed, density, mean_below = law.terms(age, with_density=orders > 1)
-        integral = age * failed - mean_below
-        sums[0] += weight * integral
-        if orders > 1:
-            sums[1] += n * weight * failed
-            sums[2] += n * n * weight * density
-        passed = passed * (1 - r)
-        # The rest is summed as if K went on along its tangent. That errs by at most its mass times 1 − F.
-        rest: Numbers = passed * (1 + n * r)
-        done = (rest * (1 - failed) <= precision * (sums[0] / interval + passed * failed)) | (r == 0)
-        if done.all() or 4 * np.count_nonzero(done) > len(rows):  # leaving costs a copy, so leave together
-            ended = sums[:, done]
-            ended[0] += (passed * (r * integral + failed * interval))[done]
-            if orders > 1:
-                ended[1] += (rest * failed)[done]
-            blind = r[done] == 0
-            ended[0, blind] = interval[done][blind]
-            ended[1:2, blind] = 1.0
-            result[:, rows[done]] = ended
-            kept = np.flatnonzero(~done)
-            rows, r, interval, passed, sums, law = (
-                rows[kept],
-                r[kept],
-                interval[kept],
-                passed[kept],
-                sums[:, kept],
-                law.take(kept),
+    last: Any = np.zeros((3, len(r)))  # K, F and f at the last term
+    for n in itertools.count(1):
+        age = n * interval
+        failed, density = law.cdf(age), law.pdf(age) if orders > 1 else last[2]
+        if n > 1 and precision > _ROUGH:  # Hermite's rule over one period is far cheaper than the closed form
+            middle = law.cdf(age - interval / 2)
+            integral = last[0] + interval / 60 * (
+                14 * (last[1] + failed) + 32 * middle + interval * (last[2] - density)
             )
+        else:
+            integral = age * failed - law.partial_mean(age)
+        last, weight = (integral, failed, density), r * r * passed
+        for order, term in enumerate(last[:orders]):
+            sums[order] += n**order * weight * term
+        passed *= 1 - r
+        rest = passed * (1 + n * r)
+        done = (rest * (1 - failed) <= precision * (sums[0] / interval + passed * failed)) | (r == 0)
+        if 4 * np.count_nonzero(done) > len(rows):  # leaving costs a copy, so they leave together
+            leaving, kept = np.flatnonzero(done), np.flatnonzero(~done)
+            tails = passed * (r * integral + failed * interval), rest * failed, 0.0
+            for order in range(orders):
+                result[order, rows[leaving]] = (sums[order] + tails[order])[leaving]
+            rows, r, interval, passed, sums, *last = (
+                each.take(kept, axis=-1) for each in (rows, r, interval, passed, sums, *last)
+            )
+            law = law.take(kept)
+        if not len(rows):
+            break
     return result

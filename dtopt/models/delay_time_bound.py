@@ -48,7 +48,11 @@ class DelayTimeBound:
         bound = _along_diagonal if nested else _over_box
         lowest = partial(bound, mean, log_miss, np.maximum(weight, 0), per_visit)
         margin = constant + in_chunks(lowest, low, high, _CHUNK * (1 if nested else 8) // len(mean))
-        if np.any(helps := (weight < 0).any(axis=1)):  # where a repair weighs more than the failure that it prevents
+        # Where a repair weighs more than the failure that it prevents, the bound needs the most that can be missed.
+        if np.minimum(weight, 0).sum() > -1e-9:
+            margin += np.minimum(weight, 0).sum(axis=0)
+        else:
+            helps = (weight < 0).any(axis=1)
             most = partial(_most_missed, left[helps], log_miss[:, helps], np.minimum(weight[helps], 0))
             margin += in_chunks(most, low, high, _CHUNK // helps.sum())
         margin = margin.max(axis=1)

@@ -8,8 +8,8 @@ import numpy as np
 from dtopt.arrays import Array
 
 # The first steps only need to come near, so they ask for fewer digits.
-_PRECISIONS = (1e-2, 1e-3, 1e-6)
-_FULL_PRECISION, _LAST_STEP, _LONGEST_STEP, _MOST_STEPS = 1e-10, 1e-4, 4.0, 100
+_PRECISIONS = (3e-2, 3e-3, 1e-4)
+_FULL_PRECISION, _LAST_STEP, _LONGEST_STEP, _MOST_STEPS = 1e-7, 5e-4, 4.0, 100
 
 
 def balance_points(
@@ -29,7 +29,7 @@ def balance_points(
             value, slope = balance(rows, np.exp(x), precision)
             excess = np.log(np.maximum(value, 1e-300))
             step = np.where(np.isfinite(value) & (slope > 0), -excess * value / slope, -np.sign(excess) * _LONGEST_STEP)
-        sure = np.abs(excess) > 30 * precision
+        sure = np.abs(excess) > (30 * precision if precision == _FULL_PRECISION else 1)
         below, above = np.where(sure & (excess < 0), x, below), np.where(sure & (excess > 0), x, above)
         moved = x + np.clip(step, -_LONGEST_STEP, _LONGEST_STEP)
         outside = np.flatnonzero(((moved <= below) | (moved >= above)) & np.isfinite(below) & np.isfinite(above))
@@ -37,7 +37,7 @@ def balance_points(
         moved = np.clip(moved, floor, ceiling)
         found[rows] = moved
         at_end = sure & (moved == x)
-        going = np.flatnonzero(~at_end & ((np.abs(moved - x) > _LAST_STEP) | (precision > 1e-6)))
+        going = np.flatnonzero(~at_end & ((np.abs(moved - x) > _LAST_STEP) | (precision > _FULL_PRECISION)))
         if not len(going):
             break
         rows, x, below, above, floor, ceiling = (each[going] for each in (rows, moved, below, above, floor, ceiling))

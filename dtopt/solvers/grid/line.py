@@ -1,19 +1,16 @@
 """The global minimum along one variable. Samples are kept, so further targets cost little."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
-from numpy.polynomial import chebyshev
-from scipy.optimize import brentq
 
 from dtopt.arrays import Array
+from dtopt.solvers.grid.patch import Patch, nodes_between
 from dtopt.solvers.grid.problem import FEASIBLE, FLAT, Function, Point, Range, Target, reach_of
 
 _OUTER_STEP = 1.2  # of the grid beyond the span, where the function has no detail left
-_NODES = chebyshev.chebpts2(13)
-_TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(_NODES, len(_NODES) - 1))
-_TO_POWERS = np.linalg.inv(np.vander(_NODES))
+_NARROWEST = 1e-6  # a patch that still does not fit is fitting noise
+Weights = tuple[float, ...]
 
 
 class Line:
@@ -30,10 +27,9 @@ class Line:
         self.grid = np.concatenate([[low], inside, [high]]) if high > low else np.array([low])
         self._first, self._last = 0, 0  # the sampled part of the grid
         self._samples = np.empty((0, 0))
-        self._minima: dict[tuple[tuple[float, ...], int], tuple[float, Array]] = {}
-
-    def at(self, x: float) -> Array:
-        return self.function(np.array([[x]]))[:, 0]
+        self._patches: dict[Range, tuple[Array, Array]] = {}
+        self._minima: dict[tuple[Weights, int], tuple[float, Array]] = {}
+        self._dips: dict[tuple[Weights, int, int], list[tuple[int, float, float]]] = {}
 
     def minimise(self, target: Target, near: Range | None = None) -> Point:
         """The best point. With `near`, start from that window and widen it until it brackets a minimum."""
@@ -63,29 +59,33 @@ class Line:
 
     def stretch(self, x: float, target: Target, level: float) -> Range:
         """The range around x in which the objective stays below the level and the ceilings are met."""
-
-        def excess(values: Array) -> Array:
-            over = target.objective(values) / max(level, 1e-300) - 1
-            return np.maximum(over, target.excesses(values).max(axis=0, initial=-1.0) - 10 * FEASIBLE)
-
-        def excess_at(y: float) -> float:
-            return float(excess(self.function(np.array([[y]])))[0])
-
+        weights = [target.weights, *(target.row(row) for row in target.limited)]
+        levels = np.array([level, *(target.ceilings[row] * (1 + 10 * FEASIBLE) for row in target.limited)])
         centre = int(np.searchsorted(self.grid, x))
-        self._sample(max(centre - 12, 0), min(centre + 12, len(self.grid)))
-        for _ in range(2):
-            grid = self.grid[self._first : self._last]
-            outside = grid[excess(self._samples) > 0]
-            below, above = outside[outside < x], outside[outside > x]
+        for first, last in ((max(centre - 12, 0), min(centre + 12, len(self.grid))), (0, len(self.grid))):
+            broken = np.array(weights) @ self._sample(first, last) > levels[:, None]
+            outside = first + np.flatnonzero(broken.any(axis=0))
+            below, above = outside[self.grid[outside] < x][-1:], outside[self.grid[outside] > x][:1]
             if len(below) and len(above):
                 break
-            self._sample(0, len(self.grid))
-        low, high = self.bounds
-        if len(below):
-            low = _root(excess_at, below[-1], min(x, grid[grid > below[-1]][0]), 1e-9)
-        if len(above):
-            high = _root(excess_at, max(x, grid[grid < above[0]][-1]), above[0], 1e-9)
-        return low, high
+        ends = list(self.bounds)
+        for side, outer in enumerate((below, above)):
+            for index in outer.tolist():
+                cell = index - side
+                low, high = (
+                    (max(x, self.grid[cell]), self.grid[index])
+                    if side
+                    else (self.grid[index], min(x, self.grid[cell + 1]))
+                )
+                roots = [
+                    self._root(weights[k], levels[k], cell, low, high, 1e-9)
+                    for k in np.flatnonzero(broken[:, index - first])
+                ]
+                ends[side] = min(roots) if side else max(roots)
+        return ends[0], ends[1]
+
+    def _at(self, x: float) -> tuple[float, Array]:
+        return x, self.function(np.array([[x]]))[:, 0]
 
     def _sample(self, first: int, last: int) -> Array:
         if self._first == self._last:
@@ -98,96 +98,96 @@ class Line:
             self._last = last
         return self._samples[:, first - self._first : last - self._first]
 
+    def _weighted(self, weights: Weights, low: float, high: float) -> tuple[Array, Array]:
+        if (low, high) not in self._patches:
+            x = nodes_between(low, high)
+            self._patches[low, high] = x, self.function(x[None])
+        x, values = self._patches[low, high]
+        return x, weights @ values
+
     def _candidates(self, target: Target, first: int, last: int) -> tuple[Array, Array]:
         """The samples, the local minima, and the points at which a ceiling is just met."""
         x, values = self.grid[first:last], self._sample(first, last)
-        objective, excesses = target.objective(values), target.excesses(values)
-        to_beat = objective.min(where=(excesses <= FEASIBLE).all(axis=0), initial=math.inf)
-        found = [self._polish(target.weights, first + dip) for dip in _dips(objective, to_beat)]
-        for row, excess in zip(target.limited, excesses, strict=True):
-            # A feasible window narrower than the grid lies around a minimum of the limited output.
-            weights = tuple(float(other == row) for other in range(len(values)))
-            dips = _dips(values[row], target.ceilings[row])
-            found += [self._polish(weights, first + dip) for dip in dips if excess[dip] > 0]
+        to_beat = target.objective(values).min(
+            where=(target.excesses(values) <= FEASIBLE).all(axis=0), initial=math.inf
+        )
+        found = [
+            self._polish(target.weights, dip)
+            for dip, _, floor in self._dips_of(target.weights, first, last)
+            if floor <= to_beat
+        ]
+        for row in target.limited:  # a feasible window narrower than the grid lies around a minimum of its output
+            dips = self._dips_of(target.row(row), first, last)
+            found += [
+                self._polish(target.row(row), dip)
+                for dip, value, floor in dips
+                if floor <= target.ceilings[row] < value
+            ]
         x, values = _with(x, values, found)
         objective, excesses = target.objective(values), target.excesses(values)
         to_beat = objective.min(where=(excesses <= FEASIBLE).all(axis=0), initial=math.inf)
         crossed = (excesses[:, :-1] > 0) != (excesses[:, 1:] > 0)
-        hopeful = np.minimum(objective[:-1], objective[1:]) < to_beat
-        roots = [
-            self._crossing(target, target.limited[ceiling], x[cell : cell + 2], values[:, cell : cell + 2])
-            for ceiling, cell in zip(*np.nonzero(crossed & hopeful), strict=True)
-        ]
+        roots = []
+        for ceiling, at in zip(
+            *np.nonzero(crossed & (np.minimum(objective[:-1], objective[1:]) < to_beat)), strict=True
+        ):
+            row, cell = target.limited[ceiling], int(self.grid.searchsorted((x[at] + x[at + 1]) / 2)) - 1
+            root, values_there = self._at(
+                self._root(target.row(row), target.ceilings[row], cell, x[at], x[at + 1], FLAT)
+            )
+            inward = x[at + (excesses[ceiling, at] > 0)] - root
+            for share in (1e-10, 1e-8, 1e-6):  # in case the function's own noise has left the root outside
+                if values_there[row] > target.ceilings[row] * (1 + FEASIBLE):
+                    root, values_there = self._at(root + share * inward)
+            roots.append((root, values_there))
         return _with(x, values, roots)
 
-    def _crossing(self, target: Target, row: int, ends: Array, values: Array) -> tuple[float, Array]:
-        seen = {ends[0]: values[:, 0], ends[1]: values[:, 1]}
+    def _dips_of(self, weights: Weights, first: int, last: int) -> list[tuple[int, float, float]]:
+        """The local minima of the samples: their index, their value, and how low it may get next to them."""
+        if (weights, first, last) not in self._dips:
+            values = weights @ self._sample(first, last)
+            padded = np.concatenate([values[1:2], values, values[-2:-1]]) if len(values) > 1 else np.repeat(values, 3)
+            left, right = padded[:-2] - values, padded[2:] - values
+            rise = np.maximum(left, right)
+            dips = np.flatnonzero((left >= 0) & (right >= 0) & (rise > FLAT * values)).tolist()
+            self._dips[weights, first, last] = [(first + at, values[at], values[at] - rise[at]) for at in dips]
+        return self._dips[weights, first, last]
 
-        def excess_at(x: float) -> float:
-            if x not in seen:
-                seen[x] = self.at(x)
-            return float(seen[x][row] - target.ceilings[row])
-
-        root = _root(excess_at, ends[0], ends[1], 1e-14)
-        return root, seen[root]
-
-    def _polish(self, weights: tuple[float, ...], index: int) -> tuple[float, Array]:
-        """The minimum next to a sample, from a polynomial through the function that is zoomed until it fits.
-
-        Interpolating takes one vectorised call, and finds a flat minimum more exactly than comparing values.
-        """
+    def _polish(self, weights: Weights, index: int) -> tuple[float, Array]:
+        """The minimum next to a sample, from a patch that is zoomed until it fits."""
         if (weights, index) not in self._minima:
             low, high = self.grid[max(index - 1, 0)], self.grid[min(index + 1, len(self.grid) - 1)]
             while True:
-                x = low + (high - low) * (_NODES + 1) / 2
-                objective = np.array(weights) @ self.function(x[None])
-                lowest = int(objective.argmin())
-                left, right = max(lowest - 1, 0), min(lowest + 1, len(x) - 1)
-                misfit = np.abs(_TO_CHEBYSHEV[-2:] @ (objective - objective[lowest])).max()
-                if misfit <= 1e-9 * np.ptp(objective) + FLAT * objective[lowest] or high - low < 1e-6:
+                x, y = self._weighted(weights, low, high)
+                lowest = int(y.argmin())
+                patch = Patch(x, y - y[lowest])
+                fits = patch.misfit <= 1e-9 * patch.y.max() + FLAT * y[lowest] or high - low < _NARROWEST
+                low, high = x[max(lowest - 1, 0)], x[min(lowest + 1, len(x) - 1)]
+                if fits:
                     break
-                low, high = x[left], x[right]
-            node = _turning_point(objective - objective[lowest], left, lowest, right)
-            best = low + (high - low) * (node + 1) / 2
-            self._minima[weights, index] = best, self.at(best)
+            turn = patch.turning_point(low, high)
+            self._minima[weights, index] = self._at(x[lowest] if turn is None else turn)
         return self._minima[weights, index]
 
-
-def _turning_point(values: Array, left: int, lowest: int, right: int) -> float:
-    powers = (_TO_POWERS @ values)[:-1].tolist()
-
-    def slope(t: float) -> float:
-        total = 0.0
-        for position, coefficient in enumerate(powers):
-            total = total * t + (len(powers) - position) * coefficient
-        return total
-
-    turns = slope(_NODES[left]) < 0 < slope(_NODES[right])
-    return float(brentq(slope, _NODES[left], _NODES[right]) if turns else _NODES[lowest])
-
-
-def _dips(values: Array, level: float) -> list[int]:
-    """The local minima of the samples that might reach below the level between their neighbours."""
-    if len(values) < 2:
-        return []
-    padded = np.concatenate([values[1:2], values, values[-2:-1]])
-    left, right = padded[:-2] - values, padded[2:] - values
-    rise = np.maximum(left, right)
-    dips = (left >= 0) & (right >= 0) & (rise > FLAT * values) & (values - rise <= level)
-    found: list[int] = np.flatnonzero(dips).tolist()
-    return found
+    def _root(self, weights: Weights, level: float, cell: int, low: float, high: float, tolerance: float) -> float:
+        """Where the weighted outputs cross the level between low and high, which lie in one cell of the grid."""
+        start, end = self.grid[cell], self.grid[cell + 1]
+        while True:
+            x, y = self._weighted(weights, start, end)
+            patch = Patch(x, y - level)
+            root = patch.root(low, high)
+            if root is None:  # the crossing is within rounding of an end
+                root = low if abs(np.interp(low, x, patch.y)) < abs(np.interp(high, x, patch.y)) else high
+            if patch.misfit <= tolerance * level or end - start < _NARROWEST:
+                return float(root)
+            nearest = int(x.searchsorted(root))
+            start, end = x[max(nearest - 2, 0)], x[min(nearest + 1, len(x) - 1)]
+            low, high = max(low, start), min(high, end)
 
 
 def _with(x: Array, values: Array, points: list[tuple[float, Array]]) -> tuple[Array, Array]:
     if not points:
         return x, values
     x = np.concatenate([x, [point for point, _ in points]])
-    order = np.argsort(x, kind="stable")
+    order = x.argsort(kind="stable")
     return x[order], np.concatenate([values, np.array([value for _, value in points]).T], axis=1)[:, order]
-
-
-def _root(function: Callable[[float], float], low: float, high: float, tolerance: float) -> float:
-    try:
-        return float(brentq(function, low, high, xtol=tolerance))
-    except ValueError:  # the sign changes within rounding of one end
-        return min(low, high, key=lambda x: abs(function(x)))

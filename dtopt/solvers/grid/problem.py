@@ -37,6 +37,10 @@ class Target:
     def _ceilings(self) -> Array:
         return np.maximum([self.ceilings[row] for row in self.limited], 1e-100).reshape(-1, 1)
 
+    def row(self, index: int) -> tuple[float, ...]:
+        """The weights that pick one output."""
+        return (0.0,) * index + (1.0,) + (0.0,) * (len(self.weights) - index - 1)
+
     def objective(self, values: Array) -> Array:
         return np.asarray(self._weights @ values)
 

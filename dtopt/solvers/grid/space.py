@@ -21,6 +21,7 @@ class Space:
     def __init__(self, function: Function, bounds: Sequence[Range], span: Range) -> None:
         self.function, self.bounds, self.span = function, np.array(bounds), span
         self.reach = np.array([reach_of(ends, span) for ends in bounds])
+        self._free: dict[tuple[tuple[float, ...], bytes], Array] = {}  # where a start leads with no ceilings
 
     def minimise(self, target: Target) -> Point:
         starts = self._grid_starts(target) if len(self.bounds) in _POINTS_PER_AXIS else self._swept_starts(target)
@@ -82,19 +83,21 @@ class Space:
         def slack(x: Array) -> Array:
             return -cached(x.tobytes())[0][1:]
 
-        options = {"ftol": 1e-15, "gtol": 1e-10, "maxiter": 500}
-        free = minimize(objective, start, jac=True, method="L-BFGS-B", bounds=self.reach, options=options).x
-        if np.all(slack(free) >= -FEASIBLE):
-            return self._sharpened(lambda x: logs(x)[:1], free)
+        if (key := (target.weights, start.tobytes())) not in self._free:
+            options = {"ftol": 1e-15, "gtol": 1e-10, "maxiter": 500}
+            found = minimize(objective, start, jac=True, method="L-BFGS-B", bounds=self.reach, options=options).x
+            self._free[key] = found
+        if np.all(slack(self._free[key]) >= -FEASIBLE):
+            return self._sharpened(lambda x: logs(x)[:1], self._free[key])
         constraint = {"type": "ineq", "fun": slack, "jac": lambda x: -cached(x.tobytes())[1][1:]}
         x = start
-        for _ in range(3):  # SLSQP stalls on a stale Hessian; a restart clears it
-            previous = x
-            x = minimize(
-                objective, x, jac=True, method="SLSQP", bounds=self.reach, constraints=constraint,
-                options={"ftol": 1e-15, "maxiter": 100},
-            ).x  # fmt: skip
-            if np.abs(x - previous).max() < 1e-6:
+        for _ in range(3):  # SLSQP can stall on a stale Hessian; a restart clears it
+            options = {"ftol": 1e-13, "maxiter": 100}
+            result = minimize(
+                objective, x, jac=True, method="SLSQP", bounds=self.reach, constraints=constraint, options=options
+            )
+            moved, x = np.abs(result.x - x).max(), result.x
+            if moved < 1e-6 or (result.success and result.nit < 30):
                 break
         for _ in range(3):  # step back inside any ceiling that SLSQP overshot
             value, slopes, _ = cached(x.tobytes())

@@ -1,0 +1,95 @@
+"""A fleet with Weibull delays beside a loop of scalar minimisations, and from file to file at scale."""
+
+import math
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+from scipy.integrate import quad
+from scipy.optimize import minimize_scalar
+from timing import medians, report, seconds, timed
+
+import dtopt
+
+SETTINGS = {"clock": "calendar", "defects.any.delay": '{law = "weibull", shape = 2, scale = "60 h"}'}
+STUDY = dtopt.load("forklifts").with_values(
+    {"clock": "calendar", "defects.any.delay": {"law": "weibull", "shape": 2, "scale": 60.0}}
+)
+VISIT, FAILURE = 2.0, 6.5  # hours of downtime
+
+
+def assets(count):
+    rng = np.random.default_rng(0)
+    return {
+        "asset": np.arange(count),
+        "defects.any.rate [/h]": rng.uniform(0.02, 0.08, count),
+        "defects.any.delay.shape": rng.uniform(0.8, 4, count),
+        "defects.any.delay.scale [h]": rng.uniform(50, 300, count),
+        "inspections.OT-1.detects": rng.uniform(0.5, 1, count),
+    }
+
+
+def one_by_one(rate, shape, scale, r):
+    """The series for the defects found, to 1e-12, with quad for H."""
+
+    def downtime(log_interval):
+        interval, found, n = math.exp(log_interval), 0.0, 0
+        while (weight := (1 - r) ** n) > 1e-12:
+            n += 1
+            found += weight * quad(lambda h: math.exp(-((h / scale) ** shape)), 0, n * interval)[0]
+        return (VISIT + FAILURE * rate * (interval - r * r * found)) / interval
+
+    found = minimize_scalar(
+        downtime, bounds=(math.log(scale / 100), math.log(scale * 20)), method="bounded", options={"xatol": 1e-6}
+    )
+    return math.exp(found.x), found.fun
+
+
+def in_memory():
+    columns, sampled = assets(100_000), 200
+    rows = np.transpose(list(columns.values())[1:])[:sampled].tolist()
+    plan, answers = dtopt.plan_fleet(STUDY, columns, solver="grid"), np.array([one_by_one(*row) for row in rows])
+    ours, loop = medians(
+        [lambda: dtopt.plan_fleet(STUDY, columns, solver="grid"), lambda: [one_by_one(*row) for row in rows]], 5
+    )
+    intervals = np.abs(plan.intervals["OT-1"][:sampled] / answers[:, 0] - 1).max()
+    downtimes = np.abs(plan.metrics.downtime[:sampled] / answers[:, 1] - 1).max()
+    print(
+        f"100,000 assets in {seconds(ours)}: {seconds(ours / 1e5)} each, against {seconds(loop / sampled)} in the loop"
+    )
+    print(f"  on {sampled} of them, intervals differ by at most {intervals:.1e} and downtimes by {downtimes:.1e}")
+    report("  times faster for each asset", loop / sampled / (ours / 1e5), at_least=1000)
+    limit = {"failures": 0.8 * plan.totals["failures"]}
+    priced, tied = timed(lambda: dtopt.plan_fleet(STUDY, columns, limit, solver="grid"))
+    print(f"  under a total on failures: {seconds(priced)}, with a gap of {tied.gap:.1e}")
+
+
+def file_to_file(count, folder):
+    table, plan = Path(folder, "assets.csv"), Path(folder, "plan.csv")
+    pl.DataFrame(assets(count)).write_csv(table, float_precision=6)
+    settings = [f"--set={path}={value}" for path, value in SETTINGS.items()]
+    start = time.perf_counter()
+    process = subprocess.Popen(
+        [sys.executable, "-m", "dtopt", "fleet", "forklifts", table, "--out", plan, *settings],
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+    )
+    _, status, usage = os.wait4(process.pid, 0)
+    elapsed, gibibytes = time.perf_counter() - start, usage.ru_maxrss / 2**20
+    assert status == 0
+    assert pl.scan_csv(plan).select(pl.len()).collect().item() == count
+    print(f"{count:,} assets from file to file, with the check: {seconds(elapsed)}, {gibibytes:.2f} GiB")
+    return elapsed, gibibytes
+
+
+if __name__ == "__main__":
+    in_memory()
+    with tempfile.TemporaryDirectory() as folder:
+        (small, _), (large, memory) = file_to_file(100_000, folder), file_to_file(1_000_000, folder)
+    report("  time over that of 100,000", large / small, at_most=12)
+    report("  GiB", memory, at_most=2)

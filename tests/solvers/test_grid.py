@@ -1,0 +1,61 @@
+import math
+
+import numpy as np
+import pytest
+
+from dtopt.solvers.grid import Line, Space, Target, multipliers
+from dtopt.solvers.grid.batch import balance_points
+
+FREE = (-math.inf, math.inf)
+
+
+def line(*outputs, bounds=FREE):
+    return Line(lambda x: np.array([output(x[0]) for output in outputs]), bounds, (-3, 3), 0.2)
+
+
+def test_a_minimum_that_is_flat_to_nine_digits():
+    point = line(lambda x: 1 + 1e-9 * np.cosh(x - 0.123)).minimise(Target((1,), (math.inf,)))
+    assert point.x == pytest.approx([0.123], abs=1e-5)
+
+
+def test_a_minimum_far_outside_the_span():
+    assert line(lambda x: np.cosh(x - 12.5)).minimise(Target((1,), (math.inf,)), near=(0, 1)).x == pytest.approx([12.5])
+
+
+@pytest.mark.parametrize("sign", [-1, 1])
+def test_an_edge_is_a_runaway_unless_it_is_a_bound(sign):
+    target = Target((1,), (math.inf,))
+    assert line(lambda x: 1 + np.exp(-sign * x)).minimise(target).runaway == sign
+    point = line(lambda x: 1 + np.exp(-sign * x), bounds=(-5, 5)).minimise(target)
+    assert (point.x[0], point.runaway) == (5 * sign, 0)
+
+
+def test_a_feasible_window_between_grid_points():
+    point = line(np.exp, lambda x: 1 + (x - 0.111) ** 2).minimise(Target((1, 0), (math.inf, 1 + 1e-8)))
+    assert (point.x[0], point.violation) == (pytest.approx(0.111 - 1e-4, abs=1e-9), 0)
+
+
+@pytest.mark.parametrize("count", [2, 3, 6])
+def test_a_ceiling_and_its_multiplier_in_several_variables(count):
+    """The least Σ aᵢ/tᵢ with Σ tᵢ ≤ 1 is (Σ √aᵢ)², and that is its multiplier too."""
+    a = np.arange(1.0, count + 1)
+
+    def function(x):
+        return np.array([a @ np.exp(-x), np.exp(x).sum(axis=0)])
+
+    target = Target((1, 0), (math.inf, 1))
+    point = Space(function, [FREE] * count, (-6, 3)).minimise(target)
+    assert np.exp(point.x) == pytest.approx(np.sqrt(a) / np.sqrt(a).sum(), rel=1e-5)
+    assert multipliers(function, target, point, [FREE] * count)[0] == {
+        1: pytest.approx(np.sqrt(a).sum() ** 2, rel=1e-5)
+    }
+
+
+def test_many_balance_points_with_bounds():
+    most = np.array([2.0, 50.0, 0.5, 1e9])
+
+    def balance(rows, x, precision):
+        return -most[rows] * np.expm1(-x), most[rows] * x * np.exp(-x)
+
+    found = balance_points(balance, np.ones(4), np.array([1e-9, 1e-9, 1e-9, 1e-3]), np.full(4, 1e6))
+    assert found == pytest.approx([math.log(2), -math.log(0.98), 1e6, 1e-3], rel=1e-6)
