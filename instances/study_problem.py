@@ -11,6 +11,7 @@ from dtopt.arrays import Array
 from dtopt.models.protocol import Model, Window
 from dtopt.study import PER_HOUR, Plan
 from dtopt_formulations.blocks import Formulation, add_limits, add_model, add_objective
+from dtopt_instances.angles import restate_in_angles
 from dtopt_instances.problem import Objective, Problem
 
 
@@ -48,6 +49,7 @@ class StudyProblem(Problem):
         add_model(model, self.formulation, self.model.study, self.plan, self.plan.bounds, self.start.tolist())
         add_limits(model, self.goal.ceilings)
         add_objective(model, self.goal)
+        restate_in_angles(model)
         return model, list(model.log_interval.values())
 
     def outputs(self, points: Array) -> Array:

@@ -22,6 +22,7 @@ from dtopt.analysis.search import Landscape, Search
 from dtopt.errors import InputError, listed
 from dtopt.study import Study
 from dtopt.study.files import PathLike, check_output, writing
+from dtopt_instances.angles import restate_in_angles
 from dtopt_instances.catalogue import Record
 
 SUFFIXES = {".nl": (".nl", ".row", ".col"), ".gms": (".gms",)}
@@ -76,6 +77,7 @@ def export_study(study: Study, path: PathLike, source: PathLike) -> Export:
             "State the effects that make it up, or choose another objective."
         )
     model, name = formulate(study), study.name or Path(source).stem
+    restate_in_angles(model)
     _write(model, name, files)
     variables, constraints = (sum(1 for _ in model.component_data_objects(kind)) for kind in (Var, Constraint))
     notes = _caveats(study, model, Search(landscape, goal))

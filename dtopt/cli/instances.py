@@ -1,4 +1,6 @@
 import shlex
+import shutil
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -18,7 +20,7 @@ def instances(
     as_json: common.AsJson = False,
 ) -> None:
     """List the bundled studies and the benchmark instances."""
-    from dtopt.report.library import catalogue_document
+    from dtopt.report.library import WIDE, catalogue_document
     from dtopt_instances.catalogue import catalogue
     from dtopt_instances.selection import select
 
@@ -30,7 +32,8 @@ def instances(
 
         chosen = [record_of(name) for name in names]
     data = {"format": 1, "instances": [record.to_dict() for record in chosen]}
-    present(context, data if as_json else None, catalogue_document(chosen))
+    narrow = sys.stdout.isatty() and shutil.get_terminal_size().columns < WIDE
+    present(context, data if as_json else None, catalogue_document(chosen, narrow))
 
 
 def save_report(context: typer.Context, document: "Document", path: Path) -> None:

@@ -4,37 +4,46 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from dtopt.errors import listed
-from dtopt.report.document import Column, Document, Number, Table
+from dtopt.report.document import Cell, Column, Document, Number, Table
 from dtopt_instances.catalogue import PROOFS, Record
 
 if TYPE_CHECKING:
     from dtopt.analysis.export import Export, LibraryExport
 
-_COLUMNS = ("Name", "Class", "Vars", "Rows", "Convexity", "Best objective", "Proof", "Source")
+WIDE = 128  # characters, which the table with every column needs
+_SHARED = ("Class", "Convexity", "Source")
 
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
-def _table(records: Sequence[Record]) -> Table:
-    rows = [
-        [
-            record.name,
-            record.kind,
-            Number(record.variables, f"{record.variables:,}"),
-            Number(record.constraints, f"{record.constraints:,}"),
-            record.convexity,
-            Number(record.best_objective, f"{record.best_objective:.10g}"),
-            record.proof or "best found",
-            record.source,
-        ]
-        for record in records
+def _cells(record: Record) -> dict[str, Cell]:
+    return {
+        "Name": record.name,
+        "Class": record.kind,
+        "Vars": Number(record.variables, f"{record.variables:,}"),
+        "Rows": Number(record.constraints, f"{record.constraints:,}"),
+        "Convexity": record.convexity,
+        "Best objective": Number(record.best_objective, f"{record.best_objective:.10g}"),
+        "Proof": record.proof or "best found",
+        "Source": record.source,
+    }
+
+
+def _tables(records: Sequence[Record], narrow: bool) -> list[Table]:
+    """A narrow terminal would fold names and numbers, so there the columns that rows share become titles."""
+    groups: dict[str, list[dict[str, Cell]]] = {}
+    for cells in map(_cells, records):
+        title = ", ".join(str(cells.pop(label)) for label in _SHARED) if narrow else ""
+        groups.setdefault(title, []).append(cells)
+    return [
+        Table(title, [Column(label) for label in rows[0]], [list(row.values()) for row in rows])
+        for title, rows in groups.items()
     ]
-    return Table("", [Column(label) for label in _COLUMNS], rows)  # type: ignore[arg-type]
 
 
-def catalogue_document(records: Sequence[Record]) -> Document:
+def catalogue_document(records: Sequence[Record], narrow: bool = False) -> Document:
     proofs = [record.proof for record in records if record.proof]
     notes = [f"{proof}: {meaning}." for proof, meaning in PROOFS.items() if proof in proofs]
     if len(proofs) < len(records):
@@ -42,7 +51,7 @@ def catalogue_document(records: Sequence[Record]) -> Document:
     notes.append("The objective is that of the exported model; for a study, the logarithm of its goal.")
     notes.append("`export` and `bench` take every name. The other commands take all but the fleets and the raw twins.")
     headline = f"{counted(len(records), 'instance')}, {len(proofs)} with a proven optimum."
-    return Document("Studies and benchmark instances", headline, tables=[_table(records)], notes=notes)
+    return Document("Studies and benchmark instances", headline, tables=_tables(records, narrow), notes=notes)
 
 
 def export_document(export: "Export") -> Document:

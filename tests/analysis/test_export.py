@@ -47,10 +47,20 @@ def test_a_raw_twin_is_the_same_problem(name, tmp_path):
     assert found == pytest.approx(RECORDS[name].best_objective, rel=1e-9)
 
 
-@pytest.mark.parametrize("name", ["forklifts", "milling-machine"])
+@pytest.mark.parametrize("name", ["forklifts", "milling-machine", "age-replacement", "bearing"])
 def test_scip_reaches_the_recorded_value(name, tmp_path):
     export_instance(name, tmp_path / "m.nl")
     assert by_scip(tmp_path / "m.nl")[0] == pytest.approx(RECORDS[name].best_objective, abs=2e-6)
+
+
+@pytest.mark.ipopt
+@pytest.mark.parametrize("changes", [{"component.onset.shape": 4}, {"replacement.max": 300.0}])
+def test_both_solvers_reach_the_answer_of_an_interpolated_study(changes, tmp_path):
+    study = dtopt.load("age-replacement").with_values(changes)
+    export_study(study, tmp_path / "m.nl", "study")
+    best = math.log(dtopt.solve(study, "grid").metrics.cost)
+    assert by_ipopt(tmp_path / "m.nl") == pytest.approx(best, abs=1e-7)
+    assert by_scip(tmp_path / "m.nl")[0] == pytest.approx(best, abs=2e-6)
 
 
 @pytest.mark.parametrize("name", ["nested-n2-s1", "nested-n3-s1"])

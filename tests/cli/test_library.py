@@ -8,7 +8,9 @@ from pathlib import Path
 import polars as pl
 import pytest
 
+from dtopt.report.library import catalogue_document
 from dtopt_instances import study_text
+from dtopt_instances.catalogue import catalogue
 
 
 def test_instances_lists_the_library(cli):
@@ -19,6 +21,14 @@ def test_instances_lists_the_library(cli):
     text = cli("instances", "fleet-n10-*", "coupled-n2-s7").out
     assert "4 instances, 4 with a proven optimum" in text
     assert "dual bound" in text
+
+
+def test_the_list_fits_a_narrow_terminal():
+    tables = catalogue_document(list(catalogue().values()), narrow=True).tables
+    widths = [sum(max(map(len, column)) + 2 for column in zip(*table.texts, strict=True)) for table in tables]
+    assert max(widths) <= 80
+    assert sum(len(table.rows) for table in tables) == len(catalogue())
+    assert tables[-1].title == "MINLP, nonconvex, generated"
 
 
 def test_instances_loads_no_numerical_library():

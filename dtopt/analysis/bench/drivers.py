@@ -32,6 +32,7 @@ SCIPY_OPTIONS: dict[str, dict[str, Any]] = {
 }
 # At its default of 1e-6, SCIP spends on broken rows all the slack that a right answer has.
 SCIP_OPTIONS = {"numerics/feastol": "1e-7"}
+_TRUTH = {"true": True, "false": False, "1": True, "0": False}
 _CLAIM = re.compile(r"(?i)(?:^|[;:,.] )objective(?: value)? ?[=:]? ?([-+]?[0-9]*\.?[0-9]+(?:e[-+]?[0-9]+)?)")
 
 
@@ -54,15 +55,15 @@ Call = Callable[[], Reply]
 
 
 def typed(options: Mapping[str, str]) -> dict[str, Any]:
-    def number(text: str) -> Any:
+    def value(text: str) -> Any:
         for kind in (int, float):
             try:
                 return kind(text)
             except ValueError:
                 pass
-        return text
+        return _TRUTH.get(text.lower(), text)
 
-    return {key: number(text) for key, text in options.items()}
+    return {key: value(text) for key, text in options.items()}
 
 
 def prepared(solver: Solver, problem: Problem, model: Any, decisions: list[Any], name: str) -> Call:
@@ -149,8 +150,7 @@ def _scipy(method: str, options: dict[str, Any], program: Program) -> Call:
 
 def set_scip_option(scip: Any, key: str, text: str) -> None:
     """PySCIPOpt converts the text to the parameter's type, except for a truth value."""
-    truth = {"true": True, "false": False, "1": True, "0": False}
-    scip.setParam(key, truth[text.lower()] if isinstance(scip.getParam(key), bool) else text)
+    scip.setParam(key, _TRUTH[text.lower()] if isinstance(scip.getParam(key), bool) else text)
 
 
 def _scip(options: Mapping[str, str], nl: Nl, name: str) -> Call:

@@ -17,7 +17,7 @@ from dtopt.analysis.bench.reference import record_of
 from dtopt.analysis.bench.solvers import BUILT_IN, Solver, missing, solvers_named
 from dtopt.analysis.parallel import mapped
 from dtopt.analysis.results import FORMAT, finite
-from dtopt.errors import InputError
+from dtopt.errors import InputError, printable
 from dtopt_instances.catalogue import Record
 from dtopt_instances.selection import select
 
@@ -144,12 +144,12 @@ def _run(time_limit: float, tolerance: float, pair: tuple[Record, Solver]) -> Ru
         instance=record.name,
         solver=solver.name,
         status=status,
-        reason=reason[:300],
+        reason=printable(reason[:300]),
         objective=verdict.objective,
         claimed_objective=claims[0] if claims else None,
         best_objective=record.best_objective,
         error=verdict.error,
-        message=answer.get("message", "")[:300],
+        message=printable(answer.get("message", "")[:300]),
         seconds=seconds,
         hardware=machine.hardware(),
         log=ending.log,

@@ -34,9 +34,10 @@ def attempt(instance: str, solver: Solver) -> dict[str, Any]:
     try:
         reply = call()
     except drivers.Failed as reason:
-        return {"status": "crashed", "reason": str(reason), "seconds": time.perf_counter() - began}
-    seconds = time.perf_counter() - began
-    Path(STARTED).unlink()
+        return {"status": "crashed", "reason": str(reason)}
+    finally:
+        seconds = time.perf_counter() - began
+        Path(STARTED).unlink()
     claims = [] if reply.claim is None else [reply.claim]
     if solver.name != "grid":  # which sets the decisions alone
         # A point states an objective too, through the variables that should follow from the decisions.
