@@ -151,4 +151,4 @@ class FleetProblem(problem.Problem):
 
         (low, high), rows = self.bounds.T, np.arange(len(self.bounds))
         found = elementwise.find_root(slope, (low, high), args=(rows,), tolerances={"xrtol": 1e-12})
-        return np.where(found.success, found.x, np.where(slope(low, rows) > 0, low, high))
+        return np.asarray(np.where(found.success, found.x, np.where(slope(low, rows) > 0, low, high)))

@@ -6,6 +6,7 @@ import unicodedata
 from dataclasses import dataclass
 from typing import Any
 
+from pyomo.core import Var
 from pyomo.repn.plugins.gams_writer import ProblemWriter_gams
 from pyomo.repn.plugins.nl_writer import NLWriter
 
@@ -21,9 +22,11 @@ def safe(text: str) -> str:
 class _Labels:
     """Safe names, which stay distinct even where case is ignored."""
 
-    def __init__(self) -> None:
+    def __init__(self, model: Any) -> None:
         self._given: dict[int, str] = {}
         self._uses: dict[str, int] = {}
+        for variable in model.component_data_objects(Var):  # so that clashes are numbered in the study's order
+            self(variable)
 
     def __call__(self, component: Any) -> str:
         if id(component) not in self._given:
@@ -43,7 +46,7 @@ class Nl:
 
 def nl_of(model: Any, title: str) -> Nl:
     model.name = safe(title) or "dtopt"
-    stream, label = io.StringIO(), _Labels()
+    stream, label = io.StringIO(), _Labels(model)
     written = NLWriter().write(model, stream, linear_presolve=False, scale_model=False)
     columns = [label(variable) for variable in written.variables]
     rows = [label(row) for row in (*written.constraints, *written.objectives)]
@@ -56,7 +59,7 @@ def nl_of(model: Any, title: str) -> Nl:
 
 def gams_of(model: Any, title: str) -> str:
     stream = io.StringIO()
-    ProblemWriter_gams()(model, stream, lambda _: True, {"labeler": _Labels(), "warmstart": True})
+    ProblemWriter_gams()(model, stream, lambda _: True, {"labeler": _Labels(model), "warmstart": True})
     return f"* {safe(title)}, written by dtopt\n{stream.getvalue()}"
 
 
