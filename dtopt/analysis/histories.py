@@ -39,9 +39,8 @@ def totals_of(stretches: Stretches) -> tuple[Array, Array]:
 def expanded(events: Events, first: Array, end: float) -> tuple[Array, Array]:
     """The row and the time of each single event up to the end, for runs that begin at `first`."""
     step = np.broadcast_to(events.step, first.shape)
-    room = np.where(
-        first <= end * (1 + 1e-12), np.floor((end - first) / np.where(step > 0, step, math.inf) + 1e-9) + 1, 0
-    )
+    ahead = np.maximum(end - first, 0) / np.where(step > 0, step, math.inf)
+    room = np.where(first <= end * (1 + 1e-12), np.floor(ahead + 1e-9) + 1, 0)
     row, repeat = ragged(np.minimum(events.repeats, room).astype(int))
     return row, first[row] + repeat * step[row]
 

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from dtopt import progress
-from dtopt.cli import bench, evaluate, export, fit, fleet, init, instances, pareto, simulate, solve, sweep
+from dtopt.cli import bench, evaluate, export, fit, fleet, init, instances, pareto, schema, simulate, solve, sweep
 from dtopt.cli.bars import ProgressBar
 from dtopt.errors import InputError, printable
 
@@ -26,6 +26,7 @@ for command in (
     instances.instances,
     export.export,
     bench.bench,
+    schema.schema,
 ):
     app.command()(command)
 

@@ -76,7 +76,8 @@ def stated_study(
     texts = pairs("--set", settings, names_in(study)) | ({"goal.objective": goal} if goal else {})
     try:
         texts |= {f"goal.limits.{metric_named(name)}": value for name, value in pairs("--limit", limits).items()}
-        return study.with_values({path: typed_value(text) for path, text in texts.items()})
+        labels = {path: text.strip('"') for path, text in texts.items() if path.endswith(("name", "currency"))}
+        return study.with_values({path: labels.get(path) or typed_value(text) for path, text in texts.items()})
     except InputError as error:
         raise InputError(f"{source}, as changed on the command line: {error}") from None
 

@@ -13,6 +13,7 @@ import numpy as np
 from dtopt.arrays import Array
 from dtopt.laws import Law, law_of
 from dtopt.models.clocks import stretch
+from dtopt.models.detection import NEGLIGIBLE
 from dtopt.study import DelayTimeStudy
 from dtopt.study.metrics import DOWNTIME
 
@@ -141,7 +142,8 @@ def _series(law: Law, r: Array, interval: Array, precision: float, orders: int) 
             sums[order] += n**order * weight * term
         passed *= 1 - r
         rest = passed * (1 + n * r)
-        done = (rest * (1 - failed) <= precision * (sums[0] / interval + passed * failed)) | (r == 0)
+        tolerance = np.maximum(precision * (sums[0] / interval + passed * failed), NEGLIGIBLE)
+        done = ~(rest * (1 - failed) > tolerance) | (r == 0)  # NaN leaves too
         if 4 * np.count_nonzero(done) > len(rows):  # leaving costs a copy, so they leave together
             leaving, kept = np.flatnonzero(done), np.flatnonzero(~done)
             tails = passed * (r * integral + failed * interval), rest * failed, 0.0

@@ -31,18 +31,17 @@ _CHUNK = 30_000
 class DelayTimeBound:
     def __init__(self, study: DelayTimeStudy, laws: Sequence[Law], visit: Array, failure: Array, repair: Array) -> None:
         self.study, self.laws, self.visit, self.failure, self.repair = study, laws, visit, failure, repair
+        self.work = 0.0
         self._bins = cache(self._make_bins)
         self._log_misses = cache(self._make_log_misses)
-
-    def work(self, active: Active, nested: bool) -> float:
-        return len(self.laws) * len(active) * (20 * _CELL_BINS if nested else 8 * _BOX_BINS)
 
     def margin(self, active: Active, low: Array, high: Array, hurdles: Sequence[Hurdle], nested: bool) -> Array:
         if not len(low):
             return np.empty(0)
-        narrow = 0 < np.log(high[:, 0] / low[:, 0]).max() < 0.02
+        narrow = np.any(low < high) and np.log(high[:, 0] / low[:, 0]).max() < 0.01
         bins = (_FINE_BINS if narrow else _CELL_BINS) if nested else _BOX_BINS
         constant, per_visit, per_miss = self._linear_forms(active, hurdles)
+        self.work += len(low) * len(self.laws) * len(active) * bins * (15 if nested else 8)
         defect, mean, mass, left = self._bins(bins)
         log_miss, weight = self._log_misses(active)[:, defect], per_miss[defect] * mass[:, None]
         bound = _along_diagonal if nested else _over_box
@@ -144,7 +143,9 @@ def _along_diagonal(delay: Array, log_miss: Array, weight: Array, per_visit: Arr
         before = before + step * (start - start_above)
         before, after = before * passed, (before + step * multiple) * passed * np.exp(log_miss[layer])
         start_above, span_above = start, multiple
-    visit_slope = (1 / multiples) @ per_visit
+    # Over a range of top multiples, the defects have the most frequent top visits and the bill has the cheapest.
+    top = np.minimum(per_visit[-1] / multiples[:, -1:], per_visit[-1] * longest / high[:, -1:])
+    visit_slope = (1 / multiples[:, :-1]) @ per_visit[:-1] + top
     value = (before + (after - before) * (visits - whole)) @ weight + frequency * visit_slope
     slope = ((after - before) * delay) @ weight + visit_slope
     return np.asarray(value - np.abs(slope) * (1 / shortest - frequency))

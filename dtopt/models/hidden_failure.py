@@ -30,7 +30,7 @@ class HiddenFailure:
     step = 0.4
 
     def __init__(self, study: HiddenFailureStudy) -> None:
-        self.study = study
+        self.study, self.work = study, 0.0
         self.mode_rate = study.failure.rate * np.diff([test.coverage for test in study.inspections], prepend=0)
         self.test = np.array([study.amounts(test) for test in study.inspections])
         self.found = np.array(study.amounts(study.failure.effects, failures=1))
@@ -103,11 +103,9 @@ class HiddenFailure:
 
         return explore_nested(self.study, search, self, self.span, reveals_everything)
 
-    def work(self, active: Active, nested: bool) -> float:
-        return 1500.0
-
     def margin(self, active: Active, low: Array, high: Array, hurdles: Sequence[Hurdle], nested: bool) -> Array:
         """Bounds each term at its own best corner of the box."""
+        self.work += 1500 * len(low)
         level = np.searchsorted(active, np.arange(active[-1] + 1))
         rate = self.mode_rate[: active[-1] + 1]
         found = self.study.channels * special.exprel(-rate * high[:, level]) @ rate

@@ -51,7 +51,7 @@ def fleet_document(plan: FleetPlan) -> Document:
         if plan.current_totals
         else []
     )
-    lead += [f"{never:,} of them are best run to failure."] * bool(never)
+    lead += [f"Running to failure is best for {never:,} of them."] * bool(never)
     for name, price in plan.prices.items():
         what = _ONE_MORE.get(name) or study.currency or "unit of cost"
         saved = calendar.objective(goal, price / YEAR).removesuffix(" a year")
@@ -62,9 +62,12 @@ def fleet_document(plan: FleetPlan) -> Document:
         )
     notes = list(plan.notes)
     if plan.limits and plan.gap is not None:
-        notes.append(
-            f"No plan within the totals is better by more than {percent(max(plan.gap, 1e-9), 2)} (the gap to the dual bound)."
+        by = (
+            f" by more than {percent(plan.gap, 2)}, the gap to the dual bound"
+            if plan.gap > 1e-9
+            else ": it meets the dual bound"
         )
+        notes.append(f"No other plan within the totals is better{by}.")
     if never:
         notes.append("The model does not value what else a visit does, such as an oil change; set `max` to keep it.")
     notes += [f"{plan.skipped:,} bad rows were left out of the plan and its totals."] * bool(plan.skipped)

@@ -97,8 +97,8 @@ def check_line(check: Check) -> str:
     if check.status == "skipped":
         return f"Check skipped: {check.reason}."
     if check.status == "agreed":
-        gap = "to 12 digits" if check.difference < 1e-12 else f"to a relative {figure(check.difference, 1)}"
-        return f"Check: IPOPT and the grid solver agree, {gap}. {check.scope}".strip()
+        digits = min(9, math.floor(-math.log10(check.difference + 1e-300)))
+        return f"Check: IPOPT and the grid solver agree{f' to {digits} digits' * (digits > 1)}. {check.scope}".strip()
     answers = [
         f"{name} finds {answer.objective:.10g} per hour at "
         + listed((f"{task} = {hours:.6g} h" for task, hours in answer.intervals.items()), most=MOST_TASKS_SHOWN)

@@ -21,7 +21,7 @@ from dtopt.report.phrases import (
 )
 from dtopt.report.schedule_pictures import schedule_pictures
 from dtopt.study import Intervals
-from dtopt.study.display import Display
+from dtopt.study.display import Display, figure
 
 
 def solution_document(result: Result) -> Document:
@@ -96,11 +96,15 @@ def _near_optimal(display: Display, result: Result) -> list[str]:
     together = (
         display.study.nesting != "independent" and len(ranges) > 1 and not any(t.allowed for t in display.study.tasks)
     )
-    texts = [
-        f"{name} from {display.interval(low, name)} "
-        + (f"to {display.interval(high, name)}" if high < math.inf else "upwards")
-        for name, (low, high) in list(ranges.items())[: 1 if together else None]
-    ]
+
+    def in_words(name: str, low: float, high: float) -> str:
+        unit, size = display.unit(name, low)
+        ends = [figure(hours / size, grouped=False) for hours in (low, high)]
+        return (
+            f"{name} from {ends[0]} to {ends[1]} {unit}" if high < math.inf else f"{name} from {ends[0]} {unit} upwards"
+        )
+
+    texts = [in_words(name, *ends) for name, ends in list(ranges.items())[: 1 if together else None]]
     how = ", with the multiples kept" if together else ", each moved alone" if len(texts) > 1 else ""
     limits = " and within the limits" * bool(display.study.goal.limits)
     return [f"Within 5 % of the best{limits}: {listed(texts, most=MOST_TASKS_SHOWN)}{how}."] if texts else []

@@ -21,15 +21,17 @@ def show(document: Document) -> None:
 
     say(document.title, "dim")
     say(document.headline, "bold")
-    for line in document.lead:
-        say(line)
+    for sentence in document.lead:
+        say(sentence)
     for table in document.tables:
         if table.in_terminal and table.rows:
             console.print()
             if table.title:
                 say(table.title, "bold")
             for pieces in console.render_lines(_rich(table), pad=False):
-                console.print(Text.assemble(*((piece.text, piece.style or "") for piece in pieces)), soft_wrap=True)
+                line = Text.assemble(*((piece.text, piece.style or "") for piece in pieces))
+                line.rstrip()
+                console.print(line, soft_wrap=True)
     if document.notes or document.check:
         console.print()
     for note in document.notes:

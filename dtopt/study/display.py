@@ -135,7 +135,7 @@ class Display:
     def amount(self, metric: str, value: float, digits: int = 4) -> str:
         """Such as "637.5 h of downtime a year"."""
         if metric == "availability":
-            return percent(value)
+            return percent(value, digits - 1)
         return f"{figure(self.yearly(metric, value), digits)} {self.noun(metric)} a year"
 
     def objective(self, goal: Goal, value: float, digits: int = 3) -> str:

@@ -127,8 +127,8 @@ def resolve_interval(name: str, stated: Mapping[str, Any], units: Units) -> floa
     return INTERVAL.parse(factor * resolve_interval(reference, others, units), units)
 
 
-INTERVAL = Kind("interval", low=1e-9, high=1e15, zero=False)
-TIME = Kind("time", low=1e-9, high=1e15, zero=False)
+INTERVAL = Kind("interval", zero=False)
+TIME = Kind("time", zero=False)
 RATE = Kind("rate")
 NUMBER = Kind("number")
 HOURS_PER_YEAR = Kind("number", low=1, high=YEAR + 24, zero=False)
@@ -142,7 +142,7 @@ Probability = Annotated[float, Kind("number", high=1)]
 Detection = Annotated[float, DETECTION]
 Time = Annotated[float, TIME]
 Interval = Annotated[float, INTERVAL]
-Duration = Annotated[float, Kind("time", high=1e15, working=False)]
+Duration = Annotated[float, Kind("time", working=False)]
 Rate = Annotated[float, RATE]
 PositiveRate = Annotated[float, Kind("rate", zero=False)]
 RunningCost = Annotated[float, Kind("rate", working=False)]

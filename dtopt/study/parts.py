@@ -10,6 +10,7 @@ from pydantic import (
     ConfigDict,
     Field,
     ValidationInfo,
+    WithJsonSchema,
     field_validator,
     model_validator,
 )
@@ -126,7 +127,7 @@ class Visit(Effects, Task):
     """A task with effects of its own."""
 
 
-MetricName = Annotated[str, BeforeValidator(metric_named)]
+MetricName = Annotated[str, BeforeValidator(metric_named), WithJsonSchema({"enum": list(METRICS)})]
 
 
 class StatedGoal(Part):

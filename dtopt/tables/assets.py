@@ -186,7 +186,7 @@ def _read_numbers(assets: AssetTable, path: str, kind: Kind, header_unit: str | 
                 rows, _one(stated, kind, reader) if stated else 1.0 if in_memory else typed_value("1"), numbers[rows]
             )
         except InputError as error:
-            if not unit and (header_unit or numbers[rows].any()) and len(rows) == np.count_nonzero(left):
+            if not unit and (header_unit or numbers[rows].any()) and len(rows) == len(cells) - cells.null_count():
                 remedy = (
                     str(error)
                     if header_unit

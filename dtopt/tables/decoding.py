@@ -15,9 +15,7 @@ def decoded(raw: bytes) -> str:
         text = raw.decode(encoding)
     except UnicodeDecodeError as error:
         if encoding != "utf-8":
-            raise InputError(
-                f"the file is damaged at byte {error.start}; export it again as UTF-8."
-            ) from None
+            raise InputError(f"the file is damaged at byte {error.start}; export it again as UTF-8.") from None
         text = raw.decode(_code_page(raw), errors="replace")
     text = text.replace("\ufeff", "").rstrip("\x1a\x00")
     if len(re.findall("[\x01-\x08]", text[:2000])) > 10:

@@ -23,10 +23,7 @@ def separator_of(text: str, is_header: Callable[[Sequence[str]], bool]) -> str:
 
     def merit(separator: str) -> tuple[int, int]:
         rows = [
-            [
-                cell.strip()
-                for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-            ]
+            [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])]
             for line in head
         ]
         return max((len(row) for row in rows if any(row) and is_header(row)), default=0), sum(map(len, rows))
@@ -53,9 +50,7 @@ def _quoted_rows(text: str, separator: str, strict: bool) -> pl.DataFrame:
     records, batches = _records(text, separator, strict), []
     while batch := list(itertools.islice(records, _BATCH)):
         lines, joined = zip(*batch, strict=True)
-        batches.append(
-            pl.DataFrame({"line": lines, "cells": joined}, {"line": pl.UInt32, "cells": pl.String})
-        )
+        batches.append(pl.DataFrame({"line": lines, "cells": joined}, {"line": pl.UInt32, "cells": pl.String}))
     return pl.concat(batches).with_columns(pl.col("cells").str.split(_JOINT))
 
 

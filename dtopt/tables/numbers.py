@@ -80,9 +80,7 @@ def _tidy(text: pl.Series) -> pl.Series:
 
 
 def _read(text: pl.Series, pattern: str, groups: str) -> pl.Series:
-    plain = (
-        text.str.replace_all(groups, "").str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
-    )
+    plain = text.str.replace_all(groups, "").str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
     return plain.zip_with(text.str.contains(pattern).fill_null(False), plain.clear(len(plain)))
 
 

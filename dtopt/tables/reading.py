@@ -41,11 +41,7 @@ class Table:
 
     def place(self, row: int, column: str | None = None) -> str:
         """Where a row of the frame stands, to start a message with."""
-        line = (
-            f"line {self.lines[row]}"
-            if self.sheet is None
-            else f"sheet {quoted(self.sheet)}, row {self.lines[row]}"
-        )
+        line = f"line {self.lines[row]}" if self.sheet is None else f"sheet {quoted(self.sheet)}, row {self.lines[row]}"
         return f"{self.path}: {line}" + (f", column {quoted(column)}" if column else "")
 
 
@@ -83,9 +79,7 @@ def _read(path: PathLike) -> bytes:
     except OSError as error:
         raise InputError(f"cannot be read ({error.strerror}); check the path.") from None
     if len(raw) > MOST_BYTES:
-        raise InputError(
-            f"the file is over the limit of {MOST_BYTES // 2**30} GiB; leave out columns, or split it."
-        )
+        raise InputError(f"the file is over the limit of {MOST_BYTES // 2**30} GiB; leave out columns, or split it.")
     return raw
 
 
@@ -100,11 +94,7 @@ def _below_header(rows: pl.DataFrame, is_header: IsHeader, short_rows: bool) -> 
     body = rows.slice(position + 1).with_columns(width=pl.col("cells").list.len())
     _check_widths(body, len(header), 0 if short_rows else max(named) + 1)
     frame = body.select(
-        pl.col("cells")
-        .list.get(index, null_on_oob=True)
-        .str.strip_chars()
-        .replace("", None)
-        .alias(str(index))
+        pl.col("cells").list.get(index, null_on_oob=True).str.strip_chars().replace("", None).alias(str(index))
         for index in named
     )
     blank = pl.all_horizontal(pl.all().is_null()) | pl.first().eq_missing("```")
@@ -162,9 +152,7 @@ def _check_widths(body: pl.DataFrame, most: int, least: int) -> None:
     ragged = odd.filter(surplus | ((width < least) & filled))
     if len(ragged):
         line, count = ragged["line"][0], ragged["width"][0]
-        remedy = (
-            "put a cell that holds the separator in quotes" if count > most else "add the missing separators"
-        )
+        remedy = "put a cell that holds the separator in quotes" if count > most else "add the missing separators"
         raise InputError(f"line {line} has {count} cells, but the header has {most}; {remedy}.")
 
 

@@ -24,9 +24,7 @@ def sheets_of(raw: bytes) -> Iterator[tuple[str, pl.DataFrame]]:
         if raw.startswith(_ZIP):
             with zipfile.ZipFile(io.BytesIO(raw)) as archive:
                 if sum(member.file_size for member in archive.infolist()) > MOST_UNPACKED:
-                    raise InputError(
-                        f"the workbook unpacks to over {MOST_UNPACKED // 2**30} GiB; export it as CSV."
-                    )
+                    raise InputError(f"the workbook unpacks to over {MOST_UNPACKED // 2**30} GiB; export it as CSV.")
         book = fastexcel.read_excel(raw)
         for name in book.sheet_names:
             texts = book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string").to_polars()

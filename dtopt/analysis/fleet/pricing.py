@@ -18,7 +18,7 @@ from dtopt.arrays import Array
 
 CLOSE = 1e-12  # the relative distance between the mix and the bound at which pricing stops
 _MOST_ROUNDS = 150
-_DEAREST = 1e9  # past this multiple of its natural size, a price means that the totals cannot be met
+_DEAREST = 1e9  # a priced limit this many times the objective means that the totals cannot be met
 
 
 @dataclass(frozen=True)
@@ -73,6 +73,11 @@ class _Market:
     def best(self) -> tuple[float, ...]:
         return max(self.seen, key=self.bound)
 
+    @property
+    def stake(self) -> float:
+        """The size of the objective, against which a price is high or low."""
+        return self.seen[self.best][0] or 1.0
+
     def settle(self, prices: Array, index: int, natural: float, tolerance: float) -> None:
         """Move one price until its own total is just met."""
 
@@ -83,16 +88,16 @@ class _Market:
         low = high = math.log(prices[index] or natural)
         step = 0.05 if prices[index] else 1.0
         while excess(high) > 0:
-            if high > math.log(natural * _DEAREST):
+            if math.exp(high) * self.sizes[index] > _DEAREST * self.stake:
                 return
-            low, high, step = high, high + step, 2 * step
+            low, high, step = high, high + step, min(2 * step, 8.0)
         while excess(low) <= 0:
             if low < math.log(natural * 1e-30):
                 return
             low, high, step = low - step, low, 2 * step
         excess(brentq(excess, low, high, xtol=tolerance, maxiter=60, disp=False))
 
-    def best_mix(self, natural: Array) -> tuple[Array, Array, float] | None:
+    def best_mix(self) -> tuple[Array, Array, float] | None:
         """The shares of the plans seen, the prices that support them, and how far the mix is above the bound."""
         centre = np.array(self.best)
         objective, excess = np.array([v for v, _ in self.seen.values()]), np.array([e for _, e in self.seen.values()]).T
@@ -101,7 +106,7 @@ class _Market:
         reach = np.abs(excess / self.sizes[:, None]).max(axis=0)
         scale = np.maximum(reach, np.min(reach, where=reach > 0, initial=1.0))
         rows = excess / self.sizes[:, None] / scale
-        unit = max(float(centre @ self.sizes), float(natural @ self.sizes) * 1e-6) * scale.min()
+        unit = max(float(centre @ self.sizes), self.stake * 1e-6) * scale.min()
         count, smallest = len(centre), scale.min()
         solved = linprog(
             np.concatenate([np.minimum(loss * smallest / scale / unit, 1e12), centre * self.sizes * smallest / unit])
@@ -131,8 +136,8 @@ def price(respond: Callable[[Array], Choices], totals: Totals, start: Array | No
             market.settle(prices, index, natural[index], 1e-9 if len(prices) == 1 else 1e-3)
     mix = None
     for _ in range(_MOST_ROUNDS):
-        if (found := market.best_mix(natural)) is None:
-            if mix or not _push(market, natural):
+        if (found := market.best_mix()) is None:
+            if mix or not _push(market):
                 break
             continue
         mix = list(zip(found[0], market.seen, strict=True))
@@ -145,7 +150,7 @@ def price(respond: Callable[[Array], Choices], totals: Totals, start: Array | No
     return Pricing(np.array(market.best), market.bound(market.best), plans, feasible)
 
 
-def _push(market: _Market, natural: Array) -> bool:
+def _push(market: _Market) -> bool:
     """Ask at high prices, in the direction in which every plan so far exceeds the limits. False if in vain."""
     excess = np.array([excess for _, excess in market.seen.values()]) / market.sizes
     excess /= np.abs(excess).max(axis=1, keepdims=True)
@@ -161,7 +166,7 @@ def _push(market: _Market, natural: Array) -> bool:
         ).x[:count]
         / market.sizes
     )
-    level = float(natural @ market.sizes)
+    level = market.stake
     for factor in (10, 1e3, 1e6, _DEAREST):
         known = len(market.seen)
         if direction @ market.ask(direction * level * factor) <= 0:

@@ -37,7 +37,7 @@ def explore_nested(
     levels = {
         active: found for active in subsets if possible(active) and (found := levels_of(study, active)) is not None
     }
-    sweep = Sweep(study, search, bound, span, WORK_LIMIT)
+    sweep = Sweep(study, search, bound, span, bound.work + WORK_LIMIT)
     for active in levels:
         if len(active) < 2:
             sweep.attempt(active, [1] * len(active), None)
@@ -55,7 +55,7 @@ def explore_nested(
     for active in progress.track(
         sorted(several, key=lambda active: active != winner), "Searching schedules", len(several)
     ):
-        proven &= sweep.budget > -WORK_LIMIT / 4 and sweep.run(active, levels[active], _WIDEST)
+        proven &= bound.work < sweep.limit + WORK_LIMIT / 4 and sweep.run(active, levels[active], _WIDEST)
     _climb(sweep, possible)
     extent = f"{search.attempts:,} schedules were solved and {sweep.bounded:,} ranges of schedules were bounded"
     if proven:

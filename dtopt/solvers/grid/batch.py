@@ -9,6 +9,7 @@ from dtopt.arrays import Array
 
 # The first steps only need to come near, so they ask for fewer digits.
 _PRECISIONS = (3e-2, 3e-3, 1e-4)
+_BLOCK = 20_000  # samples at a time
 _FULL_PRECISION, _LAST_STEP, _LONGEST_STEP, _MOST_STEPS = 1e-7, 5e-4, 4.0, 100
 
 
@@ -49,7 +50,8 @@ def scanned_minima(objective: Callable[[Array, Array], Array], grid: Array) -> A
     from scipy.optimize.elementwise import find_minimum
 
     rows = np.arange(grid.shape[1])
-    values = np.array([objective(rows, x) for x in grid])
+    blocks = np.array_split(grid, min(len(grid), 1 + grid.size // _BLOCK))
+    values = np.vstack([objective(np.tile(rows, len(block)), block.ravel()).reshape(block.shape) for block in blocks])
     best, least = grid[values.argmin(axis=0), rows], values.min(axis=0)
     is_dip = (values[1:-1] < values[:-2]) & (values[1:-1] <= values[2:]) & (grid[1:-1] < grid[2:])
     depth = np.where(is_dip, values[1:-1], math.inf)

@@ -1,0 +1,62 @@
+import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+# Only the installed copy may be imported, so the editable one in this environment is hidden.
+SCRIPT = """
+import sys
+sys.meta_path[:] = [finder for finder in sys.meta_path if "editable" not in repr(finder).lower()]
+if sys.argv[1] == "without":
+    sys.modules["cyipopt"], sys.executable = None, "/nowhere/python"
+import dtopt.cli, dtopt_formulations, dtopt_instances
+assert all(module.__file__.startswith(sys.argv[2]) for module in (dtopt, dtopt_formulations, dtopt_instances))
+dtopt.cli.main(sys.argv[3:])
+"""
+
+
+@pytest.fixture(scope="module", params=["wheel", "git"])
+def installed(request, tmp_path_factory):
+    folder = tmp_path_factory.mktemp(request.param)
+    source, pip = folder / "source", [sys.executable, "-m", "pip", "--quiet"]
+    shutil.copytree(
+        ROOT, source, ignore=shutil.ignore_patterns(".*", "tests", "docs", "build", "*.egg-info", "__pycache__")
+    )
+    if request.param == "wheel":
+        subprocess.run([*pip, "wheel", "--no-deps", "--wheel-dir", folder, source], check=True)
+        (package,) = folder.glob("*.whl")
+    else:
+        git = ["git", "-C", source, "-c", "user.name=test", "-c", "user.email=test@example.com"]
+        for step in (["init", "-q"], ["add", "."], ["commit", "-qm", "test"]):
+            subprocess.run([*git, *step], check=True)
+        package = f"git+{source.as_uri()}"
+    subprocess.run([*pip, "install", "--no-deps", "--target", folder / "site", package], check=True)
+    shutil.rmtree(source)
+    return folder / "site"
+
+
+@pytest.mark.parametrize(
+    ("cyipopt", "check"), [pytest.param("with", "agreed", marks=pytest.mark.ipopt), ("without", "skipped")]
+)
+def test_an_installed_copy_solves_the_forklifts(installed, tmp_path, cyipopt, check):
+    command = [
+        sys.executable,
+        "-c",
+        SCRIPT,
+        cyipopt,
+        installed,
+        "solve",
+        "forklifts",
+        "--json",
+        "--report",
+        "page.html",
+    ]
+    environment = os.environ | {"PYTHONPATH": str(installed), "PATH": os.defpath if cyipopt == "with" else ""}
+    result = json.loads(subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, check=True).stdout)
+    assert (result["intervals_h"]["OT-1"], result["check"]["status"]) == (pytest.approx(61.6303), check)
+    assert "61.63" in (tmp_path / "page.html").read_text(encoding="utf-8")
