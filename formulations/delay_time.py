@@ -93,7 +93,8 @@ def _table(checks: Checks, oldest: float) -> tuple[Array, Array]:
     """The corners of a chain's piecewise linear q, until it is negligible or no defect is that old."""
     for due, chance in checks:
         oldest = min(oldest, due * (math.ceil(math.log(_NEGLIGIBLE) / math.log1p(-chance)) if chance < 1 else 1))
-    ages, q = np.zeros(1), np.ones(1)
+    ages: Array = np.zeros(1)
+    q: Array = np.ones(1)
     for position in reversed(range(len(checks))):
         due, chance = checks[position]
         passed_below = 1 - checks[position - 1][1] if position else 1.0

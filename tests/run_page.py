@@ -8,6 +8,8 @@ import sys
 import tomllib
 from pathlib import Path
 
+import pytest
+
 import dtopt
 from dtopt.cli import main
 
@@ -15,11 +17,9 @@ from dtopt.cli import main
 def output_of(command):
     program, *arguments = shlex.split(command)
     assert program == "dtopt", command
-    with contextlib.redirect_stdout(io.StringIO()) as printed, contextlib.suppress(SystemExit):
-        try:
-            main(arguments)
-        except SystemExit as exit:
-            assert not exit.code, f"{command} exited with {exit.code}"
+    with contextlib.redirect_stdout(io.StringIO()) as printed, pytest.raises(SystemExit) as exit:
+        main(arguments)
+    assert not exit.value.code, f"{command} exited with {exit.value.code}"
     return printed.getvalue()
 
 

@@ -110,7 +110,8 @@ def _histories(
     density = sum(np.broadcast_to(e.repeats, e.stretch.shape).sum() for e in pilot.events) / pilot.length.sum()
     if (rows := assets * (2 + density * horizon)) > MOST_LOG_ROWS:
         raise InputError(
-            f"the log would hold about {rows:,.0f} events, and the limit is {MOST_LOG_ROWS:,}; lower --assets or --horizon."
+            f"the log would hold about {rows:,.0f} events, and the limit is {MOST_LOG_ROWS:,}; "
+            "lower --assets or --horizon."
         )
     # Defects outlast the stretch that they arise in. A run-in as long as that puts the assets in steady state.
     pilot = simulator(study, hours, rng, int(np.clip(5000 * 16 / max(pilot.draws, 1), 16, 100_000)), horizon / 1e4)

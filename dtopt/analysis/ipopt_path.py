@@ -73,16 +73,19 @@ class PlanModel:
 
     def starts(self) -> list[Array]:
         """The best local minima of a scan along the diagonal, each improved one variable at a time."""
-        axes = np.linspace(*self.bounds.T, _SCAN_POINTS if len(self.chosen) == 1 else 2 * _SWEEP_POINTS, axis=1)
+        axes = self._axes(_SCAN_POINTS if len(self.chosen) == 1 else 2 * _SWEEP_POINTS)
         starts = [axes[:, index] for index in _minima(self.target, self.values(axes))]
         if 1 < len(self.chosen) <= 20:
             starts = [self._swept(start) for start in [*starts, axes[:, len(axes.T) // 3]]]
         return list({start.tobytes(): start for start in starts}.values())
 
+    def _axes(self, count: int) -> Array:
+        return np.linspace(self.bounds[:, 0], self.bounds[:, 1], count, axis=1)
+
     def _swept(self, x: Array) -> Array:
         for variable in [*range(len(x))] * 2:
             points = np.repeat(x[:, None], _SWEEP_POINTS + 1, axis=1)
-            points[variable, 1:] = np.linspace(*self.bounds[variable], _SWEEP_POINTS)
+            points[variable, 1:] = self._axes(_SWEEP_POINTS)[variable]
             x = points[:, self.target.best(self.values(points))]
         return x
 

@@ -135,6 +135,4 @@ def _where_today_stands(names: Sequence[str], points: Sequence[Schedule], curren
     better = sum(all(point.metrics[axis] < current.metrics[axis] * (1 - NO_GAIN) for axis in axes) for point in points)
     if not better:
         return [f"None of these points beats today's intervals in all of {listed(names)}."]
-    return [
-        f"Today's intervals are not on the front: {better} of its {len(points)} points are better in all of {listed(names)}."
-    ]
+    return [f"Today is not on the front: {better} of its {len(points)} points are better in {listed(names)} at once."]

@@ -65,6 +65,30 @@ class StandardErrors(Metrics):
         return self.downtime
 
 
+class _Ratio:
+    """Totals over time, across independent stretches. Residuals about a first estimate keep the variance's digits."""
+
+    def __init__(self) -> None:
+        self.first, self.residual, self.squares, self.cross = np.zeros((4, len(PER_HOUR)))
+        self.time, self.time_squares, self.count = 0.0, 0.0, 0
+
+    def add(self, totals: Array, elapsed: Array) -> None:
+        if not self.count:
+            self.first = totals.sum(axis=1) / elapsed.sum()
+        residual = totals - self.first[:, None] * elapsed
+        self.residual += residual.sum(axis=1)
+        self.squares += np.square(residual).sum(axis=1)
+        self.cross += (residual * elapsed).sum(axis=1)
+        self.time += elapsed.sum()
+        self.time_squares += np.square(elapsed).sum()
+        self.count += len(elapsed)
+
+    def estimate(self) -> tuple[Metrics, Metrics]:
+        shift = self.residual / self.time
+        scatter = np.maximum(self.squares - 2 * shift * self.cross + shift**2 * self.time_squares, 0)
+        return Metrics.of(self.first + shift), StandardErrors.of(np.sqrt(scatter / (1 - 1 / self.count)) / self.time)
+
+
 def simulate(
     study: Study,
     at: Mapping[str, Any] | None = None,
@@ -86,28 +110,14 @@ def simulate(
             raise InputError(f"--horizon: {error}") from None
         write_log(log, model.study, hours, np.random.default_rng([seed, 1]), assets, length)
 
-    # A ratio of sums over independent stretches. Residuals about a first estimate keep the variance exact.
-    sums, first, years, drawn, count = np.zeros((6, len(PER_HOUR))), None, [], 0, 0
+    ratio, years, drawn = _Ratio(), list[Array](), 0
     for stretches in _batches(model.study, hours, rng, draws):
         totals, elapsed = totals_of(stretches)
-        first = totals.sum(axis=1) / elapsed.sum() if first is None else first
-        residual = totals - first[:, None] * elapsed
-        terms = (
-            residual.sum(axis=1),
-            elapsed.sum(),
-            np.square(residual).sum(axis=1),
-            residual @ elapsed,
-            elapsed @ elapsed,
-            len(elapsed),
-        )
-        sums += np.array(np.broadcast_arrays(*terms))
+        ratio.add(totals, elapsed)
         if sum(each.shape[1] for each in years) < _YEARS:
             years.append(_years(stretches, study.hours_per_year * stretches.length.sum() / elapsed.sum()))
         drawn += stretches.draws
-    residual, time, squares, cross, time_squares, count = sums
-    shift = residual / time
-    errors = np.sqrt(np.maximum(squares - 2 * shift * cross + shift**2 * time_squares, 0) * count / (count - 1)) / time
-    metrics, standard_errors = Metrics.of(first + shift), StandardErrors.of(errors)
+    metrics, standard_errors = ratio.estimate()
 
     notes = schedule_notes(study, exact, None)
     if off := [

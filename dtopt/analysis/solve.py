@@ -1,5 +1,6 @@
 """The main question: which intervals are best, and how sure is that?"""
 
+import itertools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -158,14 +159,13 @@ def _why_dropped(search: Search, trial: Trial) -> list[str]:
         allowed = "allowed " * any(task.allowed or task.min for task in study.tasks if task.name in dropped)
         limits = " that meets the limits" * search.limited
         notes.append(
-            f"{listed(dropped)} {'does' if len(dropped) == 1 else 'do'} not pay: at no {allowed}interval{limits} is more "
+            f"{listed(dropped)} {'does' if len(dropped) == 1 else 'do'} not pay: "
+            f"at no {allowed}interval{limits} is more "
             f"{what} prevented than caused. The model does not value what else a visit does, such as an oil change; "
             f"set `max` to keep {them}."
         )
     if study.inclusive and tasks_done(study, trial.plan) < len(names) - len(dropped):
-        inside = [
-            name for name, higher in zip(names, names[1:], strict=False) if hours[name] == hours[higher] < math.inf
-        ]
+        inside = [name for name, higher in itertools.pairwise(names) if hours[name] == hours[higher] < math.inf]
         notes.append(
             f"{listed(inside)}: never done alone, only as part of the next type. The model does not value what "
             "else a visit does, such as an oil change."

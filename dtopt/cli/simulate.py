@@ -1,5 +1,5 @@
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -32,7 +32,7 @@ def simulate(
         check_output(log, [source])
     elif assets is not None or horizon is not None:
         raise InputError("--assets and --horizon describe a log; add --log FILE.")
-    options = {"draws": draws, "assets": assets, "horizon": horizon and typed_value(horizon)}
+    options: dict[str, Any] = {"draws": draws, "assets": assets, "horizon": horizon and typed_value(horizon)}
     given = {name: value for name, value in options.items() if value is not None}
     answer = simulate(study, common.stated_intervals(study, at), seed, log=log, **given)
     common.deliver(context, answer, as_json, report)

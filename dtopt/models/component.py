@@ -109,7 +109,7 @@ class Component:
         )
 
     def _shortest_that_pays(self, search: Search) -> float:
-        """Below this interval the visits and the cheapest renewal miss a hurdle: a long life has nearly one for each interval."""
+        """Below this, the visits and the cheapest renewal miss a hurdle. Nearly every period ends in a visit."""
         visit = self.amounts[:, VISITS]
         stop = 0.0 if self.study.clock == "calendar" else visit[DOWNTIME]
         renewal = self.amounts[:, :VISITS] / self.lives.untouched()[LENGTH] * (self.study.clock == "calendar")

@@ -53,7 +53,7 @@ class DelayTimeBound:
         else:
             helps = (weight < 0).any(axis=1)
             most = partial(_most_missed, left[helps], log_miss[:, helps], np.minimum(weight[helps], 0))
-            margin += in_chunks(most, low, high, _CHUNK // helps.sum())
+            margin += in_chunks(most, low, high, _CHUNK // int(helps.sum()))
         margin = margin.max(axis=1)
         droppable = len(active) > 1 and not any(task.mandatory for task in self.study.tasks[active[-2] + 1 :])
         if droppable and np.any(low < high):
@@ -104,7 +104,7 @@ class DelayTimeBound:
 
 def _decayed(exponent: Array) -> Array:
     """exp, kept away from denormal numbers, which are slow."""
-    return np.exp(np.maximum(exponent, -50.0))
+    return np.asarray(np.exp(np.maximum(exponent, -50.0)))
 
 
 def _over_box(delay: Array, log_miss: Array, weight: Array, per_visit: Array, low: Array, high: Array) -> Array:
@@ -133,7 +133,7 @@ def _along_diagonal(delay: Array, log_miss: Array, weight: Array, per_visit: Arr
     whole = np.floor(visits)
     # q at the two visits around each delay. Both lie between the same two visits of every higher layer.
     before, after = np.ones_like(visits), np.ones_like(visits)
-    start_above, span_above = 0.0, np.ones(1)
+    start_above, span_above = np.zeros_like(visits), np.ones_like(shortest)
     for layer in reversed(range(len(log_miss))):
         multiple = multiples[:, layer, None]
         count = np.floor(whole / multiple)

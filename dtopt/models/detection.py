@@ -1,5 +1,6 @@
 """The chance q(h) that every visit during a defect's first h hours misses it, and its mean over the delay."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from functools import lru_cache
@@ -21,7 +22,7 @@ Layers = tuple[tuple[int, float], ...]
 def misses(detection: Sequence[float]) -> list[float]:
     """Each type's own layer, from detection probabilities that include the lower types."""
     passed = [1.0, *(1 - chance for chance in detection)]
-    return [after / before if before else 1.0 for before, after in zip(passed, passed[1:], strict=False)]
+    return [after / before if before else 1.0 for before, after in itertools.pairwise(passed)]
 
 
 def layers_of(multiples: Sequence[int], detection: Sequence[float]) -> Layers:

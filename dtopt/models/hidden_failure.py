@@ -167,6 +167,6 @@ def _uniform_moments(count: float) -> Array:
         return np.asarray(np.mean((np.arange(count)[:, None] / count) ** _ORDERS, axis=0) / _FACTORIALS)
     continuous = 1 / (_FACTORIALS * (_ORDERS + 1))
     if count == math.inf:
-        return continuous
+        return np.asarray(continuous)
     faulhaber = special.bernoulli(len(_ORDERS) - 1) / _FACTORIALS * (1 / count) ** _ORDERS
     return np.convolve(continuous, faulhaber)[: len(_ORDERS)]

@@ -80,9 +80,12 @@ class Search(Protocol):
 
 
 class Model(Protocol):
-    study: Study  # with every input in the form that the formulations and simulators take
     span: Window  # outside it, the metrics are monotone in each interval
     step: float  # the narrowest detail of the metrics, in the logarithm of an interval
+
+    @property
+    def study(self) -> Study:
+        """With every input in the form that the formulations and simulators take."""
 
     def rates(self, plan: Plan, x: Array) -> Array:
         """The per-hour metrics as [metric, point], for variables given as [variable, point]."""

@@ -8,7 +8,7 @@ from dtopt.study import Intervals, Study
 from dtopt.study.display import Display, figure
 from dtopt.study.plan import Chain, chains_of
 
-_DATES_SHOWN = 6
+_DATES_SHOWN = 5
 
 
 def has_calendar(study: Study, hours: Intervals) -> bool:
@@ -38,9 +38,14 @@ def calendar_table(display: Display, hours: Intervals) -> list[Table]:
     if not has_calendar(display.study, hours):
         return []
     unit, size = display.unit(next(visits_of(hours))[0], min(hours.values()))
-    rows = []
+    names, rows = list(hours), []
+    multiples = {
+        names[task]: f"{multiple} x {names[chain.tasks[0]]}"
+        for chain in chains_of(list(hours.values()))
+        for task, multiple in zip(chain.tasks[1:], chain.multiples[1:], strict=True)
+    }
     for name, count, dates in visits_of(hours):
-        first = " ".join(figure(date / size, grouped=False) for date in itertools.islice(dates, _DATES_SHOWN))
-        rows.append((name, Number.of(count, 12), first + " ..." * (count > _DATES_SHOWN)))
+        first = ", ".join(figure(date / size, grouped=False) for date in itertools.islice(dates, _DATES_SHOWN))
+        rows.append((name, multiples.get(name, ""), Number.of(count, 12), first + ", ..." * (count > _DATES_SHOWN)))
     title = f"One cycle of {figure(cycle_of(hours) / size, grouped=False)} {unit}"
-    return [Table(title, [Column("Type"), Column("Visits"), Column("Due at", unit)], rows)]
+    return [Table(title, [Column("Type"), Column("Interval"), Column("Visits"), Column("Due at", unit)], rows)]

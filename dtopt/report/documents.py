@@ -1,34 +1,36 @@
-"""Which document describes which answer. Each is imported when it is needed, to keep `solve` quick to start."""
+"""Which document describes which answer."""
 
+from dtopt.analysis.evaluate import Evaluation
 from dtopt.analysis.results import Answer
+from dtopt.analysis.solve import Result
 from dtopt.errors import InputError
 from dtopt.report.document import Document
+from dtopt.report.solution import evaluation_document, solution_document
 
 
 def document_of(answer: Answer) -> Document:
-    from dtopt.report import solution
+    if isinstance(answer, Result):
+        return solution_document(answer)
+    if isinstance(answer, Evaluation):
+        return evaluation_document(answer)
 
-    if isinstance(answer, solution.Result):
-        return solution.solution_document(answer)
-    if isinstance(answer, solution.Evaluation):
-        return solution.evaluation_document(answer)
-    from dtopt.report import front, sensitivity, simulation
-
-    if isinstance(answer, front.Front):
-        return front.front_document(answer)
-    if isinstance(answer, sensitivity.Sweep):
-        return sensitivity.sweep_document(answer)
-    if isinstance(answer, simulation.Simulation):
-        return simulation.simulation_document(answer)
+    # The rest bring in Polars and more, which `solve` should not wait for.
     from dtopt.analysis.fit import Fit
-    from dtopt.report.fit import fit_document
+    from dtopt.analysis.fleet import FleetPlan
+    from dtopt.analysis.pareto import Front
+    from dtopt.analysis.simulate import Simulation
+    from dtopt.analysis.sweep import Sweep
+    from dtopt.report import fit, fleet, front, sensitivity, simulation
 
-    if isinstance(answer, Fit):
-        return fit_document(answer)
-    from dtopt.report import fleet
-
-    if isinstance(answer, fleet.FleetPlan):
-        return fleet.fleet_document(answer)
-    raise InputError(
-        f"a {type(answer).__name__} has no report; give the answer of solve, pareto, sweep, simulate, fit or plan_fleet."
-    )
+    match answer:
+        case Front():
+            return front.front_document(answer)
+        case Sweep():
+            return sensitivity.sweep_document(answer)
+        case Simulation():
+            return simulation.simulation_document(answer)
+        case Fit():
+            return fit.fit_document(answer)
+        case FleetPlan():
+            return fleet.fleet_document(answer)
+    raise InputError(f"a {type(answer).__name__} has no report; give an answer, such as that of dtopt.solve.")

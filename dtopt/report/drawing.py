@@ -85,16 +85,19 @@ def tidy_axis(ax: "Axes", which: Literal["x", "y"], label: str, log: bool = Fals
         axis.set_minor_formatter(ticker.NullFormatter())
     else:
         axis.set_major_locator(ticker.MaxNLocator(5, integer=whole, steps=[1, 2, 2.5, 5, 10]))
-    axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: tick(value)))
+    axis.set_major_formatter(
+        ticker.FuncFormatter(lambda value, _: tick(value, max(map(abs, axis.get_view_interval()))))
+    )
     axis.set_label_text(plain(label, 52))
     axis.grid(True)
 
 
-def tick(value: float) -> str:
+def tick(value: float, largest: float) -> str:
+    """A tick's label, shortened like the others on an axis that reaches so far."""
     for size, word in ((1e9, "bn"), (1e6, "M"), (1e3, "k")):
-        if 1e12 > abs(value) >= max(size, 1e5):
+        if largest >= 1e5 and 1e12 > abs(value) >= size:
             return f"{figure(value / size, 8)}{word}"
-    return figure(value if abs(value) > 1e-250 else 0.0, 10)
+    return figure(value if abs(value) > 1e-12 * largest else 0.0, 10)
 
 
 def legend_above(ax: "Axes") -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 from dtopt.errors import InputError, listed
 from dtopt.report.document import Document, Picture
@@ -23,9 +24,9 @@ def main_picture(document: Document) -> Picture:
     if document.pictures:
         return document.pictures[0]
 
-    def draw(ax: object) -> None:
-        ax.set_axis_off()  # type: ignore[attr-defined]
-        ax.text(0.5, 0.5, plain(document.headline, 200), ha="center", wrap=True)  # type: ignore[attr-defined]
+    def draw(ax: Any) -> None:
+        ax.set_axis_off()
+        ax.text(0.5, 0.5, plain(document.headline, 200), ha="center", wrap=True)
 
     return Picture("", draw, height=1.5)
 

@@ -45,7 +45,10 @@ def fleet_document(plan: FleetPlan) -> Document:
             title_of(study), "The totals cannot be met, so there is no plan.", _conflicts(calendar, plan), study=study
         )
     goal, never = study.goal.resolved, plan.to_dict()["never"]
-    headline = f"With the planned intervals, expect {calendar.objective(goal, goal.value(plan.totals), 4)} from {count:,} asset{'s' * (count != 1)}."
+    expected = calendar.objective(goal, goal.value(plan.totals), 4)
+    headline = (
+        f"Give {f'each of the {count:,} assets' if count > 1 else 'the asset'} its planned intervals, for {expected}."
+    )
     lead = (
         [change(calendar, Metrics(**plan.current_totals), Metrics(**plan.totals), "today")]
         if plan.current_totals
@@ -56,7 +59,7 @@ def fleet_document(plan: FleetPlan) -> Document:
         what = _ONE_MORE.get(name) or study.currency or "unit of cost"
         saved = calendar.objective(goal, price / YEAR).removesuffix(" a year")
         lead.append(
-            f"The total on {name} binds: one more {what} saves {saved}."
+            f"The total on {name} binds: {'allowing ' * (name != 'labour')}one more {what} saves {saved}."
             if price
             else f"The total on {name} does not bind."
         )

@@ -82,7 +82,7 @@ def comparison(display: Display, title: str, schedules: Mapping[str, Schedule]) 
 def change(display: Display, before: Metrics, after: Metrics, against: str) -> str:
     """What is saved and what is added in a year."""
     goal = display.study.goal.resolved
-    saved, added = [], []
+    saved, added = list[str](), list[str]()
     for name in (name for name in PER_HOUR if name in ("downtime", "cost", *goal.weights)):
         difference = before[name] - after[name]
         if abs(difference) > 1e-6 * before[name]:

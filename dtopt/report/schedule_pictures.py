@@ -15,8 +15,9 @@ from dtopt.analysis.results import Schedule
 from dtopt.arrays import Array
 from dtopt.models.protocol import Window
 from dtopt.report.calendar import cycle_of, has_calendar, visits_of
+from dtopt.report.contour import contour_pictures
 from dtopt.report.document import Picture
-from dtopt.report.drawing import BLUE, GREEN, GREY, ORANGE, legend_above, plain, tick, tidy_axis
+from dtopt.report.drawing import BLUE, GREEN, GREY, ORANGE, legend_above, plain, tidy_axis
 from dtopt.report.graph_picture import graph_pictures
 from dtopt.report.phrases import metric_column, metrics_in_use
 from dtopt.study import PER_HOUR, Metrics, Study
@@ -109,77 +110,14 @@ def schedule_pictures(
         for metric in [main, *others] if position == 0 else [main]:
             title = f"{metric.capitalize()} against the interval of {task}"
             pictures.append(Picture(title, partial(curves.draw, metric), caption * (metric == main)))
-    if (
-        len(hours) == 2
-        and max(hours.values()) < math.inf
-        and (study.nesting == "independent" or has_calendar(study, hours))
-    ):
-        metric = "availability" if chosen.metrics.downtime else main
-        title = (
-            "Availability (K_g) over both intervals"
-            if metric == "availability"
-            else f"{metric.capitalize()} over both intervals"
-        )
-        contour = Picture(title, partial(_contour, display, metric, chosen, label, today), "Darker is better.", 3.9)
-        pictures.insert(0 if study.nesting == "independent" and main == "downtime" else len(pictures), contour)
+    contours = contour_pictures(display, chosen, label, today)
+    pictures = contours + pictures if study.nesting == "independent" else pictures + contours
     if has_calendar(study, hours):
         rows = sum(len(chain.tasks) for chain in chains_of(list(hours.values())))
         pictures.append(
             Picture("The calendar of one cycle", partial(_calendar, display, chosen), height=1 + 0.4 * rows)
         )
     return pictures + graph_pictures(study)
-
-
-def _contour(display: Display, metric: str, chosen: Schedule, label: str, today: Schedule | None, ax: "Axes") -> None:
-    study, (first, second) = display.study, chosen.intervals
-    nested = study.nesting != "independent"
-    (x_unit, x_size), (y_unit, y_size) = (display.unit(name, hours) for name, hours in chosen.intervals.items())
-
-    def position(schedule: Schedule) -> tuple[float, float]:
-        hours = schedule.intervals
-        return hours[first] / x_size, hours[second] / (hours[first] if nested else y_size)
-
-    marks = [(label, chosen, GREEN, "o")] + [("Today", today, ORANGE, "s")] * bool(
-        today and max(today.intervals.values()) < math.inf
-    )  # type: ignore[list-item]
-    points = np.array([position(schedule) for _, schedule, _, _ in marks])
-    x, y = np.geomspace(points.min(axis=0) / 5, points.max(axis=0) * 5, 25 if nested else 61).T
-    y = np.unique(np.maximum(np.round(y), 1)) if nested else y
-    metrics = evaluate(study, {first: x * x_size, second: y[:, None] * (x * x_size if nested else y_size)})
-    worse = metrics.downtime if metric == "availability" else metrics[metric]
-    # Levels at even steps of the logarithm of the excess over the best, where a flat optimum still shows.
-    levels = worse.min() + (np.quantile(worse, 0.9) - worse.min()) * np.concatenate([[0], np.geomspace(0.01, 1, 7)])
-    if levels[-1] > levels[0]:
-        filled = ax.contourf(x, y, worse, levels=levels, cmap="Blues_r", norm=_steps(levels), extend="max")
-        bar = ax.figure.colorbar(filled, ax=ax, label=plain(metric_column(display, metric).with_unit))
-        shown = display.yearly(metric, 1 - levels if metric == "availability" else levels)
-        decimals = 1 - math.floor(math.log10(np.abs(np.diff(shown)).min()))
-        bar.set_ticks(levels.tolist(), labels=[tick(round(value, decimals)) for value in shown])
-    for (name, _, colour, marker), point in zip(marks, points, strict=True):
-        ax.plot(
-            *point,
-            marker=marker,
-            color=colour,
-            markeredgecolor="white",
-            markersize=9,
-            linestyle="",
-            label=name,
-        )
-    tidy_axis(ax, "x", f"Interval of {first[:30]} [{x_unit}]", log=True)
-    tidy_axis(
-        ax,
-        "y",
-        f"{second[:18]} [multiples of {first[:12]}]" if nested else f"Interval of {second[:24]} [{y_unit}]",
-        log=True,
-    )
-    ax.grid(False)
-    legend_above(ax)
-
-
-def _steps(levels: Array) -> object:
-    from matplotlib.colors import BoundaryNorm
-
-    return BoundaryNorm(levels, 256, extend="max")
 
 
 def _calendar(display: Display, chosen: Schedule, ax: "Axes") -> None:

@@ -11,7 +11,7 @@ from dtopt.errors import listed
 from dtopt.report.document import Cell, Column, Document, Number, Picture, Table
 from dtopt.report.drawing import BLUE, ORANGE, legend_above, plain, tidy_axis
 from dtopt.report.inputs import UNITS, in_words, input_label, value_cell
-from dtopt.report.phrases import change, check_line, interval_cells, interval_columns, goal_column, title_of
+from dtopt.report.phrases import change, check_line, goal_column, interval_cells, interval_columns, title_of
 from dtopt.report.solution import instruction
 from dtopt.study.display import Display
 from dtopt.study.paths import Place, places

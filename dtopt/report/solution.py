@@ -62,7 +62,7 @@ def solution_document(result: Result) -> Document:
 def _headline(display: Display, result: Result) -> str:
     if result.status == "infeasible":
         return "The limits cannot be met."
-    decision = instruction(display, result.intervals, result.current and result.current.intervals)
+    decision = instruction(display, result.intervals, result.current.intervals if result.current else None)
     if result.status == "failed":
         return f"The two solvers disagree, so do not rely on this. The better answer is: {decision}"
     return decision

@@ -6,9 +6,10 @@ import numpy as np
 
 from dtopt.arrays import Array
 from dtopt.errors import InputError
-from dtopt.simulators.protocol import Events, Stretches
+from dtopt.simulators.protocol import Events, Kind, Stretches
 from dtopt.study import Intervals, Study
 
+_KINDS: tuple[Kind, ...] = ("other", "failure", "inspection")
 MOST_STEPS, MOST_JUMPS = 300_000, 8_000_000  # in one stretch, and in one batch of stretches
 
 
@@ -78,7 +79,7 @@ def simulate(study: Study, hours: Intervals, rng: np.random.Generator, count: in
             stay[costly],
         )
     ]
-    for code, kind in enumerate(("other", "failure", "inspection")):
+    for code, kind in enumerate(_KINDS):
         chosen = (walk.kind[edge] == code) & (walk.per_edge.any(axis=0)[edge] | (code > 0))
-        events.append(Events(kind, walkers[chosen], (entered + stay)[chosen], walk.per_edge[:, edge[chosen]]))  # type: ignore[arg-type]
+        events.append(Events(kind, walkers[chosen], (entered + stay)[chosen], walk.per_edge[:, edge[chosen]]))
     return Stretches(length, events, draws=jumps)

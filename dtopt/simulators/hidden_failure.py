@@ -21,8 +21,7 @@ def simulate(
     (chain,) = chains
     length = np.full(count, chain.intervals[-1] * math.ceil(span / chain.intervals[-1]))
     events = visit_events(chain, [study.amounts(test) for test in study.inspections], 0.0, length)
-    stretch, channel, start, end = [], [], [], []
-    covered = 0.0
+    spells, covered = [], 0.0
     for task, test in enumerate(study.inspections[: chain.tasks[-1] + 1]):
         interval = next(due for done, due in zip(chain.tasks, chain.intervals, strict=True) if done >= task)
         where, which, when = _strikes(study, study.failure.rate * (test.coverage - covered), length, rng)
@@ -33,14 +32,8 @@ def simulate(
         first = order[_changes(where[order], which[order], period[order])]
         revealed = (period[first] + 1) * interval
         events.append(Events("find", where[first], revealed, study.amounts(study.failure.effects, failures=1)))
-        for column, values in (
-            (stretch, where[first]),
-            (channel, which[first]),
-            (start, when[first]),
-            (end, revealed),
-        ):
-            column.append(values)
-    where, which, since, until = (np.concatenate(column) for column in (stretch, channel, start, end))
+        spells.append((where[first], which[first], when[first], revealed))
+    where, which, since, until = map(np.concatenate, zip(*spells, strict=True))
     owner, since, until = _overlaps(where * study.channels + which, since, until, 1)
     where, since, until = _overlaps(owner // study.channels, since, until, study.channels - study.needed + 1)
     down = until - since

@@ -9,12 +9,14 @@ import numpy as np
 from dtopt.arrays import Array, Numbers
 from dtopt.study import Intervals
 
+Kind = Literal["failure", "find", "inspection", "replacement", "other"]
+
 
 @dataclass(frozen=True)
 class Events:
     """Events of one kind. Every field but the kind is one value for all of them, or one for each."""
 
-    kind: Literal["failure", "find", "inspection", "replacement", "other"]
+    kind: Kind
     stretch: Array  # which stretch each belongs to
     time: Numbers  # since the start of that stretch; the outcome of a defect may lie past its end
     amounts: Sequence[Numbers] | Array  # what each adds to the per-hour metrics

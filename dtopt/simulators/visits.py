@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from dtopt.arrays import Array, Numbers
-from dtopt.simulators.protocol import Events
+from dtopt.simulators.protocol import Events, Kind
 from dtopt.study.plan import Chain
 
 
@@ -14,12 +14,13 @@ def visit_events(chain: Chain, amounts: Sequence[Sequence[float]], lag: Numbers,
 
     Every visit is one event with the lowest type's amounts. Each higher type adds its difference on its dates.
     """
-    events, below = [], np.zeros(len(amounts[0]))
+    events: list[Events] = []
+    below = np.zeros(len(amounts[0]))
     for task, interval in zip(chain.tasks, chain.intervals, strict=True):
         first = interval - lag % interval
         repeats = np.floor((length - first) / interval + 1e-9) + 1
-        kind = "other" if events else "inspection"
+        kind: Kind = "other" if events else "inspection"
         own = np.array(amounts[task])
-        events.append(Events(kind, np.arange(len(length)), first, own - below, repeats=repeats, step=interval))  # type: ignore[arg-type]
+        events.append(Events(kind, np.arange(len(length)), first, own - below, repeats=repeats, step=interval))
         below = own
     return events

@@ -23,6 +23,8 @@ def figure(value: float, digits: int = 4, grouped: bool = True) -> str:
         return f"{value + 0.0:g}"
     rounded = float(f"{value:.{digits}g}")
     size = math.floor(math.log10(abs(rounded)))
+    if grouped and 9 <= size < 12:
+        return f"{figure(rounded / 1e9, digits)} bn"
     if not -5 <= size < 11:
         return re.sub(r"e\+?(-?)0*", r"e\1", f"{value:.{digits}g}")
     text = f"{rounded:{',' if grouped else ''}.{max(digits - 1 - size, 0)}f}"

@@ -14,6 +14,7 @@ from dtopt.study.quantities import YEAR, Units, split_number
 
 SMALLEST, LARGEST = 1e-18, 1e18
 LONGEST_NAME = 200
+MULTIPLE = r"([\d.,]+)\s*[x×*]\s*(.+)"
 
 
 @dataclass(frozen=True)
@@ -112,7 +113,7 @@ def keyword(value: object) -> object:
 
 def multiple_in(value: object) -> tuple[float, str] | None:
     """The factor and the name in an interval such as "5 x OT-1"."""
-    match = re.fullmatch(r"([\d.,]+)\s*[x×*]\s*(.+)", value.strip(), re.I) if isinstance(value, str) else None
+    match = re.fullmatch(MULTIPLE, value.strip(), re.I) if isinstance(value, str) else None
     return (split_number(match[1])[0], match[2]) if match else None
 
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +12,12 @@ import polars as pl
 from dtopt.arrays import Array
 from dtopt.errors import InputError, nearest, quoted, unknown
 from dtopt.study import Study
-from dtopt.study.fields import Kind, multiple_in
+from dtopt.study.fields import MULTIPLE, Kind
 from dtopt.study.files import PathLike, typed_value
 from dtopt.study.parts import Part
 from dtopt.study.paths import Place, can_vary, places
-from dtopt.study.quantities import Units
-from dtopt.tables.numbers import parse_numbers, split_header, split_units
+from dtopt.tables.numbers import split_header
+from dtopt.tables.quantities import read_quantities
 from dtopt.tables.reading import NoHeaderError, Table, read_table
 
 MOST_PROBLEMS_SHOWN = 1000
@@ -46,7 +46,7 @@ class AssetTable:
         """Mark rows as bad. `cause` is a message, or gives the message for a row."""
         rows = np.asarray(rows, dtype=int)
         self.bad[rows] = True
-        for row in rows[:MOST_PROBLEMS_SHOWN].tolist():
+        for row in rows[: max(0, min(MOST_PROBLEMS_SHOWN, 20 * MOST_PROBLEMS_SHOWN - len(self.problems)))].tolist():
             message = cause(row) if callable(cause) else cause
             self.problems.append((row, f"{self.table.place(row, column or self._column_in(message))}: {message}"))
 
@@ -130,7 +130,7 @@ def _columns(table: Table, known: Mapping[str, Place]) -> dict[str, tuple[str, s
         and not path.startswith("goal.objective")
         and ("." in path or not isinstance(place.value, Part | None))
     ]
-    by_lower, roots = {path.lower(): path for path in usable}, {path.partition(".")[0] for path in known}
+    by_lower = {path.lower(): path for path in usable}
     columns: dict[str, tuple[str, str | None]] = {}
     mistakes = []
     for header in table.frame.columns:
@@ -139,14 +139,18 @@ def _columns(table: Table, known: Mapping[str, Place]) -> dict[str, tuple[str, s
             if path in columns:
                 mistakes.append(f"{quoted(header)} and {quoted(columns[path][0])} set the same input; keep one.")
             columns[path] = header, unit
-        elif (
-            "." in name.strip(".")
-            and (nearest(name.partition(".")[0], roots, cutoff=0.75) or any(p.endswith(f".{name}") for p in usable))
-        ) or nearest(name, usable, cutoff=0.85):
+        elif _looks_like_a_path(name, usable):
             mistakes.append(f"column {quoted(header)}: {unknown('path', name, usable)}")
     if mistakes:
         raise InputError("\n".join(f"{table.path}: {mistake}" for mistake in mistakes))
     return columns
+
+
+def _looks_like_a_path(name: str, paths: list[str]) -> bool:
+    root, dot, _ = name.strip(".").partition(".")
+    starts_like_one = nearest(root, {path.partition(".")[0] for path in paths}, cutoff=0.75)
+    ends_like_one = any(path.endswith(f".{name}") for path in paths)
+    return bool((dot and (starts_like_one or ends_like_one)) or nearest(name, paths, cutoff=0.85))
 
 
 def _with_unit(cells: pl.Series, unit: str | None) -> pl.Series:
@@ -155,79 +159,18 @@ def _with_unit(cells: pl.Series, unit: str | None) -> pl.Series:
 
 
 def _read_numbers(assets: AssetTable, path: str, kind: Kind, header_unit: str | None, study: Study) -> None:
-    header, reader = assets.headers[path], study.reader
+    header = assets.headers[path]
     cells = assets.table.frame[header]
-    # A year of a part-time machine has fewer hours, so a value goes with hours_per_year to the power −1, 0 or 1.
-    halved = replace(reader, hours_per_year=reader.hours_per_year / 2)
-    values, power = np.full(len(cells), np.nan), np.zeros(len(cells))
-
-    def convert(rows: Array, text: Any, numbers: Array | float) -> None:
-        value, at_half = kind.convert(text, reader), kind.convert(text, halved)
-        values[rows] = numbers * value
-        if value != at_half:
-            power[rows] = np.log2(value / at_half)
-
-    in_memory = cells.dtype.is_numeric()
-    if in_memory:
-        numbers, units, parsed = (
-            cells.cast(pl.Float64).fill_null(np.nan).to_numpy(),
-            pl.Series([None] * 1).clear(len(cells)),
-            None,
-        )
-    else:
-        digits, units = split_units(cells.cast(pl.String))
-        parsed = parse_numbers(digits, assets.table)
-        numbers = parsed.values
-    left = ~np.isnan(numbers) if parsed is None else cells.is_not_null().to_numpy().copy()
-    for unit, rows in _groups(units.cast(pl.String), np.flatnonzero(~np.isnan(numbers))):
-        stated = unit or header_unit
-        try:
-            convert(
-                rows, _one(stated, kind, reader) if stated else 1.0 if in_memory else typed_value("1"), numbers[rows]
-            )
-        except InputError as error:
-            if not unit and (header_unit or numbers[rows].any()) and len(rows) == len(cells) - cells.null_count():
-                remedy = (
-                    str(error)
-                    if header_unit
-                    else f'its numbers have no unit; add one, as in "{path} [{_EXAMPLES[kind.form]}]".'
-                )
-                raise InputError(f"{assets.table.path}: column {quoted(header)}: {remedy}") from None
-        else:
-            left[rows] = False
-    if parsed is not None and parsed.ambiguous.any():
-        assets.reject(np.flatnonzero(parsed.ambiguous), header, lambda row: parsed.complaint(row, cells[row]))
-        left &= ~parsed.ambiguous
-    # What is left is words, such as "never" or "every 4 years", and mistakes.
-    for text, rows in _groups(cells.cast(pl.String), np.flatnonzero(left)):
-        try:
-            if path.endswith(".current") and multiple_in(text):
-                assets.texts[path] = assets.texts.get(path, cells.clear(len(cells))).scatter(rows, text)
-            else:
-                convert(rows, kind.parse(typed_value(text or ""), reader) and typed_value(text or ""), 1.0)
-        except InputError as error:
-            assets.reject(rows, header, str(error))
-    if "hours_per_year" in assets.numbers and power.any():
-        values *= np.nan_to_num(assets.numbers["hours_per_year"] / study.hours_per_year, nan=1.0) ** power
+    if path.endswith(".current") and cells.dtype == pl.String:  # "5 x OT-1" is resolved with the rest of its row
+        is_multiple, nothing = cells.str.contains(f"(?i)^{MULTIPLE}$").fill_null(False), cells.clear(len(cells))
+        assets.texts[path], cells = cells.zip_with(is_multiple, nothing), nothing.zip_with(is_multiple, cells)
+    column = read_quantities(assets.table, cells, header_unit, kind, study.reader)
+    for rows, fault in column.faults:
+        assets.reject(rows, header, fault)
+    values = column.values
+    if "hours_per_year" in assets.numbers:
+        values *= np.nan_to_num(assets.numbers["hours_per_year"] / study.hours_per_year, nan=1.0) ** column.powers
     wrong = np.flatnonzero(~np.isnan(values) & ~kind.accepts(values))
-    assets.reject(wrong, header, lambda row: kind.complaint(cells[row], values[row]))
+    assets.reject(wrong, header, lambda row: kind.complaint(cells[row], float(values[row])))
     values[wrong] = np.nan
     assets.numbers[path] = values
-
-
-_EXAMPLES = {"time": "h", "interval": "days", "rate": "/year", "time rate": "h/year"}
-
-
-def _one(unit: str, kind: Kind, reader: Units) -> str:
-    """One of a unit, as a quantity. Headers also write "1/year"."""
-    return f"1 {unit.removeprefix('1') if re.match(r'1 ?/', unit) else unit}"
-
-
-def _groups(labels: pl.Series, rows: Array) -> Iterable[tuple[str | None, Array]]:
-    """These rows, by their label."""
-    if labels.null_count() == len(labels):
-        return [(None, rows)] if len(rows) else []
-    grouped = (
-        pl.DataFrame({"label": labels.gather(rows), "row": rows}).group_by("label", maintain_order=True).agg("row")
-    )
-    return [(label, members.to_numpy()) for label, members in zip(grouped["label"], grouped["row"], strict=True)]

@@ -80,7 +80,8 @@ def test_every_metric_matches_the_numpy_model_across_the_window(family, seed):
     best = dtopt.solve(study, "grid")
     model = dtopt.formulate(study, like=best.intervals if best.status == "optimal" else None)
     (variable,) = model.log_interval.values()
-    for variable.value in np.linspace(max(variable.lb, variable.value - 3), min(variable.ub, variable.value + 3), 4):
+    for point in np.linspace(max(variable.lb, variable.value - 3), min(variable.ub, variable.value + 3), 4):
+        variable.value = point
         hours = study.never | {name: np.array([each()]) for name, each in model.interval.items()}
         expected = dtopt.evaluate(study, hours)
         for name in ("downtime", "cost", "failures"):

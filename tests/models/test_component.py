@@ -1,3 +1,4 @@
+import itertools
 import math
 
 import numpy as np
@@ -50,7 +51,7 @@ def test_a_life_matches_adaptive_quadrature(shape, interval, periods):
         return np.sum(r * (1 - r) ** np.arange(len(ahead)) * delay.sf(ahead * interval - u))
 
     edges = onset.cdf(interval * np.arange(periods))
-    found = sum(quad(found_after, a, b, epsabs=0, epsrel=1e-9)[0] for a, b in zip(edges, edges[1:], strict=False))
+    found = sum(quad(found_after, a, b, epsabs=0, epsrel=1e-9)[0] for a, b in itertools.pairwise(edges))
     lives = Lives(Weibull(shape, 1000), Weibull(0.7, 150), r)
     life = lives.inspected(interval, periods)
     assert life[FOUND] == pytest.approx(found, rel=1e-8)

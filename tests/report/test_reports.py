@@ -90,14 +90,16 @@ def test_a_notebook_shows_the_decision_and_escapes_names():
 
 
 PROBE = """<iframe src="page.html" style="width: 360px; border: 0" onload="
-  const page = this.contentDocument, boxes = svg => [...svg.querySelectorAll('text')].map(t => t.getBoundingClientRect());
+  const page = this.contentDocument;
+  const boxes = svg => [...svg.querySelectorAll('text')].map(t => t.getBoundingClientRect());
   const meet = (a, b) => a.left < b.right - 1 && b.left < a.right - 1 && a.top < b.bottom - 1 && b.top < a.bottom - 1;
   document.body.textContent = JSON.stringify({
     headline: page.querySelector('h1').textContent,
     markup: page.querySelectorAll('b').length,
     overflow: page.documentElement.scrollWidth > page.documentElement.clientWidth,
     pictures: page.querySelectorAll('svg').length,
-    overlaps: [...page.querySelectorAll('svg')].map(boxes).flatMap(all => all.filter((a, i) => all.slice(0, i).some(b => meet(a, b)))).length,
+    overlaps: [...page.querySelectorAll('svg')].map(boxes)
+      .flatMap(all => all.filter((a, i) => all.slice(0, i).some(b => meet(a, b)))).length,
   })"></iframe>"""
 
 

@@ -145,39 +145,36 @@ class Fleet:
 
     def _with_arrays(self, template: Study, rows: Array) -> Study:
         """The template, with an array wherever these assets differ from it."""
-        own, known = template.hours_per_year, places(template)
-        years = self.table.numbers.get("hours_per_year")
-        stated = places(self.study) | {path: place for path, place in known.items() if path not in self.table.numbers}
-        arrays: dict[str, Any] = {}
-        if years is not None:  # what the study states in calendar units goes with each asset's working hours
-            ratio = np.where(np.isnan(years[rows]), self.study.hours_per_year, years[rows])
-            for source, base in ((self.study, self.study.hours_per_year), (template, own)):
-                before, after = places(source), places(source.with_values({"hours_per_year": base * (1 - 1e-4)}))
-                for path in (
-                    path for path in before if path in known and (source is template) != (path in self.table.numbers)
-                ):
-                    arrays |= (
-                        _scaled(path, before[path].value, after[path].value, ratio / base)
-                        if before[path].kind or path.endswith(".allowed")
-                        else {}
-                    )
-        for path, column in self.table.numbers.items():
+        numbers, known = self.table.numbers, places(template)
+        years = (
+            np.nan_to_num(numbers["hours_per_year"][rows], nan=self.study.hours_per_year)
+            if "hours_per_year" in numbers
+            else None
+        )
+        arrays = {} if years is None else _at_working_hours(template, years)
+        defaults = {path: place.value for path, place in places(self.study).items()}
+        defaults |= {} if years is None else _at_working_hours(self.study, years)
+        for path, column in numbers.items():
             if not np.isnan(values := column[rows]).all():
-                default = arrays.get(path, stated[path].value)
-                arrays[path] = values if default is None else np.where(np.isnan(values), default, values)
+                arrays[path] = np.where(np.isnan(values), defaults[path], values) if np.isnan(values).any() else values
         for path, values in arrays.items():
-            if known[path].value is not None:
-                template = replaced(template, known[path].keys, values)
+            template = replaced(template, known[path].keys, values)
         return template
 
 
-def _scaled(path: str, value: Any, shortened: Any, ratio: Array) -> dict[str, Any]:
-    """A value for each asset, from how it moved when the working year was shortened a little."""
-    if value == shortened:
-        return {}
+def _at_working_hours(study: Study, years: Array) -> dict[str, Any]:
+    """What the study states in calendar units, for each asset's own working year."""
+    shorter = 1 - 1e-4
+    shortened = places(study.with_values({"hours_per_year": study.hours_per_year * shorter}))
 
-    def each(before: float, after: float) -> Array:
-        power = 0 if before == after else round(math.log(after / before) / math.log(1 - 1e-4))
-        return np.asarray(before * ratio**power)
+    def scaled(before: float, after: float) -> Array:
+        power = 0 if before == after else round(math.log(after / before) / math.log(shorter))
+        return np.asarray(before * (years / study.hours_per_year) ** power)
 
-    return {path: tuple(map(each, value, shortened)) if isinstance(value, tuple) else each(value, shortened)}
+    arrays: dict[str, Any] = {}
+    for path, place in places(study).items():
+        if place.value != shortened[path].value and place.kind:
+            arrays[path] = scaled(place.value, shortened[path].value)
+        elif place.value != shortened[path].value and path.endswith(".allowed"):
+            arrays[path] = tuple(map(scaled, place.value, shortened[path].value))
+    return arrays

@@ -15,6 +15,7 @@ from dtopt.analysis.fleet.members import Choices
 from dtopt.analysis.fleet.pricing import Pricing, Totals, price
 from dtopt.analysis.fleet.result import FleetPlan
 from dtopt.analysis.fleet.rounding import one_plan
+from dtopt.analysis.fleet.separate import SeparateMembers
 from dtopt.analysis.limits import Conflict
 from dtopt.analysis.optimum import require_choice
 from dtopt.arrays import Array
@@ -103,7 +104,9 @@ def _planned(fleet: Fleet, totals: Totals, give_up: bool) -> _Outcome | None:
     if not alone and (errors or (give_up and table.bad.any())):
         return None
     if alone:
-        parts = [each.latest if each is fleet.separate else each.best(totals.weights) for each in fleet.members]  # type: ignore[attr-defined]
+        parts = [
+            each.latest if isinstance(each, SeparateMembers) else each.best(totals.weights) for each in fleet.members
+        ]
         outcome = _Outcome(fleet.joined(parts), np.empty(0), 0.0)
     else:
         pricing = _priced(fleet, totals)

@@ -97,7 +97,7 @@ def _blended(fleet: Fleet, totals: Totals, pricing: Pricing) -> tuple[Choices, A
 
 
 def _intervals(frequency: Array) -> Array:
-    return np.divide(1, frequency, out=np.full(frequency.shape, math.inf), where=frequency > 0)
+    return np.asarray(np.divide(1, frequency, out=np.full(frequency.shape, math.inf), where=frequency > 0))
 
 
 def _sides(totals: Totals, pricing: Pricing, blend: Choices, torn: Array) -> list[Choices]:

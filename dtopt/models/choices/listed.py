@@ -24,7 +24,7 @@ def explore_listed(study: Study, search: Search, available: Callable[[Plan], boo
     if not choices:
         raise no_schedule(study)
     complete = len(choices) <= most
-    tried = choices if complete else choices[:: most // 2] + [[_options(task)[-1] for task in study.tasks]]
+    tried = choices if complete else [*choices[:: most // 2], [_options(task)[-1] for task in study.tasks]]
     for choice in progress.track(tried, "Comparing schedules", len(tried)):
         if _is_ordered(study, choice) and available(plan := _plan(study, choice)):
             search.attempt(plan)
@@ -66,7 +66,7 @@ def _combinations(study: Study) -> Iterator[Choice]:
             return
         ceiling = min(longest[len(start) :]) * (1 + NESTING_SLACK)
         for hours in options[len(start)]:
-            if (hours in (None, math.inf) or hours <= ceiling) and _is_ordered(study, (*start, hours)):  # type: ignore[operator]
+            if (not hours or hours == math.inf or hours <= ceiling) and _is_ordered(study, (*start, hours)):
                 yield from extended((*start, hours))
 
     return extended(())
@@ -83,7 +83,7 @@ def _is_ordered(study: Study, choice: Choice) -> bool:
 
 def _plan(study: Study, choice: Choice) -> Plan:
     intervals: dict[str, tuple[int | None, float]] = {}
-    bounds = []
+    bounds: list[tuple[float, float]] = []
     for task, hours in zip(study.tasks, choice, strict=True):
         intervals[task.name] = (len(bounds), 1.0) if hours is None else (None, hours)
         if hours is None:

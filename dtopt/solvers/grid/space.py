@@ -70,7 +70,8 @@ class Space:
         def logs(x: Array) -> Array:
             """The logarithms of the objective, and of each limited output over its ceiling."""
             values = self.function(x)
-            return np.log(np.maximum(np.vstack([target.objective(values), 1 + target.excesses(values)]), _TINY))
+            ratios = np.vstack([target.objective(values), 1 + target.excesses(values)])
+            return np.asarray(np.log(np.maximum(ratios, _TINY)))
 
         @lru_cache(maxsize=2)
         def cached(key: bytes) -> tuple[Array, Array, Array]:

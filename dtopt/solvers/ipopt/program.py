@@ -76,7 +76,7 @@ class Program:
 
     @property
     def start(self) -> Array:
-        return np.clip([variable.value or 0.0 for variable in self.variables], self.lower, self.upper)
+        return np.array([variable.value or 0.0 for variable in self.variables]).clip(self.lower, self.upper)
 
     def load(self, x: Array) -> None:
         for variable, value in zip(self.variables, x.tolist(), strict=True):
