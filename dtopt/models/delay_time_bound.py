@@ -99,7 +99,7 @@ class DelayTimeBound:
         """[layer, defect]"""
         detection = (self.study.detection(defect) for defect in self.study.defects)
         chances = [misses([each[task] for task in active]) for each in detection]
-        return np.log(np.maximum(np.transpose(chances), 1e-30))
+        return np.asarray(np.log(np.maximum(np.transpose(chances), 1e-30)))
 
 
 def _decayed(exponent: Array) -> Array:

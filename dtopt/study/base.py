@@ -60,6 +60,8 @@ class Study(Part):
 
     def __init__(self, /, **data: Any) -> None:
         source = _as_plain(data)
+        if source.get("format") == str(FORMAT):
+            source["format"] = FORMAT
         if "model" in source:
             source["model"] = keyword(source["model"])
         try:

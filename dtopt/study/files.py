@@ -68,7 +68,7 @@ def _decode_code_page(raw: bytes) -> str:
 
 def _parse(text: str) -> dict[str, Any]:
     try:
-        data: dict[str, Any] = _mark_numbers(tomllib.loads(text))
+        data: dict[str, Any] = _mark_numbers(tomllib.loads(text.replace("\xa0", " ")))  # pasted text has such spaces
     except RecursionError:
         raise InputError("lists or tables are nested too deeply; no study key takes that.") from None
     except ValueError as error:

@@ -82,6 +82,8 @@ def read_assets(source: AssetSource, study: Study) -> AssetTable:
     assets = AssetTable(table, name_columns[0], {path: header for path, (header, _) in columns.items()})
     names = table.frame[assets.name_column].cast(pl.String)
     assets.reject(names.is_null().arg_true(), assets.name_column, "the asset has no name; give it one.")
+    sums = names.str.contains(r"(?i)^(grand |sub-?)?(totals?|sum):?$").fill_null(False).arg_true()
+    assets.reject(sums, assets.name_column, "this looks like a row of totals, not an asset; delete or rename it.")
     repeated = (~names.is_first_distinct() & names.is_not_null()).arg_true()
     assets.reject(repeated, assets.name_column, lambda row: f"{quoted(names[row])} is listed already; rename one.")
     for path in sorted(columns, key=lambda path: path != "hours_per_year"):  # it scales the others' units

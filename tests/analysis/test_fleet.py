@@ -250,6 +250,7 @@ crossed,150,2 weeks,1 week,
 good,150,,,
 bare,150,40,,
 free,150,,,0 h
+Total,900,,,
 """
 
 
@@ -264,11 +265,12 @@ def test_all_bad_rows_are_reported_at_once(cli, tmp_path):
         (6, "asset", "already"),
         (7, ".min", "no unit"),
         (8, "", "interval of zero"),
+        (9, "asset", "totals"),
     ]
     for message, (line, column, cause) in zip(run.err.splitlines()[1:], expected, strict=True):
         assert all(part in message for part in (f"line {line}", column, cause)), message
     run = cli("fleet", "forklifts", "a.csv", "--out", "plan.csv", "--skip-bad-rows", "--json")
-    assert (run.status, run.json["assets"], run.json["skipped"], run.err.count("skipped:")) == (0, 1, 6, 6)
+    assert (run.status, run.json["assets"], run.json["skipped"], run.err.count("skipped:")) == (0, 1, 7, 7)
 
 
 @pytest.mark.parametrize("header", ["defects.any.rte [/year]", "defect.any.rate", "hours per year", "delay.mean", RATE])
