@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Any
 from dtopt.errors import InputError
 
 if TYPE_CHECKING:
-    from dtopt.api import evaluate, fit, formulate, load, pareto, plan_fleet, plot, simulate, solve, state_graph, sweep
+    from dtopt.analysis.loading import load
+    from dtopt.api import evaluate, fit, formulate, pareto, plan_fleet, plot, simulate, solve, state_graph, sweep
     from dtopt.study import Study
 
 __all__ = [

@@ -26,21 +26,6 @@ if TYPE_CHECKING:
     from dtopt.analysis.fleet import FleetPlan
     from dtopt.tables.assets import AssetSource
 
-__all__ = [
-    "Study",
-    "evaluate",
-    "fit",
-    "formulate",
-    "load",
-    "pareto",
-    "plan_fleet",
-    "plot",
-    "simulate",
-    "solve",
-    "state_graph",
-    "sweep",
-]
-
 StudyLike = Study | PathLike
 
 

@@ -19,9 +19,8 @@ PathLike = str | os.PathLike[str]
 
 
 def read_study(path: PathLike) -> Study:
-    text = read_text(path)
     try:
-        data = _parse(text)
+        data = _parse(read_text(path))
         if not data:
             raise InputError("the file holds no study; `dtopt init FILE` writes one to start from.")
         return Study(**data)
@@ -29,14 +28,20 @@ def read_study(path: PathLike) -> Study:
         raise InputError(f"{path}: {error}") from None
 
 
-def read_text(path: PathLike) -> str:
+def read_bytes(path: PathLike, most: int) -> bytes:
+    """The file's content, unless it is over the limit. Messages leave the path to the caller."""
     try:
         with open(path, "rb") as file:
-            raw = file.read(MOST_BYTES + 1)
+            raw = file.read(most + 1) if os.fstat(file.fileno()).st_size <= most else None
     except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}); check the path.") from None
-    if len(raw) > MOST_BYTES:
-        raise InputError(f"{path}: the file is over the limit of {MOST_BYTES // 2**20} MiB for a study.")
+        raise InputError(f"cannot be read ({error.strerror}); check the path.") from None
+    if raw is None or len(raw) > most:
+        raise InputError(f"the file is over the limit of {most // 2**20:,} MiB; split it, or check the path.")
+    return raw
+
+
+def read_text(path: PathLike) -> str:
+    raw = read_bytes(path, MOST_BYTES)
     encoding = _encoding_of(raw)
     try:
         text = raw.decode(encoding)
@@ -44,7 +49,7 @@ def read_text(path: PathLike) -> str:
         text = _decode_code_page(raw) if encoding == "utf-8" else ""
         if not text:
             line = raw[: error.start].count(b"\n") + 1
-            raise InputError(f"{path}: line {line} is not readable text; save the file as UTF-8.") from None
+            raise InputError(f"line {line} is not readable text; save the file as UTF-8.") from None
     return re.sub(r"\r+\n?", "\n", text.lstrip("\ufeff").rstrip("\x1a\x00"))
 
 

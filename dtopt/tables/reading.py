@@ -9,7 +9,7 @@ import polars as pl
 
 from dtopt.arrays import Array
 from dtopt.errors import InputError, listed, quoted
-from dtopt.study.files import PathLike
+from dtopt.study.files import PathLike, read_bytes
 from dtopt.study.quantities import Units
 from dtopt.tables.decoding import decoded
 from dtopt.tables.delimited import HEADER_WITHIN, rows_of, separator_of
@@ -51,7 +51,7 @@ def read_table(path: PathLike, is_header: IsHeader, short_rows: bool = False) ->
     With `short_rows`, a row may leave out its last cells.
     """
     try:
-        raw = _read(path)
+        raw = read_bytes(path, MOST_BYTES)
         if not is_workbook(raw):
             text = decoded(raw)
             del raw
@@ -70,17 +70,6 @@ def read_table(path: PathLike, is_header: IsHeader, short_rows: bool = False) ->
         raise NoHeaderError(f"{path}: {error}", error.likeliest) from None
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-
-
-def _read(path: PathLike) -> bytes:
-    try:
-        with open(path, "rb") as file:
-            raw = file.read(MOST_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"cannot be read ({error.strerror}); check the path.") from None
-    if len(raw) > MOST_BYTES:
-        raise InputError(f"the file is over the limit of {MOST_BYTES // 2**30} GiB; leave out columns, or split it.")
-    return raw
 
 
 def _empty() -> InputError:
