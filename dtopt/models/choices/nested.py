@@ -15,7 +15,7 @@ from dtopt.models.protocol import Coverage, Search, Trial, Window
 from dtopt.study import Study
 from dtopt.study.plan import chains_of
 
-WORK_LIMIT = 4e9
+WORK_LIMIT = 3e9
 _DIVE, _WIDEST = 16, 5000  # boxes at a time: to find a good schedule, and to rule out the rest
 _NEIGHBOURS_SOLVED = 4
 _MOST_CLIMBS = 60
@@ -42,29 +42,43 @@ def explore_nested(
         if len(active) < 2:
             sweep.attempt(active, [1] * len(active), None)
     several = [active for active in levels if len(active) > 1]
-    for position, active in enumerate(several):
-        if position == 0 or not search.attempts:
-            sweep.run(active, levels[active], _DIVE)
+    unproven = set(several)
+
+    def search_with(active: Active, width: int) -> None:
+        if (
+            active in unproven
+            and bound.work < sweep.limit + WORK_LIMIT / 4
+            and sweep.run(active, levels[active], width)
+        ):
+            unproven.remove(active)
+
+    # Bounds prune only as well as the best so far, so quick dives come first: with every type, then one more or less.
+    dived: set[Active] = set()
+    while pending := [active for active in several if active not in dived and _is_next(active, several, search)][:1]:
+        dived.update(pending)
+        search_with(pending[0], _DIVE)
+        if search.attempts and not search.best.violation and search.unbounded:
+            return Coverage()
     if not search.attempts:
         raise no_schedule(study)
     _climb(sweep, possible)
-    if not search.best.violation and search.unbounded:
-        return Coverage()
-    proven = True
-    winner = schedule_of(search.best)[0]
-    for active in progress.track(
-        sorted(several, key=lambda active: active != winner), "Searching schedules", len(several)
-    ):
-        proven &= bound.work < sweep.limit + WORK_LIMIT / 4 and sweep.run(active, levels[active], _WIDEST)
+    winner = set(schedule_of(search.best)[0])
+    nearest_first = sorted(several, key=lambda active: len(winner ^ set(active)))
+    for active in progress.track(nearest_first, "Searching schedules", len(several)):
+        search_with(active, _WIDEST)
     _climb(sweep, possible)
     extent = f"{search.attempts:,} schedules were solved and {sweep.bounded:,} ranges of schedules were bounded"
-    if proven:
+    if not unproven:
         return Coverage(True, f"No other nested schedule is better, whatever its multiples: {extent}.")
     return Coverage(
         False,
         f"This is the best schedule found, not a proven one: {extent}, with multiples up to "
         f"{sweep.largest_multiple:,}, before the search reached its limit. None of its neighbours is better.",
     )
+
+
+def _is_next(active: Active, several: list[Active], search: Search) -> bool:
+    return active == several[0] or not search.attempts or len(set(schedule_of(search.best)[0]) ^ set(active)) <= 1
 
 
 def schedule_of(trial: Trial) -> Schedule:
@@ -95,10 +109,11 @@ def _climb(sweep: Sweep, possible: Callable[[Active], bool]) -> None:
             scores = sweep.estimate(near_active, intervals, nested=True).reshape(trials.shape)
             for near_multiples, trial, score in zip(group, trials, scores, strict=True):
                 ranked.append((_lowest(score), near_active, near_multiples, trial[score.argmin()]))
-        # A type added very rarely always looks close, so those neighbours must not crowd out the others.
-        added = sorted(entry for entry in ranked if entry[1][-1] > active[-1])
-        others = sorted(entry for entry in ranked if entry[1][-1] <= active[-1])
-        for _, near_active, near_multiples, base in added[:1] + others[:_NEIGHBOURS_SOLVED]:
+        # A type that is done very rarely always looks close. So adding one and dropping one each get their own turn.
+        added, same, dropped = (
+            sorted(e for e in ranked if np.sign(e[1][-1] - active[-1]) == sign) for sign in (1, 0, -1)
+        )
+        for _, near_active, near_multiples, base in dropped[:1] + same[:_NEIGHBOURS_SOLVED] + added[:1]:
             near = (base / 1.05, base * 1.05) if best.plan.bounds else None
             sweep.attempt(near_active, near_multiples, near)
         if sweep.search.best.plan == best.plan:
