@@ -9,6 +9,7 @@ Three facts make them rigorous:
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cache, partial
 
 import numpy as np
@@ -24,8 +25,23 @@ from dtopt.models.protocol import Hurdle
 from dtopt.study import DelayTimeStudy
 from dtopt.study.metrics import DOWNTIME
 
-_BOX_BINS, _CELL_BINS, _FINE_BINS = 40, 96, 768
-_CHUNK = 30_000
+_BOX_BINS, _CELL_BINS, _FINE_BINS = 40, 96, 512
+_CHUNK = 40_000
+
+
+@dataclass(frozen=True)
+class _Terms:
+    """The hurdles for one set of active tasks, over the bins of every defect's delay."""
+
+    constant: Array  # [hurdle]
+    per_visit: Array  # [layer, hurdle]
+    mean: Array  # [bin]: of the delay
+    shortest: Array
+    log_miss: Array  # [layer, bin]
+    caught: Array  # 1 − miss
+    penalty: Array  # [bin, hurdle]: the weight of missing it, where that is positive
+    reward: Array  # and where it is negative
+    may_drop_top: bool
 
 
 class DelayTimeBound:
@@ -33,40 +49,43 @@ class DelayTimeBound:
         self.study, self.laws, self.visit, self.failure, self.repair = study, laws, visit, failure, repair
         self.work = 0.0
         self._bins = cache(self._make_bins)
-        self._log_misses = cache(self._make_log_misses)
+        self._hurdles: Sequence[Hurdle] | None = None
 
     def margin(self, active: Active, low: Array, high: Array, hurdles: Sequence[Hurdle], nested: bool) -> Array:
         if not len(low):
             return np.empty(0)
-        narrow = np.any(low < high) and np.log(high[:, 0] / low[:, 0]).max() < 0.01
-        bins = (_FINE_BINS if narrow else _CELL_BINS) if nested else _BOX_BINS
-        constant, per_visit, per_miss = self._linear_forms(active, hurdles)
-        self.work += len(low) * len(self.laws) * len(active) * bins * (15 if nested else 8)
-        defect, mean, mass, left = self._bins(bins)
-        log_miss, weight = self._log_misses(active)[:, defect], per_miss[defect] * mass[:, None]
-        bound = _along_diagonal if nested else _over_box
-        lowest = partial(bound, mean, log_miss, np.maximum(weight, 0), per_visit)
-        margin = constant + in_chunks(lowest, low, high, _CHUNK * (1 if nested else 8) // len(mean))
+        if hurdles is not self._hurdles:
+            self._hurdles, self._terms = hurdles, cache(partial(self._make_terms, hurdles))
+        are_points = not np.any(low < high)
+        narrow = not are_points and np.max(high[:, 0] / low[:, 0]) < 1.01
+        terms = self._terms(active, (_FINE_BINS if narrow else _CELL_BINS) if nested else _BOX_BINS)
+        size = len(terms.mean)
+        self.work += len(low) * len(active) * size * (15 if nested else 8)
+        margin = in_chunks(partial(_along_diagonal if nested else _over_box, terms), low, high, _CHUNK // size)
         # Where a repair weighs more than the failure that it prevents, the bound needs the most that can be missed.
-        if np.minimum(weight, 0).sum() > -1e-9:
-            margin += np.minimum(weight, 0).sum(axis=0)
+        if terms.reward.sum() < -1e-9:
+            margin += in_chunks(partial(_most_missed, terms), low, high, _CHUNK // size)
         else:
-            helps = (weight < 0).any(axis=1)
-            most = partial(_most_missed, left[helps], log_miss[:, helps], np.minimum(weight[helps], 0))
-            margin += in_chunks(most, low, high, _CHUNK // int(helps.sum()))
-        margin = margin.max(axis=1)
-        droppable = len(active) > 1 and not any(task.mandatory for task in self.study.tasks[active[-2] + 1 :])
-        if droppable and np.any(low < high):
-            # A top type that gains less than it costs, on every hurdle, is beaten by the schedule without it.
-            alive = np.flatnonzero(margin < 0)
-            defect, mean, mass, left = self._bins(_BOX_BINS)
-            log_miss = self._log_misses(active)[:, defect]
-            gain = np.maximum(per_miss[defect], 0) * (mass * mean * -np.expm1(log_miss[-1]))[:, None]
-            if len(alive):
-                most = partial(_most_gained, left, log_miss[:-1], gain)
-                gains = in_chunks(most, low[alive], high[alive], 8 * _CHUNK // len(mean))
-                margin[alive[np.all(gains <= per_visit[-1], axis=1)]] = 0.0
+            margin += terms.reward.sum(axis=0)
+        margin = (margin + terms.constant).max(axis=1)
+        # A top type that gains less than it costs, on every hurdle, is beaten by the schedule without it.
+        terms, alive = self._terms(active, _BOX_BINS), np.flatnonzero(margin < 0)
+        if terms.may_drop_top and len(alive) and not are_points:
+            gains = in_chunks(partial(_most_gained, terms), low[alive], high[alive], _CHUNK // len(terms.mean))
+            margin[alive[np.all(gains <= terms.per_visit[-1], axis=1)]] = 0.0
         return np.asarray(margin)
+
+    def _make_terms(self, hurdles: Sequence[Hurdle], active: Active, bins: int) -> _Terms:
+        constant, per_visit, per_miss = self._linear_forms(active, hurdles)
+        defect, mean, mass, shortest = self._bins(bins)
+        detection = (self.study.detection(each) for each in self.study.defects)
+        miss = np.transpose([misses([chances[task] for task in active]) for chances in detection])[:, defect]
+        weight = per_miss[defect] * mass[:, None]
+        may_drop_top = len(active) > 1 and not any(task.mandatory for task in self.study.tasks[active[-2] + 1 :])
+        return _Terms(
+            constant, per_visit, mean, shortest, np.log(np.maximum(miss, 1e-30)), 1 - miss,
+            np.maximum(weight, 0), np.minimum(weight, 0), may_drop_top,
+        )  # fmt: skip
 
     def _linear_forms(self, active: Active, hurdles: Sequence[Hurdle]) -> tuple[Array, Array, Array]:
         """Each hurdle as constant + per_visit · frequencies + per_miss · missed shares < 0."""
@@ -95,78 +114,76 @@ class DelayTimeBound:
         defect = np.repeat(np.arange(len(self.laws)), count)
         return defect, np.maximum(moments / mass, left).ravel(), np.tile(mass, len(self.laws)), left.ravel()
 
-    def _make_log_misses(self, active: Active) -> Array:
-        """[layer, defect]"""
-        detection = (self.study.detection(defect) for defect in self.study.defects)
-        chances = [misses([each[task] for task in active]) for each in detection]
-        return np.asarray(np.log(np.maximum(np.transpose(chances), 1e-30)))
-
 
 def _decayed(exponent: Array) -> Array:
     """exp, kept away from denormal numbers, which are slow."""
     return np.asarray(np.exp(np.maximum(exponent, -50.0)))
 
 
-def _over_box(delay: Array, log_miss: Array, weight: Array, per_visit: Array, low: Array, high: Array) -> Array:
+def _corners(intervals: Array) -> tuple[Array, Array]:
+    """The distinct intervals as a column, and where each box's is among them. Boxes share few."""
+    distinct = np.array(sorted(set(intervals.tolist())))
+    return distinct[:, None], distinct.searchsorted(intervals)
+
+
+def _over_box(terms: _Terms, low: Array, high: Array) -> Array:
     """[box, hurdle]: the least of the tangent plane at the most frequent corner."""
-    product, log_slopes = np.ones((len(low), len(delay))), []
-    for layer, log in enumerate(log_miss):
-        corners, index = np.unique(low[:, layer], return_inverse=True)  # boxes share few corners
-        visits = delay / corners[:, None]
-        whole, caught = np.floor(visits), -np.expm1(log)
+    product, log_slopes = np.ones((len(low), len(terms.mean))), []
+    for layer, (log_miss, caught) in enumerate(zip(terms.log_miss, terms.caught, strict=True)):
+        corners, index = _corners(low[:, layer])
+        visits = terms.mean / corners
+        whole = np.floor(visits)
         partly = 1 - (visits - whole) * caught
-        product *= (_decayed(whole * log) * partly)[index]
-        log_slopes.append((-delay * caught / np.maximum(partly, 1e-30))[index])
-    least = product @ weight + (1 / low) @ per_visit
+        product *= (_decayed(whole * log_miss) * partly)[index]
+        log_slopes.append((-terms.mean * caught / partly)[index])
+    least = product @ terms.penalty + (1 / low) @ terms.per_visit
     for layer, log_slope in enumerate(log_slopes):
         log_slope *= product
-        slope = log_slope @ weight + per_visit[layer]
+        slope = log_slope @ terms.penalty + terms.per_visit[layer]
         least -= np.maximum(slope, 0) * (1 / low[:, layer, None] - 1 / high[:, layer, None])
     return np.asarray(least)
 
 
-def _along_diagonal(delay: Array, log_miss: Array, weight: Array, per_visit: Array, low: Array, high: Array) -> Array:
+def _along_diagonal(terms: _Terms, low: Array, high: Array) -> Array:
     """[cell, hurdle]: the least of the tangent, at the middle frequency, to the exact nested q."""
     shortest, longest = low[:, :1], high[:, :1]
     multiples, frequency = np.round(low / shortest), (1 / shortest + 1 / longest) / 2
-    visits = delay * frequency
+    visits = terms.mean * frequency
     whole = np.floor(visits)
-    # q at the two visits around each delay. Both lie between the same two visits of every higher layer.
-    before, after = np.ones_like(visits), np.ones_like(visits)
-    start_above, span_above = np.zeros_like(visits), np.ones_like(shortest)
-    for layer in reversed(range(len(log_miss))):
+    # Around each delay q is a straight line, since two adjacent visits lie between the same two of every higher layer.
+    start, before, step = np.zeros_like(visits), np.ones_like(visits), np.zeros_like(visits)
+    for layer in reversed(range(len(terms.log_miss))):
         multiple = multiples[:, layer, None]
         count = np.floor(whole / multiple)
-        start = count * multiple
-        step = (after - before) / span_above
-        passed = _decayed(count * log_miss[layer])
-        before = before + step * (start - start_above)
-        before, after = before * passed, (before + step * multiple) * passed * np.exp(log_miss[layer])
-        start_above, span_above = start, multiple
+        passed = _decayed(count * terms.log_miss[layer])
+        count *= multiple
+        before = (before + step * (count - start)) * passed
+        start, step = count, step * passed * (1 - terms.caught[layer]) - before * (terms.caught[layer] / multiple)
     # Over a range of top multiples, the defects have the most frequent top visits and the bill has the cheapest.
-    top = np.minimum(per_visit[-1] / multiples[:, -1:], per_visit[-1] * longest / high[:, -1:])
-    visit_slope = (1 / multiples[:, :-1]) @ per_visit[:-1] + top
-    value = (before + (after - before) * (visits - whole)) @ weight + frequency * visit_slope
-    slope = ((after - before) * delay) @ weight + visit_slope
+    top = np.minimum(terms.per_visit[-1] / multiples[:, -1:], terms.per_visit[-1] * longest / high[:, -1:])
+    visit_slope = (1 / multiples[:, :-1]) @ terms.per_visit[:-1] + top
+    value = (before + step * (visits - whole)) @ terms.penalty + frequency * visit_slope
+    slope = (step * terms.mean) @ terms.penalty + visit_slope
     return np.asarray(value - np.abs(slope) * (1 / shortest - frequency))
 
 
-def _most_missed(delay: Array, log_miss: Array, weight: Array, low: Array, high: Array) -> Array:
-    """[box, hurdle]: weight · an upper bound on q, at the rarest visits and each bin's shortest delay."""
+def _most_missed(terms: _Terms, low: Array, high: Array) -> Array:
+    """[box, hurdle]: the rewards at an upper bound on q, from the rarest visits and each bin's shortest delay."""
+    bins = (terms.reward < 0).any(axis=1)
+    delay, log_misses = terms.shortest[bins], terms.log_miss[:, bins]
     certain, most = np.zeros((len(high), len(delay))), np.ones((len(high), len(delay)))
-    for layer, (log, log_whole_visit) in enumerate(zip(log_miss, np.cumsum(log_miss, axis=0), strict=True)):
-        visits = delay / high[:, layer, None]
-        whole = np.floor(visits)
-        certain += whole * log
-        alone = np.exp(whole * log_whole_visit) * (1 + (visits - whole) * np.expm1(log_whole_visit))
-        most = np.minimum(most, alone)
-    return np.asarray(np.minimum(most, np.exp(certain)) @ weight)
+    for layer, (log_miss, whole_visit) in enumerate(zip(log_misses, np.cumsum(log_misses, axis=0), strict=True)):
+        corners, index = _corners(high[:, layer])
+        whole, part = np.divmod(delay / corners, 1)
+        certain += (whole * log_miss)[index]
+        most = np.minimum(most, (_decayed(whole * whole_visit) * (1 + part * np.expm1(whole_visit)))[index])
+    return np.asarray(np.minimum(most, _decayed(certain)) @ terms.reward[bins])
 
 
-def _most_gained(delay: Array, log_miss: Array, gain: Array, low: Array, high: Array) -> Array:
+def _most_gained(terms: _Terms, low: Array, high: Array) -> Array:
     """[box, hurdle]: the most that one top visit can gain. The lower layers check at that visit too."""
-    passed = np.ones((len(high), len(delay)))
-    for layer, log in enumerate(log_miss):
-        corners, index = np.unique(high[:, layer], return_inverse=True)
-        passed *= _decayed(np.maximum(np.floor(delay / corners[:, None]), 1) * log)[index]
-    return np.asarray(passed @ gain)
+    caught = np.tile(terms.mean * terms.caught[-1], (len(high), 1))
+    for layer, log_miss in enumerate(terms.log_miss[:-1]):
+        corners, index = _corners(high[:, layer])
+        caught *= _decayed(np.maximum(np.floor(terms.shortest / corners), 1) * log_miss)[index]
+    return np.asarray(caught @ terms.penalty)

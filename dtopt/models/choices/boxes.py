@@ -25,6 +25,7 @@ _FEW = 4  # schedules in a box that are cheaper to list than to bound further
 _SMALL_BOX, _NARROW_BOX, _NARROW_CELL = 0.4, 0.03, 0.002  # in the logarithm of an interval
 _MOST_MULTIPLES = 200  # of one lower task in one narrow box; more are sampled
 _MOST_ROOTS = 100_000
+_WORTH_A_CALL = 64  # fewer boxes take about as long to bound as this many
 
 
 class Bound(Protocol):
@@ -51,7 +52,14 @@ class Sweep:
     def run(self, active: Active, levels: Sequence[Level], width: int) -> bool:
         """Search with at most `width` boxes at a time. True if nothing had to be skipped."""
         self._complete, self._active, self._width = True, active, width
-        self._settle(*self._cells(*self._refine(*self._roots(levels))))
+        low, high = self._roots(levels)
+        if len(active) > 1:
+            self._settle(*self._cells(*self._refine(low, high)))
+        else:
+            edges = np.geomspace(low.min(), high.max(), 65)[:, None]
+            if not self.search.attempts or len(self._open(edges[:-1], edges[1:], nested=False)):
+                self.attempt(active, [1], None)
+            self._complete = True
         return self._complete
 
     def attempt(self, active: Active, multiples: Sequence[float] | Array, near: Window | None) -> None:
@@ -107,10 +115,9 @@ class Sweep:
             counts[widest <= _SMALL_BOX, -1] = 1  # a cell takes the top multiples as one range
             done = (np.prod(counts, axis=1) <= _FEW) | (widest <= _NARROW_BOX)
             finished.append((low[done], high[done]))
-            low, high = low[~done], high[~done]
-            cut = np.arange(low.shape[1]) == widths[~done].argmax(axis=1)[:, None]
-            middle = np.sqrt(low * high)
-            low, high = np.vstack([low, np.where(cut, middle, low)]), np.vstack([np.where(cut, middle, high), high])
+            low, high = _split(low[~done], high[~done])
+            while 0 < len(low) <= _WORTH_A_CALL // 2:
+                low, high = _split(low, high)
         return np.vstack([low for low, _ in finished]), np.vstack([high for _, high in finished])
 
     def _cells(self, low: Array, high: Array) -> tuple[Array, Array]:
@@ -163,14 +170,26 @@ class Sweep:
                     holding = (schedule == schedule[at]) & (least <= least[at]) & (most >= least[at])
                     self.attempt(self._active, nested(least)[at], (start[holding].min(), end[holding].max()))
                     left &= ~(holding & (least == most))
-            schedule, cells = _halved(schedule[left], cells[left])
+            top_share = self._top_visit() / (nested(least)[:, -1] * start)
+            schedule, cells = _halved(schedule[left], cells[left], top_share[left])
+
+    def _top_visit(self) -> float:
+        """One top visit, in hours' worth of the hurdle in which it weighs most."""
+        amounts = self.study.amounts(self.study.tasks[self._active[-1]])  # type: ignore[arg-type]
+        return float(max(hurdle.weights @ amounts / max(hurdle.level, 1e-100) for hurdle in self.search.hurdles()))
 
 
-def _halved(schedule: Array, cells: Array) -> tuple[Array, Array]:
-    """A few top ratios are told apart first. Many matter little each, so the base interval is then cut more finely."""
+def _split(low: Array, high: Array) -> tuple[Array, Array]:
+    """Each box cut across its widest side."""
+    cut, middle = np.arange(low.shape[1]) == (high / low).argmax(axis=1)[:, None], np.sqrt(low * high)
+    return np.vstack([low, np.where(cut, middle, low)]), np.vstack([np.where(cut, middle, high), high])
+
+
+def _halved(schedule: Array, cells: Array, top_share: Array) -> tuple[Array, Array]:
+    """Each cell is cut where its bound is loosest: to first order in the top ratio, and to second in the base."""
     start, end, least, most = cells.T
     width = np.log(end / start)
-    by_ratio = (most > least) & ((most - least < 8) | (np.log(most / least) > 16 * width) | (width <= _NARROW_CELL))
+    by_ratio = (most > least) & ((top_share * np.log(most / least) > width**2 / 4) | (width <= _NARROW_CELL))
     by_base = ~by_ratio & (width > _NARROW_CELL)
     first, second = cells.copy(), cells.copy()
     first[by_ratio, 3] = np.floor(np.sqrt(least * most))[by_ratio]

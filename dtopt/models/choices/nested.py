@@ -38,11 +38,10 @@ def explore_nested(
         active: found for active in subsets if possible(active) and (found := levels_of(study, active)) is not None
     }
     sweep = Sweep(study, search, bound, span, bound.work + WORK_LIMIT)
-    for active in levels:
-        if len(active) < 2:
-            sweep.attempt(active, [1] * len(active), None)
-    several = [active for active in levels if len(active) > 1]
-    unproven = set(several)
+    if () in levels:
+        sweep.attempt((), (), None)
+    choices = [active for active in levels if active]
+    unproven = set(choices)
 
     def search_with(active: Active, width: int) -> None:
         if (
@@ -54,7 +53,7 @@ def explore_nested(
 
     # Bounds prune only as well as the best so far, so quick dives come first: with every type, then one more or less.
     dived: set[Active] = set()
-    while pending := [active for active in several if active not in dived and _is_next(active, several, search)][:1]:
+    while pending := [active for active in choices if active not in dived and _is_next(active, choices, search)][:1]:
         dived.update(pending)
         search_with(pending[0], _DIVE)
         if search.attempts and not search.best.violation and search.unbounded:
@@ -62,11 +61,12 @@ def explore_nested(
     if not search.attempts:
         raise no_schedule(study)
     _climb(sweep, possible)
-    winner = set(schedule_of(search.best)[0])
-    nearest_first = sorted(several, key=lambda active: len(winner ^ set(active)))
-    for active in progress.track(nearest_first, "Searching schedules", len(several)):
+    climbed, winner = search.best.plan, set(schedule_of(search.best)[0])
+    nearest_first = sorted(choices, key=lambda active: len(winner ^ set(active)))
+    for active in progress.track(nearest_first, "Searching schedules", len(choices)):
         search_with(active, _WIDEST)
-    _climb(sweep, possible)
+    if search.best.plan != climbed:
+        _climb(sweep, possible)
     extent = f"{search.attempts:,} schedules were solved and {sweep.bounded:,} ranges of schedules were bounded"
     if not unproven:
         return Coverage(True, f"No other nested schedule is better, whatever its multiples: {extent}.")
@@ -77,8 +77,8 @@ def explore_nested(
     )
 
 
-def _is_next(active: Active, several: list[Active], search: Search) -> bool:
-    return active == several[0] or not search.attempts or len(set(schedule_of(search.best)[0]) ^ set(active)) <= 1
+def _is_next(active: Active, choices: list[Active], search: Search) -> bool:
+    return active == choices[0] or not search.attempts or len(set(schedule_of(search.best)[0]) ^ set(active)) <= 1
 
 
 def schedule_of(trial: Trial) -> Schedule:
