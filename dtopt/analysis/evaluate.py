@@ -76,13 +76,27 @@ def schedule_notes(study: Study, schedule: Schedule, nested: Schedule | None, wh
     return notes
 
 
+def broken_rules(study: Study, schedule: Schedule, whose: str = "These") -> list[str]:
+    """The limits and restrictions of the study that a schedule does not keep."""
+    ceilings, slack = study.goal.resolved.ceilings, 1 + 1e-4  # a printed interval is rounded
+    over = [name for name, most in ceilings.items() if schedule.metrics[name] > most * slack]
+    broken = [f"the limit on {study.goal.limit_behind(name)}" for name in over]
+    for task in study.restricted(schedule.intervals):
+        hours = schedule.intervals[task.name]
+        if not task.shortest / slack <= hours <= task.longest * slack:
+            broken.append(f"the {'min' if hours < task.shortest else 'max'} of {task.name}")
+        elif task.allowed and not any(math.isclose(hours, allowed, rel_tol=slack - 1) for allowed in task.allowed):
+            broken.append(f"the allowed intervals of {task.name}")
+    return [f"{whose} intervals do not keep to {listed(broken)}."] if broken else []
+
+
 def evaluation(study: Study, stated: Mapping[str, Any] | None = None) -> Evaluation:
     model = model_of(study)
     schedule = schedule_at(model, study.intervals(stated))
     today = study.current
     current = schedule_at(model, today) if today and study.as_done(today) != schedule.intervals else None
     nested = nested_instead(model, schedule.intervals)
-    notes = (*schedule_notes(study, schedule, nested), *model.notes(schedule.intervals))
+    notes = (*schedule_notes(study, schedule, nested), *broken_rules(study, schedule), *model.notes(schedule.intervals))
     return Evaluation(study, schedule, current, nested, notes)
 
 

@@ -16,7 +16,7 @@ from dtopt.errors import InputError
 from dtopt.models.protocol import Window
 from dtopt.study import Goal, Intervals, Plan, Study
 from dtopt.study.plan import chains_of, nearest_nested
-from dtopt_formulations.blocks import add_limits, add_model, add_objective, within
+from dtopt_formulations.blocks import add_limits, add_model, add_objective
 
 
 def formulate(study: Study, like: Mapping[str, Any] | None = None, block: Any = None) -> Any:
@@ -71,8 +71,9 @@ def plan_like(study: Study, hours: Intervals) -> Plan:
                 0,
                 float(next(m for t, m in zip(chain.tasks, chain.multiples, strict=True) if t >= position)),
             )
-    low = max(ranges[name][0] / intervals[name][1] for name in done)
-    high = min(ranges[name][1] / intervals[name][1] for name in done)
+    restricted = [task.name for task in study.restricted(hours) if task.name in done]
+    low = max(ranges[name][0] / intervals[name][1] for name in restricted)
+    high = min(ranges[name][1] / intervals[name][1] for name in restricted)
     if low > high * 1.005:
         raise InputError("like: these multiples do not fit the min, max and allowed of the inspections; choose others.")
     return Plan(intervals, ((min(low, high), high),))
@@ -85,10 +86,12 @@ def _windows_and_start(
     if not plan.bounds:
         return [], []
     windows = first_windows(study, plan, goal)[0]
-    best = Landscape(model_of(study)).optimise(plan, target_of(goal))
+    model = model_of(study)
+    best = Landscape(model).optimise(plan, target_of(goal))
+    room = math.exp(8 * model.step)  # for the constraints that the user will add
     for point in filter(None, [None if best.runaway else best.x.tolist(), given]):
         windows = [
-            (low, high) if low <= hours <= high else within((min(low, hours / 1.2), max(high, hours * 1.2)), bounds)
+            (max(min(low, hours / room), bounds[0]), min(max(high, hours * room), bounds[1]))
             for (low, high), hours, bounds in zip(windows, point, plan.bounds, strict=True)
         ]
     return windows, given or np.exp(PlanModel(study, plan, goal, windows).starts()[0]).tolist()

@@ -8,7 +8,7 @@ from dtopt.analysis.search import Landscape, Search
 from dtopt.errors import listed
 from dtopt.models.protocol import Trial
 from dtopt.study import PER_HOUR, Goal, Study
-from dtopt.study.display import Display, counted
+from dtopt.study.display import Display, counted, figure
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ def bindings(search: Search, trial: Trial) -> list[Binding]:
     ]
     for (variable, side), price in bounds.items():
         key = ("min", "max")[side]
-        for task in study.tasks:
+        for task in study.restricted(hours):
             at_bound = math.isclose(hours[task.name], getattr(task, key) or 0.0, rel_tol=1e-7)
             if price > 0 and at_bound and trial.plan.intervals[task.name][0] == variable:
                 owner = ".".join([*map(str, study.keys_of(task)[:-1]), task.name])
@@ -60,10 +60,12 @@ def bindings(search: Search, trial: Trial) -> list[Binding]:
 def price_in_words(study: Study, goal: Goal, binding: Binding) -> str:
     display, name = Display(study), binding.name
     if binding.task:
-        unit, hours = display.unit(binding.task)
-        bound, way = ("max", "more") if name.endswith(".max") else ("min", "less")
-        saved = display.objective(goal, binding.price * hours)
-        return f"The {bound} of {binding.task} binds: each {counted('1', unit)} {way} would save {saved}."
+        (task,) = (task for task in study.tasks if task.name == binding.task)
+        bound, way, limit = ("max", "more", task.longest) if name.endswith(".max") else ("min", "less", task.shortest)
+        unit, hours = display.unit(task.name, limit / 20)
+        count = _power_of_ten_below(limit / hours / 20)
+        saved = display.objective(goal, binding.price * count * hours)
+        return f"The {bound} of {task.name} binds: {counted(figure(count), unit)} {way} would save {saved}."
     # A round step, small beside the limit: a whole point means nothing against a floor of 99.99 %.
     if name == "availability":
         points = min(1.0, _power_of_ten_below(40 * goal.ceilings["downtime"]))

@@ -26,30 +26,31 @@ def optimum(landscape: Landscape, goal: Goal) -> Search:
     require_choice(study)
     if is_constant(landscape, goal):
         raise InputError(
-            f"goal: {what} does not depend on the intervals in this study. State the effects that make it up, "
-            "or choose another objective."
+            f"{what} does not depend on the intervals in this study. State the effects that make it up, "
+            "or choose another metric."
         )
     search = Search(landscape, goal)
     best = search.best
     done = [name for name, hours in best.hours.items() if hours < math.inf]
+    other = '--limit cost="50000 /year"' if "downtime" in goal.weights else "--limit availability=0.9"
     if best.violation:
         if not goal.ceilings or Search(landscape, Goal({"downtime": 1.0})).best.violation:
             raise InputError(f"no interval works: at best {impossible(study, best.values[DOWNTIME])}")
     elif search.unbounded:
         raise InputError(
-            f"goal: {what} improves all the way to an interval of zero, as nothing in it makes a visit count. "
+            f"{what} improves all the way to an interval of zero, as nothing in it makes a visit count. "
             f"Set a `min` on {listed(done[:1] if study.nesting != 'independent' else done, 'or')}, or a limit on "
-            "another metric, such as --limit availability=0.9."
+            f"a metric that does, such as {other}."
         )
     elif best.values[DOWNTIME] > 1 - 1e-6:
         bound = "min" if done else "max"
         raise InputError(
-            f"goal: {what} improves until the machine is down all the time. Set a `{bound}` on the interval, "
-            f"{'a downtime_cost, ' * (what == 'cost')}or a limit, such as --limit availability=0.9."
+            f"{what} improves until the machine is down all the time. Set a `{bound}` on the interval, "
+            f"{'a downtime_cost, ' * (what == 'cost')}or a limit, such as {other}."
         )
     elif best.runaway:
         raise InputError(
-            f"goal: {what} improves without end as the intervals grow, but the model needs these inspections. "
+            f"{what} improves without end as the intervals grow, but the model needs these inspections. "
             f"Set a `max` on {listed(done, 'or')}."
         )
     return search

@@ -172,7 +172,7 @@ class Search:
         hours = best.hours
         shortest = min(hours.values())
         first = [task for task in self.study.tasks if hours[task.name] == shortest]
-        if any(task.min or task.allowed for task in first):
+        if any(task.min or task.allowed for task in self.study.restricted(hours) if task in first):
             return False
         return self.improves(Plan.fixed(hours | {task.name: shortest / 4096 for task in first}))
 

@@ -1,18 +1,17 @@
 """The main question: which intervals are best, and how sure is that?"""
 
-import itertools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from dtopt.analysis.check import Check, cross_check, require_solver
-from dtopt.analysis.evaluate import nested_instead, schedule_at, schedule_notes
+from dtopt.analysis.evaluate import broken_rules, impossible, nested_instead, schedule_at, schedule_notes
 from dtopt.analysis.limits import Binding, Conflict, bindings, conflict_in_words, conflicts, price_in_words
 from dtopt.analysis.optimum import near_optimal, optimum
 from dtopt.analysis.registry import model_of
 from dtopt.analysis.results import FORMAT, Answer, Schedule, finite
-from dtopt.analysis.search import NO_GAIN, Landscape, Search, tasks_done
+from dtopt.analysis.search import NO_GAIN, Landscape, Search
 from dtopt.errors import InputError, listed
 from dtopt.models.protocol import Detail, Model, Trial, Window
 from dtopt.study import Goal, Intervals, Metrics, Study
@@ -20,6 +19,7 @@ from dtopt.study.display import Display, percent
 from dtopt.study.paths import replaced
 
 RIVALS = 3
+AT_THE_EDGE = "the best value is only approached, as an interval goes to zero or the machine to a standstill"
 Status = Literal["optimal", "at_limit", "run_to_failure", "infeasible", "failed"]
 
 
@@ -75,10 +75,12 @@ def solve(study: Study, solver: str = "both") -> Result:
     proven, clashes = search.coverage.proven, list[Conflict]()
     if search.best.violation:
         clashes, search = conflicts(landscape, goal)
-    if clashes and (search.best.runaway or search.best.violation or search.best.metrics.downtime > 1 - 1e-6):
+    if clashes and (
+        search.best.runaway or search.best.violation or search.unbounded or search.best.metrics.downtime > 1 - 1e-6
+    ):
         trial, check = (
             search.best,
-            Check("skipped", reason="the nearest point lies at the edge of what is possible"),
+            Check("skipped", reason=AT_THE_EDGE),
         )
     else:
         trial, check = cross_check(search, solver)
@@ -86,6 +88,7 @@ def solve(study: Study, solver: str = "both") -> Result:
     binding = [] if clashes else bindings(search, trial)
     current = schedule_at(model, study.current) if study.current else None
     current_nested = nested_instead(model, current.intervals) if current else None
+    never = _never(model)
     unrestricted = None if clashes else _unrestricted(study, goal)
 
     notes = [conflict_in_words(study, clash) for clash in clashes]
@@ -93,7 +96,9 @@ def solve(study: Study, solver: str = "both") -> Result:
     if not clashes:
         notes += _why_dropped(search, trial) + _restriction_notes(search, trial, unrestricted, binding)
     notes += schedule_notes(study, Schedule.of(trial), None, "The chosen")
-    notes += _current_notes(study, goal, current, current_nested)
+    if never and never.metrics.downtime > 1:
+        notes.append(f"Running to failure is no option: {impossible(study, never.metrics.downtime)}")
+    notes += _current_notes(study, current, current_nested)
     notes += [*filter(None, [search.coverage.note]), *model.notes(hours)]
     return Result(
         study=study,
@@ -104,7 +109,7 @@ def solve(study: Study, solver: str = "both") -> Result:
         details=tuple(model.details(hours)),
         current=current,
         current_nested=current_nested,
-        never=_never(model),
+        never=never,
         unrestricted=unrestricted,
         near_optimal={} if clashes else near_optimal(search, trial),
         binding=tuple(binding),
@@ -152,9 +157,10 @@ def _unrestricted(study: Study, goal: Goal) -> Schedule | None:
 
 
 def _why_dropped(search: Search, trial: Trial) -> list[str]:
-    study, hours, names = search.study, trial.hours, list(trial.hours)
-    notes = []
-    if dropped := [name for name in names if hours[name] == math.inf]:
+    study, hours, notes = search.study, trial.hours, []
+    if dropped := [
+        task.name for task in study.tasks if hours[task.name] == math.inf and (task.choices or not task.allowed)
+    ]:
         what, them = " + ".join(search.goal.weights), "it" if len(dropped) == 1 else "them"
         allowed = "allowed " * any(task.allowed or task.min for task in study.tasks if task.name in dropped)
         limits = " that meets the limits" * search.limited
@@ -164,8 +170,7 @@ def _why_dropped(search: Search, trial: Trial) -> list[str]:
             f"{what} prevented than caused. The model does not value what else a visit does, such as an oil change; "
             f"set `max` to keep {them}."
         )
-    if study.inclusive and tasks_done(study, trial.plan) < len(names) - len(dropped):
-        inside = [name for name, higher in itertools.pairwise(names) if hours[name] == hours[higher] < math.inf]
+    if inside := study.inside(hours):
         notes.append(
             f"{listed(inside)}: never done alone, only as part of the next type. The model does not value what "
             "else a visit does, such as an oil change."
@@ -190,14 +195,9 @@ def _restriction_notes(search: Search, trial: Trial, free: Schedule | None, bind
     return notes
 
 
-def _current_notes(study: Study, goal: Goal, current: Schedule | None, nested: Schedule | None) -> list[str]:
+def _current_notes(study: Study, current: Schedule | None, nested: Schedule | None) -> list[str]:
     if current is None:
         unset = [task.name for task in study.tasks if task.current is None]
         partly = len(unset) < len(study.tasks)
         return [f'To compare with today, set `current` on {listed(unset)} ("never" if it is not done).'] * partly
-    notes = schedule_notes(study, current, nested, "Today's")
-    if broken := [
-        study.goal.limit_behind(m) for m, most in goal.ceilings.items() if current.metrics[m] > most * (1 + 1e-9)
-    ]:
-        notes.append(f"Today's intervals do not meet the limit on {listed(broken)}.")
-    return notes
+    return schedule_notes(study, current, nested, "Today's") + broken_rules(study, current, "Today's")

@@ -18,6 +18,7 @@ from dtopt.analysis.results import FORMAT, Answer, finite
 from dtopt.analysis.solve import Result, solve
 from dtopt.errors import InputError, listed, quoted
 from dtopt.study import Intervals, Study
+from dtopt.study.display import Display
 from dtopt.study.files import typed_value
 from dtopt.study.parts import Part
 from dtopt.study.paths import Place, can_vary, place_of, places, uncertain_inputs
@@ -122,7 +123,11 @@ def _row(study: Study, solver: str, kept: Intervals | None, case: Mapping[str, A
         return Row(case, values, None, str(error))
     if kept is None or result.status == "infeasible":
         return Row(case, values, result)
-    goal, metrics = changed.goal.resolved, evaluate(changed, kept)
+    # A week on the plant's calendar stays a week when the machine works other hours in it.
+    stated: Mapping[str, Any] = (
+        kept if changed.hours_per_year == study.hours_per_year else Display(study).schedule(kept)
+    )
+    goal, metrics = changed.goal.resolved, evaluate(changed, stated)
     breaks = any(metrics[name] > ceiling * (1 + 1e-9) for name, ceiling in goal.ceilings.items())
     return Row(
         case,

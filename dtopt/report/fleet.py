@@ -61,7 +61,7 @@ def fleet_document(plan: FleetPlan) -> Document:
         lead.append(
             f"The total on {name} binds: {'allowing ' * (name != 'labour')}one more {what} saves {saved}."
             if price
-            else f"The total on {name} does not bind."
+            else f"The total on {name} has a price of zero."
         )
     notes = list(plan.notes)
     if plan.limits and plan.gap is not None:
@@ -115,11 +115,10 @@ def _top_assets(plan: FleetPlan, compared: bool) -> Table:
     amounts = plan.savings if compared else plan.study.goal.resolved.value(plan.metrics) * plan.hours_per_year
     rows = []
     for asset in np.argsort(-amounts, kind="stable")[: min(_TOP, np.count_nonzero(~np.isnan(amounts)))].tolist():
-        # A part-time asset's weeks are not the study's, so its intervals are shown in its own.
         own = Display(plan.study.with_values({"hours_per_year": float(plan.hours_per_year[asset])}))
         cells: list[Cell] = [str(plan.inputs[asset, 0])[:60]]
         for intervals in [plan.intervals, *[plan.current_intervals] * compared]:
-            cells += interval_cells(own, {name: float(hours[asset]) for name, hours in intervals.items()})
+            cells += interval_cells(display, {name: float(hours[asset]) for name, hours in intervals.items()}, own)
         rows.append([*cells, Number.of(amounts[asset], 3)])
     columns = interval_columns(display)
     today = [replace(column, label=f"{column.label} today") for column in columns] * compared

@@ -46,10 +46,14 @@ def interval_columns(display: Display) -> list[Column]:
     return [Column(task.name, display.unit(task.name)[0], unit_in_text=True) for task in display.study.tasks]
 
 
-def interval_cells(display: Display, hours: Intervals) -> list[Cell]:
-    texts = display.schedule(hours)
+def interval_cells(display: Display, hours: Intervals, own: Display | None = None) -> list[Cell]:
+    """In the units of `display`. `own` is for a case or an asset in whose weeks there are other working hours."""
+    own = own or display
+    texts = own.schedule(hours)
     return [
-        Number(interval / display.unit(name)[1], texts[name]) if interval < math.inf else "never"
+        Number(interval / own.study.reader.hours_in(display.unit(name)[0]), texts[name])
+        if interval < math.inf
+        else "never"
         for name, interval in hours.items()
     ]
 

@@ -29,7 +29,7 @@ def sweep_document(sweep: Sweep) -> Document:
     labels = {path: input_label(path, known[path]) for row in sweep.rows for path in row.stated}
     goal = study.goal.resolved
     solved = [row for row in sweep.rows if row.result]
-    worst = max(solved, key=lambda row: row.regret or 0.0, default=None)
+    worst = max(solved, key=_yearly_regret, default=None)
     headline, lead = f"The best intervals for {len(sweep.rows)} cases.", []
     if base and base.status != "infeasible":
         headline = instruction(display, base.intervals)
@@ -43,7 +43,10 @@ def sweep_document(sweep: Sweep) -> Document:
         most = f" The input that matters most is {labels[next(iter(worst.stated))]}." * (
             sweep.ranked and worst.regret > 0
         )
-        lead.append(f"If {cases}, keeping to that loses at most {display.objective(goal, worst.regret)}.{most}")
+        loss = display.objective(goal, _yearly_regret(worst) / study.hours_per_year)
+        lead.append(f"If {cases}, keeping to that loses at most {loss}.{most}")
+    if breaking := sum(row.breaks_limits for row in solved):
+        lead.append(f"But in {breaking} of the {len(sweep.rows)} cases, keeping to it would break a limit.")
     notes = ["Regret is what you lose by keeping the intervals above, against the best ones for that case."] * bool(
         base
     )
@@ -73,6 +76,13 @@ def sweep_document(sweep: Sweep) -> Document:
     )
 
 
+def _yearly_regret(row: Row) -> float:
+    """Rounding noise counts as none."""
+    if not row.result or not row.regret or row.regret < 1e-7 * row.result.study.goal.resolved.value(row.result.metrics):
+        return 0.0
+    return row.regret * row.result.study.hours_per_year
+
+
 def _case(row: Row, labels: dict[str, str], known: dict[str, Place]) -> str:
     cells = ((labels[path], value_cell(value, known[path])) for path, value in row.stated.items())
     return listed(f"{label} = {cell if isinstance(cell, str) else cell.text}" for label, cell in cells)
@@ -94,16 +104,9 @@ def _table(display: Display, sweep: Sweep, labels: dict[str, str], known: dict[s
         if result := row.result:
             year = result.study.hours_per_year
             remark = _REMARKS.get(result.status, "")
-            cells += interval_cells(display, result.intervals)
+            cells += interval_cells(display, result.intervals, Display(result.study))
             cells += [Number.of(result.study.goal.resolved.value(result.metrics) * year)]
-            cells += [
-                ""
-                if row.regret is None
-                else Number.of(
-                    row.regret * year if row.regret > 1e-12 * result.study.goal.resolved.value(result.metrics) else 0.0,
-                    3,
-                )
-            ]
+            cells += ["" if row.regret is None else Number.of(_yearly_regret(row), 3)]
             cells += ["keeping breaks a limit" if row.breaks_limits else remark]
         else:
             cells += [""] * (len(display.study.tasks) + 2) + ["no answer: see the note"]

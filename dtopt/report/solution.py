@@ -4,7 +4,7 @@ import math
 
 from dtopt.analysis.evaluate import Evaluation
 from dtopt.analysis.results import Schedule
-from dtopt.analysis.solve import Result
+from dtopt.analysis.solve import AT_THE_EDGE, Result
 from dtopt.errors import listed
 from dtopt.report.calendar import calendar_table
 from dtopt.report.document import Column, Document, Number, Table
@@ -40,6 +40,10 @@ def solution_document(result: Result) -> Document:
         lead.append(change(display, result.current.metrics, result.metrics, "today"))
     elif not infeasible and result.never and not idle and result.never.metrics.downtime < 1:
         lead.append(change(display, result.never.metrics, result.metrics, "running to failure"))
+    if result.check.reason == AT_THE_EDGE:  # that point is no schedule to show
+        return Document(
+            title_of(study), _headline(display, result), [*lead, f"{AT_THE_EDGE.capitalize()}."], study=study
+        )
     tables = [
         comparison(display, "", schedules),
         *calendar_table(display, result.intervals),
@@ -70,7 +74,7 @@ def _headline(display: Display, result: Result) -> str:
 
 def instruction(display: Display, hours: Intervals, today: Intervals | None = None) -> str:
     texts, inspections = display.schedule(hours), {task.name for task in getattr(display.study, "inspections", ())}
-    done = [name for name, interval in hours.items() if interval < math.inf]
+    done = [name for name, interval in hours.items() if interval < math.inf and name not in display.study.inside(hours)]
     if not done:
         what = ["inspect"] * bool(inspections) + ["replace early"] * (len(hours) > len(inspections))
         return f"Do not {' or '.join(what)}: run to failure."
@@ -84,7 +88,8 @@ def instruction(display: Display, hours: Intervals, today: Intervals | None = No
     steps += [f"replace at the age of {when(name)}" for name in done if name not in inspections]
     sentence = ", and ".join(steps)
     if dropped := [name for name in hours if name not in done]:
-        sentence += f"; leave out {listed(dropped, most=MOST_TASKS_SHOWN)}"
+        separately = " as a separate visit" * any(hours[name] < math.inf for name in dropped)
+        sentence += f"; leave out {listed(dropped, most=MOST_TASKS_SHOWN)}{separately}"
     elif today and len(hours) == 1 and today[done[0]] < math.inf:
         before = display.interval(today[done[0]], done[0])
         sentence += ", as today" if before == texts[done[0]] else f", instead of {before}"
@@ -92,10 +97,14 @@ def instruction(display: Display, hours: Intervals, today: Intervals | None = No
 
 
 def _near_optimal(display: Display, result: Result) -> list[str]:
-    ranges = {name: ends for name, ends in result.near_optimal.items() if ends[1] > ends[0] * (1 + 1e-6)}
-    together = (
-        display.study.nesting != "independent" and len(ranges) > 1 and not any(t.allowed for t in display.study.tasks)
-    )
+    inside = display.study.inside(result.intervals)
+    ranges = {
+        name: ends
+        for name, ends in result.near_optimal.items()
+        if ends[1] > ends[0] * (1 + 1e-6) and name not in inside
+    }
+    is_listed = any(task.allowed for task in display.study.restricted(result.intervals))
+    together = display.study.nesting != "independent" and len(ranges) > 1 and not is_listed
 
     def in_words(name: str, low: float, high: float) -> str:
         unit, size = display.unit(name, low)
@@ -105,7 +114,7 @@ def _near_optimal(display: Display, result: Result) -> list[str]:
         )
 
     texts = [in_words(name, *ends) for name, ends in list(ranges.items())[: 1 if together else None]]
-    how = ", with the multiples kept" if together else ", each moved alone" if len(texts) > 1 else ""
+    how = ", with the multiples kept" if together else ", each moved alone" if len(texts) > 1 and not is_listed else ""
     limits = " and within the limits" * bool(display.study.goal.limits)
     return [f"Within 5 % of the best{limits}: {listed(texts, most=MOST_TASKS_SHOWN)}{how}."] if texts else []
 

@@ -159,6 +159,18 @@ class Study(Part):
             following = done[name]
         return done
 
+    def inside(self, hours: Intervals) -> dict[str, str]:
+        """The tasks that are never done alone, each with the next one, of which it is part."""
+        pairs = itertools.pairwise(hours) if self.inclusive else ()
+        return {name: higher for name, higher in pairs if hours[name] == hours[higher] < math.inf}
+
+    def restricted(self, hours: Intervals) -> list[Task]:
+        """The tasks whose min, max and allowed apply: those that are done alone, or may not be dropped."""
+        inside = self.inside(hours)
+        return [
+            task for task in self.tasks if task.mandatory or (task.name not in inside and hours[task.name] < math.inf)
+        ]
+
     def check_order(self, hours: Intervals) -> None:
         if self.nesting == "independent":
             return
@@ -232,6 +244,8 @@ def _as_plain(value: Any, depth: int = 0) -> Any:
         raise InputError("tables or lists are nested more than 10 deep; no study key takes that.")
     if isinstance(value, Part):
         value = value.model_dump(by_alias=True, exclude_unset=True)
+    if hasattr(value, "tolist"):  # from NumPy
+        value = value.tolist()
     if isinstance(value, Mapping):
         return {key: _as_plain(item, depth + 1) for key, item in value.items()}
     return [_as_plain(item, depth + 1) for item in value] if isinstance(value, list | tuple) else value

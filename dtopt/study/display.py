@@ -96,6 +96,8 @@ class Display:
 
     def roughly(self, hours: float, task: str) -> str:
         """The same time in hours or in calendar words, whichever the task's own unit is not; or nothing."""
+        if hours in self._stated[task]:
+            return ""
         if self.unit(task, hours)[1] != 1:
             return f"{figure(hours, grouped=False)} h"
         for word, least in (("years", 2), ("months", 3), ("weeks", 3), ("days", 3)):
@@ -118,8 +120,9 @@ class Display:
         return texts
 
     def schedule_in_words(self, hours: Intervals) -> str:
-        texts = self.schedule(hours)
-        return ", ".join(f"{name} {'never' if text == 'never' else f'every {text}'}" for name, text in texts.items())
+        words = {name: text if text == "never" else f"every {text}" for name, text in self.schedule(hours).items()}
+        words |= {name: f"only within {higher}" for name, higher in self.study.inside(hours).items()}
+        return ", ".join(f"{name} {text}" for name, text in words.items())
 
     def unit_of(self, metric: str) -> str:
         """What a metric's yearly amount is counted in."""

@@ -26,6 +26,7 @@ from dtopt.study.fields import (
     Name,
     Time,
     context_of,
+    keyword,
     resolve_interval,
 )
 from dtopt.study.metrics import METRICS, Goal, metric_named, minimised
@@ -94,6 +95,11 @@ class Task(Part):
         if value is None:
             return None
         return resolve_interval(name, {**context.current, name: value}, context.units)
+
+    @field_validator("max", mode="before")
+    @classmethod
+    def _never_is_no_max(cls, value: object) -> object:
+        return None if value == math.inf or keyword(value) == "never" else value
 
     @model_validator(mode="after")
     def _leaves_a_choice(self) -> Self:

@@ -195,7 +195,7 @@ def test_frequencies_are_blended_where_an_interval_jumps_to_never(clock):
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_the_bound_is_the_linear_relaxation_and_the_gap_covers_the_true_optimum(seed):
+def test_the_bound_is_the_linear_relaxation_and_the_plan_that_of_enumeration(seed):
     options, rng = [24.0, 48.0, 96.0, 400.0, math.inf], np.random.default_rng(seed)
     study = BASE.with_values({f"{VISIT}.allowed": options})
     columns = table(5, seed, **{RATE: (0.004, 0.03), "defects.any.repair.cost": (0, 2400), f"{VISIT}.labour": (1, 5)})
@@ -215,7 +215,12 @@ def test_the_bound_is_the_linear_relaxation_and_the_gap_covers_the_true_optimum(
     ).fun
     assert all(plan.totals[name] <= limit for name, limit in zip(metrics, limits, strict=True))
     assert plan.totals["downtime"] * (1 - plan.gap) == pytest.approx(relaxed, rel=1e-7)
-    assert relaxed - 1e-9 <= sums[np.all(sums[:, 1:] <= limits, axis=1), 0].min() <= plan.totals["downtime"] + 1e-12
+    assert plan.totals["downtime"] == pytest.approx(sums[np.all(sums[:, 1:] <= limits, axis=1), 0].min(), rel=1e-4)
+
+
+def test_a_total_of_zero_costs_what_the_first_hour_would_gain():
+    plan = dtopt.plan_fleet(BASE, {"asset": ["a", "b"], RATE: [0.01, 0.02]}, {"labour": 0}, solver="grid")
+    assert (plan.totals["labour"], plan.prices["labour"]) == (0, pytest.approx((6.5 * 0.02 * 58.29 - 2) / 3, rel=1e-4))
 
 
 def test_a_total_can_give_a_goal_its_optimum():

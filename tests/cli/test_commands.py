@@ -105,3 +105,27 @@ def test_heavy_libraries_wait_until_they_are_needed(arguments, absent):
         command, capture_output=True, text=True, check=True, env=os.environ | {"PYTHONIOENCODING": "ascii"}
     )
     assert ("typer" in run.stderr, absent in run.stderr) == (True, False)
+
+
+@pytest.mark.parametrize(
+    ("command", "words"),
+    [
+        ("evaluate forklifts --limit failures=9/year --set inspections.OT-1.max=2d", "failures and the max of OT-1"),
+        ("evaluate three-level-service --at OT-1=never", "OT-1 only within OT-2"),
+        ("solve milling-machine --set inspections.PM.max=3days", "binds: 1 h more would save"),
+        ("solve forklifts --set defects.any.rate=0.2/h", "Running to failure is no option"),
+        ("solve shutdown-valve --set inspections.full-test.downtime=8h --limit availability=0.999", "only approached"),
+        ("solve shutdown-valve --goal downtime", "--limit cost="),
+        ("sweep forklifts --limit failures=40/year --vary defects.any.rate=0.01/h;0.04/h", "1 of the 2 cases"),
+        ("simulate shutdown-valve --draws 20000", "rare and very bad years"),
+    ],
+)
+def test_what_could_mislead_is_said(cli, command, words):
+    run = cli(*command.split())
+    assert words in run.out + run.err
+
+
+def test_a_calendar_interval_is_kept_when_the_working_hours_change(cli):
+    cli("init", "pump.toml")
+    rows = cli("sweep", "pump.toml", "--vary", "hours_per_year=2000;4000", "--json").json["rows"]
+    assert [row["regret"] / row["metrics"]["cost"] for row in rows] == pytest.approx([0, 0], abs=1e-7)

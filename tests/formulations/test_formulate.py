@@ -39,6 +39,15 @@ def test_the_user_can_add_variables_and_constraints():
     assert solved(model).interval["OT-1"]() == pytest.approx(61.16281, rel=1e-6)
 
 
+def test_a_components_window_leaves_room_for_constraints():
+    model = dtopt.formulate("age-replacement")
+    model.safety = pyo.Constraint(expr=8760 * model.metric["failures"] <= 1)
+    limited = dtopt.load("age-replacement").with_values({"goal.limits.failures": "1 /year"})
+    assert solved(model).interval["replacement"]() == pytest.approx(
+        dtopt.solve(limited, "grid").intervals["replacement"]
+    )
+
+
 def test_blocks_get_no_objective():
     plant = pyo.ConcreteModel()
     plant.machine = pyo.Block(["forklifts", "milling-machine"])

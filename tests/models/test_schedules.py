@@ -113,6 +113,17 @@ def test_types_that_do_not_pay_are_dropped():
     assert "never done alone" in low.notes[0]
 
 
+@pytest.mark.parametrize(("name", "first"), [("three-level-service", "OT-1"), ("shutdown-valve", "partial-stroke")])
+def test_a_min_does_not_keep_a_type_from_being_dropped(cli, solver, name, first):
+    study = dtopt.load(name)
+    without = study.with_values({f"inspections.{first}.allowed": ["never"]})
+    result = dtopt.solve(study.with_values({f"inspections.{first}.min": "2 years"}), solver)
+    assert result.metrics.cost == pytest.approx(dtopt.solve(without, "grid").metrics.cost)
+    assert (
+        f"leave out {first} as a separate visit" in cli("solve", name, "--set", f"inspections.{first}.min=2 years").out
+    )
+
+
 def test_a_search_that_reaches_its_limit_says_so(monkeypatch):
     monkeypatch.setattr(nested, "WORK_LIMIT", 1e5)
     result = dtopt.solve(SERVICE, "grid")
@@ -158,7 +169,8 @@ def test_weeks_nest_with_years_and_keep_their_stated_intervals():
 
 
 @pytest.mark.parametrize(
-    "changes", [{"OT-1.allowed": ["1 month"], "OT-2.allowed": ["1 week"]}, {"OT-1.min": 900, "OT-2.max": 400}]
+    "changes",
+    [{"OT-1.allowed": ["1 month"], "OT-2.allowed": ["1 week"]}, {"OT-1.min": 900, "OT-1.max": 999, "OT-2.max": 400}],
 )
 def test_restrictions_that_leave_no_schedule_name_the_types(changes):
     with pytest.raises(dtopt.InputError, match="OT-1 and OT-2"):

@@ -1,4 +1,5 @@
 import networkx as nx
+import numpy as np
 import pytest
 
 import dtopt
@@ -70,3 +71,8 @@ def test_a_digraph_with_units():
     graph.add_nodes_from([(0, {"up": True}), (1, {"up": False})])
     graph.add_edges_from([(0, 1, {"rate": "1 /day", "failure": True}), (1, 0, {"after": 6.0})])
     assert dtopt.evaluate(dtopt.Study.from_graph(graph)).availability == pytest.approx(0.8)
+
+
+def test_numpy_values_and_a_max_of_never():
+    study = FORKLIFTS.with_values({"inspections.OT-1.allowed": np.array([50.0, 100.0]), "inspections.OT-1.max": np.inf})
+    assert (study.inspections[0].max, dtopt.solve(study, "grid").intervals) == (None, {"OT-1": 50})

@@ -1,6 +1,5 @@
 """The cross-check of a fleet's plan with IPOPT."""
 
-import math
 from concurrent.futures import Executor
 from functools import partial
 from typing import Any
@@ -77,7 +76,7 @@ def _joint_optimum(fleet: Fleet, totals: Totals, plan: Choices) -> SolverAnswer:
     for position, row in enumerate(fleet.rows.tolist()):
         asset = model_of(fleet.asset(row)).study
         hours = dict(zip(asset.never, plan.hours[:, position].tolist(), strict=True))
-        listed = any(task.allowed and hours[task.name] < math.inf for task in asset.tasks)
+        listed = any(task.allowed for task in asset.restricted(hours))
         own = Plan.fixed(hours) if listed else plan_like(asset, hours)
         centres = [hours[name] for name in own.owners]
         windows = [

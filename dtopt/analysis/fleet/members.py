@@ -1,5 +1,6 @@
 """What the pricing of a fleet needs of its assets, however they are solved."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -23,6 +24,9 @@ class Members(Protocol):
 
     def best(self, weights: Array) -> Choices:
         """Each asset's least weighted metrics, within its own limits."""
+
+    def options(self) -> Iterator[tuple[Choices, Array]]:
+        """The choices that are known apart from the best, each with the assets to which it is open."""
 
     def at(self, some: Array, hours: Array) -> Array:
         """[metric, asset] for some of the members; infinite where an asset's own limits are broken."""

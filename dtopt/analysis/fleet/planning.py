@@ -130,13 +130,10 @@ def _priced(fleet: Fleet, totals: Totals) -> Pricing:
     if not fleet.separate or (pricing.mix and not pricing.prices.any()):
         return pricing
     free = fleet.best(totals.weights)
-    natural = (totals.objective(free) or 1.0) / np.maximum(totals.limits, 1e-300 + 1e-9 * totals.of(free)[totals.rows])
-    prices, radius, bound, best = (
-        natural * (totals.of(free)[totals.rows] > totals.limits) / 10,
-        4.0,
-        totals.objective(free),
-        0 * natural,
-    )
+    used, bound = totals.of(free)[totals.rows], totals.objective(free)
+    sizes = np.maximum(np.where(totals.limits > 0, totals.limits, used), 1e-9 * used + 1e-300)
+    prices = np.where(used > totals.limits, 0.1 * (bound or 1.0) / sizes, 0.0)
+    best, radius = np.zeros(len(used)), 4.0
     for _ in range(_MOST_SEARCHES):
         moves = [
             np.exp(radius * step * np.eye(len(prices))[index])

@@ -71,7 +71,10 @@ class _Market:
 
     @property
     def best(self) -> tuple[float, ...]:
-        return max(self.seen, key=self.bound)
+        """The prices with the highest bound; of those that tie, the lowest."""
+        highest = max(map(self.bound, self.seen))
+        ties = (key for key in self.seen if self.bound(key) >= highest - 1e-14 * abs(highest))
+        return min(ties, key=lambda key: self.sizes @ key)
 
     @property
     def stake(self) -> float:
@@ -83,7 +86,7 @@ class _Market:
 
         def excess(log_price: float) -> float:
             prices[index] = math.exp(log_price)
-            return math.asinh(self.ask(prices)[index] / self.sizes[index])
+            return math.asinh(self.ask(prices)[index] / self.sizes[index]) or -1e-12  # a lower price may do too
 
         low = high = math.log(prices[index] or natural)
         step = 0.05 if prices[index] else 1.0
@@ -129,7 +132,8 @@ def price(respond: Callable[[Array], Choices], totals: Totals, start: Array | No
         free = market.choices(tuple(prices))
         return Pricing(prices, totals.objective(free), [(1.0, free)], free)
     objective, excess = market.seen[tuple(prices)]
-    natural = (objective or 1.0) / np.maximum(totals.limits, 1e-9 * np.abs(excess) + 1e-300)
+    market.sizes = np.where(totals.limits > 0, totals.limits, np.maximum(excess, 1e-300))
+    natural = (objective or 1.0) / np.maximum(market.sizes, 1e-9 * excess)
     for index in np.argsort(-excess / market.sizes):
         if market.ask(prices)[index] > 0:
             prices[index] = 0.0 if start is None else start[index]

@@ -12,6 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from dtopt.analysis.fleet.exchanges import exchanged
 from dtopt.analysis.fleet.fleet import Fleet
 from dtopt.analysis.fleet.members import Choices
 from dtopt.analysis.fleet.pricing import Pricing, Totals, price
@@ -46,6 +47,11 @@ def one_plan(fleet: Fleet, totals: Totals, pricing: Pricing) -> Choices | None:
             if len(torn) or over.any():
                 aim = replace(totals, limits=totals.limits - 2 ** (1 + repriced) * over)
                 cases.append((price(_holding(fleet, held, side), aim, case.prices), held))
+    if pricing.mix and (best is None or pricing.bound < totals.objective(best) * (1 - _GOOD_ENOUGH)):
+        improved = exchanged(fleet, totals, best or pricing.mix[0][1], pricing.prices)
+        best = min(
+            (plan for plan in (best, improved) if plan and totals.are_met(plan)), key=totals.objective, default=None
+        )
     return best
 
 

@@ -5,7 +5,7 @@ the prices are found among those options, and the assets are searched again at t
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
@@ -114,6 +114,10 @@ class SeparateMembers:
         scores = np.tensordot(weights, self._options[self._tasks :], 1)
         chosen = self._options[:, scores.argmin(axis=0), np.arange(len(self.rows))]
         return Choices(chosen[: self._tasks], chosen[self._tasks :])
+
+    def options(self) -> Iterator[tuple[Choices, Array]]:
+        for option in self._options.transpose(1, 0, 2):
+            yield Choices(option[: self._tasks], option[self._tasks :]), np.ones(len(self.rows), dtype=bool)
 
     def at(self, some: Array, hours: Array) -> Array:
         names, found = list(self.study.never), {}

@@ -135,6 +135,10 @@ class VectorisedMembers:
             hours[better], values[:, better], least[better] = option[better], own[:, better], score[better]
         return Choices(hours[None], np.where(least < math.inf, values, self.never))
 
+    def options(self) -> Iterator[tuple[Choices, Array]]:
+        for hours, (values, permitted) in zip(self.allowed, self._listed, strict=True):
+            yield Choices(hours[None], values), permitted
+
     def at(self, some: Array, hours: Array) -> Array:
         values = self._rates(some, hours[0])
         return np.where(self._meets_limits(some, values), values, math.inf)

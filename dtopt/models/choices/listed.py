@@ -30,7 +30,7 @@ def explore_listed(study: Study, search: Search, available: Callable[[Plan], boo
             search.attempt(plan)
     if complete:
         counted = f"Compared all {len(choices):,} combinations of the allowed intervals."
-        return Coverage(note=counted if len(study.tasks) > 1 and most == MOST_FIXED_PLANS else "")
+        return Coverage(note=counted if min(len(study.tasks), len(choices)) > 1 and most == MOST_FIXED_PLANS else "")
     while _improve_one_task(study, search, available):
         pass
     return Coverage(

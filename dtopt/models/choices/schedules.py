@@ -14,7 +14,7 @@ Active = tuple[int, ...]  # the tasks that are done on their own at some time
 
 @dataclass(frozen=True)
 class Level:
-    """What an active task's interval must respect, on its own account and for the tasks inside it."""
+    """What an active task's interval must respect, on its own account and for the mandatory tasks inside it."""
 
     shortest: float
     longest: float
@@ -29,9 +29,9 @@ def levels_of(study: Study, active: Active) -> list[Level] | None:
         return None
     levels = []
     for below, own in itertools.pairwise((-1, *active)):
-        group = tasks[below + 1 if study.inclusive else own : own + 1]
+        group = [*(task for task in tasks[below + 1 : own] if study.inclusive and task.mandatory), tasks[own]]
         shortest, longest = max(task.shortest for task in group), min(task.longest for task in group)
-        lists = [task.choices for task in group if task.allowed and (task.mandatory or task is tasks[own])]
+        lists = [task.choices for task in group if task.allowed]
         choices = [
             hours
             for hours in (lists[0] if lists else ())
