@@ -1,5 +1,10 @@
 """Improves a rounded plan by choosing among the assets' listed options with a small integer program."""
 
+import ctypes
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
@@ -23,14 +28,18 @@ def exchanged(fleet: Fleet, totals: Totals, plan: Choices, prices: Array) -> Cho
     one_each = sparse.csr_array(
         (np.ones(len(asset)), (np.unique(asset, return_inverse=True)[1], np.arange(len(asset))))
     )
-    solved = milp(
-        gain / max(np.abs(gain).max(), 1e-300),
-        # The margin is the solver's tolerance, so that what it accepts is really within the totals.
-        constraints=[LinearConstraint(use / size[:, None], ub=room / size - 2e-6), LinearConstraint(one_each, ub=1)],
-        integrality=1,
-        bounds=Bounds(0, 1),
-        options={"node_limit": _MOST_NODES},
-    )
+    with _silenced():
+        solved = milp(
+            gain / max(np.abs(gain).max(), 1e-300),
+            # The margin is the solver's tolerance, so that what it accepts is really within the totals.
+            constraints=[
+                LinearConstraint(use / size[:, None], ub=room / size - 2e-6),
+                LinearConstraint(one_each, ub=1),
+            ],
+            integrality=1,
+            bounds=Bounds(0, 1),
+            options={"node_limit": _MOST_NODES},
+        )
     if solved.x is None:
         return plan
     hours, values, made = plan.hours.copy(), plan.values.copy(), solved.x > 0.5
@@ -58,3 +67,19 @@ def _cheapest_exchanges(fleet: Fleet, weights: Array, plan: Choices, shares: Arr
     distinct = np.unique(np.vstack([asset, np.round(np.log(hours), 2)]), axis=1, return_index=True)[1]
     asset, hours, values = cheapest(asset[distinct], hours[:, distinct], values[:, distinct])
     return asset, Choices(hours, values)
+
+
+@contextmanager
+def _silenced() -> Iterator[None]:
+    """SciPy's HiGHS now and then prints a debugging line from C, which would spoil --json."""
+    flush = ctypes.CDLL(None if os.name == "posix" else "ucrtbase").fflush
+    flush(None)
+    saved, nowhere = os.dup(1), os.open(os.devnull, os.O_WRONLY)
+    os.dup2(nowhere, 1)
+    try:
+        yield
+    finally:
+        flush(None)
+        os.dup2(saved, 1)
+        os.close(saved)
+        os.close(nowhere)
