@@ -1,7 +1,7 @@
 """The regularised lower incomplete gamma function, for the long arrays of fleets.
 
 SciPy's iterates element by element, and took half of a large fleet's time. A fixed number of steps on whole
-arrays is about four times faster, and right to 1e-13 for 1 ≤ a ≤ 3.
+arrays is two to three times faster, and right to 1e-13 for 1 ≤ a ≤ 3.
 """
 
 import numpy as np

@@ -26,7 +26,7 @@ from dtopt.study import DelayTimeStudy
 from dtopt.study.metrics import DOWNTIME
 
 _BOX_BINS, _CELL_BINS, _FINE_BINS = 40, 96, 512
-_CHUNK = 40_000
+_CHUNK = 15_000  # numbers at a time; larger temporaries leave the cache, and come fresh from the system
 
 
 @dataclass(frozen=True)

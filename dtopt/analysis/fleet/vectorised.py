@@ -14,7 +14,7 @@ from dtopt.solvers.grid.batch import balance_points, last_inside, scanned_minima
 from dtopt.study import PER_HOUR, Study
 from dtopt.study.metrics import DOWNTIME, minimised
 
-_CHUNK = 16_384  # assets at a time, so that the work stays in the processor's cache
+_CHUNK = 15_000  # assets at a time, so that the work stays in the processor's cache
 _SCAN = np.concatenate([np.geomspace(1e-12, 1e-5, 8), np.geomspace(1e-4, 100, 70), np.geomspace(300, 1e7, 6)])
 
 
