@@ -14,9 +14,9 @@ from dtopt.analysis import solve as solving
 from dtopt.analysis import sweep as sweeping
 from dtopt.analysis.loading import load
 from dtopt.analysis.results import Answer
+from dtopt.files import PathLike
 from dtopt.report.documents import document_of
 from dtopt.study import Metrics, Study
-from dtopt.study.files import PathLike
 
 if TYPE_CHECKING:
     import networkx as nx

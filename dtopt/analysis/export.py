@@ -20,8 +20,8 @@ from dtopt.analysis.registry import REGISTRY, model_of
 from dtopt.analysis.results import FORMAT
 from dtopt.analysis.search import Landscape, Search
 from dtopt.errors import InputError, listed
+from dtopt.files import PathLike, check_output, writing
 from dtopt.study import Study
-from dtopt.study.files import PathLike, check_output, writing
 from dtopt_instances.angles import restate_in_angles
 from dtopt_instances.catalogue import Record
 

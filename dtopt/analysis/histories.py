@@ -7,9 +7,9 @@ import numpy as np
 from dtopt.analysis.registry import REGISTRY
 from dtopt.arrays import Array, ragged
 from dtopt.errors import InputError
+from dtopt.files import PathLike
 from dtopt.simulators.protocol import Events, Stretches
 from dtopt.study import PER_HOUR, Intervals, Study
-from dtopt.study.files import PathLike
 from dtopt.study.metrics import COST, DOWNTIME
 
 MOST_LOG_ROWS = 5_000_000

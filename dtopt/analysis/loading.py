@@ -4,8 +4,9 @@ import os
 from pathlib import Path
 
 from dtopt.errors import InputError, listed, nearest, quoted
+from dtopt.files import PathLike
 from dtopt.study import Study
-from dtopt.study.files import PathLike, read_study
+from dtopt.study.files import read_study
 from dtopt_instances.library import study_named
 from dtopt_instances.names import LIBRARY_STUDIES, is_instance
 

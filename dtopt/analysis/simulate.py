@@ -13,10 +13,10 @@ from dtopt.analysis.registry import REGISTRY, model_of
 from dtopt.analysis.results import FORMAT, Answer, finite
 from dtopt.arrays import Array, ragged
 from dtopt.errors import InputError, listed
+from dtopt.files import PathLike
 from dtopt.simulators.protocol import Stretches
 from dtopt.study import PER_HOUR, Intervals, Metrics, Study
 from dtopt.study.fields import TIME
-from dtopt.study.files import PathLike
 
 DRAWS, MOST_DRAWS = 2_000_000, 10**10
 _BATCH = 200_000  # draws held in memory at once

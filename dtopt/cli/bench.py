@@ -3,8 +3,8 @@ from typing import Annotated
 
 import typer
 
-from dtopt.cli import common
-from dtopt.cli.instances import PATTERNS, present, save_report
+from dtopt.cli import common, output
+from dtopt.cli.instances import PATTERNS
 from dtopt.errors import InputError, quoted
 
 _SOLVERS = (
@@ -45,10 +45,10 @@ def bench(
         benchmark = running.bench(patterns or (), solvers or (), stated, seconds, tolerance, executor)
     folder = saving.save(benchmark, out)
     for name in (saving.PROFILE, saving.PAGE):
-        save_report(context, benchmark_document(benchmark), folder / name)
+        output.save_report(context, benchmark_document(benchmark), folder / name)
     written = f"Wrote {saving.TABLE}, {saving.PROFILE}, {saving.PAGE} and the solvers' logs to {folder}."
     data = benchmark.to_dict() | {"out": str(folder)}
-    present(context, data if as_json else None, benchmark_document(benchmark, [written]))
+    output.present(context, data if as_json else benchmark_document(benchmark, [written]))
 
 
 def _seconds(text: str) -> float:

@@ -1,7 +1,5 @@
-"""The options that commands share, and how an answer is delivered."""
+"""The options that commands share, and how they are read."""
 
-import json
-import shlex
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -11,7 +9,6 @@ import typer
 from dtopt.errors import InputError, quoted
 
 if TYPE_CHECKING:
-    from dtopt.analysis.results import Answer
     from dtopt.study import Study
 
 StudyName = Annotated[str, typer.Argument(metavar="STUDY", help="A study file, or the name of a bundled study.")]
@@ -40,8 +37,6 @@ At = Annotated[
 Seed = Annotated[int, typer.Option("--seed", min=0, help="The same seed gives the same output.")]
 Workers = Annotated[int | None, typer.Option("--workers", metavar="N", help="Share the work among N processes.")]
 Scheduler = Annotated[str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Share it on a Dask cluster.")]
-
-_EXIT_STATUS = {"failed": 1, "infeasible": 3}
 
 
 def pairs(flag: str, texts: Iterable[str] | None, names: Iterable[str] = ()) -> dict[str, str]:
@@ -86,36 +81,3 @@ def stated_intervals(study: "Study", at: Sequence[str] | None) -> dict[str, Any]
     from dtopt.study.files import typed_value
 
     return {name: typed_value(text) for name, text in pairs("--at", at, names_in(study)).items()}
-
-
-def check_report(report: Path | None, *inputs: str | Path | None) -> None:
-    """Call this before the work, so that a bad name does not waste it."""
-    if report:
-        from dtopt.report.files import check_report_path
-
-        check_report_path(report, filter(None, inputs))
-
-
-def deliver(context: typer.Context, answer: "Answer", as_json: bool, report: Path | None) -> None:
-    """Print the answer, write its report, and exit with the status that it calls for."""
-    arguments, bar = context.obj
-    if report or not as_json:
-        from dtopt.report.documents import document_of
-
-        document = document_of(answer)
-    if report:
-        from dtopt.report.files import write_report
-
-        write_report(document, report, shlex.join(["dtopt", *arguments]))
-    bar.close()
-    if as_json:
-        print_json(answer.to_dict())
-    else:
-        from dtopt.report.terminal import show
-
-        show(document)
-    raise typer.Exit(_EXIT_STATUS.get(getattr(answer, "status", ""), 0))
-
-
-def print_json(data: dict[str, Any]) -> None:
-    print(json.dumps(data, indent=2, allow_nan=False))

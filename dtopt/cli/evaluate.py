@@ -1,6 +1,6 @@
 import typer
 
-from dtopt.cli import common
+from dtopt.cli import common, output
 
 
 def evaluate(
@@ -17,5 +17,5 @@ def evaluate(
     from dtopt.analysis.evaluate import evaluation
 
     study = common.stated_study(source, settings, goal, limits)
-    common.check_report(report, source)
-    common.deliver(context, evaluation(study, common.stated_intervals(study, at)), as_json, report)
+    output.check_report(report, source)
+    output.deliver(context, evaluation(study, common.stated_intervals(study, at)), as_json, report)

@@ -4,8 +4,7 @@ from typing import Annotated
 
 import typer
 
-from dtopt.cli import common
-from dtopt.cli.instances import present, save_report
+from dtopt.cli import common, output
 from dtopt.errors import InputError
 
 
@@ -34,7 +33,7 @@ def export(
     source = "all" if source is None else source
     is_file = not everything and os.path.exists(source) and not os.path.isdir(source)
     changed = bool(settings or goal or limits)
-    common.check_report(report, source)
+    output.check_report(report, source)
     if not is_file and is_pattern(source):
         if changed:
             raise InputError("--set, --goal and --limit change one study; name it, or leave them out.")
@@ -49,5 +48,5 @@ def export(
             raise InputError(f"{source}: no such file, and {no_instance(source)}")
         data, document = written.to_dict(), export_document(written)
     if report:
-        save_report(context, document, report)
-    present(context, data if as_json else None, document)
+        output.save_report(context, document, report)
+    output.present(context, data if as_json else document)

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from dtopt.cli import common
+from dtopt.cli import common, output
 from dtopt.errors import InputError
 
 
@@ -74,12 +74,12 @@ def fit(
     """Fit the model to a maintenance log, or say that the log cannot tell."""
     from dtopt.analysis.fit import fit, study_text
     from dtopt.analysis.parallel import executor_for
-    from dtopt.study.files import check_output, writing
+    from dtopt.files import check_output, writing
 
     if source is None and (settings or goal or limits):
         raise InputError("--set, --goal and --limit change a study; add --study STUDY.")
     study = None if source is None else common.stated_study(source, settings, goal, limits)
-    common.check_report(report, log, source, out)
+    output.check_report(report, log, source, out)
     inputs: list[Path | str] = [log, *filter(None, [source])]
     if out:
         check_output(out, inputs)
@@ -116,7 +116,7 @@ def fit(
             scratch.write_text(study_text(answer, _text_of(source)), encoding="utf-8")
     elif out:
         answer = replace(answer, notes=[*answer.notes, f"{out} was not written, since the log cannot tell."])
-    common.deliver(context, answer, as_json, report)
+    output.deliver(context, answer, as_json, report)
 
 
 def _text_of(source: str | None) -> str:

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from dtopt.cli import common
+from dtopt.cli import common, output
 from dtopt.errors import InputError, printable
 
 
@@ -30,10 +30,11 @@ def fleet(
     """Plan every asset of a table, under limits on the fleet's totals."""
     from dtopt.analysis.fleet import plan_fleet
     from dtopt.analysis.parallel import executor_for
-    from dtopt.study.files import check_output, typed_value
+    from dtopt.files import check_output
+    from dtopt.study.files import typed_value
 
     study = common.stated_study(source, settings, goal, limits)
-    common.check_report(report, source, assets)
+    output.check_report(report, source, assets)
     if out and report and check_output(out).resolve() == report.resolve():
         raise InputError(f"{out}: --out and --report name the same file; give each its own.")
     stated = {name: typed_value(text) for name, text in common.pairs("--total", totals).items()}
@@ -41,4 +42,4 @@ def fleet(
         plan = plan_fleet(study, assets, stated, out, skip_bad_rows, solver, seed, executor)
     for problem in plan.problems:
         print(f"skipped: {printable(problem)}", file=sys.stderr)
-    common.deliver(context, plan, as_json, report)
+    output.deliver(context, plan, as_json, report)

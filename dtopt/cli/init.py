@@ -13,7 +13,7 @@ def init(
 ) -> None:
     """Write a commented study to edit."""
     from dtopt.analysis.starter import starter_text
-    from dtopt.study.files import writing
+    from dtopt.files import writing
 
     if os.path.lexists(file):
         raise InputError(f"{file}: this file exists already, and is left as it is; choose another name.")

@@ -1,15 +1,10 @@
-import shlex
 import shutil
 import sys
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
 import typer
 
-from dtopt.cli import common
-
-if TYPE_CHECKING:
-    from dtopt.report.document import Document
+from dtopt.cli import common, output
 
 PATTERNS = 'Names, patterns such as "fleet-*", or groups: all, quick, cases, coupled, degradation, fleet, nested.'
 
@@ -33,21 +28,4 @@ def instances(
         chosen = [record_of(name) for name in names]
     data = {"format": 1, "instances": [record.to_dict() for record in chosen]}
     narrow = sys.stdout.isatty() and shutil.get_terminal_size().columns < WIDE
-    present(context, data if as_json else None, catalogue_document(chosen, narrow))
-
-
-def save_report(context: typer.Context, document: "Document", path: Path) -> None:
-    from dtopt.report.files import write_report
-
-    write_report(document, path, shlex.join(["dtopt", *context.obj[0]]))
-
-
-def present(context: typer.Context, data: dict[str, Any] | None, document: "Document") -> None:
-    """Print the data as JSON or, with none, the document."""
-    from dtopt.report.terminal import show
-
-    context.obj[1].close()
-    if data is None:
-        show(document)
-    else:
-        common.print_json(data)
+    output.present(context, data if as_json else catalogue_document(chosen, narrow))

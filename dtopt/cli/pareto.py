@@ -2,7 +2,7 @@ from typing import Annotated
 
 import typer
 
-from dtopt.cli import common
+from dtopt.cli import common, output
 
 
 def pareto(
@@ -21,5 +21,5 @@ def pareto(
     from dtopt.analysis.pareto import POINTS, pareto
 
     study = common.stated_study(source, settings, goal, limits)
-    common.check_report(report, source)
-    common.deliver(context, pareto(study, metrics, POINTS if points is None else points, solver), as_json, report)
+    output.check_report(report, source)
+    output.deliver(context, pareto(study, metrics, POINTS if points is None else points, solver), as_json, report)

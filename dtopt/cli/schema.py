@@ -1,8 +1,10 @@
-from dtopt.cli import common
+import typer
+
+from dtopt.cli import output
 
 
-def schema() -> None:
+def schema(context: typer.Context) -> None:
     """Print the JSON Schema of a study file, for editors."""
     from dtopt.study.schema import study_schema
 
-    common.print_json(study_schema())
+    output.present(context, study_schema())

@@ -3,7 +3,7 @@ from typing import Annotated, Any
 
 import typer
 
-from dtopt.cli import common
+from dtopt.cli import common, output
 from dtopt.errors import InputError
 
 
@@ -24,10 +24,11 @@ def simulate(
 ) -> None:
     """Draw the process at random, beside the exact metrics."""
     from dtopt.analysis.simulate import simulate
-    from dtopt.study.files import check_output, typed_value
+    from dtopt.files import check_output
+    from dtopt.study.files import typed_value
 
     study = common.stated_study(source, settings, goal, limits)
-    common.check_report(report, source, log)
+    output.check_report(report, source, log)
     if log:
         check_output(log, [source])
     elif assets is not None or horizon is not None:
@@ -35,4 +36,4 @@ def simulate(
     options: dict[str, Any] = {"draws": draws, "assets": assets, "horizon": horizon and typed_value(horizon)}
     given = {name: value for name, value in options.items() if value is not None}
     answer = simulate(study, common.stated_intervals(study, at), seed, log=log, **given)
-    common.deliver(context, answer, as_json, report)
+    output.deliver(context, answer, as_json, report)

@@ -1,6 +1,6 @@
 import typer
 
-from dtopt.cli import common
+from dtopt.cli import common, output
 
 
 def solve(
@@ -17,5 +17,5 @@ def solve(
     from dtopt.analysis.solve import solve
 
     study = common.stated_study(source, settings, goal, limits)
-    common.check_report(report, source)
-    common.deliver(context, solve(study, solver), as_json, report)
+    output.check_report(report, source)
+    output.deliver(context, solve(study, solver), as_json, report)

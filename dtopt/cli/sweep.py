@@ -2,7 +2,7 @@ from typing import Annotated
 
 import typer
 
-from dtopt.cli import common
+from dtopt.cli import common, output
 
 
 def sweep(
@@ -26,7 +26,7 @@ def sweep(
     from dtopt.analysis.sweep import sweep
 
     study = common.stated_study(source, settings, goal, limits)
-    common.check_report(report, source)
+    output.check_report(report, source)
     with executor_for(workers, scheduler) as executor:
         answer = sweep(study, common.pairs("--vary", vary, common.names_in(study)), solver, executor)
-    common.deliver(context, answer, as_json, report)
+    output.deliver(context, answer, as_json, report)

@@ -11,9 +11,10 @@ import polars as pl
 
 from dtopt.arrays import Array
 from dtopt.errors import InputError, nearest, quoted, unknown
+from dtopt.files import PathLike
 from dtopt.study import Study
 from dtopt.study.fields import MULTIPLE, Kind
-from dtopt.study.files import PathLike, typed_value
+from dtopt.study.files import typed_value
 from dtopt.study.parts import Part
 from dtopt.study.paths import Place, can_vary, places
 from dtopt.tables.numbers import split_header

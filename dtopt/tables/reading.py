@@ -8,10 +8,10 @@ from pathlib import Path
 import polars as pl
 
 from dtopt.arrays import Array
+from dtopt.decoding import decoded
 from dtopt.errors import InputError, listed, quoted
-from dtopt.study.files import PathLike, read_bytes
+from dtopt.files import PathLike, read_bytes
 from dtopt.study.quantities import Units
-from dtopt.tables.decoding import decoded
 from dtopt.tables.delimited import HEADER_WITHIN, rows_of, separator_of
 from dtopt.tables.workbooks import is_workbook, sheets_of
 
@@ -53,7 +53,7 @@ def read_table(path: PathLike, is_header: IsHeader, short_rows: bool = False) ->
     try:
         raw = read_bytes(path, MOST_BYTES)
         if not is_workbook(raw):
-            text = decoded(raw)
+            text = decoded(raw, "export the table as CSV in UTF-8, or as .xlsx")
             del raw
             separator = separator_of(text, is_header)
             rows = rows_of(text, separator)

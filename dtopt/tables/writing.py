@@ -6,7 +6,7 @@ from pathlib import Path
 import polars as pl
 
 from dtopt.errors import InputError
-from dtopt.study.files import PathLike, check_output, writing
+from dtopt.files import PathLike, check_output, writing
 
 MOST_SHEET_ROWS = 1_048_575
 _FORMULA = r"^\s*[=+\-@]|^[\t\r]"

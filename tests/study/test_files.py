@@ -3,7 +3,7 @@ import pickle
 import pytest
 
 import dtopt
-from dtopt.study.files import writing
+from dtopt.files import writing
 from dtopt_instances import study_text
 
 FORKLIFTS = study_text("forklifts")

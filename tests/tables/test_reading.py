@@ -81,7 +81,7 @@ def test_quotes(read, cell, meant):
         ("asset,rate,cost\nA,1\n", "line 2 has 2 cells"),
         ("asset,rate,rate\nA,1,2\n", "columns 2 and 3 are both named"),
         ('asset,rate\nA,"1\nB,2\n', "line 2 has a quote that is not closed"),
-        (bytes(range(256)) * 8, "not a text or Excel file"),
+        (bytes(range(256)) * 8, "not a text file; export the table as CSV"),
         (b"PK\x03\x04 cut short", "not a workbook"),
     ],
 )

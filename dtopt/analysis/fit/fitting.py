@@ -11,10 +11,10 @@ from dtopt.analysis.fit.options import MEAN, Options, choice, families_for, fixe
 from dtopt.analysis.fit.result import Fit
 from dtopt.analysis.fit.studies import check_study
 from dtopt.errors import InputError, quoted
+from dtopt.files import PathLike
 from dtopt.study import Study
 from dtopt.study.display import Display
 from dtopt.study.fields import Kind
-from dtopt.study.files import PathLike
 from dtopt.study.quantities import YEAR, Units
 from dtopt.tables.logs import FAILURE, INSPECTION, REPLACEMENT, Log, LogOptions, read_log
 

@@ -20,9 +20,9 @@ from dtopt.analysis.limits import Conflict
 from dtopt.analysis.optimum import require_choice
 from dtopt.arrays import Array
 from dtopt.errors import InputError
+from dtopt.files import PathLike
 from dtopt.study import PER_HOUR, Metrics, Study
 from dtopt.study.fields import RATE, Kind
-from dtopt.study.files import PathLike
 from dtopt.study.metrics import metric_named
 from dtopt.study.quantities import YEAR
 from dtopt.tables.assets import AssetSource, AssetTable, read_assets

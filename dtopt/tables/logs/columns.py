@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import polars as pl
 
 from dtopt.errors import InputError, listed, quoted, unknown
-from dtopt.study.files import PathLike
+from dtopt.files import PathLike
 from dtopt.tables.logs.log import Account
 from dtopt.tables.numbers import split_header
 from dtopt.tables.reading import NoHeaderError, Table, read_table

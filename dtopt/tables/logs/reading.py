@@ -9,7 +9,7 @@ import polars as pl
 from dtopt import progress
 from dtopt.arrays import Array
 from dtopt.errors import InputError, listed, quoted
-from dtopt.study.files import PathLike
+from dtopt.files import PathLike
 from dtopt.study.quantities import Units
 from dtopt.tables.dates import DAY, order_named
 from dtopt.tables.logs import values

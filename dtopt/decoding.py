@@ -8,18 +8,18 @@ from dtopt.errors import InputError
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "gb18030", "big5", "cp932", "cp949"]
 
 
-def decoded(raw: bytes) -> str:
-    """The text, with plain line ends."""
+def decoded(raw: bytes, remedy: str) -> str:
+    """The text, with plain line ends. `remedy` is the advice for a file that holds none."""
     encoding = _unicode_form(raw)
     try:
         text = raw.decode(encoding)
     except UnicodeDecodeError as error:
         if encoding != "utf-8":
-            raise InputError(f"the file is damaged at byte {error.start}; export it again as UTF-8.") from None
+            raise InputError(f"the file is damaged at byte {error.start}; {remedy}.") from None
         text = raw.decode(_code_page(raw), errors="replace")
     text = text.replace("\ufeff", "").rstrip("\x1a\x00")
     if len(re.findall("[\x01-\x08]", text[:2000])) > 10:
-        raise InputError("this is not a text or Excel file; export the table as CSV or .xlsx.")
+        raise InputError(f"this is not a text file; {remedy}.")
     text = text.replace("\x00", "")  # fixed-width exports pad with these
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 

@@ -1,0 +1,51 @@
+"""How a command delivers its answer: as text or JSON, as a report, and as an exit status."""
+
+import json
+import shlex
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from dtopt.analysis.results import Answer
+    from dtopt.report.document import Document
+
+_EXIT_STATUS = {"failed": 1, "infeasible": 3}
+
+
+def check_report(report: Path | None, *inputs: str | Path | None) -> None:
+    """Call this before the work, so that a bad name does not waste it."""
+    if report:
+        from dtopt.report.files import check_report_path
+
+        check_report_path(report, filter(None, inputs))
+
+
+def save_report(context: typer.Context, document: "Document", path: Path) -> None:
+    from dtopt.report.files import write_report
+
+    arguments, _ = context.obj
+    write_report(document, path, shlex.join(["dtopt", *arguments]))
+
+
+def present(context: typer.Context, content: "dict[str, Any] | Document") -> None:
+    """Print data as JSON, or a document as text."""
+    _, progress_bar = context.obj
+    progress_bar.close()
+    if isinstance(content, dict):
+        print(json.dumps(content, indent=2, allow_nan=False))
+    else:
+        from dtopt.report.terminal import show
+
+        show(content)
+
+
+def deliver(context: typer.Context, answer: "Answer", as_json: bool, report: Path | None) -> None:
+    """Print the answer, write its report, and exit with the status that it calls for."""
+    from dtopt.report.documents import document_of
+
+    if report:
+        save_report(context, document_of(answer), report)
+    present(context, answer.to_dict() if as_json else document_of(answer))
+    raise typer.Exit(_EXIT_STATUS.get(getattr(answer, "status", ""), 0))
