@@ -97,7 +97,8 @@ def contenders(trials: Iterable[Trial]) -> list[Trial]:
 
 def preferred(study: Study, trials: Iterable[Trial]) -> Trial:
     """The best trial; of equally good ones, that with the fewest tasks."""
-    return min(contenders(trials), key=lambda trial: (tasks_done(study, trial.plan), trial.objective))
+    first, *others = contenders(trials)
+    return min(first, *others, key=lambda trial: (tasks_done(study, trial.plan), trial.objective)) if others else first
 
 
 class Search:
@@ -184,9 +185,10 @@ class Search:
 
     def _is_padded(self, trial: Trial) -> bool:
         """Whether it is a rival only because a top type that does not pay is done so rarely that it hardly counts."""
-        extra = self.best.plan.dropped - trial.plan.dropped
-        last = [name for name in trial.hours if name not in trial.plan.dropped][-1:]
-        if self.study.nesting == "independent" or not extra.intersection(last) or not trial.plan.bounds:
+        if self.study.nesting == "independent" or not trial.plan.bounds:
             return False
-        without = self.landscape.optimise(Plan.fixed(trial.hours | dict.fromkeys(last, math.inf)), self.target)
+        *_, top = (name for name in trial.hours if name not in trial.plan.dropped)
+        if top not in self.best.plan.dropped:
+            return False
+        without = self.landscape.optimise(Plan.fixed(trial.hours | {top: math.inf}), self.target)
         return not without.violation and without.objective <= trial.objective

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 # A ratio this close to a whole number counts as whole, so that weeks nest with years.
@@ -35,12 +36,12 @@ class Plan:
             for name, (variable, factor) in self.intervals.items()
         }
 
-    @property
+    @cached_property
     def factors(self) -> tuple[float, ...]:
         """The multiples, or the hours of a fixed plan."""
         return tuple(factor for _, factor in self.intervals.values())
 
-    @property
+    @cached_property
     def dropped(self) -> frozenset[str]:
         return frozenset(name for name, (_, factor) in self.intervals.items() if factor == math.inf)
 

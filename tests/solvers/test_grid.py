@@ -51,6 +51,17 @@ def test_a_ceiling_and_its_multiplier_in_several_variables(count):
     }
 
 
+@pytest.mark.parametrize(("ceiling", "bound"), [(0.25, math.inf), (math.inf, math.log(0.25))])
+def test_a_ceiling_that_binds_together_with_another_or_with_a_bound(ceiling, bound):
+    """Alone, t₁ + t₂ ≤ 1 would give 1/t₁ + 1/t₂ its least at a half each."""
+
+    def function(x):
+        return np.array([np.exp(-x).sum(axis=0), np.exp(x).sum(axis=0), np.exp(x[0])])
+
+    point = Space(function, [(-math.inf, bound), FREE], (-6, 3)).minimise(Target((1, 0, 0), (math.inf, 1, ceiling)))
+    assert (np.exp(point.x), point.violation) == (pytest.approx([0.25, 0.75], rel=1e-8), 0)
+
+
 def test_many_balance_points_with_bounds():
     most = np.array([2.0, 50.0, 0.5, 1e9])
 

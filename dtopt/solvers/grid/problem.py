@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy.optimize import nnls
@@ -20,22 +19,14 @@ REACH = math.log(1e9)  # how far beyond its span a variable is followed before i
 STEP = 1e-4  # of central differences
 
 
-@dataclass(frozen=True)
 class Target:
-    weights: tuple[float, ...]
-    ceilings: tuple[float, ...]  # infinity where there is none
+    """A ceiling is infinity where there is none."""
 
-    @cached_property
-    def limited(self) -> list[int]:
-        return [row for row, ceiling in enumerate(self.ceilings) if ceiling < math.inf]
-
-    @cached_property
-    def _weights(self) -> Array:
-        return np.array(self.weights)
-
-    @cached_property
-    def _ceilings(self) -> Array:
-        return np.maximum([self.ceilings[row] for row in self.limited], 1e-100).reshape(-1, 1)
+    def __init__(self, weights: tuple[float, ...], ceilings: tuple[float, ...]) -> None:
+        self.weights, self.ceilings = weights, ceilings
+        self.limited = [row for row, ceiling in enumerate(ceilings) if ceiling < math.inf]
+        self._weights, self._rows = np.array(weights), np.array(self.limited, dtype=int)
+        self._ceilings = np.array([max(ceilings[row], 1e-100) for row in self.limited]).reshape(-1, 1)
 
     def row(self, index: int) -> tuple[float, ...]:
         """The weights that pick one output."""
@@ -46,7 +37,7 @@ class Target:
 
     def excesses(self, values: Array) -> Array:
         """[ceiling, point]: by what share each ceiling is exceeded; negative where it is met."""
-        return np.asarray(values[self.limited] / self._ceilings - 1)
+        return np.asarray(values.take(self._rows, axis=0) / self._ceilings - 1)
 
     def violation(self, values: Array) -> Array:
         worst = self.excesses(values).max(axis=0, initial=0.0)
@@ -57,8 +48,8 @@ class Target:
         return int(np.lexsort((self.objective(values), self.violation(values)))[0])
 
     def point(self, x: Array, values: Array, runaway: int = 0) -> "Point":
-        violation = self.violation(values[:, None])[0]
-        return Point(x, values, float(self.objective(values)), float(violation), runaway)
+        worst = max(self.excesses(values[:, None]).flat, default=0.0)
+        return Point(x, values, float(self.objective(values)), float(worst) if worst > FEASIBLE else 0.0, runaway)
 
 
 @dataclass(frozen=True)

@@ -2,26 +2,26 @@
 
 import math
 from collections.abc import Sequence
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
-from scipy.optimize import minimize
-from scipy.sparse.linalg import LinearOperator, cg
 
 from dtopt.arrays import Array
-from dtopt.solvers.grid.problem import FEASIBLE, FLAT, Function, Point, Range, Target, differences, reach_of
+from dtopt.solvers.grid import descent
+from dtopt.solvers.grid.problem import FEASIBLE, FLAT, Function, Point, Range, Target, reach_of
 
 _POINTS_PER_AXIS = {2: 40, 3: 20}
 _POINTS_PER_SWEEP = 24
 _MOST_STARTS = 4
-_TINY = 1e-300
+_NEAR = 2.0  # Newton's method may leap to another minimum, which says nothing of the one near its start
 
 
 class Space:
     def __init__(self, function: Function, bounds: Sequence[Range], span: Range) -> None:
         self.function, self.bounds, self.span = function, np.array(bounds), span
         self.reach = np.array([reach_of(ends, span) for ends in bounds])
-        self._free: dict[tuple[tuple[float, ...], bytes], Array] = {}  # where a start leads with no ceilings
+        # Where a start leads with no ceilings, and the outputs there.
+        self._free: dict[tuple[tuple[float, ...], bytes], tuple[Array, Array]] = {}
 
     def minimise(self, target: Target) -> Point:
         starts = self._grid_starts(target) if len(self.bounds) in _POINTS_PER_AXIS else self._swept_starts(target)
@@ -67,70 +67,25 @@ class Space:
         return [axes[:, diagonal], *starts]
 
     def _polish(self, target: Target, start: Array) -> Array:
-        def logs(x: Array) -> Array:
-            """The logarithms of the objective, and of each limited output over its ceiling."""
-            values = self.function(x)
+        def log_ratios(values: Array) -> Array:
             ratios = np.vstack([target.objective(values), 1 + target.excesses(values)])
-            return np.asarray(np.log(np.maximum(ratios, _TINY)))
+            return np.asarray(np.log(np.maximum(ratios, 1e-300)))
 
-        @lru_cache(maxsize=2)
-        def cached(key: bytes) -> tuple[Array, Array, Array]:
-            return differences(logs, np.frombuffer(key))
-
-        def objective(x: Array) -> tuple[float, Array]:
-            value, slopes, _ = cached(x.tobytes())
-            return value[0], slopes[0].copy()
-
-        def slack(x: Array) -> Array:
-            return -cached(x.tobytes())[0][1:]
+        def logs(x: Array) -> Array:
+            return log_ratios(self.function(x))
 
         if (key := (target.weights, start.tobytes())) not in self._free:
-            options = {"ftol": 1e-15, "gtol": 1e-10, "maxiter": 500}
-            found = minimize(objective, start, jac=True, method="L-BFGS-B", bounds=self.reach, options=options).x
-            self._free[key] = found
-        if np.all(slack(self._free[key]) >= -FEASIBLE):
-            return self._sharpened(lambda x: logs(x)[:1], self._free[key])
-        constraint = {"type": "ineq", "fun": slack, "jac": lambda x: -cached(x.tobytes())[1][1:]}
-        x = start
-        for _ in range(3):  # SLSQP can stall on a stale Hessian; a restart clears it
-            options = {"ftol": 1e-13, "maxiter": 100}
-            result = minimize(
-                objective, x, jac=True, method="SLSQP", bounds=self.reach, constraints=constraint, options=options
-            )
-            moved, x = np.abs(result.x - x).max(), result.x
-            if moved < 1e-6 or (result.success and result.nit < 30):
-                break
-        for _ in range(3):  # step back inside any ceiling that SLSQP overshot
-            value, slopes, _ = cached(x.tobytes())
-            over = np.flatnonzero(value[1:] > FEASIBLE / 10) + 1
-            inside = (x > self.reach[:, 0]) & (x < self.reach[:, 1])
-            if not len(over) or value[over].max() > 1e-6:
-                break
-            x = np.clip(x - np.linalg.lstsq(slopes[over] * inside, value[over])[0], *self.reach.T)
-        return np.asarray(x)
-
-    def _sharpened(self, function: Function, x: Array) -> Array:
-        """Newton steps on the gradient, which still shows the way where values differ only by rounding."""
-        for _ in range(2):
-            value, (slope,), (curvature,) = differences(function, x)
-            free = np.flatnonzero((curvature > 1e-6) & (x > self.reach[:, 0]) & (x < self.reach[:, 1]))
-            if not len(free):
-                break
-
-            def hessian_times(direction: Array, x: Array = x, free: Array = free, slope: Array = slope) -> Array:
-                length = 1e-4 / max(np.abs(direction).max(), _TINY)
-                moved = x.copy()
-                moved[free] += length * direction
-                return np.asarray((differences(function, moved)[1][0] - slope)[free] / length)
-
-            hessian = LinearOperator((len(free), len(free)), hessian_times, dtype=float)
-            step, _ = cg(hessian, -slope[free], rtol=1e-3, maxiter=10, M=np.diag(1 / curvature[free]))
-            moved = x.copy()
-            moved[free] = np.clip(x[free] + np.nan_to_num(step), *self.reach[free].T)
-            if function(moved[:, None])[0, 0] > value[0] + FLAT:
-                break
-            x = moved
-        return x
+            free = descent.descended(logs, start, self.reach)
+            self._free[key] = free, self.function(free[:, None])
+        free, values = self._free[key]
+        exceeded = np.flatnonzero(log_ratios(values)[1:] > FEASIBLE) + 1
+        if not len(exceeded):
+            return descent.sharpened(logs, free, self.reach)
+        if len(exceeded) == 1 and len(start) in _POINTS_PER_AXIS:
+            found = descent.on_ceiling(logs, exceeded[0], start, self.reach)
+            if found is not None and np.abs(found - start).max() < _NEAR:
+                return found
+        return descent.under_ceilings(logs, start, self.reach)
 
     def _checked_for_runaway(self, target: Target, point: Point) -> Point:
         """The point, marked if sending variables towards an open end costs nothing."""

@@ -1,0 +1,118 @@
+"""From a start to the nearest minimum over several variables.
+
+`logs` gives the logarithm of the objective, then that of each limited output over its ceiling.
+`reach` holds each variable's lowest and highest value.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.sparse.linalg import LinearOperator, cg
+
+from dtopt.arrays import Array
+from dtopt.solvers.grid.problem import FEASIBLE, FLAT, STEP, Function, differences
+
+_CURVED = 1e-6  # a smaller second derivative may be rounding noise
+
+
+def descended(logs: Function, start: Array, reach: Array) -> Array:
+    """The minimum with no regard to the ceilings."""
+
+    def objective(x: Array) -> tuple[float, Array]:
+        value, slopes, _ = differences(logs, x)
+        return value[0], slopes[0]
+
+    options = {"ftol": 1e-15, "gtol": 1e-10, "maxiter": 500}
+    return np.asarray(minimize(objective, start, jac=True, method="L-BFGS-B", bounds=reach, options=options).x)
+
+
+def sharpened(logs: Function, x: Array, reach: Array) -> Array:
+    """Newton steps on the gradient, which still shows the way where values differ only by rounding."""
+    for _ in range(2):
+        value, (slope, *_), (curvature, *_) = differences(logs, x)
+        free = np.flatnonzero((curvature > _CURVED) & _inside(x, reach))
+        if not len(free):
+            break
+
+        def hessian_times(direction: Array, x: Array = x, free: Array = free, slope: Array = slope) -> Array:
+            length = STEP / max(np.abs(direction).max(), 1e-300)
+            moved = x.copy()
+            moved[free] += length * direction
+            return np.asarray((differences(logs, moved)[1][0] - slope)[free] / length)
+
+        hessian = LinearOperator((len(free), len(free)), hessian_times, dtype=float)
+        step, _ = cg(hessian, -slope[free], rtol=1e-3, maxiter=10, M=np.diag(1 / curvature[free]))
+        moved = x.copy()
+        moved[free] = np.clip(x[free] + np.nan_to_num(step), *reach[free].T)
+        if logs(moved[:, None])[0, 0] > value[0] + FLAT:
+            break
+        x = moved
+    return x
+
+
+def on_ceiling(logs: Function, row: int, start: Array, reach: Array) -> Array | None:
+    """The minimum at which this ceiling binds and nothing else does, or None if Newton's method finds none.
+
+    That is most points of a front, and takes a sixth of SLSQP's evaluations.
+    """
+    x, count = start, len(start)
+    for _ in range(12):
+        value, slopes, hessians = _with_hessians(logs, x)
+        normal = slopes[row]
+        price = -(slopes[0] @ normal) / max(normal @ normal, 1e-300)
+        system = np.zeros((count + 1, count + 1))
+        system[:count, :count] = hessians[0] + max(price, 0) * hessians[row]
+        system[:count, count] = system[count, :count] = normal
+        eigenvalues, vectors = np.linalg.eigh(system)
+        if eigenvalues[0] > -_CURVED or eigenvalues[1] < _CURVED:  # no minimum along the ceiling
+            return None
+        step = -vectors[:count] @ (np.append(slopes[0], value[row]) @ vectors / eigenvalues)
+        length = np.abs(step).max()
+        x = x + step / max(length, 1)
+        if not _inside(x, reach).all():
+            return None
+        if length < 1e-7:
+            return x if price > 0 and np.all(np.delete(value, [0, row]) < -1e-5) else None
+    return None
+
+
+def under_ceilings(logs: Function, start: Array, reach: Array) -> Array:
+    """The minimum within the ceilings, whichever of them and of the bounds bind."""
+
+    @lru_cache(maxsize=2)
+    def cached(key: bytes) -> tuple[Array, Array, Array]:
+        return differences(logs, np.frombuffer(key))
+
+    def objective(x: Array) -> tuple[float, Array]:
+        value, slopes, _ = cached(x.tobytes())
+        return value[0], slopes[0].copy()
+
+    slack = {"type": "ineq", "fun": lambda x: -cached(x.tobytes())[0][1:], "jac": lambda x: -cached(x.tobytes())[1][1:]}
+    x, options = start, {"ftol": 1e-13, "maxiter": 100}
+    for _ in range(3):  # SLSQP can stall on a stale Hessian; a restart clears it
+        result = minimize(objective, x, jac=True, method="SLSQP", bounds=reach, constraints=slack, options=options)
+        moved, x = np.abs(result.x - x).max(), result.x
+        if moved < 1e-6 or (result.success and result.nit < 30):
+            break
+    for _ in range(3):  # step back inside any ceiling that SLSQP overshot
+        value, slopes, _ = cached(x.tobytes())
+        over = np.flatnonzero(value[1:] > FEASIBLE / 10) + 1
+        if not len(over) or value[over].max() > 1e-6:
+            break
+        x = np.clip(x - np.linalg.lstsq(slopes[over] * _inside(x, reach), value[over])[0], *reach.T)
+    return np.asarray(x)
+
+
+def _inside(x: Array, reach: Array) -> Array:
+    return np.asarray((x > reach[:, 0]) & (x < reach[:, 1]))
+
+
+def _with_hessians(function: Function, x: Array) -> tuple[Array, Array, Array]:
+    """The outputs, their gradients and their Hessians, from one call at every x + (±eᵢ ± eⱼ)·STEP/2."""
+    half = STEP / 2 * np.eye(len(x))
+    along, across = half[:, :, None] + half[:, None, :], half[:, :, None] - half[:, None, :]
+    offsets = np.stack([along, -along, across, -across], axis=1)
+    values = function(x[:, None] + offsets.reshape(len(x), -1)).reshape(-1, *offsets.shape[1:])
+    up, down, left, right = values.swapaxes(0, 1)
+    return left[:, 0, 0], (up - down).diagonal(axis1=1, axis2=2) / (2 * STEP), (up + down - left - right) / STEP**2
