@@ -98,14 +98,18 @@ def plan_fleet(
     *,
     out: PathLike | None = None,
     skip_bad_rows: bool = False,
+    sheet: str | Sequence[str] = (),
+    decimal: str | None = None,
     solver: str = "both",
     seed: int = 0,
     executor: Executor | None = None,
 ) -> "FleetPlan":
     """Intervals for every asset of a file, a data frame or a mapping of columns, within limits on the totals."""
     from dtopt.analysis import fleet
+    from dtopt.tables.table import TableOptions
 
-    return fleet.plan_fleet(_study(study), assets, totals, out, skip_bad_rows, solver, seed, executor)
+    reading = TableOptions.of(sheet, decimal)
+    return fleet.plan_fleet(_study(study), assets, totals, out, skip_bad_rows, solver, seed, executor, reading)
 
 
 def formulate(study: StudyLike, like: Mapping[str, Any] | None = None, block: Any = None) -> Any:

@@ -30,6 +30,11 @@ def listed(names: Iterable[str], last: str = "and", most: int = 40) -> str:
     return f"{', '.join(names[:-1])} {last} {names[-1]}" if len(names) > 1 else "".join(names)
 
 
+def counted(count: int, noun: str) -> str:
+    """Such as: 1,200 assets."""
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
 def nearest(word: str, choices: Iterable[str], count: int = 1, cutoff: float = 0.6) -> list[str]:
     """The choices that are spelt most like the word."""
     by_lower = {choice.lower(): choice for choice in choices}

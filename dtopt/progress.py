@@ -25,6 +25,15 @@ def track(items: Iterable[Item], task: str, total: int) -> Iterator[Item]:
 
 
 @contextmanager
+def open_ended(task: str) -> Iterator[None]:
+    """For work whose total is only a guess: it is done when the block ends, whatever it last reported."""
+    try:
+        yield
+    finally:
+        report(task, 1, 1)
+
+
+@contextmanager
 def reported_to(listener: Listener | None) -> Iterator[None]:
     token = _listener.set(listener)
     try:

@@ -12,6 +12,7 @@ from dtopt.analysis.search import NO_GAIN, Landscape, Search
 from dtopt.arrays import Array
 from dtopt.study import PER_HOUR, Goal
 
+_TASK = "Tracing the front"
 _PILOT = 24  # points on smooth parts that show the shape of the front well enough to space the rest
 _SAME = 1e-6  # as a share of the front's extent
 
@@ -47,12 +48,13 @@ class Tracer:
     def _best(self, axis: int, most: Mapping[int, float]) -> Search:
         """The least of one metric, with the scaled others at most these."""
         self._asked += 1
-        progress.report("Tracing the front", self._asked, max(self._expected, self._asked + 1))
+        progress.report(_TASK, self._asked, max(self._expected, self._asked + 1))
         ceilings = {
             self.axes[other]: float(self.ideal[other] + share * self.extent[other]) for other, share in most.items()
         }
         return Search(self.landscape, Goal({self.axes[axis]: 1.0}, self.ceilings).capped(ceilings))
 
+    @progress.open_ended(_TASK)
     def front(self, count: int) -> list[Search]:
         """In the order of the first metric."""
         if len(self.axes) == 2:

@@ -8,7 +8,7 @@ from dtopt.analysis.search import Landscape, Search
 from dtopt.errors import listed
 from dtopt.models.protocol import Trial
 from dtopt.study import PER_HOUR, Goal, Study
-from dtopt.study.display import Display, counted, figure
+from dtopt.study.display import Display, figure, with_unit
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ def price_in_words(study: Study, goal: Goal, binding: Binding) -> str:
         unit, hours = display.unit(task.name, limit / 20)
         count = _power_of_ten_below(limit / hours / 20)
         saved = display.objective(goal, binding.price * count * hours)
-        return f"The {bound} of {task.name} binds: {counted(figure(count), unit)} {way} would save {saved}."
+        return f"The {bound} of {task.name} binds: {with_unit(figure(count), unit)} {way} would save {saved}."
     # A round step, small beside the limit: a whole point means nothing against a floor of 99.99 %.
     if name == "availability":
         points = min(1.0, _power_of_ten_below(40 * goal.ceilings["downtime"]))

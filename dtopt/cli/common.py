@@ -35,6 +35,12 @@ At = Annotated[
     typer.Option("--at", metavar="NAME=INTERVAL", help='As in OT-1="2 weeks". The others keep today\'s intervals.'),
 ]
 Seed = Annotated[int, typer.Option("--seed", min=0, help="The same seed gives the same output.")]
+Sheets = Annotated[
+    list[str] | None, typer.Option("--sheet", metavar="NAME", help="Needed if several sheets fit; may be repeated.")
+]
+Decimal = Annotated[
+    str | None, typer.Option("--decimal", metavar="point|comma", help="Needed if numbers such as 1,234 fit both.")
+]
 Workers = Annotated[int | None, typer.Option("--workers", metavar="N", help="Share the work among N processes.")]
 Scheduler = Annotated[str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Share it on a Dask cluster.")]
 

@@ -62,6 +62,11 @@ def fit(
     keep_repeats: Annotated[
         bool, typer.Option("--keep-repeats", help="Keep failure rows that are equal in every column.")
     ] = False,
+    empty_counts: Annotated[
+        str | None, typer.Option(metavar="unknown|zero", help="What an empty defects_found means; unknown by default.")
+    ] = None,
+    sheet: common.Sheets = None,
+    decimal: common.Decimal = None,
     seed: common.Seed = 0,
     workers: common.Workers = None,
     scheduler: common.Scheduler = None,
@@ -108,6 +113,9 @@ def fit(
             same_day=same_day,
             merge_within=merge_within,
             keep_repeats=keep_repeats,
+            empty_counts=empty_counts,
+            sheet=sheet or (),
+            decimal=decimal,
             seed=seed,
             executor=executor,
         )

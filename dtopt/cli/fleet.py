@@ -17,6 +17,8 @@ def fleet(
     ] = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the plan to a .csv or .xlsx file.")] = None,
     skip_bad_rows: Annotated[bool, typer.Option("--skip-bad-rows", help="Plan the good rows all the same.")] = False,
+    sheet: common.Sheets = None,
+    decimal: common.Decimal = None,
     solver: common.Solver = "both",
     seed: common.Seed = 0,
     workers: common.Workers = None,
@@ -32,14 +34,16 @@ def fleet(
     from dtopt.analysis.parallel import executor_for
     from dtopt.files import check_output
     from dtopt.study.files import typed_value
+    from dtopt.tables.table import TableOptions
 
     study = common.stated_study(source, settings, goal, limits)
     output.check_report(report, source, assets)
     if out and report and check_output(out).resolve() == report.resolve():
         raise InputError(f"{out}: --out and --report name the same file; give each its own.")
     stated = {name: typed_value(text) for name, text in common.pairs("--total", totals).items()}
+    reading = TableOptions.of(sheet or (), decimal)
     with executor_for(workers, scheduler) as executor:
-        plan = plan_fleet(study, assets, stated, out, skip_bad_rows, solver, seed, executor)
+        plan = plan_fleet(study, assets, stated, out, skip_bad_rows, solver, seed, executor, reading)
     for problem in plan.problems:
         print(f"skipped: {printable(problem)}", file=sys.stderr)
     output.deliver(context, plan, as_json, report)

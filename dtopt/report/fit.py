@@ -9,7 +9,7 @@ from scipy import special
 
 from dtopt.analysis.fit.result import RIVAL, Fit, Range, Recommendation
 from dtopt.analysis.results import Schedule
-from dtopt.errors import listed
+from dtopt.errors import counted, listed
 from dtopt.report.document import Cell, Column, Document, Number, Picture, Table
 from dtopt.report.drawing import BLUE, GREY, ORANGE, legend_above, tidy_axis
 from dtopt.report.phrases import change, comparison
@@ -36,9 +36,11 @@ def fit_document(fit: Fit) -> Document:
     rate = [figure(value * fit.hours_per_year, 3) for value in _ends(fit.failure_rate)]
     lead = [f"Each asset has {rate[0]} failures a year (95 % range: {rate[1]} to {rate[2]})."]
     tables = [_estimates(fit), _totals(fit), _candidates(fit), _bands(fit)]
+    verdict, point = "Supported." if supported else "This log cannot tell.", fit.reason
     if fit.study and (advice := fit.recommendation):
         display = Display(fit.study)
-        lead = [*_advice(display, advice), *lead]
+        point, *grounds = _advice(display, advice)
+        lead = [*grounds, fit.reason, *lead]
         schedules = {"Recommended": Schedule({advice.name: advice.interval.value}, advice.metrics)}
         if advice.today and advice.today_metrics:
             schedules["Today"] = Schedule({advice.name: advice.today}, advice.today_metrics)
@@ -53,7 +55,7 @@ def fit_document(fit: Fit) -> Document:
     caption = "The bars are 95 % ranges of the observed rates."
     return Document(
         f"Fit to {fit.log}",
-        f"{'Supported' if supported else 'This log cannot tell'}. {fit.reason}",
+        f"{verdict} {point}",
         lead,
         [table for table in tables if table.rows],
         [*fit.notes, *(fit.sources if fit.recommendation else ())],
@@ -74,19 +76,13 @@ def _chance(share: float) -> str:
 
 
 def _advice(display: Display, advice: Recommendation) -> list[str]:
+    """The decision first."""
     name, span = advice.name, advice.interval
     decision = instruction(display, {name: span.value})
     if advice.status == "infeasible":
         return [f"The limits cannot be met. The nearest: {decision[0].lower()}{decision[1:]}"]
     low, high = (display.interval(hours, name, 3) for hours in (span.low, span.high))
-    said = [
-        f"{decision} "
-        + (
-            f"The 95 % range of the best interval is {low} to {high}."
-            if low != high
-            else "That is best for 95 % of the plausible fits."
-        )
-    ]
+    said = [decision]
     if advice.today and advice.today_metrics and advice.beats_today is not None:
         today = f"today's ({display.interval(advice.today, name)})"
         if math.isclose(advice.today, span.value, rel_tol=1e-6):
@@ -96,6 +92,12 @@ def _advice(display: Display, advice: Recommendation) -> list[str]:
                 f"{change(display, advice.today_metrics, advice.metrics, today)} The chance that it "
                 f"is better is {_chance(advice.beats_today)}."
             )
+    if advice.doubt:
+        said.append(advice.doubt)
+    if low == high:
+        said.append("That interval is best for 95 % of the plausible fits.")
+    else:
+        said.append(f"The 95 % range of the best interval is {low} to {high}.")
     if advice.meets_limits is not None:
         said.append(f"It keeps the limits on average; the chance that they hold is {_chance(advice.meets_limits)}.")
     return said
@@ -159,12 +161,8 @@ def _bands(fit: Fit) -> Table:
 
 def _account(fit: Fit) -> str:
     rows, events = fit.rows, fit.events
-    kinds = ("failures", "inspections", "replacements", "assets")
-    *held, assets = (
-        f"{events[kind]:,} {kind[:-1] if events[kind] == 1 else kind}"
-        for kind in kinds
-        if events[kind] or kind == "failures"
-    )
+    kinds = ["failures", *(kind for kind in ("inspections", "replacements") if events[kind]), "assets"]
+    *held, assets = (counted(events[kind], kind.removesuffix("s")) for kind in kinds)
     dropped = listed(f"{count:,} ({DROPPED[reason]})" for reason, count in rows.dropped.items()) or "none"
     return f"Rows: {rows.read:,} read, {rows.used:,} used, with {listed(held)} of {assets}. Dropped: {dropped}."
 

@@ -8,10 +8,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from dtopt.analysis.fleet import FleetPlan
-from dtopt.errors import listed
+from dtopt.errors import counted, listed, quoted
 from dtopt.report.document import Cell, Column, Document, Number, Picture, Table
 from dtopt.report.drawing import BLUE, tidy_axis
+from dtopt.report.inputs import input_label
 from dtopt.report.phrases import (
+    DISAGREE,
     change,
     check_line,
     goal_column,
@@ -22,7 +24,8 @@ from dtopt.report.phrases import (
     title_of,
 )
 from dtopt.study import PER_HOUR, Metrics
-from dtopt.study.display import Display, figure, percent
+from dtopt.study.display import Display, percent
+from dtopt.study.paths import places
 from dtopt.study.quantities import YEAR
 
 if TYPE_CHECKING:
@@ -74,19 +77,22 @@ def fleet_document(plan: FleetPlan) -> Document:
     if never:
         notes.append("The model does not value what else a visit does, such as an oil change; set `max` to keep it.")
     notes += [f"{plan.skipped:,} bad rows were left out of the plan and its totals."] * bool(plan.skipped)
-    warning = "The two solvers disagree, so do not rely on this. " * (plan.status == "failed")
+    warning = f"{DISAGREE} " if plan.status == "failed" else ""
     compared = not np.isnan(plan.savings).all()
     pictures = [
         Picture("Savings across the fleet", partial(_savings, plan), "The assets with most to gain come first.")
     ] * compared
-    pictures += [
-        Picture(f"The planned intervals of {name}", partial(_intervals, plan, name))
-        for name in list(plan.intervals)[:3]
-    ]
+    for name, hours in list(plan.intervals.items())[:3]:
+        left_out = int(np.count_nonzero(hours == math.inf))
+        caption = f"Not shown: {counted(left_out, 'asset')} on which it is never done." if left_out else ""
+        pictures.append(Picture(f"The planned intervals of {name}", partial(_intervals, plan, name), caption))
+    known = places(study)
+    overridden = listed(quoted(input_label(path, known[path])) for path in plan.paths)
+    assumptions = [f"Where the asset table has a value, it replaces the study's: {overridden}."] if plan.paths else []
     problems = Table("Rows left out", [Column("Problem")], [[problem] for problem in plan.problems], in_terminal=False)
     tables = [_totals(calendar, plan), _top_assets(plan, compared), *[problems] * bool(plan.skipped)]
     return Document(
-        title_of(study), warning + headline, lead, tables, notes, check_line(plan.check), pictures, study=study
+        title_of(study), warning + headline, lead, tables, notes, check_line(plan.check), pictures, assumptions, study
     )
 
 
@@ -139,6 +145,5 @@ def _intervals(plan: FleetPlan, task: str, ax: "Axes") -> None:
     done = hours[hours < math.inf]
     if len(done):
         ax.hist(done, np.geomspace(done.min() / 1.1, done.max() * 1.1, 31).tolist(), color=BLUE)
-    never = f" ({figure(len(hours) - len(done), 9)} never)" * (len(done) < len(hours))
-    tidy_axis(ax, "x", f"Interval [h]{never}", log=bool(len(done)))
+    tidy_axis(ax, "x", "Interval [h]", log=bool(len(done)))
     tidy_axis(ax, "y", "Assets", whole=True)

@@ -12,6 +12,7 @@ from dtopt.errors import listed
 from dtopt.report.document import Cell, Column, Document, Picture, Table
 from dtopt.report.drawing import BLUE, GREEN, ORANGE, legend_above, plain, tidy_axis
 from dtopt.report.phrases import (
+    DISAGREE,
     change,
     check_line,
     interval_cells,
@@ -44,7 +45,7 @@ def front_document(front: Front) -> Document:
     ]
     decision = instruction(display, front.compromise.intervals)
     between = "The compromise between" if len(front.points) > 1 else "The best for"
-    warning = "The two solvers disagree, so do not rely on this. " * (front.status == "failed")
+    warning = f"{DISAGREE} " if front.status == "failed" else ""
     everywhere = replace(front.check, scope="That holds at every point of the front.")
     return Document(
         title_of(study),

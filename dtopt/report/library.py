@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from dtopt.errors import listed
+from dtopt.errors import counted, listed
 from dtopt.report.document import Cell, Column, Document, Number, Table
 from dtopt_instances.catalogue import PROOFS, Record
 
@@ -12,10 +12,6 @@ if TYPE_CHECKING:
 
 WIDE = 128  # characters, which the table with every column needs
 _SHARED = ("Class", "Convexity", "Source")
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def _cells(record: Record) -> dict[str, Cell]:

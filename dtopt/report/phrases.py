@@ -12,6 +12,7 @@ from dtopt.study import PER_HOUR, Intervals, Metrics, Study
 from dtopt.study.display import Display, figure, percent
 
 MOST_TASKS_SHOWN = 12
+DISAGREE = "The two solvers disagree, so do not rely on this."
 
 
 def title_of(study: Study) -> str:

@@ -8,9 +8,9 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from dtopt.analysis.bench.running import STATUSES, Benchmark
+from dtopt.errors import counted
 from dtopt.report.document import Cell, Column, Document, Number, Picture, Table
 from dtopt.report.drawing import BLUE, GREEN, GREY, ORANGE, RED, legend_above, plain, tidy_axis
-from dtopt.report.library import counted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

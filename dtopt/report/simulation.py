@@ -37,7 +37,8 @@ def simulation_document(run: Simulation) -> Document:
     lead = []
     if yearly:
         low, high = (figure(yearly[main][key], 3) for key in ("low", "high"))
-        lead = [f"In 9 years out of 10, {main} lies between {low} and {high} {display.unit_of(main)}".rstrip() + "."]
+        spread = f"is {low}" if low == high else f"lies between {low} and {high}"
+        lead = [f"In 9 years out of 10, {main} {spread} {display.unit_of(main)}".rstrip() + "."]
         if display.yearly(main, run.exact[main]) > 1.001 * yearly[main]["high"]:
             lead.append("The mean is higher than that, because rare and very bad years carry most of it.")
     return Document(

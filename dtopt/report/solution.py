@@ -9,6 +9,7 @@ from dtopt.errors import listed
 from dtopt.report.calendar import calendar_table
 from dtopt.report.document import Column, Document, Number, Table
 from dtopt.report.phrases import (
+    DISAGREE,
     MOST_TASKS_SHOWN,
     change,
     check_line,
@@ -68,7 +69,7 @@ def _headline(display: Display, result: Result) -> str:
         return "The limits cannot be met."
     decision = instruction(display, result.intervals, result.current.intervals if result.current else None)
     if result.status == "failed":
-        return f"The two solvers disagree, so do not rely on this. The better answer is: {decision}"
+        return f"{DISAGREE} The better answer is: {decision}"
     return decision
 
 

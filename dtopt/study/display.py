@@ -38,7 +38,7 @@ def percent(share: float, digits: int = 3) -> str:
     return f"{figure(100 * share, digits)} %"
 
 
-def counted(number: str, unit: str) -> str:
+def with_unit(number: str, unit: str) -> str:
     return f"{number} {unit.removesuffix('s') if number == '1' and unit in _WORDS else unit}"
 
 
@@ -92,7 +92,7 @@ class Display:
         if hours == math.inf:
             return "never"
         unit, size = self.unit(task, hours)
-        return self._stated[task].get(hours) or counted(figure(hours / size, digits, grouped=False), unit)
+        return self._stated[task].get(hours) or with_unit(figure(hours / size, digits, grouped=False), unit)
 
     def roughly(self, hours: float, task: str) -> str:
         """The same time in hours or in calendar words, whichever the task's own unit is not; or nothing."""

@@ -21,6 +21,7 @@ _ADVERBS = {"hourly": "1 h", "daily": "1 day", "weekly": "1 week", "monthly": "1
 _LEADING_NUMBER = re.compile(r"([-+]?(?:\d(?:[\d.,_']| (?=\d{3}))*|[.,]\d+)(?:[eE][-+]?\d+)?) ?(.*)", re.S)
 _PER = re.compile(r"/|\bper\b|\btimes an?\b|\ban? (?=\w)", re.I)
 _COUNTED = {"", "x", "time", "times", "failure", "failures", "defect", "defects", "breakdown", "breakdowns"}
+_SIGNS = {"€": "eur", "£": "gbp", "zł": "pln", "¥": "jpy cny", "$": "usd aud cad nzd sgd mxn"}
 _LONGEST_TEXT = 200
 
 
@@ -97,6 +98,11 @@ class Units:
         choices = [*CLOCK_UNITS, *CALENDAR_UNITS, *self.own]
         raise InputError(f"{unknown('unit', unit, choices)} Define any other under [units].")
 
+    def is_currency(self, word: str) -> bool:
+        """Whether this is the study's currency, by its code or its sign."""
+        given, own = word.strip().lower(), self.currency.lower()
+        return given == own or own in _SIGNS.get(given, "").split() or given in _SIGNS.get(own, "").split()
+
     def number(self, value: object) -> float:
         """A count, an amount of money or a percentage."""
         if (number := plain_number(value)) is not None:
@@ -104,8 +110,9 @@ class Units:
         number, rest = split_number(str(value))
         if rest == "%":
             return number / 100
-        if rest and rest.lower() != self.currency.lower():
-            raise InputError(f"{quoted(value)} should be a plain number; leave out {quoted(rest)}.")
+        if rest and not self.is_currency(rest):
+            money = f"Money is in {self.currency}" if self.currency else "For money, set the study's `currency`"
+            raise InputError(f"a plain number is needed here; leave out {quoted(rest)}. {money}.")
         return number
 
     def time(self, value: object, working: bool = True) -> float:
@@ -136,7 +143,7 @@ class Units:
             raise InputError(f'{quoted(value)} is not a rate; write, say, "{example.format(f"{number:g}")}".')
         if of_time and amount:
             number *= self.hours_in(re.sub(r"(?i)^(person|man)[- ]?", "", amount), working=False)
-        elif amount.lower() not in _COUNTED | {self.currency.lower()}:
+        elif amount.lower() not in _COUNTED and not self.is_currency(amount):
             raise InputError(f"{quoted(value)} is not a rate of this kind; leave out {quoted(amount)}.")
         return number / self._period(period[0], working)
 
@@ -155,7 +162,8 @@ class Units:
 def _from_python(value: object, example: str) -> float:
     number = plain_number(value)
     assert number is not None
+    if isinstance(value, Unitless) and not math.isfinite(number):
+        raise InputError(f'{number:g} is not finite; give a number with its unit, such as "{example.format(2)}".')
     if isinstance(value, Unitless) and number != 0:
-        shown = f"{number:g}" if math.isfinite(number) else "2"
-        raise InputError(f'{number:g} has no unit; add one, such as "{example.format(shown)}".')
+        raise InputError(f'{number:g} has no unit; add one, such as "{example.format(f"{number:g}")}".')
     return number

@@ -10,16 +10,16 @@ import numpy as np
 import polars as pl
 
 from dtopt.arrays import Array
-from dtopt.errors import InputError, nearest, quoted, unknown
+from dtopt.errors import InputError, quoted
 from dtopt.files import PathLike
 from dtopt.study import Study
 from dtopt.study.fields import MULTIPLE, Kind
 from dtopt.study.files import typed_value
-from dtopt.study.parts import Part
-from dtopt.study.paths import Place, can_vary, places
-from dtopt.tables.numbers import split_header
+from dtopt.study.paths import places
+from dtopt.tables.asset_columns import input_columns
 from dtopt.tables.quantities import read_quantities
-from dtopt.tables.reading import NoHeaderError, Table, read_table
+from dtopt.tables.reading import NoHeaderError, read_table
+from dtopt.tables.table import Table, TableOptions
 
 MOST_PROBLEMS_SHOWN = 1000
 AssetSource = PathLike | pl.DataFrame | Mapping[str, Any]
@@ -30,6 +30,7 @@ class AssetTable:
     table: Table
     name_column: str
     headers: dict[str, str]  # by path
+    notes: list[str]
     numbers: dict[str, Array] = field(default_factory=dict)  # in hours; NaN keeps the study's value
     texts: dict[str, pl.Series] = field(default_factory=dict)  # laws, lists and words; null keeps it
     problems: list[tuple[int, str]] = field(default_factory=list)  # (row, message), as far as they are shown
@@ -46,6 +47,7 @@ class AssetTable:
     def reject(self, rows: Iterable[int] | Array, column: str | None, cause: Any) -> None:
         """Mark rows as bad. `cause` is a message, or gives the message for a row."""
         rows = np.asarray(rows, dtype=int)
+        rows = rows[~(self.bad[rows] & np.isin(rows, list(self.table.overlong)))]  # their other faults follow from that
         self.bad[rows] = True
         for row in rows[: max(0, min(MOST_PROBLEMS_SHOWN, 20 * MOST_PROBLEMS_SHOWN - len(self.problems)))].tolist():
             message = cause(row) if callable(cause) else cause
@@ -71,16 +73,18 @@ def _typed(path: str, text: str) -> Any:
     return typed_value(text.lower() if text.lower() in ("true", "false") else text)
 
 
-def read_assets(source: AssetSource, study: Study) -> AssetTable:
-    table = _table(source)
+def read_assets(source: AssetSource, study: Study, options: TableOptions | None = None) -> AssetTable:
+    table = _table(source, options)
     name_columns = [header for header in table.frame.columns if header.lower() == "asset"]
     if not name_columns:
         raise InputError(f'{table.path}: there is no column "asset"; add one that names each machine.')
     if not table.frame.height:
         raise InputError(f"{table.path}: the table has a header but no assets; add one row for each.")
     known = places(study)
-    columns = _columns(table, known)
-    assets = AssetTable(table, name_columns[0], {path: header for path, (header, _) in columns.items()})
+    columns, doubts = input_columns(table, known)
+    headers = {path: header for path, (header, _) in columns.items()}
+    assets = AssetTable(table, name_columns[0], headers, [*table.notes, *doubts])
+    assets.reject(list(table.overlong), None, table.overlong.get)
     names = table.frame[assets.name_column].cast(pl.String)
     assets.reject(names.is_null().arg_true(), assets.name_column, "the asset has no name; give it one.")
     sums = names.str.contains(r"(?i)^(grand |sub-?)?(totals?|sum):?$").fill_null(False).arg_true()
@@ -96,7 +100,7 @@ def read_assets(source: AssetSource, study: Study) -> AssetTable:
     return assets
 
 
-def _table(source: AssetSource) -> Table:
+def _table(source: AssetSource, options: TableOptions | None) -> Table:
     if isinstance(source, pl.DataFrame) or hasattr(source, "items"):
         columns: Any = source.to_dict() if isinstance(source, pl.DataFrame) else source
         try:
@@ -108,7 +112,7 @@ def _table(source: AssetSource) -> Table:
             raise InputError(f"assets: these columns do not make a table ({error}); give them equal lengths.") from None
         return Table(frame, np.arange(1, frame.height + 1), Path("assets"))
     try:
-        return read_table(source, lambda cells: any(cell.strip().lower() == "asset" for cell in cells), short_rows=True)
+        return read_table(source, lambda cells: any(cell.strip().lower() == "asset" for cell in cells), options)
     except NoHeaderError as error:
         if not error.likeliest:
             raise
@@ -121,39 +125,6 @@ def _table(source: AssetSource) -> Table:
 def _as_column(values: Any) -> Any:
     array = np.asarray(values)
     return array if array.dtype != object else [None if value != value else value for value in array.tolist()]
-
-
-def _columns(table: Table, known: Mapping[str, Place]) -> dict[str, tuple[str, str | None]]:
-    """The header and the unit of each path. Other columns are the user's own, unless they look like a path."""
-    usable = [
-        path
-        for path, place in known.items()
-        # A lone word such as "component" is more likely a label of the user's than a whole table.
-        if can_vary(place)
-        and not path.startswith("goal.objective")
-        and ("." in path or not isinstance(place.value, Part | None))
-    ]
-    by_lower = {path.lower(): path for path in usable}
-    columns: dict[str, tuple[str, str | None]] = {}
-    mistakes = []
-    for header in table.frame.columns:
-        name, unit = (header, None) if header.lower() in by_lower else split_header(header)
-        if path := name if name in usable else by_lower.get(name.lower()):
-            if path in columns:
-                mistakes.append(f"{quoted(header)} and {quoted(columns[path][0])} set the same input; keep one.")
-            columns[path] = header, unit
-        elif _looks_like_a_path(name, usable):
-            mistakes.append(f"column {quoted(header)}: {unknown('path', name, usable)}")
-    if mistakes:
-        raise InputError("\n".join(f"{table.path}: {mistake}" for mistake in mistakes))
-    return columns
-
-
-def _looks_like_a_path(name: str, paths: list[str]) -> bool:
-    root, dot, _ = name.strip(".").partition(".")
-    starts_like_one = nearest(root, {path.partition(".")[0] for path in paths}, cutoff=0.75)
-    ends_like_one = any(path.endswith(f".{name}") for path in paths)
-    return bool((dot and (starts_like_one or ends_like_one)) or nearest(name, paths, cutoff=0.85))
 
 
 def _with_unit(cells: pl.Series, unit: str | None) -> pl.Series:

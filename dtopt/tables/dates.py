@@ -52,6 +52,7 @@ def look_like_dates(column: pl.Series) -> bool:
 def parse_dates(column: pl.Series, order: str | None, place: Callable[[int], str]) -> Dates:
     """The moments in a column with no empty cells. `place` names a row for a message."""
     parts = _tidy(column).str.extract_groups(_PATTERN).struct.unnest()
+    _check_not_half_converted(column, parts, place)
     clock = _seconds_into_day(parts)
     readings = {key: _days(parts, key) * DAY + clock for key in ([order] if order else ORDERS)}
     valid = {key: seconds for key, seconds in readings.items() if not np.isnan(seconds).any()}
@@ -69,6 +70,19 @@ def parse_dates(column: pl.Series, order: str | None, place: Callable[[int], str
     open_order = parts.select((pl.col("a") + " " + pl.col("b")).str.contains(r"^\d\d? \d+$").any()).item()
     zoned = parts["zone"].is_not_null() | parts["sign"].is_not_null()
     return Dates(seconds, chosen if open_order else None, zoned.any() and not zoned.all())
+
+
+def _check_not_half_converted(column: pl.Series, parts: pl.DataFrame, place: Callable[[int], str]) -> None:
+    """A spreadsheet set to the other order swaps day and month wherever it can, and leaves the rest as text."""
+    a, b, c = (parts[name].cast(pl.Int32, strict=False).fill_null(0).to_numpy() for name in "abc")
+    swappable, left = (a > 1000) & (c <= 12), (np.maximum(a, b) > 12) & (a <= 31) & (np.minimum(a, b) > 0)
+    if len(column) >= 10 and (swappable | left).all() and min(swappable.sum(), left.sum()) >= 2:
+        row, other = int(swappable.argmax()), int(left.argmax())
+        raise InputError(
+            f"{place(row)}: days up to 12 are written like {quoted(column[row])} and all later ones like "
+            f"{quoted(column[other])}, so a spreadsheet has swapped day and month in the former. "
+            "Use the export as it was before the spreadsheet opened it."
+        )
 
 
 def _tidy(column: pl.Series) -> pl.Series:

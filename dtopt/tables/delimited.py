@@ -46,6 +46,25 @@ def rows_of(text: str, separator: str) -> pl.DataFrame:
         return _quoted_rows(text, separator, strict=False)
 
 
+def swallowed_rows(frame: pl.DataFrame, lines: pl.Series, separator: str, width: int) -> list[str]:
+    """Warnings of quoted cells that hold a row's separators for each line break, as two inch marks would make."""
+    warnings = []
+    for column in frame if width > 1 else ():
+        breaks = column.str.count_matches("\n", literal=True)
+        if not breaks.sum():
+            continue
+        like_rows = (breaks > 0) & (column.str.count_matches(separator, literal=True) == breaks * (width - 1))
+        for row in like_rows.arg_true()[:5]:
+            message = (
+                f"lines {lines[row]} to {lines[row] + breaks[row]} are one quoted cell, but look like rows; "
+                "if a quote in the first is an inch mark or a slip, delete it."
+            )
+            if breaks[row] > 2:  # no note has just those separators by chance
+                raise InputError(message)
+            warnings.append(message.capitalize())
+    return warnings
+
+
 def _quoted_rows(text: str, separator: str, strict: bool) -> pl.DataFrame:
     records, batches = _records(text, separator, strict), []
     while batch := list(itertools.islice(records, _BATCH)):

@@ -8,7 +8,7 @@ import polars as pl
 
 from dtopt.arrays import Array
 from dtopt.errors import quoted
-from dtopt.tables.reading import Table
+from dtopt.tables.table import Table
 
 _EXPONENT = r"(?:[eE][-+]?[0-9]+)?"
 _EITHER_WAY = r"^[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
@@ -33,7 +33,8 @@ class Parsed:
     def complaint(self, row: int, text: str) -> str:
         """What is wrong with a bad cell, and how to mend it."""
         if self.ambiguous[row] and (digits := re.search(r"(\d+)[.,](\d{3})", text)):
-            return f"{quoted(text)} is ambiguous; write {digits[1]}{digits[2]} or {digits[1]}.{digits[2]}0."
+            whole, part = digits[1] + digits[2], f"{digits[1]}.{digits[2]}0"
+            return f"{quoted(text)} is ambiguous; add --decimal point or --decimal comma, or write {whole} or {part}."
         return f"{quoted(text)} is not a finite number; write one such as 1500.5."
 
 
@@ -63,7 +64,7 @@ def parse_numbers(column: pl.Series, table: Table | None = None) -> Parsed:
         values = point.fill_null(comma)
         either = text.str.contains(_EITHER_WAY).fill_null(False)
         if either.any():
-            marks = _decimal_marks(text) or _marks_in(table)
+            marks = {table.decimal} if table and table.decimal else _decimal_marks(text) or _marks_in(table)
             if marks == {","}:
                 values = comma.fill_null(point)
             elif marks != {"."}:

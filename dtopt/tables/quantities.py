@@ -15,7 +15,7 @@ from dtopt.study.fields import Kind
 from dtopt.study.files import typed_value
 from dtopt.study.quantities import Unitless, Units
 from dtopt.tables.numbers import parse_numbers, split_units
-from dtopt.tables.reading import Table
+from dtopt.tables.table import Table
 
 _EXAMPLES = {"time": "h", "interval": "days", "rate": "/year", "time rate": "h/year"}
 
@@ -40,7 +40,7 @@ def read_quantities(table: Table, cells: pl.Series, header_unit: str | None, kin
         numbers, own_units, bare = cells.cast(pl.Float64).fill_null(math.nan).to_numpy(), None, 1.0
         unread = ~np.isnan(numbers)
     else:
-        digits, own_units = split_units(cells.cast(pl.String))
+        digits, own_units = split_units(cells.cast(pl.String).str.replace(r"^(\p{Sc}) ?(.+)", "$2 $1"))  # as in €400
         parsed, bare = parse_numbers(digits, table), Unitless(1)
         numbers, unread = parsed.values, cells.is_not_null().to_numpy() & ~parsed.ambiguous
         for text, rows in _by_label(cells, parsed.ambiguous):

@@ -2,17 +2,18 @@
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 
-from dtopt.arrays import Array
 from dtopt.decoding import decoded
 from dtopt.errors import InputError, listed, quoted
 from dtopt.files import PathLike, read_bytes
 from dtopt.study.quantities import Units
-from dtopt.tables.delimited import HEADER_WITHIN, rows_of, separator_of
+from dtopt.tables.delimited import HEADER_WITHIN, rows_of, separator_of, swallowed_rows
+from dtopt.tables.table import Table, TableOptions
 from dtopt.tables.workbooks import is_workbook, sheets_of
 
 MOST_BYTES = 2**30
@@ -29,78 +30,99 @@ class NoHeaderError(InputError):
         self.likeliest = list(likeliest)
 
 
-@dataclass(frozen=True)
-class Table:
-    """Trimmed texts under the user's own headers. An empty cell is null."""
-
-    frame: pl.DataFrame
-    lines: Array  # each row's line in the file, or its row in the sheet
-    path: Path
-    separator: str | None = None  # None for a workbook
-    sheet: str | None = None
-
-    def place(self, row: int, column: str | None = None) -> str:
-        """Where a row of the frame stands, to start a message with."""
-        line = f"line {self.lines[row]}" if self.sheet is None else f"sheet {quoted(self.sheet)}, row {self.lines[row]}"
-        return f"{self.path}: {line}" + (f", column {quoted(column)}" if column else "")
-
-
-def read_table(path: PathLike, is_header: IsHeader, short_rows: bool = False) -> Table:
-    """The rows below the first one that `is_header` accepts, in the first sheet that has one.
-
-    With `short_rows`, a row may leave out its last cells.
-    """
+def read_table(path: PathLike, is_header: IsHeader, options: TableOptions | None = None) -> Table:
+    """The rows below the one that `is_header` accepts. A row may leave out its last cells."""
+    options = options or TableOptions()
     try:
         raw = read_bytes(path, MOST_BYTES)
-        if not is_workbook(raw):
+        if is_workbook(raw):
+            table = _from_workbook(raw, Path(path), is_header, options.sheets)
+        elif options.sheets:
+            raise InputError("this is not a workbook, so it has no sheets; leave out --sheet.")
+        else:
             text = decoded(raw, "export the table as CSV in UTF-8, or as .xlsx")
             del raw
             separator = separator_of(text, is_header)
             rows = rows_of(text, separator)
             del text
-            return Table(*_below_header(rows, is_header, short_rows), Path(path), separator)
-        misses = []
-        for name, rows in sheets_of(raw):
-            try:
-                return Table(*_below_header(rows, is_header, short_rows), Path(path), sheet=name)
-            except NoHeaderError as miss:
-                misses.append(miss)
-        raise max(misses, key=lambda miss: len(miss.likeliest)) if misses else _empty()
+            table = _below_header(rows, Path(path), is_header, separator)
+        if table.frame.is_empty():
+            raise InputError("there are no rows below the header; export the table again.")
+        if len(table.frame) > MOST_ROWS:
+            raise InputError(f"{len(table.frame):,} rows are over the limit of {MOST_ROWS:,}; split the table.")
     except NoHeaderError as error:
         raise NoHeaderError(f"{path}: {error}", error.likeliest) from None
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    return replace(table, decimal=options.decimal)
 
 
-def _empty() -> InputError:
-    return InputError("the file is empty; export the table again.")
+def _empty() -> NoHeaderError:
+    return NoHeaderError("the file is empty; export the table again.")
 
 
-def _below_header(rows: pl.DataFrame, is_header: IsHeader, short_rows: bool) -> tuple[pl.DataFrame, Array]:
+def _from_workbook(raw: bytes, path: Path, is_header: IsHeader, chosen: Sequence[str]) -> Table:
+    """The one visible sheet that holds such a table, or the chosen sheets one below the other."""
+    tables, misses = {}, []
+    for name, rows in sheets_of(raw, chosen):
+        try:
+            tables[name] = _below_header(rows, path, is_header)
+        except NoHeaderError as miss:
+            if chosen:
+                raise
+            misses.append(miss)
+        except InputError as error:
+            raise InputError(f"sheet {quoted(name)}: {error}") from None
+    if not tables:
+        raise max(misses, key=lambda miss: len(miss.likeliest), default=_empty())
+    tables = {name: table for name, table in tables.items() if len(table.frame)} or tables
+    if len(tables) > 1 and not chosen:
+        raise InputError(
+            f"the sheets {listed(map(quoted, tables))} each hold such a table; name the one to read with "
+            "--sheet NAME, or repeat that to read several as one."
+        )
+    starts = np.cumsum([0, *(len(table.frame) for table in tables.values())]).tolist()
+    return Table(
+        pl.concat([table.frame for table in tables.values()], how="diagonal"),
+        np.concatenate([table.lines for table in tables.values()]),
+        path,
+        sheets=dict(zip(starts, tables, strict=False)),
+        unnamed=[name for table in tables.values() for name in table.unnamed],
+    )
+
+
+def _below_header(rows: pl.DataFrame, path: Path, is_header: IsHeader, separator: str | None = None) -> Table:
     position, header = _header(rows, is_header)
-    named = {index: name for index, name in enumerate(header) if name}
-    _check_header(named, rows["line"][position])
-    body = rows.slice(position + 1).with_columns(width=pl.col("cells").list.len())
-    _check_widths(body, len(header), 0 if short_rows else max(named) + 1)
+    named, body = {index: name for index, name in enumerate(header) if name}, rows.slice(position + 1)
+    _check_header(named, rows["line"][position], len(header))
+    cells = pl.col("cells")
     frame = body.select(
-        pl.col("cells").list.get(index, null_on_oob=True).str.strip_chars().replace("", None).alias(str(index))
-        for index in named
+        cells.list.get(index, null_on_oob=True).str.strip_chars().replace("", None).alias(str(index))
+        for index in range(len(header))
     )
     blank = pl.all_horizontal(pl.all().is_null()) | pl.first().eq_missing("```")
     header_again = pl.all_horizontal(pl.col(str(index)).eq_missing(name) for index, name in named.items())
     kept = frame.select(~(blank | header_again)).to_series()
-    frame, lines = frame.filter(kept), body["line"].filter(kept).to_numpy()
-    if len(frame) > MOST_ROWS:
-        raise InputError(f"{len(frame):,} rows are over the limit of {MOST_ROWS:,}; split the table.")
-    names = list(named.values())
-    if len(frame) and _are_units(frame.row(0)):
-        names = [_with_unit(name, unit) for name, unit in zip(names, frame.row(0), strict=True)]
-        frame, lines = frame.slice(1), lines[1:]
-        _check_header(dict(zip(named, names, strict=True)), rows["line"][position])
-    if frame.is_empty():
-        raise InputError("there are no rows below the header; export the table again.")
-    frame.columns = names
-    return frame, lines
+    frame, body = frame.filter(kept), body.filter(kept)
+    if len(frame) and _are_units(units := [frame[0, index] for index in named]):
+        named = {index: _with_unit(named[index], unit) for index, unit in zip(named, units, strict=True)}
+        frame, body = frame.slice(1), body.slice(1)
+        _check_header(named, rows["line"][position], len(header))
+    unnamed = {
+        index: f"(no header {index + 1})"
+        for index, column in enumerate(frame)
+        if index not in named and column.is_not_null().any()
+    }
+    frame = frame.select(pl.nth(index).alias(name) for index, name in sorted((named | unnamed).items()))
+    return Table(
+        frame,
+        body["line"].to_numpy(),
+        path,
+        separator,
+        unnamed=list(unnamed.values()),
+        overlong=_overlong(body, len(header)),
+        notes=swallowed_rows(frame, body["line"], separator, len(header)) if separator else (),
+    )
 
 
 def _header(rows: pl.DataFrame, is_header: IsHeader) -> tuple[int, list[str]]:
@@ -121,9 +143,9 @@ def _header(rows: pl.DataFrame, is_header: IsHeader) -> tuple[int, list[str]]:
     return position, head[position]
 
 
-def _check_header(named: dict[int, str], line: int) -> None:
-    if len(named) > MOST_COLUMNS:
-        raise InputError(f"{len(named):,} columns are over the limit of {MOST_COLUMNS:,}; leave some out.")
+def _check_header(named: dict[int, str], line: int, width: int) -> None:
+    if width > MOST_COLUMNS:
+        raise InputError(f"{width:,} columns are over the limit of {MOST_COLUMNS:,}; leave some out.")
     first: dict[str, int] = {}
     for index, name in named.items():
         if (other := first.setdefault(name, index)) != index:
@@ -132,17 +154,15 @@ def _check_header(named: dict[int, str], line: int) -> None:
             )
 
 
-def _check_widths(body: pl.DataFrame, most: int, least: int) -> None:
-    """A cell too many or too few shifts the others into the wrong columns."""
-    cells, width = pl.col("cells"), pl.col("width")
-    odd = body.filter((width > most) | (width < least))
-    surplus = cells.list.slice(most).list.join("").str.strip_chars() != ""
-    filled = cells.list.join("").str.strip_chars(" \t\xa0`") != ""
-    ragged = odd.filter(surplus | ((width < least) & filled))
-    if len(ragged):
-        line, count = ragged["line"][0], ragged["width"][0]
-        remedy = "put a cell that holds the separator in quotes" if count > most else "add the missing separators"
-        raise InputError(f"line {line} has {count} cells, but the header has {most}; {remedy}.")
+def _overlong(body: pl.DataFrame, width: int) -> dict[int, str]:
+    """A cell too many has shifted the others into the wrong columns."""
+    cells = pl.col("cells")
+    longer = body.with_row_index().filter(cells.list.len() > width)
+    filled = longer.filter(cells.list.slice(width).list.join("").str.strip_chars() != "")
+    return {
+        row: f"there are {count} cells, but the header has {width}; put a cell that holds the separator in quotes."
+        for row, count in filled.select("index", cells.list.len()).iter_rows()
+    }
 
 
 def _are_units(cells: Sequence[str | None]) -> bool:

@@ -1,6 +1,7 @@
 """Writing tables as CSV or Excel, so that a spreadsheet shows text as text."""
 
 from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
 
 import polars as pl
@@ -11,6 +12,7 @@ from dtopt.files import PathLike, check_output, writing
 MOST_SHEET_ROWS = 1_048_575
 _FORMULA = r"^\s*[=+\-@]|^[\t\r]"
 _PLAIN_NUMBER = r"^-?(0|[1-9][0-9]{0,11})(\.[0-9]*[1-9])?$"
+_ISO_DATE = r"^(19|20)\d\d-\d\d-\d\d( \d\d:\d\d:\d\d)?$"
 _SIGNED_NUMBER = r"^[+-](\d[\d.,]*|[.,]\d+)([eE][+-]?\d+)?$"
 
 
@@ -49,12 +51,18 @@ def _write_csv(frame: pl.DataFrame, path: Path) -> None:
         safe.write_csv(file, include_bom=foreign)
 
 
-def _as_numbers(column: pl.Series) -> pl.Series:
-    """A column of text as numbers, if that loses nothing: no leading zero, and no digit of a long code."""
+def _typed(column: pl.Series) -> pl.Series:
+    """A column of text as numbers or dates, if that loses nothing: no leading zero, and no digit of a long code."""
     if column.dtype.is_numeric():
         return column.fill_nan(None) if column.dtype.is_float() else column
     text = column.cast(pl.String)
-    return text.cast(pl.Float64) if text.str.contains(_PLAIN_NUMBER).all() else text
+    if text.str.contains(_PLAIN_NUMBER).all():
+        return text.cast(pl.Float64)
+    if text.str.contains(_ISO_DATE).all():
+        moments = (text + " 00:00:00").str.head(19).str.to_datetime("%Y-%m-%d %H:%M:%S", strict=False)
+        if moments.null_count() == text.null_count():
+            return moments.dt.date() if (moments == moments.dt.truncate("1d")).all() else moments
+    return text
 
 
 def _write_workbook(frame: pl.DataFrame, path: Path) -> None:
@@ -62,14 +70,18 @@ def _write_workbook(frame: pl.DataFrame, path: Path) -> None:
 
     if frame.height > MOST_SHEET_ROWS:
         raise InputError(f"a sheet holds {MOST_SHEET_ROWS:,} rows, and the table has {frame.height:,}; write a .csv.")
-    frame = pl.DataFrame([frame.to_series(0), *map(_as_numbers, frame.get_columns()[1:])])
+    frame = pl.DataFrame([frame.to_series(0), *map(_typed, frame.get_columns()[1:])])
     with path.open("wb") as file, Workbook(file, {"constant_memory": True}) as book:
         sheet, bold = book.add_worksheet(), book.add_format({"bold": True})
         sheet.freeze_panes(1, 1)
-        for column, name in enumerate(frame.columns):
-            sheet.set_column(column, column, min(max(len(name) + 2, 10), 40))
+        writers = []
+        for column, (name, kind) in enumerate(frame.schema.items()):
+            dates = "yyyy-mm-dd" if kind == pl.Date else "yyyy-mm-dd hh:mm" if kind == pl.Datetime else ""
+            style = book.add_format({"num_format": dates}) if dates else None
+            sheet.set_column(column, column, min(max(len(name), len(dates), 8) + 2, 40), style)
             sheet.write_string(0, column, name, bold)
-        writers = [sheet.write_string if kind == pl.String else sheet.write_number for kind in frame.dtypes]
+            write = sheet.write_datetime if dates else sheet.write_string if kind == pl.String else sheet.write_number
+            writers.append(partial(write, cell_format=style))
         for row, cells in enumerate(frame.iter_rows(), 1):
             for column, cell in enumerate(cells):
                 if cell == float("inf"):

@@ -256,6 +256,7 @@ good,150,,,
 bare,150,40,,
 free,150,,,0 h
 Total,900,,,
+shifted,150,5,,,x
 """
 
 
@@ -271,18 +272,38 @@ def test_all_bad_rows_are_reported_at_once(cli, tmp_path):
         (7, ".min", "no unit"),
         (8, "", "interval of zero"),
         (9, "asset", "totals"),
+        (10, "", "6 cells"),
     ]
     for message, (line, column, cause) in zip(run.err.splitlines()[1:], expected, strict=True):
         assert all(part in message for part in (f"line {line}", column, cause)), message
     run = cli("fleet", "forklifts", "a.csv", "--out", "plan.csv", "--skip-bad-rows", "--json")
-    assert (run.status, run.json["assets"], run.json["skipped"], run.err.count("skipped:")) == (0, 1, 7, 7)
+    assert (run.status, run.json["assets"], run.json["skipped"], run.err.count("skipped:")) == (0, 1, 8, 8)
 
 
-@pytest.mark.parametrize("header", ["defects.any.rte [/year]", "defect.any.rate", "hours per year", "delay.mean", RATE])
+@pytest.mark.parametrize(
+    "header", ["defects.any.rte [/year]", "defect.any.rate", "hours per year", "delay.mean", "rate [/year]", RATE]
+)
 def test_a_misspelt_path_or_a_missing_unit_is_an_error(cli, tmp_path, header):
     (tmp_path / "a.csv").write_text(f"asset,{header}\na,100\n")
     run = cli("fleet", "forklifts", "a.csv")
     assert (run.status, header in run.err) == (2, True)
+
+
+def test_a_column_named_like_an_input_is_kept_with_a_warning(cli, tmp_path):
+    (tmp_path / "a.csv").write_text(f"asset,{RATE} [/year],cost,,bought\na,100,9,mine,2020-01-05\n")
+    assert (
+        "inspections.OT-1.cost" in cli("fleet", "forklifts", "a.csv", "--out", "plan.xlsx", "--json").json["notes"][0]
+    )
+    *_, cost, unnamed, bought = openpyxl.load_workbook(tmp_path / "plan.xlsx").active[2]
+    assert (cost.value, unnamed.value, bought.is_date, bought.value.day) == (9, "mine", True, 5)
+
+
+def test_money_may_carry_the_sign_of_the_studys_currency():
+    study = dtopt.load("forklifts").with_values({"currency": "EUR"})
+    assets = {"asset": ["a", "b", "c"], "inspections.OT-1.cost": ["400", "€400", "400 €"]}
+    assert len(set(dtopt.plan_fleet(study, assets, solver="grid").metrics.cost.round(9))) == 1
+    with pytest.raises(dtopt.InputError, match="line 2"):
+        dtopt.plan_fleet(study.with_values({"currency": "PLN"}), assets, solver="grid")
 
 
 def test_the_plan_keeps_order_columns_and_text(cli, tmp_path):

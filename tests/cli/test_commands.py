@@ -90,6 +90,13 @@ def test_names_are_never_terminal_markup(cli):
     assert "\x1b" not in run.out + cli("solve", "forklifts", "--set", f"{name}=1").err
 
 
+def test_progress_follows_the_outer_task_after_an_inner_one_has_ended(cli, monkeypatch):
+    monkeypatch.setattr("dtopt.cli.bars._QUIET", 0)
+    monkeypatch.setattr("dtopt.cli.bars._BETWEEN_LINES", 0)
+    lines = cli("pareto", "three-level-service", "downtime", "cost", "--points", 3, "--solver", "grid").err.splitlines()
+    assert {line.split(":")[0] for line in lines[-10:]} == {"Tracing the front", "Checking the front"}
+
+
 def test_long_work_shows_progress_on_standard_error(cli, monkeypatch):
     monkeypatch.setattr(bars, "_QUIET", 0)
     run = cli("sweep", "forklifts", "--solver", "grid", "--json")

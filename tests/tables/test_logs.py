@@ -7,6 +7,7 @@ import xlsxwriter
 from dtopt.errors import InputError
 from dtopt.study.quantities import Units
 from dtopt.tables.logs import FAILURE, INSPECTION, LogOptions, read_log
+from dtopt.tables.table import TableOptions
 
 LOG = """asset,time,event,defects_found,downtime [min],cost
 A,2020-01-13,start,,,
@@ -41,6 +42,8 @@ def check(log):
         LOG.replace(" [min]", "").replace(",90,", ",1.5 h,").replace(",30,", ",30 min,"),
         LOG.replace(" [min]", "").replace(",90,", ",1:30,").replace(",30,", ",0:30,"),
         LOG.replace("failure,,", "Failure.,n/a,").replace("A,2020-01-23", "a,23 Jan 2020"),
+        LOG.replace(" [min]", "").replace(",90,", ",1:30,").replace(",30,", ",30 min,"),
+        LOG.replace("A,", "pump A,").replace("pump A,2020-01-23", "pump\xa0 A,2020-01-23"),
         LOG.replace(",,,\n", "\n") + "Total,,,2,120,1300.5\n",
         "\n".join([LOG.splitlines()[0], *reversed(LOG.splitlines()[1:])]),
     ],
@@ -173,3 +176,49 @@ def test_the_window(read):
 def test_refusals(read, text, options, message):
     with pytest.raises(InputError, match=message):
         read(text, **options)
+
+
+def test_a_row_with_a_cell_too_many(read):
+    with pytest.raises(InputError, match="line 3: there are 7 cells"):
+        read(LOG.replace("1200.5", "1200,5"))
+
+
+@pytest.mark.parametrize(("header", "cell"), [("cost [kEUR]", "1.2"), ("cost [USD]", "1200"), ("cost", "1200 PLN")])
+def test_costs_in_other_money_than_the_studys_are_refused(read, header, cell):
+    with pytest.raises(InputError, match="the study is in EUR"):
+        read(LOG.replace("cost", header).replace("1200.5", cell), Units(currency="EUR"))
+
+
+@pytest.mark.parametrize("header", ["cost [€]", "cost [EUR]", "Cost (actual)"])
+def test_costs_in_the_studys_money(read, header):
+    check(read(LOG.replace("cost", header), Units(currency="EUR")))
+
+
+def test_empty_counts_beside_no_zero_are_asked_about(read):
+    text = "time [days],event,defects_found\n" + "".join(f"{day},inspection,{day % 2 or ''}\n" for day in range(40))
+    with pytest.raises(InputError, match=r"empty at 20 of 40 .* --empty-counts zero"):
+        read(text)
+    assert read(text, empty_counts="zero").found.mean() == 0.5
+    assert np.isnan(read(text, empty_counts="unknown").found).sum() == 20
+    assert np.isnan(read(text + "40,inspection,0\n").found).sum() == 20
+
+
+def test_dates_that_a_spreadsheet_has_half_converted(read):
+    days = [f"2021-{day:02}-03" if day <= 12 else f"{day}/03/2021" for day in range(1, 29, 2)]
+    with pytest.raises(InputError, match="swapped day and month"):
+        read("time,event\n" + "".join(f"{day},failure\n" for day in days))
+
+
+def test_a_stated_decimal_mark_settles_meter_readings(read):
+    text = "time [h];event\n10.000;start\n10.250;failure\n11.000;end\n"
+    with pytest.raises(InputError, match="--decimal comma"):
+        read(text)
+    assert read(text, table=TableOptions.of((), "comma")).time.tolist() == [250]
+    assert read(text, table=TableOptions.of((), "point")).time.tolist() == [0.25]
+
+
+def test_an_asset_spelt_in_two_ways_gets_a_warning(read):
+    text = "asset,time [h],event\n0101,1,failure\n0101,9,failure\n101,2,inspection\n101,8,inspection\n1O1,5,failure\n"
+    warnings = " ".join(read(text).warnings)
+    assert 'one moment only were left out: "1O1"' in warnings
+    assert "No asset has both failures and inspections" in warnings

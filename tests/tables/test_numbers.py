@@ -6,7 +6,7 @@ import polars as pl
 import pytest
 
 from dtopt.tables.numbers import parse_numbers, split_header, split_units
-from dtopt.tables.reading import Table
+from dtopt.tables.table import Table
 
 
 @pytest.mark.parametrize(

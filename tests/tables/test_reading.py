@@ -6,6 +6,7 @@ import xlsxwriter
 from dtopt.errors import InputError
 from dtopt.tables import reading
 from dtopt.tables.reading import NoHeaderError, read_table
+from dtopt.tables.table import TableOptions
 
 PLAIN = "asset,rate [/year],note\nPompe à eau,1.5,\nB,2,worn\n"
 ROWS = [("Pompe à eau", "1.5", None), ("B", "2", "worn")]
@@ -17,10 +18,10 @@ def has_asset(cells):
 
 @pytest.fixture
 def read(tmp_path):
-    def read(content, **options):
+    def read(content):
         path = tmp_path / "table.csv"
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_table(path, has_asset, **options)
+        return read_table(path, has_asset)
 
     return read
 
@@ -77,8 +78,7 @@ def test_quotes(read, cell, meant):
     [
         ("", "is empty"),
         ("asset,rate\n", "no rows below the header"),
-        ("asset,rate\nA,1\nB,1,5\n", "line 3 has 3 cells"),
-        ("asset,rate,cost\nA,1\n", "line 2 has 2 cells"),
+        ('asset,size\nA,"6 inch\nB,x\nC,x\nD,2"\n', "lines 2 to 5 are one quoted cell"),
         ("asset,rate,rate\nA,1,2\n", "columns 2 and 3 are both named"),
         ('asset,rate\nA,"1\nB,2\n', "line 2 has a quote that is not closed"),
         (bytes(range(256)) * 8, "not a text file; export the table as CSV"),
@@ -90,8 +90,15 @@ def test_refuses_with_the_cause(read, content, message):
         read(content)
 
 
-def test_short_rows_on_request(read):
-    assert read("asset,rate,cost\nA,1\n", short_rows=True).frame.rows() == [("A", "1", None)]
+def test_short_rows_are_filled_and_long_ones_marked(read):
+    table = read("asset,rate,cost\nA,1\nB,1,5,3\n")
+    assert table.frame.row(0) == ("A", "1", None)
+    assert (list(table.overlong), "4 cells" in table.overlong[1]) == ([1], True)
+
+
+def test_a_short_cell_that_may_have_swallowed_a_row_gets_a_warning(read):
+    assert "Lines 2 to 3" in read('asset,size\nA,"6 inch\nB,2"\n').notes[0]
+    assert not read('asset,note\nA,"worn, and\nloud, too"\n').notes
 
 
 def test_a_missing_header_shows_the_likeliest(read):
@@ -118,3 +125,38 @@ def test_workbook_keeps_digits_dates_and_row_numbers(tmp_path):
     asset, rate, time = table.frame.row(0)
     assert (asset, float(rate), time[:16]) == ("007", 1.23456789e-11, "2024-02-01 06:30")
     assert table.place(0).endswith('sheet "Data", row 5')
+
+
+def test_workbook_errors_and_durations_read_as_a_csv_export_has_them(tmp_path):
+    with xlsxwriter.Workbook(tmp_path / "book.xlsx") as book:
+        book.add_worksheet("Cover").write(0, 0, "Report")
+        sheet = book.add_worksheet("Data")
+        sheet.write_row(1, 2, ["asset", "rate", "stop"])
+        for row, (value, days) in enumerate([("#N/A", 1.5 / 24), ("#DIV/0!", 26.5 / 24), (6, 0), ("", 1)], 2):
+            sheet.write_string(row, 2, "N/A")
+            sheet.write_formula(row, 3, "=A1*2", None, value)
+            sheet.write_number(row, 4, days, book.add_format({"num_format": "[h]:mm" if row % 2 else "h:mm"}))
+    assert read_table(tmp_path / "book.xlsx", has_asset).frame.rows() == [
+        ("N/A", "#N/A", "1:30:00"),
+        ("N/A", "#DIV/0!", "26:30:00"),
+        ("N/A", "6", "0:00:00"),
+        ("N/A", "a formula with no saved value", "24:00:00"),
+    ]
+
+
+def test_hidden_sheets_are_skipped_and_several_that_fit_must_be_chosen(tmp_path):
+    def write(*names):
+        with xlsxwriter.Workbook(tmp_path / "book.xlsx") as book:
+            for name in ("Old", *names):
+                book.add_worksheet(name).write_column(0, 0, ["asset", f"pump {name}"])
+            book.worksheets()[1].activate()
+            book.worksheets()[0].hide()
+        return tmp_path / "book.xlsx"
+
+    assert read_table(write("North"), has_asset).frame.rows() == [("pump North",)]
+    with pytest.raises(InputError, match=r'"North" and "South" each .* --sheet'):
+        read_table(write("North", "South"), has_asset)
+    table = read_table(tmp_path / "book.xlsx", has_asset, TableOptions(["South", "Old"]))
+    assert (table.frame.rows(), table.line(1)) == ([("pump South",), ("pump Old",)], 'sheet "Old", row 2')
+    with pytest.raises(InputError, match='Did you mean "South"'):
+        read_table(tmp_path / "book.xlsx", has_asset, TableOptions(["Sout"]))

@@ -39,7 +39,7 @@ def advised(
         effects.add_means("replacement", data.planned)
     study = study.with_values({path: stated(path, value) for path, value in effects.values.items()})
     study = with_law(study, best.family, best.values)
-    if downtime := compared_downtime(log, _downtimes(study, fit, best, log, data)):
+    if downtime := compared_downtime(log, _downtimes(study, fit, best, effects, data)):
         fit = replace(fit, comparison={**fit.comparison, "downtime_h": downtime})
     if fit.verdict != "supported":
         return fit
@@ -52,19 +52,21 @@ def advised(
     plausible = [with_law(study, family, values) for family, values in draws_of(fits, fit.seed)]
     today = study.tasks[0].current or fit.spacing
     advice = recommend(study, plausible, fit.spacing or best.values["mean"], today, executor)
-    return replace(fit, recommendation=advice, notes=[*fit.notes, *_beyond_the_log(advice.interval.value, data, study)])
+    advice = replace(advice, doubt=_unlike_today(study, data))
+    return replace(fit, recommendation=advice, notes=[*fit.notes, *_beyond_the_log(advice.interval.value, data)])
 
 
-def _downtimes(study: Study, fit: Fit, best: Fitted, log: Log, data: History | Lives) -> dict[int, float]:
+def _downtimes(study: Study, fit: Fit, best: Fitted, effects: Effects, data: History | Lives) -> dict[int, float]:
     """What the fitted study predicts for each kind of event, on the log's own dates."""
-    failures = fit.comparison["failures"].predicted
+    failures, log = fit.comparison["failures"].predicted, effects.log
     if isinstance(study, ComponentStudy):  # not every failed life is a failure row, nor the other way round
         rows = ((log.event == FAILURE) & ~log.bounding).sum() / fit.comparison["failures"].observed
         return {FAILURE: float(failures * rows * study.component.failure.downtime)}
     assert isinstance(study, DelayTimeStudy)
     assert isinstance(data, History)
     defect, finds = study.defects[0], process_of(best.family, best.values).expected(data)[1].sum()
-    visits = data.visited.sum() * study.inspections[0].downtime + finds * defect.repair.downtime
+    repairs = 0.0 if "downtime" in effects.without_repairs else finds * defect.repair.downtime
+    visits = data.visited.sum() * study.inspections[0].downtime + repairs
     return {FAILURE: failures * defect.failure.downtime, INSPECTION: float(visits)}
 
 
@@ -78,25 +80,33 @@ def _sources(effects: Effects, has_study: bool) -> list[str]:
     return [*said, f"{'Other costs' if said else 'Costs'} and downtimes {rest}."]
 
 
-def _beyond_the_log(interval: float, data: History | Lives, study: Study) -> list[str]:
+def _beyond_the_log(interval: float, data: History | Lives) -> list[str]:
     if isinstance(data, Lives):
-        if data.length.max() < interval < math.inf:
-            return [
-                "The recommended age is beyond the longest life in the log, "
-                f"{hours(data.length.max())}; approach it in steps."
-            ]
+        if not data.length.max() < interval < math.inf:
+            return []
+        longest = hours(data.length.max())
+        return [f"The recommended age is beyond the longest life in the log, {longest}; approach it in steps."]
+    low, high = _usual_spacings(data)
+    if low / FAR <= interval <= high * FAR:
         return []
-    notes = []
-    low, high = np.quantile(data.spacings, [0.05, 0.95])
-    if not low / FAR <= interval <= high * FAR:
-        seen = f"about {hours(low)}" if hours(low) == hours(high) else f"{hours(low)} to {hours(high)}"
-        notes.append(
-            f"The recommended interval is far outside the spacings in the log ({seen}), so it rests on the "
-            "form of the law. Move there in steps, and fit again."
-        )
-    if (current := study.tasks[0].current) and not low / FAR <= current <= high * FAR:
-        notes.append(
-            f"The study's current interval is far from the log's median spacing of {hours(data.spacing)}; "
-            "check that the two are of the same inspection, and check hours_per_year."
-        )
-    return notes
+    seen = f"about {hours(low)}" if hours(low) == hours(high) else f"{hours(low)} to {hours(high)}"
+    return [
+        f"The recommended interval is far outside the spacings in the log ({seen}), so it rests on the "
+        "form of the law. Move there in steps, and fit again."
+    ]
+
+
+def _unlike_today(study: Study, data: History | Lives) -> str:
+    if isinstance(data, Lives) or not (current := study.tasks[0].current):
+        return ""
+    low, high = _usual_spacings(data)
+    if low / FAR <= current <= high * FAR:
+        return ""
+    return (
+        f"But the study's current interval is far from the log's median spacing of {hours(data.spacing)}; "
+        "check that the two are of the same inspection, and check hours_per_year."
+    )
+
+
+def _usual_spacings(history: History) -> list[float]:
+    return list(np.quantile(history.spacings, [0.05, 0.95]).tolist())

@@ -12,10 +12,10 @@ from dtopt.analysis.fit.life_problem import LifeProblem, finished
 from dtopt.analysis.fit.lives import Lives
 from dtopt.analysis.fit.options import Options
 from dtopt.analysis.fit.ranking import Fitted, ranges_of, ranked
-from dtopt.analysis.fit.result import Band, Candidate, Comparison, Fit, Range
+from dtopt.analysis.fit.result import Band, Candidate, Comparison, Fit
 from dtopt.arrays import Array
 from dtopt.laws import Law
-from dtopt.tables.logs import FAILURE, Log
+from dtopt.tables.logs import Log
 
 LEAST_FAILURES = 3
 LEVEL = 0.05
@@ -41,8 +41,7 @@ def fit_lives(log: Log, start: Fit, options: Options, executor: Executor | None)
         reason = f"A life law needs at least {LEAST_FAILURES} failures at a known age, and it has {failures}."
         return replace(fit, reason=reason), [], lives
 
-    problems = [LifeProblem.of(family, lives, options.fixed) for family in options.families]
-    fits, notes = ranked(problems, partial(finished, lives), options.seed, executor)
+    fits, notes, dispersion = _fitted(log, lives, options, executor)
     notes = [*fit.notes, *notes]
     if not fits:
         return replace(fit, reason="No life law could be fitted to it.", notes=notes), [], lives
@@ -51,7 +50,7 @@ def fit_lives(log: Log, start: Fit, options: Options, executor: Executor | None)
     )
     candidates = [each.candidate for each in fits]
     candidates += [] if any(each.law == rival.law for each in candidates) else [rival]
-    best, chance = fits[0], _chance_without_ageing(fits, rival, failures)
+    best, chance = fits[0], _chance_without_ageing(fits, rival, failures, dispersion)
     law, ranges = best.family.law_of(best.values), ranges_of(fits, ["mean"], executor)
     is_told = best.family.form in options.fixed
     supported = is_told or (chance <= LEVEL and best.candidate.aic < rival.aic)
@@ -63,8 +62,7 @@ def fit_lives(log: Log, start: Fit, options: Options, executor: Executor | None)
     else:
         reason = _reason(best, chance, supported, is_told)
     bands, hazards = _bands(lives, law), _hazard(law, lives.length)
-    by_asset = (np.bincount(lives.asset, values, len(log.names)) for values in (lives.failed, hazards))
-    notes += checks.unlike_assets(log.names, *by_asset)[1] + checks.misfit(bands)
+    notes += checks.misfit(bands)
     fit = replace(
         fit,
         verdict="supported" if supported else "cannot_tell",
@@ -81,17 +79,35 @@ def fit_lives(log: Log, start: Fit, options: Options, executor: Executor | None)
     return fit, fits, lives
 
 
-def plain_failure_rate(log: Log) -> Range:
-    return Range.of_rate(int(((log.event == FAILURE) & ~log.bounding).sum()), float((log.end - log.start).sum()))
+def _fitted(
+    log: Log, lives: Lives, options: Options, executor: Executor | None
+) -> tuple[list[Fitted], list[str], float]:
+    """The fits and their warnings, with the uncertainty widened by the scatter between assets, which comes last."""
+    problems, finish = (
+        [LifeProblem.of(each, lives, options.fixed) for each in options.families],
+        partial(finished, lives),
+    )
+    fits, notes = ranked(problems, finish, options.seed, executor)
+    if not fits:
+        return fits, notes, 1.0
+    hazards = _hazard(fits[0].family.law_of(fits[0].values), lives.length)
+    by_asset = (np.bincount(lives.asset, values, len(log.names)) for values in (lives.failed, hazards))
+    dispersion, warnings = checks.unlike_assets(log.names, *by_asset)
+    if dispersion > 1:
+        fits, notes = ranked(
+            [replace(each, dispersion=dispersion) for each in problems], finish, options.seed, executor
+        )
+        notes += [*warnings, words.on_scatter(dispersion)]
+    return fits, notes, dispersion
 
 
-def _chance_without_ageing(fits: list[Fitted], rival: Candidate, failures: int) -> float:
+def _chance_without_ageing(fits: list[Fitted], rival: Candidate, failures: int, dispersion: float) -> float:
     """The likelihood-ratio test against a constant rate, which here lies inside the Weibull and gamma laws.
 
     The ratio is shrunk for few failures, and the chance is multiplied by the number of laws that were tried.
     """
     gains = [fit.log_likelihood - rival.log_likelihood for fit in fits if fit.family.form]
-    ratio = 2 * max([0.0, *gains]) / (1 + 2 / failures)
+    ratio = 2 * max([0.0, *gains]) / (1 + 2 / failures) / dispersion
     return min(1.0, max(len(gains), 1) * float(special.chdtrc(1, ratio)))
 
 

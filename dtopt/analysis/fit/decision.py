@@ -12,12 +12,12 @@ import numpy as np
 from dtopt.analysis.evaluate import evaluate
 from dtopt.analysis.fit.result import Range, Recommendation
 from dtopt.analysis.parallel import mapped
+from dtopt.analysis.search import NO_GAIN
 from dtopt.analysis.solve import solve
 from dtopt.arrays import Array
 from dtopt.study import PER_HOUR, Goal, Metrics, Study
 
 _WIDE, _FINE = 60, 60
-_NO_GAIN = 1e-7
 
 
 @dataclass(frozen=True)
@@ -84,7 +84,7 @@ def recommend(
         metrics=Metrics.of(expected),
         today=today,
         today_metrics=None if now is None else Metrics.of(now.mean(axis=1)),
-        beats_today=None if now is None else float(np.mean(_loss(chosen, goal) < _loss(now, goal) * (1 - _NO_GAIN))),
+        beats_today=None if now is None else float(np.mean(_loss(chosen, goal) < _loss(now, goal) * (1 - NO_GAIN))),
         meets_limits=float(np.mean(_excess(chosen, goal) == 0)) if goal.ceilings else None,
     )
 
@@ -109,7 +109,7 @@ def _excess(values: Array, goal: Goal) -> Array:
 
 def _best(values: Array, intervals: Array, goal: Goal) -> Array:
     """For each study, the best interval that keeps the limits, or else the one that comes nearest."""
-    excess, loss = _excess(values, goal), _loss(values, goal) * np.where(np.isinf(intervals), 1 - _NO_GAIN, 1)
+    excess, loss = _excess(values, goal), _loss(values, goal) * np.where(np.isinf(intervals), 1 - NO_GAIN, 1)
     return np.asarray(np.where(excess == excess.min(axis=1, keepdims=True), loss, np.inf).argmin(axis=1))
 
 

@@ -21,6 +21,7 @@ class Effects:
     values: dict[str, float] = field(default_factory=dict)
     rows: dict[str, int] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    without_repairs: set[str] = field(default_factory=set)  # the effects in which inspection rows are the visit alone
 
     def add_means(self, path: str, rows: Array, effects: tuple[str, ...] = _EFFECTS) -> None:
         for effect in effects:
@@ -45,6 +46,12 @@ class Effects:
                 self._add(f"{repair}.{effect}", line[1], counted.sum())
             elif varies or not getattr(defect.repair, effect) or np.ptp(amounts[recorded]) == 0:
                 self.add_means(visit, recorded, (effect,))
+                if getattr(defect.repair, effect):
+                    self.without_repairs.add(effect)
+                    self.notes.append(
+                        f"An inspection's {effect} in the log does not rise with its finds, so it is taken as the "
+                        f"visit alone, and the study's {repair}.{effect} is added for each find."
+                    )
             else:
                 self.notes.append(
                     f"The log cannot split an inspection's {effect} between the visit and its repairs, "

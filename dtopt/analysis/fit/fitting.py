@@ -3,12 +3,15 @@
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 
+import numpy as np
+
 from dtopt.analysis.fit.advice import advised
-from dtopt.analysis.fit.components import fit_lives, plain_failure_rate
+from dtopt.analysis.fit.checks import scatter
+from dtopt.analysis.fit.components import fit_lives
 from dtopt.analysis.fit.delays import fit_delays
 from dtopt.analysis.fit.history import SAME_DAY, START_STATES
 from dtopt.analysis.fit.options import MEAN, Options, choice, families_for, fixed_values
-from dtopt.analysis.fit.result import Fit
+from dtopt.analysis.fit.result import Fit, Range
 from dtopt.analysis.fit.studies import check_study
 from dtopt.errors import InputError, quoted
 from dtopt.files import PathLike
@@ -17,6 +20,7 @@ from dtopt.study.display import Display
 from dtopt.study.fields import Kind
 from dtopt.study.quantities import YEAR, Units
 from dtopt.tables.logs import FAILURE, INSPECTION, REPLACEMENT, Log, LogOptions, read_log
+from dtopt.tables.table import TableOptions
 
 _FINDS = Kind("number", low=1e-6, high=1e6, zero=False)
 
@@ -41,6 +45,9 @@ def fit(
     same_day: str = "unknown",
     merge_within: str | float | None = None,
     keep_repeats: bool = False,
+    empty_counts: str | None = None,
+    sheet: str | Sequence[str] = (),
+    decimal: str | None = None,
     seed: int = 0,
     executor: Executor | None = None,
 ) -> Fit:
@@ -63,10 +70,10 @@ def fit(
     if model == "component" and (options.found_per_inspection or options.same_day != "unknown"):
         raise InputError("--found-per-inspection and --same-day belong to the delay-time model; leave them out.")
     if not isinstance(log, Log):
-        codes = failure, inspection, replacement, ignore
-        log = read_log(
-            log, LogOptions(columns or {}, *codes, date_order, start, end, merge_within, keep_repeats), units
-        )
+        codes, window = (failure, inspection, replacement, ignore), (date_order, start, end)
+        table = TableOptions.of(sheet, decimal)
+        reading = LogOptions(columns or {}, *codes, *window, merge_within, keep_repeats, empty_counts, table)
+        log = read_log(log, reading, units)
     fitter = fit_lives if model == "component" else fit_delays
     result, fits, data = fitter(log, _before_any_model(log, model, options, study), options, executor)
     return advised(result, fits, log, data, study, executor) if fits else result
@@ -82,8 +89,9 @@ def _finds(value: float | str | None, units: Units) -> float | None:
 def _before_any_model(log: Log, model: str, options: Options, study: Study | None) -> Fit:
     units = study.reader if study else Units()
     assumptions = list(log.assumptions)
+    notes = list(log.warnings)
     if log.bounding.any():
-        assumptions.append(
+        (notes if log.bounding.sum() > 0.2 * log.count(FAILURE) else assumptions).append(
             f"A failure that opens or closes a window is not counted in the failure rate ({log.bounding.sum():,} do)."
         )
     if log.day and units.hours_per_year != YEAR:
@@ -97,14 +105,22 @@ def _before_any_model(log: Log, model: str, options: Options, study: Study | Non
         rows=log.rows,
         events={"assets": len(log.names), **{name: log.count(event) for name, event in kinds.items()}},
         exposure=float((log.end - log.start).sum()),
-        failure_rate=plain_failure_rate(log),
+        failure_rate=_failure_rate(log),
         seed=options.seed,
         fixed=[MEAN[model] if name == "mean" else name for name in options.fixed],
         assumptions=assumptions,
-        notes=log.warnings,
+        notes=notes,
         hours_per_year=units.hours_per_year,
         unit=_unit_to_show(log, study),
     )
+
+
+def _failure_rate(log: Log) -> Range:
+    """Its range is as wide as the assets are unlike."""
+    counted = (log.event == FAILURE) & ~log.bounding
+    failures, watched = np.bincount(log.asset[counted], minlength=len(log.names)), log.end - log.start
+    dispersion = scatter(failures, watched)
+    return Range.of_rate(float(failures.sum()) / dispersion, float(watched.sum()) / dispersion)
 
 
 def _unit_to_show(log: Log, study: Study | None) -> tuple[str, float]:

@@ -22,6 +22,7 @@ class LifeProblem:
     box: Box
     failed: tuple[Array, Array]  # lengths, and how many lives have each
     censored: tuple[Array, Array]
+    dispersion: float = 1.0  # the scatter between assets, as a multiple of what the model allows
 
     @classmethod
     def of(cls, family: Family, lives: Lives, fixed: Mapping[str, float]) -> "LifeProblem":
@@ -37,7 +38,7 @@ class LifeProblem:
         law, total = self.box.family.law_of(values), np.zeros(len(points))
         for function, (lengths, counts) in ((law.pdf, self.failed), (law.sf, self.censored)):
             total += (counts[:, None] * np.log(np.maximum(function(lengths[:, None]), 1e-300))).sum(axis=0)
-        return total, values
+        return total / self.dispersion, values
 
 
 def _tallied(lengths: Array) -> tuple[Array, Array]:

@@ -69,6 +69,7 @@ class Recommendation:
     today_metrics: Metrics | None
     beats_today: float | None
     meets_limits: float | None
+    doubt: str = ""  # of the comparison with today
 
 
 @dataclass(frozen=True)
@@ -104,6 +105,7 @@ class Fit(Answer):
         return self.recommendation.status if self.recommendation else None
 
     def to_dict(self) -> dict[str, Any]:
+        doubts = [self.recommendation.doubt] if self.recommendation and self.recommendation.doubt else []
         plain: dict[str, Any] = finite(
             {
                 "format": FORMAT,
@@ -126,7 +128,7 @@ class Fit(Answer):
                 "recommendation": self.recommendation and _advice(self.recommendation),
                 "seed": self.seed,
                 "assumptions": [*self.assumptions, *self.sources],
-                "notes": self.notes,
+                "notes": [*self.notes, *doubts],
             }
         )
         return plain

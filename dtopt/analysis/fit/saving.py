@@ -1,5 +1,6 @@
 """The fitted study as a file, with the user's comments kept and a comment on where its numbers came from."""
 
+import re
 import textwrap
 from collections.abc import Mapping
 from typing import Any
@@ -18,7 +19,8 @@ def study_text(fit: Fit, original: str = "") -> str:
         raise InputError(f"{fit.log}: this log cannot tell, so there is no fitted study to write.")
     if original.startswith(_OPENING) and _CLOSING in original:  # an earlier fit's numbers are replaced
         original = original.partition(_CLOSING)[2].lstrip("\n")
-    document = tomlkit.parse(original)
+    # A new key would land below the comments of the next table, so the rate takes the line of the breakdowns.
+    document = tomlkit.parse(re.sub(r"(?m)^( *)breakdowns *=.*$", r"\1rate = 0", original))
     _update(document, fit.study.source, depth=0)
     sentences = [
         f"to {fit.log}: {fit.rows.used:,} of {fit.rows.read:,} rows, the {fit.law} law, seed {fit.seed}.",

@@ -26,6 +26,7 @@ from dtopt.study.fields import RATE, Kind
 from dtopt.study.metrics import metric_named
 from dtopt.study.quantities import YEAR
 from dtopt.tables.assets import AssetSource, AssetTable, read_assets
+from dtopt.tables.table import TableOptions
 from dtopt.tables.writing import check_table_path, write_table
 
 _MOST_SEARCHES = 30
@@ -49,6 +50,7 @@ def plan_fleet(
     solver: str = "both",
     seed: int = 0,
     executor: Executor | None = None,
+    reading: TableOptions | None = None,
 ) -> FleetPlan:
     require_solver(solver)
     require_choice(study)
@@ -56,7 +58,7 @@ def plan_fleet(
     sources = [assets] if isinstance(assets, str | os.PathLike) else []
     if out is not None:
         check_table_path(out, sources)
-    table = read_assets(assets, study)
+    table = read_assets(assets, study, reading)
     outcome = None
     while outcome is None:  # solving may show up further bad rows
         fleet = Fleet(study, table, executor)
@@ -179,7 +181,7 @@ def _answer(fleet: Fleet, totals: Totals, limits: Mapping[str, float], outcome: 
     study, table, plan = fleet.study, fleet.table, outcome.plan
     today = fleet.joined([members.today for members in fleet.members])
     unstated = np.count_nonzero(np.isnan(today.values[0]))
-    notes = []
+    notes = list(table.notes)
     if 0 < unstated < len(fleet.rows):
         notes.append(f"{unstated:,} assets state no current interval, so there are no totals for today.")
     if fleet.separate and not fleet.separate.proven:
@@ -199,6 +201,7 @@ def _answer(fleet: Fleet, totals: Totals, limits: Mapping[str, float], outcome: 
         limits=limits,
         current_totals=None if unstated else dict(zip(PER_HOUR, totals.of(today).tolist(), strict=True)),
         inputs=frame[fleet.rows] if table.bad.any() else frame,
+        paths=tuple(table.headers),
         hours_per_year=fleet.hours_per_year,
         intervals=dict(zip(study.never, plan.hours, strict=True)),
         metrics=Metrics(*plan.values),

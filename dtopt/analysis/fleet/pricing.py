@@ -17,6 +17,7 @@ from dtopt.analysis.fleet.members import Choices
 from dtopt.arrays import Array
 
 CLOSE = 1e-12  # the relative distance between the mix and the bound at which pricing stops
+_TASK = "Pricing the totals"
 _MOST_ROUNDS = 150
 _DEAREST = 1e9  # a priced limit this many times the objective means that the totals cannot be met
 
@@ -63,7 +64,7 @@ class _Market:
         if (key := tuple(prices.tolist())) not in self.seen:
             sums = self.totals.of(self.choices(key))
             self.seen[key] = float(self.totals.weights @ sums), sums[self.totals.rows] - self.totals.limits
-            progress.report("Pricing the totals", len(self.seen), len(self.seen) + 10)
+            progress.report(_TASK, len(self.seen), len(self.seen) + 10)
         return self.seen[key][1]
 
     def bound(self, key: tuple[float, ...]) -> float:
@@ -126,6 +127,7 @@ class _Market:
         return shares / shares.sum(), prices, solved.fun / 1e4 * unit
 
 
+@progress.open_ended(_TASK)
 def price(respond: Callable[[Array], Choices], totals: Totals, start: Array | None = None) -> Pricing:
     market, prices = _Market(respond, totals), np.zeros(len(totals.rows))
     if np.all(market.ask(prices) <= 0):

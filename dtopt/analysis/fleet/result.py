@@ -29,6 +29,7 @@ class FleetPlan(Answer):
     limits: Mapping[str, float] = field(repr=False)
     current_totals: Mapping[str, float] | None = field(repr=False)
     inputs: pl.DataFrame = field(repr=False)  # the user's columns, with the names first
+    paths: tuple[str, ...] = field(repr=False)  # the inputs that those set
     hours_per_year: Array = field(repr=False)
     intervals: Mapping[str, Array] = field(repr=False)
     metrics: Metrics = field(repr=False)

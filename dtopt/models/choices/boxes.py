@@ -21,6 +21,7 @@ from dtopt.study import Study
 from dtopt.study.plan import NESTING_SLACK
 
 MOST_ATTEMPTS = 300
+_TASK = "Solving schedules"
 _FEW = 4  # schedules in a box that are cheaper to list than to bound further
 _SMALL_BOX, _NARROW_BOX, _NARROW_CELL = 0.4, 0.03, 0.002  # in the logarithm of an interval
 _MOST_MULTIPLES = 200  # of one lower task in one narrow box; more are sampled
@@ -146,6 +147,7 @@ class Sweep:
         np.minimum.at(hulls, schedule.ravel(), np.column_stack([shortest, longest, least, most])[fits] * signs)
         return multiples, hulls * signs
 
+    @progress.open_ended(_TASK)
     def _settle(self, multiples: Array, cells: Array) -> None:
         """Rule each cell out or solve its schedule, the most hopeful first."""
         self.largest_multiple = int(max(self.largest_multiple, cells[:, 3].max(initial=1)))
@@ -155,7 +157,7 @@ class Sweep:
             return np.column_stack([multiples[schedule], multiples[schedule, -1] * ratio])
 
         while len(schedule):
-            progress.report("Solving schedules", self.search.attempts, MOST_ATTEMPTS)
+            progress.report(_TASK, self.search.attempts, MOST_ATTEMPTS)
             kept = self._open(nested(cells[:, 2]) * cells[:, :1], nested(cells[:, 3]) * cells[:, 1:2], nested=True)
             schedule, cells = schedule[kept], cells[kept]
             start, end, least, most = cells.T

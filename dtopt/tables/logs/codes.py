@@ -7,7 +7,7 @@ import polars as pl
 
 from dtopt.errors import InputError, listed, quoted
 from dtopt.tables.logs.log import EVENTS, FAILURE, FEW, INSPECTION, REPLACEMENT, Account, LogOptions
-from dtopt.tables.reading import Table
+from dtopt.tables.table import Table
 
 OTHER = -1
 _FLAGS = "--failure CODE, --inspection CODE, --replacement CODE or --ignore CODE"

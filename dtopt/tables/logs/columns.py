@@ -9,9 +9,10 @@ import polars as pl
 
 from dtopt.errors import InputError, listed, quoted, unknown
 from dtopt.files import PathLike
-from dtopt.tables.logs.log import Account
+from dtopt.tables.logs.log import Account, LogOptions
 from dtopt.tables.numbers import split_header
-from dtopt.tables.reading import NoHeaderError, Table, read_table
+from dtopt.tables.reading import NoHeaderError, read_table
+from dtopt.tables.table import Table
 
 # Each role, and the other headers that can only mean it.
 ROLES = {
@@ -31,15 +32,19 @@ class Column:
     unit: str | None
 
 
-def read_columns(path: PathLike, stated: Mapping[str, str], account: Account) -> tuple[Table, dict[str, Column]]:
+def read_columns(path: PathLike, options: LogOptions, account: Account) -> tuple[Table, dict[str, Column]]:
     """The table, and its column for each role that it has."""
-    stated = {_role_named(role): header.strip() for role, header in stated.items()}
+    stated = {_role_named(role): header.strip() for role, header in options.columns.items()}
     try:
-        table = read_table(path, lambda cells: all(_matches(role, stated, cells) for role in _NEEDED), True)
+        table = read_table(path, lambda cells: all(_matches(role, stated, cells) for role in _NEEDED), options.table)
     except NoHeaderError as error:
         missing = [role for role in _NEEDED if not _matches(role, stated, error.likeliest)]
         raise _missing(path, missing or _NEEDED, stated, error.likeliest) from None
-    table, columns = _with_time_of_day(table, stated), {}
+    for row, fault in table.overlong.items():
+        raise InputError(f"{table.place(row)}: {fault}")
+    account.warnings += table.notes
+    # A column with no header is mostly a row number, which would make every repeat look new.
+    table, columns = _with_time_of_day(replace(table, frame=table.frame.drop(table.unnamed)), stated), {}
     taken = {header for role in stated for header in _matches(role, stated, table.frame.columns)}
     for role in ROLES:
         headers = [h for h in _matches(role, stated, table.frame.columns) if role in stated or h not in taken]
@@ -100,10 +105,9 @@ def _with_time_of_day(table: Table, stated: Mapping[str, str]) -> Table:
     by_name = {_plain(header): header for header in table.frame.columns}
     if "date" not in by_name or "time" not in by_name or _plain(stated.get("time", "date")) != "date":
         return table
-    # A workbook gives a time of day with a date in 1899, and a date with a time of midnight.
-    clock = table.frame[by_name["time"]].str.replace(r"^1899-12-3[01] ", "")
+    clock = table.frame[by_name["time"]]
     if not clock.str.contains(r"^\d\d?:\d\d").all():
         return table
-    date = pl.col(by_name["date"]).str.strip_suffix(" 00:00:00")
+    date = pl.col(by_name["date"]).str.strip_suffix(" 00:00:00")  # as a workbook gives a date
     joined = table.frame.with_columns(date + (" " + clock).fill_null("")).drop(by_name["time"])
     return replace(table, frame=joined)

@@ -7,6 +7,7 @@ from pathlib import Path
 import polars as pl
 
 from dtopt.arrays import Array
+from dtopt.tables.table import TableOptions
 
 # Events at one moment sort in this order.
 EVENTS = ("start", "failure", "inspection", "replacement", "end")
@@ -39,6 +40,8 @@ class LogOptions:
     end: str | float | None = None
     merge_within: str | float | None = None
     keep_repeats: bool = False
+    empty_counts: str | None = None
+    table: TableOptions = field(default_factory=TableOptions)
 
 
 @dataclass(frozen=True)

@@ -15,12 +15,12 @@ from dtopt.tables.dates import DAY, order_named
 from dtopt.tables.logs import values
 from dtopt.tables.logs.codes import OTHER, events_of
 from dtopt.tables.logs.columns import Column, read_columns
+from dtopt.tables.logs.doubts import check_assets, check_weekends, with_empty_counts
 from dtopt.tables.logs.log import (
     DROPPED,
     END,
     FAILURE,
     FEW,
-    INSPECTION,
     START,
     Account,
     Log,
@@ -29,7 +29,7 @@ from dtopt.tables.logs.log import (
 )
 from dtopt.tables.logs.values import Cells, Timescale
 from dtopt.tables.logs.windows import describe_windows, within_windows
-from dtopt.tables.reading import Table
+from dtopt.tables.table import Table
 
 _TASK = "Reading the log"
 _TIME, _EVENT = pl.col("time"), pl.col("event")
@@ -40,7 +40,7 @@ def read_log(path: PathLike, options: LogOptions | None = None, units: Units | N
     options, units, account = options or LogOptions(), units or Units(), Account()
     order = order_named(options.date_order) if options.date_order else None
     progress.report(_TASK, 0, 3)
-    table, columns = read_columns(path, options.columns, account)
+    table, columns = read_columns(path, options, account)
     progress.report(_TASK, 1, 3)
 
     rows = _labelled_rows(table, columns, options, account)
@@ -54,6 +54,8 @@ def read_log(path: PathLike, options: LogOptions | None = None, units: Units | N
     progress.report(_TASK, 2, 3)
 
     rows = _without_repeats(rows, table, columns, options.keep_repeats, account)
+    if "defects_found" in columns:
+        rows = with_empty_counts(rows, table, columns["defects_found"].header, options.empty_counts, account)
     if options.merge_within is not None:
         rows = _without_follow_ups(rows, scale.span(options.merge_within, "--merge-within"), account)
     ends = scale.moment(options.start, "--from"), scale.moment(options.end, "--to")
@@ -62,8 +64,9 @@ def read_log(path: PathLike, options: LogOptions | None = None, units: Units | N
     rows = within_windows(rows, table, *ends, account)
     _require_some(rows, table, account)
     account.assumptions.append(describe_windows(rows))
+    check_assets(rows, account)
     if scale.dated:
-        _check_weekends(rows, account)
+        check_weekends(rows, account)
     progress.report(_TASK, 3, 3)
     return _log(rows, table, scale, step, account)
 
@@ -73,7 +76,7 @@ def _labelled_rows(table: Table, columns: Mapping[str, Column], options: LogOpti
     frame = table.frame
     rows = pl.DataFrame({"event": events_of(table, columns["event"].header, options, account)}).with_row_index("row")
     if "asset" in columns and frame[columns["asset"].header].is_not_null().any():
-        names = frame[columns["asset"].header].str.normalize("NFC")
+        names = frame[columns["asset"].header].str.normalize("NFC").str.replace_all(r"\s+", " ")
     else:
         names = pl.repeat("asset", len(frame), eager=True)
         account.warnings.append(
@@ -96,10 +99,8 @@ def _labelled_rows(table: Table, columns: Mapping[str, Column], options: LogOpti
                 f"{len(empty) - 1:,} more rows; name the asset in every row."
             )
         if len(empty):
-            account.warnings.append(
-                f"Rows with {DROPPED[reason]} were left out: {len(empty):,}, the first in line "
-                f"{table.lines[empty['row'][0]]}."
-            )
+            first = table.line(empty["row"][0])
+            account.warnings.append(f"Rows with {DROPPED[reason]} were left out: {len(empty):,}, the first in {first}.")
         rows = account.drop(rows, pl.col(column).is_null(), reason)
     return rows.with_columns(asset=pl.col("name").str.to_lowercase().rank("dense")).drop("text")
 
@@ -112,7 +113,7 @@ def _with_amounts(
     return rows.with_columns(
         found=values.counts(cells["defects_found"]) if "defects_found" in cells else missing,
         downtime=values.downtimes(cells["downtime"], units, account) if "downtime" in cells else missing,
-        cost=values.costs(cells["cost"]) if "cost" in cells else missing,
+        cost=values.costs(cells["cost"], units) if "cost" in cells else missing,
     ).with_columns(pl.col(_AMOUNTS).fill_nan(None))
 
 
@@ -164,8 +165,7 @@ def _require_some(rows: pl.DataFrame, table: Table, account: Account) -> None:
     if rows.is_empty():
         reasons = listed(f"{count:,} ({DROPPED[reason]})" for reason, count in account.dropped.items())
         raise InputError(
-            f"{table.path}: no row is left after dropping {reasons}. Check the codes, the dates and "
-            "the window: "
+            f"{table.path}: no row is left after dropping {reasons}. Check the codes, the dates and the window: "
             "an asset needs rows at two different times, or --from and --to."
         )
 
@@ -177,19 +177,6 @@ def _step(counts: Array) -> float:
     if not len(counts) or np.abs(whole).max() > 1e15 or np.abs(thousandths - whole).max() > 1e-3:
         return 0.0
     return float(np.gcd.reduce(whole.astype(np.int64))) / 1000
-
-
-def _check_weekends(rows: pl.DataFrame, account: Account) -> None:
-    """Idle weekends after a Friday round look like a failure rate that rises."""
-    weekday = (rows["time"].to_numpy() // DAY + 3).astype(int) % 7
-    visits, failures = (weekday[rows["event"].to_numpy() == event] for event in (INSPECTION, FAILURE))
-    if len(visits) >= 5 and len(failures) >= 20:
-        same_day = np.bincount(visits).max() > 0.6 * len(visits)
-        if same_day and np.mean(failures >= 5) < 0.07:
-            account.warnings.append(
-                "Inspections keep to one weekday and hardly any failure falls on a weekend. If the machines "
-                "rest then, the working week can pass for an effect of inspecting; use meter readings."
-            )
 
 
 def _log(rows: pl.DataFrame, table: Table, scale: Timescale, step: float, account: Account) -> Log:

@@ -1,7 +1,7 @@
 """The times, counts, downtimes and costs in a log's cells."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
@@ -13,10 +13,11 @@ from dtopt.tables.dates import DAY, ORDERS, look_like_dates, parse_dates
 from dtopt.tables.logs.columns import Column
 from dtopt.tables.logs.log import Account
 from dtopt.tables.numbers import parse_numbers, split_units
-from dtopt.tables.reading import Table
+from dtopt.tables.table import Table
 
 LARGEST = 1e15
 _NOT_RECORDED = r"(?i)^(n/?a|#n/a|nan|null|none|unknown|[-–—?]+)$"
+_MONEY = r"^([kKmM] ?)?(\p{Sc}|[A-Z]{3}|zł)$|000|thousand"
 _SERIAL_OF_1970 = 25_569
 
 
@@ -127,27 +128,36 @@ def counts(cells: Cells) -> Array:
 
 
 def downtimes(cells: Cells, units: Units, account: Account) -> Array:
-    texts, header = cells.texts, cells.column.header
-    on_clock = texts.str.extract_groups(r"^(?:1899-12-3[01] )?([0-9]{1,6}):([0-5][0-9])(?::([0-5][0-9]))?$")
-    hour, minute, second = (part.cast(pl.Float64) for part in on_clock.struct.unnest())
-    if hour.null_count() == texts.null_count():
-        return (hour + minute / 60 + second.fill_null(0) / 3600).to_numpy()
-    numbers, hours = cells.measured(units, working=False)
-    cells.refuse(numbers < 0, "is negative; a downtime is zero or more.")
+    header = cells.column.header
+    parts = cells.texts.str.extract_groups(r"^([0-9]{1,6}):([0-5][0-9])(?::([0-5][0-9]))?$")
+    hour, minute, second = (part.cast(pl.Float64) for part in parts.struct.unnest())
+    downtime = (hour + minute / 60 + second.fill_null(0) / 3600).to_numpy(writable=True)
+    rest = np.isnan(downtime)
+    others = replace(cells, rows=cells.rows[rest])
+    numbers, hours = others.measured(units, working=False)
+    others.refuse(numbers < 0, "is negative; a downtime is zero or more.")
     if (np.isnan(hours) & (numbers > 0)).any():
         account.warnings.append(
             f'The column {quoted(header)} has no unit and was not used; add --column "downtime={header} [h]".'
         )
-        return np.full(len(numbers), np.nan)
-    return numbers * np.nan_to_num(hours)
+        return np.full(len(downtime), np.nan)
+    downtime[rest] = numbers * np.nan_to_num(hours)
+    return downtime
 
 
-def costs(cells: Cells) -> Array:
-    """A credit is negative. One currency may stand beside the numbers."""
+def costs(cells: Cells, units: Units) -> Array:
+    """A credit is negative. One currency may stand in the header or beside the numbers."""
     texts, sign = cells.texts, r"\p{Sc}|\b[A-Z]{3}\b|zł"
     currencies = texts.str.extract(f"({sign})")
     if len(named := currencies.drop_nulls()):
         other = (currencies != named[0]).fill_null(False).to_numpy()
         cells.refuse(other, f"is not in {named[0]}, as other costs are; use one currency.")
         texts = texts.str.replace(rf"\s*(?:{sign})\s*", "")
+    header = pl.Series([cells.column.unit], dtype=pl.String)  # it may also be a remark, as in "Cost (actual)"
+    for currency in [*header.filter(header.str.contains(_MONEY)), *named[:1]]:
+        if units.currency and not units.is_currency(currency):
+            raise InputError(
+                f"{cells.table.path}: column {quoted(cells.column.header)} is in {quoted(currency)}, but the study "
+                f"is in {units.currency}. Convert one of them, or leave the column out with --column cost=."
+            )
     return cells.numbers(texts)

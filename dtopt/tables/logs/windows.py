@@ -2,9 +2,9 @@
 
 import polars as pl
 
-from dtopt.errors import InputError, quoted
+from dtopt.errors import InputError, listed, quoted
 from dtopt.tables.logs.log import END, EVENTS, FAILURE, START, Account
-from dtopt.tables.reading import Table
+from dtopt.tables.table import Table
 
 _TIME, _EVENT = pl.col("time"), pl.col("event")
 
@@ -29,6 +29,11 @@ def within_windows(
     absent = (_TIME.min().over("asset") > end) | (_TIME.max().over("asset") < start) | (start > end)
     outside = ~_EVENT.is_in([START, END]) & ~_TIME.is_between(start, end)
     rows = account.drop(rows, absent | outside, "outside_window")
+    if len(lone := rows.filter(start == end)["name"].unique(maintain_order=True)):
+        account.warnings.append(
+            f"Assets that are on record at one moment only were left out: {listed(map(quoted, lone), most=5)}. "
+            "Check their spelling, or give a window with --from and --to."
+        )
     rows = account.drop(rows, start == end, "no_window")
     opens, closes = ~pl.col("start_stated") & (start == _TIME), ~pl.col("end_stated") & (end == _TIME)
     first_failure = pl.struct("asset", "time", "event").is_first_distinct() & (_EVENT == FAILURE)
@@ -77,7 +82,6 @@ def _check_silences(rows: pl.DataFrame, table: Table, account: Account) -> None:
             silent.sort("share", descending=True, maintain_order=True).select("row", "name", "share").row(0)
         )
         account.warnings.append(
-            f"The asset {quoted(name)} has no rows for {100 * longest:.0f} % of its window, next to "
-            f"line {table.lines[row]}. "
+            f"The asset {quoted(name)} has no rows for {100 * longest:.0f} % of its window, next to {table.line(row)}. "
             "That counts as running time; check the date, or narrow the window with --from and --to."
         )

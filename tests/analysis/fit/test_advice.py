@@ -131,6 +131,14 @@ def test_the_logs_own_costs_and_downtimes_win(saved, rng):
     assert any("far outside the spacings" in note for note in result.notes)
 
 
+def test_visits_of_one_length_leave_the_repairs_to_the_study(saved, rng):
+    log = forklifts(rng).with_columns(pl.when(pl.col("event") == "failure").then(8).otherwise(2).alias("downtime [h]"))
+    result = fit(saved(log), STUDY.with_values({"defects.any.repair.downtime": "5 h"}), **QUICK)
+    assert (result.study.inspections[0].downtime, result.study.defects[0].repair.downtime) == (2, 5)
+    assert any("defects.any.repair.downtime is added" in note for note in result.notes)
+    assert result.comparison["downtime_h"].predicted == pytest.approx(log["downtime [h]"].sum(), rel=0.05)
+
+
 def test_a_log_that_cannot_tell_gives_no_interval_and_no_file(saved, rng):
     result = fit(saved(flat_log(rng, 0.01, spacing=100, cycles=40)), STUDY, **QUICK)
     assert result.to_dict()["recommendation"] is None

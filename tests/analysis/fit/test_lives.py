@@ -1,4 +1,5 @@
 import numpy as np
+import polars as pl
 import pytest
 from fit_logs import exponential, life_log, weibull
 from scipy import optimize
@@ -47,6 +48,19 @@ def test_a_fixed_shape_gives_the_closed_form(saved):
 def test_parts_that_do_not_age_cannot_tell(saved, rng):
     result = fit(saved(life_log(rng, exponential(1000), age=800, horizon=9000, assets=5)), model="component")
     assert (result.verdict, result.study) == ("cannot_tell", None)
+
+
+def test_unlike_assets_widen_the_ranges(saved, rng):
+    """Two groups that differ fivefold are in effect far fewer observations than their hundreds of lives."""
+    groups = [life_log(rng, weibull(2, scale), age=9000, horizon=9000, assets=3) for scale in (100, 500)]
+    log = pl.concat(
+        group.with_columns(pl.format("{}-{}", pl.lit(at), "asset").alias("asset")) for at, group in enumerate(groups)
+    )
+    result = fit(saved(log), model="component", laws=["weibull"])
+    by_chance = 2 * 1.96 / np.sqrt(result.events["failures"])
+    for span in (result.failure_rate, result.estimate["mean_life"]):
+        assert np.log(span.high / span.low) > 2 * by_chance
+    assert any("too unlike" in note for note in result.notes)
 
 
 def test_too_few_failures(saved):
