@@ -109,7 +109,7 @@ class Search:
         self.study = landscape.model.study
         self.trials: dict[Plan, Trial] = {}
         self._contenders: list[Trial] = []
-        self._hurdles: list[Hurdle] = []
+        self._hurdles: tuple[Trial | None, list[Hurdle]] | None = None  # with the best that they follow from
         self._done: set[tuple[Plan, Window | None]] = set()
         self.coverage: Coverage = landscape.model.explore(self)
 
@@ -132,13 +132,8 @@ class Search:
             if not known or (trial.violation, trial.objective) < (known.violation, known.objective):
                 self.trials[plan] = trial
                 self._contenders = contenders([*self._contenders, trial])
-                best = preferred(self.study, self._contenders)
-                if best is trial or len(self._contenders) > 1:
-                    self._hurdles = []
-                self._best, self._contenders = (
-                    best,
-                    [best, *sorted(self._contenders, key=lambda t: t.objective)[:8]],
-                )
+                self._best = preferred(self.study, self._contenders)
+                self._contenders = [self._best, *sorted(self._contenders, key=lambda each: each.objective)[:8]]
         return self.trials[plan]
 
     def improves(self, plan: Plan) -> bool:
@@ -146,21 +141,23 @@ class Search:
         return trial.violation <= self.best.violation and trial.objective * (1 - NO_GAIN) <= self.best.objective
 
     def hurdles(self) -> list[Hurdle]:
-        if not self._hurdles:
-            best = self.best if self.trials else None
-            rows, weights = np.eye(len(PER_HOUR)), np.array(self.target.weights)
-            slack = 1 + (best.violation * (1 - 1e-3) if best and best.violation else FEASIBLE)
-            self._hurdles = [Hurdle(rows[row], self.target.ceilings[row] * slack) for row in self.target.limited]
-            if best and not best.violation:
-                level = best.objective * (1 - NO_GAIN)
-                self._hurdles.append(Hurdle(weights, level))
-                # Whatever meets the limits and beats the best also beats it with the limits priced in.
-                if self.limited and (prices := self.landscape.prices(best, self.target)[0]):
-                    priced = sum(price * self.target.ceilings[row] for row, price in prices.items())
-                    self._hurdles.append(
-                        Hurdle(weights + sum(p * rows[row] for row, p in prices.items()), level + priced)
-                    )
-        return self._hurdles
+        best = self.best if self.trials else None
+        if self._hurdles is None or self._hurdles[0] is not best:
+            self._hurdles = best, self._hurdles_after(best)
+        return self._hurdles[1]
+
+    def _hurdles_after(self, best: Trial | None) -> list[Hurdle]:
+        rows, weights, ceilings = np.eye(len(PER_HOUR)), np.array(self.target.weights), self.target.ceilings
+        slack = 1 + (best.violation * (1 - 1e-3) if best and best.violation else FEASIBLE)
+        hurdles = [Hurdle(rows[row], ceilings[row] * slack) for row in self.target.limited]
+        if best and not best.violation:
+            level = best.objective * (1 - NO_GAIN)
+            hurdles.append(Hurdle(weights, level))
+            # Whatever meets the limits and beats the best also beats it with the limits priced in.
+            if self.limited and (prices := self.landscape.prices(best, self.target)[0]):
+                priced = np.array([prices.get(row, 0.0) for row in range(len(PER_HOUR))])
+                hurdles.append(Hurdle(weights + priced, level + sum(p * ceilings[row] for row, p in prices.items())))
+        return hurdles
 
     @property
     def unbounded(self) -> bool:

@@ -47,7 +47,7 @@ class _Terms:
 class DelayTimeBound:
     def __init__(self, study: DelayTimeStudy, laws: Sequence[Law], visit: Array, failure: Array, repair: Array) -> None:
         self.study, self.laws, self.visit, self.failure, self.repair = study, laws, visit, failure, repair
-        self.work = 0.0
+        self.work, self.outdone = 0.0, 0
         self._bins = cache(self._make_bins)
         self._hurdles: Sequence[Hurdle] | None = None
 
@@ -72,7 +72,9 @@ class DelayTimeBound:
         terms, alive = self._terms(active, _BOX_BINS), np.flatnonzero(margin < 0)
         if terms.may_drop_top and len(alive) and not are_points:
             gains = in_chunks(partial(_most_gained, terms), low[alive], high[alive], _CHUNK // len(terms.mean))
-            margin[alive[np.all(gains <= terms.per_visit[-1], axis=1)]] = 0.0
+            outdone = alive[np.all(gains <= terms.per_visit[-1], axis=1)]
+            margin[outdone] = 0.0
+            self.outdone += len(outdone)
         return np.asarray(margin)
 
     def _make_terms(self, hurdles: Sequence[Hurdle], active: Active, bins: int) -> _Terms:

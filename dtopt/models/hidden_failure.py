@@ -30,7 +30,7 @@ class HiddenFailure:
     step = 0.4
 
     def __init__(self, study: HiddenFailureStudy) -> None:
-        self.study, self.work = study, 0.0
+        self.study, self.work, self.outdone = study, 0.0, 0
         self.mode_rate = study.failure.rate * np.diff([test.coverage for test in study.inspections], prepend=0)
         self.test = np.array([study.amounts(test) for test in study.inspections])
         self.found = np.array(study.amounts(study.failure.effects, failures=1))

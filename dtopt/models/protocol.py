@@ -76,7 +76,8 @@ class Search(Protocol):
     def improves(self, plan: Plan) -> bool:
         """Whether this fixed plan is at least as good as the best. It is not recorded."""
 
-    def hurdles(self) -> list[Hurdle]: ...
+    def hurdles(self) -> list[Hurdle]:
+        """The very same list for as long as the best stays the same."""
 
 
 class Model(Protocol):

@@ -193,3 +193,76 @@ def test_a_drifting_current_is_shown_with_the_nearest_nested_schedule():
     result = dtopt.solve(SERVICE.with_values(changes), "grid")
     assert result.to_dict()["current"]["nested"]["intervals_h"] == {"OT-1": 168, "OT-2": 672, "OT-3": 2016}
     assert any("drift" in note for note in result.notes)
+
+
+def restricted(study, seed):
+    """The study with a random min, max or list of allowed intervals on most types."""
+    rng, changes = np.random.default_rng(seed), {}
+    usual = model_of(study).span[0] * (300 if study.model == "hidden-failure" else 30)
+    for position, task in enumerate(study.tasks):
+        hours = usual * 4**position * 2.0 ** rng.integers(-1, 2)
+        options = [
+            {},
+            {"max": 2 * hours},
+            {"min": hours},
+            {"allowed": [hours, 2 * hours, math.inf][: rng.integers(2, 4)]},
+        ]
+        chosen = options[3 if position == seed % 3 else rng.integers(3)]
+        changes |= {f"inspections.{task.name}.{key}": value for key, value in chosen.items()}
+    return study.with_values(changes)
+
+
+def least_permitted(study, most):
+    """Over a fine grid of nested schedules in which every type is done alone, and those with the top left out."""
+    model, weights, found = model_of(study), np.array(study.goal.resolved.weight_vector), [math.inf]
+    for count in range(1, len(study.tasks) + 1):
+        if any(task.mandatory for task in study.tasks[count:]):
+            continue
+        for ratios in itertools.product(range(2, most + 1), repeat=count - 1):
+            factors = np.cumprod([1.0, *ratios])
+            pairs = list(zip(study.tasks, factors, strict=False))
+            base = np.array([hours / factor for task, factor in pairs for hours in task.choices])
+            base = base if len(base) else np.geomspace(model.span[0], model.span[1], 80)
+            for task, factor in pairs:
+                base = base[(base * factor >= task.shortest) & (base * factor <= task.longest)]
+            plan = Plan(
+                dict.fromkeys(study.never, (None, math.inf)) | {t.name: (0, f) for t, f in pairs}, ((0, math.inf),)
+            )
+            found += list(weights @ model.rates(plan, base[None])) if len(base) else []
+    return min(found)
+
+
+@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("family", [lambda seed: several_types(seed, 2 + seed % 2, 3), hidden_failure])
+def test_no_permitted_schedule_beats_a_restricted_winner(family, seed):
+    study = restricted(family(seed), seed)
+    result = dtopt.solve(study, "grid")
+    assert study.goal.resolved.value(result.metrics) <= least_permitted(study, 8) * (1 + 1e-7) < math.inf
+
+
+def test_a_top_type_that_pays_in_cost_alone_is_kept_when_never_is_ruled_out():
+    def kind(name, rate, mean, failure):
+        return {"name": name, "rate": rate, "delay": {"law": "exponential", "mean": mean}, "failure": failure}
+
+    study = dtopt.Study(
+        defects=[
+            kind("wear", 0.01, 200, {"downtime": 10, "cost": 1000}),
+            kind("crack", 0.0005, 3000, {"downtime": 2, "cost": 100_000}),
+        ],
+        inspections=[
+            {"name": "check", "downtime": 1, "cost": 100, "detects": {"wear": 1}, "max": 200},
+            {"name": "ndt", "downtime": 8, "cost": 500, "detects": {"crack": 1}, "allowed": [730, 2190, math.inf]},
+        ],
+        goal={"objective": "cost"},
+    )
+    wear, crack = (1 - mean / hours * -math.expm1(-hours / mean) for mean, hours in ((200, 73), (3000, 730)))
+    result = dtopt.solve(study, "grid")
+    assert (result.intervals, result.proven) == ({"check": 73, "ndt": 730}, True)
+    assert result.metrics.cost == pytest.approx(1400 / 730 + 10 * wear + 50 * crack)
+
+
+def test_a_max_below_an_allowed_list_leaves_its_schedules():
+    changes = {"inspections.partial-stroke.max": "3 months", "inspections.full-test.allowed": ["1 year", "2 years"]}
+    study = dtopt.load("shutdown-valve").with_values(changes)
+    result = dtopt.solve(study, "grid")
+    assert (result.metrics.cost, result.proven) == (pytest.approx(least_permitted(study, 60)), True)

@@ -8,7 +8,7 @@ multiple. Those are halved in turn under a tighter bound, until each is ruled ou
 import itertools
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
@@ -31,6 +31,7 @@ _WORTH_A_CALL = 64  # fewer boxes take about as long to bound as this many
 
 class Bound(Protocol):
     work: float  # done so far, in units of about a nanosecond
+    outdone: int  # boxes ruled out so far because a simpler schedule does as well on the hurdles of that moment
 
     def margin(self, active: Active, low: Array, high: Array, hurdles: Sequence[Hurdle], nested: bool) -> Array:
         """For boxes [box, task] of intervals, a share by which everything inside misses some hurdle.
@@ -49,11 +50,15 @@ class Sweep:
     limit: float  # on the bound's work; it counts operations, not time, so that every run gives the same answer
     bounded: int = 0
     largest_multiple: int = 1
+    _proofs: dict[Active, Sequence[Hurdle] | None] = field(default_factory=dict)  # with the hurdles that each rests on
 
-    def run(self, active: Active, levels: Sequence[Level], width: int) -> bool:
-        """Search with at most `width` boxes at a time. True if nothing had to be skipped."""
+    def run(self, active: Active, levels: Sequence[Level], width: int) -> None:
+        """Search with at most `width` boxes at a time."""
         self._complete, self._active, self._width = True, active, width
-        low, high = self._roots(levels)
+        self._ranges = self._ranges_of(levels)
+        self._restricted = [at for at, level in enumerate(levels) if level != Level(0.0, math.inf, None)]
+        outdone, hurdles = self.bound.outdone, self.search.hurdles()
+        low, high = self._roots()
         if len(active) > 1:
             self._settle(*self._cells(*self._refine(low, high)))
         else:
@@ -61,7 +66,14 @@ class Sweep:
             if not self.search.attempts or len(self._open(edges[:-1], edges[1:], nested=False)):
                 self.attempt(active, [1], None)
             self._complete = True
-        return self._complete
+        if self._complete:
+            self._proofs[active] = hurdles if self.bound.outdone > outdone else None
+
+    def has_proven(self, active: Active) -> bool:
+        """Whether no schedule of these tasks beats the best. What was merely outdone may clear other hurdles."""
+        return active in self._proofs and (
+            self._proofs[active] is None or self._proofs[active] is self.search.hurdles()
+        )
 
     def attempt(self, active: Active, multiples: Sequence[float] | Array, near: Window | None) -> None:
         for plan in plans_of(self.study, active, [round(multiple) for multiple in multiples], near):
@@ -87,8 +99,8 @@ class Sweep:
             )
         return kept[np.argsort(self.estimate(self._active, centres, nested), kind="stable")[:most]]
 
-    def _roots(self, levels: Sequence[Level]) -> tuple[Array, Array]:
-        """One box for each combination of allowed intervals."""
+    def _ranges_of(self, levels: Sequence[Level]) -> list[Array]:
+        """For each task, the [range, end] in which its interval may lie, in rising order."""
         stated = [hours for level in levels for hours in (level.shortest, level.longest, *(level.choices or ()))]
         finite = [hours for hours in stated if 0 < hours < math.inf]
         shortest = min([self.span[0], *finite]) / 1e3
@@ -98,10 +110,14 @@ class Sweep:
         for level in levels:
             if level.choices:
                 ranges.append([(hours / slack, hours * slack) for hours in level.choices])
-                slack = 1 + NESTING_SLACK  # the first list sets the base; later ones need only be near
+                slack = 1 / (1 - NESTING_SLACK)  # the first list sets the base; later ones need only be near
             else:
                 ranges.append([(level.shortest or shortest, min(level.longest, longest))])
-        boxes = np.array(list(itertools.islice(itertools.product(*ranges), _MOST_ROOTS + 1)))
+        return [np.array(each) for each in ranges]
+
+    def _roots(self) -> tuple[Array, Array]:
+        """One box for each combination of allowed intervals."""
+        boxes = np.array(list(itertools.islice(itertools.product(*self._ranges), _MOST_ROOTS + 1)))
         self._complete &= len(boxes) <= _MOST_ROOTS
         return boxes[..., 0], boxes[..., 1]
 
@@ -158,6 +174,8 @@ class Sweep:
 
         while len(schedule):
             progress.report(_TASK, self.search.attempts, MOST_ATTEMPTS)
+            cells, permitted = self._narrowed(multiples[schedule], cells)
+            schedule, cells = schedule[permitted], cells[permitted]
             kept = self._open(nested(cells[:, 2]) * cells[:, :1], nested(cells[:, 3]) * cells[:, 1:2], nested=True)
             schedule, cells = schedule[kept], cells[kept]
             start, end, least, most = cells.T
@@ -174,6 +192,26 @@ class Sweep:
                     left &= ~(holding & (least == most))
             top_share = self._top_visit() / (nested(least)[:, -1] * start)
             schedule, cells = _halved(schedule[left], cells[left], top_share[left])
+
+    def _narrowed(self, multiples: Array, cells: Array) -> tuple[Array, Array]:
+        """The cells cut down to what min, max and allowed permit, and whether anything is left of each."""
+        start, end, least, most = cells.T
+        permitted = np.ones(len(cells), dtype=bool)
+        for level in self._restricted:
+            lows, highs = self._ranges[level].T
+            is_top = level == multiples.shape[1]
+            below = multiples[:, -1] if is_top else multiples[:, level]
+            fewest, greatest = (below * least, below * most) if is_top else (below, below)
+            first = np.searchsorted(highs, start * fewest * (1 - 1e-9))
+            last = np.searchsorted(lows, end * greatest * (1 + 1e-9), side="right") - 1
+            permitted &= first <= last
+            shortest, longest = lows.take(first, mode="clip"), highs.take(last, mode="clip")
+            start = np.clip(shortest / greatest, start, end)
+            end = np.clip(longest / fewest, start, end)
+            if is_top:
+                least = np.maximum(least, np.ceil(shortest / (below * end) * (1 - 1e-9)))
+                most = np.minimum(most, np.floor(longest / (below * start) * (1 + 1e-9)))
+        return np.column_stack([start, end, least, most]), permitted & (least <= most)
 
     def _top_visit(self) -> float:
         """One top visit, in hours' worth of the hurdle in which it weighs most."""

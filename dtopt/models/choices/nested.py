@@ -41,40 +41,45 @@ def explore_nested(
     if () in levels:
         sweep.attempt((), (), None)
     choices = [active for active in levels if active]
-    unproven = set(choices)
 
     def search_with(active: Active, width: int) -> None:
-        if (
-            active in unproven
-            and bound.work < sweep.limit + WORK_LIMIT / 4
-            and sweep.run(active, levels[active], width)
-        ):
-            unproven.remove(active)
+        if not sweep.has_proven(active) and bound.work < sweep.limit + WORK_LIMIT / 4:
+            sweep.run(active, levels[active], width)
 
     # Bounds prune only as well as the best so far, so quick dives come first: with every type, then one more or less.
     dived: set[Active] = set()
     while pending := [active for active in choices if active not in dived and _is_next(active, choices, search)][:1]:
+        had_none = not _has_feasible(search)
         dived.update(pending)
         search_with(pending[0], _DIVE)
-        if search.attempts and not search.best.violation and search.unbounded:
+        if _has_feasible(search) and search.unbounded:
             return Coverage()
+        if _has_feasible(search) and had_none:  # until now, the dives had no objective to steer by
+            dived.clear()
+    for active in choices:
+        if not search.attempts:
+            search_with(active, _WIDEST)
     if not search.attempts:
         raise no_schedule(study)
-    _climb(sweep, possible)
-    climbed, winner = search.best.plan, set(schedule_of(search.best)[0])
-    nearest_first = sorted(choices, key=lambda active: len(winner ^ set(active)))
-    for active in progress.track(nearest_first, "Searching schedules", len(choices)):
-        search_with(active, _WIDEST)
-    if search.best.plan != climbed:
+    searched = None
+    while search.best is not searched:  # a new best may finish a search that was cut short, or undo a proof
         _climb(sweep, possible)
+        searched, winner = search.best, set(schedule_of(search.best)[0])
+        nearest_first = sorted(choices, key=lambda active: len(winner ^ set(active)))
+        for active in progress.track(nearest_first, "Searching schedules", len(choices)):
+            search_with(active, _WIDEST)
     extent = f"{search.attempts:,} schedules were solved and {sweep.bounded:,} ranges of schedules were bounded"
-    if not unproven:
+    if all(map(sweep.has_proven, choices)):
         return Coverage(True, f"No other nested schedule is better, whatever its multiples: {extent}.")
     return Coverage(
         False,
         f"This is the best schedule found, not a proven one: {extent}, with multiples up to "
         f"{sweep.largest_multiple:,}, before the search reached its limit. None of its neighbours is better.",
     )
+
+
+def _has_feasible(search: Search) -> bool:
+    return search.attempts > 0 and not search.best.violation
 
 
 def _is_next(active: Active, choices: list[Active], search: Search) -> bool:
