@@ -361,3 +361,49 @@ def test_results_are_identical_on_local_processes_and_on_a_cluster_that_loses_a_
         assert plan("--scheduler", cluster.scheduler_address) == alone
         killer.join()
         assert killed
+
+
+@pytest.mark.parametrize(
+    ("delay", "mean"),
+    [
+        ({"law": "weibull", "shape": 15, "scale": 100}, 100 * math.gamma(1 + 1 / 15)),
+        ({"law": "gamma", "shape": 3750, "scale": 0.04}, 150),
+        ({"law": "normal", "mean": 100, "sd": 6}, 100),
+    ],
+)
+@pytest.mark.parametrize("detects", [0.3, 1])
+def test_sharp_laws_up_to_the_edge_of_paying(no_loop, delay, mean, detects):
+    """The slope of the objective is then a staircase, whose last tread is at the height of the visit's cost."""
+    study = BASE.with_values({"defects.any.delay": delay, f"{VISIT}.detects": detects, f"{VISIT}.max": 1000})
+    stops = 6.5 * 0.017155 * detects * mean * np.array([0.13, 0.53, 0.9, 1 - 1e-4, 1 - 1e-6, 1 - 1e-9])
+    plan = dtopt.plan_fleet(study, {"asset": list("abcdef"), f"{VISIT}.downtime": stops}, solver="grid")
+    for stop, downtime in zip(stops, plan.metrics.downtime, strict=True):
+        curve = dtopt.evaluate(study.with_values({f"{VISIT}.downtime": stop}), {"OT-1": np.geomspace(10, 1000, 3000)})
+        assert downtime <= curve.downtime.min() * (1 + 1e-9)
+
+
+@pytest.mark.ipopt
+def test_a_total_that_pushes_an_asset_towards_standstill_on_the_operating_clock():
+    defect = {
+        "name": "any",
+        "rate": 0.003,
+        "delay": {"law": "gamma", "shape": 10.4, "scale": 28.8},
+        "sudden": 0.2,
+        "failure": {"downtime": 20, "cost": 5000},
+        "repair": {"cost": 300},
+    }
+    visit = {"name": "visit", "downtime": 0.462, "cost": 101}
+    study = dtopt.Study(clock="operating", defects=[defect], inspections=[visit], goal={"objective": "cost"})
+    assets = {
+        "asset": list("abcde"),
+        RATE: [0.00167, 0.00834, 0.00326, 0.00162, 0.00047],
+        "defects.any.failure.cost": [615, 9590, 4070, 1070, 1360],
+    }
+    plan = dtopt.plan_fleet(study, assets, {"failures": 0.002852951})
+    assert (plan.check.status, plan.check.difference < 1e-6, plan.gap < 1e-6) == ("agreed", True, True)
+
+
+def test_a_total_of_zero_that_conflicts_with_another():
+    idle = BASE.with_values({f"{VISIT}.downtime": 20})
+    plan = dtopt.plan_fleet(idle, {"asset": ["a", "b"]}, {"labour": 0.0, "failures": 0.02}, solver="grid")
+    assert (plan.status, plan.totals["downtime"] <= 2 + 1e-9) == ("infeasible", True)

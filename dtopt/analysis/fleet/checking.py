@@ -55,8 +55,8 @@ def check_fleet(
         return check
     answers = {"ipopt": _joint_optimum(fleet, totals, plan), "grid": SolverAnswer(totals.objective(plan), {})}
     # Within the gap, IPOPT may improve on a plan that was rounded.
-    excess = answers["grid"].objective / max(answers["ipopt"].objective, 1e-300) - 1
-    agreed = -AGREEMENT <= excess <= gap + AGREEMENT or answers["grid"].objective == answers["ipopt"].objective
+    gain = 1 - answers["ipopt"].objective / max(answers["grid"].objective, 1e-300)
+    agreed = -AGREEMENT <= gain <= gap + AGREEMENT or answers["grid"].objective == answers["ipopt"].objective
     scope = f"IPOPT solved the joint model of all {len(fleet.rows):,} assets, with the plan's discrete choices."
     return Check("agreed" if agreed else "disagreed", answers, scope=scope)
 

@@ -39,6 +39,7 @@ class _Outcome:
     prices: Array
     gap: float | None  # None if the totals cannot be met
     conflicts: tuple[Conflict, ...] = ()
+    proven: bool = True  # that the totals cannot be met
 
 
 def plan_fleet(
@@ -114,7 +115,7 @@ def _planned(fleet: Fleet, totals: Totals, give_up: bool) -> _Outcome | None:
         pricing = _priced(fleet, totals)
         plan = one_plan(fleet, totals, pricing)
         if plan is None:
-            return _unreachable(fleet, totals)
+            return _unreachable(fleet, totals, proven=not pricing.mix)
         outcome = _Outcome(
             plan,
             pricing.prices,
@@ -158,23 +159,25 @@ def _priced(fleet: Fleet, totals: Totals) -> Pricing:
     return replace(pricing, prices=best, bound=bound)
 
 
-def _unreachable(fleet: Fleet, totals: Totals) -> _Outcome:
-    """The totals that are out of reach alone or, if none is, all of them. The plan comes nearest to the first."""
-    least = {}
-    for row, limit in zip(totals.rows, totals.limits.tolist(), strict=True):
-        weights = np.eye(len(PER_HOUR))[row]
+def _unreachable(fleet: Fleet, totals: Totals, proven: bool) -> _Outcome:
+    """The totals that are out of reach alone or, if none is, all of them; and the plan that comes nearest."""
+
+    def best_at(weights: Array) -> Choices:
         if fleet.separate:
             fleet.separate.search(weights)
-        plan = fleet.best(weights)
-        least[row] = limit, float(totals.of(plan)[row]), plan
-    alone = [row for row, (limit, best, _) in least.items() if best > limit]
+        return fleet.best(weights)
+
+    fleet.keep_running()
+    rows, least = np.eye(len(PER_HOUR)), {}
+    for row, limit in zip(totals.rows, totals.limits.tolist(), strict=True):
+        least[row] = limit, float(totals.of(best_at(rows[row]))[row])
+    alone = [row for row, (limit, best) in least.items() if best > limit]
     conflicts = tuple(
-        Conflict(
-            PER_HOUR[row], *least[row][:2], () if alone else tuple(PER_HOUR[other] for other in least if other != row)
-        )
+        Conflict(PER_HOUR[row], *least[row], () if alone else tuple(PER_HOUR[other] for other in least if other != row))
         for row in alone or least
     )
-    return _Outcome(least[(alone or totals.rows)[0]][2], np.zeros(len(least)), None, conflicts)
+    nearest = best_at(np.sum([rows[row] / (max(least[row]) or 1.0) for row in alone or least], axis=0))
+    return _Outcome(nearest, np.zeros(len(least)), None, conflicts, proven)
 
 
 def _answer(fleet: Fleet, totals: Totals, limits: Mapping[str, float], outcome: _Outcome, check: Check) -> FleetPlan:
@@ -186,6 +189,8 @@ def _answer(fleet: Fleet, totals: Totals, limits: Mapping[str, float], outcome: 
         notes.append(f"{unstated:,} assets state no current interval, so there are no totals for today.")
     if fleet.separate and not fleet.separate.proven:
         notes.append("Some schedules are the best that the search found, so the gap is not proven.")
+    if not outcome.proven:
+        notes.append("No plan was found that meets the totals, though the dual bound does not rule one out.")
     if outcome.gap is None:
         status: Any = "infeasible"
     else:

@@ -134,7 +134,7 @@ def price(respond: Callable[[Array], Choices], totals: Totals, start: Array | No
         free = market.choices(tuple(prices))
         return Pricing(prices, totals.objective(free), [(1.0, free)], free)
     objective, excess = market.seen[tuple(prices)]
-    market.sizes = np.where(totals.limits > 0, totals.limits, np.maximum(excess, 1e-300))
+    market.sizes = np.where(totals.limits > 0, totals.limits, np.where(excess > 0, excess, 1.0))
     natural = (objective or 1.0) / np.maximum(market.sizes, 1e-9 * excess)
     for index in np.argsort(-excess / market.sizes):
         if market.ask(prices)[index] > 0:

@@ -34,8 +34,7 @@ def one_plan(fleet: Fleet, totals: Totals, pricing: Pricing) -> Choices | None:
         case, pinned = cases.pop(0)
         blend, torn = _blended(fleet, totals, case)
         sides = _sides(totals, case, blend, torn)
-        met = [plan for plan in (best, case.feasible, *sides) if plan and totals.are_met(plan)]
-        best = min(met, key=totals.objective, default=None)
+        best = _best_of(totals, best, case.feasible, *sides)
         if repriced >= (budget if best else _MOST_REPRICINGS):
             break
         if best and case.bound >= totals.objective(best) * (1 - _GOOD_ENOUGH):
@@ -48,11 +47,12 @@ def one_plan(fleet: Fleet, totals: Totals, pricing: Pricing) -> Choices | None:
                 aim = replace(totals, limits=totals.limits - 2 ** (1 + repriced) * over)
                 cases.append((price(_holding(fleet, held, side), aim, case.prices), held))
     if pricing.mix and (best is None or pricing.bound < totals.objective(best) * (1 - _GOOD_ENOUGH)):
-        improved = exchanged(fleet, totals, best or pricing.mix[0][1], pricing.prices)
-        best = min(
-            (plan for plan in (best, improved) if plan and totals.are_met(plan)), key=totals.objective, default=None
-        )
+        best = _best_of(totals, best, exchanged(fleet, totals, best or pricing.mix[0][1], pricing.prices))
     return best
+
+
+def _best_of(totals: Totals, *plans: Choices | None) -> Choices | None:
+    return min((plan for plan in plans if plan and totals.are_met(plan)), key=totals.objective, default=None)
 
 
 def _holding(fleet: Fleet, held: Array, plan: Choices) -> Callable[[Array], Choices]:
@@ -89,12 +89,10 @@ def _blended(fleet: Fleet, totals: Totals, pricing: Pricing) -> tuple[Choices, A
         # On a clock that stretches, the metrics are linear in another function of the interval. Find it by bisection.
         use = totals.priced(pricing.prices) - totals.weights
         low, high = frequencies[:, 0, retry].min(axis=0), frequencies[:, 0, retry].max(axis=0)
-        rises = (
-            np.nan_to_num(use @ np.nan_to_num(fleet.at(some[retry], _intervals(high[None])), posinf=1e100))
-            > use @ mixed[:, retry]
-        )
-        for _ in range(40):
-            frequency[0, retry] = (low + high) / 2
+        low = np.maximum(low, 1e-40 * high)
+        rises = use @ np.nan_to_num(fleet.at(some[retry], _intervals(high[None])), posinf=1e100) > use @ mixed[:, retry]
+        for _ in range(50):
+            frequency[0, retry] = np.sqrt(low * high)
             found[:, retry], as_good[retry] = evaluated(retry)
             too_often = (use @ found[:, retry] > use @ mixed[:, retry]) == rises
             low, high = np.where(too_often, low, frequency[0, retry]), np.where(too_often, frequency[0, retry], high)

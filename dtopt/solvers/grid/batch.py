@@ -10,7 +10,8 @@ from dtopt.arrays import Array
 # The first steps only need to come near, so they ask for fewer digits.
 _PRECISIONS = (3e-2, 3e-3, 1e-4)
 _BLOCK = 20_000  # samples at a time
-_FULL_PRECISION, _LAST_STEP, _LONGEST_STEP, _MOST_STEPS = 1e-7, 5e-4, 4.0, 100
+_FULL_PRECISION, _LAST_STEP, _LONGEST_STEP = 1e-7, 5e-4, 4.0
+_NEWTON_STEPS, _MOST_STEPS = 5, 100
 
 
 def balance_points(
@@ -23,23 +24,29 @@ def balance_points(
     """
     x, rows = np.log(np.clip(guess, low, high)), np.arange(len(guess))
     floor, ceiling = np.log(low), np.log(high)
-    below, above, found = np.full(len(x), -math.inf), np.full(len(x), math.inf), np.empty(len(x))
-    for count in range(_MOST_STEPS):
-        precision = _PRECISIONS[count] if count < len(_PRECISIONS) else _FULL_PRECISION
+
+    def newton(precision: float) -> tuple[Array, Array]:
+        """Whether each function is under 1, and where its tangent leads."""
         with np.errstate(all="ignore"):
             value, slope = balance(rows, np.exp(x), precision)
             excess = np.log(np.maximum(value, 1e-300))
-            step = np.where(np.isfinite(value) & (slope > 0), -excess * value / slope, -np.sign(excess) * _LONGEST_STEP)
-        sure = np.abs(excess) > (30 * precision if precision == _FULL_PRECISION else 1)
-        below, above = np.where(sure & (excess < 0), x, below), np.where(sure & (excess > 0), x, above)
-        moved = x + np.clip(step, -_LONGEST_STEP, _LONGEST_STEP)
-        outside = np.flatnonzero(((moved <= below) | (moved >= above)) & np.isfinite(below) & np.isfinite(above))
-        moved[outside] = (below[outside] + above[outside]) / 2
-        moved = np.clip(moved, floor, ceiling)
-        found[rows] = moved
-        at_end = sure & (moved == x)
-        going = np.flatnonzero(~at_end & ((np.abs(moved - x) > _LAST_STEP) | (precision > _FULL_PRECISION)))
-        if not len(going):
+            has_tangent = (value > 1e-300) & (value < math.inf) & (slope > 0)
+            step = np.where(has_tangent, -excess * value / slope, -np.sign(excess) * _LONGEST_STEP)
+        return excess < 0, np.clip(x + np.clip(step, -_LONGEST_STEP, _LONGEST_STEP), floor, ceiling)
+
+    for precision in _PRECISIONS:
+        _, x = newton(precision)
+    below, above, found = np.full(len(x), -math.inf), np.full(len(x), math.inf), np.empty(len(x))
+    for count in range(_MOST_STEPS):
+        under, moved = newton(_FULL_PRECISION)
+        below, above = np.where(under, x, below), np.where(under, above, x)
+        # A sharp law makes the function a staircase, on which Newton's method alone can go round in circles.
+        strays = (moved < below) | (moved > above) | (count > _NEWTON_STEPS and count % 2 == 1)
+        halved = np.flatnonzero(strays & np.isfinite(above - below))
+        moved[halved] = (below[halved] + above[halved]) / 2
+        found[rows], unsettled = moved, np.abs(moved - x) > _LAST_STEP
+        unsettled[halved] = (above - below)[halved] > _FULL_PRECISION
+        if not len(going := np.flatnonzero(unsettled)):
             break
         rows, x, below, above, floor, ceiling = (each[going] for each in (rows, moved, below, above, floor, ceiling))
     return np.where(found <= np.log(low), low, np.where(found >= np.log(high), high, np.exp(found)))
