@@ -96,3 +96,18 @@ def test_what_it_cannot_do_is_refused_or_reported():
     m.x[0].domain = pyo.Integers
     with pytest.raises(dtopt.InputError, match="continuous"):
         solver.solve(m)
+
+
+def test_constants_keep_their_values_once_pyomo_has_stopped_caching_them():
+    model = pyo.ConcreteModel()
+    model.constant = pyo.Expression(range(3000), initialize={index: index + 0.5 for index in range(3000)})
+    assert Tape(model.constant.values()).at(np.empty(0)).tolist() == [index + 0.5 for index in range(3000)]
+
+
+@pytest.mark.ipopt
+def test_constraints_that_depend_on_no_variable():
+    model = pyo.ConcreteModel()
+    model.x, model.p = pyo.Var(), pyo.Param(initialize=1, mutable=True)
+    model.objective, model.idle = pyo.Objective(expr=(model.x - 2) ** 2), pyo.Constraint(expr=model.p <= 3)
+    pyo.assert_optimal_termination(pyo.SolverFactory("dtopt_ipopt").solve(model))
+    assert model.x.value == pytest.approx(2)

@@ -1,5 +1,6 @@
 """The bridge behind Pyomo's usual solver interface."""
 
+import warnings
 from collections.abc import Mapping
 from typing import Any, Self
 
@@ -49,11 +50,24 @@ class Ipopt:
         dual = model.component("dual")
         if isinstance(dual, Suffix) and dual.import_enabled():
             dual.update_values(zip(program.constraints, outcome.duals.tolist(), strict=True))
+        _warn_at_ends(model)
         results = SolverResults()
         results.solver.name, results.solver.message = self.name, outcome.message
         results.solver.status, results.solver.termination_condition = _ENDINGS[outcome.status]
         results.solver.kkt_error = outcome.kkt_error
         return results
+
+
+def _warn_at_ends(model: Any) -> None:
+    """A Suffix named `valid_range` lists the bounds that only say how far the model's formulas hold."""
+    for suffix in model.component_objects(Suffix):
+        for variable, ends in suffix.items() if suffix.local_name == "valid_range" else ():
+            if not variable.fixed and any(abs(variable.value - end) < 1e-4 for end in ends):
+                warnings.warn(
+                    f"{variable.name} stopped at the end of the range that the model was built for, so the true "
+                    "answer lies beyond it, or at never. Pass a point out there as `like`.",
+                    stacklevel=3,
+                )
 
 
 SolverFactory.register(Ipopt.name, doc="IPOPT through cyipopt, with derivatives in NumPy")(Ipopt)

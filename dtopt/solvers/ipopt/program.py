@@ -122,7 +122,9 @@ class Program:
         options = {**OPTIONS, **(options or {})}
         if not self.variables:
             met = np.all((self.least - 1e-9 <= self._bodies(start)) & (self._bodies(start) <= self.most + 1e-9))
-            return Outcome("optimal" if met else "infeasible", "No variable is free.", start, 0 * self.least, 0.0)
+            return Outcome(
+                "optimal" if met else "infeasible", "No variable is free.", start, np.zeros(len(self.least)), 0.0
+            )
         route = backend()
         if route is None:
             raise InputError(f"{HOW_TO_INSTALL}.")
@@ -153,12 +155,14 @@ class Program:
         import cyipopt
 
         tape, entries, objective_alone = self.tape, self._entries, self._weighted(1.0, 0.0)
+        structure = tape.jacobian_rows[entries] - 1, tape.jacobian_columns[entries]
+        constant = len(self.least) > 0 and not len(structure[0])  # IPOPT wants an entry even then
         callbacks = SimpleNamespace(
             objective=lambda x: self.sign * tape.at(x)[0],
             gradient=lambda x: self._gradient(x, objective_alone),
             constraints=self._bodies,
-            jacobian=lambda x: tape.jacobian(x)[entries],
-            jacobianstructure=lambda: (tape.jacobian_rows[entries] - 1, tape.jacobian_columns[entries]),
+            jacobian=lambda x: np.zeros(1) if constant else tape.jacobian(x)[entries],
+            jacobianstructure=lambda: ([0], [0]) if constant else structure,
             hessian=lambda x, multipliers, factor: tape.hessian(x, self._weighted(factor, multipliers)),
             hessianstructure=lambda: tape.hessian_structure,
         )

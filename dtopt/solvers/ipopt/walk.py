@@ -26,8 +26,8 @@ class Walk:
         self.variables: list[Any] = []
         self.operator, self.depth, self.parameter = array("b"), array("q"), array("d")
         self.parent, self.child, self.scale, self.shift = array("q"), array("q"), array("d"), array("d")
-        self._seen: dict[int, Affine] = {}
-        expressions = list(expressions)  # kept alive, since they are remembered by id
+        # By id, with the expression itself: Pyomo makes some on the fly, and the id of a dead one is used again.
+        self._seen: dict[int, tuple[Affine, Any]] = {}
         limit = sys.getrecursionlimit()
         sys.setrecursionlimit(max(limit, _DEEPEST))
         try:
@@ -55,8 +55,8 @@ class Walk:
             return -1, 0.0, expression
         found = self._seen.get(id(expression))
         if found is None:
-            found = self._seen[id(expression)] = self._first_visit(expression)
-        return found
+            found = self._seen[id(expression)] = self._first_visit(expression), expression
+        return found[0]
 
     def _first_visit(self, expression: Any) -> Affine:
         if isinstance(expression, pe.SumExpression):
