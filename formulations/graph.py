@@ -32,8 +32,10 @@ def metrics(block: Any, study: Study, plan: Plan) -> list[Any]:
     moves = [(index[u], index[v], value(rate)) for (u, v, _), rate in zip(edges, rates, strict=True) if u != v]
     typical, throughput = (each.tolist() for each in _rough_probabilities(len(states), moves))
 
-    block.scaled_probability = Var(states, initialize=1.0, bounds=lambda _, state: (0, 2 / typical[index[state]]))
-    block.probability = Expression(states, rule=lambda _, s: typical[index[s]] * block.scaled_probability[s])
+    block.scaled_probability = Var(states, initialize=1.0, bounds={s: (0, 2 / typical[index[s]]) for s in states})
+    block.probability = Expression(
+        states, initialize={s: typical[index[s]] * block.scaled_probability[s] for s in states}
+    )
     flows = [block.probability[source] * rate for (source, *_), rate in zip(edges, rates, strict=True)]
     net: dict[str, list[Any]] = {state: [] for state in states}
     for (source, target, _), flow in zip(edges, flows, strict=True):
@@ -41,7 +43,9 @@ def metrics(block: Any, study: Study, plan: Plan) -> list[Any]:
             net[source].append(-flow)
             net[target].append(flow)
     del net[states[int(np.argmax(throughput))]]  # it follows from the others
-    block.balance = Constraint(list(net), rule=lambda _, state: quicksum(net[state]) / throughput[index[state]] == 0)
+    block.balance = Constraint(list(net))
+    for state, terms in net.items():
+        block.balance[state] = quicksum(terms) / throughput[index[state]] == 0
     block.normalisation = Constraint(expr=quicksum(block.probability.values()) == 1)
 
     def total_of(metric: str) -> Any:

@@ -1,6 +1,6 @@
 """The cross-check: IPOPT solves again what the grid path found best, and the two answers are compared."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 from dtopt import progress
@@ -9,10 +9,11 @@ from dtopt.analysis.results import finite
 from dtopt.analysis.search import Search, preferred
 from dtopt.errors import InputError, unknown
 from dtopt.models.protocol import Trial
-from dtopt.study import Intervals, Plan
+from dtopt.study import Goal, Intervals, Plan
 
 SOLVERS = ("both", "ipopt", "grid")
 RELATIVE, OF_NEVER = 1e-7, 1e-10  # the tolerance, as shares of the objective and of the objective at never
+_AT_ITS_BEST = 1e-8
 _ALL_PLANS, _RIVALS = 4, 2  # up to so many plans are all solved again; of more, so many rivals
 
 
@@ -72,7 +73,7 @@ def cross_check(search: Search, solver: str, with_rivals: bool = True) -> tuple[
     from dtopt.analysis.ipopt_path import solve_plan
 
     study, never = search.study, search.trials.get(Plan.fixed(search.study.never))
-    at_never = never.objective if never else 0.0
+    at_never = _objective_at_never(search)
     if len(search.trials) <= _ALL_PLANS and with_rivals:
         plans, scope = list(search.trials), []
     else:
@@ -98,5 +99,31 @@ def cross_check(search: Search, solver: str, with_rivals: bool = True) -> tuple[
     tolerance = RELATIVE * grid.objective + OF_NEVER * at_never
     if abs(ipopt.trial.objective - grid.objective) <= tolerance and not ipopt.trial.violation:
         return ipopt.trial if solver == "ipopt" else grid, Check("agreed", answers, scope=words)
+    if tightest := _limit_at_its_best(search):
+        (metric,), (_, check) = tightest.goal.weights, cross_check(tightest, "both", with_rivals)
+        why = f"The limit on {study.goal.limit_behind(metric)} leaves one point, so they were compared on {metric}."
+        return grid, replace(check, scope=f"{why} {check.scope}".strip())
     better = min(grid, ipopt.trial, key=lambda trial: (trial.violation, trial.objective))
     return better, Check("disagreed", answers, scope=words)
+
+
+def _objective_at_never(search: Search) -> float:
+    """The scale of the objective, also where a `max` rules never out."""
+    try:
+        return search.landscape.optimise(Plan.fixed(search.study.never), search.target).objective
+    except InputError:  # a graph that falls apart without its inspections
+        return 0.0
+
+
+def _limit_at_its_best(search: Search) -> Search | None:
+    """The search for the least of a metric whose ceiling is that very value.
+
+    The objective then goes with the square root of each solver's rounding, and cannot be compared.
+    """
+    ceilings = search.goal.ceilings
+    for metric in (name for name in ceilings if name not in search.goal.weights):
+        others = {name: most for name, most in ceilings.items() if name != metric}
+        least = Search(search.landscape, Goal({metric: 1.0}, others))
+        if least.best.objective >= ceilings[metric] * (1 - _AT_ITS_BEST) and not least.best.runaway:
+            return least
+    return None

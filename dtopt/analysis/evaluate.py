@@ -102,8 +102,8 @@ def evaluation(study: Study, stated: Mapping[str, Any] | None = None) -> Evaluat
 
 def evaluate(study: Study, stated: Mapping[str, Any] | None = None) -> Metrics:
     """The metrics at these intervals, and at today's for the tasks left out. Arrays give arrays."""
-    stated = dict(stated or {})
-    arrays = {name: _hours(name, value) for name, value in stated.items() if np.ndim(value)}
+    stated = study.by_task({} if stated is None else stated)
+    arrays = {name: _hours(study, name, value) for name, value in stated.items() if np.ndim(value)}
     if not arrays:
         return Metrics.of(model_of(study).rates(Plan.fixed(study.intervals(stated)), np.empty((0, 1)))[:, 0])
     names = [task.name for task in study.tasks]
@@ -126,11 +126,14 @@ def evaluate(study: Study, stated: Mapping[str, Any] | None = None) -> Metrics:
     return Metrics(*values.reshape(len(PER_HOUR), *hours.shape[1:]))
 
 
-def _hours(name: str, value: Any) -> Array:
-    try:
-        hours = np.asarray(value, dtype=float)
-    except (TypeError, ValueError):
-        raise InputError(f"interval of {name}: an array must hold hours as numbers.") from None
+def _hours(study: Study, name: str, value: Any) -> Array:
+    hours = np.asarray(value)
+    if hours.dtype.kind in "UO":  # each as if it were given alone
+        items = np.array(value, dtype=object)
+        hours = np.reshape([study.read_interval(name, {name: item}) for item in items.flat], items.shape)
+    elif hours.dtype.kind not in "fiu":
+        raise InputError(f"interval of {name}: an array must hold hours as numbers, not {hours.dtype}.")
+    hours = hours.astype(float)
     if not np.all(valid := INTERVAL.accepts(hours)):
         raise InputError(f"interval of {name}: {hours[~valid][0]:g} is out of range; give hours above zero, or inf.")
     return hours

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from pyomo.core import ConcreteModel
+from pyomo.core import ConcreteModel, Suffix
+from pyomo.core.base.block import BlockData
 
 from dtopt.analysis.ipopt_path import PlanModel, first_windows
 from dtopt.analysis.optimum import optimum
@@ -24,6 +25,8 @@ def formulate(study: Study, like: Mapping[str, Any] | None = None, block: Any = 
     study, goal = model_of(study).study, study.goal.resolved
     if not study.tasks:
         raise InputError("the study has no inspections, so its model would have no interval; add one.")
+    if block is not None and not (isinstance(block, BlockData) and block.parent_component().is_constructed()):
+        raise InputError("block: give one Block of a ConcreteModel, such as model.machine or model.machines[name].")
     if block is not None and block.component("log_interval") is not None:
         raise InputError("this block already holds a dtopt model; use a new pyomo.environ.Block for each study.")
     hours = study.as_done(study.intervals(like)) if like is not None else _best_hours(study, goal)
@@ -33,6 +36,9 @@ def formulate(study: Study, like: Mapping[str, Any] | None = None, block: Any = 
     model = ConcreteModel(name=study.name or "dtopt") if block is None else block
     add_model(model, REGISTRY[study.model].formulation(), study, plan, windows, start)
     add_limits(model, goal.ceilings)
+    model.valid_range = Suffix(direction=Suffix.LOCAL)  # dtopt_ipopt warns if it stops at an end of one
+    for variable, window, stated in zip(model.log_interval.values(), windows, plan.bounds, strict=True):
+        model.valid_range[variable] = [math.log(end) for end, own in zip(window, stated, strict=True) if end != own]
     if block is None:
         add_objective(model, goal)
     return model
@@ -82,7 +88,7 @@ def plan_like(study: Study, hours: Intervals) -> Plan:
 def _windows_and_start(
     study: Study, plan: Plan, goal: Goal, given: list[float] | None
 ) -> tuple[list[Window], list[float]]:
-    """Ranges that hold the optimum and the given point. The start is that point, or the best of a coarse scan."""
+    """Ranges that hold the optimum and the given point. The start is that point or the best of a coarse scan."""
     if not plan.bounds:
         return [], []
     windows = first_windows(study, plan, goal)[0]
@@ -94,4 +100,7 @@ def _windows_and_start(
             (max(min(low, hours / room), bounds[0]), min(max(high, hours * room), bounds[1]))
             for (low, high), hours, bounds in zip(windows, point, plan.bounds, strict=True)
         ]
-    return windows, given or np.exp(PlanModel(study, plan, goal, windows).starts()[0]).tolist()
+    # From a start that is decades off, IPOPT loses its way among a graph's balance equations.
+    if given and study.nesting != "independent":
+        return windows, given
+    return windows, np.exp(PlanModel(study, plan, goal, windows).starts()[0]).tolist()

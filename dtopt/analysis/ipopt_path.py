@@ -142,13 +142,14 @@ def _solve_from(study: Study, plan: Plan, goal: Goal, windows: list[Window], flo
         latest = _best(runs)
         gained = not found or _gains(latest.trial, found[-1].trial)
         found.append(latest)
-        wider = list(windows)
+        # Past the longest delay only a limit can hold an optimum, but a graph has no such time.
+        wider, may_lie_beyond = list(windows), goal.ceilings or scanned.has_states or len(found) > 1
         for variable, (window, bounds) in enumerate(zip(windows, plan.bounds, strict=True)):
             for side in (0, 1):
                 ours_binds = (
                     window[side] != bounds[side] and abs(math.log(latest.trial.x[variable] / window[side])) < 1e-3
                 )
-                if ours_binds and (side == 0 or goal.ceilings or len(found) > 1 or window[1] < 3 * window[0]):
+                if ours_binds and (side == 0 or may_lie_beyond or window[1] < 3 * window[0]):
                     wider[variable] = within(widen(window, side), bounds)
         if wider == windows or not gained:
             break

@@ -9,6 +9,7 @@ from dtopt.errors import listed
 from dtopt.models.protocol import Trial
 from dtopt.study import PER_HOUR, Goal, Study
 from dtopt.study.display import Display, figure, with_unit
+from dtopt.study.metrics import minimised
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,7 @@ def bindings(search: Search, trial: Trial) -> list[Binding]:
     return found
 
 
-def price_in_words(study: Study, goal: Goal, binding: Binding) -> str:
+def price_in_words(study: Study, goal: Goal, binding: Binding, objective: float) -> str:
     display, name = Display(study), binding.name
     if binding.task:
         (task,) = (task for task in study.tasks if task.name == binding.task)
@@ -66,6 +67,8 @@ def price_in_words(study: Study, goal: Goal, binding: Binding) -> str:
         count = _power_of_ten_below(limit / hours / 20)
         saved = display.objective(goal, binding.price * count * hours)
         return f"The {bound} of {task.name} binds: {with_unit(figure(count), unit)} {way} would save {saved}."
+    if binding.price * goal.ceilings[minimised(name)] > 1000 * objective:  # no step is small enough for such a price
+        return f"The limit on {name} binds, and is all but the best that can be reached: easing it at all gains much."
     # A round step, small beside the limit: a whole point means nothing against a floor of 99.99 %.
     if name == "availability":
         points = min(1.0, _power_of_ten_below(40 * goal.ceilings["downtime"]))

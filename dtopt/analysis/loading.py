@@ -13,6 +13,8 @@ from dtopt_instances.names import LIBRARY_STUDIES, is_instance
 
 def load(source: PathLike) -> Study:
     """The study in a file or, if there is no such file, the bundled or generated one of that name."""
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"a {type(source).__name__} is not a study; give a path, a name, or dtopt.Study(**keys).")
     name = os.fspath(source)
     if os.path.exists(name) and not (os.path.isdir(name) and is_instance(name)):
         return read_study(name)

@@ -136,7 +136,7 @@ def _batches(study: Study, hours: Intervals, rng: np.random.Generator, draws: in
     """Batches of bounded size. A pilot, which is discarded, finds stretches long enough to hold some events."""
     simulator = REGISTRY[study.model].simulator
     span, pilot = 1e-9, simulator(study, hours, rng, 4, 1e-9)
-    while pilot.draws < 40 and np.ptp(pilot.length) == 0 and span < 1e15:
+    while pilot.draws < 40 and np.ptp(pilot.length) == 0 and span <= pilot.length[0] < 1e15:  # a life ignores the span
         span = 4 * pilot.length[0]
         pilot = simulator(study, hours, rng, 4, span)
     count, each, drawn, stretches = 4, max(pilot.draws / 4, 1), 0.0, 0

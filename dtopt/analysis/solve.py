@@ -92,9 +92,11 @@ def solve(study: Study, solver: str = "both") -> Result:
     unrestricted = None if clashes else _unrestricted(study, goal)
 
     notes = [conflict_in_words(study, clash) for clash in clashes]
-    notes += [price_in_words(study, goal, each) for each in binding]
+    notes += [price_in_words(study, goal, each, trial.objective) for each in binding]
     if not clashes:
         notes += _why_dropped(search, trial) + _restriction_notes(search, trial, unrestricted, binding)
+    elif len(goal.ceilings) > len(clashes) and check.reason != AT_THE_EDGE:
+        notes += broken_rules(study, Schedule.of(trial), "The nearest")
     notes += schedule_notes(study, Schedule.of(trial), None, "The chosen")
     if never and never.metrics.downtime > 1:
         notes.append(f"Running to failure is no option: {impossible(study, never.metrics.downtime)}")

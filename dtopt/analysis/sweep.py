@@ -150,6 +150,8 @@ def _product(study: Study, vary: Mapping[str, Iterable[Any] | str]) -> list[dict
             valid = [other for other, each in known.items() if can_vary(each) and each.value]
             raise InputError(f"{path} cannot vary; choose from {listed(valid, 'or')}.")
         if isinstance(given, str):
+            if place.kind and "," in given and not re.search(r";|\.\.", given):
+                raise InputError(f"{path}: {quoted(given)} would be one value; put semicolons between several.")
             given = [value for text in given.split(";") if text.strip() for value in _values(study, path, place, text)]
         options[path] = list(itertools.islice(given, MOST_CASES + 1)) if isinstance(given, Iterable) else [given]
         if not options[path]:

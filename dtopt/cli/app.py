@@ -3,6 +3,7 @@
 import io
 import os
 import sys
+import warnings
 from collections.abc import Sequence
 from typing import Annotated
 
@@ -48,6 +49,10 @@ def dtopt(
     """Decide how often to inspect equipment. To see an answer, try: dtopt solve forklifts"""
 
 
+def _show_warning(message: object, *where: object, **how: object) -> None:
+    print(f"warning: {printable(str(message))}", file=sys.stderr)
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
     """Exits with 0 for an answer, 1 if the solvers disagree, 2 for bad input and 3 if the limits cannot be met."""
     arguments = list(sys.argv[1:] if arguments is None else arguments)
@@ -55,7 +60,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a name that the terminal cannot show is no reason to fail
     try:
-        with ProgressBar() as bar, progress.reported_to(bar.update):
+        with ProgressBar() as bar, progress.reported_to(bar.update), warnings.catch_warnings():
+            warnings.showwarning = _show_warning
             app(arguments, prog_name="dtopt", obj=(arguments, bar))
     except InputError as error:
         print(f"error: {printable(str(error))}", file=sys.stderr)

@@ -1,5 +1,6 @@
 """Writing a document in the format that a file's name asks for."""
 
+import warnings
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -44,7 +45,15 @@ def write_report(document: Document, path: PathLike, command: str = "", inputs: 
 
             write_workbook(document, scratch, command)
         else:
-            with styled():
-                drawn = figure_of(main_picture(document))
-                drawn.suptitle(plain(document.title, 56), fontweight="bold", fontsize=11)
-                drawn.savefig(scratch, format=suffix[1:], dpi=200, metadata=_NO_DATE[suffix])
+            _write_picture(document, scratch)
+
+
+def _write_picture(document: Document, path: Path) -> None:
+    suffix = path.suffix.lower()
+    with styled(), warnings.catch_warnings(record=True, action="always") as caught:
+        drawn = figure_of(main_picture(document))
+        drawn.suptitle(plain(document.title, 56), fontweight="bold", fontsize=11)
+        drawn.savefig(path, format=suffix[1:], dpi=200, metadata=_NO_DATE[suffix])
+    if suffix != ".svg" and any("Glyph" in str(each.message) for each in caught):
+        message = "no installed font has every letter of the names; install Noto Sans CJK, or write .svg or .html."
+        warnings.warn(message, stacklevel=2)

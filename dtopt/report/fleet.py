@@ -14,7 +14,6 @@ from dtopt.report.drawing import BLUE, tidy_axis
 from dtopt.report.inputs import input_label
 from dtopt.report.phrases import (
     DISAGREE,
-    change,
     check_line,
     goal_column,
     interval_cells,
@@ -22,6 +21,7 @@ from dtopt.report.phrases import (
     metric_cell,
     metric_column,
     title_of,
+    total_change,
 )
 from dtopt.study import PER_HOUR, Metrics
 from dtopt.study.display import Display, percent
@@ -45,7 +45,11 @@ def fleet_document(plan: FleetPlan) -> Document:
     calendar = Display(study.model_copy(update={"hours_per_year": YEAR}))  # totals are per calendar year
     if plan.status == "infeasible":
         return Document(
-            title_of(study), "The totals cannot be met, so there is no plan.", _conflicts(calendar, plan), study=study
+            title_of(study),
+            "The totals cannot be met, so there is no plan.",
+            _conflicts(calendar, plan),
+            notes=plan.notes,
+            study=study,
         )
     goal, never = study.goal.resolved, plan.to_dict()["never"]
     expected = calendar.objective(goal, goal.value(plan.totals), 4)
@@ -53,7 +57,7 @@ def fleet_document(plan: FleetPlan) -> Document:
         f"Give {f'each of the {count:,} assets' if count > 1 else 'the asset'} its planned intervals, for {expected}."
     )
     lead = (
-        [change(calendar, Metrics(**plan.current_totals), Metrics(**plan.totals), "today")]
+        [total_change(calendar, Metrics(**plan.current_totals), Metrics(**plan.totals), "today")]
         if plan.current_totals
         else []
     )

@@ -7,6 +7,7 @@ from dtopt.report.document import Cell, Column, Number, Table
 from dtopt.study import Study
 from dtopt.study.display import figure
 from dtopt.study.paths import Place, places
+from dtopt.study.quantities import Unitless
 
 MOST_INPUTS = 300
 _GROUPS = ("defects", "inspections", "states", "transitions", "component")
@@ -45,7 +46,8 @@ def in_words(value: Any) -> str:
 def value_cell(stated: Any, place: Place) -> Cell:
     """A value as the user stated it, with its unit added if it came as a float."""
     if place.kind and isinstance(stated, float | int):
-        return Number(stated, f"{figure(stated, 7)} {UNITS[place.kind.form]}".strip())
+        unit = "" if isinstance(stated, Unitless) else UNITS[place.kind.form]
+        return Number(stated, f"{figure(stated, 7)} {unit}".strip())
     return in_words(stated)
 
 

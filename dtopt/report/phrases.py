@@ -33,7 +33,7 @@ def goal_column(display: Display, label: str = "") -> Column:
 
 def metric_cell(display: Display, metric: str, value: float, digits: int = 4) -> Number:
     if metric == "availability":
-        return Number(100 * value, percent(value, 3).removesuffix(" %"))
+        return Number(100 * value, percent(value, 3).removesuffix(" %") if value >= 0 else "infeasible")
     return Number.of(display.yearly(metric, value), digits)
 
 
@@ -85,7 +85,13 @@ def comparison(display: Display, title: str, schedules: Mapping[str, Schedule]) 
 
 
 def change(display: Display, before: Metrics, after: Metrics, against: str) -> str:
-    """What is saved and what is added in a year."""
+    """What one machine saves and adds in a year."""
+    if max(before.downtime, after.downtime) > 1:
+        return f"There is no saving to state against {against}: the stops would take more than all of the time."
+    return total_change(display, before, after, against)
+
+
+def total_change(display: Display, before: Metrics, after: Metrics, against: str) -> str:
     goal = display.study.goal.resolved
     saved, added = list[str](), list[str]()
     for name in (name for name in PER_HOUR if name in ("downtime", "cost", *goal.weights)):

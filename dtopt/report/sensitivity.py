@@ -45,6 +45,8 @@ def sweep_document(sweep: Sweep) -> Document:
         )
         loss = display.objective(goal, _yearly_regret(worst) / study.hours_per_year)
         lead.append(f"If {cases}, keeping to that loses at most {loss}.{most}")
+    if unanswered := sum(not row.result or row.result.status == "infeasible" for row in sweep.rows):
+        lead.append(f"That leaves out {unanswered} of the {len(sweep.rows)} cases, which have no answer.")
     if breaking := sum(row.breaks_limits for row in solved):
         lead.append(f"But in {breaking} of the {len(sweep.rows)} cases, keeping to it would break a limit.")
     notes = ["Regret is what you lose by keeping the intervals above, against the best ones for that case."] * bool(

@@ -126,17 +126,22 @@ class Study(Part):
 
     def intervals(self, stated: Mapping[str, Any] | None = None) -> dict[str, float]:
         """Every task's interval in hours: the stated ones, and today's for the rest."""
-        given = self.stated_intervals(stated or {})
+        given = self.stated_intervals({} if stated is None else stated)
         hours = {task.name: self.read_interval(task.name, given) for task in self.tasks}
         self.check_order(hours)
         return hours
 
+    def by_task(self, stated: object) -> dict[str, Any]:
+        """What a caller gave as intervals, once it is known to be a table of this study's tasks."""
+        if not isinstance(stated, Mapping):
+            raise InputError(f"give the intervals by name, as in {dict.fromkeys(list(self.never)[:1], 100.0)}.")
+        for name in sorted(set(stated) - set(self.never), key=str):
+            raise InputError(unknown("inspection", name, self.never))
+        return dict(stated)
+
     def stated_intervals(self, stated: Mapping[str, Any]) -> dict[str, Any]:
         names = [task.name for task in self.tasks]
-        for name in stated:
-            if name not in names:
-                raise InputError(unknown("inspection", name, names))
-        given = {task.name: task.current for task in self.tasks if task.current} | dict(stated)
+        given = {task.name: task.current for task in self.tasks if task.current} | self.by_task(stated)
         if missing := [name for name in names if name not in given]:
             raise InputError(
                 f"no interval for {listed(missing)}; set `current` in the study, or give one, "

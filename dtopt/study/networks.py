@@ -5,12 +5,14 @@ from typing import Any
 
 import networkx as nx
 
-from dtopt.errors import InputError, listed, quoted
+from dtopt.errors import InputError, listed, nearest, quoted, unknown
 from dtopt.study.base import Study
 from dtopt.study.graph import AvailabilityStudy, GraphStudy, State, Transition
 from dtopt.study.parts import Effects
 
 USAGE, REPAIR = "usage", "repair"
+# What layouts and graph files add to nodes and edges.
+_FOR_DRAWING = frozenset(("color", "id", "label", "pos", "shape", "style", "viz", "weight", "x", "y"))
 
 
 def state_graph(study: Study) -> nx.MultiDiGraph:
@@ -64,18 +66,26 @@ def keys_of(graph: nx.DiGraph) -> dict[str, Any]:
     """The keys of the study that a graph describes."""
     if not isinstance(graph, nx.DiGraph):
         raise InputError("a state graph needs directions; use a networkx.DiGraph or MultiDiGraph.")
-    keys = {key: value for key, value in graph.graph.items() if key in GraphStudy.valid_keys()}
+    valid = GraphStudy.valid_keys()
+    for key in graph.graph:
+        if key not in valid and nearest(str(key), valid, cutoff=0.85):
+            raise InputError(f"graph attributes: {unknown('key', key, valid)}")
+    keys = {key: value for key, value in graph.graph.items() if key in valid}
     if graph.graph.get("coupled"):
         return _coupled_keys(graph, keys)
-    transitions = [{"from": str(u), "to": str(v), **data} for u, v, data in graph.edges(data=True)]
+    transitions = [{**_stated(data), "from": str(u), "to": str(v)} for u, v, data in graph.edges(data=True)]
     stated = {task["name"]: task for task in keys.get("inspections", [])}
     used = {edge["inspection"]: {"name": edge["inspection"]} for edge in transitions if "inspection" in edge}
     return keys | {
         "model": "graph",
-        "states": [{"name": str(node), **data} for node, data in graph.nodes(data=True)],
+        "states": [{**_stated(data), "name": str(node)} for node, data in graph.nodes(data=True)],
         "transitions": transitions,
         "inspections": [*stated.values(), *(task for name, task in used.items() if name not in stated)],
     }
+
+
+def _stated(attributes: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in attributes.items() if key not in _FOR_DRAWING}
 
 
 def _coupled_keys(graph: nx.DiGraph, keys: dict[str, Any]) -> dict[str, Any]:

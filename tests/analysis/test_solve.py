@@ -153,3 +153,32 @@ def test_an_impossible_interval_points_to_the_operating_clock(cli):
     assert "operating" in cli("evaluate", "milling-machine", "--at", "PM=10 h").out
     with pytest.warns(UserWarning, match="operating"):
         dtopt.evaluate("milling-machine", {"PM": 10})
+
+
+@pytest.mark.ipopt
+def test_a_limit_at_the_best_reachable_value_leaves_that_optimum():
+    least = dtopt.solve(FORKLIFTS.with_values({"goal.objective": "cost"}), "grid").metrics.cost
+    result = dtopt.solve(FORKLIFTS.with_values({"goal.limits.cost": least}))
+    assert (result.check.status, result.intervals["OT-1"]) == ("agreed", pytest.approx(44.8286, rel=1e-5))
+
+
+def test_a_coupled_optimum_far_beyond_the_graphs_own_times(solver):
+    stops, rate, repair = np.array([100, 0.2]), 1e-5, 0.1
+    visits = [{"name": f"every {stop}", "downtime": stop} for stop in stops]
+    failure = {"rate": rate, "downtime": repair}
+    result = dtopt.solve(dtopt.Study(model="availability", coupled=True, failure=failure, inspections=visits), solver)
+    c = rate * (math.sqrt(1 + np.sum(1 / stops) * repair) - 1) / np.sum(1 / stops)
+    assert list(result.intervals.values()) == pytest.approx(stops / c, rel=1e-4)
+
+
+def test_arrays_with_units_are_read_or_refused():
+    in_words = dtopt.evaluate(FORKLIFTS, {"OT-1": ["100 h", "never"]}).downtime
+    assert in_words == pytest.approx([0.0766671176, 0.017155 * 6.5])
+    for unclear in (np.array([2, 4], dtype="timedelta64[D]"), ["50", "100"]):
+        with pytest.raises(dtopt.InputError, match="interval of OT-1"):
+            dtopt.evaluate(FORKLIFTS, {"OT-1": unclear})
+
+
+def test_no_saving_is_claimed_against_an_impossible_schedule(cli):
+    out = cli("solve", "forklifts", "--set", "clock=calendar", "--set", "inspections.OT-1.current=1 h").out
+    assert ("no saving to state" in out, "saves" in out) == (True, False)

@@ -67,3 +67,10 @@ def test_every_model_can_be_ranked(name):
 def test_messages(vary, words):
     with pytest.raises(dtopt.InputError, match=words):
         dtopt.sweep("forklifts", dict([vary.split("=")]), solver="grid")
+
+
+def test_the_summary_says_what_it_leaves_out_and_commas_do_not_list(cli):
+    path = "inspections.OT-1.downtime"
+    assert "leaves out 2 of the 3 cases" in cli("sweep", "forklifts", "--vary", f"{path}=1;20;2 h", "--solver=grid").out
+    run = cli("sweep", "forklifts", "--vary", "inspections.OT-1.cost=100,2000")
+    assert (run.status, "semicolons" in run.err) == (2, True)

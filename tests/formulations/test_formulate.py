@@ -1,4 +1,6 @@
 import math
+import pickle
+import warnings
 
 import numpy as np
 import pyomo.environ as pyo
@@ -97,3 +99,18 @@ def test_every_metric_matches_the_numpy_model_across_the_window(family, seed):
             assert model.metric[name]() == pytest.approx(
                 expected[name][0], rel=1e-7, abs=1e-9 * best.never.metrics[name]
             )
+
+
+@pytest.mark.parametrize("hours", [24, 730])
+def test_a_graph_solves_from_a_like_that_is_decades_off_and_pickles(hours):
+    model = pickle.loads(pickle.dumps(dtopt.formulate("transport-electronics", like={"I": hours, "II": hours})))
+    assert 1 / solved(model).interval["I"]() == pytest.approx(1.01735719e-5, rel=1e-5)
+
+
+def test_stopping_at_the_end_of_the_models_range_warns():
+    useless = dtopt.load("forklifts").with_values({"defects.any.sudden": 1})
+    with pytest.warns(UserWarning, match="at never"):
+        solved(dtopt.formulate(useless))
+    with warnings.catch_warnings(action="error"):
+        model = solved(dtopt.formulate(useless.with_values({"inspections.OT-1.max": 500})))
+    assert model.interval["OT-1"]() == pytest.approx(500)

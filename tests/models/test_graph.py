@@ -81,3 +81,12 @@ def test_never_is_no_choice_where_the_graph_would_fall_apart(solver):
     assert (result.intervals["look"], result.never) == (pytest.approx(math.sqrt(2 / 2e-3)), None)
     with pytest.raises(dtopt.InputError, match="falls apart"):
         dtopt.evaluate(study, {"look": "never"})
+
+
+def test_drawing_attributes_are_ignored_and_misspelt_ones_refused():
+    graph = dtopt.state_graph(dtopt.load("wearing-unit"))
+    graph.nodes["good"].update(pos=(0, 1), label="Good", name="As new")
+    assert dtopt.evaluate(dtopt.Study.from_graph(graph)).downtime == pytest.approx(0.02284718034)
+    graph.graph["downtime_costs"] = 100
+    with pytest.raises(dtopt.InputError, match='Did you mean "downtime_cost"'):
+        dtopt.Study.from_graph(graph)

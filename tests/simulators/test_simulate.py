@@ -140,3 +140,8 @@ def test_every_model_writes_a_log(cli, tmp_path, name):
 def test_a_log_past_the_limit_is_refused(cli):
     run = cli("simulate", "forklifts", "--log", "log.csv", "--assets", 10**9)
     assert (run.status, "limit" in run.err) == (2, True)
+
+
+def test_a_part_that_is_always_replaced_before_it_fails():
+    study = dtopt.load("age-replacement").with_values({"component.onset": {"law": "normal", "mean": 1000, "sd": 50}})
+    assert dtopt.simulate(study, {"replacement": 400}, draws=1000).metrics.cost == pytest.approx(1 / 400)

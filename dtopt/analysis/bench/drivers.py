@@ -33,7 +33,8 @@ SCIPY_OPTIONS: dict[str, dict[str, Any]] = {
 # At its default of 1e-6, SCIP spends on broken rows all the slack that a right answer has.
 SCIP_OPTIONS = {"numerics/feastol": "1e-7"}
 _TRUTH = {"true": True, "false": False, "1": True, "0": False}
-_CLAIM = re.compile(r"(?i)(?:^|[;:,.] )objective(?: value)? ?[=:]? ?([-+]?[0-9]*\.?[0-9]+(?:e[-+]?[0-9]+)?)")
+# As AMPL solvers word it: "optimal solution; objective 1.5". After a colon or a comma it may be a count of calls.
+_CLAIM = re.compile(r"(?im)(?:^|[;.] )objective(?: value)? ?[=:]? ?([-+]?[0-9]*\.?[0-9]+(?:e[-+]?[0-9]+)?)")
 
 
 class Unsupported(Exception):

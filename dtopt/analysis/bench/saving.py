@@ -23,6 +23,8 @@ def check_folder(folder: Path | None) -> None:
     existing = next(path for path in (place, *place.parents) if os.path.lexists(path))
     if not existing.is_dir() or not os.access(existing, os.W_OK | os.X_OK):
         raise InputError(f"--out: {existing} is not a folder that can be written to; choose another place.")
+    if folder and (place / TABLE).exists():
+        raise InputError(f"--out: {folder} holds the results of an earlier run; choose another folder.")
 
 
 def save(benchmark: Benchmark, folder: Path | None) -> Path:
