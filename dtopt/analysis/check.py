@@ -87,6 +87,11 @@ def cross_check(search: Search, solver: str, with_rivals: bool = True) -> tuple[
         plan: solve_plan(study, plan, search.goal, 1e-14 * at_never)
         for plan in progress.track(plans, "Checking with IPOPT", len(plans))
     }
+    tolerance = RELATIVE * grid.objective + OF_NEVER * at_never
+    first = solved[grid.plan].trial
+    if len(grid.plan.bounds) > 1 and (first.violation or first.objective > grid.objective + tolerance):
+        # Limits can cut several intervals' space into pieces, and a scan along the axes may see only one.
+        solved[grid.plan] = solve_plan(study, grid.plan, search.goal, 1e-14 * at_never, scatter=True)
     ipopt = solved[preferred(study, (each.trial for each in solved.values())).plan]
     if not any(plan.bounds for plan in plans):
         scope.append("No interval is free, so the two paths' evaluations were compared.")
@@ -96,7 +101,6 @@ def cross_check(search: Search, solver: str, with_rivals: bool = True) -> tuple[
     answers = {"ipopt": SolverAnswer(ipopt.trial.objective, ipopt.trial.hours, ipopt.kkt_error), **answers}
     if solver == "ipopt" and ipopt.converged and not ipopt.trial.violation:
         return ipopt.trial, Check("skipped", {"ipopt": answers["ipopt"]}, "only IPOPT was asked for", words)
-    tolerance = RELATIVE * grid.objective + OF_NEVER * at_never
     if abs(ipopt.trial.objective - grid.objective) <= tolerance and not ipopt.trial.violation:
         return ipopt.trial if solver == "ipopt" else grid, Check("agreed", answers, scope=words)
     if tightest := _limit_at_its_best(search):

@@ -20,6 +20,7 @@ from dtopt_formulations.blocks import add_limits, add_model, add_objective, with
 _FEASIBLE = 1e-9
 _MOST_STARTS, _MOST_WIDENINGS = 3, 12
 _SCAN_POINTS, _SWEEP_POINTS = 49, 9
+_SCATTERED_POINTS, _SCATTERED_STARTS = 400, 8
 # The start is already near a minimum; a strong barrier would push it off a narrow one.
 _OPTIONS = {
     "mu_init": 1e-8,
@@ -79,6 +80,16 @@ class PlanModel:
             starts = [self._swept(start) for start in [*starts, axes[:, len(axes.T) // 3]]]
         return list({start.tobytes(): start for start in starts}.values())
 
+    def scattered_starts(self) -> list[Array]:
+        """The best of many random points, each some way from the others. Slower, but blind to no corner."""
+        shares = np.random.default_rng(0).uniform(-0.1, 1.1, (len(self.chosen), _SCATTERED_POINTS)).clip(0, 1)
+        points = self.bounds[:, :1] + np.diff(self.bounds) * shares
+        values, kept = self.values(points), list[int]()
+        for index in np.lexsort((self.target.objective(values), self.target.violation(values))):
+            if all(np.abs(points[:, index] - points[:, other]).max() > 0.5 for other in kept):
+                kept.append(index)
+        return list(points[:, kept[:_SCATTERED_STARTS]].T)
+
     def _axes(self, count: int) -> Array:
         return np.linspace(self.bounds[:, 0], self.bounds[:, 1], count, axis=1)
 
@@ -114,11 +125,11 @@ def first_windows(study: Study, plan: Plan, goal: Goal) -> list[list[Window]]:
     return [[within(window, bounds) for bounds in plan.bounds] for window in found]
 
 
-def solve_plan(study: Study, plan: Plan, goal: Goal, floor: float = 0.0) -> Solved:
+def solve_plan(study: Study, plan: Plan, goal: Goal, floor: float = 0.0, scatter: bool = False) -> Solved:
     """`floor` is added to the objective under its logarithm, in case it reaches zero."""
     if not plan.bounds:
         return Solved(PlanModel(study, plan, goal, []).trial(np.empty(0)))
-    found = [_solve_from(study, plan, goal, windows, floor) for windows in first_windows(study, plan, goal)]
+    found = [_solve_from(study, plan, goal, windows, floor, scatter) for windows in first_windows(study, plan, goal)]
     # Past the windows the metrics are monotone, so a far bound of the user's is a candidate of its own.
     if len(plan.bounds) == 1:
         for bound in (bound for bound in plan.bounds[0] if 0 < bound < math.inf):
@@ -126,13 +137,13 @@ def solve_plan(study: Study, plan: Plan, goal: Goal, floor: float = 0.0) -> Solv
     return _best(found)
 
 
-def _solve_from(study: Study, plan: Plan, goal: Goal, windows: list[Window], floor: float) -> Solved:
+def _solve_from(study: Study, plan: Plan, goal: Goal, windows: list[Window], floor: float, scatter: bool) -> Solved:
     widen: Any = REGISTRY[study.model].formulation().widen
     found: list[Solved] = []
     for _ in range(_MOST_WIDENINGS):
         scanned = PlanModel(study, plan, goal, windows, floor=floor)
         runs = []
-        for start in scanned.starts():
+        for start in scanned.scattered_starts() if scatter else scanned.starts():
             # State variables are scaled by their values at the start, so each start needs its own model.
             model = PlanModel(study, plan, goal, windows, start, floor) if scanned.has_states else scanned
             runs.append(model.solve(start))

@@ -183,7 +183,8 @@ def _why_dropped(search: Search, trial: Trial) -> list[str]:
 def _restriction_notes(search: Search, trial: Trial, free: Schedule | None, binding: list[Binding]) -> list[str]:
     display, goal, notes = Display(search.study), search.goal, []
     if free and (loss := trial.objective - goal.value(free.metrics)) > NO_GAIN * trial.objective:
-        share = f" ({percent(loss / goal.value(free.metrics))})" if goal.value(free.metrics) else ""
+        least = goal.value(free.metrics)
+        share = f" ({percent(loss / least)})" if loss < 10 * least else ""
         notes.append(
             f"The restrictions on the intervals cost {display.objective(goal, loss)}{share} against the free optimum "
             f"({display.schedule_in_words(free.intervals)})."

@@ -1,4 +1,5 @@
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -182,3 +183,10 @@ def test_arrays_with_units_are_read_or_refused():
 def test_no_saving_is_claimed_against_an_impossible_schedule(cli):
     out = cli("solve", "forklifts", "--set", "clock=calendar", "--set", "inspections.OT-1.current=1 h").out
     assert ("no saving to state" in out, "saves" in out) == (True, False)
+
+
+@pytest.mark.ipopt
+def test_ipopt_finds_the_better_of_two_feasible_pieces():
+    result = dtopt.solve(Path(__file__).with_name("two-pieces.toml"))
+    # From SLSQP on a separate, dense elimination of the chain.
+    assert (result.check.status, result.metrics.downtime) == ("agreed", pytest.approx(0.008388519, rel=1e-7))
