@@ -34,12 +34,7 @@ def within(window: Window, bounds: Window) -> Window:
 
 
 def add_model(
-    block: Any,
-    formulation: Formulation,
-    study: Study,
-    plan: Plan,
-    windows: Sequence[Window],
-    start: Sequence[float],
+    block: Any, formulation: Formulation, study: Study, plan: Plan, windows: Sequence[Window], start: Sequence[float]
 ) -> None:
     """Give the block `log_interval`, `interval` and `metric`."""
     owners = plan.owners

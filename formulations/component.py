@@ -109,11 +109,7 @@ def _life(
 
 
 def _running_sums(
-    function: Callable[[Array], Array],
-    primitive: Callable[[Array], Array],
-    step: float,
-    first: Array,
-    counts: Array,
+    function: Callable[[Array], Array], primitive: Callable[[Array], Array], step: float, first: Array, counts: Array
 ) -> Array:
     """[count, first]: Σ function(first + i·step) over 0 ≤ i < count, with Euler–Maclaurin for the far terms."""
     summed = int(min(counts.max(), _SUMMED_PERIODS))

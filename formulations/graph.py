@@ -50,11 +50,7 @@ def metrics(block: Any, study: Study, plan: Plan) -> list[Any]:
 
     def total_of(metric: str) -> Any:
         per_state = {
-            state: {
-                "downtime": not data["up"],
-                **data,
-                "cost": data["cost"] + study.downtime_cost * (not data["up"]),
-            }
+            state: {"downtime": not data["up"], **data, "cost": data["cost"] + study.downtime_cost * (not data["up"])}
             for state, data in graph.nodes(data=True)
         }
         key = "failure" if metric == "failures" else metric

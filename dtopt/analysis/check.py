@@ -1,7 +1,7 @@
 """The cross-check: IPOPT solves again what the grid path found best, and the two answers are compared."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from dtopt import progress
 from dtopt.analysis.registry import REGISTRY
@@ -10,6 +10,9 @@ from dtopt.analysis.search import Search, preferred
 from dtopt.errors import InputError, unknown
 from dtopt.models.protocol import Trial
 from dtopt.study import Goal, Intervals, Plan
+
+if TYPE_CHECKING:
+    from dtopt.analysis.ipopt_path import Solved
 
 SOLVERS = ("both", "ipopt", "grid")
 RELATIVE, OF_NEVER = 1e-7, 1e-10  # the tolerance, as shares of the objective and of the objective at never
@@ -43,11 +46,7 @@ class Check:
     def to_dict(self) -> dict[str, Any]:
         solvers = {name: answer.to_dict() for name, answer in self.solvers.items()}
         words = {"reason": self.reason, "scope": self.scope}
-        return {
-            "status": self.status,
-            "solvers": solvers,
-            **{key: text for key, text in words.items() if text},
-        }
+        return {"status": self.status, "solvers": solvers, **{key: text for key, text in words.items() if text}}
 
 
 def require_solver(solver: str) -> None:
@@ -70,45 +69,52 @@ def cross_check(search: Search, solver: str, with_rivals: bool = True) -> tuple[
     answers = {"grid": SolverAnswer(grid.objective, grid.hours)}
     if reason := "only the grid solver was asked for" if solver == "grid" else ipopt_missing():
         return grid, Check("skipped", answers, reason)
-    from dtopt.analysis.ipopt_path import solve_plan
-
-    study, never = search.study, search.trials.get(Plan.fixed(search.study.never))
     at_never = _objective_at_never(search)
+    tolerance = RELATIVE * grid.objective + OF_NEVER * at_never
+    plans, scope = _plans_to_check(search, with_rivals)
+    ipopt = _by_ipopt(search, plans, tolerance, floor=1e-14 * at_never)
+    answers = {"ipopt": SolverAnswer(ipopt.trial.objective, ipopt.trial.hours, ipopt.kkt_error), **answers}
+    if solver == "ipopt" and ipopt.converged and not ipopt.trial.violation:
+        return ipopt.trial, Check("skipped", {"ipopt": answers["ipopt"]}, "only IPOPT was asked for", scope)
+    if abs(ipopt.trial.objective - grid.objective) <= tolerance and not ipopt.trial.violation:
+        return ipopt.trial if solver == "ipopt" else grid, Check("agreed", answers, scope=scope)
+    if tightest := _limit_at_its_best(search):
+        (metric,), (_, check) = tightest.goal.weights, cross_check(tightest, "both", with_rivals)
+        limit = search.study.goal.limit_behind(metric)
+        why = f"The limit on {limit} leaves one point, so they were compared on {metric}."
+        return grid, replace(check, scope=f"{why} {check.scope}".strip())
+    better = min(grid, ipopt.trial, key=lambda trial: (trial.violation, trial.objective))
+    return better, Check("disagreed", answers, scope=scope)
+
+
+def _plans_to_check(search: Search, with_rivals: bool) -> tuple[list[Plan], str]:
+    """With what they leave out of the whole problem, in words."""
     if len(search.trials) <= _ALL_PLANS and with_rivals:
         plans, scope = list(search.trials), []
+    elif with_rivals:
+        never = search.trials.get(Plan.fixed(search.study.never))
+        plans = list(dict.fromkeys(trial.plan for trial in (search.best, *search.rivals(_RIVALS), never) if trial))
+        scope = ["The grid path made the discrete choices; IPOPT re-solved the winner and its nearest rivals."]
     else:
-        others = [*search.rivals(_RIVALS), *([never] if never else [])] if with_rivals else []
-        plans = list(dict.fromkeys(trial.plan for trial in (grid, *others)))
-        scope = [
-            "The grid path made the discrete choices; IPOPT re-solved the winner"
-            + " and its nearest rivals." * with_rivals
-        ]
-    solved = {
-        plan: solve_plan(study, plan, search.goal, 1e-14 * at_never)
-        for plan in progress.track(plans, "Checking with IPOPT", len(plans))
-    }
-    tolerance = RELATIVE * grid.objective + OF_NEVER * at_never
+        plans, scope = [search.best.plan], ["The grid path made the discrete choices; IPOPT re-solved the winner."]
+    if not any(plan.bounds for plan in plans):
+        scope.append("No interval is free, so the two paths' evaluations were compared.")
+    elif remark := REGISTRY[search.study.model].formulation().remark:
+        scope.append(remark)
+    return plans, " ".join(scope)
+
+
+def _by_ipopt(search: Search, plans: list[Plan], tolerance: float, floor: float) -> "Solved":
+    from dtopt.analysis.ipopt_path import solve_plan
+
+    study, goal, grid = search.study, search.goal, search.best
+    tracked = progress.track(plans, "Checking with IPOPT", len(plans))
+    solved = {plan: solve_plan(study, plan, goal, floor) for plan in tracked}
     first = solved[grid.plan].trial
     if len(grid.plan.bounds) > 1 and (first.violation or first.objective > grid.objective + tolerance):
         # Limits can cut several intervals' space into pieces, and a scan along the axes may see only one.
-        solved[grid.plan] = solve_plan(study, grid.plan, search.goal, 1e-14 * at_never, scatter=True)
-    ipopt = solved[preferred(study, (each.trial for each in solved.values())).plan]
-    if not any(plan.bounds for plan in plans):
-        scope.append("No interval is free, so the two paths' evaluations were compared.")
-    elif remark := REGISTRY[study.model].formulation().remark:
-        scope.append(remark)
-    words = " ".join(text.rstrip(".") + "." for text in scope)
-    answers = {"ipopt": SolverAnswer(ipopt.trial.objective, ipopt.trial.hours, ipopt.kkt_error), **answers}
-    if solver == "ipopt" and ipopt.converged and not ipopt.trial.violation:
-        return ipopt.trial, Check("skipped", {"ipopt": answers["ipopt"]}, "only IPOPT was asked for", words)
-    if abs(ipopt.trial.objective - grid.objective) <= tolerance and not ipopt.trial.violation:
-        return ipopt.trial if solver == "ipopt" else grid, Check("agreed", answers, scope=words)
-    if tightest := _limit_at_its_best(search):
-        (metric,), (_, check) = tightest.goal.weights, cross_check(tightest, "both", with_rivals)
-        why = f"The limit on {study.goal.limit_behind(metric)} leaves one point, so they were compared on {metric}."
-        return grid, replace(check, scope=f"{why} {check.scope}".strip())
-    better = min(grid, ipopt.trial, key=lambda trial: (trial.violation, trial.objective))
-    return better, Check("disagreed", answers, scope=words)
+        solved[grid.plan] = solve_plan(study, grid.plan, goal, floor, scatter=True)
+    return solved[preferred(study, (each.trial for each in solved.values())).plan]
 
 
 def _objective_at_never(search: Search) -> float:

@@ -48,9 +48,10 @@ def nested_instead(model: Model, hours: Intervals) -> Schedule | None:
 
 
 def impossible(study: Study, downtime: float) -> str:
-    remedy = 'If the machine\'s meter stands still while it is stopped, set clock = "operating".'
-    clocked = getattr(study, "clock", "operating") != "operating"
-    return f"the stops would take {percent(downtime)} of the time, which is infeasible. {remedy * clocked}".strip()
+    words = f"the stops would take {percent(downtime)} of the time, which is infeasible."
+    if getattr(study, "clock", "operating") == "operating":
+        return words
+    return f'{words} If the machine\'s meter stands still while it is stopped, set clock = "operating".'
 
 
 def schedule_notes(study: Study, schedule: Schedule, nested: Schedule | None, whose: str = "These") -> list[str]:

@@ -72,7 +72,8 @@ def write_log(
         if events.kind == "find":
             additions.append(np.array([asset, time, nothing + 1, nothing, nothing]))
         elif events.kind == "other":
-            additions += [np.array([asset, time, nothing, *effects])] * bool(np.any(events.step))
+            if np.any(events.step):
+                additions.append(np.array([asset, time, nothing, *effects]))
         else:
             found = nothing if events.kind == "inspection" and np.any(events.step) else nothing + math.nan
             rows.append(np.array([asset, time, nothing + _EVENT_NAMES.index(events.kind), found, *effects]))

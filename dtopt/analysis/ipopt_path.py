@@ -22,13 +22,7 @@ _MOST_STARTS, _MOST_WIDENINGS = 3, 12
 _SCAN_POINTS, _SWEEP_POINTS = 49, 9
 _SCATTERED_POINTS, _SCATTERED_STARTS = 400, 8
 # The start is already near a minimum; a strong barrier would push it off a narrow one.
-_OPTIONS = {
-    "mu_init": 1e-8,
-    "bound_push": 1e-6,
-    "bound_frac": 1e-6,
-    "max_iter": 200,
-    "nlp_scaling_method": "none",
-}
+_OPTIONS = {"mu_init": 1e-8, "bound_push": 1e-6, "bound_frac": 1e-6, "max_iter": 200, "nlp_scaling_method": "none"}
 
 
 @dataclass(frozen=True)

@@ -46,7 +46,7 @@ def optimum(landscape: Landscape, goal: Goal) -> Search:
         bound = "min" if done else "max"
         raise InputError(
             f"{what} improves until the machine is down all the time. Set a `{bound}` on the interval, "
-            f"{'a downtime_cost, ' * (what == 'cost')}or a limit, such as {other}."
+            f"{'a downtime_cost, ' if what == 'cost' else ''}or a limit, such as {other}."
         )
     elif best.runaway:
         raise InputError(

@@ -70,10 +70,7 @@ def pareto(study: Study, metrics: Sequence[str], points: int = POINTS, solver: s
     ideal = np.array([end.best.objective for end in ends])
     tracer = Tracer(landscape, axes, ceilings, ends)
     if agreeing := [end for end in ends if np.all(tracer.values(end) <= ideal * (1 + NO_GAIN))]:
-        found, notes = (
-            agreeing[:1],
-            [f"{listed(names).capitalize()} do not conflict: one schedule is best for each."],
-        )
+        found, notes = agreeing[:1], [f"{listed(names).capitalize()} do not conflict: one schedule is best for each."]
     else:
         found = tracer.front(points)
         notes = [
@@ -85,24 +82,15 @@ def pareto(study: Study, metrics: Sequence[str], points: int = POINTS, solver: s
     ]
     schedules = tuple(Schedule.of(trial) for trial, _ in checked)
     check = max(
-        (check for _, check in checked),
-        key=lambda c: (c.status == "disagreed", c.status == "skipped" or c.difference),
+        (check for _, check in checked), key=lambda c: (c.status == "disagreed", c.status == "skipped" or c.difference)
     )
     proven = all(search.coverage.proven for search in found)
-    notes += ["Some points are the best that the search found, not proven ones."] * (not proven)
+    if not proven:
+        notes.append("Some points are the best that the search found, not proven ones.")
     notes += _where_today_stands(names, schedules, current) + model.notes(schedules[0].intervals)
     status: Literal["optimal", "failed"] = "failed" if check.status == "disagreed" else "optimal"
     return Front(
-        study,
-        names,
-        status,
-        schedules,
-        schedules[_compromise(tracer, found)],
-        current,
-        check,
-        (),
-        proven,
-        tuple(notes),
+        study, names, status, schedules, schedules[_compromise(tracer, found)], current, check, (), proven, tuple(notes)
     )
 
 

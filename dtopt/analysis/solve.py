@@ -78,10 +78,7 @@ def solve(study: Study, solver: str = "both") -> Result:
     if clashes and (
         search.best.runaway or search.best.violation or search.unbounded or search.best.metrics.downtime > 1 - 1e-6
     ):
-        trial, check = (
-            search.best,
-            Check("skipped", reason=AT_THE_EDGE),
-        )
+        trial, check = search.best, Check("skipped", reason=AT_THE_EDGE)
     else:
         trial, check = cross_check(search, solver)
     hours = trial.hours
@@ -164,8 +161,8 @@ def _why_dropped(search: Search, trial: Trial) -> list[str]:
         task.name for task in study.tasks if hours[task.name] == math.inf and (task.choices or not task.allowed)
     ]:
         what, them = " + ".join(search.goal.weights), "it" if len(dropped) == 1 else "them"
-        allowed = "allowed " * any(task.allowed or task.min for task in study.tasks if task.name in dropped)
-        limits = " that meets the limits" * search.limited
+        allowed = "allowed " if any(task.allowed or task.min for task in study.tasks if task.name in dropped) else ""
+        limits = " that meets the limits" if search.limited else ""
         notes.append(
             f"{listed(dropped)} {'does' if len(dropped) == 1 else 'do'} not pay: "
             f"at no {allowed}interval{limits} is more "
@@ -201,6 +198,7 @@ def _restriction_notes(search: Search, trial: Trial, free: Schedule | None, bind
 def _current_notes(study: Study, current: Schedule | None, nested: Schedule | None) -> list[str]:
     if current is None:
         unset = [task.name for task in study.tasks if task.current is None]
-        partly = len(unset) < len(study.tasks)
-        return [f'To compare with today, set `current` on {listed(unset)} ("never" if it is not done).'] * partly
+        if len(unset) == len(study.tasks):
+            return []
+        return [f'To compare with today, set `current` on {listed(unset)} ("never" if it is not done).']
     return schedule_notes(study, current, nested, "Today's") + broken_rules(study, current, "Today's")

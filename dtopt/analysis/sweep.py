@@ -130,11 +130,7 @@ def _row(study: Study, solver: str, kept: Intervals | None, case: Mapping[str, A
     goal, metrics = changed.goal.resolved, evaluate(changed, stated)
     breaks = any(metrics[name] > ceiling * (1 + 1e-9) for name, ceiling in goal.ceilings.items())
     return Row(
-        case,
-        values,
-        result,
-        regret=max(goal.value(metrics) - goal.value(result.metrics), 0.0),
-        breaks_limits=breaks,
+        case, values, result, regret=max(goal.value(metrics) - goal.value(result.metrics), 0.0), breaks_limits=breaks
     )
 
 

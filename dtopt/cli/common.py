@@ -26,8 +26,7 @@ Limits = Annotated[
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, in hours and per hour.")]
 Report = Annotated[
-    Path | None,
-    typer.Option("--report", metavar="FILE", help="Also write a report: .html, .xlsx, .png, .svg or .pdf."),
+    Path | None, typer.Option("--report", metavar="FILE", help="Also write a report: .html, .xlsx, .png, .svg or .pdf.")
 ]
 Solver = Annotated[str, typer.Option("--solver", metavar="both|ipopt|grid", help="With both, each checks the other.")]
 At = Annotated[

@@ -12,13 +12,11 @@ def fit(
     context: typer.Context,
     log: Annotated[Path, typer.Argument(metavar="LOG", help="A CSV or Excel file with asset, time and event.")],
     source: Annotated[
-        str | None,
-        typer.Option("--study", metavar="STUDY", help="Costs, downtimes and goal; gives an interval."),
+        str | None, typer.Option("--study", metavar="STUDY", help="Costs, downtimes and goal; gives an interval.")
     ] = None,
     out: Annotated[Path | None, typer.Option(metavar="STUDY", help="Write the fitted study here.")] = None,
     model: Annotated[
-        str | None,
-        typer.Option(metavar="delay-time|component", help="The study's by default, else delay-time."),
+        str | None, typer.Option(metavar="delay-time|component", help="The study's by default, else delay-time.")
     ] = None,
     law: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Fit only this law; all by default.")] = None,
     fix: Annotated[
@@ -38,8 +36,7 @@ def fit(
         str | None, typer.Option(metavar="dmy|mdy|ymd", help="Needed if the dates fit several orders.")
     ] = None,
     start: Annotated[
-        str | None,
-        typer.Option("--from", metavar="TIME", help="By default an asset's start row, or its first."),
+        str | None, typer.Option("--from", metavar="TIME", help="By default an asset's start row, or its first.")
     ] = None,
     end: Annotated[
         str | None, typer.Option("--to", metavar="TIME", help="By default an asset's end row, or its last.")

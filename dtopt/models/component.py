@@ -69,13 +69,11 @@ class Component:
 
     def details(self, hours: Intervals) -> list[Detail]:
         life = self._lives(hours, np.ones(1))[:, 0].tolist()
+        found = Detail("lives_found", "Lives that end at an inspection", "share", life[FOUND])
         return [
             Detail("life_h", "Mean life of a part", "time", life[LENGTH]),
             Detail("lives_failed", "Lives that end in failure", "share", life[FAILED]),
-            *(
-                [Detail("lives_found", "Lives that end at an inspection", "share", life[FOUND])]
-                * len(self.study.inspections)
-            ),
+            *([found] if self.study.inspections else []),
             Detail("lives_replaced", "Lives that reach the replacement age", "share", life[REPLACED]),
         ]
 

@@ -136,7 +136,7 @@ class DelayTime:
             display.objective(goal, total / self.study.hours_per_year).removesuffix(" a year")
             for total in (spent, saved)
         )
-        return ["One visit takes {}, and prevents at most {}.".format(*amounts)] * bool(saved <= spent)
+        return ["One visit takes {}, and prevents at most {}.".format(*amounts)] if saved <= spent else []
 
     def assumptions(self) -> list[str]:
         return [

@@ -32,13 +32,7 @@ class _Chain:
         self.coupled = np.flatnonzero(self.source == state.get(graph.graph.get("coupled"), -1))
         self.per_state = np.transpose(
             [
-                (
-                    not s["up"],
-                    s["cost"] + study.downtime_cost * (not s["up"]),
-                    s["consequence"],
-                    0.0,
-                    s["labour"],
-                )
+                (not s["up"], s["cost"] + study.downtime_cost * (not s["up"]), s["consequence"], 0.0, s["labour"])
                 for _, s in graph.nodes(data=True)
             ]
         )

@@ -65,11 +65,7 @@ class HiddenFailure:
         peak = self._peak(intervals)
         for size, count in self._digits(intervals):
             moments = np.convolve(moments, _uniform_moments(count) * (size / peak) ** _ORDERS)[: len(_ORDERS)]
-        return (
-            intervals,
-            tests,
-            _taylor(self.study.needed, self.study.channels, self.study.common_cause) * moments,
-        )
+        return intervals, tests, _taylor(self.study.needed, self.study.channels, self.study.common_cause) * moments
 
     def _peak(self, intervals: Array) -> float:
         return float(self.mode_rate @ np.where(self.mode_rate > 0, intervals, 0))

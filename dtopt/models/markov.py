@@ -82,8 +82,7 @@ class MarkovChain:
         onward = source[first] != target[out_of[second]]
         first, second = first[onward], second[onward]
         new_source, new_target, merge = self._merged(
-            np.concatenate([source[kept], source[first]]),
-            np.concatenate([target[kept], target[out_of[second]]]),
+            np.concatenate([source[kept], source[first]]), np.concatenate([target[kept], target[out_of[second]]])
         )
         owners = position[source[out_of]]
         sum_in, sum_out = _adder(position[target[into]], len(gone)), _adder(owners, len(gone))

@@ -46,6 +46,7 @@ def calendar_table(display: Display, hours: Intervals) -> list[Table]:
     }
     for name, count, dates in visits_of(hours):
         first = ", ".join(figure(date / size, grouped=False) for date in itertools.islice(dates, _DATES_SHOWN))
-        rows.append((name, multiples.get(name, ""), Number.of(count, 12), first + ", ..." * (count > _DATES_SHOWN)))
+        more = ", ..." if count > _DATES_SHOWN else ""
+        rows.append((name, multiples.get(name, ""), Number.of(count, 12), first + more))
     title = f"One cycle of {figure(cycle_of(hours) / size, grouped=False)} {unit}"
     return [Table(title, [Column("Type"), Column("Interval"), Column("Visits"), Column("Due at", unit)], rows)]

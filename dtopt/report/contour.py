@@ -33,9 +33,13 @@ def contour_pictures(display: Display, chosen: Schedule, label: str, today: Sche
     if today and math.inf not in today.intervals.values():
         marks.append(("Today", today, ORANGE, "s"))
     pictures = []
-    for metric in [goal] * (goal != "downtime") + ["availability"] * bool(chosen.metrics.downtime):
+    for metric in dict.fromkeys(["availability" if goal == "downtime" else goal, "availability"]):
+        if metric == "availability" and not chosen.metrics.downtime:
+            continue
         title = "Availability (K_g)" if metric == "availability" else metric.capitalize()
-        caption = "Darker is better." + f" The goal is {goal}, which is best elsewhere." * (minimised(metric) != goal)
+        caption = "Darker is better."
+        if minimised(metric) != goal:
+            caption += f" The goal is {goal}, which is best elsewhere."
         pictures.append(Picture(f"{title} over both intervals", partial(_draw, display, metric, marks), caption, 3.9))
     return pictures
 

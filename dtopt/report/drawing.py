@@ -102,11 +102,4 @@ def tick(value: float, largest: float) -> str:
 
 def legend_above(ax: "Axes") -> None:
     """Outside the plot, where it cannot cover anything."""
-    ax.legend(
-        loc="lower left",
-        bbox_to_anchor=(0, 1),
-        ncols=3,
-        borderaxespad=0.2,
-        columnspacing=1.2,
-        handletextpad=0.4,
-    )
+    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, borderaxespad=0.2, columnspacing=1.2, handletextpad=0.4)

@@ -108,12 +108,14 @@ def _estimates(fit: Fit) -> Table:
     supported, rows = fit.verdict == "supported", list[list[Cell]]()
     for name, span in (fit.estimate or {}).items():
         unit, size = fit.unit if name in _TIMES else ("/year", 1 / fit.hours_per_year) if name == "rate" else ("", 1.0)
-        label = _PARAMETERS.get(name, name.capitalize()) + f" [{unit}]" * bool(unit) + ", fixed" * (name in fit.fixed)
+        label = Column(_PARAMETERS.get(name, name.capitalize()), unit).with_unit
+        if name in fit.fixed:
+            label += ", fixed"
         if supported:
             rows.append([label, *(Number.of(value / size, 3) for value in _ends(span))])
         elif name in _PARAMETERS or name == "shape":
             rows.append([label, *(Number.of(value / size, 2) for value in (span.low, span.high))])
-    columns = [Column(""), *[Column("Estimate")] * supported, Column("95 % from"), Column("to")]
+    columns = [Column(""), *([Column("Estimate")] if supported else []), Column("95 % from"), Column("to")]
     return Table(f"The {fit.law} law" if supported else "What the log leaves open", columns, rows)
 
 

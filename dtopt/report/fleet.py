@@ -33,10 +33,10 @@ if TYPE_CHECKING:
 
 _TOP = 10
 _ONE_MORE = {
-    "labour": "crew hour",
-    "downtime": "hour of downtime",
-    "failures": "failure",
-    "consequence": "unit of consequence",
+    "labour": "one more crew hour",
+    "downtime": "allowing one more hour of downtime",
+    "failures": "allowing one more failure",
+    "consequence": "allowing one more unit of consequence",
 }
 
 
@@ -52,52 +52,61 @@ def fleet_document(plan: FleetPlan) -> Document:
             study=study,
         )
     goal, never = study.goal.resolved, plan.to_dict()["never"]
-    expected = calendar.objective(goal, goal.value(plan.totals), 4)
-    headline = (
-        f"Give {f'each of the {count:,} assets' if count > 1 else 'the asset'} its planned intervals, for {expected}."
-    )
-    lead = (
-        [total_change(calendar, Metrics(**plan.current_totals), Metrics(**plan.totals), "today")]
-        if plan.current_totals
-        else []
-    )
-    lead += [f"Running to failure is best for {never:,} of them."] * bool(never)
-    for name, price in plan.prices.items():
-        what = _ONE_MORE.get(name) or study.currency or "unit of cost"
-        saved = calendar.objective(goal, price / YEAR).removesuffix(" a year")
-        lead.append(
-            f"The total on {name} binds: {'allowing ' * (name != 'labour')}one more {what} saves {saved}."
-            if price
-            else f"The total on {name} has a price of zero."
+    whom = f"each of the {count:,} assets" if count > 1 else "the asset"
+    headline = f"Give {whom} its planned intervals, for {calendar.objective(goal, goal.value(plan.totals), 4)}."
+    if plan.status == "failed":
+        headline = f"{DISAGREE} {headline}"
+    lead = []
+    if plan.current_totals:
+        lead.append(total_change(calendar, Metrics(**plan.current_totals), Metrics(**plan.totals), "today"))
+    if never:
+        lead.append(f"Running to failure is best for {never:,} of them.")
+    lead += [_price(calendar, name, price) for name, price in plan.prices.items()]
+    compared = not np.isnan(plan.savings).all()
+    tables = [_totals(calendar, plan), _top_assets(plan, compared)]
+    if plan.skipped:
+        tables.append(
+            Table("Rows left out", [Column("Problem")], [[each] for each in plan.problems], in_terminal=False)
         )
+    known = places(study)
+    overridden = listed(quoted(input_label(path, known[path])) for path in plan.paths)
+    assumptions = [f"Where the asset table has a value, it replaces the study's: {overridden}."] if plan.paths else []
+    notes, pictures = _notes(plan, never), _pictures(plan, compared)
+    return Document(
+        title_of(study), headline, lead, tables, notes, check_line(plan.check), pictures, assumptions, study
+    )
+
+
+def _price(calendar: Display, metric: str, price: float) -> str:
+    if not price:
+        return f"The total on {metric} has a price of zero."
+    easing = _ONE_MORE.get(metric) or f"allowing one more {calendar.study.currency or 'unit of cost'}"
+    saved = calendar.objective(calendar.study.goal.resolved, price / YEAR).removesuffix(" a year")
+    return f"The total on {metric} binds: {easing} saves {saved}."
+
+
+def _notes(plan: FleetPlan, never: int) -> list[str]:
     notes = list(plan.notes)
-    if plan.limits and plan.gap is not None:
-        by = (
-            f" by more than {percent(plan.gap, 2)}, the gap to the dual bound"
-            if plan.gap > 1e-9
-            else ": it meets the dual bound"
-        )
-        notes.append(f"No other plan within the totals is better{by}.")
+    if plan.gap and plan.gap > 1e-9:
+        gap = percent(plan.gap, 2)
+        notes.append(f"No other plan within the totals is better by more than {gap}, the gap to the dual bound.")
+    elif plan.limits:
+        notes.append("No other plan within the totals is better: it meets the dual bound.")
     if never:
         notes.append("The model does not value what else a visit does, such as an oil change; set `max` to keep it.")
-    notes += [f"{plan.skipped:,} bad rows were left out of the plan and its totals."] * bool(plan.skipped)
-    warning = f"{DISAGREE} " if plan.status == "failed" else ""
-    compared = not np.isnan(plan.savings).all()
-    pictures = [
-        Picture("Savings across the fleet", partial(_savings, plan), "The assets with most to gain come first.")
-    ] * compared
+    if plan.skipped:
+        notes.append(f"Left out of the plan and its totals: {counted(plan.skipped, 'bad row')}.")
+    return notes
+
+
+def _pictures(plan: FleetPlan, compared: bool) -> list[Picture]:
+    savings = Picture("Savings across the fleet", partial(_savings, plan), "The assets with most to gain come first.")
+    pictures = [savings] if compared else []
     for name, hours in list(plan.intervals.items())[:3]:
         left_out = int(np.count_nonzero(hours == math.inf))
         caption = f"Not shown: {counted(left_out, 'asset')} on which it is never done." if left_out else ""
         pictures.append(Picture(f"The planned intervals of {name}", partial(_intervals, plan, name), caption))
-    known = places(study)
-    overridden = listed(quoted(input_label(path, known[path])) for path in plan.paths)
-    assumptions = [f"Where the asset table has a value, it replaces the study's: {overridden}."] if plan.paths else []
-    problems = Table("Rows left out", [Column("Problem")], [[problem] for problem in plan.problems], in_terminal=False)
-    tables = [_totals(calendar, plan), _top_assets(plan, compared), *[problems] * bool(plan.skipped)]
-    return Document(
-        title_of(study), warning + headline, lead, tables, notes, check_line(plan.check), pictures, assumptions, study
-    )
+    return pictures
 
 
 def _conflicts(calendar: Display, plan: FleetPlan) -> list[str]:
@@ -127,19 +136,19 @@ def _top_assets(plan: FleetPlan, compared: bool) -> Table:
     for asset in np.argsort(-amounts, kind="stable")[: min(_TOP, np.count_nonzero(~np.isnan(amounts)))].tolist():
         own = Display(plan.study.with_values({"hours_per_year": float(plan.hours_per_year[asset])}))
         cells: list[Cell] = [str(plan.inputs[asset, 0])[:60]]
-        for intervals in [plan.intervals, *[plan.current_intervals] * compared]:
+        for intervals in [plan.intervals, *([plan.current_intervals] if compared else [])]:
             cells += interval_cells(display, {name: float(hours[asset]) for name, hours in intervals.items()}, own)
         rows.append([*cells, Number.of(amounts[asset], 3)])
     columns = interval_columns(display)
-    today = [replace(column, label=f"{column.label} today") for column in columns] * compared
+    today = [replace(column, label=f"{column.label} today") for column in columns if compared]
     title = "Assets with most to gain" if compared else "Assets that weigh most"
-    return Table(title, [Column("Asset"), *columns, *today, goal_column(display, "Saving" * compared)], rows)
+    return Table(title, [Column("Asset"), *columns, *today, goal_column(display, "Saving" if compared else "")], rows)
 
 
 def _savings(plan: FleetPlan, ax: "Axes") -> None:
     running = np.concatenate([[0], np.cumsum(-np.sort(-plan.savings[~np.isnan(plan.savings)]))])
     shown = np.unique(np.linspace(0, len(running) - 1, 300).astype(int))
-    ax.plot(shown, running[shown], color=BLUE, marker="o" * (len(running) < 30))
+    ax.plot(shown, running[shown], color=BLUE, marker="o" if len(running) < 30 else "")
     tidy_axis(ax, "x", "Assets changed", whole=True)
     tidy_axis(ax, "y", goal_column(Display(plan.study), "Total saving").with_unit)
 

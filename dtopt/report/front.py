@@ -37,16 +37,16 @@ def front_document(front: Front) -> Document:
         values = (metric_cell(display, name, schedule.metrics[name], 5) for name in front.metrics)
         return [*interval_cells(display, schedule.intervals), *values, label]
 
-    rows = [row("compromise" * (point is front.compromise), point) for point in front.points]
-    columns = [
-        *interval_columns(display),
-        *(metric_column(display, name) for name in front.metrics),
-        Column(""),
-    ]
+    rows = [row("compromise" if point is front.compromise else "", point) for point in front.points]
+    columns = [*interval_columns(display), *(metric_column(display, name) for name in front.metrics), Column("")]
     decision = instruction(display, front.compromise.intervals)
     between = "The compromise between" if len(front.points) > 1 else "The best for"
     warning = f"{DISAGREE} " if front.status == "failed" else ""
     everywhere = replace(front.check, scope="That holds at every point of the front.")
+    caption = "No point is better than another in every metric."
+    pictures = [Picture("The Pareto front", partial(_draw, display, front, True), caption)]
+    if front.current and len(front.points) > 1:
+        pictures.append(Picture("The front alone", partial(_draw, display, front, False)))
     return Document(
         title_of(study),
         f"{warning}{between} {listed(front.metrics)}: {decision[0].lower()}{decision[1:]}",
@@ -54,15 +54,7 @@ def front_document(front: Front) -> Document:
         [Table("The Pareto front", columns, rows + ([row("today", front.current)] if front.current else []))],
         front.notes,
         check_line(everywhere),
-        [
-            Picture(
-                "The Pareto front",
-                partial(_draw, display, front, True),
-                "No point is better than another in every metric.",
-            )
-        ]
-        + [Picture("The front alone", partial(_draw, display, front, False))]
-        * bool(front.current and len(front.points) > 1),
+        pictures,
         study=study,
     )
 
@@ -78,15 +70,7 @@ def _draw(display: Display, front: Front, with_today: bool, ax: "Axes") -> None:
     else:
         ax.plot(x, y, "o", color=BLUE, markersize=4, label="Front")
     if front.compromise:
-        ax.plot(
-            *yearly([front.compromise])[:2],
-            "o",
-            markersize=12,
-            mfc="none",
-            mec=GREEN,
-            mew=2,
-            label="Compromise",
-        )
+        ax.plot(*yearly([front.compromise])[:2], "o", markersize=12, mfc="none", mec=GREEN, mew=2, label="Compromise")
     if front.current and with_today:
         ax.plot(*yearly([front.current])[:2], "s", color=ORANGE, markersize=8, label="Today")
     tidy_axis(ax, "x", metric_column(display, front.metrics[0]).with_unit)

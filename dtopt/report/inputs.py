@@ -30,7 +30,7 @@ def input_label(path: str, place: Place) -> str:
     name = path.removeprefix(f"{keys[0]}.").removesuffix(f".{'.'.join(tail)}")
     if keys[0] == "transitions":
         name = f"{place.owner.source} → {place.owner.target}"  # type: ignore[attr-defined]
-    return f"{'Defect ' * (keys[0] == 'defects')}{name}: {words}"
+    return f"{'Defect ' if keys[0] == 'defects' else ''}{name}: {words}"
 
 
 def in_words(value: Any) -> str:

@@ -40,7 +40,7 @@ def metric_cell(display: Display, metric: str, value: float, digits: int = 4) ->
 def metrics_in_use(all_metrics: Sequence[Metrics]) -> list[str]:
     """Those that are not zero throughout."""
     used = [name for name in PER_HOUR if any(metrics[name] for metrics in all_metrics)]
-    return ["availability"] * ("downtime" in used) + used
+    return (["availability"] if "downtime" in used else []) + used
 
 
 def interval_columns(display: Display) -> list[Column]:
@@ -62,9 +62,9 @@ def interval_cells(display: Display, hours: Intervals, own: Display | None = Non
 def _detail(detail: Detail) -> tuple[Column, Number]:
     if detail.form == "share":
         return Column(detail.label, "%"), Number.of(100 * detail.value, 3)
-    return Column(detail.label, "h" * (detail.form == "time")), Number.of(
-        detail.value, 4 if detail.form == "time" else 3
-    )
+    if detail.form == "time":
+        return Column(detail.label, "h"), Number.of(detail.value, 4)
+    return Column(detail.label), Number.of(detail.value, 3)
 
 
 def comparison(display: Display, title: str, schedules: Mapping[str, Schedule]) -> Table:
@@ -109,7 +109,8 @@ def check_line(check: Check) -> str:
         return f"Check skipped: {check.reason}."
     if check.status == "agreed":
         digits = min(9, math.floor(-math.log10(check.difference + 1e-300)))
-        return f"Check: IPOPT and the grid solver agree{f' to {digits} digits' * (digits > 1)}. {check.scope}".strip()
+        closely = f" to {digits} digits" if digits > 1 else ""
+        return f"Check: IPOPT and the grid solver agree{closely}. {check.scope}".strip()
     answers = [
         f"{name} finds {answer.objective:.10g} per hour at "
         + listed((f"{task} = {hours:.6g} h" for task, hours in answer.intervals.items()), most=MOST_TASKS_SHOWN)

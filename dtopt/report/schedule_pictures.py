@@ -103,7 +103,7 @@ def schedule_pictures(
             if study.nesting == "independent"
             else "The multiples stay as they are."
         )
-        caption = kept + " Today's point is off the curve where they differ today." * bool(today)
+        caption = kept + (" Today's point is off the curve where they differ today." if today else "")
     pictures = []
     for position, task in enumerate(moving):
         curves = _Curves(display, task, chosen, label, today, bands.get(task))

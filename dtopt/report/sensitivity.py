@@ -13,13 +13,14 @@ from dtopt.report.drawing import BLUE, ORANGE, legend_above, plain, tidy_axis
 from dtopt.report.inputs import UNITS, in_words, input_label, value_cell
 from dtopt.report.phrases import change, check_line, goal_column, interval_cells, interval_columns, title_of
 from dtopt.report.solution import instruction
-from dtopt.study.display import Display
+from dtopt.study.display import Display, percent
 from dtopt.study.paths import Place, places
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_BARS, _MOST_LINES = 12, 6
+_REGRET = "Regret is what you lose by keeping the intervals above, against the best ones for that case."
 _REMARKS = {"at_limit": "at a limit", "infeasible": "limits cannot be met", "failed": "solvers disagree"}
 
 
@@ -35,23 +36,16 @@ def sweep_document(sweep: Sweep) -> Document:
         headline = instruction(display, base.intervals)
         lead = [change(display, base.current.metrics, base.metrics, "today")] if base.current else []
     if worst and worst.regret is not None:
-        cases = (
-            f"any one input is {SHIFT:.0%} lower or higher".replace("%", " %")
-            if sweep.ranked
-            else "any of these cases is true"
-        )
-        most = f" The input that matters most is {labels[next(iter(worst.stated))]}." * (
-            sweep.ranked and worst.regret > 0
-        )
+        cases = f"any one input is {percent(SHIFT)} lower or higher" if sweep.ranked else "any of these cases is true"
         loss = display.objective(goal, _yearly_regret(worst) / study.hours_per_year)
-        lead.append(f"If {cases}, keeping to that loses at most {loss}.{most}")
+        lead.append(f"If {cases}, keeping to that loses at most {loss}.")
+        if sweep.ranked and worst.regret > 0:
+            lead[-1] += f" The input that matters most is {labels[next(iter(worst.stated))]}."
     if unanswered := sum(not row.result or row.result.status == "infeasible" for row in sweep.rows):
         lead.append(f"That leaves out {unanswered} of the {len(sweep.rows)} cases, which have no answer.")
     if breaking := sum(row.breaks_limits for row in solved):
         lead.append(f"But in {breaking} of the {len(sweep.rows)} cases, keeping to it would break a limit.")
-    notes = ["Regret is what you lose by keeping the intervals above, against the best ones for that case."] * bool(
-        base
-    )
+    notes = [_REGRET] if base else []
     notes += [f"{_case(row, labels, known)}: {row.error}" for row in sweep.rows if row.error][:20]
     checks = [row.result.check for row in solved if row.result]
     check = max(
@@ -120,13 +114,7 @@ def _table(display: Display, sweep: Sweep, labels: dict[str, str], known: dict[s
             Column(label, UNITS[kind.form] if (kind := known[path].kind) else "", True)
             for path, label in labels.items()
         ]
-    columns = [
-        *varied,
-        *interval_columns(display),
-        goal_column(display),
-        goal_column(display, "Regret"),
-        Column(""),
-    ]
+    columns = [*varied, *interval_columns(display), goal_column(display), goal_column(display, "Regret"), Column("")]
     return Table("Inputs by regret" if sweep.ranked else "Cases", columns, rows)
 
 
@@ -171,12 +159,7 @@ def _intervals(display: Display, sweep: Sweep, labels: dict[str, str], known: di
                 label=f" {plain(name, 18)}",
             )
         else:
-            ax.plot(
-                shown,
-                [names.index(in_words(row.stated[first])) for row in rows],
-                "o",
-                label=f" {plain(name, 18)}",
-            )
+            ax.plot(shown, [names.index(in_words(row.stated[first])) for row in rows], "o", label=f" {plain(name, 18)}")
     kind = known[first].kind
     tidy_axis(ax, "y" if numeric else "x", f"Best interval of {task[:20]} [{unit}]")
     if numeric:

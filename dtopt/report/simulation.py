@@ -47,7 +47,7 @@ def simulation_document(run: Simulation) -> Document:
         lead,
         [Table("", [Column(""), *(metric_column(display, name) for name in metrics)], rows, flipped=True)],
         [
-            *["One year in 20 is better than a good year, and one in 20 is worse than a bad one."] * bool(yearly),
+            *(["One year in 20 is better than a good year, and one in 20 is worse than a bad one."] if yearly else []),
             *run.notes,
         ],
         f"Check: {run.draws:,} random events with seed {run.seed}, beside the exact values.",
@@ -70,11 +70,7 @@ def _draw(display: Display, run: Simulation, metric: str, ax: "Axes") -> None:
     spread = run.yearly[metric]
     ax.axvspan(spread["low"], spread["high"], color=GREEN, alpha=0.13, lw=0, zorder=0, label="9 years out of 10")
     ax.axvline(
-        display.yearly(metric, run.exact[metric]),
-        color="black",
-        linestyle="--",
-        linewidth=1,
-        label="Exact mean",
+        display.yearly(metric, run.exact[metric]), color="black", linestyle="--", linewidth=1, label="Exact mean"
     )
     ax.set_ylim(bottom=0)
     tidy_axis(ax, "x", metric_column(display, metric).with_unit)

@@ -45,11 +45,7 @@ def solution_document(result: Result) -> Document:
         return Document(
             title_of(study), _headline(display, result), [*lead, f"{AT_THE_EDGE.capitalize()}."], study=study
         )
-    tables = [
-        comparison(display, "", schedules),
-        *calendar_table(display, result.intervals),
-        *_rivals(display, result),
-    ]
+    tables = [comparison(display, "", schedules), *calendar_table(display, result.intervals), *_rivals(display, result)]
     return Document(
         title_of(study),
         _headline(display, result),
@@ -77,19 +73,19 @@ def instruction(display: Display, hours: Intervals, today: Intervals | None = No
     texts, inspections = display.schedule(hours), {task.name for task in getattr(display.study, "inspections", ())}
     done = [name for name, interval in hours.items() if interval < math.inf and name not in display.study.inside(hours)]
     if not done:
-        what = ["inspect"] * bool(inspections) + ["replace early"] * (len(hours) > len(inspections))
+        what = (["inspect"] if inspections else []) + (["replace early"] if len(hours) > len(inspections) else [])
         return f"Do not {' or '.join(what)}: run to failure."
 
     def when(name: str) -> str:
         roughly = display.roughly(hours[name], name) if len(hours) < 3 else ""
-        return texts[name] + f" ({roughly})" * bool(roughly)
+        return texts[name] + (f" ({roughly})" if roughly else "")
 
     visits = listed((f"{name} every {when(name)}" for name in done if name in inspections), most=MOST_TASKS_SHOWN)
-    steps = [f"do {visits}"] * bool(visits)
+    steps = [f"do {visits}"] if visits else []
     steps += [f"replace at the age of {when(name)}" for name in done if name not in inspections]
     sentence = ", and ".join(steps)
     if dropped := [name for name in hours if name not in done]:
-        separately = " as a separate visit" * any(hours[name] < math.inf for name in dropped)
+        separately = " as a separate visit" if any(hours[name] < math.inf for name in dropped) else ""
         sentence += f"; leave out {listed(dropped, most=MOST_TASKS_SHOWN)}{separately}"
     elif today and len(hours) == 1 and today[done[0]] < math.inf:
         before = display.interval(today[done[0]], done[0])
@@ -116,7 +112,7 @@ def _near_optimal(display: Display, result: Result) -> list[str]:
 
     texts = [in_words(name, *ends) for name, ends in list(ranges.items())[: 1 if together else None]]
     how = ", with the multiples kept" if together else ", each moved alone" if len(texts) > 1 and not is_listed else ""
-    limits = " and within the limits" * bool(display.study.goal.limits)
+    limits = " and within the limits" if display.study.goal.limits else ""
     return [f"Within 5 % of the best{limits}: {listed(texts, most=MOST_TASKS_SHOWN)}{how}."] if texts else []
 
 
@@ -132,11 +128,7 @@ def _rivals(display: Display, result: Result) -> list[Table]:
         loss = max(goal.value(rival.metrics) - best, 0.0)
         amount = metric_cell(display, metric, loss if others else loss / goal.weights[metric], 3)
         rows.append(
-            [
-                *interval_cells(display, rival.intervals),
-                amount,
-                Number.of(100 * loss / best, 2) if best else "",
-            ]
+            [*interval_cells(display, rival.intervals), amount, Number.of(100 * loss / best, 2) if best else ""]
         )
     return [Table("Nearest rivals", [*interval_columns(display), Column("Loses", unit), Column("Loses", "%")], rows)]
 

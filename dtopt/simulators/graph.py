@@ -71,13 +71,7 @@ def simulate(study: Study, hours: Intervals, rng: np.random.Generator, count: in
     walkers, state, entered, stay, edge = (np.concatenate(column) for column in zip(*steps, strict=True))
     costly = walk.per_hour.any(axis=0)[state]
     events = [
-        Events(
-            "other",
-            walkers[costly],
-            entered[costly],
-            walk.per_hour[:, state[costly]] * stay[costly],
-            stay[costly],
-        )
+        Events("other", walkers[costly], entered[costly], walk.per_hour[:, state[costly]] * stay[costly], stay[costly])
     ]
     for code, kind in enumerate(_KINDS):
         chosen = (walk.kind[edge] == code) & (walk.per_edge.any(axis=0)[edge] | (code > 0))

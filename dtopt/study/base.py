@@ -10,16 +10,7 @@ from pydantic import BeforeValidator, Field, PrivateAttr, ValidationError, model
 
 from dtopt.errors import InputError, listed, quoted, unknown
 from dtopt.study import paths
-from dtopt.study.fields import (
-    HOURS_PER_YEAR,
-    Context,
-    Label,
-    Name,
-    RunningCost,
-    Time,
-    keyword,
-    resolve_interval,
-)
+from dtopt.study.fields import HOURS_PER_YEAR, Context, Label, Name, RunningCost, Time, keyword, resolve_interval
 from dtopt.study.messages import explain
 from dtopt.study.parts import Effects, Part, StatedGoal, Task, require_unique
 from dtopt.study.plan import NESTING_SLACK, Intervals, chains_of, nearest_nested

@@ -74,7 +74,10 @@ class Display:
 
         def times_in(value: Any) -> Iterator[Any]:
             for key, item in value.items() if isinstance(value, dict) else enumerate(value):
-                yield from times_in(item) if isinstance(item, dict | list) else [item] * (key in _LAW_KEYS)
+                if isinstance(item, dict | list):
+                    yield from times_in(item)
+                elif key in _LAW_KEYS:
+                    yield item
 
         texts = [text for stated in self._stated.values() for text in stated.values()]
         return next(filter(None, map(self._unit_in, texts or times_in(self.study.stated_at(())))), "h")

@@ -33,11 +33,7 @@ from dtopt.study.metrics import METRICS, Goal, metric_named, minimised
 
 MOST_ALLOWED = 200
 _SHARE = Kind("share", high=1)
-LIMIT_KINDS = dict.fromkeys(METRICS, RATE) | {
-    "availability": _SHARE,
-    "downtime": _SHARE,
-    "labour": Kind("time rate"),
-}
+LIMIT_KINDS = dict.fromkeys(METRICS, RATE) | {"availability": _SHARE, "downtime": _SHARE, "labour": Kind("time rate")}
 
 
 class Part(BaseModel):

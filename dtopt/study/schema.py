@@ -16,7 +16,7 @@ def study_schema() -> dict[str, Any]:
     # Choosing by `model` lets an editor complain about one kind of study, not about all five.
     cases = [
         {
-            "if": {"properties": {"model": {"const": name}}, "required": ["model"] * (name != default)},
+            "if": {"properties": {"model": {"const": name}}, "required": [] if name == default else ["model"]},
             "then": references[kind, "validation"],
         }
         for name, kind in sorted(types.items())

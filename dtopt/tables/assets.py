@@ -64,7 +64,7 @@ class AssetTable:
     def messages(self) -> list[str]:
         shown = sorted(self.problems)[:MOST_PROBLEMS_SHOWN]
         unshown = np.count_nonzero(self.bad) - len({row for row, _ in shown})
-        return [message for _, message in shown] + [f"... and {unshown:,} more rows."] * bool(unshown)
+        return [message for _, message in shown] + ([f"... and {unshown:,} more rows."] if unshown else [])
 
 
 def _typed(path: str, text: str) -> Any:

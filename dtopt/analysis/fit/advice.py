@@ -22,12 +22,7 @@ FAR = 2.0
 
 
 def advised(
-    fit: Fit,
-    fits: Sequence[Fitted],
-    log: Log,
-    data: History | Lives,
-    given: Study | None,
-    executor: Executor | None,
+    fit: Fit, fits: Sequence[Fitted], log: Log, data: History | Lives, given: Study | None, executor: Executor | None
 ) -> Fit:
     best, effects = fits[0], Effects(log)
     study = given or blank_study(fit.model, log.path.stem.encode(errors="replace").decode(), fit.spacing)

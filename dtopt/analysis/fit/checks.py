@@ -77,13 +77,7 @@ def bands_of(history: History, ages: Ages, process: Process) -> list[Band]:
     standing = [process.standing(history, gaps, history.mark[gaps] + cut).sum() for cut in cuts]
     rates = process.rate - np.diff(standing) / np.diff(cuts.sum(axis=1))
     predicted = (np.maximum(rates, 0) * exposure).tolist()
-    columns = (
-        edges[:-1].tolist(),
-        edges[1:].tolist(),
-        exposure.tolist(),
-        ages.counts(edges).tolist(),
-        predicted,
-    )
+    columns = (edges[:-1].tolist(), edges[1:].tolist(), exposure.tolist(), ages.counts(edges).tolist(), predicted)
     return [Band(*row) for row in zip(*columns, strict=True)]
 
 

@@ -55,10 +55,7 @@ def fit_lives(log: Log, start: Fit, options: Options, executor: Executor | None)
     is_told = best.family.form in options.fixed
     supported = is_told or (chance <= LEVEL and best.candidate.aic < rival.aic)
     if len(np.unique(lives.length[lives.failed])) < LEAST_FAILURES and not is_told:
-        supported, reason = (
-            False,
-            "The failures share one or two ages, which is how planned work looks, not wear.",
-        )
+        supported, reason = False, "The failures share one or two ages, which is how planned work looks, not wear."
     else:
         reason = _reason(best, chance, supported, is_told)
     bands, hazards = _bands(lives, law), _hazard(law, lives.length)

@@ -9,14 +9,7 @@ import numpy as np
 
 from dtopt import progress
 from dtopt.analysis.fit import checks, words
-from dtopt.analysis.fit.delay_problem import (
-    LEAST_DETECTS,
-    DelayProblem,
-    box_of,
-    finished,
-    highest_rate,
-    process_of,
-)
+from dtopt.analysis.fit.delay_problem import LEAST_DETECTS, DelayProblem, box_of, finished, highest_rate, process_of
 from dtopt.analysis.fit.history import History
 from dtopt.analysis.fit.options import Options
 from dtopt.analysis.fit.ranking import Fitted, ranges_of, ranked
@@ -36,10 +29,7 @@ def fit_delays(log: Log, start: Fit, options: Options, executor: Executor | None
     history = History.of(log, options.start_state or "in-service", options.same_day)
     rival, failures = constant_rate(history), len(history.time)
     flat = (history.end - history.begin) * failures / history.exposure
-    by_asset = (
-        np.bincount(history.asset[history.gap], minlength=len(log.names)),
-        np.bincount(history.asset, flat),
-    )
+    by_asset = (np.bincount(history.asset[history.gap], minlength=len(log.names)), np.bincount(history.asset, flat))
     scatter, unlike = checks.unlike_assets(log.names, *by_asset)
     fit = replace(start, failure_rate=Range.of_rate(failures / scatter, history.exposure / scatter), candidates=[rival])
     if not history.visited.any() or not failures:
@@ -83,7 +73,9 @@ def fit_delays(log: Log, start: Fit, options: Options, executor: Executor | None
         *words.on_replacements(log),
     ]
     if supported:
-        notes += words.on_bounds(fits, ranges, "delay", rate_cap) + [words.BARELY] * (chance > LEVEL / 10)
+        notes += words.on_bounds(fits, ranges, "delay", rate_cap)
+        if chance > LEVEL / 10:
+            notes.append(words.BARELY)
     fit = replace(
         fit,
         verdict="supported" if supported else "cannot_tell",

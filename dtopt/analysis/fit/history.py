@@ -73,21 +73,7 @@ class History:
         tied = visited[gap] & (time == end[gap])
         # A failure at age zero would rule out every law that has no sudden failures.
         time = np.where(time > mark[gap], time, time + max(log.step / 4, 1e-9 * log.end.max()))
-        return cls(
-            asset,
-            mark,
-            begin,
-            end,
-            first,
-            earlier[first],
-            visited,
-            found,
-            gap,
-            time,
-            tied,
-            log.step,
-            not shift,
-        )
+        return cls(asset, mark, begin, end, first, earlier[first], visited, found, gap, time, tied, log.step, not shift)
 
     def ages(self, gap: Array, time: Array, lag: int) -> Array:
         """The time since the visit that lies `lag` visits before the one that opens the gap."""

@@ -24,11 +24,7 @@ Schedule = tuple[Active, tuple[int, ...]]  # the active tasks, and their multipl
 
 
 def explore_nested(
-    study: Study,
-    search: Search,
-    bound: Bound,
-    span: Window,
-    possible: Callable[[Active], bool] = lambda _: True,
+    study: Study, search: Search, bound: Bound, span: Window, possible: Callable[[Active], bool] = lambda _: True
 ) -> Coverage:
     count = len(study.tasks)
     if count == 1 or all(task.allowed for task in study.tasks):

@@ -100,10 +100,7 @@ class PeriodSearch:
         table = np.array([self._table(interval, oldest) for interval in rows])
         inspection, replacement = self.study.tasks
         hours = np.array(intervals)[:, None]
-        ages, slack = (
-            hours * np.arange(1, MOST_PERIODS + 1),
-            1 + 1e-9 if inspection.allowed else math.exp(self.step),
-        )
+        ages, slack = hours * np.arange(1, MOST_PERIODS + 1), 1 + 1e-9 if inspection.allowed else math.exp(self.step)
         permitted = (ages * slack >= replacement.shortest) & (ages <= oldest * slack)
         permitted[:, 0] = False
         for _ in range(_MOST_CANDIDATES):
@@ -151,9 +148,6 @@ class PeriodSearch:
 def _least_nearby(values: Array) -> Array:
     """A floor under smooth columns of samples, within half a step of each."""
     padded = np.pad(values, ((1, 1), (0, 0)), mode="reflect", reflect_type="odd")
-    slope, bend = (
-        np.abs(padded[2:] - padded[:-2]) / 2,
-        np.maximum(padded[2:] - 2 * values + padded[:-2], 1e-300),
-    )
+    slope, bend = np.abs(padded[2:] - padded[:-2]) / 2, np.maximum(padded[2:] - 2 * values + padded[:-2], 1e-300)
     offset = np.minimum(slope, bend / 2) / bend
     return np.asarray(values - slope * offset + bend * offset**2 / 2 - 0.02 * bend)

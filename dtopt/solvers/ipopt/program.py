@@ -170,12 +170,7 @@ class Program:
         for key, setting in options.items():
             _set_option(problem, key, setting)
         x, info = problem.solve(start)
-        return (
-            _STATUSES.get(info["status"], "error"),
-            info["status_msg"].decode(),
-            x,
-            -self.sign * info["mult_g"],
-        )
+        return _STATUSES.get(info["status"], "error"), info["status_msg"].decode(), x, -self.sign * info["mult_g"]
 
     def _by_program(self, start: Array, options: Mapping[str, Any]) -> tuple[Status, str, Array, Array]:
         from pyomo.environ import SolverFactory

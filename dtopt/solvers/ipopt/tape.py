@@ -46,10 +46,7 @@ class Tape:
     def _index_gradients(self) -> None:
         """Every node's gradient is a run of entries, one for each variable that it depends on."""
         count = len(self.variables)
-        self.size, self.start = (
-            np.zeros(len(self.operator), dtype=int),
-            np.zeros(len(self.operator), dtype=int),
-        )
+        self.size, self.start = np.zeros(len(self.operator), dtype=int), np.zeros(len(self.operator), dtype=int)
         self.size[:count], self.start[:count] = 1, np.arange(count)
         self.variable = np.arange(count)
         self._chain_rule = []

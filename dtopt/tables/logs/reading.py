@@ -16,17 +16,7 @@ from dtopt.tables.logs import values
 from dtopt.tables.logs.codes import OTHER, events_of
 from dtopt.tables.logs.columns import Column, read_columns
 from dtopt.tables.logs.doubts import check_assets, check_weekends, with_empty_counts
-from dtopt.tables.logs.log import (
-    DROPPED,
-    END,
-    FAILURE,
-    FEW,
-    START,
-    Account,
-    Log,
-    LogOptions,
-    Rows,
-)
+from dtopt.tables.logs.log import DROPPED, END, FAILURE, FEW, START, Account, Log, LogOptions, Rows
 from dtopt.tables.logs.values import Cells, Timescale
 from dtopt.tables.logs.windows import describe_windows, within_windows
 from dtopt.tables.table import Table
@@ -127,9 +117,7 @@ def _without_repeats(
         rest = table.frame.drop({column.header for column in columns.values()})
         others = [column.gather(rows["row"]).alias(f"other {n}") for n, column in enumerate(rest)]
         rows = account.drop(
-            rows,
-            ~rows.select(pl.struct(*moment, *_AMOUNTS, *others).is_first_distinct()).to_series(),
-            "repeat",
+            rows, ~rows.select(pl.struct(*moment, *_AMOUNTS, *others).is_first_distinct()).to_series(), "repeat"
         )
         if lost := failures - len(rows.filter(_EVENT == FAILURE)):
             account.warnings.append(
@@ -181,10 +169,7 @@ def _step(counts: Array) -> float:
 
 def _log(rows: pl.DataFrame, table: Table, scale: Timescale, step: float, account: Account) -> Log:
     rows = rows.with_columns(pl.col("asset").rank("dense").cast(pl.Int64) - 1)
-    assets, events = (
-        rows.filter(pl.col("asset").is_first_distinct()),
-        rows.filter(~_EVENT.is_in([START, END])),
-    )
+    assets, events = rows.filter(pl.col("asset").is_first_distinct()), rows.filter(~_EVENT.is_in([START, END]))
     origin = assets["start"].to_numpy().min()
     origin -= origin % DAY if scale.dated else 0
     return Log(

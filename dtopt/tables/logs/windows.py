@@ -21,8 +21,7 @@ def within_windows(
     rows = rows.with_columns(start=start, end=end)
     rows = rows.with_columns(start_stated=pl.col("start").is_not_null(), end_stated=pl.col("end").is_not_null())
     rows = rows.with_columns(
-        pl.col("start").fill_null(_TIME.min().over("asset")),
-        pl.col("end").fill_null(_TIME.max().over("asset")),
+        pl.col("start").fill_null(_TIME.min().over("asset")), pl.col("end").fill_null(_TIME.max().over("asset"))
     )
     start, end = pl.col("start"), pl.col("end")
     # An asset that has no row until after the window, or none since before it, was not there to be watched.
