@@ -76,7 +76,7 @@ def repyability_test():
 
 def race(title, contenders, excess, repeats, target):
     print(title)
-    times = dict(zip(contenders, medians(list(contenders.values()), repeats), strict=True))
+    times = dict(zip(contenders, medians(list(contenders.values()), repeats, calls=3), strict=True))
     for name, solve in contenders.items():
         errors = np.ravel(excess(np.ravel(solve())))
         wrong = np.count_nonzero(~(errors <= TOLERANCE))

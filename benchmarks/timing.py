@@ -10,11 +10,14 @@ def timed(function):
     return time.perf_counter() - start, answer
 
 
-def medians(functions, repeats):
-    """The median seconds of each function. They take turns, so that a busy machine slows them alike."""
+def medians(functions, repeats, calls=1):
+    """The median seconds of each function. They take turns, so that a busy machine slows them alike.
+
+    A turn counts the best of so many calls, for functions so quick that the one before leaves them a cold cache.
+    """
     for function in functions:
         function()
-    rounds = [[timed(function)[0] for function in functions] for _ in range(repeats)]
+    rounds = [[min(timed(function)[0] for _ in range(calls)) for function in functions] for _ in range(repeats)]
     return [statistics.median(times) for times in zip(*rounds, strict=True)]
 
 
