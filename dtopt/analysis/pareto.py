@@ -123,4 +123,6 @@ def _where_today_stands(names: Sequence[str], points: Sequence[Schedule], curren
     better = sum(all(point.metrics[axis] < current.metrics[axis] * (1 - NO_GAIN) for axis in axes) for point in points)
     if not better:
         return [f"None of these points beats today's intervals in all of {listed(names)}."]
-    return [f"Today is not on the front: {better} of its {len(points)} points are better in {listed(names)} at once."]
+    verb = "is" if better == 1 else "are"
+    which = f"{better} of its {len(points)} points {verb}" if len(points) > 1 else "its point is"
+    return [f"Today is not on the front: {which} better in {listed(names)} at once."]
