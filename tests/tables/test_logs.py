@@ -178,6 +178,11 @@ def test_refusals(read, text, options, message):
         read(text, **options)
 
 
+def test_an_empty_file(read):
+    with pytest.raises(InputError, match="the file is empty"):
+        read("")
+
+
 def test_a_row_with_a_cell_too_many(read):
     with pytest.raises(InputError, match="line 3: there are 7 cells"):
         read(LOG.replace("1200.5", "1200,5"))

@@ -38,6 +38,8 @@ def read_columns(path: PathLike, options: LogOptions, account: Account) -> tuple
     try:
         table = read_table(path, lambda cells: all(_matches(role, stated, cells) for role in _NEEDED), options.table)
     except NoHeaderError as error:
+        if not error.likeliest:
+            raise
         missing = [role for role in _NEEDED if not _matches(role, stated, error.likeliest)]
         raise _missing(path, missing or _NEEDED, stated, error.likeliest) from None
     for row, fault in table.overlong.items():
