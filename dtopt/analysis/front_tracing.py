@@ -14,6 +14,7 @@ from dtopt.study import PER_HOUR, Goal
 
 _TASK = "Tracing the front"
 _PILOT = 24  # points on smooth parts that show the shape of the front well enough to space the rest
+_MOSTLY_CURVES = 0.8  # of the front's length
 _SAME = 1e-6  # as a share of the front's extent
 
 
@@ -104,7 +105,12 @@ class Tracer:
         for distance in np.linspace(0, edges[-1], count)[1:-1] if smooth else ():
             index = int(np.searchsorted(edges, distance, side="right")) - 1
             spaced.append(probe(gaps[index], (distance - edges[index]) / gaps[index].length)[0])
-        return [self.ends[first], self.ends[second], *spaced], pilot
+        ends = [self.ends[first], self.ends[second]]
+        # Where much of the front is steps, the schedules on those compete for the places with the curves.
+        path = np.array(sorted(tuple(self._scaled(search)[pair]) for search in (*ends, *pilot)))
+        if edges[-1] < _MOSTLY_CURVES * np.linalg.norm(np.diff(path, axis=0), axis=1).sum():
+            return ends, spaced + pilot
+        return ends + spaced, pilot
 
     def _filled(self, chosen: list[Search], spare: list[Search], count: int) -> list[Search]:
         """The chosen points that none dominates, then the spare ones that lie farthest from those."""

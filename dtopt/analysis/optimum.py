@@ -32,6 +32,9 @@ def optimum(landscape: Landscape, goal: Goal) -> Search:
     search = Search(landscape, goal)
     best = search.best
     done = [name for name, hours in best.hours.items() if hours < math.inf]
+    # A test that nested ones depend on cannot be dropped, so the search stretches it as far as it looks.
+    far = landscape.model.span[1]
+    beyond = any(far < best.hours[task.name] < math.inf and not task.mandatory for task in study.tasks)
     other = '--limit cost="50000 /year"' if "downtime" in goal.weights else "--limit availability=0.9"
     if best.violation:
         if not goal.ceilings or Search(landscape, Goal({"downtime": 1.0})).best.violation:
@@ -42,8 +45,8 @@ def optimum(landscape: Landscape, goal: Goal) -> Search:
             f"Set a `min` on {listed(done[:1] if study.nesting != 'independent' else done, 'or')}, or a limit on "
             f"a metric that does, such as {other}."
         )
-    elif best.values[DOWNTIME] > 1 - 1e-6:
-        bound = "min" if done else "max"
+    elif best.values[DOWNTIME] > 1 - 1e-6 or (best.values[DOWNTIME] > 0.99 and beyond):
+        bound = "min" if done and not beyond else "max"
         raise InputError(
             f"{what} improves until the machine is down all the time. Set a `{bound}` on the interval, "
             f"{'a downtime_cost, ' if what == 'cost' else ''}or a limit, such as {other}."

@@ -67,6 +67,9 @@ def pareto(study: Study, metrics: Sequence[str], points: int = POINTS, solver: s
         skipped = Check("skipped", reason="the limits cannot be met")
         return Front(study, names, "infeasible", (), None, current, skipped, clashes, True, tuple(notes))
 
+    for axis, end in zip(axes, ends, strict=True):
+        worst = max(other.best.metrics[axis] for other in ends)
+        end.break_tie([other for other in axes if other != axis], noise=1e-11 * worst)
     ideal = np.array([end.best.objective for end in ends])
     tracer = Tracer(landscape, axes, ceilings, ends)
     if agreeing := [end for end in ends if np.all(tracer.values(end) <= ideal * (1 + NO_GAIN))]:

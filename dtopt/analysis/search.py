@@ -2,7 +2,8 @@
 
 import itertools
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from dtopt.study import PER_HOUR, Goal, Plan, Study
 from dtopt.study.plan import chains_of
 
 NO_GAIN = 1e-7  # a smaller share of the objective does not justify one more task
+_CLEARLY = 0.01
 _ONE_POINT = np.empty((0, 1))
 
 
@@ -135,6 +137,17 @@ class Search:
                 self._best = preferred(self.study, self._contenders)
                 self._contenders = [self._best, *sorted(self._contenders, key=lambda each: each.objective)[:8]]
         return self.trials[plan]
+
+    def break_tie(self, others: Sequence[str], noise: float) -> None:
+        """If the best lies on a plateau of its one metric, move it to where the others are clearly better."""
+        best, (metric,) = self.best, self.goal.weights
+        weights = {name: 1 / value for name in others if (value := best.metrics[name])}
+        if not weights or not best.plan.bounds:
+            return
+        goal = Goal(weights, self.goal.ceilings).capped({metric: best.objective * (1 + NO_GAIN / 2) + noise})
+        trial = self.landscape.optimise(best.plan, target_of(goal))
+        if not trial.violation and not trial.runaway and trial.objective < len(weights) - _CLEARLY:
+            self._best = self.trials[best.plan] = replace(trial, objective=trial.metrics[metric])
 
     def improves(self, plan: Plan) -> bool:
         trial = self.landscape.optimise(plan, self.target)

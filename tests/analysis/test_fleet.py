@@ -407,3 +407,9 @@ def test_a_total_of_zero_that_conflicts_with_another():
     idle = BASE.with_values({f"{VISIT}.downtime": 20})
     plan = dtopt.plan_fleet(idle, {"asset": ["a", "b"]}, {"labour": 0.0, "failures": 0.02}, solver="grid")
     assert (plan.status, plan.totals["downtime"] <= 2 + 1e-9) == ("infeasible", True)
+
+
+def test_an_asset_that_the_totals_would_abandon_is_no_bad_row():
+    valve = dtopt.load("shutdown-valve").with_values({"inspections.full-test.labour": 8})
+    with pytest.raises(dtopt.InputError, match=r"within the totals .* availability"):
+        dtopt.plan_fleet(valve, {"asset": ["a", "b"]}, {"labour": 0.0}, skip_bad_rows=True, solver="grid")

@@ -1,4 +1,5 @@
 import itertools
+import math
 
 import numpy as np
 import pytest
@@ -77,3 +78,32 @@ def test_metrics_that_do_not_conflict_give_one_point():
 def test_messages(cli, arguments, status, words):
     run = cli("pareto", *arguments)
     assert (run.status, words in run.out + run.err) == (status, True)
+
+
+def test_an_end_on_a_plateau_is_not_wasteful():
+    """Below 25 h no defect is missed, to ten digits, so shorter intervals only take more labour."""
+    changes = {
+        "clock": "calendar",
+        "defects.any.delay": {"law": "normal", "mean": 42, "sd": 3},
+        "defects.any.sudden": 0.2,
+        "inspections.OT-1.min": 5,
+        "inspections.OT-1.max": 100,
+        "inspections.OT-1.labour": 1,
+    }
+    front = dtopt.pareto(dtopt.load("forklifts").with_values(changes), "labour", "failures", points=5, solver="grid")
+    end = front.points[-1]
+    assert (25 < end.intervals["OT-1"] < 30, end.metrics.failures) == (True, pytest.approx(0.2 * 0.017155, rel=1e-7))
+
+
+def test_isolated_schedules_share_the_places_with_a_short_curve():
+    """The front is a short curve of checks alone, and far from it the allowed intervals of the strip."""
+    changes = {
+        "clock": "calendar",
+        "inspections": [
+            {"name": "check", "labour": 1, "detects": 0.1, "min": 150, "max": 200},
+            {"name": "strip", "labour": 10, "allowed": [200, 400, 600, math.inf]},
+        ],
+    }
+    study = dtopt.load("forklifts").with_values(changes)
+    front = dtopt.pareto(study, "labour", "failures", points=6, solver="grid")
+    assert {200, 400, 600} <= {point.intervals["strip"] for point in front.points}

@@ -42,3 +42,9 @@ def test_the_cheapest_schedule_that_meets_a_floor(solver):
     result = dtopt.solve(study, solver)
     assert result.metrics.availability == pytest.approx(0.998, abs=1e-11)
     assert 0.999 < result.metrics.cost / metrics.cost[metrics.availability >= 0.998].min() <= 1
+
+
+def test_a_full_test_is_not_stretched_to_the_edge_of_the_search():
+    changes = {"inspections.partial-stroke.max": "3 months", "downtime_cost": 0}
+    with pytest.raises(dtopt.InputError, match=r"down all the time\. Set a `max`"):
+        dtopt.solve(dtopt.load("shutdown-valve").with_values(changes), "grid")

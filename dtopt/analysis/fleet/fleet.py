@@ -84,14 +84,18 @@ class Fleet:
         return bool(unbounded)
 
     def why_no_answer(self, row: int) -> str:
-        """The message that `solve` gives for this asset."""
+        """The message that `solve` gives for this asset. If it has an answer alone, the totals are at fault."""
         try:
             asset = self.asset(row)
             if optimum(Landscape(model_of(asset)), asset.goal.resolved).best.violation:
                 return "goal.limits: this asset's own limits cannot be met; ease them."
         except InputError as error:
             return str(error)
-        return "the totals would take this asset's interval to zero, or stop it all the time; give it a `min`."
+        raise InputError(
+            f"{self.table.table.place(row)}: the best plan within the totals would take this asset's interval to "
+            "zero, or leave it down all the time. Give it a `min` and a `max`, or a limit such as "
+            "--limit availability=0.9."
+        )
 
     def _groups(self) -> Iterator[Array]:
         """Rows whose studies have the same shape, and differ in numbers alone."""

@@ -66,12 +66,13 @@ def scanned_minima(objective: Callable[[Array, Array], Array], grid: Array) -> A
         some = np.flatnonzero(is_dip[dip, rows])
         if len(some):
             bracket = tuple(np.log(grid[dip[some] + offset, some]) for offset in range(3))
-            polished = find_minimum(
-                lambda y, row: objective(row.astype(int), np.exp(y)),
-                bracket,
-                args=(some,),
-                tolerances={"xatol": 1e-8, "xrtol": 0},
-            )
+            with np.errstate(invalid="ignore"):  # SciPy's parabola is 0/0 on a plateau, and it then bisects
+                polished = find_minimum(
+                    lambda y, row: objective(row.astype(int), np.exp(y)),
+                    bracket,
+                    args=(some,),
+                    tolerances={"xatol": 1e-8, "xrtol": 0},
+                )
             better = polished.f_x < least[some]
             best[some[better]], least[some[better]] = np.exp(polished.x[better]), polished.f_x[better]
     return np.asarray(best)
