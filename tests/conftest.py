@@ -8,6 +8,7 @@ from hypothesis import HealthCheck, settings
 
 from dtopt.cli import main
 
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command does
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )

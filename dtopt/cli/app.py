@@ -56,6 +56,8 @@ def _show_warning(message: object, *where: object, **how: object) -> None:
 def main(arguments: Sequence[str] | None = None) -> None:
     """Exits with 0 for an answer, 1 if the solvers disagree, 2 for bad input and 3 if the limits cannot be met."""
     arguments = list(sys.argv[1:] if arguments is None else arguments)
+    # The matrices are small. Threads that spin for them made a sweep three times slower on a busy machine.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a name that the terminal cannot show is no reason to fail
