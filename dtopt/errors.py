@@ -2,7 +2,7 @@
 
 import difflib
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 _CONTROL = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
@@ -41,9 +41,14 @@ def nearest(word: str, choices: Iterable[str], count: int = 1, cutoff: float = 0
     return [by_lower[match] for match in difflib.get_close_matches(word.lower()[:200], by_lower, count, cutoff)]
 
 
+def suggestion(guesses: Sequence[str]) -> str:
+    """A sentence to append to a message, or nothing if there is no guess."""
+    return f" Did you mean {listed(map(quoted, guesses), 'or')}?" if guesses else ""
+
+
 def unknown(what: str, word: object, choices: Iterable[str]) -> str:
     """A message for a name that is not among the choices."""
     choices = list(choices)
-    guess = "".join(f" Did you mean {quoted(match)}?" for match in nearest(str(word), choices))
+    guess = suggestion(nearest(str(word), choices))
     valid = f"Choose from {listed(choices, 'or')}." if choices else "There is none to choose from."
     return f"unknown {what} {quoted(word)}.{guess} {valid}"

@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterable
 from fnmatch import fnmatchcase
 
-from dtopt.errors import InputError, listed, nearest, quoted
+from dtopt.errors import InputError, nearest, quoted, suggestion
 from dtopt_instances.names import CASES, FAMILIES, LIBRARY, QUICK, is_instance
 
 GROUPS = {
@@ -39,5 +39,4 @@ def _matches(pattern: str) -> Iterable[str]:
 
 def no_instance(name: str) -> str:
     guesses = nearest(name, [*LIBRARY, *GROUPS], 3) or nearest(name, LIBRARY, 3, cutoff=0.4)
-    hint = f" Did you mean {listed(map(quoted, guesses), 'or')}?" if guesses else ""
-    return f"no instance matches {quoted(name)}.{hint} `dtopt instances` lists them."
+    return f"no instance matches {quoted(name)}.{suggestion(guesses)} `dtopt instances` lists them."

@@ -146,7 +146,7 @@ def _caveats(study: Study, model: Any, search: Search) -> list[str]:
         notes.append(
             "It is best never to do this work, which the model cannot state: its optimum is not the study's answer."
         )
-    elif best.runaway or search.unbounded or best.metrics.downtime > 1 - 1e-6:
+    elif search.at_the_edge:
         notes.append("The study has no optimum, so a solver will stop at a bound; `dtopt solve` shows why.")
     if dropped := [task.name for task in study.tasks if task.name not in model.interval]:
         notes.append(f"The model leaves out {listed(dropped)}, as the best schedule does.")

@@ -79,7 +79,7 @@ class PlanModel:
         shares = np.random.default_rng(0).uniform(-0.1, 1.1, (len(self.chosen), _SCATTERED_POINTS)).clip(0, 1)
         points = self.bounds[:, :1] + np.diff(self.bounds) * shares
         values, kept = self.values(points), list[int]()
-        for index in np.lexsort((self.target.objective(values), self.target.violation(values))):
+        for index in self.target.ranked(values):
             if all(np.abs(points[:, index] - points[:, other]).max() > 0.5 for other in kept):
                 kept.append(index)
         return list(points[:, kept[:_SCATTERED_STARTS]].T)
@@ -103,8 +103,7 @@ class PlanModel:
 
 def _minima(target: Target, values: Array) -> list[int]:
     """Infeasible points rank last, so a narrow feasible window shows as a minimum of the violation."""
-    objective = target.objective(values)
-    order = np.lexsort((objective, target.violation(values)))
+    objective, order = target.objective(values), target.ranked(values)
     rank = np.argsort(order)
     around = np.concatenate([rank[:1], rank, rank[-1:]])
     minima = order[np.sort(rank[(rank <= around[:-2]) & (rank <= around[2:])])]

@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from dtopt.errors import InputError, listed, nearest, quoted
+from dtopt.errors import InputError, nearest, suggestion
 from dtopt.files import PathLike
 from dtopt.study import Study
 from dtopt.study.files import read_study
@@ -21,5 +21,5 @@ def load(source: PathLike) -> Study:
     if study := study_named(name):
         return study
     guesses = [f"{name}.toml"] if os.path.isfile(f"{name}.toml") else nearest(Path(name).stem, LIBRARY_STUDIES, 3)
-    hint = f"Did you mean {listed(map(quoted, guesses), 'or')}?" if guesses else "Check the path."
-    raise InputError(f"{name}: no such file, and no bundled study of that name. {hint} `dtopt instances` lists them.")
+    hint = suggestion(guesses) or " Check the path."
+    raise InputError(f"{name}: no such file, and no bundled study of that name.{hint} `dtopt instances` lists them.")

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from dtopt.analysis.evaluate import impossible
-from dtopt.analysis.search import Landscape, Search
+from dtopt.analysis.search import STANDSTILL, Landscape, Search
 from dtopt.errors import InputError, listed
 from dtopt.models.protocol import Trial, Window
 from dtopt.solvers.grid import Line
@@ -45,7 +45,7 @@ def optimum(landscape: Landscape, goal: Goal) -> Search:
             f"Set a `min` on {listed(done[:1] if study.nesting != 'independent' else done, 'or')}, or a limit on "
             f"a metric that does, such as {other}."
         )
-    elif best.values[DOWNTIME] > 1 - 1e-6 or (best.values[DOWNTIME] > 0.99 and beyond):
+    elif best.values[DOWNTIME] > STANDSTILL or (best.values[DOWNTIME] > 0.99 and beyond):
         bound = "min" if done and not beyond else "max"
         raise InputError(
             f"{what} improves until the machine is down all the time. Set a `{bound}` on the interval, "

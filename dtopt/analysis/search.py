@@ -14,6 +14,7 @@ from dtopt.study import PER_HOUR, Goal, Plan, Study
 from dtopt.study.plan import chains_of
 
 NO_GAIN = 1e-7  # a smaller share of the objective does not justify one more task
+STANDSTILL = 1 - 1e-6  # a downtime above this is a machine that never runs
 _CLEARLY = 0.01
 _ONE_POINT = np.empty((0, 1))
 
@@ -186,6 +187,11 @@ class Search:
         if any(task.min or task.allowed for task in self.study.restricted(hours) if task in first):
             return False
         return self.improves(Plan.fixed(hours | {task.name: shortest / 4096 for task in first}))
+
+    @property
+    def at_the_edge(self) -> bool:
+        """Whether the best value is only approached: at an interval of zero or infinity, or at a standstill."""
+        return bool(self.best.runaway) or self.unbounded or self.best.metrics.downtime > STANDSTILL
 
     def rivals(self, count: int) -> list[Trial]:
         others = (t for t in self.trials.values() if t.plan != self.best.plan and not t.violation and not t.runaway)

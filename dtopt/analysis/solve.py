@@ -75,9 +75,7 @@ def solve(study: Study, solver: str = "both") -> Result:
     proven, clashes = search.coverage.proven, list[Conflict]()
     if search.best.violation:
         clashes, search = conflicts(landscape, goal)
-    if clashes and (
-        search.best.runaway or search.best.violation or search.unbounded or search.best.metrics.downtime > 1 - 1e-6
-    ):
+    if clashes and (search.best.violation or search.at_the_edge):
         trial, check = search.best, Check("skipped", reason=AT_THE_EDGE)
     else:
         trial, check = cross_check(search, solver)

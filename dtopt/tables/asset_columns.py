@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from dtopt.errors import InputError, listed, nearest, quoted
+from dtopt.errors import InputError, listed, nearest, quoted, suggestion
 from dtopt.study.parts import Part
 from dtopt.study.paths import Place, can_vary
 from dtopt.tables.numbers import split_header
@@ -32,7 +32,7 @@ def input_columns(table: Table, known: Mapping[str, Place]) -> tuple[dict[str, t
                 )
             columns[path] = header, unit
         elif _looks_like_a_path(name, usable):
-            guess = "".join(f" Did you mean {quoted(match)}?" for match in nearest(name, usable))
+            guess = suggestion(nearest(name, usable))
             mistakes.append(f"column {quoted(header)}: unknown path {quoted(name)}.{guess}")
         elif meant := [path for path in in_use if path.endswith(f".{name.lower()}") and not path.startswith("units.")]:
             doubts.append(f"column {quoted(header)} sets no input; to make it, name it {listed(meant, 'or', most=4)}.")

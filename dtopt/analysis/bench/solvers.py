@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from importlib.util import find_spec
 
-from dtopt.errors import InputError, listed, nearest, quoted
+from dtopt.errors import InputError, listed, nearest, quoted, suggestion
 
 PROGRAM_PREFIX = "ampl:"
 _GET_IPOPT = "get it with `conda install -c conda-forge cyipopt`, or use ./run in a clone of dtopt"
@@ -55,7 +55,7 @@ def _solver(name: str) -> Solver:
     if os.path.isfile(command):
         remedy = "make it executable with chmod +x" if os.sep in command else f"write ./{command}"
         raise InputError(f"--solver {quoted(name)}: this file cannot be run as it is named; {remedy}.")
-    guess = "".join(f" Did you mean {quoted(match)}?" for match in nearest(name, BUILT_IN) if command == name)
+    guess = suggestion(nearest(name, BUILT_IN)) if command == name else ""
     raise InputError(
         f"--solver {quoted(name)}: no such solver or program is installed.{guess} Choose from "
         f"{listed(BUILT_IN, 'or')}; or install an AMPL-style program, and give its path or put it on PATH."

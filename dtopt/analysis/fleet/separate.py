@@ -17,7 +17,7 @@ from dtopt.analysis.fleet.members import Choices
 from dtopt.analysis.optimum import optimum
 from dtopt.analysis.parallel import mapped
 from dtopt.analysis.registry import model_of
-from dtopt.analysis.search import Landscape, Search, target_of
+from dtopt.analysis.search import STANDSTILL, Landscape, Search, target_of
 from dtopt.arrays import Array
 from dtopt.errors import InputError
 from dtopt.models.protocol import Trial
@@ -130,4 +130,4 @@ class SeparateMembers:
         return np.transpose([found[key] for key in keys]).reshape(len(PER_HOUR), -1)
 
     def without_optimum(self, choices: Choices) -> Array:
-        return np.asarray(self._ran_away | (choices.values[DOWNTIME] > 1 - 1e-6))
+        return np.asarray(self._ran_away | (choices.values[DOWNTIME] > STANDSTILL))

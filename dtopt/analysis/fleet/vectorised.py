@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from dtopt.analysis.fleet.members import Choices
-from dtopt.analysis.search import NO_GAIN
+from dtopt.analysis.search import NO_GAIN, STANDSTILL
 from dtopt.arrays import Array
 from dtopt.models.protocol import Assets
 from dtopt.solvers.grid.batch import balance_points, last_inside, scanned_minima
@@ -145,7 +145,7 @@ class VectorisedMembers:
 
     def without_optimum(self, choices: Choices) -> Array:
         ran_away = (self.shortest == 0) & (choices.hours[0] <= 1e3 * self.assets.reach[0])
-        stopped = choices.values[DOWNTIME] > 1 - 1e-6
+        stopped = choices.values[DOWNTIME] > STANDSTILL
         return np.asarray(
             np.isnan(choices.hours[0]) | ran_away | stopped | ~self._meets_limits(slice(None), choices.values)
         )

@@ -43,9 +43,12 @@ class Target:
         worst = self.excesses(values).max(axis=0, initial=0.0)
         return np.where(worst > FEASIBLE, worst, 0.0)
 
+    def ranked(self, values: Array) -> Array:
+        """The points' indices: the feasible ones by their objective, then the others by their violation."""
+        return np.lexsort((self.objective(values), self.violation(values)))
+
     def best(self, values: Array) -> int:
-        """The feasible point with the least objective or, failing that, the least infeasible."""
-        return int(np.lexsort((self.objective(values), self.violation(values)))[0])
+        return int(self.ranked(values)[0])
 
     def point(self, x: Array, values: Array, runaway: int = 0) -> "Point":
         worst = max(self.excesses(values[:, None]).flat, default=0.0)

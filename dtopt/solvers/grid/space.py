@@ -44,7 +44,7 @@ class Space:
     def _grid_starts(self, target: Target) -> list[Array]:
         """The lowest local minima of the grid. Infeasible points rank last, by their violation."""
         mesh, values = self._grid
-        order = np.lexsort((target.objective(values), target.violation(values)))
+        order = target.ranked(values)
         rank = np.argsort(order).reshape(mesh.shape[1:])
         lowest_around = np.pad(rank, 1, mode="edge")
         for axis in range(rank.ndim):
