@@ -43,9 +43,11 @@ def present(context: typer.Context, content: "dict[str, Any] | Document") -> Non
 
 def deliver(context: typer.Context, answer: "Answer", as_json: bool, report: Path | None) -> None:
     """Print the answer, write its report, and exit with the status that it calls for."""
-    from dtopt.report.documents import document_of
+    if report or not as_json:
+        from dtopt.report.documents import document_of
 
+        document = document_of(answer)
     if report:
-        save_report(context, document_of(answer), report)
-    present(context, answer.to_dict() if as_json else document_of(answer))
+        save_report(context, document, report)
+    present(context, answer.to_dict() if as_json else document)
     raise typer.Exit(_EXIT_STATUS.get(getattr(answer, "status", ""), 0))

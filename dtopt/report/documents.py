@@ -14,13 +14,11 @@ def document_of(answer: Answer) -> Document:
     if isinstance(answer, Evaluation):
         return evaluation_document(answer)
 
-    # The rest bring in Polars and more, which `solve` should not wait for.
-    from dtopt.analysis.fit import Fit
-    from dtopt.analysis.fleet import FleetPlan
+    # Each group is imported only when it is reached, so that no command waits for a later one's libraries.
     from dtopt.analysis.pareto import Front
     from dtopt.analysis.simulate import Simulation
     from dtopt.analysis.sweep import Sweep
-    from dtopt.report import fit, fleet, front, sensitivity, simulation
+    from dtopt.report import front, sensitivity, simulation
 
     match answer:
         case Front():
@@ -29,6 +27,12 @@ def document_of(answer: Answer) -> Document:
             return sensitivity.sweep_document(answer)
         case Simulation():
             return simulation.simulation_document(answer)
+
+    from dtopt.analysis.fit import Fit
+    from dtopt.analysis.fleet import FleetPlan
+    from dtopt.report import fit, fleet
+
+    match answer:
         case Fit():
             return fit.fit_document(answer)
         case FleetPlan():

@@ -104,7 +104,12 @@ def test_long_work_shows_progress_on_standard_error(cli, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("arguments", "absent"), [(["--help"], "numpy"), (["solve", "forklifts", "--solver", "grid"], "pyomo")]
+    ("arguments", "absent"),
+    [
+        (["--help"], "numpy"),
+        (["solve", "forklifts", "--solver", "grid"], "pyomo"),
+        (["pareto", "forklifts", "downtime", "cost", "--solver", "grid"], "polars"),
+    ],
 )
 def test_heavy_libraries_wait_until_they_are_needed(arguments, absent):
     command = [sys.executable, "-X", "importtime", "-m", "dtopt", *arguments]
