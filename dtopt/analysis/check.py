@@ -4,12 +4,13 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Literal
 
 from dtopt import progress
+from dtopt.analysis.limits import least_of
 from dtopt.analysis.registry import REGISTRY
 from dtopt.analysis.results import finite
 from dtopt.analysis.search import Search, preferred
 from dtopt.errors import InputError, unknown
 from dtopt.models.protocol import Trial
-from dtopt.study import Goal, Intervals, Plan
+from dtopt.study import Intervals, Plan
 
 if TYPE_CHECKING:
     from dtopt.analysis.ipopt_path import Solved
@@ -132,8 +133,7 @@ def _limit_at_its_best(search: Search) -> Search | None:
     """
     ceilings = search.goal.ceilings
     for metric in (name for name in ceilings if name not in search.goal.weights):
-        others = {name: most for name, most in ceilings.items() if name != metric}
-        least = Search(search.landscape, Goal({metric: 1.0}, others))
+        least = least_of(search.landscape, search.goal, metric, ceilings)
         if least.best.objective >= ceilings[metric] * (1 - _AT_ITS_BEST) and not least.best.runaway:
             return least
     return None

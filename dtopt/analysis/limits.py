@@ -1,7 +1,9 @@
 """Which limits bind and at what price, and which of them conflict."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from dtopt.analysis.search import Landscape, Search
@@ -86,12 +88,14 @@ def _power_of_ten_below(value: float) -> float:
     return float(10.0 ** math.floor(math.log10(max(value, 1e-15))))
 
 
+def least_of(landscape: Landscape, goal: Goal, metric: str, kept: Iterable[str]) -> Search:
+    """The search for the least of one metric, under the goal's ceilings on the others that are kept."""
+    return Search(landscape, Goal({metric: 1.0}, {name: goal.ceilings[name] for name in kept if name != metric}))
+
+
 def conflicts(landscape: Landscape, goal: Goal) -> tuple[list[Conflict], Search]:
     """The limits that cannot be met, and the search that comes nearest to meeting the first of them."""
-    stated = landscape.model.study.goal
-
-    def least(metric: str, others: list[str]) -> Search:
-        return Search(landscape, Goal({metric: 1.0}, {name: goal.ceilings[name] for name in others if name != metric}))
+    stated, least = landscape.model.study.goal, partial(least_of, landscape, goal)
 
     def fails(metric: str, search: Search) -> bool:
         return bool(search.best.violation) or search.best.objective > goal.ceilings[metric]

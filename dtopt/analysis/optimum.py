@@ -30,11 +30,11 @@ def optimum(landscape: Landscape, goal: Goal) -> Search:
             "or choose another metric."
         )
     search = Search(landscape, goal)
-    best = search.best
-    done = [name for name, hours in best.hours.items() if hours < math.inf]
+    best, hours = search.best, search.best.hours
+    done = [name for name in hours if hours[name] < math.inf]
     # A test that nested ones depend on cannot be dropped, so the search stretches it as far as it looks.
     far = landscape.model.span[1]
-    beyond = any(far < best.hours[task.name] < math.inf and not task.mandatory for task in study.tasks)
+    beyond = any(far < hours[task.name] < math.inf and not task.mandatory for task in study.tasks)
     other = '--limit cost="50000 /year"' if "downtime" in goal.weights else "--limit availability=0.9"
     if best.violation:
         if not goal.ceilings or Search(landscape, Goal({"downtime": 1.0})).best.violation:

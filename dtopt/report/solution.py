@@ -71,7 +71,8 @@ def _headline(display: Display, result: Result) -> str:
 
 def instruction(display: Display, hours: Intervals, today: Intervals | None = None) -> str:
     texts, inspections = display.schedule(hours), {task.name for task in getattr(display.study, "inspections", ())}
-    done = [name for name, interval in hours.items() if interval < math.inf and name not in display.study.inside(hours)]
+    inside = display.study.inside(hours)
+    done = [name for name, interval in hours.items() if interval < math.inf and name not in inside]
     if not done:
         what = (["inspect"] if inspections else []) + (["replace early"] if len(hours) > len(inspections) else [])
         return f"Do not {' or '.join(what)}: run to failure."

@@ -81,10 +81,10 @@ def _beyond_the_log(interval: float, data: History | Lives) -> list[str]:
             return []
         longest = hours(data.length.max())
         return [f"The recommended age is beyond the longest life in the log, {longest}; approach it in steps."]
-    low, high = _usual_spacings(data)
-    if low / FAR <= interval <= high * FAR:
+    if _is_usual(interval, data):
         return []
-    seen = f"about {hours(low)}" if hours(low) == hours(high) else f"{hours(low)} to {hours(high)}"
+    low, high = map(hours, _usual_spacings(data))
+    seen = f"about {low}" if low == high else f"{low} to {high}"
     return [
         f"The recommended interval is far outside the spacings in the log ({seen}), so it rests on the "
         "form of the law. Move there in steps, and fit again."
@@ -92,15 +92,17 @@ def _beyond_the_log(interval: float, data: History | Lives) -> list[str]:
 
 
 def _unlike_today(study: Study, data: History | Lives) -> str:
-    if isinstance(data, Lives) or not (current := study.tasks[0].current):
-        return ""
-    low, high = _usual_spacings(data)
-    if low / FAR <= current <= high * FAR:
+    if isinstance(data, Lives) or not (current := study.tasks[0].current) or _is_usual(current, data):
         return ""
     return (
         f"But the study's current interval is far from the log's median spacing of {hours(data.spacing)}; "
         "check that the two are of the same inspection, and check hours_per_year."
     )
+
+
+def _is_usual(interval: float, history: History) -> bool:
+    low, high = _usual_spacings(history)
+    return low / FAR <= interval <= high * FAR
 
 
 def _usual_spacings(history: History) -> list[float]:
