@@ -14,7 +14,7 @@ from pathlib import Path
 
 import numpy as np
 
-from dtopt.analysis.fit import fit
+from dtopt.fitting import fit
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from fit_logs import dated, delay_log, exponential, flat_log, life_log, weibull

@@ -15,10 +15,10 @@ from pathlib import Path
 import numpy as np
 
 from dtopt.analysis.evaluate import evaluate
-from dtopt.analysis.fit import fit
 from dtopt.analysis.solve import solve
+from dtopt.fitting import fit
+from dtopt.instances import study_text
 from dtopt.study import Study
-from dtopt_instances import study_text
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from fit_logs import delay_log, exponential, life_log, weibull

@@ -1,4 +1,4 @@
-"""Rewrites instances/catalogue.json: each instance's size, checksum and best value.
+"""Rewrites dtopt/instances/catalogue.json: each instance's size, checksum and best value.
 
     ./run python benchmarks/library_record.py [PATTERN]...
 
@@ -13,12 +13,12 @@ from dataclasses import asdict
 import numpy as np
 from pyomo.core import value
 
-from dtopt.analysis.bench.problems import problem_named
-from dtopt.analysis.bench.reference import best_of, computed_record
+from dtopt.instances.catalogue import PATH
+from dtopt.instances.names import LIBRARY, RAW
+from dtopt.instances.selection import select
+from dtopt.library.problems import problem_named
+from dtopt.library.reference import best_of, computed_record
 from dtopt.solvers.ipopt import Ipopt
-from dtopt_instances.catalogue import PATH
-from dtopt_instances.names import LIBRARY, RAW
-from dtopt_instances.selection import select
 
 AGREEMENT = 1e-8
 

@@ -8,7 +8,7 @@ from pymoo.optimize import minimize
 from timing import medians, report, seconds, timed
 
 import dtopt
-from dtopt.analysis.registry import model_of
+from dtopt.engine.registry import model_of
 from dtopt.study import Plan
 
 GENERATIONS = (50, 200)

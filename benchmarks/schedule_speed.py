@@ -11,7 +11,7 @@ from scipy.optimize import minimize_scalar
 from timing import report, seconds, timed
 
 import dtopt
-from dtopt.analysis.registry import model_of
+from dtopt.engine.registry import model_of
 from dtopt.study import Plan
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))

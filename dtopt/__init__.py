@@ -2,11 +2,11 @@
 
 from typing import TYPE_CHECKING, Any
 
-from dtopt.errors import InputError
+from dtopt.support.errors import InputError
 
 if TYPE_CHECKING:
-    from dtopt.analysis.loading import load
     from dtopt.api import evaluate, fit, formulate, pareto, plan_fleet, plot, simulate, solve, state_graph, sweep
+    from dtopt.instances.loading import load
     from dtopt.study import Study
 
 __all__ = [

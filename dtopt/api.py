@@ -12,18 +12,18 @@ from dtopt.analysis import pareto as fronts
 from dtopt.analysis import simulate as simulating
 from dtopt.analysis import solve as solving
 from dtopt.analysis import sweep as sweeping
-from dtopt.analysis.loading import load
-from dtopt.analysis.results import Answer
-from dtopt.files import PathLike
+from dtopt.engine.results import Answer
+from dtopt.instances.loading import load
 from dtopt.report.documents import document_of
 from dtopt.study import Metrics, Study
+from dtopt.support.files import PathLike
 
 if TYPE_CHECKING:
     import networkx as nx
     from matplotlib.axes import Axes
 
-    from dtopt.analysis.fit import Fit
-    from dtopt.analysis.fleet import FleetPlan
+    from dtopt.fitting import Fit
+    from dtopt.fleets import FleetPlan
     from dtopt.tables.assets import AssetSource
 
 StudyLike = Study | PathLike
@@ -86,7 +86,7 @@ def fit(log: PathLike, study: StudyLike | None = None, **options: Any) -> "Fit":
     The options are the flags of `dtopt fit`, as in `failure=["PM01"]`, `fix={"detects": 1}` and `seed=1`.
     `columns`, `laws`, `start` and `end` are --column, --law, --from and --to; `executor` shares the work.
     """
-    from dtopt.analysis import fit as fitting
+    from dtopt import fitting
 
     return fitting.fit(log, None if study is None else _study(study), **options)
 
@@ -105,7 +105,7 @@ def plan_fleet(
     executor: Executor | None = None,
 ) -> "FleetPlan":
     """Intervals for every asset of a file, a data frame or a mapping of columns, within limits on the totals."""
-    from dtopt.analysis import fleet
+    from dtopt import fleets as fleet
     from dtopt.tables.table import TableOptions
 
     reading = TableOptions.of(sheet, decimal)

@@ -7,7 +7,7 @@ arrays is two to three times faster, and right to 1e-13 for 1 ≤ a ≤ 3.
 import numpy as np
 from scipy import special
 
-from dtopt.arrays import Numbers
+from dtopt.support.arrays import Numbers
 
 _LONG = 1500
 _SWITCH, _SERIES_TERMS, _FRACTION_DEPTH = 5.0, 30, 14

@@ -9,9 +9,9 @@ from typing import Any, Self
 import numpy as np
 from scipy import special
 
-from dtopt.arrays import Array, Numbers
 from dtopt.incomplete_gamma import lower_gamma
 from dtopt.study.law_specs import LawSpec, RangeSpec
+from dtopt.support.arrays import Array, Numbers
 
 _ROOT_TAU = math.sqrt(2 * math.pi)
 _TINY = 1e-300

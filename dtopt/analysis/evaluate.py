@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from dtopt.analysis.registry import model_of
-from dtopt.analysis.results import FORMAT, Answer, Schedule
-from dtopt.arrays import Array
-from dtopt.errors import InputError, listed
+from dtopt.engine.registry import model_of
+from dtopt.engine.results import FORMAT, Answer, Schedule
 from dtopt.models.protocol import Model
 from dtopt.study import PER_HOUR, Intervals, Metrics, Plan, Study
 from dtopt.study.display import Display, percent
 from dtopt.study.fields import INTERVAL, multiple_in
 from dtopt.study.plan import chains_of, nearest_nested
+from dtopt.support.arrays import Array
+from dtopt.support.errors import InputError, listed
 
 
 @dataclass(frozen=True)

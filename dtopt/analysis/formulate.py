@@ -8,16 +8,16 @@ import numpy as np
 from pyomo.core import ConcreteModel, Suffix
 from pyomo.core.base.block import BlockData
 
-from dtopt.analysis.ipopt_path import PlanModel, first_windows
-from dtopt.analysis.optimum import optimum
-from dtopt.analysis.registry import REGISTRY, model_of
-from dtopt.analysis.search import Landscape, target_of
 from dtopt.analysis.solve import unrestricted_study
-from dtopt.errors import InputError
+from dtopt.engine.ipopt_path import PlanModel, first_windows
+from dtopt.engine.optimum import optimum
+from dtopt.engine.registry import REGISTRY, model_of
+from dtopt.engine.search import Landscape, target_of
+from dtopt.formulations.blocks import add_limits, add_model, add_objective
 from dtopt.models.protocol import Window
 from dtopt.study import Goal, Intervals, Plan, Study
 from dtopt.study.plan import chains_of, nearest_nested
-from dtopt_formulations.blocks import add_limits, add_model, add_objective
+from dtopt.support.errors import InputError
 
 
 def formulate(study: Study, like: Mapping[str, Any] | None = None, block: Any = None) -> Any:

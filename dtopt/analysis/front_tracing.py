@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dtopt import progress
-from dtopt.analysis.search import NO_GAIN, Landscape, Search
-from dtopt.arrays import Array
+from dtopt.engine.search import NO_GAIN, Landscape, Search
 from dtopt.study import PER_HOUR, Goal
+from dtopt.support import progress
+from dtopt.support.arrays import Array
 
 _TASK = "Tracing the front"
 _PILOT = 24  # points on smooth parts that show the shape of the front well enough to space the rest

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from dtopt.analysis.registry import REGISTRY
-from dtopt.arrays import Array, ragged
-from dtopt.errors import InputError
-from dtopt.files import PathLike
+from dtopt.engine.registry import REGISTRY
 from dtopt.simulators.protocol import Events, Stretches
 from dtopt.study import PER_HOUR, Intervals, Study
 from dtopt.study.metrics import COST, DOWNTIME
+from dtopt.support.arrays import Array, ragged
+from dtopt.support.errors import InputError
+from dtopt.support.files import PathLike
 
 MOST_LOG_ROWS = 5_000_000
 _EVENT_NAMES = ("start", "failure", "inspection", "replacement", "end")  # in their order at equal times

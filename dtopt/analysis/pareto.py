@@ -8,18 +8,18 @@ from typing import Any, Literal
 
 import numpy as np
 
-from dtopt import progress
-from dtopt.analysis.check import Check, cross_check, require_solver
 from dtopt.analysis.evaluate import schedule_at
 from dtopt.analysis.front_tracing import Tracer
-from dtopt.analysis.limits import Conflict, conflict_in_words, conflicts
-from dtopt.analysis.optimum import optimum
-from dtopt.analysis.registry import model_of
-from dtopt.analysis.results import FORMAT, Answer, Schedule
-from dtopt.analysis.search import NO_GAIN, Landscape, Search
-from dtopt.errors import InputError, listed
+from dtopt.engine.check import Check, cross_check, require_solver
+from dtopt.engine.limits import Conflict, conflict_in_words, conflicts
+from dtopt.engine.optimum import optimum
+from dtopt.engine.registry import model_of
+from dtopt.engine.results import FORMAT, Answer, Schedule
+from dtopt.engine.search import NO_GAIN, Landscape, Search
 from dtopt.study import Goal, Study
 from dtopt.study.metrics import metric_named, minimised
+from dtopt.support import progress
+from dtopt.support.errors import InputError, listed
 
 POINTS, MOST_POINTS = 15, 1000
 

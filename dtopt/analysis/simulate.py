@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from dtopt import progress
 from dtopt.analysis.evaluate import schedule_at, schedule_notes
 from dtopt.analysis.histories import expanded, totals_of, write_log
-from dtopt.analysis.registry import REGISTRY, model_of
-from dtopt.analysis.results import FORMAT, Answer, finite
-from dtopt.arrays import Array, ragged
-from dtopt.errors import InputError, listed
-from dtopt.files import PathLike
+from dtopt.engine.registry import REGISTRY, model_of
+from dtopt.engine.results import FORMAT, Answer, finite
 from dtopt.simulators.protocol import Stretches
 from dtopt.study import PER_HOUR, Intervals, Metrics, Study
 from dtopt.study.fields import TIME
+from dtopt.support import progress
+from dtopt.support.arrays import Array, ragged
+from dtopt.support.errors import InputError, listed
+from dtopt.support.files import PathLike
 
 DRAWS, MOST_DRAWS = 2_000_000, 10**10
 _BATCH = 200_000  # draws held in memory at once

@@ -5,18 +5,18 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from dtopt.analysis.check import Check, cross_check, require_solver
 from dtopt.analysis.evaluate import broken_rules, impossible, nested_instead, schedule_at, schedule_notes
-from dtopt.analysis.limits import Binding, Conflict, bindings, conflict_in_words, conflicts, price_in_words
-from dtopt.analysis.optimum import near_optimal, optimum
-from dtopt.analysis.registry import model_of
-from dtopt.analysis.results import FORMAT, Answer, Schedule, finite
-from dtopt.analysis.search import NO_GAIN, Landscape, Search
-from dtopt.errors import InputError, listed
+from dtopt.engine.check import Check, cross_check, require_solver
+from dtopt.engine.limits import Binding, Conflict, bindings, conflict_in_words, conflicts, price_in_words
+from dtopt.engine.optimum import near_optimal, optimum
+from dtopt.engine.registry import model_of
+from dtopt.engine.results import FORMAT, Answer, Schedule, finite
+from dtopt.engine.search import NO_GAIN, Landscape, Search
 from dtopt.models.protocol import Detail, Model, Trial, Window
 from dtopt.study import Goal, Intervals, Metrics, Study
 from dtopt.study.display import Display, percent
 from dtopt.study.paths import replaced
+from dtopt.support.errors import InputError, listed
 
 RIVALS = 3
 AT_THE_EDGE = "the best value is only approached, as an interval goes to zero or the machine to a standstill"

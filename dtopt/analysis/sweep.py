@@ -11,18 +11,18 @@ from typing import Any
 
 import numpy as np
 
-from dtopt.analysis.check import require_solver
 from dtopt.analysis.evaluate import evaluate
-from dtopt.analysis.parallel import mapped
-from dtopt.analysis.results import FORMAT, Answer, finite
 from dtopt.analysis.solve import Result, solve
-from dtopt.errors import InputError, listed, quoted
+from dtopt.engine.check import require_solver
+from dtopt.engine.results import FORMAT, Answer, finite
 from dtopt.study import Intervals, Study
 from dtopt.study.display import Display
 from dtopt.study.files import typed_value
 from dtopt.study.parts import Part
 from dtopt.study.paths import Place, can_vary, place_of, places, uncertain_inputs
 from dtopt.study.quantities import split_number
+from dtopt.support.errors import InputError, listed, quoted
+from dtopt.support.parallel import mapped
 
 MOST_CASES = 10_000
 SHIFT = 0.25  # by which each input is moved down and up

@@ -9,10 +9,10 @@ from typing import Annotated
 
 import typer
 
-from dtopt import progress
 from dtopt.cli import bench, evaluate, export, fit, fleet, init, instances, pareto, schema, simulate, solve, sweep
 from dtopt.cli.bars import ProgressBar
-from dtopt.errors import InputError, printable
+from dtopt.support import progress
+from dtopt.support.errors import InputError, printable
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 for command in (

@@ -5,7 +5,7 @@ import typer
 
 from dtopt.cli import common, output
 from dtopt.cli.instances import PATTERNS
-from dtopt.errors import InputError, quoted
+from dtopt.support.errors import InputError, quoted
 
 _SOLVERS = (
     "ipopt, ipopt-lbfgs, grid, slsqp, trust-constr, scip, or an AMPL-style program (ampl:ipopt for the ipopt "
@@ -35,9 +35,9 @@ def bench(
     as_json: common.AsJson = False,
 ) -> None:
     """Run solvers on the benchmark instances, and judge their answers."""
-    from dtopt.analysis.bench import running, saving
-    from dtopt.analysis.parallel import executor_for
+    from dtopt.library import running, saving
     from dtopt.report.profiles import benchmark_document
+    from dtopt.support.parallel import executor_for
 
     seconds, stated = _seconds(time_limit), common.pairs("--option", options)
     saving.check_folder(out)

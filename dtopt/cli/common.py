@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from dtopt.errors import InputError, quoted
+from dtopt.support.errors import InputError, quoted
 
 if TYPE_CHECKING:
     from dtopt.study import Study
@@ -68,7 +68,7 @@ def names_in(study: "Study") -> list[str]:
 def stated_study(
     source: str, settings: Sequence[str] | None, goal: str | None, limits: Sequence[str] | None
 ) -> "Study":
-    from dtopt.analysis.loading import load
+    from dtopt.instances.loading import load
     from dtopt.study.files import typed_value
     from dtopt.study.metrics import metric_named
 

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from dtopt.cli import common, output
-from dtopt.errors import InputError
+from dtopt.support.errors import InputError
 
 
 def export(
@@ -23,10 +23,10 @@ def export(
     report: common.Report = None,
 ) -> None:
     """Write a model for other solvers, as AMPL .nl or as GAMS."""
-    from dtopt.analysis.export import export_instance, export_library, export_study
+    from dtopt.instances.names import is_instance
+    from dtopt.instances.selection import is_pattern, no_instance, select
+    from dtopt.library.export import export_instance, export_library, export_study
     from dtopt.report.library import export_document, library_export_document
-    from dtopt_instances.names import is_instance
-    from dtopt_instances.selection import is_pattern, no_instance, select
 
     if everything == (source is not None):
         raise InputError("give either a study or an instance, or --all; `dtopt instances` lists the names.")

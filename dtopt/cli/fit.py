@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from dtopt.cli import common, output
-from dtopt.errors import InputError
+from dtopt.support.errors import InputError
 
 
 def fit(
@@ -74,9 +74,9 @@ def fit(
     report: common.Report = None,
 ) -> None:
     """Fit the model to a maintenance log, or say that the log cannot tell."""
-    from dtopt.analysis.fit import fit, study_text
-    from dtopt.analysis.parallel import executor_for
-    from dtopt.files import check_output, writing
+    from dtopt.fitting import fit, study_text
+    from dtopt.support.files import check_output, writing
+    from dtopt.support.parallel import executor_for
 
     if source is None and (settings or goal or limits):
         raise InputError("--set, --goal and --limit change a study; add --study STUDY.")
@@ -125,8 +125,8 @@ def fit(
 
 
 def _text_of(source: str | None) -> str:
+    from dtopt.instances import STUDIES, study_text
     from dtopt.study.files import read_text
-    from dtopt_instances import STUDIES, study_text
 
     if source and Path(source).is_file():
         return read_text(source)

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from dtopt.cli import common, output
-from dtopt.errors import InputError, printable
+from dtopt.support.errors import InputError, printable
 
 
 def fleet(
@@ -30,10 +30,10 @@ def fleet(
     report: common.Report = None,
 ) -> None:
     """Plan every asset of a table, under limits on the fleet's totals."""
-    from dtopt.analysis.fleet import plan_fleet
-    from dtopt.analysis.parallel import executor_for
-    from dtopt.files import check_output
+    from dtopt.fleets import plan_fleet
     from dtopt.study.files import typed_value
+    from dtopt.support.files import check_output
+    from dtopt.support.parallel import executor_for
     from dtopt.tables.table import TableOptions
 
     study = common.stated_study(source, settings, goal, limits)

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from dtopt.errors import InputError, printable
+from dtopt.support.errors import InputError, printable
 
 
 def init(
@@ -12,8 +12,8 @@ def init(
     like: Annotated[str | None, typer.Option(metavar="STUDY", help="Start from this study instead.")] = None,
 ) -> None:
     """Write a commented study to edit."""
-    from dtopt.analysis.starter import starter_text
-    from dtopt.files import writing
+    from dtopt.report.starter import starter_text
+    from dtopt.support.files import writing
 
     if os.path.lexists(file):
         raise InputError(f"{file}: this file exists already, and is left as it is; choose another name.")

@@ -15,15 +15,15 @@ def instances(
     as_json: common.AsJson = False,
 ) -> None:
     """List the bundled studies and the benchmark instances."""
+    from dtopt.instances.catalogue import catalogue
+    from dtopt.instances.selection import select
     from dtopt.report.library import WIDE, catalogue_document
-    from dtopt_instances.catalogue import catalogue
-    from dtopt_instances.selection import select
 
     records, names = catalogue(), select(patterns or ["all"])
     if all(name in records for name in names):
         chosen = [records[name] for name in names]
     else:  # only then is anything solved, and NumPy loaded
-        from dtopt.analysis.bench.reference import record_of
+        from dtopt.library.reference import record_of
 
         chosen = [record_of(name) for name in names]
     data = {"format": 1, "instances": [record.to_dict() for record in chosen]}

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import typer
 
 if TYPE_CHECKING:
-    from dtopt.analysis.results import Answer
+    from dtopt.engine.results import Answer
     from dtopt.report.document import Document
 
 _EXIT_STATUS = {"failed": 1, "infeasible": 3}

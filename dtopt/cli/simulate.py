@@ -4,7 +4,7 @@ from typing import Annotated, Any
 import typer
 
 from dtopt.cli import common, output
-from dtopt.errors import InputError
+from dtopt.support.errors import InputError
 
 
 def simulate(
@@ -24,8 +24,8 @@ def simulate(
 ) -> None:
     """Draw the process at random, beside the exact metrics."""
     from dtopt.analysis.simulate import simulate
-    from dtopt.files import check_output
     from dtopt.study.files import typed_value
+    from dtopt.support.files import check_output
 
     study = common.stated_study(source, settings, goal, limits)
     output.check_report(report, source, log)

@@ -22,8 +22,8 @@ def sweep(
     report: common.Report = None,
 ) -> None:
     """Solve again for other inputs. With no --vary, rank every input by how much it matters."""
-    from dtopt.analysis.parallel import executor_for
     from dtopt.analysis.sweep import sweep
+    from dtopt.support.parallel import executor_for
 
     study = common.stated_study(source, settings, goal, limits)
     output.check_report(report, source)

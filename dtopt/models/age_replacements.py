@@ -6,10 +6,10 @@ from typing import Self
 
 import numpy as np
 
-from dtopt.arrays import Array
 from dtopt.laws import Law
 from dtopt.models.clocks import stretch
 from dtopt.study.metrics import DOWNTIME
+from dtopt.support.arrays import Array
 
 
 @dataclass(frozen=True)

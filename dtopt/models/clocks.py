@@ -1,6 +1,6 @@
 """The three clocks on which an interval can be measured."""
 
-from dtopt.arrays import Numbers
+from dtopt.support.arrays import Numbers
 
 CLOCK_ASSUMPTIONS = {
     "calendar": "An interval runs from the start of one visit to the start of the next.",

@@ -10,12 +10,12 @@ from typing import Any, Self
 
 import numpy as np
 
-from dtopt.arrays import Array
 from dtopt.laws import Law, law_of
 from dtopt.models.clocks import stretch
-from dtopt.models.detection import NEGLIGIBLE
+from dtopt.models.delay_time.detection import NEGLIGIBLE
 from dtopt.study import DelayTimeStudy
 from dtopt.study.metrics import DOWNTIME
+from dtopt.support.arrays import Array
 
 _EXACT, _ROUGH = 1e-12, 1e-5
 

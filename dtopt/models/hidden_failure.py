@@ -12,14 +12,14 @@ from functools import lru_cache
 import numpy as np
 from scipy import special
 
-from dtopt.arrays import Array
-from dtopt.models.choices.nested import explore_nested
-from dtopt.models.choices.schedules import Active
+from dtopt.choices.nested import explore_nested
+from dtopt.choices.schedules import Active
 from dtopt.models.protocol import Coverage, Detail, Hurdle, Search
 from dtopt.study import HiddenFailureStudy, Intervals, Plan
 from dtopt.study.metrics import DOWNTIME
 from dtopt.study.parts import Effects
 from dtopt.study.plan import chains_of
+from dtopt.support.arrays import Array
 
 _ORDERS = np.arange(36)
 _FACTORIALS = special.factorial(_ORDERS)

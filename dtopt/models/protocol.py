@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal, Protocol, runtime_checkable
 
-from dtopt.arrays import Array
 from dtopt.study import Intervals, Metrics, Plan, Study
+from dtopt.support.arrays import Array
 
 Window = tuple[float, float]  # in hours
 

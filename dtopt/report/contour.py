@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from dtopt.analysis.evaluate import evaluate
-from dtopt.analysis.results import Schedule
+from dtopt.engine.results import Schedule
 from dtopt.report.calendar import has_calendar
 from dtopt.report.document import Picture
 from dtopt.report.drawing import GREEN, ORANGE, legend_above, plain, tick, tidy_axis

@@ -1,11 +1,11 @@
 """Which document describes which answer."""
 
 from dtopt.analysis.evaluate import Evaluation
-from dtopt.analysis.results import Answer
 from dtopt.analysis.solve import Result
-from dtopt.errors import InputError
+from dtopt.engine.results import Answer
 from dtopt.report.document import Document
 from dtopt.report.solution import evaluation_document, solution_document
+from dtopt.support.errors import InputError
 
 
 def document_of(answer: Answer) -> Document:
@@ -28,8 +28,8 @@ def document_of(answer: Answer) -> Document:
         case Simulation():
             return simulation.simulation_document(answer)
 
-    from dtopt.analysis.fit import Fit
-    from dtopt.analysis.fleet import FleetPlan
+    from dtopt.fitting import Fit
+    from dtopt.fleets import FleetPlan
     from dtopt.report import fit, fleet
 
     match answer:

@@ -5,10 +5,10 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from dtopt.errors import InputError, listed
-from dtopt.files import PathLike, check_output, writing
 from dtopt.report.document import Document, Picture
 from dtopt.report.drawing import figure_of, plain, styled
+from dtopt.support.errors import InputError, listed
+from dtopt.support.files import PathLike, check_output, writing
 
 SUFFIXES = (".html", ".xlsx", ".png", ".svg", ".pdf")
 _NO_DATE = {".png": {}, ".svg": {"Date": None}, ".pdf": {"CreationDate": None}}

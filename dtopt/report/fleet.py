@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dtopt.analysis.fleet import FleetPlan
-from dtopt.errors import counted, listed, quoted
+from dtopt.fleets import FleetPlan
 from dtopt.report.document import Cell, Column, Document, Number, Picture, Table
 from dtopt.report.drawing import BLUE, tidy_axis
 from dtopt.report.inputs import input_label
@@ -27,6 +26,7 @@ from dtopt.study import PER_HOUR, Metrics
 from dtopt.study.display import Display, percent
 from dtopt.study.paths import places
 from dtopt.study.quantities import YEAR
+from dtopt.support.errors import counted, listed, quoted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

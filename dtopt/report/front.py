@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from dtopt.analysis.pareto import Front
-from dtopt.analysis.results import Schedule
-from dtopt.errors import listed
+from dtopt.engine.results import Schedule
 from dtopt.report.document import Cell, Column, Document, Picture, Table
 from dtopt.report.drawing import BLUE, GREEN, ORANGE, legend_above, plain, tidy_axis
 from dtopt.report.phrases import (
@@ -23,6 +22,7 @@ from dtopt.report.phrases import (
 )
 from dtopt.report.solution import instruction
 from dtopt.study.display import Display
+from dtopt.support.errors import listed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

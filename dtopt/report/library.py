@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from dtopt.errors import counted, listed
+from dtopt.instances.catalogue import PROOFS, Record
 from dtopt.report.document import Cell, Column, Document, Number, Table
-from dtopt_instances.catalogue import PROOFS, Record
+from dtopt.support.errors import counted, listed
 
 if TYPE_CHECKING:
-    from dtopt.analysis.export import Export, LibraryExport
+    from dtopt.library.export import Export, LibraryExport
 
 WIDE = 128  # characters, which the table with every column needs
 _SHARED = ("Class", "Convexity", "Source")

@@ -8,11 +8,11 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from dtopt.analysis.registry import model_of
-from dtopt.errors import printable
+from dtopt.engine.registry import model_of
 from dtopt.report.document import Document, Picture
 from dtopt.report.drawing import figure_of, styled
 from dtopt.report.inputs import inputs_table
+from dtopt.support.errors import printable
 
 MOST_ROWS = 300
 

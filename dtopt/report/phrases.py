@@ -3,13 +3,13 @@
 import math
 from collections.abc import Mapping, Sequence
 
-from dtopt.analysis.check import Check
-from dtopt.analysis.results import Schedule
-from dtopt.errors import listed
+from dtopt.engine.check import Check
+from dtopt.engine.results import Schedule
 from dtopt.models.protocol import Detail
 from dtopt.report.document import Cell, Column, Number, Table
 from dtopt.study import PER_HOUR, Intervals, Metrics, Study
 from dtopt.study.display import Display, figure, percent
+from dtopt.support.errors import listed
 
 MOST_TASKS_SHOWN = 12
 DISAGREE = "The two solvers disagree, so do not rely on this."

@@ -7,10 +7,10 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING
 
-from dtopt.analysis.bench.running import STATUSES, Benchmark
-from dtopt.errors import counted
+from dtopt.library.running import STATUSES, Benchmark
 from dtopt.report.document import Cell, Column, Document, Number, Picture, Table
 from dtopt.report.drawing import BLUE, GREEN, GREY, ORANGE, RED, legend_above, plain, tidy_axis
+from dtopt.support.errors import counted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -10,9 +10,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from dtopt.analysis.evaluate import evaluate
-from dtopt.analysis.registry import model_of
-from dtopt.analysis.results import Schedule
-from dtopt.arrays import Array
+from dtopt.engine.registry import model_of
+from dtopt.engine.results import Schedule
 from dtopt.models.protocol import Window
 from dtopt.report.calendar import cycle_of, has_calendar, visits_of
 from dtopt.report.contour import contour_pictures
@@ -23,6 +22,7 @@ from dtopt.report.phrases import metric_column, metrics_in_use
 from dtopt.study import PER_HOUR, Metrics, Study
 from dtopt.study.display import Display
 from dtopt.study.plan import chains_of
+from dtopt.support.arrays import Array
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

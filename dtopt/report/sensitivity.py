@@ -5,9 +5,8 @@ import math
 from functools import partial
 from typing import TYPE_CHECKING
 
-from dtopt.analysis.check import Check
 from dtopt.analysis.sweep import SHIFT, Row, Sweep
-from dtopt.errors import listed
+from dtopt.engine.check import Check
 from dtopt.report.document import Cell, Column, Document, Number, Picture, Table
 from dtopt.report.drawing import BLUE, ORANGE, legend_above, plain, tidy_axis
 from dtopt.report.inputs import UNITS, in_words, input_label, value_cell
@@ -15,6 +14,7 @@ from dtopt.report.phrases import change, check_line, goal_column, interval_cells
 from dtopt.report.solution import instruction
 from dtopt.study.display import Display, percent
 from dtopt.study.paths import Place, places
+from dtopt.support.errors import listed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -3,9 +3,8 @@
 import math
 
 from dtopt.analysis.evaluate import Evaluation
-from dtopt.analysis.results import Schedule
 from dtopt.analysis.solve import AT_THE_EDGE, Result
-from dtopt.errors import listed
+from dtopt.engine.results import Schedule
 from dtopt.report.calendar import calendar_table
 from dtopt.report.document import Column, Document, Number, Table
 from dtopt.report.phrases import (
@@ -23,6 +22,7 @@ from dtopt.report.phrases import (
 from dtopt.report.schedule_pictures import schedule_pictures
 from dtopt.study import Intervals
 from dtopt.study.display import Display, figure
+from dtopt.support.errors import listed
 
 
 def solution_document(result: Result) -> Document:

@@ -5,8 +5,8 @@ from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
 
-from dtopt.errors import printable
 from dtopt.report.document import Document, Table
+from dtopt.support.errors import printable
 
 _MOST_ROWS = 200
 

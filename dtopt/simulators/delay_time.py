@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from dtopt.arrays import Array
-from dtopt.errors import InputError
 from dtopt.laws import law_of
 from dtopt.simulators.protocol import Events, Stretches
 from dtopt.simulators.visits import visit_events
 from dtopt.study import DelayTimeStudy, Intervals
 from dtopt.study.plan import Chain, chains_of
+from dtopt.support.arrays import Array
+from dtopt.support.errors import InputError
 
 MOST_DEFECTS_IN_A_CYCLE = 1_000_000
 

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from dtopt.arrays import Array
-from dtopt.errors import InputError
 from dtopt.simulators.protocol import Events, Kind, Stretches
 from dtopt.study import Intervals, Study
+from dtopt.support.arrays import Array
+from dtopt.support.errors import InputError
 
 _KINDS: tuple[Kind, ...] = ("other", "failure", "inspection")
 MOST_STEPS, MOST_JUMPS = 300_000, 8_000_000  # in one stretch, and in one batch of stretches

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from dtopt.arrays import Array
-from dtopt.errors import InputError
 from dtopt.simulators.protocol import Events, Stretches
 from dtopt.simulators.visits import visit_events
 from dtopt.study import HiddenFailureStudy, Intervals
 from dtopt.study.plan import chains_of
+from dtopt.support.arrays import Array
+from dtopt.support.errors import InputError
 
 
 def simulate(

@@ -6,8 +6,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from dtopt.arrays import Array, Numbers
 from dtopt.study import Intervals
+from dtopt.support.arrays import Array, Numbers
 
 Kind = Literal["failure", "find", "inspection", "replacement", "other"]
 

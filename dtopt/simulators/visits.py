@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dtopt.arrays import Array, Numbers
 from dtopt.simulators.protocol import Events, Kind
 from dtopt.study.plan import Chain
+from dtopt.support.arrays import Array, Numbers
 
 
 def visit_events(chain: Chain, amounts: Sequence[Sequence[float]], lag: Numbers, length: Array) -> list[Events]:

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, PrivateAttr, ValidationError, model_validator
 
-from dtopt.errors import InputError, listed, quoted, unknown
 from dtopt.study import paths
 from dtopt.study.fields import HOURS_PER_YEAR, Context, Label, Name, RunningCost, Time, keyword, resolve_interval
 from dtopt.study.messages import explain
 from dtopt.study.parts import Effects, Part, StatedGoal, Task, require_unique
 from dtopt.study.plan import NESTING_SLACK, Intervals, chains_of, nearest_nested
 from dtopt.study.quantities import YEAR, Units
+from dtopt.support.errors import InputError, listed, quoted, unknown
 
 if TYPE_CHECKING:
     import networkx as nx

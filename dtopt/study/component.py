@@ -6,11 +6,11 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from dtopt.errors import InputError
 from dtopt.study.base import Study
 from dtopt.study.fields import Clock, Detection
 from dtopt.study.law_specs import StatedLaw
 from dtopt.study.parts import Effects, Part, Task, Visit
+from dtopt.support.errors import InputError
 
 
 class Component(Part):

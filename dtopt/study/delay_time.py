@@ -5,11 +5,11 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from dtopt.errors import InputError, listed, unknown
 from dtopt.study.base import MOST_NESTED, Study
 from dtopt.study.fields import DETECTION, Clock, Detection, Name, Probability, Rate, context_of
 from dtopt.study.law_specs import StatedLaw
 from dtopt.study.parts import Effects, Part, Visit, require_unique
+from dtopt.support.errors import InputError, listed, unknown
 
 MOST_DEFECTS = 200
 

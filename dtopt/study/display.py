@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from dtopt.errors import InputError
 from dtopt.study.base import Study
 from dtopt.study.metrics import Goal
 from dtopt.study.plan import Intervals, chains_of
 from dtopt.study.quantities import split_number
+from dtopt.support.errors import InputError
 
 _WORDS = ("years", "quarters", "months", "weeks", "days", "hours", "minutes")
 _LAW_KEYS = ("mean", "scale", "median", "low", "high")

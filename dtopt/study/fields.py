@@ -9,8 +9,8 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, ValidationInfo
 from pydantic_core import core_schema
 
-from dtopt.errors import InputError, quoted, unknown
 from dtopt.study.quantities import YEAR, Units, split_number
+from dtopt.support.errors import InputError, quoted, unknown
 
 SMALLEST, LARGEST = 1e-18, 1e18
 LONGEST_NAME = 200

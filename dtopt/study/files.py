@@ -4,11 +4,11 @@ import re
 import tomllib
 from typing import Any
 
-from dtopt.decoding import decoded
-from dtopt.errors import InputError, quoted
-from dtopt.files import PathLike, read_bytes
 from dtopt.study.base import Study
 from dtopt.study.quantities import Unitless
+from dtopt.support.decoding import decoded
+from dtopt.support.errors import InputError, quoted
+from dtopt.support.files import PathLike, read_bytes
 
 MOST_BYTES = 64 * 2**20
 

@@ -6,10 +6,10 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from dtopt.errors import InputError, unknown
 from dtopt.study.base import Study, tables
 from dtopt.study.fields import TIME, Amount, Context, Duration, Kind, Name, PositiveRate, RunningCost, Time, context_of
 from dtopt.study.parts import Effects, Part, Task, Visit, require_unique
+from dtopt.support.errors import InputError, unknown
 
 MOST_STATES, MOST_TRANSITIONS, MOST_INSPECTIONS = 100_000, 500_000, 1000
 

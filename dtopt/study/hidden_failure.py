@@ -6,15 +6,15 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from dtopt.errors import InputError, quoted
 from dtopt.study.base import MOST_NESTED, Study
 from dtopt.study.fields import Amount, Duration, PositiveRate, Probability
 from dtopt.study.parts import Effects, Part, Visit
+from dtopt.support.errors import InputError, quoted
 
 MOST_CHANNELS = 8
 
 
-class HiddenFailure(Part):
+class ChannelFailure(Part):
     """The rate of one channel, and the effects of each failure that a test finds."""
 
     rate: PositiveRate
@@ -34,7 +34,7 @@ class ProofTest(Visit):
 
 class HiddenFailureStudy(Study):
     model: Literal["hidden-failure"] = "hidden-failure"
-    failure: HiddenFailure
+    failure: ChannelFailure
     vote: str = "1oo1"
     """How many channels must work out of how many, such as "2oo3"."""
     common_cause: Probability = 0.0

@@ -5,9 +5,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Discriminator, Tag, model_validator
 
-from dtopt.errors import InputError, quoted, unknown
 from dtopt.study.fields import Kind, Time, keyword
 from dtopt.study.parts import Part
+from dtopt.support.errors import InputError, quoted, unknown
 
 # A sharper law is an exact delay in all but name, which puts the optimum on a cliff edge.
 LEAST_RATIO = 1.05

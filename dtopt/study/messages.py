@@ -6,7 +6,7 @@ from typing import Any
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from dtopt.errors import quoted
+from dtopt.support.errors import quoted
 
 
 def explain(error: ValidationError, source: Mapping[str, Any]) -> str:

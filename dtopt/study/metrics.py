@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from dtopt.errors import InputError, unknown
+from dtopt.support.errors import InputError, unknown
 
 # The order of the rows wherever the metrics are one array. Availability follows from downtime.
 PER_HOUR = ("downtime", "cost", "consequence", "failures", "labour")

@@ -5,10 +5,10 @@ from typing import Any
 
 import networkx as nx
 
-from dtopt.errors import InputError, listed, nearest, quoted, unknown
 from dtopt.study.base import Study
 from dtopt.study.graph import AvailabilityStudy, GraphStudy, State, Transition
 from dtopt.study.parts import Effects
+from dtopt.support.errors import InputError, listed, nearest, quoted, unknown
 
 USAGE, REPAIR = "usage", "repair"
 # What layouts and graph files add to nodes and edges.

@@ -15,7 +15,6 @@ from pydantic import (
     model_validator,
 )
 
-from dtopt.errors import InputError, quoted, unknown
 from dtopt.study.fields import (
     NUMBER,
     RATE,
@@ -30,6 +29,7 @@ from dtopt.study.fields import (
     resolve_interval,
 )
 from dtopt.study.metrics import METRICS, Goal, metric_named, minimised
+from dtopt.support.errors import InputError, quoted, unknown
 
 MOST_ALLOWED = 200
 _SHARE = Kind("share", high=1)

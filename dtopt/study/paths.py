@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any, TypeVar, get_args
 
-from dtopt.errors import InputError, listed, unknown
 from dtopt.study.fields import DETECTION, NUMBER, TIME, Kind, keyword
 from dtopt.study.law_specs import LAWS, LawSpec, RangeSpec
 from dtopt.study.metrics import METRICS, PER_HOUR
 from dtopt.study.parts import LIMIT_KINDS, Part
+from dtopt.support.errors import InputError, listed, unknown
 
 AnyPart = TypeVar("AnyPart", bound=Part)
 Keys = tuple[str | int, ...]

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from numbers import Real
 
-from dtopt.errors import InputError, quoted, unknown
+from dtopt.support.errors import InputError, quoted, unknown
 
 YEAR = 8760.0
 CLOCK_UNITS = {"second": 1 / 3600, "minute": 1 / 60, "hour": 1.0}

@@ -2,14 +2,14 @@
 
 from collections.abc import Mapping
 
-from dtopt.errors import InputError, listed, nearest, quoted, suggestion
 from dtopt.study.parts import Part
 from dtopt.study.paths import Place, can_vary
+from dtopt.support.errors import InputError, listed, nearest, quoted, suggestion
 from dtopt.tables.numbers import split_header
-from dtopt.tables.table import Table
+from dtopt.tables.table import TextTable
 
 
-def input_columns(table: Table, known: Mapping[str, Place]) -> tuple[dict[str, tuple[str, str | None]], list[str]]:
+def input_columns(table: TextTable, known: Mapping[str, Place]) -> tuple[dict[str, tuple[str, str | None]], list[str]]:
     """The header and the unit of each path, and warnings of other columns that may have been meant as inputs."""
     usable = [
         path

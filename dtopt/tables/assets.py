@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from dtopt.arrays import Array
-from dtopt.errors import InputError, quoted
-from dtopt.files import PathLike
 from dtopt.study import Study
 from dtopt.study.fields import MULTIPLE, Kind
 from dtopt.study.files import typed_value
 from dtopt.study.paths import places
+from dtopt.support.arrays import Array
+from dtopt.support.errors import InputError, quoted
+from dtopt.support.files import PathLike
 from dtopt.tables.asset_columns import input_columns
 from dtopt.tables.quantities import read_quantities
 from dtopt.tables.reading import NoHeaderError, read_table
-from dtopt.tables.table import Table, TableOptions
+from dtopt.tables.table import TableOptions, TextTable
 
 MOST_PROBLEMS_SHOWN = 1000
 AssetSource = PathLike | pl.DataFrame | Mapping[str, Any]
@@ -27,7 +27,7 @@ AssetSource = PathLike | pl.DataFrame | Mapping[str, Any]
 
 @dataclass
 class AssetTable:
-    table: Table
+    table: TextTable
     name_column: str
     headers: dict[str, str]  # by path
     notes: list[str]
@@ -100,7 +100,7 @@ def read_assets(source: AssetSource, study: Study, options: TableOptions | None 
     return assets
 
 
-def _table(source: AssetSource, options: TableOptions | None) -> Table:
+def _table(source: AssetSource, options: TableOptions | None) -> TextTable:
     if isinstance(source, pl.DataFrame) or hasattr(source, "items"):
         columns: Any = source.to_dict() if isinstance(source, pl.DataFrame) else source
         try:
@@ -110,7 +110,7 @@ def _table(source: AssetSource, options: TableOptions | None) -> Table:
             )
         except (pl.exceptions.PolarsError, TypeError) as error:
             raise InputError(f"assets: these columns do not make a table ({error}); give them equal lengths.") from None
-        return Table(frame, np.arange(1, frame.height + 1), Path("assets"))
+        return TextTable(frame, np.arange(1, frame.height + 1), Path("assets"))
     try:
         return read_table(source, lambda cells: any(cell.strip().lower() == "asset" for cell in cells), options)
     except NoHeaderError as error:

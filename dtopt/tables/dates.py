@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from dtopt.arrays import Array
-from dtopt.errors import InputError, listed, quoted, unknown
+from dtopt.support.arrays import Array
+from dtopt.support.errors import InputError, listed, quoted, unknown
 
 DAY = 86_400
 ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}

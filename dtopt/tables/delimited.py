@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 import polars as pl
 
-from dtopt.errors import InputError
+from dtopt.support.errors import InputError
 
 SEPARATORS = ",;\t|"
 HEADER_WITHIN = 100

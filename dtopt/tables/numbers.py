@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from dtopt.arrays import Array
-from dtopt.errors import quoted
-from dtopt.tables.table import Table
+from dtopt.support.arrays import Array
+from dtopt.support.errors import quoted
+from dtopt.tables.table import TextTable
 
 _EXPONENT = r"(?:[eE][-+]?[0-9]+)?"
 _EITHER_WAY = r"^[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
@@ -53,7 +53,7 @@ def split_units(column: pl.Series) -> tuple[pl.Series, pl.Series]:
     return number.fill_null(column).alias(column.name), unit.replace("", None)
 
 
-def parse_numbers(column: pl.Series, table: Table | None = None) -> Parsed:
+def parse_numbers(column: pl.Series, table: TextTable | None = None) -> Parsed:
     """The column's numbers. Other cells, in it or else in the table, decide what 1,234 and 1.234 mean."""
     values = column.cast(pl.Float64, strict=False)
     ambiguous = np.zeros(len(column), bool)
@@ -91,7 +91,7 @@ def _decimal_marks(text: pl.Series) -> set[str]:
     return {mark for mark, only in ((".", point & ~comma), (",", comma & ~point)) if only.any()}
 
 
-def _marks_in(table: Table | None) -> set[str]:
+def _marks_in(table: TextTable | None) -> set[str]:
     marks: set[str] = set()
     for column in table.frame if table else ():
         numbers = split_units(column.drop_nulls().head(10_000))[0]

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from dtopt.arrays import Array
-from dtopt.errors import InputError, quoted
 from dtopt.study.fields import Kind
 from dtopt.study.files import typed_value
 from dtopt.study.quantities import Unitless, Units
+from dtopt.support.arrays import Array
+from dtopt.support.errors import InputError, quoted
 from dtopt.tables.numbers import parse_numbers, split_units
-from dtopt.tables.table import Table
+from dtopt.tables.table import TextTable
 
 _EXAMPLES = {"time": "h", "interval": "days", "rate": "/year", "time rate": "h/year"}
 
@@ -27,7 +27,9 @@ class Quantities:
     faults: list[tuple[Array, str]]  # rows, and what is wrong with them
 
 
-def read_quantities(table: Table, cells: pl.Series, header_unit: str | None, kind: Kind, units: Units) -> Quantities:
+def read_quantities(
+    table: TextTable, cells: pl.Series, header_unit: str | None, kind: Kind, units: Units
+) -> Quantities:
     column = Quantities(np.full(len(cells), math.nan), np.zeros(len(cells)), [])
     halved = replace(units, hours_per_year=units.hours_per_year / 2)
 

@@ -8,12 +8,12 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from dtopt.decoding import decoded
-from dtopt.errors import InputError, listed, quoted
-from dtopt.files import PathLike, read_bytes
 from dtopt.study.quantities import Units
+from dtopt.support.decoding import decoded
+from dtopt.support.errors import InputError, listed, quoted
+from dtopt.support.files import PathLike, read_bytes
 from dtopt.tables.delimited import HEADER_WITHIN, rows_of, separator_of, swallowed_rows
-from dtopt.tables.table import Table, TableOptions
+from dtopt.tables.table import TableOptions, TextTable
 from dtopt.tables.workbooks import is_workbook, sheets_of
 
 MOST_BYTES = 2**30
@@ -30,7 +30,7 @@ class NoHeaderError(InputError):
         self.likeliest = list(likeliest)
 
 
-def read_table(path: PathLike, is_header: IsHeader, options: TableOptions | None = None) -> Table:
+def read_table(path: PathLike, is_header: IsHeader, options: TableOptions | None = None) -> TextTable:
     """The rows below the one that `is_header` accepts. A row may leave out its last cells."""
     options = options or TableOptions()
     try:
@@ -61,7 +61,7 @@ def _empty() -> NoHeaderError:
     return NoHeaderError("the file is empty; export the table again.")
 
 
-def _from_workbook(raw: bytes, path: Path, is_header: IsHeader, chosen: Sequence[str]) -> Table:
+def _from_workbook(raw: bytes, path: Path, is_header: IsHeader, chosen: Sequence[str]) -> TextTable:
     """The one visible sheet that holds such a table, or the chosen sheets one below the other."""
     tables, misses = {}, []
     for name, rows in sheets_of(raw, chosen):
@@ -82,7 +82,7 @@ def _from_workbook(raw: bytes, path: Path, is_header: IsHeader, chosen: Sequence
             "--sheet NAME, or repeat that to read several as one."
         )
     starts = np.cumsum([0, *(len(table.frame) for table in tables.values())]).tolist()
-    return Table(
+    return TextTable(
         pl.concat([table.frame for table in tables.values()], how="diagonal"),
         np.concatenate([table.lines for table in tables.values()]),
         path,
@@ -91,7 +91,7 @@ def _from_workbook(raw: bytes, path: Path, is_header: IsHeader, chosen: Sequence
     )
 
 
-def _below_header(rows: pl.DataFrame, path: Path, is_header: IsHeader, separator: str | None = None) -> Table:
+def _below_header(rows: pl.DataFrame, path: Path, is_header: IsHeader, separator: str | None = None) -> TextTable:
     position, header = _header(rows, is_header)
     named, body = {index: name for index, name in enumerate(header) if name}, rows.slice(position + 1)
     _check_header(named, rows["line"][position], len(header))
@@ -114,7 +114,7 @@ def _below_header(rows: pl.DataFrame, path: Path, is_header: IsHeader, separator
         if index not in named and column.is_not_null().any()
     }
     frame = frame.select(pl.nth(index).alias(name) for index, name in sorted((named | unnamed).items()))
-    return Table(
+    return TextTable(
         frame,
         body["line"].to_numpy(),
         path,

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import polars as pl
 
-from dtopt.arrays import Array
-from dtopt.errors import InputError, quoted, unknown
+from dtopt.support.arrays import Array
+from dtopt.support.errors import InputError, quoted, unknown
 
 _MARKS = {"point": ".", "comma": ","}
 
@@ -27,7 +27,7 @@ class TableOptions:
 
 
 @dataclass(frozen=True)
-class Table:
+class TextTable:
     """Trimmed texts under the user's own headers. An empty cell is null."""
 
     frame: pl.DataFrame

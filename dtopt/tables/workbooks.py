@@ -10,7 +10,7 @@ from xml.etree import ElementTree
 
 import polars as pl
 
-from dtopt.errors import InputError, unknown
+from dtopt.support.errors import InputError, unknown
 
 MOST_UNPACKED = 2**31
 UNCALCULATED = "a formula with no saved value"

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import polars as pl
 
-from dtopt.errors import InputError
-from dtopt.files import PathLike, check_output, writing
+from dtopt.support.errors import InputError
+from dtopt.support.files import PathLike, check_output, writing
 
 MOST_SHEET_ROWS = 1_048_575
 _FORMULA = r"^\s*[=+\-@]|^[\t\r]"

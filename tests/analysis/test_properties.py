@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import dtopt
-from dtopt.analysis.registry import model_of
+from dtopt.engine.registry import model_of
 
 SEEDS = st.integers(0, 10**6)
 FAMILIES = {"single_type": 60, "wearing_graph": 10, "hidden_failure": 15, "component": 4}

@@ -52,7 +52,7 @@ def metrics_by(solver, study, hours):
     """With no variable free, the IPOPT path evaluates the Pyomo model."""
     if solver == "grid":
         return dtopt.evaluate(study, hours)
-    from dtopt.analysis.ipopt_path import solve_plan
+    from dtopt.engine.ipopt_path import solve_plan
     from dtopt.study import Plan
 
     return solve_plan(study, Plan.fixed(study.intervals(hours)), study.goal.resolved).trial.metrics

@@ -5,8 +5,8 @@ import pytest
 from fit_logs import delay_log, exponential
 
 import dtopt
-from dtopt.analysis.fit import ranking
 from dtopt.cli import main
+from dtopt.fitting import ranking
 
 QUICK = ["--law", "exponential", "--fix", "detects=1"]
 ORDERS = """Work orders;;

@@ -8,9 +8,9 @@ from pathlib import Path
 import polars as pl
 import pytest
 
+from dtopt.instances import study_text
+from dtopt.instances.catalogue import catalogue
 from dtopt.report.library import catalogue_document
-from dtopt_instances import study_text
-from dtopt_instances.catalogue import catalogue
 
 
 def test_instances_lists_the_library(cli):

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import dtopt
-from dtopt.models.markov import MarkovChain
+from dtopt.models.graph.markov import MarkovChain
 
 
 def exact_probabilities(count, edges):

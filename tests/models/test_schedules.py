@@ -9,8 +9,8 @@ from scipy.optimize import minimize_scalar
 from scipy.stats import weibull_min
 
 import dtopt
-from dtopt.analysis.registry import model_of
-from dtopt.models.choices import nested
+from dtopt.choices import nested
+from dtopt.engine.registry import model_of
 from dtopt.models.protocol import Hurdle
 from dtopt.study import Plan
 from dtopt.study.display import Display

@@ -3,8 +3,8 @@ import pickle
 import pytest
 
 import dtopt
-from dtopt.files import writing
-from dtopt_instances import study_text
+from dtopt.instances import study_text
+from dtopt.support.files import writing
 
 FORKLIFTS = study_text("forklifts")
 

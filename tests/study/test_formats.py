@@ -6,9 +6,9 @@ import pytest
 from jsonschema import Draft202012Validator
 
 import dtopt
-from dtopt.analysis.starter import starter_text
+from dtopt.instances import STUDIES, study_text
+from dtopt.report.starter import starter_text
 from dtopt.study.schema import study_schema
-from dtopt_instances import STUDIES, study_text
 
 HERE = Path(__file__).parent
 

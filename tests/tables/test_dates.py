@@ -3,7 +3,7 @@ from datetime import UTC, datetime
 import polars as pl
 import pytest
 
-from dtopt.errors import InputError
+from dtopt.support.errors import InputError
 from dtopt.tables.dates import order_named, parse_dates
 
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 import xlsxwriter
 
-from dtopt.errors import InputError
 from dtopt.study.quantities import Units
+from dtopt.support.errors import InputError
 from dtopt.tables.logs import FAILURE, INSPECTION, LogOptions, read_log
 from dtopt.tables.table import TableOptions
 

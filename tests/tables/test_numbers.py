@@ -6,7 +6,7 @@ import polars as pl
 import pytest
 
 from dtopt.tables.numbers import parse_numbers, split_header, split_units
-from dtopt.tables.table import Table
+from dtopt.tables.table import TextTable
 
 
 @pytest.mark.parametrize(
@@ -45,7 +45,7 @@ def test_bad_cells(cell):
 )
 def test_the_table_decides_or_the_cell_is_ambiguous(cell, neighbour, separator, value):
     frame = pl.DataFrame({"a": [cell], "b": [neighbour]})
-    parsed = parse_numbers(frame["a"], Table(frame, np.array([2]), Path("t.csv"), separator))
+    parsed = parse_numbers(frame["a"], TextTable(frame, np.array([2]), Path("t.csv"), separator))
     np.testing.assert_array_equal(parsed.values, [value])
     assert parsed.ambiguous[0] == np.isnan(value)
 

@@ -3,7 +3,7 @@ import datetime
 import pytest
 import xlsxwriter
 
-from dtopt.errors import InputError
+from dtopt.support.errors import InputError
 from dtopt.tables import reading
 from dtopt.tables.reading import NoHeaderError, read_table
 from dtopt.tables.table import TableOptions

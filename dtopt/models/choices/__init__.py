@@ -1,1 +1,1 @@
-"""Ways to explore a model's discrete choices: which tasks are done, and how they nest."""
+"""The first release's name for `dtopt.choices`."""

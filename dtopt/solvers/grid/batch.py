@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from dtopt.arrays import Array
+from dtopt.support.arrays import Array
 
 # The first steps only need to come near, so they ask for fewer digits.
 _PRECISIONS = (3e-2, 3e-3, 1e-4)

@@ -10,8 +10,8 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.sparse.linalg import LinearOperator, cg
 
-from dtopt.arrays import Array
 from dtopt.solvers.grid.problem import FEASIBLE, FLAT, STEP, Function, differences
+from dtopt.support.arrays import Array
 
 _CURVED = 1e-6  # a smaller second derivative may be rounding noise
 

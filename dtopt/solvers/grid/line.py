@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from dtopt.arrays import Array
 from dtopt.solvers.grid.patch import Patch, nodes_between
 from dtopt.solvers.grid.problem import FEASIBLE, FLAT, Function, Point, Range, Target, reach_of
+from dtopt.support.arrays import Array
 
 _OUTER_STEP = 1.2  # of the grid beyond the span, where the function has no detail left
 _NARROWEST = 1e-6  # a patch that still does not fit is fitting noise

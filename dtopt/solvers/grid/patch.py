@@ -10,7 +10,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from scipy.optimize import brentq
 
-from dtopt.arrays import Array
+from dtopt.support.arrays import Array
 
 _NODES = chebyshev.chebpts2(13)
 _LAST_COEFFICIENTS = np.linalg.inv(chebyshev.chebvander(_NODES, len(_NODES) - 1))[-2:]

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import nnls
 
-from dtopt.arrays import Array
+from dtopt.support.arrays import Array
 
 # Takes points as [variable, point] and gives [output, point]. The variables are logarithms.
 Function = Callable[[Array], Array]

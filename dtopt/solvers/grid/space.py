@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from dtopt.arrays import Array
 from dtopt.solvers.grid import descent
 from dtopt.solvers.grid.problem import FEASIBLE, FLAT, Function, Point, Range, Target, reach_of
+from dtopt.support.arrays import Array
 
 _POINTS_PER_AXIS = {2: 40, 3: 20}
 _POINTS_PER_SWEEP = 24

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from dtopt.arrays import Array, Numbers
+from dtopt.support.arrays import Array, Numbers
 
 # From the argument u and the value v.
 Derivatives = Callable[[Array, Array], tuple[Numbers, Numbers]]

@@ -8,8 +8,8 @@ from pyomo.common.collections import Bunch
 from pyomo.core import Suffix
 from pyomo.opt import SolverFactory, SolverResults, SolverStatus, TerminationCondition
 
-from dtopt.errors import InputError
 from dtopt.solvers.ipopt.program import HOW_TO_INSTALL, Program, backend
+from dtopt.support.errors import InputError
 
 _ENDINGS = {
     "optimal": (SolverStatus.ok, TerminationCondition.optimal),

@@ -12,9 +12,9 @@ from typing import Any, Literal
 import numpy as np
 from pyomo.core import Constraint, Objective, Suffix, maximize
 
-from dtopt.arrays import Array
-from dtopt.errors import InputError
 from dtopt.solvers.ipopt.tape import Tape
+from dtopt.support.arrays import Array
+from dtopt.support.errors import InputError
 
 HOW_TO_INSTALL = "IPOPT is not installed; get it with `conda install -c conda-forge cyipopt`, or use ./run in a clone"
 OPTIONS: dict[str, Any] = {

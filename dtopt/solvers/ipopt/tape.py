@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from dtopt.arrays import Array, ragged
 from dtopt.solvers.ipopt.operators import FUNCTIONS, OPERATORS, POWER, PRODUCT, SUM
 from dtopt.solvers.ipopt.walk import Walk
+from dtopt.support.arrays import Array, ragged
 
 
 class Tape:

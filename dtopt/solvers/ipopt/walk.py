@@ -10,8 +10,8 @@ from pyomo.common.numeric_types import native_numeric_types
 from pyomo.core.expr import numeric_expr as pe
 from pyomo.core.expr.numvalue import value
 
-from dtopt.errors import InputError, listed
 from dtopt.solvers.ipopt.operators import FUNCTIONS, OPERATORS, POWER, PRODUCT, SUM, VARIABLE
+from dtopt.support.errors import InputError, listed
 
 # scale·node + shift. Carrying these along saves a node for every constant; node −1 is a constant alone.
 Affine = tuple[int, float, float]

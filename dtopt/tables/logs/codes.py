@@ -5,15 +5,15 @@ import unicodedata
 
 import polars as pl
 
-from dtopt.errors import InputError, listed, quoted
+from dtopt.support.errors import InputError, listed, quoted
 from dtopt.tables.logs.log import EVENTS, FAILURE, FEW, INSPECTION, REPLACEMENT, Account, LogOptions
-from dtopt.tables.table import Table
+from dtopt.tables.table import TextTable
 
 OTHER = -1
 _FLAGS = "--failure CODE, --inspection CODE, --replacement CODE or --ignore CODE"
 
 
-def events_of(table: Table, header: str, options: LogOptions, account: Account) -> pl.Series:
+def events_of(table: TextTable, header: str, options: LogOptions, account: Account) -> pl.Series:
     """Each row's event: OTHER for any other code, and null for none."""
     column = table.frame[header].alias("code")
     counts: dict[str, int] = {}

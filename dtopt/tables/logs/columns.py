@@ -7,12 +7,12 @@ from dataclasses import dataclass, replace
 
 import polars as pl
 
-from dtopt.errors import InputError, listed, quoted, unknown
-from dtopt.files import PathLike
+from dtopt.support.errors import InputError, listed, quoted, unknown
+from dtopt.support.files import PathLike
 from dtopt.tables.logs.log import Account, LogOptions
 from dtopt.tables.numbers import split_header
 from dtopt.tables.reading import NoHeaderError, read_table
-from dtopt.tables.table import Table
+from dtopt.tables.table import TextTable
 
 # Each role, and the other headers that can only mean it.
 ROLES = {
@@ -27,12 +27,12 @@ _NEEDED = ("time", "event")
 
 
 @dataclass(frozen=True)
-class Column:
+class LogColumn:
     header: str
     unit: str | None
 
 
-def read_columns(path: PathLike, options: LogOptions, account: Account) -> tuple[Table, dict[str, Column]]:
+def read_columns(path: PathLike, options: LogOptions, account: Account) -> tuple[TextTable, dict[str, LogColumn]]:
     """The table, and its column for each role that it has."""
     stated = {_role_named(role): header.strip() for role, header in options.columns.items()}
     try:
@@ -57,7 +57,7 @@ def read_columns(path: PathLike, options: LogOptions, account: Account) -> tuple
             )
         if headers:
             unit = split_header(stated.get(role, ""))[1] or split_header(headers[0])[1]
-            columns[role] = Column(headers[0], unit)
+            columns[role] = LogColumn(headers[0], unit)
             if role not in stated and _plain(split_header(headers[0])[0]) != _plain(role):
                 account.warnings.append(f"The column {quoted(headers[0])} is taken as `{role}`.")
         elif stated.get(role) or role in _NEEDED:
@@ -102,7 +102,7 @@ def _missing(path: PathLike, roles: Sequence[str], stated: Mapping[str, str], he
     )
 
 
-def _with_time_of_day(table: Table, stated: Mapping[str, str]) -> Table:
+def _with_time_of_day(table: TextTable, stated: Mapping[str, str]) -> TextTable:
     """A Date column and a Time column that holds the time of day, as one."""
     by_name = {_plain(header): header for header in table.frame.columns}
     if "date" not in by_name or "time" not in by_name or _plain(stated.get("time", "date")) != "date":

@@ -5,17 +5,17 @@ import math
 import numpy as np
 import polars as pl
 
-from dtopt.errors import InputError, quoted, unknown
+from dtopt.support.errors import InputError, quoted, unknown
 from dtopt.tables.dates import DAY
 from dtopt.tables.logs.log import FAILURE, INSPECTION, Account
-from dtopt.tables.table import Table
+from dtopt.tables.table import TextTable
 
 EMPTY_COUNTS = ("unknown", "zero")
 _EVENT = pl.col("event")
 
 
 def with_empty_counts(
-    rows: pl.DataFrame, table: Table, header: str, stated: str | None, account: Account
+    rows: pl.DataFrame, table: TextTable, header: str, stated: str | None, account: Account
 ) -> pl.DataFrame:
     """Many sites write nothing where nothing was found. Taken as not counted, that inflates the defect rate."""
     if stated not in (None, *EMPTY_COUNTS):

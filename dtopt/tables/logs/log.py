@@ -6,7 +6,7 @@ from pathlib import Path
 
 import polars as pl
 
-from dtopt.arrays import Array
+from dtopt.support.arrays import Array
 from dtopt.tables.table import TableOptions
 
 # Events at one moment sort in this order.

@@ -6,20 +6,20 @@ from collections.abc import Mapping
 import numpy as np
 import polars as pl
 
-from dtopt import progress
-from dtopt.arrays import Array
-from dtopt.errors import InputError, listed, quoted
-from dtopt.files import PathLike
 from dtopt.study.quantities import Units
+from dtopt.support import progress
+from dtopt.support.arrays import Array
+from dtopt.support.errors import InputError, listed, quoted
+from dtopt.support.files import PathLike
 from dtopt.tables.dates import DAY, order_named
 from dtopt.tables.logs import values
 from dtopt.tables.logs.codes import OTHER, events_of
-from dtopt.tables.logs.columns import Column, read_columns
+from dtopt.tables.logs.columns import LogColumn, read_columns
 from dtopt.tables.logs.doubts import check_assets, check_weekends, with_empty_counts
 from dtopt.tables.logs.log import DROPPED, END, FAILURE, FEW, START, Account, Log, LogOptions, Rows
 from dtopt.tables.logs.values import Cells, Timescale
 from dtopt.tables.logs.windows import describe_windows, within_windows
-from dtopt.tables.table import Table
+from dtopt.tables.table import TextTable
 
 _TASK = "Reading the log"
 _TIME, _EVENT = pl.col("time"), pl.col("event")
@@ -61,7 +61,9 @@ def read_log(path: PathLike, options: LogOptions | None = None, units: Units | N
     return _log(rows, table, scale, step, account)
 
 
-def _labelled_rows(table: Table, columns: Mapping[str, Column], options: LogOptions, account: Account) -> pl.DataFrame:
+def _labelled_rows(
+    table: TextTable, columns: Mapping[str, LogColumn], options: LogOptions, account: Account
+) -> pl.DataFrame:
     """The rows that have an event, a time and an asset."""
     frame = table.frame
     rows = pl.DataFrame({"event": events_of(table, columns["event"].header, options, account)}).with_row_index("row")
@@ -96,7 +98,7 @@ def _labelled_rows(table: Table, columns: Mapping[str, Column], options: LogOpti
 
 
 def _with_amounts(
-    rows: pl.DataFrame, table: Table, columns: Mapping[str, Column], units: Units, account: Account
+    rows: pl.DataFrame, table: TextTable, columns: Mapping[str, LogColumn], units: Units, account: Account
 ) -> pl.DataFrame:
     cells = {role: Cells(table, column, rows["row"].to_numpy()) for role, column in columns.items()}
     missing = np.full(len(rows), np.nan)
@@ -108,7 +110,7 @@ def _with_amounts(
 
 
 def _without_repeats(
-    rows: pl.DataFrame, table: Table, columns: Mapping[str, Column], keep: bool, account: Account
+    rows: pl.DataFrame, table: TextTable, columns: Mapping[str, LogColumn], keep: bool, account: Account
 ) -> pl.DataFrame:
     """Copies go. Inspection orders of one moment are one visit, with their amounts added up."""
     moment = ["asset", "time", "event"]
@@ -149,7 +151,7 @@ def _merged(rows: pl.DataFrame, joins: pl.Expr | pl.Series, reason: str, account
     return account.drop(rows, pl.col("joins"), reason)
 
 
-def _require_some(rows: pl.DataFrame, table: Table, account: Account) -> None:
+def _require_some(rows: pl.DataFrame, table: TextTable, account: Account) -> None:
     if rows.is_empty():
         reasons = listed(f"{count:,} ({DROPPED[reason]})" for reason, count in account.dropped.items())
         raise InputError(
@@ -167,7 +169,7 @@ def _step(counts: Array) -> float:
     return float(np.gcd.reduce(whole.astype(np.int64))) / 1000
 
 
-def _log(rows: pl.DataFrame, table: Table, scale: Timescale, step: float, account: Account) -> Log:
+def _log(rows: pl.DataFrame, table: TextTable, scale: Timescale, step: float, account: Account) -> Log:
     rows = rows.with_columns(pl.col("asset").rank("dense").cast(pl.Int64) - 1)
     assets, events = rows.filter(pl.col("asset").is_first_distinct()), rows.filter(~_EVENT.is_in([START, END]))
     origin = assets["start"].to_numpy().min()

@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from dtopt.arrays import Array
-from dtopt.errors import InputError, quoted
 from dtopt.study.quantities import YEAR, Units
+from dtopt.support.arrays import Array
+from dtopt.support.errors import InputError, quoted
 from dtopt.tables.dates import DAY, ORDERS, look_like_dates, parse_dates
-from dtopt.tables.logs.columns import Column
+from dtopt.tables.logs.columns import LogColumn
 from dtopt.tables.logs.log import Account
 from dtopt.tables.numbers import parse_numbers, split_units
-from dtopt.tables.table import Table
+from dtopt.tables.table import TextTable
 
 LARGEST = 1e15
 _NOT_RECORDED = r"(?i)^(n/?a|#n/a|nan|null|none|unknown|[-–—?]+)$"
@@ -55,8 +55,8 @@ class Timescale:
 class Cells:
     """One column, in the rows that are still in use."""
 
-    table: Table
-    column: Column
+    table: TextTable
+    column: LogColumn
     rows: Array
 
     @property

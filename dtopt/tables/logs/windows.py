@@ -2,15 +2,15 @@
 
 import polars as pl
 
-from dtopt.errors import InputError, listed, quoted
+from dtopt.support.errors import InputError, listed, quoted
 from dtopt.tables.logs.log import END, EVENTS, FAILURE, START, Account
-from dtopt.tables.table import Table
+from dtopt.tables.table import TextTable
 
 _TIME, _EVENT = pl.col("time"), pl.col("event")
 
 
 def within_windows(
-    rows: pl.DataFrame, table: Table, earliest: float | None, latest: float | None, account: Account
+    rows: pl.DataFrame, table: TextTable, earliest: float | None, latest: float | None, account: Account
 ) -> pl.DataFrame:
     """The rows inside their asset's window, with its `start` and `end` and whether each was stated."""
     if earliest is not None and latest is not None and earliest >= latest:
@@ -53,7 +53,7 @@ def describe_windows(rows: pl.DataFrame) -> str:
     )
 
 
-def _check_marks(rows: pl.DataFrame, table: Table) -> None:
+def _check_marks(rows: pl.DataFrame, table: TextTable) -> None:
     marks = rows.filter(_EVENT.is_in([START, END]))
     twice = marks.filter(_TIME.min().over("asset", "event") != _TIME)
     if len(twice):
@@ -68,7 +68,7 @@ def _check_marks(rows: pl.DataFrame, table: Table) -> None:
         raise InputError(f"{table.place(row)}: the asset {quoted(name)} ends before it starts; mend the time.")
 
 
-def _check_silences(rows: pl.DataFrame, table: Table, account: Account) -> None:
+def _check_silences(rows: pl.DataFrame, table: TextTable, account: Account) -> None:
     """A mistyped year, or time out of service, passes for a long run with no failure."""
     start, end = pl.col("start"), pl.col("end")
     before = (_TIME - _TIME.shift().fill_null(start)).over("asset")

@@ -1,1 +1,0 @@
-"""The benchmark library's problems, and solvers run on them."""

@@ -1,0 +1,106 @@
+"""Choices that can be listed: each task is never done, free, or at one of its allowed intervals."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator, Sequence
+
+from dtopt.models.protocol import Coverage, Search
+from dtopt.study import Plan, Study
+from dtopt.study.parts import Task
+from dtopt.study.plan import NESTING_SLACK, chains_of
+from dtopt.support import progress
+from dtopt.support.errors import InputError, listed
+
+MOST_FIXED_PLANS = 20_000
+MOST_FREE_PLANS = 64
+
+Choice = Sequence[float | None]  # for each task its hours, or None where the interval is free
+
+
+def explore_listed(study: Study, search: Search, available: Callable[[Plan], bool] = lambda _: True) -> Coverage:
+    """Attempt every combination or, if there are too many, improve the best one task at a time."""
+    most = MOST_FIXED_PLANS if all(task.allowed for task in study.tasks) else MOST_FREE_PLANS
+    choices = list(itertools.islice(_combinations(study), most + 1))
+    if not choices:
+        raise no_schedule(study)
+    complete = len(choices) <= most
+    tried = choices if complete else [*choices[:: most // 2], [_options(task)[-1] for task in study.tasks]]
+    for choice in progress.track(tried, "Comparing schedules", len(tried)):
+        if _is_ordered(study, choice) and available(plan := _plan(study, choice)):
+            search.attempt(plan)
+    if complete:
+        counted = f"Compared all {len(choices):,} combinations of the allowed intervals."
+        return Coverage(note=counted if min(len(study.tasks), len(choices)) > 1 and most == MOST_FIXED_PLANS else "")
+    while _improve_one_task(study, search, available):
+        pass
+    return Coverage(
+        proven=False,
+        note=f"There are more than {most:,} combinations to choose from, so this is the best found: "
+        "no change to one inspection alone improves it.",
+    )
+
+
+def no_schedule(study: Study) -> InputError:
+    restricted = [task.name for task in study.tasks if task.allowed or task.min or task.max]
+    rule = "a whole multiple of" if study.nesting == "strict" or len(restricted) < len(study.tasks) else "as long as"
+    return InputError(
+        f"inspections: the allowed, min and max of {listed(restricted)} leave no schedule, since each interval "
+        f'must be {rule} the one before. Allow more intervals, or "never".'
+    )
+
+
+def _options(task: Task) -> list[float | None]:
+    done: list[float | None] = [*task.choices] if task.allowed else [None]
+    return done if task.mandatory else [*done, math.inf]
+
+
+def _combinations(study: Study) -> Iterator[Choice]:
+    options = [_options(task) for task in study.tasks]
+    if study.nesting == "independent":
+        return itertools.product(*options)
+    longest = [max(hours or math.inf for hours in some) for some in options]
+
+    def extended(start: tuple[float | None, ...]) -> Iterator[Choice]:
+        if len(start) == len(options):
+            yield start
+            return
+        ceiling = min(longest[len(start) :]) * (1 + NESTING_SLACK)
+        for hours in options[len(start)]:
+            if (not hours or hours == math.inf or hours <= ceiling) and _is_ordered(study, (*start, hours)):
+                yield from extended((*start, hours))
+
+    return extended(())
+
+
+def _is_ordered(study: Study, choice: Choice) -> bool:
+    if study.nesting == "independent":
+        return True
+    done = [hours for hours in choice if hours and hours < math.inf]
+    if any(higher < lower * (1 - NESTING_SLACK) for lower, higher in itertools.pairwise(done)):
+        return False
+    return study.nesting == "may drift" or len(chains_of(done)) <= 1
+
+
+def _plan(study: Study, choice: Choice) -> Plan:
+    intervals: dict[str, tuple[int | None, float]] = {}
+    bounds: list[tuple[float, float]] = []
+    for task, hours in zip(study.tasks, choice, strict=True):
+        intervals[task.name] = (len(bounds), 1.0) if hours is None else (None, hours)
+        if hours is None:
+            bounds.append((task.shortest, task.longest))
+    return Plan(intervals, tuple(bounds)) if bounds else Plan.fixed(study.as_done(Plan(intervals).hours(())))
+
+
+def _improve_one_task(study: Study, search: Search, available: Callable[[Plan], bool]) -> bool:
+    """Try each task's other options with the rest held; re-solve only where that looks no worse."""
+    start = search.best
+    for position, task in enumerate(study.tasks):
+        for option in _options(task):
+            best = search.best
+            held = [None if variable is not None else hours for variable, hours in best.plan.intervals.values()]
+            choice = [*held[:position], option, *held[position + 1 :]]
+            if choice == held or not _is_ordered(study, choice) or not available(plan := _plan(study, choice)):
+                continue
+            if option is None or not plan.bounds or search.improves(Plan.fixed(best.hours | {task.name: option})):
+                search.attempt(plan)
+    return search.best.plan != start.plan

@@ -1,0 +1,154 @@
+"""The search for the best nested schedule: which types are done, and at which whole multiples."""
+
+import itertools
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from dtopt.choices.boxes import Bound, Sweep
+from dtopt.choices.listed import explore_listed, no_schedule
+from dtopt.choices.schedules import Active, levels_of, plans_of
+from dtopt.models.protocol import Coverage, Search, Trial, Window
+from dtopt.study import Study
+from dtopt.study.plan import chains_of
+from dtopt.support import progress
+
+WORK_LIMIT = 3e9
+_DIVE, _WIDEST = 16, 5000  # boxes at a time: to find a good schedule, and to rule out the rest
+_NEIGHBOURS_SOLVED = 4
+_MOST_CLIMBS = 60
+
+Schedule = tuple[Active, tuple[int, ...]]  # the active tasks, and their multiples of the first one
+
+
+def explore_nested(
+    study: Study, search: Search, bound: Bound, span: Window, possible: Callable[[Active], bool] = lambda _: True
+) -> Coverage:
+    count = len(study.tasks)
+    if count == 1 or all(task.allowed for task in study.tasks):
+        return explore_listed(study, search)
+    subsets = (subset for size in range(count, -1, -1) for subset in itertools.combinations(range(count), size))
+    levels = {
+        active: found for active in subsets if possible(active) and (found := levels_of(study, active)) is not None
+    }
+    sweep = Sweep(study, search, bound, span, bound.work + WORK_LIMIT)
+    if () in levels:
+        sweep.attempt((), (), None)
+    choices = [active for active in levels if active]
+
+    def search_with(active: Active, width: int) -> None:
+        if not sweep.has_proven(active) and bound.work < sweep.limit + WORK_LIMIT / 4:
+            sweep.run(active, levels[active], width)
+
+    # Bounds prune only as well as the best so far, so quick dives come first: with every type, then one more or less.
+    dived: set[Active] = set()
+    while pending := [active for active in choices if active not in dived and _is_next(active, choices, search)][:1]:
+        had_none = not _has_feasible(search)
+        dived.update(pending)
+        search_with(pending[0], _DIVE)
+        if _has_feasible(search) and search.unbounded:
+            return Coverage()
+        if _has_feasible(search) and had_none:  # until now, the dives had no objective to steer by
+            dived.clear()
+    for active in choices:
+        if not search.attempts:
+            search_with(active, _WIDEST)
+    if not search.attempts:
+        raise no_schedule(study)
+    searched = None
+    while search.best is not searched:  # a new best may finish a search that was cut short, or undo a proof
+        _climb(sweep, possible)
+        searched, winner = search.best, set(schedule_of(search.best)[0])
+        nearest_first = sorted(choices, key=lambda active: len(winner ^ set(active)))
+        for active in progress.track(nearest_first, "Searching schedules", len(choices)):
+            search_with(active, _WIDEST)
+    extent = f"{search.attempts:,} schedules were solved and {sweep.bounded:,} ranges of schedules were bounded"
+    if all(map(sweep.has_proven, choices)):
+        return Coverage(True, f"No other nested schedule is better, whatever its multiples: {extent}.")
+    return Coverage(
+        False,
+        f"This is the best schedule found, not a proven one: {extent}, with multiples up to "
+        f"{sweep.largest_multiple:,}, before the search reached its limit. None of its neighbours is better.",
+    )
+
+
+def _has_feasible(search: Search) -> bool:
+    return search.attempts > 0 and not search.best.violation
+
+
+def _is_next(active: Active, choices: list[Active], search: Search) -> bool:
+    return active == choices[0] or not search.attempts or len(set(schedule_of(search.best)[0]) ^ set(active)) <= 1
+
+
+def schedule_of(trial: Trial) -> Schedule:
+    chains = chains_of(trial.plan.factors)
+    return (chains[0].tasks, chains[0].multiples) if chains else ((), ())
+
+
+def _climb(sweep: Sweep, possible: Callable[[Active], bool]) -> None:
+    """Solve the best's most hopeful neighbours until it stays the best. They are also its rivals."""
+    for _ in range(_MOST_CLIMBS):
+        best = sweep.search.best
+        active, multiples = schedule_of(best)
+        if not active:
+            return
+        middle = math.exp(np.mean(np.log([best.hours[sweep.study.tasks[task].name] for task in active])))
+        by_active = defaultdict(list)
+        for near_active, near_multiples in _neighbours(active, multiples, len(sweep.study.tasks)):
+            if possible(near_active) and next(plans_of(sweep.study, near_active, near_multiples), None):
+                by_active[near_active].append(near_multiples)
+        ranked = []
+        for near_active, group in by_active.items():
+            shapes = np.array(group, dtype=float)
+            bases = middle / np.exp(np.log(shapes).mean(axis=1))
+            if near_active != active:
+                bases[:] = best.hours[sweep.study.tasks[min(near_active[0], active[-1])].name]
+            trials = bases[:, None] * np.exp(np.linspace(-0.3, 0.3, 5))
+            intervals = (trials[:, :, None] * shapes[:, None, :]).reshape(-1, len(near_active))
+            scores = sweep.estimate(near_active, intervals, nested=True).reshape(trials.shape)
+            for near_multiples, trial, score in zip(group, trials, scores, strict=True):
+                ranked.append((_lowest(score), near_active, near_multiples, trial[score.argmin()]))
+        # A type that is done very rarely always looks close. So adding one and dropping one each get their own turn.
+        added, same, dropped = (
+            sorted(e for e in ranked if np.sign(e[1][-1] - active[-1]) == sign) for sign in (1, 0, -1)
+        )
+        for _, near_active, near_multiples, base in dropped[:1] + same[:_NEIGHBOURS_SOLVED] + added[:1]:
+            near = (base / 1.05, base * 1.05) if best.plan.bounds else None
+            sweep.attempt(near_active, near_multiples, near)
+        if sweep.search.best.plan == best.plan:
+            return
+
+
+def _lowest(scores: np.ndarray) -> float:
+    """The least of evenly spaced scores, refined by a parabola."""
+    at = int(scores.argmin())
+    if not 0 < at < len(scores) - 1 or not np.isfinite(scores).all():
+        return float(scores[at])
+    left, centre, right = scores[at - 1 : at + 2]
+    return float(centre - (left - right) ** 2 / (8 * max(left - 2 * centre + right, 1e-300)))
+
+
+def _neighbours(active: Active, multiples: tuple[int, ...], count: int) -> Iterator[Schedule]:
+    due = [
+        next(m for task, m in zip(active, multiples, strict=True) if task >= level) for level in range(active[-1] + 1)
+    ]
+    ratios = [higher // lower for lower, higher in itertools.pairwise(due)]
+    size = len(ratios)
+    if size <= 3:
+        moves = list(itertools.product((-1, 0, 1), repeat=size))
+    else:  # only adjacent ratios move together
+        pairs = itertools.product(range(size - 1), (-1, 0, 1), (-1, 0, 1))
+        moves = [(0,) * at + (first, second) + (0,) * (size - at - 2) for at, first, second in pairs]
+    changed = {tuple(ratio + move for ratio, move in zip(ratios, step, strict=True)) for step in moves}
+    for at, factor in itertools.product(range(size), (0.5, 0.9, 0.98, 1.02, 1.1, 2)):
+        changed.add((*ratios[:at], round(ratios[at] * factor), *ratios[at + 1 :]))
+    if size:
+        changed.add(tuple(ratios[:-1]))
+    if size + 1 < count:
+        changed |= {(*ratios, ratio) for ratio in (1, 2, 4, 8, 32)}
+    for near in sorted(changed - {tuple(ratios)}):
+        if min(near, default=1) >= 1:
+            (chain,) = chains_of(list(itertools.accumulate(near, lambda a, b: a * b, initial=1)))
+            yield chain.tasks, chain.multiples

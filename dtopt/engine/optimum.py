@@ -1,0 +1,100 @@
+"""The best plan for a goal, and the goals that have none."""
+
+import math
+
+import numpy as np
+
+from dtopt.analysis.evaluate import impossible
+from dtopt.engine.search import STANDSTILL, Landscape, Search
+from dtopt.models.protocol import Trial, Window
+from dtopt.solvers.grid import Line
+from dtopt.study import Goal, Plan, Study
+from dtopt.study.metrics import DOWNTIME
+from dtopt.support.errors import InputError, listed
+
+NEAR_OPTIMAL = 0.05
+
+
+def require_choice(study: Study) -> None:
+    if not study.tasks:
+        raise InputError("the study has no inspections, so there is nothing to choose; add one, or use `evaluate`.")
+
+
+def optimum(landscape: Landscape, goal: Goal) -> Search:
+    """A finished search. Its best trial has a violation only if the user's limits cannot be met."""
+    study, what = landscape.model.study, " + ".join(goal.weights)
+    require_choice(study)
+    if is_constant(landscape, goal):
+        raise InputError(
+            f"{what} does not depend on the intervals in this study. State the effects that make it up, "
+            "or choose another metric."
+        )
+    search = Search(landscape, goal)
+    best, hours = search.best, search.best.hours
+    done = [name for name in hours if hours[name] < math.inf]
+    # A test that nested ones depend on cannot be dropped, so the search stretches it as far as it looks.
+    far = landscape.model.span[1]
+    beyond = any(far < hours[task.name] < math.inf and not task.mandatory for task in study.tasks)
+    other = '--limit cost="50000 /year"' if "downtime" in goal.weights else "--limit availability=0.9"
+    if best.violation:
+        if not goal.ceilings or Search(landscape, Goal({"downtime": 1.0})).best.violation:
+            raise InputError(f"no interval works: at best {impossible(study, best.values[DOWNTIME])}")
+    elif search.unbounded:
+        raise InputError(
+            f"{what} improves all the way to an interval of zero, as nothing in it makes a visit count. "
+            f"Set a `min` on {listed(done[:1] if study.nesting != 'independent' else done, 'or')}, or a limit on "
+            f"a metric that does, such as {other}."
+        )
+    elif best.values[DOWNTIME] > STANDSTILL or (best.values[DOWNTIME] > 0.99 and beyond):
+        bound = "min" if done and not beyond else "max"
+        raise InputError(
+            f"{what} improves until the machine is down all the time. Set a `{bound}` on the interval, "
+            f"{'a downtime_cost, ' if what == 'cost' else ''}or a limit, such as {other}."
+        )
+    elif best.runaway:
+        raise InputError(
+            f"{what} improves without end as the intervals grow, but the model needs these inspections. "
+            f"Set a `max` on {listed(done, 'or')}."
+        )
+    return search
+
+
+def is_constant(landscape: Landscape, goal: Goal) -> bool:
+    model = landscape.model
+    names = [task.name for task in model.study.tasks]
+    # Unequal factors, so that no task hides inside another.
+    factors = [
+        2.0**index if model.study.nesting != "independent" else 1 + index / len(names) for index in range(len(names))
+    ]
+    plan = Plan({name: (0, factor) for name, factor in zip(names, factors, strict=True)}, ((0.0, math.inf),))
+    low, high = model.span
+    objective = np.array(goal.weight_vector) @ model.rates(plan, np.array([[low, math.sqrt(low * high), high]]))
+    return bool(np.ptp(objective) <= 1e-12 * objective.max())
+
+
+def near_optimal(search: Search, trial: Trial) -> dict[str, Window]:
+    """How far each interval can move, within the limits, before the objective is 5 % worse.
+
+    Nested intervals move together. Independent ones move alone.
+    """
+    plan, level = trial.plan, trial.objective * (1 + NEAR_OPTIMAL)
+    near = [other.hours for other in search.trials.values() if not other.violation and other.objective <= level]
+    stretches = [_stretch(search, trial, variable, level) for variable in range(len(plan.bounds))]
+    ranges = {}
+    for name, (variable, factor) in plan.intervals.items():
+        if variable is not None:
+            ranges[name] = factor * stretches[variable][0], factor * stretches[variable][1]
+        elif factor < math.inf:
+            options = [factor, *(hours[name] for hours in near)]
+            ranges[name] = min(options), max(options)
+    return ranges
+
+
+def _stretch(search: Search, trial: Trial, variable: int, level: float) -> Window:
+    line, x = search.landscape.solver(trial.plan), np.log(trial.x)
+    if not isinstance(line, Line):
+        whole, moves = line.function, np.arange(len(x))[:, None] == variable
+        line = Line(lambda y: whole(np.where(moves, y, x[:, None])), tuple(line.bounds[variable]), line.span, 0.5)
+    low, high = line.stretch(x[variable], search.target, level)
+    bounds = trial.plan.bounds[variable]
+    return min(max(math.exp(low), bounds[0]), trial.x[variable]), max(min(math.exp(high), bounds[1]), trial.x[variable])

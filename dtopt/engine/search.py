@@ -1,0 +1,210 @@
+"""The grid path: the best plan for a goal, with each plan optimised by the grid solver."""
+
+import itertools
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from dtopt.models.protocol import Coverage, Hurdle, Model, Trial, Window
+from dtopt.solvers.grid import FEASIBLE, Function, Line, Point, Range, Space, Target, multipliers
+from dtopt.study import PER_HOUR, Goal, Plan, Study
+from dtopt.study.plan import chains_of
+from dtopt.support.arrays import Array
+
+NO_GAIN = 1e-7  # a smaller share of the objective does not justify one more task
+STANDSTILL = 1 - 1e-6  # a downtime above this is a machine that never runs
+_CLEARLY = 0.01
+_ONE_POINT = np.empty((0, 1))
+
+
+def target_of(goal: Goal) -> Target:
+    """Downtime can never pass 1, so that is a ceiling of every goal."""
+    ceilings = goal.capped({"downtime": 1.0}).ceilings
+    return Target(goal.weight_vector, tuple(ceilings.get(name, math.inf) for name in PER_HOUR))
+
+
+def logs(window: Window) -> Range:
+    return math.log(window[0]) if window[0] else -math.inf, math.log(window[1])
+
+
+class Landscape:
+    """A model, with what has been sampled of each plan. Searches for different goals can share it."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self._solvers: dict[Plan, Line | Space] = {}
+        self._fixed: dict[Plan, Array] = {}
+
+    def function(self, plan: Plan) -> Function:
+        return lambda x: self.model.rates(plan, np.exp(x))
+
+    def at(self, plan: Plan) -> Array:
+        """The metrics of a plan that has no variable."""
+        if plan not in self._fixed:
+            self._fixed[plan] = self.model.rates(plan, _ONE_POINT)[:, 0]
+        return self._fixed[plan]
+
+    def solver(self, plan: Plan) -> Line | Space:
+        if plan not in self._solvers:
+            low, high = logs(self.model.span)
+            bounds = [logs(window) for window in plan.bounds]
+            if len(bounds) == 1:
+                cycle = max(factor for variable, factor in plan.intervals.values() if variable is not None)
+                self._solvers[plan] = Line(
+                    self.function(plan), bounds[0], (low - math.log(cycle), high), self.model.step
+                )
+            else:
+                self._solvers[plan] = Space(self.function(plan), bounds, (low, high))
+        return self._solvers[plan]
+
+    def optimise(self, plan: Plan, target: Target, near: Window | None = None) -> Trial:
+        if not plan.bounds:
+            return trial_of(plan, target.point(np.empty(0), self.at(plan)))
+        solver = self.solver(plan)
+        if isinstance(solver, Line):
+            return trial_of(plan, solver.minimise(target, logs(near) if near else None))
+        return trial_of(plan, solver.minimise(target))
+
+    def prices(self, trial: Trial, target: Target) -> tuple[dict[int, float], dict[tuple[int, int], float]]:
+        point = Point(np.log(trial.x), trial.values, trial.objective, trial.violation)
+        return multipliers(self.function(trial.plan), target, point, [logs(window) for window in trial.plan.bounds])
+
+
+def trial_of(plan: Plan, point: Point) -> Trial:
+    hours = np.exp(point.x)
+    for variable, bounds in enumerate(plan.bounds):  # an interval at its bound is that bound, to the last digit
+        for bound in bounds:
+            if math.isclose(hours[variable], bound, rel_tol=1e-9):
+                hours[variable] = bound
+    return Trial(plan, hours, point.values, point.objective, point.violation, point.runaway)
+
+
+def tasks_done(study: Study, plan: Plan) -> int:
+    if study.nesting == "independent":
+        return len(plan.intervals) - len(plan.dropped)
+    return sum(len(chain.tasks) for chain in chains_of(plan.factors))
+
+
+def contenders(trials: Iterable[Trial]) -> list[Trial]:
+    """The trials that are as good as the best, within what counts as no gain."""
+    trials = list(trials)
+    best = min(trials, key=lambda trial: (trial.violation, trial.objective))
+    return [
+        trial
+        for trial in trials
+        if trial.violation <= best.violation and trial.objective * (1 - NO_GAIN) <= best.objective
+    ]
+
+
+def preferred(study: Study, trials: Iterable[Trial]) -> Trial:
+    """The best trial; of equally good ones, that with the fewest tasks."""
+    first, *others = contenders(trials)
+    return min(first, *others, key=lambda trial: (tasks_done(study, trial.plan), trial.objective)) if others else first
+
+
+class Search:
+    """Keeps the trials of one goal while the model explores its plans."""
+
+    def __init__(self, landscape: Landscape, goal: Goal) -> None:
+        self.landscape, self.goal, self.target = landscape, goal, target_of(goal)
+        self.study = landscape.model.study
+        self.trials: dict[Plan, Trial] = {}
+        self._contenders: list[Trial] = []
+        self._hurdles: tuple[Trial | None, list[Hurdle]] | None = None  # with the best that they follow from
+        self._done: set[tuple[Plan, Window | None]] = set()
+        self.coverage: Coverage = landscape.model.explore(self)
+
+    @property
+    def best(self) -> Trial:
+        return self._best
+
+    @property
+    def limited(self) -> bool:
+        return bool(self.goal.ceilings)
+
+    @property
+    def attempts(self) -> int:
+        return len(self.trials)
+
+    def attempt(self, plan: Plan, near: Window | None = None) -> Trial:
+        if (plan, near) not in self._done and (plan, None) not in self._done:
+            self._done.add((plan, near))
+            trial, known = self.landscape.optimise(plan, self.target, near), self.trials.get(plan)
+            if not known or (trial.violation, trial.objective) < (known.violation, known.objective):
+                self.trials[plan] = trial
+                self._contenders = contenders([*self._contenders, trial])
+                self._best = preferred(self.study, self._contenders)
+                self._contenders = [self._best, *sorted(self._contenders, key=lambda each: each.objective)[:8]]
+        return self.trials[plan]
+
+    def break_tie(self, others: Sequence[str], noise: float) -> None:
+        """If the best lies on a plateau of its one metric, move it to where the others are clearly better."""
+        best, (metric,) = self.best, self.goal.weights
+        weights = {name: 1 / value for name in others if (value := best.metrics[name])}
+        if not weights or not best.plan.bounds:
+            return
+        goal = Goal(weights, self.goal.ceilings).capped({metric: best.objective * (1 + NO_GAIN / 2) + noise})
+        trial = self.landscape.optimise(best.plan, target_of(goal))
+        if not trial.violation and not trial.runaway and trial.objective < len(weights) - _CLEARLY:
+            self._best = self.trials[best.plan] = replace(trial, objective=trial.metrics[metric])
+
+    def improves(self, plan: Plan) -> bool:
+        trial = self.landscape.optimise(plan, self.target)
+        return trial.violation <= self.best.violation and trial.objective * (1 - NO_GAIN) <= self.best.objective
+
+    def hurdles(self) -> list[Hurdle]:
+        best = self.best if self.trials else None
+        if self._hurdles is None or self._hurdles[0] is not best:
+            self._hurdles = best, self._hurdles_after(best)
+        return self._hurdles[1]
+
+    def _hurdles_after(self, best: Trial | None) -> list[Hurdle]:
+        rows, weights, ceilings = np.eye(len(PER_HOUR)), np.array(self.target.weights), self.target.ceilings
+        slack = 1 + (best.violation * (1 - 1e-3) if best and best.violation else FEASIBLE)
+        hurdles = [Hurdle(rows[row], ceilings[row] * slack) for row in self.target.limited]
+        if best and not best.violation:
+            level = best.objective * (1 - NO_GAIN)
+            hurdles.append(Hurdle(weights, level))
+            # Whatever meets the limits and beats the best also beats it with the limits priced in.
+            if self.limited and (prices := self.landscape.prices(best, self.target)[0]):
+                priced = np.array([prices.get(row, 0.0) for row in range(len(PER_HOUR))])
+                hurdles.append(Hurdle(weights + priced, level + sum(p * ceilings[row] for row, p in prices.items())))
+        return hurdles
+
+    @property
+    def unbounded(self) -> bool:
+        """Whether the best goes on improving as its shortest interval falls to zero."""
+        best = self.best
+        if best.runaway < 0:
+            return True
+        if self.study.nesting == "independent" or tasks_done(self.study, best.plan) < 2:
+            return False
+        hours = best.hours
+        shortest = min(hours.values())
+        first = [task for task in self.study.tasks if hours[task.name] == shortest]
+        if any(task.min or task.allowed for task in self.study.restricted(hours) if task in first):
+            return False
+        return self.improves(Plan.fixed(hours | {task.name: shortest / 4096 for task in first}))
+
+    @property
+    def at_the_edge(self) -> bool:
+        """Whether the best value is only approached: at an interval of zero or infinity, or at a standstill."""
+        return bool(self.best.runaway) or self.unbounded or self.best.metrics.downtime > STANDSTILL
+
+    def rivals(self, count: int) -> list[Trial]:
+        others = (t for t in self.trials.values() if t.plan != self.best.plan and not t.violation and not t.runaway)
+        distinct = {tuple(trial.hours.values()): trial for trial in others if trial.hours != self.best.hours}
+        ranked = sorted(distinct.values(), key=lambda trial: trial.objective)
+        return list(itertools.islice((trial for trial in ranked if not self._is_padded(trial)), count))
+
+    def _is_padded(self, trial: Trial) -> bool:
+        """Whether it is a rival only because a top type that does not pay is done so rarely that it hardly counts."""
+        if self.study.nesting == "independent" or not trial.plan.bounds:
+            return False
+        *_, top = (name for name in trial.hours if name not in trial.plan.dropped)
+        if top not in self.best.plan.dropped:
+            return False
+        without = self.landscape.optimise(Plan.fixed(trial.hours | {top: math.inf}), self.target)
+        return not without.violation and without.objective <= trial.objective

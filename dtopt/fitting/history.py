@@ -1,0 +1,131 @@
+"""A log as the delay-time model sees it: gaps between inspections, and the failures in them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from dtopt.support.arrays import Array
+from dtopt.tables.logs import FAILURE, INSPECTION, REPLACEMENT, Log
+
+START_STATES = ("in-service", "new")
+SAME_DAY = ("unknown", "failure-first", "inspection-first", "found")
+
+
+@dataclass(frozen=True)
+class History:
+    """A spell runs from the start of the window, or from a replacement, and visits cut it into gaps."""
+
+    # One entry for each gap.
+    asset: Array
+    mark: Array  # the visit before it; for a spell's first gap an assumed visit, or the renewal
+    begin: Array
+    end: Array
+    first: Array  # the first gap of its spell
+    earlier: Array  # the spacing of the visits assumed before the spell; 0 if the asset was new
+    visited: Array  # it ends with an inspection
+    found: Array  # by that inspection; NaN if not counted
+    # One entry for each failure.
+    gap: Array
+    time: Array
+    tied: Array  # at the moment of the gap's inspection, and so as likely after it as before
+    step: float  # what times are rounded to
+    ties: bool  # whether failures can share a moment with an inspection
+
+    @classmethod
+    def of(cls, log: Log, start_state: str = "in-service", same_day: str = "unknown") -> "History":
+        stops = log.event != FAILURE
+        failed = (log.event == FAILURE) & ~log.bounding
+        found = log.found.copy()
+        if same_day == "found":
+            failed &= ~_count_as_finds(log, found)
+        assets = np.arange(len(log.names))
+        # Every gap ends with a visit, a replacement or the end of the window.
+        asset, end, event, found = (
+            np.concatenate([values[stops], last])
+            for values, last in (
+                (log.asset, assets),
+                (log.time, log.end),
+                (log.event, np.full(len(assets), -1)),
+                (found, np.full(len(assets), np.nan)),
+            )
+        )
+        order = np.argsort(asset, kind="stable")
+        asset, end, event, found = asset[order], end[order], event[order], found[order]
+        visited = event == INSPECTION
+        if shift := {"failure-first": 0.5, "inspection-first": -0.5}.get(same_day):
+            # The visit moves to the end or the start of its day, and failures stand in the middle of theirs.
+            shift *= max(log.step, 1e-9 * log.end.max())
+            end = np.maximum(end + shift * (event != -1), log.start[asset])
+            np.maximum(end[1:], np.where(np.diff(asset) == 0, end[:-1], -np.inf), out=end[1:])
+        opens = np.diff(asset, prepend=-1) > 0
+        renewed = ~opens & (np.roll(event, 1) == REPLACEMENT)
+        begin = np.where(opens, log.start[asset], np.roll(end, 1))
+        first = np.maximum.accumulate(np.where(opens | renewed, np.arange(len(asset)), 0))
+
+        in_service = opens & (start_state == "in-service")
+        earlier = np.where(in_service, _spacings(asset, end - begin, visited, opens | renewed)[asset], 0.0)
+        mark = np.where(in_service & visited, np.minimum(begin, end - earlier), begin)
+        found = np.where(visited & (end > mark), found, np.nan)
+
+        time = log.time[failed]
+        gap = np.searchsorted(asset + 1j * end, log.asset[failed] + 1j * time)  # by asset, then by time
+        tied = visited[gap] & (time == end[gap])
+        # A failure at age zero would rule out every law that has no sudden failures.
+        time = np.where(time > mark[gap], time, time + max(log.step / 4, 1e-9 * log.end.max()))
+        return cls(asset, mark, begin, end, first, earlier[first], visited, found, gap, time, tied, log.step, not shift)
+
+    def ages(self, gap: Array, time: Array, lag: int) -> Array:
+        """The time since the visit that lies `lag` visits before the one that opens the gap."""
+        first = self.first[gap]
+        assumed = np.maximum(first - (gap - lag), 0)
+        return np.asarray(time - self.mark[np.maximum(gap - lag, first)] + assumed * self.earlier[gap])
+
+    @cached_property
+    def gaps(self) -> Array:
+        return np.arange(len(self.end))
+
+    @cached_property
+    def exposure(self) -> float:
+        return float((self.end - self.begin).sum())
+
+    @cached_property
+    def counted(self) -> Array:
+        return np.asarray(~np.isnan(self.found))
+
+    @cached_property
+    def aged(self) -> Array:
+        """The gaps whose start is on record, so that the time since the last inspection is known."""
+        return np.asarray((self.first < self.gaps) | (self.earlier == 0))
+
+    @cached_property
+    def spacings(self) -> Array:
+        """The times between inspections, or the lengths of the gaps if no asset has two."""
+        lengths = self.end - self.begin
+        whole = lengths[self.visited & self.aged & (lengths > 0)]
+        return np.asarray(whole if len(whole) else lengths[lengths > 0])
+
+    @cached_property
+    def spacing(self) -> float:
+        return float(np.median(self.spacings))
+
+
+def _spacings(asset: Array, lengths: Array, visited: Array, opens: Array) -> Array:
+    """Each asset's median spacing; that of all assets where it has fewer than two visits."""
+    whole = visited & ~opens & (lengths > 0)
+    spacings = np.full(asset[-1] + 1, np.median(lengths[whole if whole.any() else lengths > 0]))
+    ordered = lengths[whole][np.lexsort((lengths[whole], asset[whole]))]
+    owners, starts, counts = np.unique(asset[whole], return_index=True, return_counts=True)
+    spacings[owners] = (ordered[starts + (counts - 1) // 2] + ordered[starts + counts // 2]) / 2
+    return spacings
+
+
+def _count_as_finds(log: Log, found: Array) -> Array:
+    """Adds the failure orders of an inspection's day to its finds, and says which those are."""
+    day = log.asset + 1j * (np.floor(log.time / log.day + 1e-9) if log.day else log.time)
+    visits = np.flatnonzero(log.event == INSPECTION)
+    finds = (log.event == FAILURE) & np.isin(day, day[visits])
+    orders = np.bincount(np.searchsorted(day[visits], day[finds]), minlength=len(visits))
+    # A count on the inspection's own row already includes the defects behind these orders.
+    found[visits] = np.fmax(found[visits], orders)
+    return np.asarray(finds)

@@ -1,0 +1,136 @@
+"""The peak of a likelihood inside its box, and draws of the parameters in proportion to it."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from scipy import optimize
+
+from dtopt.fitting.families import Box
+from dtopt.support.arrays import Array
+
+PARTICLES = 128
+_MOVES, _LAST_MOVES, _MOST_STAGES = 3, 8, 200
+_STEP = 1e-4
+_Function = Callable[[Array], tuple[Array, dict[str, Array]]]
+
+
+class Likelihood(Protocol):
+    @property
+    def box(self) -> Box: ...
+
+    def __call__(self, points: Array) -> tuple[Array, dict[str, Array]]:
+        """The log-likelihood, up to a constant, and every parameter at each point of the box."""
+
+
+@dataclass(frozen=True)
+class Peak:
+    problem: Likelihood
+    point: Array
+    height: float
+    cloud: Array  # draws from the likelihood, as points of the box
+
+    @property
+    def values(self) -> dict[str, float]:
+        return {name: float(value[0]) for name, value in self.problem(self.point[None])[1].items()}
+
+    @property
+    def spread(self) -> Array:
+        """The natural unit of each coordinate."""
+        return np.maximum(self.cloud.std(axis=0), 1e-6)
+
+
+def explore(problem: Likelihood, rng: np.random.Generator) -> Peak:
+    """Ridges and second peaks are common here, so a cloud of points finds the top and a local search ends."""
+    size = len(problem.box.bounds)
+    cloud = rng.random((PARTICLES, size))
+    heights = problem(cloud)[0]
+    if not np.isfinite(heights).all():
+        raise ArithmeticError("the likelihood is not finite")
+    if size == 0:
+        return Peak(problem, cloud[0], float(heights[0]), cloud)
+    # Sequential Monte Carlo: raise the likelihood to a power that grows from 0 to 1.
+    power = 0.0
+    for _ in range(_MOST_STAGES):
+        rise = _next_rise(heights, 1 - power)
+        kept = _resampled(rise * heights, rng)
+        cloud, heights, is_last = cloud[kept], heights[kept], rise == 1 - power
+        power += rise
+        for _ in range(_LAST_MOVES if is_last else _MOVES):
+            _move(problem, cloud, heights, power, rng)
+        if is_last:
+            peak = Peak(problem, cloud[heights.argmax()], float(heights.max()), cloud)
+            return climbed(peak, peak.point)
+    raise ArithmeticError("the search did not settle")
+
+
+def climbed(peak: Peak, start: Array) -> Peak:
+    """The peak, or a higher one that a local search from this start reaches."""
+    if not len(start):
+        return peak
+    unit = peak.spread
+
+    def descent(scaled: Array) -> tuple[float, Array]:
+        points, widths = stencil(scaled * unit, unit)
+        height, slope = with_slope(peak.problem(points)[0], widths)
+        return peak.height - height, -slope
+
+    options = {"maxiter": 80, "ftol": 1e-10, "gtol": 1e-4}
+    bounds = optimize.Bounds(0, 1 / unit)
+    result = optimize.minimize(descent, start / unit, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+    if not result.fun < 0:
+        return peak
+    return Peak(peak.problem, np.clip(result.x * unit, 0, 1), peak.height - result.fun, peak.cloud)
+
+
+def tilted(peak: Peak, log_prior: Callable[[Mapping[str, Array]], Array], rng: np.random.Generator) -> Array:
+    """The cloud under a prior other than the even one on the box."""
+
+    def posterior(points: Array) -> tuple[Array, dict[str, Array]]:
+        heights, values = peak.problem(points)
+        return heights + log_prior(values), values
+
+    cloud = peak.cloud[_resampled(log_prior(peak.problem(peak.cloud)[1]), rng)]
+    heights = posterior(cloud)[0]
+    for _ in range(2 * _LAST_MOVES):
+        _move(posterior, cloud, heights, 1.0, rng)
+    return cloud
+
+
+def stencil(point: Array, unit: Array) -> tuple[Array, Array]:
+    """A point and its neighbours inside the box, and the distance between each pair of those."""
+    point, steps = np.clip(point, 0, 1), np.diag(_STEP * unit)
+    above, below = np.minimum(point + steps, 1), np.maximum(point - steps, 0)
+    return np.vstack([point, above, below]), np.diag(above - below) / unit
+
+
+def with_slope(values: Array, widths: Array) -> tuple[float, Array]:
+    above, below = values[1:].reshape(2, -1)
+    return float(values[0]), (above - below) / widths
+
+
+def _next_rise(heights: Array, most: float) -> float:
+    """The step in the power that leaves about half of the cloud in effect."""
+    rises = most * np.geomspace(1, 1e-15, 200)
+    weights = np.exp(rises[:, None] * (heights - heights.max()))
+    in_effect = weights.sum(axis=1) ** 2 / np.square(weights).sum(axis=1)
+    return float(rises[np.argmax(in_effect >= 0.45 * PARTICLES)])
+
+
+def _resampled(log_weights: Array, rng: np.random.Generator) -> Array:
+    weights = np.cumsum(np.exp(log_weights - log_weights.max()))
+    marks: Array = (np.arange(PARTICLES) + rng.random()) / PARTICLES * weights[-1]
+    return np.searchsorted(weights, marks)
+
+
+def _move(problem: _Function, cloud: Array, heights: Array, power: float, rng: np.random.Generator) -> None:
+    """One Metropolis step along the difference of two other points, which follows a ridge by itself."""
+    one, other = rng.integers(PARTICLES, size=(2, PARTICLES))
+    reach = np.exp(rng.uniform(np.log(0.15), np.log(1.2), (PARTICLES, 1)))
+    tried = cloud + reach * (cloud[one] - cloud[other]) + 0.01 * cloud.std(axis=0) * rng.normal(size=cloud.shape)
+    inside = np.flatnonzero(((tried >= 0) & (tried <= 1)).all(axis=1))
+    if len(inside):
+        reached = problem(tried[inside])[0]
+        taken = power * (reached - heights[inside]) > -rng.exponential(size=len(inside))
+        cloud[inside[taken]], heights[inside[taken]] = tried[inside[taken]], reached[taken]

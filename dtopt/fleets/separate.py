@@ -1,0 +1,133 @@
+"""Assets that are solved one at a time, through the executor.
+
+A search over schedules is too slow to repeat for every price. So each search leaves a few options behind,
+the prices are found among those options, and the assets are searched again at those prices.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from dtopt.engine.optimum import optimum
+from dtopt.engine.registry import model_of
+from dtopt.engine.search import STANDSTILL, Landscape, Search, target_of
+from dtopt.fleets.members import Choices
+from dtopt.models.protocol import Trial
+from dtopt.study import PER_HOUR, Goal, Plan, Study
+from dtopt.study.metrics import DOWNTIME
+from dtopt.support.arrays import Array
+from dtopt.support.errors import InputError
+from dtopt.support.parallel import mapped
+from dtopt.tables.assets import AssetTable
+
+_PLANS_KEPT = 3
+
+
+@dataclass(frozen=True)
+class _Searched:
+    options: Array  # [hours and metrics, option], the best first
+    today: Array
+    is_listed: bool = False
+    proven: bool = True
+    ran_away: bool = False
+    error: str = ""
+
+
+def _column(trial: Trial) -> list[float]:
+    return [*trial.hours.values(), *trial.values.tolist()]
+
+
+def priced_goal(study: Study, weights: Array) -> Goal:
+    named = {name: weight for name, weight in zip(PER_HOUR, weights.tolist(), strict=True) if weight}
+    return Goal(named, study.goal.resolved.ceilings)
+
+
+def _search(study: Study, weights: Array, nearby: Sequence[Array], strict: bool, values: dict[str, Any]) -> _Searched:
+    """`strict` makes a goal without an optimum an error. Under totals, prices may yet give it one."""
+    size = len(study.tasks) + len(PER_HOUR)
+    try:
+        asset = study.with_values(values)
+        landscape, goal = Landscape(model_of(asset)), priced_goal(asset, weights)
+        search = optimum(landscape, goal) if strict else Search(landscape, goal)
+        if search.best.violation:
+            raise InputError("goal.limits: this asset's own limits cannot be met; ease them.")
+    except InputError as error:
+        return _Searched(np.full((size, 1), math.nan), np.full(size, math.nan), error=str(error))
+    trials = [search.best, *search.rivals(_PLANS_KEPT)]
+    free = [trial for trial in (*trials, *search.trials.values()) if trial.plan.bounds]
+    for trial in list({trial.plan: trial for trial in free}.values())[:_PLANS_KEPT]:
+        near = (trial.x[0], trial.x[0]) if len(search.trials) > 2 else None
+        trials += [landscape.optimise(trial.plan, target_of(priced_goal(asset, other)), near) for other in nearby]
+    options = [
+        _column(trial) for trial in trials if not trial.violation and (trial.runaway <= 0 or trial is search.best)
+    ]
+    today = np.full(size, math.nan)
+    if asset.current:
+        hours = asset.as_done(asset.current)
+        today = np.array([*hours.values(), *landscape.at(Plan.fixed(hours))])
+    listed = any(task.allowed for task in asset.tasks)
+    return _Searched(np.transpose(options), today, listed, search.coverage.proven, search.unbounded)
+
+
+class SeparateMembers:
+    def __init__(self, study: Study, table: AssetTable, rows: Array, executor: Executor | None) -> None:
+        self.study, self.table, self.rows, self.executor = study, table, rows, executor
+        self._tasks = len(study.tasks)
+        self._options = np.empty((self._tasks + len(PER_HOUR), 0, len(rows)))
+        # Assets that are alike are searched once.
+        stated = {row: table.values_of(row) for row in rows.tolist()}
+        first: dict[str, int] = {}
+        self._kind = np.array([first.setdefault(repr(values), len(first)) for values in stated.values()], dtype=int)
+        self._kinds = list({repr(values): values for values in stated.values()}.values())
+        self.proven = True
+
+    def search(self, weights: Array, nearby: Sequence[Array] = (), strict: bool = False) -> dict[int, str]:
+        """Add each asset's best at these weights, and its options at the nearby ones. Gives the errors by row."""
+        kinds = mapped(
+            partial(_search, self.study, weights, nearby, strict), self._kinds, self.executor, "Planning assets"
+        )
+        width = max(each.options.shape[1] for each in kinds)
+        padded = [np.pad(each.options, ((0, 0), (0, width - each.options.shape[1])), mode="edge") for each in kinds]
+        self._options = np.concatenate([np.stack(padded, axis=-1)[..., self._kind], self._options], axis=1)
+        today = np.transpose([each.today for each in kinds])[:, self._kind]
+        self.today = Choices(today[: self._tasks], today[self._tasks :])
+        self.is_listed = np.array([each.is_listed for each in kinds])[self._kind]
+        self._ran_away = np.array([each.ran_away for each in kinds])[self._kind]
+        self.proven = all(each.proven for each in kinds)
+        return {
+            row: kinds[kind].error
+            for row, kind in zip(self.rows.tolist(), self._kind, strict=True)
+            if kinds[kind].error
+        }
+
+    @property
+    def latest(self) -> Choices:
+        """What the last search found best."""
+        return Choices(self._options[: self._tasks, 0], self._options[self._tasks :, 0])
+
+    def best(self, weights: Array) -> Choices:
+        scores = np.tensordot(weights, self._options[self._tasks :], 1)
+        chosen = self._options[:, scores.argmin(axis=0), np.arange(len(self.rows))]
+        return Choices(chosen[: self._tasks], chosen[self._tasks :])
+
+    def options(self) -> Iterator[tuple[Choices, Array]]:
+        for option in self._options.transpose(1, 0, 2):
+            yield Choices(option[: self._tasks], option[self._tasks :]), np.ones(len(self.rows), dtype=bool)
+
+    def at(self, some: Array, hours: Array) -> Array:
+        names, found = list(self.study.never), {}
+        keys = [(kind, *intervals) for kind, intervals in zip(self._kind[some].tolist(), hours.T.tolist(), strict=True)]
+        for kind, *intervals in dict.fromkeys(keys):
+            asset = self.study.with_values(self._kinds[kind])
+            plan = Plan.fixed(dict(zip(names, intervals, strict=True)))
+            trial = Landscape(model_of(asset)).optimise(plan, target_of(asset.goal.resolved))
+            found[kind, *intervals] = trial.values if trial.violation < 1e-9 else np.full(len(PER_HOUR), math.inf)
+        return np.transpose([found[key] for key in keys]).reshape(len(PER_HOUR), -1)
+
+    def without_optimum(self, choices: Choices) -> Array:
+        return np.asarray(self._ran_away | (choices.values[DOWNTIME] > STANDSTILL))

@@ -1,0 +1,172 @@
+"""One component in Pyomo.
+
+Its double integrals defeat fixed nodes, so they are integrated here, and each metric enters the model as a
+Chebyshev interpolant in ln T on a window of a factor 2. With Dₖ(v) = Σ g(iT − v) over the periods i whose
+defects can reach their k-th visit after the first, and s = 1 − r, one life has
+
+    failures = Σₖ sᵏ ∫ Dₖ(v)·[F(v + kT) − F(v + kT − T)] dv
+    visits with the defect there = Σₖ sᵏ ∫ Dₖ₊₁(v)·F̄(v + kT) dv
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.polynomial import chebyshev
+from pyomo.core import Expression, exp, quicksum
+
+from dtopt.formulations.blocks import Formulation, Window, base_interval, within
+from dtopt.formulations.quadrature import panel_rule
+from dtopt.laws import Law, law_of
+from dtopt.study import PER_HOUR, ComponentStudy, Goal, Plan
+from dtopt.study.metrics import DOWNTIME
+from dtopt.support.arrays import Array
+
+_NEGLIGIBLE = 1e-14
+_SUMMED_PERIODS = 1500  # later ones are integrated instead
+_TAILS = np.array([1e-12, 1e-9, 1e-6, 1e-4, 1e-2, 0.1, 0.3, 0.5])
+_TOLERANCE, _MOST_DEGREE = 1e-9, 256
+
+
+def metrics(block: Any, study: ComponentStudy, plan: Plan) -> list[Any]:
+    _, log_interval, (low, high) = base_interval(block, plan)
+    if low == high:
+        return list(_per_hour(study, plan, low).tolist())
+    middle, half = math.log(low * high) / 2, math.log(high / low) / 2
+    series, varying = _interpolate(lambda z: np.array([_per_hour(study, plan, math.exp(middle + half * t)) for t in z]))
+    # Halving the degree keeps the expressions shallow, also for writers that expand them.
+    t = block.chebyshev = Expression(range(max(len(series), 2)))
+    t[0], t[1] = 1.0, (log_interval - middle) / half
+    for k in range(2, len(series)):
+        t[k] = 2 * t[k // 2] * t[k // 2 + 1] - t[1] if k % 2 else 2 * t[k // 2] ** 2 - 1
+    return [
+        exp(quicksum(c * t[k] for k, c in enumerate(column.tolist()))) if used else 0.0
+        for column, used in zip(series.T, varying, strict=True)
+    ]
+
+
+def _interpolate(function: Callable[[Array], Array]) -> tuple[Array, Array]:
+    """Chebyshev series of the logarithms, doubled in degree until they are right between their nodes."""
+    nodes = chebyshev.chebpts2(9)
+    values = function(nodes)
+    varying = values.max(axis=0) > 0
+    floor = 1e-16 * values.max(axis=0) + 1e-300
+    while True:
+        series = chebyshev.chebfit(nodes, np.log(values + floor), len(nodes) - 1)
+        nodes = chebyshev.chebpts2(2 * len(nodes) - 1)
+        between = function(nodes[1::2])
+        error = np.abs(np.exp(chebyshev.chebval(nodes[1::2], series).T) - between)
+        if np.all(error <= _TOLERANCE * between + 100 * floor) or len(series) > _MOST_DEGREE:
+            return series, varying
+        values = np.insert(values, np.arange(1, len(values)), between, axis=0)
+
+
+def _per_hour(study: ComponentStudy, plan: Plan, scale: float) -> Array:
+    interval, age = study.interval_and_age(plan.hours([scale]))
+    part, (inspection,) = study.component, study.inspections or (None,)
+    onset, delay = law_of(part.onset), law_of(part.delay) if part.delay else None
+    r = inspection.detects if inspection else 1.0
+    if interval == age == math.inf:
+        failed, found, visits, length = 1.0, 0.0, 0.0, onset.expectation + (delay.expectation if delay else 0)
+    else:
+        interval = min(interval, age)
+        failed, found, visits, length = _life(onset, delay, r, interval, np.round(age / interval))
+    totals = failed * np.array(study.amounts(part.failure, failures=1)) + found * np.array(study.amounts(part.repair))
+    if inspection:
+        totals += visits * np.array(study.amounts(inspection))
+    if study.replacement and age < math.inf:
+        totals += max(1 - failed - found, 0.0) * np.array(study.amounts(study.replacement))
+    if study.clock == "operating":
+        length += totals[DOWNTIME]
+    elif study.clock == "christer-waller" and inspection:
+        length += visits * inspection.downtime
+    return np.asarray(totals / length)
+
+
+def _life(
+    onset: Law, delay: Law | None, r: float, interval: float, periods: float
+) -> tuple[float, float, float, float]:
+    """The chances of ending in a failure and in a find, the number of inspections, and the length."""
+    last = min(periods, math.ceil(onset.upper_quantile(_NEGLIGIBLE) / interval))
+    length = onset.survival_integral(last * interval) if periods < math.inf else onset.expectation
+    sound = _running_sums(
+        onset.sf, onset.survival_integral, interval, np.array([interval]), np.array([min(periods - 1, last)])
+    )
+    if delay is None:
+        return onset.cdf(last * interval), 0.0, sound.item(), length
+    since, until, weights = _nodes(onset, delay, interval)
+    chances = math.ceil(math.log(_NEGLIGIBLE) / math.log1p(-r)) if r < 1 else 1
+    k = np.arange(min(periods, chances, math.ceil(delay.upper_quantile(_NEGLIGIBLE) / interval) + 1) + 1)
+    arrivals = weights * _running_sums(
+        onset.pdf, lambda u: -onset.sf(u), interval, since, np.minimum(periods - k, last)
+    )
+    age, missed = until + interval * k[:-1, None], (1 - r) ** k[:-1, None]
+    failed = np.sum(missed * arrivals[:-1] * np.diff(delay.cdf(age), axis=0, prepend=0))
+    defective = np.sum(missed * arrivals[1:] * delay.sf(age))
+    length += np.sum(missed * arrivals[:-1] * np.diff(delay.survival_integral(age), axis=0, prepend=0))
+    return failed, r * defective, sound.item() + defective, length
+
+
+def _running_sums(
+    function: Callable[[Array], Array], primitive: Callable[[Array], Array], step: float, first: Array, counts: Array
+) -> Array:
+    """[count, first]: Σ function(first + i·step) over 0 ≤ i < count, with Euler–Maclaurin for the far terms."""
+    summed = int(min(counts.max(), _SUMMED_PERIODS))
+    terms = function(first + step * np.arange(summed)[:, None])
+    sums = np.concatenate([np.zeros((1, len(first))), terms.cumsum(axis=0)])[np.minimum(counts, summed).astype(int)]
+    if counts.max() > summed:
+        distinct, which = np.unique(np.maximum(counts, summed), return_inverse=True)
+        ends = first + step * (np.concatenate([[summed], distinct])[:, None] - 0.5)
+        upto = primitive(ends) / step - (function(ends + step / 2) - function(ends - step / 2)) / 24
+        sums += (upto[1:] - upto[0])[which]
+    return np.asarray(sums)
+
+
+def _nodes(onset: Law, delay: Law, interval: float) -> tuple[Array, Array, Array]:
+    """Each half of a period has its own rule, graded towards its end, where a density may be singular."""
+
+    def detail(law: Law) -> Array:
+        points = np.concatenate([law.quantile(_TAILS), law.upper_quantile(_TAILS)])
+        return np.asarray(points % interval) if law.quantile(0.5) * law.spread < interval else np.empty(0)
+
+    cuts = np.concatenate([detail(onset), interval - detail(delay)])
+    halves = []
+    for own, mass in ((cuts, onset.cdf), (interval - cuts, lambda v: delay.cdf(v) * v / interval)):
+        ladder = interval / 2 * (1 / 3) ** np.arange(400)
+        reached = np.count_nonzero(mass(ladder) > _NEGLIGIBLE * min(1, mass(interval)) + 1e-200)
+        edges = np.unique(np.concatenate([[0], ladder[: reached + 1], own[own < interval / 2]]))
+        halves.append(panel_rule(edges, 12))
+    (early, early_weights), (late, late_weights) = halves
+    return (
+        np.append(early, interval - late),
+        np.append(interval - early, late),
+        np.append(early_weights, late_weights),
+    )
+
+
+def windows(study: ComponentStudy, plan: Plan, goal: Goal) -> list[Window]:
+    """Around the most hopeful minima of a scan: those of the objective, and those of the excess over the limits."""
+    onset, delay = law_of(study.component.onset), law_of(study.component.delay or study.component.onset)
+    cycle = max(factor for factor in plan.factors if factor < math.inf)
+    oldest = onset.upper_quantile(1e-9) + delay.upper_quantile(1e-9)
+    low, high = within((min(onset.quantile(0.5) / cycle, delay.quantile(0.5)) / 300, oldest), plan.bounds[0])
+    # A sharp onset makes the metrics ripple, but only where a period is not much shorter than its spread.
+    ripples = min(max(onset.quantile(0.5) * onset.spread / cycle, low), high)
+    fine = np.geomspace(ripples, high, math.ceil(math.log(high / ripples) / min(0.3, onset.spread / 2)) + 1)
+    scan = np.unique(np.append(np.geomspace(low, ripples, math.ceil(math.log(ripples / low) / 0.4) + 1), fine))
+    values = dict(zip(PER_HOUR, np.transpose([_per_hour(study, plan, hours) for hours in scan]), strict=True))
+    ceilings = goal.capped({"downtime": 1.0}).ceilings
+    excess = np.max([values[name] / max(ceiling, 1e-100) - 1 for name, ceiling in ceilings.items()], axis=0)
+    order = np.lexsort((goal.value(values), np.maximum(excess, 0)))
+    rank = np.pad(np.argsort(order), 1, mode="edge")
+    minima = np.sort(rank[1:-1][(rank[1:-1] <= rank[:-2]) & (rank[1:-1] <= rank[2:])])[:3]
+    return [(hours / math.sqrt(2), hours * math.sqrt(2)) for hours in scan[order[minima]].tolist()]
+
+
+def widen(window: Window, side: int) -> Window:
+    factor = 1.9 if side else 1 / 1.9
+    return window[0] * factor, window[1] * factor
+
+
+FORMULATION = Formulation(metrics, windows, widen, math.sqrt(2), "IPOPT's model was interpolated, to 1e-9.")

@@ -1,0 +1,1 @@
+"""The benchmark library: exporting its instances, and running solvers on them."""

@@ -1,0 +1,41 @@
+"""The hardware and the versions behind a run."""
+
+import os
+import platform
+import re
+from importlib.metadata import version
+from pathlib import Path
+
+from dtopt.library.process import output_of
+from dtopt.library.solvers import Solver
+
+_VERSION_LIMIT = 2.0  # seconds
+
+
+def hardware() -> str:
+    info = Path("/proc/cpuinfo")
+    named = re.search(r"(?m)^model name\s*: (.+)", info.read_text()) if info.exists() else None
+    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 2**30
+    processor = named[1] if named else platform.processor() or "unknown processor"
+    return f"{processor}, {os.cpu_count()} cores, {memory:.0f} GiB, {platform.system()} {platform.machine()}"
+
+
+def software() -> str:
+    libraries = (f"{name} {version(name)}" for name in ("dtopt", "NumPy", "SciPy", "Pyomo"))
+    return ", ".join([*libraries, f"Python {platform.python_version()}"])
+
+
+def version_of(solver: Solver) -> str:
+    if solver.program:
+        return output_of([solver.program, "-v"], _VERSION_LIMIT).strip().partition("\n")[0][:80] or "unknown"
+    if solver.name.startswith("ipopt"):
+        import cyipopt
+
+        return f"Ipopt {'.'.join(map(str, cyipopt.IPOPT_VERSION))}, cyipopt {cyipopt.__version__}"
+    if solver.name == "scip":
+        import pyscipopt
+
+        scip = pyscipopt.Model()
+        number = f"{scip.getMajorVersion()}.{scip.getMinorVersion()}.{scip.getTechVersion()}"
+        return f"SCIP {number}, PySCIPOpt {pyscipopt.__version__}"
+    return f"dtopt {version('dtopt')}" if solver.name == "grid" else f"SciPy {version('scipy')}"

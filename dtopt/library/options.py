@@ -1,0 +1,36 @@
+"""Handing each --option to the solvers that it is meant for."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from dtopt.library.process import run_job
+from dtopt.library.solvers import Solver
+from dtopt.support.errors import InputError, listed, quoted, unknown
+
+
+def with_options(solvers: Sequence[Solver], options: Mapping[str, str]) -> list[Solver]:
+    """SOLVER:KEY goes to that solver, and a plain KEY to every solver that takes it. A program takes any."""
+    offers = []
+    # One solver's own option comes last, and so overrides a general one.
+    for stated in sorted(options, key=lambda stated: ":" in stated):
+        name, _, key = stated.rpartition(":")
+        meant = [solver for solver in solvers if not name or name.lower() == solver.name.lower()]
+        if not meant:
+            raise InputError(f"--option {stated}: {unknown('solver', name, (s.name for s in solvers))}")
+        offers += [(stated, solver, key) for solver in meant]
+    asked = [(solver.name, key, options[stated]) for stated, solver, key in offers if not solver.program]
+    # IPOPT prints its refusals, and a bad value can end a process, so ask elsewhere.
+    answer = run_job({"options": asked}, 0).answer if asked else None
+    taken = {each for each, yes in zip(asked, answer["taken"], strict=True) if yes} if answer else set()
+    kept = [(stated, s, key) for stated, s, key in offers if s.program or (s.name, key, options[stated]) in taken]
+    for stated in options:
+        if not any(stated == other for other, *_ in kept):
+            names = listed((solver.name for other, solver, _ in offers if other == stated), "or")
+            raise InputError(
+                f"--option {quoted(f'{stated}={options[stated]}')}: this is no option of {names}; "
+                "check its name and its value in the solver's manual."
+            )
+    return [
+        replace(solver, options={key: options[stated] for stated, meant, key in kept if meant is solver})
+        for solver in solvers
+    ]

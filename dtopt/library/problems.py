@@ -1,0 +1,48 @@
+"""The problem behind an instance's name."""
+
+from functools import lru_cache
+
+from dtopt.engine.registry import REGISTRY, model_of
+from dtopt.instances import generators
+from dtopt.instances.cases import SETTINGS
+from dtopt.instances.coupled import CoupledProblem
+from dtopt.instances.degradation import DegradationProblem
+from dtopt.instances.fleet import FleetProblem
+from dtopt.instances.library import study_named
+from dtopt.instances.names import recipe_of
+from dtopt.instances.nested import NestedProblem
+from dtopt.instances.problem import Problem
+from dtopt.instances.selection import no_instance
+from dtopt.instances.study_problem import StudyProblem
+from dtopt.support.errors import InputError
+
+
+@lru_cache(maxsize=2)
+def problem_named(name: str) -> Problem:
+    if name in SETTINGS:
+        return _case(name)
+    recipe = recipe_of(name)
+    if recipe is None:
+        raise InputError(no_instance(name))
+    if recipe.family == "fleet":
+        return FleetProblem(recipe)
+    study = generators.generated_study(recipe)
+    if recipe.family == "nested":
+        return NestedProblem(study, recipe.raw)
+    graph = CoupledProblem if recipe.family == "coupled" else DegradationProblem
+    return graph(study, *generators.window_and_start(study), recipe.raw)
+
+
+def _case(name: str) -> Problem:
+    case, study = SETTINGS[name], study_named(name)
+    assert study is not None
+    problem: Problem
+    if study.model == "availability":  # which knows its optimum
+        problem = CoupledProblem(study, case.window, case.start)
+    else:
+        formulation = REGISTRY[study.model].formulation()
+        problem = StudyProblem(model_of(study), formulation, case.window, case.start, case.multiples)
+    problem.source, problem.proof = case.source, case.proof
+    if case.proof:
+        problem.convexity = "quasiconvex"
+    return problem

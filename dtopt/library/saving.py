@@ -1,0 +1,62 @@
+"""Where a benchmark's files go, and its table and logs."""
+
+import itertools
+import math
+import os
+from dataclasses import asdict
+from pathlib import Path
+
+import polars as pl
+
+from dtopt.library.export import made_folder, write_texts
+from dtopt.library.formats import safe
+from dtopt.library.running import Benchmark
+from dtopt.support.errors import InputError
+from dtopt.tables.writing import write_table
+
+TABLE, PROFILE, PAGE, LOGS = "results.csv", "profile.png", "report.html", "logs"
+
+
+def check_folder(folder: Path | None) -> None:
+    """Call this before the runs, so that a bad name does not waste them."""
+    place = Path(os.path.abspath(folder or "."))
+    existing = next(path for path in (place, *place.parents) if os.path.lexists(path))
+    if not existing.is_dir() or not os.access(existing, os.W_OK | os.X_OK):
+        raise InputError(f"--out: {existing} is not a folder that can be written to; choose another place.")
+    if folder and (place / TABLE).exists():
+        raise InputError(f"--out: {folder} holds the results of an earlier run; choose another folder.")
+
+
+def save(benchmark: Benchmark, folder: Path | None) -> Path:
+    """With no folder, make the first of bench-1, bench-2, … that is not there yet."""
+    folder = made_folder(folder) if folder else _new_folder()
+    records = {record.name: record for record in benchmark.records}
+    options = {s.name: " ".join(f"{k}={v}" for k, v in s.options.items()) for s in benchmark.solvers}
+    rows = [
+        {
+            **{key: None if isinstance(x, float) and not math.isfinite(x) else x for key, x in asdict(run).items()},
+            "class": records[run.instance].kind,
+            "variables": records[run.instance].variables,
+            "version": benchmark.versions[run.solver],
+            "options": options[run.solver],
+            "software": benchmark.software,
+            "time_limit_s": benchmark.time_limit,
+            "tolerance": benchmark.tolerance,
+        }
+        for run in benchmark.runs
+    ]
+    write_table(pl.DataFrame(rows, infer_schema_length=None).drop("log"), folder / TABLE)
+    logs, position = made_folder(folder / LOGS), {s.name: at for at, s in enumerate(benchmark.solvers, 1)}
+    for run in benchmark.runs:
+        write_texts({logs / f"{run.instance}.{position[run.solver]}-{safe(run.solver)}.log": run.log})
+    return folder
+
+
+def _new_folder() -> Path:
+    for number in itertools.count(1):
+        try:
+            os.mkdir(f"bench-{number}")
+        except FileExistsError:
+            continue
+        break
+    return Path(f"bench-{number}")

@@ -1,0 +1,62 @@
+"""Which solvers there are, whether they are installed, and what the user's names and options mean."""
+
+import os
+import shutil
+import sys
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from importlib.util import find_spec
+
+from dtopt.support.errors import InputError, listed, nearest, quoted, suggestion
+
+PROGRAM_PREFIX = "ampl:"
+_GET_IPOPT = "get it with `conda install -c conda-forge cyipopt`, or use ./run in a clone of dtopt"
+_GET_SCIP = 'run pip install ".[scip]" in a clone of dtopt'
+# The module that each built-in solver needs, and how to get it.
+BUILT_IN = {
+    "ipopt": ("cyipopt", _GET_IPOPT),
+    "ipopt-lbfgs": ("cyipopt", _GET_IPOPT),
+    "grid": ("scipy", "run pip install scipy"),
+    "slsqp": ("scipy", "run pip install scipy"),
+    "trust-constr": ("scipy", "run pip install scipy"),
+    "scip": ("pyscipopt", _GET_SCIP),
+}
+
+
+@dataclass(frozen=True)
+class Solver:
+    name: str
+    program: str = ""  # the path of an AMPL-style program; a built-in solver has none
+    options: dict[str, str] = field(default_factory=dict)
+
+
+def missing(name: str) -> str | None:
+    module, remedy = BUILT_IN[name]
+    return None if find_spec(module) else f"{name} needs {module}, which is not installed; {remedy}."
+
+
+def solvers_named(names: Iterable[str]) -> list[Solver]:
+    found = {(solver.name, solver.program): solver for solver in map(_solver, names)}.values()
+    shown = [solver.name for solver in found]
+    # Two builds of one program are told apart by their paths.
+    return [Solver(s.program, s.program) if s.program and shown.count(s.name) > 1 else s for s in found]
+
+
+def _solver(name: str) -> Solver:
+    if name.lower() in BUILT_IN:
+        if problem := missing(name.lower()):
+            raise InputError(f"--solver: {problem}")
+        return Solver(name.lower())
+    command = os.path.expanduser(name.removeprefix(PROGRAM_PREFIX))
+    places = os.pathsep.join([os.environ.get("PATH", ""), os.path.dirname(sys.executable)])
+    if program := shutil.which(command, path=places):
+        short = os.path.basename(program)
+        return Solver(PROGRAM_PREFIX * (short.lower() in BUILT_IN) + short, os.path.abspath(program))
+    if os.path.isfile(command):
+        remedy = "make it executable with chmod +x" if os.sep in command else f"write ./{command}"
+        raise InputError(f"--solver {quoted(name)}: this file cannot be run as it is named; {remedy}.")
+    guess = suggestion(nearest(name, BUILT_IN)) if command == name else ""
+    raise InputError(
+        f"--solver {quoted(name)}: no such solver or program is installed.{guess} Choose from "
+        f"{listed(BUILT_IN, 'or')}; or install an AMPL-style program, and give its path or put it on PATH."
+    )

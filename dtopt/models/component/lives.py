@@ -1,0 +1,146 @@
+"""The expected course of one life of a part that is inspected every T and replaced at the age M·T.
+
+A defect that appears v hours before the end of period i has K = M − i inspections ahead, at the ages
+v, v + T, …, and then the replacement. Its outcomes are integrated over v, and summed over i.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from dtopt.laws import Law
+from dtopt.support.arrays import Array
+
+# The rows of a life's outcomes: three ways to end, the inspections made, and its length.
+FAILED, FOUND, REPLACED, VISITS, LENGTH = range(5)
+
+_NEGLIGIBLE = 1e-16
+_PLAIN_PERIODS = 200  # summed one by one; later ones by Gauss rules for sums
+
+# The tanh-sinh rule, which copes with a singular density at either end of a panel.
+_STEPS = np.arange(-46, 47) / 10
+_FROM_START, _FROM_END = special.expit(np.pi * np.sinh(_STEPS)), special.expit(-np.pi * np.sinh(_STEPS))
+_WEIGHTS = np.pi * np.cosh(_STEPS) * _FROM_START * _FROM_END / 10
+
+
+@dataclass(frozen=True)
+class LifeCourse:
+    onset: Law
+    delay: Law | None
+    detects: float
+
+    @cached_property
+    def oldest(self) -> float:
+        return float(self.onset.upper_quantile(_NEGLIGIBLE))
+
+    @cached_property
+    def _landmarks(self) -> list[Array]:
+        """Where each law starts, has its middle and ends."""
+        laws = (self.onset, self.delay or self.onset)
+        return [
+            np.array([law.quantile(1e-10), law.quantile(0.5), law.upper_quantile(1e-3), law.upper_quantile(1e-16)])
+            for law in laws
+        ]
+
+    def untouched(self) -> Array:
+        """With no inspection and no replacement."""
+        return np.array([1, 0, 0, 0, self.onset.expectation + (self.delay.expectation if self.delay else 0)])
+
+    def replaced_at(self, age: Array) -> Array:
+        """[outcome, point] with no inspections."""
+        if self.delay:
+            return np.transpose([self.inspected(each, 1) for each in age])
+        nothing = np.zeros_like(age)
+        return np.array([self.onset.cdf(age), nothing, self.onset.sf(age), nothing, self.onset.survival_integral(age)])
+
+    def inspected(self, interval: float, periods: float) -> Array:
+        """With replacement after this many periods, which may be infinitely many."""
+        elapsed, remaining, weights = self._nodes(interval)
+        outcomes = self._after_onset(interval, remaining, periods - 1)
+        last = min(periods, math.ceil(self.oldest / interval))
+        # Only near the replacement does a defect's outcome depend on the period in which it appears.
+        near_end = min(max(periods - outcomes.shape[1], 0), last)
+        period, counts = _sum_rule(near_end, self.onset.spread)
+        late = np.arange(near_end, last)
+        period, counts = np.concatenate([period, late]), np.concatenate([counts, np.ones(len(late))])
+        mass = counts[:, None] * self.onset.pdf(period[:, None] * interval + elapsed) * weights
+        early = len(period) - len(late)
+        life = outcomes[:, -1] @ mass[:early].sum(axis=0)
+        if len(late):
+            life += np.einsum("opn,pn->o", outcomes[:, (periods - 1 - late).astype(int)], mass[early:])
+        life[VISITS] += period @ mass.sum(axis=1)
+        if periods == math.inf:
+            life[LENGTH] += self.onset.expectation
+            return np.asarray(life)
+        return np.asarray(life + self._while_sound(interval, np.array([periods]))[:, 0])
+
+    def by_periods(self, interval: float, most: int) -> Array:
+        """[outcome, M − 1] for every M up to `most` at once."""
+        elapsed, remaining, weights = self._nodes(interval)
+        outcomes = self._after_onset(interval, remaining, most - 1)
+        period = np.arange(min(most, math.ceil(self.oldest / interval)))
+        mass = self.onset.pdf(period[:, None] * interval + elapsed) * weights
+        # One more inspection ahead changes an outcome by its increment: a convolution, then a running sum.
+        gains = np.diff(outcomes, axis=1, prepend=0) @ mass.T
+        ends = (np.arange(outcomes.shape[1])[:, None] + period).ravel()
+        lives = np.array([np.bincount(ends, gain.ravel(), most)[:most] for gain in gains])
+        lives[VISITS, : len(period)] += period * mass.sum(axis=1)
+        return np.asarray(np.maximum(lives.cumsum(axis=1), 0) + self._while_sound(interval, np.arange(1, most + 1)))
+
+    def _while_sound(self, interval: float, periods: Array) -> Array:
+        """The lives that reach the replacement with no defect, and every life's time before its defect."""
+        sound, nothing = self.onset.sf(periods * interval), np.zeros(len(periods))
+        return np.array(
+            [nothing, nothing, sound, (periods - 1) * sound, self.onset.survival_integral(periods * interval)]
+        )
+
+    def _after_onset(self, interval: float, remaining: Array, most: float) -> Array:
+        """[outcome, K, node], up to the K beyond which nothing changes."""
+        if self.delay is None:
+            return np.outer(np.eye(5)[FAILED], np.ones_like(remaining))[:, None]
+        r = self.detects
+        matter = math.ceil(math.log(_NEGLIGIBLE) / math.log1p(-r)) if r < 1 else 1
+        k = np.arange(int(min(most, matter, math.ceil(self._landmarks[1][-1] / interval))) + 1)[:, None]
+        age, missed = remaining + k * interval, (1 - r) ** k
+        alive = missed * self.delay.sf(age)
+        failed, lasted = missed * self.delay.cdf(age), missed * self.delay.survival_integral(age)
+
+        def before(values: Array) -> Array:
+            return np.concatenate([np.zeros_like(values[:1]), values[:-1].cumsum(axis=0)])
+
+        visits = before(alive)
+        return np.array([failed + r * before(failed), r * visits, alive, visits, lasted + r * before(lasted)])
+
+    def _nodes(self, interval: float) -> tuple[Array, Array, Array]:
+        """Times since the start of a period and until its end, with weights; cut where either law has detail."""
+        onset, delay = self._landmarks
+        cuts = {0.0: interval, interval: 0.0}
+        if onset[2] - onset[1] < 2 * interval:
+            cuts |= {point % interval: interval - point % interval for point in onset.tolist()}
+        if self.delay and delay[2] - delay[1] < 2 * interval:
+            cuts |= {interval - point % interval: point % interval for point in delay.tolist()}
+        elapsed, remaining = np.array(sorted(({**cuts, 0.0: interval, interval: 0.0}).items())).T
+        width = np.where(elapsed[1:] < interval / 2, np.diff(elapsed), -np.diff(remaining))[:, None]
+        return (
+            (elapsed[:-1, None] + width * _FROM_START).ravel(),
+            (remaining[1:, None] + width * _FROM_END).ravel(),
+            (width * _WEIGHTS).ravel(),
+        )
+
+
+def _sum_rule(count: float, spread: float) -> tuple[Array, Array]:
+    """Nodes and weights for Σ f(i) over 0 ≤ i < count, where f varies over a share `spread` of i."""
+    growth = 1 + min(1.0, spread)
+    plain = int(min(count, max(_PLAIN_PERIODS, 12 / (growth - 1))))
+    if count < 2 * plain or not count:
+        return np.arange(count), np.ones(int(count))
+    edges = np.round(np.geomspace(plain, float(count), math.ceil(math.log(count / plain) / math.log(growth)) + 1))
+    size, k = np.diff(edges)[:, None], np.arange(1, 8)
+    jacobi = np.zeros((len(size), 8, 8))  # of the discrete Chebyshev polynomials
+    jacobi[:, k, k - 1] = k / 2 * np.sqrt(np.maximum(size**2 - k**2, 0) / (4 * k**2 - 1))
+    nodes, vectors = np.linalg.eigh(jacobi)
+    nodes, weights = edges[:-1, None] + (size - 1) / 2 + nodes, size * vectors[:, 0] ** 2
+    return np.concatenate([np.arange(plain), nodes.ravel()]), np.concatenate([np.ones(plain), weights.ravel()])

@@ -1,0 +1,5 @@
+"""State graphs."""
+
+from dtopt.models.graph.model import StateGraph
+
+__all__ = ["StateGraph"]

@@ -1,0 +1,127 @@
+"""Stationary probabilities of a sparse Markov chain by GTH elimination.
+
+Eliminating a state e adds q(i,e)·q(e,j)/Σₖq(e,k) to each rate q(i,j). Nothing is ever subtracted, so the
+smallest probabilities keep their digits. States that are not neighbours are eliminated together, fewest
+new edges first, and the pattern is worked out once for any number of sets of rates.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from dtopt.support.arrays import Array, ragged
+from dtopt.support.errors import InputError
+
+MOST_CORE_STATES = 5000
+_DENSE = 0.1  # the share of all possible edges from which one matrix is cheaper than lists of edges
+_BLOCK = 4_000_000  # numbers held at once
+_TINY = 1e-300
+
+
+def _adder(groups: Array, count: int) -> sparse.csr_array:
+    """The matrix that sums rows by group."""
+    return sparse.csr_array((np.ones(len(groups)), (groups, np.arange(len(groups)))), shape=(count, len(groups)))
+
+
+@dataclass(frozen=True)
+class _Round:
+    gone: Array  # the states eliminated
+    into: Array  # the edges into them, with their sources
+    sources: Array
+    out_of: Array  # the edges out of them, with the position in `gone` of each one's source
+    owners: Array
+    kept: Array  # the other edges
+    first: Array  # each path through an eliminated state: an edge, and a position in `out_of`
+    second: Array
+    sum_in: sparse.csr_array
+    sum_out: sparse.csr_array
+    merge: sparse.csr_array
+
+
+class MarkovChain:
+    """An irreducible chain on states 0 … count − 1. Edges may be parallel, and loops are ignored."""
+
+    def __init__(self, count: int, source: Array, target: Array) -> None:
+        self.count = count
+        self.edges = np.flatnonzero(source != target)
+        source, target, self.merge = self._merged(source[self.edges], target[self.edges])
+        self.rounds: list[_Round] = []
+        alive = np.ones(count, dtype=bool)
+        self.size = count + len(source)
+        while (left := np.count_nonzero(alive)) > 1 and len(source) < _DENSE * left**2:
+            if left > MOST_CORE_STATES and len(source) > 100 * MOST_CORE_STATES + 10 * left:
+                break
+            source, target = self._eliminate(source, target, alive)
+            self.size += len(self.rounds[-1].into) + len(self.rounds[-1].first) // 4
+        self.core = np.flatnonzero(alive)
+        if len(self.core) > MOST_CORE_STATES:
+            raise InputError(
+                f"the graph is too entangled: {len(self.core):,} of its states depend on one another, and the "
+                f"limit is {MOST_CORE_STATES:,}. Merge states that behave alike."
+            )
+        self.core_edges = np.searchsorted(self.core, source), np.searchsorted(self.core, target)
+        self.batch = max(1, _BLOCK // (self.size + len(self.core) ** 2))
+
+    def _merged(self, source: Array, target: Array) -> tuple[Array, Array, sparse.csr_array]:
+        keys, group = np.unique(source * self.count + target, return_inverse=True)
+        return keys // self.count, keys % self.count, _adder(group, len(keys))
+
+    def _eliminate(self, source: Array, target: Array, alive: Array) -> tuple[Array, Array]:
+        out_degree = np.bincount(source, minlength=self.count)
+        fill = np.bincount(target, minlength=self.count) * out_degree
+        # Ties are scattered: in index order, a long chain would lose one state in each round.
+        priority = fill + (np.arange(self.count) * 0.6180339887) % 1
+        chosen = alive & (fill <= max(np.median(fill[alive]), 4))
+        chosen[np.where(priority[source] > priority[target], source, target)] = False
+        gone, position = np.flatnonzero(chosen), np.cumsum(chosen) - 1
+        into, out_of = np.flatnonzero(chosen[target]), np.flatnonzero(chosen[source])
+        kept = np.flatnonzero(~chosen[source] & ~chosen[target])
+        row, offset = ragged(out_degree[target[into]])
+        first, second = into[row], np.searchsorted(source[out_of], target[into])[row] + offset
+        onward = source[first] != target[out_of[second]]
+        first, second = first[onward], second[onward]
+        new_source, new_target, merge = self._merged(
+            np.concatenate([source[kept], source[first]]), np.concatenate([target[kept], target[out_of[second]]])
+        )
+        owners = position[source[out_of]]
+        sum_in, sum_out = _adder(position[target[into]], len(gone)), _adder(owners, len(gone))
+        self.rounds.append(
+            _Round(gone, into, source[into], out_of, owners, kept, first, second, sum_in, sum_out, merge)
+        )
+        alive[gone] = False
+        return new_source, new_target
+
+    def stationary(self, rates: Array) -> Array:
+        """[state, point] from the edges' rates as [edge, point]."""
+        rates = self.merge @ rates[self.edges]
+        history = []
+        for step in self.rounds:
+            leaving = np.maximum(step.sum_out @ rates[step.out_of], _TINY)
+            history.append((rates[step.into], leaving))
+            through = rates[step.first] * (rates[step.out_of] / leaving[step.owners])[step.second]
+            rates = step.merge @ np.concatenate([rates[step.kept], through])
+        matrix = np.zeros((rates.shape[1], len(self.core), len(self.core)))
+        matrix[:, self.core_edges[0], self.core_edges[1]] = rates.T
+        weight = np.zeros((self.count, rates.shape[1]))
+        weight[self.core] = _stationary_dense(matrix).T
+        for step, (entering, leaving) in zip(reversed(self.rounds), reversed(history), strict=True):
+            weight[step.gone] = step.sum_in @ (weight[step.sources] * entering) / leaving
+            weight /= weight.max(axis=0)
+        return np.asarray(weight / weight.sum(axis=0))
+
+
+def _stationary_dense(q: Array) -> Array:
+    """The same elimination on [point, from, to], updating each row and column only when its turn comes."""
+    count = q.shape[1]
+    leaving = np.ones(q.shape[:2])
+    for e in range(count - 1, 0, -1):
+        q[:, e, :e] += (q[:, e, None, e + 1 :] @ q[:, e + 1 :, :e])[:, 0]
+        q[:, :e, e] += (q[:, :e, e + 1 :] @ q[:, e + 1 :, e, None])[:, :, 0]
+        leaving[:, e] = np.maximum(q[:, e, :e].sum(axis=1), _TINY)
+        q[:, e, :e] /= leaving[:, e, None]
+    weight = np.ones(q.shape[:2])
+    for e in range(1, count):
+        weight[:, e] = (weight[:, :e] * q[:, :e, e]).sum(axis=1) / leaving[:, e]
+        weight[:, : e + 1] /= np.maximum(weight[:, e, None], 1)
+    return weight
