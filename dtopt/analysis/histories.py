@@ -54,7 +54,7 @@ def write_log(
 
     check_table_path(path)
     if assets < 1:
-        raise InputError(f"--assets: {assets} is too few; give 1 or more.")
+        raise InputError(f"{assets} is too few; give 1 or more.", flag="--assets")
     stretches, owner, offset = _histories(study, hours, rng, assets, horizon)
     edges = (
         np.tile(np.arange(assets), 2),

@@ -107,7 +107,7 @@ def _checked(study: Study, metrics: Sequence[str], points: int) -> tuple[str, ..
                 f"{first} and {second} are the same metric; choose different ones, such as downtime and cost."
             )
     if not len(names) <= points <= MOST_POINTS:
-        raise InputError(f"--points: {points} is out of range; give from {len(names)} to {MOST_POINTS}.")
+        raise InputError(f"{points} is out of range; give from {len(names)} to {MOST_POINTS}.", flag="--points")
     for name in names:
         study.check_metric(name)
     return names

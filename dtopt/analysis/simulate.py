@@ -15,7 +15,7 @@ from dtopt.study import PER_HOUR, Intervals, Metrics, Study
 from dtopt.study.fields import TIME
 from dtopt.support import progress
 from dtopt.support.arrays import Array, ragged
-from dtopt.support.errors import InputError, listed
+from dtopt.support.errors import InputError, listed, located
 from dtopt.support.files import PathLike
 
 DRAWS, MOST_DRAWS = 2_000_000, 10**10
@@ -104,10 +104,8 @@ def simulate(
     exact = schedule_at(model, study.intervals(at))
     hours, rng = exact.intervals, np.random.default_rng(seed)
     if log is not None:
-        try:
+        with located(flag="--horizon"):
             length = TIME.parse(horizon, study.reader)
-        except InputError as error:
-            raise InputError(f"--horizon: {error}") from None
         write_log(log, model.study, hours, np.random.default_rng([seed, 1]), assets, length)
 
     ratio, years, drawn = _Ratio(), list[Array](), 0

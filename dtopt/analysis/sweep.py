@@ -147,11 +147,11 @@ def _product(study: Study, vary: Mapping[str, Iterable[Any] | str]) -> list[dict
             raise InputError(f"{path} cannot vary; choose from {listed(valid, 'or')}.")
         if isinstance(given, str):
             if place.kind and "," in given and not re.search(r";|\.\.", given):
-                raise InputError(f"{path}: {quoted(given)} would be one value; put semicolons between several.")
+                raise InputError(f"{quoted(given)} would be one value; put semicolons between several.", key=path)
             given = [value for text in given.split(";") if text.strip() for value in _values(study, path, place, text)]
         options[path] = list(itertools.islice(given, MOST_CASES + 1)) if isinstance(given, Iterable) else [given]
         if not options[path]:
-            raise InputError(f"{path}: there are no values to try; give some, as in V1;V2;V3 or LOW..HIGH.")
+            raise InputError("there are no values to try; give some, as in V1;V2;V3 or LOW..HIGH.", key=path)
     _require_few(math.prod(map(len, options.values())))
     return [dict(zip(options, values, strict=True)) for values in itertools.product(*options.values())]
 
@@ -168,7 +168,7 @@ def _values(study: Study, path: str, place: Place, text: str) -> list[Any]:
         if low_unit not in ("", unit):
             low, high = (place.kind.parse(typed_value(end), study.reader) for end in (match[1], match[2]))
     except InputError as error:
-        raise InputError(f"{path}: in the range {quoted(text)}, {error}") from None
+        raise InputError(f"in the range {quoted(text)}, {error}", key=path) from None
     spaced = np.geomspace if min(low, high) > 0 and max(low / high, high / low) >= 100 else np.linspace
     numbers = [float(f"{number:.12g}") for number in spaced(low, high, count)]
     return numbers if low_unit not in ("", unit) else [typed_value(f"{number:.12g} {unit}") for number in numbers]

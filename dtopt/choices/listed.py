@@ -44,8 +44,9 @@ def no_schedule(study: Study) -> InputError:
     restricted = [task.name for task in study.tasks if task.allowed or task.min or task.max]
     rule = "a whole multiple of" if study.nesting == "strict" or len(restricted) < len(study.tasks) else "as long as"
     return InputError(
-        f"inspections: the allowed, min and max of {listed(restricted)} leave no schedule, since each interval "
-        f'must be {rule} the one before. Allow more intervals, or "never".'
+        f"the allowed, min and max of {listed(restricted)} leave no schedule, since each interval "
+        f'must be {rule} the one before. Allow more intervals, or "never".',
+        key="inspections",
     )
 
 

@@ -5,7 +5,7 @@ import typer
 
 from dtopt.cli import common, output
 from dtopt.cli.instances import PATTERNS
-from dtopt.support.errors import InputError, quoted
+from dtopt.support.errors import InputError, located, quoted
 
 _SOLVERS = (
     "ipopt, ipopt-lbfgs, grid, slsqp, trust-constr, scip, or an AMPL-style program (ampl:ipopt for the ipopt "
@@ -54,10 +54,8 @@ def bench(
 def _seconds(text: str) -> float:
     from dtopt.study.quantities import Units, split_number
 
-    try:
+    with located(flag="--time-limit"):
         number, unit = split_number(text)
         if not unit:
             raise InputError(f'{quoted(text)} has no unit; write, say, "{number:g} s" or "{number:g} min".')
         return round(Units().time(text) * 3600, 9)
-    except InputError as error:
-        raise InputError(f"--time-limit: {error}") from None

@@ -56,7 +56,7 @@ def pairs(flag: str, texts: Iterable[str] | None, names: Iterable[str] = ()) -> 
                 f"{flag} {quoted(text)}: give a name, an equals sign and a value, as in {flag} NAME=VALUE."
             )
         if name in found:
-            raise InputError(f"{flag}: {name} is given twice; keep one.")
+            raise InputError(f"{name} is given twice; keep one.", flag=flag)
         found[name] = value
     return found
 

@@ -45,7 +45,7 @@ def export(
         elif is_file or is_instance(source) or os.path.isfile(f"{source}.toml"):
             written = export_study(common.stated_study(source, settings, goal, limits), out, source)
         else:
-            raise InputError(f"{source}: no such file, and {no_instance(source)}")
+            raise InputError(f"no such file, and {no_instance(source)}", file=source)
         data, document = written.to_dict(), export_document(written)
     if report:
         output.save_report(context, document, report)

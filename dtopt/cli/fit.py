@@ -86,7 +86,7 @@ def fit(
     if out:
         check_output(out, inputs)
         if report and out.resolve() == report.resolve():
-            raise InputError(f"{out}: --out and --report name the same file; change one.")
+            raise InputError("--out and --report name the same file; change one.", file=out)
     # An empty header leaves that column out.
     left_out = {text.strip()[:-1]: "" for text in column or () if text.strip().partition("=")[1:] == ("=", "")}
     named = [text for text in column or () if text.strip()[:-1] not in left_out]

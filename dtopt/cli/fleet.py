@@ -39,7 +39,7 @@ def fleet(
     study = common.stated_study(source, settings, goal, limits)
     output.check_report(report, source, assets)
     if out and report and check_output(out).resolve() == report.resolve():
-        raise InputError(f"{out}: --out and --report name the same file; give each its own.")
+        raise InputError("--out and --report name the same file; give each its own.", file=out)
     stated = {name: typed_value(text) for name, text in common.pairs("--total", totals).items()}
     reading = TableOptions.of(sheet or (), decimal)
     with executor_for(workers, scheduler) as executor:

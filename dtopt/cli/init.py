@@ -16,7 +16,7 @@ def init(
     from dtopt.support.files import writing
 
     if os.path.lexists(file):
-        raise InputError(f"{file}: this file exists already, and is left as it is; choose another name.")
+        raise InputError("this file exists already, and is left as it is; choose another name.", file=file)
     text = starter_text(like)
     with writing(file) as scratch:
         scratch.write_text(text, encoding="utf-8")

@@ -17,7 +17,7 @@ from dtopt.study import Study
 from dtopt.study.display import Display
 from dtopt.study.fields import Kind
 from dtopt.study.quantities import YEAR, Units
-from dtopt.support.errors import InputError, quoted
+from dtopt.support.errors import InputError, located, quoted
 from dtopt.support.files import PathLike
 from dtopt.tables.logs import FAILURE, INSPECTION, REPLACEMENT, Log, LogOptions, read_log
 from dtopt.tables.table import TableOptions
@@ -56,7 +56,7 @@ def fit(
     if study is not None:
         check_study(study, model)
     if seed < 0:
-        raise InputError(f"--seed: {quoted(seed)} is negative; give zero or more.")
+        raise InputError(f"{quoted(seed)} is negative; give zero or more.", flag="--seed")
     units = study.reader if study else Units()
     fixed = fixed_values(fix or {}, model, units)
     options = Options(
@@ -80,10 +80,8 @@ def fit(
 
 
 def _finds(value: float | str | None, units: Units) -> float | None:
-    try:
+    with located(flag="--found-per-inspection"):
         return None if value is None else _FINDS.parse(value, units)
-    except InputError as error:
-        raise InputError(f"--found-per-inspection: {error}") from None
 
 
 def _before_any_model(log: Log, model: str, options: Options, study: Study | None) -> Fit:

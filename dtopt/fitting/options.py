@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from dtopt.fitting.families import FAMILIES, Family
 from dtopt.study.fields import DETECTION, TIME, Kind, keyword
 from dtopt.study.quantities import Units
-from dtopt.support.errors import InputError, listed, unknown
+from dtopt.support.errors import InputError, listed, located, unknown
 
 _LAW_KINDS = {
     "shape": Kind("number", low=0.1, high=100, zero=False),
@@ -39,7 +39,7 @@ class Options:
 
 def choice(flag: str, word: str, choices: Sequence[str]) -> str:
     if (name := str(keyword(word))) not in choices:
-        raise InputError(f"{flag}: {unknown('choice', word, choices)}")
+        raise InputError(unknown("choice", word, choices), flag=flag)
     return name
 
 
@@ -49,13 +49,11 @@ def fixed_values(stated: Mapping[str, object], model: str, units: Units) -> dict
         name = word.strip().lower().replace("-", "_")
         name = MEAN[model] if name == "mean" else name
         if name not in KINDS[model]:
-            raise InputError(f"--fix: {unknown('parameter', word, KINDS[model])}")
-        try:
+            raise InputError(unknown("parameter", word, KINDS[model]), flag="--fix")
+        with located(flag="--fix", key=name):
             fixed["mean" if name == MEAN[model] else name] = KINDS[model][name].parse(value, units)
-        except InputError as error:
-            raise InputError(f"--fix {name}: {error}") from None
     if len({"mean", "scale", "median"} & set(fixed)) > 1:
-        raise InputError(f"--fix: {MEAN[model]}, scale and median each set the size of the law; fix only one.")
+        raise InputError(f"{MEAN[model]}, scale and median each set the size of the law; fix only one.", flag="--fix")
     return fixed
 
 
@@ -67,7 +65,9 @@ def families_for(laws: Sequence[str], fixed: Mapping[str, float], model: str) ->
     own = set(fixed) & set(_LAW_KINDS)
     families = [family for family in offered if family.name in wanted and own <= {family.size, family.form}]
     if not families:
-        raise InputError(f"--fix: none of {listed(wanted)} has {listed(sorted(own))}; fix less, or name another --law.")
+        raise InputError(
+            f"none of {listed(wanted)} has {listed(sorted(own))}; fix less, or name another --law.", flag="--fix"
+        )
     if "sudden" in fixed and {FAMILIES[0], FAMILIES[1]} <= set(families):  # the two are then one model
         families.remove(FAMILIES[0 if fixed["sudden"] else 1])
     return families

@@ -16,7 +16,7 @@ _OPENING, _CLOSING = "# Fitted by dtopt fit", "# (end of the fit's comment)\n"
 def study_text(fit: Fit, original: str = "") -> str:
     """`original` is the text of the study that the fit was given, if there was one."""
     if fit.study is None or fit.estimate is None:
-        raise InputError(f"{fit.log}: this log cannot tell, so there is no fitted study to write.")
+        raise InputError("this log cannot tell, so there is no fitted study to write.", file=fit.log)
     if original.startswith(_OPENING) and _CLOSING in original:  # an earlier fit's numbers are replaced
         original = original.partition(_CLOSING)[2].lstrip("\n")
     # A new key would land below the comments of the next table, so the rate takes the line of the breakdowns.

@@ -12,25 +12,28 @@ _ANY_LAW = {"law": "exponential", "mean": "1 h"}
 def check_study(study: Study, model: str) -> None:
     if study.model != model:
         raise InputError(
-            f"--study: the study's model is {study.model}, but the fit's is {model}. "
-            "A log informs a delay-time study, or a component study with --model component."
+            f"the study's model is {study.model}, but the fit's is {model}. "
+            "A log informs a delay-time study, or a component study with --model component.",
+            flag="--study",
         )
     if isinstance(study, DelayTimeStudy):
         for what, parts in (("inspection types", study.inspections), ("defect kinds", study.defects)):
             if len(parts) > 1:
                 raise InputError(
-                    f"--study: the study has several {what} ({listed(part.name for part in parts)}), "
+                    f"the study has several {what} ({listed(part.name for part in parts)}), "
                     "but the log would pool them, and its numbers would fit none. "
-                    "Use a study with one, and the log's rows for that one."
+                    "Use a study with one, and the log's rows for that one.",
+                    flag="--study",
                 )
     if isinstance(study, ComponentStudy):
         if study.inspections or study.component.delay:
             raise InputError(
-                "--study: the study has an inspection or a delay, but a log of lives cannot split a life "
-                "into onset and delay. Use a study with neither, such as age-replacement."
+                "the study has an inspection or a delay, but a log of lives cannot split a life "
+                "into onset and delay. Use a study with neither, such as age-replacement.",
+                flag="--study",
             )
         if not study.replacement:
-            raise InputError("--study: the study has no [replacement], so there is no age to choose; add one.")
+            raise InputError("the study has no [replacement], so there is no age to choose; add one.", flag="--study")
 
 
 def blank_study(model: str, name: str, spacing: float | None) -> Study:

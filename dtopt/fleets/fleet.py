@@ -92,9 +92,10 @@ class Fleet:
         except InputError as error:
             return str(error)
         raise InputError(
-            f"{self.table.table.place(row)}: the best plan within the totals would take this asset's interval to "
+            "the best plan within the totals would take this asset's interval to "
             "zero, or leave it down all the time. Give it a `min` and a `max`, or a limit such as "
-            "--limit availability=0.9."
+            "--limit availability=0.9.",
+            self.table.table.place(row),
         )
 
     def _groups(self) -> Iterator[Array]:

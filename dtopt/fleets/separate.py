@@ -55,7 +55,7 @@ def _search(study: Study, weights: Array, nearby: Sequence[Array], strict: bool,
         landscape, goal = Landscape(model_of(asset)), priced_goal(asset, weights)
         search = optimum(landscape, goal) if strict else Search(landscape, goal)
         if search.best.violation:
-            raise InputError("goal.limits: this asset's own limits cannot be met; ease them.")
+            raise InputError("this asset's own limits cannot be met; ease them.", key="goal.limits")
     except InputError as error:
         return _Searched(np.full((size, 1), math.nan), np.full(size, math.nan), error=str(error))
     trials = [search.best, *search.rivals(_PLANS_KEPT)]

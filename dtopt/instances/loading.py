@@ -22,4 +22,4 @@ def load(source: PathLike) -> Study:
         return study
     guesses = [f"{name}.toml"] if os.path.isfile(f"{name}.toml") else nearest(Path(name).stem, LIBRARY_STUDIES, 3)
     hint = suggestion(guesses) or " Check the path."
-    raise InputError(f"{name}: no such file, and no bundled study of that name.{hint} `dtopt instances` lists them.")
+    raise InputError(f"no such file, and no bundled study of that name.{hint} `dtopt instances` lists them.", file=name)

@@ -73,8 +73,9 @@ def export_study(study: Study, path: PathLike, source: PathLike) -> Export:
     landscape, what = Landscape(model_of(study)), " + ".join(goal.weights)
     if study.tasks and is_constant(landscape, goal):
         raise InputError(
-            f"goal: {what} does not depend on the intervals in this study, so a solver would have nothing to do. "
-            "State the effects that make it up, or choose another objective."
+            f"{what} does not depend on the intervals in this study, so a solver would have nothing to do. "
+            "State the effects that make it up, or choose another objective.",
+            key="goal",
         )
     model, name = formulate(study), study.name or Path(source).stem
     restate_in_angles(model)
@@ -91,7 +92,7 @@ def export_library(names: Sequence[str], folder: PathLike) -> LibraryExport:
     from dtopt.tables.writing import write_table
 
     if Path(folder).suffix.lower() in SUFFIXES and not os.path.isdir(folder):
-        raise InputError(f"{folder}: several instances go into a folder; give --out the name of one.")
+        raise InputError("several instances go into a folder; give --out the name of one.", file=folder)
     folder, files = made_folder(folder), []
     for name in progress.track(names, "Writing instances", len(names)):
         own = [folder / f"{name}{suffix}" for suffixes in SUFFIXES.values() for suffix in suffixes]
@@ -109,7 +110,7 @@ def made_folder(path: PathLike) -> Path:
     try:
         os.makedirs(path, exist_ok=True)
     except OSError as error:
-        raise InputError(f"{path}: cannot be made a folder ({error.strerror}); choose another name.") from None
+        raise InputError(f"cannot be made a folder ({error.strerror}); choose another name.", file=path) from None
     return Path(path)
 
 
@@ -124,7 +125,7 @@ def _files(path: PathLike, name: str, inputs: Iterable[PathLike] = ()) -> list[P
     target = Path(path, f"{name}.nl") if os.path.isdir(path) else Path(path)
     suffix = target.suffix.lower()
     if suffix not in SUFFIXES:
-        raise InputError(f"{path}: the format follows from the name; end it in .nl for AMPL or .gms for GAMS.")
+        raise InputError("the format follows from the name; end it in .nl for AMPL or .gms for GAMS.", file=path)
     files = [target, *(target.with_suffix(other) for other in SUFFIXES[suffix][1:])]
     return [check_output(file, inputs) for file in files]
 

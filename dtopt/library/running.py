@@ -108,9 +108,11 @@ def bench(
     if os.name != "posix":
         raise InputError("bench needs process groups to stop a solver; run it on Linux or macOS, or under WSL.")
     if not 0 < time_limit < math.inf:
-        raise InputError('--time-limit: give a finite time above zero, such as "10 s".')
+        raise InputError('give a finite time above zero, such as "10 s".', flag="--time-limit")
     if not _FINEST <= tolerance <= _COARSEST:
-        raise InputError(f"--tolerance: {tolerance:g} is out of range; give a share from {_FINEST:g} to {_COARSEST:g}.")
+        raise InputError(
+            f"{tolerance:g} is out of range; give a share from {_FINEST:g} to {_COARSEST:g}.", flag="--tolerance"
+        )
     names = select(patterns or ["quick"])
     notes = [] if solvers else [f"Left out: {reason}" for reason in map(missing, BUILT_IN) if reason]
     chosen = solvers_named(solvers or [name for name in BUILT_IN if not missing(name)])

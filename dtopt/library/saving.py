@@ -22,9 +22,9 @@ def check_folder(folder: Path | None) -> None:
     place = Path(os.path.abspath(folder or "."))
     existing = next(path for path in (place, *place.parents) if os.path.lexists(path))
     if not existing.is_dir() or not os.access(existing, os.W_OK | os.X_OK):
-        raise InputError(f"--out: {existing} is not a folder that can be written to; choose another place.")
+        raise InputError(f"{existing} is not a folder that can be written to; choose another place.", flag="--out")
     if folder and (place / TABLE).exists():
-        raise InputError(f"--out: {folder} holds the results of an earlier run; choose another folder.")
+        raise InputError(f"{folder} holds the results of an earlier run; choose another folder.", flag="--out")
 
 
 def save(benchmark: Benchmark, folder: Path | None) -> Path:

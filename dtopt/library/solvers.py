@@ -45,7 +45,7 @@ def solvers_named(names: Iterable[str]) -> list[Solver]:
 def _solver(name: str) -> Solver:
     if name.lower() in BUILT_IN:
         if problem := missing(name.lower()):
-            raise InputError(f"--solver: {problem}")
+            raise InputError(problem, flag="--solver")
         return Solver(name.lower())
     command = os.path.expanduser(name.removeprefix(PROGRAM_PREFIX))
     places = os.pathsep.join([os.environ.get("PATH", ""), os.path.dirname(sys.executable)])

@@ -16,7 +16,7 @@ _NO_DATE = {".png": {}, ".svg": {"Date": None}, ".pdf": {"CreationDate": None}}
 
 def check_report_path(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
     if Path(path).suffix.lower() not in SUFFIXES:
-        raise InputError(f"{path}: a report's format follows from its name; end it in {listed(SUFFIXES, 'or')}.")
+        raise InputError(f"a report's format follows from its name; end it in {listed(SUFFIXES, 'or')}.", file=path)
     check_output(path, inputs)
 
 

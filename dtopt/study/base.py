@@ -14,7 +14,7 @@ from dtopt.study.messages import explain
 from dtopt.study.parts import Effects, Part, StatedGoal, Task, require_unique
 from dtopt.study.plan import NESTING_SLACK, Intervals, chains_of, nearest_nested
 from dtopt.study.quantities import YEAR, Units
-from dtopt.support.errors import InputError, listed, quoted, unknown
+from dtopt.support.errors import InputError, listed, located, quoted, unknown
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -58,7 +58,7 @@ class Study(Part):
         try:
             self.__pydantic_validator__.validate_python(source, self_instance=self, context=self._context(source))
         except ValidationError as error:
-            raise InputError(explain(error, source)) from None
+            raise explain(error, source) from None
         self._source = source
 
     @classmethod
@@ -189,10 +189,8 @@ class Study(Part):
 
     @classmethod
     def _context(cls, source: Mapping[str, Any]) -> Context:
-        try:
+        with located(key="hours_per_year"):
             hours_per_year = HOURS_PER_YEAR.parse(source.get("hours_per_year", YEAR), Units())
-        except InputError as error:
-            raise InputError(f"hours_per_year: {error}") from None
         own = source.get("units")
         own = {str(key): value for key, value in own.items()} if isinstance(own, dict) else {}
         current = {
@@ -206,10 +204,8 @@ class Study(Part):
         objective = self.goal.objective
         for metric in (*([objective] if isinstance(objective, str) else objective), *self.goal.limits):
             self.check_metric(metric)
-        try:
+        with located(key="current"):
             self.check_order({task.name: task.current for task in self.tasks if task.current})
-        except InputError as error:
-            raise InputError(f"current: {error}") from None
         return self
 
 
@@ -230,7 +226,7 @@ def _type_of(data: Mapping[str, Any]) -> type[Study]:
         raise InputError(f"format {quoted(version)}: this study was made by a newer dtopt; upgrade to read it.")
     types, name = study_types(), str(keyword(data.get("model", "delay-time")))
     if name not in types:
-        raise InputError(f"model: {unknown('model', name, types)}")
+        raise InputError(unknown("model", name, types), key="model")
     return types[name]
 
 

@@ -60,5 +60,5 @@ class ComponentStudy(Study):
     @model_validator(mode="after")
     def _keeps_the_name_free(self) -> Self:
         if any(inspection.name == "replacement" for inspection in self.inspections):
-            raise InputError('inspections: the name "replacement" belongs to [replacement]; choose another.')
+            raise InputError('the name "replacement" belongs to [replacement]; choose another.', key="inspections")
         return self

@@ -9,7 +9,7 @@ from dtopt.study.base import MOST_NESTED, Study
 from dtopt.study.fields import DETECTION, Clock, Detection, Name, Probability, Rate, context_of
 from dtopt.study.law_specs import StatedLaw
 from dtopt.study.parts import Effects, Part, Visit, require_unique
-from dtopt.support.errors import InputError, listed, unknown
+from dtopt.support.errors import InputError, listed, located, unknown
 
 MOST_DEFECTS = 200
 
@@ -49,10 +49,8 @@ class Inspection(Visit):
             return DETECTION.parse(value, units)
         chances = {}
         for defect, chance in value.items():
-            try:
+            with located(key=defect):
                 chances[defect] = DETECTION.parse(chance, units)
-            except InputError as error:
-                raise InputError(f"{defect}: {error}") from None
         return chances
 
     def chance(self, defect: str) -> Any:
@@ -82,11 +80,12 @@ class DelayTimeStudy(Study):
         for inspection in self.inspections:
             for name in inspection.detects if isinstance(inspection.detects, dict) else ():
                 if name not in names:
-                    raise InputError(f"inspections.{inspection.name}.detects: {unknown('defect', name, names)}")
+                    raise InputError(unknown("defect", name, names), key=f"inspections.{inspection.name}.detects")
         counted = [defect.name for defect in self.defects if defect.breakdowns is not None]
         if counted and (unset := [task.name for task in self.tasks if task.current is None]):
             raise InputError(
-                f"defects.{counted[0]}.breakdowns: these are the failures under today's intervals, so set "
-                f'`current` on {listed(unset)} ("never" if it is not done today).'
+                f"these are the failures under today's intervals, so set "
+                f'`current` on {listed(unset)} ("never" if it is not done today).',
+                key=f"defects.{counted[0]}.breakdowns",
             )
         return self

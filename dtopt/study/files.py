@@ -7,20 +7,18 @@ from typing import Any
 from dtopt.study.base import Study
 from dtopt.study.quantities import Unitless
 from dtopt.support.decoding import decoded
-from dtopt.support.errors import InputError, quoted
+from dtopt.support.errors import InputError, located, quoted
 from dtopt.support.files import PathLike, read_bytes
 
 MOST_BYTES = 64 * 2**20
 
 
 def read_study(path: PathLike) -> Study:
-    try:
+    with located(file=path):
         data = _parse(read_text(path))
         if not data:
             raise InputError("the file holds no study; `dtopt init FILE` writes one to start from.")
         return Study(**data)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def read_text(path: PathLike) -> str:

@@ -69,7 +69,7 @@ class GraphStudy(Study):
     def _context(cls, source: Mapping[str, Any]) -> Context:
         for key, most in (("states", MOST_STATES), ("transitions", MOST_TRANSITIONS)):
             if len(tables(source, key)) > most:
-                raise InputError(f"{key}: there are too many entries; the limit is {most:,}.")
+                raise InputError(f"there are too many entries; the limit is {most:,}.", key=key)
         down = (str(state.get("name")).strip() for state in tables(source, "states") if not state.get("up"))
         return replace(super()._context(source), down_states=frozenset(down))
 
@@ -85,21 +85,22 @@ class GraphStudy(Study):
             place = f"transitions.{edge.source}.{edge.target}"
             for end in (edge.source, edge.target):
                 if end not in states:
-                    raise InputError(f"{place}: {unknown('state', end, states)}")
+                    raise InputError(unknown("state", end, states), key=place)
             if edge.inspection is None:
                 continue
             if edge.inspection not in inspections:
-                raise InputError(f"{place}: {unknown('inspection', edge.inspection, inspections)}")
+                raise InputError(unknown("inspection", edge.inspection, inspections), key=place)
             unused.pop(edge.inspection, None)
             key = edge.source, edge.inspection
             shares[key] = shares.get(key, 0) + edge.share
             if shares[key] > 1 + 1e-9:
                 raise InputError(
-                    f"{place}: the shares of {edge.inspection} out of {edge.source} add up to "
-                    f"{shares[key]:g}; set `share` so that they add up to at most 1."
+                    f"the shares of {edge.inspection} out of {edge.source} add up to "
+                    f"{shares[key]:g}; set `share` so that they add up to at most 1.",
+                    key=place,
                 )
         for name in unused:
-            raise InputError(f'inspections.{name}: no transition uses it; add one with inspection = "{name}".')
+            raise InputError(f'no transition uses it; add one with inspection = "{name}".', key=f"inspections.{name}")
         check_connected(self)
         return self
 
@@ -118,6 +119,7 @@ class AvailabilityStudy(Study):
     def check_metric(self, metric: str) -> None:
         if self.coupled and metric not in ("availability", "downtime"):
             raise InputError(
-                f"goal: a coupled study can only be judged by availability or downtime, as {metric} could be "
-                '"improved" by distorting the rates. Use model = "graph" or "delay-time" for that.'
+                f"a coupled study can only be judged by availability or downtime, as {metric} could be "
+                '"improved" by distorting the rates. Use model = "graph" or "delay-time" for that.',
+                key="goal",
             )

@@ -63,8 +63,9 @@ class HiddenFailureStudy(Study):
     def check_metric(self, metric: str) -> None:
         if metric in ("failures", "consequence"):
             raise InputError(
-                f"goal: {metric} counts the failures that tests find, so testing less would seem to improve it. "
-                "Use downtime, or cost with a downtime_cost, instead."
+                f"{metric} counts the failures that tests find, so testing less would seem to improve it. "
+                "Use downtime, or cost with a downtime_cost, instead.",
+                key="goal",
             )
 
     @model_validator(mode="after")
@@ -72,13 +73,15 @@ class HiddenFailureStudy(Study):
         for lower, higher in itertools.pairwise(self.inspections):
             if higher.coverage < lower.coverage:
                 raise InputError(
-                    f"inspections.{higher.name}.coverage: {higher.coverage:g} is less than the {lower.coverage:g} "
+                    f"{higher.coverage:g} is less than the {lower.coverage:g} "
                     f"of {lower.name}, which it includes. Add that coverage to it, or list the tests from the "
-                    "lightest to the fullest."
+                    "lightest to the fullest.",
+                    key=f"inspections.{higher.name}.coverage",
                 )
         if (last := self.inspections[-1]).coverage < 1:
             raise InputError(
-                f"inspections.{last.name}.coverage: the last test covers {last.coverage:g}, so some failures "
-                "would stay hidden for ever. Add the overhaul or replacement as a last test with coverage = 1."
+                f"the last test covers {last.coverage:g}, so some failures "
+                "would stay hidden for ever. Add the overhaul or replacement as a last test with coverage = 1.",
+                key=f"inspections.{last.name}.coverage",
             )
         return self

@@ -6,13 +6,14 @@ from typing import Any
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from dtopt.support.errors import quoted
+from dtopt.support.errors import InputError, quoted
 
 
-def explain(error: ValidationError, source: Mapping[str, Any]) -> str:
+def explain(error: ValidationError, source: Mapping[str, Any]) -> InputError:
     first = error.errors(include_url=False)[0]
-    place = _place(first["loc"], source)
-    return f"{place}: {_problem(first)}" if place else _problem(first)
+    raised = first.get("ctx", {}).get("error")
+    found = raised if isinstance(raised, InputError) else InputError(_problem(first))
+    return found.within(key=_place(first["loc"], source))
 
 
 def _place(location: Sequence[int | str], source: Any) -> str:

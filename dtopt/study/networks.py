@@ -130,14 +130,20 @@ def check_connected(study: GraphStudy) -> None:
     if nx.is_strongly_connected(graph):
         return
     if absorbing := [name for name in graph if not graph.out_degree(name) and graph.in_degree(name)]:
-        raise InputError(f"states: {_names(absorbing)} can never be left (absorbing); add a transition out.")
+        raise InputError(f"{_names(absorbing)} can never be left (absorbing); add a transition out.", key="states")
     if unreachable := [name for name in graph if not graph.in_degree(name)]:
-        raise InputError(f"states: {_names(unreachable)} can never be entered (unreachable); add a transition in.")
+        raise InputError(
+            f"{_names(unreachable)} can never be entered (unreachable); add a transition in.", key="states"
+        )
     first = study.states[0].name
     if unreachable := sorted(set(graph) - nx.descendants(graph, first) - {first}):
-        raise InputError(f"states: {_names(unreachable)} are unreachable from {quoted(first)}; add a transition in.")
+        raise InputError(
+            f"{_names(unreachable)} are unreachable from {quoted(first)}; add a transition in.", key="states"
+        )
     trapped = sorted(set(graph) - nx.ancestors(graph, first) - {first})
-    raise InputError(f"states: {_names(trapped)} never lead back to {quoted(first)} (absorbing); add a transition out.")
+    raise InputError(
+        f"{_names(trapped)} never lead back to {quoted(first)} (absorbing); add a transition out.", key="states"
+    )
 
 
 def _names(states: Collection[str]) -> str:

@@ -29,7 +29,7 @@ from dtopt.study.fields import (
     resolve_interval,
 )
 from dtopt.study.metrics import METRICS, Goal, metric_named, minimised
-from dtopt.support.errors import InputError, quoted, unknown
+from dtopt.support.errors import InputError, located, quoted, unknown
 
 MOST_ALLOWED = 200
 _SHARE = Kind("share", high=1)
@@ -160,10 +160,8 @@ class StatedGoal(Part):
         limits = {}
         for key, limit in value.items():
             name = metric_named(key)
-            try:
+            with located(key=name):
                 limits[name] = LIMIT_KINDS[name].parse(limit, context_of(info).units)
-            except InputError as error:
-                raise InputError(f"{name}: {error}") from None
         return limits
 
     @property
@@ -187,5 +185,5 @@ def require_unique(names: Iterable[str], where: str) -> None:
     seen = set()
     for name in names:
         if name in seen:
-            raise InputError(f"{where}: the name {quoted(name)} is used twice; rename one.")
+            raise InputError(f"the name {quoted(name)} is used twice; rename one.", key=where)
         seen.add(name)

@@ -6,6 +6,9 @@ import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from numbers import Real
+from typing import Any
+
+import numpy as np
 
 from dtopt.support.errors import InputError, quoted, unknown
 
@@ -76,7 +79,7 @@ class Units:
     """
 
     own: Mapping[str, object] = field(default_factory=dict)
-    hours_per_year: float = YEAR
+    hours_per_year: Any = YEAR  # an array, with one entry for each asset, gives arrays
     currency: str = ""
 
     def hours_in(self, unit: str, working: bool = True) -> float:
@@ -94,7 +97,8 @@ class Units:
         if name in CLOCK_UNITS:
             return CLOCK_UNITS[name]
         if name in CALENDAR_UNITS:
-            return CALENDAR_UNITS[name] * (self.hours_per_year / YEAR if working else 1)
+            hours: float = CALENDAR_UNITS[name] * (self.hours_per_year / YEAR if working else 1)
+            return hours
         choices = [*CLOCK_UNITS, *CALENDAR_UNITS, *self.own]
         raise InputError(f"{unknown('unit', unit, choices)} Define any other under [units].")
 
@@ -154,7 +158,7 @@ class Units:
 
     def _period(self, text: str, working: bool) -> float:
         hours = self.time(text if _LEADING_NUMBER.fullmatch(text) else f"1 {text}", working)
-        if hours <= 0:
+        if np.any(hours <= 0):
             raise InputError(f"the period {quoted(text)} must be longer than zero.")
         return hours
 

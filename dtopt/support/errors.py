@@ -2,13 +2,59 @@
 
 import difflib
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Any
 
 _CONTROL = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 
+@dataclass(frozen=True)
+class Location:
+    """Where bad input stands. What does not apply is empty."""
+
+    file: object = ""
+    sheet: str = ""
+    line: int = 0  # of the file, or the row of the sheet
+    column: str = ""
+    flag: str = ""  # of the command line, such as "--seed"
+    key: str = ""  # a path in the study, such as "defects.any.rate"
+
+    def __str__(self) -> str:
+        cell = [
+            self.sheet and f"sheet {quoted(self.sheet)}",
+            self.line and f"{'row' if self.sheet else 'line'} {self.line}",
+            self.column and f"column {quoted(self.column)}",
+        ]
+        return ": ".join(filter(None, [str(self.file), ", ".join(map(str, filter(None, cell))), self.flag, self.key]))
+
+
 class InputError(ValueError):
-    """Bad input. The message names the place, the cause and the remedy."""
+    """Bad input. `cause` gives the cause and the remedy, and the message puts `place` before that."""
+
+    def __init__(self, cause: object = "", place: Location | None = None, **where: Any) -> None:
+        super().__init__(cause)
+        self.cause, self.place = str(cause), replace(place or Location(), **where)
+
+    def __str__(self) -> str:
+        return ": ".join(filter(None, [str(self.place), self.cause]))
+
+    def within(self, **where: Any) -> "InputError":
+        """Add the wider place. A key is then the path through both."""
+        if "key" in where:
+            where["key"] = ".".join(filter(None, [where["key"], self.place.key]))
+        self.place = replace(self.place, **where)
+        return self
+
+
+@contextmanager
+def located(**where: Any) -> Iterator[None]:
+    """Bad input inside this block stands at this place."""
+    try:
+        yield
+    except InputError as error:
+        raise error.within(**where) from None
 
 
 def printable(text: str) -> str:

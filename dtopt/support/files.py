@@ -27,11 +27,11 @@ def check_output(path: PathLike, inputs: Iterable[PathLike] = ()) -> Path:
     """Refuse, before any long work, a path that cannot be written or that is one of the inputs."""
     target = Path(path)
     if target.is_dir():
-        raise InputError(f"{path}: this is a folder; give the name of a file.")
+        raise InputError("this is a folder; give the name of a file.", file=path)
     if not target.parent.is_dir():
-        raise InputError(f"{path}: the folder {target.parent} does not exist; create it first.")
+        raise InputError(f"the folder {target.parent} does not exist; create it first.", file=path)
     if target.exists() and any(os.path.exists(other) and target.samefile(other) for other in inputs):
-        raise InputError(f"{path}: this is one of the inputs, which are never overwritten; choose another name.")
+        raise InputError("this is one of the inputs, which are never overwritten; choose another name.", file=path)
     return target
 
 
@@ -48,7 +48,7 @@ def writing(path: PathLike, inputs: Iterable[PathLike] = ()) -> Iterator[Path]:
         scratch.replace(target)
     except OSError as error:
         raise InputError(
-            f"{path}: cannot be written ({error.strerror or error}); close it, or choose another place."
+            f"cannot be written ({error.strerror or error}); close it, or choose another place.", file=path
         ) from None
     finally:
         scratch.unlink(missing_ok=True)

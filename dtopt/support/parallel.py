@@ -48,7 +48,7 @@ def executor_for(workers: int | None, scheduler: str | None) -> Iterator[Executo
     if workers is not None and scheduler:
         raise InputError("give either --workers or --scheduler, not both.")
     if workers is not None and not 1 <= workers <= MOST_WORKERS:
-        raise InputError(f"--workers: {workers} is out of range; give from 1 to {MOST_WORKERS}.")
+        raise InputError(f"{workers} is out of range; give from 1 to {MOST_WORKERS}.", flag="--workers")
     if scheduler:
         try:
             from distributed import Client
@@ -57,7 +57,9 @@ def executor_for(workers: int | None, scheduler: str | None) -> Iterator[Executo
         try:
             client = Client(scheduler, timeout=10)
         except (OSError, ValueError) as error:
-            raise InputError(f"--scheduler: no Dask scheduler answers at {scheduler} ({error}); check it.") from None
+            raise InputError(
+                f"no Dask scheduler answers at {scheduler} ({error}); check it.", flag="--scheduler"
+            ) from None
         with client:
             yield client.get_executor(pure=False)
     elif workers and workers > 1:

@@ -28,7 +28,7 @@ def input_columns(table: TextTable, known: Mapping[str, Place]) -> tuple[dict[st
         if path := name if name in usable else by_lower.get(name.lower()):
             if path in columns:
                 raise InputError(
-                    f"{table.path}: {quoted(header)} and {quoted(columns[path][0])} set the same input; keep one."
+                    f"{quoted(header)} and {quoted(columns[path][0])} set the same input; keep one.", file=table.path
                 )
             columns[path] = header, unit
         elif _looks_like_a_path(name, usable):

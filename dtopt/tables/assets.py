@@ -77,9 +77,9 @@ def read_assets(source: AssetSource, study: Study, options: TableOptions | None 
     table = _table(source, options)
     name_columns = [header for header in table.frame.columns if header.lower() == "asset"]
     if not name_columns:
-        raise InputError(f'{table.path}: there is no column "asset"; add one that names each machine.')
+        raise InputError('there is no column "asset"; add one that names each machine.', file=table.path)
     if not table.frame.height:
-        raise InputError(f"{table.path}: the table has a header but no assets; add one row for each.")
+        raise InputError("the table has a header but no assets; add one row for each.", file=table.path)
     known = places(study)
     columns, doubts = input_columns(table, known)
     headers = {path: header for path, (header, _) in columns.items()}
@@ -118,7 +118,7 @@ def _table(source: AssetSource, options: TableOptions | None) -> TextTable:
             raise
         found = ", ".join(map(quoted, error.likeliest[:8]))
         raise InputError(
-            f'{source}: no column is named "asset" (found {found}); rename the one that names each machine.'
+            f'no column is named "asset" (found {found}); rename the one that names each machine.', file=source
         ) from None
 
 

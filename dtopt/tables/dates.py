@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from dtopt.support.arrays import Array
-from dtopt.support.errors import InputError, listed, quoted, unknown
+from dtopt.support.errors import InputError, Location, listed, quoted, unknown
 
 DAY = 86_400
 ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
@@ -42,14 +42,14 @@ def order_named(word: str) -> str:
     for order, words in ORDERS.items():
         if key in (order, words, words.replace(" ", ""), words.split()[0]):
             return order
-    raise InputError(f"--date-order: {unknown('order', word, ORDERS)}")
+    raise InputError(unknown("order", word, ORDERS), flag="--date-order")
 
 
 def look_like_dates(column: pl.Series) -> bool:
     return bool(_tidy(column.head(100)).str.contains(_PATTERN).any())
 
 
-def parse_dates(column: pl.Series, order: str | None, place: Callable[[int], str]) -> Dates:
+def parse_dates(column: pl.Series, order: str | None, place: Callable[[int], Location | str]) -> Dates:
     """The moments in a column with no empty cells. `place` names a row for a message."""
     parts = _tidy(column).str.extract_groups(_PATTERN).struct.unnest()
     _check_not_half_converted(column, parts, place)
@@ -72,7 +72,7 @@ def parse_dates(column: pl.Series, order: str | None, place: Callable[[int], str
     return Dates(seconds, chosen if open_order else None, zoned.any() and not zoned.all())
 
 
-def _check_not_half_converted(column: pl.Series, parts: pl.DataFrame, place: Callable[[int], str]) -> None:
+def _check_not_half_converted(column: pl.Series, parts: pl.DataFrame, place: Callable[[int], Location | str]) -> None:
     """A spreadsheet set to the other order swaps day and month wherever it can, and leaves the rest as text."""
     a, b, c = (parts[name].cast(pl.Int32, strict=False).fill_null(0).to_numpy() for name in "abc")
     swappable, left = (a > 1000) & (c <= 12), (np.maximum(a, b) > 12) & (a <= 31) & (np.minimum(a, b) > 0)
@@ -136,7 +136,7 @@ def _seconds_into_day(parts: pl.DataFrame) -> Array:
     return parts.select(seconds.fill_null(np.nan)).to_series().to_numpy()
 
 
-def _unreadable(column: pl.Series, readings: dict[str, Array], place: Callable[[int], str]) -> InputError:
+def _unreadable(column: pl.Series, readings: dict[str, Array], place: Callable[[int], Location | str]) -> InputError:
     fails = {order: np.isnan(seconds) for order, seconds in readings.items()}
     best = min(fails, key=lambda order: fails[order].sum())
     hopeless = np.logical_and.reduce(list(fails.values()))

@@ -56,7 +56,9 @@ def read_quantities(
         except InputError as error:
             if not unit and len(rows) == len(cells) - cells.null_count() and numbers[rows].any():
                 example = f'its numbers have no unit; add one, as in "{cells.name} [{_EXAMPLES.get(kind.form)}]".'
-                raise InputError(f"{table.path}: column {quoted(cells.name)}: {error if stated else example}") from None
+                raise InputError(
+                    f"column {quoted(cells.name)}: {error if stated else example}", file=table.path
+                ) from None
 
     # What is left is words, such as "never" and "every 4 years", and mistakes.
     for text, rows in _by_label(cells, unread):

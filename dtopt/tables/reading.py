@@ -53,7 +53,7 @@ def read_table(path: PathLike, is_header: IsHeader, options: TableOptions | None
     except NoHeaderError as error:
         raise NoHeaderError(f"{path}: {error}", error.likeliest) from None
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        raise InputError(error, file=path) from None
     return replace(table, decimal=options.decimal)
 
 
@@ -72,7 +72,7 @@ def _from_workbook(raw: bytes, path: Path, is_header: IsHeader, chosen: Sequence
                 raise
             misses.append(miss)
         except InputError as error:
-            raise InputError(f"sheet {quoted(name)}: {error}") from None
+            raise InputError(error, sheet=name) from None
     if not tables:
         raise max(misses, key=lambda miss: len(miss.likeliest), default=_empty())
     tables = {name: table for name, table in tables.items() if len(table.frame)} or tables

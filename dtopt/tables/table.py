@@ -1,13 +1,13 @@
 """A table that has been read, and the choices that steer the reading."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import polars as pl
 
 from dtopt.support.arrays import Array
-from dtopt.support.errors import InputError, quoted, unknown
+from dtopt.support.errors import InputError, Location, unknown
 
 _MARKS = {"point": ".", "comma": ","}
 
@@ -22,7 +22,7 @@ class TableOptions:
         """From the values of --sheet and --decimal."""
         mark = _MARKS.get(decimal.strip().lower(), decimal) if decimal else None
         if mark and mark not in _MARKS.values():
-            raise InputError(f"--decimal: {unknown('mark', decimal, _MARKS)}")
+            raise InputError(unknown("mark", decimal, _MARKS), flag="--decimal")
         return cls([sheet] if isinstance(sheet, str) else sheet, mark)
 
 
@@ -41,11 +41,9 @@ class TextTable:
     notes: Sequence[str] = ()
 
     def line(self, row: int) -> str:
-        if not self.sheets:
-            return f"line {self.lines[row]}"
-        sheet = self.sheets[max(start for start in self.sheets if start <= row)]
-        return f"sheet {quoted(sheet)}, row {self.lines[row]}"
+        return str(replace(self.place(row), file=""))
 
-    def place(self, row: int, column: str | None = None) -> str:
-        """Where a row of the frame stands, to start a message with."""
-        return f"{self.path}: {self.line(row)}" + (f", column {quoted(column)}" if column else "")
+    def place(self, row: int, column: str | None = None) -> Location:
+        """Where a row of the frame stands."""
+        sheet = self.sheets[max(start for start in self.sheets if start <= row)] if self.sheets else ""
+        return Location(self.path, sheet, int(self.lines[row]), column or "")

@@ -35,7 +35,7 @@ def sheets_of(raw: bytes, chosen: Sequence[str]) -> Iterator[tuple[str, pl.DataF
         book = fastexcel.read_excel(raw)
         for name in dict.fromkeys(chosen or book.sheet_names):
             if name not in book.sheet_names:
-                raise InputError(f"--sheet: {unknown('sheet', name, book.sheet_names)}")
+                raise InputError(unknown("sheet", name, book.sheet_names), flag="--sheet")
             sheet = book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string")
             if not (chosen or sheet.visible == "visible") or (texts := sheet.to_polars()).is_empty():
                 continue

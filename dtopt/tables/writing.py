@@ -18,7 +18,7 @@ _SIGNED_NUMBER = r"^[+-](\d[\d.,]*|[.,]\d+)([eE][+-]?\d+)?$"
 
 def check_table_path(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
     if Path(path).suffix.lower() not in (".csv", ".xlsx"):
-        raise InputError(f"{path}: a table is written as CSV or Excel; end the name in .csv or .xlsx.")
+        raise InputError("a table is written as CSV or Excel; end the name in .csv or .xlsx.", file=path)
     check_output(path, inputs)
 
 

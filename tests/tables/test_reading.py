@@ -54,7 +54,7 @@ def test_reads_a_cyrillic_code_page(read):
 def test_lines_count_titles_blanks_and_line_breaks_in_cells(read):
     table = read('Title\n\nasset,note\nA,"two\nlines"\n\nB,x\n')
     assert table.lines.tolist() == [4, 7]
-    assert table.place(1, "note").endswith('table.csv: line 7, column "note"')
+    assert str(table.place(1, "note")).endswith('table.csv: line 7, column "note"')
 
 
 @pytest.mark.parametrize(
@@ -124,7 +124,7 @@ def test_workbook_keeps_digits_dates_and_row_numbers(tmp_path):
     table = read_table(tmp_path / "book.xlsx", has_asset)
     asset, rate, time = table.frame.row(0)
     assert (asset, float(rate), time[:16]) == ("007", 1.23456789e-11, "2024-02-01 06:30")
-    assert table.place(0).endswith('sheet "Data", row 5')
+    assert str(table.place(0)).endswith('sheet "Data", row 5')
 
 
 def test_workbook_errors_and_durations_read_as_a_csv_export_has_them(tmp_path):

@@ -91,8 +91,9 @@ class DelayTime:
         seen = np.array([defect.breakdowns or 0.0 for defect in defects])
         if hopeless := [d.name for d, share in zip(defects, failing, strict=True) if d.breakdowns and share < 1e-12]:
             raise InputError(
-                f"defects.{hopeless[0]}.breakdowns: with this delay, today's inspections would catch every defect "
-                "and there would be no breakdowns. Shorten the delay, lower `detects`, or set `sudden`."
+                "with this delay, today's inspections would catch every defect "
+                "and there would be no breakdowns. Shorten the delay, lower `detects`, or set `sudden`.",
+                key=f"defects.{hopeless[0]}.breakdowns",
             )
         known = np.array([defect.rate or 0.0 for defect in defects])
         unstretched = seen / np.maximum(failing, 1e-12)
@@ -101,7 +102,9 @@ class DelayTime:
         running = 1 - unstretched @ stop if self.study.clock == "operating" else 1.0
         if running <= 0:
             names = listed(defect.name for defect in defects if defect.breakdowns)
-            raise InputError(f"defects: the breakdowns of {names} would stop the machine all the time; lower them.")
+            raise InputError(
+                f"the breakdowns of {names} would stop the machine all the time; lower them.", key="defects"
+            )
         return np.asarray(known + unstretched * stretch(self.study.clock, 1.0, visits, visits + known @ stop) / running)
 
     @cached_property

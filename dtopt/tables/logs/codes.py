@@ -25,7 +25,7 @@ def events_of(table: TextTable, header: str, options: LogOptions, account: Accou
         spelt.setdefault(key, code)
     if not counts:
         raise InputError(
-            f"{table.path}: the column {quoted(header)} is empty; name another with --column event=HEADER."
+            f"the column {quoted(header)} is empty; name another with --column event=HEADER.", file=table.path
         )
 
     def tally(some: list[str]) -> str:
@@ -42,8 +42,9 @@ def events_of(table: TextTable, header: str, options: LogOptions, account: Accou
         if not settled and sum(counts[key] for key in strange) > FEW * failures:
             missing = f" No row has the code {listed(map(quoted, absent), 'or')}." if absent else ""
             raise InputError(
-                f"{table.path}: column {quoted(header)} has unknown event codes: {tally(strange)}.{missing} "
-                f"Map them with {_FLAGS}; each flag may be repeated."
+                f"column {quoted(header)} has unknown event codes: {tally(strange)}.{missing} "
+                f"Map them with {_FLAGS}; each flag may be repeated.",
+                file=table.path,
             )
         account.warnings.append(f"Rows with these codes were left out: {tally(strange)}. Map them with {_FLAGS}.")
     events = {code: meanings.get(key, OTHER) for code, key in keys.items()}

@@ -43,7 +43,7 @@ def read_columns(path: PathLike, options: LogOptions, account: Account) -> tuple
         missing = [role for role in _NEEDED if not _matches(role, stated, error.likeliest)]
         raise _missing(path, missing or _NEEDED, stated, error.likeliest) from None
     for row, fault in table.overlong.items():
-        raise InputError(f"{table.place(row)}: {fault}")
+        raise InputError(fault, table.place(row))
     account.warnings += table.notes
     # A column with no header is mostly a row number, which would make every repeat look new.
     table, columns = _with_time_of_day(replace(table, frame=table.frame.drop(table.unnamed)), stated), {}
@@ -52,8 +52,9 @@ def read_columns(path: PathLike, options: LogOptions, account: Account) -> tuple
         headers = [h for h in _matches(role, stated, table.frame.columns) if role in stated or h not in taken]
         if len(headers) > 1:
             raise InputError(
-                f"{path}: {listed(map(quoted, headers))} could each be the {role} column; "
-                f"choose one, as in --column {quoted(f'{role}={headers[0]}')}."
+                f"{listed(map(quoted, headers))} could each be the {role} column; "
+                f"choose one, as in --column {quoted(f'{role}={headers[0]}')}.",
+                file=path,
             )
         if headers:
             unit = split_header(stated.get(role, ""))[1] or split_header(headers[0])[1]
@@ -73,7 +74,7 @@ def _role_named(word: str) -> str:
     for role in ROLES:
         if _plain(word) == _plain(role):
             return role
-    raise InputError(f"--column: {unknown('column', word, ROLES)}")
+    raise InputError(unknown("column", word, ROLES), flag="--column")
 
 
 def _matches(role: str, stated: Mapping[str, str], headers: Sequence[str]) -> list[str]:
@@ -98,7 +99,7 @@ def _missing(path: PathLike, roles: Sequence[str], stated: Mapping[str, str], he
     sought = listed((quoted(stated.get(role) or role) for role in roles), "or")
     flags = " ".join(f"--column {role}=HEADER" for role in roles)
     return InputError(
-        f"{path}: there is no column {sought}; the columns are {listed(map(quoted, headers))}. Name it with {flags}."
+        f"there is no column {sought}; the columns are {listed(map(quoted, headers))}. Name it with {flags}.", file=path
     )
 
 

@@ -19,7 +19,7 @@ def with_empty_counts(
 ) -> pl.DataFrame:
     """Many sites write nothing where nothing was found. Taken as not counted, that inflates the defect rate."""
     if stated not in (None, *EMPTY_COUNTS):
-        raise InputError(f"--empty-counts: {unknown('choice', stated, EMPTY_COUNTS)}")
+        raise InputError(unknown("choice", stated, EMPTY_COUNTS), flag="--empty-counts")
     if stated == "zero":
         return rows.with_columns(found=pl.when(_EVENT == INSPECTION).then(pl.col("found").fill_null(0)))
     found = rows.filter(_EVENT == INSPECTION)["found"]
@@ -29,8 +29,9 @@ def with_empty_counts(
     doubt = f"is empty at {found.null_count():,} of {len(found):,} inspections, and never 0"
     if len(counts) * math.exp(-counts.mean()) >= 5:  # the zeros that chance would have put among the counts
         raise InputError(
-            f"{table.path}: column {quoted(header)} {doubt}. Add --empty-counts zero if those found nothing, "
-            "or --empty-counts unknown if nobody counted."
+            f"column {quoted(header)} {doubt}. Add --empty-counts zero if those found nothing, "
+            "or --empty-counts unknown if nobody counted.",
+            file=table.path,
         )
     account.warnings.append(
         f"The column {quoted(header)} {doubt}. Those are taken as not counted; if they found nothing, "

@@ -50,7 +50,7 @@ def read_log(path: PathLike, options: LogOptions | None = None, units: Units | N
         rows = _without_follow_ups(rows, scale.span(options.merge_within, "--merge-within"), account)
     ends = scale.moment(options.start, "--from"), scale.moment(options.end, "--to")
     if scale.dated and ends[1] is not None and ends[1] > time.time() + 2 * DAY:
-        raise InputError(f"--to: {quoted(options.end)} is in the future; give the day of the export.")
+        raise InputError(f"{quoted(options.end)} is in the future; give the day of the export.", flag="--to")
     rows = within_windows(rows, table, *ends, account)
     _require_some(rows, table, account)
     account.assumptions.append(describe_windows(rows))
@@ -87,8 +87,8 @@ def _labelled_rows(
         empty = rows.filter(pl.col(column).is_null())
         if len(empty) > max(1, FEW * len(rows)) and role == "asset":  # merged cells, most likely
             raise InputError(
-                f"{table.place(empty['row'][0], columns[role].header)}: the cell is empty, as in "
-                f"{len(empty) - 1:,} more rows; name the asset in every row."
+                f"the cell is empty, as in {len(empty) - 1:,} more rows; name the asset in every row.",
+                table.place(empty["row"][0], columns[role].header),
             )
         if len(empty):
             first = table.line(empty["row"][0])
@@ -132,7 +132,7 @@ def _without_repeats(
 def _without_follow_ups(rows: pl.DataFrame, span: float, account: Account) -> pl.DataFrame:
     """A failure order soon after the one that opened a job belongs to that job."""
     if span < 0:
-        raise InputError("--merge-within: the time is negative; give zero or more.")
+        raise InputError("the time is negative; give zero or more.", flag="--merge-within")
     follows, job = [], (-1, 0.0)
     for asset, moment, event in rows.select("asset", "time", "event").iter_rows():
         follows.append(event == FAILURE and asset == job[0] and moment - job[1] <= span)
@@ -155,8 +155,9 @@ def _require_some(rows: pl.DataFrame, table: TextTable, account: Account) -> Non
     if rows.is_empty():
         reasons = listed(f"{count:,} ({DROPPED[reason]})" for reason, count in account.dropped.items())
         raise InputError(
-            f"{table.path}: no row is left after dropping {reasons}. Check the codes, the dates and the window: "
-            "an asset needs rows at two different times, or --from and --to."
+            f"no row is left after dropping {reasons}. Check the codes, the dates and the window: "
+            "an asset needs rows at two different times, or --from and --to.",
+            file=table.path,
         )
 
 

@@ -8,7 +8,7 @@ import polars as pl
 
 from dtopt.study.quantities import YEAR, Units
 from dtopt.support.arrays import Array
-from dtopt.support.errors import InputError, quoted
+from dtopt.support.errors import InputError, Location, located, quoted
 from dtopt.tables.dates import DAY, ORDERS, look_like_dates, parse_dates
 from dtopt.tables.logs.columns import LogColumn
 from dtopt.tables.logs.log import Account
@@ -42,12 +42,10 @@ class Timescale:
         return self.span(value, flag)
 
     def span(self, value: str | float, flag: str) -> float:
-        try:
+        with located(flag=flag):
             hours = self.units.time(0.0 if value == "0" else value)
-        except InputError as error:
-            raise InputError(f"{flag}: {error}") from None
         if not abs(hours) <= LARGEST:
-            raise InputError(f"{flag}: {quoted(value)} is out of range; give a finite time.")
+            raise InputError(f"{quoted(value)} is out of range; give a finite time.", flag=flag)
         return float(f"{hours / self.hours:.14g}")  # so that "3 days" equals a reading of 3
 
 
@@ -63,19 +61,19 @@ class Cells:
     def texts(self) -> pl.Series:
         return recorded(self.table.frame[self.column.header].gather(self.rows))
 
-    def place(self, position: int) -> str:
+    def place(self, position: int) -> Location:
         return self.table.place(int(self.rows[position]), self.column.header)
 
     def refuse(self, wrong: Array, complaint: str) -> None:
         if wrong.any():
             position = int(np.argmax(wrong))
-            raise InputError(f"{self.place(position)}: {quoted(self.texts[position])} {complaint}")
+            raise InputError(f"{quoted(self.texts[position])} {complaint}", self.place(position))
 
     def numbers(self, texts: pl.Series) -> Array:
         parsed = parse_numbers(texts, self.table)
         if parsed.bad.any():
             position = int(np.argmax(parsed.bad))
-            raise InputError(f"{self.place(position)}: {parsed.complaint(position, self.texts[position])}")
+            raise InputError(parsed.complaint(position, self.texts[position]), self.place(position))
         self.refuse(np.abs(parsed.values) > LARGEST, f"is out of range; give at most {LARGEST:g}.")
         return parsed.values
 
@@ -89,7 +87,7 @@ class Cells:
                 hours[name] = units.hours_in(name, working) if name else np.nan
             except InputError as error:
                 position = int((names == name).arg_max() or 0)
-                raise InputError(f"{self.place(position)}: {error}") from None
+                raise InputError(error, self.place(position)) from None
         return numbers, names.replace_strict(hours, return_dtype=pl.Float64).to_numpy()
 
 

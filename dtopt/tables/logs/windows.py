@@ -59,13 +59,14 @@ def _check_marks(rows: pl.DataFrame, table: TextTable) -> None:
     if len(twice):
         row, name, event = twice.select("row", "name", "event").row(0)
         raise InputError(
-            f"{table.place(row)}: the asset {quoted(name)} has a second `{EVENTS[event]}`; "
-            "keep one, or give each window an asset name of its own."
+            f"the asset {quoted(name)} has a second `{EVENTS[event]}`; "
+            "keep one, or give each window an asset name of its own.",
+            table.place(row),
         )
     backwards = marks.filter((_EVENT == END) & (_TIME.max().over("asset") > _TIME))
     if len(backwards):
         row, name = backwards.select("row", "name").row(0)
-        raise InputError(f"{table.place(row)}: the asset {quoted(name)} ends before it starts; mend the time.")
+        raise InputError(f"the asset {quoted(name)} ends before it starts; mend the time.", table.place(row))
 
 
 def _check_silences(rows: pl.DataFrame, table: TextTable, account: Account) -> None:
