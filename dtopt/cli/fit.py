@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from dtopt.cli import common, output
+from dtopt.cli import common, output, table_flags
 from dtopt.support.errors import InputError
 
 
@@ -25,9 +25,9 @@ def fit(
     found_per_inspection: Annotated[
         str | None, typer.Option(metavar="S", help="Your estimate of the finds at a visit with no count.")
     ] = None,
-    column: Annotated[
-        list[str] | None, typer.Option(metavar="ROLE=HEADER", help='As in time=Date or "time=Meter [h]".')
-    ] = None,
+    column: table_flags.Columns = None,
+    where: table_flags.Where = None,
+    where_not: table_flags.WhereNot = None,
     failure: Annotated[list[str] | None, typer.Option(metavar="CODE", help="A code for failures.")] = None,
     inspection: Annotated[list[str] | None, typer.Option(metavar="CODE", help="A code for inspections.")] = None,
     replacement: Annotated[list[str] | None, typer.Option(metavar="CODE", help="A code for replacements.")] = None,
@@ -64,6 +64,7 @@ def fit(
     ] = None,
     sheet: common.Sheets = None,
     decimal: common.Decimal = None,
+    encoding: table_flags.Encoding = None,
     seed: common.Seed = 0,
     workers: common.Workers = None,
     scheduler: common.Scheduler = None,
@@ -87,9 +88,6 @@ def fit(
         check_output(out, inputs)
         if report and out.resolve() == report.resolve():
             raise InputError("--out and --report name the same file; change one.", file=out)
-    # An empty header leaves that column out.
-    left_out = {text.strip()[:-1]: "" for text in column or () if text.strip().partition("=")[1:] == ("=", "")}
-    named = [text for text in column or () if text.strip()[:-1] not in left_out]
     with executor_for(workers, scheduler) as executor:
         answer = fit(
             log,
@@ -98,7 +96,9 @@ def fit(
             laws=law or (),
             fix=common.pairs("--fix", fix),
             found_per_inspection=found_per_inspection,
-            columns=common.pairs("--column", named) | left_out,
+            columns=table_flags.headers_by_role(column),
+            where=where,
+            where_not=where_not,
             failure=failure or (),
             inspection=inspection or (),
             replacement=replacement or (),
@@ -113,6 +113,7 @@ def fit(
             empty_counts=empty_counts,
             sheet=sheet or (),
             decimal=decimal,
+            encoding=encoding,
             seed=seed,
             executor=executor,
         )

@@ -20,7 +20,7 @@ from dtopt.study.quantities import YEAR, Units
 from dtopt.support.errors import InputError, located, quoted
 from dtopt.support.files import PathLike
 from dtopt.tables.logs import FAILURE, INSPECTION, REPLACEMENT, Log, LogOptions, read_log
-from dtopt.tables.table import TableOptions
+from dtopt.tables.table import Filters, TableOptions
 
 _FINDS = Kind("number", low=1e-6, high=1e6, zero=False)
 
@@ -48,6 +48,9 @@ def fit(
     empty_counts: str | None = None,
     sheet: str | Sequence[str] = (),
     decimal: str | None = None,
+    where: Filters = None,
+    where_not: Filters = None,
+    encoding: str | None = None,
     seed: int = 0,
     executor: Executor | None = None,
 ) -> Fit:
@@ -71,8 +74,8 @@ def fit(
         raise InputError("--found-per-inspection and --same-day belong to the delay-time model; leave them out.")
     if not isinstance(log, Log):
         codes, window = (failure, inspection, replacement, ignore), (date_order, start, end)
-        table = TableOptions.of(sheet, decimal)
-        reading = LogOptions(columns or {}, *codes, *window, merge_within, keep_repeats, empty_counts, table)
+        table = TableOptions.of(sheet, decimal, columns, where, where_not, encoding)
+        reading = LogOptions(*codes, *window, merge_within, keep_repeats, empty_counts, table)
         log = read_log(log, reading, units)
     fitter = fit_lives if model == "component" else fit_delays
     result, fits, data = fitter(log, _before_any_model(log, model, options, study), options, executor)
@@ -87,7 +90,7 @@ def _finds(value: float | str | None, units: Units) -> float | None:
 def _before_any_model(log: Log, model: str, options: Options, study: Study | None) -> Fit:
     units = study.reader if study else Units()
     assumptions = list(log.assumptions)
-    notes = list(log.warnings)
+    notes = [*log.warnings, *log.notes]
     if log.bounding.any():
         (notes if log.bounding.sum() > 0.2 * log.count(FAILURE) else assumptions).append(
             f"A failure that opens or closes a window is not counted in the failure rate ({log.bounding.sum():,} do)."

@@ -3,20 +3,49 @@
 import codecs
 import re
 
-from dtopt.support.errors import InputError
+from dtopt.support.errors import InputError, quoted
 
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "gb18030", "big5", "cp932", "cp949"]
+_EXAMPLES = "cp1252 (Western), cp1250 (Central European), cp1251 (Cyrillic), cp932 (Japanese) or utf-8"
+_MARKS = (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, codecs.BOM_UTF32_BE)
+
+
+def encoding_named(name: str) -> str:
+    try:
+        b"text".decode(name.strip(), errors="replace")
+    except (LookupError, ValueError):
+        raise InputError(f"unknown encoding {quoted(name)}; give one such as {_EXAMPLES}.", flag="--encoding") from None
+    return codecs.lookup(name.strip()).name
 
 
 def decoded(raw: bytes, remedy: str) -> str:
     """The text, with plain line ends. `remedy` is the advice for a file that holds none."""
-    encoding = _unicode_form(raw)
+    return decoded_with_doubts(raw, remedy)[0]
+
+
+def decoded_with_doubts(raw: bytes, remedy: str, stated: str | None = None) -> tuple[str, list[str]]:
+    """The text, and a warning if its encoding is a guess. A byte-order mark overrules the stated encoding."""
+    encoding = stated if stated and not raw.startswith(_MARKS) else _unicode_form(raw)
     try:
-        text = raw.decode(encoding)
-    except UnicodeDecodeError as error:
+        return _tidied(raw.decode(encoding), remedy), []
+    except UnicodeError as error:
+        where = f"at byte {getattr(error, 'start', 0)}"
+        if encoding == stated:
+            raise InputError(f"the file is not {stated} {where}; name another, or none.", flag="--encoding") from None
         if encoding != "utf-8":
-            raise InputError(f"the file is damaged at byte {error.start}; {remedy}.") from None
-        text = raw.decode(_code_page(raw), errors="replace")
+            raise InputError(f"the file is damaged {where}; {remedy}.") from None
+    guess = _code_page(raw)
+    text = _tidied(raw.decode(guess, errors="replace"), remedy)
+    foreign = re.search(r"[^\x00-\x7f]", text)
+    at = foreign.start() if foreign else 0
+    before, after = (re.split(r'[\n\t,;|"<>]', part) for part in (text[max(0, at - 30) : at], text[at : at + 30]))
+    return text, [
+        f"The file is not Unicode, and its encoding is guessed as {guess}, which gives "
+        f"{quoted((before[-1] + after[0]).strip())}. Confirm it with --encoding {guess}, or name another: {_EXAMPLES}."
+    ]
+
+
+def _tidied(text: str, remedy: str) -> str:
     text = text.replace("\ufeff", "").rstrip("\x1a\x00")
     if len(re.findall("[\x01-\x08]", text[:2000])) > 10:
         raise InputError(f"this is not a text file; {remedy}.")

@@ -83,7 +83,9 @@ def read_assets(source: AssetSource, study: Study, options: TableOptions | None 
     known = places(study)
     columns, doubts = input_columns(table, known)
     headers = {path: header for path, (header, _) in columns.items()}
-    assets = AssetTable(table, name_columns[0], headers, [*table.notes, *doubts])
+    assets = AssetTable(table, name_columns[0], headers, [*table.warnings, *table.notes, *doubts])
+    for header in (assets.name_column, *headers.values()):
+        table.require_single(header)
     assets.reject(list(table.overlong), None, table.overlong.get)
     names = table.frame[assets.name_column].cast(pl.String)
     assets.reject(names.is_null().arg_true(), assets.name_column, "the asset has no name; give it one.")

@@ -1,5 +1,6 @@
 """A table of texts from a CSV or Excel file, as people export them."""
 
+import itertools
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -9,10 +10,11 @@ import numpy as np
 import polars as pl
 
 from dtopt.study.quantities import Units
-from dtopt.support.decoding import decoded
+from dtopt.support.decoding import decoded_with_doubts
 from dtopt.support.errors import InputError, listed, quoted
 from dtopt.support.files import PathLike, read_bytes
 from dtopt.tables.delimited import HEADER_WITHIN, rows_of, separator_of, swallowed_rows
+from dtopt.tables.filters import filtered
 from dtopt.tables.table import TableOptions, TextTable
 from dtopt.tables.workbooks import is_workbook, sheets_of
 
@@ -40,12 +42,13 @@ def read_table(path: PathLike, is_header: IsHeader, options: TableOptions | None
         elif options.sheets:
             raise InputError("this is not a workbook, so it has no sheets; leave out --sheet.")
         else:
-            text = decoded(raw, "export the table as CSV in UTF-8, or as .xlsx")
+            text, doubts = decoded_with_doubts(raw, "export the table as CSV in UTF-8, or as .xlsx", options.encoding)
             del raw
             separator = separator_of(text, is_header)
             rows = rows_of(text, separator)
             del text
             table = _below_header(rows, Path(path), is_header, separator)
+            table = replace(table, warnings=[*doubts, *table.warnings])
         if table.frame.is_empty():
             raise InputError("there are no rows below the header; export the table again.")
         if len(table.frame) > MOST_ROWS:
@@ -54,7 +57,7 @@ def read_table(path: PathLike, is_header: IsHeader, options: TableOptions | None
         raise NoHeaderError(f"{path}: {error}", error.likeliest) from None
     except InputError as error:
         raise InputError(error, file=path) from None
-    return replace(table, decimal=options.decimal)
+    return filtered(replace(table, decimal=options.decimal), options)
 
 
 def _empty() -> NoHeaderError:
@@ -88,13 +91,15 @@ def _from_workbook(raw: bytes, path: Path, is_header: IsHeader, chosen: Sequence
         path,
         sheets=dict(zip(starts, tables, strict=False)),
         unnamed=[name for table in tables.values() for name in table.unnamed],
+        twins={name: fault for table in tables.values() for name, fault in table.twins.items()},
     )
 
 
 def _below_header(rows: pl.DataFrame, path: Path, is_header: IsHeader, separator: str | None = None) -> TextTable:
     position, header = _header(rows, is_header)
     named, body = {index: name for index, name in enumerate(header) if name}, rows.slice(position + 1)
-    _check_header(named, rows["line"][position], len(header))
+    if len(header) > MOST_COLUMNS:
+        raise InputError(f"{len(header):,} columns are over the limit of {MOST_COLUMNS:,}; leave some out.")
     cells = pl.col("cells")
     frame = body.select(
         cells.list.get(index, null_on_oob=True).str.strip_chars().replace("", None).alias(str(index))
@@ -107,7 +112,7 @@ def _below_header(rows: pl.DataFrame, path: Path, is_header: IsHeader, separator
     if len(frame) and _are_units(units := [frame[0, index] for index in named]):
         named = {index: _with_unit(named[index], unit) for index, unit in zip(named, units, strict=True)}
         frame, body = frame.slice(1), body.slice(1)
-        _check_header(named, rows["line"][position], len(header))
+    named, twins = _told_apart(named, frame, rows["line"][position])
     unnamed = {
         index: f"(no header {index + 1})"
         for index, column in enumerate(frame)
@@ -121,7 +126,8 @@ def _below_header(rows: pl.DataFrame, path: Path, is_header: IsHeader, separator
         separator,
         unnamed=list(unnamed.values()),
         overlong=_overlong(body, len(header)),
-        notes=swallowed_rows(frame, body["line"], separator, len(header)) if separator else (),
+        twins=twins,
+        warnings=swallowed_rows(frame, body["line"], separator, len(header)) if separator else (),
     )
 
 
@@ -143,15 +149,18 @@ def _header(rows: pl.DataFrame, is_header: IsHeader) -> tuple[int, list[str]]:
     return position, head[position]
 
 
-def _check_header(named: dict[int, str], line: int, width: int) -> None:
-    if width > MOST_COLUMNS:
-        raise InputError(f"{width:,} columns are over the limit of {MOST_COLUMNS:,}; leave some out.")
+def _told_apart(named: dict[int, str], frame: pl.DataFrame, line: int) -> tuple[dict[int, str], dict[str, str]]:
+    """A header of its own for each column, and what is wrong with each header that unlike columns share."""
     first: dict[str, int] = {}
+    headers, twins = dict(named), {}
     for index, name in named.items():
         if (other := first.setdefault(name, index)) != index:
-            raise InputError(
-                f"line {line}: columns {other + 1} and {index + 1} are both named {quoted(name)}; rename one."
-            )
+            headers[index] = next(new for n in itertools.count(2) if (new := f"{name} #{n}") not in headers.values())
+            if not frame.to_series(index).equals(frame.to_series(other)):
+                twins[name] = (
+                    f"line {line}: columns {other + 1} and {index + 1} are both named {quoted(name)}; rename one."
+                )
+    return headers, twins
 
 
 def _overlong(body: pl.DataFrame, width: int) -> dict[int, str]:

@@ -1,29 +1,88 @@
 """A table that has been read, and the choices that steer the reading."""
 
-from collections.abc import Mapping, Sequence
+import re
+import unicodedata
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 
 from dtopt.support.arrays import Array
-from dtopt.support.errors import InputError, Location, unknown
+from dtopt.support.decoding import encoding_named
+from dtopt.support.errors import InputError, Location, quoted, unknown
 
 _MARKS = {"point": ".", "comma": ","}
+# By column, "A|B" or a list of values; or else texts such as "COLUMN=A|B".
+Filters = Mapping[str, Any] | Sequence[str] | str | None
+
+
+@dataclass(frozen=True)
+class RowFilter:
+    """The rows that hold one of these values in this column. An empty value stands for an empty cell."""
+
+    column: str
+    values: Sequence[str]
 
 
 @dataclass(frozen=True)
 class TableOptions:
     sheets: Sequence[str] = ()
     decimal: str | None = None
+    columns: Mapping[str, str] = field(default_factory=dict)  # the header for each role; an empty one leaves it out
+    where: Sequence[RowFilter] = ()
+    where_not: Sequence[RowFilter] = ()
+    encoding: str | None = None
 
     @classmethod
-    def of(cls, sheet: str | Sequence[str], decimal: str | None) -> "TableOptions":
-        """From the values of --sheet and --decimal."""
+    def of(
+        cls,
+        sheet: str | Sequence[str] = (),
+        decimal: str | None = None,
+        columns: Mapping[str, str] | None = None,
+        where: Filters = None,
+        where_not: Filters = None,
+        encoding: str | None = None,
+    ) -> "TableOptions":
+        """From the values of --sheet, --decimal, --column, --where, --where-not and --encoding."""
         mark = _MARKS.get(decimal.strip().lower(), decimal) if decimal else None
         if mark and mark not in _MARKS.values():
             raise InputError(unknown("mark", decimal, _MARKS), flag="--decimal")
-        return cls([sheet] if isinstance(sheet, str) else sheet, mark)
+        if not isinstance(columns or {}, Mapping):
+            raise InputError('give a header for each role, as in {"asset": "Equipment"}.', flag="--column")
+        return cls(
+            [sheet] if isinstance(sheet, str) else sheet,
+            mark,
+            {str(role).strip(): str(header or "").strip() for role, header in (columns or {}).items()},
+            _filters(where, "--where"),
+            _filters(where_not, "--where-not"),
+            encoding_named(encoding) if encoding else None,
+        )
+
+
+def _filters(stated: Filters, flag: str) -> list[RowFilter]:
+    if isinstance(stated, Mapping):
+        return [RowFilter(str(column).strip(), _values(values, flag)) for column, values in stated.items()]
+    filters = []
+    for text in [stated] if isinstance(stated, str) else stated or ():
+        column, equals, values = str(text).partition("=")
+        if not equals or not column.strip():
+            raise InputError(f'{quoted(text)} needs a column and its values, as in "status=done|closed".', flag=flag)
+        filters.append(RowFilter(column.strip(), _values(values, flag)))
+    return filters
+
+
+def _values(stated: object, flag: str) -> list[str]:
+    values = stated.split("|") if isinstance(stated, str) else stated if isinstance(stated, Iterable) else [stated]
+    if not (texts := ["" if value is None else str(value).strip() for value in values]):
+        raise InputError("the list of values is empty; give at least one.", flag=flag)
+    return texts
+
+
+def plain_header(header: str) -> str:
+    """What is left of a header without its case, spaces and joining marks."""
+    return re.sub(r"[\s_.:-]+", "", unicodedata.normalize("NFKC", header).casefold())
 
 
 @dataclass(frozen=True)
@@ -38,7 +97,10 @@ class TextTable:
     sheets: Mapping[int, str] = field(default_factory=dict)  # by the row of the frame with which each begins
     unnamed: Sequence[str] = ()  # the headers given to columns that had values but no header
     overlong: Mapping[int, str] = field(default_factory=dict)  # what is wrong with each row that has too many cells
+    twins: Mapping[str, str] = field(default_factory=dict)  # why each header that columns share cannot be used
+    filtered: int = 0  # the rows that --where and --where-not have left out of the frame
     notes: Sequence[str] = ()
+    warnings: Sequence[str] = ()  # the table may not have been read as it was meant
 
     def line(self, row: int) -> str:
         return str(replace(self.place(row), file=""))
@@ -47,3 +109,8 @@ class TextTable:
         """Where a row of the frame stands."""
         sheet = self.sheets[max(start for start in self.sheets if start <= row)] if self.sheets else ""
         return Location(self.path, sheet, int(self.lines[row]), column or "")
+
+    def require_single(self, header: str) -> None:
+        """Columns may share a header, as long as it is not used."""
+        if header in self.twins:
+            raise InputError(self.twins[header], file=self.path)

@@ -19,7 +19,8 @@ A,2020-02-02,end,,,
 
 @pytest.fixture
 def read(tmp_path):
-    def read(text, units=None, **options):
+    def read(text, units=None, columns=None, **options):
+        options.setdefault("table", TableOptions.of(columns=columns))
         (tmp_path / "log.csv").write_text(text, encoding="utf-8")
         return read_log(tmp_path / "log.csv", LogOptions(**options), units)
 
@@ -227,3 +228,39 @@ def test_an_asset_spelt_in_two_ways_gets_a_warning(read):
     warnings = " ".join(read(text).warnings)
     assert 'one moment only were left out: "1O1"' in warnings
     assert "No asset has both failures and inspections" in warnings
+
+
+@pytest.mark.parametrize(
+    ("cell", "cost"),
+    [
+        *((cell, -80) for cell in ("80,00-", "80.00 -", "($80.00)", "$(80.00)", "(80)", "-$80", "80,00- €")),
+        *((cell, 0) for cell in (" $-   ", "$ -", "- €", "$-??")),
+        ("1.234,50-", -1234.5),
+        ("-", np.nan),
+    ],
+)
+def test_costs_as_accounts_write_them(read, cell, cost):
+    np.testing.assert_array_equal(read(LOG.replace("1200.5", f'"{cell}"')).cost, [cost, 100])
+
+
+@pytest.mark.parametrize("cell", ["00.00.0000", "0000-00-00 00:00:00", "00/00/00", "00000000", "1/0/1900"])
+def test_a_date_of_zeros_is_no_date(read, cell):
+    log = read(f"{LOG}A,{cell},failure,,,\n")
+    check(log)
+    assert log.rows.dropped == {"no_time": 1}
+
+
+def test_only_a_column_in_use_needs_a_header_of_its_own(read):
+    def widened(header):
+        return "\n".join(f"{line},{n or header},{2 * n or header}" for n, line in enumerate(LOG.splitlines()))
+
+    check(read(widened("Description")))
+    with pytest.raises(InputError, match='both named "cost"'):
+        read(widened("cost"))
+
+
+def test_filtered_rows_are_counted(read):
+    log = read(f"{LOG}B,soon,failure,,,\n", table=TableOptions.of(where_not={"asset": "b"}))
+    check(log)
+    assert (log.rows.read, log.rows.dropped) == (5, {"filtered": 1})
+    assert '"B" (1)' in log.notes[0]

@@ -18,10 +18,10 @@ def has_asset(cells):
 
 @pytest.fixture
 def read(tmp_path):
-    def read(content):
+    def read(content, **options):
         path = tmp_path / "table.csv"
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_table(path, has_asset)
+        return read_table(path, has_asset, TableOptions.of(**options))
 
     return read
 
@@ -49,6 +49,30 @@ def test_reads_the_same_table_however_it_was_saved(read, content):
 def test_reads_a_cyrillic_code_page(read):
     text = "asset,note\nНасос первый,замена подшипника и масла\nНасос второй,проверка уплотнения\n"
     assert read(text.encode("cp1251")).frame["asset"][0] == "Насос первый"
+
+
+def test_a_guessed_encoding_is_a_warning_and_a_stated_one_is_obeyed(read):
+    text = "asset,note\nWózek ręczny,x\n"
+    (warning,) = read(text.encode("cp1250")).warnings
+    assert "Wózek r" in warning
+    assert "--encoding" in warning
+    for content in (text.encode("cp1250"), text.encode("utf-8-sig"), text.encode("utf-16")):
+        table = read(content, encoding="Windows-1250")
+        assert (table.frame["asset"][0], table.warnings) == ("Wózek ręczny", [])
+    assert not read(text).warnings
+    with pytest.raises(InputError, match="--encoding: the file is not utf-8 at byte 12"):
+        read(text.encode("cp1250"), encoding="utf8")
+    for name in ("polish", "hex", "\x00"):
+        with pytest.raises(InputError, match="unknown encoding"):
+            read(text, encoding=name)
+
+
+def test_columns_may_share_a_header_until_it_is_used(read):
+    table = read("note,asset,note,cost,cost\na,A,b,1,1\n")
+    assert table.frame.columns == ["note", "asset", "note #2", "cost", "cost #2"]
+    table.require_single("cost")
+    with pytest.raises(InputError, match="columns 1 and 3 are both named"):
+        table.require_single("note")
 
 
 def test_lines_count_titles_blanks_and_line_breaks_in_cells(read):
@@ -79,7 +103,6 @@ def test_quotes(read, cell, meant):
         ("", "is empty"),
         ("asset,rate\n", "no rows below the header"),
         ('asset,size\nA,"6 inch\nB,x\nC,x\nD,2"\n', "lines 2 to 5 are one quoted cell"),
-        ("asset,rate,rate\nA,1,2\n", "columns 2 and 3 are both named"),
         ('asset,rate\nA,"1\nB,2\n', "line 2 has a quote that is not closed"),
         (bytes(range(256)) * 8, "not a text file; export the table as CSV"),
         (b"PK\x03\x04 cut short", "not a workbook"),
@@ -97,8 +120,8 @@ def test_short_rows_are_filled_and_long_ones_marked(read):
 
 
 def test_a_short_cell_that_may_have_swallowed_a_row_gets_a_warning(read):
-    assert "Lines 2 to 3" in read('asset,size\nA,"6 inch\nB,2"\n').notes[0]
-    assert not read('asset,note\nA,"worn, and\nloud, too"\n').notes
+    assert "Lines 2 to 3" in read('asset,size\nA,"6 inch\nB,2"\n').warnings[0]
+    assert not read('asset,note\nA,"worn, and\nloud, too"\n').warnings
 
 
 def test_a_missing_header_shows_the_likeliest(read):

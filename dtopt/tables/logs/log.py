@@ -14,6 +14,7 @@ EVENTS = ("start", "failure", "inspection", "replacement", "end")
 START, FAILURE, INSPECTION, REPLACEMENT, END = range(5)
 
 DROPPED = {
+    "filtered": "left out by a filter",
     "other_code": "another event code",
     "no_code": "no event code",
     "no_time": "no time",
@@ -30,7 +31,6 @@ FEW = 0.05
 
 @dataclass(frozen=True)
 class LogOptions:
-    columns: Mapping[str, str] = field(default_factory=dict)
     failure: Sequence[str] = ()
     inspection: Sequence[str] = ()
     replacement: Sequence[str] = ()
@@ -77,6 +77,7 @@ class Log:
     day: float  # the hours in a calendar day, counted from a midnight at time 0; 0 for meter readings
     assumptions: Sequence[str] = ()
     warnings: Sequence[str] = ()
+    notes: Sequence[str] = ()
 
     def count(self, event: int) -> int:
         return int((self.event == event).sum())
@@ -89,6 +90,7 @@ class Account:
     dropped: dict[str, int] = field(default_factory=dict)
     assumptions: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
 
     def drop(self, rows: pl.DataFrame, unwanted: pl.Expr | pl.Series, reason: str) -> pl.DataFrame:
         kept = rows.filter(~unwanted.fill_null(False))

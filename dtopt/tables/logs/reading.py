@@ -75,7 +75,7 @@ def _labelled_rows(
             "No column names the asset, so all rows are taken as one machine's. "
             "If there are several, add --column asset=HEADER."
         )
-    rows = rows.with_columns(name=names, text=values.recorded(frame[columns["time"].header]))
+    rows = rows.with_columns(name=names, text=values.recorded_times(frame[columns["time"].header]))
     rows = account.drop(rows, _EVENT == OTHER, "other_code")
     # A line with neither time nor code is a total or a footnote.
     rows = account.drop(rows, _EVENT.is_null() & pl.col("text").is_null(), "no_code")
@@ -177,7 +177,9 @@ def _log(rows: pl.DataFrame, table: TextTable, scale: Timescale, step: float, ac
     origin -= origin % DAY if scale.dated else 0
     return Log(
         path=table.path,
-        rows=Rows(len(table.frame), {key: account.dropped[key] for key in DROPPED if key in account.dropped}),
+        rows=Rows(
+            len(table.frame) + table.filtered, {key: account.dropped[key] for key in DROPPED if key in account.dropped}
+        ),
         time=(events["time"].to_numpy() - origin) * scale.hours,
         **{name: events[name].to_numpy() for name in ("asset", "event", "bounding", *_AMOUNTS)},
         names=assets["name"].to_list(),
@@ -188,4 +190,5 @@ def _log(rows: pl.DataFrame, table: TextTable, scale: Timescale, step: float, ac
         day=DAY * scale.hours if scale.dated else 0.0,
         assumptions=tuple(account.assumptions),
         warnings=tuple(account.warnings),
+        notes=tuple(account.notes),
     )

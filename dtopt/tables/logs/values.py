@@ -17,6 +17,8 @@ from dtopt.tables.table import TextTable
 
 LARGEST = 1e15
 _NOT_RECORDED = r"(?i)^(n/?a|#n/a|nan|null|none|unknown|[-–—?]+)$"
+# As databases write a date that was never set, and as a spreadsheet shows a date of zero.
+_NO_DATE = r"^(0+[-./]0+[-./]0+|(0?0[-./]0?1|0?1[-./]0?0)[-./]1900|1900-01-00)([ T][0-9:.]+)?$"
 _MONEY = r"^([kKmM] ?)?(\p{Sc}|[A-Z]{3}|zł)$|000|thousand"
 _SERIAL_OF_1970 = 25_569
 
@@ -96,6 +98,15 @@ def recorded(texts: pl.Series) -> pl.Series:
     return texts.set(texts.str.contains(_NOT_RECORDED).fill_null(False), None)
 
 
+def recorded_times(texts: pl.Series) -> pl.Series:
+    """The same, for times. Eight zeros are no date, though they are a meter reading."""
+    texts = recorded(texts)
+    unset = texts.str.contains(_NO_DATE)
+    if (zeros := texts == "00000000").any() and look_like_dates(texts.filter(~zeros)):
+        unset |= zeros
+    return texts.set(unset.fill_null(False), None)
+
+
 def times(cells: Cells, order: str | None, units: Units, account: Account) -> tuple[Array, Timescale]:
     texts, header, second = cells.texts, cells.column.header, units.hours_per_year / YEAR / 3600
     is_meter = cells.column.unit is not None and texts.cast(pl.Float64, strict=False).null_count() == 0
@@ -158,4 +169,10 @@ def costs(cells: Cells, units: Units) -> Array:
                 f"{cells.table.path}: column {quoted(cells.column.header)} is in {quoted(currency)}, but the study "
                 f"is in {units.currency}. Convert one of them, or leave the column out with --column cost=."
             )
-    return cells.numbers(texts)
+    return cells.numbers(_with_plain_signs(texts))
+
+
+def _with_plain_signs(texts: pl.Series) -> pl.Series:
+    """Accounts write a credit as 80,00- or (80.00), and nothing as a dash beside the currency."""
+    credits = texts.str.replace(r"^\(\s*([\d.,][^()]*?)\s*\)$|^([\d.,].*?)\s*[-−]$", "-${1}${2}")
+    return credits.str.replace(r"^[-–—−]\?*$", "0")
