@@ -95,7 +95,7 @@ def _bad_rows(table: AssetTable) -> InputError:
     count = np.count_nonzero(table.bad)
     remedy = "" if table.bad.all() else ", or leave them out with --skip-bad-rows"
     head = f"{count:,} of {len(table.bad):,} rows cannot be planned, so no plan was written. Mend them{remedy}."
-    return InputError("\n".join([head, *table.messages]))
+    return InputError([head, *table.messages])
 
 
 def _planned(fleet: Fleet, totals: Totals, give_up: bool) -> _Outcome | None:
@@ -184,7 +184,7 @@ def _answer(fleet: Fleet, totals: Totals, limits: Mapping[str, float], outcome: 
     study, table, plan = fleet.study, fleet.table, outcome.plan
     today = fleet.joined([members.today for members in fleet.members])
     unstated = np.count_nonzero(np.isnan(today.values[0]))
-    notes = list(table.notes)
+    notes = [*table.warnings, *table.notes]
     if 0 < unstated < len(fleet.rows):
         notes.append(f"{unstated:,} assets state no current interval, so there are no totals for today.")
     if fleet.separate and not fleet.separate.proven:

@@ -71,7 +71,7 @@ class FleetPlan(Answer):
             return header
 
         ours = [pl.Series(header, values, nan_to_null=True) for header, values in columns.items()]
-        kept = [column.alias(free(column.name)) if column.name in columns else column for column in others]
+        kept = [column.alias(free(column.name)) if column.name in ("asset", *columns) else column for column in others]
         return pl.DataFrame([names.alias("asset"), *ours, *kept])
 
     def to_dict(self) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from pydantic import BeforeValidator, Field, PrivateAttr, ValidationError, model
 
 from dtopt.study import paths
 from dtopt.study.fields import HOURS_PER_YEAR, Context, Label, Name, RunningCost, Time, keyword, resolve_interval
+from dtopt.study.law_specs import write_out_ranges
 from dtopt.study.messages import explain
 from dtopt.study.parts import Effects, Part, StatedGoal, Task, require_unique
 from dtopt.study.plan import NESTING_SLACK, Intervals, chains_of, nearest_nested
@@ -59,6 +60,7 @@ class Study(Part):
             self.__pydantic_validator__.validate_python(source, self_instance=self, context=self._context(source))
         except ValidationError as error:
             raise explain(error, source) from None
+        write_out_ranges(self, source)
         self._source = source
 
     @classmethod

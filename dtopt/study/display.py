@@ -11,6 +11,7 @@ from dtopt.study.base import Study
 from dtopt.study.metrics import Goal
 from dtopt.study.plan import Intervals, chains_of
 from dtopt.study.quantities import split_number
+from dtopt.study.spellings import with_plain_unit
 from dtopt.support.errors import InputError
 
 _WORDS = ("years", "quarters", "months", "weeks", "days", "hours", "minutes")
@@ -65,7 +66,8 @@ class Display:
                 *zip(task.allowed or (), table.get("allowed") or (), strict=False),
             ]
             pairs += [(task.min, table.get("min")), (task.max, table.get("max"))]
-            stated[task.name] = {hours: text.strip() for hours, text in pairs if hours and self._unit_in(text)}
+            texts = [(hours, with_plain_unit(text)) for hours, text in pairs if hours and isinstance(text, str)]
+            stated[task.name] = {hours: text for hours, text in texts if self._unit_in(text)}
         return stated
 
     @cached_property

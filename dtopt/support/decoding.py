@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from contextlib import suppress
 
 from dtopt.support.errors import InputError, quoted
 
@@ -23,8 +24,14 @@ def decoded(raw: bytes, remedy: str) -> str:
     return decoded_with_doubts(raw, remedy)[0]
 
 
-def decoded_with_doubts(raw: bytes, remedy: str, stated: str | None = None) -> tuple[str, list[str]]:
-    """The text, and a warning if its encoding is a guess. A byte-order mark overrules the stated encoding."""
+def decoded_with_doubts(
+    raw: bytes, remedy: str, stated: str | None = None, declared: str | None = None
+) -> tuple[str, list[str]]:
+    """The text, and a warning if its encoding is a guess.
+
+    A byte-order mark overrules the encoding that the user has `stated`. One that the file has `declared` is
+    often a template's, so it counts only if the text is not Unicode.
+    """
     encoding = stated if stated and not raw.startswith(_MARKS) else _unicode_form(raw)
     try:
         return _tidied(raw.decode(encoding), remedy), []
@@ -34,6 +41,10 @@ def decoded_with_doubts(raw: bytes, remedy: str, stated: str | None = None) -> t
             raise InputError(f"the file is not {stated} {where}; name another, or none.", flag="--encoding") from None
         if encoding != "utf-8":
             raise InputError(f"the file is damaged {where}; {remedy}.") from None
+    with suppress(LookupError, ValueError):
+        # Those who write Latin-1 mean its Windows form, which has the euro sign.
+        name = codecs.lookup(declared or "utf-8").name
+        return _tidied(raw.decode("cp1252" if name == "iso8859-1" else name), remedy), []
     guess = _code_page(raw)
     text = _tidied(raw.decode(guess, errors="replace"), remedy)
     foreign = re.search(r"[^\x00-\x7f]", text)

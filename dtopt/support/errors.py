@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
-_CONTROL = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 
 
 @dataclass(frozen=True)
@@ -31,14 +31,21 @@ class Location:
 
 
 class InputError(ValueError):
-    """Bad input. `cause` gives the cause and the remedy, and the message puts `place` before that."""
+    """Bad input. `cause` gives the cause and the remedy, and the message puts `place` before that.
+
+    A list of texts gives a line for each. No other line break reaches the message, so a name cannot add a line.
+    """
 
     def __init__(self, cause: object = "", place: Location | None = None, **where: Any) -> None:
         super().__init__(cause)
-        self.cause, self.place = str(cause), replace(place or Location(), **where)
+        lines = (
+            cause if isinstance(cause, list) else str(cause).split("\n") if isinstance(cause, InputError) else [cause]
+        )
+        self.cause = "\n".join(printable(str(line)) for line in lines)
+        self.place = replace(place or Location(), **where)
 
     def __str__(self) -> str:
-        return ": ".join(filter(None, [str(self.place), self.cause]))
+        return ": ".join(filter(None, [printable(str(self.place)), self.cause]))
 
     def within(self, **where: Any) -> "InputError":
         """Add the wider place. A key is then the path through both."""
@@ -58,7 +65,7 @@ def located(**where: Any) -> Iterator[None]:
 
 
 def printable(text: str) -> str:
-    """The text with the characters that would steer a terminal written out as escapes."""
+    """The text with the characters that would steer a terminal, line breaks among them, written out as escapes."""
     return _CONTROL.sub(lambda match: match.group().encode("unicode_escape").decode(), text)
 
 

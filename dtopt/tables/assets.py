@@ -1,10 +1,11 @@
 """An asset table: one row for each machine, and one column for each input that differs from the study."""
 
+import json
+import os
 import re
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
-from pathlib import Path
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, cast
 
 import numpy as np
 import polars as pl
@@ -13,13 +14,17 @@ from dtopt.study import Study
 from dtopt.study.fields import MULTIPLE, Kind
 from dtopt.study.files import typed_value
 from dtopt.study.paths import places
+from dtopt.study.quantities import Units
 from dtopt.support.arrays import Array
-from dtopt.support.errors import InputError, quoted
+from dtopt.support.errors import InputError, listed, quoted
 from dtopt.support.files import PathLike
-from dtopt.tables.asset_columns import input_columns
+from dtopt.tables.asset_columns import input_columns, stated_column
+from dtopt.tables.frames import as_json, table_of
+from dtopt.tables.numbers import split_header
 from dtopt.tables.quantities import read_quantities
 from dtopt.tables.reading import NoHeaderError, read_table
-from dtopt.tables.table import TableOptions, TextTable
+from dtopt.tables.table import TableOptions, TextTable, plain_header
+from dtopt.tables.texts import as_text
 
 MOST_PROBLEMS_SHOWN = 1000
 AssetSource = PathLike | pl.DataFrame | Mapping[str, Any]
@@ -31,8 +36,10 @@ class AssetTable:
     name_column: str
     headers: dict[str, str]  # by path
     notes: list[str]
+    warnings: list[str]  # the table may not have been read as it was meant
     numbers: dict[str, Array] = field(default_factory=dict)  # in hours; NaN keeps the study's value
     texts: dict[str, pl.Series] = field(default_factory=dict)  # laws, lists and words; null keeps it
+    from_python: set[str] = field(default_factory=set)  # the paths whose texts are JSON, in which a float is hours
     problems: list[tuple[int, str]] = field(default_factory=list)  # (row, message), as far as they are shown
     bad: Array = field(init=False)
 
@@ -42,7 +49,13 @@ class AssetTable:
     def values_of(self, row: int) -> dict[str, Any]:
         """What one row changes in the study."""
         numbers = {path: float(column[row]) for path, column in self.numbers.items() if not np.isnan(column[row])}
-        return numbers | {path: _typed(path, column[row]) for path, column in self.texts.items() if column[row]}
+        return numbers | {path: self._value(path, column[row]) for path, column in self.texts.items() if column[row]}
+
+    def _value(self, path: str, text: str) -> Any:
+        value = json.loads(text) if path in self.from_python else text
+        if isinstance(value, str):
+            return _typed(path, value)
+        return [value] if path.endswith(".allowed") and not isinstance(value, list) else value
 
     def reject(self, rows: Iterable[int] | Array, column: str | None, cause: Any) -> None:
         """Mark rows as bad. `cause` is a message, or gives the message for a row."""
@@ -74,59 +87,100 @@ def _typed(path: str, text: str) -> Any:
 
 
 def read_assets(source: AssetSource, study: Study, options: TableOptions | None = None) -> AssetTable:
-    table = _table(source, options)
-    name_columns = [header for header in table.frame.columns if header.lower() == "asset"]
-    if not name_columns:
-        raise InputError('there is no column "asset"; add one that names each machine.', file=table.path)
+    options = options or TableOptions()
+    naming = next((header for role, header in options.columns.items() if role.lower() == "asset"), "")
+    table = _table(source, naming, options)
+    name_column = stated_column(table, "asset", naming).header if naming else _name_column(table)
     if not table.frame.height:
         raise InputError("the table has a header but no assets; add one row for each.", file=table.path)
-    known = places(study)
-    columns, doubts = input_columns(table, known)
-    headers = {path: header for path, (header, _) in columns.items()}
-    assets = AssetTable(table, name_columns[0], headers, [*table.warnings, *table.notes, *doubts])
-    for header in (assets.name_column, *headers.values()):
-        table.require_single(header)
+    columns, doubts = input_columns(table, study, options.columns, name_column)
+    headers = {path: column.header for path, column in columns.items()}
+    warnings = [*table.warnings, *doubts, *_unseen_merges(table, headers.values())]
+    assets = AssetTable(table, name_column, headers, list(table.notes), warnings)
     assets.reject(list(table.overlong), None, table.overlong.get)
-    names = table.frame[assets.name_column].cast(pl.String)
+    _check_names(assets)
+    known, units = places(study), study.reader
+    # The working year and the study's own units come first, since the other columns may be stated in them.
+    for path in sorted(columns, key=lambda path: (path != "hours_per_year", not path.startswith("units."))):
+        if kind := known[path].kind:
+            _read_numbers(assets, path, kind, columns[path].unit, units)
+            units = _with_each_assets_own(units, path, assets.numbers[path])
+        else:
+            _read_texts(assets, path, columns[path].unit)
+    return assets
+
+
+def _table(source: AssetSource, naming: str, options: TableOptions) -> TextTable:
+    if isinstance(source, pl.LazyFrame):
+        source = source.collect()
+    if isinstance(source, pl.DataFrame) or hasattr(source, "items"):
+        return table_of(cast("pl.DataFrame | Mapping[str, Any]", source), "assets", options)
+    if not isinstance(source, str | os.PathLike):
+        raise InputError("give a file, a data frame, or a mapping from each header to its column.", file="assets")
+
+    def names_assets(cell: str) -> bool:
+        if not naming:
+            return cell.strip().lower() == "asset"
+        return plain_header(split_header(cell)[0]) == plain_header(split_header(naming)[0])
+
+    try:
+        return read_table(source, lambda cells: any(map(names_assets, cells)), options)
+    except NoHeaderError as error:
+        if not error.likeliest:
+            raise
+        raise _no_names(source, naming or "asset", error.likeliest) from None
+
+
+def _no_names(source: PathLike, sought: str, headers: Sequence[str]) -> InputError:
+    return InputError(
+        f"no column is named {quoted(sought)} (found {listed(map(quoted, headers), most=8)}); "
+        "give the one that names each machine with --column asset=HEADER.",
+        file=source,
+    )
+
+
+def _name_column(table: TextTable) -> str:
+    for header in table.frame.columns:
+        if header.lower() == "asset":
+            table.require_single(header)
+            return header
+    raise _no_names(table.path, "asset", table.frame.columns)
+
+
+def _check_names(assets: AssetTable) -> None:
+    names = as_text(assets.table.frame[assets.name_column])
     assets.reject(names.is_null().arg_true(), assets.name_column, "the asset has no name; give it one.")
     sums = names.str.contains(r"(?i)^(grand |sub-?)?(totals?|sum):?$").fill_null(False).arg_true()
     assets.reject(sums, assets.name_column, "this looks like a row of totals, not an asset; delete or rename it.")
     repeated = (~names.is_first_distinct() & names.is_not_null()).arg_true()
     assets.reject(repeated, assets.name_column, lambda row: f"{quoted(names[row])} is listed already; rename one.")
-    for path in sorted(columns, key=lambda path: path != "hours_per_year"):  # it scales the others' units
-        header, unit = columns[path]
-        if kind := known[path].kind:
-            _read_numbers(assets, path, kind, unit, study)
-        else:
-            assets.texts[path] = _with_unit(table.frame[header].cast(pl.String), unit)
-    return assets
 
 
-def _table(source: AssetSource, options: TableOptions | None) -> TextTable:
-    if isinstance(source, pl.DataFrame) or hasattr(source, "items"):
-        columns: Any = source.to_dict() if isinstance(source, pl.DataFrame) else source
-        try:
-            frame = pl.DataFrame(
-                {str(k): v if isinstance(v, list | pl.Series) else _as_column(v) for k, v in columns.items()},
-                strict=False,
-            )
-        except (pl.exceptions.PolarsError, TypeError) as error:
-            raise InputError(f"assets: these columns do not make a table ({error}); give them equal lengths.") from None
-        return TextTable(frame, np.arange(1, frame.height + 1), Path("assets"))
-    try:
-        return read_table(source, lambda cells: any(cell.strip().lower() == "asset" for cell in cells), options)
-    except NoHeaderError as error:
-        if not error.likeliest:
-            raise
-        found = ", ".join(map(quoted, error.likeliest[:8]))
-        raise InputError(
-            f'no column is named "asset" (found {found}); rename the one that names each machine.', file=source
-        ) from None
+def _unseen_merges(table: TextTable, headers: Iterable[str]) -> list[str]:
+    if table.hides_merges and (gaps := [quoted(header) for header in headers if table.frame[header].has_nulls()]):
+        return [
+            f"The empty cells under {listed(gaps, most=4)} take the study's value. In this file format a merged cell "
+            "or an error such as #N/A reads as empty too; if there are any, save the file as .xlsx."
+        ]
+    return []
 
 
-def _as_column(values: Any) -> Any:
-    array = np.asarray(values)
-    return array if array.dtype != object else [None if value != value else value for value in array.tolist()]
+def _with_each_assets_own(units: Units, path: str, values: Array) -> Units:
+    if path == "hours_per_year":
+        return replace(units, hours_per_year=np.where(np.isnan(values), units.hours_per_year, values))
+    if path.startswith("units."):
+        name = path.removeprefix("units.")
+        return replace(units, own={**units.own, name: np.where(np.isnan(values), units.hours_in(name), values)})
+    return units
+
+
+def _read_texts(assets: AssetTable, path: str, unit: str | None) -> None:
+    cells = assets.table.frame[assets.headers[path]]
+    if unit or cells.dtype in (pl.String, pl.Boolean):
+        assets.texts[path] = _with_unit(as_text(cells), unit)
+    else:
+        assets.texts[path] = as_json(cells)
+        assets.from_python.add(path)
 
 
 def _with_unit(cells: pl.Series, unit: str | None) -> pl.Series:
@@ -134,19 +188,31 @@ def _with_unit(cells: pl.Series, unit: str | None) -> pl.Series:
     return cells.str.replace_all(r"(\d)\s*(;|\||, |$)", f"${{1}} {unit.replace('$', '$$')}${{2}}") if unit else cells
 
 
-def _read_numbers(assets: AssetTable, path: str, kind: Kind, header_unit: str | None, study: Study) -> None:
+def _read_numbers(assets: AssetTable, path: str, kind: Kind, header_unit: str | None, units: Units) -> None:
     header = assets.headers[path]
     cells = assets.table.frame[header]
+    cells = cells if cells.dtype.is_numeric() or cells.dtype == pl.Duration else as_text(cells)
     if path.endswith(".current") and cells.dtype == pl.String:  # "5 x OT-1" is resolved with the rest of its row
-        is_multiple, nothing = cells.str.contains(f"(?i)^{MULTIPLE}$").fill_null(False), cells.clear(len(cells))
+        is_multiple = (cells.str.contains(f"(?i)^{MULTIPLE}$") & ~cells.str.contains(r"10[\^⁻⁰¹²³⁴⁵⁶⁷⁸⁹]")).fill_null(
+            False
+        )
+        nothing = cells.clear(len(cells))
         assets.texts[path], cells = cells.zip_with(is_multiple, nothing), nothing.zip_with(is_multiple, cells)
-    column = read_quantities(assets.table, cells, header_unit, kind, study.reader)
+    if path == "hours_per_year":  # a count of hours, which may be written as a time
+        is_time = cells.dtype == pl.Duration or (cells.dtype == pl.String and cells.str.contains(":").any())
+        if is_time or header_unit in ("h", "hours"):
+            kind, header_unit = replace(kind, form="time", working=False), header_unit or "h"
+        header_unit = None if header_unit in ("h/year", "h/a") else header_unit
+    column = read_quantities(assets.table, cells, header_unit, kind, units)
     for rows, fault in column.faults:
         assets.reject(rows, header, fault)
     values = column.values
-    if "hours_per_year" in assets.numbers:
-        values *= np.nan_to_num(assets.numbers["hours_per_year"] / study.hours_per_year, nan=1.0) ** column.powers
     wrong = np.flatnonzero(~np.isnan(values) & ~kind.accepts(values))
     assets.reject(wrong, header, lambda row: kind.complaint(cells[row], float(values[row])))
     values[wrong] = np.nan
     assets.numbers[path] = values
+    if header_unit == "%" and assets.table.sheets and 0 < np.nan_to_num(values).max() <= 0.01:
+        assets.warnings.append(
+            f"No value under {quoted(header)} is above 1 %. If the cells are formatted as percentages, they hold "
+            "shares already; take [%] out of the header."
+        )

@@ -11,6 +11,7 @@ from dtopt.support.arrays import Array
 from dtopt.support.errors import InputError, counted, listed, nearest, quoted, suggestion, unknown
 from dtopt.tables.numbers import split_header
 from dtopt.tables.table import RowFilter, TableOptions, TextTable, plain_header
+from dtopt.tables.texts import as_text
 
 MOST_CELLS_SHOWN = 20
 
@@ -23,7 +24,7 @@ def filtered(table: TextTable, options: TableOptions) -> TextTable:
     for flag, filters in (("--where", options.where), ("--where-not", options.where_not)):
         for each in filters:
             header = _header_for(each.column, table, options, flag)
-            cells = table.frame[header].cast(pl.String).fill_null("")
+            cells = as_text(table.frame[header]).fill_null("")
             matched, unmatched = _matching(cells, each)
             stated = f"{flag} {quoted(each.column + '=' + '|'.join(each.values))}"
             if matched.any():

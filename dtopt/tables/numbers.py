@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from dtopt.study.spellings import SUPERSCRIPTS
 from dtopt.support.arrays import Array
 from dtopt.support.errors import quoted
 from dtopt.tables.table import TextTable
@@ -49,8 +50,18 @@ def split_units(column: pl.Series) -> tuple[pl.Series, pl.Series]:
     if column.cast(pl.Float64, strict=False).null_count() == column.null_count():
         return column, column.clear(len(column))
     pattern = rf"(?s)^([-+]?[.,]?[0-9](?:[0-9.,']| [0-9]{{3}})*{_EXPONENT}) *(.*)$"
-    number, unit = _tidy(column).str.extract_groups(pattern).struct.unnest()
+    number, unit = _tidy(_with_plain_durations(column)).str.extract_groups(pattern).struct.unnest()
     return number.fill_null(column).alias(column.name), unit.replace("", None)
+
+
+def _with_plain_durations(column: pl.Series) -> pl.Series:
+    """Cells such as 1440:00 in seconds, unless they may all be times of day."""
+    if not column.str.contains(r"^(2[5-9]|[3-9][0-9]|[1-9][0-9]{2,8}):[0-5][0-9]").any():
+        return column
+    parts = column.str.extract_groups(r"^([0-9]{1,9}):([0-5][0-9])(?::([0-5][0-9]))?$").struct.unnest()
+    hour, minute, second = (part.cast(pl.Int64) for part in parts)
+    seconds = (hour * 3600 + minute * 60 + second.fill_null(0)).cast(pl.String) + " second"
+    return seconds.fill_null(column).alias(column.name)
 
 
 def parse_numbers(column: pl.Series, table: TextTable | None = None) -> Parsed:
@@ -77,7 +88,8 @@ def parse_numbers(column: pl.Series, table: TextTable | None = None) -> Parsed:
 
 
 def _tidy(text: pl.Series) -> pl.Series:
-    return text.str.normalize("NFKC").str.replace_many(["−", "’"], ["-", "'"])
+    text = text.str.replace_all(SUPERSCRIPTS, "^${0}").str.normalize("NFKC").str.replace_many(["−", "’"], ["-", "'"])
+    return text.str.replace(r"(\d) ?[x×*·] ?10\^([-+]?\d+)", "${1}e${2}")
 
 
 def _read(text: pl.Series, pattern: str, groups: str) -> pl.Series:
@@ -93,7 +105,7 @@ def _decimal_marks(text: pl.Series) -> set[str]:
 
 def _marks_in(table: TextTable | None) -> set[str]:
     marks: set[str] = set()
-    for column in table.frame if table else ():
+    for column in table.frame.select(pl.col(pl.String)) if table else ():
         numbers = split_units(column.drop_nulls().head(10_000))[0]
         is_numeric = (numbers.str.contains(_POINT) | numbers.str.contains(_COMMA)).all()
         # Labels such as 1.2 or 4.10 say nothing of how numbers are written.

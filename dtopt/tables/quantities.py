@@ -16,33 +16,31 @@ from dtopt.support.arrays import Array
 from dtopt.support.errors import InputError, quoted
 from dtopt.tables.numbers import parse_numbers, split_units
 from dtopt.tables.table import TextTable
+from dtopt.tables.texts import as_text
 
 _EXAMPLES = {"time": "h", "interval": "days", "rate": "/year", "time rate": "h/year"}
+_TIMES = ("time", "interval")
 
 
 @dataclass
 class Quantities:
     values: Array  # in hours; NaN where a cell is empty or bad
-    powers: Array  # each value goes with hours_per_year to this power: −1, 0 or 1
     faults: list[tuple[Array, str]]  # rows, and what is wrong with them
 
 
 def read_quantities(
     table: TextTable, cells: pl.Series, header_unit: str | None, kind: Kind, units: Units
 ) -> Quantities:
-    column = Quantities(np.full(len(cells), math.nan), np.zeros(len(cells)), [])
-    halved = replace(units, hours_per_year=units.hours_per_year / 2)
-
-    def convert(rows: Array, quantity: Any, counts: Array | float) -> None:
-        value, at_half = kind.convert(quantity, units), kind.convert(quantity, halved)
-        column.values[rows] = counts * value
-        column.powers[rows] = 0 if value == at_half else math.log2(value / at_half)
-
+    """The working year and the study's own units may be arrays, with an entry for each row."""
+    column = Quantities(np.full(len(cells), math.nan), [])
+    if cells.dtype == pl.Duration and kind.form in _TIMES:
+        cells, header_unit = cells.dt.total_microseconds() / 3.6e9, None
     if cells.dtype.is_numeric():  # from Python, where a float is hours
         numbers, own_units, bare = cells.cast(pl.Float64).fill_null(math.nan).to_numpy(), None, 1.0
         unread = ~np.isnan(numbers)
     else:
-        digits, own_units = split_units(cells.cast(pl.String).str.replace(r"^(\p{Sc}) ?(.+)", "$2 $1"))  # as in €400
+        cells = as_text(cells)
+        digits, own_units = split_units(cells.str.replace(r"^(\p{Sc}) ?(.+)", "$2 $1"))  # as in €400
         parsed, bare = parse_numbers(digits, table), Unitless(1)
         numbers, unread = parsed.values, cells.is_not_null().to_numpy() & ~parsed.ambiguous
         for text, rows in _by_label(cells, parsed.ambiguous):
@@ -51,23 +49,48 @@ def read_quantities(
     for unit, rows in _by_label(own_units, ~np.isnan(numbers)):
         stated = unit or header_unit
         try:
-            convert(rows, "1 " + re.sub(r"^1 ?/", "/", stated) if stated else bare, numbers[rows])
+            column.values[rows] = _converted(numbers[rows], stated, bare, kind, _for_rows(units, rows))
             unread[rows] = False
         except InputError as error:
             if not unit and len(rows) == len(cells) - cells.null_count() and numbers[rows].any():
                 example = f'its numbers have no unit; add one, as in "{cells.name} [{_EXAMPLES.get(kind.form)}]".'
-                raise InputError(
-                    f"column {quoted(cells.name)}: {error if stated else example}", file=table.path
-                ) from None
+                raise InputError(error if stated else example, file=table.path, column=cells.name) from None
 
     # What is left is words, such as "never" and "every 4 years", and mistakes.
     for text, rows in _by_label(cells, unread):
         try:
-            kind.parse(quantity := typed_value(str(text)), units)
-            convert(rows, quantity, 1.0)
+            value = kind.convert(typed_value(str(text)), _for_rows(units, rows))
+            if np.isnan(value).any():
+                raise InputError(kind.complaint(text, math.nan))
+            column.values[rows] = value
         except InputError as error:
             column.faults.append((rows, str(error)))
     return column
+
+
+def _converted(counts: Array, unit: str | None, bare: float, kind: Kind, units: Units) -> Array:
+    if unit and re.match(r"[\d.,]", unit := re.sub(r"^1 ?/", "/", unit)):
+        # Only a scale, as in [1000 h] or [1e-6/h], may stand before a unit.
+        scale = re.fullmatch(r"(10+|1[ ,]000|000|1[eE][-+]?\d+|10\^[-+]?\d+|10[⁻⁰¹²³⁴⁵⁶⁷⁸⁹]+) ?([^\d.,].*)", unit)
+        if not scale:
+            raise InputError(f"{quoted(unit)} is not a unit; write one such as h or /year.")
+        one = f"{re.sub(r'^(1[ ,])?000$', '1000', scale[1])} {scale[2]}"
+    else:
+        one = f"1 {unit}"
+    size = kind.convert(one if unit else bare, units)
+    # Twice as many "times a year" is half the interval.
+    falls = unit and kind.form in _TIMES and np.all(kind.convert(f"2{one[1:]}", units) < size)
+    with np.errstate(all="ignore"):  # the caller refuses what is out of range
+        values = size / counts if falls else counts * size
+    return np.where(np.isnan(values), math.inf, values)
+
+
+def _for_rows(units: Units, rows: Array) -> Units:
+    def taken(value: Any) -> Any:
+        return value[rows] if isinstance(value, np.ndarray) else value
+
+    own = {name: taken(definition) for name, definition in units.own.items()}
+    return replace(units, own=own, hours_per_year=taken(units.hours_per_year))
 
 
 def _by_label(labels: pl.Series | None, chosen: Array) -> Iterator[tuple[Any, Array]]:

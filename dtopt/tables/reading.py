@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -13,14 +13,14 @@ from dtopt.study.quantities import Units
 from dtopt.support.decoding import decoded_with_doubts
 from dtopt.support.errors import InputError, listed, quoted
 from dtopt.support.files import PathLike, read_bytes
+from dtopt.tables import markup
 from dtopt.tables.delimited import HEADER_WITHIN, rows_of, separator_of, swallowed_rows
 from dtopt.tables.filters import filtered
+from dtopt.tables.sheets import MOST_ROWS, Sheet, check_width, unmerged
 from dtopt.tables.table import TableOptions, TextTable
-from dtopt.tables.workbooks import is_workbook, sheets_of
+from dtopt.tables.workbooks import among, is_workbook, sheets_of
 
 MOST_BYTES = 2**30
-MOST_ROWS = 5_000_000
-MOST_COLUMNS = 2_000
 IsHeader = Callable[[Sequence[str]], bool]
 
 
@@ -36,19 +36,7 @@ def read_table(path: PathLike, is_header: IsHeader, options: TableOptions | None
     """The rows below the one that `is_header` accepts. A row may leave out its last cells."""
     options = options or TableOptions()
     try:
-        raw = read_bytes(path, MOST_BYTES)
-        if is_workbook(raw):
-            table = _from_workbook(raw, Path(path), is_header, options.sheets)
-        elif options.sheets:
-            raise InputError("this is not a workbook, so it has no sheets; leave out --sheet.")
-        else:
-            text, doubts = decoded_with_doubts(raw, "export the table as CSV in UTF-8, or as .xlsx", options.encoding)
-            del raw
-            separator = separator_of(text, is_header)
-            rows = rows_of(text, separator)
-            del text
-            table = _below_header(rows, Path(path), is_header, separator)
-            table = replace(table, warnings=[*doubts, *table.warnings])
+        table = _whole_table(Path(path), is_header, options)
         if table.frame.is_empty():
             raise InputError("there are no rows below the header; export the table again.")
         if len(table.frame) > MOST_ROWS:
@@ -60,16 +48,35 @@ def read_table(path: PathLike, is_header: IsHeader, options: TableOptions | None
     return filtered(replace(table, decimal=options.decimal), options)
 
 
+def _whole_table(path: Path, is_header: IsHeader, options: TableOptions) -> TextTable:
+    raw = markup.unpacked(read_bytes(path, MOST_BYTES))
+    if is_workbook(raw):
+        return _from_sheets(sheets_of(raw, options.sheets), path, is_header, bool(options.sheets))
+    remedy = "export the table as CSV in UTF-8, or as .xlsx"
+    text, doubts = decoded_with_doubts(raw, remedy, options.encoding, markup.declared_encoding(raw))
+    del raw
+    if (sheets := markup.sheets_in(text)) is not None:
+        table = _from_sheets(among(sheets, options.sheets), path, is_header, bool(options.sheets))
+    elif options.sheets:
+        raise InputError("this is not a workbook, so it has no sheets; leave out --sheet.")
+    else:
+        separator = separator_of(text, is_header)
+        sheet = Sheet(rows_of(text, separator))
+        del text
+        table = _below_header(sheet, path, is_header, separator)
+    return replace(table, warnings=[*doubts, *table.warnings])
+
+
 def _empty() -> NoHeaderError:
     return NoHeaderError("the file is empty; export the table again.")
 
 
-def _from_workbook(raw: bytes, path: Path, is_header: IsHeader, chosen: Sequence[str]) -> TextTable:
+def _from_sheets(sheets: Iterable[tuple[str, Sheet]], path: Path, is_header: IsHeader, chosen: bool) -> TextTable:
     """The one visible sheet that holds such a table, or the chosen sheets one below the other."""
     tables, misses = {}, []
-    for name, rows in sheets_of(raw, chosen):
+    for name, sheet in sheets:
         try:
-            tables[name] = _below_header(rows, path, is_header)
+            tables[name] = _below_header(sheet, path, is_header)
         except NoHeaderError as miss:
             if chosen:
                 raise
@@ -92,14 +99,15 @@ def _from_workbook(raw: bytes, path: Path, is_header: IsHeader, chosen: Sequence
         sheets=dict(zip(starts, tables, strict=False)),
         unnamed=[name for table in tables.values() for name in table.unnamed],
         twins={name: fault for table in tables.values() for name, fault in table.twins.items()},
+        hides_merges=any(table.hides_merges for table in tables.values()),
     )
 
 
-def _below_header(rows: pl.DataFrame, path: Path, is_header: IsHeader, separator: str | None = None) -> TextTable:
+def _below_header(sheet: Sheet, path: Path, is_header: IsHeader, separator: str | None = None) -> TextTable:
+    rows = sheet.rows
     position, header = _header(rows, is_header)
     named, body = {index: name for index, name in enumerate(header) if name}, rows.slice(position + 1)
-    if len(header) > MOST_COLUMNS:
-        raise InputError(f"{len(header):,} columns are over the limit of {MOST_COLUMNS:,}; leave some out.")
+    check_width(len(header))
     cells = pl.col("cells")
     frame = body.select(
         cells.list.get(index, null_on_oob=True).str.strip_chars().replace("", None).alias(str(index))
@@ -112,6 +120,7 @@ def _below_header(rows: pl.DataFrame, path: Path, is_header: IsHeader, separator
     if len(frame) and _are_units(units := [frame[0, index] for index in named]):
         named = {index: _with_unit(named[index], unit) for index, unit in zip(named, units, strict=True)}
         frame, body = frame.slice(1), body.slice(1)
+    frame = unmerged(frame, body["line"].to_numpy(), sheet.merges or (), named)
     named, twins = _told_apart(named, frame, rows["line"][position])
     unnamed = {
         index: f"(no header {index + 1})"
@@ -127,6 +136,7 @@ def _below_header(rows: pl.DataFrame, path: Path, is_header: IsHeader, separator
         unnamed=list(unnamed.values()),
         overlong=_overlong(body, len(header)),
         twins=twins,
+        hides_merges=sheet.merges is None,
         warnings=swallowed_rows(frame, body["line"], separator, len(header)) if separator else (),
     )
 

@@ -98,6 +98,7 @@ class TextTable:
     unnamed: Sequence[str] = ()  # the headers given to columns that had values but no header
     overlong: Mapping[int, str] = field(default_factory=dict)  # what is wrong with each row that has too many cells
     twins: Mapping[str, str] = field(default_factory=dict)  # why each header that columns share cannot be used
+    hides_merges: bool = False  # the binary Excel formats give merged and error cells as empty
     filtered: int = 0  # the rows that --where and --where-not have left out of the frame
     notes: Sequence[str] = ()
     warnings: Sequence[str] = ()  # the table may not have been read as it was meant

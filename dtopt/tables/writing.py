@@ -1,18 +1,27 @@
 """Writing tables as CSV or Excel, so that a spreadsheet shows text as text."""
 
-from collections.abc import Iterable
+import io
+import math
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 
-from dtopt.support.errors import InputError
+from dtopt.support.errors import InputError, quoted
 from dtopt.support.files import PathLike, check_output, writing
+from dtopt.tables.texts import as_text
 
 MOST_SHEET_ROWS = 1_048_575
+MOST_SHEET_COLUMNS = 16_384
+MOST_CELL_TEXT = 32_767
+_ENDLESS = {math.inf: "never", -math.inf: "-inf"}
 _FORMULA = r"^\s*[=+\-@]|^[\t\r]"
 _PLAIN_NUMBER = r"^-?(0|[1-9][0-9]{0,11})(\.[0-9]*[1-9])?$"
-_ISO_DATE = r"^(19|20)\d\d-\d\d-\d\d( \d\d:\d\d:\d\d)?$"
+_ISO_DATE = r"^(19|20)\d\d-\d\d-\d\d( \d\d:\d\d:\d\d(\.0+)?)?$"
 _SIGNED_NUMBER = r"^[+-](\d[\d.,]*|[.,]\d+)([eE][+-]?\d+)?$"
 
 
@@ -22,8 +31,28 @@ def check_table_path(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
     check_output(path, inputs)
 
 
+def check_fits(frame: pl.DataFrame, path: PathLike) -> None:
+    """Refuse what a sheet would cut short."""
+    if Path(path).suffix.lower() != ".xlsx":
+        return
+    for what, count, most in (("rows", frame.height, MOST_SHEET_ROWS), ("columns", frame.width, MOST_SHEET_COLUMNS)):
+        if count > most:
+            raise InputError(f"a sheet holds {most:,} {what}, and the table has {count:,}; write a .csv.", file=path)
+    for column in map(_plain, frame):
+        lengths = column.str.len_chars() if column.dtype == pl.String else pl.Series([0])
+        if len(rows := (lengths > MOST_CELL_TEXT).arg_true()) or len(column.name) > MOST_CELL_TEXT:
+            beside = f" beside {quoted(frame[rows[0], 0])}" if len(rows) else ""
+            raise InputError(
+                f"a cell holds {MOST_CELL_TEXT:,} characters, and {quoted(column.name)} has more{beside}; "
+                "shorten it, or write a .csv.",
+                file=path,
+            )
+
+
 def write_table(frame: pl.DataFrame, path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
     check_table_path(path, inputs)
+    frame = pl.DataFrame([_plain(column) for column in frame])
+    check_fits(frame, path)
     with writing(path, inputs) as scratch:
         if scratch.suffix.lower() == ".xlsx":
             _write_workbook(frame, scratch)
@@ -31,7 +60,12 @@ def write_table(frame: pl.DataFrame, path: PathLike, inputs: Iterable[PathLike] 
             _write_csv(frame, scratch)
 
 
-def _as_text(text: pl.Expr) -> pl.Expr:
+def _plain(column: pl.Series) -> pl.Series:
+    """Numbers, or else text."""
+    return column if column.dtype.is_numeric() else as_text(column)
+
+
+def _inert(text: pl.Expr) -> pl.Expr:
     """A spreadsheet would run CSV text that starts like a formula, unless an apostrophe comes first."""
     runs = text.str.contains(_FORMULA) & ~text.str.contains(_SIGNED_NUMBER)
     return pl.when(runs).then("'" + text).otherwise(text)
@@ -39,10 +73,10 @@ def _as_text(text: pl.Expr) -> pl.Expr:
 
 def _write_csv(frame: pl.DataFrame, path: Path) -> None:
     texts = [position for position, kind in enumerate(frame.dtypes) if kind == pl.String]
-    safe = frame.with_columns(_as_text(pl.nth(position)).alias(frame.columns[position]) for position in texts)
+    safe = frame.with_columns(_inert(pl.nth(position)).alias(frame.columns[position]) for position in texts)
     endless = [column for column in frame if column.dtype.is_float() and column.is_infinite().any()]
     safe = safe.with_columns(column.cast(pl.String).replace("inf", "never") for column in endless)
-    safe.columns = pl.DataFrame({"name": frame.columns}).select(_as_text(pl.col("name"))).to_series().to_list()
+    safe.columns = pl.DataFrame({"name": frame.columns}).select(_inert(pl.col("name"))).to_series().to_list()
     # Excel reads UTF-8 only after a byte-order mark, which plain ASCII is better without.
     foreign = not "".join(frame.columns).isascii() or any(
         frame[:, p].str.contains(r"[^\x00-\x7f]").any() for p in texts
@@ -51,11 +85,18 @@ def _write_csv(frame: pl.DataFrame, path: Path) -> None:
         safe.write_csv(file, include_bom=foreign)
 
 
+def _exact(column: pl.Series) -> pl.Series:
+    """A sheet's numbers have 15 digits, so a longer whole number is written as text."""
+    if column.dtype.is_integer() and (column.cast(pl.Float64).abs() >= 1e15).any():
+        return column.cast(pl.String)
+    return column.fill_nan(None) if column.dtype.is_float() else column
+
+
 def _typed(column: pl.Series) -> pl.Series:
     """A column of text as numbers or dates, if that loses nothing: no leading zero, and no digit of a long code."""
     if column.dtype.is_numeric():
-        return column.fill_nan(None) if column.dtype.is_float() else column
-    text = column.cast(pl.String)
+        return _exact(column)
+    text = column
     if text.str.contains(_PLAIN_NUMBER).all():
         return text.cast(pl.Float64)
     if text.str.contains(_ISO_DATE).all():
@@ -66,12 +107,8 @@ def _typed(column: pl.Series) -> pl.Series:
 
 
 def _write_workbook(frame: pl.DataFrame, path: Path) -> None:
-    from xlsxwriter import Workbook
-
-    if frame.height > MOST_SHEET_ROWS:
-        raise InputError(f"a sheet holds {MOST_SHEET_ROWS:,} rows, and the table has {frame.height:,}; write a .csv.")
-    frame = pl.DataFrame([frame.to_series(0), *map(_typed, frame.get_columns()[1:])])
-    with path.open("wb") as file, Workbook(file, {"constant_memory": True}) as book:
+    frame = pl.DataFrame([_exact(frame.to_series(0)), *map(_typed, frame.get_columns()[1:])])
+    with new_workbook(path, constant_memory=True) as book:
         sheet, bold = book.add_worksheet(), book.add_format({"bold": True})
         sheet.freeze_panes(1, 1)
         writers = []
@@ -79,12 +116,38 @@ def _write_workbook(frame: pl.DataFrame, path: Path) -> None:
             dates = "yyyy-mm-dd" if kind == pl.Date else "yyyy-mm-dd hh:mm" if kind == pl.Datetime else ""
             style = book.add_format({"num_format": dates}) if dates else None
             sheet.set_column(column, column, min(max(len(name), len(dates), 8) + 2, 40), style)
-            sheet.write_string(0, column, name, bold)
-            write = sheet.write_datetime if dates else sheet.write_string if kind == pl.String else sheet.write_number
+            write_text(sheet, 0, column, name, bold)
+            text = partial(write_text, sheet)
+            write = sheet.write_datetime if dates else text if kind == pl.String else sheet.write_number
             writers.append(partial(write, cell_format=style))
         for row, cells in enumerate(frame.iter_rows(), 1):
             for column, cell in enumerate(cells):
-                if cell == float("inf"):
-                    sheet.write_string(row, column, "never")
+                if cell in _ENDLESS:
+                    sheet.write_string(row, column, _ENDLESS[cell])
                 elif cell is not None:
                     writers[column](row, column, cell)
+
+
+@contextmanager
+def new_workbook(path: Path, constant_memory: bool = False) -> Iterator[Any]:
+    """A workbook whose failure to be written is an OSError, as for any other file."""
+    from xlsxwriter import Workbook
+    from xlsxwriter.exceptions import FileCreateError
+
+    packed = io.BytesIO()
+    with tempfile.TemporaryDirectory(prefix="dtopt-", ignore_cleanup_errors=True) as parts:
+        book = Workbook(packed, {"constant_memory": constant_memory, "tmpdir": parts, "use_zip64": True})
+        yield book
+        try:
+            book.close()
+        except FileCreateError as error:
+            raise error.args[0] from None
+    path.write_bytes(packed.getbuffer())
+
+
+def write_text(sheet: Any, row: int, column: int, text: str, cell_format: Any = None) -> None:
+    """The library would take text between <r> and </r> as its own markup."""
+    if text.startswith("<r>") and text.endswith("</r>"):
+        sheet.write_rich_string(row, column, text[0], text[1], text[2:])
+    else:
+        sheet.write_string(row, column, text, cell_format)

@@ -1,0 +1,22 @@
+"""A data frame's column of any type, as the text that a file would hold."""
+
+from datetime import timedelta
+
+import polars as pl
+
+from dtopt.tables.sheets import clock_text
+
+
+def as_text(column: pl.Series) -> pl.Series:
+    if column.dtype.is_nested() or column.dtype in (pl.Duration, pl.Binary, pl.Object):
+        texts = [None if value is None else _text(value) for value in column.to_list()]
+        return pl.Series(column.name, texts, dtype=pl.String)
+    return column.cast(pl.String)
+
+
+def _text(value: object) -> str:
+    if isinstance(value, list):
+        return "; ".join(_text(item) for item in value if item is not None)
+    if isinstance(value, bytes):
+        return value.decode(errors="backslashreplace")
+    return clock_text(value.total_seconds()) if isinstance(value, timedelta) else str(value)

@@ -1,0 +1,169 @@
+import csv
+import datetime as dt
+import math
+from decimal import Decimal
+
+import numpy as np
+import openpyxl
+import polars as pl
+import pytest
+
+import dtopt
+from dtopt.study.base import study_types
+from dtopt.support.errors import InputError
+from dtopt.tables import asset_columns
+from dtopt.tables.assets import read_assets
+from dtopt.tables.table import TableOptions
+from dtopt.tables.writing import write_table
+
+STUDY = dtopt.load("forklifts")
+RATE, CURRENT, DELAY = "defects.any.rate", "inspections.OT-1.current", "defects.any.delay"
+ALLOWED = "inspections.OT-1.allowed"
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(text, study=STUDY, **options):
+        (tmp_path / "assets.csv").write_text(text, encoding="utf-8")
+        return read_assets(tmp_path / "assets.csv", study, TableOptions.of(**options))
+
+    return read
+
+
+def test_columns_are_mapped_by_flag(read):
+    text = f"Register\nEquipment,Faults,Frequency,asset,{RATE}\nP1,2,Annual,x,high\nP2,4,6 Monthly,x,low\n"
+    assets = read(text, columns={"Asset": "equipment", RATE: "Faults [/year]", CURRENT.lower(): "Frequency"})
+    assert (assets.name_column, assets.warnings, assets.messages) == ("Equipment", [], [])
+    assert assets.numbers[RATE] == pytest.approx([2 / 8760, 4 / 8760])
+    assert assets.numbers[CURRENT].tolist() == [8760, 4380]
+    assert RATE not in read(text, columns={"asset": "Equipment", RATE: "", CURRENT: "Frequency"}).headers
+
+
+@pytest.mark.parametrize(
+    ("columns", "message"),
+    [
+        ({}, "--column asset=HEADER"),
+        ({"asset": "Equipmnt"}, 'no column is named "Equipmnt"'),
+        ({"asset": "Equipment", "rate": "Faults"}, f'Did you mean "{RATE}"'),
+        ({"asset": "Equipment", RATE: "Fault"}, 'Did you mean "Faults"'),
+    ],
+)
+def test_a_mapping_that_does_not_fit(read, columns, message):
+    with pytest.raises(InputError, match=message):
+        read("Equipment,Faults\nP1,2\n", columns=columns)
+
+
+def test_columns_that_set_nothing_are_warnings(read):
+    assert "No column sets an input" in read("asset,site\na,North\n").warnings[0]
+    (warning,) = read(f"asset,{CURRENT},Defect rate,cost centre,note,note\na,1 week,3,7,x,y\n").warnings
+    assert f'--column "{RATE}=Defect rate"' in warning
+    with pytest.raises(InputError, match="both named"):
+        read(f"asset,{CURRENT},{CURRENT}\na,1 week,2 weeks\n")
+
+
+def test_a_newer_key_is_an_input_only_if_the_study_or_a_flag_asks(read, monkeypatch):
+    monkeypatch.setattr(asset_columns, "OPT_IN_KEYS", frozenset({"clock"}))
+    source = {key: value for key, value in STUDY.source.items() if key != "clock"}
+    silent, text = dtopt.Study(**source), f"asset,{CURRENT},clock,clocks\na,1 week,operating,two\n"
+    assert (list(read(text, silent).headers), read(text, silent).warnings) == ([CURRENT], [])
+    assert read(text.replace("clocks", "x"), silent, columns={"clock": "clock"}).values_of(0)["clock"] == "operating"
+    assert "clock" in read(text.replace("clocks", "x"), dtopt.Study(**source, clock="calendar")).headers
+
+
+def test_every_top_level_key_since_the_release_is_opt_in():
+    released = (
+        "clock common_cause component coupled currency defects downtime_cost failure format goal "
+        "hours_per_year inspections model name replacement states transitions units vote "
+    )
+    own = [kind for kind in study_types().values() if kind.__module__.startswith("dtopt.")]
+    assert {key for kind in own for key in kind.model_fields} - set(released.split()) <= asset_columns.OPT_IN_KEYS
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "hours"),
+    [
+        (CURRENT, ["4 times a year", "2 times a year", "1 /month"], [2190, 4380, 730]),
+        (f"{CURRENT} [/year]", ["4", "2", "weekly"], [2190, 4380, 168]),
+        (f"{CURRENT} [100 h]", ["4", "0.5", "26:30"], [400, 50, 26.5]),
+        (f"{RATE} [FIT]", ["500", "2.5 per 10⁶ h", "2×10⁻⁶ /h"], [5e-7, 2.5e-6, 2e-6]),
+        (f"{RATE} [1e-6/h]", ["3", "3 FPMH", "3 per million hours"], [3e-6] * 3),
+        ("hours_per_year", ["2000:00", "1500:30", "900"], [2000, 1500.5, 900]),
+    ],
+)
+def test_units_in_headers_and_cells(read, header, cells, hours):
+    assets = read(f"asset,{header}\n" + "".join(f"{n},{cell}\n" for n, cell in enumerate(cells)))
+    assert (next(iter(assets.numbers.values())), assets.messages) == (pytest.approx(hours), [])
+
+
+def test_each_asset_reads_its_cells_in_its_own_year_and_units(read):
+    assets = read(
+        f"asset,{CURRENT},{RATE},defects.any.failure.downtime,hours_per_year,units.mth\n"
+        "a,6 months,every 2 years,1 day,2000,\nb,Annual,3 /mth,1 day,,2 h\nc,10 mth,1 /h,3 h,100,0.01 year\n"
+    )
+    assert assets.numbers[CURRENT] == pytest.approx([1000, 8760, 10])
+    assert assets.numbers[RATE] == pytest.approx([1 / 4000, 1.5, 1])
+    assert assets.numbers["defects.any.failure.downtime"] == pytest.approx([24, 24, 3])
+
+
+def test_a_range_takes_the_unit_of_its_header(read):
+    assert read(f"asset,{DELAY} [weeks]\na,1 to 3\n").values_of(0) == {DELAY: "1 to 3 weeks"}
+
+
+@pytest.mark.parametrize(
+    ("path", "column", "value"),
+    [
+        (CURRENT, [dt.timedelta(days=2, minutes=30)], 48.5),
+        (CURRENT, np.array([2], dtype="timedelta64[D]"), 48),
+        (CURRENT, pl.Series(["2 days"], dtype=pl.Categorical), 48),
+        (CURRENT, [Decimal("2.5")], 2.5),
+        (CURRENT, [math.inf], math.inf),
+        (ALLOWED, pl.Series([[24.0, math.inf]]), [24, math.inf]),
+        (ALLOWED, pl.Series([[dt.timedelta(days=1)]]), [24]),
+        (ALLOWED, [["1 day", 48]], ["1 day", 48]),
+        (ALLOWED, [24.0], [24]),
+        (DELAY, pl.Series([{"low": 10.0, "high": 30.0, "mean": None}]), {"low": 10, "high": 30}),
+    ],
+)
+def test_inputs_of_any_type(path, column, value):
+    assets = read_assets({"asset": ["a"], path: column}, STUDY)
+    assert assets.values_of(0) == {path: value}
+    STUDY.with_values(assets.values_of(0))
+
+
+@pytest.mark.parametrize(
+    "column", [[dt.timedelta(days=1)], [[1.0, 2.0]], [math.inf], [-math.inf], [True], [b"\xff"], [dt.date(2020, 1, 1)]]
+)
+def test_an_input_of_the_wrong_type_is_a_bad_row(column):
+    (message,) = read_assets({"asset": ["a"], RATE: column}, STUDY).messages
+    assert RATE in message
+
+
+def test_columns_of_any_type_are_written_and_text_stays_text(tmp_path):
+    frame = pl.DataFrame(
+        {
+            "asset": pl.Series(["=1+1"], dtype=pl.Categorical),
+            "class": pl.Series(["=2+2"], dtype=pl.Enum(["=2+2"])),
+            "stop": [dt.timedelta(hours=26.5)],
+            "tags": [["=a", "b"]],
+            "low": [-math.inf],
+            "code": [12345678901234567],
+            "markup": ["<r>x & y</r>"],
+        }
+    )
+    for name in ("plan.csv", "plan.xlsx"):
+        dtopt.plan_fleet(STUDY, frame, out=tmp_path / name, solver="grid")
+    with open(tmp_path / "plan.csv", newline="") as file:
+        (row,) = csv.DictReader(file)
+    rest = ["-inf", "12345678901234567", "<r>x & y</r>"]
+    assert [row[name] for name in frame.columns] == ["'=1+1", "'=2+2", "26:30:00", "'=a; b", *rest]
+    cells = {top.value: cell for top, cell in openpyxl.load_workbook(tmp_path / "plan.xlsx").active.columns}
+    assert [cells[name].value for name in frame.columns] == ["=1+1", "=2+2", "26:30:00", "=a; b", *rest]
+    assert {cells[name].data_type for name in frame.columns} == {"s"}
+
+
+def test_text_past_a_cells_limit_is_refused_not_cut(tmp_path):
+    frame = pl.DataFrame({"asset": ["a", "b"], "note": ["x" * 32_767, "x" * 32_768]})
+    with pytest.raises(InputError, match=r'"note" has more beside "b".*\.csv'):
+        write_table(frame, tmp_path / "plan.xlsx")
+    write_table(frame.head(1), tmp_path / "plan.xlsx")
+    assert openpyxl.load_workbook(tmp_path / "plan.xlsx").active["B2"].value == "x" * 32_767
