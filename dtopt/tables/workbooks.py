@@ -19,7 +19,7 @@ from dtopt.tables.sheets import UNCALCULATED, Merge, Sheet, clock_text
 
 MOST_UNPACKED = 2**31
 _LONGEST_DURATION = 20_000 * 86_400  # seconds; as a date, this is in 1954
-_DAMAGE = zipfile.BadZipFile, zlib.error, ElementTree.ParseError, ValueError, EOFError, RuntimeError
+_DAMAGE = zipfile.BadZipFile, zlib.error, ElementTree.ParseError, ValueError, LookupError, EOFError, RuntimeError
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 

@@ -34,7 +34,8 @@ WORDS = (
 KINDS = [Kind(form) for form in ("number", "share", "time", "interval", "rate", "time rate")]
 ASSETS = (
     "asset,defects.any.rate [/year],inspections.OT-1.current,defects.any.delay,inspections.OT-1.allowed,"
-    'hours_per_year,failure.downtime,note\n,,,,,,\na,3,6 Monthly,1 to 3 months,1 week; never,2000,2 h,"x, y"\nb,"1,5",26:30,,,,\n'
+    "hours_per_year,failure.downtime,note\n,,,,,,\n"
+    'a,3,6 Monthly,1 to 3 months,1 week; never,2000,2 h,"x, y"\nb,"1,5",26:30,,,,\n'
 )
 LOG = (
     "asset;time;event;defects_found;downtime [h];cost\nA;14.01.2022;inspection;1;1:30;80,00-\n"

@@ -1,70 +1,51 @@
 """A Pyomo model as a nonlinear program, solved through cyipopt or else by the ipopt program."""
 
-import logging
 import math
-import os
-import shutil
-import sys
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
-from pyomo.core import Constraint, Objective, Suffix, maximize
+from pyomo.common.errors import InfeasibleConstraintException
+from pyomo.core import Constraint, Objective, maximize
 
+from dtopt.solvers.ipopt.components import exported, require_supported, suffixes_of
+from dtopt.solvers.ipopt.executable import executable_path, run_executable
+from dtopt.solvers.ipopt.options import Setting, refusal, settings_of
+from dtopt.solvers.ipopt.outcome import Outcome, Status
 from dtopt.solvers.ipopt.tape import Tape
 from dtopt.support.arrays import Array
 from dtopt.support.errors import InputError
 
 HOW_TO_INSTALL = "IPOPT is not installed; get it with `conda install -c conda-forge cyipopt`, or use ./run in a clone"
-OPTIONS: dict[str, Any] = {
-    "tol": 1e-10,
-    "constr_viol_tol": 1e-10,
-    "bound_relax_factor": 0.0,
-    "mu_init": 1e-4,
-    "mumps_pivot_order": 6,
-    "max_iter": 1000,
-    "print_level": 0,
-    "sb": "yes",
-}
-Status = Literal["optimal", "infeasible", "unbounded", "limit", "error"]
 _STATUSES: dict[int, Status] = {
     0: "optimal", 1: "optimal", 6: "optimal", 2: "infeasible", 4: "unbounded", -1: "limit", -4: "limit", -5: "limit",
 }  # fmt: skip
-
-
-def _program_path() -> str | None:
-    return shutil.which("ipopt", path=os.pathsep.join([os.environ.get("PATH", ""), os.path.dirname(sys.executable)]))
+_OUT_OF_TIME = (-4, -5)
+_SLACK = 1e-8
 
 
 def backend() -> Literal["cyipopt", "program"] | None:
     try:
         import cyipopt  # noqa: F401
     except ImportError:
-        return "program" if _program_path() else None
+        return "program" if executable_path() else None
     return "cyipopt"
-
-
-@dataclass(frozen=True)
-class Outcome:
-    status: Status
-    message: str
-    x: Array
-    duals: Array  # the change in the objective for each unit of a constraint's bound
-    kkt_error: float
 
 
 class Program:
     """The active objective and constraints of a model. `watched` expressions are evaluated along with them."""
 
     def __init__(self, model: Any, watched: Sequence[Any] = ()) -> None:
+        require_supported(model)
         objectives = list(model.component_data_objects(Objective, active=True))
         if len(objectives) > 1:
             raise InputError("the model has several active objectives; deactivate all but one.")
-        self.model = model
+        self.model, self.suffixes = model, suffixes_of(model)
+        self.objective = objectives[0] if objectives else None
         self.sign = -1.0 if objectives and objectives[0].sense == maximize else 1.0
         self.constraints = list(model.component_data_objects(Constraint, active=True))
-        bounded = [constraint.to_bounded_expression(evaluate_bounds=True) for constraint in self.constraints]
+        bounded = [_bounded(constraint) for constraint in self.constraints]
         self.tape = Tape([objectives[0].expr if objectives else 0.0, *(body for _, body, _ in bounded), *watched])
         self.variables = self.tape.variables
         if whole := [variable.name for variable in self.variables if not variable.is_continuous()]:
@@ -119,17 +100,33 @@ class Program:
         return x
 
     def solve(self, start: Array, options: Mapping[str, Any] | None = None) -> Outcome:
-        options = {**OPTIONS, **(options or {})}
+        """The model's variables keep their values."""
+        scaling = exported(self.suffixes, "scaling_factor", [self.objective, *self.constraints, *self.variables], 1.0)
+        scaled = {} if scaling is None else {"nlp_scaling_method": "user-scaling"}
+        settings = scaled | settings_of(options or {})
+        if contradiction := self._contradiction():
+            return self._unmoved("infeasible", contradiction, start)
         if not self.variables:
             met = np.all((self.least - 1e-9 <= self._bodies(start)) & (self._bodies(start) <= self.most + 1e-9))
-            return Outcome(
-                "optimal" if met else "infeasible", "No variable is free.", start, np.zeros(len(self.least)), 0.0
-            )
+            return self._unmoved("optimal" if met else "infeasible", "No variable is free.", start)
         route = backend()
         if route is None:
             raise InputError(f"{HOW_TO_INSTALL}.")
-        status, message, x, duals = (self._by_cyipopt if route == "cyipopt" else self._by_program)(start, options)
-        return Outcome(status, message, x, duals, self._kkt_error(x, duals))
+        found = self._by_cyipopt(start, settings, scaling) if route == "cyipopt" else self._by_program(start, settings)
+        bound_duals = found.bound_duals if found.bound_duals.size else np.zeros((2, len(start)))
+        return replace(found, kkt_error=self._kkt_error(found.x, found.duals), bound_duals=bound_duals)
+
+    def _contradiction(self) -> str:
+        """Bounds that no point can meet. IPOPT never sees a fixed variable, and takes crossed bounds as an error."""
+        for variable in self.tape.fixed:
+            if max(_or(variable.lb, -math.inf) - variable.value, variable.value - _or(variable.ub, math.inf)) > _SLACK:
+                return f"{variable.name} is fixed outside its bounds."
+        crossed = np.flatnonzero(np.concatenate([self.lower > self.upper, self.least > self.most]))
+        return f"The bounds of {[*self.variables, *self.constraints][crossed[0]].name} cross." if len(crossed) else ""
+
+    def _unmoved(self, status: Status, message: str, x: Array) -> Outcome:
+        error = 0.0 if status == "optimal" else math.inf
+        return Outcome(status, message, x, np.zeros(len(self.least)), error, np.zeros((2, len(x))))
 
     def _bodies(self, x: Array) -> Array:
         return self.tape.at(x)[self._rows]
@@ -149,7 +146,7 @@ class Program:
         stationarity = np.abs(x - np.clip(x - gradient, self.lower, self.upper))
         return float(np.concatenate([stationarity, self.least - bodies, bodies - self.most]).max())
 
-    def _by_cyipopt(self, start: Array, options: Mapping[str, Any]) -> tuple[Status, str, Array, Array]:
+    def _by_cyipopt(self, start: Array, settings: Mapping[str, Setting], scaling: Array | None) -> Outcome:
         from types import SimpleNamespace
 
         import cyipopt
@@ -167,45 +164,56 @@ class Program:
             hessianstructure=lambda: tape.hessian_structure,
         )
         problem = cyipopt.Problem(len(start), len(self.least), callbacks, self.lower, self.upper, self.least, self.most)
-        for key, setting in options.items():
-            _set_option(problem, key, setting)
-        x, info = problem.solve(start)
-        return _STATUSES.get(info["status"], "error"), info["status_msg"].decode(), x, -self.sign * info["mult_g"]
+        # With no file name, IPOPT does not look for an ipopt.opt in the working folder.
+        for key, setting in {**settings, "option_file_name": ""}.items():
+            try:
+                problem.add_option(key, setting)
+            except TypeError:
+                raise refusal(key, setting) from None
+        if scaling is not None:
+            of_rows = scaling[self._rows]
+            problem.set_problem_scaling(scaling[0], scaling[self._rows.stop :], of_rows if len(of_rows) else None)
+        x, info = problem.solve(start, **self._warm_start())
+        problem.close()  # this ends its output file
+        status, message = _STATUSES.get(info["status"], "error"), info["status_msg"].decode()
+        duals, bound_duals = -self.sign * info["mult_g"], self.sign * np.array([info["mult_x_L"], -info["mult_x_U"]])
+        return Outcome(status, message, x, duals, math.nan, bound_duals, info["status"] in _OUT_OF_TIME)
 
-    def _by_program(self, start: Array, options: Mapping[str, Any]) -> tuple[Status, str, Array, Array]:
-        from pyomo.environ import SolverFactory
+    def _warm_start(self) -> dict[str, list[float]]:
+        """The multipliers that the model's suffixes hold, in IPOPT's own signs."""
+        stated = {
+            "lagrange": (-self.sign, exported(self.suffixes, "dual", self.constraints, 0.0)),
+            "zl": (self.sign, exported(self.suffixes, "ipopt_zL_in", self.variables, 0.0)),
+            "zu": (-self.sign, exported(self.suffixes, "ipopt_zU_in", self.variables, 0.0)),
+        }
+        return {key: (sign * values).tolist() for key, (sign, values) in stated.items() if values is not None}
 
+    def _by_program(self, start: Array, settings: Mapping[str, Setting]) -> Outcome:
+        before = [variable.value for variable in self.variables]
         self.load(start)
-        own_suffix = self.model.component("dual") is None
-        if own_suffix:
-            self.model.dual = Suffix(direction=Suffix.IMPORT)
-        results = SolverFactory("ipopt", executable=_program_path()).solve(
-            self.model, options=dict(options), load_solutions=False, tee=options["print_level"] > 0
-        )
-        statuses: dict[str, Status] = {
-            "optimal": "optimal", "infeasible": "infeasible", "unbounded": "unbounded", "maxIterations": "limit",
-        }  # fmt: skip
-        status = statuses.get(str(results.solver.termination_condition), "error")
-        if status != "error":
-            from pyomo.common.log import LoggingIntercept
+        try:
+            return run_executable(self.model, self.variables, self.constraints, start, settings)
+        except InfeasibleConstraintException as error:  # one that no variable enters
+            return self._unmoved("infeasible", " ".join(str(error).split()), start)
+        finally:
+            for variable, value in zip(self.variables, before, strict=True):
+                variable.set_value(value, skip_validation=True)
 
-            with LoggingIntercept(module="pyomo.core", level=logging.WARNING):  # the status says it already
-                self.model.solutions.load_from(results)
-        duals = np.array([self.model.dual.get(constraint, 0.0) for constraint in self.constraints])
-        if own_suffix:
-            self.model.del_component("dual")
-        return status, str(results.solver.message), self.start, duals
+
+def _bounded(constraint: Any) -> tuple[float | None, Any, float | None]:
+    try:
+        least, body, most = constraint.to_bounded_expression(evaluate_bounds=True)
+    except ValueError:
+        raise InputError(
+            f"a bound of the Constraint {constraint.name} is not a number; give it a value, or split the range in two."
+        ) from None
+    return least, body, most
+
+
+def _or(bound: float | None, otherwise: float) -> float:
+    return otherwise if bound is None else bound
 
 
 def _limits(pairs: Sequence[tuple[float | None, float | None]]) -> tuple[Array, Array]:
-    lower = np.array([-math.inf if low is None else low for low, _ in pairs], dtype=float)
-    return lower, np.array([math.inf if high is None else high for _, high in pairs], dtype=float)
-
-
-def _set_option(problem: Any, key: str, setting: Any) -> None:
-    """cyipopt goes by the Python type, but users write max_cpu_time=10 for a real number."""
-    real = isinstance(setting, int) and key.endswith(("tol", "time", "factor", "init", "push", "frac"))
-    try:
-        problem.add_option(key, float(setting) if real else setting)
-    except TypeError:
-        raise InputError(f"IPOPT does not take the option {key}={setting}; check its name and its value.") from None
+    lower = np.array([_or(low, -math.inf) for low, _ in pairs], dtype=float)
+    return lower, np.array([_or(high, math.inf) for _, high in pairs], dtype=float)

@@ -19,7 +19,7 @@ from dtopt.support.arrays import Array, ragged
 class Tape:
     def __init__(self, expressions: Iterable[Any]) -> None:
         walk = Walk(expressions)
-        self.variables = walk.variables
+        self.variables, self.fixed = walk.variables, walk.fixed
         # Sorting makes each group a slice, with the variables first.
         order = np.lexsort((walk.operator, walk.depth))
         position = np.argsort(order)

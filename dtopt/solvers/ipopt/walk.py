@@ -24,6 +24,7 @@ class Walk:
 
     def __init__(self, expressions: Iterable[Any]) -> None:
         self.variables: list[Any] = []
+        self.fixed: list[Any] = []  # the variables that enter as constants
         self.operator, self.depth, self.parameter = array("b"), array("q"), array("d")
         self.parent, self.child, self.scale, self.shift = array("q"), array("q"), array("d"), array("d")
         # By id, with the expression itself: Pyomo makes some on the fly, and the id of a dead one is used again.
@@ -80,9 +81,15 @@ class Walk:
         if isinstance(expression, pe.PowExpression):
             return self._power(self._visit(expression.args[0]), self._visit(expression.args[1]))
         if expression.is_named_expression_type():
+            if expression.expr is None:
+                raise InputError(f"{expression.name} has no value; give it one.")
             return self._visit(expression.expr)
         if expression.is_fixed():
-            return -1, 0.0, value(expression)
+            if (number := value(expression, exception=False)) is None:
+                raise InputError(f"{expression} has no value; give it one.")
+            if expression.is_variable_type():
+                self.fixed.append(expression)
+            return -1, 0.0, number
         if expression.is_variable_type():
             self.variables.append(expression)
             return self._node(VARIABLE, []), 1.0, 0.0
@@ -101,7 +108,12 @@ class Walk:
         if exponent[0] >= 0:
             return self._function("exp", self._product(exponent, self._function("log", base)))
         if base[0] < 0 or exponent[2] == 0:
-            return -1, 0.0, math.pow(base[2], exponent[2])
+            try:
+                return -1, 0.0, math.pow(base[2], exponent[2])
+            except (ValueError, OverflowError):
+                raise InputError(
+                    f"the model needs {base[2]:g} to the power {exponent[2]:g}; check its parameters and fixed values."
+                ) from None
         return base if exponent[2] == 1 else (self._node(POWER, [base], exponent[2]), 1.0, 0.0)
 
     def _function(self, name: str, argument: Affine) -> Affine:
