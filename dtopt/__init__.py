@@ -5,10 +5,22 @@ from typing import TYPE_CHECKING, Any
 from dtopt.support.errors import InputError
 
 if TYPE_CHECKING:
-    from dtopt.api import evaluate, fit, formulate, pareto, plan_fleet, plot, simulate, solve, state_graph, sweep
+    from dtopt.api.functions import (
+        evaluate,
+        fit,
+        formulate,
+        pareto,
+        plan_fleet,
+        plot,
+        simulate,
+        solve,
+        state_graph,
+        sweep,
+    )
     from dtopt.instances.loading import load
     from dtopt.study import Study
 
+__version__ = "0.2.0"
 __all__ = [
     "InputError",
     "Study",
@@ -30,9 +42,9 @@ def __getattr__(name: str) -> Any:
     """The numerical libraries load on first use, so that `dtopt --help` starts at once."""
     if name not in __all__:
         raise AttributeError(f"module 'dtopt' has no attribute {name!r}")
-    from dtopt import api
+    from dtopt.api import functions
 
-    return getattr(api, name)
+    return getattr(functions, name)
 
 
 def __dir__() -> list[str]:

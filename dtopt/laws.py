@@ -9,9 +9,8 @@ from typing import Any, Self
 import numpy as np
 from scipy import special
 
-from dtopt.incomplete_gamma import lower_gamma
 from dtopt.study.law_specs import LawSpec, RangeSpec
-from dtopt.support.arrays import Array, Numbers
+from dtopt.support.arrays import Array, Numbers, members
 
 _ROOT_TAU = math.sqrt(2 * math.pi)
 _TINY = 1e-300
@@ -59,7 +58,7 @@ class Law(ABC):
     @property
     def spread(self) -> float:
         """About one standard deviation of ln h, taken on the upper side, where Weibull's is narrowest."""
-        return math.log(self.upper_quantile(0.05) / self.upper_quantile(0.5)) / 1.645
+        return math.log(np.min(self.upper_quantile(0.05) / self.upper_quantile(0.5))) / 1.645
 
     @property
     def wears_steadily(self) -> Numbers:
@@ -67,9 +66,9 @@ class Law(ABC):
         return True
 
     def take(self, rows: Any) -> Self:
-        """The law of some of the assets."""
+        """The law of some members of a batch."""
         some = object.__new__(type(self))  # with what has been cached, too
-        vars(some).update({name: value[rows] if np.ndim(value) else value for name, value in vars(self).items()})
+        vars(some).update({name: members(value, rows) for name, value in vars(self).items()})
         return some
 
 
@@ -137,7 +136,7 @@ class Weibull(Law):
         return self.shape * hazard * np.exp(-hazard) / x
 
     def partial_mean(self, x: Numbers) -> Numbers:
-        return self.expectation * lower_gamma(1 + 1 / self.shape, self._hazard(x), self.expectation / self.scale)
+        return self.expectation * special.gammainc(1 + 1 / self.shape, self._hazard(x))
 
     @property
     def wears_steadily(self) -> Numbers:

@@ -2,11 +2,10 @@ import math
 
 import numpy as np
 import pytest
-from scipy import special, stats
+from scipy import stats
 from scipy.integrate import quad
 
 from dtopt import laws
-from dtopt.incomplete_gamma import lower_gamma
 
 PAIRS = [
     (laws.Exponential(120), stats.expon(scale=120)),
@@ -41,9 +40,3 @@ def test_a_tiny_integral_of_the_cdf_keeps_its_digits(law, reference):
 
 def test_low_and_high_are_the_10_and_90_percent_points():
     assert laws.Weibull.through(336, 2190).cdf(np.array([336, 2190])) == pytest.approx([0.1, 0.9])
-
-
-def test_the_fast_incomplete_gamma_matches_scipy():
-    rng = np.random.default_rng(0)
-    a, z = rng.uniform(1, 3, 50_000), np.exp(rng.uniform(-12, 6.5, 50_000))
-    assert np.abs(lower_gamma(a, z, special.gamma(a)) / special.gammainc(a, z) - 1).max() < 1e-13

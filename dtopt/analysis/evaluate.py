@@ -7,98 +7,70 @@ from typing import Any
 
 import numpy as np
 
-from dtopt.engine.registry import model_of
-from dtopt.engine.results import FORMAT, Answer, Schedule
+from dtopt.analysis import facts
+from dtopt.engine.limits import broken_restrictions
+from dtopt.engine.registry import model_of, remarks_on
+from dtopt.engine.results import Answer, Schedule
 from dtopt.models.protocol import Model
 from dtopt.study import PER_HOUR, Intervals, Metrics, Plan, Study
-from dtopt.study.display import Display, percent
 from dtopt.study.fields import INTERVAL, multiple_in
-from dtopt.study.plan import chains_of, nearest_nested
+from dtopt.study.plan import nearest_nested
 from dtopt.support.arrays import Array
 from dtopt.support.errors import InputError, listed
+from dtopt.support.facts import Fact
+from dtopt.support.serialising import Internal, derived
 
 
-@dataclass(frozen=True)
-class Evaluation(Answer):
-    study: Study = field(repr=False)
-    schedule: Schedule
-    current: Schedule | None  # if today's intervals are not the ones evaluated
-    nested: Schedule | None  # the nearest nested schedule, if this one drifts
-    notes: tuple[str, ...]
+@dataclass(frozen=True, kw_only=True)
+class Evaluation(Schedule, Answer):
+    nested: Schedule | None = field(repr=False)
+    study: Internal[Study] = field(repr=False)
+    current: Internal[Schedule | None] = field(repr=False)  # if today's intervals are not the ones evaluated
 
-    def to_dict(self) -> dict[str, Any]:
-        return {
-            "format": FORMAT,
-            **self.schedule.to_dict(),
-            "feasible": self.schedule.metrics.downtime <= 1,
-            "nested": self.nested and self.nested.to_dict(),
-            "notes": list(self.notes),
-        }
+    @derived
+    def feasible(self) -> bool:
+        return bool(self.metrics.downtime <= 1)
 
 
 def schedule_at(model: Model, hours: Intervals) -> Schedule:
     hours = model.study.as_done(hours)
     values = model.rates(Plan.fixed(hours), np.empty((0, 1)))[:, 0]
-    return Schedule(hours, Metrics.of(values), tuple(model.details(hours)))
+    drifts = model.study.nesting == "may drift" and len(model.study.chains(hours.values())) > 1
+    nested = schedule_at(model, nearest_nested(hours)) if drifts else None
+    return Schedule(hours, Metrics.of(values), tuple(model.details(hours)), nested)
 
 
-def nested_instead(model: Model, hours: Intervals) -> Schedule | None:
-    drifts = model.study.nesting == "may drift" and len(chains_of(list(hours.values()))) > 1
-    return schedule_at(model, nearest_nested(hours)) if drifts else None
-
-
-def impossible(study: Study, downtime: float) -> str:
-    words = f"the stops would take {percent(downtime)} of the time, which is infeasible."
-    if getattr(study, "clock", "operating") == "operating":
-        return words
-    return f'{words} If the machine\'s meter stands still while it is stopped, set clock = "operating".'
-
-
-def schedule_notes(study: Study, schedule: Schedule, nested: Schedule | None, whose: str = "These") -> list[str]:
-    """What is odd about stated intervals: that they are infeasible, drift, or were rounded to nest."""
-    notes, display, names = [], Display(study), list(schedule.intervals)
-    if schedule.metrics.downtime > 1:
-        notes.append(f"{whose} intervals cannot be kept: {impossible(study, schedule.metrics.downtime)}")
-    for chain in chains_of(list(schedule.intervals.values())) if study.nesting != "independent" else ():
+def oddities(study: Study, schedule: Schedule, whose: facts.Whose) -> list[Fact]:
+    """That intervals are infeasible, were rounded to nest, or drift."""
+    names, downtime = list(schedule.intervals), schedule.metrics.downtime
+    found: list[Fact] = [facts.Overstopped(whose, downtime)] if downtime > 1 else []
+    for chain in study.chains(schedule.intervals.values()):
         for task, multiple, hours in zip(chain.tasks, chain.multiples, chain.intervals, strict=True):
             if not math.isclose(stated := schedule.intervals[names[task]], hours, rel_tol=1e-9):
-                notes.append(
-                    f"{names[task]} every {display.interval(stated, names[task], 6)} is within 0.5 % of "
-                    f"{multiple} x {names[chain.tasks[0]]}, and counts as that whole multiple."
-                )
-    if nested:
-        goal = study.goal.resolved
-        notes.append(
-            f"{whose} visits drift apart, and are counted as never merging. If you merge those that nearly coincide, "
-            f"go by the nearest nested schedule ({display.schedule_in_words(nested.intervals)}): "
-            f"{display.objective(goal, goal.value(nested.metrics), 4)} against "
-            f"{display.objective(goal, goal.value(schedule.metrics), 4)}."
-        )
-    return notes
+                found.append(facts.Snapped(names[task], stated, multiple, names[chain.tasks[0]]))
+    return [*found, facts.Drifting(whose, schedule)] if schedule.nested else found
 
 
-def broken_rules(study: Study, schedule: Schedule, whose: str = "These") -> list[str]:
+def broken_rules(study: Study, schedule: Schedule, whose: facts.Whose) -> list[Fact]:
     """The limits and restrictions of the study that a schedule does not keep."""
-    ceilings, slack = study.goal.resolved.ceilings, 1 + 1e-4  # a printed interval is rounded
-    over = [name for name, most in ceilings.items() if schedule.metrics[name] > most * slack]
-    broken = [f"the limit on {study.goal.limit_behind(name)}" for name in over]
-    for task in study.restricted(schedule.intervals):
-        hours = schedule.intervals[task.name]
-        if not task.shortest / slack <= hours <= task.longest * slack:
-            broken.append(f"the {'min' if hours < task.shortest else 'max'} of {task.name}")
-        elif task.allowed and not any(math.isclose(hours, allowed, rel_tol=slack - 1) for allowed in task.allowed):
-            broken.append(f"the allowed intervals of {task.name}")
-    return [f"{whose} intervals do not keep to {listed(broken)}."] if broken else []
+    ceilings, slack = study.goal.resolved.ceilings, 1e-4  # a printed interval is rounded
+    over = [
+        study.goal.limit_behind(name) for name, most in ceilings.items() if schedule.metrics[name] > most * (1 + slack)
+    ]
+    restrictions = broken_restrictions(study, schedule.intervals, slack)
+    return [facts.RulesBroken(whose, over, restrictions)] if over or restrictions else []
 
 
 def evaluation(study: Study, stated: Mapping[str, Any] | None = None) -> Evaluation:
-    model = model_of(study)
+    model, today = model_of(study), study.current
     schedule = schedule_at(model, study.intervals(stated))
-    today = study.current
-    current = schedule_at(model, today) if today and study.as_done(today) != schedule.intervals else None
-    nested = nested_instead(model, schedule.intervals)
-    notes = (*schedule_notes(study, schedule, nested), *broken_rules(study, schedule), *model.notes(schedule.intervals))
-    return Evaluation(study, schedule, current, nested, notes)
+    said = [*oddities(study, schedule, "given"), *broken_rules(study, schedule, "given")]
+    return Evaluation(
+        **vars(schedule),
+        study=study,
+        current=schedule_at(model, today) if today and study.as_done(today) != schedule.intervals else None,
+        facts=[*said, *remarks_on(study, model, schedule.intervals)],
+    )
 
 
 def evaluate(study: Study, stated: Mapping[str, Any] | None = None) -> Metrics:

@@ -1,28 +1,32 @@
 """A study as a Pyomo model that the user can extend."""
 
 import math
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-from pyomo.core import ConcreteModel, Suffix
+from pyomo.core import ConcreteModel, Param, Suffix
 from pyomo.core.base.block import BlockData
 
 from dtopt.analysis.solve import unrestricted_study
-from dtopt.engine.ipopt_path import PlanModel, first_windows
+from dtopt.choices.protocol import Window
+from dtopt.engine.ipopt_path import IpoptPath
 from dtopt.engine.optimum import optimum
-from dtopt.engine.registry import REGISTRY, model_of
+from dtopt.engine.registry import entry_of
 from dtopt.engine.search import Landscape, target_of
-from dtopt.formulations.blocks import add_limits, add_model, add_objective
-from dtopt.models.protocol import Window
+from dtopt.formulations.blocks import INTERPOLATED_TO, add_limits, add_model, add_objective, interpolation_error, within
+from dtopt.reductions import completed, reduced
 from dtopt.study import Goal, Intervals, Plan, Study
+from dtopt.study.paths import all_replaced, places
 from dtopt.study.plan import chains_of, nearest_nested
 from dtopt.support.errors import InputError
 
+_LOCAL = 1.1  # the factor by which a local model may move from its start
 
-def formulate(study: Study, like: Mapping[str, Any] | None = None, block: Any = None) -> Any:
+
+def formulate(study: Study, like: Mapping[str, Any] | None = None, block: Any = None, params: bool = True) -> Any:
     """The model for the whole multiples of `like`, or for the best ones. A block gets no objective."""
-    study, goal = model_of(study).study, study.goal.resolved
+    goal, formulation = study.goal.resolved, entry_of(study).formulation()
     if not study.tasks:
         raise InputError("the study has no inspections, so its model would have no interval; add one.")
     if block is not None and not (isinstance(block, BlockData) and block.parent_component().is_constructed()):
@@ -34,7 +38,13 @@ def formulate(study: Study, like: Mapping[str, Any] | None = None, block: Any = 
     given = [hours[name] for name in plan.owners] if like is not None else None
     windows, start = _windows_and_start(study, plan, goal, given)
     model = ConcreteModel(name=study.name or "dtopt") if block is None else block
-    add_model(model, REGISTRY[study.model].formulation(), study, plan, windows, start)
+    built = _with_params(model, completed(study), formulation.linear) if params else study
+    add_model(model, formulation, reduced(built), plan, windows, start)
+    if (error := interpolation_error(model) or 0.0) > INTERPOLATED_TO:
+        warnings.warn(
+            f"this model's interpolants are right to only {error:.0e}; check its answer with dtopt.evaluate.",
+            stacklevel=3,
+        )
     add_limits(model, goal.ceilings)
     model.valid_range = Suffix(direction=Suffix.LOCAL)  # dtopt_ipopt warns if it stops at an end of one
     for variable, window, stated in zip(model.log_interval.values(), windows, plan.bounds, strict=True):
@@ -44,13 +54,25 @@ def formulate(study: Study, like: Mapping[str, Any] | None = None, block: Any = 
     return model
 
 
+def _with_params(block: Any, study: Study, keys: frozenset[str]) -> Study:
+    """The study, with a mutable Param in the place of each of these keys' numbers."""
+    found = {
+        path: place
+        for path, place in places(study).items()
+        if place.kind and place.value is not None and place.keys[-1] in keys and place.keys[0] not in ("goal", "units")
+    }
+    block.input = Param(list(found), initialize={path: place.value for path, place in found.items()}, mutable=True)
+    symbolic: Study = all_replaced(study, {place.keys: block.input[path] for path, place in found.items()})
+    return symbolic
+
+
 def _best_hours(study: Study, goal: Goal) -> Intervals:
     """The best schedule's shape. Where nothing is worth doing, one with every task, to leave something to vary."""
     everything = {task.name: 2.0**position for position, task in enumerate(study.tasks)}
     if len(study.tasks) == 1:
         return everything
     try:
-        hours = optimum(Landscape(model_of(study)), goal).best.hours
+        hours = optimum(Landscape(study), goal).best.hours
     except InputError:  # the user may be about to add what gives it an optimum
         return study.current if study.current and min(study.current.values()) < math.inf else everything
     if min(hours.values()) == math.inf:
@@ -91,16 +113,16 @@ def _windows_and_start(
     """Ranges that hold the optimum and the given point. The start is that point or the best of a coarse scan."""
     if not plan.bounds:
         return [], []
-    windows = first_windows(study, plan, goal)[0]
-    model = model_of(study)
-    best = Landscape(model).optimise(plan, target_of(goal))
-    room = math.exp(8 * model.step)  # for the constraints that the user will add
+    landscape = Landscape(study)
+    path, best = IpoptPath(landscape.model.study, plan, goal), landscape.optimise(plan, target_of(goal))
+    if path.is_local:
+        start = given or best.x.tolist()
+        return [within((x / _LOCAL, x * _LOCAL), ends) for x, ends in zip(start, plan.bounds, strict=True)], start
+    windows, room = path.windows[0], math.exp(8 * landscape.model.step)  # for the constraints that the user will add
     for point in filter(None, [None if best.runaway else best.x.tolist(), given]):
         windows = [
             (max(min(low, hours / room), bounds[0]), min(max(high, hours * room), bounds[1]))
             for (low, high), hours, bounds in zip(windows, point, plan.bounds, strict=True)
         ]
     # From a start that is decades off, IPOPT loses its way among a graph's balance equations.
-    if given and study.nesting != "independent":
-        return windows, given
-    return windows, np.exp(PlanModel(study, plan, goal, windows).starts()[0]).tolist()
+    return windows, given if given and not path.formulation.has_states else path.start(windows)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from dtopt.engine.registry import REGISTRY
+from dtopt.engine.registry import entry_of
 from dtopt.simulators.protocol import Events, Stretches
 from dtopt.study import PER_HOUR, Intervals, Study
 from dtopt.study.metrics import COST, DOWNTIME
@@ -106,7 +106,7 @@ def _histories(
     study: Study, hours: Intervals, rng: np.random.Generator, assets: int, horizon: float
 ) -> tuple[Stretches, Array, Array]:
     """Stretches enough for every asset; whose each is, and when it starts on that asset's time line."""
-    simulator = REGISTRY[study.model].simulator
+    simulator = entry_of(study).simulator
     pilot = simulator(study, hours, rng, 16, horizon / 1e4)
     density = sum(np.broadcast_to(e.repeats, e.stretch.shape).sum() for e in pilot.events) / pilot.length.sum()
     if (rows := assets * (2 + density * horizon)) > MOST_LOG_ROWS:

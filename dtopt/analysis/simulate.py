@@ -6,17 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from dtopt.analysis.evaluate import schedule_at, schedule_notes
+from dtopt.analysis import facts
+from dtopt.analysis.evaluate import oddities, schedule_at
 from dtopt.analysis.histories import expanded, totals_of, write_log
-from dtopt.engine.registry import REGISTRY, model_of
-from dtopt.engine.results import FORMAT, Answer, finite
+from dtopt.engine.registry import doubts_on, entry_of, model_of
+from dtopt.engine.results import Answer, IntervalsInHours
+from dtopt.reductions import completed, steps_of
 from dtopt.simulators.protocol import Stretches
 from dtopt.study import PER_HOUR, Intervals, Metrics, Study
 from dtopt.study.fields import TIME
 from dtopt.support import progress
 from dtopt.support.arrays import Array, ragged
-from dtopt.support.errors import InputError, listed, located
+from dtopt.support.errors import InputError, located
+from dtopt.support.facts import Fact, Remark
 from dtopt.support.files import PathLike
+from dtopt.support.serialising import Internal, derived
 
 DRAWS, MOST_DRAWS = 2_000_000, 10**10
 _BATCH = 200_000  # draws held in memory at once
@@ -27,36 +31,22 @@ QUANTILES = {"low": 0.05, "median": 0.5, "high": 0.95}
 
 @dataclass(frozen=True)
 class Simulation(Answer):
-    study: Study = field(repr=False)
-    intervals: Intervals
+    study: Internal[Study] = field(repr=False)
+    intervals: IntervalsInHours
     seed: int
     draws: int
     metrics: Metrics
     standard_errors: Metrics  # that of availability is that of downtime
     exact: Metrics
-    years: Array = field(repr=False, compare=False)  # [metric, year]: the totals of single years
-    notes: tuple[str, ...] = field(repr=False)
+    years: Internal[Array] = field(repr=False, compare=False)  # [metric, year]: the totals of single years
 
-    @property
+    @derived
     def yearly(self) -> dict[str, dict[str, float]]:
         """For each metric, the 5 %, 50 % and 95 % points of one year's total."""
         if not self.years.size:
             return {}
         points = np.quantile(self.years, list(QUANTILES.values()), axis=1).T.tolist()
         return {name: dict(zip(QUANTILES, row, strict=True)) for name, row in zip(PER_HOUR, points, strict=True)}
-
-    def to_dict(self) -> dict[str, Any]:
-        return {
-            "format": FORMAT,
-            "intervals_h": finite(self.intervals),
-            "seed": self.seed,
-            "draws": self.draws,
-            "metrics": self.metrics.to_dict(),
-            "standard_errors": self.standard_errors.to_dict(),
-            "exact": self.exact.to_dict(),
-            "yearly": self.yearly,
-            "notes": list(self.notes),
-        }
 
 
 class StandardErrors(Metrics):
@@ -100,16 +90,16 @@ def simulate(
 ) -> Simulation:
     if seed < 0 or not 1000 <= draws <= MOST_DRAWS:
         raise InputError(f"give a seed of 0 or more, and from 1,000 to {MOST_DRAWS:,} draws.")
-    model = model_of(study)
+    model, stated = model_of(study), completed(study)
     exact = schedule_at(model, study.intervals(at))
     hours, rng = exact.intervals, np.random.default_rng(seed)
     if log is not None:
         with located(flag="--horizon"):
             length = TIME.parse(horizon, study.reader)
-        write_log(log, model.study, hours, np.random.default_rng([seed, 1]), assets, length)
+        write_log(log, stated, hours, np.random.default_rng([seed, 1]), assets, length)
 
     ratio, years, drawn = _Ratio(), list[Array](), 0
-    for stretches in _batches(model.study, hours, rng, draws):
+    for stretches in _batches(stated, hours, rng, draws):
         totals, elapsed = totals_of(stretches)
         ratio.add(totals, elapsed)
         if sum(each.shape[1] for each in years) < _YEARS:
@@ -117,22 +107,33 @@ def simulate(
         drawn += stretches.draws
     metrics, standard_errors = ratio.estimate()
 
-    notes = schedule_notes(study, exact, None)
-    if off := [
-        m for m in PER_HOUR if abs(metrics[m] - exact.metrics[m]) > 4 * standard_errors[m] + 1e-9 * exact.metrics[m]
-    ]:
-        notes.append(
-            f"The simulated {listed(off)} differ from the exact value by more than 4 standard errors. "
-            "That happens when the events behind them are too rare to be drawn; try more --draws."
-        )
-    return Simulation(
-        study, hours, seed, drawn, metrics, standard_errors, exact.metrics, np.hstack(years), tuple(notes)
-    )
+    said: list[Remark] = [*oddities(study, exact, "given"), *_broken_promises(study, seed, min(draws, _BATCH))]
+    if off := [m for m in PER_HOUR if _differs(metrics[m], standard_errors[m], exact.metrics[m])]:
+        said.append(facts.SimulationDiffers(off))
+    said += doubts_on(study)
+    return Simulation(study, hours, seed, drawn, metrics, standard_errors, exact.metrics, np.hstack(years), facts=said)
+
+
+def _differs(simulated: float, error: float, exact: float) -> bool:
+    return abs(simulated - exact) > 4 * error + 1e-9 * exact
+
+
+def _broken_promises(study: Study, seed: int, draws: int) -> Iterator[Fact]:
+    """The simulator needs the inputs that reductions worked out, so it tests them against what the user stated."""
+    for promise in (
+        promise for step in steps_of(study) for promise in step.reduction.promises(step.study, step.simpler)
+    ):
+        ratio = _Ratio()
+        for stretches in _batches(promise.study, promise.hours, np.random.default_rng([seed, 2]), draws):
+            ratio.add(*totals_of(stretches))
+        value, error = (each[promise.metric] for each in ratio.estimate())
+        if 0 < error < 0.2 * value and _differs(value, error, 1.0):  # with a larger error, too few events were drawn
+            yield facts.SimulationBreaksPromise(promise.key, value)
 
 
 def _batches(study: Study, hours: Intervals, rng: np.random.Generator, draws: int) -> Iterator[Stretches]:
     """Batches of bounded size. A pilot, which is discarded, finds stretches long enough to hold some events."""
-    simulator = REGISTRY[study.model].simulator
+    simulator = entry_of(study).simulator
     span, pilot = 1e-9, simulator(study, hours, rng, 4, 1e-9)
     while pilot.draws < 40 and np.ptp(pilot.length) == 0 and span <= pilot.length[0] < 1e15:  # a life ignores the span
         span = 4 * pilot.length[0]

@@ -3,26 +3,30 @@
 import itertools
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
+from pydantic import model_serializer
 
+from dtopt.analysis import facts
 from dtopt.analysis.evaluate import evaluate
 from dtopt.analysis.solve import Result, solve
-from dtopt.engine.check import require_solver
-from dtopt.engine.results import FORMAT, Answer, finite
+from dtopt.engine.check import NUMERICAL_ERRORS, cause_of, require_solver
+from dtopt.engine.results import Answer, Status
 from dtopt.study import Intervals, Study
-from dtopt.study.display import Display
 from dtopt.study.files import typed_value
 from dtopt.study.parts import Part
 from dtopt.study.paths import Place, can_vary, place_of, places, uncertain_inputs
 from dtopt.study.quantities import split_number
+from dtopt.study.stated_units import StatedUnits
 from dtopt.support.errors import InputError, listed, quoted
+from dtopt.support.facts import Doubt, Fact
 from dtopt.support.parallel import mapped
+from dtopt.support.serialising import Internal, Serialisable, UnlessEmpty, named, shown_as
 
 MOST_CASES = 10_000
 SHIFT = 0.25  # by which each input is moved down and up
@@ -30,61 +34,41 @@ RANGE_POINTS = 5
 
 
 @dataclass(frozen=True)
-class Row:
+class Row(Serialisable):
     """One case. `regret` is the objective lost per hour by keeping the study's own best intervals."""
 
-    stated: Mapping[str, Any]
-    values: Mapping[str, Any]  # the same in hours
+    stated: Internal[Mapping[str, Any]]
+    values: Annotated[Mapping[str, Any], named("set")]  # the same in hours
     result: Result | None
-    error: str = ""
+    error: UnlessEmpty[str] = ""
     regret: float | None = None
     breaks_limits: bool = False  # whether those intervals would
 
-    def to_dict(self) -> dict[str, Any]:
-        if self.result is None:
-            return {
-                "set": finite(self.values),
-                "status": "failed",
-                "error": self.error,
-                "intervals_h": None,
-                "metrics": None,
-            }
-        return {
-            "set": finite(self.values),
-            **self.result.to_dict(),
-            "regret": self.regret,
-            "breaks_limits": self.breaks_limits,
-        }
+    @model_serializer(mode="wrap")
+    def _flat(self, serialised: Callable[["Row"], dict[str, Any]]) -> dict[str, Any]:
+        own = serialised(self)
+        return (own.pop("result") or {"status": "failed", "intervals_h": None, "metrics": None}) | own
 
 
 @dataclass(frozen=True)
 class Sweep(Answer):
-    study: Study = field(repr=False)
+    study: Internal[Study] = field(repr=False)
     base: Result | None
     rows: tuple[Row, ...]
-    ranked: bool  # every input was moved down and up, and the rows are in the order of regret
+    # If every input was moved down and up: each one's greater regret, greatest first, as are the rows.
+    ranking: Annotated[dict[str, float], shown_as(lambda each: [{"path": p, "regret": r} for p, r in each.items()])]
 
     @property
-    def status(self) -> str:
-        results = [self.base, *(row.result for row in self.rows)]
-        return "failed" if any(result and result.status == "failed" for result in results) else "optimal"
+    def ranked(self) -> bool:
+        return bool(self.ranking)
 
     @property
-    def ranking(self) -> dict[str, float]:
-        """Each input's greater regret, greatest first."""
-        worst: dict[str, float] = {}
-        for row in self.rows if self.ranked else ():
-            (path,) = row.values
-            worst[path] = max(worst.get(path, 0.0), row.regret or 0.0)
-        return dict(sorted(worst.items(), key=lambda item: -item[1]))
+    def results(self) -> list[Result]:
+        return [result for result in (self.base, *(row.result for row in self.rows)) if result]
 
-    def to_dict(self) -> dict[str, Any]:
-        return {
-            "format": FORMAT,
-            "base": self.base and self.base.to_dict(),
-            "rows": [row.to_dict() for row in self.rows],
-            "ranking": [{"path": path, "regret": regret} for path, regret in self.ranking.items()],
-        }
+    @property
+    def status(self) -> Status:
+        return "failed" if any(result.status == "failed" for result in self.results) else "optimal"
 
 
 def sweep(
@@ -105,11 +89,24 @@ def sweep(
     rows = mapped(partial(_row, study, solver, kept), cases, executor, "Solving cases")
     if vary and all(row.error for row in rows):
         raise InputError(rows[0].error)
-    answer = Sweep(study, base, tuple(rows), ranked=not vary)
-    if vary:
-        return answer
-    order = {path: position for position, path in enumerate(answer.ranking)}
-    return Sweep(study, base, tuple(sorted(rows, key=lambda row: order[next(iter(row.values))])), ranked=True)
+    ranking: dict[str, float] = {}
+    if not vary:
+        for row in sorted(rows, key=lambda row: -(row.regret or 0.0)):
+            ranking.setdefault(next(iter(row.values)), row.regret or 0.0)
+        order = {path: position for position, path in enumerate(ranking)}
+        rows.sort(key=lambda row: order[next(iter(row.values))])
+    return Sweep(study, base, tuple(rows), ranking, facts=_doubts(base, rows))
+
+
+def _doubts(base: Result | None, rows: list[Row]) -> list[Fact]:
+    """The study's own, and one for the cases that have others."""
+
+    def doubts(result: Result | None) -> list[Doubt]:
+        return [fact for fact in (*result.facts, result.check.cause) if isinstance(fact, Doubt)] if result else []
+
+    known = set(map(type, doubts(base)))
+    further = [new[0] for row in rows if (new := [each for each in doubts(row.result) if type(each) not in known])]
+    return [*doubts(base), *([facts.CasesDoubted(len(further), further[0])] if further else [])]
 
 
 def _row(study: Study, solver: str, kept: Intervals | None, case: Mapping[str, Any]) -> Row:
@@ -119,15 +116,17 @@ def _row(study: Study, solver: str, kept: Intervals | None, case: Mapping[str, A
         known = places(changed)
         values = {path: _plain(known[path].value) for path in case}
         result = solve(changed, solver)
-    except InputError as error:
-        return Row(case, values, None, str(error))
+    except (InputError, *NUMERICAL_ERRORS) as error:
+        return Row(case, values, None, cause_of(error))
     if kept is None or result.status == "infeasible":
         return Row(case, values, result)
     # A week on the plant's calendar stays a week when the machine works other hours in it.
-    stated: Mapping[str, Any] = (
-        kept if changed.hours_per_year == study.hours_per_year else Display(study).schedule(kept)
-    )
-    goal, metrics = changed.goal.resolved, evaluate(changed, stated)
+    units, reader = StatedUnits(study), replace(study.reader, hours_per_year=changed.hours_per_year)
+    moved = {name: hours * reader.hours_in(units.unit(name)[0]) / units.unit(name)[1] for name, hours in kept.items()}
+    try:
+        goal, metrics = changed.goal.resolved, evaluate(changed, moved)
+    except InputError:  # such as separate intervals, in a case that nests them
+        return Row(case, values, result)
     breaks = any(metrics[name] > ceiling * (1 + 1e-9) for name, ceiling in goal.ceilings.items())
     return Row(
         case, values, result, regret=max(goal.value(metrics) - goal.value(result.metrics), 0.0), breaks_limits=breaks

@@ -4,12 +4,13 @@ import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
 
-from dtopt.models.protocol import Coverage, Search
+from dtopt.choices.protocol import Coverage, PlanSearch
 from dtopt.study import Plan, Study
 from dtopt.study.parts import Task
 from dtopt.study.plan import NESTING_SLACK, chains_of
 from dtopt.support import progress
 from dtopt.support.errors import InputError, listed
+from dtopt.support.facts import Fact
 
 MOST_FIXED_PLANS = 20_000
 MOST_FREE_PLANS = 64
@@ -17,7 +18,15 @@ MOST_FREE_PLANS = 64
 Choice = Sequence[float | None]  # for each task its hours, or None where the interval is free
 
 
-def explore_listed(study: Study, search: Search, available: Callable[[Plan], bool] = lambda _: True) -> Coverage:
+class AllCompared(Fact):
+    combinations: int
+
+
+class TooManyToCompare(Fact):
+    most: int
+
+
+def explore_listed(study: Study, search: PlanSearch, available: Callable[[Plan], bool] = lambda _: True) -> Coverage:
     """Attempt every combination or, if there are too many, improve the best one task at a time."""
     most = MOST_FIXED_PLANS if all(task.allowed for task in study.tasks) else MOST_FREE_PLANS
     choices = list(itertools.islice(_combinations(study), most + 1))
@@ -29,15 +38,11 @@ def explore_listed(study: Study, search: Search, available: Callable[[Plan], boo
         if _is_ordered(study, choice) and available(plan := _plan(study, choice)):
             search.attempt(plan)
     if complete:
-        counted = f"Compared all {len(choices):,} combinations of the allowed intervals."
-        return Coverage(note=counted if min(len(study.tasks), len(choices)) > 1 and most == MOST_FIXED_PLANS else "")
+        is_notable = min(len(study.tasks), len(choices)) > 1 and most == MOST_FIXED_PLANS
+        return Coverage(note=AllCompared(len(choices)) if is_notable else "")
     while _improve_one_task(study, search, available):
         pass
-    return Coverage(
-        proven=False,
-        note=f"There are more than {most:,} combinations to choose from, so this is the best found: "
-        "no change to one inspection alone improves it.",
-    )
+    return Coverage(False, TooManyToCompare(most))
 
 
 def no_schedule(study: Study) -> InputError:
@@ -92,7 +97,7 @@ def _plan(study: Study, choice: Choice) -> Plan:
     return Plan(intervals, tuple(bounds)) if bounds else Plan.fixed(study.as_done(Plan(intervals).hours(())))
 
 
-def _improve_one_task(study: Study, search: Search, available: Callable[[Plan], bool]) -> bool:
+def _improve_one_task(study: Study, search: PlanSearch, available: Callable[[Plan], bool]) -> bool:
     """Try each task's other options with the rest held; re-solve only where that looks no worse."""
     start = search.best
     for position, task in enumerate(study.tasks):

@@ -7,24 +7,32 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from dtopt.choices.boxes import Bound, Sweep
+from dtopt.choices.branching import Bound, Branching, Explorer, Proof
 from dtopt.choices.listed import explore_listed, no_schedule
+from dtopt.choices.protocol import Coverage, PlanSearch, Trial, Window
 from dtopt.choices.schedules import Active, levels_of, plans_of
-from dtopt.models.protocol import Coverage, Search, Trial, Window
 from dtopt.study import Study
 from dtopt.study.plan import chains_of
 from dtopt.support import progress
+from dtopt.support.facts import Fact
 
 WORK_LIMIT = 3e9
 _DIVE, _WIDEST = 16, 5000  # boxes at a time: to find a good schedule, and to rule out the rest
 _NEIGHBOURS_SOLVED = 4
 _MOST_CLIMBS = 60
 
-Schedule = tuple[Active, tuple[int, ...]]  # the active tasks, and their multiples of the first one
+Shape = tuple[Active, tuple[int, ...]]  # the active tasks, and their multiples of the first one
+
+
+class NestedSearched(Fact):
+    proven: bool
+    solved: int
+    bounded: int
+    largest_multiple: int
 
 
 def explore_nested(
-    study: Study, search: Search, bound: Bound, span: Window, possible: Callable[[Active], bool] = lambda _: True
+    study: Study, search: PlanSearch, bound: Bound, span: Window, possible: Callable[[Active], bool] = lambda _: True
 ) -> Coverage:
     count = len(study.tasks)
     if count == 1 or all(task.allowed for task in study.tasks):
@@ -33,14 +41,18 @@ def explore_nested(
     levels = {
         active: found for active in subsets if possible(active) and (found := levels_of(study, active)) is not None
     }
-    sweep = Sweep(study, search, bound, span, bound.work + WORK_LIMIT)
+    explorer, proofs = Explorer(study, search, bound, span, WORK_LIMIT), dict[Active, Proof]()
     if () in levels:
-        sweep.attempt((), (), None)
+        explorer.attempt((), (), None)
     choices = [active for active in levels if active]
 
+    def is_proven(active: Active) -> bool:
+        return active in proofs and proofs[active].holds(search.hurdles())
+
     def search_with(active: Active, width: int) -> None:
-        if not sweep.has_proven(active) and bound.work < sweep.limit + WORK_LIMIT / 4:
-            sweep.run(active, levels[active], width)
+        worthwhile = not is_proven(active) and explorer.work < 1.25 * WORK_LIMIT
+        if worthwhile and (proof := Branching(explorer, active, levels[active], width).run()):
+            proofs[active] = proof
 
     # Bounds prune only as well as the best so far, so quick dives come first: with every type, then one more or less.
     dived: set[Active] = set()
@@ -58,56 +70,50 @@ def explore_nested(
     if not search.attempts:
         raise no_schedule(study)
     searched = None
-    while search.best is not searched:  # a new best may finish a search that was cut short, or undo a proof
-        _climb(sweep, possible)
-        searched, winner = search.best, set(schedule_of(search.best)[0])
+    while search.hurdles() != searched:  # a new best may finish a search that was cut short, or undo a proof
+        _climb(explorer, possible)
+        searched, winner = search.hurdles(), set(schedule_of(search.best)[0])
         nearest_first = sorted(choices, key=lambda active: len(winner ^ set(active)))
         for active in progress.track(nearest_first, "Searching schedules", len(choices)):
             search_with(active, _WIDEST)
-    extent = f"{search.attempts:,} schedules were solved and {sweep.bounded:,} ranges of schedules were bounded"
-    if all(map(sweep.has_proven, choices)):
-        return Coverage(True, f"No other nested schedule is better, whatever its multiples: {extent}.")
-    return Coverage(
-        False,
-        f"This is the best schedule found, not a proven one: {extent}, with multiples up to "
-        f"{sweep.largest_multiple:,}, before the search reached its limit. None of its neighbours is better.",
-    )
+    proven = all(map(is_proven, choices))
+    return Coverage(proven, NestedSearched(proven, search.attempts, explorer.bounded, explorer.largest_multiple))
 
 
-def _has_feasible(search: Search) -> bool:
+def _has_feasible(search: PlanSearch) -> bool:
     return search.attempts > 0 and not search.best.violation
 
 
-def _is_next(active: Active, choices: list[Active], search: Search) -> bool:
+def _is_next(active: Active, choices: list[Active], search: PlanSearch) -> bool:
     return active == choices[0] or not search.attempts or len(set(schedule_of(search.best)[0]) ^ set(active)) <= 1
 
 
-def schedule_of(trial: Trial) -> Schedule:
+def schedule_of(trial: Trial) -> Shape:
     chains = chains_of(trial.plan.factors)
     return (chains[0].tasks, chains[0].multiples) if chains else ((), ())
 
 
-def _climb(sweep: Sweep, possible: Callable[[Active], bool]) -> None:
+def _climb(explorer: Explorer, possible: Callable[[Active], bool]) -> None:
     """Solve the best's most hopeful neighbours until it stays the best. They are also its rivals."""
     for _ in range(_MOST_CLIMBS):
-        best = sweep.search.best
+        best = explorer.search.best
         active, multiples = schedule_of(best)
         if not active:
             return
-        middle = math.exp(np.mean(np.log([best.hours[sweep.study.tasks[task].name] for task in active])))
+        middle = math.exp(np.mean(np.log([best.hours[explorer.study.tasks[task].name] for task in active])))
         by_active = defaultdict(list)
-        for near_active, near_multiples in _neighbours(active, multiples, len(sweep.study.tasks)):
-            if possible(near_active) and next(plans_of(sweep.study, near_active, near_multiples), None):
+        for near_active, near_multiples in _neighbours(active, multiples, len(explorer.study.tasks)):
+            if possible(near_active) and next(plans_of(explorer.study, near_active, near_multiples), None):
                 by_active[near_active].append(near_multiples)
         ranked = []
         for near_active, group in by_active.items():
             shapes = np.array(group, dtype=float)
             bases = middle / np.exp(np.log(shapes).mean(axis=1))
             if near_active != active:
-                bases[:] = best.hours[sweep.study.tasks[min(near_active[0], active[-1])].name]
+                bases[:] = best.hours[explorer.study.tasks[min(near_active[0], active[-1])].name]
             trials = bases[:, None] * np.exp(np.linspace(-0.3, 0.3, 5))
             intervals = (trials[:, :, None] * shapes[:, None, :]).reshape(-1, len(near_active))
-            scores = sweep.estimate(near_active, intervals, nested=True).reshape(trials.shape)
+            scores = explorer.estimate(near_active, intervals, nested=True).reshape(trials.shape)
             for near_multiples, trial, score in zip(group, trials, scores, strict=True):
                 ranked.append((_lowest(score), near_active, near_multiples, trial[score.argmin()]))
         # A type that is done very rarely always looks close. So adding one and dropping one each get their own turn.
@@ -116,8 +122,8 @@ def _climb(sweep: Sweep, possible: Callable[[Active], bool]) -> None:
         )
         for _, near_active, near_multiples, base in dropped[:1] + same[:_NEIGHBOURS_SOLVED] + added[:1]:
             near = (base / 1.05, base * 1.05) if best.plan.bounds else None
-            sweep.attempt(near_active, near_multiples, near)
-        if sweep.search.best.plan == best.plan:
+            explorer.attempt(near_active, near_multiples, near)
+        if explorer.search.best.plan == best.plan:
             return
 
 
@@ -130,7 +136,7 @@ def _lowest(scores: np.ndarray) -> float:
     return float(centre - (left - right) ** 2 / (8 * max(left - 2 * centre + right, 1e-300)))
 
 
-def _neighbours(active: Active, multiples: tuple[int, ...], count: int) -> Iterator[Schedule]:
+def _neighbours(active: Active, multiples: tuple[int, ...], count: int) -> Iterator[Shape]:
     due = [
         next(m for task, m in zip(active, multiples, strict=True) if task >= level) for level in range(active[-1] + 1)
     ]

@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from dtopt.models.protocol import Window
+from dtopt.choices.protocol import Window
 from dtopt.study import Plan, Study
 from dtopt.study.plan import NESTING_SLACK
 

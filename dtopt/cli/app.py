@@ -9,10 +9,10 @@ from typing import Annotated
 
 import typer
 
+from dtopt import __version__
+from dtopt.api.basics import InputError, printable, reported_to
 from dtopt.cli import bench, evaluate, export, fit, fleet, init, instances, pareto, schema, simulate, solve, sweep
 from dtopt.cli.bars import ProgressBar
-from dtopt.support import progress
-from dtopt.support.errors import InputError, printable
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 for command in (
@@ -34,9 +34,7 @@ for command in (
 
 def _version(asked: bool) -> None:
     if asked:
-        from importlib.metadata import version
-
-        print(f"dtopt {version('dtopt')}")
+        print(f"dtopt {__version__}")
         raise typer.Exit
 
 
@@ -62,7 +60,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a name that the terminal cannot show is no reason to fail
     try:
-        with ProgressBar() as bar, progress.reported_to(bar.update), warnings.catch_warnings():
+        with ProgressBar() as bar, reported_to(bar.update), warnings.catch_warnings():
             warnings.showwarning = _show_warning
             app(arguments, prog_name="dtopt", obj=(arguments, bar))
     except InputError as error:

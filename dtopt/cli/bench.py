@@ -3,9 +3,9 @@ from typing import Annotated
 
 import typer
 
+from dtopt.api.basics import executor_for
 from dtopt.cli import common, output
 from dtopt.cli.instances import PATTERNS
-from dtopt.support.errors import InputError, located, quoted
 
 _SOLVERS = (
     "ipopt, ipopt-lbfgs, grid, slsqp, trust-constr, scip, or an AMPL-style program (ampl:ipopt for the ipopt "
@@ -35,27 +35,9 @@ def bench(
     as_json: common.AsJson = False,
 ) -> None:
     """Run solvers on the benchmark instances, and judge their answers."""
-    from dtopt.library import running, saving
-    from dtopt.report.profiles import benchmark_document
-    from dtopt.support.parallel import executor_for
+    from dtopt.api.library import bench
 
-    seconds, stated = _seconds(time_limit), common.pairs("--option", options)
-    saving.check_folder(out)
+    stated, command = common.pairs("--option", options), output.command_line(context)
     with executor_for(workers, scheduler) as executor:
-        benchmark = running.bench(patterns or (), solvers or (), stated, seconds, tolerance, executor)
-    folder = saving.save(benchmark, out)
-    for name in (saving.PROFILE, saving.PAGE):
-        output.save_report(context, benchmark_document(benchmark), folder / name)
-    written = f"Wrote {saving.TABLE}, {saving.PROFILE}, {saving.PAGE} and the solvers' logs to {folder}."
-    data = benchmark.to_dict() | {"out": str(folder)}
-    output.present(context, data if as_json else benchmark_document(benchmark, [written]))
-
-
-def _seconds(text: str) -> float:
-    from dtopt.study.quantities import Units, split_number
-
-    with located(flag="--time-limit"):
-        number, unit = split_number(text)
-        if not unit:
-            raise InputError(f'{quoted(text)} has no unit; write, say, "{number:g} s" or "{number:g} min".')
-        return round(Units().time(text) * 3600, 9)
+        benchmark = bench(patterns or (), solvers or (), stated, time_limit, tolerance, out, executor, command)
+    output.deliver(context, benchmark, as_json, None)

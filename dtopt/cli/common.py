@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from dtopt.support.errors import InputError, quoted
+from dtopt.api.basics import InputError, quoted
 
 if TYPE_CHECKING:
-    from dtopt.study import Study
+    from dtopt.api.studies import Study
 
 StudyName = Annotated[str, typer.Argument(metavar="STUDY", help="A study file, or the name of a bundled study.")]
 Settings = Annotated[
@@ -68,21 +68,13 @@ def names_in(study: "Study") -> list[str]:
 def stated_study(
     source: str, settings: Sequence[str] | None, goal: str | None, limits: Sequence[str] | None
 ) -> "Study":
-    from dtopt.instances.loading import load
-    from dtopt.study.files import typed_value
-    from dtopt.study.metrics import metric_named
+    from dtopt.api.studies import changed, load
 
     study = load(source)
-    texts = pairs("--set", settings, names_in(study)) | ({"goal.objective": goal} if goal else {})
-    try:
-        texts |= {f"goal.limits.{metric_named(name)}": value for name, value in pairs("--limit", limits).items()}
-        labels = {path: text.strip('"') for path, text in texts.items() if path.endswith(("name", "currency"))}
-        return study.with_values({path: labels.get(path) or typed_value(text) for path, text in texts.items()})
-    except InputError as error:
-        raise InputError(f"{source}, as changed on the command line: {error}") from None
+    return changed(study, source, pairs("--set", settings, names_in(study)), goal, pairs("--limit", limits))
 
 
 def stated_intervals(study: "Study", at: Sequence[str] | None) -> dict[str, Any]:
-    from dtopt.study.files import typed_value
+    from dtopt.api.studies import typed_value
 
     return {name: typed_value(text) for name, text in pairs("--at", at, names_in(study)).items()}

@@ -14,7 +14,7 @@ def evaluate(
     report: common.Report = None,
 ) -> None:
     """Show what given intervals lead to; today's by default."""
-    from dtopt.analysis.evaluate import evaluation
+    from dtopt.api.functions import evaluation
 
     study = common.stated_study(source, settings, goal, limits)
     output.check_report(report, source)

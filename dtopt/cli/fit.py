@@ -1,11 +1,11 @@
-from dataclasses import replace
+from os import PathLike
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from dtopt.api.basics import InputError
 from dtopt.cli import common, output, table_flags
-from dtopt.support.errors import InputError
 
 
 def fit(
@@ -75,15 +75,15 @@ def fit(
     report: common.Report = None,
 ) -> None:
     """Fit the model to a maintenance log, or say that the log cannot tell."""
-    from dtopt.fitting import fit, study_text
-    from dtopt.support.files import check_output, writing
-    from dtopt.support.parallel import executor_for
+    from dtopt.api.basics import check_output, executor_for
+    from dtopt.api.fits import saved
+    from dtopt.api.functions import fit
 
     if source is None and (settings or goal or limits):
         raise InputError("--set, --goal and --limit change a study; add --study STUDY.")
     study = None if source is None else common.stated_study(source, settings, goal, limits)
     output.check_report(report, log, source, out)
-    inputs: list[Path | str] = [log, *filter(None, [source])]
+    inputs: list[str | PathLike[str]] = [log, *filter(None, [source])]
     if out:
         check_output(out, inputs)
         if report and out.resolve() == report.resolve():
@@ -117,18 +117,4 @@ def fit(
             seed=seed,
             executor=executor,
         )
-    if out and answer.study:
-        with writing(out, inputs) as scratch:
-            scratch.write_text(study_text(answer, _text_of(source)), encoding="utf-8")
-    elif out:
-        answer = replace(answer, notes=[*answer.notes, f"{out} was not written, since the log cannot tell."])
-    output.deliver(context, answer, as_json, report)
-
-
-def _text_of(source: str | None) -> str:
-    from dtopt.instances import STUDIES, study_text
-    from dtopt.study.files import read_text
-
-    if source and Path(source).is_file():
-        return read_text(source)
-    return study_text(source) if source and source in STUDIES else ""
+    output.deliver(context, saved(answer, out, source, inputs) if out else answer, as_json, report)

@@ -4,8 +4,8 @@ from typing import Annotated
 
 import typer
 
+from dtopt.api.basics import InputError, printable
 from dtopt.cli import common, output
-from dtopt.support.errors import InputError, printable
 
 
 def fleet(
@@ -30,20 +30,28 @@ def fleet(
     report: common.Report = None,
 ) -> None:
     """Plan every asset of a table, under limits on the fleet's totals."""
-    from dtopt.fleets import plan_fleet
-    from dtopt.study.files import typed_value
-    from dtopt.support.files import check_output
-    from dtopt.support.parallel import executor_for
-    from dtopt.tables.table import TableOptions
+    from dtopt.api.basics import check_output, executor_for
+    from dtopt.api.functions import plan_fleet
+    from dtopt.api.studies import typed_value
 
     study = common.stated_study(source, settings, goal, limits)
     output.check_report(report, source, assets)
     if out and report and check_output(out).resolve() == report.resolve():
         raise InputError("--out and --report name the same file; give each its own.", file=out)
     stated = {name: typed_value(text) for name, text in common.pairs("--total", totals).items()}
-    reading = TableOptions.of(sheet or (), decimal)
     with executor_for(workers, scheduler) as executor:
-        plan = plan_fleet(study, assets, stated, out, skip_bad_rows, solver, seed, executor, reading)
+        plan = plan_fleet(
+            study,
+            assets,
+            stated,
+            out=out,
+            skip_bad_rows=skip_bad_rows,
+            sheet=sheet or (),
+            decimal=decimal,
+            solver=solver,
+            seed=seed,
+            executor=executor,
+        )
     for problem in plan.problems:
         print(f"skipped: {printable(problem)}", file=sys.stderr)
     output.deliver(context, plan, as_json, report)

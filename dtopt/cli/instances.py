@@ -15,17 +15,11 @@ def instances(
     as_json: common.AsJson = False,
 ) -> None:
     """List the bundled studies and the benchmark instances."""
-    from dtopt.instances.catalogue import catalogue
-    from dtopt.instances.selection import select
-    from dtopt.report.library import WIDE, catalogue_document
+    from dtopt.api.library import WIDE, catalogue_document, records
 
-    records, names = catalogue(), select(patterns or ["all"])
-    if all(name in records for name in names):
-        chosen = [records[name] for name in names]
-    else:  # only then is anything solved, and NumPy loaded
-        from dtopt.library.reference import record_of
-
-        chosen = [record_of(name) for name in names]
-    data = {"format": 1, "instances": [record.to_dict() for record in chosen]}
+    chosen = records(patterns or ())
     narrow = sys.stdout.isatty() and shutil.get_terminal_size().columns < WIDE
-    output.present(context, data if as_json else catalogue_document(chosen, narrow))
+    if as_json:
+        output.present(context, {"format": 1, "warnings": [], "instances": [record.to_dict() for record in chosen]})
+    else:
+        output.present(context, catalogue_document(chosen, narrow))

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import typer
 
 if TYPE_CHECKING:
-    from dtopt.engine.results import Answer
-    from dtopt.report.document import Document
+    from dtopt.api.reports import Answer
+    from dtopt.api.terminal import Document
 
 _EXIT_STATUS = {"failed": 1, "infeasible": 3}
 
@@ -17,16 +17,14 @@ _EXIT_STATUS = {"failed": 1, "infeasible": 3}
 def check_report(report: Path | None, *inputs: str | Path | None) -> None:
     """Call this before the work, so that a bad name does not waste it."""
     if report:
-        from dtopt.report.files import check_report_path
+        from dtopt.api.reports import check_report_path
 
         check_report_path(report, filter(None, inputs))
 
 
-def save_report(context: typer.Context, document: "Document", path: Path) -> None:
-    from dtopt.report.files import write_report
-
+def command_line(context: typer.Context) -> str:
     arguments, _ = context.obj
-    write_report(document, path, shlex.join(["dtopt", *arguments]))
+    return shlex.join(["dtopt", *arguments])
 
 
 def present(context: typer.Context, content: "dict[str, Any] | Document") -> None:
@@ -36,18 +34,18 @@ def present(context: typer.Context, content: "dict[str, Any] | Document") -> Non
     if isinstance(content, dict):
         print(json.dumps(content, indent=2, allow_nan=False))
     else:
-        from dtopt.report.terminal import show
+        from dtopt.api.terminal import show
 
         show(content)
 
 
 def deliver(context: typer.Context, answer: "Answer", as_json: bool, report: Path | None) -> None:
     """Print the answer, write its report, and exit with the status that it calls for."""
-    if report or not as_json:
-        from dtopt.report.documents import document_of
+    from dtopt.api.reports import document_of, write_report
 
+    if report or not as_json:
         document = document_of(answer)
     if report:
-        save_report(context, document, report)
+        write_report(document, report, command_line(context))
     present(context, answer.to_dict() if as_json else document)
     raise typer.Exit(_EXIT_STATUS.get(getattr(answer, "status", ""), 0))

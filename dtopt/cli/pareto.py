@@ -18,8 +18,9 @@ def pareto(
     report: common.Report = None,
 ) -> None:
     """Show the trade between two or three metrics."""
-    from dtopt.analysis.pareto import POINTS, pareto
+    from dtopt.api.functions import pareto
 
     study = common.stated_study(source, settings, goal, limits)
     output.check_report(report, source)
-    output.deliver(context, pareto(study, metrics, POINTS if points is None else points, solver), as_json, report)
+    count = {} if points is None else {"points": points}
+    output.deliver(context, pareto(study, metrics, solver=solver, **count), as_json, report)

@@ -5,6 +5,6 @@ from dtopt.cli import output
 
 def schema(context: typer.Context) -> None:
     """Print the JSON Schema of a study file, for editors."""
-    from dtopt.study.schema import study_schema
+    from dtopt.api.studies import study_schema
 
     output.present(context, study_schema())

@@ -3,8 +3,8 @@ from typing import Annotated, Any
 
 import typer
 
+from dtopt.api.basics import InputError
 from dtopt.cli import common, output
-from dtopt.support.errors import InputError
 
 
 def simulate(
@@ -23,9 +23,9 @@ def simulate(
     report: common.Report = None,
 ) -> None:
     """Draw the process at random, beside the exact metrics."""
-    from dtopt.analysis.simulate import simulate
-    from dtopt.study.files import typed_value
-    from dtopt.support.files import check_output
+    from dtopt.api.basics import check_output
+    from dtopt.api.functions import simulate
+    from dtopt.api.studies import typed_value
 
     study = common.stated_study(source, settings, goal, limits)
     output.check_report(report, source, log)
@@ -35,5 +35,5 @@ def simulate(
         raise InputError("--assets and --horizon describe a log; add --log FILE.")
     options: dict[str, Any] = {"draws": draws, "assets": assets, "horizon": horizon and typed_value(horizon)}
     given = {name: value for name, value in options.items() if value is not None}
-    answer = simulate(study, common.stated_intervals(study, at), seed, log=log, **given)
+    answer = simulate(study, common.stated_intervals(study, at), seed=seed, log=log, **given)
     output.deliver(context, answer, as_json, report)

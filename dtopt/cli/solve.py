@@ -14,7 +14,7 @@ def solve(
     report: common.Report = None,
 ) -> None:
     """Find the best intervals."""
-    from dtopt.analysis.solve import solve
+    from dtopt.api.functions import solve
 
     study = common.stated_study(source, settings, goal, limits)
     output.check_report(report, source)

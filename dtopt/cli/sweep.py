@@ -22,11 +22,11 @@ def sweep(
     report: common.Report = None,
 ) -> None:
     """Solve again for other inputs. With no --vary, rank every input by how much it matters."""
-    from dtopt.analysis.sweep import sweep
-    from dtopt.support.parallel import executor_for
+    from dtopt.api.basics import executor_for
+    from dtopt.api.functions import sweep
 
     study = common.stated_study(source, settings, goal, limits)
     output.check_report(report, source)
     with executor_for(workers, scheduler) as executor:
-        answer = sweep(study, common.pairs("--vary", vary, common.names_in(study)), solver, executor)
+        answer = sweep(study, common.pairs("--vary", vary, common.names_in(study)), solver=solver, executor=executor)
     output.deliver(context, answer, as_json, report)

@@ -1,129 +1,150 @@
-"""The cross-check: IPOPT solves again what the grid path found best, and the two answers are compared."""
+"""The cross-check. IPOPT finds the optimum from its own start, and the Pyomo path tests the delivered plan."""
 
-from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, Literal
+from dataclasses import replace
+from typing import TYPE_CHECKING
 
+import numpy as np
+
+from dtopt.choices.protocol import Trial
+from dtopt.engine import findings
 from dtopt.engine.limits import least_of
-from dtopt.engine.registry import REGISTRY
-from dtopt.engine.results import finite
-from dtopt.engine.search import Search, preferred
-from dtopt.models.protocol import Trial
-from dtopt.study import Intervals, Plan
+from dtopt.engine.registry import entry_of
+from dtopt.engine.results import Check, SolverAnswer
+from dtopt.engine.search import Landscape, Search, preferred
+from dtopt.reductions import steps_of
+from dtopt.study import PER_HOUR, Plan
 from dtopt.support import progress
+from dtopt.support.arrays import Array
 from dtopt.support.errors import InputError, unknown
+from dtopt.support.facts import Doubt, Fact, Remark
 
 if TYPE_CHECKING:
-    from dtopt.engine.ipopt_path import Solved
+    from dtopt.engine.plan_model import Solved
 
 SOLVERS = ("both", "ipopt", "grid")
 RELATIVE, OF_NEVER = 1e-7, 1e-10  # the tolerance, as shares of the objective and of the objective at never
+NUMERICAL_ERRORS = ArithmeticError, RuntimeError, np.linalg.LinAlgError  # on extreme numbers
 _AT_ITS_BEST = 1e-8
 _ALL_PLANS, _RIVALS = 4, 2  # up to so many plans are all solved again; of more, so many rivals
 
 
-@dataclass(frozen=True)
-class SolverAnswer:
-    objective: float
-    intervals: Intervals
-    kkt_error: float | None = None
-
-    def to_dict(self) -> dict[str, Any]:
-        error = {} if self.kkt_error is None else {"kkt_error": finite(self.kkt_error)}
-        return {"objective": self.objective, "intervals_h": finite(self.intervals), **error}
-
-
-@dataclass(frozen=True)
-class Check:
-    status: Literal["agreed", "disagreed", "skipped"]
-    solvers: dict[str, SolverAnswer] = field(default_factory=dict)
-    reason: str = ""  # why it was skipped
-    scope: str = ""  # what was compared, if it was not the whole problem
-
-    @property
-    def difference(self) -> float:
-        first, second = (answer.objective for answer in self.solvers.values())
-        return abs(first - second) / max(first, second, 1e-300)
-
-    def to_dict(self) -> dict[str, Any]:
-        solvers = {name: answer.to_dict() for name, answer in self.solvers.items()}
-        words = {"reason": self.reason, "scope": self.scope}
-        return {"status": self.status, "solvers": solvers, **{key: text for key, text in words.items() if text}}
+def cause_of(error: Exception) -> str:
+    """For one case or asset among many, which must not end the others."""
+    if isinstance(error, InputError):
+        return str(error)
+    return f"its numbers are too extreme to work with ({type(error).__name__}: {error}); check them and their units."
 
 
 def require_solver(solver: str) -> None:
     if solver not in SOLVERS:
         raise InputError(unknown("solver", solver, SOLVERS))
-    if solver == "ipopt" and (missing := ipopt_missing()):
-        raise InputError(f"{missing}. Or use the grid solver.")
+    if solver == "ipopt" and isinstance(missing := why_no_ipopt(solver), findings.NoIpopt):
+        raise InputError(f"{missing.remedy}. Or use the grid solver.")
 
 
-def ipopt_missing() -> str:
-    """The remedy if there is no IPOPT, and otherwise nothing."""
+def why_no_ipopt(solver: str) -> Fact | None:
+    if solver == "grid":
+        return findings.OneSolver("grid")
     from dtopt.solvers.ipopt import HOW_TO_INSTALL, backend
 
-    return "" if backend() else HOW_TO_INSTALL
+    return None if backend() else findings.NoIpopt(HOW_TO_INSTALL)
 
 
 def cross_check(search: Search, solver: str, with_rivals: bool = True) -> tuple[Trial, Check]:
-    """The trial to report, and the check on it."""
-    grid = search.best
-    answers = {"grid": SolverAnswer(grid.objective, grid.hours)}
-    if reason := "only the grid solver was asked for" if solver == "grid" else ipopt_missing():
-        return grid, Check("skipped", answers, reason)
-    at_never = _objective_at_never(search)
-    tolerance = RELATIVE * grid.objective + OF_NEVER * at_never
-    plans, scope = _plans_to_check(search, with_rivals)
-    ipopt = _by_ipopt(search, plans, tolerance, floor=1e-14 * at_never)
-    answers = {"ipopt": SolverAnswer(ipopt.trial.objective, ipopt.trial.hours, ipopt.kkt_error), **answers}
-    if solver == "ipopt" and ipopt.converged and not ipopt.trial.violation:
-        return ipopt.trial, Check("skipped", {"ipopt": answers["ipopt"]}, "only IPOPT was asked for", scope)
-    if abs(ipopt.trial.objective - grid.objective) <= tolerance and not ipopt.trial.violation:
-        return ipopt.trial if solver == "ipopt" else grid, Check("agreed", answers, scope=scope)
-    if tightest := _limit_at_its_best(search):
-        (metric,), (_, check) = tightest.goal.weights, cross_check(tightest, "both", with_rivals)
-        limit = search.study.goal.limit_behind(metric)
-        why = f"The limit on {limit} leaves one point, so they were compared on {metric}."
-        return grid, replace(check, scope=f"{why} {check.scope}".strip())
-    better = min(grid, ipopt.trial, key=lambda trial: (trial.violation, trial.objective))
-    return better, Check("disagreed", answers, scope=scope)
-
-
-def _plans_to_check(search: Search, with_rivals: bool) -> tuple[list[Plan], str]:
-    """With what they leave out of the whole problem, in words."""
-    if len(search.trials) <= _ALL_PLANS and with_rivals:
-        plans, scope = list(search.trials), []
-    elif with_rivals:
-        never = search.trials.get(Plan.fixed(search.study.never))
-        plans = list(dict.fromkeys(trial.plan for trial in (search.best, *search.rivals(_RIVALS), never) if trial))
-        scope = ["The grid path made the discrete choices; IPOPT re-solved the winner and its nearest rivals."]
-    else:
-        plans, scope = [search.best.plan], ["The grid path made the discrete choices; IPOPT re-solved the winner."]
-    if not any(plan.bounds for plan in plans):
-        scope.append("No interval is free, so the two paths' evaluations were compared.")
-    elif remark := REGISTRY[search.study.model].formulation().remark:
-        scope.append(remark)
-    return plans, " ".join(scope)
-
-
-def _by_ipopt(search: Search, plans: list[Plan], tolerance: float, floor: float) -> "Solved":
-    from dtopt.engine.ipopt_path import solve_plan
-
-    study, goal, grid = search.study, search.goal, search.best
-    tracked = progress.track(plans, "Checking with IPOPT", len(plans))
-    solved = {plan: solve_plan(study, plan, goal, floor) for plan in tracked}
-    first = solved[grid.plan].trial
-    if len(grid.plan.bounds) > 1 and (first.violation or first.objective > grid.objective + tolerance):
-        # Limits can cut several intervals' space into pieces, and a scan along the axes may see only one.
-        solved[grid.plan] = solve_plan(study, grid.plan, goal, floor, scatter=True)
-    return solved[preferred(study, (each.trial for each in solved.values())).plan]
-
-
-def _objective_at_never(search: Search) -> float:
-    """The scale of the objective, also where a `max` rules never out."""
+    """The trial to deliver, and the check on it."""
+    alone = {"grid": SolverAnswer(search.best.objective, search.best.hours)}
+    if reason := why_no_ipopt(solver):
+        return search.best, Check("skipped", alone, reason)
     try:
-        return search.landscape.optimise(Plan.fixed(search.study.never), search.target).objective
+        return _checked(search, solver, with_rivals, alone)
+    except NUMERICAL_ERRORS as error:
+        return search.best, Check("skipped", alone, findings.SolverFailed(f"{type(error).__name__}: {error}"))
+
+
+def _checked(search: Search, solver: str, with_rivals: bool, alone: dict[str, SolverAnswer]) -> tuple[Trial, Check]:
+    from dtopt.engine import delivery
+
+    grid, scale = search.best, values_at_never(search.landscape)
+    at_never = float(search.target.objective(scale))
+    tolerance = RELATIVE * grid.objective + OF_NEVER * at_never
+    solved = _by_ipopt(search, _plans_to_check(search, with_rivals), tolerance, floor=1e-14 * at_never)
+    own = solved[grid.plan]
+    # A run that failed is no answer, unless its point is better all the same.
+    answers = [each.trial for each in solved.values() if not each.failure or _beats(each.trial, grid, tolerance)]
+    ipopt = solved[preferred(search.study, answers or [own.trial]).plan]
+    both = {"ipopt": SolverAnswer(ipopt.trial.objective, ipopt.trial.hours, ipopt.kkt_error), **alone}
+    covered = _coverage(search, solved, with_rivals)
+    if solver == "ipopt" and not (own.failure or ipopt.failure or ipopt.trial.violation):
+        return ipopt.trial, Check("skipped", {"ipopt": both["ipopt"]}, findings.OneSolver("ipopt"), covered)
+
+    is_beaten = _beats(ipopt.trial, grid, tolerance)
+    matches = not ipopt.trial.violation and abs(ipopt.trial.objective - grid.objective) <= tolerance
+    if (own.failure or not matches) and (tightest := _limit_at_its_best(search)):
+        (metric,), (_, check) = tightest.goal.weights, cross_check(tightest, "both", with_rivals)
+        why = findings.ComparedOn(search.study.goal.limit_behind(metric), metric)
+        fault = delivery.fault_in(search.landscape.model.study, search.goal, grid, scale, np.inf)
+        if not fault:
+            return grid, replace(check, covered=(why, *check.covered))
+
+    promises = [p for step in steps_of(search.study) for p in step.reduction.promises(step.study, step.simpler)]
+    fault = delivery.fault_in(search.landscape.model.study, search.goal, grid, scale, tolerance)
+    fault = fault or next(filter(None, map(delivery.broken, promises)), None)
+    if is_beaten:
+        return ipopt.trial, Check("disagreed", both, covered=covered)
+    if fault and not isinstance(fault, Doubt):
+        return grid, Check("disagreed", both, fault, covered)
+    if failure := fault or own.failure:
+        return grid, Check("skipped", alone, failure, () if fault else (findings.PlanEvaluated(),))
+    kept = (findings.PlanEvaluated(), *(findings.PromiseKept(promise.key) for promise in promises))
+    return grid, Check("agreed" if matches else "disagreed", both, covered=(*kept, *covered))
+
+
+def _beats(trial: Trial, grid: Trial, tolerance: float) -> bool:
+    return not trial.violation and trial.objective < grid.objective - tolerance
+
+
+def _plans_to_check(search: Search, with_rivals: bool) -> list[Plan]:
+    if not with_rivals:
+        return [search.best.plan]
+    if len(search.trials) <= _ALL_PLANS:
+        return list(search.trials)
+    return search.leading_plans(_RIVALS)
+
+
+def _by_ipopt(search: Search, plans: list[Plan], tolerance: float, floor: float) -> dict[Plan, "Solved"]:
+    from dtopt.engine.ipopt_path import IpoptPath, best_of
+
+    study, goal, grid = search.landscape.model.study, search.goal, search.best
+    tracked = progress.track(plans, "Checking with IPOPT", len(plans))
+    solved = {plan: IpoptPath(study, plan, goal, floor).solve() for plan in tracked}
+    first = solved[grid.plan]
+    if len(grid.plan.bounds) > 1 and (first.trial.violation or first.trial.objective > grid.objective + tolerance):
+        # Limits can cut several intervals' space into pieces, and a scan along the axes may see only one.
+        solved[grid.plan] = best_of([first, IpoptPath(study, grid.plan, goal, floor, scatter=True).solve()])
+    return solved
+
+
+def _coverage(search: Search, solved: dict[Plan, "Solved"], with_rivals: bool) -> tuple[Remark, ...]:
+    from dtopt.formulations.blocks import INTERPOLATED_TO
+
+    # Where the limits rule a rival out, finding that is no failure.
+    unsolved = sum(bool(each.failure) and not search.trials[plan].violation for plan, each in solved.items())
+    said: dict[Remark, object] = {
+        findings.ChoicesByGrid(with_rivals): len(solved) < len(search.trials) or len(search.trials) > _ALL_PLANS,
+        findings.RivalsUnsolved(unsolved): unsolved,
+        findings.NothingFree(): not any(plan.bounds for plan in solved),
+        findings.Interpolated(INTERPOLATED_TO): any(each.interpolated and not each.failure for each in solved.values()),
+        entry_of(search.study).formulation().remark: any(plan.bounds for plan in solved),
+    }
+    return tuple(remark for remark, applies in said.items() if remark and applies)
+
+
+def values_at_never(landscape: Landscape) -> Array:
+    """The scale of each metric, also where a `max` rules never out."""
+    try:
+        return landscape.at(Plan.fixed(landscape.study.never))
     except InputError:  # a graph that falls apart without its inspections
-        return 0.0
+        return np.zeros(len(PER_HOUR))
 
 
 def _limit_at_its_best(search: Search) -> Search | None:

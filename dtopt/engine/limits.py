@@ -2,41 +2,31 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
+from dtopt.choices.protocol import Trial
 from dtopt.engine.search import Landscape, Search
-from dtopt.models.protocol import Trial
-from dtopt.study import PER_HOUR, Goal, Study
-from dtopt.study.display import Display, figure, with_unit
-from dtopt.study.metrics import minimised
-from dtopt.support.errors import listed
+from dtopt.study import PER_HOUR, Goal, Intervals, Study
+from dtopt.support.facts import Fact
+from dtopt.support.serialising import Internal, Serialisable
 
 
-@dataclass(frozen=True)
-class Binding:
+class Binding(Fact, Serialisable):
     """`price` is the objective gained for each unit by which the limit is eased."""
 
     name: str  # a metric, or the path of a min or a max
     price: float
-    task: str | None = None  # whose min or max it is
-
-    def to_dict(self) -> dict[str, Any]:
-        return {"name": self.name, "price": self.price}
+    task: Internal[str | None] = None  # whose min or max it is
+    objective: Internal[float] = 0.0
 
 
-@dataclass(frozen=True)
-class Conflict:
+class Conflict(Fact, Serialisable):
     """A limit that cannot be met, and the best value that can be reached while the `others` are."""
 
     name: str
     limit: float
     best: float
-    others: tuple[str, ...] = ()
-
-    def to_dict(self) -> dict[str, Any]:
-        return {"name": self.name, "limit": self.limit, "best": self.best}
+    others: Internal[tuple[str, ...]] = ()
 
 
 def bindings(search: Search, trial: Trial) -> list[Binding]:
@@ -45,7 +35,7 @@ def bindings(search: Search, trial: Trial) -> list[Binding]:
         return []
     ceilings, bounds = search.landscape.prices(trial, search.target)
     found = [
-        Binding(study.goal.limit_behind(PER_HOUR[row]), price)
+        Binding(study.goal.limit_behind(PER_HOUR[row]), price, objective=trial.objective)
         for row, price in ceilings.items()
         if price > 0 and PER_HOUR[row] in search.goal.ceilings
     ]
@@ -60,34 +50,6 @@ def bindings(search: Search, trial: Trial) -> list[Binding]:
     return found
 
 
-def price_in_words(study: Study, goal: Goal, binding: Binding, objective: float) -> str:
-    display, name = Display(study), binding.name
-    if binding.task:
-        (task,) = (task for task in study.tasks if task.name == binding.task)
-        bound, way, limit = ("max", "more", task.longest) if name.endswith(".max") else ("min", "less", task.shortest)
-        unit, hours = display.unit(task.name, limit / 20)
-        count = _power_of_ten_below(limit / hours / 20)
-        saved = display.objective(goal, binding.price * count * hours)
-        return f"The {bound} of {task.name} binds: {with_unit(figure(count), unit)} {way} would save {saved}."
-    if binding.price * goal.ceilings[minimised(name)] > 1000 * objective:  # no step is small enough for such a price
-        return f"The limit on {name} binds, and is all but the best that can be reached: easing it at all gains much."
-    # A round step, small beside the limit: a whole point means nothing against a floor of 99.99 %.
-    if name == "availability":
-        points = min(1.0, _power_of_ten_below(40 * goal.ceilings["downtime"]))
-        step, cost = (
-            "point" if points == 1 else f"{points:g} points",
-            display.objective(goal, binding.price * points / 100),
-        )
-        return f"The limit on availability binds: each {step} of availability costs {cost}."
-    size = _power_of_ten_below(goal.ceilings[name] * study.hours_per_year / 100) / study.hours_per_year
-    saved = display.objective(goal, binding.price * size)
-    return f"The limit on {name} binds: allowing another {display.amount(name, size)} would save {saved}."
-
-
-def _power_of_ten_below(value: float) -> float:
-    return float(10.0 ** math.floor(math.log10(max(value, 1e-15))))
-
-
 def least_of(landscape: Landscape, goal: Goal, metric: str, kept: Iterable[str]) -> Search:
     """The search for the least of one metric, under the goal's ceilings on the others that are kept."""
     return Search(landscape, Goal({metric: 1.0}, {name: goal.ceilings[name] for name in kept if name != metric}))
@@ -95,7 +57,7 @@ def least_of(landscape: Landscape, goal: Goal, metric: str, kept: Iterable[str])
 
 def conflicts(landscape: Landscape, goal: Goal) -> tuple[list[Conflict], Search]:
     """The limits that cannot be met, and the search that comes nearest to meeting the first of them."""
-    stated, least = landscape.model.study.goal, partial(least_of, landscape, goal)
+    stated, least = landscape.study.goal, partial(least_of, landscape, goal)
 
     def fails(metric: str, search: Search) -> bool:
         return bool(search.best.violation) or search.best.objective > goal.ceilings[metric]
@@ -118,8 +80,13 @@ def conflicts(landscape: Landscape, goal: Goal) -> tuple[list[Conflict], Search]
     return found, next(iter(searches.values()))
 
 
-def conflict_in_words(study: Study, conflict: Conflict) -> str:
-    display = Display(study)
-    limit, best = (display.amount(conflict.name, value, 5) for value in (conflict.limit, conflict.best))
-    together = f" together with the limit on {listed(conflict.others)}" if conflict.others else ""
-    return f"The limit on {conflict.name} ({limit}) cannot be met{together}: the best that can be reached is {best}."
+def broken_restrictions(study: Study, hours: Intervals, slack: float) -> list[tuple[str, str]]:
+    """Each task whose interval is off by more than this share, with its key: min, max or allowed."""
+    broken = []
+    for task in study.restricted(hours):
+        interval = hours[task.name]
+        if not task.shortest / (1 + slack) <= interval <= task.longest * (1 + slack):
+            broken.append((task.name, "min" if interval < task.shortest else "max"))
+        elif task.allowed and not any(math.isclose(interval, allowed, rel_tol=slack) for allowed in task.allowed):
+            broken.append((task.name, "allowed"))
+    return broken

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from dtopt.analysis.evaluate import impossible
+from dtopt.choices.protocol import Trial, Window
 from dtopt.engine.search import STANDSTILL, Landscape, Search
-from dtopt.models.protocol import Trial, Window
 from dtopt.solvers.grid import Line
 from dtopt.study import Goal, Plan, Study
 from dtopt.study.metrics import DOWNTIME
 from dtopt.support.errors import InputError, listed
+from dtopt.support.figures import percent
 
 NEAR_OPTIMAL = 0.05
 
@@ -20,9 +20,17 @@ def require_choice(study: Study) -> None:
         raise InputError("the study has no inspections, so there is nothing to choose; add one, or use `evaluate`.")
 
 
+def impossible(study: Study, downtime: float) -> str:
+    """The cause and the remedy of a downtime above 1."""
+    words = f"the stops would take {percent(downtime)} of the time, which is infeasible."
+    if getattr(study, "clock", "operating") == "operating":
+        return words
+    return f'{words} If the machine\'s meter stands still while it is stopped, set clock = "operating".'
+
+
 def optimum(landscape: Landscape, goal: Goal) -> Search:
     """A finished search. Its best trial has a violation only if the user's limits cannot be met."""
-    study, what = landscape.model.study, " + ".join(goal.weights)
+    study, what = landscape.study, " + ".join(goal.weights)
     require_choice(study)
     if is_constant(landscape, goal):
         raise InputError(

@@ -1,10 +1,8 @@
-"""The one place that knows which model, formulation and simulator belong to which kind of study.
-
-Formulations load when first needed, since Pyomo takes longer to import than most studies take to solve.
-"""
+"""The one place that knows which model, formulation and simulator belong to which kind of study."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from dtopt.models.component import ComponentModel
@@ -12,9 +10,13 @@ from dtopt.models.delay_time import DelayTime
 from dtopt.models.graph import StateGraph
 from dtopt.models.hidden_failure import HiddenFailure
 from dtopt.models.protocol import Model
-from dtopt.simulators import component, delay_time, graph, hidden_failure
+from dtopt.reductions import reduced, steps_of
+from dtopt.simulators import availability, component, delay_time, graph, hidden_failure
 from dtopt.simulators.protocol import Simulator
-from dtopt.study import Study
+from dtopt.study import Intervals, Study
+from dtopt.support.errors import InputError
+from dtopt.support.facts import Doubt, Remark
+from dtopt.support.plugins import GROUP, load_plugins
 
 if TYPE_CHECKING:
     from dtopt.formulations.blocks import Formulation
@@ -23,27 +25,55 @@ if TYPE_CHECKING:
 @dataclass(frozen=True)
 class Entry:
     model: Callable[[Any], Model]
-    formulation: Callable[[], "Formulation"]
+    formulation: Callable[[], "Formulation"]  # late, since Pyomo takes longer to load than most studies to solve
     simulator: Simulator
+    # Whether the model of this study is `Batched`.
+    batches: Callable[[Any], bool] = lambda study: False
 
 
-def _formulations() -> Any:
-    import dtopt.formulations.component
-    import dtopt.formulations.delay_time
-    import dtopt.formulations.graph
-    import dtopt.formulations.hidden_failure
-
-    return dtopt.formulations
+def _formulation(name: str) -> Callable[[], "Formulation"]:
+    return lambda: import_module(f"dtopt.formulations.{name}").FORMULATION
 
 
 REGISTRY = {
-    "availability": Entry(StateGraph, lambda: _formulations().graph.FORMULATION, graph.simulate),
-    "graph": Entry(StateGraph, lambda: _formulations().graph.FORMULATION, graph.simulate),
-    "delay-time": Entry(DelayTime, lambda: _formulations().delay_time.FORMULATION, delay_time.simulate),
-    "component": Entry(ComponentModel, lambda: _formulations().component.FORMULATION, component.simulate),
-    "hidden-failure": Entry(HiddenFailure, lambda: _formulations().hidden_failure.FORMULATION, hidden_failure.simulate),
+    "availability": Entry(StateGraph, _formulation("graph"), availability.simulate),
+    "graph": Entry(StateGraph, _formulation("graph"), graph.simulate),
+    "delay-time": Entry(DelayTime, _formulation("delay_time"), delay_time.simulate, batches=lambda study: True),
+    "component": Entry(
+        ComponentModel,
+        _formulation("component"),
+        component.simulate,
+        batches=lambda study: not study.inspections and not study.component.delay,
+    ),
+    "hidden-failure": Entry(HiddenFailure, _formulation("hidden_failure"), hidden_failure.simulate),
 }
 
 
+def entry_of(study: Study) -> Entry:
+    if study.model not in REGISTRY:
+        if not isinstance(entry := load_plugins(study.model).get(study.model), Entry):
+            raise InputError(
+                f'no Entry is registered for "{study.model}"; add it to the entry points {GROUP}.', key="model"
+            )
+        REGISTRY[study.model] = entry
+    return REGISTRY[study.model]
+
+
 def model_of(study: Study) -> Model:
-    return REGISTRY[study.model].model(study)
+    return entry_of(study).model(reduced(study))
+
+
+def remarks_on(study: Study, model: Model, hours: Intervals) -> list[Remark]:
+    """What the study, its model and the reductions between them say of an answer with these intervals."""
+    inverted = [
+        fact for step in reversed(steps_of(study)) for fact in step.reduction.invert(step.study, step.simpler, hours)
+    ]
+    return [*doubts_on(study), *model.notes(hours), *inverted]
+
+
+def doubts_on(study: Study) -> list[Doubt]:
+    """Signs that the study does not say what its author meant, whatever the answer."""
+    return [
+        *study.doubts(),
+        *(doubt for step in steps_of(study) for doubt in step.reduction.doubts(step.study, step.simpler)),
+    ]

@@ -1,49 +1,85 @@
-"""What the answers of all analyses share."""
+"""What all answers share: one vocabulary of statuses, schedules, the check, and facts that wait for their words."""
 
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import Any, ClassVar
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Annotated, Any, Literal
 
-from dtopt.models.protocol import Detail, Trial
+from dtopt.choices.protocol import Trial
+from dtopt.models.protocol import Detail
 from dtopt.study import Intervals, Metrics
+from dtopt.support.facts import Doubt, Remark
+from dtopt.support.serialising import Internal, Serialisable, UnlessEmpty, named, shown_as
 
 FORMAT = 1
+Status = Literal["optimal", "at_limit", "run_to_failure", "infeasible", "failed"]
+IntervalsInHours = Annotated[Intervals, named("intervals_h")]
 
 
-def finite(value: Any) -> Any:
-    """The value for strict JSON, where what is infinite is null."""
-    if isinstance(value, Mapping):
-        return {key: finite(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [finite(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+@dataclass(frozen=True, kw_only=True)
+class Answer(Serialisable):
+    """An analysis gives `facts`. `dtopt.report.worded` makes notes and warnings of them, and supplies `render`."""
 
-
-class Answer:
-    """An answer that a notebook can display. The layer that renders answers supplies the renderer."""
-
-    render_html: ClassVar[Callable[[Any], str] | None] = None
-
-    def to_dict(self) -> dict[str, Any]:
-        raise NotImplementedError
+    format: int = field(default=FORMAT, repr=False)
+    facts: Internal[Sequence[Remark]] = field(default=(), repr=False)
+    warnings: Sequence[str] = field(default=(), repr=False)
+    notes: Sequence[str] = field(default=(), repr=False)
+    render: Internal[Callable[[Any], str] | None] = field(default=None, repr=False, compare=False)
 
     def _repr_html_(self) -> str | None:
-        return Answer.render_html(self) if Answer.render_html else None
+        return self.render(self) if self.render else None
 
 
 @dataclass(frozen=True)
-class Schedule:
+class Schedule(Serialisable):
     """Intervals in hours, with infinity for never, and what they give."""
 
-    intervals: Intervals
+    intervals: IntervalsInHours
     metrics: Metrics
-    details: tuple[Detail, ...] = ()
+    details: Annotated[UnlessEmpty[tuple[Detail, ...]], shown_as(lambda some: {d.key: d.value for d in some})] = field(
+        default=(), repr=False
+    )
+    nested: UnlessEmpty["Schedule | None"] = field(default=None, repr=False)  # the nearest nested one, if this drifts
 
     @classmethod
     def of(cls, trial: Trial) -> "Schedule":
         return cls(trial.hours, Metrics.of(trial.values))
 
-    def to_dict(self) -> dict[str, Any]:
-        details = {"details": {detail.key: detail.value for detail in self.details}} if self.details else {}
-        return {"intervals_h": finite(self.intervals), "metrics": self.metrics.to_dict(), **details}
+
+@dataclass(frozen=True)
+class SolverAnswer(Serialisable):
+    objective: float
+    intervals: IntervalsInHours
+    kkt_error: UnlessEmpty[float | None] = None
+
+
+@dataclass(frozen=True)
+class Check(Serialisable):
+    status: Literal["agreed", "disagreed", "skipped"]
+    solvers: dict[str, SolverAnswer] = field(default_factory=dict)
+    cause: Internal[Remark] = ""  # why it was skipped, or what was found wrong
+    covered: Internal[tuple[Remark, ...]] = ()  # what was compared, and what was not
+    reason: UnlessEmpty[str] = ""  # those two in words
+    scope: UnlessEmpty[str] = ""
+
+    @property
+    def difference(self) -> float:
+        first, second = (answer.objective for answer in self.solvers.values())
+        return abs(first - second) / max(first, second, 1e-300)
+
+    @property
+    def concern(self) -> tuple[int, float]:
+        """Of several checks, the one to report has the most."""
+        if self.status == "agreed":
+            return 0, self.difference
+        return 3 if self.status == "disagreed" else 1 + isinstance(self.cause, Doubt), 0.0
+
+
+def status_of(hours: Intervals | None, binds: bool, feasible: bool = True, check: Check | None = None) -> Status:
+    if check and check.status == "disagreed":
+        return "failed"
+    if not feasible:
+        return "infeasible"
+    if hours and min(hours.values()) == math.inf:
+        return "run_to_failure"
+    return "at_limit" if binds else "optimal"

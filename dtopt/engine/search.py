@@ -7,10 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from dtopt.models.protocol import Coverage, Hurdle, Model, Trial, Window
+from dtopt.choices.protocol import Coverage, Hurdle, Hurdles, Trial, Window
+from dtopt.engine.registry import model_of
+from dtopt.models.protocol import Model
 from dtopt.solvers.grid import FEASIBLE, Function, Line, Point, Range, Space, Target, multipliers
 from dtopt.study import PER_HOUR, Goal, Plan, Study
-from dtopt.study.plan import chains_of
 from dtopt.support.arrays import Array
 
 NO_GAIN = 1e-7  # a smaller share of the objective does not justify one more task
@@ -32,8 +33,8 @@ def logs(window: Window) -> Range:
 class Landscape:
     """A model, with what has been sampled of each plan. Searches for different goals can share it."""
 
-    def __init__(self, model: Model) -> None:
-        self.model = model
+    def __init__(self, study: Study, model: Model | None = None) -> None:
+        self.study, self.model = study, model or model_of(study)  # the study as it was stated
         self._solvers: dict[Plan, Line | Space] = {}
         self._fixed: dict[Plan, Array] = {}
 
@@ -82,9 +83,7 @@ def trial_of(plan: Plan, point: Point) -> Trial:
 
 
 def tasks_done(study: Study, plan: Plan) -> int:
-    if study.nesting == "independent":
-        return len(plan.intervals) - len(plan.dropped)
-    return sum(len(chain.tasks) for chain in chains_of(plan.factors))
+    return sum(len(chain.tasks) for chain in study.chains(plan.factors))
 
 
 def contenders(trials: Iterable[Trial]) -> list[Trial]:
@@ -109,16 +108,16 @@ class Search:
 
     def __init__(self, landscape: Landscape, goal: Goal) -> None:
         self.landscape, self.goal, self.target = landscape, goal, target_of(goal)
-        self.study = landscape.model.study
+        self.study = landscape.study
         self.trials: dict[Plan, Trial] = {}
-        self._contenders: list[Trial] = []
-        self._hurdles: tuple[Trial | None, list[Hurdle]] | None = None  # with the best that they follow from
+        self._contenders: list[Trial] = []  # the best, then those that are as good
+        self._hurdles: Hurdles | None = None  # until the best changes
         self._done: set[tuple[Plan, Window | None]] = set()
         self.coverage: Coverage = landscape.model.explore(self)
 
     @property
     def best(self) -> Trial:
-        return self._best
+        return self._contenders[0]
 
     @property
     def limited(self) -> bool:
@@ -134,10 +133,14 @@ class Search:
             trial, known = self.landscape.optimise(plan, self.target, near), self.trials.get(plan)
             if not known or (trial.violation, trial.objective) < (known.violation, known.objective):
                 self.trials[plan] = trial
-                self._contenders = contenders([*self._contenders, trial])
-                self._best = preferred(self.study, self._contenders)
-                self._contenders = [self._best, *sorted(self._contenders, key=lambda each: each.objective)[:8]]
+                self._keep(contenders([*self._contenders, trial]))
         return self.trials[plan]
+
+    def _keep(self, trials: list[Trial]) -> None:
+        best = preferred(self.study, trials)
+        if not self._contenders or best is not self.best:
+            self._hurdles = None
+        self._contenders = [best, *sorted(trials, key=lambda each: each.objective)[:8]]
 
     def break_tie(self, others: Sequence[str], noise: float) -> None:
         """If the best lies on a plateau of its one metric, move it to where the others are clearly better."""
@@ -148,30 +151,29 @@ class Search:
         goal = Goal(weights, self.goal.ceilings).capped({metric: best.objective * (1 + NO_GAIN / 2) + noise})
         trial = self.landscape.optimise(best.plan, target_of(goal))
         if not trial.violation and not trial.runaway and trial.objective < len(weights) - _CLEARLY:
-            self._best = self.trials[best.plan] = replace(trial, objective=trial.metrics[metric])
+            self.trials[best.plan] = replace(trial, objective=trial.metrics[metric])
+            self._keep([self.trials[best.plan]])
 
     def improves(self, plan: Plan) -> bool:
         trial = self.landscape.optimise(plan, self.target)
         return trial.violation <= self.best.violation and trial.objective * (1 - NO_GAIN) <= self.best.objective
 
-    def hurdles(self) -> list[Hurdle]:
-        best = self.best if self.trials else None
-        if self._hurdles is None or self._hurdles[0] is not best:
-            self._hurdles = best, self._hurdles_after(best)
-        return self._hurdles[1]
+    def hurdles(self) -> Hurdles:
+        self._hurdles = self._hurdles or self._hurdles_after(self.best if self.trials else None)
+        return self._hurdles
 
-    def _hurdles_after(self, best: Trial | None) -> list[Hurdle]:
-        rows, weights, ceilings = np.eye(len(PER_HOUR)), np.array(self.target.weights), self.target.ceilings
+    def _hurdles_after(self, best: Trial | None) -> Hurdles:
+        weights, ceilings = self.target.weights, self.target.ceilings
         slack = 1 + (best.violation * (1 - 1e-3) if best and best.violation else FEASIBLE)
-        hurdles = [Hurdle(rows[row], ceilings[row] * slack) for row in self.target.limited]
+        hurdles = [Hurdle(self.target.row(row), ceilings[row] * slack) for row in self.target.limited]
         if best and not best.violation:
             level = best.objective * (1 - NO_GAIN)
             hurdles.append(Hurdle(weights, level))
             # Whatever meets the limits and beats the best also beats it with the limits priced in.
             if self.limited and (prices := self.landscape.prices(best, self.target)[0]):
-                priced = np.array([prices.get(row, 0.0) for row in range(len(PER_HOUR))])
-                hurdles.append(Hurdle(weights + priced, level + sum(p * ceilings[row] for row, p in prices.items())))
-        return hurdles
+                priced = tuple(weight + prices.get(row, 0.0) for row, weight in enumerate(weights))
+                hurdles.append(Hurdle(priced, level + sum(p * ceilings[row] for row, p in prices.items())))
+        return tuple(hurdles)
 
     @property
     def unbounded(self) -> bool:
@@ -198,6 +200,11 @@ class Search:
         distinct = {tuple(trial.hours.values()): trial for trial in others if trial.hours != self.best.hours}
         ranked = sorted(distinct.values(), key=lambda trial: trial.objective)
         return list(itertools.islice((trial for trial in ranked if not self._is_padded(trial)), count))
+
+    def leading_plans(self, rivals: int) -> list[Plan]:
+        """Those of the best, of so many rivals, and of doing nothing."""
+        never = self.trials.get(Plan.fixed(self.study.never))
+        return list(dict.fromkeys(trial.plan for trial in (self.best, *self.rivals(rivals), never) if trial))
 
     def _is_padded(self, trial: Trial) -> bool:
         """Whether it is a rival only because a top type that does not pay is done so rarely that it hardly counts."""

@@ -46,7 +46,7 @@ def advised(
 
     plausible = [with_law(study, family, values) for family, values in draws_of(fits, fit.seed)]
     today = study.tasks[0].current or fit.spacing
-    advice = recommend(study, plausible, fit.spacing or best.values["mean"], today, executor)
+    advice = recommend(study, plausible, today)
     advice = replace(advice, doubt=_unlike_today(study, data))
     return replace(fit, recommendation=advice, notes=[*fit.notes, *_beyond_the_log(advice.interval.value, data)])
 

@@ -14,9 +14,9 @@ from dtopt.fitting.options import MEAN, Options, choice, families_for, fixed_val
 from dtopt.fitting.result import Fit, Range
 from dtopt.fitting.studies import check_study
 from dtopt.study import Study
-from dtopt.study.display import Display
 from dtopt.study.fields import Kind
 from dtopt.study.quantities import YEAR, Units
+from dtopt.study.stated_units import StatedUnits
 from dtopt.support.errors import InputError, located, quoted
 from dtopt.support.files import PathLike
 from dtopt.tables.logs import FAILURE, INSPECTION, REPLACEMENT, Log, LogOptions, read_log
@@ -126,5 +126,5 @@ def _failure_rate(log: Log) -> Range:
 
 def _unit_to_show(log: Log, study: Study | None) -> tuple[str, float]:
     if study:
-        return Display(study).unit(study.tasks[0].name)
+        return StatedUnits(study).unit(study.tasks[0].name)
     return ("days", log.day) if log.day else ("h", 1.0)

@@ -1,12 +1,14 @@
 """What a fit says. Times are hours, and rates are per hour."""
 
+import json
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
+from pydantic_core import to_json
 from scipy import special
 
-from dtopt.engine.results import FORMAT, Answer, finite
+from dtopt.engine.results import FORMAT, Answer, Status
 from dtopt.study import Metrics, Study
 from dtopt.tables.logs import Rows
 
@@ -62,7 +64,7 @@ class Recommendation:
     """The interval with the least expected loss over the plausible parameters. Infinity is never."""
 
     name: str
-    status: Literal["optimal", "at_limit", "run_to_failure", "infeasible"]
+    status: Status
     interval: Range  # low and high are where the best interval lies for 95 % of the plausible parameters
     metrics: Metrics  # expected
     today: float | None
@@ -96,7 +98,6 @@ class Fit(Answer):
     study: Study | None = field(default=None, repr=False)  # with the fitted numbers, if supported
     sources: Sequence[str] = ()  # where that study's numbers came from
     assumptions: Sequence[str] = ()
-    notes: Sequence[str] = ()
     hours_per_year: float = 8760.0
     unit: tuple[str, float] = ("h", 1.0)  # in which to show times, and its hours
 
@@ -106,7 +107,7 @@ class Fit(Answer):
 
     def to_dict(self) -> dict[str, Any]:
         doubts = [self.recommendation.doubt] if self.recommendation and self.recommendation.doubt else []
-        plain: dict[str, Any] = finite(
+        plain = to_json(
             {
                 "format": FORMAT,
                 "verdict": self.verdict,
@@ -128,10 +129,12 @@ class Fit(Answer):
                 "recommendation": self.recommendation and _advice(self.recommendation),
                 "seed": self.seed,
                 "assumptions": [*self.assumptions, *self.sources],
+                "warnings": self.warnings,
                 "notes": [*self.notes, *doubts],
-            }
+            },
+            inf_nan_mode="null",
         )
-        return plain
+        return dict(json.loads(plain))
 
 
 def _advice(advice: Recommendation) -> dict[str, Any]:

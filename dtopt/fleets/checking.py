@@ -1,26 +1,42 @@
-"""The cross-check of a fleet's plan with IPOPT."""
+"""The cross-check of a fleet's plan.
+
+Every delivered interval is evaluated again. The Pyomo path then evaluates a sample of them, and IPOPT solves those
+assets at the final prices. Unless the fleet is too large, IPOPT also solves the joint model, from its own start.
+"""
 
 from concurrent.futures import Executor
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from dtopt.engine.check import Check, SolverAnswer, cross_check, ipopt_missing
-from dtopt.engine.registry import REGISTRY, model_of
+from dtopt.engine import findings
+from dtopt.engine.batch import Choices
+from dtopt.engine.check import NUMERICAL_ERRORS, cross_check, values_at_never, why_no_ipopt
+from dtopt.engine.limits import broken_restrictions
+from dtopt.engine.results import Check, SolverAnswer
 from dtopt.engine.search import Landscape, Search
 from dtopt.fleets.fleet import Fleet
-from dtopt.fleets.members import Choices
-from dtopt.fleets.pricing import Totals
 from dtopt.fleets.separate import priced_goal
-from dtopt.study import PER_HOUR, Goal, Plan, Study
-from dtopt.support import progress
+from dtopt.fleets.totals import Totals
+from dtopt.study import PER_HOUR, Study
 from dtopt.support.arrays import Array
+from dtopt.support.errors import Location
+from dtopt.support.facts import Doubt, Fact
 from dtopt.support.parallel import mapped
 
 AGREEMENT = 1e-6
 MOST_JOINT, SEPARATE_COUNTS_AS = 3000, 10  # assets in the joint model; those solved one at a time are heavier
 SAMPLE, SAMPLE_BESIDE_JOINT = 100, 5
+# Rounding to one plan may leave some assets off their best at the prices: within the gap, and within these shares.
+_MOST_GAP, _OFF, _MOST_OFF = 0.01, 1e-3, 0.1
+
+
+@dataclass(frozen=True)
+class _Sampled:
+    check: Check  # of the asset's own optimum at the prices
+    fault: Fact | None  # in its delivered intervals
 
 
 def check_fleet(
@@ -33,65 +49,94 @@ def check_fleet(
     seed: int,
     executor: Executor | None,
 ) -> Check:
-    if reason := "only the grid solver was asked for" if solver == "grid" else ipopt_missing():
-        return Check("skipped", reason=reason)
+    if reason := why_no_ipopt(solver):
+        return Check("skipped", cause=reason)
+    if fault := _fault_in_whole(fleet, totals, plan):
+        return Check("disagreed", cause=fault)
+    from dtopt.fleets.joint import joint_optimum, suits_joint_model
+
     separate = len(fleet.separate.rows) if fleet.separate else 0
-    is_joint = len(fleet.rows) + separate * (SEPARATE_COUNTS_AS - 1) <= MOST_JOINT
+    is_joint = len(fleet.rows) + separate * (SEPARATE_COUNTS_AS - 1) <= MOST_JOINT and suits_joint_model(fleet)
     # The joint model takes the discrete choices as given. The sample checks those too.
     count = min(SAMPLE_BESIDE_JOINT if is_joint else SAMPLE, len(fleet.rows))
     sample = np.sort(np.random.default_rng(seed).choice(len(fleet.rows), count, replace=False))
-    weights = totals.priced(prices)
-    ours = weights @ (fleet.best(weights) if prices.any() else plan).values[:, sample]
-    stated = [fleet.table.values_of(row) for row in fleet.rows[sample].tolist()]
-    theirs = np.array(mapped(partial(_priced_optimum, fleet.study, weights), stated, executor, "Checking assets"))
-    worst = int(np.argmax(np.abs(theirs - ours) / np.maximum(ours, 1e-300)))
-    answers = {"ipopt": SolverAnswer(float(theirs[worst]), {}), "grid": SolverAnswer(float(ours[worst]), {})}
-    check = Check("agreed", answers, scope=f"IPOPT re-solved a sample of {count} assets at the final prices.")
-    if check.difference > AGREEMENT:
-        return Check(
-            "disagreed", answers, scope=f"They differ on {fleet.table.table.place(fleet.rows[sample[worst]])}."
+    try:
+        check = _check_sample(fleet, totals, plan, prices, gap, sample, executor)
+        if not is_joint or check.status != "agreed":
+            return check
+        joint, failure = joint_optimum(fleet, totals, plan, prices, executor)
+    except NUMERICAL_ERRORS as error:
+        return Check("skipped", cause=findings.SolverFailed(f"{type(error).__name__}: {error}"))
+    if failure:
+        return Check("skipped", cause=failure, covered=check.covered)
+    ours = SolverAnswer(totals.objective(plan), {})
+    gain = 1 - joint.objective / ours.objective if ours.objective else -joint.objective
+    agreed = -AGREEMENT <= gain <= min(gap, _MOST_GAP) + AGREEMENT
+    covered = findings.SolvedJointly(len(fleet.rows)), *check.covered
+    return Check("agreed" if agreed else "disagreed", {"ipopt": joint, "grid": ours}, covered=covered)
+
+
+def _place(fleet: Fleet, position: Any) -> Location:
+    return fleet.table.table.place(fleet.rows[position])
+
+
+def _fault_in_whole(fleet: Fleet, totals: Totals, plan: Choices) -> Fact | None:
+    """The metrics must be those of the intervals, and keep every limit."""
+    values = fleet.at(np.arange(len(fleet.rows)), plan.hours)
+    wrong = ~np.isclose(values, plan.values, rtol=AGREEMENT, atol=1e-12 * plan.values.max(axis=1, keepdims=True))
+    for metric, position in np.argwhere(wrong)[:1].tolist():
+        if values[metric, position] == np.inf:
+            return findings.LimitBroken("goal.limits", _place(fleet, position))
+        return findings.MetricsDiffer(
+            PER_HOUR[metric], plan.values[metric, position], values[metric, position], _place(fleet, position)
         )
-    if not is_joint:
-        return check
-    answers = {"ipopt": _joint_optimum(fleet, totals, plan), "grid": SolverAnswer(totals.objective(plan), {})}
-    # Within the gap, IPOPT may improve on a plan that was rounded.
-    gain = 1 - answers["ipopt"].objective / max(answers["grid"].objective, 1e-300)
-    agreed = -AGREEMENT <= gain <= gap + AGREEMENT or answers["grid"].objective == answers["ipopt"].objective
-    scope = f"IPOPT solved the joint model of all {len(fleet.rows):,} assets, with the plan's discrete choices."
-    return Check("agreed" if agreed else "disagreed", answers, scope=scope)
+    over = (values @ totals.shares)[totals.rows] > totals.limits * (1 + AGREEMENT)
+    return findings.LimitBroken(PER_HOUR[totals.rows[over.argmax()]]) if over.any() else None
 
 
-def _priced_optimum(study: Study, weights: Array, values: dict[str, Any]) -> float:
-    asset = study.with_values(values)
-    _, check = cross_check(Search(Landscape(model_of(asset)), priced_goal(asset, weights)), "both")
-    return check.solvers["ipopt"].objective
+def _check_sample(
+    fleet: Fleet, totals: Totals, plan: Choices, prices: Array, gap: float, sample: Array, executor: Executor | None
+) -> Check:
+    weights, covered = totals.priced(prices), (findings.AssetsSampled(len(sample), len(fleet.rows)),)
+    jobs = [(fleet.table.values_of(fleet.rows[at]), plan.hours[:, at], plan.values[:, at]) for at in sample.tolist()]
+    sampled = mapped(partial(_sampled, fleet.study, weights), jobs, executor, "Checking assets")
+    for position, each in zip(sample, sampled, strict=True):
+        if isinstance(each.fault, findings.MetricsDiffer | findings.LimitBroken):
+            return Check("disagreed", cause=replace(each.fault, row=_place(fleet, position)), covered=covered)
+    if (worst := max((each.check for each in sampled), key=lambda check: check.concern)).status != "agreed":
+        return replace(worst, covered=covered)
+    if failure := next((each.fault for each in sampled if isinstance(each.fault, Doubt)), None):
+        return Check("skipped", cause=failure, covered=covered)
 
-
-def _joint_optimum(fleet: Fleet, totals: Totals, plan: Choices) -> SolverAnswer:
-    from dtopt.analysis.formulate import plan_like
-    from dtopt.formulations.fleet import Member, joint_model
-    from dtopt.solvers.ipopt import Program
-
-    formulation, members = REGISTRY[fleet.study.model].formulation(), []
-    for position, row in enumerate(fleet.rows.tolist()):
-        asset = model_of(fleet.asset(row)).study
-        hours = dict(zip(asset.never, plan.hours[:, position].tolist(), strict=True))
-        listed = any(task.allowed for task in asset.restricted(hours))
-        own = Plan.fixed(hours) if listed else plan_like(asset, hours)
-        centres = [hours[name] for name in own.owners]
-        windows = [
-            (max(low, x / formulation.width), min(high, x * formulation.width))
-            for x, (low, high) in zip(centres, own.bounds, strict=True)
-        ]
-        # IPOPT starts away from the plan, so that agreeing means finding it again.
-        members.append(Member(asset, own, windows, [0.8 * x for x in centres], float(totals.shares[position])))
-    goal = Goal(
-        dict(zip(PER_HOUR, totals.weights.tolist(), strict=True)),
-        {PER_HOUR[row]: limit for row, limit in zip(totals.rows, totals.limits.tolist(), strict=True)},
+    # Stationarity: at the prices, what the delivered intervals lose against IPOPT's must lie within the gap.
+    theirs = np.array([each.check.solvers["ipopt"].objective for each in sampled])
+    delivered, ours = (
+        weights @ plan.values[:, sample],
+        weights @ (fleet.best(weights) if prices.any() else plan).values[:, sample],
     )
-    scale = totals.objective(plan) / len(members) or 1.0
-    program = Program(
-        joint_model(formulation, progress.track(members, "Building the joint model", len(members)), goal, scale)
+    loss = (delivered - theirs) / np.maximum(delivered, 1e-300)
+    beyond_rounding = np.maximum(loss - AGREEMENT, 0) * delivered @ totals.shares[sample]
+    at = int(np.argmax(np.abs(theirs - ours) / np.maximum(ours, 1e-300)))
+    check = Check(
+        "agreed", {"ipopt": SolverAnswer(theirs[at], {}), "grid": SolverAnswer(ours[at], {})}, covered=covered
     )
-    outcome = program.solve(program.start, {"tol": 1e-9, "max_iter": 300})
-    return SolverAnswer(float(program.tape.at(outcome.x)[0]) * scale, {}, outcome.kkt_error)
+    is_large = len(sample) == SAMPLE < len(fleet.rows)
+    if beyond_rounding > gap * totals.objective(plan) or (is_large and np.mean(loss > _OFF) > _MOST_OFF):
+        return replace(
+            check, status="disagreed", cause=findings.NotOptimal(loss.max(), _place(fleet, sample[loss.argmax()]))
+        )
+    return check if check.difference <= AGREEMENT else replace(check, status="disagreed")
+
+
+def _sampled(study: Study, weights: Array, job: tuple[dict[str, Any], Array, Array]) -> _Sampled:
+    from dtopt.engine.delivery import differing
+    from dtopt.engine.plan_model import UNDEFINED, evaluated
+
+    stated, intervals, values = job
+    landscape, hours = Landscape(study.with_values(stated)), dict(zip(study.never, intervals.tolist(), strict=True))
+    _, check = cross_check(Search(landscape, priced_goal(landscape.study, weights)), "both")
+    if broken := broken_restrictions(landscape.study, hours, 1e-9):
+        return _Sampled(check, findings.LimitBroken(broken[0][0]))
+    if (checked := evaluated(landscape.model.study, hours)).max() == UNDEFINED:
+        return _Sampled(check, findings.SolverFailed("the formulation has no finite value at an asset's intervals"))
+    return _Sampled(check, differing(values, checked, values_at_never(landscape)))

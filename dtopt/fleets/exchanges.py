@@ -1,20 +1,14 @@
 """Improves a rounded plan by choosing among the assets' listed options with a small integer program."""
 
-import ctypes
-import os
-from collections.abc import Iterator
-from contextlib import contextmanager
-
 import numpy as np
-from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, milp
 
+from dtopt.engine.batch import Choices
 from dtopt.fleets.fleet import Fleet
-from dtopt.fleets.members import Choices
-from dtopt.fleets.pricing import Totals
+from dtopt.fleets.totals import Totals
+from dtopt.solvers import milp
 from dtopt.support.arrays import Array
 
-_MOST_EXCHANGES, _MOST_NODES = 300, 2000
+_MOST_EXCHANGES = 300
 
 
 def exchanged(fleet: Fleet, totals: Totals, plan: Choices, prices: Array) -> Choices:
@@ -23,26 +17,10 @@ def exchanged(fleet: Fleet, totals: Totals, plan: Choices, prices: Array) -> Cho
     if not len(asset):
         return plan
     change = (options.values - plan.values[:, asset]) * totals.shares[asset]
-    use, room = change[totals.rows], totals.limits - totals.of(plan)[totals.rows]
-    size, gain = np.maximum(np.abs(use).max(axis=1), 1e-300), totals.weights @ change
-    one_each = sparse.csr_array(
-        (np.ones(len(asset)), (np.unique(asset, return_inverse=True)[1], np.arange(len(asset))))
-    )
-    with _silenced():
-        solved = milp(
-            gain / max(np.abs(gain).max(), 1e-300),
-            # The margin is the solver's tolerance, so that what it accepts is really within the totals.
-            constraints=[
-                LinearConstraint(use / size[:, None], ub=room / size - 2e-6),
-                LinearConstraint(one_each, ub=1),
-            ],
-            integrality=1,
-            bounds=Bounds(0, 1),
-            options={"node_limit": _MOST_NODES},
-        )
-    if solved.x is None:
+    room = totals.limits - totals.of(plan)[totals.rows]
+    if (made := milp.chosen(totals.weights @ change, change[totals.rows], room, asset)) is None:
         return plan
-    hours, values, made = plan.hours.copy(), plan.values.copy(), solved.x > 0.5
+    hours, values = plan.hours.copy(), plan.values.copy()
     hours[:, asset[made]], values[:, asset[made]] = options.hours[:, made], options.values[:, made]
     return Choices(hours, values)
 
@@ -56,8 +34,7 @@ def _cheapest_exchanges(fleet: Fleet, weights: Array, plan: Choices, shares: Arr
         kept = np.argsort(loss, kind="stable")[:_MOST_EXCHANGES]
         return asset[kept], hours[:, kept], values[:, kept]
 
-    for members in fleet.members:
-        positions = np.searchsorted(fleet.rows, members.rows)
+    for members, positions in fleet.groups:
         for option, is_open in members.options():
             # A continuous interval has many options next to the plan's, which change next to nothing.
             differs = ~np.isclose(option.hours, plan.hours[:, positions], rtol=0.01, atol=0).all(axis=0)
@@ -67,19 +44,3 @@ def _cheapest_exchanges(fleet: Fleet, weights: Array, plan: Choices, shares: Arr
     distinct = np.unique(np.vstack([asset, np.round(np.log(hours), 2)]), axis=1, return_index=True)[1]
     asset, hours, values = cheapest(asset[distinct], hours[:, distinct], values[:, distinct])
     return asset, Choices(hours, values)
-
-
-@contextmanager
-def _silenced() -> Iterator[None]:
-    """SciPy's HiGHS now and then prints a debugging line from C, which would spoil --json."""
-    flush = ctypes.CDLL(None if os.name == "posix" else "ucrtbase").fflush
-    flush(None)
-    saved, nowhere = os.dup(1), os.open(os.devnull, os.O_WRONLY)
-    os.dup2(nowhere, 1)
-    try:
-        yield
-    finally:
-        flush(None)
-        os.dup2(saved, 1)
-        os.close(saved)
-        os.close(nowhere)

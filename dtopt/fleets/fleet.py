@@ -1,30 +1,32 @@
 """A table's assets, sorted into those that can be solved together and those that cannot."""
 
-import math
-from collections.abc import Iterator
 from concurrent.futures import Executor
-from typing import Any
 
 import numpy as np
-import polars as pl
 
+from dtopt.engine.batch import Batch, Choices, can_batch
 from dtopt.engine.optimum import optimum
-from dtopt.engine.registry import REGISTRY, model_of
+from dtopt.engine.registry import doubts_on
 from dtopt.engine.search import Landscape
-from dtopt.fleets.members import Choices, Members
+from dtopt.fleets.members import Members
 from dtopt.fleets.separate import SeparateMembers
-from dtopt.fleets.vectorised import VectorisedMembers
-from dtopt.models.protocol import Vectorised
+from dtopt.fleets.stacking import alike, as_batch, unlawful, working_years
 from dtopt.study import PER_HOUR, Study
-from dtopt.study.law_specs import LawSpec
 from dtopt.study.metrics import DOWNTIME
-from dtopt.study.paths import places, replaced
 from dtopt.study.quantities import YEAR
 from dtopt.support.arrays import Array
-from dtopt.support.errors import InputError
+from dtopt.support.errors import InputError, Location
+from dtopt.support.facts import Doubt
 from dtopt.tables.assets import AssetTable
 
 _TEMPLATE_TRIES = 50
+
+
+class AssetDoubted(Doubt):
+    """Others may be so too."""
+
+    row: Location
+    doubt: Doubt
 
 
 class Fleet:
@@ -32,14 +34,20 @@ class Fleet:
 
     def __init__(self, study: Study, table: AssetTable, executor: Executor | None) -> None:
         self.study, self.table = study, table
-        self.members: list[Members] = []
-        alone = [rows for group in self._groups() if len(rows := self._vectorise(group))]
-        self.separate = SeparateMembers(study, table, np.sort(np.concatenate(alone)), executor) if alone else None
-        self.members += [self.separate] if self.separate else []
-        self.rows = np.sort(np.concatenate([np.empty(0, dtype=int), *(members.rows for members in self.members)]))
-        self._positions = [np.searchsorted(self.rows, members.rows) for members in self.members]
-        stated = table.numbers.get("hours_per_year", np.full(len(table.bad), math.nan))[self.rows]
-        self.hours_per_year = np.where(np.isnan(stated), study.hours_per_year, stated)
+        found: list[tuple[Members, Array]] = []
+        alone = [np.empty(0, dtype=int)]
+        for group in alike(study, table):
+            batch, rows = self._batch_of(group) if len(study.tasks) == 1 else (None, group)
+            if batch:
+                found.append((batch, rows))
+            else:
+                alone.append(rows)
+        rest = np.sort(np.concatenate(alone))
+        self.separate = SeparateMembers(study, table, rest, executor) if len(rest) else None
+        found += [(self.separate, rest)] if self.separate else []
+        self.rows = np.sort(np.concatenate([alone[0], *(rows for _, rows in found)]))
+        self.groups = [(members, np.searchsorted(self.rows, rows)) for members, rows in found]  # with their positions
+        self.hours_per_year = working_years(study, table, self.rows)
         self.shares = self.hours_per_year / YEAR
 
     def asset(self, row: int) -> Study:
@@ -50,7 +58,7 @@ class Fleet:
         if len(parts) == 1:
             return parts[0]
         whole = np.empty((*parts[0].shape[:-1], len(self.rows)), dtype=parts[0].dtype)
-        for positions, part in zip(self._positions, parts, strict=True):
+        for (_, positions), part in zip(self.groups, parts, strict=True):
             whole[..., positions] = part
         return whole
 
@@ -58,36 +66,44 @@ class Fleet:
         return Choices(self.gathered([part.hours for part in parts]), self.gathered([part.values for part in parts]))
 
     def best(self, weights: Array) -> Choices:
-        return self.joined([members.best(weights) for members in self.members])
+        return self.joined([members.best(weights) for members, _ in self.groups])
 
     def at(self, some: Array, hours: Array) -> Array:
         values = np.empty((len(PER_HOUR), len(some)))
-        for members, positions in zip(self.members, self._positions, strict=True):
+        for members, positions in self.groups:
             if (mine := np.isin(some, positions)).any():
                 values[:, mine] = members.at(np.searchsorted(positions, some[mine]), hours[:, mine])
         return values
 
     def without_optimum(self, choices: Choices) -> Array:
-        parts = (Choices(choices.hours[:, at], choices.values[:, at]) for at in self._positions)
-        return self.gathered([members.without_optimum(part) for members, part in zip(self.members, parts, strict=True)])
+        hours, values = choices.hours, choices.values
+        return self.gathered([each.without_optimum(Choices(hours[:, at], values[:, at])) for each, at in self.groups])
 
     def keep_running(self) -> bool:
         """Bound the intervals so that no price can take an asset's downtime past 1. False if that changes nothing.
 
         It is slow and seldom needed, so it waits until a plan has gone that far.
         """
-        vectorised = (each for each in self.members if isinstance(each, VectorisedMembers))
-        unbounded = [each for each in vectorised if DOWNTIME not in each.limited]
+        unbounded = [each for each, _ in self.groups if isinstance(each, Batch) and DOWNTIME not in each.limited]
         for members in unbounded:
             members.limited.append(DOWNTIME)
             members.narrow_to_limits()
         return bool(unbounded)
 
+    def doubts(self) -> list[Doubt]:
+        """One for each kind of doubt that `solve` would raise of some asset, with the first that has it."""
+        suspects = [self.rows[positions[members.suspects()]] for members, positions in self.groups]
+        found: dict[type, Doubt] = {}
+        for row in np.sort(np.concatenate(suspects)).tolist():
+            for doubt in doubts_on(self.asset(row)):
+                found.setdefault(type(doubt), AssetDoubted(self.table.table.place(row), doubt))
+        return list(found.values())
+
     def why_no_answer(self, row: int) -> str:
         """The message that `solve` gives for this asset. If it has an answer alone, the totals are at fault."""
         try:
             asset = self.asset(row)
-            if optimum(Landscape(model_of(asset)), asset.goal.resolved).best.violation:
+            if optimum(Landscape(asset), asset.goal.resolved).best.violation:
                 return "goal.limits: this asset's own limits cannot be met; ease them."
         except InputError as error:
             return str(error)
@@ -98,88 +114,20 @@ class Fleet:
             self.table.table.place(row),
         )
 
-    def _groups(self) -> Iterator[Array]:
-        """Rows whose studies have the same shape, and differ in numbers alone."""
-        table, known = self.table, places(self.study)
-        keys: dict[str, Any] = {f"text {path}": column for path, column in table.texts.items()}
-        for path, column in table.numbers.items():
-            place = known[path]
-            if (
-                place.value is None
-                or isinstance(place.owner, LawSpec)
-                or place.keys[-1] in place.owner.alternatives
-                or any(path.startswith(f"{text}.") for text in table.texts)
-            ):
-                keys[f"empty {path}"] = np.isnan(column)
-        frame = pl.DataFrame({"row": np.arange(len(table.bad)), "all": np.ones(len(table.bad), dtype=bool), **keys})
-        for rows in frame.filter(~table.bad).group_by("all", *keys, maintain_order=True).agg("row")["row"]:
-            yield rows.to_numpy().astype(int)
-
-    def _vectorise(self, rows: Array) -> Array:
-        """Add the rows as one group of members, or give them back to be solved one at a time."""
-        model_type = REGISTRY[self.study.model].model
-        if not isinstance(model_type, Vectorised) or len(self.study.tasks) != 1:
-            return rows
+    def _batch_of(self, rows: Array) -> tuple[Batch | None, Array]:
+        """The rows that are not rejected on the way, with no batch if they must be solved one at a time."""
         for tried, row in enumerate(rows[:_TEMPLATE_TRIES].tolist()):
             try:
-                template = self.asset(row)
+                template, rows = self.asset(row), rows[tried:]
+                break
             except InputError as error:
                 self.table.reject([row], None, str(error))
-            else:
-                rows = rows[tried:]
-                break
         else:
-            return rows[_TEMPLATE_TRIES:]
-        while len(rows):
-            study = self._with_arrays(template, rows)
-            broken = np.zeros(len(rows), dtype=bool)
-            for law in (place.value for place in places(study).values() if isinstance(place.value, LawSpec)):
-                broken |= np.any(np.broadcast_arrays(broken, *law.faults().values()), axis=0)
-            if not broken.any():
-                if (assets := model_type.assets(study, len(rows))) is None:
-                    return rows
-                members = VectorisedMembers(study, assets, rows)
-                if not (broken := members.broken).any():
-                    if not members.narrow_to_limits():
-                        return rows
-                    self.members.append(members)
-                    break
+            return None, rows[_TEMPLATE_TRIES:]
+        while len(rows) and can_batch(template):
+            study = as_batch(self.study, template, self.table, rows)
+            if not (broken := unlawful(study)).any() and not (broken := (batch := Batch(study)).broken).any():
+                return batch if batch.narrow_to_limits() else None, rows
             self.table.reject(rows[broken], None, self.why_no_answer)
             rows = rows[~broken]
-        return rows[:0]
-
-    def _with_arrays(self, template: Study, rows: Array) -> Study:
-        """The template, with an array wherever these assets differ from it."""
-        numbers, known = self.table.numbers, places(template)
-        years = (
-            np.nan_to_num(numbers["hours_per_year"][rows], nan=self.study.hours_per_year)
-            if "hours_per_year" in numbers
-            else None
-        )
-        arrays = {} if years is None else _at_working_hours(template, years)
-        defaults = {path: place.value for path, place in places(self.study).items()}
-        defaults |= {} if years is None else _at_working_hours(self.study, years)
-        for path, column in numbers.items():
-            if not np.isnan(values := column[rows]).all():
-                arrays[path] = np.where(np.isnan(values), defaults[path], values) if np.isnan(values).any() else values
-        for path, values in arrays.items():
-            template = replaced(template, known[path].keys, values)
-        return template
-
-
-def _at_working_hours(study: Study, years: Array) -> dict[str, Any]:
-    """What the study states in calendar units, for each asset's own working year."""
-    shorter = 1 - 1e-4
-    shortened = places(study.with_values({"hours_per_year": study.hours_per_year * shorter}))
-
-    def scaled(before: float, after: float) -> Array:
-        power = 0 if before == after else round(math.log(after / before) / math.log(shorter))
-        return np.asarray(before * (years / study.hours_per_year) ** power)
-
-    arrays: dict[str, Any] = {}
-    for path, place in places(study).items():
-        if place.value != shortened[path].value and place.kind:
-            arrays[path] = scaled(place.value, shortened[path].value)
-        elif place.value != shortened[path].value and path.endswith(".allowed"):
-            arrays[path] = tuple(map(scaled, place.value, shortened[path].value))
-    return arrays
+        return None, rows

@@ -1,24 +1,15 @@
 """What the pricing of a fleet needs of its assets, however they are solved."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Protocol
 
+from dtopt.engine.batch import Choices
 from dtopt.support.arrays import Array
 
 
-@dataclass(frozen=True)
-class Choices:
-    """An interval for each task of each asset, and what those give."""
-
-    hours: Array  # [task, asset]; infinity is never
-    values: Array  # [metric, asset], per hour of that asset's work
-
-
 class Members(Protocol):
-    """Some of a fleet's assets."""
+    """Some of a fleet's assets: a `Batch`, or those that are solved one at a time."""
 
-    rows: Array  # in the asset table
     is_listed: Array  # whether an asset's intervals come from a list, so that none lies between two of them
     today: Choices  # NaN where an asset states no current intervals
 
@@ -33,3 +24,6 @@ class Members(Protocol):
 
     def without_optimum(self, choices: Choices) -> Array:
         """Which assets have run to an interval of zero, to standstill or past their own limits."""
+
+    def suspects(self) -> Array:
+        """A few members that between them have every kind of doubt that any has."""

@@ -1,35 +1,38 @@
 """From a study, a table and totals to the plan."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from dtopt.engine.check import Check, require_solver
+from dtopt.engine.batch import Choices
+from dtopt.engine.check import require_solver
+from dtopt.engine.findings import NothingToCheck
 from dtopt.engine.limits import Conflict
 from dtopt.engine.optimum import require_choice
+from dtopt.engine.results import Check, status_of
 from dtopt.fleets.checking import check_fleet
 from dtopt.fleets.fleet import Fleet
-from dtopt.fleets.members import Choices
-from dtopt.fleets.pricing import Pricing, Totals, price
-from dtopt.fleets.result import FleetPlan
+from dtopt.fleets.result import FleetPlan, GapUnproven, NoCurrent, NoneFound
 from dtopt.fleets.rounding import one_plan
 from dtopt.fleets.separate import SeparateMembers
+from dtopt.fleets.totals import Totals
+from dtopt.solvers.dual import Dual, Pricing, solve_by_searches
 from dtopt.study import PER_HOUR, Metrics, Study
 from dtopt.study.fields import RATE, Kind
 from dtopt.study.metrics import metric_named
 from dtopt.study.quantities import YEAR
 from dtopt.support.arrays import Array
 from dtopt.support.errors import InputError
+from dtopt.support.facts import Caution, Remark
 from dtopt.support.files import PathLike
 from dtopt.tables.assets import AssetSource, AssetTable, read_assets
 from dtopt.tables.table import TableOptions
 from dtopt.tables.writing import check_table_path, write_table
 
-_MOST_SEARCHES = 30
 _TOTAL_KINDS = {"downtime": Kind("time rate"), "labour": Kind("time rate")}
 
 
@@ -69,7 +72,7 @@ def plan_fleet(
         if table.bad.all() or (table.bad.any() and not skip_bad_rows):
             raise _bad_rows(table)
     if outcome.gap is None:
-        check = Check("skipped", reason="the totals cannot be met")
+        check = Check("skipped", cause=NothingToCheck("totals"))
     else:
         check = check_fleet(fleet, sums, outcome.plan, outcome.prices, outcome.gap, solver, seed, executor)
     answer = _answer(fleet, sums, limits, outcome, check)
@@ -108,7 +111,7 @@ def _planned(fleet: Fleet, totals: Totals, give_up: bool) -> _Outcome | None:
         return None
     if alone:
         parts = [
-            each.latest if isinstance(each, SeparateMembers) else each.best(totals.weights) for each in fleet.members
+            each.latest if isinstance(each, SeparateMembers) else each.best(totals.weights) for each, _ in fleet.groups
         ]
         outcome = _Outcome(fleet.joined(parts), np.empty(0), 0.0)
     else:
@@ -116,11 +119,8 @@ def _planned(fleet: Fleet, totals: Totals, give_up: bool) -> _Outcome | None:
         plan = one_plan(fleet, totals, pricing)
         if plan is None:
             return _unreachable(fleet, totals, proven=not pricing.mix)
-        outcome = _Outcome(
-            plan,
-            pricing.prices,
-            max(1 - pricing.bound / (totals.objective(plan) or 1.0), 0.0) * bool(totals.objective(plan)),
-        )
+        objective = totals.objective(plan)
+        outcome = _Outcome(plan, pricing.prices, max(1 - pricing.bound / objective, 0.0) if objective else 0.0)
     if outcome.prices.any() and fleet.without_optimum(outcome.plan).any() and fleet.keep_running():
         return _planned(fleet, totals, give_up)
     hopeless = fleet.rows[fleet.without_optimum(outcome.plan)]
@@ -128,35 +128,15 @@ def _planned(fleet: Fleet, totals: Totals, give_up: bool) -> _Outcome | None:
     return None if errors or len(hopeless) else outcome
 
 
-def _priced(fleet: Fleet, totals: Totals) -> Pricing:
-    pricing = price(fleet.best, totals)
-    if not fleet.separate or (pricing.mix and not pricing.prices.any()):
-        return pricing
-    free = fleet.best(totals.weights)
-    used, bound = totals.of(free)[totals.rows], totals.objective(free)
-    sizes = np.maximum(np.where(totals.limits > 0, totals.limits, used), 1e-9 * used + 1e-300)
-    prices = np.where(used > totals.limits, 0.1 * (bound or 1.0) / sizes, 0.0)
-    best, radius = np.zeros(len(used)), 4.0
-    for _ in range(_MOST_SEARCHES):
-        moves = [
-            np.exp(radius * step * np.eye(len(prices))[index])
-            for index in np.flatnonzero(prices)
-            for step in (-1, -0.3, -0.08, 0.08, 0.3, 1)
-        ]
-        fleet.separate.search(totals.priced(prices), [totals.priced(prices * move) for move in moves])
-        # Only prices at which every asset was really searched give a valid bound.
-        weights = totals.priced(prices)
-        if (value := float(weights @ totals.of(fleet.best(weights)) - prices @ totals.limits)) >= bound:
-            bound, best = value, prices
-        pricing = price(fleet.best, totals, prices)
-        if pricing.mix and pricing.bound - bound <= 1e-10 * abs(bound):
-            break
-        if not pricing.mix and np.array_equal(pricing.prices, prices):
-            break
-        both = (prices > 0) & (pricing.prices > 0)
-        radius = float(np.clip(np.abs(np.log(pricing.prices[both] / prices[both])).max(initial=radius / 30), 1e-6, 4.0))
-        prices = pricing.prices
-    return replace(pricing, prices=best, bound=bound)
+def _priced(fleet: Fleet, totals: Totals) -> Pricing[Choices]:
+    respond, separate = totals.responding(fleet.best), fleet.separate
+    if not separate:
+        return Dual(respond, totals.limits).solve()
+
+    def search(prices: Array, nearby: Sequence[Array]) -> None:
+        separate.search(totals.priced(prices), [totals.priced(each) for each in nearby])
+
+    return solve_by_searches(respond, search, totals.limits)
 
 
 def _unreachable(fleet: Fleet, totals: Totals, proven: bool) -> _Outcome:
@@ -182,24 +162,19 @@ def _unreachable(fleet: Fleet, totals: Totals, proven: bool) -> _Outcome:
 
 def _answer(fleet: Fleet, totals: Totals, limits: Mapping[str, float], outcome: _Outcome, check: Check) -> FleetPlan:
     study, table, plan = fleet.study, fleet.table, outcome.plan
-    today = fleet.joined([members.today for members in fleet.members])
-    unstated = np.count_nonzero(np.isnan(today.values[0]))
-    notes = [*table.warnings, *table.notes]
-    if 0 < unstated < len(fleet.rows):
-        notes.append(f"{unstated:,} assets state no current interval, so there are no totals for today.")
-    if fleet.separate and not fleet.separate.proven:
-        notes.append("Some schedules are the best that the search found, so the gap is not proven.")
-    if not outcome.proven:
-        notes.append("No plan was found that meets the totals, though the dual bound does not rule one out.")
-    if outcome.gap is None:
-        status: Any = "infeasible"
-    else:
-        status = "failed" if check.status == "disagreed" else "at_limit" if outcome.prices.any() else "optimal"
+    today = fleet.joined([members.today for members, _ in fleet.groups])
+    unstated = int(np.isnan(today.values[0]).sum())
+    facts: dict[Remark, object] = {
+        **dict.fromkeys([*map(Caution, table.warnings), *fleet.doubts(), *table.notes], True),
+        NoCurrent(unstated): 0 < unstated < len(fleet.rows),
+        GapUnproven(): fleet.separate and not fleet.separate.proven,
+        NoneFound(): not outcome.proven,
+    }
     frame = table.table.frame
     frame = frame.select(frame[table.name_column], *(column for column in frame if column.name != table.name_column))
     return FleetPlan(
         study=study,
-        status=status,
+        status=status_of(None, bool(outcome.prices.any()), outcome.gap is not None, check),
         totals=dict(zip(PER_HOUR, totals.of(plan).tolist(), strict=True)),
         prices=dict(zip(limits, outcome.prices.tolist(), strict=True)),
         gap=outcome.gap,
@@ -216,5 +191,5 @@ def _answer(fleet: Fleet, totals: Totals, limits: Mapping[str, float], outcome: 
         conflicts=outcome.conflicts,
         skipped=int(np.count_nonzero(table.bad)),
         problems=tuple(table.messages),
-        notes=tuple(notes),
+        facts=[fact for fact, applies in facts.items() if applies],
     )

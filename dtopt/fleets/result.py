@@ -4,42 +4,65 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Literal
+from typing import Annotated
 
 import numpy as np
 import polars as pl
 
-from dtopt.engine.check import Check
 from dtopt.engine.limits import Conflict
-from dtopt.engine.results import FORMAT, Answer
+from dtopt.engine.results import Answer, Check, Status
 from dtopt.study import METRICS, Metrics, Study
-from dtopt.study.display import Display
+from dtopt.study.stated_units import StatedUnits
 from dtopt.support.arrays import Array
+from dtopt.support.facts import Doubt, Fact
+from dtopt.support.serialising import Internal, derived, named, shown_as
+
+
+class NoCurrent(Fact):
+    assets: int
+
+
+class GapUnproven(Fact):
+    """Some assets' schedules are only the best found."""
+
+
+class NoneFound(Doubt):
+    """No plan within the totals was found, though the dual bound does not rule one out."""
 
 
 @dataclass(frozen=True, eq=False)
 class FleetPlan(Answer):
     """Arrays have one entry for each planned asset, in the table's order. Totals are per calendar hour."""
 
-    study: Study = field(repr=False)
-    status: Literal["optimal", "at_limit", "infeasible", "failed"]
+    study: Internal[Study] = field(repr=False)
+    status: Status
     totals: Mapping[str, float]
     prices: Mapping[str, float]
     gap: float | None  # by what share of the objective a better plan could exist
-    limits: Mapping[str, float] = field(repr=False)
-    current_totals: Mapping[str, float] | None = field(repr=False)
-    inputs: pl.DataFrame = field(repr=False)  # the user's columns, with the names first
-    paths: tuple[str, ...] = field(repr=False)  # the inputs that those set
-    hours_per_year: Array = field(repr=False)
-    intervals: Mapping[str, Array] = field(repr=False)
-    metrics: Metrics = field(repr=False)
-    current_intervals: Mapping[str, Array] = field(repr=False)  # NaN where an asset states none
-    current_metrics: Metrics = field(repr=False)
+    limits: Internal[Mapping[str, float]] = field(repr=False)
+    current_totals: Annotated[Mapping[str, float] | None, named("current"), shown_as(lambda each: {"totals": each})] = (
+        field(repr=False)
+    )
+    inputs: Internal[pl.DataFrame] = field(repr=False)  # the user's columns, with the names first
+    paths: Internal[tuple[str, ...]] = field(repr=False)  # the inputs that those set
+    hours_per_year: Internal[Array] = field(repr=False)
+    intervals: Internal[Mapping[str, Array]] = field(repr=False)
+    metrics: Internal[Metrics] = field(repr=False)
+    current_intervals: Internal[Mapping[str, Array]] = field(repr=False)  # NaN where an asset states none
+    current_metrics: Internal[Metrics] = field(repr=False)
     check: Check = field(repr=False)
     conflicts: tuple[Conflict, ...] = field(repr=False)
     skipped: int = field(repr=False)
     problems: tuple[str, ...] = field(repr=False)  # of the skipped rows
-    notes: tuple[str, ...] = field(repr=False)
+
+    @derived
+    def assets(self) -> int:
+        return len(self.inputs)
+
+    @derived
+    def never(self) -> int:
+        """How many assets run to failure."""
+        return int(np.count_nonzero(np.min(list(self.intervals.values()), axis=0) == math.inf))
 
     @cached_property
     def savings(self) -> Array:
@@ -50,7 +73,7 @@ class FleetPlan(Answer):
     @property
     def table(self) -> pl.DataFrame:
         """What `--out` writes. An interval of infinity is never."""
-        display, goal = Display(self.study), self.study.goal.resolved
+        display, goal = StatedUnits(self.study), self.study.goal.resolved
         columns: dict[str, Array] = {f"{name} [h]": hours for name, hours in self.intervals.items()}
         for name in METRICS:
             if name == "availability":
@@ -73,20 +96,3 @@ class FleetPlan(Answer):
         ours = [pl.Series(header, values, nan_to_null=True) for header, values in columns.items()]
         kept = [column.alias(free(column.name)) if column.name in ("asset", *columns) else column for column in others]
         return pl.DataFrame([names.alias("asset"), *ours, *kept])
-
-    def to_dict(self) -> dict[str, Any]:
-        return {
-            "format": FORMAT,
-            "status": self.status,
-            "assets": len(self.inputs),
-            "never": int(np.count_nonzero(np.min(list(self.intervals.values()), axis=0) == math.inf)),
-            "totals": dict(self.totals),
-            "current": self.current_totals and {"totals": dict(self.current_totals)},
-            "prices": dict(self.prices),
-            "gap": self.gap,
-            "conflicts": [conflict.to_dict() for conflict in self.conflicts],
-            "skipped": self.skipped,
-            "problems": list(self.problems),
-            "check": self.check.to_dict(),
-            "notes": list(self.notes),
-        }

@@ -8,21 +8,21 @@ side, and the rest of the fleet is priced again around them.
 import itertools
 import math
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
+from dtopt.engine.batch import Choices
 from dtopt.fleets.exchanges import exchanged
 from dtopt.fleets.fleet import Fleet
-from dtopt.fleets.members import Choices
-from dtopt.fleets.pricing import Pricing, Totals, price
+from dtopt.fleets.totals import Totals
+from dtopt.solvers.dual import Dual, Pricing
 from dtopt.support.arrays import Array
 
 _GOOD_ENOUGH = 1e-8
 _MOST_REPRICINGS, _ASSET_REPRICINGS = 20, 100_000  # and no more than this many assets times repricings
 
 
-def one_plan(fleet: Fleet, totals: Totals, pricing: Pricing) -> Choices | None:
+def one_plan(fleet: Fleet, totals: Totals, pricing: Pricing[Choices]) -> Choices | None:
     """The best plan found that meets the totals: a short branch and bound over the ways to pin assets."""
     best = None
     budget = min(_MOST_REPRICINGS, _ASSET_REPRICINGS // len(fleet.rows))
@@ -44,8 +44,8 @@ def one_plan(fleet: Fleet, totals: Totals, pricing: Pricing) -> Choices | None:
             # With nothing torn, the blend can only have passed a total by rounding, so aim that much lower.
             over = np.maximum(totals.of(side)[totals.rows] - totals.limits, 0) * (not len(torn))
             if len(torn) or over.any():
-                aim = replace(totals, limits=totals.limits - 2 ** (1 + repriced) * over)
-                cases.append((price(_holding(fleet, held, side), aim, case.prices), held))
+                dual = Dual(totals.responding(_holding(fleet, held, side)), totals.limits - 2 ** (1 + repriced) * over)
+                cases.append((dual.solve(case.prices), held))
     if pricing.mix and (best is None or pricing.bound < totals.objective(best) * (1 - _GOOD_ENOUGH)):
         best = _best_of(totals, best, exchanged(fleet, totals, best or pricing.mix[0][1], pricing.prices))
     return best
@@ -63,14 +63,14 @@ def _holding(fleet: Fleet, held: Array, plan: Choices) -> Callable[[Array], Choi
     return respond
 
 
-def _blended(fleet: Fleet, totals: Totals, pricing: Pricing) -> tuple[Choices, Array]:
+def _blended(fleet: Fleet, totals: Totals, pricing: Pricing[Choices]) -> tuple[Choices, Array]:
     """The mix as one plan, and the assets for which no blend is as good as the mix."""
     shares, plans = zip(*pricing.mix, strict=True)
     hours, values = plans[0].hours.copy(), plans[0].values.copy()
     moving = np.flatnonzero(np.any([(plan.hours != hours).any(axis=0) for plan in plans], axis=0))
     frequencies = np.array([1 / plan.hours[:, moving] for plan in plans])
     mixed = np.tensordot(shares, [plan.values[:, moving] for plan in plans], 1)
-    blendable = ~fleet.gathered([members.is_listed for members in fleet.members])[moving]
+    blendable = ~fleet.gathered([members.is_listed for members, _ in fleet.groups])[moving]
     if len(hours) > 1:
         shapes = frequencies > 0
         if fleet.study.nesting != "independent":
@@ -104,7 +104,7 @@ def _intervals(frequency: Array) -> Array:
     return np.asarray(np.divide(1, frequency, out=np.full(frequency.shape, math.inf), where=frequency > 0))
 
 
-def _sides(totals: Totals, pricing: Pricing, blend: Choices, torn: Array) -> list[Choices]:
+def _sides(totals: Totals, pricing: Pricing[Choices], blend: Choices, torn: Array) -> list[Choices]:
     """The torn assets, dealt to the plans of the mix in its shares: first rounding down, then up."""
     if not len(torn):
         return [blend]

@@ -13,11 +13,12 @@ from typing import Any
 
 import numpy as np
 
+from dtopt.choices.protocol import Trial
+from dtopt.engine.batch import Choices
+from dtopt.engine.check import NUMERICAL_ERRORS, cause_of
 from dtopt.engine.optimum import optimum
-from dtopt.engine.registry import model_of
+from dtopt.engine.registry import doubts_on
 from dtopt.engine.search import STANDSTILL, Landscape, Search, target_of
-from dtopt.fleets.members import Choices
-from dtopt.models.protocol import Trial
 from dtopt.study import PER_HOUR, Goal, Plan, Study
 from dtopt.study.metrics import DOWNTIME
 from dtopt.support.arrays import Array
@@ -36,6 +37,7 @@ class _Searched:
     proven: bool = True
     ran_away: bool = False
     error: str = ""
+    doubts: frozenset[type] = frozenset()
 
 
 def _column(trial: Trial) -> list[float]:
@@ -52,12 +54,12 @@ def _search(study: Study, weights: Array, nearby: Sequence[Array], strict: bool,
     size = len(study.tasks) + len(PER_HOUR)
     try:
         asset = study.with_values(values)
-        landscape, goal = Landscape(model_of(asset)), priced_goal(asset, weights)
+        landscape, goal = Landscape(asset), priced_goal(asset, weights)
         search = optimum(landscape, goal) if strict else Search(landscape, goal)
         if search.best.violation:
             raise InputError("this asset's own limits cannot be met; ease them.", key="goal.limits")
-    except InputError as error:
-        return _Searched(np.full((size, 1), math.nan), np.full(size, math.nan), error=str(error))
+    except (InputError, *NUMERICAL_ERRORS) as error:
+        return _Searched(np.full((size, 1), math.nan), np.full(size, math.nan), error=cause_of(error))
     trials = [search.best, *search.rivals(_PLANS_KEPT)]
     free = [trial for trial in (*trials, *search.trials.values()) if trial.plan.bounds]
     for trial in list({trial.plan: trial for trial in free}.values())[:_PLANS_KEPT]:
@@ -70,8 +72,8 @@ def _search(study: Study, weights: Array, nearby: Sequence[Array], strict: bool,
     if asset.current:
         hours = asset.as_done(asset.current)
         today = np.array([*hours.values(), *landscape.at(Plan.fixed(hours))])
-    listed = any(task.allowed for task in asset.tasks)
-    return _Searched(np.transpose(options), today, listed, search.coverage.proven, search.unbounded)
+    listed, doubts = any(task.allowed for task in asset.tasks), frozenset(map(type, doubts_on(asset)))
+    return _Searched(np.transpose(options), today, listed, search.coverage.proven, search.unbounded, doubts=doubts)
 
 
 class SeparateMembers:
@@ -98,7 +100,7 @@ class SeparateMembers:
         self.today = Choices(today[: self._tasks], today[self._tasks :])
         self.is_listed = np.array([each.is_listed for each in kinds])[self._kind]
         self._ran_away = np.array([each.ran_away for each in kinds])[self._kind]
-        self.proven = all(each.proven for each in kinds)
+        self.proven, self._doubts = all(each.proven for each in kinds), [each.doubts for each in kinds]
         return {
             row: kinds[kind].error
             for row, kind in zip(self.rows.tolist(), self._kind, strict=True)
@@ -125,9 +127,13 @@ class SeparateMembers:
         for kind, *intervals in dict.fromkeys(keys):
             asset = self.study.with_values(self._kinds[kind])
             plan = Plan.fixed(dict(zip(names, intervals, strict=True)))
-            trial = Landscape(model_of(asset)).optimise(plan, target_of(asset.goal.resolved))
+            trial = Landscape(asset).optimise(plan, target_of(asset.goal.resolved))
             found[kind, *intervals] = trial.values if trial.violation < 1e-9 else np.full(len(PER_HOUR), math.inf)
         return np.transpose([found[key] for key in keys]).reshape(len(PER_HOUR), -1)
+
+    def suspects(self) -> Array:
+        first = {doubts: kind for kind, doubts in reversed(list(enumerate(self._doubts))) if doubts}
+        return np.array([np.argmax(self._kind == kind) for kind in first.values()], dtype=int)
 
     def without_optimum(self, choices: Choices) -> Array:
         return np.asarray(self._ran_away | (choices.values[DOWNTIME] > STANDSTILL))

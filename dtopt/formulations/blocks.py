@@ -13,6 +13,10 @@ from dtopt.study import METRICS, PER_HOUR, Goal, Plan, Study
 Window = tuple[float, float]  # in hours
 
 
+EFFECTS = frozenset(("cost", "consequence", "labour", "downtime_cost"))
+INTERPOLATED_TO = 1e-9
+
+
 @dataclass(frozen=True)
 class Formulation:
     # Adds what the model needs to a block that has its intervals, and gives the per-hour metrics in order.
@@ -23,7 +27,15 @@ class Formulation:
     widen: Callable[[Window, int], Window] = lambda w, side: (w[0], w[1] * 1e3) if side else (w[0] / 1e3, w[1])
     # The factor by which a window may reach to either side of a known point.
     width: float = 8.0
-    remark: str = ""
+    remark: str = ""  # for the scope of the check
+    # It has variables besides the intervals, which are scaled by their values at the start.
+    has_states: bool = False
+    # Past the upper end of its windows the metrics are monotone, so only a limit can hold an optimum there.
+    monotone_beyond: bool = False
+    # For this plan its formulas are exact at the start alone, so it is built anew at each point.
+    is_local: Callable[[Any, Plan], bool] = lambda study, plan: False
+    # The keys whose values it can take as Params.
+    linear: frozenset[str] = frozenset()
 
 
 def within(window: Window, bounds: Window) -> Window:
@@ -51,6 +63,12 @@ def add_model(
     block.metric["availability"] = 1 - block.metric["downtime"]
 
 
+def interpolation_error(block: Any) -> float | None:
+    """By what share the block's interpolants were found to err between their nodes, if it has any."""
+    stated = block.component("interpolation_error")
+    return None if stated is None else float(stated.value)
+
+
 def add_limits(block: Any, ceilings: Mapping[str, float]) -> None:
     """`limit[name]` keeps a metric under its ceiling. Downtime always has one, since it cannot pass 1."""
     ceilings = {**ceilings, "downtime": min(ceilings.get("downtime", 1.0), 1.0)}
@@ -66,17 +84,22 @@ def add_objective(model: Any, goal: Goal, floor: float = 0.0) -> None:
     model.objective = Objective(expr=log(goal.value(model.metric) + floor))
 
 
-def base_interval(block: Any, plan: Plan) -> tuple[Any, Any, Window]:
+def base_interval(block: Any, plan: Plan, variable: int | None = 0) -> tuple[Any, Any, Window]:
     """The interval that a nested plan's factors multiply, its logarithm and its range. With no variable it is 1."""
-    if not plan.bounds:
+    if not plan.bounds or variable is None:
         return 1.0, 0.0, (1.0, 1.0)
-    variable = block.log_interval[plan.owners[0]]
-    return block.interval[plan.owners[0]], variable, (math.exp(variable.lb), math.exp(variable.ub))
+    logarithm = block.log_interval[plan.owners[variable]]
+    return block.interval[plan.owners[variable]], logarithm, (math.exp(logarithm.lb), math.exp(logarithm.ub))
 
 
-def weighted(counts: Sequence[Any], amounts: Sequence[Sequence[float]]) -> list[Any]:
+def is_used(amount: Any) -> bool:
+    """False for a plain zero, which needs no term. A Param may change."""
+    return not isinstance(amount, int | float) or amount != 0
+
+
+def weighted(counts: Sequence[Any], amounts: Sequence[Sequence[Any]]) -> list[Any]:
     """For each metric, Σ count·amount over the kinds of event."""
     return [
-        sum(amount[metric] * count for count, amount in zip(counts, amounts, strict=True) if amount[metric])
+        sum(amount[metric] * count for count, amount in zip(counts, amounts, strict=True) if is_used(amount[metric]))
         for metric in range(len(PER_HOUR))
     ]

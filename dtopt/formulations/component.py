@@ -14,74 +14,90 @@ from typing import Any
 
 import numpy as np
 from numpy.polynomial import chebyshev
-from pyomo.core import Expression, exp, quicksum
+from pyomo.core import Expression, Param, exp, quicksum
+from scipy.ndimage import minimum_filter
 
-from dtopt.formulations.blocks import Formulation, Window, base_interval, within
+from dtopt.formulations.blocks import EFFECTS, INTERPOLATED_TO, Formulation, Window, base_interval, weighted, within
 from dtopt.formulations.quadrature import panel_rule
 from dtopt.laws import Law, law_of
-from dtopt.study import PER_HOUR, ComponentStudy, Goal, Plan
-from dtopt.study.metrics import DOWNTIME
+from dtopt.study import PER_HOUR, Amounts, ComponentStudy, Goal, Plan
 from dtopt.support.arrays import Array
 
 _NEGLIGIBLE = 1e-14
 _SUMMED_PERIODS = 1500  # later ones are integrated instead
 _TAILS = np.array([1e-12, 1e-9, 1e-6, 1e-4, 1e-2, 0.1, 0.3, 0.5])
-_TOLERANCE, _MOST_DEGREE = 1e-9, 256
+MOST_DEGREE = 256
 
 
 def metrics(block: Any, study: ComponentStudy, plan: Plan) -> list[Any]:
     _, log_interval, (low, high) = base_interval(block, plan)
+    amounts = _amounts(study)
     if low == high:
-        return list(_per_hour(study, plan, low).tolist())
+        return weighted(_events(study, plan, low).tolist(), amounts)
+    # Where the amounts are Params, the events are interpolated. Otherwise the metrics, whose logarithms are smoother.
+    are_plain = all(isinstance(amount, int | float) for each in amounts for amount in each)
+    mixing = np.array(amounts) if are_plain else np.eye(len(amounts))
     middle, half = math.log(low * high) / 2, math.log(high / low) / 2
-    series, varying = _interpolate(lambda z: np.array([_per_hour(study, plan, math.exp(middle + half * t)) for t in z]))
+    series, varying, error = _interpolate(
+        lambda nodes: np.array([_events(study, plan, math.exp(middle + half * z)) @ mixing for z in nodes]), are_plain
+    )
+    block.interpolation_error = Param(initialize=error)
+
     # Halving the degree keeps the expressions shallow, also for writers that expand them.
     t = block.chebyshev = Expression(range(max(len(series), 2)))
     t[0], t[1] = 1.0, (log_interval - middle) / half
     for k in range(2, len(series)):
         t[k] = 2 * t[k // 2] * t[k // 2 + 1] - t[1] if k % 2 else 2 * t[k // 2] ** 2 - 1
-    return [
+    interpolants = [
         exp(quicksum(c * t[k] for k, c in enumerate(column.tolist()))) if used else 0.0
         for column, used in zip(series.T, varying, strict=True)
     ]
+    return interpolants if are_plain else weighted(interpolants, amounts)
 
 
-def _interpolate(function: Callable[[Array], Array]) -> tuple[Array, Array]:
-    """Chebyshev series of the logarithms, doubled in degree until they are right between their nodes."""
+def _interpolate(function: Callable[[Array], Array], each_alone: bool) -> tuple[Array, Array, float]:
+    """Chebyshev series of the logarithms, doubled in degree until they are right between their nodes.
+
+    With them come the columns that are not zero, and the largest share by which a series errs. Unless
+    `each_alone`, a column that is tiny beside another need only be right to the rounding of that one.
+    """
     nodes = chebyshev.chebpts2(9)
     values = function(nodes)
     varying = values.max(axis=0) > 0
-    floor = 1e-16 * values.max(axis=0) + 1e-300
+    floor = 1e-16 * (values.max(axis=0) if each_alone else 1e3 * values.max()) + 1e-300
     while True:
         series = chebyshev.chebfit(nodes, np.log(values + floor), len(nodes) - 1)
         nodes = chebyshev.chebpts2(2 * len(nodes) - 1)
         between = function(nodes[1::2])
-        error = np.abs(np.exp(chebyshev.chebval(nodes[1::2], series).T) - between)
-        if np.all(error <= _TOLERANCE * between + 100 * floor) or len(series) > _MOST_DEGREE:
-            return series, varying
+        errors = np.abs(np.exp(chebyshev.chebval(nodes[1::2], series).T) - between)
+        error = float(np.max(errors / (between + 100 * floor / INTERPOLATED_TO)))
+        if error <= INTERPOLATED_TO or len(series) > MOST_DEGREE:
+            return series, varying, error
         values = np.insert(values, np.arange(1, len(values)), between, axis=0)
 
 
-def _per_hour(study: ComponentStudy, plan: Plan, scale: float) -> Array:
+def _amounts(study: ComponentStudy) -> list[Amounts]:
+    """Of a failure, a find, a visit and a planned replacement."""
+    visit, replacement = study.inspections[0] if study.inspections else None, study.replacement
+    others = (study.amounts(each) if each else Amounts() for each in (study.component.repair, visit, replacement))
+    return [study.amounts(study.component.failure, failures=1), *others]
+
+
+def _events(study: ComponentStudy, plan: Plan, scale: float) -> Array:
+    """Failures, finds, visits and planned replacements for each hour."""
     interval, age = study.interval_and_age(plan.hours([scale]))
-    part, (inspection,) = study.component, study.inspections or (None,)
+    part, r = study.component, study.inspections[0].detects if study.inspections else 1.0
     onset, delay = law_of(part.onset), law_of(part.delay) if part.delay else None
-    r = inspection.detects if inspection else 1.0
     if interval == age == math.inf:
         failed, found, visits, length = 1.0, 0.0, 0.0, onset.expectation + (delay.expectation if delay else 0)
     else:
         interval = min(interval, age)
         failed, found, visits, length = _life(onset, delay, r, interval, np.round(age / interval))
-    totals = failed * np.array(study.amounts(part.failure, failures=1)) + found * np.array(study.amounts(part.repair))
-    if inspection:
-        totals += visits * np.array(study.amounts(inspection))
-    if study.replacement and age < math.inf:
-        totals += max(1 - failed - found, 0.0) * np.array(study.amounts(study.replacement))
-    if study.clock == "operating":
-        length += totals[DOWNTIME]
-    elif study.clock == "christer-waller" and inspection:
-        length += visits * inspection.downtime
-    return np.asarray(totals / length)
+    counts = np.array([failed, found, visits, max(1 - failed - found, 0.0) if age < math.inf else 0.0])
+    stopped = counts * [each.downtime for each in _amounts(study)]
+    return np.asarray(
+        counts / (length + {"calendar": 0, "christer-waller": stopped[2], "operating": stopped.sum()}[study.clock])
+    )
 
 
 def _life(
@@ -155,12 +171,13 @@ def windows(study: ComponentStudy, plan: Plan, goal: Goal) -> list[Window]:
     ripples = min(max(onset.quantile(0.5) * onset.spread / cycle, low), high)
     fine = np.geomspace(ripples, high, math.ceil(math.log(high / ripples) / min(0.3, onset.spread / 2)) + 1)
     scan = np.unique(np.append(np.geomspace(low, ripples, math.ceil(math.log(ripples / low) / 0.4) + 1), fine))
-    values = dict(zip(PER_HOUR, np.transpose([_per_hour(study, plan, hours) for hours in scan]), strict=True))
+    per_hour = np.array([_events(study, plan, hours) for hours in scan]) @ np.array(_amounts(study))
+    values = dict(zip(PER_HOUR, per_hour.T, strict=True))
     ceilings = goal.capped({"downtime": 1.0}).ceilings
     excess = np.max([values[name] / max(ceiling, 1e-100) - 1 for name, ceiling in ceilings.items()], axis=0)
     order = np.lexsort((goal.value(values), np.maximum(excess, 0)))
-    rank = np.pad(np.argsort(order), 1, mode="edge")
-    minima = np.sort(rank[1:-1][(rank[1:-1] <= rank[:-2]) & (rank[1:-1] <= rank[2:])])[:3]
+    rank = np.argsort(order)
+    minima = np.sort(rank[rank == minimum_filter(rank, 3, mode="nearest")])[:3]
     return [(hours / math.sqrt(2), hours * math.sqrt(2)) for hours in scan[order[minima]].tolist()]
 
 
@@ -169,4 +186,4 @@ def widen(window: Window, side: int) -> Window:
     return window[0] * factor, window[1] * factor
 
 
-FORMULATION = Formulation(metrics, windows, widen, math.sqrt(2), "IPOPT's model was interpolated, to 1e-9.")
+FORMULATION = Formulation(metrics, windows, widen, math.sqrt(2), linear=EFFECTS)

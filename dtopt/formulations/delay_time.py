@@ -7,58 +7,100 @@ g is the density of ln(delay), and q(h) the chance that every visit in h hours m
 (yⱼ, cⱼ) has q as its weight and does not depend on T. It holds within the bounds of `log_interval`.
 """
 
+import itertools
 import math
 from collections.abc import Callable, Sequence
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from pyomo.core import Expression, exp, quicksum
+from pyomo.core import Expression, exp, quicksum, value
 
 from dtopt import laws
-from dtopt.formulations.blocks import Formulation, Window, base_interval, weighted
+from dtopt.formulations.blocks import EFFECTS, Formulation, Window, base_interval, is_used, weighted
 from dtopt.formulations.quadrature import compressed, panel_rule
-from dtopt.study import DelayTimeStudy, Goal, Plan
+from dtopt.study import PER_HOUR, DelayTimeStudy, Goal, Plan
+from dtopt.study.delay_time import Defect
 from dtopt.study.metrics import DOWNTIME
-from dtopt.study.plan import chains_of
 from dtopt.support.arrays import Array
 
 _NEGLIGIBLE = 1e-16
-Checks = tuple[tuple[float, float], ...]  # one chain: (interval in units of T, detection), shortest first
+Due = tuple[tuple[float, float], ...]  # one chain: (interval in units of T, detection), shortest first
 
 
 def metrics(block: Any, study: DelayTimeStudy, plan: Plan) -> list[Any]:
-    interval, log_interval, window = base_interval(block, plan)
-    chains = chains_of(plan.factors)
+    chains, variables = study.chains(plan.factors), [variable for variable, _ in plan.intervals.values()]
     block.missed = Expression([defect.name for defect in study.defects])
     counts, amounts = [], []
     for defect in study.defects:
         assert defect.rate is not None
-        chances = study.detection(defect)
-        checks = [
-            tuple((due, chances[t]) for t, due in zip(c.tasks, c.intervals, strict=True) if chances[t]) for c in chains
-        ]
-        block.missed[defect.name] = _missed(
-            laws.law_of(defect.delay), [c for c in checks if c], interval, log_interval, window
-        )
+        law, seeing = laws.law_of(defect.delay), _seeing(study, plan, defect)
+        if len(seeing) > 1:
+            tasks = [(base_interval(block, plan, v)[1] + math.log(due), r) for v in seeing for ((due, r),) in seeing[v]]
+            block.missed[defect.name] = _missed_apart(law, tasks)
+        else:
+            variable, checks = next(iter(seeing.items()), (None, []))
+            block.missed[defect.name] = _missed(law, checks, *base_interval(block, plan, variable))
         failed = defect.rate * (defect.sudden + (1 - defect.sudden) * block.missed[defect.name])
         counts += [failed, defect.rate - failed]
         amounts += [study.amounts(defect.failure, failures=1), study.amounts(defect.repair)]
-    visits = weighted(
-        [frequency for chain in chains for frequency in chain.frequencies],
-        [study.amounts(study.inspections[task]) for chain in chains for task in chain.tasks],
-    )
-    totals = [
-        visit / interval + rest if visit else rest
-        for visit, rest in zip(visits, weighted(counts, amounts), strict=True)
-    ]
+
+    visits: list[Any] = [0] * len(PER_HOUR)
+    for chain in chains:
+        interval, _, _ = base_interval(block, plan, variables[chain.tasks[0]])
+        own = weighted(chain.frequencies, [study.amounts(study.inspections[task]) for task in chain.tasks])
+        visits = [total + each / interval if is_used(each) else total for total, each in zip(visits, own, strict=True)]
+    totals = [visit + rest for visit, rest in zip(visits, weighted(counts, amounts), strict=True)]
     if study.clock == "calendar":
         return totals
-    passed = 1 + (totals[DOWNTIME] if study.clock == "operating" else visits[DOWNTIME] / interval)
+    passed = 1 + (totals if study.clock == "operating" else visits)[DOWNTIME]
     return [total / passed for total in totals]
 
 
-def _missed(law: laws.Law, chains: Sequence[Checks], interval: Any, log_interval: Any, window: Window) -> Any:
+def _seeing(study: DelayTimeStudy, plan: Plan, defect: Defect) -> dict[int | None, list[Due]]:
+    """The chains that can see a defect, by the variable that moves them."""
+    chances, variables = study.detection(defect), [variable for variable, _ in plan.intervals.values()]
+    found: dict[int | None, list[Due]] = {}
+    for chain in study.chains(plan.factors):
+        if due := tuple(
+            (hours, chances[t]) for t, hours in zip(chain.tasks, chain.intervals, strict=True) if chances[t]
+        ):
+            found.setdefault(variables[chain.tasks[0]], []).append(due)
+    return found
+
+
+def is_local(study: DelayTimeStudy, plan: Plan) -> bool:
+    return study.separate and any(len(_seeing(study, plan, defect)) > 1 for defect in study.defects)
+
+
+def _missed_apart(law: laws.Law, tasks: Sequence[tuple[Any, float]]) -> Any:
+    """∫ Π qᵢ·g dy for separate tasks (ln Tᵢ, rᵢ), by a Gauss rule between each two kinks y = ln Tᵢ + ln n.
+
+    The kinks move with the intervals, but keep the order that they have at the start. Where two have changed
+    places, the error is of the third order in their distance.
+    """
+    lowest, highest = math.log(max(law.quantile(1e-12), 1e-200)), math.log(law.upper_quantile(1e-15))
+    width = min(math.log(law.upper_quantile(1e-6) / law.upper_quantile(0.1)), 2.0)
+    cuts: list[Any] = np.linspace(lowest, highest, math.ceil((highest - lowest) / width) + 1).tolist()
+    last = min(highest, *(value(x) + math.log(_chances(r)) for x, r in tasks))
+    cuts += [x + math.log(n) for x, _ in tasks for n in range(1, int(math.exp(last - value(x)) + 1e-9) + 1)]
+    terms = []
+    for start, end in itertools.pairwise(sorted((cut for cut in cuts if value(cut) < last + 1e-9), key=value)):
+        passed = [math.floor(math.exp(value((start + end) / 2 - x))) for x, _ in tasks]
+        order = 10 if value(end - start) > width / 8 else 5
+        for node, weight in np.transpose(panel_rule(np.array([0.0, 1.0]), order)).tolist():
+            y = (1 - node) * start + node * end
+            q = math.prod((1 - r) ** n * (1 + r * n - r * exp(y - x)) for (x, r), n in zip(tasks, passed, strict=True))
+            terms.append(weight * (end - start) * q * _log_density(law, y, value(y) + 1)(0.0))
+    return quicksum(terms)
+
+
+def _chances(detects: float) -> int:
+    """The visits after which next to nothing is still missed."""
+    return math.ceil(math.log(_NEGLIGIBLE) / math.log1p(-detects)) if detects < 1 else 1
+
+
+def _missed(law: laws.Law, chains: Sequence[Due], interval: Any, log_interval: Any, window: Window) -> Any:
     if not chains:
         return 1.0
     if isinstance(law, laws.Exponential) and len(chains) == len(chains[0]) == 1:
@@ -75,7 +117,7 @@ def _missed(law: laws.Law, chains: Sequence[Checks], interval: Any, log_interval
 
 
 @lru_cache(maxsize=64)
-def _rule(chains: tuple[Checks, ...], lowest: float, highest: float, width: float) -> tuple[list[float], list[float]]:
+def _rule(chains: tuple[Due, ...], lowest: float, highest: float, width: float) -> tuple[list[float], list[float]]:
     """Ten nodes on each panel of y, for the weight q(eʸ)."""
     tables = [_table(checks, math.exp(highest)) for checks in chains]
     highest = min(highest, *(math.log(ages[-1]) for ages, _ in tables))
@@ -89,10 +131,10 @@ def _rule(chains: tuple[Checks, ...], lowest: float, highest: float, width: floa
     return nodes.tolist(), weights.tolist()
 
 
-def _table(checks: Checks, oldest: float) -> tuple[Array, Array]:
+def _table(checks: Due, oldest: float) -> tuple[Array, Array]:
     """The corners of a chain's piecewise linear q, until it is negligible or no defect is that old."""
     for due, chance in checks:
-        oldest = min(oldest, due * (math.ceil(math.log(_NEGLIGIBLE) / math.log1p(-chance)) if chance < 1 else 1))
+        oldest = min(oldest, due * _chances(chance))
     ages: Array = np.zeros(1)
     q: Array = np.ones(1)
     for position in reversed(range(len(checks))):
@@ -133,13 +175,13 @@ def _log_density(law: laws.Law, x: Any, most: float) -> Callable[[float], Any]:
 
 def windows(study: DelayTimeStudy, plan: Plan, goal: Goal) -> list[Window]:
     delays = [laws.law_of(defect.delay) for defect in study.defects]
-    (chain,) = chains_of(plan.factors)
+    chains = study.chains(plan.factors)
     chances = [chance for defect in study.defects for chance in study.detection(defect) if chance]
-    shortest = min(law.quantile(0.5) for law in delays) * min(chances, default=1) / 1000 / chain.multiples[-1]
-    if study.clock == "calendar":
-        stops = (study.inspections[task].downtime for task in chain.tasks)
-        shortest = max(shortest, 0.9 * sum(stop * share for stop, share in zip(stops, chain.frequencies, strict=True)))
+    shortest = min(law.quantile(0.5) for law in delays) * min(chances, default=1) / 1000 / chains[0].multiples[-1]
+    if study.clock == "calendar" and len(chains) == 1:
+        stops = (study.inspections[task].downtime for task in chains[0].tasks)
+        shortest = max(shortest, 0.9 * sum(stop * n for stop, n in zip(stops, chains[0].frequencies, strict=True)))
     return [(shortest, max(10 * shortest, *(law.upper_quantile(1e-9) for law in delays)))]
 
 
-FORMULATION = Formulation(metrics, windows)
+FORMULATION = Formulation(metrics, windows, monotone_beyond=True, is_local=is_local, linear=EFFECTS | {"rate"})

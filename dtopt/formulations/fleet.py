@@ -17,7 +17,7 @@ from dtopt.study import Goal, Plan, Study
 
 
 @dataclass(frozen=True)
-class Member:
+class JointAsset:
     study: Study
     plan: Plan
     windows: Sequence[Window]
@@ -25,7 +25,7 @@ class Member:
     share: float
 
 
-def joint_model(formulation: Formulation, members: Iterable[Member], goal: Goal, scale: float) -> Any:
+def joint_model(formulation: Formulation, members: Iterable[JointAsset], goal: Goal, scale: float) -> Any:
     """The objective is a plain sum over `scale`, since its logarithm would have a dense Hessian."""
     model, shares = ConcreteModel(), []
     model.asset = Block(NonNegativeIntegers)

@@ -13,18 +13,18 @@ from pyomo.core import Constraint, Expression, Var, quicksum, value
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from dtopt.formulations.blocks import Formulation, Window
-from dtopt.study import PER_HOUR, Goal, Plan, Study
+from dtopt.formulations.blocks import EFFECTS, Formulation, Window, is_used
+from dtopt.study import PER_HOUR, Goal, GraphStudy, Plan
 from dtopt.support.arrays import Array
 
 
-def metrics(block: Any, study: Study, plan: Plan) -> list[Any]:
+def metrics(block: Any, study: GraphStudy, plan: Plan) -> list[Any]:
     from dtopt.study.networks import closed_class, state_graph  # NetworkX is slow to load
 
     graph = closed_class(state_graph(study), plan.dropped)
     states, edges = list(graph), list(graph.edges(data=True))
-    rates = [edge.get("rate") or edge["share"] / block.interval[edge["inspection"]] for *_, edge in edges]
-    if usage := graph.graph.get("coupled"):
+    rates = [e["rate"] if "rate" in e else e["share"] / block.interval[e["inspection"]] for *_, e in edges]
+    if usage := study.coupled_state:
         leaving = quicksum(rate for rate, (source, *_) in zip(rates, edges, strict=True) if source == usage)
         total = _named(block, "total_rate", leaving)
         rates = [rate**2 / total if source == usage else rate for rate, (source, *_) in zip(rates, edges, strict=True)]
@@ -50,12 +50,12 @@ def metrics(block: Any, study: Study, plan: Plan) -> list[Any]:
 
     def total_of(metric: str) -> Any:
         per_state = {
-            state: {"downtime": not data["up"], **data, "cost": data["cost"] + study.downtime_cost * (not data["up"])}
+            state: data if data["up"] else {**data, "downtime": 1.0, "cost": data["cost"] + study.downtime_cost}
             for state, data in graph.nodes(data=True)
         }
         key = "failure" if metric == "failures" else metric
-        terms = [float(data[metric]) * block.probability[s] for s, data in per_state.items() if data.get(metric)]
-        terms += [float(edge[key]) * flow for (*_, edge), flow in zip(edges, flows, strict=True) if edge.get(key)]
+        terms = [data[metric] * block.probability[s] for s, data in per_state.items() if is_used(data.get(metric, 0))]
+        terms += [1.0 * e[key] * flow for (*_, e), flow in zip(edges, flows, strict=True) if is_used(e.get(key, 0))]
         return _named(block, f"total_{metric}", quicksum(terms)) if terms else 0.0
 
     return [total_of(metric) for metric in PER_HOUR]
@@ -63,7 +63,9 @@ def metrics(block: Any, study: Study, plan: Plan) -> list[Any]:
 
 def _named(block: Any, name: str, expression: Any) -> Any:
     """A scaled variable that equals a long sum. Functions of the sum then keep a sparse Hessian."""
-    scale = max(value(expression), 1e-300)
+    scale = value(expression)
+    if not scale > 0:  # its Params are all zero for now, and a variable would be held on its bound
+        return expression
     variable = Var(initialize=1.0, bounds=(0, None))
     block.add_component(name, variable)
     block.add_component(f"{name}_definition", Constraint(expr=variable == expression / scale))
@@ -86,11 +88,11 @@ def _rough_probabilities(count: int, moves: list[tuple[int, int, float]]) -> tup
     return probability, probability * leaving
 
 
-def windows(study: Study, plan: Plan, goal: Goal) -> list[Window]:
+def windows(study: GraphStudy, plan: Plan, goal: Goal) -> list[Window]:
     from dtopt.study.networks import state_graph
 
     times = [1 / rate for *_, rate in state_graph(study).edges(data="rate") if rate] or [1.0]
     return [(min(times) / 10, 1000 * max(times))]
 
 
-FORMULATION = Formulation(metrics, windows)
+FORMULATION = Formulation(metrics, windows, has_states=True, linear=EFFECTS | {"rate"})

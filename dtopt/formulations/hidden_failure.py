@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from pyomo.core import Expression, exp, quicksum
 
-from dtopt.formulations.blocks import Formulation, Window, base_interval, weighted
+from dtopt.formulations.blocks import EFFECTS, Formulation, Window, base_interval, weighted
 from dtopt.formulations.quadrature import compressed, panel_rule
 from dtopt.study import Goal, HiddenFailureStudy, Plan
 from dtopt.study.metrics import COST, DOWNTIME
@@ -78,4 +78,4 @@ def windows(study: HiddenFailureStudy, plan: Plan, goal: Goal) -> list[Window]:
     return [(1e-5 / study.failure.rate / cycle, 20 / study.failure.rate)]
 
 
-FORMULATION = Formulation(metrics, windows)
+FORMULATION = Formulation(metrics, windows, monotone_beyond=True, linear=EFFECTS)

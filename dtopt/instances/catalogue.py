@@ -1,10 +1,13 @@
 """What is recorded about each instance. benchmarks/library_record.py writes the file."""
 
 import json
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from typing import Any
+
+from pydantic import computed_field
+
+from dtopt.support.serialising import Serialisable, derived
 
 PATH = Path(__file__).parent / "catalogue.json"
 
@@ -18,7 +21,7 @@ PROOFS = {
 
 
 @dataclass(frozen=True)
-class Record:
+class Record(Serialisable):
     name: str
     family: str
     variables: int
@@ -35,12 +38,14 @@ class Record:
     prices: list[float]  # the dual certificate, if that is the proof
     checksum: str
 
+    @computed_field(alias="class")  # type: ignore[prop-decorator]
     @property
     def kind(self) -> str:
         return "MINLP" if self.integers else "NLP"
 
-    def to_dict(self) -> dict[str, Any]:
-        return {"name": self.name, "class": self.kind, **asdict(self), "proven": self.proof is not None}
+    @derived
+    def proven(self) -> bool:
+        return self.proof is not None
 
 
 @cache

@@ -11,12 +11,10 @@ from typing import Any
 import numpy as np
 from pyomo.core import ConcreteModel, Objective, Var, exp, log, quicksum
 
-from dtopt.formulations.graph import FORMULATION
+from dtopt.choices.protocol import Window
 from dtopt.instances import problem
 from dtopt.instances.catalogue import CLOSED_FORM
 from dtopt.instances.study_problem import StudyProblem
-from dtopt.models.graph import StateGraph
-from dtopt.models.protocol import Window
 from dtopt.study import AvailabilityStudy, Study
 
 
@@ -25,7 +23,7 @@ class CoupledProblem(StudyProblem):
 
     def __init__(self, study: Study, window: Window, start: float, raw: bool = False) -> None:
         assert isinstance(study, AvailabilityStudy)
-        super().__init__(StateGraph(study), FORMULATION, window, start, raw=raw)
+        super().__init__(study, window, start, raw=raw)
         self.failure, self.stops = study.failure, [visit.downtime for visit in study.inspections]
         if raw:
             self.objective = problem.Objective("-availability", 1.0, -1.0)

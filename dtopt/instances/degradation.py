@@ -1,15 +1,13 @@
 """A degradation graph: its usual model, and the raw twin that nothing has scaled."""
 
-from typing import Any
+from typing import Any, cast
 
 from pyomo.core import ConcreteModel, Constraint, Objective, Var, quicksum
 
-from dtopt.formulations.graph import FORMULATION
+from dtopt.choices.protocol import Window
 from dtopt.instances import problem
 from dtopt.instances.study_problem import StudyProblem
-from dtopt.models.graph import StateGraph
-from dtopt.models.protocol import Window
-from dtopt.study import Study
+from dtopt.study import GraphStudy, Study
 from dtopt.study.networks import state_graph
 from dtopt.study.quantities import YEAR
 
@@ -18,7 +16,7 @@ class DegradationProblem(StudyProblem):
     """The raw twin has rates per hour, plain probabilities that start out equal, and the cost of a year."""
 
     def __init__(self, study: Study, window: Window, start: float, raw: bool) -> None:
-        super().__init__(StateGraph(study), FORMULATION, window, start, raw=raw)
+        super().__init__(study, window, start, raw=raw)
         if raw:
             self.objective = problem.Objective("cost per year", YEAR)
 
@@ -26,7 +24,7 @@ class DegradationProblem(StudyProblem):
         if not self.raw:
             return super().formulate()
         study, model = self.model.study, ConcreteModel()
-        graph = state_graph(study)
+        graph = state_graph(cast(GraphStudy, study))
         states = list(graph)
         model.rate = Var(self.plan.owners)
         model.probability = Var(states, bounds=(0, 1), initialize=1 / len(states))

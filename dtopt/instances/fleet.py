@@ -13,9 +13,8 @@ from dtopt.instances import problem
 from dtopt.instances.catalogue import DUAL_BOUND
 from dtopt.instances.draws import Draws, rounded
 from dtopt.instances.names import Recipe
-from dtopt.laws import Exponential
-from dtopt.models.delay_time_assets import DelayTimeAssets
-from dtopt.study import PER_HOUR
+from dtopt.models.delay_time import DelayTime
+from dtopt.study import PER_HOUR, Plan, Study
 from dtopt.study.metrics import COST, FAILURES, LABOUR
 from dtopt.study.quantities import YEAR
 from dtopt.support.arrays import Array
@@ -33,6 +32,11 @@ _PERIODS = (0.02, 5.0)  # the bounds of an interval, in mean delays
 _LIMITED = [LABOUR, FAILURES]
 _PLANTED = np.array([80.0, 10_000.0])  # prices, from which the limits are made
 _GAP = 1e-9
+_ASSET: Any = Study(
+    defects=[{"name": "any", "rate": 1.0, "delay": {"law": "exponential", "mean": 1.0}}],
+    inspections=[{"name": "visit"}],
+)
+_PLAN = Plan({"visit": (0, 1.0)}, ((0.0, np.inf),))
 _BLOCK = 200_000  # intervals evaluated at once
 
 
@@ -49,19 +53,19 @@ class FleetProblem(problem.Problem):
         draws, count, self.raw = Draws(recipe.stem), recipe.size, recipe.raw
         table = {key: np.array([draws.between(*ends) for _ in range(count)]) for key, ends in _RANGES.items()}
         self.table, delay = table, table["delay"]
-        visit, failure, repair = np.zeros((3, len(PER_HOUR), count))
-        visit[COST], visit[LABOUR], repair[COST] = table["visit"], table["labour"], table["repair"]
-        failure[COST], failure[FAILURES] = table["failure"], 1.0
-        self.assets = DelayTimeAssets(
-            clock="calendar",
-            laws=[Exponential(delay)],
-            visit=visit,
-            failure=failure[None],
-            repair=repair[None],
-            rate=(table["defects"] / delay)[None],
-            sudden=np.zeros((1, count)),
-            detects=table["detects"][None],
+        batch = _ASSET.as_batch(
+            count,
+            {
+                ("defects", 0, "rate"): table["defects"] / delay,
+                ("defects", 0, "delay", "mean"): delay,
+                ("defects", 0, "failure", "cost"): table["failure"],
+                ("defects", 0, "repair", "cost"): table["repair"],
+                ("inspections", 0, "cost"): table["visit"],
+                ("inspections", 0, "labour"): table["labour"],
+                ("inspections", 0, "detects"): table["detects"],
+            },
         )
+        self.assets = DelayTime(batch)
         self.bounds, self.start = np.outer(delay, _PERIODS), delay
         self.units = np.ones(count) if self.raw else delay
         # A little more than the best plan at the planted prices uses: that plan is then strictly feasible.
@@ -103,7 +107,7 @@ class FleetProblem(problem.Problem):
         size = max(1, _BLOCK // count)
         for first in range(0, points.shape[1], size):
             hours = points[:, first : first + size].T
-            rates = self.assets.take(np.tile(np.arange(count), len(hours))).rates(hours.ravel())
+            rates = self.assets.take(np.tile(np.arange(count), len(hours))).rates(_PLAN, hours.reshape(1, -1))
             parts.append(rates.reshape(len(rates), -1, count).sum(axis=2))
         totals = np.hstack(parts)
         return np.vstack([totals[COST], totals[_LIMITED] / self.ceilings[:, None]])
@@ -138,7 +142,7 @@ class FleetProblem(problem.Problem):
         return problem.Best(point, cost, DUAL_BOUND, tuple(prices.tolist()))
 
     def _totals(self, hours: Array) -> Array:
-        return np.asarray(self.assets.rates(hours).sum(axis=1))
+        return np.asarray(self.assets.rates(_PLAN, hours[None]).sum(axis=1))
 
     def _plan_at(self, prices: Array) -> Array:
         """Each asset's best interval when labour and failures have these prices."""

@@ -7,19 +7,19 @@ from typing import Any
 import numpy as np
 from pyomo.core import ConcreteModel
 
-from dtopt.formulations.blocks import Formulation, add_limits, add_model, add_objective
+from dtopt.choices.protocol import Window
+from dtopt.engine.registry import entry_of, model_of
+from dtopt.formulations.blocks import add_limits, add_model, add_objective
 from dtopt.instances.angles import restate_in_angles
 from dtopt.instances.problem import Objective, Problem
-from dtopt.models.protocol import Model, Window
-from dtopt.study import PER_HOUR, Plan
+from dtopt.study import PER_HOUR, Plan, Study
 from dtopt.support.arrays import Array
 
 
 class StudyProblem(Problem):
     def __init__(
         self,
-        model: Model,
-        formulation: Formulation,
+        study: Study,
         window: Window,
         start: float,
         multiples: Sequence[float] = (),
@@ -30,9 +30,9 @@ class StudyProblem(Problem):
         They are the intervals' logarithms or, in the model of a raw twin, the rates per hour.
         """
         self.raw = raw
-        self.model, self.formulation, self.study = model, formulation, model.study
-        self.goal = model.study.goal.resolved
-        names = [task.name for task in model.study.tasks]
+        self.model, self.formulation, self.study = model_of(study), entry_of(study).formulation(), study
+        self.goal = study.goal.resolved
+        names = [task.name for task in study.tasks]
         nested = [(0 if multiple < math.inf else None, float(multiple)) for multiple in multiples]
         shapes = nested or [(variable, 1.0) for variable in range(len(names))]
         count = 1 if multiples else len(names)
@@ -41,7 +41,7 @@ class StudyProblem(Problem):
         self.ceilings = self.goal.capped({"downtime": 1.0}).ceilings
         self.limits = tuple(self.ceilings)
         self.objective = Objective(f"ln({' + '.join(self.goal.weights)})")
-        stated = {key: value for key, value in model.study.source.items() if key != "name"}
+        stated = {key: value for key, value in study.source.items() if key != "name"}
         self.data = {"study": stated, "multiples": list(multiples)}
 
     def formulate(self) -> tuple[Any, list[Any]]:

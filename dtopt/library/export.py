@@ -2,19 +2,22 @@
 
 import math
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any, Literal
 
+from pydantic import model_serializer
 from pyomo.core import Constraint, Var
 
 from dtopt.analysis.formulate import formulate
+from dtopt.engine.findings import Interpolated, NotInterpolated
 from dtopt.engine.optimum import is_constant
-from dtopt.engine.registry import REGISTRY, model_of
-from dtopt.engine.results import FORMAT
+from dtopt.engine.registry import doubts_on, entry_of
+from dtopt.engine.results import Answer
 from dtopt.engine.search import Landscape, Search
+from dtopt.formulations.blocks import INTERPOLATED_TO, interpolation_error
 from dtopt.instances.angles import restate_in_angles
 from dtopt.instances.catalogue import Record
 from dtopt.library.formats import gams_of, nl_of
@@ -22,42 +25,55 @@ from dtopt.library.problems import problem_named
 from dtopt.library.reference import record_of
 from dtopt.study import Study
 from dtopt.support import progress
-from dtopt.support.errors import InputError, listed
+from dtopt.support.errors import InputError
+from dtopt.support.facts import Doubt, Fact, Remark
 from dtopt.support.files import PathLike, check_output, writing
+from dtopt.support.serialising import Internal, named
 
 SUFFIXES = {".nl": (".nl", ".row", ".col"), ".gms": (".gms",)}
 TABLE, SOLUTIONS = "instances.csv", "dtopt.solu"
 
 
+class NotTheAnswer(Doubt):
+    """The optimum of the file is not that of `solve`."""
+
+    because: Literal["infeasible", "never", "no optimum"]
+
+
+class LeftOut(Fact):
+    tasks: list[str]
+
+
+class MultiplesFixed(Fact):
+    base: str
+    multiples: dict[str, float]
+
+
+class AllowedAsRange(Fact):
+    tasks: list[str]
+
+
 @dataclass(frozen=True)
-class Export:
+class Export(Answer):
     name: str
     files: list[Path]
     variables: int
     constraints: int
     objective: str
     record: Record | None = None  # of an instance
-    notes: Sequence[str] = ()
+    study: Internal[Study | None] = None
 
-    def to_dict(self) -> dict[str, Any]:
-        sizes = {"variables": self.variables, "constraints": self.constraints, "objective": self.objective}
-        return {
-            "format": FORMAT,
-            **(self.record.to_dict() if self.record else {"name": self.name, **sizes}),
-            "files": [str(file) for file in self.files],
-            "notes": list(self.notes),
-        }
+    @model_serializer(mode="wrap")
+    def _flat(self, serialised: Callable[["Export"], dict[str, Any]]) -> dict[str, Any]:
+        own = serialised(self)
+        return (own.pop("record") or {}) | own
 
 
 @dataclass(frozen=True)
-class LibraryExport:
-    folder: Path
-    records: list[Record]
+class LibraryExport(Answer):
+    folder: Internal[Path]
+    records: Annotated[list[Record], named("instances")]
     files: list[Path]
-
-    def to_dict(self) -> dict[str, Any]:
-        instances = [record.to_dict() for record in self.records]
-        return {"format": FORMAT, "instances": instances, "files": [str(file) for file in self.files]}
 
 
 def export_instance(name: str, path: PathLike) -> Export:
@@ -70,19 +86,19 @@ def export_instance(name: str, path: PathLike) -> Export:
 def export_study(study: Study, path: PathLike, source: PathLike) -> Export:
     """The model of `formulate`. `source` is the study's file or name."""
     files, goal = _files(path, Path(source).stem, [source]), study.goal.resolved
-    landscape, what = Landscape(model_of(study)), " + ".join(goal.weights)
+    landscape, what = Landscape(study), " + ".join(goal.weights)
     if study.tasks and is_constant(landscape, goal):
         raise InputError(
             f"{what} does not depend on the intervals in this study, so a solver would have nothing to do. "
             "State the effects that make it up, or choose another objective.",
             key="goal",
         )
-    model, name = formulate(study), study.name or Path(source).stem
+    model, name = formulate(study, params=False), study.name or Path(source).stem
     restate_in_angles(model)
     _write(model, name, files)
     variables, constraints = (sum(1 for _ in model.component_data_objects(kind)) for kind in (Var, Constraint))
-    notes = _caveats(study, model, Search(landscape, goal))
-    return Export(name, files, variables, constraints, f"ln({what})", notes=notes)
+    said = _caveats(study, model, Search(landscape, goal))
+    return Export(name, files, variables, constraints, f"ln({what})", study=study, facts=said)
 
 
 def export_library(names: Sequence[str], folder: PathLike) -> LibraryExport:
@@ -138,29 +154,24 @@ def _write(model: Any, title: str, files: Sequence[Path]) -> None:
     write_texts({file: texts[suffix] for file, suffix in zip(files, suffixes, strict=True)})
 
 
-def _caveats(study: Study, model: Any, search: Search) -> list[str]:
+def _caveats(study: Study, model: Any, search: Search) -> list[Remark]:
     """Where the file's optimum would not be the answer of `solve`."""
-    best, notes = search.best, []
+    best, found = search.best, list[Remark]()
     if best.violation:
-        notes.append("No intervals meet the limits, so the model is infeasible; `dtopt solve` shows why.")
+        found.append(NotTheAnswer("infeasible"))
     elif min(best.hours.values()) == math.inf:
-        notes.append(
-            "It is best never to do this work, which the model cannot state: its optimum is not the study's answer."
-        )
+        found.append(NotTheAnswer("never"))
     elif search.at_the_edge:
-        notes.append("The study has no optimum, so a solver will stop at a bound; `dtopt solve` shows why.")
+        found.append(NotTheAnswer("no optimum"))
     if dropped := [task.name for task in study.tasks if task.name not in model.interval]:
-        notes.append(f"The model leaves out {listed(dropped)}, as the best schedule does.")
+        found.append(LeftOut(dropped))
     if len(model.interval) > len(model.log_interval):
         base = next(iter(model.log_interval))
-        multiples = (
-            f"{name} = {each() / model.interval[base]():g} x {base}"
-            for name, each in model.interval.items()
-            if name != base
+        found.append(
+            MultiplesFixed(base, {n: t() / model.interval[base]() for n, t in model.interval.items() if n != base})
         )
-        notes.append(f"The whole multiples are fixed: {listed(multiples)}.")
     if restricted := [task.name for task in study.tasks if task.allowed]:
-        notes.append(
-            f"The allowed intervals of {listed(restricted)} have become a range, so the optimum may lie between them."
-        )
-    return [*notes, *filter(None, [REGISTRY[study.model].formulation().remark.replace("IPOPT's", "The")])]
+        found.append(AllowedAsRange(restricted))
+    if (error := interpolation_error(model)) is not None:
+        found.append(NotInterpolated(error) if error > INTERPOLATED_TO else Interpolated(INTERPOLATED_TO))
+    return [*found, entry_of(study).formulation().remark, *doubts_on(study)]

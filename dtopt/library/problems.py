@@ -2,7 +2,6 @@
 
 from functools import lru_cache
 
-from dtopt.engine.registry import REGISTRY, model_of
 from dtopt.instances import generators
 from dtopt.instances.cases import SETTINGS
 from dtopt.instances.coupled import CoupledProblem
@@ -40,8 +39,7 @@ def _case(name: str) -> Problem:
     if study.model == "availability":  # which knows its optimum
         problem = CoupledProblem(study, case.window, case.start)
     else:
-        formulation = REGISTRY[study.model].formulation()
-        problem = StudyProblem(model_of(study), formulation, case.window, case.start, case.multiples)
+        problem = StudyProblem(study, case.window, case.start, case.multiples)
     problem.source, problem.proof = case.source, case.proof
     if case.proof:
         problem.convexity = "quasiconvex"

@@ -5,7 +5,6 @@ import math
 import numpy as np
 from pyomo.core import Constraint, Var, value
 
-from dtopt.engine.registry import model_of
 from dtopt.engine.search import Landscape, Search
 from dtopt.instances.catalogue import BRANCHING, Record, catalogue
 from dtopt.instances.names import recipe_of
@@ -21,7 +20,7 @@ def searched(problem: Problem) -> Best:
     """The grid solver's answer. Whole multiples are chosen by the schedule search, as in `solve`."""
     if problem.integers:
         assert problem.study is not None
-        search = Search(Landscape(model_of(problem.study)), problem.study.goal.resolved)
+        search = Search(Landscape(problem.study), problem.study.goal.resolved)
         hours = np.array(list(search.best.hours.values()))
         point = np.append(hours[0], np.round(hours[1:] / hours[:-1]))
         return Best(point, search.best.objective, BRANCHING if search.coverage.proven else None)

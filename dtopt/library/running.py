@@ -6,9 +6,11 @@ from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import asdict, dataclass, field
 from functools import partial
-from typing import Any
+from typing import Annotated, Any
 
-from dtopt.engine.results import FORMAT, finite
+from pydantic import computed_field
+
+from dtopt.engine.results import Answer
 from dtopt.instances.catalogue import Record
 from dtopt.instances.selection import select
 from dtopt.library import machine
@@ -19,7 +21,9 @@ from dtopt.library.process import Ending, run_job
 from dtopt.library.reference import record_of
 from dtopt.library.solvers import BUILT_IN, Solver, missing, solvers_named
 from dtopt.support.errors import InputError, printable
+from dtopt.support.facts import Fact
 from dtopt.support.parallel import mapped
+from dtopt.support.serialising import Internal, UnlessEmpty, derived, named
 
 STATUSES = ("solved", "wrong", "timeout", "crashed", "unsupported")
 TIME_LIMIT, TOLERANCE = 10.0, 1e-6
@@ -27,8 +31,21 @@ _FINEST, _COARSEST = 1e-10, 0.5
 _SHORTEST = 1e-3  # seconds; quicker runs differ by noise, so they count as equal
 
 
+class NotInstalled(Fact):
+    remedy: str
+
+
+class RecordBeaten(Fact):
+    solver: str
+    instance: str
+    objective: float | None
+    gain: float
+
+
 @dataclass(frozen=True)
 class Run:
+    """The JSON leaves out what differs from one run to the next."""
+
     instance: str
     solver: str
     status: str
@@ -38,27 +55,23 @@ class Run:
     best_objective: float
     error: float | None
     message: str  # the solver's own
-    seconds: float | None
-    hardware: str  # of the machine that made this run
-    log: str = field(repr=False)
-
-    def to_dict(self) -> dict[str, Any]:
-        """Without what differs from one run to the next."""
-        return {k: finite(v) for k, v in asdict(self).items() if k not in ("seconds", "hardware", "log")}
+    seconds: Internal[float | None]
+    hardware: Internal[str]  # of the machine that made this run
+    log: Internal[str] = field(repr=False)
 
 
 @dataclass(frozen=True)
-class Benchmark:
-    records: list[Record]
-    solvers: list[Solver]
-    versions: dict[str, str]
+class Benchmark(Answer):
+    records: Internal[list[Record]]
+    solvers: Internal[list[Solver]]
+    versions: Internal[dict[str, str]]
     software: str
-    time_limit: float
+    time_limit: Annotated[float, named("time_limit_s")]
     tolerance: float
     runs: list[Run] = field(repr=False)
-    notes: list[str]
+    out: UnlessEmpty[str] = ""  # the folder that it was saved in
 
-    @property
+    @derived
     def hardware(self) -> str:
         return "; ".join(sorted({run.hardware for run in self.runs}))
 
@@ -80,20 +93,13 @@ class Benchmark:
                 ratios[name].append(seconds / min(own.values()) if seconds < math.inf else math.inf)
         return ratios
 
-    def to_dict(self) -> dict[str, Any]:
-        return {
-            "format": FORMAT,
-            "time_limit_s": self.time_limit,
-            "tolerance": self.tolerance,
-            "hardware": self.hardware,
-            "software": self.software,
-            "solvers": [
-                {"name": s.name, "version": self.versions[s.name], "options": s.options, **self.counts(s)}
-                for s in self.solvers
-            ],
-            "runs": [run.to_dict() for run in self.runs],
-            "notes": self.notes,
-        }
+    @computed_field(alias="solvers", repr=False)  # type: ignore[prop-decorator]
+    @property
+    def tallies(self) -> list[dict[str, Any]]:
+        return [
+            {"name": s.name, "version": self.versions[s.name], "options": s.options, **self.counts(s)}
+            for s in self.solvers
+        ]
 
 
 def bench(
@@ -114,19 +120,19 @@ def bench(
             f"{tolerance:g} is out of range; give a share from {_FINEST:g} to {_COARSEST:g}.", flag="--tolerance"
         )
     names = select(patterns or ["quick"])
-    notes = [] if solvers else [f"Left out: {reason}" for reason in map(missing, BUILT_IN) if reason]
+    said: list[Fact] = [] if solvers else [NotInstalled(reason) for reason in map(missing, BUILT_IN) if reason]
     chosen = solvers_named(solvers or [name for name in BUILT_IN if not missing(name)])
     chosen = with_options(chosen, options or {})
     records = [record_of(name) for name in names]
     versions = {solver.name: machine.version_of(solver) for solver in chosen}
     pairs = [(record, solver) for record in records for solver in chosen]
     runs = mapped(partial(_run, time_limit, tolerance), pairs, executor, "Running solvers")
-    notes += [
-        f"{run.solver} beat the recorded value of {run.instance}: {run.objective!r}, by {-run.error:.1e} of the goal."
+    said += [
+        RecordBeaten(run.solver, run.instance, run.objective, -run.error)
         for run in runs
         if run.status == "solved" and run.error is not None and run.error < -10 * tolerance
     ]
-    return Benchmark(records, chosen, versions, machine.software(), time_limit, tolerance, runs, notes)
+    return Benchmark(records, chosen, versions, machine.software(), time_limit, tolerance, runs, facts=said)
 
 
 def _run(time_limit: float, tolerance: float, pair: tuple[Record, Solver]) -> Run:

@@ -6,31 +6,38 @@ PFDavg is the mean chance that it does not.
 
 import itertools
 import math
-from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
 from scipy import special
 
+from dtopt.choices.boxes import Boxes
+from dtopt.choices.branching import Margins
 from dtopt.choices.nested import explore_nested
+from dtopt.choices.protocol import Coverage, Hurdles, PlanSearch
 from dtopt.choices.schedules import Active
-from dtopt.models.protocol import Coverage, Detail, Hurdle, Search
+from dtopt.models.protocol import Detail
 from dtopt.study import HiddenFailureStudy, Intervals, Plan
 from dtopt.study.metrics import DOWNTIME
 from dtopt.study.parts import Effects
 from dtopt.study.plan import chains_of
 from dtopt.support.arrays import Array
+from dtopt.support.facts import Fact, Remark
 
 _ORDERS = np.arange(36)
 _FACTORIALS = special.factorial(_ORDERS)
 _SERIES_LIMIT = 3.0  # of n·x; the series is exact below it, and the closed form does not cancel above
 
 
+class ProofTestsAlone(Fact):
+    """Repair time, diagnostics and staggered tests are left out."""
+
+
 class HiddenFailure:
     step = 0.4
 
     def __init__(self, study: HiddenFailureStudy) -> None:
-        self.study, self.work, self.outdone = study, 0.0, 0
+        self.study = study
         self.mode_rate = study.failure.rate * np.diff([test.coverage for test in study.inspections], prepend=0)
         self.test = np.array([study.amounts(test) for test in study.inspections])
         self.found = np.array(study.amounts(study.failure.effects, failures=1))
@@ -93,15 +100,15 @@ class HiddenFailure:
             pfd[~small] = 1 - self.weight @ working
         return pfd
 
-    def explore(self, search: Search) -> Coverage:
+    def explore(self, search: PlanSearch) -> Coverage:
         def reveals_everything(active: Active) -> bool:
             return not active or self.study.inspections[active[-1]].coverage == 1
 
         return explore_nested(self.study, search, self, self.span, reveals_everything)
 
-    def margin(self, active: Active, low: Array, high: Array, hurdles: Sequence[Hurdle], nested: bool) -> Array:
+    def margins(self, active: Active, boxes: Boxes, hurdles: Hurdles, nested: bool) -> Margins:
         """Bounds each term at its own best corner of the box."""
-        self.work += 1500 * len(low)
+        low, high = boxes.low, boxes.high
         level = np.searchsorted(active, np.arange(active[-1] + 1))
         rate = self.mode_rate[: active[-1] + 1]
         found = self.study.channels * special.exprel(-rate * high[:, level]) @ rate
@@ -112,7 +119,7 @@ class HiddenFailure:
             tests = np.minimum(per_test / low, per_test / high).sum(axis=1)
             least = tests + self.found @ hurdle.weights * found + self.dead @ hurdle.weights * pfd
             margins.append(least / max(hurdle.level, 1e-100) - 1)
-        return np.asarray(np.max(margins, axis=0))
+        return Margins(np.max(margins, axis=0), 1500 * len(boxes))
 
     def _least_pfd(self, least: Array, most: Array) -> Array:
         """From the range of each λᵢTᵢ. The common part over x and the rest over xᵐ both fall as x grows."""
@@ -137,15 +144,8 @@ class HiddenFailure:
             Detail("under_test", "Time under test", "share", float(tests[DOWNTIME])),
         ]
 
-    def notes(self, hours: Intervals) -> list[str]:
-        return ["Repair time, diagnostics and staggered tests are left out. Failures are those that tests find."]
-
-    def assumptions(self) -> list[str]:
-        return [
-            "Each channel fails at a steady rate, and the failure stays hidden until a test that covers it.",
-            "A test always reveals the same share of failure modes, and what it finds is mended at once.",
-            "All channels are tested together, and the device is unavailable while they are.",
-        ]
+    def notes(self, hours: Intervals) -> list[Remark]:
+        return [ProofTestsAlone()]
 
 
 @lru_cache

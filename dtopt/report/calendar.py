@@ -3,10 +3,11 @@
 import itertools
 from collections.abc import Iterator
 
+from dtopt.report.display import Display
 from dtopt.report.document import Column, Number, Table
 from dtopt.study import Intervals, Study
-from dtopt.study.display import Display, figure
 from dtopt.study.plan import Chain, chains_of
+from dtopt.support.figures import figure
 
 _DATES_SHOWN = 5
 

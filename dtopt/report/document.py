@@ -1,14 +1,15 @@
 """What a report says, apart from how it looks. Every kind of output renders the same document."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from dtopt.study import Study
-from dtopt.study.display import figure
+from dtopt.support.figures import figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+    from dtopt.study import Study
 
 
 @dataclass(frozen=True)
@@ -84,4 +85,5 @@ class Document:
     check: str = ""
     pictures: Sequence[Picture] = ()  # the main one first
     assumptions: Sequence[str] = ()
-    study: Study | None = None  # whose inputs and assumptions close the page
+    warnings: Sequence[str] = field(default=(), kw_only=True)  # directly under the headline
+    study: "Study | None" = None  # whose inputs and assumptions close the page

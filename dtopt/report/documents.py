@@ -1,40 +1,48 @@
-"""Which document describes which answer."""
+"""Which words and which document belong to which answer."""
 
-from dtopt.analysis.evaluate import Evaluation
-from dtopt.analysis.solve import Result
+from dataclasses import replace
+from importlib import import_module
+from types import ModuleType
+
 from dtopt.engine.results import Answer
 from dtopt.report.document import Document
-from dtopt.report.solution import evaluation_document, solution_document
+from dtopt.report.words import AnyAnswer, with_words
 from dtopt.support.errors import InputError
+
+# The module of each kind of answer, and its function. Modules load late, so no command waits for another's libraries.
+_REPORTS = {
+    "Result": ("solution", "solution_document"),
+    "Evaluation": ("solution", "evaluation_document"),
+    "Front": ("front", "front_document"),
+    "Sweep": ("sensitivity", "sweep_document"),
+    "Simulation": ("simulation", "simulation_document"),
+    "Fit": ("fit", "fit_document"),
+    "FleetPlan": ("fleet", "fleet_document"),
+    "Export": ("export", "export_document"),
+    "LibraryExport": ("export", "library_export_document"),
+    "Benchmark": ("profiles", "benchmark_document"),
+}
+
+
+def _module_of(answer: Answer) -> ModuleType:
+    if not isinstance(answer, Answer) or type(answer).__name__ not in _REPORTS:
+        raise InputError(f"a {type(answer).__name__} has no report; give an answer, such as that of dtopt.solve.")
+    return import_module(f"dtopt.report.{_REPORTS[type(answer).__name__][0]}")
+
+
+def worded(answer: AnyAnswer) -> AnyAnswer:
+    """The answer as people get it. A report's module that has a `wording` says that answer's own facts."""
+    own = getattr(_module_of(answer), "wording", lambda fact, say: None)
+    return replace(with_words(answer, getattr(answer, "study", None), own), render=_in_notebook)
 
 
 def document_of(answer: Answer) -> Document:
-    if isinstance(answer, Result):
-        return solution_document(answer)
-    if isinstance(answer, Evaluation):
-        return evaluation_document(answer)
+    """Of an answer that has been worded."""
+    document: Document = getattr(_module_of(answer), _REPORTS[type(answer).__name__][1])(answer)
+    return replace(document, warnings=answer.warnings)
 
-    # Each group is imported only when it is reached, so that no command waits for a later one's libraries.
-    from dtopt.analysis.pareto import Front
-    from dtopt.analysis.simulate import Simulation
-    from dtopt.analysis.sweep import Sweep
-    from dtopt.report import front, sensitivity, simulation
 
-    match answer:
-        case Front():
-            return front.front_document(answer)
-        case Sweep():
-            return sensitivity.sweep_document(answer)
-        case Simulation():
-            return simulation.simulation_document(answer)
+def _in_notebook(answer: Answer) -> str:
+    from dtopt.report.page import fragment
 
-    from dtopt.fitting import Fit
-    from dtopt.fleets import FleetPlan
-    from dtopt.report import fit, fleet
-
-    match answer:
-        case Fit():
-            return fit.fit_document(answer)
-        case FleetPlan():
-            return fleet.fleet_document(answer)
-    raise InputError(f"a {type(answer).__name__} has no report; give an answer, such as that of dtopt.solve.")
+    return fragment(document_of(answer))

@@ -6,8 +6,8 @@ from contextlib import contextmanager
 from functools import cache
 from typing import TYPE_CHECKING, Any, Literal
 
-from dtopt.study.display import figure
 from dtopt.support.errors import printable
+from dtopt.support.figures import figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -1,12 +1,13 @@
 """Writing a document in the format that a file's name asks for."""
 
+import textwrap
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from dtopt.report.document import Document, Picture
-from dtopt.report.drawing import figure_of, plain, styled
+from dtopt.report.drawing import RED, figure_of, plain, styled
 from dtopt.support.errors import InputError, listed
 from dtopt.support.files import PathLike, check_output, writing
 
@@ -53,6 +54,10 @@ def _write_picture(document: Document, path: Path) -> None:
     with styled(), warnings.catch_warnings(record=True, action="always") as caught:
         drawn = figure_of(main_picture(document))
         drawn.suptitle(plain(document.title, 56), fontweight="bold", fontsize=11)
+        if document.warnings:
+            lines = [line for each in document.warnings for line in textwrap.wrap(f"Warning: {each}", 84)]
+            drawn.set_figheight(drawn.get_figheight() + 0.15 * len(lines))
+            drawn.supxlabel("\n".join(plain(line, 84) for line in lines), x=0.02, ha="left", fontsize=7.5, color=RED)
         drawn.savefig(path, format=suffix[1:], dpi=200, metadata=_NO_DATE[suffix])
     if suffix != ".svg" and any("Glyph" in str(each.message) for each in caught):
         message = "no installed font has every letter of the names; install Noto Sans CJK, or write .svg or .html."

@@ -9,12 +9,13 @@ from scipy import special
 
 from dtopt.engine.results import Schedule
 from dtopt.fitting.result import RIVAL, Fit, Range, Recommendation
+from dtopt.report.display import Display
 from dtopt.report.document import Cell, Column, Document, Number, Picture, Table
 from dtopt.report.drawing import BLUE, GREY, ORANGE, legend_above, tidy_axis
 from dtopt.report.phrases import change, comparison
 from dtopt.report.solution import instruction
-from dtopt.study.display import Display, figure
 from dtopt.support.errors import counted, listed
+from dtopt.support.figures import figure
 from dtopt.tables.logs import DROPPED
 
 if TYPE_CHECKING:

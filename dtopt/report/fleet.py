@@ -1,6 +1,7 @@
 """The report of `fleet`. Its size does not grow with the fleet."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
@@ -8,12 +9,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from dtopt.fleets import FleetPlan
+from dtopt.fleets.fleet import AssetDoubted
+from dtopt.fleets.result import GapUnproven, NoCurrent, NoneFound
+from dtopt.report.display import Display
 from dtopt.report.document import Cell, Column, Document, Number, Picture, Table
 from dtopt.report.drawing import BLUE, tidy_axis
 from dtopt.report.inputs import input_label
 from dtopt.report.phrases import (
     DISAGREE,
-    check_line,
     goal_column,
     interval_cells,
     interval_columns,
@@ -22,11 +25,13 @@ from dtopt.report.phrases import (
     title_of,
     total_change,
 )
+from dtopt.report.words.checks import check_line
 from dtopt.study import PER_HOUR, Metrics
-from dtopt.study.display import Display, percent
 from dtopt.study.paths import places
 from dtopt.study.quantities import YEAR
 from dtopt.support.errors import counted, listed, quoted
+from dtopt.support.facts import Fact, Remark
+from dtopt.support.figures import percent
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -40,6 +45,19 @@ _ONE_MORE = {
 }
 
 
+def wording(fact: Fact, say: Callable[[Remark], str]) -> str | None:
+    match fact:
+        case AssetDoubted(row, doubt):
+            return f"{row}, and perhaps others: {say(doubt)}"
+        case NoCurrent(assets):
+            return f"{assets:,} assets state no current interval, so there are no totals for today."
+        case GapUnproven():
+            return "Some schedules are the best that the search found, so the gap is not proven."
+        case NoneFound():
+            return "No plan was found that meets the totals, but none is ruled out either; ease one a little."
+    return None
+
+
 def fleet_document(plan: FleetPlan) -> Document:
     study, count = plan.study, len(plan.inputs)
     calendar = Display(study.model_copy(update={"hours_per_year": YEAR}))  # totals are per calendar year
@@ -51,7 +69,7 @@ def fleet_document(plan: FleetPlan) -> Document:
             notes=plan.notes,
             study=study,
         )
-    goal, never = study.goal.resolved, plan.to_dict()["never"]
+    goal, never = study.goal.resolved, plan.never
     whom = f"each of the {count:,} assets" if count > 1 else "the asset"
     headline = f"Give {whom} its planned intervals, for {calendar.objective(goal, goal.value(plan.totals), 4)}."
     if plan.status == "failed":

@@ -8,12 +8,12 @@ import numpy as np
 
 from dtopt.analysis.pareto import Front
 from dtopt.engine.results import Schedule
+from dtopt.report.display import Display
 from dtopt.report.document import Cell, Column, Document, Picture, Table
 from dtopt.report.drawing import BLUE, GREEN, ORANGE, legend_above, plain, tidy_axis
 from dtopt.report.phrases import (
     DISAGREE,
     change,
-    check_line,
     interval_cells,
     interval_columns,
     metric_cell,
@@ -21,7 +21,7 @@ from dtopt.report.phrases import (
     title_of,
 )
 from dtopt.report.solution import instruction
-from dtopt.study.display import Display
+from dtopt.report.words.checks import check_line
 from dtopt.support.errors import listed
 
 if TYPE_CHECKING:

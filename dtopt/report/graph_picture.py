@@ -3,9 +3,10 @@
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+from dtopt.reductions import reduced
 from dtopt.report.document import Picture
 from dtopt.report.drawing import BLUE, GREY, RED, legend_above, plain
-from dtopt.study import AvailabilityStudy, GraphStudy, Study
+from dtopt.study import GraphStudy, Study
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -14,16 +15,15 @@ MOST_STATES = 24
 
 
 def graph_pictures(study: Study) -> list[Picture]:
-    if not isinstance(study, GraphStudy | AvailabilityStudy):
+    if not isinstance(study := reduced(study), GraphStudy):
         return []
-    count = len(study.states) if isinstance(study, GraphStudy) else len(study.inspections) + 2
-    if count > MOST_STATES:
+    if (count := len(study.states)) > MOST_STATES:
         return []
     caption = "The machine is available in the green states, and stopped in the grey ones."
     return [Picture("The state graph", partial(_draw, study), caption, height=min(2.4 + 0.28 * count, 8))]
 
 
-def _draw(study: Study, ax: "Axes") -> None:
+def _draw(study: GraphStudy, ax: "Axes") -> None:
     import networkx as nx
 
     from dtopt.study.networks import state_graph

@@ -5,9 +5,9 @@ from typing import Any
 
 from dtopt.report.document import Cell, Column, Number, Table
 from dtopt.study import Study
-from dtopt.study.display import figure
 from dtopt.study.paths import Place, places
 from dtopt.study.quantities import Unitless
+from dtopt.support.figures import figure
 
 MOST_INPUTS = 300
 _GROUPS = ("defects", "inspections", "states", "transitions", "component")

@@ -1,14 +1,10 @@
-"""The list of instances, and what an export wrote."""
+"""The list of instances."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 from dtopt.instances.catalogue import PROOFS, Record
 from dtopt.report.document import Cell, Column, Document, Number, Table
-from dtopt.support.errors import counted, listed
-
-if TYPE_CHECKING:
-    from dtopt.library.export import Export, LibraryExport
+from dtopt.support.errors import counted
 
 WIDE = 128  # characters, which the table with every column needs
 _SHARED = ("Class", "Convexity", "Source")
@@ -48,23 +44,3 @@ def catalogue_document(records: Sequence[Record], narrow: bool = False) -> Docum
     notes.append("`export` and `bench` take every name. The other commands take all but the fleets and the raw twins.")
     headline = f"{counted(len(records), 'instance')}, {len(proofs)} with a proven optimum."
     return Document("Studies and benchmark instances", headline, tables=_tables(records, narrow), notes=notes)
-
-
-def export_document(export: "Export") -> Document:
-    sizes = f"{counted(export.variables, 'variable')} and {counted(export.constraints, 'constraint')}"
-    lead = [f"The model has {sizes}, and minimises {export.objective}."]
-    if record := export.record:
-        proof = f"proven: {PROOFS[record.proof]}" if record.proof else "the best found, and not proven"
-        lead.append(f"Its best value is {record.best_objective:.10g}. That is {proof}.")
-    else:
-        lead.append("Each log_interval is the logarithm of an interval in hours, and the metrics are per hour.")
-    return Document(export.name, f"Wrote {listed(map(str, export.files))}.", lead, notes=export.notes)
-
-
-def library_export_document(export: "LibraryExport") -> Document:
-    table, solutions = export.files[-2:]
-    return Document(
-        "Benchmark instances",
-        f"Wrote {counted(len(export.records), 'instance')} to {export.folder}, as .nl with .row and .col, and as .gms.",
-        [f"{table} describes them, and {solutions} has their best values."],
-    )

@@ -3,13 +3,13 @@
 import math
 from collections.abc import Mapping, Sequence
 
-from dtopt.engine.check import Check
 from dtopt.engine.results import Schedule
 from dtopt.models.protocol import Detail
+from dtopt.report.display import Display
 from dtopt.report.document import Cell, Column, Number, Table
 from dtopt.study import PER_HOUR, Intervals, Metrics, Study
-from dtopt.study.display import Display, figure, percent
 from dtopt.support.errors import listed
+from dtopt.support.figures import figure, percent
 
 MOST_TASKS_SHOWN = 12
 DISAGREE = "The two solvers disagree, so do not rely on this."
@@ -102,18 +102,3 @@ def total_change(display: Display, before: Metrics, after: Metrics, against: str
             )
     parts = [f"{verb} {listed(amounts)}" for verb, amounts in (("saves", saved), ("adds", added)) if amounts]
     return f"Against {against}, that {' but '.join(parts)} a year." if parts else f"That is as good as {against}."
-
-
-def check_line(check: Check) -> str:
-    if check.status == "skipped":
-        return f"Check skipped: {check.reason}."
-    if check.status == "agreed":
-        digits = min(9, math.floor(-math.log10(check.difference + 1e-300)))
-        closely = f" to {digits} digits" if digits > 1 else ""
-        return f"Check: IPOPT and the grid solver agree{closely}. {check.scope}".strip()
-    answers = [
-        f"{name} finds {answer.objective:.10g} per hour at "
-        + listed((f"{task} = {hours:.6g} h" for task, hours in answer.intervals.items()), most=MOST_TASKS_SHOWN)
-        for name, answer in check.solvers.items()
-    ]
-    return f"Check FAILED, the solvers disagree: {'; '.join(answers)}."

@@ -3,14 +3,16 @@
 import itertools
 import math
 import statistics
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING
 
-from dtopt.library.running import STATUSES, Benchmark
+from dtopt.library.running import STATUSES, Benchmark, NotInstalled, RecordBeaten
+from dtopt.library.saving import PAGE, PROFILE, TABLE
 from dtopt.report.document import Cell, Column, Document, Number, Picture, Table
 from dtopt.report.drawing import BLUE, GREEN, GREY, ORANGE, RED, legend_above, plain, tidy_axis
 from dtopt.support.errors import counted
+from dtopt.support.facts import Fact, Remark
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -63,7 +65,16 @@ def _failures(benchmark: Benchmark) -> Table:
     return Table("Wrong answers and crashes", [*map(Column, ("Instance", "Solver", "Status", "Why"))], rows)
 
 
-def benchmark_document(benchmark: Benchmark, lead: Sequence[str] = ()) -> Document:
+def wording(fact: Fact, say: Callable[[Remark], str]) -> str | None:
+    match fact:
+        case NotInstalled(remedy):
+            return f"Left out: {remedy}"
+        case RecordBeaten(solver, instance, objective, gain):
+            return f"{solver} beat the recorded value of {instance}: {objective!r}, by {gain:.1e} of the goal."
+    return None
+
+
+def benchmark_document(benchmark: Benchmark) -> Document:
     solved = {solver.name: benchmark.counts(solver)["solved"] for solver in benchmark.solvers}
     ranked = ", ".join(f"{name} {count}" for name, count in sorted(solved.items(), key=lambda each: -each[1]))
     versions = [
@@ -77,7 +88,10 @@ def benchmark_document(benchmark: Benchmark, lead: Sequence[str] = ()) -> Docume
     return Document(
         "Performance profiles",
         f"Solved, of {counted(len(benchmark.records), 'instance')}: {ranked}.",
-        [rule, *lead],
+        [
+            rule,
+            *([f"Wrote {TABLE}, {PROFILE}, {PAGE} and the solvers' logs to {benchmark.out}."] if benchmark.out else []),
+        ],
         [table for table in (_summary(benchmark), _runs(benchmark), _failures(benchmark)) if table.rows],
         [*benchmark.notes, *versions, f"{benchmark.software}.", f"{benchmark.hardware}."],
         pictures=[Picture("Performance profiles", partial(draw_profiles, benchmark.ratios()), caption, 3.9)],

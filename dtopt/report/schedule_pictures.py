@@ -10,17 +10,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from dtopt.analysis.evaluate import evaluate
+from dtopt.choices.protocol import Window
 from dtopt.engine.registry import model_of
 from dtopt.engine.results import Schedule
-from dtopt.models.protocol import Window
 from dtopt.report.calendar import cycle_of, has_calendar, visits_of
 from dtopt.report.contour import contour_pictures
+from dtopt.report.display import Display
 from dtopt.report.document import Picture
 from dtopt.report.drawing import BLUE, GREEN, GREY, ORANGE, legend_above, plain, tidy_axis
 from dtopt.report.graph_picture import graph_pictures
 from dtopt.report.phrases import metric_column, metrics_in_use
 from dtopt.study import PER_HOUR, Metrics, Study
-from dtopt.study.display import Display
 from dtopt.study.plan import chains_of
 from dtopt.support.arrays import Array
 

@@ -2,19 +2,22 @@
 
 import itertools
 import math
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
 from dtopt.analysis.sweep import SHIFT, Row, Sweep
-from dtopt.engine.check import Check
+from dtopt.engine.results import Check
+from dtopt.report.display import Display
 from dtopt.report.document import Cell, Column, Document, Number, Picture, Table
 from dtopt.report.drawing import BLUE, ORANGE, legend_above, plain, tidy_axis
 from dtopt.report.inputs import UNITS, in_words, input_label, value_cell
-from dtopt.report.phrases import change, check_line, goal_column, interval_cells, interval_columns, title_of
+from dtopt.report.phrases import change, goal_column, interval_cells, interval_columns, title_of
 from dtopt.report.solution import instruction
-from dtopt.study.display import Display, percent
+from dtopt.report.words.checks import check_line
 from dtopt.study.paths import Place, places
 from dtopt.support.errors import listed
+from dtopt.support.figures import percent
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -48,11 +51,7 @@ def sweep_document(sweep: Sweep) -> Document:
     notes = [_REGRET] if base else []
     notes += [f"{_case(row, labels, known)}: {row.error}" for row in sweep.rows if row.error][:20]
     checks = [row.result.check for row in solved if row.result]
-    check = max(
-        checks,
-        key=lambda c: (c.status == "disagreed", c.status == "agreed" and 1 + c.difference),
-        default=Check("skipped"),
-    )
+    check = max(checks, key=lambda check: check.concern, default=Check("skipped"))
     if sweep.ranked:
         bars = min(len(sweep.ranking), _MOST_BARS)
         picture = Picture("Which inputs matter", partial(_ranking, display, sweep, labels), height=1.3 + 0.34 * bars)
@@ -64,9 +63,7 @@ def sweep_document(sweep: Sweep) -> Document:
         lead,
         [_table(display, sweep, labels, known)],
         notes + list(base.notes if base else ()),
-        check_line(Check(check.status, check.solvers, check.reason, "That holds in every case that has an answer."))
-        if checks
-        else "",
+        check_line(replace(check, scope="That holds in every case that has an answer.")) if checks else "",
         [picture],
         study=study,
     )

@@ -3,15 +3,17 @@
 import math
 
 from dtopt.analysis.evaluate import Evaluation
+from dtopt.analysis.facts import Dropped
 from dtopt.analysis.solve import AT_THE_EDGE, Result
+from dtopt.engine.limits import Conflict
 from dtopt.engine.results import Schedule
 from dtopt.report.calendar import calendar_table
+from dtopt.report.display import Display
 from dtopt.report.document import Column, Document, Number, Table
 from dtopt.report.phrases import (
     DISAGREE,
     MOST_TASKS_SHOWN,
     change,
-    check_line,
     comparison,
     interval_cells,
     interval_columns,
@@ -20,9 +22,10 @@ from dtopt.report.phrases import (
     title_of,
 )
 from dtopt.report.schedule_pictures import schedule_pictures
+from dtopt.report.words.checks import check_line
 from dtopt.study import Intervals
-from dtopt.study.display import Display, figure
 from dtopt.support.errors import listed
+from dtopt.support.figures import figure
 
 
 def solution_document(result: Result) -> Document:
@@ -35,15 +38,15 @@ def solution_document(result: Result) -> Document:
         schedules["Run to failure"] = result.never
     lead, notes = [], list(result.notes)
     if infeasible or idle:  # the reason belongs beside the decision
-        reasons = max(len(result.conflicts), 1)
+        reasons = sum(isinstance(fact, Conflict | Dropped) for fact in result.facts)
         lead, notes = notes[:reasons], notes[reasons:]
     if not infeasible and result.current:
         lead.append(change(display, result.current.metrics, result.metrics, "today"))
     elif not infeasible and result.never and not idle and result.never.metrics.downtime < 1:
         lead.append(change(display, result.never.metrics, result.metrics, "running to failure"))
-    if result.check.reason == AT_THE_EDGE:  # that point is no schedule to show
+    if result.check.cause == AT_THE_EDGE:  # that point is no schedule to show
         return Document(
-            title_of(study), _headline(display, result), [*lead, f"{AT_THE_EDGE.capitalize()}."], study=study
+            title_of(study), _headline(display, result), [*lead, f"{result.check.reason.capitalize()}."], study=study
         )
     tables = [comparison(display, "", schedules), *calendar_table(display, result.intervals), *_rivals(display, result)]
     return Document(
@@ -135,11 +138,12 @@ def _rivals(display: Display, result: Result) -> list[Table]:
 
 
 def evaluation_document(evaluation: Evaluation) -> Document:
-    study, display, schedule = evaluation.study, Display(evaluation.study), evaluation.schedule
+    study, display, schedule = evaluation.study, Display(evaluation.study), evaluation
     is_today = study.current is not None and evaluation.current is None
     label = "Today" if is_today else "Evaluated"
     others: dict[str, Schedule | None] = {"Today": evaluation.current, "Nearest nested": evaluation.nested}
-    schedules = {label: schedule} | {name: other for name, other in others.items() if other}
+    schedules: dict[str, Schedule] = {label: schedule}
+    schedules |= {name: other for name, other in others.items() if other}
     goal = study.goal.resolved
     subject = f"With {display.schedule_in_words(schedule.intervals)}" if 0 < len(study.tasks) <= 4 else "As stated"
     headline = f"{subject}, expect {display.objective(goal, goal.value(schedule.metrics), 4)}."

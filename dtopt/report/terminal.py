@@ -21,6 +21,8 @@ def show(document: Document) -> None:
 
     say(document.title, "dim")
     say(document.headline, "bold")
+    for warning in document.warnings:
+        say(f"Warning: {warning}", "bold yellow")
     for sentence in document.lead:
         say(sentence)
     for table in document.tables:

@@ -20,7 +20,9 @@ def write_workbook(document: Document, path: Path, command: str = "") -> None:
         sheet.set_column(1, 1, 110, wrapped)
         sections = {
             "Study": [document.title],
-            "Decision": [document.headline, *document.lead],
+            "Decision": [document.headline],
+            "Warning": document.warnings,
+            "Grounds": document.lead,
             "Note": document.notes,
             "Assumption": assumptions_of(document),
             "Cross-check": [document.check],

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from dtopt.laws import law_of
-from dtopt.simulators.protocol import Events, Stretches
-from dtopt.study import ComponentStudy, Intervals
+from dtopt.simulators.protocol import Events, Stretches, booked
+from dtopt.study import Amounts, ComponentStudy, Intervals
 
 
 def simulate(study: ComponentStudy, hours: Intervals, rng: np.random.Generator, count: int, span: float) -> Stretches:
@@ -21,15 +21,15 @@ def simulate(study: ComponentStudy, hours: Intervals, rng: np.random.Generator, 
         number = np.floor(onset / interval) + rng.geometric(inspection.detects, count)
         seen = np.where(number <= most, number * interval, math.inf)
         made = np.minimum(np.minimum(number, np.floor(fails / interval)), most)
-        events.append(Events("inspection", life, interval, study.amounts(inspection), repeats=made, step=interval))
+        events.append(Events("inspection", life, interval, booked(study, inspection), repeats=made, step=interval))
     length = np.minimum(np.minimum(fails, seen), age)
     found, failed = seen < fails, (fails <= seen) & (fails < age)
     events += [
-        Events("failure", life[failed], length[failed], study.amounts(part.failure, failures=1)),
-        Events("find", life[found], length[found], study.amounts(part.repair)),
-        Events("replacement", life[found], length[found], np.zeros(5)),
+        Events("failure", life[failed], length[failed], booked(study, part.failure, failures=1)),
+        Events("find", life[found], length[found], booked(study, part.repair)),
+        Events("replacement", life[found], length[found], Amounts()),
     ]
     if study.replacement:
         planned = ~found & ~failed
-        events.append(Events("replacement", life[planned], length[planned], study.amounts(study.replacement)))
+        events.append(Events("replacement", life[planned], length[planned], booked(study, study.replacement)))
     return Stretches(length, events, study.clock, count)

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from dtopt.laws import law_of
-from dtopt.simulators.protocol import Events, Stretches
+from dtopt.simulators.protocol import Events, Stretches, booked
 from dtopt.simulators.visits import visit_events
 from dtopt.study import DelayTimeStudy, Intervals
-from dtopt.study.plan import Chain, chains_of
+from dtopt.study.plan import Chain
 from dtopt.support.arrays import Array
 from dtopt.support.errors import InputError
 
@@ -16,7 +16,7 @@ MOST_DEFECTS_IN_A_CYCLE = 1_000_000
 
 
 def simulate(study: DelayTimeStudy, hours: Intervals, rng: np.random.Generator, count: int, span: float) -> Stretches:
-    chains = chains_of(list(hours.values()))
+    chains = study.chains(hours.values())
     cycle = max((chain.intervals[-1] for chain in chains), default=span)
     length = np.full(count, cycle * math.ceil(span / cycle))
     if chains and sum(defect.rate or 0.0 for defect in study.defects) * cycle > MOST_DEFECTS_IN_A_CYCLE:
@@ -25,8 +25,9 @@ def simulate(study: DelayTimeStudy, hours: Intervals, rng: np.random.Generator, 
             'shorten the longest interval, or make it "never".'
         )
     # The longest chain starts with the stretch. Where the others stand is drawn anew for each.
-    lags = [rng.uniform(0, c.intervals[-1], count) * (c.intervals[-1] < cycle) for c in chains]
-    amounts = [study.amounts(inspection) for inspection in study.inspections]
+    longest = max(chains, key=lambda chain: chain.intervals[-1], default=None)
+    lags = [rng.uniform(0, c.intervals[-1], count) * (c is not longest) for c in chains]
+    amounts = [booked(study, inspection) for inspection in study.inspections]
     events = [
         each for chain, lag in zip(chains, lags, strict=True) for each in visit_events(chain, amounts, lag, length)
     ]
@@ -43,8 +44,8 @@ def simulate(study: DelayTimeStudy, hours: Intervals, rng: np.random.Generator, 
                 seen, _first_seen(chain, study.detection(defect), born + lag[stretch], rng) - lag[stretch]
             )
         found = seen < fails
-        events.append(Events("find", stretch[found], seen[found], study.amounts(defect.repair)))
-        events.append(Events("failure", stretch[~found], fails[~found], study.amounts(defect.failure, failures=1)))
+        events.append(Events("find", stretch[found], seen[found], booked(study, defect.repair)))
+        events.append(Events("failure", stretch[~found], fails[~found], booked(study, defect.failure, failures=1)))
         draws += len(stretch)
     return Stretches(length, events, study.clock, draws)
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from dtopt.simulators.protocol import Events, Kind, Stretches
-from dtopt.study import Intervals, Study
+from dtopt.study import Amounts, GraphStudy, Intervals
 from dtopt.support.arrays import Array
 from dtopt.support.errors import InputError
 
@@ -14,7 +14,7 @@ MOST_STEPS, MOST_JUMPS = 300_000, 8_000_000  # in one stretch, and in one batch 
 
 
 class _Walk:
-    def __init__(self, study: Study, hours: Intervals) -> None:
+    def __init__(self, study: GraphStudy, hours: Intervals) -> None:
         from dtopt.study.networks import closed_class, state_graph
 
         graph = closed_class(state_graph(study), [name for name in hours if hours[name] == math.inf])
@@ -24,19 +24,19 @@ class _Walk:
             raise InputError("with these intervals the machine ends in one state for good; give an interval.")
         source, self.target = np.array([edge[:2] for edge in edges]).T
         rate = np.array([data.get("rate") or data["share"] / hours[data["inspection"]] for *_, data in edges])
-        coupled = source == index.get(graph.graph.get("coupled"), -1)
-        rate[coupled] *= rate[coupled] / rate[coupled].sum()
         self.leaving = np.bincount(source, rate)
         # Edges are in the order of their sources, so state + a uniform draw picks one.
         self.thresholds = np.cumsum(rate / self.leaving[source])
         self.first, self.last = np.searchsorted(source, [np.arange(len(index)), np.arange(len(index)) + 1]) - [[0], [1]]
         self.kind = np.array([1 if e["failure"] else 2 * ("inspection" in e) for *_, e in edges])
-        self.per_edge = np.transpose([(0, e["cost"], e["consequence"], e["failure"], e["labour"]) for *_, e in edges])
-        down = np.array([not up for _, up in graph.nodes(data="up")], dtype=float)
-        self.per_hour = np.transpose(
-            [(0, s["cost"], s["consequence"], 0, s["labour"]) for _, s in graph.nodes(data=True)]
+        self.per_edge = np.transpose(
+            [Amounts(0.0, e["cost"], e["consequence"], float(e["failure"]), e["labour"]) for *_, e in edges]
         )
-        self.per_hour = self.per_hour + np.outer([1, study.downtime_cost, 0, 0, 0], down)
+        running = [
+            Amounts(cost=s["cost"], consequence=s["consequence"], labour=s["labour"]) for s in graph.nodes.values()
+        ]
+        down = np.array([not up for _, up in graph.nodes(data="up")], dtype=float)
+        self.per_hour = np.transpose(running) + np.outer(Amounts(1.0, study.downtime_cost), down)
 
     def jump(self, state: Array, rng: np.random.Generator) -> Array:
         edge = np.searchsorted(self.thresholds, state + rng.random(len(state)))
@@ -51,7 +51,7 @@ class _Walk:
         return int(np.bincount(np.concatenate(seen[100:])).argmax())
 
 
-def simulate(study: Study, hours: Intervals, rng: np.random.Generator, count: int, span: float) -> Stretches:
+def simulate(study: GraphStudy, hours: Intervals, rng: np.random.Generator, count: int, span: float) -> Stretches:
     walk = _Walk(study, hours)
     home, length = walk.home(), np.zeros(count)
     walkers, state = np.arange(count), np.full(count, home)

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from dtopt.simulators.protocol import Events, Stretches
+from dtopt.simulators.protocol import Events, Stretches, booked
 from dtopt.simulators.visits import visit_events
-from dtopt.study import HiddenFailureStudy, Intervals
+from dtopt.study import Amounts, HiddenFailureStudy, Intervals
 from dtopt.study.plan import chains_of
 from dtopt.support.arrays import Array
 from dtopt.support.errors import InputError
@@ -20,7 +20,7 @@ def simulate(
         raise InputError("with no full test the device ends up failed for good, so give that test an interval.")
     (chain,) = chains
     length = np.full(count, chain.intervals[-1] * math.ceil(span / chain.intervals[-1]))
-    events = visit_events(chain, [study.amounts(test) for test in study.inspections], 0.0, length)
+    events = visit_events(chain, [booked(study, test) for test in study.inspections], 0.0, length)
     spells, covered = [], 0.0
     for task, test in enumerate(study.inspections[: chain.tasks[-1] + 1]):
         interval = next(due for done, due in zip(chain.tasks, chain.intervals, strict=True) if done >= task)
@@ -31,13 +31,13 @@ def simulate(
         order = np.lexsort((when, period, which, where))
         first = order[_changes(where[order], which[order], period[order])]
         revealed = (period[first] + 1) * interval
-        events.append(Events("find", where[first], revealed, study.amounts(study.failure.effects, failures=1)))
+        events.append(Events("find", where[first], revealed, booked(study, study.failure.effects, failures=1)))
         spells.append((where[first], which[first], when[first], revealed))
     where, which, since, until = map(np.concatenate, zip(*spells, strict=True))
     owner, since, until = _overlaps(where * study.channels + which, since, until, 1)
     where, since, until = _overlaps(owner // study.channels, since, until, study.channels - study.needed + 1)
     down = until - since
-    events.append(Events("other", where, since, (down, study.downtime_cost * down, 0.0, 0.0, 0.0), duration=down))
+    events.append(Events("other", where, since, Amounts(down, study.downtime_cost * down), duration=down))
     return Stretches(length, events, draws=len(owner))
 
 

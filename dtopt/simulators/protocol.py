@@ -6,10 +6,19 @@ from typing import Any, Literal
 
 import numpy as np
 
-from dtopt.study import Intervals
+from dtopt.study import Amounts, Intervals, Study
+from dtopt.study.parts import Effects
 from dtopt.support.arrays import Array, Numbers
 
 Kind = Literal["failure", "find", "inspection", "replacement", "other"]
+
+
+def booked(study: Study, effects: Effects, failures: float = 0.0) -> Amounts:
+    """What one event adds. Both solvers read `Study.amounts`, so their witness works it out for itself."""
+    money = effects.cost + effects.downtime * study.downtime_cost
+    return Amounts(
+        downtime=effects.downtime, cost=money, consequence=effects.consequence, failures=failures, labour=effects.labour
+    )
 
 
 @dataclass(frozen=True)

@@ -5,12 +5,13 @@ from dtopt.study.component import ComponentStudy
 from dtopt.study.delay_time import DelayTimeStudy
 from dtopt.study.graph import AvailabilityStudy, GraphStudy
 from dtopt.study.hidden_failure import HiddenFailureStudy
-from dtopt.study.metrics import METRICS, PER_HOUR, Goal, Metrics
+from dtopt.study.metrics import METRICS, PER_HOUR, Amounts, Goal, Metrics
 from dtopt.study.plan import Intervals, Plan
 
 __all__ = [
     "METRICS",
     "PER_HOUR",
+    "Amounts",
     "AvailabilityStudy",
     "ComponentStudy",
     "DelayTimeStudy",

@@ -3,7 +3,7 @@
 import copy
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, PrivateAttr, ValidationError, model_validator
@@ -12,16 +12,21 @@ from dtopt.study import paths
 from dtopt.study.fields import HOURS_PER_YEAR, Context, Label, Name, RunningCost, Time, keyword, resolve_interval
 from dtopt.study.law_specs import write_out_ranges
 from dtopt.study.messages import explain
+from dtopt.study.metrics import Amounts
 from dtopt.study.parts import Effects, Part, StatedGoal, Task, require_unique
-from dtopt.study.plan import NESTING_SLACK, Intervals, chains_of, nearest_nested
+from dtopt.study.plan import NESTING_SLACK, Chain, Intervals, chains_of, nearest_nested, separate_chains
 from dtopt.study.quantities import YEAR, Units
 from dtopt.support.errors import InputError, listed, located, quoted, unknown
+from dtopt.support.facts import Doubt
+from dtopt.support.plugins import load_plugins
 
 if TYPE_CHECKING:
     import networkx as nx
 
 FORMAT = 1
 MOST_NESTED = 12
+# Whether intervals are independent, should nest but may drift apart, or must nest.
+Nesting = Literal["independent", "may drift", "strict"]
 
 
 class Study(Part):
@@ -40,12 +45,12 @@ class Study(Part):
     """Your own meters, such as km = "0.01 h"."""
     goal: StatedGoal = Field(default_factory=StatedGoal)
 
-    # Whether intervals are independent, should nest but may drift apart, or must nest.
-    nesting: ClassVar[Literal["independent", "may drift", "strict"]] = "independent"
+    nesting: ClassVar[Nesting] = "independent"
     # Whether a higher task includes the work of the lower ones.
     inclusive: ClassVar[bool] = False
 
     _source: dict[str, Any] = PrivateAttr(default_factory=dict)
+    _members: int = PrivateAttr(0)
 
     def __new__(cls, /, **data: Any) -> "Study":
         return super().__new__(_type_of(data) if cls is Study else cls)
@@ -66,9 +71,9 @@ class Study(Part):
     @classmethod
     def from_graph(cls, graph: "nx.DiGraph", **keys: Any) -> "Study":
         """A study of a NetworkX graph whose nodes and edges carry the keys of states and transitions."""
-        from dtopt.study.networks import keys_of
+        from dtopt.study.graph_keys import keys_of
 
-        return Study(**{**keys_of(graph), **keys})
+        return Study(**{**keys_of(graph, study_types()["graph"].valid_keys()), **keys})
 
     @property
     def source(self) -> dict[str, Any]:
@@ -91,6 +96,20 @@ class Study(Part):
         """A copy with other values at these paths, such as {"inspections.OT-1.cost": 400}."""
         return Study(**paths.changed(self, self.source, _as_plain(values))) if values else self
 
+    def as_batch(self, count: int, arrays: Mapping[paths.Keys, Any]) -> Self:
+        """So many members, which differ in these numbers: an array for each, put in unchecked."""
+        batch: Self = paths.all_replaced(self, arrays)
+        batch._members = count
+        return batch
+
+    @property
+    def is_batch(self) -> bool:
+        return self._members > 0
+
+    @property
+    def members(self) -> int:
+        return self._members or 1
+
     @property
     def tasks(self) -> tuple[Task, ...]:
         """Everything that has an interval, from the most frequent to the least."""
@@ -112,10 +131,10 @@ class Study(Part):
         """Reads quantities in this study's units."""
         return Units(self._source.get("units", {}), self.hours_per_year, self.currency)
 
-    def amounts(self, effects: Effects, failures: float = 0.0) -> tuple[Any, ...]:
+    def amounts(self, effects: Effects, failures: float = 0.0) -> Amounts:
         """What one event adds to each per-hour metric."""
         cost = effects.cost + self.downtime_cost * effects.downtime
-        return effects.downtime, cost, effects.consequence, failures, effects.labour
+        return Amounts(effects.downtime, cost, effects.consequence, failures, effects.labour)
 
     def intervals(self, stated: Mapping[str, Any] | None = None) -> dict[str, float]:
         """Every task's interval in hours: the stated ones, and today's for the rest."""
@@ -157,6 +176,10 @@ class Study(Part):
             following = done[name]
         return done
 
+    def chains(self, intervals: Iterable[float]) -> list[Chain]:
+        """The groups of tasks whose dates are tied together."""
+        return (separate_chains if self.nesting == "independent" else chains_of)(list(intervals))
+
     def inside(self, hours: Intervals) -> dict[str, str]:
         """The tasks that are never done alone, each with the next one, of which it is part."""
         pairs = itertools.pairwise(hours) if self.inclusive else ()
@@ -185,6 +208,10 @@ class Study(Part):
                 f"the intervals of {listed(done)} drift apart, but in this model each must be a whole "
                 f"multiple of the one before. The nearest that nest are {nested}."
             )
+
+    def doubts(self) -> list[Doubt]:
+        """Signs that the study does not say what its author meant."""
+        return []
 
     def check_metric(self, metric: str) -> None:
         """Refuse a metric that would mislead as a goal or a limit of this model."""
@@ -226,8 +253,10 @@ def _type_of(data: Mapping[str, Any]) -> type[Study]:
     version = data.get("format", FORMAT)
     if isinstance(version, int | float) and version > FORMAT:
         raise InputError(f"format {quoted(version)}: this study was made by a newer dtopt; upgrade to read it.")
-    types, name = study_types(), str(keyword(data.get("model", "delay-time")))
-    if name not in types:
+    name = str(keyword(data.get("model", "delay-time")))
+    if name not in study_types():
+        load_plugins(name) or load_plugins()  # importing one defines its type
+    if name not in (types := study_types()):
         raise InputError(unknown("model", name, types), key="model")
     return types[name]
 

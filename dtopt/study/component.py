@@ -11,6 +11,7 @@ from dtopt.study.fields import Clock, Detection
 from dtopt.study.law_specs import StatedLaw
 from dtopt.study.parts import Effects, Part, Task, Visit
 from dtopt.support.errors import InputError
+from dtopt.support.facts import Doubt
 
 
 class Component(Part):
@@ -32,6 +33,10 @@ class Replacement(Visit):
     name: Literal["replacement"] = "replacement"
 
 
+class NothingToFind(Doubt):
+    """There is an inspection, but the part fails without warning."""
+
+
 class ComponentStudy(Study):
     model: Literal["component"] = "component"
     clock: Clock = "calendar"
@@ -51,6 +56,9 @@ class ComponentStudy(Study):
         interval, age = self.interval_and_age(hours)
         unused = interval < math.inf and age < 1.5 * interval
         return {**hours, self.inspections[0].name: math.inf} if unused else dict(hours)
+
+    def doubts(self) -> list[Doubt]:
+        return [NothingToFind()] if self.inspections and not self.component.delay else []
 
     def interval_and_age(self, hours: Mapping[str, Any]) -> tuple[Any, Any]:
         """The inspection interval and the replacement age among these intervals; infinity if left out."""

@@ -1,17 +1,19 @@
 """A study of defects that give warning before they fail."""
 
+import itertools
 from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from dtopt.study.base import MOST_NESTED, Study
+from dtopt.study.base import MOST_NESTED, Nesting, Study
 from dtopt.study.fields import DETECTION, Clock, Detection, Name, Probability, Rate, context_of
 from dtopt.study.law_specs import StatedLaw
 from dtopt.study.parts import Effects, Part, Visit, require_unique
 from dtopt.support.errors import InputError, listed, located, unknown
+from dtopt.support.facts import Doubt
 
-MOST_DEFECTS = 200
+MOST_DEFECTS, MOST_SEPARATE = 200, 50
 
 
 class Defect(Part):
@@ -57,26 +59,69 @@ class Inspection(Visit):
         return self.detects.get(defect, 0.0) if isinstance(self.detects, dict) else self.detects
 
 
+class InheritedDetection(Doubt):
+    """A type states a lower chance than one that it includes, and so counts with that one's."""
+
+    higher: str
+    lower: str
+    defects: tuple[str, ...]
+
+
+class CheaperThanIncluded(Doubt):
+    """A type takes less than one that it includes, and so gets that one's work for nothing."""
+
+    higher: str
+    lower: str
+
+
 class DelayTimeStudy(Study):
     model: Literal["delay-time"] = "delay-time"
     clock: Clock = "calendar"
     """What an interval is measured on."""
+    separate: bool = False
+    """Whether the inspections are separate jobs: none includes another, and each has an interval of its own."""
     defects: Annotated[tuple[Defect, ...], Field(min_length=1, max_length=MOST_DEFECTS)]
-    inspections: Annotated[tuple[Inspection, ...], Field(min_length=1, max_length=MOST_NESTED)]
-    """From the most frequent to the least. A higher type includes the lower ones."""
+    inspections: Annotated[tuple[Inspection, ...], Field(min_length=1, max_length=MOST_SEPARATE)]
+    """From the most frequent to the least. A higher type includes the lower ones, unless they are separate."""
 
-    nesting = "may drift"
-    inclusive = True
+    @property
+    def nesting(self) -> Nesting:  # type: ignore[override]
+        return "independent" if self.separate else "may drift"
 
-    def detection(self, defect: Defect) -> list[float]:
+    @property
+    def inclusive(self) -> bool:  # type: ignore[override]
+        return not self.separate
+
+    def detection(self, defect: Defect) -> list[Any]:
         """For each inspection type, the best chance among itself and the lower types that it includes."""
         own = [inspection.chance(defect.name) for inspection in self.inspections]
-        return [max(own[: level + 1]) for level in range(len(own))]
+        return own if self.separate else list(itertools.accumulate(own, _greater))
+
+    def doubts(self) -> list[Doubt]:
+        found: list[Doubt] = []
+        for level, higher in enumerate(() if self.separate else self.inspections):
+            stated = higher.detects if isinstance(higher.detects, dict) else [defect.name for defect in self.defects]
+            for lower in reversed(self.inspections[:level]):
+                if weaker := tuple(name for name in stated if higher.chance(name) < lower.chance(name)):
+                    found.append(InheritedDetection(higher.name, lower.name, weaker))
+                    break
+            for lower in reversed(self.inspections[:level]):
+                if self._takes_less(higher, lower):
+                    found.append(CheaperThanIncluded(higher.name, lower.name))
+                    break
+        return found
+
+    def _takes_less(self, higher: Inspection, lower: Inspection) -> bool:
+        """In money, with or without that of the downtime; or in a metric of the goal."""
+        goal, (more, less) = self.goal.resolved, (self.amounts(each)._asdict() for each in (higher, lower))
+        return higher.cost < lower.cost or any(more[name] < less[name] for name in ("cost", *goal.weights))
 
     @model_validator(mode="after")
     def _names_fit(self) -> Self:
         names = [defect.name for defect in self.defects]
         require_unique(names, "defects")
+        if len(self.inspections) > MOST_NESTED and not self.separate:
+            raise InputError(f"there are too many entries; the limit is {MOST_NESTED}.", key="inspections")
         for inspection in self.inspections:
             for name in inspection.detects if isinstance(inspection.detects, dict) else ():
                 if name not in names:
@@ -89,3 +134,8 @@ class DelayTimeStudy(Study):
                 key=f"defects.{counted[0]}.breakdowns",
             )
         return self
+
+
+def _greater(first: Any, second: Any) -> Any:
+    """Of numbers, or of a batch's arrays."""
+    return first * (first >= second) + second * (first < second)

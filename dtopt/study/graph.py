@@ -65,6 +65,11 @@ class GraphStudy(Study):
     inspections: Annotated[tuple[Task, ...], Field(max_length=MOST_INSPECTIONS)] = ()
     """Their effects stand on the transitions."""
 
+    @property
+    def coupled_state(self) -> str | None:
+        """The state whose rates out are each multiplied by their share of the sum."""
+        return None
+
     @classmethod
     def _context(cls, source: Mapping[str, Any]) -> Context:
         for key, most in (("states", MOST_STATES), ("transitions", MOST_TRANSITIONS)):
@@ -75,7 +80,7 @@ class GraphStudy(Study):
 
     @model_validator(mode="after")
     def _is_one_chain(self) -> Self:
-        from dtopt.study.networks import check_connected
+        from dtopt.study.connectivity import check_connected
 
         require_unique((state.name for state in self.states), "states")
         states = dict.fromkeys(state.name for state in self.states)
@@ -101,7 +106,7 @@ class GraphStudy(Study):
                 )
         for name in unused:
             raise InputError(f'no transition uses it; add one with inspection = "{name}".', key=f"inspections.{name}")
-        check_connected(self)
+        check_connected(list(states), ((edge.source, edge.target) for edge in self.transitions))
         return self
 
 

@@ -24,7 +24,7 @@ class ChannelFailure(Part):
 
     @property
     def effects(self) -> Effects:
-        return Effects(cost=self.cost, labour=self.labour, consequence=self.consequence)
+        return Effects.model_construct(cost=self.cost, labour=self.labour, consequence=self.consequence)
 
 
 class ProofTest(Visit):

@@ -2,14 +2,26 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
+
+from pydantic_core import core_schema
 
 from dtopt.support.errors import InputError, unknown
 
-# The order of the rows wherever the metrics are one array. Availability follows from downtime.
-PER_HOUR = ("downtime", "cost", "consequence", "failures", "labour")
+
+class Amounts(NamedTuple):
+    """What an event, or an hour in a state, adds to each metric. Arrays of metrics have their rows in this order."""
+
+    downtime: Any = 0.0
+    cost: Any = 0.0
+    consequence: Any = 0.0
+    failures: Any = 0.0
+    labour: Any = 0.0
+
+
+PER_HOUR: tuple[str, ...] = Amounts._fields  # availability follows from downtime
 METRICS = ("availability", *PER_HOUR)
-DOWNTIME, COST, CONSEQUENCE, FAILURES, LABOUR = range(5)
+DOWNTIME, COST, CONSEQUENCE, FAILURES, LABOUR = range(len(PER_HOUR))
 
 
 def metric_named(word: object) -> str:
@@ -49,6 +61,10 @@ class Metrics:
 
     def to_dict(self) -> dict[str, Any]:
         return {metric: self[metric] for metric in METRICS}
+
+    @classmethod
+    def __get_pydantic_core_schema__(cls, source: Any, handler: Any) -> core_schema.CoreSchema:
+        return core_schema.any_schema(serialization=core_schema.plain_serializer_function_ser_schema(cls.to_dict))
 
 
 @dataclass(frozen=True)

@@ -88,20 +88,22 @@ def changed(study: Part, source: dict[str, Any], values: Mapping[str, Any]) -> d
 
 
 def replaced(part: AnyPart, keys: Keys, value: Any) -> AnyPart:
-    """A copy with a value put in unchecked. This is how a parameter gets an asset axis."""
-
-    def put(node: Any, keys: Keys) -> Any:
-        if not keys:
-            return value
-        key = keys[0]
-        if isinstance(key, int):
-            return (*node[:key], put(node[key], keys[1:]), *node[key + 1 :])
-        if isinstance(node, dict):
-            return {**node, key: put(node.get(key), keys[1:])}
-        return node.model_copy(update={key: put(getattr(node, key), keys[1:])})
-
-    copy: AnyPart = put(part, keys)
+    copy: AnyPart = all_replaced(part, {keys: value})
     return copy
+
+
+def all_replaced(node: Any, values: Mapping[Keys, Any]) -> Any:
+    """A copy with values put in unchecked. This is how a number becomes an array, or a Pyomo Param."""
+    if () in values:
+        return values[()]
+    below: dict[Any, dict[Keys, Any]] = {}
+    for (key, *rest), value in values.items():
+        below.setdefault(key, {})[tuple(rest)] = value
+    if isinstance(node, tuple):
+        return tuple(all_replaced(item, below[at]) if at in below else item for at, item in enumerate(node))
+    if isinstance(node, dict):
+        return node | {key: all_replaced(node.get(key), some) for key, some in below.items()}
+    return node.model_copy(update={key: all_replaced(getattr(node, key), some) for key, some in below.items()})
 
 
 def _walk(part: Part, prefix: str, keys: Keys, defects: Sequence[str]) -> Iterator[tuple[str, Place]]:

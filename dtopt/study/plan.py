@@ -96,6 +96,11 @@ def chains_of(intervals: Sequence[float]) -> list[Chain]:
     return chains
 
 
+def separate_chains(intervals: Sequence[float]) -> list[Chain]:
+    """Each task that is done, as a chain of its own."""
+    return [Chain(interval, (task,), (1,)) for task, interval in enumerate(intervals) if interval < math.inf]
+
+
 def nearest_nested(hours: Intervals) -> dict[str, float]:
     """The schedule with each interval moved to the nearest whole multiple of the one before."""
     nested, previous = {}, None

@@ -6,14 +6,16 @@ from pydantic.json_schema import models_json_schema
 
 from dtopt.study import Study
 from dtopt.study.base import study_types
+from dtopt.support.plugins import load_plugins
 
 
 def study_schema() -> dict[str, Any]:
     """It checks keys and types. Units, and rules across keys, are checked when the study is read."""
+    load_plugins()
     types = study_types()
     references, schema = models_json_schema([(kind, "validation") for kind in types.values()], title="dtopt study")
     default = Study.model_fields["model"].default
-    # Choosing by `model` lets an editor complain about one kind of study, not about all five.
+    # Choosing by `model` lets an editor complain about one kind of study, not about all of them.
     cases = [
         {
             "if": {"properties": {"model": {"const": name}}, "required": [] if name == default else ["model"]},

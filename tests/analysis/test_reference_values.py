@@ -52,10 +52,11 @@ def metrics_by(solver, study, hours):
     """With no variable free, the IPOPT path evaluates the Pyomo model."""
     if solver == "grid":
         return dtopt.evaluate(study, hours)
-    from dtopt.engine.ipopt_path import solve_plan
-    from dtopt.study import Plan
+    from dtopt.engine.plan_model import evaluated
+    from dtopt.reductions import reduced
+    from dtopt.study import Metrics
 
-    return solve_plan(study, Plan.fixed(study.intervals(hours)), study.goal.resolved).trial.metrics
+    return Metrics.of(evaluated(reduced(study), study.intervals(hours)))
 
 
 NEVER = dict.fromkeys(["OT-1", "OT-2", "OT-3"], math.inf)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import dtopt
-from dtopt.analysis import check
+from dtopt.engine import check
 from dtopt.models.delay_time import DelayTime
 
 FORKLIFTS = dtopt.load("forklifts")
@@ -136,7 +136,7 @@ def test_without_ipopt_the_check_is_skipped_with_the_remedy(monkeypatch):
     monkeypatch.setattr("dtopt.solvers.ipopt.backend", lambda: None)
     result = dtopt.solve(FORKLIFTS)
     assert (result.status, result.check.status) == ("optimal", "skipped")
-    assert "conda-forge" in result.check.reason == check.ipopt_missing()
+    assert "conda-forge" in result.check.reason == check.why_no_ipopt("both").remedy
     with pytest.raises(dtopt.InputError, match="not installed"):
         dtopt.solve(FORKLIFTS, "ipopt")
 

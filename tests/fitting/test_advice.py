@@ -57,7 +57,7 @@ def least(function):
 def advice(changes):
     study = STUDY.with_values({"defects.any.rate": 0.017, **changes})
     studies = [study.with_values({"defects.any.delay": {"law": "exponential", "mean": mean}}) for mean in MEANS]
-    return recommend(studies[4], studies, 100.0, 75.0, None)
+    return recommend(studies[4], studies, 75.0)
 
 
 def forklifts(rng):

@@ -13,7 +13,8 @@ from random_studies import CLOCKS, LAWS, law
 from scipy.optimize import linprog
 
 import dtopt
-from dtopt.fleets import checking, vectorised
+from dtopt.engine import batch
+from dtopt.fleets import checking
 from dtopt.study.files import typed_value
 
 BASE = dtopt.load("forklifts").with_values({"clock": "calendar", "inspections.OT-1.labour": 3})
@@ -132,7 +133,7 @@ def test_long_arrays_give_what_short_ones_do(no_loop, monkeypatch):
     study = BASE.with_values({"defects.any.delay": {"law": "weibull", "shape": 2, "scale": 90}})
     columns = table(4000, **{"defects.any.delay.shape": (0.6, 8), f"{VISIT}.detects": (0.3, 1)})
     long = dtopt.plan_fleet(study, columns, solver="grid")
-    monkeypatch.setattr(vectorised, "_CHUNK", 500)
+    monkeypatch.setattr(batch, "_CHUNK", 500)
     short = dtopt.plan_fleet(study, columns, solver="grid")
     assert long.metrics.downtime == pytest.approx(short.metrics.downtime, rel=1e-10)
 
@@ -234,9 +235,10 @@ def test_a_total_can_give_a_goal_its_optimum():
 @pytest.mark.ipopt
 def test_a_large_fleet_is_checked_on_a_sample_and_a_wrong_plan_fails(monkeypatch):
     monkeypatch.setattr(checking, "MOST_JOINT", 10)
-    assert "sample of 20" in dtopt.plan_fleet(BASE, table(20), {"labour": 0.3}).check.scope
-    balance = vectorised.balance_points
-    monkeypatch.setattr(vectorised, "balance_points", lambda *arguments: 1.1 * balance(*arguments))
+    monkeypatch.setattr(checking, "SAMPLE", 15)
+    assert "sample of 15" in dtopt.plan_fleet(BASE, table(20), {"labour": 0.3}).check.scope
+    balance = batch.balance_points
+    monkeypatch.setattr(batch, "balance_points", lambda *arguments: 1.1 * balance(*arguments))
     assert dtopt.plan_fleet(BASE, table(20)).status == "failed"
 
 
@@ -292,7 +294,8 @@ def test_a_misspelt_path_or_a_missing_unit_is_an_error(cli, tmp_path, header):
 def test_a_column_named_like_an_input_is_kept_with_a_warning(cli, tmp_path):
     (tmp_path / "a.csv").write_text(f"asset,{RATE} [/year],cost,,bought\na,100,9,mine,2020-01-05\n")
     assert (
-        "inspections.OT-1.cost" in cli("fleet", "forklifts", "a.csv", "--out", "plan.xlsx", "--json").json["notes"][0]
+        "inspections.OT-1.cost"
+        in cli("fleet", "forklifts", "a.csv", "--out", "plan.xlsx", "--json").json["warnings"][0]
     )
     *_, cost, unnamed, bought = openpyxl.load_workbook(tmp_path / "plan.xlsx").active[2]
     assert (cost.value, unnamed.value, bought.is_date, bought.value.day) == (9, "mine", True, 5)

@@ -1,3 +1,5 @@
+from dtopt.report.documents import worded
+
 """Exported files, read by solvers that know nothing of dtopt."""
 
 import math
@@ -119,8 +121,8 @@ def test_the_gams_file_states_the_recorded_objective_at_its_start(tmp_path):
     ],
 )
 def test_an_export_says_where_its_optimum_is_not_the_answer(name, changes, words, tmp_path):
-    written = export_study(dtopt.load(name).with_values(changes), tmp_path / "m.nl", name)
-    assert words in " ".join(written.notes)
+    written = worded(export_study(dtopt.load(name).with_values(changes), tmp_path / "m.nl", name))
+    assert words in " ".join(written.notes + written.warnings)
 
 
 def test_an_input_is_never_overwritten(tmp_path):

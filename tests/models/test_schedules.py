@@ -10,10 +10,11 @@ from scipy.stats import weibull_min
 
 import dtopt
 from dtopt.choices import nested
+from dtopt.choices.boxes import Boxes
+from dtopt.choices.protocol import Hurdle
 from dtopt.engine.registry import model_of
-from dtopt.models.protocol import Hurdle
+from dtopt.report.display import Display
 from dtopt.study import Plan
-from dtopt.study.display import Display
 
 SERVICE = dtopt.load("three-level-service")
 
@@ -71,8 +72,8 @@ def test_no_bound_rules_out_a_schedule_that_clears_the_hurdle(seed, is_nested):
             hours = np.cumprod([model.span[0] * np.exp(rng.uniform(0, 5)), *rng.integers(2, 9, count - 1)])
             value = dtopt.evaluate(model.study, dict(zip(model.study.never, hours[:, None], strict=True))).cost[0]
             low, high = hours * np.exp(rng.exponential(0.05, (2, 1 if is_nested else count)) * [[-1], [1]])
-            hurdle = Hurdle(np.array([0, 1.0, 0, 0, 0]), value * (1 + 1e-9))
-            assert bound.margin(tuple(range(count)), low[None], high[None], [hurdle], is_nested) < 0
+            hurdle = Hurdle((0, 1.0, 0, 0, 0), value * (1 + 1e-9))
+            assert bound.margins(tuple(range(count)), Boxes(low[None], high[None]), (hurdle,), is_nested).shares < 0
 
 
 def test_the_miss_probability_follows_the_cycles_epochs():
@@ -192,7 +193,7 @@ def test_a_drifting_current_is_shown_with_the_nearest_nested_schedule():
     }
     result = dtopt.solve(SERVICE.with_values(changes), "grid")
     assert result.to_dict()["current"]["nested"]["intervals_h"] == {"OT-1": 168, "OT-2": 672, "OT-3": 2016}
-    assert any("drift" in note for note in result.notes)
+    assert any("drift" in warning for warning in result.warnings)
 
 
 def restricted(study, seed):

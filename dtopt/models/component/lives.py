@@ -12,7 +12,7 @@ import numpy as np
 from scipy import special
 
 from dtopt.laws import Law
-from dtopt.support.arrays import Array
+from dtopt.support.arrays import Array, stacked
 
 # The rows of a life's outcomes: three ways to end, the inspections made, and its length.
 FAILED, FOUND, REPLACED, VISITS, LENGTH = range(5)
@@ -46,8 +46,8 @@ class LifeCourse:
         ]
 
     def untouched(self) -> Array:
-        """With no inspection and no replacement."""
-        return np.array([1, 0, 0, 0, self.onset.expectation + (self.delay.expectation if self.delay else 0)])
+        """[outcome, member] with no inspection and no replacement."""
+        return stacked([1, 0, 0, 0, self.onset.expectation + (self.delay.expectation if self.delay else 0)])
 
     def replaced_at(self, age: Array) -> Array:
         """[outcome, point] with no inspections."""

@@ -3,50 +3,53 @@
 metric = E[total of one life] / E[length of one life]
 """
 
+import copy
 import math
+from dataclasses import replace
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 
+from dtopt.choices.protocol import Coverage, PlanSearch, Window
 from dtopt.laws import law_of
-from dtopt.models.age_replacements import AgeReplacements
-from dtopt.models.clocks import CLOCK_ASSUMPTIONS, stretch
+from dtopt.models.clocks import stretch
 from dtopt.models.component.lives import FAILED, FOUND, LENGTH, REPLACED, VISITS, LifeCourse
 from dtopt.models.component.periods import PeriodSearch
-from dtopt.models.protocol import Assets, Coverage, Detail, Search
-from dtopt.study import ComponentStudy, Intervals, Plan, Study
+from dtopt.models.events import summed, table_of
+from dtopt.models.protocol import Detail
+from dtopt.study import ComponentStudy, Intervals, Plan
 from dtopt.study.metrics import DOWNTIME
 from dtopt.study.parts import Effects
-from dtopt.support.arrays import Array
-
-
-def _amounts(study: ComponentStudy) -> list[tuple[float, ...]]:
-    """What a failure, a find, a replacement and a visit add to each metric."""
-    nothing = Effects.model_construct()
-    others = (study.component.repair, study.replacement or nothing, *(study.inspections or [nothing]))
-    return [study.amounts(study.component.failure, failures=1), *map(study.amounts, others)]
+from dtopt.support.arrays import Array, Numbers, members
+from dtopt.support.facts import Remark
 
 
 class ComponentModel:
+    """A part with no inspection and no delay may be a batch, whose members lie along the arrays' last axis."""
+
     def __init__(self, study: ComponentStudy) -> None:
-        self.study, part = study, study.component
+        self.study, part, nothing = study, study.component, Effects.model_construct()
         onset, delay = law_of(part.onset), law_of(part.delay) if part.delay else None
         self.lives = LifeCourse(onset, delay, study.inspections[0].detects if study.inspections else 1.0)
-        self.amounts = np.transpose(_amounts(study))
-        laws = [onset, delay] if delay else [onset]
-        self.span = (
-            min(float(law.quantile(0.05)) for law in laws) * self.lives.detects / 10,
-            sum(float(law.upper_quantile(1e-9)) for law in laws),
-        )
-        self.step = min(0.25, onset.spread / 2, delay.spread if delay else 1.0)
-        self._periods = PeriodSearch(study, self.lives, self.amounts, self._per_hour, self.span, self.step)
+        self.laws = [onset, delay] if delay else [onset]
+        others = (part.repair, study.replacement or nothing, *(study.inspections or [nothing]))
+        self.amounts = table_of([study.amounts(part.failure, failures=1), *map(study.amounts, others)])  # by outcome
 
-    @staticmethod
-    def assets(study: Study, count: int) -> Assets | None:
-        assert isinstance(study, ComponentStudy)
-        if study.inspections or study.component.delay or not study.replacement:
-            return None
-        failure, _, replacement, _ = ([np.broadcast_to(a, count) for a in each] for each in _amounts(study))
-        return AgeReplacements(study.clock, law_of(study.component.onset), np.array(failure), np.array(replacement))
+    def take(self, rows: Array | slice) -> Self:
+        some = copy.copy(self)
+        some.laws, some.amounts = [self.lives.onset.take(rows)], members(self.amounts, rows)
+        some.lives = replace(self.lives, onset=some.laws[0])
+        return some
+
+    @cached_property
+    def span(self) -> Window:
+        shortest = min(float(np.min(law.quantile(0.05))) for law in self.laws) * self.lives.detects / 10
+        return shortest, sum(float(np.max(law.upper_quantile(1e-9))) for law in self.laws)
+
+    @cached_property
+    def step(self) -> float:
+        return min(0.25, self.lives.onset.spread / 2, self.lives.delay.spread if self.lives.delay else 1.0)
 
     def rates(self, plan: Plan, x: Array) -> Array:
         return self._per_hour(self._lives(plan.hours(np.ones(1)), x[0] if len(x) else np.ones(x.shape[1])))
@@ -57,15 +60,39 @@ class ComponentModel:
             return np.transpose([self.lives.inspected(interval * each, periods) for each in scale])
         if age < math.inf:
             return self.lives.replaced_at(min(interval, age) * scale)
-        return np.outer(self.lives.untouched(), np.ones_like(scale))
+        return np.asarray(self.lives.untouched() * np.ones_like(scale))
 
     def _per_hour(self, lives: Array) -> Array:
-        totals = self.amounts @ lives[:LENGTH]
-        visits = self.amounts[DOWNTIME, VISITS] * lives[VISITS]
+        totals = summed(lives[:LENGTH], self.amounts)
+        visits = self.amounts[VISITS, DOWNTIME] * lives[VISITS]
         return np.asarray(totals / stretch(self.study.clock, lives[LENGTH], visits, totals[DOWNTIME]))
 
-    def explore(self, search: Search) -> Coverage:
+    @cached_property
+    def _periods(self) -> PeriodSearch:
+        return PeriodSearch(self.study, self.lives, self.amounts[..., 0].T, self._per_hour, self.span, self.step)
+
+    def explore(self, search: PlanSearch) -> Coverage:
         return self._periods.explore(search)
+
+    @property
+    def typical(self) -> tuple[Numbers, Numbers]:
+        return self.lives.onset.expectation, self.lives.onset.expectation
+
+    @property
+    def farthest(self) -> Numbers:
+        return self.lives.onset.upper_quantile(1e-12)
+
+    def single_minimum(self, weights: Array) -> Numbers:
+        gains = weights @ self.amounts[FAILED] >= weights @ self.amounts[REPLACED]
+        return gains & self.lives.onset.wears_steadily & (self.study.clock != "operating")
+
+    def balance(self, weights: Array, interval: Array, precision: float) -> tuple[Array, Array]:
+        """The best age has hazard·∫F̄ − F = replacement/(failure − replacement)."""
+        life, age = self.lives.onset, np.minimum(interval, self.farthest)
+        failure, replacement = weights @ self.amounts[FAILED], weights @ self.amounts[REPLACED]
+        hazard, later = (life.pdf(x) / life.sf(x) for x in (age, age * (1 + 1e-6)))
+        ratio, length = (failure - replacement) / np.maximum(replacement, 1e-300), life.survival_integral(age)
+        return ratio * (hazard * length - life.cdf(age)), ratio * length * (later - hazard) / 1e-6
 
     def details(self, hours: Intervals) -> list[Detail]:
         life = self._lives(hours, np.ones(1))[:, 0].tolist()
@@ -77,14 +104,5 @@ class ComponentModel:
             Detail("lives_replaced", "Lives that reach the replacement age", "share", life[REPLACED]),
         ]
 
-    def notes(self, hours: Intervals) -> list[str]:
-        if self.study.inspections and not self.lives.delay:
-            return ["With no `delay` the part fails without warning, so an inspection can find nothing."]
+    def notes(self, hours: Intervals) -> list[Remark]:
         return []
-
-    def assumptions(self) -> list[str]:
-        return [
-            "A defect appears at a random age, and fails after a random delay unless an inspection finds it.",
-            "A failure, a find or a planned replacement leaves a new part, and its schedule starts again.",
-            CLOCK_ASSUMPTIONS[self.study.clock],
-        ]

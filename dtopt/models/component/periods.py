@@ -12,17 +12,22 @@ import numpy as np
 
 from dtopt.choices.listed import explore_listed, no_schedule
 from dtopt.choices.nested import schedule_of
+from dtopt.choices.protocol import Coverage, PlanSearch, Window
 from dtopt.choices.schedules import levels_of, plans_of
 from dtopt.models.component.lives import LENGTH, VISITS, LifeCourse
-from dtopt.models.protocol import Coverage, Search, Window
 from dtopt.study import ComponentStudy
 from dtopt.study.metrics import DOWNTIME
 from dtopt.support import progress
 from dtopt.support.arrays import Array
+from dtopt.support.facts import Fact
 
 MOST_PERIODS = 1024  # that are tabulated; longer cycles are climbed to
 _MOST_CANDIDATES = 60
 _BOTH = (0, 1)
+
+
+class PeriodsCompared(Fact):
+    proven: bool
 
 
 @dataclass(frozen=True)
@@ -35,7 +40,7 @@ class PeriodSearch:
     step: float
     _tables: dict[float, Array] = field(default_factory=dict)
 
-    def explore(self, search: Search) -> Coverage:
+    def explore(self, search: PlanSearch) -> Coverage:
         study = self.study
         if len(study.tasks) < 2 or all(task.allowed for task in study.tasks):
             return explore_listed(study, search)
@@ -62,15 +67,9 @@ class PeriodSearch:
         if not search.attempts:
             raise no_schedule(study)
         self._climb(search, proven)
-        if proven:
-            return Coverage(True, "Every number of inspections between replacements that could pay was compared.")
-        return Coverage(
-            False,
-            f"This is the best schedule found, not a proven one: up to {MOST_PERIODS:,} inspections between "
-            "replacements were compared, and more only near the best.",
-        )
+        return Coverage(proven, PeriodsCompared(proven))
 
-    def _shortest_that_pays(self, search: Search) -> float:
+    def _shortest_that_pays(self, search: PlanSearch) -> float:
         """Below this, the visits and the cheapest renewal miss a hurdle. Nearly every period ends in a visit."""
         visit = self.amounts[:, VISITS]
         stop = 0.0 if self.study.clock == "calendar" else visit[DOWNTIME]
@@ -94,7 +93,7 @@ class PeriodSearch:
             self._tables[interval] = self.per_hour(lives)
         return self._tables[interval]
 
-    def _screen(self, search: Search, intervals: list[float], oldest: float) -> bool:
+    def _screen(self, search: PlanSearch, intervals: list[float], oldest: float) -> bool:
         """Solve each number of periods whose tabulated metrics come near the best. False if there were too many."""
         rows = progress.track(intervals, "Searching schedules", len(intervals))
         table = np.array([self._table(interval, oldest) for interval in rows])
@@ -120,7 +119,7 @@ class PeriodSearch:
             permitted[:, column] = False
         return False
 
-    def _climb(self, search: Search, proven: bool) -> None:
+    def _climb(self, search: PlanSearch, proven: bool) -> None:
         """Solve the neighbours of the best number of periods, in long strides too if the search was cut short."""
         while True:
             best = search.best
@@ -140,7 +139,7 @@ class PeriodSearch:
             if search.best.plan == best.plan:
                 return
 
-    def _attempt(self, search: Search, periods: int, near: Window | None = None) -> None:
+    def _attempt(self, search: PlanSearch, periods: int, near: Window | None = None) -> None:
         for plan in plans_of(self.study, _BOTH, (1, periods), near):
             search.attempt(plan, near)
 

@@ -8,19 +8,20 @@ Three facts make them rigorous:
   most frequent corner lies below it throughout the box, and the visits are linear in the frequencies.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache, lru_cache
 
 import numpy as np
 from scipy import special
 
-from dtopt.choices.boxes import in_chunks
+from dtopt.choices.boxes import Boxes
+from dtopt.choices.branching import Margins
+from dtopt.choices.protocol import Hurdles
 from dtopt.choices.schedules import Active
 from dtopt.laws import Law
 from dtopt.models.clocks import stretch
 from dtopt.models.delay_time.detection import misses
-from dtopt.models.protocol import Hurdle
 from dtopt.study import DelayTimeStudy
 from dtopt.study.metrics import DOWNTIME
 from dtopt.support.arrays import Array
@@ -47,37 +48,30 @@ class _Terms:
 class DelayTimeBound:
     def __init__(self, study: DelayTimeStudy, laws: Sequence[Law], visit: Array, failure: Array, repair: Array) -> None:
         self.study, self.laws, self.visit, self.failure, self.repair = study, laws, visit, failure, repair
-        self.work, self.outdone = 0.0, 0
-        self._bins = cache(self._make_bins)
-        self._hurdles: Sequence[Hurdle] | None = None
+        self._bins, self._terms = cache(self._make_bins), lru_cache(maxsize=256)(self._make_terms)
 
-    def margin(self, active: Active, low: Array, high: Array, hurdles: Sequence[Hurdle], nested: bool) -> Array:
-        if not len(low):
-            return np.empty(0)
-        if hurdles is not self._hurdles:
-            self._hurdles, self._terms = hurdles, cache(partial(self._make_terms, hurdles))
+    def margins(self, active: Active, boxes: Boxes, hurdles: Hurdles, nested: bool) -> Margins:
+        if not len(boxes):
+            return Margins(np.empty(0), 0.0)
+        low, high = boxes.low, boxes.high
         are_points = not np.any(low < high)
         narrow = not are_points and np.max(high[:, 0] / low[:, 0]) < 1.01
-        terms = self._terms(active, (_FINE_BINS if narrow else _CELL_BINS) if nested else _BOX_BINS)
-        size = len(terms.mean)
-        self.work += len(low) * len(active) * size * (15 if nested else 8)
-        margin = in_chunks(partial(_along_diagonal if nested else _over_box, terms), low, high, _CHUNK // size)
+        terms = self._terms(hurdles, active, (_FINE_BINS if narrow else _CELL_BINS) if nested else _BOX_BINS)
+        work = low.size * len(terms.mean) * (15 if nested else 8)
+        margin = _in_chunks(_along_diagonal if nested else _over_box, terms, low, high)
         # Where a repair weighs more than the failure that it prevents, the bound needs the most that can be missed.
-        if terms.reward.sum() < -1e-9:
-            margin += in_chunks(partial(_most_missed, terms), low, high, _CHUNK // size)
-        else:
-            margin += terms.reward.sum(axis=0)
+        margin += _in_chunks(_most_missed, terms, low, high) if terms.reward.sum() < -1e-9 else terms.reward.sum(axis=0)
         margin = (margin + terms.constant).max(axis=1)
-        # A top type that gains less than it costs, on every hurdle, is beaten by the schedule without it.
-        terms, alive = self._terms(active, _BOX_BINS), np.flatnonzero(margin < 0)
-        if terms.may_drop_top and len(alive) and not are_points:
-            gains = in_chunks(partial(_most_gained, terms), low[alive], high[alive], _CHUNK // len(terms.mean))
-            outdone = alive[np.all(gains <= terms.per_visit[-1], axis=1)]
-            margin[outdone] = 0.0
-            self.outdone += len(outdone)
-        return np.asarray(margin)
 
-    def _make_terms(self, hurdles: Sequence[Hurdle], active: Active, bins: int) -> _Terms:
+        # A top type that gains less than it costs, on every hurdle, is beaten by the schedule without it.
+        terms, alive = self._terms(hurdles, active, _BOX_BINS), np.flatnonzero(margin < 0)
+        if not terms.may_drop_top or not len(alive) or are_points:
+            return Margins(margin, work)
+        outdone = alive[np.all(_in_chunks(_most_gained, terms, low[alive], high[alive]) <= terms.per_visit[-1], axis=1)]
+        margin[outdone] = 0.0
+        return Margins(margin, work, len(outdone) > 0)
+
+    def _make_terms(self, hurdles: Hurdles, active: Active, bins: int) -> _Terms:
         constant, per_visit, per_miss = self._linear_forms(active, hurdles)
         defect, mean, mass, shortest = self._bins(bins)
         detection = (self.study.detection(each) for each in self.study.defects)
@@ -89,7 +83,7 @@ class DelayTimeBound:
             np.maximum(weight, 0), np.minimum(weight, 0), may_drop_top,
         )  # fmt: skip
 
-    def _linear_forms(self, active: Active, hurdles: Sequence[Hurdle]) -> tuple[Array, Array, Array]:
+    def _linear_forms(self, active: Active, hurdles: Hurdles) -> tuple[Array, Array, Array]:
         """Each hurdle as constant + per_visit · frequencies + per_miss · missed shares < 0."""
         levels = np.array([max(hurdle.level, 1e-100) for hurdle in hurdles])
         weights = np.transpose([hurdle.weights for hurdle in hurdles]) / levels
@@ -115,6 +109,13 @@ class DelayTimeBound:
         ]
         defect = np.repeat(np.arange(len(self.laws)), count)
         return defect, np.maximum(moments / mass, left).ravel(), np.tile(mass, len(self.laws)), left.ravel()
+
+
+def _in_chunks(function: Callable[[_Terms, Array, Array], Array], terms: _Terms, low: Array, high: Array) -> Array:
+    size = max(_CHUNK // len(terms.mean), 1)
+    return np.concatenate(
+        [function(terms, low[at : at + size], high[at : at + size]) for at in range(0, len(low), size)]
+    )
 
 
 def _decayed(exponent: Array) -> Array:

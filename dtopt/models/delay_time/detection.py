@@ -1,99 +1,164 @@
-"""The chance q(h) that every visit during a defect's first h hours misses it, and its mean over the delay."""
+"""The chance q(h) that every visit during a defect's first h hours misses it, and its mean over the delay.
+
+A chance of missing, and the parameters of a law, are numbers or have one entry for each point.
+"""
 
 import itertools
 import math
 from collections.abc import Sequence
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from dtopt.laws import Law
-from dtopt.support.arrays import Array, Numbers, ragged
+from dtopt.support.arrays import Array, Numbers, members
 
-NEGLIGIBLE = 1e-20
-_BLOCK = 1_000_000  # terms evaluated at once
+NEGLIGIBLE, EXACT = 1e-20, 1e-14
+_ROUGH = 1e-5
+_BLOCK = 6_000  # terms of the series evaluated at once, so that the work stays in the processor's cache
 
 # A visit of a higher type is the lower types' checks plus one more of its own. So a chain is a stack of
 # layers (multiple, miss): every `multiple` visits, a defect gets past one more check with chance `miss`.
-Layers = tuple[tuple[int, float], ...]
+Layers = tuple[tuple[int, Numbers], ...]
 
 
-def misses(detection: Sequence[float]) -> list[float]:
+def misses(detection: Sequence[Numbers]) -> list[Numbers]:
     """Each type's own layer, from detection probabilities that include the lower types."""
     passed = [1.0, *(1 - chance for chance in detection)]
-    return [after / before if before else 1.0 for before, after in itertools.pairwise(passed)]
+    return [(after + (before == 0)) / (before + (before == 0)) for before, after in itertools.pairwise(passed)]
 
 
-def layers_of(multiples: Sequence[int], detection: Sequence[float]) -> Layers:
-    return tuple((multiple, miss) for multiple, miss in zip(multiples, misses(detection), strict=True) if miss < 1)
+class Checks(NamedTuple):
+    """The checks of one chain that can see a defect. The first comes every `period` visits of the chain."""
+
+    period: int
+    layers: Layers
+    are_shared: bool  # by all points
+
+    @classmethod
+    def of(cls, multiples: Sequence[int], detection: Sequence[Numbers]) -> "Checks | None":
+        own = misses(detection)
+        shared = not any(isinstance(miss, np.ndarray) for miss in own)
+        seeing = [(m, miss) for m, miss in zip(multiples, own, strict=True) if (miss if shared else np.min(miss)) < 1]
+        return cls(seeing[0][0], tuple((m // seeing[0][0], miss) for m, miss in seeing), shared) if seeing else None
+
+    def take(self, rows: Array | slice) -> "Checks":
+        return self._replace(layers=tuple((multiple, members(miss, rows)) for multiple, miss in self.layers))
+
+    def missed_after(self, steps: Array) -> Array:
+        """q after so many of the first check's intervals."""
+        return _table(self.layers).take(steps, mode="clip") if self.are_shared else _missed_after(steps, self.layers)
+
+    @property
+    def length(self) -> Numbers:
+        """The steps after which q is negligible."""
+        return len(_table(self.layers)) - 1 if self.are_shared else _length(self.layers)
 
 
-def missed_after(steps: Array, layers: Layers) -> Array:
-    """q at ages that are whole numbers of the first layer's interval."""
-    (multiple, miss), *higher = layers
-    if not higher:
-        return np.asarray(miss**steps)
-    whole, part = np.divmod(steps, higher[0][0] // multiple)
-    start = whole.min()
-    above = missed_after(np.arange(start, whole.max() + 2), tuple(higher))
-    share = part / (higher[0][0] // multiple)
-    return np.asarray(miss**steps * ((1 - share) * above[whole - start] + share * above[whole - start + 1]))
+def _missed_after(steps: Array, layers: Layers) -> Array:
+    """Between two checks of a layer, what it and the higher ones let pass is a straight line."""
+    (_, first), *higher = layers
+    start, value, slope = np.zeros_like(steps), 1.0, 0.0
+    for multiple, miss in reversed(higher):
+        count = steps // multiple
+        before, after = ((value + slope * (n * multiple - start)) * miss**n for n in (count, count + 1))
+        start, value, slope = count * multiple, before, (after - before) / multiple
+    return np.asarray(first**steps * (value + slope * (steps - start)) if higher else first**steps)
+
+
+def _length(layers: Layers) -> Numbers:
+    with np.errstate(divide="ignore"):
+        lengths = [multiple * np.ceil(math.log(NEGLIGIBLE) / -abs(np.log(miss))).clip(1) for multiple, miss in layers]
+    return np.min(np.broadcast_arrays(*lengths), axis=0)
 
 
 @lru_cache(maxsize=512)
-def missed_table(layers: Layers) -> Array:
-    """q at 0, 1, 2, … of the first layer's intervals, until it is negligible; then two zeros."""
-    first = layers[0][0]
-    length = min(
-        multiple // first * (math.ceil(math.log(NEGLIGIBLE) / math.log(miss)) if miss else 1)
-        for multiple, miss in layers
-    )
-    table = missed_after(np.arange(length), layers)
-    return np.concatenate([table[table > NEGLIGIBLE], [0.0, 0.0]])
+def _table(layers: Layers) -> Array:
+    table = _missed_after(np.arange(int(_length(layers))), layers)
+    return np.append(table[table > NEGLIGIBLE], 0.0)
 
 
-def missed_share(law: Law, longest: float, layers: Layers, base: Array) -> Array:
-    """E[q(h)] = Σ aₛ·K(sT)/T, where K = ∫F and the aₛ are the second differences of q.
+def missed_series(law: Law, checks: Checks, interval: Array, precision: float = EXACT, orders: int = 1) -> Array:
+    """[order, point]: T·E[q(h)] = Σ aₛ·K(sT), and its derivatives in T. K = ∫F, and aₛ are q's second differences.
 
-    No delay is longer than `longest`. From there on K is linear, and the rest of the series has a closed form.
+    A point leaves the sum once the rest of it may follow the tangent of K, which gives that rest a closed form.
     """
-    if not layers:
-        return np.ones_like(base)
-    q, interval = missed_table(layers), base * layers[0][0]
-    if len(q) == 3:
-        return np.asarray(law.cdf_integral(interval) / interval)
-    if len(q) * len(base) > _BLOCK and len(base) > 1:
-        return np.concatenate([missed_share(law, longest, layers, half) for half in np.array_split(base, 2)])
-    weights = q[:-2] - 2 * q[1:-1] + q[2:]
-    terms = np.minimum(np.ceil(longest / interval), len(weights)).astype(int)
-    row, step = ragged(terms)
-    series = np.bincount(row, weights[step] * law.cdf_integral((step + 1) * interval[row]), len(base))
-    rest = q[terms] + (q[terms] - q[terms + 1]) * (terms - law.expectation / interval)
-    return np.asarray(series / interval + rest)
+    rows: Array = np.arange(len(interval))
+    result, sums = np.zeros((2, orders, len(rows)))
+    most: Numbers = checks.length if checks.are_shared else math.inf
+    q, done, last = checks.missed_after(np.arange(2)[:, None]), 0, np.empty((0, len(rows)))
+    while True:
+        count = min(max(_BLOCK // len(rows), 1), max(32, done), most - done)
+        steps = np.arange(done + 1, done + count + 1)[:, None]
+        q = np.concatenate([q[-2:], checks.missed_after(steps + 1)])
+        terms = _terms(law, steps, interval, orders, last if precision > _ROUGH else last[:0])
+        weights = q[:-2] - 2 * q[1:-1] + q[2:]
+        for order in range(orders):
+            sums[order] += np.einsum("sp,sp->p", weights * steps**order if order else weights, terms[order])
+        done, last = done + count, np.array([term[-1] for term in terms])
+        if done == most:
+            result[:, rows] = sums
+            return result
+        # Where nothing can see the defect, q stays 1 and all of the rest is missed.
+        passed, caught, failed = q[-2], q[-2] - q[-1], np.where(q[-1] == 1, 1.0, last[1])
+        tolerance = np.maximum(precision * (sums[0] / interval + passed * failed), NEGLIGIBLE)
+        staying = passed * (1 - failed) > tolerance  # NaN leaves
+        if 4 * np.count_nonzero(staying) > 3 * len(rows):  # leaving costs a copy, so they leave together
+            continue
+        leaving, kept = np.flatnonzero(~staying), np.flatnonzero(staying)
+        tails = caught * last[0] + passed * failed * interval, (passed + done * caught) * failed, 0.0
+        for order in range(orders):
+            result[order, rows[leaving]] = (sums[order] + tails[order])[leaving]
+        if not len(kept):
+            return result
+        rows, interval, sums, last = rows[kept], interval[kept], sums.take(kept, axis=1), last.take(kept, axis=1)
+        law, checks, q = law.take(kept), checks.take(kept), members(q[-2:], kept)
+
+
+def _terms(law: Law, steps: Array, interval: Array, orders: int, before: Array) -> list[Array]:
+    """K, F and, for derivatives, f at these steps. Given those of the step `before`, K is found roughly."""
+    age = steps * interval
+    failed, density = law.cdf(age), [law.pdf(age)] if orders > 1 else []
+    if len(before) and len(steps) == 1:  # Hermite's rule over one period is far cheaper than the closed form
+        ends, middle = before[1] + failed, law.cdf(age - interval / 2)
+        return [
+            before[0] + interval / 60 * (14 * ends + 32 * middle + interval * (before[2] - density[0])),
+            failed,
+            *density,
+        ]
+    return [age * failed - law.partial_mean(age), failed, *density]
 
 
 _NODES, _WEIGHTS = special.roots_sh_legendre(8)
-_TAILS = special.ndtr(-np.arange(0, 8.5, 0.5))
+_TAILS = special.ndtr(-np.arange(0, 8.5, 0.5))[:, None]
+_PANELS = 30_000  # evaluated at once
 
 
-def missed_share_drifting(law: Law, longest: float, chains: Sequence[tuple[float, Layers]]) -> float:
-    """E[q(h)] = ∫ −q′·F for chains (base, layers) whose relative phase is random, so that their q multiply."""
-    tables = [(base * layers[0][0], missed_table(layers)) for base, layers in chains]
-    end = min(longest, *(interval * (len(q) - 2) for interval, q in tables))
-    shortest = min(end, *(interval for interval, _ in tables))
-    kinks = [np.arange(0, end, interval) for interval, _ in tables]
-    detail = [law.quantile(_TAILS), law.upper_quantile(_TAILS), shortest * 0.25 ** np.arange(20)]
-    edges = np.unique(np.minimum(np.concatenate([*kinks, *detail, [end]]), end))
-    widths = np.diff(edges)
-    age = edges[:-1, None] + widths[:, None] * _NODES
+def missed_share(law: Law, chains: Sequence[tuple[Checks, Array]]) -> Array:
+    """E[q(h)] under chains (checks, the interval of their first) whose relative phase is random."""
+    if len(chains) == 1:
+        return np.asarray(missed_series(law, *chains[0])[0] / chains[0][1])
+    end = np.min(np.broadcast_arrays(law.upper_quantile(1e-17), *(c.length * period for c, period in chains)), axis=0)
+    kinks = [int(np.max(np.where(c.length < math.inf, end / period, 0))) for c, period in chains]
+    if (sum(kinks) + 60) * len(end) > _PANELS and len(end) > 1:
+        halves = slice(len(end) // 2), slice(len(end) // 2, None)
+        return np.concatenate([missed_share(law.take(h), [(c.take(h), t[h]) for c, t in chains]) for h in halves])
+
+    # The chains' q multiply, and E[q] = ∫ −q′·F has a smooth integrand between their kinks.
+    shortest = np.min([end, *(period for _, period in chains)], axis=0)
+    cuts = [np.arange(count + 1)[:, None] * period for count, (_, period) in zip(kinks, chains, strict=True)]
+    cuts += [law.quantile(_TAILS), law.upper_quantile(_TAILS), shortest * 0.25 ** np.arange(20)[:, None], end[None]]
+    edges = np.sort(np.concatenate([np.minimum(cut, end) for cut in cuts]), axis=0)
+    widths = np.diff(edges, axis=0)
+    age = edges[:-1] + widths * np.append(_NODES, 1)[:, None, None]
     product: Numbers = 1.0
     slope: Numbers = 0.0
-    at_end = 1.0
-    for interval, q in tables:
-        step = np.minimum((edges[:-1] + widths / 2) // interval, len(q) - 2).astype(int)[:, None]
-        own_slope = (q[step + 1] - q[step]) / interval
-        own = q[step] + own_slope * (age - step * interval)
+    for checks, period in chains:
+        step = np.minimum((edges[:-1] + widths / 2) // period, 1e15).astype(int)
+        before = checks.missed_after(step)
+        own_slope = (checks.missed_after(step + 1) - before) / period
+        own = before + own_slope * (age - step * period)
         product, slope = product * own, slope * own + product * own_slope
-        at_end *= float(np.interp(end / interval, np.arange(len(q)), q))
-    return float(widths @ (-slope * law.cdf(age)) @ _WEIGHTS) + at_end
+    return np.asarray(product[-1, -1] - np.einsum("n,ep,nep->p", _WEIGHTS, widths, slope[:-1] * law.cdf(age[:-1])))

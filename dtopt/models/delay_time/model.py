@@ -3,148 +3,175 @@
 failures = λ·(p + (1 − p)·E[q(h)]),    found = λ − failures
 """
 
+import copy
 import math
 from functools import cached_property
-from typing import Any
+from typing import NamedTuple, Self
 
 import numpy as np
 
+from dtopt.choices.listed import explore_listed
 from dtopt.choices.nested import explore_nested
+from dtopt.choices.protocol import Coverage, PlanSearch, Window
 from dtopt.laws import law_of
-from dtopt.models.clocks import CLOCK_ASSUMPTIONS, stretch
+from dtopt.models.clocks import stretch
 from dtopt.models.delay_time.bound import DelayTimeBound
-from dtopt.models.delay_time.detection import layers_of, missed_share, missed_share_drifting
-from dtopt.models.delay_time_assets import DelayTimeAssets
-from dtopt.models.protocol import Assets, Coverage, Detail, Search
-from dtopt.study import DelayTimeStudy, Intervals, Plan, Study
-from dtopt.study.display import Display
+from dtopt.models.delay_time.detection import Checks, missed_series, missed_share
+from dtopt.models.events import summed, table_of
+from dtopt.models.protocol import Detail
+from dtopt.study import DelayTimeStudy, Intervals, Plan
 from dtopt.study.metrics import DOWNTIME
-from dtopt.study.paths import replaced
-from dtopt.study.plan import Chain, chains_of
-from dtopt.support.arrays import Array
-from dtopt.support.errors import InputError, listed
+from dtopt.support.arrays import Array, Numbers, members, stacked
+from dtopt.support.facts import Fact, Remark
+
+
+class Undetectable(Fact):
+    """No inspection can find the defects before they fail."""
+
+
+class VisitOutweighs(Fact):
+    """In the goal, one visit takes more than the most that it can prevent."""
+
+    spent: float
+    saved: float
+
+
+class _Route(NamedTuple):
+    """One chain of a plan. Its base is `base` times the plan's variable or, with none, `base` hours."""
+
+    variable: int | None
+    base: float
+    visits: Array  # [metric, member]: what they add in an hour, while the variable is 1
+    checks: list[Checks | None]  # for each defect
 
 
 class DelayTime:
-    def __init__(self, study: DelayTimeStudy) -> None:
-        self.laws = [law_of(defect.delay) for defect in study.defects]
-        self.detection = [study.detection(defect) for defect in study.defects]
-        self.sudden = np.array([[defect.sudden] for defect in study.defects])
-        self.visit = np.array([study.amounts(inspection) for inspection in study.inspections])
-        self.failure = np.array([study.amounts(defect.failure, failures=1) for defect in study.defects])
-        self.repair = np.array([study.amounts(defect.repair) for defect in study.defects])
-        self.longest = [float(law.upper_quantile(1e-17)) for law in self.laws]
-        self.study: Any = study
-        if any(defect.rate is None for defect in study.defects):
-            for position, rate in enumerate(self._rates_from_breakdowns()):
-                self.study = replaced(self.study, ("defects", position, "rate"), float(rate))
-        self.rate = np.array([[defect.rate] for defect in self.study.defects])
-        # Visits that mostly miss must come that much more often to matter.
-        weakest = min((chance for chances in self.detection for chance in chances if chance), default=1.0)
-        self.span = (
-            min(float(law.quantile(0.05)) for law in self.laws) * weakest / 10,
-            max(float(law.upper_quantile(1e-9)) for law in self.laws),
-        )
-        self.step = min(0.3, max(0.03, min(law.spread for law in self.laws)))
-        self._chains: dict[tuple[float, ...], list[Chain]] = {}
+    """Its arrays end in the axis of a batch's members, which has length 1 where they are all alike."""
 
-    @staticmethod
-    def assets(study: Study, count: int) -> Assets | None:
-        assert isinstance(study, DelayTimeStudy)
-        return DelayTimeAssets.of(study, count) if len(study.inspections) == 1 else None
+    def __init__(self, study: DelayTimeStudy) -> None:
+        self.study, defects = study, study.defects
+        self.laws = [law_of(defect.delay) for defect in defects]
+        self.detection = [study.detection(defect) for defect in defects]
+        self.rate, self.sudden = stacked(each.rate for each in defects), stacked(each.sudden for each in defects)
+        self.visit = table_of([study.amounts(inspection) for inspection in study.inspections])
+        self.failure = table_of([study.amounts(defect.failure, failures=1) for defect in defects])
+        self.repair = table_of([study.amounts(defect.repair) for defect in defects])
+        self._routes: dict[Plan, list[_Route]] = {}
+
+    def take(self, rows: Array | slice) -> Self:
+        some = copy.copy(self)
+        some.laws, some._routes = [law.take(rows) for law in self.laws], {}
+        some.detection = [[members(chance, rows) for chance in chances] for chances in self.detection]
+        for name in ("rate", "sudden", "visit", "failure", "repair"):
+            setattr(some, name, members(getattr(self, name), rows))
+        return some
+
+    @cached_property
+    def span(self) -> Window:
+        # Visits that mostly miss must come that much more often to matter.
+        chances = stacked(chance for chances in self.detection for chance in chances)
+        shortest = stacked(law.quantile(0.05) for law in self.laws).min() * chances.min(where=chances > 0, initial=1)
+        return float(shortest / 10), float(stacked(law.upper_quantile(1e-9) for law in self.laws).max())
+
+    @cached_property
+    def step(self) -> float:
+        return min(0.3, max(0.03, min(law.spread for law in self.laws)))
 
     def rates(self, plan: Plan, x: Array) -> Array:
-        scale = x[0] if len(x) else np.ones(x.shape[1])
-        if plan.factors not in self._chains:
-            self._chains[plan.factors] = chains_of(plan.factors)
-        chains = self._chains[plan.factors]
-        visits = self._visits(chains)[:, None] / scale
-        failed = self.rate * self._failing(chains, scale)
-        totals = visits + self.failure.T @ failed + self.repair.T @ (self.rate - failed)
+        visits, failing = self.course(plan, x)
+        failed = self.rate * failing
+        totals = visits + summed(failed, self.failure) + summed(self.rate - failed, self.repair)
         return np.asarray(totals / stretch(self.study.clock, 1.0, visits[DOWNTIME], totals[DOWNTIME]))
 
-    def _visits(self, chains: list[Chain]) -> Array:
-        """What the visits add to each metric in an hour."""
-        total = np.zeros(self.visit.shape[1])
-        for chain in chains:
-            for task, frequency in zip(chain.tasks, chain.frequencies, strict=True):
-                total += frequency * self.visit[task]
-        return total
+    def course(self, plan: Plan, x: Array) -> tuple[Array, Array]:
+        """[metric, point]: what the visits add in an hour; and [defect, point]: the share of defects that fail."""
+        routes = self._routes_of(plan)
+        scales = [np.ones(x.shape[1]) if route.variable is None else x[route.variable] for route in routes]
+        visits, missed = np.zeros((self.visit.shape[1], 1)), np.ones((len(self.laws), x.shape[1]))
+        for route, scale in zip(routes, scales, strict=True):
+            visits = visits + route.visits / scale
+        for defect, law in enumerate(self.laws):
+            seeing = [
+                (checks, route.base * checks.period * scale)
+                for route, scale in zip(routes, scales, strict=True)
+                if (checks := route.checks[defect])
+            ]
+            if seeing:
+                missed[defect] = missed_share(law, seeing)
+        return visits, self.sudden + (1 - self.sudden) * np.minimum(missed, 1)
 
-    def _failing(self, chains: list[Chain], scale: Array) -> Array:
-        """[defect, point]: the share of defects that end in failure."""
-        missed = np.ones((len(self.laws), len(scale)))
-        for row, (law, longest, chances) in enumerate(zip(self.laws, self.longest, self.detection, strict=True)):
-            stacks = ((c.base, layers_of(c.multiples, [chances[task] for task in c.tasks])) for c in chains)
-            seeing = [(base, layers) for base, layers in stacks if layers]
-            if len(seeing) == 1:
-                missed[row] = missed_share(law, longest, seeing[0][1], seeing[0][0] * scale)
-            elif seeing:
-                missed[row] = [missed_share_drifting(law, longest, [(b * s, ls) for b, ls in seeing]) for s in scale]
-        return np.asarray(self.sudden + (1 - self.sudden) * np.minimum(missed, 1))
-
-    def _rates_from_breakdowns(self) -> Array:
-        """The defect rates at which today's intervals give the stated breakdowns on the study's clock."""
-        defects = self.study.defects
-        chains = chains_of(list(self.study.current.values()))
-        failing = self._failing(chains, np.ones(1))[:, 0]
-        seen = np.array([defect.breakdowns or 0.0 for defect in defects])
-        if hopeless := [d.name for d, share in zip(defects, failing, strict=True) if d.breakdowns and share < 1e-12]:
-            raise InputError(
-                "with this delay, today's inspections would catch every defect "
-                "and there would be no breakdowns. Shorten the delay, lower `detects`, or set `sudden`.",
-                key=f"defects.{hopeless[0]}.breakdowns",
-            )
-        known = np.array([defect.rate or 0.0 for defect in defects])
-        unstretched = seen / np.maximum(failing, 1e-12)
-        stop = failing * self.failure[:, DOWNTIME] + (1 - failing) * self.repair[:, DOWNTIME]
-        visits = self._visits(chains)[DOWNTIME]
-        running = 1 - unstretched @ stop if self.study.clock == "operating" else 1.0
-        if running <= 0:
-            names = listed(defect.name for defect in defects if defect.breakdowns)
-            raise InputError(
-                f"the breakdowns of {names} would stop the machine all the time; lower them.", key="defects"
-            )
-        return np.asarray(known + unstretched * stretch(self.study.clock, 1.0, visits, visits + known @ stop) / running)
+    def _routes_of(self, plan: Plan) -> list[_Route]:
+        if plan not in self._routes:
+            variables = [variable for variable, _ in plan.intervals.values()]
+            self._routes[plan] = [
+                _Route(
+                    variables[chain.tasks[0]],
+                    chain.base,
+                    np.einsum("t,tmp->mp", chain.frequencies, self.visit[list(chain.tasks)]),
+                    [Checks.of(chain.multiples, [own[task] for task in chain.tasks]) for own in self.detection],
+                )
+                for chain in self.study.chains(plan.factors)
+            ]
+        return self._routes[plan]
 
     @cached_property
     def bound(self) -> DelayTimeBound:
-        return DelayTimeBound(self.study, self.laws, self.visit, self.failure, self.repair)
+        return DelayTimeBound(self.study, self.laws, self.visit[..., 0], self.failure[..., 0], self.repair[..., 0])
 
-    def explore(self, search: Search) -> Coverage:
+    def explore(self, search: PlanSearch) -> Coverage:
+        if self.study.separate:
+            return explore_listed(self.study, search)
         return explore_nested(self.study, search, self.bound, self.span)
 
+    @property
+    def typical(self) -> tuple[Numbers, Numbers]:
+        means = stacked(law.expectation for law in self.laws)
+        return means.min(axis=0), means.max(axis=0)
+
+    @property
+    def farthest(self) -> Numbers:
+        return self.typical[1] * 1e7
+
+    def single_minimum(self, weights: Array) -> Numbers:
+        convex = np.all(weights @ self.failure >= weights @ self.repair, axis=0)
+        # On the operating clock, downtime is a rising function of the calendar clock's downtime.
+        only_downtime = np.count_nonzero(weights) == 1 and weights[DOWNTIME] > 0
+        return convex & (self.study.clock != "operating" or only_downtime)
+
+    def balance(self, weights: Array, interval: Array, precision: float) -> tuple[Array, Array]:
+        """A cycle weighs visit + steady·T + gain·missed(T) and lasts T + stop. Their ratio is least where
+
+        gain·(missed′·(T + stop) − missed) = visit − steady·stop
+        """
+        failure, repair = weights @ self.failure, weights @ self.repair
+        gains = self.rate * (1 - self.sudden) * (failure - repair)
+        stop = self.visit[0, DOWNTIME] * (self.study.clock == "christer-waller")
+        overhead = np.maximum(weights @ self.visit[0] - stop * (self.rate * failure - gains).sum(axis=0), 1e-300)
+        value, rise = np.zeros((2, len(interval)))
+        for law, chances, gain in zip(self.laws, self.detection, gains, strict=True):
+            checks = Checks.of([1], chances)
+            missed, slope, bend = missed_series(law, checks, interval, precision, 3) if checks else (interval, 1, 0)
+            value += gain * (slope * (interval + stop) - missed)
+            rise += gain * bend
+        return value / overhead, rise * (interval + stop) * interval / overhead
+
     def details(self, hours: Intervals) -> list[Detail]:
-        chains = chains_of(list(hours.values()))
-        found = float(np.sum(self.rate * (1 - self._failing(chains, np.ones(1)))))
-        visits = sum(1 / chain.base for chain in chains)
+        found = float(np.sum(self.rate * (1 - self.course(Plan.fixed(hours), np.empty((0, 1)))[1])))
+        visits = sum(1 / chain.base for chain in self.study.chains(hours.values()))
         return [
             Detail("caught", "Defects caught", "share", found / float(self.rate.sum()) if found else 0.0),
             Detail("finds_per_visit", "Defects found per visit", "number", found / visits if visits else 0.0),
         ]
 
-    def notes(self, hours: Intervals) -> list[str]:
+    def notes(self, hours: Intervals) -> list[Remark]:
         if any(interval < math.inf for interval in hours.values()):
             return []
         if not any(map(any, self.detection)) or np.all(self.sudden == 1):
-            return ["No inspection can find these defects before they fail."]
+            return [Undetectable()]
         if len(self.visit) > 1:
             return []
         # However rare the visits are, one meets no more defects than arise within a mean delay.
-        goal, display = self.study.goal.resolved, Display(self.study)
         waiting = (self.rate * (1 - self.sudden) * self.detection)[:, 0] * [law.expectation for law in self.laws]
-        weights = np.array(goal.weight_vector)
-        spent, saved = self.visit[0] @ weights, waiting @ np.maximum((self.failure - self.repair) @ weights, 0)
-        amounts = (
-            display.objective(goal, total / self.study.hours_per_year).removesuffix(" a year")
-            for total in (spent, saved)
-        )
-        return ["One visit takes {}, and prevents at most {}.".format(*amounts)] if saved <= spent else []
-
-    def assumptions(self) -> list[str]:
-        return [
-            "Defects arise at a steady rate, whatever the machine's age, and do not affect one another.",
-            "Each defect fails after a random delay, unless a visit finds it first and it is mended at once.",
-            "Each visit is a fresh chance to find a defect. A higher type of inspection includes the lower ones.",
-            CLOCK_ASSUMPTIONS[self.study.clock],
-        ]
+        weights = np.array(self.study.goal.resolved.weight_vector)
+        spent, saved = weights @ self.visit[0], waiting @ np.maximum(weights @ (self.failure - self.repair), 0)
+        return [VisitOutweighs(spent.item(), saved.item())] if saved <= spent else []

@@ -3,24 +3,29 @@
 metric = Σ π·(what a state costs per hour) + Σ π·rate·(what an edge costs)
 """
 
-import math
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from dtopt.choices.listed import explore_listed
+from dtopt.choices.protocol import Coverage, PlanSearch
 from dtopt.models.graph.markov import MarkovChain
-from dtopt.models.protocol import Coverage, Detail, Search
-from dtopt.study import Intervals, Plan, Study
+from dtopt.models.protocol import Detail
+from dtopt.study import PER_HOUR, Amounts, GraphStudy, Intervals, Plan
 from dtopt.support.arrays import Array
 from dtopt.support.errors import InputError
+from dtopt.support.facts import Fact, Remark
+
+
+class RandomVisits(Fact):
+    """Visits come at random, on average one interval apart."""
 
 
 class _Chain:
     """The arrays of one closed class."""
 
-    def __init__(self, graph: Any, study: Study) -> None:
+    def __init__(self, graph: Any, study: GraphStudy) -> None:
         state = {name: index for index, name in enumerate(graph)}
         task = {task.name: index for index, task in enumerate(study.tasks)}
         edges = list(graph.edges(data=True))
@@ -29,15 +34,15 @@ class _Chain:
         # An edge's rate is its coefficient over the interval of its task; a last, unit interval serves the rest.
         self.coefficient = np.array([edge.get("rate") or edge["share"] for *_, edge in edges])[:, None]
         self.task = np.array([task.get(edge.get("inspection"), -1) for *_, edge in edges], dtype=int)
-        self.coupled = np.flatnonzero(self.source == state.get(graph.graph.get("coupled"), -1))
-        self.per_state = np.transpose(
-            [
-                (not s["up"], s["cost"] + study.downtime_cost * (not s["up"]), s["consequence"], 0.0, s["labour"])
-                for _, s in graph.nodes(data=True)
-            ]
-        )
-        per_edge = [(0.0, e["cost"], e["consequence"], e["failure"], e["labour"]) for *_, e in edges]
-        self.per_edge = np.reshape(per_edge, (-1, 5)).T
+        self.coupled = np.flatnonzero(self.source == state.get(study.coupled_state, -1))
+        per_state = []
+        for _, s in graph.nodes(data=True):
+            down = float(not s["up"])
+            per_state.append(
+                Amounts(down, s["cost"] + study.downtime_cost * down, s["consequence"], labour=s["labour"])
+            )
+        per_edge = [Amounts(0.0, e["cost"], e["consequence"], float(e["failure"]), e["labour"]) for *_, e in edges]
+        self.per_state, self.per_edge = np.transpose(per_state), np.reshape(per_edge, (-1, len(PER_HOUR))).T
 
     def rates(self, intervals: Array) -> Array:
         rate = self.coefficient / intervals[self.task]
@@ -50,11 +55,10 @@ class _Chain:
 class StateGraph:
     step = 0.3
 
-    def __init__(self, study: Study) -> None:
+    def __init__(self, study: GraphStudy) -> None:
         from dtopt.study.networks import state_graph  # NetworkX is slow to load, and other models need none
 
         self.study, self.graph = study, state_graph(study)
-        self.coupled = bool(self.graph.graph.get("coupled"))
         times = [1 / rate for *_, rate in self.graph.edges(data="rate") if rate]
         times = times or [task.current or task.min or task.max or 1.0 for task in study.tasks]
         self.span = min(times) / 10, min(max(times), 1e18) * 1000
@@ -73,7 +77,7 @@ class StateGraph:
         size = chain.chain.batch
         return np.hstack([chain.rates(intervals[:, at : at + size]) for at in range(0, x.shape[1], size)])
 
-    def explore(self, search: Search) -> Coverage:
+    def explore(self, search: PlanSearch) -> Coverage:
         return explore_listed(self.study, search, self._is_available)
 
     def _is_available(self, plan: Plan) -> bool:
@@ -88,22 +92,5 @@ class StateGraph:
     def details(self, hours: Intervals) -> list[Detail]:
         return []
 
-    def notes(self, hours: Intervals) -> list[str]:
-        notes = [
-            "In a state graph, visits come at random, on average one interval apart. Fixed dates do better: "
-            "the delay-time, component and hidden-failure models have them."
-        ]
-        if self.coupled:
-            notes.append(
-                "Coupled rates are an assumption, not a physical law, and these intervals are nominal: visits occur "
-                "at λᵢ²/Λ. To model what an inspection finds, use the graph or delay-time model."
-            )
-        elif self.study.model == "availability" and all(interval == math.inf for interval in hours.values()):
-            notes.append("With uncoupled rates an inspection only costs time, and prevents no failure.")
-        return notes
-
-    def assumptions(self) -> list[str]:
-        return [
-            "The machine is in one state at a time, and what happens next depends on that state alone.",
-            "Every time spent in a state is exponential, the time to the next visit included.",
-        ]
+    def notes(self, hours: Intervals) -> list[Remark]:
+        return [RandomVisits()]

@@ -78,12 +78,18 @@ def scanned_minima(objective: Callable[[Array, Array], Array], grid: Array) -> A
     return np.asarray(best)
 
 
-def last_inside(is_inside: Callable[[Array], Array], inside: Array, outside: Array) -> Array:
-    """By bisection, the point nearest to `outside` that is still inside; `outside` itself if that is."""
-    reached = is_inside(outside)
-    near, far = inside.copy(), outside.copy()
-    for _ in range(48):
-        middle = np.sqrt(near * far)
-        holds = is_inside(middle)
-        near, far = np.where(holds, middle, near), np.where(holds, far, middle)
-    return np.where(reached, outside, near)
+def last_inside(excess: Callable[[Array, Array], Array], inside: Array, outside: Array) -> Array:
+    """The point nearest to `outside` at which `excess(rows, x)` is not above zero; `outside` itself if that is one."""
+    from scipy.optimize.elementwise import find_root
+
+    ends, rows = np.log([inside, outside]), np.arange(len(inside))
+    with np.errstate(all="ignore"):
+        found = find_root(
+            lambda y, row: np.arcsinh(excess(row.astype(int), np.exp(y))),
+            tuple(np.sort(ends, axis=0)),
+            args=(rows,),
+            tolerances={"xatol": 1e-13, "fatol": 0},
+        )
+    edge = np.exp(np.where(found.f_bracket[0] <= 0, *found.bracket))
+    edge = np.where(found.f_x == 0, np.exp(found.x), edge)
+    return np.where(excess(rows, outside) <= 0, outside, np.where(found.success, edge, inside))

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import minimum_filter
 from scipy.optimize import nnls
 
 from dtopt.support.arrays import Array
@@ -46,6 +47,12 @@ class Target:
     def ranked(self, values: Array) -> Array:
         """The points' indices: the feasible ones by their objective, then the others by their violation."""
         return np.lexsort((self.objective(values), self.violation(values)))
+
+    def minima(self, values: Array, shape: tuple[int, ...]) -> Array:
+        """The points of a grid of this shape that rank before all their neighbours, the best first."""
+        order = self.ranked(values)
+        rank = np.argsort(order).reshape(shape)
+        return np.asarray(order[np.sort(rank[rank == minimum_filter(rank, 3, mode="nearest")])])
 
     def best(self, values: Array) -> int:
         return int(self.ranked(values)[0])

@@ -44,13 +44,7 @@ class Space:
     def _grid_starts(self, target: Target) -> list[Array]:
         """The lowest local minima of the grid. Infeasible points rank last, by their violation."""
         mesh, values = self._grid
-        order = target.ranked(values)
-        rank = np.argsort(order).reshape(mesh.shape[1:])
-        lowest_around = np.pad(rank, 1, mode="edge")
-        for axis in range(rank.ndim):
-            lowest_around = np.lib.stride_tricks.sliding_window_view(lowest_around, 3, axis).min(axis=-1)
-        minima = np.sort(rank[rank == lowest_around])[:_MOST_STARTS]
-        return list(mesh.reshape(len(mesh), -1)[:, order[minima]].T)
+        return list(mesh.reshape(len(mesh), -1)[:, target.minima(values, mesh.shape[1:])[:_MOST_STARTS]].T)
 
     def _swept_starts(self, target: Target) -> list[Array]:
         axes = self._axes(_POINTS_PER_SWEEP)

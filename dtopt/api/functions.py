@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,10 +13,13 @@ from dtopt.analysis import pareto as fronts
 from dtopt.analysis import simulate as simulating
 from dtopt.analysis import solve as solving
 from dtopt.analysis import sweep as sweeping
+from dtopt.engine.optimum import impossible
 from dtopt.engine.results import Answer
 from dtopt.instances.loading import load
-from dtopt.report.documents import document_of
-from dtopt.study import Metrics, Study
+from dtopt.reductions import reduced
+from dtopt.report.documents import document_of, worded
+from dtopt.study import GraphStudy, Metrics, Study
+from dtopt.support.errors import InputError
 from dtopt.support.files import PathLike
 
 if TYPE_CHECKING:
@@ -35,7 +39,7 @@ def _study(study: StudyLike) -> Study:
 
 def solve(study: StudyLike, solver: str = "both") -> solving.Result:
     """The best intervals. `solver` is "both", which cross-checks them, "ipopt" or "grid"."""
-    return solving.solve(_study(study), solver)
+    return worded(solving.solve(_study(study), solver))
 
 
 def evaluate(study: StudyLike, at: Mapping[str, Any] | None = None) -> Metrics:
@@ -43,8 +47,13 @@ def evaluate(study: StudyLike, at: Mapping[str, Any] | None = None) -> Metrics:
     study = _study(study)
     metrics = evaluating.evaluate(study, at)
     if np.ndim(metrics.downtime) == 0 and metrics.downtime > 1:
-        warnings.warn(evaluating.impossible(study, metrics.downtime), stacklevel=2)
+        warnings.warn(impossible(study, metrics.downtime), stacklevel=2)
     return metrics
+
+
+def evaluation(study: Study, at: Mapping[str, Any] | None = None) -> evaluating.Evaluation:
+    """What `dtopt evaluate` shows."""
+    return worded(evaluating.evaluation(study, at))
 
 
 def pareto(
@@ -52,7 +61,7 @@ def pareto(
 ) -> fronts.Front:
     """The trade between two or three metrics, given one by one or as a list."""
     names = [name for given in metrics for name in ([given] if isinstance(given, str) else given)]
-    return fronts.pareto(_study(study), names, points, solver)
+    return worded(fronts.pareto(_study(study), names, points, solver))
 
 
 def sweep(
@@ -63,7 +72,9 @@ def sweep(
     executor: Executor | None = None,
 ) -> sweeping.Sweep:
     """Solve for every combination of these values. With none, move each input down and up and rank them."""
-    return sweeping.sweep(_study(study), vary, solver, executor)
+    swept = sweeping.sweep(_study(study), vary, solver, executor)
+    rows = tuple(replace(row, result=row.result and worded(row.result)) for row in swept.rows)
+    return worded(replace(swept, base=swept.base and worded(swept.base), rows=rows))
 
 
 def simulate(
@@ -77,7 +88,7 @@ def simulate(
     horizon: float | str = "10 years",
 ) -> simulating.Simulation:
     """Monte Carlo of the process. `log` also writes the events of `assets` machines over the `horizon`."""
-    return simulating.simulate(_study(study), at, seed, draws, log, assets, horizon)
+    return worded(simulating.simulate(_study(study), at, seed, draws, log, assets, horizon))
 
 
 def fit(log: PathLike, study: StudyLike | None = None, **options: Any) -> "Fit":
@@ -88,7 +99,7 @@ def fit(log: PathLike, study: StudyLike | None = None, **options: Any) -> "Fit":
     """
     from dtopt import fitting
 
-    return fitting.fit(log, None if study is None else _study(study), **options)
+    return worded(fitting.fit(log, None if study is None else _study(study), **options))
 
 
 def plan_fleet(
@@ -105,11 +116,11 @@ def plan_fleet(
     executor: Executor | None = None,
 ) -> "FleetPlan":
     """Intervals for every asset of a file, a data frame or a mapping of columns, within limits on the totals."""
-    from dtopt import fleets as fleet
+    from dtopt import fleets
     from dtopt.tables.table import TableOptions
 
     reading = TableOptions.of(sheet, decimal)
-    return fleet.plan_fleet(_study(study), assets, totals, out, skip_bad_rows, solver, seed, executor, reading)
+    return worded(fleets.plan_fleet(_study(study), assets, totals, out, skip_bad_rows, solver, seed, executor, reading))
 
 
 def formulate(study: StudyLike, like: Mapping[str, Any] | None = None, block: Any = None) -> Any:
@@ -126,7 +137,10 @@ def state_graph(study: StudyLike) -> "nx.MultiDiGraph":
     """The states and transitions of a "graph" or an "availability" study. `Study.from_graph` is the way back."""
     from dtopt.study import networks
 
-    return networks.state_graph(_study(study))
+    study = _study(study)
+    if not isinstance(simpler := reduced(study), GraphStudy):
+        raise InputError(f'a {study.model} study has no state graph; only "graph" and "availability" have one.')
+    return networks.state_graph(simpler)
 
 
 def plot(result: Answer, ax: "Axes | None" = None) -> "Axes":
@@ -142,12 +156,3 @@ def plot(result: Answer, ax: "Axes | None" = None) -> "Axes":
             _, ax = pyplot.subplots(figsize=(WIDTH, picture.height), layout="constrained")
         picture.draw(ax)
     return ax
-
-
-def _notebook_html(answer: Answer) -> str:
-    from dtopt.report.page import fragment
-
-    return fragment(document_of(answer))
-
-
-Answer.render_html = _notebook_html

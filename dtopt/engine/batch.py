@@ -1,59 +1,66 @@
-"""Assets with one interval each, solved together with no loop over them."""
+"""The best interval of every member of a batch with one task, with no loop over the members."""
 
 import math
 from collections.abc import Iterator
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, cast
 
 import numpy as np
 
+from dtopt.engine.registry import doubts_on, entry_of, model_of
 from dtopt.engine.search import NO_GAIN, STANDSTILL
-from dtopt.fleets.members import Choices
-from dtopt.models.protocol import Assets
+from dtopt.models.protocol import Batched
 from dtopt.solvers.grid.batch import balance_points, last_inside, scanned_minima
-from dtopt.study import PER_HOUR, Study
+from dtopt.study import PER_HOUR, Plan, Study
 from dtopt.study.metrics import DOWNTIME, minimised
-from dtopt.support.arrays import Array
+from dtopt.support.arrays import Array, members, stacked
 
-_CHUNK = 15_000  # assets at a time, so that the work stays in the processor's cache
+_CHUNK = 15_000  # members at a time, so that the work stays in the processor's cache
 _SCAN = np.concatenate([np.geomspace(1e-12, 1e-5, 8), np.geomspace(1e-4, 100, 70), np.geomspace(300, 1e7, 6)])
+_AS_ZERO = 1e-14  # of a member's shortest mean time
 
 
-class VectorisedMembers:
-    """`study` has an array, with one entry for each asset, wherever the assets differ."""
+@dataclass(frozen=True)
+class Choices:
+    """An interval for each task of each member, and what those give."""
 
-    def __init__(self, study: Study, assets: Assets, rows: Array) -> None:
-        self.rows, self.assets, count = rows, assets, len(rows)
-        (task,) = study.tasks
+    hours: Array  # [task, member]; infinity is never
+    values: Array  # [metric, member]
 
-        def each(value: Any, otherwise: float) -> Array:
-            return np.broadcast_to(otherwise if value is None else value, count)
 
-        self.shortest, self.longest = each(task.min, 0.0), each(task.max, math.inf)
-        self.ceilings = np.ones((len(PER_HOUR), 1)) * [[1.0 if name == "downtime" else math.inf] for name in PER_HOUR]
+def can_batch(study: Study) -> bool:
+    return len(study.tasks) == 1 and entry_of(study).batches(study)
+
+
+class Batch:
+    def __init__(self, study: Study) -> None:
+        self.model, self.count, (task,) = cast(Batched, model_of(study)), study.members, study.tasks
+        self.study, self._plan = study, Plan({task.name: (0, 1.0)}, ((0.0, math.inf),))
+        self.shortest, self.longest = self._each(task.min, 0.0), self._each(task.max, math.inf)
+        self.quickest, self.slowest = map(self._each, self.model.typical)
+        self.farthest = self._each(self.model.farthest)
+        ceilings: dict[str, Any] = dict.fromkeys(PER_HOUR, math.inf) | {"downtime": 1.0}
         for name, limit in study.goal.limits.items():
-            own = np.where(
-                np.array(PER_HOUR)[:, None] == minimised(name),
-                each(1 - limit if name == "availability" else limit, 0),
-                math.inf,
-            )
-            self.ceilings = np.minimum(self.ceilings, own)
+            own = 1 - limit if name == "availability" else limit
+            ceilings[minimised(name)] = np.minimum(ceilings[minimised(name)], own)
+        self.ceilings = stacked(ceilings.values())
         self.limited = [PER_HOUR.index(minimised(name)) for name in study.goal.limits]
-        self.never = assets.never()
+        self.never = self.model.rates(Plan.fixed(study.never), np.empty((0, self.count)))
         self.may_drop = (self.longest == math.inf) & self._meets_limits(slice(None), self.never)
-        self.is_listed = np.full(count, task.allowed is not None)
-        self.allowed = np.array([each(hours, 0) for hours in task.allowed or ()]).reshape(-1, count)
+        self.is_listed = np.full(self.count, task.allowed is not None)
+        self.allowed = np.array([self._each(hours) for hours in task.allowed or ()]).reshape(-1, self.count)
         self.low, self.high = self._range()
         self.broken = (self.shortest > self.longest) | np.isnan(self.never).any(axis=0)
-        current = each(task.current, math.nan)
-        self.today = Choices(
-            current[None],
-            self._rates(slice(None), current) if task.current is not None else np.full(self.never.shape, math.nan),
-        )
+        current = self._each(task.current, math.nan)
+        self.today = Choices(current[None], np.where(np.isnan(current), math.nan, self._rates(slice(None), current)))
         self._listed = [self._permitted(hours) for hours in self.allowed]
+
+    def _each(self, value: Any, otherwise: float = 0.0) -> Array:
+        return np.broadcast_to(otherwise if value is None else value, self.count)
 
     def _range(self) -> tuple[Array, Array]:
         """The user's bounds, or else points so far out that nothing is gained beyond them."""
-        low, high = self.assets.reach
+        low, high = self.quickest * _AS_ZERO, self.farthest
         high = np.where(self.longest < math.inf, self.longest, np.maximum(high, self.shortest))
         return np.minimum(np.where(self.shortest > 0, self.shortest, np.minimum(low, high)), high), high
 
@@ -61,29 +68,29 @@ class VectorisedMembers:
         """Turn each limit into bounds on the interval. False if one may be met in several separate ranges."""
         for row in self.limited if not len(self.allowed) else ():
             weights = np.eye(len(PER_HOUR))[row]
-            if not self.assets.single_minimum(weights).all():
+            if not np.all(self.model.single_minimum(weights)):
                 return False
             least = np.concatenate([self._interior(chunk, weights) for chunk in self._chunks()])
 
-            def meets(hours: Array, row: int = row) -> Array:
-                return np.asarray(self._rates(slice(None), hours)[row] <= self.ceilings[row])
+            def excess(some: Array, hours: Array, row: int = row) -> Array:
+                return np.asarray(
+                    self._rates(some, hours)[row] / np.maximum(members(self.ceilings[row], some), 1e-100) - 1
+                )
 
-            self.low, self.high = last_inside(meets, least, self.low), last_inside(meets, least, self.high)
+            self.low, self.high = last_inside(excess, least, self.low), last_inside(excess, least, self.high)
         return True
 
     def _chunks(self) -> Iterator[slice]:
-        return (slice(start, start + _CHUNK) for start in range(0, len(self.rows), _CHUNK))
+        return (slice(start, start + _CHUNK) for start in range(0, self.count, _CHUNK))
 
     def _meets_limits(self, some: Array | slice, values: Array) -> Array:
-        ceilings = self.ceilings if self.ceilings.shape[1] == 1 else self.ceilings[:, some]
-        return np.asarray(np.all(values <= ceilings * (1 + 1e-11), axis=0))
+        return np.asarray(np.all(values <= members(self.ceilings, some) * (1 + 1e-11), axis=0))
 
     def _rates(self, some: Array | slice, hours: Array) -> Array:
-        values, done = self.never[:, some].copy(), np.flatnonzero(hours < math.inf)
-        members = np.arange(*some.indices(len(self.rows))) if isinstance(some, slice) else some
+        values, done, rows = self.never[:, some].copy(), np.flatnonzero(hours < math.inf), np.arange(self.count)[some]
         for start in range(0, len(done), _CHUNK):
             part = done[start : start + _CHUNK]
-            values[:, part] = self.assets.take(members[part]).rates(hours[part])
+            values[:, part] = self.model.take(rows[part]).rates(self._plan, hours[None, part])
         return values
 
     def _permitted(self, hours: Array) -> tuple[Array, Array]:
@@ -95,25 +102,25 @@ class VectorisedMembers:
         if len(self.allowed):
             return self._best_listed(weights)
         hours = np.concatenate([self._interior(chunk, weights) for chunk in self._chunks()])
-        # At the far end of its range an asset is as good as never inspected.
-        hours[self.may_drop & (hours >= self.assets.reach[1])] = math.inf
+        # At the far end of its range a member is as good as never inspected.
+        hours[self.may_drop & (hours >= self.farthest)] = math.inf
         values = self._rates(slice(None), hours)
         no_gain = (weights @ self.never) * (1 - NO_GAIN) <= weights @ values
         drop = self.may_drop & (no_gain | (~self._meets_limits(slice(None), values) & bool(self.limited)))
         return Choices(np.where(drop, math.inf, hours)[None], np.where(drop, self.never, values))
 
     def _interior(self, chunk: slice, weights: Array) -> Array:
-        assets, low, high = self.assets.take(chunk), self.low[chunk], self.high[chunk]
-        single, hours = assets.single_minimum(weights), np.empty(len(low))
+        model, low, high, quickest = self.model.take(chunk), self.low[chunk], self.high[chunk], self.quickest[chunk]
+        single, hours = np.broadcast_to(model.single_minimum(weights), len(low)), np.empty(len(low))
         if len(rows := np.flatnonzero(single)):
-            simple = assets if single.all() else assets.take(rows)
+            simple = model if single.all() else model.take(rows)
 
             def balance(some: Array, x: Array, precision: float) -> tuple[Array, Array]:
                 return (simple if len(some) == len(rows) else simple.take(some)).balance(weights, x, precision)
 
-            hours[rows] = balance_points(balance, simple.typical[0] / 2, low[rows], high[rows])
+            hours[rows] = balance_points(balance, quickest[rows] / 2, low[rows], high[rows])
         if len(rows := np.flatnonzero(~single)):
-            shortest, longest = assets.take(rows).typical
+            shortest, longest = quickest[rows], self.slowest[chunk][rows]
             grid = _SCAN[:, None] * shortest * (longest / shortest) ** np.linspace(0, 1, len(_SCAN))[:, None]
             grid = np.clip(np.vstack([low[rows], grid, high[rows]]), low[rows], high[rows])
             # A point just inside each bound lets a minimum between the bound and the next sample show as a dip.
@@ -123,12 +130,14 @@ class VectorisedMembers:
                 ),
                 axis=0,
             )
-            hours[rows] = scanned_minima(lambda some, x: weights @ assets.take(rows[some]).rates(x), grid)
+            hours[rows] = scanned_minima(
+                lambda some, x: weights @ model.take(rows[some]).rates(self._plan, x[None]), grid
+            )
         return hours
 
     def _best_listed(self, weights: Array) -> Choices:
-        hours, values = np.full(len(self.rows), math.nan), np.full(self.never.shape, math.inf)
-        least = np.full(len(self.rows), math.inf)
+        hours, values = np.full(self.count, math.nan), np.full(self.never.shape, math.inf)
+        least = np.full(self.count, math.inf)
         for option, (own, permitted) in zip(self.allowed, self._listed, strict=True):
             score = np.where(permitted, (weights @ own) * np.where(option == math.inf, 1 - NO_GAIN, 1), math.inf)
             better = score < least
@@ -143,8 +152,11 @@ class VectorisedMembers:
         values = self._rates(some, hours[0])
         return np.where(self._meets_limits(some, values), values, math.inf)
 
+    def suspects(self) -> Array:
+        return np.array([getattr(doubt, "member", 0) for doubt in doubts_on(self.study)], dtype=int)
+
     def without_optimum(self, choices: Choices) -> Array:
-        ran_away = (self.shortest == 0) & (choices.hours[0] <= 1e3 * self.assets.reach[0])
+        ran_away = (self.shortest == 0) & (choices.hours[0] <= 1e3 * _AS_ZERO * self.quickest)
         stopped = choices.values[DOWNTIME] > STANDSTILL
         return np.asarray(
             np.isnan(choices.hours[0]) | ran_away | stopped | ~self._meets_limits(slice(None), choices.values)

@@ -1,0 +1,182 @@
+"""Branch and bound over the nested schedules of one set of active tasks.
+
+First, boxes of continuous intervals are halved until a lower bound rules them out or few whole multiples fit in
+them. What is left becomes cells, which are halved in turn under a tighter bound, until each is ruled out or solved.
+A search is a proof unless it had to leave something out on the way.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from dtopt.choices.boxes import NARROW_CELL, Boxes, Cells
+from dtopt.choices.protocol import Hurdles, PlanSearch, Window
+from dtopt.choices.schedules import Active, Level, plans_of
+from dtopt.study import Study
+from dtopt.study.plan import NESTING_SLACK
+from dtopt.support import progress
+from dtopt.support.arrays import Array
+
+MOST_ATTEMPTS = 300
+_TASK = "Solving schedules"
+_FEW = 4  # schedules in a box that are cheaper to list than to bound further
+_SMALL_BOX, _NARROW_BOX = 0.4, 0.03  # in the logarithm of an interval
+_MOST_ROOTS = 100_000
+_WORTH_A_CALL = 64  # fewer boxes take about as long to bound as this many
+_WHEN_SPENT = 16  # boxes that are kept once the work is used up
+
+
+@dataclass(frozen=True)
+class Margins:
+    shares: Array  # by which everything in each box misses some hurdle; zero or more rules the box out
+    work: float  # in operations of about a nanosecond, and not in time, so that every run gives the same answer
+    outdone: bool = False  # some box fell only because a simpler schedule does as well on these very hurdles
+
+
+class Bound(Protocol):
+    def margins(self, active: Active, boxes: Boxes, hurdles: Hurdles, nested: bool) -> Margins:
+        """With `nested`, the boxes are the corners of cells."""
+
+
+@dataclass(frozen=True)
+class Proof:
+    """That no schedule of one set of tasks beats the best. One that rests on certain hurdles falls with them."""
+
+    rests_on: Hurdles | None = None
+
+    def holds(self, hurdles: Hurdles) -> bool:
+        return self.rests_on in (None, hurdles)
+
+
+@dataclass
+class Explorer:
+    """What the searches of all sets of tasks share, with their effort so far."""
+
+    study: Study
+    search: PlanSearch
+    bound: Bound
+    span: Window
+    most_work: float
+    work: float = 0.0
+    bounded: int = 0
+    largest_multiple: int = 1
+
+    def margins(self, active: Active, boxes: Boxes, nested: bool) -> Margins:
+        margins = self.bound.margins(active, boxes, self.search.hurdles(), nested)
+        self.work += margins.work
+        return margins
+
+    def estimate(self, active: Active, intervals: Array, nested: bool) -> Array:
+        """How far each schedule is from beating the best, roughly."""
+        return self.margins(active, Boxes(intervals, intervals), nested).shares
+
+    def attempt(self, active: Active, multiples: Sequence[float] | Array, near: Window | None) -> None:
+        for plan in plans_of(self.study, active, [round(multiple) for multiple in multiples], near):
+            self.search.attempt(plan, near)
+
+
+class Branching:
+    """One search, with at most `width` boxes at a time."""
+
+    def __init__(self, explorer: Explorer, active: Active, levels: Sequence[Level], width: int) -> None:
+        self.explorer, self.search, self.active, self.width = explorer, explorer.search, active, width
+        self.ranges = _ranges_of(levels, explorer.span, explorer.search.limited)
+        self.restricted = [at for at, level in enumerate(levels) if level != Level(0.0, math.inf, None)]
+        self.left_some_out = self.outdone = False
+
+    def run(self) -> Proof | None:
+        hurdles, roots = self.search.hurdles(), Boxes.across(self.ranges, _MOST_ROOTS + 1)
+        if len(self.active) == 1:  # solving its one schedule leaves nothing out
+            edges = np.geomspace(roots.low.min(), roots.high.max(), 65)[:, None]
+            if not self.search.attempts or len(self._open(Boxes(edges[:-1], edges[1:]), nested=False)):
+                self.explorer.attempt(self.active, [1], None)
+        else:
+            cells, are_all = Cells.within(self._refined(roots), 32 * self.width)
+            settled = self._settle(cells)
+            if self.left_some_out or len(roots) > _MOST_ROOTS or not are_all or not settled:
+                return None
+        return Proof(hurdles if self.outdone else None)
+
+    def _open(self, boxes: Boxes, nested: bool) -> Array:
+        """The boxes that are not ruled out, the lowest bound first. Of too many, the most hopeful."""
+        explorer, margins = self.explorer, self.explorer.margins(self.active, boxes, nested)
+        explorer.bounded += len(boxes)
+        self.outdone |= margins.outdone
+        kept = np.argsort(margins.shares, kind="stable")[: np.count_nonzero(margins.shares < 0)]
+        most = self.width if explorer.work < explorer.most_work else min(self.width, _WHEN_SPENT)
+        if len(kept) <= most:
+            return kept
+        self.left_some_out = True
+        centres = np.sqrt(boxes.low[kept] * boxes.high[kept])
+        if nested:
+            ratios = np.round(centres / np.column_stack([centres[:, 0], centres[:, :-1]]))
+            centres = centres[:, :1] * np.cumprod(ratios, axis=1)
+        return kept[np.argsort(explorer.estimate(self.active, centres, nested), kind="stable")[:most]]
+
+    def _refined(self, boxes: Boxes) -> Boxes:
+        finished = [boxes[:0]]
+        while len(boxes):
+            boxes = boxes[np.all(boxes.whole_ratios > 0, axis=1)]
+            boxes = boxes[self._open(boxes, nested=False)]
+            counts, widest = boxes.whole_ratios, np.log(boxes.high / boxes.low).max(axis=1)
+            counts[widest <= _SMALL_BOX, -1] = 1  # a cell takes the top ratios as one range
+            done = (np.prod(counts, axis=1) <= _FEW) | (widest <= _NARROW_BOX)
+            finished.append(boxes[done])
+            boxes = boxes[~done].halved()
+            while 0 < len(boxes) <= _WORTH_A_CALL // 2:
+                boxes = boxes.halved()
+        return Boxes.joined(finished)
+
+    @progress.open_ended(_TASK)
+    def _settle(self, cells: Cells) -> bool:
+        """Rule each cell out or solve its schedule, the most hopeful first. False if the attempts ran out."""
+        self.explorer.largest_multiple = int(cells.most.max(initial=self.explorer.largest_multiple))
+        while len(cells):
+            progress.report(_TASK, self.search.attempts, MOST_ATTEMPTS)
+            for task in self.restricted:
+                cells = cells.narrowed(task, self.ranges[task])
+            cells = cells[self._open(cells.corners, nested=True)]
+            if self.search.attempts >= MOST_ATTEMPTS:
+                break
+            cells = cells[~self._solve_some(cells)]
+            cells = cells.halved(self._top_visit() / (cells.with_top(cells.least)[:, -1] * cells.shortest))
+        return not len(cells)
+
+    def _solve_some(self, cells: Cells) -> Array:
+        """Solving lowers the hurdles, but waits until the cells are narrow enough to tell which. Gives those solved."""
+        single, narrow, solved = cells.least == cells.most, cells.width <= NARROW_CELL, np.zeros(len(cells), bool)
+        ready = np.flatnonzero(single & ((cells.width < 0.1) | (len(cells) <= 2)))
+        for at in ready[: 1 + np.count_nonzero(narrow[ready]) // 4]:
+            if not solved[at] and (at == 0 or narrow[at]):
+                ratio = cells.least[at]
+                holding = (cells.family == cells.family[at]) & (cells.least <= ratio) & (cells.most >= ratio)
+                near = cells.shortest[holding].min(), cells.longest[holding].max()
+                self.explorer.attempt(self.active, cells.with_top(cells.least)[at], near)
+                solved |= holding & single
+        return solved
+
+    def _top_visit(self) -> float:
+        """One top visit, in hours' worth of the hurdle in which it weighs most."""
+        study = self.explorer.study
+        amounts = np.array(study.amounts(study.tasks[self.active[-1]]))  # type: ignore[arg-type]
+        return float(max(amounts @ weights / max(level, 1e-100) for weights, level in self.search.hurdles()))
+
+
+def _ranges_of(levels: Sequence[Level], span: Window, limited: bool) -> list[Array]:
+    """For each task, the [range, end] in which its interval may lie, in rising order."""
+    stated = [hours for level in levels for hours in (level.shortest, level.longest, *(level.choices or ()))]
+    finite = [hours for hours in stated if 0 < hours < math.inf]
+    shortest = min([span[0], *finite]) / 1e3
+    # Past the span a visit always gains the same, so rarer ones can only serve to meet a limit.
+    longest = max([span[1], *finite]) * 2 ** len(levels) * (1e3 if limited else 1)
+    ranges, slack = [], 1.0
+    for level in levels:
+        if level.choices:
+            ranges.append([(hours / slack, hours * slack) for hours in level.choices])
+            slack = 1 / (1 - NESTING_SLACK)  # the first list sets the base; later ones need only be near
+        else:
+            ranges.append([(level.shortest or shortest, min(level.longest, longest))])
+    return [np.array(each) for each in ranges]

@@ -1,0 +1,72 @@
+"""What a search over discrete choices asks of the engine, and what it gives back."""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+from dtopt.study import Metrics, Plan
+from dtopt.support.arrays import Array
+from dtopt.support.facts import Remark
+
+Window = tuple[float, float]  # in hours
+
+
+@dataclass(frozen=True)
+class Trial:
+    """The best point of one plan."""
+
+    plan: Plan
+    x: Array  # the plan's variables, in hours
+    values: Array  # the per-hour metrics
+    objective: float
+    violation: float  # the largest share by which a ceiling is exceeded
+    runaway: int = 0  # −1 or +1 if it goes on improving towards an interval of zero or of infinity
+
+    @property
+    def hours(self) -> dict[str, float]:
+        return {name: float(hours) for name, hours in self.plan.hours(self.x).items()}
+
+    @property
+    def metrics(self) -> Metrics:
+        return Metrics.of(self.values)
+
+
+class Hurdle(NamedTuple):
+    """To beat the best trial so far, a plan needs weights · metrics < level."""
+
+    weights: tuple[float, ...]
+    level: float
+
+
+Hurdles = tuple[Hurdle, ...]
+
+
+@dataclass(frozen=True)
+class Coverage:
+    """How far a search went."""
+
+    proven: bool = True
+    note: Remark = ""
+
+
+class PlanSearch(Protocol):
+    @property
+    def best(self) -> Trial: ...
+
+    @property
+    def limited(self) -> bool:
+        """Whether the user set any limit on a metric."""
+
+    @property
+    def attempts(self) -> int: ...
+
+    @property
+    def unbounded(self) -> bool:
+        """Whether the best goes on improving as its shortest interval falls to zero."""
+
+    def attempt(self, plan: Plan, near: Window | None = None) -> Trial:
+        """Optimise one plan, over all of its range or starting from a window."""
+
+    def improves(self, plan: Plan) -> bool:
+        """Whether this fixed plan is at least as good as the best. It is not recorded."""
+
+    def hurdles(self) -> Hurdles: ...

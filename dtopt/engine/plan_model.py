@@ -1,0 +1,85 @@
+"""One plan's Pyomo model: its values at given points, and one run of IPOPT."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from pyomo.core import ConcreteModel
+
+from dtopt.choices.protocol import Trial, Window
+from dtopt.engine.findings import NotInterpolated, SolverFailed
+from dtopt.engine.registry import entry_of
+from dtopt.engine.search import target_of, trial_of
+from dtopt.formulations.blocks import INTERPOLATED_TO, add_limits, add_model, add_objective, interpolation_error
+from dtopt.solvers.ipopt import Outcome, Program
+from dtopt.study import PER_HOUR, Goal, Intervals, Plan, Study
+from dtopt.support.arrays import Array
+from dtopt.support.facts import Doubt
+
+UNDEFINED = 1e100  # stands for a metric that the model could not work out
+_FEASIBLE = 1e-9
+# The start is already near a minimum; a strong barrier would push it off a narrow one.
+_OPTIONS = {"mu_init": 1e-8, "bound_push": 1e-6, "bound_frac": 1e-6, "max_iter": 200, "nlp_scaling_method": "none"}
+
+
+@dataclass(frozen=True)
+class Solved:
+    trial: Trial
+    kkt_error: float = 0.0
+    failure: Doubt | None = None  # the trial is then a point with its true metrics, but no answer
+    interpolated: bool = False
+
+
+def failure_of(outcome: Outcome) -> SolverFailed | None:
+    """IPOPT's word and the optimality conditions must both hold. It may run out of digits at a true optimum."""
+    has_converged = outcome.kkt_error < (1e-4 if outcome.status == "optimal" else 1e-7) and outcome.status != "error"
+    return None if has_converged else SolverFailed(outcome.message, outcome.kkt_error)
+
+
+class PlanModel:
+    """`study` is reduced. `floor` is added to the objective under its logarithm, in case that reaches zero."""
+
+    def __init__(
+        self,
+        study: Study,
+        plan: Plan,
+        goal: Goal,
+        windows: Sequence[Window],
+        start: Array | None = None,
+        floor: float = 0.0,
+    ) -> None:
+        self.study, self.plan, self.target, model = study, plan, target_of(goal), ConcreteModel()
+        hours = np.exp(np.log(np.reshape(windows, (-1, 2))).mean(axis=1) if start is None else start).tolist()
+        add_model(model, entry_of(study).formulation(), study, plan, windows, hours)
+        if plan.bounds:
+            add_limits(model, goal.ceilings)
+            add_objective(model, goal, floor or 1e-300)
+        self.chosen, self.interpolation_error = list(model.log_interval.values()), interpolation_error(model)
+        self.program = Program(model, [model.metric[name] for name in PER_HOUR])
+
+    @property
+    def is_exact(self) -> bool:
+        return (self.interpolation_error or 0.0) <= INTERPOLATED_TO
+
+    def values(self, points: Array) -> Array:
+        values = self.program.complete(self.chosen, points)[1]
+        return np.where(np.isfinite(values) & (values > -1e-12), np.maximum(values, 0), UNDEFINED)
+
+    def trial(self, x: Array) -> Trial:
+        values = self.values(x[:, None])[:, 0] if self.is_exact else evaluated(self.study, self.plan.hours(np.exp(x)))
+        point = self.target.point(x, values)
+        return trial_of(self.plan, point if point.violation > _FEASIBLE else replace(point, violation=0.0))
+
+    def solve(self, start: Array) -> Solved:
+        outcome = self.program.solve(self.program.complete(self.chosen, start[:, None])[0][:, 0], _OPTIONS)
+        self.program.load(outcome.x)
+        failure = failure_of(outcome) if self.is_exact else NotInterpolated(self.interpolation_error or 0.0)
+        x = np.array([variable.value for variable in self.chosen])
+        x = x if np.isfinite(x).all() else start
+        return Solved(self.trial(x), outcome.kkt_error, failure, self.interpolation_error is not None)
+
+
+def evaluated(study: Study, hours: Intervals) -> Array:
+    """The metrics at these very intervals, by the formulation."""
+    plan = Plan.fixed({name: float(interval) for name, interval in hours.items()})
+    return PlanModel(study, plan, Goal({}), []).values(np.empty((0, 1)))[:, 0]

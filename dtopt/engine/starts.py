@@ -1,0 +1,45 @@
+"""Where IPOPT starts: the minima of a coarse scan of the Pyomo model's own values, never the grid path's answer.
+
+`bounds` is [variable, side], in the logarithms of the intervals.
+"""
+
+import numpy as np
+
+from dtopt.solvers.grid import Function, Target
+from dtopt.support.arrays import Array
+
+_MOST_STARTS, _MOST_SWEPT = 3, 20
+_SCAN_POINTS, _SWEEP_POINTS = 49, 9
+_SCATTERED_POINTS, _SCATTERED_STARTS = 400, 8
+
+
+def scanned_starts(values: Function, target: Target, bounds: Array) -> list[Array]:
+    """The best local minima along the diagonal, each improved one variable at a time."""
+    diagonal = np.linspace(bounds[:, 0], bounds[:, 1], _SCAN_POINTS if len(bounds) == 1 else 2 * _SWEEP_POINTS).T
+    scanned = values(diagonal)
+    # Infeasible points rank last, so a narrow feasible window shows as a minimum of the violation.
+    minima = target.minima(scanned, (diagonal.shape[1],))
+    # Rounding makes many minima on a flat tail; one of them is enough.
+    objective = target.objective(scanned)[minima]
+    starts = list(diagonal.T[minima[np.abs(np.diff(objective, prepend=-1.0)) > 1e-9 * objective][:_MOST_STARTS]])
+    if 1 < len(bounds) <= _MOST_SWEPT:
+        starts = [_swept(values, target, bounds, start) for start in [*starts, diagonal[:, diagonal.shape[1] // 3]]]
+    return list({start.tobytes(): start for start in starts}.values())
+
+
+def scattered_starts(values: Function, target: Target, bounds: Array) -> list[Array]:
+    """The best of many random points, each some way from the others. Slower, but blind to no corner."""
+    shares = np.random.default_rng(0).uniform(-0.1, 1.1, (len(bounds), _SCATTERED_POINTS)).clip(0, 1)
+    points, kept = bounds[:, :1] + np.diff(bounds) * shares, list[Array]()
+    for point in points.T[target.ranked(values(points))]:
+        if all(np.abs(point - other).max() > 0.5 for other in kept):
+            kept.append(point)
+    return kept[:_SCATTERED_STARTS]
+
+
+def _swept(values: Function, target: Target, bounds: Array, x: Array) -> Array:
+    for variable in [*range(len(x))] * 2:
+        points = np.repeat(x[:, None], _SWEEP_POINTS + 1, axis=1)
+        points[variable, 1:] = np.linspace(bounds[variable, 0], bounds[variable, 1], _SWEEP_POINTS)
+        x = points[:, target.best(values(points))]
+    return x

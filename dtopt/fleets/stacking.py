@@ -1,0 +1,77 @@
+"""The rows of an asset table as batches: studies that have an array wherever the assets differ."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from dtopt.study import Study
+from dtopt.study.fields import INTERVAL
+from dtopt.study.law_specs import LawSpec
+from dtopt.study.paths import Keys, places
+from dtopt.support.arrays import Array
+from dtopt.tables.assets import AssetTable
+
+
+def alike(study: Study, table: AssetTable) -> Iterator[Array]:
+    """The good rows, in groups whose studies have the same shape and differ in numbers alone."""
+    known = places(study)
+    keys: dict[str, Any] = {f"text {path}": column for path, column in table.texts.items()}
+    for path, column in table.numbers.items():
+        place = known[path]
+        if (
+            place.value is None
+            or isinstance(place.owner, LawSpec)
+            or place.keys[-1] in place.owner.alternatives
+            or any(path.startswith(f"{text}.") for text in table.texts)
+        ):
+            keys[f"empty {path}"] = np.isnan(column)
+    frame = pl.DataFrame({"row": np.arange(len(table.bad)), "all": np.ones(len(table.bad), dtype=bool), **keys})
+    for rows in frame.filter(~table.bad).group_by("all", *keys, maintain_order=True).agg("row")["row"]:
+        yield rows.to_numpy().astype(int)
+
+
+def working_years(study: Study, table: AssetTable, rows: Array) -> Array:
+    stated = table.numbers.get("hours_per_year")
+    return (
+        np.full(len(rows), study.hours_per_year)
+        if stated is None
+        else np.nan_to_num(stated[rows], nan=study.hours_per_year)
+    )
+
+
+def as_batch(study: Study, template: Study, table: AssetTable, rows: Array) -> Study:
+    """`template` is the study of one of these rows. An empty cell takes the value of `study`."""
+    arrays, defaults = {}, {place.keys: place.value for place in places(study).values()}
+    if "hours_per_year" in table.numbers:
+        years = working_years(study, table, rows)
+        arrays, defaults = _read_for(template, years), defaults | _read_for(study, years)
+    known = places(template)
+    for path, column in table.numbers.items():
+        if not (empty := np.isnan(values := column[rows])).all():
+            arrays[known[path].keys] = np.where(empty, defaults[known[path].keys], values) if empty.any() else values
+    return template.as_batch(len(rows), arrays)
+
+
+def unlawful(batch: Study) -> Array:
+    """The members whose laws break a rule across their parameters."""
+    laws = (place.value for place in places(batch).values() if isinstance(place.value, LawSpec))
+    faults = [fault for law in laws for fault in law.faults().values()]
+    return np.asarray(np.any(np.broadcast_arrays(np.zeros(batch.members, dtype=bool), *faults), axis=0))
+
+
+def _read_for(study: Study, years: Array) -> dict[Keys, Any]:
+    """What the study states in calendar units, read with each asset's own working year."""
+    units, read = replace(study.reader, hours_per_year=years), dict[Keys, Any]()
+    for place in places(study).values():
+        try:
+            stated = study.stated_at(place.keys)
+        except (KeyError, TypeError):
+            continue
+        if place.keys[-1] == "allowed" and stated:
+            read[place.keys] = tuple(INTERVAL.convert(each, units) for each in stated)
+        elif place.kind and place.value is not None and np.ndim(values := place.kind.convert(stated, units)):
+            read[place.keys] = values
+    return read

@@ -1,0 +1,27 @@
+"""A study into a simpler one, and the answer back."""
+
+from dtopt.reductions.availability import AvailabilityToGraph
+from dtopt.reductions.breakdowns import BreakdownsToRates
+from dtopt.reductions.reduction import Promise, Reduction, Step
+from dtopt.study import Study
+
+__all__ = ["Promise", "Reduction", "Step", "completed", "reduced", "steps_of"]
+
+REDUCTIONS: list[Reduction] = [BreakdownsToRates(), AvailabilityToGraph()]
+
+
+def steps_of(study: Study) -> list[Step]:
+    steps = []
+    while reduction := next((each for each in REDUCTIONS if each.accepts(study)), None):
+        steps.append(Step(reduction, study, study := reduction.apply(study)))
+    return steps
+
+
+def reduced(study: Study) -> Study:
+    """The study in the form that a model and a formulation take."""
+    return [study, *(step.simpler for step in steps_of(study))][-1]
+
+
+def completed(study: Study) -> Study:
+    """The study in its own model, with only those inputs worked out that it states indirectly."""
+    return [study, *(step.simpler for step in steps_of(study) if step.simpler.model == study.model)][-1]

@@ -1,0 +1,97 @@
+"""From the breakdowns that are seen today to the rate at which defects arise."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from dtopt.models.clocks import stretch
+from dtopt.models.delay_time import DelayTime
+from dtopt.reductions.reduction import Promise, Reduction
+from dtopt.study import DelayTimeStudy, Plan, Study
+from dtopt.study.metrics import DOWNTIME
+from dtopt.study.paths import AnyPart
+from dtopt.support.arrays import stacked
+from dtopt.support.errors import InputError, listed
+from dtopt.support.facts import Doubt
+
+_PLAUSIBLE = 10  # defects for each breakdown
+_RAREST = 1e-12  # share of defects that fail
+
+
+class ImplausibleRate(Doubt):
+    defect: str
+    rate: float
+    breakdowns: float
+    member: int
+
+
+class BreakdownsToRates(Reduction):
+    def accepts(self, study: Study) -> bool:
+        return isinstance(study, DelayTimeStudy) and any(defect.rate is None for defect in study.defects)
+
+    def apply(self, study: DelayTimeStudy) -> DelayTimeStudy:
+        """In a batch, a member whose breakdowns no rate can give has a rate of NaN."""
+        defects, clock = study.defects, study.clock
+        seen = stacked(0.0 if defect.breakdowns is None else defect.breakdowns for defect in defects)
+        model = DelayTime(_with_rates(study, [0.0 if defect.rate is None else defect.rate for defect in defects]))
+        today = {task.name: task.current for task in study.tasks}
+        if len(today) == 1:  # which may differ between members
+            plan, x = Plan(dict.fromkeys(today, (0, 1.0)), ((0.0, math.inf),)), stacked(today.values()).clip(0, 1e100)
+        else:
+            plan, x = Plan.fixed(study.intervals()), np.empty((0, 1))
+        visits, failing = model.course(plan, np.broadcast_to(x, (len(x), study.members)))
+
+        # On its own meter a machine meets breakdowns/failing defects an hour. The clock stretches that hour.
+        caught_all, metered = (failing < _RAREST) & (seen > 0), seen / np.maximum(failing, _RAREST)
+        stop = failing * model.failure[:, DOWNTIME] + (1 - failing) * model.repair[:, DOWNTIME]
+        running = 1 - (metered * stop).sum(axis=0) * (clock == "operating")
+        passed = stretch(clock, 1.0, visits[DOWNTIME], visits[DOWNTIME] + (model.rate * stop).sum(axis=0))
+        rates = model.rate + metered * passed / np.where((running > 0) & ~caught_all, running, math.nan)
+        if study.is_batch:
+            return _with_rates(study, list(rates))
+        if caught_all.any():
+            raise InputError(
+                "with this delay, today's inspections would catch every defect and there would be no breakdowns. "
+                "Shorten the delay, lower `detects`, or set `sudden`.",
+                key=f"defects.{defects[caught_all.argmax()].name}.breakdowns",
+            )
+        if running <= 0:
+            names = listed(defect.name for defect in defects if defect.breakdowns)
+            raise InputError(
+                f"the breakdowns of {names} would stop the machine all the time; lower them.", key="defects"
+            )
+        return _with_rates(study, rates[:, 0].tolist())
+
+    def doubts(self, study: DelayTimeStudy, simpler: DelayTimeStudy) -> list[Doubt]:
+        found: list[Doubt] = []
+        for defect in (defect for defect in simpler.defects if defect.breakdowns is not None):
+            rate, seen = stacked([defect.rate, defect.breakdowns])
+            for member in np.flatnonzero(rate > _PLAUSIBLE * seen)[:1].tolist():
+                found.append(ImplausibleRate(defect.name, rate[member], seen[member], member))
+        return found
+
+    def promises(self, study: DelayTimeStudy, simpler: DelayTimeStudy) -> list[Promise]:
+        """Today's failures of each kind, over its stated breakdowns, have a mean of 1."""
+        count = sum(bool(defect.breakdowns) for defect in study.defects)
+        defects = [
+            _changed(
+                defect,
+                failure=_changed(defect.failure, consequence=1 / (defect.breakdowns or math.inf) / max(count, 1)),
+                repair=_changed(defect.repair, consequence=0.0),
+            )
+            for defect in simpler.defects
+        ]
+        inspections = [_changed(inspection, consequence=0.0) for inspection in simpler.inspections]
+        counting = _changed(simpler, defects=tuple(defects), inspections=tuple(inspections))
+        # A formulation finds the share of defects that fail to about 1e-11, and that share may be tiny.
+        most = max((d.rate / d.breakdowns for d in simpler.defects if d.breakdowns and d.rate), default=0.0)
+        return [Promise("breakdowns", counting, study.intervals(), "consequence", 1e-6 + 1e-10 * most)] if count else []
+
+
+def _changed(part: AnyPart, **values: Any) -> AnyPart:
+    return part.model_copy(update=values)
+
+
+def _with_rates(study: DelayTimeStudy, rates: list[Any]) -> DelayTimeStudy:
+    return _changed(study, defects=tuple(_changed(d, rate=rate) for d, rate in zip(study.defects, rates, strict=True)))

@@ -1,0 +1,130 @@
+"""What studies, models, reductions and searches say of themselves."""
+
+from dtopt.choices.listed import AllCompared, TooManyToCompare
+from dtopt.choices.nested import NestedSearched
+from dtopt.engine.registry import model_of
+from dtopt.models.component.periods import MOST_PERIODS, PeriodsCompared
+from dtopt.models.delay_time.model import Undetectable, VisitOutweighs
+from dtopt.models.graph.model import RandomVisits
+from dtopt.models.hidden_failure import ProofTestsAlone
+from dtopt.reductions.availability import CoupledRates, OnlyCostsTime
+from dtopt.reductions.breakdowns import ImplausibleRate
+from dtopt.report.display import Display
+from dtopt.study import AvailabilityStudy, ComponentStudy, DelayTimeStudy, GraphStudy, HiddenFailureStudy, Study
+from dtopt.study.component import NothingToFind
+from dtopt.study.delay_time import CheaperThanIncluded, InheritedDetection
+from dtopt.support.errors import listed
+from dtopt.support.facts import Fact
+from dtopt.support.figures import figure
+
+_CLOCKS = {
+    "calendar": "An interval runs from the start of one visit to the start of the next.",
+    "christer-waller": "An interval runs from the end of one visit to the start of the next.",
+    "operating": "Intervals are read off a meter that stands still while the machine does.",
+}
+_SEPARATE = "If they are separate jobs, set separate = true."
+
+
+def of_model(fact: Fact, display: Display) -> str | None:
+    study = display.study
+    match fact:
+        case InheritedDetection(higher, lower, defects):
+            return (
+                f"{higher} states a lower `detects` than {lower} for {listed(defects, most=5)}, but counts with that "
+                f"of {lower}, since a later type includes the earlier ones. {_SEPARATE}"
+            )
+        case CheaperThanIncluded(higher, lower):
+            return (
+                f"{higher} takes less than {lower}, yet counts as including its work, since it is listed later. "
+                f"State what the whole visit takes. {_SEPARATE}"
+            )
+        case ImplausibleRate(defect, rate, breakdowns):
+            yearly = (figure(each * study.hours_per_year, 3) for each in (breakdowns, rate))
+            return (
+                "To give {} breakdowns a year today, {} defects a year must arise".format(*yearly) + f" of {defect}. "
+                "The answer then rests on the few shortest delays. If that is not what inspections find, you may "
+                "have meant `rate`; or shorten the delay, lower `detects`, or set `sudden`."
+            )
+        case NothingToFind():
+            return "With no `delay` the part fails without warning, so an inspection can find nothing; add one."
+        case Undetectable():
+            return "No inspection can find these defects before they fail."
+        case VisitOutweighs(spent, saved):
+            amounts = (display.objective(study.goal.resolved, each / study.hours_per_year) for each in (spent, saved))
+            return "One visit takes {}, and prevents at most {}.".format(*(a.removesuffix(" a year") for a in amounts))
+        case RandomVisits():
+            return (
+                "In a state graph, visits come at random, on average one interval apart. Fixed dates do better: "
+                "the delay-time, component and hidden-failure models have them."
+            )
+        case CoupledRates():
+            return (
+                "Coupled rates are an assumption, not a physical law, and these intervals are nominal: visits occur "
+                "at λᵢ²/Λ. To model what an inspection finds, use the graph or delay-time model."
+            )
+        case OnlyCostsTime():
+            return "With uncoupled rates an inspection only costs time, and prevents no failure."
+        case ProofTestsAlone():
+            return "Repair time, diagnostics and staggered tests are left out. Failures are those that tests find."
+    return None
+
+
+def of_search(fact: Fact) -> str | None:
+    match fact:
+        case AllCompared(combinations):
+            return f"Compared all {combinations:,} combinations of the allowed intervals."
+        case TooManyToCompare(most):
+            return (
+                f"There are more than {most:,} combinations to choose from, so this is the best found: "
+                "no change to one inspection alone improves it."
+            )
+        case NestedSearched(proven, solved, bounded, largest):
+            extent = f"{solved:,} schedules were solved and {bounded:,} ranges of schedules were bounded"
+            if proven:
+                return f"No other nested schedule is better, whatever its multiples: {extent}."
+            return (
+                f"This is the best schedule found, not a proven one: {extent}, with multiples up to {largest:,}, "
+                "before the search reached its limit. None of its neighbours is better."
+            )
+        case PeriodsCompared(proven=True):
+            return "Every number of inspections between replacements that could pay was compared."
+        case PeriodsCompared():
+            return (
+                f"This is the best schedule found, not a proven one: up to {MOST_PERIODS:,} inspections between "
+                "replacements were compared, and more only near the best."
+            )
+    return None
+
+
+def assumptions_of_model(study: Study) -> list[str]:
+    match study:
+        case DelayTimeStudy():
+            types = (
+                "No inspection includes another, and their dates are unrelated."
+                if study.separate
+                else "A higher type of inspection includes the lower ones."
+            )
+            return [
+                "Defects arise at a steady rate, whatever the machine's age, and do not affect one another.",
+                "Each defect fails after a random delay, unless a visit finds it first and it is mended at once.",
+                f"Each visit is a fresh chance to find a defect. {types}",
+                _CLOCKS[study.clock],
+            ]
+        case ComponentStudy():
+            return [
+                "A defect appears at a random age, and fails after a random delay unless an inspection finds it.",
+                "A failure, a find or a planned replacement leaves a new part, and its schedule starts again.",
+                _CLOCKS[study.clock],
+            ]
+        case GraphStudy() | AvailabilityStudy():
+            return [
+                "The machine is in one state at a time, and what happens next depends on that state alone.",
+                "Every time spent in a state is exponential, the time to the next visit included.",
+            ]
+        case HiddenFailureStudy():
+            return [
+                "Each channel fails at a steady rate, and the failure stays hidden until a test that covers it.",
+                "A test always reveals the same share of failure modes, and what it finds is mended at once.",
+                "All channels are tested together, and the device is unavailable while they are.",
+            ]
+    return list(getattr(model_of(study), "assumptions", list)())  # a model from outside brings its own
