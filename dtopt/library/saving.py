@@ -12,6 +12,7 @@ from dtopt.library.export import made_folder, write_texts
 from dtopt.library.formats import safe
 from dtopt.library.running import Benchmark
 from dtopt.support.errors import InputError
+from dtopt.support.files import check_folder_takes_files, check_output
 from dtopt.tables.writing import write_table
 
 TABLE, PROFILE, PAGE, LOGS = "results.csv", "profile.png", "report.html", "logs"
@@ -21,10 +22,19 @@ def check_folder(folder: Path | None) -> None:
     """Call this before the runs, so that a bad name does not waste them."""
     place = Path(os.path.abspath(folder or "."))
     existing = next(path for path in (place, *place.parents) if os.path.lexists(path))
-    if not existing.is_dir() or not os.access(existing, os.W_OK | os.X_OK):
-        raise InputError(f"{existing} is not a folder that can be written to; choose another place.", flag="--out")
+    try:
+        check_folder_takes_files(existing)
+    except OSError as error:
+        raise InputError(
+            f"{existing} is not a folder that can be written to ({error.strerror}); choose another place.", flag="--out"
+        ) from None
     if folder and (place / TABLE).exists():
         raise InputError(f"{folder} holds the results of an earlier run; choose another folder.", flag="--out")
+    if folder and place.is_dir():
+        for name in (PROFILE, PAGE):
+            check_output(folder / name)
+        if os.path.lexists(place / LOGS):
+            check_output(folder / LOGS / TABLE)
 
 
 def save(benchmark: Benchmark, folder: Path | None) -> Path:

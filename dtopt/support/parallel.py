@@ -1,11 +1,15 @@
 """Independent pieces of work, done here or through an executor, with the same results either way."""
 
+import os
+import signal
+import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Executor
 from contextlib import contextmanager
 from typing import TypeVar
 
 from dtopt.support import progress
+from dtopt.support.cluster import Cluster, cluster_at
 from dtopt.support.errors import InputError
 
 Item = TypeVar("Item")
@@ -28,6 +32,8 @@ def mapped(
         if executor:
             futures = [executor.submit(_each, function, batch) for batch in batches]
         for position in progress.track(range(len(batches)), task, len(batches)):
+            if isinstance(executor, Cluster):
+                executor.wait_for(futures[position])
             answers += futures[position].result() if executor else _each(function, batches[position])
     except BrokenExecutor:
         raise InputError("a worker process died, perhaps for lack of memory; try fewer workers.") from None
@@ -50,24 +56,39 @@ def executor_for(workers: int | None, scheduler: str | None) -> Iterator[Executo
     if workers is not None and not 1 <= workers <= MOST_WORKERS:
         raise InputError(f"{workers} is out of range; give from 1 to {MOST_WORKERS}.", flag="--workers")
     if scheduler:
-        try:
-            from distributed import Client
-        except ImportError:
-            raise InputError('--scheduler needs Dask; run pip install ".[dask]" in a clone of dtopt.') from None
-        try:
-            client = Client(scheduler, timeout=10)
-        except (OSError, ValueError) as error:
-            raise InputError(
-                f"no Dask scheduler answers at {scheduler} ({error}); check it.", flag="--scheduler"
-            ) from None
-        with client:
-            yield client.get_executor(pure=False)
+        with cluster_at(scheduler) as cluster:
+            yield cluster
     elif workers and workers > 1:
-        from concurrent.futures import ProcessPoolExecutor
-        from multiprocessing import get_context
-
-        # A forked child would inherit the locks of Polars' threads.
-        with ProcessPoolExecutor(workers, mp_context=get_context("spawn")) as pool:
+        with _processes(workers) as pool:
             yield pool
     else:
         yield None
+
+
+@contextmanager
+def _processes(count: int) -> Iterator[Executor]:
+    import multiprocessing
+    from concurrent.futures import ProcessPoolExecutor
+
+    others = set(multiprocessing.active_children())
+    # A forked child would inherit the locks of Polars' threads.
+    with ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _follow_parent) as pool:
+        try:
+            yield pool
+        except BaseException:  # the pool would wait for work that nobody wants any more
+            for worker in set(multiprocessing.active_children()) - others:
+                worker.terminate()
+            raise
+
+
+def _follow_parent() -> None:
+    """A worker leaves Ctrl-C to its parent, and ends with it however that ends."""
+    from multiprocessing import parent_process
+
+    def watch() -> None:
+        if parent := parent_process():
+            parent.join()
+            os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()

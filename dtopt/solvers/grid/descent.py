@@ -4,6 +4,7 @@
 `reach` holds each variable's lowest and highest value.
 """
 
+import warnings
 from functools import lru_cache
 
 import numpy as np
@@ -82,7 +83,7 @@ def under_ceilings(logs: Function, start: Array, reach: Array) -> Array:
 
     @lru_cache(maxsize=2)
     def cached(key: bytes) -> tuple[Array, Array, Array]:
-        return differences(logs, np.frombuffer(key))
+        return differences(logs, np.clip(np.frombuffer(key), *reach.T))
 
     def objective(x: Array) -> tuple[float, Array]:
         value, slopes, _ = cached(x.tobytes())
@@ -91,8 +92,11 @@ def under_ceilings(logs: Function, start: Array, reach: Array) -> Array:
     slack = {"type": "ineq", "fun": lambda x: -cached(x.tobytes())[0][1:], "jac": lambda x: -cached(x.tobytes())[1][1:]}
     x, options = start, {"ftol": 1e-13, "maxiter": 100}
     for _ in range(3):  # SLSQP can stall on a stale Hessian; a restart clears it
-        result = minimize(objective, x, jac=True, method="SLSQP", bounds=reach, constraints=slack, options=options)
-        moved, x = np.abs(result.x - x).max(), result.x
+        # Before SciPy 1.16, SLSQP steps past a bound by a rounding error, clips the objective's point alone, and warns.
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Values in x were outside bounds", RuntimeWarning)
+            result = minimize(objective, x, jac=True, method="SLSQP", bounds=reach, constraints=slack, options=options)
+        moved, x = np.abs(result.x - x).max(), np.clip(result.x, *reach.T)
         if moved < 1e-6 or (result.success and result.nit < 30):
             break
     for _ in range(3):  # step back inside any ceiling that SLSQP overshot
