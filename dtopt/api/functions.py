@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from dtopt.fitting import Fit
     from dtopt.fleets import FleetPlan
     from dtopt.tables.assets import AssetSource
+    from dtopt.tables.table import Filters
 
 StudyLike = Study | PathLike
 
@@ -111,6 +112,10 @@ def plan_fleet(
     skip_bad_rows: bool = False,
     sheet: str | Sequence[str] = (),
     decimal: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    where: "Filters" = None,
+    where_not: "Filters" = None,
+    encoding: str | None = None,
     solver: str = "both",
     seed: int = 0,
     executor: Executor | None = None,
@@ -119,7 +124,7 @@ def plan_fleet(
     from dtopt import fleets
     from dtopt.tables.table import TableOptions
 
-    reading = TableOptions.of(sheet, decimal)
+    reading = TableOptions.of(sheet, decimal, columns, where, where_not, encoding)
     return worded(fleets.plan_fleet(_study(study), assets, totals, out, skip_bad_rows, solver, seed, executor, reading))
 
 
@@ -135,12 +140,12 @@ def formulate(study: StudyLike, like: Mapping[str, Any] | None = None, block: An
 
 def state_graph(study: StudyLike) -> "nx.MultiDiGraph":
     """The states and transitions of a "graph" or an "availability" study. `Study.from_graph` is the way back."""
-    from dtopt.study import networks
+    from dtopt.study import graph_files, networks
 
     study = _study(study)
     if not isinstance(simpler := reduced(study), GraphStudy):
         raise InputError(f'a {study.model} study has no state graph; only "graph" and "availability" have one.')
-    return networks.state_graph(simpler)
+    return graph_files.writable(networks.state_graph(simpler))
 
 
 def plot(result: Answer, ax: "Axes | None" = None) -> "Axes":

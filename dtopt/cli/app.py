@@ -1,18 +1,23 @@
 """The commands, and what happens around each: progress, errors and the exit status."""
 
-import io
 import os
+import signal
 import sys
+import threading
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Annotated
 
 import typer
 
 from dtopt import __version__
-from dtopt.api.basics import InputError, printable, reported_to
+from dtopt.api.basics import FileKept, InputError, printable, reported_to
 from dtopt.cli import bench, evaluate, export, fit, fleet, init, instances, pareto, schema, simulate, solve, sweep
 from dtopt.cli.bars import ProgressBar
+from dtopt.cli.streams import OutputLost, guarded_streams
+
+_PIPE_CLOSED = 141  # as a shell reports any program that SIGPIPE ends
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 for command in (
@@ -51,20 +56,40 @@ def _show_warning(message: object, *where: object, **how: object) -> None:
     print(f"warning: {printable(str(message))}", file=sys.stderr)
 
 
-def main(arguments: Sequence[str] | None = None) -> None:
-    """Exits with 0 for an answer, 1 if the solvers disagree, 2 for bad input and 3 if the limits cannot be met."""
-    arguments = list(sys.argv[1:] if arguments is None else arguments)
-    # The matrices are small. Threads that spin for them made a sweep three times slower on a busy machine.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")  # a name that the terminal cannot show is no reason to fail
+@contextmanager
+def _unwinding_on_sigterm() -> Iterator[None]:
+    """Python would otherwise stop dead, and leave its workers and scratch files behind."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
+
+
+def _run(arguments: list[str]) -> None:
     try:
         with ProgressBar() as bar, reported_to(bar.update), warnings.catch_warnings():
             warnings.showwarning = _show_warning
+            warnings.simplefilter("always", FileKept)
             app(arguments, prog_name="dtopt", obj=(arguments, bar))
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2)
-    except BrokenPipeError:  # the reader, such as `head`, has seen enough
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Exits with 0 for an answer, 1 if the solvers disagree, 2 for bad input and 3 if the limits cannot be met."""
+    # The matrices are small. Threads that spin for them made a sweep three times slower on a busy machine.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        with _unwinding_on_sigterm(), guarded_streams():
+            _run(list(sys.argv[1:] if arguments is None else arguments))
+    except OutputLost as lost:
+        if isinstance(lost.__cause__, BrokenPipeError):  # the reader, such as `head`, has seen enough
+            sys.exit(_PIPE_CLOSED)
+        with guarded_streams():
+            print(f"error: standard output cannot be written ({lost}); send it elsewhere.", file=sys.stderr)
+        sys.exit(2)

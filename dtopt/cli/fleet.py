@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from dtopt.api.basics import InputError, printable
-from dtopt.cli import common, output
+from dtopt.cli import common, output, table_flags
 
 
 def fleet(
@@ -17,8 +17,12 @@ def fleet(
     ] = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the plan to a .csv or .xlsx file.")] = None,
     skip_bad_rows: Annotated[bool, typer.Option("--skip-bad-rows", help="Plan the good rows all the same.")] = False,
+    column: table_flags.Columns = None,
+    where: table_flags.Where = None,
+    where_not: table_flags.WhereNot = None,
     sheet: common.Sheets = None,
     decimal: common.Decimal = None,
+    encoding: table_flags.Encoding = None,
     solver: common.Solver = "both",
     seed: common.Seed = 0,
     workers: common.Workers = None,
@@ -48,6 +52,10 @@ def fleet(
             skip_bad_rows=skip_bad_rows,
             sheet=sheet or (),
             decimal=decimal,
+            columns=table_flags.headers_by_role(column),
+            where=where,
+            where_not=where_not,
+            encoding=encoding,
             solver=solver,
             seed=seed,
             executor=executor,

@@ -31,7 +31,7 @@ from dtopt.support.facts import Caution, Remark
 from dtopt.support.files import PathLike
 from dtopt.tables.assets import AssetSource, AssetTable, read_assets
 from dtopt.tables.table import TableOptions
-from dtopt.tables.writing import check_table_path, write_table
+from dtopt.tables.writing import check_fits, check_table_path, write_table
 
 _TOTAL_KINDS = {"downtime": Kind("time rate"), "labour": Kind("time rate")}
 
@@ -63,6 +63,8 @@ def plan_fleet(
     if out is not None:
         check_table_path(out, sources)
     table = read_assets(assets, study, reading)
+    if out is not None:
+        check_fits(table.table.frame, out)
     outcome = None
     while outcome is None:  # solving may show up further bad rows
         fleet = Fleet(study, table, executor)
@@ -190,6 +192,7 @@ def _answer(fleet: Fleet, totals: Totals, limits: Mapping[str, float], outcome: 
         check=check,
         conflicts=outcome.conflicts,
         skipped=int(np.count_nonzero(table.bad)),
+        filtered=table.table.filtered,
         problems=tuple(table.messages),
         facts=[fact for fact, applies in facts.items() if applies],
     )

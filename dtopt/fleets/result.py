@@ -53,11 +53,18 @@ class FleetPlan(Answer):
     check: Check = field(repr=False)
     conflicts: tuple[Conflict, ...] = field(repr=False)
     skipped: int = field(repr=False)
+    filtered: Internal[int] = field(repr=False)
     problems: tuple[str, ...] = field(repr=False)  # of the skipped rows
 
     @derived
     def assets(self) -> int:
         return len(self.inputs)
+
+    @derived
+    def rows(self) -> dict[str, object]:
+        """What became of the table's rows."""
+        dropped = {reason: count for reason, count in (("filtered", self.filtered), ("bad", self.skipped)) if count}
+        return {"read": len(self.inputs) + sum(dropped.values()), "used": len(self.inputs), "dropped": dropped}
 
     @derived
     def never(self) -> int:

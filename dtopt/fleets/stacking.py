@@ -1,7 +1,6 @@
 """The rows of an asset table as batches: studies that have an array wherever the assets differ."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from dtopt.study import Study
 from dtopt.study.fields import INTERVAL
 from dtopt.study.law_specs import LawSpec
 from dtopt.study.paths import Keys, places
+from dtopt.study.quantities import Units
 from dtopt.support.arrays import Array
 from dtopt.tables.assets import AssetTable
 
@@ -45,9 +45,9 @@ def working_years(study: Study, table: AssetTable, rows: Array) -> Array:
 def as_batch(study: Study, template: Study, table: AssetTable, rows: Array) -> Study:
     """`template` is the study of one of these rows. An empty cell takes the value of `study`."""
     arrays, defaults = {}, {place.keys: place.value for place in places(study).values()}
-    if "hours_per_year" in table.numbers:
-        years = working_years(study, table, rows)
-        arrays, defaults = _read_for(template, years), defaults | _read_for(study, years)
+    if any(path == "hours_per_year" or path.startswith("units.") for path in table.numbers):
+        units = table.units_of(rows)
+        arrays, defaults = _read_for(template, units), defaults | _read_for(study, units)
     known = places(template)
     for path, column in table.numbers.items():
         if not (empty := np.isnan(values := column[rows])).all():
@@ -62,9 +62,9 @@ def unlawful(batch: Study) -> Array:
     return np.asarray(np.any(np.broadcast_arrays(np.zeros(batch.members, dtype=bool), *faults), axis=0))
 
 
-def _read_for(study: Study, years: Array) -> dict[Keys, Any]:
-    """What the study states in calendar units, read with each asset's own working year."""
-    units, read = replace(study.reader, hours_per_year=years), dict[Keys, Any]()
+def _read_for(study: Study, units: Units) -> dict[Keys, Any]:
+    """What the study states in calendar units or in its own, read with each asset's values of those."""
+    read: dict[Keys, Any] = {}
     for place in places(study).values():
         try:
             stated = study.stated_at(place.keys)

@@ -112,6 +112,8 @@ def _notes(plan: FleetPlan, never: int) -> list[str]:
         notes.append("No other plan within the totals is better: it meets the dual bound.")
     if never:
         notes.append("The model does not value what else a visit does, such as an oil change; set `max` to keep it.")
+    if plan.filtered:
+        notes.append(f"Left out of the plan and its totals: {counted(plan.filtered, 'filtered row')}.")
     if plan.skipped:
         notes.append(f"Left out of the plan and its totals: {counted(plan.skipped, 'bad row')}.")
     return notes

@@ -5,15 +5,14 @@ import re
 from pathlib import Path
 from typing import Any
 
-from xlsxwriter import Workbook
-
 from dtopt.report.document import Document, Number, Table
 from dtopt.report.inputs import inputs_table
 from dtopt.report.page import assumptions_of
+from dtopt.tables.xlsx import new_workbook, write_text
 
 
 def write_workbook(document: Document, path: Path, command: str = "") -> None:
-    with path.open("wb") as file, Workbook(file) as book:
+    with new_workbook(path) as book:
         bold, wrapped = book.add_format({"bold": True}), book.add_format({"text_wrap": True, "valign": "top"})
         sheet = book.add_worksheet("Summary")
         sheet.set_column(0, 0, 14, bold)
@@ -30,8 +29,8 @@ def write_workbook(document: Document, path: Path, command: str = "") -> None:
         }
         lines = [(label, line) for label, section in sections.items() for line in section if line]
         for row, (label, line) in enumerate(lines):
-            sheet.write_string(row, 0, label)
-            sheet.write_string(row, 1, line)
+            write_text(sheet, row, 0, label)
+            write_text(sheet, row, 1, line)
         for table in [*document.tables, *([inputs_table(document.study)] if document.study else [])]:
             _write_table(book, table, bold)
 
@@ -42,11 +41,11 @@ def _write_table(book: Any, table: Table, bold: Any) -> None:
     sheet = book.add_worksheet(f"{name} {len(taken)}" if name.lower() in taken else name)
     sheet.freeze_panes(1, 0)
     for column, heading in enumerate(table.columns):
-        sheet.write_string(0, column, heading.with_unit, bold)
+        write_text(sheet, 0, column, heading.with_unit, bold)
     for row, cells in enumerate(table.rows, 1):
         for column, cell in enumerate(cells):
             if isinstance(cell, Number) and math.isfinite(cell.value):
                 sheet.write_number(row, column, cell.value)
             elif text := cell if isinstance(cell, str) else cell.text:
-                sheet.write_string(row, column, text)
+                write_text(sheet, row, column, text)
     sheet.autofit()

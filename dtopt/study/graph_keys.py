@@ -4,17 +4,21 @@ from typing import Any
 
 import networkx as nx
 
+from dtopt.study.graph_files import as_stated
 from dtopt.support.errors import InputError, nearest, unknown
 
 _EFFECTS = ("cost", "labour", "consequence")
 # What layouts and graph files add to nodes and edges.
-_FOR_DRAWING = frozenset(("color", "id", "label", "pos", "shape", "style", "viz", "weight", "x", "y"))
+_FOR_DRAWING = frozenset(
+    ("color", "id", "label", "networkx_key", "pos", "shape", "size", "style", "viz", "weight", "x", "y")
+)
 
 
 def keys_of(graph: nx.DiGraph, valid: list[str]) -> dict[str, Any]:
     """The keys of the study that a graph describes."""
     if not isinstance(graph, nx.DiGraph):
         raise InputError("a state graph needs directions; use a networkx.DiGraph or MultiDiGraph.")
+    graph = as_stated(graph)
     for key in graph.graph:
         if key not in valid and nearest(str(key), valid, cutoff=0.85):
             raise InputError(f"graph attributes: {unknown('key', key, valid)}")

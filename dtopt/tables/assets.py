@@ -21,7 +21,7 @@ from dtopt.support.files import PathLike
 from dtopt.tables.asset_columns import input_columns, stated_column
 from dtopt.tables.frames import as_json, table_of
 from dtopt.tables.numbers import split_header
-from dtopt.tables.quantities import read_quantities
+from dtopt.tables.quantities import for_rows, read_quantities
 from dtopt.tables.reading import NoHeaderError, read_table
 from dtopt.tables.table import TableOptions, TextTable, plain_header
 from dtopt.tables.texts import as_text
@@ -37,6 +37,7 @@ class AssetTable:
     headers: dict[str, str]  # by path
     notes: list[str]
     warnings: list[str]  # the table may not have been read as it was meant
+    units: Units  # with an array for the working year, and for each own unit, that has a column
     numbers: dict[str, Array] = field(default_factory=dict)  # in hours; NaN keeps the study's value
     texts: dict[str, pl.Series] = field(default_factory=dict)  # laws, lists and words; null keeps it
     from_python: set[str] = field(default_factory=set)  # the paths whose texts are JSON, in which a float is hours
@@ -50,6 +51,9 @@ class AssetTable:
         """What one row changes in the study."""
         numbers = {path: float(column[row]) for path, column in self.numbers.items() if not np.isnan(column[row])}
         return numbers | {path: self._value(path, column[row]) for path, column in self.texts.items() if column[row]}
+
+    def units_of(self, rows: Array) -> Units:
+        return for_rows(self.units, rows)
 
     def _value(self, path: str, text: str) -> Any:
         value = json.loads(text) if path in self.from_python else text
@@ -96,15 +100,15 @@ def read_assets(source: AssetSource, study: Study, options: TableOptions | None 
     columns, doubts = input_columns(table, study, options.columns, name_column)
     headers = {path: column.header for path, column in columns.items()}
     warnings = [*table.warnings, *doubts, *_unseen_merges(table, headers.values())]
-    assets = AssetTable(table, name_column, headers, list(table.notes), warnings)
+    assets = AssetTable(table, name_column, headers, list(table.notes), warnings, study.reader)
     assets.reject(list(table.overlong), None, table.overlong.get)
     _check_names(assets)
-    known, units = places(study), study.reader
+    known = places(study)
     # The working year and the study's own units come first, since the other columns may be stated in them.
     for path in sorted(columns, key=lambda path: (path != "hours_per_year", not path.startswith("units."))):
         if kind := known[path].kind:
-            _read_numbers(assets, path, kind, columns[path].unit, units)
-            units = _with_each_assets_own(units, path, assets.numbers[path])
+            _read_numbers(assets, path, kind, columns[path].unit)
+            assets.units = _with_each_assets_own(assets.units, path, assets.numbers[path])
         else:
             _read_texts(assets, path, columns[path].unit)
     return assets
@@ -188,7 +192,7 @@ def _with_unit(cells: pl.Series, unit: str | None) -> pl.Series:
     return cells.str.replace_all(r"(\d)\s*(;|\||, |$)", f"${{1}} {unit.replace('$', '$$')}${{2}}") if unit else cells
 
 
-def _read_numbers(assets: AssetTable, path: str, kind: Kind, header_unit: str | None, units: Units) -> None:
+def _read_numbers(assets: AssetTable, path: str, kind: Kind, header_unit: str | None) -> None:
     header = assets.headers[path]
     cells = assets.table.frame[header]
     cells = cells if cells.dtype.is_numeric() or cells.dtype == pl.Duration else as_text(cells)
@@ -203,7 +207,7 @@ def _read_numbers(assets: AssetTable, path: str, kind: Kind, header_unit: str | 
         if is_time or header_unit in ("h", "hours"):
             kind, header_unit = replace(kind, form="time", working=False), header_unit or "h"
         header_unit = None if header_unit in ("h/year", "h/a") else header_unit
-    column = read_quantities(assets.table, cells, header_unit, kind, units)
+    column = read_quantities(assets.table, cells, header_unit, kind, assets.units)
     for rows, fault in column.faults:
         assets.reject(rows, header, fault)
     values = column.values

@@ -49,7 +49,7 @@ def read_quantities(
     for unit, rows in _by_label(own_units, ~np.isnan(numbers)):
         stated = unit or header_unit
         try:
-            column.values[rows] = _converted(numbers[rows], stated, bare, kind, _for_rows(units, rows))
+            column.values[rows] = _converted(numbers[rows], stated, bare, kind, for_rows(units, rows))
             unread[rows] = False
         except InputError as error:
             if not unit and len(rows) == len(cells) - cells.null_count() and numbers[rows].any():
@@ -59,7 +59,7 @@ def read_quantities(
     # What is left is words, such as "never" and "every 4 years", and mistakes.
     for text, rows in _by_label(cells, unread):
         try:
-            value = kind.convert(typed_value(str(text)), _for_rows(units, rows))
+            value = kind.convert(typed_value(str(text)), for_rows(units, rows))
             if np.isnan(value).any():
                 raise InputError(kind.complaint(text, math.nan))
             column.values[rows] = value
@@ -85,7 +85,7 @@ def _converted(counts: Array, unit: str | None, bare: float, kind: Kind, units: 
     return np.where(np.isnan(values), math.inf, values)
 
 
-def _for_rows(units: Units, rows: Array) -> Units:
+def for_rows(units: Units, rows: Array) -> Units:
     def taken(value: Any) -> Any:
         return value[rows] if isinstance(value, np.ndarray) else value
 

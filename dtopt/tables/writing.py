@@ -1,23 +1,19 @@
 """Writing tables as CSV or Excel, so that a spreadsheet shows text as text."""
 
-import io
 import math
-import tempfile
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import polars as pl
 
 from dtopt.support.errors import InputError, quoted
 from dtopt.support.files import PathLike, check_output, writing
 from dtopt.tables.texts import as_text
+from dtopt.tables.xlsx import MOST_CELL_TEXT, new_workbook, write_text
 
 MOST_SHEET_ROWS = 1_048_575
 MOST_SHEET_COLUMNS = 16_384
-MOST_CELL_TEXT = 32_767
 _ENDLESS = {math.inf: "never", -math.inf: "-inf"}
 _FORMULA = r"^\s*[=+\-@]|^[\t\r]"
 _PLAIN_NUMBER = r"^-?(0|[1-9][0-9]{0,11})(\.[0-9]*[1-9])?$"
@@ -126,28 +122,3 @@ def _write_workbook(frame: pl.DataFrame, path: Path) -> None:
                     sheet.write_string(row, column, _ENDLESS[cell])
                 elif cell is not None:
                     writers[column](row, column, cell)
-
-
-@contextmanager
-def new_workbook(path: Path, constant_memory: bool = False) -> Iterator[Any]:
-    """A workbook whose failure to be written is an OSError, as for any other file."""
-    from xlsxwriter import Workbook
-    from xlsxwriter.exceptions import FileCreateError
-
-    packed = io.BytesIO()
-    with tempfile.TemporaryDirectory(prefix="dtopt-", ignore_cleanup_errors=True) as parts:
-        book = Workbook(packed, {"constant_memory": constant_memory, "tmpdir": parts, "use_zip64": True})
-        yield book
-        try:
-            book.close()
-        except FileCreateError as error:
-            raise error.args[0] from None
-    path.write_bytes(packed.getbuffer())
-
-
-def write_text(sheet: Any, row: int, column: int, text: str, cell_format: Any = None) -> None:
-    """The library would take text between <r> and </r> as its own markup."""
-    if text.startswith("<r>") and text.endswith("</r>"):
-        sheet.write_rich_string(row, column, text[0], text[1], text[2:])
-    else:
-        sheet.write_string(row, column, text, cell_format)

@@ -15,6 +15,7 @@ from dtopt.tables import asset_columns
 from dtopt.tables.assets import read_assets
 from dtopt.tables.table import TableOptions
 from dtopt.tables.writing import write_table
+from dtopt.tables.xlsx import new_workbook, write_text
 
 STUDY = dtopt.load("forklifts")
 RATE, CURRENT, DELAY = "defects.any.rate", "inspections.OT-1.current", "defects.any.delay"
@@ -167,3 +168,28 @@ def test_text_past_a_cells_limit_is_refused_not_cut(tmp_path):
         write_table(frame, tmp_path / "plan.xlsx")
     write_table(frame.head(1), tmp_path / "plan.xlsx")
     assert openpyxl.load_workbook(tmp_path / "plan.xlsx").active["B2"].value == "x" * 32_767
+
+
+def test_a_report_says_where_it_has_cut_a_text(tmp_path):
+    with pytest.warns(UserWarning, match="too long for a cell"), new_workbook(tmp_path / "report.xlsx") as book:
+        write_text(book.add_worksheet(), 0, 0, "x" * 40_000)
+    assert openpyxl.load_workbook(tmp_path / "report.xlsx").active["A1"].value.endswith("[cut short]")
+
+
+def test_the_flags_reach_a_fleets_answer(cli, tmp_path):
+    text = "Equipment;asset;Frequency;Status\nWózek ręczny;1;Annual;INST\nP2;2;6 Monthly;INST AVLB\nP3;3;?;DLFL\n"
+    (tmp_path / "register.csv").write_text(text, "cp1250")
+    command = ["fleet", "forklifts", "register.csv", "--solver", "grid", "--json", "--column", "asset=Equipment"]
+    flags = ["--column", f"{CURRENT}=Frequency", "--where", "status=inst", "--encoding", "cp1250", "--out", "plan.csv"]
+    answer, plan = cli(*command, *flags).json, pl.read_csv(tmp_path / "plan.csv")
+    assert (answer["rows"], answer["warnings"]) == ({"read": 3, "used": 2, "dropped": {"filtered": 1}}, [])
+    assert '"INST" (1) and "INST AVLB" (1)' in answer["notes"][0]
+    assert plan.select("asset", "current OT-1 [h]").rows() == [("Wózek ręczny", 8760), ("P2", 4380)]
+    guessed, unset = cli(*command).json["warnings"]
+    assert ("--encoding" in guessed, "No column sets an input" in unset) == (True, True)
+
+
+def test_an_assets_own_unit_holds_for_what_the_study_states_in_it():
+    plan = dtopt.plan_fleet(STUDY, {"asset": ["a", "b"], "units.mth": [1.0, 2.0]}, solver="grid")
+    alone = [dtopt.solve(STUDY.with_values({"units.mth": hours}), solver="grid") for hours in (1.0, 2.0)]
+    assert plan.intervals["OT-1"] == pytest.approx([each.intervals["OT-1"] for each in alone], rel=1e-5)
