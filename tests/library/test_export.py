@@ -1,5 +1,3 @@
-from dtopt.report.documents import worded
-
 """Exported files, read by solvers that know nothing of dtopt."""
 
 import math
@@ -15,6 +13,7 @@ from dtopt.instances import study_text
 from dtopt.instances.catalogue import catalogue
 from dtopt.instances.names import CASES
 from dtopt.library.export import export_instance, export_library, export_study
+from dtopt.report.documents import worded
 
 RECORDS = catalogue()
 

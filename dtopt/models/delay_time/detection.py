@@ -15,9 +15,9 @@ from scipy import special
 from dtopt.laws import Law
 from dtopt.support.arrays import Array, Numbers, members
 
-NEGLIGIBLE, EXACT = 1e-20, 1e-14
+NEGLIGIBLE, EXACT = 1e-20, 1e-12
 _ROUGH = 1e-5
-_BLOCK = 6_000  # terms of the series evaluated at once, so that the work stays in the processor's cache
+_BLOCK = 4_000  # terms of the series evaluated at once, so that the work stays in the processor's cache
 
 # A visit of a higher type is the lower types' checks plus one more of its own. So a chain is a stack of
 # layers (multiple, miss): every `multiple` visits, a defect gets past one more check with chance `miss`.
@@ -139,7 +139,9 @@ _PANELS = 30_000  # evaluated at once
 def missed_share(law: Law, chains: Sequence[tuple[Checks, Array]]) -> Array:
     """E[q(h)] under chains (checks, the interval of their first) whose relative phase is random."""
     if len(chains) == 1:
-        return np.asarray(missed_series(law, *chains[0])[0] / chains[0][1])
+        ((checks, period),) = chains
+        is_certain = checks.are_shared and checks.length == 1  # the series has one term
+        return np.asarray((law.cdf_integral(period) if is_certain else missed_series(law, checks, period)[0]) / period)
     end = np.min(np.broadcast_arrays(law.upper_quantile(1e-17), *(c.length * period for c, period in chains)), axis=0)
     kinks = [int(np.max(np.where(c.length < math.inf, end / period, 0))) for c, period in chains]
     if (sum(kinks) + 60) * len(end) > _PANELS and len(end) > 1:

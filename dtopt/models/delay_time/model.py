@@ -41,7 +41,7 @@ class _Route(NamedTuple):
 
     variable: int | None
     base: float
-    visits: Array  # [metric, member]: what they add in an hour, while the variable is 1
+    visits: Numbers  # [metric, member]: what they add in an hour, while the variable is 1
     checks: list[Checks | None]  # for each defect
 
 
@@ -107,7 +107,7 @@ class DelayTime:
                 _Route(
                     variables[chain.tasks[0]],
                     chain.base,
-                    np.einsum("t,tmp->mp", chain.frequencies, self.visit[list(chain.tasks)]),
+                    sum(count * self.visit[task] for task, count in zip(chain.tasks, chain.frequencies, strict=True)),
                     [Checks.of(chain.multiples, [own[task] for task in chain.tasks]) for own in self.detection],
                 )
                 for chain in self.study.chains(plan.factors)
