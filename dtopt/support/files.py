@@ -101,10 +101,12 @@ def _as_message(path: PathLike) -> Iterator[None]:
     except BrokenPipeError:
         raise InputError("its reader closed it before the end; read all of it, or name a file.", file=path) from None
     except OSError as error:
-        is_full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG) or "space left" in str(error)
-        remedy = "free some space" if is_full else "close it if it is open"
+        # Polars passes on the system's words, without the number.
+        is_full = any(os.strerror(code) in str(error) for code in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG))
+        in_use = isinstance(error, PermissionError)
+        remedy = "free some space, or " if is_full else "close it if it is open, or " if in_use else ""
         raise InputError(
-            f"cannot be written ({error.strerror or error}); {remedy}, or choose another place.", file=path
+            f"cannot be written ({error.strerror or error}); {remedy}choose another place.", file=path
         ) from None
 
 

@@ -49,6 +49,7 @@ class AssetTable:
 
     def values_of(self, row: int) -> dict[str, Any]:
         """What one row changes in the study."""
+        row = int(row)  # Polars takes no NumPy integer
         numbers = {path: float(column[row]) for path, column in self.numbers.items() if not np.isnan(column[row])}
         return numbers | {path: self._value(path, column[row]) for path, column in self.texts.items() if column[row]}
 

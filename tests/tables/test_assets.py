@@ -189,6 +189,12 @@ def test_the_flags_reach_a_fleets_answer(cli, tmp_path):
     assert ("--encoding" in guessed, "No column sets an input" in unset) == (True, True)
 
 
+@pytest.mark.ipopt
+def test_a_register_with_columns_of_text_is_checked():
+    plan = dtopt.plan_fleet(STUDY, {"asset": ["a", "b"], CURRENT: ["Annual", "2 Weekly"], DELAY: ["1 to 4 days", None]})
+    assert (plan.check.status, plan.current_intervals["OT-1"].tolist()) == ("agreed", [8760, 336])
+
+
 def test_an_assets_own_unit_holds_for_what_the_study_states_in_it():
     plan = dtopt.plan_fleet(STUDY, {"asset": ["a", "b"], "units.mth": [1.0, 2.0]}, solver="grid")
     alone = [dtopt.solve(STUDY.with_values({"units.mth": hours}), solver="grid") for hours in (1.0, 2.0)]
