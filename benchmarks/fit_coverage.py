@@ -1,11 +1,12 @@
-"""How often `dtopt fit` is right: its ranges on logs with a known truth, and its verdict on logs with none.
+"""How often the ranges of `dtopt fit` hold the truth, among the logs that it calls supported.
 
-    ./run python benchmarks/fit_coverage.py [--logs 200] [--only WORD]
+    ./run python benchmarks/fit_coverage.py [--logs 100] [--only WORD]
 
-Exits with 1 if a range covers under 90 % of the logs, or over 7 % of those with no effect are supported.
+Logs are drawn until that many are supported. Exits with 1 if a range holds the truth in under 90 % of them.
 """
 
 import argparse
+import itertools
 import math
 import sys
 import tempfile
@@ -14,10 +15,13 @@ from pathlib import Path
 
 import numpy as np
 
-from dtopt.fitting import fit
+from dtopt import fit
+from dtopt.fitting.evidence import LEVEL
+from dtopt.fitting.verdict import timing_of
+from dtopt.tables.logs import read_log
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-from fit_logs import dated, delay_log, exponential, flat_log, life_log, weibull
+from fit_logs import dated, delay_log, exponential, life_log, weibull
 
 
 def delay_case(rate, delay, mean, detects, sudden=0.0, options=None, to_dates=False, **design):
@@ -56,7 +60,8 @@ KNOWN = {
         assets=3,
     ),
     "Lv and Wang, r = 0.5, 50 cycles": delay_case(*WEEKLY, 0.5, spacing=168, cycles=50),
-    "the same, mixed objective": delay_case(
+    "the same, r = 0.2": delay_case(*WEEKLY, 0.2, spacing=168, cycles=50),
+    "r = 0.5, mixed objective": delay_case(
         *WEEKLY,
         0.5,
         options={"found_per_inspection": lv_wang_finds(0.5)},
@@ -73,57 +78,41 @@ KNOWN = {
         {"model": "component"},
     ),
 }
-NO_EFFECT = {
-    "no effect, even visits": (partial(flat_log, rate=0.01, spacing=100, cycles=30, assets=3), {}),
-    "no effect, 20 failures": (partial(flat_log, rate=0.02, spacing=100, cycles=10, jitter=0.6), {}),
-    "no effect, unlike assets, weekly, dates only": (
-        lambda rng: dated(flat_log(rng, [0.002, 0.005, 0.015], spacing=168, cycles=50, assets=3)),
-        {},
-    ),
-    "no ageing, component": (
-        partial(life_log, life=exponential(1000), age=900, horizon=6000, assets=3),
-        {"model": "component"},
-    ),
-}
 
 
-def fits(name, draw, options, count):
-    with tempfile.TemporaryDirectory() as folder:
-        for seed in range(count):
-            draw(np.random.default_rng([seed, *name.encode()])).write_csv(path := Path(folder, "log.csv"))
-            yield fit(path, seed=seed, **options)
-
-
-def covered(results, name, truth):
-    """The share of ranges that hold the truth; a log with no estimate counts against."""
-    spans = [result.estimate and result.estimate[name] for result in results]
-    return np.mean([bool(span) and span.low <= truth <= span.high * (1 + 1e-9) for span in spans] or [np.nan])
+def supported_fits(name, draw, options, path):
+    """Each with the number of logs drawn so far. One whose timing fails the test needs no fit."""
+    for seed in itertools.count():
+        draw(np.random.default_rng([seed, *name.encode()])).write_csv(path)
+        if "model" in options or timing_of(read_log(path))[1] <= 2 * LEVEL:
+            result = fit(path, seed=seed, **options)
+            if result.verdict == "supported":
+                yield result, seed + 1
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--logs", type=int, default=200)
+    parser.add_argument("--logs", type=int, default=100)
     parser.add_argument("--only", default="", help="run the cases whose name holds this word")
     arguments, missed = parser.parse_args(), False
-    for name, (draw, truths, options) in KNOWN.items():
-        if arguments.only in name:
-            results = list(fits(name, draw, options, arguments.logs))
-            supported = [result for result in results if result.verdict == "supported"]
-            shares = {
-                key: (covered(results, key, truth), covered(supported, key, truth)) for key, truth in truths.items()
-            }
-            missed |= any(share < 0.9 for share, _ in shares.values())
-            print(
-                f"{name}: {np.mean([result.rows.read for result in results]):.0f} rows, "
-                f"{len(supported) / len(results):.1%} supported; covered (of the supported): "
-                + ", ".join(f"{key} {every:.1%} ({some:.1%})" for key, (every, some) in shares.items()),
-                flush=True,
-            )
-    for name, (draw, options) in NO_EFFECT.items():
-        if arguments.only in name:
-            share = np.mean([result.verdict == "supported" for result in fits(name, draw, options, arguments.logs)])
-            missed |= share > 0.07
-            print(f"{name}: {share:.1%} supported", flush=True)
+    print("| case | rows | supported | defect rate | mean delay or life | detection |\n" + "|---" * 6 + "|")
+    with tempfile.TemporaryDirectory() as folder:
+        for name, (draw, truths, options) in KNOWN.items():
+            if arguments.only in name:
+                found = supported_fits(name, draw, options, Path(folder, "log.csv"))
+                results, drawn = zip(*itertools.islice(found, arguments.logs), strict=True)
+                shares = {
+                    key: np.mean([r.estimate[key].low <= truth <= r.estimate[key].high * (1 + 1e-9) for r in results])
+                    for key, truth in truths.items()
+                }
+                missed |= min(shares.values()) < 0.9
+                cells = [
+                    len(results) / drawn[-1],
+                    shares.get("rate"),
+                    shares.get("mean_delay", shares.get("mean_life")),
+                ]
+                texts = ["" if share is None else f"{100 * share:.0f} %" for share in [*cells, shares.get("detects")]]
+                print(f"| {name} | {np.mean([r.rows.read for r in results]):,.0f} | {' | '.join(texts)} |", flush=True)
     return int(missed)
 
 

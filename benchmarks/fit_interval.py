@@ -14,9 +14,9 @@ from pathlib import Path
 
 import numpy as np
 
+from dtopt import fit
 from dtopt.analysis.evaluate import evaluate
 from dtopt.analysis.solve import solve
-from dtopt.fitting import fit
 from dtopt.instances import study_text
 from dtopt.study import Study
 

@@ -14,7 +14,7 @@ from pathlib import Path
 
 import numpy as np
 
-from dtopt.fitting import fit
+from dtopt import fit
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from fit_logs import delay_log, exponential

@@ -61,3 +61,64 @@ def _rows(asset, failures, visits, found):
             "defects_found": pl.Series([None] * (1 + len(failures)) + found + [None], dtype=pl.Int64),
         }
     )
+
+
+def idle_log(rng, rate, visits, *, days, assets, orders=1.0, check=None):
+    """A dated log in which inspections do nothing.
+
+    `rate(days, asset)` is failures a day, and `visits(rng)` draws an asset's days of inspection. A breakdown raises
+    `orders` on average, and `check(rng, n)` draws the days from n repairs to a visit; NaN is none.
+    """
+    frames, fine = [], np.arange(0, days, 0.25)
+    for asset in range(assets):
+        failures = np.repeat(fine, rng.poisson(np.broadcast_to(rate(fine, asset), fine.shape) / 4))
+        seen = np.concatenate([visits(rng), failures + check(rng, len(failures)) if check else []])
+        more = np.repeat(failures, rng.poisson(orders - 1, len(failures)))
+        failures = np.concatenate([failures, more + rng.exponential(1.5, len(more))])
+        failures, seen = failures[failures < days], seen[seen < days]
+        events = ["failure"] * len(failures) + ["inspection"] * len(seen)
+        frames.append(pl.DataFrame({"asset": f"A{asset}", "day": [*failures, *seen], "event": events}, strict=False))
+    log = pl.concat(frames, how="vertical_relaxed").with_row_index("order")
+    return log.with_columns(time=pl.date(2001, 1, 1) + pl.duration(days=pl.col("day").floor())).drop("day")
+
+
+def every(spacing, jitter=0.0, together=False, lapse=0.0):
+    """Days of inspection. Each gap is longer than the first by `lapse` times the days gone."""
+
+    def visits(rng):
+        days = [0.0 if together else rng.uniform(0, spacing)]
+        while days[-1] < 4000:
+            days.append(days[-1] + (spacing + lapse * days[-1]) * rng.uniform(1 - jitter, 1 + jitter))
+        return np.array(days)
+
+    return visits
+
+
+def plant_log(rng, kinds, tasks, *, days, assets, prefix="A", jitter=0.1):
+    """A dated export with several kinds of defect, in which each find is an order of its own.
+
+    `kinds` has each kind's defects a day and its delay in days. `tasks` has each type's spacing in days and its
+    chance by kind; given one spacing in common and a multiple, as in (30, 3), every third visit is of that type.
+    """
+    rows, warm = [], 1500
+    for asset in (f"{prefix}{number}" for number in range(assets)):
+        visits, grids = {}, {}
+        for task, (spacing, _) in tasks.items():
+            spacing, multiple = spacing if isinstance(spacing, tuple) else (spacing, 1)
+            slots = np.arange(-warm, days, spacing)
+            drawn = slots + spacing * (rng.random() + rng.uniform(-jitter, jitter, len(slots)))
+            visits |= dict.fromkeys(grids.setdefault(spacing, drawn)[::multiple].tolist(), task)
+        visits = sorted((day, task) for day, task in visits.items() if day < days)
+        times = [day for day, _ in visits]
+        rows += [(asset, day, "inspection", task, None) for day, task in visits]
+        for kind, (rate, delay) in kinds.items():
+            born = rng.uniform(-warm, days, rng.poisson(rate * (warm + days)))
+            for start, fails in zip(born, born + delay(rng, len(born)), strict=True):
+                passing = visits[np.searchsorted(times, start) : np.searchsorted(times, fails)]
+                found = next((day for day, task in passing if rng.random() < tasks[task][1].get(kind, 0)), None)
+                rows.append(
+                    (asset, fails, "failure", None, kind) if found is None else (asset, found, "finding", None, kind)
+                )
+    log = pl.DataFrame(rows, schema=["asset", "day", "event", "task", "defect"], orient="row", infer_schema_length=None)
+    log = log.filter(pl.col("day").is_between(0, days)).with_row_index("order")
+    return log.with_columns(time=pl.date(2001, 1, 1) + pl.duration(days=pl.col("day").floor())).drop("day")

@@ -1,24 +1,60 @@
-"""What `dtopt fit` writes."""
+"""A fit, and what it writes."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
-from dtopt import instances
-from dtopt.fitting import Fit, study_text
+from dtopt import fitting, instances
+from dtopt.fitting import Fit, GroupFits
+from dtopt.fitting.asset_table import asset_table, has_repeats
+from dtopt.fitting.entry import paths_in
+from dtopt.fitting.facts import NotWritten, TableWritten
+from dtopt.report.documents import worded
+from dtopt.report.fit.sentences import Sayer
+from dtopt.report.fit.study_file import study_text
+from dtopt.study import Study
 from dtopt.study.files import read_text
-from dtopt.support.files import PathLike, writing
+from dtopt.support.errors import InputError
+from dtopt.support.facts import Fact
+from dtopt.support.files import PathLike, check_output, writing
+from dtopt.tables.logs import UnmappedError
+from dtopt.tables.writing import write_table
+
+__all__ = ["UnmappedError", "fitted"]
 
 
-def saved(fit: Fit, out: Path, source: str | None, inputs: list[PathLike]) -> Fit:
-    """Write the fitted study, with the comments of the `source` study; or say why there is none."""
-    if not fit.study:
-        return replace(fit, notes=[*fit.notes, f"{out} was not written, since the log cannot tell."])
-    with writing(out, inputs) as scratch:
-        scratch.write_text(study_text(fit, _text_of(source)), encoding="utf-8")
-    return fit
+def fitted(
+    log: PathLike | Sequence[PathLike],
+    study: Study | None,
+    source: PathLike | None,
+    out: PathLike | None = None,
+    **options: Any,
+) -> Fit | GroupFits:
+    """`source` is the study's file or bundled name, whose comments a fitted study keeps."""
+    inputs = [*paths_in(log), *paths_in(options.get("only_failures", ())), *filter(None, [source])]
+    is_table = out is not None and Path(out).suffix.lower() in (".csv", ".xlsx")
+    if out:
+        check_output(out, inputs)
+        if options.get("by") and not is_table:
+            raise InputError("the groups of --by go into an asset table; end the name in .csv or .xlsx.", file=out)
+    answer = worded(fitting.fit(log, study, **options))
+    if not out:
+        return answer
+    fits = answer.groups if isinstance(answer, GroupFits) else [answer]
+    written: Fact | None = None
+    if not any(each.study for each in fits):
+        written = NotWritten(str(out))
+    elif is_table:
+        write_table(table := asset_table(fits), out, inputs)
+        written = TableWritten(str(out), len(table), sum(not each.study for each in fits), has_repeats(fits))
+    else:
+        with writing(out, inputs) as scratch:
+            scratch.write_text(study_text(fits[0], _text_of(source)), encoding="utf-8")
+    return replace(answer, notes=[*answer.notes, Sayer()(written)]) if written else answer
 
 
-def _text_of(source: str | None) -> str:
+def _text_of(source: PathLike | None) -> str:
     if source and Path(source).is_file():
         return read_text(source)
-    return instances.study_text(source) if source and source in instances.STUDIES else ""
+    return instances.study_text(str(source)) if source in instances.STUDIES else ""

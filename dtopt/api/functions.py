@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     import networkx as nx
     from matplotlib.axes import Axes
 
-    from dtopt.fitting import Fit
+    from dtopt.fitting import Fit, GroupFits
     from dtopt.fleets import FleetPlan
     from dtopt.tables.assets import AssetSource
     from dtopt.tables.table import Filters
@@ -92,15 +92,17 @@ def simulate(
     return worded(simulating.simulate(_study(study), at, seed, draws, log, assets, horizon))
 
 
-def fit(log: PathLike, study: StudyLike | None = None, **options: Any) -> "Fit":
-    """Fit the model to a maintenance log and, with a study, recommend an interval.
+def fit(log: PathLike | Sequence[PathLike], study: StudyLike | None = None, **options: Any) -> "Fit | GroupFits":
+    """Fit the model to a maintenance log, of one file or several, and with a study recommend intervals.
 
-    The options are the flags of `dtopt fit`, as in `failure=["PM01"]`, `fix={"detects": 1}` and `seed=1`.
+    The options are the flags of `dtopt fit`, as in `failure=["PM01"]`, `fix={"detects": 1}` and `out="fitted.toml"`.
     `columns`, `laws`, `start` and `end` are --column, --law, --from and --to; `executor` shares the work.
+    With `by`, the answer has a fit for each group in `groups`.
     """
-    from dtopt import fitting
+    from dtopt.api.fits import fitted
 
-    return worded(fitting.fit(log, None if study is None else _study(study), **options))
+    source = None if isinstance(study, Study) else study
+    return fitted(log, None if study is None else _study(study), source, **options)
 
 
 def plan_fleet(

@@ -1,7 +1,6 @@
 """Fitting a model to a maintenance log, and saying when the log cannot tell."""
 
-from dtopt.fitting.fitting import fit
-from dtopt.fitting.result import Fit
-from dtopt.fitting.saving import study_text
+from dtopt.fitting.entry import fit
+from dtopt.fitting.result import Fit, GroupFits
 
-__all__ = ["Fit", "fit", "study_text"]
+__all__ = ["Fit", "GroupFits", "fit"]

@@ -1,109 +1,154 @@
-"""From a fitted law to a fitted study and, if the user gave a study, to an interval."""
+"""From fitted laws to a fitted study and, if the user gave a study, to intervals."""
 
 import math
-from collections.abc import Sequence
-from concurrent.futures import Executor
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from dtopt.fitting.delay_problem import process_of
-from dtopt.fitting.effects import LoggedEffects, compared_downtime
-from dtopt.fitting.history import History
+from dtopt.engine.expectation import decide
+from dtopt.engine.results import Schedule
+from dtopt.fitting import facts
+from dtopt.fitting.delays import KindFit
+from dtopt.fitting.effects import LoggedEffects
+from dtopt.fitting.families import FAMILIES
 from dtopt.fitting.lives import Lives
 from dtopt.fitting.ranking import Fitted, draws_of
-from dtopt.fitting.result import Fit
-from dtopt.fitting.studies import blank_study, stated, with_law
-from dtopt.fitting.words import hours
-from dtopt.study import ComponentStudy, DelayTimeStudy, Study
-from dtopt.tables.logs import FAILURE, INSPECTION, Log
+from dtopt.fitting.reproducing import with_downtime, with_steady_state
+from dtopt.fitting.result import Fit, Recommendation
+from dtopt.fitting.spacings import spacings_in, today_of
+from dtopt.fitting.studies import blank_study, defect_values, held_at, law_values, stated
+from dtopt.study import DelayTimeStudy, Intervals, Study
+from dtopt.support.errors import InputError
+from dtopt.support.facts import Fact
+from dtopt.tables.logs import FAILURE, Log
 
-FAR = 2.0
 
-
-def advised(
-    fit: Fit, fits: Sequence[Fitted], log: Log, data: History | Lives, given: Study | None, executor: Executor | None
-) -> Fit:
-    best, effects = fits[0], LoggedEffects(log)
-    study = given or blank_study(fit.model, log.path.stem.encode(errors="replace").decode(), fit.spacing)
-    if isinstance(study, DelayTimeStudy):
-        effects.add_means(f"defects.{study.defects[0].name}.failure", log.event == FAILURE)
-        effects.add_visits(study)
-    elif isinstance(data, Lives):
-        effects.add_means("component.failure", log.event == FAILURE)
-        effects.add_means("replacement", data.planned)
-    study = study.with_values({path: stated(path, value) for path, value in effects.values.items()})
-    study = with_law(study, best.family, best.values)
-    if downtime := compared_downtime(log, _downtimes(study, fit, best, effects, data)):
-        fit = replace(fit, comparison={**fit.comparison, "downtime_h": downtime})
+def advised_on_defects(fit: Fit, kinds: Mapping[str, KindFit], log: Log, given: Study | None) -> Fit:
+    if not any(kind.fits for kind in kinds.values()):
+        return fit
+    spacings = spacings_in(log)
+    base, effects = given or blank_study(fit.model, log.name, log.scheme), LoggedEffects(log)
+    assert isinstance(base, DelayTimeStudy)
+    effects.add_defects_and_visits(base)
+    changes = _logged(effects)
+    if log.scheme.is_plain:
+        fit = with_downtime(fit, base.with_values(changes), effects, next(iter(kinds.values())))
     if fit.verdict != "supported":
         return fit
-    fit = replace(fit, study=study, sources=_sources(effects, given is not None), notes=[*fit.notes, *effects.notes])
+
+    for name, kind in kinds.items():
+        changes |= defect_values(log.scheme, name, kind)
+    today = today_of(base, spacings)
+    changes |= {
+        f"inspections.{task.name}.current": stated("current", today[task.name])
+        for task in base.tasks
+        if today and task.current is None
+    }
+    held, doubts = _unproven(log, kinds, spacings)
+    study = held_at(base.with_values(changes), {task: today.get(task, math.inf) for task in held})
+    changes |= {f"inspections.{task}.allowed": [stated("current", today.get(task, math.inf))] for task in held}
+    fit = with_steady_state(_with_study(fit, study, changes, effects, given, doubts), spacings)
     if given is None:
         return fit
 
-    from dtopt.fitting.decision import recommend  # loads the solvers
-
-    plausible = [with_law(study, family, values) for family, values in draws_of(fits, fit.seed)]
-    today = study.tasks[0].current or fit.spacing
-    advice = recommend(study, plausible, today)
-    advice = replace(advice, doubt=_unlike_today(study, data))
-    return replace(fit, recommendation=advice, notes=[*fit.notes, *_beyond_the_log(advice.interval.value, data)])
-
-
-def _downtimes(study: Study, fit: Fit, best: Fitted, effects: LoggedEffects, data: History | Lives) -> dict[int, float]:
-    """What the fitted study predicts for each kind of event, on the log's own dates."""
-    failures, log = fit.comparison["failures"].predicted, effects.log
-    if isinstance(study, ComponentStudy):  # not every failed life is a failure row, nor the other way round
-        rows = ((log.event == FAILURE) & ~log.bounding).sum() / fit.comparison["failures"].observed
-        return {FAILURE: float(failures * rows * study.component.failure.downtime)}
-    assert isinstance(study, DelayTimeStudy)
-    assert isinstance(data, History)
-    defect, finds = study.defects[0], process_of(best.family, best.values).expected(data)[1].sum()
-    repairs = 0.0 if "downtime" in effects.without_repairs else finds * defect.repair.downtime
-    visits = data.visited.sum() * study.inspections[0].downtime + repairs
-    return {FAILURE: failures * defect.failure.downtime, INSPECTION: float(visits)}
-
-
-def _sources(effects: LoggedEffects, has_study: bool) -> list[str]:
-    said = [
-        f"From {effects.rows[path]:,} rows of the log: {path} = {value:.6g}"
-        + (" h." if path.endswith("downtime") else ".")
-        for path, value in effects.values.items()
+    rng = np.random.default_rng([fit.seed, len(FAMILIES)])
+    by_kind = [
+        [defect_values(log.scheme, name, kind, draw) for draw in draws_of(kind.fits, rng)]
+        for name, kind in kinds.items()
+        if kind.supported
     ]
-    rest = "come from the study" if has_study else "are zero; add them before you solve"
-    return [*said, f"{'Other costs' if said else 'Costs'} and downtimes {rest}."]
-
-
-def _beyond_the_log(interval: float, data: History | Lives) -> list[str]:
-    if isinstance(data, Lives):
-        if not data.length.max() < interval < math.inf:
-            return []
-        longest = hours(data.length.max())
-        return [f"The recommended age is beyond the longest life in the log, {longest}; approach it in steps."]
-    if _is_usual(interval, data):
-        return []
-    low, high = map(hours, _usual_spacings(data))
-    seen = f"about {low}" if low == high else f"{low} to {high}"
-    return [
-        f"The recommended interval is far outside the spacings in the log ({seen}), so it rests on the "
-        "form of the law. Move there in steps, and fit again."
+    by_kind = [[draws[row] for row in rng.permutation(len(draws))] for draws in by_kind]  # they come law by law
+    plausible = [
+        {path: value for part in parts for path, value in part.items()} for parts in zip(*by_kind, strict=True)
     ]
+    fit = _with_advice(fit, plausible, study.current, held)
+    if not fit.recommendation:
+        return fit
+    far = [
+        facts.BeyondTheLog(task, spacings[task].usual)
+        for task, hours in fit.recommendation.intervals.items()
+        if task in spacings and task not in held and not spacings[task].covers(hours)
+    ]
+    return replace(fit, facts=[*fit.facts, *far])
 
 
-def _unlike_today(study: Study, data: History | Lives) -> str:
-    if isinstance(data, Lives) or not (current := study.tasks[0].current) or _is_usual(current, data):
-        return ""
-    return (
-        f"But the study's current interval is far from the log's median spacing of {hours(data.spacing)}; "
-        "check that the two are of the same inspection, and check hours_per_year."
+def advised_on_lives(fit: Fit, fits: Sequence[Fitted], log: Log, lives: Lives, given: Study | None) -> Fit:
+    if not fits:
+        return fit
+    effects = LoggedEffects(log)
+    effects.add_means("component.failure", log.event == FAILURE)
+    effects.add_means("replacement", lives.planned)
+    changes = _logged(effects) | {"component.onset": law_values(fits[0].family, fits[0].values)}
+    study = (given or blank_study(fit.model, log.name, log.scheme)).with_values(changes)
+    fit = with_downtime(fit, study, effects)
+    if fit.verdict != "supported":
+        return fit
+    fit = _with_study(fit, study, changes, effects, given)
+    if given is None:
+        return fit
+    draws = draws_of(fits, np.random.default_rng([fit.seed, len(FAMILIES)]))
+    fit = _with_advice(fit, [{"component.onset": law_values(*draw)} for draw in draws], study.current)
+    longest = float(lives.length.max())
+    if (advice := fit.recommendation) and longest < advice.interval.value < math.inf:
+        return replace(fit, facts=[*fit.facts, facts.BeyondTheLog(advice.name, (longest, longest))])
+    return fit
+
+
+def _logged(effects: LoggedEffects) -> dict[str, Any]:
+    return {path: stated(path, value) for path, (value, _) in effects.values.items()}
+
+
+def _with_study(
+    fit: Fit,
+    study: Study,
+    changes: Mapping[str, Any],
+    effects: LoggedEffects,
+    given: Study | None,
+    doubts: Sequence[Fact] = (),
+) -> Fit:
+    return replace(
+        fit,
+        study=study,
+        changes=changes,
+        premises=[*fit.premises, facts.ValueSources(effects.values, given is not None)],
+        facts=[*fit.facts, *doubts, *effects.remarks, *(effects.mixtures(given) if given else ())],
     )
 
 
-def _is_usual(interval: float, history: History) -> bool:
-    low, high = _usual_spacings(history)
-    return low / FAR <= interval <= high * FAR
+def _unproven(log: Log, kinds: Mapping[str, KindFit], in_log: Mapping[str, object]) -> tuple[list[str], list[Fact]]:
+    """The types that stay as they are today. That a log cannot show what a type does is no reason to drop it."""
+    held, doubts = [], list[Fact]()
+    for task, finds in zip(log.scheme.tasks, log.scheme.detects, strict=True):
+        own = [name for name, can in zip(kinds, finds, strict=True) if can]
+        unclear = [name for name in own if not kinds[name].supported]
+        if task not in in_log or (own and unclear == own):
+            held.append(task)
+            doubts.append(facts.Held(task, task in in_log))
+        elif unclear:
+            doubts.append(facts.PartlyKnown(task, unclear))
+    return held, doubts
 
 
-def _usual_spacings(history: History) -> list[float]:
-    return list(np.quantile(history.spacings, [0.05, 0.95]).tolist())
+def _with_advice(
+    fit: Fit, plausible: Sequence[Mapping[str, Any]], today: Intervals | None, held: Sequence[str] = ()
+) -> Fit:
+    assert fit.study
+    try:
+        decision = decide(fit.study, [fit.study.with_values(values) for values in plausible], today)
+    except InputError as error:
+        if not fit.by:
+            raise
+        return replace(fit, facts=[*fit.facts, facts.NoAdvice(str(error))])  # the other groups may still have one
+    advice = Recommendation(
+        status=decision.status,
+        intervals=decision.intervals,
+        ranges=decision.ranges,
+        metrics=decision.metrics,
+        current=Schedule(today, decision.today) if today and decision.today else None,
+        beats_today=decision.beats_today,
+        meets_limits=decision.meets_limits,
+        held=held,
+    )
+    return replace(fit, recommendation=advice)

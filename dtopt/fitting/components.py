@@ -1,101 +1,63 @@
 """A life law fitted to a log, with the verdict on whether the part's age matters."""
 
 from concurrent.futures import Executor
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
 from scipy import special
 
-from dtopt.fitting import checks, words
-from dtopt.fitting.life_problem import LifeProblem, finished
+from dtopt.fitting import checks, facts
+from dtopt.fitting.life_problem import life_law
 from dtopt.fitting.lives import Lives
 from dtopt.fitting.options import Options
-from dtopt.fitting.ranking import Fitted, ranges_of, ranked
-from dtopt.fitting.result import Band, Candidate, Comparison, Fit
+from dtopt.fitting.ranking import Fitted, ranges_of, ranked, widened
+from dtopt.fitting.result import Band, Candidate, Comparison, Findings, Range
 from dtopt.laws import Law
 from dtopt.support.arrays import Array
+from dtopt.support.facts import Fact
 from dtopt.tables.logs import Log
 
-LEAST_FAILURES = 3
-LEVEL = 0.05
-_RECORD = [
-    "More lives that end in failure, from a longer period or from like parts; ageing often needs 20 to show.",
-    "When each part was fitted, as a `start` or `replacement` row, and the day of the export, with --to.",
-    "One failure mode at a time: a mixture of modes looks like a constant rate.",
-]
+LEAST_FAILURES, FEW_FAILURES = 3, 10
+AGEING_LEVEL = 0.05
 
 
-def fit_lives(log: Log, start: Fit, options: Options, executor: Executor | None) -> tuple[Fit, list[Fitted], Lives]:
-    """`start` holds what is known of the log before any model."""
-    lives = Lives.of(log, options.start_state)
-    failures, exposure = int(lives.failed.sum()), float(lives.length.sum())
-    fit = replace(
-        start,
-        events={**start.events, "failed_lives": failures, "censored_lives": len(lives.length) - failures},
-        record_next=_RECORD,
-        assumptions=[*start.assumptions, *_assumptions(options.start_state)],
-        notes=[*start.notes, *_omissions(lives, log)],
-    )
+def fit_lives(
+    log: Log, lives: Lives, failure_rate: Range, options: Options, executor: Executor | None
+) -> tuple[Findings, list[Fitted]]:
+    failures, exposure, remarks = int(lives.failed.sum()), float(lives.length.sum()), _omissions(lives, log)
     if failures < LEAST_FAILURES:
-        reason = f"A life law needs at least {LEAST_FAILURES} failures at a known age, and it has {failures}."
-        return replace(fit, reason=reason), [], lives
-
-    fits, notes, dispersion = _fitted(log, lives, options, executor)
-    notes = [*fit.notes, *notes]
+        return Findings(grounds=facts.Ageing("too_few", failures), failure_rate=failure_rate, remarks=remarks), []
+    fits, failed = ranked(partial(life_law, lives, options.fixed, options.seed), options.families, executor)
     if not fits:
-        return replace(fit, reason="No life law could be fitted to it.", notes=notes), [], lives
-    rival = Candidate(
-        "exponential", failures * float(np.log(failures / exposure) - 1), 1, {"mean": exposure / failures}
-    )
-    candidates = [each.candidate for each in fits]
-    candidates += [] if any(each.law == rival.law for each in candidates) else [rival]
-    best, chance = fits[0], _chance_without_ageing(fits, rival, failures, dispersion)
-    law, ranges = best.family.law_of(best.values), ranges_of(fits, ["mean"], executor)
-    is_told = best.family.form in options.fixed
-    supported = is_told or (chance <= LEVEL and best.candidate.aic < rival.aic)
-    if len(np.unique(lives.length[lives.failed])) < LEAST_FAILURES and not is_told:
-        supported, reason = False, "The failures share one or two ages, which is how planned work looks, not wear."
-    else:
-        reason = _reason(best, chance, supported, is_told)
+        return Findings(grounds=facts.Ageing("no_law", failures), failure_rate=failure_rate, remarks=remarks), []
+
+    law = fits[0].family.law_of(fits[0].values)
     bands, hazards = _bands(lives, law), _hazard(law, lives.length)
-    notes += checks.misfit(bands)
-    fit = replace(
-        fit,
+    dispersion, unlike = 1.0, list[Fact]()
+    if len(lives.length) > 2 * len(log.names):  # with a life or so each, assets differ as their lives do
+        by_asset = (np.bincount(lives.asset, values, len(log.names)) for values in (lives.failed, hazards))
+        dispersion, unlike = checks.unlike_assets(log.names, *by_asset)
+    fits = widened(fits, dispersion, options.seed, executor)
+    ranges = ranges_of(fits, ["mean"], executor)
+    mean = exposure / failures
+    rival = Candidate.of("exponential", -failures * float(np.log(mean) + 1), 1, {"mean": mean})
+    candidates = {rival.law: rival} | {each.family.name: each.candidate for each in fits}
+    grounds = _grounds(fits[0], rival, _chance_without_ageing(fits, rival, failures, dispersion), lives, options)
+    supported = grounds.outcome in ("changes", "falls", "told")
+    remarks += [*failed, *unlike, *([facts.Scatter(dispersion)] if unlike else []), *checks.misfit(bands)]
+    findings = Findings(
         verdict="supported" if supported else "cannot_tell",
-        reason=reason,
-        record_next=[] if supported else _RECORD,
-        p_value=chance,
-        candidates=sorted(candidates, key=lambda candidate: candidate.aic),
-        law=best.family.name,
+        grounds=grounds,
+        failure_rate=failure_rate,
+        p_value=grounds.chance,
+        candidates=sorted(candidates.values(), key=lambda candidate: candidate.aic),
+        law=fits[0].family.name,
         estimate={"mean_life" if name == "mean" else name: value for name, value in ranges.items()},
         comparison={"failures": Comparison(failures, float(hazards.sum()))},
         bands=bands,
-        notes=[*notes, *(words.on_bounds(fits, ranges, "life") if supported else [])],
+        remarks=[*remarks, *(checks.at_bounds(fits[0], ranges) if supported else [])],
     )
-    return fit, fits, lives
-
-
-def _fitted(
-    log: Log, lives: Lives, options: Options, executor: Executor | None
-) -> tuple[list[Fitted], list[str], float]:
-    """The fits and their warnings, with the uncertainty widened by the scatter between assets, which comes last."""
-    problems, finish = (
-        [LifeProblem.of(each, lives, options.fixed) for each in options.families],
-        partial(finished, lives),
-    )
-    fits, notes = ranked(problems, finish, options.seed, executor)
-    if not fits:
-        return fits, notes, 1.0
-    hazards = _hazard(fits[0].family.law_of(fits[0].values), lives.length)
-    by_asset = (np.bincount(lives.asset, values, len(log.names)) for values in (lives.failed, hazards))
-    dispersion, warnings = checks.unlike_assets(log.names, *by_asset)
-    if dispersion > 1:
-        fits, notes = ranked(
-            [replace(each, dispersion=dispersion) for each in problems], finish, options.seed, executor
-        )
-        notes += [*warnings, words.on_scatter(dispersion)]
-    return fits, notes, dispersion
+    return findings, fits
 
 
 def _chance_without_ageing(fits: list[Fitted], rival: Candidate, failures: int, dispersion: float) -> float:
@@ -108,15 +70,15 @@ def _chance_without_ageing(fits: list[Fitted], rival: Candidate, failures: int, 
     return min(1.0, max(len(gains), 1) * float(special.chdtrc(1, ratio)))
 
 
-def _reason(best: Fitted, chance: float, supported: bool, is_told: bool) -> str:
-    if is_told:
-        return f"It gives the size of the life law. How the part ages rests on the fixed {best.family.form}."
-    if not supported:
-        return "A constant failure rate fits about as well as any law, so nothing shows that replacing by age helps."
-    falls = best.family.form == "shape" and best.values["shape"] < 1
-    trend = "falls with age, so planned replacement does harm" if falls else "changes with the age of the part"
-    p_value = "p < 0.001" if chance < 0.001 else f"p = {chance:.2g}"
-    return f"The failure rate {trend}. A constant rate fits clearly worse ({p_value})."
+def _grounds(best: Fitted, rival: Candidate, chance: float, lives: Lives, options: Options) -> facts.Ageing:
+    failures, form, beats = int(lives.failed.sum()), best.family.form, best.candidate.aic < rival.aic
+    if form and form in options.fixed:
+        return facts.Ageing("told", failures, chance, form)
+    if len(np.unique(lives.length[lives.failed])) < LEAST_FAILURES:
+        return facts.Ageing("same_ages", failures, chance)
+    if chance > AGEING_LEVEL or not beats:
+        return facts.Ageing("too_few" if beats or failures < FEW_FAILURES else "constant", failures, chance)
+    return facts.Ageing("falls" if form == "shape" and best.values["shape"] < 1 else "changes", failures, chance)
 
 
 def _hazard(law: Law, ages: Array) -> Array:
@@ -135,37 +97,15 @@ def _bands(lives: Lives, law: Law) -> list[Band]:
     return [Band(*row) for row in zip(*columns, strict=True)]
 
 
-def _assumptions(start_state: str | None) -> list[str]:
-    first = {
-        None: "A part is new at a `start` row, and of unknown age at any other start",
-        "new": "Each part was new at the start",
-        "in-service": "Each part was of unknown age at the start",
-    }
-    return [
-        "The parts are alike, and every failure and every replacement puts in a new one.",
-        "A life that ends with a replacement, or with the window, is known only to be at least that long.",
-        f"{first[start_state]} (--start-state).",
-    ]
-
-
-def _omissions(lives: Lives, log: Log) -> list[str]:
-    notes = []
+def _omissions(lives: Lives, log: Log) -> list[Fact]:
+    remarks: list[Fact] = []
     if lives.unknown:
-        notes.append(
-            f"First lives left out, since the age of the part is not known: {lives.unknown:,}. "
-            "If you know when the parts were new, add `start` rows, or --from with --start-state new."
-        )
+        remarks.append(facts.LivesLeftOut(lives.unknown, "unknown"))
     if lives.instant:
-        notes.append(f"Failures left out, since they share their time with the renewal before: {lives.instant:,}.")
+        remarks.append(facts.LivesLeftOut(lives.instant, "instant"))
     if lives.found:
-        notes.append(
-            f"An inspection found a defect in {lives.found:,} parts, and these count as failing then. "
-            "The law is of the age at failure or discovery, and a life with no inspections is longer."
-        )
-    if lives.unclosed and len(lives.length) > lives.unclosed:
-        notes.append(
-            f"For {lives.unclosed:,} of {len(log.names):,} assets the log stops at a renewal. If a "
-            "part is still "
-            "running there, add `end` rows or --to; leaving out unfinished lives makes the law too short."
-        )
-    return notes
+        remarks.append(facts.LivesFound(lives.found))
+    # Where each asset has one life, its last row is the end of that life and nothing is missing.
+    if lives.unclosed and len(lives.length) > len(log.names):
+        remarks.append(facts.LivesUnclosed(lives.unclosed, len(log.names)))
+    return remarks

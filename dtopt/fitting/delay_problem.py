@@ -1,25 +1,30 @@
 """One delay law on one history, as a function to maximise."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dtopt.fitting.families import Box, Family
+from dtopt.fitting.families import FAMILIES, LAW_PARAMETERS, Box, Family
 from dtopt.fitting.history import History
 from dtopt.fitting.likelihood import Process
-from dtopt.fitting.ranking import Fitted
-from dtopt.fitting.search import Peak
+from dtopt.fitting.ranking import Fitted, attempted, rng_for
+from dtopt.fitting.search import Peak, climbed, explore
 from dtopt.fitting.surface import Surface
 from dtopt.support.arrays import Array
 
 LEAST_DETECTS = 0.05
 REACH = 100  # the mean delay is sought within this factor of the median spacing
+_MOST_ROUNDS = 6
+_SETTLED, _NEAR = 0.02, 0.5  # gains in log-likelihood: nothing left to find, and within a standard error
 _FORMS = {"weibull": (0.3, 8.0), "gamma": (0.2, 30.0), "lognormal": (0.15, 2.5)}
 
 
 def box_of(family: Family, history: History, fixed: Mapping[str, float]) -> Box:
-    bounds = {"mean": (history.spacing / REACH, history.spacing * REACH), "detects": (LEAST_DETECTS, 1.0)}
+    bounds, names = {"mean": (history.spacing / REACH, history.spacing * REACH)}, history.sorts.parameters
+    # Beside a type that works, another may do next to nothing.
+    bounds |= dict.fromkeys(names, (LEAST_DETECTS if len(names) == 1 else 0.01, 1.0))
+    fixed = {each: value for name, value in fixed.items() for each in (names if name == "detects" else [name])}
     if family.form:
         bounds[family.form] = _FORMS[family.law]
     if family.has_sudden:
@@ -42,9 +47,12 @@ class DelayProblem:
     found_per_inspection: float | None = None
     dispersion: float = 1.0  # the scatter in the log, as a multiple of what the model allows
 
+    def widened(self, dispersion: float) -> "DelayProblem":
+        return replace(self, dispersion=dispersion)
+
     def __call__(self, points: Array) -> tuple[Array, dict[str, Array]]:
         surface, values, guess = self.surface, self.box.values(points), self.found_per_inspection or 0.0
-        sums, sudden = surface.sums(self.box.family.law_of(values), values["detects"]), values["sudden"]
+        sums, sudden = surface.sums(self.box.family.law_of(values), surface.sorts.chances(values)), values["sudden"]
         delayed = 1 - sudden
         # In the rate λ, the objective is: shape + events·ln λ − linear·λ − square·λ².
         shape = surface.failures.log_sum(sudden + delayed * sums.intensity)
@@ -63,12 +71,54 @@ class DelayProblem:
         return (shape + events * np.log(rate) - linear * rate - square * rate**2) / self.dispersion, values
 
 
-def process_of(family: Family, values: Mapping[str, float]) -> Process:
-    return Process(values["rate"], family.law_of(values), values["detects"], values["sudden"])
+def process_of(family: Family, values: Mapping[str, float], history: History) -> Process:
+    return Process(values["rate"], family.law_of(values), history.sorts.chances(values), values["sudden"])
 
 
-def finished(history: History, found_per_inspection: float | None, peak: Peak) -> Fitted:
-    """The peak with its exact log-likelihood."""
-    box, values = peak.problem.box, peak.values
-    exact = process_of(box.family, values).log_likelihood(history, found_per_inspection)
-    return Fitted(peak, values, exact, len(box.bounds))
+@dataclass(frozen=True)
+class DelayFitter:
+    """The peak of any one law. It depends on no other law but the exponential, which is always fitted first."""
+
+    history: History
+    fixed: Mapping[str, float]
+    found_per_inspection: float | None
+    seed: int
+    surface: Surface
+    simplest: Fitted | None = None
+
+    @classmethod
+    def of(cls, history: History, fixed: Mapping[str, float], guess: float | None, seed: int) -> "DelayFitter":
+        fitter = cls(
+            history, fixed, guess, seed, Surface(history, fixed.get("detects", LEAST_DETECTS), guess is not None)
+        )
+        if set(fixed) & set(LAW_PARAMETERS) or not (simplest := attempted(fitter, FAMILIES[0])):
+            return fitter
+        assert isinstance(simplest.peak.problem, DelayProblem)
+        return replace(fitter, surface=simplest.peak.problem.surface, simplest=simplest)
+
+    def __call__(self, family: Family) -> Fitted:
+        if self.simplest and family == self.simplest.family:
+            return self.simplest
+        box, guess = box_of(family, self.history, self.fixed), self.found_per_inspection
+        peak = explore(DelayProblem(box, self.surface, guess), rng_for(family, self.seed))
+        if self.simplest:  # a law that contains the exponential must do as well
+            peak = climbed(peak, box.point({"shape": 1.0, "sigma": 1.0} | self.simplest.values))
+        peak, settled = self._settled(peak) if self.surface.averaged else (peak, True)
+        exact = process_of(family, peak.values, self.history).log_likelihood(self.history, guess)
+        return Fitted(peak, peak.values, exact, len(box.bounds), settled)
+
+    def _settled(self, peak: Peak) -> tuple[Peak, bool]:
+        """Where events are averaged, the surface is weighted anew at its own peak until that stays put."""
+        box, guess, moved = peak.problem.box, self.found_per_inspection, 0.0
+        for _ in range(_MOST_ROUNDS):
+            reference = process_of(box.family, peak.values, self.history)
+            surface = Surface(self.history, self.fixed.get("detects", LEAST_DETECTS), guess is not None, reference)
+            problem = DelayProblem(box, surface, guess)
+            before = replace(peak, problem=problem, height=float(problem(peak.point[None])[0][0]))
+            peak = climbed(before, before.point)
+            moved += (gain := peak.height - before.height)
+            if gain < _SETTLED:
+                break
+        if moved > _NEAR:
+            peak = replace(peak, cloud=explore(peak.problem, rng_for(box.family, self.seed)).cloud)
+        return peak, gain < _NEAR

@@ -1,93 +1,155 @@
-"""The delay-time model fitted to a log, with the verdict on whether the log can tell."""
+"""The delay-time model fitted to one kind of defect, with the verdict on whether the log can tell."""
 
 import math
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
-from dataclasses import replace
-from functools import partial
+from dataclasses import dataclass, replace
+from typing import Any, Literal
 
 import numpy as np
 
-from dtopt.fitting import checks, words
-from dtopt.fitting.delay_problem import LEAST_DETECTS, DelayProblem, box_of, finished, highest_rate, process_of
+from dtopt.fitting import checks, facts
+from dtopt.fitting.bands import bands_of
+from dtopt.fitting.delay_problem import DelayFitter, highest_rate, process_of
+from dtopt.fitting.drift import over_time
+from dtopt.fitting.evidence import LEVEL, Evidence
 from dtopt.fitting.history import History
 from dtopt.fitting.options import Options
-from dtopt.fitting.ranking import Fitted, ranges_of, ranked
-from dtopt.fitting.result import Comparison, Fit, Range
-from dtopt.fitting.rival import LEVEL, Ages, chance_of_rise, constant_rate
-from dtopt.fitting.search import Peak, climbed
-from dtopt.fitting.surface import Surface
-from dtopt.support import progress
-from dtopt.tables.logs import INSPECTION, Log
-
-_TASK = "Summing up the log"
-_MOST_ROUNDS = 7
-_SETTLED, _NEAR = 0.02, 0.5  # gains in log-likelihood: nothing left to find, and within a standard error
+from dtopt.fitting.ranking import Fitted, ranges_of, ranked, widened
+from dtopt.fitting.result import Comparison, Findings, Range
+from dtopt.fitting.verdict import constant_rate, stop_of, widening
+from dtopt.support.arrays import Array
+from dtopt.support.facts import Fact
+from dtopt.tables.logs import REPLACEMENT, Log
 
 
-def fit_delays(log: Log, start: Fit, options: Options, executor: Executor | None) -> tuple[Fit, list[Fitted], History]:
-    """`start` holds what is known of the log before any model."""
-    history = History.of(log, options.start_state or "in-service", options.same_day)
-    rival, failures = constant_rate(history), len(history.time)
-    flat = (history.end - history.begin) * failures / history.exposure
-    by_asset = (np.bincount(history.asset[history.gap], minlength=len(log.names)), np.bincount(history.asset, flat))
-    scatter, unlike = checks.unlike_assets(log.names, *by_asset)
-    fit = replace(start, failure_rate=Range.of_rate(failures / scatter, history.exposure / scatter), candidates=[rival])
-    if not history.visited.any() or not failures:
-        notes = [*fit.notes, *unlike, *checks.bunching(history, flat, log.day)]
-        reason, record_next = words.nothing_to_fit(log)
-        return replace(fit, reason=reason, record_next=record_next, notes=notes), [], history
+@dataclass(frozen=True)
+class KindFit:
+    findings: Findings
+    history: History
+    fits: Sequence[Fitted] = ()
 
+    @property
+    def supported(self) -> bool:
+        return self.findings.verdict == "supported"
+
+
+def fit_kind(
+    log: Log,
+    defect: int,
+    test: tuple[Evidence, float] | None,
+    stands_out: bool,
+    options: Options,
+    executor: Executor | None,
+) -> KindFit:
+    """`test` has the chance of its evidence. `stands_out` is whether any kind does, given how many were tested."""
+    history = History.of(log, options.start_state or "in-service", options.same_day, defect)
+    if test is None:
+        grounds = facts.NothingToFit(
+            "failures" if history.visited.any() else "inspections", bool(log.count(REPLACEMENT))
+        )
+        is_seen = log.scheme.sees[:, defect].any()
+        return KindFit(_without_law(log, history, grounds if is_seen else facts.NothingToFit("detection")), history)
     guess = options.found_per_inspection if (history.visited & ~history.counted).any() else None
-    ages = _ages(log, history)
-    chance = chance_of_rise(ages, options.seed)
-    fits, notes, rate_cap = _fitted(log, history, replace(options, found_per_inspection=guess), executor)
-    fit = replace(
-        fit,
+    fitter = DelayFitter.of(history, options.fixed, guess, options.seed)
+    fits, remarks = ranked(fitter, options.families, executor)
+    if not fits:
+        return KindFit(_without_law(log, history, facts.NothingToFit("law")), history)
+
+    (evidence, chance), rival = test, constant_rate(history)
+    outcome: Literal["supported", "unclear", "no_law", "several"] = "supported"
+    if chance > LEVEL or not stands_out:
+        outcome = "unclear" if chance > LEVEL else "several"
+    elif guess is None and fits[0].candidate.aic >= rival.aic:  # the mixed objective has no AIC to set against it
+        outcome = "no_law"
+    supported, process = outcome == "supported", process_of(fits[0].family, fits[0].values, history)
+    expected, finds = process.expected(history)
+    dispersion, scattered = _dispersion(log, history, expected + finds * history.counted)
+    selection = widening(evidence.strength) if supported else 1.0
+    fits = widened(fits, dispersion * selection, options.seed, executor)
+    ranges = ranges_of(fits, ["rate", "mean", *history.sorts.parameters], executor)
+    if guess is not None and "rate" not in options.fixed:
+        ranges["rate"] = _with_error_of_guess(ranges["rate"], guess, history)
+
+    comparison = {"failures": Comparison(len(history.time), float(expected.sum()))}
+    if (counted := history.counted).any():
+        comparison["defects_found"] = Comparison(float(history.found[counted].sum()), float(finds[counted].sum()))
+    bands = bands_of(log, history, stop_of(log, defect), process)
+    remarks += scattered + _on_guess(options.found_per_inspection, guess, history)
+    remarks += [facts.PromptedVisits(evidence.prompted, evidence.lag)] if evidence.prompted else []
+    if supported:
+        remarks += checks.misfit(bands) + checks.totals_misfit(comparison, dispersion)
+        remarks += checks.at_bounds(fits[0], ranges, highest_rate(fitter.surface, guess))
+        remarks += [] if fits[0].settled else [facts.Unsettled()]
+        remarks += [facts.Barely(selection)] if selection > 1.3 else []
+    coarse = history.step > history.spacing / 5
+    timing = facts.Timing(evidence, chance, outcome, history.spacing, bool(counted.any()), coarse)
+    found = _without_law(log, history, timing, expected if supported else None)
+    findings = replace(
+        found,
+        verdict="supported" if supported else "cannot_tell",
         p_value=chance,
         spacing=history.spacing,
         candidates=sorted([rival, *(each.candidate for each in fits)], key=lambda candidate: candidate.aic),
-        assumptions=[*fit.assumptions, *words.delay_assumptions(log, history, options)],
-        notes=[*fit.notes, *words.on_guess(options.found_per_inspection, guess, history), *notes],
-    )
-    if not fits:
-        reason = "No delay law could be fitted to it."
-        return replace(fit, reason=reason, record_next=["Check the values given to --fix."]), [], history
-
-    best = fits[0]
-    process = process_of(best.family, best.values)
-    expected, finds = process.expected(history)
-    ranges = ranges_of(fits, ["rate", "mean", "detects"], executor)
-    if guess is not None and "rate" not in options.fixed:
-        ranges["rate"] = _with_error_of_guess(ranges["rate"], guess, history)
-    comparison = {"failures": Comparison(failures, float(expected.sum()))}
-    if history.counted.any():
-        counted = history.counted
-        comparison["defects_found"] = Comparison(float(history.found[counted].sum()), float(finds[counted].sum()))
-    # The mixed objective is not a likelihood, so its AIC cannot be set against the rival's.
-    supported = chance <= LEVEL and (guess is not None or best.candidate.aic < rival.aic)
-    bands = checks.bands_of(history, ages, process)
-    notes = [
-        *fit.notes,
-        *checks.bunching(history, expected, log.day),
-        *checks.misfit(bands),
-        *words.on_replacements(log),
-    ]
-    if supported:
-        notes += words.on_bounds(fits, ranges, "delay", rate_cap)
-        if chance > LEVEL / 10:
-            notes.append(words.BARELY)
-    fit = replace(
-        fit,
-        verdict="supported" if supported else "cannot_tell",
-        reason=words.on_rise(chance, supported, len(ages.failures)),
-        record_next=[] if supported else words.to_record(history, len(ages.failures)),
-        law=best.family.name,
-        estimate={"mean_delay" if name == "mean" else name: value for name, value in ranges.items()},
+        law=fits[0].family.name,
+        estimate=_estimate(ranges, log, defect, history),
         comparison=comparison,
         bands=bands,
-        notes=notes,
+        remarks=[*(each for each in found.remarks if not isinstance(each, facts.UnlikeAssets)), *remarks],
     )
-    return fit, fits, history
+    return KindFit(findings, history, fits)
+
+
+def _without_law(log: Log, history: History, grounds: Fact, expected: Array | None = None) -> Findings:
+    """What needs no more than the failures expected in each gap. By default their rate is constant."""
+    flat = (history.end - history.begin) * len(history.time) / history.exposure
+    by_asset = np.bincount(history.asset[history.gap], minlength=len(log.names)), np.bincount(history.asset, flat)
+    scatter, unlike = checks.unlike_assets(log.names, *by_asset)
+    expected = flat if expected is None else expected
+    periods, drift = over_time(log, history, expected)
+    rate = Range.of_rate(len(history.time) / scatter, history.exposure / scatter)
+    unseen = isinstance(grounds, facts.NothingToFit) and grounds.lacks == "detection"
+    return Findings(
+        grounds=grounds,
+        failure_rate=rate,
+        candidates=[constant_rate(history)],
+        # Every defect that nothing can find ends in a failure.
+        estimate={"rate": rate, "detects": dict.fromkeys(log.scheme.tasks, Range(0, 0, 0))} if unseen else None,
+        comparison={"failures": Comparison(len(history.time), len(history.time))} if unseen else {},
+        periods=periods,
+        drift=bool(drift),
+        remarks=[*filter(None, [drift]), *unlike, *checks.bunching(history, expected, log.day)],
+    )
+
+
+def _dispersion(log: Log, history: History, expected: Array) -> tuple[float, list[Fact]]:
+    """How much more the events scatter than the model allows, between assets or between gaps."""
+    observed = np.bincount(history.gap, minlength=len(expected)) + np.nan_to_num(history.found)
+    between, remarks = checks.unlike_assets(log.names, *(np.bincount(history.asset, n) for n in (observed, expected)))
+    dispersion = max(between, checks.scatter(observed, expected))
+    return dispersion, [*remarks, facts.Scatter(dispersion)] if dispersion > 1 else []
+
+
+def _estimate(ranges: Mapping[str, Range], log: Log, defect: int, history: History) -> dict[str, Any]:
+    """A type that is not in the log has no entry in `detects`."""
+    own = dict(zip(history.sorts.tasks, (ranges[name] for name in history.sorts.parameters), strict=True))
+    detects, included = {}, Range(0.0, 0.0, 0.0)
+    for task, finds in zip(log.scheme.tasks, log.scheme.detects, strict=True):
+        if not finds[defect]:
+            detects[task] = Range(0.0, 0.0, 0.0)
+        elif span := own.get(task):
+            if log.scheme.nested:  # it finds at least what the types that it includes do
+                ends = (max(getattr(each, end) for each in (span, included)) for end in ("value", "low", "high"))
+                span = included = Range(*ends)
+            detects[task] = span
+    rest = {name: span for name, span in ranges.items() if name not in ("rate", "mean", *history.sorts.parameters)}
+    return {"rate": ranges["rate"], "mean_delay": ranges["mean"], "detects": detects, **rest}
+
+
+def _on_guess(stated: float | None, used: float | None, history: History) -> list[Fact]:
+    if used is None:
+        return [] if stated is None else [facts.GuessUnused()]
+    return [facts.RestsOnGuess(used, bool(history.spacings.std() > 0.25 * history.spacing))]
 
 
 def _with_error_of_guess(rate: Range, guess: float, history: History) -> Range:
@@ -96,65 +158,3 @@ def _with_error_of_guess(rate: Range, guess: float, history: History) -> Range:
     error = 1.96 * math.sqrt(finds) / (finds + len(history.time) + np.nansum(history.found))
     below, above = (math.hypot(math.log(end / rate.value), error) for end in (rate.low, rate.high))
     return Range(rate.value, rate.value * math.exp(-below), rate.value * math.exp(above))
-
-
-def _ages(log: Log, history: History) -> Ages:
-    # Whole days cancel shifts, and dates that are mixed with times of day.
-    step = max(history.step, log.day if history.spacing >= 5 * log.day else 0.0)
-    # A machine that stands still for its inspection cannot fail meanwhile, whatever the visit does.
-    stops = log.downtime[(log.event == INSPECTION) & ~np.isnan(log.downtime)]
-    return Ages.of(history, step, min(float(np.median(stops)), history.spacing / 4) if len(stops) else 0.0)
-
-
-def _fitted(
-    log: Log, history: History, options: Options, executor: Executor | None
-) -> tuple[list[Fitted], list[str], float]:
-    """The fits, with their uncertainty widened if the log scatters more than the model allows."""
-    guess = options.found_per_inspection
-    surface, settled = _surface(history, options, executor)
-    problems, finish = _problems(surface, history, options), partial(finished, history, guess)
-    fits, notes = ranked(problems, finish, options.seed, executor)
-    if fits:
-        failures, finds = process_of(fits[0].family, fits[0].values).expected(history)
-        observed = np.bincount(history.gap, minlength=len(failures)) + np.nan_to_num(history.found)
-        expected = failures + finds * history.counted
-        between, warnings = checks.unlike_assets(
-            log.names, *(np.bincount(history.asset, n) for n in (observed, expected))
-        )
-        if (dispersion := max(between, checks.scatter(observed, expected))) > 1:
-            widened = [replace(problem, dispersion=dispersion) for problem in problems]
-            fits, notes = ranked(widened, finish, options.seed, executor)
-            notes += [*warnings, words.on_scatter(dispersion)]
-    return fits, notes if settled else [*notes, words.UNSETTLED], highest_rate(surface, guess)
-
-
-def _surface(history: History, options: Options, executor: Executor | None) -> tuple[Surface, bool]:
-    """Where events are averaged, the surface is weighted anew at its own peak. Also: whether that settled."""
-    guess = options.found_per_inspection
-    build = partial(Surface, history, options.fixed.get("detects", LEAST_DETECTS), guess is not None)
-    progress.report(_TASK, 0, _MOST_ROUNDS)
-    surface, gain = build(), 0.0
-    pilots = (
-        ranked(_problems(surface, history, options), _roughly, options.seed, executor)[0] if surface.averaged else []
-    )
-    if pilots:
-        peak = pilots[0].peak
-        for done in range(1, _MOST_ROUNDS):
-            progress.report(_TASK, done, _MOST_ROUNDS)
-            surface = build(process_of(pilots[0].family, peak.values))
-            problem = DelayProblem(peak.problem.box, surface, guess)
-            before = replace(peak, problem=problem, height=float(problem(peak.point[None])[0][0]))
-            peak = climbed(before, before.point)
-            if (gain := peak.height - before.height) < _SETTLED:
-                break
-    progress.report(_TASK, _MOST_ROUNDS, _MOST_ROUNDS)
-    return surface, gain < _NEAR
-
-
-def _problems(surface: Surface, history: History, options: Options) -> list[DelayProblem]:
-    boxes = (box_of(family, history, options.fixed) for family in options.families)
-    return [DelayProblem(box, surface, options.found_per_inspection) for box in boxes]
-
-
-def _roughly(peak: Peak) -> Fitted:
-    return Fitted(peak, peak.values, peak.height, len(peak.point))

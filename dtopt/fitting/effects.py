@@ -5,61 +5,80 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from dtopt.fitting import facts
 from dtopt.fitting.result import Comparison
-from dtopt.study import DelayTimeStudy
+from dtopt.study import DelayTimeStudy, Study
+from dtopt.study.paths import places
 from dtopt.support.arrays import Array
-from dtopt.tables.logs import INSPECTION, Log
+from dtopt.support.facts import Fact
+from dtopt.tables.logs import FAILURE, FINDING, INSPECTION, Log
 
 _EFFECTS = ("downtime", "cost")
+_FAR = 2.0
 
 
 @dataclass
 class LoggedEffects:
-    """Values by their path in the study, and the number of rows behind each."""
-
     log: Log
-    values: dict[str, float] = field(default_factory=dict)
-    rows: dict[str, int] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
+    values: dict[str, tuple[float, int]] = field(default_factory=dict)  # by path, with the rows behind each
+    sought: list[str] = field(default_factory=list)  # the paths that a log could give
+    remarks: list[Fact] = field(default_factory=list)
     without_repairs: set[str] = field(default_factory=set)  # the effects in which inspection rows are the visit alone
 
     def add_means(self, path: str, rows: Array, effects: tuple[str, ...] = _EFFECTS) -> None:
         for effect in effects:
+            self.sought.append(f"{path}.{effect}")
             amounts = getattr(self.log, effect)[rows]
             amounts = amounts[~np.isnan(amounts)]
             if amounts.sum() > 0:  # a column of zeros was not kept up
-                self._add(f"{path}.{effect}", amounts.mean(), len(amounts))
+                self.values[f"{path}.{effect}"] = float(amounts.mean()), len(amounts)
 
-    def add_visits(self, study: DelayTimeStudy) -> None:
+    def add_defects_and_visits(self, study: DelayTimeStudy) -> None:
+        log = self.log
+        for place, defect in enumerate(study.defects):
+            self.add_means(f"defects.{defect.name}.failure", (log.event == FAILURE) & (log.defect == place))
+            self.add_means(f"defects.{defect.name}.repair", (log.event == FINDING) & (log.defect == place))
+        if log.scheme.is_plain and not log.count(FINDING):
+            for effect in _EFFECTS:
+                self._add_visit_and_repair(study, effect)
+            return
+        self.without_repairs.update(_EFFECTS)
+        for place, task in enumerate(study.inspections):
+            self.add_means(f"inspections.{task.name}", (log.event == INSPECTION) & (log.task == place))
+
+    def _add_visit_and_repair(self, study: DelayTimeStudy, effect: str) -> None:
         """An inspection's row may include the repair of what it found, and the counts tell the two apart."""
         log, defect = self.log, study.defects[0]
-        visit, repair = f"inspections.{study.inspections[0].name}", f"defects.{defect.name}.repair"
-        for effect in _EFFECTS:
-            amounts = getattr(log, effect)
-            recorded = (log.event == INSPECTION) & ~np.isnan(amounts)
-            counted = recorded & ~np.isnan(log.found)
-            if not amounts[recorded].sum() > 0:
-                continue
-            varies = counted.sum() > 2 and np.ptp(log.found[counted]) > 0
-            if varies and (line := _clear_line(log.found[counted], amounts[counted])):
-                self._add(f"{visit}.{effect}", line[0], counted.sum())
-                self._add(f"{repair}.{effect}", line[1], counted.sum())
-            elif varies or not getattr(defect.repair, effect) or np.ptp(amounts[recorded]) == 0:
-                self.add_means(visit, recorded, (effect,))
-                if getattr(defect.repair, effect):
-                    self.without_repairs.add(effect)
-                    self.notes.append(
-                        f"An inspection's {effect} in the log does not rise with its finds, so it is taken as the "
-                        f"visit alone, and the study's {repair}.{effect} is added for each find."
-                    )
-            else:
-                self.notes.append(
-                    f"The log cannot split an inspection's {effect} between the visit and its repairs, "
-                    "so the study's two values are kept."
-                )
+        visit, repair = f"inspections.{study.inspections[0].name}", f"defects.{defect.name}.repair.{effect}"
+        amounts = getattr(log, effect)
+        recorded = (log.event == INSPECTION) & ~np.isnan(amounts)
+        counted = recorded & ~np.isnan(log.found)
+        self.add_means(visit, recorded, (effect,))
+        if not amounts[recorded].sum() > 0:
+            return
+        varies = counted.sum() > 2 and np.ptp(log.found[counted]) > 0
+        if varies and (line := _clear_line(log.found[counted], amounts[counted])):
+            for path, value in zip((f"{visit}.{effect}", repair), line, strict=True):
+                self.values[path] = float(value), int(counted.sum())
+        elif getattr(defect.repair, effect):
+            self.without_repairs.add(effect)
+            is_clear = varies or np.ptp(amounts[recorded]) == 0
+            self.remarks.append((facts.VisitAlone if is_clear else facts.Unsplit)(effect, repair))
 
-    def _add(self, path: str, value: float, rows: int) -> None:
-        self.values[path], self.rows[path] = float(value), int(rows)
+    def mixtures(self, given: Study) -> list[Fact]:
+        """The interval weighs failures against visits, so both must be counted in the same way."""
+        known, doubts = places(given), list[Fact]()
+        for effect in _EFFECTS:
+            stated = {path: known[path].value for path in self.sought if path.endswith(effect)}
+            logged = {path: self.values[path][0] for path in stated if path in self.values}
+            kept = {path: value for path, value in stated.items() if path not in logged and value}
+            differs = any(stated[path] and not 1 / _FAR < value / stated[path] < _FAR for path, value in logged.items())
+            # Hours are hours in both, but a log and a study seldom put the same things into a cost.
+            weighs = effect == "cost" and any(not path.endswith(".repair.cost") for path in kept)
+            is_said = len(kept) == 1 and facts.Unsplit(effect, *kept) in self.remarks
+            if logged and kept and (differs or weighs) and not is_said:
+                doubts.append(facts.MixedSources(effect, logged, kept))
+        return doubts
 
 
 def _clear_line(found: Array, amounts: Array) -> tuple[float, float] | None:

@@ -11,8 +11,11 @@ from dtopt.laws import Exponential, Gamma, Law, Lognormal, Weibull
 from dtopt.support.arrays import Array, Numbers
 
 Values = Mapping[str, Numbers]
-# These lie between 0 and 1, or are a number of standard errors. The others are sought on a log scale.
-_LINEAR = ("detects", "sudden", "offset")
+
+
+def is_linear(name: str) -> bool:
+    """Such a parameter lies between 0 and 1, or is a number of standard errors. The others have a log scale."""
+    return name.partition(".")[0] in ("detects", "sudden", "offset")
 
 
 @dataclass(frozen=True)
@@ -52,6 +55,7 @@ class Family:
         return {"law": self.law, **{key: values[key] for key in keys}}
 
 
+LAW_PARAMETERS = ("shape", "scale", "median", "sigma")
 _BY_SHAPE: dict[str, type[Weibull] | type[Gamma]] = {"weibull": Weibull, "gamma": Gamma}
 FAMILIES = (
     Family("exponential", "exponential"),
@@ -78,12 +82,12 @@ class Box:
     def values(self, points: Array) -> dict[str, Array]:
         values = {name: np.full(len(points), value) for name, value in self.fixed.items()}
         for (name, (low, high)), share in zip(self.bounds.items(), points.T, strict=True):
-            values[name] = low * (1 - share) + high * share if name in _LINEAR else low * (high / low) ** share
+            values[name] = low * (1 - share) + high * share if is_linear(name) else low * (high / low) ** share
         return self.family.completed(values)
 
     def point(self, values: Mapping[str, float]) -> Array:
         shares = [
-            (values[name] - low) / (high - low) if name in _LINEAR else math.log(values[name] / low, high / low)
+            (values[name] - low) / (high - low) if is_linear(name) else math.log(values[name] / low, high / low)
             for name, (low, high) in self.bounds.items()
         ]
         return np.clip(shares, 0, 1)

@@ -1,119 +1,136 @@
-"""From a log file to a verdict, parameters with ranges, and an interval."""
+"""From a log to a verdict, parameters with ranges, and intervals; for the whole log, or for each group."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from concurrent.futures import Executor
+from dataclasses import fields, replace
+from functools import partial
 
 import numpy as np
+from scipy import special
 
-from dtopt.fitting.advice import advised
+from dtopt.fitting import facts
+from dtopt.fitting.advice import advised_on_defects, advised_on_lives
 from dtopt.fitting.checks import scatter
-from dtopt.fitting.components import fit_lives
-from dtopt.fitting.delays import fit_delays
-from dtopt.fitting.history import SAME_DAY, START_STATES
-from dtopt.fitting.options import MEAN, Options, choice, families_for, fixed_values
-from dtopt.fitting.result import Fit, Range
-from dtopt.fitting.studies import check_study
+from dtopt.fitting.components import AGEING_LEVEL, fit_lives
+from dtopt.fitting.evidence import LEVEL
+from dtopt.fitting.kinds import fit_kinds, together
+from dtopt.fitting.lives import Lives
+from dtopt.fitting.options import MEAN, Options
+from dtopt.fitting.result import Findings, Fit, GroupFits, Range
+from dtopt.fitting.visits import of_kind
 from dtopt.study import Study
-from dtopt.study.fields import Kind
-from dtopt.study.quantities import YEAR, Units
+from dtopt.study.quantities import YEAR
 from dtopt.study.stated_units import StatedUnits
-from dtopt.support.errors import InputError, located, quoted
-from dtopt.support.files import PathLike
-from dtopt.tables.logs import FAILURE, INSPECTION, REPLACEMENT, Log, LogOptions, read_log
-from dtopt.tables.table import Filters, TableOptions
-
-_FINDS = Kind("number", low=1e-6, high=1e6, zero=False)
+from dtopt.support.errors import InputError
+from dtopt.support.facts import Caution, Remark
+from dtopt.support.parallel import mapped
+from dtopt.tables.logs import FAILURE, FINDING, INSPECTION, REPLACEMENT, Log
 
 
-def fit(
-    log: PathLike | Log,
-    study: Study | None = None,
-    *,
-    model: str | None = None,
-    laws: Sequence[str] = (),
-    fix: Mapping[str, object] | None = None,
-    found_per_inspection: float | str | None = None,
-    columns: Mapping[str, str] | None = None,
-    failure: Sequence[str] = (),
-    inspection: Sequence[str] = (),
-    replacement: Sequence[str] = (),
-    ignore: Sequence[str] = (),
-    date_order: str | None = None,
-    start: str | float | None = None,
-    end: str | float | None = None,
-    start_state: str | None = None,
-    same_day: str = "unknown",
-    merge_within: str | float | None = None,
-    keep_repeats: bool = False,
-    empty_counts: str | None = None,
-    sheet: str | Sequence[str] = (),
-    decimal: str | None = None,
-    where: Filters = None,
-    where_not: Filters = None,
-    encoding: str | None = None,
-    seed: int = 0,
-    executor: Executor | None = None,
-) -> Fit:
-    """Fit a log. The keywords are the flags of `dtopt fit`; `start` is --from and `end` is --to."""
-    model = choice("--model", model or (study.model if study and study.model in MEAN else "delay-time"), list(MEAN))
-    if study is not None:
-        check_study(study, model)
-    if seed < 0:
-        raise InputError(f"{quoted(seed)} is negative; give zero or more.", flag="--seed")
-    units = study.reader if study else Units()
-    fixed = fixed_values(fix or {}, model, units)
-    options = Options(
-        families=families_for(laws, fixed, model),
-        fixed=fixed,
-        start_state=start_state and choice("--start-state", start_state, START_STATES),
-        same_day=choice("--same-day", same_day, SAME_DAY),
-        found_per_inspection=_finds(found_per_inspection, units),
-        seed=seed,
-    )
-    if model == "component" and (options.found_per_inspection or options.same_day != "unknown"):
-        raise InputError("--found-per-inspection and --same-day belong to the delay-time model; leave them out.")
-    if not isinstance(log, Log):
-        codes, window = (failure, inspection, replacement, ignore), (date_order, start, end)
-        table = TableOptions.of(sheet, decimal, columns, where, where_not, encoding)
-        reading = LogOptions(*codes, *window, merge_within, keep_repeats, empty_counts, table)
-        log = read_log(log, reading, units)
-    fitter = fit_lives if model == "component" else fit_delays
-    result, fits, data = fitter(log, _before_any_model(log, model, options, study), options, executor)
-    return advised(result, fits, log, data, study, executor) if fits else result
-
-
-def _finds(value: float | str | None, units: Units) -> float | None:
-    with located(flag="--found-per-inspection"):
-        return None if value is None else _FINDS.parse(value, units)
-
-
-def _before_any_model(log: Log, model: str, options: Options, study: Study | None) -> Fit:
-    units = study.reader if study else Units()
-    assumptions = list(log.assumptions)
-    notes = [*log.warnings, *log.notes]
-    if log.bounding.any():
-        (notes if log.bounding.sum() > 0.2 * log.count(FAILURE) else assumptions).append(
-            f"A failure that opens or closes a window is not counted in the failure rate ({log.bounding.sum():,} do)."
+def fit_log(log: Log, study: Study | None, options: Options, executor: Executor | None = None) -> Fit:
+    if options.model == "component":
+        return _fit_part(log, study, options, executor)
+    if options.found_per_inspection and not log.scheme.is_plain:
+        raise InputError(
+            "one estimate cannot stand for several types or kinds; leave it out.", flag="--found-per-inspection"
         )
-    if log.day and units.hours_per_year != YEAR:
-        assumptions.append(f"A calendar year is {units.hours_per_year:g} working hours, spread evenly.")
-    kinds = {"failures": FAILURE, "inspections": INSPECTION, "replacements": REPLACEMENT}
-    return Fit(
-        log=log.path.name,
-        model=model,
-        verdict="cannot_tell",
-        reason="",
+    kinds = fit_kinds(log, options, executor)
+    findings = together(kinds, log, _failure_rate(log))
+    fit = _described(findings, log, study, options)
+    if any(kind.fits for kind in kinds.values()):
+        replacements = log.count(REPLACEMENT)
+        alone = "defects_found" not in findings.comparison and options.found_per_inspection is None
+        premises = facts.DelayPremises(options.start_state == "new", options.same_day, bool(replacements), alone)
+        many = [facts.ManyReplacements()] if replacements > log.count(FAILURE) / 10 else []
+        fit = replace(fit, premises=[*fit.premises, premises], facts=[*fit.facts, *many])
+    fit = replace(fit, defects={name: kind.findings for name, kind in kinds.items()})
+    return advised_on_defects(fit, kinds, log, study)
+
+
+def fit_groups(log: Log, study: Study | None, options: Options, executor: Executor | None = None) -> GroupFits:
+    work = partial(_fit_group, study, options)
+    groups = mapped(work, log.groups, executor, f"Fitting {len(log.groups):,} groups")
+    level = AGEING_LEVEL if options.model == "component" else LEVEL
+    tested, supported = sum(g.p_value is not None for g in groups), sum(g.verdict == "supported" for g in groups)
+    # If so many could well be chance, only those stand that would pass however many were tried.
+    doubtful = sum(g.verdict == "supported" and (g.p_value or 0) * tested > level for g in groups)
+    may_be_chance = doubtful and special.bdtrc(supported - 1, tested, level) > 0.05
+    return GroupFits(
+        log=log.name,
+        model=options.model,
         rows=log.rows,
-        events={"assets": len(log.names), **{name: log.count(event) for name, event in kinds.items()}},
-        exposure=float((log.end - log.start).sum()),
-        failure_rate=_failure_rate(log),
+        events=_events(log),
+        supported=supported,
+        tested=tested,
+        by_chance=level * tested,
+        groups=groups,
         seed=options.seed,
-        fixed=[MEAN[model] if name == "mean" else name for name in options.fixed],
-        assumptions=assumptions,
-        notes=notes,
-        hours_per_year=units.hours_per_year,
+        assumptions=log.assumptions,
+        facts=[*_on_reading(log), *([facts.MayBeChance(supported, tested)] if may_be_chance else [])],
+    )
+
+
+def _fit_group(study: Study | None, options: Options, log: Log) -> Fit:
+    return fit_log(log, study, options)
+
+
+def _fit_part(log: Log, study: Study | None, options: Options, executor: Executor | None) -> Fit:
+    if len(log.scheme.defects) > 1:
+        raise InputError("a component has one life law; fit each kind apart with --by.", flag="--column")
+    log = of_kind(log, 0)[0]
+    # A life that ends in failure is known in full, even if the window ends with it.
+    log = replace(log, bounding=log.bounding & (log.time == log.start[log.asset]))
+    lives = Lives.of(log, options.start_state)
+    findings, fits = fit_lives(log, lives, _failure_rate(log), options, executor)
+    fit, failed = _described(findings, log, study, options), int(lives.failed.sum())
+    fit = replace(
+        fit,
+        events={**fit.events, "failed_lives": failed, "censored_lives": len(lives.length) - failed},
+        premises=[*fit.premises, facts.LifePremises(options.start_state)],
+    )
+    return advised_on_lives(fit, fits, log, lives, study)
+
+
+def _described(findings: Findings, log: Log, study: Study | None, options: Options) -> Fit:
+    hours_per_year = study.hours_per_year if study else YEAR
+    premises: list[Remark] = list(log.assumptions)
+    remarks = [*_on_reading(log), *findings.remarks]
+    if (bounding := int(log.bounding.sum())) > max(0.2 * log.count(FAILURE), 1):
+        remarks.append(facts.ManyBounding(bounding))
+    elif bounding:
+        premises.append(facts.BoundingFailures(bounding))
+    if log.day and hours_per_year != YEAR:
+        premises.append(facts.WorkingYear(hours_per_year))
+    return Fit(
+        **{field.name: getattr(findings, field.name) for field in fields(findings)},
+        by=log.by or None,
+        log=log.name,
+        model=options.model,
+        rows=log.rows,
+        events=_events(log),
+        exposure=float((log.end - log.start).sum()),
+        seed=options.seed,
+        fixed=[MEAN[options.model] if name == "mean" else name for name in options.fixed],
+        assets=log.names,
+        premises=premises,
+        facts=remarks,
+        hours_per_year=hours_per_year,
         unit=_unit_to_show(log, study),
     )
+
+
+def _on_reading(log: Log) -> Sequence[Remark]:
+    return [*map(Caution, log.warnings), *log.notes]
+
+
+def _events(log: Log) -> dict[str, int]:
+    kinds = {"failures": FAILURE, "inspections": INSPECTION, "replacements": REPLACEMENT, "findings": FINDING}
+    counted = int(((log.event == INSPECTION) & ~np.isnan(log.found)).sum())
+    return {
+        "assets": len(log.names),
+        **{name: log.count(event) for name, event in kinds.items()},
+        "counted_inspections": counted,
+    }
 
 
 def _failure_rate(log: Log) -> Range:

@@ -72,10 +72,11 @@ def grouped(
         order, counts = np.lexsort((ages[1], expected, by_age)), np.bincount(by_age)
         keys, (age_bin, rank) = np.empty(len(gap), int), ragged(counts)
         keys[order] = age_bin * most[1] + rank * most[1] // counts[age_bin]
-        group = np.unique(keys * 2 + kind, return_inverse=True)[1]
+        group = np.unique(keys * (kind.max() + 1) + kind, return_inverse=True)[1]
         sample = order[np.unique(((np.arange(_SAMPLE) + 0.5) / _SAMPLE * len(gap)).astype(int))]
     else:  # only events with the very same past share a group, and nothing is lost
-        group = np.unique(np.vstack([kind, ages]), axis=1, return_inverse=True)[1].ravel()
+        sorts = [history.sorts_at(gap, lag) for lag in range(8 if len(history.sorts.shares) > 1 else 0)]
+        group = np.unique(np.vstack([kind, ages, *sorts]), axis=1, return_inverse=True)[1].ravel()
         sample = np.empty(0, int)
     weights, sizes = events / np.maximum(expected, 1e-100), np.bincount(group, events)
     share = weights / np.bincount(group, weights)[group]
@@ -85,6 +86,6 @@ def grouped(
         np.concatenate([time, time[sample]]),
         np.concatenate([group, len(sizes) + np.arange(len(sample))]),
         np.concatenate([share, np.ones(len(sample))]),
-        np.concatenate([np.bincount(group, kind) > 0, kind[sample]]),
+        np.concatenate([kind[np.unique(group, return_index=True)[1]], kind[sample]]),
     )
     return Groups(sizes, group[sample], factor, events[sample] * len(gap) / max(len(sample), 1)), rows

@@ -1,10 +1,11 @@
 """A log as the delay-time model sees it: gaps between inspections, and the failures in them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
+from dtopt.fitting.visits import VisitSorts, of_kind
 from dtopt.support.arrays import Array
 from dtopt.tables.logs import FAILURE, INSPECTION, REPLACEMENT, Log
 
@@ -25,15 +26,18 @@ class History:
     earlier: Array  # the spacing of the visits assumed before the spell; 0 if the asset was new
     visited: Array  # it ends with an inspection
     found: Array  # by that inspection; NaN if not counted
+    sort: Array  # of that inspection
     # One entry for each failure.
     gap: Array
     time: Array
     tied: Array  # at the moment of the gap's inspection, and so as likely after it as before
     step: float  # what times are rounded to
     ties: bool  # whether failures can share a moment with an inspection
+    sorts: VisitSorts
 
     @classmethod
-    def of(cls, log: Log, start_state: str = "in-service", same_day: str = "unknown") -> "History":
+    def of(cls, log: Log, start_state: str = "in-service", same_day: str = "unknown", defect: int = 0) -> "History":
+        log, sorts = of_kind(log, defect)
         stops = log.event != FAILURE
         failed = (log.event == FAILURE) & ~log.bounding
         found = log.found.copy()
@@ -41,17 +45,18 @@ class History:
             failed &= ~_count_as_finds(log, found)
         assets = np.arange(len(log.names))
         # Every gap ends with a visit, a replacement or the end of the window.
-        asset, end, event, found = (
+        asset, end, event, found, sort = (
             np.concatenate([values[stops], last])
             for values, last in (
                 (log.asset, assets),
                 (log.time, log.end),
                 (log.event, np.full(len(assets), -1)),
                 (found, np.full(len(assets), np.nan)),
+                (np.maximum(log.task, 0), np.zeros(len(assets), int)),
             )
         )
         order = np.argsort(asset, kind="stable")
-        asset, end, event, found = asset[order], end[order], event[order], found[order]
+        asset, end, event, found, sort = (values[order] for values in (asset, end, event, found, sort))
         visited = event == INSPECTION
         if shift := {"failure-first": 0.5, "inspection-first": -0.5}.get(same_day):
             # The visit moves to the end or the start of its day, and failures stand in the middle of theirs.
@@ -73,13 +78,38 @@ class History:
         tied = visited[gap] & (time == end[gap])
         # A failure at age zero would rule out every law that has no sudden failures.
         time = np.where(time > mark[gap], time, time + max(log.step / 4, 1e-9 * log.end.max()))
-        return cls(asset, mark, begin, end, first, earlier[first], visited, found, gap, time, tied, log.step, not shift)
+        gaps = asset, mark, begin, end, first, earlier[first], visited, found, sort
+        return cls(*gaps, gap, time, tied, log.step, not shift, sorts)
 
     def ages(self, gap: Array, time: Array, lag: int) -> Array:
         """The time since the visit that lies `lag` visits before the one that opens the gap."""
         first = self.first[gap]
         assumed = np.maximum(first - (gap - lag), 0)
         return np.asarray(time - self.mark[np.maximum(gap - lag, first)] + assumed * self.earlier[gap])
+
+    def sorts_at(self, gap: Array, lag: int) -> Array:
+        """The sort of that visit. One that is only assumed is of an extra sort, with the mean chance of a find."""
+        return np.where(gap - lag > self.first[gap], self.sort[np.maximum(gap - lag - 1, 0)], len(self.sorts.shares))
+
+    def sorts_within(self, visits: int) -> Array:
+        """By gap and sort, how many of that number of visits before the gap are of the sort."""
+        is_of = (self.sort[:, None] == np.arange(len(self.sorts.shares))) & self.visited[:, None]
+        before = np.cumsum(is_of, axis=0) - is_of
+        on_record = before - before[np.maximum(self.gaps - visits, self.first)]
+        return np.column_stack([on_record, visits - on_record.sum(axis=1)])
+
+    def without_visits(self, unwanted: Array) -> "History":
+        """The same failures, with each gap that ends in one of these visits joined to the next."""
+        last = np.flatnonzero(~unwanted)
+        opening, joined = np.concatenate([[0], last[:-1] + 1]), np.cumsum(~unwanted) - ~unwanted
+        return replace(
+            self,
+            **{name: getattr(self, name)[opening] for name in ("asset", "mark", "begin", "earlier")},
+            **{name: getattr(self, name)[last] for name in ("end", "visited", "found", "sort")},
+            first=joined[self.first[opening]],
+            gap=joined[self.gap],
+            tied=self.tied & ~unwanted[self.gap],
+        )
 
     @cached_property
     def gaps(self) -> Array:

@@ -2,14 +2,14 @@
 
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from dtopt.fitting.families import Box, Family
 from dtopt.fitting.lives import Lives
-from dtopt.fitting.ranking import Fitted
-from dtopt.fitting.search import Peak
+from dtopt.fitting.ranking import Fitted, rng_for
+from dtopt.fitting.search import explore
 from dtopt.support.arrays import Array
 
 _FORMS = {"weibull": (0.15, 50.0), "gamma": (0.1, 2000.0), "lognormal": (0.02, 4.0)}
@@ -33,6 +33,9 @@ class LifeProblem:
         failed, censored = (_tallied(lives.length[rows]) for rows in (lives.failed, ~lives.failed))
         return cls(Box.of(family, bounds, fixed), failed, censored)
 
+    def widened(self, dispersion: float) -> "LifeProblem":
+        return replace(self, dispersion=dispersion)
+
     def __call__(self, points: Array) -> tuple[Array, dict[str, Array]]:
         values = self.box.values(points)
         law, total = self.box.family.law_of(values), np.zeros(len(points))
@@ -52,12 +55,12 @@ def _tallied(lengths: Array) -> tuple[Array, Array]:
     return np.bincount(group, lengths) / counts, counts
 
 
-def finished(lives: Lives, peak: Peak) -> Fitted:
+def life_law(lives: Lives, fixed: Mapping[str, float], seed: int, family: Family) -> Fitted:
     """SciPy's censored fit, started from the peak. It cannot hold a mean fixed or keep to the box."""
     from scipy import stats
 
-    box, values = peak.problem.box, peak.values
-    family, law = box.family, getattr(stats, _SCIPY_NAMES[box.family.law])
+    peak = explore(LifeProblem.of(family, lives, fixed), rng_for(family, seed))
+    box, values, law = peak.problem.box, peak.values, getattr(stats, _SCIPY_NAMES[family.law])
     forms, size = [family.form] if family.form else [], family.size or "mean"
     unit = values[size]  # SciPy's tolerances are absolute
     failed, censored = lives.length[lives.failed] / unit, lives.length[~lives.failed] / unit

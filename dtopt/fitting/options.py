@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from dtopt.fitting.families import FAMILIES, Family
+from dtopt.fitting.families import FAMILIES, LAW_PARAMETERS, Family
 from dtopt.study.fields import DETECTION, TIME, Kind, keyword
 from dtopt.study.quantities import Units
 from dtopt.support.errors import InputError, listed, located, unknown
@@ -29,6 +29,7 @@ MEAN = {"delay-time": "mean_delay", "component": "mean_life"}
 
 @dataclass(frozen=True)
 class Options:
+    model: str
     families: Sequence[Family]
     fixed: Mapping[str, float]  # under the names that the search uses
     start_state: str | None
@@ -62,7 +63,7 @@ def families_for(laws: Sequence[str], fixed: Mapping[str, float], model: str) ->
     offered = [family for family in FAMILIES if model == "delay-time" or not family.has_sudden]
     names = [family.name for family in offered]
     wanted = [choice("--law", law, names) for law in ([laws] if isinstance(laws, str) else laws)] or names
-    own = set(fixed) & set(_LAW_KINDS)
+    own = set(fixed) & set(LAW_PARAMETERS)
     families = [family for family in offered if family.name in wanted and own <= {family.size, family.form}]
     if not families:
         raise InputError(

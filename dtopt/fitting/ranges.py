@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import optimize
 
+from dtopt.fitting.families import is_linear
 from dtopt.fitting.search import Peak, stencil, with_slope
 from dtopt.support.arrays import Array
 
@@ -36,7 +37,7 @@ def _pushed(peak: Peak, floor: float, name: str, start: Array, sign: int) -> flo
     farthest = -np.inf
 
     def scaled(values: Array) -> Array:
-        return values if name in ("detects", "sudden") else np.log(values)
+        return values if is_linear(name) else np.log(values)
 
     width = scaled(peak.problem(peak.cloud[:32])[1][name]).std() or 1.0
 

@@ -2,15 +2,18 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
+from dtopt.fitting.facts import LawFailed
 from dtopt.fitting.families import FAMILIES, Family
 from dtopt.fitting.ranges import DROP, extremes
 from dtopt.fitting.result import Candidate, Range
-from dtopt.fitting.search import PARTICLES, Likelihood, Peak, climbed, explore, tilted
+from dtopt.fitting.search import PARTICLES, Peak, flattened, tilted
 from dtopt.support.arrays import Array
+from dtopt.support.facts import Fact
 from dtopt.support.parallel import mapped
 
 DRAWS = 200
@@ -23,61 +26,67 @@ class Fitted:
     values: dict[str, float]
     log_likelihood: float
     parameters: int
+    settled: bool = True
+    dispersion: float = 1.0  # what the peak's log-likelihood is divided by
 
     @property
     def family(self) -> Family:
         return self.peak.problem.box.family
 
     @property
+    def height(self) -> float:
+        """Unlike the peak's own, this can be set against that of another law."""
+        return self.log_likelihood / self.dispersion
+
+    @property
     def candidate(self) -> Candidate:
         shown = {name: value for name, value in self.values.items() if name != "offset"}
-        return Candidate(self.family.name, self.log_likelihood, self.parameters, shown)
+        return Candidate.of(self.family.name, self.log_likelihood, self.parameters, shown)
 
 
-@dataclass(frozen=True)
-class _Job:
-    problem: Likelihood
-    finish: Callable[[Peak], Fitted]
-    seed: int
-    simplest: Fitted | None = None
+def rng_for(family: Family, seed: int) -> np.random.Generator:
+    return np.random.default_rng([seed, FAMILIES.index(family)])
+
+
+def attempted(fitter: Callable[[Family], Fitted], family: Family) -> Fitted | None:
+    try:
+        with np.errstate(all="ignore"):
+            fit = fitter(family)
+    except (ArithmeticError, ValueError, RuntimeError):
+        return None
+    return fit if np.isfinite(fit.log_likelihood) else None
 
 
 def ranked(
-    problems: Sequence[Likelihood], finish: Callable[[Peak], Fitted], seed: int, executor: Executor | None
-) -> tuple[list[Fitted], list[str]]:
-    """The fits from the lowest AIC up, and a warning for each law that could not be fitted."""
-    outcomes = mapped(_fitted, [_Job(problems[0], finish, seed)], executor, "Fitting the first law")
-    first = outcomes[0]
-    simplest = first if isinstance(first, Fitted) and first.family.law == "exponential" else None
-    jobs = [_Job(problem, finish, seed, simplest) for problem in problems[1:]]
-    outcomes += mapped(_fitted, jobs, executor, "Fitting the other laws") if jobs else []
-    fits = [outcome for outcome in outcomes if isinstance(outcome, Fitted)]
-    return sorted(fits, key=lambda fit: fit.candidate.aic), [text for text in outcomes if isinstance(text, str)]
+    fitter: Callable[[Family], Fitted], families: Sequence[Family], executor: Executor | None
+) -> tuple[list[Fitted], list[Fact]]:
+    """The fits from the lowest AIC up, and the laws that could not be fitted."""
+    outcomes = mapped(partial(attempted, fitter), families, executor, "Fitting the laws")
+    failed: list[Fact] = [LawFailed(family.name) for family, fit in zip(families, outcomes, strict=True) if not fit]
+    return sorted(filter(None, outcomes), key=lambda fit: fit.candidate.aic), failed
 
 
-def _fitted(job: _Job) -> Fitted | str:
-    box = job.problem.box
-    try:
-        with np.errstate(all="ignore"):
-            peak = explore(job.problem, np.random.default_rng([job.seed, FAMILIES.index(box.family)]))
-            if job.simplest:  # a law that contains the exponential must do as well
-                peak = climbed(peak, box.point({"shape": 1.0, "sigma": 1.0, "sudden": 0.0} | job.simplest.values))
-            fit = job.finish(peak)
-        if not np.isfinite(fit.log_likelihood):
-            raise ArithmeticError("it gives this log no chance")
-    except (ArithmeticError, ValueError, RuntimeError) as error:
-        return f"The {box.family.name} law could not be fitted ({error}) and is left out."
-    return fit
+def widened(fits: Sequence[Fitted], dispersion: float, seed: int, executor: Executor | None) -> list[Fitted]:
+    """The same peaks, with the uncertainty of a log that is this many times shorter."""
+    if dispersion == 1:
+        return list(fits)
+    return mapped(partial(_widened, dispersion, seed), fits, executor, "Widening the ranges")
+
+
+def _widened(dispersion: float, seed: int, fit: Fitted) -> Fitted:
+    with np.errstate(all="ignore"):
+        peak = flattened(fit.peak, dispersion, rng_for(fit.family, seed))
+    return replace(fit, peak=peak, dispersion=dispersion)
 
 
 def ranges_of(fits: Sequence[Fitted], shared: Sequence[str], executor: Executor | None) -> dict[str, Range]:
     """A shared parameter ranges over every law that fits nearly as well; the others over the best law."""
-    best, floor = fits[0], max(fit.peak.height for fit in fits) - DROP
+    best, floor = fits[0], max(fit.height for fit in fits) - DROP
     family = best.family
     own = [name for name in (family.form, family.size) if name]
     own += ["sudden"] if family.has_sudden or best.values.get("sudden") else []
     jobs = [(best.peak, best.peak.height - DROP, [*shared, *own])]
-    jobs += [(fit.peak, floor, list(shared)) for fit in fits[1:] if fit.peak.height > floor]
+    jobs += [(fit.peak, fit.peak.height - fit.height + floor, list(shared)) for fit in fits[1:] if fit.height > floor]
     ends = mapped(extremes, jobs, executor, "Finding the ranges")
     ranges = {}
     for name in (*shared, *own):
@@ -86,12 +95,12 @@ def ranges_of(fits: Sequence[Fitted], shared: Sequence[str], executor: Executor 
     return ranges
 
 
-def draws_of(fits: Sequence[Fitted], seed: int) -> list[Draw]:
+def draws_of(fits: Sequence[Fitted], rng: np.random.Generator) -> list[Draw]:
     """Parameters that the log finds plausible, with each law as often as its Akaike weight says."""
-    merits = np.array([fit.peak.height - fit.parameters for fit in fits])
+    merits = np.array([fit.height - fit.parameters for fit in fits])
     weights = np.cumsum(np.exp(merits - merits.max()))
     counts = np.diff(np.round(DRAWS * weights / weights[-1]).astype(int), prepend=0)
-    rng, draws = np.random.default_rng([seed, len(FAMILIES)]), []
+    draws = []
     for fit, count in zip(fits, counts, strict=True):
         cloud = tilted(fit.peak, _log_prior, rng) if count and "rate" in fit.values else fit.peak.cloud
         values = fit.peak.problem(cloud)[1]

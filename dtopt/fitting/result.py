@@ -1,18 +1,19 @@
 """What a fit says. Times are hours, and rates are per hour."""
 
-import json
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field
-from typing import Any, Literal
+from dataclasses import dataclass, field
+from typing import Annotated, Any, Literal
 
-from pydantic_core import to_json
 from scipy import special
 
-from dtopt.engine.results import FORMAT, Answer, Status
+from dtopt.engine.results import Answer, IntervalsInHours, Schedule, Status
 from dtopt.study import Metrics, Study
+from dtopt.support.facts import Fact, Remark
+from dtopt.support.serialising import Internal, UnlessEmpty, named
 from dtopt.tables.logs import Rows
 
 RIVAL = "no-effect"
+Verdict = Literal["supported", "cannot_tell"]
 
 
 @dataclass(frozen=True)
@@ -36,10 +37,11 @@ class Candidate:
     log_likelihood: float
     parameters: int  # how many were estimated
     values: Mapping[str, float]
+    aic: float
 
-    @property
-    def aic(self) -> float:
-        return 2 * (self.parameters - self.log_likelihood)
+    @classmethod
+    def of(cls, law: str, log_likelihood: float, parameters: int, values: Mapping[str, float]) -> "Candidate":
+        return cls(law, log_likelihood, parameters, values, 2 * (parameters - log_likelihood))
 
 
 @dataclass(frozen=True)
@@ -60,91 +62,108 @@ class Band:
 
 
 @dataclass(frozen=True)
-class Recommendation:
-    """The interval with the least expected loss over the plausible parameters. Infinity is never."""
+class Period:
+    """The failures in one stretch of the log. Its ends are dates, or hours on the meter."""
 
-    name: str
-    status: Status
-    interval: Range  # low and high are where the best interval lies for 95 % of the plausible parameters
-    metrics: Metrics  # expected
-    today: float | None
-    today_metrics: Metrics | None
-    beats_today: float | None
-    meets_limits: float | None
-    doubt: str = ""  # of the comparison with today
+    start: str | float
+    end: str | float
+    exposure_h: float
+    observed: int
+    predicted: float
 
 
 @dataclass(frozen=True)
-class Fit(Answer):
-    log: str
-    model: str
-    verdict: Literal["supported", "cannot_tell"]
-    reason: str
-    rows: Rows
-    events: Mapping[str, int]
-    exposure: float
+class Recommendation:
+    """The intervals with the least expected loss over the plausible parameters. Infinity is never."""
+
+    status: Status
+    intervals: IntervalsInHours
+    ranges: Annotated[Mapping[str, tuple[float, float]], named("range_h")]  # for 95 % of the plausible parameters
+    metrics: Metrics  # expected
+    current: Schedule | None
+    beats_today: Annotated[float | None, named("beats_current")]
+    meets_limits: float | None
+    held: Sequence[str] = ()  # at today's interval, since the log cannot tell what they do
+
+    @property
+    def name(self) -> str:
+        """This and the next three are of the first task."""
+        return next(iter(self.intervals))
+
+    @property
+    def interval(self) -> Range:
+        return Range(self.intervals[self.name], *self.ranges[self.name])
+
+    @property
+    def today(self) -> float | None:
+        return self.current.intervals[self.name] if self.current else None
+
+    @property
+    def today_metrics(self) -> Metrics | None:
+        return self.current.metrics if self.current else None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Findings:
+    """What the log says of one kind of defect or one part, or of all kinds together."""
+
+    verdict: Verdict = "cannot_tell"
+    grounds: Internal[Fact] = field(repr=False)
+    reason: str = ""  # the grounds in words
     failure_rate: Range
-    seed: int
-    record_next: Sequence[str] = ()
     p_value: float | None = None
+    spacing: Annotated[float | None, named("median_spacing_h")] = None
     candidates: Sequence[Candidate] = ()
     law: str | None = None
-    estimate: Mapping[str, Range] | None = None
-    fixed: Sequence[str] = ()
-    spacing: float | None = None
+    estimate: Mapping[str, Any] | None = None  # each a Range; under `defects`, `detects` has one for each inspection
     comparison: Mapping[str, Comparison] = field(default_factory=dict)
-    bands: Sequence[Band] = ()
+    bands: Sequence[Band] = field(default=(), repr=False)
+    periods: Sequence[Period] = field(default=(), repr=False)
+    drift: bool = False
+    remarks: Internal[Sequence[Remark]] = field(default=(), repr=False)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Fit(Findings, Answer):
+    by: Annotated[UnlessEmpty[Mapping[str, str] | None], named("by")] = None
+    log: Internal[str]
+    model: str
+    rows: Rows
+    events: Mapping[str, int]
+    exposure: Annotated[float, named("exposure_h")]
+    seed: int
+    record_next: Sequence[str] = ()
+    fixed: Sequence[str] = ()
+    defects: Mapping[str, Findings] = field(default_factory=dict, repr=False)
     recommendation: Recommendation | None = None
-    study: Study | None = field(default=None, repr=False)  # with the fitted numbers, if supported
-    sources: Sequence[str] = ()  # where that study's numbers came from
-    assumptions: Sequence[str] = ()
-    hours_per_year: float = 8760.0
-    unit: tuple[str, float] = ("h", 1.0)  # in which to show times, and its hours
+    study: Internal[Study | None] = field(default=None, repr=False)  # with the fitted numbers, if supported
+    changes: Internal[Mapping[str, Any]] = field(default_factory=dict, repr=False)  # those numbers, by path
+    assets: Internal[Sequence[str]] = field(default=(), repr=False)
+    premises: Internal[Sequence[Remark]] = field(default=(), repr=False)
+    assumptions: Sequence[str] = ()  # the premises in words
+    hours_per_year: Internal[float] = 8760.0
+    unit: Internal[tuple[str, float]] = ("h", 1.0)  # in which to show times, and its hours
 
     @property
     def status(self) -> str | None:
         return self.recommendation.status if self.recommendation else None
 
-    def to_dict(self) -> dict[str, Any]:
-        doubts = [self.recommendation.doubt] if self.recommendation and self.recommendation.doubt else []
-        plain = to_json(
-            {
-                "format": FORMAT,
-                "verdict": self.verdict,
-                "reason": self.reason,
-                "record_next": self.record_next,
-                "model": self.model,
-                "rows": {"read": self.rows.read, "used": self.rows.used, "dropped": self.rows.dropped},
-                "events": self.events,
-                "exposure_h": self.exposure,
-                "median_spacing_h": self.spacing,
-                "failure_rate": asdict(self.failure_rate),
-                "p_value": self.p_value,
-                "candidates": [{**asdict(candidate), "aic": candidate.aic} for candidate in self.candidates],
-                "law": self.law,
-                "estimate": self.estimate and {name: asdict(value) for name, value in self.estimate.items()},
-                "fixed": self.fixed,
-                "comparison": {name: asdict(pair) for name, pair in self.comparison.items()},
-                "bands": [asdict(band) for band in self.bands],
-                "recommendation": self.recommendation and _advice(self.recommendation),
-                "seed": self.seed,
-                "assumptions": [*self.assumptions, *self.sources],
-                "warnings": self.warnings,
-                "notes": [*self.notes, *doubts],
-            },
-            inf_nan_mode="null",
-        )
-        return dict(json.loads(plain))
 
+@dataclass(frozen=True, kw_only=True)
+class GroupFits(Answer):
+    """A fit for each group of --by."""
 
-def _advice(advice: Recommendation) -> dict[str, Any]:
-    name, today = advice.name, advice.today_metrics
-    return {
-        "status": advice.status,
-        "intervals_h": {name: advice.interval.value},
-        "range_h": {name: [advice.interval.low, advice.interval.high]},
-        "metrics": advice.metrics.to_dict(),
-        "current": today and {"intervals_h": {name: advice.today}, "metrics": today.to_dict()},
-        "beats_current": advice.beats_today,
-        "meets_limits": advice.meets_limits,
-    }
+    log: Internal[str]
+    model: str
+    rows: Rows
+    events: Mapping[str, int]
+    supported: int
+    tested: int  # the groups that have enough for a test
+    by_chance: Annotated[float, named("supported_by_chance")]  # at most, on average, if none has an effect
+    groups: Sequence[Fit] = field(repr=False)
+    seed: int
+    assumptions: Sequence[str] = ()
+
+    @property
+    def status(self) -> str | None:
+        return "infeasible" if any(group.status == "infeasible" for group in self.groups) else None

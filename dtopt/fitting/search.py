@@ -13,12 +13,17 @@ from dtopt.support.arrays import Array
 PARTICLES = 128
 _MOVES, _LAST_MOVES, _MOST_STAGES = 3, 8, 200
 _STEP = 1e-4
+_SLIGHT = 0.25  # a spread of log weights that leaves nearly all of a cloud in effect
+_MORE_STARTS, _APART, _HOPELESS = 3, 0.35, 3.0  # apart in the box, and below the peak in log-likelihood
 _Function = Callable[[Array], tuple[Array, dict[str, Array]]]
 
 
 class Likelihood(Protocol):
     @property
     def box(self) -> Box: ...
+
+    def widened(self, dispersion: float) -> "Likelihood":
+        """The same, divided by this number."""
 
     def __call__(self, points: Array) -> tuple[Array, dict[str, Array]]:
         """The log-likelihood, up to a constant, and every parameter at each point of the box."""
@@ -43,15 +48,34 @@ class Peak:
 
 def explore(problem: Likelihood, rng: np.random.Generator) -> Peak:
     """Ridges and second peaks are common here, so a cloud of points finds the top and a local search ends."""
-    size = len(problem.box.bounds)
-    cloud = rng.random((PARTICLES, size))
+    cloud, heights = _cloud(problem, rng)
+    peak = Peak(problem, cloud[heights.argmax()], float(heights.max()), cloud)
+    peak = climbed(peak, peak.point)
+    # Where the likelihood is nearly flat, the best of the cloud may stand on a wide shelf beside a narrow peak.
+    for _ in range(_MORE_STARTS):
+        apart = np.flatnonzero(np.abs(cloud - peak.point).max(axis=1, initial=0) > _APART)
+        if not len(apart) or heights[apart].max() < peak.height - _HOPELESS:
+            break
+        start = cloud[apart[heights[apart].argmax()]]
+        peak, far = climbed(peak, start), np.abs(cloud - start).max(axis=1) > _APART
+        cloud, heights = cloud[far], heights[far]
+    return peak
+
+
+def flattened(peak: Peak, dispersion: float, rng: np.random.Generator) -> Peak:
+    """The same point, as the peak of the likelihood divided by this number."""
+    problem = peak.problem.widened(dispersion)
+    return Peak(problem, peak.point, float(problem(peak.point[None])[0][0]), _cloud(problem, rng)[0])
+
+
+def _cloud(problem: Likelihood, rng: np.random.Generator) -> tuple[Array, Array]:
+    """Sequential Monte Carlo: the likelihood is raised to a power that grows from 0 to 1."""
+    cloud, power = rng.random((PARTICLES, len(problem.box.bounds))), 0.0
     heights = problem(cloud)[0]
     if not np.isfinite(heights).all():
         raise ArithmeticError("the likelihood is not finite")
-    if size == 0:
-        return Peak(problem, cloud[0], float(heights[0]), cloud)
-    # Sequential Monte Carlo: raise the likelihood to a power that grows from 0 to 1.
-    power = 0.0
+    if not cloud.size:
+        return cloud, heights
     for _ in range(_MOST_STAGES):
         rise = _next_rise(heights, 1 - power)
         kept = _resampled(rise * heights, rng)
@@ -60,8 +84,7 @@ def explore(problem: Likelihood, rng: np.random.Generator) -> Peak:
         for _ in range(_LAST_MOVES if is_last else _MOVES):
             _move(problem, cloud, heights, power, rng)
         if is_last:
-            peak = Peak(problem, cloud[heights.argmax()], float(heights.max()), cloud)
-            return climbed(peak, peak.point)
+            return cloud, heights
     raise ArithmeticError("the search did not settle")
 
 
@@ -91,10 +114,12 @@ def tilted(peak: Peak, log_prior: Callable[[Mapping[str, Array]], Array], rng: n
         heights, values = peak.problem(points)
         return heights + log_prior(values), values
 
-    cloud = peak.cloud[_resampled(log_prior(peak.problem(peak.cloud)[1]), rng)]
-    heights = posterior(cloud)[0]
-    for _ in range(2 * _LAST_MOVES):
-        _move(posterior, cloud, heights, 1.0, rng)
+    log_weights = log_prior(peak.problem(peak.cloud)[1])
+    cloud = peak.cloud[_resampled(log_weights, rng)]
+    if log_weights.std() > _SLIGHT:
+        heights = posterior(cloud)[0]
+        for _ in range(2 * _LAST_MOVES if log_weights.std() > 2 * _SLIGHT else _MOVES):
+            _move(posterior, cloud, heights, 1.0, rng)
     return cloud
 
 

@@ -1,10 +1,15 @@
 """Which studies a log can inform, and where the fitted numbers go in them."""
 
+import math
 from collections.abc import Mapping
+from typing import Any
 
+from dtopt.fitting.delays import KindFit
 from dtopt.fitting.families import Family
-from dtopt.study import ComponentStudy, DelayTimeStudy, Study
-from dtopt.support.errors import InputError, listed
+from dtopt.fitting.ranking import Draw
+from dtopt.study import ComponentStudy, DelayTimeStudy, Intervals, Study
+from dtopt.support.errors import InputError
+from dtopt.tables.logs import Scheme
 
 _ANY_LAW = {"law": "exponential", "mean": "1 h"}
 
@@ -16,15 +21,6 @@ def check_study(study: Study, model: str) -> None:
             "A log informs a delay-time study, or a component study with --model component.",
             flag="--study",
         )
-    if isinstance(study, DelayTimeStudy):
-        for what, parts in (("inspection types", study.inspections), ("defect kinds", study.defects)):
-            if len(parts) > 1:
-                raise InputError(
-                    f"the study has several {what} ({listed(part.name for part in parts)}), "
-                    "but the log would pool them, and its numbers would fit none. "
-                    "Use a study with one, and the log's rows for that one.",
-                    flag="--study",
-                )
     if isinstance(study, ComponentStudy):
         if study.inspections or study.component.delay:
             raise InputError(
@@ -36,27 +32,63 @@ def check_study(study: Study, model: str) -> None:
             raise InputError("the study has no [replacement], so there is no age to choose; add one.", flag="--study")
 
 
-def blank_study(model: str, name: str, spacing: float | None) -> Study:
-    """A study with no costs or downtimes, to hold what the log gives."""
-    if model == "component":
-        return Study(format=1, name=name[:200], model=model, component={"onset": _ANY_LAW}, replacement={})
-    defect = {"name": "any", "rate": "1 /h", "delay": _ANY_LAW}
-    visit = {"name": "inspection", "current": f"{spacing:.6g} h"}
-    return Study(format=1, name=name[:200], model=model, defects=[defect], inspections=[visit])
-
-
-def with_law(study: Study, family: Family, values: Mapping[str, float]) -> Study:
-    law = {key: value if isinstance(value, str) else stated(key, value) for key, value in family.spec(values).items()}
+def scheme_of(study: Study | None) -> Scheme | None:
+    """A `detects` of 0 stays 0. A study with one type and one kind has nothing else to fit, whatever it states."""
     if not isinstance(study, DelayTimeStudy):
-        return study.with_values({"component.onset": law})
-    defect, visit = f"defects.{study.defects[0].name}", f"inspections.{study.inspections[0].name}"
-    numbers = {f"{defect}.rate": "rate", f"{defect}.sudden": "sudden", f"{visit}.detects": "detects"}
-    changes = {path: stated(name, values[name]) for path, name in numbers.items()}
-    return study.with_values({f"{defect}.delay": law, **changes})
+        return None
+    detects = [[bool(task.chance(defect.name)) for defect in study.defects] for task in study.inspections]
+    tasks, defects = ([part.name for part in parts] for parts in (study.inspections, study.defects))
+    return Scheme(tasks, defects, [[True]] if detects == [[False]] else detects, nested=study.inclusive)
+
+
+def blank_study(model: str, name: str, scheme: Scheme) -> Study:
+    """A study with no costs or downtimes, to hold what the log gives."""
+    keys = {"format": 1, "name": name.rpartition(".")[0].encode(errors="replace").decode()[:200], "model": model}
+    if model == "component":
+        return Study(**keys, component={"onset": _ANY_LAW}, replacement={})
+    return Study(
+        **keys,
+        **({"separate": True} if len(scheme.tasks) > 1 else {}),
+        defects=[{"name": defect, "rate": "1 /h", "delay": _ANY_LAW} for defect in scheme.defects],
+        inspections=[{"name": task} for task in scheme.tasks],
+    )
+
+
+def law_values(family: Family, values: Mapping[str, float]) -> dict[str, str | float]:
+    return {key: value if isinstance(value, str) else stated(key, value) for key, value in family.spec(values).items()}
+
+
+def defect_values(scheme: Scheme, name: str, kind: KindFit, draw: Draw | None = None) -> dict[str, Any]:
+    """By path: those of the best fit, or of a draw. Where the log cannot tell, the visits get no credit."""
+    defect, sorts = f"defects.{name}", kind.history.sorts
+    if not kind.supported:
+        rate = max(kind.findings.failure_rate.value, 0.5 / kind.history.exposure)
+        is_seen = scheme.sees[:, list(scheme.defects).index(name)].any()
+        return {f"{defect}.rate": stated("rate", rate)} | ({f"{defect}.sudden": 1.0} if is_seen else {})
+    family, values = draw or (kind.fits[0].family, kind.fits[0].values)
+    changes: dict[str, Any] = {f"{defect}.{key}": stated(key, values[key]) for key in ("rate", "sudden")}
+    changes[f"{defect}.delay"], chance = law_values(family, values), 0.0
+    for task, parameter in zip(sorts.tasks, sorts.parameters, strict=True):
+        chance = max(values[parameter], chance if scheme.nested else 0.0)
+        changes[f"inspections.{task}.detects" + (f".{name}" if len(scheme.defects) > 1 else "")] = stated("", chance)
+    return changes
+
+
+def held_at(study: Study, hours: Intervals) -> Study:
+    """The study in which these tasks have no other choice."""
+    source = study.source
+    for task in source["inspections"]:
+        if task["name"] in hours:
+            task["allowed"] = [stated("current", hours[task["name"]])]
+            for key in ("min", "max"):
+                task.pop(key, None)
+    return Study(**source) if hours else study
 
 
 def stated(path: str, value: float) -> str | float:
     """A value as a study file has it, with its unit."""
     key = path.rpartition(".")[2]
+    if key == "current":  # nested intervals must stay whole multiples
+        return "never" if value == math.inf else f"{value:.12g} h"
     unit = "/h" if key == "rate" else "h" if key in ("mean", "scale", "median", "downtime") else None
     return f"{value:.6g} {unit}" if unit else float(f"{value:.6g}") * (value > 1e-12)

@@ -17,6 +17,7 @@ _REPORTS = {
     "Sweep": ("sensitivity", "sweep_document"),
     "Simulation": ("simulation", "simulation_document"),
     "Fit": ("fit", "fit_document"),
+    "GroupFits": ("fit", "groups_document"),
     "FleetPlan": ("fleet", "fleet_document"),
     "Export": ("export", "export_document"),
     "LibraryExport": ("export", "library_export_document"),
@@ -31,7 +32,11 @@ def _module_of(answer: Answer) -> ModuleType:
 
 
 def worded(answer: AnyAnswer) -> AnyAnswer:
-    """The answer as people get it. A report's module that has a `wording` says that answer's own facts."""
+    """The answer as people get it. A report's module that has a `wording` says that answer's own facts.
+
+    One whose answers have further sentences, such as reasons, fills those in with `with_own_words`.
+    """
+    answer = getattr(_module_of(answer), "with_own_words", lambda same: same)(answer)
     own = getattr(_module_of(answer), "wording", lambda fact, say: None)
     return replace(with_words(answer, getattr(answer, "study", None), own), render=_in_notebook)
 

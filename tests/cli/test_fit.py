@@ -82,7 +82,7 @@ def test_limits_that_cannot_be_met(run_fit):
         (["--out", "log.csv"], "never overwritten"),
         (["--out", "a.html", "--report", "a.html"], "the same file"),
         (["--goal", "cost"], "add --study"),
-        (["--study", "three-level-service"], "would pool them"),
+        (["--study", "three-level-service"], "--column task=HEADER"),
         (["--study", "shutdown-valve"], "the study's model is hidden-failure"),
     ],
 )

@@ -7,8 +7,10 @@ import pytest
 from fit_logs import delay_log, exponential, flat_log, life_log, weibull
 from scipy import optimize
 
-from dtopt.fitting import fit, ranking, study_text
-from dtopt.fitting.decision import recommend
+from dtopt import fit
+from dtopt.engine.expectation import decide
+from dtopt.fitting import ranking
+from dtopt.report.fit.study_file import study_text
 from dtopt.study import Study
 from dtopt.support.errors import InputError
 
@@ -57,7 +59,7 @@ def least(function):
 def advice(changes):
     study = STUDY.with_values({"defects.any.rate": 0.017, **changes})
     studies = [study.with_values({"defects.any.delay": {"law": "exponential", "mean": mean}}) for mean in MEANS]
-    return recommend(studies[4], studies, 75.0)
+    return decide(studies[4], studies, {"check": 75.0})
 
 
 def forklifts(rng):
@@ -67,8 +69,8 @@ def forklifts(rng):
 def test_the_least_expected_loss_its_range_and_its_chance():
     result, best = advice({}), least(lambda t: downtime(t, MEANS).mean())
     optima = [least(lambda t, mean=mean: downtime(t, mean)) for mean in MEANS]
-    assert (result.status, result.interval.value) == ("optimal", pytest.approx(best, rel=1e-3))
-    assert (result.interval.low, result.interval.high) == pytest.approx((min(optima), max(optima)), rel=2e-3)
+    assert (result.status, result.intervals["check"]) == ("optimal", pytest.approx(best, rel=1e-3))
+    assert result.ranges["check"] == pytest.approx((min(optima), max(optima)), rel=2e-3)
     assert result.metrics.downtime == pytest.approx(downtime(best, MEANS).mean(), rel=1e-6)
     assert result.beats_today == np.mean(downtime(best, MEANS) < downtime(75, MEANS))
 
@@ -85,14 +87,14 @@ def test_the_least_expected_loss_its_range_and_its_chance():
 )
 def test_the_choice_keeps_to_the_study(changes, status, interval):
     result = advice(changes)
-    assert (result.status, result.interval.value) == (status, interval)
+    assert (result.status, result.intervals["check"]) == (status, interval)
 
 
 def test_a_limit_is_kept_on_average():
     result = advice({"goal.limits.failures": 0.005})
     edge = optimize.brentq(lambda t: failures(t, MEANS).mean() - 0.005, 1, 100)
-    assert (result.status, result.interval.value) == ("at_limit", pytest.approx(edge, rel=1e-3))
-    assert result.meets_limits == np.mean(failures(result.interval.value, MEANS) <= 0.005)
+    assert (result.status, result.intervals["check"]) == ("at_limit", pytest.approx(edge, rel=1e-3))
+    assert result.meets_limits == np.mean(failures(result.intervals["check"], MEANS) <= 0.005)
     assert advice({"goal.limits.availability": 0.99}).status == "infeasible"
 
 
@@ -156,16 +158,6 @@ def test_a_replacement_age(saved, rng):
 @pytest.mark.parametrize(
     ("study", "model", "message"),
     [
-        (
-            STUDY.with_values({"inspections": [{"name": name, "current": 9.0} for name in "ab"]}),
-            None,
-            "several inspection types",
-        ),
-        (
-            Study(**{**STUDY.source, "defects": [{**STUDY.source["defects"][0], "name": name} for name in "ab"]}),
-            None,
-            "several defect kinds",
-        ),
         (PART.with_values({"component.delay": {"low": 1.0, "high": 9.0}}), None, "onset and delay"),
         (PART, "delay-time", "the study's model is component"),
     ],

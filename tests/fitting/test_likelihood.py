@@ -5,7 +5,7 @@ import pytest
 from fit_logs import delay_log, flat_log, weibull
 from scipy import integrate, optimize
 
-from dtopt.fitting import fit
+from dtopt import fit
 from dtopt.fitting.delay_problem import DelayProblem, box_of, process_of
 from dtopt.fitting.families import FAMILIES
 from dtopt.fitting.history import History
@@ -90,7 +90,9 @@ def test_the_fast_surface_follows_the_exact_likelihood(saved, rng, family, guess
     history = History.of(read_log(saved(log)))
     problem = DelayProblem(box_of(family, history, {}), Surface(history, 0.05, bool(guess)), guess)
     heights, values = problem(rng.uniform(0.4, 0.6, (5, len(problem.box.bounds))))
-    processes = [process_of(family, {name: column[row] for name, column in values.items()}) for row in range(5)]
+    processes = [
+        process_of(family, {name: column[row] for name, column in values.items()}, history) for row in range(5)
+    ]
     exact = [process.log_likelihood(history, guess) for process in processes]
     # Far below the 1.92 that a range spans.
     assert np.diff(heights) == pytest.approx(np.diff(exact), abs=0.005)
@@ -125,7 +127,7 @@ def test_grouping_makes_no_false_peak_far_from_the_reference(saved, rng):
     points = [{"mean": mean, "shape": shape, "detects": 0.06, "offset": 0} for mean, shape in ((1, 1), (4000, 8))]
     heights, values = problem(np.array([box.point(point) for point in points]))
     exact = [
-        process_of(box.family, {name: column[row] for name, column in values.items()}).log_likelihood(history)
+        process_of(box.family, {name: column[row] for name, column in values.items()}, history).log_likelihood(history)
         for row in (0, 1)
     ]
     # 400 sampled events give the second-order term to about 7 %.

@@ -4,7 +4,7 @@ import pytest
 from fit_logs import exponential, life_log, weibull
 from scipy import optimize
 
-from dtopt.fitting import fit
+from dtopt import fit
 from dtopt.fitting.lives import Lives
 from dtopt.tables.logs import LogOptions, read_log
 
@@ -60,7 +60,7 @@ def test_unlike_assets_widen_the_ranges(saved, rng):
     by_chance = 2 * 1.96 / np.sqrt(result.events["failures"])
     for span in (result.failure_rate, result.estimate["mean_life"]):
         assert np.log(span.high / span.low) > 2 * by_chance
-    assert any("too unlike" in note for note in result.notes)
+    assert any("too unlike" in note for note in result.warnings)
 
 
 def test_too_few_failures(saved):

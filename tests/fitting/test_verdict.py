@@ -8,9 +8,9 @@ import pytest
 from fit_logs import dated, delay_log, exponential, flat_log, weibull
 from scipy import stats
 
-from dtopt.fitting import fit, ranking
-from dtopt.fitting.history import History
-from dtopt.fitting.rival import Ages, chance_of_rise
+from dtopt import fit
+from dtopt.fitting import delay_problem
+from dtopt.fitting.verdict import timing_of
 from dtopt.support.errors import InputError
 from dtopt.tables.logs import read_log
 
@@ -22,7 +22,7 @@ def forklifts(rng, rate=0.017, **design):
 
 
 def noted(result, words):
-    return any(words in note for note in result.notes)
+    return any(words in note for note in (*result.warnings, *result.notes))
 
 
 def test_recovers_a_known_process_and_ranks_every_law(saved, rng):
@@ -62,12 +62,12 @@ def test_the_unit_of_time_only_scales_the_answer(saved, rng):
 @pytest.mark.parametrize("shift", [0, 1], ids=["dates", "dates and a few times of day"])
 def test_chance_is_calibrated_on_unlike_assets_with_rounded_times(saved, rng, shift):
     chances = []
-    for seed in range(25):
+    for _ in range(25):
         log = dated(flat_log(rng, [0.003, 0.02], spacing=168, cycles=60, assets=2))
         log = log.with_columns(
             pl.col("time").cast(pl.Datetime) + pl.duration(minutes=shift * (pl.col("event") == "end"))
         )
-        chances.append(chance_of_rise(Ages.of(History.of(read_log(saved(log))), 24.0, 0.0), seed))
+        chances.append(timing_of(read_log(saved(log)))[1])
     assert stats.kstest(chances, "uniform", alternative="greater").pvalue > 0.01
 
 
@@ -135,14 +135,14 @@ def test_an_estimate_at_a_bound_is_flagged(saved, rng):
 
 
 def test_one_law_that_fails_does_not_stop_the_rest(saved, rng, monkeypatch):
-    explore = ranking.explore
+    explore = delay_problem.explore
 
     def fragile(problem, rng):
         if problem.box.family.law == "exponential":
             raise ArithmeticError("overflow")
         return explore(problem, rng)
 
-    monkeypatch.setattr(ranking, "explore", fragile)
+    monkeypatch.setattr(delay_problem, "explore", fragile)
     result = fit(saved(forklifts(rng)), laws=["exponential", "weibull"])
     assert (result.verdict, result.law) == ("supported", "weibull")
     assert noted(result, "exponential law could not be fitted")
@@ -152,7 +152,7 @@ def test_one_law_that_fails_does_not_stop_the_rest(saved, rng, monkeypatch):
     ("options", "message"),
     [
         ({"fix": {"detect": 1}}, 'Did you mean "detects"'),
-        ({"fix": {"rate": "3"}}, "--fix rate: 3 has no unit"),
+        ({"fix": {"rate": "3"}}, "--fix: rate: 3 has no unit"),
         ({"fix": {"shape": 2, "sigma": 1}}, "none of"),
         ({"fix": {"scale": "1 h", "mean_delay": "1 h"}}, "fix only one"),
         ({"laws": ["normal"]}, "--law"),

@@ -1,21 +1,28 @@
 """Signs that a log, though readable, does not mean what it seems to."""
 
 import math
+import re
+import shlex
 
 import numpy as np
 import polars as pl
 
-from dtopt.support.errors import InputError, quoted, unknown
+from dtopt.support.errors import InputError, listed, quoted, unknown
 from dtopt.tables.dates import DAY
-from dtopt.tables.logs.log import FAILURE, INSPECTION, Account
-from dtopt.tables.table import TextTable
+from dtopt.tables.logs.log import FAILURE, FINDING, INSPECTION, REPLACEMENT, START, Account
+from dtopt.tables.logs.sources import LogFiles
 
 EMPTY_COUNTS = ("unknown", "zero")
 _EVENT = pl.col("event")
+_STATUS = r"(?i)status|state|stat\b|sttxt"
+_CALLED_OFF = "cancell?ed|cancel|rejected|void|voided|deleted|skipped|missed|not done|not completed|storniert"
+_CALLED_OFF_CODES = "can|canc|cncl|dlfl|dlt|ncmp"
+_WAITING = "open|created|planned|scheduled|pending|deferred|on hold|crtd|rel|wappr|appr|wsch|wmatl"
+_DONE = "teco|clsd|cnf|pcnf|comp|closed?|done|completed?"
 
 
 def with_empty_counts(
-    rows: pl.DataFrame, table: TextTable, header: str, stated: str | None, account: Account
+    rows: pl.DataFrame, files: LogFiles, header: str, stated: str | None, account: Account
 ) -> pl.DataFrame:
     """Many sites write nothing where nothing was found. Taken as not counted, that inflates the defect rate."""
     if stated not in (None, *EMPTY_COUNTS):
@@ -31,7 +38,7 @@ def with_empty_counts(
         raise InputError(
             f"column {quoted(header)} {doubt}. Add --empty-counts zero if those found nothing, "
             "or --empty-counts unknown if nobody counted.",
-            file=table.path,
+            file=files.paths,
         )
     account.warnings.append(
         f"The column {quoted(header)} {doubt}. Those are taken as not counted; if they found nothing, "
@@ -62,3 +69,49 @@ def check_weekends(rows: pl.DataFrame, account: Account) -> None:
                 "Inspections keep to one weekday and hardly any failure falls on a weekend. If the machines "
                 "rest then, the working week can pass for an effect of inspecting; use meter readings."
             )
+
+
+def check_statuses(rows: pl.DataFrame, files: LogFiles, account: Account) -> None:
+    """An order that was cancelled, or is still waiting, is neither a visit nor a failure."""
+    for position, file in enumerate(files.files):
+        own = rows.filter(pl.col("file") == position, _EVENT.is_in([FAILURE, INSPECTION, REPLACEMENT, FINDING]))["own"]
+        for header in file.unused:
+            cells = file.table.frame[header].gather(own).alias("cell")
+            if re.search(_STATUS, header):
+                undone = cells.str.contains(rf"(?i)\b({_CALLED_OFF}|{_CALLED_OFF_CODES})\b")
+                undone |= cells.str.contains(rf"(?i)\b({_WAITING})\b") & ~cells.str.contains(rf"(?i)\b({_DONE})\b")
+            else:
+                undone = cells.str.contains(rf"(?i)^({_CALLED_OFF})$")
+            if undone.any():
+                counts = cells.filter(undone).value_counts().sort("count", "cell", descending=[True, False])
+                tally = listed((f"{quoted(cell)} ({count:,})" for cell, count in counts.iter_rows()), most=8)
+                flag = shlex.quote(f"{header}={'|'.join(counts['cell'].head(8))}")
+                account.warnings.append(
+                    f"The column {quoted(header)} shows orders that may never have been carried out, and they are "
+                    f"counted: {tally}. Leave them out with --where-not {flag}, or keep the finished ones with --where."
+                )
+
+
+def check_periods(rows: pl.DataFrame, account: Account) -> None:
+    """Where one export reaches further back than another, the years between seem to have no visits or no failures."""
+    failures, visits = (rows.filter(event == _EVENT) for event in (FAILURE, INSPECTION))
+    if len(failures) < 10 or len(visits) < 10 or set(failures["file"]) == set(visits["file"]):
+        return
+    times = [each["time"].to_numpy() for each in (failures, visits)]
+    first, last = max(each.min() for each in times), min(each.max() for each in times)
+    if any(np.mean((each < first) | (each > last)) > 0.1 + 6 / min(map(len, times)) for each in times):
+        start, end = (np.datetime64(int(moment // DAY), "D") for moment in (first, last))
+        remedy = f"Keep to what both cover, with --from {start} --to {end}." if first < last else "Export like periods."
+        account.warnings.append(f"The failures and the inspections cover different periods. {remedy}")
+
+
+def check_ages(rows: pl.DataFrame, account: Account) -> None:
+    """One machine's meter runs one way, but the ages of parts come in any order."""
+    steps = rows.sort("row")["time"].diff().drop_nulls()
+    if rows["asset"].n_unique() > 1 or rows["event"].is_in([INSPECTION, START]).any() or len(steps) < 4:
+        return
+    if min((steps > 0).sum(), (steps < 0).sum()) > 0.2 * len(steps):
+        account.warnings.append(
+            "The times are read as one machine's meter, but they are in no order. "
+            "If each row is one part, with its age at the end, add --lives."
+        )

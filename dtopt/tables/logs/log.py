@@ -1,32 +1,60 @@
 """A log that has been read, and the choices that steer the reading."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from pathlib import Path
+from dataclasses import dataclass, field, replace
 
+import numpy as np
 import polars as pl
 
 from dtopt.support.arrays import Array
+from dtopt.support.files import PathLike
 from dtopt.tables.table import TableOptions
 
 # Events at one moment sort in this order.
-EVENTS = ("start", "failure", "inspection", "replacement", "end")
-START, FAILURE, INSPECTION, REPLACEMENT, END = range(5)
+EVENTS = ("start", "failure", "inspection", "replacement", "end", "finding")
+START, FAILURE, INSPECTION, REPLACEMENT, END, FINDING = range(6)
+OTHER = -1  # an order that shows only that its asset was running
 
 DROPPED = {
     "filtered": "left out by a filter",
     "other_code": "another event code",
+    "other_task": "an inspection that the study does not have",
+    "other_defect": "a defect that the study does not have",
     "no_code": "no event code",
     "no_time": "no time",
     "no_asset": "no asset",
     "future_date": "a future date",
+    "placeholder_date": "a placeholder for a date",
     "repeat": "a repeat of another row",
+    "same_visit": "a further day of one visit",
+    "no_visit": "a finding with no visit before it",
     "outside_window": "outside the window",
     "no_window": "the only moment on record for its asset",
     "follow_up": "a follow-up order",
 }
 # Up to this share of rows may be dropped for a reason that the user has not chosen.
 FEW = 0.05
+PER_EVENT = ("asset", "time", "event", "task", "defect", "found", "downtime", "cost", "bounding")
+
+
+@dataclass(frozen=True)
+class Scheme:
+    """The inspection types and defect kinds that a log tells apart."""
+
+    tasks: Sequence[str] = ("inspection",)
+    defects: Sequence[str] = ("any",)
+    detects: Sequence[Sequence[bool]] = ((True,),)  # by task and defect: whether the task itself can find it
+    nested: bool = False  # a higher type includes the lower ones
+
+    @property
+    def sees(self) -> Array:
+        """By task and defect: whether a visit of that type can find it."""
+        own = np.array(self.detects, bool)
+        return np.asarray(np.logical_or.accumulate(own) if self.nested else own)
+
+    @property
+    def is_plain(self) -> bool:
+        return len(self.tasks) == len(self.defects) == 1
 
 
 @dataclass(frozen=True)
@@ -34,36 +62,41 @@ class LogOptions:
     failure: Sequence[str] = ()
     inspection: Sequence[str] = ()
     replacement: Sequence[str] = ()
+    finding: Sequence[str] = ()
     ignore: Sequence[str] = ()
     date_order: str | None = None
     start: str | float | None = None
     end: str | float | None = None
     merge_within: str | float | None = None
+    visit_within: str | float | None = None
     keep_repeats: bool = False
     empty_counts: str | None = None
+    by: Sequence[str] = ()
+    lives: bool = False
+    only_failures: Sequence[PathLike] = ()
+    scheme: Scheme | None = None  # the study's
     table: TableOptions = field(default_factory=TableOptions)
 
 
 @dataclass(frozen=True)
 class Rows:
     read: int
+    used: int
     dropped: Mapping[str, int]
-
-    @property
-    def used(self) -> int:
-        return self.read - sum(self.dropped.values())
 
 
 @dataclass(frozen=True)
 class Log:
-    """Failures, inspections and replacements, sorted by asset and time. Times are working hours."""
+    """Failures, inspections, findings and replacements, sorted by asset and time. Times are working hours."""
 
-    path: Path
+    name: str
     rows: Rows
     # One entry for each event; NaN where a value was not recorded.
     asset: Array
     time: Array
     event: Array
+    task: Array  # an inspection's place in the scheme
+    defect: Array  # the same for a failure or a finding; -1 for a replacement that clears every kind
     found: Array
     downtime: Array
     cost: Array
@@ -75,12 +108,20 @@ class Log:
     start_marked: Array  # the window opens with a `start` row
     step: float  # the times are multiples of this; 0 if they are not rounded
     day: float  # the hours in a calendar day, counted from a midnight at time 0; 0 for meter readings
+    origin: float = 0.0  # time 0, in days since 1970 or in hours on the meter
+    visit_length: float = 0.0  # from a visit's first order to its last, as a rule
+    scheme: Scheme = field(default_factory=Scheme)
+    groups: Sequence["Log"] = ()
+    by: Mapping[str, str] = field(default_factory=dict)  # a group's values
     assumptions: Sequence[str] = ()
     warnings: Sequence[str] = ()
     notes: Sequence[str] = ()
 
     def count(self, event: int) -> int:
         return int((self.event == event).sum())
+
+    def only(self, events: Array) -> "Log":
+        return replace(self, **{name: getattr(self, name)[events] for name in PER_EVENT})
 
 
 @dataclass
@@ -93,7 +134,21 @@ class Account:
     notes: list[str] = field(default_factory=list)
 
     def drop(self, rows: pl.DataFrame, unwanted: pl.Expr | pl.Series, reason: str) -> pl.DataFrame:
-        kept = rows.filter(~unwanted.fill_null(False))
-        if len(kept) < len(rows):
-            self.dropped[reason] = self.dropped.get(reason, 0) + len(rows) - len(kept)
-        return kept
+        self._count(rows, unwanted, reason)
+        return rows.filter(~unwanted.fill_null(False))
+
+    def set_aside(self, rows: pl.DataFrame, unwanted: pl.Expr | pl.Series, reason: str) -> pl.DataFrame:
+        """The rows count as dropped, but still show that their assets were running."""
+        self._count(rows, unwanted, reason)
+        return rows.with_columns(event=pl.when(unwanted).then(OTHER).otherwise("event").cast(pl.Int8))
+
+    def add(self, reason: str, count: int) -> None:
+        if count:
+            self.dropped[reason] = self.dropped.get(reason, 0) + count
+
+    def remark(self, text: str, share: float) -> None:
+        """A note of what touches a small share of the rows, and a warning of more."""
+        (self.warnings if share > FEW else self.notes).append(text)
+
+    def _count(self, rows: pl.DataFrame, unwanted: pl.Expr | pl.Series, reason: str) -> None:
+        self.add(reason, int(rows.filter(unwanted)["event"].ne_missing(OTHER).sum()))

@@ -115,11 +115,13 @@ def times(cells: Cells, order: str | None, units: Units, account: Account) -> tu
         if dates.order:
             account.assumptions.append(f"Dates have the {ORDERS[dates.order]}.")
         if dates.mixed_zones:
-            account.warnings.append("Only some times have a time zone; the others are taken as UTC.")
+            account.warnings.append(
+                "Only some times have a time zone; the others are taken as UTC. Give all or none a zone."
+            )
         return dates.seconds, Timescale(second, True, units, order or dates.order)
     numbers, hours = cells.measured(units, working=True)
     if np.isnan(hours).all() and "date" in header.lower() and ((numbers > 20_000) & (numbers < 80_000)).all():
-        account.warnings.append(f"The numbers in {quoted(header)} are taken as spreadsheet dates.")
+        account.notes.append(f"The numbers in {quoted(header)} are taken as spreadsheet dates.")
         return np.round((numbers - _SERIAL_OF_1970) * DAY), Timescale(second, True, units, order)
     cells.refuse(
         np.isnan(hours),

@@ -3,19 +3,19 @@
 import polars as pl
 
 from dtopt.support.errors import InputError, listed, quoted
-from dtopt.tables.logs.log import END, EVENTS, FAILURE, START, Account
-from dtopt.tables.table import TextTable
+from dtopt.tables.logs.log import END, EVENTS, FAILURE, OTHER, REPLACEMENT, START, Account
+from dtopt.tables.logs.sources import LogFiles
 
 _TIME, _EVENT = pl.col("time"), pl.col("event")
 
 
 def within_windows(
-    rows: pl.DataFrame, table: TextTable, earliest: float | None, latest: float | None, account: Account
+    rows: pl.DataFrame, files: LogFiles, earliest: float | None, latest: float | None, account: Account
 ) -> pl.DataFrame:
     """The rows inside their asset's window, with its `start` and `end` and whether each was stated."""
     if earliest is not None and latest is not None and earliest >= latest:
         raise InputError("--from is not before --to; swap or change them.")
-    _check_marks(rows, table)
+    _check_marks(rows, files)
     start = pl.max_horizontal(_TIME.filter(_EVENT == START).min().over("asset"), pl.lit(earliest, pl.Float64))
     end = pl.min_horizontal(_TIME.filter(_EVENT == END).max().over("asset"), pl.lit(latest, pl.Float64))
     rows = rows.with_columns(start=start, end=end)
@@ -28,7 +28,7 @@ def within_windows(
     absent = (_TIME.min().over("asset") > end) | (_TIME.max().over("asset") < start) | (start > end)
     outside = ~_EVENT.is_in([START, END]) & ~_TIME.is_between(start, end)
     rows = account.drop(rows, absent | outside, "outside_window")
-    if len(lone := rows.filter(start == end)["name"].unique(maintain_order=True)):
+    if len(lone := rows.filter(start == end, _EVENT != OTHER)["name"].unique(maintain_order=True)):
         account.warnings.append(
             f"Assets that are on record at one moment only were left out: {listed(map(quoted, lone), most=5)}. "
             "Check their spelling, or give a window with --from and --to."
@@ -38,8 +38,27 @@ def within_windows(
     first_failure = pl.struct("asset", "time", "event").is_first_distinct() & (_EVENT == FAILURE)
     marked = ((_EVENT == START) & (start == _TIME)).any().over("asset")
     rows = rows.with_columns(bounding=first_failure & (opens | closes), start_marked=marked)
-    _check_silences(rows, table, account)
+    _check_silences(rows, files, account)
     return rows
+
+
+def from_new(rows: pl.DataFrame, files: LogFiles, dated: bool, account: Account) -> pl.DataFrame:
+    """Each row is a part, watched from new to the age in the row."""
+    if dated:
+        raise InputError(
+            'with --lives, `time` is the age of a part and not a date; name its column, as in --column "time=Age [h]".',
+            file=files.paths,
+        )
+    for row in rows.filter(_TIME < 0)["row"]:
+        raise InputError("the age is negative; give zero or more.", files.place(row, "time"))
+    for row in rows.filter(~_EVENT.is_in([FAILURE, REPLACEMENT, END, OTHER]))["row"]:
+        raise InputError(
+            "with --lives, each row ends a life; write failure, or censored if the part had not failed.",
+            files.place(row, "event"),
+        )
+    rows = account.drop(rows.filter(_EVENT != OTHER), _TIME == 0, "no_window")
+    account.assumptions.append("Each row is one part, watched from new.")
+    return rows.with_columns(start=0.0, end=_TIME, start_marked=True, bounding=False)
 
 
 def describe_windows(rows: pl.DataFrame) -> str:
@@ -53,7 +72,7 @@ def describe_windows(rows: pl.DataFrame) -> str:
     )
 
 
-def _check_marks(rows: pl.DataFrame, table: TextTable) -> None:
+def _check_marks(rows: pl.DataFrame, files: LogFiles) -> None:
     marks = rows.filter(_EVENT.is_in([START, END]))
     twice = marks.filter(_TIME.min().over("asset", "event") != _TIME)
     if len(twice):
@@ -61,27 +80,27 @@ def _check_marks(rows: pl.DataFrame, table: TextTable) -> None:
         raise InputError(
             f"the asset {quoted(name)} has a second `{EVENTS[event]}`; "
             "keep one, or give each window an asset name of its own.",
-            table.place(row),
+            files.place(row),
         )
     backwards = marks.filter((_EVENT == END) & (_TIME.max().over("asset") > _TIME))
     if len(backwards):
         row, name = backwards.select("row", "name").row(0)
-        raise InputError(f"the asset {quoted(name)} ends before it starts; mend the time.", table.place(row))
+        raise InputError(f"the asset {quoted(name)} ends before it starts; mend the time.", files.place(row))
 
 
-def _check_silences(rows: pl.DataFrame, table: TextTable, account: Account) -> None:
+def _check_silences(rows: pl.DataFrame, files: LogFiles, account: Account) -> None:
     """A mistyped year, or time out of service, passes for a long run with no failure."""
     start, end = pl.col("start"), pl.col("end")
     before = (_TIME - _TIME.shift().fill_null(start)).over("asset")
     after = (_TIME.shift(-1).fill_null(end) - _TIME).over("asset")
     share = pl.max_horizontal(before, after) / (end - start)
     inside = rows.filter(_TIME.is_between(start, end)).with_columns(share=share, count=pl.len().over("asset"))
-    silent = inside.filter(pl.col("share") > pl.max_horizontal(0.25, 12 / pl.col("count")))
+    silent = inside.filter(pl.col("share") > (12 / pl.col("count")).clip(0.25, 0.9), pl.col("count") >= 6)
     if len(silent):
         row, name, longest = (
             silent.sort("share", descending=True, maintain_order=True).select("row", "name", "share").row(0)
         )
         account.warnings.append(
-            f"The asset {quoted(name)} has no rows for {100 * longest:.0f} % of its window, next to {table.line(row)}. "
+            f"The asset {quoted(name)} has no rows for {100 * longest:.0f} % of its window, next to {files.line(row)}. "
             "That counts as running time; check the date, or narrow the window with --from and --to."
         )

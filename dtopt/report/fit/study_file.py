@@ -8,6 +8,8 @@ from typing import Any
 import tomlkit
 
 from dtopt.fitting.result import Fit
+from dtopt.report.fit.single import sources_of
+from dtopt.report.fit.tables import estimates_in
 from dtopt.support.errors import InputError, printable
 
 _OPENING, _CLOSING = "# Fitted by dtopt fit", "# (end of the fit's comment)\n"
@@ -15,7 +17,7 @@ _OPENING, _CLOSING = "# Fitted by dtopt fit", "# (end of the fit's comment)\n"
 
 def study_text(fit: Fit, original: str = "") -> str:
     """`original` is the text of the study that the fit was given, if there was one."""
-    if fit.study is None or fit.estimate is None:
+    if fit.study is None:
         raise InputError("this log cannot tell, so there is no fitted study to write.", file=fit.log)
     if original.startswith(_OPENING) and _CLOSING in original:  # an earlier fit's numbers are replaced
         original = original.partition(_CLOSING)[2].lstrip("\n")
@@ -23,14 +25,16 @@ def study_text(fit: Fit, original: str = "") -> str:
     document = tomlkit.parse(re.sub(r"(?m)^( *)breakdowns *=.*$", r"\1rate = 0", original))
     _update(document, fit.study.source, depth=0)
     sentences = [
-        f"to {fit.log}: {fit.rows.used:,} of {fit.rows.read:,} rows, the {fit.law} law, seed {fit.seed}.",
-        "Estimates with their 95 % ranges; times are hours and rates are per hour:",
+        f"to {fit.log}: {fit.rows.used:,} of {fit.rows.read:,} rows, seed {fit.seed}.",
+        *(f"Warning: {warning}" for warning in fit.warnings),
+        "Estimates with their 95 % ranges:",
         *(
-            f"  {name} = {span.value:.4g} "
-            + ("(fixed)" if name in fit.fixed else f"({span.low:.4g} to {span.high:.4g})")
-            for name, span in fit.estimate.items()
+            f"  {f'{name}, ' * (len(fit.defects) > 1)}{label} = {span.value:.4g} ({span.low:.4g} to {span.high:.4g})"
+            for name, kind in (fit.defects or {"": fit}).items()
+            if kind.verdict == "supported" or not kind.law
+            for _, label, span in estimates_in(fit, kind)
         ),
-        *fit.sources,
+        *sources_of(fit),
         *fit.notes,
     ]
     lines = [line for sentence in sentences for line in textwrap.wrap(printable(sentence), 105)]

@@ -1,0 +1,60 @@
+"""Whether the fitted study gives its own log back."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+
+from dtopt.analysis.evaluate import evaluate
+from dtopt.fitting import facts
+from dtopt.fitting.delay_problem import process_of
+from dtopt.fitting.delays import KindFit
+from dtopt.fitting.effects import LoggedEffects, compared_downtime
+from dtopt.fitting.result import Comparison, Fit
+from dtopt.fitting.spacings import Spacing, as_logged
+from dtopt.study import ComponentStudy, DelayTimeStudy, Study
+from dtopt.support.facts import Fact
+from dtopt.tables.logs import FAILURE, INSPECTION
+
+_MISFIT = 1.5
+
+
+def with_downtime(fit: Fit, study: Study, effects: LoggedEffects, kind: KindFit | None = None) -> Fit:
+    """What the study predicts for each kind of event, on the log's own dates."""
+    failures, log = fit.comparison["failures"].predicted, effects.log
+    if isinstance(study, ComponentStudy):  # not every failed life is a failure row, nor the other way round
+        rows = ((log.event == FAILURE) & ~log.bounding).sum() / fit.comparison["failures"].observed
+        predicted = {FAILURE: float(failures * rows * study.component.failure.downtime)}
+    else:
+        assert isinstance(study, DelayTimeStudy)
+        assert kind
+        defect, best, history = study.defects[0], kind.fits[0], kind.history
+        finds = process_of(best.family, best.values, history).expected(history)[1].sum()
+        repairs = 0.0 if "downtime" in effects.without_repairs else finds * defect.repair.downtime
+        visits = history.visited.sum() * study.inspections[0].downtime + repairs
+        predicted = {FAILURE: failures * defect.failure.downtime, INSPECTION: float(visits)}
+    downtime = compared_downtime(log, predicted)
+    return replace(fit, comparison={**fit.comparison, "downtime_h": downtime}) if downtime else fit
+
+
+def with_steady_state(fit: Fit, spacings: Mapping[str, Spacing]) -> Fit:
+    """The advice takes visits as evenly spaced, so the study must give the log's failures at the log's spacing."""
+    assert fit.study
+    comparison, doubts = dict(fit.comparison), list[Fact]()
+    if logged := as_logged(fit.study, spacings):
+        observed, predicted = fit.failure_rate, float(evaluate(fit.study, logged).failures)
+        comparison["failures_per_year"] = Comparison(
+            observed.value * fit.hours_per_year, predicted * fit.hours_per_year
+        )
+        if not min(observed.low, observed.value / _MISFIT) <= predicted <= max(observed.high, observed.value * _MISFIT):
+            doubts.append(facts.SteadyMisfit(observed.value, predicted))
+    if found := comparison.get("defects_found"):
+        visits = fit.events["counted_inspections"]
+        comparison["finds_per_visit"] = Comparison(found.observed / visits, found.predicted / visits)
+    for task in fit.study.tasks:
+        if task.current and (spacing := spacings.get(task.name)):
+            if task.current < math.inf:
+                key = "spacing_h" if len(fit.study.tasks) == 1 else f"spacing_h.{task.name}"
+                comparison[key] = Comparison(spacing.typical, task.current)
+            if not spacing.covers(task.current, _MISFIT):
+                doubts.append(facts.SpacingDiffers(task.name, task.current, spacing.typical))
+    return replace(fit, comparison=comparison, facts=[*fit.facts, *doubts])

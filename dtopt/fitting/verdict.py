@@ -1,0 +1,64 @@
+"""The two bars that a log must clear: the timing of its failures, and a rival on which visits have no effect."""
+
+import numpy as np
+from scipy import optimize, special
+
+from dtopt.fitting.evidence import Evidence, evidence_in
+from dtopt.fitting.history import History
+from dtopt.fitting.likelihood import log_poisson
+from dtopt.fitting.result import RIVAL, Candidate
+from dtopt.tables.logs import INSPECTION, Log
+
+_BAR = 2.1  # about the least strength with which a log clears both
+_TAIL = 0.025
+
+
+def timing_of(log: Log, defect: int = 0, same_day: str = "unknown") -> tuple[Evidence, float] | None:
+    """The clearest evidence, and the chance of it if visits do nothing. None if there are no visits or no failures."""
+    # The order of a visit and a failure on one day is a matter for the fit; here that day counts for nothing.
+    history = History.of(log, "in-service", "found" if same_day == "found" else "unknown", defect)
+    if not history.visited.any() or not len(history.time):
+        return None
+    # Frequent visits that do nothing would hide rare ones that work, so each type is also tried by itself.
+    each = [history.without_visits(history.visited & ~done[history.sort]) for done in history.sorts.includes.T]
+    histories = [history, *(one for one in each if len(one.end) < len(history.end))]
+    weekday = int(log.origin + 3) % 7
+    found = [evidence_in(one, log.day, weekday, stop_of(log, defect)) for one in histories]
+    clearest = min(found, key=lambda evidence: evidence.chance)
+    return clearest, min(1.0, clearest.chance * len(found))
+
+
+def stop_of(log: Log, defect: int) -> float:
+    """How long a visit keeps its machine from failing by stopping it."""
+    stops = log.downtime[(log.event == INSPECTION) & log.scheme.sees[log.task, defect] & ~np.isnan(log.downtime)]
+    return max(float(np.median(stops)) if len(stops) else 0.0, log.visit_length)
+
+
+def constant_rate(history: History) -> Candidate:
+    """Finds come with each visit or with time, whichever fits better; they say nothing of failures."""
+    failures, sorts = len(history.time), np.unique(history.sort[history.counted])
+    rate = failures / history.exposure
+    total = float(special.xlogy(failures, rate)) - failures
+    for sort in sorts:
+        rows = history.counted & (history.sort == sort)
+        found, lengths = history.found[rows], (history.end - history.mark)[rows]
+        total += max(log_poisson(found, size * found.sum() / size.sum()) for size in (np.ones(len(found)), lengths))
+    return Candidate.of(RIVAL, total, 1 + len(sorts), {"failure_rate": rate})
+
+
+def widening(strength: float) -> float:
+    """What to divide the log-likelihood by, since logs that only just pass are those that flatter the visits.
+
+    A 95 % range reaches 1.96 standard errors down. Given that the log passed, it must reach to the true strength
+    at which only 2.5 % of the logs that pass look as strong as this one.
+    """
+    strength = max(strength, _BAR + 0.9)  # below this, that true strength is zero
+    if strength > 8:
+        return 1.0
+
+    def excess(true: float) -> float:
+        return float(special.ndtr(true - strength) / special.ndtr(true - _BAR) - _TAIL)
+
+    lowest = optimize.brentq(excess, 0, strength) if excess(0) < 0 else 0.0
+    factor = float(((strength - lowest) / special.ndtri(1 - _TAIL)) ** 2)
+    return factor if factor > 1.05 else 1.0

@@ -1,0 +1,118 @@
+"""The report of a fit by groups."""
+
+from dtopt.fitting.result import Fit, GroupFits
+from dtopt.report.display import Display
+from dtopt.report.document import Cell, Column, Document, Number, Table
+from dtopt.report.fit.pictures import pictures_of
+from dtopt.report.fit.single import account, chance_in_words, sources_of
+from dtopt.report.fit.tables import estimates_in
+from dtopt.report.fit.wording import label_of
+from dtopt.report.phrases import goal_column, interval_cells
+from dtopt.support.errors import counted, listed
+from dtopt.support.figures import figure
+
+_MOST_PICTURED, _MOST_LISTED = 12, 6
+
+
+def groups_document(answer: GroupFits) -> Document:
+    groups = answer.groups
+    supported = [group for group in groups if group.verdict == "supported"]
+    names = listed(map(label_of, supported), most=_MOST_LISTED)
+    headline = f"Supported in {len(supported):,} of {counted(len(groups), 'group')}: {names}."
+    what = "no part aged" if answer.model == "component" else "inspections did nothing"
+    lead = [
+        f"If {what}, chance alone would support up to {figure(answer.by_chance, 2)} of the "
+        f"{answer.tested:,} that could be tested, on average."
+    ]
+    if supported and not any(group.recommendation for group in groups):
+        lead.append("For intervals, add --study with the costs and downtimes.")
+    sources = "Costs and downtimes are each group's own where the log has them, and otherwise the study's."
+    has_own = any(group.recommendation and len(sources_of(group)) > 1 for group in groups)
+    pictured = sorted(groups, key=lambda group: (group.verdict != "supported", not group.drift))[:_MOST_PICTURED]
+    return Document(
+        f"Fit to {answer.log}, by {listed(groups[0].by or ())}",
+        headline if supported else f"This log cannot tell, in any of its {counted(len(groups), 'group')}.",
+        lead,
+        [table for table in (_summary(answer), _estimates(answer), _remarks(answer)) if table.rows],
+        [*answer.notes, *[sources] * has_own, "--report has each group's reason and notes; --where fits one alone."],
+        account(answer.rows, answer.events),
+        [picture for group in pictured for picture in pictures_of(group, f"{label_of(group)}. ")],
+        list(dict.fromkeys(line for group in groups for line in group.assumptions if line not in sources_of(group))),
+    )
+
+
+def _summary(answer: GroupFits) -> Table:
+    columns = [Column(label) for label in (*(answer.groups[0].by or ()), "Assets", "Failures", "Verdict", "p")]
+    advised = next((group.study for group in answer.groups if group.recommendation and group.study), None)
+    if advised:
+        for task in advised.tasks:
+            columns += [
+                Column(task.name, Display(advised).unit(task.name)[0], True),
+                Column("95 % range"),
+                Column("Today"),
+            ]
+        columns += [goal_column(Display(advised), "Saving for each asset"), Column("Chance of one")]
+    rows = []
+    for group in answer.groups:
+        chance = group.p_value
+        row: list[Cell] = [
+            *(value or "(empty)" for value in (group.by or {}).values()),
+            *(Number.of(group.events[name], 9) for name in ("assets", "failures")),
+            ("limits not met" if group.status == "infeasible" else group.verdict.replace("_", " "))
+            + " *" * bool(group.warnings),
+            "" if chance is None else Number(chance, "< 0.0001" if chance < 1e-4 else figure(chance, 2)),
+            *(_advice(group, Display(advised)) if advised else ()),
+        ]
+        rows.append(row + [""] * (len(columns) - len(row)))
+    return Table("Groups" + " (* with a warning)" * any(group.warnings for group in answer.groups), columns, rows)
+
+
+def _advice(group: Fit, common: Display) -> list[Cell]:
+    if not (advice := group.recommendation) or not group.study:
+        return []
+    display, now, cells = Display(group.study), advice.current, list[Cell]()
+    for (name, ends), cell in zip(
+        advice.ranges.items(), interval_cells(common, advice.intervals, display), strict=True
+    ):
+        span = " to ".join(dict.fromkeys(display.interval(hours, name, 2) for hours in ends))
+        cells += [
+            cell,
+            "kept" if name in advice.held else span,
+            display.interval(now.intervals[name], name, 3) if now else "",
+        ]
+    if now and advice.beats_today is not None:
+        goal = group.study.goal.resolved
+        saving = (goal.value(now.metrics) - goal.value(advice.metrics)) * group.hours_per_year
+        cells += [Number.of(saving, 3), chance_in_words(advice.beats_today)]
+    return cells
+
+
+def _estimates(answer: GroupFits) -> Table:
+    rows: list[list[Cell]] = []
+    for group in answer.groups:
+        kinds = group.defects if len(group.defects) > 1 else {"": group}
+        for name, kind in kinds.items() if group.verdict == "supported" else ():
+            if kind.verdict != "supported" and kind.law:
+                rows.append([label_of(group), name, "", "cannot tell", "", "", ""])
+                continue
+            rows += [
+                [label_of(group), name, kind.law or "", label, *(Number.of(end, 3) for end in (s.value, s.low, s.high))]
+                for _, label, s in estimates_in(group, kind)
+            ]
+    kind_column = Column("Defect" if len(answer.groups[0].defects) > 1 else "")
+    columns = [Column("Group"), kind_column, *map(Column, ("Law", "", "Estimate", "95 % from", "to"))]
+    return Table("Estimates", columns, rows, in_terminal=len(rows) <= 40)
+
+
+def _remarks(answer: GroupFits) -> Table:
+    rows: list[list[Cell]] = [
+        [label_of(group), sort, text]
+        for group in answer.groups
+        for sort, texts in (
+            ("Reason", [group.reason]),
+            ("Warning", group.warnings),
+            ("Note", [*group.notes, *(sources_of(group) if group.recommendation else ())]),
+        )
+        for text in texts
+    ]
+    return Table("Reasons, warnings and notes", [Column("Group"), Column(""), Column("")], rows, in_terminal=False)
