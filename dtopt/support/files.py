@@ -101,8 +101,7 @@ def _as_message(path: PathLike) -> Iterator[None]:
     except BrokenPipeError:
         raise InputError("its reader closed it before the end; read all of it, or name a file.", file=path) from None
     except OSError as error:
-        # Polars passes on the system's words, without the number.
-        is_full = any(os.strerror(code) in str(error) for code in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG))
+        is_full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
         in_use = isinstance(error, PermissionError)
         remedy = "free some space, or " if is_full else "close it if it is open, or " if in_use else ""
         raise InputError(

@@ -88,6 +88,8 @@ def parse_numbers(column: pl.Series, table: TextTable | None = None) -> Parsed:
 
 
 def _tidy(text: pl.Series) -> pl.Series:
+    if not text.str.contains(r"[^ -\]a-~]").any():  # plain ASCII with no ^, as nearly every column is
+        return text
     text = text.str.replace_all(SUPERSCRIPTS, "^${0}").str.normalize("NFKC").str.replace_many(["−", "’"], ["-", "'"])
     return text.str.replace(r"(\d) ?[x×*·] ?10\^([-+]?\d+)", "${1}e${2}")
 

@@ -14,6 +14,7 @@ from dtopt.tables.xlsx import MOST_CELL_TEXT, new_workbook, write_text
 
 MOST_SHEET_ROWS = 1_048_575
 MOST_SHEET_COLUMNS = 16_384
+_CSV_BATCH = 100_000
 _ENDLESS = {math.inf: "never", -math.inf: "-inf"}
 _FORMULA = r"^\s*[=+\-@]|^[\t\r]"
 _PLAIN_NUMBER = r"^-?(0|[1-9][0-9]{0,11})(\.[0-9]*[1-9])?$"
@@ -78,7 +79,10 @@ def _write_csv(frame: pl.DataFrame, path: Path) -> None:
         frame[:, p].str.contains(r"[^\x00-\x7f]").any() for p in texts
     )
     with path.open("wb") as file:
-        safe.write_csv(file, include_bom=foreign)
+        # Python does the writing, since some versions of Polars take no notice of a full disk.
+        for start in range(0, max(safe.height, 1), _CSV_BATCH):
+            text = safe.slice(start, _CSV_BATCH).write_csv(include_header=not start)
+            file.write(text.encode("utf-8-sig" if foreign and not start else "utf-8"))
 
 
 def _exact(column: pl.Series) -> pl.Series:

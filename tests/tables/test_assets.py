@@ -170,6 +170,11 @@ def test_text_past_a_cells_limit_is_refused_not_cut(tmp_path):
     assert openpyxl.load_workbook(tmp_path / "plan.xlsx").active["B2"].value == "x" * 32_767
 
 
+def test_a_long_csv_has_one_header_and_one_byte_order_mark(tmp_path):
+    write_table(pl.DataFrame({"é": range(250_000)}), tmp_path / "long.csv")
+    assert (tmp_path / "long.csv").read_text("utf-8").split() == ["\ufeffé", *map(str, range(250_000))]
+
+
 def test_a_report_says_where_it_has_cut_a_text(tmp_path):
     with pytest.warns(UserWarning, match="too long for a cell"), new_workbook(tmp_path / "report.xlsx") as book:
         write_text(book.add_worksheet(), 0, 0, "x" * 40_000)
