@@ -47,7 +47,7 @@ def check_output(path: PathLike, inputs: Iterable[PathLike] = ()) -> Path:
                     "this is one of the inputs, which are never overwritten; choose another name.", file=path
                 )
             if os.path.realpath(other) == os.path.realpath(target):
-                raise InputError("this name is given for two files; give each its own.", file=path)
+                raise InputError("two arguments name the same file; give each its own.", file=path)
         if target.is_file():
             if not target.stat().st_mode & 0o222:  # an administrator could write it all the same
                 raise InputError("this file is read-only; choose another name, or allow writing to it.", file=path)

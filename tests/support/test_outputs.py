@@ -80,7 +80,7 @@ def test_a_name_that_cannot_be_written_is_refused_at_once(folder):
     for name in ("x" * 300 + ".csv", "loop.csv"):
         with pytest.raises(InputError, match="cannot be written"):
             check_output(folder / name)
-    with pytest.raises(InputError, match="two files"):
+    with pytest.raises(InputError, match="the same file"):
         check_output(folder / "new.xlsx", [folder / "." / "new.xlsx"])
 
 
