@@ -51,7 +51,7 @@ class Boxes:
 
 
 @dataclass(frozen=True)
-class Cells:
+class NestedCells:
     """Schedules with fixed lower multiples, a range of the base interval, and a range of the top task's ratio."""
 
     family: Array  # cells of one family have the same lower multiples

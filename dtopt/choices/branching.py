@@ -12,7 +12,7 @@ from typing import Protocol
 
 import numpy as np
 
-from dtopt.choices.boxes import NARROW_CELL, Boxes, Cells
+from dtopt.choices.boxes import NARROW_CELL, Boxes, NestedCells
 from dtopt.choices.protocol import Hurdles, PlanSearch, Window
 from dtopt.choices.schedules import Active, Level, plans_of
 from dtopt.study import Study
@@ -94,7 +94,7 @@ class Branching:
             if not self.search.attempts or len(self._open(Boxes(edges[:-1], edges[1:]), nested=False)):
                 self.explorer.attempt(self.active, [1], None)
         else:
-            cells, are_all = Cells.within(self._refined(roots), 32 * self.width)
+            cells, are_all = NestedCells.within(self._refined(roots), 32 * self.width)
             settled = self._settle(cells)
             if self.left_some_out or len(roots) > _MOST_ROOTS or not are_all or not settled:
                 return None
@@ -131,7 +131,7 @@ class Branching:
         return Boxes.joined(finished)
 
     @progress.open_ended(_TASK)
-    def _settle(self, cells: Cells) -> bool:
+    def _settle(self, cells: NestedCells) -> bool:
         """Rule each cell out or solve its schedule, the most hopeful first. False if the attempts ran out."""
         self.explorer.largest_multiple = int(cells.most.max(initial=self.explorer.largest_multiple))
         while len(cells):
@@ -145,7 +145,7 @@ class Branching:
             cells = cells.halved(self._top_visit() / (cells.with_top(cells.least)[:, -1] * cells.shortest))
         return not len(cells)
 
-    def _solve_some(self, cells: Cells) -> Array:
+    def _solve_some(self, cells: NestedCells) -> Array:
         """Solving lowers the hurdles, but waits until the cells are narrow enough to tell which. Gives those solved."""
         single, narrow, solved = cells.least == cells.most, cells.width <= NARROW_CELL, np.zeros(len(cells), bool)
         ready = np.flatnonzero(single & ((cells.width < 0.1) | (len(cells) <= 2)))

@@ -15,6 +15,7 @@ from dtopt.engine.starts import scanned_starts, scattered_starts
 from dtopt.formulations.blocks import Formulation, within
 from dtopt.solvers.grid import Function
 from dtopt.study import Goal, Plan, Study
+from dtopt.support import progress
 from dtopt.support.arrays import Array
 
 _MOST_WIDENINGS, _MOST_REBUILDS = 11, 30
@@ -48,7 +49,8 @@ class IpoptPath:
         return PlanModel(self.study, self.plan, self.goal, windows, start, self.floor)
 
     def pointwise(self, points: Array) -> Array:
-        return np.transpose([evaluated(self.study, self.plan.hours(np.exp(x))) for x in points.T])
+        tracked = progress.track(points.T, "Scanning the Pyomo model", points.shape[1])
+        return np.transpose([evaluated(self.study, self.plan.hours(np.exp(x))) for x in tracked])
 
     def start(self, windows: list[Window]) -> list[float]:
         """The best point of a coarse scan, in hours."""

@@ -47,14 +47,14 @@ def optimum(landscape: Landscape, goal: Goal) -> Search:
     if best.violation:
         if not goal.ceilings or Search(landscape, Goal({"downtime": 1.0})).best.violation:
             raise InputError(f"no interval works: at best {impossible(study, best.values[DOWNTIME])}")
-    elif search.unbounded:
+    elif search.unbounded and not _ends_at_standstill(search):
         raise InputError(
             f"{what} improves all the way to an interval of zero, as nothing in it makes a visit count. "
             f"Set a `min` on {listed(done[:1] if study.nesting != 'independent' else done, 'or')}, or a limit on "
             f"a metric that does, such as {other}."
         )
-    elif best.values[DOWNTIME] > STANDSTILL or (best.values[DOWNTIME] > 0.99 and beyond):
-        bound = "min" if done and not beyond else "max"
+    elif search.unbounded or best.values[DOWNTIME] > STANDSTILL or (best.values[DOWNTIME] > 0.99 and beyond):
+        bound = "min" if search.unbounded or (done and not beyond) else "max"
         raise InputError(
             f"{what} improves until the machine is down all the time. Set a `{bound}` on the interval, "
             f"{'a downtime_cost, ' if what == 'cost' else ''}or a limit, such as {other}."
@@ -65,6 +65,14 @@ def optimum(landscape: Landscape, goal: Goal) -> Search:
             f"Set a `max` on {listed(done, 'or')}."
         )
     return search
+
+
+def _ends_at_standstill(search: Search) -> bool:
+    """Whether ever shorter intervals leave the machine no time to run."""
+    hours = search.best.hours
+    shortest = min(hours.values())
+    nearer = Plan.fixed({name: each / 1e9 if each == shortest else each for name, each in hours.items()})
+    return bool(search.landscape.at(nearer)[DOWNTIME] > STANDSTILL)
 
 
 def is_constant(landscape: Landscape, goal: Goal) -> bool:

@@ -60,7 +60,8 @@ def entry_of(study: Study) -> Entry:
 
 
 def model_of(study: Study) -> Model:
-    return entry_of(study).model(reduced(study))
+    simpler = reduced(study)
+    return entry_of(simpler).model(simpler)
 
 
 def remarks_on(study: Study, model: Model, hours: Intervals) -> list[Remark]:

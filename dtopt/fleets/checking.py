@@ -77,7 +77,7 @@ def check_fleet(
 
 
 def _place(fleet: Fleet, position: Any) -> Location:
-    return fleet.table.table.place(fleet.rows[position])
+    return fleet.table.table.place(int(fleet.rows[position]))
 
 
 def _fault_in_whole(fleet: Fleet, totals: Totals, plan: Choices) -> Fact | None:
@@ -98,7 +98,9 @@ def _check_sample(
     fleet: Fleet, totals: Totals, plan: Choices, prices: Array, gap: float, sample: Array, executor: Executor | None
 ) -> Check:
     weights, covered = totals.priced(prices), (findings.AssetsSampled(len(sample), len(fleet.rows)),)
-    jobs = [(fleet.table.values_of(fleet.rows[at]), plan.hours[:, at], plan.values[:, at]) for at in sample.tolist()]
+    jobs = [
+        (fleet.table.values_of(int(fleet.rows[at])), plan.hours[:, at], plan.values[:, at]) for at in sample.tolist()
+    ]
     sampled = mapped(partial(_sampled, fleet.study, weights), jobs, executor, "Checking assets")
     for position, each in zip(sample, sampled, strict=True):
         if isinstance(each.fault, findings.MetricsDiffer | findings.LimitBroken):

@@ -21,6 +21,7 @@ from dtopt.formulations.blocks import EFFECTS, INTERPOLATED_TO, Formulation, Win
 from dtopt.formulations.quadrature import panel_rule
 from dtopt.laws import Law, law_of
 from dtopt.study import PER_HOUR, Amounts, ComponentStudy, Goal, Plan
+from dtopt.support import progress
 from dtopt.support.arrays import Array
 
 _NEGLIGIBLE = 1e-14
@@ -104,10 +105,10 @@ def _life(
     onset: Law, delay: Law | None, r: float, interval: float, periods: float
 ) -> tuple[float, float, float, float]:
     """The chances of ending in a failure and in a find, the number of inspections, and the length."""
-    last = min(periods, math.ceil(onset.upper_quantile(_NEGLIGIBLE) / interval))
+    last = float(min(periods, np.ceil(onset.upper_quantile(_NEGLIGIBLE) / interval)))
     length = onset.survival_integral(last * interval) if periods < math.inf else onset.expectation
     sound = _running_sums(
-        onset.sf, onset.survival_integral, interval, np.array([interval]), np.array([min(periods - 1, last)])
+        onset, onset.sf, onset.survival_integral, interval, np.array([interval]), np.array([min(periods - 1, last)])
     )
     if delay is None:
         return onset.cdf(last * interval), 0.0, sound.item(), length
@@ -115,21 +116,41 @@ def _life(
     chances = math.ceil(math.log(_NEGLIGIBLE) / math.log1p(-r)) if r < 1 else 1
     k = np.arange(min(periods, chances, math.ceil(delay.upper_quantile(_NEGLIGIBLE) / interval) + 1) + 1)
     arrivals = weights * _running_sums(
-        onset.pdf, lambda u: -onset.sf(u), interval, since, np.minimum(periods - k, last)
+        onset, onset.pdf, lambda u: -onset.sf(u), interval, since, np.minimum(periods - k, last)
     )
-    age, missed = until + interval * k[:-1, None], (1 - r) ** k[:-1, None]
-    failed = np.sum(missed * arrivals[:-1] * np.diff(delay.cdf(age), axis=0, prepend=0))
-    defective = np.sum(missed * arrivals[1:] * delay.sf(age))
-    length += np.sum(missed * arrivals[:-1] * np.diff(delay.survival_integral(age), axis=0, prepend=0))
+    missed = (1 - r) ** k[:-1, None]
+    gone, alive, lasted = (
+        _periodically(each, until, interval, len(missed), delay)
+        for each in (delay.cdf, delay.sf, delay.survival_integral)
+    )
+    failed = np.sum(missed * arrivals[:-1] * np.diff(gone, axis=0, prepend=0))
+    defective = np.sum(missed * arrivals[1:] * alive)
+    length += np.sum(missed * arrivals[:-1] * np.diff(lasted, axis=0, prepend=0))
     return failed, r * defective, sound.item() + defective, length
 
 
+def _periodically(function: Callable[[Array], Array], first: Array, step: float, count: int, law: Law) -> Array:
+    """[i, first]: function(first + i·step). Once a step is short beside the law's detail, it is interpolated."""
+    exact = max(10, math.ceil(3 / law.spread))
+    if count < 2 * exact or len(first) < 30:
+        return function(first + step * np.arange(count)[:, None])
+    few = chebyshev.chebpts2(12)
+    sampled = function(step * ((few + 1) / 2 + np.arange(exact, count)[:, None]))
+    weights = np.linalg.solve(chebyshev.chebvander(few, 11).T, chebyshev.chebvander(2 * first / step - 1, 11).T)
+    return np.concatenate([function(first + step * np.arange(exact)[:, None]), sampled @ weights])
+
+
 def _running_sums(
-    function: Callable[[Array], Array], primitive: Callable[[Array], Array], step: float, first: Array, counts: Array
+    law: Law,
+    function: Callable[[Array], Array],
+    primitive: Callable[[Array], Array],
+    step: float,
+    first: Array,
+    counts: Array,
 ) -> Array:
     """[count, first]: Σ function(first + i·step) over 0 ≤ i < count, with Euler–Maclaurin for the far terms."""
     summed = int(min(counts.max(), _SUMMED_PERIODS))
-    terms = function(first + step * np.arange(summed)[:, None])
+    terms = _periodically(function, first, step, summed, law)
     sums = np.concatenate([np.zeros((1, len(first))), terms.cumsum(axis=0)])[np.minimum(counts, summed).astype(int)]
     if counts.max() > summed:
         distinct, which = np.unique(np.maximum(counts, summed), return_inverse=True)
@@ -171,7 +192,8 @@ def windows(study: ComponentStudy, plan: Plan, goal: Goal) -> list[Window]:
     ripples = min(max(onset.quantile(0.5) * onset.spread / cycle, low), high)
     fine = np.geomspace(ripples, high, math.ceil(math.log(high / ripples) / min(0.3, onset.spread / 2)) + 1)
     scan = np.unique(np.append(np.geomspace(low, ripples, math.ceil(math.log(ripples / low) / 0.4) + 1), fine))
-    per_hour = np.array([_events(study, plan, hours) for hours in scan]) @ np.array(_amounts(study))
+    tracked = progress.track(scan, "Scanning the Pyomo model", len(scan))
+    per_hour = np.array([_events(study, plan, hours) for hours in tracked]) @ np.array(_amounts(study))
     values = dict(zip(PER_HOUR, per_hour.T, strict=True))
     ceilings = goal.capped({"downtime": 1.0}).ceilings
     excess = np.max([values[name] / max(ceiling, 1e-100) - 1 for name, ceiling in ceilings.items()], axis=0)

@@ -80,19 +80,35 @@ def _missed_apart(law: laws.Law, tasks: Sequence[tuple[Any, float]]) -> Any:
     places, the error is of the third order in their distance.
     """
     lowest, highest = math.log(max(law.quantile(1e-12), 1e-200)), math.log(law.upper_quantile(1e-15))
-    width = min(math.log(law.upper_quantile(1e-6) / law.upper_quantile(0.1)), 2.0)
-    cuts: list[Any] = np.linspace(lowest, highest, math.ceil((highest - lowest) / width) + 1).tolist()
     last = min(highest, *(value(x) + math.log(_chances(r)) for x, r in tasks))
-    cuts += [x + math.log(n) for x, _ in tasks for n in range(1, int(math.exp(last - value(x)) + 1e-9) + 1)]
+    if last <= lowest:
+        return 0.0
+    width, kinked = min(_panel_width(law), 2.0), math.ceil(max(50, 3 / law.spread))
+    cuts: list[Any] = np.linspace(lowest, highest, math.ceil((highest - lowest) / width) + 1).tolist()
+    for x, _ in tasks:
+        cuts += [x + math.log(n) for n in [*range(1, kinked), *(kinked * 1.5 ** np.arange(20)).tolist()]]
+    cuts = sorted(cuts, key=value)
     terms = []
-    for start, end in itertools.pairwise(sorted((cut for cut in cuts if value(cut) < last + 1e-9), key=value)):
-        passed = [math.floor(math.exp(value((start + end) / 2 - x))) for x, _ in tasks]
-        order = 10 if value(end - start) > width / 8 else 5
-        for node, weight in np.transpose(panel_rule(np.array([0.0, 1.0]), order)).tolist():
-            y = (1 - node) * start + node * end
-            q = math.prod((1 - r) ** n * (1 + r * n - r * exp(y - x)) for (x, r), n in zip(tasks, passed, strict=True))
-            terms.append(weight * (end - start) * q * _log_density(law, y, value(y) + 1)(0.0))
+    for start, end in itertools.pairwise(cuts):
+        if lowest - 1e-9 < value(end) and value(start) < last - 1e-9:
+            passed = [math.floor(math.exp(min(value((start + end) / 2 - x), 50))) for x, _ in tasks]
+            order = 10 if value(end - start) > width / 20 else 4
+            for node, weight in np.transpose(panel_rule(np.array([0.0, 1.0]), order)).tolist():
+                y = (1 - node) * start + node * end
+                q = math.prod(_passes(r, exp(y - x), n, kinked) for (x, r), n in zip(tasks, passed, strict=True))
+                terms.append(weight * (end - start) * q * _log_density(law, y, value(y) + 1)(0.0))
     return quicksum(terms)
+
+
+def _passes(r: float, visits: Any, whole: int, kinked: int) -> Any:
+    """q after so many intervals. Far out its ripple averages away, which leaves the curve with the same area."""
+    if whole < kinked or r == 1:
+        return (1 - r) ** whole * (1 + r * whole - r * visits)
+    return -math.log1p(-r) * (1 / r - 0.5) * exp(math.log1p(-r) * visits)
+
+
+def _panel_width(law: laws.Law) -> float:
+    return math.log(law.upper_quantile(1e-6) / law.upper_quantile(0.1))
 
 
 def _chances(detects: float) -> int:
@@ -110,8 +126,7 @@ def _missed(law: laws.Law, chains: Sequence[Due], interval: Any, log_interval: A
             return 1 - r * (1 - exp(-t)) / (t * (1 - (1 - r) * exp(-t)))
     lowest = math.log(max(law.quantile(1e-12), 1e-200) / window[1])
     highest = math.log(law.upper_quantile(1e-15) / window[0])
-    width = math.log(law.upper_quantile(1e-6) / law.upper_quantile(0.1))
-    nodes, weights = _rule(tuple(chains), lowest, highest, width)
+    nodes, weights = _rule(tuple(chains), lowest, highest, _panel_width(law))
     density = _log_density(law, log_interval, math.log(window[1]))
     return quicksum(weight * density(node) for node, weight in zip(nodes, weights, strict=True))
 

@@ -168,12 +168,16 @@ class Study(Part):
             raise InputError(f"interval of {name}: {error}") from None
 
     def as_done(self, hours: Intervals) -> dict[str, float]:
-        """The same schedule as results state it: a task that is only done inside the next has that one's interval."""
+        """The same schedule as results state it: a task that is only done inside the next has that one's interval.
+
+        It stays never where its own `allowed` rules that interval out.
+        """
         done, following = dict(hours), math.inf
-        for name in reversed(done):
-            if self.inclusive and done[name] == math.inf:
-                done[name] = following
-            following = done[name]
+        for task in reversed(self.tasks) if self.inclusive else ():
+            if done[task.name] < math.inf:
+                following = done[task.name]
+            elif not task.allowed or task.mandatory or following in task.allowed:
+                done[task.name] = following
         return done
 
     def chains(self, intervals: Iterable[float]) -> list[Chain]:
@@ -182,8 +186,8 @@ class Study(Part):
 
     def inside(self, hours: Intervals) -> dict[str, str]:
         """The tasks that are never done alone, each with the next one, of which it is part."""
-        pairs = itertools.pairwise(hours) if self.inclusive else ()
-        return {name: higher for name, higher in pairs if hours[name] == hours[higher] < math.inf}
+        pairs = itertools.pairwise(name for name in hours if hours[name] < math.inf) if self.inclusive else ()
+        return {name: higher for name, higher in pairs if hours[name] == hours[higher]}
 
     def restricted(self, hours: Intervals) -> list[Task]:
         """The tasks whose min, max and allowed apply: those that are done alone, or may not be dropped."""

@@ -5,10 +5,13 @@ v, v + T, …, and then the replacement. Its outcomes are integrated over v, and
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial import chebyshev
 from scipy import special
 
 from dtopt.laws import Law
@@ -24,6 +27,13 @@ _PLAIN_PERIODS = 200  # summed one by one; later ones by Gauss rules for sums
 _STEPS = np.arange(-46, 47) / 10
 _FROM_START, _FROM_END = special.expit(np.pi * np.sinh(_STEPS)), special.expit(-np.pi * np.sinh(_STEPS))
 _WEIGHTS = np.pi * np.cosh(_STEPS) * _FROM_START * _FROM_END / 10
+_FEW = chebyshev.chebpts1(11)
+_TO_SERIES = np.linalg.inv(chebyshev.chebvander(_FEW, len(_FEW) - 1))
+
+
+class _Part(NamedTuple):
+    outcomes: Array  # [outcome, K, node]
+    from_nodes: Callable[[Array], Array] = lambda mass: mass  # carries weights from a period's nodes to its own
 
 
 @dataclass(frozen=True)
@@ -59,18 +69,20 @@ class LifeCourse:
     def inspected(self, interval: float, periods: float) -> Array:
         """With replacement after this many periods, which may be infinitely many."""
         elapsed, remaining, weights = self._nodes(interval)
-        outcomes = self._after_onset(interval, remaining, periods - 1)
-        last = min(periods, math.ceil(self.oldest / interval))
+        parts = self._parts(interval, remaining, periods - 1)
+        last, reach = float(min(periods, np.ceil(self.oldest / interval))), parts[-1].outcomes.shape[1]
         # Only near the replacement does a defect's outcome depend on the period in which it appears.
-        near_end = min(max(periods - outcomes.shape[1], 0), last)
+        near_end = min(max(periods - reach, 0), last)
         period, counts = _sum_rule(near_end, self.onset.spread)
-        late = np.arange(near_end, last)
+        late = near_end + np.arange(min(last - near_end, reach))
         period, counts = np.concatenate([period, late]), np.concatenate([counts, np.ones(len(late))])
         mass = counts[:, None] * self.onset.pdf(period[:, None] * interval + elapsed) * weights
-        early = len(period) - len(late)
-        life = outcomes[:, -1] @ mass[:early].sum(axis=0)
-        if len(late):
-            life += np.einsum("opn,pn->o", outcomes[:, (periods - 1 - late).astype(int)], mass[early:])
+        early, life = len(period) - len(late), np.zeros(LENGTH + 1)
+        for outcomes, from_nodes in parts:
+            life += outcomes[:, -1] @ from_nodes(mass[:early].sum(axis=0))
+            if len(late):
+                ahead = outcomes.take((periods - 1 - late).astype(int), axis=1, mode="clip")
+                life += np.einsum("opn,pn->o", ahead, from_nodes(mass[early:]))
         life[VISITS] += period @ mass.sum(axis=1)
         if periods == math.inf:
             life[LENGTH] += self.onset.expectation
@@ -80,13 +92,13 @@ class LifeCourse:
     def by_periods(self, interval: float, most: int) -> Array:
         """[outcome, M − 1] for every M up to `most` at once."""
         elapsed, remaining, weights = self._nodes(interval)
-        outcomes = self._after_onset(interval, remaining, most - 1)
-        period = np.arange(min(most, math.ceil(self.oldest / interval)))
+        period, lives = np.arange(min(most, math.ceil(self.oldest / interval))), np.zeros((LENGTH + 1, most))
         mass = self.onset.pdf(period[:, None] * interval + elapsed) * weights
         # One more inspection ahead changes an outcome by its increment: a convolution, then a running sum.
-        gains = np.diff(outcomes, axis=1, prepend=0) @ mass.T
-        ends = (np.arange(outcomes.shape[1])[:, None] + period).ravel()
-        lives = np.array([np.bincount(ends, gain.ravel(), most)[:most] for gain in gains])
+        for outcomes, from_nodes in self._parts(interval, remaining, most - 1):
+            gains = np.diff(outcomes, axis=1, prepend=0) @ from_nodes(mass).T
+            ends = (np.arange(outcomes.shape[1])[:, None] + period).ravel()
+            lives += [np.bincount(ends, gain.ravel(), most)[:most] for gain in gains]
         lives[VISITS, : len(period)] += period * mass.sum(axis=1)
         return np.asarray(np.maximum(lives.cumsum(axis=1), 0) + self._while_sound(interval, np.arange(1, most + 1)))
 
@@ -97,16 +109,34 @@ class LifeCourse:
             [nothing, nothing, sound, (periods - 1) * sound, self.onset.survival_integral(periods * interval)]
         )
 
-    def _after_onset(self, interval: float, remaining: Array, most: float) -> Array:
-        """[outcome, K, node], up to the K beyond which nothing changes."""
+    def _parts(self, interval: float, remaining: Array, most: float) -> list[_Part]:
+        """The outcomes, up to the K beyond which nothing changes, as parts that add up."""
         if self.delay is None:
-            return np.outer(np.eye(5)[FAILED], np.ones_like(remaining))[:, None]
-        r = self.detects
-        matter = math.ceil(math.log(_NEGLIGIBLE) / math.log1p(-r)) if r < 1 else 1
-        k = np.arange(int(min(most, matter, math.ceil(self._landmarks[1][-1] / interval))) + 1)[:, None]
+            return [_Part(np.outer(np.eye(LENGTH + 1)[FAILED], np.ones_like(remaining))[:, None])]
+        matter = math.ceil(math.log(_NEGLIGIBLE) / math.log1p(-self.detects)) if self.detects < 1 else 1
+        most = int(min(most, matter, np.ceil(self._landmarks[1][-1] / interval)))
+        if most < 2 * (first := self._smooth_from):
+            return [_Part(self._after_onset(self.delay, interval, remaining, most))]
+        # What the later visits add is smooth across a period, so a few nodes stand for all.
+        later = self._after_onset(self.delay, interval, interval * (_FEW + 1) / 2, most)
+        later -= later.take(np.minimum(np.arange(most + 1), first), axis=1)
+        basis = chebyshev.chebvander(2 * remaining / interval - 1, len(_FEW) - 1) @ _TO_SERIES
+        return [
+            _Part(self._after_onset(self.delay, interval, remaining, first)),
+            _Part(later, lambda mass: mass @ basis),
+        ]
+
+    @cached_property
+    def _smooth_from(self) -> int:
+        """From this visit on, a period is short beside the delay's detail."""
+        return max(8, math.ceil(2 / (self.delay or self.onset).spread))
+
+    def _after_onset(self, delay: Law, interval: float, remaining: Array, most: int) -> Array:
+        """[outcome, K, node]."""
+        r, k = self.detects, np.arange(most + 1)[:, None]
         age, missed = remaining + k * interval, (1 - r) ** k
-        alive = missed * self.delay.sf(age)
-        failed, lasted = missed * self.delay.cdf(age), missed * self.delay.survival_integral(age)
+        alive, failed = missed * delay.sf(age), missed * delay.cdf(age)
+        lasted = age * alive + missed * delay.partial_mean(age)
 
         def before(values: Array) -> Array:
             return np.concatenate([np.zeros_like(values[:1]), values[:-1].cumsum(axis=0)])

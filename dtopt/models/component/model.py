@@ -21,6 +21,7 @@ from dtopt.models.protocol import Detail
 from dtopt.study import ComponentStudy, Intervals, Plan
 from dtopt.study.metrics import DOWNTIME
 from dtopt.study.parts import Effects
+from dtopt.support import progress
 from dtopt.support.arrays import Array, Numbers, members
 from dtopt.support.facts import Remark
 
@@ -57,7 +58,8 @@ class ComponentModel:
     def _lives(self, hours: Intervals, scale: Array) -> Array:
         interval, age = self.study.interval_and_age(hours)
         if interval < math.inf and (periods := round(age / interval) if age < math.inf else age) > 1:
-            return np.transpose([self.lives.inspected(interval * each, periods) for each in scale])
+            tracked = progress.track(scale, "Weighing intervals", len(scale))
+            return np.transpose([self.lives.inspected(interval * each, periods) for each in tracked])
         if age < math.inf:
             return self.lives.replaced_at(min(interval, age) * scale)
         return np.asarray(self.lives.untouched() * np.ones_like(scale))

@@ -133,7 +133,8 @@ def _terms(law: Law, steps: Array, interval: Array, orders: int, before: Array) 
 
 _NODES, _WEIGHTS = special.roots_sh_legendre(8)
 _TAILS = special.ndtr(-np.arange(0, 8.5, 0.5))[:, None]
-_PANELS = 30_000  # evaluated at once
+_PANELS = 10_000  # evaluated at once
+_KINKED = 64  # steps of a lone check whose kinks are followed
 
 
 def missed_share(law: Law, chains: Sequence[tuple[Checks, Array]]) -> Array:
@@ -143,24 +144,39 @@ def missed_share(law: Law, chains: Sequence[tuple[Checks, Array]]) -> Array:
         is_certain = checks.are_shared and checks.length == 1  # the series has one term
         return np.asarray((law.cdf_integral(period) if is_certain else missed_series(law, checks, period)[0]) / period)
     end = np.min(np.broadcast_arrays(law.upper_quantile(1e-17), *(c.length * period for c, period in chains)), axis=0)
-    kinks = [int(np.max(np.where(c.length < math.inf, end / period, 0))) for c, period in chains]
-    if (sum(kinks) + 60) * len(end) > _PANELS and len(end) > 1:
+    steps = [np.max(np.where(checks.length < math.inf, end / period, 0)) for checks, period in chains]
+    kinked = [max(_KINKED, 3 / law.spread) // 1 if len(checks.layers) == 1 else math.inf for checks, _ in chains]
+    if (np.minimum(steps, kinked).sum() + 60) * len(end) > _PANELS and len(end) > 1:
         halves = slice(len(end) // 2), slice(len(end) // 2, None)
         return np.concatenate([missed_share(law.take(h), [(c.take(h), t[h]) for c, t in chains]) for h in halves])
 
-    # The chains' q multiply, and E[q] = ∫ −q′·F has a smooth integrand between their kinks.
+    # The chains' q multiply. Between their kinks, E[q] gains [q·F] − ∫q′·F, which has a smooth integrand.
     shortest = np.min([end, *(period for _, period in chains)], axis=0)
-    cuts = [np.arange(count + 1)[:, None] * period for count, (_, period) in zip(kinks, chains, strict=True)]
-    cuts += [law.quantile(_TAILS), law.upper_quantile(_TAILS), shortest * 0.25 ** np.arange(20)[:, None], end[None]]
+    cuts = [law.quantile(_TAILS), law.upper_quantile(_TAILS), shortest * 0.25 ** np.arange(20)[:, None], end[None]]
+    for (_, period), count, most in zip(chains, steps, kinked, strict=True):
+        cuts.append(np.arange(min(count, most) // 1 + 1)[:, None] * period)
+        cuts += [np.geomspace(most * period, end, 24), np.linspace(0, end, 16)] if count > most else []
     edges = np.sort(np.concatenate([np.minimum(cut, end) for cut in cuts]), axis=0)
     widths = np.diff(edges, axis=0)
-    age = edges[:-1] + widths * np.append(_NODES, 1)[:, None, None]
-    product: Numbers = 1.0
+    age = edges[:-1] + widths * np.append(_NODES, [0, 1])[:, None, None]
+    q: Numbers = 1.0
     slope: Numbers = 0.0
-    for checks, period in chains:
-        step = np.minimum((edges[:-1] + widths / 2) // period, 1e15).astype(int)
-        before = checks.missed_after(step)
-        own_slope = (checks.missed_after(step + 1) - before) / period
-        own = before + own_slope * (age - step * period)
-        product, slope = product * own, slope * own + product * own_slope
-    return np.asarray(product[-1, -1] - np.einsum("n,ep,nep->p", _WEIGHTS, widths, slope[:-1] * law.cdf(age[:-1])))
+    for (checks, period), most in zip(chains, kinked, strict=True):
+        own, own_slope = _on_panels(checks, age / period, most)
+        q, slope = q * own, slope * own + q * own_slope / period
+    failed = law.cdf(age)
+    gains = q[-1] * failed[-1] - q[-2] * failed[-2] - widths * np.tensordot(_WEIGHTS, (slope * failed)[:-2], 1)
+    return np.asarray(gains.sum(axis=0))
+
+
+def _on_panels(checks: Checks, steps: Array, kinked: float) -> tuple[Array, Array]:
+    """q and its slope at [node, panel, point], in steps. Far out, its ripple averages away, and its envelope serves."""
+    whole = np.minimum(steps.mean(axis=0), 1e15).astype(int)
+    before = checks.missed_after(whole)
+    slope = checks.missed_after(whole + 1) - before
+    q = before + slope * (steps - whole)
+    if whole.max() < kinked:
+        return q, slope
+    miss = np.clip(checks.layers[0][1], 1e-300, 1)
+    envelope = (1 + miss) / 2 / special.exprel(np.log(miss)) * np.exp(np.log(miss) * steps)
+    return np.where(whole < kinked, q, envelope), np.where(whole < kinked, slope, np.log(miss) * envelope)

@@ -39,9 +39,9 @@ def of_model(fact: Fact, display: Display) -> str | None:
                 f"State what the whole visit takes. {_SEPARATE}"
             )
         case ImplausibleRate(defect, rate, breakdowns):
-            yearly = (figure(each * study.hours_per_year, 3) for each in (breakdowns, rate))
+            seen, arising = (figure(each * study.hours_per_year, 3) for each in (breakdowns, rate))
             return (
-                "To give {} breakdowns a year today, {} defects a year must arise".format(*yearly) + f" of {defect}. "
+                f"{defect}: to give {seen} breakdowns a year today, {arising} defects a year must arise. "
                 "The answer then rests on the few shortest delays. If that is not what inspections find, you may "
                 "have meant `rate`; or shorten the delay, lower `detects`, or set `sudden`."
             )

@@ -8,6 +8,7 @@ import numpy as np
 
 from dtopt.solvers.grid import descent
 from dtopt.solvers.grid.problem import FEASIBLE, FLAT, Function, Point, Range, Target, reach_of
+from dtopt.support import progress
 from dtopt.support.arrays import Array
 
 _POINTS_PER_AXIS = {2: 40, 3: 20}
@@ -39,7 +40,10 @@ class Space:
     @cached_property
     def _grid(self) -> tuple[Array, Array]:
         mesh = np.array(np.meshgrid(*self._axes(_POINTS_PER_AXIS[len(self.bounds)]), indexing="ij"))
-        return mesh, self.function(mesh.reshape(len(mesh), -1))
+        parts = np.array_split(mesh.reshape(len(mesh), -1), 1 + mesh[0].size // 2000, axis=1)
+        return mesh, np.hstack(
+            [self.function(part) for part in progress.track(parts, "Scanning intervals", len(parts))]
+        )
 
     def _grid_starts(self, target: Target) -> list[Array]:
         """The lowest local minima of the grid. Infeasible points rank last, by their violation."""

@@ -1,0 +1,56 @@
+"""A batch gives what its members give one by one, and the expectation what a plain mean gives."""
+
+import numpy as np
+import pytest
+from random_studies import LAWS, law
+from scipy.optimize import minimize_scalar
+
+import dtopt
+from dtopt.engine.expectation import Expectation, batches_of, decide
+from dtopt.study import PER_HOUR, Plan
+
+SERVICE, FORKLIFTS = dtopt.load("three-level-service"), dtopt.load("forklifts")
+
+
+def variations(study, count):
+    rng, (first, *_) = np.random.default_rng(0), study.defects
+    for position in range(count):
+        yield study.with_values(
+            {
+                f"defects.{first.name}.breakdowns": rng.uniform(1e-4, 1e-3),
+                f"defects.{first.name}.delay": law(
+                    rng, rng.uniform(50, 400), LAWS[position * len(LAWS) // count], (0.6, 4)
+                ),
+                f"defects.{first.name}.sudden": 0.1,
+                "inspections.OT-1.cost": rng.uniform(50, 500),
+                **{
+                    f"inspections.{task.name}.detects.{first.name}": rng.choice([0, 0.05, 0.6, 1])
+                    for task in study.tasks
+                },
+            }
+        )
+
+
+@pytest.mark.parametrize("separate", [False, True])
+@pytest.mark.parametrize("hours", [(100, 500, 2000), (168, 730, 2190), (np.inf, 300, np.inf)])
+def test_each_member_has_the_metrics_that_it_has_alone(separate, hours):
+    studies = list(variations(SERVICE.with_values({"separate": separate}), 20))
+    at = dict(zip(SERVICE.never, map(float, hours), strict=True))
+    together = Expectation(studies[0], batches_of(studies)).each(Plan.fixed(at), np.empty((0, 1)))[..., 0]
+    alone = [[dtopt.evaluate(study, at)[name] for study in studies] for name in PER_HOUR]
+    assert together == pytest.approx(np.array(alone), rel=1e-9)
+
+
+def test_the_decision_is_the_least_of_the_mean():
+    studies = [FORKLIFTS.with_values({"defects.any.rate": rate}) for rate in np.geomspace(0.01, 0.03, 9)]
+
+    def downtime(interval, rate):  # the closed form for an exponential delay, on Christer and Waller's clock
+        return (2 + 6.5 * rate * (interval + 58.29 * np.expm1(-interval / 58.29))) / (interval + 2)
+
+    def best(rates):
+        return minimize_scalar(lambda t: np.mean(downtime(t, rates)), bounds=(10, 500), options={"xatol": 1e-7}).x
+
+    decision, rates = decide(FORKLIFTS, studies, {"OT-1": 100.0}), np.geomspace(0.01, 0.03, 9)
+    assert decision.intervals["OT-1"] == pytest.approx(best(rates), rel=1e-5)
+    assert decision.ranges["OT-1"] == pytest.approx((best(0.03), best(0.01)), rel=1e-5)
+    assert decision.beats_today == np.mean(downtime(best(rates), rates) < downtime(100, rates))

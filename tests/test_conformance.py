@@ -1,0 +1,130 @@
+"""What every model in the registry must pass. A new one needs only a bundled study."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+
+import dtopt
+from dtopt import laws
+from dtopt.engine.plan_model import evaluated
+from dtopt.engine.registry import REGISTRY
+from dtopt.instances import STUDIES
+from dtopt.reductions import breakdowns, reduced
+from dtopt.study import PER_HOUR, Study
+from dtopt.study.paths import places
+
+pytestmark = pytest.mark.ipopt
+
+WEIBULL = {"law": "weibull", "shape": 1.8, "scale": "90 h"}
+BUNDLED = {name: dtopt.load(name) for name in STUDIES}
+SAMPLES = BUNDLED | {
+    "breakdowns": BUNDLED["forklifts"].with_values(
+        {"defects.any.breakdowns": "70 /year", "defects.any.delay": WEIBULL}
+    ),
+    "lost production": BUNDLED["forklifts"].with_values({"downtime_cost": "300 /h", "goal.objective": "cost"}),
+    "lost production of a part": BUNDLED["age-replacement"].with_values(
+        {"downtime_cost": "0.2 /h", "component.failure.downtime": "30 h"}
+    ),
+    "separate": dtopt.load(Path(__file__).parent / "cases" / "pump-motor.toml"),
+}
+ONE_OF_EACH = {study.model: study for study in SAMPLES.values() if study in BUNDLED.values()}
+
+
+class NonconformingError(Exception):
+    pass
+
+
+def conform(study):
+    """NumPy against Pyomo against simulation, at the delivered intervals."""
+    result = dtopt.solve(study)
+    if result.check.status != "agreed":
+        raise NonconformingError(f"check: {result.check}")
+    by_pyomo, run = evaluated(reduced(study), result.intervals), dtopt.simulate(study, result.intervals, draws=400_000)
+    for name, formulated in zip(PER_HOUR, by_pyomo, strict=True):
+        if formulated != pytest.approx(result.metrics[name], rel=1e-7):
+            raise NonconformingError(f"formulation: {name}")
+        if abs(run.metrics[name] - result.metrics[name]) > 4 * run.standard_errors[name] + 1e-9 * result.metrics[name]:
+            raise NonconformingError(f"simulation: {name}")
+    if run.warnings:
+        raise NonconformingError(f"simulation: {run.warnings}")
+
+
+def test_every_model_has_a_sample():
+    assert set(ONE_OF_EACH) == set(REGISTRY)
+
+
+@pytest.mark.parametrize("name", SAMPLES)
+def test_the_three_paths_agree_at_the_delivered_intervals(name):
+    conform(SAMPLES[name])
+
+
+@pytest.mark.parametrize("name", SAMPLES)
+def test_a_change_of_the_unit_of_time_changes_nothing(name):
+    study, unit = SAMPLES[name], 3600.0
+    powers = {"time": 1, "interval": 1, "rate": -1}
+    changes = {
+        path: place.value * unit ** powers[place.kind.form]
+        for path, place in places(study).items()
+        if place.kind and place.value and place.kind.form in powers
+    }
+    plain, scaled = dtopt.solve(study, "grid"), dtopt.solve(study.with_values(changes), "grid")
+    assert scaled.intervals == pytest.approx({task: hours * unit for task, hours in plain.intervals.items()}, rel=1e-5)
+    assert scaled.metrics.downtime == pytest.approx(plain.metrics.downtime, rel=1e-5)
+    assert scaled.metrics.cost * unit == pytest.approx(plain.metrics.cost, rel=1e-5)
+
+
+@pytest.mark.parametrize("model", REGISTRY)
+@pytest.mark.parametrize("metric", ["downtime", "failures"])
+def test_a_fault_in_the_numpy_path_is_caught(model, metric, monkeypatch):
+    kind, study = REGISTRY[model].model, ONE_OF_EACH[model]
+    rates = kind.rates
+
+    def faulty(*arguments):
+        values = rates(*arguments).copy()
+        values[PER_HOUR.index(metric)] *= 1.0001
+        return values
+
+    monkeypatch.setattr(kind, "rates", faulty)
+    with pytest.raises(NonconformingError, match="check"):
+        conform(study)
+
+
+@pytest.mark.parametrize("model", REGISTRY)
+def test_a_fault_in_the_pyomo_path_is_caught(model, monkeypatch):
+    study = ONE_OF_EACH[model]
+    model = reduced(study).model
+    right = REGISTRY[model].formulation()
+    faulty = replace(right, metrics=lambda *arguments: [1.0001 * metric for metric in right.metrics(*arguments)])
+    monkeypatch.setitem(REGISTRY, model, replace(REGISTRY[model], formulation=lambda: faulty))
+    with pytest.raises(NonconformingError, match="check"):
+        conform(study)
+
+
+@pytest.mark.parametrize("name", ["lost production", "lost production of a part"])
+def test_amounts_that_drop_the_cost_of_downtime_are_caught(name, monkeypatch):
+    amounts = Study.amounts
+    monkeypatch.setattr(
+        Study, "amounts", lambda study, event, failures=0: amounts(study, event, failures)._replace(cost=event.cost)
+    )
+    with pytest.raises(NonconformingError):
+        conform(SAMPLES[name])
+
+
+@pytest.mark.parametrize("name", ["breakdowns", "age-replacement", "bearing"])
+def test_a_partial_mean_that_is_too_high_is_caught(name, monkeypatch):
+    partial_mean = laws.Weibull.partial_mean
+    monkeypatch.setattr(laws.Weibull, "partial_mean", lambda law, x: 1.2 * partial_mean(law, x))
+    with pytest.raises((NonconformingError, dtopt.InputError)):
+        conform(SAMPLES[name])
+
+
+def test_a_rate_that_does_not_give_the_breakdowns_is_caught_by_both_witnesses(monkeypatch):
+    with_rates = breakdowns._with_rates
+    monkeypatch.setattr(breakdowns, "_with_rates", lambda study, rates: with_rates(study, [2 * rate for rate in rates]))
+    result = dtopt.solve(SAMPLES["breakdowns"])
+    assert (result.status, result.check.status) == ("failed", "disagreed")
+    assert "give 2 times the stated breakdowns" in result.check.reason
+    assert "times the stated `breakdowns`" in dtopt.simulate(SAMPLES["breakdowns"], draws=50_000).warnings[0]
+    with pytest.raises(NonconformingError):
+        conform(SAMPLES["breakdowns"])
