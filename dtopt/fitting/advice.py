@@ -18,7 +18,7 @@ from dtopt.fitting.ranking import Fitted, draws_of
 from dtopt.fitting.reproducing import with_downtime, with_steady_state
 from dtopt.fitting.result import Fit, Recommendation
 from dtopt.fitting.spacings import spacings_in, today_of
-from dtopt.fitting.studies import blank_study, defect_values, held_at, law_values, stated
+from dtopt.fitting.studies import blank_study, defect_values, held_at, law_values, stated, stated_interval
 from dtopt.study import DelayTimeStudy, Intervals, Study
 from dtopt.support.errors import InputError
 from dtopt.support.facts import Fact
@@ -40,15 +40,15 @@ def advised_on_defects(fit: Fit, kinds: Mapping[str, KindFit], log: Log, given: 
 
     for name, kind in kinds.items():
         changes |= defect_values(log.scheme, name, kind)
-    today = today_of(base, spacings)
-    changes |= {
-        f"inspections.{task.name}.current": stated("current", today[task.name])
-        for task in base.tasks
-        if today and task.current is None
-    }
+    today = {task: stated_interval(hours, log.day) for task, hours in today_of(base, spacings).items()}
+    changes |= {f"inspections.{t.name}.current": today[t.name] for t in base.tasks if today and t.current is None}
     held, doubts = _unproven(log, kinds, spacings)
-    study = held_at(base.with_values(changes), {task: today.get(task, math.inf) for task in held})
-    changes |= {f"inspections.{task}.allowed": [stated("current", today.get(task, math.inf))] for task in held}
+    kept = {
+        task: today.get(task) or stated_interval(spacings[task].typical if task in spacings else math.inf, log.day)
+        for task in held
+    }
+    study = held_at(base.with_values(changes), kept)
+    changes |= {f"inspections.{task}.allowed": [interval] for task, interval in kept.items()}
     fit = with_steady_state(_with_study(fit, study, changes, effects, given, doubts), spacings)
     if given is None:
         return fit

@@ -11,6 +11,7 @@ from dtopt.fitting.likelihood import Process
 from dtopt.fitting.ranking import Fitted, attempted, rng_for
 from dtopt.fitting.search import Peak, climbed, explore
 from dtopt.fitting.surface import Surface
+from dtopt.study.fields import DETECTION
 from dtopt.support.arrays import Array
 
 LEAST_DETECTS = 0.05
@@ -23,7 +24,7 @@ _FORMS = {"weibull": (0.3, 8.0), "gamma": (0.2, 30.0), "lognormal": (0.15, 2.5)}
 def box_of(family: Family, history: History, fixed: Mapping[str, float]) -> Box:
     bounds, names = {"mean": (history.spacing / REACH, history.spacing * REACH)}, history.sorts.parameters
     # Beside a type that works, another may do next to nothing.
-    bounds |= dict.fromkeys(names, (LEAST_DETECTS if len(names) == 1 else 0.01, 1.0))
+    bounds |= dict.fromkeys(names, (LEAST_DETECTS if len(names) == 1 else DETECTION.low, 1.0))
     fixed = {each: value for name, value in fixed.items() for each in (names if name == "detects" else [name])}
     if family.form:
         bounds[family.form] = _FORMS[family.law]

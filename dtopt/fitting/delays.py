@@ -75,13 +75,16 @@ def fit_kind(
     if (counted := history.counted).any():
         comparison["defects_found"] = Comparison(float(history.found[counted].sum()), float(finds[counted].sum()))
     bands = bands_of(log, history, stop_of(log, defect), process)
-    remarks += scattered + _on_guess(options.found_per_inspection, guess, history)
+    remarks += scattered + checks.totals_misfit(comparison, dispersion)
+    remarks += _on_guess(options.found_per_inspection, guess, history)
     remarks += [facts.PromptedVisits(evidence.prompted, evidence.lag)] if evidence.prompted else []
     if supported:
-        remarks += checks.misfit(bands) + checks.totals_misfit(comparison, dispersion)
+        remarks += checks.misfit(bands)
         remarks += checks.at_bounds(fits[0], ranges, highest_rate(fitter.surface, guess))
         remarks += [] if fits[0].settled else [facts.Unsettled()]
-        remarks += [facts.Barely(selection)] if selection > 1.3 else []
+        remarks += [facts.Barely(selection)] if selection > 2 else []
+    elif guess is None and fits[0].candidate.aic < rival.aic - 4:
+        remarks.append(facts.LawLeads())
     coarse = history.step > history.spacing / 5
     timing = facts.Timing(evidence, chance, outcome, history.spacing, bool(counted.any()), coarse)
     found = _without_law(log, history, timing, expected if supported else None)

@@ -158,6 +158,10 @@ class AtBound(Fact):
     what: Literal["estimate", "range"]
 
 
+class LawLeads(Fact):
+    """Of a log whose timing shows nothing."""
+
+
 class Barely(Fact):
     widening: float
 

@@ -7,7 +7,7 @@ from typing import Any
 from dtopt.fitting.delays import KindFit
 from dtopt.fitting.families import Family
 from dtopt.fitting.ranking import Draw
-from dtopt.study import ComponentStudy, DelayTimeStudy, Intervals, Study
+from dtopt.study import ComponentStudy, DelayTimeStudy, Study
 from dtopt.support.errors import InputError
 from dtopt.tables.logs import Scheme
 
@@ -74,21 +74,24 @@ def defect_values(scheme: Scheme, name: str, kind: KindFit, draw: Draw | None = 
     return changes
 
 
-def held_at(study: Study, hours: Intervals) -> Study:
+def held_at(study: Study, intervals: Mapping[str, str]) -> Study:
     """The study in which these tasks have no other choice."""
     source = study.source
     for task in source["inspections"]:
-        if task["name"] in hours:
-            task["allowed"] = [stated("current", hours[task["name"]])]
+        if task["name"] in intervals:
+            task["allowed"] = [intervals[task["name"]]]
             for key in ("min", "max"):
                 task.pop(key, None)
-    return Study(**source) if hours else study
+    return Study(**source) if intervals else study
+
+
+def stated_interval(hours: float, day: float) -> str:
+    """In days for a log with dates. It has the digits for nested intervals to stay whole multiples."""
+    return "never" if hours == math.inf else f"{hours / day:.9g} days" if day else f"{hours:.9g} h"
 
 
 def stated(path: str, value: float) -> str | float:
     """A value as a study file has it, with its unit."""
     key = path.rpartition(".")[2]
-    if key == "current":  # nested intervals must stay whole multiples
-        return "never" if value == math.inf else f"{value:.12g} h"
     unit = "/h" if key == "rate" else "h" if key in ("mean", "scale", "median", "downtime") else None
     return f"{value:.6g} {unit}" if unit else float(f"{value:.6g}") * (value > 1e-12)

@@ -1,145 +1,174 @@
-"""Merged cells and durations, in each kind of file that passes for a workbook."""
+"""Logs as a plant exports them: several files, findings, groups, statuses and foreign headers."""
 
 import datetime
-import quopri
-from pathlib import Path
 
+import numpy as np
 import pytest
-import xlsxwriter
 
-import dtopt
 from dtopt.support.errors import InputError
-from dtopt.tables.assets import read_assets
-from dtopt.tables.logs import read_log
-from dtopt.tables.reading import read_table
+from dtopt.tables.logs import FAILURE, FINDING, INSPECTION, LogOptions, Scheme, UnmappedError, read_log
 from dtopt.tables.table import TableOptions
 
-FILES = Path(__file__).with_name("files")
-STOP = "defects.any.failure.downtime"
-READING = TableOptions.of(columns={STOP: "failure.downtime"})
-HTML = """<html><head><meta charset="windows-1250"><style>td {color: red}</style></head><body>
-<table><tr><td>Register<table>
-<tr><th colspan=3>Wózki &amp; pompy
-<tr><th>asset<th>defects.any.rate<br>[/year]<th>failure.downtime
-<tr><td><b>a</b>&nbsp;<td rowspan="2">20<td>1440:00
-<tr><td><table><tr><td>b</table><td>1:30
-</table></table></body></html>"""
-XML = """<?xml version="1.0"?>
-<Workbook xmlns="urn:schemas-microsoft-com:office:spreadsheet" xmlns:ss="urn:schemas-microsoft-com:office:spreadsheet">
-<Styles><Style ss:ID="t"><NumberFormat ss:Format="[h]:mm"/></Style></Styles>
-<Worksheet ss:Name="Old"><Table><Row><Cell><Data>asset</Data></Cell></Row><Row><Cell><Data>x</Data></Cell></Row></Table>
-<WorksheetOptions xmlns="urn:schemas-microsoft-com:office:excel"><Visible>SheetHidden</Visible></WorksheetOptions>
-</Worksheet><Worksheet ss:Name="Assets"><Table><Column ss:Index="4" ss:StyleID="t"/>
-<Row ss:Index="3"><Cell ss:Index="2"><Data>asset</Data></Cell><Cell><Data>defects.any.rate [/year]</Data></Cell>
-<Cell><Data>failure.downtime</Data></Cell></Row>
-<Row><Cell ss:Index="2"><Data>a</Data></Cell><Cell ss:MergeDown="1"><Data ss:Type="Number">20</Data></Cell>
-<Cell><Data ss:Type="Number">60</Data></Cell></Row>
-<Row><Cell ss:Index="2"><Data>b</Data></Cell>
-<Cell ss:Index="4"><Data ss:Type="DateTime">1899-12-31T01:30:00.000</Data></Cell></Row>
-</Table></Worksheet></Workbook>"""
-MIME = b"""MIME-Version: 1.0
-Content-Type: multipart/related; boundary="part"
-
---part
-Content-Type: text/html
-Content-Transfer-Encoding: quoted-printable
-
-%s
---part--
-"""
+VISITS = (
+    "asset,time,event,status\nA,2020-01-01,inspection,done\nA,2020-03-01,inspection,done\nA,2020-02-01,inspection,CAN\n"
+)
+TWO_KINDS = Scheme(["vib", "oil"], ["bearing", "seal"], [[True, False], [True, True]])
 
 
-def workbook(path, from_1904):
-    with xlsxwriter.Workbook(path, {"date_1904": from_1904}) as book:
-        sheet, hours = book.add_worksheet(), book.add_format({"num_format": "[h]:mm"})
-        sheet.merge_range("C1:E1", "Register")
-        sheet.write_row("C2", ["asset", "defects.any.rate [/year]", "failure.downtime"])
-        sheet.write_column("C3", ["a", "b"])
-        sheet.merge_range("D3:D4", 20)
-        sheet.write_column("E3", [60, 1.5 / 24], hours)
+@pytest.fixture
+def read(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def read(*texts, columns=None, where_not=None, **options):
+        for number, text in enumerate(texts):
+            (tmp_path / f"{number}.csv").write_text(text, encoding="utf-8")
+        table = TableOptions.of(columns=columns, where_not=where_not)
+        return read_log([f"{number}.csv" for number in range(len(texts))], LogOptions(table=table, **options))
+
+    return read
 
 
-WRITERS = {
-    "xlsx": lambda path: workbook(path, False),
-    "xlsx from 1904": lambda path: workbook(path, True),
-    "ods": lambda path: path.write_bytes((FILES / "merged-cells.ods").read_bytes()),
-    "html": lambda path: path.write_text(HTML, encoding="cp1250"),
-    "html in UTF-16": lambda path: path.write_text(HTML, encoding="utf-16"),
-    "web archive": lambda path: path.write_bytes(MIME % quopri.encodestring(HTML.encode("cp1250"))),
-    "xml": lambda path: path.write_text(XML),
-    "xml with a long date": lambda path: path.write_text(
-        XML.replace('"Number">60', '"DateTime">1900-02-29T00:00:00.000')
-    ),
-}
+def on_days(days, event="inspection", asset="A"):
+    return "".join(f"{asset},{datetime.date(2020, 1, 1) + datetime.timedelta(int(day))},{event}\n" for day in days)
 
 
-@pytest.mark.parametrize("kind", WRITERS)
-def test_merged_cells_and_durations(tmp_path, kind):
-    WRITERS[kind](tmp_path / "export.xls")
-    assets = read_assets(tmp_path / "export.xls", dtopt.load("forklifts"), READING)
-    assert assets.table.frame["asset"].to_list() == ["a", "b"]
-    assert assets.numbers["defects.any.rate"] == pytest.approx([20 / 8760] * 2)
-    assert assets.numbers[STOP] == pytest.approx([1440, 1.5])
-    assert (assets.warnings, assets.messages) == ([], [])
+def test_files_with_their_own_headers_and_separators_are_one_log(read):
+    failures = "Tag;Raised;cost\na;20.01.2020;1,5\n"
+    log = read(
+        VISITS, failures, columns={"asset": "Tag", "time": "Raised"}, where_not="status=CAN", only_failures=["1.csv"]
+    )
+    assert (log.event.tolist(), log.time.tolist()) == ([INSPECTION, FAILURE, INSPECTION], [0, 19 * 24, 60 * 24])
+    assert (log.names, log.cost[1], log.rows.read, log.warnings) == (["A"], 1.5, 4, ())
 
 
-def test_the_binary_format_hides_its_merges_so_its_empty_cells_are_a_warning():
-    assets = read_assets(FILES / "merged-cells.xls", dtopt.load("forklifts"), READING)
-    assert assets.numbers[STOP] == pytest.approx([1440, 1.5])
-    (warning,) = assets.warnings
-    assert "defects.any.rate" in warning
-    assert "merged" in warning
+def test_a_file_with_no_codes_is_taken_as_failures_only_with_a_warning(read):
+    failures = "asset,time\nA,2020-01-20\n"
+    assert any("taken as failures" in warning for warning in read(VISITS, failures).warnings)
+    with pytest.raises(InputError, match="--only-failures"):
+        read(VISITS + "A,2020-01-05,failure,done\n", failures)
 
 
-def test_merges_across_columns_headings_and_tall_rows(tmp_path):
-    with xlsxwriter.Workbook(tmp_path / "book.xlsx") as book:
-        sheet = book.add_worksheet()
-        sheet.merge_range("A1:A2", "asset")
-        sheet.write_row("B1", ["repair", "stop"])
-        sheet.write_row("B2", ["h", "h"])
-        sheet.merge_range("A3:C3", "North")
-        sheet.merge_range("A4:A5", "a")
-        sheet.merge_range("B4:C5", 2)
-    table = read_table(tmp_path / "book.xlsx", lambda cells: "asset" in cells)
-    assert table.frame.columns == ["asset", "repair [h]", "stop [h]"]
-    assert table.frame.rows() == [("North", None, None), ("a", "2", "2")]
-
-
-@pytest.mark.parametrize("from_1904", [False, True])
-def test_a_log_with_dates_or_a_meter_beside_durations(tmp_path, from_1904):
-    def log(times, shown):
-        with xlsxwriter.Workbook(tmp_path / "log.xlsx", {"date_1904": from_1904}) as book:
-            sheet = book.add_worksheet()
-            sheet.write_row("A1", ["time", "event", "downtime"])
-            sheet.write_column("A2", times, book.add_format({"num_format": shown}))
-            sheet.write_column("B2", ["start", "failure", "failure", "end"])
-            sheet.write_column("C3", [60, 61.5], book.add_format({"num_format": "[h]:mm"}))
-        return read_log(tmp_path / "log.xlsx")
-
-    dated = log([datetime.date(2021, 3, day) for day in (1, 3, 4, 9)], "dd/mm/yy")
-    for each in (dated, log([1000, 1002, 1003, 1008], "[h]:mm")):
-        assert each.time == pytest.approx([48, 72])
-        assert each.downtime == pytest.approx([1440, 1476])
-    assert read_table(tmp_path / "log.xlsx", lambda cells: "time" in cells).frame["time"][0] == "24000:00:00"
-
-
-def test_times_of_day_are_not_taken_for_a_meter(tmp_path):
-    (tmp_path / "log.csv").write_text("time,event\n08:30,failure\n14:00,inspection\n")
-    with pytest.raises(InputError, match="line 2"):
-        read_log(tmp_path / "log.csv")
-
-
-@pytest.mark.parametrize("name", ["html.xls", "xml.xls"])
-def test_a_log_from_an_export_button(name):
-    log = read_log(FILES / name)
-    assert (log.rows.used, log.time.tolist()) == (8, [37 * 24 * visit for visit in range(8)])
+def test_exports_that_overlap_count_an_order_once(read):
+    assert read(VISITS, VISITS).rows.dropped == {"repeat": 3}
 
 
 @pytest.mark.parametrize(
-    ("text", "message"),
-    [("<html><body>Please log in</body></html>", "no table in it"), (XML[:-30], "XML workbook is damaged")],
+    ("second", "message"),
+    [
+        ("asset,time [h],event\nA,5,failure\n", "meter readings"),
+        ("time,event\n2020-01-05,failure\n", 'no column "asset"'),
+        ("asset,time,event\nA,2020-01-05,failure\nA,soon,failure\n", r"1\.csv: line 3"),
+    ],
 )
-def test_markup_with_no_table_is_refused(tmp_path, text, message):
-    (tmp_path / "export.xls").write_text(text)
+def test_files_that_do_not_fit_together(read, second, message):
     with pytest.raises(InputError, match=message):
-        read_log(tmp_path / "export.xls")
+        read(VISITS, second)
+
+
+def test_files_of_different_periods_get_a_warning(read):
+    header = "asset,time,event\n"
+    log = read(header + on_days(range(700, 1400, 10)), header + on_days(range(3, 1400, 10), "failure"))
+    assert any("--from 2021-12-01" in warning for warning in log.warnings)
+
+
+@pytest.mark.parametrize(
+    ("header", "cell", "doubted"),
+    [
+        ("System status", "REL  NMAT", True),
+        ("System status", "TECO NCMP", True),
+        ("System status", "REL CNF", False),
+        ("STATUS", "WAPPR", True),
+        ("STATUS", "CLOSE", False),
+        ("Outcome", "Cancelled", True),
+        ("Text", "can is open", False),
+    ],
+)
+def test_orders_that_were_never_carried_out(read, header, cell, doubted):
+    log = read(f"asset,time,event,{header}\nA,2020-01-01,inspection,\nA,2020-02-01,inspection,{cell}\n")
+    assert any("--where-not" in warning for warning in log.warnings) == doubted
+
+
+@pytest.mark.parametrize(
+    ("days", "visits"),
+    [
+        ([start + day for start in range(0, 300, 30) for day in (0, 1, 4)], 10),
+        ([start + day for start in range(0, 70, 7) for day in (0, 1)], 10),
+        ([day for day in range(70) if day % 7 < 5], 50),
+        ([*range(60), *range(90, 900, 30)], 87),
+        ([*range(0, 70, 7), *range(400, 470, 7)], 20),
+        (np.unique(np.random.default_rng(1).integers(900, size=60)), None),
+    ],
+    ids=["over a weekend", "weekly", "working days", "daily and then monthly", "campaigns", "at random"],
+)
+def test_a_visit_spread_over_days(read, days, visits):
+    text = "asset,time,event\n" + on_days(days)
+    assert read(text).count(INSPECTION) == (visits or len(days))
+    assert read(text, visit_within="0").count(INSPECTION) == len(days)
+
+
+def test_a_finding_needs_an_earlier_visit_that_could_see_it(read):
+    rows = "1,vib,\n2,finding,seal\n2,finding,bearing\n5,oil,\n5,finding,seal\n6,failure,belt\n7,failure,seal\n"
+    log = read("time [d],event,defect\n" + rows, scheme=TWO_KINDS)
+    assert log.rows.dropped == {"other_defect": 1, "no_visit": 1}
+    assert (log.defect[log.event == FINDING].tolist(), log.found[log.event == INSPECTION].tolist()) == ([0, 1], [0, 0])
+
+
+def test_a_count_is_of_the_kind_on_its_row_or_the_only_one_in_sight(read):
+    rows = "1,vib,,2\n5,oil,seal,1\n5,oil,bearing,3\n9,oil,,0\n"
+    log = read("time [d],event,defect,defects_found\n" + rows, scheme=TWO_KINDS)
+    findings = log.event == FINDING
+    assert (log.defect[findings].tolist(), log.found[findings].tolist()) == ([0, 1, 0], [2, 1, 3])
+    assert log.count(INSPECTION) == 3
+
+
+def test_a_class_that_only_some_rows_state_is_the_assets(read):
+    rows = (
+        "A,1,inspection,\nA,2,failure,Pump\nA,3,failure,PUMP\nB,1,inspection,\nB,4,failure,fan\nC,1,wash,\nC,5,wash,\n"
+    )
+    groups = read("asset,time [d],event,class\n" + rows, by=["Class"], ignore=["wash"]).groups
+    assert [(group.by["Class"], group.names, len(group.time)) for group in groups] == [
+        ("", ["C"], 0),
+        ("Pump", ["A"], 3),
+        ("fan", ["B"], 2),
+    ]
+
+
+def test_too_many_groups_are_refused(read):
+    with pytest.raises(InputError, match="1,200 groups"):
+        read("time [h],event,order\n" + "".join(f"{n},failure,{n}\n" for n in range(1200)), by=["order"])
+
+
+def test_a_bad_time_in_an_order_that_is_not_used_does_not_stop_the_reading(read):
+    log = read(VISITS + "A,soon,wash,done\n", ignore=["wash"])
+    assert any('"soon"' in warning for warning in log.warnings)
+
+
+@pytest.mark.parametrize("words", [("yes", "no"), ("1", "0"), ("F", "S"), ("Failed", "Censored")])
+def test_a_life_table_in_the_usual_words(read, words):
+    log = read(f"age [h],failed\n70,{words[0]}\n70,{words[0]}\n90,{words[1]}\n", lives=True)
+    assert (log.end.tolist(), log.time.tolist(), log.rows.used) == ([70, 70, 90], [70, 70], 3)
+
+
+def test_a_life_table_of_dates_is_refused(read):
+    with pytest.raises(InputError, match="age of a part"):
+        read("time,event\n2020-01-01,failure\n", lives=True)
+
+
+@pytest.mark.parametrize(
+    ("text", "flags"),
+    [
+        (
+            "WONUM,ASSETNUM,WORKTYPE,REPORTDATE,ACTSTART\n1,P,EM,2020-01-01,2020-01-02\n2,P,PM,2020-02-01,2020-02-02\n",
+            "--column asset=ASSETNUM --column time=ACTSTART --column event=WORKTYPE --failure EM --inspection PM",
+        ),
+        (
+            "Auftrag;Art;Eckstart\n1;PM01;01.01.2020\n2;PM02;13.02.2020\n",
+            "--column time=Eckstart --column event=Art --failure PM01 --inspection PM02",
+        ),
+        ("time,event\n2020-01-01,Corrective\n2020-02-01,Wash\n", "--failure Corrective"),
+    ],
+)
+def test_a_mapping_is_guessed_from_names_and_values(read, text, flags):
+    with pytest.raises(UnmappedError) as caught:
+        read(text)
+    assert " ".join(caught.value.flags) == flags

@@ -3,15 +3,15 @@
 from dtopt.fitting.result import Fit, GroupFits
 from dtopt.report.display import Display
 from dtopt.report.document import Cell, Column, Document, Number, Table
-from dtopt.report.fit.pictures import pictures_of
+from dtopt.report.fit.pictures import pictures_of, rates_by_group
 from dtopt.report.fit.single import account, chance_in_words, sources_of
 from dtopt.report.fit.tables import estimates_in
 from dtopt.report.fit.wording import label_of
-from dtopt.report.phrases import goal_column, interval_cells
+from dtopt.report.phrases import goal_column
 from dtopt.support.errors import counted, listed
 from dtopt.support.figures import figure
 
-_MOST_PICTURED, _MOST_LISTED = 12, 6
+_MOST_PICTURED, _MOST_LISTED = 3, 6
 
 
 def groups_document(answer: GroupFits) -> Document:
@@ -24,11 +24,17 @@ def groups_document(answer: GroupFits) -> Document:
         f"If {what}, chance alone would support up to {figure(answer.by_chance, 2)} of the "
         f"{answer.tested:,} that could be tested, on average."
     ]
-    if supported and not any(group.recommendation for group in groups):
+    if any(group.recommendation for group in groups):
+        lead.append('The saving is for each asset, against today, and "Better" is the chance that there is one.')
+    elif supported:
         lead.append("For intervals, add --study with the costs and downtimes.")
     sources = "Costs and downtimes are each group's own where the log has them, and otherwise the study's."
     has_own = any(group.recommendation and len(sources_of(group)) > 1 for group in groups)
-    pictured = sorted(groups, key=lambda group: (group.verdict != "supported", not group.drift))[:_MOST_PICTURED]
+    pictures = [rates_by_group({label_of(group): group for group in groups})]
+    if len(groups) <= _MOST_PICTURED:
+        pictures += [picture for group in groups for picture in pictures_of(group, f"{label_of(group)}. ")]
+    else:  # more would bury the table
+        pictures += [pictures_of(group, f"{label_of(group)}. ")[0] for group in groups if group.drift][:_MOST_PICTURED]
     return Document(
         f"Fit to {answer.log}, by {listed(groups[0].by or ())}",
         headline if supported else f"This log cannot tell, in any of its {counted(len(groups), 'group')}.",
@@ -36,55 +42,48 @@ def groups_document(answer: GroupFits) -> Document:
         [table for table in (_summary(answer), _estimates(answer), _remarks(answer)) if table.rows],
         [*answer.notes, *[sources] * has_own, "--report has each group's reason and notes; --where fits one alone."],
         account(answer.rows, answer.events),
-        [picture for group in pictured for picture in pictures_of(group, f"{label_of(group)}. ")],
+        pictures,
         list(dict.fromkeys(line for group in groups for line in group.assumptions if line not in sources_of(group))),
     )
 
 
 def _summary(answer: GroupFits) -> Table:
+    """With several inspection types, a group has a row for each."""
     columns = [Column(label) for label in (*(answer.groups[0].by or ()), "Assets", "Failures", "Verdict", "p")]
-    advised = next((group.study for group in answer.groups if group.recommendation and group.study), None)
+    known = len(columns)
+    advised = next((Display(group.study) for group in answer.groups if group.recommendation and group.study), None)
     if advised:
-        for task in advised.tasks:
-            columns += [
-                Column(task.name, Display(advised).unit(task.name)[0], True),
-                Column("95 % range"),
-                Column("Today"),
-            ]
-        columns += [goal_column(Display(advised), "Saving for each asset"), Column("Chance of one")]
-    rows = []
+        columns += [Column(label) for label in ("Task", "Interval", "95 % range", "Today")]
+        columns += [goal_column(advised, "Saving"), Column("Better")]
+    rows: list[list[Cell]] = []
     for group in answer.groups:
+        verdict = "limits not met" if group.status == "infeasible" else group.verdict.replace("_", " ")
         chance = group.p_value
-        row: list[Cell] = [
+        opening: list[Cell] = [
             *(value or "(empty)" for value in (group.by or {}).values()),
             *(Number.of(group.events[name], 9) for name in ("assets", "failures")),
-            ("limits not met" if group.status == "infeasible" else group.verdict.replace("_", " "))
-            + " *" * bool(group.warnings),
+            verdict + " *" * bool(group.warnings),
             "" if chance is None else Number(chance, "< 0.0001" if chance < 1e-4 else figure(chance, 2)),
-            *(_advice(group, Display(advised)) if advised else ()),
         ]
-        rows.append(row + [""] * (len(columns) - len(row)))
-    return Table("Groups" + " (* with a warning)" * any(group.warnings for group in answer.groups), columns, rows)
+        first, *others = _advice(group) or [[]]
+        rows += [opening + first, *([*[""] * known, *other] for other in others)]
+    title = "Groups" + " (* with a warning)" * any(group.warnings for group in answer.groups)
+    return Table(title, columns, [[*row, *[""] * (len(columns) - len(row))] for row in rows])
 
 
-def _advice(group: Fit, common: Display) -> list[Cell]:
+def _advice(group: Fit) -> list[list[Cell]]:
     if not (advice := group.recommendation) or not group.study:
         return []
-    display, now, cells = Display(group.study), advice.current, list[Cell]()
-    for (name, ends), cell in zip(
-        advice.ranges.items(), interval_cells(common, advice.intervals, display), strict=True
-    ):
-        span = " to ".join(dict.fromkeys(display.interval(hours, name, 2) for hours in ends))
-        cells += [
-            cell,
-            "kept" if name in advice.held else span,
-            display.interval(now.intervals[name], name, 3) if now else "",
-        ]
+    display, now, rows = Display(group.study), advice.current, list[list[Cell]]()
+    for name, text in display.schedule(advice.intervals).items():
+        span = " to ".join(dict.fromkeys(display.interval(hours, name, 2) for hours in advice.ranges[name]))
+        today = display.interval(now.intervals[name], name, 3) if now else ""
+        rows.append([name, text, "kept as today" if name in advice.held else span, today])
     if now and advice.beats_today is not None:
         goal = group.study.goal.resolved
         saving = (goal.value(now.metrics) - goal.value(advice.metrics)) * group.hours_per_year
-        cells += [Number.of(saving, 3), chance_in_words(advice.beats_today)]
-    return cells
+        rows[0] += [Number.of(saving, 3), chance_in_words(advice.beats_today)]
+    return rows
 
 
 def _estimates(answer: GroupFits) -> Table:

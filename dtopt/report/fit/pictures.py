@@ -1,6 +1,7 @@
 """A fit's pictures: failures by the time since a visit or by age, and over the years."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import astuple
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -9,13 +10,14 @@ from scipy import special
 
 from dtopt.fitting.result import Band, Findings, Fit, Period
 from dtopt.report.document import Picture
-from dtopt.report.drawing import BLUE, GREY, ORANGE, legend_above, tidy_axis
+from dtopt.report.drawing import BLUE, GREY, ORANGE, legend_above, plain, tidy_axis
 from dtopt.support.arrays import Array
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _BARS = "The bars are 95 % ranges of the observed rates."
+_MOST_GROUPS = 20
 _RATE = "Failures a year, for each asset"
 
 
@@ -24,15 +26,41 @@ def pictures_of(fit: Fit, opening: str = "") -> list[Picture]:
         "by age" if fit.model == "component" else "since the last inspection"
     )
     kinds = {f"{name}: ": kind for name, kind in fit.defects.items()} if len(fit.defects) > 1 else {"": fit}
+    caption = _BARS + " A drift can make this rise though inspections do nothing." * fit.drift
     pictures = [
-        Picture(f"{opening}{name}{title}", partial(_by_age, fit, kind), _BARS)
+        Picture(f"{opening}{name}{title}", partial(_by_age, fit, kind), caption)
         for name, kind in kinds.items()
         if kind.bands
     ]
     if len(fit.periods) > 1:
         caption = f"{_BARS} {'The rate drifts.' if fit.drift else 'They show no clear drift.'}"
-        pictures.append(Picture(f"{opening}Failures over the years", partial(_over_time, fit), caption))
+        years = Picture(f"{opening}Failures over the years", partial(_over_time, fit), caption)
+        pictures.insert(0 if fit.drift else len(pictures), years)
     return pictures
+
+
+def rates_by_group(groups: Mapping[str, Fit]) -> Picture:
+    shown = sorted(groups.items(), key=lambda item: -item[1].events["failures"])[:_MOST_GROUPS]
+
+    def draw(ax: "Axes") -> None:
+        for verdict, colour in (("supported", BLUE), ("cannot_tell", GREY)):
+            rows = [row for row, (_, group) in enumerate(shown) if group.verdict == verdict]
+            if rows:
+                rate, low, high = np.transpose(
+                    [np.multiply(astuple(shown[r][1].failure_rate), shown[r][1].hours_per_year) for r in rows]
+                )
+                label = verdict.replace("_", " ").capitalize()
+                ax.errorbar(
+                    rate, rows, xerr=[rate - low, high - rate], fmt="o", color=colour, markersize=4, label=label
+                )
+        ax.set_yticks(range(len(shown)), [plain(name, 24) for name, _ in shown])
+        ax.set_ylim(len(shown) - 0.5, -0.5)
+        ax.set_xlim(left=0)
+        tidy_axis(ax, "x", _RATE)
+        legend_above(ax)
+
+    some = f" These are the {len(shown)} groups with most failures." * (len(shown) < len(groups))
+    return Picture("Failures and verdicts by group", draw, _BARS + some, max(2.2, 1 + 0.2 * len(shown)))
 
 
 def _by_age(fit: Fit, findings: Findings, ax: "Axes") -> None:

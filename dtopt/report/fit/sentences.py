@@ -177,9 +177,14 @@ class Sayer:
                 if what == "range":
                     return f"The range of {label} ends at a bound of the search, and may really be wider."
                 return f"The estimate of {label} is at a bound of the search: the log does not pin it down. Try --fix."
+            case f.LawLeads():
+                return (
+                    "A delay law has a lower AIC than a constant rate. Drift, bursts of orders, unlike assets or the "
+                    "counts of finds can each bring that about, so it does not show that inspections prevent failures."
+                )
             case f.Barely(widening):
                 return (
-                    "Logs that pass with no more to spare than this tend to flatter the inspections, so the "
+                    "The log passes with little to spare. Such logs tend to flatter the inspections, so the "
                     f"ranges are made {math.sqrt(widening):.1f} times as wide. Go by them, and fit again later."
                 )
             case f.RestsOnGuess(finds, uneven):

@@ -57,7 +57,13 @@ def _estimates(fit: Fit, findings: Findings, opening: str) -> Table:
         elif name in _PARAMETERS or name == "shape":
             rows.append([label, *(Number.of(value, 2) for value in (span.low, span.high))])
     columns = [Column(""), *([Column("Estimate")] if known else []), Column("95 % from"), Column("to")]
-    title = "what the log leaves open" if not known else f"the {findings.law} law" if findings.law else "no warning"
+    title = (
+        "what the log leaves open"
+        if not known
+        else f"the {findings.law} law"
+        if findings.law
+        else "no inspection can find it"
+    )
     return Table(
         opening + title if opening else title.capitalize(), columns, rows, in_terminal=known or not findings.drift
     )
