@@ -15,7 +15,7 @@ from dtopt.engine.check import cross_check, require_solver
 from dtopt.engine.findings import NothingToCheck
 from dtopt.engine.limits import Conflict, conflicts
 from dtopt.engine.optimum import optimum
-from dtopt.engine.registry import model_of, remarks_on
+from dtopt.engine.registry import doubts_on, model_of, remarks_on
 from dtopt.engine.results import Answer, Check, Schedule, Status, status_of
 from dtopt.engine.search import NO_GAIN, Landscape, Search
 from dtopt.study import Goal, Study
@@ -53,7 +53,9 @@ def pareto(study: Study, metrics: Sequence[str], points: int = POINTS, solver: s
     if any(end.best.violation for end in ends):
         clashes = tuple(conflicts(landscape, ends[0].goal)[0])
         skipped = Check("skipped", cause=NothingToCheck("limits"))
-        return Front(study, names, "infeasible", (), None, current, skipped, clashes, True, facts=clashes)
+        return Front(
+            study, names, "infeasible", (), None, current, skipped, clashes, True, facts=[*clashes, *doubts_on(study)]
+        )
 
     for axis, end in zip(axes, ends, strict=True):
         worst = max(other.best.metrics[axis] for other in ends)

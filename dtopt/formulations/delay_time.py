@@ -155,7 +155,7 @@ def _table(checks: Due, oldest: float) -> tuple[Array, Array]:
     for position in reversed(range(len(checks))):
         due, chance = checks[position]
         passed_below = 1 - checks[position - 1][1] if position else 1.0
-        count = np.arange(math.ceil(oldest / due - 1e-9) + 1)
+        count = np.arange(max(math.ceil(oldest / due - 1e-9), 1) + 1)
         # What this type adds to the lower ones, at each of its visits, times what the higher ones add.
         own = ((1 - chance) / passed_below) ** count if passed_below else 1.0
         ages, q = count * due, own * np.interp(count * due, ages, q)

@@ -18,6 +18,7 @@ name = "My machine"
 currency = "EUR"
 downtime_cost = "200 /h"  # production lost for each hour stopped
 # hours_per_year = 4000   # if the machine works part-time
+# separate = true         # if your inspections are separate jobs, and a later one does not include the earlier
 
 # One block for each kind of defect.
 [[defects]]

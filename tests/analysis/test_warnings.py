@@ -55,7 +55,7 @@ def test_notes_that_void_the_answer_are_warnings():
     [
         ["solve"],
         ["evaluate"],
-        ["pareto", "cost", "failures", "--points=3", "--limit=cost=1e6 /year", "--solver=grid"],
+        ["pareto", "cost", "failures", "--points=3", "--set=inspections.vib.min=1 day", "--solver=grid"],
         ["sweep", "--vary=inspections.vib.cost=50"],
         ["simulate", "--draws=20000"],
         ["fleet", "assets.csv"],
