@@ -69,6 +69,7 @@ NO_EFFECT = {
         lambda days, asset: 0.02 * (days % 7 < 5), lambda rng: np.arange(4.0, DAYS, 7)
     ),
     "bursts of four orders": idle(lambda days, asset: 0.006, orders=4),
+    "bursts, on 200 assets with few rows": idle(lambda days, asset: 0.002, every(365, 0.2), orders=4, assets=200),
     "unlike assets, the worst visited least": unlike,
     "a visit within 2 days of each repair": idle(steady, check=soon(1, 2)),
     "a visit within 2 weeks of each repair": idle(steady, every(91, 0.2), check=soon(1, 14)),

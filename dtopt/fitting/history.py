@@ -27,6 +27,7 @@ class History:
     visited: Array  # it ends with an inspection
     found: Array  # by that inspection; NaN if not counted
     sort: Array  # of that inspection
+    cut: Array  # a failure opens or closes the window here
     # One entry for each failure.
     gap: Array
     time: Array
@@ -78,7 +79,10 @@ class History:
         tied = visited[gap] & (time == end[gap])
         # A failure at age zero would rule out every law that has no sudden failures.
         time = np.where(time > mark[gap], time, time + max(log.step / 4, 1e-9 * log.end.max()))
-        gaps = asset, mark, begin, end, first, earlier[first], visited, found, sort
+        cut = np.zeros(len(asset), bool)
+        for edge, at_edge in ((log.start, opens), (log.end, event == -1)):
+            cut |= at_edge & np.isin(asset, log.asset[log.bounding & (log.time == edge[log.asset])])
+        gaps = asset, mark, begin, end, first, earlier[first], visited, found, sort, cut
         return cls(*gaps, gap, time, tied, log.step, not shift, sorts)
 
     def ages(self, gap: Array, time: Array, lag: int) -> Array:
@@ -107,6 +111,7 @@ class History:
             **{name: getattr(self, name)[opening] for name in ("asset", "mark", "begin", "earlier")},
             **{name: getattr(self, name)[last] for name in ("end", "visited", "found", "sort")},
             first=joined[self.first[opening]],
+            cut=self.cut[opening] | self.cut[last],
             gap=joined[self.gap],
             tied=self.tied & ~unwanted[self.gap],
         )

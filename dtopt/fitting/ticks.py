@@ -43,6 +43,8 @@ class Ticks:
         idle = int(np.ceil(max(min(stopped, history.spacing / 4) / step - 0.5, 0)))
         end, tick = ticks(history.end), ticks(history.time)
         begin = np.minimum(ticks(history.begin) + 1 + idle * opened, end)
+        # A window that a burst of orders has set would show them falling at its start, and rising at its end.
+        begin = np.where(history.cut, end, begin)
         inside = (tick >= begin[history.gap]) & (tick < end[history.gap])
         spacing = history.spacing / step
         return cls(history.asset, begin, end, opened, history.visited, history.gap[inside], tick[inside], step, spacing)
