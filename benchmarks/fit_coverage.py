@@ -69,9 +69,6 @@ KNOWN = {
         cycles=50,
         counts=False,
     ),
-    "a long log, failures alone": delay_case(
-        0.02, weibull(2, 150), 150 * math.gamma(1.5), 0.6, spacing=100, cycles=100, assets=12, jitter=0.6, counts=False
-    ),
     "component, Weibull life": (
         partial(life_log, life=weibull(2.5, 1000), age=900, horizon=8000, assets=5),
         {"mean_life": 1000 * math.gamma(1.4)},

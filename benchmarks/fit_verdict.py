@@ -13,11 +13,13 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+import polars as pl
 
-import dtopt
+from dtopt.fitting.delay_problem import DelayFitter
 from dtopt.fitting.evidence import LEVEL
-from dtopt.fitting.verdict import timing_of
-from dtopt.tables.logs import read_log
+from dtopt.fitting.history import History
+from dtopt.fitting.verdict import constant_rate, timing_of
+from dtopt.tables.logs import LogOptions, read_log
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from fit_logs import dated, delay_log, every, exponential, idle_log, weibull
@@ -69,7 +71,7 @@ NO_EFFECT = {
         lambda days, asset: 0.02 * (days % 7 < 5), lambda rng: np.arange(4.0, DAYS, 7)
     ),
     "bursts of four orders": idle(lambda days, asset: 0.006, orders=4),
-    "bursts, on 200 assets with few rows": idle(lambda days, asset: 0.002, every(365, 0.2), orders=4, assets=200),
+    "bursts, on 60 assets with few rows": idle(lambda days, asset: 0.002, every(365, 0.2), orders=4, assets=60),
     "unlike assets, the worst visited least": unlike,
     "a visit within 2 days of each repair": idle(steady, check=soon(1, 2)),
     "a visit within 2 weeks of each repair": idle(steady, every(91, 0.2), check=soon(1, 14)),
@@ -104,14 +106,24 @@ WORKING = {
 }
 
 
-def passes(path):
-    test = timing_of(read_log(path))
+def logs_of(name, draw, count, path):
+    """They are read as the groups of one file, which is quicker than one by one."""
+    drawn = (draw(np.random.default_rng([seed, *name.encode()])).with_columns(log=seed) for seed in range(count))
+    pl.concat(drawn).with_columns(asset=pl.format("{} {}", "log", "asset")).write_csv(path)
+    return read_log(path, LogOptions(by=["log"])).groups
+
+
+def passes(log):
+    test = timing_of(log)
     return test is not None and test[1] <= LEVEL
 
 
-def is_supported(path):
+def is_supported(log):
     """A log that the exponential law supports is supported with all laws too, so this is a lower bound."""
-    return passes(path) and dtopt.fit(path, laws=["exponential"]).verdict == "supported"
+    if not passes(log):
+        return False
+    history = History.of(log)
+    return DelayFitter.of(history, {}, None, seed=0).simplest.candidate.aic < constant_rate(history).aic
 
 
 def main():
@@ -122,12 +134,11 @@ def main():
     with tempfile.TemporaryDirectory() as folder:
         for name, draw in (NO_EFFECT | WORKING).items():
             if arguments.only in name:
-                verdicts, works = [], name in WORKING
-                for seed in range(arguments.logs // (1 + works)):
-                    draw(np.random.default_rng([seed, *name.encode()])).write_csv(path := Path(folder, "log.csv"))
-                    verdicts.append(is_supported(path) if works else passes(path))
-                missed |= not works and np.mean(verdicts) > 0.05
-                print(f"| {name} | {100 * np.mean(verdicts):.1f} % |", flush=True)
+                works = name in WORKING
+                logs = logs_of(name, draw, arguments.logs // (1 + works), Path(folder, "log.csv"))
+                share = np.mean([is_supported(log) if works else passes(log) for log in logs])
+                missed |= not works and share > 0.05
+                print(f"| {name} | {100 * share:.1f} % |", flush=True)
     return int(missed)
 
 

@@ -69,16 +69,16 @@ def idle_log(rng, rate, visits, *, days, assets, orders=1.0, check=None):
     `rate(days, asset)` is failures a day, and `visits(rng)` draws an asset's days of inspection. A breakdown raises
     `orders` on average, and `check(rng, n)` draws the days from n repairs to a visit; NaN is none.
     """
-    frames, fine = [], np.arange(0, days, 0.25)
+    rows, fine = [], np.arange(0, days, 0.25)
     for asset in range(assets):
         failures = np.repeat(fine, rng.poisson(np.broadcast_to(rate(fine, asset), fine.shape) / 4))
         seen = np.concatenate([visits(rng), failures + check(rng, len(failures)) if check else []])
         more = np.repeat(failures, rng.poisson(orders - 1, len(failures)))
         failures = np.concatenate([failures, more + rng.exponential(1.5, len(more))])
         failures, seen = failures[failures < days], seen[seen < days]
-        events = ["failure"] * len(failures) + ["inspection"] * len(seen)
-        frames.append(pl.DataFrame({"asset": f"A{asset}", "day": [*failures, *seen], "event": events}, strict=False))
-    log = pl.concat(frames, how="vertical_relaxed").with_row_index("order")
+        rows += [(f"A{asset}", day, "failure") for day in failures.tolist()]
+        rows += [(f"A{asset}", day, "inspection") for day in seen.tolist()]
+    log = pl.DataFrame(rows, schema=["asset", "day", "event"], orient="row").with_row_index("order")
     return log.with_columns(time=pl.date(2001, 1, 1) + pl.duration(days=pl.col("day").floor())).drop("day")
 
 

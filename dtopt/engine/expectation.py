@@ -32,8 +32,12 @@ class Decision:
     metrics: Metrics  # expected
     ranges: dict[str, Window]  # in which the best interval lies for 95 % of the studies
     today: Metrics | None
-    beats_today: float | None  # the share of the studies in which it does
+    savings: Array  # of the objective against today, in each study; empty if there is no today
     meets_limits: float | None
+
+    @property
+    def beats_today(self) -> float | None:
+        return float(np.mean(self.savings > 0)) if len(self.savings) else None
 
 
 def batches_of(studies: Sequence[Study]) -> list[Study]:
@@ -105,9 +109,7 @@ def decide(central: Study, plausible: Sequence[Study], today: Intervals | None =
             for (name, hours), shortest, longest in zip(best.hours.items(), low.tolist(), high.tolist(), strict=True)
         },
         today=None if now is None else Metrics.of(now.mean(axis=1)),
-        beats_today=None
-        if now is None
-        else float(np.mean(target.objective(chosen) < target.objective(now) * (1 - NO_GAIN))),
+        savings=np.empty(0) if now is None else target.objective(now) * (1 - NO_GAIN) - target.objective(chosen),
         meets_limits=float(np.mean(target.violation(chosen) == 0)) if goal.ceilings else None,
     )
 

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from dtopt.engine.expectation import decide
 from dtopt.engine.results import Schedule
 from dtopt.fitting import facts
+from dtopt.fitting.deciding import decided
 from dtopt.fitting.delays import KindFit
 from dtopt.fitting.effects import LoggedEffects
 from dtopt.fitting.families import FAMILIES
@@ -136,7 +136,7 @@ def _with_advice(
 ) -> Fit:
     assert fit.study
     try:
-        decision = decide(fit.study, [fit.study.with_values(values) for values in plausible], today)
+        decision = decided(fit.study, plausible, today)
     except InputError as error:
         if not fit.by:
             raise

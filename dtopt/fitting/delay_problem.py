@@ -102,7 +102,7 @@ class DelayFitter:
             return self.simplest
         box, guess = box_of(family, self.history, self.fixed), self.found_per_inspection
         peak = explore(DelayProblem(box, self.surface, guess), rng_for(family, self.seed))
-        if self.simplest:  # a law that contains the exponential must do as well
+        if self.simplest and peak.height < self.simplest.peak.height:  # a law that contains it must do as well
             peak = climbed(peak, box.point({"shape": 1.0, "sigma": 1.0} | self.simplest.values))
         peak, settled = self._settled(peak) if self.surface.averaged else (peak, True)
         exact = process_of(family, peak.values, self.history).log_likelihood(self.history, guess)

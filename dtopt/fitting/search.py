@@ -14,7 +14,7 @@ PARTICLES = 128
 _MOVES, _LAST_MOVES, _MOST_STAGES = 3, 8, 200
 _STEP = 1e-4
 _SLIGHT = 0.25  # a spread of log weights that leaves nearly all of a cloud in effect
-_MORE_STARTS, _APART, _HOPELESS = 3, 0.35, 3.0  # apart in the box, and below the peak in log-likelihood
+_MORE_STARTS, _APART, _HOPELESS = 2, 0.35, 2.0  # apart in the box, and below the peak in log-likelihood
 _Function = Callable[[Array], tuple[Array, dict[str, Array]]]
 
 

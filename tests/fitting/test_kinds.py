@@ -9,6 +9,8 @@ from fit_logs import exponential, plant_log, weibull
 from scipy import integrate
 
 import dtopt
+from dtopt.engine.expectation import decide
+from dtopt.fitting.deciding import decided
 from dtopt.fitting.delay_problem import DelayProblem, box_of, process_of
 from dtopt.fitting.families import FAMILIES
 from dtopt.fitting.history import History
@@ -135,3 +137,15 @@ def test_one_supported_group_among_many_may_be_chance(saved, rng):
     assert (result.tested, result.by_chance) == (40, pytest.approx(1.2))
     assert result.supported <= 4
     assert any("Chance alone" in warning for warning in result.warnings) == bool(result.supported)
+
+
+def test_tasks_that_share_no_defect_are_decided_as_they_would_be_together():
+    study = study_of({"vib": {"wear": 0.9}, "oil": {"leak": 0.7}}, ("wear", "leak", "fuse"), separate=True)
+    plausible = [{"defects.wear.rate": f"{n} /year", "defects.leak.rate": f"{7 - n} /year"} for n in (2, 3, 4, 5)]
+    today = {"vib": 5000.0, "oil": 100.0}
+    apart = decided(study, plausible, today)
+    together = decide(study, [study.with_values(values) for values in plausible], today)
+    assert apart.intervals == pytest.approx(together.intervals, rel=1e-4)
+    assert (apart.metrics.cost, apart.today.cost) == pytest.approx((together.metrics.cost, together.today.cost))
+    assert apart.ranges["oil"] == pytest.approx(together.ranges["oil"], rel=1e-4)
+    assert (apart.status, apart.beats_today) == (together.status, together.beats_today)
