@@ -1,5 +1,6 @@
 import os
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -14,6 +15,7 @@ WITH_EXAMPLES = [page for page in PAGES if re.search("```(console|python)", page
 @pytest.mark.ipopt
 @pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
 def test_the_examples_run_and_print_what_they_show(page, tmp_path):
+    shutil.copytree(ROOT / "docs" / "examples", tmp_path, dirs_exist_ok=True)
     command = [sys.executable, ROOT / "tests" / "run_page.py", page]
     run = subprocess.run(command, cwd=tmp_path, env=os.environ | {"MPLBACKEND": "agg"}, capture_output=True, text=True)
     assert run.returncode == 0, run.stderr[-3000:]

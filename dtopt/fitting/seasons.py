@@ -7,6 +7,7 @@ from dtopt.fitting.ticks import Ticks
 from dtopt.support.arrays import Array
 
 _YEAR = 365.25
+_SLOWEST = 1e-4  # a clock that stood still would give its days no width
 _IN_STEP = 0.3  # how closely visits keep to one phase of a cycle, from 0 to 1
 _CLEAR = 9.2  # the 99 % point of χ² with two degrees of freedom
 _IDLE = 0.3  # a weekend with less than this share of the working days' failure rate
@@ -20,16 +21,16 @@ def calendar_clock(ticks: Ticks, first_weekday: int) -> tuple[Array, bool]:
     by_weekday = _by_weekday((days + first_weekday) % 7, observed, expected, ticks.spacing)
     by_season = _by_season(ticks.end[ticks.closed], observed, expected * by_weekday)
     speed = by_weekday if by_season is None else by_weekday * by_season
-    return np.concatenate([[0], np.cumsum(np.maximum(speed, 0.01))]), by_season is not None
+    return np.concatenate([[0], np.cumsum(np.maximum(speed, _SLOWEST))]), by_season is not None
 
 
 def _by_weekday(weekday: Array, observed: Array, expected: Array, spacing: float) -> Array:
     if spacing >= 13:
-        counts, means = (np.bincount(weekday, each, 7) + 1 for each in (observed, expected))
+        counts, means = (np.bincount(weekday, each, 7) + _SLOWEST for each in (observed, expected))
         return np.asarray((counts / means)[weekday])
     # With weekly visits the weekday is the time since the visit, so only a weekend that is plainly idle is taken out.
     weekend = (weekday >= 5).astype(int)
-    counts, means = (np.bincount(weekend, each, 2) + 1 for each in (observed, expected))
+    counts, means = (np.bincount(weekend, each, 2) + _SLOWEST for each in (observed, expected))
     rates = counts / means
     return np.asarray(rates[weekend] if rates[1] < _IDLE * rates[0] else np.ones(len(weekday)))
 
@@ -47,4 +48,4 @@ def _by_season(visits: Array, observed: Array, expected: Array) -> Array | None:
     # Half-yearly visits cannot make a yearly wave, so where there is none, there are no seasons to allow for.
     if not yearly and np.square(sizes[1:3]).sum() * expected.sum() / 2 < _CLEAR:
         return None
-    return np.asarray(sizes @ waves)
+    return np.asarray(np.maximum(sizes @ waves, 0.01))

@@ -10,6 +10,7 @@ import pytest
 import dtopt
 
 CASES = Path(__file__).with_name("cases")
+EXAMPLES = Path(__file__).parents[2] / "docs" / "examples"
 STUDY = ("--study", "study.toml")
 ONE_LAW = ("--law", "exponential")
 # By class and kind: defects a year, mean delay in days, and the type that finds it with its chance.
@@ -21,7 +22,8 @@ TRUTH = {
 
 @pytest.fixture
 def fit(cli, tmp_path):
-    shutil.copytree(CASES, tmp_path, dirs_exist_ok=True)
+    for folder in (CASES, EXAMPLES):
+        shutil.copytree(folder, tmp_path, dirs_exist_ok=True)
 
     def fit(*arguments):
         run = cli("fit", *arguments, "--json")
@@ -133,7 +135,7 @@ def test_a_file_of_failures(fit, cli):
 def test_two_classes_give_back_their_truth_and_a_table_for_fleet(fit):
     columns = ["time=Basic start date", "asset=Equipment", "event=Order Type", "task=Activity", "defect=Damage code"]
     answer = fit(
-        *("two-classes.csv", "--study", "two-classes.toml", "--by", "Object type", "--out", "assets.csv"),
+        *("orders.csv", "--study", "plant.toml", "--by", "Object type", "--out", "assets.csv"),
         *("--failure", "PM01", "--inspection", "PM02", "--finding", "PM03", "--workers", "1"),
         *(word for column in columns for word in ("--column", column)),
     )
@@ -147,7 +149,7 @@ def test_two_classes_give_back_their_truth_and_a_table_for_fleet(fit):
             if warning:
                 assert holds(found["estimate"]["mean_delay"], 24 * warning[0])
                 assert holds(chances[warning[1]], warning[2])
-    plan = dtopt.plan_fleet("two-classes.toml", "assets.csv", solver="grid").table
+    plan = dtopt.plan_fleet("plant.toml", "assets.csv", solver="grid").table
     assert len(plan) == 80
     for group in answer["groups"]:
         for task, (low, high) in group["recommendation"]["range_h"].items():
@@ -156,7 +158,7 @@ def test_two_classes_give_back_their_truth_and_a_table_for_fleet(fit):
 
 
 def test_a_mapping_is_proposed_and_not_applied(fit, cli):
-    run = cli("fit", "two-classes.csv", "--study", "two-classes.toml", *ONE_LAW, "--where", "Object type=FAN")
+    run = cli("fit", "orders.csv", "--study", "plant.toml", *ONE_LAW, "--where", "Object type=FAN")
     assert (run.status, run.out) == (2, "")
     answer = fit(*shlex.split(run.err.splitlines()[-1])[2:])
     assert [kind["verdict"] for kind in answer["defects"].values()] == ["supported", "supported", "cannot_tell"]

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
 
+from dtopt.fitting.facts import BeyondTheLog
 from dtopt.fitting.result import Fit, GroupFits
 from dtopt.report.fit.sentences import Sayer
 from dtopt.report.fit.verdicts import reason, to_record
@@ -53,6 +54,11 @@ def _of_groups(answer: GroupFits) -> GroupFits:
                 if isinstance(fact, Doubt):
                     sorts[type(fact)].append((label, _sayer(group)(fact)))
     facts = [_said(fact, say(fact)) for fact in answer.facts]
+    if far := [label_of(group) for group in answer.groups if any(isinstance(f, BeyondTheLog) for f in group.facts)]:
+        facts.append(
+            f"The recommendation for {listed(far, most=_MOST_SHOWN)} goes far beyond what the log has seen, so it "
+            "rests on the form of the law. Move there in steps, and fit again."
+        )
     for (label, first), *others in sorts.values():
         more = listed(dict.fromkeys(other for other, _ in others), most=_MOST_SHOWN)
         facts.append(Caution(f"{label}: {first}" + f" The like holds for {more}." * bool(others)))
