@@ -48,6 +48,12 @@ def test_a_file_with_no_codes_is_taken_as_failures_only_with_a_warning(read):
         read(VISITS + "A,2020-01-05,failure,done\n", failures)
 
 
+def test_a_filter_may_leave_nothing_of_one_file(read):
+    log = read("asset,time,event,status\nA,2019-01-01,failure,void\n", VISITS, where_not="status=void")
+    assert (log.rows.read, log.rows.dropped) == (4, {"filtered": 1})
+    assert any('"CAN" (1)' in warning for warning in log.warnings)
+
+
 def test_exports_that_overlap_count_an_order_once(read):
     assert read(VISITS, VISITS).rows.dropped == {"repeat": 3}
 
@@ -147,6 +153,12 @@ def test_a_bad_time_in_an_order_that_is_not_used_does_not_stop_the_reading(read)
 def test_a_life_table_in_the_usual_words(read, words):
     log = read(f"age [h],failed\n70,{words[0]}\n70,{words[0]}\n90,{words[1]}\n", lives=True)
     assert (log.end.tolist(), log.time.tolist(), log.rows.used) == ([70, 70, 90], [70, 70], 3)
+
+
+@pytest.mark.parametrize(("running", "parts"), [("", [2, 1]), ("50,no,a\n", [3, 1]), ("50,no,\n", [4, 4])])
+def test_lives_by_make_are_apart_and_lives_by_failure_mode_are_all_at_risk(read, running, parts):
+    log = read(f"age [h],failed,label\n70,yes,a\n80,yes,a\n90,yes,b\n{running}", lives=True, by=["label"])
+    assert [len(group.names) for group in log.groups] == parts
 
 
 def test_a_life_table_of_dates_is_refused(read):

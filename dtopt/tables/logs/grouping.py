@@ -24,7 +24,7 @@ def with_labels(rows: pl.DataFrame, files: LogFiles, by: Sequence[str]) -> tuple
         cells = pl.concat([file.cells(file.header(name, "--by")) for file in files.files]).gather(rows["row"])
         label = pl.col("label")
         rows = rows.with_columns(label=cells).with_columns(label.first().over(label.str.to_lowercase()))
-        of_asset.append(_describes_assets(rows.drop_nulls("label")))
+        of_asset.append(_describes_assets(rows))
         if of_asset[-1]:
             label = label.drop_nulls().mode().min().over("asset").fill_null("")
         else:  # a visit with no damage code looks for all of them, but a failure with none is a group of its own
@@ -34,11 +34,13 @@ def with_labels(rows: pl.DataFrame, files: LogFiles, by: Sequence[str]) -> tuple
     return rows.with_columns(group=pl.struct(labels).rank("dense") if by else pl.lit(0)), of_asset
 
 
-def _describes_assets(labelled: pl.DataFrame) -> bool:
+def _describes_assets(rows: pl.DataFrame) -> bool:
+    labelled = rows.drop_nulls("label")
     assets = labelled.group_by("asset").agg(mixed=pl.col("label").n_unique() > 1, repeated=pl.len() > 1)
     if int(assets["mixed"].sum()) > FEW * int(assets["repeated"].sum()):
         return False
-    return len(labelled.filter(~_DEFECT)) > 0 or assets["repeated"].sum() >= len(assets) / 2
+    on_any_row = len(labelled) == len(rows) or len(labelled.filter(~_DEFECT)) > 0
+    return on_any_row or assets["repeated"].sum() >= len(assets) / 2
 
 
 def groups_of(
@@ -54,6 +56,11 @@ def groups_of(
             "choose a column such as the class of the asset, or narrow the log with --where.",
             flag="--by",
         )
+    account.notes += [
+        f"{quoted(name)} is taken as what an order is about, so an asset counts even in a group where it never fails."
+        for name, is_assets in zip(by, of_asset, strict=True)
+        if not is_assets
+    ]
     visit = log.event == INSPECTION
     shared = visit & np.any([events[column].is_null().to_numpy() for column in columns], axis=0)
     if shared.any():

@@ -26,7 +26,7 @@ def orders_in(files: LogFiles, options: LogOptions, units: Units, account: Accou
     require_some(rows, files, account)
     order = order_named(options.date_order) if options.date_order else None
     parts, scales, offset = list[pl.DataFrame](), list[Timescale](), 0
-    for file in files.files:
+    for position, file in enumerate(files.files):
         own = rows.with_columns(own=pl.col("row").cast(pl.Int64) - offset)
         own = own.filter(pl.col("own").is_between(0, len(file.table.frame) - 1))
         offset += len(file.table.frame)
@@ -35,7 +35,7 @@ def orders_in(files: LogFiles, options: LogOptions, units: Units, account: Accou
             scales.append(scale)
             if scale.dated != scales[0].dated:
                 raise InputError("one file has dates and another has meter readings; use one kind.", file=files.paths)
-            own = own.with_columns(_TIME * (scale.hours / scales[0].hours), file=len(parts))
+            own = own.with_columns(_TIME * (scale.hours / scales[0].hours), file=position)
             parts.append(_with_amounts(own, file, units, account))
     rows = pl.concat(parts)
     if scales[0].dated:  # a day's grace, for the zones that are ahead

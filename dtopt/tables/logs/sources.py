@@ -88,7 +88,10 @@ def read_files(paths: Sequence[PathLike], options: LogOptions, account: Account)
     for flag, filters in (("--where", options.table.where), ("--where-not", options.table.where_not)):
         for each in filters:
             whole.require(each.column, flag)
-    return LogFiles([_filtered(file, options, account, alone) for file in whole.files])
+    files = [_filtered(file, options, account, alone) for file in whole.files]
+    if all(file.table.frame.is_empty() for file in files):
+        raise InputError(files[0].table.warnings[0], file=whole.paths)
+    return LogFiles(files)
 
 
 def _filtered(file: LogFile, options: LogOptions, account: Account, alone: bool) -> LogFile:
@@ -102,7 +105,13 @@ def _filtered(file: LogFile, options: LogOptions, account: Account, alone: bool)
         return [replace(each, column=header) for each, header in zip(filters, headers, strict=True) if header]
 
     where, where_not = own(options.table.where, "--where"), own(options.table.where_not, "--where-not")
-    table = filtered(file.table, replace(options.table, where=where, where_not=where_not))
+    try:
+        table = filtered(file.table, replace(options.table, where=where, where_not=where_not))
+    except InputError as error:
+        if alone:
+            raise
+        whole = file.table  # the other files may have what the filter seeks
+        table = replace(whole, frame=whole.frame.clear(), filtered=len(whole.frame), warnings=[error.cause])
     opening = "" if alone else f"{table.path.name}: "
     account.warnings += [opening + text for text in table.warnings]
     account.notes += [opening + text for text in table.notes]
