@@ -1,7 +1,6 @@
 """What every model in the registry must pass. A new one needs only a bundled study."""
 
 from dataclasses import replace
-from pathlib import Path
 
 import pytest
 
@@ -26,7 +25,16 @@ SAMPLES = BUNDLED | {
     "lost production of a part": BUNDLED["age-replacement"].with_values(
         {"downtime_cost": "0.2 /h", "component.failure.downtime": "30 h"}
     ),
-    "separate": dtopt.load(Path(__file__).parent / "cases" / "pump-motor.toml"),
+    "lead time": BUNDLED["pump-motor"].with_values({"defects.bearing.lead_time": "3 weeks"}),
+    "alarms, a wait and a reserve": BUNDLED["three-level-service"].with_values(
+        {
+            "clock": "christer-waller",
+            "reserve": "3 h",
+            "downtime_cost": "200 /h",
+            f"defects.{BUNDLED['three-level-service'].defects[0].name}.lead_time": "30 h",
+            "inspections.OT-1.false_alarm": {"chance": 0.2, "downtime": "2 h", "cost": 90, "consequence": 1},
+        }
+    ),
 }
 ONE_OF_EACH = {study.model: study for study in SAMPLES.values() if study in BUNDLED.values()}
 

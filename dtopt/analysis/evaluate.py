@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from dtopt.analysis import facts
+from dtopt.analysis.waiting import cost_of_waiting
 from dtopt.engine.limits import broken_restrictions
 from dtopt.engine.registry import model_of, remarks_on
 from dtopt.engine.results import Answer, Schedule
@@ -65,6 +66,7 @@ def evaluation(study: Study, stated: Mapping[str, Any] | None = None) -> Evaluat
     model, today = model_of(study), study.current
     schedule = schedule_at(model, study.intervals(stated))
     said = [*oddities(study, schedule, "given"), *broken_rules(study, schedule, "given")]
+    said += cost_of_waiting(model, schedule.intervals)
     return Evaluation(
         **vars(schedule),
         study=study,

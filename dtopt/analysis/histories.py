@@ -55,6 +55,7 @@ def write_log(
     check_table_path(path)
     if assets < 1:
         raise InputError(f"{assets} is too few; give 1 or more.", flag="--assets")
+    study = study.model_copy(update={"downtime_cost": 0.0})  # a work order has only the money that was spent
     stretches, owner, offset = _histories(study, hours, rng, assets, horizon)
     edges = (
         np.tile(np.arange(assets), 2),
@@ -68,7 +69,7 @@ def write_log(
         row, time = row[time > 1e-9 * horizon], np.minimum(time[time > 1e-9 * horizon], horizon)
         downtime, cost = (np.broadcast_to(events.amounts[m], first.shape)[row] for m in (DOWNTIME, COST))
         asset, nothing = owner[events.stretch[row]], np.zeros(len(row))
-        effects = downtime, cost - study.downtime_cost * downtime
+        effects = downtime, cost
         if events.kind == "find":
             additions.append(np.array([asset, time, nothing + 1, nothing, nothing]))
         elif events.kind == "other":

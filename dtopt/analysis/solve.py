@@ -7,6 +7,7 @@ from typing import Annotated
 
 from dtopt.analysis import facts
 from dtopt.analysis.evaluate import broken_rules, oddities, schedule_at
+from dtopt.analysis.waiting import cost_of_waiting
 from dtopt.choices.protocol import Trial, Window
 from dtopt.engine.check import cross_check, require_solver
 from dtopt.engine.findings import NothingToCheck
@@ -74,6 +75,7 @@ def solve(study: Study, solver: str = "both") -> Result:
     said: list[Remark] = [*clashes, *binding]
     if not clashes:
         said += _why_dropped(study, hours) + _cost_of_rules(search, trial, unrestricted, binding)
+        said += cost_of_waiting(model, hours, goal)
     elif len(goal.ceilings) > len(clashes) and check.cause != AT_THE_EDGE:
         said += broken_rules(study, chosen, "nearest")
     said += oddities(study, chosen, "chosen")

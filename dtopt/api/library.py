@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from dtopt.instances.catalogue import Record, catalogue
-from dtopt.instances.names import is_instance
+from dtopt.instances.names import EXAMPLES, is_instance
 from dtopt.instances.selection import is_pattern, no_instance, select
 from dtopt.report.library import WIDE, catalogue_document
 from dtopt.support.errors import InputError, located, quoted
@@ -41,7 +41,7 @@ def export(source: str | None, out: Path, study: Callable[[str], "Study"], is_ch
         return worded(export_library(select([source or "all"]), out))
     if not is_file and not is_changed and is_instance(source):
         return worded(export_instance(source, out))
-    if is_file or is_instance(source) or os.path.isfile(f"{source}.toml"):
+    if is_file or is_instance(source) or source in EXAMPLES or os.path.isfile(f"{source}.toml"):
         return worded(export_study(study(source), out, source))
     raise InputError(f"no such file, and {no_instance(source)}", file=source)
 

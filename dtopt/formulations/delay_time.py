@@ -5,6 +5,7 @@
 
 g is the density of ln(delay), and q(h) the chance that every visit in h hours misses the defect. The rule
 (yⱼ, cⱼ) has q as its weight and does not depend on T. It holds within the bounds of `log_interval`.
+With a lead time, the delay is what is left after it, and a shorter one counts as sudden.
 """
 
 import itertools
@@ -14,7 +15,7 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from pyomo.core import Expression, exp, quicksum, value
+from pyomo.core import Expression, exp, log, quicksum, value
 
 from dtopt import laws
 from dtopt.formulations.blocks import EFFECTS, Formulation, Window, base_interval, is_used, weighted
@@ -34,27 +35,35 @@ def metrics(block: Any, study: DelayTimeStudy, plan: Plan) -> list[Any]:
     counts, amounts = [], []
     for defect in study.defects:
         assert defect.rate is not None
-        law, seeing = laws.law_of(defect.delay), _seeing(study, plan, defect)
+        (law, late), seeing = _delay_of(defect), _seeing(study, plan, defect)
+        sudden = defect.sudden + (1 - defect.sudden) * float(late)
         if len(seeing) > 1:
             tasks = [(base_interval(block, plan, v)[1] + math.log(due), r) for v in seeing for ((due, r),) in seeing[v]]
             block.missed[defect.name] = _missed_apart(law, tasks)
         else:
             variable, checks = next(iter(seeing.items()), (None, []))
             block.missed[defect.name] = _missed(law, checks, *base_interval(block, plan, variable))
-        failed = defect.rate * (defect.sudden + (1 - defect.sudden) * block.missed[defect.name])
+        failed = defect.rate * (sudden + (1 - sudden) * block.missed[defect.name])
         counts += [failed, defect.rate - failed]
         amounts += [study.amounts(defect.failure, failures=1), study.amounts(defect.repair)]
 
     visits: list[Any] = [0] * len(PER_HOUR)
+    visiting: Any = 0
     for chain in chains:
         interval, _, _ = base_interval(block, plan, variables[chain.tasks[0]])
         own = weighted(chain.frequencies, [study.amounts(study.inspections[task]) for task in chain.tasks])
         visits = [total + each / interval if is_used(each) else total for total, each in zip(visits, own, strict=True)]
+        lengths = (study.inspections[task].downtime for task in chain.tasks)
+        visiting += float(np.dot(chain.frequencies, list(lengths))) / interval
     totals = [visit + rest for visit, rest in zip(visits, weighted(counts, amounts), strict=True)]
     if study.clock == "calendar":
         return totals
-    passed = 1 + (totals if study.clock == "operating" else visits)[DOWNTIME]
+    passed = 1 + (totals[DOWNTIME] if study.clock == "operating" else visiting)
     return [total / passed for total in totals]
+
+
+def _delay_of(defect: Defect) -> tuple[laws.Law, float]:
+    return laws.after_wait(laws.law_of(defect.delay), defect.lead_time)
 
 
 def _seeing(study: DelayTimeStudy, plan: Plan, defect: Defect) -> dict[int | None, list[Due]]:
@@ -108,7 +117,8 @@ def _passes(r: float, visits: Any, whole: int, kinked: int) -> Any:
 
 
 def _panel_width(law: laws.Law) -> float:
-    return math.log(law.upper_quantile(1e-6) / law.upper_quantile(0.1))
+    width = math.log(law.upper_quantile(1e-6) / law.upper_quantile(0.1))
+    return min(width, 2.0) if isinstance(law, laws.Residual) else width  # whose density bends where h is the wait
 
 
 def _chances(detects: float) -> int:
@@ -164,6 +174,15 @@ def _table(checks: Due, oldest: float) -> tuple[Array, Array]:
 
 def _log_density(law: laws.Law, x: Any, most: float) -> Callable[[float], Any]:
     """y ↦ the density of ln(delay) at x + y, where x is never above `most`."""
+    if isinstance(law, laws.Residual):
+        whole, wait, kept = law.whole, float(law.wait), float(law.kept)
+
+        def residual(y: float) -> Any:
+            left = exp(x + y)
+            age = left + wait
+            return _log_density(whole, log(age), math.log(math.exp(most + y) + wait))(0.0) * left / (kept * age)
+
+        return residual
     if isinstance(law, laws.Exponential):
         law = laws.Weibull(1.0, law.mean)
     if isinstance(law, laws.Weibull):
@@ -189,7 +208,7 @@ def _log_density(law: laws.Law, x: Any, most: float) -> Callable[[float], Any]:
 
 
 def windows(study: DelayTimeStudy, plan: Plan, goal: Goal) -> list[Window]:
-    delays = [laws.law_of(defect.delay) for defect in study.defects]
+    delays = [_delay_of(defect)[0] for defect in study.defects]
     chains = study.chains(plan.factors)
     chances = [chance for defect in study.defects for chance in study.detection(defect) if chance]
     shortest = min(law.quantile(0.5) for law in delays) * min(chances, default=1) / 1000 / chains[0].multiples[-1]

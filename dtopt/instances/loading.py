@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 
 from dtopt.instances.library import study_named
-from dtopt.instances.names import LIBRARY_STUDIES, is_instance
+from dtopt.instances.names import EXAMPLES, LIBRARY_STUDIES, is_instance
 from dtopt.study import Study
 from dtopt.study.files import read_study
 from dtopt.support.errors import InputError, nearest, suggestion
@@ -16,7 +16,7 @@ def load(source: PathLike) -> Study:
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"a {type(source).__name__} is not a study; give a path, a name, or dtopt.Study(**keys).")
     name = os.fspath(source)
-    if os.path.exists(name) and not (os.path.isdir(name) and is_instance(name)):
+    if os.path.exists(name) and not (os.path.isdir(name) and (is_instance(name) or name in EXAMPLES)):
         return read_study(name)
     if study := study_named(name):
         return study

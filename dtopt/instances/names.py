@@ -15,7 +15,9 @@ VARIANTS: dict[str, tuple[str, dict[str, str]]] = {
     "milling-machine-11h": ("milling-machine", {"inspections.PM.downtime": "11 h"}),
     "wearing-unit-cost": ("wearing-unit", {"goal.objective": "cost"}),
 }
-CASES = tuple(sorted((*STUDIES, *VARIANTS)))
+# Bundled studies that are no benchmark instances, since no one Pyomo model holds over their whole range.
+EXAMPLES = ("pump-motor",)
+CASES = tuple(sorted({*STUDIES, *VARIANTS} - set(EXAMPLES)))
 
 
 @dataclass(frozen=True)
@@ -100,4 +102,4 @@ _RECIPES = [
     if size in sizes
 ]
 LIBRARY = (*CASES, *(recipe.name for recipe in _RECIPES))
-LIBRARY_STUDIES = (*CASES, *(recipe.name for recipe in _RECIPES if recipe.is_study))
+LIBRARY_STUDIES = (*CASES, *EXAMPLES, *(recipe.name for recipe in _RECIPES if recipe.is_study))

@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterable
 from fnmatch import fnmatchcase
 
-from dtopt.instances.names import CASES, FAMILIES, LIBRARY, QUICK, is_instance
+from dtopt.instances.names import CASES, EXAMPLES, FAMILIES, LIBRARY, QUICK, is_instance
 from dtopt.support.errors import InputError, nearest, quoted, suggestion
 
 GROUPS = {
@@ -38,5 +38,7 @@ def _matches(pattern: str) -> Iterable[str]:
 
 
 def no_instance(name: str) -> str:
+    if name in EXAMPLES:
+        return f"{name} is a bundled study, but no benchmark instance; `solve`, `export` and the like take it."
     guesses = nearest(name, [*LIBRARY, *GROUPS], 3) or nearest(name, LIBRARY, 3, cutoff=0.4)
     return f"no instance matches {quoted(name)}.{suggestion(guesses)} `dtopt instances` lists them."

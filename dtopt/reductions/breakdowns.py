@@ -40,13 +40,13 @@ class BreakdownsToRates(Reduction):
             plan, x = Plan(dict.fromkeys(today, (0, 1.0)), ((0.0, math.inf),)), stacked(today.values()).clip(0, 1e100)
         else:
             plan, x = Plan.fixed(study.intervals()), np.empty((0, 1))
-        visits, failing = model.course(plan, np.broadcast_to(x, (len(x), study.members)))
+        visits, visiting, failing = model.course(plan, np.broadcast_to(x, (len(x), study.members)))
 
         # On its own meter a machine meets breakdowns/failing defects an hour. The clock stretches that hour.
         caught_all, metered = (failing < _RAREST) & (seen > 0), seen / np.maximum(failing, _RAREST)
         stop = failing * model.failure[:, DOWNTIME] + (1 - failing) * model.repair[:, DOWNTIME]
         running = 1 - (metered * stop).sum(axis=0) * (clock == "operating")
-        passed = stretch(clock, 1.0, visits[DOWNTIME], visits[DOWNTIME] + (model.rate * stop).sum(axis=0))
+        passed = stretch(clock, 1.0, visiting, visits[DOWNTIME] + (model.rate * stop).sum(axis=0))
         rates = model.rate + metered * passed / np.where((running > 0) & ~caught_all, running, math.nan)
         if study.is_batch:
             return _with_rates(study, list(rates))
@@ -82,8 +82,11 @@ class BreakdownsToRates(Reduction):
             )
             for defect in simpler.defects
         ]
-        inspections = [_changed(inspection, consequence=0.0) for inspection in simpler.inspections]
-        counting = _changed(simpler, defects=tuple(defects), inspections=tuple(inspections))
+        inspections = [
+            _changed(each, consequence=0.0, false_alarm=_changed(each.false_alarm, consequence=0.0))
+            for each in simpler.inspections
+        ]
+        counting = _changed(simpler, defects=tuple(defects), inspections=tuple(inspections), reserve=0.0)
         # A formulation finds the share of defects that fail to about 1e-11, and that share may be tiny.
         most = max((d.rate / d.breakdowns for d in simpler.defects if d.breakdowns and d.rate), default=0.0)
         return [Promise("breakdowns", counting, study.intervals(), "consequence", 1e-6 + 1e-10 * most)] if count else []

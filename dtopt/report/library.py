@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 
 from dtopt.instances.catalogue import PROOFS, Record
+from dtopt.instances.names import EXAMPLES
 from dtopt.report.document import Cell, Column, Document, Number, Table
-from dtopt.support.errors import counted
+from dtopt.support.errors import counted, listed
 
 WIDE = 128  # characters, which the table with every column needs
 _SHARED = ("Class", "Convexity", "Source")
@@ -42,5 +43,6 @@ def catalogue_document(records: Sequence[Record], narrow: bool = False) -> Docum
         notes.append("best found: no better point is known, but none has been ruled out.")
     notes.append("The objective is that of the exported model; for a study, the logarithm of its goal.")
     notes.append("`export` and `bench` take every name. The other commands take all but the fleets and the raw twins.")
+    notes.append(f"Bundled studies that are no benchmark instances: {listed(EXAMPLES)}.")
     headline = f"{counted(len(records), 'instance')}, {len(proofs)} with a proven optimum."
     return Document("Studies and benchmark instances", headline, tables=_tables(records, narrow), notes=notes)

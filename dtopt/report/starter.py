@@ -29,6 +29,7 @@ delay = { low = "2 weeks", high = "3 months" }
 sudden = 0.1  # the share of defects that fail with no warning
 failure = { downtime = "16 h", cost = 4000 }  # what one breakdown takes
 repair = { downtime = "2 h", cost = 600 }     # what it takes to mend a defect that was found in time
+# lead_time = "3 weeks"  # if a repair must wait for parts, and the defect may fail meanwhile
 
 # One block for each type of inspection, from the most frequent to the least.
 [[inspections]]
@@ -37,6 +38,7 @@ downtime = "1 h"
 cost = 150
 detects = 0.9         # the chance that one visit finds a defect that is there
 current = "3 months"  # today's interval, or "never"
+# false_alarm = { chance = 0.05, cost = 400 }  # if a visit may report a defect that is not there
 # min = "1 week"      # limits on the choice; `max` makes the inspection mandatory
 # max = "1 year"
 # allowed = ["1 week", "2 weeks", "1 month", "3 months"]

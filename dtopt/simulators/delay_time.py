@@ -5,9 +5,11 @@ import math
 import numpy as np
 
 from dtopt.laws import law_of
-from dtopt.simulators.protocol import Events, Stretches, booked
+from dtopt.simulators.protocol import Events, Stretches
+from dtopt.simulators.stops import false_alarms, planned, unplanned
 from dtopt.simulators.visits import visit_events
-from dtopt.study import DelayTimeStudy, Intervals
+from dtopt.study import Amounts, DelayTimeStudy, Intervals
+from dtopt.study.delay_time import Defect
 from dtopt.study.plan import Chain
 from dtopt.support.arrays import Array
 from dtopt.support.errors import InputError
@@ -27,11 +29,12 @@ def simulate(study: DelayTimeStudy, hours: Intervals, rng: np.random.Generator, 
     # The longest chain starts with the stretch. Where the others stand is drawn anew for each.
     longest = max(chains, key=lambda chain: chain.intervals[-1], default=None)
     lags = [rng.uniform(0, c.intervals[-1], count) * (c is not longest) for c in chains]
-    amounts = [booked(study, inspection) for inspection in study.inspections]
+    amounts = [planned(study, inspection) for inspection in study.inspections]
     events = [
         each for chain, lag in zip(chains, lags, strict=True) for each in visit_events(chain, amounts, lag, length)
     ]
-    draws = 0
+    alarms = [each for chain, lag in zip(chains, lags, strict=True) for each in _alarms(study, chain, lag, length, rng)]
+    draws = sum(len(each.stretch) for each in alarms)
     for defect in study.defects:
         assert defect.rate is not None
         stretch = np.repeat(np.arange(count), rng.poisson(defect.rate * length))
@@ -43,11 +46,34 @@ def simulate(study: DelayTimeStudy, hours: Intervals, rng: np.random.Generator, 
             seen = np.minimum(
                 seen, _first_seen(chain, study.detection(defect), born + lag[stretch], rng) - lag[stretch]
             )
-        found = seen < fails
-        events.append(Events("find", stretch[found], seen[found], booked(study, defect.repair)))
-        events.append(Events("failure", stretch[~found], fails[~found], booked(study, defect.failure, failures=1)))
+        events += outcomes(study, defect, stretch, seen, fails, rng)
         draws += len(stretch)
-    return Stretches(length, events, study.clock, draws)
+    return Stretches(length, events + alarms, study.clock, draws)
+
+
+def outcomes(
+    study: DelayTimeStudy, defect: Defect, stretch: Array, seen: Array, fails: Array, rng: np.random.Generator
+) -> list[Events]:
+    """The finds and the failures of defects that would be seen, and would fail, at these times."""
+    mended = seen + defect.lead_time < fails
+    repairs = unplanned(study, defect.repair, rng, int(mended.sum()))
+    failures = unplanned(study, defect.failure, rng, int((~mended).sum()), failures=1)
+    too_late = ~mended & (seen < fails)
+    return [
+        Events("find", stretch[mended], seen[mended], repairs),
+        Events("failure", stretch[~mended], fails[~mended], failures),
+        *([Events("find", stretch[too_late], seen[too_late], Amounts())] if defect.lead_time else []),
+    ]
+
+
+def _alarms(study: DelayTimeStudy, chain: Chain, lag: Array, length: Array, rng: np.random.Generator) -> list[Events]:
+    """Each type raises them on the dates on which it is the highest that is due."""
+    due = [np.floor((length + lag % interval) / interval + 1e-9) for interval in chain.intervals]
+    return [
+        false_alarms(study, study.inspections[task], np.maximum(own - higher, 0), length, rng)
+        for task, own, higher in zip(chain.tasks, due, [*due[1:], 0], strict=True)
+        if study.inspections[task].false_alarm.chance
+    ]
 
 
 def _first_seen(chain: Chain, chances: list[float], born: Array, rng: np.random.Generator) -> Array:

@@ -1,14 +1,17 @@
 """A study of defects that give warning before they fail."""
 
 import itertools
+import math
 from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, Literal, Self
 
+import numpy as np
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from dtopt.study.base import MOST_NESTED, Nesting, Study
-from dtopt.study.fields import DETECTION, Clock, Detection, Name, Probability, Rate, context_of
+from dtopt.study.fields import DETECTION, Clock, Detection, Duration, Name, Probability, Rate, Wait, context_of
 from dtopt.study.law_specs import StatedLaw
+from dtopt.study.metrics import Amounts
 from dtopt.study.parts import Effects, Part, Visit, require_unique
 from dtopt.support.errors import InputError, listed, located, unknown
 from dtopt.support.facts import Doubt
@@ -29,6 +32,8 @@ class Defect(Part):
     failure: Effects = Field(default_factory=Effects)
     repair: Effects = Field(default_factory=Effects)
     """The effects of mending a defect that an inspection found."""
+    lead_time: Wait = 0.0
+    """How long a defect that was found waits for its repair. It may fail meanwhile."""
 
     alternatives: ClassVar[tuple[str, ...]] = ("rate", "breakdowns")
 
@@ -39,9 +44,24 @@ class Defect(Part):
         return self
 
 
+class FalseAlarm(Effects):
+    """The effects of following up a finding that turns out to be nothing."""
+
+    chance: Probability = 0.0
+    """The chance that one visit raises a false alarm."""
+
+    @model_validator(mode="after")
+    def _has_a_chance(self) -> Self:
+        if self.model_fields_set and "chance" not in self.model_fields_set:
+            raise InputError("give the `chance` that one visit raises a false alarm, such as 0.05.")
+        return self
+
+
 class Inspection(Visit):
     detects: Detection | dict[str, Detection] = 1.0
     """The chance that one visit finds a defect: one number, or a table by defect (0 where left out)."""
+    false_alarm: FalseAlarm = Field(default_factory=FalseAlarm)
+    """Its `chance` at each visit, and its effects."""
 
     @field_validator("detects", mode="before")
     @classmethod
@@ -80,6 +100,8 @@ class DelayTimeStudy(Study):
     """What an interval is measured on."""
     separate: bool = False
     """Whether the inspections are separate jobs: none includes another, and each has an interval of its own."""
+    reserve: Duration = 0.0
+    """How long a stop may last before it harms the supported system, and costs `downtime_cost`."""
     defects: Annotated[tuple[Defect, ...], Field(min_length=1, max_length=MOST_DEFECTS)]
     inspections: Annotated[tuple[Inspection, ...], Field(min_length=1, max_length=MOST_SEPARATE)]
     """From the most frequent to the least. A higher type includes the lower ones, unless they are separate."""
@@ -91,6 +113,27 @@ class DelayTimeStudy(Study):
     @property
     def inclusive(self) -> bool:  # type: ignore[override]
         return not self.separate
+
+    def amounts(self, effects: Effects, failures: float = 0.0) -> Amounts:
+        """Those of a visit include its share of a false alarm."""
+        own = self._past_reserve(effects, failures) if np.any(self.reserve) else super().amounts(effects, failures)
+        if not isinstance(effects, Inspection) or not np.any(chance := effects.false_alarm.chance):
+            return own
+        return Amounts(
+            *(sure + chance * alarm for sure, alarm in zip(own, self.amounts(effects.false_alarm), strict=True))
+        )
+
+    def _past_reserve(self, effects: Effects, failures: float) -> Amounts:
+        """A visit's length is fixed, and that of any other stop is exponential."""
+        length = effects.downtime
+        if isinstance(effects, Inspection):
+            harming = 1.0 * ((length > self.reserve) | (length == 0))
+            paid = harming * _greater(length - self.reserve, 0.0)
+        else:
+            harming = math.e ** (-self.reserve * (length > 0) / (length + (length == 0)))
+            paid = harming * length
+        cost = effects.cost + self.downtime_cost * paid
+        return Amounts(length, cost, harming * effects.consequence, failures, effects.labour)
 
     def detection(self, defect: Defect) -> list[Any]:
         """For each inspection type, the best chance among itself and the lower types that it includes."""

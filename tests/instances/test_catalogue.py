@@ -13,7 +13,7 @@ from dtopt.instances import STUDIES
 from dtopt.instances.cases import SETTINGS
 from dtopt.instances.catalogue import DUAL_BOUND, PROOFS, catalogue
 from dtopt.instances.draws import Draws
-from dtopt.instances.names import CASES, FAMILIES, LIBRARY, LIBRARY_STUDIES, QUICK, RAW
+from dtopt.instances.names import CASES, EXAMPLES, FAMILIES, LIBRARY, LIBRARY_STUDIES, QUICK, RAW
 from dtopt.library.problems import problem_named
 from dtopt.library.reference import best_of, record_of
 
@@ -26,7 +26,7 @@ def test_the_library_has_its_promised_range():
     assert tuple(RECORDS) == LIBRARY
     assert len(LIBRARY) >= 60
     assert (min(sizes), max(sizes)) == (1, 10_000)
-    assert {*STUDIES, *QUICK} <= set(LIBRARY)
+    assert {*STUDIES, *QUICK} <= {*LIBRARY, *EXAMPLES}
     assert set(SETTINGS) == set(CASES)
     assert {RECORDS[name].family for name in QUICK if name.endswith(RAW)} == set(FAMILIES)
     assert {record.proof for record in RECORDS.values()} == {None, *PROOFS}

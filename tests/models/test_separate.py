@@ -2,7 +2,6 @@
 
 import itertools
 import math
-from pathlib import Path
 
 import numpy as np
 import pyomo.environ as pyo
@@ -13,7 +12,7 @@ import dtopt
 from dtopt.engine.plan_model import evaluated
 from dtopt.study import Metrics
 
-MOTOR = dtopt.load(Path(__file__).parents[1] / "cases" / "pump-motor.toml")
+MOTOR = dtopt.load("pump-motor")
 
 
 def test_the_reference_values_of_today():

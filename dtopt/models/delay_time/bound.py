@@ -24,7 +24,7 @@ from dtopt.models.clocks import stretch
 from dtopt.models.delay_time.detection import misses
 from dtopt.study import DelayTimeStudy
 from dtopt.study.metrics import DOWNTIME
-from dtopt.support.arrays import Array
+from dtopt.support.arrays import Array, Numbers
 
 _BOX_BINS, _CELL_BINS, _FINE_BINS = 40, 96, 512
 _CHUNK = 15_000  # numbers at a time; larger temporaries leave the cache, and come fresh from the system
@@ -46,8 +46,11 @@ class _Terms:
 
 
 class DelayTimeBound:
-    def __init__(self, study: DelayTimeStudy, laws: Sequence[Law], visit: Array, failure: Array, repair: Array) -> None:
+    def __init__(
+        self, study: DelayTimeStudy, laws: Sequence[Law], sudden: Array, visit: Array, failure: Array, repair: Array
+    ) -> None:
         self.study, self.laws, self.visit, self.failure, self.repair = study, laws, visit, failure, repair
+        self.sudden = sudden
         self._bins, self._terms = cache(self._make_bins), lru_cache(maxsize=256)(self._make_terms)
 
     def margins(self, active: Active, boxes: Boxes, hurdles: Hurdles, nested: bool) -> Margins:
@@ -88,15 +91,15 @@ class DelayTimeBound:
         levels = np.array([max(hurdle.level, 1e-100) for hurdle in hurdles])
         weights = np.transpose([hurdle.weights for hurdle in hurdles]) / levels
 
-        def form(amounts: Array, is_visit: bool) -> Array:
+        def form(amounts: Array, visiting: Numbers = 0.0) -> Array:
             stopped = amounts[:, DOWNTIME, None]
-            return np.asarray(amounts @ weights - stretch(self.study.clock, 0.0, stopped * is_visit, stopped))
+            return np.asarray(amounts @ weights - stretch(self.study.clock, 0.0, visiting, stopped))
 
         rate = np.array([defect.rate for defect in self.study.defects])
-        sudden = np.array([defect.sudden for defect in self.study.defects])
-        failure, repair = form(self.failure, False), form(self.repair, False)
+        sudden, failure, repair = self.sudden, form(self.failure), form(self.repair)
+        lengths = np.array([[self.study.inspections[task].downtime] for task in active])
         constant = rate @ repair + (rate * sudden) @ (failure - repair) - 1
-        per_visit = np.diff(form(self.visit[list(active)], True), axis=0, prepend=0)
+        per_visit = np.diff(form(self.visit[list(active)], lengths), axis=0, prepend=0)
         return constant, per_visit, (rate * (1 - sudden))[:, None] * (failure - repair)
 
     def _make_bins(self, count: int) -> tuple[Array, Array, Array, Array]:

@@ -1,6 +1,8 @@
 """Defects that arise at a steady rate and fail after a random delay, unless a visit finds them first.
 
 failures = λ·(p + (1 − p)·E[q(h)]),    found = λ − failures
+
+A defect whose delay is shorter than its lead time counts as sudden. For the others, h is what is left after it.
 """
 
 import copy
@@ -13,7 +15,7 @@ import numpy as np
 from dtopt.choices.listed import explore_listed
 from dtopt.choices.nested import explore_nested
 from dtopt.choices.protocol import Coverage, PlanSearch, Window
-from dtopt.laws import law_of
+from dtopt.laws import after_wait, law_of
 from dtopt.models.clocks import stretch
 from dtopt.models.delay_time.bound import DelayTimeBound
 from dtopt.models.delay_time.detection import Checks, missed_series, missed_share
@@ -36,12 +38,26 @@ class VisitOutweighs(Fact):
     saved: float
 
 
+class SharedDefects(Fact):
+    """Separate tasks that are done, and can find the same defects."""
+
+    tasks: list[str]
+    defects: list[str]
+
+
+class Course(NamedTuple):
+    visits: Array  # [metric, point]: what they add in an hour, with their false alarms
+    visiting: Array  # [point]: the downtime of the visits themselves
+    failing: Array  # [defect, point]: the share of defects that fail
+
+
 class _Route(NamedTuple):
     """One chain of a plan. Its base is `base` times the plan's variable or, with none, `base` hours."""
 
     variable: int | None
     base: float
     visits: Numbers  # [metric, member]: what they add in an hour, while the variable is 1
+    visiting: Numbers
     checks: list[Checks | None]  # for each defect
 
 
@@ -50,9 +66,12 @@ class DelayTime:
 
     def __init__(self, study: DelayTimeStudy) -> None:
         self.study, defects = study, study.defects
-        self.laws = [law_of(defect.delay) for defect in defects]
+        waited = [after_wait(law_of(defect.delay), defect.lead_time) for defect in defects]
+        self.laws = [law for law, _ in waited]
         self.detection = [study.detection(defect) for defect in defects]
-        self.rate, self.sudden = stacked(each.rate for each in defects), stacked(each.sudden for each in defects)
+        self.rate = stacked(each.rate for each in defects)
+        self.sudden = stacked(d.sudden + (1 - d.sudden) * late for d, (_, late) in zip(defects, waited, strict=True))
+        self.length = stacked(inspection.downtime for inspection in study.inspections)
         self.visit = table_of([study.amounts(inspection) for inspection in study.inspections])
         self.failure = table_of([study.amounts(defect.failure, failures=1) for defect in defects])
         self.repair = table_of([study.amounts(defect.repair) for defect in defects])
@@ -62,7 +81,7 @@ class DelayTime:
         some = copy.copy(self)
         some.laws, some._routes = [law.take(rows) for law in self.laws], {}
         some.detection = [[members(chance, rows) for chance in chances] for chances in self.detection]
-        for name in ("rate", "sudden", "visit", "failure", "repair"):
+        for name in ("rate", "sudden", "length", "visit", "failure", "repair"):
             setattr(some, name, members(getattr(self, name), rows))
         return some
 
@@ -78,18 +97,18 @@ class DelayTime:
         return min(0.3, max(0.03, min(law.spread for law in self.laws)))
 
     def rates(self, plan: Plan, x: Array) -> Array:
-        visits, failing = self.course(plan, x)
+        visits, visiting, failing = self.course(plan, x)
         failed = self.rate * failing
         totals = visits + summed(failed, self.failure) + summed(self.rate - failed, self.repair)
-        return np.asarray(totals / stretch(self.study.clock, 1.0, visits[DOWNTIME], totals[DOWNTIME]))
+        return np.asarray(totals / stretch(self.study.clock, 1.0, visiting, totals[DOWNTIME]))
 
-    def course(self, plan: Plan, x: Array) -> tuple[Array, Array]:
-        """[metric, point]: what the visits add in an hour; and [defect, point]: the share of defects that fail."""
+    def course(self, plan: Plan, x: Array) -> Course:
         routes = self._routes_of(plan)
         scales = [np.ones(x.shape[1]) if route.variable is None else x[route.variable] for route in routes]
         visits, missed = np.zeros((self.visit.shape[1], 1)), np.ones((len(self.laws), x.shape[1]))
+        visiting = np.zeros(1)
         for route, scale in zip(routes, scales, strict=True):
-            visits = visits + route.visits / scale
+            visits, visiting = visits + route.visits / scale, visiting + route.visiting / scale
         for defect, law in enumerate(self.laws):
             seeing = [
                 (checks, route.base * checks.period * scale)
@@ -98,7 +117,7 @@ class DelayTime:
             ]
             if seeing:
                 missed[defect] = missed_share(law, seeing)
-        return visits, self.sudden + (1 - self.sudden) * np.minimum(missed, 1)
+        return Course(visits, visiting, self.sudden + (1 - self.sudden) * np.minimum(missed, 1))
 
     def _routes_of(self, plan: Plan) -> list[_Route]:
         if plan not in self._routes:
@@ -108,6 +127,7 @@ class DelayTime:
                     variables[chain.tasks[0]],
                     chain.base,
                     sum(count * self.visit[task] for task, count in zip(chain.tasks, chain.frequencies, strict=True)),
+                    np.dot(chain.frequencies, self.length[list(chain.tasks)]),
                     [Checks.of(chain.multiples, [own[task] for task in chain.tasks]) for own in self.detection],
                 )
                 for chain in self.study.chains(plan.factors)
@@ -116,7 +136,8 @@ class DelayTime:
 
     @cached_property
     def bound(self) -> DelayTimeBound:
-        return DelayTimeBound(self.study, self.laws, self.visit[..., 0], self.failure[..., 0], self.repair[..., 0])
+        tables = self.sudden, self.visit, self.failure, self.repair
+        return DelayTimeBound(self.study, self.laws, *(each[..., 0] for each in tables))
 
     def explore(self, search: PlanSearch) -> Coverage:
         if self.study.separate:
@@ -145,7 +166,7 @@ class DelayTime:
         """
         failure, repair = weights @ self.failure, weights @ self.repair
         gains = self.rate * (1 - self.sudden) * (failure - repair)
-        stop = self.visit[0, DOWNTIME] * (self.study.clock == "christer-waller")
+        stop = self.length[0] * (self.study.clock == "christer-waller")
         overhead = np.maximum(weights @ self.visit[0] - stop * (self.rate * failure - gains).sum(axis=0), 1e-300)
         value, rise = np.zeros((2, len(interval)))
         for law, chances, gain in zip(self.laws, self.detection, gains, strict=True):
@@ -156,16 +177,22 @@ class DelayTime:
         return value / overhead, rise * (interval + stop) * interval / overhead
 
     def details(self, hours: Intervals) -> list[Detail]:
-        found = float(np.sum(self.rate * (1 - self.course(Plan.fixed(hours), np.empty((0, 1)))[1])))
+        found = float(np.sum(self.rate * (1 - self.course(Plan.fixed(hours), np.empty((0, 1))).failing)))
         visits = sum(1 / chain.base for chain in self.study.chains(hours.values()))
+        waits = any(defect.lead_time for defect in self.study.defects)
         return [
             Detail("caught", "Defects caught", "share", found / float(self.rate.sum()) if found else 0.0),
-            Detail("finds_per_visit", "Defects found per visit", "number", found / visits if visits else 0.0),
+            Detail(
+                "finds_per_visit",
+                f"Defects {'mended' if waits else 'found'} per visit",
+                "number",
+                found / visits if visits else 0.0,
+            ),
         ]
 
     def notes(self, hours: Intervals) -> list[Remark]:
         if any(interval < math.inf for interval in hours.values()):
-            return []
+            return self._shared(hours) if self.study.separate else []
         if not any(map(any, self.detection)) or np.all(self.sudden == 1):
             return [Undetectable()]
         if len(self.visit) > 1:
@@ -175,3 +202,10 @@ class DelayTime:
         weights = np.array(self.study.goal.resolved.weight_vector)
         spent, saved = weights @ self.visit[0], waiting @ np.maximum(weights @ (self.failure - self.repair), 0)
         return [VisitOutweighs(spent.item(), saved.item())] if saved <= spent else []
+
+    def _shared(self, hours: Intervals) -> list[Remark]:
+        done = [task for task in self.study.inspections if hours[task.name] < math.inf]
+        seeing = {d.name: [task.name for task in done if task.chance(d.name)] for d in self.study.defects}
+        shared = {defect: tasks for defect, tasks in seeing.items() if len(tasks) > 1}
+        tasks = [task.name for task in done if any(task.name in some for some in shared.values())]
+        return [SharedDefects(tasks, list(shared))] if shared else []

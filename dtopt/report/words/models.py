@@ -10,6 +10,7 @@ from dtopt.models.hidden_failure import ProofTestsAlone
 from dtopt.reductions.availability import CoupledRates, OnlyCostsTime
 from dtopt.reductions.breakdowns import ImplausibleRate
 from dtopt.report.display import Display
+from dtopt.report.words.tasks import assumptions_of_tasks
 from dtopt.study import AvailabilityStudy, ComponentStudy, DelayTimeStudy, GraphStudy, HiddenFailureStudy, Study
 from dtopt.study.component import NothingToFind
 from dtopt.study.delay_time import CheaperThanIncluded, InheritedDetection
@@ -106,8 +107,9 @@ def assumptions_of_model(study: Study) -> list[str]:
             )
             return [
                 "Defects arise at a steady rate, whatever the machine's age, and do not affect one another.",
-                "Each defect fails after a random delay, unless a visit finds it first and it is mended at once.",
+                "Each defect fails after a random delay, unless a visit finds it in time and it is mended.",
                 f"Each visit is a fresh chance to find a defect. {types}",
+                *assumptions_of_tasks(study),
                 _CLOCKS[study.clock],
             ]
         case ComponentStudy():
