@@ -13,7 +13,7 @@ from dtopt.engine.limits import broken_restrictions
 from dtopt.engine.registry import model_of, remarks_on
 from dtopt.engine.results import Answer, Schedule
 from dtopt.models.protocol import Model
-from dtopt.study import PER_HOUR, Intervals, Metrics, Plan, Study
+from dtopt.study import Intervals, Metrics, Plan, Study
 from dtopt.study.fields import INTERVAL, multiple_in
 from dtopt.study.plan import nearest_nested
 from dtopt.support.arrays import Array
@@ -98,7 +98,7 @@ def evaluate(study: Study, stated: Mapping[str, Any] | None = None) -> Metrics:
             raise
         raise InputError(f"the arrays for {listed(arrays)} have shapes that do not broadcast; match them.") from None
     values = rates_at(model_of(study), hours.reshape(len(names), -1))
-    return Metrics(*values.reshape(len(PER_HOUR), *hours.shape[1:]))
+    return Metrics.of_rows(list(values.reshape(len(values), *hours.shape[1:])))
 
 
 def _hours(study: Study, name: str, value: Any) -> Array:
@@ -117,19 +117,22 @@ def _hours(study: Study, name: str, value: Any) -> Array:
 def rates_at(model: Model, hours: Array) -> Array:
     """[metric, point] for [task, point]. Points with the same plan are evaluated together."""
     study, names = model.study, [task.name for task in model.study.tasks]
-    done, values = np.isfinite(hours), np.empty((len(PER_HOUR), hours.shape[1]))
-    base = np.where(done.any(axis=0), hours.min(axis=0, initial=math.inf), 1.0)
-    independent = study.nesting == "independent"
-    shapes, group = np.unique(done if independent else np.round(hours / base, 12), axis=1, return_inverse=True)
-    order = np.argsort(group.ravel(), kind="stable")
+    ties = [[names.index(name) for name in tie] for tie in study.ties]
+    bases, factors = np.ones((len(ties), hours.shape[1])), np.empty_like(hours)
+    for base, tie in zip(bases, ties, strict=True):
+        np.copyto(base, hours[tie].min(axis=0), where=np.isfinite(hours[tie]).any(axis=0))
+        factors[tie] = np.round(hours[tie] / base, 12)
+    shapes, group = np.unique(factors, axis=1, return_inverse=True)
+    order, values = np.argsort(group.ravel(), kind="stable"), np.empty((len(study.rows), hours.shape[1]))
     for shape, points in zip(shapes.T, np.split(order, np.cumsum(np.bincount(group.ravel()))[:-1]), strict=False):
         study.check_order(dict(zip(names, hours[:, points[0]].tolist(), strict=True)))
-        factors = np.where(shape, 1.0, math.inf) if independent else shape
-        variables = np.cumsum(shape) - 1 if independent else np.zeros(len(names), dtype=int)
-        x = hours[shape][:, points] if independent else base[None, points]
-        intervals = {
-            n: (v if f < math.inf else None, f)
-            for n, v, f in zip(names, variables.tolist(), factors.tolist(), strict=True)
+        moving = [at for at, tie in enumerate(ties) if shape[tie].min() < math.inf]
+        variables = {
+            task: variable for variable, at in enumerate(moving) for task in ties[at] if shape[task] < math.inf
         }
-        values[:, points] = model.rates(Plan(intervals, ((0.0, math.inf),) * len(x)), x)
+        intervals = {
+            name: (variables.get(task), factor)
+            for task, (name, factor) in enumerate(zip(names, shape.tolist(), strict=True))
+        }
+        values[:, points] = model.rates(Plan(intervals, ((0.0, math.inf),) * len(moving)), bases[moving][:, points])
     return values

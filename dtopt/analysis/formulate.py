@@ -26,7 +26,7 @@ _LOCAL = 1.1  # the factor by which a local model may move from its start
 
 def formulate(study: Study, like: Mapping[str, Any] | None = None, block: Any = None, params: bool = True) -> Any:
     """The model for the whole multiples of `like`, or for the best ones. A block gets no objective."""
-    goal, formulation = study.goal.resolved, entry_of(study).formulation()
+    goal, formulation = study.goal.resolved, entry_of(reduced(study)).formulation()
     if not study.tasks:
         raise InputError("the study has no inspections, so its model would have no interval; add one.")
     if block is not None and not (isinstance(block, BlockData) and block.parent_component().is_constructed()):
@@ -68,7 +68,7 @@ def _with_params(block: Any, study: Study, keys: frozenset[str]) -> Study:
 
 def _best_hours(study: Study, goal: Goal) -> Intervals:
     """The best schedule's shape. Where nothing is worth doing, one with every task, to leave something to vary."""
-    everything = {task.name: 2.0**position for position, task in enumerate(study.tasks)}
+    everything = study.never | {name: 2.0**position for tie in study.ties for position, name in enumerate(tie)}
     if len(study.tasks) == 1:
         return everything
     try:
@@ -77,34 +77,36 @@ def _best_hours(study: Study, goal: Goal) -> Intervals:
         return study.current if study.current and min(study.current.values()) < math.inf else everything
     if min(hours.values()) == math.inf:
         return everything
-    drifts = study.nesting != "independent" and len(chains_of(list(hours.values()))) > 1
+    drifts = len(study.chains(hours.values())) > sum(any(hours[name] < math.inf for name in tie) for tie in study.ties)
     return _best_hours(unrestricted_study(study, ("allowed",)), goal) if drifts else hours
 
 
 def plan_like(study: Study, hours: Intervals) -> Plan:
     """The plan that has these intervals as one of its points. A list of allowed intervals becomes their range."""
     ranges = {t.name: (t.choices[0], t.choices[-1]) if t.choices else (t.shortest, t.longest) for t in study.tasks}
-    done = [name for name in hours if hours[name] < math.inf]
     intervals: dict[str, tuple[int | None, float]] = dict.fromkeys(hours, (None, math.inf))
-    if study.nesting == "independent" or not done:
-        intervals |= {name: (variable, 1.0) for variable, name in enumerate(done)}
-        return Plan(intervals, tuple(ranges[name] for name in done))
-    if len(chains := chains_of(list(hours.values()))) > 1:
-        nested = ", ".join(f"{name} = {interval:g} h" for name, interval in nearest_nested(hours).items())
-        raise InputError(f"like: these intervals drift, and the model needs whole multiples. The nearest are {nested}.")
-    (chain,) = chains
-    for position, name in enumerate(hours):
-        if name in done:
-            intervals[name] = (
-                0,
-                float(next(m for t, m in zip(chain.tasks, chain.multiples, strict=True) if t >= position)),
+    bounds: list[Window] = []
+    for tie in study.ties:
+        if not (done := dict(sorted(((n, hours[n]) for n in tie if hours[n] < math.inf), key=lambda item: item[1]))):
+            continue
+        chain, *others = chains_of(list(done.values()))
+        if others:
+            nested = ", ".join(f"{name} = {interval:g} h" for name, interval in nearest_nested(done).items())
+            raise InputError(
+                f"like: these intervals drift, and the model needs whole multiples. The nearest are {nested}."
             )
-    restricted = [task.name for task in study.restricted(hours) if task.name in done]
-    low = max(ranges[name][0] / intervals[name][1] for name in restricted)
-    high = min(ranges[name][1] / intervals[name][1] for name in restricted)
-    if low > high * 1.005:
-        raise InputError("like: these multiples do not fit the min, max and allowed of the inspections; choose others.")
-    return Plan(intervals, ((min(low, high), high),))
+        for position, name in enumerate(done):
+            multiple = next(m for t, m in zip(chain.tasks, chain.multiples, strict=True) if t >= position)
+            intervals[name] = len(bounds), float(multiple)
+        restricted = [task.name for task in study.restricted(hours) if task.name in done]
+        low = max(ranges[name][0] / intervals[name][1] for name in restricted)
+        high = min(ranges[name][1] / intervals[name][1] for name in restricted)
+        if low > high * 1.005:
+            raise InputError(
+                "like: these multiples do not fit the min, max and allowed of the inspections; choose others."
+            )
+        bounds.append((min(low, high), high))
+    return Plan(intervals, tuple(bounds))
 
 
 def _windows_and_start(
@@ -114,10 +116,11 @@ def _windows_and_start(
     if not plan.bounds:
         return [], []
     landscape = Landscape(study)
-    path, best = IpoptPath(landscape.model.study, plan, goal), landscape.optimise(plan, target_of(goal))
-    if path.is_local:
-        start = given or best.x.tolist()
-        return [within((x / _LOCAL, x * _LOCAL), ends) for x, ends in zip(start, plan.bounds, strict=True)], start
+    path, best = IpoptPath(landscape.model.study, plan, goal), landscape.optimise(plan, target_of(goal, study))
+    if path.is_local or path.formulation.values:
+        reach = _LOCAL if path.is_local else path.formulation.width
+        start = given or (path.start(path.windows[0]) if best.runaway else best.x.tolist())
+        return [within((x / reach, x * reach), ends) for x, ends in zip(start, plan.bounds, strict=True)], start
     windows, room = path.windows[0], math.exp(8 * landscape.model.step)  # for the constraints that the user will add
     for point in filter(None, [None if best.runaway else best.x.tolist(), given]):
         windows = [

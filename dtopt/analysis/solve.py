@@ -58,6 +58,7 @@ class Result(Schedule, Answer):
 
 def solve(study: Study, solver: str = "both") -> Result:
     require_solver(solver)
+    study.check_goal()
     landscape, goal = Landscape(study), study.goal.resolved
     model, search = landscape.model, optimum(landscape, goal)
     proven, clashes = search.coverage.proven, list[Conflict]()

@@ -7,7 +7,7 @@ from pathlib import Path
 from dtopt.instances.loading import load
 from dtopt.study import Study
 from dtopt.study.files import typed_value
-from dtopt.study.metrics import metric_named
+from dtopt.study.metrics import limit_named
 from dtopt.study.schema import study_schema
 from dtopt.support.errors import InputError, located
 from dtopt.support.files import writing
@@ -20,7 +20,7 @@ def changed(
 ) -> Study:
     with located(file=f"{source}, as changed on the command line"):
         texts = {**settings, **({"goal.objective": goal} if goal else {})}
-        texts |= {f"goal.limits.{metric_named(name)}": value for name, value in limits.items()}
+        texts |= {f"goal.limits.{limit_named(name)}": value for name, value in limits.items()}
         labels = {path: text.strip('"') for path, text in texts.items() if path.endswith(("name", "currency"))}
         return study.with_values({path: labels.get(path) or typed_value(text) for path, text in texts.items()})
 

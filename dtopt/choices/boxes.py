@@ -12,6 +12,7 @@ from dtopt.support.arrays import Array, ragged
 
 NARROW_CELL = 0.002  # in the logarithm of the base interval
 _ROUNDING = 1e-9
+_MOST_RATIO = 1e15  # past it, floats are not whole numbers apart
 
 
 @dataclass(frozen=True)
@@ -70,7 +71,7 @@ class NestedCells:
         def ratios(task: int) -> tuple[Array, Array]:
             below = multiples[:, -1]
             least = np.maximum(np.ceil(boxes.low[box, task] / (below * longest) - _ROUNDING), 2)
-            return least, np.floor(boxes.high[box, task] / (below * shortest) + _ROUNDING)
+            return least, np.minimum(np.floor(boxes.high[box, task] / (below * shortest) + _ROUNDING), _MOST_RATIO)
 
         for task in range(1, boxes.low.shape[1] - 1):
             least, most = ratios(task)

@@ -162,7 +162,9 @@ class Branching:
         """One top visit, in hours' worth of the hurdle in which it weighs most."""
         study = self.explorer.study
         amounts = np.array(study.amounts(study.tasks[self.active[-1]]))  # type: ignore[arg-type]
-        return float(max(amounts @ weights / max(level, 1e-100) for weights, level in self.search.hurdles()))
+        return float(
+            max(amounts @ weights[: len(amounts)] / max(level, 1e-100) for weights, level in self.search.hurdles())
+        )
 
 
 def _ranges_of(levels: Sequence[Level], span: Window, limited: bool) -> list[Array]:

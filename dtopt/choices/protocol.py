@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
-from dtopt.study import Metrics, Plan
+from dtopt.study import Goal, Metrics, Plan
 from dtopt.support.arrays import Array
 from dtopt.support.facts import Remark
 
@@ -51,6 +51,9 @@ class Coverage:
 class PlanSearch(Protocol):
     @property
     def best(self) -> Trial: ...
+
+    @property
+    def goal(self) -> Goal: ...
 
     @property
     def limited(self) -> bool:

@@ -12,7 +12,7 @@ from dtopt.engine.registry import entry_of
 from dtopt.engine.results import Check, SolverAnswer
 from dtopt.engine.search import Landscape, Search, preferred
 from dtopt.reductions import steps_of
-from dtopt.study import PER_HOUR, Plan
+from dtopt.study import Plan
 from dtopt.support import progress
 from dtopt.support.arrays import Array
 from dtopt.support.errors import InputError, unknown
@@ -134,7 +134,7 @@ def _coverage(search: Search, solved: dict[Plan, "Solved"], with_rivals: bool) -
         findings.RivalsUnsolved(unsolved): unsolved,
         findings.NothingFree(): not any(plan.bounds for plan in solved),
         findings.Interpolated(INTERPOLATED_TO): any(each.interpolated and not each.failure for each in solved.values()),
-        entry_of(search.study).formulation().remark: any(plan.bounds for plan in solved),
+        entry_of(search.landscape.model.study).formulation().remark: any(plan.bounds for plan in solved),
     }
     return tuple(remark for remark, applies in said.items() if remark and applies)
 
@@ -144,7 +144,7 @@ def values_at_never(landscape: Landscape) -> Array:
     try:
         return landscape.at(Plan.fixed(landscape.study.never))
     except InputError:  # a graph that falls apart without its inspections
-        return np.zeros(len(PER_HOUR))
+        return np.zeros(len(landscape.study.rows))
 
 
 def _limit_at_its_best(search: Search) -> Search | None:

@@ -10,6 +10,7 @@ from dtopt.engine.plan_model import UNDEFINED, evaluated
 from dtopt.engine.search import target_of
 from dtopt.reductions import Promise
 from dtopt.study import PER_HOUR, Goal, Study
+from dtopt.study.metrics import PFD
 from dtopt.support.arrays import Array
 from dtopt.support.facts import Fact
 
@@ -18,7 +19,9 @@ _STEP, _MOST_MOVED = 1e-3, 10  # each of so many intervals is moved by this shar
 
 
 def differing(delivered: Array, checked: Array, scale: Array) -> MetricsDiffer | None:
-    for name, ours, theirs, size in zip(PER_HOUR, delivered.tolist(), checked.tolist(), scale.tolist(), strict=True):
+    for name, ours, theirs, size in zip(
+        (*PER_HOUR, PFD), delivered.tolist(), checked.tolist(), scale.tolist(), strict=False
+    ):
         if not abs(ours - theirs) <= SAME * min(ours, theirs) + OF_SCALE * size + 1e-18:
             return MetricsDiffer(name, ours, theirs)
     return None
@@ -26,13 +29,13 @@ def differing(delivered: Array, checked: Array, scale: Array) -> MetricsDiffer |
 
 def fault_in(study: Study, goal: Goal, trial: Trial, scale: Array, tolerance: float) -> Fact | None:
     """What is wrong with the trial's metrics, its feasibility or its stationarity, if anything."""
-    target, (values, nearby) = target_of(goal), _values_around(IpoptPath(study, trial.plan, goal), trial)
+    target, (values, nearby) = target_of(goal, study), _values_around(IpoptPath(study, trial.plan, goal), trial)
     if values.max() == UNDEFINED:
         return SolverFailed("the formulation has no finite value at these intervals")
     if difference := differing(trial.values, values, scale):
         return difference
     over = [
-        PER_HOUR[row]
+        study.rows[row]
         for row in target.limited
         if values[row] > target.ceilings[row] * (1 + SAME) + OF_SCALE * scale[row]
     ]
@@ -46,11 +49,14 @@ def fault_in(study: Study, goal: Goal, trial: Trial, scale: Array, tolerance: fl
 def _values_around(path: IpoptPath, trial: Trial) -> tuple[Array, Array]:
     """The metrics at the delivered intervals, and as [metric, point] at their neighbours within the bounds."""
     if not trial.plan.bounds:
-        return evaluated(path.study, trial.hours), np.empty((len(PER_HOUR), 0))
+        return evaluated(path.study, trial.hours), np.empty((len(path.study.rows), 0))
     x, (low, high) = np.array([trial.hours[name] for name in trial.plan.owners]), np.transpose(trial.plan.bounds)
     moves = np.eye(len(x))[:, :: 1 + (len(x) - 1) // _MOST_MOVED] * _STEP
     points = x[:, None] * (1 + np.hstack([np.zeros((len(x), 1)), moves, -moves]))
     points[:, 1:] = points[:, 1:].clip(low[:, None], high[:, None])
+    if path.formulation.values:
+        values = path.pointwise(np.log(points))
+        return values[:, 0], values[:, 1:]
     model = path.model(list(zip(points.min(axis=1).tolist(), points.max(axis=1).tolist(), strict=True)), np.log(x))
     values = (model.values if model.is_exact else path.pointwise)(np.log(points))
     return values[:, 0], values[:, 1:]

@@ -14,7 +14,7 @@ from dtopt.engine.limits import bindings
 from dtopt.engine.optimum import optimum
 from dtopt.engine.registry import model_of
 from dtopt.engine.results import Status, status_of
-from dtopt.engine.search import NO_GAIN, Landscape, Search, preferred, target_of
+from dtopt.engine.search import NO_GAIN, Landscape, Search, preferred
 from dtopt.models.protocol import Batched, Detail
 from dtopt.study import PER_HOUR, Intervals, Metrics, Plan, Study
 from dtopt.study.paths import places
@@ -122,7 +122,5 @@ def _own_best(search: Search, batches: Sequence[Study], studies: Sequence[Study]
     sample = studies[:: math.ceil(len(studies) / _SOLVED_ALONE) if len(search.study.tasks) > 1 else 1]
     for study in progress.track(sample, "Solving the plausible cases", len(sample)):
         landscape = Landscape(study)
-        found.append(
-            list(preferred(study, [landscape.optimise(p, target_of(search.goal)) for p in plans]).hours.values())
-        )
+        found.append(list(preferred(study, [landscape.optimise(p, search.target) for p in plans]).hours.values()))
     return np.transpose(found)

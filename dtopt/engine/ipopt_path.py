@@ -8,10 +8,10 @@ from functools import cached_property
 import numpy as np
 
 from dtopt.choices.protocol import Trial, Window
-from dtopt.engine.plan_model import PlanModel, Solved, evaluated
+from dtopt.engine.plan_model import UNDEFINED, PlanModel, Solved, evaluated
 from dtopt.engine.registry import entry_of
 from dtopt.engine.search import NO_GAIN, target_of
-from dtopt.engine.starts import scanned_starts, scattered_starts
+from dtopt.engine.starts import scanned_starts, scattered_starts, swept
 from dtopt.formulations.blocks import Formulation, within
 from dtopt.solvers.grid import Function
 from dtopt.study import Goal, Plan, Study
@@ -49,12 +49,15 @@ class IpoptPath:
         return PlanModel(self.study, self.plan, self.goal, windows, start, self.floor)
 
     def pointwise(self, points: Array) -> Array:
+        if self.formulation.values:
+            values = self.formulation.values(self.study, self.plan, np.exp(points))
+            return np.where(np.isfinite(values), np.maximum(values, 0), UNDEFINED)
         tracked = progress.track(points.T, "Scanning the Pyomo model", points.shape[1])
         return np.transpose([evaluated(self.study, self.plan.hours(np.exp(x))) for x in tracked])
 
     def start(self, windows: list[Window]) -> list[float]:
         """The best point of a coarse scan, in hours."""
-        values = self.pointwise if self.is_local else self.model(windows).values
+        values = self.pointwise if self.is_local or self.formulation.values else self.model(windows).values
         return list(np.exp(self._starts(values, windows)[0]).tolist())
 
     def solve(self) -> Solved:
@@ -89,11 +92,15 @@ class IpoptPath:
         return window
 
     def _starts(self, values: Function, windows: list[Window]) -> list[Array]:
-        return (scattered_starts if self.scatter else scanned_starts)(values, target_of(self.goal), np.log(windows))
+        return (scattered_starts if self.scatter else scanned_starts)(
+            values, target_of(self.goal, self.study), np.log(windows)
+        )
 
     def _solve_within(self, windows: list[Window]) -> Solved:
         if self.is_local:
             return best_of(self._followed(windows, start) for start in self._starts(self.pointwise, windows))
+        if self.formulation.values:
+            return best_of(self._recentred(windows, start) for start in self._refined_starts(windows))
         model = self.model(windows)
         starts = self._starts(model.values, windows)
         return best_of(self._rescaled(windows, x) if self.formulation.has_states else model.solve(x) for x in starts)
@@ -106,19 +113,45 @@ class IpoptPath:
             return first
         return best_of([first, self.model(windows, end).solve(end)])
 
+    def _refined_starts(self, windows: list[Window]) -> list[Array]:
+        """Such a model is dear to build, so each start is scanned again nearby, and those that meet count once."""
+        target, starts = target_of(self.goal, self.study), list[Array]()
+        for start in self._starts(self.pointwise, windows):
+            for reach in (3.0, 1.5):
+                start = swept(self.pointwise, target, np.log(_around(start, reach, windows)), start)
+            starts += [start] if all(np.abs(start - other).max() > 1 for other in starts) else []
+        return [starts[at] for at in target.ranked(self.pointwise(np.transpose(starts)))[: 4 if self.scatter else 2]]
+
+    def _recentred(self, windows: list[Window], x: Array) -> Solved:
+        """The model is built around the start, and again if the answer lies at the end of that range."""
+        before = None
+        for _ in range(_MOST_REBUILDS):
+            near = _around(x, self.formulation.width, windows)
+            solved = self.model(near, x).solve(x)
+            x = np.log(solved.trial.x)
+            held_back = (np.abs(np.log(near) - x[:, None]) < 1e-3) & (np.array(near) != np.array(windows))
+            if not held_back.any() or (before and not _gains(solved.trial, before)):
+                break
+            before = solved.trial
+        return solved
+
     def _followed(self, windows: list[Window], x: Array) -> Solved:
         """A local model is built again wherever IPOPT leads, until it stays there."""
         before = None
         for _ in range(_MOST_REBUILDS):
-            near = [
-                within((hours / _TRUSTED, hours * _TRUSTED), w) for hours, w in zip(np.exp(x), windows, strict=True)
-            ]
+            near = _around(x, _TRUSTED, windows)
             solved = self.model(near, x).solve(x)
             moved, x = np.abs(np.log(solved.trial.x) - x).max(), np.log(solved.trial.x)
             if moved < 1e-4 or (before and math.isclose(solved.trial.objective, before, rel_tol=1e-10)):
                 break
             before = solved.trial.objective
         return solved
+
+
+def _around(x: Array, factor: float, windows: list[Window]) -> list[Window]:
+    return [
+        within((hours / factor, hours * factor), ends) for hours, ends in zip(np.exp(x).tolist(), windows, strict=True)
+    ]
 
 
 def _gains(trial: Trial, before: Trial, least: float = 1e-9) -> bool:

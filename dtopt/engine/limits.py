@@ -6,7 +6,7 @@ from functools import partial
 
 from dtopt.choices.protocol import Trial
 from dtopt.engine.search import Landscape, Search
-from dtopt.study import PER_HOUR, Goal, Intervals, Study
+from dtopt.study import Goal, Intervals, Study
 from dtopt.support.facts import Fact
 from dtopt.support.serialising import Internal, Serialisable
 
@@ -35,9 +35,9 @@ def bindings(search: Search, trial: Trial) -> list[Binding]:
         return []
     ceilings, bounds = search.landscape.prices(trial, search.target)
     found = [
-        Binding(study.goal.limit_behind(PER_HOUR[row]), price, objective=trial.objective)
+        Binding(study.goal.limit_behind(study.rows[row]), price, objective=trial.objective)
         for row, price in ceilings.items()
-        if price > 0 and PER_HOUR[row] in search.goal.ceilings
+        if price > 0 and study.rows[row] in search.goal.ceilings
     ]
     for (variable, side), price in bounds.items():
         key = ("min", "max")[side]

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from dtopt.choices.protocol import Trial, Window
-from dtopt.engine.search import STANDSTILL, Landscape, Search
+from dtopt.engine.search import STANDSTILL, Landscape, Search, target_of
 from dtopt.solvers.grid import Line
 from dtopt.study import Goal, Plan, Study
 from dtopt.study.metrics import DOWNTIME
@@ -43,6 +43,7 @@ def optimum(landscape: Landscape, goal: Goal) -> Search:
     # A test that nested ones depend on cannot be dropped, so the search stretches it as far as it looks.
     far = landscape.model.span[1]
     beyond = any(far < hours[task.name] < math.inf and not task.mandatory for task in study.tasks)
+    most_frequent = [name for tie in study.ties if (name := min(tie, key=hours.__getitem__)) in done]
     other = '--limit cost="50000 /year"' if "downtime" in goal.weights else "--limit availability=0.9"
     if best.violation:
         if not goal.ceilings or Search(landscape, Goal({"downtime": 1.0})).best.violation:
@@ -50,7 +51,7 @@ def optimum(landscape: Landscape, goal: Goal) -> Search:
     elif search.unbounded and not _ends_at_standstill(search):
         raise InputError(
             f"{what} improves all the way to an interval of zero, as nothing in it makes a visit count. "
-            f"Set a `min` on {listed(done[:1] if study.nesting != 'independent' else done, 'or')}, or a limit on "
+            f"Set a `min` on {listed(most_frequent, 'or')}, or a limit on "
             f"a metric that does, such as {other}."
         )
     elif search.unbounded or best.values[DOWNTIME] > STANDSTILL or (best.values[DOWNTIME] > 0.99 and beyond):
@@ -71,20 +72,21 @@ def _ends_at_standstill(search: Search) -> bool:
     """Whether ever shorter intervals leave the machine no time to run."""
     hours = search.best.hours
     shortest = min(hours.values())
-    nearer = Plan.fixed({name: each / 1e9 if each == shortest else each for name, each in hours.items()})
+    factor = 2 if search.study.nesting == "independent" else 1e9  # those have run to the end already, or are on dates
+    nearer = Plan.fixed({name: each / factor if each == shortest else each for name, each in hours.items()})
     return bool(search.landscape.at(nearer)[DOWNTIME] > STANDSTILL)
 
 
 def is_constant(landscape: Landscape, goal: Goal) -> bool:
     model = landscape.model
-    names = [task.name for task in model.study.tasks]
     # Unequal factors, so that no task hides inside another.
-    factors = [
-        2.0**index if model.study.nesting != "independent" else 1 + index / len(names) for index in range(len(names))
-    ]
-    plan = Plan({name: (0, factor) for name, factor in zip(names, factors, strict=True)}, ((0.0, math.inf),))
+    ties = model.study.ties
+    factors = {name: (1 + at / len(ties)) * 2.0**rank for at, tie in enumerate(ties) for rank, name in enumerate(tie)}
+    plan = Plan({task.name: (0, factors[task.name]) for task in model.study.tasks}, ((0.0, math.inf),))
     low, high = model.span
-    objective = np.array(goal.weight_vector) @ model.rates(plan, np.array([[low, math.sqrt(low * high), high]]))
+    objective = target_of(goal, landscape.study).objective(
+        model.rates(plan, np.array([[low, math.sqrt(low * high), high]]))
+    )
     return bool(np.ptp(objective) <= 1e-12 * objective.max())
 
 

@@ -12,7 +12,7 @@ from dtopt.engine.registry import entry_of
 from dtopt.engine.search import target_of, trial_of
 from dtopt.formulations.blocks import INTERPOLATED_TO, add_limits, add_model, add_objective, interpolation_error
 from dtopt.solvers.ipopt import Outcome, Program
-from dtopt.study import PER_HOUR, Goal, Intervals, Plan, Study
+from dtopt.study import Goal, Intervals, Plan, Study
 from dtopt.support.arrays import Array
 from dtopt.support.facts import Doubt
 
@@ -48,14 +48,14 @@ class PlanModel:
         start: Array | None = None,
         floor: float = 0.0,
     ) -> None:
-        self.study, self.plan, self.target, model = study, plan, target_of(goal), ConcreteModel()
+        self.study, self.plan, self.target, model = study, plan, target_of(goal, study), ConcreteModel()
         hours = np.exp(np.log(np.reshape(windows, (-1, 2))).mean(axis=1) if start is None else start).tolist()
         add_model(model, entry_of(study).formulation(), study, plan, windows, hours)
         if plan.bounds:
             add_limits(model, goal.ceilings)
             add_objective(model, goal, floor or 1e-300)
         self.chosen, self.interpolation_error = list(model.log_interval.values()), interpolation_error(model)
-        self.program = Program(model, [model.metric[name] for name in PER_HOUR])
+        self.program = Program(model, [model.metric[name] for name in study.rows])
 
     @property
     def is_exact(self) -> bool:

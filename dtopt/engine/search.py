@@ -11,7 +11,7 @@ from dtopt.choices.protocol import Coverage, Hurdle, Hurdles, Trial, Window
 from dtopt.engine.registry import model_of
 from dtopt.models.protocol import Model
 from dtopt.solvers.grid import FEASIBLE, Function, Line, Point, Range, Space, Target, multipliers
-from dtopt.study import PER_HOUR, Goal, Plan, Study
+from dtopt.study import Goal, Plan, Study
 from dtopt.support.arrays import Array
 
 NO_GAIN = 1e-7  # a smaller share of the objective does not justify one more task
@@ -20,10 +20,12 @@ _CLEARLY = 0.01
 _ONE_POINT = np.empty((0, 1))
 
 
-def target_of(goal: Goal) -> Target:
+def target_of(goal: Goal, study: Study) -> Target:
     """Downtime can never pass 1, so that is a ceiling of every goal."""
     ceilings = goal.capped({"downtime": 1.0}).ceilings
-    return Target(goal.weight_vector, tuple(ceilings.get(name, math.inf) for name in PER_HOUR))
+    return Target(
+        *zip(*((goal.weights.get(name, 0.0), ceilings.get(name, math.inf)) for name in study.rows), strict=True)
+    )
 
 
 def logs(window: Window) -> Range:
@@ -107,7 +109,7 @@ class Search:
     """Keeps the trials of one goal while the model explores its plans."""
 
     def __init__(self, landscape: Landscape, goal: Goal) -> None:
-        self.landscape, self.goal, self.target = landscape, goal, target_of(goal)
+        self.landscape, self.goal, self.target = landscape, goal, target_of(goal, landscape.study)
         self.study = landscape.study
         self.trials: dict[Plan, Trial] = {}
         self._contenders: list[Trial] = []  # the best, then those that are as good
@@ -149,7 +151,7 @@ class Search:
         if not weights or not best.plan.bounds:
             return
         goal = Goal(weights, self.goal.ceilings).capped({metric: best.objective * (1 + NO_GAIN / 2) + noise})
-        trial = self.landscape.optimise(best.plan, target_of(goal))
+        trial = self.landscape.optimise(best.plan, target_of(goal, self.study))
         if not trial.violation and not trial.runaway and trial.objective < len(weights) - _CLEARLY:
             self.trials[best.plan] = replace(trial, objective=trial.metrics[metric])
             self._keep([self.trials[best.plan]])
@@ -181,14 +183,20 @@ class Search:
         best = self.best
         if best.runaway < 0:
             return True
-        if self.study.nesting == "independent" or tasks_done(self.study, best.plan) < 2:
-            return False
         hours = best.hours
-        shortest = min(hours.values())
-        first = [task for task in self.study.tasks if hours[task.name] == shortest]
-        if any(task.min or task.allowed for task in self.study.restricted(hours) if task in first):
-            return False
-        return self.improves(Plan.fixed(hours | {task.name: shortest / 4096 for task in first}))
+        for tie in self.study.ties:
+            done = sorted(hours[name] for name in tie if hours[name] < math.inf)
+            first = [task for task in self.study.tasks if task.name in tie and [hours[task.name]] == done[:1]]
+            if len(set(done)) < 2 or any(
+                task.min or task.allowed for task in self.study.restricted(hours) if task in first
+            ):
+                continue
+            # Visits on fixed dates are followed one by one, so their search stops short of a huge ratio.
+            on_dates = self.study.nesting == "independent"
+            nearer = Plan.fixed(hours | {task.name: done[0] / (2 if on_dates else 4096) for task in first})
+            if (not on_dates or done[-1] > 1000 * done[0]) and self.improves(nearer):
+                return True
+        return False
 
     @property
     def at_the_edge(self) -> bool:

@@ -23,7 +23,7 @@ def scanned_starts(values: Function, target: Target, bounds: Array) -> list[Arra
     objective = target.objective(scanned)[minima]
     starts = list(diagonal.T[minima[np.abs(np.diff(objective, prepend=-1.0)) > 1e-9 * objective][:_MOST_STARTS]])
     if 1 < len(bounds) <= _MOST_SWEPT:
-        starts = [_swept(values, target, bounds, start) for start in [*starts, diagonal[:, diagonal.shape[1] // 3]]]
+        starts = [swept(values, target, bounds, start) for start in [*starts, diagonal[:, diagonal.shape[1] // 3]]]
     return list({start.tobytes(): start for start in starts}.values())
 
 
@@ -37,7 +37,7 @@ def scattered_starts(values: Function, target: Target, bounds: Array) -> list[Ar
     return kept[:_SCATTERED_STARTS]
 
 
-def _swept(values: Function, target: Target, bounds: Array, x: Array) -> Array:
+def swept(values: Function, target: Target, bounds: Array, x: Array) -> Array:
     for variable in [*range(len(x))] * 2:
         points = np.repeat(x[:, None], _SWEEP_POINTS + 1, axis=1)
         points[variable, 1:] = np.linspace(bounds[variable, 0], bounds[variable, 1], _SWEEP_POINTS)

@@ -28,8 +28,11 @@ from dtopt.support.parallel import mapped
 
 
 def suits_joint_model(fleet: Fleet) -> bool:
-    """A local formulation holds only at its start, so it cannot join."""
-    names, is_local = list(fleet.study.never), entry_of(fleet.study).formulation().is_local
+    """A local formulation holds only at its start, and one that is scanned as numbers is too large."""
+    formulation = entry_of(reduced(fleet.asset(int(fleet.rows[0])))).formulation()
+    if formulation.values:
+        return False
+    names, is_local = list(fleet.study.never), formulation.is_local
     everything = Plan({name: (at, 1.0) for at, name in enumerate(names)}, ((0.0, np.inf),) * len(names))
     return len(names) == 1 or not any(is_local(reduced(fleet.asset(row)), everything) for row in fleet.rows.tolist())
 
@@ -48,7 +51,7 @@ def joint_optimum(
         totals.objective(plan) / len(assets) or 1.0,
         progress.track(assets, "Building the joint model", len(assets)),
     )
-    model = joint_model(entry_of(fleet.study).formulation(), tracked, goal, scale)
+    model = joint_model(entry_of(assets[0].study).formulation(), tracked, goal, scale)
     program = Program(model)
     outcome = program.solve(program.start, {"tol": 1e-9, "max_iter": 300})
     error = max(interpolation_error(block) or 0.0 for block in model.asset.values())

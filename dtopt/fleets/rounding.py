@@ -73,7 +73,7 @@ def _blended(fleet: Fleet, totals: Totals, pricing: Pricing[Choices]) -> tuple[C
     blendable = ~fleet.gathered([members.is_listed for members, _ in fleet.groups])[moving]
     if len(hours) > 1:
         shapes = frequencies > 0
-        if fleet.study.nesting != "independent":
+        if len(fleet.study.ties) < len(hours):
             shapes = np.round(frequencies / np.maximum(frequencies.max(axis=1, keepdims=True), 1e-300), 9)
         blendable &= np.all(shapes == shapes[0], axis=(0, 1))
     some, frequencies, mixed = moving[blendable], frequencies[..., blendable], mixed[:, blendable]

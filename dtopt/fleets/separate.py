@@ -41,7 +41,7 @@ class _Searched:
 
 
 def _column(trial: Trial) -> list[float]:
-    return [*trial.hours.values(), *trial.values.tolist()]
+    return [*trial.hours.values(), *trial.values[: len(PER_HOUR)].tolist()]
 
 
 def priced_goal(study: Study, weights: Array) -> Goal:
@@ -64,14 +64,16 @@ def _search(study: Study, weights: Array, nearby: Sequence[Array], strict: bool,
     free = [trial for trial in (*trials, *search.trials.values()) if trial.plan.bounds]
     for trial in list({trial.plan: trial for trial in free}.values())[:_PLANS_KEPT]:
         near = (trial.x[0], trial.x[0]) if len(search.trials) > 2 else None
-        trials += [landscape.optimise(trial.plan, target_of(priced_goal(asset, other)), near) for other in nearby]
+        trials += [
+            landscape.optimise(trial.plan, target_of(priced_goal(asset, other), asset), near) for other in nearby
+        ]
     options = [
         _column(trial) for trial in trials if not trial.violation and (trial.runaway <= 0 or trial is search.best)
     ]
     today = np.full(size, math.nan)
     if asset.current:
         hours = asset.as_done(asset.current)
-        today = np.array([*hours.values(), *landscape.at(Plan.fixed(hours))])
+        today = np.array([*hours.values(), *landscape.at(Plan.fixed(hours))[: len(PER_HOUR)]])
     listed, doubts = any(task.allowed for task in asset.tasks), frozenset(map(type, doubts_on(asset)))
     return _Searched(np.transpose(options), today, listed, search.coverage.proven, search.unbounded, doubts=doubts)
 
@@ -127,8 +129,10 @@ class SeparateMembers:
         for kind, *intervals in dict.fromkeys(keys):
             asset = self.study.with_values(self._kinds[kind])
             plan = Plan.fixed(dict(zip(names, intervals, strict=True)))
-            trial = Landscape(asset).optimise(plan, target_of(asset.goal.resolved))
-            found[kind, *intervals] = trial.values if trial.violation < 1e-9 else np.full(len(PER_HOUR), math.inf)
+            trial = Landscape(asset).optimise(plan, target_of(asset.goal.resolved, asset))
+            found[kind, *intervals] = (
+                trial.values[: len(PER_HOUR)] if trial.violation < 1e-9 else np.full(len(PER_HOUR), math.inf)
+            )
         return np.transpose([found[key] for key in keys]).reshape(len(PER_HOUR), -1)
 
     def suspects(self) -> Array:

@@ -8,7 +8,7 @@ from typing import Any
 from pyomo.core import Constraint, Expression, Objective, Var, exp, log
 from pyomo.core.expr.numvalue import is_fixed
 
-from dtopt.study import METRICS, PER_HOUR, Goal, Plan, Study
+from dtopt.study import PER_HOUR, Goal, Plan, Study
 
 Window = tuple[float, float]  # in hours
 
@@ -34,6 +34,9 @@ class Formulation:
     monotone_beyond: bool = False
     # For this plan its formulas are exact at the start alone, so it is built anew at each point.
     is_local: Callable[[Any, Plan], bool] = lambda study, plan: False
+    # Its own metrics as numbers, [metric, point] for intervals as [variable, point]. If it has them, they are
+    # scanned for starts, and the model is built only within `width` of each.
+    values: Callable[[Any, Plan, Any], Any] | None = None
     # The keys whose values it can take as Params.
     linear: frozenset[str] = frozenset()
 
@@ -57,8 +60,8 @@ def add_model(
     intervals = plan.hours([exp(block.log_interval[name]) for name in owners])
     done = {name: interval for name, interval in intervals.items() if name not in plan.dropped}
     block.interval = Expression(list(done), initialize=done)
-    block.metric = Expression(METRICS)
-    for name, expression in zip(PER_HOUR, formulation.metrics(block, study, plan), strict=True):
+    block.metric = Expression(["availability", *study.rows])
+    for name, expression in zip(study.rows, formulation.metrics(block, study, plan), strict=True):
         block.metric[name] = expression
     block.metric["availability"] = 1 - block.metric["downtime"]
 

@@ -15,7 +15,7 @@ from pyomo.core import Expression, exp, quicksum
 from dtopt.formulations.blocks import EFFECTS, Formulation, Window, base_interval, weighted
 from dtopt.formulations.quadrature import compressed, panel_rule
 from dtopt.study import Goal, HiddenFailureStudy, Plan
-from dtopt.study.metrics import COST, DOWNTIME
+from dtopt.study.metrics import COST, DOWNTIME, PFD
 from dtopt.study.plan import chains_of
 from dtopt.support.arrays import Array
 
@@ -43,7 +43,7 @@ def metrics(block: Any, study: HiddenFailureStudy, plan: Plan) -> list[Any]:
     totals = weighted([*counts, found], [*amounts, study.amounts(study.failure.effects, failures=1)])
     totals[DOWNTIME] += block.pfd
     totals[COST] += study.downtime_cost * block.pfd
-    return totals
+    return [*totals, block.pfd] if PFD in study.rows else totals
 
 
 def _dead(study: HiddenFailureStudy, x: Any) -> Any:

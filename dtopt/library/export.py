@@ -174,4 +174,4 @@ def _caveats(study: Study, model: Any, search: Search) -> list[Remark]:
         found.append(AllowedAsRange(restricted))
     if (error := interpolation_error(model)) is not None:
         found.append(NotInterpolated(error) if error > INTERPOLATED_TO else Interpolated(INTERPOLATED_TO))
-    return [*found, entry_of(study).formulation().remark, *doubts_on(study)]
+    return [*found, entry_of(search.landscape.model.study).formulation().remark, *doubts_on(study)]

@@ -17,8 +17,9 @@ from dtopt.choices.nested import explore_nested
 from dtopt.choices.protocol import Coverage, Hurdles, PlanSearch
 from dtopt.choices.schedules import Active
 from dtopt.models.protocol import Detail
+from dtopt.models.safety import SafetyFigures
 from dtopt.study import HiddenFailureStudy, Intervals, Plan
-from dtopt.study.metrics import DOWNTIME
+from dtopt.study.metrics import DOWNTIME, PER_HOUR, PFD
 from dtopt.study.parts import Effects
 from dtopt.study.plan import chains_of
 from dtopt.support.arrays import Array
@@ -57,7 +58,8 @@ class HiddenFailure:
         exposure = np.outer((self.mode_rate * np.where(done, intervals, 0)), scale)
         found = self.study.channels * (1 / intervals) @ -np.expm1(-exposure) / scale
         pfd = self._pfd(intervals, series, scale)
-        return np.asarray(tests[:, None] / scale + self.found[:, None] * found + self.dead[:, None] * pfd)
+        values = tests[:, None] / scale + self.found[:, None] * found + self.dead[:, None] * pfd
+        return np.vstack([values, pfd]) if PFD in self.study.rows else np.asarray(values)
 
     def _make_schedule(self, factors: tuple[float, ...]) -> tuple[Array, Array, Array | None]:
         """Each mode's test interval, what the tests add in an hour, and PFDavg as a power series in the peak of x."""
@@ -115,9 +117,10 @@ class HiddenFailure:
         pfd = self._least_pfd(np.bincount(level, rate) * low, np.bincount(level, rate) * high)
         margins = []
         for hurdle in hurdles:
-            per_test = np.diff(self.test[list(active)] @ hurdle.weights, prepend=0)
+            weights, of_pfd = hurdle.weights[: len(PER_HOUR)], sum(hurdle.weights[len(PER_HOUR) :])
+            per_test = np.diff(self.test[list(active)] @ weights, prepend=0)
             tests = np.minimum(per_test / low, per_test / high).sum(axis=1)
-            least = tests + self.found @ hurdle.weights * found + self.dead @ hurdle.weights * pfd
+            least = tests + self.found @ weights * found + (self.dead @ weights + of_pfd) * pfd
             margins.append(least / max(hurdle.level, 1e-100) - 1)
         return Margins(np.max(margins, axis=0), 1500 * len(boxes))
 
@@ -145,7 +148,7 @@ class HiddenFailure:
         ]
 
     def notes(self, hours: Intervals) -> list[Remark]:
-        return [ProofTestsAlone()]
+        return [SafetyFigures(self.details(hours)[0].value), ProofTestsAlone()]
 
 
 @lru_cache

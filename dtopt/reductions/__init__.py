@@ -24,4 +24,4 @@ def reduced(study: Study) -> Study:
 
 def completed(study: Study) -> Study:
     """The study in its own model, with only those inputs worked out that it states indirectly."""
-    return [study, *(step.simpler for step in steps_of(study) if step.simpler.model == study.model)][-1]
+    return [study, *(step.simpler for step in steps_of(study) if type(step.simpler) is type(study))][-1]

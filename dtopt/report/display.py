@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from dtopt.study.metrics import Goal
-from dtopt.study.plan import Intervals, chains_of
+from dtopt.study.metrics import PFD, Goal
+from dtopt.study.plan import Intervals
 from dtopt.study.stated_units import TIME_WORDS, StatedUnits
 from dtopt.support.figures import figure, percent
 
@@ -37,7 +37,7 @@ class Display(StatedUnits):
     def schedule(self, hours: Intervals) -> dict[str, str]:
         """Each interval as text. Nested ones have the digits to stay whole multiples when they are typed back in."""
         texts, names = {name: self.interval(interval, name) for name, interval in hours.items()}, list(hours)
-        for chain in chains_of(list(hours.values())) if self.study.nesting != "independent" else ():
+        for chain in self.study.chains(hours.values()):
             if len(chain.tasks) == 1:
                 continue
             digits, first = max(5, len(str(chain.multiples[-1])) + 3), names[chain.tasks[0]]
@@ -65,6 +65,8 @@ class Display(StatedUnits):
         """Such as "637.5 h of downtime a year"."""
         if metric == "availability":
             return percent(value, digits - 1)
+        if metric == PFD:
+            return figure(value, digits)
         return f"{figure(self.yearly(metric, value), digits)} {self.noun(metric)} a year"
 
     def objective(self, goal: Goal, value: float, digits: int = 3) -> str:

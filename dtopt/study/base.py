@@ -12,7 +12,7 @@ from dtopt.study import paths
 from dtopt.study.fields import HOURS_PER_YEAR, Context, Label, Name, RunningCost, Time, keyword, resolve_interval
 from dtopt.study.law_specs import write_out_ranges
 from dtopt.study.messages import explain
-from dtopt.study.metrics import Amounts
+from dtopt.study.metrics import PER_HOUR, PFD, Amounts
 from dtopt.study.parts import Effects, Part, StatedGoal, Task, require_unique
 from dtopt.study.plan import NESTING_SLACK, Chain, Intervals, chains_of, nearest_nested, separate_chains
 from dtopt.study.quantities import YEAR, Units
@@ -48,6 +48,8 @@ class Study(Part):
     nesting: ClassVar[Nesting] = "independent"
     # Whether a higher task includes the work of the lower ones.
     inclusive: ClassVar[bool] = False
+    # Whether its model gives PFDavg, as one more row where the goal limits it.
+    has_pfd: ClassVar[bool] = False
 
     _source: dict[str, Any] = PrivateAttr(default_factory=dict)
     _members: int = PrivateAttr(0)
@@ -180,6 +182,17 @@ class Study(Part):
                 done[task.name] = following
         return done
 
+    @property
+    def rows(self) -> tuple[str, ...]:
+        """Of the model's arrays."""
+        return (*PER_HOUR, PFD) if PFD in self.goal.limits else PER_HOUR
+
+    @property
+    def ties(self) -> list[list[str]]:
+        """The sets of tasks whose intervals are multiples of one another, and so move together."""
+        names = [task.name for task in self.tasks]
+        return [[name] for name in names] if self.nesting == "independent" else [names]
+
     def chains(self, intervals: Iterable[float]) -> list[Chain]:
         """The groups of tasks whose dates are tied together."""
         return (separate_chains if self.nesting == "independent" else chains_of)(list(intervals))
@@ -220,6 +233,9 @@ class Study(Part):
     def check_metric(self, metric: str) -> None:
         """Refuse a metric that would mislead as a goal or a limit of this model."""
 
+    def check_goal(self) -> None:
+        """Refuse a goal that can be evaluated, but that it would be senseless to make best."""
+
     @classmethod
     def _context(cls, source: Mapping[str, Any]) -> Context:
         with located(key="hours_per_year"):
@@ -235,6 +251,10 @@ class Study(Part):
     def _is_consistent(self) -> Self:
         require_unique((task.name for task in self.tasks), "inspections")
         objective = self.goal.objective
+        if PFD in self.goal.limits and not self.has_pfd:
+            raise InputError(
+                'only a "system" or a "hidden-failure" has one; limit downtime instead.', key="goal.limits.pfd_avg"
+            )
         for metric in (*([objective] if isinstance(objective, str) else objective), *self.goal.limits):
             self.check_metric(metric)
         with located(key="current"):

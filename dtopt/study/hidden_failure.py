@@ -4,7 +4,7 @@ import itertools
 import re
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from dtopt.study.base import MOST_NESTED, Study
 from dtopt.study.fields import Amount, Duration, PositiveRate, Probability
@@ -12,6 +12,25 @@ from dtopt.study.parts import Effects, Part, Visit
 from dtopt.support.errors import InputError, quoted
 
 MOST_CHANNELS = 8
+
+
+def _read_vote(value: str) -> str:
+    match = re.fullmatch(r"([1-9])(?:oo|outof)([1-9])", re.sub(r"[\s-]", "", value.lower()))
+    if not match or not int(match[1]) <= int(match[2]) <= MOST_CHANNELS:
+        raise InputError(f'{quoted(value)} is not k out of n with k ≤ n ≤ {MOST_CHANNELS}; write, say, "2oo3".')
+    return f"{match[1]}oo{match[2]}"
+
+
+Vote = Annotated[str, AfterValidator(_read_vote)]
+
+
+def refuse_failures_found(metric: str) -> None:
+    if metric in ("failures", "consequence"):
+        raise InputError(
+            f"{metric} counts the failures that tests find, so testing less would seem to improve it. "
+            "Use downtime, or cost with a downtime_cost, instead.",
+            key="goal",
+        )
 
 
 class ChannelFailure(Part):
@@ -35,7 +54,7 @@ class ProofTest(Visit):
 class HiddenFailureStudy(Study):
     model: Literal["hidden-failure"] = "hidden-failure"
     failure: ChannelFailure
-    vote: str = "1oo1"
+    vote: Vote = "1oo1"
     """How many channels must work out of how many, such as "2oo3"."""
     common_cause: Probability = 0.0
     """The share of failures that strike every channel."""
@@ -43,6 +62,7 @@ class HiddenFailureStudy(Study):
 
     nesting = "strict"
     inclusive = True
+    has_pfd = True
 
     @property
     def needed(self) -> int:
@@ -52,21 +72,8 @@ class HiddenFailureStudy(Study):
     def channels(self) -> int:
         return int(self.vote[-1])
 
-    @field_validator("vote")
-    @classmethod
-    def _read_vote(cls, value: str) -> str:
-        match = re.fullmatch(r"([1-9])(?:oo|outof)([1-9])", re.sub(r"[\s-]", "", value.lower()))
-        if not match or not int(match[1]) <= int(match[2]) <= MOST_CHANNELS:
-            raise InputError(f'{quoted(value)} is not k out of n with k ≤ n ≤ {MOST_CHANNELS}; write, say, "2oo3".')
-        return f"{match[1]}oo{match[2]}"
-
     def check_metric(self, metric: str) -> None:
-        if metric in ("failures", "consequence"):
-            raise InputError(
-                f"{metric} counts the failures that tests find, so testing less would seem to improve it. "
-                "Use downtime, or cost with a downtime_cost, instead.",
-                key="goal",
-            )
+        refuse_failures_found(metric)
 
     @model_validator(mode="after")
     def _covers_everything(self) -> Self:

@@ -1,6 +1,6 @@
 """The six metrics that every model gives, and a goal stated in them."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -21,6 +21,7 @@ class Amounts(NamedTuple):
 
 PER_HOUR: tuple[str, ...] = Amounts._fields  # availability follows from downtime
 METRICS = ("availability", *PER_HOUR)
+PFD = "pfd_avg"  # a further row, in a study that limits it
 DOWNTIME, COST, CONSEQUENCE, FAILURES, LABOUR = range(len(PER_HOUR))
 
 
@@ -29,6 +30,12 @@ def metric_named(word: object) -> str:
     if name not in METRICS:
         raise InputError(unknown("metric", word, METRICS))
     return name
+
+
+def limit_named(word: object) -> str:
+    return (
+        PFD if str(word).strip().lower().replace("_", "").replace(" ", "") in ("pfdavg", "pfd") else metric_named(word)
+    )
 
 
 def minimised(metric: str) -> str:
@@ -48,7 +55,11 @@ class Metrics:
 
     @classmethod
     def of(cls, values: Iterable[Any]) -> "Metrics":
-        return cls(*map(float, values))
+        return cls.of_rows([float(value) for value in values])
+
+    @classmethod
+    def of_rows(cls, rows: Sequence[Any]) -> "Metrics":
+        return (cls if len(rows) == len(PER_HOUR) else SafetyMetrics)(*rows)
 
     @property
     def availability(self) -> Any:
@@ -65,6 +76,14 @@ class Metrics:
     @classmethod
     def __get_pydantic_core_schema__(cls, source: Any, handler: Any) -> core_schema.CoreSchema:
         return core_schema.any_schema(serialization=core_schema.plain_serializer_function_ser_schema(cls.to_dict))
+
+
+@dataclass(frozen=True)
+class SafetyMetrics(Metrics):
+    pfd_avg: Any
+
+    def __getitem__(self, metric: str) -> Any:
+        return self.pfd_avg if metric == PFD else super().__getitem__(metric)
 
 
 @dataclass(frozen=True)

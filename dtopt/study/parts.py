@@ -28,12 +28,13 @@ from dtopt.study.fields import (
     keyword,
     resolve_interval,
 )
-from dtopt.study.metrics import METRICS, Goal, metric_named, minimised
+from dtopt.study.metrics import METRICS, PFD, Goal, limit_named, metric_named, minimised
 from dtopt.support.errors import InputError, located, quoted, unknown
 
 MOST_ALLOWED = 200
 _SHARE = Kind("share", high=1)
 LIMIT_KINDS = dict.fromkeys(METRICS, RATE) | {"availability": _SHARE, "downtime": _SHARE, "labour": Kind("time rate")}
+LIMIT_KINDS[PFD] = Kind("number", high=1)
 
 
 class Part(BaseModel):
@@ -130,6 +131,7 @@ class Visit(Effects, Task):
 
 
 MetricName = Annotated[str, BeforeValidator(metric_named), WithJsonSchema({"enum": list(METRICS)})]
+LimitName = Annotated[str, BeforeValidator(limit_named), WithJsonSchema({"enum": [*METRICS, PFD]})]
 
 
 class StatedGoal(Part):
@@ -137,7 +139,7 @@ class StatedGoal(Part):
 
     objective: MetricName | dict[MetricName, Amount] = "downtime"
     """A metric, or weights on the per-hour metrics."""
-    limits: dict[MetricName, Annotated[float, NUMBER]] = Field(default_factory=dict)
+    limits: dict[LimitName, Annotated[float, NUMBER]] = Field(default_factory=dict)
     """A floor on availability, and ceilings on the other metrics."""
 
     @field_validator("objective", mode="before")
@@ -159,7 +161,7 @@ class StatedGoal(Part):
             raise InputError("must be a table, such as {availability = 0.93}.")
         limits = {}
         for key, limit in value.items():
-            name = metric_named(key)
+            name = limit_named(key)
             with located(key=name):
                 limits[name] = LIMIT_KINDS[name].parse(limit, context_of(info).units)
         return limits

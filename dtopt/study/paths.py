@@ -8,7 +8,7 @@ from typing import Any, TypeVar, get_args
 
 from dtopt.study.fields import DETECTION, NUMBER, TIME, Kind, keyword
 from dtopt.study.law_specs import LAWS, LawSpec, RangeSpec
-from dtopt.study.metrics import METRICS, PER_HOUR
+from dtopt.study.metrics import PER_HOUR
 from dtopt.study.parts import LIMIT_KINDS, Part
 from dtopt.support.errors import InputError, listed, unknown
 
@@ -130,7 +130,7 @@ def _entries(key: str, value: Any, defects: Sequence[str]) -> dict[str, tuple[An
     table = value if isinstance(value, dict) else {}
     kinds = {
         "detects": dict.fromkeys(defects, DETECTION),
-        "limits": {metric: LIMIT_KINDS[metric] for metric in METRICS},
+        "limits": LIMIT_KINDS,
         "objective": dict.fromkeys(PER_HOUR, NUMBER),
         "units": dict.fromkeys(table, TIME),
     }.get(key, {})

@@ -4,7 +4,7 @@ import math
 
 from dtopt.engine.limits import Binding, Conflict
 from dtopt.report.display import Display, with_unit
-from dtopt.study.metrics import minimised
+from dtopt.study.metrics import PFD, minimised
 from dtopt.support.errors import listed
 from dtopt.support.figures import figure
 
@@ -30,6 +30,10 @@ def price_in_words(display: Display, binding: Binding) -> str:
             display.objective(goal, binding.price * points / 100),
         )
         return f"The limit on availability binds: each {step} of availability costs {cost}."
+    if name == PFD:
+        size = _power_of_ten_below(goal.ceilings[name] / 10)
+        saved = display.objective(goal, binding.price * size)
+        return f"The limit on {name} binds: allowing another {figure(size)} would save {saved}."
     size = _power_of_ten_below(goal.ceilings[name] * study.hours_per_year / 100) / study.hours_per_year
     saved = display.objective(goal, binding.price * size)
     return f"The limit on {name} binds: allowing another {display.amount(name, size)} would save {saved}."

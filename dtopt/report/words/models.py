@@ -7,6 +7,7 @@ from dtopt.models.component.periods import MOST_PERIODS, PeriodsCompared
 from dtopt.models.delay_time.model import Undetectable, VisitOutweighs
 from dtopt.models.graph.model import RandomVisits
 from dtopt.models.hidden_failure import ProofTestsAlone
+from dtopt.models.safety import SafetyFigures
 from dtopt.reductions.availability import CoupledRates, OnlyCostsTime
 from dtopt.reductions.breakdowns import ImplausibleRate
 from dtopt.report.display import Display
@@ -65,6 +66,12 @@ def of_model(fact: Fact, display: Display) -> str | None:
             )
         case OnlyCostsTime():
             return "With uncoupled rates an inspection only costs time, and prevents no failure."
+        case SafetyFigures(pfd_avg):
+            band = f"in the band of SIL {fact.sil}" if fact.sil else "short of SIL 1"
+            return (
+                f"PFDavg is {figure(pfd_avg, 3)}: a risk reduction factor of {figure(fact.risk_reduction, 3)}, {band}. "
+                "PFDavg is only one of a SIL's requirements; fault tolerance and systematic capability are others."
+            )
         case ProofTestsAlone():
             return "Repair time, diagnostics and staggered tests are left out. Failures are those that tests find."
     return None
