@@ -5,6 +5,7 @@ import numpy as np
 from dtopt import Study
 
 MODELS = ("delay-time", "separate", "availability", "graph", "component", "hidden-failure")
+VARIANTS = {"plant": "delay-time", "separate plant": "separate", "life": "delay-time", "discounted": "component"}
 
 
 class Draws:
@@ -143,5 +144,25 @@ def keys_of(model, seed):
     return {"model": model, "states": states, "transitions": edges, "inspections": tasks, **draw.shared()}
 
 
+def varied_keys(variant, seed):
+    """Those of a model, with waits, alarms and a reserve, a horizon, or a discount."""
+    keys, draw = keys_of(VARIANTS[variant], seed), Draws(seed * len(MODELS) + MODELS.index(VARIANTS[variant]))
+    if variant == "discounted":
+        rate = min(draw.between(1e-3, 1, (1e-8, 30)) / draw.time, 20 / keys["hours_per_year"])
+        return keys | {"clock": "calendar", "discount": rate}
+    keys["reserve"] = draw.pick(0, draw.hours(1e-4, 0.1))
+    for task in keys["inspections"]:
+        task |= draw.pick({}, {"false_alarm": {"chance": draw.between(0.01, 0.5, (0, 1)), **draw.effects(0.1)}})
+    if variant != "life":
+        for defect in keys["defects"]:
+            defect["lead_time"] = draw.pick(0, draw.hours(0.01, 3), draw.hours(0.01, 3))
+        return keys
+    life = draw.time * draw.between(0.3, 30, (1e-3, 300))
+    for defect in keys["defects"]:
+        defect["growth"] = draw.pick(0, 1, 1, -1) * draw.between(0.1, 5, (1e-9, 20)) / life
+    discount = draw.pick(0, 1, 1) * draw.between(0.1, 5, (1e-9, 20)) / life
+    return keys | {"clock": "calendar", "inspections": keys["inspections"][:1], "horizon": life, "discount": discount}
+
+
 def corner_study(model, seed):
-    return Study(**keys_of(model, seed))
+    return Study(**(varied_keys if model in VARIANTS else keys_of)(model, seed))

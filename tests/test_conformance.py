@@ -2,13 +2,16 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 import dtopt
 from dtopt import laws
 from dtopt.engine.plan_model import evaluated
 from dtopt.engine.registry import REGISTRY
+from dtopt.formulations import life
 from dtopt.instances import STUDIES
+from dtopt.models.delay_time.life import FiniteLife
 from dtopt.reductions import breakdowns, reduced
 from dtopt.study import PER_HOUR, Study
 from dtopt.study.paths import places
@@ -26,6 +29,15 @@ SAMPLES = BUNDLED | {
         {"downtime_cost": "0.2 /h", "component.failure.downtime": "30 h"}
     ),
     "lead time": BUNDLED["pump-motor"].with_values({"defects.bearing.lead_time": "3 weeks"}),
+    "a life with breakdowns, alarms and a reserve": BUNDLED["ageing-vessel"].with_values(
+        {
+            "defects.pit.breakdowns": "0.05 /year",
+            "downtime_cost": "100 /h",
+            "reserve": "20 h",
+            "inspections.survey.false_alarm": {"chance": 0.1, "downtime": "30 h", "cost": 9000},
+        }
+    ),
+    "a discounted part": BUNDLED["bearing"].with_values({"discount": "20 %/month"}),
     "alarms, a wait and a reserve": BUNDLED["three-level-service"].with_values(
         {
             "clock": "christer-waller",
@@ -36,7 +48,7 @@ SAMPLES = BUNDLED | {
         }
     ),
 }
-ONE_OF_EACH = {study.model: study for study in SAMPLES.values() if study in BUNDLED.values()}
+ONE_OF_EACH = {study.model: study for study in SAMPLES.values() if study in BUNDLED.values() and not study.is_dated}
 
 
 class NonconformingError(Exception):
@@ -48,7 +60,12 @@ def conform(study):
     result = dtopt.solve(study)
     if result.check.status != "agreed":
         raise NonconformingError(f"check: {result.check}")
-    by_pyomo, run = evaluated(reduced(study), result.intervals), dtopt.simulate(study, result.intervals, draws=400_000)
+    if result.dates:
+        by_pyomo = life.values_at(reduced(study), np.array(*result.dates.values()))
+        run = dtopt.simulate(study, dates=result.dates, draws=400_000)
+    else:
+        by_pyomo = evaluated(reduced(study), result.intervals)
+        run = dtopt.simulate(study, result.intervals, draws=400_000)
     for name, formulated in zip(PER_HOUR, by_pyomo, strict=True):
         if formulated != pytest.approx(result.metrics[name], rel=1e-7):
             raise NonconformingError(f"formulation: {name}")
@@ -107,6 +124,23 @@ def test_a_fault_in_the_pyomo_path_is_caught(model, monkeypatch):
     monkeypatch.setitem(REGISTRY, model, replace(REGISTRY[model], formulation=lambda: faulty))
     with pytest.raises(NonconformingError, match="check"):
         conform(study)
+
+
+def test_a_fault_in_either_path_of_a_finite_life_is_caught(monkeypatch):
+    per_hour, with_slopes = life._per_hour, FiniteLife.with_slopes
+
+    def off_course(model, dates):
+        values, slopes = with_slopes(model, dates)
+        return values, 0 * slopes
+
+    for fault in (
+        (life, "_per_hour", lambda *given: 1.0001 * per_hour(*given)),
+        (FiniteLife, "with_slopes", off_course),
+    ):
+        with monkeypatch.context() as patched:
+            patched.setattr(*fault)
+            with pytest.raises(NonconformingError, match="disagreed"):
+                conform(SAMPLES["ageing-vessel"])
 
 
 @pytest.mark.parametrize("name", ["lost production", "lost production of a part"])

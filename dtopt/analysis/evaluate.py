@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from dtopt.analysis import facts
+from dtopt.analysis.life import schedule_on
 from dtopt.analysis.waiting import cost_of_waiting
 from dtopt.engine.limits import broken_restrictions
 from dtopt.engine.registry import model_of, remarks_on
@@ -15,6 +16,7 @@ from dtopt.engine.results import Answer, Schedule
 from dtopt.models.protocol import Model
 from dtopt.study import Intervals, Metrics, Plan, Study
 from dtopt.study.fields import INTERVAL, multiple_in
+from dtopt.study.life import broken_gaps, every, read_dates
 from dtopt.study.plan import nearest_nested
 from dtopt.support.arrays import Array
 from dtopt.support.errors import InputError, listed
@@ -35,10 +37,22 @@ class Evaluation(Schedule, Answer):
 
 def schedule_at(model: Model, hours: Intervals) -> Schedule:
     hours = model.study.as_done(hours)
+    if model.study.is_dated:
+        return schedule_on(model, every(model.study, *hours.values()), *hours.values())
     values = model.rates(Plan.fixed(hours), np.empty((0, 1)))[:, 0]
     drifts = model.study.nesting == "may drift" and len(model.study.chains(hours.values())) > 1
     nested = schedule_at(model, nearest_nested(hours)) if drifts else None
     return Schedule(hours, Metrics.of(values), tuple(model.details(hours)), nested)
+
+
+def stated_schedule(
+    study: Study, model: Model, intervals: Mapping[str, Any] | None, dates: Mapping[str, Any] | None
+) -> Schedule:
+    if dates is None:
+        return schedule_at(model, study.intervals(intervals))
+    if intervals:
+        raise InputError("give either dates or an interval, not both.", flag="--dates")
+    return schedule_on(model, read_dates(study, dates))
 
 
 def oddities(study: Study, schedule: Schedule, whose: facts.Whose) -> list[Fact]:
@@ -59,18 +73,22 @@ def broken_rules(study: Study, schedule: Schedule, whose: facts.Whose) -> list[F
         study.goal.limit_behind(name) for name, most in ceilings.items() if schedule.metrics[name] > most * (1 + slack)
     ]
     restrictions = broken_restrictions(study, schedule.intervals, slack)
+    if schedule.dates:
+        restrictions = broken_gaps(study, schedule.dates[study.tasks[0].name], 10 * slack)
     return [facts.RulesBroken(whose, over, restrictions)] if over or restrictions else []
 
 
-def evaluation(study: Study, stated: Mapping[str, Any] | None = None) -> Evaluation:
+def evaluation(
+    study: Study, stated: Mapping[str, Any] | None = None, dates: Mapping[str, Any] | None = None
+) -> Evaluation:
     model, today = model_of(study), study.current
-    schedule = schedule_at(model, study.intervals(stated))
+    schedule = stated_schedule(study, model, stated, dates)
     said = [*oddities(study, schedule, "given"), *broken_rules(study, schedule, "given")]
     said += cost_of_waiting(model, schedule.intervals)
     return Evaluation(
         **vars(schedule),
         study=study,
-        current=schedule_at(model, today) if today and study.as_done(today) != schedule.intervals else None,
+        current=schedule_at(model, today) if today and (dates or study.as_done(today) != schedule.intervals) else None,
         facts=[*said, *remarks_on(study, model, schedule.intervals)],
     )
 

@@ -79,6 +79,10 @@ class TodayOnFront(Fact):
     points: int
 
 
+class YearsAsSpent(Fact):
+    """The totals of single years are not discounted, and come from all of the life."""
+
+
 class SimulationDiffers(Doubt):
     metrics: list[str]
 

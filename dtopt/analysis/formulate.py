@@ -5,18 +5,31 @@ import warnings
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 from pyomo.core import ConcreteModel, Param, Suffix
 from pyomo.core.base.block import BlockData
 
 from dtopt.analysis.solve import unrestricted_study
+from dtopt.choices.counts import respaced
 from dtopt.choices.protocol import Window
+from dtopt.engine.dates import dates_in
 from dtopt.engine.ipopt_path import IpoptPath
 from dtopt.engine.optimum import optimum
 from dtopt.engine.registry import entry_of
 from dtopt.engine.search import Landscape, target_of
-from dtopt.formulations.blocks import INTERPOLATED_TO, add_limits, add_model, add_objective, interpolation_error, within
+from dtopt.formulations.blocks import (
+    EFFECTS,
+    INTERPOLATED_TO,
+    add_limits,
+    add_model,
+    add_objective,
+    interpolation_error,
+    within,
+)
+from dtopt.formulations.life import add_life
 from dtopt.reductions import completed, reduced
 from dtopt.study import Goal, Intervals, Plan, Study
+from dtopt.study.life import MOST_VISITS, DatedPlan, counts_of, every, gaps_of, read_dates
 from dtopt.study.paths import all_replaced, places
 from dtopt.study.plan import chains_of, nearest_nested
 from dtopt.support.errors import InputError
@@ -31,8 +44,10 @@ def formulate(study: Study, like: Mapping[str, Any] | None = None, block: Any = 
         raise InputError("the study has no inspections, so its model would have no interval; add one.")
     if block is not None and not (isinstance(block, BlockData) and block.parent_component().is_constructed()):
         raise InputError("block: give one Block of a ConcreteModel, such as model.machine or model.machines[name].")
-    if block is not None and block.component("log_interval") is not None:
+    if block is not None and any(block.component(name) is not None for name in ("log_interval", "scaled_date")):
         raise InputError("this block already holds a dtopt model; use a new pyomo.environ.Block for each study.")
+    if study.is_dated:
+        return _of_life(study, like, block, params)
     hours = study.as_done(study.intervals(like)) if like is not None else _best_hours(study, goal)
     plan = plan_like(study, hours)
     given = [hours[name] for name in plan.owners] if like is not None else None
@@ -49,6 +64,33 @@ def formulate(study: Study, like: Mapping[str, Any] | None = None, block: Any = 
     model.valid_range = Suffix(direction=Suffix.LOCAL)  # dtopt_ipopt warns if it stops at an end of one
     for variable, window, stated in zip(model.log_interval.values(), windows, plan.bounds, strict=True):
         model.valid_range[variable] = [math.log(end) for end, own in zip(window, stated, strict=True) if end != own]
+    if block is None:
+        add_objective(model, goal)
+    return model
+
+
+def _of_life(study: Study, like: Mapping[str, Any] | None, block: Any, params: bool) -> Any:
+    """It has as many dates as `like` gives, or as are best, and holds near those."""
+    goal, (task,) = study.goal.resolved, study.tasks
+    if like is None:
+        landscape = Landscape(study)
+        start = optimum(landscape, goal).best.x
+        start = start if len(start) else landscape.optimise(DatedPlan.free(study, 1), target_of(goal, study)).x
+    elif np.ndim(study.by_task(like).get(task.name, 0)):
+        start = read_dates(study, like)
+    else:
+        start = every(study, *study.intervals(like).values())
+    if not len(start) or len(start) not in counts_of(study):
+        raise InputError(f"like: give from 1 to {MOST_VISITS} visits, whose gaps can keep to min and max.")
+    model = ConcreteModel(name=study.name or "dtopt") if block is None else block
+    built: Any = reduced(_with_params(model, completed(study), EFFECTS) if params else study)
+    bounds = task.shortest, task.longest
+    add_life(model, built, dates_in(respaced(gaps_of(start, study.life), len(start), *bounds), study.life))
+    add_limits(model, goal.ceilings)
+    model.valid_range = Suffix(direction=Suffix.LOCAL)
+    for gap in model.scaled_gap.values():
+        unit = study.life / len(model.scaled_gap)
+        model.valid_range[gap] = [end for end, own in zip(gap.bounds, bounds, strict=True) if end != own / unit]
     if block is None:
         add_objective(model, goal)
     return model

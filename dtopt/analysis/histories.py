@@ -3,12 +3,13 @@
 import math
 
 import numpy as np
+from scipy import special
 
 from dtopt.engine.registry import entry_of
 from dtopt.simulators.protocol import Events, Stretches
 from dtopt.study import PER_HOUR, Intervals, Study
 from dtopt.study.metrics import COST, DOWNTIME
-from dtopt.support.arrays import Array, ragged
+from dtopt.support.arrays import Array, Numbers, ragged
 from dtopt.support.errors import InputError
 from dtopt.support.files import PathLike
 
@@ -17,7 +18,7 @@ _EVENT_NAMES = ("start", "failure", "inspection", "replacement", "end")  # in th
 
 
 def totals_of(stretches: Stretches) -> tuple[Array, Array]:
-    """[metric, stretch], and the time that each stretch takes on the study's clock."""
+    """[metric, stretch], and likewise the time that each takes on the study's clock. For cost, both are discounted."""
     count = len(stretches.length)
     totals, elapsed = np.zeros((len(PER_HOUR), count)), stretches.length.copy()
     for events in stretches.events:
@@ -25,7 +26,10 @@ def totals_of(stretches: Stretches) -> tuple[Array, Array]:
         for metric, amount in enumerate(events.amounts):
             if not np.any(amount):
                 continue
-            if np.ndim(amount) == 0 and occurrences is not None:
+            if metric == COST and stretches.discount:
+                worth = np.broadcast_to(amount * _present_count(events, stretches.discount), events.stretch.shape)
+                added = np.bincount(events.stretch, worth, count)
+            elif np.ndim(amount) == 0 and occurrences is not None:
                 added = amount * occurrences
             else:
                 added = np.bincount(events.stretch, amount * events.repeats, count)
@@ -33,7 +37,17 @@ def totals_of(stretches: Stretches) -> tuple[Array, Array]:
             is_visit = np.any(events.step)
             if metric == DOWNTIME and (stretches.clock == "operating" or (stretches.clock != "calendar" and is_visit)):
                 elapsed += added
+    elapsed = np.tile(elapsed, (len(PER_HOUR), 1))
+    elapsed[COST] *= special.exprel(-stretches.discount * elapsed[COST])
     return totals, elapsed
+
+
+def _present_count(events: Events, discount: float) -> Numbers:
+    """Σ e^(−ρt) over each run."""
+    step = -discount * events.step
+    return (
+        np.exp(-discount * events.time) * events.repeats * special.exprel(step * events.repeats) / special.exprel(step)
+    )
 
 
 def expanded(events: Events, first: Array, end: float) -> tuple[Array, Array]:
@@ -115,6 +129,8 @@ def _histories(
             f"the log would hold about {rows:,.0f} events, and the limit is {MOST_LOG_ROWS:,}; "
             "lower --assets or --horizon."
         )
+    if study.is_dated:
+        return simulator(study, hours, rng, assets, horizon), np.arange(assets), np.zeros(assets)
     # Defects outlast the stretch that they arise in. A run-in as long as that puts the assets in steady state.
     pilot = simulator(study, hours, rng, int(np.clip(5000 * 16 / max(pilot.draws, 1), 16, 100_000)), horizon / 1e4)
     overrun = max(

@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 
 from dtopt.analysis import facts
-from dtopt.analysis.evaluate import oddities, schedule_at
+from dtopt.analysis.evaluate import oddities, stated_schedule
 from dtopt.analysis.histories import expanded, totals_of, write_log
 from dtopt.engine.registry import doubts_on, entry_of, model_of
-from dtopt.engine.results import Answer, IntervalsInHours
+from dtopt.engine.results import Answer, DatesInHours, IntervalsInHours
 from dtopt.reductions import completed, steps_of
 from dtopt.simulators.protocol import Stretches
 from dtopt.study import PER_HOUR, Intervals, Metrics, Study
 from dtopt.study.fields import TIME
+from dtopt.study.metrics import DOWNTIME
 from dtopt.support import progress
 from dtopt.support.arrays import Array, ragged
 from dtopt.support.errors import InputError, located
@@ -23,6 +24,7 @@ from dtopt.support.files import PathLike
 from dtopt.support.serialising import Internal, derived
 
 DRAWS, MOST_DRAWS = 2_000_000, 10**10
+LOG_LENGTH = "10 years"
 _BATCH = 200_000  # draws held in memory at once
 _FEWEST_STRETCHES = 200
 _YEARS, _EVENTS_IN_YEARS = 10_000, 1_000_000
@@ -39,6 +41,7 @@ class Simulation(Answer):
     standard_errors: Metrics  # that of availability is that of downtime
     exact: Metrics
     years: Internal[Array] = field(repr=False, compare=False)  # [metric, year]: the totals of single years
+    dates: DatesInHours = field(default=None, repr=False)
 
     @derived
     def yearly(self) -> dict[str, dict[str, float]]:
@@ -59,19 +62,19 @@ class _Ratio:
     """Totals over time, across independent stretches. Residuals about a first estimate keep the variance's digits."""
 
     def __init__(self) -> None:
-        self.first, self.residual, self.squares, self.cross = np.zeros((4, len(PER_HOUR)))
-        self.time, self.time_squares, self.count = 0.0, 0.0, 0
+        self.first, self.residual, self.squares, self.cross, self.time, self.time_squares = np.zeros((6, len(PER_HOUR)))
+        self.count = 0
 
     def add(self, totals: Array, elapsed: Array) -> None:
         if not self.count:
-            self.first = totals.sum(axis=1) / elapsed.sum()
+            self.first = totals.sum(axis=1) / elapsed.sum(axis=1)
         residual = totals - self.first[:, None] * elapsed
         self.residual += residual.sum(axis=1)
         self.squares += np.square(residual).sum(axis=1)
         self.cross += (residual * elapsed).sum(axis=1)
-        self.time += elapsed.sum()
-        self.time_squares += np.square(elapsed).sum()
-        self.count += len(elapsed)
+        self.time += elapsed.sum(axis=1)
+        self.time_squares += np.square(elapsed).sum(axis=1)
+        self.count += elapsed.shape[1]
 
     def estimate(self) -> tuple[Metrics, Metrics]:
         shift = self.residual / self.time
@@ -86,16 +89,20 @@ def simulate(
     draws: int = DRAWS,
     log: PathLike | None = None,
     assets: int = 1,
-    horizon: float | str = "10 years",
+    horizon: float | str = LOG_LENGTH,
+    dates: Mapping[str, Any] | None = None,
 ) -> Simulation:
     if seed < 0 or not 1000 <= draws <= MOST_DRAWS:
         raise InputError(f"give a seed of 0 or more, and from 1,000 to {MOST_DRAWS:,} draws.")
     model, stated = model_of(study), completed(study)
-    exact = schedule_at(model, study.intervals(at))
-    hours, rng = exact.intervals, np.random.default_rng(seed)
+    exact = stated_schedule(study, model, at, dates)
+    hours: Mapping[str, Any] = exact.dates or exact.intervals
+    rng = np.random.default_rng(seed)
     if log is not None:
         with located(flag="--horizon"):
-            length = TIME.parse(horizon, study.reader)
+            if study.is_dated and horizon != LOG_LENGTH:
+                raise InputError("the log covers the study's own `horizon`; change that, or leave this out.")
+            length = study.life if study.is_dated else TIME.parse(horizon, study.reader)
         write_log(log, stated, hours, np.random.default_rng([seed, 1]), assets, length)
 
     ratio, years, drawn = _Ratio(), list[Array](), 0
@@ -103,7 +110,7 @@ def simulate(
         totals, elapsed = totals_of(stretches)
         ratio.add(totals, elapsed)
         if sum(each.shape[1] for each in years) < _YEARS:
-            years.append(_years(stretches, study.hours_per_year * stretches.length.sum() / elapsed.sum()))
+            years.append(_years(stretches, study.hours_per_year * stretches.length.sum() / elapsed[DOWNTIME].sum()))
         drawn += stretches.draws
     metrics, standard_errors = ratio.estimate()
 
@@ -111,7 +118,9 @@ def simulate(
     if off := [m for m in PER_HOUR if _differs(metrics[m], standard_errors[m], exact.metrics[m])]:
         said.append(facts.SimulationDiffers(off))
     said += doubts_on(study)
-    return Simulation(study, hours, seed, drawn, metrics, standard_errors, exact.metrics, np.hstack(years), facts=said)
+    said += [facts.YearsAsSpent()] if study.is_dated or stretches.discount else []
+    found = seed, drawn, metrics, standard_errors, exact.metrics, np.hstack(years), exact.dates
+    return Simulation(study, exact.intervals, *found, facts=said)
 
 
 def _differs(simulated: float, error: float, exact: float) -> bool:

@@ -7,6 +7,7 @@ from typing import Annotated
 
 from dtopt.analysis import facts
 from dtopt.analysis.evaluate import broken_rules, oddities, schedule_at
+from dtopt.analysis.life import life_fields
 from dtopt.analysis.waiting import cost_of_waiting
 from dtopt.choices.protocol import Trial, Window
 from dtopt.engine.check import cross_check, require_solver
@@ -49,11 +50,16 @@ class Result(Schedule, Answer):
 
     @property
     def schedule(self) -> Schedule:
-        return Schedule(self.intervals, self.metrics, self.details)
+        return Schedule(self.intervals, self.metrics, self.details, dates=self.dates)
 
     @property
     def current_nested(self) -> Schedule | None:
         return self.current and self.current.nested
+
+
+@dataclass(frozen=True, kw_only=True)
+class LifeResult(Result):
+    even: Schedule | None = field(repr=False)  # the best whose gaps are all equal, if one keeps the limits
 
 
 def solve(study: Study, solver: str = "both") -> Result:
@@ -82,7 +88,7 @@ def solve(study: Study, solver: str = "both") -> Result:
     said += oddities(study, chosen, "chosen")
     if never and never.metrics.downtime > 1:
         said.append(facts.CannotRunToFailure(never.metrics.downtime))
-    return Result(
+    result = Result(
         hours,
         trial.metrics,
         tuple(model.details(hours)),
@@ -99,6 +105,7 @@ def solve(study: Study, solver: str = "both") -> Result:
         rivals=() if clashes else tuple(Schedule.of(rival) for rival in search.rivals(RIVALS)),
         facts=[*said, *_of_today(study, current), search.coverage.note, *remarks_on(study, model, hours)],
     )
+    return LifeResult(**vars(result) | life_fields(search, trial, not clashes)) if study.is_dated else result
 
 
 def _never(model: Model) -> Schedule | None:

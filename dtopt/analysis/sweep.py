@@ -13,11 +13,11 @@ import numpy as np
 from pydantic import model_serializer
 
 from dtopt.analysis import facts
-from dtopt.analysis.evaluate import evaluate
+from dtopt.analysis.evaluate import evaluate, evaluation
 from dtopt.analysis.solve import Result, solve
 from dtopt.engine.check import NUMERICAL_ERRORS, cause_of, require_solver
-from dtopt.engine.results import Answer, Status
-from dtopt.study import Intervals, Study
+from dtopt.engine.results import Answer, Schedule, Status
+from dtopt.study import Metrics, Study
 from dtopt.study.files import typed_value
 from dtopt.study.parts import Part
 from dtopt.study.paths import Place, can_vary, place_of, places, uncertain_inputs
@@ -85,7 +85,7 @@ def sweep(
         if not vary:
             raise
         base = None  # the cases may supply what the study lacks
-    kept = base.intervals if base and base.status != "infeasible" else None
+    kept = base.schedule if base and base.status != "infeasible" else None
     rows = mapped(partial(_row, study, solver, kept), cases, executor, "Solving cases")
     if vary and all(row.error for row in rows):
         raise InputError(rows[0].error)
@@ -109,7 +109,7 @@ def _doubts(base: Result | None, rows: list[Row]) -> list[Fact]:
     return [*doubts(base), *([facts.CasesDoubted(len(further), further[0])] if further else [])]
 
 
-def _row(study: Study, solver: str, kept: Intervals | None, case: Mapping[str, Any]) -> Row:
+def _row(study: Study, solver: str, kept: Schedule | None, case: Mapping[str, Any]) -> Row:
     values = {path: value if isinstance(value, float | int | bool) else str(value) for path, value in case.items()}
     try:
         changed = study.with_values(case)
@@ -122,15 +122,22 @@ def _row(study: Study, solver: str, kept: Intervals | None, case: Mapping[str, A
         return Row(case, values, result)
     # A week on the plant's calendar stays a week when the machine works other hours in it.
     units, reader = StatedUnits(study), replace(study.reader, hours_per_year=changed.hours_per_year)
-    moved = {name: hours * reader.hours_in(units.unit(name)[0]) / units.unit(name)[1] for name, hours in kept.items()}
+    scales = {name: reader.hours_in(units.unit(name)[0]) / units.unit(name)[1] for name in kept.intervals}
     try:
-        goal, metrics = changed.goal.resolved, evaluate(changed, moved)
+        goal, metrics = changed.goal.resolved, _keeping(changed, kept, scales)
     except InputError:  # such as separate intervals, in a case that nests them
         return Row(case, values, result)
     breaks = any(metrics[name] > ceiling * (1 + 1e-9) for name, ceiling in goal.ceilings.items())
     return Row(
         case, values, result, regret=max(goal.value(metrics) - goal.value(result.metrics), 0.0), breaks_limits=breaks
     )
+
+
+def _keeping(study: Study, kept: Schedule, scales: Mapping[str, float]) -> Metrics:
+    if not kept.dates or study.tasks[0].allowed:
+        return evaluate(study, {name: hours * scales[name] for name, hours in kept.intervals.items()})
+    moved = {name: np.array(dates) * scales[name] for name, dates in kept.dates.items()}
+    return evaluation(study, dates={name: dates[dates < study.life] for name, dates in moved.items()}).metrics
 
 
 def _plain(value: Any) -> Any:

@@ -43,18 +43,25 @@ def solve(study: StudyLike, solver: str = "both") -> solving.Result:
     return worded(solving.solve(_study(study), solver))
 
 
-def evaluate(study: StudyLike, at: Mapping[str, Any] | None = None) -> Metrics:
-    """The metrics at these intervals, and at today's for the tasks left out. Arrays of intervals give arrays."""
+def evaluate(
+    study: StudyLike, at: Mapping[str, Any] | None = None, *, dates: Mapping[str, Any] | None = None
+) -> Metrics:
+    """The metrics at these intervals, and at today's for the tasks left out. Arrays of intervals give arrays.
+
+    A study with a horizon also takes `dates`, such as {"survey": ["2 years", "5 years"]}.
+    """
     study = _study(study)
-    metrics = evaluating.evaluate(study, at)
+    metrics = evaluating.evaluate(study, at) if dates is None else evaluating.evaluation(study, at, dates).metrics
     if np.ndim(metrics.downtime) == 0 and metrics.downtime > 1:
         warnings.warn(impossible(study, metrics.downtime), stacklevel=2)
     return metrics
 
 
-def evaluation(study: Study, at: Mapping[str, Any] | None = None) -> evaluating.Evaluation:
+def evaluation(
+    study: Study, at: Mapping[str, Any] | None = None, dates: Mapping[str, Any] | None = None
+) -> evaluating.Evaluation:
     """What `dtopt evaluate` shows."""
-    return worded(evaluating.evaluation(study, at))
+    return worded(evaluating.evaluation(study, at, dates))
 
 
 def pareto(
@@ -86,10 +93,11 @@ def simulate(
     draws: int = simulating.DRAWS,
     log: PathLike | None = None,
     assets: int = 1,
-    horizon: float | str = "10 years",
+    horizon: float | str = simulating.LOG_LENGTH,
+    dates: Mapping[str, Any] | None = None,
 ) -> simulating.Simulation:
     """Monte Carlo of the process. `log` also writes the events of `assets` machines over the `horizon`."""
-    return worded(simulating.simulate(_study(study), at, seed, draws, log, assets, horizon))
+    return worded(simulating.simulate(_study(study), at, seed, draws, log, assets, horizon, dates))
 
 
 def fit(log: PathLike | Sequence[PathLike], study: StudyLike | None = None, **options: Any) -> "Fit | GroupFits":

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 from dtopt.study import Goal, Metrics, Plan
+from dtopt.study.life import DatedPlan
 from dtopt.support.arrays import Array
 from dtopt.support.facts import Remark
 
@@ -24,6 +25,10 @@ class Trial:
     @property
     def hours(self) -> dict[str, float]:
         return {name: float(hours) for name, hours in self.plan.hours(self.x).items()}
+
+    @property
+    def dates(self) -> dict[str, list[float]] | None:
+        return {name: self.x.tolist() for name in self.plan.intervals} if isinstance(self.plan, DatedPlan) else None
 
     @property
     def metrics(self) -> Metrics:

@@ -33,6 +33,12 @@ At = Annotated[
     list[str] | None,
     typer.Option("--at", metavar="NAME=INTERVAL", help='As in OT-1="2 weeks". The others keep today\'s intervals.'),
 ]
+Dates = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--dates", metavar="NAME=TIMES", help='With a horizon: times from now, as in survey="2 years; 5 years".'
+    ),
+]
 Seed = Annotated[int, typer.Option("--seed", min=0, help="The same seed gives the same output.")]
 Sheets = Annotated[
     list[str] | None, typer.Option("--sheet", metavar="NAME", help="Needed if several sheets fit; may be repeated.")
@@ -72,6 +78,10 @@ def stated_study(
 
     study = load(source)
     return changed(study, source, pairs("--set", settings, names_in(study)), goal, pairs("--limit", limits))
+
+
+def stated_dates(study: "Study", dates: Sequence[str] | None) -> dict[str, str] | None:
+    return pairs("--dates", dates, names_in(study)) or None
 
 
 def stated_intervals(study: "Study", at: Sequence[str] | None) -> dict[str, Any]:

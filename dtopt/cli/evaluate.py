@@ -7,6 +7,7 @@ def evaluate(
     context: typer.Context,
     source: common.StudyName,
     at: common.At = None,
+    dates: common.Dates = None,
     settings: common.Settings = None,
     goal: common.Objective = None,
     limits: common.Limits = None,
@@ -18,4 +19,5 @@ def evaluate(
 
     study = common.stated_study(source, settings, goal, limits)
     output.check_report(report, source)
-    output.deliver(context, evaluation(study, common.stated_intervals(study, at)), as_json, report)
+    answer = evaluation(study, common.stated_intervals(study, at), common.stated_dates(study, dates))
+    output.deliver(context, answer, as_json, report)

@@ -11,6 +11,7 @@ def simulate(
     context: typer.Context,
     source: common.StudyName,
     at: common.At = None,
+    dates: common.Dates = None,
     seed: common.Seed = 0,
     draws: Annotated[int | None, typer.Option(metavar="N", help="Random events to draw; 2,000,000 by default.")] = None,
     log: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write events as a log that fit reads.")] = None,
@@ -33,7 +34,10 @@ def simulate(
         check_output(log, [source])
     elif assets is not None or horizon is not None:
         raise InputError("--assets and --horizon describe a log; add --log FILE.")
+    if horizon is not None and study.is_dated:
+        raise InputError("the log covers the study's own `horizon`; change that with --set.", flag="--horizon")
     options: dict[str, Any] = {"draws": draws, "assets": assets, "horizon": horizon and typed_value(horizon)}
+    options["dates"] = common.stated_dates(study, dates)
     given = {name: value for name, value in options.items() if value is not None}
     answer = simulate(study, common.stated_intervals(study, at), seed=seed, log=log, **given)
     output.deliver(context, answer, as_json, report)

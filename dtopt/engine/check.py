@@ -115,6 +115,10 @@ def _by_ipopt(search: Search, plans: list[Plan], tolerance: float, floor: float)
     from dtopt.engine.ipopt_path import IpoptPath, best_of
 
     study, goal, grid = search.landscape.model.study, search.goal, search.best
+    if study.is_dated:
+        from dtopt.engine.ipopt_dates import DatesPath
+
+        return DatesPath(study, goal, floor).solve(grid.plan)  # type: ignore[arg-type]
     tracked = progress.track(plans, "Checking with IPOPT", len(plans))
     solved = {plan: IpoptPath(study, plan, goal, floor).solve() for plan in tracked}
     first = solved[grid.plan]
@@ -127,6 +131,11 @@ def _by_ipopt(search: Search, plans: list[Plan], tolerance: float, floor: float)
 def _coverage(search: Search, solved: dict[Plan, "Solved"], with_rivals: bool) -> tuple[Remark, ...]:
     from dtopt.formulations.blocks import INTERPOLATED_TO
 
+    if search.study.is_dated:
+        is_free = any(each.interpolated for each in solved.values())
+        return (
+            (findings.CountsByBoth(), findings.Interpolated(INTERPOLATED_TO)) if is_free else (findings.NothingFree(),)
+        )
     # Where the limits rule a rival out, finding that is no failure.
     unsolved = sum(bool(each.failure) and not search.trials[plan].violation for plan, each in solved.items())
     said: dict[Remark, object] = {

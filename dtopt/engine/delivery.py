@@ -4,12 +4,14 @@ import numpy as np
 
 from dtopt.choices.protocol import Trial
 from dtopt.engine.findings import LimitBroken, MetricsDiffer, NotOptimal, PromiseBroken, SolverFailed
+from dtopt.engine.ipopt_dates import values_around
 from dtopt.engine.ipopt_path import IpoptPath
 from dtopt.engine.limits import broken_restrictions
 from dtopt.engine.plan_model import UNDEFINED, evaluated
 from dtopt.engine.search import target_of
 from dtopt.reductions import Promise
 from dtopt.study import PER_HOUR, Goal, Study
+from dtopt.study.life import broken_gaps
 from dtopt.study.metrics import PFD
 from dtopt.support.arrays import Array
 from dtopt.support.facts import Fact
@@ -39,7 +41,8 @@ def fault_in(study: Study, goal: Goal, trial: Trial, scale: Array, tolerance: fl
         for row in target.limited
         if values[row] > target.ceilings[row] * (1 + SAME) + OF_SCALE * scale[row]
     ]
-    if broken := [*over, *(task for task, _ in broken_restrictions(study, trial.hours, 1e-9))]:
+    rules = broken_gaps(study, trial.x, 1e-8) if trial.dates else broken_restrictions(study, trial.hours, 1e-9)
+    if broken := [*over, *(task for task, _ in rules)]:
         return LimitBroken(broken[0])
     objective = float(target.objective(values))
     gain = objective - target.objective(nearby).min(where=target.violation(nearby) == 0, initial=objective)
@@ -48,6 +51,8 @@ def fault_in(study: Study, goal: Goal, trial: Trial, scale: Array, tolerance: fl
 
 def _values_around(path: IpoptPath, trial: Trial) -> tuple[Array, Array]:
     """The metrics at the delivered intervals, and as [metric, point] at their neighbours within the bounds."""
+    if trial.dates:
+        return values_around(path.study, trial, _STEP, _MOST_MOVED)  # type: ignore[arg-type]
     if not trial.plan.bounds:
         return evaluated(path.study, trial.hours), np.empty((len(path.study.rows), 0))
     x, (low, high) = np.array([trial.hours[name] for name in trial.plan.owners]), np.transpose(trial.plan.bounds)

@@ -12,7 +12,7 @@ from dtopt.choices.protocol import Coverage, PlanSearch, Window
 from dtopt.engine.batch import Batch, can_batch
 from dtopt.engine.limits import bindings
 from dtopt.engine.optimum import optimum
-from dtopt.engine.registry import model_of
+from dtopt.engine.registry import entry_of, model_of
 from dtopt.engine.results import Status, status_of
 from dtopt.engine.search import NO_GAIN, Landscape, Search, preferred
 from dtopt.models.protocol import Batched, Detail
@@ -20,6 +20,7 @@ from dtopt.study import PER_HOUR, Intervals, Metrics, Plan, Study
 from dtopt.study.paths import places
 from dtopt.support import progress
 from dtopt.support.arrays import Array
+from dtopt.support.errors import InputError
 from dtopt.support.facts import Remark
 
 _RIVALS, _SOLVED_ALONE = 3, 40
@@ -41,7 +42,9 @@ class Decision:
 
 
 def batches_of(studies: Sequence[Study]) -> list[Study]:
-    """The studies of each shape, such as each law, as one batch."""
+    """The studies of each shape, such as each law, as one batch. Those that their model cannot batch stay alone."""
+    if not entry_of(studies[0]).batches(studies[0]):
+        return list(studies)
     shapes: dict[tuple[Any, ...], tuple[Study, list[dict[Any, float]]]] = {}
     for study in studies:
         known = places(study).values()
@@ -68,7 +71,7 @@ class Expectation:
     def each(self, plan: Plan, x: Array) -> Array:
         """[metric, member, point]."""
         parts = [
-            model.take(np.repeat(np.arange(count), x.shape[1])).rates(plan, np.tile(x, count))
+            (model.take(np.repeat(np.arange(count), x.shape[1])) if count > 1 else model).rates(plan, np.tile(x, count))
             for model, count in self.batches
         ]
         return np.concatenate([part.reshape(len(PER_HOUR), -1, x.shape[1]) for part in parts], axis=1)
@@ -92,6 +95,8 @@ class Expectation:
 
 def decide(central: Study, plausible: Sequence[Study], today: Intervals | None = None) -> Decision:
     """Limits are kept on average. Nested tasks take their multiples from the best schedules of the central study."""
+    if central.is_dated:
+        raise InputError("one plan for many plausible cases is steady; leave out the horizon for this.", key="horizon")
     goal, batches = central.goal.resolved, batches_of(plausible)
     model = Expectation(central, batches)
     search = optimum(Landscape(central, model), goal)

@@ -73,6 +73,10 @@ class ChoicesByGrid(Fact):
     with_rivals: bool
 
 
+class CountsByBoth(Fact):
+    """In a finite life, each path searched the number of visits."""
+
+
 class RivalsUnsolved(Fact):
     count: int
 

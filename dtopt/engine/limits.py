@@ -41,6 +41,10 @@ def bindings(search: Search, trial: Trial) -> list[Binding]:
     ]
     for (variable, side), price in bounds.items():
         key = ("min", "max")[side]
+        if study.is_dated:  # they hold for every gap
+            name = study.tasks[0].name
+            found += [Binding(f"inspections.{name}.{key}", price, name)] if price > 0 else []
+            continue
         for task in study.restricted(hours):
             at_bound = math.isclose(hours[task.name], getattr(task, key) or 0.0, rel_tol=1e-7)
             if price > 0 and at_bound and trial.plan.intervals[task.name][0] == variable:

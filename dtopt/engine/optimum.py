@@ -39,6 +39,8 @@ def optimum(landscape: Landscape, goal: Goal) -> Search:
         )
     search = Search(landscape, goal)
     best, hours = search.best, search.best.hours
+    if landscape.dates:
+        landscape.dates.require_few_visits(best, search.target)
     done = [name for name in hours if hours[name] < math.inf]
     # A test that nested ones depend on cannot be dropped, so the search stretches it as far as it looks.
     far = landscape.model.span[1]

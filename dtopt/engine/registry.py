@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 from dtopt.models.component import ComponentModel
 from dtopt.models.delay_time import DelayTime
+from dtopt.models.delay_time.life import FiniteLife
 from dtopt.models.graph import StateGraph
 from dtopt.models.hidden_failure import HiddenFailure
 from dtopt.models.protocol import Model
 from dtopt.reductions import reduced, steps_of
-from dtopt.simulators import availability, component, delay_time, graph, hidden_failure
+from dtopt.simulators import availability, component, delay_time, graph, hidden_failure, life
 from dtopt.simulators.protocol import Simulator
 from dtopt.study import Intervals, Study
 from dtopt.support.errors import InputError
@@ -43,13 +44,17 @@ REGISTRY = {
         ComponentModel,
         _formulation("component"),
         component.simulate,
-        batches=lambda study: not study.inspections and not study.component.delay,
+        batches=lambda study: not study.inspections and not study.component.delay and not study.discount,
     ),
     "hidden-failure": Entry(HiddenFailure, _formulation("hidden_failure"), hidden_failure.simulate),
 }
 
+FINITE_LIFE = Entry(FiniteLife, _formulation("life"), life.simulate)  # delay time with a horizon
+
 
 def entry_of(study: Study) -> Entry:
+    if study.is_dated:
+        return FINITE_LIFE
     if study.model not in REGISTRY:
         if not isinstance(entry := load_plugins(study.model).get(study.model), Entry):
             raise InputError(

@@ -1,7 +1,7 @@
 """What all answers share: one vocabulary of statuses, schedules, the check, and facts that wait for their words."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Annotated, Any, Literal
 
@@ -14,6 +14,7 @@ from dtopt.support.serialising import Internal, Serialisable, UnlessEmpty, named
 FORMAT = 1
 Status = Literal["optimal", "at_limit", "run_to_failure", "infeasible", "failed"]
 IntervalsInHours = Annotated[Intervals, named("intervals_h")]
+DatesInHours = Annotated[UnlessEmpty[Mapping[str, Sequence[float]] | None], named("dates_h")]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,10 +41,11 @@ class Schedule(Serialisable):
         default=(), repr=False
     )
     nested: UnlessEmpty["Schedule | None"] = field(default=None, repr=False)  # the nearest nested one, if this drifts
+    dates: DatesInHours = field(default=None, repr=False)  # in a finite life; the interval is then their mean gap
 
     @classmethod
     def of(cls, trial: Trial) -> "Schedule":
-        return cls(trial.hours, Metrics.of(trial.values))
+        return cls(trial.hours, Metrics.of(trial.values), dates=trial.dates)
 
 
 @dataclass(frozen=True)

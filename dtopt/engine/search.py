@@ -8,10 +8,13 @@ from dataclasses import replace
 import numpy as np
 
 from dtopt.choices.protocol import Coverage, Hurdle, Hurdles, Trial, Window
+from dtopt.engine.dates import DateSolver
 from dtopt.engine.registry import model_of
+from dtopt.models.delay_time.life import FiniteLife
 from dtopt.models.protocol import Model
 from dtopt.solvers.grid import FEASIBLE, Function, Line, Point, Range, Space, Target, multipliers
 from dtopt.study import Goal, Plan, Study
+from dtopt.study.life import DatedPlan
 from dtopt.support.arrays import Array
 
 NO_GAIN = 1e-7  # a smaller share of the objective does not justify one more task
@@ -39,6 +42,7 @@ class Landscape:
         self.study, self.model = study, model or model_of(study)  # the study as it was stated
         self._solvers: dict[Plan, Line | Space] = {}
         self._fixed: dict[Plan, Array] = {}
+        self.dates = DateSolver(self.model) if isinstance(self.model, FiniteLife) else None
 
     def function(self, plan: Plan) -> Function:
         return lambda x: self.model.rates(plan, np.exp(x))
@@ -63,6 +67,8 @@ class Landscape:
         return self._solvers[plan]
 
     def optimise(self, plan: Plan, target: Target, near: Window | None = None) -> Trial:
+        if self.dates and isinstance(plan, DatedPlan):
+            return self.dates.optimise(plan, target)
         if not plan.bounds:
             return trial_of(plan, target.point(np.empty(0), self.at(plan)))
         solver = self.solver(plan)
@@ -71,6 +77,8 @@ class Landscape:
         return trial_of(plan, solver.minimise(target))
 
     def prices(self, trial: Trial, target: Target) -> tuple[dict[int, float], dict[tuple[int, int], float]]:
+        if self.dates:
+            return self.dates.prices(trial, target)
         point = Point(np.log(trial.x), trial.values, trial.objective, trial.violation)
         return multipliers(self.function(trial.plan), target, point, [logs(window) for window in trial.plan.bounds])
 
@@ -115,7 +123,9 @@ class Search:
         self._contenders: list[Trial] = []  # the best, then those that are as good
         self._hurdles: Hurdles | None = None  # until the best changes
         self._done: set[tuple[Plan, Window | None]] = set()
-        self.coverage: Coverage = landscape.model.explore(self)
+        self.coverage: Coverage = (
+            landscape.dates.explore(self, self.target) if landscape.dates else landscape.model.explore(self)
+        )
 
     @property
     def best(self) -> Trial:

@@ -21,6 +21,7 @@ from dtopt.fleets.fleet import Fleet
 from dtopt.fleets.separate import priced_goal
 from dtopt.fleets.totals import Totals
 from dtopt.study import PER_HOUR, Study
+from dtopt.study.life import broken_gaps
 from dtopt.support.arrays import Array
 from dtopt.support.errors import Location
 from dtopt.support.facts import Doubt, Fact
@@ -57,6 +58,7 @@ def check_fleet(
 
     separate = len(fleet.separate.rows) if fleet.separate else 0
     is_joint = len(fleet.rows) + separate * (SEPARATE_COUNTS_AS - 1) <= MOST_JOINT and suits_joint_model(fleet)
+    is_joint = is_joint and not fleet.dates_of(plan)
     # The joint model takes the discrete choices as given. The sample checks those too.
     count = min(SAMPLE_BESIDE_JOINT if is_joint else SAMPLE, len(fleet.rows))
     sample = np.sort(np.random.default_rng(seed).choice(len(fleet.rows), count, replace=False))
@@ -82,7 +84,7 @@ def _place(fleet: Fleet, position: Any) -> Location:
 
 def _fault_in_whole(fleet: Fleet, totals: Totals, plan: Choices) -> Fact | None:
     """The metrics must be those of the intervals, and keep every limit."""
-    values = fleet.at(np.arange(len(fleet.rows)), plan.hours)
+    values = fleet.evaluated(plan)
     wrong = ~np.isclose(values, plan.values, rtol=AGREEMENT, atol=1e-12 * plan.values.max(axis=1, keepdims=True))
     for metric, position in np.argwhere(wrong)[:1].tolist():
         if values[metric, position] == np.inf:
@@ -98,8 +100,10 @@ def _check_sample(
     fleet: Fleet, totals: Totals, plan: Choices, prices: Array, gap: float, sample: Array, executor: Executor | None
 ) -> Check:
     weights, covered = totals.priced(prices), (findings.AssetsSampled(len(sample), len(fleet.rows)),)
+    dates = fleet.dates_of(plan)
     jobs = [
-        (fleet.table.values_of(int(fleet.rows[at])), plan.hours[:, at], plan.values[:, at]) for at in sample.tolist()
+        (fleet.table.values_of(int(fleet.rows[at])), plan.hours[:, at], plan.values[:, at], dates.get(at))
+        for at in sample.tolist()
     ]
     sampled = mapped(partial(_sampled, fleet.study, weights), jobs, executor, "Checking assets")
     for position, each in zip(sample, sampled, strict=True):
@@ -130,15 +134,17 @@ def _check_sample(
     return check if check.difference <= AGREEMENT else replace(check, status="disagreed")
 
 
-def _sampled(study: Study, weights: Array, job: tuple[dict[str, Any], Array, Array]) -> _Sampled:
+def _sampled(study: Study, weights: Array, job: tuple[dict[str, Any], Array, Array, Array | None]) -> _Sampled:
     from dtopt.engine.delivery import differing
     from dtopt.engine.plan_model import UNDEFINED, evaluated
+    from dtopt.formulations.life import values_at
 
-    stated, intervals, values = job
+    stated, intervals, values, dates = job
     landscape, hours = Landscape(study.with_values(stated)), dict(zip(study.never, intervals.tolist(), strict=True))
     _, check = cross_check(Search(landscape, priced_goal(landscape.study, weights)), "both")
-    if broken := broken_restrictions(landscape.study, hours, 1e-9):
+    asset: Any = landscape.model.study
+    if broken := broken_restrictions(asset, hours, 1e-9) if dates is None else broken_gaps(asset, dates, 1e-8):
         return _Sampled(check, findings.LimitBroken(broken[0][0]))
-    if (checked := evaluated(landscape.model.study, hours)).max() == UNDEFINED:
+    if (checked := evaluated(asset, hours) if dates is None else values_at(asset, dates)).max() == UNDEFINED:
         return _Sampled(check, findings.SolverFailed("the formulation has no finite value at an asset's intervals"))
     return _Sampled(check, differing(values, checked, values_at_never(landscape)))

@@ -1,16 +1,18 @@
 """A table's assets, sorted into those that can be solved together and those that cannot."""
 
 from concurrent.futures import Executor
+from typing import cast
 
 import numpy as np
 
 from dtopt.engine.batch import Batch, Choices, can_batch
 from dtopt.engine.optimum import optimum
-from dtopt.engine.registry import doubts_on
-from dtopt.engine.search import Landscape
+from dtopt.engine.registry import doubts_on, model_of
+from dtopt.engine.search import Landscape, target_of
 from dtopt.fleets.members import Members
 from dtopt.fleets.separate import SeparateMembers
 from dtopt.fleets.stacking import alike, as_batch, unlawful, working_years
+from dtopt.models.delay_time.life import FiniteLife
 from dtopt.study import PER_HOUR, Study
 from dtopt.study.metrics import DOWNTIME
 from dtopt.study.quantities import YEAR
@@ -73,6 +75,27 @@ class Fleet:
         for members, positions in self.groups:
             if (mine := np.isin(some, positions)).any():
                 values[:, mine] = members.at(np.searchsorted(positions, some[mine]), hours[:, mine])
+        return values
+
+    def dates_of(self, plan: Choices) -> dict[int, Array]:
+        """By position, for the assets that have a finite life."""
+        if not self.separate:
+            return {}
+        positions = self.groups[-1][1]
+        dates = self.separate.dates_of(Choices(plan.hours[:, positions], plan.values[:, positions]))
+        return {position: own for position, own in zip(positions.tolist(), dates, strict=True) if own is not None}
+
+    def evaluated(self, plan: Choices) -> Array:
+        """The metrics of a whole plan, worked out anew; infinite where an asset's own limits are broken."""
+        dates, values = self.dates_of(plan), np.empty(plan.values.shape)
+        steady = np.setdiff1d(np.arange(len(self.rows)), list(dates)).astype(int)
+        values[:, steady] = self.at(steady, plan.hours[:, steady])
+        for position, own in dates.items():
+            asset = self.asset(int(self.rows[position]))
+            found = cast(FiniteLife, model_of(asset)).at(own)
+            values[:, position] = np.where(
+                target_of(asset.goal.resolved, asset).violation(found[:, None]) > 1e-9, np.inf, found
+            )
         return values
 
     def without_optimum(self, choices: Choices) -> Array:

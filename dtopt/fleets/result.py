@@ -22,6 +22,10 @@ class NoCurrent(Fact):
     assets: int
 
 
+class FiniteLives(Fact):
+    assets: int
+
+
 class GapUnproven(Fact):
     """Some assets' schedules are only the best found."""
 
@@ -55,6 +59,7 @@ class FleetPlan(Answer):
     skipped: int = field(repr=False)
     filtered: Internal[int] = field(repr=False)
     problems: tuple[str, ...] = field(repr=False)  # of the skipped rows
+    dates: Internal[Mapping[int, Array]] = field(default_factory=dict, repr=False)  # by position, in finite lives
 
     @derived
     def assets(self) -> int:
@@ -82,6 +87,9 @@ class FleetPlan(Answer):
         """What `--out` writes. An interval of infinity is never."""
         display, goal = StatedUnits(self.study), self.study.goal.resolved
         columns: dict[str, Array] = {f"{name} [h]": hours for name, hours in self.intervals.items()}
+        if self.dates:
+            texts = {at: "; ".join(f"{date:.7g} h" for date in own) or "never" for at, own in self.dates.items()}
+            columns[f"dates of {self.study.tasks[0].name}"] = np.array([texts.get(at, "") for at in range(self.assets)])
         for name in METRICS:
             if name == "availability":
                 columns[name] = self.metrics[name]

@@ -7,7 +7,7 @@ the prices are found among those options, and the assets are searched again at t
 import math
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
@@ -38,6 +38,7 @@ class _Searched:
     ran_away: bool = False
     error: str = ""
     doubts: frozenset[type] = frozenset()
+    dates: dict[bytes, Array] = field(default_factory=dict)  # in a finite life, by the option's hours and metrics
 
 
 def _column(trial: Trial) -> list[float]:
@@ -67,6 +68,8 @@ def _search(study: Study, weights: Array, nearby: Sequence[Array], strict: bool,
         trials += [
             landscape.optimise(trial.plan, target_of(priced_goal(asset, other), asset), near) for other in nearby
         ]
+    if asset.is_dated:
+        trials += [Search(landscape, priced_goal(asset, other)).best for other in nearby]
     options = [
         _column(trial) for trial in trials if not trial.violation and (trial.runaway <= 0 or trial is search.best)
     ]
@@ -75,7 +78,10 @@ def _search(study: Study, weights: Array, nearby: Sequence[Array], strict: bool,
         hours = asset.as_done(asset.current)
         today = np.array([*hours.values(), *landscape.at(Plan.fixed(hours))[: len(PER_HOUR)]])
     listed, doubts = any(task.allowed for task in asset.tasks), frozenset(map(type, doubts_on(asset)))
-    return _Searched(np.transpose(options), today, listed, search.coverage.proven, search.unbounded, doubts=doubts)
+    dates = {np.array(_column(trial)).tobytes(): trial.x for trial in trials if trial.dates}
+    # Two sets of dates have no blend.
+    traits = listed or asset.is_dated, search.coverage.proven, search.unbounded
+    return _Searched(np.transpose(options), today, *traits, doubts=doubts, dates=dates)
 
 
 class SeparateMembers:
@@ -88,6 +94,7 @@ class SeparateMembers:
         first: dict[str, int] = {}
         self._kind = np.array([first.setdefault(repr(values), len(first)) for values in stated.values()], dtype=int)
         self._kinds = list({repr(values): values for values in stated.values()}.values())
+        self._dates: list[dict[bytes, Array]] = [{} for _ in self._kinds]
         self.proven = True
 
     def search(self, weights: Array, nearby: Sequence[Array] = (), strict: bool = False) -> dict[int, str]:
@@ -95,6 +102,8 @@ class SeparateMembers:
         kinds = mapped(
             partial(_search, self.study, weights, nearby, strict), self._kinds, self.executor, "Planning assets"
         )
+        for known, each in zip(self._dates, kinds, strict=True):
+            known |= each.dates
         width = max(each.options.shape[1] for each in kinds)
         padded = [np.pad(each.options, ((0, 0), (0, width - each.options.shape[1])), mode="edge") for each in kinds]
         self._options = np.concatenate([np.stack(padded, axis=-1)[..., self._kind], self._options], axis=1)
@@ -134,6 +143,11 @@ class SeparateMembers:
                 trial.values[: len(PER_HOUR)] if trial.violation < 1e-9 else np.full(len(PER_HOUR), math.inf)
             )
         return np.transpose([found[key] for key in keys]).reshape(len(PER_HOUR), -1)
+
+    def dates_of(self, choices: Choices) -> list[Array | None]:
+        """Those behind each member's choice, if it has a finite life."""
+        columns = np.vstack([choices.hours, choices.values]).T
+        return [self._dates[kind].get(column.tobytes()) for kind, column in zip(self._kind, columns, strict=True)]
 
     def suspects(self) -> Array:
         first = {doubts: kind for kind, doubts in reversed(list(enumerate(self._doubts))) if doubts}

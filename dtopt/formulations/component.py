@@ -6,10 +6,13 @@ defects can reach their k-th visit after the first, and s = 1 − r, one life ha
 
     failures = Σₖ sᵏ ∫ Dₖ(v)·[F(v + kT) − F(v + kT − T)] dv
     visits with the defect there = Σₖ sᵏ ∫ Dₖ₊₁(v)·F̄(v + kT) dv
+
+With a discount, the events are counted once more under the discounted laws, and the costs go with those counts.
 """
 
 import math
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -19,7 +22,7 @@ from scipy.ndimage import minimum_filter
 
 from dtopt.formulations.blocks import EFFECTS, INTERPOLATED_TO, Formulation, Window, base_interval, weighted, within
 from dtopt.formulations.quadrature import panel_rule
-from dtopt.laws import Law, law_of
+from dtopt.laws import Discounted, Law, law_of
 from dtopt.study import PER_HOUR, Amounts, ComponentStudy, Goal, Plan
 from dtopt.support import progress
 from dtopt.support.arrays import Array
@@ -78,24 +81,42 @@ def _interpolate(function: Callable[[Array], Array], each_alone: bool) -> tuple[
 
 
 def _amounts(study: ComponentStudy) -> list[Amounts]:
-    """Of a failure, a find, a visit and a planned replacement."""
+    """Of a failure, a find, a visit and a planned replacement; with a discount, their costs follow apart."""
     visit, replacement = study.inspections[0] if study.inspections else None, study.replacement
     others = (study.amounts(each) if each else Amounts() for each in (study.component.repair, visit, replacement))
-    return [study.amounts(study.component.failure, failures=1), *others]
+    amounts = [study.amounts(study.component.failure, failures=1), *others]
+    if not study.discount:
+        return amounts
+    return [*(each._replace(cost=0.0) for each in amounts), *(Amounts(cost=each.cost) for each in amounts)]
 
 
 def _events(study: ComponentStudy, plan: Plan, scale: float) -> Array:
+    """In the order of their amounts."""
+    return np.concatenate([_counted(study, plan, scale, rate) for rate in dict.fromkeys([0.0, study.discount])])
+
+
+@lru_cache(maxsize=16)
+def _discounted(law: Law, rate: float) -> Law:
+    return Discounted(law, rate) if rate else law
+
+
+def _counted(study: ComponentStudy, plan: Plan, scale: float, discount: float) -> Array:
     """Failures, finds, visits and planned replacements for each hour."""
     interval, age = study.interval_and_age(plan.hours([scale]))
     part, r = study.component, study.inspections[0].detects if study.inspections else 1.0
-    onset, delay = law_of(part.onset), law_of(part.delay) if part.delay else None
+    onset = _discounted(law_of(part.onset), discount)
+    delay = _discounted(law_of(part.delay), discount) if part.delay else None
     if interval == age == math.inf:
-        failed, found, visits, length = 1.0, 0.0, 0.0, onset.expectation + (delay.expectation if delay else 0)
+        arises, fails = (law.mass if isinstance(law, Discounted) else 1.0 for law in (onset, delay))
+        failed, found, visits = arises * fails, 0.0, 0.0
+        length = onset.expectation + (arises * delay.expectation if delay else 0)
     else:
         interval = min(interval, age)
         failed, found, visits, length = _life(onset, delay, r, interval, np.round(age / interval))
-    counts = np.array([failed, found, visits, max(1 - failed - found, 0.0) if age < math.inf else 0.0])
-    stopped = counts * [each.downtime for each in _amounts(study)]
+    counts = np.array(
+        [failed, found, visits, max(1 - failed - found - discount * length, 0.0) if age < math.inf else 0.0]
+    )
+    stopped = counts * [each.downtime for each in _amounts(study)[:4]]
     return np.asarray(
         counts / (length + {"calendar": 0, "christer-waller": stopped[2], "operating": stopped.sum()}[study.clock])
     )
@@ -115,9 +136,8 @@ def _life(
     since, until, weights = _nodes(onset, delay, interval)
     chances = math.ceil(math.log(_NEGLIGIBLE) / math.log1p(-r)) if r < 1 else 1
     k = np.arange(min(periods, chances, math.ceil(delay.upper_quantile(_NEGLIGIBLE) / interval) + 1) + 1)
-    arrivals = weights * _running_sums(
-        onset, onset.pdf, lambda u: -onset.sf(u), interval, since, np.minimum(periods - k, last)
-    )
+    arisen = onset.cdf if isinstance(onset, Discounted) else lambda u: -onset.sf(u)
+    arrivals = weights * _running_sums(onset, onset.pdf, arisen, interval, since, np.minimum(periods - k, last))
     missed = (1 - r) ** k[:-1, None]
     gone, alive, lasted = (
         _periodically(each, until, interval, len(missed), delay)

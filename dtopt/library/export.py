@@ -37,7 +37,7 @@ TABLE, SOLUTIONS = "instances.csv", "dtopt.solu"
 class NotTheAnswer(Doubt):
     """The optimum of the file is not that of `solve`."""
 
-    because: Literal["infeasible", "never", "no optimum"]
+    because: Literal["infeasible", "never", "no optimum", "listed"]
 
 
 class LeftOut(Fact):
@@ -47,6 +47,12 @@ class LeftOut(Fact):
 class MultiplesFixed(Fact):
     base: str
     multiples: dict[str, float]
+
+
+class HoldsNearby(Fact):
+    """The model's bounds are a window around the best point."""
+
+    visits: int = 0  # in a finite life
 
 
 class AllowedAsRange(Fact):
@@ -163,6 +169,11 @@ def _caveats(study: Study, model: Any, search: Search) -> list[Remark]:
         found.append(NotTheAnswer("never"))
     elif search.at_the_edge:
         found.append(NotTheAnswer("no optimum"))
+    if study.is_dated:
+        listed = [NotTheAnswer("listed")] if study.tasks[0].allowed else []
+        return [*found, *listed, HoldsNearby(len(model.date)), Interpolated(INTERPOLATED_TO), *doubts_on(study)]
+    if entry_of(study).formulation().is_local(search.landscape.model.study, best.plan):
+        found.append(HoldsNearby())
     if dropped := [task.name for task in study.tasks if task.name not in model.interval]:
         found.append(LeftOut(dropped))
     if len(model.interval) > len(model.log_interval):

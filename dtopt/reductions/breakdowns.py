@@ -79,6 +79,7 @@ class BreakdownsToRates(Reduction):
                 defect,
                 failure=_changed(defect.failure, consequence=1 / (defect.breakdowns or math.inf) / max(count, 1)),
                 repair=_changed(defect.repair, consequence=0.0),
+                growth=0.0,
             )
             for defect in simpler.defects
         ]
@@ -87,6 +88,7 @@ class BreakdownsToRates(Reduction):
             for each in simpler.inspections
         ]
         counting = _changed(simpler, defects=tuple(defects), inspections=tuple(inspections), reserve=0.0)
+        counting = _changed(counting, horizon=None, discount=0.0)  # they give the rate at the start
         # A formulation finds the share of defects that fail to about 1e-11, and that share may be tiny.
         most = max((d.rate / d.breakdowns for d in simpler.defects if d.breakdowns and d.rate), default=0.0)
         return [Promise("breakdowns", counting, study.intervals(), "consequence", 1e-6 + 1e-10 * most)] if count else []

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+from dtopt.study.life import every
 from dtopt.study.metrics import PFD, Goal
 from dtopt.study.plan import Intervals
 from dtopt.study.stated_units import TIME_WORDS, StatedUnits
@@ -49,6 +50,12 @@ class Display(StatedUnits):
         return texts
 
     def schedule_in_words(self, hours: Intervals) -> str:
+        if self.study.is_dated and hours != self.study.never:
+            ((name, gap),) = hours.items()
+            if (visits := len(every(self.study, gap))) < 2:
+                return f"{name} {'once' if visits else 'never'}"
+            mean = "" if gap in self.texts[name] else "on average "
+            return f"{name} {visits:,} times, {mean}every {self.interval(gap, name)}"
         words = {name: text if text == "never" else f"every {text}" for name, text in self.schedule(hours).items()}
         words |= {name: f"only within {higher}" for name, higher in self.study.inside(hours).items()}
         return ", ".join(f"{name} {text}" for name, text in words.items())

@@ -12,6 +12,7 @@ from dtopt.support.errors import InputError
 # The module of each kind of answer, and its function. Modules load late, so no command waits for another's libraries.
 _REPORTS = {
     "Result": ("solution", "solution_document"),
+    "LifeResult": ("solution", "solution_document"),
     "Evaluation": ("solution", "evaluation_document"),
     "Front": ("front", "front_document"),
     "Sweep": ("sensitivity", "sweep_document"),

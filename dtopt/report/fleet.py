@@ -10,7 +10,7 @@ import numpy as np
 
 from dtopt.fleets import FleetPlan
 from dtopt.fleets.fleet import AssetDoubted
-from dtopt.fleets.result import GapUnproven, NoCurrent, NoneFound
+from dtopt.fleets.result import FiniteLives, GapUnproven, NoCurrent, NoneFound
 from dtopt.report.display import Display
 from dtopt.report.document import Cell, Column, Document, Number, Picture, Table
 from dtopt.report.drawing import BLUE, tidy_axis
@@ -51,6 +51,11 @@ def wording(fact: Fact, say: Callable[[Remark], str]) -> str | None:
             return f"{row}, and perhaps others: {say(doubt)}"
         case NoCurrent(assets):
             return f"{assets:,} assets state no current interval, so there are no totals for today."
+        case FiniteLives(assets):
+            return (
+                f"For the assets with a horizon ({assets:,}), an interval is the mean gap, and --out has the dates. "
+                "Their amounts, and so the totals, are means over each one's own life: a single year may pass a total."
+            )
         case GapUnproven():
             return "Some schedules are the best that the search found, so the gap is not proven."
         case NoneFound():

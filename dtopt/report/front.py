@@ -11,6 +11,7 @@ from dtopt.engine.results import Schedule
 from dtopt.report.display import Display
 from dtopt.report.document import Cell, Column, Document, Picture, Table
 from dtopt.report.drawing import BLUE, GREEN, ORANGE, legend_above, plain, tidy_axis
+from dtopt.report.life import date_notes, date_tables
 from dtopt.report.phrases import (
     DISAGREE,
     change,
@@ -51,8 +52,11 @@ def front_document(front: Front) -> Document:
         title_of(study),
         f"{warning}{between} {listed(front.metrics)}: {decision[0].lower()}{decision[1:]}",
         [change(display, front.current.metrics, front.compromise.metrics, "today")] if front.current else [],
-        [Table("The Pareto front", columns, rows + ([row("today", front.current)] if front.current else []))],
-        front.notes,
+        [
+            Table("The Pareto front", columns, rows + ([row("today", front.current)] if front.current else [])),
+            *date_tables(display, front.compromise),
+        ],
+        [*date_notes(display, front.compromise), *front.notes],
         check_line(everywhere),
         pictures,
         study=study,

@@ -5,6 +5,7 @@ from typing import Any
 
 from dtopt.report.document import Cell, Column, Number, Table
 from dtopt.study import Study
+from dtopt.study.compounding import Compounding, yearly_percent
 from dtopt.study.paths import Place, places
 from dtopt.study.quantities import Unitless
 from dtopt.support.figures import figure
@@ -43,8 +44,10 @@ def in_words(value: Any) -> str:
     return figure(value, 7) if isinstance(value, float | int) else str(value)
 
 
-def value_cell(stated: Any, place: Place) -> Cell:
+def value_cell(stated: Any, place: Place, year: float) -> Cell:
     """A value as the user stated it, with its unit added if it came as a float."""
+    if isinstance(place.kind, Compounding) and isinstance(stated, float):
+        return Number(percent := yearly_percent(stated, year), f"{figure(percent, 3)} %/year")
     if place.kind and isinstance(stated, float | int):
         unit = "" if isinstance(stated, Unitless) else UNITS[place.kind.form]
         return Number(stated, f"{figure(stated, 7)} {unit}".strip())
@@ -62,7 +65,7 @@ def inputs_table(study: Study) -> Table:
             isinstance(stated, list) and any(isinstance(each, dict) for each in stated)
         )
         if stated not in (None, []) and not is_table and place.keys[-1] not in ("name", "format", "from", "to"):
-            rows.append([input_label(path, place), value_cell(stated, place)])
+            rows.append([input_label(path, place), value_cell(stated, place, study.hours_per_year)])
     if len(rows) > MOST_INPUTS:
         rows[MOST_INPUTS:] = [[f"... and {len(rows) - MOST_INPUTS:,} more, in the study file", ""]]
     return Table("Inputs", [Column("Input"), Column("Value")], rows)

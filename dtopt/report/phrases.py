@@ -44,7 +44,8 @@ def metrics_in_use(all_metrics: Sequence[Metrics]) -> list[str]:
 
 
 def interval_columns(display: Display) -> list[Column]:
-    return [Column(task.name, display.unit(task.name)[0], unit_in_text=True) for task in display.study.tasks]
+    mean = ": mean gap" * display.study.is_dated
+    return [Column(task.name + mean, display.unit(task.name)[0], unit_in_text=True) for task in display.study.tasks]
 
 
 def interval_cells(display: Display, hours: Intervals, own: Display | None = None) -> list[Cell]:
@@ -64,7 +65,7 @@ def _detail(detail: Detail) -> tuple[Column, Number]:
         return Column(detail.label, "%"), Number.of(100 * detail.value, 3)
     if detail.form == "time":
         return Column(detail.label, "h"), Number.of(detail.value, 4)
-    return Column(detail.label), Number.of(detail.value, 3)
+    return Column(detail.label), Number.of(detail.value, 4 if detail.value > 999 else 3)
 
 
 def comparison(display: Display, title: str, schedules: Mapping[str, Schedule]) -> Table:

@@ -19,6 +19,7 @@ from dtopt.report.display import Display
 from dtopt.report.document import Picture
 from dtopt.report.drawing import BLUE, GREEN, GREY, ORANGE, legend_above, plain, tidy_axis
 from dtopt.report.graph_picture import graph_pictures
+from dtopt.report.life import life_pictures
 from dtopt.report.phrases import metric_column, metrics_in_use
 from dtopt.study import PER_HOUR, Metrics, Study
 from dtopt.study.plan import chains_of
@@ -92,6 +93,8 @@ def schedule_pictures(
     study: Study, chosen: Schedule, label: str, today: Schedule | None, bands: Mapping[str, Window]
 ) -> list[Picture]:
     display, hours = Display(study), chosen.intervals
+    if study.is_dated:
+        return life_pictures(display, chosen, label, today)
     done = [name for name in hours if hours[name] < math.inf] or list(hours)
     moving = done[: _MOST_CURVES if study.nesting == "independent" else 1]
     main = next(iter(study.goal.resolved.weights))

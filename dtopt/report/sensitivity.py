@@ -49,7 +49,7 @@ def sweep_document(sweep: Sweep) -> Document:
     if breaking := sum(row.breaks_limits for row in solved):
         lead.append(f"But in {breaking} of the {len(sweep.rows)} cases, keeping to it would break a limit.")
     notes = [_REGRET] if base else []
-    notes += [f"{_case(row, labels, known)}: {row.error}" for row in sweep.rows if row.error][:20]
+    notes += [f"{_case(display, row, labels, known)}: {row.error}" for row in sweep.rows if row.error][:20]
     checks = [row.result.check for row in solved if row.result]
     check = max(checks, key=lambda check: check.concern, default=Check("skipped"))
     if sweep.ranked:
@@ -76,8 +76,11 @@ def _yearly_regret(row: Row) -> float:
     return row.regret * row.result.study.hours_per_year
 
 
-def _case(row: Row, labels: dict[str, str], known: dict[str, Place]) -> str:
-    cells = ((labels[path], value_cell(value, known[path])) for path, value in row.stated.items())
+def _case(display: Display, row: Row, labels: dict[str, str], known: dict[str, Place]) -> str:
+    cells = (
+        (labels[path], value_cell(value, known[path], display.study.hours_per_year))
+        for path, value in row.stated.items()
+    )
     return listed(f"{label} = {cell if isinstance(cell, str) else cell.text}" for label, cell in cells)
 
 
@@ -90,7 +93,7 @@ def _table(display: Display, sweep: Sweep, labels: dict[str, str], known: dict[s
                 shift = 100 * (stated / known[path].value - 1)
                 cells += [labels[path], Number(shift, f"{shift:+.0f}")]
             elif isinstance(value := row.values[path], float) and row.result and math.isfinite(value):
-                text = value_cell(stated, known[path])
+                text = value_cell(stated, known[path], display.study.hours_per_year)
                 cells.append(Number(value, text if isinstance(text, str) else text.text))
             else:
                 cells.append(in_words(stated))

@@ -4,12 +4,13 @@ import math
 
 from dtopt.analysis.evaluate import Evaluation
 from dtopt.analysis.facts import Dropped
-from dtopt.analysis.solve import AT_THE_EDGE, Result
+from dtopt.analysis.solve import AT_THE_EDGE, LifeResult, Result
 from dtopt.engine.limits import Conflict
 from dtopt.engine.results import Schedule
 from dtopt.report.calendar import calendar_table
 from dtopt.report.display import Display
 from dtopt.report.document import Column, Document, Number, Table
+from dtopt.report.life import date_notes, date_tables, life_lead
 from dtopt.report.phrases import (
     DISAGREE,
     MOST_TASKS_SHOWN,
@@ -49,12 +50,17 @@ def solution_document(result: Result) -> Document:
             title_of(study), _headline(display, result), [*lead, f"{result.check.reason.capitalize()}."], study=study
         )
     tables = [comparison(display, "", schedules), *calendar_table(display, result.intervals), *_rivals(display, result)]
+    tables[1:1] = date_tables(display, result)
+    if isinstance(result, LifeResult):
+        lead += [] if infeasible else life_lead(display, result)
+    else:
+        lead += _near_optimal(display, result)
     return Document(
         title_of(study),
         _headline(display, result),
-        lead + _near_optimal(display, result),
+        lead,
         tables,
-        notes,
+        date_notes(display, result) + notes,
         check_line(result.check),
         schedule_pictures(
             study, result.schedule, "Nearest" if infeasible else "Best", result.current, result.near_optimal
@@ -79,6 +85,9 @@ def instruction(display: Display, hours: Intervals, today: Intervals | None = No
     if not done:
         what = (["inspect"] if inspections else []) + (["replace early"] if len(hours) > len(inspections) else [])
         return f"Do not {' or '.join(what)}: run to failure."
+
+    if display.study.is_dated:
+        return f"Do {display.schedule_in_words(hours)}, on the dates below."
 
     def when(name: str) -> str:
         roughly = display.roughly(hours[name], name) if len(hours) < 3 else ""
@@ -153,7 +162,11 @@ def evaluation_document(evaluation: Evaluation) -> Document:
         title_of(study),
         headline,
         [change(display, evaluation.current.metrics, schedule.metrics, "today")] if evaluation.current else [],
-        [comparison(display, "", schedules), *calendar_table(display, schedule.intervals)],
+        [
+            comparison(display, "", schedules),
+            *calendar_table(display, schedule.intervals),
+            *date_tables(display, schedule),
+        ],
         evaluation.notes,
         pictures=schedule_pictures(study, schedule, label, evaluation.current, {}),
         study=study,

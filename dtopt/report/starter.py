@@ -19,6 +19,7 @@ currency = "EUR"
 downtime_cost = "200 /h"  # production lost for each hour stopped
 # hours_per_year = 4000   # if the machine works part-time
 # separate = true         # if your inspections are separate jobs, and a later one does not include the earlier
+# horizon = "20 years"    # to choose dates over the life that is left; it allows `discount` and a defect's `growth`
 
 # One block for each kind of defect.
 [[defects]]

@@ -32,4 +32,4 @@ def simulate(study: ComponentStudy, hours: Intervals, rng: np.random.Generator, 
     if study.replacement:
         planned = ~found & ~failed
         events.append(Events("replacement", life[planned], length[planned], booked(study, study.replacement)))
-    return Stretches(length, events, study.clock, count)
+    return Stretches(length, events, study.clock, count, study.discount)

@@ -42,6 +42,7 @@ class Stretches:
     events: list[Events]
     clock: str = "calendar"
     draws: int = 0  # the work done, in random events
+    discount: float = 0.0  # of the money, from the start of each stretch
 
 
 # (study, intervals, generator, how many stretches, their least length where the simulator can choose it)

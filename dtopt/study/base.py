@@ -125,6 +125,16 @@ class Study(Part):
         return stated if stated and len(stated) == len(self.tasks) else None
 
     @property
+    def life(self) -> float:
+        """The hours that are left, in a study that has a horizon."""
+        return math.inf
+
+    @property
+    def is_dated(self) -> bool:
+        """Whether the dates of the visits are chosen, rather than an interval."""
+        return self.life < math.inf
+
+    @property
     def never(self) -> dict[str, float]:
         return {task.name: math.inf for task in self.tasks}
 

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from dtopt.study.base import Study
+from dtopt.study.compounding import Discount, require_moderate
 from dtopt.study.fields import Clock, Detection
 from dtopt.study.law_specs import StatedLaw
 from dtopt.study.parts import Effects, Part, Task, Visit
@@ -40,6 +41,8 @@ class NothingToFind(Doubt):
 class ComponentStudy(Study):
     model: Literal["component"] = "component"
     clock: Clock = "calendar"
+    discount: Discount = 0.0
+    """How much less later money counts, such as "6 %/year"."""
     component: Component
     inspections: Annotated[tuple[ComponentInspection, ...], Field(max_length=1)] = ()
     replacement: Replacement | None = None
@@ -69,4 +72,11 @@ class ComponentStudy(Study):
     def _keeps_the_name_free(self) -> Self:
         if any(inspection.name == "replacement" for inspection in self.inspections):
             raise InputError('the name "replacement" belongs to [replacement]; choose another.', key="inspections")
+        return self
+
+    @model_validator(mode="after")
+    def _discounts_on_the_calendar(self) -> Self:
+        if self.discount and self.clock != "calendar":
+            raise InputError('money is discounted by the calendar; set clock = "calendar".', key="discount")
+        require_moderate(self.discount, self.hours_per_year, "discount")
         return self

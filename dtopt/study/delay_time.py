@@ -9,10 +9,12 @@ import numpy as np
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from dtopt.study.base import MOST_NESTED, Nesting, Study
-from dtopt.study.fields import DETECTION, Clock, Detection, Duration, Name, Probability, Rate, Wait, context_of
+from dtopt.study.compounding import Discount, Growth, require_moderate
+from dtopt.study.fields import DETECTION, Clock, Detection, Duration, Name, Probability, Rate, Time, Wait, context_of
 from dtopt.study.law_specs import StatedLaw
 from dtopt.study.metrics import Amounts
-from dtopt.study.parts import Effects, Part, Visit, require_unique
+from dtopt.study.parts import Effects, Part, Task, Visit, require_unique
+from dtopt.study.plan import Intervals
 from dtopt.support.errors import InputError, listed, located, unknown
 from dtopt.support.facts import Doubt
 
@@ -34,6 +36,8 @@ class Defect(Part):
     """The effects of mending a defect that an inspection found."""
     lead_time: Wait = 0.0
     """How long a defect that was found waits for its repair. It may fail meanwhile."""
+    growth: Growth = 0.0
+    """How fast the rate rises with age, such as "6 %/year". It needs a horizon."""
 
     alternatives: ClassVar[tuple[str, ...]] = ("rate", "breakdowns")
 
@@ -102,6 +106,10 @@ class DelayTimeStudy(Study):
     """Whether the inspections are separate jobs: none includes another, and each has an interval of its own."""
     reserve: Duration = 0.0
     """How long a stop may last before it harms the supported system, and costs `downtime_cost`."""
+    horizon: Time | None = None
+    """The life that is left. With it, the number of visits and their dates are chosen."""
+    discount: Discount = 0.0
+    """How much less later money counts, such as "6 %/year". It needs a horizon."""
     defects: Annotated[tuple[Defect, ...], Field(min_length=1, max_length=MOST_DEFECTS)]
     inspections: Annotated[tuple[Inspection, ...], Field(min_length=1, max_length=MOST_SEPARATE)]
     """From the most frequent to the least. A higher type includes the lower ones, unless they are separate."""
@@ -113,6 +121,15 @@ class DelayTimeStudy(Study):
     @property
     def inclusive(self) -> bool:  # type: ignore[override]
         return not self.separate
+
+    @property
+    def life(self) -> float:
+        return self.horizon or math.inf
+
+    def restricted(self, hours: Intervals) -> list[Task]:
+        """A max that reaches the horizon asks for no visit."""
+        idle = self.is_dated and hours == self.never and self.tasks[0].longest >= self.life
+        return [] if idle and not self.tasks[0].allowed else super().restricted(hours)
 
     def amounts(self, effects: Effects, failures: float = 0.0) -> Amounts:
         """Those of a visit include its share of a false alarm."""
@@ -175,6 +192,39 @@ class DelayTimeStudy(Study):
                 f"these are the failures under today's intervals, so set "
                 f'`current` on {listed(unset)} ("never" if it is not done today).',
                 key=f"defects.{counted[0]}.breakdowns",
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _fits_its_horizon(self) -> Self:
+        rates = {f"defects.{defect.name}.growth": defect.growth for defect in self.defects} | {
+            "discount": self.discount
+        }
+        for key in (key for key, rate in rates.items() if rate):
+            if not self.is_dated:
+                raise InputError(
+                    'this needs the life that is left; add it, as in horizon = "20 years". With no end, '
+                    + (
+                        "discounting hardly moves the best interval."
+                        if key == "discount"
+                        else "there is no steady rate."
+                    ),
+                    key=key,
+                )
+            require_moderate(rates[key], self.life, key)
+        if not self.is_dated:
+            return self
+        if len(self.inspections) > 1:
+            raise InputError(
+                "dates are chosen for one inspection type alone; give each type a study of its own, or leave this out.",
+                key="horizon",
+            )
+        if self.clock != "calendar":
+            raise InputError('a horizon and its dates are on the calendar; set clock = "calendar".', key="clock")
+        for defect in (defect for defect in self.defects if defect.lead_time):
+            raise InputError(
+                "a wait for the repair is not modelled together with a `horizon`; leave out one of the two.",
+                key=f"defects.{defect.name}.lead_time",
             )
         return self
 

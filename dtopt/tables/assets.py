@@ -11,6 +11,7 @@ import numpy as np
 import polars as pl
 
 from dtopt.study import Study
+from dtopt.study.compounding import Compounding
 from dtopt.study.fields import MULTIPLE, Kind
 from dtopt.study.files import typed_value
 from dtopt.study.paths import places
@@ -107,7 +108,7 @@ def read_assets(source: AssetSource, study: Study, options: TableOptions | None 
     known = places(study)
     # The working year and the study's own units come first, since the other columns may be stated in them.
     for path in sorted(columns, key=lambda path: (path != "hours_per_year", not path.startswith("units."))):
-        if kind := known[path].kind:
+        if (kind := known[path].kind) and not isinstance(kind, Compounding):  # which is no multiple of its unit
             _read_numbers(assets, path, kind, columns[path].unit)
             assets.units = _with_each_assets_own(assets.units, path, assets.numbers[path])
         else:

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from scipy import special
 
-from dtopt.laws import Law
+from dtopt.laws import Discounted, Law
 from dtopt.support.arrays import Array, stacked
 
 # The rows of a life's outcomes: three ways to end, the inspections made, and its length.
@@ -57,7 +57,9 @@ class LifeCourse:
 
     def untouched(self) -> Array:
         """[outcome, member] with no inspection and no replacement."""
-        return stacked([1, 0, 0, 0, self.onset.expectation + (self.delay.expectation if self.delay else 0)])
+        onset, delay = (law.mass if isinstance(law, Discounted) else 1 for law in (self.onset, self.delay))
+        length = self.onset.expectation + (onset * self.delay.expectation if self.delay else 0)
+        return stacked([onset * delay, 0, 0, 0, length])
 
     def replaced_at(self, age: Array) -> Array:
         """[outcome, point] with no inspections."""
@@ -76,14 +78,14 @@ class LifeCourse:
         period, counts = _sum_rule(near_end, self.onset.spread)
         late = near_end + np.arange(min(last - near_end, reach))
         period, counts = np.concatenate([period, late]), np.concatenate([counts, np.ones(len(late))])
-        mass = counts[:, None] * self.onset.pdf(period[:, None] * interval + elapsed) * weights
+        mass, ending = self._onsets(period[:, None] * interval + elapsed, counts[:, None] * weights)
         early, life = len(period) - len(late), np.zeros(LENGTH + 1)
         for outcomes, from_nodes in parts:
             life += outcomes[:, -1] @ from_nodes(mass[:early].sum(axis=0))
             if len(late):
                 ahead = outcomes.take((periods - 1 - late).astype(int), axis=1, mode="clip")
                 life += np.einsum("opn,pn->o", ahead, from_nodes(mass[early:]))
-        life[VISITS] += period @ mass.sum(axis=1)
+        life[VISITS] += period @ ending
         if periods == math.inf:
             life[LENGTH] += self.onset.expectation
             return np.asarray(life)
@@ -93,14 +95,20 @@ class LifeCourse:
         """[outcome, M − 1] for every M up to `most` at once."""
         elapsed, remaining, weights = self._nodes(interval)
         period, lives = np.arange(min(most, math.ceil(self.oldest / interval))), np.zeros((LENGTH + 1, most))
-        mass = self.onset.pdf(period[:, None] * interval + elapsed) * weights
+        mass, ending = self._onsets(period[:, None] * interval + elapsed, weights)
         # One more inspection ahead changes an outcome by its increment: a convolution, then a running sum.
         for outcomes, from_nodes in self._parts(interval, remaining, most - 1):
             gains = np.diff(outcomes, axis=1, prepend=0) @ from_nodes(mass).T
             ends = (np.arange(outcomes.shape[1])[:, None] + period).ravel()
             lives += [np.bincount(ends, gain.ravel(), most)[:most] for gain in gains]
-        lives[VISITS, : len(period)] += period * mass.sum(axis=1)
+        lives[VISITS, : len(period)] += period * ending
         return np.asarray(np.maximum(lives.cumsum(axis=1), 0) + self._while_sound(interval, np.arange(1, most + 1)))
+
+    def _onsets(self, ages: Array, weights: Array) -> tuple[Array, Array]:
+        """The onsets at [period, node], and the sound lives that end in each period. A discount ends some too."""
+        mass = self.onset.pdf(ages) * weights
+        lost = self.onset.rate * self.onset.sf(ages) * weights if isinstance(self.onset, Discounted) else 0
+        return mass, (mass + lost).sum(axis=1)
 
     def _while_sound(self, interval: float, periods: Array) -> Array:
         """The lives that reach the replacement with no defect, and every life's time before its defect."""
@@ -152,6 +160,9 @@ class LifeCourse:
             cuts |= {point % interval: interval - point % interval for point in onset.tolist()}
         if self.delay and delay[2] - delay[1] < 2 * interval:
             cuts |= {interval - point % interval: point % interval for point in delay.tolist()}
+        if isinstance(self.onset, Discounted):  # which may fade within a period
+            fading = [age for age in np.array([2, 8, 36]) / self.onset.rate if age < interval / 2]
+            cuts |= {age: interval - age for age in fading} | {interval - age: age for age in fading}
         elapsed, remaining = np.array(sorted(({**cuts, 0.0: interval, interval: 0.0}).items())).T
         width = np.where(elapsed[1:] < interval / 2, np.diff(elapsed), -np.diff(remaining))[:, None]
         return (
@@ -159,6 +170,30 @@ class LifeCourse:
             (remaining[1:, None] + width * _FROM_END).ravel(),
             (width * _WEIGHTS).ravel(),
         )
+
+
+@dataclass(frozen=True)
+class DiscountedCourse(LifeCourse):
+    """Its outcomes are followed by the same ones discounted, as if lives were also lost at that rate."""
+
+    rate: float
+
+    @cached_property
+    def _both(self) -> tuple[LifeCourse, LifeCourse]:
+        discounted = Discounted(self.onset, self.rate), self.delay and Discounted(self.delay, self.rate)
+        return LifeCourse(self.onset, self.delay, self.detects), LifeCourse(*discounted, self.detects)
+
+    def untouched(self) -> Array:
+        return np.concatenate([each.untouched() for each in self._both])
+
+    def replaced_at(self, age: Array) -> Array:
+        return np.concatenate([each.replaced_at(age) for each in self._both])
+
+    def inspected(self, interval: float, periods: float) -> Array:
+        return np.concatenate([each.inspected(interval, periods) for each in self._both])
+
+    def by_periods(self, interval: float, most: int) -> Array:
+        return np.concatenate([each.by_periods(interval, most) for each in self._both])
 
 
 def _sum_rule(count: float, spread: float) -> tuple[Array, Array]:

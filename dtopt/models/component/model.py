@@ -1,6 +1,8 @@
 """One part that is renewed on failure, on detection or at a set age.
 
 metric = E[total of one life] / E[length of one life]
+
+With a discount ρ, the cost is discounted, and so is the length: it becomes (1 − e^(−ρ·life))/ρ.
 """
 
 import copy
@@ -14,12 +16,13 @@ import numpy as np
 from dtopt.choices.protocol import Coverage, PlanSearch, Window
 from dtopt.laws import law_of
 from dtopt.models.clocks import stretch
-from dtopt.models.component.lives import FAILED, FOUND, LENGTH, REPLACED, VISITS, LifeCourse
+from dtopt.models.component.lives import FAILED, FOUND, LENGTH, REPLACED, VISITS, DiscountedCourse, LifeCourse
 from dtopt.models.component.periods import PeriodSearch
 from dtopt.models.events import summed, table_of
 from dtopt.models.protocol import Detail
 from dtopt.study import ComponentStudy, Intervals, Plan
-from dtopt.study.metrics import DOWNTIME
+from dtopt.study.compounding import Discounting
+from dtopt.study.metrics import COST, DOWNTIME
 from dtopt.study.parts import Effects
 from dtopt.support import progress
 from dtopt.support.arrays import Array, Numbers, members
@@ -32,7 +35,8 @@ class ComponentModel:
     def __init__(self, study: ComponentStudy) -> None:
         self.study, part, nothing = study, study.component, Effects.model_construct()
         onset, delay = law_of(part.onset), law_of(part.delay) if part.delay else None
-        self.lives = LifeCourse(onset, delay, study.inspections[0].detects if study.inspections else 1.0)
+        course = onset, delay, study.inspections[0].detects if study.inspections else 1.0
+        self.lives = DiscountedCourse(*course, study.discount) if study.discount else LifeCourse(*course)
         self.laws = [onset, delay] if delay else [onset]
         others = (part.repair, study.replacement or nothing, *(study.inspections or [nothing]))
         self.amounts = table_of([study.amounts(part.failure, failures=1), *map(study.amounts, others)])  # by outcome
@@ -67,7 +71,10 @@ class ComponentModel:
     def _per_hour(self, lives: Array) -> Array:
         totals = summed(lives[:LENGTH], self.amounts)
         visits = self.amounts[VISITS, DOWNTIME] * lives[VISITS]
-        return np.asarray(totals / stretch(self.study.clock, lives[LENGTH], visits, totals[DOWNTIME]))
+        per_hour = np.asarray(totals / stretch(self.study.clock, lives[LENGTH], visits, totals[DOWNTIME]))
+        if self.study.discount:
+            per_hour[COST] = summed(lives[LENGTH + 1 : -1], self.amounts)[COST] / lives[-1]
+        return per_hour
 
     @cached_property
     def _periods(self) -> PeriodSearch:
@@ -107,4 +114,4 @@ class ComponentModel:
         ]
 
     def notes(self, hours: Intervals) -> list[Remark]:
-        return []
+        return [Discounting(self.study.discount)] if self.study.discount else []

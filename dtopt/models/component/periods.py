@@ -16,7 +16,7 @@ from dtopt.choices.protocol import Coverage, PlanSearch, Window
 from dtopt.choices.schedules import levels_of, plans_of
 from dtopt.models.component.lives import LENGTH, VISITS, LifeCourse
 from dtopt.study import ComponentStudy
-from dtopt.study.metrics import DOWNTIME
+from dtopt.study.metrics import COST, DOWNTIME
 from dtopt.support import progress
 from dtopt.support.arrays import Array
 from dtopt.support.facts import Fact
@@ -74,9 +74,12 @@ class PeriodSearch:
         visit = self.amounts[:, VISITS]
         stop = 0.0 if self.study.clock == "calendar" else visit[DOWNTIME]
         renewal = self.amounts[:, :VISITS] / self.lives.untouched()[LENGTH] * (self.study.clock == "calendar")
+        if self.study.discount:  # a renewal may then lie too far off to count
+            renewal[COST] = 0.0
         room = [(h.weights @ visit, h.level - (h.weights @ renewal).min()) for h in search.hurdles()]
         limits = [0.9 * spent / left - stop for spent, left in room if left > 0]
-        return float(min(max([self.span[0] / 10, *limits]), self.lives.onset.quantile(0.5) / 10))
+        soon = min(self.lives.onset.quantile(0.5), 1 / (self.study.discount or 1e-300)) / 10
+        return float(min(max([self.span[0] / 10, *limits]), soon))
 
     def _intervals(self, shortest: float, longest: float) -> list[float]:
         """A fixed lattice, so that the tables serve every goal."""

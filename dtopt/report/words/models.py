@@ -11,6 +11,7 @@ from dtopt.models.safety import SafetyFigures
 from dtopt.reductions.availability import CoupledRates, OnlyCostsTime
 from dtopt.reductions.breakdowns import ImplausibleRate
 from dtopt.report.display import Display
+from dtopt.report.words.life import assumption_of_age
 from dtopt.report.words.tasks import assumptions_of_tasks
 from dtopt.study import AvailabilityStudy, ComponentStudy, DelayTimeStudy, GraphStudy, HiddenFailureStudy, Study
 from dtopt.study.component import NothingToFind
@@ -113,7 +114,7 @@ def assumptions_of_model(study: Study) -> list[str]:
                 else "A higher type of inspection includes the lower ones."
             )
             return [
-                "Defects arise at a steady rate, whatever the machine's age, and do not affect one another.",
+                assumption_of_age(study),
                 "Each defect fails after a random delay, unless a visit finds it in time and it is mended.",
                 f"Each visit is a fresh chance to find a defect. {types}",
                 *assumptions_of_tasks(study),

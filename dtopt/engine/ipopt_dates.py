@@ -1,0 +1,141 @@
+"""The IPOPT path for a finite life. It searches the number of visits too, from a start of its own."""
+
+import math
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+
+import numpy as np
+from pyomo.core import ConcreteModel, Constraint, Objective, Var, log
+
+from dtopt.choices.counts import best_count
+from dtopt.choices.protocol import Trial
+from dtopt.engine.dates import FEW, Spacing, dated_trial, dates_in, listed_plans, rank_of
+from dtopt.engine.findings import NotInterpolated, SolverFailed
+from dtopt.engine.ipopt_path import best_of
+from dtopt.engine.plan_model import Solved, failure_of
+from dtopt.engine.search import target_of
+from dtopt.formulations import life
+from dtopt.formulations.blocks import INTERPOLATED_TO, add_limits, add_objective, interpolation_error
+from dtopt.solvers.ipopt import Program
+from dtopt.study import PER_HOUR, DelayTimeStudy, Goal, Plan
+from dtopt.study.life import DatedPlan, counts_of, every, gaps_of
+from dtopt.study.metrics import DOWNTIME
+from dtopt.support import progress
+from dtopt.support.arrays import Array
+
+_TASK = "Checking with IPOPT"
+_MOST_REBUILDS = 40
+_FEASIBLE = 1e-9
+_OPTIONS = {"mu_init": 1e-6, "bound_push": 1e-6, "bound_frac": 1e-6, "max_iter": 200, "nlp_scaling_method": "none"}
+_PLACES = np.arange(1, 24) / 24
+# As shares of the life: visits that come closer or thin out, and visits in one part of the life alone.
+_PATTERNS = [
+    _PLACES,
+    *(np.log1p(_PLACES * math.expm1(tilt)) / tilt for tilt in (-5, -2, -0.7, 0.7, 2, 5)),
+    *(start + (end - start) * _PLACES for start, end in ((0, 0.1), (0, 0.4), (0, 0.8), (0.3, 0.9), (0.6, 1), (0.9, 1))),
+]
+
+
+@dataclass(frozen=True)
+class DatesPath:
+    study: DelayTimeStudy  # reduced
+    goal: Goal
+    floor: float = 0.0
+    _solved: dict[int, Solved] = field(default_factory=dict)
+
+    @cached_property
+    def spacing(self) -> Spacing:
+        return Spacing(self.study, partial(life.values_at, self.study), target_of(self.goal, self.study))
+
+    @progress.open_ended(_TASK)
+    def solve(self, also: Plan) -> dict[Plan, Solved]:
+        """Every plan that its search tries. That of the other path is among them."""
+        if self.study.tasks[0].allowed:
+            return {
+                plan: Solved(self._trial(plan, every(self.study, *plan.factors))) for plan in listed_plans(self.study)
+            }
+        assert isinstance(also, DatedPlan)
+        spacing, counts = self.spacing, counts_of(self.study)
+        pattern = self._starts(spacing.best_like(np.empty(0)))[0].x
+        first = self._with(spacing.best_like(pattern)).trial
+        best_count(lambda visits: rank_of(self._with(visits).trial), spacing.best_like(first.x), counts)
+        self._with(also.visits)
+        return {each.trial.plan: each for each in self._solved.values()}
+
+    def _starts(self, visits: int) -> list[Trial]:
+        """The most hopeful first."""
+        known = sorted((each.trial.x for each in self._solved.values()), key=lambda dates: abs(len(dates) - visits))[:1]
+        patterns = [pattern * self.study.life for pattern in _PATTERNS if visits <= FEW or not any(map(len, known))]
+        return sorted((self.spacing.like(dates, visits) for dates in [*known, *patterns]), key=rank_of)
+
+    def _with(self, visits: int) -> Solved:
+        if visits not in self._solved:
+            progress.report(_TASK, len(self._solved), len(self._solved) + 2)
+            starts = [self._trial(start.plan, start.x) for start in self._starts(visits)[: 1 + (0 < visits <= FEW)]]
+            gap, (shortest, longest) = self.study.life / (visits + 1), self.spacing.bounds
+            is_free = visits and shortest * (1 + 1e-9) < gap < longest * (1 - 1e-9)
+            self._solved[visits] = best_of(map(self._followed if is_free else Solved, starts))
+        return self._solved[visits]
+
+    def _trial(self, plan: Plan, dates: Array) -> Trial:
+        assert isinstance(plan, DatedPlan)
+        trial = dated_trial(plan, dates, self.spacing.metrics(dates), self.spacing.target)
+        return trial if trial.violation > _FEASIBLE else replace(trial, violation=0.0)
+
+    def _followed(self, trial: Trial) -> Solved:
+        """The model holds near its start, so it is built again for as long as that holds IPOPT back."""
+        for _ in range(_MOST_REBUILDS):
+            solved, is_held = self._near(trial)
+            has_met = trial.violation and not solved.trial.violation
+            has_stalled = np.allclose(rank_of(solved.trial), rank_of(trial), rtol=1e-11, atol=0)
+            if not has_met and (has_stalled or not is_held):
+                return solved
+            trial = solved.trial
+        return replace(solved, failure=SolverFailed("the dates did not settle"))
+
+    def _near(self, start: Trial) -> tuple[Solved, bool]:
+        """One run, and whether it ended at the edge of a window. From beyond the limits, it only seeks to meet them."""
+        model, ceilings = ConcreteModel(), self.goal.ceilings
+        if start.values[DOWNTIME] > 0.5:  # a window is too narrow to reach a standstill from further off
+            ceilings = self.goal.capped({"downtime": 1.0}).ceilings
+        life.add_life(
+            model, self.study, start.x, [name for name in PER_HOUR if name in {**self.goal.weights, **ceilings}]
+        )
+        if start.violation:
+            model.excess = Var(bounds=(-1e-3, None), initialize=math.log1p(start.violation))
+            model.limit = Constraint(
+                list(ceilings),
+                rule=lambda _, name: log(model.metric[name] / max(ceilings[name], 1e-100) + 1e-12) <= model.excess,
+            )
+            model.objective = Objective(expr=model.excess)
+        else:
+            add_limits(model, ceilings)
+            add_objective(model, self.goal, self.floor or 1e-300)
+        program = Program(model)
+        outcome = program.solve(program.start, _OPTIONS)
+        program.load(outcome.x)
+        unit, error = self.study.life / len(model.scaled_gap), interpolation_error(model) or 0.0
+        gaps, low, high = unit * np.transpose([[gap.value, *gap.bounds] for gap in model.scaled_gap.values()])
+        failure = failure_of(outcome) if error <= INTERPOLATED_TO else NotInterpolated(error)
+        if not abs(gaps.sum() / self.study.life - 1) < 1e-9:
+            return Solved(start, outcome.kkt_error, failure or SolverFailed("the gaps do not add up")), False
+        (shortest, longest), near = self.spacing.bounds, 1e-3 * (high - low)
+        is_held = ((gaps - low < near) & (low > shortest * (1 + 1e-9))) | (
+            (high - gaps < near) & (high < longest * (1 - 1e-9))
+        )
+        trial = self._trial(start.plan, dates_in(gaps, self.study.life))
+        is_off = trial.violation and not start.violation  # by the polynomials' own error
+        return Solved(trial, outcome.kkt_error, failure, interpolated=True), bool(is_held.any() or is_off)
+
+
+def values_around(study: DelayTimeStudy, trial: Trial, step: float, most: int) -> tuple[Array, Array]:
+    """The metrics at the delivered dates, and as [metric, point] with some of them moved by this share of a gap."""
+    assert isinstance(trial.plan, DatedPlan)
+    (task,), dates, nearby = study.tasks, trial.x, []
+    for visit in range(0, len(dates) * trial.plan.is_free, 1 + (len(dates) - 1) // most or 1):
+        for sign in (-1, 1):
+            moved = dates + sign * step * trial.plan.factors[0] * (np.arange(len(dates)) == visit)
+            gaps = gaps_of(moved, study.life)[visit : visit + 2]
+            if task.shortest <= gaps.min() and gaps.max() <= task.longest:
+                nearby.append(life.values_at(study, moved))
+    return life.values_at(study, dates), np.reshape(nearby, (-1, len(PER_HOUR))).T
