@@ -8,6 +8,7 @@ import numpy as np
 from dtopt.choices.protocol import Trial
 from dtopt.engine import findings
 from dtopt.engine.limits import least_of
+from dtopt.engine.parts import joined
 from dtopt.engine.registry import entry_of
 from dtopt.engine.results import Check, SolverAnswer
 from dtopt.engine.search import Landscape, Search, preferred
@@ -119,6 +120,8 @@ def _by_ipopt(search: Search, plans: list[Plan], tolerance: float, floor: float)
         from dtopt.engine.ipopt_dates import DatesPath
 
         return DatesPath(study, goal, floor).solve(grid.plan)  # type: ignore[arg-type]
+    if search.parts:
+        return _by_parts(search, len(plans) > 1, tolerance, floor)
     tracked = progress.track(plans, "Checking with IPOPT", len(plans))
     solved = {plan: IpoptPath(study, plan, goal, floor).solve() for plan in tracked}
     first = solved[grid.plan]
@@ -126,6 +129,25 @@ def _by_ipopt(search: Search, plans: list[Plan], tolerance: float, floor: float)
         # Limits can cut several intervals' space into pieces, and a scan along the axes may see only one.
         solved[grid.plan] = best_of([first, IpoptPath(study, grid.plan, goal, floor, scatter=True).solve()])
     return solved
+
+
+def _by_parts(search: Search, with_rivals: bool, tolerance: float, floor: float) -> dict[Plan, "Solved"]:
+    """The whole with the grid path's choice in each part, and with IPOPT's."""
+    from dtopt.engine.ipopt_path import best_of
+    from dtopt.engine.plan_model import Solved
+
+    tracked = progress.track(search.parts, "Checking the tasks apart", len(search.parts))
+    parts = [_by_ipopt(part, _plans_to_check(part, with_rivals), tolerance, floor) for part in tracked]
+    own = [solved[part.best.plan] for solved, part in zip(parts, search.parts, strict=True)]
+    wholes = [
+        Solved(
+            joined(search.study, [each.trial for each in chosen], search.target),
+            max(each.kkt_error for each in chosen),
+            next((each.failure for each in chosen if each.failure), None),
+        )
+        for chosen in ([best_of(solved.values()) for solved in parts], own)
+    ]
+    return {each.trial.plan: each for each in wholes}
 
 
 def _coverage(search: Search, solved: dict[Plan, "Solved"], with_rivals: bool) -> tuple[Remark, ...]:
@@ -136,6 +158,8 @@ def _coverage(search: Search, solved: dict[Plan, "Solved"], with_rivals: bool) -
         return (
             (findings.CountsByBoth(), findings.Interpolated(INTERPOLATED_TO)) if is_free else (findings.NothingFree(),)
         )
+    if search.parts:
+        return (findings.CheckedApart(),)
     # Where the limits rule a rival out, finding that is no failure.
     unsolved = sum(bool(each.failure) and not search.trials[plan].violation for plan, each in solved.items())
     said: dict[Remark, object] = {

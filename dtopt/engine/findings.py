@@ -77,6 +77,10 @@ class CountsByBoth(Fact):
     """In a finite life, each path searched the number of visits."""
 
 
+class CheckedApart(Fact):
+    """IPOPT solved each independent part of the study alone."""
+
+
 class RivalsUnsolved(Fact):
     count: int
 

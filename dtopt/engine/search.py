@@ -4,17 +4,22 @@ import itertools
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from dtopt.choices.protocol import Coverage, Hurdle, Hurdles, Trial, Window
 from dtopt.engine.dates import DateSolver
+from dtopt.engine.parts import SolvedApart, joined
 from dtopt.engine.registry import model_of
+from dtopt.models.delay_time import DelayTime
 from dtopt.models.delay_time.life import FiniteLife
 from dtopt.models.protocol import Model
+from dtopt.reductions.parts import parts_of
 from dtopt.solvers.grid import FEASIBLE, Function, Line, Point, Range, Space, Target, multipliers
 from dtopt.study import Goal, Plan, Study
 from dtopt.study.life import DatedPlan
+from dtopt.support import progress
 from dtopt.support.arrays import Array
 
 NO_GAIN = 1e-7  # a smaller share of the objective does not justify one more task
@@ -43,6 +48,11 @@ class Landscape:
         self._solvers: dict[Plan, Line | Space] = {}
         self._fixed: dict[Plan, Array] = {}
         self.dates = DateSolver(self.model) if isinstance(self.model, FiniteLife) else None
+
+    @cached_property
+    def parts(self) -> list["Landscape"]:
+        """Those whose metrics add up to this one's, if it falls apart."""
+        return [Landscape(part) for part in parts_of(self.model.study)] if isinstance(self.model, DelayTime) else []
 
     def function(self, plan: Plan) -> Function:
         return lambda x: self.model.rates(plan, np.exp(x))
@@ -123,9 +133,26 @@ class Search:
         self._contenders: list[Trial] = []  # the best, then those that are as good
         self._hurdles: Hurdles | None = None  # until the best changes
         self._done: set[tuple[Plan, Window | None]] = set()
-        self.coverage: Coverage = (
-            landscape.dates.explore(self, self.target) if landscape.dates else landscape.model.explore(self)
-        )
+        self.parts: list[Search] = []  # if the best is theirs, joined
+        self.coverage: Coverage = self._explore()
+
+    def _explore(self) -> Coverage:
+        landscape = self.landscape
+        if landscape.dates:
+            return landscape.dates.explore(self, self.target)
+        tracked = progress.track(landscape.parts, "Solving the tasks apart", len(landscape.parts))
+        parts = [Search(part, Goal(self.goal.weights)) for part in tracked]
+        bests = [part.best for part in parts]
+        if not parts or (best := joined(self.study, bests, self.target)).violation:  # a limit ties them together
+            return landscape.model.explore(self)
+        for at, part in enumerate(parts):
+            for rival in part.rivals(1):
+                trial = joined(self.study, [*bests[:at], rival, *bests[at + 1 :]], self.target)
+                self.trials[trial.plan] = trial
+        self.parts, self.trials[best.plan] = parts, best
+        self._keep([best])
+        unproven = (part.coverage for part in parts if not part.coverage.proven)
+        return next(unproven, Coverage(note=SolvedApart(len(parts))))
 
     @property
     def best(self) -> Trial:

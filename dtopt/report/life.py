@@ -61,9 +61,11 @@ def date_tables(display: Display, schedule: Schedule) -> list[Table]:
 
 
 def date_notes(display: Display, schedule: Schedule) -> list[str]:
-    dates, (unit, size) = _dates(schedule), _life_unit(display)
+    if len(dates := _dates(schedule)) <= _MOST_ROWS:
+        return []
+    unit, size = _life_unit(display)
     texts = (figure(date / size, _digits(display, dates), grouped=False) for date in dates)
-    return [f"The dates, in {unit} from now: {', '.join(texts)}."] if len(dates) > _MOST_ROWS else []
+    return [f"The dates, in {unit} from now: {', '.join(texts)}."]
 
 
 def life_lead(display: Display, result: LifeResult) -> list[str]:

@@ -1,6 +1,8 @@
 """What is said of separate tasks, waits, false alarms and reserves."""
 
 from dtopt.analysis.waiting import WaitCosts
+from dtopt.engine.findings import CheckedApart
+from dtopt.engine.parts import SolvedApart
 from dtopt.models.delay_time.model import SharedDefects
 from dtopt.report.display import Display
 from dtopt.study import DelayTimeStudy, Metrics
@@ -16,6 +18,10 @@ def of_tasks(fact: Fact, display: Display) -> str | None:
                 f"{listed(tasks, most=6)} look for the same defects ({listed(defects, most=5)}), and their dates count "
                 "as unrelated. They catch less if they are done on the same day, so keep them apart."
             )
+        case SolvedApart(parts):
+            return f"The tasks fall into {parts} groups that share no defect, and each group was solved alone."
+        case CheckedApart():
+            return "IPOPT solved each group of tasks alone."
         case WaitCosts(defects, lost, against_best):
             wait = f"The wait for repairs (the lead time of {listed(defects, most=5)})"
             if not against_best:

@@ -1,0 +1,29 @@
+"""The trials of a study's independent parts, as one trial of the whole."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from dtopt.choices.protocol import Trial
+from dtopt.solvers.grid import Target
+from dtopt.study import Plan, Study
+from dtopt.support.facts import Fact
+
+
+class SolvedApart(Fact):
+    parts: int
+
+
+def joined(study: Study, trials: Sequence[Trial], target: Target) -> Trial:
+    owner = {name: trial for trial in trials for name in trial.plan.intervals}
+    intervals: dict[str, tuple[int | None, float]] = {}
+    bounds, x = list[tuple[float, float]](), []
+    for name in study.never:
+        variable, factor = intervals[name] = owner[name].plan.intervals[name]
+        if variable is not None:
+            intervals[name] = len(bounds), factor
+            bounds.append(owner[name].plan.bounds[variable])
+            x.append(owner[name].x[variable])
+    point = target.point(np.array(x), np.sum([trial.values for trial in trials], axis=0))
+    runaway = min((trial.runaway for trial in trials if trial.runaway), default=0)
+    return Trial(Plan(intervals, tuple(bounds)), point.x, point.values, point.objective, point.violation, runaway)
