@@ -50,7 +50,7 @@ def main():
     dtopt.solve("forklifts")  # loads the libraries
     one = sum(seconds(separate_tasks([kind]))[0] for kind in range(20)) / 20
     print(f"| one task, the mean of twenty | {one:.3f} s | 1 |")
-    limited = {"objective": "cost", "limits": {"labour": "200 h/year"}}
+    limited = {"objective": "cost", "limits": {"labour": "120 h/year"}}
     for label, keys in (
         ("", {}),
         (", under a limit that binds", {"goal": limited}),

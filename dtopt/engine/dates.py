@@ -13,7 +13,7 @@ from dtopt.models.delay_time.life import FiniteLife
 from dtopt.solvers.grid import Target
 from dtopt.solvers.grid.shares import divided, share_prices
 from dtopt.study import Study
-from dtopt.study.life import MOST_STATED, MOST_VISITS, DatedPlan, counts_of, every, gaps_of, too_many
+from dtopt.study.life import MOST_VISITS, DatedPlan, counts_of, every, gaps_of, too_many
 from dtopt.support import progress
 from dtopt.support.arrays import Array
 from dtopt.support.facts import Fact
@@ -148,8 +148,8 @@ class DateSolver:
         study, (task,) = self.model.study, self.model.study.tasks
         if not best.runaway:
             return
-        most = min(MOST_STATED, math.floor(study.life / task.min) - 1) if task.min else MOST_STATED
-        counts = np.geomspace(MOST_VISITS + 1, most, 5).round().astype(int).tolist()
+        most = math.floor(study.life / task.min) - 1 if task.min else 4 * MOST_VISITS
+        counts = [min(count, most) for count in (3 * MOST_VISITS // 2, 4 * MOST_VISITS)]
         if not best.violation or any(not self.spacing(target).like(best.x, each).violation for each in counts):
             remedy = f" Or set a {'longer ' * bool(task.min)}`min` on {task.name}"
             remedy += "." if target.objective(self.model.visit) else ", since nothing in the goal makes a visit count."

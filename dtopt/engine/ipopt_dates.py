@@ -25,7 +25,7 @@ from dtopt.support.arrays import Array
 
 _TASK = "Checking with IPOPT"
 _MOST_REBUILDS = 40
-_FEASIBLE = 1e-9
+_FEASIBLE, _NEARLY = 1e-9, 1e-3
 _OPTIONS = {"mu_init": 1e-6, "bound_push": 1e-6, "bound_frac": 1e-6, "max_iter": 200, "nlp_scaling_method": "none"}
 _PLACES = np.arange(1, 24) / 24
 # As shares of the life: visits that come closer or thin out, and visits in one part of the life alone.
@@ -83,25 +83,35 @@ class DatesPath:
         return trial if trial.violation > _FEASIBLE else replace(trial, violation=0.0)
 
     def _followed(self, trial: Trial) -> Solved:
-        """The model holds near its start, so it is built again for as long as that holds IPOPT back."""
+        """A model holds near its start, so it is built again for as long as that holds IPOPT back.
+
+        Rough ones, which are small and reach far, lead the way.
+        """
+        fineness, seeks = life.ROUGH, trial.violation > _NEARLY
         for _ in range(_MOST_REBUILDS):
-            solved, is_held = self._near(trial)
-            has_met = trial.violation and not solved.trial.violation
-            has_stalled = np.allclose(rank_of(solved.trial), rank_of(trial), rtol=1e-11, atol=0)
-            if not has_met and (has_stalled or not is_held):
+            solved, is_held = self._near(trial, fineness, seeks)
+            before, trial = trial, solved.trial
+            has_stalled = np.allclose(rank_of(trial), rank_of(before), rtol=fineness.tolerance / 10, atol=0)
+            if seeks and not trial.violation:
+                seeks = False
+            elif trial.violation > (_NEARLY if fineness is life.ROUGH else 0) and not seeks:
+                seeks = True
+            elif fineness is life.ROUGH:
+                fineness = life.ROUGH if is_held and not has_stalled else life.NARROW
+            elif has_stalled or not is_held:
                 return solved
-            trial = solved.trial
+            else:
+                fineness = life.WIDE
         return replace(solved, failure=SolverFailed("the dates did not settle"))
 
-    def _near(self, start: Trial) -> tuple[Solved, bool]:
-        """One run, and whether it ended at the edge of a window. From beyond the limits, it only seeks to meet them."""
+    def _near(self, start: Trial, fineness: life.Fineness, seeks: bool) -> tuple[Solved, bool]:
+        """One run, and whether it ended at the edge of a window. One that `seeks` only tries to meet the limits."""
         model, ceilings = ConcreteModel(), self.goal.ceilings
         if start.values[DOWNTIME] > 0.5:  # a window is too narrow to reach a standstill from further off
             ceilings = self.goal.capped({"downtime": 1.0}).ceilings
-        life.add_life(
-            model, self.study, start.x, [name for name in PER_HOUR if name in {**self.goal.weights, **ceilings}]
-        )
-        if start.violation:
+        wanted = [name for name in PER_HOUR if name in {**self.goal.weights, **ceilings}]
+        life.add_life(model, self.study, start.x, wanted, fineness)
+        if seeks:
             model.excess = Var(bounds=(-1e-3, None), initialize=math.log1p(start.violation))
             model.limit = Constraint(
                 list(ceilings),
@@ -124,8 +134,7 @@ class DatesPath:
             (high - gaps < near) & (high < longest * (1 - 1e-9))
         )
         trial = self._trial(start.plan, dates_in(gaps, self.study.life))
-        is_off = trial.violation and not start.violation  # by the polynomials' own error
-        return Solved(trial, outcome.kkt_error, failure, interpolated=True), bool(is_held.any() or is_off)
+        return Solved(trial, outcome.kkt_error, failure, interpolated=True), bool(is_held.any())
 
 
 def values_around(study: DelayTimeStudy, trial: Trial, step: float, most: int) -> tuple[Array, Array]:

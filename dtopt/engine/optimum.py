@@ -23,7 +23,7 @@ def require_choice(study: Study) -> None:
 def impossible(study: Study, downtime: float) -> str:
     """The cause and the remedy of a downtime above 1."""
     words = f"the stops would take {percent(downtime)} of the time, which is infeasible."
-    if getattr(study, "clock", "operating") == "operating":
+    if getattr(study, "clock", "operating") == "operating" or study.is_dated or getattr(study, "discount", 0):
         return words
     return f'{words} If the machine\'s meter stands still while it is stopped, set clock = "operating".'
 

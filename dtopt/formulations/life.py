@@ -9,7 +9,7 @@ a polynomial. That holds while every gap stays within its bounds, which are a wi
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -23,11 +23,19 @@ from dtopt.study import METRICS, PER_HOUR, DelayTimeStudy, Plan
 from dtopt.study.life import every, gaps_of
 from dtopt.support.arrays import Array
 
-_DEGREE, _TOLERANCE = 14, 1e-10
-_WIDTHS = 1.5 ** (0.5 ** np.arange(8))  # the factors by which a gap may move; a sharp law needs a narrow window
+_DEGREE = 12
 _NODES = chebyshev.chebpts2(_DEGREE + 1)
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, _DEGREE))
 _TO_POWERS = np.array([np.pad(chebyshev.cheb2poly(row), (0, _DEGREE - k)) for k, row in enumerate(np.eye(len(_NODES)))])
+
+
+class Fineness(NamedTuple):
+    width: float  # the factor by which a gap may move, unless a sharp law needs a narrower window
+    crumb: float  # and the share of the mean gap besides, so that a gap can close and open again
+    tolerance: float
+
+
+ROUGH, WIDE, NARROW = Fineness(2.5, 0.2, 1e-5), Fineness(1.5, 1e-3, 1e-10), Fineness(1.1, 5e-3, 1e-10)
 
 
 @lru_cache(maxsize=256)
@@ -58,10 +66,10 @@ class _Sums:
     last: Array
 
     @classmethod
-    def of(cls, study: DelayTimeStudy, visits: int) -> "_Sums":
+    def of(cls, study: DelayTimeStudy, visits: int, least: float = 1e-14) -> "_Sums":
         first, last = np.triu_indices(visits + 2, 1)
         missed = max(1 - study.inspections[0].chance(defect.name) for defect in study.defects)
-        counts = missed ** (last - first - 1.0) > 1e-14
+        counts = missed ** (last - first - 1.0) > least
         return cls(study, first[counts], last[counts])
 
     def events(self, discount: float, x: Array) -> Iterator[tuple[float, Array]]:
@@ -110,10 +118,14 @@ def values_at(study: DelayTimeStudy, dates: Array) -> Array:
 class _Polynomials:
     """The sums over the pairs, for gaps within a factor of those of `start`."""
 
-    def __init__(self, study: DelayTimeStudy, start: Array, width: float) -> None:
-        self.sums, self.ends = _Sums.of(study, len(start)), np.concatenate([[0], start, [study.life]])
+    def __init__(self, study: DelayTimeStudy, start: Array, fineness: Fineness) -> None:
+        width, crumb, self.tolerance = fineness
+        self.sums, self.ends = (
+            _Sums.of(study, len(start), self.tolerance / 1e4),
+            np.concatenate([[0], start, [study.life]]),
+        )
         (task,), gaps = study.tasks, np.diff(self.ends)
-        crumb = 1e-3 * gaps.mean() * (width - 1)  # so that a gap can close, and open again
+        crumb *= gaps.mean()
         self.low = np.clip(gaps / width - crumb, task.shortest, task.longest)
         self.high = np.clip(gaps * width + crumb, task.shortest, task.longest)
         least, most = (np.cumsum([0, *each]) for each in (self.low, self.high))
@@ -132,7 +144,7 @@ class _Polynomials:
         sizes = {net: np.abs(each) * np.exp(net * self.ends[self.sums.first]) for net, each in series.items()}
         total = sum(size[0].sum() for size in sizes.values()) + 1e-300
         for net, size in sizes.items():
-            series[net][1:] *= size[:0:-1].cumsum(axis=0)[::-1] > _TOLERANCE * total / len(self.ends)
+            series[net][1:] *= size[:0:-1].cumsum(axis=0)[::-1] > self.tolerance * total / len(self.ends)
         return series, float(sum(size[-1].sum() for size in sizes.values()) / total)
 
     def expression(self, ends: Sequence[Any], unit: float, series: dict[float, Array]) -> Any:
@@ -156,7 +168,9 @@ class _Polynomials:
         return quicksum(total)
 
 
-def add_life(block: Any, study: DelayTimeStudy, start: Array, wanted: Sequence[str] = PER_HOUR) -> None:
+def add_life(
+    block: Any, study: DelayTimeStudy, start: Array, wanted: Sequence[str] = PER_HOUR, fineness: Fineness = WIDE
+) -> None:
     """Give the block `date` in hours and the wanted of `metric`. Its variables are measured in mean gaps."""
     count, unit = len(start), study.life / (len(start) + 1)
     # A Param cannot go into a polynomial, so it multiplies the count of its event.
@@ -169,10 +183,10 @@ def add_life(block: Any, study: DelayTimeStudy, start: Array, wanted: Sequence[s
             units = map(tuple, np.eye(len(amounts)))
             terms[metric] = [(each, rate, own) for each, own in zip(amounts, units, strict=True) if is_used(each)]
     needed = dict.fromkeys((rate, own) for some in terms.values() for _, rate, own in some)
-    for width in _WIDTHS:
-        pairs = _Polynomials(study, start, width)
+    for share in 0.5 ** np.arange(10):
+        pairs = _Polynomials(study, start, fineness._replace(width=fineness.width**share, crumb=fineness.crumb * share))
         fitted = {(rate, own): pairs.series(rate, np.reshape(own, (-1, 2))) for rate, own in needed}
-        if (error := max(error for _, error in fitted.values())) <= _TOLERANCE:
+        if (error := max(error for _, error in fitted.values())) <= fineness.tolerance:
             break
     block.interpolation_error = Param(initialize=error)
 

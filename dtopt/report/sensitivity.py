@@ -12,6 +12,7 @@ from dtopt.report.display import Display
 from dtopt.report.document import Cell, Column, Document, Number, Picture, Table
 from dtopt.report.drawing import BLUE, ORANGE, legend_above, plain, tidy_axis
 from dtopt.report.inputs import UNITS, in_words, input_label, value_cell
+from dtopt.report.life import date_notes, date_tables
 from dtopt.report.phrases import change, goal_column, interval_cells, interval_columns, title_of
 from dtopt.report.solution import instruction
 from dtopt.report.words.checks import check_line
@@ -61,8 +62,8 @@ def sweep_document(sweep: Sweep) -> Document:
         title_of(study),
         headline,
         lead,
-        [_table(display, sweep, labels, known)],
-        notes + list(base.notes if base else ()),
+        [_table(display, sweep, labels, known), *(date_tables(display, base) if base else ())],
+        notes + ([*date_notes(display, base), *base.notes] if base else []),
         check_line(replace(check, scope="That holds in every case that has an answer.")) if checks else "",
         [picture],
         study=study,

@@ -8,6 +8,7 @@ from numpy.polynomial import chebyshev
 
 from dtopt.support.arrays import Array, Numbers
 
+_CHUNK = 1500  # points at a time, so that the work stays in the processor's cache
 _NODES = chebyshev.chebpts1(12)
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, len(_NODES) - 1))
 
@@ -31,7 +32,11 @@ class Piecewise:
 
     def __call__(self, x: Numbers) -> Array:
         """Beyond its edges it stays as it is there."""
+        if np.ndim(x) == 1 and len(x) > _CHUNK:
+            return np.concatenate([self(x[start : start + _CHUNK]) for start in range(0, len(x), _CHUNK)], axis=-1)
         x = np.clip(x, self.edges[0], self.edges[-1])
         panel = np.searchsorted(self.edges[1:-1], x)
         start, end = self.edges[panel], self.edges[panel + 1]
-        return np.asarray(chebyshev.chebval(2 * (x - start) / (end - start) - 1, self.series[..., panel], tensor=False))
+        return np.asarray(
+            chebyshev.chebval(2 * (x - start) / (end - start) - 1, self.series.take(panel, -1), tensor=False)
+        )

@@ -41,6 +41,7 @@ def _pairs(visits: int, detects: float) -> tuple[Array, Array, Array, Array]:
     missed = 1 - detects
     reach = math.ceil(math.log(1e-17) / math.log(missed)) if 0 < missed < 1 else visits + 1 if missed else 1
     first, between = ragged(np.minimum(visits + 1 - np.arange(visits + 1), reach))
+    first, between = (each[: None if detects else visits + 1] for each in (first, between))
     last, weight = first + between + 1, np.where(first, detects, 1.0) * missed**between
     return first, last, weight * detects * (last <= visits), weight * np.where(last <= visits, detects, 1.0)
 
