@@ -1,17 +1,32 @@
 """The trials of a study's independent parts, as one trial of the whole."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from dtopt.choices.protocol import Trial
+from dtopt.solvers.dual import Dual, Pricing, Response
 from dtopt.solvers.grid import Target
-from dtopt.study import Plan, Study
+from dtopt.study import Goal, Plan, Study
+from dtopt.support.arrays import Array
 from dtopt.support.facts import Fact
 
 
 class SolvedApart(Fact):
     parts: int
+    is_priced: bool = False  # limits tie them together
+
+
+def priced(study: Study, bests: Callable[[Goal], list[Trial]], target: Target) -> Pricing[Trial]:
+    """With a price on each ceiling the parts are independent again. `bests` gives each one's best for a goal."""
+
+    def respond(prices: Array) -> Response[Trial]:
+        weights = np.array(target.weights)
+        weights[target.limited] += prices
+        whole = joined(study, bests(Goal(dict(zip(study.rows, weights.tolist(), strict=True)))), target)
+        return Response(whole, whole.objective, whole.values[target.limited])
+
+    return Dual(respond, np.array(target.ceilings)[target.limited]).solve()
 
 
 def joined(study: Study, trials: Sequence[Trial], target: Target) -> Trial:

@@ -10,7 +10,7 @@ import numpy as np
 
 from dtopt.choices.protocol import Coverage, Hurdle, Hurdles, Trial, Window
 from dtopt.engine.dates import DateSolver
-from dtopt.engine.parts import SolvedApart, joined
+from dtopt.engine.parts import SolvedApart, joined, priced
 from dtopt.engine.registry import model_of
 from dtopt.models.delay_time import DelayTime
 from dtopt.models.delay_time.life import FiniteLife
@@ -24,6 +24,7 @@ from dtopt.support.arrays import Array
 
 NO_GAIN = 1e-7  # a smaller share of the objective does not justify one more task
 STANDSTILL = 1 - 1e-6  # a downtime above this is a machine that never runs
+_FEW_TASKS = 3
 _CLEARLY = 0.01
 _ONE_POINT = np.empty((0, 1))
 
@@ -144,7 +145,7 @@ class Search:
         parts = [Search(part, Goal(self.goal.weights)) for part in tracked]
         bests = [part.best for part in parts]
         if not parts or (best := joined(self.study, bests, self.target)).violation:  # a limit ties them together
-            return landscape.model.explore(self)
+            return self._explore_priced(parts) or landscape.model.explore(self)
         for at, part in enumerate(parts):
             for rival in part.rivals(1):
                 trial = joined(self.study, [*bests[:at], rival, *bests[at + 1 :]], self.target)
@@ -153,6 +154,22 @@ class Search:
         self._keep([best])
         unproven = (part.coverage for part in parts if not part.coverage.proven)
         return next(unproven, Coverage(note=SolvedApart(len(parts))))
+
+    def _explore_priced(self, parts: Sequence["Search"]) -> Coverage | None:
+        """None unless the prices prove a plan to be the best. Few tasks are quicker to solve together."""
+        if not parts or len(self.study.tasks) <= _FEW_TASKS or not all(part.coverage.proven for part in parts):
+            return None
+        pricing = priced(self.study, lambda goal: [Search(part.landscape, goal).best for part in parts], self.target)
+        if not (best := pricing.feasible) or best.runaway:
+            return None
+        if best.objective * (1 - NO_GAIN / 100) <= pricing.bound:
+            self.trials[best.plan] = best
+            self._keep([best])
+        else:  # a choice jumps at those prices
+            for _, trial in pricing.mix:
+                self.attempt(trial.plan)
+        is_proven = not self.best.violation and self.best.objective * (1 - NO_GAIN) <= pricing.bound
+        return Coverage(note=SolvedApart(len(parts), is_priced=True)) if is_proven else None
 
     @property
     def best(self) -> Trial:

@@ -108,14 +108,12 @@ def _counted(study: ComponentStudy, plan: Plan, scale: float, discount: float) -
     delay = _discounted(law_of(part.delay), discount) if part.delay else None
     if interval == age == math.inf:
         arises, fails = (law.mass if isinstance(law, Discounted) else 1.0 for law in (onset, delay))
-        failed, found, visits = arises * fails, 0.0, 0.0
+        failed, found, replaced, visits = arises * fails, 0.0, 0.0, 0.0
         length = onset.expectation + (arises * delay.expectation if delay else 0)
     else:
         interval = min(interval, age)
-        failed, found, visits, length = _life(onset, delay, r, interval, np.round(age / interval))
-    counts = np.array(
-        [failed, found, visits, max(1 - failed - found - discount * length, 0.0) if age < math.inf else 0.0]
-    )
+        failed, found, visits, replaced, length = _life(onset, delay, r, interval, np.round(age / interval))
+    counts = np.array([failed, found, visits, replaced])
     stopped = counts * [each.downtime for each in _amounts(study)[:4]]
     return np.asarray(
         counts / (length + {"calendar": 0, "christer-waller": stopped[2], "operating": stopped.sum()}[study.clock])
@@ -124,15 +122,16 @@ def _counted(study: ComponentStudy, plan: Plan, scale: float, discount: float) -
 
 def _life(
     onset: Law, delay: Law | None, r: float, interval: float, periods: float
-) -> tuple[float, float, float, float]:
-    """The chances of ending in a failure and in a find, the number of inspections, and the length."""
+) -> tuple[float, float, float, float, float]:
+    """Its failures, finds, inspections, planned replacements and length."""
     last = float(min(periods, np.ceil(onset.upper_quantile(_NEGLIGIBLE) / interval)))
     length = onset.survival_integral(last * interval) if periods < math.inf else onset.expectation
     sound = _running_sums(
         onset, onset.sf, onset.survival_integral, interval, np.array([interval]), np.array([min(periods - 1, last)])
     )
+    replaced = onset.sf(periods * interval) if periods < math.inf else 0.0
     if delay is None:
-        return onset.cdf(last * interval), 0.0, sound.item(), length
+        return onset.cdf(last * interval), 0.0, sound.item(), replaced, length
     since, until, weights = _nodes(onset, delay, interval)
     chances = math.ceil(math.log(_NEGLIGIBLE) / math.log1p(-r)) if r < 1 else 1
     k = np.arange(min(periods, chances, math.ceil(delay.upper_quantile(_NEGLIGIBLE) / interval) + 1) + 1)
@@ -146,7 +145,10 @@ def _life(
     failed = np.sum(missed * arrivals[:-1] * np.diff(gone, axis=0, prepend=0))
     defective = np.sum(missed * arrivals[1:] * alive)
     length += np.sum(missed * arrivals[:-1] * np.diff(lasted, axis=0, prepend=0))
-    return failed, r * defective, sound.item() + defective, length
+    if periods < math.inf:  # the defects that have k visits and then the replacement ahead
+        latest = weights * onset.pdf(since + (periods - 1 - k[:-1, None]) * interval)
+        replaced += np.sum(missed * latest * alive)
+    return failed, r * defective, sound.item() + defective, replaced, length
 
 
 def _periodically(function: Callable[[Array], Array], first: Array, step: float, count: int, law: Law) -> Array:

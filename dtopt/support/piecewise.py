@@ -32,8 +32,11 @@ class Piecewise:
 
     def __call__(self, x: Numbers) -> Array:
         """Beyond its edges it stays as it is there."""
-        if np.ndim(x) == 1 and len(x) > _CHUNK:
-            return np.concatenate([self(x[start : start + _CHUNK]) for start in range(0, len(x), _CHUNK)], axis=-1)
+        if np.size(x) > _CHUNK:
+            chunks = np.array_split(x.ravel(), x.size // _CHUNK + 1)
+            return np.concatenate([self(chunk) for chunk in chunks], axis=-1).reshape(
+                *self.series.shape[1:-1], *x.shape
+            )
         x = np.clip(x, self.edges[0], self.edges[-1])
         panel = np.searchsorted(self.edges[1:-1], x)
         start, end = self.edges[panel], self.edges[panel + 1]

@@ -83,3 +83,30 @@ def test_the_pyomo_model_holds_near_its_start():
     model = dtopt.formulate(MOTOR, like={"vibration": 1200.0, "thermography": 1730.0})
     pyo.assert_optimal_termination(pyo.SolverFactory("dtopt_ipopt").solve(model))
     assert [each() for each in model.interval.values()] == pytest.approx([1195.29, 1737.78], rel=1e-5)
+
+
+def unrelated_tasks(count, **goal):
+    """The task of kind k finds all its defects, whose delay is exponential. The last does not pay."""
+    defects = [
+        {"name": f"d{k}", "rate": 1e-3, "delay": {"law": "exponential", "mean": 500.0 * k}, "failure": {"cost": 1000}}
+        for k in range(1, count + 1)
+    ]
+    tasks = [
+        {"name": f"t{k}", "cost": 50 if k < count else 1e5, "labour": 1.0, "detects": {f"d{k}": 1}}
+        for k in range(1, count + 1)
+    ]
+    return dtopt.Study(separate=True, defects=defects, inspections=tasks, goal={"objective": "cost", **goal})
+
+
+@pytest.mark.ipopt
+@pytest.mark.parametrize(("count", "limits"), [(8, {}), (5, {"labour": 0.008})])
+def test_many_tasks_that_share_no_defect_are_proven_and_meet_the_closed_form(count, limits):
+    result = dtopt.solve(unrelated_tasks(count, limits=limits))
+    assert (result.check.status, result.proven, result.intervals[f"t{count}"]) == ("agreed", True, math.inf)
+    assert [each.name for each in result.binding] == list(limits)
+    visit = 50 + sum(each.price for each in result.binding)
+    for k in range(
+        1, count
+    ):  # at the best T, a visit costs what mean·(1 − (1 + T/mean)·e^(−T/mean)) hours of defects do
+        ratio = result.intervals[f"t{k}"] / (500 * k)
+        assert 500 * k * (1 - (1 + ratio) * math.exp(-ratio)) == pytest.approx(visit, rel=1e-5)

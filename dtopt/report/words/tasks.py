@@ -18,8 +18,9 @@ def of_tasks(fact: Fact, display: Display) -> str | None:
                 f"{listed(tasks, most=6)} look for the same defects ({listed(defects, most=5)}), and their dates count "
                 "as unrelated. They catch less if they are done on the same day, so keep them apart."
             )
-        case SolvedApart(parts):
-            return f"The tasks fall into {parts} groups that share no defect, and each group was solved alone."
+        case SolvedApart(parts, is_priced):
+            prices = ", with a price on each limit" * is_priced
+            return f"The tasks fall into {parts} groups that share no defect, and each group was solved alone{prices}."
         case CheckedApart():
             return "IPOPT solved each group of tasks alone."
         case WaitCosts(defects, lost, against_best):
