@@ -28,6 +28,7 @@ SAMPLES = BUNDLED | {
     "lost production of a part": BUNDLED["age-replacement"].with_values(
         {"downtime_cost": "0.2 /h", "component.failure.downtime": "30 h"}
     ),
+    "fixed dates": BUNDLED["wearing-unit"].with_values({"visits": "fixed", "inspections.check.offset": 0.25}),
     "lead time": BUNDLED["pump-motor"].with_values({"defects.bearing.lead_time": "3 weeks"}),
     "a life with breakdowns, alarms and a reserve": BUNDLED["ageing-vessel"].with_values(
         {
@@ -49,6 +50,7 @@ SAMPLES = BUNDLED | {
     ),
 }
 ONE_OF_EACH = {study.model: study for study in SAMPLES.values() if study in BUNDLED.values() and not study.is_dated}
+ONE_OF_EACH["system"] = BUNDLED["cooling-fans"]
 
 
 class NonconformingError(Exception):
@@ -66,9 +68,10 @@ def conform(study):
     else:
         by_pyomo = evaluated(reduced(study), result.intervals)
         run = dtopt.simulate(study, result.intervals, draws=400_000)
-    for name, formulated in zip(PER_HOUR, by_pyomo, strict=True):
+    for name, formulated in zip(study.rows, by_pyomo, strict=True):
         if formulated != pytest.approx(result.metrics[name], rel=1e-7):
             raise NonconformingError(f"formulation: {name}")
+    for name in PER_HOUR:
         if abs(run.metrics[name] - result.metrics[name]) > 4 * run.standard_errors[name] + 1e-9 * result.metrics[name]:
             raise NonconformingError(f"simulation: {name}")
     if run.warnings:

@@ -60,6 +60,12 @@ def formulate(study: Study, like: Mapping[str, Any] | None = None, block: Any = 
             f"this model's interpolants are right to only {error:.0e}; check its answer with dtopt.evaluate.",
             stacklevel=3,
         )
+    if params and model.component("interpolated_groups") is not None:
+        warnings.warn(
+            "a group has too many states and visits for state variables, so its metrics are interpolants. "
+            "The Params of its modes or edges have no effect; change those in the study.",
+            stacklevel=3,
+        )
     add_limits(model, goal.ceilings)
     model.valid_range = Suffix(direction=Suffix.LOCAL)  # dtopt_ipopt warns if it stops at an end of one
     for variable, window, stated in zip(model.log_interval.values(), windows, plan.bounds, strict=True):

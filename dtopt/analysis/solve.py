@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Annotated
 
 from dtopt.analysis import facts
+from dtopt.analysis.alternatives import staggering, with_today_on_dates
 from dtopt.analysis.evaluate import broken_rules, oddities, schedule_at
 from dtopt.analysis.life import life_fields
 from dtopt.analysis.waiting import cost_of_waiting
@@ -88,6 +89,8 @@ def solve(study: Study, solver: str = "both") -> Result:
     said += oddities(study, chosen, "chosen")
     if never and never.metrics.downtime > 1:
         said.append(facts.CannotRunToFailure(never.metrics.downtime))
+    remarks = with_today_on_dates(study, remarks_on(study, model, hours))
+    said += staggering(study, schedule_at(model, hours)) if study.on_dates and check.cause != AT_THE_EDGE else []
     result = Result(
         hours,
         trial.metrics,
@@ -103,7 +106,7 @@ def solve(study: Study, solver: str = "both") -> Result:
         conflicts=tuple(clashes),
         proven=proven,
         rivals=() if clashes else tuple(Schedule.of(rival) for rival in search.rivals(RIVALS)),
-        facts=[*said, *_of_today(study, current), search.coverage.note, *remarks_on(study, model, hours)],
+        facts=[*said, *_of_today(study, current), search.coverage.note, *remarks],
     )
     return LifeResult(**vars(result) | life_fields(search, trial, not clashes)) if study.is_dated else result
 

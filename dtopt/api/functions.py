@@ -13,12 +13,14 @@ from dtopt.analysis import pareto as fronts
 from dtopt.analysis import simulate as simulating
 from dtopt.analysis import solve as solving
 from dtopt.analysis import sweep as sweeping
+from dtopt.analysis.alternatives import with_alternatives
 from dtopt.engine.optimum import impossible
 from dtopt.engine.results import Answer
 from dtopt.instances.loading import load
 from dtopt.reductions import reduced
 from dtopt.report.documents import document_of, worded
 from dtopt.study import GraphStudy, Metrics, Study
+from dtopt.study.composed import ComposedStudy
 from dtopt.support.errors import InputError
 from dtopt.support.files import PathLike
 
@@ -61,7 +63,7 @@ def evaluation(
     study: Study, at: Mapping[str, Any] | None = None, dates: Mapping[str, Any] | None = None
 ) -> evaluating.Evaluation:
     """What `dtopt evaluate` shows."""
-    return worded(evaluating.evaluation(study, at, dates))
+    return worded(with_alternatives(evaluating.evaluation(study, at, dates)))
 
 
 def pareto(
@@ -148,13 +150,19 @@ def formulate(study: StudyLike, like: Mapping[str, Any] | None = None, block: An
     return formulating.formulate(_study(study), like, block)
 
 
-def state_graph(study: StudyLike) -> "nx.MultiDiGraph":
-    """The states and transitions of a "graph" or an "availability" study. `Study.from_graph` is the way back."""
+def state_graph(study: StudyLike, group: str | None = None) -> "nx.MultiDiGraph":
+    """The states and transitions of a study, or of one group of a system. `Study.from_graph` is the way back."""
+    from dtopt.reductions.system.exporting import group_graph
     from dtopt.study import graph_files, networks
 
     study = _study(study)
-    if not isinstance(simpler := reduced(study), GraphStudy):
-        raise InputError(f'a {study.model} study has no state graph; only "graph" and "availability" have one.')
+    simpler = study if isinstance(study, GraphStudy) else reduced(study)
+    if isinstance(simpler, ComposedStudy):
+        return graph_files.writable(group_graph(simpler, group))
+    if not isinstance(simpler, GraphStudy):
+        raise InputError(f'a {study.model} study has no state graph; "graph", "availability" and "system" have one.')
+    if group is not None:
+        raise InputError('group: only a "system" study has groups; leave it out.')
     return graph_files.writable(networks.state_graph(simpler))
 
 

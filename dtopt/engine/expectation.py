@@ -80,7 +80,7 @@ class Expectation:
         return np.asarray(self.each(plan, x).mean(axis=1))
 
     def explore(self, search: PlanSearch) -> Coverage:
-        if len(self.study.tasks) == 1 or self.study.nesting == "independent":
+        if len(self.study.tasks) == 1 or len(self.study.ties) == len(self.study.tasks):
             return explore_listed(self.study, search)
         for plan in Search(Landscape(self.study), self.study.goal.resolved).leading_plans(_RIVALS):
             search.attempt(plan)

@@ -20,6 +20,8 @@ UNDEFINED = 1e100  # stands for a metric that the model could not work out
 _FEASIBLE = 1e-9
 # The start is already near a minimum; a strong barrier would push it off a narrow one.
 _OPTIONS = {"mu_init": 1e-8, "bound_push": 1e-6, "bound_frac": 1e-6, "max_iter": 200, "nlp_scaling_method": "none"}
+# The models come scaled. Permuting them for size makes collocation five times slower, and less exact.
+_OPTIONS |= {"mumps_permuting_scaling": 0}
 
 
 @dataclass(frozen=True)

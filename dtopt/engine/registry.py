@@ -6,13 +6,14 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from dtopt.models.component import ComponentModel
+from dtopt.models.dated import GraphsOnDates
 from dtopt.models.delay_time import DelayTime
 from dtopt.models.delay_time.life import FiniteLife
 from dtopt.models.graph import StateGraph
 from dtopt.models.hidden_failure import HiddenFailure
 from dtopt.models.protocol import Model
 from dtopt.reductions import reduced, steps_of
-from dtopt.simulators import availability, component, delay_time, graph, hidden_failure, life
+from dtopt.simulators import availability, component, dated_graph, delay_time, hidden_failure, life, system
 from dtopt.simulators.protocol import Simulator
 from dtopt.study import Intervals, Study
 from dtopt.support.errors import InputError
@@ -38,7 +39,7 @@ def _formulation(name: str) -> Callable[[], "Formulation"]:
 
 REGISTRY = {
     "availability": Entry(StateGraph, _formulation("graph"), availability.simulate),
-    "graph": Entry(StateGraph, _formulation("graph"), graph.simulate),
+    "graph": Entry(StateGraph, _formulation("graph"), dated_graph.simulate),
     "delay-time": Entry(DelayTime, _formulation("delay_time"), delay_time.simulate, batches=lambda study: True),
     "component": Entry(
         ComponentModel,
@@ -47,6 +48,7 @@ REGISTRY = {
         batches=lambda study: not study.inspections and not study.component.delay and not study.discount,
     ),
     "hidden-failure": Entry(HiddenFailure, _formulation("hidden_failure"), hidden_failure.simulate),
+    "system": Entry(GraphsOnDates, _formulation("dated"), system.simulate),
 }
 
 FINITE_LIFE = Entry(FiniteLife, _formulation("life"), life.simulate)  # delay time with a horizon

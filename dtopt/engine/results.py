@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import reduce
 from typing import Annotated, Any, Literal
 
 from dtopt.choices.protocol import Trial
@@ -31,15 +32,20 @@ class Answer(Serialisable):
         return self.render(self) if self.render else None
 
 
+def _as_tables(details: Sequence[Detail]) -> dict[str, Any]:
+    tables: dict[str, Any] = {}
+    for detail in details:
+        reduce(lambda table, key: table.setdefault(key, {}), detail.within, tables)[detail.key] = detail.value
+    return tables
+
+
 @dataclass(frozen=True)
 class Schedule(Serialisable):
     """Intervals in hours, with infinity for never, and what they give."""
 
     intervals: IntervalsInHours
     metrics: Metrics
-    details: Annotated[UnlessEmpty[tuple[Detail, ...]], shown_as(lambda some: {d.key: d.value for d in some})] = field(
-        default=(), repr=False
-    )
+    details: Annotated[UnlessEmpty[tuple[Detail, ...]], shown_as(_as_tables)] = field(default=(), repr=False)
     nested: UnlessEmpty["Schedule | None"] = field(default=None, repr=False)  # the nearest nested one, if this drifts
     dates: DatesInHours = field(default=None, repr=False)  # in a finite life; the interval is then their mean gap
 

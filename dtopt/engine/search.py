@@ -246,7 +246,7 @@ class Search:
             ):
                 continue
             # Visits on fixed dates are followed one by one, so their search stops short of a huge ratio.
-            on_dates = self.study.nesting == "independent"
+            on_dates = self.study.on_dates
             nearer = Plan.fixed(hours | {task.name: done[0] / (2 if on_dates else 4096) for task in first})
             if (not on_dates or done[-1] > 1000 * done[0]) and self.improves(nearer):
                 return True
@@ -270,9 +270,10 @@ class Search:
 
     def _is_padded(self, trial: Trial) -> bool:
         """Whether it is a rival only because a top type that does not pay is done so rarely that it hardly counts."""
-        if self.study.nesting == "independent" or not trial.plan.bounds:
+        if len(self.study.ties) == len(self.study.tasks) or not trial.plan.bounds:
             return False
-        *_, top = (name for name in trial.hours if name not in trial.plan.dropped)
+        done = [name for name in trial.hours if name not in trial.plan.dropped]
+        top = max(reversed(done), key=trial.hours.__getitem__)
         if top not in self.best.plan.dropped:
             return False
         without = self.landscape.optimise(Plan.fixed(trial.hours | {top: math.inf}), self.target)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from pyomo.core import Constraint, Expression, Objective, Var, exp, log
+from pyomo.core import Constraint, Expression, Objective, Var, exp, log, value
 from pyomo.core.expr.numvalue import is_fixed
 
 from dtopt.study import PER_HOUR, Goal, Plan, Study
@@ -98,6 +98,17 @@ def base_interval(block: Any, plan: Plan, variable: int | None = 0) -> tuple[Any
 def is_used(amount: Any) -> bool:
     """False for a plain zero, which needs no term. A Param may change."""
     return not isinstance(amount, int | float) or amount != 0
+
+
+def named(block: Any, name: str, expression: Any) -> Any:
+    """A scaled variable that equals a long sum. Functions of the sum then keep a sparse Hessian."""
+    scale = value(expression)
+    if not scale > 0:  # its Params are all zero for now, and a variable would be held on its bound
+        return expression
+    variable = Var(initialize=1.0, bounds=(0, None))
+    block.add_component(name, variable)
+    block.add_component(f"{name}_definition", Constraint(expr=variable == expression / scale))
+    return scale * variable
 
 
 def weighted(counts: Sequence[Any], amounts: Sequence[Sequence[Any]]) -> list[Any]:

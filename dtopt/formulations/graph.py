@@ -13,7 +13,7 @@ from pyomo.core import Constraint, Expression, Var, quicksum, value
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from dtopt.formulations.blocks import EFFECTS, Formulation, Window, is_used
+from dtopt.formulations.blocks import EFFECTS, Formulation, Window, is_used, named
 from dtopt.study import PER_HOUR, Goal, GraphStudy, Plan
 from dtopt.support.arrays import Array
 
@@ -26,7 +26,7 @@ def metrics(block: Any, study: GraphStudy, plan: Plan) -> list[Any]:
     rates = [e["rate"] if "rate" in e else e["share"] / block.interval[e["inspection"]] for *_, e in edges]
     if usage := study.coupled_state:
         leaving = quicksum(rate for rate, (source, *_) in zip(rates, edges, strict=True) if source == usage)
-        total = _named(block, "total_rate", leaving)
+        total = named(block, "total_rate", leaving)
         rates = [rate**2 / total if source == usage else rate for rate, (source, *_) in zip(rates, edges, strict=True)]
     index = {state: position for position, state in enumerate(states)}
     moves = [(index[u], index[v], value(rate)) for (u, v, _), rate in zip(edges, rates, strict=True) if u != v]
@@ -56,20 +56,9 @@ def metrics(block: Any, study: GraphStudy, plan: Plan) -> list[Any]:
         key = "failure" if metric == "failures" else metric
         terms = [data[metric] * block.probability[s] for s, data in per_state.items() if is_used(data.get(metric, 0))]
         terms += [1.0 * e[key] * flow for (*_, e), flow in zip(edges, flows, strict=True) if is_used(e.get(key, 0))]
-        return _named(block, f"total_{metric}", quicksum(terms)) if terms else 0.0
+        return named(block, f"total_{metric}", quicksum(terms)) if terms else 0.0
 
     return [total_of(metric) for metric in PER_HOUR]
-
-
-def _named(block: Any, name: str, expression: Any) -> Any:
-    """A scaled variable that equals a long sum. Functions of the sum then keep a sparse Hessian."""
-    scale = value(expression)
-    if not scale > 0:  # its Params are all zero for now, and a variable would be held on its bound
-        return expression
-    variable = Var(initialize=1.0, bounds=(0, None))
-    block.add_component(name, variable)
-    block.add_component(f"{name}_definition", Constraint(expr=variable == expression / scale))
-    return scale * variable
 
 
 def _rough_probabilities(count: int, moves: list[tuple[int, int, float]]) -> tuple[Array, Array]:

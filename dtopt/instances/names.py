@@ -16,7 +16,7 @@ VARIANTS: dict[str, tuple[str, dict[str, str]]] = {
     "wearing-unit-cost": ("wearing-unit", {"goal.objective": "cost"}),
 }
 # Bundled studies that are no benchmark instances, since no one Pyomo model holds over their whole range.
-EXAMPLES = ("ageing-vessel", "pump-motor")
+EXAMPLES = ("ageing-vessel", "cooling-fans", "pump-motor", "shutdown-function", "standby-pumps")
 CASES = tuple(sorted({*STUDIES, *VARIANTS} - set(EXAMPLES)))
 
 

@@ -176,11 +176,12 @@ def _caveats(study: Study, model: Any, search: Search) -> list[Remark]:
         found.append(HoldsNearby())
     if dropped := [task.name for task in study.tasks if task.name not in model.interval]:
         found.append(LeftOut(dropped))
-    if len(model.interval) > len(model.log_interval):
-        base = next(iter(model.log_interval))
-        found.append(
-            MultiplesFixed(base, {n: t() / model.interval[base]() for n, t in model.interval.items() if n != base})
-        )
+    for tie in study.ties:
+        done = [name for name in tie if name in model.interval]
+        if len(done) > 1 and (base := next((name for name in done if name in model.log_interval), None)):
+            found.append(
+                MultiplesFixed(base, {n: model.interval[n]() / model.interval[base]() for n in done if n != base})
+            )
     if restricted := [task.name for task in study.tasks if task.allowed]:
         found.append(AllowedAsRange(restricted))
     if (error := interpolation_error(model)) is not None:

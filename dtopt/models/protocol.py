@@ -14,9 +14,10 @@ class Detail:
     """A figure that only this model has."""
 
     key: str
-    label: str
+    label: str  # with none, it is not shown beside the metrics
     form: Literal["share", "number", "time"]
     value: float
+    within: tuple[str, ...] = ()  # the keys of the tables that hold it in the JSON
 
 
 class Model(Protocol):

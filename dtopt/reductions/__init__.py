@@ -2,12 +2,14 @@
 
 from dtopt.reductions.availability import AvailabilityToGraph
 from dtopt.reductions.breakdowns import BreakdownsToRates
+from dtopt.reductions.fixed_dates import GraphOnDates
 from dtopt.reductions.reduction import Promise, Reduction, Step
+from dtopt.reductions.system import SystemToGraphs
 from dtopt.study import Study
 
 __all__ = ["Promise", "Reduction", "Step", "completed", "reduced", "steps_of"]
 
-REDUCTIONS: list[Reduction] = [BreakdownsToRates(), AvailabilityToGraph()]
+REDUCTIONS: list[Reduction] = [BreakdownsToRates(), AvailabilityToGraph(), GraphOnDates(), SystemToGraphs()]
 
 
 def steps_of(study: Study) -> list[Step]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from dtopt.analysis.evaluate import evaluate
 from dtopt.engine.results import Schedule
-from dtopt.report.calendar import has_calendar
+from dtopt.report.calendar import calendars_of
 from dtopt.report.display import Display
 from dtopt.report.document import Picture
 from dtopt.report.drawing import GREEN, ORANGE, legend_above, plain, tick, tidy_axis
@@ -22,11 +22,7 @@ if TYPE_CHECKING:
 def contour_pictures(display: Display, chosen: Schedule, label: str, today: Schedule | None) -> list[Picture]:
     """Of the goal, and of availability."""
     study, hours = display.study, chosen.intervals
-    if (
-        len(hours) != 2
-        or math.inf in hours.values()
-        or not (study.nesting == "independent" or has_calendar(study, hours))
-    ):
+    if len(hours) != 2 or math.inf in hours.values() or not (len(study.ties) == 2 or calendars_of(study, hours)):
         return []
     goal = next(iter(study.goal.resolved.weights))
     marks = [(label, chosen, GREEN, "o")]
@@ -48,9 +44,10 @@ def _draw(display: Display, metric: str, marks: list[tuple[str, Schedule, str, s
     from matplotlib.colors import BoundaryNorm
 
     study, chosen = display.study, marks[0][1].intervals
-    (first, second), nested = chosen, study.nesting != "independent"
-    (x_unit, x_size), (y_unit, y_size) = (display.unit(name, hours) for name, hours in chosen.items())
-    hours = np.array([list(schedule.intervals.values()) for _, schedule, _, _ in marks])
+    nested = len(study.ties) == 1
+    first, second = sorted(chosen, key=chosen.__getitem__) if nested else chosen
+    (x_unit, x_size), (y_unit, y_size) = (display.unit(name, chosen[name]) for name in (first, second))
+    hours = np.array([[schedule.intervals[first], schedule.intervals[second]] for _, schedule, _, _ in marks])
     points = np.column_stack([hours[:, 0] / x_size, hours[:, 1] / (hours[:, 0] if nested else y_size)])
     x, y = np.geomspace(points.min(axis=0) / 5, points.max(axis=0) * 5, 25 if nested else 61).T
     y = np.unique(np.maximum(np.round(y), 1)) if nested else y

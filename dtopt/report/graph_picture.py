@@ -7,28 +7,35 @@ from dtopt.reductions import reduced
 from dtopt.report.document import Picture
 from dtopt.report.drawing import BLUE, GREY, RED, legend_above, plain
 from dtopt.study import GraphStudy, Study
+from dtopt.study.composed import ComposedStudy
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-MOST_STATES = 24
+MOST_STATES, _MOST_COMPOSED_STATES, _MOST_GRAPHS = 24, 12, 4
+_TITLE = "The state graph"
 
 
 def graph_pictures(study: Study) -> list[Picture]:
-    if not isinstance(study := reduced(study), GraphStudy):
-        return []
-    if (count := len(study.states)) > MOST_STATES:
+    if isinstance(study := reduced(study), ComposedStudy):
+        graphs = {f"The states of {each.name}" if study.modes else _TITLE: each.graph for each in study.graphs}
+    elif isinstance(study, GraphStudy) and len(study.states) <= MOST_STATES:
+        from dtopt.study.networks import state_graph
+
+        graphs = {_TITLE: state_graph(study)}
+    else:
         return []
     caption = "The machine is available in the green states, and stopped in the grey ones."
-    return [Picture("The state graph", partial(_draw, study), caption, height=min(2.4 + 0.28 * count, 8))]
+    return [
+        Picture(title, partial(_draw, graph), caption, height=min(2.4 + 0.28 * len(graph), 8))
+        for title, graph in graphs.items()
+        if len(graph) <= (_MOST_COMPOSED_STATES if getattr(study, "modes", ()) else MOST_STATES)
+    ][:_MOST_GRAPHS]
 
 
-def _draw(study: GraphStudy, ax: "Axes") -> None:
+def _draw(graph: Any, ax: "Axes") -> None:
     import networkx as nx
 
-    from dtopt.study.networks import state_graph
-
-    graph = state_graph(study)
     # Working states run down the middle. Each stop sits to one side, level with the states that lead to it.
     up = [state for state, works in graph.nodes(data="up") if works] or list(graph)[:1]
     place: dict[str, tuple[float, float]] = {state: (0, -(row + 0.5) / len(up)) for row, state in enumerate(up)}
@@ -42,7 +49,7 @@ def _draw(study: GraphStudy, ax: "Axes") -> None:
         place |= {state: (side, -(row + 0.5) / len(states)) for row, state in enumerate(states)}
     boxes = {
         state: ax.text(
-            *place[state], plain(state, 16), ha="center", va="center", fontsize=9, zorder=3,
+            *place[state], _label(state), ha="center", va="center", fontsize=9, zorder=3,
             bbox={"boxstyle": "round,pad=0.4", "facecolor": "#CDEBDD" if works else "#E5E7EB", "edgecolor": GREY},
         )
         for state, works in graph.nodes(data="up")
@@ -68,3 +75,8 @@ def _draw(study: GraphStudy, ax: "Axes") -> None:
     ax.set(xlim=(-1.4, 1.4), ylim=(-1, 0))
     ax.set_axis_off()
     legend_above(ax)
+
+
+def _label(state: str) -> str:
+    """A composed state names each of its units."""
+    return "\n".join(plain(part, 18) for part in state.split(", ", 2))

@@ -71,14 +71,14 @@ def _detail(detail: Detail) -> tuple[Column, Number]:
 def comparison(display: Display, title: str, schedules: Mapping[str, Schedule]) -> Table:
     """The intervals, metrics and details of a few schedules, side by side."""
     metrics = metrics_in_use([schedule.metrics for schedule in schedules.values()])
-    details = next(iter(schedules.values())).details
+    details = [detail for detail in next(iter(schedules.values())).details if detail.label]
     columns = [Column(""), *interval_columns(display), *(metric_column(display, name) for name in metrics)]
     rows = [
         [
             label,
             *interval_cells(display, schedule.intervals),
             *(metric_cell(display, name, schedule.metrics[name]) for name in metrics),
-            *(_detail(detail)[1] for detail in schedule.details),
+            *(_detail(detail)[1] for detail in schedule.details if detail.label),
         ]
         for label, schedule in schedules.items()
     ]

@@ -13,7 +13,7 @@ from dtopt.analysis.evaluate import evaluate
 from dtopt.choices.protocol import Window
 from dtopt.engine.registry import model_of
 from dtopt.engine.results import Schedule
-from dtopt.report.calendar import cycle_of, has_calendar, visits_of
+from dtopt.report.calendar import calendars_of, cycle_of, visits_of
 from dtopt.report.contour import contour_pictures
 from dtopt.report.display import Display
 from dtopt.report.document import Picture
@@ -21,8 +21,8 @@ from dtopt.report.drawing import BLUE, GREEN, GREY, ORANGE, legend_above, plain,
 from dtopt.report.graph_picture import graph_pictures
 from dtopt.report.life import life_pictures
 from dtopt.report.phrases import metric_column, metrics_in_use
-from dtopt.study import PER_HOUR, Metrics, Study
-from dtopt.study.plan import chains_of
+from dtopt.report.system import system_pictures
+from dtopt.study import PER_HOUR, Intervals, Metrics, Study
 from dtopt.support.arrays import Array
 
 if TYPE_CHECKING:
@@ -50,10 +50,11 @@ class _Curves:
         if hours[self.task] == math.inf:
             high *= 10 if marked else 1
         x = np.geomspace(low, high, 121)
-        together = study.nesting != "independent" and hours[self.task] < math.inf
-        moved = (
-            {name: interval / hours[self.task] * x for name, interval in hours.items()} if together else {self.task: x}
-        )
+        tie = next(tie for tie in study.ties if self.task in tie)
+        if hours[self.task] < math.inf:
+            moved = {name: hours[name] / hours[self.task] * x for name in tie}
+        else:
+            moved = {self.task: x}
         return x, evaluate(study, {**hours, **moved})
 
     def draw(self, metric: str, ax: "Axes") -> None:
@@ -96,16 +97,13 @@ def schedule_pictures(
     if study.is_dated:
         return life_pictures(display, chosen, label, today)
     done = [name for name in hours if hours[name] < math.inf] or list(hours)
-    moving = done[: _MOST_CURVES if study.nesting == "independent" else 1]
+    ties = [own for tie in study.ties if (own := [name for name in tie if name in done])]
+    moving, are_tied = [min(tie, key=hours.__getitem__) for tie in ties][:_MOST_CURVES], len(ties) < len(done)
     main = next(iter(study.goal.resolved.weights))
     others = [name for name in metrics_in_use([chosen.metrics]) if name in PER_HOUR and name != main]
     caption = ""
     if len(done) > 1:
-        kept = (
-            "The other intervals stay as they are."
-            if study.nesting == "independent"
-            else "The multiples stay as they are."
-        )
+        kept = "The multiples stay as they are." if are_tied else "The other intervals stay as they are."
         caption = kept + (" Today's point is off the curve where they differ today." if today else "")
     pictures = []
     for position, task in enumerate(moving):
@@ -114,18 +112,16 @@ def schedule_pictures(
             title = f"{metric.capitalize()} against the interval of {task}"
             pictures.append(Picture(title, partial(curves.draw, metric), caption * (metric == main)))
     contours = contour_pictures(display, chosen, label, today)
-    pictures = contours + pictures if study.nesting == "independent" else pictures + contours
-    if has_calendar(study, hours):
-        rows = sum(len(chain.tasks) for chain in chains_of(list(hours.values())))
-        pictures.append(
-            Picture("The calendar of one cycle", partial(_calendar, display, chosen), height=1 + 0.4 * rows)
-        )
-    return pictures + graph_pictures(study)
+    pictures = contours + pictures if len(study.ties) > 1 else pictures + contours
+    for cycle in calendars_of(study, hours)[:_MOST_CURVES]:
+        height = 1 + 0.4 * len(list(visits_of(study, cycle)))
+        pictures.append(Picture("The calendar of one cycle", partial(_calendar, display, cycle), height=height))
+    return pictures + system_pictures(display, chosen) + graph_pictures(study)
 
 
-def _calendar(display: Display, chosen: Schedule, ax: "Axes") -> None:
-    visits, cycle = list(visits_of(chosen.intervals)), cycle_of(chosen.intervals)
-    unit, size = display.unit(visits[0][0], min(chosen.intervals.values()))
+def _calendar(display: Display, hours: Intervals, ax: "Axes") -> None:
+    visits, cycle = list(visits_of(display.study, hours)), cycle_of(display.study, hours)
+    unit, size = display.unit(visits[0][0], min(hours.values()))
     for row, (_, count, dates) in enumerate(visits):
         if count > _MOST_MARKS:
             ax.hlines(row, 0, cycle / size, color=BLUE, linewidth=9)

@@ -7,7 +7,7 @@ from dtopt.analysis.facts import Dropped
 from dtopt.analysis.solve import AT_THE_EDGE, LifeResult, Result
 from dtopt.engine.limits import Conflict
 from dtopt.engine.results import Schedule
-from dtopt.report.calendar import calendar_table
+from dtopt.report.calendar import calendar_tables
 from dtopt.report.display import Display
 from dtopt.report.document import Column, Document, Number, Table
 from dtopt.report.life import date_notes, date_tables, life_lead
@@ -23,6 +23,7 @@ from dtopt.report.phrases import (
     title_of,
 )
 from dtopt.report.schedule_pictures import schedule_pictures
+from dtopt.report.system import group_tables
 from dtopt.report.words.checks import check_line
 from dtopt.study import Intervals
 from dtopt.support.errors import listed
@@ -49,7 +50,13 @@ def solution_document(result: Result) -> Document:
         return Document(
             title_of(study), _headline(display, result), [*lead, f"{result.check.reason.capitalize()}."], study=study
         )
-    tables = [comparison(display, "", schedules), *calendar_table(display, result.intervals), *_rivals(display, result)]
+    by_group = group_tables(study, {label: each for label, each in schedules.items() if each is not result.never})
+    tables = [
+        comparison(display, "", schedules),
+        *by_group,
+        *calendar_tables(display, result.intervals),
+        *_rivals(display, result),
+    ]
     tables[1:1] = date_tables(display, result)
     if isinstance(result, LifeResult):
         lead += [] if infeasible else life_lead(display, result)
@@ -114,7 +121,8 @@ def _near_optimal(display: Display, result: Result) -> list[str]:
         if ends[1] > ends[0] * (1 + 1e-6) and name not in inside
     }
     is_listed = any(task.allowed for task in display.study.restricted(result.intervals))
-    together = display.study.nesting != "independent" and len(ranges) > 1 and not is_listed
+    ties = [[name for name in tie if name in ranges] for tie in display.study.ties]
+    leading = list(ranges) if is_listed else [min(tie, key=result.intervals.__getitem__) for tie in ties if tie]
 
     def in_words(name: str, low: float, high: float) -> str:
         unit, size = display.unit(name, low)
@@ -123,8 +131,10 @@ def _near_optimal(display: Display, result: Result) -> list[str]:
             f"{name} from {ends[0]} to {ends[1]} {unit}" if high < math.inf else f"{name} from {ends[0]} {unit} upwards"
         )
 
-    texts = [in_words(name, *ends) for name, ends in list(ranges.items())[: 1 if together else None]]
-    how = ", with the multiples kept" if together else ", each moved alone" if len(texts) > 1 and not is_listed else ""
+    texts = [in_words(name, *ranges[name]) for name in leading]
+    how = ", each moved alone" * (len(texts) > 1 and not is_listed) + ", with the multiples kept" * (
+        len(texts) < len(ranges)
+    )
     limits = " and within the limits" if display.study.goal.limits else ""
     return [f"Within 5 % of the best{limits}: {listed(texts, most=MOST_TASKS_SHOWN)}{how}."] if texts else []
 
@@ -164,7 +174,8 @@ def evaluation_document(evaluation: Evaluation) -> Document:
         [change(display, evaluation.current.metrics, schedule.metrics, "today")] if evaluation.current else [],
         [
             comparison(display, "", schedules),
-            *calendar_table(display, schedule.intervals),
+            *group_tables(study, schedules),
+            *calendar_tables(display, schedule.intervals),
             *date_tables(display, schedule),
         ],
         evaluation.notes,

@@ -1,6 +1,8 @@
 """Draws the jumps of a state graph. A stretch runs from one entry into a home state to the next."""
 
 import math
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -13,21 +15,23 @@ _KINDS: tuple[Kind, ...] = ("other", "failure", "inspection")
 MOST_STEPS, MOST_JUMPS = 300_000, 8_000_000  # in one stretch, and in one batch of stretches
 
 
-class _Walk:
-    def __init__(self, study: GraphStudy, hours: Intervals) -> None:
-        from dtopt.study.networks import closed_class, state_graph
+class Edges:
+    """`weighed` gives an edge's cause, a number below `causes`, and its weight among that cause's edges."""
 
-        graph = closed_class(state_graph(study), [name for name in hours if hours[name] == math.inf])
-        index = {name: position for position, name in enumerate(graph)}
-        edges = [(index[u], index[v], data) for u, v, data in graph.edges(data=True)]
+    def __init__(
+        self, study: GraphStudy, graph: Any, weighed: Callable[[Any], tuple[int, float]], causes: int = 1
+    ) -> None:
+        index, self.states = {name: position for position, name in enumerate(graph)}, len(graph)
+        edges = [(weighed(e)[0] * self.states + index[u], index[v], e) for u, v, e in graph.edges(data=True)]
+        edges = sorted((edge for edge in edges if weighed(edge[2])[1]), key=lambda edge: edge[0])
         if not edges:
             raise InputError("with these intervals the machine ends in one state for good; give an interval.")
         source, self.target = np.array([edge[:2] for edge in edges]).T
-        rate = np.array([data.get("rate") or data["share"] / hours[data["inspection"]] for *_, data in edges])
-        self.leaving = np.bincount(source, rate)
-        # Edges are in the order of their sources, so state + a uniform draw picks one.
-        self.thresholds = np.cumsum(rate / self.leaving[source])
-        self.first, self.last = np.searchsorted(source, [np.arange(len(index)), np.arange(len(index)) + 1]) - [[0], [1]]
+        weight, rows = np.array([weighed(data)[1] for *_, data in edges]), np.arange(causes * self.states)
+        self.leaving = np.bincount(source, weight, len(rows))
+        # Edges are in the order of their sources, so a source's rank + a uniform draw picks one.
+        self.thresholds, self.rank = np.cumsum(weight / self.leaving[source]), np.cumsum(self.leaving > 0) - 1
+        self.first, self.last = np.searchsorted(source, [rows, rows + 1]) - [[0], [1]]
         self.kind = np.array([1 if e["failure"] else 2 * ("inspection" in e) for *_, e in edges])
         self.per_edge = np.transpose(
             [Amounts(0.0, e["cost"], e["consequence"], float(e["failure"]), e["labour"]) for *_, e in edges]
@@ -38,42 +42,54 @@ class _Walk:
         down = np.array([not up for _, up in graph.nodes(data="up")], dtype=float)
         self.per_hour = np.transpose(running) + np.outer(Amounts(1.0, study.downtime_cost), down)
 
-    def jump(self, state: Array, rng: np.random.Generator) -> Array:
-        edge = np.searchsorted(self.thresholds, state + rng.random(len(state)))
-        return np.asarray(np.clip(edge, self.first[state], self.last[state]))
+    def jump(self, state: Array, rng: np.random.Generator, cause: Array | int = 0) -> Array:
+        row = cause * self.states + state
+        edge = np.searchsorted(self.thresholds, self.rank[row] + rng.random(len(state)))
+        return np.asarray(np.clip(edge, self.first[row], self.last[row]))
 
-    def home(self) -> int:
-        """A state that walks come back to often. Its own generator keeps it the same for every batch."""
-        rng, state, seen = np.random.default_rng(0), np.zeros(64, dtype=int), []
-        for _ in range(200):
-            state = self.target[self.jump(state, rng)]
-            seen.append(state)
-        return int(np.bincount(np.concatenate(seen[100:])).argmax())
+    def stretches(self, length: Array, steps: list[Any]) -> Stretches:
+        """Each step holds its walkers, their states, when they entered those, their stays and the edges they took."""
+        walkers, state, entered, stay, edge = (np.concatenate(column) for column in zip(*steps, strict=True))
+        costly = self.per_hour.any(axis=0)[state]
+        amounts = self.per_hour[:, state[costly]] * stay[costly]
+        events = [Events("other", walkers[costly], entered[costly], amounts, stay[costly])]
+        for code, kind in enumerate(_KINDS):
+            chosen = (self.kind[edge] == code) & (self.per_edge.any(axis=0)[edge] | (code > 0))
+            events.append(Events(kind, walkers[chosen], (entered + stay)[chosen], self.per_edge[:, edge[chosen]]))
+        return Stretches(length, events, draws=len(walkers))
+
+
+def require_return(steps: int, jumps: int) -> None:
+    if steps > MOST_STEPS or jumps > MOST_JUMPS:
+        raise InputError(
+            f"the graph takes more than {MOST_STEPS:,} jumps to come back to a state, which is too slow "
+            "to simulate; `evaluate` gives its exact metrics."
+        )
+
+
+def _home(edges: Edges) -> int:
+    """A state that walks come back to often. Its own generator keeps it the same for every batch."""
+    rng, state, seen = np.random.default_rng(0), np.zeros(64, dtype=int), []
+    for _ in range(200):
+        state = edges.target[edges.jump(state, rng)]
+        seen.append(state)
+    return int(np.bincount(np.concatenate(seen[100:])).argmax())
 
 
 def simulate(study: GraphStudy, hours: Intervals, rng: np.random.Generator, count: int, span: float) -> Stretches:
-    walk = _Walk(study, hours)
-    home, length = walk.home(), np.zeros(count)
+    from dtopt.study.networks import closed_class, state_graph
+
+    graph = closed_class(state_graph(study), [name for name in hours if hours[name] == math.inf])
+    edges = Edges(study, graph, lambda edge: (0, edge.get("rate") or edge["share"] / hours[edge["inspection"]]))
+    home, length = _home(edges), np.zeros(count)
     walkers, state = np.arange(count), np.full(count, home)
     steps, jumps = [], 0
     while len(walkers):
-        stay, edge = rng.exponential(1 / walk.leaving[state]), walk.jump(state, rng)
+        stay, edge = rng.exponential(1 / edges.leaving[state]), edges.jump(state, rng)
         steps.append((walkers, state, length[walkers], stay, edge))
         length[walkers] += stay
         jumps += len(walkers)
-        away = walk.target[edge] != home
-        walkers, state = walkers[away], walk.target[edge][away]
-        if len(steps) > MOST_STEPS or jumps > MOST_JUMPS:
-            raise InputError(
-                f"the graph takes more than {MOST_STEPS:,} jumps to come back to a state, which is too slow "
-                "to simulate; `evaluate` gives its exact metrics."
-            )
-    walkers, state, entered, stay, edge = (np.concatenate(column) for column in zip(*steps, strict=True))
-    costly = walk.per_hour.any(axis=0)[state]
-    events = [
-        Events("other", walkers[costly], entered[costly], walk.per_hour[:, state[costly]] * stay[costly], stay[costly])
-    ]
-    for code, kind in enumerate(_KINDS):
-        chosen = (walk.kind[edge] == code) & (walk.per_edge.any(axis=0)[edge] | (code > 0))
-        events.append(Events(kind, walkers[chosen], (entered + stay)[chosen], walk.per_edge[:, edge[chosen]]))
-    return Stretches(length, events, draws=jumps)
+        away = edges.target[edge] != home
+        walkers, state = walkers[away], edges.target[edge][away]
+        require_return(len(steps), jumps)
+    return edges.stretches(length, steps)

@@ -7,6 +7,7 @@ from dtopt.study.graph import AvailabilityStudy, GraphStudy
 from dtopt.study.hidden_failure import HiddenFailureStudy
 from dtopt.study.metrics import METRICS, PER_HOUR, Amounts, Goal, Metrics
 from dtopt.study.plan import Intervals, Plan
+from dtopt.study.system import SystemStudy
 
 __all__ = [
     "METRICS",
@@ -22,4 +23,5 @@ __all__ = [
     "Metrics",
     "Plan",
     "Study",
+    "SystemStudy",
 ]

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 from pydantic import BeforeValidator, Field, PrivateAttr, ValidationError, model_validator
 
 from dtopt.study import paths
+from dtopt.study.dates import chains_in_any_order, require_common_period
 from dtopt.study.fields import HOURS_PER_YEAR, Context, Label, Name, RunningCost, Time, keyword, resolve_interval
 from dtopt.study.law_specs import write_out_ranges
 from dtopt.study.messages import explain
@@ -201,11 +202,19 @@ class Study(Part):
     def ties(self) -> list[list[str]]:
         """The sets of tasks whose intervals are multiples of one another, and so move together."""
         names = [task.name for task in self.tasks]
-        return [[name] for name in names] if self.nesting == "independent" else [names]
+        return [[name] for name in names] if self.nesting == "independent" and not self.on_dates else [names]
+
+    @property
+    def on_dates(self) -> bool:
+        """Whether its tasks are separate jobs on fixed dates, which nest in any order or share a common period."""
+        return False
 
     def chains(self, intervals: Iterable[float]) -> list[Chain]:
         """The groups of tasks whose dates are tied together."""
-        return (separate_chains if self.nesting == "independent" else chains_of)(list(intervals))
+        if not self.on_dates:
+            return (separate_chains if self.nesting == "independent" else chains_of)(list(intervals))
+        hours, names = list(intervals), list(self.never)
+        return [chain for tie in self.ties for chain in chains_in_any_order(hours, [names.index(name) for name in tie])]
 
     def inside(self, hours: Intervals) -> dict[str, str]:
         """The tasks that are never done alone, each with the next one, of which it is part."""
@@ -220,6 +229,8 @@ class Study(Part):
         ]
 
     def check_order(self, hours: Intervals) -> None:
+        for tie in self.ties if self.on_dates else ():
+            require_common_period({name: hours[name] for name in tie if name in hours})
         if self.nesting == "independent":
             return
         done = {name: interval for name, interval in hours.items() if interval < math.inf}
@@ -235,6 +246,10 @@ class Study(Part):
                 f"the intervals of {listed(done)} drift apart, but in this model each must be a whole "
                 f"multiple of the one before. The nearest that nest are {nested}."
             )
+
+    def detectable(self, inspection: Any) -> list[str]:
+        """The names that an inspection's table of `detects` may have."""
+        return [defect.name for defect in getattr(self, "defects", ())]
 
     def doubts(self) -> list[Doubt]:
         """Signs that the study does not say what its author meant."""

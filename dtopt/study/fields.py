@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, ValidationInfo
 from pydantic_core import core_schema
 
 from dtopt.study.quantities import YEAR, Units, split_number
-from dtopt.support.errors import InputError, quoted, unknown
+from dtopt.support.errors import InputError, located, quoted, unknown
 
 SMALLEST, LARGEST = 1e-18, 1e18
 LONGEST_NAME = 200
@@ -135,6 +135,18 @@ NUMBER = Kind("number")
 HOURS_PER_YEAR = Kind("number", low=1, high=YEAR + 24, zero=False)
 # Below this, the series over missed visits would need hundreds of thousands of terms.
 DETECTION = Kind("number", low=1e-3, high=1)
+
+
+def read_detects(value: object, units: Units) -> float | dict[str, float]:
+    """One chance, or a table of them by name."""
+    if not isinstance(value, Mapping):
+        return DETECTION.parse(value, units)
+    chances = {}
+    for name, chance in value.items():
+        with located(key=name):
+            chances[name] = DETECTION.parse(chance, units)
+    return chances
+
 
 Label = Annotated[str, BeforeValidator(_label)]
 Name = Annotated[str, BeforeValidator(_name)]

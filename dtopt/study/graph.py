@@ -4,14 +4,27 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import Field, ValidationInfo, field_validator, model_validator
+from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
 from dtopt.study.base import Study, tables
-from dtopt.study.fields import TIME, Amount, Context, Duration, Kind, Name, PositiveRate, RunningCost, Time, context_of
+from dtopt.study.fields import (
+    TIME,
+    Amount,
+    Context,
+    Duration,
+    Kind,
+    Name,
+    PositiveRate,
+    RunningCost,
+    Time,
+    context_of,
+    keyword,
+)
 from dtopt.study.parts import Effects, Part, Task, Visit, require_unique
 from dtopt.support.errors import InputError, unknown
 
 MOST_STATES, MOST_TRANSITIONS, MOST_INSPECTIONS = 100_000, 500_000, 1000
+MOST_DATED_STATES, MOST_DATED_TYPES = 600, 48  # the latter are a group's 6 types, staggered over 8 units
 
 
 class State(Part):
@@ -58,12 +71,23 @@ class Transition(Part):
         return self
 
 
+class GraphInspection(Task):
+    offset: Annotated[float, Kind("number", high=0.999)] = 0.0
+    """On fixed dates, the share of its interval by which it is shifted against the others."""
+
+
 class GraphStudy(Study):
     model: Literal["graph"] = "graph"
+    visits: Annotated[Literal["random", "fixed"], BeforeValidator(keyword)] = "random"
+    """Whether visits come at random, on average one interval apart, or on fixed dates."""
     states: Annotated[tuple[State, ...], Field(min_length=1, max_length=MOST_STATES)]
     transitions: Annotated[tuple[Transition, ...], Field(min_length=1, max_length=MOST_TRANSITIONS)]
-    inspections: Annotated[tuple[Task, ...], Field(max_length=MOST_INSPECTIONS)] = ()
+    inspections: Annotated[tuple[GraphInspection, ...], Field(max_length=MOST_INSPECTIONS)] = ()
     """Their effects stand on the transitions."""
+
+    @property
+    def on_dates(self) -> bool:
+        return self.visits == "fixed"
 
     @property
     def coupled_state(self) -> str | None:
@@ -106,8 +130,20 @@ class GraphStudy(Study):
                 )
         for name in unused:
             raise InputError(f'no transition uses it; add one with inspection = "{name}".', key=f"inspections.{name}")
+        self._check_dates()
         check_connected(list(states), ((edge.source, edge.target) for edge in self.transitions))
         return self
+
+    def _check_dates(self) -> None:
+        for task in () if self.on_dates else self.inspections:
+            if task.offset:
+                key = f"inspections.{task.name}.offset"
+                raise InputError('visits at random have no dates to shift; set visits = "fixed".', key=key)
+        if self.on_dates and len(self.states) > MOST_DATED_STATES:
+            remedy = "Merge states that behave alike, or let the visits come at random."
+            raise InputError(f"on fixed dates the limit is {MOST_DATED_STATES} states. {remedy}", key="states")
+        if self.on_dates and len(self.inspections) > MOST_DATED_TYPES:
+            raise InputError(f"on fixed dates the limit is {MOST_DATED_TYPES}; merge some.", key="inspections")
 
 
 class Failure(Effects):

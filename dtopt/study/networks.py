@@ -14,6 +14,7 @@ def state_graph(study: GraphStudy) -> nx.MultiDiGraph:
     Nodes have `up` and what they cost per hour. Edges have `rate`, or `inspection` and `share`,
     and `failure` and their effects. The study's other keys are attributes of the graph.
     """
+    dated = ["offset"] if study.on_dates else []
     graph = nx.MultiDiGraph(
         name=study.name,
         currency=study.currency,
@@ -22,10 +23,12 @@ def state_graph(study: GraphStudy) -> nx.MultiDiGraph:
         units=dict(study.units),
         goal=study.goal.model_dump(),
         inspections=[
-            task.model_dump(include={"name", "current", "min", "max", "allowed"}, exclude_none=True)
+            task.model_dump(include={"name", "current", "min", "max", "allowed", *dated}, exclude_none=True)
             for task in study.tasks
         ],
     )
+    if study.on_dates:
+        graph.graph["visits"] = study.visits
     if study.coupled_state:
         graph.graph["coupled"] = study.coupled_state
     for state in study.states:

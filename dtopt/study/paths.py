@@ -28,8 +28,7 @@ class Place:
 
 def places(study: Part) -> dict[str, Place]:
     """Every path that can be set, including those left at their default."""
-    defects = [defect.name for defect in getattr(study, "defects", ())]
-    found = dict(_walk(study, "", (), defects))
+    found = dict(_walk(study, "", (), study))
     if down := {state.name for state in getattr(study, "states", ()) if not state.up}:
         for path, place in found.items():  # repairs run on the calendar
             if place.kind and place.keys[0] == "transitions" and getattr(place.owner, "source", None) in down:
@@ -50,7 +49,7 @@ def place_of(path: str, known: Mapping[str, Place]) -> Place:
 def can_vary(place: Place) -> bool:
     """Whether cases or assets may differ here. Names, and the shape of the study, stay the same."""
     is_list_of_tables = isinstance(place.value, tuple) and place.keys[-1] != "allowed"
-    labels = ("name", "format", "model", "currency", "units", "from", "to")
+    labels = ("name", "format", "model", "currency", "units", "from", "to", "group")
     return not is_list_of_tables and place.keys[-1] not in labels
 
 
@@ -62,7 +61,7 @@ def uncertain_inputs(study: Part) -> dict[str, Place]:
         if place.kind
         and place.value
         and place.keys[0] not in ("goal", "units", "hours_per_year")
-        and place.keys[-1] not in ("current", "min", "max")
+        and place.keys[-1] not in ("current", "min", "max", "offset")
     }
 
 
@@ -106,7 +105,7 @@ def all_replaced(node: Any, values: Mapping[Keys, Any]) -> Any:
     return node.model_copy(update={key: all_replaced(getattr(node, key), some) for key, some in below.items()})
 
 
-def _walk(part: Part, prefix: str, keys: Keys, defects: Sequence[str]) -> Iterator[tuple[str, Place]]:
+def _walk(part: Part, prefix: str, keys: Keys, study: Any) -> Iterator[tuple[str, Place]]:
     if isinstance(part, LawSpec):  # the keys of the other laws too, so that a law can be swapped key by key
         for law in (*LAWS.values(), RangeSpec):
             for _, key, kind in _fields(law):
@@ -116,12 +115,14 @@ def _walk(part: Part, prefix: str, keys: Keys, defects: Sequence[str]) -> Iterat
         value, path, here = getattr(part, attribute), prefix + key, (*keys, key)
         yield path, Place(here, value, None if isinstance(value, dict) else kind, part)
         if isinstance(value, Part):
-            yield from _walk(value, f"{path}.", here, defects)
+            yield from _walk(value, f"{path}.", here, study)
         elif isinstance(value, tuple) and value and isinstance(value[0], Part):
             for position, label in enumerate(_labels(value)):
-                yield from _walk(value[position], f"{path}.{label}.", (*here, position), defects)
+                yield from _walk(value[position], f"{path}.{label}.", (*here, position), study)
         else:
-            for entry, (held, entry_kind) in _entries(key, value, defects).items():
+            for entry, (held, entry_kind) in _entries(
+                key, value, study.detectable(part) if key == "detects" else ()
+            ).items():
                 yield f"{path}.{entry}", Place((*here, entry), held, entry_kind, part)
 
 

@@ -76,10 +76,10 @@ def whole_ratio(longer: float, shorter: float) -> int | None:
     return whole if whole >= 1 and abs(longer / shorter - whole) <= NESTING_SLACK * whole else None
 
 
-def chains_of(intervals: Sequence[float]) -> list[Chain]:
+def chains_of(intervals: Sequence[float], keep_equal: bool = False) -> list[Chain]:
     """Each task joins the latest chain whose longest interval divides its own, or starts a chain.
 
-    A task that is never done, or only inside the next of its chain, is left out.
+    A task that is never done is left out. So is one with the interval of the next, unless `keep_equal`.
     """
     chains: list[Chain] = []
     for task, interval in enumerate(intervals):
@@ -87,7 +87,7 @@ def chains_of(intervals: Sequence[float]) -> list[Chain]:
             continue
         for position, chain in reversed(list(enumerate(chains))):
             if ratio := whole_ratio(interval, chain.intervals[-1]):
-                kept = len(chain.tasks) - (ratio == 1)
+                kept = len(chain.tasks) - (ratio == 1 and not keep_equal)
                 multiples = (*chain.multiples[:kept], ratio * chain.multiples[-1])
                 chains[position] = Chain(chain.base, (*chain.tasks[:kept], task), multiples)
                 break

@@ -104,14 +104,14 @@ class MarkovChain:
         matrix = np.zeros((rates.shape[1], len(self.core), len(self.core)))
         matrix[:, self.core_edges[0], self.core_edges[1]] = rates.T
         weight = np.zeros((self.count, rates.shape[1]))
-        weight[self.core] = _stationary_dense(matrix).T
+        weight[self.core] = stationary_dense(matrix).T
         for step, (entering, leaving) in zip(reversed(self.rounds), reversed(history), strict=True):
             weight[step.gone] = step.sum_in @ (weight[step.sources] * entering) / leaving
             weight /= weight.max(axis=0)
         return np.asarray(weight / weight.sum(axis=0))
 
 
-def _stationary_dense(q: Array) -> Array:
+def stationary_dense(q: Array) -> Array:
     """The same elimination on [point, from, to], updating each row and column only when its turn comes."""
     count = q.shape[1]
     leaving = np.ones(q.shape[:2])

@@ -11,6 +11,7 @@ from dtopt.report.words.answers import of_analysis, of_schedule
 from dtopt.report.words.checks import cause_in_words, finding
 from dtopt.report.words.life import of_life
 from dtopt.report.words.models import of_model, of_search
+from dtopt.report.words.systems import of_system
 from dtopt.report.words.tasks import of_tasks
 from dtopt.study import Study
 from dtopt.support.errors import counted
@@ -31,8 +32,8 @@ def with_words(answer: AnyAnswer, study: Study | None, own: Wording = lambda fac
                 return text
             case CasesDoubted(count, first):
                 return f"In {counted(count, 'case')}, such as this one: {say(first)}"
-        of_study = display and (of_schedule(fact, display) or of_model(fact, display) or of_tasks(fact, display))
-        of_study = of_study or (display and of_life(fact, display))
+        wordings = (of_schedule, of_model, of_tasks, of_life, of_system)
+        of_study = display and next(filter(None, (wording(fact, display) for wording in wordings)), None)
         if said := of_study or finding(fact) or of_search(fact) or of_analysis(fact) or own(fact, say):
             return said
         raise LookupError(f"there are no words for {type(fact).__name__}")

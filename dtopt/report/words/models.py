@@ -5,15 +5,23 @@ from dtopt.choices.nested import NestedSearched
 from dtopt.engine.registry import model_of
 from dtopt.models.component.periods import MOST_PERIODS, PeriodsCompared
 from dtopt.models.delay_time.model import Undetectable, VisitOutweighs
-from dtopt.models.graph.model import RandomVisits
 from dtopt.models.hidden_failure import ProofTestsAlone
 from dtopt.models.safety import SafetyFigures
 from dtopt.reductions.availability import CoupledRates, OnlyCostsTime
 from dtopt.reductions.breakdowns import ImplausibleRate
 from dtopt.report.display import Display
 from dtopt.report.words.life import assumption_of_age
+from dtopt.report.words.systems import SYSTEM_ASSUMPTIONS
 from dtopt.report.words.tasks import assumptions_of_tasks
-from dtopt.study import AvailabilityStudy, ComponentStudy, DelayTimeStudy, GraphStudy, HiddenFailureStudy, Study
+from dtopt.study import (
+    AvailabilityStudy,
+    ComponentStudy,
+    DelayTimeStudy,
+    GraphStudy,
+    HiddenFailureStudy,
+    Study,
+    SystemStudy,
+)
 from dtopt.study.component import NothingToFind
 from dtopt.study.delay_time import CheaperThanIncluded, InheritedDetection
 from dtopt.support.errors import listed
@@ -55,11 +63,6 @@ def of_model(fact: Fact, display: Display) -> str | None:
         case VisitOutweighs(spent, saved):
             amounts = (display.objective(study.goal.resolved, each / study.hours_per_year) for each in (spent, saved))
             return "One visit takes {}, and prevents at most {}.".format(*(a.removesuffix(" a year") for a in amounts))
-        case RandomVisits():
-            return (
-                "In a state graph, visits come at random, on average one interval apart. Fixed dates do better: "
-                "the delay-time, component and hidden-failure models have them."
-            )
         case CoupledRates():
             return (
                 "Coupled rates are an assumption, not a physical law, and these intervals are nominal: visits occur "
@@ -125,6 +128,13 @@ def assumptions_of_model(study: Study) -> list[str]:
                 "A defect appears at a random age, and fails after a random delay unless an inspection finds it.",
                 "A failure, a find or a planned replacement leaves a new part, and its schedule starts again.",
                 _CLOCKS[study.clock],
+            ]
+        case SystemStudy():
+            return SYSTEM_ASSUMPTIONS
+        case GraphStudy(visits="fixed"):
+            return [
+                "The machine is in one state at a time, and what happens next depends on that state alone.",
+                "Every time spent in a state is exponential. Visits are separate jobs on fixed dates.",
             ]
         case GraphStudy() | AvailabilityStudy():
             return [

@@ -1,0 +1,341 @@
+"""The search over visits on fixed dates: which types each group keeps, in which order, and at which multiples.
+
+With the limits priced in, the groups hardly affect one another. So each climbs through its own shapes while the
+others stand still, and only the shapes that come near the best are then solved in full.
+"""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from dtopt.choices.listed import MOST_FIXED_PLANS, AllCompared
+from dtopt.choices.protocol import Coverage, PlanSearch, Window
+from dtopt.study import Plan
+from dtopt.study.composed import ComposedStudy, DatedGraph
+from dtopt.study.dates import MOST_VISITS, have_common_period
+from dtopt.study.parts import Task
+from dtopt.study.plan import NESTING_SLACK
+from dtopt.support import progress
+from dtopt.support.arrays import Array
+from dtopt.support.errors import InputError, listed
+from dtopt.support.facts import Fact
+
+_TASK = "Searching schedules"
+_STEP, _NEAR = 0.3, 2e-3  # of the lattice of log intervals; the share by which a screened value may err
+_MOST_ROUNDS, _SOLVED, _BEAM = 8, 3, 300
+_WORK = 2e9  # for one climb, in cubes of states for each shape
+
+Rates = Callable[[Plan, Array], Array]
+Multiples = tuple[float, ...]  # of a group's tasks; infinity is never
+
+
+class DatesSearched(Fact):
+    """The best found: no other multiples next to its own, and no other set of types that was tried, is better."""
+
+    shapes: int
+
+
+@dataclass(frozen=True)
+class Option:
+    """One group's part of a plan: multiples of a free interval within bounds or, with no bounds, hours."""
+
+    factors: Multiples
+    bounds: Window | None = None
+
+
+def explore_dated(study: ComposedStudy, search: PlanSearch, rates: Rates, span: Window) -> Coverage:
+    tasks = {task.name: task for task in study.tasks}
+    groups = [_Group([tasks[name] for name in dated.tasks], dated) for dated in study.graphs if dated.tasks]
+    explorer = _DatedSearch(study, search, rates, span, groups)
+    if all(group.is_simple for group in groups):
+        options = [
+            [each for each in group.simple_options() if explorer.is_open(at, each)] for at, group in enumerate(groups)
+        ]
+        count, are_fixed = math.prod(map(len, options)), not any(each.bounds for some in options for each in some)
+        if not count:
+            raise explorer.no_schedule()
+        if count <= (MOST_FIXED_PLANS if are_fixed else 4):
+            for choice in progress.track(itertools.product(*options), _TASK, count):
+                search.attempt(explorer.plan(choice))
+            return Coverage(note=AllCompared(count) if are_fixed and count > 1 else "")
+        if are_fixed:
+            return explorer.merge(options)
+    return explorer.climb()
+
+
+@dataclass
+class _Group:
+    tasks: list[Task]
+    dated: DatedGraph
+
+    @property
+    def is_simple(self) -> bool:
+        """Whether its options can be listed."""
+        lists = [len(task.allowed or ()) for task in self.tasks]
+        return len(self.tasks) == 1 or 0 < math.prod(lists) <= MOST_FIXED_PLANS
+
+    def simple_options(self) -> list[Option]:
+        if self.tasks[0].allowed:
+            lists = ([*task.choices, *([] if task.mandatory else [math.inf])] for task in self.tasks)
+            return [Option(hours) for hours in itertools.product(*lists) if have_common_period(hours)]
+        return [*self.options((1.0,)), *self.options((math.inf,))]
+
+    def options(self, multiples: Multiples) -> Iterator[Option]:
+        """That with a free interval or, where a task lists allowed intervals, one for each of those."""
+        pairs = list(zip(self.tasks, multiples, strict=True))
+        done = [(task, multiple) for task, multiple in pairs if multiple < math.inf]
+        if any(task.mandatory for task, multiple in pairs if multiple == math.inf):
+            return
+        bound = {task.name for task in self.tasks if task.allowed or task.min or task.max}
+        if any(bound.isdisjoint(pair) for pair in self.dated.misordered_at(multiples)):
+            return
+        if not done:
+            yield Option(multiples)
+        elif anchors := [(task, multiple) for task, multiple in done if task.allowed]:
+            for base in (hours / anchors[0][1] for hours in anchors[0][0].choices):
+                if all(hours := tuple(_stated(task, base * multiple) for task, multiple in pairs)):
+                    yield Option(hours)
+        else:
+            low, high = max(t.shortest / m for t, m in done), min(t.longest / m for t, m in done)
+            if low <= high * (1 + 1e-12):
+                yield Option(multiples, (min(low, high), high))
+
+    def starts(self) -> list[Multiples]:
+        """Each set of types, all due together; and all of them, as near to their own limits as nesting allows."""
+        sets = (
+            itertools.product((1.0, math.inf), repeat=len(self.tasks))
+            if len(self.tasks) <= 6
+            else [(1.0,) * len(self.tasks)]
+        )
+        wanted = [[*task.choices[:1], task.min or task.max or 0.0][0] for task in self.tasks]
+        least = min(filter(None, wanted), default=1.0)
+        return [*sets, _nested([each or least for each in wanted]), _nested([t.current or least for t in self.tasks])]
+
+
+def _stated(task: Task, hours: float) -> float:
+    """The interval to state for a task that the arithmetic puts at these hours; zero if there is none."""
+    if hours == math.inf or not task.allowed:
+        return hours if hours == math.inf or task.shortest * (1 - 1e-12) <= hours <= task.longest * (1 + 1e-12) else 0.0
+    nearest = min(task.choices, key=lambda choice: abs(choice - hours), default=0.0)
+    return nearest if abs(nearest - hours) <= NESTING_SLACK * hours else 0.0
+
+
+def _nested(intervals: Sequence[float]) -> Multiples:
+    """The nearest multiples that nest."""
+    multiples, least, below = [math.inf] * len(intervals), min(intervals), 1.0
+    for task in sorted((at for at, each in enumerate(intervals) if each < math.inf), key=intervals.__getitem__):
+        multiples[task] = below = below * max(1, round(intervals[task] / least / below))
+    return tuple(multiples)
+
+
+def _neighbours(multiples: Multiples) -> set[Multiples]:
+    """One ratio changed, with the higher types following or staying; or one type moved past its neighbours."""
+    order = sorted((at for at, each in enumerate(multiples) if each < math.inf), key=multiples.__getitem__)
+    found = set()
+    for place, (lower, task) in enumerate(itertools.pairwise(order), 1):
+        ratio = multiples[task] / multiples[lower]
+        for other in (
+            ratio - 2,
+            ratio - 1,
+            ratio + 1,
+            ratio + 2,
+            round(ratio * 0.8),
+            round(ratio * 1.25),
+            ratio // 2,
+            2 * ratio,
+        ):
+            for moved in (order[place:], [task]) if other >= 1 else ():
+                found.add(_nested([each * other / ratio if at in moved else each for at, each in enumerate(multiples)]))
+    for task, factor in itertools.product(order, (1 / 3, 1 / 2, 2, 3)):
+        found.add(_nested([each * factor if at == task else each for at, each in enumerate(multiples)]))
+    return {each for each in found - {multiples} if max(each[at] for at in order) <= MOST_VISITS}
+
+
+@dataclass
+class _DatedSearch:
+    study: ComposedStudy
+    search: PlanSearch
+    rates: Rates
+    span: Window
+    groups: list[_Group]
+    shapes: set[tuple[int, Multiples]] = field(default_factory=set)  # that were screened
+
+    def plan(self, options: Sequence[Option]) -> Plan:
+        intervals: dict[str, tuple[int | None, float]] = dict.fromkeys(self.study.never, (None, math.inf))
+        bounds: list[Window] = []
+        for group, option in zip(self.groups, options, strict=True):
+            for task, factor in zip(group.tasks, option.factors, strict=True):
+                intervals[task.name] = len(bounds) if option.bounds and factor < math.inf else None, factor
+            bounds += [option.bounds] if option.bounds else []
+        return Plan(intervals, tuple(bounds))
+
+    def no_schedule(self) -> InputError:
+        restricted = listed(task.name for task in self.study.tasks if task.allowed or task.min or task.max)
+        return InputError(
+            f"the allowed, min and max of {restricted} leave no schedule whose dates repeat and that keeps every "
+            "test that is needed. Allow more intervals.",
+            key="inspections",
+        )
+
+    def values(self, at: int, option: Option, others: Sequence[Option], scales: Array) -> Array:
+        """[metric, point] with this group's option at these scales, and the others' fixed."""
+        plan = self.plan([*others[:at], option, *others[at + 1 :]])
+        return self.rates(plan, scales[None] if option.bounds else np.empty((0, 1)))
+
+    def is_open(self, at: int, option: Option) -> bool:
+        try:
+            self.values(
+                at,
+                option,
+                [Option((self.span[0],) * len(group.tasks)) for group in self.groups],
+                np.array([self.span[0]]),
+            )
+        except InputError:
+            return False
+        return True
+
+    def merge(self, options: list[list[Option]]) -> Coverage:
+        """For too many combinations of allowed intervals: group by group, keeping those that no other beats."""
+        rows, goal = self.study.rows, self.search.goal
+        measures = np.array(
+            [[goal.weights.get(row, 0.0) for row in rows], *np.eye(len(rows))[[rows.index(n) for n in goal.ceilings]]]
+        )
+        first, kept = [some[0] for some in options], [list[Option]()]
+        start = measures @ self.rates(self.plan(first), np.empty((0, 1)))
+        totals = start
+        for at, some in enumerate(progress.track(options, _TASK, len(options))):
+            changes = np.hstack([measures @ self.values(at, option, first, np.ones(1)) for option in some]) - start
+            totals = (totals[:, :, None] + changes[:, None]).reshape(len(measures), -1)
+            unbeaten = _unbeaten(totals)
+            totals, kept = (
+                totals[:, unbeaten],
+                [[*kept[each // len(some)], some[each % len(some)]] for each in unbeaten],
+            )
+        for choice in kept:
+            self.search.attempt(self.plan(choice))
+        return Coverage(False, DatesSearched(sum(map(len, options))))
+
+    @progress.open_ended(_TASK)
+    def climb(self) -> Coverage:
+        search, rows = self.search, self.study.rows
+        weights = np.array([search.goal.weights.get(row, 0.0) for row in rows])
+        standing = [Option((math.sqrt(self.span[0] * self.span[1]),) * len(group.tasks)) for group in self.groups]
+        chosen = []
+        for at in range(len(self.groups)):
+            # The first plan keeps every type that it can, so that the limits get their prices.
+            if not (ranked := self._ranked(at, standing, weights, everything=search.limited)):
+                raise self.no_schedule()
+            chosen.append(ranked[0][1])
+        search.attempt(self.plan(chosen))
+        for _ in range(_MOST_ROUNDS):
+            before, hurdles = search.best, search.hurdles()
+            if before.violation:  # steer by the limits alone
+                weights = np.sum([np.array(each.weights) / max(each.level, 1e-100) for each in hurdles], axis=0)
+            else:
+                weights = np.array(hurdles[-1].weights)
+            standing = [Option(tuple(before.hours[task.name] for task in group.tasks)) for group in self.groups]
+            chosen, level = self._options_of(before.plan), float(weights @ before.values)
+            ranks = [self._ranked(at, standing, weights, start=chosen[at]) for at in range(len(self.groups))]
+            others = sorted(
+                (
+                    (value, at, option)
+                    for at, ranked in enumerate(ranks)
+                    for value, option in ranked
+                    if option != chosen[at]
+                ),
+                key=lambda each: each[0],
+            )
+            search.attempt(self.plan([ranked[0][1] for ranked in ranks]))
+            for place, (value, at, option) in enumerate(others[: 3 * _SOLVED]):
+                if search.best.plan == before.plan and (place < _SOLVED or value < level * (1 + _NEAR)):
+                    search.attempt(self.plan([*chosen[:at], option, *chosen[at + 1 :]]))
+            if search.best.plan == before.plan:
+                break
+        return Coverage(False, DatesSearched(len(self.shapes)))
+
+    def _options_of(self, plan: Plan) -> list[Option]:
+        owned = [[plan.intervals[task.name] for task in group.tasks] for group in self.groups]
+        variables = [next((variable for variable, _ in own if variable is not None), None) for own in owned]
+        return [
+            Option(tuple(factor for _, factor in own), None if variable is None else plan.bounds[variable])
+            for own, variable in zip(owned, variables, strict=True)
+        ]
+
+    def _ranked(
+        self, at: int, standing: Sequence[Option], weights: Array, start: Option | None = None, everything: bool = False
+    ) -> list[tuple[float, Option]]:
+        """The options of one group that a climb from each start meets, by their least weighted metrics."""
+        group, scores = self.groups[at], dict[Option, float]()
+        budget, hint = max(12, int(_WORK / (len(group.dated.graph) + 100) ** 3)), [0.0]
+
+        def score(options: Sequence[Option]) -> float:
+            for option in options:
+                if option not in scores:
+                    self.shapes.add((at, option.factors))
+                    progress.report(_TASK, len(scores), max(budget, len(scores) + 1))
+                    scores[option] = (
+                        self._least(at, option, standing, weights, hint) if self.is_open(at, option) else math.inf
+                    )
+            return min((scores[option] for option in options), default=math.inf)
+
+        def of_shape(multiples: Multiples) -> float:
+            return score(list(group.options(multiples)))
+
+        if group.is_simple:
+            score(group.simple_options())
+        starts = [] if group.is_simple else [*([_nested(start.factors)] if start else []), *group.starts()]
+        for multiples in dict.fromkeys(starts):
+            while len(scores) < budget or not min(scores.values()) < math.inf:
+                value, nearby = of_shape(multiples), sorted(_neighbours(multiples)) if min(multiples) < math.inf else []
+                best = min(nearby, key=of_shape, default=multiples)
+                # A type that does not pay would be put off for ever, creeping towards the shape without it.
+                rarest = max((each for each in best if each < math.inf), default=0.0)
+                without = tuple(math.inf if each == rarest else each for each in best)
+                if not of_shape(best) < value * (1 - 1e-7) or (rarest > 8 and of_shape(without) <= of_shape(best)):
+                    break
+                multiples = best
+        ranked = sorted(
+            ((value, option) for option, value in scores.items() if value < math.inf), key=lambda each: each[0]
+        )
+        return sorted(ranked, key=lambda each: each[1].factors.count(math.inf)) if everything else ranked
+
+    def _least(self, at: int, option: Option, standing: Sequence[Option], weights: Array, hint: list[float]) -> float:
+        """Roughly, over its free interval: down a lattice from the middle of the last shape, then in between."""
+        if not option.bounds:
+            return float(weights @ self.values(at, option, standing, np.ones(1))[:, 0])
+        finite = [each for each in option.factors if each < math.inf]
+        low = max(option.bounds[0], min(self.span[0] / max(finite) / 10, option.bounds[1]))
+        high, middle = min(option.bounds[1], max(self.span[1], low)), float(np.mean(np.log(finite)))
+        first, last = math.floor(math.log(low) / _STEP), math.ceil(math.log(high) / _STEP)
+
+        def sampled(points: Array) -> Array:
+            return np.asarray(weights @ self.values(at, option, standing, np.clip(np.exp(points * _STEP), low, high)))
+
+        if hint[0]:
+            centre = int(np.clip(round((math.log(hint[0]) - middle) / _STEP), first, last))
+        else:
+            centre = first + 4 * int(sampled(np.arange(first, last + 4, 4)).argmin())
+        values = sampled(centre + np.arange(-2, 3))
+        while values.argmin() in (0, 4) and values.min() < values[2] * (1 - 1e-12):
+            centre += int(values.argmin()) - 2
+            values = sampled(centre + np.arange(-2, 3))
+        if not first + 2 <= centre <= last - 2:
+            return float(values.min())
+        hint[0] = math.exp(centre * _STEP + middle)
+        return float(min(values.min(), (_BETWEEN @ values).min()))
+
+
+# The polynomial through five points of the lattice, at many points between them.
+_BETWEEN = np.vander(np.linspace(-2, 2, 201), 5) @ np.linalg.inv(np.vander(np.arange(-2.0, 3)))
+
+
+def _unbeaten(totals: Array) -> list[int]:
+    """The columns than which no other is as low in every row; of very many, an even sample."""
+    kept: list[int] = []
+    for column in np.lexsort(totals[::-1]).tolist():
+        if not kept or not np.any(np.all(totals[:, kept] <= totals[:, column, None], axis=0)):
+            kept.append(column)
+    return kept if len(kept) <= _BEAM else [kept[at] for at in np.linspace(0, len(kept) - 1, _BEAM).astype(int)]

@@ -1,0 +1,172 @@
+"""One graph through one cycle of visits.
+
+    M = Π exp(QΔ)·P,    π = πM,    totals = ∫π(t)dt·rewards + the rewards of the jumps
+
+Each factor carries its rewards in extra columns. Nothing is subtracted, so small probabilities keep their digits.
+"""
+
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from scipy import sparse, special
+from scipy.sparse import csgraph
+
+from dtopt.models.graph.markov import stationary_dense
+from dtopt.study import PER_HOUR, Amounts
+from dtopt.study.composed import DatedGraph
+from dtopt.study.dates import Cycle, cycle_of
+from dtopt.support import progress
+from dtopt.support.arrays import Array
+from dtopt.support.errors import InputError
+
+_ORDERS, _SHORT = np.arange(15), 0.25  # of the Taylor step, and the jumps of the uniformised chain in it
+_BLOCK = 4_000_000  # numbers held at once
+
+
+class CycleMap:
+    """For intervals that are these factors times any scale. The row of downtime holds the time spent down."""
+
+    def __init__(self, dated: DatedGraph, factors: tuple[float, ...]) -> None:
+        self.arrays = _arrays(dated, tuple(factor if factor == np.inf else 1.0 for factor in factors))
+        cycle = cycle_of(factors, dated.kinds)
+        # With no visits, any gap serves as the cycle. It ends in the last jump, which changes nothing.
+        self.cycle = cycle if cycle.length else Cycle(1.0, np.array([-1]), np.array([0]), np.array([1.0]))
+        self.unit = 1.0 if cycle.length else 1e3 / self.arrays.speed
+        self.recurrent = self._recurrent_states()
+
+    def totals(self, scale: Array) -> Array:
+        """[metric, point], for each hour."""
+        size = max(1, _BLOCK // (len(self.arrays.jumps[0]) ** 2 * (len(self.cycle.lengths) + 8)))
+        parts = [scale[at : at + size] for at in range(0, len(scale), size)]
+        tracked = progress.track(parts, "Following the cycle", len(parts))
+        return np.hstack([self._totals(part * self.unit) for part in tracked])
+
+    def _totals(self, scale: Array) -> Array:
+        whole = self._product(self.cycle.gaps, self.cycle.visits, scale)
+        rewards = np.einsum("ps,psm->mp", self._at_start(whole), whole[:, : self.arrays.count, self.arrays.count :])
+        return np.asarray(rewards / (self.cycle.length * scale))
+
+    def _at_start(self, whole: Array) -> Array:
+        weight = np.zeros((len(whole), self.arrays.count))
+        weight[:, self.recurrent] = stationary_dense(whole[:, self.recurrent[:, None], self.recurrent])
+        return np.asarray(weight / weight.sum(axis=1, keepdims=True))
+
+    def unavailability(self, scale: float, most_visits: int, points: int) -> tuple[Array, Array]:
+        """Times since the last visit of the cycle, and the chance of being down at each, up to so many visits."""
+        arrays, cycle, scale = self.arrays, self.cycle, scale * self.unit
+        state = self._at_start(self._product(cycle.gaps, cycle.visits, np.array([scale])))[0]
+        shares, times, down = np.linspace(0, 1, points) ** 2, [np.zeros(1)], [state @ arrays.down]
+        over = lru_cache(maxsize=8)(
+            lambda gap: arrays.over(shares * cycle.lengths[gap] * scale)[:, : arrays.count, : arrays.count]
+        )
+        for gap, visit in zip(cycle.gaps[:most_visits], cycle.visits, strict=False):
+            states = state @ over(gap)
+            times.append(times[-1][-1] + shares * cycle.lengths[gap] * scale)
+            down.append(states @ arrays.down)
+            state = states[-1] @ arrays.jumps[visit][: arrays.count, : arrays.count]
+        return np.hstack(times), np.hstack(down)
+
+    def _product(self, gaps: Array, visits: Array, scale: Array | None) -> Array:
+        """[point, from, to] over these gaps and visits. With no scale, 1 wherever the product is not zero.
+
+        Neighbours are multiplied in pairs, and each distinct pair only once, so a run of like visits is squared.
+        """
+        arrays, (distinct, gap) = self.arrays, np.unique(gaps, return_inverse=True)
+        if len(distinct) * len(arrays.jumps[0]) ** 2 > _BLOCK and len(distinct) > 2:
+            halves = [
+                self._product(g, v, scale)
+                for g, v in zip(np.array_split(gaps, 2), np.array_split(visits, 2), strict=True)
+            ]
+            return np.asarray(halves[0] @ halves[1] if scale is not None else np.sign(halves[0] @ halves[1]))
+        lengths = self.cycle.lengths[distinct]
+        tidy: Callable[[Array], Array]
+        if scale is None:
+            flows, tidy = (
+                np.array([arrays.reached if length else arrays.jumps[-1] for length in lengths])[:, None],
+                np.sign,
+            )
+        else:
+            flows, tidy = arrays.over(np.outer(lengths, scale).ravel()), arrays.normalised
+            flows = flows.reshape(len(lengths), len(scale), *flows.shape[1:])
+        pairs, symbols = np.unique(gap * len(arrays.jumps) + visits % len(arrays.jumps), return_inverse=True)
+        factors = [flows[pair // len(arrays.jumps)] @ arrays.jumps[pair % len(arrays.jumps)] for pair in pairs.tolist()]
+        while len(symbols) > 1:
+            count, odd = len(factors), [factors[symbols[-1]]] if len(symbols) % 2 else []
+            pairs, symbols = np.unique(symbols[:-1:2] * count + symbols[1::2], return_inverse=True)
+            factors = [tidy(factors[pair // count] @ factors[pair % count]) for pair in pairs.tolist()] + odd
+            symbols = np.append(symbols, len(pairs)) if odd else symbols
+        return np.asarray(factors[symbols[0]])
+
+    def _recurrent_states(self) -> Array:
+        count = self.arrays.count
+        leads = self._product(self.cycle.gaps, self.cycle.visits, None)[0, :count, :count] > 0
+        _, label = csgraph.connected_components(sparse.csr_array(leads), connection="strong")
+        closed = set(label) - set(label[(leads & (label[:, None] != label)).any(axis=1)])
+        if len(closed) > 1:
+            raise InputError("on these dates the graph falls apart into classes of states; change an interval.")
+        return np.flatnonzero(label == closed.pop())
+
+
+class _Arrays:
+    """The graph's closed class, as matrices [[probabilities, rewards], [0, 1]]."""
+
+    def __init__(self, dated: DatedGraph, graph: Any) -> None:
+        state, kind = {name: at for at, name in enumerate(graph)}, {name: at for at, name in enumerate(dated.visits)}
+        self.count = count = len(state)
+        self.down = np.array([float(not up) for _, up in graph.nodes(data="up")])
+        per_state = [
+            Amounts(down, s["cost"], s["consequence"], labour=s["labour"])
+            for down, s in zip(self.down, graph.nodes.values(), strict=True)
+        ]
+        rates, rewards = np.zeros((count, count)), np.array(per_state)
+        self.jumps = np.zeros((len(kind) + 1, count + len(PER_HOUR), count + len(PER_HOUR)))
+        for source, target, edge in graph.edges(data=True):
+            amounts = np.array(Amounts(0.0, edge["cost"], edge["consequence"], float(edge["failure"]), edge["labour"]))
+            if "rate" in edge:
+                rate = edge["factor"] * dated.rates[edge["rate"]]
+                rates[state[source], state[target]] += rate * (source != target)
+                rewards[state[source]] += rate * amounts
+            else:
+                self.jumps[kind[edge["inspection"]], state[source], state[target]] += edge["share"]
+                self.jumps[kind[edge["inspection"]], state[source], count:] += edge["share"] * amounts
+        staying = 1 - self.jumps[:, :, :count].sum(axis=2)
+        self.jumps += np.where(staying > 1e-9, staying, 0.0)[:, None] * np.eye(len(staying[0]))  # the rest is rounding
+
+        leaving = rates.sum(axis=1)
+        self.speed = float(leaving.max()) or 1.0
+        step = sparse.csr_array(rates / self.speed + np.diag(1 - leaving / self.speed))
+        powers = [np.eye(count)]
+        for _ in _ORDERS[1:]:
+            powers.append(step @ powers[-1])
+        self.powers = np.array(powers)
+        self.earned = self.powers @ rewards / self.speed
+        self.reached = np.zeros_like(self.jumps[-1])
+        self.reached[:count, :count] = np.isfinite(csgraph.shortest_path(sparse.csr_array(rates), unweighted=True))
+
+    def over(self, gaps: Array) -> Array:
+        """[gap, from, to]: a short step of the uniformised chain, squared until it spans each gap."""
+        squarings = np.maximum(np.ceil(np.log2(np.maximum(gaps * self.speed / _SHORT, 1))), 2 * (gaps > 0)).astype(int)
+        mean = (gaps * self.speed / 2.0**squarings)[:, None]
+        flows = np.repeat(self.jumps[-1:], len(gaps), axis=0)
+        flows[:, : self.count, : self.count] = np.tensordot(
+            np.exp(-mean) * mean**_ORDERS / special.factorial(_ORDERS), self.powers, 1
+        )
+        flows[:, : self.count, self.count :] = np.tensordot(special.gammainc(_ORDERS + 1, mean), self.earned, 1)
+        for done in range(squarings.max()):
+            some: Any = slice(None) if done < squarings.min() else np.flatnonzero(squarings > done)
+            flows[some] = self.normalised(flows[some] @ flows[some])
+        return flows
+
+    def normalised(self, flows: Array) -> Array:
+        """Rounding in a row's sum would double with every squaring. Next to nothing is nothing: denormals are slow."""
+        chances = flows[..., : self.count, : self.count]
+        chances /= chances.sum(axis=-1, keepdims=True)
+        chances[chances < 1e-140] = 0.0
+        return flows
+
+
+@lru_cache(maxsize=16)
+def _arrays(dated: DatedGraph, done: tuple[float, ...]) -> _Arrays:
+    return _Arrays(dated, dated.closed(done))

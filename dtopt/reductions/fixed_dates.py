@@ -1,0 +1,32 @@
+"""From a state graph on fixed dates to a system of that one graph."""
+
+from collections import Counter
+
+from dtopt.reductions.reduction import Reduction
+from dtopt.study import GraphStudy, Study
+from dtopt.study.composed import ComposedStudy, DatedGraph
+from dtopt.study.system import SystemInspection, UnitGroup
+
+
+class GraphOnDates(Reduction):
+    def accepts(self, study: Study) -> bool:
+        return isinstance(study, GraphStudy) and study.on_dates
+
+    def apply(self, study: GraphStudy) -> ComposedStudy:
+        from dtopt.study.networks import state_graph
+
+        graph, rates, seen = state_graph(study), {}, Counter[str]()
+        for source, target, edge in graph.edges(data=True):
+            seen[name := f"{source}.{target}"] += 1
+            name += f".{seen[name]}" if graph.number_of_edges(source, target) > 1 else ""
+            if "rate" in edge:
+                rates[name] = edge["rate"]
+                edge.update(rate=name, factor=1.0)
+        visits = {task.name: (position, task.offset) for position, task in enumerate(study.inspections)}
+        return ComposedStudy.model_construct(
+            **{key: getattr(study, key) for key in Study.model_fields if key != "model"},
+            groups=(UnitGroup.model_construct(name="graph"),),
+            modes=(),
+            inspections=tuple(SystemInspection.model_construct(**dict(task)) for task in study.inspections),
+            graphs=(DatedGraph("graph", graph, rates, tuple(visits), visits),),
+        )

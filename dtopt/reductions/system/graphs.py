@@ -1,0 +1,189 @@
+"""A system's groups as state graphs on fixed dates, and what their answer means for the system."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from dtopt.laws import law_of
+from dtopt.models.delay_time.detection import Checks, missed_share
+from dtopt.reductions.reduction import Reduction
+from dtopt.reductions.system.stages import Stages, exact_stages, fitted_stages
+from dtopt.reductions.system.units import ModeRules, Rules, Unit, VisitRules, composed
+from dtopt.study import Intervals, Study, SystemStudy
+from dtopt.study.composed import ComposedStudy, DatedGraph
+from dtopt.study.graph import MOST_DATED_STATES
+from dtopt.study.system import Mode, UnitGroup
+from dtopt.support.errors import InputError, listed
+from dtopt.support.facts import Doubt, Fact
+
+_CLOSE_ENOUGH, _TOO_FAR = 0.02, 0.1  # shares by which a chain of stages errs in what visits miss
+_MOST_STAGES = 60
+_EFFECTS = ("cost", "labour", "consequence")
+
+
+class StagesStandIn(Fact):
+    mode: str
+    stages: int
+    ratio: float  # of what the visits miss under the stages to what they miss under the law
+
+
+class StagesMisfit(StagesStandIn, Doubt):
+    pass
+
+
+@dataclass(frozen=True)
+class _Group:
+    study: SystemStudy
+    group: UnitGroup
+
+    @property
+    def modes(self) -> list[Mode]:
+        return [mode for mode in self.study.modes_of(self.group) if not isinstance(mode.rate, float) or mode.rate]
+
+    @property
+    def downtimes(self) -> list[float]:
+        """The kinds of repair. Units that are out for equally long are in the same state."""
+        return list(dict.fromkeys(e.downtime for m in self.modes for e in (m.failure, m.repair) if e.downtime))
+
+    @property
+    def visits(self) -> dict[str, tuple[int, int | None]]:
+        """Each kind of visit, with its inspection's position and the unit that it sees."""
+        found: dict[str, tuple[int, int | None]] = {}
+        for task, each in enumerate(self.study.inspections_of(self.group)):
+            units = range(self.group.units) if each.staggered and self.group.units > 1 else ()
+            found |= {f"{each.name}, unit {unit + 1}": (task, unit) for unit in units}
+            found |= {} if units else {each.name: (task, None)}
+        return found
+
+    def rules(self, stages: Sequence[Stages | None]) -> Rules:
+        group, kinds, inspections = (
+            self.group,
+            {hours: at for at, hours in enumerate(self.downtimes)},
+            self.study.inspections_of(self.group),
+        )
+        modes = [
+            ModeRules(
+                m.hidden,
+                m.common_cause,
+                own.entry if own else (),
+                (kinds.get(m.failure.downtime), kinds.get(m.repair.downtime)),
+            )
+            for m, own in zip(self.modes, stages, strict=True)
+        ]
+        visits = [
+            VisitRules(tuple(map(inspections[task].chance, self.modes)), unit) for task, unit in self.visits.values()
+        ]
+        return Rules(group.needed, group.units, group.standby, group.crews or group.units, tuple(modes), tuple(visits))
+
+    def stages(self) -> list[Stages | None]:
+        """For each mode. The worst fit gets one more stage, for as long as that is needed and the states allow."""
+        laws = [law_of(mode.delay) if mode.delay else None for mode in self.modes]
+        stages = [exact_stages(law) or fitted_stages(law, 1) if law else None for law in laws]
+        if (count := self.rules(stages).most_states) > MOST_DATED_STATES:
+            raise self._too_large(count, stages)
+        while poor := [
+            (s.misfit, at)
+            for at, s in enumerate(stages)
+            if s and s.misfit > _CLOSE_ENOUGH and len(s.entry) < _MOST_STAGES
+        ]:
+            longer = list(stages)
+            at = max(poor)[1]
+            longer[at] = fitted_stages(laws[at], len(stages[at].entry) + 1)  # type: ignore[union-attr]
+            if self.rules(longer).most_states > MOST_DATED_STATES:
+                break
+            stages = longer
+        return stages
+
+    def _too_large(self, count: int, stages: Sequence[Stages | None]) -> InputError:
+        long = [mode.name for mode, own in zip(self.modes, stages, strict=True) if own and len(own.entry) > 1]
+        remedies = {
+            "do not stagger its tests": self.rules(stages).are_told_apart,
+            f"lower the gamma shape of {listed(long)}": long,
+            "merge modes that the same visits find": sum(mode.can_be_found for mode in self.modes) > 1,
+            "give its repairs the same downtime": len(self.downtimes) > 1,
+            "use fewer units": self.group.units > 1,
+        }
+        advice = listed((remedy for remedy, applies in remedies.items() if applies), "or")
+        return InputError(
+            f"it would have {count:,} states, and the limit is {MOST_DATED_STATES}; {advice}.",
+            key=f"groups.{self.group.name}",
+        )
+
+    def graph(self) -> DatedGraph:
+        import networkx as nx
+
+        stages, modes, visits = self.stages(), self.modes, self.visits
+        rules, graph = self.rules(stages), nx.MultiDiGraph()
+        rates: dict[tuple[str, int], tuple[str, Any]] = {
+            ("mode", at): (mode.name, mode.rate) for at, mode in enumerate(modes)
+        }
+        rates |= {("stage", at): (f"{modes[at].name}.stage", own.rate) for at, own in enumerate(stages) if own}
+        for at, hours in enumerate(self.downtimes):
+            sharing = [
+                f"{m.name}.{key}" for m in modes for key in ("failure", "repair") if getattr(m, key).downtime == hours
+            ]
+            rates["mend", at] = " + ".join(sharing), 1 / hours
+        names = {units: self._name(units, rules) for units in composed(rules)}
+        graph.add_nodes_from(
+            (name, {"up": rules.is_up(units), **dict.fromkeys(_EFFECTS, 0.0)}) for units, name in names.items()
+        )
+        for source, target, (cause, stops), edge in composed(rules).edges(keys=True, data=True):
+            how = (
+                {"inspection": list(visits)[cause[1]], "share": edge["weight"]}
+                if cause[0] == "visit"
+                else {"rate": rates[cause][0], "factor": edge["weight"]}
+            )
+            charged = [(count, getattr(modes[number], key)) for (number, key), count in edge["charges"].items()]
+            effects = {key: sum((count * getattr(each, key) for count, each in charged), 0.0) for key in _EFFECTS}
+            graph.add_edge(names[source], names[target], failure=stops, **how, **effects)
+        tasks = tuple(each.name for each in self.study.inspections_of(self.group))
+        offsets = {name: (task, (unit or 0) / self.group.units) for name, (task, unit) in visits.items()}
+        return DatedGraph(self.group.name, graph, dict(rates.values()), tasks, offsets)
+
+    def _name(self, units: Sequence[Unit], rules: Rules) -> str:
+        def in_words(unit: Unit) -> str:
+            if unit.condition == "out":
+                return f"out {self.downtimes[unit.detail[0]]:.12g} h"
+            if unit.condition == "hidden":
+                return f"{self.modes[unit.detail[0]].name} failed"
+            defects = [f"{self.modes[number].name} {stage}" for number, stage in enumerate(unit.detail) if stage]
+            return f"runs with {' & '.join(defects)}" if defects else unit.condition
+
+        words = list(map(in_words, units))
+        if not rules.are_told_apart:
+            words = [word if count == 1 else f"{count} × {word}" for word, count in Counter(words).items()]
+        return ", ".join(words)
+
+    def stand_ins(self, hours: Intervals) -> list[Fact]:
+        found: list[Fact] = []
+        for mode, own in zip(self.modes, self.stages(), strict=True):
+            seeing = [
+                (checks, np.array([hours[each.name]]))
+                for each in self.study.inspections_of(self.group)
+                if hours[each.name] < math.inf and (checks := Checks.of([1], [each.chance(mode)]))
+            ]
+            if own and own.misfit and mode.delay and seeing:
+                staged = sum(chance * missed_share(law, seeing).item() for chance, law in own.laws())
+                ratio = staged / max(missed_share(law_of(mode.delay), seeing).item(), 1e-300)
+                found.append(
+                    (StagesMisfit if abs(ratio - 1) > _TOO_FAR else StagesStandIn)(mode.name, len(own.entry), ratio)
+                )
+        return found
+
+
+class SystemToGraphs(Reduction):
+    def accepts(self, study: Study) -> bool:
+        return type(study) is SystemStudy
+
+    def apply(self, study: SystemStudy) -> ComposedStudy:
+        groups = [_Group(study, group) for group in study.groups]
+        for group in groups:  # which refuses one that is too large, before any is composed
+            group.stages()
+        return ComposedStudy.model_construct(**dict(study), graphs=tuple(group.graph() for group in groups))
+
+    def invert(self, study: SystemStudy, simpler: ComposedStudy, hours: Intervals) -> list[Fact]:
+        return [fact for group in study.groups for fact in _Group(study, group).stand_ins(hours)]

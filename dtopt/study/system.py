@@ -1,0 +1,230 @@
+"""A study of groups of like units in series, each of which needs k of its n."""
+
+import math
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, ValidationInfo, field_validator, model_validator
+
+from dtopt.study.base import Study, tables
+from dtopt.study.fields import Amount, Detection, Duration, Kind, Name, Probability, Rate, context_of, read_detects
+from dtopt.study.hidden_failure import Vote, refuse_failures_found
+from dtopt.study.law_specs import StatedLaw
+from dtopt.study.metrics import PFD
+from dtopt.study.parts import Effects, Part, Visit, require_unique
+from dtopt.support.errors import InputError, listed, located, unknown
+from dtopt.support.facts import Doubt
+
+MOST_GROUPS, MOST_MODES, MOST_TYPES = 20, 100, 6  # the types are those of one group
+
+
+class UnitGroup(Part):
+    name: Name
+    vote: Vote = "1oo1"
+    """How many units must work out of how many, such as "2oo3"."""
+    standby: bool = False
+    """Whether only the units that are needed run, while the others wait."""
+    crews: Annotated[float, Kind("number", low=1, high=1000, zero=False)] | None = None
+    """How many units can be mended at once; by default all."""
+
+    @property
+    def needed(self) -> int:
+        return int(self.vote[0])
+
+    @property
+    def units(self) -> int:
+        return int(self.vote[-1])
+
+    @model_validator(mode="after")
+    def _has_a_spare(self) -> Self:
+        if self.standby and self.needed == self.units:
+            raise InputError(f"with {self.vote} no unit is left to wait; add one, or leave this out.", key="standby")
+        return self
+
+
+class Mode(Part):
+    name: Name
+    group: Name | None = None
+    rate: Rate
+    """For one unit: how often it fails in this way or, with a `delay`, how often the defect starts."""
+    delay: StatedLaw | None = None
+    """The time from a detectable defect to the failure."""
+    hidden: bool = False
+    """Whether the failure goes unnoticed until a visit finds it."""
+    common_cause: Probability = 0.0
+    """The share of the rate that strikes every unit at once."""
+    failure: Effects = Field(default_factory=Effects)
+    """The effects of mending a failed unit. Its downtime is the unit's, not the system's."""
+    repair: Effects = Field(default_factory=Effects)
+    """The effects of mending a defect that a visit found."""
+
+    @property
+    def can_be_found(self) -> bool:
+        return self.hidden or self.delay is not None
+
+    @model_validator(mode="after")
+    def _is_one_kind(self) -> Self:
+        if self.hidden and self.delay:
+            raise InputError("a mode has a `delay` or is `hidden`, not both; keep one, or state two modes.")
+        if not self.hidden and not self.failure.downtime:
+            raise InputError(
+                "without it, the stops that this mode causes would vanish; give the mean time to mend one unit.",
+                key="failure.downtime",
+            )
+        if not self.delay and any(value for _, value in self.repair):
+            raise InputError("only a mode with a `delay` has one; put these effects under `failure`.", key="repair")
+        return self
+
+
+class SystemInspection(Visit):
+    group: Name | None = None
+    detects: Detection | dict[str, Detection] = 1.0
+    """The chance that one visit finds a defect or a hidden failure: a number, or a table by mode (0 if left out)."""
+    staggered: bool = False
+    """Whether the units are visited in turn, evenly spread over the interval."""
+
+    @field_validator("detects", mode="before")
+    @classmethod
+    def _read_detects(cls, value: object, info: ValidationInfo) -> object:
+        return read_detects(value, context_of(info).units)
+
+    def chance(self, mode: Mode) -> float:
+        return (
+            self.detects.get(mode.name, 0.0) if isinstance(self.detects, dict) else self.detects
+        ) * mode.can_be_found
+
+
+class Stop(Part):
+    """The effects of each stop of the whole system that a failure begins."""
+
+    cost: Amount = 0.0
+    labour: Duration = 0.0
+    consequence: Amount = 0.0
+
+    @property
+    def effects(self) -> Effects:
+        return Effects.model_construct(**dict(self))
+
+
+class IdleCommonCause(Doubt):
+    """It can strike only one unit."""
+
+    mode: str
+
+
+class ChanceForCoverage(Doubt):
+    inspection: str
+    mode: str
+
+
+class SystemStudy(Study):
+    model: Literal["system"] = "system"
+    groups: Annotated[tuple[UnitGroup, ...], Field(min_length=1, max_length=MOST_GROUPS)]
+    modes: Annotated[tuple[Mode, ...], Field(min_length=1, max_length=MOST_MODES)]
+    inspections: Annotated[tuple[SystemInspection, ...], Field(max_length=MOST_GROUPS * MOST_TYPES)] = ()
+    failure: Stop = Field(default_factory=Stop)
+
+    has_pfd = True
+
+    @property
+    def on_dates(self) -> bool:
+        return True
+
+    @property
+    def ties(self) -> list[list[str]]:
+        return [names for group in self.groups if (names := [each.name for each in self.inspections_of(group)])]
+
+    @property
+    def protects(self) -> bool:
+        """Whether it reads as a safety function."""
+        lies_in_wait = any(mode.hidden for g in self.groups if not g.standby for mode in self.modes_of(g))
+        return lies_in_wait or PFD in self.goal.limits
+
+    def modes_of(self, group: UnitGroup) -> list[Mode]:
+        return [mode for mode in self.modes if mode.group in (None, group.name)]
+
+    def inspections_of(self, group: UnitGroup) -> list[SystemInspection]:
+        return [each for each in self.inspections if each.group in (None, group.name)]
+
+    def detectable(self, inspection: Any) -> list[str]:
+        return [m.name for m in self.modes if m.can_be_found and (len(self.groups) == 1 or m.group == inspection.group)]
+
+    def unrevealed(self, group: UnitGroup, hours: Mapping[str, float]) -> list[str]:
+        """The hidden modes that would stay hidden for ever. In standby, a demand reveals them too."""
+        modes, done = self.modes_of(group), [each for each in self.inspections_of(group) if hours[each.name] < math.inf]
+        if group.standby and any(mode.rate and not mode.hidden for mode in modes):
+            return []
+        return [
+            mode.name for mode in modes if mode.hidden and mode.rate and not any(each.chance(mode) for each in done)
+        ]
+
+    def check_metric(self, metric: str) -> None:
+        if self.modes and all(mode.hidden for mode in self.modes):
+            refuse_failures_found(metric)
+
+    def check_goal(self) -> None:
+        goal, is_held = self.goal.resolved, self.downtime_cost or any(task.max for task in self.tasks)
+        if (
+            all(mode.hidden for mode in self.modes)
+            and set(goal.weights) == {"cost"}
+            and not goal.ceilings
+            and not is_held
+        ):
+            raise InputError(
+                "every mode is hidden, so testing ever less would seem cheapest. Set a downtime_cost, a `max` on the "
+                "tests, or a limit such as --limit pfd_avg=0.001.",
+                key="goal",
+            )
+
+    def doubts(self) -> list[Doubt]:
+        found: list[Doubt] = []
+        for group in self.groups:
+            for mode in self.modes_of(group):
+                waiting = group.units - group.needed
+                struck = group.units if not group.standby else waiting if mode.hidden else group.needed
+                found += [IdleCommonCause(mode.name)] if mode.common_cause and struck == 1 else []
+                tests = self.inspections_of(group) if mode.hidden else []
+                found += [ChanceForCoverage(each.name, mode.name) for each in tests if 0 < each.chance(mode) < 1]
+        return found
+
+    @model_validator(mode="before")
+    @classmethod
+    def _names_its_groups(cls, data: Any) -> Any:
+        """This comes before the checks of every study, which go by group."""
+        groups = [str(each.get("name")).strip() for each in tables(data, "groups")]
+        for key in ("modes", "inspections") if groups else ():
+            for each in tables(data, key):
+                with located(key=f"{key}.{each.get('name')}.group"):
+                    if each.get("group") is None and len(groups) > 1:
+                        raise InputError(f"this key is missing; choose from {listed(groups, 'or')}.")
+                    if each.get("group") is not None and _plain(each["group"]) not in map(_plain, groups):
+                        raise InputError(unknown("group", each["group"], groups))
+        return data
+
+    @model_validator(mode="after")
+    def _can_be_composed(self) -> Self:
+        require_unique((group.name for group in self.groups), "groups")
+        require_unique((mode.name for mode in self.modes), "modes")
+        for each in self.inspections:
+            for name in each.detects if isinstance(each.detects, dict) else ():
+                if name not in self.detectable(each):
+                    cause = unknown("mode", name, self.detectable(each))
+                    only = "A visit can find only a mode of its group that is hidden or has a delay."
+                    raise InputError(f"{cause} {only}", key=f"inspections.{each.name}.detects")
+        for group in self.groups:
+            if not self.modes_of(group):
+                raise InputError("it has no mode, so it could never fail; add one.", key=f"groups.{group.name}")
+            if len(self.inspections_of(group)) > MOST_TYPES:
+                raise InputError(f"a group may have {MOST_TYPES} inspections; merge some.", key=f"groups.{group.name}")
+            possible = {task.name: math.inf if task.allowed and not task.choices else 1.0 for task in self.tasks}
+            for name in self.unrevealed(group, possible):
+                raise InputError(
+                    "nothing could ever reveal this hidden mode. Add a test that detects it, or the overhaul as one.",
+                    key=f"modes.{name}",
+                )
+        return self
+
+
+def _plain(name: object) -> str:
+    """A name may be typed as a number."""
+    return str(name).strip().removesuffix(".0")
