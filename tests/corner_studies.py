@@ -164,5 +164,47 @@ def varied_keys(variant, seed):
     return keys | {"clock": "calendar", "inspections": keys["inspections"][:1], "horizon": life, "discount": discount}
 
 
+def dated_keys(seed):
+    keys, draw = keys_of("graph", seed), Draws(seed)
+    return keys | {
+        "visits": "fixed",
+        "inspections": [t | {"offset": draw.pick(0, 0, 0.5)} for t in keys["inspections"]],
+    }
+
+
+def system_keys(seed):
+    draw, groups, modes, tasks = Draws(seed), [], [], []
+    for group in "ab"[: draw.pick(1, 1, 2)]:
+        vote = draw.pick("1oo1", "1oo2", "1oo2", "2oo3", "2oo2")
+        groups.append({"name": group, "vote": vote, "standby": vote[0] != vote[-1] and draw.chance(0.4)})
+        groups[-1] |= draw.pick({}, {"crews": 1})
+        for at in range(draw.pick(1, 2)):
+            delay = draw.pick(draw.law(), {"law": "exponential", "mean": draw.hours()})
+            modes.append(
+                {"name": f"{group}{at}", "group": group, "rate": draw.between(0.01, 3, (1e-5, 100)) / draw.time}
+                | {"common_cause": draw.pick(0, 0.1, draw.between(1e-3, 1))}
+                | {"failure": {"downtime": draw.hours(1e-3, 0.1), **draw.effects(1, ("cost", "labour"))}}
+                | draw.pick(
+                    {"hidden": True}, {"delay": delay, "repair": draw.effects(0.1)}, {} if at else {"hidden": True}
+                )
+            )
+        tasks += [
+            task
+            | {
+                "name": f"{group}-{task['name']}",
+                "group": group,
+                "detects": draw.detects(),
+                "staggered": draw.chance(0.2),
+            }
+            for task in draw.tasks(draw.pick(1, 1, 2))
+        ]
+    return {"model": "system", "groups": groups, "modes": modes, "inspections": tasks, **draw.shared()}
+
+
 def corner_study(model, seed):
+    if model in ON_DATES:
+        return Study(**ON_DATES[model](seed))
     return Study(**(varied_keys if model in VARIANTS else keys_of)(model, seed))
+
+
+ON_DATES = {"fixed dates": dated_keys, "system": system_keys}

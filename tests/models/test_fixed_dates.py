@@ -13,17 +13,15 @@ UNIT = dtopt.load("wearing-unit").with_values({"visits": "fixed"})
 
 def latent(rate, **inspection):
     """One hidden failure, which a test mends on the spot."""
-    return dtopt.Study.from_dict(
-        {
-            "model": "graph",
-            "visits": "fixed",
-            "states": [{"name": "good", "up": True}, {"name": "failed", "up": False}],
-            "transitions": [
-                {"from": "good", "to": "failed", "rate": rate, "failure": True},
-                {"from": "failed", "to": "good", "inspection": "test", **inspection},
-            ],
-            "inspections": [{"name": "test"}],
-        }
+    return dtopt.Study(
+        model="graph",
+        visits="fixed",
+        states=[{"name": "good", "up": True}, {"name": "failed", "up": False}],
+        transitions=[
+            {"from": "good", "to": "failed", "rate": rate, "failure": True},
+            {"from": "failed", "to": "good", "inspection": "test", **inspection},
+        ],
+        inspections=[{"name": "test"}],
     )
 
 
@@ -59,7 +57,7 @@ def test_the_teardown_alone():
 
 def test_the_order_of_the_list_does_not_change_the_best_plan():
     source = UNIT.source | {"inspections": UNIT.source["inspections"][::-1]}
-    result = dtopt.solve(dtopt.Study.from_dict(source), "grid")
+    result = dtopt.solve(dtopt.Study(**source), "grid")
     assert result.intervals == pytest.approx({"check": 339.381, "teardown": 678.762}, rel=1e-5)
 
 
@@ -95,7 +93,7 @@ def test_shares_past_one_are_refused():
         ]
     }
     with pytest.raises(dtopt.InputError, match=r"check.*cracked|cracked.*check"):
-        dtopt.Study.from_dict(source)
+        dtopt.Study(**source)
 
 
 def test_dates_that_do_not_repeat_are_refused_with_the_nearest_that_nest():

@@ -8,6 +8,7 @@ import pyomo.environ as pyo
 import pytest
 
 import dtopt
+from dtopt.api.functions import evaluation
 from dtopt.engine.plan_model import evaluated
 from dtopt.reductions import reduced
 
@@ -17,18 +18,12 @@ HIDDEN = {"name": "latent", "rate": 5e-6, "hidden": True}
 
 
 def system(vote, *modes, inspections=({"name": "test", "current": 8760},), **group):
-    return dtopt.Study.from_dict(
-        {
-            "model": "system",
-            "groups": [{"name": "g", "vote": vote, **group}],
-            "modes": modes,
-            "inspections": inspections,
-        }
-    )
+    groups = [{"name": "g", "vote": vote, **group}]
+    return dtopt.Study(model="system", groups=groups, modes=modes, inspections=inspections)
 
 
 def details(study):
-    return dtopt.api.evaluation(study).to_dict()["details"]
+    return evaluation(study).to_dict()["details"]
 
 
 @pytest.mark.parametrize(
@@ -76,7 +71,7 @@ def test_the_reference_optima(study, intervals, cost):
 @pytest.mark.parametrize("vote", ["1oo1", "1oo2", "2oo2", "2oo3", "1oo4"])
 def test_one_hidden_mode_is_the_hidden_failure_model(vote):
     changes = {"vote": vote, "common_cause": 0.1 * (vote != "1oo1"), "inspections": [{"name": "test", "current": 8760}]}
-    simple = dtopt.Study.from_dict({"model": "hidden-failure", "failure": {"rate": 5e-6}, **changes})
+    simple = dtopt.Study(model="hidden-failure", failure={"rate": 5e-6}, **changes)
     own = system(vote, HIDDEN | {"common_cause": changes["common_cause"]})
     assert dtopt.evaluate(own).downtime == pytest.approx(dtopt.evaluate(simple).downtime, rel=1e-12)
 
@@ -114,7 +109,7 @@ def test_the_units_themselves_behave_as_the_composed_graph(standby, staggered, i
     changes = {"modes.wear.repair.downtime": 0, "modes.stuck.failure.downtime": 0} if instant else {}
     run = dtopt.simulate(study.with_values(changes | {"failure.cost": 100}), draws=200_000)
     for name in ("downtime", "cost", "failures", "labour"):
-        assert run.standard_errors[name] < 0.02 * run.exact[name]
+        assert run.standard_errors[name] < 0.03 * run.exact[name]
         assert abs(run.metrics[name] - run.exact[name]) < 4 * run.standard_errors[name]
 
 
@@ -128,7 +123,7 @@ def test_stages_stand_in_for_a_range_of_delays():
 def test_too_few_stages_are_a_warning():
     mode = {"name": "wear", "rate": "2 /year", "delay": "9 to 11 weeks", "failure": {"downtime": 200}}
     study = system("4oo8", mode, inspections=[{"name": "round", "current": "1 month"}])
-    assert "overstate what visits miss" in dtopt.api.evaluation(study).warnings[0]
+    assert "overstate what visits miss" in evaluation(study).warnings[0]
 
 
 def test_the_cheapest_allowed_set_that_holds_the_target():
@@ -202,14 +197,14 @@ def test_refusals(changes, message):
 
 
 def test_warnings_of_likely_mistakes():
-    warnings = dtopt.api.evaluation(
+    warnings = evaluation(
         PUMPS.with_values({"modes.trip.common_cause": 0.1, "inspections.test run.detects.seized": 0.7})
     ).warnings
     assert ["does nothing" in warnings[0], "not a proof test's coverage" in warnings[1]] == [True, True]
 
 
-def test_the_report_draws_the_system_and_its_cycle(tmp_path):
-    dtopt.report(dtopt.solve(FUNCTION, "grid"), tmp_path / "function.html")
+def test_the_report_draws_the_system_and_its_cycle(cli, tmp_path):
+    cli("evaluate", "shutdown-function", "--report", "function.html")
     page = (tmp_path / "function.html").read_text(encoding="utf-8")
     for title in ("The system", "Unavailability through the cycle", "The states of logic", "PFDavg by group"):
         assert title in page

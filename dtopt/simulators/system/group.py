@@ -118,9 +118,8 @@ class Copies:
         for each in self.of.rounds:
             sees = [each.inspection.chance(mode) > 0 for mode in self.of.modes]
             due = (np.floor(self._periods(copies, each) + _TOGETHER) + 1) * each.interval + each.offset
-            np.minimum(
-                soonest, due + self.phase[copies], soonest, where=(faults[:, each.units] & sees).any(axis=(1, 2))
-            )
+            could_find = (faults[:, each.units] & sees).any(axis=(1, 2))
+            soonest = np.where(could_find, np.minimum(soonest, due + self.phase[copies]), soonest)
         return soonest
 
     def _strike(self, copies: Array) -> None:
