@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 import pyomo.environ as pyo
 import pytest
-from scipy import integrate, stats
+from scipy import integrate, special
 
 import dtopt
 from dtopt.choices.counts import best_count
@@ -53,14 +53,13 @@ def test_the_reference_optimum_of_downtime(solver):
 def test_uneven_dates_match_the_integral_over_each_defect(growth):
     law = {"law": "gamma", "shape": 0.7, "scale": "4 years"}
     study = VESSEL.with_values({"defects.pit.delay": law, "defects.pit.growth": f"{100 * growth} %/year"})
-    dates, delay, rho = [2.0, 9.0, 11.0], stats.gamma(0.7, scale=4), math.log(1.06)
+    dates, rho, (shares, weights) = [2.0, 9.0, 11.0], math.log(1.06), np.polynomial.legendre.leggauss(60)
 
     def present_cost(born):
         cost, missed, ahead = 0.0, 1.0, [born, *(date for date in dates if date > born), 20]
         for start, end in itertools.pairwise(ahead):
-            shares, weights = np.polynomial.legendre.leggauss(60)
-            low, high = delay.cdf([start - born, end - born])
-            fails = born + delay.ppf(low + (high - low) * (shares + 1) / 2)
+            low, high = special.gammainc(0.7, [(start - born) / 4, (end - born) / 4])
+            fails = born + 4 * special.gammaincinv(0.7, low + (high - low) * (shares + 1) / 2)
             cost += missed * 180_000 * (high - low) / 2 * weights @ np.exp(-rho * fails)
             cost += missed * 0.8 * 15_000 * (1 - high) * math.exp(-rho * end) * (end < 20)
             missed *= 0.2
