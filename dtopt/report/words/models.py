@@ -77,7 +77,10 @@ def of_model(fact: Fact, display: Display) -> str | None:
                 "PFDavg is only one of a SIL's requirements; fault tolerance and systematic capability are others."
             )
         case ProofTestsAlone():
-            return "Repair time, diagnostics and staggered tests are left out. Failures are those that tests find."
+            return (
+                "Repair time, diagnostics and staggered tests are left out; the system model has them. "
+                "Failures are those that tests find."
+            )
     return None
 
 
