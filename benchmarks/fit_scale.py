@@ -11,7 +11,6 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
@@ -29,19 +28,18 @@ def write_log(rows, path):
 
 
 def main():
-    print("| rows | seconds | peak MB | law | rate | mean delay | detects |\n" + "|---" * 7 + "|")
+    print("| rows | processor seconds | peak MB | law | rate | mean delay | detects |\n" + "|---" * 7 + "|")
     with tempfile.TemporaryDirectory() as folder:
         for rows in map(int, sys.argv[1:] or (1_000, 10_000, 100_000, 1_000_000)):
             # A child starts with its parent's peak memory, so the log is drawn in a process of its own.
             path = str(Path(folder, "log.csv"))
             writer = f"import fit_scale; fit_scale.write_log({rows}, {path!r})"
             subprocess.run([sys.executable, "-c", writer], cwd=Path(__file__).parent, check=True)
-            started = time.perf_counter()
             with subprocess.Popen(["dtopt", "fit", path, "--json"], stdout=subprocess.PIPE) as child:
                 result = json.load(child.stdout)
-                peak = os.wait4(child.pid, 0)[2].ru_maxrss / 1024
+                usage = os.wait4(child.pid, 0)[2]
             spans = ("{value:.4g} ({low:.4g}–{high:.4g})".format(**result["estimate"][name]) for name in TRUTH)
-            seconds = time.perf_counter() - started
+            seconds, peak = usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
             print(
                 f"| {rows:,} | {seconds:.1f} | {peak:.0f} | {result['law']} | {' | '.join(spans)} |",
                 flush=True,
