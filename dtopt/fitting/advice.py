@@ -43,6 +43,8 @@ def advised_on_defects(fit: Fit, kinds: Mapping[str, KindFit], log: Log, given: 
     today = {task: stated_interval(hours, log.day) for task, hours in today_of(base, spacings).items()}
     changes |= {f"inspections.{t.name}.current": today[t.name] for t in base.tasks if today and t.current is None}
     held, doubts = _unproven(log, kinds, spacings)
+    if waiting := [defect.name for defect in base.defects if defect.lead_time and kinds[defect.name].supported]:
+        doubts.append(facts.WaitNotFitted(waiting))
     kept = {
         task: today.get(task) or stated_interval(spacings[task].typical if task in spacings else math.inf, log.day)
         for task in held

@@ -194,6 +194,10 @@ class MixedSources(Doubt):
     from_study: Mapping[str, float]
 
 
+class WaitNotFitted(Doubt):
+    kinds: Sequence[str]
+
+
 class Held(Doubt):
     task: str
     in_log: bool

@@ -141,6 +141,11 @@ def test_visits_of_one_length_leave_the_repairs_to_the_study(saved, rng):
     assert result.comparison["downtime_h"].predicted == pytest.approx(log["downtime [h]"].sum(), rel=0.05)
 
 
+def test_a_lead_time_that_the_log_may_already_hold_is_a_warning(saved, rng):
+    result = fit(saved(forklifts(rng)), STUDY.with_values({"defects.any.lead_time": "5 h"}), **QUICK)
+    assert any("counts twice" in warning for warning in result.warnings)
+
+
 def test_a_log_that_cannot_tell_gives_no_interval_and_no_file(saved, rng):
     result = fit(saved(flat_log(rng, 0.01, spacing=100, cycles=40)), STUDY, **QUICK)
     assert result.to_dict()["recommendation"] is None

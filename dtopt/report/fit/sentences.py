@@ -218,6 +218,11 @@ class Sayer:
                     f"The {effect}s come from two sources: {logged} from the log, but {kept} from the study. Check "
                     f"that they count the same things, and mend the study's; or use it alone, with --column {effect}=."
                 )
+            case f.WaitNotFitted(kinds):
+                return (
+                    f"The fit takes a found defect as mended at once, and the `lead_time` of {listed(kinds)} comes on "
+                    "top. If the log's repairs waited as long, the wait counts twice; set it to the extra wait only."
+                )
             case f.Held(task, in_log):
                 why = "cannot tell what it prevents" if in_log else "has no such visit"
                 return (
