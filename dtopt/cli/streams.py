@@ -15,6 +15,7 @@ class OutputLost(Exception):
 class _Guarded:
     def __init__(self, stream: TextIO, vital: bool) -> None:
         self._stream, self._vital = stream, vital
+        self._lost: OSError | None = None  # Typer swallows errors while it probes a stream
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._stream, name)
@@ -33,11 +34,12 @@ class _Guarded:
         try:
             yield
         except OSError as error:
+            self._lost = error
             # What is still buffered would fail again as Python exits.
             with suppress(OSError), open(os.devnull, "wb") as nowhere:
                 os.dup2(nowhere.fileno(), self._stream.fileno())
-            if self._vital:
-                raise OutputLost(error.strerror) from error
+        if self._lost and self._vital:
+            raise OutputLost(self._lost.strerror) from self._lost
 
 
 @contextmanager

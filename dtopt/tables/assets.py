@@ -113,6 +113,12 @@ def read_assets(source: AssetSource, study: Study, options: TableOptions | None 
             assets.units = _with_each_assets_own(assets.units, path, assets.numbers[path])
         else:
             _read_texts(assets, path, columns[path].unit)
+    if empty := [
+        quoted(header) for header in headers.values() if table.frame[header].null_count() == table.frame.height
+    ]:
+        assets.warnings.append(
+            f"No asset has a value under {listed(empty, 'or', most=5)}, so all of them get the study's."
+        )
     return assets
 
 

@@ -91,7 +91,8 @@ def _tidy(text: pl.Series) -> pl.Series:
     if not text.str.contains(r"[^ -\]a-~]").any():  # plain ASCII with no ^, as nearly every column is
         return text
     text = text.str.replace_all(SUPERSCRIPTS, "^${0}").str.normalize("NFKC").str.replace_many(["−", "’"], ["-", "'"])
-    return text.str.replace(r"(\d) ?[x×*·] ?10\^([-+]?\d+)", "${1}e${2}")
+    text = text.str.replace(r"(\d) ?[x×*·] ?10\^([-+]?\d+)", "${1}e${2}")
+    return text.str.replace(r"^10\^([-+]?\d+)", "1e${1}")
 
 
 def _read(text: pl.Series, pattern: str, groups: str) -> pl.Series:

@@ -40,7 +40,8 @@ def read_quantities(
         unread = ~np.isnan(numbers)
     else:
         cells = as_text(cells)
-        digits, own_units = split_units(cells.str.replace(r"^(\p{Sc}) ?(.+)", "$2 $1"))  # as in €400
+        money = cells.str.replace(r"^(\p{Sc}) ?(.+)", "$2 $1")  # as in €400
+        digits, own_units = split_units(money.str.replace(r"^\s*[-–—−]\?* ?(\p{Sc})$", "0 $1"))  # $- is an account's 0
         parsed, bare = parse_numbers(digits, table), Unitless(1)
         numbers, unread = parsed.values, cells.is_not_null().to_numpy() & ~parsed.ambiguous
         for text, rows in _by_label(cells, parsed.ambiguous):

@@ -22,6 +22,7 @@ from dtopt.support.arrays import Array
 from dtopt.support.errors import InputError
 
 _ORDERS, _SHORT = np.arange(15), 0.25  # of the Taylor step, and the jumps of the uniformised chain in it
+_FACTORIALS = special.factorial(_ORDERS)
 _BLOCK = 4_000_000  # numbers held at once
 
 
@@ -150,9 +151,7 @@ class _Arrays:
         squarings = np.maximum(np.ceil(np.log2(np.maximum(gaps * self.speed / _SHORT, 1))), 2 * (gaps > 0)).astype(int)
         mean = (gaps * self.speed / 2.0**squarings)[:, None]
         flows = np.repeat(self.jumps[-1:], len(gaps), axis=0)
-        flows[:, : self.count, : self.count] = np.tensordot(
-            np.exp(-mean) * mean**_ORDERS / special.factorial(_ORDERS), self.powers, 1
-        )
+        flows[:, : self.count, : self.count] = np.tensordot(np.exp(-mean) * mean**_ORDERS / _FACTORIALS, self.powers, 1)
         flows[:, : self.count, self.count :] = np.tensordot(special.gammainc(_ORDERS + 1, mean), self.earned, 1)
         for done in range(squarings.max()):
             some: Any = slice(None) if done < squarings.min() else np.flatnonzero(squarings > done)

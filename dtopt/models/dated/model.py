@@ -87,7 +87,7 @@ class GraphsOnDates:
         pfd, failures = np.zeros((2, x.shape[1]))
         for down, stops in zip(own[:, DOWNTIME], own[:, FAILURES], strict=True):
             pfd, failures = pfd + (1 - pfd) * down, failures * (1 - down) + (1 - pfd) * stops
-        own[:, [DOWNTIME, FAILURES]] = 0.0
+        own[:, [DOWNTIME, FAILURES]], pfd = 0.0, np.minimum(pfd, 1.0)  # rounding must not break the ceiling on downtime
         values = (own + visits).sum(axis=0) + np.outer(self.stop, failures) + np.outer(self.stopped, pfd)
         return np.vstack([values, pfd]) if PFD in self.study.rows else np.asarray(values)
 

@@ -176,14 +176,20 @@ class _Group:
 
 
 class SystemToGraphs(Reduction):
+    _latest: tuple[SystemStudy, ComposedStudy] | None = None  # one answer asks for it several times
+
     def accepts(self, study: Study) -> bool:
         return type(study) is SystemStudy
 
     def apply(self, study: SystemStudy) -> ComposedStudy:
+        if (latest := self._latest) and latest[0] is study:
+            return latest[1]
         groups = [_Group(study, group) for group in study.groups]
         for group in groups:  # which refuses one that is too large, before any is composed
             group.stages()
-        return ComposedStudy.model_construct(**dict(study), graphs=tuple(group.graph() for group in groups))
+        simpler = ComposedStudy.model_construct(**dict(study), graphs=tuple(group.graph() for group in groups))
+        self._latest = study, simpler
+        return simpler
 
     def invert(self, study: SystemStudy, simpler: ComposedStudy, hours: Intervals) -> list[Fact]:
         return [fact for group in study.groups for fact in _Group(study, group).stand_ins(hours)]
