@@ -44,10 +44,19 @@ def in_words(value: Any) -> str:
     return figure(value, 7) if isinstance(value, float | int) else str(value)
 
 
+def as_shown(value: float, place: Place, year: float) -> float:
+    """In the unit of `shown_unit`."""
+    return yearly_percent(value, year) if isinstance(place.kind, Compounding) else value
+
+
+def shown_unit(place: Place) -> str:
+    return "%/year" if isinstance(place.kind, Compounding) else UNITS[place.kind.form] if place.kind else ""
+
+
 def value_cell(stated: Any, place: Place, year: float) -> Cell:
     """A value as the user stated it, with its unit added if it came as a float."""
     if isinstance(place.kind, Compounding) and isinstance(stated, float):
-        return Number(percent := yearly_percent(stated, year), f"{figure(percent, 3)} %/year")
+        return Number(percent := as_shown(stated, place, year), f"{figure(percent, 3)} {shown_unit(place)}")
     if place.kind and isinstance(stated, float | int):
         unit = "" if isinstance(stated, Unitless) else UNITS[place.kind.form]
         return Number(stated, f"{figure(stated, 7)} {unit}".strip())

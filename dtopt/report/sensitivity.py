@@ -11,7 +11,7 @@ from dtopt.engine.results import Check
 from dtopt.report.display import Display
 from dtopt.report.document import Cell, Column, Document, Number, Picture, Table
 from dtopt.report.drawing import BLUE, ORANGE, legend_above, plain, tidy_axis
-from dtopt.report.inputs import UNITS, in_words, input_label, value_cell
+from dtopt.report.inputs import as_shown, in_words, input_label, shown_unit, value_cell
 from dtopt.report.life import date_notes, date_tables
 from dtopt.report.phrases import change, goal_column, interval_cells, interval_columns, title_of
 from dtopt.report.solution import instruction
@@ -95,6 +95,7 @@ def _table(display: Display, sweep: Sweep, labels: dict[str, str], known: dict[s
                 cells += [labels[path], Number(shift, f"{shift:+.0f}")]
             elif isinstance(value := row.values[path], float) and row.result and math.isfinite(value):
                 text = value_cell(stated, known[path], display.study.hours_per_year)
+                value = as_shown(value, known[path], row.result.study.hours_per_year)
                 cells.append(Number(value, text if isinstance(text, str) else text.text))
             else:
                 cells.append(in_words(stated))
@@ -111,10 +112,7 @@ def _table(display: Display, sweep: Sweep, labels: dict[str, str], known: dict[s
     if sweep.ranked:
         varied = [Column("Input"), Column("Change", "%")]
     else:
-        varied = [
-            Column(label, UNITS[kind.form] if (kind := known[path].kind) else "", True)
-            for path, label in labels.items()
-        ]
+        varied = [Column(label, shown_unit(known[path]), True) for path, label in labels.items()]
     columns = [*varied, *interval_columns(display), goal_column(display), goal_column(display, "Regret"), Column("")]
     return Table("Inputs by regret" if sweep.ranked else "Cases", columns, rows)
 
@@ -154,17 +152,21 @@ def _intervals(display: Display, sweep: Sweep, labels: dict[str, str], known: di
         hours = [row.result.intervals[task] / size for row in rows if row.result]
         shown = [each if each < math.inf else math.nan for each in hours]
         if numeric:
+            values = (as_shown(row.values[first], known[first], display.study.hours_per_year) for row in rows)
             ax.plot(
-                *zip(*sorted(zip((row.values[first] for row in rows), shown, strict=True)), strict=True),
+                *zip(*sorted(zip(values, shown, strict=True)), strict=True),
                 "o-",
                 label=f" {plain(name, 18)}",
             )
         else:
             ax.plot(shown, [names.index(in_words(row.stated[first])) for row in rows], "o", label=f" {plain(name, 18)}")
-    kind = known[first].kind
-    tidy_axis(ax, "y" if numeric else "x", f"Best interval of {task[:20]} [{unit}]")
+    tidy_axis(
+        ax,
+        "y" if numeric else "x",
+        f"Best {'mean gap' if display.study.is_dated else 'interval'} of {task[:20]} [{unit}]",
+    )
     if numeric:
-        tidy_axis(ax, "x", Column(labels[first], UNITS[kind.form] if kind else "").with_unit)
+        tidy_axis(ax, "x", Column(labels[first], shown_unit(known[first])).with_unit)
     else:
         ax.set_yticks(range(len(names)), [plain(name, 34) for name in names], fontsize=8.5)
         ax.set_ylim(len(names) - 0.5, -0.5)

@@ -4,6 +4,7 @@ import math
 
 from dtopt.engine.limits import Binding, Conflict
 from dtopt.report.display import Display, with_unit
+from dtopt.study.life import MOST_VISITS
 from dtopt.study.metrics import PFD, minimised
 from dtopt.support.errors import listed
 from dtopt.support.figures import figure
@@ -46,4 +47,5 @@ def _power_of_ten_below(value: float) -> float:
 def conflict_in_words(display: Display, conflict: Conflict) -> str:
     limit, best = (display.amount(conflict.name, value, 5) for value in (conflict.limit, conflict.best))
     together = f" together with the limit on {listed(conflict.others)}" if conflict.others else ""
+    best += f", with up to {MOST_VISITS} visits" * display.study.is_dated
     return f"The limit on {conflict.name} ({limit}) cannot be met{together}: the best that can be reached is {best}."
