@@ -73,6 +73,13 @@ class Spacing:
     def best_like(self, dates: Array) -> int:
         return best_count(lambda visits: rank_of(self.like(dates, visits)), len(dates), counts_of(self.study))
 
+    def search(self, solved: Callable[[int], Trial], pattern: Array) -> int:
+        """The best number of visits. Each solved plan's pattern suggests the next, until only neighbours are left."""
+        trial = solved(self.best_like(pattern))
+        while abs((visits := self.best_like(trial.x)) - len(trial.x)) > 1 and rank_of(solved(visits)) < rank_of(trial):
+            trial = solved(visits)
+        return best_count(lambda visits: rank_of(solved(visits)), len(trial.x), counts_of(self.study))
+
 
 @dataclass(frozen=True)
 class DateSolver:
@@ -94,10 +101,8 @@ class DateSolver:
             progress.report(_TASK, search.attempts, search.attempts + 2)
             return search.attempt(DatedPlan.free(study, visits))
 
-        counts = counts_of(study)
-        first = solved(spacing.best_like(self._known(target)[0]))
-        best_count(lambda visits: rank_of(solved(visits)), spacing.best_like(first.x), counts)
-        if counts[0] == 0:
+        spacing.search(solved, self._known(target)[0])
+        if 0 in counts_of(study):
             solved(0)
         return Coverage(False, MostVisitsReached() if search.best.runaway else CountsCompared())
 

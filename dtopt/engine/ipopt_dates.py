@@ -7,7 +7,6 @@ from functools import cached_property, partial
 import numpy as np
 from pyomo.core import ConcreteModel, Constraint, Objective, Var, log
 
-from dtopt.choices.counts import best_count
 from dtopt.choices.protocol import Trial
 from dtopt.engine.dates import FEW, Spacing, dated_trial, dates_in, listed_plans, rank_of
 from dtopt.engine.findings import NotInterpolated, SolverFailed
@@ -49,18 +48,17 @@ class DatesPath:
 
     @progress.open_ended(_TASK)
     def solve(self, also: Plan) -> dict[Plan, Solved]:
-        """Every plan that its search tries. That of the other path is among them."""
+        """The best plan that its search finds, and that of the other path."""
         if self.study.tasks[0].allowed:
             return {
                 plan: Solved(self._trial(plan, every(self.study, *plan.factors))) for plan in listed_plans(self.study)
             }
         assert isinstance(also, DatedPlan)
-        spacing, counts = self.spacing, counts_of(self.study)
-        pattern = self._starts(spacing.best_like(np.empty(0)))[0].x
-        first = self._with(spacing.best_like(pattern)).trial
-        best_count(lambda visits: rank_of(self._with(visits).trial), spacing.best_like(first.x), counts)
-        self._with(also.visits)
-        return {each.trial.plan: each for each in self._solved.values()}
+        counts = counts_of(self.study)
+        scanned = {min(max(visits, counts[0]), counts[-1]) for visits in (1, 4, 16, 64)}
+        pattern = min((self._starts(visits)[0] for visits in sorted(scanned)), key=rank_of).x
+        best = self.spacing.search(lambda visits: self._roughly(visits).trial, pattern)
+        return {DatedPlan.free(self.study, visits): self._finely(visits) for visits in sorted({best, also.visits})}
 
     def _starts(self, visits: int) -> list[Trial]:
         """The most hopeful first."""
@@ -68,39 +66,42 @@ class DatesPath:
         patterns = [pattern * self.study.life for pattern in _PATTERNS if visits <= FEW or not any(map(len, known))]
         return sorted((self.spacing.like(dates, visits) for dates in [*known, *patterns]), key=rank_of)
 
-    def _with(self, visits: int) -> Solved:
+    def _roughly(self, visits: int) -> Solved:
+        """Rough models are small and reach far. They cannot tell whether a limit is just met."""
         if visits not in self._solved:
             progress.report(_TASK, len(self._solved), len(self._solved) + 2)
             starts = [self._trial(start.plan, start.x) for start in self._starts(visits)[: 1 + (0 < visits <= FEW)]]
-            gap, (shortest, longest) = self.study.life / (visits + 1), self.spacing.bounds
-            is_free = visits and shortest * (1 + 1e-9) < gap < longest * (1 - 1e-9)
-            self._solved[visits] = best_of(map(self._followed if is_free else Solved, starts))
+            found = [self._followed(start, life.ROUGH) for start in starts]
+            self._solved[visits] = best_of(
+                self._followed(each.trial, life.NARROW) if 0 < each.trial.violation < _NEARLY else each
+                for each in found
+            )
         return self._solved[visits]
+
+    def _finely(self, visits: int) -> Solved:
+        return self._followed(self._roughly(visits).trial, life.NARROW)
 
     def _trial(self, plan: Plan, dates: Array) -> Trial:
         assert isinstance(plan, DatedPlan)
         trial = dated_trial(plan, dates, self.spacing.metrics(dates), self.spacing.target)
         return trial if trial.violation > _FEASIBLE else replace(trial, violation=0.0)
 
-    def _followed(self, trial: Trial) -> Solved:
-        """A model holds near its start, so it is built again for as long as that holds IPOPT back.
-
-        Rough ones, which are small and reach far, lead the way.
-        """
-        fineness, seeks = life.ROUGH, trial.violation > _NEARLY
+    def _followed(self, trial: Trial, fineness: life.Fineness) -> Solved:
+        """A model holds near its start, so it is built again for as long as that holds IPOPT back."""
+        gap, (shortest, longest) = self.study.life / (len(trial.x) + 1), self.spacing.bounds
+        if not len(trial.x) or not shortest * (1 + 1e-9) < gap < longest * (1 - 1e-9):
+            return Solved(trial)
+        seeks, is_rough = trial.violation > _NEARLY, fineness is life.ROUGH
         for _ in range(_MOST_REBUILDS):
             solved, is_held = self._near(trial, fineness, seeks)
             before, trial = trial, solved.trial
-            has_stalled = np.allclose(rank_of(trial), rank_of(before), rtol=fineness.tolerance / 10, atol=0)
             if seeks and not trial.violation:
                 seeks = False
-            elif trial.violation > (_NEARLY if fineness is life.ROUGH else 0) and not seeks:
+            elif not seeks and trial.violation > _NEARLY * is_rough:
                 seeks = True
-            elif fineness is life.ROUGH:
-                fineness = life.ROUGH if is_held and not has_stalled else life.NARROW
-            elif has_stalled or not is_held:
+            elif not is_held or np.allclose(rank_of(trial), rank_of(before), rtol=fineness.tolerance / 10, atol=0):
                 return solved
-            else:
+            elif not is_rough:
                 fineness = life.WIDE
         return replace(solved, failure=SolverFailed("the dates did not settle"))
 
@@ -126,7 +127,7 @@ class DatesPath:
         program.load(outcome.x)
         unit, error = self.study.life / len(model.scaled_gap), interpolation_error(model) or 0.0
         gaps, low, high = unit * np.transpose([[gap.value, *gap.bounds] for gap in model.scaled_gap.values()])
-        failure = failure_of(outcome) if error <= INTERPOLATED_TO else NotInterpolated(error)
+        failure = failure_of(outcome) if error <= max(fineness.tolerance, INTERPOLATED_TO) else NotInterpolated(error)
         if not abs(gaps.sum() / self.study.life - 1) < 1e-9:
             return Solved(start, outcome.kkt_error, failure or SolverFailed("the gaps do not add up")), False
         (shortest, longest), near = self.spacing.bounds, 1e-3 * (high - low)
