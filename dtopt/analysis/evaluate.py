@@ -14,7 +14,7 @@ from dtopt.engine.limits import broken_restrictions
 from dtopt.engine.registry import model_of, remarks_on
 from dtopt.engine.results import Answer, Schedule
 from dtopt.models.protocol import Model
-from dtopt.study import Intervals, Metrics, Plan, Study
+from dtopt.study import Intervals, Metrics, Plan, Study, SystemStudy
 from dtopt.study.fields import INTERVAL, multiple_in
 from dtopt.study.life import broken_gaps, every, read_dates
 from dtopt.study.plan import nearest_nested
@@ -55,6 +55,17 @@ def stated_schedule(
     return schedule_on(model, read_dates(study, dates))
 
 
+def schedule_today(study: Study, model: Model) -> Schedule | None:
+    return schedule_at(model, study.current) if study.current and not unrevealed_today(study) else None
+
+
+def unrevealed_today(study: Study) -> list[str]:
+    """The hidden modes of a system for which nothing is done today. It then has no long-run figures."""
+    if not (isinstance(study, SystemStudy) and study.current):
+        return []
+    return [mode for group in study.groups for mode in study.unrevealed(group, study.current)]
+
+
 def oddities(study: Study, schedule: Schedule, whose: facts.Whose) -> list[Fact]:
     """That intervals are infeasible, were rounded to nest, or drift."""
     names, downtime = list(schedule.intervals), schedule.metrics.downtime
@@ -88,7 +99,9 @@ def evaluation(
     return Evaluation(
         **vars(schedule),
         study=study,
-        current=schedule_at(model, today) if today and (dates or study.as_done(today) != schedule.intervals) else None,
+        current=schedule_today(study, model)
+        if today and (dates or study.as_done(today) != schedule.intervals)
+        else None,
         facts=[*said, *remarks_on(study, model, schedule.intervals)],
     )
 

@@ -55,6 +55,10 @@ class CannotRunToFailure(Fact):
     downtime: float
 
 
+class UnrevealedToday(Fact):
+    modes: list[str]
+
+
 class CurrentUnset(Fact):
     tasks: list[str]
 

@@ -9,7 +9,7 @@ from typing import Annotated
 import numpy as np
 
 from dtopt.analysis import facts
-from dtopt.analysis.evaluate import oddities, schedule_at
+from dtopt.analysis.evaluate import oddities, schedule_today
 from dtopt.analysis.front_tracing import Tracer
 from dtopt.engine.check import cross_check, require_solver
 from dtopt.engine.findings import NothingToCheck
@@ -48,7 +48,7 @@ def pareto(study: Study, metrics: Sequence[str], points: int = POINTS, solver: s
     names = _checked(study, metrics, points)
     axes, model = [minimised(name) for name in names], model_of(study)
     landscape, ceilings = Landscape(study, model), study.goal.resolved.ceilings
-    current = schedule_at(model, study.current) if study.current else None
+    current = schedule_today(study, model)
     ends = [optimum(landscape, Goal({axis: 1.0}, ceilings)) for axis in axes]
     if any(end.best.violation for end in ends):
         clashes = tuple(conflicts(landscape, ends[0].goal)[0])

@@ -7,7 +7,7 @@ from typing import Annotated
 
 from dtopt.analysis import facts
 from dtopt.analysis.alternatives import staggering, with_today_on_dates
-from dtopt.analysis.evaluate import broken_rules, oddities, schedule_at
+from dtopt.analysis.evaluate import broken_rules, oddities, schedule_at, schedule_today, unrevealed_today
 from dtopt.analysis.life import life_fields
 from dtopt.analysis.waiting import cost_of_waiting
 from dtopt.choices.protocol import Trial, Window
@@ -78,7 +78,7 @@ def solve(study: Study, solver: str = "both") -> Result:
 
     hours, chosen, never = trial.hours, Schedule.of(trial), _never(model)
     binding = [] if clashes else bindings(search, trial)
-    current = schedule_at(model, study.current) if study.current else None
+    current = schedule_today(study, model)
     unrestricted = None if clashes else _unrestricted(study, goal)
     said: list[Remark] = [*clashes, *binding]
     if not clashes:
@@ -160,5 +160,7 @@ def _cost_of_rules(search: Search, trial: Trial, free: Schedule | None, binding:
 def _of_today(study: Study, current: Schedule | None) -> list[Fact]:
     if current:
         return oddities(study, current, "today") + broken_rules(study, current, "today")
+    if hidden := unrevealed_today(study):
+        return [facts.UnrevealedToday(hidden)]
     unset = [task.name for task in study.tasks if task.current is None]
     return [facts.CurrentUnset(unset)] if len(unset) < len(study.tasks) else []

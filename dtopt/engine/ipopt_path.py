@@ -92,9 +92,10 @@ class IpoptPath:
         return window
 
     def _starts(self, values: Function, windows: list[Window]) -> list[Array]:
-        return (scattered_starts if self.scatter else scanned_starts)(
-            values, target_of(self.goal, self.study), np.log(windows)
-        )
+        target, bounds = target_of(self.goal, self.study), np.log(windows)
+        if self.scatter:
+            return scattered_starts(values, target, bounds)
+        return scanned_starts(values, target, bounds, coarse=bool(self.formulation.values))
 
     def _solve_within(self, windows: list[Window]) -> Solved:
         if self.is_local:

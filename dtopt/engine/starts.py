@@ -13,9 +13,11 @@ _SCAN_POINTS, _SWEEP_POINTS = 49, 9
 _SCATTERED_POINTS, _SCATTERED_STARTS = 400, 8
 
 
-def scanned_starts(values: Function, target: Target, bounds: Array) -> list[Array]:
+def scanned_starts(values: Function, target: Target, bounds: Array, coarse: bool = False) -> list[Array]:
     """The best local minima along the diagonal, each improved one variable at a time."""
-    diagonal = np.linspace(bounds[:, 0], bounds[:, 1], _SCAN_POINTS if len(bounds) == 1 else 2 * _SWEEP_POINTS).T
+    diagonal = np.linspace(
+        bounds[:, 0], bounds[:, 1], _SCAN_POINTS if len(bounds) == 1 and not coarse else 2 * _SWEEP_POINTS
+    ).T
     scanned = values(diagonal)
     # Infeasible points rank last, so a narrow feasible window shows as a minimum of the violation.
     minima = target.minima(scanned, (diagonal.shape[1],))

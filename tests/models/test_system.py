@@ -208,3 +208,10 @@ def test_the_report_draws_the_system_and_its_cycle(cli, tmp_path):
     page = (tmp_path / "function.html").read_text(encoding="utf-8")
     for title in ("The system", "Unavailability through the cycle", "The states of logic", "PFDavg by group"):
         assert title in page
+
+
+def test_a_function_that_is_not_tested_today_still_gets_an_answer():
+    result = dtopt.solve(FUNCTION.with_values({"inspections.logic test.current": "never"}), "grid")
+    assert result.metrics.cost == pytest.approx(0.60226812, rel=2e-8)
+    assert result.current is None
+    assert any("Today nothing reveals latent" in note for note in result.notes)

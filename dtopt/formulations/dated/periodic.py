@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 from pyomo.core import value
-from scipy.linalg import expm
+from scipy import sparse
+from scipy.linalg import lu_factor, lu_solve
 
 from dtopt.formulations.dated import radau
 from dtopt.study import PER_HOUR, Amounts
@@ -15,6 +16,7 @@ from dtopt.study.composed import DatedGraph
 from dtopt.study.dates import Cycle, cycle_of
 from dtopt.support.arrays import Array
 
+_ORDER = 20  # of the series of the exponential, over a step in which no state is left half a time
 _HELD = 20_000_000  # numbers
 
 
@@ -52,6 +54,7 @@ class Periodic:
         self.units = np.maximum(self.units, self.jumps[:, :n, n:].max(axis=(0, 1)))
         self.generator[:n, n:] /= self.units
         self.jumps[:, :n, n:] /= self.units
+        self._generator = sparse.csr_array(self.generator) if n > 100 else self.generator
         self.cycle = cycle_of(factors, dated.kinds)
         self.is_steady = not self.cycle.length
         if self.is_steady:  # then any gap serves as the cycle
@@ -102,8 +105,10 @@ class Periodic:
         if elements:
             flow, doublings = radau.stages(self.generator * length / elements)[-1], int(math.log2(elements))
         else:
-            doublings = 3 + math.ceil(math.log2(max(length * self.leaving.max(), 1)))
-            flow = np.maximum(expm(self.generator * (length / 2.0**doublings)), 0)
+            doublings = 1 + math.ceil(math.log2(max(length * self.leaving.max(), 1)))
+            step, flow = self._generator * (length / 2.0**doublings), self.jumps[-1]
+            for order in range(_ORDER, 0, -1):
+                flow = step @ flow / order + self.jumps[-1]
         for _ in range(doublings):
             flow = self._tidy(flow @ flow)
         return np.asarray(flow)
@@ -118,8 +123,6 @@ class Periodic:
 
     def _at_start(self, whole: Array) -> Array:
         """π = πM by inverse iteration on the chain of its changes, whose matrix has a positive inverse."""
-        from scipy.linalg import lu_factor, lu_solve
-
         moves = whole[: self.count, : self.count] * (1 - np.eye(self.count))
         leaving = np.maximum(np.abs(moves.sum(axis=1)), 1e-150)
         factors, flow = lu_factor((1 + 1e-13) * np.eye(self.count) - moves.T / leaving), np.ones(self.count)

@@ -23,6 +23,7 @@ from dtopt.support.arrays import Array
 
 # Of a group, past which it is interpolated: in a check, and in a model whose inputs are to be changed.
 MOST_VARIABLES, MOST_VARIABLES_WITH_PARAMS = 4_000, 50_000
+_MANY_STATES = 40  # each element is a dense block to IPOPT, so with more states than this a variable counts for more
 
 _periodic = lru_cache(maxsize=32)(Periodic)
 
@@ -38,7 +39,8 @@ def metrics(block: Any, study: ComposedStudy, plan: Plan) -> list[Any]:
         variable, factors = _shape(dated, plan)
         scale, logarithm, window = base_interval(block, plan, variable)
         periodic, group = _periodic(dated, factors), block.group[dated.name]
-        if elements := _elements(periodic, window, meshes, most):
+        crowding = max(1.0, periodic.count / _MANY_STATES) ** 2 if most == MOST_VARIABLES else 1.0
+        if elements := _elements(periodic, window, meshes, most / crowding):
             own.append(add_cycle(group, dated, periodic, scale, value(scale), elements))
             continue
         totals, error = add_interpolants(group, np.vectorize(periodic.totals, signature="()->(m)"), logarithm, window)
@@ -67,7 +69,7 @@ def _shape(dated: DatedGraph, plan: Plan) -> tuple[int | None, tuple[float, ...]
     return next((variable for variable, _ in own if variable is not None), None), tuple(factor for _, factor in own)
 
 
-def _elements(periodic: Periodic, window: Window, meshes: Sequence[int], most: int) -> int | None:
+def _elements(periodic: Periodic, window: Window, meshes: Sequence[int], most: float) -> int | None:
     """The fewest that are right across the window, unless they take too many variables."""
     for elements in (1,) if periodic.is_steady else meshes:
         if variables_of(periodic, elements) > most:

@@ -6,7 +6,7 @@ Each factor carries its rewards in extra columns. Nothing is subtracted, so smal
 """
 
 from collections.abc import Callable
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -21,8 +21,9 @@ from dtopt.support import progress
 from dtopt.support.arrays import Array
 from dtopt.support.errors import InputError
 
-_ORDERS, _SHORT = np.arange(15), 0.25  # of the Taylor step, and the jumps of the uniformised chain in it
+_ORDERS, _SHORT = np.arange(32), 4.0  # of the Taylor step, and the jumps of the uniformised chain in it
 _FACTORIALS = special.factorial(_ORDERS)
+_MANY_STATES, _MOST_SQUARINGS = 50, 150
 _BLOCK = 4_000_000  # numbers held at once
 
 
@@ -147,8 +148,16 @@ class _Arrays:
         self.reached[:count, :count] = np.isfinite(csgraph.shortest_path(sparse.csr_array(rates), unweighted=True))
 
     def over(self, gaps: Array) -> Array:
-        """[gap, from, to]: a short step of the uniformised chain, squared until it spans each gap."""
-        squarings = np.maximum(np.ceil(np.log2(np.maximum(gaps * self.speed / _SHORT, 1))), 2 * (gaps > 0)).astype(int)
+        """[gap, from, to]."""
+        if self.count < _MANY_STATES or gaps.max() * self.speed < 1e3 or not (far := gaps > self.settled[0]).any():
+            return self._squared(gaps)
+        (gap, flow, growth), flows = self.settled, self._squared(np.where(far, 0.0, gaps))
+        flows[far] = flow + (gaps[far] - gap)[:, None, None] * growth
+        return flows
+
+    def _squared(self, gaps: Array) -> Array:
+        """A short step of the uniformised chain, squared until it spans each gap."""
+        squarings = np.maximum(np.ceil(np.log2(np.maximum(gaps * self.speed / _SHORT, 1))), gaps > 0).astype(int)
         mean = (gaps * self.speed / 2.0**squarings)[:, None]
         flows = np.repeat(self.jumps[-1:], len(gaps), axis=0)
         flows[:, : self.count, : self.count] = np.tensordot(np.exp(-mean) * mean**_ORDERS / _FACTORIALS, self.powers, 1)
@@ -158,6 +167,20 @@ class _Arrays:
             flows[some] = self.normalised(flows[some] @ flows[some])
         return flows
 
+    @cached_property
+    def settled(self) -> tuple[float, Array, Array]:
+        """A gap past which only the rewards still change, its flow, and their growth in each hour."""
+        gap, n = _SHORT / self.speed, self.count
+        flow = self._squared(np.array([gap]))[0]
+        for _ in range(_MOST_SQUARINGS):
+            longer = self.normalised(flow @ flow)
+            if np.allclose(longer[:n, :n], flow[:n, :n], rtol=1e-13, atol=1e-60):
+                growth = np.zeros_like(flow)
+                growth[:n, n:] = flow[:n, :n] @ flow[:n, n:] / gap
+                return gap, flow, growth
+            gap, flow = 2 * gap, longer
+        return np.inf, flow, flow
+
     def normalised(self, flows: Array) -> Array:
         """Rounding in a row's sum would double with every squaring. Next to nothing is nothing: denormals are slow."""
         chances = flows[..., : self.count, : self.count]
@@ -166,6 +189,6 @@ class _Arrays:
         return flows
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=8)
 def _arrays(dated: DatedGraph, done: tuple[float, ...]) -> _Arrays:
     return _Arrays(dated, dated.closed(done))

@@ -20,8 +20,8 @@ from dtopt.study.system import Mode, UnitGroup
 from dtopt.support.errors import InputError, listed
 from dtopt.support.facts import Doubt, Fact
 
-_CLOSE_ENOUGH, _TOO_FAR = 0.02, 0.1  # shares by which a chain of stages errs in what visits miss
-_MOST_STAGES = 60
+_CLOSE_ENOUGH, _FAIRLY_CLOSE, _TOO_FAR = 0.02, 0.05, 0.1  # shares by which stages err in what visits miss
+_MOST_STAGES, _SLOW_PAST = 60, 200  # the latter in states
 _EFFECTS = ("cost", "labour", "consequence")
 
 
@@ -93,7 +93,8 @@ class _Group:
             longer = list(stages)
             at = max(poor)[1]
             longer[at] = fitted_stages(laws[at], len(stages[at].entry) + 1)  # type: ignore[union-attr]
-            if self.rules(longer).most_states > MOST_DATED_STATES:
+            count = self.rules(longer).most_states
+            if count > MOST_DATED_STATES or (count > _SLOW_PAST and max(poor)[0] < _FAIRLY_CLOSE):
                 break
             stages = longer
         return stages

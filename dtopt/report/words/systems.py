@@ -1,6 +1,7 @@
 """What systems and graphs on fixed dates say of themselves."""
 
 from dtopt.analysis.alternatives import StaggeringGains, TodayOnDates
+from dtopt.analysis.facts import UnrevealedToday
 from dtopt.choices.dated import DatesSearched
 from dtopt.engine.results import Schedule
 from dtopt.models.dated.model import DoneOnlyAfterAMiss, NoSpuriousTrips, TakenOutAtOnce
@@ -65,6 +66,8 @@ def of_system(fact: Fact, display: Display) -> str | None:
                 f"So {second} is then skipped, except just where {first} misses, which flatters the figures. "
                 f"Make {second} the rarer one, give one an `offset`, or add those transitions."
             )
+        case UnrevealedToday(modes):
+            return f"Today nothing reveals {listed(modes)}, so there are no long-run figures to compare with."
         case TakenOutAtOnce():
             return "A unit with a defect is taken out as soon as that is found, even if this stops its group."
         case NoSpuriousTrips():
