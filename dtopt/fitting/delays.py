@@ -121,6 +121,7 @@ def _without_law(log: Log, history: History, grounds: Fact, expected: Array | No
         comparison={"failures": Comparison(len(history.time), len(history.time))} if unseen else {},
         periods=periods,
         drift=bool(drift),
+        growth=Range(*drift.growth) if drift and drift.growth else None,
         remarks=[*filter(None, [drift]), *unlike, *checks.bunching(history, expected, log.day)],
     )
 

@@ -1,16 +1,19 @@
 """Failures over the years, and whether their rate has changed by more than the model explains."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import special
 
 from dtopt.fitting.facts import Drift
+from dtopt.fitting.growth import trend_of
 from dtopt.fitting.history import History
 from dtopt.fitting.rates import exposure_below
 from dtopt.fitting.result import Period
 from dtopt.support.arrays import Array
 from dtopt.tables.logs import Log
 
-_LEVEL = 0.002
+_LEVEL, _STEADY = 0.002, 0.02  # of the test for drift, and of that for what a steady growth leaves over
 _SLOTS, _PARTS, _MOST_YEARS = 60, 6, 25
 _TRIFLING = 0.15  # the periods' standard deviation, as a share of the rate
 
@@ -23,7 +26,7 @@ def over_time(log: Log, history: History, expected: Array) -> tuple[list[Period]
     density = expected * levels[history.asset] / np.maximum(history.end - history.begin, 1e-300)
     density[history.end <= history.begin] = 0
 
-    def tallied(edges: Array) -> tuple[Array, Array]:
+    def tallied(edges: Array, density: Array = density) -> tuple[Array, Array]:
         means = np.diff(exposure_below(edges, history.begin, history.end, density))
         return np.histogram(np.clip(history.time, first, last), edges)[0], np.maximum(means, 0)
 
@@ -33,12 +36,19 @@ def over_time(log: Log, history: History, expected: Array) -> tuple[list[Period]
     ends = [_moment(log, edge) for edge in edges]
     columns = ends[:-1], ends[1:], exposure.tolist(), observed.tolist(), means.tolist()
     periods = [Period(*row) for row in zip(*columns, strict=True) if row[2] > 1e-9 * exposure.sum()]
-    if len(history.time) < 20 or not _differ(observed, means, _noise(*tallied(np.linspace(first, last, _SLOTS + 1)))):
+    noise = _noise(*tallied(np.linspace(first, last, _SLOTS + 1)))
+    if len(history.time) < 20 or not _differ(observed, means, noise):
         return periods, None
     late = int(np.abs(np.cumsum(exposure)[:-1] / exposure.sum() - 2 / 3).argmin()) + 1  # the last third, or near it
     rates = [period.observed / period.exposure_h for period in periods if period.exposure_h > 0.02 * exposure.sum()]
     recent = float(observed[late:].sum() / exposure[late:].sum())
-    return periods, Drift(ends[0], ends[-1], ends[late], (min(rates), max(rates)), recent)
+    drift = Drift(ends[0], ends[-1], ends[late], (min(rates), max(rates)), recent)
+    # A step, or a rise and a fall, would be a wrong thing to carry on into the future.
+    if not (trend := trend_of(history, expected)) or _differ(*tallied(edges, density * trend.factors), noise, _STEADY):
+        return periods, drift
+    reach = 1.96 * trend.error * noise**0.5
+    growth = trend.growth, trend.growth - reach, trend.growth + reach
+    return periods, replace(drift, growth=growth, now=trend.now) if reach < abs(trend.growth) else drift
 
 
 def _edges(log: Log) -> Array:
@@ -64,7 +74,7 @@ def _noise(observed: Array, means: Array) -> float:
     return max(1.0, float(np.square(observed[1:] - both * share).sum() / max((both * share * (1 - share)).sum(), 1e-9)))
 
 
-def _differ(observed: Array, means: Array, noise: float) -> bool:
+def _differ(observed: Array, means: Array, noise: float, level: float = _LEVEL) -> bool:
     """In any pattern, or in a steady trend."""
     observed, means = observed[means >= 2], means[means >= 2]
     if (freedom := len(means) - 1) < 1:
@@ -73,4 +83,4 @@ def _differ(observed: Array, means: Array, noise: float) -> bool:
     order = np.arange(len(means)) - np.average(np.arange(len(means)), weights=means)
     trend = (order @ (observed - means)) ** 2 / (np.square(order) @ means)
     chance = min(special.fdtrc(freedom, _SLOTS, distance / freedom / noise), special.fdtrc(1, _SLOTS, trend / noise))
-    return bool(chance < _LEVEL and distance - freedom * noise > _TRIFLING**2 * means.sum())
+    return bool(chance < level and distance - freedom * noise > _TRIFLING**2 * means.sum())

@@ -120,6 +120,7 @@ class Findings:
     bands: Sequence[Band] = field(default=(), repr=False)
     periods: Sequence[Period] = field(default=(), repr=False)
     drift: bool = False
+    growth: Range | None = None  # continuous and per hour, if a steady one accounts for the drift
     remarks: Internal[Sequence[Remark]] = field(default=(), repr=False)
 
 

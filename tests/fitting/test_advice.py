@@ -146,6 +146,14 @@ def test_a_lead_time_that_the_log_may_already_hold_is_a_warning(saved, rng):
     assert any("counts twice" in warning for warning in result.warnings)
 
 
+def test_a_study_with_a_horizon_is_fitted_and_left_for_solve(saved, rng):
+    dated = STUDY.with_values({"clock": "calendar", "horizon": "2000 h", "defects.any.growth": "30 %/month"})
+    result = fit(saved(forklifts(rng)), dated, **QUICK)
+    assert (result.recommendation, result.study.horizon) == (None, 2000)
+    assert [text for text in (*result.warnings, *result.notes) if "dtopt solve" in text]
+    assert not [text for text in result.warnings if "dtopt solve" not in text]
+
+
 def test_a_log_that_cannot_tell_gives_no_interval_and_no_file(saved, rng):
     result = fit(saved(flat_log(rng, 0.01, spacing=100, cycles=40)), STUDY, **QUICK)
     assert result.to_dict()["recommendation"] is None

@@ -1,4 +1,5 @@
 import itertools
+import re
 
 import numpy as np
 import polars as pl
@@ -94,6 +95,18 @@ def test_failures_that_rise_because_visits_lapse_are_no_drift(saved, rng):
     result = fit(saved(log), **ONE_LAW)
     assert result.periods[-1].observed > 2 * result.periods[0].observed
     assert (result.verdict, result.drift) == ("supported", False)
+
+
+def test_a_steady_trend_is_offered_as_a_growth_and_a_step_is_not(saved, rng):
+    def drifting(rate):
+        return fit(saved(idle_log(rng, rate, every(60, 0.3), days=3650, assets=10)), **ONE_LAW)
+
+    ageing = drifting(lambda days, asset: 0.005 * (1 + asset / 9) * 1.2 ** (days / 365))
+    assert ageing.growth.low < np.log(1.2) / 8760 < ageing.growth.high < np.log(1.25) / 8760
+    percent, now = re.search(r'growth = "(.+) %/year".* rate is (.+) times', " ".join(ageing.warnings)).groups()
+    assert (float(percent), float(now)) == pytest.approx((20, 10 * np.log(1.2) / (1 - 1.2**-10)), rel=0.1)
+    stepped = drifting(lambda days, asset: np.where(days < 1800, 0.005, 0.03))
+    assert (stepped.drift, stepped.growth) == (True, None)
 
 
 def test_a_fixed_value_that_the_log_denies_is_a_warning(saved, rng):

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from dtopt.fitting import facts as f
 from dtopt.report.display import with_unit
+from dtopt.study.compounding import yearly_percent
 from dtopt.study.stated_units import TIME_WORDS
 from dtopt.support.errors import counted, listed, quoted
 from dtopt.support.facts import Caution, Fact, Remark
@@ -37,6 +38,13 @@ class Sayer:
 
     def yearly(self, rate: float) -> str:
         return figure(rate * self.hours_per_year, 3)
+
+    def _growth(self, growth: tuple[float, float, float], now: float) -> str:
+        value, low, high = (f"{yearly_percent(each, self.hours_per_year):.3g}" for each in growth)
+        return (
+            f' To plan for the trend, give the defect growth = "{value} %/year" (95 % range {low} to {high}) and '
+            f"the study a `horizon`. By that trend, today's rate is {now:.3g} times the one here."
+        )
 
     def __call__(self, fact: Remark) -> str:
         if isinstance(fact, str | Caution):
@@ -105,13 +113,13 @@ class Sayer:
                     "leaves those out, but the estimates and the spacing do not. If they are checks of a repair and "
                     "not inspections, leave them out with --ignore CODE or --where-not."
                 )
-            case f.Drift(start, end, since, (lowest, highest), recent):
+            case f.Drift(start, end, since, (lowest, highest), recent, growth, now):
                 start, end, since = (at if isinstance(at, str) else f"{at:.6g} h" for at in (start, end, since))
                 return (
                     f"The failure rate drifts between {self.yearly(lowest)} and {self.yearly(highest)} a year for each "
                     f"asset, and is {self.yearly(recent)} since {since}. The rates here stand for the whole of "
                     f"{start} to {end}, and not for today. To fit the recent part, add --from {quoted(since)}."
-                )
+                ) + (self._growth(growth, now) if growth else "")
             case f.ManyReplacements():
                 return "The log has many replacements. If it is of one part that is renewed, add --model component."
             case f.LivesLeftOut(count, "unknown"):
