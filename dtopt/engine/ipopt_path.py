@@ -69,6 +69,10 @@ class IpoptPath:
             if 0 < bound < math.inf:
                 trial = self.model([(bound, bound)]).trial(np.log([bound]))
                 found += [Solved(trial)] if _gains(trial, best_of(found).trial, 1e-13) else []
+        for variable, (_, bound) in enumerate(self.plan.bounds) if self.scatter else ():
+            if self.formulation.monotone_beyond and self.windows[0][variable][1] < bound < math.inf:
+                held = [(bound, bound) if at == variable else each for at, each in enumerate(self.windows[0])]
+                found.append(self._solve_within(held))
         return best_of(found)
 
     def _solve_from(self, windows: list[Window]) -> Solved:

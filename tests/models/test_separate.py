@@ -110,3 +110,16 @@ def test_many_tasks_that_share_no_defect_are_proven_and_meet_the_closed_form(cou
     ):  # at the best T, a visit costs what mean·(1 − (1 + T/mean)·e^(−T/mean)) hours of defects do
         ratio = result.intervals[f"t{k}"] / (500 * k)
         assert 500 * k * (1 - (1 + ratio) * math.exp(-ratio)) == pytest.approx(visit, rel=1e-5)
+
+
+@pytest.mark.ipopt
+def test_the_check_finds_a_max_far_beyond_the_delays():
+    defect = {
+        "name": "d",
+        "rate": 1.0,
+        "delay": {"law": "weibull", "shape": 3.0, "scale": 10.0},
+        "failure": {"cost": 1},
+    }
+    tasks = [{"name": "a", "cost": 50, "max": 1e6}, {"name": "b", "cost": 50, "min": 1e4, "max": 1e4}]
+    result = dtopt.solve(dtopt.Study(separate=True, defects=[defect], inspections=tasks, goal={"objective": "cost"}))
+    assert (result.check.status, result.intervals["a"]) == ("agreed", 1e6)

@@ -43,7 +43,8 @@ class Sayer:
         value, low, high = (f"{yearly_percent(each, self.hours_per_year):.3g}" for each in growth)
         return (
             f' To plan for the trend, give the defect growth = "{value} %/year" (95 % range {low} to {high}) and '
-            f"the study a `horizon`. By that trend, today's rate is {now:.3g} times the one here."
+            f"the study a `horizon`. By that trend, today's rate is {now:.3g} times the one here. "
+            "The fit took the rate as steady, which can distort the delay too."
         )
 
     def __call__(self, fact: Remark) -> str:
