@@ -6,7 +6,7 @@ import numpy as np
 
 from dtopt.choices.counts import best_count
 from dtopt.choices.protocol import Trial
-from dtopt.engine.dates import Spacing, rank_of
+from dtopt.engine.dates import DatePatterns, rank_of
 from dtopt.engine.optimum import NEAR_OPTIMAL
 from dtopt.engine.results import Schedule
 from dtopt.engine.search import Search
@@ -44,7 +44,7 @@ def life_fields(search: Search, trial: Trial, is_feasible: bool) -> dict[str, An
     return fields | {"near_optimal": {task.name: tuple(ends)} if len(trial.x) else {}}
 
 
-def _farthest(spacing: Spacing, trial: Trial, way: int) -> int:
+def _farthest(spacing: DatePatterns, trial: Trial, way: int) -> int:
     """The most or the fewest visits in the same pattern that are within 5 % of the best."""
     counts, visits = counts_of(spacing.study), len(trial.x)
     while visits + way in counts and rank_of(spacing.like(trial.x, visits + way)) <= (

@@ -54,7 +54,7 @@ def listed_plans(study: Study) -> list[DatedPlan]:
 
 
 @dataclass(frozen=True)
-class Spacing:
+class DatePatterns:
     """Ranks the plans that have any number of visits in a given pattern, by either path's metrics."""
 
     study: Study
@@ -86,8 +86,8 @@ class DateSolver:
     model: FiniteLife
     _patterns: dict[Target, list[Array]] = field(default_factory=dict)  # the rough dates, then those that were solved
 
-    def spacing(self, target: Target) -> Spacing:
-        return Spacing(self.model.study, self.model.at, target)
+    def spacing(self, target: Target) -> DatePatterns:
+        return DatePatterns(self.model.study, self.model.at, target)
 
     @progress.open_ended(_TASK)
     def explore(self, search: PlanSearch, target: Target) -> Coverage:

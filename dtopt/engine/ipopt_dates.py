@@ -8,7 +8,7 @@ import numpy as np
 from pyomo.core import ConcreteModel, Constraint, Objective, Var, log
 
 from dtopt.choices.protocol import Trial
-from dtopt.engine.dates import FEW, Spacing, dated_trial, dates_in, listed_plans, rank_of
+from dtopt.engine.dates import FEW, DatePatterns, dated_trial, dates_in, listed_plans, rank_of
 from dtopt.engine.findings import NotInterpolated, SolverFailed
 from dtopt.engine.ipopt_path import best_of
 from dtopt.engine.plan_model import Solved, failure_of
@@ -43,8 +43,8 @@ class DatesPath:
     _solved: dict[int, Solved] = field(default_factory=dict)
 
     @cached_property
-    def spacing(self) -> Spacing:
-        return Spacing(self.study, partial(life.values_at, self.study), target_of(self.goal, self.study))
+    def spacing(self) -> DatePatterns:
+        return DatePatterns(self.study, partial(life.values_at, self.study), target_of(self.goal, self.study))
 
     @progress.open_ended(_TASK)
     def solve(self, also: Plan) -> dict[Plan, Solved]:

@@ -143,12 +143,10 @@ def test_a_sweep_keeps_the_dates():
 
 
 def test_a_front_runs_between_the_two_optima():
-    first, last = dtopt.pareto(
-        VESSEL.with_values({"horizon": "6 years"}), "cost", "downtime", points=2, solver="grid"
-    ).points
-    for point, goal in ((first, "cost"), (last, "downtime")):
-        alone = dtopt.solve(VESSEL.with_values({"horizon": "6 years", "goal.objective": goal}), "grid")
-        assert years(point) == pytest.approx(years(alone))
+    study = VESSEL.with_values({"inspections.survey.min": "1.5 years"})
+    front = dtopt.pareto(study, "cost", "downtime", points=2, solver="grid")
+    for point, goal in zip(front.points, ("cost", "downtime"), strict=True):
+        assert years(point) == pytest.approx(years(dtopt.solve(study.with_values({"goal.objective": goal}), "grid")))
 
 
 @pytest.mark.ipopt

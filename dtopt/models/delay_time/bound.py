@@ -31,7 +31,7 @@ _CHUNK = 15_000  # numbers at a time; larger temporaries leave the cache, and co
 
 
 @dataclass(frozen=True)
-class _Terms:
+class _Binned:
     """The hurdles for one set of active tasks, over the bins of every defect's delay."""
 
     constant: Array  # [hurdle]
@@ -74,14 +74,14 @@ class DelayTimeBound:
         margin[outdone] = 0.0
         return Margins(margin, work, len(outdone) > 0)
 
-    def _make_terms(self, hurdles: Hurdles, active: Active, bins: int) -> _Terms:
+    def _make_terms(self, hurdles: Hurdles, active: Active, bins: int) -> _Binned:
         constant, per_visit, per_miss = self._linear_forms(active, hurdles)
         defect, mean, mass, shortest = self._bins(bins)
         detection = (self.study.detection(each) for each in self.study.defects)
         miss = np.transpose([misses([chances[task] for task in active]) for chances in detection])[:, defect]
         weight = per_miss[defect] * mass[:, None]
         may_drop_top = len(active) > 1 and not any(task.mandatory for task in self.study.tasks[active[-2] + 1 :])
-        return _Terms(
+        return _Binned(
             constant, per_visit, mean, shortest, np.log(np.maximum(miss, 1e-30)), 1 - miss,
             np.maximum(weight, 0), np.minimum(weight, 0), may_drop_top,
         )  # fmt: skip
@@ -114,7 +114,7 @@ class DelayTimeBound:
         return defect, np.maximum(moments / mass, left).ravel(), np.tile(mass, len(self.laws)), left.ravel()
 
 
-def _in_chunks(function: Callable[[_Terms, Array, Array], Array], terms: _Terms, low: Array, high: Array) -> Array:
+def _in_chunks(function: Callable[[_Binned, Array, Array], Array], terms: _Binned, low: Array, high: Array) -> Array:
     size = max(_CHUNK // len(terms.mean), 1)
     return np.concatenate(
         [function(terms, low[at : at + size], high[at : at + size]) for at in range(0, len(low), size)]
@@ -132,7 +132,7 @@ def _corners(intervals: Array) -> tuple[Array, Array]:
     return distinct[:, None], distinct.searchsorted(intervals)
 
 
-def _over_box(terms: _Terms, low: Array, high: Array) -> Array:
+def _over_box(terms: _Binned, low: Array, high: Array) -> Array:
     """[box, hurdle]: the least of the tangent plane at the most frequent corner."""
     product, log_slopes = np.ones((len(low), len(terms.mean))), []
     for layer, (log_miss, caught) in enumerate(zip(terms.log_miss, terms.caught, strict=True)):
@@ -150,7 +150,7 @@ def _over_box(terms: _Terms, low: Array, high: Array) -> Array:
     return np.asarray(least)
 
 
-def _along_diagonal(terms: _Terms, low: Array, high: Array) -> Array:
+def _along_diagonal(terms: _Binned, low: Array, high: Array) -> Array:
     """[cell, hurdle]: the least of the tangent, at the middle frequency, to the exact nested q."""
     shortest, longest = low[:, :1], high[:, :1]
     multiples, frequency = np.round(low / shortest), (1 / shortest + 1 / longest) / 2
@@ -173,7 +173,7 @@ def _along_diagonal(terms: _Terms, low: Array, high: Array) -> Array:
     return np.asarray(value - np.abs(slope) * (1 / shortest - frequency))
 
 
-def _most_missed(terms: _Terms, low: Array, high: Array) -> Array:
+def _most_missed(terms: _Binned, low: Array, high: Array) -> Array:
     """[box, hurdle]: the rewards at an upper bound on q, from the rarest visits and each bin's shortest delay."""
     bins = (terms.reward < 0).any(axis=1)
     delay, log_misses = terms.shortest[bins], terms.log_miss[:, bins]
@@ -186,7 +186,7 @@ def _most_missed(terms: _Terms, low: Array, high: Array) -> Array:
     return np.asarray(np.minimum(most, _decayed(certain)) @ terms.reward[bins])
 
 
-def _most_gained(terms: _Terms, low: Array, high: Array) -> Array:
+def _most_gained(terms: _Binned, low: Array, high: Array) -> Array:
     """[box, hurdle]: the most that one top visit can gain. The lower layers check at that visit too."""
     caught = np.tile(terms.mean * terms.caught[-1], (len(high), 1))
     for layer, log_miss in enumerate(terms.log_miss[:-1]):
