@@ -32,9 +32,9 @@ def spacings_in(log: Log) -> dict[str, Spacing]:
         gaps = gaps[gaps > 0] if gaps.any() else (log.end - log.start)[log.asset[rows]]
         if len(gaps):
             low, median, high = np.quantile(gaps, [0.05, 0.5, 0.95]).tolist()
-            spacings[task] = Spacing(
-                median if 1 / _UNEVEN < gaps.mean() / median < _UNEVEN else float(gaps.mean()), (low, high)
-            )
+            typical, unit = median if 1 / _UNEVEN < gaps.mean() / median < _UNEVEN else gaps.mean(), log.day or 1.0
+            # It is shown as today's interval, with all the digits that it has.
+            spacings[task] = Spacing(float(f"{typical / unit:.4g}") * unit, (low, high))
     return spacings
 
 

@@ -49,7 +49,7 @@ def estimates_in(fit: Fit, findings: Findings) -> Iterator[tuple[str, str, Range
 
 
 def _estimates(fit: Fit, findings: Findings, opening: str) -> Table:
-    """Where the log cannot tell, a single best value would only mislead."""
+    """Where the log cannot tell, a single best value would only mislead, and the ranges take the law on trust."""
     known, rows = findings.verdict == "supported" or not findings.law, list[list[Cell]]()
     for name, label, span in estimates_in(fit, findings):
         if known:
@@ -58,7 +58,7 @@ def _estimates(fit: Fit, findings: Findings, opening: str) -> Table:
             rows.append([label, *(Number.of(value, 2) for value in (span.low, span.high))])
     columns = [Column(""), *([Column("Estimate")] if known else []), Column("95 % from"), Column("to")]
     title = (
-        "what the log leaves open"
+        "what the log leaves open" + ", if inspections do work" * (fit.model != "component")
         if not known
         else f"the {findings.law} law"
         if findings.law

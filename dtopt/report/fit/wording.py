@@ -27,7 +27,12 @@ def _of_fit(answer: Fit) -> Fit:
         for name, kind in answer.defects.items()
         for fact in kind.remarks
     ]
-    steps = [step for each in answer.defects.values() or [answer] for step in to_record(each.grounds, say)]
+    by_kind = {name: to_record(each.grounds, say) for name, each in (answer.defects or {"": answer}).items()}
+    steps = [
+        step if all(step in other for other in by_kind.values() if other) else f"For {name}: {step}"
+        for name, own in by_kind.items()
+        for step in own
+    ]
     return replace(
         answer,
         facts=facts,
