@@ -61,8 +61,9 @@ def events_of(files: LogFiles, options: LogOptions, account: Account) -> pl.Seri
 
     stated = _stated(options)
     if absent := [key for key, event in stated.items() if key not in counts and event != OTHER]:
-        account.warnings.append(f"No row has the code {listed(map(quoted, absent), 'or')}; check its spelling.")
-    meanings = _usual_meanings(options) | stated
+        causes = "its spelling" + ", and the filters" * ("filtered" in account.dropped)
+        account.warnings.append(f"No row has the code {listed(map(quoted, absent), 'or')}; check {causes}.")
+    meanings = meanings_of(options)
     failures = sum(count for key, count in counts.items() if meanings.get(key) == FAILURE)
     _check_uncoded(files, options, failures, account)
     if strange := [key for key in counts if key not in meanings]:
@@ -82,6 +83,11 @@ def events_of(files: LogFiles, options: LogOptions, account: Account) -> pl.Seri
             account.warnings.append(f"Rows with these codes were left out: {tally}. Map them with {_FLAGS}.")
     events = {code: meanings.get(key, OTHER) for code, key in keys.items()}
     return column.replace_strict(events, default=None, return_dtype=pl.Int8).set(uncoded, FAILURE)
+
+
+def meanings_of(options: LogOptions) -> dict[str, int]:
+    """The event of each plain code."""
+    return _usual_meanings(options) | _stated(options)
 
 
 def plain_code(code: str) -> str:

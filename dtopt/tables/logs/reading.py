@@ -16,13 +16,14 @@ from dtopt.support.errors import InputError, quoted
 from dtopt.support.files import PathLike
 from dtopt.tables.dates import DAY
 from dtopt.tables.logs import doubts, merging
+from dtopt.tables.logs.filtering import filtered_files
 from dtopt.tables.logs.grouping import groups_of, with_labels
 from dtopt.tables.logs.kinds import with_findings, with_kinds
 from dtopt.tables.logs.log import DROPPED, END, OTHER, PER_EVENT, START, Account, Log, LogOptions, Rows
 from dtopt.tables.logs.orders import orders_in, require_some
 from dtopt.tables.logs.sources import LogFiles, read_files
 from dtopt.tables.logs.values import Timescale
-from dtopt.tables.logs.windows import describe_windows, from_new, within_windows
+from dtopt.tables.logs.windows import check_silences, describe_windows, from_new, warned_of_blank, within_windows
 
 _TASK = "Reading the log"
 _EVENT = pl.col("event")
@@ -34,6 +35,7 @@ def read_log(
     options, units, account = options or LogOptions(), units or Units(), Account()
     progress.report(_TASK, 0, 3)
     files = read_files([paths] if isinstance(paths, str | os.PathLike) else paths, options, account)
+    files = filtered_files(files, options, account)
     progress.report(_TASK, 1, 3)
     rows, scale = orders_in(files, options, units, account)
     doubts.check_statuses(rows, files, account)
@@ -77,6 +79,8 @@ def _in_windows(
         raise InputError(f"{quoted(options.end)} is in the future; give the day of the export.", flag="--to")
     rows = within_windows(rows, files, *ends, account)
     require_some(rows, files, account)
+    if not (scale.dated and warned_of_blank(rows, account)):
+        check_silences(rows, files, account)
     account.assumptions.append(describe_windows(rows))
     doubts.check_assets(rows, account)
     if scale.dated:

@@ -6,12 +6,12 @@ from pathlib import Path
 
 import polars as pl
 
-from dtopt.support.errors import InputError, Location, listed, quoted, unknown
+from dtopt.support.errors import InputError, Location, listed, unknown
 from dtopt.support.files import PathLike
-from dtopt.tables.filters import filtered, header_named
+from dtopt.tables.filters import header_named
 from dtopt.tables.logs.columns import LogColumn, read_columns
 from dtopt.tables.logs.log import Account, LogOptions
-from dtopt.tables.table import RowFilter, TextTable, plain_header
+from dtopt.tables.table import TextTable, plain_header
 
 
 @dataclass(frozen=True)
@@ -88,32 +88,4 @@ def read_files(paths: Sequence[PathLike], options: LogOptions, account: Account)
     for flag, filters in (("--where", options.table.where), ("--where-not", options.table.where_not)):
         for each in filters:
             whole.require(each.column, flag)
-    files = [_filtered(file, options, account, alone) for file in whole.files]
-    if all(file.table.frame.is_empty() for file in files):
-        raise InputError(files[0].table.warnings[0], file=whole.paths)
-    return LogFiles(files)
-
-
-def _filtered(file: LogFile, options: LogOptions, account: Account, alone: bool) -> LogFile:
-    def own(filters: Sequence[RowFilter], flag: str) -> list[RowFilter]:
-        headers = [file.header(each.column, flag) for each in filters]
-        account.notes += [
-            f"{file.table.path.name} has no column {quoted(each.column)}, so {flag} leaves none of its rows out."
-            for each, header in zip(filters, headers, strict=True)
-            if not header
-        ]
-        return [replace(each, column=header) for each, header in zip(filters, headers, strict=True) if header]
-
-    where, where_not = own(options.table.where, "--where"), own(options.table.where_not, "--where-not")
-    try:
-        table = filtered(file.table, replace(options.table, where=where, where_not=where_not))
-    except InputError as error:
-        if alone:
-            raise
-        whole = file.table  # the other files may have what the filter seeks
-        table = replace(whole, frame=whole.frame.clear(), filtered=len(whole.frame), warnings=[error.cause])
-    opening = "" if alone else f"{table.path.name}: "
-    account.warnings += [opening + text for text in table.warnings]
-    account.notes += [opening + text for text in table.notes]
-    account.add("filtered", table.filtered)
-    return replace(file, table=table)
+    return whole

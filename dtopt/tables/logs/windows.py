@@ -1,8 +1,10 @@
 """The time for which each asset was watched."""
 
+import numpy as np
 import polars as pl
 
 from dtopt.support.errors import InputError, listed, quoted
+from dtopt.tables.dates import DAY
 from dtopt.tables.logs.log import END, EVENTS, FAILURE, OTHER, REPLACEMENT, START, Account
 from dtopt.tables.logs.sources import LogFiles
 
@@ -37,9 +39,7 @@ def within_windows(
     opens, closes = ~pl.col("start_stated") & (start == _TIME), ~pl.col("end_stated") & (end == _TIME)
     first_failure = pl.struct("asset", "time", "event").is_first_distinct() & (_EVENT == FAILURE)
     marked = ((_EVENT == START) & (start == _TIME)).any().over("asset")
-    rows = rows.with_columns(bounding=first_failure & (opens | closes), start_marked=marked)
-    _check_silences(rows, files, account)
-    return rows
+    return rows.with_columns(bounding=first_failure & (opens | closes), start_marked=marked)
 
 
 def from_new(rows: pl.DataFrame, files: LogFiles, dated: bool, account: Account) -> pl.DataFrame:
@@ -88,7 +88,39 @@ def _check_marks(rows: pl.DataFrame, files: LogFiles) -> None:
         raise InputError(f"the asset {quoted(name)} ends before it starts; mend the time.", files.place(row))
 
 
-def _check_silences(rows: pl.DataFrame, files: LogFiles, account: Account) -> None:
+def warned_of_blank(rows: pl.DataFrame, account: Account) -> bool:
+    """A period that the export does not cover passes for one in which no asset failed."""
+    orders = rows.filter(~_EVENT.is_in([START, END]))
+    pauses = orders.select(_TIME.diff().over("asset")).filter(_TIME > 0)["time"].to_numpy()
+    start, end = rows["start"].to_numpy(), rows["end"].to_numpy()
+    moments = np.unique([start.min(), *orders["time"].unique(), end.max()])
+    if not len(pauses):
+        return False
+    longest = np.diff(moments).argmax()
+    since, until = moments[longest : longest + 2]
+    share = (until - since) / np.ptp(moments)
+    watched = ((start <= since) & (until <= end)).any()
+    if not watched or share <= max(0.1, 12 / len(moments)) or until - since <= 3 * np.quantile(pauses, 0.75):
+        return False
+    before, after = (np.datetime64(int(moment // DAY), "D") for moment in (since, until))
+    # One stray date is better shown by its line.
+    if 1 in (np.sum(orders["time"].to_numpy() <= since), np.sum(orders["time"].to_numpy() >= until)):
+        return False
+    remedy = (
+        f"give --from {after}"
+        if longest == 0
+        else f"give --to {before}"
+        if longest == len(moments) - 2
+        else f"add the missing orders, or fit one side with --to {before} or --from {after}"
+    )
+    account.warnings.append(
+        f"No asset has a row between {before} and {after}, which is {100 * share:.0f} % of the period. That counts as "
+        f"running time with no failure, and lowers every rate. If the export does not cover it, {remedy}."
+    )
+    return True
+
+
+def check_silences(rows: pl.DataFrame, files: LogFiles, account: Account) -> None:
     """A mistyped year, or time out of service, passes for a long run with no failure."""
     start, end = pl.col("start"), pl.col("end")
     before = (_TIME - _TIME.shift().fill_null(start)).over("asset")
