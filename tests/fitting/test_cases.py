@@ -163,3 +163,12 @@ def test_a_mapping_is_proposed_and_not_applied(fit, cli):
     answer = fit(*shlex.split(run.err.splitlines()[-1])[2:])
     assert [kind["verdict"] for kind in answer["defects"].values()] == ["supported", "supported", "cannot_tell"]
     assert any("defects.BRG.repair.cost = 900" in line for line in answer["assumptions"])
+
+
+def test_groups_ask_for_a_study_only_if_there_is_none(fit, cli, tmp_path):
+    (tmp_path / "dated.toml").write_text('horizon = "9 years"\n' + (tmp_path / "study.toml").read_text())
+    arguments = ("fit", "cancelled-orders.csv", "--where", "status=done", "--by", "status", "--workers", "1", *ONE_LAW)
+    assert "add --study" in cli(*arguments).out
+    dated = cli(*arguments, "--study", "dated.toml").out
+    assert "dtopt solve" in dated
+    assert "add --study" not in dated

@@ -4,7 +4,7 @@ from dtopt.fitting.result import Fit, GroupFits
 from dtopt.report.display import Display
 from dtopt.report.document import Cell, Column, Document, Number, Table
 from dtopt.report.fit.pictures import pictures_of, rates_by_group
-from dtopt.report.fit.single import account, chance_in_words, sources_of
+from dtopt.report.fit.single import account, chance_in_words, lacks_study, sources_of
 from dtopt.report.fit.tables import estimates_in
 from dtopt.report.fit.wording import label_of
 from dtopt.report.phrases import goal_column
@@ -26,7 +26,7 @@ def groups_document(answer: GroupFits) -> Document:
     ]
     if any(group.recommendation for group in groups):
         lead.append('The saving is for each asset, against today, and "Better" is the chance that there is one.')
-    elif supported:
+    elif any(map(lacks_study, supported)):
         lead.append("For intervals, add --study with the costs and downtimes.")
     sources = "Costs and downtimes are each group's own where the log has them, and otherwise the study's."
     has_own = any(group.recommendation and len(sources_of(group)) > 1 for group in groups)

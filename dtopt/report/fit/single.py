@@ -32,7 +32,7 @@ def fit_document(fit: Fit) -> Document:
         schedules = {"Recommended": Schedule(advice.intervals, advice.metrics)}
         schedules |= {"Today": advice.current} if advice.current else {}
         tables.insert(0, comparison(display, "Expected, over what the log leaves uncertain", schedules))
-    elif supported and not (fit.study and fit.study.is_dated):
+    elif supported and lacks_study(fit):
         lead.append("For an interval, add --study with the costs and downtimes.")
     elif fit.record_next:
         lead += ["What to record next:", *(f"{n}. {step}" for n, step in enumerate(fit.record_next, 1))]
@@ -47,6 +47,10 @@ def fit_document(fit: Fit) -> Document:
         fit.assumptions,
         fit.study,
     )
+
+
+def lacks_study(fit: Fit) -> bool:
+    return not any(isinstance(each, ValueSources) and each.has_study for each in fit.premises)
 
 
 def sources_of(fit: Fit) -> list[str]:
