@@ -76,8 +76,8 @@ def pareto(study: Study, metrics: Sequence[str], points: int = POINTS, solver: s
     if current:
         better = sum(all(p.metrics[axis] < current.metrics[axis] * (1 - NO_GAIN) for axis in axes) for p in schedules)
         said += [facts.TodayOnFront(names, better, len(schedules)), *oddities(study, current, "today")]
-    said += remarks_on(study, model, schedules[0].intervals)
     status, compromise = status_of(None, False, check=check), schedules[_compromise(tracer, found)]
+    said += remarks_on(study, model, compromise.intervals)
     return Front(study, names, status, schedules, compromise, current, check, (), proven, facts=said)
 
 

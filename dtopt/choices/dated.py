@@ -6,8 +6,10 @@ others stand still, and only the shapes that come near the best are then solved 
 
 import itertools
 import math
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from typing import TypeVar
 
 import numpy as np
 
@@ -25,9 +27,10 @@ from dtopt.support.facts import Fact
 
 _TASK = "Searching schedules"
 _STEP, _NEAR = 0.3, 2e-3  # of the lattice of log intervals; the share by which a screened value may err
-_MOST_ROUNDS, _SOLVED, _BEAM = 8, 3, 300
+_MOST_ROUNDS, _SOLVED, _MOST_SOLVED, _BEAM = 30, 3, 40, 300
 _WORK = 2e9  # for one climb, in cubes of states for each shape
 
+Item = TypeVar("Item")
 Rates = Callable[[Plan, Array], Array]
 Multiples = tuple[float, ...]  # of a group's tasks; infinity is never
 
@@ -48,7 +51,7 @@ class Option:
 
 def explore_dated(study: ComposedStudy, search: PlanSearch, rates: Rates, span: Window) -> Coverage:
     tasks = {task.name: task for task in study.tasks}
-    groups = [_Group([tasks[name] for name in dated.tasks], dated) for dated in study.graphs if dated.tasks]
+    groups = [_GroupTasks([tasks[name] for name in dated.tasks], dated) for dated in study.graphs if dated.tasks]
     explorer = _DatedSearch(study, search, rates, span, groups)
     if all(group.is_simple for group in groups):
         options = [
@@ -67,20 +70,21 @@ def explore_dated(study: ComposedStudy, search: PlanSearch, rates: Rates, span: 
 
 
 @dataclass
-class _Group:
+class _GroupTasks:
     tasks: list[Task]
     dated: DatedGraph
 
     @property
     def is_simple(self) -> bool:
         """Whether its options can be listed."""
-        lists = [len(task.allowed or ()) for task in self.tasks]
+        lists = [len(_listed(task)) for task in self.tasks]
         return len(self.tasks) == 1 or 0 < math.prod(lists) <= MOST_FIXED_PLANS
 
     def simple_options(self) -> list[Option]:
-        if self.tasks[0].allowed:
-            lists = ([*task.choices, *([] if task.mandatory else [math.inf])] for task in self.tasks)
-            return [Option(hours) for hours in itertools.product(*lists) if have_common_period(hours)]
+        if _listed(self.tasks[0]):
+            return [
+                Option(hours) for hours in itertools.product(*map(_listed, self.tasks)) if have_common_period(hours)
+            ]
         return [*self.options((1.0,)), *self.options((math.inf,))]
 
     def options(self, multiples: Multiples) -> Iterator[Option]:
@@ -94,8 +98,8 @@ class _Group:
             return
         if not done:
             yield Option(multiples)
-        elif anchors := [(task, multiple) for task, multiple in done if task.allowed]:
-            for base in (hours / anchors[0][1] for hours in anchors[0][0].choices):
+        elif anchors := [(task, multiple) for task, multiple in done if _listed(task)]:
+            for base in (hours / anchors[0][1] for hours in _listed(anchors[0][0]) if hours < math.inf):
                 if all(hours := tuple(_stated(task, base * multiple) for task, multiple in pairs)):
                     yield Option(hours)
         else:
@@ -115,11 +119,18 @@ class _Group:
         return [*sets, _nested([each or least for each in wanted]), _nested([t.current or least for t in self.tasks])]
 
 
+def _listed(task: Task) -> list[float]:
+    """All the intervals that are open to it, if they are not a range."""
+    if task.allowed:
+        return [*task.choices, *([] if task.mandatory else [math.inf])]
+    return [task.longest] if task.shortest == task.longest else []
+
+
 def _stated(task: Task, hours: float) -> float:
     """The interval to state for a task that the arithmetic puts at these hours; zero if there is none."""
-    if hours == math.inf or not task.allowed:
+    if hours == math.inf or not _listed(task):
         return hours if hours == math.inf or task.shortest * (1 - 1e-12) <= hours <= task.longest * (1 + 1e-12) else 0.0
-    nearest = min(task.choices, key=lambda choice: abs(choice - hours), default=0.0)
+    nearest = min(_listed(task), key=lambda choice: abs(choice - hours), default=0.0)
     return nearest if abs(nearest - hours) <= NESTING_SLACK * hours else 0.0
 
 
@@ -160,7 +171,7 @@ class _DatedSearch:
     search: PlanSearch
     rates: Rates
     span: Window
-    groups: list[_Group]
+    groups: list[_GroupTasks]
     shapes: set[tuple[int, Multiples]] = field(default_factory=set)  # that were screened
 
     def plan(self, options: Sequence[Option]) -> Plan:
@@ -175,8 +186,8 @@ class _DatedSearch:
     def no_schedule(self) -> InputError:
         restricted = listed(task.name for task in self.study.tasks if task.allowed or task.min or task.max)
         return InputError(
-            f"the allowed, min and max of {restricted} leave no schedule whose dates repeat and that keeps every "
-            "test that is needed. Allow more intervals.",
+            f"the allowed, min and max of {restricted} leave no schedule that keeps every test that is needed. "
+            "Allow more intervals: a free one must nest with the others, and listed ones must soon repeat together.",
             key="inspections",
         )
 
@@ -221,7 +232,7 @@ class _DatedSearch:
     @progress.open_ended(_TASK)
     def climb(self) -> Coverage:
         search, rows = self.search, self.study.rows
-        weights = np.array([search.goal.weights.get(row, 0.0) for row in rows])
+        objective = weights = np.array([search.goal.weights.get(row, 0.0) for row in rows])
         standing = [Option((math.sqrt(self.span[0] * self.span[1]),) * len(group.tasks)) for group in self.groups]
         chosen = []
         for at in range(len(self.groups)):
@@ -232,8 +243,9 @@ class _DatedSearch:
         search.attempt(self.plan(chosen))
         for _ in range(_MOST_ROUNDS):
             before, hurdles = search.best, search.hurdles()
-            if before.violation:  # steer by the limits alone
+            if before.violation:  # steer by the limits, with just enough of the goal to keep from extremes
                 weights = np.sum([np.array(each.weights) / max(each.level, 1e-100) for each in hurdles], axis=0)
+                weights = weights + 1e-3 * objective / max(before.objective, 1e-100)
             else:
                 weights = np.array(hurdles[-1].weights)
             standing = [Option(tuple(before.hours[task.name] for task in group.tasks)) for group in self.groups]
@@ -249,8 +261,10 @@ class _DatedSearch:
                 key=lambda each: each[0],
             )
             search.attempt(self.plan([ranked[0][1] for ranked in ranks]))
-            for place, (value, at, option) in enumerate(others[: 3 * _SOLVED]):
-                if search.best.plan == before.plan and (place < _SOLVED or value < level * (1 + _NEAR)):
+            # Where the price is far off, the best of these break a limit, and the gain lies part of the way to them.
+            hopeful = [each for each in others[_SOLVED:] if each[0] < level * (1 + _NEAR)]
+            for _, at, option in [*others[:_SOLVED], *_middle_first(hopeful)[:_MOST_SOLVED]]:
+                if search.best.plan == before.plan:
                     search.attempt(self.plan([*chosen[:at], option, *chosen[at + 1 :]]))
             if search.best.plan == before.plan:
                 break
@@ -339,3 +353,13 @@ def _unbeaten(totals: Array) -> list[int]:
         if not kept or not np.any(np.all(totals[:, kept] <= totals[:, column, None], axis=0)):
             kept.append(column)
     return kept if len(kept) <= _BEAM else [kept[at] for at in np.linspace(0, len(kept) - 1, _BEAM).astype(int)]
+
+
+def _middle_first(items: Sequence[Item]) -> list[Item]:
+    """The middle, then the middles of the halves, and so on; the later half first."""
+    ordered, pending = [], deque([items])
+    while pending:
+        if part := pending.popleft():
+            ordered.append(part[middle := len(part) // 2])
+            pending += [part[middle + 1 :], part[:middle]]
+    return ordered

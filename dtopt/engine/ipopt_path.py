@@ -65,15 +65,23 @@ class IpoptPath:
             return Solved(self.model([]).trial(np.empty(0)))
         found = [self._solve_from(windows) for windows in self.windows]
         # Past the windows the metrics are monotone, so a far bound of the user's is a candidate of its own.
-        for bound in self.plan.bounds[0] if len(self.plan.bounds) == 1 else ():
-            if 0 < bound < math.inf:
-                trial = self.model([(bound, bound)]).trial(np.log([bound]))
-                found += [Solved(trial)] if _gains(trial, best_of(found).trial, 1e-13) else []
-        for variable, (_, bound) in enumerate(self.plan.bounds) if self.scatter else ():
-            if self.formulation.monotone_beyond and self.windows[0][variable][1] < bound < math.inf:
-                held = [(bound, bound) if at == variable else each for at, each in enumerate(self.windows[0])]
-                found.append(self._solve_within(held))
+        for variable, bound in self._far_bounds():
+            best = best_of(found).trial
+            x = np.where(np.arange(len(best.x)) == variable, bound, best.x)
+            trial = self.model([(hours, hours) for hours in x.tolist()]).trial(np.log(x))
+            if _gains(trial, best, 1e-13):
+                windows = [(bound, bound) if at == variable else each for at, each in enumerate(self.windows[0])]
+                found.append(Solved(trial) if len(x) == 1 else self._solve_within(windows))
         return best_of(found)
+
+    def _far_bounds(self) -> list[tuple[int, float]]:
+        several = len(self.plan.bounds) > 1  # then only those that no window reaches, as there may be many
+        return [
+            (variable, bound)
+            for variable, ends in enumerate(self.plan.bounds)
+            for bound in ends
+            if 0 < bound < math.inf and not (several and bound in self.windows[0][variable])
+        ]
 
     def _solve_from(self, windows: list[Window]) -> Solved:
         """Solve, and move every window that holds the answer back, for as long as that gains."""

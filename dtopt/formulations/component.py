@@ -17,10 +17,11 @@ from typing import Any
 
 import numpy as np
 from numpy.polynomial import chebyshev
-from pyomo.core import Expression, Param, exp, quicksum
+from pyomo.core import Param
 from scipy.ndimage import minimum_filter
 
-from dtopt.formulations.blocks import EFFECTS, INTERPOLATED_TO, Formulation, Window, base_interval, weighted, within
+from dtopt.formulations.blocks import EFFECTS, Formulation, Window, base_interval, weighted, within
+from dtopt.formulations.interpolants import add_interpolants
 from dtopt.formulations.quadrature import panel_rule
 from dtopt.laws import Discounted, Law, law_of
 from dtopt.study import PER_HOUR, Amounts, ComponentStudy, Goal, Plan
@@ -30,7 +31,6 @@ from dtopt.support.arrays import Array
 _NEGLIGIBLE = 1e-14
 _SUMMED_PERIODS = 1500  # later ones are integrated instead
 _TAILS = np.array([1e-12, 1e-9, 1e-6, 1e-4, 1e-2, 0.1, 0.3, 0.5])
-MOST_DEGREE = 256
 
 
 def metrics(block: Any, study: ComponentStudy, plan: Plan) -> list[Any]:
@@ -41,43 +41,15 @@ def metrics(block: Any, study: ComponentStudy, plan: Plan) -> list[Any]:
     # Where the amounts are Params, the events are interpolated. Otherwise the metrics, whose logarithms are smoother.
     are_plain = all(isinstance(amount, int | float) for each in amounts for amount in each)
     mixing = np.array(amounts) if are_plain else np.eye(len(amounts))
-    middle, half = math.log(low * high) / 2, math.log(high / low) / 2
-    series, varying, error = _interpolate(
-        lambda nodes: np.array([_events(study, plan, math.exp(middle + half * z)) @ mixing for z in nodes]), are_plain
+    interpolants, error = add_interpolants(
+        block,
+        lambda scales: np.array([_events(study, plan, scale) @ mixing for scale in scales.tolist()]),
+        log_interval,
+        (low, high),
+        are_plain,
     )
     block.interpolation_error = Param(initialize=error)
-
-    # Halving the degree keeps the expressions shallow, also for writers that expand them.
-    t = block.chebyshev = Expression(range(max(len(series), 2)))
-    t[0], t[1] = 1.0, (log_interval - middle) / half
-    for k in range(2, len(series)):
-        t[k] = 2 * t[k // 2] * t[k // 2 + 1] - t[1] if k % 2 else 2 * t[k // 2] ** 2 - 1
-    interpolants = [
-        exp(quicksum(c * t[k] for k, c in enumerate(column.tolist()))) if used else 0.0
-        for column, used in zip(series.T, varying, strict=True)
-    ]
     return interpolants if are_plain else weighted(interpolants, amounts)
-
-
-def _interpolate(function: Callable[[Array], Array], each_alone: bool) -> tuple[Array, Array, float]:
-    """Chebyshev series of the logarithms, doubled in degree until they are right between their nodes.
-
-    With them come the columns that are not zero, and the largest share by which a series errs. Unless
-    `each_alone`, a column that is tiny beside another need only be right to the rounding of that one.
-    """
-    nodes = chebyshev.chebpts2(9)
-    values = function(nodes)
-    varying = values.max(axis=0) > 0
-    floor = 1e-16 * (values.max(axis=0) if each_alone else 1e3 * values.max()) + 1e-300
-    while True:
-        series = chebyshev.chebfit(nodes, np.log(values + floor), len(nodes) - 1)
-        nodes = chebyshev.chebpts2(2 * len(nodes) - 1)
-        between = function(nodes[1::2])
-        errors = np.abs(np.exp(chebyshev.chebval(nodes[1::2], series).T) - between)
-        error = float(np.max(errors / (between + 100 * floor / INTERPOLATED_TO)))
-        if error <= INTERPOLATED_TO or len(series) > MOST_DEGREE:
-            return series, varying, error
-        values = np.insert(values, np.arange(1, len(values)), between, axis=0)
 
 
 def _amounts(study: ComponentStudy) -> list[Amounts]:
@@ -126,9 +98,8 @@ def _life(
     """Its failures, finds, inspections, planned replacements and length."""
     last = float(min(periods, np.ceil(onset.upper_quantile(_NEGLIGIBLE) / interval)))
     length = onset.survival_integral(last * interval) if periods < math.inf else onset.expectation
-    sound = _running_sums(
-        onset, onset.sf, onset.survival_integral, interval, np.array([interval]), np.array([min(periods - 1, last)])
-    )
+    visits = min(periods - 1, np.ceil(onset.upper_quantile(_NEGLIGIBLE**2) / interval))  # the longest lives have many
+    sound = _running_sums(onset, onset.sf, onset.survival_integral, interval, np.array([interval]), np.array([visits]))
     replaced = onset.sf(periods * interval) if periods < math.inf else 0.0
     if delay is None:
         return onset.cdf(last * interval), 0.0, sound.item(), replaced, length

@@ -19,11 +19,11 @@ from dtopt.study.metrics import COST, DOWNTIME, PFD
 from dtopt.study.plan import chains_of
 from dtopt.support.arrays import Array
 
-_ORDER = 32
+_ORDER, _STEEP = 32, 50
 
 
 def metrics(block: Any, study: HiddenFailureStudy, plan: Plan) -> list[Any]:
-    interval, _, _ = base_interval(block, plan)
+    interval, _, (_, longest) = base_interval(block, plan)
     counts, amounts, modes, covered = [], [], [], 0.0
     for chain in chains_of(plan.factors):
         counts += [frequency / interval for frequency in chain.frequencies]
@@ -36,7 +36,7 @@ def metrics(block: Any, study: HiddenFailureStudy, plan: Plan) -> list[Any]:
     found = study.channels * sum((1 - exp(-rate * due * interval)) / (due * interval) for rate, due in modes)
     if covered == 1:
         block.pfd = Expression(
-            expr=quicksum(w * _dead(study, y * interval) for y, w in zip(*_rule(modes), strict=True))
+            expr=quicksum(w * _dead(study, y * interval) for y, w in zip(*_rule(modes, longest), strict=True))
         )
     else:
         block.pfd = Expression(expr=1.0)
@@ -53,9 +53,13 @@ def _dead(study: HiddenFailureStudy, x: Any) -> Any:
     return 1 - spared + spared * too_few
 
 
-def _rule(modes: list[tuple[float, float]]) -> tuple[list[float], list[float]]:
+def _rule(modes: list[tuple[float, float]], longest: float) -> tuple[list[float], list[float]]:
     """x is the sum of the time since the last test and, for each higher type, the whole periods since its last."""
     periods = sorted({due for _, due in modes})
+    if len(periods) == 1 and (peak := sum(rate * due for rate, due in modes)) * longest > _STEEP:
+        # It fails so soon after a test that one panel would miss the time for which it works.
+        nodes, weights = panel_rule(np.append(0, np.geomspace(1 / (peak * longest), 1, 6)), _ORDER)
+        return (peak * nodes).tolist(), weights.tolist()
     nodes, weights = np.zeros(1), np.ones(1)
     for shorter, due in zip([0.0, *periods], periods, strict=False):
         times, chances = _elapsed(round(due / shorter) if shorter else math.inf)

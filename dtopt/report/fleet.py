@@ -110,11 +110,11 @@ def _price(calendar: Display, metric: str, price: float) -> str:
 
 def _notes(plan: FleetPlan, never: int) -> list[str]:
     notes = list(plan.notes)
+    others = "No plan of the schedules tried" if GapUnproven() in plan.facts else "No other plan within the totals"
     if plan.gap and plan.gap > 1e-9:
-        gap = percent(plan.gap, 2)
-        notes.append(f"No other plan within the totals is better by more than {gap}, the gap to the dual bound.")
+        notes.append(f"{others} is better by more than {percent(plan.gap, 2)}, the gap to the dual bound.")
     elif plan.limits:
-        notes.append("No other plan within the totals is better: it meets the dual bound.")
+        notes.append(f"{others} is better: it meets the dual bound.")
     if never:
         notes.append("The model does not value what else a visit does, such as an oil change; set `max` to keep it.")
     if plan.filtered:

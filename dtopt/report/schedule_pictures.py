@@ -61,7 +61,13 @@ class _Curves:
         display, (x, metrics) = self.display, self.samples
         unit, size = display.unit(self.task, x[len(x) // 2])
         y = np.where(metrics.downtime <= 1, display.yearly(metric, metrics[metric]), np.nan)
-        ax.plot(x / size, y, color=BLUE)
+        ceilings = display.study.goal.resolved.ceilings
+        broken = np.any(
+            [np.zeros(len(x)), *(metrics[name] > most * (1 + 1e-9) for name, most in ceilings.items())], axis=0
+        )
+        ax.plot(x / size, np.where(broken, np.nan, y), color=BLUE)
+        if broken.any():
+            ax.plot(x / size, y, color=BLUE, linestyle=":", linewidth=1, label="Breaks a limit")
         if self.band and self.band[1] > self.band[0]:
             ax.axvspan(
                 max(self.band[0], x[0]) / size,

@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
+from dtopt.analysis.solve import AT_THE_EDGE
 from dtopt.analysis.sweep import SHIFT, Row, Sweep
 from dtopt.engine.results import Check
 from dtopt.report.display import Display
@@ -99,7 +100,9 @@ def _table(display: Display, sweep: Sweep, labels: dict[str, str], known: dict[s
                 cells.append(Number(value, text if isinstance(text, str) else text.text))
             else:
                 cells.append(in_words(stated))
-        if result := row.result:
+        if row.result and row.result.check.cause == AT_THE_EDGE:  # that point is no schedule to show
+            cells += [""] * (len(display.study.tasks) + 2) + [_REMARKS["infeasible"]]
+        elif result := row.result:
             year = result.study.hours_per_year
             remark = _REMARKS.get(result.status, "")
             cells += interval_cells(display, result.intervals, Display(result.study))

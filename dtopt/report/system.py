@@ -49,7 +49,7 @@ def _figure_of(study: Study) -> str:
 def system_pictures(display: Display, chosen: Schedule) -> list[Picture]:
     study, pictures = display.study, []
     if study.on_dates and min(chosen.intervals.values(), default=np.inf) < np.inf:
-        caption = "Time counts from a date on which every visit falls due. Time under test is left out."
+        caption = "Time counts from a date on which every type of visit falls due. Time under test is left out."
         caption *= isinstance(study, SystemStudy)
         pictures.append(
             Picture("Unavailability through the cycle", partial(_unavailability, display, chosen.intervals), caption)

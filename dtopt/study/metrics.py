@@ -33,9 +33,10 @@ def metric_named(word: object) -> str:
 
 
 def limit_named(word: object) -> str:
-    return (
-        PFD if str(word).strip().lower().replace("_", "").replace(" ", "") in ("pfdavg", "pfd") else metric_named(word)
-    )
+    name = str(word).strip().lower().replace("_", "").replace(" ", "")
+    if name in ("sil", "rrf"):
+        raise InputError(f"state it as {PFD}: SIL 2, or a risk reduction factor of 100, is {PFD} = 0.01 at most.")
+    return PFD if name in ("pfdavg", "pfd") else metric_named(word)
 
 
 def minimised(metric: str) -> str:

@@ -9,7 +9,7 @@ import dtopt
 from dtopt.engine import search
 from dtopt.engine.batch import Choices
 from dtopt.fleets import planning
-from dtopt.formulations import component
+from dtopt.formulations import interpolants
 from dtopt.solvers.ipopt import Program
 
 pytestmark = pytest.mark.ipopt
@@ -79,7 +79,7 @@ def test_intervals_that_do_not_give_their_metrics_have_disagreed(monkeypatch, cl
 def test_an_interpolant_that_did_not_converge_is_no_agreement(monkeypatch):
     sharp = dtopt.load("age-replacement").with_values({"component.onset.shape": 12})
     assert "interpolated, to 1e-9" in dtopt.solve(sharp).check.scope
-    monkeypatch.setattr(component, "MOST_DEGREE", 4)
+    monkeypatch.setattr(interpolants, "MOST_DEGREE", 4)
     result = dtopt.solve(sharp)
     assert result.check.status == "skipped"
     assert "did not converge" in result.warnings[0]

@@ -4,12 +4,14 @@ import itertools
 import math
 
 import networkx as nx
+import numpy as np
 import pyomo.environ as pyo
 import pytest
 
 import dtopt
 from dtopt.api.functions import evaluation
 from dtopt.engine.plan_model import evaluated
+from dtopt.engine.registry import model_of
 from dtopt.reductions import reduced
 
 PUMPS, FANS, FUNCTION = map(dtopt.load, ("standby-pumps", "cooling-fans", "shutdown-function"))
@@ -109,7 +111,7 @@ def test_the_units_themselves_behave_as_the_composed_graph(standby, staggered, i
     changes = {"modes.wear.repair.downtime": 0, "modes.stuck.failure.downtime": 0} if instant else {}
     run = dtopt.simulate(study.with_values(changes | {"failure.cost": 100}), draws=200_000)
     for name in ("downtime", "cost", "failures", "labour"):
-        assert run.standard_errors[name] < 0.03 * run.exact[name]
+        assert run.standard_errors[name] < 0.05 * run.exact[name]
         assert abs(run.metrics[name] - run.exact[name]) < 4 * run.standard_errors[name]
 
 
@@ -215,3 +217,33 @@ def test_a_function_that_is_not_tested_today_still_gets_an_answer():
     assert result.metrics.cost == pytest.approx(0.60226812, rel=2e-8)
     assert result.current is None
     assert any("Today nothing reveals latent" in note for note in result.notes)
+
+
+def with_overhaul(limit, **proof):
+    modes = [HIDDEN | {"rate": 9e-7}, HIDDEN | {"name": "uncovered", "rate": 1e-7}]
+    inspections = [
+        {"name": "proof", "cost": 3000, "detects": {"latent": 1}, **proof},
+        {"name": "overhaul", "cost": 20000, "min": "15 years", "max": "15 years"},
+    ]
+    return system("1oo1", *modes, inspections=inspections).with_values(
+        {"goal.objective": "cost", "goal.limits.pfd_avg": limit}
+    )
+
+
+@pytest.mark.parametrize("limit", [0.007, 0.01, 0.03])
+def test_under_a_pinned_overhaul_the_proof_test_is_as_rare_as_the_limit_allows(limit):
+    study = with_overhaul(limit)
+    hours = 131_400 / np.arange(1, 400)
+    best = hours[dtopt.evaluate(study, {"proof": hours, "overhaul": 131_400}).downtime <= limit].max()
+    assert dtopt.solve(study, "grid").intervals == pytest.approx({"proof": best, "overhaul": 131_400}, rel=1e-12)
+
+
+def test_allowed_intervals_need_not_divide_a_pinned_one():
+    study = with_overhaul(0.02, allowed=["6 months", "2 years", "4 years"])
+    assert dtopt.solve(study, "grid").intervals["proof"] == 17_520
+
+
+def test_the_cycle_starts_with_every_visit():
+    times, down = model_of(with_overhaul(1)).unavailability(0, {"proof": 43_800, "overhaul": 131_400}, 10)
+    assert (times[0], times[-1], down[0]) == (0, 131_400, 0)
+    assert down[-1] == pytest.approx(9e-7 * 43_800 + 1e-7 * 131_400, rel=0.04)

@@ -78,7 +78,7 @@ class LifeCourse:
         period, counts = _sum_rule(near_end, self.onset.spread)
         late = near_end + np.arange(min(last - near_end, reach))
         period, counts = np.concatenate([period, late]), np.concatenate([counts, np.ones(len(late))])
-        mass, ending = self._onsets(period[:, None] * interval + elapsed, counts[:, None] * weights)
+        mass, ending = self._onsets(interval, period, elapsed, counts[:, None] * weights)
         early, life = len(period) - len(late), np.zeros(LENGTH + 1)
         for outcomes, from_nodes in parts:
             life += outcomes[:, -1] @ from_nodes(mass[:early].sum(axis=0))
@@ -95,7 +95,7 @@ class LifeCourse:
         """[outcome, M − 1] for every M up to `most` at once."""
         elapsed, remaining, weights = self._nodes(interval)
         period, lives = np.arange(min(most, math.ceil(self.oldest / interval))), np.zeros((LENGTH + 1, most))
-        mass, ending = self._onsets(period[:, None] * interval + elapsed, weights)
+        mass, ending = self._onsets(interval, period, elapsed, weights)
         # One more inspection ahead changes an outcome by its increment: a convolution, then a running sum.
         for outcomes, from_nodes in self._parts(interval, remaining, most - 1):
             gains = np.diff(outcomes, axis=1, prepend=0) @ from_nodes(mass).T
@@ -104,11 +104,18 @@ class LifeCourse:
         lives[VISITS, : len(period)] += period * ending
         return np.asarray(np.maximum(lives.cumsum(axis=1), 0) + self._while_sound(interval, np.arange(1, most + 1)))
 
-    def _onsets(self, ages: Array, weights: Array) -> tuple[Array, Array]:
+    def _onsets(self, interval: float, period: Array, elapsed: Array, weights: Array) -> tuple[Array, Array]:
         """The onsets at [period, node], and the sound lives that end in each period. A discount ends some too."""
+        ages = period[:, None] * interval + elapsed
         mass = self.onset.pdf(ages) * weights
+        if len(period) and self._starts_steeply:  # some of the first period's onsets come before its first node
+            mass[0, 0] += max(self.onset.cdf(interval) - mass[0].sum(), 0.0)
         lost = self.onset.rate * self.onset.sf(ages) * weights if isinstance(self.onset, Discounted) else 0
         return mass, (mass + lost).sum(axis=1)
+
+    @cached_property
+    def _starts_steeply(self) -> bool:
+        return bool(self.onset.cdf(self.oldest * _FROM_START[0]) > _NEGLIGIBLE)
 
     def _while_sound(self, interval: float, periods: Array) -> Array:
         """The lives that reach the replacement with no defect, and every life's time before its defect."""

@@ -56,19 +56,20 @@ class CycleMap:
         return np.asarray(weight / weight.sum(axis=1, keepdims=True))
 
     def unavailability(self, scale: float, most_visits: int, points: int) -> tuple[Array, Array]:
-        """Times since the last visit of the cycle, and the chance of being down at each, up to so many visits."""
+        """Times since the first visit of the cycle, and the chance of being down at each, up to so many visits."""
         arrays, cycle, scale = self.arrays, self.cycle, scale * self.unit
         state = self._at_start(self._product(cycle.gaps, cycle.visits, np.array([scale])))[0]
-        shares, times, down = np.linspace(0, 1, points) ** 2, [np.zeros(1)], [state @ arrays.down]
+        shares, times, down = np.linspace(0, 1, points) ** 2, [np.zeros(1)], []
         over = lru_cache(maxsize=8)(
             lambda gap: arrays.over(shares * cycle.lengths[gap] * scale)[:, : arrays.count, : arrays.count]
         )
-        for gap, visit in zip(cycle.gaps[:most_visits], cycle.visits, strict=False):
-            states = state @ over(gap)
+        state = state @ over(cycle.gaps[0])[-1]
+        for visit, gap in zip(cycle.visits[:most_visits], np.roll(cycle.gaps, -1), strict=False):
+            states = state @ arrays.jumps[visit][: arrays.count, : arrays.count] @ over(gap)
             times.append(times[-1][-1] + shares * cycle.lengths[gap] * scale)
             down.append(states @ arrays.down)
-            state = states[-1] @ arrays.jumps[visit][: arrays.count, : arrays.count]
-        return np.hstack(times), np.hstack(down)
+            state = states[-1]
+        return np.hstack(times[1:]), np.hstack(down)
 
     def _product(self, gaps: Array, visits: Array, scale: Array | None) -> Array:
         """[point, from, to] over these gaps and visits. With no scale, 1 wherever the product is not zero.

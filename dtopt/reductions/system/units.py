@@ -33,7 +33,7 @@ class VisitRules(NamedTuple):
     unit: int | None  # the one that it sees; None for all
 
 
-class Outcome(NamedTuple):
+class Branch(NamedTuple):
     chance: float
     units: Units
     charges: tuple[Charge, ...] = ()
@@ -79,16 +79,16 @@ class Rules:
     def is_up(self, units: Units) -> bool:
         return sum(unit.condition == "runs" for unit in units) >= self.needed
 
-    def moves(self, units: Units) -> Iterator[tuple[tuple[str, int], Outcome]]:
+    def moves(self, units: Units) -> Iterator[tuple[tuple[str, int], Branch]]:
         """What may happen between visits, by the rate that drives it. An outcome's chance is its factor on that."""
-        start, out = Outcome(1.0, units), sum(unit.condition == "out" for unit in units)
+        start, out = Branch(1.0, units), sum(unit.condition == "out" for unit in units)
         for number, mode in enumerate(self.modes):
             target = "waits" if self.standby and mode.hidden else "runs"
             exposed = [
                 at for at, u in enumerate(units) if u.condition == target and not (u.detail and u.detail[number])
             ]
             for factor, struck in [(1 - mode.common_cause, [at]) for at in exposed] + [(mode.common_cause, exposed)]:
-                outcomes = [Outcome(factor, units)] if factor and struck else []
+                outcomes = [Branch(factor, units)] if factor and struck else []
                 for at in struck:
                     outcomes = self._merged(
                         (each for before in outcomes for each in self._struck(before, at, number)), at + 1
@@ -97,7 +97,7 @@ class Rules:
         for at, unit in enumerate(units):
             if unit.condition == "out":
                 mended = _with(
-                    Outcome(min(1.0, self.crews / out), units), at, Unit("waits") if self.standby else self.new
+                    Branch(min(1.0, self.crews / out), units), at, Unit("waits") if self.standby else self.new
                 )
                 yield ("mend", unit.detail[0]), mended
             for number, stage in enumerate(unit.detail if unit.condition == "runs" else ()):
@@ -105,8 +105,8 @@ class Rules:
                     later = _with(start, at, _at_stage(unit, number, stage - 1))
                     yield ("stage", number), later if stage > 1 else self._taken_out(start, at, number, "failure")
 
-    def visited(self, units: Units, visit: VisitRules) -> list[Outcome]:
-        outcomes = [Outcome(1.0, units)]
+    def visited(self, units: Units, visit: VisitRules) -> list[Branch]:
+        outcomes = [Branch(1.0, units)]
         for at in range(self.count) if visit.unit is None else [visit.unit]:
             unit, missed, finds = units[at], 1.0, []
             faults = [n for n, stage in enumerate(unit.detail) if stage] if unit.condition == "runs" else []
@@ -120,7 +120,7 @@ class Rules:
             outcomes = self._merged([*found, *(_scaled(each, missed) for each in outcomes if missed)], seen=at + 1)
         return outcomes
 
-    def settled(self, outcome: Outcome) -> Iterator[Outcome]:
+    def settled(self, outcome: Branch) -> Iterator[Branch]:
         """In standby, spares are tried at random for as long as too few units run."""
         spares = [at for at, unit in enumerate(outcome.units) if unit.condition in ("waits", "hidden")]
         if not self.standby or not spares or self.is_up(outcome.units):
@@ -135,7 +135,7 @@ class Rules:
         for each in self._merged(tried, seen=self.count):
             yield from self.settled(each)
 
-    def _struck(self, outcome: Outcome, at: int, number: int) -> list[Outcome]:
+    def _struck(self, outcome: Branch, at: int, number: int) -> list[Branch]:
         mode, unit = self.modes[number], outcome.units[at]
         if mode.hidden:
             return [_with(outcome, at, Unit("hidden", (number,)))._replace(by_failure=True)]
@@ -144,7 +144,7 @@ class Rules:
         entries = ((stage, chance) for stage, chance in enumerate(mode.entry, 1) if chance)
         return [_with(_scaled(outcome, chance), at, _at_stage(unit, number, stage)) for stage, chance in entries]
 
-    def _taken_out(self, outcome: Outcome, at: int, number: int, what: Literal["failure", "repair"]) -> Outcome:
+    def _taken_out(self, outcome: Branch, at: int, number: int, what: Literal["failure", "repair"]) -> Branch:
         kind = self.modes[number].mended[what == "repair"]
         renewed = Unit("waits") if self.standby and outcome.units[at].condition != "runs" else self.new
         return _with(outcome, at, renewed if kind is None else Unit("out", (kind,)))._replace(
@@ -152,9 +152,9 @@ class Rules:
             by_failure=outcome.by_failure or what == "failure",
         )
 
-    def _merged(self, outcomes: Iterable[Outcome], seen: int = 0) -> list[Outcome]:
-        """Outcomes that differ only in the order of the units that have been dealt with are one."""
-        merged: dict[tuple[Any, ...], Outcome] = {}
+    def _merged(self, outcomes: Iterable[Branch], seen: int = 0) -> list[Branch]:
+        """Branchs that differ only in the order of the units that have been dealt with are one."""
+        merged: dict[tuple[Any, ...], Branch] = {}
         for outcome in outcomes:
             units = outcome.units
             alike = units if self.are_told_apart else (*sorted(units[:seen]), *units[seen:])
@@ -163,11 +163,11 @@ class Rules:
         return list(merged.values())
 
 
-def _with(outcome: Outcome, at: int, unit: Unit) -> Outcome:
+def _with(outcome: Branch, at: int, unit: Unit) -> Branch:
     return outcome._replace(units=(*outcome.units[:at], unit, *outcome.units[at + 1 :]))
 
 
-def _scaled(outcome: Outcome, chance: float) -> Outcome:
+def _scaled(outcome: Branch, chance: float) -> Branch:
     return outcome._replace(chance=outcome.chance * chance)
 
 
