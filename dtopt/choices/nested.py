@@ -109,8 +109,8 @@ def _climb(explorer: Explorer, possible: Callable[[Active], bool]) -> None:
         for near_active, group in by_active.items():
             shapes = np.array(group, dtype=float)
             bases = middle / np.exp(np.log(shapes).mean(axis=1))
-            if near_active != active:
-                bases[:] = best.hours[explorer.study.tasks[min(near_active[0], active[-1])].name]
+            if near_active != active and (kept := min(near_active[0], active[-1])) in active:
+                bases[:] = best.hours[explorer.study.tasks[kept].name]
             trials = bases[:, None] * np.exp(np.linspace(-0.3, 0.3, 5))
             intervals = (trials[:, :, None] * shapes[:, None, :]).reshape(-1, len(near_active))
             scores = explorer.estimate(near_active, intervals, nested=True).reshape(trials.shape)

@@ -114,8 +114,7 @@ class HiddenFailure:
         level = np.searchsorted(active, np.arange(active[-1] + 1))
         rate = self.mode_rate[: active[-1] + 1]
         found = self.study.channels * special.exprel(-rate * high[:, level]) @ rate
-        rates = np.bincount(level, rate)
-        pfd = self._least_pfd(rates * low, rates * np.minimum(high, 1e150))
+        pfd = self._least_pfd(np.bincount(level, rate) * low, np.bincount(level, rate) * high)
         margins = []
         for hurdle in hurdles:
             weights, of_pfd = hurdle.weights[: len(PER_HOUR)], sum(hurdle.weights[len(PER_HOUR) :])

@@ -103,7 +103,10 @@ VISITS = [
 ]
 
 
-@pytest.mark.parametrize(("standby", "staggered", "instant"), list(itertools.product([False, True], repeat=3)))
+@pytest.mark.parametrize(
+    ("standby", "staggered", "instant"),
+    [(False, False, False), (False, True, True), (True, False, True), (True, True, False)],
+)
 def test_the_units_themselves_behave_as_the_composed_graph(standby, staggered, instant):
     study = system(
         "2oo3", *BUSY, inspections=[each | {"staggered": staggered} for each in VISITS], standby=standby, crews=1

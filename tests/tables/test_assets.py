@@ -204,3 +204,15 @@ def test_an_assets_own_unit_holds_for_what_the_study_states_in_it():
     plan = dtopt.plan_fleet(STUDY, {"asset": ["a", "b"], "units.mth": [1.0, 2.0]}, solver="grid")
     alone = [dtopt.solve(STUDY.with_values({"units.mth": hours}), solver="grid") for hours in (1.0, 2.0)]
     assert plan.intervals["OT-1"] == pytest.approx([each.intervals["OT-1"] for each in alone], rel=1e-5)
+
+
+def test_powers_of_ten_and_an_accounts_dash_are_numbers(tmp_path):
+    (table := tmp_path / "assets.csv").write_text("asset,defects.any.rate [/h],inspections.OT-1.cost\nA,10^-2,$-\n")
+    study = dtopt.load("forklifts").with_values({"currency": "USD"})
+    alone = dtopt.solve(study.with_values({"defects.any.rate": 0.01, "inspections.OT-1.cost": 0}), "grid")
+    assert dtopt.plan_fleet(study, table, solver="grid").intervals["OT-1"][0] == pytest.approx(alone.intervals["OT-1"])
+
+
+def test_a_column_that_came_out_empty_is_a_warning(tmp_path):
+    (table := tmp_path / "assets.csv").write_text("asset,defects.any.rate [/year]\nA,\nB,\n")
+    assert "No asset has a value under" in dtopt.plan_fleet("forklifts", table, solver="grid").warnings[0]
