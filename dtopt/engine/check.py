@@ -88,7 +88,7 @@ def _checked(search: Search, solver: str, with_rivals: bool, alone: dict[str, So
             return grid, replace(check, covered=(why, *check.covered))
 
     promises = [p for step in steps_of(search.study) for p in step.reduction.promises(step.study, step.simpler)]
-    fault = delivery.fault_in(search.landscape.model.study, search.goal, grid, scale, tolerance)
+    fault = delivery.fault_in(search.landscape.model.study, search.goal, grid, scale, tolerance, own.model)
     fault = fault or next(filter(None, map(delivery.broken, promises)), None)
     if is_beaten:
         return ipopt.trial, Check("disagreed", both, covered=covered)

@@ -7,7 +7,7 @@ from dtopt.engine.findings import LimitBroken, MetricsDiffer, NotOptimal, Promis
 from dtopt.engine.ipopt_dates import values_around
 from dtopt.engine.ipopt_path import IpoptPath
 from dtopt.engine.limits import broken_restrictions
-from dtopt.engine.plan_model import UNDEFINED, evaluated
+from dtopt.engine.plan_model import UNDEFINED, PlanModel, evaluated
 from dtopt.engine.search import target_of
 from dtopt.reductions import Promise
 from dtopt.study import PER_HOUR, Goal, Study
@@ -29,9 +29,11 @@ def differing(delivered: Array, checked: Array, scale: Array) -> MetricsDiffer |
     return None
 
 
-def fault_in(study: Study, goal: Goal, trial: Trial, scale: Array, tolerance: float) -> Fact | None:
-    """What is wrong with the trial's metrics, its feasibility or its stationarity, if anything."""
-    target, (values, nearby) = target_of(goal, study), _values_around(IpoptPath(study, trial.plan, goal), trial)
+def fault_in(
+    study: Study, goal: Goal, trial: Trial, scale: Array, tolerance: float, built: PlanModel | None = None
+) -> Fact | None:
+    """What is wrong with the trial's metrics, feasibility or stationarity. `built` is a model of its plan."""
+    target, (values, nearby) = target_of(goal, study), _values_around(IpoptPath(study, trial.plan, goal), trial, built)
     if values.max() == UNDEFINED:
         return SolverFailed("the formulation has no finite value at these intervals")
     if difference := differing(trial.values, values, scale):
@@ -49,7 +51,7 @@ def fault_in(study: Study, goal: Goal, trial: Trial, scale: Array, tolerance: fl
     return NotOptimal(gain / objective) if gain > tolerance else None
 
 
-def _values_around(path: IpoptPath, trial: Trial) -> tuple[Array, Array]:
+def _values_around(path: IpoptPath, trial: Trial, built: PlanModel | None) -> tuple[Array, Array]:
     """The metrics at the delivered intervals, and as [metric, point] at their neighbours within the bounds."""
     if trial.dates:
         return values_around(path.study, trial, _STEP, _MOST_MOVED)  # type: ignore[arg-type]
@@ -62,7 +64,15 @@ def _values_around(path: IpoptPath, trial: Trial) -> tuple[Array, Array]:
     if path.formulation.values:
         values = path.pointwise(np.log(points))
         return values[:, 0], values[:, 1:]
-    model = path.model(list(zip(points.min(axis=1).tolist(), points.max(axis=1).tolist(), strict=True)), np.log(x))
+    if (
+        built
+        and built.interpolation_error is None
+        and built.covers(np.log(points))
+        and not (path.is_local or path.formulation.has_states)
+    ):
+        model = built
+    else:
+        model = path.model(list(zip(points.min(axis=1).tolist(), points.max(axis=1).tolist(), strict=True)), np.log(x))
     values = (model.values if model.is_exact else path.pointwise)(np.log(points))
     return values[:, 0], values[:, 1:]
 

@@ -1,7 +1,7 @@
 """One plan's Pyomo model: its values at given points, and one run of IPOPT."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from pyomo.core import ConcreteModel
@@ -30,6 +30,7 @@ class Solved:
     kkt_error: float = 0.0
     failure: Doubt | None = None  # the trial is then a point with its true metrics, but no answer
     interpolated: bool = False
+    model: "PlanModel | None" = field(default=None, repr=False)
 
 
 def failure_of(outcome: Outcome) -> SolverFailed | None:
@@ -63,6 +64,9 @@ class PlanModel:
     def is_exact(self) -> bool:
         return (self.interpolation_error or 0.0) <= INTERPOLATED_TO
 
+    def covers(self, points: Array) -> bool:
+        return all(each.lb <= x.min() and x.max() <= each.ub for each, x in zip(self.chosen, points, strict=True))
+
     def values(self, points: Array) -> Array:
         values = self.program.complete(self.chosen, points)[1]
         return np.where(np.isfinite(values) & (values > -1e-12), np.maximum(values, 0), UNDEFINED)
@@ -78,7 +82,7 @@ class PlanModel:
         failure = failure_of(outcome) if self.is_exact else NotInterpolated(self.interpolation_error or 0.0)
         x = np.array([variable.value for variable in self.chosen])
         x = x if np.isfinite(x).all() else start
-        return Solved(self.trial(x), outcome.kkt_error, failure, self.interpolation_error is not None)
+        return Solved(self.trial(x), outcome.kkt_error, failure, self.interpolation_error is not None, self)
 
 
 def evaluated(study: Study, hours: Intervals) -> Array:

@@ -120,7 +120,7 @@ def contenders(trials: Iterable[Trial]) -> list[Trial]:
 
 def preferred(study: Study, trials: Iterable[Trial]) -> Trial:
     """The best trial; of equally good ones, that with the fewest tasks."""
-    first, *others = contenders(trials)
+    first, *others = {id(trial): trial for trial in contenders(trials)}.values()
     return min(first, *others, key=lambda trial: (tasks_done(study, trial.plan), trial.objective)) if others else first
 
 

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import Any
 
 from pyomo.core import Constraint, Expression, Objective, Var, exp, log, value
-from pyomo.core.expr.numvalue import is_fixed
 
 from dtopt.study import PER_HOUR, Goal, Plan, Study
 
@@ -75,11 +74,24 @@ def interpolation_error(block: Any) -> float | None:
 def add_limits(block: Any, ceilings: Mapping[str, float]) -> None:
     """`limit[name]` keeps a metric under its ceiling. Downtime always has one, since it cannot pass 1."""
     ceilings = {**ceilings, "downtime": min(ceilings.get("downtime", 1.0), 1.0)}
-    varying = [name for name in ceilings if not is_fixed(block.metric[name])]
+    varying = [name for name in ceilings if _varies(block.metric[name])]
     block.limit = Constraint(varying)
     for name in varying:
         scale = ceilings[name] or 1.0
         block.limit[name] = block.metric[name] / scale <= ceilings[name] / scale
+
+
+def _varies(expression: Any) -> bool:
+    """Pyomo's `is_fixed` goes through the whole expression. This stops at the first free variable."""
+    pending = [expression]
+    while pending:
+        if isinstance(node := pending.pop(), int | float) or not node.is_potentially_variable():
+            continue
+        if node.is_expression_type():
+            pending += node.args
+        elif not node.fixed:
+            return True
+    return False
 
 
 def add_objective(model: Any, goal: Goal, floor: float = 0.0) -> None:

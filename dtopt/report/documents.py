@@ -37,8 +37,9 @@ def worded(answer: AnyAnswer) -> AnyAnswer:
 
     One whose answers have further sentences, such as reasons, fills those in with `with_own_words`.
     """
-    answer = getattr(_module_of(answer), "with_own_words", lambda same: same)(answer)
-    own = getattr(_module_of(answer), "wording", lambda fact, say: None)
+    module = _module_of(answer)
+    answer = getattr(module, "with_own_words", lambda same: same)(answer)
+    own = getattr(module, "wording", lambda fact, say: None)
     return replace(with_words(answer, getattr(answer, "study", None), own), render=_in_notebook)
 
 

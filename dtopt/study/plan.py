@@ -27,6 +27,10 @@ class Plan:
         return cls({name: (None, value) for name, value in hours.items()})
 
     def __hash__(self) -> int:
+        return self._hash
+
+    @cached_property
+    def _hash(self) -> int:
         return hash((tuple(self.intervals.values()), self.bounds))
 
     def hours(self, x: Sequence[Any] | Any) -> dict[str, Any]:

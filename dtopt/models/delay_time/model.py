@@ -140,7 +140,7 @@ class DelayTime:
         return DelayTimeBound(self.study, self.laws, *(each[..., 0] for each in tables))
 
     def explore(self, search: PlanSearch) -> Coverage:
-        if self.study.separate:
+        if self.study.separate or len(self.study.tasks) == 1:
             return explore_listed(self.study, search)
         return explore_nested(self.study, search, self.bound, self.span)
 

@@ -3,6 +3,10 @@
 Interpolating takes one vectorised call, and finds a flat minimum more exactly than comparing values would.
 """
 
+import itertools
+import math
+from collections.abc import Callable
+
 import numpy as np
 from numpy.polynomial import chebyshev
 
@@ -10,7 +14,8 @@ from dtopt.support.arrays import Array
 
 _NODES = chebyshev.chebpts2(13)
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, len(_NODES) - 1))
-_TO_SLOPE = chebyshev.chebder(_TO_SERIES)
+_TO_SLOPE = np.vstack([chebyshev.chebder(_TO_SERIES), np.zeros(len(_NODES))])
+_TO_POWERS = np.round(np.linalg.solve(np.vander(_NODES, increasing=True), np.linalg.inv(_TO_SERIES)))
 
 
 def nodes_between(low: float, high: float) -> Array:
@@ -23,9 +28,29 @@ def misfit(y: Array) -> float:
 
 
 def zeros(x: Array, y: Array, low: float, high: float, of_slope: bool = False) -> list[float]:
-    """Where the polynomial through the values y at the nodes x, or its slope, is zero between low and high."""
-    series = (_TO_SLOPE if of_slope else _TO_SERIES) @ y
-    # Terms that are only rounding would cost the eigenvalues their digits.
-    roots = chebyshev.chebroots(series[: np.flatnonzero(abs(series) >= 1e-14 * abs(series).max())[-1] + 1])
-    found = (x[0] + (x[-1] - x[0]) / 2 * (root.real + 1) for root in roots.tolist() if not root.imag)
-    return [float(zero) for zero in found if low <= zero <= high]
+    """Where the polynomial through the values y at the nodes x, or its slope, changes sign between low and high."""
+    highest_first = (_TO_POWERS @ ((_TO_SLOPE if of_slope else _TO_SERIES) @ y)).tolist()[::-1]
+    start, *inner, end = x.tolist()
+
+    def polynomial(at: float) -> tuple[float, float]:
+        z, value, slope = 2 * (at - start) / (end - start) - 1, 0.0, 0.0
+        for coefficient in highest_first:
+            value, slope = value * z + coefficient, slope * z + value
+        return value, 2 * slope / (end - start)
+
+    points = [float(low), *(each for each in inner if low < each < high), float(high)]
+    cells = itertools.pairwise((each, polynomial(each)[0] > 0) for each in points)
+    return [_zero(polynomial, *((b, a) if above else (a, b))) for (a, above), (b, still) in cells if above != still]
+
+
+def _zero(function: Callable[[float], tuple[float, float]], below: float, above: float) -> float:
+    """Newton's method, kept between a point below zero and one above. SciPy's costs more to call than to run."""
+    x = (below + above) / 2
+    for _ in range(60):
+        value, slope = function(x)
+        below, above = (below, x) if value > 0 else (x, above)
+        step = value / slope if slope else math.inf
+        if abs(step) <= 1e-15 * max(abs(x), 1.0):
+            break
+        x = x - step if min(below, above) < x - step < max(below, above) else (below + above) / 2
+    return x
