@@ -2,10 +2,12 @@
 
     python benchmarks/beside_release.py [COMMIT [WORK...]]
 
-Each figure is processor time, as the median of five runs in fresh processes.
+Each figure is processor time, as the median of five runs in fresh processes. A shared machine changes its speed by
+half within seconds, so in each run the quick pieces of work take ten turns, and count their best.
 """
 
 import json
+import math
 import os
 import statistics
 import subprocess
@@ -17,11 +19,11 @@ from pathlib import Path
 from timing import report, seconds
 
 ROOT = Path(__file__).parents[1]
-RELEASE, RUNS = "cef6e97", 5
+RELEASE, RUNS, TURNS = "cef6e97", 5, 10
 
 
 def workloads(folder):
-    """Each is a function, and how many calls of it make one run."""
+    """Each is a function, and how quick it is, in calls for four turns."""
     import numpy as np
     import polars as pl
     from fleet_speed import SETTINGS, STUDY, assets
@@ -52,7 +54,7 @@ def workloads(folder):
         "4 types": (lambda: [dtopt.solve(several_types(seed, 4, 10), "grid") for seed in range(5)], 1),
         "6 types": (lambda: dtopt.solve(several_types(0, 6, 30), "grid"), 1),
         "simulate": (lambda: dtopt.simulate(service), 1),
-        "fleet in memory": (lambda: dtopt.plan_fleet(STUDY, fleet, solver="grid"), 2),
+        "fleet in memory": (lambda: dtopt.plan_fleet(STUDY, fleet, solver="grid"), 1),
         "fleet under a total": (lambda: dtopt.plan_fleet(STUDY, fleet, {"failures": 250.0}, solver="grid"), 1),
         "fleet file to file": (command("fleet", "forklifts", table, "--out", Path(folder, "plan.csv"), *settings), 1),
         "age replacements": (lambda: dtopt.plan_fleet(age, parts, solver="grid"), 20),
@@ -68,14 +70,14 @@ def processor_time():
 def one_run(chosen):
     times = {}
     with tempfile.TemporaryDirectory() as folder:
-        for name, (function, calls) in workloads(folder).items():
-            if name in chosen or not chosen:
-                if calls > 1:
-                    function()
-                start = processor_time()
-                for _ in range(calls):
-                    function()
-                times[name] = (processor_time() - start) / calls
+        work = {name: each for name, each in workloads(folder).items() if name in chosen or not chosen}
+        for turn in range(TURNS):
+            for name, (function, calls) in work.items():
+                if turn == 0 or calls >= TURNS:
+                    start = processor_time()
+                    for _ in range(count := max(calls // 4, 1)):
+                        function()
+                    times[name] = min((processor_time() - start) / count, times.get(name, math.inf))
     print(json.dumps(times))
 
 
