@@ -2,7 +2,6 @@
 
 import itertools
 import math
-from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -10,12 +9,23 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from dtopt.study.base import MOST_NESTED, Nesting, Study
 from dtopt.study.compounding import Discount, Growth, require_moderate
-from dtopt.study.fields import DETECTION, Clock, Detection, Duration, Name, Probability, Rate, Time, Wait, context_of
+from dtopt.study.fields import (
+    Clock,
+    Detection,
+    Duration,
+    Name,
+    Probability,
+    Rate,
+    Time,
+    Wait,
+    context_of,
+    read_detects,
+)
 from dtopt.study.law_specs import StatedLaw
 from dtopt.study.metrics import Amounts
 from dtopt.study.parts import Effects, Part, Task, Visit, require_unique
 from dtopt.study.plan import Intervals
-from dtopt.support.errors import InputError, listed, located, unknown
+from dtopt.support.errors import InputError, listed, unknown
 from dtopt.support.facts import Doubt
 
 MOST_DEFECTS, MOST_SEPARATE = 200, 50
@@ -70,14 +80,7 @@ class Inspection(Visit):
     @field_validator("detects", mode="before")
     @classmethod
     def _read_detects(cls, value: object, info: ValidationInfo) -> object:
-        units = context_of(info).units
-        if not isinstance(value, Mapping):
-            return DETECTION.parse(value, units)
-        chances = {}
-        for defect, chance in value.items():
-            with located(key=defect):
-                chances[defect] = DETECTION.parse(chance, units)
-        return chances
+        return read_detects(value, context_of(info).units)
 
     def chance(self, defect: str) -> Any:
         return self.detects.get(defect, 0.0) if isinstance(self.detects, dict) else self.detects

@@ -250,3 +250,8 @@ def test_the_cycle_starts_with_every_visit():
     times, down = model_of(with_overhaul(1)).unavailability(0, {"proof": 43_800, "overhaul": 131_400}, 10)
     assert (times[0], times[-1], down[0]) == (0, 131_400, 0)
     assert down[-1] == pytest.approx(9e-7 * 43_800 + 1e-7 * 131_400, rel=0.04)
+
+
+def test_a_limit_on_the_border_of_a_band_is_in_the_lower_one():
+    notes = dtopt.solve(FUNCTION.with_values({"goal.limits.pfd_avg": 0.01}), "grid").notes
+    assert any("SIL 1; any less would be SIL 2" in note for note in notes)

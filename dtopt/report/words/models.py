@@ -72,6 +72,7 @@ def of_model(fact: Fact, display: Display) -> str | None:
             return "With uncoupled rates an inspection only costs time, and prevents no failure."
         case SafetyFigures(pfd_avg):
             band = f"in the band of SIL {fact.sil}" if fact.sil else "short of SIL 1"
+            band += f"; any less would be SIL {fact.sil + 1}" * fact.is_on_a_border
             return (
                 f"PFDavg is {figure(pfd_avg, 3)}: a risk reduction factor of {figure(fact.risk_reduction, 3)}, {band}. "
                 "PFDavg is only one of a SIL's requirements; fault tolerance and systematic capability are others."
