@@ -5,10 +5,10 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csgraph
 
 from dtopt.engine.expectation import Decision, decide
 from dtopt.engine.results import status_of
+from dtopt.reductions.parts import part_numbers
 from dtopt.study import PER_HOUR, DelayTimeStudy, Intervals, Metrics, Study
 from dtopt.study.paths import places
 from dtopt.support.errors import InputError
@@ -29,12 +29,10 @@ def _parts(study: Study) -> list[Study]:
     """Limits, and a clock that stands still, tie all tasks together."""
     if not isinstance(study, DelayTimeStudy) or not study.separate or study.goal.limits or study.clock != "calendar":
         return [study]
-    sees = np.array([[bool(task.chance(defect.name)) for defect in study.defects] for task in study.inspections])
-    if not sees.any(axis=1).all():
+    if not all(any(task.chance(defect.name) for defect in study.defects) for task in study.inspections):
         return [study]
-    count, of_task = csgraph.connected_components(sees @ sees.T)
-    of_defect, parts = of_task[sees.argmax(axis=0)], []  # one that nothing finds goes with the first task
-    for part in range(count):
+    (of_task, of_defect), parts = part_numbers(study), []
+    for part in np.unique(of_task):
         source = study.source
         source["defects"] = [each for each, own in zip(source["defects"], of_defect == part, strict=True) if own]
         source["inspections"] = [each for each, own in zip(source["inspections"], of_task == part, strict=True) if own]

@@ -3,20 +3,14 @@
 import numpy as np
 
 from dtopt.study import DelayTimeStudy, Study
+from dtopt.support.arrays import Array
 
 
 def parts_of(study: Study) -> list[Study]:
     """Of a reduced study; none if it does not fall apart. A clock that stands still ties all the tasks together."""
     if not isinstance(study, DelayTimeStudy) or not study.separate or study.clock != "calendar":
         return []
-    from scipy.sparse import csgraph
-
-    sees = np.array([[bool(task.chance(defect.name)) for defect in study.defects] for task in study.inspections])
-    _, of_task = csgraph.connected_components(sees @ sees.T)
-    # A task that sees nothing, and a defect that nothing sees, go with the first task that sees any.
-    first = of_task[sees.any(axis=1).argmax()]
-    of_task = np.where(sees.any(axis=1), of_task, first)
-    of_defect = np.where(sees.any(axis=0), of_task[sees.argmax(axis=0)], first)
+    of_task, of_defect = part_numbers(study)
     parts: list[Study] = [
         study.model_copy(
             update={
@@ -27,3 +21,16 @@ def parts_of(study: Study) -> list[Study]:
         for part in np.unique(of_task)
     ]
     return parts if len(parts) > 1 else []
+
+
+def part_numbers(study: DelayTimeStudy) -> tuple[Array, Array]:
+    """The part that each task belongs to, and each defect."""
+    from scipy.sparse import csgraph
+
+    sees = np.array([[bool(task.chance(defect.name)) for defect in study.defects] for task in study.inspections])
+    _, of_task = csgraph.connected_components(sees @ sees.T)
+    # A task that sees nothing, and a defect that nothing sees, go with the first task that sees any.
+    first = of_task[sees.any(axis=1).argmax()]
+    of_task = np.where(sees.any(axis=1), of_task, first)
+    of_defect = np.where(sees.any(axis=0), of_task[sees.argmax(axis=0)], first)
+    return of_task, of_defect

@@ -30,17 +30,16 @@ _periodic = lru_cache(maxsize=32)(Periodic)
 
 def metrics(block: Any, study: ComposedStudy, plan: Plan) -> list[Any]:
     block.group = Block([dated.name for dated in study.graphs])
-    # Where the inputs may be changed, the mesh has room to spare.
-    meshes, most = (
-        (ELEMENTS, MOST_VARIABLES) if block.component("input") is None else (ELEMENTS[2:], MOST_VARIABLES_WITH_PARAMS)
-    )
+    has_params = block.component("input") is not None
+    meshes = ELEMENTS[2:] if has_params else ELEMENTS  # where the inputs may be changed, with room to spare
     own, errors = [], []
     for dated in study.graphs:
         variable, factors = _shape(dated, plan)
         scale, logarithm, window = base_interval(block, plan, variable)
         periodic, group = _periodic(dated, factors), block.group[dated.name]
-        crowding = max(1.0, periodic.count / _MANY_STATES) ** 2 if most == MOST_VARIABLES else 1.0
-        if elements := _elements(periodic, window, meshes, most / crowding):
+        crowding = max(1.0, periodic.count / _MANY_STATES) ** 2
+        most = MOST_VARIABLES_WITH_PARAMS if has_params else MOST_VARIABLES / crowding
+        if elements := _elements(periodic, window, meshes, most):
             own.append(add_cycle(group, dated, periodic, scale, value(scale), elements))
             continue
         totals, error = add_interpolants(group, np.vectorize(periodic.totals, signature="()->(m)"), logarithm, window)

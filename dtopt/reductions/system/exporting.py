@@ -2,10 +2,9 @@
 
 from typing import Any
 
+from dtopt.reductions.system.graphs import EDGE_EFFECTS
 from dtopt.study.composed import ComposedStudy
 from dtopt.support.errors import InputError, listed, unknown
-
-_EFFECTS = ("cost", "labour", "consequence")
 
 
 def group_graph(study: ComposedStudy, name: str | None) -> Any:
@@ -25,9 +24,11 @@ def group_graph(study: ComposedStudy, name: str | None) -> Any:
         else:
             visit, edge["share"] = visits[edge["inspection"]], min(edge["share"], 1.0)
             charges.append((visit, 1 / list(visits.values()).count(visit)))
-        edge.update({key: edge[key] + sum(getattr(each, key) * share for each, share in charges) for key in _EFFECTS})
+        edge.update(
+            {key: edge[key] + sum(getattr(each, key) * share for each, share in charges) for key in EDGE_EFFECTS}
+        )
     stated = {"current", "min", "max", "allowed"}
-    numbered = type(graph)(
+    graph.graph.update(
         name=dated.name,
         visits="fixed",
         **study.model_dump(include={"currency", "downtime_cost", "hours_per_year"}),
@@ -38,6 +39,4 @@ def group_graph(study: ComposedStudy, name: str | None) -> Any:
             for kind, visit in visits.items()
         ],
     )
-    numbered.add_nodes_from(graph.nodes(data=True))
-    numbered.add_edges_from(graph.edges(data=True))
-    return numbered
+    return graph

@@ -22,7 +22,7 @@ from dtopt.support.facts import Doubt, Fact
 
 _CLOSE_ENOUGH, _FAIRLY_CLOSE, _TOO_FAR = 0.02, 0.05, 0.1  # shares by which stages err in what visits miss
 _MOST_STAGES, _SLOW_PAST = 60, 200  # the latter in states
-_EFFECTS = ("cost", "labour", "consequence")
+EDGE_EFFECTS = ("cost", "labour", "consequence")
 
 
 class StagesStandIn(Fact):
@@ -130,7 +130,7 @@ class _Group:
             rates["mend", at] = " + ".join(sharing), 1 / hours
         names = {units: self._name(units, rules) for units in composed(rules)}
         graph.add_nodes_from(
-            (name, {"up": rules.is_up(units), **dict.fromkeys(_EFFECTS, 0.0)}) for units, name in names.items()
+            (name, {"up": rules.is_up(units), **dict.fromkeys(EDGE_EFFECTS, 0.0)}) for units, name in names.items()
         )
         for source, target, (cause, stops), edge in composed(rules).edges(keys=True, data=True):
             how = (
@@ -139,7 +139,7 @@ class _Group:
                 else {"rate": rates[cause][0], "factor": edge["weight"]}
             )
             charged = [(count, getattr(modes[number], key)) for (number, key), count in edge["charges"].items()]
-            effects = {key: sum((count * getattr(each, key) for count, each in charged), 0.0) for key in _EFFECTS}
+            effects = {key: sum((count * getattr(each, key) for count, each in charged), 0.0) for key in EDGE_EFFECTS}
             graph.add_edge(names[source], names[target], failure=stops, **how, **effects)
         tasks = tuple(each.name for each in self.study.inspections_of(self.group))
         offsets = {name: (task, (unit or 0) / self.group.units) for name, (task, unit) in visits.items()}
