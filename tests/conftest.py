@@ -2,6 +2,7 @@ import json
 import os
 import shutil
 from dataclasses import dataclass
+from importlib.util import find_spec
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -27,7 +28,20 @@ def pytest_runtest_setup(item):
     if item.get_closest_marker("ipopt"):
         from dtopt.solvers.ipopt import backend
 
-        require(backend() == "cyipopt" and shutil.which("ipopt"), "IPOPT (cyipopt and the ipopt program)")
+        require(backend() in ("cyipopt", "casadi"), "IPOPT (cyipopt or CasADi)")
+    if item.get_closest_marker("ipopt_program"):
+        require(shutil.which("ipopt"), "the ipopt program")
+
+
+@pytest.fixture(params=["cyipopt", "casadi", "program"])
+def route(request, monkeypatch):
+    """Each way of reaching IPOPT."""
+    name = request.param
+    require(
+        shutil.which("ipopt") if name == "program" else find_spec(name), name.replace("program", "the ipopt program")
+    )
+    monkeypatch.setattr("dtopt.solvers.ipopt.program.backend", lambda: name)
+    return name
 
 
 @pytest.fixture(params=["grid", pytest.param("ipopt", marks=pytest.mark.ipopt)])

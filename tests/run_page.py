@@ -20,7 +20,7 @@ def output_of(command):
     with contextlib.redirect_stdout(io.StringIO()) as printed, pytest.raises(SystemExit) as exit:
         main(arguments)
     assert not exit.value.code, f"{command} exited with {exit.value.code}"
-    return printed.getvalue()
+    return re.sub(r"\s+IPOPT\s+came\s+from\s+CasADi\.", "", printed.getvalue())  # the manual shows cyipopt's answers
 
 
 def run_console(text):

@@ -13,7 +13,7 @@ SCRIPT = """
 import sys
 sys.meta_path[:] = [finder for finder in sys.meta_path if "editable" not in repr(finder).lower()]
 if sys.argv[1] == "without":
-    sys.modules["cyipopt"], sys.executable = None, "/nowhere/python"
+    sys.modules["cyipopt"], sys.modules["casadi"], sys.executable = None, None, "/nowhere/python"
 import dtopt.cli, dtopt_formulations.blocks
 assert all(module.__file__.startswith(sys.argv[2]) for module in (dtopt, dtopt_formulations))
 dtopt.cli.main(sys.argv[3:])

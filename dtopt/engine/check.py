@@ -73,7 +73,7 @@ def _checked(search: Search, solver: str, with_rivals: bool, alone: dict[str, So
     # A run that failed is no answer, unless its point is better all the same.
     answers = [each.trial for each in solved.values() if not each.failure or _beats(each.trial, grid, tolerance)]
     ipopt = solved[preferred(search.study, answers or [own.trial]).plan]
-    both = {"ipopt": SolverAnswer(ipopt.trial.objective, ipopt.trial.hours, ipopt.kkt_error), **alone}
+    both = {"ipopt": SolverAnswer.of_ipopt(ipopt.trial.objective, ipopt.trial.hours, ipopt.kkt_error), **alone}
     covered = _coverage(search, solved, with_rivals)
     if solver == "ipopt" and not (own.failure or ipopt.failure or ipopt.trial.violation):
         return ipopt.trial, Check("skipped", {"ipopt": both["ipopt"]}, findings.OneSolver("ipopt"), covered)

@@ -59,6 +59,13 @@ class SolverAnswer(Serialisable):
     objective: float
     intervals: IntervalsInHours
     kkt_error: UnlessEmpty[float | None] = None
+    through: UnlessEmpty[str | None] = None  # how IPOPT was reached
+
+    @classmethod
+    def of_ipopt(cls, objective: float, intervals: Intervals, kkt_error: float | None = None) -> "SolverAnswer":
+        from dtopt.solvers.ipopt import backend
+
+        return cls(objective, intervals, kkt_error, backend())
 
 
 @dataclass(frozen=True)

@@ -124,7 +124,7 @@ def _check_sample(
     beyond_rounding = np.maximum(loss - AGREEMENT, 0) * delivered @ totals.shares[sample]
     at = int(np.argmax(np.abs(theirs - ours) / np.maximum(ours, 1e-300)))
     check = Check(
-        "agreed", {"ipopt": SolverAnswer(theirs[at], {}), "grid": SolverAnswer(ours[at], {})}, covered=covered
+        "agreed", {"ipopt": SolverAnswer.of_ipopt(theirs[at], {}), "grid": SolverAnswer(ours[at], {})}, covered=covered
     )
     is_large = len(sample) == SAMPLE < len(fleet.rows)
     if beyond_rounding > gap * totals.objective(plan) or (is_large and np.mean(loss > _OFF) > _MOST_OFF):

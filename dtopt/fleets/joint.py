@@ -55,7 +55,7 @@ def joint_optimum(
     program = Program(model)
     outcome = program.solve(program.start, {"tol": 1e-9, "max_iter": 300})
     error = max(interpolation_error(block) or 0.0 for block in model.asset.values())
-    answer = SolverAnswer(float(program.tape.at(outcome.x)[0]) * scale, {}, outcome.kkt_error)
+    answer = SolverAnswer.of_ipopt(float(program.tape.at(outcome.x)[0]) * scale, {}, outcome.kkt_error)
     return answer, NotInterpolated(error) if error > INTERPOLATED_TO else failure_of(outcome)
 
 

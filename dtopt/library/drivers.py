@@ -21,7 +21,7 @@ from dtopt.library.export import write_texts
 from dtopt.library.formats import Nl, nl_of, read_sol
 from dtopt.library.reference import searched
 from dtopt.library.solvers import Solver
-from dtopt.solvers.ipopt import Program
+from dtopt.solvers.ipopt import Program, backend
 from dtopt.support.arrays import Array
 
 MOST_DENSE = 3000  # variables; SLSQP's work space is about 70 bytes times their square
@@ -88,8 +88,7 @@ def _grid(problem: Problem, decisions: list[Any]) -> Reply:
 
 
 def _ipopt(name: str, options: dict[str, Any], program: Program) -> Call:
-    import cyipopt  # noqa: F401
-
+    backend()  # this loads it
     hessian = {"hessian_approximation": "limited-memory"} if name == "ipopt-lbfgs" else {}
 
     def call() -> Reply:

@@ -3,7 +3,7 @@
 import os
 import platform
 import re
-from importlib.metadata import version
+from importlib.metadata import distribution, version
 from pathlib import Path
 
 from dtopt.library.process import output_of
@@ -25,13 +25,28 @@ def software() -> str:
     return ", ".join([*libraries, f"Python {platform.python_version()}"])
 
 
+def _ipopt_version() -> str:
+    from dtopt.solvers.ipopt import backend
+
+    if backend() != "cyipopt":
+        return _in_casadi("ipopt")
+    import cyipopt
+
+    return f"Ipopt {'.'.join(map(str, cyipopt.IPOPT_VERSION))}, cyipopt {cyipopt.__version__}"
+
+
+def _in_casadi(solver: str) -> str:
+    """The wheel states its solvers' versions only in their pkg-config files."""
+    stated = Path(str(distribution("casadi").locate_file(f"casadi/pkgconfig/{solver}.pc")))
+    number = re.search(r"(?m)^Version: *(\S+)", stated.read_text()) if stated.exists() else None
+    return f"{solver.title()}{f' {number[1]}' if number else ''}, CasADi {version('casadi')}"
+
+
 def version_of(solver: Solver) -> str:
     if solver.program:
         return output_of([solver.program, "-v"], _VERSION_LIMIT).strip().partition("\n")[0][:80] or "unknown"
     if solver.name.startswith("ipopt"):
-        import cyipopt
-
-        return f"Ipopt {'.'.join(map(str, cyipopt.IPOPT_VERSION))}, cyipopt {cyipopt.__version__}"
+        return _ipopt_version()
     if solver.name == "scip":
         import pyscipopt
 

@@ -10,12 +10,12 @@ from importlib.util import find_spec
 from dtopt.support.errors import InputError, listed, nearest, quoted, suggestion
 
 PROGRAM_PREFIX = "ampl:"
-_GET_IPOPT = "get it with `conda install -c conda-forge cyipopt`, or use ./run in a clone of dtopt"
+_GET_IPOPT = "get it with `pip install casadi` or `conda install -c conda-forge cyipopt`"
 _GET_SCIP = 'run pip install ".[scip]" in a clone of dtopt'
-# The module that each built-in solver needs, and how to get it.
+# The modules of which each built-in solver needs one, and how to get it.
 BUILT_IN = {
-    "ipopt": ("cyipopt", _GET_IPOPT),
-    "ipopt-lbfgs": ("cyipopt", _GET_IPOPT),
+    "ipopt": ("cyipopt or casadi", _GET_IPOPT),
+    "ipopt-lbfgs": ("cyipopt or casadi", _GET_IPOPT),
     "grid": ("scipy", "run pip install scipy"),
     "slsqp": ("scipy", "run pip install scipy"),
     "trust-constr": ("scipy", "run pip install scipy"),
@@ -31,8 +31,12 @@ class Solver:
 
 
 def missing(name: str) -> str | None:
-    module, remedy = BUILT_IN[name]
-    return None if find_spec(module) else f"{name} needs {module}, which is not installed; {remedy}."
+    modules, remedy = BUILT_IN[name]
+    return (
+        None
+        if any(map(find_spec, modules.split(" or ")))
+        else f"{name} needs {modules}, which is not installed; {remedy}."
+    )
 
 
 def solvers_named(names: Iterable[str]) -> list[Solver]:

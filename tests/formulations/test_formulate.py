@@ -17,7 +17,7 @@ def solved(model, solver="dtopt_ipopt"):
     return model
 
 
-@pytest.mark.parametrize("program", ["dtopt_ipopt", "ipopt"])
+@pytest.mark.parametrize("program", ["dtopt_ipopt", pytest.param("ipopt", marks=pytest.mark.ipopt_program)])
 @pytest.mark.parametrize(
     ("name", "metric", "value"),
     [

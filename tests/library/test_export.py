@@ -33,14 +33,14 @@ def by_scip(path):
     return scip.getObjVal(), {variable.name: scip.getVal(variable) for variable in scip.getVars()}
 
 
-@pytest.mark.ipopt
+@pytest.mark.ipopt_program
 @pytest.mark.parametrize("name", [*CASES, "coupled-n1-s1", "coupled-n100-s1", "degradation-n50-s1", "fleet-n100-s1"])
 def test_the_ipopt_program_reaches_the_recorded_value(name, tmp_path):
     export_instance(name, tmp_path / "m.nl")
     assert by_ipopt(tmp_path / "m.nl") == pytest.approx(RECORDS[name].best_objective, abs=1e-7)
 
 
-@pytest.mark.ipopt
+@pytest.mark.ipopt_program
 @pytest.mark.parametrize("name", ["coupled-n1-s1-raw", "degradation-n5-s1-raw", "fleet-n10-s1-raw"])
 def test_a_raw_twin_is_the_same_problem(name, tmp_path):
     export_instance(name, tmp_path / "m.nl")
@@ -54,7 +54,7 @@ def test_scip_reaches_the_recorded_value(name, tmp_path):
     assert by_scip(tmp_path / "m.nl")[0] == pytest.approx(RECORDS[name].best_objective, abs=2e-6)
 
 
-@pytest.mark.ipopt
+@pytest.mark.ipopt_program
 @pytest.mark.parametrize("changes", [{"component.onset.shape": 4}, {"replacement.max": 300.0}])
 def test_both_solvers_reach_the_answer_of_an_interpolated_study(changes, tmp_path):
     study = dtopt.load("age-replacement").with_values(changes)
@@ -75,7 +75,7 @@ def test_the_minlp_has_the_optimum_of_the_schedule_search(name, tmp_path):
     assert objective == pytest.approx(math.log(result.metrics.cost), abs=1e-6)
 
 
-@pytest.mark.ipopt
+@pytest.mark.ipopt_program
 def test_names_are_safe_and_distinct_whatever_the_study_calls_things(tmp_path):
     names = ["a b", "A-B", "a_b", '"; $call x', "泵", "阀", "Łożysko é", "x" * 70, "x" * 71]
     study = dtopt.Study(

@@ -70,6 +70,7 @@ def test_a_time_out_ends_the_solver_and_its_children(program, tmp_path):
 
 
 @pytest.mark.ipopt
+@pytest.mark.ipopt_program
 def test_every_built_in_solver_and_the_ipopt_program_solve_a_limited_study():
     pytest.importorskip("pyscipopt")
     result = bench(["forklifts-budget"], [*solvers.BUILT_IN, "ampl:ipopt"], time_limit=600, tolerance=1e-5)
@@ -77,7 +78,7 @@ def test_every_built_in_solver_and_the_ipopt_program_solve_a_limited_study():
     assert [run.objective for run in result.runs] == pytest.approx([math.log(0.0727719818)] * 7, abs=1e-5)
 
 
-@pytest.mark.ipopt
+@pytest.mark.ipopt_program
 def test_whole_numbers_are_refused_or_must_come_back_whole():
     result = bench(["nested-n2-s1"], ["slsqp", "ampl:ipopt"], time_limit=600)
     assert [run.status for run in result.runs] == ["unsupported", "wrong"]

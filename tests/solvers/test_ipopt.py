@@ -1,3 +1,5 @@
+import sys
+
 import numpy as np
 import pyomo.environ as pyo
 import pytest
@@ -62,11 +64,9 @@ def hock_schittkowski_71(sense):
     return m
 
 
-@pytest.mark.ipopt
+@pytest.mark.ipopt_program
 @pytest.mark.parametrize("sense", [pyo.minimize, pyo.maximize])
-@pytest.mark.parametrize("route", ["cyipopt", "program"])
-def test_point_and_duals_match_the_ipopt_program(monkeypatch, sense, route):
-    monkeypatch.setattr("dtopt.solvers.ipopt.program.backend", lambda: route)
+def test_point_and_duals_match_the_ipopt_program(sense, route):
     ours, theirs = hock_schittkowski_71(sense), hock_schittkowski_71(sense)
     pyo.assert_optimal_termination(pyo.SolverFactory("dtopt_ipopt").solve(ours))
     pyo.SolverFactory("ipopt").solve(theirs)
@@ -79,9 +79,24 @@ def test_point_and_duals_match_the_ipopt_program(monkeypatch, sense, route):
 
 @pytest.mark.ipopt
 @pytest.mark.parametrize("name", ["milling-machine", "wearing-unit"])
-def test_without_cyipopt_the_program_does_the_check(monkeypatch, name):
-    monkeypatch.setattr("dtopt.solvers.ipopt.program.backend", lambda: "program")
-    assert dtopt.solve(name).check.status == "agreed"
+@pytest.mark.parametrize("through", ["casadi", pytest.param("program", marks=pytest.mark.ipopt_program)])
+def test_without_cyipopt_casadi_does_the_check_or_else_the_program(monkeypatch, name, through):
+    monkeypatch.setitem(sys.modules, "cyipopt", None)
+    if through == "program":
+        monkeypatch.setattr("dtopt.solvers.ipopt.program.library", lambda: None)
+    check = dtopt.solve(name).to_dict()["check"]
+    assert (check["status"], check["solvers"]["ipopt"]["through"]) == ("agreed", through)
+
+
+@pytest.mark.ipopt
+def test_an_interrupt_ends_a_solve_by_casadi(monkeypatch):
+    def interrupted(*arguments):
+        raise KeyboardInterrupt
+
+    monkeypatch.setitem(sys.modules, "cyipopt", None)
+    monkeypatch.setattr(Tape, "hessian", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        pyo.SolverFactory("dtopt_ipopt").solve(hock_schittkowski_71(pyo.minimize))
 
 
 @pytest.mark.ipopt

@@ -1,4 +1,4 @@
-"""`dtopt_ipopt` as researchers use any solver, by both of its routes."""
+"""`dtopt_ipopt` as researchers use any solver, by each of its routes."""
 
 import re
 import subprocess
@@ -15,10 +15,9 @@ from dtopt import InputError
 pytestmark = pytest.mark.ipopt
 
 
-@pytest.fixture(params=["cyipopt", "program"])
-def solve(request, monkeypatch, tmp_path):
+@pytest.fixture
+def solve(route, monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("dtopt.solvers.ipopt.program.backend", lambda: request.param)
     return pyo.SolverFactory(dtopt.solvers.ipopt.Ipopt.name).solve
 
 
@@ -166,9 +165,11 @@ def test_limits_of_time_and_of_iterations_are_told_apart(solve):
     assert [str(each.termination_condition) for each in endings] == ["maxTimeLimit", "maxIterations"]
 
 
+@pytest.mark.ipopt_program
 def test_every_numeric_option_is_taken_quietly_in_any_type(solve, capfd):
     listing = subprocess.run(["ipopt", "--print-options"], capture_output=True, text=True, check=True).stdout
     defaults = dict(re.findall(r"(?m)^(\w+) +\S+ <=? +\( *(\S+)\) <", listing)) | {"print_level": "0"}
+    defaults.pop("mumps_mpi_communicator", None)  # CasADi's build has no such option
     assert len(defaults) > 150
     for kind in (str, np.float64, lambda text: int(text) if text.lstrip("-").isdigit() else float(text)):
         pyo.assert_optimal_termination(solve(bowl(), options={key: kind(text) for key, text in defaults.items()}))

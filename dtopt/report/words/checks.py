@@ -76,13 +76,19 @@ def finding(fact: Fact) -> str | None:
     return None
 
 
+def _route(check: Check) -> str:
+    """The usual one, cyipopt, goes without saying."""
+    through = check.solvers["ipopt"].through if "ipopt" in check.solvers else None
+    return {"casadi": " IPOPT came from CasADi.", "program": " IPOPT ran as the ipopt program."}.get(through or "", "")
+
+
 def check_line(check: Check) -> str:
     if check.status == "skipped":
         return f"Check skipped: {check.reason}."
     if check.status == "agreed":
         digits = min(9, math.floor(-math.log10(check.difference + 1e-300)))
         closely = f" to {digits} digits" if digits > 1 else ""
-        return f"Check: IPOPT and the grid solver agree{closely}. {check.scope}".strip()
+        return f"Check: IPOPT and the grid solver agree{closely}. {check.scope}".strip() + _route(check)
     answers = []
     for name, answer in check.solvers.items():
         at = listed((f"{task} = {hours:.6g} h" for task, hours in answer.intervals.items()), most=_MOST_TASKS)

@@ -55,7 +55,17 @@ def run_executable(
         np.nan,
         np.array([[entry.get(f"ipopt_z{side}_out", 0.0) for entry in columns] for side in "LU"]),
         code in _OUT_OF_TIME,
+        *work_in(log),
     )
+
+
+def work_in(log: str) -> tuple[int | None, int | None]:
+    """The iterations and the evaluations of the objective, if IPOPT printed its summary."""
+    iterations, evaluations = (
+        re.search(rf"(?m)^Number of {what}[ .]*[:=] *(\d+)", log)
+        for what in ("Iterations", "objective function evaluations")
+    )
+    return int(iterations[1]) if iterations else None, int(evaluations[1]) if evaluations else None
 
 
 def _run(folder: Path, settings: Mapping[str, Setting]) -> str:

@@ -20,3 +20,5 @@ class Outcome:
     # The same for the variables' lower and upper bounds, as [2, variable].
     bound_duals: Array = field(default_factory=lambda: np.zeros((2, 0)))
     out_of_time: bool = False  # the limit was one of time, not of iterations
+    iterations: int | None = None
+    evaluations: int | None = None  # of the objective

@@ -92,7 +92,8 @@ class Ipopt:
         results.solver.status, results.solver.termination_condition, _ = _ENDINGS[outcome.status]
         if outcome.out_of_time:
             results.solver.termination_condition = TerminationCondition.maxTimeLimit
-        results.solver.kkt_error = outcome.kkt_error
+        results.solver.kkt_error, results.solver.iterations = outcome.kkt_error, outcome.iterations
+        results.solver.through = backend()
         results.problem.number_of_variables = len(program.variables)
         results.problem.number_of_constraints = len(program.constraints)
         return results
@@ -158,4 +159,4 @@ def _warn_at_ends(program: Program, outcome: Outcome) -> None:
                 )
 
 
-SolverFactory.register(Ipopt.name, doc="IPOPT through cyipopt, with derivatives in NumPy")(Ipopt)
+SolverFactory.register(Ipopt.name, doc="IPOPT, with derivatives in NumPy")(Ipopt)

@@ -1,8 +1,9 @@
-"""A Pyomo model as a nonlinear program, solved through cyipopt or else by the ipopt program."""
+"""A Pyomo model as a nonlinear program, solved through cyipopt, by the IPOPT of CasADi, or by the ipopt program."""
 
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from importlib import import_module
 from typing import Any, Literal
 
 import numpy as np
@@ -14,10 +15,11 @@ from dtopt.solvers.ipopt.executable import executable_path, run_executable
 from dtopt.solvers.ipopt.options import Setting, refusal, settings_of
 from dtopt.solvers.ipopt.outcome import Outcome, Status
 from dtopt.solvers.ipopt.tape import Tape
+from dtopt.solvers.ipopt.wheel import WheelProblem, library
 from dtopt.support.arrays import Array
 from dtopt.support.errors import InputError
 
-HOW_TO_INSTALL = "IPOPT is not installed; get it with `conda install -c conda-forge cyipopt`, or use ./run in a clone"
+HOW_TO_INSTALL = "IPOPT is not installed; get it with `pip install casadi` or `conda install -c conda-forge cyipopt`"
 _STATUSES: dict[int, Status] = {
     0: "optimal", 1: "optimal", 6: "optimal", 2: "infeasible", 4: "unbounded", -1: "limit", -4: "limit", -5: "limit",
 }  # fmt: skip
@@ -25,11 +27,11 @@ _OUT_OF_TIME = (-4, -5)
 _SLACK = 1e-8
 
 
-def backend() -> Literal["cyipopt", "program"] | None:
+def backend() -> Literal["cyipopt", "casadi", "program"] | None:
     try:
         import cyipopt  # noqa: F401
     except ImportError:
-        return "program" if executable_path() else None
+        return "casadi" if library() else "program" if executable_path() else None
     return "cyipopt"
 
 
@@ -112,7 +114,9 @@ class Program:
         route = backend()
         if route is None:
             raise InputError(f"{HOW_TO_INSTALL}.")
-        found = self._by_cyipopt(start, settings, scaling) if route == "cyipopt" else self._by_program(start, settings)
+        found = (
+            self._by_program(start, settings) if route == "program" else self._linked(route, start, settings, scaling)
+        )
         bound_duals = found.bound_duals if found.bound_duals.size else np.zeros((2, len(start)))
         return replace(found, kkt_error=self._kkt_error(found.x, found.duals), bound_duals=bound_duals)
 
@@ -146,16 +150,22 @@ class Program:
         stationarity = np.abs(x - np.clip(x - gradient, self.lower, self.upper))
         return float(np.concatenate([stationarity, self.least - bodies, bodies - self.most]).max())
 
-    def _by_cyipopt(self, start: Array, settings: Mapping[str, Setting], scaling: Array | None) -> Outcome:
+    def _linked(self, route: str, start: Array, settings: Mapping[str, Setting], scaling: Array | None) -> Outcome:
         from types import SimpleNamespace
 
-        import cyipopt
-
+        binding: Any = import_module("cyipopt").Problem if route == "cyipopt" else WheelProblem
         tape, entries, objective_alone = self.tape, self._entries, self._weighted(1.0, 0.0)
         structure = tape.jacobian_rows[entries] - 1, tape.jacobian_columns[entries]
         constant = len(self.least) > 0 and not len(structure[0])  # IPOPT wants an entry even then
+        work = {"iterations": 0, "evaluations": 0}
+
+        def objective(x: Array) -> float:
+            work["evaluations"] += 1
+            return float(self.sign * tape.at(x)[0])
+
         callbacks = SimpleNamespace(
-            objective=lambda x: self.sign * tape.at(x)[0],
+            objective=objective,
+            intermediate=lambda mode, count, *progress: work.update(iterations=count),
             gradient=lambda x: self._gradient(x, objective_alone),
             constraints=self._bodies,
             jacobian=lambda x: np.zeros(1) if constant else tape.jacobian(x)[entries],
@@ -163,7 +173,7 @@ class Program:
             hessian=lambda x, multipliers, factor: tape.hessian(x, self._weighted(factor, multipliers)),
             hessianstructure=lambda: tape.hessian_structure,
         )
-        problem = cyipopt.Problem(len(start), len(self.least), callbacks, self.lower, self.upper, self.least, self.most)
+        problem = binding(len(start), len(self.least), callbacks, self.lower, self.upper, self.least, self.most)
         # With no file name, IPOPT does not look for an ipopt.opt in the working folder.
         for key, setting in {**settings, "option_file_name": ""}.items():
             try:
@@ -177,7 +187,7 @@ class Program:
         problem.close()  # this ends its output file
         status, message = _STATUSES.get(info["status"], "error"), info["status_msg"].decode()
         duals, bound_duals = -self.sign * info["mult_g"], self.sign * np.array([info["mult_x_L"], -info["mult_x_U"]])
-        return Outcome(status, message, x, duals, math.nan, bound_duals, info["status"] in _OUT_OF_TIME)
+        return Outcome(status, message, x, duals, math.nan, bound_duals, info["status"] in _OUT_OF_TIME, **work)
 
     def _warm_start(self) -> dict[str, list[float]]:
         """The multipliers that the model's suffixes hold, in IPOPT's own signs."""
