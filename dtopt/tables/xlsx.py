@@ -5,6 +5,7 @@ import tempfile
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ from dtopt.support.errors import quoted
 
 MOST_CELL_TEXT = 32_767
 _CUT = " [cut short]"
+_CREATED = datetime(2000, 1, 1)  # in place of the present time, so that every run gives the same bytes
 
 
 @contextmanager
@@ -23,6 +25,7 @@ def new_workbook(path: Path, constant_memory: bool = False) -> Iterator[Any]:
     packed = io.BytesIO()
     with tempfile.TemporaryDirectory(prefix="dtopt-", ignore_cleanup_errors=True) as parts:
         book = Workbook(packed, {"constant_memory": constant_memory, "tmpdir": parts, "use_zip64": True})
+        book.set_properties({"created": _CREATED})
         yield book
         try:
             book.close()
