@@ -23,7 +23,7 @@ def filtered(table: TextTable, options: TableOptions) -> TextTable:
     kept, notes, warnings = np.ones(len(table.frame), bool), [*table.notes], [*table.warnings]
     for flag, filters in (("--where", options.where), ("--where-not", options.where_not)):
         for each in filters:
-            header = _header_for(each.column, table, options, flag)
+            header = header_for(each.column, table, options, flag)
             cells = as_text(table.frame[header]).fill_null("")
             matched, unmatched = _matching(cells, each)
             stated = f"{flag} {quoted(each.column + '=' + '|'.join(each.values))}"
@@ -47,7 +47,7 @@ def filtered(table: TextTable, options: TableOptions) -> TextTable:
     return replace(_only(table, kept), notes=notes, warnings=warnings)
 
 
-def _header_for(name: str, table: TextTable, options: TableOptions, flag: str) -> str:
+def header_for(name: str, table: TextTable, options: TableOptions, flag: str) -> str:
     """The column of this name, or else the one that --column gives this role."""
     roles = {plain_header(role): header for role, header in options.columns.items()}
     for wanted in (name, roles.get(plain_header(name))):

@@ -1,0 +1,1 @@
+"""Worksheets of failure modes and lists of tasks, as ragged as plants keep them."""

@@ -1,0 +1,147 @@
+"""The values in a worksheet's cells, in hours. What cannot be read is gathered, to be reported together."""
+
+import math
+import re
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+
+from dtopt.study.fields import Kind
+from dtopt.study.quantities import Units
+from dtopt.study.spellings import range_in
+from dtopt.support.arrays import Array
+from dtopt.support.errors import InputError, listed, quoted
+from dtopt.tables.quantities import read_quantities
+from dtopt.tables.worksheets.faults import Faults
+from dtopt.tables.worksheets.headers import Roles
+from dtopt.tables.worksheets.rows import Rows, key_of
+
+_NOTHING = r"[-–—?.]+|n\.?/?a\.?|#n/a|tb[acd]|unknown|not known|not applicable|no data|null|nan"
+_NEVER = r"none|nil|no|not done|rtf|otf|nsm|(run|operate)[- ]to[- ]fail(ure)?|no (scheduled )?(task|pm|maintenance)"
+_UNDATED = r"as (required|needed)|when (required|needed)|on[- ](condition|demand|failure)|ad[- ]hoc|continuous(ly)?"
+_YES, _NO = r"y|yes|true|1(\.0)?|x|h|hidden|✓|✔", r"n|no|false|0(\.0)?|e|evident|revealed"
+_CURRENCY = r"\p{Sc}|\b(?i:eur|usd|gbp|aud|cad|nzd|chf|pln|sek|nok|dkk|czk|inr|zar|jpy|cny|brl|mxn|sgd)\b|zł"
+_SINGLE_PF = 3  # the 90 % point of a P-F interval that is one figure, in its 10 % point
+_LONG_SPANS = ("mtbf", "pf", "current", "interval", "min", "max")  # in which M cannot be minutes
+
+
+def _is(cells: pl.Series, pattern: str) -> pl.Series:
+    return cells.str.contains(rf"(?i)^(?:{pattern})$").fill_null(False)
+
+
+def _without(cells: pl.Series, pattern: str) -> pl.Series:
+    return cells.set(_is(cells, pattern), None)
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Reads the rows in `wanted`; the others count as empty."""
+
+    rows: Rows
+    roles: Roles
+    wanted: Array
+    faults: Faults = field(repr=False)
+
+    def texts(self, role: str) -> pl.Series:
+        return _without(self.rows.texts(role).set(pl.Series(~self.wanted), None), _NOTHING)
+
+    def names(self, role: str) -> pl.Series:
+        """Each in the spelling that it first has. Words such as "none" and "run to failure" are no name."""
+        names = _without(self.texts(role), _NEVER).alias(role).to_frame()
+        return names.select(pl.col(role).first().over(key_of(pl.col(role)))).to_series()
+
+    def flags(self, role: str) -> Array:
+        """1 for yes, 0 for no."""
+        cells = self.texts(role)
+        yes, no = _is(cells, _YES).to_numpy(), _is(cells, _NO).to_numpy()
+        self._complain(role, cells.is_not_null().to_numpy() & ~yes & ~no, "{} is neither yes nor no; write one.")
+        return np.select([yes, no], [1.0, 0.0], math.nan)
+
+    def numbers(self, role: str) -> Array:
+        """NaN for an empty cell, and infinity for never."""
+        source = self.rows.sources.get(role)
+        if source and not source.unit_header:
+            own = self.rows.table.frame[source.header]
+            if own.dtype.is_numeric() or own.dtype == pl.Duration:  # from Python, where a float is hours
+                return self._read(role, own.clone().scatter(np.flatnonzero(~self.wanted), None))
+        return self._read(role, self._with_units(role))
+
+    def ranges(self, role: str) -> tuple[Array, Array]:
+        """The 10 % and 90 % points. A single figure is the first."""
+        cells = self._with_units(role)
+        found = {text: range_in(" ".join(text.split())) for text in cells.drop_nulls().unique()}
+        ends = {text: each for text, each in found.items() if each}
+        if not ends:
+            low = self.numbers(role)
+            return low, _SINGLE_PF * low
+        low = self._read(role, cells.replace({text: each["low"] for text, each in ends.items()}))
+        high = self._read(role, cells.replace({text: ends[text]["high"] if text in ends else None for text in found}))
+        return low, np.where(np.isnan(high), _SINGLE_PF * low, high)
+
+    @cached_property
+    def currency(self) -> str:
+        """The one that the cells and headers name, if any."""
+        found: dict[str, str] = {}
+        for role, source in self.rows.sources.items():
+            if role.endswith("_cost"):
+                texts = self.texts(role).extend_constant(source.unit, 1)
+                for sign in texts.str.extract(f"({_CURRENCY})").drop_nulls().unique(maintain_order=True):
+                    found.setdefault(sign if sign == "zł" else sign.upper(), source.header)
+        first = max(found, key=len, default="")
+        if others := [sign for sign in found if not Units(currency=first).is_currency(sign)]:
+            where = listed(f"{sign} in {quoted(found[sign])}" for sign in (first, *others))
+            raise InputError(f"there are several currencies, {where}; convert them to one.", file=self.rows.table.path)
+        return first
+
+    def _with_units(self, role: str) -> pl.Series:
+        cells, kind = self.texts(role), self._kind(role)
+        if role.endswith("_cost") and self.currency:
+            cells = _without(cells.str.replace(_CURRENCY, "").str.strip_chars().replace("", None), _NOTHING).fill_null(
+                cells.str.replace(".*", "0")  # an account's $-
+            )
+        if (source := self.rows.sources.get(role)) and source.unit_header:
+            units = _without(self.rows.table.frame[source.unit_header].cast(pl.String), _NOTHING)
+            alone = cells.is_null() & _is(units, rf"never|\w+ly|annual|{_NEVER}") & pl.Series(self.wanted)
+            if kind.form == "rate":
+                units = units.str.replace(r"(?i)^(years?|yrs?|months?|weeks?|days?|hours?|hrs?|[hdya])$", "/$1")
+            bare = cells.str.contains(r"\d$").fill_null(False) & units.is_not_null()
+            cells = units.zip_with(alone, (cells + " " + units).zip_with(bare, cells))
+        if kind.form == "interval":
+            cells = _without(cells, _UNDATED).set(_is(cells, _NEVER), "never")
+        if role == "lead_time":
+            cells = cells.set(_is(cells, r"none|(in |ex[- ])?stock"), "0 h")
+        if role in _LONG_SPANS:
+            cells = cells.str.replace(r"(?i)^([dwmqay])$", "1 $1").str.replace_all(r"(?i)(\d) ?q$", "$1 quarters")
+            cells = cells.str.replace_all(r"(?i)(\d) ?(?:m|mths?)\b", "$1 months")
+        return cells
+
+    def _kind(self, role: str) -> Kind:
+        kind = self.roles[role].kind
+        assert kind
+        return kind
+
+    def _read(self, role: str, cells: pl.Series) -> Array:
+        if role not in self.rows.sources:
+            return np.full(len(cells), math.nan)
+        source, kind = self.rows.sources[role], self._kind(role)
+        unit = source.unit and pl.Series([source.unit]).str.replace(_CURRENCY, "").str.strip_chars()[0]
+        if unit and role in _LONG_SPANS:
+            unit = re.sub(r"(?i)^(m|mths?)$", "months", unit)
+        if unit and role == "task_labour":
+            unit = re.sub(r"(?i)^(person|man)[- ]?", "", unit)
+        if unit and kind.form == "number" and re.fullmatch(r"(?i)0 ?(-|–|to) ?1|-|each|pcs|no\.?|β|beta", unit):
+            unit = None
+        read = read_quantities(self.rows.table, cells.alias(source.header), unit or None, kind, Units())
+        for rows, cause in read.faults:
+            self.faults.add(rows, cause.replace(" Define any other under [units].", ""), source.header)
+        outside = ~np.isnan(read.values) & ~kind.accepts(read.values)
+        for row in np.flatnonzero(outside).tolist():
+            self.faults.add([row], kind.complaint(cells[row], read.values[row]), source.header)
+        return np.where(outside, math.nan, read.values)
+
+    def _complain(self, role: str, bad: Array, cause: str) -> None:
+        texts = self.rows.texts(role)
+        for row in np.flatnonzero(bad).tolist():
+            self.faults.add([row], cause.format(quoted(texts[row])), self.rows.sources[role].header)

@@ -1,0 +1,169 @@
+"""What a worksheet's columns can hold, and the headers that usually stand for each."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from dtopt.study.fields import DETECTION, INTERVAL, NUMBER, TIME, Kind
+
+_DURATION = Kind("time")
+
+
+@dataclass(frozen=True)
+class Role:
+    of: Literal["asset", "mode", "task", "stop", "row"]
+    kind: Kind | None  # None for a name, a yes or no, or a date
+    help: str
+    usual: str = ""  # other headers, the likeliest first
+
+    @property
+    def headers(self) -> list[str]:
+        return [header.strip() for header in self.usual.split(",") if header.strip()]
+
+
+# "Detection", "Occurrence" and "Severity" are left out: in an FMEA they are ranks from 1 to 10.
+ROLES = {
+    "asset": Role(
+        "row",
+        None,
+        "The equipment's tag. Leave it empty on the rows that continue it.",
+        "tag, tag no, tag number, asset tag, equipment tag, asset id, asset no, asset number, asset code, "
+        "equipment id, equipment no, equipment number, equipment code, functional location, floc, equipment, "
+        "asset name, equipment name, machine, item",
+    ),
+    "part": Role(
+        "row",
+        None,
+        "The part that fails, if two parts of an asset have modes of one name.",
+        "component, maintainable item, sub assembly, sub unit",
+    ),
+    "mode": Role(
+        "row",
+        None,
+        "How it fails. Leave it empty on a row that gives the mode above another task.",
+        "failure mode, potential failure mode, failure modes, failure mode description, mode of failure, fm, "
+        "failure cause, functional failure, failure",
+    ),
+    "quantity": Role(
+        "mode",
+        Kind("number", zero=False),
+        "How many alike. It multiplies the mode and its task. Empty is 1.",
+        "qty, number of units, no of units",
+    ),
+    "mtbf": Role(
+        "mode",
+        TIME,
+        "Mean time between failures if no task were done, as in 4 years.",
+        "mttf, mean time between failures, mean time to failure, mean life",
+    ),
+    "rate": Role(
+        "mode", Kind("rate", zero=False), "In place of mtbf, as in 0.25 /year.", "failure rate, failures, lambda, λ"
+    ),
+    "pf": Role(
+        "mode",
+        TIME,
+        "For an inspection: from the first sign to the failure, as in 5 to 15 weeks.",
+        "p-f interval, p to f, p to f interval, p-f time, p-f period, pfi, warning time, delay time",
+    ),
+    "hidden": Role(
+        "mode",
+        None,
+        "For a test: yes, if the failure shows only when it is tested or called on.",
+        "hidden failure, is hidden, hidden or evident, hidden/evident, evident/hidden, h/e",
+    ),
+    "demand_rate": Role(
+        "mode", Kind("rate"), "How often a hidden function is called on, as in 0.1 /year.", "demand, demands"
+    ),
+    "shape": Role(
+        "mode",
+        Kind("number", low=0.1, high=100, zero=False),
+        "For a planned replacement: the Weibull shape of the life. About 3 is wear-out.",
+        "weibull shape, shape factor, shape parameter, weibull beta, beta, β",
+    ),
+    "lead_time": Role(
+        "mode", _DURATION, "How long a defect that was found waits for its repair.", "spares lead time, spare lead time"
+    ),
+    "failure_cost": Role(
+        "mode",
+        NUMBER,
+        "Money lost in one failure, apart from its downtime.",
+        "cost of failure, cost per failure, breakdown cost, consequence cost, unplanned repair cost",
+    ),
+    "failure_downtime": Role(
+        "mode", _DURATION, "How long one failure stops the asset.", "breakdown downtime, unplanned downtime, mttr"
+    ),
+    "repair_cost": Role(
+        "mode",
+        NUMBER,
+        "Money to mend what an inspection or a test finds.",
+        "cost of repair, planned repair cost, cost to repair",
+    ),
+    "repair_downtime": Role("mode", _DURATION, "How long that repair stops the asset.", "planned repair downtime"),
+    "downtime_cost": Role(
+        "asset",
+        Kind("rate"),
+        "Money lost while the asset stands, as in 500 /h.",
+        "cost of downtime, lost production, production loss",
+    ),
+    "task": Role(
+        "row",
+        None,
+        "The job against this mode. Rows with the same asset and task are one job.",
+        "maintenance task, pm task, task name, task description, current task, existing task, proposed task, "
+        "recommended task, maintenance action, maintenance activity, activity, recommended action, action, job, pm",
+    ),
+    "task_cost": Role(
+        "task",
+        NUMBER,
+        "Money for doing it once, with its labour and parts.",
+        "cost per task, cost of task, pm cost, inspection cost, job cost, cost per visit, cost per job",
+    ),
+    "task_labour": Role(
+        "task",
+        _DURATION,
+        "Person-hours for doing it once, as in 30 min.",
+        "labour, man, person, task, work, task time, task duration, est duration, estimated duration, est, estimated, "
+        "duration, hours, hrs",
+    ),
+    "task_downtime": Role(
+        "task", _DURATION, "How long the task stops the asset.", "pm downtime, inspection downtime, planned downtime"
+    ),
+    "craft": Role(
+        "task",
+        None,
+        "The trade that does it.",
+        "trade, discipline, work centre, work center, crew, skill, resource, done by, performed by",
+    ),
+    "detects": Role(
+        "row",
+        DETECTION,
+        "The chance that one visit finds this mode's defect. Empty is 1.",
+        "detection probability, probability of detection, detection chance, pod, task effectiveness, effectiveness",
+    ),
+    "current": Role(
+        "task",
+        INTERVAL,
+        "Today's interval, as in 3 months, or never.",
+        "current interval, current frequency, existing interval, existing frequency, interval today, task frequency, "
+        "task interval, pm frequency, pm interval, frequency, freq, interval, periodicity, cycle",
+    ),
+    "min": Role("task", TIME, "The shortest interval that may be chosen.", "min interval, minimum interval"),
+    "max": Role(
+        "task",
+        INTERVAL,
+        "The longest interval that may be chosen. The task is then never dropped.",
+        "max interval, maximum interval, statutory interval, legal interval, mandatory interval",
+    ),
+    "last_done": Role(
+        "task",
+        None,
+        "The date on which it was last done, for the calendar.",
+        "last done date, date last done, last completed, last completion date, last performed, last pm, last date",
+    ),
+    "stop": Role(
+        "task", None, "A name for the isolation or shutdown that tasks share.", "stop name, shutdown, isolation, outage"
+    ),
+    "stop_cost": Role("stop", NUMBER, "Money for that stop, once.", "shutdown cost, isolation cost, outage cost"),
+    "stop_downtime": Role(
+        "stop", _DURATION, "How long that stop takes, apart from its tasks.", "shutdown downtime, stop duration"
+    ),
+}

@@ -1,0 +1,138 @@
+"""A worksheet's rows, with the asset and the mode filled down and the filters applied."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from dtopt.support.arrays import Array
+from dtopt.support.errors import InputError, listed, quoted
+from dtopt.support.files import PathLike
+from dtopt.tables.filters import filtered, header_for
+from dtopt.tables.frames import table_of
+from dtopt.tables.reading import NoHeaderError, read_table
+from dtopt.tables.table import TableOptions, TextTable
+from dtopt.tables.texts import as_text
+from dtopt.tables.worksheets.headers import Roles, Source, matches, sources_in, stated_roles
+
+SheetSource = PathLike | pl.DataFrame | Mapping[str, Any]
+HELP_MARK = "#"  # starts each cell of a template's line of help
+_DITTO = r'(?i)^(["″”〃]|ditto|do\.|as above|same as above)$'
+_ROW = "\0row"
+
+
+@dataclass(frozen=True)
+class Rows:
+    table: TextTable  # every row, as the user wrote it
+    sources: Mapping[str, Source]
+    names: pl.DataFrame  # asset, part and mode, filled down
+    passed: Array  # the filters
+
+    def texts(self, role: str) -> pl.Series:
+        """A role's cells as they stand, or empty ones if it has no column."""
+        if role not in self.sources:
+            return pl.Series(role, [], pl.String).extend_constant(None, len(self.table.frame))
+        return as_text(self.table.frame[self.sources[role].header])
+
+
+def read_rows(
+    source: SheetSource, roles: Roles, needed: Sequence[Sequence[str]], options: TableOptions, most: int
+) -> Rows:
+    """The header is the row that has one role of each list in `needed`."""
+    stated = stated_roles(options.columns, roles)
+    table = _table(source, roles, needed, stated, replace(options, where=(), where_not=()))
+    if len(table.frame) > most:
+        raise InputError(
+            f"{len(table.frame):,} rows are over the limit of {most:,}; split the table by plant or area.",
+            file=table.path,
+        )
+    for row, fault in table.overlong.items():
+        raise InputError(fault, table.place(row))
+    rows = Rows(table, sources_in(table, roles, stated), pl.DataFrame(), np.ones(len(table.frame), bool))
+    return _filtered(replace(rows, names=_filled_down(rows)), options)
+
+
+def _table(
+    source: SheetSource, roles: Roles, needed: Sequence[Sequence[str]], stated: Mapping[str, str], options: TableOptions
+) -> TextTable:
+    def lacking(headers: Sequence[str]) -> list[Sequence[str]]:
+        return [some for some in needed if not any(matches(role, headers, roles, stated) for role in some)]
+
+    def missing(headers: Sequence[str], file: object) -> InputError:
+        some = lacking(headers)[0]
+        return InputError(
+            f"there is no column {listed((quoted(stated.get(role) or role) for role in some), 'or')}; the columns "
+            f"are {listed(map(quoted, headers))}. Name it with --column {some[0]}=HEADER.",
+            file=file,
+        )
+
+    if isinstance(source, pl.DataFrame | Mapping):
+        table = table_of(source, "the table", options)
+        if lacking(table.frame.columns):
+            raise missing(table.frame.columns, table.path)
+        if table.frame.is_empty():
+            raise InputError("there are no rows; give at least one.", file=table.path)
+        return table
+    try:
+        return _without_help(read_table(source, lambda cells: not lacking(cells), options))
+    except NoHeaderError as error:
+        if not error.likeliest or not lacking(error.likeliest):
+            raise
+        raise missing(error.likeliest, source) from None
+
+
+def _without_help(table: TextTable) -> TextTable:
+    first = [cell for cell in table.frame.row(0) if cell]
+    if len(first) < 2 or not all(cell.startswith(HELP_MARK) for cell in first):
+        return table
+    if len(table.frame) == 1:
+        raise InputError("there are no rows below the line of help; fill some in.", file=table.path)
+    return replace(
+        table,
+        frame=table.frame.slice(1),
+        lines=table.lines[1:],
+        sheets={max(start - 1, 0): name for start, name in table.sheets.items()},
+        overlong={row - 1: fault for row, fault in table.overlong.items() if row},
+    )
+
+
+def key_of(name: pl.Expr) -> pl.Expr:
+    """Names that differ only in case or spacing are the same."""
+    return name.str.normalize("NFKC").str.to_lowercase().str.replace_all(r"\s+", " ")
+
+
+def _filled_down(rows: Rows) -> pl.DataFrame:
+    """A name holds until the next one, or until the name to its left changes."""
+    names = pl.DataFrame({role: rows.texts(role) for role in ("asset", "part", "mode")})
+    names = names.select(pl.when(~pl.all().str.contains(_DITTO)).then(pl.all()))
+    sheet = np.searchsorted(list(rows.table.sheets), np.arange(len(names)), side="right")
+    names, above = names.with_columns(sheet=sheet), [pl.col("sheet")]
+    for role in ("asset", "part", "mode"):
+        run = pl.struct(above).rle_id()
+        names = names.with_columns(run=run).with_columns(pl.col(role).forward_fill().over("run"))
+        above.append(key_of(pl.col(role)))
+    return names.drop("sheet", "run")
+
+
+def _filtered(rows: Rows, options: TableOptions) -> Rows:
+    if not options.where and not options.where_not:
+        return rows
+    filled = [rows.names[role].alias(rows.sources[role].header) for role in rows.names.columns if role in rows.sources]
+    whole = replace(rows.table, frame=rows.table.frame.with_columns(filled).with_row_index(_ROW))
+    options = replace(options, columns={role: each.header for role, each in rows.sources.items()})
+    left = filtered(whole, options)
+    passed = np.isin(np.arange(len(whole.frame)), left.frame[_ROW].to_numpy())
+    warnings = list(left.warnings)
+    continues = rows.texts("asset").is_null().to_numpy()[1:]
+    for each in options.where:
+        header = header_for(each.column, whole, options, "--where")
+        if len(
+            torn := np.flatnonzero(continues & passed[:-1] & ~passed[1:] & whole.frame[header].is_null().to_numpy()[1:])
+        ):
+            warnings.append(
+                f"--where leaves out rows that continue an asset and have no {quoted(header)} of their own, such as "
+                f"{rows.table.line(torn[0] + 1)}. Only the asset and the mode fill down; fill in that column."
+            )
+    return replace(rows, table=replace(rows.table, notes=left.notes, warnings=warnings), passed=passed)
