@@ -32,6 +32,20 @@ def can_batch(study: Study) -> bool:
     return len(study.tasks) == 1 and entry_of(study).batches(study)
 
 
+def ceilings_of(study: Study) -> Array:
+    """[row, member]. Downtime can never pass 1."""
+    ceilings: dict[str, Any] = dict.fromkeys(study.rows, math.inf) | {"downtime": 1.0}
+    for name, limit in study.goal.limits.items():
+        own = 1 - limit if name == "availability" else limit
+        ceilings[minimised(name)] = np.minimum(ceilings[minimised(name)], own)
+    return stacked(ceilings.values())
+
+
+def _choices(hours: Array, values: Array) -> Choices:
+    """Of one task. A further row of the model serves only the member's own limits."""
+    return Choices(hours[None], values[: len(PER_HOUR)])
+
+
 class Batch:
     def __init__(self, study: Study) -> None:
         self.model, self.count, (task,) = cast(Batched, model_of(study)), study.members, study.tasks
@@ -39,12 +53,8 @@ class Batch:
         self.shortest, self.longest = self._each(task.min, 0.0), self._each(task.max, math.inf)
         self.quickest, self.slowest = map(self._each, self.model.typical)
         self.farthest = self._each(self.model.farthest)
-        ceilings: dict[str, Any] = dict.fromkeys(PER_HOUR, math.inf) | {"downtime": 1.0}
-        for name, limit in study.goal.limits.items():
-            own = 1 - limit if name == "availability" else limit
-            ceilings[minimised(name)] = np.minimum(ceilings[minimised(name)], own)
-        self.ceilings = stacked(ceilings.values())
-        self.limited = [PER_HOUR.index(minimised(name)) for name in study.goal.limits]
+        self.ceilings = ceilings_of(study)
+        self.limited = [study.rows.index(minimised(name)) for name in study.goal.limits]
         self.never = self.model.rates(Plan.fixed(study.never), np.empty((0, self.count)))
         self.may_drop = (self.longest == math.inf) & self._meets_limits(slice(None), self.never)
         self.is_listed = np.full(self.count, task.allowed is not None)
@@ -52,7 +62,7 @@ class Batch:
         self.low, self.high = self._range()
         self.broken = (self.shortest > self.longest) | np.isnan(self.never).any(axis=0)
         current = self._each(task.current, math.nan)
-        self.today = Choices(current[None], np.where(np.isnan(current), math.nan, self._rates(slice(None), current)))
+        self.today = _choices(current, np.where(np.isnan(current), math.nan, self._rates(slice(None), current)))
         self._listed = [self._permitted(hours) for hours in self.allowed]
 
     def _each(self, value: Any, otherwise: float = 0.0) -> Array:
@@ -67,7 +77,7 @@ class Batch:
     def narrow_to_limits(self) -> bool:
         """Turn each limit into bounds on the interval. False if one may be met in several separate ranges."""
         for row in self.limited if not len(self.allowed) else ():
-            weights = np.eye(len(PER_HOUR))[row]
+            weights = np.eye(len(self.ceilings))[row]
             if not np.all(self.model.single_minimum(weights)):
                 return False
             least = np.concatenate([self._interior(chunk, weights) for chunk in self._chunks()])
@@ -99,6 +109,7 @@ class Batch:
         return values, inside & self._meets_limits(slice(None), values)
 
     def best(self, weights: Array) -> Choices:
+        weights = np.pad(weights, (0, len(self.ceilings) - len(weights)))
         if len(self.allowed):
             return self._best_listed(weights)
         hours = np.concatenate([self._interior(chunk, weights) for chunk in self._chunks()])
@@ -107,7 +118,7 @@ class Batch:
         values = self._rates(slice(None), hours)
         no_gain = (weights @ self.never) * (1 - NO_GAIN) <= weights @ values
         drop = self.may_drop & (no_gain | (~self._meets_limits(slice(None), values) & bool(self.limited)))
-        return Choices(np.where(drop, math.inf, hours)[None], np.where(drop, self.never, values))
+        return _choices(np.where(drop, math.inf, hours), np.where(drop, self.never, values))
 
     def _interior(self, chunk: slice, weights: Array) -> Array:
         model, low, high, quickest = self.model.take(chunk), self.low[chunk], self.high[chunk], self.quickest[chunk]
@@ -142,15 +153,15 @@ class Batch:
             score = np.where(permitted, (weights @ own) * np.where(option == math.inf, 1 - NO_GAIN, 1), math.inf)
             better = score < least
             hours[better], values[:, better], least[better] = option[better], own[:, better], score[better]
-        return Choices(hours[None], np.where(least < math.inf, values, self.never))
+        return _choices(hours, np.where(least < math.inf, values, self.never))
 
     def options(self) -> Iterator[tuple[Choices, Array]]:
         for hours, (values, permitted) in zip(self.allowed, self._listed, strict=True):
-            yield Choices(hours[None], values), permitted
+            yield _choices(hours, values), permitted
 
     def at(self, some: Array, hours: Array) -> Array:
         values = self._rates(some, hours[0])
-        return np.where(self._meets_limits(some, values), values, math.inf)
+        return np.where(self._meets_limits(some, values), values[: len(PER_HOUR)], math.inf)
 
     def suspects(self) -> Array:
         return np.array([getattr(doubt, "member", 0) for doubt in doubts_on(self.study)], dtype=int)
@@ -158,6 +169,6 @@ class Batch:
     def without_optimum(self, choices: Choices) -> Array:
         ran_away = (self.shortest == 0) & (choices.hours[0] <= 1e3 * _AS_ZERO * self.quickest)
         stopped = choices.values[DOWNTIME] > STANDSTILL
-        return np.asarray(
-            np.isnan(choices.hours[0]) | ran_away | stopped | ~self._meets_limits(slice(None), choices.values)
-        )
+        has_all_rows = len(choices.values) == len(self.ceilings)
+        values = choices.values if has_all_rows else self._rates(slice(None), choices.hours[0])
+        return np.asarray(np.isnan(choices.hours[0]) | ran_away | stopped | ~self._meets_limits(slice(None), values))

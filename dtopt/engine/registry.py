@@ -47,7 +47,9 @@ REGISTRY = {
         component.simulate,
         batches=lambda study: not study.inspections and not study.component.delay and not study.discount,
     ),
-    "hidden-failure": Entry(HiddenFailure, _formulation("hidden_failure"), hidden_failure.simulate),
+    "hidden-failure": Entry(
+        HiddenFailure, _formulation("hidden_failure"), hidden_failure.simulate, batches=lambda study: True
+    ),
     "system": Entry(GraphsOnDates, _formulation("dated"), system.simulate),
 }
 

@@ -4,9 +4,10 @@ With x(t) = Σ λᵢ·(t mod Tᵢ), it works with probability exp(−βx)·P(Bin
 PFDavg is the mean chance that it does not.
 """
 
-import itertools
+import copy
 import math
-from functools import lru_cache
+from functools import cached_property, lru_cache, reduce
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import special
@@ -14,93 +15,122 @@ from scipy import special
 from dtopt.choices.boxes import Boxes
 from dtopt.choices.branching import Margins
 from dtopt.choices.nested import explore_nested
-from dtopt.choices.protocol import Coverage, Hurdles, PlanSearch
+from dtopt.choices.protocol import Coverage, Hurdles, PlanSearch, Window
 from dtopt.choices.schedules import Active
+from dtopt.models.events import table_of
 from dtopt.models.protocol import Detail
 from dtopt.models.safety import SafetyFigures
 from dtopt.study import HiddenFailureStudy, Intervals, Plan
 from dtopt.study.metrics import DOWNTIME, PER_HOUR, PFD
 from dtopt.study.parts import Effects
-from dtopt.study.plan import chains_of
-from dtopt.support.arrays import Array
+from dtopt.study.plan import Chain, chains_of
+from dtopt.support.arrays import Array, Numbers, members, stacked
 from dtopt.support.facts import Fact, Remark
 
 _ORDERS = np.arange(36)
 _FACTORIALS = special.factorial(_ORDERS)
 _SERIES_LIMIT = 3.0  # of n·x; the series is exact below it, and the closed form does not cancel above
+_SCHEDULES_KEPT = 512
 
 
 class ProofTestsAlone(Fact):
     """Repair time, diagnostics and staggered tests are left out."""
 
 
+class _Schedule(NamedTuple):
+    """Nested tests, while the variable is 1. The last axis is that of the points, or has length 1."""
+
+    tests: Array  # [metric, point]: what they add in an hour
+    intervals: Array  # [test, point], of those that are done
+    rates: Array  # [test, point]: of the failures that each is the first to reveal
+    # x is a sum of independent parts, each uniform on `count` steps from 0 up to `size`: the time since the last
+    # test of any type, then the tests since the last of each higher type.
+    sizes: Array
+    counts: Array
+    peak: Array  # of x
+    series: Array  # [order, point]: PFDavg in powers of the peak
+    hidden: Array  # the rate of the failures that are never revealed
+
+
 class HiddenFailure:
+    """Its arrays end in the axis of a batch's members, which has length 1 where they are all alike."""
+
     step = 0.4
 
     def __init__(self, study: HiddenFailureStudy) -> None:
-        self.study = study
-        self.mode_rate = study.failure.rate * np.diff([test.coverage for test in study.inspections], prepend=0)
-        self.test = np.array([study.amounts(test) for test in study.inspections])
-        self.found = np.array(study.amounts(study.failure.effects, failures=1))
-        self.dead = np.array(study.amounts(Effects.model_construct(downtime=1.0)))
-        self.span = 1e-5 / study.failure.rate, 30 / self.mode_rate[self.mode_rate > 0].min()
-        n, k, beta = study.channels, study.needed, study.common_cause
+        self.study, n, k = study, study.channels, study.needed
+        self.rate, self.beta = stacked([study.failure.rate])[0], stacked([study.common_cause])[0]
+        coverage = stacked(test.coverage for test in study.inspections)
+        shares = _rises(coverage)
+        # A batch is put in unchecked. A member whose coverage its study would refuse has rates of NaN.
+        self.mode_rate = self.rate * np.where((shares >= 0).all(axis=0) & (coverage[-1] == 1), shares, math.nan)
+        self.test = table_of([study.amounts(test) for test in study.inspections])
+        self.found = stacked(study.amounts(study.failure.effects, failures=1))
+        self.dead = stacked(study.amounts(Effects.model_construct(downtime=1.0)))
         self.fatal = n - k + 1  # channels that must fail
         # The chance of working is Σ weight·exp(−decay·x).
-        self.weight = np.array([(-1) ** (j - k) * math.comb(j - 1, k - 1) * math.comb(n, j) for j in range(k, n + 1)])
-        self.decay = beta + (1 - beta) * np.arange(k, n + 1)
-        self._schedule = lru_cache(maxsize=512)(self._make_schedule)
+        self.weight = np.array(list(_weights(k, n).values()))
+        self.decay = self.beta + (1 - self.beta) * np.arange(k, n + 1)[:, None]
+        self.taylor = _taylor(k, n, self.beta)
+        self._schedules: dict[tuple[float, ...], _Schedule] = {}
+
+    def take(self, rows: Array | slice) -> Self:
+        some = copy.copy(self)
+        some._schedules = {}
+        for name in ("rate", "beta", "mode_rate", "test", "found", "dead", "decay", "taylor"):
+            setattr(some, name, members(getattr(self, name), rows))
+        return some
+
+    @cached_property
+    def span(self) -> Window:
+        return float(1e-5 / self.rate.max()), float(30 / self.mode_rate[self.mode_rate > 0].min())
 
     def rates(self, plan: Plan, x: Array) -> Array:
-        scale = x[0] if len(x) else np.ones(x.shape[1])
-        intervals, tests, series = self._schedule(plan.factors)
-        done = intervals < math.inf
-        exposure = np.outer((self.mode_rate * np.where(done, intervals, 0)), scale)
-        found = self.study.channels * (1 / intervals) @ -np.expm1(-exposure) / scale
-        pfd = self._pfd(intervals, series, scale)
-        values = tests[:, None] / scale + self.found[:, None] * found + self.dead[:, None] * pfd
-        return np.vstack([values, pfd]) if PFD in self.study.rows else np.asarray(values)
+        return self._rates(self._schedule_of(plan.factors), x[0] if len(x) else np.ones(x.shape[1]))
 
-    def _make_schedule(self, factors: tuple[float, ...]) -> tuple[Array, Array, Array | None]:
-        """Each mode's test interval, what the tests add in an hour, and PFDavg as a power series in the peak of x."""
-        intervals, tests = np.full(len(factors), math.inf), np.zeros(self.test.shape[1])
-        for chain in chains_of(factors):
-            for task, interval in reversed(list(zip(chain.tasks, chain.intervals, strict=True))):
-                intervals[: task + 1] = interval
-            tests = np.array(chain.frequencies) @ self.test[list(chain.tasks)]
-        if np.any(self.mode_rate[intervals == math.inf]):
-            return intervals, tests, None
-        moments = _ORDERS == 0  # E[xʲ]/j!, for x over its peak
-        peak = self._peak(intervals)
-        for size, count in self._digits(intervals):
-            moments = np.convolve(moments, _uniform_moments(count) * (size / peak) ** _ORDERS)[: len(_ORDERS)]
-        return intervals, tests, _taylor(self.study.needed, self.study.channels, self.study.common_cause) * moments
+    def nested(self, active: Active, multiples: Array, bases: Array, precision: float) -> Array:
+        schedule = self._schedule(active, multiples)
+        return np.array([self._rates(schedule, base) for base in bases])
 
-    def _peak(self, intervals: Array) -> float:
-        return float(self.mode_rate @ np.where(self.mode_rate > 0, intervals, 0))
+    def _rates(self, schedule: _Schedule, scale: Array) -> Array:
+        intervals = schedule.intervals * scale
+        found = self.study.channels * (-np.expm1(-schedule.rates * intervals) / intervals).sum(axis=0)
+        pfd = self._pfd(schedule, scale)
+        values = schedule.tests / scale + self.found * found + self.dead * pfd
+        return np.concatenate([values, pfd + 0 * values[:1]]) if PFD in self.study.rows else values
 
-    def _digits(self, intervals: Array) -> list[tuple[float, float]]:
-        """x is a sum of independent parts, each uniform on `count` steps from 0 up to `size`.
+    def _schedule_of(self, factors: tuple[float, ...]) -> _Schedule:
+        if factors not in self._schedules:
+            if len(self._schedules) == _SCHEDULES_KEPT:
+                self._schedules.clear()
+            chain, *_ = *chains_of(factors), Chain(1.0, (), ())
+            self._schedules[factors] = self._schedule(chain.tasks, np.array(chain.intervals)[:, None])
+        return self._schedules[factors]
 
-        They are the time since the last test of any type, then the tests since the last of each higher type.
-        """
-        due = sorted(set(intervals[intervals < math.inf]))
-        counts = [math.inf, *(round(higher / lower) for lower, higher in itertools.pairwise(due))]
-        return [(self.mode_rate[intervals >= hours].sum() * hours, n) for hours, n in zip(due, counts, strict=True)]
+    def _schedule(self, active: Active, intervals: Array) -> _Schedule:
+        own_part = _rises(self.test[list(active)])  # a test includes the one before
+        tests = (own_part / intervals[:, None]).sum(axis=0)
+        first_to_reveal = np.searchsorted(active, np.arange(len(self.test))) == np.arange(len(active) + 1)[:, None]
+        rates = first_to_reveal @ self.mode_rate
+        rates, hidden = rates[:-1], rates[-1]
+        sizes = np.cumsum(rates[::-1], axis=0)[::-1] * intervals
+        counts = np.concatenate([intervals[:1] * math.inf, np.rint(intervals[1:] / intervals[:-1])])
+        peak = np.maximum((rates * intervals).sum(axis=0), 1e-300)
+        parts = [_uniform_moments(count) * _powers(size / peak) for size, count in zip(sizes, counts, strict=True)]
+        series = self.taylor * reduce(_product, parts or [np.zeros(1)])
+        return _Schedule(tests, intervals, rates, sizes, counts, peak, series, hidden)
 
-    def _pfd(self, intervals: Array, series: Array | None, scale: Array) -> Array:
-        if series is None:
-            return np.ones_like(scale)
-        peak = self._peak(intervals) * scale
-        small = self.study.channels * peak < _SERIES_LIMIT
-        pfd = np.empty_like(scale)
-        pfd[small] = np.vander(peak[small], len(series), increasing=True) @ series
-        if not small.all():
-            decay, working = np.outer(self.decay, scale[~small]), 1.0
-            for size, count in self._digits(intervals):
-                working *= special.exprel(-decay * size) / special.exprel(-decay * size / count)
-            pfd[~small] = 1 - self.weight @ working
-        return pfd
+    def _pfd(self, schedule: _Schedule, scale: Array) -> Array:
+        peak = schedule.peak * scale
+        is_small = self.study.channels * peak < _SERIES_LIMIT
+        pfd = np.einsum("jp,jp->p", schedule.series, _powers(np.minimum(peak, _SERIES_LIMIT)))
+        if not is_small.all():
+            working = np.ones_like(self.decay)
+            for size, count in zip(schedule.sizes, schedule.counts, strict=True):
+                exponent = -self.decay * size * scale
+                working = working * special.exprel(exponent) / special.exprel(exponent / count)
+            pfd = np.where(is_small, pfd, 1 - self.weight @ working)
+        return np.where(schedule.hidden == 0, pfd, np.sign(schedule.hidden))
 
     def explore(self, search: PlanSearch) -> Coverage:
         def reveals_everything(active: Active) -> bool:
@@ -112,15 +142,15 @@ class HiddenFailure:
         """Bounds each term at its own best corner of the box."""
         low, high = boxes.low, boxes.high
         level = np.searchsorted(active, np.arange(active[-1] + 1))
-        rate = self.mode_rate[: active[-1] + 1]
+        rate = self.mode_rate[: active[-1] + 1, 0]
         found = self.study.channels * special.exprel(-rate * high[:, level]) @ rate
         pfd = self._least_pfd(np.bincount(level, rate) * low, np.bincount(level, rate) * high)
         margins = []
         for hurdle in hurdles:
-            weights, of_pfd = hurdle.weights[: len(PER_HOUR)], sum(hurdle.weights[len(PER_HOUR) :])
-            per_test = np.diff(self.test[list(active)] @ weights, prepend=0)
+            weights, of_pfd = np.array(hurdle.weights[: len(PER_HOUR)]), sum(hurdle.weights[len(PER_HOUR) :])
+            per_test = _rises(self.test[list(active), :, 0] @ weights)
             tests = np.minimum(per_test / low, per_test / high).sum(axis=1)
-            least = tests + self.found @ weights * found + (self.dead @ weights + of_pfd) * pfd
+            least = tests + weights @ self.found * found + (weights @ self.dead + of_pfd) * pfd
             margins.append(least / max(hurdle.level, 1e-100) - 1)
         return Margins(np.max(margins, axis=0), 1500 * len(boxes))
 
@@ -140,28 +170,97 @@ class HiddenFailure:
         moment = mean if m == 1 else (mean**2 + np.square(least / peak[:, None]).sum(axis=1) / 12) ** (m / 2)
         return np.asarray(np.maximum(from_floor, common * mean + independent * moment))
 
+    @property
+    def typical(self) -> tuple[Numbers, Numbers]:
+        return 0.1 / self.rate, 1 / self.rate
+
+    @property
+    def farthest(self) -> Numbers:
+        return 1e9 / self.rate
+
+    def _weighed(self, weights: Array) -> tuple[Array, Array, Array]:
+        """One test, a failure found in every channel, and an hour of not working."""
+        own, of_pfd = weights[: len(PER_HOUR)], weights[len(PER_HOUR) :].sum()
+        return own @ self.test[0], self.study.channels * own @ self.found, own @ self.dead + of_pfd
+
+    def single_minimum(self, weights: Array) -> Numbers:
+        """The balance may fall, rise and fall again, in that order. If it ends above 1, it passes 1 once."""
+        test, found, dead = self._weighed(weights)
+        mean_life = self.weight @ (1 / self.decay) / self.rate
+        return (dead * mean_life - found >= test) | (dead == 0)
+
+    def balance(self, weights: Array, interval: Array, precision: float) -> tuple[Array, Array]:
+        """With D(T) the chance of not working just before a test, the best interval has
+
+        dead·T·(D − PFDavg) − found·(1 − (1 + λT)·e^(−λT)) = test
+        """
+        test, found, dead = self._weighed(weights)
+        n, k, beta, x = self.study.channels, self.study.needed, self.beta, self.rate * interval
+        failed, spared = -np.expm1(-(1 - beta) * x), np.exp(-beta * x)
+        exactly = [math.comb(n, j) * (1 - failed) ** j * failed ** (n - j) for j in range(k + 1)]  # j channels work
+        too_few = sum(exactly[:k])
+        density = spared * (beta * (1 - too_few) + (1 - beta) * k * exactly[k])
+        gap = -np.expm1(-beta * x) + spared * too_few - self._pfd(self._schedule_of((1.0,)), interval)
+        value = dead * interval * gap - found * special.gammainc(2, x)
+        rise = dead * interval * x * density - found * x**2 * np.exp(-x)
+        return value / np.maximum(test, 1e-300), rise / np.maximum(test, 1e-300)
+
     def details(self, hours: Intervals) -> list[Detail]:
-        intervals, tests, series = self._schedule(tuple(hours.values()))
+        schedule = self._schedule_of(tuple(hours.values()))
         return [
-            Detail("pfd_avg", "PFDavg", "number", float(self._pfd(intervals, series, np.ones(1))[0])),
-            Detail("under_test", "Time under test", "share", float(tests[DOWNTIME])),
+            Detail("pfd_avg", "PFDavg", "number", self._pfd(schedule, np.ones(1)).item()),
+            Detail("under_test", "Time under test", "share", schedule.tests[DOWNTIME].item()),
         ]
 
     def notes(self, hours: Intervals) -> list[Remark]:
         return [SafetyFigures(self.details(hours)[0].value), ProofTestsAlone()]
 
 
+def _rises(values: Array) -> Array:
+    """Each entry less the one before."""
+    return np.concatenate([values[:1], values[1:] - values[:-1]])
+
+
+def _powers(x: Array) -> Array:
+    """[order, point]."""
+    return np.vander(x, len(_ORDERS), increasing=True).T
+
+
+def _product(first: Array, second: Array) -> Array:
+    """Of power series, given as [order, point]."""
+    if first.shape[1] == second.shape[1] == 1:
+        return np.convolve(first[:, 0], second[:, 0])[: len(_ORDERS), None]
+    first, second = map(np.ascontiguousarray, np.broadcast_arrays(first, second))
+    return np.array([np.einsum("jp,jp->p", first[: order + 1], second[order::-1]) for order in _ORDERS])
+
+
+def _weights(k: int, n: int) -> dict[int, int]:
+    return {j: (-1) ** (j - k) * math.comb(j - 1, k - 1) * math.comb(n, j) for j in range(k, n + 1)}
+
+
 @lru_cache
-def _taylor(k: int, n: int, beta: float) -> Array:
+def _independent_series(k: int, n: int) -> Array:
+    """The chance of working, with no common cause, in powers of x."""
+    whole = [float(sum(w * (-j) ** order for j, w in _weights(k, n).items())) for order in range(len(_ORDERS))]
+    return np.asarray(whole / _FACTORIALS)[:, None]
+
+
+def _taylor(k: int, n: int, beta: Array) -> Array:
     """The derivatives at x = 0 of the chance of not working. Those that vanish come out as exact zeros."""
-    weights = {j: (-1) ** (j - k) * math.comb(j - 1, k - 1) * math.comb(n, j) for j in range(k, n + 1)}
-    whole = np.array([float(sum(w * (-j) ** order for j, w in weights.items())) for order in range(len(_ORDERS))])
-    working = np.convolve(whole * (1 - beta) ** _ORDERS / _FACTORIALS, (-beta) ** _ORDERS / _FACTORIALS)
-    return np.asarray((_ORDERS == 0) - working[: len(_ORDERS)] * _FACTORIALS)
+    working = _product(_independent_series(k, n) * _powers(1 - beta), _powers(-beta) / _FACTORIALS[:, None])
+    return np.asarray((_ORDERS == 0)[:, None] - working * _FACTORIALS[:, None])
 
 
-def _uniform_moments(count: float) -> Array:
-    """E[uʲ]/j! for u uniform on 0, 1/count, …, (count − 1)/count."""
+def _uniform_moments(counts: Array) -> Array:
+    """[order, point]: E[uʲ]/j! for u uniform on 0, 1/count, …, (count − 1)/count."""
+    if len(counts) == 1:
+        return _moments_of(counts.item())[:, None]
+    distinct, which = np.unique(counts, return_inverse=True)
+    return np.transpose([_moments_of(count) for count in distinct.tolist()])[:, which]
+
+
+@lru_cache(maxsize=4096)
+def _moments_of(count: float) -> Array:
     if count <= 64:
         return np.asarray(np.mean((np.arange(count)[:, None] / count) ** _ORDERS, axis=0) / _FACTORIALS)
     continuous = 1 / (_FACTORIALS * (_ORDERS + 1))

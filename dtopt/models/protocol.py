@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Literal, Protocol, Self
 
 from dtopt.choices.protocol import Coverage, PlanSearch, Window
+from dtopt.choices.schedules import Active
 from dtopt.study import Intervals, Plan, Study
 from dtopt.support.arrays import Array, Numbers
 from dtopt.support.facts import Remark
@@ -67,3 +68,13 @@ class Batched(Model, Protocol):
 
     def balance(self, weights: Array, interval: Array, precision: float) -> tuple[Array, Array]:
         """A rising function that is 1 at a single minimum of the weighted metrics, and its derivative in ln T."""
+
+
+class Nested(Batched, Protocol):
+    """A batched model of tasks that include one another, whose members may each have a schedule of their own."""
+
+    def nested(self, active: Active, multiples: Array, bases: Array, precision: float) -> Array:
+        """[base, metric, member] where the active tasks are due at multiples[task, member] of bases[base, member].
+
+        A member's bases lie within 0.01 % of its first.
+        """

@@ -7,6 +7,7 @@ from scipy.optimize import minimize_scalar
 
 import dtopt
 from dtopt.engine.expectation import Expectation, batches_of, decide
+from dtopt.engine.registry import model_of
 from dtopt.study import PER_HOUR, Plan
 
 SERVICE, FORKLIFTS = dtopt.load("three-level-service"), dtopt.load("forklifts")
@@ -39,6 +40,18 @@ def test_each_member_has_the_metrics_that_it_has_alone(separate, hours):
     together = Expectation(studies[0], batches_of(studies)).each(Plan.fixed(at), np.empty((0, 1)))[..., 0]
     alone = [[dtopt.evaluate(study, at)[name] for study in studies] for name in PER_HOUR]
     assert together == pytest.approx(np.array(alone), rel=1e-9)
+
+
+@pytest.mark.parametrize("hours", [(730, 8760), (np.inf, 8760), (730, np.inf), (np.inf, np.inf), (1e5, 1e6)])
+def test_proof_tests_have_the_batch_axis(hours):
+    valve = dtopt.load("shutdown-valve").with_values({"vote": "2oo3", "failure.cost": 900})
+    paths = "failure.rate", "common_cause", "inspections.partial-stroke.coverage", "downtime_cost"
+    rows = [(5e-6, 0.0, 0.6, 400.0), (2e-4, 0.1, 1.0, 10.0), (1e-7, 1.0, 0.0, 0.0)]
+    studies = [valve.with_values(dict(zip(paths, row, strict=True))) for row in rows]
+    at, (batch,) = dict(zip(valve.never, map(float, hours), strict=True)), batches_of(studies)
+    together = model_of(batch).rates(Plan.fixed(at), np.empty((0, 3)))
+    alone = [[dtopt.evaluate(study, at)[name] for study in studies] for name in PER_HOUR]
+    assert together == pytest.approx(np.array(alone), rel=1e-12)
 
 
 def test_the_decision_is_the_least_of_the_mean():

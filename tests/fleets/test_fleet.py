@@ -129,6 +129,18 @@ def test_age_replacement_is_vectorised(no_loop, name, clock):
     )
 
 
+@pytest.mark.parametrize("vote", ["1oo1", "1oo2", "2oo3", "3oo3"])
+def test_one_proof_test_is_vectorised(no_loop, vote):
+    test = {"name": "test", "cost": 2000, "downtime": 2, "current": "1 year"}
+    study = dtopt.load("shutdown-valve").with_values({"vote": vote, "inspections": [test]})
+    columns = table(9, **{"failure.rate": (1e-6, 1e-4), "common_cause": (0, 0.2), "failure.cost": (0, 1e5)})
+    columns["goal.limits.pfd_avg"] = [None, 0.002, 0.1] * 3
+    columns["downtime_cost"], columns["inspections.test.max"] = [400.0] * 7 + [1.0] * 2, [None] * 7 + [9e4] * 2
+    assert_rows_equal_solve(study, columns)
+    with pytest.raises(dtopt.InputError, match=r"line 2.*hidden for ever"):
+        dtopt.plan_fleet(study, {"asset": ["a", "b"], "inspections.test.coverage": [1, 0.9]}, solver="grid")
+
+
 def test_long_arrays_give_what_short_ones_do(no_loop, monkeypatch):
     study = BASE.with_values({"defects.any.delay": {"law": "weibull", "shape": 2, "scale": 90}})
     columns = table(4000, **{"defects.any.delay.shape": (0.6, 8), f"{VISIT}.detects": (0.3, 1)})
