@@ -41,8 +41,7 @@ class _Schedule(NamedTuple):
     """Nested tests, while the variable is 1. The last axis is that of the points, or has length 1."""
 
     tests: Array  # [metric, point]: what they add in an hour
-    intervals: Array  # [test, point], of those that are done
-    rates: Array  # [test, point]: of the failures that each is the first to reveal
+    due: Array  # [mode, point]: the interval of each mode that some test reveals
     # x is a sum of independent parts, each uniform on `count` steps from 0 up to `size`: the time since the last
     # test of any type, then the tests since the last of each higher type.
     sizes: Array
@@ -93,8 +92,8 @@ class HiddenFailure:
         return np.array([self._rates(schedule, base) for base in bases])
 
     def _rates(self, schedule: _Schedule, scale: Array) -> Array:
-        intervals = schedule.intervals * scale
-        found = self.study.channels * (-np.expm1(-schedule.rates * intervals) / intervals).sum(axis=0)
+        due = schedule.due * scale
+        found = self.study.channels * (-np.expm1(-self.mode_rate[: len(due)] * due) / due).sum(axis=0)
         pfd = self._pfd(schedule, scale)
         values = schedule.tests / scale + self.found * found + self.dead * pfd
         return np.concatenate([values, pfd + 0 * values[:1]]) if PFD in self.study.rows else values
@@ -110,15 +109,14 @@ class HiddenFailure:
     def _schedule(self, active: Active, intervals: Array) -> _Schedule:
         own_part = _rises(self.test[list(active)])  # a test includes the one before
         tests = (own_part / intervals[:, None]).sum(axis=0)
-        first_to_reveal = np.searchsorted(active, np.arange(len(self.test))) == np.arange(len(active) + 1)[:, None]
-        rates = first_to_reveal @ self.mode_rate
-        rates, hidden = rates[:-1], rates[-1]
-        sizes = np.cumsum(rates[::-1], axis=0)[::-1] * intervals
+        revealer = np.searchsorted(active, np.arange(len(self.test)))  # of each mode
+        due, hidden = intervals[revealer[revealer < len(active)]], (revealer == len(active)) @ self.mode_rate
+        sizes = (revealer[: len(due)] >= np.arange(len(active))[:, None]) @ self.mode_rate[: len(due)] * intervals
         counts = np.concatenate([intervals[:1] * math.inf, np.rint(intervals[1:] / intervals[:-1])])
-        peak = np.maximum((rates * intervals).sum(axis=0), 1e-300)
+        peak = np.maximum((self.mode_rate[: len(due)] * due).sum(axis=0), 1e-300)
         parts = [_uniform_moments(count) * _powers(size / peak) for size, count in zip(sizes, counts, strict=True)]
         series = self.taylor * reduce(_product, parts or [np.zeros(1)])
-        return _Schedule(tests, intervals, rates, sizes, counts, peak, series, hidden)
+        return _Schedule(tests, due, sizes, counts, peak, series, hidden)
 
     def _pfd(self, schedule: _Schedule, scale: Array) -> Array:
         peak = schedule.peak * scale
