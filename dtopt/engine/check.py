@@ -13,7 +13,7 @@ from dtopt.engine.registry import entry_of
 from dtopt.engine.results import Check, SolverAnswer
 from dtopt.engine.search import Landscape, Search, preferred
 from dtopt.reductions import steps_of
-from dtopt.study import Plan
+from dtopt.study import GraphStudy, Plan, Study
 from dtopt.support import progress
 from dtopt.support.arrays import Array
 from dtopt.support.errors import InputError, unknown
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 SOLVERS = ("both", "ipopt", "grid")
 RELATIVE, OF_NEVER = 1e-7, 1e-10  # the tolerance, as shares of the objective and of the objective at never
 NUMERICAL_ERRORS = ArithmeticError, RuntimeError, np.linalg.LinAlgError  # on extreme numbers
+MOST_CHECKED_STATES = 20_000  # the check takes several times as long as the answer, and far more memory
 _AT_ITS_BEST = 1e-8
 _ALL_PLANS, _RIVALS = 4, 2  # up to so many plans are all solved again; of more, so many rivals
 
@@ -43,9 +44,11 @@ def require_solver(solver: str) -> None:
         raise InputError(f"{missing.remedy}. Or use the grid solver.")
 
 
-def why_no_ipopt(solver: str) -> Fact | None:
+def why_no_ipopt(solver: str, study: Study | None = None) -> Fact | None:
     if solver == "grid":
         return findings.OneSolver("grid")
+    if solver == "both" and isinstance(study, GraphStudy) and len(study.states) > MOST_CHECKED_STATES:
+        return findings.TooManyStates(len(study.states), MOST_CHECKED_STATES)
     from dtopt.solvers.ipopt import HOW_TO_INSTALL, backend
 
     return None if backend() else findings.NoIpopt(HOW_TO_INSTALL)
@@ -54,7 +57,7 @@ def why_no_ipopt(solver: str) -> Fact | None:
 def cross_check(search: Search, solver: str, with_rivals: bool = True) -> tuple[Trial, Check]:
     """The trial to deliver, and the check on it."""
     alone = {"grid": SolverAnswer(search.best.objective, search.best.hours)}
-    if reason := why_no_ipopt(solver):
+    if reason := why_no_ipopt(solver, search.study):
         return search.best, Check("skipped", alone, reason)
     try:
         return _checked(search, solver, with_rivals, alone)

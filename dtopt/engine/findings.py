@@ -20,6 +20,11 @@ class NothingToCheck(Fact):
     because: Literal["limits", "totals", "edge"]  # cannot be met; or the best value is only approached
 
 
+class TooManyStates(Fact):
+    states: int
+    most: int
+
+
 class SolverFailed(Doubt):
     message: str
     kkt_error: float | None = None

@@ -50,7 +50,7 @@ def check_fleet(
     seed: int,
     executor: Executor | None,
 ) -> Check:
-    if reason := why_no_ipopt(solver):
+    if reason := why_no_ipopt(solver, fleet.study):
         return Check("skipped", cause=reason)
     if fault := _fault_in_whole(fleet, totals, plan):
         return Check("disagreed", cause=fault)

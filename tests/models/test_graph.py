@@ -70,6 +70,15 @@ def test_ten_thousand_states_need_no_dense_matrix(shape):
     assert peak < 10_000**2 * 8 / 2
 
 
+@pytest.mark.ipopt
+def test_past_its_most_states_the_check_says_why_it_is_skipped(monkeypatch):
+    monkeypatch.setattr("dtopt.engine.check.MOST_CHECKED_STATES", 3)
+    study = dtopt.load("wearing-unit")
+    result = dtopt.solve(study)
+    assert (result.check.status, f"has {len(study.states)} states" in result.check.reason) == ("skipped", True)
+    assert dtopt.solve(study, "ipopt").check.solvers["ipopt"].intervals == pytest.approx(result.intervals, rel=1e-4)
+
+
 def test_never_is_no_choice_where_the_graph_would_fall_apart(solver):
     states = [{"name": name, "up": name == "good"} for name in ("good", "jammed", "leaking", "visit")]
     edges = [{"from": "good", "to": to, "rate": 1e-3} for to in ("jammed", "leaking")]

@@ -23,6 +23,11 @@ def cause_in_words(cause: object) -> str:
             return f"only {'IPOPT' if name == 'ipopt' else 'the grid solver'} was asked for"
         case f.NoIpopt(remedy):
             return remedy
+        case f.TooManyStates(states, most):
+            return (
+                f"the graph has {states:,} states, and past {most:,} the Pyomo model is too slow to build unasked; "
+                "--solver ipopt gives its answer to compare"
+            )
         case f.NothingToCheck(because):
             return _UNREACHED[because]
         case f.SolverFailed(message, kkt_error):

@@ -77,10 +77,10 @@ class Program:
         x[given] = points[used]
         if len(given) < len(self.variables):
             rest = np.setdiff1d(np.arange(len(self.variables)), given)
-            x = np.transpose([self._settled(point.copy(), rest) for point in x.T])
+            x = self._settled(x, rest)
         return x, self.tape.values(x)[self._rows.stop :]
 
-    def _settled(self, x: Array, unknown: Array) -> Array:
+    def _settled(self, points: Array, unknown: Array) -> Array:
         """Newton's method on the equality constraints. The later steps also refine away rounding."""
         from scipy import sparse
         from scipy.sparse.linalg import splu
@@ -88,18 +88,23 @@ class Program:
         equations = np.flatnonzero(self.least == self.most)
         rows, columns = self.tape.jacobian_rows - 1, self.tape.jacobian_columns
         kept = np.isin(rows, equations) & np.isin(columns, unknown)
-        pattern = np.searchsorted(equations, rows[kept]), np.searchsorted(unknown, columns[kept])
-        for _ in range(8):
-            residual = self.tape.at(x)[equations + 1] - self.least[equations]
-            try:
-                factors = splu(sparse.csc_array((self.tape.jacobian(x)[kept], pattern)), "MMD_AT_PLUS_A")
-            except RuntimeError:  # singular
-                return np.full_like(x, math.nan)
-            step = factors.solve(residual)
-            x[unknown] -= step
-            if np.all(np.abs(step) <= 1e-10 * np.abs(x[unknown]) + 1e-20):
-                break
-        return x
+        # A sum over all the states fills the factors in. In the transpose it is a column, which SuperLU leaves to last.
+        transposed = np.searchsorted(unknown, columns[kept]), np.searchsorted(equations, rows[kept])
+
+        def settled(x: Array) -> Array:
+            for _ in range(8):
+                residual = self.tape.at(x)[equations + 1] - self.least[equations]
+                try:
+                    factors = splu(sparse.csc_array((self.tape.jacobian(x)[kept], transposed)))
+                except RuntimeError:  # singular
+                    return np.full_like(x, math.nan)
+                step = factors.solve(residual, "T")
+                x[unknown] -= step
+                if np.all(np.abs(step) <= 1e-10 * np.abs(x[unknown]) + 1e-20):
+                    break
+            return x
+
+        return np.transpose([settled(point.copy()) for point in points.T])
 
     def solve(self, start: Array, options: Mapping[str, Any] | None = None) -> Outcome:
         """The model's variables keep their values."""
