@@ -13,7 +13,21 @@ import typer
 
 from dtopt import __version__
 from dtopt.api.basics import FileKept, InputError, printable, reported_to
-from dtopt.cli import bench, evaluate, export, fit, fleet, init, instances, pareto, schema, simulate, solve, sweep
+from dtopt.cli import (
+    bench,
+    browser,
+    evaluate,
+    export,
+    fit,
+    fleet,
+    init,
+    instances,
+    pareto,
+    schema,
+    simulate,
+    solve,
+    sweep,
+)
 from dtopt.cli.bars import ProgressBar
 from dtopt.cli.streams import OutputLost, guarded_streams
 
@@ -21,6 +35,7 @@ _PIPE_CLOSED = 141  # as a shell reports any program that SIGPIPE ends
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 for command in (
+    browser.app,
     solve.solve,
     evaluate.evaluate,
     init.init,

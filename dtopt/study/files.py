@@ -15,10 +15,13 @@ MOST_BYTES = 64 * 2**20
 
 def read_study(path: PathLike) -> Study:
     with located(file=path):
-        data = _parse(read_text(path))
-        if not data:
-            raise InputError("the file holds no study; `dtopt init FILE` writes one to start from.")
-        return Study(**data)
+        return study_in(read_text(path))
+
+
+def study_in(text: str) -> Study:
+    if not (data := _parse(text)):
+        raise InputError("the file holds no study; `dtopt init FILE` writes one to start from.")
+    return Study(**data)
 
 
 def read_text(path: PathLike) -> str:

@@ -8,12 +8,22 @@ from pydantic_core import ErrorDetails
 
 from dtopt.support.errors import InputError, quoted
 
+_MOST_FAULTS = 30
+
 
 def explain(error: ValidationError, source: Mapping[str, Any]) -> InputError:
-    first = error.errors(include_url=False)[0]
-    raised = first.get("ctx", {}).get("error")
-    found = raised if isinstance(raised, InputError) else InputError(_problem(first))
-    return found.within(key=_place(first["loc"], source))
+    details = error.errors(include_url=False)[:_MOST_FAULTS]
+    # A list whose items all have faults is also called too short.
+    details[1:] = [each for each in details[1:] if each["type"] != "too_short" or not each["input"]]
+    first, *others = (_explained(each, source) for each in details)
+    first.others = others
+    return first
+
+
+def _explained(error: ErrorDetails, source: Mapping[str, Any]) -> InputError:
+    raised = error.get("ctx", {}).get("error")
+    found = raised if isinstance(raised, InputError) else InputError(_problem(error))
+    return found.within(key=_place(error["loc"], source))
 
 
 def _place(location: Sequence[int | str], source: Any) -> str:

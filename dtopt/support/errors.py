@@ -36,6 +36,8 @@ class InputError(ValueError):
     A list of texts gives a line for each. No other line break reaches the message, so a name cannot add a line.
     """
 
+    others: Sequence["InputError"] = ()  # further faults in the same input, for a form to mark at once
+
     def __init__(self, cause: object = "", place: Location | None = None, **where: Any) -> None:
         super().__init__(cause)
         lines = (

@@ -1,0 +1,33 @@
+"""Studies as text, for a front end that edits them. It loads no numerical library."""
+
+import warnings
+from pathlib import Path
+
+from dtopt.instances.bundled import STUDIES, study_text
+from dtopt.support.authorship import digest_of, record_as_ours
+from dtopt.support.decoding import decoded
+from dtopt.support.files import FileKept, read_bytes, writing
+
+__all__ = ["STUDIES", "read_bytes", "save_as_users", "study_text", "text_in"]
+
+_NOT_OURS = b"-"
+
+
+def text_in(raw: bytes) -> str:
+    """A study's text however it was saved, with plain line ends and spaces."""
+    return decoded(raw, "save the study as plain text in UTF-8").replace("\r\n", "\n").replace("\xa0", " ")
+
+
+def save_as_users(path: Path, content: bytes, keep_old: bool) -> None:
+    """Write a person's own work, which no later --out may replace without keeping it.
+
+    With `keep_old`, what was there stays beside it as NAME.kept-N.
+    """
+    if path.is_file():
+        record_as_ours(path, _NOT_OURS if keep_old else digest_of(path))
+    try:
+        with warnings.catch_warnings(action="ignore", category=FileKept), writing(path) as scratch:
+            scratch.write_bytes(content)
+    finally:
+        if path.is_file():
+            record_as_ours(path, _NOT_OURS)

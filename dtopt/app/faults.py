@@ -1,0 +1,57 @@
+"""From an error's place to the field that it belongs at, and from the command line's words to the page's."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+from dtopt.app.jobs import Job
+
+Places = Mapping[str, tuple[str, str]]
+_REWORDED = {"this key is missing; add it.": "Fill this in."}
+
+
+@dataclass(frozen=True)
+class FieldFault:
+    field: str  # its id, if the page has one for it
+    where: str
+    cause: str
+
+    @property
+    def pair(self) -> tuple[str, str]:
+        return self.field, self.cause
+
+
+def faults_of(job: Job | None) -> list[FieldFault]:
+    faults = []
+    for place, cause in job.value if job and job.state == "refused" else ():
+        assert job
+        field, label = _nearest(place.key, job.fields) or job.fields.get(place.flag) or ("", "")
+        where = label or str(replace(place, file=""))
+        faults.append(FieldFault(field, where, in_page_words(_REWORDED.get(cause, cause), job.fields)))
+    return faults
+
+
+def in_page_words(text: str, places: Places) -> str:
+    """A flag that the page has a field for is called by that field's label."""
+
+    def label(match: re.Match[str]) -> str:
+        known = places.get(f"{match[1]} {match[2]}") or places.get(match[1])
+        rest = (
+            "" if not match[2] or match[2].isupper() or f"{match[1]} {match[2]}" in places else match[0].split(" ")[1]
+        )
+        return f"“{known[1]}” {rest}".rstrip() if known else match[0]
+
+    return re.sub(r"(?<![\w-])(--[a-z-]+)(?: ([A-Z]{4,}\b|[a-z_]+(?==))(?:=[A-Z]+\b)?)?", label, text)
+
+
+def _nearest(key: str, places: Places) -> tuple[str, str] | None:
+    """The field of this path, or else of the nearest table round it."""
+    while key:
+        if key in places:
+            return places[key]
+        head, _, last = key.rpartition(".")
+        twins = (path for path in places if re.sub(r"\.\d+(?=\.|$)", "", path) == key)
+        if found := next(twins, None) or next((p for p in places if not head and p.endswith(f".{last}")), None):
+            return places[found]
+        key = head
+    return None

@@ -1,0 +1,171 @@
+"""The kinds of field. Each holds the value that it was built from, and reads its new one from a posted form.
+
+None is a key that is left out. A field that was not touched gives back exactly what it held.
+"""
+
+import re
+import tomllib
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import tomlkit
+
+Posted = Mapping[str, str]
+NAMED_BY = "@"  # an option that starts so stands for the text in another field, and follows it
+
+
+def text_of(value: Any) -> str:
+    if value is None or isinstance(value, str):
+        return value or ""
+    holder: Any = tomlkit.inline_table()
+    holder["value"] = value
+    return str(holder.item("value").as_string())
+
+
+@dataclass(kw_only=True)
+class FormField:
+    widget: ClassVar[str] = "fixed"
+    name: str  # in the form, and its id on the page
+    key: str = ""
+    label: str = ""
+    value: Any = None
+    help: str = ""
+    path: str = ""  # by which errors name it: a path in the study, or a flag
+    required: bool = False
+    rare: bool = False  # it is folded away while it is empty
+    named_by: str = ""  # the field whose text is this one's key
+    children: list["FormField"] = field(default_factory=list)
+
+    @property
+    def text(self) -> str:
+        return text_of(self.value)
+
+    def read(self, posted: Posted) -> Any:
+        return self.value
+
+    def walk(self, trail: tuple[str, ...] = ()) -> Iterator[tuple["FormField", tuple[str, ...]]]:
+        """Itself and all within it, each with the labels that lead to it."""
+        trail = (*trail, self.label) if self.label and self.label not in trail[-1:] else trail
+        yield self, trail
+        for child in self.children:
+            yield from child.walk(trail)
+
+
+@dataclass(kw_only=True)
+class TextField(FormField):
+    widget = "text"
+    hint: str = ""
+    unit: str = ""
+    takes: str = "text"  # or "number" too, "list" with semicolons between, or any "toml"
+    input_type: str = "text"
+
+    @property
+    def text(self) -> str:
+        is_list = self.takes == "list" and self.value is not None
+        return "; ".join(map(text_of, self.value)) if is_list else text_of(self.value)
+
+    def read(self, posted: Posted) -> Any:
+        typed = posted.get(self.name, self.text).strip()
+        if typed == re.sub("[\r\n]", "", self.text).strip():  # a browser drops line breaks
+            return self.value
+        if not typed:
+            return None
+        if self.takes == "list":
+            return [part.strip() for part in typed.split(";") if part.strip()]
+        if self.takes == "toml" or (self.takes == "number" and re.fullmatch(r"[-+\d.eE]{1,30}", typed)):
+            try:
+                return tomllib.loads(f"value = {typed}")["value"]
+            except (ValueError, RecursionError):
+                pass
+        return typed
+
+
+@dataclass(kw_only=True)
+class ChoiceField(FormField):
+    widget = "choice"
+    options: Sequence[tuple[str, str]]  # each as it is posted, and as it is shown
+    chosen: str = ""
+
+    def read(self, posted: Posted) -> Any:
+        choice = posted.get(self.name, self.chosen)
+        if choice.startswith(NAMED_BY) and choice[1:] in posted:
+            named = posted[choice[1:]].strip()
+            return self.value if named == self.text.strip() else named
+        return self.value if choice == self.chosen else choice or None
+
+
+@dataclass(kw_only=True)
+class SwitchField(FormField):
+    widget = "switch"
+
+    def read(self, posted: Posted) -> Any:
+        return self.name in posted or (False if self.required or self.value is False else None)
+
+
+@dataclass(kw_only=True)
+class FieldGroup(FormField):
+    widget = "group"
+
+    def read(self, posted: Posted) -> Any:
+        table = {
+            posted.get(child.named_by, child.key).strip() if child.named_by else child.key: value
+            for child in self.children
+            if (value := child.read(posted)) is not None
+        }
+        return table if table or self.required or self.value == {} else None
+
+
+@dataclass(kw_only=True)
+class FieldList(FormField):
+    widget = "list"
+    noun: str = ""
+    can_grow: bool = True
+
+    def read(self, posted: Posted) -> Any:
+        return [child.read(posted) for child in self.children] or self.value
+
+
+@dataclass(kw_only=True)
+class FieldVariants(ChoiceField):
+    """A value with several forms, such as a law. Each child is one form, with the key of its option."""
+
+    widget = "variants"
+
+    def read(self, posted: Posted) -> Any:
+        choice = posted.get(self.name, self.chosen)
+        return next((child.read(posted) for child in self.children if child.key == choice), None)
+
+    def walk(self, trail: tuple[str, ...] = ()) -> Iterator[tuple[FormField, tuple[str, ...]]]:
+        yield self, (trail := (*trail, self.label))
+        for child in self.children:
+            if child.key == self.chosen:
+                yield from child.walk(trail)
+
+
+@dataclass(kw_only=True)
+class FieldPairs(FormField):
+    """A table whose keys the user chooses. Each child holds a key's field and then its values'."""
+
+    widget = "pairs"
+    noun: str = ""
+
+    def read(self, posted: Posted) -> Any:
+        table = {}
+        for row in self.children:
+            key, *values = (child.read(posted) for child in row.children)
+            if key is not None or any(value is not None for value in values):
+                stated = ["" if value is None else value for value in values]
+                while text_of(key) in table:  # a second row for one key is an error to show, not a row to lose
+                    key = f"{text_of(key)} (again)"
+                table[text_of(key)] = stated if len(stated) > 1 else stated[0]
+        return table if table or self.value == {} else None
+
+
+def places_in(form: FormField) -> dict[str, tuple[str, str]]:
+    """The id and the label of the field for each path or flag that an error may name."""
+    places = {}
+    for each, trail in form.walk():
+        if each.path and each.widget != "fixed":
+            places[each.path] = (each.name, " · ".join(trail[1:][-3:] or trail))
+    return places

@@ -1,0 +1,118 @@
+"""A study's keys in maintenance words. A key that is missing here still gets a field, worded from the schema.
+
+"parent.key" comes before "key".
+"""
+
+MODELS = {
+    "delay-time": ("Defects that give warning", "Wear, leaks or loose parts that an inspection can catch in time."),
+    "component": ("One part that wears out", "It is new after a failure, a find or a planned replacement."),
+    "hidden-failure": ("A protective device", "Nobody notices its failure until it is tested."),
+    "system": ("Redundant equipment", "A standby pair, two out of three, or a safety function."),
+    "graph": ("A state graph", "You know its states, and the mean times between them."),
+    "availability": ("The availability rate K_g", "The model of the literature, with visits that only stop it."),
+}
+
+LABELS = {
+    "name": "Name", "currency": "Currency", "downtime_cost": "Cost of standing still",
+    "hours_per_year": "Working hours a year", "units": "Your own meters", "goal": "Goal and limits",
+    "objective": "Aim for", "limits": "Limits", "clock": "Intervals are measured on",
+    "separate": "The inspections are separate jobs", "reserve": "Reserve of time", "horizon": "Life that is left",
+    "discount": "Discount rate", "defects": "Defects", "inspections": "Inspections", "rate": "Rate",
+    "defects.rate": "Defects arising", "breakdowns": "Or: breakdowns today", "delay": "Warning time (P-F interval)",
+    "sudden": "Share with no warning", "failure": "A failure takes", "repair": "A repair in time takes",
+    "lead_time": "Wait for the repair", "growth": "Growth with age", "downtime": "Downtime", "cost": "Cost",
+    "labour": "Labour", "consequence": "Consequence", "current": "Today's interval", "min": "Shortest interval",
+    "max": "Longest interval", "allowed": "Allowed intervals", "detects": "Chance of finding it",
+    "false_alarm": "False alarms", "coverage": "Test coverage", "vote": "Voting", "common_cause": "Common cause",
+    "component": "The part", "onset": "Age at which a defect appears", "replacement": "Planned replacement",
+    "replacement.current": "Today's age at replacement", "groups": "Groups of units", "modes": "Failure modes",
+    "standby": "The spare units wait in standby", "hidden": "The failure is hidden", "crews": "Repair crews",
+    "staggered": "The units are visited in turn", "up": "The machine is available", "after": "After, on average",
+    "transitions.rate": "Or: at a rate of", "transitions.inspection": "Or: at the inspection",
+    "transitions.failure": "This is a failure", "share": "Share of its visits", "visits": "Visits come",
+    "coupled": "The rates are coupled", "low": "Shortest (1 in 10 is less)", "high": "Longest (1 in 10 is more)",
+    "sd": "Standard deviation", "uncertain": "Uncertain inputs", "failure.rate": "Failure rate",
+    "limits.availability": "Availability at least", "limits.downtime": "Downtime at most",
+    "limits.cost": "Cost at most", "limits.consequence": "Consequence at most", "limits.failures": "Failures at most",
+    "limits.labour": "Labour at most", "limits.pfd_avg": "PFDavg at most",
+}  # fmt: skip
+
+HELP = {
+    "downtime_cost": "Money lost while the machine is stopped.",
+    "hours_per_year": "Only if the machine works part-time.",
+    "units": "Such as km, where one km takes 0.01 h.",
+    "current": 'Such as "3 months" or "never".',
+    "max": "With this, the task cannot be dropped.",
+    "allowed": 'With semicolons between. Add "never" if the task may be dropped.',
+    "defects.rate": "All of them, caught or not.",
+    "breakdowns": "If you know these instead.",
+    "delay": "From the first sign that a visit could see, to the failure.",
+    "detects": "At one visit, if it is there: from 0 to 1.",
+    "reserve": "How long a stop may last before the cost of standing still begins.",
+    "discount": "How much less later money counts.",
+    "growth": "How fast the defects become commoner. It needs the life that is left.",
+    "false_alarm": "Following up a finding that turns out to be nothing.",
+    "modes.rate": "For one unit: how often it fails so or, with a warning time, how often the defect starts.",
+    "objective": "",
+    "limits": "Leave empty those that do not matter.",
+    "uncertain": "Give a low and a high figure for an input that you are unsure of, so that 8 in 10 guesses lie "
+    "between. For a whole warning time give factors, such as 0.5 and 2. The answer then says how sure the saving is.",
+    **dict.fromkeys(["downtime", "cost", "failure", "repair"], ""),
+    "modes.failure": "Its downtime is the unit's, not the system's.",
+    "inspections.cost": "",
+    "consequence": "Harm, on a scale of your own.",
+}
+
+HINTS = {
+    "currency": "EUR", "downtime_cost": "200 /h", "horizon": "20 years", "min": "1 week", "max": "1 year",
+    "allowed": "1 week; 1 month; 3 months", "lead_time": "3 weeks", "low": "2 weeks", "high": "3 months",
+    "mean": "2 months", "scale": "2 months", "median": "2 months", "sd": "2 weeks", "shape": "2", "sigma": "0.7",
+    "after": "200 h", "states.cost": "150 /h", "limits.availability": "98 %", "limits.downtime": "170 h/year",
+    "limits.cost": "50000 /year", "limits.consequence": "10 /year", "limits.failures": "2 /year",
+    "limits.labour": "400 h/year", "limits.pfd_avg": "0.001", "units": "0.01 h",
+}  # fmt: skip
+
+OPTIONS = {
+    "availability": "The highest availability", "downtime": "The least downtime", "cost": "The lowest cost",
+    "consequence": "The least consequence", "failures": "The fewest failures", "labour": "The least labour",
+    "calendar": "The calendar", "operating": "A meter that stops with the machine",
+    "christer-waller": "The time between visits (Christer and Waller)",
+    "random": "At random", "fixed": "On fixed dates",
+}  # fmt: skip
+
+# For a value with several forms, by key and form.
+FORMS = {
+    "none": "None", "table": "Yes", "delay.none": "None: it fails at once", "replacement.none": "No",
+    "delay.table": "A range", "onset.table": "A range", "value": "A range, in words",
+    "detects.value": "The same for every defect", "detects.pairs": "One for each defect",
+    "objective.value": "One measure", "objective.pairs": "A weighted mix",
+}  # fmt: skip
+
+NOUNS = {"defects": "defect", "groups": "group", "modes": "failure mode", "units": "meter", "uncertain": "input"}
+
+# Keys come in this order, and others after them. The last come last.
+FIRST = (
+    "name", "from", "to", "group", "currency", "downtime_cost", "current", "after", "rate", "breakdowns", "low",
+    "high", "onset", "delay", "sudden", "chance", "downtime", "cost", "groups", "modes", "component", "defects",
+    "states", "transitions",
+)  # fmt: skip
+LAST = ("inspections", "replacement", "goal", "uncertain")
+
+RARE = {
+    "labour", "consequence", "min", "max", "allowed", "lead_time", "growth", "false_alarm", "clock", "reserve",
+    "horizon", "discount", "units", "hours_per_year", "offset", "staggered", "crews", "share", "limits.downtime",
+}  # fmt: skip
+
+# The lists whose names a key's value, or the keys of its table, are taken from.
+REFERS_TO = {
+    "from": ("states",), "to": ("states",), "inspection": ("inspections",), "group": ("groups",),
+    "detects": ("defects", "modes"),
+}  # fmt: skip
+
+
+def worded(table: dict[str, str], parent: str, key: str, otherwise: str = "") -> str:
+    return table.get(f"{parent}.{key}", table.get(key, otherwise))
+
+
+def label_of(parent: str, key: str) -> str:
+    return worded(LABELS, parent, key, key.replace("_", " ").capitalize())

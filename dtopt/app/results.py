@@ -1,0 +1,100 @@
+"""A job's progress, its answer, its pictures and its downloads."""
+
+from pathlib import PurePosixPath
+from typing import Any
+from urllib.parse import quote
+
+from starlette.exceptions import HTTPException
+from starlette.responses import Response
+
+from dtopt.api.basics import InputError
+from dtopt.api.shown import Shown
+from dtopt.app.folder import STUDY_FILES, file_name
+from dtopt.app.jobs import Job
+from dtopt.app.site import Ask, address, go_to, waited
+
+REPORTS = (".html", ".xlsx", ".pdf", ".png")
+_FOR_PICTURES = "default-src 'none'; style-src 'unsafe-inline'; sandbox"
+
+
+def progress(ask: Ask, key: str) -> Response:
+    if (job := ask.site.jobs.get(key)) is None and ask.is_live:  # the app has been restarted
+        return Response(headers={"HX-Refresh": "true"})
+    return _answer(ask, waited(job or _job(ask, key)))
+
+
+def cancel(ask: Ask, key: str) -> Response:
+    ask.site.jobs.cancel(job := _job(ask, key))
+    return _answer(ask, job)
+
+
+def again(ask: Ask, key: str) -> Response:
+    return _answer(ask, ask.site.jobs.again(_job(ask, key)))
+
+
+def pictures(ask: Ask, key: str) -> Response:
+    job = _job(ask, key)
+    return ask.render("parts/pictures.html", job=job, drawing=waited(_drawing(ask, job), 2))
+
+
+def picture(ask: Ask, key: str, number: int) -> Response:
+    drawn = _finished(_drawing(ask, _job(ask, key)))
+    if number >= len(drawn):
+        raise HTTPException(404, "There is no such picture.")
+    return Response(drawn[number], media_type="image/svg+xml", headers={"Content-Security-Policy": _FOR_PICTURES})
+
+
+def download(ask: Ask, key: str, name: str) -> Response:
+    result, suffix = _shown(_job(ask, key)), PurePosixPath(name).suffix
+    tables = {f"table-{number + 1}.csv": number for number in range(len(result.document.tables))}
+    if name in result.files:
+        return attachment(name, result.files[name])
+    if name in tables:
+        job = ask.site.jobs.submit("showing.table_file", result, tables[name])
+        words = result.document.tables[tables[name]].title or "figures"
+    elif name == f"report{suffix}" and suffix in REPORTS:
+        job, words = ask.site.jobs.submit("showing.report_file", result, suffix), "report"
+    else:
+        raise HTTPException(404, "There is no such download.")
+    return attachment(file_name(f"{result.document.title[:40]} {words}", suffix), _finished(job))
+
+
+def keep_study(ask: Ask, key: str) -> Response:
+    """Turn a supported fit into a study in the folder."""
+    studies, group = _shown(_job(ask, key)).studies, ask.posted.get("group", "")
+    if group not in studies:
+        raise HTTPException(404, "This fit supports no such study.")
+    name = ask.site.folder.add(file_name(f"{group} fitted", ".toml"), studies[group].encode(), STUDY_FILES)
+    return go_to(address("studies", name))
+
+
+def attachment(name: str, content: bytes) -> Response:
+    headers = {"Content-Disposition": f"attachment; filename*=UTF-8''{quote(name, safe='')}"}
+    return Response(content, media_type="application/octet-stream", headers=headers)
+
+
+def _answer(ask: Ask, job: Job) -> Response:
+    return ask.render("parts/answer.html", job=job) if ask.is_live else go_to(job.address or "/")
+
+
+def _job(ask: Ask, key: str) -> Job:
+    if job := ask.site.jobs.get(key):
+        return job
+    raise HTTPException(404, "This answer is no longer held. Go back and reload the page, to work it out again.")
+
+
+def _shown(job: Job) -> Shown:
+    if not isinstance(job.value, Shown):
+        raise HTTPException(404, "This has no answer yet.")
+    return job.value
+
+
+def _drawing(ask: Ask, job: Job) -> Job:
+    return ask.site.jobs.submit("showing.pictures", _shown(job), slot=f"pictures of {job.slot}")
+
+
+def _finished(job: Job) -> Any:
+    job.ended.wait()
+    if job.state != "done":
+        raise InputError(job.value[0][1] if job.state == "refused" else job.value or "This was stopped; try again.")
+    return job.value

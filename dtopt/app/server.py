@@ -1,0 +1,108 @@
+"""The app's addresses, and running it."""
+
+import errno
+import os
+import socket
+import threading
+import webbrowser
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager, suppress
+from pathlib import Path
+
+import uvicorn
+from starlette.applications import Starlette
+from starlette.exceptions import HTTPException
+from starlette.middleware import Middleware
+from starlette.requests import Request
+from starlette.responses import PlainTextResponse, Response
+from starlette.routing import Mount, Route
+from starlette.staticfiles import StaticFiles
+
+from dtopt.api.basics import InputError
+from dtopt.app import logs, results, starting, studies, uploads
+from dtopt.app.drafts import Drafts
+from dtopt.app.folder import Folder
+from dtopt.app.guards import LOOPBACK, Guard
+from dtopt.app.jobs import Jobs
+from dtopt.app.site import Ask, Site, endpoint
+
+USUAL_PORT = 8347  # the same each time, so that bookmarks and open tabs outlive a restart
+_GET, _POST, _BOTH = ["GET"], ["POST"], ["GET", "POST"]
+_PAGES: list[tuple[str, Callable[..., Response], list[str]]] = [
+    ("/", starting.home, _GET),
+    ("/new", starting.questions, _BOTH),
+    ("/new/blank", starting.blank, _POST),
+    ("/examples/{name}", studies.example, _BOTH),
+    ("/studies/{name:path}", studies.study, _BOTH),
+    ("/logs", logs.index, _GET),
+    ("/logs/{name:path}", logs.log, _BOTH),
+    ("/jobs/{key}", results.progress, _GET),
+    ("/jobs/{key}/cancel", results.cancel, _POST),
+    ("/jobs/{key}/again", results.again, _POST),
+    ("/jobs/{key}/study", results.keep_study, _POST),
+    ("/jobs/{key}/pictures", results.pictures, _GET),
+    ("/jobs/{key}/pictures/{number:int}.svg", results.picture, _GET),
+    ("/jobs/{key}/files/{name}", results.download, _GET),
+]
+
+
+def application(root: Path) -> Starlette:
+    folder = Folder(root)
+    site = Site(folder, Drafts(folder), Jobs(folder.root))
+
+    @asynccontextmanager
+    async def with_workers(_: Starlette) -> AsyncIterator[None]:
+        site.jobs.open()
+        try:
+            yield
+        finally:
+            site.jobs.close()
+
+    app = Starlette(
+        routes=[
+            Mount("/static", StaticFiles(directory=Path(__file__).parent / "static")),
+            Route("/{section}/upload", uploads.upload, methods=_POST),
+            *(Route(path, endpoint(page), methods=methods) for path, page, methods in _PAGES),
+        ],
+        middleware=[Middleware(Guard)],
+        exception_handlers={HTTPException: _refused, InputError: _refused},
+        lifespan=with_workers,
+    )
+    app.state.site = site
+    return app
+
+
+def serve(root: Path, port: int | None, opens_browser: bool) -> None:
+    app = application(root)
+    with _listening(port) as listener:
+        place = f"http://{LOOPBACK}:{listener.getsockname()[1]}/"
+        print(f"dtopt is running at {place}\nIt keeps its files in {root.resolve()}. Stop it with Ctrl-C.", flush=True)
+        if opens_browser:
+            threading.Thread(target=webbrowser.open, args=(place,), daemon=True).start()
+        config = uvicorn.Config(
+            app, log_level="warning", ws="none", proxy_headers=False, server_header=False, timeout_graceful_shutdown=3
+        )
+        with suppress(KeyboardInterrupt):
+            uvicorn.Server(config).run([listener])
+
+
+def _listening(port: int | None) -> socket.socket:
+    try:
+        # With the protocol named, asyncio sends small answers at once instead of 40 ms later.
+        listener = socket.create_server((LOOPBACK, USUAL_PORT if port is None else port))
+        return socket.socket(listener.family, listener.type, socket.IPPROTO_TCP, listener.detach())
+    except OSError as error:
+        if port is None:
+            return _listening(0)
+        cause = "another program is using it" if error.errno == errno.EADDRINUSE else os.strerror(error.errno or 0)
+        raise InputError(
+            f"cannot listen on {port} ({cause}); choose another, or leave it out.", flag="--port"
+        ) from None
+
+
+def _refused(request: Request, error: Exception) -> Response:
+    ask = Ask(request.app.state.site, request, {})
+    status, message = (error.status_code, error.detail) if isinstance(error, HTTPException) else (422, str(error))
+    if ask.is_live:
+        return PlainTextResponse(message.encode(errors="replace"), status)
+    return ask.render("refused.html", status, message="There is no such page." if message == "Not Found" else message)

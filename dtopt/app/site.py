@@ -1,0 +1,99 @@
+"""What every page shares: the folder, the jobs, and the way from a request to a rendered page."""
+
+import re
+from collections.abc import Awaitable, Callable, Mapping
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+from urllib.parse import parse_qsl, quote, urlencode
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from starlette.concurrency import run_in_threadpool
+from starlette.requests import Request
+from starlette.responses import HTMLResponse, RedirectResponse, Response
+
+from dtopt import __version__
+from dtopt.api.basics import printable
+from dtopt.app.drafts import Drafts
+from dtopt.app.faults import faults_of, in_page_words
+from dtopt.app.folder import Folder
+from dtopt.app.jobs import Job, Jobs
+
+PATIENCE = 0.5  # seconds that a page waits for its answer, before it shows progress instead
+
+
+@dataclass(frozen=True)
+class Site:
+    folder: Folder
+    drafts: Drafts
+    jobs: Jobs
+
+
+@dataclass(frozen=True)
+class Ask:
+    """A request, with its form read."""
+
+    site: Site
+    request: Request
+    posted: Mapping[str, str]
+
+    @property
+    def is_live(self) -> bool:
+        """Whether htmx asks for a part of the page."""
+        return "hx-request" in self.request.headers
+
+    @property
+    def is_post(self) -> bool:
+        return self.request.method == "POST"
+
+    @property
+    def query(self) -> dict[str, str]:
+        return dict(self.request.query_params)
+
+    def render(self, template: str, status: int = 200, **context: Any) -> Response:
+        shared = {"folder": str(self.site.folder.root), "section": self.request.url.path.split("/")[1]}
+        page = _templates().get_template(template).render(shared | context, version=__version__)
+        return HTMLResponse(page.encode(errors="replace"), status)
+
+
+def endpoint(page: Callable[..., Response]) -> Callable[[Request], Awaitable[Response]]:
+    """Pages run in threads, so that one which waits holds up no other."""
+
+    async def run(request: Request) -> Response:
+        body = (await request.body()).decode(errors="replace")
+        posted = {name: text.replace("\r\n", "\n") for name, text in parse_qsl(body, keep_blank_values=True)}
+        return await run_in_threadpool(page, Ask(request.app.state.site, request, posted), **request.path_params)
+
+    return run
+
+
+def address(*steps: str, **query: str) -> str:
+    asked = urlencode({name: value for name, value in query.items() if value})
+    return "/" + quote("/".join(steps), errors="replace") + f"?{asked}" * bool(asked)
+
+
+def go_to(place: str) -> Response:
+    return RedirectResponse(place, 303)
+
+
+def waited(job: Job, seconds: float = PATIENCE) -> Job:
+    job.ended.wait(seconds)
+    return job
+
+
+@cache
+def _templates() -> Environment:
+    templates = Environment(
+        loader=PackageLoader("dtopt.app"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.globals.update(address=address, faults_of=faults_of)
+    templates.filters.update(
+        printable=printable,
+        in_page_words=in_page_words,
+        sentence=lambda text: re.sub("^[a-z](?=[a-z]* )", lambda first: first[0].upper(), text),
+    )
+    return templates

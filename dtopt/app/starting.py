@@ -1,0 +1,147 @@
+"""The first page, and the ways to a new study: a few plain questions, or an empty form."""
+
+import itertools
+import tomllib
+from contextlib import suppress
+from typing import Any
+
+from starlette.exceptions import HTTPException
+from starlette.responses import Response
+
+from dtopt.api.basics import InputError
+from dtopt.api.folders import STUDIES, study_text, text_in
+from dtopt.app.faults import faults_of
+from dtopt.app.folder import STUDY_FILES, file_name
+from dtopt.app.forms.editing import with_data
+from dtopt.app.forms.fields import ChoiceField, FieldGroup, FormField, TextField, places_in, text_of
+from dtopt.app.forms.schema import blank_study, model_of, models
+from dtopt.app.forms.words import MODELS, OPTIONS
+from dtopt.app.open_study import OpenStudy
+from dtopt.app.site import Ask, address, go_to, waited
+
+_HERE, _DEFECT, _VISIT = "/new", "defects.wear", "inspections.inspection"
+_PEEK = 20_000  # bytes of a study that are read for its name
+# For each section, the questions: the path that each fills in, its words, an example, and whether it is needed.
+_QUESTIONS = {
+    "The machine": [
+        ("name", "What is it called?", "Feed pump 2", True),
+        ("currency", "In which currency do you count?", "EUR", False),
+        ("downtime_cost", "What does it cost when it stands still?", "200 /h", False),
+    ],
+    "Its breakdowns": [
+        (f"{_DEFECT}.breakdowns", "How often does it break down today?", "3 per year", True),
+        (f"{_DEFECT}.sudden", "What share of its defects give no warning at all?", "10 %", False),
+        (f"{_DEFECT}.failure.downtime", "How long does a breakdown stop it?", "16 h", False),
+        (f"{_DEFECT}.failure.cost", "What does mending a breakdown cost?", "4000", False),
+    ],
+    "The warning that a defect gives, from its first sign to the breakdown": [
+        (f"{_DEFECT}.delay.low", "How long is a short warning? (1 in 10 is shorter)", "2 weeks", True),
+        (f"{_DEFECT}.delay.high", "How long is a long one? (1 in 10 is longer)", "3 months", True),
+        (f"{_DEFECT}.repair.downtime", "How long does a repair in time stop it?", "2 h", False),
+        (f"{_DEFECT}.repair.cost", "What does a repair in time cost?", "600", False),
+    ],
+    "Its inspection": [
+        (f"{_VISIT}.current", 'How often is it inspected today? (or "never")', "3 months", True),
+        (f"{_VISIT}.detects", "What is the chance that a visit finds a defect that is there?", "90 %", True),
+        (f"{_VISIT}.downtime", "How long does a visit stop it?", "1 h", False),
+        (f"{_VISIT}.cost", "What does a visit cost?", "150", False),
+    ],
+}
+
+
+def home(ask: Ask) -> Response:
+    files, drafts = ask.site.folder.files(STUDY_FILES), ask.site.drafts.all()
+    return ask.render(
+        "home.html",
+        examples=[(name, *_described(study_text(name))) for name in STUDIES],
+        files=[(name, *_described(_start_of(ask, name))) for name in files],
+        unsaved=[draft for draft in drafts if "text" in draft],
+        jobs=ask.site.jobs.under_way(),
+        section="studies",
+    )
+
+
+def questions(ask: Ask) -> Response:
+    if ask.is_post:
+        ask.site.drafts.put(_HERE, {"answers": dict(ask.posted)})
+        if ask.is_live:
+            return Response(status_code=204)
+    answers = ask.site.drafts.get(_HERE).get("answers", {})
+    form, faults = _question_form(answers), dict[str, str]()
+    if ask.is_post:
+        asked = [each for each, _ in form.walk() if each.path]
+        faults = {each.name: "Fill this in." for each in asked if each.required and not each.text.strip()}
+        text = with_data("", _study_of({each.path: each.read(answers) for each, _ in _question_form({}).walk()}))
+        if not faults:
+            job = waited(ask.site.jobs.submit("edited.check", text, fields=places_in(form)), 60)
+            faults = {fault.field: fault.cause for fault in faults_of(job)}
+        if not faults:
+            name = ask.site.folder.add(file_name(answers["q-name"], ".toml"), text.encode(), STUDY_FILES)
+            ask.site.drafts.put(_HERE, {})
+            return go_to(address("studies", name))
+    kinds = {model: MODELS.get(model, (model, "")) for model in dict.fromkeys([*MODELS, *models()])}
+    return ask.render(
+        "questions.html", 422 if faults else 200, form=form, faults=faults, kinds=kinds, section="studies"
+    )
+
+
+def blank(ask: Ask) -> Response:
+    if (model := ask.posted.get("model", "")) not in models():
+        raise HTTPException(404, "There is no such model.")
+    with ask.site.folder.lock:
+        names = (f"new-study{f'-{number}' * (number > 1)}.toml" for number in itertools.count(1))
+        studies = (OpenStudy.of(ask.site, name, False, True) for name in names if _is_free(ask, name))
+        study = next(study for study in studies if not study.text)
+        study.type(with_data("", blank_study(model)), "", "", "")
+    return go_to(study.address)
+
+
+def _is_free(ask: Ask, name: str) -> bool:
+    return not (path := ask.site.folder.root / name).exists() and not path.is_symlink()
+
+
+def _question_form(answers: dict[str, str]) -> FormField:
+    sections: list[FormField] = []
+    for title, asked in _QUESTIONS.items():
+        fields: list[FormField] = []
+        for path, label, example, required in asked:
+            name, takes = f"q-{path.replace('.', '-')}", "number" if "." in path else "text"
+            about: dict[str, Any] = {"label": label, "hint": f"e.g. {example}", "required": required, "takes": takes}
+            fields.append(TextField(name=name, path=path, value=answers.get(name), **about))
+        sections.append(FieldGroup(name=f"q-{len(sections)}", label=title, children=fields))
+    options = [(goal, OPTIONS[goal]) for goal in ("cost", "availability", "failures")]
+    goal = ChoiceField(
+        name="q-goal", path="goal.objective", label="What do you aim for?", options=options, chosen="cost", value="cost"
+    )
+    goal.chosen = answers.get(goal.name, goal.chosen)
+    sections[0].children.append(goal)
+    return FieldGroup(name="q", children=sections)
+
+
+def _study_of(values: dict[str, Any]) -> dict[str, Any]:
+    study: dict[str, Any] = {"format": 1}
+    for path, value in values.items():
+        *parents, key = path.split(".")
+        table = study
+        for step in parents if path and value is not None else ():
+            table = table.setdefault(step, {})
+        if path and value is not None:
+            table[key] = value
+    for key in ("defects", "inspections"):
+        study[key] = [{"name": name, **table} for name, table in study.pop(key, {}).items()]
+    return study | {"goal": study.pop("goal", {})}
+
+
+def _start_of(ask: Ask, name: str) -> str:
+    with suppress(InputError, OSError):
+        if (path := ask.site.folder.path(name, STUDY_FILES)).stat().st_size <= _PEEK:
+            return text_in(path.read_bytes())
+    return ""
+
+
+def _described(text: str) -> tuple[str, str]:
+    """A study's own name, and its kind."""
+    with suppress(ValueError, RecursionError):
+        data = tomllib.loads(text)
+        return text_of(data.get("name")), MODELS.get(model_of(data), ("",))[0] if data else ""
+    return "", ""

@@ -1,0 +1,133 @@
+// Small comforts on top of forms and links that work without them.
+"use strict";
+
+const byId = (id) => document.getElementById(id);
+const all = (selector, within = document) => [...within.querySelectorAll(selector)];
+const form = byId("form");
+let edits = 0; // how many were made, and how many the app has taken in
+let kept = 0;
+let isLeaving = false;
+
+function reveal(element) {
+  for (let fold = element.closest("details"); fold; fold = fold.parentElement.closest("details")) fold.open = true;
+}
+
+// Each error of the answer also stands at its field.
+function showAnswer() {
+  const answer = byId("answer");
+  if (!answer) return;
+  all(".fault", form).forEach((fault) => (fault.textContent = ""));
+  all("[aria-invalid]", form).forEach((field) => field.removeAttribute("aria-invalid"));
+  for (const item of document.querySelector("[data-stale]") ? [] : all("[data-field]", answer)) {
+    const field = byId(item.dataset.field);
+    if (!field) continue;
+    byId(`${field.id}-fault`).textContent = item.querySelector("span").textContent;
+    if (field.matches("input, select")) field.setAttribute("aria-invalid", "true");
+    reveal(field);
+  }
+  const headline = answer.querySelector("[data-headline]")?.textContent ?? "";
+  if (byId("strip").textContent !== headline) byId("strip").textContent = headline;
+  const inputs = answer.querySelector("[data-inputs]");
+  for (const select of inputs ? all("#f-uncertain select") : []) {
+    if (select === document.activeElement) continue;
+    const labels = JSON.parse(inputs.dataset.inputs);
+    all("option", select).forEach((option) => option.value && !option.selected && option.remove());
+    Object.keys(labels).forEach((path) => path !== select.value && select.add(new Option(labels[path], path)));
+  }
+}
+
+function trouble(message) {
+  byId("trouble").textContent = message;
+  byId("trouble").hidden = !message;
+}
+
+form?.addEventListener("input", ({ target }) => {
+  edits += 1;
+  isLeaving = false;
+  if (target.matches("[data-variants]")) {
+    const variants = all(":scope > [data-variant]", target.closest(".variants"));
+    variants.forEach((variant) => (variant.hidden = variant.dataset.variant !== target.value));
+  }
+  for (const follower of all("[data-follows]")) {
+    if (follower.dataset.follows === target.id && target.value.trim()) follower.textContent = target.value;
+  }
+});
+
+document.addEventListener("click", ({ target }) => {
+  if (target.closest("[data-print]")) print();
+  const field = byId(target.closest("[data-field] a")?.parentElement.dataset.field);
+  if (field) setTimeout(() => field.focus());
+});
+
+document.addEventListener("keydown", (event) => {
+  const isSave = event.key === "s" && (event.ctrlKey || event.metaKey);
+  const button = byId(isSave ? "save" : event.key === "Enter" ? event.target.dataset.enter : "");
+  if (button) {
+    event.preventDefault();
+    button.click();
+  }
+});
+
+document.addEventListener("htmx:beforeRequest", (event) => {
+  if (!form?.contains(event.detail.elt)) return;
+  if (isLeaving) return event.preventDefault(); // it would undo what the button has just done
+  event.detail.xhr.edits = edits;
+  byId("answer")?.classList.add("outdated");
+});
+
+// A form of choices is rebuilt after each one, unless the user has gone on meanwhile.
+let folds = [];
+document.addEventListener("htmx:beforeSwap", ({ detail }) => {
+  if (detail.requestConfig.elt.matches("[data-rebuilds]") && detail.xhr.edits !== edits) detail.shouldSwap = false;
+  folds = all("details[id][open]").map((fold) => fold.id);
+});
+
+document.addEventListener("htmx:afterSwap", () => {
+  folds.forEach((id) => byId(id) && (byId(id).open = true));
+  showAnswer();
+});
+
+document.addEventListener("htmx:afterRequest", ({ detail: { xhr } }) => {
+  if (xhr.status === 0) {
+    if (!isLeaving) trouble("The app does not answer, so nothing new is kept. Start it again, then change any field.");
+  } else if (xhr.status >= 400) {
+    trouble(xhr.responseText);
+  } else if (xhr.edits !== undefined) {
+    kept = xhr.edits;
+    trouble("");
+    if (kept === edits) byId("answer")?.classList.remove("outdated");
+  }
+});
+
+// A button or a tab reloads the page, which should stay as it was: scrolled, unfolded and focused.
+document.addEventListener("submit", (event) => {
+  if (event.defaultPrevented) return;
+  isLeaving = true;
+  if (event.target === form) kept = edits;
+});
+
+addEventListener("beforeunload", (event) => {
+  if (edits === kept) return;
+  const body = new URLSearchParams(new FormData(form)).toString();
+  const request = { method: "POST", body, keepalive: true, headers: { "HX-Request": "true" } };
+  if (body.length < 60000 && byId("trouble").hidden) fetch(form.getAttribute("action"), request).catch(() => {});
+  else event.preventDefault(); // the browser asks before it leaves
+});
+
+addEventListener("pagehide", () => {
+  const place = { path: location.pathname, top: scrollY, focus: document.activeElement?.id };
+  sessionStorage.setItem("place", JSON.stringify({ ...place, folds: all("details[id][open]").map((fold) => fold.id) }));
+});
+
+addEventListener("pageshow", (event) => event.persisted && location.reload());
+
+const before = JSON.parse(sessionStorage.getItem("place") ?? "{}");
+const wanted = byId(location.hash.slice(1));
+if (form && before.path === location.pathname) {
+  before.folds.forEach((id) => byId(id) && (byId(id).open = true));
+  if (!wanted || wanted.id === "answer") scrollTo(0, before.top);
+  byId(before.focus)?.focus({ preventScroll: true });
+}
+if (wanted?.matches(".item")) wanted.querySelector("input, select").focus();
+if (!byId("answer")) document.querySelector("[aria-invalid]")?.focus();
+showAnswer();

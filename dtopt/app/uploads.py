@@ -1,0 +1,27 @@
+"""Taking a file into the folder, under a name that no other has."""
+
+from pathlib import PurePosixPath
+
+from starlette.concurrency import run_in_threadpool
+from starlette.datastructures import UploadFile
+from starlette.exceptions import HTTPException
+from starlette.requests import Request
+from starlette.responses import Response
+
+from dtopt.api.basics import quoted
+from dtopt.app.folder import STUDY_FILES, TABLE_FILES
+from dtopt.app.site import address, go_to
+
+_TAKEN = {"studies": STUDY_FILES, "logs": TABLE_FILES, "programmes": TABLE_FILES}
+
+
+async def upload(request: Request) -> Response:
+    if (section := request.path_params["section"]) not in _TAKEN:
+        raise HTTPException(404)
+    async with request.form(max_files=1, max_fields=5) as form:
+        if not isinstance(file := form.get("file"), UploadFile) or not file.filename:
+            raise HTTPException(422, "Choose a file first.")
+        if PurePosixPath(file.filename).suffix.lower() not in (suffixes := _TAKEN[section]):
+            raise HTTPException(415, f"{quoted(file.filename)} cannot be used here; it must be {', '.join(suffixes)}.")
+        name = await run_in_threadpool(request.app.state.site.folder.add, file.filename, await file.read(), suffixes)
+    return go_to(address(section, name))
