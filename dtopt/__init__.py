@@ -6,6 +6,7 @@ from dtopt.support.errors import InputError
 
 if TYPE_CHECKING:
     from dtopt.api.functions import (
+        calendar,
         evaluate,
         fit,
         formulate,
@@ -24,6 +25,7 @@ __version__ = "0.2.0"
 __all__ = [
     "InputError",
     "Study",
+    "calendar",
     "evaluate",
     "fit",
     "formulate",

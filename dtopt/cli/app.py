@@ -16,6 +16,7 @@ from dtopt.api.basics import FileKept, InputError, printable, reported_to
 from dtopt.cli import (
     bench,
     browser,
+    calendar,
     evaluate,
     export,
     fit,
@@ -44,6 +45,7 @@ for command in (
     simulate.simulate,
     fit.fit,
     fleet.fleet,
+    calendar.calendar,
     instances.instances,
     export.export,
     bench.bench,

@@ -20,6 +20,7 @@ _REPORTS = {
     "Fit": ("fit", "fit_document"),
     "GroupFits": ("fit", "groups_document"),
     "FleetPlan": ("fleet", "fleet_document"),
+    "Calendar": ("jobs", "calendar_document"),
     "Export": ("export", "export_document"),
     "LibraryExport": ("export", "library_export_document"),
     "Benchmark": ("profiles", "benchmark_document"),

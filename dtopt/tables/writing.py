@@ -107,7 +107,8 @@ def _typed(column: pl.Series) -> pl.Series:
 
 
 def _write_workbook(frame: pl.DataFrame, path: Path) -> None:
-    frame = pl.DataFrame([_exact(frame.to_series(0)), *map(_typed, frame.get_columns()[1:])])
+    names = frame.columns[frame.columns[:2] == ["date", "asset"]]  # these stay text, even if they look like numbers
+    frame = pl.DataFrame([_exact(column) if column.name == names else _typed(column) for column in frame])
     with new_workbook(path, constant_memory=True) as book:
         sheet, bold = book.add_worksheet(), book.add_format({"bold": True})
         sheet.freeze_panes(1, 1)

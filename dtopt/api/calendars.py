@@ -1,0 +1,99 @@
+"""A calendar, and what it writes."""
+
+import os
+from collections.abc import Mapping, Sequence
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from dtopt.instances.loading import load
+from dtopt.report.documents import worded
+from dtopt.study import Study
+from dtopt.support.errors import InputError
+from dtopt.support.files import PathLike, check_output, writing
+
+if TYPE_CHECKING:
+    from dtopt.calendars import Calendar
+    from dtopt.tables.plans import TaskList
+    from dtopt.tables.table import Filters, TableOptions
+
+
+def calendar(
+    plan: Any,
+    start: date | str,
+    weeks: int = 52,
+    *,
+    crews: Mapping[str, str | float] | None = None,
+    closed: Sequence[str | date | tuple[date | str, date | str]] | str = (),
+    out: PathLike | None = None,
+    plans: PathLike | None = None,
+    study: Study | PathLike | None = None,
+    defaults: Mapping[str, Any] | None = None,
+    sheet: str | Sequence[str] = (),
+    decimal: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    where: "Filters" = None,
+    where_not: "Filters" = None,
+    encoding: str | None = None,
+    date_order: str | None = None,
+) -> "Calendar":
+    """Dated jobs with a level weekly load for each craft. The answer's `jobs` and `plans` are data frames.
+
+    `plan` is a file, a data frame, a mapping of columns, or the answer of `programme` or `plan_fleet`. A fleet's
+    file needs its `study`. `crews` are like {"MECH": "20 h/week"}, where a number is hours a week, and `closed`
+    is like ["2027-07-19..2027-07-30", "2027-12-24"].
+    """
+    from dtopt.calendars import plan_calendar
+    from dtopt.calendars.settings import horizon_of
+    from dtopt.tables.dates import order_named
+    from dtopt.tables.table import TableOptions
+    from dtopt.tables.writing import check_fits, check_table_path, write_table
+
+    inputs = [each for each in (plan, study) if isinstance(each, str | os.PathLike)]
+    if out:
+        if Path(out).suffix.lower() not in (".csv", ".xlsx", ".ics"):
+            raise InputError("the format of the jobs follows from the name; end it in .csv, .xlsx or .ics.", file=out)
+        check_output(out, inputs)
+    if plans:
+        check_table_path(plans, [*inputs, *filter(None, [out])])
+    order = order_named(date_order) if date_order else None
+    horizon = horizon_of(start, weeks, closed, order)
+    reading = TableOptions.of(sheet, decimal, columns, where, where_not, encoding)
+    stated = study if study is None or isinstance(study, Study) else load(study)
+    answer = plan_calendar(_tasks(plan, stated, reading, defaults or {}, order), horizon, crews or {})
+    if plans:
+        check_fits(answer.plans, plans)
+    if out and Path(out).suffix.lower() == ".ics":
+        from dtopt.tables.ics import write_ics
+
+        with writing(out, inputs) as scratch:
+            write_ics(answer.jobs, answer.start, scratch)
+    elif out:
+        write_table(answer.jobs, out, inputs)
+    if plans:
+        write_table(answer.plans, plans, inputs)
+    return worded(answer)
+
+
+def _tasks(
+    plan: Any, study: Study | None, reading: "TableOptions", defaults: Mapping[str, Any], order: str | None
+) -> "TaskList":
+    import polars as pl
+
+    from dtopt.tables.fleet_plans import read_fleet_plan
+    from dtopt.tables.plans import read_plan
+
+    is_fleet = hasattr(plan, "study") and hasattr(plan, "table") and not hasattr(plan, "items")
+    if is_fleet or hasattr(plan, "task_table"):
+        if plan.status == "infeasible":
+            raise InputError("its totals cannot be met, so it has no intervals; ease them.", file="plan")
+        plan, study = (plan.table, study or plan.study) if is_fleet else (plan.task_table(), None)
+    elif isinstance(plan, pl.LazyFrame):
+        plan = plan.collect()
+    elif hasattr(plan, "items"):
+        plan = dict(plan.items())
+    elif not isinstance(plan, pl.DataFrame | str | os.PathLike):
+        raise InputError("give a file, a data frame, or the answer of programme or plan_fleet.", file="plan")
+    if study:
+        return read_fleet_plan(plan, study, reading, defaults, order)
+    return read_plan(plan, reading, defaults, order)

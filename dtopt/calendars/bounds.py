@@ -1,0 +1,79 @@
+"""A peak below which no calendar can go, for one craft.
+
+For any weights on the weeks that sum to 1, the peak is at least the weighted load, and so at least the sum of each
+piece's lightest option under those weights. The best weights come from a linear program, by column generation.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from dtopt.calendars.highs import quiet_highs
+from dtopt.calendars.loads import Loads
+from dtopt.support.arrays import Array
+
+_BLOCKS = 150  # the pieces of a block share their columns
+_MOST_ROUNDS = 60
+_CLOSE = 5e-4
+
+
+def lower_bound(loads: Loads) -> float:
+    if not loads.matrix.data.any():
+        return 0.0
+    return rounded_up(max(_weighted(loads), _heaviest(loads)), loads)
+
+
+def rounded_up(bound: float, loads: Loads) -> float:
+    return float(np.ceil(bound / loads.grain[0] * (1 - 1e-9)) * loads.grain[0])
+
+
+def _heaviest(loads: Loads) -> float:
+    """Each piece must go somewhere, on top of what the others bring to that week whatever their options."""
+    matrix, counts = loads.matrix, np.diff(loads.starts)
+    pieces = np.repeat(loads.piece_of, np.diff(matrix.indptr))
+    least = np.full((len(counts), loads.weeks), np.inf)
+    np.minimum.at(least, (pieces, matrix.indices), matrix.data)
+    seen = np.bincount(pieces * loads.weeks + matrix.indices, minlength=least.size).reshape(least.shape)
+    least[seen < counts[:, None]] = 0
+    heights = least.sum(axis=0)[matrix.indices] - least[pieces, matrix.indices] + matrix.data
+    return float(np.minimum.reduceat(np.maximum.reduceat(heights, matrix.indptr[:-1]), loads.starts[:-1]).max())
+
+
+def _weighted(loads: Loads) -> float:
+    weeks, pieces = loads.weeks, len(loads.starts) - 1
+    blocks = min(_BLOCKS, pieces)
+    # Pieces with like options go together, since they make like choices.
+    order = np.lexsort((np.diff(loads.matrix.indptr[loads.starts]), np.diff(loads.matrix.indptr)[loads.starts[:-1]]))
+    members = sparse.csr_array((np.ones(pieces), (np.arange(pieces) * blocks // pieces, order)))
+    scale = loads.peaks(loads.load(loads.starts[:-1]))[0] or 1.0
+    master = quiet_highs(simplex_strategy=4)  # primal, since columns are added
+    master.addRows(weeks, np.full(weeks, -np.inf), np.zeros(weeks), 0, [], [], [])
+    master.addRows(blocks, np.ones(blocks), np.ones(blocks), 0, [], [], [])
+    master.addCol(1, 0, np.inf, weeks, np.arange(weeks), -np.ones(weeks))
+
+    def priced(weights: Array) -> tuple[float, Array]:
+        columns = (members @ loads.matrix[loads.cheapest(loads.matrix @ weights)]).toarray() / scale
+        return float((columns @ weights).sum()), columns
+
+    centre = np.full(weeks, 1 / weeks)
+    bound, columns = priced(centre)
+    new = np.arange(blocks)
+    for _ in range(_MOST_ROUNDS):
+        added = sparse.csr_array(np.hstack([columns[new], np.eye(blocks)[new]]))
+        zeros = np.zeros(len(new))
+        master.addCols(len(new), zeros, zeros, zeros + np.inf, added.nnz, added.indptr[:-1], added.indices, added.data)
+        master.run()
+        if master.getObjectiveValue() <= bound * (1 + _CLOSE):
+            break
+        duals = np.array(master.getSolution().row_dual)
+        if not (weights := np.maximum(-duals[:weeks], 0)).any():
+            break
+        weights /= weights.sum()
+        for share in (0.3, 1.0):  # a step from the best weights so far steadies the search
+            value, columns = priced(trial := centre + share * (weights - centre))
+            if value > bound:
+                bound, centre = value, trial
+            if len(new := np.flatnonzero(columns @ weights < duals[weeks:] - 1e-9)):
+                break
+        else:
+            break
+    return float(bound * scale)

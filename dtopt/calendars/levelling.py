@@ -1,0 +1,125 @@
+"""From ties to first days: the lowest peak for each craft, and then the latest dates."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from dtopt.calendars.bounds import lower_bound, rounded_up
+from dtopt.calendars.highs import integer_program
+from dtopt.calendars.loads import TICKS, Loads, in_ticks
+from dtopt.calendars.options import Dater, Datings
+from dtopt.calendars.search import delayed, lowered, smoothed
+from dtopt.calendars.ties import Tie
+from dtopt.support.arrays import Array
+from dtopt.support.progress import report
+
+_MOST_EXACT = 600  # options, up to which an integer program follows the search
+_TASK = "Levelling"
+
+
+@dataclass(frozen=True)
+class Firsts:
+    """By task: the first day of its tie, and how many of the tie's periods pass before it joins."""
+
+    anchors: Array
+    skips: Array
+
+    @classmethod
+    def empty(cls, tasks: int) -> "Firsts":
+        return cls(np.zeros(tasks, dtype=int), np.zeros(tasks, dtype=int))
+
+    def take(self, pieces: Sequence[Datings], options: Array) -> None:
+        for piece, option in zip(pieces, options, strict=True):
+            tasks = [piece.tie.tasks[member] for member in piece.members]
+            self.anchors[tasks], self.skips[tasks] = piece.anchors[option], piece.skips[option]
+
+
+def levelled(
+    ties: Sequence[Tie], dater: Dater, crafts: Array, labour: Array, crews: Array
+) -> tuple[Firsts, Firsts, Array]:
+    """The first days with each task on its last, those after levelling, and each craft's bound in hours a week."""
+    before, after, bounds = Firsts.empty(len(crafts)), Firsts.empty(len(crafts)), np.zeros(len(crews))
+    ticks, weeks, done = in_ticks(labour), dater.horizon.weeks, 0
+    for own, together in _independent(ties, crafts):
+        numbers = np.where(np.isin(crafts, own), np.searchsorted(own, crafts), 0)
+        report(_TASK, done, len(ties))
+        pieces = [dater.whole(tie) for tie in together]
+        report(_TASK, done + 0.2 * len(together), len(ties))
+        loads = relaxed = Loads.of(pieces, numbers, ticks, weeks)
+        latest = loads.cheapest(loads.early)
+        before.take(pieces, latest - loads.starts[:-1])
+        complete, sampled = [each for each in pieces if each.complete], [each for each in pieces if not each.complete]
+        if sampled:
+            parts = [part for piece in sampled for part in dater.apart(piece.tie)]
+            relaxed = Loads.of([*complete, *parts], numbers, ticks, weeks)
+        lowest = np.array([lower_bound(relaxed.of_craft(craft)) for craft in range(len(own))])
+        report(_TASK, done + 0.4 * len(together), len(ties))
+        limits = in_ticks(crews[own])
+        picks = _searched(loads, latest, lowest, limits)
+        report(_TASK, done + 0.8 * len(together), len(ties))
+        if sampled:
+            after.take(pieces, picks - loads.starts[:-1])
+            parts = [part for each in sampled for part in dater.apart(each.tie, after.anchors[each.tie.tasks[0]])]
+            loads = Loads.of(pieces := [*complete, *parts], numbers, ticks, weeks)
+            picks = _searched(loads, loads.starts[:-1] + [_option_in(after, each) for each in pieces], lowest, limits)
+        if loads.matrix.shape[0] <= _MOST_EXACT:
+            picks, proven = _exact(loads, picks, lowest, limits)
+            lowest = lowest if sampled else proven
+        after.take(pieces, delayed(loads, picks) - loads.starts[:-1])
+        bounds[own], done = lowest / TICKS, done + len(together)
+    report(_TASK, 1, 1)
+    return before, after, bounds
+
+
+def _independent(ties: Sequence[Tie], crafts: Array) -> Iterator[tuple[Array, list[Tie]]]:
+    """The crafts that stops bind together, with their ties."""
+    pairs = np.array([(crafts[tie.tasks[0]], crafts[task]) for tie in ties for task in tie.tasks]).reshape(-1, 2)
+    size = crafts.max(initial=0) + 1
+    labels = connected_components(sparse.coo_array((np.ones(len(pairs)), pairs.T), (size, size)), directed=False)[1]
+    found: dict[int, list[Tie]] = {}
+    for tie in ties:
+        found.setdefault(labels[crafts[tie.tasks[0]]], []).append(tie)
+    return ((np.flatnonzero(labels == label), own) for label, own in found.items())
+
+
+def _option_in(firsts: Firsts, piece: Datings) -> int:
+    tasks = [piece.tie.tasks[member] for member in piece.members]
+    return int(
+        ((piece.anchors == firsts.anchors[tasks[0]]) & (piece.skips == firsts.skips[tasks]).all(axis=1)).argmax()
+    )
+
+
+def _searched(loads: Loads, picks: Array, bounds: Array, crews: Array) -> Array:
+    def badness(picks: Array) -> tuple[int, float]:
+        peaks = loads.peaks(loads.load(picks))
+        return int(((bounds <= crews) & (crews < peaks)).sum()), float((peaks / np.maximum(bounds, 1)).sum())
+
+    if (loads.peaks(loads.load(picks)) <= bounds).all():
+        return picks
+    return lowered(loads, min(picks, smoothed(loads, picks), key=badness), bounds, crews)
+
+
+def _exact(loads: Loads, picks: Array, bounds: Array, crews: Array) -> tuple[Array, Array]:
+    """Where a stop sets crafts against each other, their peaks count in proportion, and those within a crew stay so."""
+    peaks, bounds = loads.peaks(loads.load(picks)), bounds.copy()
+    free, one = np.zeros(len(loads.early)), np.eye(loads.crafts)
+    if (peaks > bounds).any():
+        most = loads.peaks(np.asarray(loads.matrix.sum(axis=0))) + 1
+        for craft in np.flatnonzero(peaks > bounds).tolist():
+            alone, bound = integer_program(loads, picks, free, one[craft], bounds, most)
+            bounds[craft] = max(bounds[craft], rounded_up(bound * (1 - 1e-6), loads.of_craft(craft)))
+            reached = loads.peaks(loads.load(alone))
+            fits_one_more = reached[craft] <= crews[craft] < peaks[craft] and (reached <= crews)[peaks <= crews].all()
+            if loads.crafts == 1 or fits_one_more:
+                picks, peaks = alone, reached
+        if loads.crafts > 1:
+            most = np.where(peaks <= crews, np.minimum(crews, most), most)
+            picks = integer_program(loads, picks, free, 1 / np.maximum(bounds, 1), bounds, most)[0]
+        peaks = loads.peaks(loads.load(picks))
+    picks = delayed(loads, picks)
+    if loads.early[picks].sum() > loads.early[loads.cheapest(loads.early)].sum():
+        picks = integer_program(loads, picks, loads.early, 0 * peaks, peaks, peaks)[0]
+    return picks, bounds

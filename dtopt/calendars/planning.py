@@ -1,0 +1,180 @@
+"""From a list of tasks to a calendar."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from dtopt.calendars import result
+from dtopt.calendars.days import Cadence, Horizon, date_of
+from dtopt.calendars.jobs import jobs_of
+from dtopt.calendars.levelling import Firsts, levelled
+from dtopt.calendars.options import Dater
+from dtopt.calendars.result import Calendar, CraftLoad, OverdueTask
+from dtopt.calendars.settings import crew_hours
+from dtopt.calendars.ties import Tie, first_days, ties_of
+from dtopt.calendars.waiting import spread
+from dtopt.study.quantities import CALENDAR_UNITS, YEAR
+from dtopt.support.arrays import Array
+from dtopt.support.errors import InputError, quoted
+from dtopt.support.facts import Caution, Remark
+from dtopt.tables.plans import PlanTask, TaskList
+
+MOST_TASK_WEEKS = 50_000 * 52
+MOST_JOBS = 2_000_000
+MOST_CRAFTS = 200
+LONGEST = 100 * YEAR
+_WEEK = CALENDAR_UNITS["week"]
+
+
+def plan_calendar(plan: TaskList, horizon: Horizon, crews: Mapping[str, Any]) -> Calendar:
+    names = sorted({task.craft for task in plan.tasks})
+    tasks = [task for task in plan.tasks if task.interval < math.inf]
+    _check_size(tasks, names, horizon)
+    return _Planner(tasks, names, horizon, crew_hours(crews, names)).calendar(plan)
+
+
+def _check_size(tasks: Sequence[PlanTask], crafts: Sequence[str], horizon: Horizon) -> None:
+    for task in (task for task in tasks if task.interval < 1):
+        raise InputError(
+            f"the task {quoted(task.name)} of {quoted(task.asset)} recurs within an hour; check its interval's unit."
+        )
+    remedy = "split the plan with --where, or take fewer --weeks"
+    if len(tasks) > (most := MOST_TASK_WEEKS // max(horizon.weeks, 52)):
+        raise InputError(f"{len(tasks):,} tasks are over the limit of {most:,} for {horizon.weeks} weeks; {remedy}.")
+    if (jobs := sum(24 * (horizon.reach - horizon.start) / task.interval for task in tasks)) > MOST_JOBS:
+        raise InputError(f"about {jobs:,.0f} jobs are over the limit of {MOST_JOBS:,}; {remedy}.")
+    if len(crafts) > MOST_CRAFTS:
+        raise InputError(f"{len(crafts):,} crafts are over the limit of {MOST_CRAFTS}; check --column craft=HEADER.")
+
+
+class _Planner:
+    def __init__(self, tasks: Sequence[PlanTask], names: Sequence[str], horizon: Horizon, crews: Array) -> None:
+        self.tasks, self.names, self.horizon, self.crews = tasks, names, horizon, crews
+        numbers = {name: number for number, name in enumerate(names)}
+        self.crafts = np.array([numbers[task.craft] for task in tasks], dtype=int)
+        self.labour = np.nan_to_num(np.array([task.labour for task in tasks], dtype=float))
+        dated = [
+            replace(task, interval=LONGEST) if task.only_at is not None or task.interval > LONGEST else task
+            for task in tasks
+        ]
+        self.ties = ties_of(dated)
+        self.tie_of = {task: tie for tie in self.ties for task in tie.tasks}
+        steps = {task: step for tie in self.ties for task, step in zip(tie.tasks, tie.steps, strict=True)}
+        self.periods = [self.tie_of[task].period.times(steps[task]) for task in range(len(tasks))]
+        self.windows = [first_days(task, period, horizon) for task, period in zip(dated, self.periods, strict=True)]
+        self.dater = Dater(horizon, self.windows)
+
+    def calendar(self, plan: TaskList) -> Calendar:
+        horizon, dater = self.horizon, self.dater
+        ties = [tie for tie in self.ties if not dater.can_wait(tie)]
+        before, firsts, bounds = levelled(ties, dater, self.crafts, self.labour, self.crews)
+        tasks, days = jobs_of(ties, firsts, horizon)
+        loads, unlevelled = self._weekly(tasks, days), self._weekly(*jobs_of(ties, before, horizon))
+        room = loads.max(axis=1) - self._long_run(ties)
+        spread([tie for tie in self.ties if dater.can_wait(tie)], dater, self.crafts, self.labour, room, firsts)
+        crafts = {
+            name: CraftLoad(
+                float(load.max()),
+                float(load.mean()),
+                float(min(bound, load.max())),  # they may differ in the last bit
+                float(crew) if crew < math.inf else None,
+                int((load > crew).sum()),
+                load.tolist(),
+                other.tolist(),
+            )
+            for name, load, other, bound, crew in zip(self.names, loads, unlevelled, bounds, self.crews, strict=True)
+        }
+        plans = self._plans(firsts)
+        jobs = plans.select("asset", "task", "craft", "labour [h]")[tasks]
+        jobs = jobs.insert_column(0, pl.Series("date", days, pl.Int32).cast(pl.Date))
+        overdue = [
+            OverdueTask(task.asset, task.name, date_of(window.due), plans[at, "next_due"])
+            for at, (task, window) in enumerate(zip(self.tasks, self.windows, strict=True))
+            if window.overdue and window.due is not None
+        ]
+        facts = [*plan.notes, *map(Caution, plan.warnings), *self._facts(tasks, days, loads)]
+        if plan.undated:
+            facts.append(result.NoInterval(len(plan.undated), *plan.undated[0]))
+        return Calendar(
+            "infeasible" if any(craft.weeks_over for craft in crafts.values()) else "optimal",
+            date_of(horizon.start),
+            horizon.weeks,
+            crafts,
+            sorted(overdue, key=lambda task: task.due),
+            {"read": plan.read, "used": plan.read - sum(plan.dropped.values()), "dropped": dict(plan.dropped)},
+            jobs,
+            plans,
+            len(jobs),
+            len(plans),
+            plan.sources,
+            facts=facts,
+        )
+
+    def _weekly(self, tasks: Array, days: Array) -> Array:
+        """[craft, week], added up from the jobs themselves."""
+        loads = np.zeros((len(self.names), self.horizon.weeks))
+        np.add.at(loads, (self.crafts[tasks], (days - self.horizon.start) // 7), self.labour[tasks])
+        return loads.round(8)
+
+    def _long_run(self, ties: Sequence[Tie]) -> Array:
+        """Each craft's mean hours a week, over many years."""
+        means = np.zeros(len(self.names))
+        for tie in ties:
+            hours = self.labour[list(tie.tasks)]
+            for task, own in zip(tie.tasks, np.diff(hours, prepend=0) if tie.nested else hours, strict=True):
+                means[self.crafts[task]] += own * _WEEK / self.periods[task].hours
+        return means
+
+    def _plans(self, firsts: Firsts) -> pl.DataFrame:
+        rows = []
+        for at, task in enumerate(self.tasks):
+            tie, period, skips = self.tie_of[at], self.periods[at], int(firsts.skips[at])
+            count, unit = period.in_words if task.only_at is None else (None, "once")
+            notes = []
+            if self._is_fitted(at):
+                notes.append(f"{period} in place of {Cadence.of(task.interval, task.in_days)}, to share its stop")
+            if tie.nested and at != tie.tasks[-1]:
+                notes.append(f"left out when {self.tasks[tie.tasks[tie.tasks.index(at) + 1]].name} is due")
+            if tie.period.unit == "hours" and (hour := skips * tie.period.count % 24):
+                notes.append(f"count from {hour:02}:00")
+            first = date_of(int(tie.period.after(firsts.anchors[at], skips)))
+            labour = None if math.isnan(task.labour) else task.labour
+            rows.append((task.asset, task.name, task.craft, count, unit, first, labour, task.stop, "; ".join(notes)))
+        schema = {"asset": str, "task": str, "craft": str, "frequency": int, "unit": str, "next_due": pl.Date}
+        schema |= {"labour [h]": float, "stop": str, "note": str}
+        return pl.DataFrame(rows, schema, orient="row").with_columns(pl.col("stop", "note").replace("", None))
+
+    def _is_fitted(self, at: int) -> bool:
+        task = self.tasks[at]
+        return bool(task.stop) and self.periods[at].in_words != Cadence.of(task.interval, task.in_days).in_words
+
+    def _facts(self, tasks: Array, days: Array, loads: Array) -> list[Remark]:
+        facts: list[Remark] = []
+        horizon, each = self.horizon, list(enumerate(self.tasks))
+        if own := [task for task in self.tasks if math.isnan(task.labour)]:
+            facts.append(result.NoLabour(len(own), own[0]))
+        if own := [task for task in self.tasks if task.last_done is not None and task.last_done > horizon.start]:
+            facts.append(result.DoneAfterStart(len(own), own[0]))
+        if found := [at for at, _ in each if self._is_fitted(at)]:
+            facts.append(result.FittedToStop(len(found), self.tasks[found[0]], self.periods[found[0]]))
+        lost = {at: 1 - self.periods[at].hours / task.interval for at, task in each if task.only_at is None}
+        if found := [at for at, share in lost.items() if share > 1e-5 and not self._is_fitted(at)]:
+            most = max(found, key=lambda at: round(lost[at], 9))
+            facts.append(result.Rounded(len(found), self.tasks[most], self.periods[most]))
+        if count := sum(horizon.start <= (window.due or -math.inf) < horizon.first_working for window in self.windows):
+            facts.append(result.ClosedWhenDue(count))
+        again = tasks[1:][(np.diff(tasks) == 0) & (np.diff(days) == 0)]
+        if len(again := again[np.array([period.hours >= 24 for period in self.periods], dtype=bool)[again]]):
+            facts.append(result.Doubled(len(again), self.tasks[again[0]]))
+        if len(waiting := np.setdiff1d(np.arange(len(self.tasks)), tasks)):
+            facts.append(result.Waiting(len(waiting)))
+            weeks = math.ceil(max(self.periods[at].hours for at in waiting) / _WEEK)
+            enough = np.where(self.crews < math.inf, self.crews, 1.05 * loads.max(axis=1))
+            means = self._long_run(self.ties)
+            for craft in np.flatnonzero((means > enough) & (loads.max(axis=1) <= enough)).tolist():
+                facts.append(result.HeavierLater(self.names[craft], float(means[craft]), weeks))
+        return facts

@@ -1,0 +1,112 @@
+"""A calendar, and what there is to say about it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Annotated, Any
+
+import polars as pl
+
+from dtopt.calendars.days import Cadence
+from dtopt.engine.results import Answer, Status
+from dtopt.support.facts import Doubt, Fact
+from dtopt.support.serialising import Internal, derived, named
+from dtopt.tables.plans import PlanTask
+from dtopt.tables.worksheets.headers import Source
+
+
+class Rounded(Fact):
+    """Intervals that are no whole number of days or months."""
+
+    tasks: int
+    first: PlanTask
+    period: Cadence
+
+
+class FittedToStop(Fact):
+    tasks: int
+    first: PlanTask
+    period: Cadence
+
+
+class Waiting(Fact):
+    """Tasks that have no job in these weeks."""
+
+    tasks: int
+
+
+class Doubled(Fact):
+    """Jobs that have moved onto a day that has the same task already."""
+
+    jobs: int
+    first: PlanTask
+
+
+class ClosedWhenDue(Fact):
+    """Due in the calendar, but before its first working day."""
+
+    tasks: int
+
+
+class NoLabour(Doubt):
+    tasks: int
+    first: PlanTask
+
+
+class NoInterval(Doubt):
+    tasks: int
+    asset: str
+    task: str
+
+
+class DoneAfterStart(Doubt):
+    tasks: int
+    first: PlanTask
+
+
+class HeavierLater(Doubt):
+    """A craft's long-run mean is above what these weeks suggest."""
+
+    craft: str
+    hours: float
+    weeks: int  # a calendar so long holds every task
+
+
+@dataclass(frozen=True)
+class CraftLoad:
+    """Hours in a week."""
+
+    peak_h: float
+    mean_h: float
+    bound_h: float  # no calendar has a lower peak
+    crew_h: float | None
+    weeks_over: int
+    weekly_h: Sequence[float] = field(repr=False)
+    before_h: Sequence[float] = field(repr=False)  # with each task on its last day, and the overdue ones at once
+
+
+@dataclass(frozen=True)
+class OverdueTask:
+    asset: str
+    task: str
+    due: date
+    date: date
+
+
+@dataclass(frozen=True, eq=False)
+class Calendar(Answer):
+    status: Status  # infeasible if a week is over a crew's hours
+    start: date
+    weeks: int
+    crafts: Mapping[str, CraftLoad]
+    overdue_tasks: Sequence[OverdueTask] = field(repr=False)
+    rows: Mapping[str, Any] = field(repr=False)  # what became of the plan's rows
+    jobs: Internal[pl.DataFrame] = field(repr=False)  # what `--out` writes
+    plans: Internal[pl.DataFrame] = field(repr=False)  # what `--plans` writes
+    job_count: Annotated[int, named("jobs")]
+    task_count: Annotated[int, named("tasks")]
+    sources: Internal[Mapping[str, Source]] = field(repr=False)
+
+    @derived
+    def overdue(self) -> int:
+        return len(self.overdue_tasks)

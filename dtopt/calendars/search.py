@@ -1,0 +1,135 @@
+"""Local search for low peaks, and then for late dates. It counts steps and not seconds, so every run is alike."""
+
+import numpy as np
+
+from dtopt.calendars.loads import Loads
+from dtopt.support.arrays import Array
+
+_SHARPNESS = (4, 10, 25, 60, 150)
+_SAMPLE = 16  # the pieces that one step weighs
+_PATIENCE = 1500  # steps towards one target
+_MOST_STEPS = 12_000  # for each craft
+_CLOSE = 1e-3  # to the bound, where the search ends
+
+
+def _movable(loads: Loads) -> list[int]:
+    """The pieces that have a choice, with the heaviest jobs first."""
+    heaviest = np.maximum.reduceat(loads.matrix.data, loads.matrix.indptr[loads.starts[:-1]])
+    order = np.argsort(-heaviest, kind="stable")
+    return list(order[np.diff(loads.starts)[order] > 1].tolist())
+
+
+def smoothed(loads: Loads, picks: Array) -> Array:
+    """Each piece in turn takes the option that adds least to a sum of exponentials of the loads, ever sharper."""
+    picks, load = picks.copy(), loads.load(picks)
+    pieces = [(piece, *loads.rows(piece)) for piece in _movable(loads)]
+    for sharpness in _SHARPNESS:
+        slope = np.repeat(sharpness / np.maximum(loads.peaks(load), 1), loads.weeks)
+        for piece, cells, amounts, starts in pieces:
+            own, held = loads.row(picks[piece])
+            load[own] -= held
+            before = slope[cells] * load[cells] - sharpness
+            added = np.exp(np.minimum(before + slope[cells] * amounts, 600)) - np.exp(np.minimum(before, 600))
+            picks[piece] = loads.starts[piece] + np.add.reduceat(added, starts).argmin()
+            own, held = loads.row(picks[piece])
+            load[own] += held
+    return picks
+
+
+def lowered(loads: Loads, picks: Array, bounds: Array, crews: Array) -> Array:
+    """Ask for a lower peak of one craft, with none of the others rising, until that fails by the smallest step.
+
+    A craft that is over its crew, and need not be, goes first.
+    """
+    random, peaks = np.random.default_rng(0), loads.peaks(loads.load(picks))
+    least = np.ceil(bounds * _CLOSE / loads.grain).clip(1) * loads.grain
+    cuts, steps = np.maximum((peaks - bounds) / 2, least), _MOST_STEPS * loads.crafts
+    while steps > 0 and (open_ := (cuts >= least) & (peaks - bounds >= least)).any():
+        gaps = (peaks - bounds) / np.maximum(peaks, 1) + ((bounds <= crews) & (crews < peaks))
+        craft = np.where(open_, gaps, -1).argmax()
+        cut = np.ceil(min(cuts[craft], peaks[craft] - bounds[craft]) / loads.grain[craft]) * loads.grain[craft]
+        caps = np.maximum(peaks, bounds)
+        caps[craft] -= cut
+        is_last = cut < 2 * least[craft]
+        found, taken = _within(loads, picks, caps, _PATIENCE * (3 if is_last else 1), random)
+        steps -= taken + 1
+        if found is None:
+            cuts[craft] = 0 if is_last else max(cut / 2, least[craft])
+        else:
+            picks, peaks = found, loads.peaks(loads.load(found))
+            cuts[craft] = max(min(cut, (peaks[craft] - bounds[craft]) / 2), least[craft])
+    return picks
+
+
+def _ranges(starts: Array, ends: Array) -> Array:
+    lengths = ends - starts
+    return np.asarray(np.arange(lengths.sum()) + np.repeat(starts - lengths.cumsum() + lengths, lengths))
+
+
+def _within(
+    loads: Loads, picks: Array, caps: Array, steps: int, random: np.random.Generator
+) -> tuple[Array | None, int]:
+    """Move jobs out of weeks that are over their cap. A week that stays over weighs more, until others give way."""
+    matrix, by_cell, picks = loads.matrix, loads.by_cell, picks.copy()
+    excess = loads.load(picks) - np.repeat(caps, loads.weeks)
+    unit = np.repeat(1 / np.maximum(caps, 1), loads.weeks)
+    weights, moved_at = unit.copy(), np.full(len(picks), -10)
+    is_picked, has_choice = np.zeros(matrix.shape[0], dtype=bool), np.diff(loads.starts) > 1
+    is_picked[picks[has_choice]] = True
+    for step in range(steps):
+        if not len(over := np.flatnonzero(excess > 0)):
+            return picks, step
+        cell = over[random.integers(len(over))]
+        there = by_cell.indices[by_cell.indptr[cell] : by_cell.indptr[cell + 1]]
+        pieces = loads.piece_of[there[is_picked[there]]]
+        if not len(pieces):
+            break
+        pieces = pieces[moved_at[pieces] < step - 2]
+        if not len(pieces):
+            continue
+        if len(pieces) > _SAMPLE:
+            pieces = random.permutation(pieces)[:_SAMPLE]
+        counts = loads.starts[pieces + 1] - loads.starts[pieces]
+        options = _ranges(loads.starts[pieces], loads.starts[pieces + 1])
+        lengths = matrix.indptr[options + 1] - matrix.indptr[options]
+        entries = _ranges(matrix.indptr[options], matrix.indptr[options + 1])
+        cells, amounts = matrix.indices[entries], matrix.data[entries]
+        owners, is_now = np.repeat(np.arange(len(pieces)), counts), is_picked[options]
+        places, held = np.repeat(owners * len(excess), lengths) + cells, np.repeat(is_now, lengths)
+        own = np.zeros(len(pieces) * len(excess))
+        own[places[held]] = amounts[held]
+        rest = excess[cells] - own[places]
+        added = weights[cells] * (np.maximum(rest + amounts, 0) - np.maximum(rest, 0))
+        costs = np.add.reduceat(added, lengths.cumsum() - lengths)
+        changes = np.where(is_now, np.inf, costs - costs[is_now][owners] + 1e-12 * random.random(len(costs)))
+        best = changes.argmin()
+        if changes[best] > -1e-11:
+            weights[over] += unit[over]
+        if changes[best] < 1e-11:
+            piece = pieces[owners[best]]
+            for option, sign in ((picks[piece], -1), (options[best], 1)):
+                changed, by = loads.row(option)
+                excess[changed] += sign * by
+                is_picked[option] = sign > 0
+            picks[piece], moved_at[piece] = options[best], step
+    return None, step
+
+
+def delayed(loads: Loads, picks: Array) -> Array:
+    """Until no piece can go later without raising a peak."""
+    picks, load = picks.copy(), loads.load(picks)
+    room = np.repeat(loads.peaks(load), loads.weeks) - load
+    least, order, moved = np.minimum.reduceat(loads.early, loads.starts[:-1]), np.array(_movable(loads), int), True
+    while moved:
+        moved = False
+        for piece in order[loads.early[picks[order]] > least[order]].tolist():
+            cells, amounts, starts = loads.rows(piece)
+            own, held = loads.row(picks[piece])
+            room[own] += held
+            fits = np.logical_and.reduceat(amounts <= room[cells], starts)
+            early = np.where(fits, loads.early[loads.starts[piece] : loads.starts[piece + 1]], np.inf)
+            if early.min() < loads.early[picks[piece]]:
+                picks[piece], moved = loads.starts[piece] + early.argmin(), True
+                own, held = loads.row(picks[piece])
+            room[own] -= held
+    return picks

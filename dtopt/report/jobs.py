@@ -1,0 +1,181 @@
+"""The report of `calendar`."""
+
+from collections.abc import Callable
+from datetime import timedelta
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from dtopt.calendars import Calendar, result
+from dtopt.calendars.result import CraftLoad
+from dtopt.calendars.settings import MOST_WEEKS
+from dtopt.report.document import Cell, Column, Document, Number, Picture, Table
+from dtopt.report.drawing import BLUE, GREY, RED, legend_above, tidy_axis
+from dtopt.support.errors import counted, listed, quoted
+from dtopt.support.facts import Fact, Remark
+from dtopt.support.figures import figure, percent
+from dtopt.tables.plans import PlanTask
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_PICTURES, _MOST_OVERDUE = 12, 10
+_REASONS = {"filtered": "filtered", "no task": "with no task", "never": "never done", "no interval": "with no interval"}
+_ASSUMPTIONS = (
+    "Crews work from Monday to Friday. A job that is due on another day, or on a closed one, moves to the working "
+    "day before, or after if that is before the start.",
+    "Weeks are levelled, and days are not: a job stands on the last day that keeps it in its week.",
+    "A crew has the same hours in every week, also in one that has closed days. Repairs are not in the load.",
+    "Before levelling, each task is first done on the last day that its interval allows, and an overdue one at once.",
+)
+
+
+def _named(task: PlanTask) -> str:
+    return f"{quoted(task.name)} of {quoted(task.asset)}"
+
+
+def _some(count: int, name: str) -> str:
+    return name if count == 1 else f"{count:,} tasks, such as {name}"
+
+
+def wording(fact: Fact, say: Callable[[Remark], str]) -> str | None:
+    match fact:
+        case result.Rounded(count, task, period):
+            return (
+                f"Rounded down to whole days or hours: {counted(count, 'interval')}. The most is {_named(task)}, from "
+                f"{figure(task.interval)} h by the clock to {period}."
+            )
+        case result.FittedToStop(count, task, period):
+            return f"Fitted to the other intervals of a stop: {_some(count, _named(task))}, at {period}."
+        case result.Waiting(count):
+            return f"Not due in these weeks: {counted(count, 'task')}. --plans has the first date of each."
+        case result.Doubled(count, task):
+            return (
+                f"Weekends and closed days move {counted(count, 'job')} onto a day that has the same task already, "
+                f"as with {_named(task)}. Each is listed, and counts in the load."
+            )
+        case result.ClosedWhenDue(count):
+            return f"Due before the first working day, and so done on it: {counted(count, 'task')}."
+        case result.NoLabour(count, task):
+            return (
+                f"The load is too low, since there are no hours for {_some(count, _named(task))}. Fill them in, or "
+                'add --default task_labour="1 h".'
+            )
+        case result.NoInterval(count, asset, name):
+            return f"There is no interval, and so no job, for {_some(count, f'{quoted(name)} of {quoted(asset)}')}."
+        case result.DoneAfterStart(count, task):
+            return f"last_done is after the start for {_some(count, _named(task))}; check those dates, or --start."
+        case result.HeavierLater(craft, hours, weeks):
+            return (
+                f"{craft} needs {figure(hours, 3)} h a week in the long run, since some tasks are not due in these "
+                f"weeks. --weeks {min(weeks, MOST_WEEKS)} levels those too."
+            )
+    return None
+
+
+def calendar_document(calendar: Calendar) -> Document:
+    last = calendar.start + timedelta(weeks=calendar.weeks, days=-1)
+    headline = f"{counted(calendar.job_count, 'job')} from {calendar.start} to {last}"
+    over = {name: craft for name, craft in calendar.crafts.items() if craft.weeks_over}
+    busiest = sorted(calendar.crafts.items(), key=lambda item: (not item[1].weeks_over, -item[1].peak_h))
+    if over:
+        headline += f", which are too much for {listed(over, most=5)} in some weeks."
+    elif calendar.job_count:
+        peaks = (f"{figure(craft.peak_h)} h for {name}" for name, craft in busiest if craft.peak_h)
+        headline += f", with a busiest week of {listed(peaks, most=4) or '0 h'}."
+    else:
+        headline += ": no task is due."
+    lead = [_too_small(name, craft) for name, craft in over.items()]
+    if calendar.overdue:
+        lead.append(f"Overdue at the start, and done in the first four weeks: {counted(calendar.overdue, 'task')}.")
+    pictures = [
+        Picture(f"Weekly load of {name}", partial(_load, calendar, craft), height=2.8)
+        for name, craft in busiest[:_MOST_PICTURES]
+        if craft.peak_h
+    ]
+    tables = [_crafts(calendar), _overdue(calendar), _weeks(calendar), _plans(calendar)]
+    notes = [_gap(calendar), *calendar.notes, _rows(calendar)]
+    return Document("Maintenance calendar", headline, lead, tables, notes, "", pictures, _ASSUMPTIONS)
+
+
+def _too_small(name: str, craft: CraftLoad) -> str:
+    crew = craft.crew_h or 0.0
+    verdict = (
+        f"No calendar fits: it needs at least {figure(craft.bound_h)} h."
+        if craft.bound_h > crew
+        else "No calendar that fits was found, but none is ruled out."
+    )
+    return (
+        f"{name} has {figure(crew)} h a week, and is over that in {counted(craft.weeks_over, 'week')}, "
+        f"with up to {figure(craft.peak_h)} h. {verdict}"
+    )
+
+
+def _gap(calendar: Calendar) -> str:
+    gaps = {name: 1 - craft.bound_h / craft.peak_h for name, craft in calendar.crafts.items() if craft.peak_h}
+    if max(gaps.values(), default=0) < 1e-5:
+        return "No calendar has a lower peak for any craft."
+    return f"No calendar has a peak below the bound, which is within {percent(max(gaps.values()), 2)} for every craft."
+
+
+def _rows(calendar: Calendar) -> str:
+    rows = calendar.rows
+    fates = [f"{rows['used']:,} used", *(f"{count:,} {_REASONS[why]}" for why, count in rows["dropped"].items())]
+    renamed = [
+        f"{role} from {' and '.join(map(quoted, filter(None, [source.header, source.unit_header])))}"
+        for role, source in calendar.sources.items()
+        if source.header.partition(" [")[0] != role
+    ]
+    return f"Of {counted(rows['read'], 'row')}: {listed(fates)}." + (f" Read {listed(renamed)}." if renamed else "")
+
+
+def _crafts(calendar: Calendar) -> Table:
+    has_crews = any(craft.crew_h is not None for craft in calendar.crafts.values())
+    rows: list[list[Cell]] = []
+    for name, craft in calendar.crafts.items():
+        hours = map(Number.of, (craft.mean_h, max(craft.before_h), craft.peak_h, craft.bound_h))
+        crew: list[Cell] = ["", ""] if craft.crew_h is None else [Number.of(craft.crew_h), Number.of(craft.weeks_over)]
+        rows.append([name, *hours, *(crew if has_crews else [])])
+    columns = [Column(label, "h/week") for label in ("Mean", "Peak before", "Peak", "Bound")]
+    return Table("", [Column("Craft"), *columns, *[Column("Crew", "h/week"), Column("Weeks over")] * has_crews], rows)
+
+
+def _overdue(calendar: Calendar) -> Table:
+    rows = [[task.asset, task.task, str(task.due), str(task.date)] for task in calendar.overdue_tasks]
+    columns = [Column(label) for label in ("Asset", "Task", "Was due", "Date")]
+    return Table("Overdue", columns, rows, in_terminal=len(rows) <= _MOST_OVERDUE)
+
+
+def _weeks(calendar: Calendar) -> Table:
+    crafts = calendar.crafts
+    columns = [Column(f"{name}{when}", "h") for name in crafts for when in (" before", "")]
+    loads = [hours for craft in crafts.values() for hours in (craft.before_h, craft.weekly_h)]
+    rows: list[list[Cell]] = [
+        [str(calendar.start + timedelta(weeks=week)), *(Number.of(hours[week]) for hours in loads)]
+        for week in range(calendar.weeks)
+    ]
+    return Table("Weekly load", [Column("Week from"), *columns], rows, in_terminal=False)
+
+
+def _plans(calendar: Calendar) -> Table:
+    rows: list[list[Cell]] = []
+    for asset, task, craft, count, unit, first, hours, stop, note in calendar.plans.iter_rows():
+        every = f"{count} {unit.removesuffix('s') if count == 1 else unit}" if count else unit
+        remarks = "; ".join(filter(None, [stop, note]))
+        rows.append([asset, task, craft, every, str(first), "" if hours is None else Number.of(hours), remarks])
+    columns = [*map(Column, ("Asset", "Task", "Craft", "Every", "Next due")), Column("Labour", "h"), Column("Note")]
+    return Table("Tasks", columns, rows, in_terminal=False)
+
+
+def _load(calendar: Calendar, craft: CraftLoad, ax: "Axes") -> None:
+    edges = np.arange(calendar.weeks + 1) + 0.5
+    ax.stairs(craft.weekly_h, edges, fill=True, color=BLUE, alpha=0.75, label="Levelled")
+    ax.stairs(craft.before_h, edges, color=GREY, linewidth=1.1, label="Before")
+    if craft.crew_h is not None:
+        ax.axhline(craft.crew_h, color=RED, linestyle="--", linewidth=1.2, label="Crew")
+    ax.set_xlim(edges[0], edges[-1] + 0.3)
+    ax.set_ylim(bottom=0)
+    tidy_axis(ax, "x", f"Week, from {calendar.start}", whole=True)
+    tidy_axis(ax, "y", "Hours")
+    legend_above(ax)

@@ -1,0 +1,194 @@
+"""A plan: any list of tasks with their intervals, such as `dtopt programme` writes."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from dtopt.study.quantities import Units
+from dtopt.support.arrays import Array
+from dtopt.support.errors import InputError, listed, quoted
+from dtopt.tables.dates import DAY, parse_dates
+from dtopt.tables.table import TableOptions
+from dtopt.tables.worksheets.cells import Cells
+from dtopt.tables.worksheets.faults import Faults
+from dtopt.tables.worksheets.headers import Source, stated_roles
+from dtopt.tables.worksheets.roles import ROLES
+from dtopt.tables.worksheets.rows import Rows, SheetSource, key_of, read_rows
+
+MOST_ROWS = 200_000
+NO_CRAFT = "unassigned"
+_TASKS_SHEET = "Tasks"
+_NEW = "new interval, new frequency, proposed interval, proposed frequency, recommended interval, recommended frequency"
+_INTERVAL = replace(ROLES["current"], usual=f"{_NEW}, frequency, every, {ROLES['current'].usual}, current")
+PLAN_ROLES = {"interval": _INTERVAL} | {
+    role: ROLES[role] for role in ("asset", "task", "task_labour", "quantity", "craft", "last_done", "stop")
+}
+
+
+@dataclass(frozen=True)
+class PlanTask:
+    asset: str
+    name: str
+    craft: str
+    labour: float  # hours for the whole job; NaN if the plan has none
+    interval: float  # hours by the calendar; infinity is never
+    in_days: bool = False  # it was stated so, and 365 days are not a year
+    last_done: int | None = None  # in days since 1970
+    stop: str = ""
+    chain: tuple[int, int] | None = None  # the types of one asset of a fleet whose dates are tied
+    includes_lower: bool = False  # it takes the place of the types before it in its chain
+    only_at: float | None = None  # a visit that does not recur, in hours from the start
+
+
+@dataclass(frozen=True)
+class TaskList:
+    tasks: Sequence[PlanTask]
+    sources: Mapping[str, Source]
+    read: int  # rows
+    dropped: Mapping[str, int]  # rows, by reason
+    undated: Sequence[tuple[str, str]]  # the assets and names of tasks that have no interval
+    notes: Sequence[str]
+    warnings: Sequence[str]
+
+
+def read_plan(
+    source: SheetSource, options: TableOptions, defaults: Mapping[str, Any], date_order: str | None
+) -> TaskList:
+    """Rows with the same asset and task are one job."""
+    rows = _rows(source, options)
+    faults, filled = Faults(rows.table), plan_defaults(defaults)
+    if "task_labour" not in {*rows.sources, *filled}:
+        headers = listed(map(quoted, rows.table.frame.columns))
+        raise InputError(
+            f"there is no column for the hours of each task; the columns are {headers}. "
+            'Name it with --column task_labour=HEADER, or give all the same with --default task_labour="1 h".',
+            file=rows.table.path,
+        )
+    names = Cells(rows, PLAN_ROLES, rows.passed, faults).names("task")
+    wanted = names.is_not_null().to_numpy()
+    cells = Cells(rows, PLAN_ROLES, wanted, faults)
+    if len(nameless := np.flatnonzero(wanted & rows.names["asset"].is_null().to_numpy())):
+        faults.add(nameless, "there is no asset here or above; name one.")
+    frame = pl.DataFrame(
+        {
+            "asset": as_typed(rows.names["asset"]),
+            "task": as_typed(names),
+            **{role: cells.numbers(role) for role in ("interval", "task_labour", "quantity")},
+            **{role: as_typed(cells.names(role)) for role in ("craft", "stop")},
+            "last_done": last_done(cells, date_order),
+            "in_days": _in_days(rows),
+        },
+        nan_to_null=True,
+    )
+    jobs = _jobs(frame.with_row_index("row").filter(wanted), rows, faults)
+    faults.refuse()
+    jobs = jobs.with_columns(pl.col(role).fill_null(value) for role, value in filled.items())
+    undated, never = jobs.filter(pl.col("interval").is_null()), jobs.filter(pl.col("interval") == math.inf)
+    dropped = Counter({"filtered": int((~rows.passed).sum()), "no task": int((rows.passed & ~wanted).sum())})
+    dropped.update({"never": never["row"].list.len().sum(), "no interval": undated["row"].list.len().sum()})
+    if len(undated) == len(jobs):
+        raise InputError(
+            f"no row has both a task and an interval under {quoted(rows.sources['interval'].header)}; "
+            "fill them in, or name another column with --column interval=HEADER.",
+            file=rows.table.path,
+        )
+    fields = jobs.drop_nulls("interval").select(
+        "asset",
+        "task",
+        pl.col("craft").fill_null(NO_CRAFT),
+        pl.col("task_labour").fill_null(math.nan) * pl.col("quantity").fill_null(1),
+        "interval",
+        "in_days",
+        "last_done",
+        pl.col("stop").fill_null(""),
+    )
+    tasks, table = [PlanTask(*row) for row in fields.iter_rows()], rows.table
+    without = undated.select("asset", "task").rows()
+    return TaskList(tasks, rows.sources, len(frame), dict(+dropped), without, table.notes, table.warnings)
+
+
+def _rows(source: SheetSource, options: TableOptions) -> Rows:
+    def read(options: TableOptions) -> Rows:
+        return read_rows(source, PLAN_ROLES, [["asset"], ["task"], ["interval"]], options, MOST_ROWS)
+
+    if not isinstance(source, pl.DataFrame | Mapping) and Path(source).suffix.lower() != ".csv" and not options.sheets:
+        try:
+            rows = read(replace(options, sheets=[_TASKS_SHEET]))
+        except InputError as error:
+            if error.place.flag or error.place.line:  # the sheet is there, and something else is wrong
+                raise
+        else:
+            return replace(
+                rows, table=replace(rows.table, notes=[f'Read the sheet "{_TASKS_SHEET}".', *rows.table.notes])
+            )
+    try:
+        return read(options)
+    except InputError as error:
+        if 'no column "task"' in error.cause and '"availability"' in error.cause:
+            cause = "this looks like a plan of dtopt fleet; add --study with the study that it was made from."
+            raise InputError(cause, error.place) from None
+        raise
+
+
+def as_typed(names: pl.Series) -> pl.Series:
+    """Without the apostrophe that keeps a name in a CSV from being run as a formula."""
+    return names.str.replace(r"^'([=+\-@])", "$1")
+
+
+def last_done(cells: Cells, order: str | None) -> pl.Series:
+    """In days since 1970."""
+    texts = cells.names("last_done")
+    days = pl.Series([None] * len(texts), dtype=pl.Int64)
+    if len(known := (texts.str.to_lowercase() != "never").arg_true()):
+        table, header = cells.rows.table, cells.rows.sources["last_done"].header
+        dates = parse_dates(texts.gather(known), order, lambda row: table.place(known[row], header))
+        days.scatter(known, (dates.seconds // DAY).astype(int))
+    return days
+
+
+def _in_days(rows: Rows) -> Array:
+    source = rows.sources["interval"]
+    beside = rows.table.frame[source.unit_header].cast(pl.String).fill_null("") if source.unit_header else ""
+    stated = rows.texts("interval").fill_null("") + " " + beside
+    stated = stated.str.replace(r"\d\s*$", f"0 {'days' if (source.unit or '').lower().startswith('d') else ''}")
+    return stated.str.contains(r"(?i)(\d|\b)(d|days?|daily)\b").to_numpy()
+
+
+def _jobs(frame: pl.DataFrame, rows: Rows, faults: Faults) -> pl.DataFrame:
+    """One row for each asset and task, with the value that its rows agree on."""
+    roles = [role for role in PLAN_ROLES if role not in ("asset", "task")]
+    frame = frame.with_columns(pl.col("asset").first().over(key_of(pl.col("asset"))))
+    groups = frame.group_by("asset", "task", maintain_order=True)
+    stated = pl.col(roles).drop_nulls()
+    jobs = groups.agg("row", pl.col("in_days").any(), stated.first())
+    numbers = frame.with_columns(pl.col(pl.Float64).round_sig_figs(9))
+    counts = numbers.group_by("asset", "task", maintain_order=True).agg("row", stated.n_unique())
+    for role in roles:
+        for asset, task, own in counts.filter(pl.col(role) > 1).select("asset", "task", "row").iter_rows():
+            values = _distinct(rows.texts(role).gather(own).drop_nulls())
+            faults.add(
+                own,
+                f"the task {quoted(task)} of {quoted(asset)} has more than one {role}, {values}; "
+                "give it one, or give the tasks different names.",
+            )
+    return jobs
+
+
+def _distinct(texts: Iterable[str]) -> str:
+    return listed(map(quoted, dict.fromkeys(texts)), most=4)
+
+
+def plan_defaults(stated: Mapping[str, Any]) -> dict[str, Any]:
+    roles, values = {role: PLAN_ROLES[role] for role in ("task_labour", "craft")}, dict[str, Any]()
+    for role, value in stated_roles(stated, roles, "--default").items():
+        try:
+            values[role] = kind.parse(value, Units()) if (kind := roles[role].kind) else str(value)
+        except InputError as error:
+            raise InputError(f"{role}: {error}", flag="--default") from None
+    return values
