@@ -9,6 +9,7 @@ from dtopt.engine.optimum import optimum
 from dtopt.engine.registry import model_of
 from dtopt.engine.results import Schedule
 from dtopt.engine.search import Landscape
+from dtopt.engine.settling import sketched
 from dtopt.models.graph.model import RandomVisits
 from dtopt.study import GraphStudy, Study, SystemStudy
 from dtopt.support.errors import InputError
@@ -38,9 +39,8 @@ def with_today_on_dates(study: Study, remarks: list[Remark]) -> list[Remark]:
         and len(study.states) <= MOST_COMPARED_STATES
     ):
         with suppress(InputError):  # its shares or its intervals do not suit dates
-            both = (
-                schedule_at(model_of(each), study.current) for each in (study, study.with_values({"visits": "fixed"}))
-            )
+            on_dates = sketched(study.with_values({"visits": "fixed"}))
+            both = (schedule_at(model_of(each), study.current) for each in (study, on_dates))
             return [TodayOnDates(*both) if isinstance(each, RandomVisits) else each for each in remarks]
     return remarks
 
@@ -53,7 +53,7 @@ def staggering(study: Study, chosen: Schedule) -> list[Fact]:
     inspections = tuple(
         each.model_copy(update={"staggered": True}) if each.name in tasks else each for each in study.inspections
     )
-    other, best = study.model_copy(update={"inspections": inspections}), None
+    other, best = sketched(study.model_copy(update={"inspections": inspections})), None
     with suppress(InputError):  # it would have too many states
         staggered = schedule_at(model_of(other), chosen.intervals) if tasks else chosen
         if staggered.metrics.downtime < chosen.metrics.downtime * (1 - _WORTH_SAYING):

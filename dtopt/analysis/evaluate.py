@@ -9,10 +9,13 @@ import numpy as np
 
 from dtopt.analysis import facts
 from dtopt.analysis.life import schedule_on
+from dtopt.analysis.uncertainty import Uncertainty, remarks_on_ranges, uncertainty_of
 from dtopt.analysis.waiting import cost_of_waiting
+from dtopt.engine.expectation import Expectation
 from dtopt.engine.limits import broken_restrictions
 from dtopt.engine.registry import model_of, remarks_on
 from dtopt.engine.results import Answer, Schedule
+from dtopt.engine.settling import sketched
 from dtopt.models.protocol import Model
 from dtopt.study import Intervals, Metrics, Plan, Study, SystemStudy
 from dtopt.study.fields import INTERVAL, multiple_in
@@ -20,8 +23,8 @@ from dtopt.study.life import broken_gaps, every, read_dates
 from dtopt.study.plan import nearest_nested
 from dtopt.support.arrays import Array
 from dtopt.support.errors import InputError, listed
-from dtopt.support.facts import Fact
-from dtopt.support.serialising import Internal, derived
+from dtopt.support.facts import Fact, Remark
+from dtopt.support.serialising import Internal, UnlessEmpty, derived
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,6 +32,7 @@ class Evaluation(Schedule, Answer):
     nested: Schedule | None = field(repr=False)
     study: Internal[Study] = field(repr=False)
     current: Internal[Schedule | None] = field(repr=False)  # if today's intervals are not the ones evaluated
+    uncertainty: UnlessEmpty[Uncertainty | None] = field(default=None, repr=False)
 
     @derived
     def feasible(self) -> bool:
@@ -94,14 +98,18 @@ def evaluation(
 ) -> Evaluation:
     model, today = model_of(study), study.current
     schedule = stated_schedule(study, model, stated, dates)
-    said = [*oddities(study, schedule, "given"), *broken_rules(study, schedule, "given")]
-    said += cost_of_waiting(model, schedule.intervals)
+    said: list[Remark] = [*oddities(study, schedule, "given"), *broken_rules(study, schedule, "given")]
+    said += cost_of_waiting(model_of(sketched(study)) if study.uncertain else model, schedule.intervals)
+    is_other = today and (dates or study.as_done(today) != schedule.intervals)
+    current, uncertainty = schedule_today(study, model) if is_other else None, None
+    if isinstance(model, Expectation):
+        said += remarks_on_ranges(study, model, schedule)
+        uncertainty = uncertainty_of(study, model, schedule, current)
     return Evaluation(
         **vars(schedule),
         study=study,
-        current=schedule_today(study, model)
-        if today and (dates or study.as_done(today) != schedule.intervals)
-        else None,
+        current=current,
+        uncertainty=uncertainty,
         facts=[*said, *remarks_on(study, model, schedule.intervals)],
     )
 

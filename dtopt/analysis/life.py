@@ -7,10 +7,12 @@ import numpy as np
 from dtopt.choices.counts import best_count
 from dtopt.choices.protocol import Trial
 from dtopt.engine.dates import DatePatterns, rank_of
+from dtopt.engine.expectation import Expectation
 from dtopt.engine.optimum import NEAR_OPTIMAL
 from dtopt.engine.results import Schedule
 from dtopt.engine.search import Search
 from dtopt.models.delay_time.life import FiniteLife
+from dtopt.models.protocol import Model
 from dtopt.study import Metrics
 from dtopt.study.life import counts_of, mean_gap
 from dtopt.support.arrays import Array
@@ -18,15 +20,15 @@ from dtopt.support.arrays import Array
 
 def schedule_on(model: Any, dates: Array, interval: float | None = None) -> Schedule:
     """Its interval is the mean gap, unless the dates keep one."""
-    assert isinstance(model, FiniteLife)
+    assert isinstance(model, FiniteLife | Expectation)
     name = model.study.tasks[0].name
     hours = {name: mean_gap(model.study, len(dates)) if interval is None else interval}
     return Schedule(hours, Metrics.of(model.at(dates)), tuple(model.details_at(dates)), dates={name: dates.tolist()})
 
 
-def life_fields(search: Search, trial: Trial, is_feasible: bool) -> dict[str, Any]:
-    """Those of a `LifeResult` that rest on the dates."""
-    model, solver = search.landscape.model, search.landscape.dates
+def life_fields(model: Model, search: Search, trial: Trial, is_feasible: bool) -> dict[str, Any]:
+    """Those of a `LifeResult` that rest on the dates. The search may be of a sketch of the model's scenarios."""
+    solver = search.landscape.dates
     assert solver
     spacing, (task,), own = solver.spacing(search.target), model.study.tasks, schedule_on(model, trial.x)
     fields: dict[str, Any] = {"details": own.details, "dates": own.dates, "even": None}
@@ -40,7 +42,7 @@ def life_fields(search: Search, trial: Trial, is_feasible: bool) -> dict[str, An
         np.empty(0), best_count(lambda visits: rank_of(spacing.like(np.empty(0), visits)), start, counts)
     )
     fields["even"] = None if even.violation else schedule_on(model, even.x)
-    ends = [mean_gap(model.study, _farthest(spacing, trial, way)) for way in (1, -1)]
+    ends = [mean_gap(model.study, _farthest(spacing, search.best, way)) for way in (1, -1)]
     return fields | {"near_optimal": {task.name: tuple(ends)} if len(trial.x) else {}}
 
 

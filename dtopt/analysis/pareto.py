@@ -11,13 +11,15 @@ import numpy as np
 from dtopt.analysis import facts
 from dtopt.analysis.evaluate import oddities, schedule_today
 from dtopt.analysis.front_tracing import Tracer
-from dtopt.engine.check import cross_check, require_solver
+from dtopt.analysis.uncertainty import remarks_on_ranges
+from dtopt.engine.check import require_solver
 from dtopt.engine.findings import NothingToCheck
 from dtopt.engine.limits import Conflict, conflicts
 from dtopt.engine.optimum import optimum
-from dtopt.engine.registry import doubts_on, model_of, remarks_on
+from dtopt.engine.registry import doubts_on, remarks_on
 from dtopt.engine.results import Answer, Check, Schedule, Status, status_of
-from dtopt.engine.search import NO_GAIN, Landscape, Search
+from dtopt.engine.search import NO_GAIN, Search
+from dtopt.engine.settling import searches_of
 from dtopt.study import Goal, Study
 from dtopt.study.metrics import metric_named, minimised
 from dtopt.support import progress
@@ -46,12 +48,12 @@ class Front(Answer):
 def pareto(study: Study, metrics: Sequence[str], points: int = POINTS, solver: str = "both") -> Front:
     require_solver(solver)
     names = _checked(study, metrics, points)
-    axes, model = [minimised(name) for name in names], model_of(study)
-    landscape, ceilings = Landscape(study, model), study.goal.resolved.ceilings
+    axes, searches, ceilings = [minimised(name) for name in names], searches_of(study), study.goal.resolved.ceilings
+    model, landscape, goals = searches.model, searches.sketch, [Goal({axis: 1.0}, ceilings) for axis in axes]
     current = schedule_today(study, model)
-    ends = [optimum(landscape, Goal({axis: 1.0}, ceilings)) for axis in axes]
+    ends = [optimum(searches.landscape(goal), goal) for goal in goals]
     if any(end.best.violation for end in ends):
-        clashes = tuple(conflicts(landscape, ends[0].goal)[0])
+        clashes = tuple(conflicts(landscape, goals[0], searches.one)[0])
         skipped = Check("skipped", cause=NothingToCheck("limits"))
         return Front(
             study, names, "infeasible", (), None, current, skipped, clashes, True, facts=[*clashes, *doubts_on(study)]
@@ -64,9 +66,12 @@ def pareto(study: Study, metrics: Sequence[str], points: int = POINTS, solver: s
     tracer = Tracer(landscape, axes, ceilings, ends)
     agreeing = [end for end in ends if np.all(tracer.values(end) <= ideal * (1 + NO_GAIN))]
     found = agreeing[:1] or tracer.front(points)
+    if study.is_uncertain:  # it was traced on a sketch of the scenarios
+        found = searches.settled(found, rivals=0)
+        found = [search for search in found if not search.best.violation] or found[:1]
 
     tracked = progress.track(found, "Checking the front", len(found))
-    trials, checks = zip(*(cross_check(search, solver, with_rivals=False) for search in tracked), strict=True)
+    trials, checks = zip(*(searches.checked(search, solver, with_rivals=False) for search in tracked), strict=True)
     schedules, check = tuple(map(Schedule.of, trials)), max(checks, key=lambda check: check.concern)
     proven = all(search.coverage.proven for search in found)
     said: list[Remark] = [
@@ -78,6 +83,7 @@ def pareto(study: Study, metrics: Sequence[str], points: int = POINTS, solver: s
         said += [facts.TodayOnFront(names, better, len(schedules)), *oddities(study, current, "today")]
     status, compromise = status_of(None, False, check=check), schedules[_compromise(tracer, found)]
     said += remarks_on(study, model, compromise.intervals)
+    said += remarks_on_ranges(study, model, compromise) if study.is_uncertain else []
     return Front(study, names, status, schedules, compromise, current, check, (), proven, facts=said)
 
 

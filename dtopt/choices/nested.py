@@ -102,7 +102,7 @@ def _climb(explorer: Explorer, possible: Callable[[Active], bool]) -> None:
             return
         middle = math.exp(np.mean(np.log([best.hours[explorer.study.tasks[task].name] for task in active])))
         by_active = defaultdict(list)
-        for near_active, near_multiples in _neighbours(active, multiples, len(explorer.study.tasks)):
+        for near_active, near_multiples in neighbours(active, multiples, len(explorer.study.tasks)):
             if possible(near_active) and next(plans_of(explorer.study, near_active, near_multiples), None):
                 by_active[near_active].append(near_multiples)
         ranked = []
@@ -136,7 +136,7 @@ def _lowest(scores: np.ndarray) -> float:
     return float(centre - (left - right) ** 2 / (8 * max(left - 2 * centre + right, 1e-300)))
 
 
-def _neighbours(active: Active, multiples: tuple[int, ...], count: int) -> Iterator[Shape]:
+def neighbours(active: Active, multiples: tuple[int, ...], count: int) -> Iterator[Shape]:
     due = [
         next(m for task, m in zip(active, multiples, strict=True) if task >= level) for level in range(active[-1] + 1)
     ]

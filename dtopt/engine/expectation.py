@@ -1,131 +1,173 @@
-"""The one plan with the least expected objective over equally plausible studies, which differ in their numbers."""
+"""The model of a study with scenarios. Its metrics are the weighted means of theirs."""
 
-import math
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, cast
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from dtopt.choices.listed import explore_listed
-from dtopt.choices.protocol import Coverage, PlanSearch, Window
-from dtopt.engine.batch import Batch, can_batch
-from dtopt.engine.limits import bindings
-from dtopt.engine.optimum import optimum
-from dtopt.engine.registry import entry_of, model_of
-from dtopt.engine.results import Status, status_of
-from dtopt.engine.search import NO_GAIN, Landscape, Search, preferred
-from dtopt.models.protocol import Batched, Detail
-from dtopt.study import PER_HOUR, Intervals, Metrics, Plan, Study
-from dtopt.study.paths import places
+from dtopt.choices.climbing import explore_from
+from dtopt.choices.dated import explore_dated
+from dtopt.choices.protocol import Coverage, PlanSearch, Trial, Window
+from dtopt.models.delay_time.model import VisitOutweighs
+from dtopt.models.protocol import Detail, Model
+from dtopt.models.safety import SafetyFigures
+from dtopt.reductions.scenarios import Scenarios
+from dtopt.study import Intervals, Plan, Study
+from dtopt.study.composed import ComposedStudy
+from dtopt.study.life import DatedPlan
+from dtopt.study.metrics import DOWNTIME
 from dtopt.support import progress
 from dtopt.support.arrays import Array
-from dtopt.support.errors import InputError
 from dtopt.support.facts import Remark
 
-_RIVALS, _SOLVED_ALONE = 3, 40
+_AT_ONCE = 16_000  # pairs of a scenario and a point, so that the work stays in the processor's cache
+_FEW = 200  # scenarios, whose models are always kept
 
 
-@dataclass(frozen=True)
-class Decision:
-    status: Status
-    intervals: Intervals
-    metrics: Metrics  # expected
-    ranges: dict[str, Window]  # in which the best interval lies for 95 % of the studies
-    today: Metrics | None
-    savings: Array  # of the objective against today, in each study; empty if there is no today
-    meets_limits: float | None
+class Probe(NamedTuple):
+    """Some points of a plan, as [variable, point]. In a finite life the variables are dates."""
 
-    @property
-    def beats_today(self) -> float | None:
-        return float(np.mean(self.savings > 0)) if len(self.savings) else None
+    plan: Plan
+    x: Array
 
+    @classmethod
+    def at(cls, hours: Intervals) -> "Probe":
+        return cls(Plan.fixed(hours), np.empty((0, 1)))
 
-def batches_of(studies: Sequence[Study]) -> list[Study]:
-    """The studies of each shape, such as each law, as one batch. Those that their model cannot batch stay alone."""
-    if not entry_of(studies[0]).batches(studies[0]):
-        return list(studies)
-    shapes: dict[tuple[Any, ...], tuple[Study, list[dict[Any, float]]]] = {}
-    for study in studies:
-        known = places(study).values()
-        numbers = {place.keys: place.value for place in known if place.kind and place.value is not None}
-        laws = tuple(place.value for place in known if place.keys[-1] == "law")
-        shapes.setdefault((*laws, *numbers), (study, []))[1].append(numbers)
-    batches = []
-    for first, rows in shapes.values():
-        columns = {keys: np.array([row[keys] for row in rows]) for keys in rows[0]}
-        batches.append(
-            first.as_batch(len(rows), {keys: each for keys, each in columns.items() if np.any(each != each[0])})
-        )
-    return batches
+    @classmethod
+    def of(cls, trial: Trial) -> "Probe":
+        if isinstance(trial.plan, DatedPlan):
+            return cls(trial.plan, trial.x[:, None])
+        return cls.at(trial.hours)
 
 
 class Expectation:
-    """A model whose metrics are the means over the members of some batches."""
+    """`make` gives the model of one scenario or, if `is_batched`, of a batch of them."""
 
-    def __init__(self, central: Study, batches: Sequence[Study]) -> None:
-        self.study, self.batches = central, [(cast(Batched, model_of(batch)), batch.members) for batch in batches]
-        self.span = min(model.span[0] for model, _ in self.batches), max(model.span[1] for model, _ in self.batches)
-        self.step = model_of(central).step  # a mean is smoother than its parts
+    def __init__(self, scenarios: Scenarios, make: Callable[[Study], Model], is_batched: bool) -> None:
+        self.scenarios, self.make, self.is_batched = scenarios, make, is_batched
+        self.central = make(scenarios.central)
+        self.study = self.central.study.over(scenarios)
+        self.step = self.central.step  # a mean is smoother than its parts
+        self.starts: Sequence[Plan] = ()  # for the search among nested schedules
+        self.shortlist: tuple[Sequence[Plan], Coverage] | None = None  # if another search has chosen the plans
+        self._kept: list[Any] = []
+        self._known: dict[tuple[Plan | None, tuple[int, ...], bytes], Array] = {}
 
-    def each(self, plan: Plan, x: Array) -> Array:
-        """[metric, member, point]."""
-        parts = [
-            (model.take(np.repeat(np.arange(count), x.shape[1])) if count > 1 else model).rates(plan, np.tile(x, count))
-            for model, count in self.batches
-        ]
-        return np.concatenate([part.reshape(len(PER_HOUR), -1, x.shape[1]) for part in parts], axis=1)
+    def some(self, rows: Array, weights: Array | None = None) -> "Expectation":
+        return Expectation(self.scenarios.some(rows, weights), self.make, self.is_batched)
+
+    def _models(self) -> Iterator[Any]:
+        """One for each batch, or for each scenario. Thousands of large ones are not held in memory."""
+        if self._kept:
+            yield from self._kept
+            return
+        studies = self.scenarios.batches if self.is_batched else self.scenarios
+        size = len(getattr(self.study, "transitions", ()))
+        keeps, made = len(studies) <= _FEW or not (self.study.on_dates or size > 100), []
+        for model in map(self.make, studies):
+            made += [model] * keeps
+            yield model
+        self._kept = made
+
+    @cached_property
+    def span(self) -> Window:
+        models = list(self._models()) if self.is_batched or len(self.scenarios) <= _FEW else [self.central]
+        return min(model.span[0] for model in models), max(model.span[1] for model in models)
+
+    def each(self, probes: Sequence[Probe]) -> list[Array]:
+        """[metric, scenario, point] for each probe, in one pass over the scenarios. Single points are remembered."""
+        keys = [(None if isinstance(plan, DatedPlan) else plan, x.shape, x.tobytes()) for plan, x in probes]
+        new = {key: probe for key, probe in zip(keys, probes, strict=True) if key not in self._known}
+        found = dict(zip(new, self._evaluated(list(new.values())), strict=True)) if new else {}
+        self._known |= {key: values for key, values in found.items() if values.shape[2] == 1}
+        return [found[key] if key in found else self._known[key] for key in keys]
+
+    def _evaluated(self, probes: Sequence[Probe]) -> list[Array]:
+        if self.is_batched:
+            pairs = zip(self._models(), self.scenarios.batches, strict=True)
+            parts = [[_of_batch(model, batch.members, probe) for probe in probes] for model, batch in pairs]
+        else:
+            count = len(self.scenarios)
+            models = progress.track(self._models(), "Weighing scenarios", count) if count > _FEW else self._models()
+            parts = [[_of_one(model, probe)[:, None] for probe in probes] for model in models]
+        return [np.concatenate(own, axis=1) for own in zip(*parts, strict=True)]
+
+    def mean(self, values: Array) -> Array:
+        """[metric, point] of [metric, scenario, point]."""
+        return np.asarray(self.scenarios.weights @ values)
 
     def rates(self, plan: Plan, x: Array) -> Array:
-        return np.asarray(self.each(plan, x).mean(axis=1))
+        is_large = len(self.scenarios) > _FEW
+        return self.mean((self.each if is_large else self._evaluated)([Probe(plan, x)])[0])
+
+    def at(self, dates: Array) -> Array:
+        """The metrics of a finite life."""
+        return self.rates(DatedPlan.free(self.study, len(dates)), dates[:, None])[:, 0]
+
+    @property
+    def is_nested(self) -> bool:
+        """Whether its models search by bounds, which hold for one scenario alone."""
+        tasks = self.study.tasks
+        return self.study.nesting != "independent" and len(tasks) > 1 and not all(task.allowed for task in tasks)
 
     def explore(self, search: PlanSearch) -> Coverage:
-        if len(self.study.tasks) == 1 or len(self.study.ties) == len(self.study.tasks):
-            return explore_listed(self.study, search)
-        for plan in Search(Landscape(self.study), self.study.goal.resolved).leading_plans(_RIVALS):
-            search.attempt(plan)
-        return Coverage(proven=False)
+        if self.shortlist:
+            for plan in self.shortlist[0]:
+                search.attempt(plan)
+            return self.shortlist[1]
+        if isinstance(self.study, ComposedStudy):
+            return explore_dated(self.study, search, self.rates, self.span)
+        return explore_from(self.study, search, self.starts) if self.is_nested else self.central.explore(search)
+
+    @cached_property
+    def _describing(self) -> tuple[list[Any], Array]:
+        """The details of thousands of scenarios would take longer than the answer, so the sketch gives them."""
+        few = self.scenarios if len(self.scenarios) <= _FEW else self.scenarios.sketch(48)
+        return list(map(self.make, few)), few.weights
+
+    def _mean_details(self, of: Callable[[Any], list[Detail]]) -> list[Detail]:
+        models, weights = self._describing
+        rows = list(map(of, models))
+        means = weights @ np.array([[detail.value for detail in row] for row in rows]).reshape(len(rows), -1)
+        return [
+            first if all(row[at] == first for row in rows) else replace(first, value=mean)
+            for at, (first, mean) in enumerate(zip(rows[0], means.tolist(), strict=True))
+        ]
 
     def details(self, hours: Intervals) -> list[Detail]:
-        return []
+        details = self._mean_details(lambda model: model.details(hours))
+        if self.study.has_pfd and details:  # a limit may bind on it, so it comes from every scenario
+            details[0] = replace(details[0], value=self._pfd(hours))
+        return details
+
+    def details_at(self, dates: Array) -> list[Detail]:
+        return self._mean_details(lambda model: model.details_at(dates))
+
+    def _pfd(self, hours: Intervals) -> float:
+        """The downtime less that of the visits, which is linear in their lengths."""
+        visits = self.scenarios.averaged([("inspections", at, "downtime") for at in range(len(hours))])
+        plan, model = Probe.at(hours), self.make(visits)
+        of_visits = model.rates(*plan)[DOWNTIME, 0] - model.details(hours)[0].value
+        return float(self.rates(*plan)[DOWNTIME, 0] - of_visits)
 
     def notes(self, hours: Intervals) -> list[Remark]:
-        return []
+        notes = [note for note in self.central.notes(hours) if not isinstance(note, VisitOutweighs)]
+        return [SafetyFigures(self._pfd(hours)) if isinstance(note, SafetyFigures) else note for note in notes]
 
 
-def decide(central: Study, plausible: Sequence[Study], today: Intervals | None = None) -> Decision:
-    """Limits are kept on average. Nested tasks take their multiples from the best schedules of the central study."""
-    if central.is_dated:
-        raise InputError("one plan for many plausible cases is steady; leave out the horizon for this.", key="horizon")
-    goal, batches = central.goal.resolved, batches_of(plausible)
-    model = Expectation(central, batches)
-    search = optimum(Landscape(central, model), goal)
-    best, target = search.best, search.target
-    chosen, now = (model.each(Plan.fixed(h), np.empty((0, 1)))[..., 0] if h else None for h in (best.hours, today))
-    assert chosen is not None
-    own = _own_best(search, batches, plausible)
-    low, high = np.quantile(own, 0.025, axis=1, method="lower"), np.quantile(own, 0.975, axis=1, method="higher")
-    return Decision(
-        status=status_of(best.hours, not best.violation and bool(bindings(search, best)), not best.violation),
-        intervals=best.hours,
-        metrics=best.metrics,
-        ranges={
-            name: (min(hours, shortest), max(hours, longest))
-            for (name, hours), shortest, longest in zip(best.hours.items(), low.tolist(), high.tolist(), strict=True)
-        },
-        today=None if now is None else Metrics.of(now.mean(axis=1)),
-        savings=np.empty(0) if now is None else target.objective(now) * (1 - NO_GAIN) - target.objective(chosen),
-        meets_limits=float(np.mean(target.violation(chosen) == 0)) if goal.ceilings else None,
-    )
+def _of_one(model: Any, probe: Probe) -> Array:
+    if isinstance(probe.plan, DatedPlan):
+        return np.transpose([model.at(dates) for dates in probe.x.T])
+    return np.asarray(model.rates(*probe))
 
 
-def _own_best(search: Search, batches: Sequence[Study], studies: Sequence[Study]) -> Array:
-    """[task, study]: what each would choose alone. With several tasks, a sample chooses among the leading plans."""
-    if can_batch(search.study) and not search.limited:
-        return np.hstack([Batch(batch).best(np.array(search.goal.weight_vector)).hours for batch in batches])
-    plans, found = search.leading_plans(_RIVALS), []
-    sample = studies[:: math.ceil(len(studies) / _SOLVED_ALONE) if len(search.study.tasks) > 1 else 1]
-    for study in progress.track(sample, "Solving the plausible cases", len(sample)):
-        landscape = Landscape(study)
-        found.append(list(preferred(study, [landscape.optimise(p, search.target) for p in plans]).hours.values()))
-    return np.transpose(found)
+def _of_batch(model: Any, count: int, probe: Probe) -> Array:
+    size, parts = max(_AT_ONCE // count, 1), []
+    for first in range(0, probe.x.shape[1], size):
+        x = probe.x[:, first : first + size]
+        values = model.take(np.repeat(np.arange(count), x.shape[1])).rates(probe.plan, np.tile(x, count))
+        parts.append(np.broadcast_to(values, (len(values), count * x.shape[1])).reshape(-1, count, x.shape[1]))
+    return np.concatenate(parts, axis=2)

@@ -105,6 +105,13 @@ class ComparedOn(Fact):
     metric: str
 
 
+class ScenariosSampled(Fact):
+    """The solvers were compared on so many weighted scenarios, whose means are those of all around the answer."""
+
+    count: int
+    of: int
+
+
 class AssetsSampled(Fact):
     count: int
     of: int

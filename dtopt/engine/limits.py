@@ -1,8 +1,7 @@
 """Which limits bind and at what price, and which of them conflict."""
 
 import math
-from collections.abc import Iterable
-from functools import partial
+from collections.abc import Callable, Iterable
 
 from dtopt.choices.protocol import Trial
 from dtopt.engine.search import Landscape, Search
@@ -59,9 +58,14 @@ def least_of(landscape: Landscape, goal: Goal, metric: str, kept: Iterable[str])
     return Search(landscape, Goal({metric: 1.0}, {name: goal.ceilings[name] for name in kept if name != metric}))
 
 
-def conflicts(landscape: Landscape, goal: Goal) -> tuple[list[Conflict], Search]:
+def conflicts(
+    landscape: Landscape, goal: Goal, settled: Callable[[Search], Search] = lambda search: search
+) -> tuple[list[Conflict], Search]:
     """The limits that cannot be met, and the search that comes nearest to meeting the first of them."""
-    stated, least = landscape.study.goal, partial(least_of, landscape, goal)
+    stated = landscape.study.goal
+
+    def least(metric: str, kept: Iterable[str]) -> Search:
+        return settled(least_of(landscape, goal, metric, kept))
 
     def fails(metric: str, search: Search) -> bool:
         return bool(search.best.violation) or search.best.objective > goal.ceilings[metric]

@@ -1,10 +1,12 @@
 """The one place that knows which model, formulation and simulator belong to which kind of study."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from dtopt.engine.expectation import Expectation
 from dtopt.models.component import ComponentModel
 from dtopt.models.dated import GraphsOnDates
 from dtopt.models.delay_time import DelayTime
@@ -13,6 +15,7 @@ from dtopt.models.graph import StateGraph
 from dtopt.models.hidden_failure import HiddenFailure
 from dtopt.models.protocol import Model
 from dtopt.reductions import reduced, steps_of
+from dtopt.reductions.scenarios import pooled, scenarios_of
 from dtopt.simulators import availability, component, dated_graph, delay_time, hidden_failure, life, system
 from dtopt.simulators.protocol import Simulator
 from dtopt.study import Intervals, Study
@@ -65,12 +68,30 @@ def entry_of(study: Study) -> Entry:
                 f'no Entry is registered for "{study.model}"; add it to the entry points {GROUP}.', key="model"
             )
         REGISTRY[study.model] = entry
-    return REGISTRY[study.model]
+    entry = REGISTRY[study.model]
+    return replace(entry, formulation=partial(_over_scenarios, entry)) if study.scenarios else entry
+
+
+def _over_scenarios(entry: Entry) -> "Formulation":
+    from dtopt.formulations.scenarios import over_scenarios
+
+    return over_scenarios(entry.formulation())
 
 
 def model_of(study: Study) -> Model:
+    """With ranges or scenarios, its metrics are expected values."""
+    if study.is_dated and study.scenarios:
+        return FiniteLife(pooled(study.scenarios))
+    if study.is_uncertain:
+        return expectation_of(study)
     simpler = reduced(study)
     return entry_of(simpler).model(simpler)
+
+
+def expectation_of(study: Study) -> Expectation:
+    scenarios = scenarios_of(study)
+    central = reduced(scenarios.central)
+    return Expectation(scenarios, model_of, entry_of(central).batches(central))
 
 
 def remarks_on(study: Study, model: Model, hours: Intervals) -> list[Remark]:

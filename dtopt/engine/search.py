@@ -10,6 +10,7 @@ import numpy as np
 
 from dtopt.choices.protocol import Coverage, Hurdle, Hurdles, Trial, Window
 from dtopt.engine.dates import DateSolver
+from dtopt.engine.expectation import Expectation
 from dtopt.engine.parts import SolvedApart, joined, priced
 from dtopt.engine.registry import model_of
 from dtopt.models.delay_time import DelayTime
@@ -53,7 +54,8 @@ class Landscape:
     @cached_property
     def parts(self) -> list["Landscape"]:
         """Those whose metrics add up to this one's, if it falls apart."""
-        return [Landscape(part) for part in parts_of(self.model.study)] if isinstance(self.model, DelayTime) else []
+        is_known = isinstance(self.model, DelayTime | Expectation)
+        return [Landscape(part) for part in parts_of(self.model.study)] if is_known else []
 
     def function(self, plan: Plan) -> Function:
         return lambda x: self.model.rates(plan, np.exp(x))

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from dtopt.engine.expectation import Decision, decide
 from dtopt.engine.results import status_of
+from dtopt.fitting.decision import Decision, decide
 from dtopt.reductions.parts import part_numbers
 from dtopt.study import PER_HOUR, DelayTimeStudy, Intervals, Metrics, Study
 from dtopt.study.paths import places
@@ -61,9 +61,13 @@ def _joined(study: Study, parts: Sequence[Decision]) -> Decision:
     # The parts' draws are independent, but each part's come law by law, so they are paired at random.
     rng = np.random.default_rng(0)
     savings = np.sum([rng.permutation(part.savings) for part in parts], axis=0)
+    check = max((part.check for part in parts), key=lambda check: check.concern)
     return Decision(
         status=status_of(
-            intervals, any(part.status == "at_limit" for part in parts), all(p.status != "infeasible" for p in parts)
+            intervals,
+            any(part.status == "at_limit" for part in parts),
+            all(p.status != "infeasible" for p in parts),
+            check,
         ),
         intervals=intervals,
         metrics=total([part.metrics for part in parts]),
@@ -71,4 +75,5 @@ def _joined(study: Study, parts: Sequence[Decision]) -> Decision:
         today=total(today) if today else None,
         savings=savings,
         meets_limits=None,
+        check=check,
     )

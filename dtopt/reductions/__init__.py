@@ -13,7 +13,8 @@ REDUCTIONS: list[Reduction] = [BreakdownsToRates(), AvailabilityToGraph(), Graph
 
 
 def steps_of(study: Study) -> list[Step]:
-    steps = []
+    """They start from the stated values. Each scenario of an uncertain study takes the same steps on its own."""
+    steps, study = [], study.certain
     while reduction := next((each for each in REDUCTIONS if each.accepts(study)), None):
         steps.append(Step(reduction, study, study := reduction.apply(study)))
     return steps
@@ -21,9 +22,9 @@ def steps_of(study: Study) -> list[Step]:
 
 def reduced(study: Study) -> Study:
     """The study in the form that a model and a formulation take."""
-    return [study, *(step.simpler for step in steps_of(study))][-1]
+    return [study.certain, *(step.simpler for step in steps_of(study))][-1]
 
 
 def completed(study: Study) -> Study:
     """The study in its own model, with only those inputs worked out that it states indirectly."""
-    return [study, *(step.simpler for step in steps_of(study) if type(step.simpler) is type(study))][-1]
+    return [study.certain, *(step.simpler for step in steps_of(study) if type(step.simpler) is type(study))][-1]

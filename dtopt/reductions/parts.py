@@ -1,5 +1,8 @@
 """Separate tasks that share no defect, as studies of their own whose metrics add up."""
 
+from functools import partial
+from typing import Any
+
 import numpy as np
 
 from dtopt.study import DelayTimeStudy, Study
@@ -11,16 +14,15 @@ def parts_of(study: Study) -> list[Study]:
     if not isinstance(study, DelayTimeStudy) or not study.separate or study.clock != "calendar":
         return []
     of_task, of_defect = part_numbers(study)
-    parts: list[Study] = [
-        study.model_copy(
-            update={
-                "inspections": tuple(study.inspections[at] for at in np.flatnonzero(of_task == part)),
-                "defects": tuple(study.defects[at] for at in np.flatnonzero(of_defect == part)),
-            }
-        )
-        for part in np.unique(of_task)
-    ]
-    return parts if len(parts) > 1 else []
+
+    def part_of(number: int, whole: Any) -> Study:
+        inspections = tuple(whole.inspections[at] for at in np.flatnonzero(of_task == number))
+        defects = tuple(whole.defects[at] for at in np.flatnonzero(of_defect == number))
+        part: Study = whole.model_copy(update={"inspections": inspections, "defects": defects})
+        return part.over(whole.scenarios.mapped(partial(part_of, number))) if whole.scenarios else part
+
+    numbers = np.unique(of_task)
+    return [part_of(number, study) for number in numbers] if len(numbers) > 1 else []
 
 
 def part_numbers(study: DelayTimeStudy) -> tuple[Array, Array]:

@@ -7,6 +7,7 @@ from dtopt.analysis.facts import Dropped
 from dtopt.analysis.solve import AT_THE_EDGE, LifeResult, Result
 from dtopt.engine.limits import Conflict
 from dtopt.engine.results import Schedule
+from dtopt.engine.settling import sketched
 from dtopt.report.calendar import calendar_tables
 from dtopt.report.display import Display
 from dtopt.report.document import Column, Document, Number, Table
@@ -70,7 +71,7 @@ def solution_document(result: Result) -> Document:
         date_notes(display, result) + notes,
         check_line(result.check),
         schedule_pictures(
-            study, result.schedule, "Nearest" if infeasible else "Best", result.current, result.near_optimal
+            sketched(study), result.schedule, "Nearest" if infeasible else "Best", result.current, result.near_optimal
         ),
         study=study,
     )
@@ -179,6 +180,6 @@ def evaluation_document(evaluation: Evaluation) -> Document:
             *date_tables(display, schedule),
         ],
         evaluation.notes,
-        pictures=schedule_pictures(study, schedule, label, evaluation.current, {}),
+        pictures=schedule_pictures(sketched(study), schedule, label, evaluation.current, {}),
         study=study,
     )

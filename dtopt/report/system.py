@@ -66,7 +66,7 @@ def system_pictures(display: Display, chosen: Schedule) -> list[Picture]:
 
 def _unavailability(display: Display, hours: Intervals, ax: "Axes") -> None:
     """Of the groups that are down most. Each repeats its cycle until the longest has ended."""
-    model = model_of(display.study)
+    model = model_of(study.scenarios.central if (study := display.study).scenarios else study)
     assert isinstance(model, GraphsOnDates)
     graphs = model.study.graphs
     curves = [model.unavailability(at, hours, _MOST_VISITS) for at in range(len(graphs))]

@@ -3,7 +3,7 @@
 import copy
 import itertools
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, PrivateAttr, ValidationError, model_validator
@@ -17,6 +17,7 @@ from dtopt.study.metrics import PER_HOUR, PFD, Amounts
 from dtopt.study.parts import Effects, Part, StatedGoal, Task, require_unique
 from dtopt.study.plan import NESTING_SLACK, Chain, Intervals, chains_of, nearest_nested, separate_chains
 from dtopt.study.quantities import YEAR, Units
+from dtopt.study.uncertain import StatedRanges, UncertainInput, flattened, read_ranges, with_ranges
 from dtopt.support.errors import InputError, listed, located, quoted, unknown
 from dtopt.support.facts import Doubt
 from dtopt.support.plugins import load_plugins
@@ -45,6 +46,8 @@ class Study(Part):
     units: Annotated[dict[Name, Time], Field(max_length=50)] = Field(default_factory=dict)
     """Your own meters, such as km = "0.01 h"."""
     goal: StatedGoal = Field(default_factory=StatedGoal)
+    uncertain: StatedRanges = Field(default_factory=dict)
+    """The 10 % and 90 % points of inputs that you are not sure of, such as "defects.any.rate" = "2 to 6 /year"."""
 
     nesting: ClassVar[Nesting] = "independent"
     # Whether a higher task includes the work of the lower ones.
@@ -54,6 +57,8 @@ class Study(Part):
 
     _source: dict[str, Any] = PrivateAttr(default_factory=dict)
     _members: int = PrivateAttr(0)
+    _ranges: tuple[UncertainInput, ...] = PrivateAttr(())
+    _scenarios: Any = PrivateAttr(None)
 
     def __new__(cls, /, **data: Any) -> "Study":
         return super().__new__(_type_of(data) if cls is Study else cls)
@@ -64,12 +69,16 @@ class Study(Part):
             source["format"] = FORMAT
         if "model" in source:
             source["model"] = keyword(source["model"])
+        if isinstance(source.get("uncertain"), dict):
+            source["uncertain"] = flattened(source["uncertain"])
         try:
             self.__pydantic_validator__.validate_python(source, self_instance=self, context=self._context(source))
         except ValidationError as error:
             raise explain(error, source) from None
         write_out_ranges(self, source)
         self._source = source
+        if self.uncertain:
+            self._ranges = read_ranges(self)
 
     @classmethod
     def from_graph(cls, graph: "nx.DiGraph", **keys: Any) -> "Study":
@@ -96,8 +105,45 @@ class Study(Part):
         return (task.name,) if position is None else ("inspections", position)
 
     def with_values(self, values: Mapping[str, Any]) -> "Study":
-        """A copy with other values at these paths, such as {"inspections.OT-1.cost": 400}."""
-        return Study(**paths.changed(self, self.source, _as_plain(values))) if values else self
+        """A copy with other values at these paths, such as {"inspections.OT-1.cost": 400}.
+
+        An uncertain input that gets a value loses its range. The path "uncertain.PATH" gives one a range.
+        """
+        if not values:
+            return self
+        source = self.source
+        return Study(**paths.changed(self, source, with_ranges(source, _as_plain(values))))
+
+    @property
+    def ranges(self) -> tuple[UncertainInput, ...]:
+        return self._ranges if self.uncertain else ()
+
+    @property
+    def scenarios(self) -> Any:
+        """Those that were put in the place of its ranges, if any."""
+        return self._scenarios
+
+    @property
+    def is_uncertain(self) -> bool:
+        """Whether its metrics are expected values."""
+        return bool(self.uncertain) or self._scenarios is not None
+
+    @property
+    def certain(self) -> Self:
+        """The study with its stated values, and no ranges."""
+        return self.over(None) if self.is_uncertain else self
+
+    def in_every_scenario(self, change: Callable[[Any], Any]) -> Self:
+        """The study after a change that is made without checks."""
+        changed: Self = change(self)
+        return changed.over(self.scenarios.mapped(change)) if self.scenarios else changed
+
+    def over(self, scenarios: Any) -> Self:
+        """The study whose metrics are the means over these scenarios."""
+        study = self.model_copy(update={"uncertain": {}})
+        study._source = {key: value for key, value in self._source.items() if key != "uncertain"}
+        study._ranges, study._scenarios = (), scenarios
+        return study
 
     def as_batch(self, count: int, arrays: Mapping[paths.Keys, Any]) -> Self:
         """So many members, which differ in these numbers: an array for each, put in unchecked."""

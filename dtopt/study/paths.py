@@ -112,6 +112,8 @@ def _walk(part: Part, prefix: str, keys: Keys, study: Any) -> Iterator[tuple[str
                 if key not in part.valid_keys():
                     yield prefix + key, Place((*keys, key), None, kind, part)
     for attribute, key, kind in _fields(type(part)):
+        if key == "uncertain":  # it holds paths, and is none itself
+            continue
         value, path, here = getattr(part, attribute), prefix + key, (*keys, key)
         yield path, Place(here, value, None if isinstance(value, dict) else kind, part)
         if isinstance(value, Part):

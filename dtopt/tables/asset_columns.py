@@ -13,7 +13,7 @@ from dtopt.tables.numbers import split_header
 from dtopt.tables.table import TextTable
 
 # Top-level keys that are newer than some users' own columns of the same name.
-OPT_IN_KEYS = frozenset({"separate", "reserve", "horizon", "discount", "visits", "groups", "modes"})
+OPT_IN_KEYS = frozenset({"separate", "reserve", "horizon", "discount", "visits", "groups", "modes", "uncertain"})
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,10 @@ from random_studies import LAWS, law
 from scipy.optimize import minimize_scalar
 
 import dtopt
-from dtopt.engine.expectation import Expectation, batches_of, decide
+from dtopt.engine.expectation import Probe
 from dtopt.engine.registry import model_of
+from dtopt.fitting.decision import decide
+from dtopt.reductions.scenarios import Scenarios
 from dtopt.study import PER_HOUR, Plan
 
 SERVICE, FORKLIFTS = dtopt.load("three-level-service"), dtopt.load("forklifts")
@@ -37,7 +39,7 @@ def variations(study, count):
 def test_each_member_has_the_metrics_that_it_has_alone(separate, hours):
     studies = list(variations(SERVICE.with_values({"separate": separate}), 20))
     at = dict(zip(SERVICE.never, map(float, hours), strict=True))
-    together = Expectation(studies[0], batches_of(studies)).each(Plan.fixed(at), np.empty((0, 1)))[..., 0]
+    together = model_of(studies[0].over(Scenarios.of(studies[0], studies))).each([Probe.at(at)])[0][..., 0]
     alone = [[dtopt.evaluate(study, at)[name] for study in studies] for name in PER_HOUR]
     assert together == pytest.approx(np.array(alone), rel=1e-9)
 
@@ -48,7 +50,7 @@ def test_proof_tests_have_the_batch_axis(hours):
     paths = "failure.rate", "common_cause", "inspections.partial-stroke.coverage", "downtime_cost"
     rows = [(5e-6, 0.0, 0.6, 400.0), (2e-4, 0.1, 1.0, 10.0), (1e-7, 1.0, 0.0, 0.0)]
     studies = [valve.with_values(dict(zip(paths, row, strict=True))) for row in rows]
-    at, (batch,) = dict(zip(valve.never, map(float, hours), strict=True)), batches_of(studies)
+    at, (batch,) = dict(zip(valve.never, map(float, hours), strict=True)), Scenarios.of(valve, studies).batches
     together = model_of(batch).rates(Plan.fixed(at), np.empty((0, 3)))
     alone = [[dtopt.evaluate(study, at)[name] for study in studies] for name in PER_HOUR]
     assert together == pytest.approx(np.array(alone), rel=1e-12)

@@ -8,8 +8,8 @@ from fit_logs import delay_log, exponential, flat_log, life_log, weibull
 from scipy import optimize
 
 from dtopt import fit
-from dtopt.engine.expectation import decide
 from dtopt.fitting import ranking
+from dtopt.fitting.decision import decide
 from dtopt.report.fit.study_file import study_text
 from dtopt.study import Study
 from dtopt.support.errors import InputError

@@ -9,8 +9,8 @@ from fit_logs import exponential, plant_log, weibull
 from scipy import integrate
 
 import dtopt
-from dtopt.engine.expectation import decide
 from dtopt.fitting.deciding import decided
+from dtopt.fitting.decision import decide
 from dtopt.fitting.delay_problem import DelayProblem, box_of, process_of
 from dtopt.fitting.families import FAMILIES
 from dtopt.fitting.history import History

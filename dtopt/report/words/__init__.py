@@ -13,6 +13,7 @@ from dtopt.report.words.life import of_life
 from dtopt.report.words.models import of_model, of_search
 from dtopt.report.words.systems import of_system
 from dtopt.report.words.tasks import of_tasks
+from dtopt.report.words.uncertain import of_ranges
 from dtopt.study import Study
 from dtopt.support.errors import counted
 from dtopt.support.facts import Caution, Doubt, Fact, Remark
@@ -32,7 +33,7 @@ def with_words(answer: AnyAnswer, study: Study | None, own: Wording = lambda fac
                 return text
             case CasesDoubted(count, first):
                 return f"In {counted(count, 'case')}, such as this one: {say(first)}"
-        wordings = (of_schedule, of_model, of_tasks, of_life, of_system)
+        wordings = (of_schedule, of_model, of_tasks, of_life, of_system, of_ranges)
         of_study = display and next(filter(None, (wording(fact, display) for wording in wordings)), None)
         if said := of_study or finding(fact) or of_search(fact) or of_analysis(fact) or own(fact, say):
             return said

@@ -73,6 +73,11 @@ def finding(fact: Fact) -> str | None:
             return f"The Pyomo model was interpolated, to 1e{math.log10(to):.0f}."
         case f.ComparedOn(limit, metric):
             return f"The limit on {limit} leaves one point, so they were compared on {metric}."
+        case f.ScenariosSampled(count, of):
+            return (
+                f"They were compared on {count} of the {of:,} scenarios, weighted to have the means of all at the "
+                "answer and around it."
+            )
         case f.AssetsSampled(count, of):
             which = f"a sample of {count} assets" if count < of else "every asset"
             return f"For {which}, Pyomo evaluated the delivered intervals and IPOPT re-solved at the final prices."

@@ -151,4 +151,4 @@ def assumptions_of_model(study: Study) -> list[str]:
                 "A test always reveals the same share of failure modes, and what it finds is mended at once.",
                 "All channels are tested together, and the device is unavailable while they are.",
             ]
-    return list(getattr(model_of(study), "assumptions", list)())  # a model from outside brings its own
+    return list(getattr(model_of(study.certain), "assumptions", list)())  # a model from outside brings its own

@@ -1,0 +1,77 @@
+"""Where the money goes. Cost is linear in the prices, so each share is the cost of the study that has only its own."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from dtopt.engine.registry import entry_of, expectation_of, model_of
+from dtopt.engine.results import Schedule
+from dtopt.reductions import reduced
+from dtopt.study import Plan, Study
+from dtopt.study.metrics import COST
+from dtopt.study.paths import Keys, Place, all_replaced, places
+from dtopt.support.serialising import Serialisable
+
+_SKETCH = 48
+
+
+@dataclass(frozen=True)
+class Spending(Serialisable):
+    """Money per hour, which adds up to the cost."""
+
+    visits: float = 0.0  # with their false alarms
+    repairs: float = 0.0  # of what visits find, and planned replacements
+    failures: float = 0.0
+    lost_production: float = 0.0
+    other: float = 0.0  # of a graph's states, and of its edges that are neither visits nor failures
+
+
+def spending(study: Study, schedules: Sequence[Schedule]) -> list[Spending]:
+    if study.uncertain:
+        scenarios = expectation_of(study).scenarios
+        is_quick = entry_of(study).batches(reduced(scenarios.central))
+        study = study.over(scenarios if is_quick else scenarios.sketch(_SKETCH))
+    central = study.scenarios.central if study.scenarios else study
+    prices = {place.keys: use for place in places(central).values() if (use := _use_of(place))}
+    found = {use: _costs(_with_only(study, prices, use), schedules) for use in dict.fromkeys(prices.values())}
+    if not found:
+        return [Spending(other=schedule.metrics.cost) for schedule in schedules]
+    parts, totals = np.array(list(found.values())), np.array([schedule.metrics.cost for schedule in schedules])
+    if study.scenarios:  # a sketch gives the shares, and all scenarios the total
+        parts *= totals / np.maximum(parts.sum(axis=0), 1e-300)
+    return [Spending(**dict(zip(found, own, strict=True))) for own in parts.T.tolist()]
+
+
+def _use_of(place: Place) -> str | None:
+    keys, owner = place.keys, place.owner
+    if (
+        keys[-1] not in ("cost", "downtime_cost")
+        or keys[0] in ("goal", "units")
+        or "detects" in keys
+        or not place.value
+    ):
+        return None
+    if keys == ("downtime_cost",):
+        return "lost_production"
+    if keys[0] == "inspections" or getattr(owner, "inspection", None):
+        return "visits"
+    if "failure" in keys or getattr(owner, "failure", None) is True:
+        return "failures"
+    return "repairs" if "repair" in keys or "replacement" in keys else "other"
+
+
+def _with_only(study: Study, prices: Mapping[Keys, str], use: str) -> Study:
+    return study.in_every_scenario(partial(all_replaced, values={keys: 0.0 for keys in prices if prices[keys] != use}))
+
+
+def _costs(study: Study, schedules: Sequence[Schedule]) -> list[float]:
+    model: Any = model_of(study)
+    return [
+        model.at(np.ravel([*each.dates.values()]))[COST]
+        if each.dates
+        else model.rates(Plan.fixed(each.intervals), np.empty((0, 1)))[COST, 0]
+        for each in schedules
+    ]

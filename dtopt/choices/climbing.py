@@ -1,0 +1,53 @@
+"""The search for a nested schedule where no bound helps: from some starts, on to better neighbours."""
+
+import math
+from collections.abc import Iterable
+
+from dtopt.choices.listed import no_schedule
+from dtopt.choices.nested import Shape, neighbours, schedule_of
+from dtopt.choices.protocol import Coverage, PlanSearch, Window
+from dtopt.choices.schedules import plans_of
+from dtopt.study import Plan, Study
+from dtopt.support import progress
+from dtopt.support.facts import Fact
+
+_TASK = "Searching schedules"
+_MOST_STEPS, _LARGEST_MULTIPLE = 60, 100_000
+
+
+class NeighboursCompared(Fact):
+    """The best found: no schedule with multiples next to its own is better."""
+
+    solved: int
+
+
+@progress.open_ended(_TASK)
+def explore_from(study: Study, search: PlanSearch, starts: Iterable[Plan]) -> Coverage:
+    count = len(study.tasks)
+
+    def attempt(shape: Shape, near: Window | None = None) -> None:
+        for plan in plans_of(study, *shape):
+            progress.report(_TASK, search.attempts, search.attempts + 10)
+            search.attempt(plan, near if plan.bounds else None)
+
+    for plan in starts:
+        search.attempt(plan)
+    attempt(((), ()))
+    attempt((tuple(range(count)), tuple(2**task for task in range(count))))
+    for task in range(count):
+        attempt(((task,), (1,)))
+    if not search.attempts:
+        raise no_schedule(study)
+    for _ in range(_MOST_STEPS):
+        best = search.best
+        active, multiples = schedule_of(best)
+        if not active or search.unbounded:
+            break
+        base = best.hours[study.tasks[active[0]].name]
+        for shape in neighbours(active, multiples, count):
+            if shape[1][-1] <= _LARGEST_MULTIPLE:
+                middle = base * math.sqrt(multiples[-1] / shape[1][-1]) if shape[0] == active else base
+                attempt(shape, (middle, middle))
+        if search.best.plan == best.plan:
+            break
+    return Coverage(False, NeighboursCompared(search.attempts))
