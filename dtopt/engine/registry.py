@@ -34,6 +34,8 @@ class Entry:
     simulator: Simulator
     # Whether the model of this study is `Batched`.
     batches: Callable[[Any], bool] = lambda study: False
+    # Whether that model is also `Nested`, where its tasks include one another.
+    nests: bool = False
 
 
 def _formulation(name: str) -> Callable[[], "Formulation"]:
@@ -43,7 +45,9 @@ def _formulation(name: str) -> Callable[[], "Formulation"]:
 REGISTRY = {
     "availability": Entry(StateGraph, _formulation("graph"), availability.simulate),
     "graph": Entry(StateGraph, _formulation("graph"), dated_graph.simulate),
-    "delay-time": Entry(DelayTime, _formulation("delay_time"), delay_time.simulate, batches=lambda study: True),
+    "delay-time": Entry(
+        DelayTime, _formulation("delay_time"), delay_time.simulate, batches=lambda study: True, nests=True
+    ),
     "component": Entry(
         ComponentModel,
         _formulation("component"),
@@ -51,7 +55,7 @@ REGISTRY = {
         batches=lambda study: not study.inspections and not study.component.delay and not study.discount,
     ),
     "hidden-failure": Entry(
-        HiddenFailure, _formulation("hidden_failure"), hidden_failure.simulate, batches=lambda study: True
+        HiddenFailure, _formulation("hidden_failure"), hidden_failure.simulate, batches=lambda study: True, nests=True
     ),
     "system": Entry(GraphsOnDates, _formulation("dated"), system.simulate),
 }

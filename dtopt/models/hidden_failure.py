@@ -91,6 +91,10 @@ class HiddenFailure:
         schedule = self._schedule(active, multiples)
         return np.array([self._rates(schedule, base) for base in bases])
 
+    def suffices(self, active: Active) -> Numbers:
+        """No failure may stay hidden for ever, unless nothing is done at all."""
+        return not active or ~self.mode_rate[active[-1] + 1 :].any(axis=0)
+
     def _rates(self, schedule: _Schedule, scale: Array) -> Array:
         due = schedule.due * scale
         found = self.study.channels * (-np.expm1(-self.mode_rate[: len(due)] * due) / due).sum(axis=0)
@@ -131,10 +135,7 @@ class HiddenFailure:
         return np.where(schedule.hidden == 0, pfd, np.sign(schedule.hidden))
 
     def explore(self, search: PlanSearch) -> Coverage:
-        def reveals_everything(active: Active) -> bool:
-            return not active or self.study.inspections[active[-1]].coverage == 1
-
-        return explore_nested(self.study, search, self, self.span, reveals_everything)
+        return explore_nested(self.study, search, self, self.span, self.suffices)
 
     def margins(self, active: Active, boxes: Boxes, hurdles: Hurdles, nested: bool) -> Margins:
         """Bounds each term at its own best corner of the box."""
@@ -177,9 +178,9 @@ class HiddenFailure:
         return 1e9 / self.rate
 
     def _weighed(self, weights: Array) -> tuple[Array, Array, Array]:
-        """One test, a failure found in every channel, and an hour of not working."""
+        """A full test, a failure found in every channel, and an hour of not working."""
         own, of_pfd = weights[: len(PER_HOUR)], weights[len(PER_HOUR) :].sum()
-        return own @ self.test[0], self.study.channels * own @ self.found, own @ self.dead + of_pfd
+        return own @ self.test[-1], self.study.channels * own @ self.found, own @ self.dead + of_pfd
 
     def single_minimum(self, weights: Array) -> Numbers:
         """The balance may fall, rise and fall again, in that order. If it ends above 1, it passes 1 once."""

@@ -49,7 +49,7 @@ class Model(Protocol):
 class Batched(Model, Protocol):
     """A model whose parameters may be arrays, with one entry for each member of a batch.
 
-    `rates` then pairs each point with its member. The methods after `take` serve a study of one task.
+    `rates` then pairs each point with its member. `balance` serves a study of one task.
     """
 
     def take(self, rows: Array | slice) -> Self:
@@ -78,3 +78,6 @@ class Nested(Batched, Protocol):
 
         A member's bases lie within 0.01 % of its first.
         """
+
+    def suffices(self, active: Active) -> Numbers:
+        """Whether a schedule may be made of these tasks alone."""

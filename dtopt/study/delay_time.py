@@ -92,6 +92,7 @@ class InheritedDetection(Doubt):
     higher: str
     lower: str
     defects: tuple[str, ...]
+    member: int = 0  # the first that does so, in a batch
 
 
 class CheaperThanIncluded(Doubt):
@@ -99,6 +100,7 @@ class CheaperThanIncluded(Doubt):
 
     higher: str
     lower: str
+    member: int = 0
 
 
 class DelayTimeStudy(Study):
@@ -165,19 +167,22 @@ class DelayTimeStudy(Study):
         for level, higher in enumerate(() if self.separate else self.inspections):
             stated = higher.detects if isinstance(higher.detects, dict) else [defect.name for defect in self.defects]
             for lower in reversed(self.inspections[:level]):
-                if weaker := tuple(name for name in stated if higher.chance(name) < lower.chance(name)):
-                    found.append(InheritedDetection(higher.name, lower.name, weaker))
+                is_lower = {name: higher.chance(name) < lower.chance(name) for name in stated}
+                if weaker := tuple(name for name in stated if np.any(is_lower[name])):
+                    found.append(
+                        InheritedDetection(higher.name, lower.name, weaker, int(np.argmax(is_lower[weaker[0]])))
+                    )
                     break
             for lower in reversed(self.inspections[:level]):
-                if self._takes_less(higher, lower):
-                    found.append(CheaperThanIncluded(higher.name, lower.name))
+                if np.any(takes_less := self._takes_less(higher, lower)):
+                    found.append(CheaperThanIncluded(higher.name, lower.name, int(np.argmax(takes_less))))
                     break
         return found
 
-    def _takes_less(self, higher: Inspection, lower: Inspection) -> bool:
+    def _takes_less(self, higher: Inspection, lower: Inspection) -> Any:
         """In money, with or without that of the downtime; or in a metric of the goal."""
         goal, (more, less) = self.goal.resolved, (self.amounts(each)._asdict() for each in (higher, lower))
-        return higher.cost < lower.cost or any(more[name] < less[name] for name in ("cost", *goal.weights))
+        return sum((more[name] < less[name] for name in ("cost", *goal.weights)), higher.cost < lower.cost) > 0
 
     @model_validator(mode="after")
     def _names_fit(self) -> Self:

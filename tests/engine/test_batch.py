@@ -56,6 +56,19 @@ def test_proof_tests_have_the_batch_axis(hours):
     assert together == pytest.approx(np.array(alone), rel=1e-12)
 
 
+@pytest.mark.parametrize("name", ["three-level-service", "shutdown-valve"])
+@pytest.mark.parametrize("clock", ["christer-waller", "operating"])
+def test_members_may_each_have_their_own_multiples(name, clock):
+    study = dtopt.load(name)
+    study = study.with_values({"clock": clock} if name != "shutdown-valve" else {"vote": "1oo2"})
+    tasks, bases = len(study.tasks), np.array([40.0, 90.0, 3000.0]) * [[1], [1.0001]]
+    multiples = np.array([[1, 1, 1], [2, 7, 100], [8, 21, 200]])[:tasks]
+    together = model_of(study).nested(tuple(range(tasks)), multiples, bases, 1e-12)
+    for base, values in zip(bases, together, strict=True):
+        alone = dtopt.evaluate(study, dict(zip(study.never, multiples * base, strict=True)))
+        assert values == pytest.approx(np.array([alone[metric] for metric in PER_HOUR]), rel=1e-10)
+
+
 def test_the_decision_is_the_least_of_the_mean():
     studies = [FORKLIFTS.with_values({"defects.any.rate": rate}) for rate in np.geomspace(0.01, 0.03, 9)]
 

@@ -1,6 +1,6 @@
 """The chance q(h) that every visit during a defect's first h hours misses it, and its mean over the delay.
 
-A chance of missing, and the parameters of a law, are numbers or have one entry for each point.
+A multiple, a chance of missing, and the parameters of a law, are numbers or have one entry for each point.
 """
 
 import itertools
@@ -21,7 +21,7 @@ _BLOCK = 4_000  # terms of the series evaluated at once, so that the work stays 
 
 # A visit of a higher type is the lower types' checks plus one more of its own. So a chain is a stack of
 # layers (multiple, miss): every `multiple` visits, a defect gets past one more check with chance `miss`.
-Layers = tuple[tuple[int, Numbers], ...]
+Layers = tuple[tuple[Numbers, Numbers], ...]
 
 
 def misses(detection: Sequence[Numbers]) -> list[Numbers]:
@@ -33,19 +33,19 @@ def misses(detection: Sequence[Numbers]) -> list[Numbers]:
 class Checks(NamedTuple):
     """The checks of one chain that can see a defect. The first comes every `period` visits of the chain."""
 
-    period: int
+    period: Numbers
     layers: Layers
     are_shared: bool  # by all points
 
     @classmethod
-    def of(cls, multiples: Sequence[int], detection: Sequence[Numbers]) -> "Checks | None":
+    def of(cls, multiples: Sequence[Numbers], detection: Sequence[Numbers]) -> "Checks | None":
         own = misses(detection)
-        shared = not any(isinstance(miss, np.ndarray) for miss in own)
+        shared = not any(isinstance(each, np.ndarray) for each in (*own, *multiples))
         seeing = [(m, miss) for m, miss in zip(multiples, own, strict=True) if (miss if shared else np.min(miss)) < 1]
         return cls(seeing[0][0], tuple((m // seeing[0][0], miss) for m, miss in seeing), shared) if seeing else None
 
     def take(self, rows: Array | slice) -> "Checks":
-        return self._replace(layers=tuple((multiple, members(miss, rows)) for multiple, miss in self.layers))
+        return self._replace(layers=tuple((members(m, rows), members(miss, rows)) for m, miss in self.layers))
 
     def missed_after(self, steps: Array) -> Array:
         """q after so many of the first check's intervals."""
@@ -63,8 +63,10 @@ def _missed_after(steps: Array, layers: Layers) -> Array:
     start, value, slope = np.zeros_like(steps), 1.0, 0.0
     for multiple, miss in reversed(higher):
         count = steps // multiple
-        before, after = ((value + slope * (n * multiple - start)) * miss**n for n in (count, count + 1))
-        start, value, slope = count * multiple, before, (after - before) / multiple
+        passed, last = miss**count, count * multiple
+        before = (value + slope * (last - start)) * passed
+        after = (before + slope * multiple * passed) * miss
+        start, value, slope = last, before, (after - before) / multiple
     return np.asarray(first**steps * (value + slope * (steps - start)) if higher else first**steps)
 
 

@@ -15,6 +15,7 @@ import numpy as np
 from dtopt.choices.listed import explore_listed
 from dtopt.choices.nested import explore_nested
 from dtopt.choices.protocol import Coverage, PlanSearch, Window
+from dtopt.choices.schedules import Active
 from dtopt.laws import after_wait, law_of
 from dtopt.models.clocks import stretch
 from dtopt.models.delay_time.bound import DelayTimeBound
@@ -97,7 +98,26 @@ class DelayTime:
         return min(0.3, max(0.03, min(law.spread for law in self.laws)))
 
     def rates(self, plan: Plan, x: Array) -> Array:
-        visits, visiting, failing = self.course(plan, x)
+        return self._rates(*self.course(plan, x))
+
+    def nested(self, active: Active, multiples: Array, bases: Array, precision: float) -> Array:
+        """The series is summed once, with two derivatives that reach the other bases."""
+        missed = np.ones((len(bases), len(self.laws), bases.shape[1]))
+        for defect, (law, chances) in enumerate(zip(self.laws, self.detection, strict=True)):
+            if checks := Checks.of(list(multiples), [chances[task] for task in active]):
+                periods = checks.period * bases
+                hours, slope, bend = missed_series(law, checks, periods[0], precision, 3)
+                shift = periods - periods[0]
+                missed[:, defect] = (hours + shift * (slope + shift * bend / 2)) / periods
+        failing, done = self.sudden + (1 - self.sudden) * missed, list(active)
+        frequencies = -np.diff(1 / multiples, axis=0, append=0)
+        visits, visiting = summed(frequencies, self.visit[done]), (frequencies * self.length[done]).sum(axis=0)
+        return np.array([self._rates(visits / x, visiting / x, own) for x, own in zip(bases, failing, strict=True)])
+
+    def suffices(self, active: Active) -> Numbers:
+        return True
+
+    def _rates(self, visits: Array, visiting: Array, failing: Array) -> Array:
         failed = self.rate * failing
         totals = visits + summed(failed, self.failure) + summed(self.rate - failed, self.repair)
         return np.asarray(totals / stretch(self.study.clock, 1.0, visiting, totals[DOWNTIME]))
