@@ -11,7 +11,7 @@ import polars as pl
 from dtopt.api.fits import fitted
 from dtopt.api.showing import as_argument, shown, written
 from dtopt.api.shown import Preview, Shown
-from dtopt.fitting import GroupFits
+from dtopt.fitting import Fit, GroupFits
 from dtopt.fitting.asset_table import asset_table
 from dtopt.instances.loading import load
 from dtopt.report.fit.study_file import study_text
@@ -62,13 +62,23 @@ def fit_shown(path: str, source: str, options: Mapping[str, Any]) -> Shown:
     fits = answer.groups if isinstance(answer, GroupFits) else [answer]
     original = read_text(source) if source else ""
     studies = {
-        " ".join([Path(path).stem, *(fit.by or {}).values()]): study_text(fit, original) for fit in fits if fit.study
+        " ".join([Path(path).stem, *(fit.by or {}).values()]): study_text(fit if source else _with_goal(fit), original)
+        for fit in fits
+        if fit.study
     }
     files = {}
     if studies:
         files["assets.csv"] = written(".csv", lambda out: write_table(asset_table(fits), out))
     words = ["fit", as_argument(path), *flags_of({"study": source and as_argument(source), **options})]
     return replace(shown(answer, words), studies=studies, files=files)
+
+
+def _with_goal(fit: Fit) -> Fit:
+    """A study that has only the log's own costs aims for the lowest cost."""
+    assert fit.study
+    if not any(getattr(task, "cost", 0) for task in fit.study.tasks):
+        return fit
+    return replace(fit, study=fit.study.with_values({"goal.objective": "cost"}))
 
 
 def flags_of(options: Mapping[str, Any], names: Mapping[str, str] = _FLAGS) -> list[str]:

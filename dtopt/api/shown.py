@@ -8,7 +8,7 @@ from dtopt.report.document import Document, Table
 __all__ = ["Document", "Preview", "Shown", "Table"]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Shown:
     document: Document  # without its pictures and its study
     status: str

@@ -8,6 +8,7 @@ from dtopt.app.jobs import Job
 
 Places = Mapping[str, tuple[str, str]]
 _REWORDED = {"this key is missing; add it.": "Fill this in."}
+_FLAG = r"(?<![\w-])(?P<flag>--[a-z-]+)(?: (?P<word>[A-Z]{4,}\b|[\w.]+(?==))(?:=(?:[A-Z]{4,}\b)?)?)?"
 
 
 @dataclass(frozen=True)
@@ -32,16 +33,18 @@ def faults_of(job: Job | None) -> list[FieldFault]:
 
 
 def in_page_words(text: str, places: Places) -> str:
-    """A flag that the page has a field for is called by that field's label."""
+    """A flag or a key that the page has a field for is called by that field's label."""
 
     def label(match: re.Match[str]) -> str:
-        known = places.get(f"{match[1]} {match[2]}") or places.get(match[1])
-        rest = (
-            "" if not match[2] or match[2].isupper() or f"{match[1]} {match[2]}" in places else match[0].split(" ")[1]
-        )
-        return f"“{known[1]}” {rest}".rstrip() if known else match[0]
+        flag, word = match["flag"], match["word"] or ""
+        if known := places.get(f"{flag} {word}"):
+            return f"“{known[1]}”{' ' * match[0].endswith('=')}"
+        if known := places.get(flag or match[0]):
+            return f"“{known[1]}”" + (match[0].removeprefix(flag) if word.islower() else "")
+        return match[0]
 
-    return re.sub(r"(?<![\w-])(--[a-z-]+)(?: ([A-Z]{4,}\b|[a-z_]+(?==))(?:=[A-Z]+\b)?)?", label, text)
+    text = re.sub(r"^--where(-not)? (?=\")", "The filter ", text)
+    return re.sub(rf"{_FLAG}|`\w+`", label, text) if places else text
 
 
 def _nearest(key: str, places: Places) -> tuple[str, str] | None:

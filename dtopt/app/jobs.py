@@ -12,7 +12,7 @@ from typing import Any, Literal
 
 from dtopt.app.worker import STOP, work
 
-MOST_WORKERS, MOST_KEPT = 5, 100
+MOST_WORKERS, MOST_KEPT = 5, 60
 _GRACE = 1.5  # seconds for overtaken work to stop by itself, which saves warming a new worker
 _TICK = 0.05
 _DIED = "The calculation stopped without an answer, perhaps for lack of memory."
@@ -92,13 +92,18 @@ class Jobs:
             if job is None or job.state == "dropped":
                 job = self._queued(Job(key, (name, arguments), slot, **about))
             self._jobs[key] = job
-            for old in [old for old in self._jobs.values() if not old.is_open][:-MOST_KEPT]:
-                del self._jobs[old.key]
+            self._forget_old()
             return job
 
     def cancel(self, job: Job) -> None:
         with self._changed:
             job.end("cancelled")
+
+    def allow_again(self, slot: str) -> None:
+        """What was cancelled in this slot starts when it is next asked for."""
+        with self._changed:
+            for job in [job for job in self._jobs.values() if job.slot == slot and job.state == "cancelled"]:
+                del self._jobs[job.key]
 
     def again(self, job: Job) -> Job:
         with self._changed:
@@ -106,6 +111,14 @@ class Jobs:
                 job = self._queued(Job(job.key, job.call, job.slot, job.title, job.address, job.fields))
                 self._jobs[job.key] = job
             return job
+
+    def _forget_old(self) -> None:
+        """Many quick answers to typing must not push out the latest answer of another page."""
+        ended = [job for job in self._jobs.values() if not job.is_open]
+        latest = {job.slot: job for job in ended if job.slot}
+        overtaken = [job for job in ended if latest.get(job.slot) is not job]
+        for job in [*overtaken[:-MOST_KEPT], *list(latest.values())[:-MOST_KEPT]]:
+            del self._jobs[job.key]
 
     def _queued(self, job: Job) -> Job:
         self._waiting.append(job)

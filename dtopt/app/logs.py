@@ -17,15 +17,15 @@ _ROLES = {
     "asset": ("Asset", "With none, all rows are one machine's."),
     "downtime": ("Downtime", ""),
     "cost": ("Cost", ""),
-    "task": ("Type of inspection", "Only to fit each type apart."),
-    "defect": ("Damage code", "Only to fit each kind of defect apart."),
+    "task": ("Type of inspection", "To fit each type apart."),
+    "defect": ("Damage code", "To fit each kind apart."),
     "defects_found": ("Number of defects found", ""),
 }
 _MEANINGS = {
     "": "(choose)",
     "failure": "A breakdown",
     "inspection": "An inspection",
-    "finding": "A repair of something that an inspection found",
+    "finding": "A repair that an inspection raised",
     "replacement": "A planned replacement",
     "ignore": "Something else",
 }
@@ -63,8 +63,8 @@ def _form(ask: Ask, name: str, chosen: Chosen) -> TableForm:
     by = [chosen.choice("by", "Fit each group apart, by", groups, "--by", help="Such as the class of asset.")]
     by += [chosen.choice("by-2", "And by", groups)] if by[0].chosen else []
     studies = {"": "(none: only fit the log)"} | {file: file for file in ask.site.folder.files(STUDY_FILES)}
-    help = "With one, the fit goes on to intervals. With none, you add the costs afterwards."
-    study = chosen.choice("study", "Costs and goal from the study", studies, "--study", help=help)
+    help = "With its costs and its goal, the fit goes on to intervals. You can also add those afterwards."
+    study = chosen.choice("study", "A study", studies, "--study", help=help)
     more = _more(chosen)
 
     options |= {"columns": columns, **meanings, **stated, "by": [each.chosen for each in by if each.chosen]}
@@ -75,7 +75,7 @@ def _form(ask: Ask, name: str, chosen: Chosen) -> TableForm:
         FieldGroup(name="s-file", label="The file", children=[kind, *file_fields]),
         FieldGroup(name="s-columns", label="Which column is which?", path="--column", children=column_fields),
         codes,
-        FieldGroup(name="s-rows", label="Which rows?", children=[filters, *by]),
+        FieldGroup(name="s-rows", label="Which rows?", path="--where", children=[filters, *by]),
         FieldGroup(name="s-fit", label="The fit", children=[study, *more.values()]),
     ]
     missing = [f"Choose the column for “{_ROLES[role][0]}”." for role in ("time", "event") if not columns.get(role)]

@@ -10,6 +10,8 @@ from dtopt.api.folders import STUDIES, save_as_users, study_text, text_in
 from dtopt.app.folder import STUDY_FILES, digest
 from dtopt.app.site import Site, address
 
+_MOST_ASIDE = 10
+
 
 @dataclass
 class OpenStudy:
@@ -21,7 +23,7 @@ class OpenStudy:
     text: str
     opened: str  # the digest of the file from which the typing started
     tab: str = field(default_factory=lambda: secrets.token_hex(6))
-    aside: dict[str, str] = field(default_factory=dict)  # other typing, which may be brought back
+    aside: list[dict[str, str]] = field(default_factory=list)  # other typing, the latest last
 
     @classmethod
     def of(cls, site: Site, name: str, is_example: bool, may_be_gone: bool = False) -> "OpenStudy":
@@ -35,7 +37,7 @@ class OpenStudy:
         if raw is None and not draft and not may_be_gone:
             raise HTTPException(404, f"There is no file {quoted(name)} in the folder. It may have been moved.")
         study.text, study.opened = draft.get("text", saved), draft.get("opened", study.opened)
-        study.aside = draft.get("aside", {})
+        study.aside = draft.get("aside", [])
         return study
 
     @property
@@ -69,9 +71,11 @@ class OpenStudy:
         self.keep()
 
     def bring_back(self) -> None:
-        if aside := self.aside:
-            self.aside = {}
-            self._set_aside("before you brought these back")
+        """Doing so again and again goes round them all."""
+        if self.aside:
+            aside = self.aside.pop()
+            if self.is_changed:
+                self.aside.insert(0, {"text": self.text, "opened": self.opened, "how": "earlier"})
             self.text, self.opened = aside["text"], aside["opened"]
             self.keep()
 
@@ -97,4 +101,4 @@ class OpenStudy:
 
     def _set_aside(self, how: str) -> None:
         if self.is_changed:
-            self.aside = {"text": self.text, "opened": self.opened, "how": how}
+            self.aside = [*self.aside, {"text": self.text, "opened": self.opened, "how": how}][-_MOST_ASIDE:]

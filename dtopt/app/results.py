@@ -50,10 +50,10 @@ def download(ask: Ask, key: str, name: str) -> Response:
     if name in result.files:
         return attachment(name, result.files[name])
     if name in tables:
-        job = ask.site.jobs.submit("showing.table_file", result, tables[name])
+        job = ask.site.jobs.submit("showing.table_file", result, tables[name], version=key)
         words = result.document.tables[tables[name]].title or "figures"
     elif name == f"report{suffix}" and suffix in REPORTS:
-        job, words = ask.site.jobs.submit("showing.report_file", result, suffix), "report"
+        job, words = ask.site.jobs.submit("showing.report_file", result, suffix, version=key), "report"
     else:
         raise HTTPException(404, "There is no such download.")
     return attachment(file_name(f"{result.document.title[:40]} {words}", suffix), _finished(job))
@@ -90,7 +90,7 @@ def _shown(job: Job) -> Shown:
 
 
 def _drawing(ask: Ask, job: Job) -> Job:
-    return ask.site.jobs.submit("showing.pictures", _shown(job), slot=f"pictures of {job.slot}")
+    return ask.site.jobs.submit("showing.pictures", _shown(job), slot=f"pictures of {job.slot}", version=job.key)
 
 
 def _finished(job: Job) -> Any:

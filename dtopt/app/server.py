@@ -22,11 +22,13 @@ from dtopt.api.basics import InputError
 from dtopt.app import logs, results, starting, studies, uploads
 from dtopt.app.drafts import Drafts
 from dtopt.app.folder import Folder
+from dtopt.app.forms.schema import models
 from dtopt.app.guards import LOOPBACK, Guard
 from dtopt.app.jobs import Jobs
 from dtopt.app.site import Ask, Site, endpoint
 
 USUAL_PORT = 8347  # the same each time, so that bookmarks and open tabs outlive a restart
+_AFTER_FIRST_PAGE = 0.5  # seconds until the schema is loaded, which the first page does not need
 _GET, _POST, _BOTH = ["GET"], ["POST"], ["GET", "POST"]
 _PAGES: list[tuple[str, Callable[..., Response], list[str]]] = [
     ("/", starting.home, _GET),
@@ -53,6 +55,8 @@ def application(root: Path) -> Starlette:
     @asynccontextmanager
     async def with_workers(_: Starlette) -> AsyncIterator[None]:
         site.jobs.open()
+        (forms := threading.Timer(_AFTER_FIRST_PAGE, models)).daemon = True
+        forms.start()
         try:
             yield
         finally:

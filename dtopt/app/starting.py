@@ -35,14 +35,14 @@ _QUESTIONS = {
         (f"{_DEFECT}.failure.cost", "What does mending a breakdown cost?", "4000", False),
     ],
     "The warning that a defect gives, from its first sign to the breakdown": [
-        (f"{_DEFECT}.delay.low", "How long is a short warning? (1 in 10 is shorter)", "2 weeks", True),
-        (f"{_DEFECT}.delay.high", "How long is a long one? (1 in 10 is longer)", "3 months", True),
+        (f"{_DEFECT}.delay.low", "A short warning (1 in 10 is shorter)", "2 weeks", True),
+        (f"{_DEFECT}.delay.high", "A long warning (1 in 10 is longer)", "3 months", True),
         (f"{_DEFECT}.repair.downtime", "How long does a repair in time stop it?", "2 h", False),
         (f"{_DEFECT}.repair.cost", "What does a repair in time cost?", "600", False),
     ],
     "Its inspection": [
         (f"{_VISIT}.current", 'How often is it inspected today? (or "never")', "3 months", True),
-        (f"{_VISIT}.detects", "What is the chance that a visit finds a defect that is there?", "90 %", True),
+        (f"{_VISIT}.detects", "How likely is a visit to find a defect that is there?", "90 %", True),
         (f"{_VISIT}.downtime", "How long does a visit stop it?", "1 h", False),
         (f"{_VISIT}.cost", "What does a visit cost?", "150", False),
     ],

@@ -1,6 +1,8 @@
 """The page of a study: its form, and beside it the answer that follows the form."""
 
 import difflib
+import itertools
+import re
 import tomllib
 from contextlib import suppress
 from dataclasses import dataclass
@@ -62,6 +64,7 @@ def _page(ask: Ask, name: str, is_example: bool) -> Response:
         job=job,
         form=None if query["edit"] else reading.form,
         why_not=reading.why_not,
+        remark=_opening_comment(study.text),
         title=text_of(reading.data.get("name")) or name,
         model=words.MODELS.get(model_of(reading.data), ("",))[0] if reading.form else "",
         views={view: (label, _address(study, query | {"view": view})) for view, (label, _) in VIEWS.items()},
@@ -88,7 +91,7 @@ def _act(ask: Ask, study: OpenStudy, query: dict[str, str]) -> Response | None:
     elif action == "bring-back":
         study.bring_back()
     elif action == "forget":
-        study.aside = {}
+        study.aside = study.aside[:-1]
         study.keep()
     elif action == "save-as" or (action == "save" and study.is_example):
         wanted = posted.get("new-name", "").strip().removesuffix(".toml") or _file_name(study).removesuffix(".toml")
@@ -157,6 +160,13 @@ def _inputs(text: str) -> dict[str, str] | None:
     return uncertain_choices(text) if len(text) <= MOST_TEXT else None
 
 
+def _opening_comment(text: str) -> str:
+    """Such as the source of an example, or the warnings of the fit that wrote the study."""
+    lines = itertools.takewhile(lambda line: line.startswith("#"), text.splitlines())
+    said = "\n".join(line[1:].strip() for line in lines if not line.startswith(("#:", "# (end of")))
+    return re.sub(r"(?<![.:)])\n", " ", said)
+
+
 def _metrics(data: dict[str, Any], query: dict[str, str]) -> tuple[str, str]:
     """Those that were chosen, or else cost against the study's own goal or its failures."""
     first = "downtime"
@@ -176,8 +186,19 @@ def _job(study: OpenStudy, reading: _Reading, view: str, metrics: tuple[str, ...
         slot=f"{study.address} {view}",
         title=f"{label}: {study.name}",
         address=here,
-        fields=places_in(reading.form) if reading.form else {},
+        fields=_places(reading.form) if reading.form else {},
     )
+
+
+def _places(form: FormField) -> dict[str, tuple[str, str]]:
+    """Also of the keys and flags that messages name."""
+    places = places_in(form)
+    for each, _ in form.walk():
+        if each.widget != "fixed" and each.key in words.LABELS and not each.named_by:
+            places.setdefault(f"`{each.key}`", (each.name, each.label))
+        if each.path.startswith("goal.limits."):
+            places[f"--limit {each.key}"] = (each.name, each.label)
+    return places
 
 
 def _address(study: OpenStudy, query: dict[str, str]) -> str:

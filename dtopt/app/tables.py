@@ -69,7 +69,7 @@ class Chosen:
                 if values := [value for value, tick in ticks.items() if tick.value] or typed.text.split():
                     stated[how.chosen].append(f"{header}={'|'.join(values) if ticks else typed.text}")
             rows.append(FieldGroup(name=f"filters-{at}", children=cells))
-        return FieldGroup(name="filters", label="Filters", path="--where", children=rows), stated
+        return FieldGroup(name="filters", children=rows), stated
 
     def reading(self) -> tuple[list[FormField], dict[str, Any]]:
         """How the file itself is read."""
@@ -102,6 +102,7 @@ def table_page(
         values = {key: value for key, value in ask.posted.items() if key not in _NOT_CHOICES}
         if ask.posted.get("action") == "run":
             site.drafts.put(base, {"values": values, "run": values})
+            site.jobs.allow_again(base)
             return go_to(_address(base, values) + "#answer")
         site.drafts.put(base, {"values": values, "run": draft.get("run")})
         if not ask.is_live:

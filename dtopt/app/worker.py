@@ -26,7 +26,8 @@ def work(pipe: Connection, folder: str) -> None:
     threading.Thread(target=_end_with_parent, daemon=True).start()
     os.chdir(folder)  # so that messages name files as the commands do
     with suppress(EOFError, OSError):
-        pipe.send(_outcome("edited.warm_up", (), pipe))
+        import_module("dtopt.api.edited").warm_up()
+        pipe.send("ready")
         while True:
             if (call := pipe.recv()) != STOP:  # which may come just after its job has ended
                 pipe.send(_outcome(call[0], call[1], pipe))
@@ -34,11 +35,11 @@ def work(pipe: Connection, folder: str) -> None:
 
 def _outcome(name: str, arguments: tuple[Any, ...], pipe: Connection) -> tuple[str, Any]:
     shares: dict[str, float] = {}
-    next_report = time.monotonic() + _BETWEEN_REPORTS
+    reported, next_report = "", 0.0
 
     def listen(task: str, done: float, total: float) -> None:
         """Reports the outermost task that is under way."""
-        nonlocal next_report
+        nonlocal reported, next_report
         if pipe.poll():
             raise _Stopped
         shares[task] = done / total if done < total else 1.0
@@ -46,9 +47,10 @@ def _outcome(name: str, arguments: tuple[Any, ...], pipe: Connection) -> tuple[s
             shares.popitem()
         if done >= total:
             del shares[task]
-        if shares and time.monotonic() > next_report and name != "edited.warm_up":
-            pipe.send(("progress", next(iter(shares.items()))))
-            next_report = time.monotonic() + _BETWEEN_REPORTS
+        outermost = next(iter(shares.items()), ("", 0.0))
+        if outermost[0] != reported or time.monotonic() > next_report:
+            pipe.send(("progress", outermost if shares else None))
+            reported, next_report = outermost[0], time.monotonic() + _BETWEEN_REPORTS
 
     module, function = name.split(".")
     try:

@@ -228,11 +228,14 @@ class _FormBuilder:
         for at, (key, held) in enumerate([*(value or {}).items(), (None, None)]):
             name, path = f"{spot.name}-{at}", f"{spot.path}.{key}" if key is not None else ""
             cells: list[FormField]
-            if spot.key == "uncertain" and (held is None or (isinstance(held, list) and len(held) == 2)):
+            if spot.key == "uncertain":
                 options = list(({"": "Choose an input"} | {key or "": key or ""} | dict(self.inputs)).items())
                 cells = [ChoiceField(name=f"{name}-key", label="Input", value=key, options=options, chosen=key or "")]
-                for label, end in zip(("Low", "High"), held or (None, None), strict=True):
-                    cells.append(TextField(name=f"{name}-{label.lower()}", label=label, value=end, takes="number"))
+                if held is None or (isinstance(held, list) and len(held) == 2):
+                    for label, end in zip(("Low", "High"), held or (None, None), strict=True):
+                        cells.append(TextField(name=f"{name}-{label.lower()}", label=label, value=end, takes="number"))
+                else:
+                    cells.append(TextField(name=f"{name}-range", label="Range", value=held, takes="toml"))
             else:
                 hint = f"e.g. {example}" if (example := words.HINTS.get(spot.key)) else ""
                 cells = [

@@ -57,7 +57,11 @@ HELP = {
     "limits": "Leave empty those that do not matter.",
     "uncertain": "Give a low and a high figure for an input that you are unsure of, so that 8 in 10 guesses lie "
     "between. For a whole warning time give factors, such as 0.5 and 2. The answer then says how sure the saving is.",
-    **dict.fromkeys(["downtime", "cost", "failure", "repair"], ""),
+    **dict.fromkeys(["downtime", "cost", "failure", "repair", "clock", "standby", "up"], ""),
+    "separate": "Otherwise each one includes those before it.",
+    "sudden": "These fail at once.",
+    "hidden": "Nobody notices it until a visit finds it.",
+    "inspections": "From the most frequent to the least.",
     "modes.failure": "Its downtime is the unit's, not the system's.",
     "inspections.cost": "",
     "consequence": "Harm, on a scale of your own.",
@@ -76,7 +80,7 @@ OPTIONS = {
     "availability": "The highest availability", "downtime": "The least downtime", "cost": "The lowest cost",
     "consequence": "The least consequence", "failures": "The fewest failures", "labour": "The least labour",
     "calendar": "The calendar", "operating": "A meter that stops with the machine",
-    "christer-waller": "The time between visits (Christer and Waller)",
+    "christer-waller": "The time between visits (Christer–Waller)",
     "random": "At random", "fixed": "On fixed dates",
 }  # fmt: skip
 
@@ -96,7 +100,7 @@ FIRST = (
     "high", "onset", "delay", "sudden", "chance", "downtime", "cost", "groups", "modes", "component", "defects",
     "states", "transitions",
 )  # fmt: skip
-LAST = ("inspections", "replacement", "goal", "uncertain")
+LAST = ("inspections", "replacement", "goal", "uncertain", "units")
 
 RARE = {
     "labour", "consequence", "min", "max", "allowed", "lead_time", "growth", "false_alarm", "clock", "reserve",

@@ -75,10 +75,14 @@ document.addEventListener("htmx:beforeRequest", (event) => {
   byId("answer")?.classList.add("outdated");
 });
 
-// A form of choices is rebuilt after each one, unless the user has gone on meanwhile.
+// What comes back for older input must not replace what is on the page.
 let folds = [];
 document.addEventListener("htmx:beforeSwap", ({ detail }) => {
-  if (detail.requestConfig.elt.matches("[data-rebuilds]") && detail.xhr.edits !== edits) detail.shouldSwap = false;
+  const asker = detail.requestConfig.elt;
+  const isOvertaken = asker.matches("[data-rebuilds]")
+    ? detail.xhr.edits !== edits
+    : !asker.isConnected || (asker.matches("[data-job]") && edits !== kept && !form.querySelector("[data-rebuilds]"));
+  if (isOvertaken) detail.shouldSwap = false;
   folds = all("details[id][open]").map((fold) => fold.id);
 });
 
@@ -119,6 +123,7 @@ addEventListener("pagehide", () => {
   sessionStorage.setItem("place", JSON.stringify({ ...place, folds: all("details[id][open]").map((fold) => fold.id) }));
 });
 
+addEventListener("beforeprint", () => all("#answer details").forEach((fold) => (fold.open = true)));
 addEventListener("pageshow", (event) => event.persisted && location.reload());
 
 const before = JSON.parse(sessionStorage.getItem("place") ?? "{}");

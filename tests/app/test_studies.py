@@ -1,0 +1,168 @@
+import re
+import signal
+import time
+import tomllib
+from pathlib import Path
+
+import pytest
+from running_app import PostedForm, RunningApp, reproduced, text_in
+
+from dtopt.instances import STUDIES, study_text
+
+FORKLIFTS = study_text("forklifts")
+VISIT = "f-inspections-0-downtime"
+LIVE = {"headers": {"HX-Request": "true"}}
+MARKUP = '<img src=x onerror="alert(1)">'
+
+
+def test_the_first_page_lists_the_examples_and_the_folder(app):
+    app.study("listed one.toml", 'name = "Crane 7"')
+    page = app.page("/")
+    assert all(f'href="/examples/{name}"' in page for name in STUDIES)
+    assert all(words in page for words in ("Smelter forklifts", "Crane 7", "/studies/listed%20one.toml"))
+
+
+@pytest.mark.parametrize(
+    ("view", "changes", "action", "words"),
+    [
+        ("", {}, "update", "dtopt solve STUDY"),
+        ("", {VISIT: "3 h", "f-goal-limits-failures": "60 /year"}, "update", "--set 'inspections.OT-1.downtime=3 h'"),
+        ("", {VISIT: "3 h", "f-inspections-0-current": ""}, "update", "dtopt solve .dtopt/"),
+        ("?view=front", {VISIT: "3 h"}, "save", "dtopt pareto STUDY downtime cost"),
+        ("?view=sensitivity", {}, "update", "dtopt sweep STUDY"),
+    ],
+)
+def test_the_command_reproduces_the_answer(app, cli, tmp_path, view, changes, action, words):
+    address = app.study(name := f"{tmp_path.name}.toml", FORKLIFTS) + view
+    app.post(address, app.form(address) | changes, action)
+    page = app.page(address)
+    assert words.replace("STUDY", name) in text_in(page, 'id="command"')
+    reproduced(app, cli, page)
+    assert ("61.63" in page) == (not changes)
+
+
+def test_each_error_stands_at_its_field(app):
+    address = app.study("faults.toml", FORKLIFTS)
+    changes = {VISIT: "3", "f-defects-0-delay-exponential-mean": "", "f-goal-limits-availability": "120 %"}
+    app.post(address, app.form(address) | changes)
+    page = app.page(address)
+    faults = dict(re.findall(r'id="([\w-]+)-fault">([^<]+)', page))
+    assert faults.keys() == changes.keys()
+    assert "has no unit" in faults[VISIT]
+    assert {name: PostedForm(page).values[name] for name in changes} == changes
+
+
+def test_saving_changes_one_line_and_keeps_the_line_ends(app, cli):
+    address = app.study("windows.toml", FORKLIFTS.replace("\n", "\r\n"))
+    form = app.form(address) | {VISIT: "3 h"}
+    app.post(address, form, **LIVE)
+    assert b'"2 h"' in (app.folder / "windows.toml").read_bytes()
+    app.post(address, form, "save")
+    expected = FORKLIFTS.replace('"2 h"', '"3 h"').replace("\n", "\r\n").encode()
+    assert [path.read_bytes() for path in app.folder.glob("windows*")] == [expected]
+    assert "Not saved" not in app.page(address)
+
+
+def test_a_file_that_has_changed_is_not_overwritten_silently(app):
+    address, path = app.study("shared.toml", FORKLIFTS), app.folder / "shared.toml"
+    form = app.form(address) | {VISIT: "3 h"}
+    path.write_text(theirs := FORKLIFTS.replace("cost = 250\n", "cost = 999\n"), encoding="utf-8")
+    asked = app.post(address, form, "save")
+    assert (asked.status_code, path.read_text(encoding="utf-8")) == (409, theirs)
+    assert "cost = 999" in asked.text
+    replace = re.search(r'value="(replace \w+)"', asked.text)[1]
+    path.write_text(theirs := theirs + "# and again\n", encoding="utf-8")
+    asked = app.post(address, {}, replace)
+    assert asked.status_code == 409
+    app.post(address, {}, re.search(r'value="(replace \w+)"', asked.text)[1])
+    assert path.read_text(encoding="utf-8") == FORKLIFTS.replace('"2 h"', '"3 h"')
+    assert (app.folder / "shared.kept-1.toml").read_text(encoding="utf-8") == theirs
+
+
+def test_two_tabs_lose_nothing_of_each_other_s(app):
+    address = app.study("tabs.toml", FORKLIFTS)
+    first, second = app.form(address), app.form(address)
+    app.post(address, first | {VISIT: "3 h"}, **LIVE)
+    assert "in another tab" in app.post(address, second | {VISIT: "4 h"}, **LIVE).text
+    app.post(address, {}, "bring-back")
+    assert app.form(address)[VISIT] == "3 h"
+    app.post(address, first | {VISIT: "3 h"}, "save")
+    assert app.post(address, second | {VISIT: "4 h"}, "save").status_code == 409
+    app.post(address, {}, "save-as")
+    saved = [tomllib.loads((app.folder / name).read_text(encoding="utf-8")) for name in ("tabs.toml", "tabs-2.toml")]
+    assert [each["inspections"][0]["downtime"] for each in saved] == ["3 h", "4 h"]
+
+
+def test_what_was_typed_outlives_the_app(tmp_path):
+    with RunningApp(tmp_path) as first:
+        form = PostedForm(first.client.get("/examples/forklifts").text).values
+        first.post("/examples/forklifts", form | {VISIT: "3 ho"}, follow_redirects=False)
+        first.client.post("/new", data={"q-name": "Crane"}, **LIVE)
+        first.process.send_signal(signal.SIGINT)
+        assert first.process.wait(30) == 0
+    with RunningApp(tmp_path) as second:
+        assert "Typed, but not saved" in second.client.get("/").text
+        assert PostedForm(second.client.get("/examples/forklifts").text).values[VISIT] == "3 ho"
+        assert PostedForm(second.client.get("/new").text).values["q-name"] == "Crane"
+
+
+def test_rows_are_added_moved_and_removed(app):
+    address = app.study("rows.toml", study_text("pump-motor").replace('"cost"', '"none yet"'))
+    for action in ("raise f-inspections-1", "remove f-defects-0", "add f-defects", "save"):
+        app.post(address, app.form(address), action)
+    data = tomllib.loads((app.folder / "rows.toml").read_text(encoding="utf-8"))
+    assert [defect.get("name") for defect in data["defects"]] == ["terminal", None]
+    assert [(each["name"], each["detects"]) for each in data["inspections"]] == [
+        ("thermography", {"terminal": 0.9}),
+        ("vibration", {}),
+    ]
+
+
+def test_a_broken_file_can_be_mended_as_text(app):
+    address = app.study("broken.toml", FORKLIFTS.replace('"2 h"', "2 h"))
+    page = app.page(address)
+    assert "is not valid TOML" in page
+    form = PostedForm(page).values
+    app.post(address, form | {"text": form["text"].replace("= 2 h", '= "2 h"').replace("\n", "\r\n")}, "save")
+    assert (app.folder / "broken.toml").read_text(encoding="utf-8") == FORKLIFTS
+
+
+def test_everything_downloads_and_text_stays_text(app):
+    address = app.study("markup.toml", FORKLIFTS.replace('"OT-1"', f"'={MARKUP}'").replace("Smelter", "<b>"))
+    page = app.page(address)
+    links = set(re.findall(r'(?:href|src)="(/jobs/[^"]+)"', page))
+    files = {link.rpartition("/")[2]: app.client.get(link).raise_for_status().content for link in links}
+    assert (files["report.png"][:4], files["report.xlsx"][:2]) == (b"\x89PNG", b"PK")
+    for text in (page, app.page("/"), files["report.html"].decode(), files["0.svg"].decode()):
+        assert "<img src=x" not in text
+        assert "<b>" not in text
+    assert ",\"'=<img" in files["table-1.csv"].decode()
+    assert ",61.630" in files["table-1.csv"].decode()
+    assert app.client.get(f"{address}?download=1").content == (app.folder / "markup.toml").read_bytes()
+
+
+def test_long_work_shows_progress_leaves_the_app_usable_and_really_stops(app):
+    defects = "".join(
+        f'[[defects]]\nname = "d{n}"\nrate = "1 /year"\ndelay = "1 to {n + 2} months"\nfailure = {{cost = 900}}\n'
+        for n in range(120)
+    )
+    address = app.study("long.toml", f'{defects}[[inspections]]\nname = "v"\ncost = 50\n[goal]\nobjective = "cost"')
+    for _ in range(200):
+        if re.search("<progress[^>]* value=", page := app.client.get(f"{address}?view=sensitivity").text):
+            break
+    assert "What matters: long.toml" in app.page("/")
+    assert "61.63" in app.page(app.study("meanwhile.toml", FORKLIFTS))
+    before = workers_of(app)
+    assert "Cancelled" in app.client.post(re.search(r'action="([^"]+/cancel)"', page)[1]).text
+    deadline = time.monotonic() + 30
+    while before and before <= workers_of(app):
+        assert time.monotonic() < deadline, "no worker has ended"
+        time.sleep(0.05)
+    assert "Under way" not in app.page("/")
+
+
+def workers_of(app):
+    """Where the system tells."""
+    return {
+        pid for path in Path(f"/proc/{app.process.pid}/task").glob("*/children") for pid in path.read_text().split()
+    }
