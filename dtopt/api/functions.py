@@ -15,6 +15,7 @@ from dtopt.analysis import solve as solving
 from dtopt.analysis import sweep as sweeping
 from dtopt.analysis.alternatives import with_alternatives
 from dtopt.api.calendars import calendar as calendar
+from dtopt.api.programmes import programme as programme
 from dtopt.engine.optimum import impossible
 from dtopt.engine.results import Answer
 from dtopt.instances.loading import load

@@ -1,9 +1,10 @@
-"""The example studies that ship with dtopt."""
+"""The example studies and worksheets that ship with dtopt."""
 
 from pathlib import Path
 
 _FOLDER = Path(__file__).parent / "studies"
 STUDIES = tuple(sorted(path.stem for path in _FOLDER.glob("*.toml")))
+WORKSHEETS = {path.stem: path for path in sorted(_FOLDER.glob("*.csv"))}
 
 
 def study_path(name: str) -> Path:

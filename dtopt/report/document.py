@@ -49,6 +49,7 @@ class Table:
     rows: Sequence[Sequence[Cell]]
     flipped: bool = False  # few rows and many columns read better on their side; a workbook keeps them upright
     in_terminal: bool = True
+    is_whole: bool = False  # a page shows every row, however many
 
     @property
     def texts(self) -> list[list[str]]:

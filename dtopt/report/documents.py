@@ -19,6 +19,8 @@ _REPORTS = {
     "Simulation": ("simulation", "simulation_document"),
     "Fit": ("fit", "fit_document"),
     "GroupFits": ("fit", "groups_document"),
+    "Programme": ("programme", "programme_document"),
+    "WorksheetTemplate": ("programme", "template_document"),
     "FleetPlan": ("fleet", "fleet_document"),
     "Calendar": ("jobs", "calendar_document"),
     "Export": ("export", "export_document"),

@@ -45,10 +45,11 @@ class Pricing(Generic[Choice]):
 class Dual(Generic[Choice]):
     """Inside, all is scaled: the objective by its value at no prices, and each use by its limit.
 
-    A scaled price of 1 thus makes a limit weigh as much as the objective.
+    A scaled price of 1 thus makes a limit weigh as much as the objective. A wider `close` asks for fewer responses.
     """
 
-    def __init__(self, respond: Callable[[Array], Response[Choice]], limits: Array) -> None:
+    def __init__(self, respond: Callable[[Array], Response[Choice]], limits: Array, close: float = _CLOSE) -> None:
+        self.close = close
         self.limits, self.free = limits, respond(np.zeros(len(limits)))
         self.unit = self.free.objective or 1.0
         self.sizes = np.where(
@@ -71,7 +72,7 @@ class Dual(Generic[Choice]):
         for index in np.argsort(-self._excess(prices)):
             if self._excess(prices)[index] > 0:
                 prices[index] = 0.0 if start is None else self.scaled(start)[index]
-                self._settle(prices, index, 1e-9 if len(prices) == 1 else 1e-3)
+                self._settle(prices, index, self.close * (1e3 if len(prices) == 1 else 1e9))
         mix = [(share, self.responses(key).choice) for share, key in self._mix() if share > 0]
         met = [key for key, (_, excess) in self.seen.items() if np.all(excess <= 0)]
         feasible = self.responses(min(met, key=lambda key: self.seen[key][0])).choice if met else None
@@ -115,7 +116,7 @@ class Dual(Generic[Choice]):
             if low < math.log(1e-30):
                 return
             low, high, step = low - step, low, 2 * step
-        excess(brentq(excess, low, high, xtol=tolerance, maxiter=60, disp=False))
+        excess(brentq(excess, low, high, xtol=min(tolerance, 0.3), maxiter=60, disp=False))
 
     def _mix(self) -> list[tuple[float, Key]]:
         """Ask at the prices that support the best mix, until the mix meets the bound. Empty if none is feasible."""
@@ -127,7 +128,7 @@ class Dual(Generic[Choice]):
                 continue
             shares, prices, distance = found
             mix = list(zip(shares.tolist(), self.seen, strict=True))
-            if distance <= _CLOSE * abs(self._bound(self._best)) or tuple(prices.tolist()) in self.seen:
+            if distance <= self.close * abs(self._bound(self._best)) or tuple(prices.tolist()) in self.seen:
                 break
             self._excess(prices)
         return mix

@@ -1,10 +1,18 @@
 """A data frame's column of any type, as the text that a file would hold."""
 
+from collections.abc import Iterable
 from datetime import timedelta
 
 import polars as pl
 
 from dtopt.tables.sheets import clock_text
+
+HELP_MARK = "# "  # starts each cell of a template's line of help
+
+
+def is_help(cells: Iterable[object]) -> bool:
+    filled = [str(cell) for cell in cells if cell is not None]
+    return len(filled) > 1 and all(cell.startswith(HELP_MARK) for cell in filled)
 
 
 def as_text(column: pl.Series) -> pl.Series:

@@ -1,15 +1,16 @@
 """Writing tables as CSV or Excel, so that a spreadsheet shows text as text."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 
 from dtopt.support.errors import InputError, quoted
 from dtopt.support.files import PathLike, check_output, writing
-from dtopt.tables.texts import as_text
+from dtopt.tables.texts import as_text, is_help
 from dtopt.tables.xlsx import MOST_CELL_TEXT, new_workbook, write_text
 
 MOST_SHEET_ROWS = 1_048_575
@@ -47,14 +48,22 @@ def check_fits(frame: pl.DataFrame, path: PathLike) -> None:
 
 
 def write_table(frame: pl.DataFrame, path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
+    write_sheets({"": frame}, path, inputs)
+
+
+def write_sheets(sheets: Mapping[str, pl.DataFrame], path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
+    """A CSV file holds the first alone."""
     check_table_path(path, inputs)
-    frame = pl.DataFrame([_plain(column) for column in frame])
-    check_fits(frame, path)
+    frames = {name: pl.DataFrame([_plain(column) for column in frame]) for name, frame in sheets.items()}
+    for frame in frames.values():
+        check_fits(frame, path)
     with writing(path, inputs) as scratch:
         if scratch.suffix.lower() == ".xlsx":
-            _write_workbook(frame, scratch)
+            with new_workbook(scratch, constant_memory=True) as book:
+                for name, frame in frames.items():
+                    _add_sheet(book, name, frame)
         else:
-            _write_csv(frame, scratch)
+            _write_csv(next(iter(frames.values())), scratch)
 
 
 def _plain(column: pl.Series) -> pl.Series:
@@ -106,24 +115,26 @@ def _typed(column: pl.Series) -> pl.Series:
     return text
 
 
-def _write_workbook(frame: pl.DataFrame, path: Path) -> None:
+def _add_sheet(book: Any, title: str, frame: pl.DataFrame) -> None:
     names = frame.columns[frame.columns[:2] == ["date", "asset"]]  # these stay text, even if they look like numbers
     frame = pl.DataFrame([_exact(column) if column.name == names else _typed(column) for column in frame])
-    with new_workbook(path, constant_memory=True) as book:
-        sheet, bold = book.add_worksheet(), book.add_format({"bold": True})
-        sheet.freeze_panes(1, 1)
-        writers = []
-        for column, (name, kind) in enumerate(frame.schema.items()):
-            dates = "yyyy-mm-dd" if kind == pl.Date else "yyyy-mm-dd hh:mm" if kind == pl.Datetime else ""
-            style = book.add_format({"num_format": dates}) if dates else None
-            sheet.set_column(column, column, min(max(len(name), len(dates), 8) + 2, 40), style)
-            write_text(sheet, 0, column, name, bold)
-            text = partial(write_text, sheet)
-            write = sheet.write_datetime if dates else text if kind == pl.String else sheet.write_number
-            writers.append(partial(write, cell_format=style))
-        for row, cells in enumerate(frame.iter_rows(), 1):
-            for column, cell in enumerate(cells):
-                if cell in _ENDLESS:
-                    sheet.write_string(row, column, _ENDLESS[cell])
-                elif cell is not None:
-                    writers[column](row, column, cell)
+    sheet, bold = book.add_worksheet(title or None), book.add_format({"bold": True})
+    sheet.freeze_panes(1, 1)
+    writers = []
+    for column, (name, kind) in enumerate(frame.schema.items()):
+        dates = "yyyy-mm-dd" if kind == pl.Date else "yyyy-mm-dd hh:mm" if kind == pl.Datetime else ""
+        style = book.add_format({"num_format": dates}) if dates else None
+        sheet.set_column(column, column, min(max(len(name), len(dates), 8) + 2, 40), style)
+        write_text(sheet, 0, column, name, bold)
+        text = partial(write_text, sheet)
+        write = sheet.write_datetime if dates else text if kind == pl.String else sheet.write_number
+        writers.append(partial(write, cell_format=style))
+    if len(frame) and is_help(frame.row(0)):
+        sheet.set_row(1, 120, book.add_format({"text_wrap": True, "italic": True, "valign": "top"}))
+        sheet.set_column(0, frame.width - 1, 20)
+    for row, cells in enumerate(frame.iter_rows(), 1):
+        for column, cell in enumerate(cells):
+            if cell in _ENDLESS:
+                sheet.write_string(row, column, _ENDLESS[cell])
+            elif cell is not None:
+                writers[column](row, column, cell)

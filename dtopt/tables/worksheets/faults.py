@@ -24,7 +24,8 @@ class Faults:
     found: dict[tuple[str, str], list[int]] = field(default_factory=dict)  # the rows, by column and cause
 
     def add(self, rows: Iterable[int], cause: str, column: str = "") -> None:
-        self.found.setdefault((column, cause), []).extend(map(int, rows))
+        for row in rows:
+            self.found.setdefault((column, cause), []).append(int(row))
 
     def refuse(self) -> None:
         """Raise them, if there are any."""

@@ -14,13 +14,18 @@ from dtopt.tables.filters import filtered, header_for
 from dtopt.tables.frames import table_of
 from dtopt.tables.reading import NoHeaderError, read_table
 from dtopt.tables.table import TableOptions, TextTable
-from dtopt.tables.texts import as_text
+from dtopt.tables.texts import as_text, is_help
 from dtopt.tables.worksheets.headers import Roles, Source, matches, sources_in, stated_roles
 
 SheetSource = PathLike | pl.DataFrame | Mapping[str, Any]
-HELP_MARK = "#"  # starts each cell of a template's line of help
+# The columns that a programme adds to a worksheet.
+ADDED = ("interval", "new frequency", "new unit", "change", "person-hours a year", "saving a year", "lacks")
 _DITTO = r'(?i)^(["″”〃]|ditto|do\.|as above|same as above)$'
 _ROW = "\0row"
+
+
+class MissingColumnError(InputError):
+    """A role that is needed has no column."""
 
 
 @dataclass(frozen=True)
@@ -29,6 +34,7 @@ class Rows:
     sources: Mapping[str, Source]
     names: pl.DataFrame  # asset, part and mode, filled down
     passed: Array  # the filters
+    stated: Mapping[str, str]  # the values of --column
 
     def texts(self, role: str) -> pl.Series:
         """A role's cells as they stand, or empty ones if it has no column."""
@@ -40,9 +46,14 @@ class Rows:
 def read_rows(
     source: SheetSource, roles: Roles, needed: Sequence[Sequence[str]], options: TableOptions, most: int
 ) -> Rows:
-    """The header is the row that has one role of each list in `needed`."""
+    """The header is the row that has one role of each list in `needed`.
+
+    The columns of an earlier programme are left out, unless its intervals are what is read.
+    """
     stated = stated_roles(options.columns, roles)
     table = _table(source, roles, needed, stated, replace(options, where=(), where_not=()))
+    if "interval" not in roles and {"interval", "change", "saving a year", "lacks"} <= set(table.frame.columns):
+        table = replace(table, frame=table.frame.drop(set(ADDED) - set(stated.values()), strict=False))
     if len(table.frame) > most:
         raise InputError(
             f"{len(table.frame):,} rows are over the limit of {most:,}; split the table by plant or area.",
@@ -50,8 +61,14 @@ def read_rows(
         )
     for row, fault in table.overlong.items():
         raise InputError(fault, table.place(row))
-    rows = Rows(table, sources_in(table, roles, stated), pl.DataFrame(), np.ones(len(table.frame), bool))
+    rows = Rows(table, sources_in(table, roles, stated), pl.DataFrame(), np.ones(len(table.frame), bool), stated)
     return _filtered(replace(rows, names=_filled_down(rows)), options)
+
+
+def unread_headers(rows: Rows) -> list[str]:
+    """Of the columns that hold something."""
+    read = {header for source in rows.sources.values() for header in (source.header, source.unit_header)}
+    return [column.name for column in rows.table.frame if column.name not in read and column.is_not_null().any()]
 
 
 def _table(
@@ -62,7 +79,7 @@ def _table(
 
     def missing(headers: Sequence[str], file: object) -> InputError:
         some = lacking(headers)[0]
-        return InputError(
+        return MissingColumnError(
             f"there is no column {listed((quoted(stated.get(role) or role) for role in some), 'or')}; the columns "
             f"are {listed(map(quoted, headers))}. Name it with --column {some[0]}=HEADER.",
             file=file,
@@ -84,8 +101,7 @@ def _table(
 
 
 def _without_help(table: TextTable) -> TextTable:
-    first = [cell for cell in table.frame.row(0) if cell]
-    if len(first) < 2 or not all(cell.startswith(HELP_MARK) for cell in first):
+    if not is_help(table.frame.row(0)):
         return table
     if len(table.frame) == 1:
         raise InputError("there are no rows below the line of help; fill some in.", file=table.path)

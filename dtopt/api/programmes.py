@@ -1,0 +1,88 @@
+"""A programme, and what it writes."""
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from dtopt.instances.bundled import WORKSHEETS
+from dtopt.report.documents import worded
+from dtopt.support.errors import InputError
+from dtopt.support.files import PathLike
+
+if TYPE_CHECKING:
+    from dtopt.programmes.result import Programme, WorksheetTemplate
+    from dtopt.tables.table import Filters
+    from dtopt.tables.worksheets.rows import SheetSource
+
+
+def programme(
+    worksheet: Any = None,
+    allowed: str | Iterable[Any] | None = None,
+    totals: Mapping[str, Any] | None = None,
+    *,
+    defaults: Mapping[str, Any] | None = None,
+    out: PathLike | None = None,
+    template: PathLike | None = None,
+    sheet: str | Sequence[str] = (),
+    decimal: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    where: "Filters" = None,
+    where_not: "Filters" = None,
+    encoding: str | None = None,
+) -> "Programme | WorksheetTemplate":
+    """Every task's interval, from a worksheet of failure modes: a file, a bundled name or a data frame.
+
+    `allowed` is like ["1 month", "1 year"], `totals` like {"labour.MECH": "400 h/year"}, and `defaults` like
+    {"pf": "1 to 3 months"}. `template` needs no worksheet. The answer goes into `calendar` as it is.
+    """
+    from dtopt.programmes import writing
+    from dtopt.programmes.facts import Written
+    from dtopt.programmes.planning import plan_programme
+    from dtopt.programmes.result import WorksheetTemplate
+    from dtopt.tables.table import TableOptions
+    from dtopt.tables.worksheets.reading import worksheet_of, worksheet_rows
+    from dtopt.tables.writing import check_table_path, write_sheets
+
+    if worksheet is None and (out or not template):
+        raise InputError("name a worksheet, such as pump-station, or ask for an empty one with --template FILE.")
+    source = None if worksheet is None else _source(worksheet)
+    inputs = [source] if isinstance(source, str | os.PathLike) else []
+    if out and template and Path(out).resolve() == Path(template).resolve():
+        raise InputError("--out and --template name the same file; give each its own.", file=out)
+    for path in filter(None, (out, template)):
+        check_table_path(path, inputs)
+    reading = TableOptions.of(sheet, decimal, columns, where, where_not, encoding)
+    rows = None if source is None else worksheet_rows(source, reading)
+    written = []
+    if template:
+        write_sheets({"Worksheet": writing.template(rows)}, template, inputs)
+        written.append(Written(str(template), is_template=True))
+    if rows is None:
+        return worded(WorksheetTemplate(str(template)))
+    try:
+        read = worksheet_of(rows, defaults)
+    except InputError as error:
+        if out or not template or error.place.flag:
+            raise
+        return worded(WorksheetTemplate(str(template), warnings=[" ".join(str(error).split())]))
+    answer = plan_programme(read, allowed, {} if totals is None else totals)
+    if out and answer.plan:
+        planned = writing.planned_worksheet(answer, with_frequency=Path(out).suffix.lower() == ".csv")
+        write_sheets({"Worksheet": planned, "Tasks": answer.task_table()}, out, inputs)
+        written.append(Written(str(out), is_template=False))
+    return worded(replace(answer, facts=[*answer.facts, *written]))
+
+
+def _source(worksheet: Any) -> "SheetSource":
+    import polars as pl
+
+    if isinstance(worksheet, str | os.PathLike):
+        name = os.fspath(worksheet)
+        return name if os.path.isfile(name) else WORKSHEETS.get(name, name)
+    if isinstance(worksheet, pl.DataFrame | pl.LazyFrame):
+        return worksheet.lazy().collect()
+    if hasattr(worksheet, "items"):
+        return dict(worksheet.items())
+    raise InputError("give a file, a data frame or a mapping of columns.", file="worksheet")

@@ -1,0 +1,1 @@
+"""A maintenance programme from a worksheet of failure modes."""

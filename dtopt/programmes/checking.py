@@ -1,0 +1,69 @@
+"""The delivered programme by the second path: each mode as a study of its own, evaluated by its Pyomo formulation."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from dtopt.engine.delivery import SAME, differing
+from dtopt.engine.findings import LimitBroken, MetricsDiffer
+from dtopt.engine.plan_model import evaluated
+from dtopt.engine.results import Check, SolverAnswer
+from dtopt.programmes.amounts import Account, are_replacements
+from dtopt.programmes.facts import ModesEvaluated
+from dtopt.programmes.intervals import are_permitted
+from dtopt.programmes.reduction import study_of
+from dtopt.programmes.totals import Total
+from dtopt.study import PER_HOUR
+from dtopt.study.metrics import COST, FAILURES
+from dtopt.support import progress
+from dtopt.support.arrays import Array
+from dtopt.support.facts import Fact
+
+MOST_CHECKED = 400  # modes
+
+
+def checked(plan: Account, totals: Sequence[Total], by_program: Array) -> Check:
+    """`by_program` are the cost and the totals as the integer program has them."""
+    sheet, cost = plan.sheet, float(plan.total[COST])
+    costed = np.flatnonzero(sheet.modes["costed"])
+    modes, faults = _sample(costed, plan.modes[COST, costed]), []
+    for mode in progress.track(modes.tolist(), "Checking", len(modes)):
+        delivered, second, untouched = _both_ways(plan, mode)
+        cost += second[COST] - delivered[COST]
+        if difference := differing(delivered, second, untouched):
+            faults.append(replace(difference, row=sheet.rows.table.place(int(sheet.modes["row"][mode]))))
+    fault = faults[0] if faults else _of_the_whole(plan, totals, by_program)
+    answers = {"highs": SolverAnswer(float(by_program[0]), {}), "pyomo": SolverAnswer(float(cost), {})}
+    return Check("disagreed" if fault else "agreed", answers, fault or "", (ModesEvaluated(len(modes), len(costed)),))
+
+
+def _sample(modes: Array, costs: Array) -> Array:
+    """The costliest, and a draw from the rest."""
+    order, top = modes[np.argsort(-costs, kind="stable")], MOST_CHECKED // 4
+    return np.sort(np.append(order[:top], np.random.default_rng(0).permutation(order[top:])[: MOST_CHECKED - top]))
+
+
+def _both_ways(plan: Account, mode: int) -> tuple[Array, Array, Array]:
+    """A mode's metrics as delivered, by the formulation, and with no task."""
+    sheet, (study, bites) = plan.sheet, study_of(plan.sheet, mode)
+    tasks, delivered = sheet.slots[0][:, mode], plan.modes[:, mode]
+    hours = dict(zip(study.never, np.append(plan.hours, math.inf)[tasks].tolist(), strict=False))
+    if are_replacements(sheet, np.array(mode)):
+        delivered = delivered + plan.tasks[:, tasks[0]]
+    factors = np.full(len(PER_HOUR), sheet.modes["quantity"][mode])
+    factors[FAILURES] *= bites
+    return delivered, factors * evaluated(study, hours), factors * evaluated(study, study.never)
+
+
+def _of_the_whole(plan: Account, totals: Sequence[Total], by_program: Array) -> Fact | None:
+    sheet, every = plan.sheet, [Total(COST, math.inf), *totals]
+    for total, stated in zip(every, by_program.tolist(), strict=True):
+        if not math.isclose(total.of(plan), stated, rel_tol=SAME, abs_tol=1e-15):
+            return MetricsDiffer(total.name, stated, total.of(plan))
+        if total.of(plan) > total.limit * (1 + SAME):
+            return LimitBroken(total.name)
+    for task in np.flatnonzero(~are_permitted(sheet, plan.hours[:, None])[:, 0] & ~sheet.kept).tolist():
+        return LimitBroken(sheet.tasks["name"][task], sheet.rows.table.place(int(sheet.tasks["row"][task])))
+    return None

@@ -1,0 +1,105 @@
+"""The best option of every task, within the totals.
+
+A small programme is one integer program. A large one falls into lots that only the totals tie together. Prices on the
+totals then give a bound, and one integer program chooses among the few options that the lots take near those prices.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from dtopt.programmes.options import Options
+from dtopt.programmes.program import program_of
+from dtopt.solvers.dual import Dual, Response
+from dtopt.solvers.highs import LinearModel
+from dtopt.support import progress
+from dtopt.support.arrays import Array
+from dtopt.tables.worksheets.worksheet import Worksheet
+
+EXACT_UP_TO, LOT = 200, 500  # tasks
+_GAP, _NODES, _EXACT_NODES = 1e-4, 500, 1_000_000
+
+
+@dataclass(frozen=True)
+class Chosen:
+    hours: Array | None  # by task, of those that have options; None if the totals were not met
+    amounts: Array  # the rows of the options
+    bound: float
+    prices: Array
+    gave_up: bool = False  # before it had found a programme or ruled one out
+
+    @property
+    def gap(self) -> float:
+        gap = (self.amounts[0] - self.bound) / max(self.amounts[0], 1e-300)
+        return float(gap) if gap > 1e-9 else 0.0
+
+
+def lots_of(sheet: Worksheet) -> Array:
+    """Each task's lot. Tasks that share a mode or a stop are in one, and each lot draws on the whole worksheet."""
+    (first, *others), stop, count = sheet.slots[0], sheet.tasks["stop"], len(sheet.today)
+    ends = np.hstack([*([first, other] for other in others), [np.arange(count), np.where(stop < 0, -1, count + stop)]])
+    ends, size = ends[:, ends[1] >= 0], count + len(sheet.stops["row"])
+    tied = connected_components(sparse.coo_array((np.ones(ends.shape[1]), ends), (size, size)), directed=False)[1]
+    free = np.count_nonzero(~sheet.kept)
+    return np.asarray(np.random.default_rng(0).permutation(size)[tied[:count]] % max(math.ceil(free / LOT), 1))
+
+
+class Chooser:
+    def __init__(self, options: Options, lots: Array) -> None:
+        self.options, self.lot = options, lots[options.task]
+        open_choices = np.count_nonzero(np.diff(options.starts) > 1)
+        self.is_exact = open_choices <= EXACT_UP_TO
+        self.is_split = open_choices > LOT and len(np.unique(self.lot)) > 1
+        self.models: list[LinearModel] = []
+
+    def within(self, limits: Array, is_rough: bool = False) -> Chosen:
+        if not len(self.options.task):
+            fixed = self.options.fixed
+            return Chosen(np.empty(0) if np.all(fixed[1:] <= limits) else None, fixed, fixed[0], 0 * limits)
+        if self.is_split:
+            return self._by_prices(limits)
+        self.models = self.models or [_compiled(self.options)]
+        effort = (0.0, _EXACT_NODES) if self.is_exact and not is_rough else (_GAP, _NODES)
+        return _solved(self.models[0], self.options, limits, *effort)
+
+    def _by_prices(self, limits: Array) -> Chosen:
+        options, lots = replace(self.options, fixed=0 * self.options.fixed), np.unique(self.lot)
+        self.models = self.models or [
+            _compiled(options.only(self.lot == lot)) for lot in progress.track(lots, "Stating the choices", len(lots))
+        ]
+        dual = Dual(self._response, limits, _GAP)
+        # One lot under its share of the totals gives prices to start from.
+        share = self.models[0].priced(0 * limits).amounts[1:] / np.maximum(dual.free.use, 1e-300)
+        pricing = dual.solve(self.models[0].limited(share * limits, 1.0, 0)[1])
+        if not pricing.mix:
+            return Chosen(None, self.options.fixed, pricing.bound, pricing.prices)
+        taken = np.any([choice for _, choice in pricing.mix], axis=0)
+        for dearer in (1.02, 1.2, 3.0, 1e3):  # these leave the room that whole choices need
+            taken |= self._response(dearer * pricing.prices).choice
+            few = self.options.only(taken)
+            if (chosen := _solved(_compiled(few), few, limits, _GAP, _NODES)).hours is not None:
+                break
+        return replace(chosen, bound=pricing.bound, prices=pricing.prices, gave_up=chosen.hours is None)
+
+    def _response(self, prices: Array) -> Response[Array]:
+        taken, amounts = np.zeros(len(self.lot), bool), self.options.fixed.copy()
+        by_lot = np.split(np.argsort(self.lot, kind="stable"), np.cumsum(np.unique(self.lot, return_counts=True)[1]))
+        for model, own in zip(self.models, by_lot, strict=False):
+            point = model.priced(prices)
+            taken[own], amounts = point.x > 1e-6, amounts + point.amounts
+        return Response(taken, float(amounts[0]), amounts[1:])
+
+
+def _compiled(options: Options) -> LinearModel:
+    model = program_of(options)
+    return LinearModel(model, model.chosen)
+
+
+def _solved(model: LinearModel, options: Options, limits: Array, gap: float, nodes: int) -> Chosen:
+    point, prices = model.limited(limits, gap, nodes)
+    if point is None:
+        return Chosen(None, options.fixed, math.inf, prices, model.gave_up)
+    return Chosen(options.hours[point.x > 0.5], point.amounts, point.bound, prices)

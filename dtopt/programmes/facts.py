@@ -1,0 +1,51 @@
+"""What the answer about a programme has to say beside its numbers."""
+
+from collections.abc import Mapping
+from typing import Literal
+
+from dtopt.support.facts import Doubt, Fact
+
+
+class SomeRows(Fact):
+    """Something that holds for `count` modes or tasks, of which the first stand on these `lines`."""
+
+    what: str
+    count: int
+    lines: str
+
+
+class RowsDoubted(SomeRows, Doubt):
+    pass
+
+
+class Defaulted(Doubt):
+    counts: Mapping[str, int]
+
+
+class ColumnsUnread(Doubt):
+    """Their headers speak of an input, but have no role."""
+
+    headers: tuple[str, ...]
+
+
+class SearchEnded(Doubt):
+    outcome: Literal["none found", "unproven"]
+
+
+class WantsShorter(Doubt):
+    """With free intervals, tasks are done much more often than the allowed ones permit, and that matters."""
+
+    count: int
+    asset: str
+    task: str
+    interval: str
+
+
+class ModesEvaluated(Fact):
+    count: int
+    of: int
+
+
+class Written(Fact):
+    path: str
+    is_template: bool

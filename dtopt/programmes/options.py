@@ -1,0 +1,124 @@
+"""Every interval that each task may take, and what it adds to the cost and to each total."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from dtopt.programmes import amounts
+from dtopt.programmes.totals import Total, sums
+from dtopt.support.arrays import Array, ragged
+from dtopt.support.errors import InputError
+from dtopt.tables.worksheets.worksheet import Worksheet
+
+MOST_PAIRINGS = 3_000_000
+
+
+@dataclass(frozen=True)
+class Options:
+    """An option is one task at one interval. Amounts are [row, entry] in an hour: the cost, then each total.
+
+    Tasks that guard a mode together are a team, and a pairing is one option for each task of a team.
+    """
+
+    task: Array  # of each option, in order
+    hours: Array
+    own: Array  # of the task itself, and of the modes that it guards alone
+    pairings: Array  # [slot, pairing]: options, then -1
+    team: Array  # of each pairing, in order
+    shared: Array  # of the team's modes
+    stop: Array  # of each option, or -1
+    stopping: Array  # [row, stop], for one stop
+    fixed: Array  # [row], of the modes that no task helps
+
+    @cached_property
+    def starts(self) -> Array:
+        """Each task's first option, and then the end."""
+        return np.append(np.flatnonzero(np.diff(self.task, prepend=-1)), len(self.task))
+
+    def only(self, wanted: Array) -> "Options":
+        """Some of the options, and their pairings."""
+        paired, place = np.append(wanted, True)[self.pairings].all(axis=0), np.append(np.cumsum(wanted) - 1, -1)
+        own = self.task[wanted], self.hours[wanted], self.own[:, wanted]
+        shared = place[self.pairings[:, paired]], self.team[paired], self.shared[:, paired]
+        return Options(*own, *shared, self.stop[wanted], self.stopping, self.fixed)
+
+    def with_rows(self, rows: Sequence[int]) -> "Options":
+        """The first of them is then the one to make least."""
+        return replace(self, **{name: getattr(self, name)[rows] for name in ("own", "shared", "stopping", "fixed")})
+
+
+def options_of(sheet: Worksheet, candidates: Array, totals: Sequence[Total]) -> Options:
+    """`candidates` are hours as [task, place], rising, with NaN for none. A task with none at all is left out."""
+    task, place = np.nonzero(~np.isnan(candidates))
+    hours, guards = candidates[task, place], sheet.slots[0]
+    stopping = sums(totals, amounts.of_one_stop(sheet))
+    stop = np.where(np.append(stopping.any(axis=0), False)[sheet.tasks["stop"]], sheet.tasks["stop"], -1)[task]
+
+    # Each mode under each of its tasks alone.
+    slot, mode = np.nonzero(guards >= 0)
+    guard, option = _options_at(task, guards[slot, mode])
+    slot, mode, lone = slot[guard], mode[guard], np.full((len(guards), len(guard)), math.inf)
+    lone[slot, np.arange(len(guard))] = hours[option]
+    of_modes, replaced = amounts.of_modes(sheet, mode, lone)
+    alone, is_shared, jobs = sums(totals, of_modes), guards[1, mode] >= 0, 1 / hours
+    renewed = amounts.are_replacements(sheet, mode)
+    jobs[option[renewed]] = replaced[renewed]
+    own = sums(totals, amounts.of_one_job(sheet), sheet.tasks["craft"])[:, task] * jobs
+    own += _summed(alone[:, ~is_shared], option[~is_shared], len(task))
+
+    wanted = ~_dominated(task, own, alone[:, is_shared], option[is_shared], guard[is_shared]) | (stop >= 0)
+    task, hours, own, stop = task[wanted], hours[wanted], own[:, wanted], stop[wanted]
+    helpless = np.flatnonzero(sheet.modes["costed"] & (guards[0] < 0))
+    fixed = amounts.of_modes(sheet, helpless, np.full((len(guards), len(helpless)), math.inf))[0]
+    pairings = _pairings(sheet, task, hours, totals)
+    return Options(task, hours, own, *pairings, stop, stopping, sums(totals, fixed).sum(axis=1))
+
+
+def _options_at(task: Array, tasks: Array) -> tuple[Array, Array]:
+    """For each option of each of these tasks: its task's position among them, and the option."""
+    first = np.searchsorted(task, tasks)
+    position, place = ragged(np.searchsorted(task, tasks, side="right") - first)
+    return position, first[position] + place
+
+
+def _summed(values: Array, into: Array, count: int) -> Array:
+    return np.array([np.bincount(into, row, count) for row in values], dtype=float)
+
+
+def _dominated(task: Array, own: Array, alone: Array, option: Array, guard: Array) -> Array:
+    """The options that a longer one beats on every row, whatever the other tasks do.
+
+    A longer interval misses more of a shared mode's defects, but at most as many more as it would alone.
+    """
+    beaten = np.zeros(len(task), bool)
+    for step in range(1, np.bincount(task).max(initial=0)):
+        same = np.flatnonzero(guard[step:] == guard[:-step])
+        worst = _summed(np.maximum(alone[:, same + step] - alone[:, same], 0), option[same], len(task))
+        rise = own[:, step:] - own[:, :-step] + worst[:, :-step]
+        beaten[:-step] |= (task[step:] == task[:-step]) & np.all(rise <= 0, axis=0)
+    return beaten
+
+
+def _pairings(sheet: Worksheet, task: Array, hours: Array, totals: Sequence[Total]) -> tuple[Array, Array, Array]:
+    modes = np.flatnonzero(sheet.slots[0][1] >= 0)
+    guards = sheet.slots[0][:, modes]
+    order = np.argsort(-guards, axis=0, kind="stable")  # modes with the same tasks are one team
+    teams, team_of_mode = np.unique(np.take_along_axis(guards, order, 0), axis=1, return_inverse=True)
+    first, counts = np.searchsorted(task, teams), np.append(np.bincount(task, minlength=len(sheet.today)), 1)[teams]
+    if (count := counts.prod(axis=0)[team_of_mode].sum()) > MOST_PAIRINGS:
+        raise InputError(
+            f"the modes that have several tasks give {count:,} combinations of intervals, over the limit of "
+            f"{MOST_PAIRINGS:,}; allow fewer intervals, or split the worksheet."
+        )
+    team, number = ragged(counts.prod(axis=0))
+    pairings = np.full((len(teams), len(team)), -1)
+    for slot in range(len(teams)):
+        number, place = np.divmod(number, counts[slot, team])
+        pairings[slot] = np.where(teams[slot, team] >= 0, first[slot, team] + place, -1)
+    mode, pairing = _options_at(team, team_of_mode.ravel())
+    in_slots = np.take_along_axis(pairings[:, pairing], np.argsort(order, axis=0)[:, mode], 0)
+    of_modes, _ = amounts.of_modes(sheet, modes[mode], np.append(hours, math.inf)[in_slots])
+    return pairings, team, _summed(sums(totals, of_modes), pairing, len(team))

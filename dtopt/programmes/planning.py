@@ -1,0 +1,100 @@
+"""From a worksheet to a checked programme."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from dtopt.engine.findings import NothingToCheck
+from dtopt.engine.limits import Conflict
+from dtopt.engine.results import Check, status_of
+from dtopt.programmes import doubts
+from dtopt.programmes.amounts import Account
+from dtopt.programmes.checking import checked
+from dtopt.programmes.choosing import Chooser, Chosen, lots_of
+from dtopt.programmes.facts import SearchEnded, WantsShorter
+from dtopt.programmes.free import FreeIntervals, free_intervals
+from dtopt.programmes.intervals import allowed_hours, candidates_of, interval_text
+from dtopt.programmes.options import options_of
+from dtopt.programmes.result import Programme
+from dtopt.programmes.totals import Total, totals_of
+from dtopt.study.metrics import COST, LABOUR
+from dtopt.study.quantities import YEAR
+from dtopt.support.arrays import Array
+from dtopt.support.errors import InputError
+from dtopt.support.facts import Remark
+from dtopt.tables.worksheets.worksheet import Worksheet
+
+_WIDE_GAP, _MATTERS = 1e-3, 0.02  # shares of the cost
+
+
+def plan_programme(sheet: Worksheet, allowed: str | Iterable[Any] | None, stated: Mapping[str, Any]) -> Programme:
+    hours, totals, lots = allowed_hours(allowed), totals_of(stated, sheet), lots_of(sheet)
+    if sheet.empty["task_labour"].all() and any(total.metric == LABOUR for total in totals):
+        raise InputError(
+            'no task states its labour; add a column for it, or --default task_labour="1 h".', flag="--total"
+        )
+    chooser, limits = Chooser(options_of(sheet, candidates_of(sheet, hours), totals), lots), _limits(totals)
+    chosen, facts = chooser.within(limits), list(doubts.of_worksheet(sheet))
+    today = None if np.isnan(sheet.tasks["current"]).all() else Account.of(sheet, sheet.today)
+    unmet = Programme("infeasible", sheet, hours, totals, today, Check("skipped", cause=NothingToCheck("totals")))
+    if chosen.hours is None:
+        if chosen.gave_up:
+            return replace(unmet, facts=[SearchEnded("none found"), *facts])
+        return replace(unmet, facts=facts, conflicts=tuple(_conflicts(chooser, totals, lots)))
+    plan = Account.of(sheet, chosen.hours)
+    check, next_hour = checked(plan, totals, chosen.amounts), _next_hour(chooser, chosen, totals)
+    del chooser
+    free = None if sheet.kept.all() else free_intervals(plan, totals, lots)
+    facts += [*doubts.of_programme(sheet, plan.hours, hours), *_of_the_search(plan, chosen, free, hours)]
+    binds = bool(chosen.prices.any()) or any(next_hour.values())
+    return replace(
+        unmet,
+        status=status_of({"shortest": plan.hours.min(initial=math.inf)}, binds, check=check),
+        check=check,
+        plan=plan,
+        gap=chosen.gap,
+        prices={total.name: price for total, price in zip(totals, chosen.prices.tolist(), strict=True)},
+        next_hour=next_hour,
+        free=free,
+        facts=facts,
+    )
+
+
+def _limits(totals: Sequence[Total]) -> Array:
+    return np.array([total.limit for total in totals])
+
+
+def _next_hour(chooser: Chooser, chosen: Chosen, totals: Sequence[Total]) -> dict[str, float]:
+    """What one more hour in a year saves. In a small programme the steps between intervals decide that."""
+    saved = {}
+    for at, total in enumerate(totals if chooser.is_exact and chosen.prices.any() else ()):
+        if total.metric == LABOUR:
+            eased = chooser.within(_limits(totals) + (np.arange(len(totals)) == at) / YEAR)
+            gain = float(chosen.amounts[0] - eased.amounts[0])
+            saved[total.name] = gain * YEAR if gain > 1e-9 * chosen.amounts[0] else 0.0
+    return saved
+
+
+def _conflicts(chooser: Chooser, totals: Sequence[Total], lots: Array) -> Iterator[Conflict]:
+    """The totals that cannot be met alone; or else all, each with the least that it can reach alone."""
+    alone = (Chooser(chooser.options.with_rows([row]), lots) for row in range(1, len(totals) + 1))
+    least = [float(each.within(np.empty(0)).amounts[0]) for each in alone]
+    over = [(total, best) for total, best in zip(totals, least, strict=True) if best > total.limit * (1 + 1e-9)]
+    for total, best in over or zip(totals, least, strict=True):
+        others = () if over else tuple(other.name for other in totals if other is not total)
+        yield Conflict(total.name, total.limit, best, others)
+
+
+def _of_the_search(plan: Account, chosen: Chosen, free: FreeIntervals | None, allowed: Array) -> Iterator[Remark]:
+    if chosen.gap > _WIDE_GAP:
+        yield SearchEnded("unproven")
+    if free and free.saving > _MATTERS * plan.total[COST]:
+        shorter = np.flatnonzero((free.hours < allowed[0] / 1.5) & ~plan.sheet.kept)
+        if len(shorter):
+            task = int(shorter[free.hours[shorter].argmin()])
+            hours, own = free.hours[task], plan.sheet.tasks
+            rounded = 24 * round(hours / 24) if hours >= 24 else float(f"{hours:.1g}")
+            yield WantsShorter(len(shorter), own["asset"][task], own["name"][task], interval_text(rounded))

@@ -1,0 +1,137 @@
+"""A programme: every task's interval, and what that changes."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from dtopt.engine.limits import Conflict
+from dtopt.engine.results import Answer, Check, Status
+from dtopt.programmes import changes
+from dtopt.programmes.amounts import Account
+from dtopt.programmes.free import FreeIntervals
+from dtopt.programmes.intervals import frequency_of, interval_text
+from dtopt.programmes.totals import Total
+from dtopt.study import PER_HOUR
+from dtopt.study.metrics import LABOUR
+from dtopt.study.quantities import YEAR
+from dtopt.support.arrays import Array
+from dtopt.support.serialising import Internal, derived
+from dtopt.tables.worksheets.worksheet import Worksheet
+
+
+@dataclass(frozen=True, eq=False)
+class Programme(Answer):
+    """Amounts are per hour, and an interval of infinity is never."""
+
+    status: Status
+    sheet: Internal[Worksheet] = field(repr=False)
+    allowed: Internal[Array] = field(repr=False)
+    limits: Internal[Sequence[Total]] = field(repr=False)
+    today: Internal[Account | None] = field(repr=False)  # None if no task states its interval
+    check: Check = field(repr=False)
+    plan: Internal[Account | None] = field(default=None, repr=False)  # None if the totals cannot be met
+    gap: float | None = None  # by what share of the cost a better programme could exist
+    prices: Mapping[str, float] = field(default_factory=dict)  # the money that one more unit of each total saves
+    next_hour: Internal[Mapping[str, float]] = field(default_factory=dict, repr=False)  # the same, in whole steps
+    free: Internal[FreeIntervals | None] = field(default=None, repr=False)
+    conflicts: tuple[Conflict, ...] = field(default=(), repr=False)
+
+    @derived
+    def totals(self) -> dict[str, Any] | None:
+        return _flat(self.plan)
+
+    @derived
+    def current(self) -> dict[str, Any] | None:
+        return _flat(self.today)
+
+    @derived
+    def free_saving(self) -> float | None:
+        """What intervals that need not be allowed ones would save on top."""
+        return self.free.saving if self.free else None
+
+    @derived
+    def rows(self) -> dict[str, Any]:
+        """What became of the worksheet's rows."""
+        fates = Counter(self.sheet.fates.tolist())
+        return {
+            "read": fates.total(),
+            "used": fates.pop("used", 0),
+            "kept": fates.pop("kept", 0),
+            "dropped": dict(fates),
+        }
+
+    @derived
+    def columns(self) -> dict[str, str]:
+        """The header that was taken for each role."""
+        return {role: source.header for role, source in self.sheet.rows.sources.items()}
+
+    @derived
+    def tasks(self) -> list[dict[str, Any]]:
+        if self.plan is None:
+            return []
+        own = self.sheet.tasks
+        columns = {"asset": own["asset"], "task": own["name"], "interval_h": self.plan.hours, "craft": own["craft"]}
+        columns |= {"current_h": own["current"], "change": self.changes, "saving": self.savings}
+        rows = zip(*(values.tolist() for values in columns.values()), strict=True)
+        return [
+            {key: None if value != value else value for key, value in zip(columns, row, strict=True)}
+            | {"lacks": list(self.sheet.lacks.get(task, ()))}
+            for task, row in enumerate(rows)
+        ]
+
+    @cached_property
+    def changes(self) -> Array:
+        assert self.plan
+        return changes.changes(self.plan)
+
+    @cached_property
+    def savings(self) -> Array:
+        """Each task's part in the saving."""
+        known = self.plan and self.today
+        return changes.savings(self.plan, self.today) if known else np.full(len(self.sheet.today), math.nan)  # type: ignore[arg-type]
+
+    def task_table(self) -> pl.DataFrame:
+        """One row for each task. `dtopt.calendar` reads it."""
+        if self.plan is None:
+            raise ValueError("the totals cannot be met, so there are no tasks.")
+        own, hours, sheet = self.sheet.tasks, self.plan.hours.tolist(), self.sheet
+        frequencies, known = [frequency_of(each) for each in hours], self.changes != "unscheduled"
+        texts = {
+            "asset": own["asset"].tolist(),
+            "task": own["name"].tolist(),
+            "craft": own["craft"].tolist(),
+            "frequency": [str(count or "") for count, _ in frequencies],
+            "unit": [unit * bool(is_known) for (_, unit), is_known in zip(frequencies, known, strict=True)],
+            "last_done": [text.removesuffix(" 00:00:00") for text in own["last_done"]],
+            "stop": np.append(sheet.stops["name"], "")[own["stop"]].tolist(),
+            "change": self.changes.tolist(),
+            "was": ["" if math.isnan(each) else interval_text(each) for each in own["current"].tolist()],
+            "lacks": [", ".join(sheet.lacks.get(task, ())) for task in range(len(hours))],
+        }
+        numbers = {
+            "task_labour [h]": np.where(sheet.empty["task_labour"], math.nan, own["quantity"] * own["task_labour"]),
+            "person-hours a year": np.round(self.plan.tasks[LABOUR] * YEAR, 2),
+            "saving a year": np.round(self.savings * YEAR, 2) + 0.0,
+        }
+        columns = [pl.Series(name, values, pl.String).replace("", None) for name, values in texts.items()]
+        labour, *others = (pl.Series(name, values, nan_to_null=True) for name, values in numbers.items())
+        return pl.DataFrame([*columns[:5], labour, *columns[5:-1], *others, columns[-1]])
+
+
+@dataclass(frozen=True)
+class WorksheetTemplate(Answer):
+    """The answer where a template was written, and there is nothing to plan yet."""
+
+    template: str
+
+
+def _flat(account: Account | None) -> dict[str, Any] | None:
+    if account is None:
+        return None
+    return dict(zip(PER_HOUR, account.total.tolist(), strict=True)) | {"labour_by_craft": account.labour_by_craft}

@@ -1,0 +1,99 @@
+"""A programme's facts in words."""
+
+from collections.abc import Callable
+
+from dtopt.programmes import facts as f
+from dtopt.support.errors import counted, listed, quoted
+from dtopt.support.facts import Fact, Remark
+
+# What the rows are counted as, and what is said of them.
+_ROWS = {
+    "no repair cost": (
+        "mode",
+        "no repair_cost, so mending what an inspection finds counts as free, and inspections look better than they "
+        "are. Fill it in.",
+    ),
+    "repair of a replacement": (
+        "mode",
+        "a shape and a repair cost. The repair is not used: put the whole cost of the planned replacement into "
+        "task_cost.",
+    ),
+    "repair as dear as failure": (
+        "mode",
+        "a planned repair that costs as much as the failure, so no inspection can pay. Give failure_cost the whole "
+        "loss, with its own repair.",
+    ),
+    "unpriced downtime": ("mode", "downtime but no downtime_cost, so that time costs nothing. Fill it in."),
+    "unpriced task downtime": ("task", "downtime but no downtime_cost, so that time costs nothing. Fill it in."),
+    "no demand": ("mode", "a demand_rate of zero, so the hidden failure never matters and no test pays. Check it."),
+    "short life": ("mode", "more than one failure a week. Check the unit."),
+    "pf above mtbf": ("mode", "a P-F interval longer than the mtbf. Check both, and their units."),
+    "upkeep as inspection": (
+        "task",
+        "a name like lubrication, cleaning or renewal, but a P-F interval, and so the value of an inspection alone. "
+        "To keep such a task as it is, give it a row with no pf.",
+    ),
+    "inspection as replacement": (
+        "task",
+        "a name like an inspection, but a shape, and so the value of a planned replacement. For an inspection give pf "
+        "instead.",
+    ),
+    "no interval": ("task", "no figures and no interval today, and so no place in the hours or the calendar."),
+    "not done today": ("task", "no interval today, and so no place in today's totals. Fill in `current`."),
+    "no labour": ("task", "no task_labour, so the hours are too low. Fill it in, or use --default."),
+    "kept outside limits": (
+        "task",
+        "too few figures to be moved, and an interval today that breaks the min or max. Mend `current`.",
+    ),
+    "filter": (
+        "task",
+        "a mode, a job or a stop in common with rows that the filter left out, and those count for nothing here. "
+        "Filter by whole assets.",
+    ),
+    "stop across assets": (
+        "stop",
+        "tasks on several assets, which share it. Stops that are apart need their own names.",
+    ),
+    "test relaxed": (
+        "test",
+        "no max, and less testing in this programme, on cost alone. If law or a safety case sets an interval, give it "
+        "as max.",
+    ),
+    "today shorter than allowed": (
+        "task",
+        "an interval today that is shorter than any allowed one, and so had to move. Add it to --allowed to have it "
+        "weighed.",
+    ),
+}
+
+
+def wording(fact: Fact, say: Callable[[Remark], str]) -> str | None:
+    match fact:
+        case f.SomeRows(what, count, lines):
+            noun, rest = _ROWS[what]
+            return f"{counted(count, noun)} ({lines}) {'has' if count == 1 else 'have'} {rest}"
+        case f.Defaulted(counts):
+            filled = listed(f"{role} {counted(count, 'time')}" for role, count in counts.items())
+            return f"--default filled in {filled}. What rests on those is only as good as the guess; try another."
+        case f.ColumnsUnread(headers):
+            return (
+                f"Not read, though they may hold inputs: {listed(map(quoted, headers), most=12)}. "
+                "Name one with --column ROLE=HEADER; --template shows the roles."
+            )
+        case f.SearchEnded("none found"):
+            return "No programme was found that meets the totals, but none is ruled out either; ease one a little."
+        case f.SearchEnded():
+            return "The search ended before it had closed the gap; fewer allowed intervals or easier totals help."
+        case f.WantsShorter(count, asset, task, interval):
+            return (
+                f"The allowed intervals are too long for {counted(count, 'task')}: {quoted(task)} on {quoted(asset)} "
+                f"is best about every {interval}. Add shorter ones with --allowed."
+            )
+        case f.ModesEvaluated(count, of):
+            which = f"{count:,} of the {of:,} modes, the costliest among them" if count < of else "every mode"
+            return f"The Pyomo models evaluated {which} at the delivered intervals, and the totals were added up anew."
+        case f.Written(path, True):
+            return f"Wrote {path}: the worksheet with the columns to fill in, and a line of help."
+        case f.Written(path):
+            return f"Wrote {path}. For dated jobs, give it to dtopt calendar with --start DATE."
+    return None

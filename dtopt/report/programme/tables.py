@@ -1,0 +1,139 @@
+"""The tables of a programme's report."""
+
+import math
+
+import numpy as np
+
+from dtopt.programmes.amounts import Account
+from dtopt.programmes.intervals import interval_text
+from dtopt.programmes.result import Programme
+from dtopt.report.document import Cell, Column, Number, Table
+from dtopt.study.metrics import COST, DOWNTIME, FAILURES, LABOUR
+from dtopt.study.quantities import YEAR
+from dtopt.support.arrays import Array
+from dtopt.support.figures import figure
+from dtopt.tables.worksheets.worksheet import Worksheet
+
+CHANGES = {
+    "more often": "Do more often",
+    "start": "Start",
+    "less often": "Do less often",
+    "drop": "Drop",
+    "keep": "Keep",
+}
+IN_TERMINAL, _TOP = 15, 10  # rows
+
+
+def yearly(value: float) -> Cell:
+    """Whole units, once there are a hundred."""
+    if math.isnan(value):
+        return ""
+    amount = round(float(value) * YEAR, 9)
+    return Number(amount, f"{amount:,.0f}" if 100 <= abs(amount) < 1e11 else figure(amount, 3))
+
+
+def money_column(sheet: Worksheet, label: str) -> Column:
+    return Column(label, f"{sheet.currency}/year" if sheet.currency else "a year")
+
+
+def totals(programme: Programme) -> Table:
+    sheet, limits = programme.sheet, {total.name: total.limit for total in programme.limits}
+    sides = {label: side for label, side in (("Programme", programme.plan), ("Today", programme.today)) if side}
+
+    def lines(side: Account) -> dict[tuple[str, str], float]:
+        return {
+            ("cost", f"Cost{sheet.currency and f' [{sheet.currency}]'}"): side.total[COST],
+            ("", "  of tasks and stops"): side.tasks[COST].sum() + side.stops[COST].sum(),
+            ("", "  of repairs and failures"): side.modes[COST].sum(),
+            ("failures", "Failures"): side.total[FAILURES],
+            ("downtime", "Downtime [h]"): side.total[DOWNTIME],
+            ("labour", "Labour [h]"): side.total[LABOUR],
+        } | {(f"labour.{craft}", f"  {craft}"): hours for craft, hours in side.labour_by_craft.items()}
+
+    values, rows = [lines(side) for side in sides.values()], []
+    for name, label in values[0] if values else ():
+        own = [each[name, label] for each in values]
+        if any(own) or name in limits:
+            rows.append([label, *map(yearly, own), *([yearly(limits.get(name, math.nan))] if limits else [])])
+    return Table("", [Column("In a year"), *map(Column, [*sides, *(["Limit"] if limits else [])])], rows)
+
+
+def change_lists(programme: Programme) -> list[Table]:
+    """Each kind of change with its largest first, and then every task."""
+    sheet, plan, today = programme.sheet, programme.plan, programme.today
+    assert plan
+    hours = plan.tasks[LABOUR] - (today.tasks[LABOUR] if today else math.nan)
+    costs = plan.tasks[COST]
+    order = np.lexsort((-costs, -np.abs(np.nan_to_num(programme.savings))))
+    texts = {each: interval_text(each) for each in {*plan.hours.tolist(), *sheet.today.tolist()}}
+    new = np.where(programme.changes == "unscheduled", "", [texts[each] for each in plan.hours.tolist()])
+    old = np.where(np.isnan(sheet.tasks["current"]), "", [texts[each] for each in sheet.today.tolist()])
+    lacks = np.array([", ".join(sheet.lacks.get(task, ())) for task in range(len(order))], dtype=object)
+    named = {Column("Asset"): sheet.tasks["asset"], Column("Task"): sheet.tasks["name"]}
+    named |= {Column("Craft"): sheet.tasks["craft"]}
+    own = {money_column(sheet, "Task's cost"): costs, Column("Labour", "h a year"): plan.tasks[LABOUR]}
+    moved = {Column("Today"): old, Column("New"): new, money_column(sheet, "Saves"): programme.savings}
+    moved |= {Column("More labour", "h a year"): hours}
+    lists = [
+        (
+            title,
+            (programme.changes == change) & ~sheet.kept,
+            moved if today and change != "keep" else {Column("Every"): new} | own,
+        )
+        for change, title in CHANGES.items()
+    ]
+    lists.append(
+        ("Kept as today, for lack of figures", sheet.kept, {Column("Every"): new} | own | {Column("Lacks"): lacks})
+    )
+    tables = []
+    for title, among, columns in lists:
+        tasks = order[among[order]]
+        more = f" (the first {IN_TERMINAL} of {len(tasks):,})" * (len(tasks) > IN_TERMINAL)
+        tables.append(_table(f"{title}{more}", named | columns, tasks[:IN_TERMINAL]))
+    every = named | {Column("Change"): programme.changes} | moved | own | {Column("Lacks"): lacks}
+    return [*tables, _table("Every task", every, order, is_long=True)]
+
+
+def unhelped(programme: Programme) -> Table:
+    """The modes that run to failure, though it is known what that costs."""
+    sheet, plan = programme.sheet, programme.plan
+    assert plan
+    guards, count = sheet.guards, len(sheet.modes["row"])
+    tried, done = (
+        np.bincount(guards["mode"], each, count) > 0
+        for each in (None, ((plan.hours < math.inf) | sheet.kept)[guards["task"]])
+    )
+    modes = np.flatnonzero(sheet.modes["costed"] & ~done)
+    columns = {Column("Asset"): sheet.modes["asset"], Column("Mode"): sheet.modes["name"]}
+    columns |= {
+        money_column(sheet, "Cost"): plan.modes[COST],
+        Column("Why"): np.where(tried, "its task is dropped", "it has no task"),
+    }
+    return _table(
+        "The costliest modes that no task helps",
+        columns,
+        modes[np.argsort(-plan.modes[COST, modes], kind="stable")[:_TOP]],
+    )
+
+
+def left_out(sheet: Worksheet) -> Table:
+    rows = np.flatnonzero(~np.isin(sheet.fates, ["used", "kept", "filtered"]))
+    names = sheet.rows.names.select("asset", "mode").fill_null("")[rows].rows()
+    cells: list[list[Cell]] = [
+        [sheet.rows.table.line(row), *own, str(sheet.fates[row])] for row, own in zip(rows.tolist(), names, strict=True)
+    ]
+    return Table(
+        "Rows left out",
+        [Column(label) for label in ("Where", "Asset", "Mode", "Why")],
+        cells,
+        in_terminal=False,
+        is_whole=True,
+    )
+
+
+def _table(title: str, columns: dict[Column, Array], rows: Array, is_long: bool = False) -> Table:
+    cells = [
+        [yearly(each) if isinstance(each, float) else each or "" for each in values[rows].tolist()]
+        for values in columns.values()
+    ]
+    return Table(title, list(columns), list(zip(*cells, strict=True)), in_terminal=not is_long, is_whole=is_long)

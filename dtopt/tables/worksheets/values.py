@@ -1,0 +1,113 @@
+"""Each role's value on each row, and the one value that the rows of a mode, a task or a stop agree on."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from dtopt.support.arrays import Array
+from dtopt.support.errors import InputError, listed, quoted
+from dtopt.tables.table import TableOptions
+from dtopt.tables.worksheets.cells import Cells
+from dtopt.tables.worksheets.faults import Faults
+from dtopt.tables.worksheets.headers import stated_roles
+from dtopt.tables.worksheets.roles import ROLES
+from dtopt.tables.worksheets.rows import Rows, key_of, read_rows
+
+NAMED = ("craft", "stop", "last_done")
+_ROUNDED = 0.05  # by so much a rate may differ from 1/mtbf, where a row has both
+
+
+def values_in(cells: Cells) -> dict[str, Array]:
+    """NaN stands for an empty cell. An mtbf becomes a `rate`, and the 90 % point of `pf` is `pf_high`."""
+    values = {name: cells.numbers(name) for name, role in ROLES.items() if role.kind and name != "pf"}
+    values["pf"], values["pf_high"] = cells.ranges("pf")
+    values["hidden"] = cells.flags("hidden")
+    values["max"][values["max"] == math.inf] = math.nan
+    rate = 1 / values.pop("mtbf")
+    cells.faults.add(
+        np.flatnonzero(np.abs(values["rate"] / rate - 1) > _ROUNDED), "the rate is not 1/mtbf; keep one of the two."
+    )
+    values["rate"] = np.where(np.isnan(rate), values["rate"], rate)
+    ratio = values["pf_high"] / values["pf"]
+    cells.faults.add(
+        np.flatnonzero((ratio < 1.05) | (ratio > 1e6)),
+        'a P-F range runs from the shorter time to one at least 5 % longer, as in "5 to 15 weeks"; mend it, or '
+        "give one figure.",
+    )
+    return values
+
+
+def defaults_in(stated: Mapping[str, Any], decimal: str | None) -> tuple[dict[str, Any], str]:
+    """The values of --default, read as cells are, and their currency."""
+    if not isinstance(stated, Mapping):
+        raise InputError('give a value for each role, as in {"pf": "1 to 3 months"}.', flag="--default")
+    given = stated_roles(stated, ROLES, "--default")
+    for role in sorted(set(given) & {"asset", "part", "mode", "task"}):
+        raise InputError(f"the {role} cannot have a default; name it in the worksheet.", flag="--default")
+    if {"mtbf", "rate"} <= set(given):
+        raise InputError("give mtbf or rate, and not both.", flag="--default")
+    defaults, currency = dict[str, Any](), ""
+    for role, value in given.items():
+        rows = read_rows({role: [value]}, ROLES, [], TableOptions(decimal=decimal), 1)
+        cells = Cells(rows, ROLES, rows.passed, Faults(rows.table))
+        try:
+            found = {role: cells.names(role)[0]} if role in NAMED else _stated(values_in(cells))
+        except InputError as error:
+            raise InputError(
+                f"{role}: {_without_unit(value) if 'no unit' in error.cause else error.cause}", flag="--default"
+            ) from None
+        for _, cause in cells.faults.found:
+            raise InputError(f"{role}: {cause}", flag="--default")
+        if not found or None in found.values():
+            raise InputError(f"{role}: {quoted(value)} is no value; give one, or leave this out.", flag="--default")
+        defaults, currency = defaults | found, currency or cells.currency
+    return defaults, currency
+
+
+def _without_unit(value: object) -> str:
+    return f'{quoted(value)} has no unit; add one, as in "3 months" or "2 /year".'
+
+
+def _stated(values: Mapping[str, Array]) -> dict[str, float]:
+    return {role: float(each[0]) for role, each in values.items() if not math.isnan(each[0])}
+
+
+@dataclass(frozen=True)
+class Groups:
+    """The rows that speak of the same thing. A row that is in no group has -1."""
+
+    of_row: Array
+    first: Array  # each group's first row
+
+    @classmethod
+    def by(cls, among: Array, *names: pl.Series) -> "Groups":
+        frame = pl.DataFrame({str(at): name for at, name in enumerate(names)}).select(key_of(pl.all().cast(pl.String)))
+        rows = frame.with_row_index().filter(among).select(pl.col("index").min().over(frame.columns)).to_series()
+        of_row = np.full(len(among), -1)
+        first, of_row[among] = np.unique(rows.to_numpy(), return_inverse=True)
+        return cls(of_row, first.astype(int))
+
+    def __len__(self) -> int:
+        return len(self.first)
+
+    def agreed(self, values: Array, disagree: Callable[[Array], None]) -> Array:
+        """The value that each group states. `disagree` gets the rows of a group that states two."""
+        rows = np.flatnonzero((self.of_row >= 0) & ~np.isnan(values))
+        found, groups = np.full(len(self), math.nan), self.of_row[rows]
+        found[groups[::-1]] = values[rows[::-1]]
+        torn = rows[np.isin(groups, groups[~np.isclose(values[rows], found[groups], 1e-9, 0)])]
+        torn = torn[np.argsort(self.of_row[torn], kind="stable")]
+        for own in np.split(torn, np.flatnonzero(np.diff(self.of_row[torn])) + 1) if len(torn) else ():
+            disagree(own)
+        return found
+
+
+def differing_cells(rows: Rows, role: str, own: Array) -> str:
+    """What some rows say of one role, for a message."""
+    roles = {"rate": ["mtbf", "rate"], "pf_high": ["pf"]}.get(role, [role])
+    texts = (text for each in roles if each in rows.sources for text in rows.texts(each).gather(own).drop_nulls())
+    return listed(map(quoted, dict.fromkeys(texts)), most=4)

@@ -1,0 +1,57 @@
+"""A worksheet as its failure modes, tasks and stops."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from dtopt.support.arrays import Array, ragged
+from dtopt.tables.worksheets.rows import Rows
+
+MOST_TASKS_OF_A_MODE = 3
+NO_TASK_HELPS, WARNS, HIDDEN, WEARS = range(4)  # the kinds of mode
+# Arrays by role, with an entry for each mode, task or stop. Each has `row`, the first that speaks of it.
+Columns = dict[str, Array]
+
+
+@dataclass(frozen=True)
+class Worksheet:
+    """A number that was left empty is NaN, or what its role takes an empty cell for."""
+
+    rows: Rows
+    modes: Columns  # also `kind`, and `costed`: it has what its cost needs
+    tasks: Columns  # `stop` is a position among the stops, or -1
+    stops: Columns
+    guards: Columns  # `mode`, `task` and `detects`, in the order of the modes
+    lacks: Mapping[int, tuple[str, ...]]  # by task: the roles without which it keeps today's interval
+    mode_of_row: Array
+    task_of_row: Array
+    fates: Array  # of each row: "used", "kept", or why it was dropped
+    currency: str
+    defaulted: Mapping[str, int] = field(default_factory=dict)  # how often each default was taken
+    empty: Mapping[str, Array] = field(default_factory=dict)  # by role, where an empty cell counts as zero
+
+    @cached_property
+    def kept(self) -> Array:
+        return np.isin(np.arange(len(self.tasks["row"])), list(self.lacks))
+
+    @cached_property
+    def crafts(self) -> list[str]:
+        return list(dict.fromkeys(self.tasks["craft"].tolist()))
+
+    @cached_property
+    def slots(self) -> tuple[Array, Array]:
+        """[slot, mode]: the tasks that help against each mode, then -1; and their chances of detection."""
+        helping = (self.modes["costed"] & (self.modes["kind"] != NO_TASK_HELPS))[self.guards["mode"]]
+        count = len(self.modes["row"])
+        mode, slot = ragged(np.bincount(self.guards["mode"][helping], minlength=count))
+        tasks, detects = np.full((MOST_TASKS_OF_A_MODE, count), -1), np.zeros((MOST_TASKS_OF_A_MODE, count))
+        tasks[slot, mode], detects[slot, mode] = self.guards["task"][helping], self.guards["detects"][helping]
+        return tasks, detects
+
+    @cached_property
+    def today(self) -> Array:
+        """Each task's interval. One that states none is not done."""
+        return np.nan_to_num(self.tasks["current"], nan=math.inf, posinf=math.inf)
