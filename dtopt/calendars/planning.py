@@ -96,7 +96,7 @@ class _Planner:
             for at, (task, window) in enumerate(zip(self.tasks, self.windows, strict=True))
             if window.overdue and window.due is not None
         ]
-        facts = [*plan.notes, *map(Caution, plan.warnings), *self._facts(tasks, days, loads)]
+        facts = [*plan.notes, *map(Caution, plan.warnings), *self._facts(tasks, days, loads, plans["next_due"])]
         if plan.undated:
             facts.append(result.NoInterval(len(plan.undated), *plan.undated[0]))
         return Calendar(
@@ -152,7 +152,7 @@ class _Planner:
         task = self.tasks[at]
         return bool(task.stop) and self.periods[at].in_words != Cadence.of(task.interval, task.in_days).in_words
 
-    def _facts(self, tasks: Array, days: Array, loads: Array) -> list[Remark]:
+    def _facts(self, tasks: Array, days: Array, loads: Array, next_due: pl.Series) -> list[Remark]:
         facts: list[Remark] = []
         horizon, each = self.horizon, list(enumerate(self.tasks))
         if own := [task for task in self.tasks if math.isnan(task.labour)]:
@@ -170,8 +170,10 @@ class _Planner:
         again = tasks[1:][(np.diff(tasks) == 0) & (np.diff(days) == 0)]
         if len(again := again[np.array([period.hours >= 24 for period in self.periods], dtype=bool)[again]]):
             facts.append(result.Doubled(len(again), self.tasks[again[0]]))
-        if len(waiting := np.setdiff1d(np.arange(len(self.tasks)), tasks)):
+        if waiting := (next_due >= date_of(horizon.reach)).arg_true().to_list():
             facts.append(result.Waiting(len(waiting)))
+            if found := [at for at in waiting if self.windows[at].due is None]:
+                facts.append(result.TakenAsJustDone(len(found), self.tasks[found[0]], next_due[found[0]]))
             weeks = math.ceil(max(self.periods[at].hours for at in waiting) / _WEEK)
             enough = np.where(self.crews < math.inf, self.crews, 1.05 * loads.max(axis=1))
             means = self._long_run(self.ties)

@@ -64,6 +64,14 @@ class DoneAfterStart(Doubt):
     first: PlanTask
 
 
+class TakenAsJustDone(Doubt):
+    """Tasks with no last date that have no job in these weeks."""
+
+    tasks: int
+    first: PlanTask
+    date: date
+
+
 class HeavierLater(Doubt):
     """A craft's long-run mean is above what these weeks suggest."""
 

@@ -7,9 +7,11 @@ from dtopt.support.arrays import Array
 
 _SHARPNESS = (4, 10, 25, 60, 150)
 _SAMPLE = 16  # the pieces that one step weighs
+_UPHILL = 0.1  # the chance of taking the least bad move, where none helps
 _PATIENCE = 1500  # steps towards one target
-_MOST_STEPS = 12_000  # for each craft
-_CLOSE = 1e-3  # to the bound, where the search ends
+_MOST_STEPS = 30_000  # and twice that where stops bind crafts together
+_FAIR, _MOST_TRIES = 0.015, 8  # further from the bound than this, the search also starts afresh
+_CLOSE = 3e-3  # to the bound, where the search ends
 
 
 def _movable(loads: Loads) -> list[int]:
@@ -42,22 +44,30 @@ def lowered(loads: Loads, picks: Array, bounds: Array, crews: Array) -> Array:
     A craft that is over its crew, and need not be, goes first.
     """
     random, peaks = np.random.default_rng(0), loads.peaks(loads.load(picks))
-    least = np.ceil(bounds * _CLOSE / loads.grain).clip(1) * loads.grain
-    cuts, steps = np.maximum((peaks - bounds) / 2, least), _MOST_STEPS * loads.crafts
-    while steps > 0 and (open_ := (cuts >= least) & (peaks - bounds >= least)).any():
-        gaps = (peaks - bounds) / np.maximum(peaks, 1) + ((bounds <= crews) & (crews < peaks))
-        craft = np.where(open_, gaps, -1).argmax()
-        cut = np.ceil(min(cuts[craft], peaks[craft] - bounds[craft]) / loads.grain[craft]) * loads.grain[craft]
-        caps = np.maximum(peaks, bounds)
+    grain, cuts = loads.grain, (peaks - bounds) / 2
+    patience, steps = min(_PATIENCE, loads.matrix.shape[0]), _MOST_STEPS * min(loads.crafts, 2)
+    tries_if_far = _MOST_TRIES if loads.matrix.shape[0] > 200 else 1
+    failures = np.zeros(loads.crafts, dtype=int)  # in a row, at the smallest step
+    while steps > 0:
+        can_fit = (bounds <= crews) & (crews < peaks)
+        least = np.ceil(np.minimum(bounds * _CLOSE, np.where(can_fit, peaks - crews, np.inf)) / grain).clip(1) * grain
+        tries = np.where(can_fit | (peaks > bounds * (1 + _FAIR)), tries_if_far, 1)
+        if not (is_open := (failures < tries) & (peaks - bounds >= least)).any():
+            break
+        craft = np.where(is_open, (peaks - bounds) / np.maximum(peaks, 1) + can_fit, -1).argmax()
+        cut = max(least[craft], min(cuts[craft], (peaks - bounds)[craft] / 2) // grain[craft] * grain[craft])
+        caps = peaks.copy()
         caps[craft] -= cut
-        is_last = cut < 2 * least[craft]
-        found, taken = _within(loads, picks, caps, _PATIENCE * (3 if is_last else 1), random)
-        steps -= taken + 1
+        is_stuck = failures[craft] > 0 and failures[craft] % 2 == 0
+        start = smoothed(loads, random.integers(loads.starts[:-1], loads.starts[1:])) if is_stuck else picks
+        found, taken = _within(loads, start, caps, patience * 2, random)
+        steps -= taken + 1 + is_stuck * len(picks)
         if found is None:
-            cuts[craft] = 0 if is_last else max(cut / 2, least[craft])
+            cuts[craft] = cut / 2
+            failures[craft] += cut == least[craft]
         else:
             picks, peaks = found, loads.peaks(loads.load(found))
-            cuts[craft] = max(min(cut, (peaks[craft] - bounds[craft]) / 2), least[craft])
+            failures[craft] = 0
     return picks
 
 
@@ -104,8 +114,9 @@ def _within(
         changes = np.where(is_now, np.inf, costs - costs[is_now][owners] + 1e-12 * random.random(len(costs)))
         best = changes.argmin()
         if changes[best] > -1e-11:
-            weights[over] += unit[over]
-        if changes[best] < 1e-11:
+            weights[over] *= 1.15
+            weights = 0.99 * weights * (unit.sum() / weights.sum()) + 0.01 * unit
+        if changes[best] < 1e-11 or (changes[best] < np.inf and random.random() < _UPHILL):
             piece = pieces[owners[best]]
             for option, sign in ((picks[piece], -1), (options[best], 1)):
                 changed, by = loads.row(option)

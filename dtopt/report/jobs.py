@@ -66,6 +66,11 @@ def wording(fact: Fact, say: Callable[[Remark], str]) -> str | None:
             return f"There is no interval, and so no job, for {_some(count, f'{quoted(name)} of {quoted(asset)}')}."
         case result.DoneAfterStart(count, task):
             return f"last_done is after the start for {_some(count, _named(task))}; check those dates, or --start."
+        case result.TakenAsJustDone(count, task, first):
+            return (
+                f"There is no job in these weeks for {_some(count, _named(task))}, first due on {first}. With no "
+                "last_done, a task may wait a whole interval; give that date if it is due sooner."
+            )
         case result.HeavierLater(craft, hours, weeks):
             return (
                 f"{craft} needs {figure(hours, 3)} h a week in the long run, since some tasks are not due in these "
