@@ -36,7 +36,7 @@ class Foresight:
 
 def foresight(study: Study, whole: Expectation, search: Search) -> Foresight:
     """Separate tasks that share no defect choose on their own, and their gains add up."""
-    levels = (-1.7, -0.7, 0.7, 1.7) if len(study.ranges) <= 8 and not study.on_dates else (-1.3, 1.3)
+    levels = (-1.7, -0.7, 0.7, 1.7) if len(study.ranges) <= 8 and whole.is_batched else (-1.3, 1.3)
     axes = np.hstack([np.zeros((len(study.ranges), 1)), np.kron(np.eye(len(study.ranges)), levels)])
     along_axes = study.over(scenarios_at(study, axes[:, ~impossible_among(study, axes)[0]]))
     if not search.parts or search.limited:
@@ -59,9 +59,9 @@ def foresight(study: Study, whole: Expectation, search: Search) -> Foresight:
 
 def _of_one(whole: Expectation, along_axes: Study, search: Search) -> Foresight:
     study, target = whole.study, search.target
-    is_quick = whole.is_batched or bool(getattr(study, "transitions", ()) and len(study.transitions) <= 100)  # type: ignore[attr-defined]
-    model = whole if is_quick else whole.some(np.arange(_SAMPLE))
-    first = whole.scenarios.some(np.arange(_SOLVED_IF_SLOW if study.on_dates else _SOLVED))
+    shares_defects = getattr(study, "separate", False) and len(study.tasks) > 1
+    model = whole if whole.is_batched and not shares_defects else whole.some(np.arange(_SAMPLE))
+    first = whole.scenarios.some(np.arange(_SOLVED if whole.is_batched or study.is_dated else _SOLVED_IF_SLOW))
     studies = [*first, *along_axes.scenarios]
     pilots = [_solved(each, search) for each in progress.track(studies, "Solving scenarios alone", len(studies))]
     options = list(_options(search, pilots, len(first)))

@@ -7,9 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from dtopt.engine.registry import entry_of, expectation_of, model_of
+from dtopt.engine.registry import expectation_of, model_of
 from dtopt.engine.results import Schedule
-from dtopt.reductions import reduced
 from dtopt.study import Plan, Study
 from dtopt.study.metrics import COST
 from dtopt.study.paths import Keys, Place, all_replaced, places
@@ -31,9 +30,8 @@ class Spending(Serialisable):
 
 def spending(study: Study, schedules: Sequence[Schedule]) -> list[Spending]:
     if study.uncertain:
-        scenarios = expectation_of(study).scenarios
-        is_quick = entry_of(study).batches(reduced(scenarios.central))
-        study = study.over(scenarios if is_quick else scenarios.sketch(_SKETCH))
+        whole = expectation_of(study)
+        study = study.over(whole.scenarios if whole.is_batched else whole.scenarios.sketch(_SKETCH))
     central = study.scenarios.central if study.scenarios else study
     prices = {place.keys: use for place in places(central).values() if (use := _use_of(place))}
     found = {use: _costs(_with_only(study, prices, use), schedules) for use in dict.fromkeys(prices.values())}

@@ -23,6 +23,7 @@ from dtopt.support.arrays import Array
 from dtopt.support.facts import Remark
 
 _AT_ONCE = 16_000  # pairs of a scenario and a point, so that the work stays in the processor's cache
+_MOST_KEPT_STATES = 30
 _FEW = 200  # scenarios, whose models are always kept
 
 
@@ -65,8 +66,8 @@ class Expectation:
             yield from self._kept
             return
         studies = self.scenarios.batches if self.is_batched else self.scenarios
-        size = len(getattr(self.study, "transitions", ()))
-        keeps, made = len(studies) <= _FEW or not (self.study.on_dates or size > 100), []
+        states = sum(len(each.graph) for each in getattr(self.study, "graphs", ()))
+        keeps, made = len(studies) <= _FEW or states <= _MOST_KEPT_STATES, []
         for model in map(self.make, studies):
             made += [model] * keeps
             yield model

@@ -95,7 +95,8 @@ def model_of(study: Study) -> Model:
 def expectation_of(study: Study) -> Expectation:
     scenarios = scenarios_of(study)
     central = reduced(scenarios.central)
-    return Expectation(scenarios, model_of, entry_of(central).batches(central))
+    entry = entry_of(central)
+    return Expectation(scenarios, model_of, entry.batches(central) or entry.model is StateGraph)
 
 
 def remarks_on(study: Study, model: Model, hours: Intervals) -> list[Remark]:

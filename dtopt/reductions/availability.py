@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from dtopt.reductions.reduction import Reduction
 from dtopt.study import AvailabilityStudy, GraphStudy, Intervals, Study
 from dtopt.study.graph import State, Transition
@@ -42,11 +44,11 @@ class AvailabilityToGraph(Reduction):
             *((f"inspection {visit.name}", visit, {"inspection": visit.name}) for visit in study.inspections),
         ]
         for state, stop, cause in causes:
-            if stop.downtime:
+            if stops := np.any(stop.downtime):
                 states.append(State.model_construct(name=state, up=False))
                 add_edge(state, USAGE, after=stop.downtime)
             effects = {"cost": stop.cost, "labour": stop.labour, "consequence": stop.consequence}
-            add_edge(USAGE, state if stop.downtime else USAGE, **cause, **effects)
+            add_edge(USAGE, state if stops else USAGE, **cause, **effects)
         shared = {key: value for key, value in study if key not in ("model", "failure")}
         return UsageGraph.model_construct(**shared, states=tuple(states), transitions=tuple(transitions))
 

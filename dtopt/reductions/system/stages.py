@@ -1,5 +1,6 @@
 """A delay as a chain of like exponential stages, which a defect enters at a random one."""
 
+from dataclasses import fields, replace
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -28,9 +29,19 @@ def exact_stages(law: Law) -> Stages | None:
     return None
 
 
-@lru_cache(maxsize=256)
 def fitted_stages(law: Law, count: int) -> Stages:
-    """With the law's mean, and as nearly as can be its ∫F, far into the early tail: that is what visits miss."""
+    """With the law's mean, and as nearly as can be its ∫F, far into the early tail: that is what visits miss.
+
+    Laws that differ only in their scale share one fit.
+    """
+    mean, times = float(law.expectation), [each.name for each in fields(law) if each.name not in ("shape", "sigma")]
+    scaled = {each.name: getattr(law, each.name) / (mean if each.name in times else 1) for each in fields(law)}
+    fit = _fitted(replace(law, **{name: float(f"{value:.11g}") for name, value in scaled.items()}), count)
+    return fit._replace(rate=float(np.dot(fit.entry, np.arange(1, count + 1)) / mean))
+
+
+@lru_cache(maxsize=256)
+def _fitted(law: Law, count: int) -> Stages:
     ages, mean, stages = law.quantile(_SHARES)[:, None], float(law.expectation), np.arange(1, count + 1)
     wanted, fits = np.maximum(law.cdf_integral(ages), 1e-300), []
     for rate in np.geomspace(1, count, 40 if count > 1 else 1) / mean:
