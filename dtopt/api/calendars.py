@@ -63,16 +63,23 @@ def calendar(
     answer = plan_calendar(_tasks(plan, stated, reading, defaults or {}, order), horizon, crews or {})
     if plans:
         check_fits(answer.plans, plans)
-    if out and Path(out).suffix.lower() == ".ics":
+    if out:
+        write_jobs(answer, out, inputs)
+    if plans:
+        write_table(answer.plans, plans, inputs)
+    return worded(answer)
+
+
+def write_jobs(answer: "Calendar", out: PathLike, inputs: Sequence[PathLike] = ()) -> None:
+    from dtopt.tables.writing import write_table
+
+    if Path(out).suffix.lower() == ".ics":
         from dtopt.tables.ics import write_ics
 
         with writing(out, inputs) as scratch:
             write_ics(answer.jobs, answer.start, scratch)
-    elif out:
+    else:
         write_table(answer.jobs, out, inputs)
-    if plans:
-        write_table(answer.plans, plans, inputs)
-    return worded(answer)
 
 
 def _tasks(

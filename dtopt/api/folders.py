@@ -3,12 +3,12 @@
 import warnings
 from pathlib import Path
 
-from dtopt.instances.bundled import STUDIES, study_text
+from dtopt.instances.bundled import STUDIES, WORKSHEETS, study_text
 from dtopt.support.authorship import digest_of, record_as_ours
 from dtopt.support.decoding import decoded
 from dtopt.support.files import FileKept, read_bytes, writing
 
-__all__ = ["STUDIES", "read_bytes", "save_as_users", "study_text", "text_in"]
+__all__ = ["STUDIES", "WORKSHEETS", "read_bytes", "save_as_users", "study_text", "text_in"]
 
 _NOT_OURS = b"-"
 

@@ -69,10 +69,17 @@ def programme(
         return worded(WorksheetTemplate(str(template), warnings=[" ".join(str(error).split())]))
     answer = plan_programme(read, allowed, {} if totals is None else totals)
     if out and answer.plan:
-        planned = writing.planned_worksheet(answer, with_frequency=Path(out).suffix.lower() == ".csv")
-        write_sheets({"Worksheet": planned, "Tasks": answer.task_table()}, out, inputs)
+        write_plan(answer, out, inputs)
         written.append(Written(str(out), is_template=False))
     return worded(replace(answer, facts=[*answer.facts, *written]))
+
+
+def write_plan(answer: "Programme", out: PathLike, inputs: Sequence[PathLike] = ()) -> None:
+    from dtopt.programmes.writing import planned_worksheet
+    from dtopt.tables.writing import write_sheets
+
+    planned = planned_worksheet(answer, with_frequency=Path(out).suffix.lower() == ".csv")
+    write_sheets({"Worksheet": planned, "Tasks": answer.task_table()}, out, inputs)
 
 
 def _source(worksheet: Any) -> "SheetSource":

@@ -1,24 +1,25 @@
-"""From an answer to what a page shows of it, and to its pictures and files."""
+"""From an answer to what a page shows of it, with its command and its pictures."""
 
 import io
 import os
 import pickle
 import shlex
 import subprocess
-import tempfile
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from pathlib import Path
+from typing import Any
 
 from dtopt.api.shown import Shown
 from dtopt.engine.results import Answer
-from dtopt.report.document import Number
 from dtopt.report.documents import document_of
 from dtopt.report.drawing import figure_of, styled
-from dtopt.report.files import write_report
 from dtopt.report.inputs import inputs_table
 from dtopt.report.page import assumptions_of
 from dtopt.support.progress import track
+
+_FLAGS = {"laws": "law", "start": "from", "end": "to"} | {
+    f"{flag}s": flag for flag in ("column", "total", "default", "crew")
+}
 
 
 def command_of(words: Iterable[str]) -> str:
@@ -28,6 +29,19 @@ def command_of(words: Iterable[str]) -> str:
 def as_argument(path: str) -> str:
     """A file's name that no command takes for a flag."""
     return f"./{path}" if path.startswith("-") else path
+
+
+def flags_of(options: Mapping[str, Any]) -> list[str]:
+    """The flags that stand for these keywords."""
+    words = []
+    for keyword, value in options.items():
+        flag = "--" + _FLAGS.get(keyword, keyword).replace("_", "-")
+        values = [f"{key}={each}" for key, each in value.items()] if isinstance(value, Mapping) else value
+        if value is True:
+            words.append(flag)
+        elif value:
+            words += [word for each in ([values] if isinstance(values, str) else values) for word in (flag, each)]
+    return words
 
 
 def shown(answer: Answer, words: Iterable[str]) -> Shown:
@@ -50,31 +64,3 @@ def pictures(result: Shown) -> list[bytes]:
             figure_of(picture).savefig(file, format="svg", metadata={"Date": None})
             drawn.append(file.getvalue())
     return drawn
-
-
-def report_file(result: Shown, suffix: str) -> bytes:
-    document = document_of(pickle.loads(result.answer))
-    return written(suffix, lambda path: write_report(document, path, result.command))
-
-
-def table_file(result: Shown, number: int) -> bytes:
-    """One of its tables as CSV, with every digit."""
-    import polars as pl
-
-    from dtopt.tables.writing import write_table
-
-    table, columns = result.document.tables[number], dict[str, list[str]]()
-    for at, column in enumerate(table.columns):
-        header = column.with_unit or "Row"
-        cells = [row[at] for row in table.rows]
-        columns[f"{header} #{at + 1}" if header in columns else header] = [
-            f"{cell.value:.15g}".replace("inf", "never") if isinstance(cell, Number) else cell for cell in cells
-        ]
-    return written(".csv", lambda path: write_table(pl.DataFrame(columns), path))
-
-
-def written(suffix: str, write: Callable[[Path], object]) -> bytes:
-    """The bytes of a file that is only for downloading."""
-    with tempfile.TemporaryDirectory() as scratch:
-        write(path := Path(scratch, f"file{suffix}"))
-        return path.read_bytes()

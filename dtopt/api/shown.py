@@ -17,7 +17,7 @@ class Shown:
     command: str  # that gives the same answer
     answer: bytes  # pickled, to draw or write from later
     studies: Mapping[str, str] = field(default_factory=dict)  # the text of each study that a fit supports, by group
-    files: Mapping[str, bytes] = field(default_factory=dict)  # what the command writes, by name
+    files: Sequence[str] = ()  # what its command could also write, for `outputs.own_file`
 
 
 @dataclass(frozen=True)
@@ -33,3 +33,4 @@ class Preview:
     roles: Mapping[str, str]  # a guess at the header of each role
     codes: Mapping[str, str]  # a guess at the meaning of each code
     warnings: Sequence[str]
+    meanings: Mapping[str, tuple[str, str]] = field(default_factory=dict)  # of each role: its kind of value, and help

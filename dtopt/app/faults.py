@@ -26,7 +26,9 @@ def faults_of(job: Job | None) -> list[FieldFault]:
     faults = []
     for place, cause in job.value if job and job.state == "refused" else ():
         assert job
-        field, label = _nearest(place.key, job.fields) or job.fields.get(place.flag) or ("", "")
+        named = f"{place.flag} {place.key or cause.partition(':')[0]}"
+        found = job.fields.get(named) or job.fields.get(place.flag) or _nearest(place.key, job.fields)
+        field, label = found or ("", "")
         where = label or str(replace(place, file=""))
         faults.append(FieldFault(field, where, in_page_words(_REWORDED.get(cause, cause), job.fields)))
     return faults

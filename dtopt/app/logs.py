@@ -7,9 +7,11 @@ from typing import Any
 from starlette.responses import Response
 
 from dtopt.app.folder import STUDY_FILES, TABLE_FILES
+from dtopt.app.forms.chosen import Chosen, name_for
 from dtopt.app.forms.fields import ChoiceField, FieldGroup, FormField, TextField
+from dtopt.app.forms.words import DATE_ORDERS
 from dtopt.app.site import Ask
-from dtopt.app.tables import Chosen, TableForm, table_page
+from dtopt.app.tables import TableForm, TableKind, table_page
 
 _ROLES = {
     "time": ("Date or meter reading", ""),
@@ -49,8 +51,8 @@ def index(ask: Ask) -> Response:
 
 
 def log(ask: Ask, name: str) -> Response:
-    words = {"doing": "Fitting", "button": "Fit the log", "parent": "Logs"}
-    return table_page(ask, "logs", name, "previews.log_preview", partial(_form, ask, name), **words)
+    kind = TableKind("logs", "shown_logs.preview", "Fitting", "Fit the log", starts_at_once=False)
+    return table_page(ask, name, kind, partial(_form, ask, name))
 
 
 def _form(ask: Ask, name: str, chosen: Chosen) -> TableForm:
@@ -81,7 +83,7 @@ def _form(ask: Ask, name: str, chosen: Chosen) -> TableForm:
     missing = [f"Choose the column for “{_ROLES[role][0]}”." for role in ("time", "event") if not columns.get(role)]
     return TableForm(
         FieldGroup(name="choices", children=sections),
-        ("previews.fit_shown", name, study.chosen, {key: value for key, value in options.items() if value}),
+        ("shown_logs.answer", name, study.chosen, {key: value for key, value in options.items() if value}),
         study.chosen and ask.site.folder.version(study.chosen, STUDY_FILES),
         missing,
     )
@@ -112,7 +114,9 @@ def _codes(chosen: Chosen, header: str, is_lives: bool) -> tuple[FormField, dict
     for code, count in chosen.table.values.get(header, {}).items():
         guess = chosen.table.codes.get(code, "")
         if code and guess not in _OWN_CODES:
-            fields.append(field := chosen.choice(f"code-{code}", f"{code} ({count:,} rows)", options, guess=guess))
+            fields.append(
+                field := chosen.choice(name_for("code", code), f"{code} ({count:,} rows)", options, guess=guess)
+            )
             if field.chosen and field.chosen != code.lower():
                 stated[field.chosen].append(code)
     if header and header not in chosen.table.values:  # too many to list
@@ -135,13 +139,12 @@ def _more(chosen: Chosen) -> dict[str, Any]:
     def choice(keyword: str, label: str, options: dict[str, str], flag: str = "") -> tuple[str, ChoiceField]:
         return keyword, chosen.choice(keyword, label, options, flag or f"--{keyword.replace('_', '-')}", rare=True)
 
-    orders = {"": "Work it out", "dmy": "Day, month, year", "mdy": "Month, day, year", "ymd": "Year, month, day"}
     laws = {"": "Whichever fits"} | {law: law.capitalize() for law in ("exponential", "weibull", "gamma", "lognormal")}
     return dict(
         [
             text("start", "From", "2021-01-01", "--from", rare=False),
             text("end", "To", "2024-12-31", "--to", rare=False),
-            choice("date_order", "Order in the dates", orders),
+            choice("date_order", "Order in the dates", DATE_ORDERS),
             text("merge_within", "Breakdown orders are one job within", "2 days"),
             text("visit_within", "Inspection orders are one visit within", "3 days"),
             choice("same_day", "A breakdown on an inspection's day", _SAME_DAY),

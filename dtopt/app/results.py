@@ -9,7 +9,7 @@ from starlette.responses import Response
 
 from dtopt.api.basics import InputError
 from dtopt.api.shown import Shown
-from dtopt.app.folder import STUDY_FILES, file_name
+from dtopt.app.folder import STUDY_FILES, TABLE_FILES, file_name
 from dtopt.app.jobs import Job
 from dtopt.app.site import Ask, address, go_to, waited
 
@@ -38,7 +38,7 @@ def pictures(ask: Ask, key: str) -> Response:
 
 
 def picture(ask: Ask, key: str, number: int) -> Response:
-    drawn = _finished(_drawing(ask, _job(ask, key)))
+    drawn = finished(_drawing(ask, _job(ask, key)))
     if number >= len(drawn):
         raise HTTPException(404, "There is no such picture.")
     return Response(drawn[number], media_type="image/svg+xml", headers={"Content-Security-Policy": _FOR_PICTURES})
@@ -48,15 +48,15 @@ def download(ask: Ask, key: str, name: str) -> Response:
     result, suffix = _shown(_job(ask, key)), PurePosixPath(name).suffix
     tables = {f"table-{number + 1}.csv": number for number in range(len(result.document.tables))}
     if name in result.files:
-        return attachment(name, result.files[name])
-    if name in tables:
-        job = ask.site.jobs.submit("showing.table_file", result, tables[name], version=key)
+        job, words = ask.site.jobs.submit("outputs.own_file", result, name, version=key), PurePosixPath(name).stem
+    elif name in tables:
+        job = ask.site.jobs.submit("outputs.table_file", result, tables[name], version=key)
         words = result.document.tables[tables[name]].title or "figures"
     elif name == f"report{suffix}" and suffix in REPORTS:
-        job, words = ask.site.jobs.submit("showing.report_file", result, suffix, version=key), "report"
+        job, words = ask.site.jobs.submit("outputs.report_file", result, suffix, version=key), "report"
     else:
         raise HTTPException(404, "There is no such download.")
-    return attachment(file_name(f"{result.document.title[:40]} {words}", suffix), _finished(job))
+    return attachment(file_name(f"{result.document.title[:40]} {words}", suffix), finished(job))
 
 
 def keep_study(ask: Ask, key: str) -> Response:
@@ -66,6 +66,15 @@ def keep_study(ask: Ask, key: str) -> Response:
         raise HTTPException(404, "This fit supports no such study.")
     name = ask.site.folder.add(file_name(f"{group} fitted", ".toml"), studies[group].encode(), STUDY_FILES)
     return go_to(address("studies", name))
+
+
+def keep_plan(ask: Ask, key: str) -> Response:
+    """Write a programme's plan into the folder, where the calendar and its command can read it."""
+    if "plan.xlsx" not in (result := _shown(job := _job(ask, key))).files:
+        raise HTTPException(404, "This answer has no plan.")
+    plan = finished(ask.site.jobs.submit("outputs.own_file", result, "plan.xlsx", version=key))
+    name = f"{PurePosixPath(job.call[1][0]).stem}-plan.xlsx"
+    return go_to(address("calendars", ask.site.folder.add(name, plan, TABLE_FILES)))
 
 
 def attachment(name: str, content: bytes) -> Response:
@@ -93,7 +102,7 @@ def _drawing(ask: Ask, job: Job) -> Job:
     return ask.site.jobs.submit("showing.pictures", _shown(job), slot=f"pictures of {job.slot}", version=job.key)
 
 
-def _finished(job: Job) -> Any:
+def finished(job: Job) -> Any:
     job.ended.wait()
     if job.state != "done":
         raise InputError(job.value[0][1] if job.state == "refused" else job.value or "This was stopped; try again.")

@@ -19,7 +19,7 @@ from starlette.routing import Mount, Route
 from starlette.staticfiles import StaticFiles
 
 from dtopt.api.basics import InputError
-from dtopt.app import logs, results, starting, studies, uploads
+from dtopt.app import calendars, logs, programmes, results, starting, studies, uploads
 from dtopt.app.drafts import Drafts
 from dtopt.app.folder import Folder
 from dtopt.app.forms.schema import models
@@ -38,6 +38,12 @@ _PAGES: list[tuple[str, Callable[..., Response], list[str]]] = [
     ("/studies/{name:path}", studies.study, _BOTH),
     ("/logs", logs.index, _GET),
     ("/logs/{name:path}", logs.log, _BOTH),
+    ("/programmes", programmes.index, _GET),
+    ("/programmes/example", programmes.example, _POST),
+    ("/programmes/template", programmes.template, _GET),
+    ("/programmes/{name:path}", programmes.worksheet, _BOTH),
+    ("/calendars/{name:path}", calendars.plan, _BOTH),
+    ("/jobs/{key}/calendar", results.keep_plan, _POST),
     ("/jobs/{key}", results.progress, _GET),
     ("/jobs/{key}/cancel", results.cancel, _POST),
     ("/jobs/{key}/again", results.again, _POST),

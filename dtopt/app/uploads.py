@@ -12,7 +12,7 @@ from dtopt.api.basics import quoted
 from dtopt.app.folder import STUDY_FILES, TABLE_FILES
 from dtopt.app.site import address, go_to
 
-_TAKEN = {"studies": STUDY_FILES, "logs": TABLE_FILES, "programmes": TABLE_FILES}
+_TAKEN = {"studies": STUDY_FILES} | dict.fromkeys(("logs", "programmes", "calendars"), TABLE_FILES)
 
 
 async def upload(request: Request) -> Response:

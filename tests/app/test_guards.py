@@ -39,7 +39,7 @@ def test_a_port_in_use_and_a_missing_folder_are_named(cli):
     assert "nowhere: there is no such folder" in cli("app", "nowhere", "--no-browser").err
 
 
-@pytest.mark.parametrize("address", ["/", "/new", "/logs", "/examples/forklifts", "/missing"])
+@pytest.mark.parametrize("address", ["/", "/new", "/logs", "/programmes", "/examples/forklifts", "/missing"])
 def test_pages_have_a_policy_and_need_nothing_from_elsewhere(app, address):
     response = app.client.get(address)
     policy = response.headers["content-security-policy"]

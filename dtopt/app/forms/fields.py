@@ -53,6 +53,14 @@ class FormField:
 
 
 @dataclass(kw_only=True)
+class FormNote(FormField):
+    """Words among the fields: its `help`, or a link to its `value`."""
+
+    widget = "note"
+    tone: str = ""  # "warning" or "bad"
+
+
+@dataclass(kw_only=True)
 class TextField(FormField):
     widget = "text"
     hint: str = ""

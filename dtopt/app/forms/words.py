@@ -113,6 +113,18 @@ REFERS_TO = {
     "detects": ("defects", "modes"),
 }  # fmt: skip
 
+# The columns of a worksheet.
+ROLES = {
+    "mode": "Failure mode", "mtbf": "MTBF", "rate": "Failure rate", "pf": "P-F interval", "hidden": "Hidden failure",
+    "shape": "Weibull shape", "lead_time": "Wait for the repair", "failure_cost": "Cost of a failure",
+    "failure_downtime": "Downtime of a failure", "repair_cost": "Cost of a repair in time",
+    "repair_downtime": "Downtime of a repair", "downtime_cost": "Cost of standing still", "demand_rate": "Demand rate",
+    "task_cost": "Cost of the task", "task_labour": "Labour of the task", "task_downtime": "Downtime of the task",
+    "stop": "Shared stop", "stop_cost": "Cost of the stop", "stop_downtime": "Downtime of the stop",
+} | {key: LABELS[key] for key in ("detects", "current", "min", "max")}  # fmt: skip
+
+DATE_ORDERS = {"": "Work it out", "dmy": "Day, month, year", "mdy": "Month, day, year", "ymd": "Year, month, day"}
+
 
 def worded(table: dict[str, str], parent: str, key: str, otherwise: str = "") -> str:
     return table.get(f"{parent}.{key}", table.get(key, otherwise))

@@ -83,6 +83,8 @@ document.addEventListener("htmx:beforeSwap", ({ detail }) => {
     ? detail.xhr.edits !== edits
     : !asker.isConnected || (asker.matches("[data-job]") && edits !== kept && !form.querySelector("[data-rebuilds]"));
   if (isOvertaken) detail.shouldSwap = false;
+  const isTyping = document.activeElement?.matches("input:not([type=checkbox])");
+  if (asker.matches("[data-rebuilds]") && isTyping) detail.swapOverride = "none";
   folds = all("details[id][open]").map((fold) => fold.id);
 });
 
