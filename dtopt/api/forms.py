@@ -1,12 +1,14 @@
 """What a form for a study is built from. It loads NumPy, but no solver."""
 
-from dtopt.report.inputs import input_label
+from dtopt.report.inputs import in_words, input_label
 from dtopt.study import METRICS, PER_HOUR
 from dtopt.study.base import study_types
 from dtopt.study.files import study_in
+from dtopt.study.law_specs import LawSpec
 from dtopt.study.metrics import PFD
-from dtopt.study.paths import places, uncertain_inputs
+from dtopt.study.paths import places
 from dtopt.study.schema import study_schema
+from dtopt.study.uncertain import may_be_uncertain
 from dtopt.support.errors import InputError
 
 __all__ = ["METRICS", "keys_within", "study_schema", "uncertain_choices"]
@@ -23,6 +25,12 @@ def uncertain_choices(text: str) -> dict[str, str] | None:
         study = study_in(text)
     except InputError:
         return None
-    laws = {path: place for path, place in places(study).items() if place.keys[-1] in ("delay", "onset")}
-    inputs = uncertain_inputs(study) | {path: place for path, place in laws.items() if place.value}
-    return {path: input_label(path, place) for path, place in inputs.items()}
+    known, labels = places(study), {}
+    for path in may_be_uncertain(known):
+        try:
+            stated = study.stated_at(known[path].keys)
+        except (KeyError, TypeError):
+            stated = known[path].value
+        now = "as factors" if isinstance(known[path].value, LawSpec) else f"now {in_words(stated)}"
+        labels[path] = f"{input_label(path, known[path])} ({now})"
+    return labels

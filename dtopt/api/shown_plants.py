@@ -12,6 +12,7 @@ from dtopt.api.previews import first_look
 from dtopt.api.showing import as_argument, flags_of, shown
 from dtopt.api.shown import Preview, Shown
 from dtopt.programmes import writing
+from dtopt.report.document import Column, Table
 from dtopt.support.errors import InputError
 from dtopt.tables.plans import PLAN_ROLES, read_plan
 from dtopt.tables.table import TableOptions, TextTable
@@ -19,6 +20,8 @@ from dtopt.tables.worksheets.headers import Roles, matches, sources_in
 from dtopt.tables.worksheets.reading import worksheet_of, worksheet_rows
 from dtopt.tables.worksheets.roles import ROLES
 from dtopt.tables.writing import write_sheets
+
+_MOST_JOBS = 100  # on the page
 
 
 def worksheet_preview(path: str, sheet: str, encoding: str) -> Preview:
@@ -53,7 +56,13 @@ def calendar(path: str, start: str, weeks: str, options: Mapping[str, Any]) -> S
         raise InputError("give a whole number of weeks, such as 52.", flag="--weeks")
     answer = calendars.calendar(path, start, int(weeks), **options)
     words = ["calendar", as_argument(path), "--start", start, "--weeks", weeks, *flags_of(options)]
-    return replace(shown(answer, words), files=["jobs.xlsx", "jobs.csv", "jobs.ics", "plans.csv"])
+    result, jobs = shown(answer, words), answer.jobs.head(_MOST_JOBS).select("date", "asset", "task", "craft")
+    title = "The jobs" if len(jobs) == len(answer.jobs) else f"The first {len(jobs)} jobs"
+    listed = Table(
+        title, [Column(name.capitalize()) for name in jobs.columns], [[*map(str, row)] for row in jobs.rows()]
+    )
+    document = replace(result.document, tables=[*result.document.tables, listed])
+    return replace(result, document=document, files=["jobs.xlsx", "jobs.csv", "jobs.ics", "plans.csv"])
 
 
 def template(path: str, reading: Mapping[str, Any]) -> bytes:

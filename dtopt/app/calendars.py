@@ -44,7 +44,7 @@ def _form(ask: Ask, name: str, chosen: Chosen) -> TableForm:
         FieldGroup(name="s-when", label="When?", children=[start, weeks]),
         FieldGroup(
             name="s-crews",
-            label="The crews' hours in a week",
+            label="The crews' hours",
             help="The weeks are levelled in any case. With its hours, the chart shows whether a crew can cope.",
             path="--crew",
             children=[*(field for field, _ in crews.values()), labour],

@@ -59,7 +59,7 @@ def _form(ask: Ask, name: str, chosen: Chosen) -> TableForm:
     kind = chosen.choice("kind", "The file holds", _KINDS, "--model")
     file_fields, options = chosen.reading()
     column_fields, columns = _columns(chosen, kind.chosen)
-    codes, meanings = _codes(chosen, chosen.column("event", "").chosen, kind.chosen == "lives")
+    codes, meanings = _codes(chosen, chosen.column("event", "")[1], kind.chosen == "lives")
     filters, stated = chosen.filters()
     groups = {"": "(no groups)"} | {header: header for header in chosen.table.headers}
     by = [chosen.choice("by", "Fit each group apart, by", groups, "--by", help="Such as the class of asset.")]
@@ -97,10 +97,12 @@ def _columns(chosen: Chosen, kind: str) -> tuple[list[FormField], dict[str, str]
             continue
         if kind == "lives":
             label, help = {"time": ("Age at the end", ""), "event": ("Whether it failed", "")}.get(role, (label, ""))
-        fields.append(field := chosen.column(role, label, help=help, required=role in ("time", "event")))
-        columns[role] = header = field.chosen
+        field, header = chosen.column(role, label, help=help, required=role in ("time", "event"))
+        fields.append(field)
+        columns[role] = header
         if header and role in ("time", "downtime") and not re.search(r"[\])]$", header):
             units = {"": "Dates"} | _UNITS if role == "time" and kind != "lives" else _UNITS
+            units = units | {"km": "km, as in the study"} if role == "time" else units
             fields.append(unit := chosen.choice(f"unit-{role}", f"“{header}” is in", units))
             columns[role] += f" [{unit.chosen}]" * bool(unit.chosen)
     # An empty header is stated only where dtopt would otherwise take a column by its name.
@@ -114,9 +116,10 @@ def _codes(chosen: Chosen, header: str, is_lives: bool) -> tuple[FormField, dict
     for code, count in chosen.table.values.get(header, {}).items():
         guess = chosen.table.codes.get(code, "")
         if code and guess not in _OWN_CODES:
-            fields.append(
-                field := chosen.choice(name_for("code", code), f"{code} ({count:,} rows)", options, guess=guess)
-            )
+            guess *= not is_lives
+            offered = {meaning: words for meaning, words in options.items() if meaning or not guess}
+            field = chosen.choice(name_for("code", code), f"{code} ({count:,} rows)", offered, guess=guess)
+            fields.append(field)
             if field.chosen and field.chosen != code.lower():
                 stated[field.chosen].append(code)
     if header and header not in chosen.table.values:  # too many to list

@@ -69,26 +69,33 @@ def _form(ask: Ask, name: str, chosen: Chosen) -> TableForm:
     link = address("programmes", "template", of=name, reading=json.dumps(reading) if reading else "")
     lacking: list[FormField] = [*_findings(look, about_columns), *guesses.values()]
     lacking.append(
-        FormNote(name="template", path="--template", label="The worksheet with columns to fill in", value=link)
+        FormNote(name="template", path="--template", label="Download it with columns to fill in", value=link)
     )
     crafts = contents.get("crafts") or chosen.named("hours")
     totals = {
         f"labour.{craft}": chosen.amount(name_for("hours", craft), craft, f"--total labour.{craft}", "h/year")
         for craft in crafts
     }
-    totals["cost"] = chosen.amount("budget", "All costs, in a year", "--total cost", "/year", rare=True)
-    totals["failures"] = chosen.amount("failures", "Failures in a year", "--total failures", "/year", rare=True)
-    totals["downtime"] = chosen.amount("downtime", "Hours of downtime a year", "--total downtime", "h/year", rare=True)
+    totals["cost"] = chosen.amount("budget", "All costs at most", "--total cost", "/year", rare=True)
+    totals["failures"] = chosen.amount("failures", "Failures at most", "--total failures", "/year", rare=True)
+    totals["downtime"] = chosen.amount("downtime", "Downtime at most", "--total downtime", "h/year", rare=True)
     help = "With semicolons between. If empty: 1 and 2 weeks; 1, 2, 3 and 6 months; 1, 2, 3 and 5 years."
     allowed = chosen.text("allowed", "Allowed intervals", "--allowed", "1 week; 1 month; 1 year", key="name", help=help)
 
     sections: list[FormField] = [
-        FieldGroup(name="s-missing", label="What is missing?", path="--default", children=lacking),
+        FieldGroup(
+            name="s-missing",
+            label="What is missing?",
+            path="--default",
+            more="guesses for empty cells",
+            children=lacking,
+        ),
         FieldGroup(
             name="s-crews",
-            label="The crews' hours in a year",
+            label="The crews' hours",
             help="The most that each craft can spend on these tasks. Leave it empty for no limit.",
             path="--total",
+            more="limits on cost, failures and downtime",
             children=[field for field, _ in totals.values()],
         ),
         FieldGroup(name="s-intervals", label="Intervals", children=[allowed]),
@@ -107,7 +114,7 @@ def _form(ask: Ask, name: str, chosen: Chosen) -> TableForm:
 def _guess(chosen: Chosen, role: str, contents: dict[str, Any]) -> FormField:
     count = contents.get("lacks", {}).get(role, 0)
     help = f"Missing for {count:,} of {contents['tasks']:,} tasks." if count else ""
-    label = f"{ROLES[role]}, a guess"
+    label = f"A guess: {ROLES[role]}"
     return chosen.text(f"guess-{role}", label, f"--default {role}", _GUESSES[role], rare=not count, help=help)
 
 

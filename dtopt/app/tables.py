@@ -89,8 +89,7 @@ def _places(form: FormField) -> dict[str, tuple[str, str]]:
 
 
 def _address(base: str, run: Choices | None) -> str:
-    """An empty choice of a column or a code is a choice too, since it overrides a guess."""
     if run is None:
         return base
-    kept = {key: value for key, value in run.items() if value or key.startswith(("column-", "code-"))}
+    kept = {key: value for key, value in run.items() if value}
     return f"{base}?{urlencode({'run': '1'} | kept)}"

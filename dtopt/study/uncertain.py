@@ -106,10 +106,10 @@ def _place(study: Any, path: str, known: Mapping[str, Place]) -> Place:
     except InputError as error:
         if not str(error).startswith("unknown"):
             raise
-        raise InputError(unknown("path", path, _may_be_uncertain(known))) from None
+        raise InputError(unknown("path", path, may_be_uncertain(known))) from None
 
 
-def _may_be_uncertain(known: Mapping[str, Place], within: str = "") -> Iterator[str]:
+def may_be_uncertain(known: Mapping[str, Place], within: str = "") -> Iterator[str]:
     for path, place in known.items():
         is_number = isinstance(place.value, LawSpec) or (place.kind and place.value)
         if is_number and path.startswith(within) and not _is_chosen(place):
@@ -126,7 +126,7 @@ def _kind(study: Any, path: str, place: Place, known: Mapping[str, Place]) -> Ki
     if _is_chosen(place) or (place.keys == ("discount",) and study.is_dated):
         raise InputError("you set this yourself, so it takes no range. To try several values, use `sweep --vary`.")
     if not place.kind:
-        inner = listed(_may_be_uncertain(known, f"{path}."), "or")
+        inner = listed(may_be_uncertain(known, f"{path}."), "or")
         raise InputError(
             f"this is not a number, so it takes no range; {f'choose {inner}' if inner else 'leave it out'}."
         )
@@ -137,7 +137,7 @@ def _kind(study: Any, path: str, place: Place, known: Mapping[str, Place]) -> Ki
     if place.value is not None:
         return place.kind
     owner = path.rpartition(".")[0]
-    others = [other for other in _may_be_uncertain(known, owner) if known[other].owner is place.owner]
+    others = [other for other in may_be_uncertain(known, owner) if known[other].owner is place.owner]
     others = [
         other for other in others if not place.owner.alternatives or known[other].keys[-1] in place.owner.alternatives
     ]

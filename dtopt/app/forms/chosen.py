@@ -15,6 +15,7 @@ ENCODINGS = {
     "cp1253": "Greek", "cp1254": "Turkish", "cp1257": "Baltic", "cp1256": "Arabic", "gb18030": "Chinese, simplified",
     "big5": "Chinese, traditional", "cp932": "Japanese", "cp949": "Korean",
 }  # fmt: skip
+_NO_COLUMN = "(none)"
 _BARE = re.compile(r"\d[\d., ]*")
 _TIMES = ("minutes", "hours", "days", "weeks", "months", "years")
 _UNITS = {"time": _TIMES, "interval": _TIMES, "rate": ("/hour", "/day", "/month", "/year")}
@@ -50,20 +51,24 @@ class Chosen:
     def choice(
         self, name: str, label: str, options: Mapping[str, str], path: str = "", guess: str = "", **about: Any
     ) -> ChoiceField:
-        chosen = next((each for each in (self.values.get(name, guess), guess) if each in options), next(iter(options)))
+        """An empty value is no choice, so the guess holds, also once the file has changed."""
+        chosen = next(
+            (each for each in (self.values.get(name) or guess, guess) if each in options), next(iter(options))
+        )
         value = chosen if chosen != next(iter(options)) else None
         listed = list(options.items())
         return ChoiceField(name=name, label=label, path=path, options=listed, chosen=chosen, value=value, **about)
 
-    def column(self, role: str, label: str, **about: Any) -> ChoiceField:
-        options = {"": "(none)"} | {header: header for header in self.table.headers}
-        return self.choice(
-            f"column-{role}", label, options, f"--column {role}", self.table.roles.get(role, ""), **about
-        )
+    def column(self, role: str, label: str, **about: Any) -> tuple[ChoiceField, str]:
+        """The field, and the header that is chosen."""
+        guess = self.table.roles.get(role, "")
+        options = {_NO_COLUMN if guess else "": _NO_COLUMN} | {header: header for header in self.table.headers}
+        field = self.choice(f"column-{role}", label, options, f"--column {role}", guess, **about)
+        return field, field.chosen if field.chosen in self.table.headers else ""
 
     def amount(self, name: str, label: str, path: str, unit: str, **about: Any) -> tuple[TextField, str]:
         """A field whose label names its unit, so that a bare number will do; and its value with that unit."""
-        field = self.text(name, label, path, **about)
+        field = self.text(name, label, path, unit=unit.replace("/", " a ").strip(), **about)
         return field, f"{field.text} {unit}" if _BARE.fullmatch(field.text) else field.text
 
     def roles(self, labels: Mapping[str, str], usual: Collection[str]) -> tuple[list[FormField], dict[str, str]]:
@@ -72,8 +77,9 @@ class Chosen:
         headers, stated = {}, {}
         for role, (kind, help) in self.table.meanings.items():
             label = labels.get(role, role.replace("_", " ").capitalize())
-            fields.append(field := self.column(role, label, rare=role not in usual, help=help * (role not in usual)))
-            headers[role] = stated[role] = header = field.chosen
+            field, header = self.column(role, label, rare=role not in usual, help=help * (role not in usual))
+            fields.append(field)
+            headers[role] = stated[role] = header
             cells = [row[self.table.headers.index(header)] for row in self.table.first_rows] if header else []
             if kind in _UNITS and any(_BARE.fullmatch(cell) and cell != "0" for cell in cells):
                 units = {"": "As the file says"} | {unit: unit.replace("/", "per ") for unit in _UNITS[kind]}

@@ -34,6 +34,7 @@ class FormField:
     path: str = ""  # by which errors name it: a path in the study, or a flag
     required: bool = False
     rare: bool = False  # it is folded away while it is empty
+    more: str = ""  # what its rare fields are called together, if their labels will not do
     named_by: str = ""  # the field whose text is this one's key
     children: list["FormField"] = field(default_factory=list)
 

@@ -1,0 +1,114 @@
+import io
+import re
+import shutil
+from html import unescape
+from pathlib import Path
+
+import openpyxl
+import pytest
+from running_app import PostedForm, reproduced, text_in
+
+import dtopt
+from dtopt.api import shown_logs, shown_plants
+from dtopt.instances.bundled import WORKSHEETS
+
+ORDERS = Path(__file__).parents[2] / "docs" / "examples" / "orders.csv"
+LIVES = "age [h],failed,site\n" + "".join(
+    f"{age},{failed},{site}\n"
+    for site in ("north", "<b>south")
+    for age, failed in zip(
+        range(400, 1300, 90), ["yes", "yes", "no", "yes", "yes", "yes", "no", "yes", "yes", "yes"], strict=True
+    )
+)
+THIN = (
+    "Tag;Failure mode;Life;Cost of failure;Task;Cost per task;Man-hours;Trade;Frequency\n"
+    "P-1;wear;4;18000;round;60;0,5;MECH;Monthly\n"
+)
+
+
+def run(app, address, **changes):
+    response = app.post(address, app.form(address) | changes, "run")
+    return app.page(response.url)
+
+
+def test_the_columns_and_codes_of_an_export_are_guessed():
+    look = shown_logs.preview(str(ORDERS), "", "")
+    assert (look.rows, look.first_rows[0][:3]) == (4958, ("4000000", "06.01.2020", "PUMP-002"))
+    assert [look.roles[role] for role in ("time", "event", "asset")] == ["Basic start date", "Order Type", "Equipment"]
+    assert [look.codes[code] for code in look.values["Order Type"]] == ["failure", "inspection", "finding"]
+
+
+def test_the_header_is_found_below_a_title_and_on_the_longest_sheet(tmp_path):
+    book = openpyxl.Workbook()
+    for row in (["Notes", "by"], ["none", "me"]):
+        book.active.append(row)
+    orders = book.create_sheet("Orders")
+    for row in (["Export of 2024"], [], ["Date", "Type"], *[["2024-01-05", "CM", "stray"]] * 3):
+        orders.append(row)
+    book.save(tmp_path / "log.xlsx")
+    look = shown_logs.preview(str(tmp_path / "log.xlsx"), "", "")
+    assert (look.sheets, look.sheet, look.headers, look.rows) == (["Sheet", "Orders"], "Orders", ["Date", "Type"], 3)
+
+
+def test_filters_and_groups_reach_the_fit_and_its_command(app, cli):
+    (app.folder / "parts.csv").write_text(LIVES, encoding="utf-8")
+    choices = {"kind": "lives", "laws": "weibull", "filter-0": "site", "filter-0-how": "where_not"}
+    page = run(app, "/logs/parts.csv", **choices, **{"filter-0-2-north": "on"}, by="site")
+    assert "--where-not site=north --by site --lives --law weibull" in text_in(page, 'id="command"')
+    assert ("&lt;b&gt;south" in page, "<b>south" in page) == (True, False)
+    reproduced(app, cli, page)
+    assert app.form("/logs/parts.csv")["by"] == "site"
+
+
+def test_a_bad_choice_is_marked_at_its_field(app):
+    shutil.copy(ORDERS, app.folder / "marked.csv")
+    page = run(app, "/logs/marked.csv", merge_within="2")
+    assert "has no unit" in text_in(page, 'id="merge_within-fault"')
+    form = PostedForm(page)
+    assert set(form.controls) <= form.labelled
+
+
+@pytest.mark.parametrize(("content", "words"), [(b"", "is empty"), (b"PK\x03\x04 cut short", "not a workbook")])
+def test_a_file_that_cannot_be_read_says_why(app, content, words):
+    sent = app.client.post("/logs/upload", files={"file": ("unread.xlsx", content)})
+    assert words in app.page(sent.url)
+
+
+def test_a_thin_worksheet_shows_what_is_missing_and_takes_guesses(app, cli):
+    address = app.client.post("/programmes/upload", files={"file": ("thin.csv", THIN.encode())}).url
+    page = app.page(address)
+    assert [role for role in ("mtbf", "pf", "task_cost") if f'id="guess-{role}-help"' in page] == ["mtbf", "pf"]
+    template = app.client.get(unescape(re.search(r'href="(/programmes/template[^"]+)"', page)[1])).content
+    assert {"Tag", "pf"} <= set(next(openpyxl.load_workbook(io.BytesIO(template)).active.values))
+    page = run(app, address, **{"column-mtbf": "Life", "unit-mtbf": "years", "guess-pf": "soon"})
+    assert "soon" in text_in(page, 'id="guess-pf-fault"')
+    page = run(app, "/programmes/thin.csv", **{"guess-pf": "5 to 15 weeks", "hours-MECH": "2"})
+    assert "'labour.MECH=2 h/year' --default 'pf=5 to 15 weeks' --column 'mtbf=Life [years]'" in unescape(page)
+    assert '<td class="number">2</td><td class="number">6</td>' in page  # half an hour, 4 and 12 times a year
+    reproduced(app, cli, page)
+
+
+def test_a_column_that_is_added_later_is_read(app):
+    (path := app.folder / "grows.csv").write_text(THIN, encoding="utf-8")
+    run(app, "/programmes/grows.csv")
+    path.write_text(THIN.replace("Life", "MTBF [years]"), encoding="utf-8")
+    assert app.form("/programmes/grows.csv")["column-mtbf"] == "MTBF [years]"
+
+
+def test_the_calendar_is_of_the_new_intervals_and_its_files_are_the_command_s(app, cli):
+    address = app.client.post("/programmes/example").url
+    page = run(app, address, **{"hours-MECH": "14"})
+    address = app.client.post(re.search(r'formaction="([^"]+)"', page)[1]).url
+    page = run(app, address, start="2027-01-04", **{"closed-0": "2027-07-19", "closed-0-to": "2027-07-30"})
+    reproduced(app, cli, page)
+    plan = dtopt.programme("pump-station", totals={"labour.MECH": "14 h/year"})
+    for out in ("jobs.csv", "jobs.ics"):
+        dtopt.calendar(plan, "2027-01-04", closed=["2027-07-19..2027-07-30"], out=app.folder / f"own-{out}")
+        download = app.client.get(re.search(rf'href="([^"]+/{out})"', page)[1])
+        assert download.content == (app.folder / f"own-{out}").read_bytes()
+
+
+def test_every_role_of_a_worksheet_is_offered():
+    look = shown_plants.worksheet_preview(str(WORKSHEETS["pump-station"]), "", "")
+    assert look.roles == {header: header for header in look.headers}
+    assert set(look.headers) < set(look.meanings)
