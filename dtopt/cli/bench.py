@@ -8,8 +8,8 @@ from dtopt.cli import common, output
 from dtopt.cli.instances import PATTERNS
 
 _SOLVERS = (
-    "ipopt, ipopt-lbfgs, grid, slsqp, trust-constr, scip, or an AMPL-style program (ampl:ipopt for the ipopt "
-    "program). By default, all of the six that are installed."
+    "ipopt, ipopt-lbfgs, grid, slsqp, trust-constr, scip, bonmin, or an AMPL-style program (ampl:ipopt for the ipopt "
+    "program). By default, those of the first six that are installed."
 )
 
 

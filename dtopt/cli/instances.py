@@ -6,7 +6,7 @@ import typer
 
 from dtopt.cli import common, output
 
-PATTERNS = 'Names, patterns such as "fleet-*", or groups: all, quick, cases, coupled, degradation, fleet, nested.'
+PATTERNS = 'Names, patterns such as "fleet-*", or groups: all, quick, hard, cases, or a family such as nested.'
 
 
 def instances(

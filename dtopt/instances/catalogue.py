@@ -10,13 +10,18 @@ from pydantic import computed_field
 from dtopt.support.serialising import Serialisable, derived
 
 PATH = Path(__file__).parent / "catalogue.json"
+POINTS = PATH.with_name("points.json")  # the best points that take a search to find
+LICENCE = "MIT"
 
 CLOSED_FORM, ONE_MINIMUM, DUAL_BOUND, BRANCHING = "closed form", "one minimum", "dual bound", "branch and bound"
+PRICING, DYNAMIC = "branch and price", "dynamic program"
 PROOFS = {
     CLOSED_FORM: "the optimum is known as a formula",
     ONE_MINIMUM: "the goal and any limit are quasiconvex in the one interval, so a local minimum is global",
     DUAL_BOUND: "the recorded prices of the limits give a lower bound within 1e-9 of the value",
     BRANCHING: "the schedule search has ruled out every other set of multiples, to 1e-7",
+    PRICING: "at prices for the limits each part is minimised alone, and branching has closed the gap to 2e-8",
+    DYNAMIC: "every plan of dates has been compared, on grids that end fine enough for 1e-10",
 }
 
 
@@ -37,6 +42,11 @@ class Record(Serialisable):
     proof: str | None
     prices: list[float]  # the dual certificate, if that is the proof
     checksum: str
+    bound_objective: float | None  # no feasible point has a lower objective
+    jacobian_nonzeros: int  # of the constraints
+    hessian_nonzeros: int  # in the lower triangle of the Lagrangian's
+    description: str
+    start_rule: str
 
     @computed_field(alias="class")  # type: ignore[prop-decorator]
     @property
@@ -47,7 +57,16 @@ class Record(Serialisable):
     def proven(self) -> bool:
         return self.proof is not None
 
+    @derived
+    def licence(self) -> str:
+        return LICENCE
+
 
 @cache
 def catalogue() -> dict[str, Record]:
     return {entry["name"]: Record(**entry) for entry in json.loads(PATH.read_text(encoding="utf-8"))}
+
+
+@cache
+def stored_points() -> dict[str, list[float]]:
+    return dict(json.loads(POINTS.read_text(encoding="utf-8")))

@@ -42,4 +42,5 @@ class CoupledProblem(StudyProblem):
     def certified(self) -> problem.Best:
         total = sum(1 / stop for stop in self.stops)
         c = self.failure.rate * (math.sqrt(1 + total * self.failure.downtime) - 1) / total
-        return problem.Best(np.array(self.stops) / c, 2 * c / (1 + 2 * c), CLOSED_FORM)
+        least = 2 * c / (1 + 2 * c)
+        return problem.Best(np.array(self.stops) / c, least, CLOSED_FORM, bound=least)

@@ -139,7 +139,7 @@ class FleetProblem(problem.Problem):
         cost, *used = self.outputs(point[:, None])[:, 0].tolist()
         if max(used) > 1 + _GAP or abs(cost - self.lower_bound(prices)[0]) > _GAP * cost:
             return None
-        return problem.Best(point, cost, DUAL_BOUND, tuple(prices.tolist()))
+        return problem.Best(point, cost, DUAL_BOUND, tuple(prices.tolist()), min(cost, self.lower_bound(prices)[0]))
 
     def _totals(self, hours: Array) -> Array:
         return np.asarray(self.assets.rates(_PLAN, hours[None]).sum(axis=1))

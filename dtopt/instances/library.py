@@ -18,8 +18,11 @@ def study_named(name: str) -> Study | None:
     if recipe is None:
         return None
     if not recipe.is_study:
-        what = "a whole fleet with shared limits" if recipe.family == "fleet" else "a badly scaled model"
-        instead = "" if recipe.family == "fleet" else f" Its data are those of the study {recipe.stem}."
+        whole = (
+            "a plan of dates at seasonal prices" if recipe.family == "seasons" else "a whole fleet with shared limits"
+        )
+        what = "a badly scaled model" if recipe.raw else whole
+        instead = f" Its data are those of the study {recipe.stem}." * (recipe.raw and recipe.family != "fleet")
         raise InputError(
             f"{name}: this instance is {what}, not a study, so only `export` and `bench` take it, unchanged.{instead}"
         )

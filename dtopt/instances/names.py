@@ -28,18 +28,54 @@ class InstanceFamily:
     sizes: tuple[int, ...]  # the library has these with seed 1,
     reseeded: tuple[int, ...]  # these with seed 2 as well,
     twins: tuple[int, ...]  # and the raw twins of these
+    description: str  # of the instance with {n}
+    start: str  # the rule for the starting point
 
 
+_HALF_THE_DELAY = "each interval as near to half its mean delay as whole multiples allow"
 FAMILIES = {
-    "coupled": InstanceFamily("inspection types", 1, 1000, (1, 2, 3, 10, 30, 100, 300), (10, 100), (1, 10, 100, 300)),
+    "coupled": InstanceFamily(
+        "inspection types", 1, 1000, (1, 2, 3, 10, 30, 100, 300), (10, 100), (1, 10, 100, 300),
+        "The availability K_g of a unit with coupled rates, and {n} types of inspection.",
+        "each interval at 0.02 sqrt(n) mean times to failure",
+    ),
     "degradation": InstanceFamily(
-        "stages of wear", 3, 20_000, (5, 15, 50, 150, 500, 1500, 4000), (15, 150), (5, 50, 500, 4000)
+        "stages of wear", 3, 20_000, (5, 15, 50, 150, 500, 1500, 4000), (15, 150), (5, 50, 500, 4000),
+        "The intervals of a check and a survey, for a unit that wears through {n} stages of a Markov chain.",
+        "both intervals at 2,000 hours",
     ),
     "fleet": InstanceFamily(
-        "assets", 5, 100_000, (5, 10, 30, 100, 300, 1000, 3000, 10_000), (10, 100, 1000), (10, 100, 1000, 10_000)
+        "assets", 5, 100_000, (5, 10, 30, 100, 300, 1000, 3000, 10_000), (10, 100, 1000), (10, 100, 1000, 10_000),
+        "The inspection frequencies of {n} assets that share limits on labour and on failures.",
+        "each interval at its mean delay",
     ),
-    "nested": InstanceFamily("levels of service", 2, 12, (2, 3, 4, 5, 6, 8), (3, 4, 6), (2, 3, 4, 6)),
-}
+    "nested": InstanceFamily(
+        "levels of service", 2, 12, (2, 3, 4, 5, 6, 8), (3, 4, 6), (2, 3, 4, 6),
+        "A schedule of {n} levels of service, each at a whole multiple of the one below.",
+        "each interval as near to a seventh of its mean delay as whole multiples allow",
+    ),
+    "onset": InstanceFamily(
+        "components", 2, 1000, (10, 20, 30, 50, 100, 200), (20, 50), (),
+        "The inspection intervals of {n} components that start to wear at a sharp age, and share one crew.",
+        "each interval at half its mean delay",
+    ),
+    "seasons": InstanceFamily(
+        "surveys", 5, 100, (12, 20, 30, 40, 50, 60), (20, 40), (),
+        "The dates of {n} surveys in the life of an ageing plant, whose lost output has a seasonal price.",
+        "equal gaps",
+    ),
+    "schedules": InstanceFamily(
+        "machines", 2, 1000, (20, 30, 50, 100, 200), (30, 50), (),
+        "Three nested levels of service for each of {n} machines, under limits on two crafts.",
+        _HALF_THE_DELAY,
+    ),
+    "stops": InstanceFamily(
+        "lines", 2, 300, (6, 10, 15, 25, 40), (10, 25), (),
+        "A programme for {n} lines, each with ten tasks that share its stops, under limits on two crafts.",
+        _HALF_THE_DELAY,
+    ),
+}  # fmt: skip
+HARD_FAMILIES = ("onset", "seasons", "schedules", "stops")
 
 QUICK = (
     "age-replacement", "forklifts", "forklifts-budget", "shutdown-valve", "three-level-service",
@@ -73,18 +109,18 @@ class Recipe:
 
     @property
     def is_study(self) -> bool:
-        return self.family != "fleet" and not self.raw
+        return self.family not in ("fleet", *HARD_FAMILIES) and not self.raw
 
 
 def recipe_of(name: str) -> Recipe | None:
     """Any size and seed make an instance, whether or not the library lists it."""
     match = _GENERATED.fullmatch(name)
-    if not match:
+    if not match or (match[4] and not FAMILIES[match[1]].twins):
         return None
     recipe, family = Recipe(match[1], int(match[2]), int(match[3]), bool(match[4])), FAMILIES[match[1]]
     if not family.least <= recipe.size <= family.most:
         raise InputError(
-            f"{name}: a {recipe.family} instance has from {family.least} to {family.most:,} {family.counts}; "
+            f"{name}: an instance of {recipe.family} has from {family.least} to {family.most:,} {family.counts}; "
             "choose an n in that range."
         )
     return recipe
@@ -102,4 +138,5 @@ _RECIPES = [
     if size in sizes
 ]
 LIBRARY = (*CASES, *(recipe.name for recipe in _RECIPES))
+HARD = tuple(recipe.name for recipe in _RECIPES if recipe.family in HARD_FAMILIES)
 LIBRARY_STUDIES = (*CASES, *EXAMPLES, *(recipe.name for recipe in _RECIPES if recipe.is_study))

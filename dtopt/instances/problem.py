@@ -1,5 +1,6 @@
 """An instance, stated twice: in Pyomo for the solvers, and in NumPy to judge their answers."""
 
+import copy
 import hashlib
 import json
 import math
@@ -9,6 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from pyomo.core import Var
 
 from dtopt.instances.draws import rounded
 from dtopt.study import Study
@@ -21,6 +23,7 @@ class Best:
     goal: float
     proof: str | None = None
     prices: tuple[float, ...] = ()
+    bound: float | None = None  # no point has a lower goal
 
 
 @dataclass(frozen=True)
@@ -67,6 +70,19 @@ class Problem(ABC):
     def certified(self) -> Best | None:
         """The optimum, if the family knows it without a search."""
         return None
+
+    def search(self) -> Best | None:
+        """The best point and a bound, if the family has a search of its own."""
+        return None
+
+    def model_at(self, point: Array) -> Any:
+        """The Pyomo model, with every variable at the value that follows from these decisions."""
+        moved = copy.copy(self)
+        moved.start = point
+        model, there = self.formulate()[0], moved.formulate()[0]
+        for own, other in zip(model.component_data_objects(Var), there.component_data_objects(Var), strict=True):
+            own.set_value(other.value, skip_validation=True)
+        return model
 
     def place(self, variables: list[Any]) -> list[Any]:
         """Give the decisions' variables their bounds and their starting values."""

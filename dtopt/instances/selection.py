@@ -4,12 +4,13 @@ import os
 from collections.abc import Iterable
 from fnmatch import fnmatchcase
 
-from dtopt.instances.names import CASES, EXAMPLES, FAMILIES, LIBRARY, QUICK, is_instance
+from dtopt.instances.names import CASES, EXAMPLES, FAMILIES, HARD, LIBRARY, QUICK, is_instance
 from dtopt.support.errors import InputError, nearest, quoted, suggestion
 
 GROUPS = {
     "all": LIBRARY,
     "quick": QUICK,
+    "hard": HARD,
     "cases": CASES,
     **{family: tuple(name for name in LIBRARY if name.startswith(f"{family}-")) for family in FAMILIES},
 }

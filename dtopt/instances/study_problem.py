@@ -12,6 +12,7 @@ from dtopt.engine.registry import entry_of, model_of
 from dtopt.formulations.blocks import add_limits, add_model, add_objective
 from dtopt.instances.angles import restate_in_angles
 from dtopt.instances.problem import Objective, Problem
+from dtopt.solvers.ipopt import Program
 from dtopt.study import PER_HOUR, Plan, Study
 from dtopt.support.arrays import Array
 
@@ -51,6 +52,15 @@ class StudyProblem(Problem):
         add_objective(model, self.goal)
         restate_in_angles(model)
         return model, list(model.log_interval.values())
+
+    def model_at(self, point: Array) -> Any:
+        """A graph's probabilities are scaled by those at the start, so they have to be solved for."""
+        if self.study is None or self.study.model != "graph":
+            return super().model_at(point)
+        model, decisions = self.formulate()
+        program = Program(model)
+        program.load(program.complete(decisions, self.encoded(point)[:, None])[0][:, 0])
+        return model
 
     def outputs(self, points: Array) -> Array:
         rates = dict(zip(PER_HOUR, self.model.rates(self.plan, points), strict=True))

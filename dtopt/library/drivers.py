@@ -8,8 +8,9 @@ import os
 import re
 import subprocess
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -17,21 +18,18 @@ import numpy as np
 from scipy import optimize, sparse
 
 from dtopt.instances.problem import Problem
+from dtopt.library.defaults import options_in_force, variable_of
 from dtopt.library.export import write_texts
 from dtopt.library.formats import Nl, nl_of, read_sol
 from dtopt.library.reference import searched
 from dtopt.library.solvers import Solver
+from dtopt.library.work import Work
 from dtopt.solvers.ipopt import Program, backend
 from dtopt.support.arrays import Array
 
 MOST_DENSE = 3000  # variables; SLSQP's work space is about 70 bytes times their square
-# SciPy's defaults stop at about six digits, or after a hundred steps. Here the time limit is what stops a solver.
-SCIPY_OPTIONS: dict[str, dict[str, Any]] = {
-    "slsqp": {"ftol": 1e-12, "maxiter": 100_000},
-    "trust-constr": {"gtol": 1e-10, "xtol": 1e-12, "barrier_tol": 1e-10, "maxiter": 100_000},
-}
-# At its default of 1e-6, SCIP spends on broken rows all the slack that a right answer has.
-SCIP_OPTIONS = {"numerics/feastol": "1e-7"}
+SCIPY = ("slsqp", "trust-constr")
+_NO_POINT = 1e49  # Bonmin's objective is above this until it has a point
 _TRUTH = {"true": True, "false": False, "1": True, "0": False}
 # As AMPL solvers word it: "optimal solution; objective 1.5". After a colon or a comma it may be a count of calls.
 _CLAIM = re.compile(r"(?im)(?:^|[;.] )objective(?: value)? ?[=:]? ?([-+]?[0-9]*\.?[0-9]+(?:e[-+]?[0-9]+)?)")
@@ -49,6 +47,7 @@ class Failed(Exception):
 class Reply:
     message: str
     claim: float | None = None  # the objective, if the solver states one
+    work: Work = field(default_factory=Work)
 
 
 # It leaves the solver's point in the model's variables.
@@ -70,15 +69,18 @@ def typed(options: Mapping[str, str]) -> dict[str, Any]:
 def prepared(solver: Solver, problem: Problem, model: Any, decisions: list[Any], name: str) -> Call:
     if solver.program:
         return _program(solver, _written(model, name), name)
+    options = options_in_force(solver)
     if solver.name == "scip":
-        return _scip(SCIP_OPTIONS | solver.options, _written(model, name), name)
+        return _scip(options, _written(model, name), name)
+    if solver.name == "bonmin":
+        return _bonmin(typed(options), _written(model, name), name)
     if solver.name == "grid":
         return partial(_grid, problem, decisions)
     if problem.integers:
         raise Unsupported("it takes no whole numbers")
-    if solver.name in SCIPY_OPTIONS:
-        return _scipy(solver.name, typed(solver.options), Program(model))
-    return _ipopt(solver.name, typed(solver.options), Program(model))
+    if solver.name in SCIPY:
+        return _scipy(solver.name, typed(options), Program(model))
+    return _ipopt(typed(options), Program(model))
 
 
 def _grid(problem: Problem, decisions: list[Any]) -> Reply:
@@ -87,14 +89,13 @@ def _grid(problem: Problem, decisions: list[Any]) -> Reply:
     return Reply("searched the NumPy model", problem.objective.of(best.goal))
 
 
-def _ipopt(name: str, options: dict[str, Any], program: Program) -> Call:
+def _ipopt(options: dict[str, Any], program: Program) -> Call:
     backend()  # this loads it
-    hessian = {"hessian_approximation": "limited-memory"} if name == "ipopt-lbfgs" else {}
 
     def call() -> Reply:
-        outcome = program.solve(program.start, {"max_iter": 100_000, **hessian, **options})
+        outcome = program.solve(program.start, options)
         program.load(outcome.x)
-        return Reply(outcome.message)
+        return Reply(outcome.message, work=Work(outcome.iterations, outcome.evaluations))
 
     return call
 
@@ -140,10 +141,10 @@ def _scipy(method: str, options: dict[str, Any], program: Program) -> Call:
             # The models are undefined outside their bounds.
             bounds=optimize.Bounds(program.lower, program.upper, keep_feasible=not dense),
             constraints=[constraint(kept) for kept in (equal, ~equal) if kept.any()],
-            options=SCIPY_OPTIONS[method] | options,
+            options=options,
         )
         program.load(found.x)
-        return Reply(str(found.message), float(found.fun))
+        return Reply(str(found.message), float(found.fun), Work(int(found.nit), int(found.nfev)))
 
     return call
 
@@ -167,7 +168,29 @@ def _scip(options: Mapping[str, str], nl: Nl, name: str) -> Call:
             raise Failed(f"no point; its status is {scip.getStatus()}")
         values = {variable.name: scip.getVal(variable) for variable in scip.getVars()}
         _load(nl.variables, [values.get(label, math.nan) for label in nl.labels])
-        return Reply(scip.getStatus(), scip.getObjVal())
+        bound = None if scip.isInfinity(-scip.getDualbound()) else scip.getDualbound()
+        work = Work(scip.getNLPIterations(), nodes=scip.getNTotalNodes(), claimed_bound=bound)
+        return Reply(scip.getStatus(), scip.getObjVal(), work)
+
+    return call
+
+
+def _bonmin(options: dict[str, Any], nl: Nl, name: str) -> Call:
+    """CasADi reads the file and works out the derivatives before the clock starts."""
+    casadi: Any = import_module("casadi")
+    read = casadi.NlpBuilder()
+    read.import_nl(f"{name}.nl")
+    stated = {"x": casadi.vertcat(*read.x), "f": read.f, "g": casadi.vertcat(*read.g)}
+    settings = {"discrete": [each.is_integer() for each in nl.variables], "expand": True, "bonmin": options}
+    bonmin = casadi.nlpsol("bonmin", "bonmin", stated, settings)
+
+    def call() -> Reply:
+        found = bonmin(x0=read.x_init, lbx=read.x_lb, ubx=read.x_ub, lbg=read.g_lb, ubg=read.g_ub)
+        status, objective = bonmin.stats()["return_status"], float(found["f"])
+        if not abs(objective) < _NO_POINT:
+            raise Failed(f"no point; its status is {status}")
+        _load(nl.variables, found["x"].elements())
+        return Reply(status, objective, Work(evaluations=bonmin.stats()["n_call_nlp_f"]))
 
     return call
 
@@ -175,7 +198,7 @@ def _scip(options: Mapping[str, str], nl: Nl, name: str) -> Call:
 def _program(solver: Solver, nl: Nl, name: str) -> Call:
     """As AMPL and Pyomo call it: the options stand both on the command line and in NAME_options."""
     words = [f'{key}="{text}"' if " " in text else f"{key}={text}" for key, text in solver.options.items()]
-    variable = f"{Path(solver.program).stem}_options"
+    variable = variable_of(solver)
     environment = {**os.environ, variable: " ".join([os.environ.get(variable, ""), *words]).strip()}
     command = [solver.program, os.path.abspath(f"{name}.nl"), "-AMPL", *words]
 

@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import model_serializer
-from pyomo.core import Constraint, Var
 
 from dtopt.analysis.formulate import formulate
 from dtopt.engine.findings import Interpolated, NotInterpolated
@@ -20,18 +19,21 @@ from dtopt.engine.search import Landscape, Search
 from dtopt.formulations.blocks import INTERPOLATED_TO, interpolation_error
 from dtopt.instances.angles import restate_in_angles
 from dtopt.instances.catalogue import Record
-from dtopt.library.formats import gams_of, nl_of
+from dtopt.library.formats import gams_of, nl_of, point_of, sizes_of
 from dtopt.library.problems import problem_named
-from dtopt.library.reference import record_of
+from dtopt.library.reference import best_point, record_of
 from dtopt.study import Study
 from dtopt.support import progress
 from dtopt.support.errors import InputError
 from dtopt.support.facts import Doubt, Fact, Remark
 from dtopt.support.files import PathLike, check_output, writing
-from dtopt.support.serialising import Internal, named
+from dtopt.support.serialising import Internal, UnlessEmpty, named
 
 SUFFIXES = {".nl": (".nl", ".row", ".col"), ".gms": (".gms",)}
 TABLE, SOLUTIONS = "instances.csv", "dtopt.solu"
+POINT = ".best.sol"  # a solver would write its own answer over a plain .sol
+# So that the first columns of the table keep their places.
+_LAST_COLUMNS = ("bound_objective", "jacobian_nonzeros", "hessian_nonzeros", "description", "start_rule", "licence")
 
 
 class NotTheAnswer(Doubt):
@@ -65,8 +67,11 @@ class Export(Answer):
     files: list[Path]
     variables: int
     constraints: int
+    jacobian_nonzeros: int
+    hessian_nonzeros: int
     objective: str
     record: Record | None = None  # of an instance
+    point_file: UnlessEmpty[Path | None] = None
     study: Internal[Study | None] = None
 
     @model_serializer(mode="wrap")
@@ -80,13 +85,15 @@ class LibraryExport(Answer):
     folder: Internal[Path]
     records: Annotated[list[Record], named("instances")]
     files: list[Path]
+    point_files: list[Path]
 
 
 def export_instance(name: str, path: PathLike) -> Export:
     files = _files(path, name)
-    _write(problem_named(name).formulate()[0], name, files)
-    record = record_of(name)
-    return Export(name, files, record.variables, record.constraints, record.objective, record)
+    point_file = check_output(files[0].with_suffix(POINT))
+    record = _write_instance(name, files, point_file)
+    sizes = record.variables, record.constraints, record.jacobian_nonzeros, record.hessian_nonzeros
+    return Export(name, files, *sizes, record.objective, record, point_file)
 
 
 def export_study(study: Study, path: PathLike, source: PathLike) -> Export:
@@ -101,31 +108,38 @@ def export_study(study: Study, path: PathLike, source: PathLike) -> Export:
         )
     model, name = formulate(study, params=False), study.name or Path(source).stem
     restate_in_angles(model)
-    _write(model, name, files)
-    variables, constraints = (sum(1 for _ in model.component_data_objects(kind)) for kind in (Var, Constraint))
+    about = {
+        "Description": f'The {study.model} study "{name}". It minimises ln({what}).',
+        "Source": Path(source).name,
+        "Licence": "that of the study; dtopt adds no terms",
+    }
+    write_texts(_texts(model, name, about, files))
+    sizes: dict[str, Any] = sizes_of(model)
     said = _caveats(study, model, Search(landscape, goal))
-    return Export(name, files, variables, constraints, f"ln({what})", study=study, facts=said)
+    return Export(name, files, objective=f"ln({what})", study=study, facts=said, **sizes)
 
 
 def export_library(names: Sequence[str], folder: PathLike) -> LibraryExport:
-    """Each instance in both formats, with a table of them all and their best values."""
+    """Each instance in both formats and with its best point; and a table of them all, with their best values."""
     import polars as pl
 
     from dtopt.tables.writing import write_table
 
     if Path(folder).suffix.lower() in SUFFIXES and not os.path.isdir(folder):
         raise InputError("several instances go into a folder; give --out the name of one.", file=folder)
-    folder, files = made_folder(folder), []
+    folder, files, records = made_folder(folder), [], []
     for name in progress.track(names, "Writing instances", len(names)):
         own = [folder / f"{name}{suffix}" for suffixes in SUFFIXES.values() for suffix in suffixes]
-        _write(problem_named(name).formulate()[0], name, own)
+        records.append(_write_instance(name, own, folder / f"{name}{POINT}"))
         files += own
-    records = [record_of(name) for name in names]
-    table = pl.DataFrame([record.to_dict() for record in records], schema_overrides={"proof": pl.String})
-    write_table(table.drop("prices"), folder / TABLE)
+    types = {"proof": pl.String, "bound_objective": pl.Float64}
+    table = pl.DataFrame([record.to_dict() for record in records], schema_overrides=types).drop("prices")
+    write_table(table.select(pl.exclude(_LAST_COLUMNS), *_LAST_COLUMNS), folder / TABLE)
     lines = [f"{'=opt=' if r.proof else '=best='} {r.name} {r.best_objective!r}\n" for r in records]
+    lines += [f"=bestdual= {r.name} {r.bound_objective!r}\n" for r in records if r.bound_objective and not r.proof]
     write_texts({folder / SOLUTIONS: "".join(lines)})
-    return LibraryExport(folder, records, [*files, folder / TABLE, folder / SOLUTIONS])
+    point_files = [folder / f"{name}{POINT}" for name in names]
+    return LibraryExport(folder, records, [*files, folder / TABLE, folder / SOLUTIONS], point_files)
 
 
 def made_folder(path: PathLike) -> Path:
@@ -152,12 +166,27 @@ def _files(path: PathLike, name: str, inputs: Iterable[PathLike] = ()) -> list[P
     return [check_output(file, inputs) for file in files]
 
 
-def _write(model: Any, title: str, files: Sequence[Path]) -> None:
+def _write_instance(name: str, files: Sequence[Path], point_file: Path) -> Record:
+    problem, record = problem_named(name), record_of(name)
+    about = {
+        "Description": f"{record.description} It minimises {record.objective}.",
+        "Source": f"dtopt's benchmark library, {name}, checksum {record.checksum}. Data: {record.source}.",
+        "Licence": record.licence,
+        "Start": record.start_rule,
+        "Best objective": f"{record.best_objective!r} ({record.proof or 'best found'})",
+        "Lower bound": "none known" if record.bound_objective is None else repr(record.bound_objective),
+    }
+    point = point_of(problem.model_at(best_point(name)), name, about)
+    write_texts({**_texts(problem.formulate()[0], name, about, files), point_file: point})
+    return record
+
+
+def _texts(model: Any, title: str, about: Mapping[str, str], files: Sequence[Path]) -> dict[Path, str]:
     suffixes = [file.suffix.lower() for file in files]
-    texts = nl_of(model, title).texts if ".nl" in suffixes else {}
+    texts = nl_of(model, title, about).texts if ".nl" in suffixes else {}
     if ".gms" in suffixes:
-        texts[".gms"] = gams_of(model, title)
-    write_texts({file: texts[suffix] for file, suffix in zip(files, suffixes, strict=True)})
+        texts[".gms"] = gams_of(model, title, about)
+    return {file: texts[suffix] for file, suffix in zip(files, suffixes, strict=True)}
 
 
 def _caveats(study: Study, model: Any, search: Search) -> list[Remark]:

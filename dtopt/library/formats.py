@@ -2,21 +2,44 @@
 
 import io
 import re
+import textwrap
 import unicodedata
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from pyomo.core import Var
+from pyomo.core import Constraint, Var, value
 from pyomo.repn.plugins.gams_writer import ProblemWriter_gams
 from pyomo.repn.plugins.nl_writer import NLWriter
+
+from dtopt.solvers.ipopt.tape import Tape
 
 _LONGEST_NAME = 55  # GAMS takes 63, and its writer and ours may each add an ending
 
 
 def safe(text: str) -> str:
     """Letters, digits and underscores: a name that no reader can take for anything else."""
-    letters = re.sub(r"[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text))
-    return re.sub(r"[^A-Za-z0-9]+", "_", letters).strip("_")[:_LONGEST_NAME]
+    return re.sub(r"[^A-Za-z0-9]+", "_", _unaccented(text)).strip("_")[:_LONGEST_NAME]
+
+
+def _unaccented(text: str) -> str:
+    return re.sub(r"[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text))
+
+
+def _comments(about: Mapping[str, str]) -> list[str]:
+    """Plain ASCII, each on one line, and without the $ and % that GAMS acts on."""
+    return [f"{key}: {re.sub(r'[^!-#&-~]+', ' ', _unaccented(text)).strip()}" for key, text in about.items()]
+
+
+def sizes_of(model: Any) -> dict[str, int]:
+    rows = [row.body for row in model.component_data_objects(Constraint)]
+    tape = Tape([model.objective.expr, *rows])
+    return {
+        "variables": sum(1 for _ in model.component_data_objects(Var)),
+        "constraints": len(rows),
+        "jacobian_nonzeros": int((tape.jacobian_rows > 0).sum()),
+        "hessian_nonzeros": len(tape.hessian_structure[0]),
+    }
 
 
 class _Labels:
@@ -44,7 +67,7 @@ class Nl:
     labels: list[str]
 
 
-def nl_of(model: Any, title: str) -> Nl:
+def nl_of(model: Any, title: str, about: Mapping[str, str] | None = None) -> Nl:
     model.name = safe(title) or "dtopt"
     stream, label = io.StringIO(), _Labels(model)
     written = NLWriter().write(model, stream, linear_presolve=False, scale_model=False)
@@ -53,14 +76,28 @@ def nl_of(model: Any, title: str) -> Nl:
     # The header tells a reader how long the names are. Pyomo's own names would carry the user's text as it is.
     lengths = " ".join(str(max(map(len, names), default=0)) for names in (rows, columns))
     text = re.sub(r"(?m)^ 0 0(?=\t# max name lengths)", f" {lengths}", stream.getvalue(), count=1)
+    # The format has no lines for comments, but every reader passes over the rest of the first.
+    text = text.replace("\n", "".join(f" | {comment}" for comment in _comments(about or {})) + "\n", 1)
     names = {".row": "".join(f"{row}\n" for row in rows), ".col": "".join(f"{name}\n" for name in columns)}
     return Nl({".nl": text, **names}, list(written.variables), columns)
 
 
-def gams_of(model: Any, title: str) -> str:
+def gams_of(model: Any, title: str, about: Mapping[str, str]) -> str:
     stream = io.StringIO()
     ProblemWriter_gams()(model, stream, lambda _: True, {"labeler": _Labels(model), "warmstart": True})
-    return f"* {safe(title)}, written by dtopt\n{stream.getvalue()}"
+    return _commented("*", title, about) + stream.getvalue()
+
+
+def point_of(model: Any, title: str, about: Mapping[str, str]) -> str:
+    """The variables' values under the names of the other files, as SCIP reads a solution."""
+    label = _Labels(model)
+    lines = [f"{label(each)} {float(each.value)!r}\n" for each in model.component_data_objects(Var)]
+    return f"{_commented('#', title, about)}objective value: {float(value(model.objective))!r}\n{''.join(lines)}"
+
+
+def _commented(sign: str, title: str, about: Mapping[str, str]) -> str:
+    lines = [line for comment in _comments(about) for line in textwrap.wrap(comment, 110, subsequent_indent="  ")]
+    return "".join(f"{sign} {line}\n" for line in (f"{safe(title)}, written by dtopt", *lines))
 
 
 def read_sol(text: str, count: int) -> tuple[str, list[float]]:

@@ -47,6 +47,8 @@ def version_of(solver: Solver) -> str:
         return output_of([solver.program, "-v"], _VERSION_LIMIT).strip().partition("\n")[0][:80] or "unknown"
     if solver.name.startswith("ipopt"):
         return _ipopt_version()
+    if solver.name == "bonmin":
+        return _in_casadi("bonmin")
     if solver.name == "scip":
         import pyscipopt
 

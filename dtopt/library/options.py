@@ -19,9 +19,8 @@ def with_options(solvers: Sequence[Solver], options: Mapping[str, str]) -> list[
             raise InputError(f"--option {stated}: {unknown('solver', name, (s.name for s in solvers))}")
         offers += [(stated, solver, key) for solver in meant]
     asked = [(solver.name, key, options[stated]) for stated, solver, key in offers if not solver.program]
-    # IPOPT prints its refusals, and a bad value can end a process, so ask elsewhere.
-    answer = run_job({"options": asked}, 0).answer if asked else None
-    taken = {each for each, yes in zip(asked, answer["taken"], strict=True) if yes} if answer else set()
+    # Bonmin brings an IPOPT of its own, which cannot share a process with cyipopt's.
+    taken = {each for own in (True, False) for each in _taken([a for a in asked if (a[0] == "bonmin") == own])}
     kept = [(stated, s, key) for stated, s, key in offers if s.program or (s.name, key, options[stated]) in taken]
     for stated in options:
         if not any(stated == other for other, *_ in kept):
@@ -34,3 +33,9 @@ def with_options(solvers: Sequence[Solver], options: Mapping[str, str]) -> list[
         replace(solver, options={key: options[stated] for stated, meant, key in kept if meant is solver})
         for solver in solvers
     ]
+
+
+def _taken(asked: list[tuple[str, str, str]]) -> list[tuple[str, str, str]]:
+    """IPOPT prints its refusals, and a bad value can end a process, so ask elsewhere."""
+    answer = run_job({"options": asked}, 0).answer if asked else None
+    return [each for each, yes in zip(asked, answer["taken"], strict=True) if yes] if answer else []

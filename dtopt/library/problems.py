@@ -1,5 +1,6 @@
 """The problem behind an instance's name."""
 
+from collections.abc import Callable
 from functools import lru_cache
 
 from dtopt.instances import generators
@@ -7,13 +8,24 @@ from dtopt.instances.cases import SETTINGS
 from dtopt.instances.coupled import CoupledProblem
 from dtopt.instances.degradation import DegradationProblem
 from dtopt.instances.fleet import FleetProblem
+from dtopt.instances.hard.onset import OnsetProblem
+from dtopt.instances.hard.seasons import SeasonsProblem
+from dtopt.instances.hard.tasks import SchedulesProblem, StopsProblem
 from dtopt.instances.library import study_named
-from dtopt.instances.names import recipe_of
+from dtopt.instances.names import Recipe, recipe_of
 from dtopt.instances.nested import NestedProblem
 from dtopt.instances.problem import Problem
 from dtopt.instances.selection import no_instance
 from dtopt.instances.study_problem import StudyProblem
 from dtopt.support.errors import InputError
+
+_NO_STUDIES: dict[str, Callable[[Recipe], Problem]] = {
+    "fleet": FleetProblem,
+    "onset": OnsetProblem,
+    "seasons": SeasonsProblem,
+    "schedules": SchedulesProblem,
+    "stops": StopsProblem,
+}
 
 
 @lru_cache(maxsize=2)
@@ -23,8 +35,8 @@ def problem_named(name: str) -> Problem:
     recipe = recipe_of(name)
     if recipe is None:
         raise InputError(no_instance(name))
-    if recipe.family == "fleet":
-        return FleetProblem(recipe)
+    if recipe.family in _NO_STUDIES:
+        return _NO_STUDIES[recipe.family](recipe)
     study = generators.generated_study(recipe)
     if recipe.family == "nested":
         return NestedProblem(study, recipe.raw)

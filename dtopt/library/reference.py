@@ -1,29 +1,35 @@
 """An instance's best value and its record, worked out from the NumPy model."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
-from pyomo.core import Constraint, Var, value
+from pyomo.core import value
 
 from dtopt.engine.search import Landscape, Search
-from dtopt.instances.catalogue import BRANCHING, Record, catalogue
-from dtopt.instances.names import recipe_of
+from dtopt.instances.catalogue import BRANCHING, Record, catalogue, stored_points
+from dtopt.instances.names import FAMILIES, recipe_of
 from dtopt.instances.problem import Best, Problem
+from dtopt.library.formats import sizes_of
 from dtopt.library.problems import problem_named
 from dtopt.solvers.grid import Line, Space, Target
 from dtopt.support.arrays import Array
 
 _STEP = 0.1  # of the grid along one interval, in its logarithm
+_PRUNED = 1e-7  # the schedule search passes over what would gain less than this share
 
 
 def searched(problem: Problem) -> Best:
-    """The grid solver's answer. Whole multiples are chosen by the schedule search, as in `solve`."""
+    """By the family's own search, or else the grid solver. Multiples are chosen by the schedule search of `solve`."""
+    if own := problem.search():
+        return own
     if problem.integers:
         assert problem.study is not None
         search = Search(Landscape(problem.study), problem.study.goal.resolved)
         hours = np.array(list(search.best.hours.values()))
         point = np.append(hours[0], np.round(hours[1:] / hours[:-1]))
-        return Best(point, search.best.objective, BRANCHING if search.coverage.proven else None)
+        goal = search.best.objective
+        return Best(point, goal, BRANCHING, bound=goal * (1 - _PRUNED)) if search.coverage.proven else Best(point, goal)
 
     def function(logs: Array) -> Array:
         return problem.outputs(np.exp(logs))
@@ -33,22 +39,38 @@ def searched(problem: Problem) -> Best:
     solver = Line(function, span, span, _STEP) if len(ranges) == 1 else Space(function, ranges, span)
     count = len(problem.limits)
     found = solver.minimise(Target((1.0, *[0.0] * count), (math.inf, *[1.0] * count)))
-    return Best(np.exp(found.x), found.objective, problem.proof)
+    return Best(np.exp(found.x), found.objective, problem.proof, bound=found.objective if problem.proof else None)
 
 
+@lru_cache(maxsize=2)
 def best_of(problem: Problem) -> Best:
     return problem.certified() or searched(problem)
+
+
+def best_point(name: str) -> Array:
+    return np.array(stored_points()[name]) if name in stored_points() else best_of(problem_named(name)).point
+
+
+def _in_words(name: str, problem: Problem) -> tuple[str, str]:
+    """What the instance is, and the rule for its start."""
+    if recipe := recipe_of(name):
+        family, twin = FAMILIES[recipe.family], f" A badly scaled twin of {recipe.stem}." * recipe.raw
+        return family.description.format(n=f"{recipe.size:,}") + twin, family.start
+    assert problem.study is not None
+    study = problem.study
+    limited = f" under a limit on {' and '.join(problem.limits)}" if problem.limits else ""
+    about = f'The least {" + ".join(study.goal.resolved.weights)}{limited} in the {study.model} study "{study.name}".'
+    return about, f"each free interval at {problem.start[0]:,g} hours"
 
 
 def computed_record(name: str) -> Record:
     problem, recipe = problem_named(name), recipe_of(name)
     best, (model, _) = best_of(problem), problem.formulate()
+    description, start_rule = _in_words(name, problem)
     return Record(
         name=name,
         family=recipe.family if recipe else "cases",
-        variables=sum(1 for _ in model.component_data_objects(Var)),
         integers=problem.integers,
-        constraints=sum(1 for _ in model.component_data_objects(Constraint)),
         convexity=problem.convexity,
         source=problem.source,
         study=recipe.is_study if recipe else True,
@@ -59,6 +81,10 @@ def computed_record(name: str) -> Record:
         proof=best.proof,
         prices=list(best.prices),
         checksum=problem.checksum,
+        bound_objective=None if best.bound is None else problem.objective.of(best.bound),
+        description=description,
+        start_rule=start_rule,
+        **sizes_of(model),
     )
 
 

@@ -19,7 +19,8 @@ from dtopt.library.options import with_options
 from dtopt.library.problems import problem_named
 from dtopt.library.process import Ending, run_job
 from dtopt.library.reference import record_of
-from dtopt.library.solvers import BUILT_IN, Solver, missing, solvers_named
+from dtopt.library.solvers import BY_DEFAULT, Solver, missing, solvers_named
+from dtopt.library.work import Work
 from dtopt.support.errors import InputError, printable
 from dtopt.support.facts import Fact
 from dtopt.support.parallel import mapped
@@ -58,6 +59,7 @@ class Run:
     seconds: Internal[float | None]
     hardware: Internal[str]  # of the machine that made this run
     log: Internal[str] = field(repr=False)
+    work: Internal[Work]
 
 
 @dataclass(frozen=True)
@@ -110,7 +112,7 @@ def bench(
     tolerance: float = TOLERANCE,
     executor: Executor | None = None,
 ) -> Benchmark:
-    """By default, every installed solver on the quick subset. The time limit is in seconds."""
+    """By default, every installed solver but Bonmin, on the quick subset. The time limit is in seconds."""
     if os.name != "posix":
         raise InputError("bench needs process groups to stop a solver; run it on Linux or macOS, or under WSL.")
     if not 0 < time_limit < math.inf:
@@ -120,8 +122,8 @@ def bench(
             f"{tolerance:g} is out of range; give a share from {_FINEST:g} to {_COARSEST:g}.", flag="--tolerance"
         )
     names = select(patterns or ["quick"])
-    said: list[Fact] = [] if solvers else [NotInstalled(reason) for reason in map(missing, BUILT_IN) if reason]
-    chosen = solvers_named(solvers or [name for name in BUILT_IN if not missing(name)])
+    said: list[Fact] = [] if solvers else [NotInstalled(reason) for reason in map(missing, BY_DEFAULT) if reason]
+    chosen = solvers_named(solvers or [name for name in BY_DEFAULT if not missing(name)])
     chosen = with_options(chosen, options or {})
     records = [record_of(name) for name in names]
     versions = {solver.name: machine.version_of(solver) for solver in chosen}
@@ -161,6 +163,7 @@ def _run(time_limit: float, tolerance: float, pair: tuple[Record, Solver]) -> Ru
         seconds=seconds,
         hardware=machine.hardware(),
         log=ending.log,
+        work=Work(**answer.get("work", {})).completed_from(ending.log, answer.get("message", "")),
     )
 
 

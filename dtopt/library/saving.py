@@ -3,11 +3,13 @@
 import itertools
 import math
 import os
+from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
 
 import polars as pl
 
+from dtopt.library.defaults import options_in_force
 from dtopt.library.export import made_folder, write_texts
 from dtopt.library.formats import safe
 from dtopt.library.running import Benchmark
@@ -41,7 +43,8 @@ def save(benchmark: Benchmark, folder: Path | None) -> Path:
     """With no folder, make the first of bench-1, bench-2, … that is not there yet."""
     folder = made_folder(folder) if folder else _new_folder()
     records = {record.name: record for record in benchmark.records}
-    options = {s.name: " ".join(f"{k}={v}" for k, v in s.options.items()) for s in benchmark.solvers}
+    options = {solver.name: _pairs(solver.options) for solver in benchmark.solvers}
+    in_force = {solver.name: _pairs(options_in_force(solver)) for solver in benchmark.solvers}
     rows = [
         {
             **{key: None if isinstance(x, float) and not math.isfinite(x) else x for key, x in asdict(run).items()},
@@ -52,14 +55,20 @@ def save(benchmark: Benchmark, folder: Path | None) -> Path:
             "software": benchmark.software,
             "time_limit_s": benchmark.time_limit,
             "tolerance": benchmark.tolerance,
+            **asdict(run.work),
+            "options_in_force": in_force[run.solver],
         }
         for run in benchmark.runs
     ]
-    write_table(pl.DataFrame(rows, infer_schema_length=None).drop("log"), folder / TABLE)
+    write_table(pl.DataFrame(rows, infer_schema_length=None).drop("log", "work"), folder / TABLE)
     logs, position = made_folder(folder / LOGS), {s.name: at for at, s in enumerate(benchmark.solvers, 1)}
     for run in benchmark.runs:
         write_texts({logs / f"{run.instance}.{position[run.solver]}-{safe(run.solver)}.log": run.log})
     return folder
+
+
+def _pairs(options: Mapping[str, object]) -> str:
+    return " ".join(f"{key}={value}" for key, value in options.items())
 
 
 def _new_folder() -> Path:

@@ -20,7 +20,9 @@ BUILT_IN = {
     "slsqp": ("scipy", "run pip install scipy"),
     "trust-constr": ("scipy", "run pip install scipy"),
     "scip": ("pyscipopt", _GET_SCIP),
+    "bonmin": ("casadi", "run pip install casadi"),
 }
+BY_DEFAULT = tuple(name for name in BUILT_IN if name != "bonmin")  # scripts count on these six
 
 
 @dataclass(frozen=True)

@@ -3,11 +3,13 @@
 import json
 import math
 import os
+import resource
 import signal
 import sys
 import threading
 import time
 import warnings
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -30,14 +32,15 @@ def attempt(instance: str, solver: Solver) -> dict[str, Any]:
     except drivers.Unsupported as reason:
         return {"status": "unsupported", "reason": str(reason)}
     Path(STARTED).touch()
-    began = time.perf_counter()
+    began, used = time.perf_counter(), _processor_time()
     try:
         reply = call()
     except drivers.Failed as reason:
-        return {"status": "crashed", "reason": str(reason)}
+        return {"status": "crashed", "reason": str(reason), "work": {"cpu_seconds": _processor_time() - used}}
     finally:
         seconds = time.perf_counter() - began
         Path(STARTED).unlink()
+    work = replace(reply.work, cpu_seconds=_processor_time() - used)
     claims = [] if reply.claim is None else [reply.claim]
     if solver.name != "grid":  # which sets the decisions alone
         # A point states an objective too, through the variables that should follow from the decisions.
@@ -46,10 +49,17 @@ def attempt(instance: str, solver: Solver) -> dict[str, Any]:
     return {
         "message": reply.message,
         "seconds": seconds,
+        "work": asdict(work),
         "decisions": [float(variable.value) for variable in decisions],
         "claims": claims,
         "finite": all(math.isfinite(variable.value) for variable in model.component_data_objects(Var)),
     }
+
+
+def _processor_time() -> float:
+    """With that of the programs that have run."""
+    children = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return time.process_time() + children.ru_utime + children.ru_stime
 
 
 def takes(solver: str, key: str, text: str) -> bool:
@@ -62,11 +72,11 @@ def takes(solver: str, key: str, text: str) -> bool:
             from pyscipopt import Model
 
             drivers.set_scip_option(Model(), key, text)
-        elif solver in drivers.SCIPY_OPTIONS:
+        elif solver in (*drivers.SCIPY, "bonmin"):
             from scipy.optimize import OptimizeWarning
 
             warnings.simplefilter("error", OptimizeWarning)
-            drivers.prepared(Solver(solver, options={key: text}), problem, *problem.formulate(), "")()
+            drivers.prepared(Solver(solver, options={key: text}), problem, *problem.formulate(), "trial")()
         else:
             program = Program(problem.formulate()[0])
             program.solve(program.start, drivers.typed({key: text}))

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from dtopt.instances.catalogue import PROOFS
 from dtopt.library.export import (
+    POINT,
     AllowedAsRange,
     Export,
     HoldsNearby,
@@ -45,9 +46,15 @@ def wording(fact: Fact, say: Callable[[Remark], str]) -> str | None:
 def export_document(export: Export) -> Document:
     sizes = f"{counted(export.variables, 'variable')} and {counted(export.constraints, 'constraint')}"
     lead = [f"The model has {sizes}, and minimises {export.objective}."]
+    lead.append(
+        f"Its Jacobian has {counted(export.jacobian_nonzeros, 'nonzero')}, and its Hessian {export.hessian_nonzeros:,}."
+    )
     if record := export.record:
         proof = f"proven: {PROOFS[record.proof]}" if record.proof else "the best found, and not proven"
         lead.append(f"Its best value is {record.best_objective:.10g}. That is {proof}.")
+        if record.bound_objective is not None and not record.proof:
+            lead.append(f"No value is below {record.bound_objective:.10g}.")
+        lead.append(f"{export.point_file} holds the best point.")
     elif export.study and export.study.is_dated:
         lead.append("Each scaled_date and scaled_gap is counted in mean gaps, and the metrics are per hour.")
     else:
@@ -60,5 +67,5 @@ def library_export_document(export: LibraryExport) -> Document:
     return Document(
         "Benchmark instances",
         f"Wrote {counted(len(export.records), 'instance')} to {export.folder}, as .nl with .row and .col, and as .gms.",
-        [f"{table} describes them, and {solutions} has their best values."],
+        [f"{table} describes them, and {solutions} has their best values. Each NAME{POINT} holds a best point."],
     )

@@ -42,7 +42,7 @@ def catalogue_document(records: Sequence[Record], narrow: bool = False) -> Docum
     if len(proofs) < len(records):
         notes.append("best found: no better point is known, but none has been ruled out.")
     notes.append("The objective is that of the exported model; for a study, the logarithm of its goal.")
-    notes.append("`export` and `bench` take every name. The other commands take all but the fleets and the raw twins.")
+    notes.append("`export` and `bench` take every name. Other commands take no fleet, raw twin or hard instance.")
     notes.append(f"Bundled studies that are no benchmark instances: {listed(EXAMPLES)}.")
     headline = f"{counted(len(records), 'instance')}, {len(proofs)} with a proven optimum."
     return Document("Studies and benchmark instances", headline, tables=_tables(records, narrow), notes=notes)

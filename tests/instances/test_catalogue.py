@@ -13,12 +13,12 @@ from dtopt.instances import STUDIES
 from dtopt.instances.cases import SETTINGS
 from dtopt.instances.catalogue import DUAL_BOUND, PROOFS, catalogue
 from dtopt.instances.draws import Draws
-from dtopt.instances.names import CASES, EXAMPLES, FAMILIES, LIBRARY, LIBRARY_STUDIES, QUICK, RAW
+from dtopt.instances.names import CASES, EXAMPLES, FAMILIES, HARD, HARD_FAMILIES, LIBRARY, LIBRARY_STUDIES, QUICK, RAW
 from dtopt.library.problems import problem_named
 from dtopt.library.reference import best_of, record_of
 
 RECORDS = catalogue()
-SMALL = [name for name in LIBRARY if RECORDS[name].variables <= 320]
+SMALL = [name for name in LIBRARY if RECORDS[name].variables <= (50 if name in HARD else 320)]
 
 
 def test_the_library_has_its_promised_range():
@@ -28,7 +28,7 @@ def test_the_library_has_its_promised_range():
     assert (min(sizes), max(sizes)) == (1, 10_000)
     assert {*STUDIES, *QUICK} <= {*LIBRARY, *EXAMPLES}
     assert set(SETTINGS) == set(CASES)
-    assert {RECORDS[name].family for name in QUICK if name.endswith(RAW)} == set(FAMILIES)
+    assert {RECORDS[name].family for name in QUICK if name.endswith(RAW)} == {*FAMILIES} - {*HARD_FAMILIES}
     assert {record.proof for record in RECORDS.values()} == {None, *PROOFS}
 
 
@@ -38,7 +38,7 @@ def test_every_instance_keeps_its_data():
 
 def test_the_recorded_checksums_are_the_released_ones():
     """Writing the catalogue again must not hide a change. A changed instance needs a new name."""
-    stated = "".join(f"{name} {record.checksum}\n" for name, record in RECORDS.items())
+    stated = "".join(f"{name} {record.checksum}\n" for name, record in RECORDS.items() if name not in HARD)
     assert hashlib.sha256(stated.encode()).hexdigest()[:16] == "05c104a8e8e2b2f5"
 
 

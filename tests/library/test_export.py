@@ -137,6 +137,7 @@ def test_the_library_comes_with_its_table_and_best_values_and_the_same_bytes(tmp
     first, second = (export_library(names, tmp_path / folder) for folder in ("a", "b/c"))
     assert [file.read_bytes() for file in first.files] == [file.read_bytes() for file in second.files]
     assert len(first.files) == 4 * len(names) + 2
+    assert [file.read_bytes() for file in first.point_files] == [file.read_bytes() for file in second.point_files]
     lines = [line.split() for line in (tmp_path / "a/dtopt.solu").read_text().splitlines()]
     assert [(mark, name, float(best)) for mark, name, best in lines] == [
         (mark, name, RECORDS[name].best_objective)
@@ -145,3 +146,57 @@ def test_the_library_comes_with_its_table_and_best_values_and_the_same_bytes(tmp
     table = pl.read_csv(tmp_path / "a/instances.csv")
     assert table["best_objective"].to_list() == [RECORDS[name].best_objective for name in names]
     assert table["proven"].to_list() == [True, False, True]
+    assert table["bound_objective"].to_list() == pytest.approx(
+        [table["best_objective"][0], None, table["best_objective"][2]]
+    )
+    assert table.columns[13:17] == ["checksum", "class", "proven", "bound_objective"]
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["bearing", "forklifts-budget", "coupled-n10-s1-raw", "degradation-n5-s1", "degradation-n5-s1-raw", "fleet-n7-s3",
+     "nested-n3-s1", "nested-n3-s1-raw", "onset-n10-s1", "seasons-n12-s1", "schedules-n20-s1", "stops-n6-s1"],
+)  # fmt: skip
+def test_scip_reads_the_best_point_and_finds_it_feasible(name, tmp_path):
+    written = export_instance(name, tmp_path / "m.nl")
+    scip = pytest.importorskip("pyscipopt").Model()
+    scip.hideOutput()
+    scip.readProblem(str(tmp_path / "m.nl"))
+    point, best = scip.readSolFile(str(written.point_file)), written.record.best_objective
+    # SCIP has a variable of its own for a nonlinear objective, which is feasible from the objective's value upwards.
+    (extra,) = [each for each in scip.getVars() if each.name == "nlobjvar"]
+    reached, slack = scip.getSolObjVal(point), 1e-5 * max(1, abs(best))
+    for objective, is_feasible in ((best, True), (best - slack, False)):
+        scip.setSolVal(point, extra, objective - reached)
+        assert scip.checkSol(point, printreason=False, original=True) is is_feasible
+
+
+@pytest.mark.ipopt_program
+@pytest.mark.parametrize(
+    "name", ["forklifts-budget", "coupled-n10-s1", "degradation-n5-s1", "seasons-n12-s1", "stops-n6-s1"]
+)
+def test_the_nonzeros_are_those_that_ipopt_counts(name, tmp_path):
+    written = export_instance(name, tmp_path / "m.nl")
+    printed = subprocess.run(["ipopt", tmp_path / "m.nl", "max_iter=0"], capture_output=True, text=True).stdout
+    equal, unequal, hessian = map(int, re.findall(r"Number of nonzeros in [\w ]+\.+: *(\d+)", printed))
+    assert (written.jacobian_nonzeros, written.hessian_nonzeros) == (equal + unequal, hessian)
+
+
+def test_each_file_says_what_it_is_where_it_comes_from_and_its_licence(tmp_path):
+    export_library(["forklifts"], tmp_path)
+    for suffix in (".nl", ".gms", ".best.sol"):
+        text = (tmp_path / f"forklifts{suffix}").read_text()
+        assert text.isascii()
+        assert all(words in text for words in ("Description: The least downtime", "Zajac", "Licence: MIT"))
+    export_study(dtopt.load("forklifts").with_values({"name": "Ours"}), tmp_path / "m.gms", "plant/ours.toml")
+    assert "* Source: ours.toml\n* Licence: that of the study" in (tmp_path / "m.gms").read_text()
+
+
+def test_an_unproven_instance_has_its_bound_among_the_best_values(tmp_path, monkeypatch):
+    monkeypatch.setattr("dtopt.instances.hard.pricing._MOST_NODES", 1)
+    (record,) = export_library(["schedules-n2-s2"], tmp_path).records
+    lines = [line.split() for line in (tmp_path / "dtopt.solu").read_text().splitlines()]
+    assert [(mark, float(number)) for mark, _, number in lines] == [
+        ("=best=", record.best_objective),
+        ("=bestdual=", record.bound_objective),
+    ]

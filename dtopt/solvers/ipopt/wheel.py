@@ -12,7 +12,7 @@ from ctypes import CFUNCTYPE, POINTER, c_bool, c_double, c_int, c_void_p
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.ctypeslib import as_array
@@ -69,7 +69,7 @@ class WheelProblem:
     """The part of `cyipopt.Problem` that dtopt uses."""
 
     def __init__(self, n: int, m: int, model: Any, lower: Array, upper: Array, least: Array, most: Array) -> None:
-        self._ipopt: Any = library()
+        self._ipopt = cast(ctypes.CDLL, library())
         self._sizes = n, m
         self._raised: list[BaseException] = []
         jacobian, hessian = model.jacobianstructure(), model.hessianstructure()
