@@ -1,7 +1,11 @@
-"""A fleet with Weibull delays beside a loop of scalar minimisations, and from file to file at scale."""
+"""Fleets beside loops over their assets. Each loop is timed on a sample, and scaled to the whole fleet.
+
+Name some of `schedules`, `in_memory`, `from_files` and `at_scale` to run only those.
+"""
 
 import math
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -83,13 +87,68 @@ def file_to_file(count, folder):
     elapsed, gibibytes = time.perf_counter() - start, usage.ru_maxrss / 2**20
     assert status == 0
     assert pl.scan_csv(plan).select(pl.len()).collect().item() == count
-    print(f"{count:,} assets from file to file, with the check: {seconds(elapsed)}, {gibibytes:.2f} GiB")
+    used = f"{seconds(usage.ru_utime + usage.ru_stime)} of processor time, {gibibytes:.2f} GiB"
+    print(f"{count:,} assets from file to file, with the check: {seconds(elapsed)}, {used}")
     return elapsed, gibibytes
 
 
-if __name__ == "__main__":
-    in_memory()
+def from_files():
+    count, sampled, ratios = 200_000, 400, []
+    rows = np.transpose(list(assets(count).values())[1:])[:sampled].tolist()
+    with tempfile.TemporaryDirectory() as folder:
+        for _ in range(5):
+            loop = timed(lambda: [one_by_one(*row) for row in rows])[0] * count / sampled
+            ratios.append(loop / file_to_file(count, folder)[0])
+    report(f"  times faster than the SciPy loop ({seconds(loop)})", statistics.median(ratios), at_least=300)
+
+
+def at_scale():
     with tempfile.TemporaryDirectory() as folder:
         (small, _), (large, memory) = file_to_file(100_000, folder), file_to_file(1_000_000, folder)
     report("  time over that of 100,000", large / small, at_most=12)
     report("  GiB", memory, at_most=2)
+
+
+def beside_solve(what, study, ranges, count=3000, sampled=30):
+    rng = np.random.default_rng(0)
+    columns = {path: np.exp(rng.uniform(*np.log(ends), count)) for path, ends in ranges.items()}
+    rows = [{path: float(column[row]) for path, column in columns.items()} for row in range(sampled)]
+    for solver in ("grid", "both"):
+        dtopt.solve(study, solver)
+        ours, plan = timed(lambda s=solver: dtopt.plan_fleet(study, {"asset": range(count), **columns}, solver=s))
+        loop, alone = timed(lambda s=solver: [dtopt.solve(study.with_values(row), s) for row in rows])
+        assert plan.check.status == ("agreed" if solver == "both" else "skipped")
+        for name, hours in plan.intervals.items():
+            assert np.allclose(hours[:sampled], [each.intervals[name] for each in alone], rtol=1e-5)
+        checked, loop = "both checked" if solver == "both" else "neither checked", loop * count / sampled
+        report(f"{count:,} {what}, {checked}, in {seconds(ours)} against {seconds(loop)}", loop / ours, at_least=30)
+
+
+def schedules():
+    trucks = {
+        "defects.filters.rate": (0.002, 0.02),
+        "defects.hydraulics.rate": (0.001, 0.01),
+        "defects.axle.rate": (3e-4, 3e-3),
+        "defects.filters.delay.scale": (80, 300),
+        "defects.axle.delay.scale": (500, 1500),
+        "inspections.OT-1.detects.filters": (0.6, 1),
+    }
+    beside_solve("assets with three nested types", dtopt.load("three-level-service"), trucks)
+    two, valves = (
+        dtopt.load("shutdown-valve"),
+        {"failure.rate": (1e-6, 2e-5), "inspections.full-test.cost": (500, 8000)},
+    )
+    one = two.with_values({"vote": "1oo2", "common_cause": 0.05, "inspections": two.source["inspections"][1:]})
+    for tests, study, limit, more in (
+        ("one proof test", one, 5e-4, {"common_cause": (0.02, 0.1)}),
+        ("two proof tests", two, 3e-3, {"inspections.partial-stroke.coverage": (0.4, 0.8)}),
+    ):
+        beside_solve(f"assets with {tests}", study, valves | more)
+        limited = study.with_values({"goal.limits.pfd_avg": limit})
+        beside_solve(f"assets with {tests} and a limit on PFDavg", limited, valves | more)
+
+
+if __name__ == "__main__":
+    for part in (schedules, in_memory, from_files, at_scale):
+        if part.__name__ in sys.argv or len(sys.argv) == 1:
+            part()

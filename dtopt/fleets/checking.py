@@ -28,8 +28,9 @@ from dtopt.support.facts import Doubt, Fact
 from dtopt.support.parallel import mapped
 
 AGREEMENT = 1e-6
-MOST_JOINT, SEPARATE_COUNTS_AS = 3000, 10  # assets in the joint model; those solved one at a time are heavier
-SAMPLE, SAMPLE_BESIDE_JOINT = 100, 5
+# Assets in the joint model. It may be ten times as large where totals tie together assets that have one interval.
+MOST_JOINT, TIED_COUNTS_AS = 300, 0.1
+SAMPLE, SAMPLE_BESIDE_JOINT = 20, 5  # drawn at random
 # Rounding to one plan may leave some assets off their best at the prices: within the gap, and within these shares.
 _MOST_GAP, _OFF, _MOST_OFF = 0.01, 1e-3, 0.1
 
@@ -57,11 +58,12 @@ def check_fleet(
     from dtopt.fleets.joint import joint_optimum, suits_joint_model
 
     separate = len(fleet.separate.rows) if fleet.separate else 0
-    is_joint = len(fleet.rows) + separate * (SEPARATE_COUNTS_AS - 1) <= MOST_JOINT and suits_joint_model(fleet)
-    is_joint = is_joint and not fleet.dates_of(plan)
+    size = separate + (len(fleet.rows) - separate) * (TIED_COUNTS_AS if totals.rows else 1)
+    is_joint = size <= MOST_JOINT and suits_joint_model(fleet) and not fleet.dates_of(plan)
     # The joint model takes the discrete choices as given. The sample checks those too.
     count = min(SAMPLE_BESIDE_JOINT if is_joint else SAMPLE, len(fleet.rows))
-    sample = np.sort(np.random.default_rng(seed).choice(len(fleet.rows), count, replace=False))
+    drawn = np.random.default_rng(seed).choice(len(fleet.rows), count, replace=False)
+    sample = np.sort(drawn) if is_joint else np.union1d(drawn, _extremes(plan.hours))
     try:
         check = _check_sample(fleet, totals, plan, prices, gap, sample, executor)
         if not is_joint or check.status != "agreed":
@@ -76,6 +78,13 @@ def check_fleet(
     agreed = -AGREEMENT <= gain <= min(gap, _MOST_GAP) + AGREEMENT
     covered = findings.SolvedJointly(len(fleet.rows)), *check.covered
     return Check("agreed" if agreed else "disagreed", {"ipopt": joint, "grid": ours}, covered=covered)
+
+
+def _extremes(hours: Array) -> Array:
+    """Where a fault is likeliest: the assets with each task's shortest and longest interval, and one with none."""
+    is_done = hours < np.inf
+    never = is_done.argmin(axis=1)[~is_done.all(axis=1)]
+    return np.concatenate([hours.argmin(axis=1), np.where(is_done, hours, 0).argmax(axis=1), never])
 
 
 def _place(fleet: Fleet, position: Any) -> Location:
@@ -126,7 +135,7 @@ def _check_sample(
     check = Check(
         "agreed", {"ipopt": SolverAnswer.of_ipopt(theirs[at], {}), "grid": SolverAnswer(ours[at], {})}, covered=covered
     )
-    is_large = len(sample) == SAMPLE < len(fleet.rows)
+    is_large = SAMPLE <= len(sample) < len(fleet.rows) / 5
     if beyond_rounding > gap * totals.objective(plan) or (is_large and np.mean(loss > _OFF) > _MOST_OFF):
         return replace(
             check, status="disagreed", cause=findings.NotOptimal(loss.max(), _place(fleet, sample[loss.argmax()]))

@@ -37,17 +37,16 @@ class Fleet:
     def __init__(self, study: Study, table: AssetTable, executor: Executor | None) -> None:
         self.study, self.table = study, table
         found: list[tuple[Members, Array]] = []
-        alone = [np.empty(0, dtype=int)]
+        alone: list[Array] = []
         for group in alike(study, table):
             batch, rows = self._batch_of(group) if len(study.tasks) == 1 else (None, group)
             if batch:
                 found.append((batch, rows))
-            else:
+            elif len(rows):
                 alone.append(rows)
-        rest = np.sort(np.concatenate(alone))
-        self.separate = SeparateMembers(study, table, rest, executor) if len(rest) else None
-        found += [(self.separate, rest)] if self.separate else []
-        self.rows = np.sort(np.concatenate([alone[0], *(rows for _, rows in found)]))
+        self.separate = SeparateMembers(study, table, alone, executor) if alone else None
+        found += [(self.separate, self.separate.rows)] if self.separate else []
+        self.rows = np.sort(np.concatenate([np.empty(0, dtype=int), *(rows for _, rows in found)]))
         self.groups = [(members, np.searchsorted(self.rows, rows)) for members, rows in found]  # with their positions
         self.hours_per_year = working_years(study, table, self.rows)
         self.shares = self.hours_per_year / YEAR
@@ -88,7 +87,7 @@ class Fleet:
     def evaluated(self, plan: Choices) -> Array:
         """The metrics of a whole plan, worked out anew; infinite where an asset's own limits are broken."""
         dates, values = self.dates_of(plan), np.empty(plan.values.shape)
-        steady = np.setdiff1d(np.arange(len(self.rows)), list(dates)).astype(int)
+        steady = np.delete(np.arange(len(self.rows)), list(dates))
         values[:, steady] = self.at(steady, plan.hours[:, steady])
         for position, own in dates.items():
             asset = self.asset(int(self.rows[position]))

@@ -8,7 +8,7 @@ from dtopt.support.arrays import Array
 
 
 class Members(Protocol):
-    """Some of a fleet's assets: a `Batch`, or those that are solved one at a time."""
+    """Some of a fleet's assets: a `Batch`, or those that need a search."""
 
     is_listed: Array  # whether an asset's intervals come from a list, so that none lies between two of them
     today: Choices  # NaN where an asset states no current intervals

@@ -16,7 +16,7 @@ from dtopt.engine.optimum import require_choice
 from dtopt.engine.results import Check, status_of
 from dtopt.fleets.checking import check_fleet
 from dtopt.fleets.fleet import Fleet
-from dtopt.fleets.result import FiniteLives, FleetPlan, GapUnproven, NoCurrent, NoneFound
+from dtopt.fleets.result import FiniteLives, FleetPlan, GapUnproven, NoCurrent, NoneFound, SearchedTogether
 from dtopt.fleets.rounding import one_plan
 from dtopt.fleets.separate import SeparateMembers
 from dtopt.fleets.totals import Totals
@@ -166,12 +166,13 @@ def _answer(fleet: Fleet, totals: Totals, limits: Mapping[str, float], outcome: 
     study, table, plan = fleet.study, fleet.table, outcome.plan
     today = fleet.joined([members.today for members, _ in fleet.groups])
     unstated = int(np.isnan(today.values[0]).sum())
-    dates = fleet.dates_of(plan)
+    dates, together = fleet.dates_of(plan), fleet.separate.together if fleet.separate else 0
     facts: dict[Remark, object] = {
         **dict.fromkeys([*map(Caution, table.warnings), *fleet.doubts(), *table.notes], True),
         NoCurrent(unstated): 0 < unstated < len(fleet.rows),
         FiniteLives(len(dates)): dates,
-        GapUnproven(): fleet.separate and not fleet.separate.proven,
+        SearchedTogether(together): together,
+        GapUnproven(): (fleet.separate and not fleet.separate.proven) or (together and limits),
         NoneFound(): not outcome.proven,
     }
     frame = table.table.frame

@@ -26,6 +26,12 @@ class FiniteLives(Fact):
     assets: int
 
 
+class SearchedTogether(Fact):
+    """Their schedules are the best of a local search."""
+
+    assets: int
+
+
 class GapUnproven(Fact):
     """Some assets' schedules are only the best found."""
 

@@ -1,4 +1,4 @@
-"""Assets that are solved one at a time, through the executor.
+"""Assets that need a search: many nested schedules together, and the rest one at a time through the executor.
 
 A search over schedules is too slow to repeat for every price. So each search leaves a few options behind,
 the prices are found among those options, and the assets are searched again at those prices.
@@ -19,8 +19,10 @@ from dtopt.engine.check import NUMERICAL_ERRORS, cause_of
 from dtopt.engine.optimum import optimum
 from dtopt.engine.registry import doubts_on
 from dtopt.engine.search import STANDSTILL, Landscape, Search, target_of
+from dtopt.fleets.nested import nested_assets
 from dtopt.study import PER_HOUR, Goal, Plan, Study
 from dtopt.study.metrics import DOWNTIME
+from dtopt.support import progress
 from dtopt.support.arrays import Array
 from dtopt.support.errors import InputError
 from dtopt.support.parallel import mapped
@@ -85,7 +87,9 @@ def _search(study: Study, weights: Array, nearby: Sequence[Array], strict: bool,
 
 
 class SeparateMembers:
-    def __init__(self, study: Study, table: AssetTable, rows: Array, executor: Executor | None) -> None:
+    def __init__(self, study: Study, table: AssetTable, groups: Sequence[Array], executor: Executor | None) -> None:
+        """The rows of each group differ in numbers alone."""
+        rows = np.sort(np.concatenate(groups))
         self.study, self.table, self.rows, self.executor = study, table, rows, executor
         self._tasks = len(study.tasks)
         self._options = np.empty((self._tasks + len(PER_HOUR), 0, len(rows)))
@@ -95,17 +99,32 @@ class SeparateMembers:
         self._kind = np.array([first.setdefault(repr(values), len(first)) for values in stated.values()], dtype=int)
         self._kinds = list({repr(values): values for values in stated.values()}.values())
         self._dates: list[dict[bytes, Array]] = [{} for _ in self._kinds]
-        self.proven = True
+        distinct = rows[np.unique(self._kind, return_index=True)[1]]
+        batches = (each for group in groups for each in nested_assets(study, table, np.intersect1d(group, distinct)))
+        self._batches = [(batch, np.searchsorted(distinct, batch.rows)) for batch in batches]  # with their kinds
+        self.proven, self.together = True, 0
+
+    def _searched(self, weights: Array, nearby: Sequence[Array], strict: bool) -> list[_Searched]:
+        """For each kind."""
+        found: dict[int, _Searched] = {}
+        for batch, kinds in progress.track(self._batches, "Planning assets together", len(self._batches)):
+            options, unsure = batch.search(weights, nearby)
+            for at in np.flatnonzero(~unsure).tolist():
+                doubts = frozenset(batch.doubts.get(at, ()))
+                found[int(kinds[at])] = _Searched(options[..., at], batch.today[:, at], doubts=doubts)
+        self.together = int(np.isin(self._kind, list(found)).sum())
+        rest = [kind for kind in range(len(self._kinds)) if kind not in found]
+        search, stated = partial(_search, self.study, weights, nearby, strict), [self._kinds[kind] for kind in rest]
+        found |= zip(rest, mapped(search, stated, self.executor, "Planning assets"), strict=True)
+        return [found[kind] for kind in range(len(self._kinds))]
 
     def search(self, weights: Array, nearby: Sequence[Array] = (), strict: bool = False) -> dict[int, str]:
         """Add each asset's best at these weights, and its options at the nearby ones. Gives the errors by row."""
-        kinds = mapped(
-            partial(_search, self.study, weights, nearby, strict), self._kinds, self.executor, "Planning assets"
-        )
+        kinds = self._searched(weights, nearby, strict)
         for known, each in zip(self._dates, kinds, strict=True):
             known |= each.dates
         width = max(each.options.shape[1] for each in kinds)
-        padded = [np.pad(each.options, ((0, 0), (0, width - each.options.shape[1])), mode="edge") for each in kinds]
+        padded = [each.options.take(range(width), axis=1, mode="clip") for each in kinds]
         self._options = np.concatenate([np.stack(padded, axis=-1)[..., self._kind], self._options], axis=1)
         today = np.transpose([each.today for each in kinds])[:, self._kind]
         self.today = Choices(today[: self._tasks], today[self._tasks :])
@@ -133,6 +152,15 @@ class SeparateMembers:
             yield Choices(option[: self._tasks], option[self._tasks :]), np.ones(len(self.rows), dtype=bool)
 
     def at(self, some: Array, hours: Array) -> Array:
+        values, alone = np.empty((len(PER_HOUR), len(some))), np.ones(len(some), dtype=bool)
+        for batch, kinds in self._batches:
+            mine = np.isin(self._kind[some], kinds)
+            values[:, mine] = batch.at(np.searchsorted(kinds, self._kind[some[mine]]), hours[:, mine])
+            alone &= ~mine
+        values[:, alone] = self._each_at(some[alone], hours[:, alone])
+        return values
+
+    def _each_at(self, some: Array, hours: Array) -> Array:
         names, found = list(self.study.never), {}
         keys = [(kind, *intervals) for kind, intervals in zip(self._kind[some].tolist(), hours.T.tolist(), strict=True)]
         for kind, *intervals in dict.fromkeys(keys):

@@ -10,7 +10,7 @@ import numpy as np
 
 from dtopt.fleets import FleetPlan
 from dtopt.fleets.fleet import AssetDoubted
-from dtopt.fleets.result import FiniteLives, GapUnproven, NoCurrent, NoneFound
+from dtopt.fleets.result import FiniteLives, GapUnproven, NoCurrent, NoneFound, SearchedTogether
 from dtopt.report.display import Display
 from dtopt.report.document import Cell, Column, Document, Number, Picture, Table
 from dtopt.report.drawing import BLUE, tidy_axis
@@ -55,6 +55,11 @@ def wording(fact: Fact, say: Callable[[Remark], str]) -> str | None:
             return (
                 f"For the assets with a horizon ({assets:,}), an interval is the mean gap, and --out has the dates. "
                 "Their amounts, and so the totals, are means over each one's own life: a single year may pass a total."
+            )
+        case SearchedTogether(assets):
+            return (
+                f"The schedules of {assets:,} assets were searched together, and are the best found. The slower "
+                "search of `solve` proves its answer; the check runs that on its sample."
             )
         case GapUnproven():
             return "Some schedules are the best that the search found, so the gap is not proven."

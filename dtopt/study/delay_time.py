@@ -181,7 +181,8 @@ class DelayTimeStudy(Study):
 
     def _takes_less(self, higher: Inspection, lower: Inspection) -> Any:
         """In money, with or without that of the downtime; or in a metric of the goal."""
-        goal, (more, less) = self.goal.resolved, (self.amounts(each)._asdict() for each in (higher, lower))
+        goal = self.goal.model_copy(update={"limits": {}}).resolved  # those of a batch may be arrays
+        more, less = (self.amounts(each)._asdict() for each in (higher, lower))
         return sum((more[name] < less[name] for name in ("cost", *goal.weights)), higher.cost < lower.cost) > 0
 
     @model_validator(mode="after")

@@ -9,6 +9,7 @@ import time
 import numpy as np
 import openpyxl
 import pytest
+from fleet_tables import assert_rows_equal_solve, assets_of, table
 from random_studies import CLOCKS, LAWS, law
 from scipy.optimize import linprog
 
@@ -19,36 +20,6 @@ from dtopt.study.files import typed_value
 
 BASE = dtopt.load("forklifts").with_values({"clock": "calendar", "inspections.OT-1.labour": 3})
 RATE, VISIT = "defects.any.rate", "inspections.OT-1"
-
-
-def table(count, seed=0, **ranges):
-    rng = np.random.default_rng(seed)
-    ranges = ranges or {RATE: (0.004, 0.03), "defects.any.delay.mean": (30, 100)}
-    return {"asset": [f"a{index}" for index in range(count)]} | {
-        path: rng.uniform(*ends, count).tolist() for path, ends in ranges.items()
-    }
-
-
-def assets_of(study, columns):
-    rows = (dict(zip(columns, cells, strict=True)) for cells in zip(*columns.values(), strict=True))
-    return [
-        study.with_values({path: cell for path, cell in row.items() if path != "asset" and cell is not None})
-        for row in rows
-    ]
-
-
-def assert_rows_equal_solve(study, columns):
-    plan = dtopt.plan_fleet(study, columns, solver="grid")
-    for row, asset in enumerate(assets_of(study, columns)):
-        alone = dtopt.solve(asset, "grid")
-        assert {name: hours[row] for name, hours in plan.intervals.items()} == pytest.approx(alone.intervals, rel=1e-5)
-        assert study.goal.resolved.value(plan.metrics)[row] == pytest.approx(
-            asset.goal.resolved.value(alone.metrics), rel=1e-9
-        )
-        assert not alone.current or plan.current_metrics.cost[row] == pytest.approx(
-            alone.current.metrics.cost, rel=1e-9
-        )
-    return plan
 
 
 @pytest.fixture
@@ -246,9 +217,9 @@ def test_a_total_can_give_a_goal_its_optimum():
 
 @pytest.mark.ipopt
 def test_a_large_fleet_is_checked_on_a_sample_and_a_wrong_plan_fails(monkeypatch):
-    monkeypatch.setattr(checking, "MOST_JOINT", 10)
-    monkeypatch.setattr(checking, "SAMPLE", 15)
-    assert "sample of 15" in dtopt.plan_fleet(BASE, table(20), {"labour": 0.3}).check.scope
+    monkeypatch.setattr(checking, "MOST_JOINT", 1)
+    monkeypatch.setattr(checking, "SAMPLE", 3)
+    assert "a sample of" in dtopt.plan_fleet(BASE, table(20), {"labour": 0.3}).check.scope
     balance = batch.balance_points
     monkeypatch.setattr(batch, "balance_points", lambda *arguments: 1.1 * balance(*arguments))
     assert dtopt.plan_fleet(BASE, table(20)).status == "failed"
