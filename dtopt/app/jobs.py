@@ -13,6 +13,8 @@ from typing import Any, Literal
 from dtopt.app.worker import STOP, work
 
 MOST_WORKERS, MOST_KEPT = 5, 60
+_USUAL_WORKERS = 2  # one for answers, and one for their pictures
+_LONG = 1.5  # seconds after which work must leave a worker free for the rest of the app
 _GRACE = 1.5  # seconds for overtaken work to stop by itself, which saves warming a new worker
 _TICK = 0.05
 _DIED = "The calculation stopped without an answer, perhaps for lack of memory."
@@ -122,7 +124,6 @@ class Jobs:
 
     def _queued(self, job: Job) -> Job:
         self._waiting.append(job)
-        self._keep_one_free()
         self._changed.notify()
         return job
 
@@ -134,7 +135,7 @@ class Jobs:
             self._threads[-1].start()
 
     def _serve(self) -> None:
-        """Keeps one worker, and starts another in its place whenever it has to be killed."""
+        """Keeps one worker, and starts another in its place if it has to be killed and no other is free."""
         context = multiprocessing.get_context("spawn")  # a fork would inherit the locks of other threads
         while not self._closed:
             pipe, theirs = context.Pipe()
@@ -151,6 +152,10 @@ class Jobs:
                 process.kill()
                 process.join()
                 pipe.close()
+            with self._changed:
+                if self._free > 1:
+                    self._free -= 1
+                    return
 
     def _warmed(self, pipe: Any) -> bool:
         try:
@@ -172,19 +177,23 @@ class Jobs:
                 elif (job := self._waiting.popleft()).is_open:
                     job.state = "running"
                     self._free -= 1
-                    self._keep_one_free()
+                    if sum(thread.is_alive() for thread in self._threads) < _USUAL_WORKERS:
+                        self._keep_one_free()
                     return job
             return None
 
     def _run(self, job: Job, pipe: Any) -> bool:
         """Whether the worker can take another job."""
-        deadline = None
+        deadline, long_after = None, time.monotonic() + _LONG
         try:
             pipe.send(job.call)
             while job.state != "cancelled" and not self._closed and (not deadline or time.monotonic() < deadline):
                 if job.state == "dropped" and not deadline:
                     pipe.send(STOP)
                     deadline = time.monotonic() + _GRACE
+                if time.monotonic() > long_after:
+                    with self._changed:
+                        self._keep_one_free()
                 if pipe.poll(_TICK):
                     state, value = pipe.recv()
                     if state != "progress":

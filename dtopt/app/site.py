@@ -12,7 +12,6 @@ from starlette.concurrency import run_in_threadpool
 from starlette.requests import Request
 from starlette.responses import HTMLResponse, RedirectResponse, Response
 
-from dtopt import __version__
 from dtopt.api.basics import printable
 from dtopt.app.drafts import Drafts
 from dtopt.app.faults import faults_of, in_page_words
@@ -52,7 +51,7 @@ class Ask:
 
     def render(self, template: str, status: int = 200, **context: Any) -> Response:
         shared = {"folder": str(self.site.folder.root), "section": self.request.url.path.split("/")[1]}
-        page = _templates().get_template(template).render(shared | context, version=__version__)
+        page = _templates().get_template(template).render(shared | context, is_live=self.is_live)
         return HTMLResponse(page.encode(errors="replace"), status)
 
 

@@ -7,7 +7,7 @@ import time
 import traceback
 from contextlib import suppress
 from importlib import import_module
-from multiprocessing import parent_process
+from multiprocessing import parent_process, set_start_method
 from multiprocessing.connection import Connection
 from typing import Any
 
@@ -24,6 +24,8 @@ class _Stopped(BaseException):
 def work(pipe: Connection, folder: str) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_end_with_parent, daemon=True).start()
+    if os.name == "posix":  # it starts no process. Pyomo's lock would otherwise be reported as leaked when it is killed
+        set_start_method("fork", force=True)
     os.chdir(folder)  # so that messages name files as the commands do
     with suppress(EOFError, OSError):
         import_module("dtopt.api.edited").warm_up()

@@ -36,7 +36,7 @@ class UncertainInput:
 
     @property
     def is_factor(self) -> bool:
-        return self.kind is FACTOR
+        return self.kind == FACTOR  # a copy, once it has been sent to another process
 
     @property
     def excludes_stated(self) -> bool:

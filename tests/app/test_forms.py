@@ -5,6 +5,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from running_app import PostedForm
 
+import dtopt
+from dtopt.api import showing
 from dtopt.api.forms import study_schema
 from dtopt.app.faults import in_page_words
 from dtopt.app.forms.editing import rearranged, with_data
@@ -86,6 +88,12 @@ def test_every_key_of_the_schema_has_a_field(model):
 def test_every_stated_path_leads_to_its_own_field(name):
     study, known = study_in(study_text(name)), places_in(on_page(study_text(name))[0])
     assert [path for path, place in places(study).items() if place.kind and place.value and path not in known] == []
+
+
+def test_an_answer_with_factors_on_a_law_can_be_drawn_by_another_worker():
+    text = study_text("forklifts") + '[uncertain]\n"defects.any.delay" = [0.5, 2]\n'
+    answer = showing.shown(dtopt.solve(study_in(text), "grid"), [])
+    assert showing.pictures(answer)[0].startswith(b"<?xml")
 
 
 def test_a_change_alters_only_its_own_line():

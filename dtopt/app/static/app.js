@@ -36,6 +36,12 @@ function showAnswer() {
   }
 }
 
+function isTyped(field) {
+  if (field.matches("select")) return field.selectedIndex !== (field.querySelector("[selected]")?.index ?? 0);
+  if (field.type === "checkbox") return field.checked !== field.defaultChecked;
+  return field.value.replaceAll("\n", "") !== field.defaultValue.replaceAll("\n", "");
+}
+
 function trouble(message) {
   byId("trouble").textContent = message;
   byId("trouble").hidden = !message;
@@ -135,6 +141,13 @@ if (form && before.path === location.pathname) {
   if (!wanted || wanted.id === "answer") scrollTo(0, before.top);
   byId(before.focus)?.focus({ preventScroll: true });
 }
-if (wanted?.matches(".item")) wanted.querySelector("input, select").focus();
-if (!byId("answer")) document.querySelector("[aria-invalid]")?.focus();
 showAnswer();
+
+addEventListener("load", () => {
+  if (wanted?.matches(".item") && !wanted.contains(document.activeElement)) wanted.querySelector("input, select").focus();
+  if (!byId("answer")) document.querySelector("[aria-invalid]")?.focus();
+  // Quick fingers may have been here before this script.
+  for (const field of form ? all("input[id], select, textarea", form).filter(isTyped) : []) {
+    field.dispatchEvent(new Event("input", { bubbles: true }));
+  }
+});
