@@ -28,11 +28,12 @@ def checked(plan: Account, totals: Sequence[Total], by_program: Array) -> Check:
     """`by_program` are the cost and the totals as the integer program has them."""
     sheet, cost = plan.sheet, float(plan.total[COST])
     costed = np.flatnonzero(sheet.modes["costed"])
+    untouched = Account.of(sheet, np.full(len(plan.hours), math.inf)).modes
     modes, faults = _sample(costed, plan.modes[COST, costed]), []
     for mode in progress.track(modes.tolist(), "Checking", len(modes)):
-        delivered, second, untouched = _both_ways(plan, mode)
+        delivered, second = _both_ways(plan, mode)
         cost += second[COST] - delivered[COST]
-        if difference := differing(delivered, second, untouched):
+        if difference := differing(delivered, second, untouched[:, mode]):
             faults.append(replace(difference, row=sheet.rows.table.place(int(sheet.modes["row"][mode]))))
     fault = faults[0] if faults else _of_the_whole(plan, totals, by_program)
     answers = {"highs": SolverAnswer(float(by_program[0]), {}), "pyomo": SolverAnswer(float(cost), {})}
@@ -45,8 +46,8 @@ def _sample(modes: Array, costs: Array) -> Array:
     return np.sort(np.append(order[:top], np.random.default_rng(0).permutation(order[top:])[: MOST_CHECKED - top]))
 
 
-def _both_ways(plan: Account, mode: int) -> tuple[Array, Array, Array]:
-    """A mode's metrics as delivered, by the formulation, and with no task."""
+def _both_ways(plan: Account, mode: int) -> tuple[Array, Array]:
+    """A mode's metrics as delivered, and by the formulation."""
     sheet, (study, bites) = plan.sheet, study_of(plan.sheet, mode)
     tasks, delivered = sheet.slots[0][:, mode], plan.modes[:, mode]
     hours = dict(zip(study.never, np.append(plan.hours, math.inf)[tasks].tolist(), strict=False))
@@ -54,7 +55,7 @@ def _both_ways(plan: Account, mode: int) -> tuple[Array, Array, Array]:
         delivered = delivered + plan.tasks[:, tasks[0]]
     factors = np.full(len(PER_HOUR), sheet.modes["quantity"][mode])
     factors[FAILURES] *= bites
-    return delivered, factors * evaluated(study, hours), factors * evaluated(study, study.never)
+    return delivered, factors * evaluated(study, hours)
 
 
 def _of_the_whole(plan: Account, totals: Sequence[Total], by_program: Array) -> Fact | None:

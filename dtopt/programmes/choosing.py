@@ -17,10 +17,11 @@ from dtopt.solvers.dual import Dual, Response
 from dtopt.solvers.highs import LinearModel
 from dtopt.support import progress
 from dtopt.support.arrays import Array
+from dtopt.support.parallel import in_threads
 from dtopt.tables.worksheets.worksheet import Worksheet
 
 EXACT_UP_TO, LOT = 200, 500  # tasks
-_GAP, _NODES, _EXACT_NODES = 1e-4, 500, 1_000_000
+_GAP, _NODES, _EXACT_NODES = 2e-4, 500, 300_000
 
 
 @dataclass(frozen=True)
@@ -50,9 +51,8 @@ def lots_of(sheet: Worksheet) -> Array:
 class Chooser:
     def __init__(self, options: Options, lots: Array) -> None:
         self.options, self.lot = options, lots[options.task]
-        open_choices = np.count_nonzero(np.diff(options.starts) > 1)
-        self.is_exact = open_choices <= EXACT_UP_TO
-        self.is_split = open_choices > LOT and len(np.unique(self.lot)) > 1
+        self.open = np.count_nonzero(np.diff(options.starts) > 1)  # tasks that have a choice
+        self.is_split = self.open > LOT and len(np.unique(self.lot)) > 1
         self.models: list[LinearModel] = []
 
     def within(self, limits: Array, is_rough: bool = False) -> Chosen:
@@ -62,13 +62,14 @@ class Chooser:
         if self.is_split:
             return self._by_prices(limits)
         self.models = self.models or [_compiled(self.options)]
-        effort = (0.0, _EXACT_NODES) if self.is_exact and not is_rough else (_GAP, _NODES)
+        effort = (1e-10, _EXACT_NODES) if self.open <= EXACT_UP_TO and not is_rough else (_GAP, _NODES)
         return _solved(self.models[0], self.options, limits, *effort)
 
     def _by_prices(self, limits: Array) -> Chosen:
         options, lots = replace(self.options, fixed=0 * self.options.fixed), np.unique(self.lot)
         self.models = self.models or [
-            _compiled(options.only(self.lot == lot)) for lot in progress.track(lots, "Stating the choices", len(lots))
+            _compiled(options.only(self.lot == lot), is_relaxed=True)
+            for lot in progress.track(lots, "Stating the choices", len(lots))
         ]
         dual = Dual(self._response, limits, _GAP)
         # One lot under its share of the totals gives prices to start from.
@@ -87,14 +88,13 @@ class Chooser:
     def _response(self, prices: Array) -> Response[Array]:
         taken, amounts = np.zeros(len(self.lot), bool), self.options.fixed.copy()
         by_lot = np.split(np.argsort(self.lot, kind="stable"), np.cumsum(np.unique(self.lot, return_counts=True)[1]))
-        for model, own in zip(self.models, by_lot, strict=False):
-            point = model.priced(prices)
+        for point, own in zip(in_threads(lambda model: model.priced(prices), self.models), by_lot, strict=False):
             taken[own], amounts = point.x > 1e-6, amounts + point.amounts
         return Response(taken, float(amounts[0]), amounts[1:])
 
 
-def _compiled(options: Options) -> LinearModel:
-    model = program_of(options)
+def _compiled(options: Options, is_relaxed: bool = False) -> LinearModel:
+    model = program_of(options, is_relaxed)
     return LinearModel(model, model.chosen)
 
 

@@ -51,7 +51,7 @@ def free_intervals(plan: Account, totals: Sequence[Total], lots: Array) -> FreeI
         chosen = Chooser(options_of(sheet, candidates, totals), together).within(limits, is_rough=True)
         if chosen.hours is not None and chosen.amounts[0] < best[0]:
             hours[lot], best = chosen.hours, chosen.amounts
-    return FreeIntervals(float(start[0] - best[0]) / (share or 1.0), hours, share)
+    return FreeIntervals(float(start[0] - best[0]) / (share or 1.0), hours, float(share))
 
 
 def _typical(sheet: Worksheet) -> Array:

@@ -28,6 +28,7 @@ from dtopt.support.facts import Remark
 from dtopt.tables.worksheets.worksheet import Worksheet
 
 _WIDE_GAP, _MATTERS = 1e-3, 0.02  # shares of the cost
+_FEW = 50  # tasks
 
 
 def plan_programme(sheet: Worksheet, allowed: str | Iterable[Any] | None, stated: Mapping[str, Any]) -> Programme:
@@ -70,7 +71,7 @@ def _limits(totals: Sequence[Total]) -> Array:
 def _next_hour(chooser: Chooser, chosen: Chosen, totals: Sequence[Total]) -> dict[str, float]:
     """What one more hour in a year saves. In a small programme the steps between intervals decide that."""
     saved = {}
-    for at, total in enumerate(totals if chooser.is_exact and chosen.prices.any() else ()):
+    for at, total in enumerate(totals if chooser.open <= _FEW and chosen.prices.any() else ()):
         if total.metric == LABOUR:
             eased = chooser.within(_limits(totals) + (np.arange(len(totals)) == at) / YEAR)
             gain = float(chosen.amounts[0] - eased.amounts[0])

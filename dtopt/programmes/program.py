@@ -24,8 +24,11 @@ from dtopt.study.plan import whole_ratio
 from dtopt.support.arrays import Array
 
 
-def program_of(options: Options) -> ConcreteModel:
-    """Its `amount` are the options' rows: the cost to make least, and then the sum that each total limits."""
+def program_of(options: Options, is_relaxed: bool = False) -> ConcreteModel:
+    """Its `amount` are the options' rows: the cost to make least, and then the sum that each total limits.
+
+    A relaxed one may pay a stop at an interval that no task takes, which seldom helps, and has half the constraints.
+    """
     with PauseGC():
         model = ConcreteModel()
         model.chosen = Var(range(len(options.task)), domain=Binary)
@@ -41,7 +44,7 @@ def program_of(options: Options) -> ConcreteModel:
         for (_, option), variables in holding.items():
             if option >= 0:
                 model.pairing.add(_sum(variables) == chosen[option])
-        stops = _add_stops(model, options, chosen)
+        stops = _add_stops(model, options, chosen, is_relaxed)
         paying = np.array([options.stopping[:, stop] / hours for stop, hours in stops]).reshape(-1, len(options.own))
         variables = [*chosen, *paired, *model.paid.values()]
         rows = np.hstack([options.own, options.shared, paying.T])
@@ -51,7 +54,7 @@ def program_of(options: Options) -> ConcreteModel:
     return model
 
 
-def _add_stops(model: Any, options: Options, chosen: Sequence[Any]) -> list[tuple[int, float]]:
+def _add_stops(model: Any, options: Options, chosen: Sequence[Any], is_relaxed: bool) -> list[tuple[int, float]]:
     """Gives the stop and the interval of each variable in `paid`."""
     by_stop: dict[int, dict[int, dict[float, Any]]] = defaultdict(lambda: defaultdict(dict))
     for at in np.flatnonzero((options.stop >= 0) & (options.hours < math.inf)).tolist():
@@ -63,9 +66,10 @@ def _add_stops(model: Any, options: Options, chosen: Sequence[Any]) -> list[tupl
     for stop, tasks in by_stop.items():
         paid, divisors = {hours: next(variables) for hours in due[stop]}, _divisors(due[stop])
         for hours, shorter in divisors.items():
-            model.stops.add(paid[hours] <= _sum(own[hours] for own in tasks.values() if hours in own))
-            for other in shorter - {hours}:
-                model.stops.add(_sum([paid[hours], paid[other]]) <= 1)
+            if not is_relaxed:
+                model.stops.add(paid[hours] <= _sum(own[hours] for own in tasks.values() if hours in own))
+                for other in sorted(shorter - {hours}):
+                    model.stops.add(_sum([paid[hours], paid[other]]) <= 1)
             covered = _sum(paid[other] for other in sorted(shorter))
             for own in (own for own in tasks.values() if hours in own):
                 # Any option that needs one of these stops may stand here, which makes the relaxation tight.

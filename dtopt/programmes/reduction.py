@@ -17,11 +17,11 @@ from dtopt.models.delay_time import DelayTime
 from dtopt.study import ComponentStudy, DelayTimeStudy, Plan, Study
 from dtopt.study.metrics import FAILURES, LABOUR
 from dtopt.study.paths import Keys
-from dtopt.support import progress
 from dtopt.support.arrays import Array
+from dtopt.support.parallel import in_threads
 from dtopt.tables.worksheets.worksheet import HIDDEN, NO_TASK_HELPS, WARNS, WEARS, Columns, Worksheet
 
-_AT_ONCE = 20_000
+_AT_ONCE = 10_000
 
 
 def study_of(sheet: Worksheet, mode: int) -> tuple[Study, float]:
@@ -61,14 +61,18 @@ def events(sheet: Worksheet, modes: Array, hours: Array) -> Array:
     points = np.lexsort((visits, form))
     points = points[done[points] > 0]
     cuts = np.union1d(np.flatnonzero(np.diff(form[points])) + 1, np.arange(_AT_ONCE, len(points), _AT_ONCE))
-    batches = np.split(points, cuts) if len(points) else []
-    for some in progress.track(batches, "Weighing intervals", len(batches)) if len(points) > _AT_ONCE else batches:
+
+    def count(some: Array) -> Array:
         own, tasks = {role: values[modes[some]] for role, values in sheet.modes.items()}, done[some[0]]
         if kind[some[0]] == WEARS:
-            counts[0, some], counts[2, some] = _replaced(own, hours[0, some])
-        else:
-            failing = _failing(own, hours[:tasks, some], detects[:tasks, some])
-            counts[:2, some] = own["rate"] * [failing, 1 - failing]
+            return np.insert(_replaced(own, hours[0, some]), 1, 0, axis=0)
+        failing = _failing(own, hours[:tasks, some], detects[:tasks, some])
+        return np.asarray(own["rate"] * [failing, 1 - failing, 0 * failing])
+
+    batches = np.split(points, cuts) if len(points) else []
+    counted = in_threads(count, batches, "Weighing intervals") if len(points) > _AT_ONCE else map(count, batches)
+    for some, own in zip(batches, counted, strict=True):
+        counts[:, some] = own
     demands = sheet.modes["demand_rate"][modes]
     counts[0] *= np.where(kind == HIDDEN, demands / (rate + demands), 1.0)
     return counts

@@ -9,9 +9,12 @@ import numpy as np
 from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler
 from scipy import sparse
 
+from dtopt.support import progress
 from dtopt.support.arrays import Array
+from dtopt.support.errors import InputError
 
 _FEASIBLE = 1e-9
+_TASK = "Closing the gap"
 
 
 @dataclass(frozen=True)
@@ -36,8 +39,8 @@ class LinearModel:
         # The standard form has each equation twice, as ≤ and ≥.
         equal, side = np.array([(row.constraint.equality, row.bound_type) for row in form.rows], dtype=int).T
         rows, upper = (equal == 0) | (side > 0), np.array(form.rhs, dtype=float)
-        self.highs = highspy.Highs()
-        self._set(output_flag=False, threads=1, mip_feasibility_tolerance=_FEASIBLE, mip_abs_gap=0.0)
+        self.highs, self.gave_up = highspy.Highs(), False  # whether the last search ran out of nodes
+        self._set(output_flag=False, parallel="off", mip_feasibility_tolerance=_FEASIBLE, mip_abs_gap=0.0)
         self.highs.addVars(len(place), *np.array([variable.bounds for variable in form.columns], dtype=float).T)
         self._add(sparse.csr_array(form.A)[rows], np.where(equal, upper, -math.inf)[rows], upper[rows])
 
@@ -59,14 +62,12 @@ class LinearModel:
             self._set_whole(highspy.HighsVarType.kInteger)
             self._set(mip_rel_gap=gap, mip_max_nodes=most_nodes)
             self.highs.clearSolver()
-            if (point := self._run()) is not None:
+            if (point := self._search()) is not None:
                 point = Point(point.x, point.amounts, self.highs.getInfo().mip_dual_bound * scale)
             self.gave_up = self.highs.getModelStatus() == highspy.HighsModelStatus.kSolutionLimit
             self._set_whole(highspy.HighsVarType.kContinuous)
         self.highs.deleteRows(len(limits), first + np.arange(len(limits)))
         return point, prices
-
-    gave_up = False  # the last search ran out of nodes
 
     def _minimise(self, weights: Array) -> float:
         """Gives the factor by which the costs were scaled down, to where the solver's tolerances are small."""
@@ -76,8 +77,22 @@ class LinearModel:
         self.highs.changeObjectiveOffset(float(weights @ self.constants) / scale)
         return scale
 
+    def _search(self) -> Point | None:
+        """The callback also lets Python see an interrupt."""
+
+        def report(event: Any) -> None:
+            if (nodes := event.data_out.mip_node_count) > 1:
+                progress.report(_TASK, nodes, nodes + 5000)
+
+        self.highs.cbMipInterrupt.subscribe(report)
+        with progress.open_ended(_TASK):
+            point = self._run()
+        self.highs.cbMipInterrupt.clear()
+        return point
+
     def _run(self) -> Point | None:
-        self.highs.run()
+        if self.highs.run() == highspy.HighsStatus.kError:
+            raise InputError("HiGHS cannot solve with numbers so far apart; look for a cost or a time in a wrong unit.")
         if self.highs.getInfo().primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
             return None
         x = np.array(self.highs.getSolution().col_value)

@@ -4,7 +4,7 @@ import os
 import signal
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import BrokenExecutor, Executor
+from concurrent.futures import BrokenExecutor, Executor, ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import TypeVar
 
@@ -17,6 +17,7 @@ Answer = TypeVar("Answer")
 
 MOST_BATCHES = 200
 MOST_WORKERS = 256
+_MOST_THREADS = 4
 
 
 def mapped(
@@ -41,6 +42,16 @@ def mapped(
         for future in futures:
             future.cancel()
     return answers
+
+
+def in_threads(function: Callable[[Item], Answer], items: Sequence[Item], task: str = "") -> Iterator[Answer]:
+    """The function of each item, in order, for work that lets go of the interpreter's lock."""
+    pool = ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS))
+    try:
+        answers = pool.map(function, items)
+        yield from progress.track(answers, task, len(items)) if task else answers
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 def _each(function: Callable[[Item], Answer], batch: Sequence[Item]) -> list[Answer]:
