@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -94,7 +95,10 @@ def _tasks(
     if is_fleet or hasattr(plan, "task_table"):
         if plan.status == "infeasible":
             raise InputError("its totals cannot be met, so it has no intervals; ease them.", file="plan")
-        plan, study = (plan.table, study or plan.study) if is_fleet else (plan.task_table(), None)
+        if is_fleet:  # its columns may have been mapped, so the working year comes from the answer
+            years = pl.Series(header := "hours_per_year of the plan", plan.hours_per_year)
+            reading = replace(reading, columns={**reading.columns, "hours_per_year": header})
+        plan, study = (plan.table.with_columns(years), study or plan.study) if is_fleet else (plan.task_table(), None)
     elif isinstance(plan, pl.LazyFrame):
         plan = plan.collect()
     elif hasattr(plan, "items"):

@@ -9,6 +9,8 @@ from dtopt.calendars.loads import Loads
 from dtopt.support.arrays import Array
 
 _MOST_NODES = 200  # a time limit would make the result differ from run to run
+# The search has found a good calendar already, and these would take most of the time.
+_QUICK = {"mip_pscost_minreliable": 0, "mip_heuristic_run_rins": False, "mip_heuristic_run_rens": False}
 
 
 def quiet_highs(**options: Any) -> Any:
@@ -38,7 +40,7 @@ def integer_program(
     rows.eliminate_zeros()
     objective = np.concatenate([costs, prices * unit])
     size, everything = objective.max() or 1.0, np.arange(options + crafts)
-    solver = quiet_highs(mip_max_nodes=_MOST_NODES, mip_rel_gap=1e-6)
+    solver = quiet_highs(mip_max_nodes=_MOST_NODES, mip_rel_gap=1e-6, **_QUICK)
     solver.addVars(len(everything), np.r_[np.zeros(options), lowest / unit], np.r_[np.ones(options), highest / unit])
     solver.changeColsCost(len(everything), everything, objective / size)
     solver.changeColsIntegrality(len(everything), everything, np.r_[np.ones(options), whole].astype(np.uint8))

@@ -1,7 +1,8 @@
 """From ties to first days: the lowest peak for each craft, and then the latest dates."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -17,6 +18,7 @@ from dtopt.support.arrays import Array
 from dtopt.support.progress import report
 
 _MOST_EXACT = 600  # options, up to which an integer program follows the search
+_EFFORT, _LEAST_EFFORT, _ALL_EFFORT = 40_000, 8_000, 90_000  # steps of the search: for one craft, and for all
 _TASK = "Levelling"
 
 
@@ -44,10 +46,11 @@ def levelled(
     before, after, bounds = Firsts.empty(len(crafts)), Firsts.empty(len(crafts)), np.zeros(len(crews))
     ticks, weeks, done = in_ticks(labour), dater.horizon.weeks, 0
     for own, together in _independent(ties, crafts):
-        numbers = np.where(np.isin(crafts, own), np.searchsorted(own, crafts), 0)
-        report(_TASK, done, len(ties))
+        numbers, limits = np.where(np.isin(crafts, own), np.searchsorted(own, crafts), 0), in_ticks(crews[own])
+        stage = partial(_report, done / len(ties), len(together) / len(ties))
+        effort = min(_EFFORT, max(_LEAST_EFFORT, _ALL_EFFORT / len(crews))) * len(own) ** 0.5
+        stage(0, 0, 0)
         pieces = [dater.whole(tie) for tie in together]
-        report(_TASK, done + 0.2 * len(together), len(ties))
         loads = relaxed = Loads.of(pieces, numbers, ticks, weeks)
         latest = loads.cheapest(loads.early)
         before.take(pieces, latest - loads.starts[:-1])
@@ -55,16 +58,16 @@ def levelled(
         if sampled:
             parts = [part for piece in sampled for part in dater.apart(piece.tie)]
             relaxed = Loads.of([*complete, *parts], numbers, ticks, weeks)
+        stage(0.1, 0.1, 0)
         lowest = np.array([lower_bound(relaxed.of_craft(craft)) for craft in range(len(own))])
-        report(_TASK, done + 0.4 * len(together), len(ties))
-        limits = in_ticks(crews[own])
-        picks = _searched(loads, latest, lowest, limits)
-        report(_TASK, done + 0.8 * len(together), len(ties))
+        stage(0.2, 0.2, 0)
+        picks = _searched(loads, latest, lowest, limits, effort, partial(stage, 0.3, 0.6 if sampled else 0.9))
         if sampled:
             after.take(pieces, picks - loads.starts[:-1])
             parts = [part for each in sampled for part in dater.apart(each.tie, after.anchors[each.tie.tasks[0]])]
             loads = Loads.of(pieces := [*complete, *parts], numbers, ticks, weeks)
-            picks = _searched(loads, loads.starts[:-1] + [_option_in(after, each) for each in pieces], lowest, limits)
+            picks = loads.starts[:-1] + [_option_in(after, each) for each in pieces]
+            picks = _searched(loads, picks, lowest, limits, effort, partial(stage, 0.6, 0.9))
         if loads.matrix.shape[0] <= _MOST_EXACT:
             picks, proven = _exact(loads, picks, lowest, limits)
             lowest = lowest if sampled else proven
@@ -72,6 +75,11 @@ def levelled(
         bounds[own], done = lowest / TICKS, done + len(together)
     report(_TASK, 1, 1)
     return before, after, bounds
+
+
+def _report(done: float, size: float, start: float, end: float, share: float) -> None:
+    """A share of one stage, which runs from `start` to `end` of one set of crafts."""
+    report(_TASK, done + size * (start + share * (end - start)), 1)
 
 
 def _independent(ties: Sequence[Tie], crafts: Array) -> Iterator[tuple[Array, list[Tie]]]:
@@ -92,14 +100,16 @@ def _option_in(firsts: Firsts, piece: Datings) -> int:
     )
 
 
-def _searched(loads: Loads, picks: Array, bounds: Array, crews: Array) -> Array:
+def _searched(
+    loads: Loads, picks: Array, bounds: Array, crews: Array, effort: float, progress: Callable[[float], None]
+) -> Array:
     def badness(picks: Array) -> tuple[int, float]:
         peaks = loads.peaks(loads.load(picks))
         return int(((bounds <= crews) & (crews < peaks)).sum()), float((peaks / np.maximum(bounds, 1)).sum())
 
     if (loads.peaks(loads.load(picks)) <= bounds).all():
         return picks
-    return lowered(loads, min(picks, smoothed(loads, picks), key=badness), bounds, crews)
+    return lowered(loads, min(picks, smoothed(loads, picks), key=badness), bounds, crews, effort, progress)
 
 
 def _exact(loads: Loads, picks: Array, bounds: Array, crews: Array) -> tuple[Array, Array]:

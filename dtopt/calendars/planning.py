@@ -175,7 +175,9 @@ class _Planner:
             if found := [at for at in waiting if self.windows[at].due is None]:
                 facts.append(result.TakenAsJustDone(len(found), self.tasks[found[0]], next_due[found[0]]))
             weeks = math.ceil(max(self.periods[at].hours for at in waiting) / _WEEK)
-            enough = np.where(self.crews < math.inf, self.crews, 1.05 * loads.max(axis=1))
+            peaks = loads.max(axis=1)
+            np.maximum.at(peaks, self.crafts[waiting], self.labour[waiting])  # no week could be lighter than one job
+            enough = np.where(self.crews < math.inf, self.crews, 1.05 * peaks)
             means = self._long_run(self.ties)
             for craft in np.flatnonzero((means > enough) & (loads.max(axis=1) <= enough)).tolist():
                 facts.append(result.HeavierLater(self.names[craft], float(means[craft]), weeks))

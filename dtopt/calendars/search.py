@@ -1,5 +1,7 @@
 """Local search for low peaks, and then for late dates. It counts steps and not seconds, so every run is alike."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from dtopt.calendars.loads import Loads
@@ -9,7 +11,7 @@ _SHARPNESS = (4, 10, 25, 60, 150)
 _SAMPLE = 16  # the pieces that one step weighs
 _UPHILL = 0.1  # the chance of taking the least bad move, where none helps
 _PATIENCE = 1500  # steps towards one target
-_MOST_STEPS = 30_000  # and twice that where stops bind crafts together
+_STEP_ENTRIES = 6000  # so many entries take as long to weigh as a step takes without them
 _FAIR, _MOST_TRIES = 0.015, 8  # further from the bound than this, the search also starts afresh
 _CLOSE = 3e-3  # to the bound, where the search ends
 
@@ -38,21 +40,24 @@ def smoothed(loads: Loads, picks: Array) -> Array:
     return picks
 
 
-def lowered(loads: Loads, picks: Array, bounds: Array, crews: Array) -> Array:
+def lowered(
+    loads: Loads, picks: Array, bounds: Array, crews: Array, effort: float, progress: Callable[[float], None]
+) -> Array:
     """Ask for a lower peak of one craft, with none of the others rising, until that fails by the smallest step.
 
-    A craft that is over its crew, and need not be, goes first.
+    A craft that is over its crew, and need not be, goes first. `effort` is in steps.
     """
     random, peaks = np.random.default_rng(0), loads.peaks(loads.load(picks))
     grain, cuts = loads.grain, (peaks - bounds) / 2
-    patience, steps = min(_PATIENCE, loads.matrix.shape[0]), _MOST_STEPS * min(loads.crafts, 2)
+    patience, steps = min(_PATIENCE, loads.matrix.shape[0]), effort
     tries_if_far = _MOST_TRIES if loads.matrix.shape[0] > 200 else 1
     failures = np.zeros(loads.crafts, dtype=int)  # in a row, at the smallest step
     while steps > 0:
+        progress(1 - steps / effort)
         can_fit = (bounds <= crews) & (crews < peaks)
         least = np.ceil(np.minimum(bounds * _CLOSE, np.where(can_fit, peaks - crews, np.inf)) / grain).clip(1) * grain
-        tries = np.where(can_fit | (peaks > bounds * (1 + _FAIR)), tries_if_far, 1)
-        if not (is_open := (failures < tries) & (peaks - bounds >= least)).any():
+        is_far = can_fit | (peaks > bounds * (1 + _FAIR))
+        if not (is_open := (failures < np.where(is_far, tries_if_far, 1)) & (peaks - bounds >= least)).any():
             break
         craft = np.where(is_open, (peaks - bounds) / np.maximum(peaks, 1) + can_fit, -1).argmax()
         cut = max(least[craft], min(cuts[craft], (peaks - bounds)[craft] / 2) // grain[craft] * grain[craft])
@@ -60,8 +65,8 @@ def lowered(loads: Loads, picks: Array, bounds: Array, crews: Array) -> Array:
         caps[craft] -= cut
         is_stuck = failures[craft] > 0 and failures[craft] % 2 == 0
         start = smoothed(loads, random.integers(loads.starts[:-1], loads.starts[1:])) if is_stuck else picks
-        found, taken = _within(loads, start, caps, patience * 2, random)
-        steps -= taken + 1 + is_stuck * len(picks)
+        found, taken = _within(loads, start, caps, min(patience * 2, steps), random)
+        steps -= (taken + 1 + is_stuck * len(picks)) * (1 if is_far[craft] else 4)  # little is left to gain
         if found is None:
             cuts[craft] = cut / 2
             failures[craft] += cut == least[craft]
@@ -77,8 +82,8 @@ def _ranges(starts: Array, ends: Array) -> Array:
 
 
 def _within(
-    loads: Loads, picks: Array, caps: Array, steps: int, random: np.random.Generator
-) -> tuple[Array | None, int]:
+    loads: Loads, picks: Array, caps: Array, effort: float, random: np.random.Generator
+) -> tuple[Array | None, float]:
     """Move jobs out of weeks that are over their cap. A week that stays over weighs more, until others give way."""
     matrix, by_cell, picks = loads.matrix, loads.by_cell, picks.copy()
     excess = loads.load(picks) - np.repeat(caps, loads.weeks)
@@ -86,14 +91,16 @@ def _within(
     weights, moved_at = unit.copy(), np.full(len(picks), -10)
     is_picked, has_choice = np.zeros(matrix.shape[0], dtype=bool), np.diff(loads.starts) > 1
     is_picked[picks[has_choice]] = True
-    for step in range(steps):
-        if not len(over := np.flatnonzero(excess > 0)):
-            return picks, step
+    step, spent = 0, 0.0
+    while len(over := np.flatnonzero(excess > 0)):
+        step, spent = step + 1, spent + 1
+        if spent > 2 * effort or step > effort:
+            return None, spent
         cell = over[random.integers(len(over))]
         there = by_cell.indices[by_cell.indptr[cell] : by_cell.indptr[cell + 1]]
         pieces = loads.piece_of[there[is_picked[there]]]
         if not len(pieces):
-            break
+            return None, spent
         pieces = pieces[moved_at[pieces] < step - 2]
         if not len(pieces):
             continue
@@ -103,6 +110,7 @@ def _within(
         options = _ranges(loads.starts[pieces], loads.starts[pieces + 1])
         lengths = matrix.indptr[options + 1] - matrix.indptr[options]
         entries = _ranges(matrix.indptr[options], matrix.indptr[options + 1])
+        spent += len(entries) / _STEP_ENTRIES
         cells, amounts = matrix.indices[entries], matrix.data[entries]
         owners, is_now = np.repeat(np.arange(len(pieces)), counts), is_picked[options]
         places, held = np.repeat(owners * len(excess), lengths) + cells, np.repeat(is_now, lengths)
@@ -123,7 +131,7 @@ def _within(
                 excess[changed] += sign * by
                 is_picked[option] = sign > 0
             picks[piece], moved_at[piece] = options[best], step
-    return None, step
+    return picks, spent
 
 
 def delayed(loads: Loads, picks: Array) -> Array:

@@ -17,7 +17,7 @@ class FirstDays:
 
     earliest: int
     latest: int
-    due: int | None  # if it is known when the task was last done
+    due: int | None  # if the plan has a date for the task
     overdue: bool
 
 
@@ -39,12 +39,14 @@ def first_days(task: PlanTask, period: Cadence, horizon: Horizon) -> FirstDays:
     within = max(horizon.start, int(period.after(horizon.start, 1)) - 1)
     if period.unit == "months" and within < horizon.end + 7:  # or every yearly task would slip out of 52 weeks
         within = min(within, horizon.end - 1)
-    if task.last_done is None:
+    if task.last_done is None and task.next_due is None:
         return FirstDays(horizon.start, within, None, False)
-    due = int(Cadence.of(task.interval, task.in_days).after(task.last_done, 1))
+    last = horizon.start - 1 if task.last_done is None else task.last_done
+    due = max(int(Cadence.of(task.interval, task.in_days).after(last, 1)), last + (task.last_done is None))
+    due = due if task.next_due is None else min(due, task.next_due)
     if due < horizon.start:
         return FirstDays(horizon.start, min(within, horizon.start + 7 * OVERDUE_WEEKS - 1, horizon.end - 1), due, True)
-    return FirstDays(min(due, max(horizon.start, task.last_done + 1)), due, due, False)
+    return FirstDays(min(due, max(horizon.start, last + 1)), due, due, False)
 
 
 def ties_of(tasks: Sequence[PlanTask]) -> list[Tie]:

@@ -43,8 +43,9 @@ def wording(fact: Fact, say: Callable[[Remark], str]) -> str | None:
     match fact:
         case result.Rounded(count, task, period):
             return (
-                f"Rounded down to whole days or hours: {counted(count, 'interval')}. The most is {_named(task)}, from "
-                f"{figure(task.interval)} h by the clock to {period}."
+                f"Rounded down to whole days or hours: {counted(count, 'interval')}, by up to "
+                f"{percent(1 - period.hours / task.interval, 2)}, as {_named(task)} is from {figure(task.interval)} h "
+                f"to {period}."
             )
         case result.FittedToStop(count, task, period):
             return f"Fitted to the other intervals of a stop: {_some(count, _named(task))}, at {period}."

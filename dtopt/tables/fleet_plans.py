@@ -17,11 +17,12 @@ from dtopt.support.arrays import Array
 from dtopt.support.errors import InputError, quoted
 from dtopt.tables.assets import read_assets
 from dtopt.tables.numbers import split_header
-from dtopt.tables.plans import MOST_ROWS, NO_CRAFT, PLAN_ROLES, PlanTask, TaskList, as_typed, last_done, plan_defaults
+from dtopt.tables.plans import PLAN_ROLES, PlanTask, TaskList, as_typed, days_in, plan_defaults
 from dtopt.tables.quantities import read_quantities
 from dtopt.tables.table import TableOptions, plain_header
 from dtopt.tables.worksheets.cells import Cells
 from dtopt.tables.worksheets.faults import Faults, lines_of
+from dtopt.tables.worksheets.reading import MOST_ROWS, NO_CRAFT
 from dtopt.tables.worksheets.rows import Rows, SheetSource, read_rows
 
 _ROLES = {role: PLAN_ROLES[role] for role in ("asset", "craft", "last_done")}
@@ -38,15 +39,15 @@ def read_fleet_plan(
     mapped = {role: header for role, header in options.columns.items() if role not in own}
     years, labour = _inputs(rows, study, mapped)
     filled = plan_defaults(defaults)
-    labour[labour == 0], craft = filled.get("task_labour", 0.0), filled.get("craft", NO_CRAFT)
-    if not labour.any():
+    labour[labour == 0], craft = filled.get("task_labour", math.nan), filled.get("craft", NO_CRAFT)
+    if np.isnan(labour).all():
         raise InputError(
             "the study gives its visits no labour, so there is no load to level; add `labour` to it, or give it "
             f"as in --set {quoted(f'{_labour_path(study, study.tasks[0])}=2 h')}.",
             flag="--study",
         )
     assets, crafts = as_typed(rows.names["asset"]), as_typed(cells.names("craft")).fill_null(craft)
-    done, tasks = last_done(cells, date_order), list[PlanTask]()
+    done, tasks = days_in(cells, "last_done", date_order), list[PlanTask]()
     dates = rows.table.frame.get_column(f"dates of {study.tasks[0].name}", default=None)
     for row in np.flatnonzero(rows.passed).tolist():
         like, stretch = PlanTask(assets[row], "", crafts[row], 0.0, math.inf), YEAR / years[row]

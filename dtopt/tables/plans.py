@@ -16,17 +16,17 @@ from dtopt.support.errors import InputError, listed, quoted
 from dtopt.tables.dates import DAY, parse_dates
 from dtopt.tables.table import TableOptions
 from dtopt.tables.worksheets.cells import Cells
-from dtopt.tables.worksheets.faults import Faults
+from dtopt.tables.worksheets.faults import Faults, lines_of
 from dtopt.tables.worksheets.headers import Source, stated_roles
+from dtopt.tables.worksheets.reading import MOST_ROWS, NO_CRAFT
 from dtopt.tables.worksheets.roles import ROLES
 from dtopt.tables.worksheets.rows import Rows, SheetSource, key_of, read_rows
 
-MOST_ROWS = 200_000
-NO_CRAFT = "unassigned"
 _TASKS_SHEET = "Tasks"
 _NEW = "new interval, new frequency, proposed interval, proposed frequency, recommended interval, recommended frequency"
 _INTERVAL = replace(ROLES["current"], usual=f"{_NEW}, frequency, every, {ROLES['current'].usual}, current")
-PLAN_ROLES = {"interval": _INTERVAL} | {
+_NEXT_DUE = replace(ROLES["last_done"], usual="next due date, next date, next pm, due date, due")
+PLAN_ROLES = {"interval": _INTERVAL, "next_due": _NEXT_DUE} | {
     role: ROLES[role] for role in ("asset", "task", "task_labour", "quantity", "craft", "last_done", "stop")
 }
 
@@ -41,6 +41,7 @@ class PlanTask:
     in_days: bool = False  # it was stated so, and 365 days are not a year
     last_done: int | None = None  # in days since 1970
     stop: str = ""
+    next_due: int | None = None
     chain: tuple[int, int] | None = None  # the types of one asset of a fleet whose dates are tied
     includes_lower: bool = False  # it takes the place of the types before it in its chain
     only_at: float | None = None  # a visit that does not recur, in hours from the start
@@ -73,16 +74,16 @@ def read_plan(
     names = Cells(rows, PLAN_ROLES, rows.passed, faults).names("task")
     wanted = names.is_not_null().to_numpy()
     cells = Cells(rows, PLAN_ROLES, wanted, faults)
-    if len(nameless := np.flatnonzero(wanted & rows.names["asset"].is_null().to_numpy())):
-        faults.add(nameless, "there is no asset here or above; name one.")
+    nameless = rows.names["asset"].is_null().to_numpy()
+    faults.add(np.flatnonzero(wanted & nameless), "there is no asset here or above; name one.")
     frame = pl.DataFrame(
         {
             "asset": as_typed(rows.names["asset"]),
             "task": as_typed(names),
             **{role: cells.numbers(role) for role in ("interval", "task_labour", "quantity")},
             **{role: as_typed(cells.names(role)) for role in ("craft", "stop")},
-            "last_done": last_done(cells, date_order),
-            "in_days": _in_days(rows),
+            **{role: days_in(cells, role, date_order) for role in ("last_done", "next_due")},
+            "in_days": _stated_in(rows, "d|days?|daily"),
         },
         nan_to_null=True,
     )
@@ -107,10 +108,11 @@ def read_plan(
         "in_days",
         "last_done",
         pl.col("stop").fill_null(""),
+        "next_due",
     )
-    tasks, table = [PlanTask(*row) for row in fields.iter_rows()], rows.table
-    without = undated.select("asset", "task").rows()
-    return TaskList(tasks, rows.sources, len(frame), dict(+dropped), without, table.notes, table.warnings)
+    tasks, without = [PlanTask(*row) for row in fields.iter_rows()], undated.select("asset", "task").rows()
+    remarks = _remarks(rows, wanted, frame["interval"].to_numpy())
+    return TaskList(tasks, rows.sources, len(frame), dict(+dropped), without, *remarks)
 
 
 def _rows(source: SheetSource, options: TableOptions) -> Rows:
@@ -141,23 +143,41 @@ def as_typed(names: pl.Series) -> pl.Series:
     return names.str.replace(r"^'([=+\-@])", "$1")
 
 
-def last_done(cells: Cells, order: str | None) -> pl.Series:
+def days_in(cells: Cells, role: str, order: str | None) -> pl.Series:
     """In days since 1970."""
-    texts = cells.names("last_done")
+    texts = cells.names(role)
     days = pl.Series([None] * len(texts), dtype=pl.Int64)
     if len(known := (texts.str.to_lowercase() != "never").arg_true()):
-        table, header = cells.rows.table, cells.rows.sources["last_done"].header
+        table, header = cells.rows.table, cells.rows.sources[role].header
         dates = parse_dates(texts.gather(known), order, lambda row: table.place(known[row], header))
         days.scatter(known, (dates.seconds // DAY).astype(int))
     return days
 
 
-def _in_days(rows: Rows) -> Array:
+def _stated_in(rows: Rows, unit: str) -> Array:
+    """Whether each interval has this unit: in its cell, beside it, or else in the header."""
     source = rows.sources["interval"]
     beside = rows.table.frame[source.unit_header].cast(pl.String).fill_null("") if source.unit_header else ""
     stated = rows.texts("interval").fill_null("") + " " + beside
-    stated = stated.str.replace(r"\d\s*$", f"0 {'days' if (source.unit or '').lower().startswith('d') else ''}")
-    return stated.str.contains(r"(?i)(\d|\b)(d|days?|daily)\b").to_numpy()
+    stated = stated.zip_with(~stated.str.contains(r"\d\s*$"), stated + (source.unit or ""))
+    return stated.str.contains(rf"(?i)(\d|\b)({unit})\b").to_numpy()
+
+
+def _remarks(rows: Rows, named: Array, intervals: Array) -> tuple[list[str], list[str]]:
+    notes, warnings, table = list(rows.table.notes), list(rows.table.warnings), rows.table
+    if not {"last_done", "next_due"} & set(rows.sources):
+        notes.append("There is no column last_done or next_due, so each first job is within one interval of the start.")
+    if len(in_hours := np.flatnonzero(_stated_in(rows, "h|hrs?|hours?") & (intervals > 24) & (intervals < math.inf))):
+        notes.append(
+            f"Hours are those of the clock, 168 to a week, on {lines_of(table, in_hours)}. "
+            "Convert running hours to days or weeks."
+        )
+    nameless = rows.passed & ~named & rows.texts("task").is_null().to_numpy()
+    if len(
+        lost := np.flatnonzero(nameless & rows.texts("interval").str.contains(r"\d|ly").fill_null(False).to_numpy())
+    ):
+        warnings.append(f"There is an interval but no task, and so no job, on {lines_of(table, lost)}.")
+    return notes, warnings
 
 
 def _jobs(frame: pl.DataFrame, rows: Rows, faults: Faults) -> pl.DataFrame:
