@@ -17,6 +17,7 @@ from dtopt.engine.registry import model_of, remarks_on
 from dtopt.engine.results import Answer, Schedule
 from dtopt.engine.settling import sketched
 from dtopt.models.protocol import Model
+from dtopt.reductions.scenarios import scenarios_of
 from dtopt.study import Intervals, Metrics, Plan, Study, SystemStudy
 from dtopt.study.fields import INTERVAL, multiple_in
 from dtopt.study.life import broken_gaps, every, read_dates
@@ -25,6 +26,8 @@ from dtopt.support.arrays import Array
 from dtopt.support.errors import InputError, listed
 from dtopt.support.facts import Fact, Remark
 from dtopt.support.serialising import Internal, UnlessEmpty, derived
+
+_DRAWN = 128
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -175,3 +178,9 @@ def rates_at(model: Model, hours: Array) -> Array:
         }
         values[:, points] = model.rates(Plan(intervals, ((0.0, math.inf),) * len(moving)), bases[moving][:, points])
     return values
+
+
+def spread_at(study: Study, hours: Array) -> Array:
+    """[10 or 90 % point, metric, point] among enough of the scenarios for a picture, for [task, point]."""
+    scenarios = scenarios_of(study).some(np.arange(_DRAWN // 2 if study.on_dates else _DRAWN))
+    return np.quantile([rates_at(model_of(each), hours) for each in scenarios], [0.1, 0.9], axis=0)

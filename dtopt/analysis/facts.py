@@ -101,3 +101,18 @@ class CasesDoubted(Doubt):
 
     count: int
     first: Doubt
+
+
+class RangesHeld(Fact):
+    """In the cases of a sweep that set them, these uncertain inputs count as known."""
+
+    paths: list[str]
+
+
+class ScenariosSimulated(Fact):
+    count: int
+    has_log: bool
+
+
+class ScenariosWritten(Fact):
+    count: int

@@ -15,8 +15,9 @@ from dtopt.choices.protocol import Window
 from dtopt.engine.dates import dates_in
 from dtopt.engine.ipopt_path import IpoptPath
 from dtopt.engine.optimum import optimum
-from dtopt.engine.registry import entry_of
+from dtopt.engine.registry import entry_of, model_of
 from dtopt.engine.search import Landscape, target_of
+from dtopt.engine.settling import condensed, started
 from dtopt.formulations.blocks import (
     EFFECTS,
     INTERPOLATED_TO,
@@ -39,7 +40,10 @@ _LOCAL = 1.1  # the factor by which a local model may move from its start
 
 def formulate(study: Study, like: Mapping[str, Any] | None = None, block: Any = None, params: bool = True) -> Any:
     """The model for the whole multiples of `like`, or for the best ones. A block gets no objective."""
-    goal, formulation = study.goal.resolved, entry_of(reduced(study)).formulation()
+    if study.is_uncertain:  # its scenarios hold the inputs, so it has no Params
+        study, params = condensed(study), False
+        study = model_of(study).study if study.is_dated else study
+    goal, formulation = study.goal.resolved, entry_of(_simplest(study)).formulation()
     if not study.tasks:
         raise InputError("the study has no inspections, so its model would have no interval; add one.")
     if block is not None and not (isinstance(block, BlockData) and block.parent_component().is_constructed()):
@@ -54,7 +58,7 @@ def formulate(study: Study, like: Mapping[str, Any] | None = None, block: Any = 
     windows, start = _windows_and_start(study, plan, goal, given)
     model = ConcreteModel(name=study.name or "dtopt") if block is None else block
     built = _with_params(model, completed(study), formulation.linear) if params else study
-    add_model(model, formulation, reduced(built), plan, windows, start)
+    add_model(model, formulation, _simplest(built), plan, windows, start)
     if (error := interpolation_error(model) or 0.0) > INTERPOLATED_TO:
         warnings.warn(
             f"this model's interpolants are right to only {error:.0e}; check its answer with dtopt.evaluate.",
@@ -73,6 +77,10 @@ def formulate(study: Study, like: Mapping[str, Any] | None = None, block: Any = 
     if block is None:
         add_objective(model, goal)
     return model
+
+
+def _simplest(study: Study) -> Study:
+    return model_of(study).study if study.scenarios else reduced(study)
 
 
 def _of_life(study: Study, like: Mapping[str, Any] | None, block: Any, params: bool) -> Any:
@@ -120,7 +128,7 @@ def _best_hours(study: Study, goal: Goal) -> Intervals:
     if len(study.tasks) == 1:
         return everything
     try:
-        hours = optimum(Landscape(study), goal).best.hours
+        hours = optimum(started(Landscape(study), goal), goal).best.hours
     except InputError:  # the user may be about to add what gives it an optimum
         return study.current if study.current and min(study.current.values()) < math.inf else everything
     if min(hours.values()) == math.inf:

@@ -2,15 +2,17 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from dtopt.analysis import facts
 from dtopt.analysis.evaluate import oddities, stated_schedule
 from dtopt.analysis.histories import expanded, totals_of, write_log
+from dtopt.analysis.uncertainty import in_each, objective_of, remarks_on_ranges
+from dtopt.engine.expectation import Expectation
 from dtopt.engine.registry import doubts_on, entry_of, model_of
-from dtopt.engine.results import Answer, DatesInHours, IntervalsInHours
+from dtopt.engine.results import Answer, DatesInHours, IntervalsInHours, Schedule
 from dtopt.reductions import completed, steps_of
 from dtopt.simulators.protocol import Stretches
 from dtopt.study import PER_HOUR, Intervals, Metrics, Study
@@ -28,6 +30,7 @@ LOG_LENGTH = "10 years"
 _BATCH = 200_000  # draws held in memory at once
 _FEWEST_STRETCHES = 200
 _YEARS, _EVENTS_IN_YEARS = 10_000, 1_000_000
+_TASK, _SCENARIOS = "Simulating scenarios", 64
 QUANTILES = {"low": 0.05, "median": 0.5, "high": 0.95}
 
 
@@ -94,7 +97,8 @@ def simulate(
 ) -> Simulation:
     if seed < 0 or not 1000 <= draws <= MOST_DRAWS:
         raise InputError(f"give a seed of 0 or more, and from 1,000 to {MOST_DRAWS:,} draws.")
-    model, stated = model_of(study), completed(study)
+    model = model_of(study)
+    stated = completed(model.scenarios.central if isinstance(model, Expectation) else study)
     exact = stated_schedule(study, model, at, dates)
     hours: Mapping[str, Any] = exact.dates or exact.intervals
     rng = np.random.default_rng(seed)
@@ -105,22 +109,64 @@ def simulate(
             length = study.life if study.is_dated else TIME.parse(horizon, study.reader)
         write_log(log, stated, hours, np.random.default_rng([seed, 1]), assets, length)
 
-    ratio, years, drawn = _Ratio(), list[Array](), 0
-    for stretches in _batches(stated, hours, rng, draws):
-        totals, elapsed = totals_of(stretches)
-        ratio.add(totals, elapsed)
-        if sum(each.shape[1] for each in years) < _YEARS:
-            years.append(_years(stretches, study.hours_per_year * stretches.length.sum() / elapsed[DOWNTIME].sum()))
-        drawn += stretches.draws
-    metrics, standard_errors = ratio.estimate()
+    if isinstance(model, Expectation):
+        run, count = _over_scenarios(model, exact, rng, draws)
+    else:
+        run = _run(stated, hours, rng, draws, _YEARS)
+    metrics, standard_errors = Metrics.of(run.means), StandardErrors.of(run.errors)
 
-    said: list[Remark] = [*oddities(study, exact, "given"), *_broken_promises(study, seed, min(draws, _BATCH))]
+    said: list[Remark] = [*oddities(study, exact, "given"), *_broken_promises(study.certain, seed, min(draws, _BATCH))]
     if off := [m for m in PER_HOUR if _differs(metrics[m], standard_errors[m], exact.metrics[m])]:
         said.append(facts.SimulationDiffers(off))
     said += doubts_on(study)
-    said += [facts.YearsAsSpent()] if study.is_dated or stretches.discount else []
-    found = seed, drawn, metrics, standard_errors, exact.metrics, np.hstack(years), exact.dates
+    said += [facts.YearsAsSpent()] if study.is_dated or run.is_discounted else []
+    if isinstance(model, Expectation):
+        said += [*remarks_on_ranges(study, model, exact), facts.ScenariosSimulated(count, log is not None)]
+    found = seed, run.drawn, metrics, standard_errors, exact.metrics, run.years, exact.dates
     return Simulation(study, exact.intervals, *found, facts=said)
+
+
+class _Run(NamedTuple):
+    means: Array
+    errors: Array
+    years: Array
+    drawn: int
+    is_discounted: bool
+
+
+def _run(study: Study, hours: Intervals, rng: np.random.Generator, draws: int, most_years: int) -> _Run:
+    ratio, years, drawn = _Ratio(), list[Array](), 0
+    for stretches in _batches(study, hours, rng, draws):
+        totals, elapsed = totals_of(stretches)
+        ratio.add(totals, elapsed)
+        if sum(each.shape[1] for each in years) < most_years:
+            years.append(_years(stretches, study.hours_per_year * stretches.length.sum() / elapsed[DOWNTIME].sum()))
+        drawn += stretches.draws
+    means, errors = (np.array([each[name] for name in PER_HOUR]) for each in ratio.estimate())
+    return _Run(means, errors, np.hstack(years), drawn, bool(stretches.discount))
+
+
+def _over_scenarios(model: Expectation, exact: Schedule, rng: np.random.Generator, draws: int) -> tuple[_Run, int]:
+    """Of scenarios spread evenly from the best to the worst. The exact values say how their mean differs from all."""
+    values, count = in_each(model, exact), _SCENARIOS // 4 if model.study.on_dates else _SCENARIOS
+    ranked = np.argsort(objective_of(model.study, values), kind="stable")
+    rows = np.sort(ranked[((np.arange(count) + 0.5) * len(ranked) / count).astype(int)])
+    hours: Mapping[str, Any] = exact.dates or exact.intervals
+    with progress.open_ended(_TASK):
+        runs = [
+            _run(completed(each), hours, rng, draws // count, _YEARS // count)
+            for each in progress.track(model.scenarios.some(rows), _TASK, count)
+        ]
+    all_of_them, simulated = values[: len(PER_HOUR)].mean(axis=1), values[: len(PER_HOUR), rows].mean(axis=1)
+    scale = np.divide(all_of_them, simulated, out=np.ones(len(PER_HOUR)), where=simulated > 0) / count
+    years = min(run.years.shape[1] for run in runs)  # so that each scenario counts alike
+    return _Run(
+        scale * np.sum([run.means for run in runs], axis=0),
+        scale * np.linalg.norm([run.errors for run in runs], axis=0),
+        np.hstack([run.years[:, :years] for run in runs]),
+        sum(run.drawn for run in runs),
+        runs[0].is_discounted,
+    ), count
 
 
 def _differs(simulated: float, error: float, exact: float) -> bool:

@@ -23,6 +23,7 @@ from dtopt.study.parts import Part
 from dtopt.study.paths import Place, can_vary, place_of, places, uncertain_inputs
 from dtopt.study.quantities import split_number
 from dtopt.study.stated_units import StatedUnits
+from dtopt.study.uncertain import values_at
 from dtopt.support.errors import InputError, listed, quoted
 from dtopt.support.facts import Doubt, Fact
 from dtopt.support.parallel import mapped
@@ -31,6 +32,7 @@ from dtopt.support.serialising import Internal, Serialisable, UnlessEmpty, named
 MOST_CASES = 10_000
 SHIFT = 0.25  # by which each input is moved down and up
 RANGE_POINTS = 5
+_ENDS = ("low", "high")
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,7 @@ class Row(Serialisable):
     error: UnlessEmpty[str] = ""
     regret: float | None = None
     breaks_limits: bool = False  # whether those intervals would
+    end: Internal[str] = ""  # low or high, if an uncertain input is held at that end of its range
 
     @model_serializer(mode="wrap")
     def _flat(self, serialised: Callable[["Row"], dict[str, Any]]) -> dict[str, Any]:
@@ -78,7 +81,7 @@ def sweep(
     executor: Executor | None = None,
 ) -> Sweep:
     require_solver(solver)
-    cases = _product(study, vary) if vary else _down_and_up(study)
+    cases = _product(study, vary) if vary else _at_the_ends(study) + _down_and_up(study)
     try:
         base = solve(study, solver)
     except InputError:
@@ -91,11 +94,18 @@ def sweep(
         raise InputError(rows[0].error)
     ranking: dict[str, float] = {}
     if not vary:
+        rows[: 2 * len(study.ranges)] = [
+            replace(row, end=end) for row, end in zip(rows, _ENDS * len(study.ranges), strict=False)
+        ]
         for row in sorted(rows, key=lambda row: -(row.regret or 0.0)):
             ranking.setdefault(next(iter(row.values)), row.regret or 0.0)
         order = {path: position for position, path in enumerate(ranking)}
         rows.sort(key=lambda row: order[next(iter(row.values))])
-    return Sweep(study, base, tuple(rows), ranking, facts=_doubts(base, rows))
+    held = [
+        each.path for each in study.ranges if any(r.result and each.path not in r.result.study.uncertain for r in rows)
+    ]
+    said = [*_doubts(base, rows), *([facts.RangesHeld(held)] if held else [])]
+    return Sweep(study, base, tuple(rows), ranking, facts=said)
 
 
 def _doubts(base: Result | None, rows: list[Row]) -> list[Fact]:
@@ -115,7 +125,7 @@ def _row(study: Study, solver: str, kept: Schedule | None, case: Mapping[str, An
         changed = study.with_values(case)
         known = places(changed)
         values = {path: _plain(known[path].value) for path in case}
-        result = solve(changed, solver)
+        result = solve(changed, solver, with_foresight=False)
     except (InputError, *NUMERICAL_ERRORS) as error:
         return Row(case, values, None, cause_of(error))
     if kept is None or result.status == "infeasible":
@@ -180,8 +190,18 @@ def _values(study: Study, path: str, place: Place, text: str) -> list[Any]:
     return numbers if low_unit not in ("", unit) else [typed_value(f"{number:.12g} {unit}") for number in numbers]
 
 
+def _at_the_ends(study: Study) -> list[dict[str, Any]]:
+    return [values_at(study, {each: getattr(each, end)}) for each in study.ranges for end in _ENDS]
+
+
 def _down_and_up(study: Study) -> list[dict[str, Any]]:
-    inputs = uncertain_inputs(study)
+    """Each input that has no range, of its own or as a part of its law."""
+    ranged = {each.keys for each in study.ranges}
+    inputs = {
+        path: place
+        for path, place in uncertain_inputs(study).items()
+        if place.keys not in ranged and not (place.keys[:-1] in ranged and place.kind and place.kind.form == "time")
+    }
     _require_few(2 * len(inputs))
     cases = []
     for (path, place), factor in itertools.product(inputs.items(), (1 - SHIFT, 1 + SHIFT)):

@@ -57,13 +57,14 @@ class Settler(Direct):
     def __init__(self, study: Study) -> None:
         self.model = expectation_of(study)
         self.sketch = Landscape(_sketched(study, self.model))
+        self.kept: list[Array] = []  # further features, whose means the few scenarios are to keep
 
     def landscape(self, goal: Goal) -> Landscape:
         return started(self.sketch, goal)
 
     def settled(self, searches: Sequence[Search], rivals: int = _RIVALS, also: Wanted = lambda _: []) -> list[Search]:
         """From searches of the sketch. Each pass over the scenarios serves them all, and what is `also` wanted."""
-        states = [_Settling(self.model, search, search, rivals) for search in searches]
+        states = [_Settling(self.model, search, search, rivals, [*self.kept]) for search in searches]
         for _ in range(_MOST_ROUNDS):
             asked = [[] if state.is_settled else state.probes() for state in states]
             values = iter(self.model.each([*(probe for probes in asked for probe in probes), *also(states[0].search)]))
@@ -89,6 +90,15 @@ def sketched(study: Study) -> Study:
     return _sketched(study, expectation_of(study)) if study.uncertain else study
 
 
+def condensed(study: Study) -> Study:
+    """The study over a few scenarios that are nearly right everywhere, and have the very optimum of them all."""
+    if not study.uncertain:
+        return study
+    settler, goal = Settler(study), study.goal.resolved
+    settler.kept = [settler.model.scenarios.moments(_SKETCH)]
+    return settler.one(Search(settler.landscape(goal), goal)).study if study.tasks else settler.sketch.study
+
+
 def _sketched(study: Study, whole: Expectation) -> Study:
     return study.over(whole.scenarios.sketch(_SKETCH_OF_BATCH if whole.is_batched else _SKETCH))
 
@@ -108,8 +118,8 @@ class _Settling:
     first: Search
     search: Search
     rivals: int
+    features: list[Array]  # each [feature, scenario]
     is_settled: bool = False
-    features: list[Array] = field(default_factory=list)  # each [feature, scenario]
     centres: dict[Plan, Array] = field(default_factory=dict)  # around which a plan was last probed
 
     def probes(self) -> list[Probe]:
@@ -134,7 +144,7 @@ class _Settling:
     def learn(self, probes: Sequence[Probe], values: Sequence[Array]) -> None:
         search, whole, study = self.search, self.whole, self.first.study
         is_right = np.allclose(whole.mean(values[0])[:, 0], search.best.values, rtol=_SAME, atol=0)
-        if self.features and len(probes) == 1 and is_right:
+        if search is not self.first and len(probes) == 1 and is_right:
             self.is_settled = True
             return
         target = search.target

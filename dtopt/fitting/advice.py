@@ -1,5 +1,6 @@
 """From fitted laws to a fitted study and, if the user gave a study, to intervals."""
 
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -19,9 +20,11 @@ from dtopt.fitting.reproducing import with_downtime, with_steady_state
 from dtopt.fitting.result import Fit, Recommendation
 from dtopt.fitting.spacings import spacings_in, today_of
 from dtopt.fitting.studies import blank_study, defect_values, held_at, law_values, stated, stated_interval
+from dtopt.reductions.scenarios import scenarios_of, value_at
 from dtopt.study import DelayTimeStudy, Intervals, Study
+from dtopt.study.uncertain import values_at
 from dtopt.support.errors import InputError
-from dtopt.support.facts import Fact
+from dtopt.support.facts import Doubt, Fact
 from dtopt.tables.logs import FAILURE, Log
 
 
@@ -113,6 +116,11 @@ def _with_study(
     given: Study | None,
     doubts: Sequence[Fact] = (),
 ) -> Fit:
+    if given and given.uncertain:
+        doubts = [
+            *doubts,
+            facts.RangesInFit([path for path in given.uncertain if path not in study.uncertain], [*study.uncertain]),
+        ]
     return replace(
         fit,
         study=study,
@@ -141,7 +149,7 @@ def _with_advice(
 ) -> Fit:
     assert fit.study
     try:
-        decision = decided(fit.study, plausible, today)
+        decision = decided(fit.study.certain, _with_ranges(fit.study, plausible), today)
     except InputError as error:
         if not fit.by:
             raise
@@ -155,5 +163,17 @@ def _with_advice(
         beats_today=decision.beats_today,
         meets_limits=decision.meets_limits,
         held=held,
+        check=decision.check,
     )
-    return replace(fit, recommendation=advice)
+    failure = [decision.check.cause] if isinstance(decision.check.cause, Doubt) else []
+    return replace(fit, recommendation=advice, facts=[*fit.facts, *failure])
+
+
+def _with_ranges(study: Study, draws: Sequence[Mapping[str, Any]]) -> Sequence[Mapping[str, Any]]:
+    """Each draw with one scenario of the inputs that are uncertain, and that the log says nothing of."""
+    if not study.ranges:
+        return draws
+    scores = scenarios_of(study).scores[:, : len(draws)]
+    drawn = np.transpose([value_at(each, own) for each, own in zip(study.ranges, scores, strict=True)]).tolist()
+    scenarios = (values_at(study, dict(zip(study.ranges, row, strict=True))) for row in drawn)
+    return [{**scenario, **draw} for draw, scenario in zip(draws, itertools.cycle(scenarios))]

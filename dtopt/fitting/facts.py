@@ -233,3 +233,8 @@ class TableWritten(Fact):
 class MayBeChance(Doubt):
     supported: int
     tested: int
+
+
+class RangesInFit(Fact):
+    fitted: list[str]  # whose ranges in [uncertain] the log's estimates replace
+    kept: list[str]

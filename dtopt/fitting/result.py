@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 
 from scipy import special
 
-from dtopt.engine.results import Answer, IntervalsInHours, Schedule, Status
+from dtopt.engine.results import Answer, Check, IntervalsInHours, Schedule, Status
 from dtopt.study import Metrics, Study
 from dtopt.support.facts import Fact, Remark
 from dtopt.support.serialising import Internal, UnlessEmpty, named
@@ -84,6 +84,7 @@ class Recommendation:
     beats_today: Annotated[float | None, named("beats_current")]
     meets_limits: float | None
     held: Sequence[str] = ()  # at today's interval, since the log cannot tell what they do
+    check: Check = field(default=Check("skipped"), repr=False)
 
     @property
     def name(self) -> str:
@@ -167,4 +168,4 @@ class GroupFits(Answer):
 
     @property
     def status(self) -> str | None:
-        return "infeasible" if any(group.status == "infeasible" for group in self.groups) else None
+        return next((each for each in ("failed", "infeasible") if any(g.status == each for g in self.groups)), None)

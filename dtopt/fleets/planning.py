@@ -25,6 +25,7 @@ from dtopt.study import PER_HOUR, Metrics, Study
 from dtopt.study.fields import RATE, Kind
 from dtopt.study.metrics import metric_named
 from dtopt.study.quantities import YEAR
+from dtopt.study.uncertain import RangesLeftOut
 from dtopt.support.arrays import Array
 from dtopt.support.errors import InputError
 from dtopt.support.facts import Caution, Remark
@@ -58,6 +59,7 @@ def plan_fleet(
 ) -> FleetPlan:
     require_solver(solver)
     require_choice(study)
+    left_out, study = [RangesLeftOut("fleet")] if study.uncertain else [], study.certain
     limits = _limits(study, totals or {})
     sources = [assets] if isinstance(assets, str | os.PathLike) else []
     if out is not None:
@@ -78,6 +80,7 @@ def plan_fleet(
     else:
         check = check_fleet(fleet, sums, outcome.plan, outcome.prices, outcome.gap, solver, seed, executor)
     answer = _answer(fleet, sums, limits, outcome, check)
+    answer = replace(answer, facts=[*left_out, *answer.facts])
     if out is not None and answer.status != "infeasible":
         write_table(answer.table, out, sources)
     return answer

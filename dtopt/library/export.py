@@ -10,12 +10,14 @@ from typing import Annotated, Any, Literal
 
 from pydantic import model_serializer
 
+from dtopt.analysis.facts import ScenariosWritten
 from dtopt.analysis.formulate import formulate
 from dtopt.engine.findings import Interpolated, NotInterpolated
 from dtopt.engine.optimum import is_constant
 from dtopt.engine.registry import doubts_on, entry_of
 from dtopt.engine.results import Answer
 from dtopt.engine.search import Landscape, Search
+from dtopt.engine.settling import condensed, started
 from dtopt.formulations.blocks import INTERPOLATED_TO, interpolation_error
 from dtopt.instances.angles import restate_in_angles
 from dtopt.instances.catalogue import Record
@@ -99,14 +101,15 @@ def export_instance(name: str, path: PathLike) -> Export:
 def export_study(study: Study, path: PathLike, source: PathLike) -> Export:
     """The model of `formulate`. `source` is the study's file or name."""
     files, goal = _files(path, Path(source).stem, [source]), study.goal.resolved
-    landscape, what = Landscape(study), " + ".join(goal.weights)
+    modelled = condensed(study)
+    landscape, what = started(Landscape(modelled), goal), " + ".join(goal.weights)
     if study.tasks and is_constant(landscape, goal):
         raise InputError(
             f"{what} does not depend on the intervals in this study, so a solver would have nothing to do. "
             "State the effects that make it up, or choose another objective.",
             key="goal",
         )
-    model, name = formulate(study, params=False), study.name or Path(source).stem
+    model, name = formulate(modelled, params=False), study.name or Path(source).stem
     restate_in_angles(model)
     about = {
         "Description": f'The {study.model} study "{name}". It minimises ln({what}).',
@@ -116,6 +119,7 @@ def export_study(study: Study, path: PathLike, source: PathLike) -> Export:
     write_texts(_texts(model, name, about, files))
     sizes: dict[str, Any] = sizes_of(model)
     said = _caveats(study, model, Search(landscape, goal))
+    said += [ScenariosWritten(len(modelled.scenarios))] if modelled.scenarios else []
     return Export(name, files, objective=f"ln({what})", study=study, facts=said, **sizes)
 
 

@@ -105,13 +105,13 @@ class Scenarios:
 
     def sketch(self, size: int) -> "Scenarios":
         """About so many of them, weighted so that the inputs keep their means, spreads and correlations."""
-        return self.some(*self.sketch_rows(size))
+        if not np.ptp(self.scores, axis=1).any():  # an even sample of a fit's draws
+            return self.some(np.unique(((np.arange(2 * size) + 0.5) * len(self) / (2 * size)).astype(int)))
+        return self.some(*matching(self.moments(size), self.weights))
 
-    def sketch_rows(self, size: int) -> tuple[Array, Array]:
-        varying = self.scores[np.ptp(self.scores, axis=1) > 0] if len(self.scores) else self.scores
-        if not len(varying):  # every so manyth draw
-            rows = np.unique(((np.arange(2 * size) + 0.5) * len(self) / (2 * size)).astype(int))
-            return rows, np.full(len(rows), 1 / len(rows))
+    def moments(self, size: int) -> Array:
+        """[feature, scenario]: the inputs, and about so many powers and products of their scores."""
+        varying = self.scores[np.ptp(self.scores, axis=1) > 0]
         features = [each for columns in self._columns for each in columns.values()] + [*varying]
         for degree in range(2, 9):
             terms = list(itertools.combinations_with_replacement(varying, degree))
@@ -119,7 +119,7 @@ class Scenarios:
                 features += [*varying**degree] if len(features) + len(varying) <= size or degree == 2 else []
                 break
             features += [np.prod(term, axis=0) for term in terms]
-        return matching(np.array(features), self.weights)
+        return np.array(features)
 
 
 def matching(features: Array, weights: Array) -> tuple[Array, Array]:

@@ -8,6 +8,7 @@ from dtopt.study import Study
 from dtopt.study.compounding import Compounding, yearly_percent
 from dtopt.study.paths import Place, places
 from dtopt.study.quantities import Unitless
+from dtopt.study.uncertain import UncertainInput, stated_ends
 from dtopt.support.figures import figure
 
 MOST_INPUTS = 300
@@ -63,6 +64,17 @@ def value_cell(stated: Any, place: Place, year: float) -> Cell:
     return in_words(stated)
 
 
+def range_label(study: Study, each: UncertainInput) -> str:
+    return input_label(each.path, places(study)[each.path])
+
+
+def range_cells(study: Study, each: UncertainInput) -> list[str]:
+    if each.is_factor:
+        return [f"{figure(end, 7)} x" for end in (each.low, each.high)]
+    cells = (value_cell(end, places(study)[each.path], study.hours_per_year) for end in stated_ends(study, each))
+    return [cell if isinstance(cell, str) else cell.text for cell in cells]
+
+
 def inputs_table(study: Study) -> Table:
     rows: list[list[Cell]] = []
     for path, place in places(study).items():
@@ -75,6 +87,7 @@ def inputs_table(study: Study) -> Table:
         )
         if stated not in (None, []) and not is_table and place.keys[-1] not in ("name", "format", "from", "to"):
             rows.append([input_label(path, place), value_cell(stated, place, study.hours_per_year)])
+    rows += [[f"{range_label(study, each)}, uncertain", " to ".join(range_cells(study, each))] for each in study.ranges]
     if len(rows) > MOST_INPUTS:
         rows[MOST_INPUTS:] = [[f"... and {len(rows) - MOST_INPUTS:,} more, in the study file", ""]]
     return Table("Inputs", [Column("Input"), Column("Value")], rows)

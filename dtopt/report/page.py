@@ -37,6 +37,7 @@ def assumptions_of(document: Document) -> list[str]:
 def page(document: Document, command: str = "") -> str:
     context: dict[str, Any] = {
         "pictures": [(picture, _svg(picture, number)) for number, picture in enumerate(document.pictures)],
+        "first_page": getattr(document, "first_page", None),
         "assumptions": assumptions_of(document),
         "inputs": inputs_table(document.study) if document.study else None,
     }

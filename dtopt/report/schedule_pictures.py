@@ -5,14 +5,15 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from dtopt.analysis.evaluate import evaluate
+from dtopt.analysis.evaluate import evaluate, spread_at
 from dtopt.choices.protocol import Window
 from dtopt.engine.registry import model_of
 from dtopt.engine.results import Schedule
+from dtopt.engine.settling import sketched
 from dtopt.report.calendar import calendars_of, cycle_of, visits_of
 from dtopt.report.contour import contour_pictures
 from dtopt.report.display import Display
@@ -41,6 +42,7 @@ class _Curves:
     label: str
     today: Schedule | None
     band: Window | None
+    stated: Study  # with its ranges, where that of `display` has only a sketch of their scenarios
 
     @cached_property
     def samples(self) -> tuple[Array, Metrics]:
@@ -50,12 +52,19 @@ class _Curves:
         if hours[self.task] == math.inf:
             high *= 10 if marked else 1
         x = np.geomspace(low, high, 121)
-        tie = next(tie for tie in study.ties if self.task in tie)
+        return x, evaluate(study, self._at(x))
+
+    def _at(self, x: Array) -> dict[str, Any]:
+        hours, tie = self.chosen.intervals, next(tie for tie in self.stated.ties if self.task in tie)
         if hours[self.task] < math.inf:
-            moved = {name: hours[name] / hours[self.task] * x for name in tie}
-        else:
-            moved = {self.task: x}
-        return x, evaluate(study, {**hours, **moved})
+            return {**hours, **{name: hours[name] / hours[self.task] * x for name in tie}}
+        return {**hours, self.task: x}
+
+    @cached_property
+    def spread(self) -> tuple[Array, Array]:
+        """Some of the intervals, and [10 or 90 % point, metric, interval] among the scenarios."""
+        x = self.samples[0][::4]
+        return x, spread_at(self.stated, np.array(np.broadcast_arrays(*self._at(x).values())))
 
     def draw(self, metric: str, ax: "Axes") -> None:
         display, (x, metrics) = self.display, self.samples
@@ -66,6 +75,11 @@ class _Curves:
             [np.zeros(len(x)), *(metrics[name] > most * (1 + 1e-9) for name, most in ceilings.items())], axis=0
         )
         ax.plot(x / size, np.where(broken, np.nan, y), color=BLUE)
+        top = 0.0
+        if self.stated.uncertain:
+            few, (low, high) = self.spread[0], display.yearly(metric, self.spread[1][:, PER_HOUR.index(metric)])
+            ax.fill_between(few / size, low, high, color=BLUE, alpha=0.15, lw=0, label="8 cases out of 10")
+            top = 1.5 * high.min()
         if broken.any():
             ax.plot(x / size, y, color=BLUE, linestyle=":", linewidth=1, label="Breaks a limit")
         if self.band and self.band[1] > self.band[0]:
@@ -89,7 +103,8 @@ class _Curves:
                 else:
                     ax.axhline(level, color=style["color"], linestyle="--", label=f"{label}: never")
         if np.isfinite(y).any() and np.nanmax(y) > 3 * max(levels) > 0:  # a steep side would flatten the optimum
-            ax.set_ylim(max(0.0, min(np.nanmin(y), *levels) - 0.15 * max(levels)), 3 * max(levels))
+            bottom = 0.0 if top else max(0.0, min(np.nanmin(y), *levels) - 0.15 * max(levels))
+            ax.set_ylim(bottom, max(3 * max(levels), top))
         ax.set_xlim(x[0] / size, x[-1] / size)
         tidy_axis(ax, "x", f"Interval of {self.task[:30]} [{unit}]", log=True)
         tidy_axis(ax, "y", metric_column(display, metric).with_unit)
@@ -99,7 +114,7 @@ class _Curves:
 def schedule_pictures(
     study: Study, chosen: Schedule, label: str, today: Schedule | None, bands: Mapping[str, Window]
 ) -> list[Picture]:
-    display, hours = Display(study), chosen.intervals
+    display, hours = Display(sketched(study)), chosen.intervals
     if study.is_dated:
         return life_pictures(display, chosen, label, today)
     done = [name for name in hours if hours[name] < math.inf] or list(hours)
@@ -113,11 +128,11 @@ def schedule_pictures(
         caption = kept + (" Today's point is off the curve where they differ today." if today else "")
     pictures = []
     for position, task in enumerate(moving):
-        curves = _Curves(display, task, chosen, label, today, bands.get(task))
+        curves = _Curves(display, task, chosen, label, today, bands.get(task), study)
         for metric in [main, *others] if position == 0 else [main]:
             title = f"{metric.capitalize()} against the interval of {task}"
             pictures.append(Picture(title, partial(curves.draw, metric), caption * (metric == main)))
-    contours = contour_pictures(display, chosen, label, today)
+    contours = [] if study.uncertain else contour_pictures(display, chosen, label, today)  # it would take minutes
     pictures = contours + pictures if len(study.ties) > 1 else pictures + contours
     for cycle in calendars_of(study, hours)[:_MOST_CURVES]:
         height = 1 + 0.4 * len(list(visits_of(study, cycle)))

@@ -26,6 +26,10 @@ if TYPE_CHECKING:
 
 _MOST_BARS, _MOST_LINES = 12, 6
 _REGRET = "Regret is what you lose by keeping the intervals above, against the best ones for that case."
+_WIDER = (
+    f"Rates and delays are often much less sure than {percent(SHIFT)}, and several may be off at once, so the loss can "
+    "be far greater. State their ranges in [uncertain], and `solve` weighs them all."
+)
 _REMARKS = {"at_limit": "at a limit", "infeasible": "limits cannot be met", "failed": "solvers disagree"}
 
 
@@ -42,6 +46,8 @@ def sweep_document(sweep: Sweep) -> Document:
         lead = [change(display, base.current.metrics, base.metrics, "today")] if base.current else []
     if worst and worst.regret is not None:
         cases = f"any one input is {percent(SHIFT)} lower or higher" if sweep.ranked else "any of these cases is true"
+        if sweep.ranked and study.ranges:
+            cases = f"any one input is at an end of its range or, if it has none, {percent(SHIFT)} lower or higher"
         loss = display.objective(goal, _yearly_regret(worst) / study.hours_per_year)
         lead.append(f"If {cases}, keeping to that loses at most {loss}.")
         if sweep.ranked and worst.regret > 0:
@@ -51,6 +57,7 @@ def sweep_document(sweep: Sweep) -> Document:
     if breaking := sum(row.breaks_limits for row in solved):
         lead.append(f"But in {breaking} of the {len(sweep.rows)} cases, keeping to it would break a limit.")
     notes = [_REGRET] if base else []
+    notes += [_WIDER] if sweep.ranked and not study.ranges else sweep.notes
     notes += [f"{_case(display, row, labels, known)}: {row.error}" for row in sweep.rows if row.error][:20]
     checks = [row.result.check for row in solved if row.result]
     check = max(checks, key=lambda check: check.concern, default=Check("skipped"))
@@ -91,7 +98,9 @@ def _table(display: Display, sweep: Sweep, labels: dict[str, str], known: dict[s
     for row in sweep.rows:
         cells: list[Cell] = []
         for path, stated in row.stated.items():
-            if sweep.ranked:
+            if row.end:
+                cells += [labels[path], {"low": "to its 10 % point", "high": "to its 90 % point"}[row.end]]
+            elif sweep.ranked:
                 shift = 100 * (stated / known[path].value - 1)
                 cells += [labels[path], Number(shift, f"{shift:+.0f}")]
             elif isinstance(value := row.values[path], float) and row.result and math.isfinite(value):
@@ -124,7 +133,10 @@ def _ranking(display: Display, sweep: Sweep, labels: dict[str, str], ax: "Axes")
     paths, known = list(sweep.ranking)[:_MOST_BARS], places(sweep.study)
     for lower, colour, offset in ((True, BLUE, -0.19), (False, ORANGE, 0.19)):
         regret = {
-            p: row.regret or 0.0 for row in sweep.rows for p, v in row.stated.items() if (v < known[p].value) == lower
+            path: row.regret or 0.0
+            for row in sweep.rows
+            for path, value in row.stated.items()
+            if (row.end == "low" if row.end else value < known[path].value) == lower
         }
         widths = [regret.get(path, 0.0) * sweep.study.hours_per_year for path in paths]
         ax.barh(

@@ -7,7 +7,7 @@ from dtopt.analysis.facts import Dropped
 from dtopt.analysis.solve import AT_THE_EDGE, LifeResult, Result
 from dtopt.engine.limits import Conflict
 from dtopt.engine.results import Schedule
-from dtopt.engine.settling import sketched
+from dtopt.report import business_case as case
 from dtopt.report.calendar import calendar_tables
 from dtopt.report.display import Display
 from dtopt.report.document import Column, Document, Number, Table
@@ -52,29 +52,29 @@ def solution_document(result: Result) -> Document:
             title_of(study), _headline(display, result), [*lead, f"{result.check.reason.capitalize()}."], study=study
         )
     by_group = group_tables(study, {label: each for label, each in schedules.items() if each is not result.never})
+    label, uncertainty = "Nearest" if infeasible else "Best", result.uncertainty
+    summary = comparison(display, "", schedules), *case.money_tables(display, result, label)
     tables = [
-        comparison(display, "", schedules),
+        summary[0],
+        *date_tables(display, result),
+        *summary[1:],
+        *case.range_tables(display, uncertainty),
         *by_group,
         *calendar_tables(display, result.intervals),
         *_rivals(display, result),
     ]
-    tables[1:1] = date_tables(display, result)
+    lead += [] if infeasible else case.uncertainty_lead(display, uncertainty) + case.rounding_lead(display, result)
     if isinstance(result, LifeResult):
         lead += [] if infeasible else life_lead(display, result)
     else:
         lead += _near_optimal(display, result)
-    return Document(
-        title_of(study),
-        _headline(display, result),
-        lead,
-        tables,
-        date_notes(display, result) + notes,
-        check_line(result.check),
-        schedule_pictures(
-            sketched(study), result.schedule, "Nearest" if infeasible else "Best", result.current, result.near_optimal
-        ),
-        study=study,
-    )
+    pictures = schedule_pictures(study, result.schedule, label, result.current, result.near_optimal)
+    pictures[1:1] = case.saving_pictures(display, uncertainty)
+    notes = date_notes(display, result) + case.own_best_notes(display, uncertainty) + notes
+    parts = title_of(study), _headline(display, result), lead, tables, notes, check_line(result.check), pictures
+    if result.status in ("infeasible", "failed"):  # there is nothing to approve
+        return Document(*parts, study=study)
+    return case.BusinessCase(*parts, study=study, summary=summary)
 
 
 def _headline(display: Display, result: Result) -> str:
@@ -169,17 +169,21 @@ def evaluation_document(evaluation: Evaluation) -> Document:
     headline = f"{subject}, expect {display.objective(goal, goal.value(schedule.metrics), 4)}."
     if schedule.metrics.downtime > 1:
         headline = "These intervals are infeasible: the stops would take more than all of the time."
+    lead = [change(display, evaluation.current.metrics, schedule.metrics, "today")] if evaluation.current else []
+    pictures = schedule_pictures(study, schedule, label, evaluation.current, {})
+    pictures[1:1] = case.saving_pictures(display, evaluation.uncertainty)
     return Document(
         title_of(study),
         headline,
-        [change(display, evaluation.current.metrics, schedule.metrics, "today")] if evaluation.current else [],
+        lead + case.uncertainty_lead(display, evaluation.uncertainty),
         [
             comparison(display, "", schedules),
             *group_tables(study, schedules),
             *calendar_tables(display, schedule.intervals),
             *date_tables(display, schedule),
+            *case.range_tables(display, evaluation.uncertainty),
         ],
         evaluation.notes,
-        pictures=schedule_pictures(sketched(study), schedule, label, evaluation.current, {}),
+        pictures=pictures,
         study=study,
     )

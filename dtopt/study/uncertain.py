@@ -51,6 +51,12 @@ class StatedOutsideRange(Doubt):
     path: str
 
 
+class RangesLeftOut(Doubt):
+    """This command works with the stated values."""
+
+    command: str
+
+
 def flattened(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     """By path. TOML makes tables within tables of a dotted key that has no quotes."""
     found: dict[str, Any] = {}
@@ -147,9 +153,13 @@ def _kind(study: Any, path: str, place: Place, known: Mapping[str, Place]) -> Ki
     raise InputError(f"the study states no such value; {remedy}.")
 
 
-def _ends(stated: Any, kind: Kind, units: Units) -> tuple[float, float]:
+def _as_pair(stated: Any) -> Any:
     ends = _text_ends(stated) or stated
-    ends = [ends["low"], ends["high"]] if isinstance(ends, Mapping) and ends else ends
+    return [ends["low"], ends["high"]] if isinstance(ends, Mapping) and ends else ends
+
+
+def _ends(stated: Any, kind: Kind, units: Units) -> tuple[float, float]:
+    ends = _as_pair(stated)
     if not isinstance(ends, list) or len(ends) != 2:
         raise InputError(f"give two values, its 10 % and 90 % points, as in {_example(kind)}.")
     try:
@@ -189,10 +199,34 @@ def with_ranges(source: dict[str, Any], values: Mapping[str, Any]) -> dict[str, 
     ranges = {
         path: ends
         for path, ends in source.pop("uncertain", {}).items()
-        if not any(f"{path}.".startswith(f"{other}.") for other in others)
+        if not any(_replaces(other, path) for other in others)
     }
     if isinstance(others.get("uncertain"), Mapping):
         ranges = flattened(others.pop("uncertain"))
     ranges |= {path.removeprefix("uncertain."): ends for path, ends in values.items() if path.startswith("uncertain.")}
     source |= {"uncertain": ranges} if ranges else {}
     return others
+
+
+def _replaces(given: str, ranged: str) -> bool:
+    (table, _, key), (own_table, _, own_key) = given.rpartition("."), ranged.rpartition(".")
+    says_the_same = table == own_table and {key, own_key} <= {"rate", "breakdowns", "after"}
+    return f"{ranged}.".startswith(f"{given}.") or says_the_same or (own_key == "detects" and table == ranged)
+
+
+def stated_ends(study: Any, each: UncertainInput) -> list[Any]:
+    """In the user's own words."""
+    return list(_as_pair(study.uncertain[each.path]))
+
+
+def values_at(study: Any, drawn: Mapping[UncertainInput, float]) -> dict[str, Any]:
+    """What `with_values` takes to hold these inputs at these values. A whole law is restated with its times scaled."""
+    values: dict[str, Any] = {each.path: value for each, value in drawn.items() if not each.is_factor}
+    known = places(study) if len(values) < len(drawn) else {}
+    for each in (each for each in drawn if each.is_factor):
+        law = known[each.path].value.model_dump()
+        for key in law:
+            law[key] = values.pop(path := f"{each.path}.{key}", law[key])
+            law[key] = law[key] * drawn[each] if (kind := known[path].kind) and kind.form == "time" else law[key]
+        values[each.path] = law
+    return values

@@ -92,7 +92,7 @@ class _Group:
         ]:
             longer = list(stages)
             at = max(poor)[1]
-            longer[at] = fitted_stages(laws[at], len(stages[at].entry) + 1)  # type: ignore[union-attr]
+            longer[at] = fitted_stages(laws[at], len(stages[at].entry) + 1)  # type: ignore[union-attr,arg-type]
             count = self.rules(longer).most_states
             if count > MOST_DATED_STATES or (count > _SLOW_PAST and max(poor)[0] < _FAIRLY_CLOSE):
                 break

@@ -4,10 +4,11 @@ from dtopt.fitting.result import Fit, GroupFits
 from dtopt.report.display import Display
 from dtopt.report.document import Cell, Column, Document, Number, Table
 from dtopt.report.fit.pictures import pictures_of, rates_by_group
-from dtopt.report.fit.single import account, chance_in_words, lacks_study, sources_of
+from dtopt.report.fit.single import account, lacks_study, sources_of
 from dtopt.report.fit.tables import estimates_in
 from dtopt.report.fit.wording import label_of
 from dtopt.report.phrases import goal_column
+from dtopt.report.words.uncertain import chance_in_words
 from dtopt.support.errors import counted, listed
 from dtopt.support.figures import figure
 
@@ -57,7 +58,8 @@ def _summary(answer: GroupFits) -> Table:
         columns += [goal_column(advised, "Saving"), Column("Better")]
     rows: list[list[Cell]] = []
     for group in answer.groups:
-        verdict = "limits not met" if group.status == "infeasible" else group.verdict.replace("_", " ")
+        troubles = {"infeasible": "limits not met", "failed": "solvers disagree"}
+        verdict = troubles.get(group.status or "", group.verdict.replace("_", " "))
         chance = group.p_value
         opening: list[Cell] = [
             *(value or "(empty)" for value in (group.by or {}).values()),

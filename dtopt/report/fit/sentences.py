@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from dtopt.fitting import facts as f
 from dtopt.report.display import with_unit
+from dtopt.report.words.checks import finding
 from dtopt.study.compounding import yearly_percent
 from dtopt.study.stated_units import TIME_WORDS
 from dtopt.support.errors import counted, listed, quoted
@@ -51,6 +52,8 @@ class Sayer:
         if isinstance(fact, str | Caution):
             return fact if isinstance(fact, str) else fact.text
         if said := self._of_log(fact) or self._of_misfit(fact) or self._of_search(fact) or self._of_advice(fact):
+            return said
+        if said := finding(fact):
             return said
         raise LookupError(f"there are no words for {type(fact).__name__}")
 
@@ -207,6 +210,11 @@ class Sayer:
 
     def _of_advice(self, fact: Fact) -> str | None:
         match fact:
+            case f.RangesInFit(fitted, weighed):
+                lost = [f"The log's estimates replace the range of {listed(fitted)} in [uncertain]."] if fitted else []
+                return " ".join(
+                    lost + [f"The recommendation also weighs the range of {listed(weighed)}."] * bool(weighed)
+                )
             case f.VisitAlone(effect, repair):
                 return (
                     f"An inspection's {effect} in the log does not rise with its finds, so it is taken as the "

@@ -11,8 +11,10 @@ from dtopt.report.document import Document
 from dtopt.report.fit.pictures import pictures_of
 from dtopt.report.fit.sentences import Sayer
 from dtopt.report.fit.tables import tables_of
-from dtopt.report.phrases import change, comparison
+from dtopt.report.phrases import DISAGREE, change, comparison
 from dtopt.report.solution import instruction
+from dtopt.report.words.checks import check_line
+from dtopt.report.words.uncertain import chance_in_words
 from dtopt.support.errors import counted, listed
 from dtopt.support.figures import figure
 from dtopt.tables.logs import DROPPED, Rows
@@ -42,7 +44,7 @@ def fit_document(fit: Fit) -> Document:
         lead,
         [table for table in tables if table.rows],
         [*fit.notes, *(sources_of(fit) if fit.recommendation else ())],
-        account(fit.rows, fit.events),
+        account(fit.rows, fit.events) + (f" {check_line(fit.recommendation.check)}" if fit.recommendation else ""),
         pictures_of(fit),
         fit.assumptions,
         fit.study,
@@ -58,11 +60,6 @@ def sources_of(fit: Fit) -> list[str]:
     return [line for each in fit.premises if isinstance(each, ValueSources) for line in Sayer().assumptions(each)]
 
 
-def chance_in_words(share: float) -> str:
-    """No finer than a few hundred draws can say."""
-    return "over 99 %" if share > 0.99 else "under 1 %" if share < 0.01 else f"{100 * share:.0f} %"
-
-
 def account(rows: Rows, events: Mapping[str, int]) -> str:
     kinds = ["failures", *(kind for kind in ("inspections", "findings", "replacements") if events[kind]), "assets"]
     *held, assets = (counted(events[kind], kind.removesuffix("s")) for kind in kinds)
@@ -75,7 +72,7 @@ def _advice(display: Display, advice: Recommendation) -> list[str]:
     decision, alone = instruction(display, advice.intervals), len(advice.intervals) == 1
     if advice.status == "infeasible":
         return [f"The limits cannot be met. The nearest: {decision[0].lower()}{decision[1:]}"]
-    said = [decision]
+    said = [f"{DISAGREE} The better answer is: {decision}" if advice.status == "failed" else decision]
     if (now := advice.current) and advice.beats_today is not None:
         today = (
             display.interval(now.intervals[advice.name], advice.name)

@@ -2,8 +2,9 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
+from dtopt.engine.results import Answer, Check
 from dtopt.fitting.facts import BeyondTheLog
 from dtopt.fitting.result import Fit, GroupFits
 from dtopt.report.fit.sentences import Sayer
@@ -13,6 +14,13 @@ from dtopt.support.errors import listed
 from dtopt.support.facts import Caution, Doubt, Remark
 
 _MOST_SHOWN = 3
+
+
+@dataclass(frozen=True)
+class Checked(Answer):
+    """Carries a recommendation's check to where checks get their words."""
+
+    check: Check
 
 
 def with_own_words(answer: Fit | GroupFits) -> Fit | GroupFits:
@@ -33,8 +41,10 @@ def _of_fit(answer: Fit) -> Fit:
         for name, own in by_kind.items()
         for step in own
     ]
+    advice = answer.recommendation
     return replace(
         answer,
+        recommendation=advice and replace(advice, check=with_words(Checked(advice.check), answer.study).check),
         facts=facts,
         reason=reason(answer.grounds),
         record_next=[] if answer.verdict == "supported" else list(dict.fromkeys(steps)),

@@ -1,10 +1,12 @@
 """What is said of uncertain inputs."""
 
+from dtopt.analysis import facts
 from dtopt.analysis.uncertainty import ExpectedValues, OverstoppedScenarios, RareScenariosDecide, SafeOnlyOnAverage
 from dtopt.choices.climbing import NeighboursCompared
 from dtopt.reductions.scenarios import ImpossibleScenarios
 from dtopt.report.display import Display
-from dtopt.study.uncertain import StatedOutsideRange
+from dtopt.study.uncertain import RangesLeftOut, StatedOutsideRange
+from dtopt.support.errors import listed
 from dtopt.support.facts import Fact
 from dtopt.support.figures import percent
 
@@ -46,6 +48,24 @@ def of_ranges(fact: Fact, display: Display) -> str | None:
             return (
                 f"In {percent(share, 2)} of the scenarios the stops would take more than all of the time, so the "
                 "expected figures are too high. Narrow the ranges."
+            )
+        case RangesLeftOut(command):
+            return (
+                f"`{command}` does not use [uncertain]: this answer takes the stated values as certain. "
+                "To weigh the ranges, use `solve` on one asset."
+            )
+        case facts.RangesHeld(paths):
+            return f"A case that sets {listed(paths, 'or', most=8)} takes that value as known. The other ranges stay."
+        case facts.ScenariosSimulated(count, has_log):
+            log = " The log is that of one scenario, with every input in the middle of its range." * has_log
+            return (
+                f"{count} of the scenarios were simulated, from the best to the worst, and their mean was scaled by "
+                f"the exact ratio of all to these. So single years vary with the inputs too.{log}"
+            )
+        case facts.ScenariosWritten(count):
+            return (
+                f"The objective and the limits are means over {count} weighted scenarios of [uncertain], which have "
+                "the optimum of them all."
             )
         case NeighboursCompared(solved):
             return (

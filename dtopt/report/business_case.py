@@ -1,0 +1,206 @@
+"""What a manager asks of an answer: a round interval, where the money goes, and how sure the saving is."""
+
+import math
+from dataclasses import asdict, dataclass, field
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from dtopt.analysis.solve import Result
+from dtopt.analysis.uncertainty import Uncertainty
+from dtopt.report.display import Display
+from dtopt.report.document import Cell, Column, Document, Number, Picture, Table
+from dtopt.report.drawing import BLUE, GREEN, ORANGE, legend_above, tidy_axis
+from dtopt.report.inputs import range_cells, range_label
+from dtopt.report.phrases import MOST_TASKS_SHOWN, goal_column
+from dtopt.report.words.uncertain import chance_in_words
+from dtopt.study.component import Replacement
+from dtopt.study.life import every
+from dtopt.support.errors import counted, listed
+from dtopt.support.figures import figure, percent
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MONEY = "Where the money goes"
+_USES = {
+    "visits": "Visits", "repairs": "Planned repairs", "failures": "Failures", "lost_production": "Lost production",
+    "other": "Other costs",
+}  # fmt: skip
+_NOTHING = 5e-5  # a share of the objective that is not worth a figure
+_ROOM = 46  # the lines of a printed page that the heading and the signatures leave
+
+
+@dataclass(frozen=True)
+class BusinessCase(Document):
+    """Its first printed page ends in lines for who prepared and who approved it."""
+
+    summary: tuple[Table, ...] = field(default=(), kw_only=True)  # those of its tables that belong there
+
+    @property
+    def first_page(self) -> tuple[list[Table], int]:
+        """The tables, and the number of pictures, for which the words leave room."""
+        words = sum(1.4 + len(line) // 95 for line in (*self.warnings, *self.lead, self.check))
+        left = _ROOM - words - 2 * (len(self.headline) // 48)
+        tables = [table for table in self.summary if 1.2 * len(table.texts) + 2 <= left]
+        left -= max((1.2 * len(table.texts) + 2 for table in tables), default=0)
+        fitting = [picture.height <= 3.4 for picture in self.pictures[:2]] if left >= 19 else []
+        return tables, [*fitting, False].index(False)
+
+
+def rounding_lead(display: Display, result: Result) -> list[str]:
+    study, rounded, goal = display.study, result.rounded, display.study.goal.resolved
+    if not rounded:
+        return ["No round interval keeps the limits."] if study.goal.limits and not study.is_dated else []
+    if rounded.intervals == result.intervals and rounded.dates == result.dates:
+        return []
+    if study.is_dated:
+        ((name, hours),) = rounded.intervals.items()
+        plan = f"{name} every {display.interval(hours, name)} ({counted(len(every(study, hours)), 'visit')})"
+    else:
+        texts, inside = display.schedule(rounded.intervals), study.inside(rounded.intervals)
+        done = [name for name, hours in rounded.intervals.items() if hours < math.inf and name not in inside]
+        if texts == display.schedule(result.intervals):
+            return []
+        ages = {task.name for task in study.tasks if isinstance(task, Replacement)}
+        steps = (f"{name} {'at the age of' if name in ages else 'every'} {texts[name]}" for name in done)
+        plan = listed(steps, most=MOST_TASKS_SHOWN)
+    loss, best = result.rounding_loss or 0.0, goal.value(result.metrics)
+    share = f" ({percent(loss / best, 2)})" if best else ""
+    lost = f"{display.objective(goal, loss, 2)}{share}" if loss > _NOTHING * best else "next to nothing"
+    return [f"In round numbers: {plan}. That {'keeps the limits, and ' * bool(goal.ceilings)}loses {lost}."]
+
+
+def money_tables(display: Display, result: Result, label: str) -> list[Table]:
+    spent = {name: asdict(each) for name, key in ((label, "plan"), ("Today", "current")) if (each := result.money[key])}
+    uses = [use for use in _USES if any(each[use] for each in spent.values())]
+    if not uses:
+        return []
+    amounts = np.array([[display.yearly("cost", each[use]) for each in spent.values()] for use in uses])
+    # Every amount has the decimals of the total, so that the column adds up as it is shown.
+    decimals = int(np.clip(3 - math.floor(math.log10(amounts.sum(axis=0).max())), 0, 12))
+    shown = np.transpose([_adding_up(column, decimals) for column in amounts.T])
+    amounts, shown = (np.vstack([each, each.sum(axis=0)]) for each in (amounts, shown))
+    if len(spent) > 1:
+        amounts, shown = (np.column_stack([each, each[:, 1] - each[:, 0]]) for each in (amounts, shown))
+    rows: list[list[Cell]] = [
+        [
+            name,
+            *(
+                Number(value, f"{round(text, decimals) + 0.0:,.{decimals}f}")
+                for value, text in zip(exact, texts, strict=True)
+            ),
+        ]
+        for name, exact, texts in zip(
+            [*map(_USES.__getitem__, uses), "Total"], amounts.tolist(), shown.tolist(), strict=True
+        )
+    ]
+    unit = f"{display.unit_of('cost')}/year"
+    columns = [Column(name, unit, unit_in_text=True) for name in [*spent, "Saved"][: amounts.shape[1]]]
+    return [Table(MONEY, [Column(unit if display.unit_of("cost") else "A year"), *columns], rows)]
+
+
+def _adding_up(amounts: np.ndarray, decimals: int) -> np.ndarray:
+    """Rounded by their largest remainders, so that they add up to their rounded sum."""
+    scaled = amounts * 10.0**decimals
+    down = np.floor(scaled)
+    down[np.argsort(down - scaled, kind="stable")[: round(round(scaled.sum()) - down.sum())]] += 1
+    return np.asarray(down / 10.0**decimals)
+
+
+def uncertainty_lead(display: Display, uncertainty: Uncertainty | None) -> list[str]:
+    if not uncertainty:
+        return []
+    study, goal, lead = display.study, display.study.goal.resolved, []
+    if (saving := uncertainty.saving) and uncertainty.chance_better is not None and np.any(uncertainty.savings):
+        low, high = saving["low"], saving["high"]
+        if low < 0 < high:
+            ends = f"between a loss of {_bare(display, -low)} and a saving of {display.objective(goal, high)}"
+        else:
+            near, far = sorted(map(abs, (low, high)))
+            what = "loss" if high <= 0 > low else "saving"
+            ends = f"a {what} of {_bare(display, near)} to {display.objective(goal, far)}"
+        chance = chance_in_words(uncertainty.chance_better)
+        lead.append(f"The chance that it beats today is {chance}. In 8 cases out of 10, the outcome is {ends}.")
+    if broken := uncertainty.chance_broken:
+        chances = listed(f"{chance_in_words(chance)} for {name}" for name, chance in broken.items())
+        lead.append(f"Limits are judged on average. The chance that one is in fact broken is {chances}.")
+    if worth := uncertainty.worth_knowing:
+        (_, everything), (path, most), *others = worth.items()
+        label = range_label(study, next(each for each in study.ranges if each.path == path))
+        if not everything:
+            lead.append("No input is worth finding out: across its range, the same plan is best.")
+        elif not most:
+            lead.append(
+                f"No one input is worth finding out. Knowing all would save {display.objective(goal, everything)}."
+            )
+        else:
+            lead.append(f'Most worth finding out is "{label}": knowing it would save {display.objective(goal, most)}')
+            lead[-1] += f", and knowing every input {_bare(display, everything)}." if others else "."
+    return lead
+
+
+def _per_year(display: Display) -> float:
+    """What turns an amount of the objective per hour into one that `Display.objective` would show."""
+    (_, weight), *others = display.study.goal.resolved.weights.items()
+    return display.study.hours_per_year / (1 if others else weight)
+
+
+def _bare(display: Display, value: float) -> str:
+    return figure(value * _per_year(display), 3)
+
+
+def own_best_notes(display: Display, uncertainty: Uncertainty | None) -> list[str]:
+    ends = {
+        name: [display.interval(hours, name, 3) for hours in both]
+        for name, both in ((uncertainty and uncertainty.intervals) or {}).items()
+    }
+    texts = [f"{name} from {low} to {high}" for name, (low, high) in ends.items() if low != high]
+    what = "mean gap" if display.study.is_dated else "interval"
+    start = f"If the inputs were known, the best {what} would in 8 cases out of 10 be"
+    return [f"{start}: {listed(texts, most=MOST_TASKS_SHOWN)}."] if texts else []
+
+
+def range_tables(display: Display, uncertainty: Uncertainty | None) -> list[Table]:
+    if not uncertainty:
+        return []
+    study, worth = display.study, uncertainty.worth_knowing or {}
+    rows: list[list[Cell]] = [
+        [range_label(study, each), *range_cells(study, each)]
+        + ([Number.of(worth[each.path] * study.hours_per_year, 3)] if worth else [])
+        for each in sorted(study.ranges, key=lambda each: -worth.get(each.path, 0.0))
+    ]
+    rows += (
+        [["All of them", "", "", Number.of(worth["all"] * study.hours_per_year, 3)]] if worth and len(rows) > 1 else []
+    )
+    columns = [Column("Input"), Column("10 % point"), Column("90 % point")]
+    return [Table("Uncertain inputs", columns + [goal_column(display, "Worth knowing")] * bool(worth), rows)]
+
+
+def saving_pictures(display: Display, uncertainty: Uncertainty | None) -> list[Picture]:
+    if not uncertainty or uncertainty.savings is None or not np.ptp(uncertainty.savings):
+        return []
+    caption = "Each scenario is one way that the uncertain inputs could be."
+    return [Picture("The saving against today", partial(_draw_saving, display, uncertainty), caption)]
+
+
+def _draw_saving(display: Display, uncertainty: Uncertainty, ax: "Axes") -> None:
+    assert uncertainty.saving
+    year = display.study.hours_per_year
+    savings = uncertainty.savings * year
+    low, high = np.quantile(savings, [0.005, 0.995])
+    width = (high - low or np.ptp(savings)) / 32
+    edges = np.arange(math.floor(low / width), math.floor(high / width) + 2) * width  # one of them is zero
+    for side, colour, label in ((savings > 0, BLUE, "Better"), (savings < 0, ORANGE, "Worse")):
+        if side.any():
+            shares = np.full(side.sum(), 100 / len(savings))
+            ax.hist(
+                savings[side], edges, weights=shares, color=colour, label=f"{label}: {chance_in_words(side.mean())}"
+            )
+    ends = (uncertainty.saving[key] * year for key in ("low", "high"))
+    ax.axvspan(*ends, color=GREEN, alpha=0.13, lw=0, zorder=0, label="8 cases out of 10")
+    ax.axvline(savings.mean(), color="black", linestyle="--", linewidth=1, label="Expected")
+    tidy_axis(ax, "x", goal_column(display, "Saving").with_unit)
+    tidy_axis(ax, "y", "Share of scenarios [%]")
+    legend_above(ax)
