@@ -19,6 +19,7 @@ import dtopt
 START, WEEKS = date(2027, 1, 4), 52
 USUAL = {"1 weeks": 6, "2 weeks": 6, "1 months": 22, "2 months": 8, "3 months": 22, "6 months": 15, "1 years": 14}
 USUAL |= {"2 years": 4, "3 years": 2, "5 years": 1}
+IN_WEEKS = {f"{count} weeks": 1 for count in (2, 4, 13, 26, 52)}  # harder, since 4 and 13 meet in every way
 
 
 def step(interval):
@@ -88,8 +89,8 @@ def main(limit):
         report("  peak above the bound, in %, of the worst craft", gap, at_most=2)
     wall, gap = levelled("50,000 tasks, last dates", plan(50_000, 1))
     print(f"  {seconds(wall)}, and {gap:.2g} % above the bound")
-    for seed in range(4):
-        tasks = plan(80, seed, crafts=1, dated=0.7 * (seed % 2))
+    for seed, (dated, intervals) in enumerate([(0, USUAL), (0.7, USUAL), (0, IN_WEEKS), (0.7, IN_WEEKS)]):
+        tasks = plan(80, seed, crafts=1, dated=dated, intervals=intervals)
         wall, answer = timed(lambda tasks=tasks: dtopt.calendar(tasks, START))
         other, (peak, bound) = timed(lambda tasks=tasks: integer_program(tasks, limit))
         ours = answer.crafts["MECH"]

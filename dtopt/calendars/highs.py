@@ -17,7 +17,7 @@ def quiet_highs(**options: Any) -> Any:
     from highspy import Highs
 
     solver = Highs()
-    for name, value in {"output_flag": False, **options}.items():
+    for name, value in {"output_flag": False, "parallel": "off", **options}.items():
         solver.setOptionValue(name, value)
     return solver
 

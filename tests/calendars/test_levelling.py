@@ -199,7 +199,8 @@ def test_the_bound_is_that_of_the_whole_linear_program():
     assert calendar.crafts["M"].peak_h <= 1.02 * relaxed
 
 
-def test_large_stops_of_several_crafts_keep_the_rules():
+def test_large_stops_of_several_crafts_keep_the_rules(monkeypatch):
+    monkeypatch.setattr(levelling, "_EFFORT", 300)
     plant = random_plant(2, 90, 30, "MEC", stops=4)
     plant.check(plant.calendar())
 

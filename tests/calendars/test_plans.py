@@ -138,9 +138,10 @@ def test_a_plan_over_a_limit_is_refused(cli, monkeypatch, limit, value):
 
 
 def test_a_programme_gives_one_calendar_by_every_route(cli):
-    for name in ("plan.csv", "plan.xlsx"):
+    dtopt.calendar(written(PLAIN), "2027-01-04")  # HiGHS must serve one after the other in one process
+    for name in ("out.csv", "out.xlsx"):
         programme = dtopt.programme("pump-station", out=name)
-    direct, *others = (dtopt.calendar(plan, date(2027, 1, 4)) for plan in (programme, "plan.csv", "plan.xlsx"))
+    direct, *others = (dtopt.calendar(plan, date(2027, 1, 4)) for plan in (programme, "out.csv", "out.xlsx"))
     assert all(other.jobs.equals(direct.jobs) for other in others)
     mech = direct.jobs.filter(craft="MECH")
     assert Counter(mech["task"]) == {
