@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from dtopt.programmes.facts import ColumnsUnread, Defaulted, RowsDoubted, SomeRows
+from dtopt.programmes.facts import ColumnsUnread, Defaulted, NothingChosen, RowsDoubted, SomeRows
 from dtopt.programmes.intervals import are_permitted
 from dtopt.support.arrays import Array
 from dtopt.support.facts import Caution, Remark
@@ -68,6 +68,11 @@ def of_worksheet(sheet: Worksheet) -> Iterator[Remark]:
             "filter": _parted(sheet),
         },
     )
+    guards = sheet.guards
+    if len(rows := guards["row"][~guards["is_stated"] & (kind == WARNS)[guards["mode"]] & is_open[guards["task"]]]):
+        yield SomeRows("no detects", len(rows), lines_of(table, rows.tolist()))
+    if len(is_open) and not is_open.any():
+        yield NothingChosen()
     assets = pl.DataFrame({"stop": tasks["stop"], "asset": pl.Series(tasks["asset"], dtype=pl.String)})
     spanning = assets.filter(pl.col("stop") >= 0).unique().filter(pl.len().over("stop") > 1)["stop"].unique()
     if len(spanning):

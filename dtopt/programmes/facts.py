@@ -28,6 +28,10 @@ class ColumnsUnread(Doubt):
     headers: tuple[str, ...]
 
 
+class NothingChosen(Doubt):
+    """Every task lacks a figure."""
+
+
 class SearchEnded(Doubt):
     outcome: Literal["none found", "unproven"]
 

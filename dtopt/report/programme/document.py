@@ -14,7 +14,7 @@ from dtopt.report.document import Document, Number, Picture
 from dtopt.report.drawing import BLUE, GREY, RED, legend_above, plain, tidy_axis
 from dtopt.report.phrases import DISAGREE
 from dtopt.report.programme import tables
-from dtopt.study.metrics import COST
+from dtopt.study.metrics import COST, FAILURES
 from dtopt.study.quantities import YEAR
 from dtopt.support.errors import counted, listed, quoted
 from dtopt.support.figures import percent
@@ -55,7 +55,6 @@ def programme_document(programme: Programme) -> Document:
     shown = [
         tables.totals(programme),
         *tables.change_lists(programme),
-        tables.unhelped(programme),
         tables.left_out(sheet),
     ]
     lead, notes = list(_lead(programme)), [*_search(programme), *notes]
@@ -101,11 +100,15 @@ def _lead(programme: Programme) -> Iterator[str]:
             ).capitalize()
             + "."
         )
+    plan, today = programme.plan, programme.today
+    if plan and today and plan.total[FAILURES] > 1.05 * today.total[FAILURES]:
+        before, after = (_text(side.total[FAILURES]) for side in (today, plan))
+        yield f"Failures rise from {before} to {after} a year; the cost counts that."
     if sheet.lacks:
         lacking = Counter(role for roles in sheet.lacks.values() for role in roles)
         yield (
             f"For lack of figures, today's interval stays on {counted(len(sheet.lacks), 'task')}: "
-            f"{listed(f'{role} is missing for {count:,}' for role, count in lacking.most_common())}. "
+            f"what is missing is {listed(f'{role} ({count:,})' for role, count in lacking.most_common())}. "
             "--template writes the columns to fill in, and --default fills one with a guess."
         )
     if uncosted := int(np.sum(~sheet.modes["costed"])):

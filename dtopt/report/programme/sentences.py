@@ -25,6 +25,7 @@ _ROWS = {
     ),
     "unpriced downtime": ("mode", "downtime but no downtime_cost, so that time costs nothing. Fill it in."),
     "unpriced task downtime": ("task", "downtime but no downtime_cost, so that time costs nothing. Fill it in."),
+    "no detects": ("row", "no `detects`, so each visit is taken to find the defect for certain. Few do."),
     "no demand": ("mode", "a demand_rate of zero, so the hidden failure never matters and no test pays. Check it."),
     "short life": ("mode", "more than one failure a week. Check the unit."),
     "pf above mtbf": ("mode", "a P-F interval longer than the mtbf. Check both, and their units."),
@@ -80,6 +81,10 @@ def wording(fact: Fact, say: Callable[[Remark], str]) -> str | None:
                 f"Not read, though they may hold inputs: {listed(map(quoted, headers), most=12)}. "
                 "Name one with --column ROLE=HEADER; --template shows the roles."
             )
+        case f.NothingChosen():
+            return "No task has the figures that a choice needs, so these are today's intervals, and not the best ones."
+        case f.ModesEvaluated(_, 0):
+            return "No mode has figures, so only the hours and costs of the tasks were added up anew."
         case f.SearchEnded("none found"):
             return "No programme was found that meets the totals, but none is ruled out either; ease one a little."
         case f.SearchEnded():

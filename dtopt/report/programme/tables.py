@@ -48,7 +48,7 @@ def totals(programme: Programme) -> Table:
             ("failures", "Failures"): side.total[FAILURES],
             ("downtime", "Downtime [h]"): side.total[DOWNTIME],
             ("labour", "Labour [h]"): side.total[LABOUR],
-        } | {(f"labour.{craft}", f"  {craft}"): hours for craft, hours in side.labour_by_craft.items()}
+        } | {(f"labour.{craft}", f"  of {craft}"): hours for craft, hours in side.labour_by_craft.items()}
 
     values, rows = [lines(side) for side in sides.values()], []
     for name, label in values[0] if values else ():
@@ -71,7 +71,10 @@ def change_lists(programme: Programme) -> list[Table]:
     lacks = np.array([", ".join(sheet.lacks.get(task, ())) for task in range(len(order))], dtype=object)
     named = {Column("Asset"): sheet.tasks["asset"], Column("Task"): sheet.tasks["name"]}
     named |= {Column("Craft"): sheet.tasks["craft"]}
-    own = {money_column(sheet, "Task's cost"): costs, Column("Labour", "h a year"): plan.tasks[LABOUR]}
+    own = {
+        money_column(sheet, "Task's cost"): np.where(sheet.empty["task_cost"] & (costs == 0), math.nan, costs),
+        Column("Labour", "h a year"): np.where(sheet.empty["task_labour"], math.nan, plan.tasks[LABOUR]),
+    }
     moved = {Column("Today"): old, Column("New"): new, money_column(sheet, "Saves"): programme.savings}
     moved |= {Column("More labour", "h a year"): hours}
     lists = [
@@ -90,11 +93,11 @@ def change_lists(programme: Programme) -> list[Table]:
         tasks = order[among[order]]
         more = f" (the first {IN_TERMINAL} of {len(tasks):,})" * (len(tasks) > IN_TERMINAL)
         tables.append(_table(f"{title}{more}", named | columns, tasks[:IN_TERMINAL]))
-    every = named | {Column("Change"): programme.changes} | moved | own | {Column("Lacks"): lacks}
-    return [*tables, _table("Every task", every, order, is_long=True)]
+    every = named | {Column("Change"): programme.changes} | moved | ({Column("Lacks"): lacks} if sheet.lacks else {})
+    return [*tables, _unhelped(programme), _table("Every task", every, order, is_long=True)]
 
 
-def unhelped(programme: Programme) -> Table:
+def _unhelped(programme: Programme) -> Table:
     """The modes that run to failure, though it is known what that costs."""
     sheet, plan = programme.sheet, programme.plan
     assert plan

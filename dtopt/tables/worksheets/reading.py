@@ -71,7 +71,7 @@ class _Reader:
         guards = {"row": first, "mode": self.groups["mode"].of_row[first], "task": self.groups["task"].of_row[first]}
         guards["detects"] = self._agreed("row", "detects")
         self._fill(guards, "detects", modes["kind"][guards["mode"]] == WARNS)
-        guards["detects"] = np.nan_to_num(guards["detects"], nan=1.0)
+        guards["is_stated"], guards["detects"] = ~np.isnan(guards["detects"]), np.nan_to_num(guards["detects"], nan=1.0)
         guards = {role: values[np.argsort(guards["mode"], kind="stable")] for role, values in guards.items()}
         tasks = self._tasks(modes, guards)
         stops = self._stops(tasks)

@@ -24,7 +24,7 @@ class Worksheet:
     modes: Columns  # also `kind`, and `costed`: it has what its cost needs
     tasks: Columns  # `stop` is a position among the stops, or -1
     stops: Columns
-    guards: Columns  # `mode`, `task` and `detects`, in the order of the modes
+    guards: Columns  # `mode`, `task`, `detects` and whether that `is_stated`, in the order of the modes
     lacks: Mapping[int, tuple[str, ...]]  # by task: the roles without which it keeps today's interval
     mode_of_row: Array
     task_of_row: Array
