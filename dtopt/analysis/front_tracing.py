@@ -4,9 +4,11 @@ import itertools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from dtopt.engine.neighbours import Neighbourhood
 from dtopt.engine.search import NO_GAIN, Landscape, Search
 from dtopt.study import PER_HOUR, Goal
 from dtopt.support import progress
@@ -18,27 +20,35 @@ _MOSTLY_CURVES = 0.8  # of the front's length
 _SAME = 1e-6  # as a share of the front's extent
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class _Gap:
     """The rectangle between two points of a front in which others may still lie."""
 
     left: Array  # its corner on the side of the best first metric
     right: Array
 
-    @property
+    @cached_property
     def length(self) -> float:
         return math.dist(self.left, self.right)
+
+    @cached_property
+    def limited(self) -> int:
+        """The ceiling goes on the metric that changes most, since the other is flat near its own optimum."""
+        return int(np.abs(self.right - self.left).argmax())
+
+    def level(self, share: float) -> float:
+        return float(self.left[self.limited] + share * (self.right[self.limited] - self.left[self.limited]))
 
 
 class Tracer:
     def __init__(
         self, landscape: Landscape, axes: Sequence[str], ceilings: Mapping[str, float], ends: Sequence[Search]
     ) -> None:
-        self.landscape, self.axes, self.ceilings, self.ends = landscape, axes, ceilings, ends
+        self.axes, self.ceilings, self.ends = axes, ceilings, ends
         self._rows = [PER_HOUR.index(axis) for axis in axes]
         corners = np.array([self.values(end) for end in ends])
         self.ideal, self.extent = corners.min(axis=0), np.maximum(np.ptp(corners, axis=0), 1e-300)
-        self._asked, self._expected = 0, 1
+        self._neighbourhood, self._asked, self._expected = Neighbourhood(landscape, ends), 0, 1
 
     def values(self, search: Search) -> Array:
         return np.asarray(search.best.values[self._rows])
@@ -46,14 +56,20 @@ class Tracer:
     def _scaled(self, search: Search) -> Array:
         return np.asarray((self.values(search) - self.ideal) / self.extent)
 
-    def _best(self, axis: int, most: Mapping[int, float]) -> Search:
+    def _goal(self, axis: int, most: Mapping[int, float]) -> Goal:
         """The least of one metric, with the scaled others at most these."""
-        self._asked += 1
-        progress.report(_TASK, self._asked, max(self._expected, self._asked + 1))
         ceilings = {
             self.axes[other]: float(self.ideal[other] + share * self.extent[other]) for other, share in most.items()
         }
-        return Search(self.landscape, Goal({self.axes[axis]: 1.0}, self.ceilings).capped(ceilings))
+        return Goal({self.axes[axis]: 1.0}, self.ceilings).capped(ceilings)
+
+    def _searched(self, goals: Sequence[Goal]) -> list[Search]:
+        found = []
+        for search in self._neighbourhood.searches(goals):
+            self._asked += 1
+            progress.report(_TASK, self._asked, max(self._expected, self._asked + 1))
+            found.append(search)
+        return found
 
     @progress.open_ended(_TASK)
     def front(self, count: int) -> list[Search]:
@@ -68,7 +84,7 @@ class Tracer:
             for pair in itertools.combinations(range(3), 2):
                 spare += itertools.chain(*self._curve(*pair, 2 * count))
             shares = (np.arange(side) + 0.5) / side
-            spare += [self._best(0, {1: second, 2: third}) for second, third in itertools.product(shares, shares)]
+            spare += self._searched([self._goal(0, {1: second, 2: third}) for second in shares for third in shares])
         kept = self._filled(chosen, [search for search in spare if not search.best.violation], count)
         return sorted(kept, key=lambda search: tuple(self.values(search)))
 
@@ -77,20 +93,24 @@ class Tracer:
         pair = [first, second]
         gaps = [_Gap(self._scaled(self.ends[first])[pair], self._scaled(self.ends[second])[pair])]
         pilot: list[Search] = []
+        halfway: dict[_Gap, Search] = {}
         smooth = 0
 
-        def probe(gap: _Gap, share: float) -> tuple[Search, int, float]:
-            # The ceiling goes on the metric that changes most, since the other is flat near its own optimum.
-            limited = int(np.abs(gap.right - gap.left).argmax())
-            level = gap.left[limited] + share * (gap.right - gap.left)[limited]
-            return self._best(pair[1 - limited], {pair[limited]: level}), limited, level
+        def probed(places: Sequence[tuple[_Gap, float]]) -> list[Search]:
+            goals = [self._goal(pair[1 - gap.limited], {pair[gap.limited]: gap.level(share)}) for gap, share in places]
+            return self._searched(goals)
 
         while gaps and smooth < _PILOT and len(pilot) < 8 * count + 4 * _PILOT:
             position = max(range(len(gaps)), key=lambda index: gaps[index].length)
             gap = gaps[position]
             if gap.length < 1e-3:
                 break
-            search, limited, level = probe(gap, 0.5)
+            if gap not in halfway:  # the gaps whose turn comes before that of its halves are solved with it
+                due = [each for each in gaps if each.length > gap.length / 2 and each not in halfway]
+                longest = sorted(due, key=lambda each: -each.length)[: _PILOT - smooth]
+                due = [each for each in due if each in longest]
+                halfway.update(zip(due, probed([(each, 0.5) for each in due]), strict=True))
+            search, limited, level = halfway[gap], gap.limited, gap.level(0.5)
             pilot.append(search)
             point = self._scaled(search)[pair]
             smooth += abs(point[limited] - level) < _SAME
@@ -101,11 +121,11 @@ class Tracer:
             parts = _Gap(gap.left, np.clip(before, *corners)), _Gap(np.clip(after, *corners), gap.right)
             gaps[position : position + 1] = [part for part in parts if np.abs(part.right - part.left).min() > 1e-9]
         edges = np.cumsum([0.0, *(gap.length for gap in gaps)])
-        spaced = []
+        places = []
         for distance in np.linspace(0, edges[-1], count)[1:-1] if smooth else ():
             index = int(np.searchsorted(edges, distance, side="right")) - 1
-            spaced.append(probe(gaps[index], (distance - edges[index]) / gaps[index].length)[0])
-        ends = [self.ends[first], self.ends[second]]
+            places.append((gaps[index], (distance - edges[index]) / gaps[index].length))
+        spaced, ends = probed(places), [self.ends[first], self.ends[second]]
         # Where much of the front is steps, the schedules on those compete for the places with the curves.
         path = np.array(sorted(tuple(self._scaled(search)[pair]) for search in (*ends, *pilot)))
         if edges[-1] < _MOSTLY_CURVES * np.linalg.norm(np.diff(path, axis=0), axis=1).sum():

@@ -11,6 +11,7 @@ import numpy as np
 from dtopt.support.arrays import Array, ragged
 
 NARROW_CELL = 0.002  # in the logarithm of the base interval
+_WEIGHTY = 0.05  # as a share of a hurdle
 _ROUNDING = 1e-9
 _MOST_RATIO = 1e15  # past it, floats are not whole numbers apart
 
@@ -44,10 +45,16 @@ class Boxes:
         least = np.maximum(np.ceil(self.low[:, 1:] / self.high[:, :-1] - _ROUNDING), 2)
         return np.asarray(np.floor(self.high[:, 1:] / self.low[:, :-1] + _ROUNDING) - least + 1)
 
-    def halved(self) -> Self:
+    def widths(self, top_visit: float) -> Array:
+        """[box, task], in logarithms. The top task's counts for less where its visits are too rare to weigh much."""
+        widths = np.log(self.high / self.low)
+        widths[:, -1] *= np.sqrt(np.minimum(top_visit / self.low[:, -1] / _WEIGHTY, 1))
+        return np.asarray(widths)
+
+    def halved(self, top_visit: float) -> Self:
         """Each box cut across its widest side."""
         low, high = self.low, self.high
-        cut, middle = np.arange(low.shape[1]) == (high / low).argmax(axis=1)[:, None], np.sqrt(low * high)
+        cut, middle = np.arange(low.shape[1]) == self.widths(top_visit).argmax(axis=1)[:, None], np.sqrt(low * high)
         return type(self)(np.vstack([low, np.where(cut, middle, low)]), np.vstack([np.where(cut, middle, high), high]))
 
 

@@ -22,10 +22,11 @@ from dtopt.support.arrays import Array
 
 MOST_ATTEMPTS = 300
 _TASK = "Solving schedules"
-_FEW = 4  # schedules in a box that are cheaper to list than to bound further
+_FEW = 12  # schedules in a box that are cheaper to list than to bound further
 _SMALL_BOX, _NARROW_BOX = 0.4, 0.03  # in the logarithm of an interval
-_MOST_ROOTS = 100_000
+_MOST_ROOTS, _MOST_FAMILIES, _MOST_CELLS = 100_000, 640_000, 10_000
 _WORTH_A_CALL = 64  # fewer boxes take about as long to bound as this many
+_MANY_CELLS = 500  # take longer to bound again than one takes to solve
 _WHEN_SPENT = 16  # boxes that are kept once the work is used up
 
 
@@ -43,9 +44,13 @@ class Bound(Protocol):
 
 @dataclass(frozen=True)
 class Proof:
-    """That no schedule of one set of tasks beats the best. One that rests on certain hurdles falls with them."""
+    """That no schedule of one set of tasks beats the best by more than the gap.
 
-    rests_on: Hurdles | None = None
+    One that rests on certain hurdles falls with them.
+    """
+
+    gap: float
+    rests_on: Hurdles | None
 
     def holds(self, hurdles: Hurdles) -> bool:
         return self.rests_on in (None, hurdles)
@@ -60,12 +65,14 @@ class Explorer:
     bound: Bound
     span: Window
     most_work: float
+    most_attempts: int = MOST_ATTEMPTS
+    gap: float = 0.0  # schedules that beat the best by a smaller share than this are not sought
     work: float = 0.0
     bounded: int = 0
     largest_multiple: int = 1
 
     def margins(self, active: Active, boxes: Boxes, nested: bool) -> Margins:
-        margins = self.bound.margins(active, boxes, self.search.hurdles(), nested)
+        margins = self.bound.margins(active, boxes, self.search.hurdles(self.gap), nested)
         self.work += margins.work
         return margins
 
@@ -94,11 +101,11 @@ class Branching:
             if not self.search.attempts or len(self._open(Boxes(edges[:-1], edges[1:]), nested=False)):
                 self.explorer.attempt(self.active, [1], None)
         else:
-            cells, are_all = NestedCells.within(self._refined(roots), 32 * self.width)
+            cells, are_all = NestedCells.within(self._refined(roots), min(32 * self.width, _MOST_FAMILIES))
             settled = self._settle(cells)
             if self.left_some_out or len(roots) > _MOST_ROOTS or not are_all or not settled:
                 return None
-        return Proof(hurdles if self.outdone else None)
+        return Proof(self.explorer.gap, hurdles if self.outdone else None)
 
     def _open(self, boxes: Boxes, nested: bool) -> Array:
         """The boxes that are not ruled out, the lowest bound first. Of too many, the most hopeful."""
@@ -106,7 +113,8 @@ class Branching:
         explorer.bounded += len(boxes)
         self.outdone |= margins.outdone
         kept = np.argsort(margins.shares, kind="stable")[: np.count_nonzero(margins.shares < 0)]
-        most = self.width if explorer.work < explorer.most_work else min(self.width, _WHEN_SPENT)
+        is_spent = explorer.work + margins.work * 2 * len(kept) / max(len(boxes), 1) > explorer.most_work
+        most = min(self.width, _WHEN_SPENT if is_spent else _MOST_CELLS if nested else self.width)
         if len(kept) <= most:
             return kept
         self.left_some_out = True
@@ -117,17 +125,17 @@ class Branching:
         return kept[np.argsort(explorer.estimate(self.active, centres, nested), kind="stable")[:most]]
 
     def _refined(self, boxes: Boxes) -> Boxes:
-        finished = [boxes[:0]]
+        finished, top_visit = [boxes[:0]], self._top_visit()
         while len(boxes):
             boxes = boxes[np.all(boxes.whole_ratios > 0, axis=1)]
             boxes = boxes[self._open(boxes, nested=False)]
-            counts, widest = boxes.whole_ratios, np.log(boxes.high / boxes.low).max(axis=1)
+            counts, widest = boxes.whole_ratios, boxes.widths(top_visit).max(axis=1)
             counts[widest <= _SMALL_BOX, -1] = 1  # a cell takes the top ratios as one range
             done = (np.prod(counts, axis=1) <= _FEW) | (widest <= _NARROW_BOX)
             finished.append(boxes[done])
-            boxes = boxes[~done].halved()
+            boxes = boxes[~done].halved(top_visit)
             while 0 < len(boxes) <= _WORTH_A_CALL // 2:
-                boxes = boxes.halved()
+                boxes = boxes.halved(top_visit)
         return Boxes.joined(finished)
 
     @progress.open_ended(_TASK)
@@ -135,11 +143,11 @@ class Branching:
         """Rule each cell out or solve its schedule, the most hopeful first. False if the attempts ran out."""
         self.explorer.largest_multiple = int(cells.most.max(initial=self.explorer.largest_multiple))
         while len(cells):
-            progress.report(_TASK, self.search.attempts, MOST_ATTEMPTS)
+            progress.report(_TASK, self.search.attempts, self.explorer.most_attempts)
             for task in self.restricted:
                 cells = cells.narrowed(task, self.ranges[task])
             cells = cells[self._open(cells.corners, nested=True)]
-            if self.search.attempts >= MOST_ATTEMPTS:
+            if self.search.attempts >= self.explorer.most_attempts:
                 break
             cells = cells[~self._solve_some(cells)]
             cells = cells.halved(self._top_visit() / (cells.with_top(cells.least)[:, -1] * cells.shortest))
@@ -150,7 +158,7 @@ class Branching:
         single, narrow, solved = cells.least == cells.most, cells.width <= NARROW_CELL, np.zeros(len(cells), bool)
         ready = np.flatnonzero(single & ((cells.width < 0.1) | (len(cells) <= 2)))
         for at in ready[: 1 + np.count_nonzero(narrow[ready]) // 4]:
-            if not solved[at] and (at == 0 or narrow[at]):
+            if not solved[at] and (at == 0 or narrow[at] or len(cells) > _MANY_CELLS):
                 ratio = cells.least[at]
                 holding = (cells.family == cells.family[at]) & (cells.least <= ratio) & (cells.most >= ratio)
                 near = cells.shortest[holding].min(), cells.longest[holding].max()

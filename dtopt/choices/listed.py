@@ -39,7 +39,7 @@ def explore_listed(study: Study, search: PlanSearch, available: Callable[[Plan],
             search.attempt(plan)
     if complete:
         is_notable = min(len(study.tasks), len(choices)) > 1 and most == MOST_FIXED_PLANS
-        return Coverage(note=AllCompared(len(choices)) if is_notable else "")
+        return Coverage(note=AllCompared(len(choices)) if is_notable else "", basis="listing")
     while _improve_one_task(study, search, available):
         pass
     return Coverage(False, TooManyToCompare(most))

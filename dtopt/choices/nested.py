@@ -16,10 +16,12 @@ from dtopt.study.plan import chains_of
 from dtopt.support import progress
 from dtopt.support.facts import Fact
 
-WORK_LIMIT = 3e9
-_DIVE, _WIDEST = 16, 5000  # boxes at a time: to find a good schedule, and to rule out the rest
+WORK_LIMIT = 4e9  # for a proof, and again for each gap
+GAPS = (0.0009, 0.01)  # where a proof takes too long, the shares within which the best is shown to lie, in turn
+_DIVE, _WIDEST = 16, 40_000  # boxes at a time: to find a good schedule, and to rule out the rest
+_SHARED = 5  # times the work of the dives
 _NEIGHBOURS_SOLVED = 4
-_MOST_CLIMBS = 60
+_MOST_CLIMBS, _MORE_ATTEMPTS = 60, 100
 
 Shape = tuple[Active, tuple[int, ...]]  # the active tasks, and their multiples of the first one
 
@@ -29,6 +31,7 @@ class NestedSearched(Fact):
     solved: int
     bounded: int
     largest_multiple: int
+    gap: float | None = None  # with no proof: no schedule is better by more than this share
 
 
 def explore_nested(
@@ -42,17 +45,28 @@ def explore_nested(
         active: found for active in subsets if possible(active) and (found := levels_of(study, active)) is not None
     }
     explorer, proofs = Explorer(study, search, bound, span, WORK_LIMIT), dict[Active, Proof]()
+    is_shared = search.attempts > 0  # by goals side by side, which can also be searched alone
     if () in levels:
         explorer.attempt((), (), None)
     choices = [active for active in levels if active]
 
-    def is_proven(active: Active) -> bool:
+    def is_covered(active: Active) -> bool:
         return active in proofs and proofs[active].holds(search.hurdles())
 
     def search_with(active: Active, width: int) -> None:
-        worthwhile = not is_proven(active) and explorer.work < 1.25 * WORK_LIMIT
+        worthwhile = not is_covered(active) and explorer.work < 1.25 * explorer.most_work
         if worthwhile and (proof := Branching(explorer, active, levels[active], width).run()):
             proofs[active] = proof
+
+    def cover_all() -> bool:
+        searched = None
+        while search.hurdles() != searched:  # a new best may finish a search that was cut short, or undo a proof
+            _climb(explorer, possible)
+            searched, winner = search.hurdles(), set(schedule_of(search.best)[0])
+            nearest_first = sorted(choices, key=lambda active: len(winner ^ set(active)))
+            for active in progress.track(nearest_first, "Searching schedules", len(choices)):
+                search_with(active, _WIDEST)
+        return all(map(is_covered, choices))
 
     # Bounds prune only as well as the best so far, so quick dives come first: with every type, then one more or less.
     dived: set[Active] = set()
@@ -69,15 +83,16 @@ def explore_nested(
             search_with(active, _WIDEST)
     if not search.attempts:
         raise no_schedule(study)
-    searched = None
-    while search.hurdles() != searched:  # a new best may finish a search that was cut short, or undo a proof
-        _climb(explorer, possible)
-        searched, winner = search.hurdles(), set(schedule_of(search.best)[0])
-        nearest_first = sorted(choices, key=lambda active: len(winner ^ set(active)))
-        for active in progress.track(nearest_first, "Searching schedules", len(choices)):
-            search_with(active, _WIDEST)
-    proven = all(map(is_proven, choices))
-    return Coverage(proven, NestedSearched(proven, search.attempts, explorer.bounded, explorer.largest_multiple))
+    if is_shared:  # only a full proof serves them, and only a quick one pays
+        explorer.most_work, explorer.most_attempts = _SHARED * explorer.work, search.attempts + _MORE_ATTEMPTS
+    gaps = list(GAPS if _has_feasible(search) and not is_shared else ())
+    while not (are_covered := cover_all()) and gaps:
+        explorer.gap = gaps.pop(0)
+        explorer.most_work, explorer.most_attempts = explorer.work + WORK_LIMIT, search.attempts + _MORE_ATTEMPTS
+    gap = max((proof.gap for proof in proofs.values()), default=0.0) if are_covered else None
+    proven = gap == 0
+    note = NestedSearched(proven, search.attempts, explorer.bounded, explorer.largest_multiple, gap)
+    return Coverage(proven, note, "hurdles" if proven else None)
 
 
 def _has_feasible(search: PlanSearch) -> bool:

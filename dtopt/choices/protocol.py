@@ -1,7 +1,7 @@
 """What a search over discrete choices asks of the engine, and what it gives back."""
 
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import Literal, NamedTuple, Protocol
 
 from dtopt.study import Goal, Metrics, Plan
 from dtopt.study.life import DatedPlan
@@ -9,6 +9,7 @@ from dtopt.support.arrays import Array
 from dtopt.support.facts import Remark
 
 Window = tuple[float, float]  # in hours
+LEEWAY = 0.2  # a proof must stand if its hurdles fall by this share, so that goals side by side can share it
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,8 @@ class Coverage:
 
     proven: bool = True
     note: Remark = ""
+    # A proof that serves other goals too: every plan was attempted, or every one that could clear the hurdles.
+    basis: Literal["listing", "hurdles"] | None = None
 
 
 class PlanSearch(Protocol):
@@ -77,4 +80,5 @@ class PlanSearch(Protocol):
     def improves(self, plan: Plan) -> bool:
         """Whether this fixed plan is at least as good as the best. It is not recorded."""
 
-    def hurdles(self) -> Hurdles: ...
+    def hurdles(self, gap: float = 0.0) -> Hurdles:
+        """With a gap, what it takes to beat the best by that share."""

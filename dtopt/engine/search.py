@@ -80,14 +80,26 @@ class Landscape:
         return self._solvers[plan]
 
     def optimise(self, plan: Plan, target: Target, near: Window | None = None) -> Trial:
+        return self.optimise_each(plan, [target], near)[0]
+
+    def optimise_each(self, plan: Plan, targets: Sequence[Target], near: Window | None = None) -> list[Trial]:
         if self.dates and isinstance(plan, DatedPlan):
-            return self.dates.optimise(plan, target)
+            return [self.dates.optimise(plan, target) for target in targets]
         if not plan.bounds:
-            return trial_of(plan, target.point(np.empty(0), self.at(plan)))
-        solver = self.solver(plan)
-        if isinstance(solver, Line):
-            return trial_of(plan, solver.minimise(target, logs(near) if near else None))
-        return trial_of(plan, solver.minimise(target))
+            points = [target.point(np.empty(0), self.at(plan)) for target in targets]
+        elif isinstance(solver := self.solver(plan), Line):
+            points = [solver.minimise(target, logs(near) if near else None) for target in targets]
+        else:
+            points = solver.minimise_each(targets)
+        return [trial_of(plan, point) for point in points]
+
+    def may_reach(self, plan: Plan, corners: Array, near: Window | None = None) -> Array:
+        """False for each of [corner, metric] under which the plan surely cannot get."""
+        if not plan.bounds:
+            return np.asarray(np.all(self.at(plan) <= corners, axis=1))
+        if isinstance(solver := self.solver(plan), Line):
+            return solver.may_reach(corners, logs(near) if near else None)
+        return np.ones(len(corners), dtype=bool)
 
     def prices(self, trial: Trial, target: Target) -> tuple[dict[int, float], dict[tuple[int, int], float]]:
         if self.dates:
@@ -134,7 +146,7 @@ class Search:
         self.study = landscape.study
         self.trials: dict[Plan, Trial] = {}
         self._contenders: list[Trial] = []  # the best, then those that are as good
-        self._hurdles: Hurdles | None = None  # until the best changes
+        self._hurdles: dict[float, Hurdles] = {}  # for each gap, until the best changes
         self._done: set[tuple[Plan, Window | None]] = set()
         self.parts: list[Search] = []  # if the best is theirs, joined
         self.coverage: Coverage = self._explore()
@@ -186,18 +198,24 @@ class Search:
         return len(self.trials)
 
     def attempt(self, plan: Plan, near: Window | None = None) -> Trial:
-        if (plan, near) not in self._done and (plan, None) not in self._done:
-            self._done.add((plan, near))
-            trial, known = self.landscape.optimise(plan, self.target, near), self.trials.get(plan)
-            if not known or (trial.violation, trial.objective) < (known.violation, known.objective):
-                self.trials[plan] = trial
-                self._keep(contenders([*self._contenders, trial]))
+        if self.is_new(plan, near):
+            self.record(plan, near, self.landscape.optimise(plan, self.target, near))
         return self.trials[plan]
+
+    def is_new(self, plan: Plan, near: Window | None) -> bool:
+        return (plan, near) not in self._done and (plan, None) not in self._done
+
+    def record(self, plan: Plan, near: Window | None, trial: Trial) -> None:
+        self._done.add((plan, near))
+        known = self.trials.get(plan)
+        if not known or (trial.violation, trial.objective) < (known.violation, known.objective):
+            self.trials[plan] = trial
+            self._keep(contenders([*self._contenders, trial]))
 
     def _keep(self, trials: list[Trial]) -> None:
         best = preferred(self.study, trials)
         if not self._contenders or best is not self.best:
-            self._hurdles = None
+            self._hurdles = {}
         self._contenders = [best, *sorted(trials, key=lambda each: each.objective)[:8]]
 
     def break_tie(self, others: Sequence[str], noise: float) -> None:
@@ -216,16 +234,17 @@ class Search:
         trial = self.landscape.optimise(plan, self.target)
         return trial.violation <= self.best.violation and trial.objective * (1 - NO_GAIN) <= self.best.objective
 
-    def hurdles(self) -> Hurdles:
-        self._hurdles = self._hurdles or self._hurdles_after(self.best if self.trials else None)
-        return self._hurdles
+    def hurdles(self, gap: float = 0.0) -> Hurdles:
+        if gap not in self._hurdles:
+            self._hurdles[gap] = self._hurdles_after(self.best if self.trials else None, max(gap, NO_GAIN))
+        return self._hurdles[gap]
 
-    def _hurdles_after(self, best: Trial | None) -> Hurdles:
+    def _hurdles_after(self, best: Trial | None, gap: float) -> Hurdles:
         weights, ceilings = self.target.weights, self.target.ceilings
         slack = 1 + (best.violation * (1 - 1e-3) if best and best.violation else FEASIBLE)
         hurdles = [Hurdle(self.target.row(row), ceilings[row] * slack) for row in self.target.limited]
         if best and not best.violation:
-            level = best.objective * (1 - NO_GAIN)
+            level = best.objective * (1 - gap)
             hurdles.append(Hurdle(weights, level))
             # Whatever meets the limits and beats the best also beats it with the limits priced in.
             if self.limited and (prices := self.landscape.prices(best, self.target)[0]):

@@ -5,7 +5,7 @@
 
 import numpy as np
 
-from dtopt.solvers.grid import Function, Target
+from dtopt.solvers.grid import Function, Target, Targets
 from dtopt.support.arrays import Array
 
 _MOST_STARTS, _MOST_SWEPT = 3, 20
@@ -20,7 +20,7 @@ def scanned_starts(values: Function, target: Target, bounds: Array, coarse: bool
     ).T
     scanned = values(diagonal)
     # Infeasible points rank last, so a narrow feasible window shows as a minimum of the violation.
-    minima = target.minima(scanned, (diagonal.shape[1],))
+    (minima,) = Targets.of([target]).minima(scanned, (diagonal.shape[1],))
     # Rounding makes many minima on a flat tail; one of them is enough.
     objective = target.objective(scanned)[minima]
     starts = list(diagonal.T[minima[np.abs(np.diff(objective, prepend=-1.0)) > 1e-9 * objective][:_MOST_STARTS]])

@@ -67,7 +67,7 @@ class PeriodSearch:
         if not search.attempts:
             raise no_schedule(study)
         self._climb(search, proven)
-        return Coverage(proven, PeriodsCompared(proven))
+        return Coverage(proven, PeriodsCompared(proven), "hurdles" if proven else None)
 
     def _shortest_that_pays(self, search: PlanSearch) -> float:
         """Below this, the visits and the cheapest renewal miss a hurdle. Nearly every period ends in a visit."""

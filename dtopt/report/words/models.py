@@ -94,10 +94,15 @@ def of_search(fact: Fact) -> str | None:
                 f"There are more than {most:,} combinations to choose from, so this is the best found: "
                 "no change to one inspection alone improves it."
             )
-        case NestedSearched(proven, solved, bounded, largest):
+        case NestedSearched(proven, solved, bounded, largest, gap):
             extent = f"{solved:,} schedules were solved and {bounded:,} ranges of schedules were bounded"
             if proven:
                 return f"No other nested schedule is better, whatever its multiples: {extent}."
+            if gap:
+                return (
+                    f"This is the best schedule found, not a proven one, but no nested schedule is more than "
+                    f"{100 * gap:g} % better, whatever its multiples: {extent}."
+                )
             return (
                 f"This is the best schedule found, not a proven one: {extent}, with multiples up to {largest:,}, "
                 "before the search reached its limit. None of its neighbours is better."

@@ -1,4 +1,4 @@
-"""From a start to the nearest minimum over several variables.
+"""From a start to the nearest minimum over several variables, by SciPy. Slower than `newton`, but for any case.
 
 `logs` gives the logarithm of the objective, then that of each limited output over its ceiling.
 `reach` holds each variable's lowest and highest value.
@@ -11,10 +11,8 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.sparse.linalg import LinearOperator, cg
 
-from dtopt.solvers.grid.problem import FEASIBLE, FLAT, STEP, Function, differences
+from dtopt.solvers.grid.problem import CURVED, FEASIBLE, FLAT, STEP, Function, differences
 from dtopt.support.arrays import Array
-
-_CURVED = 1e-6  # a smaller second derivative may be rounding noise
 
 
 def descended(logs: Function, start: Array, reach: Array) -> Array:
@@ -32,7 +30,7 @@ def sharpened(logs: Function, x: Array, reach: Array) -> Array:
     """Newton steps on the gradient, which still shows the way where values differ only by rounding."""
     for _ in range(2):
         value, (slope, *_), (curvature, *_) = differences(logs, x)
-        free = np.flatnonzero((curvature > _CURVED) & _inside(x, reach))
+        free = np.flatnonzero((curvature > CURVED) & _inside(x, reach))
         if not len(free):
             break
 
@@ -50,32 +48,6 @@ def sharpened(logs: Function, x: Array, reach: Array) -> Array:
             break
         x = moved
     return x
-
-
-def on_ceiling(logs: Function, row: int, start: Array, reach: Array) -> Array | None:
-    """The minimum at which this ceiling binds and nothing else does, or None if Newton's method finds none.
-
-    That is most points of a front, and takes a sixth of SLSQP's evaluations.
-    """
-    x, count = start, len(start)
-    for _ in range(12):
-        value, slopes, hessians = _with_hessians(logs, x)
-        normal = slopes[row]
-        price = -(slopes[0] @ normal) / max(normal @ normal, 1e-300)
-        system = np.zeros((count + 1, count + 1))
-        system[:count, :count] = hessians[0] + max(price, 0) * hessians[row]
-        system[:count, count] = system[count, :count] = normal
-        eigenvalues, vectors = np.linalg.eigh(system)
-        if eigenvalues[0] > -_CURVED or eigenvalues[1] < _CURVED:  # no minimum along the ceiling
-            return None
-        step = -vectors[:count] @ (np.append(slopes[0], value[row]) @ vectors / eigenvalues)
-        length = np.abs(step).max()
-        x = x + step / max(length, 1)
-        if not _inside(x, reach).all():
-            return None
-        if length < 1e-7:
-            return x if price > 0 and np.all(np.delete(value, [0, row]) < -1e-5) else None
-    return None
 
 
 def under_ceilings(logs: Function, start: Array, reach: Array) -> Array:
@@ -110,13 +82,3 @@ def under_ceilings(logs: Function, start: Array, reach: Array) -> Array:
 
 def _inside(x: Array, reach: Array) -> Array:
     return np.asarray((x > reach[:, 0]) & (x < reach[:, 1]))
-
-
-def _with_hessians(function: Function, x: Array) -> tuple[Array, Array, Array]:
-    """The outputs, their gradients and their Hessians, from one call at every x + (±eᵢ ± eⱼ)·STEP/2."""
-    half = STEP / 2 * np.eye(len(x))
-    along, across = half[:, :, None] + half[:, None, :], half[:, :, None] - half[:, None, :]
-    offsets = np.stack([along, -along, across, -across], axis=1)
-    values = function(x[:, None] + offsets.reshape(len(x), -1)).reshape(-1, *offsets.shape[1:])
-    up, down, left, right = values.swapaxes(0, 1)
-    return left[:, 0, 0], (up - down).diagonal(axis1=1, axis2=2) / (2 * STEP), (up + down - left - right) / STEP**2

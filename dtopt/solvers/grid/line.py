@@ -8,6 +8,8 @@ from dtopt.solvers.grid.curve import Curve, Sample
 from dtopt.solvers.grid.problem import FEASIBLE, FLAT, Function, Point, Range, Target
 from dtopt.support.arrays import Array
 
+_FINER = 17  # points in a cell of the grid
+
 
 class Line:
     def __init__(self, function: Function, bounds: Range, span: Range, step: float) -> None:
@@ -16,10 +18,7 @@ class Line:
     def minimise(self, target: Target, near: Range | None = None) -> Point:
         """The best point. With `near`, start from that window and widen it until it brackets a minimum."""
         grid, count = self.curve.grid, len(self.curve.grid)
-        first, last = 0, count
-        if near:
-            first, last = np.searchsorted(grid, near).tolist()
-            first, last = max(first - 2, 0), min(last + 2, count)
+        first, last = self._around(near)
         while True:
             x, values = self._candidates(target, first, last)
             best = target.best(values)
@@ -39,6 +38,29 @@ class Line:
                 if end.violation <= point.violation:
                     return end
         return point
+
+    def may_reach(self, corners: Array, near: Range | None = None) -> Array:
+        """False for each of [corner, output] that no point is under. Each output is monotone between its minima."""
+        curve, (first, last), highest = self.curve, self._around(near), corners.max(axis=0)
+        rows = np.flatnonzero(corners.min(axis=0) < math.inf).tolist()
+        dips = [(row, dip) for row in rows for dip in curve.dips(_only(row, len(highest)), first, last)]
+        minima = [curve.minimum(_only(row, len(highest)), dip) for row, dip in dips if dip.floor <= highest[row]]
+        x, values = _merged(curve.grid[first:last], curve.samples(first, last), minima)
+
+        def under(values: Array) -> Array:
+            """[corner, cell]"""
+            floors = np.minimum(values[rows, :-1], values[rows, 1:]) if values.shape[1] > 1 else values[rows]
+            return np.asarray(~np.any(floors > corners[:, rows, None], axis=1))
+
+        cells = np.flatnonzero(under(values).any(axis=0))
+        if len(x) > 1 and 0 < len(cells) * _FINER <= 10 * len(corners):  # a closer look is cheaper than solving
+            values = curve.function(np.linspace(x[cells], x[cells + 1], _FINER).T.reshape(1, -1))
+        return np.asarray(under(values).any(axis=1))
+
+    def _around(self, near: Range | None) -> tuple[int, int]:
+        count = len(self.curve.grid)
+        first, last = np.searchsorted(self.curve.grid, near).tolist() if near else (0, count)
+        return max(first - 2, 0), min(last + 2, count)
 
     def stretch(self, x: float, target: Target, level: float) -> Range:
         """The range around x in which the objective stays below the level and the ceilings are met."""
@@ -90,6 +112,10 @@ class Line:
                     root = self.curve.at(root.x + share * inward)
             found.append(root)
         return found
+
+
+def _only(row: int, count: int) -> tuple[float, ...]:
+    return tuple(float(each == row) for each in range(count))
 
 
 def _least_feasible(target: Target, values: Array) -> float:

@@ -1,11 +1,12 @@
 """What the grid solver minimises: a weighted sum of a function's outputs, with ceilings on some of them."""
 
+import itertools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
-from scipy.ndimage import minimum_filter
 from scipy.optimize import nnls
 
 from dtopt.support.arrays import Array
@@ -18,6 +19,7 @@ FEASIBLE = 1e-11  # the relative excess over a ceiling that still counts as meet
 FLAT = 1e-13  # relative differences below this are rounding
 REACH = math.log(1e9)  # how far beyond its span a variable is followed before it counts as running away
 STEP = 1e-4  # of central differences
+CURVED = 1e-6  # a smaller second derivative may be rounding noise
 
 
 class Target:
@@ -48,18 +50,57 @@ class Target:
         """The points' indices: the feasible ones by their objective, then the others by their violation."""
         return np.lexsort((self.objective(values), self.violation(values)))
 
-    def minima(self, values: Array, shape: tuple[int, ...]) -> Array:
-        """The points of a grid of this shape that rank before all their neighbours, the best first."""
-        order = self.ranked(values)
-        rank = np.argsort(order).reshape(shape)
-        return np.asarray(order[np.sort(rank[rank == minimum_filter(rank, 3, mode="nearest")])])
-
     def best(self, values: Array) -> int:
         return int(self.ranked(values)[0])
 
     def point(self, x: Array, values: Array, runaway: int = 0) -> "Point":
         worst = max(self.excesses(values[:, None]).flat, default=0.0)
         return Point(x, values, float(self.objective(values)), float(worst) if worst > FEASIBLE else 0.0, runaway)
+
+
+@dataclass(frozen=True)
+class Targets:
+    """Many targets, as [target, output]. Their values are [output, target, point], or the same for all."""
+
+    weights: Array
+    ceilings: Array
+
+    @classmethod
+    def of(cls, targets: Sequence[Target]) -> Self:
+        return cls(np.array([t.weights for t in targets]), np.maximum([t.ceilings for t in targets], 1e-100))
+
+    def __getitem__(self, rows: Array | slice) -> Self:
+        return type(self)(self.weights[rows], self.ceilings[rows])
+
+    def objective(self, values: Array) -> Array:
+        return np.asarray(self.weights @ values if values.ndim == 2 else np.einsum("to,otp->tp", self.weights, values))
+
+    def violation(self, values: Array) -> Array:
+        worst = np.ones((len(self.weights), values.shape[-1]))
+        for row in np.flatnonzero(self.ceilings.min(axis=0) < math.inf):
+            np.maximum(worst, values[row] / self.ceilings[:, row, None], out=worst)
+        worst -= 1
+        worst[worst <= FEASIBLE] = 0.0
+        return worst
+
+    def minima(self, values: Array, shape: tuple[int, ...]) -> list[Array]:
+        """For each target, the points of a grid of this shape that rank before all their neighbours, the best first."""
+        objective, violation = (
+            np.fmin(each, math.inf).reshape(-1, *shape) for each in (self.objective(values), self.violation(values))
+        )
+        is_least, cuts = np.ones(objective.shape, bool), {-1: slice(-1), 0: slice(None), 1: slice(1, None)}
+        for move in itertools.product(cuts, repeat=len(shape)):
+            if move > (0,) * len(shape):
+                here, there = ((slice(None), *(cuts[sign * step] for step in move)) for sign in (-1, 1))
+                is_first = violation[here] < violation[there]
+                is_first |= (violation[here] == violation[there]) & (objective[here] <= objective[there])
+                is_least[here] &= is_first
+                is_least[there] &= ~is_first
+        found = np.flatnonzero(is_least)
+        owner, point = np.divmod(found, math.prod(shape))
+        order = np.lexsort((objective.ravel()[found], violation.ravel()[found], owner))
+        ends = np.searchsorted(owner, np.arange(len(objective) + 1)).tolist()
+        return [point[order[first:last]] for first, last in itertools.pairwise(ends)]
 
 
 @dataclass(frozen=True)

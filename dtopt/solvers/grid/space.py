@@ -7,14 +7,15 @@ from functools import cached_property
 import numpy as np
 
 from dtopt.solvers.grid import descent
-from dtopt.solvers.grid.problem import FEASIBLE, FLAT, Function, Point, Range, Target, reach_of
+from dtopt.solvers.grid.newton import minima_near
+from dtopt.solvers.grid.problem import FEASIBLE, FLAT, Function, Point, Range, Target, Targets, reach_of
 from dtopt.support import progress
 from dtopt.support.arrays import Array
 
 _POINTS_PER_AXIS = {2: 40, 3: 20}
 _POINTS_PER_SWEEP = 24
 _MOST_STARTS = 4
-_NEAR = 2.0  # Newton's method may leap to another minimum, which says nothing of the one near its start
+_BLOCK = 32_000  # points of the grid that are ranked at a time, over all targets
 
 
 class Space:
@@ -25,11 +26,35 @@ class Space:
         self._free: dict[tuple[tuple[float, ...], bytes], tuple[Array, Array]] = {}
 
     def minimise(self, target: Target) -> Point:
-        starts = self._grid_starts(target) if len(self.bounds) in _POINTS_PER_AXIS else self._swept_starts(target)
-        x = np.transpose(starts + [self._polish(target, start) for start in starts])
-        values = self.function(x)
-        best = target.best(values)
-        return self._checked_for_runaway(target, target.point(x[:, best], values[:, best]))
+        return self.minimise_each([target])[0]
+
+    def minimise_each(self, targets: Sequence[Target]) -> list[Point]:
+        """The targets share every call of the function, so many take little longer than one."""
+        stack, has_grid = Targets.of(targets), len(self.bounds) in _POINTS_PER_AXIS
+        own = self._grid_starts(stack) if has_grid else [np.array(self._swept_starts(each)) for each in targets]
+        starts, owner = np.vstack(own), np.repeat(np.arange(len(own)), [len(each) for each in own])
+        ends = (
+            minima_near(self.function, stack[owner], starts, self.reach, self.span) if has_grid else starts * math.nan
+        )
+        is_lost, count = np.isnan(ends[:, 0]), len(starts)
+        x, owner = np.vstack([starts, np.where(is_lost[:, None], starts, ends)]), np.tile(owner, 2)
+        values, objective, violation = self._scored(stack[owner], x)
+        # An end that is worse than its start is another minimum, which says nothing of the one that was sought.
+        is_lost |= violation[count:] > violation[:count]
+        is_lost |= (violation[:count] == 0) & (objective[count:] > objective[:count] * (1 + FLAT))
+        if len(again := np.flatnonzero(is_lost) + count):
+            x[again] = [self._polish(targets[owner[at]], x[at - count]) for at in again]
+            values[again], objective[again], violation[again] = self._scored(stack[owner[again]], x[again])
+        order = np.lexsort((objective, violation, owner))
+        best = order[np.searchsorted(owner[order], np.arange(len(targets)))]
+        x, values, objective, violation = x[best], values[best], objective[best], violation[best]
+        runaway = self._runaways(stack, x, objective, violation)
+        return list(map(Point, x, values, objective.tolist(), violation.tolist(), runaway.tolist()))
+
+    def _scored(self, targets: Targets, x: Array) -> tuple[Array, Array, Array]:
+        """The outputs, objective and violation of each of [point, variable] under its own target."""
+        values = self.function(x.T)[..., None]
+        return values[..., 0].T, targets.objective(values)[:, 0], targets.violation(values)[:, 0]
 
     def _axes(self, count: int) -> Array:
         low, high = self.reach.T
@@ -45,10 +70,12 @@ class Space:
             [self.function(part) for part in progress.track(parts, "Scanning intervals", len(parts))]
         )
 
-    def _grid_starts(self, target: Target) -> list[Array]:
-        """The lowest local minima of the grid. Infeasible points rank last, by their violation."""
+    def _grid_starts(self, targets: Targets) -> list[Array]:
+        """For each target, the lowest local minima of the grid. Infeasible points rank last, by their violation."""
         mesh, values = self._grid
-        return list(mesh.reshape(len(mesh), -1)[:, target.minima(values, mesh.shape[1:])[:_MOST_STARTS]].T)
+        points, size = mesh.reshape(len(mesh), -1).T, _BLOCK // values.shape[1]
+        blocks = (targets[at : at + size] for at in range(0, len(targets.weights), size))
+        return [points[found[:_MOST_STARTS]] for block in blocks for found in block.minima(values, mesh.shape[1:])]
 
     def _swept_starts(self, target: Target) -> list[Array]:
         axes = self._axes(_POINTS_PER_SWEEP)
@@ -76,26 +103,22 @@ class Space:
             free = descent.descended(logs, start, self.reach)
             self._free[key] = free, self.function(free[:, None])
         free, values = self._free[key]
-        exceeded = np.flatnonzero(log_ratios(values)[1:] > FEASIBLE) + 1
-        if not len(exceeded):
+        if np.all(log_ratios(values)[1:] <= FEASIBLE):
             return descent.sharpened(logs, free, self.reach)
-        if len(exceeded) == 1 and len(start) in _POINTS_PER_AXIS:
-            found = descent.on_ceiling(logs, exceeded[0], start, self.reach)
-            if found is not None and np.abs(found - start).max() < _NEAR:
-                return found
         return descent.under_ceilings(logs, start, self.reach)
 
-    def _checked_for_runaway(self, target: Target, point: Point) -> Point:
-        """The point, marked if sending variables towards an open end costs nothing."""
-        for side in (0, 1):
-            sign = 2 * side - 1
-            open_ended = np.isinf(self.bounds[:, side])
-            beyond = open_ended & (sign * (point.x - self.span[side]) > 0)
-            moves = np.column_stack([np.eye(len(point.x))[:, open_ended], *([beyond] if beyond.any() else [])])
-            if not moves.size:
-                continue
-            values = self.function(point.x[:, None] + sign * math.log(1e6) * moves)
-            no_worse = target.objective(values) <= point.objective * (1 + FLAT)
-            if np.any(no_worse & (target.violation(values) <= point.violation)):
-                return target.point(point.x, point.values, runaway=sign)
-        return point
+    def _runaways(self, targets: Targets, x: Array, objective: Array, violation: Array) -> Array:
+        """For each [target, variable], −1 or +1 if sending variables towards that open end costs nothing."""
+        found = np.zeros(len(x), dtype=int)
+        for side, sign in ((1, 1), (0, -1)):
+            if (open_ended := np.isinf(self.bounds[:, side])).any():
+                beyond = open_ended & (sign * (x - self.span[side]) > 0)
+                alone: Array = np.tile(np.eye(x.shape[1])[open_ended], (len(x), 1, 1))
+                moves: Array = np.concatenate([alone, beyond[:, None]], axis=1) if beyond.any() else alone
+                far = (x[:, None] + sign * math.log(1e6) * moves).reshape(-1, x.shape[1])
+                values = self.function(far.T).reshape(-1, *moves.shape[:2])
+                no_worse = targets.objective(values) <= objective[:, None] * (1 + FLAT)
+                no_worse &= targets.violation(values) <= violation[:, None]
+                at_the_end = np.any(open_ended & (x == self.reach[:, side]), axis=1)
+                found[at_the_end | np.any(no_worse & moves.any(axis=2), axis=1)] = sign
+        return found

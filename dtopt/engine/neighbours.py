@@ -1,0 +1,149 @@
+"""Many goals that lie side by side, such as the points of a front, searched together.
+
+Each goal is the least of one metric. To beat its best, a schedule must be under its corner: that best value, and
+the ceilings. Hurdles that enclose the corners of several goals let one exploration of the plans serve them all.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import cast
+
+import numpy as np
+
+from dtopt.choices.protocol import LEEWAY, Coverage, Hurdle, Hurdles, PlanSearch, Trial, Window
+from dtopt.engine.search import NO_GAIN, Landscape, Search
+from dtopt.solvers.grid import FEASIBLE
+from dtopt.study import Goal, Plan
+from dtopt.support.arrays import Array
+
+_MOST_SLACK = 0.004  # between a corner and the hurdles, as a share; more lets too many plans through
+_FEWEST = 3  # goals that are quicker to search together
+_NORMALS = 5  # goals whose prices give the hurdles their directions
+
+
+class Neighbourhood:
+    """What earlier searches of the landscape have shown: the plans that won, and how that was proven."""
+
+    def __init__(self, landscape: Landscape, earlier: Sequence[Search]) -> None:
+        self.landscape, self.first = landscape, earlier[0]
+        self.winners = dict.fromkeys(search.best.plan for search in earlier)
+        bases = {search.coverage.basis for search in earlier}
+        self.basis = bases.pop() if len(bases) == 1 and not landscape.parts else None
+
+    def searches(self, goals: Sequence[Goal]) -> Iterator[Search]:
+        """One finished search for each goal. Goals that are near each other should follow each other."""
+        if not self.basis or not goals:
+            yield from (Search(self.landscape, goal) for goal in goals)
+            return
+        group = _Group([_Member(self.landscape, goal) for goal in goals])
+        for plan in self.winners | dict.fromkeys(self.first.trials if self.basis == "listing" else ()):
+            group.attempt(plan)
+        for search in group.finished(self.first.coverage) if self.basis == "listing" else self._explored(group):
+            self.winners[search.best.plan] = None
+            yield search
+
+    def _explored(self, group: "_Group") -> Iterator[Search]:
+        members, half = group.members, len(group.members) // 2
+        if len(members) >= _FEWEST and not group.is_narrow:
+            for some in members[:half], members[half:]:
+                yield from self._explored(_Group(some))
+            return
+        coverage = self.landscape.model.explore(cast(PlanSearch, group)) if len(members) >= _FEWEST else None
+        if coverage and coverage.basis and group.is_within_leeway:  # the corners have fallen since
+            yield from group.finished(coverage)
+        else:
+            yield from (Search(self.landscape, member.goal) for member in members)
+
+
+class _Member(Search):
+    """Its group explores for it, and passes over the plans that cannot get under its corner."""
+
+    compared = 0
+
+    def _explore(self) -> Coverage:
+        return Coverage(proven=False)
+
+    @property
+    def attempts(self) -> int:
+        return max(self.compared, len(self.trials))
+
+    @property
+    def corner(self) -> Array:
+        corner, row = np.array(self.target.ceilings), self.target.weights.index(1.0)
+        if self.trials and not self.best.violation:
+            corner[row] = min(corner[row], self.best.objective)
+        return corner
+
+
+class _Group:
+    """What a model's `explore` takes for one search. The goal in the middle stands for all, except in the hurdles.
+
+    An attempt has no one trial to give back, and a proof by hurdles asks for none.
+    """
+
+    limited, unbounded = True, False
+
+    def __init__(self, members: Sequence[_Member]) -> None:
+        self.members, self._middle = members, members[len(members) // 2]
+        self.landscape, self.goal, self.improves = self._middle.landscape, self._middle.goal, self._middle.improves
+        self._corners = np.array([member.corner for member in members])
+        self._done: dict[Plan, set[Window | None]] = {}
+        self._hurdles: Hurdles | None = None
+
+    @property
+    def best(self) -> Trial:
+        return self._middle.best
+
+    @property
+    def attempts(self) -> int:
+        return len(self._done.keys() | self._middle.trials.keys())
+
+    def attempt(self, plan: Plan, near: Window | None = None) -> None:
+        if (done := self._done.setdefault(plan, set())) & {near, None}:
+            return
+        done.add(near)
+        # A plan that is only as good may have fewer tasks.
+        hopeful = (
+            self.landscape.may_reach(plan, self._corners * (1 + 2 * NO_GAIN), near) if self._middle.trials else None
+        )
+        pending = [
+            (at, member)
+            for at, member in enumerate(self.members)
+            if (hopeful is None or hopeful[at]) and member.is_new(plan, near)
+        ]
+        trials = self.landscape.optimise_each(plan, [member.target for _, member in pending], near) if pending else []
+        for (at, member), trial in zip(pending, trials, strict=True):
+            member.record(plan, near, trial)
+            if member.best is trial:
+                self._corners[at], self._hurdles = member.corner, None
+
+    def hurdles(self, gap: float = 0.0) -> Hurdles:
+        """Only a full proof serves a group, so these take no gap."""
+        self._hurdles = self._hurdles or self._enclosing()
+        return self._hurdles
+
+    def _enclosing(self) -> Hurdles:
+        rows = np.isfinite(self._corners).all(axis=0)
+        spaced = np.unique(np.linspace(0, len(self.members) - 1, _NORMALS).round().astype(int))
+        priced = [self.members[at].hurdles()[-1].weights for at in spaced]
+        normals = np.vstack([np.eye(len(rows)), priced])
+        normals = normals[~normals[:, ~rows].any(axis=1)]
+        levels = (normals[:, rows] @ self._corners[:, rows].T).max(axis=1) * (1 + FEASIBLE)
+        return tuple(dict.fromkeys(map(Hurdle, map(tuple, normals.tolist()), levels.tolist())))
+
+    @property
+    def is_within_leeway(self) -> bool:
+        return bool(np.all(self._corners.min(axis=0) >= self._corners.max(axis=0) * (1 - LEEWAY)))
+
+    @property
+    def is_narrow(self) -> bool:
+        if any(member.best.violation for member in self.members) or not self.is_within_leeway:
+            return False
+        rows = np.isfinite(self._corners).all(axis=0)
+        corners = self._corners[:, rows]
+        shares = [corners @ np.array(weights)[rows] / max(level, 1e-100) for weights, level in self.hurdles()]
+        return bool(np.max(shares, axis=0).min() >= 1 - _MOST_SLACK)
+
+    def finished(self, coverage: Coverage) -> Sequence[Search]:
+        for member in self.members:
+            member.coverage, member.compared = coverage, len(self._done)
+        return self.members
