@@ -7,7 +7,12 @@ from dataclasses import dataclass, replace
 from dtopt.app.jobs import Job
 
 Places = Mapping[str, tuple[str, str]]
-_REWORDED = {"this key is missing; add it.": "Fill this in."}
+# By how they start: the messages that speak of TOML, where a form has only been left empty.
+_REWORDED = {
+    "this key is missing": "Fill this in.",
+    "name the law": "Fill in the shortest and the longest time, or choose a law.",
+    "the list is too short": "Add at least one.",
+}
 _FLAG = r"(?<![\w-])(?P<flag>--[a-z-]+)(?: (?P<word>[A-Z]{4,}\b|[\w.]+(?==))(?:=(?:[A-Z]{4,}\b)?)?)?"
 
 
@@ -30,7 +35,8 @@ def faults_of(job: Job | None) -> list[FieldFault]:
         found = job.fields.get(named) or job.fields.get(place.flag) or _nearest(place.key, job.fields)
         field, label = found or ("", "")
         where = label or str(replace(place, file=""))
-        faults.append(FieldFault(field, where, in_page_words(_REWORDED.get(cause, cause), job.fields)))
+        cause = next((words for start, words in _REWORDED.items() if field and cause.startswith(start)), cause)
+        faults.append(FieldFault(field, where, in_page_words(cause, job.fields)))
     return faults
 
 

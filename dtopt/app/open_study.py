@@ -49,13 +49,17 @@ class OpenStudy:
         return digest(self.raw)
 
     @property
+    def has_file(self) -> bool:
+        return not self.is_example and self.raw is not None
+
+    @property
     def is_changed(self) -> bool:
         return self.text != self.saved
 
     @property
     def is_overtaken(self) -> bool:
         """Whether the file has changed since the typing started."""
-        return not self.is_example and self.raw is not None and self.opened != self.digest
+        return self.has_file and self.opened != self.digest
 
     def type(self, text: str, seen: str, opened: str, tab: str) -> None:
         """What a tab now holds. `seen` is the text that it was given; typing that it never saw is set aside."""

@@ -13,7 +13,7 @@ import uvicorn
 from starlette.applications import Starlette
 from starlette.exceptions import HTTPException
 from starlette.middleware import Middleware
-from starlette.requests import Request
+from starlette.requests import ClientDisconnect, Request
 from starlette.responses import PlainTextResponse, Response
 from starlette.routing import Mount, Route
 from starlette.staticfiles import StaticFiles
@@ -75,7 +75,7 @@ def application(root: Path) -> Starlette:
             *(Route(path, endpoint(page), methods=methods) for path, page, methods in _PAGES),
         ],
         middleware=[Middleware(Guard)],
-        exception_handlers={HTTPException: _refused, InputError: _refused},
+        exception_handlers=dict.fromkeys((HTTPException, InputError, OSError, ClientDisconnect), _refused),
         lifespan=with_workers,
     )
     app.state.site = site

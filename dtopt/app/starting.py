@@ -14,7 +14,7 @@ from dtopt.app.faults import faults_of
 from dtopt.app.folder import STUDY_FILES, file_name
 from dtopt.app.forms.editing import with_data
 from dtopt.app.forms.fields import ChoiceField, FieldGroup, FormField, TextField, places_in, text_of
-from dtopt.app.forms.schema import blank_study, model_of, models
+from dtopt.app.forms.schema import blank_study, model_of, models, study_form
 from dtopt.app.forms.words import MODELS, OPTIONS
 from dtopt.app.open_study import OpenStudy
 from dtopt.app.site import Ask, address, go_to, waited
@@ -92,7 +92,7 @@ def blank(ask: Ask) -> Response:
         names = (f"new-study{f'-{number}' * (number > 1)}.toml" for number in itertools.count(1))
         studies = (OpenStudy.of(ask.site, name, False, True) for name in names if _is_free(ask, name))
         study = next(study for study in studies if not study.text)
-        study.type(with_data("", blank_study(model)), "", "", "")
+        study.type(with_data("", study_form(blank_study(model), {}).read({})), "", "", "")
     return go_to(study.address)
 
 

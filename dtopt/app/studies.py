@@ -4,6 +4,7 @@ import difflib
 import itertools
 import re
 import tomllib
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
@@ -15,7 +16,7 @@ from dtopt.api.basics import InputError
 from dtopt.app.folder import file_name
 from dtopt.app.forms import words
 from dtopt.app.forms.editing import rearranged, with_data
-from dtopt.app.forms.fields import FormField, places_in, text_of
+from dtopt.app.forms.fields import POINT_OR_THOUSANDS, FormField, places_in, text_of
 from dtopt.app.forms.schema import model_of, models, study_form
 from dtopt.app.jobs import Job
 from dtopt.app.open_study import OpenStudy
@@ -54,8 +55,9 @@ def _page(ask: Ask, name: str, is_example: bool) -> Response:
     metrics = _metrics(reading.data, query) if query["view"] == "front" else ()
     here = _address(study, query)
     job = waited(_job(study, reading, query["view"], metrics, here))
+    doubts = list(_doubts(reading.form)) if reading.form else []
     if ask.is_live:
-        return ask.render("parts/study_live.html", study=study, job=job, inputs=_inputs(study.text))
+        return ask.render("parts/study_live.html", study=study, job=job, inputs=_inputs(study.text), doubts=doubts)
     from dtopt.api.forms import METRICS
 
     return ask.render(
@@ -73,7 +75,8 @@ def _page(ask: Ask, name: str, is_example: bool) -> Response:
         other_editor=_address(study, query | {"edit": "" if query["edit"] else "text"}),
         metrics=metrics,
         all_metrics=METRICS,
-        new_name=_file_name(study),
+        doubts=doubts,
+        new_name=_file_name(study).removesuffix(".toml") + "-copy" * study.has_file,
         section="studies",
     )
 
@@ -158,6 +161,16 @@ def _inputs(text: str) -> dict[str, str] | None:
     from dtopt.api.forms import uncertain_choices
 
     return uncertain_choices(text) if len(text) <= MOST_TEXT else None
+
+
+def _doubts(form: FormField) -> Iterator[str]:
+    """Half of the world types 4.000 for four thousand."""
+    for each, trail in form.walk():
+        if each.key.endswith("cost") and (found := POINT_OR_THOUSANDS.match(each.text)):
+            yield (
+                f"{' · '.join(trail[-3:])}: {found[0]} is read as {float(found[0]):g}. "
+                f"If you mean thousands, write {found[0].replace('.', '')}."
+            )
 
 
 def _opening_comment(text: str) -> str:

@@ -52,6 +52,12 @@ def test_each_error_stands_at_its_field(app):
     assert {name: PostedForm(page).values[name] for name in changes} == changes
 
 
+def test_a_cost_that_may_be_in_thousands_is_queried(app):
+    address = app.study("thousands.toml", FORKLIFTS)
+    answer = app.post(address, app.form(address) | {"f-defects-0-failure-cost": "2.500"}, **LIVE)
+    assert "2.500 is read as 2.5. If you mean thousands, write 2500." in answer.text
+
+
 def test_saving_changes_one_line_and_keeps_the_line_ends(app, cli):
     address = app.study("windows.toml", FORKLIFTS.replace("\n", "\r\n"))
     form = app.form(address) | {VISIT: "3 h"}

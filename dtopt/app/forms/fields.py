@@ -12,6 +12,7 @@ from typing import Any, ClassVar
 import tomlkit
 
 Posted = Mapping[str, str]
+POINT_OR_THOUSANDS = re.compile(r"[1-9]\d{0,2}\.\d{3}(?![\d.eE])")
 NAMED_BY = "@"  # an option that starts so stands for the text in another field, and follows it
 
 
@@ -82,6 +83,8 @@ class TextField(FormField):
             return None
         if self.takes == "list":
             return [part.strip() for part in typed.split(";") if part.strip()]
+        if POINT_OR_THOUSANDS.fullmatch(typed) and typed.endswith("0"):  # as a number it would lose its zeros
+            return typed
         if self.takes == "toml" or (self.takes == "number" and re.fullmatch(r"[-+\d.eE]{1,30}", typed)):
             try:
                 return tomllib.loads(f"value = {typed}")["value"]

@@ -57,7 +57,7 @@ HELP = {
     "limits": "Leave empty those that do not matter.",
     "uncertain": "Give a low and a high figure for an input that you are unsure of, so that 8 in 10 guesses lie "
     "between. For a whole warning time give factors, such as 0.5 and 2. The answer then says how sure the saving is.",
-    **dict.fromkeys(["downtime", "cost", "failure", "repair", "clock", "standby", "up"], ""),
+    **dict.fromkeys(["downtime", "cost", "failure", "repair", "clock", "standby", "up", "onset"], ""),
     "separate": "Otherwise each one includes those before it.",
     "sudden": "These fail at once.",
     "hidden": "Nobody notices it until a visit finds it.",
@@ -97,8 +97,8 @@ NOUNS = {"defects": "defect", "groups": "group", "modes": "failure mode", "units
 # Keys come in this order, and others after them. The last come last.
 FIRST = (
     "name", "from", "to", "group", "currency", "downtime_cost", "current", "after", "rate", "breakdowns", "low",
-    "high", "onset", "delay", "sudden", "chance", "downtime", "cost", "groups", "modes", "component", "defects",
-    "states", "transitions",
+    "high", "onset", "delay", "sudden", "chance", "downtime", "cost", "vote", "crews", "groups", "modes",
+    "component", "defects", "states", "transitions",
 )  # fmt: skip
 LAST = ("inspections", "replacement", "goal", "uncertain", "units")
 
