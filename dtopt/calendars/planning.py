@@ -26,6 +26,7 @@ from dtopt.tables.plans import PlanTask, TaskList
 MOST_TASK_WEEKS = 50_000 * 52
 MOST_JOBS = 2_000_000
 MOST_CRAFTS = 200
+MOST_LABOUR = 100_000
 LONGEST = 100 * YEAR
 _WEEK = CALENDAR_UNITS["week"]
 
@@ -38,10 +39,9 @@ def plan_calendar(plan: TaskList, horizon: Horizon, crews: Mapping[str, Any]) ->
 
 
 def _check_size(tasks: Sequence[PlanTask], crafts: Sequence[str], horizon: Horizon) -> None:
-    for task in (task for task in tasks if task.interval < 1):
-        raise InputError(
-            f"the task {quoted(task.name)} of {quoted(task.asset)} recurs within an hour; check its interval's unit."
-        )
+    for task in (task for task in tasks if task.interval < 1 or task.labour > MOST_LABOUR):
+        fault = "recurs within an hour" if task.interval < 1 else f"takes over {MOST_LABOUR:,} h"
+        raise InputError(f"the task {quoted(task.name)} of {quoted(task.asset)} {fault}; check the unit.")
     remedy = "split the plan with --where, or take fewer --weeks"
     if len(tasks) > (most := MOST_TASK_WEEKS // max(horizon.weeks, 52)):
         raise InputError(f"{len(tasks):,} tasks are over the limit of {most:,} for {horizon.weeks} weeks; {remedy}.")

@@ -37,12 +37,13 @@ def first_days(task: PlanTask, period: Cadence, horizon: Horizon) -> FirstDays:
         day = horizon.start + int(task.only_at // 24)
         return FirstDays(day, day, day, False)
     within = max(horizon.start, int(period.after(horizon.start, 1)) - 1)
-    if period.unit == "months" and within < horizon.end + 7:  # or every yearly task would slip out of 52 weeks
+    stated = Cadence.of(task.interval, task.in_days)
+    if stated.unit == "months" and within < horizon.end + 7:  # or every yearly task would slip out of 52 weeks
         within = min(within, horizon.end - 1)
     if task.last_done is None and task.next_due is None:
         return FirstDays(horizon.start, within, None, False)
     last = horizon.start - 1 if task.last_done is None else task.last_done
-    due = max(int(Cadence.of(task.interval, task.in_days).after(last, 1)), last + (task.last_done is None))
+    due = max(int(stated.after(last, 1)), last + (task.last_done is None))
     due = due if task.next_due is None else min(due, task.next_due)
     if due < horizon.start:
         return FirstDays(horizon.start, min(within, horizon.start + 7 * OVERDUE_WEEKS - 1, horizon.end - 1), due, True)

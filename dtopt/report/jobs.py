@@ -81,8 +81,7 @@ def wording(fact: Fact, say: Callable[[Remark], str]) -> str | None:
 
 
 def calendar_document(calendar: Calendar) -> Document:
-    last = calendar.start + timedelta(weeks=calendar.weeks, days=-1)
-    headline = f"{counted(calendar.job_count, 'job')} from {calendar.start} to {last}"
+    headline = f"{counted(calendar.job_count, 'job')} in {counted(calendar.weeks, 'week')} from {calendar.start}"
     over = {name: craft for name, craft in calendar.crafts.items() if craft.weeks_over}
     busiest = sorted(calendar.crafts.items(), key=lambda item: (not item[1].weeks_over, -item[1].peak_h))
     if over:
@@ -176,7 +175,7 @@ def _plans(calendar: Calendar) -> Table:
 
 def _load(calendar: Calendar, craft: CraftLoad, ax: "Axes") -> None:
     edges = np.arange(calendar.weeks + 1) + 0.5
-    ax.stairs(craft.weekly_h, edges, fill=True, color=BLUE, alpha=0.75, label="Levelled")
+    ax.stairs(craft.weekly_h, edges, fill=True, color=BLUE, alpha=0.5, label="Levelled")
     ax.stairs(craft.before_h, edges, color=GREY, linewidth=1.1, label="Before")
     if craft.crew_h is not None:
         ax.axhline(craft.crew_h, color=RED, linestyle="--", linewidth=1.2, label="Crew")

@@ -35,6 +35,7 @@ def read_fleet_plan(
     rows = read_rows(source, _ROLES, [["asset"]], replace(options, columns=own), MOST_ROWS)
     cells = Cells(rows, _ROLES, rows.passed, faults := Faults(rows.table))
     hours = np.array([_intervals(rows, task, faults) for task in study.tasks])
+    done, tasks = days_in(cells, "last_done", date_order), list[PlanTask]()
     faults.refuse()
     mapped = {role: header for role, header in options.columns.items() if role not in own}
     years, labour = _inputs(rows, study, mapped)
@@ -47,7 +48,6 @@ def read_fleet_plan(
             flag="--study",
         )
     assets, crafts = as_typed(rows.names["asset"]), as_typed(cells.names("craft")).fill_null(craft)
-    done, tasks = days_in(cells, "last_done", date_order), list[PlanTask]()
     dates = rows.table.frame.get_column(f"dates of {study.tasks[0].name}", default=None)
     for row in np.flatnonzero(rows.passed).tolist():
         like, stretch = PlanTask(assets[row], "", crafts[row], 0.0, math.inf), YEAR / years[row]
@@ -77,8 +77,8 @@ def _intervals(rows: Rows, task: Task, faults: Faults) -> Array:
             file=table.path,
         )
     read = read_quantities(table, table.frame[header], "h", INTERVAL, Units())
-    if len(bad := np.flatnonzero(rows.passed & ~INTERVAL.accepts(read.values))):
-        faults.add(bad, 'this is no interval; give the hours, or "never".', header)
+    bad = np.flatnonzero(rows.passed & ~INTERVAL.accepts(read.values))
+    faults.add(bad, 'this is no interval; give the hours, or "never".', header)
     return read.values
 
 

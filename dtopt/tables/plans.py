@@ -23,6 +23,7 @@ from dtopt.tables.worksheets.roles import ROLES
 from dtopt.tables.worksheets.rows import Rows, SheetSource, key_of, read_rows
 
 _TASKS_SHEET = "Tasks"
+_LAST_DAY = 200_000  # in the year 2517. Some systems write 9999-12-31 for no date.
 _NEW = "new interval, new frequency, proposed interval, proposed frequency, recommended interval, recommended frequency"
 _INTERVAL = replace(ROLES["current"], usual=f"{_NEW}, frequency, every, {ROLES['current'].usual}, current")
 _NEXT_DUE = replace(ROLES["last_done"], usual="next due date, next date, next pm, due date, due")
@@ -119,19 +120,19 @@ def _rows(source: SheetSource, options: TableOptions) -> Rows:
     def read(options: TableOptions) -> Rows:
         return read_rows(source, PLAN_ROLES, [["asset"], ["task"], ["interval"]], options, MOST_ROWS)
 
+    of_tasks_sheet = None
     if not isinstance(source, pl.DataFrame | Mapping) and Path(source).suffix.lower() != ".csv" and not options.sheets:
         try:
             rows = read(replace(options, sheets=[_TASKS_SHEET]))
+            notes = [f'Read the sheet "{_TASKS_SHEET}".', *rows.table.notes]
+            return replace(rows, table=replace(rows.table, notes=notes))
         except InputError as error:
-            if error.place.flag or error.place.line:  # the sheet is there, and something else is wrong
-                raise
-        else:
-            return replace(
-                rows, table=replace(rows.table, notes=[f'Read the sheet "{_TASKS_SHEET}".', *rows.table.notes])
-            )
+            of_tasks_sheet = error
     try:
         return read(options)
     except InputError as error:
+        if of_tasks_sheet and f'"{_TASKS_SHEET}"' in error.cause:  # it is one of several that fit
+            raise of_tasks_sheet from None
         if 'no column "task"' in error.cause and '"availability"' in error.cause:
             cause = "this looks like a plan of dtopt fleet; add --study with the study that it was made from."
             raise InputError(cause, error.place) from None
@@ -151,6 +152,7 @@ def days_in(cells: Cells, role: str, order: str | None) -> pl.Series:
         table, header = cells.rows.table, cells.rows.sources[role].header
         dates = parse_dates(texts.gather(known), order, lambda row: table.place(known[row], header))
         days.scatter(known, (dates.seconds // DAY).astype(int))
+        cells.faults.add((days > _LAST_DAY).arg_true(), "this date is centuries away; leave the cell empty.", header)
     return days
 
 

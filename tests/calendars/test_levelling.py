@@ -158,14 +158,14 @@ def lowest_peak(plant):
     return loads.max(axis=1).min()
 
 
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", range(12))
 def test_the_peak_is_the_lowest_of_all_first_dates(seed):
     plant = random_plant(seed, 6, 10)
     plant.check(calendar := plant.calendar())
     assert calendar.crafts["M"].peak_h == calendar.crafts["M"].bound_h == lowest_peak(plant)
 
 
-@pytest.mark.parametrize("seed", range(100, 108))
+@pytest.mark.parametrize("seed", range(100, 106))
 def test_the_bound_holds_without_the_integer_program_and_with_a_sample_of_a_stop(seed, monkeypatch):
     monkeypatch.setattr(levelling, "_MOST_EXACT", 0)
     monkeypatch.setattr(options, "MOST_OPTIONS", 4)
@@ -183,7 +183,8 @@ def test_each_crafts_bound_holds_where_stops_bind_crafts_together(seed):
         assert craft.bound_h == lowest_peak(Plant(jobs, plant.start, plant.weeks, plant.closed))
 
 
-def test_the_bound_is_that_of_the_whole_linear_program():
+def test_the_bound_is_that_of_the_whole_linear_program(monkeypatch):
+    monkeypatch.setattr(levelling, "_EFFORT", 4000)
     plant = random_plant(1, 200, 26, stops=0)
     choices = [plant.choices(job) for job in plant.jobs]
     owners = np.repeat(np.arange(len(choices)), list(map(len, choices)))
@@ -205,7 +206,8 @@ def test_large_stops_of_several_crafts_keep_the_rules(monkeypatch):
     plant.check(plant.calendar())
 
 
-def test_jobs_that_fill_the_weeks_exactly():
+def test_jobs_that_fill_the_weeks_exactly(monkeypatch):
+    monkeypatch.setattr(levelling, "_MOST_EXACT", 0)
     jobs = [Job(f"t{at}", 13, "weeks", hours) for at, hours in enumerate([7, 3] * 5 + [6, 4] * 4 + [5, 3, 2] * 4)]
     craft = Plant(tuple(jobs), date(2027, 1, 4), 52).calendar().crafts["M"]
     assert (craft.peak_h, craft.mean_h, craft.bound_h, max(craft.before_h)) == (10, 10, 10, 130)

@@ -49,7 +49,8 @@ def test_a_ragged_list_has_every_row_accounted_for(cli):
         ("'=P-2", "Test", "MECH", 1, "years", "2027-11-02", 2.0),
     ]
     assert run.json["warnings"] == ['There is no interval, and so no job, for "Clean" of "=P-2".']
-    again = dtopt.calendar("plans.csv", "2027-01-04")
+    dtopt.calendar("plans.csv", "2027-01-04", plans="plans.xlsx")
+    again = dtopt.calendar("plans.xlsx", "2027-01-04")
     assert again.plans.rows() == dtopt.calendar("plan.csv", "2027-01-04", where="status=live").plans.rows()
 
 
@@ -112,6 +113,8 @@ def test_missing_hours_are_warned_of_or_filled(cli):
         (PLAIN.replace("2 h", "-2 h"), (), "negative"),
         (PLAIN.replace("task_labour", "effort"), (), "--column task_labour=HEADER"),
         (PLAIN.replace("craft", "last_done").replace("MECH", "03/04/2026"), (), "--date-order"),
+        (PLAIN.replace("craft", "next_due").replace("MECH", "9999-12-31"), (), "centuries away"),
+        (PLAIN.replace("2 h", "1e15 h"), (), "takes over 100,000 h"),
         (PLAIN, ("--crew", "MEC=5 h/week"), 'Did you mean "MECH"'),
         (PLAIN, ("--crew", "MECH=2"), '"20 h/week"'),
         (PLAIN, ("--crew", "MECH=8 h/day"), '"20 h/week"'),
@@ -143,6 +146,7 @@ def test_a_programme_gives_one_calendar_by_every_route(cli):
         programme = dtopt.programme("pump-station", out=name)
     direct, *others = (dtopt.calendar(plan, date(2027, 1, 4)) for plan in (programme, "out.csv", "out.xlsx"))
     assert all(other.jobs.equals(direct.jobs) for other in others)
+    assert "matches no row" in cli("calendar", "out.xlsx", *START, "--where", "craft=CIVIL").err
     mech = direct.jobs.filter(craft="MECH")
     assert Counter(mech["task"]) == {
         "replace coupling insert": 1,
