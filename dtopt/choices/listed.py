@@ -14,6 +14,7 @@ from dtopt.support.facts import Fact
 
 MOST_FIXED_PLANS = 20_000
 MOST_FREE_PLANS = 64
+_MANY_TASKS = 60
 
 Choice = Sequence[float | None]  # for each task its hours, or None where the interval is free
 
@@ -33,7 +34,9 @@ def explore_listed(study: Study, search: PlanSearch, available: Callable[[Plan],
     if not choices:
         raise no_schedule(study)
     complete = len(choices) <= most
-    tried = choices if complete else [*choices[:: most // 2], [_options(task)[-1] for task in study.tasks]]
+    # Of very many tasks, the first combinations differ only in the last few, which the climb below covers.
+    sample = choices[:: most // 2] if len(study.tasks) <= _MANY_TASKS else choices[:1]
+    tried = choices if complete else [*sample, [_options(task)[-1] for task in study.tasks]]
     for choice in progress.track(tried, "Comparing schedules", len(tried)):
         if _is_ordered(study, choice) and available(plan := _plan(study, choice)):
             search.attempt(plan)
@@ -97,16 +100,25 @@ def _plan(study: Study, choice: Choice) -> Plan:
     return Plan(intervals, tuple(bounds)) if bounds else Plan.fixed(study.as_done(Plan(intervals).hours(())))
 
 
+def _choice_of(plan: Plan) -> Choice:
+    return [None if variable is not None else hours for variable, hours in plan.intervals.values()]
+
+
 def _improve_one_task(study: Study, search: PlanSearch, available: Callable[[Plan], bool]) -> bool:
     """Try each task's other options with the rest held; re-solve only where that looks no worse."""
-    start = search.best
+    start = best = search.best
+    held, hours = _choice_of(best.plan), best.hours
     for position, task in enumerate(study.tasks):
         for option in _options(task):
-            best = search.best
-            held = [None if variable is not None else hours for variable, hours in best.plan.intervals.values()]
+            if search.best is not best:
+                best, held, hours = search.best, _choice_of(search.best.plan), search.best.hours
             choice = [*held[:position], option, *held[position + 1 :]]
-            if choice == held or not _is_ordered(study, choice) or not available(plan := _plan(study, choice)):
+            if option == held[position] or not _is_ordered(study, choice):
                 continue
-            if option is None or not plan.bounds or search.improves(Plan.fixed(best.hours | {task.name: option})):
+            if option is not None and None in choice:
+                rest_held = Plan.fixed(hours | {task.name: option})
+                if not available(rest_held) or not search.improves(rest_held):
+                    continue
+            if available(plan := _plan(study, choice)):
                 search.attempt(plan)
     return search.best.plan != start.plan

@@ -30,7 +30,7 @@ _CLOSE, _SMOOTH = 0.003, 0.25  # how close to the best is close, where the model
 _LARGE_RATIO = 12
 _FIRST_RATIO, _MOST_RATIO, _MOST_ROUNDS = 4, 10_000, 40
 _FAR = 100  # times a member's longest mean time
-_ROUGH, _EXACT = 1e-8, 1e-12  # the precision of the model
+_ROUGH, _EXACT = 1e-7, 1e-12  # the precision of the model
 _KEPT, _ESTIMATED_TO = 3, 1e-4
 
 

@@ -79,6 +79,20 @@ def test_past_its_most_states_the_check_says_why_it_is_skipped(monkeypatch):
     assert dtopt.solve(study, "ipopt").check.solvers["ipopt"].intervals == pytest.approx(result.intervals, rel=1e-4)
 
 
+def test_many_coupled_types_have_rates_in_inverse_proportion_to_their_lengths(solver):
+    """The odds of being down are Σλᵢ²tᵢ/Σλᵢ. Where they are least, they equal 2λᵢtᵢ for every inspection."""
+    lengths = np.linspace(1, 8, 70)
+    inspections = [{"name": f"t{at}", "downtime": hours} for at, hours in enumerate(lengths)]
+    study = dtopt.Study(
+        model="availability", coupled=True, failure={"rate": 1e-4, "downtime": 15}, inspections=inspections
+    )
+    total = np.sum(1 / lengths)
+    odds = 2e-4 / total * (math.sqrt(1 + 15 * total) - 1)
+    result = dtopt.solve(study, solver)
+    assert result.metrics.downtime == pytest.approx(odds / (1 + odds), rel=1e-9)
+    assert list(result.intervals.values()) == pytest.approx(2 * lengths / odds, rel=1e-4)
+
+
 def test_never_is_no_choice_where_the_graph_would_fall_apart(solver):
     states = [{"name": name, "up": name == "good"} for name in ("good", "jammed", "leaking", "visit")]
     edges = [{"from": "good", "to": to, "rate": 1e-3} for to in ("jammed", "leaking")]

@@ -15,7 +15,7 @@ from dtopt.support.errors import InputError
 
 MOST_CORE_STATES = 5000
 _DENSE = 0.1  # the share of all possible edges from which one matrix is cheaper than lists of edges
-_BLOCK = 4_000_000  # numbers held at once
+_BLOCK, _CACHED = 4_000_000, 100_000  # numbers held at once: at most, and so that they stay in the cache
 _TINY = 1e-300
 
 
@@ -29,11 +29,11 @@ class _Round:
     gone: Array  # the states eliminated
     into: Array  # the edges into them, with their sources
     sources: Array
-    out_of: Array  # the edges out of them, with the position in `gone` of each one's source
-    owners: Array
+    out_of: Array  # the edges out of them
     kept: Array  # the other edges
     first: Array  # each path through an eliminated state: an edge, and a position in `out_of`
     second: Array
+    owners: Array  # and that state's position in `gone`
     sum_in: sparse.csr_array
     sum_out: sparse.csr_array
     merge: sparse.csr_array
@@ -61,7 +61,8 @@ class MarkovChain:
                 f"limit is {MOST_CORE_STATES:,}. Merge states that behave alike."
             )
         self.core_edges = np.searchsorted(self.core, source), np.searchsorted(self.core, target)
-        self.batch = max(1, _BLOCK // (self.size + len(self.core) ** 2))
+        held = self.size + len(self.core) ** 2
+        self.batch = max(1, min(_BLOCK // held, max(_CACHED // held, 32)))
 
     def _merged(self, source: Array, target: Array) -> tuple[Array, Array, sparse.csr_array]:
         keys, group = np.unique(source * self.count + target, return_inverse=True)
@@ -87,7 +88,7 @@ class MarkovChain:
         owners = position[source[out_of]]
         sum_in, sum_out = _adder(position[target[into]], len(gone)), _adder(owners, len(gone))
         self.rounds.append(
-            _Round(gone, into, source[into], out_of, owners, kept, first, second, sum_in, sum_out, merge)
+            _Round(gone, into, source[into], out_of, kept, first, second, owners[second], sum_in, sum_out, merge)
         )
         alive[gone] = False
         return new_source, new_target
@@ -97,9 +98,10 @@ class MarkovChain:
         rates = self.merge @ rates[self.edges]
         history = []
         for step in self.rounds:
-            leaving = np.maximum(step.sum_out @ rates[step.out_of], _TINY)
+            out_of = rates[step.out_of]
+            leaving = np.maximum(step.sum_out @ out_of, _TINY)
             history.append((rates[step.into], leaving))
-            through = rates[step.first] * (rates[step.out_of] / leaving[step.owners])[step.second]
+            through = rates[step.first] * (out_of[step.second] / leaving[step.owners])
             rates = step.merge @ np.concatenate([rates[step.kept], through])
         matrix = np.zeros((rates.shape[1], len(self.core), len(self.core)))
         matrix[:, self.core_edges[0], self.core_edges[1]] = rates.T

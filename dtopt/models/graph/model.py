@@ -4,17 +4,19 @@ metric = Σ π·(what a state costs per hour) + Σ π·rate·(what an edge costs
 """
 
 import copy
+from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+from scipy import sparse
 
 from dtopt.choices.listed import explore_listed
 from dtopt.choices.protocol import Coverage, PlanSearch
 from dtopt.models.events import summed, table_of
 from dtopt.models.graph.markov import MarkovChain
 from dtopt.models.protocol import Detail
-from dtopt.study import PER_HOUR, Amounts, GraphStudy, Intervals, Plan
+from dtopt.study import Amounts, GraphStudy, Intervals, Plan
 from dtopt.support.arrays import Array, members, stacked
 from dtopt.support.errors import InputError
 from dtopt.support.facts import Fact, Remark
@@ -24,39 +26,76 @@ class RandomVisits(Fact):
     """Visits come at random, on average one interval apart."""
 
 
-class _Chain:
-    """The arrays of one closed class."""
+class _Graph(NamedTuple):
+    """The states and the edges as arrays. Their numbers end in the axis of a batch's members."""
 
-    def __init__(self, graph: Any, study: GraphStudy) -> None:
+    source: Array
+    target: Array
+    # An edge's rate is its coefficient over the interval of its task; a last, unit interval serves the rest.
+    coefficient: Array
+    task: Array
+    is_coupled: Array
+    per_edge: Array  # [edge, metric, member]
+    per_state: Array
+
+    @classmethod
+    def of(cls, graph: Any, study: GraphStudy) -> Self:
         state = {name: index for index, name in enumerate(graph)}
         task = {task.name: index for index, task in enumerate(study.tasks)}
-        edges = list(graph.edges(data=True))
-        self.source = np.array([state[u] for u, _, _ in edges], dtype=int)
-        self.chain = MarkovChain(len(state), self.source, np.array([state[v] for _, v, _ in edges], dtype=int))
-        # An edge's rate is its coefficient over the interval of its task; a last, unit interval serves the rest.
-        self.coefficient = stacked(edge["rate"] if "rate" in edge else edge["share"] for *_, edge in edges)
-        self.task = np.array([task.get(edge.get("inspection"), -1) for *_, edge in edges], dtype=int)
-        self.coupled = np.flatnonzero(self.source == state.get(study.coupled_state, -1))
-        per_state = []
+        edges, per_state = list(graph.edges(data=True)), []
         for _, s in graph.nodes(data=True):
             down = float(not s["up"])
             per_state.append(
                 Amounts(down, s["cost"] + study.downtime_cost * down, s["consequence"], labour=s["labour"])
             )
         per_edge = [Amounts(0.0, e["cost"], e["consequence"], float(e["failure"]), e["labour"]) for *_, e in edges]
-        self.per_state, self.per_edge = (
+        return cls(
+            np.array([state[u] for u, _, _ in edges], dtype=int),
+            np.array([state[v] for _, v, _ in edges], dtype=int),
+            stacked(edge["rate"] if "rate" in edge else edge["share"] for *_, edge in edges),
+            np.array([task.get(edge.get("inspection"), -1) for *_, edge in edges], dtype=int),
+            np.array([u == study.coupled_state for u, _, _ in edges], dtype=bool),
+            table_of(per_edge),
             table_of(per_state),
-            table_of(per_edge) if edges else np.zeros((0, len(PER_HOUR), 1)),
         )
+
+    def without(self, tasks: Sequence[int]) -> Self | None:
+        """The part that the machine ends up in when these tasks are never done. None if there are several."""
+        from scipy.sparse.csgraph import connected_components
+
+        kept, count = ~np.isin(self.task, tasks), len(self.per_state)
+        source, target = self.source[kept], self.target[kept]
+        links = sparse.coo_array((np.ones(len(source)), (source, target)), shape=(count, count))
+        parts, part = connected_components(links, connection="strong")
+        closed = np.setdiff1d(np.arange(parts), part[source][part[source] != part[target]])
+        if len(closed) > 1:
+            return None
+        inside = part == closed[0]
+        source, target, *of_edges = (each[kept & inside[self.source]] for each in self[:-1])
+        position = np.cumsum(inside) - 1
+        return type(self)(*[position[source], position[target], *of_edges, self.per_state[inside]])
+
+
+class _Chain:
+    """A graph that is one closed class."""
+
+    def __init__(self, graph: _Graph) -> None:
+        self.graph, self.chain = graph, MarkovChain(len(graph.per_state), graph.source, graph.target)
+        self.coupled = np.flatnonzero(graph.is_coupled)
+        self.counted = np.flatnonzero(graph.per_edge.any(axis=(1, 2)))  # the edges that add to some metric
+        self.per_flow = graph.per_edge[self.counted]
 
     def rates(self, intervals: Array, rows: Array | slice) -> Array:
         """`rows` are the members of a batch that go with the points."""
-        rate = members(self.coefficient, rows) / intervals[self.task]
+        graph = self.graph
+        rate = members(graph.coefficient, rows) / intervals[graph.task]
         if len(self.coupled):
-            rate[self.coupled] *= rate[self.coupled] / rate[self.coupled].sum(axis=0)
+            nominal = rate[self.coupled]
+            rate[self.coupled] = nominal * (nominal / nominal.sum(axis=0))
         probability = self.chain.stationary(rate)
-        in_states = summed(probability, members(self.per_state, rows))
-        return np.asarray(in_states + summed(probability[self.source] * rate, members(self.per_edge, rows)))
+        in_states = summed(probability, members(graph.per_state, rows))
+        flows = probability[graph.source[self.counted]] * rate[self.counted]
+        return np.asarray(in_states + summed(flows, members(self.per_flow, rows)))
 
 
 class StateGraph:
@@ -73,6 +112,8 @@ class StateGraph:
         times = 1 / stacked(rates) if rates else np.array(unrated)
         self.span = float(times.min()) / 10, min(float(times.max()), 1e18) * 1000
         self._rows: Array | None = None
+        self._whole = _Graph.of(self.graph, study)
+        self._tasks = {task.name: index for index, task in enumerate(study.tasks)}
         self._chain = lru_cache(maxsize=64)(self._make_chain)
 
     def take(self, rows: Array) -> Self:
@@ -83,16 +124,17 @@ class StateGraph:
     def _make_chain(self, dropped: frozenset[str]) -> _Chain:
         from dtopt.study.networks import closed_class
 
-        return _Chain(closed_class(self.graph, dropped), self.study)
+        part = self._whole.without([self._tasks[name] for name in dropped]) if dropped else self._whole
+        # Where the graph falls apart, `closed_class` raises the error that names its states.
+        return _Chain(part or _Graph.of(closed_class(self.graph, dropped), self.study))
 
     def rates(self, plan: Plan, x: Array) -> Array:
-        chain = self._chain(plan.dropped)
-        intervals = np.ones((len(plan.intervals) + 1, x.shape[1]))
-        for row, hours in enumerate(plan.hours(x).values()):
-            intervals[row] = hours
-        size = chain.chain.batch
+        chain, (variables, factors) = self._chain(plan.dropped), _columns(plan)
+        x, size = np.concatenate([x, np.ones((1, x.shape[1]))]), chain.chain.batch
         parts = (slice(at, at + size) for at in range(0, x.shape[1], size))
-        return np.hstack([chain.rates(intervals[:, p], p if self._rows is None else self._rows[p]) for p in parts])
+        return np.concatenate(
+            [chain.rates(factors * x[variables, p], p if self._rows is None else self._rows[p]) for p in parts], axis=1
+        )
 
     def explore(self, search: PlanSearch) -> Coverage:
         return explore_listed(self.study, search, self._is_available)
@@ -111,3 +153,10 @@ class StateGraph:
 
     def notes(self, hours: Intervals) -> list[Remark]:
         return [RandomVisits()]
+
+
+@lru_cache(maxsize=8)
+def _columns(plan: Plan) -> tuple[Array, Array]:
+    """Each task's variable and factor, and then those of the unit interval. A last, unit variable serves for none."""
+    variables = [-1 if variable is None else variable for variable, _ in plan.intervals.values()]
+    return np.array([*variables, -1]), np.array([*plan.factors, 1.0])[:, None]

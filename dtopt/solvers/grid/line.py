@@ -68,12 +68,15 @@ class Line:
         weights = [target.weights, *(target.row(row) for row in target.limited)]
         levels = np.array([level, *(target.ceilings[row] * (1 + 10 * FEASIBLE) for row in target.limited)])
         centre = int(np.searchsorted(grid, x))
-        for first, last in ((max(centre - 12, 0), min(centre + 12, len(grid))), (0, len(grid))):
+        first, last = max(centre - 12, 0), min(centre + 12, len(grid))
+        while True:
             broken = np.array(weights) @ curve.samples(first, last) > levels[:, None]
             outside = first + np.flatnonzero(broken.any(axis=0))
             below, above = outside[grid[outside] < x].tolist(), outside[grid[outside] > x].tolist()
-            if below and above:
+            wider = first if below else 0, last if above else len(grid)
+            if wider == (first, last):
                 break
+            first, last = wider
 
         def crossings(outer: int, low: float, high: float) -> list[float]:
             rows = np.flatnonzero(broken[:, outer - first])

@@ -16,6 +16,7 @@ _POINTS_PER_AXIS = {2: 40, 3: 20}
 _POINTS_PER_SWEEP = 24
 _MOST_STARTS = 4
 _BLOCK = 32_000  # points of the grid that are ranked at a time, over all targets
+_MANY = 60  # variables; the work of each start grows with their square, so more get only one
 
 
 class Space:
@@ -80,16 +81,22 @@ class Space:
     def _swept_starts(self, target: Target) -> list[Array]:
         axes = self._axes(_POINTS_PER_SWEEP)
         diagonal = target.best(self.function(axes))
+        if len(axes) > _MANY:
+            return [self._swept(target, axes, axes[:, diagonal])]
         starts: list[Array] = []
         for position in sorted({diagonal, diagonal // 2, (diagonal + _POINTS_PER_SWEEP) // 2}):
-            x = axes[:, position].copy()
-            for variable in [*range(len(x))] * 2:
-                trials = np.repeat(x[:, None], _POINTS_PER_SWEEP, axis=1)
-                trials[variable] = axes[variable]
-                x = trials[:, target.best(self.function(trials))]
+            x = self._swept(target, axes, self._swept(target, axes, axes[:, position]))
             if not any(np.array_equal(x, other) for other in starts):
                 starts.append(x)
         return [axes[:, diagonal], *starts]
+
+    def _swept(self, target: Target, axes: Array, x: Array) -> Array:
+        """Each variable in turn moves to the best point of its axis."""
+        for variable, axis in enumerate(axes):
+            trials = np.repeat(x[:, None], len(axis), axis=1)
+            trials[variable] = axis
+            x = trials[:, target.best(self.function(trials))]
+        return x
 
     def _polish(self, target: Target, start: Array) -> Array:
         def log_ratios(values: Array) -> Array:
