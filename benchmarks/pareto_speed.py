@@ -1,17 +1,18 @@
-"""A 100-point front beside pymoo's NSGA-II on the same evaluator. Needs the `peers` extra."""
+"""A 100-point front beside pymoo's NSGA-II on the same evaluator, and with its check. Needs the `peers` extra."""
 
 import numpy as np
 from pymoo.algorithms.moo.nsga2 import NSGA2
 from pymoo.core.problem import Problem
 from pymoo.indicators.hv import HV
 from pymoo.optimize import minimize
-from timing import medians, report, seconds, timed
+from timing import medians, report, seconds
 
 import dtopt
 from dtopt.engine.registry import model_of
 from dtopt.study import Plan
 
-GENERATIONS = (50, 200)
+GENERATIONS, MOST_RATIO = 200, 12
+FREE = (0, np.inf)
 
 
 class Intervals(Problem):
@@ -19,7 +20,7 @@ class Intervals(Problem):
 
     def __init__(self, study):
         self.model, count = model_of(study), len(study.tasks)
-        self.plan = Plan({task.name: (at, 1.0) for at, task in enumerate(study.tasks)}, ((0, np.inf),) * count)
+        self.plan = Plan({task.name: (at, 1.0) for at, task in enumerate(study.tasks)}, (FREE,) * count)
         low, high = np.log(self.model.span)
         super().__init__(n_var=count, n_obj=2, xl=low, xu=high)
 
@@ -27,15 +28,36 @@ class Intervals(Problem):
         out["F"] = self.model.rates(self.plan, np.exp(x.T))[:2].T
 
 
-def compare(name, repeats):
+class Schedules(Problem):
+    """The logarithm of the first interval, and each ratio, rounded. Those with the same ratios share one call."""
+
+    def __init__(self, study):
+        self.model, self.names = model_of(study), list(study.never)
+        (low, high), ratios = np.log(self.model.span), len(self.names) - 1
+        xl, xu = np.array([low] + [0.51] * ratios), np.array([high] + [MOST_RATIO + 0.49] * ratios)
+        super().__init__(n_var=len(self.names), n_obj=2, xl=xl, xu=xu)
+
+    def _evaluate(self, x, out, *args, **kwargs):
+        shapes, shape_of = np.unique(x[:, 1:].round(), axis=0, return_inverse=True)
+        values = np.empty((len(x), 2))
+        for at, ratios in enumerate(shapes):
+            factors, rows = np.cumprod([1.0, *ratios]).tolist(), shape_of.ravel() == at
+            plan = Plan({name: (0, factor) for name, factor in zip(self.names, factors, strict=True)}, (FREE,))
+            values[rows] = self.model.rates(plan, np.exp(x[rows, :1].T))[:2].T
+        out["F"] = values
+
+
+def compare(name, problem, times_faster, checked_solves=None):
     study = dtopt.load(name)
 
     def ours(solver="grid"):
         front = dtopt.pareto(study, "downtime", "cost", points=100, solver=solver)
+        assert (len(front.points), front.proven) == (100, True)
+        assert solver == "grid" or front.check.status == "agreed"
         return np.array([(point.metrics.downtime, point.metrics.cost) for point in front.points])
 
-    def theirs(generations, seed=0):
-        return minimize(Intervals(study), NSGA2(pop_size=100), ("n_gen", generations), seed=seed).F
+    def theirs(seed=0):
+        return minimize(problem(study), NSGA2(pop_size=100), ("n_gen", GENERATIONS), seed=seed).F
 
     points = ours()
     ideal, extent = points.min(axis=0), np.ptp(points, axis=0)
@@ -43,16 +65,19 @@ def compare(name, repeats):
     def volume(values):
         return HV(ref_point=np.array([1.1, 1.1]))((values - ideal) / extent)
 
-    own, *others = medians([ours, *(lambda count=count: theirs(count) for count in GENERATIONS)], repeats)
-    print(f"{name}: {len(points)} points in {seconds(own)}, hypervolume {volume(points):.5f}")
-    print(f"  with IPOPT's check of every point: {seconds(timed(lambda: ours('both'))[0])}")
-    for generations, time in zip(GENERATIONS, others, strict=True):
-        best = max(volume(theirs(generations, seed)) for seed in range(5))
-        print(f"  NSGA-II, {generations} generations: {seconds(time)}, hypervolume {best:.5f} (best of 5 seeds)")
-        report("    times faster", time / own, at_least=10)
-        report("    hypervolume over theirs", volume(points) / best, at_least=1)
+    own, other = medians([ours, theirs], 3)
+    best = max(volume(theirs(seed)) for seed in range(5))
+    print(f"{name}: 100 points in {seconds(own)}, hypervolume {volume(points):.5f}")
+    print(f"  NSGA-II, {GENERATIONS} generations: {seconds(other)}, hypervolume {best:.5f} (best of 5 seeds)")
+    report("  times faster", other / own, at_least=times_faster)
+    report("  hypervolume over theirs", volume(points) / best, at_least=1)
+    if checked_solves:
+        front, solves = medians([lambda: ours("both"), lambda: [dtopt.solve(study) for _ in range(5)]], 3)
+        print(f"  with IPOPT's check of every point: {seconds(front)}; one checked solve: {seconds(solves / 5)}")
+        report("  checked solves", 5 * front / solves, at_most=checked_solves)
 
 
 if __name__ == "__main__":
-    compare("forklifts", 5)
-    compare("wearing-unit", 3)
+    compare("wearing-unit", Intervals, 10, checked_solves=20)
+    compare("three-level-service", Schedules, 1)
+    compare("forklifts", Intervals, 10)

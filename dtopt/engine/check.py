@@ -12,6 +12,7 @@ from dtopt.engine.parts import joined
 from dtopt.engine.registry import entry_of
 from dtopt.engine.results import Check, SolverAnswer
 from dtopt.engine.search import Landscape, Search, preferred
+from dtopt.engine.trail import Trail
 from dtopt.reductions import steps_of
 from dtopt.study import GraphStudy, Plan, Study
 from dtopt.support import progress
@@ -54,24 +55,37 @@ def why_no_ipopt(solver: str, study: Study | None = None) -> Fact | None:
     return None if backend() else findings.NoIpopt(HOW_TO_INSTALL)
 
 
-def cross_check(search: Search, solver: str, with_rivals: bool = True) -> tuple[Trial, Check]:
-    """The trial to deliver, and the check on it."""
+def cross_check(
+    search: Search, solver: str, with_rivals: bool = True, trails: dict[Plan, Trail] | None = None
+) -> tuple[Trial, Check]:
+    """The trial to deliver, and the check on it.
+
+    With `trails`, which the checks of one landscape may share, IPOPT goes on from its own earlier answers.
+    Unless it then agrees or does better, it starts afresh.
+    """
     alone = {"grid": SolverAnswer(search.best.objective, search.best.hours)}
     if reason := why_no_ipopt(solver, search.study):
         return search.best, Check("skipped", alone, reason)
     try:
-        return _checked(search, solver, with_rivals, alone)
+        trails = {} if trails is None or solver != "both" else trails
+        is_resumed = search.best.plan in trails
+        trial, check = _checked(search, solver, with_rivals, alone, trails)
+        if is_resumed and check.status != "agreed" and trial is search.best:
+            return _checked(search, solver, with_rivals, alone, {})
+        return trial, check
     except NUMERICAL_ERRORS as error:
         return search.best, Check("skipped", alone, findings.SolverFailed(f"{type(error).__name__}: {error}"))
 
 
-def _checked(search: Search, solver: str, with_rivals: bool, alone: dict[str, SolverAnswer]) -> tuple[Trial, Check]:
+def _checked(
+    search: Search, solver: str, with_rivals: bool, alone: dict[str, SolverAnswer], trails: dict[Plan, Trail]
+) -> tuple[Trial, Check]:
     from dtopt.engine import delivery
 
     grid, scale = search.best, values_at_never(search.landscape)
     at_never = float(search.target.objective(scale))
     tolerance = RELATIVE * grid.objective + OF_NEVER * at_never
-    solved = _by_ipopt(search, _plans_to_check(search, with_rivals), tolerance, floor=1e-14 * at_never)
+    solved = _by_ipopt(search, _plans_to_check(search, with_rivals), tolerance, 1e-14 * at_never, trails)
     own = solved[grid.plan]
     # A run that failed is no answer, unless its point is better all the same.
     answers = [each.trial for each in solved.values() if not each.failure or _beats(each.trial, grid, tolerance)]
@@ -115,7 +129,9 @@ def _plans_to_check(search: Search, with_rivals: bool) -> list[Plan]:
     return search.leading_plans(_RIVALS)
 
 
-def _by_ipopt(search: Search, plans: list[Plan], tolerance: float, floor: float) -> dict[Plan, "Solved"]:
+def _by_ipopt(
+    search: Search, plans: list[Plan], tolerance: float, floor: float, trails: dict[Plan, Trail]
+) -> dict[Plan, "Solved"]:
     from dtopt.engine.ipopt_path import IpoptPath, best_of
 
     study, goal, grid = search.landscape.model.study, search.goal, search.best
@@ -126,7 +142,9 @@ def _by_ipopt(search: Search, plans: list[Plan], tolerance: float, floor: float)
     if search.parts:
         return _by_parts(search, len(plans) > 1, tolerance, floor)
     tracked = progress.track(plans, "Checking with IPOPT", len(plans))
-    solved = {plan: IpoptPath(study, plan, goal, floor).solve() for plan in tracked}
+    solved = {
+        plan: IpoptPath(study, plan, goal, floor, trail=trails.setdefault(plan, Trail())).solve() for plan in tracked
+    }
     first = solved[grid.plan]
     if len(grid.plan.bounds) > 1 and (first.trial.violation or first.trial.objective > grid.objective + tolerance):
         # Limits can cut several intervals' space into pieces, and a scan along the axes may see only one.
@@ -140,7 +158,7 @@ def _by_parts(search: Search, with_rivals: bool, tolerance: float, floor: float)
     from dtopt.engine.plan_model import Solved
 
     tracked = progress.track(search.parts, "Checking the tasks apart", len(search.parts))
-    parts = [_by_ipopt(part, _plans_to_check(part, with_rivals), tolerance, floor) for part in tracked]
+    parts = [_by_ipopt(part, _plans_to_check(part, with_rivals), tolerance, floor, {}) for part in tracked]
     own = [solved[part.best.plan] for solved, part in zip(parts, search.parts, strict=True)]
     wholes = [
         Solved(
@@ -166,7 +184,7 @@ def _coverage(search: Search, solved: dict[Plan, "Solved"], with_rivals: bool) -
     # Where the limits rule a rival out, finding that is no failure.
     unsolved = sum(bool(each.failure) and not search.trials[plan].violation for plan, each in solved.items())
     said: dict[Remark, object] = {
-        findings.ChoicesByGrid(with_rivals): len(solved) < len(search.trials) or len(search.trials) > _ALL_PLANS,
+        findings.ChoicesByGrid(with_rivals): len(solved) < search.attempts or search.attempts > _ALL_PLANS,
         findings.RivalsUnsolved(unsolved): unsolved,
         findings.NothingFree(): not any(plan.bounds for plan in solved),
         findings.Interpolated(INTERPOLATED_TO): any(each.interpolated and not each.failure for each in solved.values()),

@@ -68,7 +68,8 @@ def _values_around(path: IpoptPath, trial: Trial, built: PlanModel | None) -> tu
         built
         and built.interpolation_error is None
         and built.covers(np.log(points))
-        and not (path.is_local or path.formulation.has_states)
+        and not path.is_local
+        and (not path.formulation.has_states or built.is_built_near(np.log(points)))
     ):
         model = built
     else:

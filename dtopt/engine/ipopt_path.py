@@ -1,9 +1,9 @@
 """The IPOPT path: the optimum of one plan, from the formulation's own windows and starts."""
 
 import math
-from collections.abc import Iterable
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from functools import cache, cached_property, partial
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from dtopt.engine.plan_model import UNDEFINED, PlanModel, Solved, evaluated
 from dtopt.engine.registry import entry_of
 from dtopt.engine.search import NO_GAIN, target_of
 from dtopt.engine.starts import scanned_starts, scattered_starts, swept
+from dtopt.engine.trail import Trail
 from dtopt.formulations.blocks import Formulation, within
 from dtopt.solvers.grid import Function
 from dtopt.study import Goal, Plan, Study
@@ -30,6 +31,7 @@ class IpoptPath:
     goal: Goal
     floor: float = 0.0
     scatter: bool = False
+    trail: Trail = field(default_factory=Trail, compare=False)
 
     @cached_property
     def formulation(self) -> Formulation:
@@ -110,13 +112,21 @@ class IpoptPath:
         return scanned_starts(values, target, bounds, coarse=bool(self.formulation.values))
 
     def _solve_within(self, windows: list[Window]) -> Solved:
+        model, remembering = cache(lambda: self.model(windows)), self.trail.remembering
+        solve: Callable[[Array], Solved]
         if self.is_local:
-            return best_of(self._followed(windows, start) for start in self._starts(self.pointwise, windows))
-        if self.formulation.values:
-            return best_of(self._recentred(windows, start) for start in self._refined_starts(windows))
-        model = self.model(windows)
-        starts = self._starts(model.values, windows)
-        return best_of(self._rescaled(windows, x) if self.formulation.has_states else model.solve(x) for x in starts)
+            starts, solve = self._starts(remembering(self.pointwise), windows), partial(self._followed, windows)
+        elif self.formulation.values:
+            starts, solve = (
+                self._refined_starts(remembering(self.pointwise), windows),
+                partial(self._recentred, windows),
+            )
+        elif self.formulation.has_states:
+            starts = self._starts(remembering(lambda x: model().values(x)), windows)
+            solve = partial(self._rescaled, windows)
+        else:
+            starts, solve = self._starts(model().values, windows), model().solve
+        return best_of(self.trail.resumed(starts, np.log(windows), solve))
 
     def _rescaled(self, windows: list[Window], start: Array) -> Solved:
         """States are scaled by their values at the start, so each start needs a model of its own."""
@@ -126,14 +136,14 @@ class IpoptPath:
             return first
         return best_of([first, self.model(windows, end).solve(end)])
 
-    def _refined_starts(self, windows: list[Window]) -> list[Array]:
+    def _refined_starts(self, values: Function, windows: list[Window]) -> list[Array]:
         """Such a model is dear to build, so each start is scanned again nearby, and those that meet count once."""
         target, starts = target_of(self.goal, self.study), list[Array]()
-        for start in self._starts(self.pointwise, windows):
+        for start in self._starts(values, windows):
             for reach in (3.0, 1.5):
-                start = swept(self.pointwise, target, np.log(_around(start, reach, windows)), start)
+                start = swept(values, target, np.log(_around(start, reach, windows)), start)
             starts += [start] if all(np.abs(start - other).max() > 1 for other in starts) else []
-        return [starts[at] for at in target.ranked(self.pointwise(np.transpose(starts)))[: 4 if self.scatter else 2]]
+        return [starts[at] for at in target.ranked(values(np.transpose(starts)))[: 4 if self.scatter else 2]]
 
     def _recentred(self, windows: list[Window], x: Array) -> Solved:
         """The model is built around the start, and again if the answer lies at the end of that range."""

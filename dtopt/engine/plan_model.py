@@ -58,6 +58,7 @@ class PlanModel:
             add_limits(model, goal.ceilings)
             add_objective(model, goal, floor or 1e-300)
         self.chosen, self.interpolation_error = list(model.log_interval.values()), interpolation_error(model)
+        self.centre = np.log(hours)
         self.program = Program(model, [model.metric[name] for name in study.rows])
 
     @property
@@ -66,6 +67,10 @@ class PlanModel:
 
     def covers(self, points: Array) -> bool:
         return all(each.lb <= x.min() and x.max() <= each.ub for each, x in zip(self.chosen, points, strict=True))
+
+    def is_built_near(self, points: Array) -> bool:
+        """Whether its states are well scaled at these points."""
+        return bool(np.abs(points - self.centre[:, None]).max() < 0.25)
 
     def values(self, points: Array) -> Array:
         values = self.program.complete(self.chosen, points)[1]

@@ -19,6 +19,7 @@ from dtopt.engine.findings import ScenariosSampled
 from dtopt.engine.registry import expectation_of
 from dtopt.engine.results import Check
 from dtopt.engine.search import Landscape, Search
+from dtopt.engine.trail import Trail
 from dtopt.reductions.scenarios import matching
 from dtopt.study import Goal, Plan, Study
 from dtopt.study.life import DatedPlan
@@ -38,6 +39,7 @@ class Direct:
     def __init__(self, study: Study) -> None:
         self.sketch = Landscape(study)
         self.model: Any = self.sketch.model  # which gives the study's metrics
+        self._trails: dict[Plan, Trail] = {}
 
     def landscape(self, goal: Goal) -> Landscape:
         """On which to search for this goal."""
@@ -50,7 +52,7 @@ class Direct:
         return self.settled([search])[0]
 
     def checked(self, search: Search, solver: str, with_rivals: bool = True) -> tuple[Trial, Check]:
-        return cross_check(search, solver, with_rivals)
+        return cross_check(search, solver, with_rivals, self._trails if search.landscape is self.sketch else None)
 
 
 class Settler(Direct):

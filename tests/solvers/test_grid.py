@@ -70,3 +70,41 @@ def test_many_balance_points_with_bounds():
 
     found = balance_points(balance, np.ones(4), np.array([1e-9, 1e-9, 1e-9, 1e-3]), np.full(4, 1e6))
     assert found == pytest.approx([math.log(2), -math.log(0.98), 1e6, 1e-3], rel=1e-6)
+
+
+@pytest.fixture
+def newton_alone(monkeypatch):
+    monkeypatch.delattr(Space, "_polish")
+
+
+@pytest.mark.parametrize("count", [2, 3])
+def test_many_ceilings_at_once(count, newton_alone):
+    """With 1 + |x|² ≤ c, the least exp(a·x) is at −a·√(c − 1)/|a|. A ceiling under 1 cannot be met."""
+    a, ceilings = np.arange(1.0, count + 1), np.array([0.9, 1 + 1e-7, 1.01, 1.5, 3])
+
+    def function(x):
+        return np.array([np.exp(a @ (x - 0.07)), 1 + np.square(x - 0.07).sum(axis=0)])
+
+    points = Space(function, [FREE] * count, (-3, 4)).minimise_each([Target((1, 0), (math.inf, c)) for c in ceilings])
+    expected = 0.07 - np.outer(np.sqrt(np.maximum(ceilings - 1, 0)), a / np.linalg.norm(a))
+    assert np.array([point.x for point in points]) == pytest.approx(expected, abs=1e-7)
+    assert [point.violation for point in points] == [pytest.approx(1 / 9), 0, 0, 0, 0]
+
+
+def test_a_variable_runs_away_for_some_targets_only(newton_alone):
+    """In f = e⁻ˣ, 2 + (f − a)² is least at f = a or, for a < 0, at f = 0."""
+
+    def function(x):
+        return np.cosh(x[0]) + 1 + np.square(np.exp(-x[1]) - [[0.1], [-0.1]])
+
+    targets = [Target(weights, (math.inf,) * 2) for weights in ((1, 0), (0, 1))]
+    stays, leaves = Space(function, [FREE] * 2, (-3, 6)).minimise_each(targets)
+    assert (stays.x, stays.runaway) == (pytest.approx([0, math.log(10)], abs=1e-6), 0)
+    assert (leaves.objective, leaves.runaway) == (pytest.approx(2.01, rel=1e-11), 1)
+
+
+def test_which_corners_a_line_may_reach():
+    """On (cosh(x − 0.13), cosh(x − 1)), the first is 1 only between two samples."""
+    curve = line(lambda x: np.cosh(x - 0.13), lambda x: np.cosh(x - 1))
+    corners = np.array([[1 + 1e-9, math.inf], [0.999, math.inf], [1.0970, 1.0970], [1.08, 1.08]])
+    assert curve.may_reach(corners).tolist() == [True, False, True, False]

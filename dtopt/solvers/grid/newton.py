@@ -16,9 +16,9 @@ import numpy as np
 from dtopt.solvers.grid.problem import CURVED, FLAT, STEP, Function, Range, Targets
 from dtopt.support.arrays import Array
 
-_MOST_STEPS, _LAST_STEP = 30, 1e-6
+_MOST_STEPS, _LAST_STEP = 30, 1e-5
 _FIRST_STRIDE, _LONGEST_STRIDE = 0.5, 2.0  # a stride grows while the steps keep their direction
-_SLACK = 1e-5  # a second ceiling that is nearer than this may bind too
+_SLACK = 1e-4  # a second ceiling that is nearer than this may bind too
 
 
 def minima_near(function: Function, targets: Targets, starts: Array, reach: Array, span: Range) -> Array:
@@ -93,7 +93,7 @@ def _models(function: Function, targets: Targets, x: Array) -> tuple[Array, Arra
     ratios, each = values[..., 0].T / targets.ceilings, np.arange(len(x))
     worst = ratios.argmax(axis=1)
     pairs = np.stack([targets.objective(values), values[worst, each] / targets.ceilings[each, worst, None]], axis=1)
-    pairs = np.clip(np.nan_to_num(pairs), 1e-150, 1e150)
+    pairs = np.fmax(np.fmin(pairs, 1e150), 1e-150)  # NaN counts as huge
     logs, is_alone = np.log(pairs / pairs[..., :1]), np.count_nonzero(ratios > 1 - _SLACK, axis=1) <= 1
     return np.log(pairs[:, 1, 0]), is_alone, logs @ to_slopes, (logs @ to_hessians).reshape(-1, 2, count, count)
 

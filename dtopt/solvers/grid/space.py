@@ -116,16 +116,15 @@ class Space:
 
     def _runaways(self, targets: Targets, x: Array, objective: Array, violation: Array) -> Array:
         """For each [target, variable], −1 or +1 if sending variables towards that open end costs nothing."""
-        found = np.zeros(len(x), dtype=int)
-        for side, sign in ((1, 1), (0, -1)):
-            if (open_ended := np.isinf(self.bounds[:, side])).any():
-                beyond = open_ended & (sign * (x - self.span[side]) > 0)
-                alone: Array = np.tile(np.eye(x.shape[1])[open_ended], (len(x), 1, 1))
-                moves: Array = np.concatenate([alone, beyond[:, None]], axis=1) if beyond.any() else alone
-                far = (x[:, None] + sign * math.log(1e6) * moves).reshape(-1, x.shape[1])
-                values = self.function(far.T).reshape(-1, *moves.shape[:2])
-                no_worse = targets.objective(values) <= objective[:, None] * (1 + FLAT)
-                no_worse &= targets.violation(values) <= violation[:, None]
-                at_the_end = np.any(open_ended & (x == self.reach[:, side]), axis=1)
-                found[at_the_end | np.any(no_worse & moves.any(axis=2), axis=1)] = sign
-        return found
+        is_open, signs = np.isinf(self.bounds.T), np.array([-1, 1])[:, None]  # [side, variable]
+        beyond = is_open & (signs * (x[:, None] - np.array(self.span)[:, None]) > 0)
+        # [target, side, move, variable]: each variable alone, and all that are beyond the span.
+        alone = np.tile(np.eye(x.shape[1]) * is_open[:, None], (len(x), 1, 1, 1))
+        moves = np.concatenate([alone, beyond[:, :, None]], axis=2) * signs[:, None]
+        runs = np.any(is_open & (x[:, None] == self.reach.T), axis=2)
+        owner, side, move = np.nonzero(moves.any(axis=3))
+        if len(owner):
+            _, far, excess = self._scored(targets[owner], x[owner] + math.log(1e6) * moves[owner, side, move])
+            no_worse = (far <= objective[owner] * (1 + FLAT)) & (excess <= violation[owner])
+            runs[owner[no_worse], side[no_worse]] = True
+        return np.asarray(np.where(runs[:, 0], -1, runs[:, 1]))
