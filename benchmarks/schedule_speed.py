@@ -12,6 +12,7 @@ from timing import report, seconds, timed
 
 import dtopt
 from dtopt.engine.registry import model_of
+from dtopt.engine.search import Landscape, Search
 from dtopt.study import Plan
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
@@ -49,12 +50,14 @@ def main():
         theirs.append(plain)
     report("times faster, over all five", sum(theirs) / sum(ours), at_least=50)
 
-    for seed in range(5):
+    gaps = []
+    for seed in range(10):
         study = several_types(seed, 6, 30)
-        (grid, result), (both, _) = (timed(lambda s=study, how=how: dtopt.solve(s, how)) for how in ("grid", "both"))
-        print(
-            f"6 types, 30 kinds, seed {seed}: {seconds(grid)}, {seconds(both)} with the check, proven {result.proven}"
-        )
+        time, search = timed(lambda study=study: Search(Landscape(study), study.goal.resolved))
+        gaps.append(math.inf if (gap := search.coverage.note.gap) is None else gap)
+        print(f"6 types, 30 kinds, seed {seed}: {seconds(time)} ({time / np.median(ours):.0f} times 4 types), "
+              + ("proven" if search.coverage.proven else f"gap {gaps[-1]:.2%}"))  # fmt: skip
+    report("largest gap, in %", 100 * max(gaps), at_most=0.1)
 
     study = dtopt.load("three-level-service")
     for draws in (2_000_000, 20_000_000):

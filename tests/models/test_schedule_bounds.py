@@ -67,7 +67,7 @@ class Unexplored(Search):
         return Coverage()
 
 
-@pytest.mark.parametrize("seed", [0, 1, 3, 4])
+@pytest.mark.parametrize("seed", range(4))
 def test_a_search_with_a_gap_ends_within_it(seed):
     study = study_of(seed).with_values({"inspections.T3.max": 1e6})
     shapes = np.cumprod([(1, *ratios) for ratios in itertools.product(range(2, 8), repeat=2)], axis=1)

@@ -171,6 +171,17 @@ def most_missed(terms: Binned, high: Array) -> Array:
     return np.concatenate(found)
 
 
+def most_missed_nested(terms: Binned, high: Array) -> Array:
+    """The same for cells. q is convex, so within a bin it lies under the chord between the bin's edges."""
+    width = np.diff(terms.shortest, append=0)  # negative in a defect's last bin, which has no end
+    share, found = np.divide(terms.mean - terms.shortest, width, np.zeros_like(width), where=width > 0), []
+    for some in _chunks(len(high), len(share)):
+        base = high[some, :1]
+        q, _ = _nested(terms, terms.shortest / base, np.round(high[some] / base))
+        found.append((q + np.diff(q, append=0) * np.minimum(share, 1)) @ terms.reward)
+    return np.concatenate(found)
+
+
 def most_gained(terms: Binned, high: Array) -> Array:
     """[box, hurdle]: the most that one top visit can gain.
 

@@ -12,7 +12,14 @@ from dtopt.choices.protocol import LEEWAY, Hurdle, Hurdles
 from dtopt.choices.schedules import Active
 from dtopt.laws import Law
 from dtopt.models.clocks import stretch
-from dtopt.models.delay_time.binned import Binned, along_diagonal, most_gained, most_missed, over_box
+from dtopt.models.delay_time.binned import (
+    Binned,
+    along_diagonal,
+    most_gained,
+    most_missed,
+    most_missed_nested,
+    over_box,
+)
 from dtopt.models.delay_time.detection import misses
 from dtopt.study import DelayTimeStudy
 from dtopt.study.metrics import DOWNTIME
@@ -44,7 +51,7 @@ class DelayTimeBound:
         work = len(active) * (_PER_CALL + _PER_BOX * len(low)) + _PER_TERM * count * (2 if nested else 1)
         # Where a repair weighs more than the failure that it prevents, the bound needs the most that can be missed.
         if terms.reward.sum() < -1e-9:
-            margin, work = margin + most_missed(terms, high), work + low.size * np.count_nonzero(terms.reward) * 4
+            margin, work = margin + (most_missed_nested if nested else most_missed)(terms, high), 2 * work
         else:
             margin += terms.reward.sum(axis=0)
         margin = (margin + terms.constant).max(axis=1)
