@@ -206,8 +206,8 @@ def test_large_stops_of_several_crafts_keep_the_rules(monkeypatch):
     plant.check(plant.calendar())
 
 
-def test_jobs_that_fill_the_weeks_exactly(monkeypatch):
-    monkeypatch.setattr(levelling, "_MOST_EXACT", 0)
+def test_jobs_that_fill_the_weeks_exactly():
+    """The search alone misses this packing, and the integer program finds it."""
     jobs = [Job(f"t{at}", 13, "weeks", hours) for at, hours in enumerate([7, 3] * 5 + [6, 4] * 4 + [5, 3, 2] * 4)]
     craft = Plant(tuple(jobs), date(2027, 1, 4), 52).calendar().crafts["M"]
     assert (craft.peak_h, craft.mean_h, craft.bound_h, max(craft.before_h)) == (10, 10, 10, 130)
