@@ -1,7 +1,7 @@
 """The best interval of every member of a batch with one task, with no loop over the members."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, cast
 
@@ -14,6 +14,7 @@ from dtopt.solvers.grid.batch import balance_points, last_inside, scanned_minima
 from dtopt.study import PER_HOUR, Plan, Study
 from dtopt.study.metrics import DOWNTIME, minimised
 from dtopt.support.arrays import Array, members, stacked
+from dtopt.support.parallel import in_threads
 
 _CHUNK = 15_000  # members at a time, so that the work stays in the processor's cache
 _SCAN = np.concatenate([np.geomspace(1e-12, 1e-5, 8), np.geomspace(1e-4, 100, 70), np.geomspace(300, 1e7, 6)])
@@ -39,6 +40,14 @@ def ceilings_of(study: Study) -> Array:
         own = 1 - limit if name == "availability" else limit
         ceilings[minimised(name)] = np.minimum(ceilings[minimised(name)], own)
     return stacked(ceilings.values())
+
+
+def _in_chunks(function: Callable[[slice], Array], count: int) -> Array:
+    """The function of so many members, joined along the last axis. Several chunks share the processor's cores."""
+    chunks = [slice(start, start + _CHUNK) for start in range(0, count, _CHUNK)]
+    if len(chunks) == 1:
+        return function(chunks[0])
+    return np.concatenate(list(in_threads(np.errstate(**np.geterr())(function), chunks)), axis=-1)
 
 
 def _choices(hours: Array, values: Array) -> Choices:
@@ -80,7 +89,7 @@ class Batch:
             weights = np.eye(len(self.ceilings))[row]
             if not np.all(self.model.single_minimum(weights)):
                 return False
-            least = np.concatenate([self._interior(chunk, weights) for chunk in self._chunks()])
+            least = self._interiors(weights)
 
             def excess(some: Array, hours: Array, row: int = row) -> Array:
                 return np.asarray(
@@ -90,17 +99,14 @@ class Batch:
             self.low, self.high = last_inside(excess, least, self.low), last_inside(excess, least, self.high)
         return True
 
-    def _chunks(self) -> Iterator[slice]:
-        return (slice(start, start + _CHUNK) for start in range(0, self.count, _CHUNK))
-
     def _meets_limits(self, some: Array | slice, values: Array) -> Array:
         return np.asarray(np.all(values <= members(self.ceilings, some) * (1 + 1e-11), axis=0))
 
     def _rates(self, some: Array | slice, hours: Array) -> Array:
         values, done, rows = self.never[:, some].copy(), np.flatnonzero(hours < math.inf), np.arange(self.count)[some]
-        for start in range(0, len(done), _CHUNK):
-            part = done[start : start + _CHUNK]
-            values[:, part] = self.model.take(rows[part]).rates(self._plan, hours[None, part])
+        if len(done):
+            rows, x = rows[done], hours[None, done]
+            values[:, done] = _in_chunks(lambda at: self.model.take(rows[at]).rates(self._plan, x[:, at]), len(done))
         return values
 
     def _permitted(self, hours: Array) -> tuple[Array, Array]:
@@ -112,13 +118,16 @@ class Batch:
         weights = np.pad(weights, (0, len(self.ceilings) - len(weights)))
         if len(self.allowed):
             return self._best_listed(weights)
-        hours = np.concatenate([self._interior(chunk, weights) for chunk in self._chunks()])
+        hours = self._interiors(weights)
         # At the far end of its range a member is as good as never inspected.
         hours[self.may_drop & (hours >= self.farthest)] = math.inf
         values = self._rates(slice(None), hours)
         no_gain = (weights @ self.never) * (1 - NO_GAIN) <= weights @ values
         drop = self.may_drop & (no_gain | (~self._meets_limits(slice(None), values) & bool(self.limited)))
         return _choices(np.where(drop, math.inf, hours), np.where(drop, self.never, values))
+
+    def _interiors(self, weights: Array) -> Array:
+        return _in_chunks(lambda chunk: self._interior(chunk, weights), self.count)
 
     def _interior(self, chunk: slice, weights: Array) -> Array:
         model, low, high, quickest = self.model.take(chunk), self.low[chunk], self.high[chunk], self.quickest[chunk]

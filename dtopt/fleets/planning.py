@@ -18,6 +18,7 @@ from dtopt.fleets.checking import check_fleet
 from dtopt.fleets.fleet import Fleet
 from dtopt.fleets.result import FiniteLives, FleetPlan, GapUnproven, NoCurrent, NoneFound, SearchedTogether
 from dtopt.fleets.rounding import one_plan
+from dtopt.fleets.safety import pfd_of
 from dtopt.fleets.separate import SeparateMembers
 from dtopt.fleets.totals import Totals
 from dtopt.solvers.dual import Dual, Pricing, solve_by_searches
@@ -201,5 +202,6 @@ def _answer(fleet: Fleet, totals: Totals, limits: Mapping[str, float], outcome: 
         filtered=table.table.filtered,
         problems=tuple(table.messages),
         dates=dates,
+        pfd_avg=pfd_of(fleet, plan.hours),
         facts=[fact for fact, applies in facts.items() if applies],
     )

@@ -12,6 +12,7 @@ import polars as pl
 from dtopt.engine.limits import Conflict
 from dtopt.engine.results import Answer, Check, Status
 from dtopt.study import METRICS, Metrics, Study
+from dtopt.study.metrics import PFD
 from dtopt.study.stated_units import StatedUnits
 from dtopt.support.arrays import Array
 from dtopt.support.facts import Doubt, Fact
@@ -66,6 +67,7 @@ class FleetPlan(Answer):
     filtered: Internal[int] = field(repr=False)
     problems: tuple[str, ...] = field(repr=False)  # of the skipped rows
     dates: Internal[Mapping[int, Array]] = field(default_factory=dict, repr=False)  # by position, in finite lives
+    pfd_avg: Internal[Array | None] = field(default=None, repr=False)  # of proof tests
 
     @derived
     def assets(self) -> int:
@@ -101,6 +103,8 @@ class FleetPlan(Answer):
                 columns[name] = self.metrics[name]
             else:
                 columns[f"{name} [{display.unit_of(name)}/year]"] = self.metrics[name] * self.hours_per_year
+        if self.pfd_avg is not None:
+            columns[PFD] = self.pfd_avg
         if not np.isnan(self.savings).all():
             columns |= {f"current {name} [h]": hours for name, hours in self.current_intervals.items()}
             for name in dict.fromkeys((*goal.weights, "downtime", "cost")):

@@ -1,6 +1,7 @@
 """The report of `fleet`. Its size does not grow with the fleet."""
 
 import math
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -11,6 +12,7 @@ import numpy as np
 from dtopt.fleets import FleetPlan
 from dtopt.fleets.fleet import AssetDoubted
 from dtopt.fleets.result import FiniteLives, GapUnproven, NoCurrent, NoneFound, SearchedTogether
+from dtopt.models.safety import SafetyFigures
 from dtopt.report.display import Display
 from dtopt.report.document import Cell, Column, Document, Number, Picture, Table
 from dtopt.report.drawing import BLUE, tidy_axis
@@ -29,9 +31,10 @@ from dtopt.report.words.checks import check_line
 from dtopt.study import PER_HOUR, Metrics
 from dtopt.study.paths import places
 from dtopt.study.quantities import YEAR
+from dtopt.support.arrays import Array
 from dtopt.support.errors import counted, listed, quoted
 from dtopt.support.facts import Fact, Remark
-from dtopt.support.figures import percent
+from dtopt.support.figures import figure, percent
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -89,6 +92,8 @@ def fleet_document(plan: FleetPlan) -> Document:
         lead.append(total_change(calendar, Metrics(**plan.current_totals), Metrics(**plan.totals), "today"))
     if never:
         lead.append(f"Running to failure is best for {never:,} of them.")
+    if plan.pfd_avg is not None:
+        lead.append(_safety(plan, plan.pfd_avg))
     lead += [_price(calendar, name, price) for name, price in plan.prices.items()]
     compared = not np.isnan(plan.savings).all()
     tables = [_totals(calendar, plan), _top_assets(plan, compared)]
@@ -102,6 +107,14 @@ def fleet_document(plan: FleetPlan) -> Document:
     notes, pictures = _notes(plan, never), _pictures(plan, compared)
     return Document(
         title_of(study), headline, lead, tables, notes, check_line(plan.check), pictures, assumptions, study
+    )
+
+
+def _safety(plan: FleetPlan, pfd: Array) -> str:
+    worst, bands = int(pfd.argmax()), Counter(SafetyFigures(each).sil for each in pfd.tolist())
+    counts = (f"{bands[sil]:,} {f'in the band of SIL {sil}' if sil else 'short of SIL 1'}" for sil in sorted(bands))
+    return (
+        f"The highest PFDavg is {figure(pfd[worst], 3)}, on {quoted(plan.inputs[worst, 0])}. Assets: {listed(counts)}."
     )
 
 
@@ -120,6 +133,8 @@ def _notes(plan: FleetPlan, never: int) -> list[str]:
         notes.append(f"{others} is better by more than {percent(plan.gap, 2)}, the gap to the dual bound.")
     elif plan.limits:
         notes.append(f"{others} is better: it meets the dual bound.")
+    if plan.pfd_avg is not None:
+        notes.append("PFDavg is only one of a SIL's requirements. --out has each asset's.")
     if never:
         notes.append("The model does not value what else a visit does, such as an oil change; set `max` to keep it.")
     if plan.filtered:

@@ -39,9 +39,8 @@ def read_quantities(
         numbers, own_units, bare = cells.cast(pl.Float64).fill_null(math.nan).to_numpy(), None, 1.0
         unread = ~np.isnan(numbers)
     else:
-        cells = as_text(cells)
-        money = cells.str.replace(r"^(\p{Sc}) ?(.+)", "$2 $1")  # as in €400
-        digits, own_units = split_units(money.str.replace(r"^\s*[-–—−]\?* ?(\p{Sc})$", "0 $1"))  # $- is an account's 0
+        cells = _with_signs_last(as_text(cells))
+        digits, own_units = split_units(cells)
         parsed, bare = parse_numbers(digits, table), Unitless(1)
         numbers, unread = parsed.values, cells.is_not_null().to_numpy() & ~parsed.ambiguous
         for text, rows in _by_label(cells, parsed.ambiguous):
@@ -67,6 +66,13 @@ def read_quantities(
         except InputError as error:
             column.faults.append((rows, str(error)))
     return column
+
+
+def _with_signs_last(cells: pl.Series) -> pl.Series:
+    """As in €400; and $- is an account's zero."""
+    if not cells.str.contains(r"\p{Sc}").any():
+        return cells
+    return cells.str.replace(r"^(\p{Sc}) ?(.+)", "$2 $1").str.replace(r"^\s*[-–—−]\?* ?(\p{Sc})$", "0 $1")
 
 
 def _converted(counts: Array, unit: str | None, bare: float, kind: Kind, units: Units) -> Array:

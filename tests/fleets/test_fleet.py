@@ -112,6 +112,16 @@ def test_one_proof_test_is_vectorised(no_loop, vote):
         dtopt.plan_fleet(study, {"asset": ["a", "b"], "inspections.test.coverage": [1, 0.9]}, solver="grid")
 
 
+def test_the_plan_of_proof_tests_has_each_assets_pfd(cli, tmp_path):
+    (tmp_path / "a.csv").write_text("asset,failure.rate [/h],vote\nA,1e-6,\nB,3e-4,\nC,1e-6,1oo2\n")
+    tests = 'inspections=[{name = "test", downtime = "8 h", allowed = ["1000 h"]}]'
+    run = cli("fleet", "shutdown-valve", "a.csv", "--set", tests, "--solver", "grid", "--out", "plan.csv")
+    with (tmp_path / "plan.csv").open() as file:
+        found = [float(row["pfd_avg"]) for row in csv.DictReader(file)]
+    assert found == pytest.approx([1e-3 / 2, 1 + math.expm1(-0.3) / 0.3, 1e-6 / 3], rel=1e-3)
+    assert '0.136, on "B". Assets: 1 short of SIL 1, 1 in the band of SIL 3' in " ".join(run.out.split())
+
+
 def test_long_arrays_give_what_short_ones_do(no_loop, monkeypatch):
     study = BASE.with_values({"defects.any.delay": {"law": "weibull", "shape": 2, "scale": 90}})
     columns = table(4000, **{"defects.any.delay.shape": (0.6, 8), f"{VISIT}.detects": (0.3, 1)})
@@ -290,6 +300,8 @@ def test_money_may_carry_the_sign_of_the_studys_currency():
     assert len(set(dtopt.plan_fleet(study, assets, solver="grid").metrics.cost.round(9))) == 1
     with pytest.raises(dtopt.InputError, match="line 2"):
         dtopt.plan_fleet(study.with_values({"currency": "PLN"}), assets, solver="grid")
+    with pytest.raises(dtopt.InputError, match=r"line 2.*set the study's `currency`"):
+        dtopt.plan_fleet(study.with_values({"currency": ""}), assets, solver="grid")
 
 
 def test_the_plan_keeps_order_columns_and_text(cli, tmp_path):

@@ -1,0 +1,22 @@
+"""The PFDavg of every asset in a fleet of proof tests."""
+
+import numpy as np
+
+from dtopt.engine.nested_batch import NestedBatch
+from dtopt.engine.registry import entry_of
+from dtopt.fleets.fleet import Fleet
+from dtopt.fleets.stacking import alike, as_batch
+from dtopt.study.metrics import PFD
+from dtopt.support.arrays import Array
+
+
+def pfd_of(fleet: Fleet, hours: Array) -> Array | None:
+    """At hours[task, asset]. None for other models."""
+    study, table, pfd = fleet.study, fleet.table, np.empty(len(fleet.rows))
+    if not study.has_pfd or not entry_of(study).batches(study):
+        return None
+    for rows in alike(study, table):
+        template = fleet.asset(rows[0]).with_values({f"goal.limits.{PFD}": 1.0})  # which gives the model that row
+        batch, positions = NestedBatch(as_batch(study, template, table, rows)), np.searchsorted(fleet.rows, rows)
+        pfd[positions] = batch.at(np.arange(len(rows)), hours[:, positions])[-1]
+    return pfd
