@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from running_app import RunningApp
 
 ROOT = Path(__file__).parents[1]
 # Only the installed copy may be imported, so the editable one in this environment is hidden.
@@ -60,3 +61,17 @@ def test_an_installed_copy_solves_the_forklifts(installed, tmp_path, cyipopt, ch
     result = json.loads(subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, check=True).stdout)
     assert (result["intervals_h"]["OT-1"], result["check"]["status"]) == (pytest.approx(61.6303), check)
     assert "61.63" in (tmp_path / "page.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("installed", ["wheel"], indirect=True)
+def test_an_installed_copy_runs_the_app(installed, tmp_path, monkeypatch):
+    def files(root):
+        return {path.relative_to(root) for path in (root / "dtopt" / "app").rglob("*.*") if path.suffix != ".pyc"}
+
+    assert files(installed) == files(ROOT)
+    (installed / "dtopt" / "app" / "static" / "installed.txt").write_text("this copy", encoding="utf-8")
+    monkeypatch.setenv("PYTHONPATH", str(installed))
+    monkeypatch.chdir(tmp_path)
+    with RunningApp(tmp_path) as app:
+        assert app.client.get("/static/installed.txt").text == "this copy"
+        assert "61.63" in app.page("/examples/forklifts")

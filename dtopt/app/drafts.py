@@ -2,6 +2,7 @@
 
 import json
 import os
+import time
 import uuid
 from pathlib import Path
 from typing import Any
@@ -28,12 +29,14 @@ class Drafts:
         return self._read(self.name(address, ".json"))
 
     def all(self) -> list[dict[str, Any]]:
-        names = sorted(path.name for path in (self._folder.root / DRAFTS).glob("*.json"))
-        return [record for name in names if (record := self._read(f"{DRAFTS}/{name}"))]
+        """The latest last."""
+        names = (f"{DRAFTS}/{path.name}" for path in (self._folder.root / DRAFTS).glob("*.json"))
+        return sorted(filter(None, map(self._read, names)), key=lambda record: record.get("time", 0))
 
     def put(self, address: str, record: dict[str, Any]) -> None:
         """A record's `text` is also a file of its own, for the command line to read."""
-        self._write(self.name(address, ".json"), json.dumps(record | {"address": address}) if record else None)
+        whole = record | {"address": address, "time": time.time()}
+        self._write(self.name(address, ".json"), json.dumps(whole) if record else None)
         self._write(self.name(address, ".toml"), record.get("text"))
 
     def _read(self, name: str) -> dict[str, Any]:

@@ -10,7 +10,7 @@ Places = Mapping[str, tuple[str, str]]
 # By how they start: the messages that speak of TOML, where a form has only been left empty.
 _REWORDED = {
     "this key is missing": "Fill this in.",
-    "name the law": "Fill in the shortest and the longest time, or choose a law.",
+    "name the law": "Fill in a short and a long one, or choose a law.",
     "the list is too short": "Add at least one.",
 }
 _FLAG = r"(?<![\w-])(?P<flag>--[a-z-]+)(?: (?P<word>[A-Z]{4,}\b|[\w.]+(?==))(?:=(?:[A-Z]{4,}\b)?)?)?"

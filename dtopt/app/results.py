@@ -73,8 +73,15 @@ def keep_plan(ask: Ask, key: str) -> Response:
     if "plan.xlsx" not in (result := _shown(job := _job(ask, key))).files:
         raise HTTPException(404, "This answer has no plan.")
     plan = finished(ask.site.jobs.submit("outputs.own_file", result, "plan.xlsx", version=key))
-    name = f"{PurePosixPath(job.call[1][0]).stem}-plan.xlsx"
-    return go_to(address("calendars", ask.site.folder.add(name, plan, TABLE_FILES)))
+    stem, drafts = f"{PurePosixPath(job.call[1][0]).stem}-plan", ask.site.drafts
+    place = address("calendars", ask.site.folder.add(f"{stem}.xlsx", plan, TABLE_FILES))
+    # The crews and the closed days of this worksheet's last calendar still hold.
+    earlier = [draft for draft in drafts.all() if draft["address"].startswith(address("calendars", stem))]
+    if earlier and not drafts.get(place):
+        typed = earlier[-1]["values"].items()
+        kept = {name: value for name, value in typed if name.startswith(("start", "weeks", "hours-", "closed-"))}
+        drafts.put(place, {"values": kept, "run": kept})
+    return go_to(place)
 
 
 def attachment(name: str, content: bytes) -> Response:

@@ -30,7 +30,7 @@ _QUESTIONS = {
     ],
     "Its breakdowns": [
         (f"{_DEFECT}.breakdowns", "How often does it break down today?", "3 per year", True),
-        (f"{_DEFECT}.sudden", "What share of its defects give no warning at all?", "10 %", False),
+        (f"{_DEFECT}.sudden", "What share of defects give no warning?", "10 %", False),
         (f"{_DEFECT}.failure.downtime", "How long does a breakdown stop it?", "16 h", False),
         (f"{_DEFECT}.failure.cost", "What does mending a breakdown cost?", "4000", False),
     ],

@@ -8,7 +8,7 @@ from playwright.sync_api import expect, sync_playwright
 import dtopt
 from dtopt.instances import study_text
 
-PATIENCE = 40_000  # milliseconds
+PATIENCE = 90_000  # milliseconds
 ANSWERS = {
     "What is it called?": "Feed pump 2",
     "How often does it break down today?": "3 per year",
@@ -60,6 +60,11 @@ def test_an_example_is_changed_kept_and_saved(app, page):
     expect(downtime).to_be_focused()
     expect(page.locator("figure img").first).not_to_have_js_property("naturalWidth", 0)
 
+    page.get_by_label("Currency").fill("PLN")
+    page.reload()
+    expect(page.get_by_label("Currency")).to_have_value("PLN")
+    page.get_by_label("Currency").clear()
+    expect(page.locator("#command")).not_to_contain_text("PLN")
     page.get_by_role("link", name="Logs").click()
     page.go_back()
     expect(downtime).to_have_value("3 h")

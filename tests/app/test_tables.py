@@ -106,6 +106,9 @@ def test_the_calendar_is_of_the_new_intervals_and_its_files_are_the_command_s(ap
         dtopt.calendar(plan, "2027-01-04", closed=["2027-07-19..2027-07-30"], out=app.folder / f"own-{out}")
         download = app.client.get(re.search(rf'href="([^"]+/{out})"', page)[1])
         assert download.content == (app.folder / f"own-{out}").read_bytes()
+    again = run(app, "/programmes/pump-station.csv", **{"hours-MECH": "10"})
+    address = app.client.post(re.search(r'formaction="([^"]+)"', again)[1]).url
+    assert ("plan-" in address.path, app.form(address)["closed-0"]) == (True, "2027-07-19")
 
 
 def test_every_role_of_a_worksheet_is_offered():

@@ -42,6 +42,8 @@ function isTyped(field) {
   return field.value.replaceAll("\n", "") !== field.defaultValue.replaceAll("\n", "");
 }
 
+const typedFields = () => (form ? all("input[id], select, textarea", form).filter(isTyped) : []);
+
 function trouble(message) {
   byId("trouble").textContent = message;
   byId("trouble").hidden = !message;
@@ -127,8 +129,11 @@ addEventListener("beforeunload", (event) => {
 });
 
 addEventListener("pagehide", () => {
-  const place = { path: location.pathname, top: scrollY, focus: document.activeElement?.id };
-  sessionStorage.setItem("place", JSON.stringify({ ...place, folds: all("details[id][open]").map((fold) => fold.id) }));
+  const folds = all("details[id][open]").map((fold) => fold.id);
+  // A reload may overtake the last keystrokes on their way to the app.
+  const typed = edits === kept ? [] : typedFields().map(({ id, value, checked }) => ({ id, value, checked }));
+  const place = { path: location.pathname, top: scrollY, focus: document.activeElement?.id, folds, typed };
+  sessionStorage.setItem("place", JSON.stringify(place));
 });
 
 addEventListener("beforeprint", () => all("#answer details").forEach((fold) => (fold.open = true)));
@@ -138,6 +143,7 @@ const before = JSON.parse(sessionStorage.getItem("place") ?? "{}");
 const wanted = byId(location.hash.slice(1));
 if (form && before.path === location.pathname) {
   before.folds.forEach((id) => byId(id) && (byId(id).open = true));
+  before.typed.forEach((field) => Object.assign(byId(field.id) ?? {}, field));
   if (!wanted || wanted.id === "answer") scrollTo(0, before.top);
   byId(before.focus)?.focus({ preventScroll: true });
 }
@@ -147,7 +153,5 @@ addEventListener("load", () => {
   if (wanted?.matches(".item") && !wanted.contains(document.activeElement)) wanted.querySelector("input, select").focus();
   if (!byId("answer")) document.querySelector("[aria-invalid]")?.focus();
   // Quick fingers may have been here before this script.
-  for (const field of form ? all("input[id], select, textarea", form).filter(isTyped) : []) {
-    field.dispatchEvent(new Event("input", { bubbles: true }));
-  }
+  typedFields().forEach((field) => field.dispatchEvent(new Event("input", { bubbles: true })));
 });
