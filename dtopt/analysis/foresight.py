@@ -11,7 +11,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.polynomial import hermite_e
-from scipy.interpolate import CubicSpline
 
 from dtopt.choices.protocol import Trial
 from dtopt.engine.expectation import Expectation, Probe
@@ -23,7 +22,7 @@ from dtopt.study.life import DatedPlan
 from dtopt.support import progress
 from dtopt.support.arrays import Array
 
-_SOLVED, _SOLVED_IF_SLOW, _MOST_LINES = 32, 12, 12
+_SOLVED, _MOST_LINES = 32, 12
 _REACH, _STEP, _MOST_POINTS, _FINER = 1.8, 0.3, 36, 6  # of the intervals along which a plan is evaluated
 _SAMPLE = 256  # scenarios that choose, if the model is slow
 
@@ -61,7 +60,8 @@ def _of_one(whole: Expectation, along_axes: Study, search: Search) -> Foresight:
     study, target = whole.study, search.target
     shares_defects = getattr(study, "separate", False) and len(study.tasks) > 1
     model = whole if whole.is_batched and not shares_defects else whole.some(np.arange(_SAMPLE))
-    first = whole.scenarios.some(np.arange(_SOLVED if whole.is_batched or study.is_dated else _SOLVED_IF_SLOW))
+    solved = min(_SOLVED, 8 * len(whole.scenarios.scores) + 8 * study.is_dated)
+    first = whole.scenarios.some(np.arange(solved if whole.is_batched or study.is_dated else solved // 2))
     studies = [*first, *along_axes.scenarios]
     pilots = [_solved(each, search) for each in progress.track(studies, "Solving scenarios alone", len(studies))]
     options = list(_options(search, pilots, len(first)))
@@ -122,6 +122,8 @@ def _options(search: Search, pilots: Sequence[Trial], own: int) -> Iterator[tupl
 
 def _refined(probe: Probe, values: Array, owner: int) -> tuple[Array, Array, Array]:
     """[task, option], [metric, scenario, option] and the owners, with a spline between the points of a line."""
+    from scipy.interpolate import CubicSpline  # slow to load
+
     x = probe.x
     if not isinstance(probe.plan, DatedPlan) and x.shape[1] > 3:
         finer = np.geomspace(x[0, 0], x[0, -1], _FINER * (x.shape[1] - 1) + 1)

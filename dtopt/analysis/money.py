@@ -1,6 +1,6 @@
 """Where the money goes. Cost is linear in the prices, so each share is the cost of the study that has only its own."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -11,7 +11,8 @@ from dtopt.engine.registry import expectation_of, model_of
 from dtopt.engine.results import Schedule
 from dtopt.study import Plan, Study
 from dtopt.study.metrics import COST
-from dtopt.study.paths import Keys, Place, all_replaced, places
+from dtopt.study.parts import Part
+from dtopt.study.paths import Keys, all_replaced
 from dtopt.support.serialising import Serialisable
 
 _SKETCH = 48
@@ -33,30 +34,33 @@ def spending(study: Study, schedules: Sequence[Schedule]) -> list[Spending]:
         whole = expectation_of(study)
         study = study.over(whole.scenarios if whole.is_batched else whole.scenarios.sketch(_SKETCH))
     central = study.scenarios.central if study.scenarios else study
-    prices = {place.keys: use for place in places(central).values() if (use := _use_of(place))}
-    found = {use: _costs(_with_only(study, prices, use), schedules) for use in dict.fromkeys(prices.values())}
-    if not found:
-        return [Spending(other=schedule.metrics.cost) for schedule in schedules]
+    prices = dict(_prices(central, ()))
+    prices |= {("downtime_cost",): "lost_production"} if central.downtime_cost else {}
+    if len(uses := list(dict.fromkeys(prices.values())) or ["other"]) == 1:
+        return [Spending(**{uses[0]: schedule.metrics.cost}) for schedule in schedules]
+    found = {use: _costs(_with_only(study, prices, use), schedules) for use in uses}
     parts, totals = np.array(list(found.values())), np.array([schedule.metrics.cost for schedule in schedules])
     if study.scenarios:  # a sketch gives the shares, and all scenarios the total
         parts *= totals / np.maximum(parts.sum(axis=0), 1e-300)
     return [Spending(**dict(zip(found, own, strict=True))) for own in parts.T.tolist()]
 
 
-def _use_of(place: Place) -> str | None:
-    keys, owner = place.keys, place.owner
-    if (
-        keys[-1] not in ("cost", "downtime_cost")
-        or keys[0] in ("goal", "units")
-        or "detects" in keys
-        or not place.value
-    ):
-        return None
-    if keys == ("downtime_cost",):
-        return "lost_production"
-    if keys[0] == "inspections" or getattr(owner, "inspection", None):
+def _prices(part: Part, keys: Keys) -> Iterator[tuple[Keys, str]]:
+    """Where each `cost` stands, and what it pays for."""
+    if vars(part).get("cost"):
+        yield (*keys, "cost"), _use_of(part, keys)
+    for key, value in vars(part).items():
+        if isinstance(value, Part):
+            yield from _prices(value, (*keys, key))
+        elif isinstance(value, tuple) and value and isinstance(value[0], Part):
+            for position, item in enumerate(value):
+                yield from _prices(item, (*keys, key, position))
+
+
+def _use_of(part: Part, keys: Keys) -> str:
+    if "inspections" in keys or vars(part).get("inspection"):
         return "visits"
-    if "failure" in keys or getattr(owner, "failure", None) is True:
+    if "failure" in keys or vars(part).get("failure") is True:
         return "failures"
     return "repairs" if "repair" in keys or "replacement" in keys else "other"
 

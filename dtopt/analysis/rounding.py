@@ -25,32 +25,43 @@ _COUNTS = {
     "years": (1, 1.5, 2, 2.5, 3, 4, 5, 6, 7, 8, 10),
 }
 _WHOLE = (1, 2, 3, 4, 5, 6, 7, 8, 9, 10)
-_MOST_COMBINATIONS = 64
+_SMALLER = {"years": "months", "quarters": "months", "months": "weeks", "weeks": "days", "days": "days"}
+_MOST_COMBINATIONS, _LITTLE = 64, 0.02
 
 
 def rounded(study: Study, model: Model, plan: Plan, hours: Sequence[float]) -> dict[str, float] | None:
     """Of the round intervals next to these values of the plan's variables, the best that keep the limits.
 
-    Nested intervals keep their multiples. If the limits leave no room for a round one, it gets more digits.
+    Nested intervals keep their multiples. Where the roundest would break a limit or lose much, finer ones are tried.
     """
     units, target = StatedUnits(study), target_of(study.goal.resolved, study)
     if isinstance(plan, DatedPlan):
         task = study.tasks[0]
         plan, hours = Plan({task.name: (0, 1.0)}, ((task.shortest, task.longest),)), plan.factors
-    for digits in (0, 2, 3, 4):
+    found, enough = None, (1 + _LITTLE) * target.objective(model.rates(plan, np.array(hours)[:, None]))[0]
+    for digits in range(5):
         options = [
             _options(units, name, interval, bounds, digits)
             for name, interval, bounds in zip(plan.owners, hours, plan.bounds, strict=True)
         ]
         if all(options) and (x := _best(model, plan, target, options)) is not None:
-            return {name: float(interval) for name, interval in plan.hours(x).items()}
-    return None
+            found = {name: float(interval) for name, interval in plan.hours(x).items()}
+            if target.objective(model.rates(plan, x[:, None]))[0] <= enough:
+                break
+    return found
 
 
 def _options(units: StatedUnits, task: str, hours: float, bounds: Window, digits: int) -> list[float]:
-    """The nearer first. A min or a max that the user typed is round enough."""
+    """The nearer first. A min or a max that the user typed is round enough.
+
+    With 0 digits they are the usual counts of the task's unit, and with 1 whole counts of the next smaller unit.
+    """
     unit, size = units.unit(task, hours)
-    ladder = [count * size for count in _counts(hours / size, unit, digits)]
+    if digits == 1 and unit in _SMALLER:
+        size = units.study.reader.hours_in(_SMALLER[unit])
+        ladder = [way(hours / size) * size for way in (math.floor, math.ceil)]
+    else:
+        ladder = [count * size for count in _counts(hours / size, unit, digits)]
     ladder += [each for each in bounds if each in units.texts[task] or (math.isclose(each, hours) and digits > 3)]
     below = max((each for each in ladder if each <= hours * (1 + 1e-9)), default=0.0)
     above = min((each for each in ladder if each >= hours * (1 - 1e-9)), default=0.0)
@@ -62,7 +73,7 @@ def _options(units: StatedUnits, task: str, hours: float, bounds: Window, digits
 
 def _counts(count: float, unit: str, digits: int) -> Sequence[float]:
     power = 10.0 ** math.floor(math.log10(count))
-    if digits:
+    if digits > 1:
         step = power / 10 ** (digits - 1)
         return [float(f"{way(count / step) * step:.{digits}g}") for way in (math.floor, math.ceil)]
     if unit in _COUNTS and 1 <= count <= _COUNTS[unit][-1]:

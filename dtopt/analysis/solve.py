@@ -17,7 +17,7 @@ from dtopt.analysis.uncertainty import Uncertainty, remarks_on_ranges, uncertain
 from dtopt.analysis.waiting import cost_of_waiting
 from dtopt.choices.protocol import Trial, Window
 from dtopt.engine.check import require_solver
-from dtopt.engine.expectation import Expectation, Probe
+from dtopt.engine.expectation import Probe
 from dtopt.engine.findings import NothingToCheck
 from dtopt.engine.limits import Binding, Conflict, bindings, conflicts
 from dtopt.engine.optimum import near_optimal, optimum
@@ -116,16 +116,17 @@ def solve(study: Study, solver: str = "both", with_foresight: bool = True) -> Re
     if search.best.violation:
         clashes, search = conflicts(landscape, goal, searches.one)
     if clashes and (search.best.violation or search.at_the_edge):
-        trial, check = search.best, Check("skipped", cause=AT_THE_EDGE)
+        trial, check = searches.exact(search, search.best), Check("skipped", cause=AT_THE_EDGE)
     else:
         trial, check = searches.checked(search, solver)
-    if study.is_uncertain:  # the search had only some of the scenarios
-        trial = _over_all(model, search, trial)
 
     hours, chosen, never = trial.hours, Schedule.of(trial), _never(model)
     binding = [] if clashes else bindings(search, trial)
     current = schedule_today(study, model)
-    unrestricted = next((Schedule.of(each.best) for each in freed if not clashes and not each.best.violation), None)
+    unrestricted = next(
+        (Schedule.of(searches.exact(each, each.best)) for each in freed if not clashes and not each.best.violation),
+        None,
+    )
     said: list[Remark] = [*clashes, *binding]
     if not clashes:
         said += _why_dropped(study, hours) + _cost_of_rules(searches, search, trial, unrestricted, binding)
@@ -158,7 +159,7 @@ def solve(study: Study, solver: str = "both", with_foresight: bool = True) -> Re
     if study.is_dated:
         result = LifeResult(**vars(result) | life_fields(model, first, trial, not clashes))
     if study.is_uncertain and check.cause != AT_THE_EDGE:
-        result = _with_uncertainty(result, model, first, search, with_foresight)
+        result = _with_uncertainty(result, searches, first, search, with_foresight)
     return result
 
 
@@ -171,15 +172,8 @@ def _wanted(study: Study, first: Search, search: Search) -> list[Probe]:
     return [] if study.is_dated else [Probe.at(study.as_done(hours)) for hours in wanted]
 
 
-def _over_all(model: Expectation, search: Search, trial: Trial) -> Trial:
-    values = model.rates(*Probe.of(trial))[:, 0]
-    return replace(trial, values=values, objective=float(search.target.objective(values)))
-
-
-def _with_uncertainty(
-    result: Result, model: Expectation, first: Search, search: Search, with_foresight: bool
-) -> Result:
-    study, plan, hours = result.study, result.plan, result.intervals
+def _with_uncertainty(result: Result, searches: Direct, first: Search, search: Search, with_foresight: bool) -> Result:
+    model, study, plan, hours = searches.model, result.study, result.plan, result.intervals
     known = foresight(study, model, search) if with_foresight and plan else None
     said = remarks_on_ranges(study, model, result)
     uncertainty = uncertainty_of(study, model, result, result.current, known)
@@ -194,7 +188,7 @@ def _with_uncertainty(
             rounding = schedule if keeps else None
     # The few scenarios are right near the answer. Further off, the sketch knows better.
     others = [each for each in (first.best, *first.rivals(RIVALS)) if each.plan != plan and not each.violation]
-    rivals = sorted((_over_all(model, search, each) for each in others[:RIVALS]), key=lambda each: each.objective)
+    rivals = sorted((searches.exact(search, each) for each in others[:RIVALS]), key=lambda each: each.objective)
     ranges = result.near_optimal
     if not study.is_dated and len(plan.bounds) not in (1, 2) and plan in first.trials:
         ranges = near_optimal(first, first.trials[plan])

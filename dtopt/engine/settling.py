@@ -51,6 +51,10 @@ class Direct:
     def one(self, search: Search) -> Search:
         return self.settled([search])[0]
 
+    def exact(self, search: Search, trial: Trial) -> Trial:
+        """With the metrics of the study itself."""
+        return trial
+
     def checked(self, search: Search, solver: str, with_rivals: bool = True) -> tuple[Trial, Check]:
         return cross_check(search, solver, with_rivals, self._trails if search.landscape is self.sketch else None)
 
@@ -77,10 +81,15 @@ class Settler(Direct):
                 break
         return [state.search for state in states]
 
+    def exact(self, search: Search, trial: Trial) -> Trial:
+        values = self.model.rates(*Probe.of(trial))[:, 0]
+        return replace(trial, values=values, objective=float(search.target.objective(values)))
+
     def checked(self, search: Search, solver: str, with_rivals: bool = True) -> tuple[Trial, Check]:
-        trial, check = cross_check(search, solver, with_rivals)
+        # On fixed dates one block takes seconds, so there IPOPT solves the winner alone.
+        trial, check = cross_check(search, solver, with_rivals and not search.study.on_dates)
         subset = ScenariosSampled(len(search.study.scenarios), len(self.model.scenarios))
-        return trial, replace(check, covered=(subset, *check.covered)) if check.covered else check
+        return self.exact(search, trial), replace(check, covered=(subset, *check.covered)) if check.covered else check
 
 
 def searches_of(study: Study) -> Direct:
@@ -145,13 +154,13 @@ class _Settling:
 
     def learn(self, probes: Sequence[Probe], values: Sequence[Array]) -> None:
         search, whole, study = self.search, self.whole, self.first.study
-        is_right = np.allclose(whole.mean(values[0])[:, 0], search.best.values, rtol=_SAME, atol=0)
-        if search is not self.first and len(probes) == 1 and is_right:
-            self.is_settled = True
-            return
         target = search.target
         limited = [row for row in target.limited if study.rows[row] in search.goal.ceilings]
         measures = np.array([target.weights, *map(target.row, limited)])
+        of_all, of_few = measures @ whole.mean(values[0])[:, 0], measures @ search.best.values
+        if search is not self.first and len(probes) == 1 and np.allclose(of_all, of_few, rtol=_SAME, atol=0):
+            self.is_settled = True
+            return
         self.features += [values[0][:, :, 0], *(np.einsum("km,msp->kps", measures, each) for each in values[1:])]
         features = np.vstack([each.reshape(-1, len(whole.scenarios)) for each in self.features])
         few = whole.scenarios.some(*matching(features, whole.scenarios.weights))

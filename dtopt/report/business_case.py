@@ -9,7 +9,7 @@ import numpy as np
 
 from dtopt.analysis.solve import Result
 from dtopt.analysis.uncertainty import Uncertainty
-from dtopt.report.display import Display
+from dtopt.report.display import Display, with_unit
 from dtopt.report.document import Cell, Column, Document, Number, Picture, Table
 from dtopt.report.drawing import BLUE, GREEN, ORANGE, legend_above, tidy_axis
 from dtopt.report.inputs import range_cells, range_label
@@ -17,6 +17,7 @@ from dtopt.report.phrases import MOST_TASKS_SHOWN, goal_column
 from dtopt.report.words.uncertain import chance_in_words
 from dtopt.study.component import Replacement
 from dtopt.study.life import every
+from dtopt.study.stated_units import TIME_WORDS
 from dtopt.support.errors import counted, listed
 from dtopt.support.figures import figure, percent
 
@@ -57,12 +58,13 @@ def rounding_lead(display: Display, result: Result) -> list[str]:
         return []
     if study.is_dated:
         ((name, hours),) = rounded.intervals.items()
-        plan = f"{name} every {display.interval(hours, name)} ({counted(len(every(study, hours)), 'visit')})"
+        plan = f"{name} every {_as_typed(display, name, hours)} ({counted(len(every(study, hours)), 'visit')})"
     else:
         texts, inside = display.schedule(rounded.intervals), study.inside(rounded.intervals)
         done = [name for name, hours in rounded.intervals.items() if hours < math.inf and name not in inside]
         if texts == display.schedule(result.intervals):
             return []
+        texts = {name: _as_typed(display, name, rounded.intervals[name]) for name in done}
         ages = {task.name for task in study.tasks if isinstance(task, Replacement)}
         steps = (f"{name} {'at the age of' if name in ages else 'every'} {texts[name]}" for name in done)
         plan = listed(steps, most=MOST_TASKS_SHOWN)
@@ -70,6 +72,19 @@ def rounding_lead(display: Display, result: Result) -> list[str]:
     share = f" ({percent(loss / best, 2)})" if best else ""
     lost = f"{display.objective(goal, loss, 2)}{share}" if loss > _NOTHING * best else "next to nothing"
     return [f"In round numbers: {plan}. That {'keeps the limits, and ' * bool(goal.ceilings)}loses {lost}."]
+
+
+def _as_typed(display: Display, task: str, hours: float) -> str:
+    """In a unit in which it is round: 6 weeks, and not 1.38 months."""
+    if hours in display.texts[task]:
+        return display.texts[task][hours]
+    own, size = display.unit(task, hours)
+    words = [own, *(word for word in ("months", "weeks", "days") if own in TIME_WORDS[:5])]
+    for unit, parts in zip(words, (2, 1, 1, 1), strict=False):
+        count = hours / display.study.reader.hours_in(unit)
+        if math.isclose(parts * count, round(parts * count)):
+            return with_unit(figure(count, 7, grouped=False), unit)
+    return with_unit(figure(hours / size, 6, grouped=False), own)
 
 
 def money_tables(display: Display, result: Result, label: str) -> list[Table]:

@@ -132,7 +132,7 @@ TWO_SERVICES = {
     "goal": {"objective": "cost"},
 }
 APART = {"inspections.vibration.detects": {"bearing": 0.8}, "inspections.thermography.detects": {"terminal": 0.9}}
-SLOW = ("graph", "nested", "horizon")
+SLOW = ("availability", "nested", "horizon", "system")
 MODELS = {
     "availability": ("transport-electronics", {}, "failure.rate"),
     "graph": ("wearing-unit", {}, "transitions.worn.cracked.after"),

@@ -1,6 +1,7 @@
 """Round intervals, where the money goes, and the page that is signed."""
 
 import math
+import re
 
 import pytest
 
@@ -37,6 +38,21 @@ def test_the_round_interval_keeps_the_rules(changes, hours):
 def test_limits_on_both_sides_give_the_round_interval_more_digits():
     limits = {"inspections.OT-1.min": 51.0, "goal.limits.failures": dtopt.evaluate(FORKLIFTS, {"OT-1": 54.5}).failures}
     assert dtopt.solve(FORKLIFTS.with_values(limits), "grid").rounded.intervals == {"OT-1": 54.0}
+
+
+def test_a_multiple_of_a_round_interval_is_shown_in_its_unit():
+    service = dtopt.load("three-level-service").with_values(
+        {"inspections.OT-1.current": "1 day", "inspections.OT-2.current": "1 week"}
+    )
+    lead = " ".join(document_of(dtopt.solve(service, "grid")).lead)
+    assert re.search(r"In round numbers: OT-1 every 3 days, OT-2 every \d+ (days|weeks) and", lead)
+
+
+def test_a_round_interval_that_would_lose_much_gives_way_to_a_smaller_unit():
+    slow = FORKLIFTS.with_values({"defects.any.delay.mean": "20 weeks", "inspections.OT-1.current": "2 weeks"})
+    edge = dtopt.evaluate(slow, {"OT-1": "13.5 days"}).failures
+    result = dtopt.solve(slow.with_values({"goal.limits.failures": edge}), "grid")
+    assert "In round numbers: OT-1 every 13 days. That keeps the limits" in " ".join(document_of(result).lead)
 
 
 def test_many_separate_tasks_are_rounded_within_a_limit():

@@ -5,7 +5,7 @@
 Each factor carries its rewards in extra columns. Nothing is subtracted, so small probabilities keep their digits.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -36,7 +36,9 @@ class CycleMap:
         # With no visits, any gap serves as the cycle. It ends in the last jump, which changes nothing.
         self.cycle = cycle if cycle.length else Cycle(1.0, np.array([-1]), np.array([0]), np.array([1.0]))
         self.unit = 1.0 if cycle.length else 1e3 / self.arrays.speed
-        self.recurrent = self._recurrent_states()
+        if (key := (factors, dated.kinds)) not in (known := self.arrays.layout.recurrent):
+            known[key] = self._recurrent_states()
+        self.recurrent = known[key]
 
     def totals(self, scale: Array) -> Array:
         """[metric, point], for each hour."""
@@ -112,41 +114,59 @@ class CycleMap:
         return np.flatnonzero(label == closed.pop())
 
 
+class _Layout:
+    """What the matrices of a graph's closed class owe to its edges alone. Scenarios that differ in rates share it."""
+
+    def __init__(self, graph: Any, visits: Sequence[str]) -> None:
+        state, kind = {name: at for at, name in enumerate(graph)}, {name: at for at, name in enumerate(visits)}
+        self.count = count = len(state)
+        self.down = np.array([float(not up) for _, up in graph.nodes(data="up")])
+        self.per_state = np.array(
+            [
+                Amounts(down, s["cost"], s["consequence"], labour=s["labour"])
+                for down, s in zip(self.down, graph.nodes.values(), strict=True)
+            ]
+        )
+        self.jumps = np.zeros((len(kind) + 1, count + len(PER_HOUR), count + len(PER_HOUR)))
+        self.names, timed = list[str](), []
+        for source, target, edge in graph.edges(data=True):
+            amounts = Amounts(0.0, edge["cost"], edge["consequence"], float(edge["failure"]), edge["labour"])
+            if "rate" in edge:
+                self.names.append(edge["rate"])
+                timed.append((state[source], state[target], edge["factor"], *amounts))
+            else:
+                self.jumps[kind[edge["inspection"]], state[source], state[target]] += edge["share"]
+                self.jumps[kind[edge["inspection"]], state[source], count:] += edge["share"] * np.array(amounts)
+        staying = 1 - self.jumps[:, :, :count].sum(axis=2)
+        self.jumps += np.where(staying > 1e-9, staying, 0.0)[:, None] * np.eye(len(staying[0]))  # the rest is rounding
+        edges = np.reshape(timed, (-1, 3 + len(PER_HOUR)))
+        (self.source, self.target), self.factor, self.amounts = edges[:, :2].T.astype(int), edges[:, 2], edges[:, 3:]
+        moves = sparse.csr_array((self.factor, (self.source, self.target)), shape=(count, count)) > 0
+        self.reached = np.zeros_like(self.jumps[-1])
+        self.reached[:count, :count] = np.isfinite(csgraph.shortest_path(moves, unweighted=True))
+        self.recurrent: dict[tuple[Any, ...], Array] = {}  # by the factors and the kinds of the visits
+
+
 class _Arrays:
     """The graph's closed class, as matrices [[probabilities, rewards], [0, 1]]."""
 
-    def __init__(self, dated: DatedGraph, graph: Any) -> None:
-        state, kind = {name: at for at, name in enumerate(graph)}, {name: at for at, name in enumerate(dated.visits)}
-        self.count = count = len(state)
-        self.down = np.array([float(not up) for _, up in graph.nodes(data="up")])
-        per_state = [
-            Amounts(down, s["cost"], s["consequence"], labour=s["labour"])
-            for down, s in zip(self.down, graph.nodes.values(), strict=True)
-        ]
-        rates, rewards = np.zeros((count, count)), np.array(per_state)
-        self.jumps = np.zeros((len(kind) + 1, count + len(PER_HOUR), count + len(PER_HOUR)))
-        for source, target, edge in graph.edges(data=True):
-            amounts = np.array(Amounts(0.0, edge["cost"], edge["consequence"], float(edge["failure"]), edge["labour"]))
-            if "rate" in edge:
-                rate = edge["factor"] * dated.rates[edge["rate"]]
-                rates[state[source], state[target]] += rate * (source != target)
-                rewards[state[source]] += rate * amounts
-            else:
-                self.jumps[kind[edge["inspection"]], state[source], state[target]] += edge["share"]
-                self.jumps[kind[edge["inspection"]], state[source], count:] += edge["share"] * amounts
-        staying = 1 - self.jumps[:, :, :count].sum(axis=2)
-        self.jumps += np.where(staying > 1e-9, staying, 0.0)[:, None] * np.eye(len(staying[0]))  # the rest is rounding
+    def __init__(self, dated: DatedGraph, layout: _Layout) -> None:
+        self.layout, self.down, self.jumps, self.reached = layout, layout.down, layout.jumps, layout.reached
+        self.count = count = layout.count
+        each = layout.factor * np.array([dated.rates[name] for name in layout.names])
+        rates, rewards = np.zeros((count, count)), layout.per_state.copy()
+        np.add.at(rates, (layout.source, layout.target), each * (layout.source != layout.target))
+        np.add.at(rewards, layout.source, each[:, None] * layout.amounts)
 
         leaving = rates.sum(axis=1)
         self.speed = float(leaving.max()) or 1.0
-        step = sparse.csr_array(rates / self.speed + np.diag(1 - leaving / self.speed))
+        step = rates / self.speed + np.diag(1 - leaving / self.speed)
+        step = sparse.csr_array(step) if count > _MANY_STATES else step
         powers = [np.eye(count)]
         for _ in _ORDERS[1:]:
             powers.append(step @ powers[-1])
         self.powers = np.array(powers)
         self.earned = self.powers @ rewards / self.speed
-        self.reached = np.zeros_like(self.jumps[-1])
-        self.reached[:count, :count] = np.isfinite(csgraph.shortest_path(sparse.csr_array(rates), unweighted=True))
 
     def over(self, gaps: Array) -> Array:
         """[gap, from, to]."""
@@ -192,4 +212,12 @@ class _Arrays:
 
 @lru_cache(maxsize=8)
 def _arrays(dated: DatedGraph, done: tuple[float, ...]) -> _Arrays:
-    return _Arrays(dated, dated.closed(done))
+    dropped = tuple(name for name, (task, _) in dated.visits.items() if done[task] == np.inf)
+    return _Arrays(dated, _layout(dated.graph, tuple(dated.visits), dropped))
+
+
+@lru_cache(maxsize=16)
+def _layout(graph: Any, visits: tuple[str, ...], dropped: tuple[str, ...]) -> _Layout:
+    from dtopt.study.networks import closed_class
+
+    return _Layout(closed_class(graph, dropped), visits)

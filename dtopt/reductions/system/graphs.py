@@ -16,13 +16,14 @@ from dtopt.reductions.system.units import ModeRules, Rules, Unit, VisitRules, co
 from dtopt.study import Intervals, Study, SystemStudy
 from dtopt.study.composed import ComposedStudy, DatedGraph
 from dtopt.study.graph import MOST_DATED_STATES
-from dtopt.study.system import Mode, UnitGroup
+from dtopt.study.system import MOST_GROUPS, Mode, UnitGroup
 from dtopt.support.errors import InputError, listed
 from dtopt.support.facts import Doubt, Fact
 
 _CLOSE_ENOUGH, _FAIRLY_CLOSE, _TOO_FAR = 0.02, 0.05, 0.1  # shares by which stages err in what visits miss
 _MOST_STAGES, _SLOW_PAST = 60, 200  # the latter in states
 EDGE_EFFECTS = ("cost", "labour", "consequence")
+_GRAPHS: dict[tuple[Any, ...], Any] = {}
 
 
 class StagesStandIn(Fact):
@@ -115,10 +116,7 @@ class _Group:
         )
 
     def graph(self) -> DatedGraph:
-        import networkx as nx
-
         stages, modes, visits = self.stages(), self.modes, self.visits
-        rules, graph = self.rules(stages), nx.MultiDiGraph()
         rates: dict[tuple[str, int], tuple[str, Any]] = {
             ("mode", at): (mode.name, mode.rate) for at, mode in enumerate(modes)
         }
@@ -128,6 +126,26 @@ class _Group:
                 f"{m.name}.{key}" for m in modes for key in ("failure", "repair") if getattr(m, key).downtime == hours
             ]
             rates["mend", at] = " + ".join(sharing), 1 / hours
+        graph = self._shared(self.rules(stages), {cause: name for cause, (name, _) in rates.items()})
+        tasks = tuple(each.name for each in self.study.inspections_of(self.group))
+        offsets = {name: (task, (unit or 0) / self.group.units) for name, (task, unit) in visits.items()}
+        return DatedGraph(self.group.name, graph, dict(rates.values()), tasks, offsets)
+
+    def _shared(self, rules: Rules, rates: dict[tuple[str, int], str]) -> Any:
+        """Scenarios that differ only in their rates get the very same graph, which is then laid out once."""
+        effects = tuple(value for mode in self.modes for each in (mode.failure, mode.repair) for _, value in each)
+        if not all(isinstance(value, float) for value in effects):  # Params
+            return self._states(rules, rates)
+        if (key := (rules, tuple(rates.items()), tuple(self.visits), effects)) not in _GRAPHS:
+            if len(_GRAPHS) >= MOST_GROUPS:
+                _GRAPHS.clear()
+            _GRAPHS[key] = self._states(rules, rates)
+        return _GRAPHS[key]
+
+    def _states(self, rules: Rules, rates: dict[tuple[str, int], str]) -> Any:
+        import networkx as nx
+
+        graph, modes, visits = nx.MultiDiGraph(), self.modes, self.visits
         names = {units: self._name(units, rules) for units in composed(rules)}
         graph.add_nodes_from(
             (name, {"up": rules.is_up(units), **dict.fromkeys(EDGE_EFFECTS, 0.0)}) for units, name in names.items()
@@ -136,14 +154,12 @@ class _Group:
             how = (
                 {"inspection": list(visits)[cause[1]], "share": edge["weight"]}
                 if cause[0] == "visit"
-                else {"rate": rates[cause][0], "factor": edge["weight"]}
+                else {"rate": rates[cause], "factor": edge["weight"]}
             )
             charged = [(count, getattr(modes[number], key)) for (number, key), count in edge["charges"].items()]
             effects = {key: sum((count * getattr(each, key) for count, each in charged), 0.0) for key in EDGE_EFFECTS}
             graph.add_edge(names[source], names[target], failure=stops, **how, **effects)
-        tasks = tuple(each.name for each in self.study.inspections_of(self.group))
-        offsets = {name: (task, (unit or 0) / self.group.units) for name, (task, unit) in visits.items()}
-        return DatedGraph(self.group.name, graph, dict(rates.values()), tasks, offsets)
+        return graph
 
     def _name(self, units: Sequence[Unit], rules: Rules) -> str:
         def in_words(unit: Unit) -> str:

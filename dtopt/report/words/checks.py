@@ -75,8 +75,8 @@ def finding(fact: Fact) -> str | None:
             return f"The limit on {limit} leaves one point, so they were compared on {metric}."
         case f.ScenariosSampled(count, of):
             return (
-                f"They were compared on {count} of the {of:,} scenarios, weighted to have the means of all at the "
-                "answer and around it."
+                f"They were compared on {count} of the {of:,} scenarios, weighted to have the goal of them all at "
+                "the answer and around it."
             )
         case f.AssetsSampled(count, of):
             which = f"a sample of {count} assets" if count < of else "every asset"

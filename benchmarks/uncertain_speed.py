@@ -1,0 +1,81 @@
+"""`dtopt solve` with five uncertain inputs, beside the same command without them and a loop over the scenarios."""
+
+import json
+import os
+import shutil
+import statistics
+import subprocess
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+from timing import report, seconds
+
+import dtopt
+from dtopt.instances import study_text
+from dtopt.reductions.scenarios import scenarios_of
+
+RANGES = {
+    "forklifts": """
+        defects.any.rate = "0.01 to 0.03 /h"
+        defects.any.delay = [0.5, 2]
+        defects.any.failure.downtime = "4 to 10 h"
+        inspections.OT-1.downtime = "1.5 to 3 h"
+        inspections.OT-1.detects = [0.7, 0.95]
+    """,
+    "three-level-service": """
+        defects.filters.rate = "0.004 to 0.016 /h"
+        defects.hydraulics.delay = [0.5, 2]
+        defects.axle.rate = "0.0005 to 0.002 /h"
+        defects.axle.failure.cost = [8000, 30000]
+        inspections.OT-2.detects.hydraulics = [0.6, 0.95]
+    """,
+}
+TARGETS = {"forklifts": 3, "three-level-service": 30}
+
+
+def processor_time(function, repeats=3):
+    """The median, with that of the processes that it starts. A busy machine changes it less than the wall time."""
+    times = []
+    for _ in range(repeats):
+        start = sum(os.times()[:4])
+        function()
+        times.append(sum(os.times()[:4]) - start)
+    return statistics.median(times)
+
+
+def process(source, printed):
+    command = [shutil.which("dtopt"), "solve", source, "--json"]
+    return lambda: printed.add(subprocess.run(command, check=True, capture_output=True).stdout)
+
+
+def by_a_loop(study):
+    """What a user would write: SciPy on the mean of `evaluate` over the same scenarios. It checks nothing."""
+    scenarios = list(scenarios_of(study))
+
+    def mean(interval):
+        return np.mean([dtopt.evaluate(each, {"OT-1": interval}).downtime for each in scenarios])
+
+    return minimize_scalar(mean, bounds=(10, 500), options={"xatol": 1e-3}).x
+
+
+def main():
+    with tempfile.TemporaryDirectory() as folder:
+        for name, ranges in RANGES.items():
+            (path := Path(folder, f"{name}.toml")).write_text(f"{study_text(name)}\n[uncertain]{ranges}")
+            printed = set()
+            uncertain, plain = processor_time(process(path, printed)), processor_time(process(name, set()))
+            (answer,) = printed  # the same bytes every time
+            assert json.loads(answer)["check"]["status"] == "agreed"
+            print(f"{name}: the process takes {seconds(uncertain)}, and {seconds(plain)} with no ranges")
+            report(f"{name}, in seconds", uncertain, at_most=TARGETS[name])
+        study = dtopt.load(Path(folder, "forklifts.toml"))
+    found = [dtopt.solve(study).intervals["OT-1"]]
+    ours, loop = processor_time(lambda: dtopt.solve(study)), processor_time(lambda: found.append(by_a_loop(study)), 1)
+    assert np.ptp(found) < 0.01
+    print(f"forklifts: solved and checked in {seconds(ours)}, by a loop in {seconds(loop)}: {loop / ours:.0f} times")
+
+
+if __name__ == "__main__":
+    main()
