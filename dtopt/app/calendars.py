@@ -8,7 +8,7 @@ from starlette.responses import Response
 from dtopt.app.folder import TABLE_FILES
 from dtopt.app.forms.chosen import Chosen, name_for
 from dtopt.app.forms.fields import FieldGroup, FormField
-from dtopt.app.forms.words import DATE_ORDERS, ROLES
+from dtopt.app.forms.words import DATE_ORDERS
 from dtopt.app.site import Ask, waited
 from dtopt.app.tables import READING_TIME, TableForm, TableKind, table_page
 
@@ -22,11 +22,9 @@ def plan(ask: Ask, name: str) -> Response:
 
 
 def _form(ask: Ask, name: str, chosen: Chosen) -> TableForm:
-    file_fields, reading = chosen.reading()
-    column_fields, columns = chosen.roles(ROLES, _USUAL)
-    filters, stated = chosen.filters()
-    reading = {key: value for key, value in (reading | {"columns": columns} | stated).items() if value}
+    columns, rows, reading = chosen.as_worksheet(_USUAL)
     order = chosen.choice("date_order", "Order in the dates", DATE_ORDERS, "--date-order", rare=True)
+    rows.children.append(order)
     version = ask.site.folder.version(name, TABLE_FILES)
     look = ask.site.jobs.submit("shown_plants.plan_crafts", name, reading, order.chosen, version=version)
     crafts = look.value if waited(look, READING_TIME).state == "done" else chosen.named("hours")
@@ -56,8 +54,8 @@ def _form(ask: Ask, name: str, chosen: Chosen) -> TableForm:
             path="--closed",
             children=closed_fields,
         ),
-        FieldGroup(name="s-columns", label="Which column is which?", path="--column", children=column_fields),
-        FieldGroup(name="s-rows", label="Which rows?", path="--where", children=[filters, *file_fields, order]),
+        columns,
+        rows,
     ]
     options = {
         "crews": {craft: text for craft, (_, text) in crews.items() if text},

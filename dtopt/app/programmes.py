@@ -54,20 +54,14 @@ def worksheet(ask: Ask, name: str) -> Response:
 
 
 def _form(ask: Ask, name: str, chosen: Chosen) -> TableForm:
-    file_fields, reading = chosen.reading()
-    column_fields, columns = chosen.roles(ROLES, _USUAL)
-    filters, stated = chosen.filters()
-    reading = {key: value for key, value in (reading | {"columns": columns} | stated).items() if value}
-    about_columns = FieldGroup(
-        name="s-columns", label="Which column is which?", path="--column", children=column_fields
-    )
+    columns, rows, reading = chosen.as_worksheet(_USUAL)
     version = ask.site.folder.version(name, TABLE_FILES)
     look = ask.site.jobs.submit("shown_plants.worksheet_contents", name, reading, version=version)
     contents = look.value if waited(look, READING_TIME).state == "done" else {}
 
     guesses = {role: _guess(chosen, role, contents) for role in _GUESSES}
     link = address("programmes", "template", of=name, reading=json.dumps(reading) if reading else "")
-    lacking: list[FormField] = [*_findings(look, about_columns), *guesses.values()]
+    lacking: list[FormField] = [*_findings(look, columns), *guesses.values()]
     lacking.append(
         FormNote(name="template", path="--template", label="Download it with columns to fill in", value=link)
     )
@@ -99,8 +93,8 @@ def _form(ask: Ask, name: str, chosen: Chosen) -> TableForm:
             children=[field for field, _ in totals.values()],
         ),
         FieldGroup(name="s-intervals", label="Intervals", children=[allowed]),
-        about_columns,
-        FieldGroup(name="s-rows", label="Which rows?", path="--where", children=[filters, *file_fields]),
+        columns,
+        rows,
     ]
     options = {
         "allowed": allowed.text,

@@ -110,7 +110,7 @@ def test_from_plain_questions_to_a_range_and_a_second_defect(app, page):
 
 
 def test_a_log_becomes_a_study(page, tmp_path):
-    dtopt.simulate("forklifts", log=tmp_path / "made.csv", assets=3, horizon="3 years", draws=1000)
+    dtopt.simulate("forklifts", log=tmp_path / "made.csv", assets=3, horizon="1 year", draws=1000)
     text = (tmp_path / "made.csv").read_text(encoding="utf-8")
     (tmp_path / "trucks.csv").write_text(text.replace("failure", "Panne").replace("event", "Art"), encoding="utf-8")
     page.goto("/logs")
@@ -118,6 +118,8 @@ def test_a_log_becomes_a_study(page, tmp_path):
     page.get_by_role("button", name="Upload").click()
     page.get_by_label("Kind of order").select_option("Art")
     page.get_by_label("Panne").select_option("A breakdown")
+    page.locator("#s-fit-more summary").click()
+    page.get_by_label("Law").select_option("Exponential")
     page.get_by_role("button", name="Fit the log").first.click()
     expect(headline(page)).to_contain_text("Supported")
     page.get_by_role("button", name="Make a study").click()

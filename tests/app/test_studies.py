@@ -99,17 +99,15 @@ def test_two_tabs_lose_nothing_of_each_other_s(app):
     assert [each["inspections"][0]["downtime"] for each in saved] == ["3 h", "4 h"]
 
 
-def test_what_was_typed_outlives_the_app(tmp_path):
-    with RunningApp(tmp_path) as first:
-        form = PostedForm(first.client.get("/examples/forklifts").text).values
-        first.post("/examples/forklifts", form | {VISIT: "3 ho"}, follow_redirects=False)
-        first.client.post("/new", data={"q-name": "Crane"}, **LIVE)
-        first.process.send_signal(signal.SIGINT)
-        assert first.process.wait(30) == 0
-    with RunningApp(tmp_path) as second:
+def test_what_was_typed_is_there_for_the_next_run_of_the_app(app):
+    app.post("/examples/forklifts", app.form("/examples/forklifts") | {VISIT: "3 ho"}, **LIVE)
+    app.client.post("/new", data={"q-name": "Crane"}, **LIVE)
+    with RunningApp(app.folder) as second:
         assert "Typed, but not saved" in second.client.get("/").text
         assert PostedForm(second.client.get("/examples/forklifts").text).values[VISIT] == "3 ho"
         assert PostedForm(second.client.get("/new").text).values["q-name"] == "Crane"
+        second.process.send_signal(signal.SIGINT)
+        assert second.process.wait(30) == 0
 
 
 def test_rows_are_added_moved_and_removed(app):

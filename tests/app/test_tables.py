@@ -96,8 +96,8 @@ def test_a_column_that_is_added_later_is_read(app):
 
 
 def test_the_calendar_is_of_the_new_intervals_and_its_files_are_the_command_s(app, cli):
-    address = app.client.post("/programmes/example").url
-    page = run(app, address, **{"hours-MECH": "14"})
+    shutil.copy(WORKSHEETS["pump-station"], app.folder / "station.csv")
+    page = run(app, "/programmes/station.csv", **{"hours-MECH": "14"})
     address = app.client.post(re.search(r'formaction="([^"]+)"', page)[1]).url
     page = run(app, address, start="2027-01-04", **{"closed-0": "2027-07-19", "closed-0-to": "2027-07-30"})
     reproduced(app, cli, page)
@@ -106,7 +106,7 @@ def test_the_calendar_is_of_the_new_intervals_and_its_files_are_the_command_s(ap
         dtopt.calendar(plan, "2027-01-04", closed=["2027-07-19..2027-07-30"], out=app.folder / f"own-{out}")
         download = app.client.get(re.search(rf'href="([^"]+/{out})"', page)[1])
         assert download.content == (app.folder / f"own-{out}").read_bytes()
-    again = run(app, "/programmes/pump-station.csv", **{"hours-MECH": "10"})
+    again = run(app, "/programmes/station.csv", **{"hours-MECH": "10"})
     address = app.client.post(re.search(r'formaction="([^"]+)"', again)[1]).url
     assert ("plan-" in address.path, app.form(address)["closed-0"]) == (True, "2027-07-19")
 

@@ -8,6 +8,7 @@ from urllib.parse import quote, unquote
 
 from dtopt.api.shown import Preview
 from dtopt.app.forms.fields import ChoiceField, FieldGroup, FormField, SwitchField, TextField
+from dtopt.app.forms.words import ROLES
 
 MOST_FILTERS = 6
 ENCODINGS = {
@@ -71,12 +72,22 @@ class Chosen:
         field = self.text(name, label, path, unit=unit.replace("/", " a ").strip(), **about)
         return field, f"{field.text} {unit}" if _BARE.fullmatch(field.text) else field.text
 
-    def roles(self, labels: Mapping[str, str], usual: Collection[str]) -> tuple[list[FormField], dict[str, str]]:
+    def as_worksheet(self, usual: Collection[str]) -> tuple[FormField, FormField, dict[str, Any]]:
+        """The sections on its columns and its rows, and the keywords that read it so."""
+        (column_fields, columns), (filters, stated) = self._roles(usual), self.filters()
+        file_fields, reading = self.reading()
+        return (
+            FieldGroup(name="s-columns", label="Which column is which?", path="--column", children=column_fields),
+            FieldGroup(name="s-rows", label="Which rows?", path="--where", children=[filters, *file_fields]),
+            {key: value for key, value in (reading | {"columns": columns} | stated).items() if value},
+        )
+
+    def _roles(self, usual: Collection[str]) -> tuple[list[FormField], dict[str, str]]:
         """The column of each role of a worksheet, and those that dtopt would not take by itself."""
         fields: list[FormField] = []
         headers, stated = {}, {}
         for role, (kind, help) in self.table.meanings.items():
-            label = labels.get(role, role.replace("_", " ").capitalize())
+            label = ROLES.get(role, role.replace("_", " ").capitalize())
             field, header = self.column(role, label, rare=role not in usual, help=help * (role not in usual))
             fields.append(field)
             headers[role] = stated[role] = header
