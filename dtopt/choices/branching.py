@@ -22,7 +22,7 @@ from dtopt.support.arrays import Array
 
 MOST_ATTEMPTS = 300
 _TASK = "Solving schedules"
-_FEW = 12  # schedules in a box that are cheaper to list than to bound further
+_FEW = 4, 4, 6, 9, 12  # by its ratios, the schedules in a box that are cheaper to list than to bound further
 _SMALL_BOX, _NARROW_BOX = 0.4, 0.03  # in the logarithm of an interval
 _MOST_ROOTS, _MOST_FAMILIES, _MOST_CELLS = 100_000, 640_000, 10_000
 _WORTH_A_CALL = 64  # fewer boxes take about as long to bound as this many
@@ -126,12 +126,13 @@ class Branching:
 
     def _refined(self, boxes: Boxes) -> Boxes:
         finished, top_visit = [boxes[:0]], self._top_visit()
+        few = _FEW[min(len(self.active) - 1, len(_FEW)) - 1]
         while len(boxes):
             boxes = boxes[np.all(boxes.whole_ratios > 0, axis=1)]
             boxes = boxes[self._open(boxes, nested=False)]
             counts, widest = boxes.whole_ratios, boxes.widths(top_visit).max(axis=1)
             counts[widest <= _SMALL_BOX, -1] = 1  # a cell takes the top ratios as one range
-            done = (np.prod(counts, axis=1) <= _FEW) | (widest <= _NARROW_BOX)
+            done = (np.prod(counts, axis=1) <= few) | (widest <= _NARROW_BOX)
             finished.append(boxes[done])
             boxes = boxes[~done].halved(top_visit)
             while 0 < len(boxes) <= _WORTH_A_CALL // 2:

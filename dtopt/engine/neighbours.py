@@ -138,10 +138,11 @@ class _Group:
     def is_narrow(self) -> bool:
         if any(member.best.violation for member in self.members) or not self.is_within_leeway:
             return False
-        rows = np.isfinite(self._corners).all(axis=0)
-        corners = self._corners[:, rows]
-        shares = [corners @ np.array(weights)[rows] / max(level, 1e-100) for weights, level in self.hurdles()]
-        return bool(np.max(shares, axis=0).min() >= 1 - _MOST_SLACK)
+        # Every corner lies on a ceiling that all have in common, which says nothing of how near they are.
+        own = np.any(self._corners != self._middle.target.ceilings, axis=0)
+        corners = np.where(np.isfinite(self._corners), self._corners, 0.0)
+        shares = [corners @ weights / max(level, 1e-100) for weights, level in self.hurdles() if own @ weights]
+        return not shares or bool(np.max(shares, axis=0).min() >= 1 - _MOST_SLACK)
 
     def finished(self, coverage: Coverage) -> Sequence[Search]:
         for member in self.members:

@@ -15,6 +15,7 @@ from dtopt.support.arrays import Array
 _POINTS_PER_AXIS = {2: 40, 3: 20}
 _POINTS_PER_SWEEP = 24
 _MOST_STARTS = 4
+_AT_ONCE = 2000  # points in one call of the function
 _BLOCK = 32_000  # points of the grid that are ranked at a time, over all targets
 _MANY = 60  # variables; the work of each start grows with their square, so more get only one
 
@@ -34,9 +35,7 @@ class Space:
         stack, has_grid = Targets.of(targets), len(self.bounds) in _POINTS_PER_AXIS
         own = self._grid_starts(stack) if has_grid else [np.array(self._swept_starts(each)) for each in targets]
         starts, owner = np.vstack(own), np.repeat(np.arange(len(own)), [len(each) for each in own])
-        ends = (
-            minima_near(self.function, stack[owner], starts, self.reach, self.span) if has_grid else starts * math.nan
-        )
+        ends = minima_near(self._values, stack[owner], starts, self.reach, self.span) if has_grid else starts * math.nan
         is_lost, count = np.isnan(ends[:, 0]), len(starts)
         x, owner = np.vstack([starts, np.where(is_lost[:, None], starts, ends)]), np.tile(owner, 2)
         values, objective, violation = self._scored(stack[owner], x)
@@ -52,9 +51,12 @@ class Space:
         runaway = self._runaways(stack, x, objective, violation)
         return list(map(Point, x, values, objective.tolist(), violation.tolist(), runaway.tolist()))
 
+    def _values(self, x: Array) -> Array:
+        return np.hstack([self.function(x[:, at : at + _AT_ONCE]) for at in range(0, x.shape[1], _AT_ONCE)])
+
     def _scored(self, targets: Targets, x: Array) -> tuple[Array, Array, Array]:
         """The outputs, objective and violation of each of [point, variable] under its own target."""
-        values = self.function(x.T)[..., None]
+        values = self._values(x.T)[..., None]
         return values[..., 0].T, targets.objective(values)[:, 0], targets.violation(values)[:, 0]
 
     def _axes(self, count: int) -> Array:
@@ -66,7 +68,7 @@ class Space:
     @cached_property
     def _grid(self) -> tuple[Array, Array]:
         mesh = np.array(np.meshgrid(*self._axes(_POINTS_PER_AXIS[len(self.bounds)]), indexing="ij"))
-        parts = np.array_split(mesh.reshape(len(mesh), -1), 1 + mesh[0].size // 2000, axis=1)
+        parts = np.array_split(mesh.reshape(len(mesh), -1), 1 + mesh[0].size // _AT_ONCE, axis=1)
         return mesh, np.hstack(
             [self.function(part) for part in progress.track(parts, "Scanning intervals", len(parts))]
         )
