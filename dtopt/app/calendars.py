@@ -6,7 +6,7 @@ from functools import partial
 from starlette.responses import Response
 
 from dtopt.app.folder import TABLE_FILES
-from dtopt.app.forms.chosen import Chosen, name_for
+from dtopt.app.forms.chosen import TableChoices, name_for
 from dtopt.app.forms.fields import FieldGroup, FormField
 from dtopt.app.forms.words import DATE_ORDERS
 from dtopt.app.site import Ask, waited
@@ -21,7 +21,7 @@ def plan(ask: Ask, name: str) -> Response:
     return table_page(ask, name, _KIND, partial(_form, ask, name))
 
 
-def _form(ask: Ask, name: str, chosen: Chosen) -> TableForm:
+def _form(ask: Ask, name: str, chosen: TableChoices) -> TableForm:
     columns, rows, reading = chosen.as_worksheet(_USUAL)
     order = chosen.choice("date_order", "Order in the dates", DATE_ORDERS, "--date-order", rare=True)
     rows.children.append(order)
@@ -68,7 +68,7 @@ def _form(ask: Ask, name: str, chosen: Chosen) -> TableForm:
     return TableForm(FieldGroup(name="choices", children=sections), call)
 
 
-def _closed(chosen: Chosen) -> tuple[list[FormField], list[str]]:
+def _closed(chosen: TableChoices) -> tuple[list[FormField], list[str]]:
     """The spans in use, and two spare."""
     used = [at for at in range(_MOST_CLOSED) if chosen[f"closed-{at}"] or chosen[f"closed-{at}-to"]]
     fields: list[FormField] = []

@@ -7,7 +7,7 @@ from typing import Any
 from starlette.responses import Response
 
 from dtopt.app.folder import STUDY_FILES, TABLE_FILES
-from dtopt.app.forms.chosen import Chosen, name_for
+from dtopt.app.forms.chosen import TableChoices, name_for
 from dtopt.app.forms.fields import ChoiceField, FieldGroup, FormField, TextField
 from dtopt.app.forms.words import DATE_ORDERS
 from dtopt.app.site import Ask
@@ -55,7 +55,7 @@ def log(ask: Ask, name: str) -> Response:
     return table_page(ask, name, kind, partial(_form, ask, name))
 
 
-def _form(ask: Ask, name: str, chosen: Chosen) -> TableForm:
+def _form(ask: Ask, name: str, chosen: TableChoices) -> TableForm:
     kind = chosen.choice("kind", "The file holds", _KINDS, "--model")
     file_fields, options = chosen.reading()
     column_fields, columns = _columns(chosen, kind.chosen)
@@ -89,7 +89,7 @@ def _form(ask: Ask, name: str, chosen: Chosen) -> TableForm:
     )
 
 
-def _columns(chosen: Chosen, kind: str) -> tuple[list[FormField], dict[str, str]]:
+def _columns(chosen: TableChoices, kind: str) -> tuple[list[FormField], dict[str, str]]:
     fields: list[FormField] = []
     columns = {}
     for role, (label, help) in _ROLES.items():
@@ -109,7 +109,7 @@ def _columns(chosen: Chosen, kind: str) -> tuple[list[FormField], dict[str, str]
     return fields, {role: header for role, header in columns.items() if header or role in chosen.table.roles}
 
 
-def _codes(chosen: Chosen, header: str, is_lives: bool) -> tuple[FormField, dict[str, list[str]]]:
+def _codes(chosen: TableChoices, header: str, is_lives: bool) -> tuple[FormField, dict[str, list[str]]]:
     fields: list[FormField] = []
     stated: dict[str, list[str]] = {meaning: [] for meaning in _MEANINGS if meaning}
     options = {"": "As it says", "failure": "It failed"} if is_lives else _MEANINGS
@@ -132,7 +132,7 @@ def _codes(chosen: Chosen, header: str, is_lives: bool) -> tuple[FormField, dict
     return FieldGroup(name="s-codes", label=label, help=help, path="--failure", children=fields), stated
 
 
-def _more(chosen: Chosen) -> dict[str, Any]:
+def _more(chosen: TableChoices) -> dict[str, Any]:
     """By the keyword of `fit`."""
 
     def text(keyword: str, label: str, example: str, flag: str = "", **about: Any) -> tuple[str, TextField]:

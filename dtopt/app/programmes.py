@@ -11,7 +11,7 @@ from starlette.responses import Response
 from dtopt.api.folders import WORKSHEETS
 from dtopt.app.faults import faults_of, in_page_words
 from dtopt.app.folder import TABLE_FILES
-from dtopt.app.forms.chosen import Chosen, name_for
+from dtopt.app.forms.chosen import TableChoices, name_for
 from dtopt.app.forms.fields import FieldGroup, FormField, FormNote, places_in
 from dtopt.app.forms.words import ROLES
 from dtopt.app.jobs import Job
@@ -53,7 +53,7 @@ def worksheet(ask: Ask, name: str) -> Response:
     return table_page(ask, name, _KIND, partial(_form, ask, name))
 
 
-def _form(ask: Ask, name: str, chosen: Chosen) -> TableForm:
+def _form(ask: Ask, name: str, chosen: TableChoices) -> TableForm:
     columns, rows, reading = chosen.as_worksheet(_USUAL)
     version = ask.site.folder.version(name, TABLE_FILES)
     look = ask.site.jobs.submit("shown_plants.worksheet_contents", name, reading, version=version)
@@ -105,7 +105,7 @@ def _form(ask: Ask, name: str, chosen: Chosen) -> TableForm:
     return TableForm(FieldGroup(name="choices", children=sections), call)
 
 
-def _guess(chosen: Chosen, role: str, contents: dict[str, Any]) -> FormField:
+def _guess(chosen: TableChoices, role: str, contents: dict[str, Any]) -> FormField:
     count = contents.get("lacks", {}).get(role, 0)
     help = f"Missing for {count:,} of {contents['tasks']:,} tasks." if count else ""
     label = f"A guess: {ROLES[role]}"

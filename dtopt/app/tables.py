@@ -8,7 +8,7 @@ from urllib.parse import urlencode
 from starlette.responses import Response
 
 from dtopt.app.folder import TABLE_FILES
-from dtopt.app.forms.chosen import ENCODINGS, Chosen
+from dtopt.app.forms.chosen import ENCODINGS, TableChoices
 from dtopt.app.forms.fields import FormField, places_in
 from dtopt.app.jobs import Job
 from dtopt.app.site import Ask, address, go_to, waited
@@ -34,7 +34,7 @@ class TableForm:
     missing: Sequence[str] = ()  # what must be chosen first
 
 
-def table_page(ask: Ask, name: str, kind: TableKind, build: Callable[[Chosen], TableForm]) -> Response:
+def table_page(ask: Ask, name: str, kind: TableKind, build: Callable[[TableChoices], TableForm]) -> Response:
     """The address holds the choices of the answer that it shows. The form shows the latest that were typed."""
     site, base = ask.site, address(kind.section, name)
     version, draft = site.folder.version(name, TABLE_FILES), site.drafts.get(base)
@@ -72,9 +72,9 @@ def table_page(ask: Ask, name: str, kind: TableKind, build: Callable[[Chosen], T
         if ask.is_live:
             return Response(headers={"HX-Refresh": "true"})
         return ask.render("table_unread.html", reading=reading, encodings=ENCODINGS, **context)
-    built, job, is_stale = build(Chosen(values, reading.value)), None, False
+    built, job, is_stale = build(TableChoices(values, reading.value)), None, False
     if run is not None and (earlier := look(run)).state == "done":
-        asked = build(Chosen(run, earlier.value))
+        asked = build(TableChoices(run, earlier.value))
         is_stale = asked.call != built.call
         if not asked.missing:
             about: dict[str, Any] = {"title": f"{kind.doing} {name}", "address": here, "slot": base}

@@ -28,7 +28,7 @@ def name_for(prefix: str, cell: str) -> str:
 
 
 @dataclass(frozen=True)
-class Chosen:
+class TableChoices:
     """The choices so far, by the name of their field. Its methods make the fields that show them."""
 
     values: Mapping[str, str]
