@@ -1,6 +1,6 @@
 """Fleets beside loops over their assets. Each loop is timed on a sample, and scaled to the whole fleet.
 
-Name some of `schedules`, `in_memory`, `from_files` and `at_scale` to run only those.
+Name some of `schedules`, `agreement`, `in_memory`, `from_files` and `at_scale` to run only those.
 """
 
 import math
@@ -19,6 +19,7 @@ from scipy.optimize import minimize_scalar
 from timing import medians, report, seconds, timed
 
 import dtopt
+from dtopt.study.paths import places
 
 SETTINGS = {"clock": "calendar", "defects.any.delay": '{law = "weibull", shape = 2, scale = "60 h"}'}
 STUDY = dtopt.load("forklifts").with_values(
@@ -148,7 +149,28 @@ def schedules():
         beside_solve(f"assets with {tests} and a limit on PFDavg", limited, valves | more)
 
 
+def agreement(studies=6, sampled=5):
+    """The search of many schedules together proves nothing, so count how often it matches the one that does."""
+    sys.path.append(str(Path(__file__).parents[1] / "tests"))
+    from random_studies import hidden_failure, several_types
+
+    families = {f"{types} types": [several_types(seed, types, 4) for seed in range(studies)] for types in (2, 3, 4)}
+    families["proof tests"] = [each for each in map(hidden_failure, range(3 * studies)) if len(each.tasks) > 1]
+    for family, drawn in families.items():
+        rng, losses = np.random.default_rng(0), []
+        for study in drawn:
+            study = study.with_values({"clock": "calendar"} if getattr(study, "clock", "") == "operating" else {})
+            known = {path: place.value for path, place in places(study).items() if path.endswith((".rate", ".scale"))}
+            columns = {path: value * np.exp(rng.uniform(-1, 1, 100)) for path, value in known.items() if value}
+            goal, plan = study.goal.resolved, dtopt.plan_fleet(study, {"asset": range(100), **columns}, solver="grid")
+            for row in range(sampled):
+                alone = dtopt.solve(study.with_values({path: each[row] for path, each in columns.items()}), "grid")
+                losses.append(goal.value(plan.metrics)[row] / goal.value(alone.metrics) - 1)
+        equal = np.count_nonzero(np.array(losses) < 2e-7)
+        print(f"{family}: {equal} of {len(losses)} assets as good as by solve; the worst loses {max(losses):.1e}")
+
+
 if __name__ == "__main__":
-    for part in (schedules, in_memory, from_files, at_scale):
+    for part in (schedules, agreement, in_memory, from_files, at_scale):
         if part.__name__ in sys.argv or len(sys.argv) == 1:
             part()

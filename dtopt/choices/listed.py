@@ -48,6 +48,11 @@ def explore_listed(study: Study, search: PlanSearch, available: Callable[[Plan],
     return Coverage(False, TooManyToCompare(most))
 
 
+def fixed_plans(study: Study) -> Iterator[Plan]:
+    """Every schedule of a study whose tasks all list their allowed intervals."""
+    return (_plan(study, choice) for choice in _combinations(study) if _is_ordered(study, choice))
+
+
 def no_schedule(study: Study) -> InputError:
     restricted = [task.name for task in study.tasks if task.allowed or task.min or task.max]
     rule = "a whole multiple of" if study.nesting == "strict" or len(restricted) < len(study.tasks) else "as long as"

@@ -93,6 +93,8 @@ class Found(NamedTuple):
 
 
 class NestedBatch:
+    is_listed = False  # whether its schedules come from a list, and so are all compared
+
     def __init__(self, study: Study) -> None:
         self.study, self.model, self.count = study, cast(Nested, model_of(study)), study.members
         self.shortest, self.longest = (

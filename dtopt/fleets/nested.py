@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from dtopt.engine.listed_batch import ListedBatch, can_list
 from dtopt.engine.nested_batch import Found, NestedBatch, can_nest, in_proportion
-from dtopt.engine.registry import doubts_on
+from dtopt.engine.registry import doubts_on, entry_of
 from dtopt.fleets.stacking import as_batch, unlawful
 from dtopt.study import PER_HOUR, Study
 from dtopt.support.arrays import Array, stacked
@@ -17,14 +18,15 @@ _MOST = 5000  # in one batch
 
 
 class NestedAssets:
-    def __init__(self, study: Study, rows: Array) -> None:
-        self.batch, self.rows = NestedBatch(study), rows
+    def __init__(self, batch: NestedBatch, rows: Array) -> None:
+        self.batch, self.rows, study = batch, rows, batch.study
         hours, everyone = _current(study), np.arange(len(rows))
         is_stated = np.all(hours > 0)
-        for task in reversed(range(len(hours) - 1)):  # a task that is never done alone is part of the next
-            hours[task] = np.where(hours[task] < np.inf, hours[task], hours[task + 1])
         self.today = np.full((len(hours) + len(PER_HOUR), len(rows)), np.nan)
         if is_stated:
+            for member in np.flatnonzero(np.isinf(hours).any(axis=0)):
+                stated = dict(zip(study.never, hours[:, member].tolist(), strict=True))
+                hours[:, member] = list(study.as_done(stated).values())
             self.today = np.vstack([hours, self.batch.at(everyone, hours)[: len(PER_HOUR)]])
         self.doubts: dict[int, set[type]] = {}  # each kind, at the first member that has it
         for doubt in doubts_on(study):
@@ -40,9 +42,11 @@ class NestedAssets:
 
 def nested_assets(study: Study, table: AssetTable, rows: Array) -> list[NestedAssets]:
     """Of rows that differ in numbers alone. Those that are left out are searched one at a time, or refused there."""
-    if len(rows) < FEWEST or not (template := _template(study, table, rows)) or not can_nest(template):
+    if len(rows) < FEWEST or not (template := _template(study, table, rows)) or not entry_of(template).nests:
         return []
     batch = as_batch(study, template, table, rows)
+    if not (kind := ListedBatch if can_list(batch) else NestedBatch if can_nest(template) else None):
+        return []
     # The rate behind `breakdowns` is worked out for one set of today's intervals.
     is_counted = any(defect.rate is None for defect in getattr(batch, "defects", ()))
     if is_counted and any(isinstance(task.current, np.ndarray) for task in batch.tasks):
@@ -50,7 +54,7 @@ def nested_assets(study: Study, table: AssetTable, rows: Array) -> list[NestedAs
     rows = rows[~unlawful(batch) & _in_order(template, _current(batch))]
     parts = np.array_split(rows, 1 + len(rows) // _MOST) if len(rows) else []
     try:
-        return [NestedAssets(as_batch(study, template, table, part), part) for part in parts]
+        return [NestedAssets(kind(as_batch(study, template, table, part)), part) for part in parts]
     except InputError:
         return []
 

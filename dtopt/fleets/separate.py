@@ -111,8 +111,10 @@ class SeparateMembers:
             options, unsure = batch.search(weights, nearby)
             for at in np.flatnonzero(~unsure).tolist():
                 doubts = frozenset(batch.doubts.get(at, ()))
-                found[int(kinds[at])] = _Searched(options[..., at], batch.today[:, at], doubts=doubts)
-        self.together = int(np.isin(self._kind, list(found)).sum())
+                found[int(kinds[at])] = _Searched(
+                    options[..., at], batch.today[:, at], batch.batch.is_listed, doubts=doubts
+                )
+        self.together = int(np.isin(self._kind, [kind for kind, each in found.items() if not each.is_listed]).sum())
         rest = [kind for kind in range(len(self._kinds)) if kind not in found]
         search, stated = partial(_search, self.study, weights, nearby, strict), [self._kinds[kind] for kind in rest]
         found |= zip(rest, mapped(search, stated, self.executor, "Planning assets"), strict=True)

@@ -36,8 +36,27 @@ def few_are_enough(monkeypatch):
 )
 def test_each_row_equals_solve(monkeypatch, study, changes, ranges):
     monkeypatch.setattr(separate, "_search", lambda *_: pytest.fail("solved one at a time"))
-    plan = assert_rows_equal_solve(study.with_values(changes), table(4, **ranges))
-    assert any("4 assets were searched together" in note for note in plan.notes)
+    plan = assert_rows_equal_solve(study.with_values(changes), table(3, **ranges))
+    assert any("3 assets were searched together" in note for note in plan.notes)
+
+
+@pytest.mark.parametrize(
+    ("study", "lists", "ranges"),
+    [
+        (
+            VALVE,
+            [["1 month", "3 months", "never"], ["6 months", "1 year"]],
+            VALVES | {"goal.limits.pfd_avg": (0.03, 0.05)},
+        ),
+        (SERVICE, [[50, 100, "never"], [300, 730, "never"], [1460, 2100, "never"]], TRUCKS),
+        (SERVICE.with_values({"separate": True}), [[50, 100, "never"], [300, "never"], [1460, "never"]], TRUCKS),
+    ],
+)
+def test_listed_schedules_are_all_compared(monkeypatch, study, lists, ranges):
+    monkeypatch.setattr(separate, "_search", lambda *_: pytest.fail("solved one at a time"))
+    changes = {f"inspections.{name}.allowed": each for name, each in zip(study.never, lists, strict=True)}
+    changes[f"inspections.{study.tasks[0].name}.current"] = "never"
+    assert not assert_rows_equal_solve(study.with_values(changes), table(6, **ranges)).notes
 
 
 @pytest.mark.parametrize(
