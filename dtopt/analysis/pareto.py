@@ -52,7 +52,7 @@ def pareto(study: Study, metrics: Sequence[str], points: int = POINTS, solver: s
     model, landscape, goals = searches.model, searches.sketch, [Goal({axis: 1.0}, ceilings) for axis in axes]
     current = schedule_today(study, model)
     ends = [optimum(searches.landscape(goal), goal) for goal in goals]
-    if any(end.best.violation for end in ends):
+    if any(end.best.violation for end in (searches.settled(ends, rivals=0) if ceilings else ends)):
         clashes = tuple(conflicts(landscape, goals[0], searches.one)[0])
         skipped = Check("skipped", cause=NothingToCheck("limits"))
         return Front(
@@ -65,7 +65,7 @@ def pareto(study: Study, metrics: Sequence[str], points: int = POINTS, solver: s
     ideal = np.array([end.best.objective for end in ends])
     tracer = Tracer(landscape, axes, ceilings, ends)
     agreeing = [end for end in ends if np.all(tracer.values(end) <= ideal * (1 + NO_GAIN))]
-    found = agreeing[:1] or tracer.front(points)
+    found = agreeing[:1] or tracer.front(points) or ends
     if study.is_uncertain:  # it was traced on a sketch of the scenarios
         found = searches.settled(found, rivals=0)
         found = [search for search in found if not search.best.violation] or found[:1]

@@ -34,6 +34,12 @@ class NotInterpolated(Doubt):
     error: float
 
 
+class Unsettled(Doubt):
+    """The few scenarios that were solved err by this share at the answer."""
+
+    error: float
+
+
 # What was found wrong. Each has the asset's row, in a fleet.
 
 

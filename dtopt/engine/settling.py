@@ -15,7 +15,7 @@ import numpy as np
 from dtopt.choices.protocol import Trial
 from dtopt.engine.check import cross_check
 from dtopt.engine.expectation import Expectation, Probe
-from dtopt.engine.findings import ScenariosSampled
+from dtopt.engine.findings import ScenariosSampled, Unsettled
 from dtopt.engine.registry import expectation_of
 from dtopt.engine.results import Check
 from dtopt.engine.search import Landscape, Search
@@ -88,8 +88,15 @@ class Settler(Direct):
     def checked(self, search: Search, solver: str, with_rivals: bool = True) -> tuple[Trial, Check]:
         # On fixed dates one block takes seconds, so there IPOPT solves the winner alone.
         trial, check = cross_check(search, solver, with_rivals and not search.study.on_dates)
-        subset = ScenariosSampled(len(search.study.scenarios), len(self.model.scenarios))
-        return self.exact(search, trial), replace(check, covered=(subset, *check.covered)) if check.covered else check
+        exact, subset = (
+            self.exact(search, trial),
+            ScenariosSampled(len(search.study.scenarios), len(self.model.scenarios)),
+        )
+        rows = np.flatnonzero([name in search.goal.ceilings for name in search.study.rows])
+        of_all, of_few = (np.append(each.values[rows], each.objective) for each in (exact, trial))
+        if check.status != "disagreed" and not np.allclose(of_all, of_few, rtol=1e-6, atol=0):
+            return exact, Check("skipped", cause=Unsettled(float(np.max(np.abs(of_few - of_all) / (of_all + 1e-300)))))
+        return exact, replace(check, covered=(subset, *check.covered)) if check.covered else check
 
 
 def searches_of(study: Study) -> Direct:

@@ -47,6 +47,10 @@ current = "3 months"  # today's interval, or "never"
 [goal]
 objective = "cost"  # or downtime, availability, failures, labour or consequence
 # limits = { availability = 0.98, failures = "2 /year" }
+
+# What you are not sure of, as a range that you would bet 4 to 1 on. A whole delay takes factors on its times.
+# [uncertain]
+# defects.wear.delay = [0.5, 2]
 """
 
 

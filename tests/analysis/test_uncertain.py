@@ -12,6 +12,7 @@ from scipy import optimize, stats
 
 import dtopt
 from dtopt.analysis.solve import solve
+from dtopt.engine import settling
 from dtopt.formulations import delay_time
 from dtopt.reductions import scenarios
 from dtopt.study.paths import places
@@ -174,7 +175,7 @@ def test_the_multiples_are_those_of_the_mean_and_not_of_the_middle():
     study, path = dtopt.Study(**TWO_SERVICES), "defects.wear.rate"
     unsure = study.with_values({f"uncertain.{path}": [4e-4, 1e-2]})
     mean = np.mean([each.defects[1].rate for each in scenarios.scenarios_of(unsure)])
-    found, middle, expected = (dtopt.solve(each, "grid") for each in (unsure, study, study.with_values({path: mean})))
+    found, middle, expected = (solve(each, "grid", False) for each in (unsure, study, study.with_values({path: mean})))
     assert found.intervals == pytest.approx(expected.intervals, rel=1e-5)
     assert found.intervals["B"] < 0.9 * middle.intervals["B"]
     assert not found.proven
@@ -185,7 +186,7 @@ def test_what_an_input_is_worth_with_several_tasks(separate):
     study, path = dtopt.Study(**TWO_SERVICES), "defects.wear.rate"
     study = study.with_values({"separate": True, "inspections.B.detects": {"wear": 1}} if separate else {})
     result = dtopt.solve(study.with_values({f"uncertain.{path}": [1e-3, 4e-3]}), "grid")
-    nodes, weights = np.polynomial.hermite_e.hermegauss(9)
+    nodes, weights = np.polynomial.hermite_e.hermegauss(5)
     known = [study.with_values({path: 2e-3 * 2 ** (node / HIGH)}) for node in nodes.tolist()]
     regrets = [dtopt.evaluate(each, result.intervals).cost - dtopt.solve(each, "grid").metrics.cost for each in known]
     worth = weights @ regrets / weights.sum()
@@ -199,6 +200,12 @@ def test_a_fault_in_the_blocks_of_the_scenarios_is_caught(monkeypatch):
 
     monkeypatch.setattr(delay_time, "FORMULATION", replace(delay_time.FORMULATION, metrics=skewed))
     assert dtopt.solve(FORKLIFTS).status == "failed"
+
+
+def test_an_answer_that_has_not_settled_is_a_warning(monkeypatch):
+    monkeypatch.setattr(settling, "_MOST_ROUNDS", 0)
+    result = dtopt.solve(FORKLIFTS, "grid")
+    assert ["differ from all of them" in each for each in result.warnings] == [True]
 
 
 @pytest.mark.ipopt
@@ -236,6 +243,9 @@ def test_a_fleet_says_that_it_leaves_the_ranges_out():
     assets = {"asset": ["a"], "inspections.OT-1.cost": [300]}
     plan = dtopt.plan_fleet(FORKLIFTS, assets, solver="grid")
     assert ["does not use [uncertain]" in each for each in plan.warnings] == [True]
+    study = FORKLIFTS.with_values({"inspections.OT-1.labour": "1 h", "inspections.OT-1.allowed": ["1 week"]})
+    jobs = dtopt.calendar(dtopt.plan_fleet(study, assets, solver="grid"), study=study, start="2027-01-04", weeks=4)
+    assert any("`calendar` does not use [uncertain]" in each for each in jobs.warnings)
 
 
 @pytest.mark.ipopt

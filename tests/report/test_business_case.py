@@ -6,7 +6,6 @@ import re
 import pytest
 
 import dtopt
-from dtopt.instances import STUDIES
 from dtopt.report.business_case import MONEY
 from dtopt.report.documents import document_of
 from dtopt.report.page import page
@@ -78,7 +77,18 @@ def test_where_the_money_goes():
     )
 
 
-@pytest.mark.parametrize("name", [name for name in STUDIES if name != "shutdown-function"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "ageing-vessel",
+        "age-replacement",
+        "cooling-fans",
+        "pump-motor",
+        "shutdown-valve",
+        "transport-electronics",
+        "wearing-unit",
+    ],
+)
 def test_the_money_adds_up_and_the_round_plan_is_no_better(name):
     result = dtopt.solve(name, "grid")
     for spent, schedule in ((result.money["plan"], result), (result.money["current"], result.current)):

@@ -15,6 +15,7 @@ from dtopt.report.words.systems import of_system
 from dtopt.report.words.tasks import of_tasks
 from dtopt.report.words.uncertain import of_ranges
 from dtopt.study import Study
+from dtopt.study.uncertain import RangesLeftOut
 from dtopt.support.errors import counted
 from dtopt.support.facts import Caution, Doubt, Fact, Remark
 
@@ -31,6 +32,11 @@ def with_words(answer: AnyAnswer, study: Study | None, own: Wording = lambda fac
         match fact:
             case str(text) | Caution(text):
                 return text
+            case RangesLeftOut(command):
+                return (
+                    f"`{command}` does not use [uncertain]: this answer takes the stated values as certain. "
+                    "To weigh the ranges, use `solve` on one asset."
+                )
             case CasesDoubted(count, first):
                 return f"In {counted(count, 'case')}, such as this one: {say(first)}"
         wordings = (of_schedule, of_model, of_tasks, of_life, of_system, of_ranges)

@@ -5,7 +5,7 @@ from dtopt.analysis.uncertainty import ExpectedValues, OverstoppedScenarios, Rar
 from dtopt.choices.climbing import NeighboursCompared
 from dtopt.reductions.scenarios import ImpossibleScenarios
 from dtopt.report.display import Display
-from dtopt.study.uncertain import RangesLeftOut, StatedOutsideRange
+from dtopt.study.uncertain import StatedOutsideRange
 from dtopt.support.errors import listed
 from dtopt.support.facts import Fact
 from dtopt.support.figures import percent
@@ -48,11 +48,6 @@ def of_ranges(fact: Fact, display: Display) -> str | None:
             return (
                 f"In {percent(share, 2)} of the scenarios the stops would take more than all of the time, so the "
                 "expected figures are too high. Narrow the ranges."
-            )
-        case RangesLeftOut(command):
-            return (
-                f"`{command}` does not use [uncertain]: this answer takes the stated values as certain. "
-                "To weigh the ranges, use `solve` on one asset."
             )
         case facts.RangesHeld(paths):
             return f"A case that sets {listed(paths, 'or', most=8)} takes that value as known. The other ranges stay."
