@@ -16,8 +16,9 @@ from dtopt.study.plan import chains_of
 from dtopt.support import progress
 from dtopt.support.facts import Fact
 
-WORK_LIMIT = 4e9  # for a proof, and again for each gap
-GAPS = (0.0009, 0.01)  # where a proof takes too long, the shares within which the best is shown to lie, in turn
+WORK_LIMIT = 4e9  # for a proof
+# Where that is too little: the shares within which the best is shown to lie, in turn, with so many times the work.
+GAPS = (0.0009, 4), (0.01, 1)
 _DIVE, _WIDEST = 16, 40_000  # boxes at a time: to find a good schedule, and to rule out the rest
 _SHARED = 5  # times the work of the dives
 _NEIGHBOURS_SOLVED = 4
@@ -87,8 +88,11 @@ def explore_nested(
         explorer.most_work, explorer.most_attempts = _SHARED * explorer.work, search.attempts + _MORE_ATTEMPTS
     gaps = list(GAPS if _has_feasible(search) and not is_shared else ())
     while not (are_covered := cover_all()) and gaps:
-        explorer.gap = gaps.pop(0)
-        explorer.most_work, explorer.most_attempts = explorer.work + WORK_LIMIT, search.attempts + _MORE_ATTEMPTS
+        explorer.gap, times = gaps.pop(0)
+        explorer.most_work, explorer.most_attempts = (
+            explorer.work + times * WORK_LIMIT,
+            search.attempts + _MORE_ATTEMPTS,
+        )
     gap = max((proof.gap for proof in proofs.values()), default=0.0) if are_covered else None
     proven = gap == 0
     note = NestedSearched(proven, search.attempts, explorer.bounded, explorer.largest_multiple, gap)
