@@ -13,7 +13,13 @@ _REWORDED = {
     "name the law": "Fill in a short and a long one, or choose a law.",
     "the list is too short": "Add at least one.",
 }
-_FLAG = r"(?<![\w-])(?P<flag>--[a-z-]+)(?: (?P<word>[A-Z]{4,}\b|[\w.]+(?==))(?:=(?:[A-Z]{4,}\b)?)?)?"
+_PHRASES = {
+    r'^--where(-not)? (?=")': "The filter ",
+    r"Map them with --failure CODE.*--ignore CODE(; each flag may be repeated)?": "Say what they are under --failure",
+    r"--template writes the columns to fill in, and --default fills one with a guess": "Fill them in, or give a guess "
+    "under --default",
+}
+_FLAG = r"(?<![\w-])(?P<flag>--[a-z-]+)(?: (?P<word>[A-Z]{4,}\b|[\w.]+(?==)|[a-z][a-z-]*)(?:=(?:[A-Z]{4,}\b)?)?)?"
 
 
 @dataclass(frozen=True)
@@ -51,7 +57,8 @@ def in_page_words(text: str, places: Places) -> str:
             return f"“{known[1]}”" + (match[0].removeprefix(flag) if word.islower() else "")
         return match[0]
 
-    text = re.sub(r"^--where(-not)? (?=\")", "The filter ", text)
+    for pattern, words in _PHRASES.items():
+        text = re.sub(pattern, words, text)
     return re.sub(rf"{_FLAG}|`\w+`", label, text) if places else text
 
 

@@ -9,7 +9,7 @@ from starlette.responses import Response
 
 from dtopt.app.folder import TABLE_FILES
 from dtopt.app.forms.chosen import ENCODINGS, TableChoices
-from dtopt.app.forms.fields import FormField, places_in
+from dtopt.app.forms.fields import ChoiceField, FormField, places_in
 from dtopt.app.jobs import Job
 from dtopt.app.site import Ask, address, go_to, waited
 
@@ -85,7 +85,12 @@ def table_page(ask: Ask, name: str, kind: TableKind, build: Callable[[TableChoic
 
 
 def _places(form: FormField) -> dict[str, tuple[str, str]]:
-    return {path: (name, label.rpartition(" · ")[2]) for path, (name, label) in places_in(form).items()}
+    """Also of a flag with one of its options, as in "--same-day found"."""
+    places = {path: (name, label.rpartition(" · ")[2]) for path, (name, label) in places_in(form).items()}
+    for each, _ in form.walk():
+        if isinstance(each, ChoiceField) and each.path:
+            places |= {f"{each.path} {value}": (each.name, f"{each.label}: {words}") for value, words in each.options}
+    return places
 
 
 def _address(base: str, run: Choices | None) -> str:

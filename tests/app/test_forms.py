@@ -147,6 +147,7 @@ def flat(value, path=""):
     [
         ('Set a `min`, or --limit cost="5 /year".', 'Set a “Shortest”, or “Cost at most” "5 /year".'),
         ("Name it with --column time=HEADER, and --from.", "Name it with “Date”, and “From”."),
+        ("Use --from and then --column time or none.", "Use “From” and then “Date” or none."),
         ("Try --workers 2 or `dtopt simulate`.", "Try --workers 2 or `dtopt simulate`."),
     ],
 )

@@ -78,6 +78,7 @@ def test_a_thin_worksheet_shows_what_is_missing_and_takes_guesses(app, cli):
     address = app.client.post("/programmes/upload", files={"file": ("thin.csv", THIN.encode())}).url
     page = app.page(address)
     assert [role for role in ("mtbf", "pf", "task_cost") if f'id="guess-{role}-help"' in page] == ["mtbf", "pf"]
+    assert re.findall(r"--[a-z]+", page.partition('id="command"')[0]) == []
     template = app.client.get(unescape(re.search(r'href="(/programmes/template[^"]+)"', page)[1])).content
     assert {"Tag", "pf"} <= set(next(openpyxl.load_workbook(io.BytesIO(template)).active.values))
     page = run(app, address, **{"column-mtbf": "Life", "unit-mtbf": "years", "guess-pf": "soon"})

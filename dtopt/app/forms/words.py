@@ -90,7 +90,7 @@ OPTIONS = {
 FORMS = {
     "none": "None", "table": "Yes", "delay.none": "None: it fails at once", "replacement.none": "No",
     "delay.table": "A range", "onset.table": "A range", "value": "A range, in words",
-    "detects.value": "The same for every defect", "detects.pairs": "One for each defect",
+    "detects.value": "One for all defects", "detects.pairs": "One for each defect",
     "objective.value": "One measure", "objective.pairs": "A weighted mix",
 }  # fmt: skip
 
