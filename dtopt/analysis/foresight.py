@@ -60,7 +60,8 @@ def _of_one(whole: Expectation, along_axes: Study, search: Search) -> Foresight:
     study, target = whole.study, search.target
     shares_defects = getattr(study, "separate", False) and len(study.tasks) > 1
     model = whole if whole.is_batched and not shares_defects else whole.some(np.arange(_SAMPLE))
-    solved = min(_SOLVED, 8 * len(whole.scenarios.scores) + 8 * study.is_dated)
+    are_points = study.is_dated or len(search.best.plan.bounds) > 1  # of options, where others have whole lines
+    solved = min(_SOLVED, (16 if are_points else 8) * len(whole.scenarios.scores))
     first = whole.scenarios.some(np.arange(solved if whole.is_batched or study.is_dated else solved // 2))
     studies = [*first, *along_axes.scenarios]
     pilots = [_solved(each, search) for each in progress.track(studies, "Solving scenarios alone", len(studies))]

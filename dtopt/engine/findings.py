@@ -34,7 +34,7 @@ class NotInterpolated(Doubt):
     error: float
 
 
-class Unsettled(Doubt):
+class SubsetErrs(Doubt):
     """The few scenarios that were solved err by this share at the answer."""
 
     error: float

@@ -15,7 +15,7 @@ import numpy as np
 from dtopt.choices.protocol import Trial
 from dtopt.engine.check import cross_check
 from dtopt.engine.expectation import Expectation, Probe
-from dtopt.engine.findings import ScenariosSampled, Unsettled
+from dtopt.engine.findings import ScenariosSampled, SubsetErrs
 from dtopt.engine.registry import expectation_of
 from dtopt.engine.results import Check
 from dtopt.engine.search import Landscape, Search
@@ -95,7 +95,7 @@ class Settler(Direct):
         rows = np.flatnonzero([name in search.goal.ceilings for name in search.study.rows])
         of_all, of_few = (np.append(each.values[rows], each.objective) for each in (exact, trial))
         if check.status != "disagreed" and not np.allclose(of_all, of_few, rtol=1e-6, atol=0):
-            return exact, Check("skipped", cause=Unsettled(float(np.max(np.abs(of_few - of_all) / (of_all + 1e-300)))))
+            return exact, Check("skipped", cause=SubsetErrs(float(np.max(np.abs(of_few - of_all) / (of_all + 1e-300)))))
         return exact, replace(check, covered=(subset, *check.covered)) if check.covered else check
 
 

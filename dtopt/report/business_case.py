@@ -1,7 +1,7 @@
 """What a manager asks of an answer: a round interval, where the money goes, and how sure the saving is."""
 
 import math
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -10,7 +10,7 @@ import numpy as np
 from dtopt.analysis.solve import Result
 from dtopt.analysis.uncertainty import Uncertainty
 from dtopt.report.display import Display, with_unit
-from dtopt.report.document import Cell, Column, Document, Number, Picture, Table
+from dtopt.report.document import Cell, Column, Number, Picture, Table
 from dtopt.report.drawing import BLUE, GREEN, ORANGE, legend_above, tidy_axis
 from dtopt.report.inputs import range_cells, range_label
 from dtopt.report.phrases import MOST_TASKS_SHOWN, goal_column
@@ -30,24 +30,6 @@ _USES = {
     "other": "Other costs",
 }  # fmt: skip
 _NOTHING = 5e-5  # a share of the objective that is not worth a figure
-_ROOM = 46  # the lines of a printed page that the heading and the signatures leave
-
-
-@dataclass(frozen=True)
-class BusinessCase(Document):
-    """Its first printed page ends in lines for who prepared and who approved it."""
-
-    summary: tuple[Table, ...] = field(default=(), kw_only=True)  # those of its tables that belong there
-
-    @property
-    def first_page(self) -> tuple[list[Table], int]:
-        """The tables, and the number of pictures, for which the words leave room."""
-        words = sum(1.4 + len(line) // 95 for line in (*self.warnings, *self.lead, self.check))
-        left = _ROOM - words - 2 * (len(self.headline) // 48)
-        tables = [table for table in self.summary if 1.2 * len(table.texts) + 2 <= left]
-        left -= max((1.2 * len(table.texts) + 2 for table in tables), default=0)
-        fitting = [picture.height <= 3.4 for picture in self.pictures[:2]] if left >= 19 else []
-        return tables, [*fitting, False].index(False)
 
 
 def rounding_lead(display: Display, result: Result) -> list[str]:
@@ -135,7 +117,8 @@ def uncertainty_lead(display: Display, uncertainty: Uncertainty | None) -> list[
         else:
             near, far = sorted(map(abs, (low, high)))
             what = "loss" if high <= 0 > low else "saving"
-            ends = f"a {what} of {_bare(display, near)} to {display.objective(goal, far)}"
+            start = "" if _bare(display, near) == _bare(display, far) else f"{_bare(display, near)} to "
+            ends = f"a {what} of {start}{display.objective(goal, far)}"
         chance = chance_in_words(uncertainty.chance_better)
         lead.append(f"The chance that it beats today is {chance}. In 8 cases out of 10, the outcome is {ends}.")
     if broken := uncertainty.chance_broken:
@@ -194,7 +177,11 @@ def range_tables(display: Display, uncertainty: Uncertainty | None) -> list[Tabl
 
 
 def saving_pictures(display: Display, uncertainty: Uncertainty | None) -> list[Picture]:
-    if not uncertainty or uncertainty.savings is None or not np.ptp(uncertainty.savings):
+    if (
+        not uncertainty
+        or uncertainty.savings is None
+        or np.allclose(uncertainty.savings, uncertainty.savings[0], atol=0)
+    ):
         return []
     caption = "Each scenario is one way that the uncertain inputs could be."
     return [Picture("The saving against today", partial(_draw_saving, display, uncertainty), caption)]

@@ -11,6 +11,8 @@ if TYPE_CHECKING:
 
     from dtopt.study import Study
 
+_ROOM = 46  # the lines of a printed page that the heading and the signatures leave
+
 
 @dataclass(frozen=True)
 class Number:
@@ -88,3 +90,20 @@ class Document:
     assumptions: Sequence[str] = ()
     warnings: Sequence[str] = field(default=(), kw_only=True)  # directly under the headline
     study: "Study | None" = None  # whose inputs and assumptions close the page
+
+
+@dataclass(frozen=True)
+class BusinessCase(Document):
+    """Its first printed page ends in lines for who prepared and who approved it."""
+
+    summary: tuple[Table, ...] = field(default=(), kw_only=True)  # those of its tables that belong there
+
+    @property
+    def first_page(self) -> tuple[list[Table], int]:
+        """The tables, and the number of pictures, for which the words leave room."""
+        words = sum(1.4 + len(line) // 95 for line in (*self.warnings, *self.lead, self.check))
+        left = _ROOM - words - 2 * (len(self.headline) // 48)
+        tables = [table for table in self.summary if 1.2 * len(table.texts) + 2 <= left]
+        left -= max((1.2 * len(table.texts) + 2 for table in tables), default=0)
+        fitting = [picture.height <= 3.4 for picture in self.pictures[:2]] if left >= 19 else []
+        return tables, [*fitting, False].index(False)

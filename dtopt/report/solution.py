@@ -10,7 +10,7 @@ from dtopt.engine.results import Schedule
 from dtopt.report import business_case as case
 from dtopt.report.calendar import calendar_tables
 from dtopt.report.display import Display
-from dtopt.report.document import Column, Document, Number, Table
+from dtopt.report.document import BusinessCase, Column, Document, Number, Table
 from dtopt.report.life import date_notes, date_tables, life_lead
 from dtopt.report.phrases import (
     DISAGREE,
@@ -74,7 +74,7 @@ def solution_document(result: Result) -> Document:
     parts = title_of(study), _headline(display, result), lead, tables, notes, check_line(result.check), pictures
     if result.status in ("infeasible", "failed"):  # there is nothing to approve
         return Document(*parts, study=study)
-    return case.BusinessCase(*parts, study=study, summary=summary)
+    return BusinessCase(*parts, study=study, summary=summary)
 
 
 def _headline(display: Display, result: Result) -> str:

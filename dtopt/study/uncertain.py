@@ -162,6 +162,8 @@ def _ends(stated: Any, kind: Kind, units: Units) -> tuple[float, float]:
     ends = _as_pair(stated)
     if not isinstance(ends, list) or len(ends) != 2:
         raise InputError(f"give two values, its 10 % and 90 % points, as in {_example(kind)}.")
+    if kind is FACTOR:
+        ends = [end.strip(" x×") if isinstance(end, str) else end for end in ends]
     try:
         low, high = (kind.parse(end, units) for end in ends)
     except InputError:

@@ -56,7 +56,7 @@ def test_a_bad_range_is_refused_by_name(tmp_path, line, words):
 
 
 def test_the_ends_are_the_10_and_90_percent_points():
-    ranges = {"defects.any.sudden": ["5 %", "60 %"], "defects.any.delay": [0.5, 3], "downtime_cost": "10 to 90 /h"}
+    ranges = {"defects.any.sudden": ["5 %", "60 %"], "defects.any.delay": "0.5 to 3 x", "downtime_cost": "10 to 90 /h"}
     scenarios = list(scenarios_of(dtopt.load("forklifts").with_values({"uncertain": ranges})))
     assert len(scenarios) == 2048
     for value, low, high in (

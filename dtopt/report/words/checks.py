@@ -35,7 +35,7 @@ def cause_in_words(cause: object) -> str:
             return f"IPOPT failed{error} ({message.strip().rstrip('.')})"
         case f.NotInterpolated(error):
             return f"the interpolants of the Pyomo model did not converge, and err by {error:.1g}"
-        case f.Unsettled(error):
+        case f.SubsetErrs(error):
             return f"the scenarios that were solved differ from all of them by {percent(error, 2)} at the answer"
         case f.MetricsDiffer(metric, delivered, checked, row):
             return f"{_at(row)}the delivered intervals give {metric} {checked:.8g} per hour, not {delivered:.8g}"
@@ -54,7 +54,7 @@ def _at(row: Location | None) -> str:
 
 def finding(fact: Fact) -> str | None:
     match fact:
-        case f.SolverFailed() | f.NotInterpolated() | f.Unsettled():
+        case f.SolverFailed() | f.NotInterpolated() | f.SubsetErrs():
             cause = cause_in_words(fact)
             return (
                 f"{cause[0].upper()}{cause[1:]}, so no second solver has confirmed this answer. "
