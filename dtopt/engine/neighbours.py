@@ -34,18 +34,18 @@ class Neighbourhood:
         if not self.basis or not goals:
             yield from (Search(self.landscape, goal) for goal in goals)
             return
-        group = _Group([_Member(self.landscape, goal) for goal in goals])
+        group = _JointSearch([_Member(self.landscape, goal) for goal in goals])
         for plan in self.winners | dict.fromkeys(self.first.trials if self.basis == "listing" else ()):
             group.attempt(plan)
         for search in group.finished(self.first.coverage) if self.basis == "listing" else self._explored(group):
             self.winners[search.best.plan] = None
             yield search
 
-    def _explored(self, group: "_Group") -> Iterator[Search]:
+    def _explored(self, group: "_JointSearch") -> Iterator[Search]:
         members, half = group.members, len(group.members) // 2
         if len(members) >= _FEWEST and not group.is_narrow:
             for some in members[:half], members[half:]:
-                yield from self._explored(_Group(some))
+                yield from self._explored(_JointSearch(some))
             return
         coverage = self.landscape.model.explore(cast(PlanSearch, group)) if len(members) >= _FEWEST else None
         if coverage and coverage.basis and group.is_within_leeway:  # the corners have fallen since
@@ -74,7 +74,7 @@ class _Member(Search):
         return corner
 
 
-class _Group:
+class _JointSearch:
     """What a model's `explore` takes for one search. The goal in the middle stands for all, except in the hurdles.
 
     An attempt has no one trial to give back, and a proof by hurdles asks for none.
