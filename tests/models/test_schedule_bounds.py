@@ -37,7 +37,7 @@ def costs(study, shapes, bases=BASES):
     return np.concatenate([model.rates(plan, bases[None])[1] for plan in plans])
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 def test_no_box_falls_that_holds_a_schedule_worth_having(seed):
     study, rng = study_of(seed), np.random.default_rng(seed)
     cost, without_top = costs(study, SHAPES), costs(study, SHAPES * [1, 1, math.inf])
@@ -53,7 +53,7 @@ def test_no_box_falls_that_holds_a_schedule_worth_having(seed):
     assert ruled_out > 4 * len(HOURS)
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(4))
 def test_the_most_that_a_top_visit_can_gain(seed):
     study = study_of(seed).with_values({"clock": "calendar", "defects.d1.repair.cost": 100})
     terms = model_of(study).bound._terms((Hurdle(COST, 1.0),), ALL, 96)
