@@ -47,7 +47,9 @@ def processor_time(function, repeats=3):
 
 def process(source, printed):
     command = [shutil.which("dtopt"), "solve", source, "--json"]
-    return lambda: printed.add(subprocess.run(command, check=True, capture_output=True).stdout)
+    # Installed code is compiled once; a checkout should be too.
+    environment = {key: value for key, value in os.environ.items() if key != "PYTHONDONTWRITEBYTECODE"}
+    return lambda: printed.add(subprocess.run(command, check=True, capture_output=True, env=environment).stdout)
 
 
 def by_a_loop(study):

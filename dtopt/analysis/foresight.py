@@ -62,6 +62,7 @@ def _of_one(whole: Expectation, along_axes: Study, search: Search) -> Foresight:
     model = whole if whole.is_batched and not shares_defects else whole.some(np.arange(_SAMPLE))
     are_points = study.is_dated or len(search.best.plan.bounds) > 1  # of options, where others have whole lines
     solved = min(_SOLVED, (16 if are_points else 8) * len(whole.scenarios.scores))
+    solved = solved if are_points or len(study.tasks) > 1 else 8  # they need only show how far its line must reach
     first = whole.scenarios.some(np.arange(solved if whole.is_batched or study.is_dated else solved // 2))
     studies = [*first, *along_axes.scenarios]
     pilots = [_solved(each, search) for each in progress.track(studies, "Solving scenarios alone", len(studies))]
