@@ -209,7 +209,10 @@ class _Climb:
         for _ in range(_MOST_ROUNDS if len(self.active) > 1 else 0):
             self.found = found = self.found[self.found.score <= self.least[self.found.member] + self.batch.close]
             leaders = found[found.score <= self.best[found.member] + behind].leaders(by_family=by_family)
-            leaders = leaders[leaders.multiples[-1] * np.exp(leaders.x) < _FAR * self.batch.slowest[leaders.member]]
+            # A member whose best has run so far out does better without the top task.
+            is_far = leaders.multiples[-1] * np.exp(leaders.x) >= _FAR * self.batch.slowest[leaders.member]
+            ran_away = leaders.member[is_far & (leaders.score == self.least[leaders.member])]
+            leaders = leaders[~is_far & ~np.isin(leaders.member, ran_away)]
             ratios = np.hstack(list(_neighbours(leaders.ratios, stride)))
             parent = np.resize(np.arange(len(leaders.member)), ratios.shape[1])
             keys, first = np.unique(_keys(leaders.member[parent], ratios), return_index=True)
