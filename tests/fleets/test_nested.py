@@ -9,6 +9,9 @@ from dtopt.engine import nested_batch
 from dtopt.fleets import checking, nested, separate
 
 SERVICE, VALVE = dtopt.load("three-level-service"), dtopt.load("shutdown-valve")
+APART = SERVICE.with_values(
+    {"separate": True, "inspections.OT-1.detects.hydraulics": 0, "inspections.OT-3.detects.hydraulics": 0}
+).with_values({"inspections.OT-2.detects.axle": 0})
 TRUCKS = {
     "defects.filters.rate": (0.0005, 0.02),
     "defects.axle.rate": (1e-5, 0.002),
@@ -49,7 +52,7 @@ def test_each_row_equals_solve(monkeypatch, study, changes, ranges):
             VALVES | {"goal.limits.pfd_avg": (0.03, 0.05)},
         ),
         (SERVICE, [[50, 100, "never"], [300, 730, "never"], [1460, 2100, "never"]], TRUCKS),
-        (SERVICE.with_values({"separate": True}), [[50, 100, "never"], [300, "never"], [1460, "never"]], TRUCKS),
+        (APART, [[50, 100, "never"], [300, "never"], [1460, "never"]], TRUCKS),
     ],
 )
 def test_listed_schedules_are_all_compared(monkeypatch, study, lists, ranges):
