@@ -8,6 +8,7 @@ from dtopt.solvers.ipopt.executable import work_in
 # As Bonmin ends its log, and as AMPL solvers word their messages.
 _TREE = re.compile(r"took (\d+) iterations and (\d+) nodes")
 _BOUND = re.compile(r"Partial search - .*\(best possible (-?[0-9.]+(?:e[-+]?[0-9]+)?)\)")
+_ROOT = re.compile(r"(?m)^NLP0014I +1 +\w+ +\S+ +(\d+)")  # with no whole numbers, there is no tree
 _ITERATIONS = re.compile(r"(\d+) iterations")
 
 
@@ -27,6 +28,6 @@ class Work:
             bound = float(found[1]) if (found := _BOUND.search(log)) else None
             return replace(self, iterations=int(trees[-1][0]), nodes=int(trees[-1][1]), claimed_bound=bound)
         iterations, evaluations = work_in(log)
-        if iterations is None and (stated := _ITERATIONS.search(message)):
+        if iterations is None and (stated := _ROOT.search(log) or _ITERATIONS.search(message)):
             iterations = int(stated[1])
         return replace(self, iterations=iterations, evaluations=self.evaluations or evaluations)

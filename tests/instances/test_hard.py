@@ -158,6 +158,17 @@ def test_the_search_of_schedules_agrees_with_trying_the_multiples_around_its_own
     assert (best.goal, best.bound) == pytest.approx((least, least), rel=2e-8)
 
 
+def test_at_given_prices_no_other_multiple_suits_a_task_of_a_stop():
+    problem, weights = problem_named("stops-n6-s1"), np.array([1.0, 30.0, 80.0])
+    points, bound = problem.response(weights, problem.box)
+    totals = weights @ problem.rates(problem.parts, points)
+    assert totals.sum() * (1 - 1e-9) < bound <= totals.sum()
+    for task, multiple, stretch in itertools.product(range(1, 10), range(1, 13), (0.7, 0.999, 1, 1.001, 1.4)):
+        other = points.copy()
+        other[:, task], other[:, 0] = multiple, stretch * points[:, 0]
+        assert np.all(weights @ problem.rates(problem.parts, other.clip(*problem.box)) >= totals * (1 - 1e-10))
+
+
 def test_a_search_that_is_cut_short_claims_no_proof_and_keeps_a_valid_bound(monkeypatch):
     problem = problem_named("schedules-n2-s1")
     proven = problem.search()

@@ -81,7 +81,7 @@ def test_every_built_in_solver_and_the_ipopt_program_solve_a_limited_study(tmp_p
     assert {run.solver: run.status for run in result.runs} == dict.fromkeys([*solvers.BUILT_IN, "ampl:ipopt"], "solved")
     assert [run.objective for run in result.runs] == pytest.approx([math.log(0.0727719818)] * 8, abs=1e-5)
     rows = {row["solver"]: row for row in pl.read_csv(save(result, tmp_path) / "results.csv").to_dicts()}
-    for name in ("ipopt", "ipopt-lbfgs", "slsqp", "trust-constr", "ampl:ipopt"):
+    for name in ("ipopt", "ipopt-lbfgs", "slsqp", "trust-constr", "bonmin", "ampl:ipopt"):
         assert min(rows[name]["iterations"], rows[name]["evaluations"]) > 1
     assert "hessian_approximation=limited-memory" in rows["ipopt-lbfgs"]["options_in_force"].split()
     assert (rows["scip"]["options"] or "", rows["scip"]["options_in_force"]) == ("", "numerics/feastol=1e-07")
