@@ -31,6 +31,8 @@ def installed(request, tmp_path_factory):
     if request.param == "wheel":
         subprocess.run([*pip, "wheel", "--no-deps", "--wheel-dir", folder, source], check=True)
         (package,) = folder.glob("*.whl")
+    elif not shutil.which("git"):
+        pytest.skip("git is not installed")
     else:
         git = ["git", "-C", source, "-c", "user.name=test", "-c", "user.email=test@example.com"]
         for step in (["init", "-q"], ["add", "."], ["commit", "-qm", "test"]):
