@@ -43,7 +43,7 @@ def are_replacements(sheet: Worksheet, modes: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class Account:
+class Ledger:
     """Where a programme's amounts arise."""
 
     sheet: Worksheet
@@ -53,7 +53,7 @@ class Account:
     stops: Array
 
     @classmethod
-    def of(cls, sheet: Worksheet, hours: Array) -> "Account":
+    def of(cls, sheet: Worksheet, hours: Array) -> "Ledger":
         costed, jobs = np.flatnonzero(sheet.modes["costed"]), 1 / hours
         guards, modes = sheet.slots[0][:, costed], np.zeros((len(PER_HOUR), len(sheet.modes["row"])))
         modes[:, costed], replaced = of_modes(sheet, costed, np.append(hours, math.inf)[guards])

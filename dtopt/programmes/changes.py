@@ -6,13 +6,13 @@ from collections import Counter
 import numpy as np
 
 from dtopt.programmes import amounts
-from dtopt.programmes.amounts import Account
+from dtopt.programmes.amounts import Ledger
 from dtopt.study.metrics import COST
 from dtopt.study.stops import paid_intervals
 from dtopt.support.arrays import Array
 
 
-def changes(plan: Account) -> Array:
+def changes(plan: Ledger) -> Array:
     sheet, hours = plan.sheet, plan.hours
     unstated, same = np.isnan(sheet.tasks["current"]), np.isclose(hours, sheet.today, 1e-9, 0)
     words = {
@@ -25,7 +25,7 @@ def changes(plan: Account) -> Array:
     return np.select(list(words.values()), list(words), "less often")
 
 
-def savings(plan: Account, today: Account) -> Array:
+def savings(plan: Ledger, today: Ledger) -> Array:
     """By task; they add up to the whole saving.
 
     Of a mode or a stop that several tasks change, each gets what would be lost if it alone stayed as it is today,

@@ -10,7 +10,7 @@ from dtopt.engine.delivery import SAME, differing
 from dtopt.engine.findings import LimitBroken, MetricsDiffer
 from dtopt.engine.plan_model import evaluated
 from dtopt.engine.results import Check, SolverAnswer
-from dtopt.programmes.amounts import Account, are_replacements
+from dtopt.programmes.amounts import Ledger, are_replacements
 from dtopt.programmes.facts import ModesEvaluated
 from dtopt.programmes.intervals import are_permitted
 from dtopt.programmes.reduction import study_of
@@ -24,11 +24,11 @@ from dtopt.support.facts import Fact
 MOST_CHECKED = 400  # modes
 
 
-def checked(plan: Account, totals: Sequence[Total], by_program: Array) -> Check:
+def checked(plan: Ledger, totals: Sequence[Total], by_program: Array) -> Check:
     """`by_program` are the cost and the totals as the integer program has them."""
     sheet, cost = plan.sheet, float(plan.total[COST])
     costed = np.flatnonzero(sheet.modes["costed"])
-    untouched = Account.of(sheet, np.full(len(plan.hours), math.inf)).modes
+    untouched = Ledger.of(sheet, np.full(len(plan.hours), math.inf)).modes
     modes, faults = _sample(costed, plan.modes[COST, costed]), []
     for mode in progress.track(modes.tolist(), "Checking", len(modes)):
         delivered, second = _both_ways(plan, mode)
@@ -46,7 +46,7 @@ def _sample(modes: Array, costs: Array) -> Array:
     return np.sort(np.append(order[:top], np.random.default_rng(0).permutation(order[top:])[: MOST_CHECKED - top]))
 
 
-def _both_ways(plan: Account, mode: int) -> tuple[Array, Array]:
+def _both_ways(plan: Ledger, mode: int) -> tuple[Array, Array]:
     """A mode's metrics as delivered, and by the formulation."""
     sheet, (study, bites) = plan.sheet, study_of(plan.sheet, mode)
     tasks, delivered = sheet.slots[0][:, mode], plan.modes[:, mode]
@@ -58,7 +58,7 @@ def _both_ways(plan: Account, mode: int) -> tuple[Array, Array]:
     return delivered, factors * evaluated(study, hours)
 
 
-def _of_the_whole(plan: Account, totals: Sequence[Total], by_program: Array) -> Fact | None:
+def _of_the_whole(plan: Ledger, totals: Sequence[Total], by_program: Array) -> Fact | None:
     sheet, every = plan.sheet, [Total(COST, math.inf), *totals]
     for total, stated in zip(every, by_program.tolist(), strict=True):
         if not math.isclose(total.of(plan), stated, rel_tol=SAME, abs_tol=1e-15):

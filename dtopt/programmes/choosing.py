@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from dtopt.programmes.options import Options
+from dtopt.programmes.options import Candidates
 from dtopt.programmes.program import program_of
 from dtopt.solvers.dual import Dual, Response
 from dtopt.solvers.highs import LinearModel
@@ -49,7 +49,7 @@ def lots_of(sheet: Worksheet) -> Array:
 
 
 class Chooser:
-    def __init__(self, options: Options, lots: Array) -> None:
+    def __init__(self, options: Candidates, lots: Array) -> None:
         self.options, self.lot = options, lots[options.task]
         self.open = np.count_nonzero(np.diff(options.starts) > 1)  # tasks that have a choice
         self.is_split = self.open > LOT and len(np.unique(self.lot)) > 1
@@ -93,12 +93,12 @@ class Chooser:
         return Response(taken, float(amounts[0]), amounts[1:])
 
 
-def _compiled(options: Options, is_relaxed: bool = False) -> LinearModel:
+def _compiled(options: Candidates, is_relaxed: bool = False) -> LinearModel:
     model = program_of(options, is_relaxed)
     return LinearModel(model, model.chosen)
 
 
-def _solved(model: LinearModel, options: Options, limits: Array, gap: float, nodes: int) -> Chosen:
+def _solved(model: LinearModel, options: Candidates, limits: Array, gap: float, nodes: int) -> Chosen:
     point, prices = model.limited(limits, gap, nodes)
     if point is None:
         return Chosen(None, options.fixed, math.inf, prices, model.gave_up)

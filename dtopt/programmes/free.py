@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dtopt.programmes.amounts import Account
+from dtopt.programmes.amounts import Ledger
 from dtopt.programmes.choosing import Chooser
 from dtopt.programmes.intervals import are_permitted
 from dtopt.programmes.options import options_of
@@ -30,7 +30,7 @@ class FreeIntervals:
     share: float  # of the cost, that the sample has
 
 
-def free_intervals(plan: Account, totals: Sequence[Total], lots: Array) -> FreeIntervals:
+def free_intervals(plan: Ledger, totals: Sequence[Total], lots: Array) -> FreeIntervals:
     """On one lot, which stands for all. It gets its share of what the programme leaves of each total."""
     sheet, lot = plan.sheet, lots == lots[np.argmin(plan.sheet.kept)]
     hours, together = np.where(lot, plan.hours, math.nan), np.zeros(len(lots), int)

@@ -17,7 +17,7 @@ MOST_PAIRINGS = 3_000_000
 
 
 @dataclass(frozen=True)
-class Options:
+class Candidates:
     """An option is one task at one interval. Amounts are [row, entry] in an hour: the cost, then each total.
 
     Tasks that guard a mode together are a team, and a pairing is one option for each task of a team.
@@ -38,19 +38,19 @@ class Options:
         """Each task's first option, and then the end."""
         return np.append(np.flatnonzero(np.diff(self.task, prepend=-1)), len(self.task))
 
-    def only(self, wanted: Array) -> "Options":
+    def only(self, wanted: Array) -> "Candidates":
         """Some of the options, and their pairings."""
         paired, place = np.append(wanted, True)[self.pairings].all(axis=0), np.append(np.cumsum(wanted) - 1, -1)
         own = self.task[wanted], self.hours[wanted], self.own[:, wanted]
         shared = place[self.pairings[:, paired]], self.team[paired], self.shared[:, paired]
-        return Options(*own, *shared, self.stop[wanted], self.stopping, self.fixed)
+        return Candidates(*own, *shared, self.stop[wanted], self.stopping, self.fixed)
 
-    def with_rows(self, rows: Sequence[int]) -> "Options":
+    def with_rows(self, rows: Sequence[int]) -> "Candidates":
         """The first of them is then the one to make least."""
         return replace(self, **{name: getattr(self, name)[rows] for name in ("own", "shared", "stopping", "fixed")})
 
 
-def options_of(sheet: Worksheet, candidates: Array, totals: Sequence[Total]) -> Options:
+def options_of(sheet: Worksheet, candidates: Array, totals: Sequence[Total]) -> Candidates:
     """`candidates` are hours as [task, place], rising, with NaN for none. A task with none at all is left out."""
     task, place = np.nonzero(~np.isnan(candidates))
     hours, guards = candidates[task, place], sheet.slots[0]
@@ -74,7 +74,7 @@ def options_of(sheet: Worksheet, candidates: Array, totals: Sequence[Total]) -> 
     helpless = np.flatnonzero(sheet.modes["costed"] & (guards[0] < 0))
     fixed = amounts.of_modes(sheet, helpless, np.full((len(guards), len(helpless)), math.inf))[0]
     pairings = _pairings(sheet, task, hours, totals)
-    return Options(task, hours, own, *pairings, stop, stopping, sums(totals, fixed).sum(axis=1))
+    return Candidates(task, hours, own, *pairings, stop, stopping, sums(totals, fixed).sum(axis=1))
 
 
 def _options_at(task: Array, tasks: Array) -> tuple[Array, Array]:

@@ -11,7 +11,7 @@ from dtopt.engine.findings import NothingToCheck
 from dtopt.engine.limits import Conflict
 from dtopt.engine.results import Check, status_of
 from dtopt.programmes import doubts
-from dtopt.programmes.amounts import Account
+from dtopt.programmes.amounts import Ledger
 from dtopt.programmes.checking import checked
 from dtopt.programmes.choosing import Chooser, Chosen, lots_of
 from dtopt.programmes.facts import SearchEnded, WantsShorter
@@ -39,13 +39,13 @@ def plan_programme(sheet: Worksheet, allowed: str | Iterable[Any] | None, stated
         )
     chooser, limits = Chooser(options_of(sheet, candidates_of(sheet, hours), totals), lots), _limits(totals)
     chosen, facts = chooser.within(limits), list(doubts.of_worksheet(sheet))
-    today = None if np.isnan(sheet.tasks["current"]).all() else Account.of(sheet, sheet.today)
+    today = None if np.isnan(sheet.tasks["current"]).all() else Ledger.of(sheet, sheet.today)
     unmet = Programme("infeasible", sheet, hours, totals, today, Check("skipped", cause=NothingToCheck("totals")))
     if chosen.hours is None:
         if chosen.gave_up:
             return replace(unmet, facts=[SearchEnded("none found"), *facts])
         return replace(unmet, facts=facts, conflicts=tuple(_conflicts(chooser, totals, lots)))
-    plan = Account.of(sheet, chosen.hours)
+    plan = Ledger.of(sheet, chosen.hours)
     check, next_hour = checked(plan, totals, chosen.amounts), _next_hour(chooser, chosen, totals)
     del chooser
     free = None if sheet.kept.all() else free_intervals(plan, totals, lots)
@@ -89,7 +89,7 @@ def _conflicts(chooser: Chooser, totals: Sequence[Total], lots: Array) -> Iterat
         yield Conflict(total.name, total.limit, best, others)
 
 
-def _of_the_search(plan: Account, chosen: Chosen, free: FreeIntervals | None, allowed: Array) -> Iterator[Remark]:
+def _of_the_search(plan: Ledger, chosen: Chosen, free: FreeIntervals | None, allowed: Array) -> Iterator[Remark]:
     if chosen.gap > _WIDE_GAP:
         yield SearchEnded("unproven")
     if free and free.saving > _MATTERS * plan.total[COST]:

@@ -19,12 +19,12 @@ from pyomo.common.gc_manager import PauseGC
 from pyomo.core import Binary, ConcreteModel, ConstraintList, Objective, UnitInterval, Var
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
-from dtopt.programmes.options import Options
+from dtopt.programmes.options import Candidates
 from dtopt.study.plan import whole_ratio
 from dtopt.support.arrays import Array
 
 
-def program_of(options: Options, is_relaxed: bool = False) -> ConcreteModel:
+def program_of(options: Candidates, is_relaxed: bool = False) -> ConcreteModel:
     """Its `amount` are the options' rows: the cost to make least, and then the sum that each total limits.
 
     A relaxed one may pay a stop at an interval that no task takes, which seldom helps, and has half the constraints.
@@ -54,7 +54,7 @@ def program_of(options: Options, is_relaxed: bool = False) -> ConcreteModel:
     return model
 
 
-def _add_stops(model: Any, options: Options, chosen: Sequence[Any], is_relaxed: bool) -> list[tuple[int, float]]:
+def _add_stops(model: Any, options: Candidates, chosen: Sequence[Any], is_relaxed: bool) -> list[tuple[int, float]]:
     """Gives the stop and the interval of each variable in `paid`."""
     by_stop: dict[int, dict[int, dict[float, Any]]] = defaultdict(lambda: defaultdict(dict))
     for at in np.flatnonzero((options.stop >= 0) & (options.hours < math.inf)).tolist():

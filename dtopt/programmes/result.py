@@ -13,7 +13,7 @@ import polars as pl
 from dtopt.engine.limits import Conflict
 from dtopt.engine.results import Answer, Check, Status
 from dtopt.programmes import changes
-from dtopt.programmes.amounts import Account
+from dtopt.programmes.amounts import Ledger
 from dtopt.programmes.free import FreeIntervals
 from dtopt.programmes.intervals import frequency_of, interval_text
 from dtopt.programmes.totals import Total
@@ -33,9 +33,9 @@ class Programme(Answer):
     sheet: Internal[Worksheet] = field(repr=False)
     allowed: Internal[Array] = field(repr=False)
     limits: Internal[Sequence[Total]] = field(repr=False)
-    today: Internal[Account | None] = field(repr=False)  # None if no task states its interval
+    today: Internal[Ledger | None] = field(repr=False)  # None if no task states its interval
     check: Check = field(repr=False)
-    plan: Internal[Account | None] = field(default=None, repr=False)  # None if the totals cannot be met
+    plan: Internal[Ledger | None] = field(default=None, repr=False)  # None if the totals cannot be met
     gap: float | None = None  # by what share of the cost a better programme could exist
     prices: Mapping[str, float] = field(default_factory=dict)  # the money that one more unit of each total saves
     next_hour: Internal[Mapping[str, float]] = field(default_factory=dict, repr=False)  # the same, in whole steps
@@ -131,7 +131,7 @@ class WorksheetTemplate(Answer):
     template: str
 
 
-def _flat(account: Account | None) -> dict[str, Any] | None:
+def _flat(account: Ledger | None) -> dict[str, Any] | None:
     if account is None:
         return None
     return dict(zip(PER_HOUR, account.total.tolist(), strict=True)) | {"labour_by_craft": account.labour_by_craft}

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from dtopt.programmes.amounts import Account
+from dtopt.programmes.amounts import Ledger
 from dtopt.study import PER_HOUR
 from dtopt.study.metrics import COST, LABOUR
 from dtopt.study.parts import LIMIT_KINDS
@@ -28,7 +28,7 @@ class Total:
     def name(self) -> str:
         return PER_HOUR[self.metric] if self.craft is None else f"labour.{self.craft}"
 
-    def of(self, account: Account) -> float:
+    def of(self, account: Ledger) -> float:
         return float(account.total[self.metric]) if self.craft is None else account.labour_by_craft[self.craft]
 
     def counted(self, amounts: Array, crafts: Array | None = None) -> Array:

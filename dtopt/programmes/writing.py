@@ -10,7 +10,7 @@ from dtopt.programmes.result import Programme
 from dtopt.tables.table import plain_header
 from dtopt.tables.texts import HELP_MARK, as_text
 from dtopt.tables.worksheets.roles import ROLES
-from dtopt.tables.worksheets.rows import ADDED, Rows
+from dtopt.tables.worksheets.rows import ADDED, SheetRows
 
 _NOT_ASKED = ("part", "rate")  # each stands in for a column that the template has
 
@@ -61,7 +61,7 @@ def _with_roles(programme: Programme, tasks: pl.DataFrame) -> pl.DataFrame:
     return frame
 
 
-def template(rows: Rows | None) -> pl.DataFrame:
+def template(rows: SheetRows | None) -> pl.DataFrame:
     """A line of help, and then the user's rows, if there are any."""
     frame, sources = (rows.table.frame, rows.sources) if rows else (pl.DataFrame(), {})
     helps = {source.header: ROLES[role].help for role, source in sources.items()}

@@ -18,7 +18,7 @@ _TASK = "Closing the gap"
 
 
 @dataclass(frozen=True)
-class Point:
+class Incumbent:
     x: Array  # of the variables that were asked for
     amounts: Array  # each objective
     bound: float = -math.inf  # of the first
@@ -44,14 +44,14 @@ class LinearModel:
         self.highs.addVars(len(place), *np.array([variable.bounds for variable in form.columns], dtype=float).T)
         self._add(sparse.csr_array(form.A)[rows], np.where(equal, upper, -math.inf)[rows], upper[rows])
 
-    def priced(self, prices: Array) -> Point:
+    def priced(self, prices: Array) -> Incumbent:
         """The relaxation's best, with these prices on the sums after the first."""
         self._minimise(np.append(1.0, prices))
         point = self._run()
         assert point is not None, "a model without limits has a solution"
         return point
 
-    def limited(self, limits: Array, gap: float, most_nodes: int) -> tuple[Point | None, Array]:
+    def limited(self, limits: Array, gap: float, most_nodes: int) -> tuple[Incumbent | None, Array]:
         """The best whole point within the limits, if one was found, and the prices that the relaxation gives them."""
         first, size = self.highs.getNumRow(), np.where(limits > 0, limits, 1.0)
         sums = sparse.csr_array(sparse.diags_array(1 / size) @ self.sums[1:]) if len(limits) else self.sums[1:]
@@ -63,7 +63,7 @@ class LinearModel:
             self._set(mip_rel_gap=gap, mip_max_nodes=most_nodes)
             self.highs.clearSolver()
             if (point := self._search()) is not None:
-                point = Point(point.x, point.amounts, self.highs.getInfo().mip_dual_bound * scale)
+                point = Incumbent(point.x, point.amounts, self.highs.getInfo().mip_dual_bound * scale)
             self.gave_up = self.highs.getModelStatus() == highspy.HighsModelStatus.kSolutionLimit
             self._set_whole(highspy.HighsVarType.kContinuous)
         self.highs.deleteRows(len(limits), first + np.arange(len(limits)))
@@ -77,7 +77,7 @@ class LinearModel:
         self.highs.changeObjectiveOffset(float(weights @ self.constants) / scale)
         return scale
 
-    def _search(self) -> Point | None:
+    def _search(self) -> Incumbent | None:
         """The callback also lets Python see an interrupt."""
 
         def report(event: Any) -> None:
@@ -90,13 +90,13 @@ class LinearModel:
         self.highs.cbMipInterrupt.clear()
         return point
 
-    def _run(self) -> Point | None:
+    def _run(self) -> Incumbent | None:
         if self.highs.run() == highspy.HighsStatus.kError:
             raise InputError("HiGHS cannot solve with numbers so far apart; look for a cost or a time in a wrong unit.")
         if self.highs.getInfo().primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
             return None
         x = np.array(self.highs.getSolution().col_value)
-        return Point(x[self.wanted], self.sums @ x + self.constants)
+        return Incumbent(x[self.wanted], self.sums @ x + self.constants)
 
     def _add(self, rows: Any, lower: Array, upper: Array) -> None:
         self.highs.addRows(len(lower), lower, upper, rows.nnz, rows.indptr[:-1], rows.indices, rows.data)

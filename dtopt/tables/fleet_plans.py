@@ -20,10 +20,10 @@ from dtopt.tables.numbers import split_header
 from dtopt.tables.plans import PLAN_ROLES, PlanTask, TaskList, as_typed, days_in, plan_defaults
 from dtopt.tables.quantities import read_quantities
 from dtopt.tables.table import TableOptions, plain_header
-from dtopt.tables.worksheets.cells import Cells
+from dtopt.tables.worksheets.cells import RoleCells
 from dtopt.tables.worksheets.faults import Faults, lines_of
 from dtopt.tables.worksheets.reading import MOST_ROWS, NO_CRAFT
-from dtopt.tables.worksheets.rows import Rows, SheetSource, read_rows
+from dtopt.tables.worksheets.rows import SheetRows, SheetSource, read_rows
 
 _ROLES = {role: PLAN_ROLES[role] for role in ("asset", "craft", "last_done")}
 
@@ -33,7 +33,7 @@ def read_fleet_plan(
 ) -> TaskList:
     own = {role: header for role, header in options.columns.items() if plain_header(role) in map(plain_header, _ROLES)}
     rows = read_rows(source, _ROLES, [["asset"]], replace(options, columns=own), MOST_ROWS)
-    cells = Cells(rows, _ROLES, rows.passed, faults := Faults(rows.table))
+    cells = RoleCells(rows, _ROLES, rows.passed, faults := Faults(rows.table))
     hours = np.array([_intervals(rows, task, faults) for task in study.tasks])
     done, tasks = days_in(cells, "last_done", date_order), list[PlanTask]()
     faults.refuse()
@@ -68,7 +68,7 @@ def read_fleet_plan(
     return TaskList(tasks, rows.sources, len(years), counts, (), notes, warnings)
 
 
-def _intervals(rows: Rows, task: Task, faults: Faults) -> Array:
+def _intervals(rows: SheetRows, task: Task, faults: Faults) -> Array:
     table, header = rows.table, f"{task.name} [h]"
     if header not in table.frame.columns:
         raise InputError(
@@ -82,7 +82,7 @@ def _intervals(rows: Rows, task: Task, faults: Faults) -> Array:
     return read.values
 
 
-def _times(rows: Rows, row: int, dates: pl.Series) -> list[float]:
+def _times(rows: SheetRows, row: int, dates: pl.Series) -> list[float]:
     try:
         return [Units().time(text) for text in dates[row].split(";")]
     except InputError as error:
@@ -94,7 +94,7 @@ def _labour_path(study: Study, task: Task) -> str:
     return next((path for path, place in places(study).items() if place.keys == keys), "")
 
 
-def _inputs(rows: Rows, study: Study, mapped: Mapping[str, str]) -> tuple[Array, Array]:
+def _inputs(rows: SheetRows, study: Study, mapped: Mapping[str, str]) -> tuple[Array, Array]:
     """Each asset's working hours in a year, and [task, asset] labour. The plan keeps the asset table's columns."""
     frame, paths = rows.table.frame, [_labour_path(study, task) for task in study.tasks]
     wanted = {plain_header(split_header(name)[0]) for name in ("hours_per_year", *paths, *mapped.values()) if name}
@@ -118,7 +118,7 @@ def _inputs(rows: Rows, study: Study, mapped: Mapping[str, str]) -> tuple[Array,
     return each("hours_per_year", study.hours_per_year), np.array(labour)
 
 
-def _other_years(rows: Rows, years: Array) -> list[str]:
+def _other_years(rows: SheetRows, years: Array) -> list[str]:
     """The plan's downtime a year and its availability show the working year with which it was made."""
     headers = ["downtime [h/year]", "availability"]
     if not set(headers) <= set(rows.table.frame.columns):

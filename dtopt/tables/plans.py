@@ -15,12 +15,12 @@ from dtopt.support.arrays import Array
 from dtopt.support.errors import InputError, listed, quoted
 from dtopt.tables.dates import DAY, parse_dates
 from dtopt.tables.table import TableOptions
-from dtopt.tables.worksheets.cells import Cells
+from dtopt.tables.worksheets.cells import RoleCells
 from dtopt.tables.worksheets.faults import Faults, lines_of
 from dtopt.tables.worksheets.headers import Source, stated_roles
 from dtopt.tables.worksheets.reading import MOST_ROWS, NO_CRAFT
 from dtopt.tables.worksheets.roles import ROLES
-from dtopt.tables.worksheets.rows import Rows, SheetSource, key_of, read_rows
+from dtopt.tables.worksheets.rows import SheetRows, SheetSource, key_of, read_rows
 
 _TASKS_SHEET = "Tasks"
 _LAST_DAY = 200_000  # in the year 2517. Some systems write 9999-12-31 for no date.
@@ -72,9 +72,9 @@ def read_plan(
             'Name it with --column task_labour=HEADER, or give all the same with --default task_labour="1 h".',
             file=rows.table.path,
         )
-    names = Cells(rows, PLAN_ROLES, rows.passed, faults).names("task")
+    names = RoleCells(rows, PLAN_ROLES, rows.passed, faults).names("task")
     wanted = names.is_not_null().to_numpy()
-    cells = Cells(rows, PLAN_ROLES, wanted, faults)
+    cells = RoleCells(rows, PLAN_ROLES, wanted, faults)
     nameless = rows.names["asset"].is_null().to_numpy()
     faults.add(np.flatnonzero(wanted & nameless), "there is no asset here or above; name one.")
     frame = pl.DataFrame(
@@ -116,8 +116,8 @@ def read_plan(
     return TaskList(tasks, rows.sources, len(frame), dict(+dropped), without, *remarks)
 
 
-def _rows(source: SheetSource, options: TableOptions) -> Rows:
-    def read(options: TableOptions) -> Rows:
+def _rows(source: SheetSource, options: TableOptions) -> SheetRows:
+    def read(options: TableOptions) -> SheetRows:
         return read_rows(source, PLAN_ROLES, [["asset"], ["task"], ["interval"]], options, MOST_ROWS)
 
     of_tasks_sheet = None
@@ -144,7 +144,7 @@ def as_typed(names: pl.Series) -> pl.Series:
     return names.str.replace(r"^'([=+\-@])", "$1")
 
 
-def days_in(cells: Cells, role: str, order: str | None) -> pl.Series:
+def days_in(cells: RoleCells, role: str, order: str | None) -> pl.Series:
     """In days since 1970."""
     texts = cells.names(role)
     days = pl.Series([None] * len(texts), dtype=pl.Int64)
@@ -156,7 +156,7 @@ def days_in(cells: Cells, role: str, order: str | None) -> pl.Series:
     return days
 
 
-def _stated_in(rows: Rows, unit: str) -> Array:
+def _stated_in(rows: SheetRows, unit: str) -> Array:
     """Whether each interval has this unit: in its cell, beside it, or else in the header."""
     source = rows.sources["interval"]
     beside = rows.table.frame[source.unit_header].cast(pl.String).fill_null("") if source.unit_header else ""
@@ -165,7 +165,7 @@ def _stated_in(rows: Rows, unit: str) -> Array:
     return stated.str.contains(rf"(?i)(\d|\b)({unit})\b").to_numpy()
 
 
-def _remarks(rows: Rows, named: Array, intervals: Array) -> tuple[list[str], list[str]]:
+def _remarks(rows: SheetRows, named: Array, intervals: Array) -> tuple[list[str], list[str]]:
     notes, warnings, table = list(rows.table.notes), list(rows.table.warnings), rows.table
     if not {"last_done", "next_due"} & set(rows.sources):
         notes.append("There is no column last_done or next_due, so each first job is within one interval of the start.")
@@ -182,7 +182,7 @@ def _remarks(rows: Rows, named: Array, intervals: Array) -> tuple[list[str], lis
     return notes, warnings
 
 
-def _jobs(frame: pl.DataFrame, rows: Rows, faults: Faults) -> pl.DataFrame:
+def _jobs(frame: pl.DataFrame, rows: SheetRows, faults: Faults) -> pl.DataFrame:
     """One row for each asset and task, with the value that its rows agree on."""
     roles = [role for role in PLAN_ROLES if role not in ("asset", "task")]
     frame = frame.with_columns(pl.col("asset").first().over(key_of(pl.col("asset"))))

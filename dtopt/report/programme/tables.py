@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from dtopt.programmes.amounts import Account
+from dtopt.programmes.amounts import Ledger
 from dtopt.programmes.intervals import interval_text
 from dtopt.programmes.result import Programme
 from dtopt.report.document import Cell, Column, Number, Table
@@ -40,7 +40,7 @@ def totals(programme: Programme) -> Table:
     sheet, limits = programme.sheet, {total.name: total.limit for total in programme.limits}
     sides = {label: side for label, side in (("Programme", programme.plan), ("Today", programme.today)) if side}
 
-    def lines(side: Account) -> dict[tuple[str, str], float]:
+    def lines(side: Ledger) -> dict[tuple[str, str], float]:
         return {
             ("cost", f"Cost{sheet.currency and f' [{sheet.currency}]'}"): side.total[COST],
             ("", "  of tasks and stops"): side.tasks[COST].sum() + side.stops[COST].sum(),

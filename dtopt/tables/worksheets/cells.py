@@ -16,7 +16,7 @@ from dtopt.support.errors import InputError, listed, quoted
 from dtopt.tables.quantities import read_quantities
 from dtopt.tables.worksheets.faults import Faults
 from dtopt.tables.worksheets.headers import Roles
-from dtopt.tables.worksheets.rows import Rows, key_of
+from dtopt.tables.worksheets.rows import SheetRows, key_of
 
 _NOTHING = r"[-–—?.]+|n\.?/?a\.?|#n/a|tb[acd]|unknown|not known|not applicable|no data|null|nan"
 _NEVER = r"none|nil|no|not done|rtf|otf|nsm|(run|operate)[- ]to[- ]fail(ure)?|no (scheduled )?(task|pm|maintenance)"
@@ -36,10 +36,10 @@ def _without(cells: pl.Series, pattern: str) -> pl.Series:
 
 
 @dataclass(frozen=True)
-class Cells:
+class RoleCells:
     """Reads the rows in `wanted`; the others count as empty."""
 
-    rows: Rows
+    rows: SheetRows
     roles: Roles
     wanted: Array
     faults: Faults = field(repr=False)

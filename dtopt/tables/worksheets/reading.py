@@ -11,11 +11,11 @@ from dtopt.support.arrays import Array
 from dtopt.support.errors import InputError, quoted
 from dtopt.tables.table import TableOptions
 from dtopt.tables.worksheets import rules
-from dtopt.tables.worksheets.cells import Cells
+from dtopt.tables.worksheets.cells import RoleCells
 from dtopt.tables.worksheets.faults import Faults
 from dtopt.tables.worksheets.roles import ROLES
-from dtopt.tables.worksheets.rows import MissingColumnError, Rows, SheetSource, read_rows
-from dtopt.tables.worksheets.values import NAMED, Groups, defaults_in, differing_cells, values_in
+from dtopt.tables.worksheets.rows import MissingColumnError, SheetRows, SheetSource, read_rows
+from dtopt.tables.worksheets.values import NAMED, RowGroups, defaults_in, differing_cells, values_in
 from dtopt.tables.worksheets.worksheet import HIDDEN, WARNS, WEARS, Columns, Worksheet
 
 MOST_ROWS = 200_000
@@ -28,7 +28,7 @@ _REMEDIES = {
 _ZERO_IF_EMPTY = ("_cost", "_downtime", "_labour", "lead_time")
 
 
-def worksheet_rows(source: SheetSource, options: TableOptions) -> Rows:
+def worksheet_rows(source: SheetSource, options: TableOptions) -> SheetRows:
     """A sheet of failure modes comes before one that only lists tasks."""
     try:
         return read_rows(source, ROLES, [["asset"], ["mode"]], options, MOST_ROWS)
@@ -36,19 +36,19 @@ def worksheet_rows(source: SheetSource, options: TableOptions) -> Rows:
         return read_rows(source, ROLES, [["asset"], ["mode", "task"]], options, MOST_ROWS)
 
 
-def worksheet_of(rows: Rows, defaults: Mapping[str, Any] | None = None) -> Worksheet:
+def worksheet_of(rows: SheetRows, defaults: Mapping[str, Any] | None = None) -> Worksheet:
     return _Reader(rows, *defaults_in({} if defaults is None else defaults, rows.table.decimal)).worksheet()
 
 
 class _Reader:
-    def __init__(self, rows: Rows, defaults: dict[str, Any], currency: str) -> None:
+    def __init__(self, rows: SheetRows, defaults: dict[str, Any], currency: str) -> None:
         self.rows, self.defaults, self.currency, self.faults = rows, defaults, currency, Faults(rows.table)
         self.defaulted: dict[str, int] = {}
-        task = Cells(rows, ROLES, rows.passed, self.faults).names("task")
+        task = RoleCells(rows, ROLES, rows.passed, self.faults).names("task")
         has_task, has_mode = task.is_not_null().to_numpy(), rows.texts("mode").is_not_null().to_numpy()
         has_rate = (rows.texts("mtbf").is_not_null() | rows.texts("rate").is_not_null()).to_numpy()
         self.read = rows.passed & (has_task | has_mode | has_rate)
-        self.cells = Cells(rows, ROLES, self.read, self.faults)
+        self.cells = RoleCells(rows, ROLES, self.read, self.faults)
         self.values = values_in(self.cells)
         self.names = {role: rows.names[role] for role in ("asset", "part", "mode")} | {"task": task}
         self.names |= {role: self.cells.names(role) for role in NAMED}
@@ -59,10 +59,10 @@ class _Reader:
         asset, part, mode = (self.names[role] for role in ("asset", "part", "mode"))
         alone = pl.Series(np.where(mode.is_null().to_numpy(), np.arange(len(mode)), -1))  # a nameless mode is its row
         self.groups = {
-            "asset": Groups.by(self.read, asset),
-            "mode": Groups.by(self.read, asset, part, mode, alone),
-            "task": Groups.by(self.read & has_task, asset, task),
-            "row": Groups.by(self.read & has_task, asset, part, mode, alone, task),
+            "asset": RowGroups.by(self.read, asset),
+            "mode": RowGroups.by(self.read, asset, part, mode, alone),
+            "task": RowGroups.by(self.read & has_task, asset, task),
+            "row": RowGroups.by(self.read & has_task, asset, part, mode, alone, task),
         }
 
     def worksheet(self) -> Worksheet:
@@ -142,7 +142,7 @@ class _Reader:
         """This also turns each task's stop from a name into a position."""
         of_task, rows = self.groups["task"].of_row, self.groups["task"].of_row >= 0
         self.names["stop"] = pl.Series(np.append(tasks["stop"], "")[of_task], dtype=pl.String)
-        self.groups["stop"] = groups = Groups.by(rows & (self.names["stop"] != "").to_numpy(), self.names["stop"])
+        self.groups["stop"] = groups = RowGroups.by(rows & (self.names["stop"] != "").to_numpy(), self.names["stop"])
         stops = {"row": groups.first, "name": self.names["stop"].gather(groups.first).to_numpy()}
         for role in ("stop_cost", "stop_downtime"):
             stops[role] = self._agreed("stop", role)
@@ -175,7 +175,7 @@ class _Reader:
 
     def _agreed_name(self, role: str) -> Array:
         names = self.names[role]
-        first = Groups.by(names.is_not_null().to_numpy(), names)
+        first = RowGroups.by(names.is_not_null().to_numpy(), names)
         codes = self._agreed("task", role, np.where(first.of_row < 0, math.nan, first.of_row))
         return np.append(names.gather(first.first).to_numpy(), "").take(np.nan_to_num(codes, nan=-1).astype(int))
 

@@ -29,7 +29,7 @@ class MissingColumnError(InputError):
 
 
 @dataclass(frozen=True)
-class Rows:
+class SheetRows:
     table: TextTable  # every row, as the user wrote it
     sources: Mapping[str, Source]
     names: pl.DataFrame  # asset, part and mode, filled down
@@ -45,7 +45,7 @@ class Rows:
 
 def read_rows(
     source: SheetSource, roles: Roles, needed: Sequence[Sequence[str]], options: TableOptions, most: int
-) -> Rows:
+) -> SheetRows:
     """The header is the row that has one role of each list in `needed`.
 
     The columns of an earlier programme are left out, unless its intervals are what is read.
@@ -61,11 +61,11 @@ def read_rows(
         )
     for row, fault in table.overlong.items():
         raise InputError(fault, table.place(row))
-    rows = Rows(table, sources_in(table, roles, stated), pl.DataFrame(), np.ones(len(table.frame), bool), stated)
+    rows = SheetRows(table, sources_in(table, roles, stated), pl.DataFrame(), np.ones(len(table.frame), bool), stated)
     return _filtered(replace(rows, names=_filled_down(rows)), options)
 
 
-def unread_headers(rows: Rows) -> list[str]:
+def unread_headers(rows: SheetRows) -> list[str]:
     """Of the columns that hold something."""
     read = {header for source in rows.sources.values() for header in (source.header, source.unit_header)}
     return [column.name for column in rows.table.frame if column.name not in read and column.is_not_null().any()]
@@ -119,7 +119,7 @@ def key_of(name: pl.Expr) -> pl.Expr:
     return name.str.normalize("NFKC").str.to_lowercase().str.replace_all(r"\s+", " ")
 
 
-def _filled_down(rows: Rows) -> pl.DataFrame:
+def _filled_down(rows: SheetRows) -> pl.DataFrame:
     """A name holds until the next one, or until the name to its left changes."""
     names = pl.DataFrame({role: rows.texts(role) for role in ("asset", "part", "mode")})
     names = names.select(pl.when(~pl.all().str.contains(_DITTO)).then(pl.all()))
@@ -132,7 +132,7 @@ def _filled_down(rows: Rows) -> pl.DataFrame:
     return names.drop("sheet", "run")
 
 
-def _filtered(rows: Rows, options: TableOptions) -> Rows:
+def _filtered(rows: SheetRows, options: TableOptions) -> SheetRows:
     if not options.where and not options.where_not:
         return rows
     filled = [rows.names[role].alias(rows.sources[role].header) for role in rows.names.columns if role in rows.sources]

@@ -11,17 +11,17 @@ import polars as pl
 from dtopt.support.arrays import Array
 from dtopt.support.errors import InputError, listed, quoted
 from dtopt.tables.table import TableOptions
-from dtopt.tables.worksheets.cells import Cells
+from dtopt.tables.worksheets.cells import RoleCells
 from dtopt.tables.worksheets.faults import Faults
 from dtopt.tables.worksheets.headers import stated_roles
 from dtopt.tables.worksheets.roles import ROLES
-from dtopt.tables.worksheets.rows import Rows, key_of, read_rows
+from dtopt.tables.worksheets.rows import SheetRows, key_of, read_rows
 
 NAMED = ("craft", "stop", "last_done")
 _ROUNDED = 0.05  # by so much a rate may differ from 1/mtbf, where a row has both
 
 
-def values_in(cells: Cells) -> dict[str, Array]:
+def values_in(cells: RoleCells) -> dict[str, Array]:
     """NaN stands for an empty cell. An mtbf becomes a `rate`, and the 90 % point of `pf` is `pf_high`."""
     values = {name: cells.numbers(name) for name, role in ROLES.items() if role.kind and name != "pf"}
     values["pf"], values["pf_high"] = cells.ranges("pf")
@@ -53,7 +53,7 @@ def defaults_in(stated: Mapping[str, Any], decimal: str | None) -> tuple[dict[st
     defaults, currency = dict[str, Any](), ""
     for role, value in given.items():
         rows = read_rows({role: [value]}, ROLES, [], TableOptions(decimal=decimal), 1)
-        cells = Cells(rows, ROLES, rows.passed, Faults(rows.table))
+        cells = RoleCells(rows, ROLES, rows.passed, Faults(rows.table))
         try:
             found = {role: cells.names(role)[0]} if role in NAMED else _stated(values_in(cells))
         except InputError as error:
@@ -77,14 +77,14 @@ def _stated(values: Mapping[str, Array]) -> dict[str, float]:
 
 
 @dataclass(frozen=True)
-class Groups:
+class RowGroups:
     """The rows that speak of the same thing. A row that is in no group has -1."""
 
     of_row: Array
     first: Array  # each group's first row
 
     @classmethod
-    def by(cls, among: Array, *names: pl.Series) -> "Groups":
+    def by(cls, among: Array, *names: pl.Series) -> "RowGroups":
         frame = pl.DataFrame({str(at): name for at, name in enumerate(names)}).select(key_of(pl.all().cast(pl.String)))
         rows = frame.with_row_index().filter(among).select(pl.col("index").min().over(frame.columns)).to_series()
         of_row = np.full(len(among), -1)
@@ -106,7 +106,7 @@ class Groups:
         return found
 
 
-def differing_cells(rows: Rows, role: str, own: Array) -> str:
+def differing_cells(rows: SheetRows, role: str, own: Array) -> str:
     """What some rows say of one role, for a message."""
     roles = {"rate": ["mtbf", "rate"], "pf_high": ["pf"]}.get(role, [role])
     texts = (text for each in roles if each in rows.sources for text in rows.texts(each).gather(own).drop_nulls())

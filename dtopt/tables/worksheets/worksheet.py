@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from dtopt.support.arrays import Array, ragged
-from dtopt.tables.worksheets.rows import Rows
+from dtopt.tables.worksheets.rows import SheetRows
 
 MOST_TASKS_OF_A_MODE = 3
 NO_TASK_HELPS, WARNS, HIDDEN, WEARS = range(4)  # the kinds of mode
@@ -20,7 +20,7 @@ Columns = dict[str, Array]
 class Worksheet:
     """A number that was left empty is NaN, or what its role takes an empty cell for."""
 
-    rows: Rows
+    rows: SheetRows
     modes: Columns  # also `kind`, and `costed`: it has what its cost needs
     tasks: Columns  # `stop` is a position among the stops, or -1
     stops: Columns
