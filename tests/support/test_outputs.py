@@ -91,7 +91,7 @@ COMMANDS = {
     "report.xlsx": "evaluate forklifts --report",
     "report.html": "evaluate forklifts --report",
     "report.png": "evaluate forklifts --report",
-    "model.gms": "export forklifts --out",
+    "model.gms": "export forklifts --goal cost --out",
 }
 
 
@@ -111,6 +111,10 @@ def test_every_command_keeps_a_users_file_and_reports_a_full_disk(cli, tmp_path,
         assert (run.status, f"{name}: cannot be written" in run.err, "free some space" in run.err) == (2, True, True)
 
 
-def test_an_exports_side_files_are_kept_too(cli, tmp_path):
-    (tmp_path / "model.col").write_text("real")
-    assert "kept as model.kept-1.col" in cli("export", "forklifts", "--out", "model.nl").err
+@pytest.mark.parametrize(
+    ("name", "kept"), [("model.col", "model.kept-1.col"), ("model.best.sol", "model.best.kept-1.sol")]
+)
+def test_an_exports_side_files_are_kept_too(cli, tmp_path, name, kept):
+    (tmp_path / name).write_text("real")
+    assert f"kept as {kept}" in cli("export", "forklifts", "--out", "model.nl").err
+    assert (tmp_path / kept).read_text() == "real"
