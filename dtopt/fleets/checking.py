@@ -20,7 +20,7 @@ from dtopt.engine.search import Landscape, Search
 from dtopt.fleets.fleet import Fleet
 from dtopt.fleets.separate import priced_goal
 from dtopt.fleets.totals import Totals
-from dtopt.study import PER_HOUR, Study
+from dtopt.study import PER_HOUR, HiddenFailureStudy, Study
 from dtopt.study.life import broken_gaps
 from dtopt.support.arrays import Array
 from dtopt.support.errors import Location
@@ -28,9 +28,8 @@ from dtopt.support.facts import Doubt, Fact
 from dtopt.support.parallel import mapped
 
 AGREEMENT = 1e-6
-# Assets in the joint model. It may be ten times as large where totals tie together assets that have one interval.
-MOST_JOINT, TIED_COUNTS_AS = 300, 0.1
-SAMPLE, SAMPLE_BESIDE_JOINT = 20, 5  # drawn at random
+MOST_JOINT, HEAVY_COUNTS_AS = 3000, 10  # assets in the joint model; schedules, graphs and proof tests are heavier
+SAMPLE, SAMPLE_BESIDE_JOINT = 100, 5  # drawn at random
 # Rounding to one plan may leave some assets off their best at the prices: within the gap, and within these shares.
 _MOST_GAP, _OFF, _MOST_OFF = 0.01, 1e-3, 0.1
 
@@ -58,7 +57,8 @@ def check_fleet(
     from dtopt.fleets.joint import joint_optimum, suits_joint_model
 
     separate = len(fleet.separate.rows) if fleet.separate else 0
-    size = separate + (len(fleet.rows) - separate) * (TIED_COUNTS_AS if totals.rows else 1)
+    heavy = len(fleet.rows) if isinstance(fleet.study, HiddenFailureStudy) else separate
+    size = len(fleet.rows) + heavy * (HEAVY_COUNTS_AS - 1)
     is_joint = size <= MOST_JOINT and suits_joint_model(fleet) and not fleet.dates_of(plan)
     # The joint model takes the discrete choices as given. The sample checks those too.
     count = min(SAMPLE_BESIDE_JOINT if is_joint else SAMPLE, len(fleet.rows))
@@ -135,7 +135,7 @@ def _check_sample(
     check = Check(
         "agreed", {"ipopt": SolverAnswer.of_ipopt(theirs[at], {}), "grid": SolverAnswer(ours[at], {})}, covered=covered
     )
-    is_large = SAMPLE <= len(sample) < len(fleet.rows) / 5
+    is_large = SAMPLE <= len(sample) < len(fleet.rows)
     if beyond_rounding > gap * totals.objective(plan) or (is_large and np.mean(loss > _OFF) > _MOST_OFF):
         return replace(
             check, status="disagreed", cause=findings.NotOptimal(loss.max(), _place(fleet, sample[loss.argmax()]))
