@@ -11,6 +11,7 @@ from dtopt.programmes.facts import ColumnsUnread, Defaulted, NothingChosen, Rows
 from dtopt.programmes.intervals import are_permitted
 from dtopt.support.arrays import Array
 from dtopt.support.facts import Caution, Remark
+from dtopt.tables.worksheets import task_names
 from dtopt.tables.worksheets.faults import lines_of
 from dtopt.tables.worksheets.rows import unread_headers
 from dtopt.tables.worksheets.worksheet import HIDDEN, WARNS, WEARS, Worksheet
@@ -19,8 +20,6 @@ _LIKE_AN_INPUT = re.compile(
     r"(?i)cost|downtime|mtb|mtt|\brate\b|p-?f\b|interval|freq|labou?r|hours|\bhrs\b|duration|hidden|demand|"
     r"crew size|persons|people|\bmen\b|statutory|mandatory"
 )
-_UPKEEP = r"(?i)^(lubricat|lube|grease|greasing|regrease|oil change|change|replace|renew|overhaul|clean|paint|tighten)"
-_LOOKING = r"(?i)inspect|check|monitor|measur|test|survey|analys|vibration|thermogra|sampl"
 _SHORTEST_LIFE = 168.0
 
 
@@ -51,15 +50,14 @@ def of_worksheet(sheet: Worksheet) -> Iterator[Remark]:
             "pf above mtbf": guarded & (kind == WARNS) & (modes["pf"] * modes["rate"] > 1),
         },
     )
-    names = pl.Series(tasks["name"], dtype=pl.String)
-    looks, keeps_up = names.str.contains(_LOOKING).to_numpy(), names.str.contains(_UPKEEP).to_numpy()
+    looks, keeps_up = task_names.looks(tasks["name"]), task_names.keeps_up(tasks["name"])
     unstated = np.isnan(tasks["current"])
     yield from _on_rows(
         sheet,
         tasks["row"],
         {
-            "upkeep as inspection": is_open & keeps_up & ~looks & _guarding(sheet, kind == WARNS),
-            "inspection as replacement": is_open & looks & ~keeps_up & _guarding(sheet, (kind == WEARS) & (guard >= 0)),
+            "upkeep as inspection": is_open & keeps_up & _guarding(sheet, kind == WARNS),
+            "inspection as replacement": is_open & looks & _guarding(sheet, (kind == WEARS) & (guard >= 0)),
             "no interval": sheet.kept & unstated & np.isnan(tasks["max"]),
             "not done today": is_open & unstated & (not unstated.all()),
             "no labour": empty["task_labour"] & (not empty["task_labour"].all()),
@@ -73,6 +71,10 @@ def of_worksheet(sheet: Worksheet) -> Iterator[Remark]:
         yield SomeRows("no detects", len(rows), lines_of(table, rows.tolist()))
     if len(is_open) and not is_open.any():
         yield NothingChosen()
+    parts = pl.DataFrame({"task": sheet.task_of_row, "part": sheet.rows.names["part"]}).with_row_index()
+    shared = parts.filter(pl.col("task") >= 0, pl.col("part").drop_nulls().n_unique().over("task") > 1)
+    if len(shared):
+        yield SomeRows("task across parts", shared["task"].n_unique(), lines_of(table, shared["index"]))
     assets = pl.DataFrame({"stop": tasks["stop"], "asset": pl.Series(tasks["asset"], dtype=pl.String)})
     spanning = assets.filter(pl.col("stop") >= 0).unique().filter(pl.len().over("stop") > 1)["stop"].unique()
     if len(spanning):
@@ -87,9 +89,19 @@ def of_programme(sheet: Worksheet, hours: Array, allowed: Array) -> Iterator[Rem
         sheet.tasks["row"],
         {
             "test relaxed": tests & ((hours > today) | (hours == math.inf)),
+            "displacing": _displacing(sheet, hours),
             "today shorter than allowed": is_open & (today < allowed[0] * (1 - 1e-9)),
         },
     )
+
+
+def _displacing(sheet: Worksheet, hours: Array) -> Array:
+    """The tasks that count as perfect for want of `detects`, where another task of their mode is cut back."""
+    mode, task = sheet.guards["mode"], sheet.guards["task"]
+    is_cut = (hours > sheet.today)[task]
+    others_cut = np.bincount(mode, is_cut)[mode] > is_cut
+    holds = others_cut & ~sheet.guards["is_stated"] & (sheet.modes["kind"] == WARNS)[mode] & (hours < math.inf)[task]
+    return np.isin(np.arange(len(hours)), task[holds])
 
 
 def _guarding(sheet: Worksheet, modes: Array) -> Array:

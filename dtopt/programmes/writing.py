@@ -12,7 +12,7 @@ from dtopt.tables.texts import HELP_MARK, as_text
 from dtopt.tables.worksheets.roles import ROLES
 from dtopt.tables.worksheets.rows import ADDED, SheetRows
 
-_NOT_ASKED = ("part", "rate")  # each stands in for a column that the template has
+_NOT_ASKED = ("part", "rate", "people")  # the template has other columns that do their work
 
 
 def planned_worksheet(programme: Programme, with_frequency: bool) -> pl.DataFrame:
@@ -37,6 +37,8 @@ def planned_worksheet(programme: Programme, with_frequency: bool) -> pl.DataFram
         pl.when(first).then(pl.col("person-hours a year", "saving a year")),
         "lacks",
     )
+    if guessed := [pl.when(pl.Series(own)).then(pl.lit(role)) for role, own in sheet.guessed.items() if own.any()]:
+        added = added.with_columns(guessed=pl.concat_str(guessed, separator=", ", ignore_nulls=True).replace("", None))
     own = _with_roles(programme, tasks)
     return pl.concat([own.rename({name: _apart(name) for name in own.columns}), added], how="horizontal")
 

@@ -11,7 +11,7 @@ from dtopt.calendars import Calendar, result
 from dtopt.calendars.result import CraftLoad
 from dtopt.calendars.settings import MOST_WEEKS
 from dtopt.report.document import Cell, Column, Document, Number, Picture, Table
-from dtopt.report.drawing import BLUE, GREY, RED, legend_above, tidy_axis
+from dtopt.report.drawing import BLUE, GREY, RED, legend_above, plain, tidy_axis
 from dtopt.support.errors import counted, listed, quoted
 from dtopt.support.facts import Fact, Remark
 from dtopt.support.figures import figure, percent
@@ -95,7 +95,7 @@ def calendar_document(calendar: Calendar) -> Document:
     if calendar.overdue:
         lead.append(f"Overdue at the start, and done in the first four weeks: {counted(calendar.overdue, 'task')}.")
     pictures = [
-        Picture(f"Weekly load of {name}", partial(_load, calendar, craft), height=2.8)
+        Picture(f"Weekly load of {name}", partial(_load, calendar, name), height=2.8)
         for name, craft in busiest[:_MOST_PICTURES]
         if craft.peak_h
     ]
@@ -173,8 +173,8 @@ def _plans(calendar: Calendar) -> Table:
     return Table("Tasks", columns, rows, in_terminal=False)
 
 
-def _load(calendar: Calendar, craft: CraftLoad, ax: "Axes") -> None:
-    edges = np.arange(calendar.weeks + 1) + 0.5
+def _load(calendar: Calendar, name: str, ax: "Axes") -> None:
+    craft, edges = calendar.crafts[name], np.arange(calendar.weeks + 1) + 0.5
     ax.stairs(craft.weekly_h, edges, fill=True, color=BLUE, alpha=0.5, label="Levelled")
     ax.stairs(craft.before_h, edges, color=GREY, linewidth=1.1, label="Before")
     if craft.crew_h is not None:
@@ -182,5 +182,5 @@ def _load(calendar: Calendar, craft: CraftLoad, ax: "Axes") -> None:
     ax.set_xlim(edges[0], edges[-1] + 0.3)
     ax.set_ylim(bottom=0)
     tidy_axis(ax, "x", f"Week, from {calendar.start}", whole=True)
-    tidy_axis(ax, "y", "Hours")
+    tidy_axis(ax, "y", f"Hours of {plain(name, 24)}")
     legend_above(ax)

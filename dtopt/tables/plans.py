@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -20,7 +20,8 @@ from dtopt.tables.worksheets.faults import Faults, lines_of
 from dtopt.tables.worksheets.headers import Source, stated_roles
 from dtopt.tables.worksheets.reading import MOST_ROWS, NO_CRAFT
 from dtopt.tables.worksheets.roles import ROLES
-from dtopt.tables.worksheets.rows import SheetRows, SheetSource, key_of, read_rows
+from dtopt.tables.worksheets.rows import SheetRows, SheetSource, complain_of_untagged, key_of, read_rows
+from dtopt.tables.worksheets.values import differing_cells
 
 _TASKS_SHEET = "Tasks"
 _LAST_DAY = 200_000  # in the year 2517. Some systems write 9999-12-31 for no date.
@@ -28,7 +29,7 @@ _NEW = "new interval, new frequency, proposed interval, proposed frequency, reco
 _INTERVAL = replace(ROLES["current"], usual=f"{_NEW}, frequency, every, {ROLES['current'].usual}, current")
 _NEXT_DUE = replace(ROLES["last_done"], usual="next due date, next date, next pm, due date, due")
 PLAN_ROLES = {"interval": _INTERVAL, "next_due": _NEXT_DUE} | {
-    role: ROLES[role] for role in ("asset", "task", "task_labour", "quantity", "craft", "last_done", "stop")
+    role: ROLES[role] for role in ("asset", "task", "task_labour", "people", "quantity", "craft", "last_done", "stop")
 }
 
 
@@ -77,11 +78,13 @@ def read_plan(
     cells = RoleCells(rows, PLAN_ROLES, wanted, faults)
     nameless = rows.names["asset"].is_null().to_numpy()
     faults.add(np.flatnonzero(wanted & nameless), "there is no asset here or above; name one.")
+    complain_of_untagged(rows, PLAN_ROLES, wanted, faults)
     frame = pl.DataFrame(
         {
             "asset": as_typed(rows.names["asset"]),
             "task": as_typed(names),
-            **{role: cells.numbers(role) for role in ("interval", "task_labour", "quantity")},
+            **{role: cells.numbers(role) for role in ("interval", "quantity")},
+            "task_labour": cells.person_hours(),
             **{role: as_typed(cells.names(role)) for role in ("craft", "stop")},
             **{role: days_in(cells, role, date_order) for role in ("last_done", "next_due")},
             "in_days": _stated_in(rows, "d|days?|daily"),
@@ -184,7 +187,7 @@ def _remarks(rows: SheetRows, named: Array, intervals: Array) -> tuple[list[str]
 
 def _jobs(frame: pl.DataFrame, rows: SheetRows, faults: Faults) -> pl.DataFrame:
     """One row for each asset and task, with the value that its rows agree on."""
-    roles = [role for role in PLAN_ROLES if role not in ("asset", "task")]
+    roles = [role for role in PLAN_ROLES if role not in ("asset", "task", "people")]
     frame = frame.with_columns(pl.col("asset").first().over(key_of(pl.col("asset"))))
     groups = frame.group_by("asset", "task", maintain_order=True)
     stated = pl.col(roles).drop_nulls()
@@ -193,17 +196,13 @@ def _jobs(frame: pl.DataFrame, rows: SheetRows, faults: Faults) -> pl.DataFrame:
     counts = numbers.group_by("asset", "task", maintain_order=True).agg("row", stated.n_unique())
     for role in roles:
         for asset, task, own in counts.filter(pl.col(role) > 1).select("asset", "task", "row").iter_rows():
-            values = _distinct(rows.texts(role).gather(own).drop_nulls())
+            values = differing_cells(rows, role, np.array(own))
             faults.add(
                 own,
                 f"the task {quoted(task)} of {quoted(asset)} has more than one {role}, {values}; "
                 "give it one, or give the tasks different names.",
             )
     return jobs
-
-
-def _distinct(texts: Iterable[str]) -> str:
-    return listed(map(quoted, dict.fromkeys(texts)), most=4)
 
 
 def plan_defaults(stated: Mapping[str, Any]) -> dict[str, Any]:

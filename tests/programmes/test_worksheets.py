@@ -217,3 +217,67 @@ def test_the_page_lists_every_task_as_text(cli):
     assert '"frequency" as current' in run.out
     assert "&lt;b&gt;349&lt;/b&gt;" in page
     assert "<b>349" not in page
+
+
+FAN = """\
+Tag,Failure Mode,MTBF,P-F Interval,Task,Frequency,Task cost,Repair cost,Failure cost
+FN-1,Bearing wear,3 years,2 to 6 months,Vibration survey,Monthly,60,800,15000
+"""
+
+
+@pytest.mark.parametrize(("name", "lacks"), [("Top up oil", "pf"), ("Belt tensioning", "pf"), ("Renew belt", "shape")])
+def test_servicing_under_a_mode_is_no_inspection_of_it(plan, name, lacks):
+    alone, both = plan(FAN), plan(f"{FAN},,,,{name},3M,10,,\n")
+    assert [(task["interval_h"], task["lacks"]) for task in both.tasks] == [
+        (alone.tasks[0]["interval_h"], []),
+        (YEAR / 4, [lacks]),
+    ]
+    assert both.totals["cost"] * YEAR == pytest.approx(alone.totals["cost"] * YEAR + 4 * 10)
+    assert (both.rows["kept"], both.check.status) == (1, alone.check.status)
+
+
+def test_a_task_that_displaces_another_for_want_of_detects_is_warned_of(plan):
+    answer = plan(f"{FAN},,,,Schmieren,3M,10,,\n")
+    assert answer.tasks[0]["change"] == "drop"
+    assert any("(line 3) has no `detects`" in each and "cut back" in each for each in answer.warnings)
+    assert not plan(FAN).warnings
+
+
+UNTAGGED = """\
+Equipment,Tag,Task,Frequency,Man-hours
+Feed pump,P-1,survey,Monthly,0.5
+feed pump,,grease,Monthly,0.5
+Sump pump,,,,
+,,survey,Monthly,0.5
+"""
+
+
+@pytest.mark.parametrize("command", [["programme"], ["calendar", "--start", "2027-01-04"]])
+def test_equipment_without_a_tag_is_not_merged_into_the_asset_above(cli, command):
+    Path("sheet.csv").write_text(UNTAGGED)
+    run = cli(*command, "sheet.csv")
+    assert (run.status, 'line 5, column "Tag": this is empty, but "Equipment" names other' in run.err) == (2, True)
+    assert cli(*command, "sheet.csv", "--column", "asset=Equipment").status == 0
+
+
+@pytest.mark.parametrize(("header", "hours"), [("Duration (h)", 24), ("Est. Hours", 24), ("Man-hours", 8)])
+def test_people_multiply_a_duration_and_not_person_hours(plan, tmp_path, header, hours):
+    answer = plan(
+        f"Tag,Task,Frequency,Trade,{header},Crew size\nP-2,Overhaul,Annual,MECH,8,3\n", out=tmp_path / "p.csv"
+    )
+    assert answer.totals["labour"] * YEAR == pytest.approx(hours)
+    for source in (tmp_path / "sheet.csv", tmp_path / "p.csv", answer):
+        assert dtopt.calendar(source, "2027-01-04").crafts["MECH"].peak_h == pytest.approx(hours)
+
+
+def test_the_written_worksheet_says_what_was_guessed(plan, tmp_path):
+    text = f"{FAN}FN-2,Bearing wear,,2 to 6 months,Vibration survey,Monthly,,800,15000\n"
+    plan(text, defaults={"mtbf": "5 years", "task_cost": 50, "repair_cost": 1}, out=tmp_path / "plan.csv")
+    assert pl.read_csv(tmp_path / "plan.csv")["guessed"].to_list() == [None, "mtbf, task_cost"]
+
+
+def test_one_task_name_on_two_parts_is_noted_or_refused_with_its_units(plan):
+    text = "Tag,Component,Task,Freq,Freq unit\nCV-1,Belt,Inspect,2,W\n,Drum,Inspect,2,W\n"
+    assert any("one name on several parts" in note for note in plan(text).notes)
+    with pytest.raises(dtopt.InputError, match='more than one interval under "Freq", "2 W" and "2 M"'):
+        plan(text[:-2] + "M\n")

@@ -32,7 +32,17 @@ _ROWS = {
     "upkeep as inspection": (
         "task",
         "a name like lubrication, cleaning or renewal, but a P-F interval, and so the value of an inspection alone. "
-        "To keep such a task as it is, give it a row with no pf.",
+        "To keep such a task as it is, give it a mode of its own, with no pf.",
+    ),
+    "displacing": (
+        "task",
+        "no `detects`, and so the value of an inspection that never misses; another task of the same mode is cut back "
+        "for that. Give its `detects` or, if it is no inspection, a mode of its own.",
+    ),
+    "task across parts": (
+        "task",
+        "one name on several parts of an asset, and so the cost and hours of one job. Separate jobs need their own "
+        "names.",
     ),
     "inspection as replacement": (
         "task",

@@ -23,6 +23,9 @@ _NEVER = r"none|nil|no|not done|rtf|otf|nsm|(run|operate)[- ]to[- ]fail(ure)?|no
 _UNDATED = r"as (required|needed)|when (required|needed)|on[- ](condition|demand|failure)|ad[- ]hoc|continuous(ly)?"
 _YES, _NO = r"y|yes|true|1(\.0)?|x|h|hidden|✓|✔", r"n|no|false|0(\.0)?|e|evident|revealed"
 _CURRENCY = r"\p{Sc}|\b(?i:eur|usd|gbp|aud|cad|nzd|chf|pln|sek|nok|dkk|czk|inr|zar|jpy|cny|brl|mxn|sgd)\b|zł"
+_PERSON_HOURS = r"(?i)(?<![a-z])(man|person|labou?r|work(?!ing))"
+_OF_A_STUDY = re.compile(r" Define any other under \[units\]\.| For money, set the study's `currency`\.")
+_AS_AN_INTERVAL = '; write a time by the calendar, such as "8 h" or "3 months", or "as required" if it has none.'
 _SINGLE_PF = 3  # the 90 % point of a P-F interval that is one figure, in its 10 % point
 _LONG_SPANS = ("mtbf", "pf", "current", "interval", "min", "max")  # in which M cannot be minutes
 
@@ -67,6 +70,13 @@ class RoleCells:
             if own.dtype.is_numeric() or own.dtype == pl.Duration:  # from Python, where a float is hours
                 return self._read(role, own.clone().scatter(np.flatnonzero(~self.wanted), None))
         return self._read(role, self._with_units(role))
+
+    def person_hours(self) -> Array:
+        """The labour of each row's task."""
+        hours, source = self.numbers("task_labour"), self.rows.sources.get("task_labour")
+        if not source or re.search(_PERSON_HOURS, source.header):
+            return hours
+        return hours * np.nan_to_num(self.numbers("people"), nan=1.0)
 
     def ranges(self, role: str) -> tuple[Array, Array]:
         """The 10 % and 90 % points. A single figure is the first."""
@@ -135,7 +145,10 @@ class RoleCells:
             unit = None
         read = read_quantities(self.rows.table, cells.alias(source.header), unit or None, kind, Units())
         for rows, cause in read.faults:
-            self.faults.add(rows, cause.replace(" Define any other under [units].", ""), source.header)
+            cause = _OF_A_STUDY.sub("", cause)
+            if role in ("current", "interval") and re.search("finite number|unknown unit", cause):
+                cause = cause.partition(";")[0].partition(" Choose")[0].rstrip(".") + _AS_AN_INTERVAL
+            self.faults.add(rows, cause, source.header)
         outside = ~np.isnan(read.values) & ~kind.accepts(read.values)
         for row in np.flatnonzero(outside).tolist():
             self.faults.add([row], kind.complaint(cells[row], read.values[row]), source.header)

@@ -10,11 +10,11 @@ import polars as pl
 from dtopt.support.arrays import Array
 from dtopt.support.errors import InputError, quoted
 from dtopt.tables.table import TableOptions
-from dtopt.tables.worksheets import rules
+from dtopt.tables.worksheets import rules, task_names
 from dtopt.tables.worksheets.cells import RoleCells
 from dtopt.tables.worksheets.faults import Faults
 from dtopt.tables.worksheets.roles import ROLES
-from dtopt.tables.worksheets.rows import MissingColumnError, SheetRows, SheetSource, read_rows
+from dtopt.tables.worksheets.rows import MissingColumnError, SheetRows, SheetSource, complain_of_untagged, read_rows
 from dtopt.tables.worksheets.values import NAMED, RowGroups, defaults_in, differing_cells, values_in
 from dtopt.tables.worksheets.worksheet import HIDDEN, WARNS, WEARS, Columns, Worksheet
 
@@ -44,6 +44,7 @@ class _Reader:
     def __init__(self, rows: SheetRows, defaults: dict[str, Any], currency: str) -> None:
         self.rows, self.defaults, self.currency, self.faults = rows, defaults, currency, Faults(rows.table)
         self.defaulted: dict[str, int] = {}
+        self.guessed: dict[str, Array] = {}
         task = RoleCells(rows, ROLES, rows.passed, self.faults).names("task")
         has_task, has_mode = task.is_not_null().to_numpy(), rows.texts("mode").is_not_null().to_numpy()
         has_rate = (rows.texts("mtbf").is_not_null() | rows.texts("rate").is_not_null()).to_numpy()
@@ -56,6 +57,7 @@ class _Reader:
             np.flatnonzero(self.read & self.names["asset"].is_null().to_numpy()),
             "there is no asset here or above; name one.",
         )
+        complain_of_untagged(rows, ROLES, self.read, self.faults)
         asset, part, mode = (self.names[role] for role in ("asset", "part", "mode"))
         alone = pl.Series(np.where(mode.is_null().to_numpy(), np.arange(len(mode)), -1))  # a nameless mode is its row
         self.groups = {
@@ -75,7 +77,9 @@ class _Reader:
         guards = {role: values[np.argsort(guards["mode"], kind="stable")] for role, values in guards.items()}
         tasks = self._tasks(modes, guards)
         stops = self._stops(tasks)
-        lacks = rules.lacks(modes, tasks, guards)
+        upkeep = self._is_upkeep(tasks, guards)
+        lacks = rules.lacks(modes, tasks, guards, upkeep)
+        guards = {role: values[~upkeep] for role, values in guards.items()}
         rules.complain(modes, tasks, guards, self.faults)
         self.faults.refuse()
         empty = {}
@@ -91,7 +95,14 @@ class _Reader:
             )
         of_row = self.groups["mode"].of_row, self.groups["task"].of_row
         currency = self.cells.currency or self.currency
-        return Worksheet(self.rows, modes, tasks, stops, guards, lacks, *of_row, fates, currency, self.defaulted, empty)
+        guesses = self.defaulted, self.guessed
+        return Worksheet(self.rows, modes, tasks, stops, guards, lacks, *of_row, fates, currency, *guesses, empty)
+
+    def _is_upkeep(self, tasks: Columns, guards: Columns) -> Array:
+        """Greasing that merely stands under a mode with a P-F interval must not count as an inspection of it."""
+        has_pf, rows = ~np.isnan(self.values["pf"]), guards["row"]
+        inherits = np.isin(guards["mode"], self.groups["mode"].of_row[has_pf]) & ~has_pf[rows]
+        return inherits & np.isnan(self.values["detects"][rows]) & task_names.keeps_up(tasks["name"])[guards["task"]]
 
     def _modes(self) -> Columns:
         first = self.groups["mode"].first
@@ -115,7 +126,7 @@ class _Reader:
     def _of_assets(self, rows: Array) -> tuple[Array, Array]:
         """The name and the cost of downtime."""
         assets = self.groups["asset"]
-        costs = {"downtime_cost": self._agreed("asset", "downtime_cost")}
+        costs = {"row": assets.first, "downtime_cost": self._agreed("asset", "downtime_cost")}
         self._fill(costs, "downtime_cost")
         own = assets.of_row[rows]
         return self.names["asset"].gather(assets.first[own]).to_numpy(), costs["downtime_cost"][own]
@@ -166,6 +177,8 @@ class _Reader:
         def disagree(rows: Array) -> None:
             name = {"pf_high": "pf", "rate": "mtbf" if "mtbf" in self.rows.sources else "rate"}.get(role, role)
             remedy = _REMEDIES.get(of, "give it one")
+            if role == "current" and role in self.rows.sources:
+                name = f"interval under {quoted(self.rows.sources[role].header)}"
             if name == "pf":
                 remedy = "give it one range, and give a task that sees it later a lower `detects`"
             cause = f"{self._what(of, rows[0])} has more than one {name}, {differing_cells(self.rows, role, rows)}"
@@ -188,7 +201,10 @@ class _Reader:
     def _fill(self, columns: Columns, role: str, where: Array | bool = True) -> None:
         if role in self.defaults:
             empty = (columns[role] == "" if role in NAMED else np.isnan(columns[role])) & where
-            columns[role][empty], self.defaulted[role] = self.defaults[role], int(empty.sum())
+            name = "mtbf" if role == "rate" and "rate" not in self.rows.sources else role
+            columns[role][empty], self.defaulted[name] = self.defaults[role], int(empty.sum())
+            of_row = self.groups[ROLES[role].of].of_row
+            self.guessed[name] = np.isin(of_row, of_row[columns["row"][empty]])
 
     def _fates(self, modes: Columns, lacks: Mapping[int, object]) -> Array:
         mode, task, guards = (self.groups[of] for of in ("mode", "task", "row"))

@@ -124,6 +124,13 @@ ROLES = {
         "labour, man, person, task, work, task time, task duration, est duration, estimated duration, est, estimated, "
         "duration, hours, hrs",
     ),
+    "people": Role(
+        "row",
+        Kind("number", zero=False),
+        "How many do the task, if its hours are a duration. It does not multiply a column of person-hours.",
+        "crew size, team size, persons, men, no of people, number of people, no of persons, number of persons, "
+        "no of men, headcount, manning",
+    ),
     "task_downtime": Role(
         "task", _DURATION, "How long the task stops the asset.", "pm downtime, inspection downtime, planned downtime"
     ),

@@ -13,13 +13,14 @@ from dtopt.support.files import PathLike
 from dtopt.tables.filters import filtered, header_for
 from dtopt.tables.frames import table_of
 from dtopt.tables.reading import NoHeaderError, read_table
-from dtopt.tables.table import TableOptions, TextTable
+from dtopt.tables.table import TableOptions, TextTable, plain_header
 from dtopt.tables.texts import as_text, is_help
+from dtopt.tables.worksheets.faults import Faults
 from dtopt.tables.worksheets.headers import Roles, Source, matches, sources_in, stated_roles
 
 SheetSource = PathLike | pl.DataFrame | Mapping[str, Any]
 # The columns that a programme adds to a worksheet.
-ADDED = ("interval", "new frequency", "new unit", "change", "person-hours a year", "saving a year", "lacks")
+ADDED = ("interval", "new frequency", "new unit", "change", "person-hours a year", "saving a year", "lacks", "guessed")
 _DITTO = r'(?i)^(["″”〃]|ditto|do\.|as above|same as above)$'
 _ROW = "\0row"
 
@@ -41,6 +42,13 @@ class SheetRows:
         if role not in self.sources:
             return pl.Series(role, [], pl.String).extend_constant(None, len(self.table.frame))
         return as_text(self.table.frame[self.sources[role].header])
+
+    def with_units(self, role: str) -> pl.Series:
+        """The same, with the unit that stands beside each."""
+        texts, source = self.texts(role), self.sources.get(role)
+        if not source or not source.unit_header:
+            return texts
+        return (texts + " " + as_text(self.table.frame[source.unit_header])).fill_null(texts)
 
 
 def read_rows(
@@ -69,6 +77,26 @@ def unread_headers(rows: SheetRows) -> list[str]:
     """Of the columns that hold something."""
     read = {header for source in rows.sources.values() for header in (source.header, source.unit_header)}
     return [column.name for column in rows.table.frame if column.name not in read and column.is_not_null().any()]
+
+
+def complain_of_untagged(rows: SheetRows, roles: Roles, among: Array, faults: Faults) -> None:
+    """Equipment that has a name of its own but no tag would be taken for the asset above."""
+    taken, tag = [source.header for source in rows.sources.values()], rows.sources["asset"].header
+    others = [header for header in rows.table.frame.columns if header not in taken and plain_header(header) != "item"]
+    for header in matches("asset", others, roles, {}) if "asset" not in rows.stated else ():
+        cells = pl.DataFrame({"run": rows.texts("asset").is_not_null().cum_sum(), "name": rows.table.frame[header]})
+        names = cells.select("run", name=_without_dittos(key_of(pl.col("name").cast(pl.String))))
+        is_new = pl.col("name").forward_fill() != pl.col("name").drop_nulls().first()
+        faults.add(
+            np.flatnonzero(among & names.select(is_new.over("run").fill_null(False)).to_series().to_numpy()),
+            f"this is empty, but {quoted(header)} names other equipment than the rows above. Fill it in, or choose "
+            f"the column whose names fill down, as in --column {quoted(f'asset={header}')}.",
+            tag,
+        )
+
+
+def _without_dittos(names: pl.Expr) -> pl.Expr:
+    return pl.when(~names.str.contains(_DITTO)).then(names)
 
 
 def _table(
@@ -122,7 +150,7 @@ def key_of(name: pl.Expr) -> pl.Expr:
 def _filled_down(rows: SheetRows) -> pl.DataFrame:
     """A name holds until the next one, or until the name to its left changes."""
     names = pl.DataFrame({role: rows.texts(role) for role in ("asset", "part", "mode")})
-    names = names.select(pl.when(~pl.all().str.contains(_DITTO)).then(pl.all()))
+    names = names.select(_without_dittos(pl.all()))
     sheet = np.searchsorted(list(rows.table.sheets), np.arange(len(names)), side="right")
     names, above = names.with_columns(sheet=sheet), [pl.col("sheet")]
     for role in ("asset", "part", "mode"):

@@ -4,6 +4,7 @@ import numpy as np
 
 from dtopt.support.arrays import Array
 from dtopt.support.errors import quoted
+from dtopt.tables.worksheets import task_names
 from dtopt.tables.worksheets.faults import Faults
 from dtopt.tables.worksheets.worksheet import HIDDEN, MOST_TASKS_OF_A_MODE, NO_TASK_HELPS, WARNS, WEARS, Columns
 
@@ -26,11 +27,14 @@ def cost_lacks(modes: Columns) -> dict[str, Array]:
     }
 
 
-def lacks(modes: Columns, tasks: Columns, guards: Columns) -> dict[int, tuple[str, ...]]:
+def lacks(modes: Columns, tasks: Columns, guards: Columns, upkeep: Array) -> dict[int, tuple[str, ...]]:
     """One mode without figures is enough to keep a task: a change could do harm that no row shows."""
     of_modes, count = cost_lacks(modes), len(tasks["row"])
     of_modes = {"mtbf": of_modes["mtbf"], "pf": modes["kind"] == NO_TASK_HELPS} | of_modes
     missing = {role: np.bincount(guards["task"], each[guards["mode"]], count) > 0 for role, each in of_modes.items()}
+    missing["pf"] |= np.bincount(guards["task"], upkeep, count) > 0
+    renews = task_names.renews(tasks["name"])
+    missing["pf"], missing["shape"] = missing["pf"] & ~renews, missing["pf"] & renews
     missing["task_cost"] = np.isnan(tasks["task_cost"]) & ~(tasks["task_downtime"] * tasks["downtime_cost"] > 0)
     kept = np.any(list(missing.values()), axis=0)
     missing["current"] = np.isnan(tasks["current"])

@@ -18,12 +18,14 @@ from dtopt.tables.worksheets.roles import ROLES
 from dtopt.tables.worksheets.rows import SheetRows, key_of, read_rows
 
 NAMED = ("craft", "stop", "last_done")
+_APART = ("pf", "task_labour", "people")
 _ROUNDED = 0.05  # by so much a rate may differ from 1/mtbf, where a row has both
 
 
 def values_in(cells: RoleCells) -> dict[str, Array]:
     """NaN stands for an empty cell. An mtbf becomes a `rate`, and the 90 % point of `pf` is `pf_high`."""
-    values = {name: cells.numbers(name) for name, role in ROLES.items() if role.kind and name != "pf"}
+    values = {name: cells.numbers(name) for name, role in ROLES.items() if role.kind and name not in _APART}
+    values["task_labour"] = cells.person_hours()
     values["pf"], values["pf_high"] = cells.ranges("pf")
     values["hidden"] = cells.flags("hidden")
     values["max"][values["max"] == math.inf] = math.nan
@@ -48,6 +50,8 @@ def defaults_in(stated: Mapping[str, Any], decimal: str | None) -> tuple[dict[st
     given = stated_roles(stated, ROLES, "--default")
     for role in sorted(set(given) & {"asset", "part", "mode", "task"}):
         raise InputError(f"the {role} cannot have a default; name it in the worksheet.", flag="--default")
+    if "people" in given:
+        raise InputError("people cannot have a default; give task_labour in person-hours.", flag="--default")
     if {"mtbf", "rate"} <= set(given):
         raise InputError("give mtbf or rate, and not both.", flag="--default")
     defaults, currency = dict[str, Any](), ""
@@ -109,5 +113,7 @@ class RowGroups:
 def differing_cells(rows: SheetRows, role: str, own: Array) -> str:
     """What some rows say of one role, for a message."""
     roles = {"rate": ["mtbf", "rate"], "pf_high": ["pf"]}.get(role, [role])
-    texts = (text for each in roles if each in rows.sources for text in rows.texts(each).gather(own).drop_nulls())
-    return listed(map(quoted, dict.fromkeys(texts)), most=4)
+    roles += ["people"] * (role == "task_labour")
+    cells = {each: rows.with_units(each).gather(own).drop_nulls().unique(maintain_order=True) for each in roles}
+    differing = [texts for texts in cells.values() if len(texts) > 1] or cells.values()
+    return listed((quoted(text) for texts in differing for text in texts), most=4)

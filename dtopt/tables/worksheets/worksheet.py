@@ -31,6 +31,7 @@ class Worksheet:
     fates: Array  # of each row: "used", "kept", or why it was dropped
     currency: str
     defaulted: Mapping[str, int] = field(default_factory=dict)  # how often each default was taken
+    guessed: Mapping[str, Array] = field(default_factory=dict)  # by role, the rows that rest on its default
     empty: Mapping[str, Array] = field(default_factory=dict)  # by role, where an empty cell counts as zero
 
     @cached_property
