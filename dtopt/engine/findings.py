@@ -121,6 +121,7 @@ class ScenariosSampled(Fact):
 class AssetsSampled(Fact):
     count: int
     of: int
+    by_ipopt: int
 
 
 class SolvedJointly(Fact):

@@ -1,12 +1,13 @@
 """The cross-check of a fleet's plan.
 
-Every delivered interval is evaluated again. The Pyomo path then evaluates a sample of them, and IPOPT solves those
-assets at the final prices. Unless the fleet is too large, IPOPT also solves the joint model, from its own start.
+Every delivered interval is evaluated again. The Pyomo path then evaluates a sample of them, and those assets are solved
+alone at the final prices. Unless the fleet is too large, IPOPT also solves the joint model, from its own start.
 """
 
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,8 @@ from dtopt.support.parallel import mapped
 AGREEMENT = 1e-6
 MOST_JOINT, HEAVY_COUNTS_AS = 3000, 10  # assets in the joint model; schedules, graphs and proof tests are heavier
 SAMPLE, SAMPLE_BESIDE_JOINT = 100, 5  # drawn at random
+# Of assets that were planned together, the search for one study is a second method too. IPOPT is a third, on so many.
+BY_IPOPT = 20
 # Rounding to one plan may leave some assets off their best at the prices: within the gap, and within these shares.
 _MOST_GAP, _OFF, _MOST_OFF = 0.01, 1e-3, 0.1
 
@@ -37,6 +40,7 @@ _MOST_GAP, _OFF, _MOST_OFF = 0.01, 1e-3, 0.1
 @dataclass(frozen=True)
 class _Sampled:
     check: Check  # of the asset's own optimum at the prices
+    least: float  # its objective there
     fault: Fact | None  # in its delivered intervals
 
 
@@ -63,9 +67,11 @@ def check_fleet(
     # The joint model takes the discrete choices as given. The sample checks those too.
     count = min(SAMPLE_BESIDE_JOINT if is_joint else SAMPLE, len(fleet.rows))
     drawn = np.random.default_rng(seed).choice(len(fleet.rows), count, replace=False)
-    sample = np.sort(drawn) if is_joint else np.union1d(drawn, _extremes(plan.hours))
+    extremes = drawn[:0] if is_joint else _extremes(plan.hours)
+    one_by_one = fleet.separate and not fleet.separate.together
+    sample, by_ipopt = np.union1d(drawn, extremes), np.union1d(drawn if one_by_one else drawn[:BY_IPOPT], extremes)
     try:
-        check = _check_sample(fleet, totals, plan, prices, gap, sample, executor)
+        check = _check_sample(fleet, totals, plan, prices, gap, sample, np.isin(sample, by_ipopt), executor)
         if not is_joint or check.status != "agreed":
             return check
         joint, failure = joint_optimum(fleet, totals, plan, prices, executor)
@@ -106,32 +112,41 @@ def _fault_in_whole(fleet: Fleet, totals: Totals, plan: Choices) -> Fact | None:
 
 
 def _check_sample(
-    fleet: Fleet, totals: Totals, plan: Choices, prices: Array, gap: float, sample: Array, executor: Executor | None
+    fleet: Fleet,
+    totals: Totals,
+    plan: Choices,
+    prices: Array,
+    gap: float,
+    sample: Array,
+    by_ipopt: Array,
+    executor: Executor | None,
 ) -> Check:
-    weights, covered = totals.priced(prices), (findings.AssetsSampled(len(sample), len(fleet.rows)),)
-    dates = fleet.dates_of(plan)
+    weights, dates = totals.priced(prices), fleet.dates_of(plan)
+    covered = (findings.AssetsSampled(len(sample), len(fleet.rows), int(by_ipopt.sum())),)
     jobs = [
-        (fleet.table.values_of(int(fleet.rows[at])), plan.hours[:, at], plan.values[:, at], dates.get(at))
-        for at in sample.tolist()
+        (fleet.table.values_of(int(fleet.rows[at])), plan.hours[:, at], plan.values[:, at], dates.get(at), solver)
+        for at, solver in zip(sample.tolist(), np.where(by_ipopt, "both", "grid").tolist(), strict=True)
     ]
     sampled = mapped(partial(_sampled, fleet.study, weights), jobs, executor, "Checking assets")
     for position, each in zip(sample, sampled, strict=True):
         if isinstance(each.fault, findings.MetricsDiffer | findings.LimitBroken):
             return Check("disagreed", cause=replace(each.fault, row=_place(fleet, position)), covered=covered)
-    if (worst := max((each.check for each in sampled), key=lambda check: check.concern)).status != "agreed":
+    checks = (each.check for each in compress(sampled, by_ipopt))
+    if (worst := max(checks, key=lambda check: check.concern)).status != "agreed":
         return replace(worst, covered=covered)
     if failure := next((each.fault for each in sampled if isinstance(each.fault, Doubt)), None):
         return Check("skipped", cause=failure, covered=covered)
 
-    # Stationarity: at the prices, what the delivered intervals lose against IPOPT's must lie within the gap.
-    theirs = np.array([each.check.solvers["ipopt"].objective for each in sampled])
+    # Stationarity: at the prices, what the delivered intervals lose against those must lie within the gap.
+    theirs = np.array([each.least for each in sampled])
     delivered, ours = (
         weights @ plan.values[:, sample],
         weights @ (fleet.best(weights) if prices.any() else plan).values[:, sample],
     )
     loss = (delivered - theirs) / np.maximum(delivered, 1e-300)
     beyond_rounding = np.maximum(loss - AGREEMENT, 0) * delivered @ totals.shares[sample]
-    at = int(np.argmax(np.abs(theirs - ours) / np.maximum(ours, 1e-300)))
+    apart = np.abs(theirs - ours) / np.maximum(np.maximum(theirs, ours), 1e-300)
+    at = int(np.argmax(np.where(by_ipopt, apart, -1)))
     check = Check(
         "agreed", {"ipopt": SolverAnswer.of_ipopt(theirs[at], {}), "grid": SolverAnswer(ours[at], {})}, covered=covered
     )
@@ -140,20 +155,28 @@ def _check_sample(
         return replace(
             check, status="disagreed", cause=findings.NotOptimal(loss.max(), _place(fleet, sample[loss.argmax()]))
         )
-    return check if check.difference <= AGREEMENT else replace(check, status="disagreed")
+    if check.difference > AGREEMENT:
+        return replace(check, status="disagreed")
+    if apart.max() > AGREEMENT:
+        cause = findings.NotOptimal(apart.max(), _place(fleet, sample[apart.argmax()]))
+        return replace(check, status="disagreed", cause=cause)
+    return check
 
 
-def _sampled(study: Study, weights: Array, job: tuple[dict[str, Any], Array, Array, Array | None]) -> _Sampled:
+def _sampled(study: Study, weights: Array, job: tuple[dict[str, Any], Array, Array, Array | None, str]) -> _Sampled:
     from dtopt.engine.delivery import differing
     from dtopt.engine.plan_model import UNDEFINED, evaluated
     from dtopt.formulations.life import values_at
 
-    stated, intervals, values, dates = job
+    stated, intervals, values, dates, solver = job
     landscape, hours = Landscape(study.with_values(stated)), dict(zip(study.never, intervals.tolist(), strict=True))
-    _, check = cross_check(Search(landscape, priced_goal(landscape.study, weights)), "both")
+    _, check = cross_check(Search(landscape, priced_goal(landscape.study, weights)), solver)
+    least = check.solvers.get("ipopt", check.solvers["grid"]).objective
     asset: Any = landscape.model.study
     if broken := broken_restrictions(asset, hours, 1e-9) if dates is None else broken_gaps(asset, dates, 1e-8):
-        return _Sampled(check, findings.LimitBroken(broken[0][0]))
+        return _Sampled(check, least, findings.LimitBroken(broken[0][0]))
     if (checked := evaluated(asset, hours) if dates is None else values_at(asset, dates)).max() == UNDEFINED:
-        return _Sampled(check, findings.SolverFailed("the formulation has no finite value at an asset's intervals"))
-    return _Sampled(check, differing(values, checked, values_at_never(landscape)))
+        return _Sampled(
+            check, least, findings.SolverFailed("the formulation has no finite value at an asset's intervals")
+        )
+    return _Sampled(check, least, differing(values, checked, values_at_never(landscape)))

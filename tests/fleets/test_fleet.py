@@ -235,6 +235,21 @@ def test_a_large_fleet_is_checked_on_a_sample_and_a_wrong_plan_fails(monkeypatch
     assert dtopt.plan_fleet(BASE, table(20)).status == "failed"
 
 
+@pytest.mark.ipopt
+def test_a_fault_in_a_few_assets_is_found_beyond_those_that_ipopt_solves(monkeypatch):
+    monkeypatch.setattr(checking, "MOST_JOINT", 1)
+    monkeypatch.setattr(checking, "BY_IPOPT", 0)
+    columns, balance = table(30), batch.balance_points
+    assert "every asset" in dtopt.plan_fleet(BASE, columns).check.scope
+
+    def wrong_in_the_middle(*arguments):
+        points = balance(*arguments)
+        return np.where(points == np.sort(points, axis=None)[points.size // 2], 1.02 * points, points)
+
+    monkeypatch.setattr(batch, "balance_points", wrong_in_the_middle)
+    assert "better than the delivered" in dtopt.plan_fleet(BASE, columns).check.reason
+
+
 def test_totals_that_cannot_be_met(cli, tmp_path):
     (tmp_path / "a.csv").write_text("asset\na\nb\n")
     run = cli("fleet", "forklifts", "a.csv", "--total", "cost=60 /h", "--out", "plan.csv", "--json")

@@ -80,8 +80,13 @@ def finding(fact: Fact) -> str | None:
                 f"They were compared on {count} of the {of:,} scenarios, weighted to have the goal of them all at "
                 "the answer and around it."
             )
-        case f.AssetsSampled(count, of):
+        case f.AssetsSampled(count, of, by_ipopt):
             which = f"a sample of {count} assets" if count < of else "every asset"
+            if by_ipopt < count:
+                return (
+                    f"For {which}, Pyomo evaluated the delivered intervals, and each was solved again alone at the "
+                    f"final prices, {by_ipopt} of them also by IPOPT."
+                )
             return f"For {which}, Pyomo evaluated the delivered intervals and IPOPT re-solved at the final prices."
         case f.SolvedJointly(assets):
             return f"IPOPT solved the joint model of all {assets:,} assets, with the plan's discrete choices."
