@@ -45,9 +45,10 @@ def answer(path: str, source: str, options: Mapping[str, Any]) -> Shown:
 
 
 def _with_goal(fit: Fit) -> Fit:
-    """A study that has only the log's own costs aims for the lowest cost."""
+    """A log puts no price on downtime, so the study aims for the lowest cost only where visits stop nothing."""
     assert fit.study
-    if not any(getattr(task, "cost", 0) for task in fit.study.tasks):
+    costs, stops = (any(getattr(task, key, 0) for task in fit.study.tasks) for key in ("cost", "downtime"))
+    if stops or not costs:
         return fit
     return replace(fit, study=fit.study.with_values({"goal.objective": "cost"}))
 

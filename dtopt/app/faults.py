@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
+from dtopt.app.forms.words import ROLES
 from dtopt.app.jobs import Job
 
 Places = Mapping[str, tuple[str, str]]
@@ -18,7 +19,11 @@ _PHRASES = {
     r"Map them with --failure CODE.*--ignore CODE(; each flag may be repeated)?": "Say what they are under --failure",
     r"--template writes the columns to fill in, and --default fills one with a guess": "Fill them in, or give a guess "
     "under --default",
-}
+    r"--report has each group's reason": "The report page has each group's reason",
+    r"\blabour\.(?=\w+ binds)": "the hours of ",
+    r"\bpf(?= \(\d)": "P-F interval",
+    r"\[uncertain\]": "“Uncertain inputs”",
+} | {rf"(?<![\w`=-]){role}(?![\w`=])": f"“{label}”" for role, label in ROLES.items() if "_" in role}
 _FLAG = r"(?<![\w-])(?P<flag>--[a-z-]+)(?: (?P<word>[A-Z]{4,}\b|[\w.]+(?==)|[a-z][a-z-]*)(?:=(?:[A-Z]{4,}\b)?)?)?"
 
 

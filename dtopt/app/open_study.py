@@ -64,13 +64,13 @@ class OpenStudy:
     def type(self, text: str, seen: str, opened: str, tab: str) -> None:
         """What a tab now holds. `seen` is the text that it was given; typing that it never saw is set aside."""
         if self.is_changed and self.text not in (seen, text) and self.site.drafts.get(self.address).get("tab") != tab:
-            self._set_aside("in another tab")
+            self.set_aside("in another tab")
         self.text, self.tab = text, tab
         self.opened = opened if self.is_changed else self.digest
         self.keep()
 
     def discard(self) -> None:
-        self._set_aside("and then discarded")
+        self.set_aside("and then discarded")
         self.text, self.opened = self.saved, self.digest
         self.keep()
 
@@ -103,6 +103,6 @@ class OpenStudy:
         record = (typed if self.is_changed else {}) | ({"aside": self.aside} if self.aside else {})
         self.site.drafts.put(self.address, record)
 
-    def _set_aside(self, how: str) -> None:
+    def set_aside(self, how: str) -> None:
         if self.is_changed:
             self.aside = [*self.aside, {"text": self.text, "opened": self.opened, "how": how}][-_MOST_ASIDE:]

@@ -71,6 +71,7 @@ def questions(ask: Ask) -> Response:
     if ask.is_post:
         asked = [each for each, _ in form.walk() if each.path]
         faults = {each.name: "Fill this in." for each in asked if each.required and not each.text.strip()}
+        faults |= _needed_for_the_aim({each.path: each for each in asked})
         text = with_data("", _study_of({each.path: each.read(answers) for each, _ in _question_form({}).walk()}))
         if not faults:
             job = waited(ask.site.jobs.submit("edited.check", text, fields=places_in(form)), 60)
@@ -83,6 +84,19 @@ def questions(ask: Ask) -> Response:
     return ask.render(
         "questions.html", 422 if faults else 200, form=form, faults=faults, kinds=kinds, section="studies"
     )
+
+
+def _needed_for_the_aim(fields: dict[str, FormField]) -> dict[str, str]:
+    """With nothing to lose by a breakdown or by a visit, no interval is best."""
+    given, faults = {path for path, each in fields.items() if each.text.strip()}, {}
+    is_cost = getattr(fields["goal.objective"], "chosen", "") == "cost"
+    for event in (f"{_DEFECT}.failure", _VISIT):
+        cost, downtime = f"{event}.cost", f"{event}.downtime"
+        if is_cost and cost not in given and not {downtime, "downtime_cost"} <= given:
+            faults[fields[cost].name] = "The lowest cost depends on this. Fill it in."
+        if not is_cost and downtime not in given:
+            faults[fields[downtime].name] = "The best availability depends on this. Fill it in."
+    return faults
 
 
 def blank(ask: Ask) -> Response:
@@ -109,7 +123,7 @@ def _question_form(answers: dict[str, str]) -> FormField:
             about: dict[str, Any] = {"label": label, "hint": f"e.g. {example}", "required": required, "takes": takes}
             fields.append(TextField(name=name, path=path, value=answers.get(name), **about))
         sections.append(FieldGroup(name=f"q-{len(sections)}", label=title, children=fields))
-    options = [(goal, OPTIONS[goal]) for goal in ("cost", "availability", "failures")]
+    options = [(goal, OPTIONS[goal]) for goal in ("cost", "availability")]
     goal = ChoiceField(
         name="q-goal", path="goal.objective", label="What do you aim for?", options=options, chosen="cost", value="cost"
     )

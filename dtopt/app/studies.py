@@ -4,7 +4,6 @@ import difflib
 import itertools
 import re
 import tomllib
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
@@ -15,8 +14,9 @@ from starlette.responses import Response
 from dtopt.api.basics import InputError
 from dtopt.app.folder import file_name
 from dtopt.app.forms import words
-from dtopt.app.forms.editing import rearranged, with_data
-from dtopt.app.forms.fields import POINT_OR_THOUSANDS, FormField, places_in, text_of
+from dtopt.app.forms.doubts import doubts_on
+from dtopt.app.forms.editing import ranges_after, rearranged, with_data
+from dtopt.app.forms.fields import FormField, places_in, text_of
 from dtopt.app.forms.schema import model_of, models, study_form
 from dtopt.app.jobs import Job
 from dtopt.app.open_study import OpenStudy
@@ -55,7 +55,7 @@ def _page(ask: Ask, name: str, is_example: bool) -> Response:
     metrics = _metrics(reading.data, query) if query["view"] == "front" else ()
     here = _address(study, query)
     job = waited(_job(study, reading, query["view"], metrics, here))
-    doubts = list(_doubts(reading.form)) if reading.form else []
+    doubts = list(doubts_on(reading.form)) if reading.form else []
     if ask.is_live:
         return ask.render("parts/study_live.html", study=study, job=job, inputs=_inputs(study.text), doubts=doubts)
     from dtopt.api.forms import METRICS
@@ -88,7 +88,12 @@ def _act(ask: Ask, study: OpenStudy, query: dict[str, str]) -> Response | None:
     if "seen" in posted or "text" in posted:
         seen = posted.get("seen", study.text)
         text, anchor = (posted["text"], "") if "text" in posted else _typed(seen, posted, action, target)
-        study.type(text, seen, posted.get("opened", study.opened), posted.get("tab", ""))
+        typing = seen, posted.get("opened", study.opened), posted.get("tab", "")
+        if action == "remove" and "text" not in posted:
+            study.type(_typed(seen, posted, "", "")[0], *typing)
+            study.set_aside("before a row was removed")
+            typing = study.text, *typing[1:]
+        study.type(text, *typing)
     if action == "discard":
         study.discard()
     elif action == "bring-back":
@@ -121,6 +126,8 @@ def _typed(seen: str, posted: Any, action: str, target: str) -> tuple[str, str]:
         posted = {name: "" if value == f"@{gone}" else value for name, value in posted.items()}
         posted |= {each.name: "" for each, _ in form.walk() if each.named_by == gone}
     data = form.read(posted)
+    if isinstance(data.get("uncertain"), dict):
+        data["uncertain"] = ranges_after(data["uncertain"], _renamed(form, posted, target * (action == "remove")))
     text = with_data(seen, data)
     for rows in (each for each in form.children if each.widget == "list"):
         names = [row.name for row in rows.children]
@@ -129,6 +136,18 @@ def _typed(seen: str, posted: Any, action: str, target: str) -> tuple[str, str]:
         if action in ("remove", "raise") and target in names:
             return rearranged(text, rows.key, _Move(action, names.index(target))), ""
     return text, ""
+
+
+def _renamed(form: FormField, posted: Any, removed: str) -> dict[tuple[str, str], str | None]:
+    """By its list and its old name, each row's new name, or None for the row that is removed."""
+    return {
+        (rows.key, each.text.strip()): None if row.name == removed else posted.get(each.name, each.text).strip()
+        for rows in form.children
+        if rows.widget == "list"
+        for row in rows.children
+        for each in row.children
+        if each.key == "name"
+    }
 
 
 @dataclass(frozen=True)
@@ -163,16 +182,6 @@ def _inputs(text: str) -> dict[str, str] | None:
     return uncertain_choices(text) if len(text) <= MOST_TEXT else None
 
 
-def _doubts(form: FormField) -> Iterator[str]:
-    """Half of the world types 4.000 for four thousand."""
-    for each, trail in form.walk():
-        if each.key.endswith("cost") and (found := POINT_OR_THOUSANDS.match(each.text)):
-            yield (
-                f"{' · '.join(trail[-3:])}: {found[0]} is read as {float(found[0]):g}. "
-                f"If you mean thousands, write {found[0].replace('.', '')}."
-            )
-
-
 def _opening_comment(text: str) -> str:
     """Such as the source of an example, or the warnings of the fit that wrote the study."""
     lines = itertools.takewhile(lambda line: line.startswith("#"), text.splitlines())
@@ -186,6 +195,8 @@ def _metrics(data: dict[str, Any], query: dict[str, str]) -> tuple[str, str]:
     with suppress(AttributeError):
         goal = text_of(data.get("goal", {}).get("objective", first))
         first = goal if goal in words.OPTIONS else "cost"
+    if first != "cost" and "cost'" not in repr(data):
+        return query["x"] or first, query["y"] or ("downtime" if first == "failures" else "failures")
     stops = first == "cost" and ("'downtime'" in repr(data) or model_of(data) in ("hidden-failure", "graph"))
     return query["x"] or first, query["y"] or ("cost" if first != "cost" else "downtime" if stops else "failures")
 

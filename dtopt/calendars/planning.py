@@ -110,6 +110,7 @@ class _Planner:
             plans,
             len(jobs),
             len(plans),
+            sum(task.last_done is None and task.next_due is None and task.only_at is None for task in self.tasks),
             plan.sources,
             facts=facts,
         )

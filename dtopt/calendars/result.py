@@ -113,6 +113,7 @@ class Calendar(Answer):
     plans: Internal[pl.DataFrame] = field(repr=False)  # what `--plans` writes
     job_count: Annotated[int, named("jobs")]
     task_count: Annotated[int, named("tasks")]
+    without_dates: Internal[int] = field(repr=False)  # tasks that recur, and have neither last_done nor next_due
     sources: Internal[Mapping[str, Source]] = field(repr=False)
 
     @derived

@@ -46,15 +46,21 @@ def optimum(landscape: Landscape, goal: Goal) -> Search:
     far = landscape.model.span[1]
     beyond = any(far < hours[task.name] < math.inf and not task.mandatory for task in study.tasks)
     most_frequent = [name for tie in study.ties if (name := min(tie, key=hours.__getitem__)) in done]
-    other = '--limit cost="50000 /year"' if "downtime" in goal.weights else "--limit availability=0.9"
+    on_cost = '--limit cost="50000 /year"'
+    other = on_cost if "downtime" in goal.weights else "--limit availability=0.9"
     if best.violation:
         if not goal.ceilings or Search(landscape, Goal({"downtime": 1.0})).best.violation:
             raise InputError(f"no interval works: at best {impossible(study, best.values[DOWNTIME])}")
     elif search.unbounded and not _ends_at_standstill(search):
+        # Visits that never bring the machine to a standstill are not held back by a limit on availability.
+        held = (
+            "state what a visit costs"
+            if "cost" in goal.weights
+            else f"a limit on a metric that does, such as {on_cost}"
+        )
         raise InputError(
             f"{what} improves all the way to an interval of zero, as nothing in it makes a visit count. "
-            f"Set a `min` on {listed(most_frequent, 'or')}, or a limit on "
-            f"a metric that does, such as {other}."
+            f"Set a `min` on {listed(most_frequent, 'or')}, or {held}."
         )
     elif search.unbounded or best.values[DOWNTIME] > STANDSTILL or (best.values[DOWNTIME] > 0.99 and beyond):
         bound = "min" if search.unbounded or (done and not beyond) else "max"

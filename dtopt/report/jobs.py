@@ -21,7 +21,12 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_PICTURES, _MOST_OVERDUE = 12, 10
-_REASONS = {"filtered": "filtered", "no task": "with no task", "never": "never done", "no interval": "with no interval"}
+_REASONS = {
+    "filtered": "filtered",
+    "no task": "with no task",
+    "never": "not to be done",
+    "no interval": "with no interval",
+}
 _ASSUMPTIONS = (
     "Crews work from Monday to Friday. A job that is due on another day, or on a closed one, moves to the working "
     "day before, or after if that is before the start.",
@@ -94,6 +99,11 @@ def calendar_document(calendar: Calendar) -> Document:
     lead = [_too_small(name, craft) for name, craft in over.items()]
     if calendar.overdue:
         lead.append(f"Overdue at the start, and done in the first four weeks: {counted(calendar.overdue, 'task')}.")
+    if calendar.without_dates:
+        lead.append(
+            f"No last date is known for {counted(calendar.without_dates, 'task')}, so the first job may be a whole "
+            "interval away. Give the dates of those that cannot wait so long."
+        )
     pictures = [
         Picture(f"Weekly load of {name}", partial(_load, calendar, name), height=2.8)
         for name, craft in busiest[:_MOST_PICTURES]

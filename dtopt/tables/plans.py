@@ -170,8 +170,6 @@ def _stated_in(rows: SheetRows, unit: str) -> Array:
 
 def _remarks(rows: SheetRows, named: Array, intervals: Array) -> tuple[list[str], list[str]]:
     notes, warnings, table = list(rows.table.notes), list(rows.table.warnings), rows.table
-    if not {"last_done", "next_due"} & set(rows.sources):
-        notes.append("There is no column last_done or next_due, so each first job is within one interval of the start.")
     if len(in_hours := np.flatnonzero(_stated_in(rows, "h|hrs?|hours?") & (intervals > 24) & (intervals < math.inf))):
         notes.append(
             f"Hours are those of the clock, 168 to a week, on {lines_of(table, in_hours)}. "

@@ -170,3 +170,43 @@ def workers_of(app):
     return {
         pid for path in Path(f"/proc/{app.process.pid}/task").glob("*/children") for pid in path.read_text().split()
     }
+
+
+@pytest.mark.parametrize("name", ["pump-motor", "age-replacement", "shutdown-valve", "forklifts-16"])
+def test_the_trade_off_of_a_study_with_no_end_to_its_front_stops_at_a_limit(app, cli, name):
+    page = app.page(f"/examples/{name}?view=front")
+    assert ("shown only up to" in page, "--limit" in text_in(page, 'id="command"')) == (True, True)
+    reproduced(app, cli, page)
+
+
+def test_ranges_follow_a_new_name_and_go_with_their_row_which_can_be_brought_back(app):
+    ranges = '"defects.bearing.delay" = [0.5, 2]\n"inspections.thermography.detects.terminal" = [0.8, 0.95]\n'
+    text = study_text("pump-motor").replace('"cost"', '"none yet"')
+    address = app.study("ranges.toml", f"{text}\n[uncertain]\n{ranges}")
+
+    def paths():
+        return list(tomllib.loads(app.client.get(f"{address}?download=1").text)["uncertain"])
+
+    names = {"f-defects-0-name": "wear", "f-defects-1-name": "lug", "f-inspections-1-name": "IR"}
+    app.post(address, app.form(address) | names, "remove f-defects-0")
+    assert paths() == ["inspections.IR.detects.lug"]
+    app.post(address, app.form(address), "bring-back")
+    assert paths() == ["defects.wear.delay", "inspections.IR.detects.lug"]
+
+
+def test_a_goal_of_cost_with_free_standstill_and_repairs_is_queried(app):
+    address = app.study("free.toml", FORKLIFTS)
+    form = app.form(address) | {"f-defects-0-repair-cost": ""}
+    assert "costs nothing" not in app.post(address, form, **LIVE).text
+    page = app.post(address, form | {"f-goal-objective-value": "cost"}, **LIVE).text
+    assert ("standing still costs nothing" in page, "repair in time counts as free" in page) == (True, True)
+
+
+def test_the_questions_ask_for_what_the_aim_needs(app):
+    starred = {"q-name": "Fan", "q-defects-wear-breakdowns": "3 /year", "q-inspections-inspection-current": "1 month"}
+    starred |= {"q-defects-wear-delay-low": "2 weeks", "q-defects-wear-delay-high": "3 months"}
+    starred |= {"q-inspections-inspection-detects": "0.9"}
+    for goal, key in (("cost", "cost"), ("availability", "downtime")):
+        page = app.client.post("/new", data=starred | {"q-goal": goal}).text
+        faults = re.findall(r'id="([\w-]+)-fault">[^<]', page)
+        assert faults == [f"q-defects-wear-failure-{key}", f"q-inspections-inspection-{key}"]

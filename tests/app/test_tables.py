@@ -87,6 +87,8 @@ def test_a_thin_worksheet_shows_what_is_missing_and_takes_guesses(app, cli):
     assert "'labour.MECH=2 h/year' --default 'pf=5 to 15 weeks' --column 'mtbf=Life [years]'" in unescape(page)
     assert '<td class="number">2</td><td class="number">6</td>' in page  # half an hour, 4 and 12 times a year
     reproduced(app, cli, page)
+    mended = app.client.post("/programmes/upload", files={"file": ("thin.csv", f"{THIN}\n".encode())}).url
+    assert "thin-2.csv --total 'labour.MECH=2 h/year' --default 'pf=5 to 15 weeks'" in unescape(app.page(mended))
 
 
 def test_a_column_that_is_added_later_is_read(app):

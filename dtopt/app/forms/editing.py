@@ -113,3 +113,19 @@ def _with_comments_of(old: str, new: str) -> str:
                 restored.append(comment)
         restored += lines[start:end]
     return "\n".join([*restored, *lost.elements()])
+
+
+def ranges_after(ranges: dict[str, Any], names: dict[tuple[str, str], str | None]) -> dict[str, Any]:
+    """The ranges follow their rows' new names, and go with a row whose name is None."""
+    kept = {}
+    for path, ends in ranges.items():
+        head, found, seen = path.rpartition(".detects.")
+        if found and (key := next((key for key in names if key in (("defects", seen), ("modes", seen))), None)):
+            path = "" if names[key] is None else f"{head}{found}{names[key] or seen}"
+        owners = [key for key in names if path.startswith(f"{key[0]}.{key[1]}.")]
+        if key := max(owners, key=lambda key: len(key[1]), default=None):
+            rest = path.removeprefix(f"{key[0]}.{key[1]}.")
+            path = "" if names[key] is None else f"{key[0]}.{names[key] or key[1]}.{rest}"
+        if path or "" in ranges:
+            kept[path] = ends
+    return kept

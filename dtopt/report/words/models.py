@@ -80,7 +80,8 @@ def of_model(fact: Fact, display: Display) -> str | None:
         case ProofTestsAlone():
             return (
                 "Repair time, diagnostics and staggered tests are left out; the system model has them. "
-                "Failures are those that tests find."
+                "Failures are those that tests find. Downtime includes the time for which the function stands failed "
+                "and unseen."
             )
     return None
 
