@@ -19,7 +19,7 @@ from worksheets import worksheet
 
 import dtopt
 
-HOURS_FOR_AN_ASSET = {"MECH": 19.5, "ELEC": 8, "CBM": 3.5}
+HOURS_FOR_AN_ASSET = {"CBM": 20.5, "ELEC": 9, "MECH": 3.2}
 
 
 def run(assets, folder):
