@@ -1,5 +1,7 @@
 """The commands, and what happens around each: progress, errors and the exit status."""
 
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -103,6 +105,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
     """Exits with 0 for an answer, 1 if the solvers disagree, 2 for bad input and 3 if the limits cannot be met."""
     # The matrices are small. Threads that spin for them made a sweep three times slower on a busy machine.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Searching the libraries' objects for garbage, while they load and again at the exit, took a tenth of a short run.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     try:
         with _unwinding_on_sigterm(), guarded_streams():
             _run(list(sys.argv[1:] if arguments is None else arguments))
