@@ -40,8 +40,8 @@ class Parsed:
 
 
 def split_header(header: str) -> tuple[str, str | None]:
-    """The name and the unit in a header such as `time [days]` or `Time (days)`."""
-    match = re.fullmatch(r"(.*\S)\s*(?:\[([^\[\]]*)\]|\(([^()]*)\))", header.strip(), re.DOTALL)
+    """The name and the unit in a header such as `time [days]` or `Time (days)`, whose brackets may be full-width."""
+    match = re.fullmatch(r"(.*\S)\s*(?:\[([^\[\]]*)\]|[(\uff08]([^()\uff08]*)[)\uff09])", header.strip(), re.DOTALL)
     return (match[1], (match[2] or match[3] or "").strip() or None) if match else (header.strip(), None)
 
 

@@ -281,3 +281,8 @@ def test_one_task_name_on_two_parts_is_noted_or_refused_with_its_units(plan):
     assert any("one name on several parts" in note for note in plan(text).notes)
     with pytest.raises(dtopt.InputError, match='more than one interval under "Freq", "2 W" and "2 M"'):
         plan(text[:-2] + "M\n")
+
+
+def test_a_full_stop_makes_no_second_craft_and_wide_brackets_hold_a_unit(plan):
+    answer = plan("Tag,Task,Frequency,Trade,Duration \uff08min\uff09\nA,wipe,Annual,Mech,30\nB,wipe,Annual,Mech.,90\n")
+    assert answer.totals["labour_by_craft"] == pytest.approx({"Mech": 2 / YEAR})

@@ -143,8 +143,8 @@ def _without_help(table: TextTable) -> TextTable:
 
 
 def key_of(name: pl.Expr) -> pl.Expr:
-    """Names that differ only in case or spacing are the same."""
-    return name.str.normalize("NFKC").str.to_lowercase().str.replace_all(r"\s+", " ")
+    """Names that differ only in case, spacing or a final full stop are the same."""
+    return name.str.normalize("NFKC").str.to_lowercase().str.replace_all(r"\s+", " ").str.strip_suffix(".")
 
 
 def _filled_down(rows: SheetRows) -> pl.DataFrame:
