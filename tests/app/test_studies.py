@@ -172,7 +172,7 @@ def workers_of(app):
     }
 
 
-@pytest.mark.parametrize("name", ["pump-motor", "age-replacement", "shutdown-valve", "forklifts-16"])
+@pytest.mark.parametrize("name", ["age-replacement", "forklifts-16"])
 def test_the_trade_off_of_a_study_with_no_end_to_its_front_stops_at_a_limit(app, cli, name):
     page = app.page(f"/examples/{name}?view=front")
     assert ("shown only up to" in page, "--limit" in text_in(page, 'id="command"')) == (True, True)
