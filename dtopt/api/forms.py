@@ -1,7 +1,5 @@
 """What a form for a study is built from. It loads NumPy, but no solver."""
 
-import tomlkit
-
 from dtopt.report.inputs import in_words, input_label
 from dtopt.study import METRICS, PER_HOUR
 from dtopt.study.base import study_types
@@ -24,10 +22,8 @@ def keys_within(model: str) -> dict[str, tuple[str, ...]]:
 def uncertain_choices(text: str) -> dict[str, str] | None:
     """The label of each input that may be given a range; None for a study with a fault."""
     try:
-        document = tomlkit.parse(text)
-        document.pop("uncertain", None)  # a faulty range is mended by choosing from these
-        study = study_in(tomlkit.dumps(document))
-    except (InputError, ValueError, RecursionError):
+        study = study_in(text, without=["uncertain"])  # a faulty range is mended by choosing from these
+    except InputError:
         return None
     known, labels = places(study), {}
     for path in may_be_uncertain(known):

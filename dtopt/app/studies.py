@@ -92,7 +92,6 @@ def _act(ask: Ask, study: OpenStudy, query: dict[str, str]) -> Response | None:
         if action == "remove" and "text" not in posted:
             study.type(_typed(seen, posted, "", "")[0], *typing)
             study.set_aside("before a row was removed")
-            typing = study.text, *typing[1:]
         study.type(text, *typing)
     if action == "discard":
         study.discard()
@@ -190,15 +189,20 @@ def _opening_comment(text: str) -> str:
 
 
 def _metrics(data: dict[str, Any], query: dict[str, str]) -> tuple[str, str]:
-    """Those that were chosen, or else cost against the study's own goal or its failures."""
+    """Those that were chosen, or else the study's own goal against another metric that it has figures for."""
     first = "downtime"
     with suppress(AttributeError):
         goal = text_of(data.get("goal", {}).get("objective", first))
         first = goal if goal in words.OPTIONS else "cost"
-    if first != "cost" and "cost'" not in repr(data):
-        return query["x"] or first, query["y"] or ("downtime" if first == "failures" else "failures")
-    stops = first == "cost" and ("'downtime'" in repr(data) or model_of(data) in ("hidden-failure", "graph"))
-    return query["x"] or first, query["y"] or ("cost" if first != "cost" else "downtime" if stops else "failures")
+    stated = repr(data)
+    if first == "cost":
+        stops = "'downtime'" in stated or model_of(data) in ("hidden-failure", "graph")
+        second = "downtime" if stops else "failures"
+    elif "cost'" in stated:
+        second = "cost"
+    else:
+        second = "downtime" if first == "failures" else "failures"
+    return query["x"] or first, query["y"] or second
 
 
 def _job(study: OpenStudy, reading: _Reading, view: str, metrics: tuple[str, ...], here: str) -> Job:

@@ -40,8 +40,12 @@ _MOST_GAP, _OFF, _MOST_OFF = 0.01, 1e-3, 0.1
 @dataclass(frozen=True)
 class _Sampled:
     check: Check  # of the asset's own optimum at the prices
-    least: float  # its objective there
     fault: Fact | None  # in its delivered intervals
+
+    @property
+    def least(self) -> float:
+        """That optimum's objective, by IPOPT if it was asked."""
+        return self.check.solvers.get("ipopt", self.check.solvers["grid"]).objective
 
 
 def check_fleet(
@@ -171,12 +175,9 @@ def _sampled(study: Study, weights: Array, job: tuple[dict[str, Any], Array, Arr
     stated, intervals, values, dates, solver = job
     landscape, hours = Landscape(study.with_values(stated)), dict(zip(study.never, intervals.tolist(), strict=True))
     _, check = cross_check(Search(landscape, priced_goal(landscape.study, weights)), solver)
-    least = check.solvers.get("ipopt", check.solvers["grid"]).objective
     asset: Any = landscape.model.study
     if broken := broken_restrictions(asset, hours, 1e-9) if dates is None else broken_gaps(asset, dates, 1e-8):
-        return _Sampled(check, least, findings.LimitBroken(broken[0][0]))
+        return _Sampled(check, findings.LimitBroken(broken[0][0]))
     if (checked := evaluated(asset, hours) if dates is None else values_at(asset, dates)).max() == UNDEFINED:
-        return _Sampled(
-            check, least, findings.SolverFailed("the formulation has no finite value at an asset's intervals")
-        )
-    return _Sampled(check, least, differing(values, checked, values_at_never(landscape)))
+        return _Sampled(check, findings.SolverFailed("the formulation has no finite value at an asset's intervals"))
+    return _Sampled(check, differing(values, checked, values_at_never(landscape)))

@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+from collections.abc import Collection
 from typing import Any
 
 from dtopt.study.base import Study
@@ -18,10 +19,10 @@ def read_study(path: PathLike) -> Study:
         return study_in(read_text(path))
 
 
-def study_in(text: str) -> Study:
+def study_in(text: str, without: Collection[str] = ()) -> Study:
     if not (data := _parse(text)):
         raise InputError("the file holds no study; `dtopt init FILE` writes one to start from.")
-    return Study(**data)
+    return Study(**{key: value for key, value in data.items() if key not in without})
 
 
 def read_text(path: PathLike) -> str:

@@ -63,7 +63,8 @@ def change_lists(programme: Programme) -> list[Table]:
     sheet, plan, today = programme.sheet, programme.plan, programme.today
     assert plan
     hours = plan.tasks[LABOUR] - (today.tasks[LABOUR] if today else math.nan)
-    hours, costs = np.where(sheet.empty["task_labour"], math.nan, hours), plan.tasks[COST]
+    hours[sheet.empty["task_labour"]] = math.nan
+    costs = plan.tasks[COST]
     order = np.lexsort((-costs, -np.abs(np.nan_to_num(programme.savings))))
     texts = {each: interval_text(each) for each in {*plan.hours.tolist(), *sheet.today.tolist()}}
     new = np.where(programme.changes == "unscheduled", "", [texts[each] for each in plan.hours.tolist()])

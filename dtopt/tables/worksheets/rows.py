@@ -43,12 +43,12 @@ class SheetRows:
             return pl.Series(role, [], pl.String).extend_constant(None, len(self.table.frame))
         return as_text(self.table.frame[self.sources[role].header])
 
-    def with_units(self, role: str) -> pl.Series:
-        """The same, with the unit that stands beside each."""
-        texts, source = self.texts(role), self.sources.get(role)
+    def with_units(self, role: str, rows: Array) -> pl.Series:
+        """Those of some rows, with the unit that stands beside each."""
+        texts, source = self.texts(role).gather(rows), self.sources.get(role)
         if not source or not source.unit_header:
             return texts
-        return (texts + " " + as_text(self.table.frame[source.unit_header])).fill_null(texts)
+        return (texts + " " + as_text(self.table.frame[source.unit_header].gather(rows))).fill_null(texts)
 
 
 def read_rows(

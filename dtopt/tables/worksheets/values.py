@@ -114,6 +114,6 @@ def differing_cells(rows: SheetRows, role: str, own: Array) -> str:
     """What some rows say of one role, for a message."""
     roles = {"rate": ["mtbf", "rate"], "pf_high": ["pf"]}.get(role, [role])
     roles += ["people"] * (role == "task_labour")
-    cells = {each: rows.with_units(each).gather(own).drop_nulls().unique(maintain_order=True) for each in roles}
+    cells = {each: rows.with_units(each, own).drop_nulls().unique(maintain_order=True) for each in roles}
     differing = [texts for texts in cells.values() if len(texts) > 1] or cells.values()
     return listed((quoted(text) for texts in differing for text in texts), most=4)
