@@ -1,8 +1,19 @@
 """What a front end needs around its work. It loads no numerical library."""
 
-from dtopt.support.errors import InputError, located, printable, quoted
+from dtopt.support.errors import Choice, InputError, Question, located, printable, quoted
 from dtopt.support.files import FileKept, check_output
 from dtopt.support.parallel import executor_for
 from dtopt.support.progress import reported_to
 
-__all__ = ["FileKept", "InputError", "check_output", "executor_for", "located", "printable", "quoted", "reported_to"]
+__all__ = [
+    "Choice",
+    "FileKept",
+    "InputError",
+    "Question",
+    "check_output",
+    "executor_for",
+    "located",
+    "printable",
+    "quoted",
+    "reported_to",
+]

@@ -33,6 +33,7 @@ from dtopt.cli import (
     sweep,
 )
 from dtopt.cli.bars import ProgressBar
+from dtopt.cli.questions import show_questions
 from dtopt.cli.streams import OutputLost, guarded_streams
 
 _PIPE_CLOSED = 141  # as a shell reports any program that SIGPIPE ends
@@ -97,12 +98,15 @@ def _run(arguments: list[str]) -> None:
             warnings.simplefilter("always", FileKept)
             app(arguments, prog_name="dtopt", obj=(arguments, bar))
     except InputError as error:
-        print(f"error: {error}", file=sys.stderr)
+        if error.questions:
+            show_questions(error.questions, as_json="--json" in arguments)
+        else:
+            print(f"error: {error}", file=sys.stderr)
         sys.exit(2)
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    """Exits with 0 for an answer, 1 if the solvers disagree, 2 for bad input and 3 if the limits cannot be met."""
+    """Exits with 0 for an answer, 1 if the solvers disagree, 2 for bad input or a question, 3 for unmet limits."""
     # The matrices are small. Threads that spin for them made a sweep three times slower on a busy machine.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Searching the libraries' objects for garbage, while they load and again at the exit, took a tenth of a short run.

@@ -1,10 +1,10 @@
-"""The error that bad input raises, and the wording that its messages share."""
+"""The error that bad or unclear input raises, and the wording that its messages share."""
 
 import difflib
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
@@ -29,6 +29,47 @@ class Location:
         ]
         return ": ".join(filter(None, [str(self.file), ", ".join(map(str, filter(None, cell))), self.flag, self.key]))
 
+    def within(self, **where: Any) -> "Location":
+        """With the wider place added. A key is then the path through both."""
+        if "key" in where:
+            where["key"] = ".".join(filter(None, [where["key"], self.key]))
+        return replace(self, **where)
+
+
+@dataclass(frozen=True)
+class Choice:
+    """One answer to a question.
+
+    Attributes:
+        text: What it means, in the user's words.
+        options: What selects it. Where the question stands at a key of a study, these are paths for
+            `Study.with_values`; otherwise they are keywords of the function that asked. With none, the
+            text says what to change in the file.
+        needs: The options whose value the user must type. Each is None in `options`.
+    """
+
+    text: str
+    options: Mapping[str, Any] = field(default_factory=dict)
+    needs: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Question:
+    """Something that the input leaves open, where the readings give different answers and none is safe."""
+
+    text: str
+    place: Location
+    choices: tuple[Choice, ...]
+
+    def __str__(self) -> str:
+        return printable(": ".join(filter(None, [str(self.place), self.text])))
+
+    def to_dict(self) -> dict[str, Any]:
+        """What --json prints."""
+        place = asdict(replace(self.place, file=str(self.place.file)))
+        choices = [{**asdict(choice), "needs": list(choice.needs)} for choice in self.choices]
+        return {"text": self.text, "place": {key: value for key, value in place.items() if value}, "choices": choices}
+
 
 class InputError(ValueError):
     """Bad input. `cause` gives the cause and the remedy, and the message puts `place` before that.
@@ -37,6 +78,7 @@ class InputError(ValueError):
     """
 
     others: Sequence["InputError"] = ()  # further faults in the same input, for a form to mark at once
+    questions: Sequence[Question] = ()
 
     def __init__(self, cause: object = "", place: Location | None = None, **where: Any) -> None:
         super().__init__(cause)
@@ -51,10 +93,28 @@ class InputError(ValueError):
 
     def within(self, **where: Any) -> "InputError":
         """Add the wider place. A key is then the path through both."""
-        if "key" in where:
-            where["key"] = ".".join(filter(None, [where["key"], self.place.key]))
-        self.place = replace(self.place, **where)
+        self.place = self.place.within(**where)
+        self.questions = [replace(asked, place=asked.place.within(**where)) for asked in self.questions]
         return self
+
+
+def ask(questions: Iterable[Question]) -> None:
+    """Stop the calculation with all the questions about one input, if there are any."""
+    questions = list(questions)
+    if not questions:
+        return
+    lines = []
+    for question in questions:
+        lines.append(str(question))
+        lines += [f"- {choice.text}{_selected_by(choice)}" for choice in question.choices]
+    error = InputError(lines)
+    error.questions = questions
+    raise error
+
+
+def _selected_by(choice: Choice) -> str:
+    options = [f"{name} = {'...' if value is None else repr(value)}" for name, value in choice.options.items()]
+    return f" ({', '.join(options)})" if options else ""
 
 
 @contextmanager
