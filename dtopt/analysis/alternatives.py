@@ -1,4 +1,4 @@
-"""What the same study would give if its visits were arranged otherwise: on fixed dates, or staggered."""
+"""What the same study would give if its tests were staggered."""
 
 import math
 from contextlib import suppress
@@ -15,13 +15,7 @@ from dtopt.study import GraphStudy, Study, SystemStudy
 from dtopt.support.errors import InputError
 from dtopt.support.facts import Fact, Remark
 
-MOST_COMPARED_STATES = 200
 _WORTH_SAYING = 0.005
-
-
-class TodayOnDates(RandomVisits):
-    at_random: Schedule
-    on_dates: Schedule
 
 
 class StaggeringGains(Fact):
@@ -29,20 +23,6 @@ class StaggeringGains(Fact):
     together: Schedule
     staggered: Schedule  # at the same intervals
     best: Schedule | None  # among the allowed intervals, if other ones are then best
-
-
-def with_today_on_dates(study: Study, remarks: list[Remark]) -> list[Remark]:
-    if (
-        isinstance(study, GraphStudy)
-        and not study.on_dates
-        and study.current
-        and len(study.states) <= MOST_COMPARED_STATES
-    ):
-        with suppress(InputError):  # its shares or its intervals do not suit dates
-            on_dates = sketched(study.with_values({"visits": "fixed"}))
-            both = (schedule_at(model_of(each), study.current) for each in (study, on_dates))
-            return [TodayOnDates(*both) if isinstance(each, RandomVisits) else each for each in remarks]
-    return remarks
 
 
 def staggering(study: Study, chosen: Schedule) -> list[Fact]:
@@ -65,7 +45,4 @@ def staggering(study: Study, chosen: Schedule) -> list[Fact]:
 
 
 def with_alternatives(evaluation: Evaluation) -> Evaluation:
-    study = evaluation.study
-    return replace(
-        evaluation, facts=[*with_today_on_dates(study, list(evaluation.facts)), *staggering(study, evaluation)]
-    )
+    return replace(evaluation, facts=[*evaluation.facts, *staggering(evaluation.study, evaluation)])

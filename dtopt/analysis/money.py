@@ -36,6 +36,7 @@ def spending(study: Study, schedules: Sequence[Schedule]) -> list[Spending]:
     central = study.scenarios.central if study.scenarios else study
     prices = dict(_prices(central, ()))
     prices |= {("downtime_cost",): "lost_production"} if central.downtime_cost else {}
+    prices |= {("failed_cost",): "failures"} if getattr(central, "failed_cost", None) else {}
     if len(uses := list(dict.fromkeys(prices.values())) or ["other"]) == 1:
         return [Spending(**{uses[0]: schedule.metrics.cost}) for schedule in schedules]
     found = {use: _costs(_with_only(study, prices, use), schedules) for use in uses}
@@ -60,7 +61,7 @@ def _prices(part: Part, keys: Keys) -> Iterator[tuple[Keys, str]]:
 def _use_of(part: Part, keys: Keys) -> str:
     if "inspections" in keys or vars(part).get("inspection"):
         return "visits"
-    if "failure" in keys or vars(part).get("failure") is True:
+    if "failure" in keys or "demand" in keys or vars(part).get("failure") is True:
         return "failures"
     return "repairs" if "repair" in keys or "replacement" in keys else "other"
 

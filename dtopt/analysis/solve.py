@@ -7,7 +7,7 @@ from functools import cached_property, partial
 from typing import Annotated
 
 from dtopt.analysis import facts
-from dtopt.analysis.alternatives import staggering, with_today_on_dates
+from dtopt.analysis.alternatives import staggering
 from dtopt.analysis.evaluate import broken_rules, oddities, schedule_at, schedule_today, unrevealed_today
 from dtopt.analysis.foresight import foresight
 from dtopt.analysis.life import life_fields
@@ -136,7 +136,7 @@ def solve(study: Study, solver: str = "both", with_foresight: bool = True) -> Re
     said += oddities(study, chosen, "chosen")
     if never and never.metrics.downtime > 1:
         said.append(facts.CannotRunToFailure(never.metrics.downtime))
-    remarks = with_today_on_dates(study, remarks_on(study, model, hours))
+    remarks = remarks_on(study, model, hours)
     said += staggering(study, schedule_at(model, hours)) if study.on_dates and check.cause != AT_THE_EDGE else []
     result = Result(
         hours,

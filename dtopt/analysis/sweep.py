@@ -24,7 +24,7 @@ from dtopt.study.paths import Place, can_vary, place_of, places, uncertain_input
 from dtopt.study.quantities import split_number
 from dtopt.study.stated_units import StatedUnits
 from dtopt.study.uncertain import values_at
-from dtopt.support.errors import InputError, listed, quoted
+from dtopt.support.errors import InputError, ask, listed, quoted
 from dtopt.support.facts import Doubt, Fact
 from dtopt.support.parallel import mapped
 from dtopt.support.serialising import Internal, Serialisable, UnlessEmpty, named, shown_as
@@ -81,8 +81,10 @@ def sweep(
     executor: Executor | None = None,
 ) -> Sweep:
     require_solver(solver)
+    ask(study.questions(given=vary or ()))
     cases = _product(study, vary) if vary else _at_the_ends(study) + _down_and_up(study)
     try:
+        ask(study.questions())
         base = solve(study, solver)
     except InputError:
         if not vary:

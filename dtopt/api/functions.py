@@ -23,7 +23,7 @@ from dtopt.reductions import reduced
 from dtopt.report.documents import document_of, worded
 from dtopt.study import GraphStudy, Metrics, Study
 from dtopt.study.composed import ComposedStudy
-from dtopt.support.errors import InputError
+from dtopt.support.errors import InputError, ask
 from dtopt.support.files import PathLike
 
 if TYPE_CHECKING:
@@ -38,8 +38,14 @@ if TYPE_CHECKING:
 StudyLike = Study | PathLike
 
 
-def _study(study: StudyLike) -> Study:
+def _loaded(study: StudyLike) -> Study:
     return study if isinstance(study, Study) else load(study)
+
+
+def _study(study: StudyLike) -> Study:
+    """The study, once it leaves nothing open."""
+    ask((loaded := _loaded(study)).questions())
+    return loaded
 
 
 def solve(study: StudyLike, solver: str = "both") -> solving.Result:
@@ -65,7 +71,7 @@ def evaluation(
     study: Study, at: Mapping[str, Any] | None = None, dates: Mapping[str, Any] | None = None
 ) -> evaluating.Evaluation:
     """What `dtopt evaluate` shows."""
-    return worded(with_alternatives(evaluating.evaluation(study, at, dates)))
+    return worded(with_alternatives(evaluating.evaluation(_study(study), at, dates)))
 
 
 def pareto(
@@ -84,7 +90,7 @@ def sweep(
     executor: Executor | None = None,
 ) -> sweeping.Sweep:
     """Solve for every combination of these values. With none, move each input down and up and rank them."""
-    swept = sweeping.sweep(_study(study), vary, solver, executor)
+    swept = sweeping.sweep(_loaded(study), vary, solver, executor)
     rows = tuple(replace(row, result=row.result and worded(row.result)) for row in swept.rows)
     return worded(replace(swept, base=swept.base and worded(swept.base), rows=rows))
 
@@ -139,7 +145,7 @@ def plan_fleet(
     from dtopt.tables.table import TableOptions
 
     reading = TableOptions.of(sheet, decimal, columns, where, where_not, encoding)
-    return worded(fleets.plan_fleet(_study(study), assets, totals, out, skip_bad_rows, solver, seed, executor, reading))
+    return worded(fleets.plan_fleet(_loaded(study), assets, totals, out, skip_bad_rows, solver, seed, executor, reading))
 
 
 def formulate(study: StudyLike, like: Mapping[str, Any] | None = None, block: Any = None) -> Any:

@@ -28,7 +28,7 @@ from dtopt.study.metrics import metric_named
 from dtopt.study.quantities import YEAR
 from dtopt.study.uncertain import RangesLeftOut
 from dtopt.support.arrays import Array
-from dtopt.support.errors import InputError
+from dtopt.support.errors import InputError, ask
 from dtopt.support.facts import Caution, Remark
 from dtopt.support.files import PathLike
 from dtopt.tables.assets import AssetSource, AssetTable, read_assets
@@ -66,6 +66,7 @@ def plan_fleet(
     if out is not None:
         check_table_path(out, sources)
     table = read_assets(assets, study, reading)
+    ask(study.questions(given=table.always_set))
     if out is not None:
         check_fits(table.table.frame, out)
     outcome = None

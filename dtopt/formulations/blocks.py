@@ -12,7 +12,7 @@ from dtopt.study import PER_HOUR, Goal, Plan, Study
 Window = tuple[float, float]  # in hours
 
 
-EFFECTS = frozenset(("cost", "consequence", "labour", "downtime_cost"))
+EFFECTS = frozenset(("cost", "consequence", "labour", "downtime_cost", "failed_cost"))
 INTERPOLATED_TO = 1e-9
 
 

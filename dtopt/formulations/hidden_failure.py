@@ -15,7 +15,7 @@ from pyomo.core import Expression, exp, quicksum
 from dtopt.formulations.blocks import EFFECTS, Formulation, Window, base_interval, weighted
 from dtopt.formulations.quadrature import compressed, panel_rule
 from dtopt.study import Goal, HiddenFailureStudy, Plan
-from dtopt.study.metrics import COST, DOWNTIME, PFD
+from dtopt.study.metrics import PFD
 from dtopt.study.plan import chains_of
 from dtopt.support.arrays import Array
 
@@ -40,9 +40,8 @@ def metrics(block: Any, study: HiddenFailureStudy, plan: Plan) -> list[Any]:
         )
     else:
         block.pfd = Expression(expr=1.0)
-    totals = weighted([*counts, found], [*amounts, study.amounts(study.failure.effects, failures=1)])
-    totals[DOWNTIME] += block.pfd
-    totals[COST] += study.downtime_cost * block.pfd
+    amounts += [study.amounts(study.failure.effects, failures=1), study.while_failed]
+    totals = weighted([*counts, found, block.pfd], amounts)
     return [*totals, block.pfd] if PFD in study.rows else totals
 
 

@@ -74,6 +74,7 @@ def _degradation(stages: int, draws: Draws) -> dict[str, Any]:
     low, high = map(_hours, _DEGRADATION_WINDOW)
     return {
         "model": "graph",
+        "visits": "random",
         "downtime_cost": _rate(draws.between(50, 100)),
         "states": [{"name": s, "up": True} for s in worn] + [{"name": s, "up": False} for s in stops],
         "transitions": edges,

@@ -42,7 +42,8 @@ class StudyProblem(Problem):
         self.ceilings = self.goal.capped({"downtime": 1.0}).ceilings
         self.limits = tuple(self.ceilings)
         self.objective = Objective(f"ln({' + '.join(self.goal.weights)})")
-        stated = {key: value for key, value in study.source.items() if key != "name"}
+        # Every graph of the library has its visits at random, so that key tells no two instances apart.
+        stated = {key: value for key, value in study.source.items() if key not in ("name", "visits")}
         self.data = {"study": stated, "multiples": list(multiples)}
 
     def formulate(self) -> tuple[Any, list[Any]]:

@@ -22,7 +22,6 @@ from dtopt.models.protocol import Detail
 from dtopt.models.safety import SafetyFigures
 from dtopt.study import HiddenFailureStudy, Intervals, Plan
 from dtopt.study.metrics import DOWNTIME, PER_HOUR, PFD
-from dtopt.study.parts import Effects
 from dtopt.study.plan import Chain, chains_of
 from dtopt.support.arrays import Array, Numbers, members, stacked
 from dtopt.support.facts import Fact, Remark
@@ -65,7 +64,7 @@ class HiddenFailure:
         self.mode_rate = self.rate * np.where((shares >= 0).all(axis=0) & (coverage[-1] == 1), shares, math.nan)
         self.test = table_of([study.amounts(test) for test in study.inspections])
         self.found = stacked(study.amounts(study.failure.effects, failures=1))
-        self.dead = stacked(study.amounts(Effects.model_construct(downtime=1.0)))
+        self.dead = stacked(study.while_failed)
         self.fatal = n - k + 1  # channels that must fail
         # The chance of working is Σ weight·exp(−decay·x).
         self.weight = np.array(list(_weights(k, n).values()))

@@ -3,9 +3,10 @@
 from collections import Counter
 
 from dtopt.reductions.reduction import Reduction
-from dtopt.study import GraphStudy, Study
+from dtopt.study import GraphStudy, Intervals, Study
 from dtopt.study.composed import ComposedStudy, DatedGraph
 from dtopt.study.system import SystemInspection, UnitGroup
+from dtopt.support.facts import Remark
 
 
 class GraphOnDates(Reduction):
@@ -30,3 +31,8 @@ class GraphOnDates(Reduction):
             inspections=tuple(SystemInspection.model_construct(**dict(task)) for task in study.inspections),
             graphs=(DatedGraph("graph", graph, rates, tuple(visits), visits),),
         )
+
+    def invert(self, study: GraphStudy, simpler: ComposedStudy, hours: Intervals) -> list[Remark]:
+        if study.is_stated("visits"):
+            return []
+        return ['Visits are taken to be on fixed dates. If they come at random, set visits = "random".']

@@ -1,10 +1,11 @@
 """What every reduction does."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from dtopt.study import Intervals, Study
-from dtopt.support.facts import Doubt, Fact
+from dtopt.support.facts import Doubt, Remark
 
 
 class Promise(NamedTuple):
@@ -25,7 +26,7 @@ class Reduction(ABC):
     def apply(self, study: Any) -> Study:
         """The simpler study, which has the same tasks and the same metrics."""
 
-    def invert(self, study: Any, simpler: Any, hours: Intervals) -> list[Fact]:
+    def invert(self, study: Any, simpler: Any, hours: Intervals) -> Sequence[Remark]:
         """What the simpler study's answer means for the stated one, beyond its intervals and metrics."""
         return []
 

@@ -16,7 +16,7 @@ from dtopt.study import PER_HOUR, Amounts, Study
 from dtopt.study.delay_time import FalseAlarm
 from dtopt.study.law_specs import LawSpec
 from dtopt.study.parts import Effects
-from dtopt.study.paths import Keys, places
+from dtopt.study.paths import BY_MODE, Keys, places
 from dtopt.study.uncertain import UncertainInput
 from dtopt.support.arrays import Array, stacked
 from dtopt.support.errors import InputError, listed
@@ -28,7 +28,7 @@ _ALIKE = 1e-10  # a feature that differs by less than this share from a mix of t
 _HIGH = float(special.ndtri(0.9))
 _MOST_IMPOSSIBLE, _FEW_IMPOSSIBLE = 0.25, 0.01
 # Keys whose valid values depend on those of others.
-_ENTANGLED = ("coverage", "share", "growth", "discount")
+_ENTANGLED = {"coverage", "share", "growth", "discount"}
 
 
 class ImpossibleScenarios(Doubt):
@@ -154,7 +154,7 @@ def batch_at(study: Study, scores: Array) -> Study:
     """The study with its uncertain inputs at these scores, which are [input, member]."""
     numbers = [each for each in study.ranges if not each.is_factor]
     # Stating a value gives its table the shape that the arrays need, as when one chance becomes a table of them.
-    plain = study.certain.with_values({each.path: each.low for each in numbers if "detects" in each.keys[:-1]})
+    plain = study.certain.with_values({each.path: each.low for each in numbers if set(BY_MODE) & {*each.keys[:-1]}})
     drawn = {each: value_at(each, own) for each, own in zip(study.ranges, scores, strict=True)}
     columns = {each.keys: drawn[each] for each in numbers}
     known = places(plain).values()
@@ -199,7 +199,7 @@ def impossible_among(study: Study, scores: Array) -> tuple[Array, str]:
         for message, members in place.value.faults().items() if isinstance(place.value, LawSpec) else ():
             broken |= members
             causes += [f"{path}: {message}"] if np.any(members) else []
-    if entangled := [each for each in study.ranges if each.keys[-1] in _ENTANGLED]:
+    if entangled := [each for each in study.ranges if _ENTANGLED & {*each.keys[-2:]}]:
         drawn = {each.path: value_at(each, scores[study.ranges.index(each)]).tolist() for each in entangled}
         certain = study.certain
         for member in range(len(broken)):

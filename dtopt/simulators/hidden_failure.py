@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
+from dtopt.simulators.demands import failed_spells
 from dtopt.simulators.protocol import Events, Stretches, booked
 from dtopt.simulators.visits import visit_events
-from dtopt.study import Amounts, HiddenFailureStudy, Intervals
+from dtopt.study import HiddenFailureStudy, Intervals
 from dtopt.study.plan import chains_of
 from dtopt.support.arrays import Array
 from dtopt.support.errors import InputError
@@ -36,8 +37,7 @@ def simulate(
     where, which, since, until = map(np.concatenate, zip(*spells, strict=True))
     owner, since, until = _overlaps(where * study.channels + which, since, until, 1)
     where, since, until = _overlaps(owner // study.channels, since, until, study.channels - study.needed + 1)
-    down = until - since
-    events.append(Events("other", where, since, Amounts(down, study.downtime_cost * down), duration=down))
+    events += failed_spells(study, where, since, until - since, rng)
     return Stretches(length, events, draws=len(owner))
 
 

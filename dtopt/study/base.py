@@ -3,7 +3,7 @@
 import copy
 import itertools
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, PrivateAttr, ValidationError, model_validator
@@ -18,7 +18,7 @@ from dtopt.study.parts import Effects, Part, StatedGoal, Task, require_unique
 from dtopt.study.plan import NESTING_SLACK, Chain, Intervals, chains_of, nearest_nested, separate_chains
 from dtopt.study.quantities import YEAR, Units
 from dtopt.study.uncertain import StatedRanges, UncertainInput, flattened, read_ranges, with_ranges
-from dtopt.support.errors import InputError, listed, located, quoted, unknown
+from dtopt.support.errors import InputError, Question, listed, located, quoted, unknown
 from dtopt.support.facts import Doubt
 from dtopt.support.plugins import load_plugins
 
@@ -284,7 +284,8 @@ class Study(Part):
             if done[higher] < done[lower] * (1 - NESTING_SLACK):
                 raise InputError(
                     f"the intervals are out of order: {higher} ({done[higher]:g} h) comes more often than "
-                    f"{lower} ({done[lower]:g} h). List the types from the most frequent to the least."
+                    f"{lower} ({done[lower]:g} h). List the types from the most frequent to the least"
+                    + (", or set separate = true if they are separate jobs." if self.nesting == "may drift" else ".")
                 )
         if self.nesting == "strict" and len(chains_of(list(done.values()))) > 1:
             nested = listed(f"{name} = {interval:g} h" for name, interval in nearest_nested(done).items())
@@ -296,6 +297,22 @@ class Study(Part):
     def detectable(self, inspection: Any) -> list[str]:
         """The names that an inspection's table of `detects` may have."""
         return [defect.name for defect in getattr(self, "defects", ())]
+
+    def coverable(self, inspection: Any) -> list[str]:
+        """The names that an inspection's table of `coverage` may have."""
+        return []
+
+    def is_stated(self, key: str) -> bool:
+        """Whether the user wrote this key, and did not leave it at its default."""
+        return key in self.model_fields_set
+
+    def questions(self, given: Collection[str] = ()) -> list[Question]:
+        """What must be settled before anything is worked out.
+
+        Args:
+            given: The paths that every case of a sweep, or every asset of a fleet, sets for itself.
+        """
+        return []
 
     def doubts(self) -> list[Doubt]:
         """Signs that the study does not say what its author meant."""
@@ -329,8 +346,11 @@ class Study(Part):
         for metric in (*([objective] if isinstance(objective, str) else objective), *self.goal.limits):
             self.check_metric(metric)
         with located(key="current"):
-            self.check_order({task.name: task.current for task in self.tasks if task.current})
+            self._check_current()
         return self
+
+    def _check_current(self) -> None:
+        self.check_order({task.name: task.current for task in self.tasks if task.current})
 
 
 def tables(source: Mapping[str, Any], key: str) -> list[dict[str, Any]]:

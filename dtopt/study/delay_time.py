@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Collection
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -19,13 +20,13 @@ from dtopt.study.fields import (
     Time,
     Wait,
     context_of,
-    read_detects,
+    read_chances,
 )
 from dtopt.study.law_specs import StatedLaw
 from dtopt.study.metrics import Amounts
 from dtopt.study.parts import Effects, Part, Task, Visit, require_unique
 from dtopt.study.plan import Intervals
-from dtopt.support.errors import InputError, listed, unknown
+from dtopt.support.errors import Choice, InputError, Location, Question, listed, unknown
 from dtopt.support.facts import Doubt
 
 MOST_DEFECTS, MOST_SEPARATE = 200, 50
@@ -80,7 +81,7 @@ class Inspection(Visit):
     @field_validator("detects", mode="before")
     @classmethod
     def _read_detects(cls, value: object, info: ValidationInfo) -> object:
-        return read_detects(value, context_of(info).units)
+        return read_chances(value, context_of(info).units)
 
     def chance(self, defect: str) -> Any:
         return self.detects.get(defect, 0.0) if isinstance(self.detects, dict) else self.detects
@@ -94,6 +95,10 @@ class InheritedDetection(Doubt):
     defects: tuple[str, ...]
     member: int = 0  # the first that does so, in a batch
 
+    @property
+    def clause(self) -> str:
+        return f"{self.higher} states a lower `detects` than {self.lower} for {listed(self.defects, most=5)}"
+
 
 class CheaperThanIncluded(Doubt):
     """A type takes less than one that it includes, and so gets that one's work for nothing."""
@@ -101,6 +106,10 @@ class CheaperThanIncluded(Doubt):
     higher: str
     lower: str
     member: int = 0
+
+    @property
+    def clause(self) -> str:
+        return f"{self.higher} takes less than {self.lower}"
 
 
 class DelayTimeStudy(Study):
@@ -162,9 +171,23 @@ class DelayTimeStudy(Study):
         own = [inspection.chance(defect.name) for inspection in self.inspections]
         return own if self.separate else list(itertools.accumulate(own, _greater))
 
-    def doubts(self) -> list[Doubt]:
+    def questions(self, given: Collection[str] = ()) -> list[Question]:
+        if "separate" in given or not (signs := self.doubts()):
+            return []
+        text = (
+            "A later inspection counts as including the work of the earlier ones, but "
+            f"{listed((sign.clause for sign in signs), most=4)}. Are they separate jobs?"
+        )
+        choices = (
+            Choice("Separate jobs: each finds only what its own `detects` says.", {"separate": True}),
+            Choice("Each includes the earlier ones, and its effects are those of the whole visit.", {"separate": False}),
+        )
+        return [Question(text, Location(key="separate"), choices)]
+
+    def doubts(self) -> list[Any]:
+        """Where the figures contradict a nesting that was not stated. Of the study as stated, that is a question."""
         found: list[Doubt] = []
-        for level, higher in enumerate(() if self.separate else self.inspections):
+        for level, higher in enumerate(() if self.separate or self.is_stated("separate") else self.inspections):
             stated = higher.detects if isinstance(higher.detects, dict) else [defect.name for defect in self.defects]
             for lower in reversed(self.inspections[:level]):
                 is_lower = {name: higher.chance(name) < lower.chance(name) for name in stated}

@@ -132,26 +132,27 @@ INTERVAL = Kind("interval", zero=False)
 TIME = Kind("time", zero=False)
 RATE = Kind("rate")
 NUMBER = Kind("number")
+PROBABILITY = Kind("number", high=1)
 HOURS_PER_YEAR = Kind("number", low=1, high=YEAR + 24, zero=False)
 # Below this, the series over missed visits would need hundreds of thousands of terms.
 DETECTION = Kind("number", low=1e-3, high=1)
 
 
-def read_detects(value: object, units: Units) -> float | dict[str, float]:
+def read_chances(value: object, units: Units, kind: Kind = DETECTION) -> float | dict[str, float]:
     """One chance, or a table of them by name."""
     if not isinstance(value, Mapping):
-        return DETECTION.parse(value, units)
+        return kind.parse(value, units)
     chances = {}
     for name, chance in value.items():
         with located(key=name):
-            chances[name] = DETECTION.parse(chance, units)
+            chances[name] = kind.parse(chance, units)
     return chances
 
 
 Label = Annotated[str, BeforeValidator(_label)]
 Name = Annotated[str, BeforeValidator(_name)]
 Amount = Annotated[float, NUMBER]
-Probability = Annotated[float, Kind("number", high=1)]
+Probability = Annotated[float, PROBABILITY]
 Detection = Annotated[float, DETECTION]
 Time = Annotated[float, TIME]
 Wait = Annotated[float, Kind("time")]

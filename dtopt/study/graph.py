@@ -1,12 +1,13 @@
 """Studies of a state graph: the user's own, and the usage, repair and inspection graph of K_g."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
 from dtopt.study.base import Study, tables
+from dtopt.study.dates import require_common_period
 from dtopt.study.fields import (
     TIME,
     Amount,
@@ -21,7 +22,8 @@ from dtopt.study.fields import (
     keyword,
 )
 from dtopt.study.parts import Effects, Part, Task, Visit, require_unique
-from dtopt.support.errors import InputError, unknown
+from dtopt.study.plan import Intervals
+from dtopt.support.errors import Choice, InputError, Location, Question, ask, unknown
 
 MOST_STATES, MOST_TRANSITIONS, MOST_INSPECTIONS = 100_000, 500_000, 1000
 MOST_DATED_STATES, MOST_DATED_TYPES = 600, 48  # the latter are a group's 6 types, staggered over 8 units
@@ -78,8 +80,8 @@ class GraphInspection(Task):
 
 class GraphStudy(Study):
     model: Literal["graph"] = "graph"
-    visits: Annotated[Literal["random", "fixed"], BeforeValidator(keyword)] = "random"
-    """Whether visits come at random, on average one interval apart, or on fixed dates."""
+    visits: Annotated[Literal["random", "fixed"], BeforeValidator(keyword)] = "fixed"
+    """Whether visits are on fixed dates, or come at random, on average one interval apart."""
     states: Annotated[tuple[State, ...], Field(min_length=1, max_length=MOST_STATES)]
     transitions: Annotated[tuple[Transition, ...], Field(min_length=1, max_length=MOST_TRANSITIONS)]
     inspections: Annotated[tuple[GraphInspection, ...], Field(max_length=MOST_INSPECTIONS)] = ()
@@ -87,7 +89,28 @@ class GraphStudy(Study):
 
     @property
     def on_dates(self) -> bool:
-        return self.visits == "fixed"
+        return self.visits == "fixed" and (bool(self.inspections) or self.is_stated("visits"))
+
+    def questions(self, given: Collection[str] = ()) -> list[Question]:
+        if not self.on_dates or "visits" in given:
+            return []
+        try:
+            self._require_few_for_dates()
+            require_common_period({task.name: task.current for task in self.tasks if task.current})
+        except InputError as obstacle:
+            return [_fixed_or_random(obstacle)]
+        return []
+
+    def check_order(self, hours: Intervals) -> None:
+        try:
+            super().check_order(hours)
+        except InputError as obstacle:
+            ask([] if self.is_stated("visits") else [_fixed_or_random(obstacle)])
+            raise
+
+    def _check_current(self) -> None:
+        if self.is_stated("visits"):  # otherwise it is a question, and the study must still open
+            super()._check_current()
 
     @property
     def coupled_state(self) -> str | None:
@@ -139,11 +162,28 @@ class GraphStudy(Study):
             if task.offset:
                 key = f"inspections.{task.name}.offset"
                 raise InputError('visits at random have no dates to shift; set visits = "fixed".', key=key)
-        if self.on_dates and len(self.states) > MOST_DATED_STATES:
+        if self.on_dates and self.is_stated("visits"):
+            self._require_few_for_dates()
+
+    def _require_few_for_dates(self) -> None:
+        if len(self.states) > MOST_DATED_STATES:
             remedy = "Merge states that behave alike, or let the visits come at random."
             raise InputError(f"on fixed dates the limit is {MOST_DATED_STATES} states. {remedy}", key="states")
-        if self.on_dates and len(self.inspections) > MOST_DATED_TYPES:
-            raise InputError(f"on fixed dates the limit is {MOST_DATED_TYPES}; merge some.", key="inspections")
+        if len(self.inspections) > MOST_DATED_TYPES:
+            cause = f"on fixed dates the limit is {MOST_DATED_TYPES} inspections; merge some."
+            raise InputError(cause, key="inspections")
+
+
+def _fixed_or_random(obstacle: InputError) -> Question:
+    choices = (
+        Choice(f"On fixed dates. Then change the study, since {obstacle.cause}"),
+        Choice(
+            "At random, on average one interval apart. That gives more failures than the same visits on fixed dates.",
+            {"visits": "random"},
+        ),
+    )
+    text = "These visits cannot be worked out on fixed dates. How do they come?"
+    return Question(text, Location(key="visits"), choices)
 
 
 class Failure(Effects):

@@ -64,9 +64,10 @@ def _coupled_keys(graph: nx.DiGraph, keys: dict[str, Any]) -> dict[str, Any]:
         else:
             failures.append({"rate": edge.get("rate"), **stop})
         fits &= edge.get("share", 1) == 1 and bool(edge.get("failure")) != ("inspection" in edge)
-    if fits and len(failures) == 1 and nx.is_strongly_connected(graph):
+    if fits and keys.get("visits") != "fixed" and len(failures) == 1 and nx.is_strongly_connected(graph):
+        keys.pop("visits", None)
         return keys | {"model": "availability", "coupled": True, "failure": failures[0], "inspections": inspections}
     raise InputError(
-        "this graph has coupled rates, which need the plain shape of usage, repair and inspection states; "
-        'delete graph.graph["coupled"] to use it as an ordinary graph.'
+        "this graph has coupled rates, which need the plain shape of usage, repair and inspection states, "
+        'and visits at random; delete graph.graph["coupled"] to use it as an ordinary graph.'
     )

@@ -2,6 +2,7 @@
 
 import itertools
 import re
+from collections.abc import Collection
 from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
@@ -9,7 +10,8 @@ from pydantic import AfterValidator, Field, model_validator
 from dtopt.study.base import MOST_NESTED, Study
 from dtopt.study.fields import Amount, Duration, PositiveRate, Probability
 from dtopt.study.parts import Effects, Part, Visit
-from dtopt.support.errors import InputError, quoted
+from dtopt.study.protective import Protective
+from dtopt.support.errors import InputError, Question, quoted
 
 MOST_CHANNELS = 8
 
@@ -22,15 +24,6 @@ def _read_vote(value: str) -> str:
 
 
 Vote = Annotated[str, AfterValidator(_read_vote)]
-
-
-def refuse_failures_found(metric: str) -> None:
-    if metric in ("failures", "consequence"):
-        raise InputError(
-            f"{metric} counts the failures that tests find, so testing less would seem to improve it. "
-            "Use downtime, or cost with a downtime_cost, instead.",
-            key="goal",
-        )
 
 
 class ChannelFailure(Part):
@@ -51,7 +44,7 @@ class ProofTest(Visit):
     """The share of failure modes that this test always reveals."""
 
 
-class HiddenFailureStudy(Study):
+class HiddenFailureStudy(Protective, Study):
     model: Literal["hidden-failure"] = "hidden-failure"
     failure: ChannelFailure
     vote: Vote = "1oo1"
@@ -73,7 +66,10 @@ class HiddenFailureStudy(Study):
         return int(self.vote[-1])
 
     def check_metric(self, metric: str) -> None:
-        refuse_failures_found(metric)
+        self.refuse_failures_found(metric, [self.failure.effects])
+
+    def questions(self, given: Collection[str] = ()) -> list[Question]:
+        return self._what_a_failure_costs(self.inspections, given)
 
     @model_validator(mode="after")
     def _covers_everything(self) -> Self:

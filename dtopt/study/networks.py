@@ -17,6 +17,7 @@ def state_graph(study: GraphStudy) -> nx.MultiDiGraph:
     dated = ["offset"] if study.on_dates else []
     graph = nx.MultiDiGraph(
         name=study.name,
+        visits="fixed" if study.on_dates else "random",
         currency=study.currency,
         downtime_cost=study.downtime_cost,
         hours_per_year=study.hours_per_year,
@@ -27,8 +28,6 @@ def state_graph(study: GraphStudy) -> nx.MultiDiGraph:
             for task in study.tasks
         ],
     )
-    if study.on_dates:
-        graph.graph["visits"] = study.visits
     if study.coupled_state:
         graph.graph["coupled"] = study.coupled_state
     for state in study.states:

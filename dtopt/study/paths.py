@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any, TypeVar, get_args
 
-from dtopt.study.fields import DETECTION, NUMBER, TIME, Kind, keyword
+from dtopt.study.fields import DETECTION, NUMBER, PROBABILITY, TIME, Kind, keyword
 from dtopt.study.law_specs import LAWS, LawSpec, RangeSpec
 from dtopt.study.metrics import PER_HOUR
 from dtopt.study.parts import LIMIT_KINDS, Part
@@ -14,6 +14,7 @@ from dtopt.support.errors import InputError, listed, unknown
 
 AnyPart = TypeVar("AnyPart", bound=Part)
 Keys = tuple[str | int, ...]
+BY_MODE = ("detects", "coverage")  # the keys that hold one chance, or a table of them by defect or mode
 
 
 @dataclass(frozen=True)
@@ -122,17 +123,17 @@ def _walk(part: Part, prefix: str, keys: Keys, study: Any) -> Iterator[tuple[str
             for position, label in enumerate(_labels(value)):
                 yield from _walk(value[position], f"{path}.{label}.", (*here, position), study)
         else:
-            for entry, (held, entry_kind) in _entries(
-                key, value, study.detectable(part) if key == "detects" else ()
-            ).items():
+            names = study.detectable(part) if key == "detects" else study.coverable(part) if key == "coverage" else ()
+            for entry, (held, entry_kind) in _entries(key, value, names).items():
                 yield f"{path}.{entry}", Place((*here, entry), held, entry_kind, part)
 
 
-def _entries(key: str, value: Any, defects: Sequence[str]) -> dict[str, tuple[Any, Kind]]:
+def _entries(key: str, value: Any, names: Sequence[str]) -> dict[str, tuple[Any, Kind]]:
     """The entries of the keys that hold, or may hold, a table of numbers."""
     table = value if isinstance(value, dict) else {}
     kinds = {
-        "detects": dict.fromkeys(defects, DETECTION),
+        "detects": dict.fromkeys(names, DETECTION),
+        "coverage": dict.fromkeys(names, PROBABILITY),
         "limits": LIMIT_KINDS,
         "objective": dict.fromkeys(PER_HOUR, NUMBER),
         "units": dict.fromkeys(table, TIME),
@@ -142,7 +143,7 @@ def _entries(key: str, value: Any, defects: Sequence[str]) -> dict[str, tuple[An
 
 def _as_table(key: str, place: Place, known: Mapping[str, Place]) -> dict[str, Any]:
     """The table that says the same as the single value that the key holds now."""
-    if key == "detects":
+    if key in BY_MODE:
         siblings = (other.keys[-1] for other in known.values() if other.keys[:-1] == place.keys[:-1])
         return dict.fromkeys(map(str, siblings), getattr(place.owner, key))
     return {}

@@ -1,18 +1,19 @@
 """A study of groups of like units in series, each of which needs k of its n."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from dtopt.study.base import Study, tables
-from dtopt.study.fields import Amount, Detection, Duration, Kind, Name, Probability, Rate, context_of, read_detects
-from dtopt.study.hidden_failure import Vote, refuse_failures_found
+from dtopt.study.fields import PROBABILITY, Amount, Detection, Duration, Kind, Name, Probability, Rate, context_of, read_chances
+from dtopt.study.hidden_failure import Vote
 from dtopt.study.law_specs import StatedLaw
 from dtopt.study.metrics import PFD
 from dtopt.study.parts import Effects, Part, Visit, require_unique
-from dtopt.support.errors import InputError, listed, located, unknown
+from dtopt.study.protective import Protective
+from dtopt.support.errors import Choice, InputError, Location, Question, listed, located, unknown
 from dtopt.support.facts import Doubt
 
 MOST_GROUPS, MOST_MODES, MOST_TYPES = 20, 100, 6  # the types are those of one group
@@ -80,18 +81,37 @@ class SystemInspection(Visit):
     group: Name | None = None
     detects: Detection | dict[str, Detection] = 1.0
     """The chance that one visit finds a defect or a hidden failure: a number, or a table by mode (0 if left out)."""
+    coverage: Probability | dict[str, Probability] = 1.0
+    """The share of hidden failures that this test can reveal at all: a number, or a table by mode."""
     staggered: bool = False
     """Whether the units are visited in turn, evenly spread over the interval."""
 
     @field_validator("detects", mode="before")
     @classmethod
     def _read_detects(cls, value: object, info: ValidationInfo) -> object:
-        return read_detects(value, context_of(info).units)
+        return read_chances(value, context_of(info).units)
+
+    @field_validator("coverage", mode="before")
+    @classmethod
+    def _read_coverage(cls, value: object, info: ValidationInfo) -> object:
+        return read_chances(value, context_of(info).units, PROBABILITY)
 
     def chance(self, mode: Mode) -> float:
-        return (
-            self.detects.get(mode.name, 0.0) if isinstance(self.detects, dict) else self.detects
-        ) * mode.can_be_found
+        """That one visit finds a defect of this mode, or a hidden failure that it covers."""
+        detects = self.detects.get(mode.name, 0.0) if isinstance(self.detects, dict) else self.detects
+        return detects * mode.can_be_found
+
+    def covers(self, mode: Mode) -> float:
+        """The share of this mode that it can find. A table leaves out a mode, unless `detects` names that."""
+        if not mode.hidden:
+            return 1.0
+        if not isinstance(self.coverage, dict):
+            return self.coverage
+        return self.coverage.get(mode.name, float(isinstance(self.detects, dict)))
+
+    def can_reveal_all(self, mode: Mode) -> bool:
+        """Whether no failure of this mode escapes these tests for ever."""
+        return self.chance(mode) > 0 and self.covers(mode) == 1
 
 
 class Stop(Part):
@@ -112,12 +132,7 @@ class IdleCommonCause(Doubt):
     mode: str
 
 
-class ChanceForCoverage(Doubt):
-    inspection: str
-    mode: str
-
-
-class SystemStudy(Study):
+class SystemStudy(Protective, Study):
     model: Literal["system"] = "system"
     groups: Annotated[tuple[UnitGroup, ...], Field(min_length=1, max_length=MOST_GROUPS)]
     modes: Annotated[tuple[Mode, ...], Field(min_length=1, max_length=MOST_MODES)]
@@ -147,23 +162,29 @@ class SystemStudy(Study):
         return [each for each in self.inspections if each.group in (None, group.name)]
 
     def detectable(self, inspection: Any) -> list[str]:
-        return [m.name for m in self.modes if m.can_be_found and (len(self.groups) == 1 or m.group == inspection.group)]
+        return [mode.name for mode in self._modes_seen_by(inspection) if mode.can_be_found]
+
+    def coverable(self, inspection: Any) -> list[str]:
+        return [mode.name for mode in self._modes_seen_by(inspection) if mode.hidden]
+
+    def _modes_seen_by(self, inspection: SystemInspection) -> list[Mode]:
+        return [mode for mode in self.modes if len(self.groups) == 1 or mode.group == inspection.group]
 
     def unrevealed(self, group: UnitGroup, hours: Mapping[str, float]) -> list[str]:
         """The hidden modes that would stay hidden for ever. In standby, a demand reveals them too."""
         modes, done = self.modes_of(group), [each for each in self.inspections_of(group) if hours[each.name] < math.inf]
         if group.standby and any(mode.rate and not mode.hidden for mode in modes):
             return []
-        return [
-            mode.name for mode in modes if mode.hidden and mode.rate and not any(each.chance(mode) for each in done)
-        ]
+        hidden = (mode for mode in modes if mode.hidden and mode.rate)
+        return [mode.name for mode in hidden if not any(each.can_reveal_all(mode) for each in done)]
 
     def check_metric(self, metric: str) -> None:
         if self.modes and all(mode.hidden for mode in self.modes):
-            refuse_failures_found(metric)
+            self.refuse_failures_found(metric, [self.failure.effects, *(mode.failure for mode in self.modes)])
 
     def check_goal(self) -> None:
-        goal, is_held = self.goal.resolved, self.downtime_cost or any(task.max for task in self.tasks)
+        goal = self.goal.resolved
+        is_held = self.while_failed.cost or any(task.max for task in self.tasks)
         if (
             all(mode.hidden for mode in self.modes)
             and set(goal.weights) == {"cost"}
@@ -171,8 +192,8 @@ class SystemStudy(Study):
             and not is_held
         ):
             raise InputError(
-                "every mode is hidden, so testing ever less would seem cheapest. Set a downtime_cost, a `max` on the "
-                "tests, or a limit such as --limit pfd_avg=0.001.",
+                "every mode is hidden, so testing ever less would seem cheapest. Set a `demand` with its cost, a "
+                "`failed_cost`, a `max` on the tests, or a limit on pfd_avg.",
                 key="goal",
             )
 
@@ -183,9 +204,49 @@ class SystemStudy(Study):
                 waiting = group.units - group.needed
                 struck = group.units if not group.standby else waiting if mode.hidden else group.needed
                 found += [IdleCommonCause(mode.name)] if mode.common_cause and struck == 1 else []
-                tests = self.inspections_of(group) if mode.hidden else []
-                found += [ChanceForCoverage(each.name, mode.name) for each in tests if 0 < each.chance(mode) < 1]
         return found
+
+    def readings(self) -> list[str]:
+        """How the study was read where it is silent."""
+        return [
+            f"{test.name} is taken not to reveal {mode.name}, which its table of `coverage` leaves out."
+            for test in self.inspections
+            for mode in self._modes_seen_by(test)
+            if isinstance(test.coverage, dict) and mode.name not in test.coverage and not isinstance(test.detects, dict)
+            if mode.hidden
+        ]
+
+    def questions(self, given: Collection[str] = ()) -> list[Question]:
+        exposed = [group for group in self.groups if not group.standby and any(m.hidden for m in self.modes_of(group))]
+        questions = self._what_a_failure_costs(self.inspections, given) if exposed else []
+        for test in (test for group in exposed for test in self.inspections_of(group)):
+            key = f"inspections.{test.name}.coverage"
+            is_answered = "coverage" in test.model_fields_set or any(path.startswith(key) for path in given)
+            partial = [mode for mode in self._modes_seen_by(test) if mode.hidden and 0 < test.chance(mode) < 1]
+            if partial and not is_answered:
+                questions.append(self._chance_or_coverage(test, partial))
+        return questions
+
+    def _chance_or_coverage(self, test: SystemInspection, modes: list[Mode]) -> Question:
+        key = f"inspections.{test.name}"
+        as_coverage: dict[str, float] = {}
+        for mode in modes:
+            entry = "" if len(self.detectable(test)) == 1 and not isinstance(test.detects, dict) else f".{mode.name}"
+            as_coverage[f"{key}.coverage{entry}"] = test.chance(mode)
+            as_coverage[f"{key}.detects{entry}"] = 1
+        choices = (
+            Choice(
+                "It is the test's coverage: what one test misses, every such test misses. "
+                "The study then needs a further inspection that reveals the rest, such as the overhaul.",
+                as_coverage,
+            ),
+            Choice(
+                "It is a fresh chance at each test, so the next may find what one misses. That gives a lower PFDavg.",
+                {f"{key}.coverage": 1},
+            ),
+        )
+        text = f"It is below 1 for the hidden {listed(mode.name for mode in modes)}. What does that figure mean?"
+        return Question(text, Location(key=f"{key}.detects"), choices)
 
     @model_validator(mode="before")
     @classmethod
@@ -211,6 +272,7 @@ class SystemStudy(Study):
                     cause = unknown("mode", name, self.detectable(each))
                     only = "A visit can find only a mode of its group that is hidden or has a delay."
                     raise InputError(f"{cause} {only}", key=f"inspections.{each.name}.detects")
+            self._check_coverage(each)
         for group in self.groups:
             if not self.modes_of(group):
                 raise InputError("it has no mode, so it could never fail; add one.", key=f"groups.{group.name}")
@@ -219,10 +281,21 @@ class SystemStudy(Study):
             possible = {task.name: math.inf if task.allowed and not task.choices else 1.0 for task in self.tasks}
             for name in self.unrevealed(group, possible):
                 raise InputError(
-                    "nothing could ever reveal this hidden mode. Add a test that detects it, or the overhaul as one.",
+                    "some of this hidden mode's failures could never be revealed. Add a test that detects it with a "
+                    "coverage of 1: the overhaul, if nothing else does.",
                     key=f"modes.{name}",
                 )
         return self
+
+    def _check_coverage(self, test: SystemInspection) -> None:
+        key = f"inspections.{test.name}.coverage"
+        hidden = self.coverable(test)
+        only = "Only a hidden mode of its group has a coverage; for a defect, use `detects`."
+        if not hidden and test.coverage != 1:
+            raise InputError(only, key=key)
+        for name in test.coverage if isinstance(test.coverage, dict) else ():
+            if name not in hidden:
+                raise InputError(f"{unknown('mode', name, hidden)} {only}", key=key)
 
 
 def _plain(name: object) -> str:

@@ -8,7 +8,7 @@ from pydantic import WithJsonSchema
 
 from dtopt.study.fields import Kind
 from dtopt.study.law_specs import LawSpec
-from dtopt.study.paths import Keys, Place, place_of, places
+from dtopt.study.paths import BY_MODE, Keys, Place, place_of, places
 from dtopt.study.quantities import Units, tidy
 from dtopt.study.spellings import range_in
 from dtopt.support.errors import InputError, listed, located, quoted, unknown
@@ -123,7 +123,7 @@ def may_be_uncertain(known: Mapping[str, Place], within: str = "") -> Iterator[s
 
 
 def _is_chosen(place: Place) -> bool:
-    return place.keys[0] in ("goal", "units") or (place.keys[-1] in _CHOSEN and "detects" not in place.keys)
+    return place.keys[0] in ("goal", "units") or (place.keys[-1] in _CHOSEN and set(BY_MODE).isdisjoint(place.keys))
 
 
 def _kind(study: Any, path: str, place: Place, known: Mapping[str, Place]) -> Kind:
@@ -136,9 +136,9 @@ def _kind(study: Any, path: str, place: Place, known: Mapping[str, Place]) -> Ki
         raise InputError(
             f"this is not a number, so it takes no range; {f'choose {inner}' if inner else 'leave it out'}."
         )
-    if place.keys[-2:-1] == ("detects",):
+    if len(place.keys) > 1 and place.keys[-2] in BY_MODE:
         if path.removesuffix(f".{place.keys[-1]}") in study.uncertain:
-            raise InputError("`detects` as a whole has a range too; keep one of the two.")
+            raise InputError(f"`{place.keys[-2]}` as a whole has a range too; keep one of the two.")
         return place.kind
     if place.value is not None:
         return place.kind
@@ -213,7 +213,7 @@ def with_ranges(source: dict[str, Any], values: Mapping[str, Any]) -> dict[str, 
 def _replaces(given: str, ranged: str) -> bool:
     (table, _, key), (own_table, _, own_key) = given.rpartition("."), ranged.rpartition(".")
     says_the_same = table == own_table and {key, own_key} <= {"rate", "breakdowns", "after"}
-    return f"{ranged}.".startswith(f"{given}.") or says_the_same or (own_key == "detects" and table == ranged)
+    return f"{ranged}.".startswith(f"{given}.") or says_the_same or (own_key in BY_MODE and table == ranged)
 
 
 def stated_ends(study: Any, each: UncertainInput) -> list[Any]:

@@ -54,6 +54,11 @@ class AssetTable:
         numbers = {path: float(column[row]) for path, column in self.numbers.items() if not np.isnan(column[row])}
         return numbers | {path: self._value(path, column[row]) for path, column in self.texts.items() if column[row]}
 
+    @property
+    def always_set(self) -> list[str]:
+        """The paths for which every row has a value."""
+        return [path for path, header in self.headers.items() if not self.table.frame[header].has_nulls()]
+
     def units_of(self, rows: Array) -> Units:
         return for_rows(self.units, rows)
 

@@ -15,7 +15,7 @@ from dtopt.formulations.blocks import EFFECTS, INTERPOLATED_TO, Formulation, Win
 from dtopt.formulations.dated.collocation import ELEMENTS, add_cycle, variables_of
 from dtopt.formulations.dated.periodic import Periodic
 from dtopt.formulations.interpolants import add_interpolants
-from dtopt.study import Amounts, Goal, Plan
+from dtopt.study import Goal, Plan
 from dtopt.study.composed import ComposedStudy, DatedGraph
 from dtopt.study.metrics import DOWNTIME, FAILURES, PFD
 from dtopt.support import progress
@@ -88,7 +88,7 @@ def _in_series(study: ComposedStudy, own: Sequence[Any], intervals: Mapping[str,
     visits = [each for each in study.inspections if each.name in intervals]
     stop = study.amounts(study.failure.effects, failures=1)
     counts = [pfd, failures, *(1 / intervals[each.name] for each in visits)]
-    rows = weighted(counts, [Amounts(1.0, study.downtime_cost), stop, *map(study.amounts, visits)])
+    rows = weighted(counts, [study.while_failed, stop, *map(study.amounts, visits)])
     for row in set(range(len(rows))) - {DOWNTIME, FAILURES}:
         rows[row] = rows[row] + sum(totals[row] for totals in own)
     return [*rows, pfd] if PFD in study.rows else rows

@@ -17,7 +17,6 @@ from dtopt.study import PER_HOUR, Intervals, Plan
 from dtopt.study.composed import ComposedStudy
 from dtopt.study.dates import require_common_period, snapped
 from dtopt.study.metrics import DOWNTIME, FAILURES, PFD
-from dtopt.study.parts import Effects
 from dtopt.support.arrays import Array
 from dtopt.support.errors import InputError, listed
 from dtopt.support.facts import Doubt, Fact, Remark
@@ -46,7 +45,7 @@ class GraphsOnDates:
     def __init__(self, study: ComposedStudy) -> None:
         self.study, self.visit = study, {each.name: np.array(study.amounts(each)) for each in study.inspections}
         self.stop = np.array(study.amounts(study.failure.effects, failures=1))
-        self.stopped = np.array(study.amounts(Effects.model_construct(downtime=1.0)))
+        self.stopped = np.array(study.while_failed)
         self.span = _span(study)
         self.cycle_map = lru_cache(maxsize=256)(self._cycle_map)
         self._known: dict[tuple[int, tuple[float, ...]], dict[float, Array]] = {}
@@ -120,6 +119,7 @@ class GraphsOnDates:
         for dated in () if study.modes else study.graphs:
             notes += [DoneOnlyAfterAMiss(*pair) for pair in dated.misordered_at([hours[name] for name in dated.tasks])]
         notes += [NoSpuriousTrips()] if study.modes else []
+        notes += study.readings()
         return [*notes, TakenOutAtOnce()] if any(mode.delay and mode.repair.downtime for mode in study.modes) else notes
 
 

@@ -27,11 +27,15 @@ def group_graph(study: ComposedStudy, name: str | None) -> Any:
         edge.update(
             {key: edge[key] + sum(getattr(each, key) * share for each, share in charges) for key in EDGE_EFFECTS}
         )
+    if study.is_protective:  # a graph's downtime_cost would bill the failed states as lost production
+        for _, state in graph.nodes(data=True):
+            state.update({} if state["up"] else {key: getattr(study.while_failed, key) for key in EDGE_EFFECTS})
     stated = {"current", "min", "max", "allowed"}
     graph.graph.update(
         name=dated.name,
         visits="fixed",
-        **study.model_dump(include={"currency", "downtime_cost", "hours_per_year"}),
+        downtime_cost=0.0 if study.is_protective else study.downtime_cost,
+        **study.model_dump(include={"currency", "hours_per_year"}),
         units=dict(study.units),
         goal={"objective": study.goal.model_dump()["objective"]},
         inspections=[

@@ -11,6 +11,7 @@ import numpy as np
 from dtopt.laws import law_of
 from dtopt.models.delay_time.detection import Checks, missed_share
 from dtopt.reductions.reduction import Reduction
+from dtopt.reductions.system.coverage import split_at_coverages
 from dtopt.reductions.system.stages import Stages, exact_stages, fitted_stages
 from dtopt.reductions.system.units import ModeRules, Rules, Unit, VisitRules, composed
 from dtopt.study import Intervals, Study, SystemStudy
@@ -201,7 +202,8 @@ class SystemToGraphs(Reduction):
     def apply(self, study: SystemStudy) -> ComposedStudy:
         if (latest := self._latest) and latest[0] is study:
             return latest[1]
-        groups = [_Group(study, group) for group in study.groups]
+        split = split_at_coverages(study)
+        groups = [_Group(split, group) for group in study.groups]
         for group in groups:  # which refuses one that is too large, before any is composed
             group.stages()
         simpler = ComposedStudy.model_construct(**dict(study), graphs=tuple(group.graph() for group in groups))
@@ -209,4 +211,5 @@ class SystemToGraphs(Reduction):
         return simpler
 
     def invert(self, study: SystemStudy, simpler: ComposedStudy, hours: Intervals) -> list[Fact]:
-        return [fact for group in study.groups for fact in _Group(study, group).stand_ins(hours)]
+        split = split_at_coverages(study)
+        return [fact for group in study.groups for fact in _Group(split, group).stand_ins(hours)]

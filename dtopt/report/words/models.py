@@ -39,16 +39,8 @@ _SEPARATE = "If they are separate jobs, set separate = true."
 def of_model(fact: Fact, display: Display) -> str | None:
     study = display.study
     match fact:
-        case InheritedDetection(higher, lower, defects):
-            return (
-                f"{higher} states a lower `detects` than {lower} for {listed(defects, most=5)}, but counts with that "
-                f"of {lower}, since a later type includes the earlier ones. {_SEPARATE}"
-            )
-        case CheaperThanIncluded(higher, lower):
-            return (
-                f"{higher} takes less than {lower}, yet counts as including its work, since it is listed later. "
-                f"State what the whole visit takes. {_SEPARATE}"
-            )
+        case InheritedDetection() | CheaperThanIncluded():
+            return f"{fact.clause}, yet counts as including its work, since it is listed later. {_SEPARATE}"
         case ImplausibleRate(defect, rate, breakdowns):
             seen, arising = (figure(each * study.hours_per_year, 3) for each in (breakdowns, rate))
             return (
@@ -141,7 +133,7 @@ def assumptions_of_model(study: Study) -> list[str]:
             ]
         case SystemStudy():
             return SYSTEM_ASSUMPTIONS
-        case GraphStudy(visits="fixed"):
+        case GraphStudy(on_dates=True):
             return [
                 "The machine is in one state at a time, and what happens next depends on that state alone.",
                 "Every time spent in a state is exponential. Visits are separate jobs on fixed dates.",

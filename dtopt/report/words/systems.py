@@ -1,6 +1,6 @@
 """What systems and graphs on fixed dates say of themselves."""
 
-from dtopt.analysis.alternatives import StaggeringGains, TodayOnDates
+from dtopt.analysis.alternatives import StaggeringGains
 from dtopt.analysis.facts import UnrevealedToday
 from dtopt.choices.dated import DatesSearched
 from dtopt.engine.results import Schedule
@@ -10,13 +10,10 @@ from dtopt.reductions.system.graphs import StagesMisfit, StagesStandIn
 from dtopt.report.display import Display
 from dtopt.study import GraphStudy
 from dtopt.study.metrics import PFD
-from dtopt.study.system import ChanceForCoverage, IdleCommonCause
+from dtopt.study.system import IdleCommonCause
 from dtopt.support.errors import counted, listed
 from dtopt.support.facts import Fact
 from dtopt.support.figures import figure
-
-_AT_RANDOM = "In a state graph, visits come at random, on average one interval apart."
-_SET_DATES = 'If yours are on fixed dates, set visits = "fixed"'
 
 SYSTEM_ASSUMPTIONS = [
     "Every group must work. Groups fail independently, and their dates are unrelated.",
@@ -27,10 +24,8 @@ SYSTEM_ASSUMPTIONS = [
 
 def of_system(fact: Fact, display: Display) -> str | None:
     match fact:
-        case TodayOnDates(at_random, on_dates):
-            return f"{_AT_RANDOM} {_SET_DATES}: today's intervals then give {_instead(display, on_dates, at_random)}."
         case RandomVisits():
-            return f"{_AT_RANDOM} {_SET_DATES}." if isinstance(display.study, GraphStudy) else _AT_RANDOM
+            return "Visits come at random, on average one interval apart."
         case StaggeringGains(tasks, together, staggered, best):
             gain = f"Staggering {listed(tasks)} (staggered = true) would give {_instead(display, staggered, together)}"
             if not best:
@@ -54,12 +49,6 @@ def of_system(fact: Fact, display: Display) -> str | None:
             )
         case IdleCommonCause(mode):
             return f"{mode}: its common_cause does nothing, since this mode can strike only one unit at a time."
-        case ChanceForCoverage(inspection, mode):
-            return (
-                f"The `detects` of {inspection} for {mode} is a fresh chance at each test, so a missed failure is "
-                "found at a later one. That is not a proof test's coverage, and gives a much lower PFDavg. For "
-                "coverage, split the mode in two, and let only the overhaul detect the second."
-            )
         case DoneOnlyAfterAMiss(first, second):
             return (
                 f"When both are due, {first} comes first and leads to a state in which {second} has no transition. "

@@ -49,7 +49,8 @@ class Group:
         demands = sum(mode.rate for mode in self.modes if not mode.hidden) if group.standby else 0.0
         lasts = [0.0]
         for mode, delay in zip(self.modes, self.delays, strict=True):
-            chances = [(each.interval, p) for each in self.rounds if (p := each.inspection.chance(mode))]
+            full = [each for each in self.rounds if each.inspection.can_reveal_all(mode)]
+            chances = [(each.interval, each.inspection.chance(mode)) for each in full]
             ends = [interval * (1 + lives / -math.log1p(-min(p, 1 - _FORGOTTEN))) for interval, p in chances]
             if delay:
                 ends.append(float(delay.upper_quantile(_FORGOTTEN)))
@@ -68,6 +69,7 @@ class Copies:
         self.condition = np.full((count, spec.units), RUNS)
         self.condition[:, spec.needed if spec.standby else spec.units :] = WAITS
         self.hidden_by, self.work_left = np.zeros_like(self.condition), np.full(self.condition.shape, math.inf)
+        self.depth = np.zeros(self.condition.shape)  # the coverage that it takes to reveal a unit's hidden failure
         self.fails_at = np.full((*self.condition.shape, len(group.modes)), math.inf)
         self.is_down, self.has_failed = np.zeros((2, count), dtype=bool)
         self.jobs = defaultdict[tuple[int, str], list[tuple[Array, Array]]](list)  # by mode and effects: copies, times
@@ -105,20 +107,24 @@ class Copies:
             key=f"groups.{spec.name}",
         )
 
-    def _faults(self, copies: Array) -> Array:
+    def _faults(self, copies: Array, each: Round) -> Array:
+        """Those that are there, and that these visits cover."""
+        modes = self.of.modes
         hidden = np.where(self.condition[copies] == HIDDEN, self.hidden_by[copies], -1)
-        return np.asarray((self.fails_at[copies] < math.inf) | (hidden[..., None] == np.arange(len(self.of.modes))))
+        is_covered = self.depth[copies][..., None] < [each.inspection.covers(mode) for mode in modes]
+        faults = (self.fails_at[copies] < math.inf) | ((hidden[..., None] == np.arange(len(modes))) & is_covered)
+        return np.asarray(faults[:, each.units])
 
     def _periods(self, copies: Array, each: Round) -> Array:
         return np.asarray((self.time[copies] - self.phase[copies] - each.offset) / each.interval)
 
     def _next_visit(self, copies: Array) -> Array:
         """That could find something. The others change nothing."""
-        soonest, faults = np.full(len(copies), math.inf), self._faults(copies)
+        soonest = np.full(len(copies), math.inf)
         for each in self.of.rounds:
             sees = [each.inspection.chance(mode) > 0 for mode in self.of.modes]
             due = (np.floor(self._periods(copies, each) + _TOGETHER) + 1) * each.interval + each.offset
-            could_find = (faults[:, each.units] & sees).any(axis=(1, 2))
+            could_find = (self._faults(copies, each) & sees).any(axis=(1, 2))
             soonest = np.where(could_find, np.minimum(soonest, due + self.phase[copies]), soonest)
         return soonest
 
@@ -136,6 +142,7 @@ class Copies:
             if mode.hidden:
                 self.condition[copy, unit], self.hidden_by[copy, unit] = HIDDEN, number
                 self.fails_at[copy, unit], self.has_failed[copy] = math.inf, True
+                self.depth[copy, unit] = self.rng.random(len(copies))[row]  # a common cause is the same in each unit
             elif delay:
                 ends, earlier = self.time[copy] + delay.draw(self.rng, len(copy)), self.fails_at[copy, unit, number]
                 self.fails_at[copy, unit, number] = np.where(earlier < math.inf, earlier, ends)
@@ -156,7 +163,7 @@ class Copies:
         for each in self.of.rounds:
             periods = self._periods(copies, each)
             due = copies[np.abs(periods - np.round(periods)) < _TOGETHER]
-            faults = self._faults(due)[:, each.units]
+            faults = self._faults(due, each)
             found = faults & (self.rng.random(faults.shape) < [each.inspection.chance(mode) for mode in self.of.modes])
             row, seen = np.nonzero(found.any(axis=2))
             copy, unit, mode = due[row], np.array(each.units)[seen], found.argmax(axis=2)[row, seen]

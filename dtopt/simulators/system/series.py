@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from dtopt.simulators.demands import failed_spells
 from dtopt.simulators.protocol import Events, Stretches, booked
 from dtopt.simulators.system.group import Copies, Group
 from dtopt.study import Amounts, Intervals, SystemStudy
@@ -24,7 +25,7 @@ def simulate(study: SystemStudy, hours: Intervals, rng: np.random.Generator, cou
     since = np.maximum(time[begins], 0)
     down, counts = np.maximum(time[ends], 0) - since, begins[(by_failure[begins] > 0) & (time[begins] > 0)]
     events += [
-        Events("other", copy[begins].astype(int), since, Amounts(down, study.downtime_cost * down), duration=down),
+        *failed_spells(study, copy[begins].astype(int), since, down, rng),
         Events("other", copy[counts].astype(int), time[counts], booked(study, study.failure.effects, failures=1)),
     ]
     return Stretches(np.full(count, length), events, draws=sum(each.draws for each in copies))

@@ -1,0 +1,25 @@
+"""Hidden modes, split at the coverages of their tests. A test with coverage c sees the parts up to c."""
+
+import itertools
+
+from dtopt.study import SystemStudy
+from dtopt.study.system import Mode
+
+
+def split_at_coverages(study: SystemStudy) -> SystemStudy:
+    """The same system, in which every test either covers a mode or does not detect it."""
+    if all(test.coverage == 1 for test in study.inspections):
+        return study
+    modes: list[Mode] = []
+    detects: dict[str, dict[str, float]] = {test.name: {} for test in study.inspections}
+    for group in study.groups:
+        for mode in study.modes_of(group):
+            tests = [test for test in study.inspections_of(group) if test.chance(mode)]
+            borders = sorted({0.0, 1.0, *(test.covers(mode) for test in tests)})
+            for number, (low, high) in enumerate(itertools.pairwise(borders), 1):
+                part = mode.model_copy(update={"name": f"{mode.name} (part {number})", "rate": mode.rate * (high - low)})
+                modes.append(part if len(borders) > 2 else mode)
+                for test in tests:
+                    detects[test.name][modes[-1].name] = test.chance(mode) * (test.covers(mode) >= high)
+    tests = [test.model_copy(update={"detects": detects[test.name], "coverage": 1.0}) for test in study.inspections]
+    return study.model_copy(update={"modes": tuple(modes), "inspections": tuple(tests)})
