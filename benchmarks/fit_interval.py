@@ -35,7 +35,7 @@ CASES = [
 
 def row(name, draw, count, path):
     study = Study(**tomllib.loads(study_text(name)))
-    task, goal, best = study.tasks[0].name, study.goal.resolved, solve(study, solver="grid")
+    task, goal, best = study.tasks[0].name, study.resolved_goal, solve(study, solver="grid")
     covered, losses = [], []
     for seed in range(count):
         draw(np.random.default_rng(seed)).write_csv(path)

@@ -162,7 +162,7 @@ def agreement(studies=6, sampled=5):
             study = study.with_values({"clock": "calendar"} if getattr(study, "clock", "") == "operating" else {})
             known = {path: place.value for path, place in places(study).items() if path.endswith((".rate", ".scale"))}
             columns = {path: value * np.exp(rng.uniform(-1, 1, 100)) for path, value in known.items() if value}
-            goal, plan = study.goal.resolved, dtopt.plan_fleet(study, {"asset": range(100), **columns}, solver="grid")
+            goal, plan = study.resolved_goal, dtopt.plan_fleet(study, {"asset": range(100), **columns}, solver="grid")
             for row in range(sampled):
                 alone = dtopt.solve(study.with_values({path: each[row] for path, each in columns.items()}), "grid")
                 losses.append(goal.value(plan.metrics)[row] / goal.value(alone.metrics) - 1)

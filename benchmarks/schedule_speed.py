@@ -21,7 +21,7 @@ from random_studies import several_types
 
 def enumerated(study):
     """Every schedule with multiples up to 12, each through a scalar minimiser on the product's evaluator."""
-    model, weights, names = model_of(study), np.array(study.goal.resolved.weight_vector), list(study.never)
+    model, weights, names = model_of(study), np.array(study.resolved_goal.weight_vector), list(study.never)
     best = math.inf
     for count in range(len(names)):
         for ratios in itertools.product(range(1, 13), repeat=count):
@@ -42,7 +42,7 @@ def main():
         study = several_types(seed, 4, 10)
         own, result = timed(lambda study=study: dtopt.solve(study, "grid"))
         plain, best = timed(lambda study=study: enumerated(study))
-        objective = study.goal.resolved.value(result.metrics)
+        objective = study.resolved_goal.value(result.metrics)
         assert objective <= best * (1 + 1e-9)
         print(f"4 types, 10 kinds, seed {seed}: {seconds(own)} against {seconds(plain)} ({plain / own:.0f} times), "
               f"proven {result.proven}, {1 - objective / best:.1e} better")  # fmt: skip
@@ -53,7 +53,7 @@ def main():
     gaps = []
     for seed in range(10):
         study = several_types(seed, 6, 30)
-        time, search = timed(lambda study=study: Search(Landscape(study), study.goal.resolved))
+        time, search = timed(lambda study=study: Search(Landscape(study), study.resolved_goal))
         gaps.append(math.inf if (gap := search.coverage.note.gap) is None else gap)
         print(f"6 types, 30 kinds, seed {seed}: {seconds(time)} ({time / np.median(ours):.0f} times 4 types), "
               + ("proven" if search.coverage.proven else f"gap {gaps[-1]:.2%}"))  # fmt: skip

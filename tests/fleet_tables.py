@@ -27,8 +27,8 @@ def assert_rows_equal_solve(study, columns):
     for row, asset in enumerate(assets_of(study, columns)):
         alone = dtopt.solve(asset, "grid")
         assert {name: hours[row] for name, hours in plan.intervals.items()} == pytest.approx(alone.intervals, rel=1e-5)
-        assert study.goal.resolved.value(plan.metrics)[row] == pytest.approx(
-            asset.goal.resolved.value(alone.metrics), rel=1e-9
+        assert study.resolved_goal.value(plan.metrics)[row] == pytest.approx(
+            asset.resolved_goal.value(alone.metrics), rel=1e-9
         )
         assert not alone.current or plan.current_metrics.cost[row] == pytest.approx(
             alone.current.metrics.cost, rel=1e-9

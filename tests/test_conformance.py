@@ -7,7 +7,7 @@ import pytest
 
 import dtopt
 from dtopt import laws
-from dtopt.engine.plan_model import evaluated
+from dtopt.engine.ipopt.plan_model import evaluated
 from dtopt.engine.registry import REGISTRY
 from dtopt.formulations import life
 from dtopt.instances import STUDIES

@@ -9,7 +9,9 @@ from functools import cached_property
 import numpy as np
 
 from dtopt.engine.neighbours import Neighbourhood
-from dtopt.engine.search import NO_GAIN, Landscape, Search
+from dtopt.engine.search import Search
+from dtopt.engine.space import DecisionSpace
+from dtopt.engine.trials import NO_GAIN
 from dtopt.study import PER_HOUR, Goal
 from dtopt.support import progress
 from dtopt.support.arrays import Array
@@ -42,13 +44,13 @@ class _Gap:
 
 class Tracer:
     def __init__(
-        self, landscape: Landscape, axes: Sequence[str], ceilings: Mapping[str, float], ends: Sequence[Search]
+        self, space: DecisionSpace, axes: Sequence[str], ceilings: Mapping[str, float], ends: Sequence[Search]
     ) -> None:
         self.axes, self.ceilings, self.ends = axes, ceilings, ends
         self._rows = [PER_HOUR.index(axis) for axis in axes]
         corners = np.array([self.values(end) for end in ends])
         self.ideal, self.extent = corners.min(axis=0), np.maximum(np.ptp(corners, axis=0), 1e-300)
-        self._neighbourhood, self._asked, self._expected = Neighbourhood(landscape, ends), 0, 1
+        self._neighbourhood, self._asked, self._expected = Neighbourhood(space, ends), 0, 1
 
     def values(self, search: Search) -> Array:
         return np.asarray(search.best.values[self._rows])

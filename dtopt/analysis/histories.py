@@ -68,7 +68,7 @@ def write_log(
 
     check_table_path(path)
     if assets < 1:
-        raise InputError(f"{assets} is too few; give 1 or more.", flag="--assets")
+        raise InputError(f"{assets} is too few; give 1 or more.", option="assets")
     study = study.model_copy(update={"downtime_cost": 0.0})  # a work order has only the money that was spent
     stretches, owner, offset = _histories(study, hours, rng, assets, horizon)
     edges = (
@@ -127,9 +127,9 @@ def _histories(
     if (rows := assets * (2 + density * horizon)) > MOST_LOG_ROWS:
         raise InputError(
             f"the log would hold about {rows:,.0f} events, and the limit is {MOST_LOG_ROWS:,}; "
-            "lower --assets or --horizon."
+            "ask for fewer assets or a shorter horizon."
         )
-    if study.is_dated:
+    if study.life < math.inf:  # each stretch is one whole life
         return simulator(study, hours, rng, assets, horizon), np.arange(assets), np.zeros(assets)
     # Defects outlast the stretch that they arise in. A run-in as long as that puts the assets in steady state.
     pilot = simulator(study, hours, rng, int(np.clip(5000 * 16 / max(pilot.draws, 1), 16, 100_000)), horizon / 1e4)

@@ -3,13 +3,13 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from dtopt.engine.registry import expectation_of, model_of
 from dtopt.engine.results import Schedule
-from dtopt.study import Plan, Study
+from dtopt.models.protocol import values_of
+from dtopt.study import Study
 from dtopt.study.metrics import COST
 from dtopt.study.parts import Part
 from dtopt.study.paths import Keys, all_replaced
@@ -71,10 +71,5 @@ def _with_only(study: Study, prices: Mapping[Keys, str], use: str) -> Study:
 
 
 def _costs(study: Study, schedules: Sequence[Schedule]) -> list[float]:
-    model: Any = model_of(study)
-    return [
-        model.at(np.ravel([*each.dates.values()]))[COST]
-        if each.dates
-        else model.rates(Plan.fixed(each.intervals), np.empty((0, 1)))[COST, 0]
-        for each in schedules
-    ]
+    model = model_of(study)
+    return [values_of(model, each.policy)[COST] for each in schedules]

@@ -8,25 +8,28 @@ from typing import Annotated
 
 import numpy as np
 
-from dtopt.analysis import facts
-from dtopt.analysis.evaluate import oddities, schedule_today
 from dtopt.analysis.front_tracing import Tracer
-from dtopt.analysis.uncertainty import remarks_on_ranges
+from dtopt.analysis.problems import problem_of
+from dtopt.analysis.schedules import oddities, schedule_today
 from dtopt.engine.check import require_solver
-from dtopt.engine.findings import NothingToCheck
 from dtopt.engine.limits import Conflict, conflicts
 from dtopt.engine.optimum import optimum
-from dtopt.engine.registry import doubts_on, remarks_on
+from dtopt.engine.registry import cautions_on, notes_on
 from dtopt.engine.results import Answer, Check, Schedule, Status, status_of
-from dtopt.engine.search import NO_GAIN, Search
-from dtopt.engine.settling import searches_of
+from dtopt.engine.search import Search
+from dtopt.engine.trials import NO_GAIN
 from dtopt.study import Goal, Study
+from dtopt.study.display import Display
 from dtopt.study.metrics import metric_named, minimised
 from dtopt.support import progress
-from dtopt.support.errors import InputError
+from dtopt.support.errors import InputError, listed
 from dtopt.support.facts import Remark
 from dtopt.support.serialising import Internal, named
 
+_COMPROMISE = (
+    "The compromise is the point nearest to the ideal of every metric at its best, with each metric "
+    "scaled by its range along the front."
+)
 POINTS, MOST_POINTS = 15, 1000
 
 
@@ -46,45 +49,56 @@ class Front(Answer):
 
 
 def pareto(study: Study, metrics: Sequence[str], points: int = POINTS, solver: str = "both") -> Front:
+    """The front of two or three `metrics`, as so many `points`, each checked by the `solver`."""
     require_solver(solver)
     names = _checked(study, metrics, points)
-    axes, searches, ceilings = [minimised(name) for name in names], searches_of(study), study.goal.resolved.ceilings
-    model, landscape, goals = searches.model, searches.sketch, [Goal({axis: 1.0}, ceilings) for axis in axes]
-    current = schedule_today(study, model)
-    ends = [optimum(searches.landscape(goal), goal) for goal in goals]
-    if any(end.best.violation for end in (searches.settled(ends, rivals=0) if ceilings else ends)):
-        clashes = tuple(conflicts(landscape, goals[0], searches.one)[0])
-        skipped = Check("skipped", cause=NothingToCheck("limits"))
-        return Front(
-            study, names, "infeasible", (), None, current, skipped, clashes, True, facts=[*clashes, *doubts_on(study)]
-        )
+    axes = [minimised(name) for name in names]
+    problem = problem_of(study)
+    ceilings = study.resolved_goal.ceilings
+    goals = [Goal({axis: 1.0}, ceilings) for axis in axes]
+    current = schedule_today(study, problem.model)
+    ends = [optimum(problem.space_for(goal), goal) for goal in goals]
+    said: list[Remark]
+    if any(end.best.violation for end in (problem.refined(ends, rivals=0) if ceilings else ends)):
+        clashes = tuple(conflicts(problem.space, goals[0], problem.refine)[0])
+        skipped = Check("skipped", reason="the limits cannot be met")
+        said = [*(clash.in_words(Display(study)) for clash in clashes), *cautions_on(study)]
+        return Front(study, names, "infeasible", (), None, current, skipped, clashes, True, facts=said)
 
     for axis, end in zip(axes, ends, strict=True):
         worst = max(other.best.metrics[axis] for other in ends)
         end.break_tie([other for other in axes if other != axis], noise=1e-11 * worst)
     ideal = np.array([end.best.objective for end in ends])
-    tracer = Tracer(landscape, axes, ceilings, ends)
+    tracer = Tracer(problem.space, axes, ceilings, ends)
     agreeing = [end for end in ends if np.all(tracer.values(end) <= ideal * (1 + NO_GAIN))]
-    found = agreeing[:1] or tracer.front(points) or ends
-    if study.is_uncertain:  # it was traced on a sketch of the scenarios
-        found = searches.settled(found, rivals=0)
-        found = [search for search in found if not search.best.violation] or found[:1]
+    found = problem.refined(agreeing[:1] or tracer.front(points) or ends, rivals=0)
+    found = [search for search in found if not search.best.violation] or found[:1]
 
     tracked = progress.track(found, "Checking the front", len(found))
-    trials, checks = zip(*(searches.checked(search, solver, with_rivals=False) for search in tracked), strict=True)
-    schedules, check = tuple(map(Schedule.of, trials)), max(checks, key=lambda check: check.concern)
+    trials, checks = zip(*(problem.checked(search, solver, with_rivals=False) for search in tracked), strict=True)
+    schedules = tuple(Schedule.of(study, trial) for trial in trials)
+    check = max(checks, key=lambda check: check.concern)
     proven = all(search.coverage.proven for search in found)
-    said: list[Remark] = [
-        facts.NoTrade(names) if agreeing else facts.Compromise(),
-        "" if proven else facts.PointsUnproven(),
+    compromise = schedules[_compromise(tracer, found)]
+    said = [
+        *check.cautions,
+        f"{listed(names).capitalize()} do not conflict: one schedule is best for each." if agreeing else _COMPROMISE,
+        "" if proven else "Some points are the best that the search found, not proven ones.",
     ]
     if current:
-        better = sum(all(p.metrics[axis] < current.metrics[axis] * (1 - NO_GAIN) for axis in axes) for p in schedules)
-        said += [facts.TodayOnFront(names, better, len(schedules)), *oddities(study, current, "today")]
-    status, compromise = status_of(None, False, check=check), schedules[_compromise(tracer, found)]
-    said += remarks_on(study, model, compromise.intervals)
-    said += remarks_on_ranges(study, model, compromise) if study.is_uncertain else []
+        said += [_beside_today(names, schedules, current), *oddities(study, current, "Today's")]
+    said += notes_on(study, problem.model, compromise.policy)
+    status = status_of(None, False, check=check)
     return Front(study, names, status, schedules, compromise, current, check, (), proven, facts=said)
+
+
+def _beside_today(names: Sequence[str], points: Sequence[Schedule], today: Schedule) -> str:
+    axes = list(map(minimised, names))
+    better = sum(all(point.metrics[axis] < today.metrics[axis] * (1 - NO_GAIN) for axis in axes) for point in points)
+    if not better:
+        return f"None of these points beats today's intervals in all of {listed(names)}."
+    which = f"{better} of its {len(points)} points {'is' if better == 1 else 'are'}" if len(points) > 1 else "its point is"
+    return f"Today is not on the front: {which} better in {listed(names)} at once."
 
 
 def _checked(study: Study, metrics: Sequence[str], points: int) -> tuple[str, ...]:
@@ -97,7 +111,7 @@ def _checked(study: Study, metrics: Sequence[str], points: int) -> tuple[str, ..
                 f"{first} and {second} are the same metric; choose different ones, such as downtime and cost."
             )
     if not len(names) <= points <= MOST_POINTS:
-        raise InputError(f"{points} is out of range; give from {len(names)} to {MOST_POINTS}.", flag="--points")
+        raise InputError(f"{points} is out of range; give from {len(names)} to {MOST_POINTS}.", option="points")
     for name in names:
         study.check_metric(name)
     return names

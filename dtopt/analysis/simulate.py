@@ -1,17 +1,17 @@
 """Monte Carlo of the process itself, beside the exact metrics."""
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from dtopt.analysis import facts
-from dtopt.analysis.evaluate import oddities, stated_schedule
 from dtopt.analysis.histories import expanded, totals_of, write_log
-from dtopt.analysis.uncertainty import in_each, objective_of, remarks_on_ranges
+from dtopt.analysis.problems.spread import objective_in_each
+from dtopt.analysis.schedules import oddities, schedule_at
 from dtopt.engine.expectation import Expectation
-from dtopt.engine.registry import doubts_on, entry_of, model_of
+from dtopt.engine.registry import cautions_on, entry_of, model_of
 from dtopt.engine.results import Answer, DatesInHours, IntervalsInHours, Schedule
 from dtopt.reductions import completed, steps_of
 from dtopt.simulators.protocol import Stretches
@@ -20,8 +20,8 @@ from dtopt.study.fields import TIME
 from dtopt.study.metrics import DOWNTIME
 from dtopt.support import progress
 from dtopt.support.arrays import Array, ragged
-from dtopt.support.errors import InputError, located
-from dtopt.support.facts import Fact, Remark
+from dtopt.support.errors import InputError, listed, located
+from dtopt.support.facts import Caution, Remark
 from dtopt.support.files import PathLike
 from dtopt.support.serialising import Internal, derived
 
@@ -92,38 +92,48 @@ def simulate(
     draws: int = DRAWS,
     log: PathLike | None = None,
     assets: int = 1,
-    horizon: float | str = LOG_LENGTH,
+    horizon: float | str | None = None,
     dates: Mapping[str, Any] | None = None,
 ) -> Simulation:
     if seed < 0 or not 1000 <= draws <= MOST_DRAWS:
         raise InputError(f"give a seed of 0 or more, and from 1,000 to {MOST_DRAWS:,} draws.")
     model = model_of(study)
     stated = completed(model.scenarios.central if isinstance(model, Expectation) else study)
-    exact = stated_schedule(study, model, at, dates)
-    hours: Mapping[str, Any] = exact.dates or exact.intervals
+    policy = study.stated_policy(at, dates)
+    exact = schedule_at(model, policy)
     rng = np.random.default_rng(seed)
     if log is not None:
-        with located(flag="--horizon"):
-            if study.is_dated and horizon != LOG_LENGTH:
-                raise InputError("the log covers the study's own `horizon`; change that, or leave this out.")
-            length = study.life if study.is_dated else TIME.parse(horizon, study.reader)
-        write_log(log, stated, hours, np.random.default_rng([seed, 1]), assets, length)
+        write_log(log, stated, policy, np.random.default_rng([seed, 1]), assets, _log_length(study, horizon))
 
+    said: list[Remark] = [*oddities(study, exact, "These"), *_broken_promises(study.certain, seed, min(draws, _BATCH))]
     if isinstance(model, Expectation):
-        run, count = _over_scenarios(model, exact, rng, draws)
+        run, of_scenarios = _over_scenarios(model, exact, rng, draws)
+        of_scenarios += " The log is that of one scenario, with every input in the middle of its range." * bool(log)
+        said += [*model.notes_on_scenarios(policy), of_scenarios]
     else:
-        run = _run(stated, hours, rng, draws, _YEARS)
-    metrics, standard_errors = Metrics.of(run.means), StandardErrors.of(run.errors)
-
-    said: list[Remark] = [*oddities(study, exact, "given"), *_broken_promises(study.certain, seed, min(draws, _BATCH))]
-    if off := [m for m in PER_HOUR if _differs(metrics[m], standard_errors[m], exact.metrics[m])]:
-        said.append(facts.SimulationDiffers(off))
-    said += doubts_on(study)
-    said += [facts.YearsAsSpent()] if study.is_dated or run.is_discounted else []
-    if isinstance(model, Expectation):
-        said += [*remarks_on_ranges(study, model, exact), facts.ScenariosSimulated(count, log is not None)]
+        run = _run(stated, policy, rng, draws, _YEARS)
+    metrics = Metrics.of(run.means)
+    standard_errors = StandardErrors.of(run.errors)
+    if off := [name for name in PER_HOUR if _differs(metrics[name], standard_errors[name], exact.metrics[name])]:
+        text = (
+            f"The simulated {listed(off)} differ from the exact value by more than 4 standard errors. "
+            "That happens when the events behind them are too rare to be drawn; try more draws."
+        )
+        said.append(Caution(text))
+    said += cautions_on(study)
+    if study.life < math.inf or run.is_discounted:
+        said.append("Single years are taken from all of the life, and their costs are as spent, with no discount.")
     found = seed, run.drawn, metrics, standard_errors, exact.metrics, run.years, exact.dates
     return Simulation(study, exact.intervals, *found, facts=said)
+
+
+def _log_length(study: Study, horizon: float | str | None) -> float:
+    with located(option="horizon"):
+        if study.life == math.inf:
+            return TIME.parse(LOG_LENGTH if horizon is None else horizon, study.reader)
+        if horizon is not None:
+            raise InputError("the log covers the study's own `horizon`; change that, or leave this out.")
+        return study.life
 
 
 class _Run(NamedTuple):
@@ -146,34 +156,38 @@ def _run(study: Study, hours: Intervals, rng: np.random.Generator, draws: int, m
     return _Run(means, errors, np.hstack(years), drawn, bool(stretches.discount))
 
 
-def _over_scenarios(model: Expectation, exact: Schedule, rng: np.random.Generator, draws: int) -> tuple[_Run, int]:
+def _over_scenarios(model: Expectation, exact: Schedule, rng: np.random.Generator, draws: int) -> tuple[_Run, str]:
     """Of scenarios spread evenly from the best to the worst. The exact values say how their mean differs from all."""
-    values, count = in_each(model, exact), _SCENARIOS // 4 if model.study.on_dates else _SCENARIOS
-    ranked = np.argsort(objective_of(model.study, values), kind="stable")
+    values = model.in_each(exact.policy)
+    count = _SCENARIOS // 4 if entry_of(model.study).is_slow else _SCENARIOS
+    ranked = np.argsort(objective_in_each(model, exact), kind="stable")
     rows = np.sort(ranked[((np.arange(count) + 0.5) * len(ranked) / count).astype(int)])
-    hours: Mapping[str, Any] = exact.dates or exact.intervals
     with progress.open_ended(_TASK):
         runs = [
-            _run(completed(each), hours, rng, draws // count, _YEARS // count)
+            _run(completed(each), exact.policy, rng, draws // count, _YEARS // count)
             for each in progress.track(model.scenarios.some(rows), _TASK, count)
         ]
     all_of_them, simulated = values[: len(PER_HOUR)].mean(axis=1), values[: len(PER_HOUR), rows].mean(axis=1)
     scale = np.divide(all_of_them, simulated, out=np.ones(len(PER_HOUR)), where=simulated > 0) / count
     years = min(run.years.shape[1] for run in runs)  # so that each scenario counts alike
+    note = (
+        f"{count} of the scenarios were simulated, from the best to the worst, and their mean was scaled by "
+        "the exact ratio of all to these. So single years vary with the inputs too."
+    )
     return _Run(
         scale * np.sum([run.means for run in runs], axis=0),
         scale * np.linalg.norm([run.errors for run in runs], axis=0),
         np.hstack([run.years[:, :years] for run in runs]),
         sum(run.drawn for run in runs),
         runs[0].is_discounted,
-    ), count
+    ), note
 
 
 def _differs(simulated: float, error: float, exact: float) -> bool:
     return abs(simulated - exact) > 4 * error + 1e-9 * exact
 
 
-def _broken_promises(study: Study, seed: int, draws: int) -> Iterator[Fact]:
+def _broken_promises(study: Study, seed: int, draws: int) -> Iterator[Caution]:
     """The simulator needs the inputs that reductions worked out, so it tests them against what the user stated."""
     for promise in (
         promise for step in steps_of(study) for promise in step.reduction.promises(step.study, step.simpler)
@@ -183,7 +197,10 @@ def _broken_promises(study: Study, seed: int, draws: int) -> Iterator[Fact]:
             ratio.add(*totals_of(stretches))
         value, error = (each[promise.metric] for each in ratio.estimate())
         if 0 < error < 0.2 * value and _differs(value, error, 1.0):  # with a larger error, too few events were drawn
-            yield facts.SimulationBreaksPromise(promise.key, value)
+            yield Caution(
+                f"Simulating today's intervals gives {value:.3g} times the stated `{promise.key}`, so the rates that "
+                "were worked out from them are in doubt. State `rate` instead."
+            )
 
 
 def _batches(study: Study, hours: Intervals, rng: np.random.Generator, draws: int) -> Iterator[Stretches]:

@@ -12,20 +12,20 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import model_serializer
 
-from dtopt.analysis import facts
-from dtopt.analysis.evaluate import evaluate, evaluation
 from dtopt.analysis.solve import Result, solve
 from dtopt.engine.check import NUMERICAL_ERRORS, cause_of, require_solver
+from dtopt.engine.registry import model_of
 from dtopt.engine.results import Answer, Schedule, Status
-from dtopt.study import Metrics, Study
+from dtopt.models.protocol import values_of
+from dtopt.study import Study
 from dtopt.study.files import typed_value
 from dtopt.study.parts import Part
 from dtopt.study.paths import Place, can_vary, place_of, places, uncertain_inputs
 from dtopt.study.quantities import split_number
 from dtopt.study.stated_units import StatedUnits
 from dtopt.study.uncertain import values_at
-from dtopt.support.errors import InputError, ask, listed, quoted
-from dtopt.support.facts import Doubt, Fact
+from dtopt.support.errors import InputError, ask, counted, listed, quoted
+from dtopt.support.facts import Caution, Remark
 from dtopt.support.parallel import mapped
 from dtopt.support.serialising import Internal, Serialisable, UnlessEmpty, named, shown_as
 
@@ -106,19 +106,24 @@ def sweep(
     held = [
         each.path for each in study.ranges if any(r.result and each.path not in r.result.study.uncertain for r in rows)
     ]
-    said = [*_doubts(base, rows), *([facts.RangesHeld(held)] if held else [])]
+    said = _cautions(base, rows)
+    if held:
+        said.append(f"A case that sets {listed(held, 'or', most=8)} takes that value as known. The other ranges stay.")
     return Sweep(study, base, tuple(rows), ranking, facts=said)
 
 
-def _doubts(base: Result | None, rows: list[Row]) -> list[Fact]:
+def _cautions(base: Result | None, rows: list[Row]) -> list[Remark]:
     """The study's own, and one for the cases that have others."""
 
-    def doubts(result: Result | None) -> list[Doubt]:
-        return [fact for fact in (*result.facts, result.check.cause) if isinstance(fact, Doubt)] if result else []
+    def cautions(result: Result | None) -> list[Caution]:
+        return [each for each in result.facts if isinstance(each, Caution)] if result else []
 
-    known = set(map(type, doubts(base)))
-    further = [new[0] for row in rows if (new := [each for each in doubts(row.result) if type(each) not in known])]
-    return [*doubts(base), *([facts.CasesDoubted(len(further), further[0])] if further else [])]
+    said: list[Remark] = [*cautions(base)]
+    known = {each.topic for each in cautions(base)}
+    further = [new[0] for row in rows if (new := [each for each in cautions(row.result) if each.topic not in known])]
+    if further:
+        said.append(Caution(f"In {counted(len(further), 'case')}, such as this one: {further[0].text}"))
+    return said
 
 
 def _row(study: Study, solver: str, kept: Schedule | None, case: Mapping[str, Any]) -> Row:
@@ -127,7 +132,7 @@ def _row(study: Study, solver: str, kept: Schedule | None, case: Mapping[str, An
         changed = study.with_values(case)
         known = places(changed)
         values = {path: _plain(known[path].value) for path in case}
-        result = solve(changed, solver, with_foresight=False)
+        result = solve(changed, solver, with_information=False)
     except (InputError, *NUMERICAL_ERRORS) as error:
         return Row(case, values, None, cause_of(error))
     if kept is None or result.status == "infeasible":
@@ -136,20 +141,14 @@ def _row(study: Study, solver: str, kept: Schedule | None, case: Mapping[str, An
     units, reader = StatedUnits(study), replace(study.reader, hours_per_year=changed.hours_per_year)
     scales = {name: reader.hours_in(units.unit(name)[0]) / units.unit(name)[1] for name in kept.intervals}
     try:
-        goal, metrics = changed.goal.resolved, _keeping(changed, kept, scales)
+        metrics = changed.metrics(values_of(model_of(changed), changed.carried_over(kept.policy, scales)))
     except InputError:  # such as separate intervals, in a case that nests them
         return Row(case, values, result)
-    breaks = any(metrics[name] > ceiling * (1 + 1e-9) for name, ceiling in goal.ceilings.items())
+    goal = changed.resolved_goal
+    breaks = bool(goal.exceeded(metrics, 1e-9))
     return Row(
         case, values, result, regret=max(goal.value(metrics) - goal.value(result.metrics), 0.0), breaks_limits=breaks
     )
-
-
-def _keeping(study: Study, kept: Schedule, scales: Mapping[str, float]) -> Metrics:
-    if not kept.dates or study.tasks[0].allowed:
-        return evaluate(study, {name: hours * scales[name] for name, hours in kept.intervals.items()})
-    moved = {name: np.array(dates) * scales[name] for name, dates in kept.dates.items()}
-    return evaluation(study, dates={name: dates[dates < study.life] for name, dates in moved.items()}).metrics
 
 
 def _plain(value: Any) -> Any:
@@ -217,4 +216,4 @@ def _down_and_up(study: Study) -> list[dict[str, Any]]:
 
 def _require_few(count: int) -> None:
     if count > MOST_CASES:
-        raise InputError(f"the sweep has {count:,} cases, and the limit is {MOST_CASES:,}; choose fewer with --vary.")
+        raise InputError(f"the sweep has {count:,} cases, and the limit is {MOST_CASES:,}; name fewer values to vary.")

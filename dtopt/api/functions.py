@@ -13,10 +13,8 @@ from dtopt.analysis import pareto as fronts
 from dtopt.analysis import simulate as simulating
 from dtopt.analysis import solve as solving
 from dtopt.analysis import sweep as sweeping
-from dtopt.analysis.alternatives import with_alternatives
 from dtopt.api.calendars import calendar as calendar
 from dtopt.api.programmes import programme as programme
-from dtopt.engine.optimum import impossible
 from dtopt.engine.results import Answer
 from dtopt.instances.loading import load
 from dtopt.reductions import reduced
@@ -61,9 +59,9 @@ def evaluate(
     A study with a horizon also takes `dates`, such as {"survey": ["2 years", "5 years"]}.
     """
     study = _study(study)
-    metrics = evaluating.evaluate(study, at) if dates is None else evaluating.evaluation(study, at, dates).metrics
+    metrics = evaluating.evaluate(study, at, dates)
     if np.ndim(metrics.downtime) == 0 and metrics.downtime > 1:
-        warnings.warn(impossible(study, metrics.downtime), stacklevel=2)
+        warnings.warn(study.standstill_in_words(metrics.downtime), stacklevel=2)
     return metrics
 
 
@@ -71,7 +69,7 @@ def evaluation(
     study: Study, at: Mapping[str, Any] | None = None, dates: Mapping[str, Any] | None = None
 ) -> evaluating.Evaluation:
     """What `dtopt evaluate` shows."""
-    return worded(with_alternatives(evaluating.evaluation(_study(study), at, dates)))
+    return worded(evaluating.evaluation(_study(study), at, dates))
 
 
 def pareto(
@@ -103,7 +101,7 @@ def simulate(
     draws: int = simulating.DRAWS,
     log: PathLike | None = None,
     assets: int = 1,
-    horizon: float | str = simulating.LOG_LENGTH,
+    horizon: float | str | None = None,
     dates: Mapping[str, Any] | None = None,
 ) -> simulating.Simulation:
     """Monte Carlo of the process. `log` also writes the events of `assets` machines over the `horizon`."""

@@ -14,7 +14,7 @@ from starlette.responses import Response
 from dtopt.api.basics import InputError
 from dtopt.app.folder import file_name
 from dtopt.app.forms import words
-from dtopt.app.forms.doubts import doubts_on
+from dtopt.app.forms.doubts import cautions_on
 from dtopt.app.forms.editing import ranges_after, rearranged, with_data
 from dtopt.app.forms.fields import FormField, places_in, text_of
 from dtopt.app.forms.schema import model_of, models, study_form
@@ -55,7 +55,7 @@ def _page(ask: Ask, name: str, is_example: bool) -> Response:
     metrics = _metrics(reading.data, query) if query["view"] == "front" else ()
     here = _address(study, query)
     job = waited(_job(study, reading, query["view"], metrics, here))
-    doubts = list(doubts_on(reading.form)) if reading.form else []
+    doubts = list(cautions_on(reading.form)) if reading.form else []
     if ask.is_live:
         return ask.render("parts/study_live.html", study=study, job=job, inputs=_inputs(study.text), doubts=doubts)
     from dtopt.api.forms import METRICS

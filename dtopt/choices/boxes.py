@@ -11,7 +11,7 @@ import numpy as np
 from dtopt.support.arrays import Array, ragged
 
 NARROW_CELL = 0.002  # in the logarithm of the base interval
-_WEIGHTY = 0.05  # as a share of a hurdle
+_WEIGHTY = 0.05  # as a share of a cutoff
 _ROUNDING = 1e-9
 _MOST_RATIO = 1e15  # past it, floats are not whole numbers apart
 

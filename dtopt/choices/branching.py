@@ -13,7 +13,7 @@ from typing import Protocol
 import numpy as np
 
 from dtopt.choices.boxes import NARROW_CELL, Boxes, NestedCells
-from dtopt.choices.protocol import Hurdles, PlanSearch, Window
+from dtopt.choices.protocol import Cutoffs, PlanSearch, Window
 from dtopt.choices.schedules import Active, Level, plans_of
 from dtopt.study import Study
 from dtopt.study.plan import NESTING_SLACK
@@ -32,13 +32,13 @@ _WHEN_SPENT = 16  # boxes that are kept once the work is used up
 
 @dataclass(frozen=True)
 class Margins:
-    shares: Array  # by which everything in each box misses some hurdle; zero or more rules the box out
+    shares: Array  # by which everything in each box misses some cutoff; zero or more rules the box out
     work: float  # in operations of about a nanosecond, and not in time, so that every run gives the same answer
-    outdone: bool = False  # some box fell only because a simpler schedule does as well on these very hurdles
+    outdone: bool = False  # some box fell only because a simpler schedule does as well on these very cutoffs
 
 
 class Bound(Protocol):
-    def margins(self, active: Active, boxes: Boxes, hurdles: Hurdles, nested: bool) -> Margins:
+    def margins(self, active: Active, boxes: Boxes, cutoffs: Cutoffs, nested: bool) -> Margins:
         """With `nested`, the boxes are the corners of cells."""
 
 
@@ -46,14 +46,14 @@ class Bound(Protocol):
 class Proof:
     """That no schedule of one set of tasks beats the best by more than the gap.
 
-    One that rests on certain hurdles falls with them.
+    One that rests on certain cutoffs falls with them.
     """
 
     gap: float
-    rests_on: Hurdles | None
+    rests_on: Cutoffs | None
 
-    def holds(self, hurdles: Hurdles) -> bool:
-        return self.rests_on in (None, hurdles)
+    def holds(self, cutoffs: Cutoffs) -> bool:
+        return self.rests_on in (None, cutoffs)
 
 
 @dataclass
@@ -72,7 +72,7 @@ class Explorer:
     largest_multiple: int = 1
 
     def margins(self, active: Active, boxes: Boxes, nested: bool) -> Margins:
-        margins = self.bound.margins(active, boxes, self.search.hurdles(self.gap), nested)
+        margins = self.bound.margins(active, boxes, self.search.cutoffs(self.gap), nested)
         self.work += margins.work
         return margins
 
@@ -95,7 +95,7 @@ class Branching:
         self.left_some_out = self.outdone = False
 
     def run(self) -> Proof | None:
-        hurdles, roots = self.search.hurdles(), Boxes.across(self.ranges, _MOST_ROOTS + 1)
+        cutoffs, roots = self.search.cutoffs(), Boxes.across(self.ranges, _MOST_ROOTS + 1)
         if len(self.active) == 1:  # solving its one schedule leaves nothing out
             edges = np.geomspace(roots.low.min(), roots.high.max(), 65)[:, None]
             if not self.search.attempts or len(self._open(Boxes(edges[:-1], edges[1:]), nested=False)):
@@ -105,7 +105,7 @@ class Branching:
             settled = self._settle(cells)
             if self.left_some_out or len(roots) > _MOST_ROOTS or not are_all or not settled:
                 return None
-        return Proof(self.explorer.gap, hurdles if self.outdone else None)
+        return Proof(self.explorer.gap, cutoffs if self.outdone else None)
 
     def _open(self, boxes: Boxes, nested: bool) -> Array:
         """The boxes that are not ruled out, the lowest bound first. Of too many, the most hopeful."""
@@ -155,7 +155,7 @@ class Branching:
         return not len(cells)
 
     def _solve_some(self, cells: NestedCells) -> Array:
-        """Solving lowers the hurdles, but waits until the cells are narrow enough to tell which. Gives those solved."""
+        """Solving lowers the cutoffs, but waits until the cells are narrow enough to tell which. Gives those solved."""
         single, narrow, solved = cells.least == cells.most, cells.width <= NARROW_CELL, np.zeros(len(cells), bool)
         ready = np.flatnonzero(single & ((cells.width < 0.1) | (len(cells) <= 2)))
         for at in ready[: 1 + np.count_nonzero(narrow[ready]) // 4]:
@@ -168,11 +168,11 @@ class Branching:
         return solved
 
     def _top_visit(self) -> float:
-        """One top visit, in hours' worth of the hurdle in which it weighs most."""
+        """One top visit, in hours' worth of the cutoff in which it weighs most."""
         study = self.explorer.study
         amounts = np.array(study.amounts(study.tasks[self.active[-1]]))  # type: ignore[arg-type]
         return float(
-            max(amounts @ weights[: len(amounts)] / max(level, 1e-100) for weights, level in self.search.hurdles())
+            max(amounts @ weights[: len(amounts)] / max(level, 1e-100) for weights, level in self.search.cutoffs())
         )
 
 

@@ -9,16 +9,9 @@ from dtopt.choices.protocol import Coverage, PlanSearch, Window
 from dtopt.choices.schedules import plans_of
 from dtopt.study import Plan, Study
 from dtopt.support import progress
-from dtopt.support.facts import Fact
 
 _TASK = "Searching schedules"
 _MOST_STEPS, _LARGEST_MULTIPLE = 60, 100_000
-
-
-class NeighboursCompared(Fact):
-    """The best found: no schedule with multiples next to its own is better."""
-
-    solved: int
 
 
 @progress.open_ended(_TASK)
@@ -43,11 +36,15 @@ def explore_from(study: Study, search: PlanSearch, starts: Iterable[Plan]) -> Co
         active, multiples = schedule_of(best)
         if not active or search.unbounded:
             break
-        base = best.hours[study.tasks[active[0]].name]
+        base = best.policy[study.tasks[active[0]].name]
         for shape in neighbours(active, multiples, count):
             if shape[1][-1] <= _LARGEST_MULTIPLE:
                 middle = base * math.sqrt(multiples[-1] / shape[1][-1]) if shape[0] == active else base
                 attempt(shape, (middle, middle))
         if search.best.plan == best.plan:
             break
-    return Coverage(False, NeighboursCompared(search.attempts))
+    note = (
+        f"This is the best schedule found, not a proven one: {search.attempts:,} were compared, and none with "
+        "multiples next to its own is better."
+    )
+    return Coverage(False, note)

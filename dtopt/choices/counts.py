@@ -34,21 +34,26 @@ def _narrowed(best: int, other: int, is_better: bool, low: int, high: int) -> tu
     return (best, worse, high) if worse < best else (best, low, worse)
 
 
-def respaced(gaps: Array, visits: int, shortest: float, longest: float) -> Array:
-    """The gaps of so many visits that are spread like these, over the same life and within the bounds."""
-    life, inner = gaps.sum(), gaps[1:-1]
-    if visits != len(gaps) - 1 and min(len(inner), visits - 1) > 1:
+def respaced(gaps: Array, bounds: Array) -> Array:
+    """Gaps that are spread like these and have the same sum, one for each of the [lower or upper, gap] bounds."""
+    life = gaps.sum()
+    visits = bounds.shape[1] - 1
+    if visits != len(gaps) - 1 and min(len(gaps) - 2, visits - 1) > 1:
         # The first and the last gap may be long because no visit pays there, so they change by one step alone.
-        dates, places = np.cumsum(gaps)[:-1], (np.arange(visits) + 1) / (visits + 1) * len(gaps)
-        before, after = dates[0] - min(gaps[:2]), dates[-1] + min(gaps[-2:])
-        gaps = np.diff(np.interp(places, np.arange(len(gaps) + 1), [before, *dates, after]), prepend=0, append=life)
+        dates = np.cumsum(gaps)[:-1]
+        places = (np.arange(visits) + 1) / (visits + 1) * len(gaps)
+        known = [dates[0] - min(gaps[:2]), *dates, dates[-1] + min(gaps[-2:])]
+        gaps = np.diff(np.interp(places, np.arange(len(gaps) + 1), known), prepend=0, append=life)
     elif visits != len(gaps) - 1:
         gaps = np.diff(np.interp(np.linspace(0, len(gaps), visits + 2), np.arange(len(gaps) + 1), [0, *gaps.cumsum()]))
     gaps = np.maximum(gaps, 1e-6 * life / len(gaps))
 
+    def scaled(log_factor: float) -> Array:
+        return np.asarray(np.clip(gaps * np.exp(log_factor), *bounds))
+
     def excess(log_factor: float) -> float:
-        return float(np.clip(gaps * np.exp(log_factor), shortest, longest).sum() / life - 1)
+        return float(scaled(log_factor).sum() / life - 1)
 
     if not excess(-40) < 0 < excess(40):
-        return np.full(len(gaps), life / len(gaps))
-    return np.asarray(np.clip(gaps * np.exp(brentq(excess, -40, 40, xtol=1e-15)), shortest, longest))
+        return scaled(-40 if excess(-40) >= 0 else 40)
+    return scaled(brentq(excess, -40, 40, xtol=1e-15))

@@ -13,7 +13,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from dtopt.choices.listed import MOST_FIXED_PLANS, AllCompared
+from dtopt.choices.listed import MOST_FIXED_PLANS, all_compared
 from dtopt.choices.protocol import Coverage, PlanSearch, Window
 from dtopt.study import Plan
 from dtopt.study.composed import ComposedStudy, DatedGraph
@@ -22,8 +22,7 @@ from dtopt.study.parts import Task
 from dtopt.study.plan import NESTING_SLACK
 from dtopt.support import progress
 from dtopt.support.arrays import Array
-from dtopt.support.errors import InputError, listed
-from dtopt.support.facts import Fact
+from dtopt.support.errors import InputError, counted, listed
 
 _TASK = "Searching schedules"
 _STEP, _NEAR = 0.3, 2e-3  # of the lattice of log intervals; the share by which a screened value may err
@@ -35,10 +34,12 @@ Rates = Callable[[Plan, Array], Array]
 Multiples = tuple[float, ...]  # of a group's tasks; infinity is never
 
 
-class DatesSearched(Fact):
-    """The best found: no other multiples next to its own, and no other set of types that was tried, is better."""
-
-    shapes: int
+def _best_found(shapes: int) -> Coverage:
+    note = (
+        f"This is the best schedule found, not a proven one: {counted(shapes, 'set')} of types and multiples "
+        "were compared, and none next to it is better."
+    )
+    return Coverage(False, note)
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,7 @@ def explore_dated(study: ComposedStudy, search: PlanSearch, rates: Rates, span: 
         if count <= (MOST_FIXED_PLANS if are_fixed else 4):
             for choice in progress.track(itertools.product(*options), _TASK, count):
                 search.attempt(explorer.plan(choice))
-            return Coverage(note=AllCompared(count) if are_fixed and count > 1 else "")
+            return Coverage(note=all_compared(count) if are_fixed and count > 1 else "")
         if are_fixed:
             return explorer.merge(options)
     return explorer.climb()
@@ -212,7 +213,7 @@ class _DatedSearch:
         """For too many combinations of allowed intervals: group by group, keeping those that no other beats."""
         rows, goal = self.study.rows, self.search.goal
         measures = np.array(
-            [[goal.weights.get(row, 0.0) for row in rows], *np.eye(len(rows))[[rows.index(n) for n in goal.ceilings]]]
+            [[goal.weights.get(row, 0.0) for row in rows], *np.eye(len(rows))[[rows.index(n) for n in goal.ceilings if n in rows]]]
         )
         first, kept = [some[0] for some in options], [list[Option]()]
         start = measures @ self.rates(self.plan(first), np.empty((0, 1)))
@@ -227,7 +228,7 @@ class _DatedSearch:
             )
         for choice in kept:
             self.search.attempt(self.plan(choice))
-        return Coverage(False, DatesSearched(sum(map(len, options))))
+        return _best_found(sum(map(len, options)))
 
     @progress.open_ended(_TASK)
     def climb(self) -> Coverage:
@@ -242,13 +243,13 @@ class _DatedSearch:
             chosen.append(ranked[0][1])
         search.attempt(self.plan(chosen))
         for _ in range(_MOST_ROUNDS):
-            before, hurdles = search.best, search.hurdles()
+            before, cutoffs = search.best, search.cutoffs()
             if before.violation:  # steer by the limits, with just enough of the goal to keep from extremes
-                weights = np.sum([np.array(each.weights) / max(each.level, 1e-100) for each in hurdles], axis=0)
+                weights = np.sum([np.array(each.weights) / max(each.level, 1e-100) for each in cutoffs], axis=0)
                 weights = weights + 1e-3 * objective / max(before.objective, 1e-100)
             else:
-                weights = np.array(hurdles[-1].weights)
-            standing = [Option(tuple(before.hours[task.name] for task in group.tasks)) for group in self.groups]
+                weights = np.array(cutoffs[-1].weights)
+            standing = [Option(tuple(before.policy[task.name] for task in group.tasks)) for group in self.groups]
             chosen, level = self._options_of(before.plan), float(weights @ before.values)
             ranks = [self._ranked(at, standing, weights, start=chosen[at]) for at in range(len(self.groups))]
             others = sorted(
@@ -268,7 +269,7 @@ class _DatedSearch:
                     search.attempt(self.plan([*chosen[:at], option, *chosen[at + 1 :]]))
             if search.best.plan == before.plan:
                 break
-        return Coverage(False, DatesSearched(len(self.shapes)))
+        return _best_found(len(self.shapes))
 
     def _options_of(self, plan: Plan) -> list[Option]:
         owned = [[plan.intervals[task.name] for task in group.tasks] for group in self.groups]

@@ -10,7 +10,6 @@ from dtopt.study.parts import Task
 from dtopt.study.plan import NESTING_SLACK, chains_of
 from dtopt.support import progress
 from dtopt.support.errors import InputError, listed
-from dtopt.support.facts import Fact
 
 MOST_FIXED_PLANS = 20_000
 MOST_FREE_PLANS = 64
@@ -19,12 +18,9 @@ _MANY_TASKS = 60
 Choice = Sequence[float | None]  # for each task its hours, or None where the interval is free
 
 
-class AllCompared(Fact):
-    combinations: int
-
-
-class TooManyToCompare(Fact):
-    most: int
+def all_compared(combinations: int) -> str:
+    """The note of a search that listed every choice."""
+    return f"Compared all {combinations:,} combinations of the allowed intervals."
 
 
 def explore_listed(study: Study, search: PlanSearch, available: Callable[[Plan], bool] = lambda _: True) -> Coverage:
@@ -42,10 +38,14 @@ def explore_listed(study: Study, search: PlanSearch, available: Callable[[Plan],
             search.attempt(plan)
     if complete:
         is_notable = min(len(study.tasks), len(choices)) > 1 and most == MOST_FIXED_PLANS
-        return Coverage(note=AllCompared(len(choices)) if is_notable else "", basis="listing")
+        return Coverage(note=all_compared(len(choices)) if is_notable else "", basis="listing")
     while _improve_one_task(study, search, available):
         pass
-    return Coverage(False, TooManyToCompare(most))
+    note = (
+        f"There are more than {most:,} combinations to choose from, so this is the best found: "
+        "no change to one inspection alone improves it."
+    )
+    return Coverage(False, note)
 
 
 def fixed_plans(study: Study) -> Iterator[Plan]:
@@ -112,11 +112,11 @@ def _choice_of(plan: Plan) -> Choice:
 def _improve_one_task(study: Study, search: PlanSearch, available: Callable[[Plan], bool]) -> bool:
     """Try each task's other options with the rest held; re-solve only where that looks no worse."""
     start = best = search.best
-    held, hours = _choice_of(best.plan), best.hours
+    held, hours = _choice_of(best.plan), best.policy
     for position, task in enumerate(study.tasks):
         for option in _options(task):
             if search.best is not best:
-                best, held, hours = search.best, _choice_of(search.best.plan), search.best.hours
+                best, held, hours = search.best, _choice_of(search.best.plan), search.best.policy
             choice = [*held[:position], option, *held[position + 1 :]]
             if option == held[position] or not _is_ordered(study, choice):
                 continue

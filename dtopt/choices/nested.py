@@ -14,7 +14,6 @@ from dtopt.choices.schedules import Active, levels_of, plans_of
 from dtopt.study import Study
 from dtopt.study.plan import chains_of
 from dtopt.support import progress
-from dtopt.support.facts import Fact
 
 WORK_LIMIT = 4e9  # for a proof
 # Where that is too little: the shares within which the best is shown to lie, in turn, with so many times the work.
@@ -25,14 +24,6 @@ _NEIGHBOURS_SOLVED = 4
 _MOST_CLIMBS, _MORE_ATTEMPTS = 60, 100
 
 Shape = tuple[Active, tuple[int, ...]]  # the active tasks, and their multiples of the first one
-
-
-class NestedSearched(Fact):
-    proven: bool
-    solved: int
-    bounded: int
-    largest_multiple: int
-    gap: float | None = None  # with no proof: no schedule is better by more than this share
 
 
 def explore_nested(
@@ -52,7 +43,7 @@ def explore_nested(
     choices = [active for active in levels if active]
 
     def is_covered(active: Active) -> bool:
-        return active in proofs and proofs[active].holds(search.hurdles())
+        return active in proofs and proofs[active].holds(search.cutoffs())
 
     def search_with(active: Active, width: int) -> None:
         worthwhile = not is_covered(active) and explorer.work < 1.25 * explorer.most_work
@@ -61,9 +52,9 @@ def explore_nested(
 
     def cover_all() -> bool:
         searched = None
-        while search.hurdles() != searched:  # a new best may finish a search that was cut short, or undo a proof
+        while search.cutoffs() != searched:  # a new best may finish a search that was cut short, or undo a proof
             _climb(explorer, possible)
-            searched, winner = search.hurdles(), set(schedule_of(search.best)[0])
+            searched, winner = search.cutoffs(), set(schedule_of(search.best)[0])
             nearest_first = sorted(choices, key=lambda active: len(winner ^ set(active)))
             for active in progress.track(nearest_first, "Searching schedules", len(choices)):
                 search_with(active, _WIDEST)
@@ -94,9 +85,15 @@ def explore_nested(
             search.attempts + _MORE_ATTEMPTS,
         )
     gap = max((proof.gap for proof in proofs.values()), default=0.0) if are_covered else None
-    proven = gap == 0
-    note = NestedSearched(proven, search.attempts, explorer.bounded, explorer.largest_multiple, gap)
-    return Coverage(proven, note, "hurdles" if proven else None)
+    extent = f"{search.attempts:,} schedules were solved and {explorer.bounded:,} ranges of schedules were bounded"
+    if gap == 0:
+        return Coverage(True, f"No other nested schedule is better, whatever its multiples: {extent}.", "cutoffs")
+    unproven = "This is the best schedule found, not a proven one"
+    if gap:
+        within = f"no nested schedule is more than {100 * gap:g} % better, whatever its multiples"
+        return Coverage(False, f"{unproven}, but {within}: {extent}.")
+    reached = f"with multiples up to {explorer.largest_multiple:,}, before the search reached its limit"
+    return Coverage(False, f"{unproven}: {extent}, {reached}. None of its neighbours is better.")
 
 
 def _has_feasible(search: PlanSearch) -> bool:
@@ -119,7 +116,7 @@ def _climb(explorer: Explorer, possible: Callable[[Active], bool]) -> None:
         active, multiples = schedule_of(best)
         if not active:
             return
-        middle = math.exp(np.mean(np.log([best.hours[explorer.study.tasks[task].name] for task in active])))
+        middle = math.exp(np.mean(np.log([best.policy[explorer.study.tasks[task].name] for task in active])))
         by_active = defaultdict(list)
         for near_active, near_multiples in neighbours(active, multiples, len(explorer.study.tasks)):
             if possible(near_active) and next(plans_of(explorer.study, near_active, near_multiples), None):
@@ -129,7 +126,7 @@ def _climb(explorer: Explorer, possible: Callable[[Active], bool]) -> None:
             shapes = np.array(group, dtype=float)
             bases = middle / np.exp(np.log(shapes).mean(axis=1))
             if near_active != active and (kept := min(near_active[0], active[-1])) in active:
-                bases[:] = best.hours[explorer.study.tasks[kept].name]
+                bases[:] = best.policy[explorer.study.tasks[kept].name]
             trials = bases[:, None] * np.exp(np.linspace(-0.3, 0.3, 5))
             intervals = (trials[:, :, None] * shapes[:, None, :]).reshape(-1, len(near_active))
             scores = explorer.estimate(near_active, intervals, nested=True).reshape(trials.shape)

@@ -3,13 +3,12 @@
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, Protocol
 
-from dtopt.study import Goal, Metrics, Plan
-from dtopt.study.life import DatedPlan
+from dtopt.study import Goal, Metrics, Plan, Policy
 from dtopt.support.arrays import Array
 from dtopt.support.facts import Remark
 
 Window = tuple[float, float]  # in hours
-LEEWAY = 0.2  # a proof must stand if its hurdles fall by this share, so that goals side by side can share it
+LEEWAY = 0.2  # a proof must stand if its cutoffs fall by this share, so that goals side by side can share it
 
 
 @dataclass(frozen=True)
@@ -18,32 +17,29 @@ class Trial:
 
     plan: Plan
     x: Array  # the plan's variables, in hours
-    values: Array  # the per-hour metrics
+    values: Array  # the study's rows
     objective: float
     violation: float  # the largest share by which a ceiling is exceeded
     runaway: int = 0  # −1 or +1 if it goes on improving towards an interval of zero or of infinity
 
     @property
-    def hours(self) -> dict[str, float]:
-        return {name: float(hours) for name, hours in self.plan.hours(self.x).items()}
-
-    @property
-    def dates(self) -> dict[str, list[float]] | None:
-        return {name: self.x.tolist() for name in self.plan.intervals} if isinstance(self.plan, DatedPlan) else None
+    def policy(self) -> Policy:
+        """What is done at this point."""
+        return self.plan.policy(self.x)
 
     @property
     def metrics(self) -> Metrics:
         return Metrics.of(self.values)
 
 
-class Hurdle(NamedTuple):
+class Cutoff(NamedTuple):
     """To beat the best trial so far, a plan needs weights · metrics < level."""
 
     weights: tuple[float, ...]
     level: float
 
 
-Hurdles = tuple[Hurdle, ...]
+Cutoffs = tuple[Cutoff, ...]
 
 
 @dataclass(frozen=True)
@@ -52,8 +48,8 @@ class Coverage:
 
     proven: bool = True
     note: Remark = ""
-    # A proof that serves other goals too: every plan was attempted, or every one that could clear the hurdles.
-    basis: Literal["listing", "hurdles"] | None = None
+    # A proof that serves other goals too: every plan was attempted, or every one that could clear the cutoffs.
+    basis: Literal["listing", "cutoffs"] | None = None
 
 
 class PlanSearch(Protocol):
@@ -80,5 +76,5 @@ class PlanSearch(Protocol):
     def improves(self, plan: Plan) -> bool:
         """Whether this fixed plan is at least as good as the best. It is not recorded."""
 
-    def hurdles(self, gap: float = 0.0) -> Hurdles:
+    def cutoffs(self, gap: float = 0.0) -> Cutoffs:
         """With a gap, what it takes to beat the best by that share."""

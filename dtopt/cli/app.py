@@ -33,7 +33,7 @@ from dtopt.cli import (
     sweep,
 )
 from dtopt.cli.bars import ProgressBar
-from dtopt.cli.questions import show_questions
+from dtopt.cli.questions import flag_of, show_questions
 from dtopt.cli.streams import OutputLost, guarded_streams
 
 _PIPE_CLOSED = 141  # as a shell reports any program that SIGPIPE ends
@@ -101,7 +101,8 @@ def _run(arguments: list[str]) -> None:
         if error.questions:
             show_questions(error.questions, as_json="--json" in arguments)
         else:
-            print(f"error: {error}", file=sys.stderr)
+            named = error.within(flag=flag_of(error.place.option)) if error.place.option else error
+            print(f"error: {named}", file=sys.stderr)
         sys.exit(2)
 
 

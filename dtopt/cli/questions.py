@@ -30,8 +30,13 @@ def flags_of(question: Question, choice: Choice) -> str:
     return shlex.join(word for keyword, value in options.items() for word in _words(keyword, value))
 
 
+def flag_of(keyword: str) -> str:
+    """The flag that stands for a keyword of the Python functions."""
+    return _FLAGS.get(keyword, "--" + keyword.replace("_", "-"))
+
+
 def _words(keyword: str, value: Any) -> Iterator[str]:
-    flag = _FLAGS.get(keyword, "--" + keyword.replace("_", "-"))
+    flag = flag_of(keyword)
     if value is True:
         yield flag
     elif isinstance(value, Mapping):

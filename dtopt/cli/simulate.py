@@ -34,8 +34,6 @@ def simulate(
         check_output(log, [source])
     elif assets is not None or horizon is not None:
         raise InputError("--assets and --horizon describe a log; add --log FILE.")
-    if horizon is not None and study.is_dated:
-        raise InputError("the log covers the study's own `horizon`; change that with --set.", flag="--horizon")
     options: dict[str, Any] = {"draws": draws, "assets": assets, "horizon": horizon and typed_value(horizon)}
     options["dates"] = common.stated_dates(study, dates)
     given = {name: value for name, value in options.items() if value is not None}

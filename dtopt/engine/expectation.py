@@ -1,63 +1,61 @@
-"""The model of a study with scenarios. Its metrics are the weighted means of theirs."""
+"""The model of a study with scenarios. It wraps the model of each, and its metrics are their weighted means."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from dtopt.choices.climbing import explore_from
 from dtopt.choices.dated import explore_dated
-from dtopt.choices.protocol import Coverage, PlanSearch, Trial, Window
-from dtopt.models.delay_time.model import VisitOutweighs
-from dtopt.models.protocol import Detail, Model
-from dtopt.models.safety import SafetyFigures
+from dtopt.choices.protocol import Coverage, PlanSearch, Window
+from dtopt.models.protocol import Detail, Model, Points
+from dtopt.models.safety import safety_note
 from dtopt.reductions.scenarios import Scenarios
-from dtopt.study import Intervals, Plan, Study
+from dtopt.study import PER_HOUR, Plan, Policy, Study
 from dtopt.study.composed import ComposedStudy
-from dtopt.study.life import DatedPlan
-from dtopt.study.metrics import DOWNTIME
+from dtopt.study.metrics import DOWNTIME, PFD, PFD_HIGH
 from dtopt.support import progress
 from dtopt.support.arrays import Array
-from dtopt.support.facts import Remark
+from dtopt.support.facts import Caution, OfStatedValues, Remark
+from dtopt.support.figures import percent
 
 _AT_ONCE = 16_000  # pairs of a scenario and a point, so that the work stays in the processor's cache
 _MOST_KEPT_STATES = 30
 _FEW = 200  # scenarios, whose models are always kept
-
-
-class Probe(NamedTuple):
-    """Some points of a plan, as [variable, point]. In a finite life the variables are dates."""
-
-    plan: Plan
-    x: Array
-
-    @classmethod
-    def at(cls, hours: Intervals) -> "Probe":
-        return cls(Plan.fixed(hours), np.empty((0, 1)))
-
-    @classmethod
-    def of(cls, trial: Trial) -> "Probe":
-        if isinstance(trial.plan, DatedPlan):
-            return cls(trial.plan, trial.x[:, None])
-        return cls.at(trial.hours)
+_RARE = 0.01
+_OUTWEIGHS = 0.25
 
 
 class Expectation:
-    """`make` gives the model of one scenario or, if `is_batched`, of a batch of them."""
+    """A model over weighted scenarios.
+
+    It averages each scenario's terms. Those are the model's rows, unless it has a row that is no plain sum, such as a
+    peak. Such a model has `terms`, which can be averaged, and `rows_of` them.
+
+    Attributes:
+        scenarios: Over which it averages.
+        make: Gives the model of one scenario or, if `is_batched`, of a batch of them.
+        central: The model of a typical scenario.
+        starts: Plans from which a search among nested schedules sets out.
+        shortlist: The plans to compare and their coverage, if another search has chosen them.
+    """
 
     def __init__(self, scenarios: Scenarios, make: Callable[[Study], Model], is_batched: bool) -> None:
-        self.scenarios, self.make, self.is_batched = scenarios, make, is_batched
+        self.scenarios = scenarios
+        self.make = make
+        self.is_batched = is_batched
         self.central = make(scenarios.central)
         self.study = self.central.study.over(scenarios)
         self.step = self.central.step  # a mean is smoother than its parts
-        self.starts: Sequence[Plan] = ()  # for the search among nested schedules
-        self.shortlist: tuple[Sequence[Plan], Coverage] | None = None  # if another search has chosen the plans
+        self.starts: Sequence[Plan] = ()
+        self.shortlist: tuple[Sequence[Plan], Coverage] | None = None
         self._kept: list[Any] = []
-        self._known: dict[tuple[Plan | None, tuple[int, ...], bytes], Array] = {}
+        self._known: dict[tuple[Plan, bytes], Array] = {}
 
     def some(self, rows: Array, weights: Array | None = None) -> "Expectation":
+        """Over some of its scenarios."""
         return Expectation(self.scenarios.some(rows, weights), self.make, self.is_batched)
 
     def _models(self) -> Iterator[Any]:
@@ -67,7 +65,8 @@ class Expectation:
             return
         studies = self.scenarios.batches if self.is_batched else self.scenarios
         states = sum(len(each.graph) for each in getattr(self.study, "graphs", ()))
-        keeps, made = len(studies) <= _FEW or states <= _MOST_KEPT_STATES, []
+        keeps = len(studies) <= _FEW or states <= _MOST_KEPT_STATES
+        made = []
         for model in map(self.make, studies):
             made += [model] * keeps
             yield model
@@ -78,41 +77,57 @@ class Expectation:
         models = list(self._models()) if self.is_batched or len(self.scenarios) <= _FEW else [self.central]
         return min(model.span[0] for model in models), max(model.span[1] for model in models)
 
-    def each(self, probes: Sequence[Probe]) -> list[Array]:
-        """[metric, scenario, point] for each probe, in one pass over the scenarios. Single points are remembered."""
-        keys = [(None if isinstance(plan, DatedPlan) else plan, x.shape, x.tobytes()) for plan, x in probes]
-        new = {key: probe for key, probe in zip(keys, probes, strict=True) if key not in self._known}
+    def each(self, wanted: Sequence[Points]) -> list[Array]:
+        """[term, scenario, point] for each of these, in one pass over the scenarios. Single points are remembered."""
+        keys = [(plan, bytes(x.shape[1]) + x.tobytes()) for plan, x in wanted]
+        new = {key: points for key, points in zip(keys, wanted, strict=True) if key not in self._known}
         found = dict(zip(new, self._evaluated(list(new.values())), strict=True)) if new else {}
         self._known |= {key: values for key, values in found.items() if values.shape[2] == 1}
         return [found[key] if key in found else self._known[key] for key in keys]
 
-    def _evaluated(self, probes: Sequence[Probe]) -> list[Array]:
+    def _evaluated(self, wanted: Sequence[Points]) -> list[Array]:
         if self.is_batched:
             pairs = zip(self._models(), self.scenarios.batches, strict=True)
-            parts = [[_of_batch(model, batch.members, probe) for probe in probes] for model, batch in pairs]
+            parts = [[_of_batch(model, batch.members, points) for points in wanted] for model, batch in pairs]
         else:
             count = len(self.scenarios)
             models = progress.track(self._models(), "Weighing scenarios", count) if count > _FEW else self._models()
-            parts = [[_of_one(model, probe)[:, None] for probe in probes] for model in models]
+            parts = [[getattr(model, "terms", model.rates)(*points)[:, None] for points in wanted] for model in models]
         return [np.concatenate(own, axis=1) for own in zip(*parts, strict=True)]
 
-    def mean(self, values: Array) -> Array:
-        """[metric, point] of [metric, scenario, point]."""
-        return np.asarray(self.scenarios.weights @ values)
+    def mean(self, terms: Array) -> Array:
+        """[row, point] of [term, scenario, point]."""
+        means = self._rows_of(self.scenarios.weights @ terms)
+        return np.vstack([means, self.scenarios.high(terms[-1])]) if PFD_HIGH in self.study.rows else means
+
+    def own_rows(self, terms: Array) -> Array:
+        """[row, scenario, point] of [term, scenario, point]: what each scenario would have if it were the only one."""
+        rows = self._rows_of(terms)
+        return np.concatenate([rows, rows[-1:]]) if PFD_HIGH in self.study.rows else rows
+
+    def behind_limits(self, terms: Array) -> Array:
+        """[feature, scenario, point]: that whose means decide the rows which are no plain means."""
+        if PFD_HIGH in self.study.rows:
+            logs = np.log(np.maximum(terms[-1], 1e-300))
+            return np.array([logs, np.square(logs - logs.mean(axis=0))])
+        return terms[len(PER_HOUR) :] if self.study.held_against else terms[:0]
+
+    def _rows_of(self, terms: Array) -> Array:
+        return np.asarray(getattr(self.central, "rows_of", np.asarray)(terms))
+
+    def in_each(self, policy: Policy) -> Array:
+        """[row, scenario] under one policy."""
+        return self.own_rows(self.each([Points.at(policy)])[0])[..., 0]
 
     def rates(self, plan: Plan, x: Array) -> Array:
         is_large = len(self.scenarios) > _FEW
-        return self.mean((self.each if is_large else self._evaluated)([Probe(plan, x)])[0])
-
-    def at(self, dates: Array) -> Array:
-        """The metrics of a finite life."""
-        return self.rates(DatedPlan.free(self.study, len(dates)), dates[:, None])[:, 0]
+        return self.mean((self.each if is_large else self._evaluated)([Points(plan, x)])[0])
 
     @property
     def is_nested(self) -> bool:
         """Whether its models search by bounds, which hold for one scenario alone."""
         tasks = self.study.tasks
-        return self.study.nesting != "independent" and len(tasks) > 1 and not all(task.allowed for task in tasks)
+        return self.study.nesting in ("may drift", "strict") and len(tasks) > 1 and not all(t.allowed for t in tasks)
 
     def explore(self, search: PlanSearch) -> Coverage:
         if self.shortlist:
@@ -125,50 +140,74 @@ class Expectation:
 
     @cached_property
     def _describing(self) -> tuple[list[Any], Array]:
-        """The details of thousands of scenarios would take longer than the answer, so the sketch gives them."""
+        """The details of thousands of scenarios would take longer than the answer, so a sketch gives them."""
         few = self.scenarios if len(self.scenarios) <= _FEW else self.scenarios.sketch(48)
         return list(map(self.make, few)), few.weights
 
-    def _mean_details(self, of: Callable[[Any], list[Detail]]) -> list[Detail]:
+    def details(self, policy: Policy) -> list[Detail]:
         models, weights = self._describing
-        rows = list(map(of, models))
+        rows = [model.details(policy) for model in models]
         means = weights @ np.array([[detail.value for detail in row] for row in rows]).reshape(len(rows), -1)
-        return [
+        details = [
             first if all(row[at] == first for row in rows) else replace(first, value=mean)
             for at, (first, mean) in enumerate(zip(rows[0], means.tolist(), strict=True))
         ]
+        # What a limit may bind on comes from every scenario.
+        if self.study.has_pfd and details:
+            details[0] = replace(details[0], value=self._pfd(policy))
+        if not self.study.held_against:
+            return details
+        limited = self.study.metrics(self.rates(*Points.at(policy))[:, 0]).limited
+        if PFD_HIGH in limited:
+            details.insert(1, Detail(PFD_HIGH, "PFDavg in 9 cases of 10", "number", 0.0))
+        return [each if each.within else replace(each, value=limited.get(each.key, each.value)) for each in details]
 
-    def details(self, hours: Intervals) -> list[Detail]:
-        details = self._mean_details(lambda model: model.details(hours))
-        if self.study.has_pfd and details:  # a limit may bind on it, so it comes from every scenario
-            details[0] = replace(details[0], value=self._pfd(hours))
-        return details
-
-    def details_at(self, dates: Array) -> list[Detail]:
-        return self._mean_details(lambda model: model.details_at(dates))
-
-    def _pfd(self, hours: Intervals) -> float:
+    def _pfd(self, policy: Policy) -> float:
         """The downtime less that of the visits, which is linear in their lengths."""
-        visits = self.scenarios.averaged([("inspections", at, "downtime") for at in range(len(hours))])
-        plan, model = Probe.at(hours), self.make(visits)
-        of_visits = model.rates(*plan)[DOWNTIME, 0] - model.details(hours)[0].value
-        return float(self.rates(*plan)[DOWNTIME, 0] - of_visits)
+        model = self.make(self.scenarios.averaged([("inspections", at, "downtime") for at in range(len(policy))]))
+        of_visits = model.rates(*Points.at(policy))[DOWNTIME, 0] - model.details(policy)[0].value
+        return float(self.rates(*Points.at(policy))[DOWNTIME, 0] - of_visits)
 
-    def notes(self, hours: Intervals) -> list[Remark]:
-        notes = [note for note in self.central.notes(hours) if not isinstance(note, VisitOutweighs)]
-        return [SafetyFigures(self._pfd(hours)) if isinstance(note, SafetyFigures) else note for note in notes]
+    def notes(self, policy: Policy) -> list[Remark]:
+        is_safety_function = any(each.key == PFD and each.label for each in self.central.details(policy))
+        return [
+            *([safety_note(self._pfd(policy))] if is_safety_function else []),
+            *(each for each in self.central.notes(policy) if not isinstance(each, OfStatedValues)),
+            *self.notes_on_scenarios(policy),
+        ]
+
+    def notes_on_scenarios(self, policy: Policy) -> list[Remark]:
+        """That the figures are means, and whether the ranges are too wide for that."""
+        note = (
+            f"The figures are expected values: means over {len(self.scenarios):,} scenarios, in which the ranges of "
+            "[uncertain] take the place of the stated values."
+        )
+        if self.study.goal.limits:
+            note += " The limits hold for those means"
+            note += ", and that on pfd_avg also in nine scenarios of ten." if PFD in self.study.goal.limits else "."
+        return [note, *self.scenarios.cautions, *self._too_wide(self.in_each(policy))]
+
+    def _too_wide(self, values: Array) -> Iterator[Caution]:
+        objective = np.sort(np.array(self.study.resolved_goal.weight_vector) @ values[: len(PER_HOUR)])
+        if (worst := objective[-round(_RARE * len(objective)) :].sum()) > _OUTWEIGHS * objective.sum():
+            yield Caution(
+                f"The worst 1 % of the scenarios bring {percent(worst / objective.sum(), 2)} of the expected goal, so "
+                "the answer rests on values far outside your ranges, and is rough. Narrow the widest range.",
+                "rare scenarios",
+            )
+        if (share := float(np.mean(values[DOWNTIME] > 1))) > _RARE and values[DOWNTIME].mean() <= 1:
+            yield Caution(
+                f"In {percent(share, 2)} of the scenarios the stops would take more than all of the time, so the "
+                "expected figures are too high. Narrow the ranges.",
+                "overstopped scenarios",
+            )
 
 
-def _of_one(model: Any, probe: Probe) -> Array:
-    if isinstance(probe.plan, DatedPlan):
-        return np.transpose([model.at(dates) for dates in probe.x.T])
-    return np.asarray(model.rates(*probe))
-
-
-def _of_batch(model: Any, count: int, probe: Probe) -> Array:
-    size, parts = max(_AT_ONCE // count, 1), []
-    for first in range(0, probe.x.shape[1], size):
-        x = probe.x[:, first : first + size]
-        values = model.take(np.repeat(np.arange(count), x.shape[1])).rates(probe.plan, np.tile(x, count))
+def _of_batch(model: Any, count: int, points: Points) -> Array:
+    size = max(_AT_ONCE // count, 1)
+    parts = []
+    for first in range(0, points.x.shape[1], size):
+        x = points.x[:, first : first + size]
+        values = model.take(np.repeat(np.arange(count), x.shape[1])).rates(points.plan, np.tile(x, count))
         parts.append(np.broadcast_to(values, (len(values), count * x.shape[1])).reshape(-1, count, x.shape[1]))
     return np.concatenate(parts, axis=2)

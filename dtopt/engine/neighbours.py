@@ -1,7 +1,7 @@
 """Many goals that lie side by side, such as the points of a front, searched together.
 
 Each goal is the least of one metric. To beat its best, a schedule must be under its corner: that best value, and
-the ceilings. Hurdles that enclose the corners of several goals let one exploration of the plans serve them all.
+the ceilings. Cutoffs that enclose the corners of several goals let one exploration of the plans serve them all.
 """
 
 from collections.abc import Iterator, Sequence
@@ -9,32 +9,34 @@ from typing import cast
 
 import numpy as np
 
-from dtopt.choices.protocol import LEEWAY, Coverage, Hurdle, Hurdles, PlanSearch, Trial, Window
-from dtopt.engine.search import NO_GAIN, Landscape, Search
+from dtopt.choices.protocol import LEEWAY, Coverage, Cutoff, Cutoffs, PlanSearch, Trial, Window
+from dtopt.engine.search import Search
+from dtopt.engine.space import DecisionSpace
+from dtopt.engine.trials import NO_GAIN
 from dtopt.solvers.grid import FEASIBLE
 from dtopt.study import Goal, Plan
 from dtopt.support.arrays import Array
 
-_MOST_SLACK = 0.004  # between a corner and the hurdles, as a share; more lets too many plans through
+_MOST_SLACK = 0.004  # between a corner and the cutoffs, as a share; more lets too many plans through
 _FEWEST = 3  # goals that are quicker to search together
-_NORMALS = 5  # goals whose prices give the hurdles their directions
+_NORMALS = 5  # goals whose prices give the cutoffs their directions
 
 
 class Neighbourhood:
-    """What earlier searches of the landscape have shown: the plans that won, and how that was proven."""
+    """What earlier searches of the space have shown: the plans that won, and how that was proven."""
 
-    def __init__(self, landscape: Landscape, earlier: Sequence[Search]) -> None:
-        self.landscape, self.first = landscape, earlier[0]
+    def __init__(self, space: DecisionSpace, earlier: Sequence[Search]) -> None:
+        self.space, self.first = space, earlier[0]
         self.winners = dict.fromkeys(search.best.plan for search in earlier)
         bases = {search.coverage.basis for search in earlier}
-        self.basis = bases.pop() if len(bases) == 1 and not landscape.parts else None
+        self.basis = bases.pop() if len(bases) == 1 and not space.parts else None
 
     def searches(self, goals: Sequence[Goal]) -> Iterator[Search]:
         """One finished search for each goal. Goals that are near each other should follow each other."""
         if not self.basis or not goals:
-            yield from (Search(self.landscape, goal) for goal in goals)
+            yield from (Search(self.space, goal) for goal in goals)
             return
-        group = _JointSearch([_Member(self.landscape, goal) for goal in goals])
+        group = _JointSearch([_Member(self.space, goal) for goal in goals])
         for plan in self.winners | dict.fromkeys(self.first.trials if self.basis == "listing" else ()):
             group.attempt(plan)
         for search in group.finished(self.first.coverage) if self.basis == "listing" else self._explored(group):
@@ -47,11 +49,11 @@ class Neighbourhood:
             for some in members[:half], members[half:]:
                 yield from self._explored(_JointSearch(some))
             return
-        coverage = self.landscape.model.explore(cast(PlanSearch, group)) if len(members) >= _FEWEST else None
+        coverage = self.space.model.explore(cast(PlanSearch, group)) if len(members) >= _FEWEST else None
         if coverage and coverage.basis and group.is_within_leeway:  # the corners have fallen since
             yield from group.finished(coverage)
         else:
-            yield from (Search(self.landscape, member.goal) for member in members)
+            yield from (Search(self.space, member.goal) for member in members)
 
 
 class _Member(Search):
@@ -75,19 +77,19 @@ class _Member(Search):
 
 
 class _JointSearch:
-    """What a model's `explore` takes for one search. The goal in the middle stands for all, except in the hurdles.
+    """What a model's `explore` takes for one search. The goal in the middle stands for all, except in the cutoffs.
 
-    An attempt has no one trial to give back, and a proof by hurdles asks for none.
+    An attempt has no one trial to give back, and a proof by cutoffs asks for none.
     """
 
     limited, unbounded = True, False
 
     def __init__(self, members: Sequence[_Member]) -> None:
         self.members, self._middle = members, members[len(members) // 2]
-        self.landscape, self.goal, self.improves = self._middle.landscape, self._middle.goal, self._middle.improves
+        self.space, self.goal, self.improves = self._middle.space, self._middle.goal, self._middle.improves
         self._corners = np.array([member.corner for member in members])
         self._done: dict[Plan, set[Window | None]] = {}
-        self._hurdles: Hurdles | None = None
+        self._cutoffs: Cutoffs | None = None
 
     @property
     def best(self) -> Trial:
@@ -103,32 +105,32 @@ class _JointSearch:
         done.add(near)
         # A plan that is only as good may have fewer tasks.
         hopeful = (
-            self.landscape.may_reach(plan, self._corners * (1 + 2 * NO_GAIN), near) if self._middle.trials else None
+            self.space.may_reach(plan, self._corners * (1 + 2 * NO_GAIN), near) if self._middle.trials else None
         )
         pending = [
             (at, member)
             for at, member in enumerate(self.members)
             if (hopeful is None or hopeful[at]) and member.is_new(plan, near)
         ]
-        trials = self.landscape.optimise_each(plan, [member.target for _, member in pending], near) if pending else []
+        trials = self.space.optimise_each(plan, [member.target for _, member in pending], near) if pending else []
         for (at, member), trial in zip(pending, trials, strict=True):
             member.record(plan, near, trial)
             if member.best is trial:
-                self._corners[at], self._hurdles = member.corner, None
+                self._corners[at], self._cutoffs = member.corner, None
 
-    def hurdles(self, gap: float = 0.0) -> Hurdles:
+    def cutoffs(self, gap: float = 0.0) -> Cutoffs:
         """Only a full proof serves a group, so these take no gap."""
-        self._hurdles = self._hurdles or self._enclosing()
-        return self._hurdles
+        self._cutoffs = self._cutoffs or self._enclosing()
+        return self._cutoffs
 
-    def _enclosing(self) -> Hurdles:
+    def _enclosing(self) -> Cutoffs:
         rows = np.isfinite(self._corners).all(axis=0)
         spaced = np.unique(np.linspace(0, len(self.members) - 1, _NORMALS).round().astype(int))
-        priced = [self.members[at].hurdles()[-1].weights for at in spaced]
+        priced = [self.members[at].cutoffs()[-1].weights for at in spaced]
         normals = np.vstack([np.eye(len(rows)), priced])
         normals = normals[~normals[:, ~rows].any(axis=1)]
         levels = (normals[:, rows] @ self._corners[:, rows].T).max(axis=1) * (1 + FEASIBLE)
-        return tuple(dict.fromkeys(map(Hurdle, map(tuple, normals.tolist()), levels.tolist())))
+        return tuple(dict.fromkeys(map(Cutoff, map(tuple, normals.tolist()), levels.tolist())))
 
     @property
     def is_within_leeway(self) -> bool:
@@ -141,7 +143,7 @@ class _JointSearch:
         # Every corner lies on a ceiling that all have in common, which says nothing of how near they are.
         own = np.any(self._corners != self._middle.target.ceilings, axis=0)
         corners = np.where(np.isfinite(self._corners), self._corners, 0.0)
-        shares = [corners @ weights / max(level, 1e-100) for weights, level in self.hurdles() if own @ weights]
+        shares = [corners @ weights / max(level, 1e-100) for weights, level in self.cutoffs() if own @ weights]
         return not shares or bool(np.max(shares, axis=0).min() >= 1 - _MOST_SLACK)
 
     def finished(self, coverage: Coverage) -> Sequence[Search]:

@@ -9,12 +9,6 @@ from dtopt.solvers.dual import Dual, Pricing, Response
 from dtopt.solvers.grid import Target
 from dtopt.study import Goal, Plan, Study
 from dtopt.support.arrays import Array
-from dtopt.support.facts import Fact
-
-
-class SolvedApart(Fact):
-    parts: int
-    is_priced: bool = False  # limits tie them together
 
 
 def priced(study: Study, bests: Callable[[Goal], list[Trial]], target: Target) -> Pricing[Trial]:

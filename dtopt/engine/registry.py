@@ -6,7 +6,10 @@ from functools import partial
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from dtopt.engine.batch_expectation import BatchExpectation
+from dtopt.engine.dates import DateSpace
 from dtopt.engine.expectation import Expectation
+from dtopt.engine.space import DecisionSpace
 from dtopt.models.component import ComponentModel
 from dtopt.models.dated import GraphsOnDates
 from dtopt.models.delay_time import DelayTime
@@ -15,38 +18,75 @@ from dtopt.models.graph import StateGraph
 from dtopt.models.hidden_failure import HiddenFailure
 from dtopt.models.protocol import Model
 from dtopt.reductions import reduced, steps_of
-from dtopt.reductions.scenarios import pooled, scenarios_of
+from dtopt.reductions.parts import parts_of
+from dtopt.reductions.scenarios import Scenarios, pooled, scenarios_of
 from dtopt.simulators import availability, component, dated_graph, delay_time, hidden_failure, life, system
 from dtopt.simulators.protocol import Simulator
-from dtopt.study import Intervals, Study
+from dtopt.study import Policy, Study
 from dtopt.support.errors import InputError
-from dtopt.support.facts import Doubt, Remark
+from dtopt.support.facts import Caution, Remark
 from dtopt.support.plugins import GROUP, load_plugins
 
 if TYPE_CHECKING:
     from dtopt.formulations.blocks import Formulation
 
 
+def _late(module: str, name: str) -> Callable[[], Any]:
+    """Pyomo takes longer to load than most studies take to solve, so what needs it is imported when it is used."""
+    return lambda: getattr(import_module(module), name)
+
+
 @dataclass(frozen=True)
 class Entry:
+    """All that the engine knows of one kind of study. Only the first three are needed.
+
+    Attributes:
+        model: Makes the NumPy model of a reduced study.
+        formulation: Gives the same in Pyomo.
+        simulator: Draws the process itself.
+        batches: Whether the model of this study is `Batched`.
+        nests: Whether that model is also `Nested`, where its tasks include one another.
+        space: The decisions, as the grid path searches them.
+        ipopt_path: Gives the class that checks those decisions through Pyomo.
+        parts: Splits a reduced study into studies whose metrics add up, if it falls apart.
+        pooled: Makes one study whose metrics are the mean of a few scenarios, if the model has such a form.
+        is_slow: Whether one evaluation takes so long that fewer scenarios and rivals are worked out.
+    """
+
     model: Callable[[Any], Model]
-    formulation: Callable[[], "Formulation"]  # late, since Pyomo takes longer to load than most studies to solve
+    formulation: Callable[[], "Formulation"]
     simulator: Simulator
-    # Whether the model of this study is `Batched`.
     batches: Callable[[Any], bool] = lambda study: False
-    # Whether that model is also `Nested`, where its tasks include one another.
     nests: bool = False
+    space: type[DecisionSpace] = DecisionSpace
+    ipopt_path: Callable[[], Any] = _late("dtopt.engine.ipopt.intervals", "IpoptPath")
+    parts: Callable[[Any], list[Study]] = lambda study: []
+    pooled: Callable[[Scenarios], Study] | None = None
+    is_slow: bool = False
 
 
 def _formulation(name: str) -> Callable[[], "Formulation"]:
-    return lambda: import_module(f"dtopt.formulations.{name}").FORMULATION
+    return _late(f"dtopt.formulations.{name}", "FORMULATION")
 
 
 REGISTRY = {
     "availability": Entry(StateGraph, _formulation("graph"), availability.simulate),
     "graph": Entry(StateGraph, _formulation("graph"), dated_graph.simulate),
     "delay-time": Entry(
-        DelayTime, _formulation("delay_time"), delay_time.simulate, batches=lambda study: True, nests=True
+        DelayTime,
+        _formulation("delay_time"),
+        delay_time.simulate,
+        batches=lambda study: True,
+        nests=True,
+        parts=parts_of,
+    ),
+    "finite-life": Entry(
+        FiniteLife,
+        _formulation("life"),
+        life.simulate,
+        space=DateSpace,
+        ipopt_path=_late("dtopt.engine.ipopt.dates", "DatesPath"),
+        pooled=pooled,
     ),
     "component": Entry(
         ComponentModel,
@@ -57,22 +97,18 @@ REGISTRY = {
     "hidden-failure": Entry(
         HiddenFailure, _formulation("hidden_failure"), hidden_failure.simulate, batches=lambda study: True, nests=True
     ),
-    "system": Entry(GraphsOnDates, _formulation("dated"), system.simulate),
+    "system": Entry(GraphsOnDates, _formulation("dated"), system.simulate, is_slow=True),
 }
-
-FINITE_LIFE = Entry(FiniteLife, _formulation("life"), life.simulate)  # delay time with a horizon
 
 
 def entry_of(study: Study) -> Entry:
-    if study.is_dated:
-        return FINITE_LIFE
-    if study.model not in REGISTRY:
-        if not isinstance(entry := load_plugins(study.model).get(study.model), Entry):
-            raise InputError(
-                f'no Entry is registered for "{study.model}"; add it to the entry points {GROUP}.', key="model"
-            )
-        REGISTRY[study.model] = entry
-    entry = REGISTRY[study.model]
+    """The entry of a study's kind. Over scenarios, its formulation has a block for each."""
+    if study.kind not in REGISTRY:
+        if not isinstance(entry := load_plugins(study.kind).get(study.kind), Entry):
+            cause = f'no Entry is registered for "{study.kind}"; add it to the entry points {GROUP}.'
+            raise InputError(cause, key="model")
+        REGISTRY[study.kind] = entry
+    entry = REGISTRY[study.kind]
     return replace(entry, formulation=partial(_over_scenarios, entry)) if study.scenarios else entry
 
 
@@ -83,33 +119,43 @@ def _over_scenarios(entry: Entry) -> "Formulation":
 
 
 def model_of(study: Study) -> Model:
-    """With ranges or scenarios, its metrics are expected values."""
-    if study.is_dated and study.scenarios:
-        return FiniteLife(pooled(study.scenarios))
+    """The NumPy model of a stated study. With ranges or scenarios, its metrics are expected values."""
     if study.is_uncertain:
-        return expectation_of(study)
+        pool = entry_of(study).pooled if study.scenarios else None
+        return model_of(pool(study.scenarios)) if pool else expectation_of(study)
     simpler = reduced(study)
     return entry_of(simpler).model(simpler)
 
 
+def model_of_batch(batch: Study) -> Any:
+    """The `Batched` model of many like studies, which may have ranges in common."""
+    return BatchExpectation.of(batch, model_of) if batch.ranges else model_of(batch)
+
+
 def expectation_of(study: Study) -> Expectation:
+    """The model over a study's scenarios, or over all those that its ranges give."""
     scenarios = scenarios_of(study)
     central = reduced(scenarios.central)
     entry = entry_of(central)
     return Expectation(scenarios, model_of, entry.batches(central) or entry.model is StateGraph)
 
 
-def remarks_on(study: Study, model: Model, hours: Intervals) -> list[Remark]:
-    """What the study, its model and the reductions between them say of an answer with these intervals."""
+def space_of(study: Study, model: Model | None = None) -> DecisionSpace:
+    """The decisions of a stated study, for the grid path to search."""
+    model = model or model_of(study)
+    entry = entry_of(model.study)
+    return entry.space(study, model, [space_of(part) for part in entry.parts(model.study)])
+
+
+def notes_on(study: Study, model: Model, policy: Policy) -> list[Remark]:
+    """What the study, its model and the reductions between them say of an answer with this policy."""
     inverted = [
-        fact for step in reversed(steps_of(study)) for fact in step.reduction.invert(step.study, step.simpler, hours)
+        note for step in reversed(steps_of(study)) for note in step.reduction.invert(step.study, step.simpler, policy)
     ]
-    return [*doubts_on(study), *model.notes(hours), *inverted]
+    return [*cautions_on(study), *model.notes(policy), *inverted]
 
 
-def doubts_on(study: Study) -> list[Doubt]:
+def cautions_on(study: Study) -> list[Caution]:
     """Signs that the study does not say what its author meant, whatever the answer."""
-    return [
-        *study.doubts(),
-        *(doubt for step in steps_of(study) for doubt in step.reduction.doubts(step.study, step.simpler)),
-    ]
+    of_steps = (each for step in steps_of(study) for each in step.reduction.cautions(step.study, step.simpler))
+    return [*study.cautions(), *of_steps]

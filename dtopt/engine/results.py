@@ -8,11 +8,14 @@ from typing import Annotated, Any, Literal
 
 from dtopt.choices.protocol import Trial
 from dtopt.models.protocol import Detail
-from dtopt.study import Intervals, Metrics
-from dtopt.support.facts import Doubt, Remark
+from dtopt.study import Intervals, Metrics, Policy, Study
+from dtopt.support.errors import listed
+from dtopt.support.facts import Caution, Remark
 from dtopt.support.serialising import Internal, Serialisable, UnlessEmpty, named, shown_as
 
 FORMAT = 1
+# The usual one, cyipopt, goes without saying.
+_ROUTES: dict[str | None, str] = {"casadi": " IPOPT came from CasADi.", "program": " IPOPT ran as the ipopt program."}
 Status = Literal["optimal", "at_limit", "run_to_failure", "infeasible", "failed"]
 IntervalsInHours = Annotated[Intervals, named("intervals_h")]
 DatesInHours = Annotated[UnlessEmpty[Mapping[str, Sequence[float]] | None], named("dates_h")]
@@ -41,17 +44,31 @@ def _as_tables(details: Sequence[Detail]) -> dict[str, Any]:
 
 @dataclass(frozen=True)
 class Schedule(Serialisable):
-    """Intervals in hours, with infinity for never, and what they give."""
+    """A policy, and what it gives.
+
+    Attributes:
+        intervals: Each task's, in hours, with infinity for never.
+        metrics: Per hour.
+        details: The figures that only its model has.
+        nested: The nearest nested schedule, if this one drifts.
+        dates: In a finite life, the times of the visits. The interval is then their mean gap.
+    """
 
     intervals: IntervalsInHours
     metrics: Metrics
     details: Annotated[UnlessEmpty[tuple[Detail, ...]], shown_as(_as_tables)] = field(default=(), repr=False)
-    nested: UnlessEmpty["Schedule | None"] = field(default=None, repr=False)  # the nearest nested one, if this drifts
-    dates: DatesInHours = field(default=None, repr=False)  # in a finite life; the interval is then their mean gap
+    nested: UnlessEmpty["Schedule | None"] = field(default=None, repr=False)
+    dates: DatesInHours = field(default=None, repr=False)
 
     @classmethod
-    def of(cls, trial: Trial) -> "Schedule":
-        return cls(trial.hours, Metrics.of(trial.values), dates=trial.dates)
+    def of(cls, study: Study, trial: Trial) -> "Schedule":
+        """That of a trial of this study, without details."""
+        return cls(trial.policy, study.metrics(trial.values), dates=trial.policy.dates)
+
+    @property
+    def policy(self) -> Policy:
+        """The intervals, with whatever else is decided."""
+        return self.intervals if isinstance(self.intervals, Policy) else Policy.fixed(self.intervals)
 
 
 @dataclass(frozen=True)
@@ -70,15 +87,41 @@ class SolverAnswer(Serialisable):
 
 @dataclass(frozen=True)
 class Check(Serialisable):
+    """What the second solver made of an answer.
+
+    Attributes:
+        status: Whether it agreed.
+        solvers: Each one's answer.
+        reason: A clause that says why it was skipped, or what was found wrong.
+        scope: What was compared, and what was not.
+        has_failed: Whether it was skipped because a solver failed.
+    """
+
     status: Literal["agreed", "disagreed", "skipped"]
     solvers: dict[str, SolverAnswer] = field(default_factory=dict)
-    cause: Internal[Remark] = ""  # why it was skipped, or what was found wrong
-    covered: Internal[tuple[Remark, ...]] = ()  # what was compared, and what was not
-    reason: UnlessEmpty[str] = ""  # those two in words
+    reason: UnlessEmpty[str] = ""
     scope: UnlessEmpty[str] = ""
+    has_failed: Internal[bool] = False
+
+    @classmethod
+    def failed(cls, reason: str, solvers: dict[str, SolverAnswer] | None = None, scope: str = "") -> "Check":
+        """A solver that failed has not agreed."""
+        return cls("skipped", solvers or {}, reason, scope, has_failed=True)
+
+    @property
+    def cautions(self) -> list[Caution]:
+        """The warning that its answer needs, if any."""
+        if not self.has_failed:
+            return []
+        text = (
+            f"{self.reason[0].upper()}{self.reason[1:]}, so no second solver has confirmed this answer. "
+            "Look for an extreme input, and compare with a simulation."
+        )
+        return [Caution(text, "solver failed")]
 
     @property
     def difference(self) -> float:
+        """Between the two solvers' objectives, as a share."""
         first, second = (answer.objective for answer in self.solvers.values())
         return abs(first - second) / max(first, second, 1e-300)
 
@@ -87,7 +130,22 @@ class Check(Serialisable):
         """Of several checks, the one to report has the most."""
         if self.status == "agreed":
             return 0, self.difference
-        return 3 if self.status == "disagreed" else 1 + isinstance(self.cause, Doubt), 0.0
+        return 3 if self.status == "disagreed" else 1 + self.has_failed, 0.0
+
+    def in_words(self) -> str:
+        """The line under an answer."""
+        if self.status == "skipped":
+            return f"Check skipped: {self.reason}."
+        if self.status == "agreed":
+            digits = min(9, math.floor(-math.log10(self.difference + 1e-300)))
+            closely = f" to {digits} digits" if digits > 1 else ""
+            route = _ROUTES.get(self.solvers["ipopt"].through, "") if "ipopt" in self.solvers else ""
+            return f"Check: IPOPT and the grid solver agree{closely}. {self.scope}".strip() + route
+        answers = []
+        for name, answer in self.solvers.items():
+            at = listed((f"{task} = {hours:.6g} h" for task, hours in answer.intervals.items()), most=12)
+            answers.append(f"{name} finds {answer.objective:.10g} per hour{at and f' at {at}'}")
+        return f"Check FAILED, the solvers disagree: {self.reason or '; '.join(answers)}."
 
 
 def status_of(hours: Intervals | None, binds: bool, feasible: bool = True, check: Check | None = None) -> Status:

@@ -57,7 +57,7 @@ def advised_on_defects(fit: Fit, kinds: Mapping[str, KindFit], log: Log, given: 
     fit = with_steady_state(_with_study(fit, study, changes, effects, given, doubts), spacings)
     if given is None:
         return fit
-    if study.is_dated:
+    if study.life < math.inf:
         remedy = "the study has a horizon. Write the fitted study with --out, and choose its dates with `dtopt solve`."
         return replace(fit, facts=[*fit.facts, facts.NoAdvice(remedy)])
 

@@ -6,15 +6,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dtopt.analysis.uncertainty import broken_in, in_each, savings_in
+from dtopt.analysis.problems import ExpectedProblem
+from dtopt.analysis.problems.spread import broken_in, savings_in
 from dtopt.choices.protocol import Window
-from dtopt.engine.batch import Batch, can_batch
-from dtopt.engine.findings import NothingToCheck
+from dtopt.engine.batches.single import Batch, can_batch
 from dtopt.engine.limits import bindings
 from dtopt.engine.optimum import optimum
 from dtopt.engine.results import Check, Schedule, Status, status_of
-from dtopt.engine.search import Landscape, Search, preferred
-from dtopt.engine.settling import Settler
+from dtopt.engine.registry import space_of
+from dtopt.engine.search import Search
+from dtopt.engine.trials import preferred
 from dtopt.reductions.scenarios import Scenarios
 from dtopt.study import Intervals, Metrics, Study
 from dtopt.support import progress
@@ -44,25 +45,27 @@ def decide(
     central: Study, plausible: Sequence[Study], today: Intervals | None = None, solver: str = "both"
 ) -> Decision:
     """Limits are kept on average."""
-    if central.is_dated:
+    if central.life < math.inf:
         raise InputError("one plan for many plausible cases is steady; leave out the horizon for this.", key="horizon")
-    goal, scenarios = central.goal.resolved, Scenarios.of(central, plausible)
-    settler = Settler(central.over(scenarios))
-    (search,) = settler.settled([optimum(settler.landscape(goal), goal)])
-    unmet = search.best, Check("skipped", cause=NothingToCheck("limits"))
-    (best, check), whole = unmet if search.best.violation else settler.checked(search, solver), settler.model
-    chosen, now = Schedule.of(best), Schedule(today, best.metrics) if today else None
+    goal, scenarios = central.resolved_goal, Scenarios.of(central, plausible)
+    problem = ExpectedProblem(central.over(scenarios))
+    whole = problem.model
+    search = problem.refine(optimum(problem.space_for(goal), goal))
+    unmet = search.best, Check("skipped", reason="the limits cannot be met")
+    best, check = unmet if search.best.violation else problem.checked(search, solver)
+    chosen = Schedule.of(central, best)
+    now = Schedule(today, best.metrics) if today else None
     own = _own_best(search, scenarios, plausible)
     low, high = np.quantile(own, 0.025, axis=1, method="lower"), np.quantile(own, 0.975, axis=1, method="higher")
     return Decision(
-        status=status_of(best.hours, not best.violation and bool(bindings(search, best)), not best.violation, check),
-        intervals=best.hours,
-        metrics=Metrics.of(in_each(whole, chosen).mean(axis=1)),
+        status=status_of(best.policy, not best.violation and bool(bindings(search, best)), not best.violation, check),
+        intervals=best.policy,
+        metrics=Metrics.of(whole.in_each(chosen.policy).mean(axis=1)),
         ranges={
             name: (min(hours, shortest), max(hours, longest))
-            for (name, hours), shortest, longest in zip(best.hours.items(), low.tolist(), high.tolist(), strict=True)
+            for (name, hours), shortest, longest in zip(best.policy.items(), low.tolist(), high.tolist(), strict=True)
         },
-        today=Metrics.of(in_each(whole, now).mean(axis=1)) if now else None,
+        today=Metrics.of(whole.in_each(now.policy).mean(axis=1)) if now else None,
         savings=savings_in(whole, chosen, now) if now else np.empty(0),
         meets_limits=1 - float(np.any([*broken_in(whole, chosen).values()], axis=0).mean()) if goal.ceilings else None,
         check=check,
@@ -76,6 +79,6 @@ def _own_best(search: Search, scenarios: Scenarios, studies: Sequence[Study]) ->
     plans, found = search.leading_plans(_RIVALS), []
     sample = studies[:: math.ceil(len(studies) / _SOLVED_ALONE) if len(search.study.tasks) > 1 else 1]
     for study in progress.track(sample, "Solving the plausible cases", len(sample)):
-        landscape = Landscape(study)
-        found.append(list(preferred(study, [landscape.optimise(p, search.target) for p in plans]).hours.values()))
+        space = space_of(study)
+        found.append(list(preferred(study, [space.optimise(p, search.target) for p in plans]).policy.values()))
     return np.transpose(found)

@@ -41,8 +41,7 @@ def with_steady_state(fit: Fit, spacings: Mapping[str, Spacing]) -> Fit:
     assert fit.study
     comparison, doubts = dict(fit.comparison), list[Fact]()
     if logged := as_logged(fit.study, spacings):
-        steady = fit.study.model_copy(update={"horizon": None}) if fit.study.is_dated else fit.study
-        observed, predicted = fit.failure_rate, float(evaluate(steady.certain, logged).failures)
+        observed, predicted = fit.failure_rate, float(evaluate(fit.study.certain.steady, logged).failures)
         comparison["failures_per_year"] = Comparison(
             observed.value * fit.hours_per_year, predicted * fit.hours_per_year
         )

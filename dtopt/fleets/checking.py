@@ -12,20 +12,18 @@ from typing import Any
 
 import numpy as np
 
-from dtopt.engine import findings
-from dtopt.engine.batch import Choices
-from dtopt.engine.check import NUMERICAL_ERRORS, cross_check, values_at_never, why_no_ipopt
-from dtopt.engine.limits import broken_restrictions
+from dtopt.engine.batches.single import Choices
+from dtopt.engine.check import NUMERICAL_ERRORS, crashed, cross_check, ipopt_path, values_at_never, why_no_ipopt
+from dtopt.engine.optimum import space_for
 from dtopt.engine.results import Check, SolverAnswer
-from dtopt.engine.search import Landscape, Search
+from dtopt.engine.search import Search
 from dtopt.fleets.fleet import Fleet
+from dtopt.fleets.members import space_of_asset
 from dtopt.fleets.separate import priced_goal
 from dtopt.fleets.totals import Totals
-from dtopt.study import PER_HOUR, HiddenFailureStudy, Study
-from dtopt.study.life import broken_gaps
+from dtopt.study import PER_HOUR, HiddenFailureStudy, Policy, Study
 from dtopt.support.arrays import Array
 from dtopt.support.errors import Location
-from dtopt.support.facts import Doubt, Fact
 from dtopt.support.parallel import mapped
 
 AGREEMENT = 1e-6
@@ -40,7 +38,7 @@ _MOST_GAP, _OFF, _MOST_OFF = 0.01, 1e-3, 0.1
 @dataclass(frozen=True)
 class _Sampled:
     check: Check  # of the asset's own optimum at the prices
-    fault: Fact | None  # in its delivered intervals
+    fault: str  # in its delivered intervals
 
     @property
     def least(self) -> float:
@@ -59,15 +57,15 @@ def check_fleet(
     executor: Executor | None,
 ) -> Check:
     if reason := why_no_ipopt(solver, fleet.study):
-        return Check("skipped", cause=reason)
+        return Check("skipped", reason=reason)
     if fault := _fault_in_whole(fleet, totals, plan):
-        return Check("disagreed", cause=fault)
+        return Check("disagreed", reason=fault)
     from dtopt.fleets.joint import joint_optimum, suits_joint_model
 
     separate = len(fleet.separate.rows) if fleet.separate else 0
-    heavy = len(fleet.rows) if isinstance(fleet.study, HiddenFailureStudy) else separate
+    heavy = len(fleet.rows) if isinstance(fleet.study, HiddenFailureStudy) or fleet.study.ranges else separate
     size = len(fleet.rows) + heavy * (HEAVY_COUNTS_AS - 1)
-    is_joint = size <= MOST_JOINT and suits_joint_model(fleet) and not fleet.dates_of(plan)
+    is_joint = size <= MOST_JOINT and suits_joint_model(fleet) and not fleet.policies_of(plan)
     # The joint model takes the discrete choices as given. The sample checks those too.
     count = min(SAMPLE_BESIDE_JOINT if is_joint else SAMPLE, len(fleet.rows))
     drawn = np.random.default_rng(seed).choice(len(fleet.rows), count, replace=False)
@@ -80,14 +78,14 @@ def check_fleet(
             return check
         joint, failure = joint_optimum(fleet, totals, plan, prices, executor)
     except NUMERICAL_ERRORS as error:
-        return Check("skipped", cause=findings.SolverFailed(f"{type(error).__name__}: {error}"))
+        return Check.failed(crashed(error))
     if failure:
-        return Check("skipped", cause=failure, covered=check.covered)
+        return Check.failed(failure, scope=check.scope)
     ours = SolverAnswer(totals.objective(plan), {})
     gain = 1 - joint.objective / ours.objective if ours.objective else -joint.objective
     agreed = -AGREEMENT <= gain <= min(gap, _MOST_GAP) + AGREEMENT
-    covered = findings.SolvedJointly(len(fleet.rows)), *check.covered
-    return Check("agreed" if agreed else "disagreed", {"ipopt": joint, "grid": ours}, covered=covered)
+    scope = f"IPOPT solved the joint model of all {len(fleet.rows):,} assets, with the plan's discrete choices."
+    return Check("agreed" if agreed else "disagreed", {"ipopt": joint, "grid": ours}, scope=f"{scope} {check.scope}")
 
 
 def _extremes(hours: Array) -> Array:
@@ -101,18 +99,19 @@ def _place(fleet: Fleet, position: Any) -> Location:
     return fleet.table.table.place(int(fleet.rows[position]))
 
 
-def _fault_in_whole(fleet: Fleet, totals: Totals, plan: Choices) -> Fact | None:
+def _fault_in_whole(fleet: Fleet, totals: Totals, plan: Choices) -> str:
     """The metrics must be those of the intervals, and keep every limit."""
+    from dtopt.engine.ipopt.delivery import limit_broken, metric_differs
+
     values = fleet.evaluated(plan)
     wrong = ~np.isclose(values, plan.values, rtol=AGREEMENT, atol=1e-12 * plan.values.max(axis=1, keepdims=True))
     for metric, position in np.argwhere(wrong)[:1].tolist():
         if values[metric, position] == np.inf:
-            return findings.LimitBroken("goal.limits", _place(fleet, position))
-        return findings.MetricsDiffer(
-            PER_HOUR[metric], plan.values[metric, position], values[metric, position], _place(fleet, position)
-        )
+            return f"{_place(fleet, position)}: {limit_broken('goal.limits')}"
+        difference = metric_differs(PER_HOUR[metric], plan.values[metric, position], values[metric, position])
+        return f"{_place(fleet, position)}: {difference}"
     over = (values @ totals.shares)[totals.rows] > totals.limits * (1 + AGREEMENT)
-    return findings.LimitBroken(PER_HOUR[totals.rows[over.argmax()]]) if over.any() else None
+    return limit_broken(PER_HOUR[totals.rows[over.argmax()]]) if over.any() else ""
 
 
 def _check_sample(
@@ -125,21 +124,22 @@ def _check_sample(
     by_ipopt: Array,
     executor: Executor | None,
 ) -> Check:
-    weights, dates = totals.priced(prices), fleet.dates_of(plan)
-    covered = (findings.AssetsSampled(len(sample), len(fleet.rows), int(by_ipopt.sum())),)
+    from dtopt.engine.ipopt.delivery import not_optimal
+
+    weights = totals.priced(prices)
+    policies = fleet.policies_of(plan)
+    scope = _scope(len(sample), len(fleet.rows), int(by_ipopt.sum()))
     jobs = [
-        (fleet.table.values_of(int(fleet.rows[at])), plan.hours[:, at], plan.values[:, at], dates.get(at), solver)
+        (fleet.table.values_of(int(fleet.rows[at])), plan.hours[:, at], plan.values[:, at], policies.get(at), solver)
         for at, solver in zip(sample.tolist(), np.where(by_ipopt, "both", "grid").tolist(), strict=True)
     ]
     sampled = mapped(partial(_sampled, fleet.study, weights), jobs, executor, "Checking assets")
     for position, each in zip(sample, sampled, strict=True):
-        if isinstance(each.fault, findings.MetricsDiffer | findings.LimitBroken):
-            return Check("disagreed", cause=replace(each.fault, row=_place(fleet, position)), covered=covered)
+        if each.fault:
+            return Check("disagreed", reason=f"{_place(fleet, position)}: {each.fault}", scope=scope)
     checks = (each.check for each in compress(sampled, by_ipopt))
     if (worst := max(checks, key=lambda check: check.concern)).status != "agreed":
-        return replace(worst, covered=covered)
-    if failure := next((each.fault for each in sampled if isinstance(each.fault, Doubt)), None):
-        return Check("skipped", cause=failure, covered=covered)
+        return replace(worst, scope=scope)
 
     # Stationarity: at the prices, what the delivered intervals lose against those must lie within the gap.
     theirs = np.array([each.least for each in sampled])
@@ -152,32 +152,38 @@ def _check_sample(
     apart = np.abs(theirs - ours) / np.maximum(np.maximum(theirs, ours), 1e-300)
     at = int(np.argmax(np.where(by_ipopt, apart, -1)))
     check = Check(
-        "agreed", {"ipopt": SolverAnswer.of_ipopt(theirs[at], {}), "grid": SolverAnswer(ours[at], {})}, covered=covered
+        "agreed", {"ipopt": SolverAnswer.of_ipopt(theirs[at], {}), "grid": SolverAnswer(ours[at], {})}, scope=scope
     )
     is_large = SAMPLE <= len(sample) < len(fleet.rows)
     if beyond_rounding > gap * totals.objective(plan) or (is_large and np.mean(loss > _OFF) > _MOST_OFF):
-        return replace(
-            check, status="disagreed", cause=findings.NotOptimal(loss.max(), _place(fleet, sample[loss.argmax()]))
-        )
+        reason = f"{_place(fleet, sample[loss.argmax()])}: {not_optimal(loss.max())}"
+        return replace(check, status="disagreed", reason=reason)
     if check.difference > AGREEMENT:
         return replace(check, status="disagreed")
     if apart.max() > AGREEMENT:
-        cause = findings.NotOptimal(apart.max(), _place(fleet, sample[apart.argmax()]))
-        return replace(check, status="disagreed", cause=cause)
+        reason = f"{_place(fleet, sample[apart.argmax()])}: {not_optimal(apart.max())}"
+        return replace(check, status="disagreed", reason=reason)
     return check
 
 
-def _sampled(study: Study, weights: Array, job: tuple[dict[str, Any], Array, Array, Array | None, str]) -> _Sampled:
-    from dtopt.engine.delivery import differing
-    from dtopt.engine.plan_model import UNDEFINED, evaluated
-    from dtopt.formulations.life import values_at
+def _scope(count: int, assets: int, by_ipopt: int) -> str:
+    which = f"a sample of {count} assets" if count < assets else "every asset"
+    if by_ipopt < count:
+        return (
+            f"For {which}, Pyomo evaluated the delivered intervals, and each was solved again alone at the "
+            f"final prices, {by_ipopt} of them also by IPOPT."
+        )
+    return f"For {which}, Pyomo evaluated the delivered intervals and IPOPT re-solved at the final prices."
 
-    stated, intervals, values, dates, solver = job
-    landscape, hours = Landscape(study.with_values(stated)), dict(zip(study.never, intervals.tolist(), strict=True))
-    _, check = cross_check(Search(landscape, priced_goal(landscape.study, weights)), solver)
-    asset: Any = landscape.model.study
-    if broken := broken_restrictions(asset, hours, 1e-9) if dates is None else broken_gaps(asset, dates, 1e-8):
-        return _Sampled(check, findings.LimitBroken(broken[0][0]))
-    if (checked := evaluated(asset, hours) if dates is None else values_at(asset, dates)).max() == UNDEFINED:
-        return _Sampled(check, findings.SolverFailed("the formulation has no finite value at an asset's intervals"))
-    return _Sampled(check, differing(values, checked, values_at_never(landscape)))
+
+def _sampled(study: Study, weights: Array, job: tuple[dict[str, Any], Array, Array, Policy | None, str]) -> _Sampled:
+    from dtopt.engine.ipopt.delivery import differing, limit_broken
+
+    stated, intervals, values, policy, solver = job
+    space = space_of_asset(study, stated)
+    goal = priced_goal(space.study, weights)
+    _, check = cross_check(Search(space_for(space.study, goal, space), goal), solver)
+    policy = policy or Policy.fixed(dict(zip(study.never, intervals.tolist(), strict=True)))
+    for task, _ in space.study.broken_restrictions(policy, 1e-9):
+        return _Sampled(check, limit_broken(task))
+    return _Sampled(check, differing(values, ipopt_path(space.model.study).values(policy), values_at_never(space)))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dtopt.engine.batch import Choices
+from dtopt.engine.batches.single import Choices
 from dtopt.fleets.fleet import Fleet
 from dtopt.fleets.totals import Totals
 from dtopt.solvers import milp

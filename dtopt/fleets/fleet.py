@@ -1,34 +1,27 @@
 """A table's assets, sorted into those that can be solved together and those that cannot."""
 
 from concurrent.futures import Executor
-from typing import cast
 
 import numpy as np
 
-from dtopt.engine.batch import Batch, Choices, can_batch
-from dtopt.engine.optimum import optimum
-from dtopt.engine.registry import doubts_on, model_of
-from dtopt.engine.search import Landscape, target_of
-from dtopt.fleets.members import Members
+from dtopt.engine.batches.single import Batch, Choices, can_batch
+from dtopt.engine.optimum import optimum, space_for
+from dtopt.engine.registry import cautions_on
+from dtopt.engine.trials import target_of
+from dtopt.fleets.members import Members, space_of_asset
 from dtopt.fleets.separate import SeparateMembers
-from dtopt.fleets.stacking import alike, as_batch, unlawful, working_years
-from dtopt.models.delay_time.life import FiniteLife
-from dtopt.study import PER_HOUR, Study
+from dtopt.fleets.stacking import alike, as_batch, working_years
+from dtopt.models.protocol import values_of
+from dtopt.reductions.scenarios import unlawful
+from dtopt.study import PER_HOUR, Policy, Study
 from dtopt.study.metrics import DOWNTIME
 from dtopt.study.quantities import YEAR
 from dtopt.support.arrays import Array
-from dtopt.support.errors import InputError, Location
-from dtopt.support.facts import Doubt
+from dtopt.support.errors import InputError
+from dtopt.support.facts import Caution
 from dtopt.tables.assets import AssetTable
 
 _TEMPLATE_TRIES = 50
-
-
-class AssetDoubted(Doubt):
-    """Others may be so too."""
-
-    row: Location
-    doubt: Doubt
 
 
 class Fleet:
@@ -76,25 +69,25 @@ class Fleet:
                 values[:, mine] = members.at(np.searchsorted(positions, some[mine]), hours[:, mine])
         return values
 
-    def dates_of(self, plan: Choices) -> dict[int, Array]:
-        """By position, for the assets that have a finite life."""
+    def policies_of(self, plan: Choices) -> dict[int, Policy]:
+        """By position, for the assets that decide more than intervals."""
         if not self.separate:
             return {}
         positions = self.groups[-1][1]
-        dates = self.separate.dates_of(Choices(plan.hours[:, positions], plan.values[:, positions]))
-        return {position: own for position, own in zip(positions.tolist(), dates, strict=True) if own is not None}
+        policies = self.separate.policies_of(Choices(plan.hours[:, positions], plan.values[:, positions]))
+        return {position: own for position, own in zip(positions.tolist(), policies, strict=True) if own is not None}
 
     def evaluated(self, plan: Choices) -> Array:
         """The metrics of a whole plan, worked out anew; infinite where an asset's own limits are broken."""
-        dates, values = self.dates_of(plan), np.empty(plan.values.shape)
-        steady = np.delete(np.arange(len(self.rows)), list(dates))
-        values[:, steady] = self.at(steady, plan.hours[:, steady])
-        for position, own in dates.items():
-            asset = self.asset(int(self.rows[position]))
-            found = cast(FiniteLife, model_of(asset)).at(own)
-            values[:, position] = np.where(
-                target_of(asset.goal.resolved, asset).violation(found[:, None]) > 1e-9, np.inf, found
-            )
+        policies = self.policies_of(plan)
+        values = np.empty(plan.values.shape)
+        plain = np.delete(np.arange(len(self.rows)), list(policies))
+        values[:, plain] = self.at(plain, plan.hours[:, plain])
+        for position, policy in policies.items():
+            space = space_of_asset(self.study, self.table.values_of(int(self.rows[position])))
+            found = values_of(space.model, policy)
+            violation = target_of(space.study.resolved_goal, space.study).violation(found[:, None])
+            values[:, position] = np.where(violation > 1e-9, np.inf, found[: len(PER_HOUR)])
         return values
 
     def without_optimum(self, choices: Choices) -> Array:
@@ -112,27 +105,29 @@ class Fleet:
             members.narrow_to_limits()
         return bool(unbounded)
 
-    def doubts(self) -> list[Doubt]:
-        """One for each kind of doubt that `solve` would raise of some asset, with the first that has it."""
+    def cautions(self) -> list[Caution]:
+        """One for each topic that `solve` would warn of for some asset, with the first that has it."""
         suspects = [self.rows[positions[members.suspects()]] for members, positions in self.groups]
-        found: dict[type, Doubt] = {}
+        found: dict[str, Caution] = {}
         for row in np.sort(np.concatenate(suspects)).tolist():
-            for doubt in doubts_on(self.asset(row)):
-                found.setdefault(type(doubt), AssetDoubted(self.table.table.place(row), doubt))
+            for caution in cautions_on(self.asset(row)):
+                text = f"{self.table.table.place(row)}, and perhaps others: {caution.text}"
+                found.setdefault(caution.topic, Caution(text, caution.topic))
         return list(found.values())
 
     def why_no_answer(self, row: int) -> str:
         """The message that `solve` gives for this asset. If it has an answer alone, the totals are at fault."""
         try:
-            asset = self.asset(row)
-            if optimum(Landscape(asset), asset.goal.resolved).best.violation:
+            space = space_of_asset(self.study, self.table.values_of(row))
+            goal = space.study.resolved_goal
+            if optimum(space_for(space.study, goal, space), goal).best.violation:
                 return "goal.limits: this asset's own limits cannot be met; ease them."
         except InputError as error:
             return str(error)
         raise InputError(
             "the best plan within the totals would take this asset's interval to "
-            "zero, or leave it down all the time. Give it a `min` and a `max`, or a limit such as "
-            "--limit availability=0.9.",
+            "zero, or leave it down all the time. Give it a `min` and a `max`, or a limit, such as "
+            "one on availability.",
             self.table.table.place(row),
         )
 
@@ -150,6 +145,8 @@ class Fleet:
             study = as_batch(self.study, template, self.table, rows)
             if not (broken := unlawful(study)).any() and not (broken := (batch := Batch(study)).broken).any():
                 return batch if batch.narrow_to_limits() else None, rows
+            if template.ranges:  # alone, each leaves out the scenarios that are impossible for it
+                break
             self.table.reject(rows[broken], None, self.why_no_answer)
             rows = rows[~broken]
         return None, rows

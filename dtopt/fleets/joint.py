@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from dtopt.analysis.formulate import plan_like
-from dtopt.engine.batch import Choices
-from dtopt.engine.findings import NotInterpolated
-from dtopt.engine.ipopt_path import IpoptPath
-from dtopt.engine.plan_model import failure_of
+from dtopt.engine.batches.single import Choices
+from dtopt.engine.ipopt.standalone import plan_like
+from dtopt.engine.ipopt.plan_solver import PlanSolver
+from dtopt.engine.ipopt.plan_model import failure_of, not_interpolated
 from dtopt.engine.registry import entry_of
 from dtopt.engine.results import SolverAnswer
 from dtopt.fleets.fleet import Fleet
+from dtopt.fleets.members import space_of_asset
 from dtopt.fleets.separate import priced_goal
 from dtopt.fleets.totals import Totals
 from dtopt.formulations.blocks import INTERPOLATED_TO, interpolation_error
@@ -23,7 +23,6 @@ from dtopt.solvers.ipopt import Program
 from dtopt.study import PER_HOUR, Goal, Plan, Study
 from dtopt.support import progress
 from dtopt.support.arrays import Array
-from dtopt.support.facts import Doubt
 from dtopt.support.parallel import mapped
 
 
@@ -39,7 +38,7 @@ def suits_joint_model(fleet: Fleet) -> bool:
 
 def joint_optimum(
     fleet: Fleet, totals: Totals, plan: Choices, prices: Array, executor: Executor | None
-) -> tuple[SolverAnswer, Doubt | None]:
+) -> tuple[SolverAnswer, str]:
     stated = map(fleet.table.values_of, fleet.rows.tolist())
     jobs = zip(stated, plan.hours.T.tolist(), totals.shares.tolist(), strict=True)
     assets = mapped(partial(_joining, fleet.study, totals.priced(prices)), jobs, executor, "Finding IPOPT's start")
@@ -51,20 +50,21 @@ def joint_optimum(
         totals.objective(plan) / len(assets) or 1.0,
         progress.track(assets, "Building the joint model", len(assets)),
     )
-    model = joint_model(entry_of(assets[0].study).formulation(), tracked, goal, scale)
+    model = joint_model(lambda study: entry_of(study).formulation(), tracked, goal, scale)
     program = Program(model)
     outcome = program.solve(program.start, {"tol": 1e-9, "max_iter": 300})
     error = max(interpolation_error(block) or 0.0 for block in model.asset.values())
     answer = SolverAnswer.of_ipopt(float(program.tape.at(outcome.x)[0]) * scale, {}, outcome.kkt_error)
-    return answer, NotInterpolated(error) if error > INTERPOLATED_TO else failure_of(outcome)
+    return answer, not_interpolated(error) if error > INTERPOLATED_TO else failure_of(outcome)
 
 
 def _joining(study: Study, weights: Array, job: tuple[dict[str, Any], list[float], float]) -> JointAsset:
     """The model covers a range around the plan. IPOPT starts from its own coarse scan at the prices."""
     stated, intervals, share = job
-    asset, hours = reduced(study.with_values(stated)), dict(zip(study.never, intervals, strict=True))
+    asset = space_of_asset(study, stated).model.study
+    hours = dict(zip(study.never, intervals, strict=True))
     plan = Plan.fixed(hours) if any(task.allowed for task in asset.restricted(hours)) else plan_like(asset, hours)
-    path = IpoptPath(asset, plan, priced_goal(asset, weights))
+    path = PlanSolver(asset, plan, priced_goal(asset, weights))
     windows = [
         (max(low, hours[name] / path.formulation.width), min(high, hours[name] * path.formulation.width))
         for name, (low, high) in zip(plan.owners, plan.bounds, strict=True)

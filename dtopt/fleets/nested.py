@@ -4,10 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dtopt.engine.listed_batch import ListedBatch, can_list
-from dtopt.engine.nested_batch import Found, NestedBatch, can_nest, in_proportion
-from dtopt.engine.registry import doubts_on, entry_of
-from dtopt.fleets.stacking import as_batch, unlawful
+from dtopt.engine.batches.listed import ListedBatch, can_list
+from dtopt.engine.batches.nested import Found, NestedBatch, can_nest, in_proportion
+from dtopt.engine.registry import cautions_on, entry_of
+from dtopt.fleets.stacking import as_batch
+from dtopt.reductions.scenarios import unlawful
 from dtopt.study import PER_HOUR, Study
 from dtopt.support.arrays import Array, stacked
 from dtopt.support.errors import InputError
@@ -28,9 +29,9 @@ class NestedAssets:
                 stated = dict(zip(study.never, hours[:, member].tolist(), strict=True))
                 hours[:, member] = list(study.as_done(stated).values())
             self.today = np.vstack([hours, self.batch.at(everyone, hours)[: len(PER_HOUR)]])
-        self.doubts: dict[int, set[type]] = {}  # each kind, at the first member that has it
-        for doubt in doubts_on(study):
-            self.doubts.setdefault(getattr(doubt, "member", 0), set()).add(type(doubt))
+        self.topics: dict[int, set[str]] = {}  # of each warning, at the first member that has it
+        for caution in cautions_on(study):
+            self.topics.setdefault(caution.member, set()).add(caution.topic)
 
     def search(self, weights: Array, nearby: Sequence[Array]) -> Found:
         return self.batch.search(weights, nearby)
@@ -43,6 +44,8 @@ class NestedAssets:
 def nested_assets(study: Study, table: AssetTable, rows: Array) -> list[NestedAssets]:
     """Of rows that differ in numbers alone. Those that are left out are searched one at a time, or refused there."""
     if len(rows) < FEWEST or not (template := _template(study, table, rows)) or not entry_of(template).nests:
+        return []
+    if template.held_against:
         return []
     batch = as_batch(study, template, table, rows)
     if not (kind := ListedBatch if can_list(batch) else NestedBatch if can_nest(template) else None):

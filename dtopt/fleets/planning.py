@@ -8,15 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from dtopt.engine.batch import Choices
+from dtopt.engine.batches.single import Choices
 from dtopt.engine.check import require_solver
-from dtopt.engine.findings import NothingToCheck
 from dtopt.engine.limits import Conflict
 from dtopt.engine.optimum import require_choice
 from dtopt.engine.results import Check, status_of
 from dtopt.fleets.checking import check_fleet
 from dtopt.fleets.fleet import Fleet
-from dtopt.fleets.result import FiniteLives, FleetPlan, GapUnproven, NoCurrent, NoneFound, SearchedTogether
+from dtopt.fleets.result import FleetPlan
 from dtopt.fleets.rounding import one_plan
 from dtopt.fleets.safety import pfd_of
 from dtopt.fleets.separate import SeparateMembers
@@ -26,9 +25,9 @@ from dtopt.study import PER_HOUR, Metrics, Study
 from dtopt.study.fields import RATE, Kind
 from dtopt.study.metrics import metric_named
 from dtopt.study.quantities import YEAR
-from dtopt.study.uncertain import RangesLeftOut
+from dtopt.study.uncertain import ranges_left
 from dtopt.support.arrays import Array
-from dtopt.support.errors import InputError, ask
+from dtopt.support.errors import InputError, ask, listed
 from dtopt.support.facts import Caution, Remark
 from dtopt.support.files import PathLike
 from dtopt.tables.assets import AssetSource, AssetTable, read_assets
@@ -60,7 +59,6 @@ def plan_fleet(
 ) -> FleetPlan:
     require_solver(solver)
     require_choice(study)
-    left_out, study = [RangesLeftOut("fleet")] if study.uncertain else [], study.certain
     limits = _limits(study, totals or {})
     sources = [assets] if isinstance(assets, str | os.PathLike) else []
     if out is not None:
@@ -72,17 +70,16 @@ def plan_fleet(
     outcome = None
     while outcome is None:  # solving may show up further bad rows
         fleet = Fleet(study, table, executor)
-        weights = np.array(study.goal.resolved.weight_vector)
+        weights = np.array(study.resolved_goal.weight_vector)
         sums = Totals(weights, [PER_HOUR.index(name) for name in limits], np.array([*limits.values()]), fleet.shares)
         outcome = _planned(fleet, sums, give_up=not skip_bad_rows) if len(fleet.rows) else None
         if table.bad.all() or (table.bad.any() and not skip_bad_rows):
             raise _bad_rows(table)
     if outcome.gap is None:
-        check = Check("skipped", cause=NothingToCheck("totals"))
+        check = Check("skipped", reason="the totals cannot be met")
     else:
         check = check_fleet(fleet, sums, outcome.plan, outcome.prices, outcome.gap, solver, seed, executor)
     answer = _answer(fleet, sums, limits, outcome, check)
-    answer = replace(answer, facts=[*left_out, *answer.facts])
     if out is not None and answer.status != "infeasible":
         write_table(answer.table, out, sources)
     return answer
@@ -171,15 +168,28 @@ def _answer(fleet: Fleet, totals: Totals, limits: Mapping[str, float], outcome: 
     study, table, plan = fleet.study, fleet.table, outcome.plan
     today = fleet.joined([members.today for members, _ in fleet.groups])
     unstated = int(np.isnan(today.values[0]).sum())
-    dates, together = fleet.dates_of(plan), fleet.separate.together if fleet.separate else 0
-    facts: dict[Remark, object] = {
-        **dict.fromkeys([*map(Caution, table.warnings), *fleet.doubts(), *table.notes], True),
-        NoCurrent(unstated): 0 < unstated < len(fleet.rows),
-        FiniteLives(len(dates)): dates,
-        SearchedTogether(together): together,
-        GapUnproven(): (fleet.separate and not fleet.separate.proven) or (together and limits),
-        NoneFound(): not outcome.proven,
-    }
+    policies = fleet.policies_of(plan)
+    together = fleet.separate.together if fleet.separate else 0
+    is_gap_proven = not ((fleet.separate and not fleet.separate.proven) or (together and limits))
+    said: list[Remark] = [*check.cautions, *map(Caution, table.warnings), *fleet.cautions(), *table.notes]
+    if ranged := listed(ranges_left(study.uncertain, table.always_set)):
+        said.append(f"The figures are expected values, over a few weighted scenarios of the ranges on {ranged}.")
+    if 0 < unstated < len(fleet.rows):
+        said.append(f"{unstated:,} assets state no current interval, so there are no totals for today.")
+    if lives := sum(bool(policy.dates) for policy in policies.values()):
+        said.append(
+            f"For the assets with a horizon ({lives:,}), an interval is the mean gap, and the plan has the dates. "
+            "Their amounts, and so the totals, are means over each one's own life: a single year may pass a total."
+        )
+    if together:
+        said.append(
+            f"The schedules of {together:,} assets were searched together, and are the best found. The slower "
+            "search of `solve` proves its answer; the check runs that on its sample."
+        )
+    if not is_gap_proven:
+        said.append("Some schedules are the best that the search found, so the gap is not proven.")
+    if not outcome.proven:
+        said.append(Caution("No plan was found that meets the totals, but none is ruled out either; ease one a little."))
     frame = table.table.frame
     frame = frame.select(frame[table.name_column], *(column for column in frame if column.name != table.name_column))
     return FleetPlan(
@@ -202,7 +212,8 @@ def _answer(fleet: Fleet, totals: Totals, limits: Mapping[str, float], outcome: 
         skipped=int(np.count_nonzero(table.bad)),
         filtered=table.table.filtered,
         problems=tuple(table.messages),
-        dates=dates,
+        policies=policies,
+        is_gap_proven=is_gap_proven,
         pfd_avg=pfd_of(fleet, plan.hours),
-        facts=[fact for fact, applies in facts.items() if applies],
+        facts=said,
     )

@@ -11,34 +11,11 @@ import polars as pl
 
 from dtopt.engine.limits import Conflict
 from dtopt.engine.results import Answer, Check, Status
-from dtopt.study import METRICS, Metrics, Study
+from dtopt.study import METRICS, Metrics, Policy, Study
 from dtopt.study.metrics import PFD
 from dtopt.study.stated_units import StatedUnits
 from dtopt.support.arrays import Array
-from dtopt.support.facts import Doubt, Fact
 from dtopt.support.serialising import Internal, derived, named, shown_as
-
-
-class NoCurrent(Fact):
-    assets: int
-
-
-class FiniteLives(Fact):
-    assets: int
-
-
-class SearchedTogether(Fact):
-    """Their schedules are the best of a local search."""
-
-    assets: int
-
-
-class GapUnproven(Fact):
-    """Some assets' schedules are only the best found."""
-
-
-class NoneFound(Doubt):
-    """No plan within the totals was found, though the dual bound does not rule one out."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +43,9 @@ class FleetPlan(Answer):
     skipped: int = field(repr=False)
     filtered: Internal[int] = field(repr=False)
     problems: tuple[str, ...] = field(repr=False)  # of the skipped rows
-    dates: Internal[Mapping[int, Array]] = field(default_factory=dict, repr=False)  # by position, in finite lives
+    # By position, those that are more than intervals.
+    policies: Internal[Mapping[int, Policy]] = field(default_factory=dict, repr=False)
+    is_gap_proven: Internal[bool] = field(default=True, repr=False)
     pfd_avg: Internal[Array | None] = field(default=None, repr=False)  # of proof tests
 
     @derived
@@ -87,17 +66,17 @@ class FleetPlan(Answer):
     @cached_property
     def savings(self) -> Array:
         """Each asset's gain in the goal, per year."""
-        goal = self.study.goal.resolved
+        goal = self.study.resolved_goal
         return np.asarray((goal.value(self.current_metrics) - goal.value(self.metrics)) * self.hours_per_year)
 
     @property
     def table(self) -> pl.DataFrame:
         """What `--out` writes. An interval of infinity is never."""
-        display, goal = StatedUnits(self.study), self.study.goal.resolved
+        display, goal = StatedUnits(self.study), self.study.resolved_goal
         columns: dict[str, Array] = {f"{name} [h]": hours for name, hours in self.intervals.items()}
-        if self.dates:
-            texts = {at: "; ".join(f"{date:.7g} h" for date in own) or "never" for at, own in self.dates.items()}
-            columns[f"dates of {self.study.tasks[0].name}"] = np.array([texts.get(at, "") for at in range(self.assets)])
+        further = {at: policy.plan.columns(policy.x) for at, policy in self.policies.items()}
+        for header in dict.fromkeys(header for own in further.values() for header in own):
+            columns[header] = np.array([further.get(at, {}).get(header, "") for at in range(self.assets)])
         for name in METRICS:
             if name == "availability":
                 columns[name] = self.metrics[name]

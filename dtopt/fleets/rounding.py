@@ -11,7 +11,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from dtopt.engine.batch import Choices
+from dtopt.engine.batches.single import Choices
 from dtopt.fleets.exchanges import exchanged
 from dtopt.fleets.fleet import Fleet
 from dtopt.fleets.totals import Totals

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from dtopt.engine.nested_batch import NestedBatch
+from dtopt.engine.batches.nested import NestedBatch
 from dtopt.engine.registry import entry_of
 from dtopt.fleets.fleet import Fleet
 from dtopt.fleets.stacking import alike, as_batch
-from dtopt.study.metrics import PFD
+from dtopt.study.metrics import PER_HOUR, PFD
 from dtopt.support.arrays import Array
 
 
@@ -18,5 +18,5 @@ def pfd_of(fleet: Fleet, hours: Array) -> Array | None:
     for rows in alike(study, table):
         template = fleet.asset(rows[0]).with_values({f"goal.limits.{PFD}": 1.0})  # which gives the model that row
         batch, positions = NestedBatch(as_batch(study, template, table, rows)), np.searchsorted(fleet.rows, rows)
-        pfd[positions] = batch.at(np.arange(len(rows)), hours[:, positions])[-1]
+        pfd[positions] = batch.at(np.arange(len(rows)), hours[:, positions])[len(PER_HOUR)]
     return pfd

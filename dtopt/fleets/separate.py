@@ -14,13 +14,16 @@ from typing import Any
 import numpy as np
 
 from dtopt.choices.protocol import Trial
-from dtopt.engine.batch import Choices
+from dtopt.engine.batches.single import Choices
 from dtopt.engine.check import NUMERICAL_ERRORS, cause_of
-from dtopt.engine.optimum import optimum
-from dtopt.engine.registry import doubts_on
-from dtopt.engine.search import STANDSTILL, Landscape, Search, target_of
+from dtopt.engine.optimum import optimum, space_for
+from dtopt.engine.registry import cautions_on
+from dtopt.engine.search import Search
+from dtopt.engine.trials import STANDSTILL, target_of
+from dtopt.fleets.members import space_of_asset
 from dtopt.fleets.nested import nested_assets
-from dtopt.study import PER_HOUR, Goal, Plan, Study
+from dtopt.models.protocol import values_of
+from dtopt.study import PER_HOUR, Goal, Plan, Policy, Study
 from dtopt.study.metrics import DOWNTIME
 from dtopt.support import progress
 from dtopt.support.arrays import Array
@@ -39,26 +42,28 @@ class _Searched:
     proven: bool = True
     ran_away: bool = False
     error: str = ""
-    doubts: frozenset[type] = frozenset()
-    dates: dict[bytes, Array] = field(default_factory=dict)  # in a finite life, by the option's hours and metrics
+    topics: frozenset[str] = frozenset()  # of its warnings
+    # Those that are more than intervals, by the option's hours and metrics.
+    policies: dict[bytes, Policy] = field(default_factory=dict)
 
 
 def _column(trial: Trial) -> list[float]:
-    return [*trial.hours.values(), *trial.values[: len(PER_HOUR)].tolist()]
+    return [*trial.policy.values(), *trial.values[: len(PER_HOUR)].tolist()]
 
 
 def priced_goal(study: Study, weights: Array) -> Goal:
     named = {name: weight for name, weight in zip(PER_HOUR, weights.tolist(), strict=True) if weight}
-    return Goal(named, study.goal.resolved.ceilings)
+    return Goal(named, study.resolved_goal.ceilings)
 
 
 def _search(study: Study, weights: Array, nearby: Sequence[Array], strict: bool, values: dict[str, Any]) -> _Searched:
     """`strict` makes a goal without an optimum an error. Under totals, prices may yet give it one."""
     size = len(study.tasks) + len(PER_HOUR)
     try:
-        asset = study.with_values(values)
-        landscape, goal = Landscape(asset), priced_goal(asset, weights)
-        search = optimum(landscape, goal) if strict else Search(landscape, goal)
+        space = space_of_asset(study, values)
+        asset = space.study
+        goal = priced_goal(asset, weights)
+        search = (optimum if strict else Search)(space_for(asset, goal, space), goal)
         if search.best.violation:
             raise InputError("this asset's own limits cannot be met; ease them.", key="goal.limits")
     except (InputError, *NUMERICAL_ERRORS) as error:
@@ -68,22 +73,26 @@ def _search(study: Study, weights: Array, nearby: Sequence[Array], strict: bool,
     for trial in list({trial.plan: trial for trial in free}.values())[:_PLANS_KEPT]:
         near = (trial.x[0], trial.x[0]) if len(search.trials) > 2 else None
         trials += [
-            landscape.optimise(trial.plan, target_of(priced_goal(asset, other), asset), near) for other in nearby
+            space.optimise(trial.plan, target_of(priced_goal(asset, other), asset), near) for other in nearby
         ]
-    if asset.is_dated:
-        trials += [Search(landscape, priced_goal(asset, other)).best for other in nearby]
+    has_no_blend = not search.best.policy.is_intervals_alone
+    if has_no_blend:
+        trials += [Search(space, priced_goal(asset, other)).best for other in nearby]
     options = [
         _column(trial) for trial in trials if not trial.violation and (trial.runaway <= 0 or trial is search.best)
     ]
     today = np.full(size, math.nan)
-    if asset.current:
-        hours = asset.as_done(asset.current)
-        today = np.array([*hours.values(), *landscape.at(Plan.fixed(hours))[: len(PER_HOUR)]])
-    listed, doubts = any(task.allowed for task in asset.tasks), frozenset(map(type, doubts_on(asset)))
-    dates = {np.array(_column(trial)).tobytes(): trial.x for trial in trials if trial.dates}
-    # Two sets of dates have no blend.
-    traits = listed or asset.is_dated, search.coverage.proven, search.unbounded
-    return _Searched(np.transpose(options), today, *traits, doubts=doubts, dates=dates)
+    if policy := asset.today:
+        today = np.array([*policy.values(), *values_of(space.model, policy)[: len(PER_HOUR)]])
+    return _Searched(
+        np.transpose(options),
+        today,
+        is_listed=has_no_blend or any(task.allowed for task in asset.tasks),
+        proven=search.coverage.proven,
+        ran_away=search.unbounded,
+        topics=frozenset(caution.topic for caution in cautions_on(asset)),
+        policies={np.array(_column(trial)).tobytes(): trial.policy for trial in trials if has_no_blend},
+    )
 
 
 class SeparateMembers:
@@ -98,7 +107,7 @@ class SeparateMembers:
         first: dict[str, int] = {}
         self._kind = np.array([first.setdefault(repr(values), len(first)) for values in stated.values()], dtype=int)
         self._kinds = list({repr(values): values for values in stated.values()}.values())
-        self._dates: list[dict[bytes, Array]] = [{} for _ in self._kinds]
+        self._policies: list[dict[bytes, Policy]] = [{} for _ in self._kinds]
         distinct = rows[np.unique(self._kind, return_index=True)[1]]
         batches = (each for group in groups for each in nested_assets(study, table, np.intersect1d(group, distinct)))
         self._batches = [(batch, np.searchsorted(distinct, batch.rows)) for batch in batches]  # with their kinds
@@ -110,9 +119,9 @@ class SeparateMembers:
         for batch, kinds in progress.track(self._batches, "Planning assets together", len(self._batches)):
             options, unsure = batch.search(weights, nearby)
             for at in np.flatnonzero(~unsure).tolist():
-                doubts = frozenset(batch.doubts.get(at, ()))
+                topics = frozenset(batch.topics.get(at, ()))
                 found[int(kinds[at])] = _Searched(
-                    options[..., at], batch.today[:, at], batch.batch.is_listed, doubts=doubts
+                    options[..., at], batch.today[:, at], batch.batch.is_listed, topics=topics
                 )
         self.together = int(np.isin(self._kind, [kind for kind, each in found.items() if not each.is_listed]).sum())
         rest = [kind for kind in range(len(self._kinds)) if kind not in found]
@@ -123,8 +132,8 @@ class SeparateMembers:
     def search(self, weights: Array, nearby: Sequence[Array] = (), strict: bool = False) -> dict[int, str]:
         """Add each asset's best at these weights, and its options at the nearby ones. Gives the errors by row."""
         kinds = self._searched(weights, nearby, strict)
-        for known, each in zip(self._dates, kinds, strict=True):
-            known |= each.dates
+        for known, each in zip(self._policies, kinds, strict=True):
+            known |= each.policies
         width = max(each.options.shape[1] for each in kinds)
         padded = [each.options.take(range(width), axis=1, mode="clip") for each in kinds]
         self._options = np.concatenate([np.stack(padded, axis=-1)[..., self._kind], self._options], axis=1)
@@ -132,7 +141,8 @@ class SeparateMembers:
         self.today = Choices(today[: self._tasks], today[self._tasks :])
         self.is_listed = np.array([each.is_listed for each in kinds])[self._kind]
         self._ran_away = np.array([each.ran_away for each in kinds])[self._kind]
-        self.proven, self._doubts = all(each.proven for each in kinds), [each.doubts for each in kinds]
+        self.proven = all(each.proven for each in kinds)
+        self._topics = [each.topics for each in kinds]
         return {
             row: kinds[kind].error
             for row, kind in zip(self.rows.tolist(), self._kind, strict=True)
@@ -166,21 +176,21 @@ class SeparateMembers:
         names, found = list(self.study.never), {}
         keys = [(kind, *intervals) for kind, intervals in zip(self._kind[some].tolist(), hours.T.tolist(), strict=True)]
         for kind, *intervals in dict.fromkeys(keys):
-            asset = self.study.with_values(self._kinds[kind])
+            space = space_of_asset(self.study, self._kinds[kind])
             plan = Plan.fixed(dict(zip(names, intervals, strict=True)))
-            trial = Landscape(asset).optimise(plan, target_of(asset.goal.resolved, asset))
+            trial = space.optimise(plan, target_of(space.study.resolved_goal, space.study))
             found[kind, *intervals] = (
                 trial.values[: len(PER_HOUR)] if trial.violation < 1e-9 else np.full(len(PER_HOUR), math.inf)
             )
         return np.transpose([found[key] for key in keys]).reshape(len(PER_HOUR), -1)
 
-    def dates_of(self, choices: Choices) -> list[Array | None]:
-        """Those behind each member's choice, if it has a finite life."""
+    def policies_of(self, choices: Choices) -> list[Policy | None]:
+        """That behind each member's choice, if it is more than intervals."""
         columns = np.vstack([choices.hours, choices.values]).T
-        return [self._dates[kind].get(column.tobytes()) for kind, column in zip(self._kind, columns, strict=True)]
+        return [self._policies[kind].get(column.tobytes()) for kind, column in zip(self._kind, columns, strict=True)]
 
     def suspects(self) -> Array:
-        first = {doubts: kind for kind, doubts in reversed(list(enumerate(self._doubts))) if doubts}
+        first = {topics: kind for kind, topics in reversed(list(enumerate(self._topics))) if topics}
         return np.array([np.argmax(self._kind == kind) for kind in first.values()], dtype=int)
 
     def without_optimum(self, choices: Choices) -> Array:

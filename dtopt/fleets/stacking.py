@@ -23,11 +23,14 @@ def alike(study: Study, table: AssetTable) -> Iterator[Array]:
         place = known[path]
         if (
             place.value is None
+            or study.ranges  # a value replaces its range
             or isinstance(place.owner, LawSpec)
             or place.keys[-1] in place.owner.alternatives
             or any(path.startswith(f"{text}.") for text in table.texts)
         ):
             keys[f"empty {path}"] = np.isnan(column)
+        if study.ranges and (path == "hours_per_year" or path.startswith("units.")):  # they may be stated in these
+            keys[path] = column
     frame = pl.DataFrame({"row": np.arange(len(table.bad)), "all": np.ones(len(table.bad), dtype=bool), **keys})
     for rows in frame.filter(~table.bad).group_by("all", *keys, maintain_order=True).agg("row")["row"]:
         yield rows.to_numpy().astype(int)
@@ -53,13 +56,6 @@ def as_batch(study: Study, template: Study, table: AssetTable, rows: Array) -> S
         if not (empty := np.isnan(values := column[rows])).all():
             arrays[known[path].keys] = np.where(empty, defaults[known[path].keys], values) if empty.any() else values
     return template.as_batch(len(rows), arrays)
-
-
-def unlawful(batch: Study) -> Array:
-    """The members whose laws break a rule across their parameters."""
-    laws = (place.value for place in places(batch).values() if isinstance(place.value, LawSpec))
-    faults = [fault for law in laws for fault in law.faults().values()]
-    return np.asarray(np.any(np.broadcast_arrays(np.zeros(batch.members, dtype=bool), *faults), axis=0))
 
 
 def _read_for(study: Study, units: Units) -> dict[Keys, Any]:

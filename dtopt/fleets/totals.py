@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dtopt.engine.batch import Choices
+from dtopt.engine.batches.single import Choices
 from dtopt.solvers.dual import Response
 from dtopt.support.arrays import Array
 

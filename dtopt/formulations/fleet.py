@@ -5,7 +5,7 @@
 An asset's share is the part of the calendar in which it works.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -25,14 +25,14 @@ class JointAsset:
     share: float
 
 
-def joint_model(formulation: Formulation, members: Iterable[JointAsset], goal: Goal, scale: float) -> Any:
+def joint_model(formulation_of: Callable[[Study], Formulation], members: Iterable[JointAsset], goal: Goal, scale: float) -> Any:
     """The objective is a plain sum over `scale`, since its logarithm would have a dense Hessian."""
     model, shares = ConcreteModel(), []
     model.asset = Block(NonNegativeIntegers)
     for index, member in enumerate(members):
-        add_model(model.asset[index], formulation, member.study, member.plan, member.windows, member.start)
+        add_model(model.asset[index], formulation_of(member.study), member.study, member.plan, member.windows, member.start)
         if member.plan.bounds:
-            add_limits(model.asset[index], member.study.goal.resolved.ceilings)
+            add_limits(model.asset[index], member.study.resolved_goal.ceilings)
         shares.append(member.share)
 
     def total(metric: str) -> Any:

@@ -1,16 +1,20 @@
 """A stochastic program in Pyomo: one block for each scenario, and intervals that they all share.
 
 metric = Σ weight·scenario.metric
+pfd_avg_high = factor·exp(μ + 1.28·σ), with μ and σ the weighted mean and deviation of ln scenario.pfd_avg
 """
 
 import math
 from dataclasses import replace
 from typing import Any
 
-from pyomo.core import Block, Expression, Param, quicksum
+import numpy as np
+from pyomo.core import Block, Expression, Param, exp, log, quicksum, sqrt
 
 from dtopt.formulations.blocks import Formulation, Window, interpolation_error
 from dtopt.study import Goal, Plan, Study
+from dtopt.study.metrics import PFD, PFD_HIGH
+from dtopt.study.uncertain import HIGH_SCORE, LEAST_VARIANCE
 
 _WIDE, _MOST_WINDOWS = 100, 3
 
@@ -25,11 +29,12 @@ def over_scenarios(one: Formulation) -> Formulation:
         for at, (_, scenario) in scenarios.items():
             own = block.scenario[at]
             own.log_interval, own.interval = dict(block.log_interval.items()), dict(block.interval.items())
-            rows = dict(zip(study.rows, one.metrics(own, scenario, plan), strict=True))
-            own.metric = Expression(study.rows, initialize=rows)
+            rows = dict(zip(scenario.rows, one.metrics(own, scenario, plan), strict=True))
+            own.metric = Expression(list(rows), initialize=rows)
         if errors := [error for own in block.scenario.values() if (error := interpolation_error(own)) is not None]:
             block.interpolation_error = Param(initialize=max(errors))
-        return [quicksum(block.weight[at] * block.scenario[at].metric[row] for at in scenarios) for row in study.rows]
+        means = [quicksum(block.weight[at] * block.scenario[at].metric[row] for at in scenarios) for row in rows]
+        return [*means, _high_pfd(block, study.scenarios.quantile_factor)] if PFD_HIGH in study.rows else means
 
     def windows(study: Study, plan: Plan, goal: Goal) -> list[Window]:
         """One that holds all of theirs. If theirs are narrow, the distinct ones of the likeliest scenarios."""
@@ -49,6 +54,15 @@ def over_scenarios(one: Formulation) -> Formulation:
 
     def values(study: Study, plan: Plan, x: Any) -> Any:
         assert one.values
-        return sum(weight * one.values(scenario, plan, x) for weight, scenario in study.scenarios.reduced)
+        each = np.array([one.values(scenario, plan, x) for _, scenario in study.scenarios.reduced])
+        means = np.tensordot(study.scenarios.weights, each, 1)
+        return np.vstack([means, study.scenarios.high(each[:, -1])]) if PFD_HIGH in study.rows else means
 
     return replace(one, metrics=metrics, windows=windows, is_local=is_local, values=one.values and values)
+
+
+def _high_pfd(block: Any, factor: float) -> Any:
+    block.log_pfd = Expression(list(block.scenario), rule=lambda b, at: log(b.scenario[at].metric[PFD] + 1e-300))
+    block.mean_log_pfd = Expression(expr=quicksum(block.weight[at] * each for at, each in block.log_pfd.items()))
+    variance = quicksum(block.weight[at] * (each - block.mean_log_pfd) ** 2 for at, each in block.log_pfd.items())
+    return factor * exp(block.mean_log_pfd + HIGH_SCORE * sqrt(variance + LEAST_VARIANCE))

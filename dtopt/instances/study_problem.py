@@ -32,7 +32,7 @@ class StudyProblem(Problem):
         """
         self.raw = raw
         self.model, self.formulation, self.study = model_of(study), entry_of(study).formulation(), study
-        self.goal = study.goal.resolved
+        self.goal = study.resolved_goal
         names = [task.name for task in study.tasks]
         nested = [(0 if multiple < math.inf else None, float(multiple)) for multiple in multiples]
         shapes = nested or [(variable, 1.0) for variable in range(len(names))]

@@ -6,18 +6,18 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 from pydantic import model_serializer
 
-from dtopt.analysis.facts import ScenariosWritten
 from dtopt.analysis.formulate import formulate
-from dtopt.engine.findings import Interpolated, NotInterpolated
-from dtopt.engine.optimum import is_constant
-from dtopt.engine.registry import doubts_on, entry_of
-from dtopt.engine.results import Answer
-from dtopt.engine.search import Landscape, Search
-from dtopt.engine.settling import condensed, started
+from dtopt.analysis.problems import condensed
+from dtopt.engine.check import ipopt_path
+from dtopt.engine.ipopt.plan_model import INTERPOLATED, not_interpolated
+from dtopt.engine.optimum import is_constant, space_for
+from dtopt.engine.registry import cautions_on
+from dtopt.engine.results import Answer, Check
+from dtopt.engine.search import Search
 from dtopt.formulations.blocks import INTERPOLATED_TO, interpolation_error
 from dtopt.instances.angles import restate_in_angles
 from dtopt.instances.catalogue import Record
@@ -26,8 +26,8 @@ from dtopt.library.problems import problem_named
 from dtopt.library.reference import best_point, record_of
 from dtopt.study import Study
 from dtopt.support import progress
-from dtopt.support.errors import InputError
-from dtopt.support.facts import Doubt, Fact, Remark
+from dtopt.support.errors import InputError, ask
+from dtopt.support.facts import Caution, Remark
 from dtopt.support.files import PathLike, check_output, writing
 from dtopt.support.serialising import Internal, UnlessEmpty, named
 
@@ -36,31 +36,6 @@ TABLE, SOLUTIONS = "instances.csv", "dtopt.solu"
 POINT = ".best.sol"  # a solver would write its own answer over a plain .sol
 # So that the first columns of the table keep their places.
 _LAST_COLUMNS = ("bound_objective", "jacobian_nonzeros", "hessian_nonzeros", "description", "start_rule", "licence")
-
-
-class NotTheAnswer(Doubt):
-    """The optimum of the file is not that of `solve`."""
-
-    because: Literal["infeasible", "never", "no optimum", "listed"]
-
-
-class LeftOut(Fact):
-    tasks: list[str]
-
-
-class MultiplesFixed(Fact):
-    base: str
-    multiples: dict[str, float]
-
-
-class HoldsNearby(Fact):
-    """The model's bounds are a window around the best point."""
-
-    visits: int = 0  # in a finite life
-
-
-class AllowedAsRange(Fact):
-    tasks: list[str]
 
 
 @dataclass(frozen=True)
@@ -75,6 +50,7 @@ class Export(Answer):
     record: Record | None = None  # of an instance
     point_file: UnlessEmpty[Path | None] = None
     study: Internal[Study | None] = None
+    variables_in_words: Internal[str] = ""
 
     @model_serializer(mode="wrap")
     def _flat(self, serialised: Callable[["Export"], dict[str, Any]]) -> dict[str, Any]:
@@ -100,10 +76,12 @@ def export_instance(name: str, path: PathLike) -> Export:
 
 def export_study(study: Study, path: PathLike, source: PathLike) -> Export:
     """The model of `formulate`. `source` is the study's file or name."""
-    files, goal = _files(path, Path(source).stem, [source]), study.goal.resolved
+    files, goal = _files(path, Path(source).stem, [source]), study.resolved_goal
+    ask(study.questions())
     modelled = condensed(study)
-    landscape, what = started(Landscape(modelled), goal), " + ".join(goal.weights)
-    if study.tasks and is_constant(landscape, goal):
+    space = space_for(modelled, goal)
+    what = " + ".join(goal.weights)
+    if study.tasks and is_constant(space, goal):
         raise InputError(
             f"{what} does not depend on the intervals in this study, so a solver would have nothing to do. "
             "State the effects that make it up, or choose another objective.",
@@ -118,9 +96,14 @@ def export_study(study: Study, path: PathLike, source: PathLike) -> Export:
     }
     write_texts(_texts(model, name, about, files))
     sizes: dict[str, Any] = sizes_of(model)
-    said = _caveats(study, model, Search(landscape, goal))
-    said += [ScenariosWritten(len(modelled.scenarios))] if modelled.scenarios else []
-    return Export(name, files, objective=f"ln({what})", study=study, facts=said, **sizes)
+    said = [*_caveats(model, Search(space, goal)), *cautions_on(study)]
+    if modelled.scenarios:
+        said.append(
+            f"The objective and the limits are means over {len(modelled.scenarios)} weighted scenarios of [uncertain], "
+            "which have the optimum of them all."
+        )
+    variables = ipopt_path(space.model.study).variables
+    return Export(name, files, objective=f"ln({what})", study=study, variables_in_words=variables, facts=said, **sizes)
 
 
 def export_library(names: Sequence[str], folder: PathLike) -> LibraryExport:
@@ -193,30 +176,18 @@ def _texts(model: Any, title: str, about: Mapping[str, str], files: Sequence[Pat
     return {file: texts[suffix] for file, suffix in zip(files, suffixes, strict=True)}
 
 
-def _caveats(study: Study, model: Any, search: Search) -> list[Remark]:
+def _caveats(model: Any, search: Search) -> list[Remark]:
     """Where the file's optimum would not be the answer of `solve`."""
-    best, found = search.best, list[Remark]()
+    best = search.best
+    said: list[Remark] = []
     if best.violation:
-        found.append(NotTheAnswer("infeasible"))
-    elif min(best.hours.values()) == math.inf:
-        found.append(NotTheAnswer("never"))
+        said.append(Caution("No intervals meet the limits, so the model is infeasible; `dtopt solve` shows why."))
+    elif min(best.policy.values()) == math.inf:
+        never = "It is best never to do this work, which the model cannot state"
+        said.append(Caution(f"{never}: its optimum is not the study's answer."))
     elif search.at_the_edge:
-        found.append(NotTheAnswer("no optimum"))
-    if study.is_dated:
-        listed = [NotTheAnswer("listed")] if study.tasks[0].allowed else []
-        return [*found, *listed, HoldsNearby(len(model.date)), Interpolated(INTERPOLATED_TO), *doubts_on(study)]
-    if entry_of(study).formulation().is_local(search.landscape.model.study, best.plan):
-        found.append(HoldsNearby())
-    if dropped := [task.name for task in study.tasks if task.name not in model.interval]:
-        found.append(LeftOut(dropped))
-    for tie in study.ties:
-        done = [name for name in tie if name in model.interval]
-        if len(done) > 1 and (base := next((name for name in done if name in model.log_interval), None)):
-            found.append(
-                MultiplesFixed(base, {n: model.interval[n]() / model.interval[base]() for n in done if n != base})
-            )
-    if restricted := [task.name for task in study.tasks if task.allowed]:
-        found.append(AllowedAsRange(restricted))
+        said.append(Caution("The study has no optimum, so a solver will stop at a bound; `dtopt solve` shows why."))
+    said += ipopt_path(search.space.model.study).caveats(model, best)
     if (error := interpolation_error(model)) is not None:
-        found.append(NotInterpolated(error) if error > INTERPOLATED_TO else Interpolated(INTERPOLATED_TO))
-    return [*found, entry_of(search.landscape.model.study).formulation().remark, *doubts_on(study)]
+        said += Check.failed(not_interpolated(error)).cautions if error > INTERPOLATED_TO else [INTERPOLATED]
+    return said

@@ -6,7 +6,8 @@ from functools import lru_cache
 import numpy as np
 from pyomo.core import value
 
-from dtopt.engine.search import Landscape, Search
+from dtopt.engine.registry import space_of
+from dtopt.engine.search import Search
 from dtopt.instances.catalogue import BRANCHING, Record, catalogue, stored_points
 from dtopt.instances.names import FAMILIES, recipe_of
 from dtopt.instances.problem import Best, Problem
@@ -25,8 +26,8 @@ def searched(problem: Problem) -> Best:
         return own
     if problem.integers:
         assert problem.study is not None
-        search = Search(Landscape(problem.study), problem.study.goal.resolved)
-        hours = np.array(list(search.best.hours.values()))
+        search = Search(space_of(problem.study), problem.study.resolved_goal)
+        hours = np.array(list(search.best.policy.values()))
         point = np.append(hours[0], np.round(hours[1:] / hours[:-1]))
         goal = search.best.objective
         return Best(point, goal, BRANCHING, bound=goal * (1 - _PRUNED)) if search.coverage.proven else Best(point, goal)
@@ -59,7 +60,7 @@ def _in_words(name: str, problem: Problem) -> tuple[str, str]:
     assert problem.study is not None
     study = problem.study
     limited = f" under a limit on {' and '.join(problem.limits)}" if problem.limits else ""
-    about = f'The least {" + ".join(study.goal.resolved.weights)}{limited} in the {study.model} study "{study.name}".'
+    about = f'The least {" + ".join(study.resolved_goal.weights)}{limited} in the {study.model} study "{study.name}".'
     return about, f"each free interval at {problem.start[0]:,g} hours"
 
 

@@ -15,25 +15,21 @@ from scipy import special
 from dtopt.choices.boxes import Boxes
 from dtopt.choices.branching import Margins
 from dtopt.choices.nested import explore_nested
-from dtopt.choices.protocol import Coverage, Hurdles, PlanSearch, Window
+from dtopt.choices.protocol import Coverage, Cutoffs, PlanSearch, Window
 from dtopt.choices.schedules import Active
 from dtopt.models.events import table_of
 from dtopt.models.protocol import Detail
-from dtopt.models.safety import SafetyFigures
+from dtopt.models.safety import safety_note
 from dtopt.study import HiddenFailureStudy, Intervals, Plan
 from dtopt.study.metrics import DOWNTIME, PER_HOUR, PFD
 from dtopt.study.plan import Chain, chains_of
 from dtopt.support.arrays import Array, Numbers, members, stacked
-from dtopt.support.facts import Fact, Remark
+from dtopt.support.facts import Remark
 
 _ORDERS = np.arange(36)
 _FACTORIALS = special.factorial(_ORDERS)
 _SERIES_LIMIT = 3.0  # of n·x; the series is exact below it, and the closed form does not cancel above
 _SCHEDULES_KEPT = 512
-
-
-class ProofTestsAlone(Fact):
-    """Repair time, diagnostics and staggered tests are left out."""
 
 
 class _Schedule(NamedTuple):
@@ -136,7 +132,7 @@ class HiddenFailure:
     def explore(self, search: PlanSearch) -> Coverage:
         return explore_nested(self.study, search, self, self.span, self.suffices)
 
-    def margins(self, active: Active, boxes: Boxes, hurdles: Hurdles, nested: bool) -> Margins:
+    def margins(self, active: Active, boxes: Boxes, cutoffs: Cutoffs, nested: bool) -> Margins:
         """Bounds each term at its own best corner of the box."""
         low, high = boxes.low, boxes.high
         level = np.searchsorted(active, np.arange(active[-1] + 1))
@@ -144,12 +140,12 @@ class HiddenFailure:
         found = self.study.channels * special.exprel(-rate * high[:, level]) @ rate
         pfd = self._least_pfd(np.bincount(level, rate) * low, np.bincount(level, rate) * high)
         margins = []
-        for hurdle in hurdles:
-            weights, of_pfd = np.array(hurdle.weights[: len(PER_HOUR)]), sum(hurdle.weights[len(PER_HOUR) :])
+        for cutoff in cutoffs:
+            weights, of_pfd = np.array(cutoff.weights[: len(PER_HOUR)]), sum(cutoff.weights[len(PER_HOUR) :])
             per_test = _rises(self.test[list(active), :, 0] @ weights)
             tests = np.minimum(per_test / low, per_test / high).sum(axis=1)
             least = tests + weights @ self.found * found + (weights @ self.dead + of_pfd) * pfd
-            margins.append(least / max(hurdle.level, 1e-100) - 1)
+            margins.append(least / max(cutoff.level, 1e-100) - 1)
         return Margins(np.max(margins, axis=0), 1500 * len(boxes))
 
     def _least_pfd(self, least: Array, most: Array) -> Array:
@@ -211,7 +207,11 @@ class HiddenFailure:
         ]
 
     def notes(self, hours: Intervals) -> list[Remark]:
-        return [SafetyFigures(self.details(hours)[0].value), ProofTestsAlone()]
+        return [
+            safety_note(self.details(hours)[0].value),
+            "Repair time, diagnostics and staggered tests are left out; the system model has them. Failures are those "
+            "that tests find. Downtime includes the time for which the function stands failed and unseen.",
+        ]
 
 
 def _rises(values: Array) -> Array:

@@ -1,11 +1,11 @@
 """What the engine needs of a model."""
 
 from dataclasses import dataclass
-from typing import Literal, Protocol, Self
+from typing import Literal, NamedTuple, Protocol, Self
 
 from dtopt.choices.protocol import Coverage, PlanSearch, Window
 from dtopt.choices.schedules import Active
-from dtopt.study import Intervals, Plan, Study
+from dtopt.study import Plan, Policy, Study
 from dtopt.support.arrays import Array, Numbers
 from dtopt.support.facts import Remark
 
@@ -16,9 +16,21 @@ class Detail:
 
     key: str
     label: str  # with none, it is not shown beside the metrics
-    form: Literal["share", "number", "time"]
+    form: Literal["share", "number", "time", "yearly"]  # the last is an amount per hour, shown per year
     value: float
     within: tuple[str, ...] = ()  # the keys of the tables that hold it in the JSON
+
+
+class Points(NamedTuple):
+    """Some points of one plan, with x as [variable, point]."""
+
+    plan: Plan
+    x: Array
+
+    @classmethod
+    def at(cls, policy: Policy) -> "Points":
+        """The one point of this policy."""
+        return cls(policy.plan, policy.x[:, None])
 
 
 class Model(Protocol):
@@ -35,15 +47,21 @@ class Model(Protocol):
         """The narrowest detail of the metrics, in the logarithm of an interval."""
 
     def rates(self, plan: Plan, x: Array) -> Array:
-        """The per-hour metrics as [metric, point], for variables given as [variable, point]."""
+        """The study's rows as [row, point], for variables given as [variable, point]."""
 
     def explore(self, search: PlanSearch) -> Coverage:
         """Attempt every plan that could be the best."""
 
-    def details(self, hours: Intervals) -> list[Detail]: ...
+    def details(self, policy: Policy, /) -> list[Detail]:
+        """The figures of this policy that only this model has."""
 
-    def notes(self, hours: Intervals) -> list[Remark]:
-        """What a reader of the metrics at these intervals should know."""
+    def notes(self, policy: Policy, /) -> list[Remark]:
+        """What a reader of this policy's metrics should know."""
+
+
+def values_of(model: Model, policy: Policy) -> Array:
+    """The study's rows under one policy."""
+    return model.rates(*Points.at(policy))[:, 0]
 
 
 class Batched(Model, Protocol):

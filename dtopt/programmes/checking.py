@@ -8,7 +8,7 @@ import numpy as np
 
 from dtopt.engine.delivery import SAME, differing
 from dtopt.engine.findings import LimitBroken, MetricsDiffer
-from dtopt.engine.plan_model import evaluated
+from dtopt.engine.ipopt.plan_model import evaluated
 from dtopt.engine.results import Check, SolverAnswer
 from dtopt.programmes.amounts import Ledger, are_replacements
 from dtopt.programmes.facts import ModesEvaluated

@@ -8,17 +8,8 @@ import numpy as np
 from dtopt.reductions.reduction import Reduction
 from dtopt.study import AvailabilityStudy, GraphStudy, Intervals, Study
 from dtopt.study.graph import State, Transition
-from dtopt.support.facts import Fact
 
 USAGE, REPAIR = "usage", "repair"
-
-
-class CoupledRates(Fact):
-    """The coupling is an assumption, and the intervals are nominal."""
-
-
-class OnlyCostsTime(Fact):
-    """With uncoupled rates an inspection prevents no failure."""
 
 
 class UsageGraph(GraphStudy):
@@ -52,7 +43,12 @@ class AvailabilityToGraph(Reduction):
         shared = {key: value for key, value in study if key not in ("model", "failure")}
         return UsageGraph.model_construct(**shared, visits="random", states=tuple(states), transitions=tuple(transitions))
 
-    def invert(self, study: AvailabilityStudy, simpler: GraphStudy, hours: Intervals) -> list[Fact]:
+    def invert(self, study: AvailabilityStudy, simpler: GraphStudy, hours: Intervals) -> list[str]:
         if study.coupled:
-            return [CoupledRates()]
-        return [OnlyCostsTime()] if all(interval == math.inf for interval in hours.values()) else []
+            return [
+                "Coupled rates are an assumption, not a physical law, and these intervals are nominal: visits occur "
+                "at λᵢ²/Λ. To model what an inspection finds, use the graph or delay-time model."
+            ]
+        if all(interval == math.inf for interval in hours.values()):
+            return ["With uncoupled rates an inspection only costs time, and prevents no failure."]
+        return []

@@ -10,20 +10,15 @@ from dtopt.models.delay_time import DelayTime
 from dtopt.reductions.reduction import Promise, Reduction
 from dtopt.study import DelayTimeStudy, Plan, Study
 from dtopt.study.metrics import DOWNTIME
+from dtopt.study.parts import StatedGoal
 from dtopt.study.paths import AnyPart
 from dtopt.support.arrays import stacked
 from dtopt.support.errors import InputError, listed
-from dtopt.support.facts import Doubt
+from dtopt.support.facts import Caution
+from dtopt.support.figures import figure
 
 _PLAUSIBLE = 10  # defects for each breakdown
 _RAREST = 1e-12  # share of defects that fail
-
-
-class ImplausibleRate(Doubt):
-    defect: str
-    rate: float
-    breakdowns: float
-    member: int
 
 
 class BreakdownsToRates(Reduction):
@@ -63,12 +58,18 @@ class BreakdownsToRates(Reduction):
             )
         return _with_rates(study, rates[:, 0].tolist())
 
-    def doubts(self, study: DelayTimeStudy, simpler: DelayTimeStudy) -> list[Doubt]:
-        found: list[Doubt] = []
+    def cautions(self, study: DelayTimeStudy, simpler: DelayTimeStudy) -> list[Caution]:
+        found = []
         for defect in (defect for defect in simpler.defects if defect.breakdowns is not None):
-            rate, seen = stacked([defect.rate, defect.breakdowns])
+            rate, seen, year = stacked([defect.rate, defect.breakdowns, study.hours_per_year])
             for member in np.flatnonzero(rate > _PLAUSIBLE * seen)[:1].tolist():
-                found.append(ImplausibleRate(defect.name, rate[member], seen[member], member))
+                failing, arising = (figure(each[member] * year[member], 3) for each in (seen, rate))
+                text = (
+                    f"{defect.name}: to give {failing} breakdowns a year today, {arising} defects a year must arise. "
+                    "The answer then rests on the few shortest delays. If that is not what inspections find, you may "
+                    "have meant `rate`; or shorten the delay, lower `detects`, or set `sudden`."
+                )
+                found.append(Caution(text, "implausible rate", member))
         return found
 
     def promises(self, study: DelayTimeStudy, simpler: DelayTimeStudy) -> list[Promise]:
@@ -79,7 +80,6 @@ class BreakdownsToRates(Reduction):
                 defect,
                 failure=_changed(defect.failure, consequence=1 / (defect.breakdowns or math.inf) / max(count, 1)),
                 repair=_changed(defect.repair, consequence=0.0),
-                growth=0.0,
             )
             for defect in simpler.defects
         ]
@@ -87,8 +87,8 @@ class BreakdownsToRates(Reduction):
             _changed(each, consequence=0.0, false_alarm=_changed(each.false_alarm, consequence=0.0))
             for each in simpler.inspections
         ]
-        counting = _changed(simpler, defects=tuple(defects), inspections=tuple(inspections), reserve=0.0)
-        counting = _changed(counting, horizon=None, discount=0.0)  # they give the rate at the start
+        counting: Study = _changed(simpler, defects=tuple(defects), inspections=tuple(inspections), reserve=0.0)
+        counting = _changed(counting, goal=StatedGoal()).steady  # they give the rate at the start
         # A formulation finds the share of defects that fail to about 1e-11, and that share may be tiny.
         most = max((d.rate / d.breakdowns for d in simpler.defects if d.breakdowns and d.rate), default=0.0)
         return [Promise("breakdowns", counting, study.intervals(), "consequence", 1e-6 + 1e-10 * most)] if count else []

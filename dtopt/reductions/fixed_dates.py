@@ -11,7 +11,7 @@ from dtopt.support.facts import Remark
 
 class GraphOnDates(Reduction):
     def accepts(self, study: Study) -> bool:
-        return isinstance(study, GraphStudy) and study.on_dates
+        return isinstance(study, GraphStudy) and study.on_fixed_dates
 
     def apply(self, study: GraphStudy) -> ComposedStudy:
         from dtopt.study.networks import state_graph

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from dtopt.study import Intervals, Study
-from dtopt.support.facts import Doubt, Remark
+from dtopt.support.facts import Caution, Remark
 
 
 class Promise(NamedTuple):
@@ -30,7 +30,7 @@ class Reduction(ABC):
         """What the simpler study's answer means for the stated one, beyond its intervals and metrics."""
         return []
 
-    def doubts(self, study: Any, simpler: Any) -> list[Doubt]:
+    def cautions(self, study: Any, simpler: Any) -> list[Caution]:
         """What is implausible in the simpler study. In a batch, each names a member that has it."""
         return []
 

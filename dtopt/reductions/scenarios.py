@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -16,26 +16,19 @@ from dtopt.study import PER_HOUR, Amounts, Study
 from dtopt.study.delay_time import FalseAlarm
 from dtopt.study.law_specs import LawSpec
 from dtopt.study.parts import Effects
-from dtopt.study.paths import BY_MODE, Keys, places
-from dtopt.study.uncertain import UncertainInput
+from dtopt.study.paths import BY_MODE, Keys, places, replaced
+from dtopt.study.uncertain import HIGH_SCORE, LEAST_VARIANCE, UncertainInput
 from dtopt.support.arrays import Array, stacked
 from dtopt.support.errors import InputError, listed
-from dtopt.support.facts import Doubt
+from dtopt.support.facts import Caution
 from dtopt.support.figures import percent
 
 COUNT, _SEED = 2048, 0
+_COMMON_SKETCH = 40  # features
 _ALIKE = 1e-10  # a feature that differs by less than this share from a mix of the others adds nothing
-_HIGH = float(special.ndtri(0.9))
 _MOST_IMPOSSIBLE, _FEW_IMPOSSIBLE = 0.25, 0.01
 # Keys whose valid values depend on those of others.
 _ENTANGLED = {"coverage", "share", "growth", "discount"}
-
-
-class ImpossibleScenarios(Doubt):
-    """So many combinations of the ranges break a rule of the study, and were left out."""
-
-    share: float
-    cause: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +39,9 @@ class Scenarios:
     batches: tuple[Study, ...]
     weights: Array  # they add up to 1
     scores: Array  # [input, scenario]: where each input lies, in standard deviations
-    doubts: tuple[Doubt, ...] = ()
+    cautions: tuple[Caution, ...] = ()
+    # A weighted few have no 90 % point of their own. They take that of a lognormal law, times this factor.
+    quantile_factor: float | None = None
 
     @classmethod
     def of(cls, central: Study, studies: Sequence[Study]) -> "Scenarios":
@@ -85,8 +80,18 @@ class Scenarios:
             if len(own := rows[(rows >= first) & (rows < first + batch.members)] - first):
                 batches.append(batch.as_batch(len(own), {keys: each[own] for keys, each in columns.items()}))
             first += batch.members
-        weights = np.full(len(rows), 1 / len(rows)) if weights is None else weights
-        return Scenarios(self.central, tuple(batches), weights, self.scores[:, rows])
+        if weights is None:
+            return Scenarios(self.central, tuple(batches), np.full(len(rows), 1 / len(rows)), self.scores[:, rows])
+        return Scenarios(self.central, tuple(batches), weights, self.scores[:, rows], quantile_factor=1.0)
+
+    def high(self, values: Array) -> Array:
+        """For [scenario, point]: the greater of the mean and the value that nine scenarios of ten keep under."""
+        if self.quantile_factor is None:
+            return np.asarray(np.maximum(self.weights @ values, np.quantile(values, 0.9, axis=0, method="inverted_cdf")))
+        logs = np.log(np.maximum(values, 1e-300))
+        mean = self.weights @ logs
+        deviation = np.sqrt(self.weights @ np.square(logs - mean) + LEAST_VARIANCE)
+        return np.asarray(self.quantile_factor * np.exp(mean + HIGH_SCORE * deviation))
 
     def mapped(self, change: Callable[[Study], Study]) -> "Scenarios":
         return replace(self, central=change(self.central), batches=tuple(map(change, self.batches)))
@@ -111,15 +116,20 @@ class Scenarios:
 
     def moments(self, size: int) -> Array:
         """[feature, scenario]: the inputs, and about so many powers and products of their scores."""
-        varying = self.scores[np.ptp(self.scores, axis=1) > 0]
-        features = [each for columns in self._columns for each in columns.values()] + [*varying]
-        for degree in range(2, 9):
-            terms = list(itertools.combinations_with_replacement(varying, degree))
-            if len(features) + len(terms) > size:
-                features += [*varying**degree] if len(features) + len(varying) <= size or degree == 2 else []
-                break
-            features += [np.prod(term, axis=0) for term in terms]
-        return np.array(features)
+        return moments_of([each for columns in self._columns for each in columns.values()], self.scores, size)
+
+
+def moments_of(inputs: Sequence[Array], scores: Array, size: int) -> Array:
+    """[feature, scenario]: these inputs, and about `size` powers and products of the [input, scenario] scores."""
+    varying = scores[np.ptp(scores, axis=1) > 0]
+    features = [*inputs, *varying]
+    for degree in range(2, 9):
+        terms = list(itertools.combinations_with_replacement(varying, degree))
+        if len(features) + len(terms) > size:
+            features += [*varying**degree] if len(features) + len(varying) <= size or degree == 2 else []
+            break
+        features += [np.prod(term, axis=0) for term in terms]
+    return np.array(features)
 
 
 def matching(features: Array, weights: Array) -> tuple[Array, Array]:
@@ -147,22 +157,51 @@ def value_at(each: UncertainInput, scores: Array) -> Array:
         return np.full(len(scores), each.low)
     there, back = (special.logit, special.expit) if each.is_chance else (np.log, np.exp)
     low, high = there(each.low), there(each.high)
-    return np.asarray(back((low + high) / 2 + scores * (high - low) / (2 * _HIGH)).clip(each.kind.low, each.kind.high))
+    return np.asarray(back((low + high) / 2 + scores * (high - low) / (2 * HIGH_SCORE)).clip(each.kind.low, each.kind.high))
 
 
 def batch_at(study: Study, scores: Array) -> Study:
-    """The study with its uncertain inputs at these scores, which are [input, member]."""
+    """The study with its uncertain inputs at these scores, which are [input, member]. It may be a batch already."""
     numbers = [each for each in study.ranges if not each.is_factor]
-    # Stating a value gives its table the shape that the arrays need, as when one chance becomes a table of them.
-    plain = study.certain.with_values({each.path: each.low for each in numbers if set(BY_MODE) & {*each.keys[:-1]}})
+    plain = study.certain
+    for each in (each for each in numbers if set(BY_MODE) & {*each.keys[:-1]}):  # one chance becomes a table of them
+        known = {place.keys: place.value for place in places(plain).values()}
+        if not isinstance(chance := known[each.keys[:-1]], dict):
+            names = [keys[-1] for keys in known if keys[:-1] == each.keys[:-1]]
+            plain = replaced(plain, each.keys[:-1], dict.fromkeys(names, chance))
     drawn = {each: value_at(each, own) for each, own in zip(study.ranges, scores, strict=True)}
     columns = {each.keys: drawn[each] for each in numbers}
-    known = places(plain).values()
+    times = [place for place in places(plain).values() if place.kind and place.kind.form == "time"]
     for each in (each for each in study.ranges if each.is_factor):
-        for place in known:
-            if place.keys[:-1] == each.keys and place.kind and place.kind.form == "time" and place.value:
+        for place in times:
+            if place.keys[:-1] == each.keys and place.value is not None:
                 columns[place.keys] = columns.get(place.keys, place.value) * drawn[each]
     return plain.as_batch(scores.shape[1], columns)
+
+
+@lru_cache(maxsize=64)
+def sketch_of(ranges: tuple[UncertainInput, ...]) -> tuple[Array, Array]:
+    """The scores and the weights of a few scenarios that keep these inputs' moments, whatever study has them."""
+    scores = sobol_scores(len(ranges), COUNT)
+    inputs = [value_at(each, own) for each, own in zip(ranges, scores, strict=True)]
+    rows, weights = matching(moments_of(inputs, scores, _COMMON_SKETCH), np.full(COUNT, 1 / COUNT))
+    return scores[:, rows], weights
+
+
+def with_common_sketch(study: Study) -> Study | None:
+    """The study over the scenarios of `sketch_of` its ranges; None if one of those is impossible in it."""
+    scores, weights = sketch_of(study.ranges)
+    if impossible_among(study, scores)[0].any():
+        return None
+    central = scenarios_at(study, np.zeros((len(scores), 1))).central
+    return study.over(Scenarios(central, (batch_at(study, scores),), weights, scores, quantile_factor=1.0))
+
+
+def unlawful(batch: Study) -> Array:
+    """The members whose laws break a rule across their parameters."""
+    laws = (place.value for place in places(batch).values() if isinstance(place.value, LawSpec))
+    faults = [fault for law in laws for fault in law.faults().values()]
+    return np.asarray(np.any(np.broadcast_arrays(np.zeros(batch.members, dtype=bool), *faults), axis=0))
 
 
 def scenarios_at(study: Study, scores: Array) -> Scenarios:
@@ -171,14 +210,18 @@ def scenarios_at(study: Study, scores: Array) -> Scenarios:
     return Scenarios(central, (batch_at(study, scores),), np.full(scores.shape[1], 1 / scores.shape[1]), scores)
 
 
+def sobol_scores(inputs: int, count: int) -> Array:
+    """[input, scenario]: the first scrambled Sobol' points, as standard normal scores."""
+    from scipy.stats import qmc  # slow to load
+
+    return np.asarray(special.ndtri(qmc.Sobol(inputs, rng=_SEED).random(count).clip(1e-9)).T)
+
+
 def scenarios_of(study: Study) -> Scenarios:
     """Those that the study carries or, from its ranges, the first scrambled Sobol' points that are possible."""
     if isinstance(study.scenarios, Scenarios):
         return study.scenarios
-    from scipy.stats import qmc  # slow to load
-
-    points = qmc.Sobol(len(study.ranges), rng=_SEED)
-    scores = special.ndtri(points.random(COUNT).clip(1e-9)).T
+    scores, more = np.hsplit(sobol_scores(len(study.ranges), 2 * COUNT), 2)
     broken, cause = impossible_among(study, scores)
     if (share := float(broken.mean())) > _MOST_IMPOSSIBLE:
         raise InputError(
@@ -186,10 +229,20 @@ def scenarios_of(study: Study) -> Scenarios:
             key="uncertain",
         )
     if share:
-        more = special.ndtri(points.random(COUNT).clip(1e-9)).T
         scores = np.hstack([scores[:, ~broken], more[:, ~impossible_among(study, more)[0]]])[:, :COUNT]
-    doubts = (ImpossibleScenarios(share, cause),) if share > _FEW_IMPOSSIBLE else ()
-    return replace(scenarios_at(study, scores), doubts=doubts)
+    cautions = [_outside_its_range(each.path) for each in study.ranges if each.excludes_stated]
+    if share > _FEW_IMPOSSIBLE:
+        left_out = "of the combinations of the ranges are impossible and were left out, which narrows the ranges"
+        cautions.insert(0, Caution(f"{percent(share, 2)} {left_out}. In one, {cause}", "impossible scenarios"))
+    return replace(scenarios_at(study, scores), cautions=tuple(cautions))
+
+
+def _outside_its_range(path: str) -> Caution:
+    return Caution(
+        f"The stated value of {path} lies outside its range in [uncertain]. Only the range counts; "
+        "check both, and their units.",
+        "outside its range",
+    )
 
 
 def impossible_among(study: Study, scores: Array) -> tuple[Array, str]:

@@ -8,16 +8,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from dtopt.analysis.solve import Result
-from dtopt.analysis.uncertainty import Uncertainty
-from dtopt.report.display import Display, with_unit
+from dtopt.analysis.problems.spread import Uncertainty
+from dtopt.study.display import Display, with_unit
 from dtopt.report.document import Cell, Column, Number, Picture, Table
 from dtopt.report.drawing import BLUE, GREEN, ORANGE, legend_above, tidy_axis
 from dtopt.report.inputs import range_cells, range_label
 from dtopt.report.phrases import MOST_TASKS_SHOWN, goal_column
-from dtopt.report.words.uncertain import chance_in_words
-from dtopt.study.component import Replacement
-from dtopt.study.life import every
-from dtopt.study.stated_units import TIME_WORDS
+from dtopt.report.models import View
+from dtopt.study.metrics import PFD
 from dtopt.support.errors import counted, listed
 from dtopt.support.figures import figure, percent
 
@@ -32,41 +30,22 @@ _USES = {
 _NOTHING = 5e-5  # a share of the objective that is not worth a figure
 
 
-def rounding_lead(display: Display, result: Result) -> list[str]:
-    study, rounded, goal = display.study, result.rounded, display.study.goal.resolved
-    if not rounded:
-        return ["No round interval keeps the limits."] if study.goal.limits and not study.is_dated else []
-    if rounded.intervals == result.intervals and rounded.dates == result.dates:
+def chance_in_words(chance: float) -> str:
+    """A sample of scenarios cannot show that anything is certain."""
+    return "under 1 %" if chance < 0.01 else "over 99 %" if chance > 0.99 else f"{100 * chance:.0f} %"
+
+
+def rounding_lead(display: Display, result: Result, view: View) -> list[str]:
+    """The schedule in round numbers, and what that loses."""
+    goal = display.study.resolved_goal
+    if not result.rounded:
+        return view.no_round_schedule()
+    if result.rounded.policy.is_same(result.policy) or not (plan := view.round_schedule(result.rounded, result)):
         return []
-    if study.is_dated:
-        ((name, hours),) = rounded.intervals.items()
-        plan = f"{name} every {_as_typed(display, name, hours)} ({counted(len(every(study, hours)), 'visit')})"
-    else:
-        texts, inside = display.schedule(rounded.intervals), study.inside(rounded.intervals)
-        done = [name for name, hours in rounded.intervals.items() if hours < math.inf and name not in inside]
-        if texts == display.schedule(result.intervals):
-            return []
-        texts = {name: _as_typed(display, name, rounded.intervals[name]) for name in done}
-        ages = {task.name for task in study.tasks if isinstance(task, Replacement)}
-        steps = (f"{name} {'at the age of' if name in ages else 'every'} {texts[name]}" for name in done)
-        plan = listed(steps, most=MOST_TASKS_SHOWN)
     loss, best = result.rounding_loss or 0.0, goal.value(result.metrics)
     share = f" ({percent(loss / best, 2)})" if best else ""
-    lost = f"{display.objective(goal, loss, 2)}{share}" if loss > _NOTHING * best else "next to nothing"
+    lost = f"{display.objective(loss, 2)}{share}" if loss > _NOTHING * best else "next to nothing"
     return [f"In round numbers: {plan}. That {'keeps the limits, and ' * bool(goal.ceilings)}loses {lost}."]
-
-
-def _as_typed(display: Display, task: str, hours: float) -> str:
-    """In a unit in which it is round: 6 weeks, and not 1.38 months."""
-    if hours in display.texts[task]:
-        return display.texts[task][hours]
-    own, size = display.unit(task, hours)
-    words = [own, *(word for word in ("months", "weeks", "days") if own in TIME_WORDS[:5])]
-    for unit, parts in zip(words, (2, 1, 1, 1), strict=False):
-        count = hours / display.study.reader.hours_in(unit)
-        if math.isclose(parts * count, round(parts * count)):
-            return with_unit(figure(count, 7, grouped=False), unit)
-    return with_unit(figure(hours / size, 6, grouped=False), own)
 
 
 def money_tables(display: Display, result: Result, label: str) -> list[Table]:
@@ -109,21 +88,22 @@ def _adding_up(amounts: np.ndarray, decimals: int) -> np.ndarray:
 def uncertainty_lead(display: Display, uncertainty: Uncertainty | None) -> list[str]:
     if not uncertainty:
         return []
-    study, goal, lead = display.study, display.study.goal.resolved, []
+    study, goal, lead = display.study, display.study.resolved_goal, []
     if (saving := uncertainty.saving) and uncertainty.chance_better is not None and np.any(uncertainty.savings):
         low, high = saving["low"], saving["high"]
         if low < 0 < high:
-            ends = f"between a loss of {_bare(display, -low)} and a saving of {display.objective(goal, high)}"
+            ends = f"between a loss of {_bare(display, -low)} and a saving of {display.objective(high)}"
         else:
             near, far = sorted(map(abs, (low, high)))
             what = "loss" if high <= 0 > low else "saving"
             start = "" if _bare(display, near) == _bare(display, far) else f"{_bare(display, near)} to "
-            ends = f"a {what} of {start}{display.objective(goal, far)}"
+            ends = f"a {what} of {start}{display.objective(far)}"
         chance = chance_in_words(uncertainty.chance_better)
         lead.append(f"The chance that it beats today is {chance}. In 8 cases out of 10, the outcome is {ends}.")
     if broken := uncertainty.chance_broken:
         chances = listed(f"{chance_in_words(chance)} for {name}" for name, chance in broken.items())
-        lead.append(f"Limits are judged on average. The chance that one is in fact broken is {chances}.")
+        also = ", and that on pfd_avg in nine cases of ten too" * (PFD in broken)
+        lead.append(f"Limits are judged on average{also}. The chance that one is in fact broken is {chances}.")
     if worth := uncertainty.worth_knowing:
         (_, everything), (path, most), *others = worth.items()
         label = range_label(study, next(each for each in study.ranges if each.path == path))
@@ -131,17 +111,17 @@ def uncertainty_lead(display: Display, uncertainty: Uncertainty | None) -> list[
             lead.append("No input is worth finding out: across its range, the same plan is best.")
         elif not most:
             lead.append(
-                f"No one input is worth finding out. Knowing all would save {display.objective(goal, everything)}."
+                f"No one input is worth finding out. Knowing all would save {display.objective(everything)}."
             )
         else:
-            lead.append(f'Most worth finding out is "{label}": knowing it would save {display.objective(goal, most)}')
+            lead.append(f'Most worth finding out is "{label}": knowing it would save {display.objective(most)}')
             lead[-1] += f", and knowing every input {_bare(display, everything)}." if others else "."
     return lead
 
 
 def _per_year(display: Display) -> float:
     """What turns an amount of the objective per hour into one that `Display.objective` would show."""
-    (_, weight), *others = display.study.goal.resolved.weights.items()
+    (_, weight), *others = display.study.resolved_goal.weights.items()
     return display.study.hours_per_year / (1 if others else weight)
 
 
@@ -155,7 +135,7 @@ def own_best_notes(display: Display, uncertainty: Uncertainty | None) -> list[st
         for name, both in ((uncertainty and uncertainty.intervals) or {}).items()
     }
     texts = [f"{name} from {low} to {high}" for name, (low, high) in ends.items() if low != high]
-    what = "mean gap" if display.study.is_dated else "interval"
+    what = display.study.interval_noun
     start = f"If the inputs were known, the best {what} would in 8 cases out of 10 be"
     return [f"{start}: {listed(texts, most=MOST_TASKS_SHOWN)}."] if texts else []
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from itertools import islice
 
-from dtopt.report.display import Display
+from dtopt.study.display import Display
 from dtopt.report.document import Column, Number, Table
 from dtopt.study import Intervals, Study
 from dtopt.study.dates import snapped
@@ -23,7 +23,7 @@ def calendars_of(study: Study, hours: Intervals) -> list[Intervals]:
 
 
 def cycle_of(study: Study, hours: Intervals) -> float:
-    if study.on_dates:
+    if study.nesting == "common period":
         return snapped(list(hours.values()))[1]
     return max(chain.intervals[-1] for chain in chains_of(list(hours.values())))
 
@@ -31,7 +31,7 @@ def cycle_of(study: Study, hours: Intervals) -> float:
 def visits_of(study: Study, hours: Intervals) -> Iterator[tuple[str, int, Iterator[float]]]:
     """For each type that is done alone: how often in one cycle, and when."""
     names, cycle = list(hours), cycle_of(study, hours)
-    if study.on_dates:  # none includes another
+    if study.nesting == "common period":  # none includes another
         offsets = {task.name: getattr(task, "offset", 0.0) for task in study.tasks}
         for interval, name in sorted(zip(snapped(list(hours.values()))[0], names, strict=True)):
             if count := round(cycle / interval):

@@ -9,7 +9,7 @@ import numpy as np
 from dtopt.analysis.evaluate import evaluate
 from dtopt.engine.results import Schedule
 from dtopt.report.calendar import calendars_of
-from dtopt.report.display import Display
+from dtopt.study.display import Display
 from dtopt.report.document import Picture
 from dtopt.report.drawing import GREEN, ORANGE, legend_above, plain, tick, tidy_axis
 from dtopt.report.phrases import metric_column
@@ -24,7 +24,7 @@ def contour_pictures(display: Display, chosen: Schedule, label: str, today: Sche
     study, hours = display.study, chosen.intervals
     if len(hours) != 2 or math.inf in hours.values() or not (len(study.ties) == 2 or calendars_of(study, hours)):
         return []
-    goal = next(iter(study.goal.resolved.weights))
+    goal = next(iter(study.resolved_goal.weights))
     marks = [(label, chosen, GREEN, "o")]
     if today and math.inf not in today.intervals.values():
         marks.append(("Today", today, ORANGE, "s"))

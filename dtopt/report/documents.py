@@ -12,7 +12,6 @@ from dtopt.support.errors import InputError
 # The module of each kind of answer, and its function. Modules load late, so no command waits for another's libraries.
 _REPORTS = {
     "Result": ("solution", "solution_document"),
-    "LifeResult": ("solution", "solution_document"),
     "Evaluation": ("solution", "evaluation_document"),
     "Front": ("front", "front_document"),
     "Sweep": ("sensitivity", "sweep_document"),
@@ -43,7 +42,7 @@ def worded(answer: AnyAnswer) -> AnyAnswer:
     module = _module_of(answer)
     answer = getattr(module, "with_own_words", lambda same: same)(answer)
     own = getattr(module, "wording", lambda fact, say: None)
-    return replace(with_words(answer, getattr(answer, "study", None), own), render=_in_notebook)
+    return replace(with_words(answer, own), render=_in_notebook)
 
 
 def document_of(answer: Answer) -> Document:

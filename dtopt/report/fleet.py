@@ -10,10 +10,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from dtopt.fleets import FleetPlan
-from dtopt.fleets.fleet import AssetDoubted
-from dtopt.fleets.result import FiniteLives, GapUnproven, NoCurrent, NoneFound, SearchedTogether
-from dtopt.models.safety import SafetyFigures
-from dtopt.report.display import Display
+from dtopt.models.safety import sil_of
+from dtopt.study.display import Display
 from dtopt.report.document import Cell, Column, Document, Number, Picture, Table
 from dtopt.report.drawing import BLUE, tidy_axis
 from dtopt.report.inputs import input_label
@@ -27,7 +25,6 @@ from dtopt.report.phrases import (
     title_of,
     total_change,
 )
-from dtopt.report.words.checks import check_line
 from dtopt.study import PER_HOUR, Metrics
 from dtopt.study.paths import places
 from dtopt.study.quantities import YEAR
@@ -48,29 +45,6 @@ _ONE_MORE = {
 }
 
 
-def wording(fact: Fact, say: Callable[[Remark], str]) -> str | None:
-    match fact:
-        case AssetDoubted(row, doubt):
-            return f"{row}, and perhaps others: {say(doubt)}"
-        case NoCurrent(assets):
-            return f"{assets:,} assets state no current interval, so there are no totals for today."
-        case FiniteLives(assets):
-            return (
-                f"For the assets with a horizon ({assets:,}), an interval is the mean gap, and --out has the dates. "
-                "Their amounts, and so the totals, are means over each one's own life: a single year may pass a total."
-            )
-        case SearchedTogether(assets):
-            return (
-                f"The schedules of {assets:,} assets were searched together, and are the best found. The slower "
-                "search of `solve` proves its answer; the check runs that on its sample."
-            )
-        case GapUnproven():
-            return "Some schedules are the best that the search found, so the gap is not proven."
-        case NoneFound():
-            return "No plan was found that meets the totals, but none is ruled out either; ease one a little."
-    return None
-
-
 def fleet_document(plan: FleetPlan) -> Document:
     study, count = plan.study, len(plan.inputs)
     calendar = Display(study.model_copy(update={"hours_per_year": YEAR}))  # totals are per calendar year
@@ -82,9 +56,9 @@ def fleet_document(plan: FleetPlan) -> Document:
             notes=plan.notes,
             study=study,
         )
-    goal, never = study.goal.resolved, plan.never
+    goal, never = study.resolved_goal, plan.never
     whom = f"each of the {count:,} assets" if count > 1 else "the asset"
-    headline = f"Give {whom} its planned intervals, for {calendar.objective(goal, goal.value(plan.totals), 4)}."
+    headline = f"Give {whom} its planned intervals, for {calendar.objective(goal.value(plan.totals), 4)}."
     if plan.status == "failed":
         headline = f"{DISAGREE} {headline}"
     lead = []
@@ -106,12 +80,12 @@ def fleet_document(plan: FleetPlan) -> Document:
     assumptions = [f"Where the asset table has a value, it replaces the study's: {overridden}."] if plan.paths else []
     notes, pictures = _notes(plan, never), _pictures(plan, compared)
     return Document(
-        title_of(study), headline, lead, tables, notes, check_line(plan.check), pictures, assumptions, study
+        title_of(study), headline, lead, tables, notes, plan.check.in_words(), pictures, assumptions, study
     )
 
 
 def _safety(plan: FleetPlan, pfd: Array) -> str:
-    worst, bands = int(pfd.argmax()), Counter(SafetyFigures(each).sil for each in pfd.tolist())
+    worst, bands = int(pfd.argmax()), Counter(sil_of(each) for each in pfd.tolist())
     counts = (f"{bands[sil]:,} {f'in the band of SIL {sil}' if sil else 'short of SIL 1'}" for sil in sorted(bands))
     return (
         f"The highest PFDavg is {figure(pfd[worst], 3)}, on {quoted(plan.inputs[worst, 0])}. Assets: {listed(counts)}."
@@ -122,19 +96,19 @@ def _price(calendar: Display, metric: str, price: float) -> str:
     if not price:
         return f"The total on {metric} has a price of zero."
     easing = _ONE_MORE.get(metric) or f"allowing one more {calendar.study.currency or 'unit of cost'}"
-    saved = calendar.objective(calendar.study.goal.resolved, price / YEAR).removesuffix(" a year")
+    saved = calendar.objective(price / YEAR).removesuffix(" a year")
     return f"The total on {metric} binds: {easing} saves {saved}."
 
 
 def _notes(plan: FleetPlan, never: int) -> list[str]:
     notes = list(plan.notes)
-    others = "No plan of the schedules tried" if GapUnproven() in plan.facts else "No other plan within the totals"
+    others = "No other plan within the totals" if plan.is_gap_proven else "No plan of the schedules tried"
     if plan.gap and plan.gap > 1e-9:
         notes.append(f"{others} is better by more than {percent(plan.gap, 2)}, the gap to the dual bound.")
     elif plan.limits:
         notes.append(f"{others} is better: it meets the dual bound.")
     if plan.pfd_avg is not None:
-        notes.append("PFDavg is only one of a SIL's requirements. --out has each asset's.")
+        notes.append("PFDavg is only one of a SIL's requirements. The written plan has each asset's.")
     if never:
         notes.append("The model does not value what else a visit does, such as an oil change; set `max` to keep it.")
     if plan.filtered:
@@ -176,7 +150,7 @@ def _totals(calendar: Display, plan: FleetPlan) -> Table:
 
 def _top_assets(plan: FleetPlan, compared: bool) -> Table:
     display = Display(plan.study)
-    amounts = plan.savings if compared else plan.study.goal.resolved.value(plan.metrics) * plan.hours_per_year
+    amounts = plan.savings if compared else plan.study.resolved_goal.value(plan.metrics) * plan.hours_per_year
     rows = []
     for asset in np.argsort(-amounts, kind="stable")[: min(_TOP, np.count_nonzero(~np.isnan(amounts)))].tolist():
         own = Display(plan.study.with_values({"hours_per_year": float(plan.hours_per_year[asset])}))

@@ -8,10 +8,10 @@ import numpy as np
 
 from dtopt.analysis.pareto import Front
 from dtopt.engine.results import Schedule
-from dtopt.report.display import Display
+from dtopt.study.display import Display
 from dtopt.report.document import Cell, Column, Document, Picture, Table
 from dtopt.report.drawing import BLUE, GREEN, ORANGE, legend_above, plain, tidy_axis
-from dtopt.report.life import date_notes, date_tables
+from dtopt.report.models import view_of
 from dtopt.report.phrases import (
     DISAGREE,
     change,
@@ -21,8 +21,6 @@ from dtopt.report.phrases import (
     metric_column,
     title_of,
 )
-from dtopt.report.solution import instruction
-from dtopt.report.words.checks import check_line
 from dtopt.support.errors import listed
 
 if TYPE_CHECKING:
@@ -30,7 +28,10 @@ if TYPE_CHECKING:
 
 
 def front_document(front: Front) -> Document:
-    study, display = front.study, Display(front.study)
+    """The points, and the compromise among them."""
+    study = front.study
+    view = view_of(study)
+    display = view.display
     if front.compromise is None:
         return Document(title_of(study), "The limits cannot be met.", front.notes, study=study)
 
@@ -40,7 +41,7 @@ def front_document(front: Front) -> Document:
 
     rows = [row("compromise" if point is front.compromise else "", point) for point in front.points]
     columns = [*interval_columns(display), *(metric_column(display, name) for name in front.metrics), Column("")]
-    decision = instruction(display, front.compromise.intervals)
+    decision = view.instruction(front.compromise.intervals)
     between = "The compromise between" if len(front.points) > 1 else "The best for"
     warning = f"{DISAGREE} " if front.status == "failed" else ""
     everywhere = replace(front.check, scope="That holds at every point of the front.")
@@ -54,10 +55,10 @@ def front_document(front: Front) -> Document:
         [change(display, front.current.metrics, front.compromise.metrics, "today")] if front.current else [],
         [
             Table("The Pareto front", columns, rows + ([row("today", front.current)] if front.current else [])),
-            *date_tables(display, front.compromise),
+            *view.policy_tables(front.compromise),
         ],
-        [*date_notes(display, front.compromise), *front.notes],
-        check_line(everywhere),
+        [*view.policy_notes(front.compromise), *front.notes],
+        everywhere.in_words(),
         pictures,
         study=study,
     )

@@ -8,10 +8,10 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
+from dtopt.engine.registry import model_of
 from dtopt.report.document import Document, Picture
 from dtopt.report.drawing import figure_of, styled
 from dtopt.report.inputs import inputs_table
-from dtopt.report.words.models import assumptions_of_model
 from dtopt.support.errors import printable
 
 MOST_ROWS = 300
@@ -30,7 +30,10 @@ def _templates() -> Environment:
 
 
 def assumptions_of(document: Document) -> list[str]:
-    own = assumptions_of_model(document.study) if document.study else []
+    """Those of the answer, and those that its study or else its model states."""
+    own = []
+    if study := document.study:
+        own = study.assumptions() or getattr(model_of(study.certain), "assumptions", list)()
     return list(dict.fromkeys([*document.assumptions, *own]))
 
 

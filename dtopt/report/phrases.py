@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 from dtopt.engine.results import Schedule
 from dtopt.models.protocol import Detail
-from dtopt.report.display import Display
+from dtopt.study.display import Display
 from dtopt.report.document import Cell, Column, Number, Table
 from dtopt.study import PER_HOUR, Intervals, Metrics, Study
 from dtopt.support.errors import listed
@@ -26,7 +26,7 @@ def metric_column(display: Display, metric: str) -> Column:
 
 def goal_column(display: Display, label: str = "") -> Column:
     """For amounts of the objective per year."""
-    (metric, weight), *others = display.study.goal.resolved.weights.items()
+    (metric, weight), *others = display.study.resolved_goal.weights.items()
     column = Column("Goal", "/year") if others or weight != 1 else metric_column(display, metric)
     return Column(label or column.label, column.unit)
 
@@ -44,7 +44,8 @@ def metrics_in_use(all_metrics: Sequence[Metrics]) -> list[str]:
 
 
 def interval_columns(display: Display) -> list[Column]:
-    mean = ": mean gap" * display.study.is_dated
+    noun = display.study.interval_noun
+    mean = "" if noun == "interval" else f": {noun}"
     return [Column(task.name + mean, display.unit(task.name)[0], unit_in_text=True) for task in display.study.tasks]
 
 
@@ -60,7 +61,9 @@ def interval_cells(display: Display, hours: Intervals, own: Display | None = Non
     ]
 
 
-def _detail(detail: Detail) -> tuple[Column, Number]:
+def _detail(display: Display, detail: Detail) -> tuple[Column, Number]:
+    if detail.form == "yearly":
+        return Column(detail.label, "/year"), Number.of(detail.value * display.study.hours_per_year, 4)
     if detail.form == "share":
         return Column(detail.label, "%"), Number.of(100 * detail.value, 3)
     if detail.form == "time":
@@ -78,11 +81,11 @@ def comparison(display: Display, title: str, schedules: Mapping[str, Schedule]) 
             label,
             *interval_cells(display, schedule.intervals),
             *(metric_cell(display, name, schedule.metrics[name]) for name in metrics),
-            *(_detail(detail)[1] for detail in schedule.details if detail.label),
+            *(_detail(display, detail)[1] for detail in schedule.details if detail.label),
         ]
         for label, schedule in schedules.items()
     ]
-    return Table(title, [*columns, *(_detail(detail)[0] for detail in details)], rows, flipped=True)
+    return Table(title, [*columns, *(_detail(display, detail)[0] for detail in details)], rows, flipped=True)
 
 
 def change(display: Display, before: Metrics, after: Metrics, against: str) -> str:
@@ -93,7 +96,7 @@ def change(display: Display, before: Metrics, after: Metrics, against: str) -> s
 
 
 def total_change(display: Display, before: Metrics, after: Metrics, against: str) -> str:
-    goal = display.study.goal.resolved
+    goal = display.study.resolved_goal
     saved, added = list[str](), list[str]()
     for name in (name for name in PER_HOUR if name in ("downtime", "cost", *goal.weights)):
         difference = before[name] - after[name]

@@ -13,16 +13,13 @@ from dtopt.analysis.evaluate import evaluate, spread_at
 from dtopt.choices.protocol import Window
 from dtopt.engine.registry import model_of
 from dtopt.engine.results import Schedule
-from dtopt.engine.settling import sketched
+from dtopt.analysis.problems import sketched
 from dtopt.report.calendar import calendars_of, cycle_of, visits_of
 from dtopt.report.contour import contour_pictures
-from dtopt.report.display import Display
+from dtopt.study.display import Display
 from dtopt.report.document import Picture
 from dtopt.report.drawing import BLUE, GREEN, GREY, ORANGE, legend_above, plain, tidy_axis
-from dtopt.report.graph_picture import graph_pictures
-from dtopt.report.life import life_pictures
 from dtopt.report.phrases import metric_column, metrics_in_use
-from dtopt.report.system import system_pictures
 from dtopt.study import PER_HOUR, Intervals, Metrics, Study
 from dtopt.support.arrays import Array
 
@@ -70,7 +67,7 @@ class _Curves:
         display, (x, metrics) = self.display, self.samples
         unit, size = display.unit(self.task, x[len(x) // 2])
         y = np.where(metrics.downtime <= 1, display.yearly(metric, metrics[metric]), np.nan)
-        ceilings = display.study.goal.resolved.ceilings
+        ceilings = display.study.resolved_goal.ceilings
         broken = np.any(
             [np.zeros(len(x)), *(metrics[name] > most * (1 + 1e-9) for name, most in ceilings.items())], axis=0
         )
@@ -115,12 +112,10 @@ def schedule_pictures(
     study: Study, chosen: Schedule, label: str, today: Schedule | None, bands: Mapping[str, Window]
 ) -> list[Picture]:
     display, hours = Display(sketched(study)), chosen.intervals
-    if study.is_dated:
-        return life_pictures(display, chosen, label, today)
     done = [name for name in hours if hours[name] < math.inf] or list(hours)
     ties = [own for tie in study.ties if (own := [name for name in tie if name in done])]
     moving, are_tied = [min(tie, key=hours.__getitem__) for tie in ties][:_MOST_CURVES], len(ties) < len(done)
-    main = next(iter(study.goal.resolved.weights))
+    main = next(iter(study.resolved_goal.weights))
     others = [name for name in metrics_in_use([chosen.metrics]) if name in PER_HOUR and name != main]
     caption = ""
     if len(done) > 1:
@@ -137,7 +132,7 @@ def schedule_pictures(
     for cycle in calendars_of(study, hours)[:_MOST_CURVES]:
         height = 1 + 0.4 * len(list(visits_of(study, cycle)))
         pictures.append(Picture("The calendar of one cycle", partial(_calendar, display, cycle), height=height))
-    return pictures + system_pictures(display, chosen) + graph_pictures(study)
+    return pictures
 
 
 def _calendar(display: Display, hours: Intervals, ax: "Axes") -> None:

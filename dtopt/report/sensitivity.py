@@ -6,17 +6,15 @@ from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
-from dtopt.analysis.solve import AT_THE_EDGE
 from dtopt.analysis.sweep import SHIFT, Row, Sweep
 from dtopt.engine.results import Check
-from dtopt.report.display import Display
+from dtopt.study.display import Display
 from dtopt.report.document import Cell, Column, Document, Number, Picture, Table
 from dtopt.report.drawing import BLUE, ORANGE, legend_above, plain, tidy_axis
 from dtopt.report.inputs import as_shown, in_words, input_label, shown_unit, value_cell
 from dtopt.report.life import date_notes, date_tables
 from dtopt.report.phrases import change, goal_column, interval_cells, interval_columns, title_of
 from dtopt.report.solution import instruction
-from dtopt.report.words.checks import check_line
 from dtopt.study.paths import Place, places
 from dtopt.support.errors import listed
 from dtopt.support.figures import percent
@@ -37,7 +35,7 @@ def sweep_document(sweep: Sweep) -> Document:
     study, display, base = sweep.study, Display(sweep.study), sweep.base
     known = places(study)
     labels = {path: input_label(path, known[path]) for row in sweep.rows for path in row.stated}
-    goal = study.goal.resolved
+    goal = study.resolved_goal
     solved = [row for row in sweep.rows if row.result]
     worst = max(solved, key=_yearly_regret, default=None)
     headline, lead = f"The best intervals for {len(sweep.rows)} cases.", []
@@ -48,7 +46,7 @@ def sweep_document(sweep: Sweep) -> Document:
         cases = f"any one input is {percent(SHIFT)} lower or higher" if sweep.ranked else "any of these cases is true"
         if sweep.ranked and study.ranges:
             cases = f"any one input is at an end of its range or, if it has none, {percent(SHIFT)} lower or higher"
-        loss = display.objective(goal, _yearly_regret(worst) / study.hours_per_year)
+        loss = display.objective(_yearly_regret(worst) / study.hours_per_year)
         lead.append(f"If {cases}, keeping to that loses at most {loss}.")
         if sweep.ranked and worst.regret > 0:
             lead[-1] += f" The input that matters most is {labels[next(iter(worst.stated))]}."
@@ -72,7 +70,7 @@ def sweep_document(sweep: Sweep) -> Document:
         lead,
         [_table(display, sweep, labels, known), *(date_tables(display, base) if base else ())],
         notes + ([*date_notes(display, base), *base.notes] if base else []),
-        check_line(replace(check, scope="That holds in every case that has an answer.")) if checks else "",
+        replace(check, scope="That holds in every case that has an answer.").in_words() if checks else "",
         [picture],
         study=study,
     )
@@ -80,7 +78,7 @@ def sweep_document(sweep: Sweep) -> Document:
 
 def _yearly_regret(row: Row) -> float:
     """Rounding noise counts as none."""
-    if not row.result or not row.regret or row.regret < 1e-7 * row.result.study.goal.resolved.value(row.result.metrics):
+    if not row.result or not row.regret or row.regret < 1e-7 * row.result.study.resolved_goal.value(row.result.metrics):
         return 0.0
     return row.regret * row.result.study.hours_per_year
 
@@ -109,13 +107,13 @@ def _table(display: Display, sweep: Sweep, labels: dict[str, str], known: dict[s
                 cells.append(Number(value, text if isinstance(text, str) else text.text))
             else:
                 cells.append(in_words(stated))
-        if row.result and row.result.check.cause == AT_THE_EDGE:  # that point is no schedule to show
+        if row.result and row.result.is_at_edge:  # that point is no schedule to show
             cells += [""] * (len(display.study.tasks) + 2) + [_REMARKS["infeasible"]]
         elif result := row.result:
             year = result.study.hours_per_year
             remark = _REMARKS.get(result.status, "")
             cells += interval_cells(display, result.intervals, Display(result.study))
-            cells += [Number.of(result.study.goal.resolved.value(result.metrics) * year)]
+            cells += [Number.of(result.study.resolved_goal.value(result.metrics) * year)]
             cells += ["" if row.regret is None else Number.of(_yearly_regret(row), 3)]
             cells += ["keeping breaks a limit" if row.breaks_limits else remark]
         else:
@@ -178,7 +176,7 @@ def _intervals(display: Display, sweep: Sweep, labels: dict[str, str], known: di
     tidy_axis(
         ax,
         "y" if numeric else "x",
-        f"Best {'mean gap' if display.study.is_dated else 'interval'} of {task[:20]} [{unit}]",
+        f"Best {display.study.interval_noun} of {task[:20]} [{unit}]",
     )
     if numeric:
         tidy_axis(ax, "x", Column(labels[first], shown_unit(known[first])).with_unit)

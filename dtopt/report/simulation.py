@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from dtopt.analysis.simulate import Simulation
-from dtopt.report.display import Display
+from dtopt.study.display import Display
 from dtopt.report.document import Cell, Column, Document, Number, Picture, Table
 from dtopt.report.drawing import BLUE, GREEN, legend_above, tidy_axis
 from dtopt.report.phrases import metric_cell, metric_column, metrics_in_use, title_of
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 def simulation_document(run: Simulation) -> Document:
     study, display, yearly = run.study, Display(run.study), run.yearly
     metrics = [name for name in metrics_in_use([run.exact]) if name in PER_HOUR]
-    main = next(iter(study.goal.resolved.weights))
+    main = next(iter(study.resolved_goal.weights))
     rows: list[list[Cell]] = [
         [label, *(metric_cell(display, name, values[name], digits) for name in metrics)]
         for label, values, digits in (

@@ -63,7 +63,7 @@ class _DatedWalk(random_visits.Edges):
 
 
 def simulate(study: GraphStudy, hours: Intervals, rng: np.random.Generator, count: int, span: float) -> Stretches:
-    if not study.on_dates or min(hours.values(), default=math.inf) == math.inf:
+    if not study.on_fixed_dates or min(hours.values(), default=math.inf) == math.inf:
         return random_visits.simulate(study, hours, rng, count, span)
     walk = _DatedWalk(study, hours)
     home = walk.home()

@@ -5,8 +5,9 @@ from dtopt.study.component import ComponentStudy
 from dtopt.study.delay_time import DelayTimeStudy
 from dtopt.study.graph import AvailabilityStudy, GraphStudy
 from dtopt.study.hidden_failure import HiddenFailureStudy
+from dtopt.study.life import LifeStudy
 from dtopt.study.metrics import METRICS, PER_HOUR, Amounts, Goal, Metrics
-from dtopt.study.plan import Intervals, Plan
+from dtopt.study.plan import Intervals, Plan, Policy
 from dtopt.study.system import SystemStudy
 
 __all__ = [
@@ -20,8 +21,10 @@ __all__ = [
     "GraphStudy",
     "HiddenFailureStudy",
     "Intervals",
+    "LifeStudy",
     "Metrics",
     "Plan",
+    "Policy",
     "Study",
     "SystemStudy",
 ]

@@ -4,6 +4,7 @@ import copy
 import itertools
 import math
 from collections.abc import Callable, Collection, Iterable, Mapping
+from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, PrivateAttr, ValidationError, model_validator
@@ -13,13 +14,14 @@ from dtopt.study.dates import chains_in_any_order, require_common_period
 from dtopt.study.fields import HOURS_PER_YEAR, Context, Label, Name, RunningCost, Time, keyword, resolve_interval
 from dtopt.study.law_specs import write_out_ranges
 from dtopt.study.messages import explain
-from dtopt.study.metrics import PER_HOUR, PFD, Amounts
+from dtopt.study.metrics import PER_HOUR, PFD, PFD_HIGH, Amounts, Goal, Metrics, minimised
 from dtopt.study.parts import Effects, Part, StatedGoal, Task, require_unique
-from dtopt.study.plan import NESTING_SLACK, Chain, Intervals, chains_of, nearest_nested, separate_chains
+from dtopt.study.plan import NESTING_SLACK, Chain, Intervals, Policy, chains_of, nearest_nested, separate_chains
 from dtopt.study.quantities import YEAR, Units
 from dtopt.study.uncertain import StatedRanges, UncertainInput, flattened, read_ranges, with_ranges
 from dtopt.support.errors import InputError, Question, listed, located, quoted, unknown
-from dtopt.support.facts import Doubt
+from dtopt.support.facts import Caution, Remark
+from dtopt.support.figures import percent
 from dtopt.support.plugins import load_plugins
 
 if TYPE_CHECKING:
@@ -27,8 +29,9 @@ if TYPE_CHECKING:
 
 FORMAT = 1
 MOST_NESTED = 12
-# Whether intervals are independent, should nest but may drift apart, or must nest.
-Nesting = Literal["independent", "may drift", "strict"]
+# Intervals are independent; should nest in the order listed, but may drift apart; must nest in that order; or are
+# those of separate jobs on one calendar, which nest in any order or at least share a common period.
+Nesting = Literal["independent", "may drift", "strict", "common period"]
 
 
 class Study(Part):
@@ -54,6 +57,8 @@ class Study(Part):
     inclusive: ClassVar[bool] = False
     # Whether its model gives PFDavg, as one more row where the goal limits it.
     has_pfd: ClassVar[bool] = False
+    # What a policy's one figure for each task is.
+    interval_noun: ClassVar[str] = "interval"
 
     _source: dict[str, Any] = PrivateAttr(default_factory=dict)
     _members: int = PrivateAttr(0)
@@ -61,7 +66,7 @@ class Study(Part):
     _scenarios: Any = PrivateAttr(None)
 
     def __new__(cls, /, **data: Any) -> "Study":
-        return super().__new__(_type_of(data) if cls is Study else cls)
+        return super().__new__((_type_of(data) if cls is Study else cls)._variant_for(data))
 
     def __init__(self, /, **data: Any) -> None:
         source = _as_plain(data)
@@ -79,6 +84,16 @@ class Study(Part):
         self._source = source
         if self.uncertain:
             self._ranges = read_ranges(self)
+
+    @classmethod
+    def _variant_for(cls, data: Mapping[str, Any]) -> type["Study"]:
+        """The subclass that takes these keys, where one `model` has several kinds of decision."""
+        return cls
+
+    @property
+    def kind(self) -> str:
+        """Its name in the registry of models."""
+        return self.model
 
     @classmethod
     def from_graph(cls, graph: "nx.DiGraph", **keys: Any) -> "Study":
@@ -138,6 +153,11 @@ class Study(Part):
         changed: Self = change(self)
         return changed.over(self.scenarios.mapped(change)) if self.scenarios else changed
 
+    def without(self, keys: Iterable[str]) -> Self:
+        """The study with these restrictions, such as max, taken off all its tasks."""
+        freed = {(*self.keys_of(task), key): None for task in self.tasks for key in keys}
+        return self.in_every_scenario(partial(paths.all_replaced, values=freed))
+
     def over(self, scenarios: Any) -> Self:
         """The study whose metrics are the means over these scenarios."""
         study = self.model_copy(update={"uncertain": {}})
@@ -177,9 +197,9 @@ class Study(Part):
         return math.inf
 
     @property
-    def is_dated(self) -> bool:
-        """Whether the dates of the visits are chosen, rather than an interval."""
-        return self.life < math.inf
+    def steady(self) -> "Study":
+        """The same machine as it is today, kept for ever."""
+        return self
 
     @property
     def never(self) -> dict[str, float]:
@@ -202,6 +222,41 @@ class Study(Part):
         self.check_order(hours)
         return hours
 
+    def policy(self, hours: Intervals) -> Policy:
+        """What keeping these intervals comes to."""
+        return Policy.fixed(self.as_done(hours))
+
+    def stated_policy(self, at: Mapping[str, Any] | None, dates: Mapping[str, Any] | None = None) -> Policy:
+        """The policy that a caller gave.
+
+        Args:
+            at: Intervals by task, as numbers or as text. The tasks that are left out keep today's.
+            dates: The times of the visits, in a study whose dates are chosen.
+        """
+        if dates is not None:
+            raise InputError("they need a study with a `horizon`; without one, give intervals.", option="dates")
+        return self.policy(self.intervals(at))
+
+    @property
+    def today(self) -> Policy | None:
+        """Today's policy, if it is stated and has long-run figures."""
+        return self.policy(self.current) if self.current else None
+
+    def why_no_today(self) -> str:
+        """What a reader must know if there is no policy of today to compare with."""
+        unset = [task.name for task in self.tasks if task.current is None]
+        if len(unset) == len(self.tasks):
+            return ""
+        return f'To compare with today, set `current` on {listed(unset)} ("never" if it is not done).'
+
+    def carried_over(self, policy: Policy, scales: Mapping[str, float]) -> Policy:
+        """The policy of a like study, kept in this one with each task's times scaled."""
+        return self.stated_policy({name: hours * scales[name] for name, hours in policy.items()})
+
+    def policy_in_words(self, policy: Intervals, display: Any) -> str:
+        """A phrase for a policy that its intervals do not describe, in the units of a `Display`; else nothing."""
+        return ""
+
     def by_task(self, stated: object) -> dict[str, Any]:
         """What a caller gave as intervals, once it is known to be a table of this study's tasks."""
         if not isinstance(stated, Mapping):
@@ -216,7 +271,8 @@ class Study(Part):
         if missing := [name for name in names if name not in given]:
             raise InputError(
                 f"no interval for {listed(missing)}; set `current` in the study, or give one, "
-                f'as in --at {missing[0]}="100 h".'
+                f'as in {missing[0]}="100 h".',
+                option="at",
             )
         return given
 
@@ -241,23 +297,48 @@ class Study(Part):
 
     @property
     def rows(self) -> tuple[str, ...]:
-        """Of the model's arrays."""
-        return (*PER_HOUR, PFD) if PFD in self.goal.limits else PER_HOUR
+        """Of the model's arrays: the per-hour metrics, and whatever else a limit is held against."""
+        if not self.goal.limits:
+            return PER_HOUR
+        return (*PER_HOUR, *([PFD] if PFD in self.goal.limits else []), *self.held_against.values())
+
+    @property
+    def held_against(self) -> dict[str, str]:
+        """The limits that must hold for more than the mean, each with the row that says how near it comes."""
+        return {PFD: PFD_HIGH} if PFD in self.goal.limits and self.is_uncertain else {}
+
+    @property
+    def resolved_goal(self) -> Goal:
+        """The goal in the model's rows, all of them minimised."""
+        goal = Goal(self.goal.weights)
+        for name, limit in self.goal.limits.items():
+            goal = goal.capped({self.row_of(name): 1 - limit if name == "availability" else limit})
+        return goal
+
+    def row_of(self, limit: str) -> str:
+        """The row that a stated limit is a ceiling on."""
+        return self.held_against.get(limit, minimised(limit))
+
+    def limit_behind(self, row: str) -> str:
+        """The name under which the user stated the ceiling on this row."""
+        limits = self.goal.limits
+        if row == "downtime" and "availability" in limits and 1 - limits["availability"] <= limits.get("downtime", 1):
+            return "availability"
+        return next((name for name, held in self.held_against.items() if held == row), row)
+
+    def metrics(self, values: Iterable[Any]) -> Metrics:
+        """A model's values by name."""
+        return Metrics.of(values, self.rows)
 
     @property
     def ties(self) -> list[list[str]]:
         """The sets of tasks whose intervals are multiples of one another, and so move together."""
         names = [task.name for task in self.tasks]
-        return [[name] for name in names] if self.nesting == "independent" and not self.on_dates else [names]
-
-    @property
-    def on_dates(self) -> bool:
-        """Whether its tasks are separate jobs on fixed dates, which nest in any order or share a common period."""
-        return False
+        return [[name] for name in names] if self.nesting == "independent" else [names]
 
     def chains(self, intervals: Iterable[float]) -> list[Chain]:
         """The groups of tasks whose dates are tied together."""
-        if not self.on_dates:
+        if self.nesting != "common period":
             return (separate_chains if self.nesting == "independent" else chains_of)(list(intervals))
         hours, names = list(intervals), list(self.never)
         return [chain for tie in self.ties for chain in chains_in_any_order(hours, [names.index(name) for name in tie])]
@@ -274,10 +355,22 @@ class Study(Part):
             task for task in self.tasks if task.mandatory or (task.name not in inside and hours[task.name] < math.inf)
         ]
 
+    def broken_restrictions(self, policy: Intervals, slack: float) -> list[tuple[str, str]]:
+        """Each task that is off by more than the share `slack`, with the key that it breaks, such as max."""
+        broken = []
+        for task in self.restricted(policy):
+            interval = policy[task.name]
+            if not task.shortest / (1 + slack) <= interval <= task.longest * (1 + slack):
+                broken.append((task.name, "min" if interval < task.shortest else "max"))
+            elif task.allowed and not any(math.isclose(interval, allowed, rel_tol=slack) for allowed in task.allowed):
+                broken.append((task.name, "allowed"))
+        return broken
+
     def check_order(self, hours: Intervals) -> None:
-        for tie in self.ties if self.on_dates else ():
+        """Refuse intervals that do not fit together."""
+        for tie in self.ties if self.nesting == "common period" else ():
             require_common_period({name: hours[name] for name in tie if name in hours})
-        if self.nesting == "independent":
+        if self.nesting in ("independent", "common period"):
             return
         done = {name: interval for name, interval in hours.items() if interval < math.inf}
         for lower, higher in itertools.pairwise(done):
@@ -314,9 +407,20 @@ class Study(Part):
         """
         return []
 
-    def doubts(self) -> list[Doubt]:
+    def cautions(self) -> list[Caution]:
         """Signs that the study does not say what its author meant."""
         return []
+
+    def assumptions(self) -> list[str]:
+        """What its model takes for granted, for the end of a report."""
+        return []
+
+    def standstill_in_words(self, downtime: float) -> str:
+        """The cause and the remedy of a downtime above 1."""
+        words = f"the stops would take {percent(downtime)} of the time, which is infeasible."
+        if getattr(self, "clock", "operating") == "operating" or self.life < math.inf or getattr(self, "discount", 0):
+            return words
+        return f'{words} If the machine\'s meter stands still while it is stopped, set clock = "operating".'
 
     def check_metric(self, metric: str) -> None:
         """Refuse a metric that would mislead as a goal or a limit of this model."""

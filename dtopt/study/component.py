@@ -8,11 +8,11 @@ from pydantic import Field, model_validator
 
 from dtopt.study.base import Study
 from dtopt.study.compounding import Discount, require_moderate
-from dtopt.study.fields import Clock, Detection
+from dtopt.study.fields import CLOCKS_IN_WORDS, Clock, Detection
 from dtopt.study.law_specs import StatedLaw
 from dtopt.study.parts import Effects, Part, Task, Visit
 from dtopt.support.errors import InputError
-from dtopt.support.facts import Doubt
+from dtopt.support.facts import Caution
 
 
 class Component(Part):
@@ -32,10 +32,6 @@ class ComponentInspection(Visit):
 
 class Replacement(Visit):
     name: Literal["replacement"] = "replacement"
-
-
-class NothingToFind(Doubt):
-    """There is an inspection, but the part fails without warning."""
 
 
 class ComponentStudy(Study):
@@ -60,8 +56,18 @@ class ComponentStudy(Study):
         unused = interval < math.inf and age < 1.5 * interval
         return {**hours, self.inspections[0].name: math.inf} if unused else dict(hours)
 
-    def doubts(self) -> list[Doubt]:
-        return [NothingToFind()] if self.inspections and not self.component.delay else []
+    def cautions(self) -> list[Caution]:
+        if self.component.delay or not self.inspections:
+            return []
+        text = "With no `delay` the part fails without warning, so an inspection can find nothing; add one."
+        return [Caution(text, "no delay")]
+
+    def assumptions(self) -> list[str]:
+        return [
+            "A defect appears at a random age, and fails after a random delay unless an inspection finds it.",
+            "A failure, a find or a planned replacement leaves a new part, and its schedule starts again.",
+            CLOCKS_IN_WORDS[self.clock],
+        ]
 
     def interval_and_age(self, hours: Mapping[str, Any]) -> tuple[Any, Any]:
         """The inspection interval and the replacement age among these intervals; infinity if left out."""

@@ -8,13 +8,9 @@ from typing import Annotated, Any
 from dtopt.study.fields import LARGEST, Kind
 from dtopt.study.quantities import Unitless, Units, plain_number, split_number
 from dtopt.support.errors import InputError, quoted
-from dtopt.support.facts import Fact
+from dtopt.support.figures import figure
 
 MOST_FACTOR = 10**9
-
-
-class Discounting(Fact):
-    rate: float
 
 
 @dataclass(frozen=True)
@@ -52,3 +48,10 @@ def require_moderate(rate: float, hours: float, key: str) -> None:
 
 def yearly_percent(rate: float, hours_per_year: float) -> float:
     return 100 * math.expm1(min(rate * hours_per_year, 700))
+
+
+def discount_notes(rate: float, hours_per_year: float) -> list[str]:
+    """What a discounted cost means, if there is a discount."""
+    yearly = figure(yearly_percent(rate, hours_per_year), 3)
+    note = f"Cost is the steady yearly amount with the same present value, at {yearly} % a year."
+    return [f"{note} Nothing else is discounted."] if rate else []

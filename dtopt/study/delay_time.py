@@ -2,7 +2,8 @@
 
 import itertools
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
+from dataclasses import replace
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -11,7 +12,9 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 from dtopt.study.base import MOST_NESTED, Nesting, Study
 from dtopt.study.compounding import Discount, Growth, require_moderate
 from dtopt.study.fields import (
+    CLOCKS_IN_WORDS,
     Clock,
+    LastVisit,
     Detection,
     Duration,
     Name,
@@ -27,7 +30,7 @@ from dtopt.study.metrics import Amounts
 from dtopt.study.parts import Effects, Part, Task, Visit, require_unique
 from dtopt.study.plan import Intervals
 from dtopt.support.errors import Choice, InputError, Location, Question, listed, unknown
-from dtopt.support.facts import Doubt
+from dtopt.support.facts import Caution
 
 MOST_DEFECTS, MOST_SEPARATE = 200, 50
 
@@ -87,31 +90,6 @@ class Inspection(Visit):
         return self.detects.get(defect, 0.0) if isinstance(self.detects, dict) else self.detects
 
 
-class InheritedDetection(Doubt):
-    """A type states a lower chance than one that it includes, and so counts with that one's."""
-
-    higher: str
-    lower: str
-    defects: tuple[str, ...]
-    member: int = 0  # the first that does so, in a batch
-
-    @property
-    def clause(self) -> str:
-        return f"{self.higher} states a lower `detects` than {self.lower} for {listed(self.defects, most=5)}"
-
-
-class CheaperThanIncluded(Doubt):
-    """A type takes less than one that it includes, and so gets that one's work for nothing."""
-
-    higher: str
-    lower: str
-    member: int = 0
-
-    @property
-    def clause(self) -> str:
-        return f"{self.higher} takes less than {self.lower}"
-
-
 class DelayTimeStudy(Study):
     model: Literal["delay-time"] = "delay-time"
     clock: Clock = "calendar"
@@ -122,6 +100,8 @@ class DelayTimeStudy(Study):
     """How long a stop may last before it harms the supported system, and costs `downtime_cost`."""
     horizon: Time | None = None
     """The life that is left. With it, the number of visits and their dates are chosen."""
+    last_visit: LastVisit | None = None
+    """With a horizon: the time since the last visit, or "new" for a machine that has no defect now."""
     discount: Discount = 0.0
     """How much less later money counts, such as "6 %/year". It needs a horizon."""
     defects: Annotated[tuple[Defect, ...], Field(min_length=1, max_length=MOST_DEFECTS)]
@@ -136,14 +116,10 @@ class DelayTimeStudy(Study):
     def inclusive(self) -> bool:  # type: ignore[override]
         return not self.separate
 
-    @property
-    def life(self) -> float:
-        return self.horizon or math.inf
-
-    def restricted(self, hours: Intervals) -> list[Task]:
-        """A max that reaches the horizon asks for no visit."""
-        idle = self.is_dated and hours == self.never and self.tasks[0].longest >= self.life
-        return [] if idle and not self.tasks[0].allowed else super().restricted(hours)
+    @classmethod
+    def _variant_for(cls, data: Mapping[str, Any]) -> type[Study]:
+        finite = (kind for kind in cls.__subclasses__() if data.get("horizon") is not None)
+        return next(finite, cls)
 
     def amounts(self, effects: Effects, failures: float = 0.0) -> Amounts:
         """Those of a visit include its share of a false alarm."""
@@ -172,41 +148,84 @@ class DelayTimeStudy(Study):
         return own if self.separate else list(itertools.accumulate(own, _greater))
 
     def questions(self, given: Collection[str] = ()) -> list[Question]:
-        if "separate" in given or not (signs := self.doubts()):
+        return [*self._separate_or_nested(given), *self._when_last_visited(given)]
+
+    def _separate_or_nested(self, given: Collection[str]) -> list[Question]:
+        if "separate" in given or not (signs := self._against_nesting()):
             return []
         text = (
             "A later inspection counts as including the work of the earlier ones, but "
-            f"{listed((sign.clause for sign in signs), most=4)}. Are they separate jobs?"
+            f"{listed((sign.text for sign in signs), most=4)}. Are they separate jobs?"
         )
         choices = (
             Choice("Separate jobs: each finds only what its own `detects` says.", {"separate": True}),
-            Choice("Each includes the earlier ones, and its effects are those of the whole visit.", {"separate": False}),
+            Choice("Each includes the earlier ones, and states the effects of the whole visit.", {"separate": False}),
         )
         return [Question(text, Location(key="separate"), choices)]
 
-    def doubts(self) -> list[Any]:
-        """Where the figures contradict a nesting that was not stated. Of the study as stated, that is a question."""
-        found: list[Doubt] = []
+    def _when_last_visited(self, given: Collection[str]) -> list[Question]:
+        if self.horizon is None and "horizon" not in given:
+            return []
+        current = f"inspections.{self.inspections[0].name}.current"
+        needs = [] if self.last_visit is not None or "last_visit" in given else ["last_visit"]
+        is_in_service = needs or isinstance(self.last_visit, float)
+        if is_in_service and self.inspections[0].current is None and current not in given:
+            needs.append(current)
+        if not needs:
+            return []
+        in_service = 'It is in service: give the time since the last visit, such as "2 years"'
+        in_service += ", and the interval at which it has been visited" * (current in needs)
+        choices = (
+            Choice(f'{in_service}. If that is "never", the time is its age.', dict.fromkeys(needs), tuple(needs)),
+            Choice("It is new, or as good as new: it has no defect now.", {"last_visit": "new"}),
+        )
+        text = "A machine in service carries the defects that have arisen since its last visit. What has this one had?"
+        return [Question(text, Location(key="last_visit"), choices)]
+
+    def cautions(self) -> list[Caution]:
+        """A study as stated is asked about these. They reach only a case or an asset that differs from it."""
+        remedy = "yet counts as including its work. If they are separate jobs, set separate = true."
+        return [replace(sign, text=f"{sign.text}, {remedy}") for sign in self._against_nesting()]
+
+    def _against_nesting(self) -> list[Caution]:
+        """A clause for each figure that contradicts a nesting which was not stated."""
+        found = []
         for level, higher in enumerate(() if self.separate or self.is_stated("separate") else self.inspections):
             stated = higher.detects if isinstance(higher.detects, dict) else [defect.name for defect in self.defects]
             for lower in reversed(self.inspections[:level]):
                 is_lower = {name: higher.chance(name) < lower.chance(name) for name in stated}
-                if weaker := tuple(name for name in stated if np.any(is_lower[name])):
-                    found.append(
-                        InheritedDetection(higher.name, lower.name, weaker, int(np.argmax(is_lower[weaker[0]])))
-                    )
+                if weaker := [name for name in stated if np.any(is_lower[name])]:
+                    text = f"{higher.name} states a lower `detects` than {lower.name} for {listed(weaker, most=5)}"
+                    found.append(Caution(text, "detects less", int(np.argmax(is_lower[weaker[0]]))))
                     break
             for lower in reversed(self.inspections[:level]):
                 if np.any(takes_less := self._takes_less(higher, lower)):
-                    found.append(CheaperThanIncluded(higher.name, lower.name, int(np.argmax(takes_less))))
+                    text = f"{higher.name} takes less than {lower.name}"
+                    found.append(Caution(text, "takes less", int(np.argmax(takes_less))))
                     break
         return found
 
+    def assumptions(self) -> list[str]:
+        types = "A higher type of inspection includes the lower ones."
+        if self.separate:
+            types = "No inspection includes another, and their dates are unrelated."
+        said = [
+            "Defects arise at a steady rate, whatever the machine's age, and do not affect one another.",
+            "Each defect fails after a random delay, unless a visit finds it in time and it is mended.",
+            f"Each visit is a fresh chance to find a defect. {types}",
+        ]
+        if any(defect.lead_time for defect in self.defects):
+            said.append("A found defect with a lead time waits that long for its repair, and may fail meanwhile.")
+        if any(inspection.false_alarm.chance for inspection in self.inspections):
+            said.append("A false alarm is a stop of its own, like a repair.")
+        if self.reserve:
+            said.append("A stop does harm only past the reserve. A visit's length is fixed, and others' exponential.")
+        return [*said, CLOCKS_IN_WORDS[self.clock]]
+
     def _takes_less(self, higher: Inspection, lower: Inspection) -> Any:
         """In money, with or without that of the downtime; or in a metric of the goal."""
-        goal = self.goal.model_copy(update={"limits": {}}).resolved  # those of a batch may be arrays
         more, less = (self.amounts(each)._asdict() for each in (higher, lower))
-        return sum((more[name] < less[name] for name in ("cost", *goal.weights)), higher.cost < lower.cost) > 0
+        return sum((more[name] < less[name] for name in ("cost", *self.goal.weights)), higher.cost < lower.cost) > 0
 
     @model_validator(mode="after")
     def _names_fit(self) -> Self:
@@ -227,37 +246,18 @@ class DelayTimeStudy(Study):
             )
         return self
 
+    @property
+    def compounding_rates(self) -> dict[str, float]:
+        """Each growth, and the discount, by its path."""
+        return {**{f"defects.{defect.name}.growth": defect.growth for defect in self.defects}, "discount": self.discount}
+
     @model_validator(mode="after")
     def _fits_its_horizon(self) -> Self:
-        rates = {f"defects.{defect.name}.growth": defect.growth for defect in self.defects} | {
-            "discount": self.discount
-        }
-        for key in (key for key, rate in rates.items() if rate):
-            if not self.is_dated:
-                raise InputError(
-                    'this needs the life that is left; add it, as in horizon = "20 years". With no end, '
-                    + (
-                        "discounting hardly moves the best interval."
-                        if key == "discount"
-                        else "there is no steady rate."
-                    ),
-                    key=key,
-                )
-            require_moderate(rates[key], self.life, key)
-        if not self.is_dated:
-            return self
-        if len(self.inspections) > 1:
-            raise InputError(
-                "dates are chosen for one inspection type alone; give each type a study of its own, or leave this out.",
-                key="horizon",
-            )
-        if self.clock != "calendar":
-            raise InputError('a horizon and its dates are on the calendar; set clock = "calendar".', key="clock")
-        for defect in (defect for defect in self.defects if defect.lead_time):
-            raise InputError(
-                "a wait for the repair is not modelled together with a `horizon`; leave out one of the two.",
-                key=f"defects.{defect.name}.lead_time",
-            )
+        for key, rate in self.compounding_rates.items():
+            if rate:
+                why = "discounting hardly moves the best interval" if key == "discount" else "there is no steady rate"
+                remedy = 'this needs the life that is left; add it, as in horizon = "20 years".'
+                raise InputError(f"{remedy} With no end, {why}.", key=key)
         return self
 
 

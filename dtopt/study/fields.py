@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, ValidationInfo
+from pydantic import BeforeValidator, PlainValidator, ValidationInfo, WithJsonSchema
 from pydantic_core import core_schema
 
 from dtopt.study.quantities import YEAR, Units, split_number
@@ -149,6 +149,20 @@ def read_chances(value: object, units: Units, kind: Kind = DETECTION) -> float |
     return chances
 
 
+def _last_visit(value: object, info: ValidationInfo) -> object:
+    if keyword(value) == "new":
+        return "new"
+    try:
+        return Kind("time").parse(re.sub(r"\s+ago$", "", value) if isinstance(value, str) else value, context_of(info).units)
+    except InputError as error:
+        raise InputError(f'{error} Give the time since the last visit, such as "2 years", or "new".') from None
+
+
+LastVisit = Annotated[
+    float | Literal["new"],
+    PlainValidator(_last_visit),
+    WithJsonSchema({"anyOf": [{"type": "string"}, {"const": 0}], "examples": ["2 years", "new"]}),
+]
 Label = Annotated[str, BeforeValidator(_label)]
 Name = Annotated[str, BeforeValidator(_name)]
 Amount = Annotated[float, NUMBER]
@@ -162,3 +176,8 @@ Rate = Annotated[float, RATE]
 PositiveRate = Annotated[float, Kind("rate", zero=False)]
 RunningCost = Annotated[float, Kind("rate", working=False)]
 Clock = Annotated[Literal["calendar", "christer-waller", "operating"], BeforeValidator(keyword)]
+CLOCKS_IN_WORDS = {
+    "calendar": "An interval runs from the start of one visit to the start of the next.",
+    "christer-waller": "An interval runs from the end of one visit to the start of the next.",
+    "operating": "Intervals are read off a meter that stands still while the machine does.",
+}

@@ -6,7 +6,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
-from dtopt.study.base import Study, tables
+from dtopt.study.base import Nesting, Study, tables
 from dtopt.study.dates import require_common_period
 from dtopt.study.fields import (
     TIME,
@@ -27,6 +27,8 @@ from dtopt.support.errors import Choice, InputError, Location, Question, ask, un
 
 MOST_STATES, MOST_TRANSITIONS, MOST_INSPECTIONS = 100_000, 500_000, 1000
 MOST_DATED_STATES, MOST_DATED_TYPES = 600, 48  # the latter are a group's 6 types, staggered over 8 units
+_MARKOV = "The machine is in one state at a time, and what happens next depends on that state alone."
+_AT_RANDOM = "Every time spent in a state is exponential, the time to the next visit included."
 
 
 class State(Part):
@@ -88,11 +90,21 @@ class GraphStudy(Study):
     """Their effects stand on the transitions."""
 
     @property
-    def on_dates(self) -> bool:
+    def on_fixed_dates(self) -> bool:
+        """Whether the calendar matters. With no inspection it cannot, unless the study says so."""
         return self.visits == "fixed" and (bool(self.inspections) or self.is_stated("visits"))
 
+    @property
+    def nesting(self) -> Nesting:  # type: ignore[override]
+        return "common period" if self.on_fixed_dates else "independent"
+
+    def assumptions(self) -> list[str]:
+        if self.on_fixed_dates:
+            return [_MARKOV, "Every time spent in a state is exponential. Visits are separate jobs on fixed dates."]
+        return [_MARKOV, _AT_RANDOM]
+
     def questions(self, given: Collection[str] = ()) -> list[Question]:
-        if not self.on_dates or "visits" in given:
+        if not self.on_fixed_dates or "visits" in given:
             return []
         try:
             self._require_few_for_dates()
@@ -158,11 +170,11 @@ class GraphStudy(Study):
         return self
 
     def _check_dates(self) -> None:
-        for task in () if self.on_dates else self.inspections:
+        for task in () if self.on_fixed_dates else self.inspections:
             if task.offset:
                 key = f"inspections.{task.name}.offset"
                 raise InputError('visits at random have no dates to shift; set visits = "fixed".', key=key)
-        if self.on_dates and self.is_stated("visits"):
+        if self.on_fixed_dates and self.is_stated("visits"):
             self._require_few_for_dates()
 
     def _require_few_for_dates(self) -> None:
@@ -196,6 +208,9 @@ class AvailabilityStudy(Study):
     """Multiply each rate out of usage by its share of their sum."""
     failure: Failure
     inspections: Annotated[tuple[Visit, ...], Field(max_length=MOST_INSPECTIONS)] = ()
+
+    def assumptions(self) -> list[str]:
+        return [_MARKOV, _AT_RANDOM]
 
     def check_metric(self, metric: str) -> None:
         if self.coupled and metric not in ("availability", "downtime"):

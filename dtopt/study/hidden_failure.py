@@ -68,6 +68,14 @@ class HiddenFailureStudy(Protective, Study):
     def check_metric(self, metric: str) -> None:
         self.refuse_failures_found(metric, [self.failure.effects])
 
+    def assumptions(self) -> list[str]:
+        return [
+            "Each channel fails at a steady rate, and the failure stays hidden until a test that covers it.",
+            "A test always reveals the same share of failure modes, and what it finds is mended at once.",
+            "All channels are tested together, and the device is unavailable while they are.",
+            *self._assumptions_of_demands(),
+        ]
+
     def questions(self, given: Collection[str] = ()) -> list[Question]:
         return self._what_a_failure_costs(self.inspections, given)
 

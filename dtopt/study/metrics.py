@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+import numpy as np
 from pydantic_core import core_schema
 
 from dtopt.support.errors import InputError, unknown
@@ -22,6 +23,7 @@ class Amounts(NamedTuple):
 PER_HOUR: tuple[str, ...] = Amounts._fields  # availability follows from downtime
 METRICS = ("availability", *PER_HOUR)
 PFD = "pfd_avg"  # a further row, in a study that limits it
+PFD_HIGH = "pfd_avg_high"  # under ranges, the greater of its mean and its 90 % point
 DOWNTIME, COST, CONSEQUENCE, FAILURES, LABOUR = range(len(PER_HOUR))
 
 
@@ -46,45 +48,52 @@ def minimised(metric: str) -> str:
 
 @dataclass(frozen=True)
 class Metrics:
-    """Long-run averages per hour. Each is a float, or an array where the intervals were arrays."""
+    """Long-run averages per hour. Each is a float, or an array where the intervals were arrays.
+
+    Attributes:
+        downtime: The share of time stopped.
+        cost: Money for visits, repairs, failures and lost production.
+        consequence: Harm to the supported system and its surroundings.
+        failures: Their number.
+        labour: Person-hours.
+        limited: What else the study's limits are held against, by the name of its row.
+    """
 
     downtime: Any
     cost: Any
     consequence: Any
     failures: Any
     labour: Any
+    limited: Mapping[str, Any] = field(default_factory=dict, repr=False)
 
     @classmethod
-    def of(cls, values: Iterable[Any]) -> "Metrics":
-        return cls.of_rows([float(value) for value in values])
-
-    @classmethod
-    def of_rows(cls, rows: Sequence[Any]) -> "Metrics":
-        return (cls if len(rows) == len(PER_HOUR) else SafetyMetrics)(*rows)
+    def of(cls, values: Iterable[Any], rows: Sequence[str] = PER_HOUR) -> "Metrics":
+        """From a model's values, which have these rows. Further values are passed over."""
+        named = {row: value if np.ndim(value) else float(value) for row, value in zip(rows, values, strict=False)}
+        return cls(**{name: named.pop(name) for name in PER_HOUR}, limited=named)
 
     @property
     def availability(self) -> Any:
+        """The share of time in service."""
         return 1 - self.downtime
 
+    @property
+    def pfd_avg(self) -> Any:
+        """The mean probability of failure on demand, in a study that limits it."""
+        if PFD not in self.limited:
+            raise AttributeError("only a study that limits pfd_avg has it among its metrics; see `details`.")
+        return self.limited[PFD]
+
     def __getitem__(self, metric: str) -> Any:
-        if metric not in METRICS:
-            raise KeyError(metric)
-        return getattr(self, metric)
+        return getattr(self, metric) if metric in METRICS else self.limited[metric]
 
     def to_dict(self) -> dict[str, Any]:
-        return {metric: self[metric] for metric in METRICS}
+        """What the JSON has."""
+        return {metric: self[metric] for metric in METRICS} | dict(self.limited)
 
     @classmethod
     def __get_pydantic_core_schema__(cls, source: Any, handler: Any) -> core_schema.CoreSchema:
         return core_schema.any_schema(serialization=core_schema.plain_serializer_function_ser_schema(cls.to_dict))
-
-
-@dataclass(frozen=True)
-class SafetyMetrics(Metrics):
-    pfd_avg: Any
-
-    def __getitem__(self, metric: str) -> Any:
-        return self.pfd_avg if metric == PFD else super().__getitem__(metric)
 
 
 @dataclass(frozen=True)
@@ -100,6 +109,10 @@ class Goal:
     @property
     def weight_vector(self) -> tuple[float, ...]:
         return tuple(self.weights.get(name, 0.0) for name in PER_HOUR)
+
+    def exceeded(self, metrics: Metrics, slack: float) -> list[str]:
+        """The rows that are over their ceilings by more than the share `slack`."""
+        return [name for name, ceiling in self.ceilings.items() if metrics[name] > ceiling * (1 + slack)]
 
     def capped(self, ceilings: Mapping[str, float]) -> "Goal":
         """This goal with further ceilings; the lower one counts."""

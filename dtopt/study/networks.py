@@ -14,10 +14,10 @@ def state_graph(study: GraphStudy) -> nx.MultiDiGraph:
     Nodes have `up` and what they cost per hour. Edges have `rate`, or `inspection` and `share`,
     and `failure` and their effects. The study's other keys are attributes of the graph.
     """
-    dated = ["offset"] if study.on_dates else []
+    dated = ["offset"] if study.on_fixed_dates else []
     graph = nx.MultiDiGraph(
         name=study.name,
-        visits="fixed" if study.on_dates else "random",
+        visits="fixed" if study.on_fixed_dates else "random",
         currency=study.currency,
         downtime_cost=study.downtime_cost,
         hours_per_year=study.hours_per_year,

@@ -28,7 +28,7 @@ from dtopt.study.fields import (
     keyword,
     resolve_interval,
 )
-from dtopt.study.metrics import METRICS, PFD, Goal, limit_named, metric_named, minimised
+from dtopt.study.metrics import METRICS, PFD, limit_named, metric_named, minimised
 from dtopt.support.errors import InputError, located, quoted, unknown
 
 MOST_ALLOWED = 200
@@ -167,20 +167,10 @@ class StatedGoal(Part):
         return limits
 
     @property
-    def resolved(self) -> Goal:
-        """The goal in per-hour metrics, all of them minimised."""
+    def weights(self) -> dict[str, float]:
+        """The objective in per-hour metrics, all of them minimised."""
         weights = {minimised(self.objective): 1.0} if isinstance(self.objective, str) else self.objective
-        goal = Goal({name: weight for name, weight in weights.items() if weight})
-        for name, limit in self.limits.items():
-            goal = goal.capped({minimised(name): 1 - limit if name == "availability" else limit})
-        return goal
-
-    def limit_behind(self, ceiling: str) -> str:
-        """The name under which the user stated a ceiling of the resolved goal."""
-        floor = self.limits.get("availability")
-        if ceiling == "downtime" and floor is not None and 1 - floor <= self.limits.get("downtime", 1):
-            return "availability"
-        return ceiling
+        return {name: weight for name, weight in weights.items() if weight}
 
 
 def require_unique(names: Iterable[str], where: str) -> None:

@@ -1,7 +1,7 @@
 """Paths such as inspections.OT-1.downtime: which exist in a study, and how to change their values."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any, TypeVar, get_args
@@ -37,14 +37,15 @@ def places(study: Part) -> dict[str, Place]:
     return found
 
 
-def place_of(path: str, known: Mapping[str, Place]) -> Place:
+def place_of(path: str, known: Mapping[str, Place], offered: Iterable[str] | None = None) -> Place:
+    """Where a path leads. If it is not `known`, the error lists the `offered` paths, or else all values."""
     if path in known:
         return known[path]
     if parallel := [other for other in known if _without_position(other) == path]:
         raise InputError(f"{path} fits several parallel edges; choose {listed(parallel, 'or')}.")
     leaves = [name for name, place in known.items() if place.kind or isinstance(place.value, str | LawSpec)]
     in_use = sorted(leaves, key=lambda name: not known[name].value)
-    raise InputError(unknown("path", path, in_use))
+    raise InputError(unknown("path", path, in_use if offered is None else offered))
 
 
 def can_vary(place: Place) -> bool:

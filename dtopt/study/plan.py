@@ -1,10 +1,14 @@
-"""One discrete choice of what is done and how it nests; and the chains that intervals form."""
+"""A plan is one discrete choice, and a policy is a plan with its numbers. Intervals that nest form chains."""
 
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
+
+import numpy as np
+
+from dtopt.support.arrays import Array
 
 # A ratio this close to a whole number counts as whole, so that weeks nest with years.
 NESTING_SLACK = 0.005
@@ -40,6 +44,18 @@ class Plan:
             for name, (variable, factor) in self.intervals.items()
         }
 
+    def policy(self, x: Array) -> "Policy":
+        """What is done when the variables take the values x."""
+        return Policy.fixed({name: float(hours) for name, hours in self.hours(x).items()})
+
+    def dates(self, x: Array) -> dict[str, list[float]] | None:
+        """The dates of each task's visits, if the plan has no steady intervals."""
+        return None
+
+    def columns(self, x: Array) -> dict[str, str]:
+        """What a table must show of it besides the intervals, by header."""
+        return {}
+
     @cached_property
     def factors(self) -> tuple[float, ...]:
         """The multiples, or the hours of a fixed plan."""
@@ -54,6 +70,42 @@ class Plan:
         """For each variable, the task whose interval it is."""
         owner = {variable: name for name, (variable, factor) in self.intervals.items() if factor == 1}
         return [owner[variable] for variable in range(len(self.bounds))]
+
+
+class Policy(dict[str, float]):
+    """Everything that is decided. As a table it gives each task's interval in hours.
+
+    A model with further decisions, such as dates or a level to act at, has a `Plan` type of its own, and those
+    decisions are the plan's variables.
+
+    Attributes:
+        plan: The discrete choice.
+        x: The values of its variables. A policy of intervals alone has none.
+    """
+
+    def __init__(self, hours: Intervals, plan: Plan, x: Array) -> None:
+        super().__init__(hours)
+        self.plan = plan
+        self.x = x
+
+    @classmethod
+    def fixed(cls, hours: Intervals) -> "Policy":
+        """The policy that is just these intervals."""
+        return cls(hours, Plan.fixed(hours), np.empty(0))
+
+    @property
+    def dates(self) -> dict[str, list[float]] | None:
+        """The dates of each task's visits, in hours from now, if they are chosen one by one."""
+        return self.plan.dates(self.x)
+
+    @property
+    def is_intervals_alone(self) -> bool:
+        """Whether its intervals say all that is decided."""
+        return type(self.plan) is Plan
+
+    def is_same(self, other: "Policy") -> bool:
+        """Whether the two agree in every decision, and not only in their intervals."""
+        return self == other and np.array_equal(self.x, other.x)
 
 
 @dataclass(frozen=True)

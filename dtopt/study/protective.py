@@ -68,6 +68,11 @@ class Protective(Part):
                 key="goal",
             )
 
+    def _assumptions_of_demands(self) -> list[str]:
+        stops = "A failed function stops nothing, so production is lost only while a test stops the plant."
+        reveals = "A demand does not reveal the failure that it meets, which errs on the safe side."
+        return [stops] * self.is_protective + [reveals] * bool(self.demand.rate)
+
     def _what_a_failure_costs(self, stops: Iterable[Effects], given: Collection[str]) -> list[Question]:
         """A `downtime_cost` beside stops that are planned is lost production, which an unseen failure is not."""
         has_downtime_cost = self.downtime_cost or "downtime_cost" in given

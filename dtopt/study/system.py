@@ -12,9 +12,10 @@ from dtopt.study.hidden_failure import Vote
 from dtopt.study.law_specs import StatedLaw
 from dtopt.study.metrics import PFD
 from dtopt.study.parts import Effects, Part, Visit, require_unique
+from dtopt.study.plan import Policy
 from dtopt.study.protective import Protective
 from dtopt.support.errors import Choice, InputError, Location, Question, listed, located, unknown
-from dtopt.support.facts import Doubt
+from dtopt.support.facts import Caution
 
 MOST_GROUPS, MOST_MODES, MOST_TYPES = 20, 100, 6  # the types are those of one group
 
@@ -126,12 +127,6 @@ class Stop(Part):
         return Effects.model_construct(**dict(self))
 
 
-class IdleCommonCause(Doubt):
-    """It can strike only one unit."""
-
-    mode: str
-
-
 class SystemStudy(Protective, Study):
     model: Literal["system"] = "system"
     groups: Annotated[tuple[UnitGroup, ...], Field(min_length=1, max_length=MOST_GROUPS)]
@@ -140,10 +135,7 @@ class SystemStudy(Protective, Study):
     failure: Stop = Field(default_factory=Stop)
 
     has_pfd = True
-
-    @property
-    def on_dates(self) -> bool:
-        return True
+    nesting = "common period"
 
     @property
     def ties(self) -> list[list[str]]:
@@ -183,7 +175,7 @@ class SystemStudy(Protective, Study):
             self.refuse_failures_found(metric, [self.failure.effects, *(mode.failure for mode in self.modes)])
 
     def check_goal(self) -> None:
-        goal = self.goal.resolved
+        goal = self.resolved_goal
         is_held = self.while_failed.cost or any(task.max for task in self.tasks)
         if (
             all(mode.hidden for mode in self.modes)
@@ -197,13 +189,37 @@ class SystemStudy(Protective, Study):
                 key="goal",
             )
 
-    def doubts(self) -> list[Doubt]:
-        found: list[Doubt] = []
+    @property
+    def today(self) -> Policy | None:
+        return None if self._unrevealed_today else super().today
+
+    def why_no_today(self) -> str:
+        if hidden := self._unrevealed_today:
+            return f"Today nothing reveals {listed(hidden)}, so there are no long-run figures to compare with."
+        return super().why_no_today()
+
+    @property
+    def _unrevealed_today(self) -> list[str]:
+        current = self.current
+        return [mode for group in self.groups for mode in self.unrevealed(group, current)] if current else []
+
+    def assumptions(self) -> list[str]:
+        return [
+            "Every group must work. Groups fail independently, and their dates are unrelated.",
+            "Each mode strikes at a steady rate. A repair takes an exponential time, and leaves the whole unit new.",
+            "Visits are separate jobs on fixed dates, and each is a fresh chance to find a fault that it covers.",
+            *self._assumptions_of_demands(),
+        ]
+
+    def cautions(self) -> list[Caution]:
+        found = []
         for group in self.groups:
             for mode in self.modes_of(group):
                 waiting = group.units - group.needed
                 struck = group.units if not group.standby else waiting if mode.hidden else group.needed
-                found += [IdleCommonCause(mode.name)] if mode.common_cause and struck == 1 else []
+                if mode.common_cause and struck == 1:
+                    text = "its common_cause does nothing, since this mode can strike only one unit at a time."
+                    found.append(Caution(f"{mode.name}: {text}", "common cause"))
         return found
 
     def readings(self) -> list[str]:

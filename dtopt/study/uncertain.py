@@ -1,6 +1,7 @@
 """The table [uncertain]: inputs that are known only by their 10 % and 90 % points."""
 
-from collections.abc import Iterator, Mapping
+import math
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any
 
@@ -11,10 +12,12 @@ from dtopt.study.law_specs import LawSpec
 from dtopt.study.paths import BY_MODE, Keys, Place, place_of, places
 from dtopt.study.quantities import Units, tidy
 from dtopt.study.spellings import range_in
-from dtopt.support.errors import InputError, listed, located, quoted, unknown
+from dtopt.support.errors import InputError, listed, located, quoted
 from dtopt.support.facts import Doubt
 
 MOST_UNCERTAIN = 50
+HIGH_SCORE = 1.2815515655446004  # the 90 % point of the standard normal law
+LEAST_VARIANCE = 1e-12  # under a square root, so that it has a slope where scenarios do not differ
 FACTOR = Kind("number", low=1e-6, high=1e6, zero=False)
 _CHOSEN = ("current", "min", "max", "allowed", "offset", "crews", "horizon", "hours_per_year")
 
@@ -45,10 +48,6 @@ class UncertainInput:
     @property
     def is_chance(self) -> bool:
         return self.kind.high <= 1
-
-
-class StatedOutsideRange(Doubt):
-    path: str
 
 
 class RangesLeftOut(Doubt):
@@ -89,7 +88,7 @@ def read_ranges(study: Any) -> tuple[UncertainInput, ...]:
     known, found = places(study), []
     for path in sorted(study.uncertain):
         with located(key="uncertain"):
-            place = _place(study, path, known)
+            place = place_of(path, known, offered=may_be_uncertain(known))
         with located(key=f"uncertain.{path}"):
             kind = _kind(study, path, place, known)
             low, high = _ends(study.uncertain[path], kind, study.reader)
@@ -106,15 +105,6 @@ def _is_stated(study: Any, keys: Keys) -> bool:
     return True
 
 
-def _place(study: Any, path: str, known: Mapping[str, Place]) -> Place:
-    try:
-        return place_of(path, known)
-    except InputError as error:
-        if not str(error).startswith("unknown"):
-            raise
-        raise InputError(unknown("path", path, may_be_uncertain(known))) from None
-
-
 def may_be_uncertain(known: Mapping[str, Place], within: str = "") -> Iterator[str]:
     for path, place in known.items():
         is_number = isinstance(place.value, LawSpec) or (place.kind and place.value)
@@ -129,7 +119,7 @@ def _is_chosen(place: Place) -> bool:
 def _kind(study: Any, path: str, place: Place, known: Mapping[str, Place]) -> Kind:
     if isinstance(place.value, LawSpec):
         return FACTOR
-    if _is_chosen(place) or (place.keys == ("discount",) and study.is_dated):
+    if _is_chosen(place) or (place.keys == ("discount",) and study.life < math.inf):
         raise InputError("you set this yourself, so it takes no range. To try several values, use `sweep --vary`.")
     if not place.kind:
         inner = listed(may_be_uncertain(known, f"{path}."), "or")
@@ -198,16 +188,17 @@ def _example(kind: Kind) -> str:
 def with_ranges(source: dict[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
     """Put into the source the values that are ranges, and give the others. An input that is set loses its range."""
     others = {path: value for path, value in values.items() if not path.startswith("uncertain.")}
-    ranges = {
-        path: ends
-        for path, ends in source.pop("uncertain", {}).items()
-        if not any(_replaces(other, path) for other in others)
-    }
+    ranges = ranges_left(source.pop("uncertain", {}), others)
     if isinstance(others.get("uncertain"), Mapping):
         ranges = flattened(others.pop("uncertain"))
     ranges |= {path.removeprefix("uncertain."): ends for path, ends in values.items() if path.startswith("uncertain.")}
     source |= {"uncertain": ranges} if ranges else {}
     return others
+
+
+def ranges_left(ranges: Mapping[str, Any], given: Collection[str]) -> dict[str, Any]:
+    """Those that no value at the `given` paths replaces."""
+    return {path: ends for path, ends in ranges.items() if not any(_replaces(other, path) for other in given)}
 
 
 def _replaces(given: str, ranged: str) -> bool:

@@ -20,6 +20,7 @@ class Location:
     column: str = ""
     flag: str = ""  # of the command line, such as "--seed"
     key: str = ""  # a path in the study, such as "defects.any.rate"
+    option: str = ""  # a keyword of the function that was called, such as "seed"
 
     def __str__(self) -> str:
         cell = [
@@ -27,7 +28,8 @@ class Location:
             self.line and f"{'row' if self.sheet else 'line'} {self.line}",
             self.column and f"column {quoted(self.column)}",
         ]
-        return ": ".join(filter(None, [str(self.file), ", ".join(map(str, filter(None, cell))), self.flag, self.key]))
+        parts = [str(self.file), ", ".join(map(str, filter(None, cell))), self.flag or self.option, self.key]
+        return ": ".join(filter(None, parts))
 
     def within(self, **where: Any) -> "Location":
         """With the wider place added. A key is then the path through both."""

@@ -17,9 +17,21 @@ class Doubt(Fact):
 
 
 class Caution(Doubt):
-    """A warning that comes in words, from a table's reader or an outside model. Plain text is a note."""
+    """A warning: the answer may be wrong for this input. Plain text is a note.
+
+    Attributes:
+        text: The cause and the remedy.
+        topic: What it is about. Of many cases or assets with one topic, only the first is shown.
+        member: In a batch, the first member that it applies to.
+    """
 
     text: str
+    topic: str = ""
+    member: int = 0
+
+
+class OfStatedValues(str):
+    """A note that quotes figures of the stated values, and so is left out where ranges replace those."""
 
 
 Remark = Fact | str

@@ -12,9 +12,6 @@ from dtopt.tables.filters import header_named
 from dtopt.tables.numbers import split_header
 from dtopt.tables.table import TextTable
 
-# Top-level keys that are newer than some users' own columns of the same name.
-OPT_IN_KEYS = frozenset({"separate", "reserve", "horizon", "discount", "visits", "groups", "modes", "uncertain"})
-
 
 @dataclass(frozen=True)
 class InputColumn:
@@ -27,10 +24,8 @@ def input_columns(
 ) -> tuple[dict[str, InputColumn], list[str]]:
     """The column of each path, and warnings of other columns that may have been meant as inputs."""
     known = places(study)
-    settable = [path for path, place in known.items() if _is_settable(path, place)]
-    mapped = _mapped(table, stated, settable)
-    unasked = OPT_IN_KEYS - set(study.stated_at(()))
-    usable = [path for path in settable if path.partition(".")[0] not in unasked]
+    usable = [path for path, place in known.items() if _is_settable(path, place)]
+    mapped = _mapped(table, stated, usable)
     columns = {path: column for path, column in mapped.items() if column}
     taken = {name_column, *(column.header for column in columns.values())}
     by_lower = {path.lower(): path for path in usable}
@@ -67,7 +62,7 @@ def input_columns(
 
 def _is_settable(path: str, place: Place) -> bool:
     # A lone word such as "component" is more likely a label of the user's than a whole table.
-    is_table = "." not in path and isinstance(place.value, Part | None) and path not in OPT_IN_KEYS
+    is_table = "." not in path and (isinstance(place.value, Part) or path == "replacement")
     return can_vary(place) and not path.startswith("goal.objective") and not is_table
 
 

@@ -24,7 +24,7 @@ def for_each_study(family, check):
 def test_the_solvers_agree_and_no_sampled_interval_beats_them(family):
     def check(make, seed):
         study, rng = make(seed), np.random.default_rng(seed)
-        result, goal = dtopt.solve(study), study.goal.resolved
+        result, goal = dtopt.solve(study), study.resolved_goal
         assert result.check.status == "agreed"
         typical = min([*result.intervals.values(), model_of(study).span[1] / 30])
         hours, sampled = typical * np.exp(rng.uniform(-4, 4, 60)), {}

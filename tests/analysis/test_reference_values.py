@@ -52,7 +52,7 @@ def metrics_by(solver, study, hours):
     """With no variable free, the IPOPT path evaluates the Pyomo model."""
     if solver == "grid":
         return dtopt.evaluate(study, hours)
-    from dtopt.engine.plan_model import evaluated
+    from dtopt.engine.ipopt.plan_model import evaluated
     from dtopt.reductions import reduced
     from dtopt.study import Metrics
 

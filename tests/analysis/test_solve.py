@@ -55,7 +55,7 @@ def test_the_price_of_a_bound_matches_a_finite_difference(solver, key, hours, st
 def test_prices_match_finite_differences_and_swapping_returns_the_point(solver, name, objective, metric, limit, eased):
     study = dtopt.load(name).with_values({"goal.objective": objective})
     result, tighter, looser = (solved({f"goal.limits.{metric}": limit + k * eased}, solver, study) for k in (0, -1, 1))
-    gain = study.goal.resolved.value(tighter.metrics) - study.goal.resolved.value(looser.metrics)
+    gain = study.resolved_goal.value(tighter.metrics) - study.resolved_goal.value(looser.metrics)
     assert [(each.name, each.price) for each in result.binding] == [
         (metric, pytest.approx(gain / abs(2 * eased), rel=1e-3))
     ]

@@ -153,7 +153,7 @@ def test_every_model_gives_the_least_mean_of_its_certain_studies(model, monkeypa
     monkeypatch.setattr(scenarios, "COUNT", 256)  # to be quick
     source, changes, path = MODELS[model]
     study = (dtopt.load(source) if isinstance(source, str) else dtopt.Study(**source)).with_values(changes)
-    value, goal = places(study)[path].value, study.goal.resolved
+    value, goal = places(study)[path].value, study.resolved_goal
     result = solve(study.with_values({f"uncertain.{path}": [value / 2, value * 2]}), with_foresight=model not in SLOW)
     nodes, weights = np.polynomial.hermite_e.hermegauss(7)
     certain = [study.with_values({path: value * 2 ** (node / HIGH)}) for node in nodes.tolist()]

@@ -7,7 +7,7 @@ import pytest
 
 import dtopt
 from dtopt.engine import search
-from dtopt.engine.batch import Choices
+from dtopt.engine.batches.single import Choices
 from dtopt.fleets import planning
 from dtopt.formulations import interpolants
 from dtopt.solvers.ipopt import Program

@@ -37,7 +37,7 @@ def test_together_as_alone(name):
     assert any(isinstance(search, neighbours._Member) for search in found)
     for search in found[::5]:
         alone = Search(Landscape(STUDIES[name]), search.goal)
-        assert search.best.hours == pytest.approx(alone.best.hours, rel=1e-7)
+        assert search.best.policy == pytest.approx(alone.best.policy, rel=1e-7)
         assert search.coverage.proven
 
 

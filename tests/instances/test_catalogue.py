@@ -85,7 +85,7 @@ def test_cases_have_their_reference_values(name, goal):
 @pytest.mark.parametrize("name", ["bearing", "coupled-n3-s1", "degradation-n15-s1", "nested-n3-s2", "forklifts-budget"])
 def test_solve_reaches_the_recorded_value(name):
     study = dtopt.load(name)
-    goal = study.goal.resolved.value(dtopt.solve(study, "grid").metrics)
+    goal = study.resolved_goal.value(dtopt.solve(study, "grid").metrics)
     assert math.log(goal) == pytest.approx(RECORDS[name].best_objective, abs=1e-8)
 
 

@@ -5,7 +5,7 @@ import math
 import pytest
 
 import dtopt
-from dtopt.engine.plan_model import evaluated
+from dtopt.engine.ipopt.plan_model import evaluated
 from dtopt.reductions import reduced
 
 UNIT = dtopt.load("wearing-unit").with_values({"visits": "fixed"})

@@ -11,7 +11,7 @@ from scipy import integrate, special
 
 import dtopt
 from dtopt.choices.counts import best_count
-from dtopt.engine.plan_model import evaluated
+from dtopt.engine.ipopt.plan_model import evaluated
 from dtopt.formulations.life import values_at
 from dtopt.study import Metrics
 

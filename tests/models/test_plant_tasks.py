@@ -8,7 +8,7 @@ import pytest
 from scipy import integrate, stats
 
 import dtopt
-from dtopt.engine.plan_model import evaluated
+from dtopt.engine.ipopt.plan_model import evaluated
 from dtopt.reductions import reduced
 from dtopt.study import Metrics
 

@@ -10,7 +10,7 @@ from random_studies import CLOCKS, several_types
 import dtopt
 from dtopt.choices.boxes import Boxes
 from dtopt.choices.branching import Branching, Explorer
-from dtopt.choices.protocol import Coverage, Hurdle
+from dtopt.choices.protocol import Coverage, Cutoff
 from dtopt.choices.schedules import levels_of
 from dtopt.engine.registry import model_of
 from dtopt.engine.search import Landscape, Search
@@ -47,7 +47,7 @@ def test_no_box_falls_that_holds_a_schedule_worth_having(seed):
         cut = np.log(HOURS[:, :1] if is_nested else HOURS) / width + rng.random()
         low, high = (HOURS * np.exp(width * (edge - cut)) for edge in (np.floor(cut), np.floor(cut) + 1))
         level = np.quantile(cost, share)
-        falls = bound.margins(ALL, Boxes(low, high), (Hurdle(COST, level),), is_nested).shares >= 0
+        falls = bound.margins(ALL, Boxes(low, high), (Cutoff(COST, level),), is_nested).shares >= 0
         assert not np.any(falls & (cost < level) & (without_top >= level))
         ruled_out += falls.sum()
     assert ruled_out > 4 * len(HOURS)
@@ -56,7 +56,7 @@ def test_no_box_falls_that_holds_a_schedule_worth_having(seed):
 @pytest.mark.parametrize("seed", range(4))
 def test_the_most_that_a_top_visit_can_gain(seed):
     study = study_of(seed).with_values({"clock": "calendar", "defects.d1.repair.cost": 100})
-    terms = model_of(study).bound._terms((Hurdle(COST, 1.0),), ALL, 96)
+    terms = model_of(study).bound._terms((Cutoff(COST, 1.0),), ALL, 96)
     gain = (costs(study, SHAPES * [1, 1, math.inf]) - costs(study, SHAPES)) * HOURS[:, 2] + terms.per_visit[-1]
     share = gain / most_gained(terms, HOURS)[:, 0]
     assert 0.7 < share.max() <= 1 + 1e-9
@@ -73,7 +73,7 @@ def test_a_search_with_a_gap_ends_within_it(seed):
     shapes = np.cumprod([(1, *ratios) for ratios in itertools.product(range(2, 8), repeat=2)], axis=1)
     least = costs(study, shapes, np.geomspace(20, 600, 60)).min()
     for gap in (0.2, 0.02, 0.0009):
-        search = Unexplored(Landscape(study), study.goal.resolved)
+        search = Unexplored(Landscape(study), study.resolved_goal)
         model = search.landscape.model
         explorer = Explorer(study, search, model.bound, model.span, 1e9, gap=gap)
         search.attempt(Plan.fixed({"T1": 500.0, "T2": 1000.0, "T3": 2000.0}))

@@ -11,9 +11,9 @@ from scipy.stats import weibull_min
 import dtopt
 from dtopt.choices import nested
 from dtopt.choices.boxes import Boxes
-from dtopt.choices.protocol import Hurdle
+from dtopt.choices.protocol import Cutoff
 from dtopt.engine.registry import model_of
-from dtopt.report.display import Display
+from dtopt.study.display import Display
 from dtopt.study import Plan
 
 SERVICE = dtopt.load("three-level-service")
@@ -21,7 +21,7 @@ SERVICE = dtopt.load("three-level-service")
 
 def enumerated(study, most):
     """The least objective over all nested schedules with multiples up to `most`."""
-    model, weights, names = model_of(study), np.array(study.goal.resolved.weight_vector), list(study.never)
+    model, weights, names = model_of(study), np.array(study.resolved_goal.weight_vector), list(study.never)
     grid, found = np.geomspace(model.span[0] / 10, model.span[1], 25), []
     for count in range(len(names)):
         for ratios in itertools.product(range(1, most + 1), repeat=count):
@@ -52,7 +52,7 @@ def enumerated(study, most):
 def test_the_winner_equals_that_of_exhaustive_enumeration(study, most):
     result, expected = dtopt.solve(study, "grid"), enumerated(study, most)
     done = [hours for hours in result.intervals.values() if hours < math.inf]
-    objective = study.goal.resolved.value(result.metrics)
+    objective = study.resolved_goal.value(result.metrics)
     if all(round(longer / shorter) <= most for shorter, longer in itertools.pairwise(done)):
         assert objective == pytest.approx(expected, rel=1e-9)
     else:
@@ -61,7 +61,7 @@ def test_the_winner_equals_that_of_exhaustive_enumeration(study, most):
 
 @pytest.mark.parametrize("seed", range(8))
 @pytest.mark.parametrize("is_nested", [False, True])
-def test_no_bound_rules_out_a_schedule_that_clears_the_hurdle(seed, is_nested):
+def test_no_bound_rules_out_a_schedule_that_clears_the_cutoff(seed, is_nested):
     rng = np.random.default_rng(seed)
     study = several_types(seed, 3, 4).with_values(
         {"defects.d0.repair.cost": 9000 * (seed % 2), "inspections.T3.max": 1e9}
@@ -72,8 +72,8 @@ def test_no_bound_rules_out_a_schedule_that_clears_the_hurdle(seed, is_nested):
             hours = np.cumprod([model.span[0] * np.exp(rng.uniform(0, 5)), *rng.integers(2, 9, count - 1)])
             value = dtopt.evaluate(model.study, dict(zip(model.study.never, hours[:, None], strict=True))).cost[0]
             low, high = hours * np.exp(rng.exponential(0.05, (2, 1 if is_nested else count)) * [[-1], [1]])
-            hurdle = Hurdle((0, 1.0, 0, 0, 0), value * (1 + 1e-9))
-            assert bound.margins(tuple(range(count)), Boxes(low[None], high[None]), (hurdle,), is_nested).shares < 0
+            cutoff = Cutoff((0, 1.0, 0, 0, 0), value * (1 + 1e-9))
+            assert bound.margins(tuple(range(count)), Boxes(low[None], high[None]), (cutoff,), is_nested).shares < 0
 
 
 def test_the_miss_probability_follows_the_cycles_epochs():
@@ -215,7 +215,7 @@ def restricted(study, seed):
 
 def least_permitted(study, most):
     """Over a fine grid of nested schedules in which every type is done alone, and those with the top left out."""
-    model, weights, found = model_of(study), np.array(study.goal.resolved.weight_vector), [math.inf]
+    model, weights, found = model_of(study), np.array(study.resolved_goal.weight_vector), [math.inf]
     for count in range(1, len(study.tasks) + 1):
         if any(task.mandatory for task in study.tasks[count:]):
             continue
@@ -238,7 +238,7 @@ def least_permitted(study, most):
 def test_no_permitted_schedule_beats_a_restricted_winner(family, seed):
     study = restricted(family(seed), seed)
     result = dtopt.solve(study, "grid")
-    assert study.goal.resolved.value(result.metrics) <= least_permitted(study, 8) * (1 + 1e-7) < math.inf
+    assert study.resolved_goal.value(result.metrics) <= least_permitted(study, 8) * (1 + 1e-7) < math.inf
 
 
 def test_a_top_type_that_pays_in_cost_alone_is_kept_when_never_is_ruled_out():

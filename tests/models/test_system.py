@@ -10,7 +10,7 @@ import pytest
 
 import dtopt
 from dtopt.api.functions import evaluation
-from dtopt.engine.plan_model import evaluated
+from dtopt.engine.ipopt.plan_model import evaluated
 from dtopt.engine.registry import model_of
 from dtopt.reductions import reduced
 

@@ -96,7 +96,7 @@ def test_the_money_adds_up_and_the_round_plan_is_no_better(name):
     for table in (table for table in document_of(result).tables if table.title == MONEY):
         for *parts, total in list(zip(*table.texts[1:], strict=True))[1:]:
             assert sum(float(each.replace(",", "")) for each in parts) == pytest.approx(float(total.replace(",", "")))
-    goal = result.study.goal.resolved
+    goal = result.study.resolved_goal
     rounded = goal.value(dtopt.evaluate(result.study, result.rounded.intervals))
     assert rounded == pytest.approx(goal.value(result.metrics) + result.rounding_loss, rel=1e-9)
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dtopt.app.forms.fields import POINT_OR_THOUSANDS, FormField
 
 
-def doubts_on(form: FormField) -> Iterator[str]:
+def cautions_on(form: FormField) -> Iterator[str]:
     stated = {}
     for each, trail in form.walk():
         stated[each.path] = each.text.strip()

@@ -21,7 +21,7 @@ from dtopt.models.component.periods import PeriodSearch
 from dtopt.models.events import summed, table_of
 from dtopt.models.protocol import Detail
 from dtopt.study import ComponentStudy, Intervals, Plan
-from dtopt.study.compounding import Discounting
+from dtopt.study.compounding import discount_notes
 from dtopt.study.metrics import COST, DOWNTIME
 from dtopt.study.parts import Effects
 from dtopt.support import progress
@@ -114,4 +114,4 @@ class ComponentModel:
         ]
 
     def notes(self, hours: Intervals) -> list[Remark]:
-        return [Discounting(self.study.discount)] if self.study.discount else []
+        return [*discount_notes(self.study.discount, self.study.hours_per_year)]

@@ -19,15 +19,10 @@ from dtopt.study import ComponentStudy
 from dtopt.study.metrics import COST, DOWNTIME
 from dtopt.support import progress
 from dtopt.support.arrays import Array
-from dtopt.support.facts import Fact
 
 MOST_PERIODS = 1024  # that are tabulated; longer cycles are climbed to
 _MOST_CANDIDATES = 60
 _BOTH = (0, 1)
-
-
-class PeriodsCompared(Fact):
-    proven: bool
 
 
 @dataclass(frozen=True)
@@ -67,16 +62,23 @@ class PeriodSearch:
         if not search.attempts:
             raise no_schedule(study)
         self._climb(search, proven)
-        return Coverage(proven, PeriodsCompared(proven), "hurdles" if proven else None)
+        if proven:
+            note = "Every number of inspections between replacements that could pay was compared."
+            return Coverage(True, note, "cutoffs")
+        note = (
+            f"This is the best schedule found, not a proven one: up to {MOST_PERIODS:,} inspections between "
+            "replacements were compared, and more only near the best."
+        )
+        return Coverage(False, note)
 
     def _shortest_that_pays(self, search: PlanSearch) -> float:
-        """Below this, the visits and the cheapest renewal miss a hurdle. Nearly every period ends in a visit."""
+        """Below this, the visits and the cheapest renewal miss a cutoff. Nearly every period ends in a visit."""
         visit = self.amounts[:, VISITS]
         stop = 0.0 if self.study.clock == "calendar" else visit[DOWNTIME]
         renewal = self.amounts[:, :VISITS] / self.lives.untouched()[LENGTH] * (self.study.clock == "calendar")
         if self.study.discount:  # a renewal may then lie too far off to count
             renewal[COST] = 0.0
-        room = [(h.weights @ visit, h.level - (h.weights @ renewal).min()) for h in search.hurdles()]
+        room = [(h.weights @ visit, h.level - (h.weights @ renewal).min()) for h in search.cutoffs()]
         limits = [0.9 * spent / left - stop for spent, left in room if left > 0]
         soon = min(self.lives.onset.quantile(0.5), 1 / (self.study.discount or 1e-300)) / 10
         return float(min(max([self.span[0] / 10, *limits]), soon))
@@ -108,8 +110,8 @@ class PeriodSearch:
         for _ in range(_MOST_CANDIDATES):
             margin = np.full(permitted.shape, -math.inf if search.attempts else -1.0)
             helps = np.full(permitted.shape, replacement.mandatory)
-            for hurdle in search.hurdles():
-                value = np.einsum("m,tmp->tp", hurdle.weights, table) / max(hurdle.level, 1e-100)
+            for cutoff in search.cutoffs():
+                value = np.einsum("m,tmp->tp", cutoff.weights, table) / max(cutoff.level, 1e-100)
                 helps |= value[:, :-1] < value[:, -1:] * (1 - 1e-7)
                 least = value if inspection.allowed else _least_nearby(value)
                 margin = np.maximum(margin, least[:, :-1] - 1)
@@ -127,7 +129,7 @@ class PeriodSearch:
         while True:
             best = search.best
             active, multiples = schedule_of(best)
-            interval = best.hours[self.study.tasks[0].name]
+            interval = best.policy[self.study.tasks[0].name]
             if active == _BOTH:
                 periods = multiples[1]
                 strides = () if proven else (0.5, 0.8, 0.95, 0.99, 1.01, 1.05, 1.25, 2)

@@ -12,31 +12,16 @@ from dtopt.choices.dated import explore_dated
 from dtopt.choices.protocol import Coverage, PlanSearch, Window
 from dtopt.models.dated.cycle_map import CycleMap
 from dtopt.models.protocol import Detail
-from dtopt.models.safety import SafetyFigures
+from dtopt.models.safety import safety_note
 from dtopt.study import PER_HOUR, Intervals, Plan
 from dtopt.study.composed import ComposedStudy
 from dtopt.study.dates import require_common_period, snapped
 from dtopt.study.metrics import DOWNTIME, FAILURES, PFD
 from dtopt.support.arrays import Array
 from dtopt.support.errors import InputError, listed
-from dtopt.support.facts import Doubt, Fact, Remark
+from dtopt.support.facts import Caution, Remark
 
 _REMEMBERED = 50_000  # points of one group
-
-
-class TakenOutAtOnce(Fact):
-    """A found defect is mended even if that stops its group."""
-
-
-class NoSpuriousTrips(Fact):
-    pass
-
-
-class DoneOnlyAfterAMiss(Doubt):
-    """On a date that they share, the first visit takes the place of the second, except where it misses."""
-
-    first: str
-    second: str
 
 
 class GraphsOnDates:
@@ -115,12 +100,23 @@ class GraphsOnDates:
 
     def notes(self, hours: Intervals) -> list[Remark]:
         study = self.study
-        notes: list[Remark] = [SafetyFigures(self._down(hours)[0])] if study.protects else []
+        notes: list[Remark] = [safety_note(self._down(hours)[0])] if study.protects else []
         for dated in () if study.modes else study.graphs:
-            notes += [DoneOnlyAfterAMiss(*pair) for pair in dated.misordered_at([hours[name] for name in dated.tasks])]
-        notes += [NoSpuriousTrips()] if study.modes else []
-        notes += study.readings()
-        return [*notes, TakenOutAtOnce()] if any(mode.delay and mode.repair.downtime for mode in study.modes) else notes
+            notes += [_after_a_miss(*pair) for pair in dated.misordered_at([hours[name] for name in dated.tasks])]
+        if study.modes:
+            notes += ["Spurious trips are left out.", *study.readings()]
+        if any(mode.delay and mode.repair.downtime for mode in study.modes):
+            notes.append("A unit with a defect is taken out as soon as that is found, even if this stops its group.")
+        return notes
+
+
+def _after_a_miss(first: str, second: str) -> Caution:
+    return Caution(
+        f"When both are due, {first} comes first and leads to a state in which {second} has no transition. "
+        f"So {second} is then skipped, except just where {first} misses, which flatters the figures. "
+        f"Make {second} the rarer one, give one an `offset`, or add those transitions.",
+        "order of visits",
+    )
 
 
 @lru_cache(maxsize=1024)

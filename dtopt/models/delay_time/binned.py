@@ -21,18 +21,18 @@ _CHUNK = 30_000  # numbers at a time; larger temporaries leave the cache, and co
 
 @dataclass(frozen=True)
 class Binned:
-    """The hurdles for one set of active tasks, over the bins of every defect's delay.
+    """The cutoffs for one set of active tasks, over the bins of every defect's delay.
 
     The defects are in the order of the first layer that sees them, so a layer's work can skip most bins.
     """
 
-    constant: Array  # [hurdle]
-    per_visit: Array  # [layer, hurdle]
+    constant: Array  # [cutoff]
+    per_visit: Array  # [layer, cutoff]
     mean: Array  # [bin]: of the delay
     shortest: Array
     log_miss: Array  # [layer, bin]
     caught: Array  # 1 − miss
-    penalty: Array  # [bin, hurdle]: the weight of missing it, where that is positive
+    penalty: Array  # [bin, cutoff]: the weight of missing it, where that is positive
     reward: Array  # and where it is negative
 
     @cached_property
@@ -80,7 +80,7 @@ def _alike(indices: list[Array], count: int) -> tuple[Array, Array]:
 
 
 def over_box(terms: Binned, low: Array, high: Array) -> tuple[Array, int]:
-    """[box, hurdle]: the value at the most frequent corner, less the most that each layer alone can take off it.
+    """[box, cutoff]: the value at the most frequent corner, less the most that each layer alone can take off it.
 
     Also the number of terms that were worked out. Boxes that are alike in the layers of a group share those.
     """
@@ -125,7 +125,7 @@ def _on_sides(terms: Binned, layer: int, bins: slice, ends: Array) -> tuple[Arra
 
 
 def along_diagonal(terms: Binned, low: Array, high: Array) -> tuple[Array, int]:
-    """[cell, hurdle]: the least of the tangent, at the middle frequency, to the exact nested q. Also the terms."""
+    """[cell, cutoff]: the least of the tangent, at the middle frequency, to the exact nested q. Also the terms."""
     shortest, longest = low[:, :1], high[:, :1]
     multiples, frequency = np.round(low / shortest), (1 / shortest + 1 / longest) / 2
     # Over a range of top multiples, the defects have the most frequent top visits and the bill has the cheapest.
@@ -157,7 +157,7 @@ def _nested(terms: Binned, visits: Array, multiples: Array) -> tuple[Array, Arra
 
 
 def most_missed(terms: Binned, high: Array) -> Array:
-    """[box, hurdle]: the rewards at an upper bound on q, from the rarest visits and each bin's shortest delay."""
+    """[box, cutoff]: the rewards at an upper bound on q, from the rarest visits and each bin's shortest delay."""
     bins = (terms.reward < 0).any(axis=1)
     delay, log_misses, found = terms.shortest[bins], terms.log_miss[:, bins], []
     for some in _chunks(len(high), len(delay)):
@@ -183,7 +183,7 @@ def most_missed_nested(terms: Binned, high: Array) -> Array:
 
 
 def most_gained(terms: Binned, high: Array) -> Array:
-    """[box, hurdle]: the most that one top visit can gain.
+    """[box, cutoff]: the most that one top visit can gain.
 
     It meets a defect at some age, and the lower layers check at that visit too. In a delay of n + φ of its intervals,
     such a layer then checks at least n times, and once more at a share (n + 1)·φ/(n + φ) of the ages.

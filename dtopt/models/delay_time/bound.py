@@ -1,4 +1,4 @@
-"""Which ranges of nested schedules cannot clear the hurdles, in the delay-time model."""
+"""Which ranges of nested schedules cannot clear the cutoffs, in the delay-time model."""
 
 from collections.abc import Sequence
 from functools import cache, lru_cache
@@ -8,7 +8,7 @@ from scipy import special
 
 from dtopt.choices.boxes import Boxes
 from dtopt.choices.branching import Margins
-from dtopt.choices.protocol import LEEWAY, Hurdle, Hurdles
+from dtopt.choices.protocol import LEEWAY, Cutoff, Cutoffs
 from dtopt.choices.schedules import Active
 from dtopt.laws import Law
 from dtopt.models.clocks import stretch
@@ -39,14 +39,14 @@ class DelayTimeBound:
         self._bins, self._terms = cache(self._make_bins), lru_cache(maxsize=256)(self._make_terms)
         self._misses = cache(self._make_misses)
 
-    def margins(self, active: Active, boxes: Boxes, hurdles: Hurdles, nested: bool) -> Margins:
+    def margins(self, active: Active, boxes: Boxes, cutoffs: Cutoffs, nested: bool) -> Margins:
         if not len(boxes):
             return Margins(np.empty(0), 0.0)
         low, high = boxes.low, boxes.high
         are_points = not np.any(low < high)
         width = np.max(high[:, 0] / low[:, 0])
         bins = _BOX_BINS if not nested or width > _WIDE else _CELL_BINS if are_points or width > _NARROW else _FINE_BINS
-        terms = self._terms(hurdles, active, bins)
+        terms = self._terms(cutoffs, active, bins)
         margin, count = (along_diagonal if nested else over_box)(terms, low, high)
         work = len(active) * (_PER_CALL + _PER_BOX * len(low)) + _PER_TERM * count * (2 if nested else 1)
         # Where a repair weighs more than the failure that it prevents, the bound needs the most that can be missed.
@@ -58,20 +58,20 @@ class DelayTimeBound:
         may_drop_top = len(active) > 1 and not any(task.mandatory for task in self.study.tasks[active[-2] + 1 :])
         if are_points or not may_drop_top or not len(alive := np.flatnonzero(margin < 0)):
             return Margins(margin, work)
-        outdone = alive[self._are_outdone(active, boxes[alive], hurdles, max(bins, _CELL_BINS))]
+        outdone = alive[self._are_outdone(active, boxes[alive], cutoffs, max(bins, _CELL_BINS))]
         margin[outdone] = 0.0
         return Margins(margin, work, len(outdone) > 0)
 
-    def _are_outdone(self, active: Active, boxes: Boxes, hurdles: Hurdles, bins: int) -> Array:
-        """Whether the top type gains less than it costs, on every hurdle that the schedule without it might miss."""
-        lowered = tuple(Hurdle(weights, level * (1 - LEEWAY)) for weights, level in hurdles)
-        terms = self._terms(hurdles + lowered, active, bins)
+    def _are_outdone(self, active: Active, boxes: Boxes, cutoffs: Cutoffs, bins: int) -> Array:
+        """Whether the top type gains less than it costs, on every cutoff that the schedule without it might miss."""
+        lowered = tuple(Cutoff(weights, level * (1 - LEEWAY)) for weights, level in cutoffs)
+        terms = self._terms(cutoffs + lowered, active, bins)
         is_idle = (most_gained(terms, boxes.high) <= terms.per_visit[-1]).reshape(len(boxes), 2, -1).all(axis=1)
         worst = terms.constant + (1 / boxes.low[:, :-1]) @ terms.per_visit[:-1].clip(0) + terms.penalty.sum(axis=0)
-        return np.asarray(np.all(is_idle | (worst[:, len(hurdles) :] < 0), axis=1))
+        return np.asarray(np.all(is_idle | (worst[:, len(cutoffs) :] < 0), axis=1))
 
-    def _make_terms(self, hurdles: Hurdles, active: Active, bins: int) -> Binned:
-        constant, per_visit, per_miss = self._linear_forms(active, hurdles)
+    def _make_terms(self, cutoffs: Cutoffs, active: Active, bins: int) -> Binned:
+        constant, per_visit, per_miss = self._linear_forms(active, cutoffs)
         order, miss = self._misses(active)
         mean, mass, shortest = (each[order].ravel() for each in self._bins(bins))
         weight = np.repeat(per_miss[order], bins, axis=0) * mass[:, None]
@@ -85,10 +85,10 @@ class DelayTimeBound:
         order = np.lexsort((-(miss < 1)[::-1].argmax(axis=0), (miss < 1).argmax(axis=0)))
         return order, miss[:, order]
 
-    def _linear_forms(self, active: Active, hurdles: Hurdles) -> tuple[Array, Array, Array]:
-        """Each hurdle as constant + per_visit · frequencies + per_miss · missed shares < 0."""
-        levels = np.array([max(hurdle.level, 1e-100) for hurdle in hurdles])
-        weights = np.transpose([hurdle.weights for hurdle in hurdles]) / levels
+    def _linear_forms(self, active: Active, cutoffs: Cutoffs) -> tuple[Array, Array, Array]:
+        """Each cutoff as constant + per_visit · frequencies + per_miss · missed shares < 0."""
+        levels = np.array([max(cutoff.level, 1e-100) for cutoff in cutoffs])
+        weights = np.transpose([cutoff.weights for cutoff in cutoffs]) / levels
 
         def form(amounts: Array, visiting: Numbers = 0.0) -> Array:
             stopped = amounts[:, DOWNTIME, None]

@@ -23,27 +23,11 @@ from dtopt.models.delay_time.detection import Checks, missed_series, missed_shar
 from dtopt.models.events import summed, table_of
 from dtopt.models.protocol import Detail
 from dtopt.study import DelayTimeStudy, Intervals, Plan
+from dtopt.study.display import Display
 from dtopt.study.metrics import DOWNTIME
 from dtopt.support.arrays import Array, Numbers, members, stacked
-from dtopt.support.facts import Fact, Remark
-
-
-class Undetectable(Fact):
-    """No inspection can find the defects before they fail."""
-
-
-class VisitOutweighs(Fact):
-    """In the goal, one visit takes more than the most that it can prevent."""
-
-    spent: float
-    saved: float
-
-
-class SharedDefects(Fact):
-    """Separate tasks that are done, and can find the same defects."""
-
-    tasks: list[str]
-    defects: list[str]
+from dtopt.support.errors import listed
+from dtopt.support.facts import OfStatedValues, Remark
 
 
 class Course(NamedTuple):
@@ -214,18 +198,25 @@ class DelayTime:
         if any(interval < math.inf for interval in hours.values()):
             return self._shared(hours) if self.study.separate else []
         if not any(map(any, self.detection)) or np.all(self.sudden == 1):
-            return [Undetectable()]
+            return ["No inspection can find these defects before they fail."]
         if len(self.visit) > 1:
             return []
         # However rare the visits are, one meets no more defects than arise within a mean delay.
         waiting = (self.rate * (1 - self.sudden) * self.detection)[:, 0] * [law.expectation for law in self.laws]
-        weights = np.array(self.study.goal.resolved.weight_vector)
+        weights = np.array(self.study.resolved_goal.weight_vector)
         spent, saved = weights @ self.visit[0], waiting @ np.maximum(weights @ (self.failure - self.repair), 0)
-        return [VisitOutweighs(spent.item(), saved.item())] if saved <= spent else []
+        if saved > spent:
+            return []
+        takes, prevents = (Display(self.study).objective_once(each.item()) for each in (spent, saved))
+        return [OfStatedValues(f"One visit takes {takes}, and prevents at most {prevents}.")]
 
     def _shared(self, hours: Intervals) -> list[Remark]:
         done = [task for task in self.study.inspections if hours[task.name] < math.inf]
         seeing = {d.name: [task.name for task in done if task.chance(d.name)] for d in self.study.defects}
         shared = {defect: tasks for defect, tasks in seeing.items() if len(tasks) > 1}
         tasks = [task.name for task in done if any(task.name in some for some in shared.values())]
-        return [SharedDefects(tasks, list(shared))] if shared else []
+        note = (
+            f"{listed(tasks, most=6)} look for the same defects ({listed(shared, most=5)}), and their dates count "
+            "as unrelated. They catch less if they are done on the same day, so keep them apart."
+        )
+        return [note] if shared else []

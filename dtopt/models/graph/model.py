@@ -19,11 +19,7 @@ from dtopt.models.protocol import Detail
 from dtopt.study import Amounts, GraphStudy, Intervals, Plan
 from dtopt.support.arrays import Array, members, stacked
 from dtopt.support.errors import InputError
-from dtopt.support.facts import Fact, Remark
-
-
-class RandomVisits(Fact):
-    """Visits come at random, on average one interval apart."""
+from dtopt.support.facts import Remark
 
 
 class _Graph(NamedTuple):
@@ -152,7 +148,7 @@ class StateGraph:
         return []
 
     def notes(self, hours: Intervals) -> list[Remark]:
-        return [RandomVisits()]
+        return ["Visits come at random, on average one interval apart."]
 
 
 @lru_cache(maxsize=8)

@@ -18,8 +18,9 @@ from dtopt.study import Intervals, Study, SystemStudy
 from dtopt.study.composed import ComposedStudy, DatedGraph
 from dtopt.study.graph import MOST_DATED_STATES
 from dtopt.study.system import MOST_GROUPS, Mode, UnitGroup
-from dtopt.support.errors import InputError, listed
-from dtopt.support.facts import Doubt, Fact
+from dtopt.support.errors import InputError, counted, listed
+from dtopt.support.facts import Caution, Remark
+from dtopt.support.figures import figure
 
 _CLOSE_ENOUGH, _FAIRLY_CLOSE, _TOO_FAR = 0.02, 0.05, 0.1  # shares by which stages err in what visits miss
 _MOST_STAGES, _SLOW_PAST = 60, 200  # the latter in states
@@ -27,14 +28,20 @@ EDGE_EFFECTS = ("cost", "labour", "consequence")
 _GRAPHS: dict[tuple[Any, ...], Any] = {}
 
 
-class StagesStandIn(Fact):
-    mode: str
-    stages: int
-    ratio: float  # of what the visits miss under the stages to what they miss under the law
-
-
-class StagesMisfit(StagesStandIn, Doubt):
-    pass
+def _stand_in(mode: str, stages: int, ratio: float) -> Remark:
+    """`ratio` is that of what the visits miss under the stages to what they miss under the law."""
+    if abs(ratio - 1) <= _TOO_FAR:
+        return (
+            f"{mode}: {counted(stages, 'exponential stage')} stand in for its delay. What visits miss is then "
+            f"{figure(100 * ratio, 3)} % of what they miss under the true law."
+        )
+    return Caution(
+        f"{mode}: the {counted(stages, 'stage')} that the limit on states leaves for its delay "
+        f"{'overstate' if ratio > 1 else 'understate'} what visits miss "
+        f"{figure(max(ratio, 1 / max(ratio, 1e-300)), 3)} times. "
+        "Use `simulate`, which follows the true law; or simplify the group, so that more stages fit.",
+        "too few stages",
+    )
 
 
 @dataclass(frozen=True)
@@ -176,8 +183,8 @@ class _Group:
             words = [word if count == 1 else f"{count} × {word}" for word, count in Counter(words).items()]
         return ", ".join(words)
 
-    def stand_ins(self, hours: Intervals) -> list[Fact]:
-        found: list[Fact] = []
+    def stand_ins(self, hours: Intervals) -> list[Remark]:
+        found = []
         for mode, own in zip(self.modes, self.stages(), strict=True):
             seeing = [
                 (checks, np.array([hours[each.name]]))
@@ -187,9 +194,7 @@ class _Group:
             if own and own.misfit and mode.delay and seeing:
                 staged = sum(chance * missed_share(law, seeing).item() for chance, law in own.laws())
                 ratio = staged / max(missed_share(law_of(mode.delay), seeing).item(), 1e-300)
-                found.append(
-                    (StagesMisfit if abs(ratio - 1) > _TOO_FAR else StagesStandIn)(mode.name, len(own.entry), ratio)
-                )
+                found.append(_stand_in(mode.name, len(own.entry), ratio))
         return found
 
 
@@ -210,6 +215,6 @@ class SystemToGraphs(Reduction):
         self._latest = study, simpler
         return simpler
 
-    def invert(self, study: SystemStudy, simpler: ComposedStudy, hours: Intervals) -> list[Fact]:
+    def invert(self, study: SystemStudy, simpler: ComposedStudy, hours: Intervals) -> list[Remark]:
         split = split_at_coverages(study)
-        return [fact for group in study.groups for fact in _Group(split, group).stand_ins(hours)]
+        return [note for group in study.groups for note in _Group(split, group).stand_ins(hours)]

@@ -1,7 +1,7 @@
 """The report of a fit by groups."""
 
 from dtopt.fitting.result import Fit, GroupFits
-from dtopt.report.display import Display
+from dtopt.study.display import Display
 from dtopt.report.document import Cell, Column, Document, Number, Table
 from dtopt.report.fit.pictures import pictures_of, rates_by_group
 from dtopt.report.fit.single import account, lacks_study, sources_of
@@ -82,7 +82,7 @@ def _advice(group: Fit) -> list[list[Cell]]:
         today = display.interval(now.intervals[name], name, 3) if now else ""
         rows.append([name, text, "kept as today" if name in advice.held else span, today])
     if now and advice.beats_today is not None:
-        goal = group.study.goal.resolved
+        goal = group.study.resolved_goal
         saving = (goal.value(now.metrics) - goal.value(advice.metrics)) * group.hours_per_year
         rows[0] += [Number.of(saving, 3), chance_in_words(advice.beats_today)]
     return rows

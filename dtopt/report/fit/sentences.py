@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from dtopt.fitting import facts as f
-from dtopt.report.display import with_unit
+from dtopt.study.display import with_unit
 from dtopt.report.words.checks import finding
 from dtopt.study.compounding import yearly_percent
 from dtopt.study.stated_units import TIME_WORDS

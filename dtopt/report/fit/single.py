@@ -6,14 +6,13 @@ from collections.abc import Mapping
 from dtopt.engine.results import Schedule
 from dtopt.fitting.facts import ValueSources
 from dtopt.fitting.result import Fit, Recommendation
-from dtopt.report.display import Display
+from dtopt.study.display import Display
 from dtopt.report.document import Document
 from dtopt.report.fit.pictures import pictures_of
 from dtopt.report.fit.sentences import Sayer
 from dtopt.report.fit.tables import tables_of
 from dtopt.report.phrases import DISAGREE, change, comparison
 from dtopt.report.solution import instruction
-from dtopt.report.words.checks import check_line
 from dtopt.report.words.uncertain import chance_in_words
 from dtopt.support.errors import counted, listed
 from dtopt.support.figures import figure
@@ -44,7 +43,7 @@ def fit_document(fit: Fit) -> Document:
         lead,
         [table for table in tables if table.rows],
         [*fit.notes, *(sources_of(fit) if fit.recommendation else ())],
-        account(fit.rows, fit.events) + (f" {check_line(fit.recommendation.check)}" if fit.recommendation else ""),
+        account(fit.rows, fit.events) + (f" {fit.recommendation.check.in_words()}" if fit.recommendation else ""),
         pictures_of(fit),
         fit.assumptions,
         fit.study,

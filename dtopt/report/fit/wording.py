@@ -16,13 +16,6 @@ from dtopt.support.facts import Caution, Doubt, Remark
 _MOST_SHOWN = 3
 
 
-@dataclass(frozen=True)
-class Checked(Answer):
-    """Carries a recommendation's check to where checks get their words."""
-
-    check: Check
-
-
 def with_own_words(answer: Fit | GroupFits) -> Fit | GroupFits:
     return _of_groups(answer) if isinstance(answer, GroupFits) else _of_fit(answer)
 
@@ -41,10 +34,8 @@ def _of_fit(answer: Fit) -> Fit:
         for name, own in by_kind.items()
         for step in own
     ]
-    advice = answer.recommendation
     return replace(
         answer,
-        recommendation=advice and replace(advice, check=with_words(Checked(advice.check), answer.study).check),
         facts=facts,
         reason=reason(answer.grounds),
         record_next=[] if answer.verdict == "supported" else list(dict.fromkeys(steps)),
@@ -77,7 +68,7 @@ def _of_groups(answer: GroupFits) -> GroupFits:
     for (label, first), *others in sorts.values():
         more = listed(dict.fromkeys(other for other, _ in others), most=_MOST_SHOWN)
         facts.append(Caution(f"{label}: {first}" + f" The like holds for {more}." * bool(others)))
-    return replace(answer, facts=facts, groups=[with_words(_of_fit(group), None) for group in answer.groups])
+    return replace(answer, facts=facts, groups=[with_words(_of_fit(group)) for group in answer.groups])
 
 
 def _sayer(fit: Fit) -> Sayer:

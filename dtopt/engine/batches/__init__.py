@@ -1,0 +1,1 @@
+"""The best policy of every member of a batch, with no loop over the members."""
