@@ -38,7 +38,7 @@ def one_solve():
     rows = worksheet(20).drop_nulls("pf").head(100).to_dicts()
 
     def solve(row):
-        defect = {"name": "mode", "rate": f"every {row['mtbf']}", "delay": row["pf"]}
+        defect = {"name": "mode", "rate": f"every {row['mtbf_no_task']}", "delay": row["pf"]}
         defect |= {"failure": {"cost": row["failure_cost"]}, "repair": {"cost": row["repair_cost"]}}
         task = {"name": "task", "cost": row["task_cost"], "detects": row["detects"]}
         dtopt.solve(dtopt.Study(defects=[defect], inspections=[task], goal={"objective": "cost"}), "grid")

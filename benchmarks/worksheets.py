@@ -23,7 +23,8 @@ def worksheet(assets: int, seed: int = 0) -> pl.DataFrame:
     for number in range(assets):
         asset, stop_cost, tasks = f"A-{number}", about(400), {}
         for at, (kind, *names) in enumerate(_MODES):
-            mode = {"asset": asset, "mode": f"mode {at}", "mtbf": f"{about(5)} years", "failure_cost": about(12_000)}
+            mode = {"asset": asset, "mode": f"mode {at}", "mtbf_no_task": f"{about(5)} years"}
+            mode["failure_cost"] = about(12_000)
             mode["repair_cost"] = round(mode["failure_cost"] * rng.uniform(0.05, 0.3)) if kind != "shape" else None
             if kind == "pf":
                 low = about(6)
@@ -32,7 +33,7 @@ def worksheet(assets: int, seed: int = 0) -> pl.DataFrame:
             elif kind == "shape":
                 mode["shape"] = round(rng.uniform(1.5, 4), 1)
             elif kind == "hidden":
-                mode |= {"hidden": "yes", "demand_rate": f"{about(0.5)} /year"}
+                mode |= {"hidden": "yes", "protected": "no", "demand_rate": f"{about(0.5)} /year"}
             for name in names:
                 task = {"task": name, "task_cost": about(80), "task_labour": f"{about(1)} h"}
                 task |= {"craft": _CRAFT.get(name, "MECH"), "current": _TODAY[rng.integers(len(_TODAY))]}

@@ -95,7 +95,7 @@ def _tasks(
 
     is_fleet = hasattr(plan, "study") and hasattr(plan, "table") and not hasattr(plan, "items")
     if is_fleet or hasattr(plan, "task_table"):
-        if plan.status == "infeasible":
+        if plan.status == "infeasible" and (is_fleet or plan.plan is None):
             raise InputError("its totals cannot be met, so it has no intervals; ease them.", file="plan")
         if is_fleet:  # its columns may have been mapped, so the working year comes from the answer
             years = pl.Series(header := "hours_per_year of the plan", plan.hours_per_year)

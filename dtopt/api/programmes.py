@@ -14,6 +14,7 @@ from dtopt.support.files import PathLike
 if TYPE_CHECKING:
     from dtopt.programmes.result import Programme, WorksheetTemplate
     from dtopt.tables.table import Filters
+    from dtopt.tables.worksheets.protection import Protect
     from dtopt.tables.worksheets.rows import SheetSource
 
 
@@ -23,6 +24,8 @@ def programme(
     totals: Mapping[str, Any] | None = None,
     *,
     defaults: Mapping[str, Any] | None = None,
+    mtbf: str | None = None,
+    protect: "Protect" = None,
     out: PathLike | None = None,
     template: PathLike | None = None,
     sheet: str | Sequence[str] = (),
@@ -34,8 +37,22 @@ def programme(
 ) -> "Programme | WorksheetTemplate":
     """Every task's interval, from a worksheet of failure modes: a file, a bundled name or a data frame.
 
-    `allowed` is like ["1 month", "1 year"], `totals` like {"labour.MECH": "400 h/year"}, and `defaults` like
-    {"pf": "1 to 3 months"}. `template` needs no worksheet. The answer goes into `calendar` as it is.
+    Args:
+        worksheet: Its rows. `template` needs none.
+        allowed: The intervals to choose from, like ["1 month", "1 year"].
+        totals: Limits on the whole, like {"labour.MECH": "400 h/year"}.
+        defaults: What fills empty cells, like {"task_cost": 50}.
+        mtbf: What a plain `mtbf` or `rate` column holds: "no-task" or "observed".
+        protect: The words that mark a protected mode, like "Criticality=A|B" or {"Criticality": ["A", "B"]}.
+        out: Where to write the worksheet with its new intervals.
+        template: Where to write the worksheet with the columns to fill in.
+        sheet, decimal, columns, where, where_not, encoding: How to read the table.
+
+    Returns:
+        The programme, which goes into `calendar` as it is; or only the template, if there is nothing to plan yet.
+
+    Raises:
+        InputError: For bad input. Its `questions` are what the worksheet leaves open.
     """
     from dtopt.programmes import writing
     from dtopt.programmes.facts import Written
@@ -55,18 +72,21 @@ def programme(
         check_table_path(path, inputs)
     reading = TableOptions.of(sheet, decimal, columns, where, where_not, encoding)
     rows = None if source is None else worksheet_rows(source, reading)
-    written = []
-    if template:
-        write_sheets({"Worksheet": writing.template(rows)}, template, inputs)
-        written.append(Written(str(template), is_template=True))
-    if rows is None:
-        return worded(WorksheetTemplate(str(template)))
+    read = None
+    obstacles = []
     try:
-        read = worksheet_of(rows, defaults)
+        read = None if rows is None else worksheet_of(rows, defaults, mtbf, protect)
     except InputError as error:
         if out or not template or error.place.flag:
             raise
-        return worded(WorksheetTemplate(str(template), warnings=[" ".join(str(error).split())]))
+        obstacles = [" ".join(str(error).split())]
+    written = []
+    if template:
+        write_sheets({"Worksheet": writing.template(rows, read)}, template, inputs)
+        written.append(Written(str(template), is_template=True))
+    if read is None or (read.questions and template and not out):
+        obstacles += [f"Still to be answered: {question}" for question in (read.questions if read else ())]
+        return worded(WorksheetTemplate(str(template), warnings=obstacles))
     answer = plan_programme(read, allowed, {} if totals is None else totals)
     if out and answer.plan:
         write_plan(answer, out, inputs)
@@ -78,7 +98,7 @@ def write_plan(answer: "Programme", out: PathLike, inputs: Sequence[PathLike] = 
     from dtopt.programmes.writing import planned_worksheet
     from dtopt.tables.writing import write_sheets
 
-    planned = planned_worksheet(answer, with_frequency=Path(out).suffix.lower() == ".csv")
+    planned = planned_worksheet(answer, is_alone=Path(out).suffix.lower() == ".csv")
     write_sheets({"Worksheet": planned, "Tasks": answer.task_table()}, out, inputs)
 
 

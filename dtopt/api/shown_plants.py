@@ -13,7 +13,7 @@ from dtopt.api.showing import as_argument, flags_of, shown
 from dtopt.api.shown import Preview, Shown
 from dtopt.programmes import writing
 from dtopt.report.document import Column, Table
-from dtopt.support.errors import InputError
+from dtopt.support.errors import InputError, Question
 from dtopt.tables.plans import PLAN_ROLES, read_plan
 from dtopt.tables.table import TableOptions, TextTable
 from dtopt.tables.worksheets.headers import Roles, matches, sources_in
@@ -37,7 +37,13 @@ def worksheet_contents(path: str, reading: Mapping[str, Any]) -> dict[str, Any]:
     sheet = worksheet_of(worksheet_rows(path, TableOptions.of(**reading)))
     lacks = Counter(role for roles in sheet.lacks.values() for role in roles)
     lacks["task_labour"] = int(sheet.empty["task_labour"].sum())
-    return {"tasks": len(sheet.today), "kept": len(sheet.lacks), "lacks": dict(+lacks), "crafts": sheet.crafts}
+    kept = sum(map(bool, sheet.lacks.values()))
+    return {"tasks": len(sheet.today), "kept": kept, "lacks": dict(+lacks), "crafts": sheet.crafts}
+
+
+def worksheet_questions(path: str, reading: Mapping[str, Any], defaults: Mapping[str, str]) -> list[Question]:
+    """What it leaves open, with these defaults."""
+    return list(worksheet_of(worksheet_rows(path, TableOptions.of(**reading)), defaults).questions)
 
 
 def plan_crafts(path: str, reading: Mapping[str, Any], date_order: str) -> list[str]:
@@ -46,7 +52,12 @@ def plan_crafts(path: str, reading: Mapping[str, Any], date_order: str) -> list[
 
 
 def programme(path: str, options: Mapping[str, Any]) -> Shown:
-    answer = programmes.programme(path, **options)
+    try:
+        answer = programmes.programme(path, **options)
+    except InputError as error:
+        if error.questions:  # the form shows them, with their choices
+            raise InputError("answer these, and plan the programme again.", flag="questions") from None
+        raise
     result = shown(answer, ["programme", as_argument(path), *flags_of(options)])
     return replace(result, files=["plan.xlsx", "plan.csv"] * bool(getattr(answer, "plan", None)))
 

@@ -13,6 +13,7 @@ from dtopt.app.faults import faults_of, in_page_words
 from dtopt.app.folder import TABLE_FILES
 from dtopt.app.forms.chosen import TableChoices, name_for
 from dtopt.app.forms.fields import FieldGroup, FormField, FormNote, places_in
+from dtopt.app.forms.questions import answered
 from dtopt.app.forms.words import ROLES
 from dtopt.app.jobs import Job
 from dtopt.app.results import attachment, finished
@@ -20,12 +21,16 @@ from dtopt.app.site import Ask, address, go_to, waited
 from dtopt.app.tables import READING_TIME, TableForm, TableKind, table_page
 
 _KIND = TableKind("programmes", "shown_plants.worksheet_preview", "Planning", "Plan the programme")
-_USUAL = ("asset", "mode", "mtbf", "pf", "failure_cost", "task", "task_cost", "task_labour", "craft", "current")
+_USUAL = (
+    "asset", "mode", "mtbf_no_task", "mtbf_observed", "mtbf", "pf", "failure_cost", "protected", "task", "kind",
+    "task_cost", "task_labour", "craft", "current",
+)  # fmt: skip
 _GUESSES = {
     "mtbf": "5 years", "pf": "1 to 3 months", "failure_cost": "5000", "task_cost": "100", "current": "3 months",
     "demand_rate": "0.1 /year", "task_labour": "1 h", "repair_cost": "800", "detects": "0.9",
-    "downtime_cost": "500 /h",
+    "downtime_cost": "500 /h", "risk_limit": "1 in 1000 years",
 }  # fmt: skip
+_ANSWERS = ("mtbf", "protect", "defaults", "columns")  # the keywords that an answer to a question may set
 _READING = ("sheet", "decimal", "encoding", "columns", "where", "where_not")
 
 
@@ -73,7 +78,7 @@ def _form(ask: Ask, name: str, chosen: TableChoices) -> TableForm:
     totals["cost"] = chosen.amount("budget", "All costs at most", "--total cost", "/year", rare=True)
     totals["failures"] = chosen.amount("failures", "Failures at most", "--total failures", "/year", rare=True)
     totals["downtime"] = chosen.amount("downtime", "Downtime at most", "--total downtime", "h/year", rare=True)
-    help = "With semicolons between. If empty: 1 and 2 weeks; 1, 2, 3 and 6 months; 1, 2, 3 and 5 years."
+    help = "With semicolons between. If empty: 15 usual ones, from 1 week to 30 years. Today's is always allowed."
     allowed = chosen.text("allowed", "Allowed intervals", "--allowed", "1 week; 1 month; 1 year", key="name", help=help)
 
     sections: list[FormField] = [
@@ -96,12 +101,19 @@ def _form(ask: Ask, name: str, chosen: TableChoices) -> TableForm:
         columns,
         rows,
     ]
+    defaults = {role: field.text for role, field in guesses.items() if field.text}
     options = {
         "allowed": allowed.text,
         "totals": {total: text for total, (_, text) in totals.items() if text},
-        "defaults": {role: field.text for role, field in guesses.items() if field.text},
+        "defaults": defaults,
     }
-    call = ("shown_plants.programme", name, {key: value for key, value in options.items() if value} | reading)
+    asking = ask.site.jobs.submit("shown_plants.worksheet_questions", name, reading, defaults, version=version)
+    questions = asking.value if waited(asking, READING_TIME).state == "done" else None
+    stated = {key: value for key, value in options.items() if value} | reading
+    fields, stated = answered(chosen, questions, stated, _ANSWERS)
+    if fields:
+        sections.insert(0, FieldGroup(name="s-questions", label="Questions", path="questions", children=fields))
+    call = ("shown_plants.programme", name, stated)
     return TableForm(FieldGroup(name="choices", children=sections), call)
 
 

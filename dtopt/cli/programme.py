@@ -21,6 +21,14 @@ def programme(
     defaults: Annotated[
         list[str] | None, typer.Option("--default", metavar="ROLE=VALUE", help='Fill empty cells: pf="1 to 3 months".')
     ] = None,
+    mtbf: Annotated[
+        str | None,
+        typer.Option(metavar="no-task|observed", help="A plain MTBF is that with no task done, or under today's."),
+    ] = None,
+    protect: Annotated[
+        list[str] | None,
+        typer.Option(metavar="COLUMN=A|B", help="Money alone never cuts back the tasks of rows with these words."),
+    ] = None,
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the worksheet with the new intervals: .xlsx or .csv.")
     ] = None,
@@ -46,6 +54,8 @@ def programme(
         ";".join(allowed) if allowed else None,
         {name: typed_value(text) for name, text in common.pairs("--total", totals).items()},
         defaults=common.pairs("--default", defaults),
+        mtbf=mtbf,
+        protect=protect,
         out=out,
         template=template,
         sheet=sheet or (),

@@ -1,4 +1,7 @@
-"""The delivered programme by the second path: each mode as a study of its own, evaluated by its Pyomo formulation."""
+"""The delivered programme by the second path: each mode as a study of its own, evaluated by its Pyomo formulation.
+
+Both paths start from one model of the worksheet, so `witness` holds that model to the input as it was stated.
+"""
 
 import math
 from collections.abc import Sequence
@@ -12,19 +15,19 @@ from dtopt.engine.plan_model import evaluated
 from dtopt.engine.results import Check, SolverAnswer
 from dtopt.programmes.amounts import Ledger, are_replacements
 from dtopt.programmes.facts import ModesEvaluated
-from dtopt.programmes.intervals import are_permitted
 from dtopt.programmes.reduction import study_of
 from dtopt.programmes.totals import Total
+from dtopt.programmes.witness import Problem, fault_against
 from dtopt.study import PER_HOUR
 from dtopt.study.metrics import COST, FAILURES
 from dtopt.support import progress
 from dtopt.support.arrays import Array
-from dtopt.support.facts import Fact
+from dtopt.support.facts import Fact, Remark
 
-MOST_CHECKED = 400  # modes
+MOST_CHECKED = 400  # modes, and as many tasks
 
 
-def checked(plan: Ledger, totals: Sequence[Total], by_program: Array) -> Check:
+def checked(plan: Ledger, problem: Problem, by_program: Array) -> Check:
     """`by_program` are the cost and the totals as the integer program has them."""
     sheet, cost = plan.sheet, float(plan.total[COST])
     costed = np.flatnonzero(sheet.modes["costed"])
@@ -35,14 +38,21 @@ def checked(plan: Ledger, totals: Sequence[Total], by_program: Array) -> Check:
         cost += second[COST] - delivered[COST]
         if difference := differing(delivered, second, untouched[:, mode]):
             faults.append(replace(difference, row=sheet.rows.table.place(int(sheet.modes["row"][mode]))))
-    fault = faults[0] if faults else _of_the_whole(plan, totals, by_program)
+    tasks = _sample(np.arange(len(plan.hours)), plan.tasks[COST])
+    fault: Remark | None = faults[0] if faults else _of_the_whole(plan, problem.totals, by_program)
+    fault = fault or fault_against(plan, problem, tasks)
+    moved = f"{len(tasks):,} of the {len(plan.hours):,} tasks" if len(tasks) < len(plan.hours) else "each task"
+    covered = (
+        ModesEvaluated(len(modes), len(costed)),
+        f"The figures and limits were compared with the rows, and other intervals were tried for {moved}.",
+    )
     answers = {"highs": SolverAnswer(float(by_program[0]), {}), "pyomo": SolverAnswer(float(cost), {})}
-    return Check("disagreed" if fault else "agreed", answers, fault or "", (ModesEvaluated(len(modes), len(costed)),))
+    return Check("disagreed" if fault else "agreed", answers, fault or "", covered)
 
 
-def _sample(modes: Array, costs: Array) -> Array:
+def _sample(entries: Array, costs: Array) -> Array:
     """The costliest, and a draw from the rest."""
-    order, top = modes[np.argsort(-costs, kind="stable")], MOST_CHECKED // 4
+    order, top = entries[np.argsort(-costs, kind="stable")], MOST_CHECKED // 4
     return np.sort(np.append(order[:top], np.random.default_rng(0).permutation(order[top:])[: MOST_CHECKED - top]))
 
 
@@ -59,12 +69,10 @@ def _both_ways(plan: Ledger, mode: int) -> tuple[Array, Array]:
 
 
 def _of_the_whole(plan: Ledger, totals: Sequence[Total], by_program: Array) -> Fact | None:
-    sheet, every = plan.sheet, [Total(COST, math.inf), *totals]
+    every = [Total(COST, math.inf), *totals]
     for total, stated in zip(every, by_program.tolist(), strict=True):
         if not math.isclose(total.of(plan), stated, rel_tol=SAME, abs_tol=1e-15):
             return MetricsDiffer(total.name, stated, total.of(plan))
         if total.of(plan) > total.limit * (1 + SAME):
             return LimitBroken(total.name)
-    for task in np.flatnonzero(~are_permitted(sheet, plan.hours[:, None])[:, 0] & ~sheet.kept).tolist():
-        return LimitBroken(sheet.tasks["name"][task], sheet.rows.table.place(int(sheet.tasks["row"][task])))
     return None

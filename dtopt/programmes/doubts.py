@@ -1,6 +1,5 @@
 """Signs that a worksheet does not say what its author meant, or that a programme could mislead."""
 
-import math
 import re
 from collections.abc import Iterator
 
@@ -8,12 +7,10 @@ import numpy as np
 import polars as pl
 
 from dtopt.programmes.facts import ColumnsUnread, Defaulted, NothingChosen, RowsDoubted, SomeRows
-from dtopt.programmes.intervals import are_permitted
 from dtopt.support.arrays import Array
 from dtopt.support.facts import Caution, Remark
-from dtopt.tables.worksheets import task_names
 from dtopt.tables.worksheets.faults import lines_of
-from dtopt.tables.worksheets.rows import unread_headers
+from dtopt.tables.worksheets.rows import AS_GIVEN, parted_rows
 from dtopt.tables.worksheets.worksheet import HIDDEN, WARNS, WEARS, Worksheet
 
 _LIKE_AN_INPUT = re.compile(
@@ -27,11 +24,12 @@ def of_worksheet(sheet: Worksheet) -> Iterator[Remark]:
     table, modes, tasks, empty = sheet.rows.table, sheet.modes, sheet.tasks, sheet.empty
     yield from table.notes
     yield from map(Caution, table.warnings)
-    if unread := tuple(header for header in unread_headers(sheet.rows) if _LIKE_AN_INPUT.search(header)):
+    others = [header for header in sheet.unread if not header.endswith(AS_GIVEN)]
+    if unread := tuple(filter(_LIKE_AN_INPUT.search, others)):
         yield ColumnsUnread(unread)
     if defaulted := {role: count for role, count in sheet.defaulted.items() if count and role != "craft"}:
         yield Defaulted(defaulted)
-    is_open, guard = ~sheet.kept, sheet.slots[0][0]
+    is_open = ~sheet.kept
     guarded, kind = np.append(is_open, False)[sheet.slots[0]].any(axis=0), modes["kind"]
     unpriced = (modes["failure_downtime"] + modes["repair_downtime"] > 0) & (modes["downtime_cost"] == 0)
     repair, failure = (
@@ -50,20 +48,19 @@ def of_worksheet(sheet: Worksheet) -> Iterator[Remark]:
             "pf above mtbf": guarded & (kind == WARNS) & (modes["pf"] * modes["rate"] > 1),
         },
     )
-    looks, keeps_up = task_names.looks(tasks["name"]), task_names.keeps_up(tasks["name"])
     unstated = np.isnan(tasks["current"])
     yield from _on_rows(
         sheet,
         tasks["row"],
         {
-            "upkeep as inspection": is_open & keeps_up & _guarding(sheet, kind == WARNS),
-            "inspection as replacement": is_open & looks & _guarding(sheet, (kind == WEARS) & (guard >= 0)),
             "no interval": sheet.kept & unstated & np.isnan(tasks["max"]),
             "not done today": is_open & unstated & (not unstated.all()),
             "no labour": empty["task_labour"] & (not empty["task_labour"].all()),
-            "kept outside limits": sheet.kept & ~unstated & ~are_permitted(sheet, sheet.today[:, None])[:, 0],
+            "below min": (sheet.kept | tasks["keeps_today"]) & (sheet.today < tasks["min"] * (1 - 1e-9)),
             "unpriced task downtime": is_open & (tasks["task_downtime"] > 0) & (tasks["downtime_cost"] == 0),
-            "filter": _parted(sheet),
+            "parted": tasks["is_parted"],
+            "parted stop": is_open
+            & np.isin(np.arange(len(is_open)), sheet.task_of_row[parted_rows(sheet.rows, "stop")]),
         },
     )
     guards = sheet.guards
@@ -79,45 +76,6 @@ def of_worksheet(sheet: Worksheet) -> Iterator[Remark]:
     spanning = assets.filter(pl.col("stop") >= 0).unique().filter(pl.len().over("stop") > 1)["stop"].unique()
     if len(spanning):
         yield SomeRows("stop across assets", len(spanning), lines_of(table, sheet.stops["row"][spanning.to_numpy()]))
-
-
-def of_programme(sheet: Worksheet, hours: Array, allowed: Array) -> Iterator[Remark]:
-    is_open, today = ~sheet.kept, sheet.today
-    tests = is_open & _guarding(sheet, sheet.modes["kind"] == HIDDEN) & np.isnan(sheet.tasks["max"])
-    yield from _on_rows(
-        sheet,
-        sheet.tasks["row"],
-        {
-            "test relaxed": tests & ((hours > today) | (hours == math.inf)),
-            "displacing": _displacing(sheet, hours),
-            "today shorter than allowed": is_open & (today < allowed[0] * (1 - 1e-9)),
-        },
-    )
-
-
-def _displacing(sheet: Worksheet, hours: Array) -> Array:
-    """The tasks that count as perfect for want of `detects`, where another task of their mode is cut back."""
-    mode, task = sheet.guards["mode"], sheet.guards["task"]
-    is_cut = (hours > sheet.today)[task]
-    others_cut = np.bincount(mode, is_cut)[mode] > is_cut
-    holds = others_cut & ~sheet.guards["is_stated"] & (sheet.modes["kind"] == WARNS)[mode] & (hours < math.inf)[task]
-    return np.isin(np.arange(len(hours)), task[holds])
-
-
-def _guarding(sheet: Worksheet, modes: Array) -> Array:
-    """The tasks of these modes."""
-    return np.bincount(sheet.guards["task"], modes[sheet.guards["mode"]], len(sheet.today)) > 0
-
-
-def _parted(sheet: Worksheet) -> Array:
-    """The tasks whose mode, job or stop also has a row that a filter left out."""
-    rows, parted = sheet.rows, np.zeros(len(sheet.rows.passed), bool)
-    if not rows.passed.all():
-        names = rows.names.with_columns(task=rows.texts("task"), stop=rows.texts("stop"), passed=rows.passed)
-        for *others, own in (("asset", "part", "mode"), ("asset", "task"), ("stop",)):
-            torn = ~pl.col("passed").all().over(*others, own) & pl.col(own).is_not_null()
-            parted |= names.select(torn).to_series().to_numpy()
-    return np.isin(np.arange(len(sheet.today)), sheet.task_of_row[parted]) & ~sheet.kept
 
 
 def _on_rows(sheet: Worksheet, rows: Array, where: dict[str, Array]) -> Iterator[RowsDoubted]:

@@ -12,7 +12,7 @@ import numpy as np
 
 from dtopt.programmes.amounts import Ledger
 from dtopt.programmes.choosing import Chooser
-from dtopt.programmes.intervals import are_permitted
+from dtopt.programmes.intervals import are_permitted, bounds_of
 from dtopt.programmes.options import options_of
 from dtopt.programmes.totals import Total
 from dtopt.study.metrics import COST
@@ -30,25 +30,24 @@ class FreeIntervals:
     share: float  # of the cost, that the sample has
 
 
-def free_intervals(plan: Ledger, totals: Sequence[Total], lots: Array) -> FreeIntervals:
+def free_intervals(plan: Ledger, totals: Sequence[Total], lots: Array, ceilings: Array) -> FreeIntervals:
     """On one lot, which stands for all. It gets its share of what the programme leaves of each total."""
     sheet, lot = plan.sheet, lots == lots[np.argmin(plan.sheet.kept)]
     hours, together = np.where(lot, plan.hours, math.nan), np.zeros(len(lots), int)
-    options = options_of(sheet, hours[:, None], totals)
+    options = options_of(sheet, hours[:, None], totals, ceilings)
     start = best = Chooser(options, together).within(np.full(len(totals), 1e30), is_rough=True).amounts
     share = 1.0 if lot.all() else (start[0] - options.fixed[0]) / max(plan.total[COST] - options.fixed[0], 1e-300)
     limits = start[1:] + share * np.array([max(total.limit - total.of(plan), 0) for total in totals])
     centres = _typical(sheet)
+    shortest, longest = bounds_of(sheet)
     for step in progress.track(_STEPS, "Trying free intervals", len(_STEPS)):
         centres = np.where(hours < math.inf, hours, centres)
-        moved = np.fmin(
-            np.fmax(centres[:, None] * [1 / step, 1, step], sheet.tasks["min"][:, None]), sheet.tasks["max"][:, None]
-        )
+        moved = np.fmin(np.fmax(centres[:, None] * [1 / step, 1, step], shortest[:, None]), longest[:, None])
         moved[:, 1:][moved[:, 1:] == moved[:, :-1]] = math.nan
         candidates = np.column_stack([moved, np.full(len(lot), math.inf)])
         candidates[~are_permitted(sheet, candidates) | (sheet.kept | ~lot)[:, None]] = math.nan
         candidates[sheet.kept, 0] = hours[sheet.kept]
-        chosen = Chooser(options_of(sheet, candidates, totals), together).within(limits, is_rough=True)
+        chosen = Chooser(options_of(sheet, candidates, totals, ceilings), together).within(limits, is_rough=True)
         if chosen.hours is not None and chosen.amounts[0] < best[0]:
             hours[lot], best = chosen.hours, chosen.amounts
     return FreeIntervals(float(start[0] - best[0]) / (share or 1.0), hours, float(share))

@@ -14,19 +14,28 @@ from dtopt.support.errors import InputError, located
 from dtopt.tables.worksheets.faults import Faults
 from dtopt.tables.worksheets.worksheet import Worksheet
 
-USUAL = "1 week; 2 weeks; 1 month; 2 months; 3 months; 6 months; 1 year; 2 years; 3 years; 5 years"
+USUAL = (
+    "1 week; 2 weeks; 1 month; 2 months; 3 months; 6 months; "
+    "1 year; 2 years; 3 years; 5 years; 7 years; 10 years; 15 years; 20 years; 30 years"
+)
 MOST_ALLOWED = 30
 _UNITS = {f"{unit}s": CALENDAR_UNITS[unit] for unit in ("year", "month", "week", "day")} | {"hours": 1.0}
+_SHORT_OF_NEVER = 1e300  # the bound of a task that may take any interval, but not be dropped
 _SLACK = 1 + 1e-9  # "7 days" and "1 week" may differ in the last bit
 
 
-def allowed_hours(stated: str | Iterable[Any] | None) -> Array:
-    """Shortest first. Never is left out, since any task without a max may be dropped."""
+def stated_intervals(stated: str | Iterable[Any] | None) -> list[Any]:
+    """Each as the user wrote it, or the usual ones."""
     stated = USUAL if stated is None else stated
     if isinstance(stated, str):
-        stated = [typed_value(text) for text in stated.replace(", ", ";").split(";") if text.strip()]
+        return [typed_value(text) for text in stated.replace(", ", ";").split(";") if text.strip()]
     if not isinstance(stated, Iterable):
         raise InputError('give a list of intervals, as in ["1 month", "1 year"].', flag="--allowed")
+    return list(stated)
+
+
+def allowed_hours(stated: Iterable[Any]) -> Array:
+    """Shortest first. Never is left out, since it is open to every task that nothing holds."""
     with located(flag="--allowed"):
         hours = sorted({float(f"{INTERVAL.parse(each, Units()):.12g}") for each in stated} - {math.inf})
         if not 1 <= len(hours) <= MOST_ALLOWED:
@@ -34,31 +43,63 @@ def allowed_hours(stated: str | Iterable[Any] | None) -> Array:
     return np.array(hours)
 
 
+def bounds_of(sheet: Worksheet) -> tuple[Array, Array]:
+    """Each task's shortest and longest interval, by its min, its max and its protection. NaN is no bound."""
+    tasks = sheet.tasks
+    today = np.where(np.isnan(tasks["current"]), _SHORT_OF_NEVER, tasks["current"])
+    longest = np.where(tasks["keeps_today"], today, tasks["max"])
+    return np.where(tasks["min"] > longest, longest, tasks["min"]), longest
+
+
 def are_permitted(sheet: Worksheet, hours: Array) -> Array:
-    """Whether each of [task, place] keeps to the task's min and max."""
-    return ~(hours * _SLACK < sheet.tasks["min"][:, None]) & ~(hours > sheet.tasks["max"][:, None] * _SLACK)
+    """Whether each of [task, place] keeps to the task's bounds."""
+    shortest, longest = bounds_of(sheet)
+    return ~(hours * _SLACK < shortest[:, None]) & ~(hours > longest[:, None] * _SLACK)
 
 
 def kept_hours(sheet: Worksheet) -> Array:
-    """Today's interval or, for a task that states none, its max."""
-    stated = np.where(np.isnan(sheet.tasks["current"]), sheet.tasks["max"], sheet.tasks["current"])
-    return np.where(np.isnan(stated), math.inf, stated)
+    """Today's interval, or the task's max if that is shorter."""
+    return np.asarray(np.fmin(sheet.today, sheet.tasks["max"]))
+
+
+def unbounded_candidates(sheet: Worksheet, allowed: Array) -> Array:
+    """[task, place], rising, with NaN for none: the allowed intervals, never, and the task's own current and max."""
+    hours = np.tile(np.append(allowed, math.inf), (len(sheet.today), 1))
+    for own in (sheet.tasks["max"][:, None], sheet.tasks["current"][:, None]):
+        hours = np.hstack([np.where(np.isclose(hours, own, _SLACK - 1, 0), math.nan, hours), own])
+    return np.sort(hours, axis=1)
 
 
 def candidates_of(sheet: Worksheet, allowed: Array) -> Array:
-    """[task, place], with NaN for none."""
-    hours = np.tile(np.append(allowed, math.inf), (len(sheet.today), 1))
+    """Those within each task's bounds. A task that is kept has one."""
+    hours = unbounded_candidates(sheet, allowed)
     hours[~are_permitted(sheet, hours)] = math.nan
     faults = Faults(sheet.rows.table)
     faults.add(
         sheet.tasks["row"][~np.isfinite(hours).any(axis=1) & ~sheet.kept],
-        f"no allowed interval keeps to this task's min and max; they run from {interval_text(allowed[0])} to "
-        f"{interval_text(allowed[-1])}. Add one with --allowed, or widen the two.",
+        f"no allowed interval keeps to this task's min; they run from {interval_text(allowed[0])} to "
+        f"{interval_text(allowed[-1])}. Allow a longer one, or lower the min.",
     )
     faults.refuse()
     hours[sheet.kept] = math.nan
     hours[sheet.kept, 0] = kept_hours(sheet)[sheet.kept]
     return hours
+
+
+def max_texts(sheet: Worksheet, hours: Array) -> list[str]:
+    """Each task's max for the calendar, or "". That of a protected task which stays at today's interval is that one."""
+    is_held = sheet.tasks["keeps_today"] & (hours == sheet.today) & (hours < math.inf)
+    texts = [""] * len(hours)
+    for role, among in (("max", ~np.isnan(sheet.tasks["max"])), ("current", is_held)):
+        source = sheet.rows.sources.get(role)
+        cells = sheet.rows.with_units(role, np.arange(len(sheet.task_of_row))) + f" {source.unit if source else ''}"
+        # On a calendar 365 days are not always a year.
+        in_days = set(sheet.task_of_row[cells.str.contains(r"(?i)(\d|\b)(d|days?)\b").fill_null(False).to_numpy()])
+        for task in np.flatnonzero(among).tolist():
+            longest = sheet.tasks[role][task]
+            is_plain = task not in in_days or longest == 24
+            texts[task] = interval_text(longest) if is_plain else f"{longest / 24:.12g} days"
+    return texts
 
 
 def frequency_of(hours: float) -> tuple[int | float | None, str]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from dtopt.programmes import amounts
 from dtopt.programmes.totals import Total, sums
+from dtopt.study.metrics import FAILURES
 from dtopt.support.arrays import Array, ragged
 from dtopt.support.errors import InputError
 from dtopt.tables.worksheets.worksheet import Worksheet
@@ -29,6 +30,7 @@ class Candidates:
     pairings: Array  # [slot, pairing]: options, then -1
     team: Array  # of each pairing, in order
     shared: Array  # of the team's modes
+    is_safe: Array  # of each pairing: it keeps those modes within their risk limits
     stop: Array  # of each option, or -1
     stopping: Array  # [row, stop], for one stop
     fixed: Array  # [row], of the modes that no task helps
@@ -42,7 +44,7 @@ class Candidates:
         """Some of the options, and their pairings."""
         paired, place = np.append(wanted, True)[self.pairings].all(axis=0), np.append(np.cumsum(wanted) - 1, -1)
         own = self.task[wanted], self.hours[wanted], self.own[:, wanted]
-        shared = place[self.pairings[:, paired]], self.team[paired], self.shared[:, paired]
+        shared = place[self.pairings[:, paired]], self.team[paired], self.shared[:, paired], self.is_safe[paired]
         return Candidates(*own, *shared, self.stop[wanted], self.stopping, self.fixed)
 
     def with_rows(self, rows: Sequence[int]) -> "Candidates":
@@ -50,8 +52,12 @@ class Candidates:
         return replace(self, **{name: getattr(self, name)[rows] for name in ("own", "shared", "stopping", "fixed")})
 
 
-def options_of(sheet: Worksheet, candidates: Array, totals: Sequence[Total]) -> Candidates:
-    """`candidates` are hours as [task, place], rising, with NaN for none. A task with none at all is left out."""
+def options_of(sheet: Worksheet, candidates: Array, totals: Sequence[Total], ceilings: Array) -> Candidates:
+    """`candidates` are hours as [task, place], rising, with NaN for none. A task with none at all is left out.
+
+    `ceilings` are the most failures in an hour that one item of each mode may have.
+    """
+    most_failures = ceilings * sheet.modes["quantity"]
     task, place = np.nonzero(~np.isnan(candidates))
     hours, guards = candidates[task, place], sheet.slots[0]
     stopping = sums(totals, amounts.of_one_stop(sheet))
@@ -69,11 +75,16 @@ def options_of(sheet: Worksheet, candidates: Array, totals: Sequence[Total]) -> 
     own = sums(totals, amounts.of_one_job(sheet), sheet.tasks["craft"])[:, task] * jobs
     own += _summed(alone[:, ~is_shared], option[~is_shared], len(task))
 
-    wanted = ~_dominated(task, own, alone[:, is_shared], option[is_shared], guard[is_shared]) | (stop >= 0)
+    every = np.arange(len(task))
+    is_safe = ~np.isin(every, option[~is_shared & (of_modes[FAILURES] > most_failures[mode])])
+    # Whether a longer interval keeps a shared mode within its limit depends on the other tasks.
+    may_be_needed = (stop >= 0) | np.isin(every, option[is_shared & (most_failures[mode] < math.inf)])
+    beaten = _dominated(task, own, is_safe, alone[:, is_shared], option[is_shared], guard[is_shared])
+    wanted = is_safe & (~beaten | may_be_needed)
     task, hours, own, stop = task[wanted], hours[wanted], own[:, wanted], stop[wanted]
     helpless = np.flatnonzero(sheet.modes["costed"] & (guards[0] < 0))
     fixed = amounts.of_modes(sheet, helpless, np.full((len(guards), len(helpless)), math.inf))[0]
-    pairings = _pairings(sheet, task, hours, totals)
+    pairings = _pairings(sheet, task, hours, totals, most_failures)
     return Candidates(task, hours, own, *pairings, stop, stopping, sums(totals, fixed).sum(axis=1))
 
 
@@ -88,8 +99,8 @@ def _summed(values: Array, into: Array, count: int) -> Array:
     return np.array([np.bincount(into, row, count) for row in values], dtype=float)
 
 
-def _dominated(task: Array, own: Array, alone: Array, option: Array, guard: Array) -> Array:
-    """The options that a longer one beats on every row, whatever the other tasks do.
+def _dominated(task: Array, own: Array, is_safe: Array, alone: Array, option: Array, guard: Array) -> Array:
+    """The options that a longer, safe one beats on every row, whatever the other tasks do.
 
     A longer interval misses more of a shared mode's defects, but at most as many more as it would alone.
     """
@@ -98,11 +109,13 @@ def _dominated(task: Array, own: Array, alone: Array, option: Array, guard: Arra
         same = np.flatnonzero(guard[step:] == guard[:-step])
         worst = _summed(np.maximum(alone[:, same + step] - alone[:, same], 0), option[same], len(task))
         rise = own[:, step:] - own[:, :-step] + worst[:, :-step]
-        beaten[:-step] |= (task[step:] == task[:-step]) & np.all(rise <= 0, axis=0)
+        beaten[:-step] |= (task[step:] == task[:-step]) & is_safe[step:] & np.all(rise <= 0, axis=0)
     return beaten
 
 
-def _pairings(sheet: Worksheet, task: Array, hours: Array, totals: Sequence[Total]) -> tuple[Array, Array, Array]:
+def _pairings(
+    sheet: Worksheet, task: Array, hours: Array, totals: Sequence[Total], most_failures: Array
+) -> tuple[Array, Array, Array, Array]:
     modes = np.flatnonzero(sheet.slots[0][1] >= 0)
     guards = sheet.slots[0][:, modes]
     order = np.argsort(-guards, axis=0, kind="stable")  # modes with the same tasks are one team
@@ -121,4 +134,5 @@ def _pairings(sheet: Worksheet, task: Array, hours: Array, totals: Sequence[Tota
     mode, pairing = _options_at(team, team_of_mode.ravel())
     in_slots = np.take_along_axis(pairings[:, pairing], np.argsort(order, axis=0)[:, mode], 0)
     of_modes, _ = amounts.of_modes(sheet, modes[mode], np.append(hours, math.inf)[in_slots])
-    return pairings, team, _summed(sums(totals, of_modes), pairing, len(team))
+    is_safe = np.bincount(pairing, of_modes[FAILURES] > most_failures[modes[mode]], len(team)) == 0
+    return pairings, team, _summed(sums(totals, of_modes), pairing, len(team)), is_safe

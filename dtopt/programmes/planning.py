@@ -10,20 +10,23 @@ import numpy as np
 from dtopt.engine.findings import NothingToCheck
 from dtopt.engine.limits import Conflict
 from dtopt.engine.results import Check, status_of
-from dtopt.programmes import doubts
+from dtopt.programmes import doubts, risks
 from dtopt.programmes.amounts import Ledger
 from dtopt.programmes.checking import checked
 from dtopt.programmes.choosing import Chooser, Chosen, lots_of
 from dtopt.programmes.facts import SearchEnded, WantsShorter
 from dtopt.programmes.free import FreeIntervals, free_intervals
-from dtopt.programmes.intervals import allowed_hours, candidates_of, interval_text
+from dtopt.programmes.holds import held_by
+from dtopt.programmes.intervals import allowed_hours, candidates_of, interval_text, stated_intervals
+from dtopt.programmes.observed import with_no_task_rates
 from dtopt.programmes.options import options_of
 from dtopt.programmes.result import Programme
 from dtopt.programmes.totals import Total, totals_of
+from dtopt.programmes.witness import Problem
 from dtopt.study.metrics import COST, LABOUR
 from dtopt.study.quantities import YEAR
 from dtopt.support.arrays import Array
-from dtopt.support.errors import InputError
+from dtopt.support.errors import InputError, ask
 from dtopt.support.facts import Remark
 from dtopt.tables.worksheets.worksheet import Worksheet
 
@@ -32,34 +35,45 @@ _FEW = 50  # tasks
 
 
 def plan_programme(sheet: Worksheet, allowed: str | Iterable[Any] | None, stated: Mapping[str, Any]) -> Programme:
-    hours, totals, lots = allowed_hours(allowed), totals_of(stated, sheet), lots_of(sheet)
+    intervals = stated_intervals(allowed)
+    hours = allowed_hours(intervals)
+    totals = totals_of(stated, sheet)
+    ask(sheet.questions)
+    sheet = with_no_task_rates(sheet)
+    lots = lots_of(sheet)
     if sheet.empty["task_labour"].all() and any(total.metric == LABOUR for total in totals):
         raise InputError(
             'no task states its labour; add a column for it, or --default task_labour="1 h".', flag="--total"
         )
-    chooser, limits = Chooser(options_of(sheet, candidates_of(sheet, hours), totals), lots), _limits(totals)
-    chosen, facts = chooser.within(limits), list(doubts.of_worksheet(sheet))
+    candidates = candidates_of(sheet, hours)
+    ceilings, too_risky = risks.ceilings_of(sheet, candidates)
+    chooser = Chooser(options_of(sheet, candidates, totals, ceilings), lots)
+    chosen = chooser.within(_limits(totals))
+    facts = list(doubts.of_worksheet(sheet))
     today = None if np.isnan(sheet.tasks["current"]).all() else Ledger.of(sheet, sheet.today)
     unmet = Programme("infeasible", sheet, hours, totals, today, Check("skipped", cause=NothingToCheck("totals")))
     if chosen.hours is None:
         if chosen.gave_up:
             return replace(unmet, facts=[SearchEnded("none found"), *facts])
-        return replace(unmet, facts=facts, conflicts=tuple(_conflicts(chooser, totals, lots)))
+        return replace(unmet, facts=facts, conflicts=(*_conflicts(chooser, totals, lots), *too_risky))
     plan = Ledger.of(sheet, chosen.hours)
-    check, next_hour = checked(plan, totals, chosen.amounts), _next_hour(chooser, chosen, totals)
+    check = checked(plan, Problem(intervals, totals, candidates, chosen.gap), chosen.amounts)
+    next_hour = _next_hour(chooser, chosen, totals)
     del chooser
-    free = None if sheet.kept.all() else free_intervals(plan, totals, lots)
-    facts += [*doubts.of_programme(sheet, plan.hours, hours), *_of_the_search(plan, chosen, free, hours)]
+    free = None if sheet.kept.all() else free_intervals(plan, totals, lots, ceilings)
+    facts += _of_the_search(plan, chosen, free, hours)
     binds = bool(chosen.prices.any()) or any(next_hour.values())
     return replace(
         unmet,
-        status=status_of({"shortest": plan.hours.min(initial=math.inf)}, binds, check=check),
+        status=status_of({"shortest": plan.hours.min(initial=math.inf)}, binds, not too_risky, check),
         check=check,
         plan=plan,
         gap=chosen.gap,
         prices={total.name: price for total, price in zip(totals, chosen.prices.tolist(), strict=True)},
         next_hour=next_hour,
         free=free,
+        held_by=held_by(plan, hours, totals, chosen.prices, ceilings),
+        conflicts=too_risky,
         facts=facts,
     )
 
@@ -93,7 +107,7 @@ def _of_the_search(plan: Ledger, chosen: Chosen, free: FreeIntervals | None, all
     if chosen.gap > _WIDE_GAP:
         yield SearchEnded("unproven")
     if free and free.saving > _MATTERS * plan.total[COST]:
-        shorter = np.flatnonzero((free.hours < allowed[0] / 1.5) & ~plan.sheet.kept)
+        shorter = np.flatnonzero((free.hours < np.minimum(allowed[0], plan.hours) / 1.5) & ~plan.sheet.kept)
         if len(shorter):
             task = int(shorter[free.hours[shorter].argmin()])
             hours, own = free.hours[task], plan.sheet.tasks

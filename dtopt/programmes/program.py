@@ -1,7 +1,7 @@
 """The choice of intervals as an integer program in Pyomo.
 
     chosen[o] ∈ {0, 1}    one option o of each task
-    paired[p] ≥ 0         the pairings of a team that hold an option add up to that option
+    paired[p] ≥ 0         the pairings of a team that hold an option add up to that option; 0 if p breaks a risk limit
     paid[s, T] ≥ 0        stop s is paid once in every T: if a task takes T, and no shorter paid interval divides it
 
 Once `chosen` is whole, the constraints leave `paired` and `paid` no other value than the true one.
@@ -34,6 +34,8 @@ def program_of(options: Candidates, is_relaxed: bool = False) -> ConcreteModel:
         model.chosen = Var(range(len(options.task)), domain=Binary)
         model.paired = Var(range(len(options.team)), domain=UnitInterval)
         chosen, paired = list(model.chosen.values()), list(model.paired.values())
+        for pairing in np.flatnonzero(~options.is_safe).tolist():
+            paired[pairing].setub(0)
         model.one_each, model.pairing = ConstraintList(), ConstraintList()
         for first, end in pairwise(options.starts.tolist()):
             model.one_each.add(_sum(chosen[first:end]) == 1)

@@ -12,10 +12,11 @@ import polars as pl
 
 from dtopt.engine.limits import Conflict
 from dtopt.engine.results import Answer, Check, Status
-from dtopt.programmes import changes
+from dtopt.programmes import changes, risks
 from dtopt.programmes.amounts import Ledger
 from dtopt.programmes.free import FreeIntervals
-from dtopt.programmes.intervals import frequency_of, interval_text
+from dtopt.programmes.intervals import frequency_of, interval_text, max_texts
+from dtopt.programmes.risks import RiskConflict
 from dtopt.programmes.totals import Total
 from dtopt.study import PER_HOUR
 from dtopt.study.metrics import LABOUR
@@ -40,7 +41,8 @@ class Programme(Answer):
     prices: Mapping[str, float] = field(default_factory=dict)  # the money that one more unit of each total saves
     next_hour: Internal[Mapping[str, float]] = field(default_factory=dict, repr=False)  # the same, in whole steps
     free: Internal[FreeIntervals | None] = field(default=None, repr=False)
-    conflicts: tuple[Conflict, ...] = field(default=(), repr=False)
+    held_by: Internal[Sequence[str | None]] = field(default=(), repr=False)  # by task
+    conflicts: tuple[RiskConflict | Conflict, ...] = field(default=(), repr=False)
 
     @derived
     def totals(self) -> dict[str, Any] | None:
@@ -81,8 +83,21 @@ class Programme(Answer):
         rows = zip(*(values.tolist() for values in columns.values()), strict=True)
         return [
             {key: None if value != value else value for key, value in zip(columns, row, strict=True)}
-            | {"lacks": list(self.sheet.lacks.get(task, ()))}
+            | {"lacks": list(self.sheet.lacks.get(task, ())), "held_by": self.held_by[task]}
             for task, row in enumerate(rows)
+        ]
+
+    @derived
+    def risks(self) -> list[dict[str, Any]]:
+        """Of each protected or limited mode: the failures in an hour, for one item. What is not known is None."""
+        own = self.sheet.modes
+        modes = np.flatnonzero(own["protected"] | ~np.isnan(own["risk_limit"]))
+        columns = {"asset": own["asset"][modes], "mode": own["name"][modes], "limit": own["risk_limit"][modes]}
+        for key, side in (("current", self.today), ("planned", self.plan)):
+            columns[key] = risks.under(self.sheet, modes, side.hours) if side else np.full(len(modes), math.nan)
+        rows = zip(*(values.tolist() for values in columns.values()), strict=True)
+        return [
+            {key: None if value != value else value for key, value in zip(columns, row, strict=True)} for row in rows
         ]
 
     @cached_property
@@ -110,7 +125,10 @@ class Programme(Answer):
             "unit": [unit * bool(is_known) for (_, unit), is_known in zip(frequencies, known, strict=True)],
             "last_done": [text.removesuffix(" 00:00:00") for text in own["last_done"]],
             "stop": np.append(sheet.stops["name"], "")[own["stop"]].tolist(),
+            "max": max_texts(sheet, self.plan.hours),
+            "next_due": [text.removesuffix(" 00:00:00") for text in own["next_due"]],
             "change": self.changes.tolist(),
+            "held by": [each or "" for each in self.held_by],
             "was": ["" if math.isnan(each) else interval_text(each) for each in own["current"].tolist()],
             "lacks": [", ".join(sheet.lacks.get(task, ())) for task in range(len(hours))],
         }

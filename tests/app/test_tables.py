@@ -84,11 +84,29 @@ def test_a_thin_worksheet_shows_what_is_missing_and_takes_guesses(app, cli):
     page = run(app, address, **{"column-mtbf": "Life", "unit-mtbf": "years", "guess-pf": "soon"})
     assert "soon" in text_in(page, 'id="guess-pf-fault"')
     page = run(app, "/programmes/thin.csv", **{"guess-pf": "5 to 15 weeks", "hours-MECH": "2"})
-    assert "'labour.MECH=2 h/year' --default 'pf=5 to 15 weeks' --column 'mtbf=Life [years]'" in unescape(page)
+    assert "No answer yet" in page
+    answers = {"answer-mtbf-Life": '{"mtbf": "no-task"}', "answer-defaults-": '{"defaults": {"kind": "inspection"}}'}
+    page = run(app, "/programmes/thin.csv", **answers)
+    assert "'pf=5 to 15 weeks' --default kind=inspection --column 'mtbf=Life [years]' --mtbf no-task" in unescape(page)
     assert '<td class="number">2</td><td class="number">6</td>' in page  # half an hour, 4 and 12 times a year
     reproduced(app, cli, page)
     mended = app.client.post("/programmes/upload", files={"file": ("thin.csv", f"{THIN}\n".encode())}).url
     assert "thin-2.csv --total 'labour.MECH=2 h/year' --default 'pf=5 to 15 weeks'" in unescape(app.page(mended))
+
+
+def test_a_question_about_a_worksheet_takes_typed_words(app, cli):
+    rows = "".join(f"{tag},rope,30 years,1 year,4000,1500,look,350,6 months,{tag}\n" for tag in ("High", "Low"))
+    header = "asset,mode,mtbf_no_task,pf,failure_cost,repair_cost,task,task_cost,current,Failure consequence\n"
+    (app.folder / "asks.csv").write_text(header + rows, encoding="utf-8")
+    page = run(app, "/programmes/asks.csv")
+    form = PostedForm(page)
+    assert set(form.controls) <= form.labelled
+    assert 'Does "High" or "Low" (lines 2 and 3)' in unescape(page)
+    name = "protect-Failure%20consequence"
+    assert "No answer yet" in run(app, "/programmes/asks.csv", **{f"answer-{name}": '{"protect": null}'})
+    page = run(app, "/programmes/asks.csv", **{f"typed-{name}": "Failure consequence=High"})
+    assert "Change 1 of the 2 tasks" in page
+    reproduced(app, cli, page)
 
 
 def test_a_column_that_is_added_later_is_read(app):

@@ -68,13 +68,13 @@ def by_formulas(rows, hours):
     for mode in dict.fromkeys(row["mode"] for row in rows):
         own = [row for row in rows if row["mode"] == mode]
         row, interval = own[0], hours[own[0]["task"]]
-        rate = 1 / row["mtbf"]
+        rate = 1 / row["mtbf_no_task"]
         if row.get("hidden"):
             s = rate + row["demand_rate"]
             found = rate * -math.expm1(-s * interval) / (s * interval)
             failed = row["demand_rate"] * (rate - found) / s
         elif "shape" in row:
-            survives, length = life(row["mtbf"], row["shape"], interval)
+            survives, length = life(row["mtbf_no_task"], row["shape"], interval)
             failed, found, jobs[row["task"]] = (1 - survives) / length, 0, survives / length
         else:
             visits = tuple((hours[each["task"]], each["detects"]) for each in own if hours[each["task"]] < math.inf)
@@ -108,12 +108,18 @@ def drawn(seed):
     kinds = [
         ({"pf": about(2500), "lead_time": 200.0}, "abc"),
         ({"pf": about(4000), "lead_time": 0.0}, "ca"),
-        ({"hidden": "yes", "demand_rate": about(1e-4), "quantity": 3.0}, "d"),
+        ({"hidden": "yes", "protected": "no", "demand_rate": about(1e-4), "quantity": 3.0}, "d"),
         ({"shape": 3.0, "quantity": 2.0}, "e"),
     ]
     rows = []
     for number, (kind, names) in enumerate(kinds):
-        mode = {"asset": "P", "mode": str(number), "mtbf": about(30_000), "quantity": 1.0, "downtime_cost": 40.0}
+        mode = {
+            "asset": "P",
+            "mode": str(number),
+            "mtbf_no_task": about(30_000),
+            "quantity": 1.0,
+            "downtime_cost": 40.0,
+        }
         mode |= {"failure_cost": about(9000), "failure_downtime": about(20), "repair_cost": about(500)}
         mode |= {"repair_downtime": 2.0} | kind
         rows += [mode | tasks[name] | {"detects": rng.uniform(0.3, 1) if "pf" in kind else 1.0} for name in names]
@@ -148,6 +154,7 @@ def test_a_stop_is_not_paid_at_an_interval_that_no_task_takes():
     fixed = [f"{years} years" for years in (2, 3, 5)]
     sheet = {"asset": ["P"] * 3, "mode": list("abc"), "task": list("abc"), "min": ["1 year", *fixed[1:]], "max": fixed}
     figures = {"mtbf": "9 years", "pf": "1 year", "failure_cost": 0, "task_cost": 100, "stop": "s", "stop_cost": 900}
+    figures["kind"] = "inspection"
     answer = dtopt.programme(sheet, defaults=figures)
     assert answer.totals["cost"] * YEAR == pytest.approx(1000 * (1 / 2 + 1 / 3 + 1 / 5))
     assert (answer.gap, answer.check.status) == (0, "agreed")

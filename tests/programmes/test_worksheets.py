@@ -13,7 +13,7 @@ from dtopt.instances.bundled import WORKSHEETS
 
 YEAR = 8760
 CLEAN = """\
-asset,mode,mtbf,pf,failure_cost,repair_cost,task,task_cost,task_labour,craft,detects,current
+asset,mode,mtbf_no_task,pf,failure_cost,repair_cost,task,task_cost,task_labour,craft,detects,current
 P-1,bearing,4 years,5 to 15 weeks,18000,2500,vibration,60,30 min,CBM,0.9,1 month
 P-1,bearing,4 years,5 to 15 weeks,18000,2500,listen,5,6 min,OPS,0.3,1 week
 P-1,seal,2 years,2 to 6 weeks,7000,1800,listen,5,6 min,OPS,1,1 week
@@ -22,7 +22,7 @@ P-2,belt,3 years,4 to 12 weeks,4000,300,look,40,1 h,CBM,1,1 year
 RAGGED = """\
 Pump station FMEA;;
 ;;
-EQUIPMENT;Failure Mode;Effect;MTBF years;P-F Interval;Unit;Cost of failure (€);Repair cost;Task;Cost per task;\
+EQUIPMENT;Failure Mode;Effect;MTBF no task years;P-F Interval;Unit;Cost of failure (€);Repair cost;Task;Cost per task;\
 Man-hours;Trade;Effectiveness;Detection;Frequency;UoM
 P-1;;;;;;;;;;;;;;;
 ;bearing;seizes;4;5-15;weeks;18000;€2500;Vibration;60;0,5;CBM;90%;7;1;M
@@ -109,7 +109,7 @@ def test_contradictions_come_together_with_their_lines(plan):
     with pytest.raises(dtopt.InputError) as raised:
         plan(text.replace("4000", "lots"))
     assert [line.strip().split(";")[0] for line in str(raised.value).splitlines()[1:]] == [
-        'lines 2 and 3: the mode "bearing" of "P-1" has more than one mtbf, "5 years" and "4 years"',
+        'lines 2 and 3: the mode "bearing" of "P-1" has more than one mtbf_no_task, "5 years" and "4 years"',
         'lines 3 and 4: the task "listen" of "P-1" has more than one task_cost, "5" and "8"',
         'lines 3 and 4: the task "listen" of "P-1" has more than one craft, "OPS" and "MECH"',
         'line 5, column "failure_cost": "lots" does not start with a finite number',
@@ -120,12 +120,14 @@ def test_contradictions_come_together_with_their_lines(plan):
     ("columns", "said"),
     [
         ({"pf": ["1 week"] * 2, "shape": [3, None]}, "more than one of pf, hidden and shape"),
-        ({"hidden": ["yes"] * 2}, "more than one test"),
+        ({"hidden": ["yes"] * 2, "kind": ["test"] * 2}, "more than one test"),
         ({"hidden": ["maybe", None]}, "neither yes nor no"),
         ({"shape": [3, 3], "mode": ["x", "y"], "task": ["a", "a"]}, "may guard only"),
         ({"pf": ["6 to 2 weeks"] * 2}, "from the shorter time"),
         ({"quantity": [4, None], "mode": ["x", "y"], "task": ["a", "a"]}, "different quantities"),
-        ({"pf": ["1 week"] * 2, "max": ["2 days", None]}, "no allowed interval"),
+        ({"pf": ["1 week", None], "min": ["40 years", None]}, "no allowed interval"),
+        ({"kind": ["inspecton", None]}, 'Did you mean "inspection"'),
+        ({"risk_limit": ["1 in 1000", None]}, "no unit"),
         ({"stop_cost": [100, None]}, "no stop"),
         ({"mtbf": ["4", "4"]}, "no unit"),
         ({"mtbf": ["4 years"] * 2, "rate": ["1 /year"] * 2}, "not 1/mtbf"),
@@ -147,6 +149,9 @@ def test_rows_that_no_model_fits_are_refused(columns, said):
         ("--default", "mtbf=5", "no unit"),
         ("--default", "mtfb=5 years", 'Did you mean "mtbf"'),
         ("--column", "craft=Trade", "unknown column"),
+        ("--mtbf", "seen", "no-task or observed"),
+        ("--protect", "craft", "Criticality=A|B"),
+        ("--default", "kind=look", "inspection, test"),
     ],
 )
 def test_a_bad_flag_is_named(cli, flag, value, said):
@@ -202,7 +207,7 @@ def test_a_template_has_help_and_reads_as_the_worksheet(cli, plan, suffix):
         if suffix == ".csv"
         else openpyxl.load_workbook("filled.xlsx").active.values
     )
-    assert {"Tag", "mtbf", "pf", "failure_cost"} <= set(header)
+    assert {"Tag", "mtbf_no_task", "pf", "failure_cost"} <= set(header)
     assert "asset" not in header
     assert all(len(text) > 10 for text in helps)
     assert dtopt.programme(f"filled{suffix}").tasks == bare.tasks
@@ -220,12 +225,12 @@ def test_the_page_lists_every_task_as_text(cli):
 
 
 FAN = """\
-Tag,Failure Mode,MTBF,P-F Interval,Task,Frequency,Task cost,Repair cost,Failure cost
+Tag,Failure Mode,mtbf_no_task,P-F Interval,Task,Frequency,Task cost,Repair cost,Failure cost
 FN-1,Bearing wear,3 years,2 to 6 months,Vibration survey,Monthly,60,800,15000
 """
 
 
-@pytest.mark.parametrize(("name", "lacks"), [("Top up oil", "pf"), ("Belt tensioning", "pf"), ("Renew belt", "shape")])
+@pytest.mark.parametrize(("name", "lacks"), [("Top up oil", "pf"), ("Schmieren", "pf"), ("Check belt", "pf")])
 def test_servicing_under_a_mode_is_no_inspection_of_it(plan, name, lacks):
     alone, both = plan(FAN), plan(f"{FAN},,,,{name},3M,10,,\n")
     assert [(task["interval_h"], task["lacks"]) for task in both.tasks] == [
@@ -234,13 +239,6 @@ def test_servicing_under_a_mode_is_no_inspection_of_it(plan, name, lacks):
     ]
     assert both.totals["cost"] * YEAR == pytest.approx(alone.totals["cost"] * YEAR + 4 * 10)
     assert (both.rows["kept"], both.check.status) == (1, alone.check.status)
-
-
-def test_a_task_that_displaces_another_for_want_of_detects_is_warned_of(plan):
-    answer = plan(f"{FAN},,,,Schmieren,3M,10,,\n")
-    assert answer.tasks[0]["change"] == "drop"
-    assert any("(line 3) has no `detects`" in each and "cut back" in each for each in answer.warnings)
-    assert not plan(FAN).warnings
 
 
 UNTAGGED = """\
@@ -272,8 +270,8 @@ def test_people_multiply_a_duration_and_not_person_hours(plan, tmp_path, header,
 
 def test_the_written_worksheet_says_what_was_guessed(plan, tmp_path):
     text = f"{FAN}FN-2,Bearing wear,,2 to 6 months,Vibration survey,Monthly,,800,15000\n"
-    plan(text, defaults={"mtbf": "5 years", "task_cost": 50, "repair_cost": 1}, out=tmp_path / "plan.csv")
-    assert pl.read_csv(tmp_path / "plan.csv")["guessed"].to_list() == [None, "mtbf, task_cost"]
+    plan(text, defaults={"mtbf_no_task": "5 years", "task_cost": 50, "repair_cost": 1}, out=tmp_path / "plan.csv")
+    assert pl.read_csv(tmp_path / "plan.csv")["guessed"].to_list() == [None, "mtbf_no_task, task_cost"]
 
 
 def test_one_task_name_on_two_parts_is_noted_or_refused_with_its_units(plan):

@@ -122,7 +122,8 @@ ROLES = {
     "failure_downtime": "Downtime of a failure", "repair_cost": "Cost of a repair in time",
     "repair_downtime": "Downtime of a repair", "downtime_cost": "Cost of standing still", "demand_rate": "Demand rate",
     "task_cost": "Cost of the task", "task_labour": "Labour of the task", "task_downtime": "Downtime of the task",
-    "people": "People on the task",
+    "people": "People on the task", "mtbf_no_task": "MTBF with no task", "mtbf_observed": "MTBF observed",
+    "protected": "Protected, or consequence", "risk_limit": "Risk limit", "kind": "Kind of task",
     "stop": "Shared stop", "stop_cost": "Cost of the stop", "stop_downtime": "Downtime of the stop",
 } | {key: LABELS[key] for key in ("detects", "current", "min", "max")}  # fmt: skip
 

@@ -10,6 +10,7 @@ import numpy as np
 from dtopt.engine.results import Check
 from dtopt.programmes.intervals import interval_text
 from dtopt.programmes.result import Programme, WorksheetTemplate
+from dtopt.programmes.risks import RiskConflict
 from dtopt.report.document import Document, Number, Picture
 from dtopt.report.drawing import BLUE, GREY, RED, legend_above, plain, tidy_axis
 from dtopt.report.phrases import DISAGREE
@@ -18,7 +19,6 @@ from dtopt.study.metrics import COST, FAILURES
 from dtopt.study.quantities import YEAR
 from dtopt.support.errors import counted, listed, quoted
 from dtopt.support.figures import percent
-from dtopt.tables.worksheets.rows import unread_headers
 from dtopt.tables.worksheets.worksheet import Worksheet
 
 if TYPE_CHECKING:
@@ -26,11 +26,11 @@ if TYPE_CHECKING:
 
 _MOST_BARS = 12
 _ASSUMPTIONS = (
-    "The mtbf is the time between failures if no task were done. Failures seen under today's tasks understate it.",
     "A P-F range holds 8 in 10 cases. One figure is taken as the time that 9 in 10 outlast, and 1 in 10 last three "
     "times as long.",
     "An empty `detects` is a visit that always finds the defect. Two tasks against one mode fall on unrelated days.",
-    "A task is worth only what it does against the modes on its rows. Give a max to one that is needed for more.",
+    "A task is worth only what it does against the modes on its rows.",
+    "Money alone never drops or lengthens the task of a protected mode. A hidden mode is protected unless it says no.",
     "Labour counts the tasks, and not the repairs. Its money is part of task_cost.",
     "A month is 730 h and a year 8,760 h, by the calendar.",
 )
@@ -51,13 +51,17 @@ def programme_document(programme: Programme) -> Document:
     if programme.plan is None:
         headline = "The totals cannot be met, so there is no programme."
         return Document(title, headline, list(_conflicts(programme)), [tables.totals(programme)], notes)
-    headline = f"{DISAGREE} " * (programme.status == "failed") + _headline(programme)
+    unmet = f"{counted(len(programme.conflicts), 'risk limit')} cannot be met. " * bool(programme.conflicts)
+    headline = f"{DISAGREE} " * (programme.status == "failed") + unmet + _headline(programme)
     shown = [
         tables.totals(programme),
         *tables.change_lists(programme),
+        *tables.risks(programme),
+        *tables.observed(programme),
         tables.left_out(sheet),
     ]
-    lead, notes = list(_lead(programme)), [*_search(programme), *notes]
+    lead = [*_conflicts(programme), *_lead(programme)]
+    notes = [*_search(programme), *notes]
     return Document(title, headline, lead, shown, notes, _check(programme.check), _pictures(programme), _ASSUMPTIONS)
 
 
@@ -75,7 +79,7 @@ def _headline(programme: Programme) -> str:
     assert plan
     if not count:
         return f"The worksheet has no task. Its failures cost {_money(sheet, plan.total[COST])} a year."
-    if sheet.kept.all():
+    if sheet.kept.all() and not (today and (plan.hours != today.hours).any()):
         return "This worksheet cannot tell which intervals are best, so every task stays as it is today."
     if not today:
         done = np.count_nonzero(np.isfinite(plan.hours))
@@ -104,13 +108,23 @@ def _lead(programme: Programme) -> Iterator[str]:
     if plan and today and plan.total[FAILURES] > 1.05 * today.total[FAILURES]:
         before, after = (_text(side.total[FAILURES]) for side in (today, plan))
         yield f"Failures rise from {before} to {after} a year; the cost counts that."
-    if sheet.lacks:
-        lacking = Counter(role for roles in sheet.lacks.values() for role in roles)
+    if protected := list(programme.held_by).count("protected"):
         yield (
-            f"For lack of figures, today's interval stays on {counted(len(sheet.lacks), 'task')}: "
+            f"Money alone would cut back {counted(protected, 'protected task')}. A max lets one move, and so does a "
+            "risk_limit unless the task is statutory."
+        )
+    if short := [roles for roles in sheet.lacks.values() if roles]:
+        lacking = Counter(role for roles in short for role in roles)
+        yield (
+            f"For lack of figures, today's interval stays on {counted(len(short), 'task')}: "
             f"what is missing is {listed(f'{role} ({count:,})' for role, count in lacking.most_common())}. "
             "--template writes the columns to fill in, and --default fills one with a guess."
         )
+        if "mtbf_no_task" in lacking:
+            yield (
+                "Where today's tasks would miss under 2 % of the defects, the row cannot explain the failures that "
+                "were observed. Give its mtbf_no_task, or a `detects` that allows for misses."
+            )
     if uncosted := int(np.sum(~sheet.modes["costed"])):
         yield f"The cost leaves out the failures of {counted(uncosted, 'mode')} without figures."
     for name, price in programme.prices.items():
@@ -133,7 +147,7 @@ def _search(programme: Programme) -> Iterator[str]:
         return
     allowed = listed(map(interval_text, programme.allowed.tolist()))
     better = f" by more than {percent(programme.gap, 2)}, the gap" if programme.gap else ": the gap is zero"
-    within = " and within the totals" * bool(programme.limits)
+    within = " and within the limits" * bool(programme.limits or any(programme.held_by))
     yield f"No programme on the allowed intervals{within} is cheaper{better}."
     sample = f", judged from tasks with {percent(free.share, 2)} of the cost" * (free.share < 1)
     saves = (
@@ -141,10 +155,7 @@ def _search(programme: Programme) -> Iterator[str]:
         if free.saving > 0
         else "nothing more"
     )
-    yield f"Allowed: {allowed}. Free intervals would save {saves}{sample}."
-    if (programme.changes == "drop").any():
-        yield "A task is worth only what it does against the modes on its rows; give it a max to keep it."
-    yield "The mtbf is taken as the time between failures with no task done, not as what is seen today."
+    yield f"Allowed: {allowed}, and each task's own current and max. Free intervals would save {saves}{sample}."
 
 
 def _reading(programme: Programme) -> Iterator[str]:
@@ -153,7 +164,9 @@ def _reading(programme: Programme) -> Iterator[str]:
     for role, source in rows.sources.items():
         unit = f" with the units in {quoted(source.unit_header)}" if source.unit_header else ""
         mapping.append(role if source.header == role and not unit else f"{quoted(source.header)} as {role}{unit}")
-    unread = unread_headers(rows)
+    others = [header for header in programme.sheet.protection.by_header if header != programme.columns.get("protected")]
+    mapping += [f"{quoted(header)} as protected" for header in others]
+    unread = programme.sheet.unread
     yield f"Columns read: {listed(mapping)}." + f" Not read: {listed(map(quoted, unread), most=12)}." * bool(unread)
     fates = [f"{account['used']:,} used", *[f"{account['kept']:,} kept as today"] * bool(account["kept"])]
     fates += [f"{count:,} left out ({reason})" for reason, count in account["dropped"].items()]
@@ -161,8 +174,14 @@ def _reading(programme: Programme) -> Iterator[str]:
 
 
 def _conflicts(programme: Programme) -> Iterator[str]:
-    kept = " Tasks that have a max, or are kept as today, cannot be dropped."
-    for each in programme.conflicts:
+    kept = " Tasks that are protected, have a max or are kept as today cannot be dropped."
+    too_risky = [each for each in programme.conflicts if isinstance(each, RiskConflict)]
+    for risk in too_risky[: tables.IN_TERMINAL]:
+        yield (
+            f"The risk limit of {quoted(risk.mode)} on {quoted(risk.asset)} ({_text(risk.limit)} a year) cannot be "
+            f"met: the least that the intervals open to its tasks give is {_text(risk.best)}."
+        )
+    for each in (each for each in programme.conflicts if not isinstance(each, RiskConflict)):
         unit = f" {programme.sheet.currency}".rstrip() if each.name == "cost" else " h" * (each.name != "failures")
         together = f" together with that on {listed(each.others)}; alone," if each.others else ":"
         yield (

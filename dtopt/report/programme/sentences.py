@@ -29,51 +29,24 @@ _ROWS = {
     "no demand": ("mode", "a demand_rate of zero, so the hidden failure never matters and no test pays. Check it."),
     "short life": ("mode", "more than one failure a week. Check the unit."),
     "pf above mtbf": ("mode", "a P-F interval longer than the mtbf. Check both, and their units."),
-    "upkeep as inspection": (
-        "task",
-        "a name like lubrication, cleaning or renewal, but a P-F interval, and so the value of an inspection alone. "
-        "To keep such a task as it is, give it a mode of its own, with no pf.",
-    ),
-    "displacing": (
-        "task",
-        "no `detects`, and so the value of an inspection that never misses; another task of the same mode is cut back "
-        "for that. Give its `detects` or, if it is no inspection, a mode of its own.",
-    ),
     "task across parts": (
         "task",
         "one name on several parts of an asset, and so the cost and hours of one job. Separate jobs need their own "
         "names.",
     ),
-    "inspection as replacement": (
-        "task",
-        "a name like an inspection, but a shape, and so the value of a planned replacement. For an inspection give pf "
-        "instead.",
-    ),
     "no interval": ("task", "no figures and no interval today, and so no place in the hours or the calendar."),
     "not done today": ("task", "no interval today, and so no place in today's totals. Fill in `current`."),
     "no labour": ("task", "no task_labour, so the hours are too low. Fill it in, or use --default."),
-    "kept outside limits": (
+    "below min": ("task", "a min above today's interval. A min lengthens no task that is protected or lacks figures."),
+    "parted": (
         "task",
-        "too few figures to be moved, and an interval today that breaks the min or max. Mend `current`.",
+        "a job or a mode in common with rows that the filter left out, and so today's interval. Filter by whole "
+        "assets to have it chosen.",
     ),
-    "filter": (
-        "task",
-        "a mode, a job or a stop in common with rows that the filter left out, and those count for nothing here. "
-        "Filter by whole assets.",
-    ),
+    "parted stop": ("task", "a stop in common with rows that the filter left out, and all of that stop's cost."),
     "stop across assets": (
         "stop",
         "tasks on several assets, which share it. Stops that are apart need their own names.",
-    ),
-    "test relaxed": (
-        "test",
-        "no max, and less testing in this programme, on cost alone. If law or a safety case sets an interval, give it "
-        "as max.",
-    ),
-    "today shorter than allowed": (
-        "task",
-        "an interval today that is shorter than any allowed one, and so had to move. Add it to --allowed to have it "
-        "weighed.",
     ),
 }
 

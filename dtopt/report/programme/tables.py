@@ -12,7 +12,7 @@ from dtopt.study.metrics import COST, DOWNTIME, FAILURES, LABOUR
 from dtopt.study.quantities import YEAR
 from dtopt.support.arrays import Array
 from dtopt.support.figures import figure
-from dtopt.tables.worksheets.worksheet import Worksheet
+from dtopt.tables.worksheets.worksheet import WARNS, Worksheet
 
 CHANGES = {
     "more often": "Do more often",
@@ -64,6 +64,7 @@ def change_lists(programme: Programme) -> list[Table]:
     assert plan
     hours = plan.tasks[LABOUR] - (today.tasks[LABOUR] if today else math.nan)
     hours[sheet.empty["task_labour"]] = math.nan
+    held = np.array([each or "" for each in programme.held_by], dtype=object)
     costs = plan.tasks[COST]
     order = np.lexsort((-costs, -np.abs(np.nan_to_num(programme.savings))))
     texts = {each: interval_text(each) for each in {*plan.hours.tolist(), *sheet.today.tolist()}}
@@ -78,24 +79,71 @@ def change_lists(programme: Programme) -> list[Table]:
     }
     moved = {Column("Today"): old, Column("New"): new, money_column(sheet, "Saves"): programme.savings}
     moved |= {Column("More labour", "h a year"): hours}
+    stays = sheet.kept & np.isin(programme.changes, ["keep", "unscheduled"])
     lists = [
         (
             title,
-            (programme.changes == change) & ~sheet.kept,
+            (programme.changes == change) & ~stays,
             moved if today and change != "keep" else {Column("Every"): new} | own,
         )
         for change, title in CHANGES.items()
     ]
     lists.append(
-        ("Kept as today, for lack of figures", sheet.kept, {Column("Every"): new} | own | {Column("Lacks"): lacks})
+        (
+            "Kept as today: services, and tasks that lack figures",
+            stays,
+            {Column("Every"): new} | own | {Column("Lacks"): lacks},
+        )
     )
     tables = []
     for title, among, columns in lists:
         tasks = order[among[order]]
         more = f" (the first {IN_TERMINAL} of {len(tasks):,})" * (len(tasks) > IN_TERMINAL)
-        tables.append(_table(f"{title}{more}", named | columns, tasks[:IN_TERMINAL]))
+        why = {Column("Held by"): held} if any(held[tasks]) else {}
+        tables.append(_table(f"{title}{more}", named | columns | why, tasks[:IN_TERMINAL]))
     every = named | {Column("Change"): programme.changes} | moved | ({Column("Lacks"): lacks} if sheet.lacks else {})
+    every |= {Column("Held by"): held} if any(held) else {}
     return [*tables, _unhelped(programme), _table("Every task", every, order, is_long=True)]
+
+
+def risks(programme: Programme) -> list[Table]:
+    """The protected and limited modes, with those over their limit first, and then the largest rise."""
+    entries = programme.risks
+    limit, current, planned = (
+        np.array([each[key] for each in entries], float) for key in ("limit", "current", "planned")
+    )
+    columns = {Column(key.capitalize()): np.array([each[key] for each in entries], object) for key in ("asset", "mode")}
+    columns |= {Column("Today"): current, Column("Programme"): planned, Column("Limit"): limit}
+    order = np.lexsort((np.nan_to_num(current - planned), ~(planned > limit)))
+    return _first_and_all("Protected and limited modes: failures a year, for one item", columns, order)
+
+
+def observed(programme: Programme) -> list[Table]:
+    """What each observed MTBF implies, so that the user can hold it against what the inspections really find."""
+    own = programme.sheet.modes
+    modes = np.flatnonzero(own["is_observed"] & own["costed"] & ~np.isclose(own["rate"] * own["mtbf_observed"], 1))
+    failures = own["quantity"] / own["mtbf_observed"]
+    columns = {
+        Column("Asset"): own["asset"],
+        Column("Mode"): own["name"],
+        Column("Observed"): np.array([_years(hours) for hours in own["mtbf_observed"].tolist()], object),
+        Column("With no task"): np.array([_years(1 / rate) for rate in own["rate"].tolist()], object),
+        Column("Finds today", "a year"): np.where(
+            own["kind"] == WARNS, own["quantity"] * own["rate"] - failures, math.nan
+        ),
+    }
+    return _first_and_all("What the observed MTBF implies", columns, modes)
+
+
+def _years(hours: float) -> str:
+    return "" if math.isnan(hours) else f"{figure(hours / YEAR, 3)} years"
+
+
+def _first_and_all(title: str, columns: dict[Column, Array], rows: Array) -> list[Table]:
+    if len(rows) <= IN_TERMINAL:
+        return [_table(title, columns, rows)]
+    first = _table(f"{title} (the first {IN_TERMINAL} of {len(rows):,})", columns, rows[:IN_TERMINAL])
+    return [first, _table(title, columns, rows, is_long=True)]
 
 
 def _unhelped(programme: Programme) -> Table:

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from dtopt.study.fields import Kind
+from dtopt.study.fields import TIME, Kind
 from dtopt.study.quantities import Units
 from dtopt.study.spellings import range_in
 from dtopt.support.arrays import Array
@@ -27,7 +27,9 @@ _PERSON_HOURS = r"(?i)(?<![a-z])(man|person|labou?r|work(?!ing))"
 _OF_A_STUDY = re.compile(r" Define any other under \[units\]\.| For money, set the study's `currency`\.")
 _AS_AN_INTERVAL = '; write a time by the calendar, such as "8 h" or "3 months", or "as required" if it has none.'
 _SINGLE_PF = 3  # the 90 % point of a P-F interval that is one figure, in its 10 % point
-_LONG_SPANS = ("mtbf", "pf", "current", "interval", "min", "max")  # in which M cannot be minutes
+# The roles in which M cannot be minutes.
+_LONG_SPANS = ("mtbf", "mtbf_no_task", "mtbf_observed", "pf", "current", "interval", "min", "max")
+_SO_MANY_IN = r"(?i)^(\d+|one|once) ?(?:in|per|/) ?(\d.*)$"
 
 
 def _is(cells: pl.Series, pattern: str) -> pl.Series:
@@ -77,6 +79,16 @@ class RoleCells:
         if not source or re.search(_PERSON_HOURS, source.header):
             return hours
         return hours * np.nan_to_num(self.numbers("people"), nan=1.0)
+
+    def risks(self, role: str) -> Array:
+        """Rates, which may also be written as in "1 in 1000 years"."""
+        cells = self._with_units(role)
+        spans = cells.str.extract(_SO_MANY_IN, 2)
+        if spans.is_null().all():
+            return self.numbers(role)
+        counts = cells.str.extract(_SO_MANY_IN, 1).cast(pl.Float64, strict=False).fill_null(1.0).to_numpy()
+        rates = self._read(role, cells.set(spans.is_not_null(), None))
+        return np.where(np.isnan(rates), counts / self._read(role, spans, TIME), rates)
 
     def ranges(self, role: str) -> tuple[Array, Array]:
         """The 10 % and 90 % points. A single figure is the first."""
@@ -132,10 +144,11 @@ class RoleCells:
         assert kind
         return kind
 
-    def _read(self, role: str, cells: pl.Series) -> Array:
+    def _read(self, role: str, cells: pl.Series, kind: Kind | None = None) -> Array:
         if role not in self.rows.sources:
             return np.full(len(cells), math.nan)
-        source, kind = self.rows.sources[role], self._kind(role)
+        source = self.rows.sources[role]
+        kind = kind or self._kind(role)
         unit = source.unit and pl.Series([source.unit]).str.replace(_CURRENCY, "").str.strip_chars()[0]
         if unit and role in _LONG_SPANS:
             unit = re.sub(r"(?i)^(m|mths?)$", "months", unit)

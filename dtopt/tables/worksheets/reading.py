@@ -1,26 +1,37 @@
 """From a worksheet's rows to its modes, tasks and stops. Rows that contradict each other are reported together."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import polars as pl
 
 from dtopt.support.arrays import Array
-from dtopt.support.errors import InputError, quoted
+from dtopt.support.errors import InputError, Question, quoted
 from dtopt.tables.table import TableOptions
-from dtopt.tables.worksheets import rules, task_names
+from dtopt.tables.worksheets import mtbf, rules, task_kinds
 from dtopt.tables.worksheets.cells import RoleCells
 from dtopt.tables.worksheets.faults import Faults
+from dtopt.tables.worksheets.protection import PROTECTED, SILENT, STATUTORY, UNPROTECTED, Protect, protection_in
 from dtopt.tables.worksheets.roles import ROLES
-from dtopt.tables.worksheets.rows import MissingColumnError, SheetRows, SheetSource, complain_of_untagged, read_rows
+from dtopt.tables.worksheets.rows import (
+    MissingColumnError,
+    SheetRows,
+    SheetSource,
+    complain_of_untagged,
+    parted_rows,
+    read_rows,
+)
+from dtopt.tables.worksheets.task_kinds import INSPECTION, REPLACEMENT, TEST, UNSTATED, TaskKinds
 from dtopt.tables.worksheets.values import NAMED, RowGroups, defaults_in, differing_cells, values_in
-from dtopt.tables.worksheets.worksheet import HIDDEN, WARNS, WEARS, Columns, Worksheet
+from dtopt.tables.worksheets.worksheet import HIDDEN, NO_TASK_HELPS, WARNS, WEARS, Columns, Worksheet
 
 MOST_ROWS = 200_000
 NO_CRAFT = "unassigned"
-_KINDS = ("pf", "hidden", "shape")
+# The roles that give a mode its kind, each with the kinds of task whose mode its default may fill.
+_KINDS = {"pf": [INSPECTION], "hidden": [TEST, UNSTATED], "shape": [REPLACEMENT, UNSTATED]}
+_RATES = ("mtbf_no_task", "mtbf_observed", "rate")
 _REMEDIES = {
     "mode": "give it one, or give the rows different modes",
     "task": "give it one, or give the tasks different names",
@@ -36,18 +47,32 @@ def worksheet_rows(source: SheetSource, options: TableOptions) -> SheetRows:
         return read_rows(source, ROLES, [["asset"], ["mode", "task"]], options, MOST_ROWS)
 
 
-def worksheet_of(rows: SheetRows, defaults: Mapping[str, Any] | None = None) -> Worksheet:
-    return _Reader(rows, *defaults_in({} if defaults is None else defaults, rows.table.decimal)).worksheet()
+def worksheet_of(
+    rows: SheetRows, defaults: Mapping[str, Any] | None = None, plain_mtbf: str | None = None, protect: Protect = None
+) -> Worksheet:
+    """The modes, tasks and stops on these rows. What they leave open is in the answer's `questions`.
+
+    Args:
+        rows: From `worksheet_rows`.
+        defaults: By role, what fills its empty cells.
+        plain_mtbf: What a plain `mtbf` or `rate` is: "no-task" or "observed".
+        protect: The words that mark a protected mode, as in "Criticality=A|B".
+    """
+    return _Reader(rows, {} if defaults is None else defaults, plain_mtbf, protect).worksheet()
 
 
 class _Reader:
-    def __init__(self, rows: SheetRows, defaults: dict[str, Any], currency: str) -> None:
-        self.rows, self.defaults, self.currency, self.faults = rows, defaults, currency, Faults(rows.table)
+    def __init__(self, rows: SheetRows, defaults: Mapping[str, Any], plain_mtbf: str | None, protect: Protect) -> None:
+        self.rows = rows
+        self.faults = Faults(rows.table)
+        self.defaults, self.currency = defaults_in(defaults, rows.table.decimal)
+        self.role_of_plain = mtbf.role_of_plain(plain_mtbf)
+        self.protection = protection_in(rows, protect)
         self.defaulted: dict[str, int] = {}
         self.guessed: dict[str, Array] = {}
         task = RoleCells(rows, ROLES, rows.passed, self.faults).names("task")
         has_task, has_mode = task.is_not_null().to_numpy(), rows.texts("mode").is_not_null().to_numpy()
-        has_rate = (rows.texts("mtbf").is_not_null() | rows.texts("rate").is_not_null()).to_numpy()
+        has_rate = np.any([rows.texts(role).is_not_null().to_numpy() for role in mtbf.MTBF_ROLES], axis=0)
         self.read = rows.passed & (has_task | has_mode | has_rate)
         self.cells = RoleCells(rows, ROLES, self.read, self.faults)
         self.values = values_in(self.cells)
@@ -68,18 +93,25 @@ class _Reader:
         }
 
     def worksheet(self) -> Worksheet:
-        modes = self._modes()
-        first = self.groups["row"].first
-        guards = {"row": first, "mode": self.groups["mode"].of_row[first], "task": self.groups["task"].of_row[first]}
-        guards["detects"] = self._agreed("row", "detects")
-        self._fill(guards, "detects", modes["kind"][guards["mode"]] == WARNS)
-        guards["is_stated"], guards["detects"] = ~np.isnan(guards["detects"]), np.nan_to_num(guards["detects"], nan=1.0)
-        guards = {role: values[np.argsort(guards["mode"], kind="stable")] for role, values in guards.items()}
+        guards = self._guards()
+        modes, kinds = self._modes(guards)
         tasks = self._tasks(modes, guards)
         stops = self._stops(tasks)
-        upkeep = self._is_upkeep(tasks, guards)
-        lacks = rules.lacks(modes, tasks, guards, upkeep)
-        guards = {role: values[~upkeep] for role, values in guards.items()}
+        questions = list(self._questions(modes, tasks, guards, kinds))
+        guards["kind"] = kinds.kinds
+        kind_of_row = np.append(kinds.kinds, UNSTATED)[self.groups["row"].of_row]
+        if "kind" in self.defaults:
+            self._count_default("kind", guards["row"][kinds.is_defaulted])
+        helps = task_kinds.fit(kinds.kinds, modes["kind"][guards["mode"]])
+        self._fill(guards, "detects", helps & (modes["kind"][guards["mode"]] == WARNS))
+        guards["is_stated"] = ~np.isnan(guards["detects"])
+        guards["detects"] = np.nan_to_num(guards["detects"], nan=1.0)
+        lacks = rules.lacks(modes, tasks, guards, tasks["is_parted"])
+        rules.complain_of_kinds(modes, guards, self.faults)
+        # A task that no model weighs is still listed under a mode that none helps.
+        wanted = np.flatnonzero(helps | (modes["kind"][guards["mode"]] == NO_TASK_HELPS))
+        order = wanted[np.argsort(guards["mode"][wanted], kind="stable")]
+        guards = {role: values[order] for role, values in guards.items()}
         rules.complain(modes, tasks, guards, self.faults)
         self.faults.refuse()
         empty = {}
@@ -89,39 +121,105 @@ class _Reader:
         fates = self._fates(modes, lacks)
         if not np.isin(fates, ["used", "kept"]).any():
             raise InputError(
-                "no row has a task, or a failure mode with its mtbf and failure_cost; "
+                "no row has a task, or a failure mode with its MTBF and failure_cost; "
                 "--template writes the columns to fill in.",
                 file=self.rows.table.path,
             )
-        of_row = self.groups["mode"].of_row, self.groups["task"].of_row
-        currency = self.cells.currency or self.currency
-        guesses = self.defaulted, self.guessed
-        return Worksheet(self.rows, modes, tasks, stops, guards, lacks, *of_row, fates, currency, *guesses, empty)
+        return Worksheet(
+            self.rows,
+            modes,
+            tasks,
+            stops,
+            guards,
+            lacks,
+            mode_of_row=self.groups["mode"].of_row,
+            task_of_row=self.groups["task"].of_row,
+            fates=fates,
+            currency=self.cells.currency or self.currency,
+            protection=self.protection,
+            kind_of_row=kind_of_row,
+            questions=questions,
+            defaults=self.defaults,
+            role_of_plain=self.role_of_plain,
+            defaulted=self.defaulted,
+            guessed=self.guessed,
+            empty=empty,
+        )
 
-    def _is_upkeep(self, tasks: Columns, guards: Columns) -> Array:
-        """Greasing that merely stands under a mode with a P-F interval must not count as an inspection of it."""
-        has_pf, rows = ~np.isnan(self.values["pf"]), guards["row"]
-        inherits = np.isin(guards["mode"], self.groups["mode"].of_row[has_pf]) & ~has_pf[rows]
-        return inherits & np.isnan(self.values["detects"][rows]) & task_names.keeps_up(tasks["name"])[guards["task"]]
+    def _guards(self) -> Columns:
+        """Each task against each of its modes."""
+        groups = self.groups["row"]
+        first = groups.first
+        return {
+            "row": first,
+            "mode": self.groups["mode"].of_row[first],
+            "task": self.groups["task"].of_row[first],
+            "detects": self._agreed("row", "detects"),
+            "has_pf": groups.any(~np.isnan(self.values["pf"])),
+            "kind": task_kinds.stated_kinds(self.cells)[first],
+        }
 
-    def _modes(self) -> Columns:
+    def _questions(self, modes: Columns, tasks: Columns, guards: Columns, kinds: TaskKinds) -> Iterator[Question]:
+        """Only of the modes that have their figures: the tasks of the others stay as they are in any case."""
+        mode = guards["mode"]
+        may_help = modes["costed"][mode] & (task_kinds.fit(kinds.kinds, modes["kind"][mode]) | kinds.is_open)
+        lengthens_life = may_help & (modes["kind"][mode] != HIDDEN) & np.isfinite(tasks["current"][guards["task"]])
+        yield from mtbf.questions(self.rows, modes["row"][mode[lengthens_life & modes["is_plain"][mode]]])
+        yield from kinds.questions(self.rows, guards, modes)
+        yield from self.protection.questions(np.isin(self.groups["mode"].of_row, mode[may_help]))
+
+    def _modes(self, guards: Columns) -> tuple[Columns, TaskKinds]:
+        """The kinds of the modes and of their tasks rest on each other, so both come from here."""
         first = self.groups["mode"].first
         roles = [name for name, role in ROLES.items() if role.of == "mode" and name != "mtbf"]
         modes = {"row": first} | {role: self._agreed("mode", role) for role in (*roles, "pf_high")}
         name = pl.concat_str(self.names["part"], self.names["mode"], separator=": ", ignore_nulls=True)
         modes["name"] = pl.select(name).to_series().gather(first).to_numpy()
         modes["asset"], modes["downtime_cost"] = self._of_assets(first)
-        guarded = np.isin(np.arange(len(first)), self.groups["mode"].of_row[self.groups["row"].first])
-        for role in _KINDS:  # a default gives no mode a second kind
-            self._fill(modes, role, guarded & (rules.kinds(modes) == 0))
+
+        def task_kinds_now() -> TaskKinds:
+            return TaskKinds.of(guards, rules.kinds(modes), self.defaults, self.defaults.get("kind", UNSTATED))
+
+        every = np.arange(len(first))
+        for role, served in _KINDS.items():
+            if role in self.defaults:  # it gives no mode a second kind
+                has_task = np.isin(every, guards["mode"][np.isin(task_kinds_now().kinds, served)])
+                self._fill(modes, role, has_task & (rules.kinds(modes) == NO_TASK_HELPS))
         modes["pf_high"][np.isnan(modes["pf_high"])] = self.defaults.get("pf_high", math.nan)
         modes["kind"] = kind = rules.kinds(modes)
-        only = {"demand_rate": kind == HIDDEN, "lead_time": kind == WARNS, "repair_cost": guarded & (kind != WEARS)}
+        self._protect(modes)
+        only = {
+            "demand_rate": kind == HIDDEN,
+            "lead_time": kind == WARNS,
+            "repair_cost": np.isin(every, guards["mode"]) & (kind != WEARS),
+            "risk_limit": modes["protected"],
+        } | dict.fromkeys(_RATES, np.isnan([modes[role] for role in _RATES]).all(axis=0))
         for role in (role for role in roles if role not in _KINDS):
             self._fill(modes, role, only.get(role, True))
+        mtbf.settle(modes, self.role_of_plain)
+        modes["is_plain"] = ~np.isnan(modes["rate"])
+        modes["is_observed"] = np.isnan(modes["mtbf_no_task"]) & ~np.isnan(modes["mtbf_observed"])
+        stated = np.where(modes["is_observed"], modes["mtbf_observed"], modes["mtbf_no_task"])
+        modes["rate"] = np.where(modes["is_plain"], modes["rate"], 1 / stated)
         modes["quantity"] = np.nan_to_num(modes["quantity"], nan=1.0)
         modes["costed"] = ~np.any(list(rules.cost_lacks(modes).values()), axis=0)
-        return modes
+        return modes, task_kinds_now()
+
+    def _protect(self, modes: Columns) -> None:
+        """A hidden mode is protected unless its cell says no."""
+        levels = np.full(len(modes["row"]), SILENT)
+        np.maximum.at(levels, self.groups["mode"].of_row[self.read], self.protection.levels[self.read])
+        if "protected" in self.defaults:
+            is_empty = ~self.groups["mode"].any(self.rows.texts("protected").is_not_null().to_numpy())
+            is_empty &= levels == SILENT
+            levels[is_empty] = self.defaults["protected"]
+            self._count_default("protected", modes["row"][is_empty])
+        modes["protected"] = (levels >= PROTECTED) | ((modes["kind"] == HIDDEN) & (levels != UNPROTECTED))
+        modes["statutory"] = levels == STATUTORY
+
+    def _count_default(self, role: str, rows: Array) -> None:
+        self.defaulted[role] = len(rows)
+        self.guessed[role] = np.isin(np.arange(len(self.read)), rows)
 
     def _of_assets(self, rows: Array) -> tuple[Array, Array]:
         """The name and the cost of downtime."""
@@ -147,6 +245,12 @@ class _Reader:
             self.faults.add(rows, f"{self._what('task', rows[0])} {cause}; give each the same, or split the task.")
 
         tasks["quantity"] = self.groups["task"].agreed(quantity, disagree)
+        # A risk limit frees the tasks of a protected mode, but only a max frees one that the law requires.
+        binds = modes["statutory"] | (modes["protected"] & np.isnan(modes["risk_limit"]))
+        guards_one = np.bincount(guards["task"], binds[guards["mode"]], len(first)) > 0
+        tasks["keeps_today"] = guards_one & np.isnan(tasks["max"])
+        is_parted = parted_rows(self.rows, "asset", "task") | parted_rows(self.rows, "asset", "part", "mode")
+        tasks["is_parted"] = self.groups["task"].any(is_parted)
         return tasks
 
     def _stops(self, tasks: Columns) -> Columns:

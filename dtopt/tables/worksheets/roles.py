@@ -49,10 +49,22 @@ ROLES = {
         "How many alike. It multiplies the mode and its task. Empty is 1.",
         "qty, number of units, no of units",
     ),
-    "mtbf": Role(
+    "mtbf_no_task": Role(
         "mode",
         TIME,
         "Mean time between failures if no task were done, as in 4 years.",
+        "mtbf (no task), mtbf with no task, mtbf without task, mtbf without maintenance, unmitigated mtbf",
+    ),
+    "mtbf_observed": Role(
+        "mode",
+        TIME,
+        "Or the mean time between the failures seen under today's tasks, as a CMMS reports it.",
+        "mtbf (observed), observed mtbf",
+    ),
+    "mtbf": Role(
+        "mode",
+        TIME,
+        "Mean time between failures. You are asked whether it is with no task done, or observed.",
         "mttf, mean time between failures, mean time to failure, mean life",
     ),
     "rate": Role(
@@ -98,6 +110,19 @@ ROLES = {
         "cost of repair, planned repair cost, cost to repair",
     ),
     "repair_downtime": Role("mode", _DURATION, "How long that repair stops the asset.", "planned repair downtime"),
+    "protected": Role(
+        "row",
+        None,
+        "Yes, safety, environmental, statutory or legal, if money alone must not cut back this mode's tasks.",
+        "consequence, consequences, failure consequence, consequence class, consequence category, consequence type, "
+        "safety critical, statutory, legal, mandatory",
+    ),
+    "risk_limit": Role(
+        "mode",
+        Kind("rate", zero=False),
+        "The most failures of this mode for one item, as in 1 in 1000 years. Within it a protected task may move.",
+        "tolerable risk, tolerable frequency, tolerable failure rate",
+    ),
     "downtime_cost": Role(
         "asset",
         Kind("rate"),
@@ -110,6 +135,12 @@ ROLES = {
         "The job against this mode. Rows with the same asset and task are one job.",
         "maintenance task, pm task, task name, task description, current task, existing task, proposed task, "
         "recommended task, maintenance action, maintenance activity, activity, recommended action, action, job, pm",
+    ),
+    "kind": Role(
+        "row",
+        None,
+        "Inspection, test, replacement or service. A service keeps today's interval.",
+        "task kind, kind of task, task type, type of task",
     ),
     "task_cost": Role(
         "task",
@@ -158,13 +189,19 @@ ROLES = {
         "task",
         INTERVAL,
         "The longest interval that may be chosen. The task is then never dropped.",
-        "max interval, maximum interval, statutory interval, legal interval, mandatory interval",
+        "new max, max today, max interval, maximum interval, statutory interval, legal interval, mandatory interval",
     ),
     "last_done": Role(
         "task",
         None,
         "The date on which it was last done, for the calendar.",
         "last done date, date last done, last completed, last completion date, last performed, last pm, last date",
+    ),
+    "next_due": Role(
+        "task",
+        None,
+        "The date on which it is next due, for the calendar.",
+        "next due date, next date, next pm, due date, due",
     ),
     "stop": Role(
         "task", None, "A name for the isolation or shutdown that tasks share.", "stop name, shutdown, isolation, outage"

@@ -20,7 +20,11 @@ from dtopt.tables.worksheets.headers import Roles, Source, matches, sources_in, 
 
 SheetSource = PathLike | pl.DataFrame | Mapping[str, Any]
 # The columns that a programme adds to a worksheet.
-ADDED = ("interval", "new frequency", "new unit", "change", "person-hours a year", "saving a year", "lacks", "guessed")
+ADDED = (
+    "interval", "new frequency", "new unit", "new max", "change", "held by", "person-hours a year", "saving a year",
+    "lacks", "guessed",
+)  # fmt: skip
+AS_GIVEN = " as given"  # ends the header of a column that a written worksheet holds anew under its role
 _DITTO = r'(?i)^(["″”〃]|ditto|do\.|as above|same as above)$'
 _ROW = "\0row"
 
@@ -77,6 +81,15 @@ def unread_headers(rows: SheetRows) -> list[str]:
     """Of the columns that hold something."""
     read = {header for source in rows.sources.values() for header in (source.header, source.unit_header)}
     return [column.name for column in rows.table.frame if column.name not in read and column.is_not_null().any()]
+
+
+def parted_rows(rows: SheetRows, *names: str) -> Array:
+    """The rows that have these names in common with one that a filter left out. The last name must be stated."""
+    if rows.passed.all():
+        return np.zeros(len(rows.passed), bool)
+    frame = rows.names.with_columns(task=rows.texts("task"), stop=rows.texts("stop")).select(key_of(pl.col(names)))
+    is_parted = ~pl.col("passed").all().over(names) & pl.col(names[-1]).is_not_null()
+    return frame.with_columns(passed=rows.passed).select(is_parted).to_series().to_numpy()
 
 
 def complain_of_untagged(rows: SheetRows, roles: Roles, among: Array, faults: Faults) -> None:

@@ -9,24 +9,28 @@ import numpy as np
 import polars as pl
 
 from dtopt.support.arrays import Array
-from dtopt.support.errors import InputError, listed, quoted
+from dtopt.support.errors import InputError, listed, quoted, unknown
 from dtopt.tables.table import TableOptions
 from dtopt.tables.worksheets.cells import RoleCells
 from dtopt.tables.worksheets.faults import Faults
 from dtopt.tables.worksheets.headers import stated_roles
+from dtopt.tables.worksheets.mtbf import MTBF_ROLES
+from dtopt.tables.worksheets.protection import UNCLEAR, level_of
 from dtopt.tables.worksheets.roles import ROLES
 from dtopt.tables.worksheets.rows import SheetRows, key_of, read_rows
+from dtopt.tables.worksheets.task_kinds import TASK_KINDS
 
-NAMED = ("craft", "stop", "last_done")
-_APART = ("pf", "task_labour", "people")
+NAMED = ("craft", "stop", "last_done", "next_due")
+_APART = ("pf", "task_labour", "people", "risk_limit")
 _ROUNDED = 0.05  # by so much a rate may differ from 1/mtbf, where a row has both
 
 
 def values_in(cells: RoleCells) -> dict[str, Array]:
-    """NaN stands for an empty cell. An mtbf becomes a `rate`, and the 90 % point of `pf` is `pf_high`."""
+    """NaN stands for an empty cell. A plain mtbf becomes a `rate`, and the 90 % point of `pf` is `pf_high`."""
     values = {name: cells.numbers(name) for name, role in ROLES.items() if role.kind and name not in _APART}
     values["task_labour"] = cells.person_hours()
     values["pf"], values["pf_high"] = cells.ranges("pf")
+    values["risk_limit"] = cells.risks("risk_limit")
     values["hidden"] = cells.flags("hidden")
     values["max"][values["max"] == math.inf] = math.nan
     rate = 1 / values.pop("mtbf")
@@ -52,9 +56,10 @@ def defaults_in(stated: Mapping[str, Any], decimal: str | None) -> tuple[dict[st
         raise InputError(f"the {role} cannot have a default; name it in the worksheet.", flag="--default")
     if "people" in given:
         raise InputError("people cannot have a default; give task_labour in person-hours.", flag="--default")
-    if {"mtbf", "rate"} <= set(given):
-        raise InputError("give mtbf or rate, and not both.", flag="--default")
-    defaults, currency = dict[str, Any](), ""
+    if len(twice := [role for role in MTBF_ROLES if role in given]) > 1:
+        raise InputError(f"give only one of {listed(twice)}.", flag="--default")
+    defaults: dict[str, Any] = {role: _word(role, given.pop(role)) for role in ("kind", "protected") if role in given}
+    currency = ""
     for role, value in given.items():
         rows = read_rows({role: [value]}, ROLES, [], TableOptions(decimal=decimal), 1)
         cells = RoleCells(rows, ROLES, rows.passed, Faults(rows.table))
@@ -70,6 +75,17 @@ def defaults_in(stated: Mapping[str, Any], decimal: str | None) -> tuple[dict[st
             raise InputError(f"{role}: {quoted(value)} is no value; give one, or leave this out.", flag="--default")
         defaults, currency = defaults | found, currency or cells.currency
     return defaults, currency
+
+
+def _word(role: str, value: object) -> Any:
+    """A default that is one of a few words: the kind itself, or the level of protection."""
+    word = str(value).strip().lower()
+    if role == "kind" and word in TASK_KINDS:
+        return word
+    if role == "protected" and level_of(word) != UNCLEAR:
+        return level_of(word)
+    choices = TASK_KINDS if role == "kind" else ("yes", "no", "statutory")
+    raise InputError(f"{role}: {unknown('word', value, choices)}", flag="--default")
 
 
 def _without_unit(value: object) -> str:
@@ -97,6 +113,10 @@ class RowGroups:
 
     def __len__(self) -> int:
         return len(self.first)
+
+    def any(self, holds: Array) -> Array:
+        """Whether it holds on some row of each group."""
+        return np.isin(np.arange(len(self)), self.of_row[holds])
 
     def agreed(self, values: Array, disagree: Callable[[Array], None]) -> Array:
         """The value that each group states. `disagree` gets the rows of a group that states two."""

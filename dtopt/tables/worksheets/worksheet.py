@@ -1,14 +1,17 @@
 """A worksheet as its failure modes, tasks and stops."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from dtopt.support.arrays import Array, ragged
-from dtopt.tables.worksheets.rows import SheetRows
+from dtopt.support.errors import Question
+from dtopt.tables.worksheets.protection import Protection
+from dtopt.tables.worksheets.rows import SheetRows, unread_headers
 
 MOST_TASKS_OF_A_MODE = 3
 NO_TASK_HELPS, WARNS, HIDDEN, WEARS = range(4)  # the kinds of mode
@@ -21,15 +24,22 @@ class Worksheet:
     """A number that was left empty is NaN, or what its role takes an empty cell for."""
 
     rows: SheetRows
-    modes: Columns  # also `kind`, and `costed`: it has what its cost needs
-    tasks: Columns  # `stop` is a position among the stops, or -1
+    # Also `kind`; `costed`: it has what its cost needs; `protected` and `statutory`; and `is_observed`: its `rate`
+    # was stated as that under today's tasks.
+    modes: Columns
+    tasks: Columns  # `stop` is a position among the stops, or -1. `keeps_today`: money alone must not lengthen it
     stops: Columns
     guards: Columns  # `mode`, `task`, `detects` and whether that `is_stated`, in the order of the modes
-    lacks: Mapping[int, tuple[str, ...]]  # by task: the roles without which it keeps today's interval
+    lacks: Mapping[int, tuple[str, ...]]  # the tasks that keep today's interval, with the roles that each lacks
     mode_of_row: Array
     task_of_row: Array
     fates: Array  # of each row: "used", "kept", or why it was dropped
     currency: str
+    protection: Protection
+    kind_of_row: Array  # of its task, if that is known
+    questions: Sequence[Question] = ()  # to be answered before it is planned
+    defaults: Mapping[str, Any] = field(default_factory=dict)  # by role, as read
+    role_of_plain: str | None = None  # what the user says a plain mtbf is
     defaulted: Mapping[str, int] = field(default_factory=dict)  # how often each default was taken
     guessed: Mapping[str, Array] = field(default_factory=dict)  # by role, the rows that rest on its default
     empty: Mapping[str, Array] = field(default_factory=dict)  # by role, where an empty cell counts as zero
@@ -37,6 +47,11 @@ class Worksheet:
     @cached_property
     def kept(self) -> Array:
         return np.isin(np.arange(len(self.tasks["row"])), list(self.lacks))
+
+    @cached_property
+    def unread(self) -> list[str]:
+        """The headers of the columns that hold something, and were not read."""
+        return [header for header in unread_headers(self.rows) if header not in self.protection.by_header]
 
     @cached_property
     def crafts(self) -> list[str]:
