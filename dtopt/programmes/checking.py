@@ -17,7 +17,7 @@ from dtopt.programmes.amounts import Ledger, are_replacements
 from dtopt.programmes.facts import ModesEvaluated
 from dtopt.programmes.reduction import study_of
 from dtopt.programmes.totals import Total
-from dtopt.programmes.witness import Problem, fault_against
+from dtopt.programmes.witness import StatedProblem, fault_against
 from dtopt.study import PER_HOUR
 from dtopt.study.metrics import COST, FAILURES
 from dtopt.support import progress
@@ -27,7 +27,7 @@ from dtopt.support.facts import Fact, Remark
 MOST_CHECKED = 400  # modes, and as many tasks
 
 
-def checked(plan: Ledger, problem: Problem, by_program: Array) -> Check:
+def checked(plan: Ledger, problem: StatedProblem, by_program: Array) -> Check:
     """`by_program` are the cost and the totals as the integer program has them."""
     sheet, cost = plan.sheet, float(plan.total[COST])
     costed = np.flatnonzero(sheet.modes["costed"])

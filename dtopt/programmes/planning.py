@@ -22,7 +22,7 @@ from dtopt.programmes.observed import with_no_task_rates
 from dtopt.programmes.options import options_of
 from dtopt.programmes.result import Programme
 from dtopt.programmes.totals import Total, totals_of
-from dtopt.programmes.witness import Problem
+from dtopt.programmes.witness import StatedProblem
 from dtopt.study.metrics import COST, LABOUR
 from dtopt.study.quantities import YEAR
 from dtopt.support.arrays import Array
@@ -57,7 +57,7 @@ def plan_programme(sheet: Worksheet, allowed: str | Iterable[Any] | None, stated
             return replace(unmet, facts=[SearchEnded("none found"), *facts])
         return replace(unmet, facts=facts, conflicts=(*_conflicts(chooser, totals, lots), *too_risky))
     plan = Ledger.of(sheet, chosen.hours)
-    check = checked(plan, Problem(intervals, totals, candidates, chosen.gap), chosen.amounts)
+    check = checked(plan, StatedProblem(intervals, totals, candidates, chosen.gap), chosen.amounts)
     next_hour = _next_hour(chooser, chosen, totals)
     del chooser
     free = None if sheet.kept.all() else free_intervals(plan, totals, lots, ceilings)

@@ -36,7 +36,7 @@ _CLOSE = 1e-9
 
 
 @dataclass(frozen=True)
-class Problem:
+class StatedProblem:
     """What was asked, and what the solver was given.
 
     Attributes:
@@ -52,7 +52,7 @@ class Problem:
     gap: float
 
 
-def fault_against(plan: Ledger, problem: Problem, tried: Array) -> Remark | None:
+def fault_against(plan: Ledger, problem: StatedProblem, tried: Array) -> Remark | None:
     """The first thing that is wrong, if any. The tasks in `tried` are also moved to each of their other intervals."""
     allowed = [INTERVAL.parse(each, Units()) for each in problem.allowed]
     protected = _protected_tasks(plan.sheet)
@@ -193,7 +193,7 @@ def _of_risks(plan: Ledger, choices: Sequence[Sequence[float]]) -> Iterator[Rema
             yield LimitBroken("risk_limit", _place(sheet, sheet.modes["row"][mode]))
 
 
-def _of_moves(plan: Ledger, problem: Problem, choices: dict[int, list[float]]) -> Iterator[Remark]:
+def _of_moves(plan: Ledger, problem: StatedProblem, choices: dict[int, list[float]]) -> Iterator[Remark]:
     """No task alone may have a choice that keeps every limit, and saves more than the gap."""
     sheet = plan.sheet
     tasks = np.array([task for task, own in choices.items() for _ in own], int)

@@ -12,6 +12,8 @@ from scipy import integrate
 
 import dtopt
 from dtopt.programmes import choosing, planning
+from dtopt.tables.plans import PLAN_ROLES, read_plan
+from dtopt.tables.table import TableOptions
 
 YEAR = 8760
 CASES = Path(__file__).parent / "worksheets"
@@ -274,6 +276,15 @@ def test_a_question_does_not_stop_a_template(cli):
     run = cli("programme", str(CASES / "cmms-mtbf.csv"), "--template", "a.csv")
     assert (run.status, "Still to be answered" in run.out + run.err) == (0, True)
     assert {"mtbf_observed", "kind", "protected"} <= set(pl.read_csv("a.csv").columns)
+
+
+@pytest.mark.parametrize("name", ["a.csv", "a.xlsx"])
+def test_the_plan_has_every_role_that_the_calendar_reads(tmp_path, name):
+    dates = {"last_done": "2026-11-01", "next_due": "2027-03-01"}
+    row = ROPE | dates | {"max": "1 year", "task_labour": "1 h", "craft": "MECH", "stop": "isolation"}
+    plan(row, out=tmp_path / name)
+    read = read_plan(tmp_path / name, TableOptions(), {}, None)
+    assert set(PLAN_ROLES) - set(read.sources) == {"people", "quantity"}  # the hours hold these two
 
 
 def test_the_plan_carries_each_max_and_that_of_a_held_protected_task(tmp_path):
