@@ -12,12 +12,13 @@ from dtopt.tables.worksheets import mtbf
 from dtopt.tables.worksheets.cells import RoleCells
 from dtopt.tables.worksheets.faults import Faults
 from dtopt.tables.worksheets.headers import matches
-from dtopt.tables.worksheets.protection import PROTECTED, STATUTORY, UNPROTECTED, protection_in
+from dtopt.tables.worksheets.protection import PROTECTED, STATUTORY, UNCLEAR, UNPROTECTED, protection_in
 from dtopt.tables.worksheets.roles import ROLES
 from dtopt.tables.worksheets.rows import AS_GIVEN
 from dtopt.tables.worksheets.worksheet import Worksheet
 
-_WORDS = {UNPROTECTED: "no", PROTECTED: "yes", STATUTORY: "statutory"}
+# A word that did not matter yet stays open, to be asked about once its mode has figures.
+_WORDS = {UNPROTECTED: "no", UNCLEAR: "?", PROTECTED: "yes", STATUTORY: "statutory"}
 
 
 def settled(sheet: Worksheet) -> pl.DataFrame:

@@ -119,6 +119,7 @@ def test_failures_that_the_row_cannot_explain_keep_its_task():
     ("row", "interval", "held"),
     [
         (ROPE | {"protected": "Safety, economic"}, 0.5, "protected"),
+        (ROPE | {"protected": "\uff33afety."}, 0.5, "protected"),
         (ROPE | {"protected": "Non-operational"}, math.inf, None),
         (ROPE | {"protected": "yes", "max": "18 months"}, 1.5, "max"),
         (ROPE | {"protected": "yes", "current": None}, 30, "protected"),

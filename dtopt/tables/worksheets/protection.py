@@ -1,6 +1,7 @@
 """Which rows say that their mode is protected: that money alone must not cut back its tasks."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
@@ -89,7 +90,8 @@ def level_of(text: str, marks: Mapping[str, int] = _MARKS) -> int:
 
 
 def _parts(text: str) -> list[str]:
-    return [part.strip() for part in re.split(r"[,;/&+|]|\band\b", text.casefold().replace("n/a", ""))]
+    plain = unicodedata.normalize("NFKC", text).casefold().replace("n/a", "")
+    return [part.strip() for part in re.split(r"[,;/&+|]|\band\b", plain)]
 
 
 def _headers(rows: SheetRows) -> list[str]:
@@ -124,11 +126,12 @@ def _levels(rows: SheetRows, header: str, protecting: list[str] | None) -> Array
     if UNCLEAR in levels.values():
         levels = {text: level_of(text, {}) for text in texts}
     if protecting is not None:
+        has_role = header in _headers(rows)
         chosen = _matched(texts, protecting, header)
         for text, level in levels.items():
             if text in chosen:
                 levels[text] = max(level, PROTECTED)
-            elif header not in _headers(rows) or level == UNCLEAR:  # "no" under "Spared" says nothing of protection
+            elif level == UNCLEAR or not has_role:  # "no" under "Spared" says nothing of protection
                 levels[text] = SILENT
     found = cells.replace_strict(levels, return_dtype=pl.Int64).to_numpy()
     if _OF_LAW.search(header):  # a mode that no law covers may still be dangerous

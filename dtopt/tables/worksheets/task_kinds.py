@@ -21,7 +21,7 @@ UNSTATED, OTHER_WORD = "", "?"
 def stated_kinds(cells: RoleCells) -> Array:
     """By row. A plant's own words under a header such as "Task type" are OTHER_WORD; under `kind` they are faults."""
     texts = cells.names("kind")
-    words = texts.str.to_lowercase().str.strip_suffix(".").fill_null(UNSTATED)
+    words = texts.str.normalize("NFKC").str.to_lowercase().str.strip_suffix(".").fill_null(UNSTATED)
     is_other = ~words.is_in([*TASK_KINDS, UNSTATED])
     for row in is_other.arg_true():
         header = cells.rows.sources["kind"].header
