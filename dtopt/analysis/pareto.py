@@ -97,7 +97,9 @@ def _beside_today(names: Sequence[str], points: Sequence[Schedule], today: Sched
     better = sum(all(point.metrics[axis] < today.metrics[axis] * (1 - NO_GAIN) for axis in axes) for point in points)
     if not better:
         return f"None of these points beats today's intervals in all of {listed(names)}."
-    which = f"{better} of its {len(points)} points {'is' if better == 1 else 'are'}" if len(points) > 1 else "its point is"
+    which = (
+        f"{better} of its {len(points)} points {'is' if better == 1 else 'are'}" if len(points) > 1 else "its point is"
+    )
     return f"Today is not on the front: {which} better in {listed(names)} at once."
 
 

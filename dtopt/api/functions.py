@@ -143,7 +143,9 @@ def plan_fleet(
     from dtopt.tables.table import TableOptions
 
     reading = TableOptions.of(sheet, decimal, columns, where, where_not, encoding)
-    return worded(fleets.plan_fleet(_loaded(study), assets, totals, out, skip_bad_rows, solver, seed, executor, reading))
+    return worded(
+        fleets.plan_fleet(_loaded(study), assets, totals, out, skip_bad_rows, solver, seed, executor, reading)
+    )
 
 
 def formulate(study: StudyLike, like: Mapping[str, Any] | None = None, block: Any = None) -> Any:

@@ -213,7 +213,10 @@ class _DatedSearch:
         """For too many combinations of allowed intervals: group by group, keeping those that no other beats."""
         rows, goal = self.study.rows, self.search.goal
         measures = np.array(
-            [[goal.weights.get(row, 0.0) for row in rows], *np.eye(len(rows))[[rows.index(n) for n in goal.ceilings if n in rows]]]
+            [
+                [goal.weights.get(row, 0.0) for row in rows],
+                *np.eye(len(rows))[[rows.index(n) for n in goal.ceilings if n in rows]],
+            ]
         )
         first, kept = [some[0] for some in options], [list[Option]()]
         start = measures @ self.rates(self.plan(first), np.empty((0, 1)))

@@ -104,9 +104,7 @@ class _JointSearch:
             return
         done.add(near)
         # A plan that is only as good may have fewer tasks.
-        hopeful = (
-            self.space.may_reach(plan, self._corners * (1 + 2 * NO_GAIN), near) if self._middle.trials else None
-        )
+        hopeful = self.space.may_reach(plan, self._corners * (1 + 2 * NO_GAIN), near) if self._middle.trials else None
         pending = [
             (at, member)
             for at, member in enumerate(self.members)

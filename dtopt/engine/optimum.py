@@ -98,5 +98,3 @@ def is_constant(space: DecisionSpace, goal: Goal) -> bool:
         model.rates(plan, np.array([[low, math.sqrt(low * high), high]]))
     )
     return bool(np.ptp(objective) <= 1e-12 * objective.max())
-
-

@@ -166,7 +166,9 @@ class Search:
     def rivals(self, count: int) -> list[Trial]:
         others = (t for t in self.trials.values() if t.plan != self.best.plan and not t.violation and not t.runaway)
         best = self.best.policy
-        distinct = {(*trial.policy.values(), *trial.policy.x): trial for trial in others if not trial.policy.is_same(best)}
+        distinct = {
+            (*trial.policy.values(), *trial.policy.x): trial for trial in others if not trial.policy.is_same(best)
+        }
         ranked = sorted(distinct.values(), key=lambda trial: trial.objective)
         return list(itertools.islice((trial for trial in ranked if not self._is_padded(trial)), count))
 

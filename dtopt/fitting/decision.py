@@ -12,8 +12,8 @@ from dtopt.choices.protocol import Window
 from dtopt.engine.batches.single import Batch, can_batch
 from dtopt.engine.limits import bindings
 from dtopt.engine.optimum import optimum
-from dtopt.engine.results import Check, Schedule, Status, status_of
 from dtopt.engine.registry import space_of
+from dtopt.engine.results import Check, Schedule, Status, status_of
 from dtopt.engine.search import Search
 from dtopt.engine.trials import preferred
 from dtopt.reductions.scenarios import Scenarios

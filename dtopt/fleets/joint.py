@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from dtopt.engine.batches.single import Choices
-from dtopt.engine.ipopt.standalone import plan_like
-from dtopt.engine.ipopt.plan_solver import PlanSolver
 from dtopt.engine.ipopt.plan_model import failure_of, not_interpolated
+from dtopt.engine.ipopt.plan_solver import PlanSolver
+from dtopt.engine.ipopt.standalone import plan_like
 from dtopt.engine.registry import entry_of
 from dtopt.engine.results import SolverAnswer
 from dtopt.fleets.fleet import Fleet

@@ -189,7 +189,9 @@ def _answer(fleet: Fleet, totals: Totals, limits: Mapping[str, float], outcome: 
     if not is_gap_proven:
         said.append("Some schedules are the best that the search found, so the gap is not proven.")
     if not outcome.proven:
-        said.append(Caution("No plan was found that meets the totals, but none is ruled out either; ease one a little."))
+        said.append(
+            Caution("No plan was found that meets the totals, but none is ruled out either; ease one a little.")
+        )
     frame = table.table.frame
     frame = frame.select(frame[table.name_column], *(column for column in frame if column.name != table.name_column))
     return FleetPlan(

@@ -72,9 +72,7 @@ def _search(study: Study, weights: Array, nearby: Sequence[Array], strict: bool,
     free = [trial for trial in (*trials, *search.trials.values()) if trial.plan.bounds]
     for trial in list({trial.plan: trial for trial in free}.values())[:_PLANS_KEPT]:
         near = (trial.x[0], trial.x[0]) if len(search.trials) > 2 else None
-        trials += [
-            space.optimise(trial.plan, target_of(priced_goal(asset, other), asset), near) for other in nearby
-        ]
+        trials += [space.optimise(trial.plan, target_of(priced_goal(asset, other), asset), near) for other in nearby]
     has_no_blend = not search.best.policy.is_intervals_alone
     if has_no_blend:
         trials += [Search(space, priced_goal(asset, other)).best for other in nearby]

@@ -25,12 +25,16 @@ class JointAsset:
     share: float
 
 
-def joint_model(formulation_of: Callable[[Study], Formulation], members: Iterable[JointAsset], goal: Goal, scale: float) -> Any:
+def joint_model(
+    formulation_of: Callable[[Study], Formulation], members: Iterable[JointAsset], goal: Goal, scale: float
+) -> Any:
     """The objective is a plain sum over `scale`, since its logarithm would have a dense Hessian."""
     model, shares = ConcreteModel(), []
     model.asset = Block(NonNegativeIntegers)
     for index, member in enumerate(members):
-        add_model(model.asset[index], formulation_of(member.study), member.study, member.plan, member.windows, member.start)
+        add_model(
+            model.asset[index], formulation_of(member.study), member.study, member.plan, member.windows, member.start
+        )
         if member.plan.bounds:
             add_limits(model.asset[index], member.study.resolved_goal.ceilings)
         shares.append(member.share)

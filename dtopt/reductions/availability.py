@@ -41,7 +41,9 @@ class AvailabilityToGraph(Reduction):
             effects = {"cost": stop.cost, "labour": stop.labour, "consequence": stop.consequence}
             add_edge(USAGE, state if stops else USAGE, **cause, **effects)
         shared = {key: value for key, value in study if key not in ("model", "failure")}
-        return UsageGraph.model_construct(**shared, visits="random", states=tuple(states), transitions=tuple(transitions))
+        return UsageGraph.model_construct(
+            **shared, visits="random", states=tuple(states), transitions=tuple(transitions)
+        )
 
     def invert(self, study: AvailabilityStudy, simpler: GraphStudy, hours: Intervals) -> list[str]:
         if study.coupled:

@@ -87,7 +87,9 @@ class Scenarios:
     def high(self, values: Array) -> Array:
         """For [scenario, point]: the greater of the mean and the value that nine scenarios of ten keep under."""
         if self.quantile_factor is None:
-            return np.asarray(np.maximum(self.weights @ values, np.quantile(values, 0.9, axis=0, method="inverted_cdf")))
+            return np.asarray(
+                np.maximum(self.weights @ values, np.quantile(values, 0.9, axis=0, method="inverted_cdf"))
+            )
         logs = np.log(np.maximum(values, 1e-300))
         mean = self.weights @ logs
         deviation = np.sqrt(self.weights @ np.square(logs - mean) + LEAST_VARIANCE)
@@ -157,7 +159,9 @@ def value_at(each: UncertainInput, scores: Array) -> Array:
         return np.full(len(scores), each.low)
     there, back = (special.logit, special.expit) if each.is_chance else (np.log, np.exp)
     low, high = there(each.low), there(each.high)
-    return np.asarray(back((low + high) / 2 + scores * (high - low) / (2 * HIGH_SCORE)).clip(each.kind.low, each.kind.high))
+    return np.asarray(
+        back((low + high) / 2 + scores * (high - low) / (2 * HIGH_SCORE)).clip(each.kind.low, each.kind.high)
+    )
 
 
 def batch_at(study: Study, scores: Array) -> Study:

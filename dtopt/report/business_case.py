@@ -7,16 +7,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dtopt.analysis.solve import Result
 from dtopt.analysis.problems.spread import Uncertainty
-from dtopt.study.display import Display, with_unit
+from dtopt.analysis.solve import Result
 from dtopt.report.document import Cell, Column, Number, Picture, Table
 from dtopt.report.drawing import BLUE, GREEN, ORANGE, legend_above, tidy_axis
 from dtopt.report.inputs import range_cells, range_label
-from dtopt.report.phrases import MOST_TASKS_SHOWN, goal_column
 from dtopt.report.models import View
+from dtopt.report.phrases import MOST_TASKS_SHOWN, goal_column
+from dtopt.study.display import Display
 from dtopt.study.metrics import PFD
-from dtopt.support.errors import counted, listed
+from dtopt.support.errors import listed
 from dtopt.support.figures import figure, percent
 
 if TYPE_CHECKING:
@@ -110,9 +110,7 @@ def uncertainty_lead(display: Display, uncertainty: Uncertainty | None) -> list[
         if not everything:
             lead.append("No input is worth finding out: across its range, the same plan is best.")
         elif not most:
-            lead.append(
-                f"No one input is worth finding out. Knowing all would save {display.objective(everything)}."
-            )
+            lead.append(f"No one input is worth finding out. Knowing all would save {display.objective(everything)}.")
         else:
             lead.append(f'Most worth finding out is "{label}": knowing it would save {display.objective(most)}')
             lead[-1] += f", and knowing every input {_bare(display, everything)}." if others else "."

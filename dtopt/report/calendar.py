@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from itertools import islice
 
-from dtopt.study.display import Display
 from dtopt.report.document import Column, Number, Table
 from dtopt.study import Intervals, Study
 from dtopt.study.dates import snapped
+from dtopt.study.display import Display
 from dtopt.study.plan import Chain, chains_of
 from dtopt.support.figures import figure
 

@@ -9,10 +9,10 @@ import numpy as np
 from dtopt.analysis.evaluate import evaluate
 from dtopt.engine.results import Schedule
 from dtopt.report.calendar import calendars_of
-from dtopt.study.display import Display
 from dtopt.report.document import Picture
 from dtopt.report.drawing import GREEN, ORANGE, legend_above, plain, tick, tidy_axis
 from dtopt.report.phrases import metric_column
+from dtopt.study.display import Display
 from dtopt.study.metrics import minimised
 
 if TYPE_CHECKING:

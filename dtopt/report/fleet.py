@@ -2,7 +2,6 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
@@ -11,7 +10,6 @@ import numpy as np
 
 from dtopt.fleets import FleetPlan
 from dtopt.models.safety import sil_of
-from dtopt.study.display import Display
 from dtopt.report.document import Cell, Column, Document, Number, Picture, Table
 from dtopt.report.drawing import BLUE, tidy_axis
 from dtopt.report.inputs import input_label
@@ -26,11 +24,11 @@ from dtopt.report.phrases import (
     total_change,
 )
 from dtopt.study import PER_HOUR, Metrics
+from dtopt.study.display import Display
 from dtopt.study.paths import places
 from dtopt.study.quantities import YEAR
 from dtopt.support.arrays import Array
 from dtopt.support.errors import counted, listed, quoted
-from dtopt.support.facts import Fact, Remark
 from dtopt.support.figures import figure, percent
 
 if TYPE_CHECKING:
@@ -79,9 +77,7 @@ def fleet_document(plan: FleetPlan) -> Document:
     overridden = listed(quoted(input_label(path, known[path])) for path in plan.paths)
     assumptions = [f"Where the asset table has a value, it replaces the study's: {overridden}."] if plan.paths else []
     notes, pictures = _notes(plan, never), _pictures(plan, compared)
-    return Document(
-        title_of(study), headline, lead, tables, notes, plan.check.in_words(), pictures, assumptions, study
-    )
+    return Document(title_of(study), headline, lead, tables, notes, plan.check.in_words(), pictures, assumptions, study)
 
 
 def _safety(plan: FleetPlan, pfd: Array) -> str:

@@ -8,7 +8,6 @@ import numpy as np
 
 from dtopt.analysis.pareto import Front
 from dtopt.engine.results import Schedule
-from dtopt.study.display import Display
 from dtopt.report.document import Cell, Column, Document, Picture, Table
 from dtopt.report.drawing import BLUE, GREEN, ORANGE, legend_above, plain, tidy_axis
 from dtopt.report.models import view_of
@@ -21,6 +20,7 @@ from dtopt.report.phrases import (
     metric_column,
     title_of,
 )
+from dtopt.study.display import Display
 from dtopt.support.errors import listed
 
 if TYPE_CHECKING:

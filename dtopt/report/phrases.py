@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 
 from dtopt.engine.results import Schedule
 from dtopt.models.protocol import Detail
-from dtopt.study.display import Display
 from dtopt.report.document import Cell, Column, Number, Table
 from dtopt.study import PER_HOUR, Intervals, Metrics, Study
+from dtopt.study.display import Display
 from dtopt.support.errors import listed
 from dtopt.support.figures import figure, percent
 

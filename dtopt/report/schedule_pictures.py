@@ -10,17 +10,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from dtopt.analysis.evaluate import evaluate, spread_at
+from dtopt.analysis.problems import sketched
 from dtopt.choices.protocol import Window
 from dtopt.engine.registry import model_of
 from dtopt.engine.results import Schedule
-from dtopt.analysis.problems import sketched
 from dtopt.report.calendar import calendars_of, cycle_of, visits_of
 from dtopt.report.contour import contour_pictures
-from dtopt.study.display import Display
 from dtopt.report.document import Picture
 from dtopt.report.drawing import BLUE, GREEN, GREY, ORANGE, legend_above, plain, tidy_axis
 from dtopt.report.phrases import metric_column, metrics_in_use
 from dtopt.study import PER_HOUR, Intervals, Metrics, Study
+from dtopt.study.display import Display
 from dtopt.support.arrays import Array
 
 if TYPE_CHECKING:

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING
 
 from dtopt.analysis.sweep import SHIFT, Row, Sweep
 from dtopt.engine.results import Check
-from dtopt.study.display import Display
 from dtopt.report.document import Cell, Column, Document, Number, Picture, Table
 from dtopt.report.drawing import BLUE, ORANGE, legend_above, plain, tidy_axis
 from dtopt.report.inputs import as_shown, in_words, input_label, shown_unit, value_cell
 from dtopt.report.life import date_notes, date_tables
 from dtopt.report.phrases import change, goal_column, interval_cells, interval_columns, title_of
 from dtopt.report.solution import instruction
+from dtopt.study.display import Display
 from dtopt.study.paths import Place, places
 from dtopt.support.errors import listed
 from dtopt.support.figures import percent

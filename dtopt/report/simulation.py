@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from dtopt.analysis.simulate import Simulation
-from dtopt.study.display import Display
 from dtopt.report.document import Cell, Column, Document, Number, Picture, Table
 from dtopt.report.drawing import BLUE, GREEN, legend_above, tidy_axis
 from dtopt.report.phrases import metric_cell, metric_column, metrics_in_use, title_of
 from dtopt.study import PER_HOUR
+from dtopt.study.display import Display
 from dtopt.support.figures import figure
 
 if TYPE_CHECKING:

@@ -51,7 +51,9 @@ def solution_document(result: Result) -> Document:
         *view.tables(result, compared),
         *_rivals(display, result),
     ]
-    lead += [] if infeasible else case.uncertainty_lead(display, uncertainty) + case.rounding_lead(display, result, view)
+    lead += (
+        [] if infeasible else case.uncertainty_lead(display, uncertainty) + case.rounding_lead(display, result, view)
+    )
     lead += view.lead(result)
     pictures = view.pictures(result.schedule, label, result.current, result.near_optimal)
     pictures[1:1] = case.saving_pictures(display, uncertainty)

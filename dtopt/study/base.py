@@ -20,7 +20,7 @@ from dtopt.study.plan import NESTING_SLACK, Chain, Intervals, Policy, chains_of,
 from dtopt.study.quantities import YEAR, Units
 from dtopt.study.uncertain import StatedRanges, UncertainInput, flattened, read_ranges, with_ranges
 from dtopt.support.errors import InputError, Question, listed, located, quoted, unknown
-from dtopt.support.facts import Caution, Remark
+from dtopt.support.facts import Caution
 from dtopt.support.figures import percent
 from dtopt.support.plugins import load_plugins
 

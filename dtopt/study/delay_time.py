@@ -10,13 +10,13 @@ import numpy as np
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from dtopt.study.base import MOST_NESTED, Nesting, Study
-from dtopt.study.compounding import Discount, Growth, require_moderate
+from dtopt.study.compounding import Discount, Growth
 from dtopt.study.fields import (
     CLOCKS_IN_WORDS,
     Clock,
-    LastVisit,
     Detection,
     Duration,
+    LastVisit,
     Name,
     Probability,
     Rate,
@@ -27,8 +27,7 @@ from dtopt.study.fields import (
 )
 from dtopt.study.law_specs import StatedLaw
 from dtopt.study.metrics import Amounts
-from dtopt.study.parts import Effects, Part, Task, Visit, require_unique
-from dtopt.study.plan import Intervals
+from dtopt.study.parts import Effects, Part, Visit, require_unique
 from dtopt.support.errors import Choice, InputError, Location, Question, listed, unknown
 from dtopt.support.facts import Caution
 
@@ -249,7 +248,10 @@ class DelayTimeStudy(Study):
     @property
     def compounding_rates(self) -> dict[str, float]:
         """Each growth, and the discount, by its path."""
-        return {**{f"defects.{defect.name}.growth": defect.growth for defect in self.defects}, "discount": self.discount}
+        return {
+            **{f"defects.{defect.name}.growth": defect.growth for defect in self.defects},
+            "discount": self.discount,
+        }
 
     @model_validator(mode="after")
     def _fits_its_horizon(self) -> Self:

@@ -153,7 +153,9 @@ def _last_visit(value: object, info: ValidationInfo) -> object:
     if keyword(value) == "new":
         return "new"
     try:
-        return Kind("time").parse(re.sub(r"\s+ago$", "", value) if isinstance(value, str) else value, context_of(info).units)
+        return Kind("time").parse(
+            re.sub(r"\s+ago$", "", value) if isinstance(value, str) else value, context_of(info).units
+        )
     except InputError as error:
         raise InputError(f'{error} Give the time since the last visit, such as "2 years", or "new".') from None
 

@@ -12,8 +12,8 @@ from pydantic import model_validator
 from dtopt.study.compounding import require_moderate
 from dtopt.study.delay_time import DelayTimeStudy
 from dtopt.study.fields import Kind
-from dtopt.study.plan import Intervals, Plan, Policy
 from dtopt.study.files import typed_value
+from dtopt.study.plan import Intervals, Plan, Policy
 from dtopt.support.arrays import Array
 from dtopt.support.errors import InputError, located, quoted
 
@@ -144,8 +144,14 @@ class LifeStudy(DelayTimeStudy):
         """The numbers of visits for which every gap can keep to its bounds, up to the most that are chosen."""
         (task,) = self.tasks
         earliest, latest = self.gap_bounds(0, at_once)[:, 0].tolist()
-        least = 0 if latest >= self.life * (1 - _SLACK) else max(math.ceil((self.life - latest) / task.longest - _SLACK), 1)
-        most = max(math.floor(min((self.life - earliest) / task.min + _SLACK, MOST_VISITS)), 0) if task.min else MOST_VISITS
+        least = (
+            0 if latest >= self.life * (1 - _SLACK) else max(math.ceil((self.life - latest) / task.longest - _SLACK), 1)
+        )
+        most = (
+            max(math.floor(min((self.life - earliest) / task.min + _SLACK, MOST_VISITS)), 0)
+            if task.min
+            else MOST_VISITS
+        )
         if least > MOST_VISITS:
             raise too_many(f"the max of {task.name} needs {least:,} visits in the life")
         if least > most:

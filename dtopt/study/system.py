@@ -7,7 +7,18 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from dtopt.study.base import Study, tables
-from dtopt.study.fields import PROBABILITY, Amount, Detection, Duration, Kind, Name, Probability, Rate, context_of, read_chances
+from dtopt.study.fields import (
+    PROBABILITY,
+    Amount,
+    Detection,
+    Duration,
+    Kind,
+    Name,
+    Probability,
+    Rate,
+    context_of,
+    read_chances,
+)
 from dtopt.study.hidden_failure import Vote
 from dtopt.study.law_specs import StatedLaw
 from dtopt.study.metrics import PFD

@@ -13,8 +13,8 @@ from dtopt.choices import nested
 from dtopt.choices.boxes import Boxes
 from dtopt.choices.protocol import Cutoff
 from dtopt.engine.registry import model_of
-from dtopt.study.display import Display
 from dtopt.study import Plan
+from dtopt.study.display import Display
 
 SERVICE = dtopt.load("three-level-service")
 

@@ -40,7 +40,11 @@ class ExpectedProblem(Problem):
         return space_of(_sketched(self.study, self.model))
 
     def refined(self, searches: Sequence[Search], rivals: int = RIVALS) -> list[Search]:
-        also = partial(self._wanted_later, searches[0]) if rivals and searches[0].goal == self.study.resolved_goal else None
+        also = (
+            partial(self._wanted_later, searches[0])
+            if rivals and searches[0].goal == self.study.resolved_goal
+            else None
+        )
         return reduced_searches(self.model, searches, rivals, [], also)
 
     def _wanted_later(self, first: Search, search: Search) -> list[Points]:
@@ -62,7 +66,9 @@ class ExpectedProblem(Problem):
         of_all, of_few = (np.append(each.values[rows], each.objective) for each in (exact, trial))
         if check.status != "disagreed" and not np.allclose(of_all, of_few, rtol=1e-6, atol=0):
             error = percent(float(np.max(np.abs(of_few - of_all) / (of_all + 1e-300))), 2)
-            return exact, Check.failed(f"the scenarios that were solved differ from all of them by {error} at the answer")
+            return exact, Check.failed(
+                f"the scenarios that were solved differ from all of them by {error} at the answer"
+            )
         subset = (
             f"They were compared on {len(search.study.scenarios)} of the {len(self.model.scenarios):,} scenarios, "
             "weighted to have the goal of them all at the answer and around it."
@@ -71,7 +77,9 @@ class ExpectedProblem(Problem):
 
     def rivals(self, first: Search, trial: Trial) -> list[Trial]:
         """The few scenarios are right near the answer. Further off, the sketch knows better."""
-        others = [each for each in (first.best, *first.rivals(RIVALS)) if each.plan != trial.plan and not each.violation]
+        others = [
+            each for each in (first.best, *first.rivals(RIVALS)) if each.plan != trial.plan and not each.violation
+        ]
         return sorted((self.exact(first, each) for each in others[:RIVALS]), key=lambda each: each.objective)
 
     def near_optimal(self, first: Search, search: Search, trial: Trial) -> dict[str, Window]:

@@ -98,7 +98,9 @@ def _solved(scenario: Study, search: Search) -> Trial:
     space = space_of(scenario)
     goal = scenario.resolved_goal
     if entry_of(space.model.study).is_slow and any(plan.bounds for plan in search.trials):
-        return preferred(scenario, [space.optimise(plan, target_of(goal, scenario)) for plan in search.leading_plans(2)])
+        return preferred(
+            scenario, [space.optimise(plan, target_of(goal, scenario)) for plan in search.leading_plans(2)]
+        )
     return Search(space, goal).best
 
 

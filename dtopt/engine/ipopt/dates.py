@@ -78,7 +78,9 @@ class DatesPath(IpoptPath):
         dates = trial.x
         low, high = self.patterns(goal).bounds(len(dates))
         nearby = []
-        for visit in range(0, len(dates) * cast(DatedPlan, trial.plan).is_free, 1 + (len(dates) - 1) // MOST_MOVED or 1):
+        for visit in range(
+            0, len(dates) * cast(DatedPlan, trial.plan).is_free, 1 + (len(dates) - 1) // MOST_MOVED or 1
+        ):
             for sign in (-1, 1):
                 moved = dates + sign * STEP * trial.plan.factors[0] * (np.arange(len(dates)) == visit)
                 gaps = self.study.gaps(moved)

@@ -55,7 +55,9 @@ class IpoptPath:
             return _by_parts(search, with_rivals, tolerance, floor)
         plans = _plans_to_check(search, with_rivals)
         solved = {
-            plan: PlanSolver(self.study, plan, search.goal, floor, earlier=earlier.setdefault(plan, Continuation())).solve()
+            plan: PlanSolver(
+                self.study, plan, search.goal, floor, earlier=earlier.setdefault(plan, Continuation())
+            ).solve()
             for plan in progress.track(plans, "Checking with IPOPT", len(plans))
         }
         grid = search.best
@@ -102,7 +104,9 @@ class IpoptPath:
             values = solver.pointwise(logs)
             return values[:, 0], values[:, 1:]
         if not (built and built.holds_at(logs) and (not self.formulation.has_states or built.is_built_near(logs))):
-            built = solver.model(list(zip(points.min(axis=1).tolist(), points.max(axis=1).tolist(), strict=True)), logs[:, 0])
+            built = solver.model(
+                list(zip(points.min(axis=1).tolist(), points.max(axis=1).tolist(), strict=True)), logs[:, 0]
+            )
         values = (built.values if built.is_exact else solver.pointwise)(logs)
         return values[:, 0], values[:, 1:]
 
@@ -138,7 +142,9 @@ class IpoptPath:
                 multiples = listed(f"{name} = {ratio:g} x {base}" for name, ratio in ratios.items())
                 said.append(f"The whole multiples are fixed: {multiples}.")
         if restricted := listed(task.name for task in tasks if task.allowed):
-            said.append(f"The allowed intervals of {restricted} have become a range, so the optimum may lie between them.")
+            said.append(
+                f"The allowed intervals of {restricted} have become a range, so the optimum may lie between them."
+            )
         return [*said, self.formulation.remark]
 
 

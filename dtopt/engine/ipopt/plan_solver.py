@@ -8,11 +8,11 @@ from functools import cache, cached_property, partial
 import numpy as np
 
 from dtopt.choices.protocol import Trial, Window
+from dtopt.engine.ipopt.continuation import Continuation
 from dtopt.engine.ipopt.plan_model import UNDEFINED, PlanModel, Solved, evaluated
+from dtopt.engine.ipopt.starts import scanned_starts, scattered_starts, swept
 from dtopt.engine.registry import entry_of
 from dtopt.engine.trials import NO_GAIN, target_of
-from dtopt.engine.ipopt.starts import scanned_starts, scattered_starts, swept
-from dtopt.engine.ipopt.continuation import Continuation
 from dtopt.formulations.blocks import Formulation, within
 from dtopt.solvers.grid import Function
 from dtopt.study import Goal, Plan, Study

@@ -133,7 +133,9 @@ class _Ageing:
         failing = weight * self.slopes(first, span)[1]
         along_ends = np.zeros((len(times), len(ends)))
         along_ends[last - 1, first] = growth * failed - failing
-        counts = np.bincount(last - 1, failed, len(times)) + self.without_warning * times * special.exprel(growth * times)
+        counts = np.bincount(last - 1, failed, len(times)) + self.without_warning * times * special.exprel(
+            growth * times
+        )
         rates = np.bincount(last - 1, failing, len(times)) + self.without_warning * np.exp(growth * times)
         return counts, rates, along_ends
 
@@ -247,7 +249,9 @@ class FiniteLife:
     def rates_now(self) -> Array:
         """Of the limited metrics, if no visit is made now."""
         ends = np.array([0, self.life])
-        return np.asarray(sum(kind.failure[self.limited] * kind.failures_until(ends, ends[:1])[1] for kind in self.kinds))
+        return np.asarray(
+            sum(kind.failure[self.limited] * kind.failures_until(ends, ends[:1])[1] for kind in self.kinds)
+        )
 
     def _visits(self, dates: Array) -> Array:
         return np.asarray(self.visit[:, None] * np.exp(-self.discount[:, None] * dates))
@@ -312,7 +316,11 @@ class FiniteLife:
             growth = kind.net[0, 0]
             weight = np.where(np.arange(len(starts)), kind.detects, 1.0) * (1 - kind.detects) ** since.clip(0)
             time, start = np.nonzero((weight > 1e-9) & (since >= 0))
-            each = weight[time, start] * np.exp(growth * starts[start]) * kind.slopes(start, times[time] - starts[start])[1]
+            each = (
+                weight[time, start]
+                * np.exp(growth * starts[start])
+                * kind.slopes(start, times[time] - starts[start])[1]
+            )
             rate += kind.with_warning * np.bincount(time, each, len(times))
             rate += kind.without_warning * np.exp(growth * times)
         return rate

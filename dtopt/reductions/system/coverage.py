@@ -17,7 +17,9 @@ def split_at_coverages(study: SystemStudy) -> SystemStudy:
             tests = [test for test in study.inspections_of(group) if test.chance(mode)]
             borders = sorted({0.0, 1.0, *(test.covers(mode) for test in tests)})
             for number, (low, high) in enumerate(itertools.pairwise(borders), 1):
-                part = mode.model_copy(update={"name": f"{mode.name} (part {number})", "rate": mode.rate * (high - low)})
+                part = mode.model_copy(
+                    update={"name": f"{mode.name} (part {number})", "rate": mode.rate * (high - low)}
+                )
                 modes.append(part if len(borders) > 2 else mode)
                 for test in tests:
                     detects[test.name][modes[-1].name] = test.chance(mode) * (test.covers(mode) >= high)

@@ -1,7 +1,6 @@
 """The report of a fit by groups."""
 
 from dtopt.fitting.result import Fit, GroupFits
-from dtopt.study.display import Display
 from dtopt.report.document import Cell, Column, Document, Number, Table
 from dtopt.report.fit.pictures import pictures_of, rates_by_group
 from dtopt.report.fit.single import account, lacks_study, sources_of
@@ -9,6 +8,7 @@ from dtopt.report.fit.tables import estimates_in
 from dtopt.report.fit.wording import label_of
 from dtopt.report.phrases import goal_column
 from dtopt.report.words.uncertain import chance_in_words
+from dtopt.study.display import Display
 from dtopt.support.errors import counted, listed
 from dtopt.support.figures import figure
 

@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass
 
 from dtopt.fitting import facts as f
-from dtopt.study.display import with_unit
 from dtopt.report.words.checks import finding
 from dtopt.study.compounding import yearly_percent
+from dtopt.study.display import with_unit
 from dtopt.study.stated_units import TIME_WORDS
 from dtopt.support.errors import counted, listed, quoted
 from dtopt.support.facts import Caution, Fact, Remark

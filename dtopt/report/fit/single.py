@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from dtopt.engine.results import Schedule
 from dtopt.fitting.facts import ValueSources
 from dtopt.fitting.result import Fit, Recommendation
-from dtopt.study.display import Display
 from dtopt.report.document import Document
 from dtopt.report.fit.pictures import pictures_of
 from dtopt.report.fit.sentences import Sayer
@@ -14,6 +13,7 @@ from dtopt.report.fit.tables import tables_of
 from dtopt.report.phrases import DISAGREE, change, comparison
 from dtopt.report.solution import instruction
 from dtopt.report.words.uncertain import chance_in_words
+from dtopt.study.display import Display
 from dtopt.support.errors import counted, listed
 from dtopt.support.figures import figure
 from dtopt.tables.logs import DROPPED, Rows

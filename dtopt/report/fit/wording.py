@@ -2,9 +2,8 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
-from dtopt.engine.results import Answer, Check
 from dtopt.fitting.facts import BeyondTheLog
 from dtopt.fitting.result import Fit, GroupFits
 from dtopt.report.fit.sentences import Sayer

@@ -15,9 +15,9 @@ from dtopt.report.document import Picture
 from dtopt.report.drawing import BLUE, GREEN, GREY, ORANGE, RED, legend_above, plain, tidy_axis
 from dtopt.report.models.view import View
 from dtopt.study import GraphStudy, Intervals, Study
+from dtopt.study.composed import ComposedStudy
 from dtopt.study.dates import snapped
 from dtopt.study.display import Display
-from dtopt.study.composed import ComposedStudy
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -33,7 +33,9 @@ class GraphView(View):
 
     cycle_caption = ""
 
-    def pictures(self, chosen: Schedule, label: str, today: Schedule | None, bands: Mapping[str, Window]) -> list[Picture]:
+    def pictures(
+        self, chosen: Schedule, label: str, today: Schedule | None, bands: Mapping[str, Window]
+    ) -> list[Picture]:
         pictures = super().pictures(chosen, label, today, bands)
         if self.study.nesting == "common period" and min(chosen.intervals.values(), default=np.inf) < np.inf:
             draw = partial(_unavailability, self.display, chosen.intervals)

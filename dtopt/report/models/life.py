@@ -13,11 +13,11 @@ from dtopt.choices.protocol import Window
 from dtopt.engine.registry import model_of
 from dtopt.engine.results import Schedule
 from dtopt.models.delay_time.life import FiniteLife
-from dtopt.study.display import Display
 from dtopt.report.document import Cell, Column, Number, Picture, Table
 from dtopt.report.drawing import BLUE, GREEN, GREY, ORANGE, legend_above, tidy_axis
 from dtopt.report.models.view import View
 from dtopt.study import Intervals, LifeStudy
+from dtopt.study.display import Display
 from dtopt.study.quantities import split_number
 from dtopt.support.arrays import Array
 from dtopt.support.errors import InputError, counted
@@ -56,7 +56,9 @@ class LifeView(View):
     def policy_notes(self, schedule: Schedule) -> list[str]:
         return _date_notes(self.display, schedule)
 
-    def pictures(self, chosen: Schedule, label: str, today: Schedule | None, bands: Mapping[str, Window]) -> list[Picture]:
+    def pictures(
+        self, chosen: Schedule, label: str, today: Schedule | None, bands: Mapping[str, Window]
+    ) -> list[Picture]:
         caption = "Each visit takes away the defects that it finds, so the rate drops, and then rises again."
         draw = partial(_draw, Display(sketched(self.study)), chosen, label, today)
         return [Picture("The dates against the failure rate", draw, caption)]
@@ -89,7 +91,9 @@ def _date_tables(display: Display, schedule: Schedule) -> list[Table]:
     digits = _digits(display, dates)
     rows: list[list[Cell]] = [
         [Number.of(visit, 9), Number.of(date / size, digits), Number.of(gap / gap_size, 3)]
-        for visit, (date, gap) in enumerate(zip(dates, np.diff(dates, prepend=-getattr(display.study, "since_visit", 0.0)), strict=True), 1)
+        for visit, (date, gap) in enumerate(
+            zip(dates, np.diff(dates, prepend=-getattr(display.study, "since_visit", 0.0)), strict=True), 1
+        )
     ]
     columns = [Column("Visit"), Column("From now", unit), Column("After a gap of", gap_unit)]
     return [Table(f"Dates of {name}", columns, rows, in_terminal=len(rows) <= _MOST_ROWS)]

@@ -6,15 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from dtopt.engine.registry import model_of
 from dtopt.engine.results import Schedule
-from dtopt.models.dated import GraphsOnDates
-from dtopt.study.display import Display
 from dtopt.report.document import Cell, Column, Number, Picture, Table
-from dtopt.report.drawing import BLUE, GREEN, GREY, ORANGE, RED, legend_above, plain, tidy_axis
+from dtopt.report.drawing import GREY, plain
 from dtopt.report.models.graph import GraphView
-from dtopt.study import Intervals, Study, SystemStudy
-from dtopt.study.dates import snapped
+from dtopt.study import Study, SystemStudy
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -36,7 +32,10 @@ class SystemView(GraphView):
         rows = [groups[at : at + _GROUPS_IN_A_ROW] for at in range(0, len(groups), _GROUPS_IN_A_ROW)]
         height = sum(0.36 * (max(group.units for group in row) + 2) for row in rows)
         caption = "Every group must work. A dashed unit waits in standby." * any(group.standby for group in groups)
-        return [Picture("The system", partial(_diagram, self.study), caption, height + 0.3), *super().structure_pictures()]
+        return [
+            Picture("The system", partial(_diagram, self.study), caption, height + 0.3),
+            *super().structure_pictures(),
+        ]
 
 
 def _group_tables(study: SystemStudy, schedules: Mapping[str, Schedule]) -> list[Table]:

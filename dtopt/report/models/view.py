@@ -67,7 +67,9 @@ class View:
             unit, size = display.unit(name, low)
             ends = [figure(hours / size, grouped=False) for hours in (low, high)]
             return (
-                f"{name} from {ends[0]} to {ends[1]} {unit}" if high < math.inf else f"{name} from {ends[0]} {unit} upwards"
+                f"{name} from {ends[0]} to {ends[1]} {unit}"
+                if high < math.inf
+                else f"{name} from {ends[0]} {unit} upwards"
             )
 
         texts = [in_words(name, *ranges[name]) for name in leading]
@@ -107,6 +109,8 @@ class View:
         """Further tables of the chosen schedule, or of the labelled `schedules` side by side."""
         return calendar_tables(self.display, chosen.intervals)
 
-    def pictures(self, chosen: Schedule, label: str, today: Schedule | None, bands: Mapping[str, Window]) -> list[Picture]:
+    def pictures(
+        self, chosen: Schedule, label: str, today: Schedule | None, bands: Mapping[str, Window]
+    ) -> list[Picture]:
         """The main one first. `bands` are the ranges within 5 % of the best."""
         return schedule_pictures(self.study, chosen, label, today, bands)

@@ -89,7 +89,9 @@ def _descended(function: Sloped, target: Target, point: Point, bounds: Array) ->
         },
     ]
     excess = (count * (0.999 / worst - 1), None) if point.violation else (None, None) if len(highest) else (0.0, 0.0)
-    ranges = [(low / each, high / each if high < length else None) for low, high, each in zip(*bounds, size, strict=True)]
+    ranges = [
+        (low / each, high / each if high < length else None) for low, high, each in zip(*bounds, size, strict=True)
+    ]
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Values in x were outside bounds", RuntimeWarning)
         result = minimize(
