@@ -4,8 +4,11 @@ import numpy as np
 import polars as pl
 
 
-def delay_log(rng, rate, delay, detects=1.0, sudden=0.0, *, spacing, cycles, assets=1, jitter=0.0, counts=True):
-    """Assets in steady state, with a visit just done at time 0. `delay(rng, n)` draws delays, in hours."""
+def delay_log(rng, rate, delay, detects=1.0, sudden=0.0, *, spacing, cycles, assets=1, jitter=0.0, counts=True, wait=0):
+    """Assets in steady state, with a visit just done at time 0. `delay(rng, n)` draws delays, in hours.
+
+    A defect that is found is mended `wait` later, unless it has failed by then.
+    """
     frames, warm = [], int(np.ceil(20 / detects))
     for asset in range(assets):
         gaps = np.concatenate([np.ones(warm), rng.uniform(1 - jitter, 1 + jitter, cycles)]) * spacing
@@ -14,9 +17,10 @@ def delay_log(rng, rate, delay, detects=1.0, sudden=0.0, *, spacing, cycles, ass
         born = rng.uniform(-warm * spacing, visits[-1], rng.poisson(own_rate * gaps.sum()))
         fails = born + delay(rng, len(born)) * (rng.random(len(born)) >= sudden)
         finder = np.searchsorted(visits, born) + rng.geometric(detects, len(born)) - 1
-        is_found = np.append(visits, np.inf)[np.minimum(finder, len(visits))] < fails
+        seen = np.append(visits, np.inf)[np.minimum(finder, len(visits))]
+        is_found = seen < fails
         found = np.bincount(finder[is_found], minlength=len(visits))[warm:]
-        failures = fails[~is_found & (fails > 0) & (fails < visits[-1])]
+        failures = fails[(fails <= seen + wait) & (fails > 0) & (fails < visits[-1])]
         frames.append(_rows(asset, failures, visits[warm:], found.tolist() if counts else [None] * cycles))
     return pl.concat(frames)
 

@@ -34,6 +34,9 @@ def advised_on_defects(fit: Fit, kinds: Mapping[str, KindFit], log: Log, given: 
     spacings = spacings_in(log)
     base, effects = given or blank_study(fit.model, log.name, log.scheme), LoggedEffects(log)
     assert isinstance(base, DelayTimeStudy)
+    if len(base.inspections) > 1:  # so that fitted chances and costs cannot put its nesting in doubt
+        base = base.with_values({"separate": base.separate})
+        assert isinstance(base, DelayTimeStudy)
     effects.add_defects_and_visits(base)
     changes = _logged(effects)
     if log.scheme.is_plain:
@@ -46,13 +49,14 @@ def advised_on_defects(fit: Fit, kinds: Mapping[str, KindFit], log: Log, given: 
     today = {task: stated_interval(hours, log.day) for task, hours in today_of(base, spacings).items()}
     changes |= {f"inspections.{t.name}.current": today[t.name] for t in base.tasks if today and t.current is None}
     held, doubts = _unproven(log, kinds, spacings)
-    if waiting := [defect.name for defect in base.defects if defect.lead_time and kinds[defect.name].supported]:
-        doubts.append(facts.WaitNotFitted(waiting))
     kept = {
-        task: today.get(task) or stated_interval(spacings[task].typical if task in spacings else math.inf, log.day)
+        task: today.get(task) or stated_interval(spacings[task].recent if task in spacings else math.inf, log.day)
         for task in held
     }
-    study = held_at(base.with_values(changes), kept)
+    study = base.with_values(changes)
+    capped = _not_longer(study, [doubt.task for doubt in doubts if isinstance(doubt, facts.PartlyKnown)], log.day)
+    study = held_at(study.with_values(capped), kept)
+    changes |= capped
     changes |= {f"inspections.{task}.allowed": [interval] for task, interval in kept.items()}
     fit = with_steady_state(_with_study(fit, study, changes, effects, given, doubts), spacings)
     if given is None:
@@ -142,6 +146,16 @@ def _unproven(log: Log, kinds: Mapping[str, KindFit], in_log: Mapping[str, objec
         elif unclear:
             doubts.append(facts.PartlyKnown(task, unclear))
     return held, doubts
+
+
+def _not_longer(study: Study, names: Sequence[str], day: float) -> dict[str, str]:
+    """A `max` of today's interval for these types, unless the study's own `min`, `max` or `allowed` settles it."""
+    capped = {}
+    for task in study.tasks:
+        shortest = min(task.choices, default=math.inf) if task.allowed else task.shortest
+        if task.name in names and task.current and shortest <= task.current < task.longest:
+            capped[f"inspections.{task.name}.max"] = stated_interval(task.current, day)
+    return capped
 
 
 def _with_advice(

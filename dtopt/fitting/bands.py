@@ -6,6 +6,7 @@ from dtopt.fitting.history import History
 from dtopt.fitting.likelihood import Process
 from dtopt.fitting.rates import exposure_below
 from dtopt.fitting.result import Band
+from dtopt.support.arrays import Array
 from dtopt.tables.logs import Log
 
 _MOST_GAPS = 4000
@@ -38,7 +39,14 @@ def bands_of(log: Log, history: History, stopped: float, process: Process) -> li
     # A long log is thinned evenly by length, the longest gap included, and scaled back to its exposure.
     rows = np.argsort(-longest, kind="stable")[:: len(gaps) // _MOST_GAPS + 1]
     gaps, cuts = gaps[rows], np.minimum(longest[rows], edges[:, None])
-    standing = [process.standing(history, gaps, history.mark[gaps] + cut).sum() for cut in cuts]
+    standing = [_not_failed(process, history, gaps, history.mark[gaps] + cut) for cut in cuts]
     predicted = np.maximum(process.rate - np.diff(standing) / np.diff(cuts.sum(axis=1)), 0) * exposure
     columns = (column.tolist() for column in (edges[:-1], edges[1:], exposure, observed, predicted))
     return [Band(*row) for row in zip(*columns, strict=True)]
+
+
+def _not_failed(process: Process, history: History, gaps: Array, times: Array) -> float:
+    """The defects that stand unfound at these moments, less the found ones that have failed in their gaps by then."""
+    until = np.full(len(history.end), -np.inf)
+    until[gaps] = times
+    return float(process.standing(history, gaps, times).sum() - process.while_waiting(history, until).sum())

@@ -30,9 +30,11 @@ def scatter(observed: Array, expected: Array) -> float:
     return float(ratio) if ratio > 1 and special.chdtrc(in_effect, ratio * in_effect) < _LEVEL else 1.0
 
 
-def unlike_assets(names: Sequence[str], observed: Array, expected: Array) -> tuple[float, list[Fact]]:
-    """The scatter between assets, and a warning if it is more than chance."""
-    if (ratio := scatter(observed, expected)) == 1:
+def unlike_assets(
+    names: Sequence[str], observed: Array, expected: Array, *, variance: float = 1.0
+) -> tuple[float, list[Fact]]:
+    """The scatter between assets, and a warning if it is more than chance: `variance` times that of Poisson counts."""
+    if (ratio := scatter(observed / variance, expected / variance)) == 1:
         return 1.0, []
     surprise = (observed - expected) / np.sqrt(np.maximum(expected, 1))
     most, least = (

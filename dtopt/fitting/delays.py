@@ -14,6 +14,7 @@ from dtopt.fitting.delay_problem import DelayFitter, highest_rate, process_of
 from dtopt.fitting.drift import over_time
 from dtopt.fitting.evidence import LEVEL, Evidence
 from dtopt.fitting.history import History
+from dtopt.fitting.likelihood import Process
 from dtopt.fitting.options import Options
 from dtopt.fitting.ranking import Fitted, ranges_of, ranked, widened
 from dtopt.fitting.result import Comparison, Findings, Range
@@ -37,13 +38,14 @@ class KindFit:
 def fit_kind(
     log: Log,
     defect: int,
+    wait: float,
     test: tuple[Evidence, float] | None,
     stands_out: bool,
     options: Options,
     executor: Executor | None,
 ) -> KindFit:
     """`test` has the chance of its evidence. `stands_out` is whether any kind does, given how many were tested."""
-    history = History.of(log, options.start_state or "in-service", options.same_day, defect)
+    history = History.of(log, options.start_state or "in-service", options.same_day, defect, wait)
     if test is None:
         grounds = facts.NothingToFit(
             "failures" if history.visited.any() else "inspections", bool(log.count(REPLACEMENT))
@@ -64,9 +66,10 @@ def fit_kind(
         outcome = "no_law"
     supported, process = outcome == "supported", process_of(fits[0].family, fits[0].values, history)
     expected, finds = process.expected(history)
-    dispersion, scattered = _dispersion(log, history, expected + finds * history.counted)
+    twice = _counted_twice(process, history, expected, finds)
+    dispersion, scattered = _dispersion(log, history, expected + finds * history.counted, twice)
     selection = widening(evidence.strength) if supported else 1.0
-    fits = widened(fits, dispersion * selection, options.seed, executor)
+    fits = widened(fits, dispersion * twice * selection, options.seed, executor)
     ranges = ranges_of(fits, ["rate", "mean", *history.sorts.parameters], executor)
     if guess is not None and "rate" not in options.fixed:
         ranges["rate"] = _with_error_of_guess(ranges["rate"], guess, history)
@@ -126,12 +129,23 @@ def _without_law(log: Log, history: History, grounds: Fact, expected: Array | No
     )
 
 
-def _dispersion(log: Log, history: History, expected: Array) -> tuple[float, list[Fact]]:
-    """How much more the events scatter than the model allows, between assets or between gaps."""
+def _dispersion(log: Log, history: History, expected: Array, variance: float) -> tuple[float, list[Fact]]:
+    """How much more the events scatter than the model allows, which is `variance` times as much as Poisson's."""
     observed = np.bincount(history.gap, minlength=len(expected)) + np.nan_to_num(history.found)
-    between, remarks = checks.unlike_assets(log.names, *(np.bincount(history.asset, n) for n in (observed, expected)))
+    by_asset = np.bincount(history.asset, observed)
+    expected_by_asset = np.bincount(history.asset, expected)
+    between, remarks = checks.unlike_assets(log.names, by_asset, expected_by_asset, variance=variance)
     dispersion = max(between, checks.scatter(observed, expected))
     return dispersion, [*remarks, facts.Scatter(dispersion)] if dispersion > 1 else []
+
+
+def _counted_twice(process: Process, history: History, failures: Array, finds: Array) -> float:
+    """The variance of all events over their mean. A defect that fails while it waits is a find and a failure."""
+    counted = finds[history.counted].sum()
+    if not counted:
+        return 1.0
+    both = process.while_waiting(history).sum() * counted / finds.sum()
+    return float(1 + 2 * both / (failures.sum() + counted))
 
 
 def _estimate(ranges: Mapping[str, Range], log: Log, defect: int, history: History) -> dict[str, Any]:

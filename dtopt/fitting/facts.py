@@ -196,16 +196,12 @@ class MixedSources(Doubt):
     from_study: Mapping[str, float]
 
 
-class WaitNotFitted(Doubt):
-    kinds: Sequence[str]
-
-
 class Held(Doubt):
     task: str
     in_log: bool
 
 
-class PartlyKnown(Doubt):
+class PartlyKnown(Fact):
     task: str
     kinds: Sequence[str]
 

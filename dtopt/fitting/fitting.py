@@ -18,10 +18,10 @@ from dtopt.fitting.lives import Lives
 from dtopt.fitting.options import MEAN, Options
 from dtopt.fitting.result import Findings, Fit, GroupFits, Range
 from dtopt.fitting.visits import of_kind
-from dtopt.study import Study
+from dtopt.study import DelayTimeStudy, Study
 from dtopt.study.quantities import YEAR
 from dtopt.study.stated_units import StatedUnits
-from dtopt.support.errors import InputError
+from dtopt.support.errors import InputError, listed
 from dtopt.support.facts import Caution, Remark
 from dtopt.support.parallel import mapped
 from dtopt.tables.logs import FAILURE, FINDING, INSPECTION, REPLACEMENT, Log
@@ -34,7 +34,9 @@ def fit_log(log: Log, study: Study | None, options: Options, executor: Executor 
         raise InputError(
             "one estimate cannot stand for several types or kinds; leave it out.", flag="--found-per-inspection"
         )
-    kinds = fit_kinds(log, options, executor)
+    defects = study.defects if isinstance(study, DelayTimeStudy) else ()
+    waits = {defect.name: defect.lead_time for defect in defects if defect.lead_time}
+    kinds = fit_kinds(log, waits, options, executor)
     findings = together(kinds, log, _failure_rate(log))
     fit = _described(findings, log, study, options)
     if any(kind.fits for kind in kinds.values()):
@@ -42,7 +44,8 @@ def fit_log(log: Log, study: Study | None, options: Options, executor: Executor 
         alone = "defects_found" not in findings.comparison and options.found_per_inspection is None
         premises = facts.DelayPremises(options.start_state == "new", options.same_day, bool(replacements), alone)
         many = [facts.ManyReplacements()] if replacements > log.count(FAILURE) / 10 else []
-        fit = replace(fit, premises=[*fit.premises, premises], facts=[*fit.facts, *many])
+        waited = [f"In the log too, found defects of {listed(waits)} waited their `lead_time`."] if waits else []
+        fit = replace(fit, premises=[*fit.premises, premises, *waited], facts=[*fit.facts, *many])
     fit = replace(fit, defects={name: kind.findings for name, kind in kinds.items()})
     return advised_on_defects(fit, kinds, log, study)
 

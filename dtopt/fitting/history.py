@@ -6,11 +6,30 @@ from functools import cached_property
 import numpy as np
 
 from dtopt.fitting.visits import VisitSorts, of_kind
-from dtopt.support.arrays import Array
+from dtopt.support.arrays import Array, ragged
 from dtopt.tables.logs import FAILURE, INSPECTION, REPLACEMENT, Log
 
 START_STATES = ("in-service", "new")
 SAME_DAY = ("unknown", "failure-first", "inspection-first", "found")
+
+
+@dataclass(frozen=True)
+class Waits:
+    """Stretches of time in which found defects wait for their repair.
+
+    Attributes:
+        gap: The gap in which each lies.
+        begin: Its first moment.
+        end: Its last.
+        behind: The gap that follows the latest visit whose finds have been mended.
+        older: What to add to a time, to pass over assumed visits whose finds have not.
+    """
+
+    gap: Array
+    begin: Array
+    end: Array
+    behind: Array
+    older: Array
 
 
 @dataclass(frozen=True)
@@ -35,9 +54,12 @@ class History:
     step: float  # what times are rounded to
     ties: bool  # whether failures can share a moment with an inspection
     sorts: VisitSorts
+    wait: float = 0.0  # from a find to its repair
 
     @classmethod
-    def of(cls, log: Log, start_state: str = "in-service", same_day: str = "unknown", defect: int = 0) -> "History":
+    def of(
+        cls, log: Log, start_state: str = "in-service", same_day: str = "unknown", defect: int = 0, wait: float = 0.0
+    ) -> "History":
         log, sorts = of_kind(log, defect)
         stops = log.event != FAILURE
         failed = (log.event == FAILURE) & ~log.bounding
@@ -83,7 +105,45 @@ class History:
         for edge, at_edge in ((log.start, opens), (log.end, event == -1)):
             cut |= at_edge & np.isin(asset, log.asset[log.bounding & (log.time == edge[log.asset])])
         gaps = asset, mark, begin, end, first, earlier[first], visited, found, sort, cut
-        return cls(*gaps, gap, time, tied, log.step, not shift, sorts)
+        wait = wait if wait > log.step / 2 else 0.0  # a shorter one is lost in the rounding of the times
+        return cls(*gaps, gap, time, tied, log.step, not shift, sorts, wait)
+
+    def before_waits(self, gap: Array, time: Array) -> tuple[Array, Array]:
+        """For each moment, a gap and a time whose `ages` pass over the visits whose repairs are still to come."""
+        if not self.wait:
+            return gap, time
+        then = time - self.wait
+        gap = np.minimum(np.searchsorted(self.first + 1j * self.end, self.first[gap] + 1j * then), gap)
+        # Visits that are only assumed are all alike, so to pass over one is to be a spacing older.
+        spacing = self.earlier[gap]
+        ahead = np.divide(self.mark[gap] - then, spacing, out=np.zeros(len(gap)), where=spacing > 0)
+        return gap, time + np.maximum(np.floor(ahead) + 1, 0) * spacing
+
+    @cached_property
+    def waits(self) -> Waits:
+        """The gaps, cut at each repair, as far as a repair is still to come."""
+        opening = np.flatnonzero((self.first == self.gaps) & (self.earlier > 0))
+        row, back = ragged(np.ceil(self.wait / self.earlier[opening]).astype(int))
+        assumed = self.mark[opening[row]] - back * self.earlier[opening[row]]
+        spell = np.concatenate([self.first[self.visited], opening[row]])
+        repairs = np.concatenate([self.end[self.visited], assumed]) + self.wait
+        ends = self.first + 1j * self.end
+        cuts = np.unique(np.concatenate([self.first + 1j * self.begin, ends, spell + 1j * repairs]))
+        begin = cuts[:-1].imag
+        end = cuts[1:].imag
+        middle = (begin + end) / 2
+        gap = np.minimum(np.searchsorted(ends, cuts[:-1].real + 1j * middle), len(ends) - 1)
+        inside = (self.first[gap] == cuts[:-1].real) & (self.first[gap] == cuts[1:].real)
+        inside &= (self.begin[gap] < middle) & (middle < self.end[gap])
+        gap, begin, end, middle = (each[inside] for each in (gap, begin, end, middle))
+        behind, time = self.before_waits(gap, middle)
+        waiting = (behind < gap) | (time > middle)
+        return Waits(*(each[waiting] for each in (gap, begin, end, behind, time - middle)))
+
+    @cached_property
+    def tied_with_repair(self) -> Array:
+        """The failures that are as likely to have come after a visit's repairs as before them."""
+        return self.tied & (not self.wait)
 
     def ages(self, gap: Array, time: Array, lag: int) -> Array:
         """The time since the visit that lies `lag` visits before the one that opens the gap."""

@@ -1,6 +1,6 @@
 """Every kind of defect fitted apart, and what they say together."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 
@@ -13,12 +13,14 @@ from dtopt.fitting.verdict import timing_of
 from dtopt.tables.logs import Log
 
 
-def fit_kinds(log: Log, options: Options, executor: Executor | None) -> dict[str, KindFit]:
-    tests = [timing_of(log, defect, options.same_day) for defect in range(len(log.scheme.defects))]
+def fit_kinds(log: Log, waits: Mapping[str, float], options: Options, executor: Executor | None) -> dict[str, KindFit]:
+    """By name. `waits` has the `lead_time` of the kinds that have one."""
+    kinds = [(defect, waits.get(name, 0.0)) for defect, name in enumerate(log.scheme.defects)]
+    tests = [timing_of(log, defect, options.same_day, wait) for defect, wait in kinds]
     stands_out = _joint_chance([test[1] for test in tests if test]) <= LEVEL
     return {
-        name: fit_kind(log, defect, tests[defect], stands_out, options, executor)
-        for defect, name in enumerate(log.scheme.defects)
+        log.scheme.defects[defect]: fit_kind(log, defect, wait, tests[defect], stands_out, options, executor)
+        for defect, wait in kinds
     }
 
 

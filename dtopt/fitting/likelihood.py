@@ -8,6 +8,9 @@ With aᵢ the time since that visit,
     defects standing    B = λ Σᵢ r(1 − r)ⁱ H(aᵢ)        H(x) = ∫₀ˣ (1 − F)
 
 A visit finds rB on average, and the failures in a gap are the defects that arose less the growth of B.
+
+Where a found defect waits L for its repair, a visit prevents no failure until L later. So ν sums only over the visits
+that are at least L old, with the same ages aᵢ. The finds are as before, since no defect is counted twice.
 """
 
 from collections.abc import Callable
@@ -32,8 +35,8 @@ class Process:
 
     def intensity(self, history: History) -> Array:
         """ν at each failure."""
-        delayed = self._over_visits(self.delay.cdf, history, history.gap, history.time)
-        delayed *= 1 - history.tied * self._chances(history)[history.sort[history.gap]] / 2
+        delayed = self._over_visits(self.delay.cdf, history, *history.before_waits(history.gap, history.time))
+        delayed *= 1 - history.tied_with_repair * self._chances(history)[history.sort[history.gap]] / 2
         return self.rate * (self.sudden + (1 - self.sudden) * delayed)
 
     def standing(self, history: History, gap: Array, time: Array) -> Array:
@@ -47,8 +50,23 @@ class Process:
         at_begin = np.roll((1 - detects) * at_end, 1)
         opening = np.flatnonzero(history.first == history.gaps)
         at_begin[opening] = self.standing(history, opening, history.begin[opening])
-        failures = self.rate * (history.end - history.begin) + at_begin - at_end
+        failures = self.rate * (history.end - history.begin) + at_begin - at_end + self.while_waiting(history)
         return np.maximum(failures, 0), detects * at_end * history.visited
+
+    def while_waiting(self, history: History, until: Array | None = None) -> Array:
+        """For each gap, the expected failures of defects that have been found; up to its time in `until`, if given."""
+        if not history.wait:
+            return np.zeros(len(history.end))
+        waits = history.waits
+        end = waits.end if until is None else np.minimum(waits.end, until[waits.gap])
+        rows = end > waits.begin
+
+        def found(time: Array) -> Array:
+            """The defects standing, less those that no visit has found."""
+            standing = self.standing(history, waits.behind[rows], (time + waits.older)[rows])
+            return standing - self.standing(history, waits.gap[rows], time[rows])
+
+        return np.bincount(waits.gap[rows], found(waits.begin) - found(end), len(history.end))
 
     def log_likelihood(self, history: History, found_per_inspection: float | None = None) -> float:
         """Less Lv and Wang's Σ(m − S)² over the visits with no count, if S is given."""

@@ -10,7 +10,7 @@ from dtopt.fitting.delay_problem import process_of
 from dtopt.fitting.delays import KindFit
 from dtopt.fitting.effects import LoggedEffects, compared_downtime
 from dtopt.fitting.result import Comparison, Fit
-from dtopt.fitting.spacings import Spacing, as_logged
+from dtopt.fitting.spacings import Spacing, as_schedule
 from dtopt.study import ComponentStudy, DelayTimeStudy, Study
 from dtopt.support.facts import Fact
 from dtopt.tables.logs import FAILURE, INSPECTION
@@ -28,7 +28,8 @@ def with_downtime(fit: Fit, study: Study, effects: LoggedEffects, kind: KindFit 
         assert isinstance(study, DelayTimeStudy)
         assert kind
         defect, best, history = study.defects[0], kind.fits[0], kind.history
-        finds = process_of(best.family, best.values, history).expected(history)[1].sum()
+        process = process_of(best.family, best.values, history)
+        finds = process.expected(history)[1].sum() - process.while_waiting(history).sum()
         repairs = 0.0 if "downtime" in effects.without_repairs else finds * defect.repair.downtime
         visits = history.visited.sum() * study.inspections[0].downtime + repairs
         predicted = {FAILURE: failures * defect.failure.downtime, INSPECTION: float(visits)}
@@ -40,7 +41,7 @@ def with_steady_state(fit: Fit, spacings: Mapping[str, Spacing]) -> Fit:
     """The advice takes visits as evenly spaced, so the study must give the log's failures at the log's spacing."""
     assert fit.study
     comparison, doubts = dict(fit.comparison), list[Fact]()
-    if logged := as_logged(fit.study, spacings):
+    if logged := as_schedule(fit.study, {task: spacing.typical for task, spacing in spacings.items()}):
         steady = fit.study.model_copy(update={"horizon": None}) if fit.study.is_dated else fit.study
         observed, predicted = fit.failure_rate, float(evaluate(steady.certain, logged).failures)
         comparison["failures_per_year"] = Comparison(
@@ -55,7 +56,7 @@ def with_steady_state(fit: Fit, spacings: Mapping[str, Spacing]) -> Fit:
         if task.current and (spacing := spacings.get(task.name)):
             if task.current < math.inf:
                 key = "spacing_h" if len(fit.study.tasks) == 1 else f"spacing_h.{task.name}"
-                comparison[key] = Comparison(spacing.typical, task.current)
-            if not spacing.covers(task.current, _MISFIT):
-                doubts.append(facts.SpacingDiffers(task.name, task.current, spacing.typical))
+                comparison[key] = Comparison(spacing.recent, task.current)
+            if not 1 / _MISFIT <= task.current / spacing.recent <= _MISFIT:
+                doubts.append(facts.SpacingDiffers(task.name, task.current, spacing.recent))
     return replace(fit, comparison=comparison, facts=[*fit.facts, *doubts])

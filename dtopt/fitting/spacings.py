@@ -8,19 +8,23 @@ import numpy as np
 
 from dtopt.study import Study
 from dtopt.study.plan import nearest_nested
+from dtopt.support.arrays import Array
 from dtopt.support.errors import InputError
 from dtopt.tables.logs import INSPECTION, Log
 
-_FAR, _UNEVEN = 2.0, 1.15
+_FAR = 2.0
+_UNEVEN = 1.15
+_RECENT = 6  # the gaps of each asset that stand for today
 
 
 @dataclass(frozen=True)
 class Spacing:
-    typical: float  # the median, or the mean if visits are so uneven that the two differ
-    usual: tuple[float, float]  # the 5 % and 95 % points
+    typical: float  # over the whole log
+    recent: float  # over each asset's last gaps
+    usual: tuple[float, float]  # the 5 % and 95 % points of the whole log
 
-    def covers(self, interval: float, slack: float = _FAR) -> bool:
-        return self.usual[0] / slack <= interval <= self.usual[1] * slack
+    def covers(self, interval: float) -> bool:
+        return self.usual[0] / _FAR <= interval <= self.usual[1] * _FAR
 
 
 def spacings_in(log: Log) -> dict[str, Spacing]:
@@ -28,27 +32,41 @@ def spacings_in(log: Log) -> dict[str, Spacing]:
     spacings = {}
     for place, task in enumerate(log.scheme.tasks):
         rows = (log.event == INSPECTION) & (log.task >= place if log.scheme.nested else log.task == place)
-        gaps = np.diff(log.time[rows])[np.diff(log.asset[rows]) == 0]
-        gaps = gaps[gaps > 0] if gaps.any() else (log.end - log.start)[log.asset[rows]]
+        assets = log.asset[rows]
+        gaps = np.diff(log.time[rows])
+        whole = (np.diff(assets) == 0) & (gaps > 0)
+        if whole.any():
+            gaps = gaps[whole]
+            assets = assets[1:][whole]
+        else:
+            gaps = (log.end - log.start)[assets]
         if len(gaps):
-            low, median, high = np.quantile(gaps, [0.05, 0.5, 0.95]).tolist()
-            typical, unit = median if 1 / _UNEVEN < gaps.mean() / median < _UNEVEN else gaps.mean(), log.day or 1.0
-            # It is shown as today's interval, with all the digits that it has.
-            spacings[task] = Spacing(float(f"{typical / unit:.4g}") * unit, (low, high))
+            from_last = np.searchsorted(assets, assets, "right") - np.arange(len(assets))
+            low, high = np.quantile(gaps, [0.05, 0.95]).tolist()
+            spacings[task] = Spacing(_typical(gaps, log), _typical(gaps[from_last <= _RECENT], log), (low, high))
     return spacings
 
 
-def as_logged(study: Study, spacings: Mapping[str, Spacing]) -> dict[str, float]:
-    """The typical spacings as a schedule; empty if the study's types cannot be done in that order."""
-    hours = {task.name: spacings[task.name].typical if task.name in spacings else math.inf for task in study.tasks}
+def _typical(gaps: Array, log: Log) -> float:
+    """The median, or the mean if visits are so uneven that the two differ."""
+    median = np.median(gaps)
+    typical = median if 1 / _UNEVEN < gaps.mean() / median < _UNEVEN else gaps.mean()
+    unit = log.day or 1.0
+    return float(f"{typical / unit:.4g}") * unit  # it is shown as today's interval, with all the digits that it has
+
+
+def as_schedule(study: Study, spacings: Mapping[str, float]) -> dict[str, float]:
+    """Empty if the study's types cannot be done in that order."""
+    hours = {task.name: spacings.get(task.name, math.inf) for task in study.tasks}
     if study.inclusive:
         hours |= nearest_nested({name: each for name, each in hours.items() if each < math.inf})
     return _in_order(study, hours)
 
 
 def today_of(study: Study, spacings: Mapping[str, Spacing]) -> dict[str, float]:
-    """The study's `current`, and the log's spacing where it has none."""
-    hours = as_logged(study, spacings) | {task.name: task.current for task in study.tasks if task.current}
+    """The study's `current`, and the log's recent spacing where it has none."""
+    recent = as_schedule(study, {task: spacing.recent for task, spacing in spacings.items()})
+    hours = recent | {task.name: task.current for task in study.tasks if task.current}
     return _in_order(study, hours) if len(hours) == len(study.tasks) else {}
 
 

@@ -69,6 +69,7 @@ class Surface:
         self.exposure, self.lags, self.sorts = history.exposure, _lags(least_detects), history.sorts
         self.shortest = 1e-4 * history.spacing
         oldest = history.ages(history.gaps, history.end, int(self.lags[-1])).max() + history.spacing
+        oldest += history.wait and history.wait + history.earlier.max()
         size = math.ceil(math.log(oldest / self.shortest) / _GRID_STEP) + 5
         self.grid = self.shortest * np.exp(_GRID_STEP * (np.arange(size) - 1))
 
@@ -78,23 +79,20 @@ class Surface:
             return grouped(history, gap, time, history.sort[gap], events[chosen], expected, _VISIT_GROUPS)
 
         ones = np.ones(len(history.time))
-        intensity, tied = (
-            reference.intensity(history) if reference else ones,
-            history.tied * (1 + history.sort[history.gap]),
-        )
-        self.failures, failures = grouped(history, history.gap, history.time, tied, ones, intensity, _FAILURE_GROUPS)
+        intensity = reference.intensity(history) if reference else ones
+        tied = history.tied_with_repair * (1 + history.sort[history.gap])
+        moments = history.before_waits(history.gap, history.time)
+        self.failures, failures = grouped(history, *moments, tied, ones, intensity, _FAILURE_GROUPS)
         self.found, finds = visits(history.found > 0, history.found, reference)
         guessed = history.visited & ~history.counted & with_uncounted
         self.uncounted, uncounted = visits(guessed, np.ones(len(guessed)), None)
         self.averaged = bool(len(self.failures.sampled_group) or len(self.found.sampled_group))
 
-        counted, gaps = history.gaps[history.counted], history.gaps
-        each_sort, one = np.arange(len(self.sorts.shares)), np.zeros(1, int)
+        counted = history.gaps[history.counted]
+        each_sort = np.arange(len(self.sorts.shares))
         all_finds = Moments(counted, history.end[counted], history.sort[counted], np.ones(len(counted)), each_sort)
-        ends = np.tile(gaps, 2), np.concatenate([history.end, history.begin])
-        all_failures = Moments(*ends, np.zeros(2 * len(gaps), int), np.repeat([1.0, -1.0], len(gaps)), one)
         # Each with the function that it sums: F, H or ∫F.
-        blocks = [(failures, 0), (finds, 1), (uncounted, 1), (all_finds, 1), (all_failures, 2)]
+        blocks = [(failures, 0), (finds, 1), (uncounted, 1), (all_finds, 1), (_all_failures(history), 2)]
         self.kinds = [moments.kind for moments, _ in blocks]
         self.starts = np.cumsum([0, *map(len, self.kinds)])
         gap, time, share = (np.concatenate([getattr(each, name) for each, _ in blocks]) for name in _OF_MOMENTS)
@@ -183,6 +181,18 @@ class Surface:
         functions[term] = function
         places = filled // size, filled % size + size * functions[filled // size]
         return sparse.csr_array((total[filled], places), (terms, 3 * size))
+
+
+def _all_failures(history: History) -> Moments:
+    """∫ν over the log, as its integral at the end of each gap less that at the start."""
+    terms = [(history.gaps, history.end, 1.0), (history.gaps, history.begin, -1.0)]
+    if history.wait:  # in a wait, the visits that have been acted on take the place of all visits
+        waits = history.waits
+        for time, sign in ((waits.end, 1.0), (waits.begin, -1.0)):
+            terms += [(waits.behind, time + waits.older, sign), (waits.gap, time, -sign)]
+    gaps, times, signs = zip(*terms, strict=True)
+    shares = np.repeat(signs, [len(each) for each in gaps])
+    return Moments(np.concatenate(gaps), np.concatenate(times), np.zeros(len(shares), int), shares, np.zeros(1, int))
 
 
 def _numbered(keys: Array, limit: int) -> tuple[Array, Array]:

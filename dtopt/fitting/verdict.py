@@ -1,5 +1,7 @@
 """The two bars that a log must clear: the timing of its failures, and a rival on which visits have no effect."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import optimize, special
 
@@ -7,14 +9,38 @@ from dtopt.fitting.evidence import Evidence, evidence_in
 from dtopt.fitting.history import History
 from dtopt.fitting.likelihood import log_poisson
 from dtopt.fitting.result import RIVAL, Candidate
-from dtopt.tables.logs import INSPECTION, Log
+from dtopt.tables.logs import FAILURE, INSPECTION, Log
 
 _BAR = 2.1  # about the least strength with which a log clears both
 _TAIL = 0.025
 
 
-def timing_of(log: Log, defect: int = 0, same_day: str = "unknown") -> tuple[Evidence, float] | None:
-    """The clearest evidence, and the chance of it if visits do nothing. None if there are no visits or no failures."""
+def timing_of(log: Log, defect: int = 0, same_day: str = "unknown", wait: float = 0.0) -> tuple[Evidence, float] | None:
+    """The clearest evidence, and the chance of it if visits do nothing. None if there are no visits or no failures.
+
+    Where finds `wait` for their repair, failures drop at the repair, and so that is where the test looks. But visits
+    that failures bring about can only be allowed for on their own dates.
+    """
+    at_visits = _timing(log, defect, same_day, stop_of(log, defect))
+    step = log.day or log.step
+    wait = round(wait / step) * step if step else wait
+    if not at_visits or at_visits[0].prompted or wait <= stop_of(log, defect):
+        return at_visits
+    return _timing(_at_repairs(log, defect, wait), defect, "unknown", 0.0) or at_visits
+
+
+def _at_repairs(log: Log, defect: int, wait: float) -> Log:
+    """With each visit on the date of its repairs. The failures of a visit's own day still count for nothing."""
+    visits = (log.event == INSPECTION) & log.scheme.sees[log.task, defect]
+    day = log.asset + 1j * (np.floor(log.time / log.day + 1e-9) if log.day else log.time)
+    on_that_day = (log.event == FAILURE) & ~log.bounding & np.isin(day, day[visits])
+    time = log.time + wait * visits
+    order = np.lexsort((time, log.asset))
+    kept = ~on_that_day & (time <= log.end[log.asset])
+    return replace(log, time=time).only(order[kept[order]])
+
+
+def _timing(log: Log, defect: int, same_day: str, stopped: float) -> tuple[Evidence, float] | None:
     # The order of a visit and a failure on one day is a matter for the fit; here that day counts for nothing.
     history = History.of(log, "in-service", "found" if same_day == "found" else "unknown", defect)
     if not history.visited.any() or not len(history.time):
@@ -23,7 +49,7 @@ def timing_of(log: Log, defect: int = 0, same_day: str = "unknown") -> tuple[Evi
     each = [history.without_visits(history.visited & ~done[history.sort]) for done in history.sorts.includes.T]
     histories = [history, *(one for one in each if len(one.end) < len(history.end))]
     weekday = int(log.origin + 3) % 7
-    found = [evidence_in(one, log.day, weekday, stop_of(log, defect)) for one in histories]
+    found = [evidence_in(one, log.day, weekday, stopped) for one in histories]
     clearest = min(found, key=lambda evidence: evidence.chance)
     return clearest, min(1.0, clearest.chance * len(found))
 

@@ -141,11 +141,6 @@ def test_visits_of_one_length_leave_the_repairs_to_the_study(saved, rng):
     assert result.comparison["downtime_h"].predicted == pytest.approx(log["downtime [h]"].sum(), rel=0.05)
 
 
-def test_a_lead_time_that_the_log_may_already_hold_is_a_warning(saved, rng):
-    result = fit(saved(forklifts(rng)), STUDY.with_values({"defects.any.lead_time": "5 h"}), **QUICK)
-    assert any("counts twice" in warning for warning in result.warnings)
-
-
 def test_a_study_with_a_horizon_is_fitted_and_left_for_solve(saved, rng):
     dated = STUDY.with_values({"clock": "calendar", "horizon": "2000 h", "defects.any.growth": "30 %/month"})
     result = fit(saved(forklifts(rng)), dated, **QUICK)

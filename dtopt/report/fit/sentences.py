@@ -163,7 +163,7 @@ class Sayer:
                 )
             case f.SpacingDiffers(task, current, spacing):
                 return (
-                    f"The study's current interval of {task} ({self.time(current)}) is far from the log's usual "
+                    f"The study's current interval of {task} ({self.time(current)}) is far from the log's recent "
                     f"spacing of {self.time(spacing)}, and the saving is against the study's. Check that both are of "
                     "the same inspection, and check hours_per_year."
                 )
@@ -235,11 +235,6 @@ class Sayer:
                     f"The {effect}s come from two sources: {logged} from the log, but {kept} from the study. Check "
                     f"that they count the same things, and mend the study's; or use it alone, with --column {effect}=."
                 )
-            case f.WaitNotFitted(kinds):
-                return (
-                    f"The fit takes a found defect as mended at once, and the `lead_time` of {listed(kinds)} comes on "
-                    "top. If the log's repairs waited as long, the wait counts twice; set it to the extra wait only."
-                )
             case f.Held(task, in_log):
                 why = "cannot tell what it prevents" if in_log else "has no such visit"
                 return (
@@ -247,8 +242,8 @@ class Sayer:
                 )
             case f.PartlyKnown(task, kinds):
                 return (
-                    f"{task} gets no credit for {listed(kinds)}, of which the log cannot tell, so its interval may be "
-                    "too long. Do not lengthen it on this log alone."
+                    f"{task} gets no credit for {listed(kinds)}, of which the log cannot tell, so it is not "
+                    "lengthened beyond today's interval, unless the study's `min` or `allowed` demands it."
                 )
             case f.BeyondTheLog(_, (_, longest)) if self.model == "component":
                 return f"The recommended age is beyond the longest life in the log, {self.time(longest)}; go in steps."

@@ -76,7 +76,7 @@ def _totals(fit: Fit) -> Table:
         name, _, task = key.partition(".")
         label, size = labels.get(name), 1.0
         if not label:
-            label, size = f"Spacing{f' of {task}' * bool(task)}, against today's [{fit.unit[0]}]", fit.unit[1]
+            label, size = f"Recent spacing{f' of {task}' * bool(task)}, against today's [{fit.unit[0]}]", fit.unit[1]
         values = (pair.observed / size, pair.predicted / size)
         is_total = name in ("failures", "defects_found", "downtime_h")
         rows.append([label, *(Number(value, f"{value:,.0f}") if is_total else Number.of(value, 3) for value in values)])
