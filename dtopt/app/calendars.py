@@ -13,7 +13,7 @@ from dtopt.app.site import Ask, waited
 from dtopt.app.tables import READING_TIME, TableForm, TableKind, table_page
 
 _KIND = TableKind("calendars", "shown_plants.plan_preview", "The calendar of", "Make the calendar")
-_USUAL = ("asset", "task", "interval", "task_labour", "craft", "last_done")
+_USUAL = ("asset", "task", "interval", "task_labour", "craft", "last_done", "max")
 _MOST_CLOSED = 40
 
 

@@ -28,12 +28,9 @@ def rounded_up(bound: float, loads: Loads) -> float:
 
 def _heaviest(loads: Loads) -> float:
     """Each piece must go somewhere, on top of what the others bring to that week whatever their options."""
-    matrix, counts = loads.matrix, np.diff(loads.starts)
+    matrix = loads.matrix
+    least = loads.least
     pieces = np.repeat(loads.piece_of, np.diff(matrix.indptr))
-    least = np.full((len(counts), loads.weeks), np.inf)
-    np.minimum.at(least, (pieces, matrix.indices), matrix.data)
-    seen = np.bincount(pieces * loads.weeks + matrix.indices, minlength=least.size).reshape(least.shape)
-    least[seen < counts[:, None]] = 0
     heights = least.sum(axis=0)[matrix.indices] - least[pieces, matrix.indices] + matrix.data
     return float(np.minimum.reduceat(np.maximum.reduceat(heights, matrix.indptr[:-1]), loads.starts[:-1]).max())
 

@@ -107,6 +107,17 @@ class Horizon:
         before = np.busday_offset(np.asarray(days).astype("M8[D]"), 0, "backward", busdaycal=self._open)
         return np.asarray(np.maximum(before.astype(int), self.first_working))
 
+    def deadline(self, days: Array, longest: Cadence) -> Array:
+        """The last working day within `longest` of jobs on these days or, if there is none, the first after that."""
+        following = np.busday_offset((days + 1).astype("M8[D]"), 0, "forward", busdaycal=self._open)
+        return np.asarray(np.maximum(self.moved(longest.after(days, 1)), following.astype(int)))
+
+    @property
+    def open_shares(self) -> Array:
+        """For each week, the share of its working days that is not closed."""
+        days = np.arange(self.start, self.end).reshape(self.weeks, 7)
+        return np.asarray(self.is_working(days).sum(axis=1) / self._open.weekmask.sum())
+
     def week_of(self, days: Any) -> Array:
         """In which jobs due on these days are done, from 0. Any week after the last counts as the next."""
         return np.asarray(np.minimum((self.moved(days) - self.start) // 7, self.weeks))

@@ -13,6 +13,7 @@ from dtopt.calendars.highs import integer_program
 from dtopt.calendars.loads import TICKS, Loads, in_ticks
 from dtopt.calendars.options import Dater, Datings
 from dtopt.calendars.search import delayed, lowered, smoothed
+from dtopt.calendars.short_weeks import relieved
 from dtopt.calendars.ties import Tie
 from dtopt.support.arrays import Array
 from dtopt.support.progress import report
@@ -71,7 +72,8 @@ def levelled(
         if loads.matrix.shape[0] <= _MOST_EXACT:
             picks, proven = _exact(loads, picks, lowest, limits)
             lowest = lowest if sampled else proven
-        after.take(pieces, delayed(loads, picks) - loads.starts[:-1])
+        picks = relieved(loads, delayed(loads, picks), limits, dater.horizon.open_shares)
+        after.take(pieces, picks - loads.starts[:-1])
         bounds[own], done = lowest / TICKS, done + len(together)
     report(_TASK, 1, 1)
     return before, after, bounds

@@ -66,6 +66,18 @@ class Loads:
         parts = np.split(self.by_cell.data.astype(np.int64), ends[1:-1])
         return np.array([max(1, np.gcd.reduce(part)) for part in parts], dtype=float)
 
+    @property
+    def least(self) -> Array:
+        """[piece, cell]: what the piece brings to the cell whatever its option."""
+        counts = np.diff(self.starts)
+        cells = self.matrix.shape[1]
+        pieces = np.repeat(self.piece_of, np.diff(self.matrix.indptr))
+        least = np.full((len(counts), cells), np.inf)
+        np.minimum.at(least, (pieces, self.matrix.indices), self.matrix.data)
+        seen = np.bincount(pieces * cells + self.matrix.indices, minlength=least.size).reshape(least.shape)
+        least[seen < counts[:, None]] = 0
+        return least
+
     def of_craft(self, craft: int) -> "Loads":
         """The pieces that this craft has a part in, with the other crafts left out."""
         if self.crafts == 1:

@@ -2,16 +2,19 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from dtopt.calendars.days import Cadence, Horizon, day_of_month
-from dtopt.calendars.ties import FirstDays, Tie
+from dtopt.calendars.series import Series
+from dtopt.calendars.ties import FirstDays, Limits, Tie
 from dtopt.support.arrays import Array
 
 MOST_OPTIONS = 400  # of one stop; with more, a sample stands for them until its first day is chosen
+
+Weeks = Mapping[int, Array]  # by a member's step: [anchor, period]
 
 
 @dataclass(frozen=True)
@@ -33,7 +36,7 @@ class Dater:
 
     def __init__(self, horizon: Horizon, windows: Sequence[FirstDays]) -> None:
         self.horizon, self.windows = horizon, windows
-        self._known: dict[tuple[Cadence, int, int, bool], tuple[Array, Array]] = {}
+        self._known: dict[tuple[Cadence, Limits, int, int, bool], tuple[Array, Weeks]] = {}
 
     def span(self, tie: Tie) -> tuple[int, int]:
         """Where due dates conflict, the earliest wins."""
@@ -50,37 +53,39 @@ class Dater:
 
     def on(self, tie: Tie, anchor: int) -> Datings:
         anchors = np.array([anchor])
-        return self._options(tie, range(len(tie.tasks)), anchors, self._weeks(tie.period, anchors))
+        return self._options(tie, range(len(tie.tasks)), anchors, self._weeks(tie, anchors))
 
     def apart(self, tie: Tie, anchor: int | None = None) -> list[Datings]:
         """With an anchor the members are independent. Without one, this is a relaxation."""
         anchors = self._anchors(tie)[0] if anchor is None else np.array([anchor])
-        weeks = self._weeks(tie.period, anchors)
+        weeks = self._weeks(tie, anchors)
         always = [member for member, step in enumerate(tie.steps) if step == 1]
         parts = [always, *([member] for member, step in enumerate(tie.steps) if step > 1)]
         return [self._options(tie, members, anchors, weeks) for members in parts]
 
-    def _anchors(self, tie: Tie) -> tuple[Array, Array]:
+    def _anchors(self, tie: Tie) -> tuple[Array, Weeks]:
         """The best first, with the weeks of each. A lone task needs only one of the days that give the same weeks."""
         earliest, latest = self.span(tie)
-        overdue = any(self.windows[task].overdue for task in tie.tasks)
-        key = (tie.period, earliest, latest, overdue)
+        urgent = any(self.windows[task].urgent for task in tie.tasks)
+        key = (tie.period, tie.limits, earliest, latest, urgent)
         if max(tie.steps) == 1 and key in self._known:
             return self._known[key]
-        days = np.arange(earliest, latest + 1)[:: 1 if overdue else -1]
+        if min(tie.steps) > 1:  # a later day is one of these, some periods on
+            latest = min(latest, int(tie.period.after(self.horizon.next_working(earliest), 1)) + 7)
+        days = np.arange(earliest, latest + 1)[:: 1 if urgent else -1]
         days = days[self.horizon.is_working(days)]
         if not len(days):
             days = self.horizon.moved([latest])
-        weeks = self._weeks(tie.period, days)
+        weeks = self._weeks(tie, days)
         if max(tie.steps) > 1:
             return days, weeks
-        kept = _distinct(weeks)
-        return self._known.setdefault(key, (days[kept], weeks[kept]))
+        kept = _distinct(weeks[1])
+        return self._known.setdefault(key, (days[kept], {1: weeks[1][kept]}))
 
-    def _weeks(self, period: Cadence, anchors: Array) -> Array:
+    def _weeks(self, tie: Tie, anchors: Array) -> Weeks:
         """The last column is always after the horizon."""
-        steps = np.arange(period.most_in(self.horizon.reach - self.horizon.start) + 1)
-        return self.horizon.week_of(period.after(anchors[:, None], steps)).astype(np.int16)
+        series = Series.of(tie.period, tie.limits, anchors, self.horizon)
+        return {step: series.weeks(step, self.horizon) for step in dict.fromkeys(tie.steps)}
 
     def _may_join(self, tie: Tie, member: int, anchors: Array) -> Array:
         """[anchor, periods skipped]. Of the days after the horizon, the last few are enough."""
@@ -95,29 +100,63 @@ class Dater:
             valid[waits] = np.arange(valid.shape[1]) == last[waits, None]
         return valid
 
-    def _options(self, tie: Tie, members: Sequence[int], anchors: Array, weeks: Array) -> Datings:
+    def _options(self, tie: Tie, members: Sequence[int], anchors: Array, weeks: Weeks) -> Datings:
         steps = np.array([tie.steps[member] for member in members])
+        if tie.phases and steps.max() > 1:
+            return self._in_turn(tie, anchors, weeks)
         at, skips, complete = np.arange(len(anchors)), np.zeros((len(anchors), len(members)), dtype=int), True
         if steps.max() > 1:
             valid = [self._may_join(tie, member, anchors) for member in members]
-            kept = _distinct(np.hstack([weeks, *valid]))
+            kept = _distinct(np.hstack([*weeks.values(), *valid]))
             valid = [each[kept] for each in valid]
             if tie.nested:
-                at, skips = _nested(steps, valid, weeks[kept] < self.horizon.weeks)
+                at, skips = _nested(steps, valid, weeks[1].shape[1])
             else:
                 at, skips, complete = _combined(valid)
             at = kept[at]
-        last = weeks.shape[1] - 1
-        counts = -(-last // steps)
-        owners = np.repeat(np.arange(len(members)), counts)
-        later = np.concatenate([step * np.arange(count) for step, count in zip(steps, counts, strict=True)])
-        jobs = weeks[at[:, None], np.minimum(skips[:, owners] + later, last)]
+        jobs, owners = _job_weeks(weeks, steps, at, skips)
+        early = self._early(tie, members, anchors[at], skips)
+        return Datings(tie, members, anchors[at], skips, jobs, owners, early, complete)
+
+    def _in_turn(self, tie: Tie, anchors: Array, weeks: Weeks) -> Datings:
+        """Members keep their phases. One that cannot wait for its turn has a job before, and the fewest do."""
+        steps = np.array(tie.steps)
+        members = range(len(steps))
+        origins = max(*tie.steps, min(math.lcm(*tie.steps), MOST_OPTIONS))
+        at, origin = np.divmod(np.arange(len(anchors) * origins), origins)
+        skips = (origin[:, None] + tie.phases) % steps
+        latest = self.horizon.moved([self.windows[task].latest for task in tie.tasks])
+        done = Series.of(tie.period, tie.limits, anchors, self.horizon).done
+        in_pattern = self.horizon.moved(tie.period.after(anchors[at, None], skips))
+        inside = done[at[:, None], np.minimum(skips, done.shape[1] - 1)]
+        extra = np.where(inside < self.horizon.end, inside, in_pattern) > latest
+        early = self._early(tie, members, anchors[at], skips)
+        kept = np.flatnonzero(extra.sum(axis=1) == extra.sum(axis=1).min())
+        kept = kept[np.argsort(early[kept], kind="stable")]
+        jobs, owners = _job_weeks(weeks, steps, at[kept], skips[kept])
+        jobs = np.hstack([jobs, np.where(extra[kept], self.horizon.week_of(latest), self.horizon.weeks)])
+        distinct = _distinct(jobs)
+        kept = kept[distinct]
+        owners = np.concatenate([owners, members])
+        return Datings(tie, members, anchors[at[kept]], skips[kept], jobs[distinct], owners, early[kept], True)
+
+    def _early(self, tie: Tie, members: Sequence[int], anchors: Array, skips: Array) -> Array:
         windows = [self.windows[tie.tasks[member]] for member in members]
-        firsts = tie.period.after(anchors[at, None], skips)
-        aims = np.array([self.horizon.start if each.overdue else each.latest for each in windows])
-        # A day that an overdue task waits outweighs a day that each of the others is early.
-        weights = np.array([len(members) if each.overdue else 1 for each in windows])
-        return Datings(tie, members, anchors[at], skips, jobs, owners, np.abs(aims - firsts) @ weights, complete)
+        firsts = tie.period.after(anchors[:, None], skips)
+        aims = np.array([self.horizon.start if each.urgent else each.latest for each in windows])
+        # A day that an urgent task waits outweighs a day that each of the others is early.
+        weights = np.array([len(members) if each.urgent else 1 for each in windows])
+        return np.asarray(np.abs(aims - firsts) @ weights)
+
+
+def _job_weeks(weeks: Weeks, steps: Array, at: Array, skips: Array) -> tuple[Array, Array]:
+    """[option, job], and the member of each job. `at` is each option's anchor."""
+    last = weeks[steps[0]].shape[1] - 1
+    jobs = [
+        weeks[step][at[:, None], np.minimum(own[:, None] + np.arange(0, last, step), last)]
+        for step, own in zip(steps, skips.T, strict=True)
+    ]
+    return np.hstack(jobs), np.repeat(np.arange(len(steps)), [each.shape[1] for each in jobs])
 
 
 def _distinct(rows: Array) -> Array:
@@ -144,11 +183,11 @@ def _combined(valid: Sequence[Array]) -> tuple[Array, Array, bool]:
     return np.repeat(np.arange(len(skips)), [len(each) for each in skips]), np.vstack(skips), complete
 
 
-def _nested(steps: Array, valid: Sequence[Array], inside: Array) -> tuple[Array, Array]:
+def _nested(steps: Array, valid: Sequence[Array], periods: int) -> tuple[Array, Array]:
     """The day of the highest type fixes those of the others. Of those that look alike, the latest is kept."""
     at, highest = np.nonzero(valid[-1][:, ::-1])
     skips = (steps[-1] - 1 - highest)[:, None] % steps
     allowed = np.all([each[at, own] for each, own in zip(valid, skips.T, strict=True)], axis=0)
     at, skips = at[allowed], skips[allowed]
-    kept = _distinct(np.column_stack([at, np.minimum(skips, inside.sum(axis=1)[at, None])]))
+    kept = _distinct(np.column_stack([at, np.minimum(skips, periods)]))
     return at[kept], skips[kept]

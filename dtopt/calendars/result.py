@@ -35,13 +35,6 @@ class Waiting(Fact):
     tasks: int
 
 
-class Doubled(Fact):
-    """Jobs that have moved onto a day that has the same task already."""
-
-    jobs: int
-    first: PlanTask
-
-
 class ClosedWhenDue(Fact):
     """Due in the calendar, but before its first working day."""
 
@@ -87,7 +80,7 @@ class CraftLoad:
     peak_h: float
     mean_h: float
     bound_h: float  # no calendar has a lower peak
-    crew_h: float | None
+    crew_h: float | None  # in a week with no closed day
     weeks_over: int
     weekly_h: Sequence[float] = field(repr=False)
     before_h: Sequence[float] = field(repr=False)  # with each task on its last day, and the overdue ones at once
@@ -101,19 +94,38 @@ class OverdueTask:
     date: date
 
 
+@dataclass(frozen=True)
+class LateJob:
+    """A job that comes after its task's `max` has run out.
+
+    Attributes:
+        asset: The task's asset.
+        task: Its name.
+        due: The last day within the `max`.
+        date: The day of the job.
+    """
+
+    asset: str
+    task: str
+    due: date
+    date: date
+
+
 @dataclass(frozen=True, eq=False)
 class Calendar(Answer):
-    status: Status  # infeasible if a week is over a crew's hours
+    status: Status  # infeasible if a week is over a crew's hours, or a max runs out after the start
     start: date
     weeks: int
     crafts: Mapping[str, CraftLoad]
     overdue_tasks: Sequence[OverdueTask] = field(repr=False)
+    late: Sequence[LateJob] = field(repr=False)
     rows: Mapping[str, Any] = field(repr=False)  # what became of the plan's rows
     jobs: Internal[pl.DataFrame] = field(repr=False)  # what `--out` writes
     plans: Internal[pl.DataFrame] = field(repr=False)  # what `--plans` writes
     job_count: Annotated[int, named("jobs")]
     task_count: Annotated[int, named("tasks")]
     without_dates: Internal[int] = field(repr=False)  # tasks that recur, and have neither last_done nor next_due
+    open_shares: Internal[Sequence[float]] = field(repr=False)  # of each week's working days, and so of a crew
     sources: Internal[Mapping[str, Source]] = field(repr=False)
 
     @derived

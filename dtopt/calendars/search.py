@@ -65,7 +65,7 @@ def lowered(
         caps[craft] -= cut
         is_stuck = failures[craft] > 0 and failures[craft] % 2 == 0
         start = smoothed(loads, random.integers(loads.starts[:-1], loads.starts[1:])) if is_stuck else picks
-        found, taken = _within(loads, start, caps, min(patience * 2, steps), random)
+        found, taken = within(loads, start, np.repeat(caps, loads.weeks), min(patience * 2, steps), random)
         steps -= (taken + 1 + is_stuck * len(picks)) * (1 if is_far[craft] else 4)  # little is left to gain
         if found is None:
             cuts[craft] = cut / 2
@@ -81,13 +81,13 @@ def _ranges(starts: Array, ends: Array) -> Array:
     return np.asarray(np.arange(lengths.sum()) + np.repeat(starts - lengths.cumsum() + lengths, lengths))
 
 
-def _within(
+def within(
     loads: Loads, picks: Array, caps: Array, effort: float, random: np.random.Generator
 ) -> tuple[Array | None, float]:
     """Move jobs out of weeks that are over their cap. A week that stays over weighs more, until others give way."""
     matrix, by_cell, picks = loads.matrix, loads.by_cell, picks.copy()
-    excess = loads.load(picks) - np.repeat(caps, loads.weeks)
-    unit = np.repeat(1 / np.maximum(caps, 1), loads.weeks)
+    excess = loads.load(picks) - caps
+    unit = 1 / np.maximum(caps, 1)
     weights, moved_at = unit.copy(), np.full(len(picks), -10)
     is_picked, has_choice = np.zeros(matrix.shape[0], dtype=bool), np.diff(loads.starts) > 1
     is_picked[picks[has_choice]] = True
@@ -134,10 +134,10 @@ def _within(
     return picks, spent
 
 
-def delayed(loads: Loads, picks: Array) -> Array:
-    """Until no piece can go later without raising a peak."""
+def delayed(loads: Loads, picks: Array, caps: Array | float = np.inf) -> Array:
+    """Until no piece can go later without raising a peak, or taking a cell over its cap."""
     picks, load = picks.copy(), loads.load(picks)
-    room = np.repeat(loads.peaks(load), loads.weeks) - load
+    room = np.minimum(np.repeat(loads.peaks(load), loads.weeks), caps) - load
     least, order, moved = np.minimum.reduceat(loads.early, loads.starts[:-1]), np.array(_movable(loads), int), True
     while moved:
         moved = False

@@ -29,9 +29,9 @@ _REASONS = {
 }
 _ASSUMPTIONS = (
     "Crews work from Monday to Friday. A job that is due on another day, or on a closed one, moves to the working "
-    "day before, or after if that is before the start.",
+    "day before, or after if that is before the start. If that day has the same task, the job is left out.",
     "Weeks are levelled, and days are not: a job stands on the last day that keeps it in its week.",
-    "A crew has the same hours in every week, also in one that has closed days. Repairs are not in the load.",
+    "A crew loses a fifth of its week's hours for each closed day. Repairs are not in the load.",
     "Before levelling, each task is first done on the last day that its interval allows, and an overdue one at once.",
 )
 
@@ -56,11 +56,6 @@ def wording(fact: Fact, say: Callable[[Remark], str]) -> str | None:
             return f"Fitted to the other intervals of a stop: {_some(count, _named(task))}, at {period}."
         case result.Waiting(count):
             return f"Not due in these weeks: {counted(count, 'task')}. --plans has the first date of each."
-        case result.Doubled(count, task):
-            return (
-                f"Weekends and closed days move {counted(count, 'job')} onto a day that has the same task already, "
-                f"as with {_named(task)}. Each is listed, and counts in the load."
-            )
         case result.ClosedWhenDue(count):
             return f"Due before the first working day, and so done on it: {counted(count, 'task')}."
         case result.NoLabour(count, task):
@@ -96,7 +91,10 @@ def calendar_document(calendar: Calendar) -> Document:
         headline += f", with a busiest week of {listed(peaks, most=4) or '0 h'}."
     else:
         headline += ": no task is due."
+    if any(job.due >= calendar.start for job in calendar.late):
+        headline += " Not every max can be kept."
     lead = [_too_small(name, craft) for name, craft in over.items()]
+    lead += _late_in_words(calendar)
     if calendar.overdue:
         lead.append(f"Overdue at the start, and done in the first four weeks: {counted(calendar.overdue, 'task')}.")
     if calendar.without_dates:
@@ -109,7 +107,7 @@ def calendar_document(calendar: Calendar) -> Document:
         for name, craft in busiest[:_MOST_PICTURES]
         if craft.peak_h
     ]
-    tables = [_crafts(calendar), _overdue(calendar), _weeks(calendar), _plans(calendar)]
+    tables = [_crafts(calendar), _late(calendar), _overdue(calendar), _weeks(calendar), _plans(calendar)]
     notes = [_gap(calendar), *calendar.notes, _rows(calendar)]
     return Document("Maintenance calendar", headline, lead, tables, notes, "", pictures, _ASSUMPTIONS)
 
@@ -122,9 +120,20 @@ def _too_small(name: str, craft: CraftLoad) -> str:
         else "No calendar that fits was found, but none is ruled out."
     )
     return (
-        f"{name} has {figure(crew)} h a week, and is over that in {counted(craft.weeks_over, 'week')}, "
-        f"with up to {figure(craft.peak_h)} h. {verdict}"
+        f"{name} has {figure(crew)} h a week, less its closed days, and is over that in "
+        f"{counted(craft.weeks_over, 'week')}. Its busiest has {figure(craft.peak_h)} h. {verdict}"
     )
+
+
+def _late_in_words(calendar: Calendar) -> list[str]:
+    before = sum(job.due < calendar.start for job in calendar.late)
+    after = len(calendar.late) - before
+    said = []
+    if before:
+        said.append(f"Past its max before the start, and done on the first working day: {counted(before, 'task')}.")
+    if after:
+        said.append(f"Late, since no working day falls within its max: {counted(after, 'job')}.")
+    return said
 
 
 def _gap(calendar: Calendar) -> str:
@@ -156,6 +165,12 @@ def _crafts(calendar: Calendar) -> Table:
     return Table("", [Column("Craft"), *columns, *[Column("Crew", "h/week"), Column("Weeks over")] * has_crews], rows)
 
 
+def _late(calendar: Calendar) -> Table:
+    rows = [[job.asset, job.task, str(job.due), str(job.date)] for job in calendar.late]
+    columns = [Column(label) for label in ("Asset", "Task", "Max runs out", "Date")]
+    return Table("Late", columns, rows)
+
+
 def _overdue(calendar: Calendar) -> Table:
     rows = [[task.asset, task.task, str(task.due), str(task.date)] for task in calendar.overdue_tasks]
     columns = [Column(label) for label in ("Asset", "Task", "Was due", "Date")]
@@ -175,9 +190,11 @@ def _weeks(calendar: Calendar) -> Table:
 
 def _plans(calendar: Calendar) -> Table:
     rows: list[list[Cell]] = []
-    for asset, task, craft, count, unit, first, hours, stop, note in calendar.plans.iter_rows():
+    for asset, task, craft, count, unit, first, hours, stop, note, basis, longest, _ in calendar.plans.iter_rows():
         every = f"{count} {unit.removesuffix('s') if count == 1 else unit}" if count else unit
-        remarks = "; ".join(filter(None, [stop, note]))
+        remarks = "; ".join(
+            filter(None, [stop, longest and f"max {longest}", "from the job before" * (basis == "completion"), note])
+        )
         rows.append([asset, task, craft, every, str(first), "" if hours is None else Number.of(hours), remarks])
     columns = [*map(Column, ("Asset", "Task", "Craft", "Every", "Next due")), Column("Labour", "h"), Column("Note")]
     return Table("Tasks", columns, rows, in_terminal=False)
@@ -188,7 +205,8 @@ def _load(calendar: Calendar, name: str, ax: "Axes") -> None:
     ax.stairs(craft.weekly_h, edges, fill=True, color=BLUE, alpha=0.5, label="Levelled")
     ax.stairs(craft.before_h, edges, color=GREY, linewidth=1.1, label="Before")
     if craft.crew_h is not None:
-        ax.axhline(craft.crew_h, color=RED, linestyle="--", linewidth=1.2, label="Crew")
+        hours = craft.crew_h * np.array(calendar.open_shares)
+        ax.stairs(hours, edges, baseline=None, color=RED, linestyle="--", linewidth=1.2, label="Crew")
     ax.set_xlim(edges[0], edges[-1] + 0.3)
     ax.set_ylim(bottom=0)
     tidy_axis(ax, "x", f"Week, from {calendar.start}", whole=True)

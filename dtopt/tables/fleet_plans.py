@@ -1,7 +1,7 @@
-"""What `dtopt fleet` writes, as a list of tasks. Its study gives each visit's labour, and the working year."""
+"""What `dtopt fleet` writes, as a list of tasks. Its study gives each visit's labour, rules and working year."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -9,36 +9,43 @@ import numpy as np
 import polars as pl
 
 from dtopt.study import Study
+from dtopt.study.dates import snapped
 from dtopt.study.fields import INTERVAL
 from dtopt.study.parts import Task
 from dtopt.study.paths import places
 from dtopt.study.quantities import YEAR, Units
+from dtopt.study.system import SystemStudy
 from dtopt.support.arrays import Array
 from dtopt.support.errors import InputError, quoted
-from dtopt.tables.assets import read_assets
+from dtopt.tables.assets import AssetTable, read_assets
 from dtopt.tables.numbers import split_header
 from dtopt.tables.plans import PLAN_ROLES, PlanTask, TaskList, as_typed, days_in, plan_defaults
 from dtopt.tables.quantities import read_quantities
 from dtopt.tables.table import TableOptions, plain_header
 from dtopt.tables.worksheets.cells import RoleCells
 from dtopt.tables.worksheets.faults import Faults, lines_of
+from dtopt.tables.worksheets.headers import Roles
 from dtopt.tables.worksheets.reading import MOST_ROWS, NO_CRAFT
 from dtopt.tables.worksheets.rows import SheetRows, SheetSource, read_rows
 
-_ROLES = {role: PLAN_ROLES[role] for role in ("asset", "craft", "last_done")}
+_RULES = ("min", "max", "offset", "staggered", "vote")  # the keys of a study that bear on its dates
 
 
 def read_fleet_plan(
     source: SheetSource, study: Study, options: TableOptions, defaults: Mapping[str, Any], date_order: str | None
 ) -> TaskList:
-    own = {role: header for role, header in options.columns.items() if plain_header(role) in map(plain_header, _ROLES)}
-    rows = read_rows(source, _ROLES, [["asset"]], replace(options, columns=own), MOST_ROWS)
-    cells = RoleCells(rows, _ROLES, rows.passed, faults := Faults(rows.table))
+    """Each asset's visits, with the `max`, `offset` and staggering that the study and the asset's own row give."""
+    roles = _roles(study)
+    own = {role: header for role, header in options.columns.items() if plain_header(role) in map(plain_header, roles)}
+    rows = read_rows(source, roles, [["asset"]], replace(options, columns=own), MOST_ROWS)
+    cells = RoleCells(rows, roles, rows.passed, faults := Faults(rows.table))
     hours = np.array([_intervals(rows, task, faults) for task in study.tasks])
-    done, tasks = days_in(cells, "last_done", date_order), list[PlanTask]()
+    done = days_in(cells, "last_done", date_order)
+    done_by_type = [days_in(cells, _last_done_of(task), date_order) for task in study.tasks]
     faults.refuse()
-    mapped = {role: header for role, header in options.columns.items() if role not in own}
-    years, labour = _inputs(rows, study, mapped)
+    inputs = _inputs(rows, study, {role: header for role, header in options.columns.items() if role not in own})
+    labour = np.array([_each(inputs, _labour_path(study, task), getattr(task, "labour", 0.0)) for task in study.tasks])
+    years, notes = _working_years(rows, _each(inputs, "hours_per_year", study.hours_per_year))
     filled = plan_defaults(defaults)
     labour[labour == 0], craft = filled.get("task_labour", math.nan), filled.get("craft", NO_CRAFT)
     if np.isnan(labour).all():
@@ -49,23 +56,72 @@ def read_fleet_plan(
         )
     assets, crafts = as_typed(rows.names["asset"]), as_typed(cells.names("craft")).fill_null(craft)
     dates = rows.table.frame.get_column(f"dates of {study.tasks[0].name}", default=None)
-    for row in np.flatnonzero(rows.passed).tolist():
-        like, stretch = PlanTask(assets[row], "", crafts[row], 0.0, math.inf), YEAR / years[row]
+    tasks: list[PlanTask] = []
+    for row, asset_study in _studies(rows, study, inputs, years):
+        stretch = YEAR / years[row]
+        last = _last_dates(study, hours[:, row] * stretch, done[row], [each[row] for each in done_by_type])
+        types = [
+            PlanTask(
+                assets[row],
+                task.name,
+                crafts[row],
+                float(labour[at, row]),
+                float(hours[at, row] * stretch),
+                last_done=last[at],
+                longest=task.longest * stretch,
+            )
+            for at, task in enumerate(asset_study.tasks)
+        ]
         if dates is not None and dates[row] and hours[0, row] < math.inf:
-            once = replace(like, name=study.tasks[0].name, labour=labour[0, row], interval=hours[0, row] * stretch)
-            tasks += [replace(once, only_at=time * stretch) for time in _times(rows, row, dates)]
-        else:
-            tasks += _visits(study, row, replace(like, last_done=done[row]), hours[:, row], stretch, labour[:, row])
+            tasks += [replace(types[0], only_at=time * stretch) for time in _times(rows, row, dates)]
+        elif not (study.is_dated and hours[0, row] == math.inf):
+            tasks += _visits(asset_study, row, types)
     dropped = {"filtered": (~rows.passed).sum(), "never": (rows.passed & np.isinf(hours).all(axis=0)).sum()}
-    notes, warnings = list(rows.table.notes), [*rows.table.warnings, *_other_years(rows, years)]
     if (years != YEAR).any():
         notes.append("The plan's intervals are working hours, which are taken as spread evenly over the year.")
     if len(study.tasks) > 1 and done.is_not_null().any():
-        notes.append("An asset's last_done is taken as the date of its most frequent visit.")
-    if study.on_dates and len(study.tasks) > 1:
-        warnings.append("An asset's tied visits fall on the same days here; an offset in the study is not kept.")
+        notes.append(
+            "An asset's last_done is the date of its most frequent visit. Each other type has its own, in a column "
+            f"such as {quoted(f'last_done of {study.tasks[-1].name}')}."
+        )
     counts = {reason: int(count) for reason, count in dropped.items() if count}
-    return TaskList(tasks, rows.sources, len(years), counts, (), notes, warnings)
+    return TaskList(tasks, rows.sources, len(years), counts, (), [*rows.table.notes, *notes], rows.table.warnings)
+
+
+def _last_done_of(task: Task) -> str:
+    return f"last_done.{task.name}"
+
+
+def _roles(study: Study) -> Roles:
+    """A type's own last date comes first, so that no other role takes its column."""
+    last_done = PLAN_ROLES["last_done"]
+    forms = ("{words} of {name}", "{words} {name}", "{name} {words}", "{words} ({name})", "{words} [{name}]")
+    by_type = {}
+    for task in study.tasks:
+        usual = [
+            form.format(words=words, name=task.name)
+            for words in ("last_done", *last_done.headers, "last")
+            for form in forms
+        ]
+        by_type[_last_done_of(task)] = replace(
+            last_done, usual=",".join([*usual, f"inspections.{task.name}.last_done"])
+        )
+    return by_type | {role: PLAN_ROLES[role] for role in ("asset", "craft", "last_done")}
+
+
+def _last_dates(study: Study, hours: Array, of_asset: int | None, of_types: Sequence[int | None]) -> list[int | None]:
+    """By type. A visit of a higher type is one of the lower types too, where it includes them."""
+    last = list(of_types)
+    most_frequent = np.flatnonzero(hours == hours.min())
+    for at in most_frequent.tolist() if study.inclusive else most_frequent[:1].tolist():
+        last[at] = of_asset if last[at] is None else last[at]
+    for at in reversed(range(len(last) - 1)) if study.inclusive else ():
+        own = [day for day in last[at:] if day is not None]
+        lower = [day for day in last[:at] if day is not None]
+        # A type with no date may have been done since a higher one, unless the lower ones show that it was not due.
+        if own and (last[at] is not None or (lower and 24 * (max(lower) - max(own)) < hours[at])):
+            last[at] = max(own)
+    return last
 
 
 def _intervals(rows: SheetRows, task: Task, faults: Faults) -> Array:
@@ -94,10 +150,15 @@ def _labour_path(study: Study, task: Task) -> str:
     return next((path for path, place in places(study).items() if place.keys == keys), "")
 
 
-def _inputs(rows: SheetRows, study: Study, mapped: Mapping[str, str]) -> tuple[Array, Array]:
-    """Each asset's working hours in a year, and [task, asset] labour. The plan keeps the asset table's columns."""
-    frame, paths = rows.table.frame, [_labour_path(study, task) for task in study.tasks]
-    wanted = {plain_header(split_header(name)[0]) for name in ("hours_per_year", *paths, *mapped.values()) if name}
+def _rule_paths(study: Study) -> list[str]:
+    return [path for path, place in places(study).items() if place.keys[-1] in _RULES]
+
+
+def _inputs(rows: SheetRows, study: Study, mapped: Mapping[str, str]) -> AssetTable:
+    """Those that a calendar needs. The plan keeps the asset table's columns."""
+    frame = rows.table.frame
+    paths = ["hours_per_year", *(_labour_path(study, task) for task in study.tasks), *_rule_paths(study)]
+    wanted = {plain_header(split_header(name)[0]) for name in (*paths, *mapped.values()) if name}
     kept = [
         column
         for column in frame
@@ -110,41 +171,91 @@ def _inputs(rows: SheetRows, study: Study, mapped: Mapping[str, str]) -> tuple[A
         raise error.within(file=rows.table.path) from None
     for row, message in assets.problems:
         raise InputError(message.partition(", ")[2], rows.table.place(row))
-
-    def each(path: str, otherwise: float) -> Array:
-        return np.nan_to_num(assets.numbers.get(path, np.full(len(frame), math.nan)), nan=otherwise)
-
-    labour = [each(path, getattr(task, "labour", 0.0)) for path, task in zip(paths, study.tasks, strict=True)]
-    return each("hours_per_year", study.hours_per_year), np.array(labour)
+    return assets
 
 
-def _other_years(rows: SheetRows, years: Array) -> list[str]:
-    """The plan's downtime a year and its availability show the working year with which it was made."""
+def _each(inputs: AssetTable, path: str, otherwise: float) -> Array:
+    return np.nan_to_num(inputs.numbers.get(path, np.full(len(inputs.bad), math.nan)), nan=otherwise)
+
+
+def _working_years(rows: SheetRows, stated: Array) -> tuple[Array, list[str]]:
+    """With a note. The plan's downtime a year and its availability show the working year with which it was made."""
     headers = ["downtime [h/year]", "availability"]
     if not set(headers) <= set(rows.table.frame.columns):
-        return []
+        return stated, []
     down, up = rows.table.frame.select(pl.col(headers).cast(pl.Float64, strict=False)).to_numpy().T
-    if not len(
-        other := np.flatnonzero(rows.passed & (up < 1 - 1e-9) & (np.abs(down - (1 - up) * years) > 0.05 * down))
-    ):
-        return []
-    first = other[0]
-    return [
-        f"The plan was made with other working hours on {lines_of(rows.table, other)}: "
-        f"{down[first] / (1 - up[first]):,.0f} a year, not {years[first]:,.0f}. Repeat the --set or "
-        "--column hours_per_year=HEADER that dtopt fleet had."
-    ]
+    is_shown = rows.passed & (up < 1 - 1e-9) & (down > 0)
+    shown = np.divide(down, 1 - up, out=stated.copy(), where=is_shown)
+    # A plan that was saved with fewer digits shows the year only roughly.
+    rounding = np.array([0.5 * 10.0 ** -len(f"{each:.12f}".rstrip("0").partition(".")[2]) for each in up])
+    slack = 0.05 + np.divide(rounding, 1 - up, out=np.zeros(len(up)), where=is_shown)
+    if not len(other := np.flatnonzero((np.abs(shown - stated) > slack * shown) & (shown < 1.01 * YEAR))):
+        return stated, []
+    years = stated.copy()
+    years[other] = shown[other].round().clip(1, YEAR)
+    note = (
+        f"The working year is the one with which the plan was made, on {lines_of(rows.table, other)}: "
+        f"{years[other[0]]:,.0f} h, and not the study's {stated[other[0]]:,.0f}."
+    )
+    return years, [note]
 
 
-def _visits(study: Study, row: int, like: PlanTask, hours: Array, stretch: float, labour: Array) -> Iterator[PlanTask]:
-    for number, chain in enumerate(study.chains(hours.tolist())):
-        for position, (task, interval) in enumerate(zip(chain.tasks, chain.intervals, strict=True)):
+def _studies(rows: SheetRows, study: Study, inputs: AssetTable, years: Array) -> Iterator[tuple[int, Study]]:
+    """Each row, with the study that has its rules. A max in months stays so, whatever the asset's working year."""
+    paths = _rule_paths(study)
+    known: dict[str, Study] = {repr({}): study}
+    for row in np.flatnonzero(rows.passed).tolist():
+        values = {path: value for path, value in inputs.values_of(row).items() if path in paths}
+        if years[row] != study.hours_per_year and (values or any(task.max for task in study.tasks)):
+            values["hours_per_year"] = float(years[row])
+        if repr(values) not in known:
+            try:
+                known[repr(values)] = study.with_values(values)
+            except InputError as error:
+                raise InputError(error, rows.table.place(row)) from None
+        yield row, known[repr(values)]
+
+
+def _visits(study: Study, row: int, types: Sequence[PlanTask]) -> Iterator[PlanTask]:
+    """`types` are the study's tasks, as the plan has them for this asset."""
+    hours = [min(task.interval, task.longest) for task in types]
+    if study.on_dates:
+        yield from _on_fixed_dates(study, row, types, hours)
+        return
+    chains = study.chains(hours)
+    alone = {at for chain in chains for at in chain.tasks}
+    for number, chain in enumerate(chains):
+        for position, (at, interval) in enumerate(zip(chain.tasks, chain.intervals, strict=True)):
+            # A type that is only ever done as part of this one has its max kept by this one.
+            inside = [types[low].longest for low in range(at) if low not in alone and hours[low] == hours[at]]
             yield replace(
-                like,
-                name=study.tasks[task].name,
-                labour=float(labour[task]),
-                interval=interval * stretch,
-                last_done=like.last_done if not position and chain.base <= hours.min() else None,
+                types[at],
+                interval=interval,
+                longest=min([types[at].longest, *inside]),
                 chain=(row, number),
                 includes_lower=study.inclusive and position > 0,
             )
+
+
+def _on_fixed_dates(study: Study, row: int, types: Sequence[PlanTask], hours: Sequence[float]) -> Iterator[PlanTask]:
+    """A staggered type is a task for each unit, with its share of the labour."""
+    positions = {task.name: at for at, task in enumerate(types)}
+    units = {}
+    if isinstance(study, SystemStudy):
+        units = {
+            task.name: group.units for group in study.groups for task in study.inspections_of(group) if task.staggered
+        }
+    for number, names in enumerate(study.ties):
+        done = [positions[name] for name in names if hours[positions[name]] < math.inf]
+        for at, interval in zip(done, snapped([hours[at] for at in done])[0], strict=True):
+            task = types[at]
+            count = units.get(task.name, 1)
+            for unit in range(count):
+                yield replace(
+                    task,
+                    name=f"{task.name} (unit {unit + 1})" if count > 1 else task.name,
+                    labour=task.labour / count,
+                    interval=interval,
+                    chain=(row, number),
+                    offset=(getattr(study.tasks[at], "offset", 0.0) + unit / count) % 1,
+                )

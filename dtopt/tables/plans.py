@@ -24,11 +24,13 @@ from dtopt.tables.worksheets.rows import SheetRows, SheetSource, complain_of_unt
 from dtopt.tables.worksheets.values import differing_cells
 
 _TASKS_SHEET = "Tasks"
+_DAYS = "d|days?|daily"
 _LAST_DAY = 200_000  # in the year 2517. Some systems write 9999-12-31 for no date.
 _NEW = "new interval, new frequency, proposed interval, proposed frequency, recommended interval, recommended frequency"
 _INTERVAL = replace(ROLES["current"], usual=f"{_NEW}, frequency, every, {ROLES['current'].usual}, current")
 _NEXT_DUE = replace(ROLES["last_done"], usual="next due date, next date, next pm, due date, due")
-PLAN_ROLES = {"interval": _INTERVAL, "next_due": _NEXT_DUE} | {
+_MAX = replace(ROLES["max"], help="The longest time that may pass between two jobs, such as a statutory interval.")
+PLAN_ROLES = {"interval": _INTERVAL, "next_due": _NEXT_DUE, "max": _MAX} | {
     role: ROLES[role] for role in ("asset", "task", "task_labour", "people", "quantity", "craft", "last_done", "stop")
 }
 
@@ -44,8 +46,11 @@ class PlanTask:
     last_done: int | None = None  # in days since 1970
     stop: str = ""
     next_due: int | None = None
+    longest: float = math.inf  # its `max`, in hours by the calendar
+    longest_in_days: bool = False
     chain: tuple[int, int] | None = None  # the types of one asset of a fleet whose dates are tied
     includes_lower: bool = False  # it takes the place of the types before it in its chain
+    offset: float | None = None  # on a study's fixed dates: the share of its interval by which it follows their origin
     only_at: float | None = None  # a visit that does not recur, in hours from the start
 
 
@@ -83,18 +88,22 @@ def read_plan(
         {
             "asset": as_typed(rows.names["asset"]),
             "task": as_typed(names),
-            **{role: cells.numbers(role) for role in ("interval", "quantity")},
+            **{role: cells.numbers(role) for role in ("interval", "max", "quantity")},
             "task_labour": cells.person_hours(),
             **{role: as_typed(cells.names(role)) for role in ("craft", "stop")},
             **{role: days_in(cells, role, date_order) for role in ("last_done", "next_due")},
-            "in_days": _stated_in(rows, "d|days?|daily"),
+            "in_days": _stated_in(rows, "interval", _DAYS),
+            "max_in_days": _stated_in(rows, "max", _DAYS),
         },
         nan_to_null=True,
     )
     jobs = _jobs(frame.with_row_index("row").filter(wanted), rows, faults)
     faults.refuse()
     jobs = jobs.with_columns(pl.col(role).fill_null(value) for role, value in filled.items())
-    undated, never = jobs.filter(pl.col("interval").is_null()), jobs.filter(pl.col("interval") == math.inf)
+    has_max = pl.col("max").fill_null(math.inf) < math.inf  # such a task is done, whatever its interval
+    jobs = jobs.with_columns(pl.col("interval").fill_null(pl.when(has_max).then(math.inf)))
+    undated = jobs.filter(pl.col("interval").is_null())
+    never = jobs.filter(pl.col("interval") == math.inf, ~has_max)
     dropped = Counter({"filtered": int((~rows.passed).sum()), "no task": int((rows.passed & ~wanted).sum())})
     dropped.update({"never": never["row"].list.len().sum(), "no interval": undated["row"].list.len().sum()})
     if len(undated) == len(jobs):
@@ -113,6 +122,8 @@ def read_plan(
         "last_done",
         pl.col("stop").fill_null(""),
         "next_due",
+        pl.col("max").fill_null(math.inf),
+        "max_in_days",
     )
     tasks, without = [PlanTask(*row) for row in fields.iter_rows()], undated.select("asset", "task").rows()
     remarks = _remarks(rows, wanted, frame["interval"].to_numpy())
@@ -159,18 +170,20 @@ def days_in(cells: RoleCells, role: str, order: str | None) -> pl.Series:
     return days
 
 
-def _stated_in(rows: SheetRows, unit: str) -> Array:
-    """Whether each interval has this unit: in its cell, beside it, or else in the header."""
-    source = rows.sources["interval"]
+def _stated_in(rows: SheetRows, role: str, unit: str) -> Array:
+    """Whether each of the role's times has this unit: in its cell, beside it, or else in the header."""
+    if not (source := rows.sources.get(role)):
+        return np.zeros(len(rows.passed), dtype=bool)
     beside = rows.table.frame[source.unit_header].cast(pl.String).fill_null("") if source.unit_header else ""
-    stated = rows.texts("interval").fill_null("") + " " + beside
+    stated = rows.texts(role).fill_null("") + " " + beside
     stated = stated.zip_with(~stated.str.contains(r"\d\s*$"), stated + (source.unit or ""))
     return stated.str.contains(rf"(?i)(\d|\b)({unit})\b").to_numpy()
 
 
 def _remarks(rows: SheetRows, named: Array, intervals: Array) -> tuple[list[str], list[str]]:
     notes, warnings, table = list(rows.table.notes), list(rows.table.warnings), rows.table
-    if len(in_hours := np.flatnonzero(_stated_in(rows, "h|hrs?|hours?") & (intervals > 24) & (intervals < math.inf))):
+    is_long = (intervals > 24) & (intervals < math.inf)
+    if len(in_hours := np.flatnonzero(_stated_in(rows, "interval", "h|hrs?|hours?") & is_long)):
         notes.append(
             f"Hours are those of the clock, 168 to a week, on {lines_of(table, in_hours)}. "
             "Convert running hours to days or weeks."
@@ -189,7 +202,7 @@ def _jobs(frame: pl.DataFrame, rows: SheetRows, faults: Faults) -> pl.DataFrame:
     frame = frame.with_columns(pl.col("asset").first().over(key_of(pl.col("asset"))))
     groups = frame.group_by("asset", "task", maintain_order=True)
     stated = pl.col(roles).drop_nulls()
-    jobs = groups.agg("row", pl.col("in_days").any(), stated.first())
+    jobs = groups.agg("row", pl.col("in_days", "max_in_days").any(), stated.first())
     numbers = frame.with_columns(pl.col(pl.Float64).round_sig_figs(9))
     counts = numbers.group_by("asset", "task", maintain_order=True).agg("row", stated.n_unique())
     for role in roles:

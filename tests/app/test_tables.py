@@ -118,3 +118,10 @@ def test_every_role_of_a_worksheet_is_offered():
     look = shown_plants.worksheet_preview(str(WORKSHEETS["pump-station"]), "", "")
     assert look.roles == {header: header for header in look.headers}
     assert set(look.headers) < set(look.meanings)
+
+
+def test_the_calendar_s_page_shows_what_is_late(app):
+    (app.folder / "plan.csv").write_text("asset,task,interval,max,task_labour\nALARM-1,sound,1 week,1 week,1 h\n")
+    closed = {"closed-0": "2027-01-11", "closed-0-to": "2027-01-19"}
+    page = run(app, "/calendars/plan.csv", start="2027-01-04", **closed)
+    assert all(text in page for text in ("Not every max can be kept", "Max runs out", "2027-01-15"))

@@ -73,12 +73,12 @@ def test_every_yearly_task_has_a_job_in_52_weeks():
     assert calendar.crafts["unassigned"].weekly_h == [2] * 52
 
 
-def test_daily_and_shorter_tasks_keep_their_hours():
+def test_daily_and_shorter_tasks_do_not_pile_up_before_a_weekend():
     calendar = planned(("daily", "Daily", "1 h"), ("shift", "8 h", "6 min"), ("twice", "twice a week", "1 h"), weeks=4)
-    assert calendar.jobs["task"].value_counts(sort=True).rows() == [("shift", 84), ("daily", 28), ("twice", 8)]
+    assert calendar.jobs["task"].value_counts(sort=True).rows() == [("shift", 60), ("daily", 20), ("twice", 8)]
     assert calendar.jobs["date"].dt.weekday().max() == 5
     assert plan_of(calendar, "twice")[:2] == (84, "hours")
-    assert "move 8 jobs onto a day that has the same task" in " ".join(calendar.notes)
+    assert "Left out: 32 jobs" in " ".join(calendar.notes)
 
 
 def test_an_uneven_interval_is_never_stretched():

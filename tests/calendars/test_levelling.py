@@ -70,7 +70,7 @@ class Plant:
         return series(first, job.count, job.unit, self.end + timedelta(beyond))
 
     def days(self, job, first):
-        return [day for day in map(self.moved, self.due(job, first, 20)) if day < self.end]
+        return sorted({day for day in map(self.moved, self.due(job, first, 20)) if day < self.end})
 
     def is_overdue(self, job):
         return bool(job.done) and job.done + job.step < self.start
@@ -218,10 +218,10 @@ def test_a_crew_that_can_be_met_is_met_at_the_cost_of_another_craft():
     start = date(2027, 1, 4)
     jobs = (
         Job("m", 3, "weeks", 5, "M", date(2026, 12, 14)),
-        Job("e daily", 1, "days", 1, "E"),
+        Job("e", 1, "weeks", 8, "E", date(2027, 1, 8)),  # so its first job is in the second week
         Job("m in the stop", 2, "weeks", 5, "M", stop="s"),
         Job("e in the stop", 2, "weeks", 1, "E", stop="s"),
     )
-    plant = Plant(jobs, start, 2, (date(2027, 1, 18),))  # that Monday's job goes into the second week
+    plant = Plant(jobs, start, 2)
     peaks = [[craft.peak_h for craft in plant.calendar(crews=crews).crafts.values()] for crews in ({}, {"E": 8})]
     assert peaks == [[9, 5], [8, 10]]

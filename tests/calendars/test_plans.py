@@ -43,7 +43,7 @@ def test_a_ragged_list_has_every_row_accounted_for(cli):
     assert run.status == 0
     dropped = {"filtered": 1, "no task": 1, "never": 1, "no interval": 1}
     assert run.json["rows"] == {"read": 8, "used": 4, "dropped": dropped}
-    assert pl.read_csv("plans.csv").drop("stop", "note").rows() == [
+    assert pl.read_csv("plans.csv")[:, :7].rows() == [
         ("P-1", "Round", "OPS", 1, "weeks", "2027-01-08", 1.0),
         ("P-1", 'Align, "laser"', "MECH", 6, "months", "2027-03-25", 3.0),
         ("'=P-2", "Test", "MECH", 1, "years", "2027-11-02", 2.0),
@@ -192,16 +192,18 @@ def test_a_fleets_higher_visit_takes_the_place_of_the_lower(cli):
     assert run.json["crafts"]["unassigned"]["peak_h"] == 13  # the 12 h of "inside", beside a weekly OT-1
 
 
-def test_a_fleets_answer_and_its_file_agree_and_another_working_year_is_noticed(cli):
+def test_a_fleets_answer_and_its_file_agree_and_the_working_year_is_read_from_the_plan(cli):
     study = dtopt.load("forklifts").with_values({"inspections.OT-1.labour": "2 h"})
-    assets = {"asset": ["a", "b"], "Runs": [8760, 2000], "defects.any.rate": [0.017, 0.02]}
+    assets = {"asset": ["a", "b"], "Runs": [4000, 2000], "defects.any.rate": [0.017, 0.02]}
     fleet = dtopt.plan_fleet(study, assets, out="plan.csv", columns={"hours_per_year": "Runs"}, solver="grid")
     read = dtopt.calendar("plan.csv", "2027-01-04", study=study, columns={"hours_per_year": "Runs"})
     assert read.jobs.equals(dtopt.calendar(fleet, "2027-01-04").jobs)
     visits = fleet.hours_per_year / fleet.intervals["OT-1"]
     assert [len(read.jobs.filter(asset=name)) for name in "ab"] == pytest.approx(visits, rel=0.06)
     assert not read.warnings
-    assert "on line 3: 2,000 a year, not 8,760" in dtopt.calendar("plan.csv", "2027-01-04", study=study).warnings[0]
+    unmapped = dtopt.calendar("plan.csv", "2027-01-04", study=study)
+    assert unmapped.jobs.equals(read.jobs)
+    assert "on lines 2 and 3: 4,000 h, and not the study's 8,760" in " ".join(unmapped.notes)
     assert "add --study" in cli("calendar", "plan.csv", *START).err
     assert "no labour" in cli("calendar", "plan.csv", *START, "--study", "forklifts").err
 
