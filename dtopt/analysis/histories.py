@@ -7,7 +7,7 @@ from scipy import special
 
 from dtopt.engine.registry import entry_of
 from dtopt.simulators.protocol import Events, Stretches
-from dtopt.study import PER_HOUR, Intervals, Study
+from dtopt.study import PER_HOUR, Policy, Study
 from dtopt.study.metrics import COST, DOWNTIME
 from dtopt.support.arrays import Array, Numbers, ragged
 from dtopt.support.errors import InputError
@@ -60,7 +60,7 @@ def expanded(events: Events, first: Array, end: float) -> tuple[Array, Array]:
 
 
 def write_log(
-    path: PathLike, study: Study, hours: Intervals, rng: np.random.Generator, assets: int, horizon: float
+    path: PathLike, study: Study, hours: Policy, rng: np.random.Generator, assets: int, horizon: float
 ) -> None:
     import polars as pl
 
@@ -118,7 +118,7 @@ def _rounded(time: Array, horizon: float) -> Array:
 
 
 def _histories(
-    study: Study, hours: Intervals, rng: np.random.Generator, assets: int, horizon: float
+    study: Study, hours: Policy, rng: np.random.Generator, assets: int, horizon: float
 ) -> tuple[Stretches, Array, Array]:
     """Stretches enough for every asset; whose each is, and when it starts on that asset's time line."""
     simulator = entry_of(study).simulator

@@ -15,7 +15,7 @@ from dtopt.engine.registry import cautions_on, entry_of, model_of
 from dtopt.engine.results import Answer, DatesInHours, IntervalsInHours, Schedule
 from dtopt.reductions import completed, steps_of
 from dtopt.simulators.protocol import Stretches
-from dtopt.study import PER_HOUR, Intervals, Metrics, Study
+from dtopt.study import PER_HOUR, Metrics, Policy, Study
 from dtopt.study.fields import TIME
 from dtopt.study.metrics import DOWNTIME
 from dtopt.support import progress
@@ -144,7 +144,7 @@ class _Run(NamedTuple):
     is_discounted: bool
 
 
-def _run(study: Study, hours: Intervals, rng: np.random.Generator, draws: int, most_years: int) -> _Run:
+def _run(study: Study, hours: Policy, rng: np.random.Generator, draws: int, most_years: int) -> _Run:
     ratio, years, drawn = _Ratio(), list[Array](), 0
     for stretches in _batches(study, hours, rng, draws):
         totals, elapsed = totals_of(stretches)
@@ -203,7 +203,7 @@ def _broken_promises(study: Study, seed: int, draws: int) -> Iterator[Caution]:
             )
 
 
-def _batches(study: Study, hours: Intervals, rng: np.random.Generator, draws: int) -> Iterator[Stretches]:
+def _batches(study: Study, hours: Policy, rng: np.random.Generator, draws: int) -> Iterator[Stretches]:
     """Batches of bounded size. A pilot, which is discarded, finds stretches long enough to hold some events."""
     simulator = entry_of(study).simulator
     span, pilot = 1e-9, simulator(study, hours, rng, 4, 1e-9)

@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Any
 from dtopt.instances.loading import load
 from dtopt.report.documents import worded
 from dtopt.study import Study
-from dtopt.study.uncertain import RangesLeftOut
 from dtopt.support.errors import InputError
 from dtopt.support.files import PathLike, check_output, writing
 
@@ -62,7 +61,7 @@ def calendar(
     horizon = horizon_of(start, weeks, closed, order)
     reading = TableOptions.of(sheet, decimal, columns, where, where_not, encoding)
     stated = study if study is None or isinstance(study, Study) else load(study)
-    left_out, stated = ([RangesLeftOut("calendar")], stated.certain) if stated and stated.uncertain else ([], stated)
+    stated = stated and stated.certain  # the intervals are chosen already, so ranges move no date
     answer = plan_calendar(_tasks(plan, stated, reading, defaults or {}, order), horizon, crews or {})
     if plans:
         check_fits(answer.plans, plans)
@@ -70,7 +69,7 @@ def calendar(
         write_jobs(answer, out, inputs)
     if plans:
         write_table(answer.plans, plans, inputs)
-    return worded(replace(answer, facts=[*left_out, *answer.facts]))
+    return worded(answer)
 
 
 def write_jobs(answer: "Calendar", out: PathLike, inputs: Sequence[PathLike] = ()) -> None:

@@ -36,6 +36,9 @@ def _late(module: str, name: str) -> Callable[[], Any]:
     return lambda: getattr(import_module(module), name)
 
 
+_INTERVALS_PATH = _late("dtopt.engine.ipopt.intervals", "IpoptPath")
+
+
 @dataclass(frozen=True)
 class Entry:
     """All that the engine knows of one kind of study. Only the first three are needed.
@@ -59,7 +62,7 @@ class Entry:
     batches: Callable[[Any], bool] = lambda study: False
     nests: bool = False
     space: type[DecisionSpace] = DecisionSpace
-    ipopt_path: Callable[[], Any] = _late("dtopt.engine.ipopt.intervals", "IpoptPath")
+    ipopt_path: Callable[[], Any] = _INTERVALS_PATH
     parts: Callable[[Any], list[Study]] = lambda study: []
     pooled: Callable[[Scenarios], Study] | None = None
     is_slow: bool = False

@@ -24,7 +24,7 @@ from dtopt.reductions.scenarios import scenarios_of, value_at
 from dtopt.study import DelayTimeStudy, Intervals, Study
 from dtopt.study.uncertain import values_at
 from dtopt.support.errors import InputError
-from dtopt.support.facts import Doubt, Fact
+from dtopt.support.facts import Fact
 from dtopt.tables.logs import FAILURE, Log
 
 
@@ -179,8 +179,7 @@ def _with_advice(
         held=held,
         check=decision.check,
     )
-    failure = [decision.check.cause] if isinstance(decision.check.cause, Doubt) else []
-    return replace(fit, recommendation=advice, facts=[*fit.facts, *failure])
+    return replace(fit, recommendation=advice, facts=[*fit.facts, *decision.check.cautions])
 
 
 def _with_ranges(study: Study, draws: Sequence[Mapping[str, Any]]) -> Sequence[Mapping[str, Any]]:

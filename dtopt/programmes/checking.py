@@ -5,16 +5,13 @@ Both paths start from one model of the worksheet, so `witness` holds that model 
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
-from dtopt.engine.delivery import SAME, differing
-from dtopt.engine.findings import LimitBroken, MetricsDiffer
+from dtopt.engine.ipopt.delivery import SAME, differing, limit_broken, metric_differs
 from dtopt.engine.ipopt.plan_model import evaluated
 from dtopt.engine.results import Check, SolverAnswer
 from dtopt.programmes.amounts import Ledger, are_replacements
-from dtopt.programmes.facts import ModesEvaluated
 from dtopt.programmes.reduction import study_of
 from dtopt.programmes.totals import Total
 from dtopt.programmes.witness import StatedProblem, fault_against
@@ -22,7 +19,6 @@ from dtopt.study import PER_HOUR
 from dtopt.study.metrics import COST, FAILURES
 from dtopt.support import progress
 from dtopt.support.arrays import Array
-from dtopt.support.facts import Fact, Remark
 
 MOST_CHECKED = 400  # modes, and as many tasks
 
@@ -37,17 +33,24 @@ def checked(plan: Ledger, problem: StatedProblem, by_program: Array) -> Check:
         delivered, second = _both_ways(plan, mode)
         cost += second[COST] - delivered[COST]
         if difference := differing(delivered, second, untouched[:, mode]):
-            faults.append(replace(difference, row=sheet.rows.table.place(int(sheet.modes["row"][mode]))))
+            faults.append(f"{sheet.rows.table.line(int(sheet.modes['row'][mode]))}: {difference}")
     tasks = _sample(np.arange(len(plan.hours)), plan.tasks[COST])
-    fault: Remark | None = faults[0] if faults else _of_the_whole(plan, problem.totals, by_program)
+    fault = faults[0] if faults else _of_the_whole(plan, problem.totals, by_program)
     fault = fault or fault_against(plan, problem, tasks)
     moved = f"{len(tasks):,} of the {len(plan.hours):,} tasks" if len(tasks) < len(plan.hours) else "each task"
     covered = (
-        ModesEvaluated(len(modes), len(costed)),
-        f"The figures and limits were compared with the rows, and other intervals were tried for {moved}.",
+        f"{_evaluated(len(modes), len(costed))} "
+        f"The figures and limits were compared with the rows, and other intervals were tried for {moved}."
     )
     answers = {"highs": SolverAnswer(float(by_program[0]), {}), "pyomo": SolverAnswer(float(cost), {})}
-    return Check("disagreed" if fault else "agreed", answers, fault or "", covered)
+    return Check("disagreed" if fault else "agreed", answers, fault, covered)
+
+
+def _evaluated(count: int, modes: int) -> str:
+    if not modes:
+        return "No mode has figures, so only the hours and costs of the tasks were added up anew."
+    which = f"{count:,} of the {modes:,} modes, the costliest among them" if count < modes else "every mode"
+    return f"The Pyomo models evaluated {which} at the delivered intervals, and the totals were added up anew."
 
 
 def _sample(entries: Array, costs: Array) -> Array:
@@ -68,11 +71,11 @@ def _both_ways(plan: Ledger, mode: int) -> tuple[Array, Array]:
     return delivered, factors * evaluated(study, hours)
 
 
-def _of_the_whole(plan: Ledger, totals: Sequence[Total], by_program: Array) -> Fact | None:
+def _of_the_whole(plan: Ledger, totals: Sequence[Total], by_program: Array) -> str:
     every = [Total(COST, math.inf), *totals]
     for total, stated in zip(every, by_program.tolist(), strict=True):
         if not math.isclose(total.of(plan), stated, rel_tol=SAME, abs_tol=1e-15):
-            return MetricsDiffer(total.name, stated, total.of(plan))
+            return metric_differs(total.name, stated, total.of(plan))
         if total.of(plan) > total.limit * (1 + SAME):
-            return LimitBroken(total.name)
-    return None
+            return limit_broken(total.name)
+    return ""

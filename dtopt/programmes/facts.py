@@ -45,11 +45,6 @@ class WantsShorter(Doubt):
     interval: str
 
 
-class ModesEvaluated(Fact):
-    count: int
-    of: int
-
-
 class Written(Fact):
     path: str
     is_template: bool

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from dtopt.engine.findings import NothingToCheck
 from dtopt.engine.limits import Conflict
 from dtopt.engine.results import Check, status_of
 from dtopt.programmes import doubts, risks
@@ -51,7 +50,7 @@ def plan_programme(sheet: Worksheet, allowed: str | Iterable[Any] | None, stated
     chosen = chooser.within(_limits(totals))
     facts = list(doubts.of_worksheet(sheet))
     today = None if np.isnan(sheet.tasks["current"]).all() else Ledger.of(sheet, sheet.today)
-    unmet = Programme("infeasible", sheet, hours, totals, today, Check("skipped", cause=NothingToCheck("totals")))
+    unmet = Programme("infeasible", sheet, hours, totals, today, Check("skipped", reason="the totals cannot be met"))
     if chosen.hours is None:
         if chosen.gave_up:
             return replace(unmet, facts=[SearchEnded("none found"), *facts])

@@ -1,7 +1,7 @@
 """A mode's risk, which is its failures in an hour for one item, and the limits on it."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from dtopt.tables.worksheets.worksheet import HIDDEN, MOST_TASKS_OF_A_MODE, WARN
 SLACK = 1 + 1e-7  # a risk is an integral, whose last digits depend on the batch that it is worked out in
 
 
+@dataclass(frozen=True)
 class RiskConflict(Conflict):
     """A mode's `risk_limit` that no interval meets. `best` is the risk that it gets."""
 

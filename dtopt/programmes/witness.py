@@ -11,8 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from dtopt.engine.delivery import SAME
-from dtopt.engine.findings import LimitBroken, NotOptimal
+from dtopt.engine.ipopt.delivery import SAME, limit_broken, not_optimal
 from dtopt.programmes import moves
 from dtopt.programmes.amounts import Ledger
 from dtopt.programmes.intervals import interval_text
@@ -23,8 +22,6 @@ from dtopt.study.metrics import COST, DOWNTIME, FAILURES, LABOUR
 from dtopt.study.plan import whole_ratio
 from dtopt.study.quantities import Units
 from dtopt.support.arrays import Array
-from dtopt.support.errors import Location
-from dtopt.support.facts import Remark
 from dtopt.tables.worksheets.cells import RoleCells
 from dtopt.tables.worksheets.faults import Faults
 from dtopt.tables.worksheets.protection import PROTECTED, STATUTORY, UNPROTECTED
@@ -52,7 +49,7 @@ class StatedProblem:
     gap: float
 
 
-def fault_against(plan: Ledger, problem: StatedProblem, tried: Array) -> Remark | None:
+def fault_against(plan: Ledger, problem: StatedProblem, tried: Array) -> str:
     """The first thing that is wrong, if any. The tasks in `tried` are also moved to each of their other intervals."""
     allowed = [INTERVAL.parse(each, Units()) for each in problem.allowed]
     protected = _protected_tasks(plan.sheet)
@@ -65,19 +62,19 @@ def fault_against(plan: Ledger, problem: StatedProblem, tried: Array) -> Remark 
         _of_risks(plan, choices),
         _of_moves(plan, problem, {task: choices[task] for task in tried.tolist()}),
     )
-    return next(faults, None)
+    return next(faults, "")
 
 
-def _place(sheet: Worksheet, row: int) -> Location:
-    return sheet.rows.table.place(int(row))
+def _at(sheet: Worksheet, row: int, fault: str) -> str:
+    return f"{sheet.rows.table.line(int(row))}: {fault}"
 
 
-def _misread(sheet: Worksheet, what: str, rows: Array) -> Iterator[Remark]:
+def _misread(sheet: Worksheet, what: str, rows: Array) -> Iterator[str]:
     for row in rows[:1].tolist():
-        yield f"{sheet.rows.table.line(row)}: the programme does not rest on the {what} as stated"
+        yield _at(sheet, row, f"the programme does not rest on the {what} as stated")
 
 
-def _of_figures(sheet: Worksheet) -> Iterator[Remark]:
+def _of_figures(sheet: Worksheet) -> Iterator[str]:
     """Every figure in a cell, or given as a default, must be the one that the model has for that row."""
     is_read = sheet.mode_of_row >= 0
     stated = values_in(RoleCells(sheet.rows, ROLES, is_read, Faults(sheet.rows.table)))
@@ -104,7 +101,7 @@ def _of_figures(sheet: Worksheet) -> Iterator[Remark]:
             yield from _misread(sheet, role, rows[~np.isclose(columns[role][of_row[rows]], cells[rows], SAME, 0)])
 
 
-def _of_observed(sheet: Worksheet) -> Iterator[Remark]:
+def _of_observed(sheet: Worksheet) -> Iterator[str]:
     """Today's intervals must give back the failures that were observed."""
     own = sheet.modes
     modes = np.flatnonzero(own["is_observed"] & own["costed"] & (own["kind"] != HIDDEN))
@@ -113,7 +110,7 @@ def _of_observed(sheet: Worksheet) -> Iterator[Remark]:
     yield from _misread(sheet, "mtbf_observed", own["row"][modes[is_off]])
 
 
-def _of_jobs(plan: Ledger) -> Iterator[Remark]:
+def _of_jobs(plan: Ledger) -> Iterator[str]:
     """Each task's amounts must be those of one job, times its jobs; and likewise each stop's cost."""
     sheet = plan.sheet
     own = sheet.tasks
@@ -167,13 +164,13 @@ def _choices(sheet: Worksheet, task: int, allowed: Sequence[float], is_protected
     return [hours for hours in choices if not hours * (1 + _CLOSE) < least and not hours > most * (1 + _CLOSE)]
 
 
-def _of_intervals(plan: Ledger, choices: Sequence[Sequence[float]], offered: Array) -> Iterator[Remark]:
+def _of_intervals(plan: Ledger, choices: Sequence[Sequence[float]], offered: Array) -> Iterator[str]:
     """Each task must have one of its choices, and the solver must have had them all."""
     sheet = plan.sheet
     for task, (own, delivered, given) in enumerate(zip(choices, plan.hours.tolist(), offered.tolist(), strict=True)):
         row = sheet.tasks["row"][task : task + 1]
         if not _is_among(delivered, own):
-            yield LimitBroken(sheet.tasks["name"][task], _place(sheet, row[0]))
+            yield _at(sheet, row[0], limit_broken(sheet.tasks["name"][task]))
         for hours in (hours for hours in own if not _is_among(hours, given)):
             yield from _misread(sheet, f"allowed intervals, among them {interval_text(hours)},", row)
 
@@ -182,7 +179,7 @@ def _is_among(hours: float, others: Sequence[float]) -> bool:
     return hours in others or any(math.isclose(hours, other, rel_tol=2 * _CLOSE) for other in others)
 
 
-def _of_risks(plan: Ledger, choices: Sequence[Sequence[float]]) -> Iterator[Remark]:
+def _of_risks(plan: Ledger, choices: Sequence[Sequence[float]]) -> Iterator[str]:
     """A mode may be over its limit only if neither its tasks' shortest nor their longest choices would lessen that."""
     sheet = plan.sheet
     risks = plan.modes[FAILURES] / sheet.modes["quantity"]
@@ -190,10 +187,10 @@ def _of_risks(plan: Ledger, choices: Sequence[Sequence[float]]) -> Iterator[Rema
     for end in (min, max):
         hours = np.array([*map(end, choices), math.inf])[sheet.slots[0][:, over]]
         for mode in over[risks[over] > events(sheet, over, hours)[0] * (1 + SAME)].tolist():
-            yield LimitBroken("risk_limit", _place(sheet, sheet.modes["row"][mode]))
+            yield _at(sheet, sheet.modes["row"][mode], limit_broken("risk_limit"))
 
 
-def _of_moves(plan: Ledger, problem: StatedProblem, choices: dict[int, list[float]]) -> Iterator[Remark]:
+def _of_moves(plan: Ledger, problem: StatedProblem, choices: dict[int, list[float]]) -> Iterator[str]:
     """No task alone may have a choice that keeps every limit, and saves more than the gap."""
     sheet = plan.sheet
     tasks = np.array([task for task, own in choices.items() for _ in own], int)
@@ -207,4 +204,4 @@ def _of_moves(plan: Ledger, problem: StatedProblem, choices: dict[int, list[floa
         is_open &= more <= max(total.limit * (1 - SAME) - total.of(plan), 0)
     whole = float(plan.total[COST])
     for move in np.flatnonzero(is_open & (-cost > (problem.gap + SAME) * whole)).tolist():
-        yield NotOptimal(-float(cost[move]) / whole, _place(sheet, sheet.tasks["row"][tasks[move]]))
+        yield _at(sheet, sheet.tasks["row"][tasks[move]], not_optimal(-float(cost[move]) / whole))

@@ -88,7 +88,8 @@ def _adding_up(amounts: np.ndarray, decimals: int) -> np.ndarray:
 def uncertainty_lead(display: Display, uncertainty: Uncertainty | None) -> list[str]:
     if not uncertainty:
         return []
-    study, goal, lead = display.study, display.study.resolved_goal, []
+    study = display.study
+    lead = []
     if (saving := uncertainty.saving) and uncertainty.chance_better is not None and np.any(uncertainty.savings):
         low, high = saving["low"], saving["high"]
         if low < 0 < high:

@@ -61,7 +61,8 @@ def fleet_document(plan: FleetPlan) -> Document:
         headline = f"{DISAGREE} {headline}"
     lead = []
     if plan.current_totals:
-        lead.append(total_change(calendar, Metrics(**plan.current_totals), Metrics(**plan.totals), "today"))
+        today, planned = (Metrics.of([each[name] for name in PER_HOUR]) for each in (plan.current_totals, plan.totals))
+        lead.append(total_change(calendar, today, planned, "today"))
     if never:
         lead.append(f"Running to failure is best for {never:,} of them.")
     if plan.pfd_avg is not None:

@@ -31,7 +31,7 @@ def _templates() -> Environment:
 
 def assumptions_of(document: Document) -> list[str]:
     """Those of the answer, and those that its study or else its model states."""
-    own = []
+    own: list[str] = []
     if study := document.study:
         own = study.assumptions() or getattr(model_of(study.certain), "assumptions", list)()
     return list(dict.fromkeys([*document.assumptions, *own]))

@@ -11,9 +11,8 @@ from dtopt.engine.results import Check
 from dtopt.report.document import Cell, Column, Document, Number, Picture, Table
 from dtopt.report.drawing import BLUE, ORANGE, legend_above, plain, tidy_axis
 from dtopt.report.inputs import as_shown, in_words, input_label, shown_unit, value_cell
-from dtopt.report.life import date_notes, date_tables
+from dtopt.report.models import view_of
 from dtopt.report.phrases import change, goal_column, interval_cells, interval_columns, title_of
-from dtopt.report.solution import instruction
 from dtopt.study.display import Display
 from dtopt.study.paths import Place, places
 from dtopt.support.errors import listed
@@ -35,12 +34,11 @@ def sweep_document(sweep: Sweep) -> Document:
     study, display, base = sweep.study, Display(sweep.study), sweep.base
     known = places(study)
     labels = {path: input_label(path, known[path]) for row in sweep.rows for path in row.stated}
-    goal = study.resolved_goal
     solved = [row for row in sweep.rows if row.result]
     worst = max(solved, key=_yearly_regret, default=None)
     headline, lead = f"The best intervals for {len(sweep.rows)} cases.", []
     if base and base.status != "infeasible":
-        headline = instruction(display, base.intervals)
+        headline = view_of(study).instruction(base.intervals)
         lead = [change(display, base.current.metrics, base.metrics, "today")] if base.current else []
     if worst and worst.regret is not None:
         cases = f"any one input is {percent(SHIFT)} lower or higher" if sweep.ranked else "any of these cases is true"
@@ -68,8 +66,8 @@ def sweep_document(sweep: Sweep) -> Document:
         title_of(study),
         headline,
         lead,
-        [_table(display, sweep, labels, known), *(date_tables(display, base) if base else ())],
-        notes + ([*date_notes(display, base), *base.notes] if base else []),
+        [_table(display, sweep, labels, known), *(view_of(study).policy_tables(base) if base else ())],
+        notes + ([*view_of(study).policy_notes(base), *base.notes] if base else []),
         replace(check, scope="That holds in every case that has an answer.").in_words() if checks else "",
         [picture],
         study=study,

@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from dtopt.study import Amounts, Intervals, Study
+from dtopt.study import Amounts, Policy, Study
 from dtopt.study.parts import Effects
 from dtopt.support.arrays import Array, Numbers
 
@@ -45,5 +45,5 @@ class Stretches:
     discount: float = 0.0  # of the money, from the start of each stretch
 
 
-# (study, intervals, generator, how many stretches, their least length where the simulator can choose it)
-Simulator = Callable[[Any, Intervals, np.random.Generator, int, float], Stretches]
+# (study, policy, generator, how many stretches, their least length where the simulator can choose it)
+Simulator = Callable[[Any, Policy, np.random.Generator, int, float], Stretches]

@@ -66,7 +66,7 @@ class LifeStudy(DelayTimeStudy):
     @property
     def steady(self) -> DelayTimeStudy:
         defects = tuple(defect.model_copy(update={"growth": 0.0}) for defect in self.defects)
-        keys = dict(self) | {"horizon": None, "discount": 0.0, "defects": defects}
+        keys: dict[str, Any] = dict(self) | {"horizon": None, "discount": 0.0, "defects": defects}
         study = DelayTimeStudy.model_construct(**keys)
         study._source = self._source
         return study

@@ -13,7 +13,6 @@ from dtopt.study.paths import BY_MODE, Keys, Place, place_of, places
 from dtopt.study.quantities import Units, tidy
 from dtopt.study.spellings import range_in
 from dtopt.support.errors import InputError, listed, located, quoted
-from dtopt.support.facts import Doubt
 
 MOST_UNCERTAIN = 50
 HIGH_SCORE = 1.2815515655446004  # the 90 % point of the standard normal law
@@ -48,12 +47,6 @@ class UncertainInput:
     @property
     def is_chance(self) -> bool:
         return self.kind.high <= 1
-
-
-class RangesLeftOut(Doubt):
-    """This command works with the stated values."""
-
-    command: str
 
 
 def flattened(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:

@@ -74,7 +74,7 @@ def read_fleet_plan(
         ]
         if dates is not None and dates[row] and hours[0, row] < math.inf:
             tasks += [replace(types[0], only_at=time * stretch) for time in _times(rows, row, dates)]
-        elif not (study.is_dated and hours[0, row] == math.inf):
+        elif dates is None or hours[0, row] < math.inf:
             tasks += _visits(asset_study, row, types)
     dropped = {"filtered": (~rows.passed).sum(), "never": (rows.passed & np.isinf(hours).all(axis=0)).sum()}
     if (years != YEAR).any():
@@ -219,7 +219,7 @@ def _studies(rows: SheetRows, study: Study, inputs: AssetTable, years: Array) ->
 def _visits(study: Study, row: int, types: Sequence[PlanTask]) -> Iterator[PlanTask]:
     """`types` are the study's tasks, as the plan has them for this asset."""
     hours = [min(task.interval, task.longest) for task in types]
-    if study.on_dates:
+    if study.nesting == "common period":
         yield from _on_fixed_dates(study, row, types, hours)
         return
     chains = study.chains(hours)

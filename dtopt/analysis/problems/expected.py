@@ -1,6 +1,5 @@
 """A study with ranges. Its plans are searched on a few scenarios, and its figures come from them all."""
 
-import operator
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
@@ -92,7 +91,8 @@ class ExpectedProblem(Problem):
 
     def rounding(self, search: Search, trial: Trial) -> Callable[[], Schedule | None]:
         """It is done at once, while the scenarios' models are at hand."""
-        return partial(operator.getitem, [self._rounded(search, trial)], 0)
+        rounded = self._rounded(search, trial)
+        return partial(_given, rounded)
 
     def _rounded(self, search: Search, trial: Trial) -> Schedule | None:
         for space in (search.space, space_of(self.study, self.model)):  # the few may misjudge a limit that is just kept
@@ -126,3 +126,8 @@ def condensed(study: Study) -> Study:
 
 def _sketched(study: Study, whole: Expectation) -> Study:
     return study.over(whole.scenarios.sketch(_SKETCH_OF_BATCH if whole.is_batched else _SKETCH))
+
+
+def _given(schedule: Schedule | None) -> Schedule | None:
+    """Unlike a lambda, this can be sent between processes."""
+    return schedule

@@ -1,13 +1,13 @@
 """The report of a fit by groups."""
 
 from dtopt.fitting.result import Fit, GroupFits
+from dtopt.report.business_case import chance_in_words
 from dtopt.report.document import Cell, Column, Document, Number, Table
 from dtopt.report.fit.pictures import pictures_of, rates_by_group
 from dtopt.report.fit.single import account, lacks_study, sources_of
 from dtopt.report.fit.tables import estimates_in
 from dtopt.report.fit.wording import label_of
 from dtopt.report.phrases import goal_column
-from dtopt.report.words.uncertain import chance_in_words
 from dtopt.study.display import Display
 from dtopt.support.errors import counted, listed
 from dtopt.support.figures import figure

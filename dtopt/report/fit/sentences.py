@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass
 
 from dtopt.fitting import facts as f
-from dtopt.report.words.checks import finding
 from dtopt.study.compounding import yearly_percent
 from dtopt.study.display import with_unit
 from dtopt.study.stated_units import TIME_WORDS
@@ -52,8 +51,6 @@ class Sayer:
         if isinstance(fact, str | Caution):
             return fact if isinstance(fact, str) else fact.text
         if said := self._of_log(fact) or self._of_misfit(fact) or self._of_search(fact) or self._of_advice(fact):
-            return said
-        if said := finding(fact):
             return said
         raise LookupError(f"there are no words for {type(fact).__name__}")
 

@@ -6,13 +6,13 @@ from collections.abc import Mapping
 from dtopt.engine.results import Schedule
 from dtopt.fitting.facts import ValueSources
 from dtopt.fitting.result import Fit, Recommendation
+from dtopt.report.business_case import chance_in_words
 from dtopt.report.document import Document
 from dtopt.report.fit.pictures import pictures_of
 from dtopt.report.fit.sentences import Sayer
 from dtopt.report.fit.tables import tables_of
+from dtopt.report.models import view_of
 from dtopt.report.phrases import DISAGREE, change, comparison
-from dtopt.report.solution import instruction
-from dtopt.report.words.uncertain import chance_in_words
 from dtopt.study.display import Display
 from dtopt.support.errors import counted, listed
 from dtopt.support.figures import figure
@@ -68,7 +68,7 @@ def account(rows: Rows, events: Mapping[str, int]) -> str:
 
 def _advice(display: Display, advice: Recommendation) -> list[str]:
     """The decision first."""
-    decision, alone = instruction(display, advice.intervals), len(advice.intervals) == 1
+    decision, alone = view_of(display.study).instruction(advice.intervals), len(advice.intervals) == 1
     if advice.status == "infeasible":
         return [f"The limits cannot be met. The nearest: {decision[0].lower()}{decision[1:]}"]
     said = [f"{DISAGREE} The better answer is: {decision}" if advice.status == "failed" else decision]

@@ -66,8 +66,6 @@ def wording(fact: Fact, say: Callable[[Remark], str]) -> str | None:
             )
         case f.NothingChosen():
             return "No task has the figures that a choice needs, so these are today's intervals, and not the best ones."
-        case f.ModesEvaluated(_, 0):
-            return "No mode has figures, so only the hours and costs of the tasks were added up anew."
         case f.SearchEnded("none found"):
             return "No programme was found that meets the totals, but none is ruled out either; ease one a little."
         case f.SearchEnded():
@@ -77,9 +75,6 @@ def wording(fact: Fact, say: Callable[[Remark], str]) -> str | None:
                 f"The allowed intervals are too long for {counted(count, 'task')}: {quoted(task)} on {quoted(asset)} "
                 f"is best about every {interval}. Add shorter ones with --allowed."
             )
-        case f.ModesEvaluated(count, of):
-            which = f"{count:,} of the {of:,} modes, the costliest among them" if count < of else "every mode"
-            return f"The Pyomo models evaluated {which} at the delivered intervals, and the totals were added up anew."
         case f.Written(path, True):
             return f"Wrote {path}: the worksheet with the columns to fill in, and a line of help."
         case f.Written(path):

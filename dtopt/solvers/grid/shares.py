@@ -57,7 +57,9 @@ def _descended(function: Sloped, target: Target, point: Point, bounds: Array) ->
     count = len(point.x)
     length = point.x.sum()
     worst = 1 + point.violation
-    highest = np.flatnonzero(target.weights) if isinstance(target, Minimax) and not point.violation else []
+    highest = (
+        np.flatnonzero(target.weights) if isinstance(target, Minimax) and not point.violation else np.zeros(0, int)
+    )
     rows = np.array([*target.limited, *highest], dtype=int)
     scale = point.objective or 1.0
     levels = np.array([*(max(target.ceilings[row], 1e-100) * worst for row in target.limited), *[scale] * len(highest)])
