@@ -17,7 +17,7 @@ import numpy as np
 from dtopt import fit
 from dtopt.analysis.evaluate import evaluate
 from dtopt.analysis.solve import solve
-from dtopt.instances import study_text
+from dtopt_instances import study_text
 from dtopt.study import Study
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))

@@ -13,8 +13,8 @@ import time
 
 import numpy as np
 
-from dtopt.instances.catalogue import catalogue
-from dtopt.instances.selection import select
+from dtopt_instances.catalogue import catalogue
+from dtopt_instances.selection import select
 from dtopt.library.judge import judge
 from dtopt.library.problems import problem_named
 from dtopt.library.running import bench

@@ -1,4 +1,4 @@
-"""Rewrites catalogue.json and points.json in dtopt/instances: each instance's size, best value, bound and point.
+"""Rewrites catalogue.json and points.json in instances/dtopt_instances: each instance's size, best value, bound and point.
 
     ./run python benchmarks/library_record.py [PATTERN]...
 
@@ -15,9 +15,9 @@ from dataclasses import asdict
 import numpy as np
 from pyomo.core import value
 
-from dtopt.instances.catalogue import PATH, POINTS
-from dtopt.instances.names import HARD, LIBRARY, RAW
-from dtopt.instances.selection import select
+from dtopt_instances.catalogue import PATH, POINTS
+from dtopt_instances.names import HARD, LIBRARY, RAW
+from dtopt_instances.selection import select
 from dtopt.library.problems import problem_named
 from dtopt.library.reference import best_of, computed_record
 from dtopt.solvers.ipopt import Ipopt

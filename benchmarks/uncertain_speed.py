@@ -13,7 +13,7 @@ from scipy.optimize import minimize_scalar
 from timing import report, seconds
 
 import dtopt
-from dtopt.instances import study_text
+from dtopt_instances import study_text
 from dtopt.reductions.scenarios import scenarios_of
 
 RANGES = {

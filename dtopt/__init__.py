@@ -19,7 +19,7 @@ if TYPE_CHECKING:
         state_graph,
         sweep,
     )
-    from dtopt.instances.loading import load
+    from dtopt_instances.loading import load
     from dtopt.study import Study
 
 __version__ = "0.2.0"

@@ -3,7 +3,7 @@
 from dtopt.choices.listed import explore_listed
 from dtopt.choices.protocol import Coverage, PlanSearch
 from dtopt.engine.registry import REGISTRY, Entry
-from dtopt.formulations.blocks import Formulation, weighted
+from dtopt_formulations.blocks import Formulation, weighted
 from dtopt.models.protocol import Detail, Model
 from dtopt.simulators.protocol import Events, Stretches, booked
 from dtopt.study import Amounts, Plan, Study

@@ -9,8 +9,8 @@ import dtopt
 from dtopt import laws
 from dtopt.engine.ipopt.plan_model import evaluated
 from dtopt.engine.registry import REGISTRY
-from dtopt.formulations import life
-from dtopt.instances import STUDIES
+from dtopt_formulations import life
+from dtopt_instances import STUDIES
 from dtopt.models.delay_time.life import FiniteLife
 from dtopt.reductions import breakdowns, reduced
 from dtopt.study import PER_HOUR, Study

@@ -10,7 +10,7 @@ from pyomo.core.base.block import BlockData
 from dtopt.analysis.problems import condensed
 from dtopt.engine.check import ipopt_path
 from dtopt.engine.registry import model_of
-from dtopt.formulations.blocks import INTERPOLATED_TO, add_limits, add_objective, interpolation_error
+from dtopt_formulations.blocks import INTERPOLATED_TO, add_limits, add_objective, interpolation_error
 from dtopt.reductions import completed, reduced
 from dtopt.study import Study
 from dtopt.study.paths import all_replaced, places

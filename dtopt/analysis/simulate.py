@@ -193,7 +193,7 @@ def _broken_promises(study: Study, seed: int, draws: int) -> Iterator[Caution]:
         promise for step in steps_of(study) for promise in step.reduction.promises(step.study, step.simpler)
     ):
         ratio = _Ratio()
-        for stretches in _batches(promise.study, promise.hours, np.random.default_rng([seed, 2]), draws):
+        for stretches in _batches(promise.study, Policy.fixed(promise.hours), np.random.default_rng([seed, 2]), draws):
             ratio.add(*totals_of(stretches))
         value, error = (each[promise.metric] for each in ratio.estimate())
         if 0 < error < 0.2 * value and _differs(value, error, 1.0):  # with a larger error, too few events were drawn

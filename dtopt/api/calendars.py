@@ -7,7 +7,7 @@ from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from dtopt.instances.loading import load
+from dtopt_instances.loading import load
 from dtopt.report.documents import worded
 from dtopt.study import Study
 from dtopt.support.errors import InputError

@@ -12,7 +12,7 @@ from dtopt.api import functions
 from dtopt.api.showing import as_argument, pictures, shown
 from dtopt.api.shown import Shown
 from dtopt.api.studies import changed
-from dtopt.instances import study_text
+from dtopt_instances import study_text
 from dtopt.study import Study
 from dtopt.study.files import study_in
 from dtopt.study.metrics import minimised

@@ -5,7 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from dtopt import fitting, instances
+from dtopt import fitting
+import dtopt_instances
 from dtopt.fitting import Fit, GroupFits
 from dtopt.fitting.asset_table import asset_table, has_repeats
 from dtopt.fitting.entry import paths_in
@@ -57,4 +58,4 @@ def fitted(
 def _text_of(source: PathLike | None) -> str:
     if source and Path(source).is_file():
         return read_text(source)
-    return instances.study_text(str(source)) if source in instances.STUDIES else ""
+    return dtopt_instances.study_text(str(source)) if source in dtopt_instances.STUDIES else ""

@@ -3,7 +3,7 @@
 import warnings
 from pathlib import Path
 
-from dtopt.instances.bundled import STUDIES, WORKSHEETS, study_text
+from dtopt_instances.bundled import STUDIES, WORKSHEETS, study_text
 from dtopt.support.authorship import digest_of, record_as_ours
 from dtopt.support.decoding import decoded
 from dtopt.support.files import FileKept, read_bytes, writing

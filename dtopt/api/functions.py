@@ -16,7 +16,7 @@ from dtopt.analysis import sweep as sweeping
 from dtopt.api.calendars import calendar as calendar
 from dtopt.api.programmes import programme as programme
 from dtopt.engine.results import Answer
-from dtopt.instances.loading import load
+from dtopt_instances.loading import load
 from dtopt.reductions import reduced
 from dtopt.report.documents import document_of, worded
 from dtopt.study import GraphStudy, Metrics, Study

@@ -7,9 +7,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from dtopt.instances.catalogue import Record, catalogue
-from dtopt.instances.names import EXAMPLES, is_instance
-from dtopt.instances.selection import is_pattern, no_instance, select
+from dtopt_instances.catalogue import Record, catalogue
+from dtopt_instances.names import EXAMPLES, is_instance
+from dtopt_instances.selection import is_pattern, no_instance, select
 from dtopt.report.library import WIDE, catalogue_document
 from dtopt.support.errors import InputError, located, quoted
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from dtopt.instances.bundled import WORKSHEETS
+from dtopt_instances.bundled import WORKSHEETS
 from dtopt.report.documents import worded
 from dtopt.support.errors import InputError
 from dtopt.support.files import PathLike

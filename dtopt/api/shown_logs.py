@@ -10,7 +10,7 @@ from dtopt.api.previews import first_look
 from dtopt.api.showing import as_argument, flags_of, shown
 from dtopt.api.shown import Preview, Shown
 from dtopt.fitting import Fit, GroupFits
-from dtopt.instances.loading import load
+from dtopt_instances.loading import load
 from dtopt.report.fit.study_file import study_text
 from dtopt.study.files import read_text
 from dtopt.tables.logs import LogOptions

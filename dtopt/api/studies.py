@@ -4,7 +4,7 @@ import os
 from collections.abc import Mapping
 from pathlib import Path
 
-from dtopt.instances.loading import load
+from dtopt_instances.loading import load
 from dtopt.study import Study
 from dtopt.study.files import typed_value
 from dtopt.study.metrics import limit_named

@@ -28,7 +28,7 @@ from dtopt.support.facts import Caution, Remark
 from dtopt.support.plugins import GROUP, load_plugins
 
 if TYPE_CHECKING:
-    from dtopt.formulations.blocks import Formulation
+    from dtopt_formulations.blocks import Formulation
 
 
 def _late(module: str, name: str) -> Callable[[], Any]:
@@ -69,7 +69,7 @@ class Entry:
 
 
 def _formulation(name: str) -> Callable[[], "Formulation"]:
-    return _late(f"dtopt.formulations.{name}", "FORMULATION")
+    return _late(f"dtopt_formulations.{name}", "FORMULATION")
 
 
 REGISTRY = {
@@ -116,7 +116,7 @@ def entry_of(study: Study) -> Entry:
 
 
 def _over_scenarios(entry: Entry) -> "Formulation":
-    from dtopt.formulations.scenarios import over_scenarios
+    from dtopt_formulations.scenarios import over_scenarios
 
     return over_scenarios(entry.formulation())
 

@@ -16,8 +16,8 @@ from dtopt.fleets.fleet import Fleet
 from dtopt.fleets.members import space_of_asset
 from dtopt.fleets.separate import priced_goal
 from dtopt.fleets.totals import Totals
-from dtopt.formulations.blocks import INTERPOLATED_TO, interpolation_error
-from dtopt.formulations.fleet import JointAsset, joint_model
+from dtopt_formulations.blocks import INTERPOLATED_TO, interpolation_error
+from dtopt_formulations.fleet import JointAsset, joint_model
 from dtopt.reductions import reduced
 from dtopt.solvers.ipopt import Program
 from dtopt.study import PER_HOUR, Goal, Plan, Study

@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 from scipy import optimize, sparse
 
-from dtopt.instances.problem import Problem
+from dtopt_instances.problem import Problem
 from dtopt.library.defaults import options_in_force, variable_of
 from dtopt.library.export import write_texts
 from dtopt.library.formats import Nl, nl_of, read_sol

@@ -18,9 +18,9 @@ from dtopt.engine.optimum import is_constant, space_for
 from dtopt.engine.registry import cautions_on
 from dtopt.engine.results import Answer, Check
 from dtopt.engine.search import Search
-from dtopt.formulations.blocks import INTERPOLATED_TO, interpolation_error
-from dtopt.instances.angles import restate_in_angles
-from dtopt.instances.catalogue import Record
+from dtopt_formulations.blocks import INTERPOLATED_TO, interpolation_error
+from dtopt_instances.angles import restate_in_angles
+from dtopt_instances.catalogue import Record
 from dtopt.library.formats import gams_of, nl_of, point_of, sizes_of
 from dtopt.library.problems import problem_named
 from dtopt.library.reference import best_point, record_of

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dtopt.instances.problem import Problem
+from dtopt_instances.problem import Problem
 
 # Solvers print few digits and meet equations loosely, so only a gross misstatement of the objective counts.
 _MISSTATED = 1e-3

@@ -3,20 +3,20 @@
 from collections.abc import Callable
 from functools import lru_cache
 
-from dtopt.instances import generators
-from dtopt.instances.cases import SETTINGS
-from dtopt.instances.coupled import CoupledProblem
-from dtopt.instances.degradation import DegradationProblem
-from dtopt.instances.fleet import FleetProblem
-from dtopt.instances.hard.onset import OnsetProblem
-from dtopt.instances.hard.seasons import SeasonsProblem
-from dtopt.instances.hard.tasks import SchedulesProblem, StopsProblem
-from dtopt.instances.library import study_named
-from dtopt.instances.names import Recipe, recipe_of
-from dtopt.instances.nested import NestedProblem
-from dtopt.instances.problem import Problem
-from dtopt.instances.selection import no_instance
-from dtopt.instances.study_problem import StudyProblem
+from dtopt_instances import generators
+from dtopt_instances.cases import SETTINGS
+from dtopt_instances.coupled import CoupledProblem
+from dtopt_instances.degradation import DegradationProblem
+from dtopt_instances.fleet import FleetProblem
+from dtopt_instances.hard.onset import OnsetProblem
+from dtopt_instances.hard.seasons import SeasonsProblem
+from dtopt_instances.hard.tasks import SchedulesProblem, StopsProblem
+from dtopt_instances.library import study_named
+from dtopt_instances.names import Recipe, recipe_of
+from dtopt_instances.nested import NestedProblem
+from dtopt_instances.problem import Problem
+from dtopt_instances.selection import no_instance
+from dtopt_instances.study_problem import StudyProblem
 from dtopt.support.errors import InputError
 
 _NO_STUDIES: dict[str, Callable[[Recipe], Problem]] = {

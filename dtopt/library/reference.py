@@ -8,9 +8,9 @@ from pyomo.core import value
 
 from dtopt.engine.registry import space_of
 from dtopt.engine.search import Search
-from dtopt.instances.catalogue import BRANCHING, Record, catalogue, stored_points
-from dtopt.instances.names import FAMILIES, recipe_of
-from dtopt.instances.problem import Best, Problem
+from dtopt_instances.catalogue import BRANCHING, Record, catalogue, stored_points
+from dtopt_instances.names import FAMILIES, recipe_of
+from dtopt_instances.problem import Best, Problem
 from dtopt.library.formats import sizes_of
 from dtopt.library.problems import problem_named
 from dtopt.solvers.grid import Line, Space, Target

@@ -11,8 +11,8 @@ from typing import Annotated, Any
 from pydantic import computed_field
 
 from dtopt.engine.results import Answer
-from dtopt.instances.catalogue import Record
-from dtopt.instances.selection import select
+from dtopt_instances.catalogue import Record
+from dtopt_instances.selection import select
 from dtopt.library import machine
 from dtopt.library.judge import Verdict, judge
 from dtopt.library.options import with_options

@@ -1,6 +1,6 @@
 """What an export wrote, and where its model differs from the study."""
 
-from dtopt.instances.catalogue import PROOFS
+from dtopt_instances.catalogue import PROOFS
 from dtopt.library.export import POINT, Export, LibraryExport
 from dtopt.report.document import Document
 from dtopt.support.errors import counted, listed

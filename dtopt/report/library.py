@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from dtopt.instances.catalogue import PROOFS, Record
-from dtopt.instances.names import EXAMPLES
+from dtopt_instances.catalogue import PROOFS, Record
+from dtopt_instances.names import EXAMPLES
 from dtopt.report.document import Cell, Column, Document, Number, Table
 from dtopt.support.errors import counted, listed
 

@@ -5,8 +5,8 @@ import re
 
 import tomlkit
 
-from dtopt.instances import STUDIES, study_text
-from dtopt.instances.loading import load
+from dtopt_instances import STUDIES, study_text
+from dtopt_instances.loading import load
 from dtopt.study import Study
 from dtopt.study.files import read_text
 from dtopt.study.paths import places

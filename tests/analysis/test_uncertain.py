@@ -13,7 +13,7 @@ from scipy import optimize, stats
 import dtopt
 from dtopt.analysis.solve import solve
 from dtopt.engine import settling
-from dtopt.formulations import delay_time
+from dtopt_formulations import delay_time
 from dtopt.reductions import scenarios
 from dtopt.study.paths import places
 

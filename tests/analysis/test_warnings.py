@@ -7,7 +7,7 @@ import openpyxl
 import pytest
 
 import dtopt
-from dtopt.instances import STUDIES
+from dtopt_instances import STUDIES
 
 CASES = Path(__file__).parents[1] / "cases"
 INHERITED, IMPLAUSIBLE = CASES / "inherited-detection.toml", CASES / "implausible-rate.toml"

@@ -6,7 +6,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 import dtopt
-from dtopt.instances import study_text
+from dtopt_instances import study_text
 
 PATIENCE = 90_000  # milliseconds
 ANSWERS = {

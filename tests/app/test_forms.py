@@ -13,7 +13,7 @@ from dtopt.app.forms.editing import rearranged, with_data
 from dtopt.app.forms.fields import places_in
 from dtopt.app.forms.schema import blank_study, models, study_form
 from dtopt.app.site import _templates
-from dtopt.instances import STUDIES, study_text
+from dtopt_instances import STUDIES, study_text
 from dtopt.report.starter import starter_text
 from dtopt.study.files import study_in
 from dtopt.study.paths import places

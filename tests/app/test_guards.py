@@ -5,7 +5,7 @@ import pytest
 
 from dtopt.app.guards import MOST_FORM, MOST_UPLOAD
 from dtopt.app.server import _listening
-from dtopt.instances import study_text
+from dtopt_instances import study_text
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from running_app import PostedForm, RunningApp, reproduced, text_in
 
-from dtopt.instances import STUDIES, study_text
+from dtopt_instances import STUDIES, study_text
 
 FORKLIFTS = study_text("forklifts")
 VISIT = "f-inspections-0-downtime"

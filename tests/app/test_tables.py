@@ -10,7 +10,7 @@ from running_app import PostedForm, reproduced, text_in
 
 import dtopt
 from dtopt.api import shown_logs, shown_plants
-from dtopt.instances.bundled import WORKSHEETS
+from dtopt_instances.bundled import WORKSHEETS
 
 ORDERS = Path(__file__).parents[2] / "docs" / "examples" / "orders.csv"
 LIVES = "age [h],failed,site\n" + "".join(

@@ -6,7 +6,7 @@ import pytest
 
 import dtopt
 from dtopt.cli import bars
-from dtopt.instances import STUDIES
+from dtopt_instances import STUDIES
 
 
 @pytest.mark.ipopt

@@ -8,8 +8,8 @@ from pathlib import Path
 import polars as pl
 import pytest
 
-from dtopt.instances import study_text
-from dtopt.instances.catalogue import catalogue
+from dtopt_instances import study_text
+from dtopt_instances.catalogue import catalogue
 from dtopt.report.library import catalogue_document
 
 

@@ -9,7 +9,7 @@ import dtopt
 from dtopt.engine import search
 from dtopt.engine.batches.single import Choices
 from dtopt.fleets import planning
-from dtopt.formulations import interpolants
+from dtopt_formulations import interpolants
 from dtopt.solvers.ipopt import Program
 
 pytestmark = pytest.mark.ipopt

@@ -9,11 +9,11 @@ from pyomo.core import Constraint, Var, value
 from scipy.optimize import minimize_scalar
 
 import dtopt
-from dtopt.instances import STUDIES
-from dtopt.instances.cases import SETTINGS
-from dtopt.instances.catalogue import DUAL_BOUND, PROOFS, catalogue
-from dtopt.instances.draws import Draws
-from dtopt.instances.names import CASES, EXAMPLES, FAMILIES, HARD, HARD_FAMILIES, LIBRARY, LIBRARY_STUDIES, QUICK, RAW
+from dtopt_instances import STUDIES
+from dtopt_instances.cases import SETTINGS
+from dtopt_instances.catalogue import DUAL_BOUND, PROOFS, catalogue
+from dtopt_instances.draws import Draws
+from dtopt_instances.names import CASES, EXAMPLES, FAMILIES, HARD, HARD_FAMILIES, LIBRARY, LIBRARY_STUDIES, QUICK, RAW
 from dtopt.library.problems import problem_named
 from dtopt.library.reference import best_of, record_of
 

@@ -9,10 +9,10 @@ from pyomo.core import Constraint, value
 from scipy.optimize import minimize
 
 import dtopt
-from dtopt.instances.catalogue import catalogue
-from dtopt.instances.hard import pricing
-from dtopt.instances.hard.seasons import SeasonsProblem
-from dtopt.instances.names import HARD, Recipe
+from dtopt_instances.catalogue import catalogue
+from dtopt_instances.hard import pricing
+from dtopt_instances.hard.seasons import SeasonsProblem
+from dtopt_instances.names import HARD, Recipe
 from dtopt.library.judge import judge
 from dtopt.library.problems import problem_named
 from dtopt.library.reference import best_point

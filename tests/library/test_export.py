@@ -9,9 +9,9 @@ import polars as pl
 import pytest
 
 import dtopt
-from dtopt.instances import study_text
-from dtopt.instances.catalogue import catalogue
-from dtopt.instances.names import CASES
+from dtopt_instances import study_text
+from dtopt_instances.catalogue import catalogue
+from dtopt_instances.names import CASES
 from dtopt.library.export import export_instance, export_library, export_study
 from dtopt.report.documents import worded
 
@@ -193,7 +193,7 @@ def test_each_file_says_what_it_is_where_it_comes_from_and_its_licence(tmp_path)
 
 
 def test_an_unproven_instance_has_its_bound_among_the_best_values(tmp_path, monkeypatch):
-    monkeypatch.setattr("dtopt.instances.hard.pricing._MOST_NODES", 1)
+    monkeypatch.setattr("dtopt_instances.hard.pricing._MOST_NODES", 1)
     (record,) = export_library(["schedules-n2-s2"], tmp_path).records
     lines = [line.split() for line in (tmp_path / "dtopt.solu").read_text().splitlines()]
     assert [(mark, float(number)) for mark, _, number in lines] == [

@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from dtopt.instances.catalogue import catalogue
+from dtopt_instances.catalogue import catalogue
 from dtopt.library.formats import read_sol
 from dtopt.library.judge import judge
 from dtopt.library.problems import problem_named

@@ -12,7 +12,7 @@ from scipy import integrate, special
 import dtopt
 from dtopt.choices.counts import best_count
 from dtopt.engine.ipopt.plan_model import evaluated
-from dtopt.formulations.life import values_at
+from dtopt_formulations.life import values_at
 from dtopt.study import Metrics
 
 VESSEL, YEAR = dtopt.load("ageing-vessel"), 8760

@@ -9,7 +9,7 @@ import polars as pl
 import pytest
 
 import dtopt
-from dtopt.instances.bundled import WORKSHEETS
+from dtopt_instances.bundled import WORKSHEETS
 
 YEAR = 8760
 CLEAN = """\

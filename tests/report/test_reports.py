@@ -9,7 +9,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import dtopt
-from dtopt.instances import study_text
+from dtopt_instances import study_text
 
 NAME = "=<b>$x_1$ & Żółć 叉车"
 COMMANDS = [

@@ -3,7 +3,7 @@ import pickle
 import pytest
 
 import dtopt
-from dtopt.instances import study_text
+from dtopt_instances import study_text
 from dtopt.support.files import writing
 
 FORKLIFTS = study_text("forklifts")

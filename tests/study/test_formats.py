@@ -6,7 +6,7 @@ import pytest
 from jsonschema import Draft202012Validator
 
 import dtopt
-from dtopt.instances import STUDIES, study_text
+from dtopt_instances import STUDIES, study_text
 from dtopt.report.starter import starter_text
 from dtopt.study.schema import study_schema
 

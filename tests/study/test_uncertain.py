@@ -3,7 +3,7 @@
 import pytest
 
 import dtopt
-from dtopt.instances import study_text
+from dtopt_instances import study_text
 from dtopt.reductions.scenarios import scenarios_of
 
 RATE, MEAN = "defects.any.rate", "defects.any.delay.mean"

@@ -20,8 +20,8 @@ from dtopt.engine.optimum import optimum
 from dtopt.engine.registry import space_of
 from dtopt.engine.search import Search
 from dtopt.engine.trials import rank_of, target_of
-from dtopt.formulations import life
-from dtopt.formulations.blocks import INTERPOLATED_TO, add_limits, add_objective, interpolation_error
+from dtopt_formulations import life
+from dtopt_formulations.blocks import INTERPOLATED_TO, add_limits, add_objective, interpolation_error
 from dtopt.solvers.ipopt import Program
 from dtopt.study import Goal, LifeStudy, Plan, Policy, Study
 from dtopt.study.life import MOST_VISITS, DatedPlan

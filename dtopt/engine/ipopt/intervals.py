@@ -15,7 +15,7 @@ from dtopt.engine.ipopt.standalone import best_shape, plan_like, windows_and_sta
 from dtopt.engine.parts import joined
 from dtopt.engine.registry import entry_of
 from dtopt.engine.search import Search
-from dtopt.formulations.blocks import add_model
+from dtopt_formulations.blocks import add_model
 from dtopt.study import Goal, Plan, Policy, Study
 from dtopt.support import progress
 from dtopt.support.arrays import Array

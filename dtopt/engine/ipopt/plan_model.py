@@ -10,7 +10,7 @@ from pyomo.core import ConcreteModel
 from dtopt.choices.protocol import Trial, Window
 from dtopt.engine.registry import entry_of
 from dtopt.engine.trials import target_of, trial_of
-from dtopt.formulations.blocks import INTERPOLATED_TO, add_limits, add_model, add_objective, interpolation_error
+from dtopt_formulations.blocks import INTERPOLATED_TO, add_limits, add_model, add_objective, interpolation_error
 from dtopt.solvers.ipopt import Outcome, Program
 from dtopt.study import Goal, Intervals, Plan, Study
 from dtopt.support.arrays import Array

@@ -13,7 +13,7 @@ from dtopt.engine.ipopt.plan_model import UNDEFINED, PlanModel, Solved, evaluate
 from dtopt.engine.ipopt.starts import scanned_starts, scattered_starts, swept
 from dtopt.engine.registry import entry_of
 from dtopt.engine.trials import NO_GAIN, target_of
-from dtopt.formulations.blocks import Formulation, within
+from dtopt_formulations.blocks import Formulation, within
 from dtopt.solvers.grid import Function
 from dtopt.study import Goal, Plan, Study
 from dtopt.support import progress

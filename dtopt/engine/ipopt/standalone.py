@@ -7,7 +7,7 @@ from dtopt.engine.ipopt.plan_solver import PlanSolver
 from dtopt.engine.optimum import optimum, space_for
 from dtopt.engine.registry import space_of
 from dtopt.engine.trials import target_of
-from dtopt.formulations.blocks import within
+from dtopt_formulations.blocks import within
 from dtopt.study import Goal, Intervals, Plan, Study
 from dtopt.study.plan import chains_of, nearest_nested
 from dtopt.support.errors import InputError

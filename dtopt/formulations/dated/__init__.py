@@ -1,5 +1,0 @@
-"""State graphs on fixed dates in Pyomo, alone or in series."""
-
-from dtopt.formulations.dated.series import FORMULATION
-
-__all__ = ["FORMULATION"]

@@ -1,6 +1,0 @@
-"""A finite life in Pyomo, with every date a variable."""
-
-from dtopt.formulations.life.model import FORMULATION, NARROW, ROUGH, WIDE, Fineness, add_life
-from dtopt.formulations.life.sums import rates_now, values_at
-
-__all__ = ["FORMULATION", "NARROW", "ROUGH", "WIDE", "Fineness", "add_life", "rates_now", "values_at"]

@@ -1,0 +1,131 @@
+"""One graph's periodic solution as plain numbers, which place, scale and size its Pyomo model."""
+
+import math
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from pyomo.core import value
+from scipy import sparse
+from scipy.linalg import lu_factor, lu_solve
+
+from dtopt_formulations.dated import radau
+from dtopt.study import PER_HOUR, Amounts
+from dtopt.study.composed import DatedGraph
+from dtopt.study.dates import Cycle, cycle_of
+from dtopt.support.arrays import Array
+
+_ORDER = 20  # of the series of the exponential, over a step in which no state is left half a time
+_HELD = 20_000_000  # numbers
+
+
+def per_state(state: dict[str, Any]) -> Amounts:
+    return Amounts(float(not state["up"]), state["cost"], state["consequence"], labour=state["labour"])
+
+
+def per_edge(edge: dict[str, Any]) -> Amounts:
+    return Amounts(0.0, edge["cost"], edge["consequence"], float(edge["failure"]), edge["labour"])
+
+
+class Periodic:
+    """For intervals that are these factors times any scale. Each matrix has the rewards in further columns."""
+
+    def __init__(self, dated: DatedGraph, factors: tuple[float, ...]) -> None:
+        self.graph = dated.closed(factors)
+        state, kind = ({name: at for at, name in enumerate(names)} for names in (self.graph, dated.visits))
+        self.count = n = len(state)
+        self.generator = np.zeros((n + len(PER_HOUR),) * 2)
+        self.generator[:n, n:] = [list(map(value, per_state(each))) for each in self.graph.nodes.values()]
+        self.jumps = np.zeros((len(kind) + 1, *self.generator.shape))  # the last is no visit at all
+        for source, target, edge in self.graph.edges(data=True):
+            if "rate" in edge:
+                row, weight = self.generator[state[source]], edge["factor"] * value(dated.rates[edge["rate"]])
+            else:
+                row, weight = self.jumps[kind[edge["inspection"]], state[source]], edge["share"]
+            row[state[target]] += weight * (source != target)
+            row[n:] += weight * np.array(list(map(value, per_edge(edge))))
+        self.leaving = self.generator[:n, :n].sum(axis=1)
+        self.generator[range(n), range(n)] = -self.leaving
+        staying = 1 - self.jumps[:, :, :n].sum(axis=2)
+        self.jumps += np.where(staying > 1e-9, staying, 0.0)[:, None] * np.eye(len(self.generator))
+        # Rewards are carried in units that keep them small, or they would steer the matrix exponential.
+        self.units = np.abs(self.generator[:n, n:]).max(axis=0) / (self.leaving.max() or 1.0) + 1e-300
+        self.units = np.maximum(self.units, self.jumps[:, :n, n:].max(axis=(0, 1)))
+        self.generator[:n, n:] /= self.units
+        self.jumps[:, :n, n:] /= self.units
+        self._generator = sparse.csr_array(self.generator) if n > 100 else self.generator
+        self.cycle = cycle_of(factors, dated.kinds)
+        self.is_steady = not self.cycle.length
+        if self.is_steady:  # then any gap serves as the cycle
+            gap = 1e3 / (self.leaving.max() or 1.0)
+            self.cycle = Cycle(gap, np.array([-1]), np.array([0]), np.array([gap]))
+        self.totals = lru_cache(maxsize=1024)(self._totals)
+
+    def _totals(self, scale: float, elements: int | None = None) -> Array:
+        """The graph's metrics for each hour: exact, or as collocation on so many elements for each gap gives them."""
+        whole = self._whole(scale, elements)
+        rewards = self._at_start(whole) @ whole[: self.count, self.count :]
+        return np.asarray(rewards * self.units / (self.cycle.length * scale))
+
+    def path(self, scale: float, elements: int) -> Array:
+        """[point, state]: the probabilities at the start of the cycle, and at every collocation point after it."""
+        n, cycle = self.count, self.cycle
+        stages = [radau.stages(self.generator[:n, :n] * length * scale / elements) for length in cycle.lengths]
+        state = self._at_start(self._whole(scale, elements))
+        points = [state[None]]
+        for gap, visit in zip(cycle.gaps, cycle.visits, strict=True):
+            for _ in range(elements if cycle.lengths[gap] else 0):
+                points.append(state @ stages[gap])
+                state = points[-1][-1]
+            state = state @ self.jumps[visit, :n, :n]
+        return np.vstack(points)
+
+    def _whole(self, scale: float, elements: int | None) -> Array:
+        remembered: Callable[..., Any] = lru_cache(maxsize=max(16, _HELD // self.generator.size))
+
+        @remembered
+        def flow(gap: int) -> Array:
+            return self._flow(self.cycle.lengths[gap] * scale, elements)
+
+        @remembered
+        def product(steps: bytes) -> Array:
+            (gap, visit), *more = pairs = np.frombuffer(steps, np.int32).reshape(-1, 2)[:2]
+            if not more:
+                return np.asarray(flow(gap) @ self.jumps[visit])
+            half = pairs[0].nbytes * 2 ** ((len(steps) // pairs[0].nbytes - 1).bit_length() - 1)
+            return self._tidy(product(steps[:half]) @ product(steps[half:]))
+
+        whole: Array = product(np.column_stack([self.cycle.gaps, self.cycle.visits]).astype(np.int32).tobytes())
+        product.cache_clear()
+        flow.cache_clear()
+        return whole
+
+    def _flow(self, length: float, elements: int | None) -> Array:
+        if elements:
+            flow, doublings = radau.stages(self.generator * length / elements)[-1], int(math.log2(elements))
+        else:
+            doublings = 1 + math.ceil(math.log2(max(length * self.leaving.max(), 1)))
+            step, flow = self._generator * (length / 2.0**doublings), self.jumps[-1]
+            for order in range(_ORDER, 0, -1):
+                flow = step @ flow / order + self.jumps[-1]
+        for _ in range(doublings):
+            flow = self._tidy(flow @ flow)
+        return np.asarray(flow)
+
+    def _tidy(self, flow: Array) -> Array:
+        """Rounding in a row's sum would double with every squaring, and denormal numbers are slow."""
+        n = self.count
+        flow[:n, :n] /= flow[:n, :n].sum(axis=1, keepdims=True)
+        flow[n:] = self.jumps[-1, n:]
+        flow[np.abs(flow) < 1e-140] = 0.0
+        return flow
+
+    def _at_start(self, whole: Array) -> Array:
+        """π = πM by inverse iteration on the chain of its changes, whose matrix has a positive inverse."""
+        moves = whole[: self.count, : self.count] * (1 - np.eye(self.count))
+        leaving = np.maximum(np.abs(moves.sum(axis=1)), 1e-150)
+        factors, flow = lu_factor((1 + 1e-13) * np.eye(self.count) - moves.T / leaving), np.ones(self.count)
+        for _ in range(6):
+            flow = lu_solve(factors, flow / np.abs(flow).max(), check_finite=False)
+        return np.asarray(flow / leaving / np.sum(flow / leaving))

@@ -1,0 +1,111 @@
+"""The data of the families that are studies. Any change here changes the instances, and their checksums."""
+
+import math
+from typing import Any
+
+from dtopt_instances.draws import Draws, rounded
+from dtopt_instances.names import Recipe
+from dtopt.study import AvailabilityStudy, Study
+
+_DEGRADATION_WINDOW = (10.0, 1e5)
+
+
+def generated_study(recipe: Recipe) -> Study:
+    keys = {"coupled": _coupled, "degradation": _degradation, "nested": _nested}[recipe.family]
+    return Study(name=recipe.stem, **keys(recipe.size, Draws(recipe.stem)))
+
+
+def window_and_start(study: Study) -> tuple[tuple[float, float], float]:
+    """The bounds and the start of every interval of a generated graph, in hours."""
+    if not isinstance(study, AvailabilityStudy):
+        return _DEGRADATION_WINDOW, 2000.0
+    typical = rounded(0.5 * math.sqrt(len(study.tasks)) / study.failure.rate, 1)
+    return (typical / 100, typical * 100), typical / 25
+
+
+def _hours(value: float) -> str:
+    return f"{rounded(value)!r} h"
+
+
+def _rate(value: float) -> str:
+    return f"{rounded(value)!r} /h"
+
+
+def _coupled(types: int, draws: Draws) -> dict[str, Any]:
+    """Rosiński's graph, with more types of inspection."""
+    return {
+        "model": "availability",
+        "coupled": True,
+        "failure": {"rate": _rate(draws.between(1e-6, 1e-5)), "downtime": _hours(draws.between(8, 48))},
+        "inspections": [{"name": f"type-{i}", "downtime": _hours(draws.between(0.5, 12))} for i in range(1, types + 1)],
+        "goal": {"objective": "availability"},
+    }
+
+
+def _degradation(stages: int, draws: Draws) -> dict[str, Any]:
+    """A unit wears through its stages and then fails. A check sees late wear; a survey sees earlier wear too."""
+    life, check_stop = draws.between(8000, 16_000), _hours(draws.between(0.05, 0.15))
+    check, survey = draws.between(30, 60), draws.between(200, 300)
+    repair, overhaul, breakdown = draws.between(4000, 6000), draws.between(500, 900), draws.between(3e4, 6e4)
+    worn = [f"stage-{i}" for i in range(1, stages + 1)]
+    stops = {"failed": draws.between(80, 160), "repair": draws.between(20, 40), "overhaul": draws.between(4, 8)}
+    edges: list[dict[str, Any]] = [{"from": s, "to": worn[0], "after": _hours(h)} for s, h in stops.items()]
+    failing = {"to": "failed", "cost": breakdown, "failure": True}
+    for position, stage in enumerate(worn):
+        wear, checking = position / (stages - 1), f"check-{position + 1}"
+        # Wear speeds up tenfold over the life, and a sudden failure grows a thousand times as likely.
+        stay = _hours(life / stages * 2.5 * 0.1**wear * draws.between(0.5, 2))
+        onward = {"to": worn[position + 1]} if position + 1 < stages else failing
+        edges += [
+            {"from": stage, "after": stay, **onward},
+            {"from": stage, "rate": _rate(1e-8 * 1000**wear), **failing},
+            {"from": checking, "to": stage, "after": check_stop},
+        ]
+        for name, cost, sees_from, found, mending, missed in (
+            ("check", check, 0.7, "repair", repair, checking),
+            ("survey", survey, 0.3, "overhaul", overhaul, stage),
+        ):
+            share = round(min(0.9, max(0.0, 4 * (wear - sees_from))), 3)
+            visit = {"from": stage, "inspection": name}
+            edges.append(visit | {"to": missed, "share": round(1 - share, 3), "cost": cost})
+            if share:
+                edges.append(visit | {"to": found, "share": share, "cost": rounded(cost + mending)})
+        stops[checking] = 0.0
+    low, high = map(_hours, _DEGRADATION_WINDOW)
+    return {
+        "model": "graph",
+        "visits": "random",
+        "downtime_cost": _rate(draws.between(50, 100)),
+        "states": [{"name": s, "up": True} for s in worn] + [{"name": s, "up": False} for s in stops],
+        "transitions": edges,
+        "inspections": [{"name": name, "min": low, "max": high} for name in ("check", "survey")],
+        "goal": {"objective": "cost"},
+    }
+
+
+def _nested(levels: int, draws: Draws) -> dict[str, Any]:
+    """Each level of service adds a look for one more kind of defect, which is slower and dearer than the last."""
+    defects, inspections, visit = [], [], 0.0
+    for level in range(1, levels + 1):
+        delay = rounded(40 * 2.5**level * draws.between(0.7, 1.4))
+        added = 25 * 2**level * draws.between(0.7, 1.4)
+        visit += added
+        defects.append(
+            {
+                "name": f"defect-{level}",
+                "rate": _rate(draws.between(0.5, 1.5) / delay),
+                "delay": {"law": "exponential", "mean": _hours(delay)},
+                "failure": {"cost": rounded(added * draws.between(15, 40))},
+                "repair": {"cost": rounded(added * draws.between(0.5, 2))},
+            }
+        )
+        inspections.append(
+            {
+                "name": f"level-{level}",
+                "cost": rounded(visit),
+                "detects": {f"defect-{level}": draws.between(0.7, 1)},
+                "min": _hours(delay / 12),
+                "max": _hours(delay),
+            }
+        )
+    return {"defects": defects, "inspections": inspections, "goal": {"objective": "cost"}}
