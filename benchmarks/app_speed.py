@@ -1,4 +1,6 @@
-"""The app's two times: from the command to its first page, and from a keystroke to the new answer in Chromium."""
+"""The app's two times: from the command to its first page, and from a keystroke to the new answer
+in Chromium.
+"""
 
 import re
 import shutil
@@ -15,7 +17,8 @@ from timing import report, seconds, timed
 
 import dtopt
 
-STARTS, CHANGES = 5, 21
+STARTS = 5
+CHANGES = 21
 # In the page, so that Playwright's own delays do not count. The pause for further typing does.
 CHANGE = """text => new Promise(done => {
     const field = document.getElementById("f-inspections-0-downtime"), start = performance.now();
@@ -33,7 +36,8 @@ CHANGE = """text => new Promise(done => {
 @contextmanager
 def first_page():
     with tempfile.TemporaryDirectory() as folder:
-        start, command = time.perf_counter(), ["-m", "dtopt", "app", folder, "--port", "0", "--no-browser"]
+        start = time.perf_counter()
+        command = ["-m", "dtopt", "app", folder, "--port", "0", "--no-browser"]
         with subprocess.Popen([sys.executable, *command], stdout=subprocess.PIPE, text=True) as app:
             try:
                 address = re.search(r"http://\S+", app.stdout.readline())[0]
@@ -46,7 +50,9 @@ def first_page():
 
 def changes(address):
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=["--disable-gpu"])
+        browser = playwright.chromium.launch(
+            executable_path=shutil.which("chromium"), args=["--disable-gpu"]
+        )
         page = browser.new_page()
         page.goto(f"{address}examples/forklifts")
         page.wait_for_selector("figure img", timeout=120_000)
@@ -57,22 +63,29 @@ def changes(address):
             study = dtopt.load("forklifts").with_values({"inspections.OT-1.downtime": text})
             assert f"{dtopt.solve(study, 'grid').intervals['OT-1']:.4g} mth" in headline
             yield taken
-            time.sleep(0.3 + 0.5 * (number % 3))  # the pictures of the last answer are still being drawn, or are done
+            # the pictures of the last answer are still being drawn, or are done
+            time.sleep(0.3 + 0.5 * (number % 3))
 
 
 def main():
-    starts, commands = [], []
+    starts = []
+    commands = []
     for _ in range(STARTS):
         with first_page() as (_, taken):
             starts.append(taken)
         solve = [sys.executable, "-m", "dtopt", "solve", "forklifts"]
-        commands.append(timed(lambda solve=solve: subprocess.run(solve, check=True, capture_output=True))[0])
+        commands.append(
+            timed(lambda solve=solve: subprocess.run(solve, check=True, capture_output=True))[0]
+        )
     with first_page() as (address, _):
         answers = sorted(changes(address))
     baseline, start, answer = map(statistics.median, (commands, starts, answers))
     print(f"baseline, the `dtopt solve forklifts` process: {seconds(baseline)}")
     print(f"first page: {seconds(start)}, {start / baseline:.2f} of the baseline")
-    print(f"a change: {seconds(answer)}, {answer / baseline:.2f} of the baseline; the slowest {seconds(answers[-1])}")
+    print(
+        f"a change: {seconds(answer)}, {answer / baseline:.2f} of the baseline; the slowest "
+        f"{seconds(answers[-1])}"
+    )
     report("seconds to the first page", start, at_most=2)
     report("seconds from a change to its answer", answer, at_most=0.3)
 

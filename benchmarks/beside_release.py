@@ -2,8 +2,9 @@
 
     python benchmarks/beside_release.py [COMMIT [WORK...]]
 
-Each figure is processor time, as the median of five runs in fresh processes. A shared machine changes its speed by
-half within seconds, so in each run the quick pieces of work take ten turns, and count their best.
+Each figure is processor time, as the median of five runs in fresh processes. A shared machine
+changes its speed by half within seconds, so in each run the quick pieces of work take ten turns,
+and count their best.
 """
 
 import json
@@ -19,7 +20,9 @@ from pathlib import Path
 from timing import report, seconds
 
 ROOT = Path(__file__).parents[1]
-RELEASE, RUNS, TURNS = "cef6e97", 5, 10
+RELEASE = "cef6e97"
+RUNS = 5
+TURNS = 10
 
 
 def workloads(folder):
@@ -31,16 +34,23 @@ def workloads(folder):
 
     import dtopt
 
-    forklifts, service = dtopt.load("forklifts"), dtopt.load("three-level-service")
-    age, fleet = dtopt.load("age-replacement"), assets(100_000)
-    proof = dtopt.load("shutdown-valve").with_values({"inspections": [{"name": "test", "cost": 500}]})
+    forklifts = dtopt.load("forklifts")
+    service = dtopt.load("three-level-service")
+    age = dtopt.load("age-replacement")
+    fleet = assets(100_000)
+    proof = dtopt.load("shutdown-valve").with_values(
+        {"inspections": [{"name": "test", "cost": 500}]}
+    )
     parts = {"asset": np.arange(10_000), "component.failure.cost": np.geomspace(2, 100, 10_000)}
-    log, table = Path(folder, "log.csv"), Path(folder, "assets.csv")
+    log = Path(folder, "log.csv")
+    table = Path(folder, "assets.csv")
     pl.DataFrame(fleet).write_csv(table, float_precision=6)
     dtopt.simulate(forklifts, draws=1000, log=log, assets=6, horizon="1 year")
 
     def command(*arguments):
-        return lambda: subprocess.run([sys.executable, "-m", "dtopt", *arguments], check=True, capture_output=True)
+        return lambda: subprocess.run(
+            [sys.executable, "-m", "dtopt", *arguments], check=True, capture_output=True
+        )
 
     settings = [f"--set={path}={value}" for path, value in SETTINGS.items()]
     return {
@@ -49,14 +59,29 @@ def workloads(folder):
         "grid solve": (lambda: dtopt.solve(forklifts, "grid"), 200),
         "age replacement": (lambda: dtopt.solve(age, "grid"), 200),
         "proof test": (lambda: dtopt.solve(proof, "grid"), 200),
-        "front forklifts": (lambda: dtopt.pareto(forklifts, "downtime", "cost", points=100, solver="grid"), 10),
-        "front wearing-unit": (lambda: dtopt.pareto("wearing-unit", "downtime", "cost", points=100, solver="grid"), 1),
-        "4 types": (lambda: [dtopt.solve(several_types(seed, 4, 10), "grid") for seed in range(5)], 1),
+        "front forklifts": (
+            lambda: dtopt.pareto(forklifts, "downtime", "cost", points=100, solver="grid"),
+            10,
+        ),
+        "front wearing-unit": (
+            lambda: dtopt.pareto("wearing-unit", "downtime", "cost", points=100, solver="grid"),
+            1,
+        ),
+        "4 types": (
+            lambda: [dtopt.solve(several_types(seed, 4, 10), "grid") for seed in range(5)],
+            1,
+        ),
         "6 types": (lambda: dtopt.solve(several_types(0, 6, 30), "grid"), 1),
         "simulate": (lambda: dtopt.simulate(service), 1),
         "fleet in memory": (lambda: dtopt.plan_fleet(STUDY, fleet, solver="grid"), 1),
-        "fleet under a total": (lambda: dtopt.plan_fleet(STUDY, fleet, {"failures": 250.0}, solver="grid"), 1),
-        "fleet file to file": (command("fleet", "forklifts", table, "--out", Path(folder, "plan.csv"), *settings), 1),
+        "fleet under a total": (
+            lambda: dtopt.plan_fleet(STUDY, fleet, {"failures": 250.0}, solver="grid"),
+            1,
+        ),
+        "fleet file to file": (
+            command("fleet", "forklifts", table, "--out", Path(folder, "plan.csv"), *settings),
+            1,
+        ),
         "age replacements": (lambda: dtopt.plan_fleet(age, parts, solver="grid"), 20),
         "fit": (lambda: dtopt.fit(log, forklifts), 1),
     }
@@ -70,7 +95,9 @@ def processor_time():
 def one_run(chosen):
     times = {}
     with tempfile.TemporaryDirectory() as folder:
-        work = {name: each for name, each in workloads(folder).items() if name in chosen or not chosen}
+        work = {
+            name: each for name, each in workloads(folder).items() if name in chosen or not chosen
+        }
         for turn in range(TURNS):
             for name, (function, calls) in work.items():
                 if turn == 0 or calls >= TURNS:
@@ -83,9 +110,12 @@ def one_run(chosen):
 
 def main(commit=RELEASE, *chosen):
     with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.run(["git", "-C", ROOT, "archive", commit], check=True, capture_output=True).stdout
+        archive = subprocess.run(
+            ["git", "-C", ROOT, "archive", commit], check=True, capture_output=True
+        ).stdout
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-        for name in ("formulations", "instances"):  # the first release installed these under other names
+        # the first release installed these under other names
+        for name in ("formulations", "instances"):
             if Path(folder, name).is_dir():
                 Path(folder, name).rename(Path(folder, f"dtopt_{name}"))
 

@@ -16,10 +16,20 @@ from timing import report, seconds, timed
 
 import dtopt
 
-START, WEEKS = date(2027, 1, 4), 52
-USUAL = {"1 weeks": 6, "2 weeks": 6, "1 months": 22, "2 months": 8, "3 months": 22, "6 months": 15, "1 years": 14}
+START = date(2027, 1, 4)
+WEEKS = 52
+USUAL = {
+    "1 weeks": 6,
+    "2 weeks": 6,
+    "1 months": 22,
+    "2 months": 8,
+    "3 months": 22,
+    "6 months": 15,
+    "1 years": 14,
+}
 USUAL |= {"2 years": 4, "3 years": 2, "5 years": 1}
-IN_WEEKS = {f"{count} weeks": 1 for count in (2, 4, 13, 26, 52)}  # harder, since 4 and 13 meet in every way
+# harder, since 4 and 13 meet in every way
+IN_WEEKS = {f"{count} weeks": 1 for count in (2, 4, 13, 26, 52)}
 
 
 def step(interval):
@@ -29,7 +39,8 @@ def step(interval):
 
 def plan(size, seed, crafts=3, dated=0.7, in_stops=0.0, intervals=USUAL):
     """A made-up plant. Of the tasks whose last date is known, one in ten is overdue."""
-    random, shares = np.random.default_rng(seed), np.array(list(intervals.values()))
+    random = np.random.default_rng(seed)
+    shares = np.array(list(intervals.values()))
     every = random.choice(list(intervals), size, p=shares / shares.sum()).tolist()
     days = np.array([(START + step(each) - START).days for each in every])
     ago = np.ceil(random.uniform(0, 1.1, size) * days)
@@ -40,16 +51,28 @@ def plan(size, seed, crafts=3, dated=0.7, in_stops=0.0, intervals=USUAL):
             "interval": every,
             "task_labour": np.ceil(4 * random.lognormal(0, 0.7, size) * (days / 30) ** 0.4) / 4,
             "craft": random.choice(["MECH", "ELEC", "CBM"][:crafts], size),
-            "last_done": [START - timedelta(each) if random.random() < dated else None for each in ago],
-            "stop": [f"A{at // 5} isolation" if random.random() < in_stops else None for at in range(size)],
+            "last_done": [
+                START - timedelta(each) if random.random() < dated else None for each in ago
+            ],
+            "stop": [
+                f"A{at // 5} isolation" if random.random() < in_stops else None
+                for at in range(size)
+            ],
         }
     )
 
 
 def integer_program(tasks, limit):
-    """A binary for each task and first day, of those that give different weeks. It gives the peak and the bound."""
-    end, columns, owners = START + timedelta(weeks=WEEKS), [], []
-    for at, (interval, hours, done) in enumerate(tasks.select("interval", "task_labour", "last_done").iter_rows()):
+    """A binary for each task and first day, of those that give different weeks.
+
+    It gives the peak and the bound.
+    """
+    end = START + timedelta(weeks=WEEKS)
+    columns = []
+    owners = []
+    for at, (interval, hours, done) in enumerate(
+        tasks.select("interval", "task_labour", "last_done").iter_rows()
+    ):
         every = step(interval)
         last = START + every - timedelta(1)
         last = end - timedelta(1) if interval == "1 years" else last
@@ -60,9 +83,13 @@ def integer_program(tasks, limit):
             if first.weekday() < 5:
                 days = (first + every * count for count in range(WEEKS))
                 patterns.add(tuple((day - START).days // 7 for day in days if day < end))
-        columns += [hours * np.bincount(np.array(weeks, int), minlength=WEEKS) for weeks in sorted(patterns)]
+        columns += [
+            hours * np.bincount(np.array(weeks, int), minlength=WEEKS) for weeks in sorted(patterns)
+        ]
         owners += [at] * len(patterns)
-    one_each = sparse.csr_array((np.ones(len(owners)), (owners, range(len(owners)))), (len(tasks), len(owners) + 1))
+    one_each = sparse.csr_array(
+        (np.ones(len(owners)), (owners, range(len(owners)))), (len(tasks), len(owners) + 1)
+    )
     under_peak = np.column_stack([*columns, -np.ones(WEEKS)])
     found = milp(
         np.r_[np.zeros(len(owners)), 1],
@@ -82,14 +109,20 @@ def levelled(name, tasks):
 
 
 def main(limit):
-    kinds = {"no last dates": {"dated": 0}, "last dates": {}, "last dates and stops": {"in_stops": 0.4}}
+    kinds = {
+        "no last dates": {"dated": 0},
+        "last dates": {},
+        "last dates and stops": {"in_stops": 0.4},
+    }
     for name, kind in kinds.items():
         wall, gap = levelled(f"5,000 tasks, {name}", plan(5000, 1, **kind))
         report("  seconds", wall, at_most=30)
         report("  peak above the bound, in %, of the worst craft", gap, at_most=2)
     wall, gap = levelled("50,000 tasks, last dates", plan(50_000, 1))
     print(f"  {seconds(wall)}, and {gap:.2g} % above the bound")
-    for seed, (dated, intervals) in enumerate([(0, USUAL), (0.7, USUAL), (0, IN_WEEKS), (0.7, IN_WEEKS)]):
+    for seed, (dated, intervals) in enumerate(
+        [(0, USUAL), (0.7, USUAL), (0, IN_WEEKS), (0.7, IN_WEEKS)]
+    ):
         tasks = plan(80, seed, crafts=1, dated=dated, intervals=intervals)
         wall, answer = timed(lambda tasks=tasks: dtopt.calendar(tasks, START))
         other, (peak, bound) = timed(lambda tasks=tasks: integer_program(tasks, limit))

@@ -2,7 +2,8 @@
 
     ./run python benchmarks/fit_coverage.py [--logs 100] [--only WORD]
 
-Logs are drawn until that many are supported. Exits with 1 if a range holds the truth in under 90 % of them.
+Logs are drawn until that many are supported. Exits with 1 if a range holds the truth in under 90 %
+of them.
 """
 
 import argparse
@@ -40,9 +41,18 @@ def lv_wang_finds(detects):
 
 WEEKLY = 1.1528 / 24, exponential(24 / 0.0288), 24 / 0.0288
 KNOWN = {
-    "forklifts, with counts": delay_case(0.017155, exponential(58.29), 58.29, 1.0, spacing=100, cycles=40, assets=4),
+    "forklifts, with counts": delay_case(
+        0.017155, exponential(58.29), 58.29, 1.0, spacing=100, cycles=40, assets=4
+    ),
     "Weibull delay, uneven visits": delay_case(
-        0.02, weibull(2, 150), 150 * math.gamma(1.5), 0.7, spacing=100, cycles=40, assets=4, jitter=0.5
+        0.02,
+        weibull(2, 150),
+        150 * math.gamma(1.5),
+        0.7,
+        spacing=100,
+        cycles=40,
+        assets=4,
+        jitter=0.5,
     ),
     "failures alone": delay_case(
         0.02, exponential(100), 100, 0.8, spacing=100, cycles=40, assets=5, jitter=0.5, counts=False
@@ -91,15 +101,25 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--logs", type=int, default=100)
     parser.add_argument("--only", default="", help="run the cases whose name holds this word")
-    arguments, missed = parser.parse_args(), False
-    print("| case | rows | supported | defect rate | mean delay or life | detection |\n" + "|---" * 6 + "|")
+    arguments = parser.parse_args()
+    missed = False
+    print(
+        "| case | rows | supported | defect rate | mean delay or life | detection |\n"
+        + "|---" * 6
+        + "|"
+    )
     with tempfile.TemporaryDirectory() as folder:
         for name, (draw, truths, options) in KNOWN.items():
             if arguments.only in name:
                 found = supported_fits(name, draw, options, Path(folder, "log.csv"))
                 results, drawn = zip(*itertools.islice(found, arguments.logs), strict=True)
                 shares = {
-                    key: np.mean([r.estimate[key].low <= truth <= r.estimate[key].high * (1 + 1e-9) for r in results])
+                    key: np.mean(
+                        [
+                            r.estimate[key].low <= truth <= r.estimate[key].high * (1 + 1e-9)
+                            for r in results
+                        ]
+                    )
                     for key, truth in truths.items()
                 }
                 missed |= min(shares.values()) < 0.9
@@ -108,8 +128,15 @@ def main():
                     shares.get("rate"),
                     shares.get("mean_delay", shares.get("mean_life")),
                 ]
-                texts = ["" if share is None else f"{100 * share:.0f} %" for share in [*cells, shares.get("detects")]]
-                print(f"| {name} | {np.mean([r.rows.read for r in results]):,.0f} | {' | '.join(texts)} |", flush=True)
+                texts = [
+                    "" if share is None else f"{100 * share:.0f} %"
+                    for share in [*cells, shares.get("detects")]
+                ]
+                print(
+                    f"| {name} | {np.mean([r.rows.read for r in results]):,.0f} | "
+                    f"{' | '.join(texts)} |",
+                    flush=True,
+                )
     return int(missed)
 
 

@@ -1,4 +1,6 @@
-"""How a checked solve of a state graph grows with its states, and that of K_g with its inspection types."""
+"""How a checked solve of a state graph grows with its states, and that of K_g with its inspection
+types.
+"""
 
 import sys
 
@@ -10,14 +12,28 @@ from dtopt.study.graph import MOST_STATES
 
 
 def wear_chain(count):
-    """Wear passes through every state to a failure. A visit sees it in the later half, and has the unit repaired."""
+    """Wear passes through every state to a failure.
+
+    A visit sees it in the later half, and has the unit repaired.
+    """
     worn = [f"wear {level}" for level in range(count - 2)]
-    states = [{"name": name, "up": name not in ("failed", "repair")} for name in (*worn, "failed", "repair")]
-    edges = [{"from": a, "to": b, "after": 4000 / len(worn)} for a, b in zip(worn, [*worn[1:], "failed"], strict=True)]
+    states = [
+        {"name": name, "up": name not in ("failed", "repair")}
+        for name in (*worn, "failed", "repair")
+    ]
+    edges = [
+        {"from": a, "to": b, "after": 4000 / len(worn)}
+        for a, b in zip(worn, [*worn[1:], "failed"], strict=True)
+    ]
     edges[-1] |= {"failure": True, "cost": 20_000}
     for level, name in enumerate(worn):
         edges.append(
-            {"from": name, "to": "repair" if 2 * level >= len(worn) else name, "inspection": "look", "cost": 150}
+            {
+                "from": name,
+                "to": "repair" if 2 * level >= len(worn) else name,
+                "inspection": "look",
+                "cost": 150,
+            }
         )
     edges += [
         {"from": "failed", "to": worn[0], "after": 48},
@@ -46,7 +62,8 @@ def checked(keys):
 
 
 def growth(what, make, small, large, at_most):
-    few, many = make(small), make(large)
+    few = make(small)
+    many = make(large)
     quick, slow = medians([lambda: checked(few), lambda: checked(many)], 3)
     print(f"{what}, checked: {small:,} in {seconds(quick)}, {large:,} in {seconds(slow)}")
     report("  times as long", slow / quick, at_most=at_most)
@@ -58,4 +75,7 @@ if __name__ == "__main__":
     if "--quick" not in sys.argv:
         keys = wear_chain(MOST_STATES)
         elapsed, result = timed(lambda: dtopt.solve(dtopt.Study(**keys)))
-        print(f"{MOST_STATES:,} states in {seconds(elapsed)}: {result.intervals}, check {result.check.status}")
+        print(
+            f"{MOST_STATES:,} states in {seconds(elapsed)}: {result.intervals}, check "
+            f"{result.check.status}"
+        )

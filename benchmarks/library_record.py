@@ -1,10 +1,11 @@
-"""Rewrites catalogue.json and points.json in instances/dtopt_instances: each instance's size, best value, bound and point.
+"""Rewrites catalogue.json and points.json in instances/dtopt_instances: each instance's size, best
+value, bound and point.
 
     ./run python benchmarks/library_record.py [PATTERN]...
 
-The values come from the NumPy models. None is recorded unless IPOPT reaches it on the Pyomo model too, with any
-multiples fixed at the best ones. On the set hard, IPOPT starts from the best point. A released instance must keep its
-checksum, and keeps the very digits of its values.
+The values come from the NumPy models. None is recorded unless IPOPT reaches it on the Pyomo model
+too, with any multiples fixed at the best ones. On the set hard, IPOPT starts from the best point. A
+released instance must keep its checksum, and keeps the very digits of its values.
 """
 
 import json
@@ -15,12 +16,12 @@ from dataclasses import asdict
 import numpy as np
 from pyomo.core import value
 
-from dtopt_instances.catalogue import PATH, POINTS
-from dtopt_instances.names import HARD, LIBRARY, RAW
-from dtopt_instances.selection import select
 from dtopt.library.problems import problem_named
 from dtopt.library.reference import best_of, computed_record
 from dtopt.solvers.ipopt import Ipopt
+from dtopt_instances.catalogue import PATH, POINTS
+from dtopt_instances.names import HARD, LIBRARY, RAW
+from dtopt_instances.selection import select
 
 AGREEMENT = 1e-8
 KEPT = ("start_objective", "best_objective", "best_goal", "prices")
@@ -28,26 +29,36 @@ KEPT = ("start_objective", "best_objective", "best_goal", "prices")
 
 def by_ipopt(name):
     problem = problem_named(name)
-    (model, decisions), point = problem.formulate(), best_of(problem).point
+    (model, decisions) = problem.formulate()
+    point = best_of(problem).point
     if name in HARD:
         model = problem.model_at(point)
         decisions = [model.find_component(variable) for variable in decisions]
     for at in range(len(point) - problem.integers, len(point)):
         decisions[at].fix(int(point[at]))
-    Ipopt().solve(model, options={"mu_init": 1e-9, "bound_push": 1e-8, "tol": 1e-12} if name in HARD else {})
+    Ipopt().solve(
+        model, options={"mu_init": 1e-9, "bound_push": 1e-8, "tol": 1e-12} if name in HARD else {}
+    )
     point = problem.decoded(np.array([variable.value for variable in decisions]))
     return value(model.objective), problem.outputs(point[:, None])[0, 0]
 
 
 def confirmed(name, before):
     entry = asdict(computed_record(name))
-    if not name.endswith(RAW):  # a twin is built to defeat solvers, and has the data of its original
+    # a twin is built to defeat solvers, and has the data of its original
+    if not name.endswith(RAW):
         objective, goal = by_ipopt(name)
-        difference = max(abs(objective - entry["best_objective"]), abs(goal / entry["best_goal"] - 1))
+        difference = max(
+            abs(objective - entry["best_objective"]), abs(goal / entry["best_goal"] - 1)
+        )
         print(f"{name}: IPOPT differs by {difference:.0e}", flush=True)
         if not difference <= AGREEMENT:
             sys.exit("That is too much, so nothing is recorded for it.")
-    if before and before["checksum"] == entry["checksum"] and math.isclose(before["best_goal"], entry["best_goal"]):
+    if (
+        before
+        and before["checksum"] == entry["checksum"]
+        and math.isclose(before["best_goal"], entry["best_goal"])
+    ):
         entry |= {key: before[key] for key in KEPT}
     if entry["bound_objective"] is not None:
         entry["bound_objective"] = min(entry["bound_objective"], entry["best_objective"])
@@ -63,8 +74,12 @@ if __name__ == "__main__":
     entries = {entry["name"]: entry for entry in json.loads(PATH.read_text("utf-8"))}
     points = {pair[0]: pair for pair in json.loads(POINTS.read_text("utf-8"))}
     for name in select(sys.argv[1:] or ["all"]):
-        entries[name], problem = confirmed(name, entries.get(name)), problem_named(name)
+        entries[name] = confirmed(name, entries.get(name))
+        problem = problem_named(name)
         if not problem.certified():
-            points[name] = name, [int(x) if x.is_integer() else x for x in best_of(problem).point.tolist()]
+            points[name] = (
+                name,
+                [int(x) if x.is_integer() else x for x in best_of(problem).point.tolist()],
+            )
         write(PATH, entries)
         write(POINTS, points)

@@ -1,6 +1,9 @@
-"""Age replacement and proof tests beside repyability, relife and reliability. Needs the `peers` extra.
+"""Age replacement and proof tests beside repyability, relife and reliability.
 
-Every contender builds its model and solves it inside the timed call. Each answer is judged by a closed form.
+Needs the `peers` extra.
+
+Every contender builds its model and solves it inside the timed call. Each answer is judged by a
+closed form.
 """
 
 import warnings
@@ -17,7 +20,8 @@ from timing import medians, report, seconds
 
 import dtopt
 
-SHAPE, SCALE = 2.5, 1000.0
+SHAPE = 2.5
+SCALE = 1000.0
 TOLERANCE = 1e-6  # on the cost, relative to the least
 
 
@@ -30,12 +34,18 @@ def age_cost(age, failure):
 
 def best_age(failure):
     """At the optimum, the cost equals (failure − replacement) times the hazard."""
-    return brentq(lambda age: (failure - 1) * SHAPE / age * (age / SCALE) ** SHAPE - age_cost(age, failure), 1, 1e4)
+    return brentq(
+        lambda age: (failure - 1) * SHAPE / age * (age / SCALE) ** SHAPE - age_cost(age, failure),
+        1,
+        1e4,
+    )
 
 
 def age_study():
     part = {"onset": {"law": "weibull", "shape": SHAPE, "scale": SCALE}, "failure": {"cost": 5}}
-    return dtopt.Study(model="component", component=part, replacement={"cost": 1}, goal={"objective": "cost"})
+    return dtopt.Study(
+        model="component", component=part, replacement={"cost": 1}, goal={"objective": "cost"}
+    )
 
 
 def repyability_age():
@@ -45,12 +55,16 @@ def repyability_age():
 
 
 def relife_age(failure=5.0):
-    return AgeReplacementPolicy(Weibull(SHAPE, 1 / SCALE)).compute_optimal_ar(cf=failure, cp=np.ones_like(failure))
+    return AgeReplacementPolicy(Weibull(SHAPE, 1 / SCALE)).compute_optimal_ar(
+        cf=failure, cp=np.ones_like(failure)
+    )
 
 
 def reliability_age():
     quiet = dict.fromkeys(("show_time_plot", "show_ratio_plot", "print_results"), False)
-    return optimal_replacement_time(cost_PM=1, cost_CM=5, weibull_alpha=SCALE, weibull_beta=SHAPE, **quiet).ORT
+    return optimal_replacement_time(
+        cost_PM=1, cost_CM=5, weibull_alpha=SCALE, weibull_beta=SHAPE, **quiet
+    ).ORT
 
 
 def test_cost(interval):
@@ -58,8 +72,15 @@ def test_cost(interval):
 
 
 def dtopt_test():
-    tests, goal = [{"name": "test", "cost": 500}], {"objective": "cost"}
-    study = dtopt.Study(model="hidden-failure", failure={"rate": 2e-6}, inspections=tests, downtime_cost=100, goal=goal)
+    tests = [{"name": "test", "cost": 500}]
+    goal = {"objective": "cost"}
+    study = dtopt.Study(
+        model="hidden-failure",
+        failure={"rate": 2e-6},
+        inspections=tests,
+        downtime_cost=100,
+        goal=goal,
+    )
     return dtopt.solve(study, "grid").intervals["test"]
 
 
@@ -80,7 +101,10 @@ def race(title, contenders, excess, repeats, target):
     for name, solve in contenders.items():
         errors = np.ravel(excess(np.ravel(solve())))
         wrong = np.count_nonzero(~(errors <= TOLERANCE))
-        print(f"  {name}: {seconds(times[name])}, {wrong} wrong, cost at most {np.nanmax(errors):.1e} above the least")
+        print(
+            f"  {name}: {seconds(times[name])}, {wrong} wrong, cost at most "
+            f"{np.nanmax(errors):.1e} above the least"
+        )
     ours = times.pop("dtopt")
     report("  times faster than the fastest peer", min(times.values()) / ours, at_least=target)
 
@@ -93,16 +117,30 @@ def main():
         "relife": relife_age,
         "reliability": reliability_age,
     }
-    race("One age replacement", ages, lambda age: age_cost(age, 5) / age_cost(best_age(5), 5) - 1, 9, 10)
+    race(
+        "One age replacement",
+        ages,
+        lambda age: age_cost(age, 5) / age_cost(best_age(5), 5) - 1,
+        9,
+        10,
+    )
 
     least = test_cost(brentq(lambda t: test_cost(t * 1.0001) - test_cost(t / 1.0001), 100, 1e4))
     tests = {"dtopt": dtopt_test, "repyability": repyability_test}
-    race("One proof test (the other two peers have none)", tests, lambda t: test_cost(t) / least - 1, 21, 10)
+    race(
+        "One proof test (the other two peers have none)",
+        tests,
+        lambda t: test_cost(t) / least - 1,
+        21,
+        10,
+    )
 
     failure = np.random.default_rng(0).uniform(2, 50, 10_000)
     columns = {"asset": np.arange(len(failure)), "component.failure.cost": failure}
     many = {
-        "dtopt": lambda: dtopt.plan_fleet(age_study(), columns, solver="grid").intervals["replacement"],
+        "dtopt": lambda: dtopt.plan_fleet(age_study(), columns, solver="grid").intervals[
+            "replacement"
+        ],
         "relife": lambda: relife_age(failure),
     }
     lowest = age_cost(np.array([best_age(each) for each in failure]), failure)

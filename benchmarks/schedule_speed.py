@@ -20,13 +20,20 @@ from random_studies import several_types
 
 
 def enumerated(study):
-    """Every schedule with multiples up to 12, each through a scalar minimiser on the product's evaluator."""
-    model, weights, names = model_of(study), np.array(study.resolved_goal.weight_vector), list(study.never)
+    """Every schedule with multiples up to 12, each through a scalar minimiser on the product's
+    evaluator.
+    """
+    model = model_of(study)
+    weights = np.array(study.resolved_goal.weight_vector)
+    names = list(study.never)
     best = math.inf
     for count in range(len(names)):
         for ratios in itertools.product(range(1, 13), repeat=count):
             factors = [*np.cumprod([1.0, *ratios]), *[math.inf] * len(names)]
-            plan = Plan({name: (0, factor) for name, factor in zip(names, factors, strict=False)}, ((0, math.inf),))
+            plan = Plan(
+                {name: (0, factor) for name, factor in zip(names, factors, strict=False)},
+                ((0, math.inf),),
+            )
             found = minimize_scalar(
                 lambda x, plan=plan: weights @ model.rates(plan, np.exp([[x]]))[:, 0],
                 bounds=(0, math.log(1e4)),
@@ -37,15 +44,18 @@ def enumerated(study):
 
 
 def main():
-    ours, theirs = [], []
+    ours = []
+    theirs = []
     for seed in range(5):
         study = several_types(seed, 4, 10)
         own, result = timed(lambda study=study: dtopt.solve(study, "grid"))
         plain, best = timed(lambda study=study: enumerated(study))
         objective = study.resolved_goal.value(result.metrics)
         assert objective <= best * (1 + 1e-9)
-        print(f"4 types, 10 kinds, seed {seed}: {seconds(own)} against {seconds(plain)} ({plain / own:.0f} times), "
-              f"proven {result.proven}, {1 - objective / best:.1e} better")  # fmt: skip
+        print((
+f"4 types, 10 kinds, seed {seed}: {seconds(own)} against {seconds(plain)} "
+        f"({plain / own:.0f} times), proven {result.proven}, {1 - objective / best:.1e} better"
+))  # fmt: skip
         ours.append(own)
         theirs.append(plain)
     report("times faster, over all five", sum(theirs) / sum(ours), at_least=50)
@@ -55,7 +65,10 @@ def main():
         study = several_types(seed, 6, 30)
         time, search = timed(lambda study=study: Search(Landscape(study), study.resolved_goal))
         gaps.append(math.inf if (gap := search.coverage.note.gap) is None else gap)
-        print(f"6 types, 30 kinds, seed {seed}: {seconds(time)} ({time / np.median(ours):.0f} times 4 types), "
+        print((
+f"6 types, 30 kinds, seed {seed}: {seconds(time)} ({time / np.median(ours):.0f} times "
+        "4 types), "
+)
               + ("proven" if search.coverage.proven else f"gap {gaps[-1]:.2%}"))  # fmt: skip
     report("largest gap, in %", 100 * max(gaps), at_most=0.1)
 
@@ -64,7 +77,10 @@ def main():
         time, run = timed(lambda draws=draws: dtopt.simulate(study, draws=draws))
         tracemalloc.start()
         dtopt.simulate(study, draws=draws)
-        print(f"{run.draws:,} defects in {seconds(time)}, {tracemalloc.get_traced_memory()[1] / 2**20:.0f} MiB at most")
+        print(
+            f"{run.draws:,} defects in {seconds(time)}, "
+            f"{tracemalloc.get_traced_memory()[1] / 2**20:.0f} MiB at most"
+        )
         tracemalloc.stop()
         report("  million defects a second", run.draws / time / 1e6, at_least=1)
 

@@ -1,4 +1,6 @@
-"""`dtopt solve forklifts` beside its imports, and one solve beside the ipopt program on the same model."""
+"""`dtopt solve forklifts` beside its imports, and one solve beside the ipopt program on the same
+model.
+"""
 
 import os
 import shutil
@@ -13,7 +15,9 @@ import dtopt
 
 def process(*command):
     # Installed code is compiled once; a checkout should be too.
-    environment = {key: value for key, value in os.environ.items() if key != "PYTHONDONTWRITEBYTECODE"}
+    environment = {
+        key: value for key, value in os.environ.items() if key != "PYTHONDONTWRITEBYTECODE"
+    }
     return lambda: subprocess.run(command, check=True, capture_output=True, env=environment)
 
 
@@ -24,16 +28,22 @@ def main():
     report("process over imports", whole / loading, at_most=1.5)
 
     study = dtopt.load("forklifts")
-    model, program = dtopt.formulate(study), SolverFactory("ipopt")
+    model = dtopt.formulate(study)
+    program = SolverFactory("ipopt")
     start = model.log_interval["OT-1"].value
 
     def by_program():
         model.log_interval["OT-1"].value = start
         program.solve(model, options={"tol": 1e-10})
 
-    both, grid, baseline = medians([lambda: dtopt.solve(study), lambda: dtopt.solve(study, "grid"), by_program], 101)
+    both, grid, baseline = medians(
+        [lambda: dtopt.solve(study), lambda: dtopt.solve(study, "grid"), by_program], 101
+    )
     assert abs(model.interval["OT-1"]() - dtopt.solve(study).intervals["OT-1"]) < 1e-4
-    print(f"cross-checked {seconds(both)}, grid path {seconds(grid)}, the ipopt program {seconds(baseline)}")
+    print(
+        f"cross-checked {seconds(both)}, grid path {seconds(grid)}, the ipopt program "
+        f"{seconds(baseline)}"
+    )
     report("cross-checked over the program", both / baseline, at_most=2)
     report("grid path over the program", grid / baseline, at_most=0.2)
 

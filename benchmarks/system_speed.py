@@ -1,7 +1,9 @@
-"""The cheapest of five test intervals that holds a PFDavg for 2oo3, beside repyability. Needs the `peers` extra.
+"""The cheapest of five test intervals that holds a PFDavg for 2oo3, beside repyability.
 
-Each contender builds its model inside the timed call. repyability's optimiser may give each channel an interval of
-its own, which dtopt does not, so it is also timed on just the five common ones.
+Needs the `peers` extra.
+
+Each contender builds its model inside the timed call. repyability's optimiser may give each channel
+an interval of its own, which dtopt does not, so it is also timed on just the five common ones.
 """
 
 import warnings
@@ -13,7 +15,9 @@ from timing import medians, report, seconds
 import dtopt
 from dtopt.reductions.system.units import composed
 
-RATE, TEST_COST, TARGET = 5e-6, 500.0, 1e-3
+RATE = 5e-6
+TEST_COST = 500.0
+TARGET = 1e-3
 ALLOWED = [730.0, 2190.0, 4380.0, 8760.0, 17520.0]
 CHANNELS = "abc"
 
@@ -24,7 +28,9 @@ def by_dtopt(staggered, repair):
         model="system",
         groups=[{"name": "channels", "vote": "2oo3"}],
         modes=[{"name": "latent", "rate": RATE, "hidden": True, "failure": {"downtime": repair}}],
-        inspections=[{"name": "test", "cost": 3 * TEST_COST, "allowed": ALLOWED, "staggered": staggered}],
+        inspections=[
+            {"name": "test", "cost": 3 * TEST_COST, "allowed": ALLOWED, "staggered": staggered}
+        ],
         goal={"objective": "cost", "limits": {"pfd_avg": TARGET}},
     )
     result = dtopt.solve(study, "grid")
@@ -35,22 +41,35 @@ def diagram(staggered, repair, interval):
     channels = {
         name: {
             "reliability": surpyval.Exponential.from_params([RATE]),
-            "repairability": surpyval.Exponential.from_params([1 / repair]) if repair else "instant",
-            "inspection": {"interval": interval, "cost": TEST_COST, "offset": staggered * at * interval / 3},
+            "repairability": surpyval.Exponential.from_params([1 / repair])
+            if repair
+            else "instant",
+            "inspection": {
+                "interval": interval,
+                "cost": TEST_COST,
+                "offset": staggered * at * interval / 3,
+            },
         }
         for at, name in enumerate(CHANNELS)
     }
-    return RepairableRBD([edge for name in CHANNELS for edge in (("s", name), (name, "t"))], channels, k={"t": 2})
+    return RepairableRBD(
+        [edge for name in CHANNELS for edge in (("s", name), (name, "t"))], channels, k={"t": 2}
+    )
 
 
 def by_its_optimiser(staggered, repair):
-    plan = diagram(staggered, repair, 8760.0).optimal_inspection_intervals(allowed=ALLOWED, min_availability=1 - TARGET)
+    plan = diagram(staggered, repair, 8760.0).optimal_inspection_intervals(
+        allowed=ALLOWED, min_availability=1 - TARGET
+    )
     return list(plan.intervals.values()), 1 - plan.availability
 
 
 def by_its_evaluator(staggered, repair):
     diagrams = {interval: diagram(staggered, repair, interval) for interval in ALLOWED}
-    rows = [(each.expected_cost_rate(), hours, each.mean_unavailability()) for hours, each in diagrams.items()]
+    rows = [
+        (each.expected_cost_rate(), hours, each.mean_unavailability())
+        for hours, each in diagrams.items()
+    ]
     return min(row for row in rows if row[2] <= TARGET)[1:]
 
 
@@ -65,7 +84,9 @@ def race(title, *case):
     assert ours == theirs
     assert abs(our_pfd / their_pfd - 1) < 1e-4
     report("  times faster than its optimiser", times[1] / times[0], at_least=10)
-    print(f"  times faster than its evaluator on the five common intervals: {times[2] / times[0]:.3g}")
+    print(
+        f"  times faster than its evaluator on the five common intervals: {times[2] / times[0]:.3g}"
+    )
 
 
 if __name__ == "__main__":

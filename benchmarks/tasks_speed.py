@@ -1,4 +1,5 @@
-"""Times separate tasks beside one such task, and finite lives beside the same machine with no horizon.
+"""Times separate tasks beside one such task, and finite lives beside the same machine with no
+horizon.
 
     ./run python benchmarks/tasks_speed.py
 
@@ -13,7 +14,8 @@ import dtopt
 def seconds(study):
     times = []
     for _ in range(3):
-        started, result = time.process_time(), dtopt.solve(study)
+        started = time.process_time()
+        result = dtopt.solve(study)
         times.append(time.process_time() - started)
         assert result.check.status == "agreed", result.check
     return min(times), result
@@ -42,7 +44,13 @@ def separate_tasks(kinds, **keys):
         for kind in kinds
     ]
     return dtopt.Study(
-        **{"separate": True, "defects": defects, "inspections": tasks, "goal": {"objective": "cost"}} | keys
+        **{
+            "separate": True,
+            "defects": defects,
+            "inspections": tasks,
+            "goal": {"objective": "cost"},
+        }
+        | keys
     )
 
 
@@ -59,11 +67,17 @@ def main():
         taken, _ = seconds(separate_tasks(range(20), **keys))
         print(f"| twenty tasks{label} | {taken:.2f} s | {taken / one:.0f} |", flush=True)
     vessel = dtopt.load("ageing-vessel")
-    steady, _ = seconds(vessel.with_values({"horizon": None, "discount": 0, "defects.pit.growth": 0}))
+    steady, _ = seconds(
+        vessel.with_values({"horizon": None, "discount": 0, "defects.pit.growth": 0})
+    )
     print(f"| ageing-vessel with no horizon | {steady:.3f} s | 1 |")
     for cost in (6000, 65, 6):
         taken, result = seconds(vessel.with_values({"inspections.survey.cost": cost}))
-        print(f"| a life of {len(result.dates['survey'])} visits | {taken:.2f} s | {taken / steady:.0f} |", flush=True)
+        print(
+            f"| a life of {len(result.dates['survey'])} visits | {taken:.2f} s | "
+            f"{taken / steady:.0f} |",
+            flush=True,
+        )
 
 
 if __name__ == "__main__":

@@ -11,18 +11,30 @@ def timed(function):
 
 
 def medians(functions, repeats, calls=1):
-    """The median seconds of each function. They take turns, so that a busy machine slows them alike.
+    """The median seconds of each function.
 
-    A turn counts the best of so many calls, for functions so quick that the one before leaves them a cold cache.
+    They take turns, so that a busy machine slows them alike.
+
+    A turn counts the best of so many calls, for functions so quick that the one before leaves them
+    a cold cache.
     """
     for function in functions:
         function()
-    rounds = [[min(timed(function)[0] for _ in range(calls)) for function in functions] for _ in range(repeats)]
+    rounds = [
+        [min(timed(function)[0] for _ in range(calls)) for function in functions]
+        for _ in range(repeats)
+    ]
     return [statistics.median(times) for times in zip(*rounds, strict=True)]
 
 
 def seconds(value):
-    return f"{value:.3g} s" if value >= 1 else f"{value * 1e3:.3g} ms" if value >= 1e-3 else f"{value * 1e6:.3g} µs"
+    return (
+        f"{value:.3g} s"
+        if value >= 1
+        else f"{value * 1e3:.3g} ms"
+        if value >= 1e-3
+        else f"{value * 1e6:.3g} µs"
+    )
 
 
 def report(what, value, at_least=None, at_most=None):

@@ -1,4 +1,6 @@
-"""`dtopt solve` with five uncertain inputs, beside the same command without them and a loop over the scenarios."""
+"""`dtopt solve` with five uncertain inputs, beside the same command without them and a loop over
+the scenarios.
+"""
 
 import json
 import os
@@ -13,8 +15,8 @@ from scipy.optimize import minimize_scalar
 from timing import report, seconds
 
 import dtopt
-from dtopt_instances import study_text
 from dtopt.reductions.scenarios import scenarios_of
+from dtopt_instances import study_text
 
 RANGES = {
     "forklifts": """
@@ -36,7 +38,10 @@ TARGETS = {"forklifts": 3, "three-level-service": 30}
 
 
 def processor_time(function, repeats=3):
-    """The median, with that of the processes that it starts. A busy machine changes it less than the wall time."""
+    """The median, with that of the processes that it starts.
+
+    A busy machine changes it less than the wall time.
+    """
     times = []
     for _ in range(repeats):
         start = sum(os.times()[:4])
@@ -48,12 +53,19 @@ def processor_time(function, repeats=3):
 def process(source, printed):
     command = [shutil.which("dtopt"), "solve", source, "--json"]
     # Installed code is compiled once; a checkout should be too.
-    environment = {key: value for key, value in os.environ.items() if key != "PYTHONDONTWRITEBYTECODE"}
-    return lambda: printed.add(subprocess.run(command, check=True, capture_output=True, env=environment).stdout)
+    environment = {
+        key: value for key, value in os.environ.items() if key != "PYTHONDONTWRITEBYTECODE"
+    }
+    return lambda: printed.add(
+        subprocess.run(command, check=True, capture_output=True, env=environment).stdout
+    )
 
 
 def by_a_loop(study):
-    """What a user would write: SciPy on the mean of `evaluate` over the same scenarios. It checks nothing."""
+    """What a user would write: SciPy on the mean of `evaluate` over the same scenarios.
+
+    It checks nothing.
+    """
     scenarios = list(scenarios_of(study))
 
     def mean(interval):
@@ -65,18 +77,28 @@ def by_a_loop(study):
 def main():
     with tempfile.TemporaryDirectory() as folder:
         for name, ranges in RANGES.items():
-            (path := Path(folder, f"{name}.toml")).write_text(f"{study_text(name)}\n[uncertain]{ranges}")
+            (path := Path(folder, f"{name}.toml")).write_text(
+                f"{study_text(name)}\n[uncertain]{ranges}"
+            )
             printed = set()
-            uncertain, plain = processor_time(process(path, printed)), processor_time(process(name, set()))
+            uncertain = processor_time(process(path, printed))
+            plain = processor_time(process(name, set()))
             (answer,) = printed  # the same bytes every time
             assert json.loads(answer)["check"]["status"] == "agreed"
-            print(f"{name}: the process takes {seconds(uncertain)}, and {seconds(plain)} with no ranges")
+            print(
+                f"{name}: the process takes {seconds(uncertain)}, and {seconds(plain)} with no "
+                "ranges"
+            )
             report(f"{name}, in seconds", uncertain, at_most=TARGETS[name])
         study = dtopt.load(Path(folder, "forklifts.toml"))
     found = [dtopt.solve(study).intervals["OT-1"]]
-    ours, loop = processor_time(lambda: dtopt.solve(study)), processor_time(lambda: found.append(by_a_loop(study)), 1)
+    ours = processor_time(lambda: dtopt.solve(study))
+    loop = processor_time(lambda: found.append(by_a_loop(study)), 1)
     assert np.ptp(found) < 0.01
-    print(f"forklifts: solved and checked in {seconds(ours)}, by a loop in {seconds(loop)}: {loop / ours:.0f} times")
+    print(
+        f"forklifts: solved and checked in {seconds(ours)}, by a loop in {seconds(loop)}: "
+        f"{loop / ours:.0f} times"
+    )
 
 
 if __name__ == "__main__":

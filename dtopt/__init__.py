@@ -19,8 +19,8 @@ if TYPE_CHECKING:
         state_graph,
         sweep,
     )
-    from dtopt_instances.loading import load
     from dtopt.study import Study
+    from dtopt_instances.loading import load
 
 __version__ = "0.2.0"
 __all__ = [

@@ -11,7 +11,11 @@ from dtopt.cli import main
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command does
 settings.register_profile(
-    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
 
@@ -38,7 +42,8 @@ def route(request, monkeypatch):
     """Each way of reaching IPOPT."""
     name = request.param
     require(
-        shutil.which("ipopt") if name == "program" else find_spec(name), name.replace("program", "the ipopt program")
+        shutil.which("ipopt") if name == "program" else find_spec(name),
+        name.replace("program", "the ipopt program"),
     )
     monkeypatch.setattr("dtopt.solvers.ipopt.program.backend", lambda: name)
     return name
@@ -52,7 +57,11 @@ def solver(request):
 
 @pytest.fixture
 def chromium():
-    path = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+    path = (
+        shutil.which("chromium")
+        or shutil.which("chromium-browser")
+        or shutil.which("google-chrome")
+    )
     require(path, "Chromium")
     return path
 
@@ -65,7 +74,9 @@ class Run:
 
     @property
     def json(self):
-        return json.loads(self.out, parse_constant=lambda word: pytest.fail(f"{word} is not strict JSON"))
+        return json.loads(
+            self.out, parse_constant=lambda word: pytest.fail(f"{word} is not strict JSON")
+        )
 
 
 @pytest.fixture

@@ -4,14 +4,29 @@ import numpy as np
 import polars as pl
 
 
-def delay_log(rng, rate, delay, detects=1.0, sudden=0.0, *, spacing, cycles, assets=1, jitter=0.0, counts=True, wait=0):
+def delay_log(
+    rng,
+    rate,
+    delay,
+    detects=1.0,
+    sudden=0.0,
+    *,
+    spacing,
+    cycles,
+    assets=1,
+    jitter=0.0,
+    counts=True,
+    wait=0,
+):
     """Assets in steady state, with a visit just done at time 0. `delay(rng, n)` draws delays, in hours.
 
     A defect that is found is mended `wait` later, unless it has failed by then.
     """
     frames, warm = [], int(np.ceil(20 / detects))
     for asset in range(assets):
-        gaps = np.concatenate([np.ones(warm), rng.uniform(1 - jitter, 1 + jitter, cycles)]) * spacing
+        gaps = (
+            np.concatenate([np.ones(warm), rng.uniform(1 - jitter, 1 + jitter, cycles)]) * spacing
+        )
         visits = np.cumsum(gaps) - warm * spacing
         own_rate = rate[asset] if np.ndim(rate) else rate
         born = rng.uniform(-warm * spacing, visits[-1], rng.poisson(own_rate * gaps.sum()))
@@ -21,13 +36,21 @@ def delay_log(rng, rate, delay, detects=1.0, sudden=0.0, *, spacing, cycles, ass
         is_found = seen < fails
         found = np.bincount(finder[is_found], minlength=len(visits))[warm:]
         failures = fails[(fails <= seen + wait) & (fails > 0) & (fails < visits[-1])]
-        frames.append(_rows(asset, failures, visits[warm:], found.tolist() if counts else [None] * cycles))
+        frames.append(
+            _rows(asset, failures, visits[warm:], found.tolist() if counts else [None] * cycles)
+        )
     return pl.concat(frames)
 
 
 def flat_log(rng, rate, *, spacing, cycles, assets=1, jitter=0.0):
     """Failures at a constant rate, on which the inspections have no effect."""
-    options = {"spacing": spacing, "cycles": cycles, "assets": assets, "jitter": jitter, "counts": False}
+    options = {
+        "spacing": spacing,
+        "cycles": cycles,
+        "assets": assets,
+        "jitter": jitter,
+        "counts": False,
+    }
     return delay_log(rng, rate, exponential(0), **options)
 
 
@@ -62,7 +85,9 @@ def _rows(asset, failures, visits, found):
             "asset": f"A{asset}",
             "time [h]": np.concatenate([[0], failures, visits, visits[-1:]]),
             "event": ["start", *["failure"] * len(failures), *["inspection"] * len(visits), "end"],
-            "defects_found": pl.Series([None] * (1 + len(failures)) + found + [None], dtype=pl.Int64),
+            "defects_found": pl.Series(
+                [None] * (1 + len(failures)) + found + [None], dtype=pl.Int64
+            ),
         }
     )
 
@@ -83,7 +108,9 @@ def idle_log(rng, rate, visits, *, days, assets, orders=1.0, check=None):
         rows += [(f"A{asset}", day, "failure") for day in failures.tolist()]
         rows += [(f"A{asset}", day, "inspection") for day in seen.tolist()]
     log = pl.DataFrame(rows, schema=["asset", "day", "event"], orient="row").with_row_index("order")
-    return log.with_columns(time=pl.date(2001, 1, 1) + pl.duration(days=pl.col("day").floor())).drop("day")
+    return log.with_columns(
+        time=pl.date(2001, 1, 1) + pl.duration(days=pl.col("day").floor())
+    ).drop("day")
 
 
 def every(spacing, jitter=0.0, together=False, lapse=0.0):
@@ -92,7 +119,9 @@ def every(spacing, jitter=0.0, together=False, lapse=0.0):
     def visits(rng):
         days = [0.0 if together else rng.uniform(0, spacing)]
         while days[-1] < 4000:
-            days.append(days[-1] + (spacing + lapse * days[-1]) * rng.uniform(1 - jitter, 1 + jitter))
+            days.append(
+                days[-1] + (spacing + lapse * days[-1]) * rng.uniform(1 - jitter, 1 + jitter)
+            )
         return np.array(days)
 
     return visits
@@ -119,10 +148,22 @@ def plant_log(rng, kinds, tasks, *, days, assets, prefix="A", jitter=0.1):
             born = rng.uniform(-warm, days, rng.poisson(rate * (warm + days)))
             for start, fails in zip(born, born + delay(rng, len(born)), strict=True):
                 passing = visits[np.searchsorted(times, start) : np.searchsorted(times, fails)]
-                found = next((day for day, task in passing if rng.random() < tasks[task][1].get(kind, 0)), None)
-                rows.append(
-                    (asset, fails, "failure", None, kind) if found is None else (asset, found, "finding", None, kind)
+                found = next(
+                    (day for day, task in passing if rng.random() < tasks[task][1].get(kind, 0)),
+                    None,
                 )
-    log = pl.DataFrame(rows, schema=["asset", "day", "event", "task", "defect"], orient="row", infer_schema_length=None)
+                rows.append(
+                    (asset, fails, "failure", None, kind)
+                    if found is None
+                    else (asset, found, "finding", None, kind)
+                )
+    log = pl.DataFrame(
+        rows,
+        schema=["asset", "day", "event", "task", "defect"],
+        orient="row",
+        infer_schema_length=None,
+    )
     log = log.filter(pl.col("day").is_between(0, days)).with_row_index("order")
-    return log.with_columns(time=pl.date(2001, 1, 1) + pl.duration(days=pl.col("day").floor())).drop("day")
+    return log.with_columns(
+        time=pl.date(2001, 1, 1) + pl.duration(days=pl.col("day").floor())
+    ).drop("day")

@@ -17,7 +17,9 @@ def table(count, seed=0, **ranges):
 def assets_of(study, columns):
     rows = (dict(zip(columns, cells, strict=True)) for cells in zip(*columns.values(), strict=True))
     return [
-        study.with_values({path: cell for path, cell in row.items() if path != "asset" and cell is not None})
+        study.with_values(
+            {path: cell for path, cell in row.items() if path != "asset" and cell is not None}
+        )
         for row in rows
     ]
 
@@ -26,7 +28,9 @@ def assert_rows_equal_solve(study, columns):
     plan = dtopt.plan_fleet(study, columns, solver="grid")
     for row, asset in enumerate(assets_of(study, columns)):
         alone = dtopt.solve(asset, "grid")
-        assert {name: hours[row] for name, hours in plan.intervals.items()} == pytest.approx(alone.intervals, rel=1e-5)
+        assert {name: hours[row] for name, hours in plan.intervals.items()} == pytest.approx(
+            alone.intervals, rel=1e-5
+        )
         assert study.resolved_goal.value(plan.metrics)[row] == pytest.approx(
             asset.resolved_goal.value(alone.metrics), rel=1e-9
         )

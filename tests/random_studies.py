@@ -37,11 +37,19 @@ def single_type(seed, unit=1.0):
             "delay": law(rng, delay * spread(rng, 0.1, 10) ** bool(index)),
             "sudden": rng.choice([0, rng.uniform(0, 0.5)]),
             "failure": {"downtime": stop, "cost": 1000},
-            "repair": {"downtime": stop * rng.choice([0, rng.uniform(0, 0.3)]), "cost": spread(rng, 10, 1100)},
+            "repair": {
+                "downtime": stop * rng.choice([0, rng.uniform(0, 0.3)]),
+                "cost": spread(rng, 10, 1100),
+            },
         }
         for index in range(rng.integers(1, 4))
     ]
-    visit = {"name": "visit", "downtime": worth * stop, "cost": worth * spread(rng, 300, 3000), "detects": detects}
+    visit = {
+        "name": "visit",
+        "downtime": worth * stop,
+        "cost": worth * spread(rng, 300, 3000),
+        "detects": detects,
+    }
     goal = {"objective": str(rng.choice(["downtime", "cost"]))}
     return Study(clock=str(rng.choice(CLOCKS)), defects=defects, inspections=[visit], goal=goal)
 
@@ -85,27 +93,58 @@ def several_types(seed, types, defects):
 def wearing_graph(seed, unit=1.0):
     """A unit that wears through stages. Each inspection sees the stages from some point on."""
     rng = np.random.default_rng([3, seed])
-    life, stages, types = spread(rng, 1, 1e6) * unit, int(rng.integers(2, 6)), int(rng.integers(1, 4))
+    life, stages, types = (
+        spread(rng, 1, 1e6) * unit,
+        int(rng.integers(2, 6)),
+        int(rng.integers(1, 4)),
+    )
     short = life * spread(rng, 1e-6, 1e-2)
-    states = [{"name": f"s{i}", "up": True} for i in range(stages)] + [{"name": "failed", "up": False}]
-    edges = [{"from": f"s{i}", "to": f"s{i + 1}", "after": life * spread(rng, 0.05, 1)} for i in range(stages - 1)]
+    states = [{"name": f"s{i}", "up": True} for i in range(stages)] + [
+        {"name": "failed", "up": False}
+    ]
+    edges = [
+        {"from": f"s{i}", "to": f"s{i + 1}", "after": life * spread(rng, 0.05, 1)}
+        for i in range(stages - 1)
+    ]
     edges += [
-        {"from": f"s{stages - 1}", "to": "failed", "after": life * spread(rng, 0.02, 1), "failure": True, "cost": 5000},
+        {
+            "from": f"s{stages - 1}",
+            "to": "failed",
+            "after": life * spread(rng, 0.02, 1),
+            "failure": True,
+            "cost": 5000,
+        },
         {"from": "failed", "to": "s0", "after": short * spread(rng, 3, 30)},
     ]
     for kind in range(types):
-        sees, stop, cost = rng.integers(1, stages), short * spread(rng, 0.003, 1), spread(rng, 5, 500)
+        sees, stop, cost = (
+            rng.integers(1, stages),
+            short * spread(rng, 0.003, 1),
+            spread(rng, 5, 500),
+        )
         for stage in range(stages):
             name = f"visit{kind}-{stage}"
             states.append({"name": name, "up": False})
             edges.append(
-                {"from": f"s{stage}", "to": name, "inspection": f"i{kind}", "cost": cost + 300 * (stage >= sees)}
+                {
+                    "from": f"s{stage}",
+                    "to": name,
+                    "inspection": f"i{kind}",
+                    "cost": cost + 300 * (stage >= sees),
+                }
             )
-            edges.append({"from": name, "to": "s0" if stage >= sees else f"s{stage}", "after": stop})
+            edges.append(
+                {"from": name, "to": "s0" if stage >= sees else f"s{stage}", "after": stop}
+            )
     inspections = [{"name": f"i{kind}"} for kind in range(types)]
     goal = {"objective": str(rng.choice(["availability", "cost"]))}
     return Study(
-        model="graph", states=states, transitions=edges, inspections=inspections, goal=goal, downtime_cost=500 / short
+        model="graph",
+        states=states,
+        transitions=edges,
+        inspections=inspections,
+        goal=goal,
+        downtime_cost=500 / short,
     )
 
 
@@ -124,7 +163,9 @@ def component(seed, unit=1.0):
         "downtime": life * 3e-4,
         "detects": rng.choice([1, rng.uniform(0.3, 1)]),
     }
-    replacement = {"cost": spread(rng, 200, 500), "downtime": life * 0.002} if rng.random() < 0.7 else None
+    replacement = (
+        {"cost": spread(rng, 200, 500), "downtime": life * 0.002} if rng.random() < 0.7 else None
+    )
     goal = {"objective": str(rng.choice(["downtime", "cost"]))}
     return Study(
         model="component",
@@ -142,7 +183,12 @@ def hidden_failure(seed, unit=1.0):
     coverage = [*np.sort(rng.uniform(0.3, 0.95, types - 1)), 1.0]
     cost = np.cumprod([spread(rng, 10, 100), *(spread(rng, 2, 30) for _ in range(types - 1))])
     tests = [
-        {"name": f"t{i}", "cost": cost[i], "downtime": 1e-8 * cost[i] / rate, "coverage": coverage[i]}
+        {
+            "name": f"t{i}",
+            "cost": cost[i],
+            "downtime": 1e-8 * cost[i] / rate,
+            "coverage": coverage[i],
+        }
         for i in range(types)
     ]
     return Study(

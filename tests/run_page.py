@@ -20,7 +20,9 @@ def output_of(command):
     with contextlib.redirect_stdout(io.StringIO()) as printed, pytest.raises(SystemExit) as exit:
         main(arguments)
     assert not exit.value.code, f"{command} exited with {exit.value.code}"
-    return re.sub(r"\s+IPOPT\s+came\s+from\s+CasADi\.", "", printed.getvalue())  # the manual shows cyipopt's answers
+    return re.sub(
+        r"\s+IPOPT\s+came\s+from\s+CasADi\.", "", printed.getvalue()
+    )  # the manual shows cyipopt's answers
 
 
 def run_console(text):
@@ -28,12 +30,16 @@ def run_console(text):
         command, *shown = example.splitlines()
         printed = [line.split() for line in output_of(command).splitlines()]
         for line in shown:
-            assert line.strip() == "..." or line.split() in printed, f"{command} no longer prints: {line}"
+            assert line.strip() == "..." or line.split() in printed, (
+                f"{command} no longer prints: {line}"
+            )
 
 
 def run_page(page):
     names = {"__name__": "__main__"}
-    for language, title, text in re.findall(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```', page, flags=re.M | re.S):
+    for language, title, text in re.findall(
+        r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```', page, flags=re.M | re.S
+    ):
         if title:
             Path(title).write_text(text, encoding="utf-8")
         elif language == "console":

@@ -51,7 +51,9 @@ def reproduced(app, cli, page):
     table = page.partition("<article>")[2].partition("</table>")[0]
     numbers = [unescape(text) for text in re.findall(r'<td class="number">([^<]+)', table)][:30]
     assert numbers
-    assert [text for text in (text_in(page, "<h2 data-headline"), *numbers) if text not in printed] == []
+    assert [
+        text for text in (text_in(page, "<h2 data-headline"), *numbers) if text not in printed
+    ] == []
 
 
 class RunningApp:
@@ -62,7 +64,9 @@ class RunningApp:
         command = [sys.executable, "-m", "dtopt", "app", self.folder, "--port", "0", "--no-browser"]
         self.process = subprocess.Popen(command, stdout=subprocess.PIPE, text=True)
         self.address = re.search(r"http://\S+(?=/)", self.process.stdout.readline())[0]
-        self.client = httpx.Client(base_url=self.address, follow_redirects=True, timeout=120, trust_env=False)
+        self.client = httpx.Client(
+            base_url=self.address, follow_redirects=True, timeout=120, trust_env=False
+        )
         return self
 
     def __exit__(self, *exception):

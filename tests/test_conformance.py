@@ -9,12 +9,12 @@ import dtopt
 from dtopt import laws
 from dtopt.engine.ipopt.plan_model import evaluated
 from dtopt.engine.registry import REGISTRY
-from dtopt_formulations import life
-from dtopt_instances import STUDIES
 from dtopt.models.delay_time.life import FiniteLife
 from dtopt.reductions import breakdowns, reduced
 from dtopt.study import PER_HOUR, Study
 from dtopt.study.paths import places
+from dtopt_formulations import life
+from dtopt_instances import STUDIES
 
 pytestmark = pytest.mark.ipopt
 
@@ -24,11 +24,15 @@ SAMPLES = BUNDLED | {
     "breakdowns": BUNDLED["forklifts"].with_values(
         {"defects.any.breakdowns": "70 /year", "defects.any.delay": WEIBULL}
     ),
-    "lost production": BUNDLED["forklifts"].with_values({"downtime_cost": "300 /h", "goal.objective": "cost"}),
+    "lost production": BUNDLED["forklifts"].with_values(
+        {"downtime_cost": "300 /h", "goal.objective": "cost"}
+    ),
     "lost production of a part": BUNDLED["age-replacement"].with_values(
         {"downtime_cost": "0.2 /h", "component.failure.downtime": "30 h"}
     ),
-    "fixed dates": BUNDLED["wearing-unit"].with_values({"visits": "fixed", "inspections.check.offset": 0.25}),
+    "fixed dates": BUNDLED["wearing-unit"].with_values(
+        {"visits": "fixed", "inspections.check.offset": 0.25}
+    ),
     "lead time": BUNDLED["pump-motor"].with_values({"defects.bearing.lead_time": "3 weeks"}),
     "a life with breakdowns, alarms and a reserve": BUNDLED["ageing-vessel"].with_values(
         {
@@ -45,11 +49,20 @@ SAMPLES = BUNDLED | {
             "reserve": "3 h",
             "downtime_cost": "200 /h",
             f"defects.{BUNDLED['three-level-service'].defects[0].name}.lead_time": "30 h",
-            "inspections.OT-1.false_alarm": {"chance": 0.2, "downtime": "2 h", "cost": 90, "consequence": 1},
+            "inspections.OT-1.false_alarm": {
+                "chance": 0.2,
+                "downtime": "2 h",
+                "cost": 90,
+                "consequence": 1,
+            },
         }
     ),
 }
-ONE_OF_EACH = {study.model: study for study in SAMPLES.values() if study in BUNDLED.values() and not study.is_dated}
+ONE_OF_EACH = {
+    study.model: study
+    for study in SAMPLES.values()
+    if study in BUNDLED.values() and not study.is_dated
+}
 ONE_OF_EACH["system"] = BUNDLED["cooling-fans"]
 
 
@@ -72,7 +85,10 @@ def conform(study):
         if formulated != pytest.approx(result.metrics[name], rel=1e-7):
             raise NonconformingError(f"formulation: {name}")
     for name in PER_HOUR:
-        if abs(run.metrics[name] - result.metrics[name]) > 4 * run.standard_errors[name] + 1e-9 * result.metrics[name]:
+        if (
+            abs(run.metrics[name] - result.metrics[name])
+            > 4 * run.standard_errors[name] + 1e-9 * result.metrics[name]
+        ):
             raise NonconformingError(f"simulation: {name}")
     if run.warnings:
         raise NonconformingError(f"simulation: {run.warnings}")
@@ -97,7 +113,9 @@ def test_a_change_of_the_unit_of_time_changes_nothing(name):
         if place.kind and place.value and place.kind.form in powers
     }
     plain, scaled = dtopt.solve(study, "grid"), dtopt.solve(study.with_values(changes), "grid")
-    assert scaled.intervals == pytest.approx({task: hours * unit for task, hours in plain.intervals.items()}, rel=1e-5)
+    assert scaled.intervals == pytest.approx(
+        {task: hours * unit for task, hours in plain.intervals.items()}, rel=1e-5
+    )
     assert scaled.metrics.downtime == pytest.approx(plain.metrics.downtime, rel=1e-5)
     assert scaled.metrics.cost * unit == pytest.approx(plain.metrics.cost, rel=1e-5)
 
@@ -123,7 +141,9 @@ def test_a_fault_in_the_pyomo_path_is_caught(model, monkeypatch):
     study = ONE_OF_EACH[model]
     model = reduced(study).model
     right = REGISTRY[model].formulation()
-    faulty = replace(right, metrics=lambda *arguments: [1.0001 * metric for metric in right.metrics(*arguments)])
+    faulty = replace(
+        right, metrics=lambda *arguments: [1.0001 * metric for metric in right.metrics(*arguments)]
+    )
     monkeypatch.setitem(REGISTRY, model, replace(REGISTRY[model], formulation=lambda: faulty))
     with pytest.raises(NonconformingError, match="check"):
         conform(study)
@@ -150,7 +170,9 @@ def test_a_fault_in_either_path_of_a_finite_life_is_caught(monkeypatch):
 def test_amounts_that_drop_the_cost_of_downtime_are_caught(name, monkeypatch):
     amounts = Study.amounts
     monkeypatch.setattr(
-        Study, "amounts", lambda study, event, failures=0: amounts(study, event, failures)._replace(cost=event.cost)
+        Study,
+        "amounts",
+        lambda study, event, failures=0: amounts(study, event, failures)._replace(cost=event.cost),
     )
     with pytest.raises(NonconformingError):
         conform(SAMPLES[name])
@@ -166,10 +188,17 @@ def test_a_partial_mean_that_is_too_high_is_caught(name, monkeypatch):
 
 def test_a_rate_that_does_not_give_the_breakdowns_is_caught_by_both_witnesses(monkeypatch):
     with_rates = breakdowns._with_rates
-    monkeypatch.setattr(breakdowns, "_with_rates", lambda study, rates: with_rates(study, [2 * rate for rate in rates]))
+    monkeypatch.setattr(
+        breakdowns,
+        "_with_rates",
+        lambda study, rates: with_rates(study, [2 * rate for rate in rates]),
+    )
     result = dtopt.solve(SAMPLES["breakdowns"])
     assert (result.status, result.check.status) == ("failed", "disagreed")
     assert "give 2 times the stated breakdowns" in result.check.reason
-    assert "times the stated `breakdowns`" in dtopt.simulate(SAMPLES["breakdowns"], draws=50_000).warnings[0]
+    assert (
+        "times the stated `breakdowns`"
+        in dtopt.simulate(SAMPLES["breakdowns"], draws=50_000).warnings[0]
+    )
     with pytest.raises(NonconformingError):
         conform(SAMPLES["breakdowns"])

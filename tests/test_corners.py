@@ -16,7 +16,9 @@ CASES = Path(__file__).parent / "cases"
 RARE = [("hidden-failure", 55), ("hidden-failure", 66), ("delay-time", 56), ("separate", 29)]
 
 
-@pytest.mark.parametrize(("model", "seed"), [(m, seed) for m in (*MODELS, *ON_DATES) for seed in (4, 6, 9)] + RARE)
+@pytest.mark.parametrize(
+    ("model", "seed"), [(m, seed) for m in (*MODELS, *ON_DATES) for seed in (4, 6, 9)] + RARE
+)
 def test_a_corner_study_is_answered_or_refused(model, seed):
     try:
         result = dtopt.solve(corner_study(model, seed))
@@ -72,5 +74,7 @@ def test_a_case_that_overflows_does_not_end_a_sweep(monkeypatch):
         return rates(model, *arguments)
 
     monkeypatch.setattr(DelayTime, "rates", overflowing)
-    rows = dtopt.sweep("forklifts", {"inspections.OT-1.cost": [7, 8]}, solver="grid").to_dict()["rows"]
+    rows = dtopt.sweep("forklifts", {"inspections.OT-1.cost": [7, 8]}, solver="grid").to_dict()[
+        "rows"
+    ]
     assert [row["status"] for row in rows] == ["failed", "optimal"]

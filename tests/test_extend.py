@@ -27,7 +27,11 @@ def run(tmp_path):
     def dtopt_command(*arguments):
         command = [sys.executable, "-m", "dtopt", *arguments]
         return subprocess.run(
-            command, cwd=tmp_path, env=os.environ | {"PYTHONPATH": path}, capture_output=True, text=True
+            command,
+            cwd=tmp_path,
+            env=os.environ | {"PYTHONPATH": path},
+            capture_output=True,
+            text=True,
         )
 
     return dtopt_command
@@ -36,8 +40,13 @@ def run(tmp_path):
 @pytest.mark.ipopt
 def test_an_outside_model_solves_with_a_report_and_on_workers(run):
     answer = json.loads(run("solve", "press.toml", "--json", "--report", "page.html").stdout)
-    assert (answer["intervals_h"]["overhaul"], answer["check"]["status"]) == (pytest.approx(3000), "agreed")
-    swept = json.loads(run("sweep", "press.toml", "--vary", "scale=500 h;2000 h", "--workers=2", "--json").stdout)
+    assert (answer["intervals_h"]["overhaul"], answer["check"]["status"]) == (
+        pytest.approx(3000),
+        "agreed",
+    )
+    swept = json.loads(
+        run("sweep", "press.toml", "--vary", "scale=500 h;2000 h", "--workers=2", "--json").stdout
+    )
     assert [row["intervals_h"]["overhaul"] for row in swept["rows"]] == pytest.approx([1500, 6000])
 
 

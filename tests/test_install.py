@@ -26,7 +26,9 @@ def installed(request, tmp_path_factory):
     folder = tmp_path_factory.mktemp(request.param)
     source, pip = folder / "source", [sys.executable, "-m", "pip", "--quiet"]
     shutil.copytree(
-        ROOT, source, ignore=shutil.ignore_patterns(".*", "tests", "docs", "build", "*.egg-info", "__pycache__")
+        ROOT,
+        source,
+        ignore=shutil.ignore_patterns(".*", "tests", "docs", "build", "*.egg-info", "__pycache__"),
     )
     if request.param == "wheel":
         subprocess.run([*pip, "wheel", "--no-deps", "--wheel-dir", folder, source], check=True)
@@ -44,7 +46,8 @@ def installed(request, tmp_path_factory):
 
 
 @pytest.mark.parametrize(
-    ("cyipopt", "check"), [pytest.param("with", "agreed", marks=pytest.mark.ipopt), ("without", "skipped")]
+    ("cyipopt", "check"),
+    [pytest.param("with", "agreed", marks=pytest.mark.ipopt), ("without", "skipped")],
 )
 def test_an_installed_copy_solves_the_forklifts(installed, tmp_path, cyipopt, check):
     command = [
@@ -59,19 +62,35 @@ def test_an_installed_copy_solves_the_forklifts(installed, tmp_path, cyipopt, ch
         "--report",
         "page.html",
     ]
-    environment = os.environ | {"PYTHONPATH": str(installed), "PATH": os.defpath if cyipopt == "with" else ""}
-    result = json.loads(subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, check=True).stdout)
-    assert (result["intervals_h"]["OT-1"], result["check"]["status"]) == (pytest.approx(61.6303), check)
+    environment = os.environ | {
+        "PYTHONPATH": str(installed),
+        "PATH": os.defpath if cyipopt == "with" else "",
+    }
+    result = json.loads(
+        subprocess.run(
+            command, cwd=tmp_path, env=environment, capture_output=True, check=True
+        ).stdout
+    )
+    assert (result["intervals_h"]["OT-1"], result["check"]["status"]) == (
+        pytest.approx(61.6303),
+        check,
+    )
     assert "61.63" in (tmp_path / "page.html").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("installed", ["wheel"], indirect=True)
 def test_an_installed_copy_runs_the_app(installed, tmp_path, monkeypatch):
     def files(root):
-        return {path.relative_to(root) for path in (root / "dtopt" / "app").rglob("*.*") if path.suffix != ".pyc"}
+        return {
+            path.relative_to(root)
+            for path in (root / "dtopt" / "app").rglob("*.*")
+            if path.suffix != ".pyc"
+        }
 
     assert files(installed) == files(ROOT)
-    (installed / "dtopt" / "app" / "static" / "installed.txt").write_text("this copy", encoding="utf-8")
+    (installed / "dtopt" / "app" / "static" / "installed.txt").write_text(
+        "this copy", encoding="utf-8"
+    )
     monkeypatch.setenv("PYTHONPATH", str(installed))
     monkeypatch.chdir(tmp_path)
     with RunningApp(tmp_path) as app:

@@ -34,7 +34,9 @@ def test_laws_match_scipy(law, reference):
 @pytest.mark.parametrize(("law", "reference"), PAIRS)
 def test_a_tiny_integral_of_the_cdf_keeps_its_digits(law, reference):
     x = 1e-5
-    expected = quad(lambda t: (x - t) * reference.pdf(t), 0, x, epsabs=0, epsrel=1e-10, limit=200)[0]
+    expected = quad(lambda t: (x - t) * reference.pdf(t), 0, x, epsabs=0, epsrel=1e-10, limit=200)[
+        0
+    ]
     assert law.cdf_integral(x) == pytest.approx(expected, rel=1e-8, abs=0)
 
 

@@ -43,7 +43,9 @@ class Evaluation(Schedule, Answer):
 def evaluation(
     study: Study, stated: Mapping[str, Any] | None = None, dates: Mapping[str, Any] | None = None
 ) -> Evaluation:
-    """All that there is to say of these intervals or dates, and of today's for the tasks left out."""
+    """All that there is to say of these intervals or dates, and of today's for the tasks left
+    out.
+    """
     problem = problem_of(study)
     model = problem.model
     policy = study.stated_policy(stated, dates)
@@ -58,11 +60,18 @@ def evaluation(
         *gain_of_staggering(study, schedule),
     ]
     uncertainty = problem.uncertainty(schedule, current)
-    return Evaluation(**vars(schedule), study=study, current=current, uncertainty=uncertainty, facts=said)
+    return Evaluation(
+        **vars(schedule), study=study, current=current, uncertainty=uncertainty, facts=said
+    )
 
 
-def evaluate(study: Study, stated: Mapping[str, Any] | None = None, dates: Mapping[str, Any] | None = None) -> Metrics:
-    """The metrics at these intervals or dates, and at today's for the tasks left out. Arrays give arrays."""
+def evaluate(
+    study: Study, stated: Mapping[str, Any] | None = None, dates: Mapping[str, Any] | None = None
+) -> Metrics:
+    """The metrics at these intervals or dates, and at today's for the tasks left out.
+
+    Arrays give arrays.
+    """
     stated = study.by_task({} if stated is None else stated)
     arrays = {name: _hours(study, name, value) for name, value in stated.items() if np.ndim(value)}
     if not arrays or dates is not None:
@@ -82,7 +91,9 @@ def evaluate(study: Study, stated: Mapping[str, Any] | None = None, dates: Mappi
     except ValueError as error:
         if isinstance(error, InputError):
             raise
-        raise InputError(f"the arrays for {listed(arrays)} have shapes that do not broadcast; match them.") from None
+        raise InputError(
+            f"the arrays for {listed(arrays)} have shapes that do not broadcast; match them."
+        ) from None
     values = rates_at(model_of(study), hours.reshape(len(names), -1))
     return study.metrics(values.reshape(len(values), *hours.shape[1:]))
 
@@ -91,40 +102,61 @@ def _hours(study: Study, name: str, value: Any) -> Array:
     hours = np.asarray(value)
     if hours.dtype.kind in "UO":  # each as if it were given alone
         items = np.array(value, dtype=object)
-        hours = np.reshape([study.read_interval(name, {name: item}) for item in items.flat], items.shape)
+        hours = np.reshape(
+            [study.read_interval(name, {name: item}) for item in items.flat], items.shape
+        )
     elif hours.dtype.kind not in "fiu":
-        raise InputError(f"interval of {name}: an array must hold hours as numbers, not {hours.dtype}.")
+        raise InputError(
+            f"interval of {name}: an array must hold hours as numbers, not {hours.dtype}."
+        )
     hours = hours.astype(float)
     if not np.all(valid := INTERVAL.accepts(hours)):
-        raise InputError(f"interval of {name}: {hours[~valid][0]:g} is out of range; give hours above zero, or inf.")
+        raise InputError(
+            f"interval of {name}: {hours[~valid][0]:g} is out of range; give hours above zero, or "
+            "inf."
+        )
     return hours
 
 
 def rates_at(model: Model, hours: Array) -> Array:
     """[metric, point] for [task, point]. Points with the same plan are evaluated together."""
-    study, names = model.study, [task.name for task in model.study.tasks]
+    study = model.study
+    names = [task.name for task in model.study.tasks]
     ties = [[names.index(name) for name in tie] for tie in study.ties]
-    bases, factors = np.ones((len(ties), hours.shape[1])), np.empty_like(hours)
+    bases = np.ones((len(ties), hours.shape[1]))
+    factors = np.empty_like(hours)
     for base, tie in zip(bases, ties, strict=True):
         np.copyto(base, hours[tie].min(axis=0), where=np.isfinite(hours[tie]).any(axis=0))
         factors[tie] = np.round(hours[tie] / base, 12)
     shapes, group = np.unique(factors, axis=1, return_inverse=True)
-    order, values = np.argsort(group.ravel(), kind="stable"), np.empty((len(study.rows), hours.shape[1]))
-    for shape, points in zip(shapes.T, np.split(order, np.cumsum(np.bincount(group.ravel()))[:-1]), strict=False):
+    order = np.argsort(group.ravel(), kind="stable")
+    values = np.empty((len(study.rows), hours.shape[1]))
+    for shape, points in zip(
+        shapes.T, np.split(order, np.cumsum(np.bincount(group.ravel()))[:-1]), strict=False
+    ):
         study.check_order(dict(zip(names, hours[:, points[0]].tolist(), strict=True)))
         moving = [at for at, tie in enumerate(ties) if shape[tie].min() < math.inf]
         variables = {
-            task: variable for variable, at in enumerate(moving) for task in ties[at] if shape[task] < math.inf
+            task: variable
+            for variable, at in enumerate(moving)
+            for task in ties[at]
+            if shape[task] < math.inf
         }
         intervals = {
             name: (variables.get(task), factor)
             for task, (name, factor) in enumerate(zip(names, shape.tolist(), strict=True))
         }
-        values[:, points] = model.rates(Plan(intervals, ((0.0, math.inf),) * len(moving)), bases[moving][:, points])
+        values[:, points] = model.rates(
+            Plan(intervals, ((0.0, math.inf),) * len(moving)), bases[moving][:, points]
+        )
     return values
 
 
 def spread_at(study: Study, hours: Array) -> Array:
-    """[10 or 90 % point, metric, point] among enough of the scenarios for a picture, for [task, point]."""
-    scenarios = scenarios_of(study).some(np.arange(_DRAWN // 2 if entry_of(reduced(study)).is_slow else _DRAWN))
+    """[10 or 90 % point, metric, point] among enough of the scenarios for a picture, for [task,
+    point].
+    """
+    scenarios = scenarios_of(study).some(
+        np.arange(_DRAWN // 2 if entry_of(reduced(study)).is_slow else _DRAWN)
+    )
     return np.quantile([rates_at(model_of(each), hours) for each in scenarios], [0.1, 0.9], axis=0)

@@ -1,4 +1,6 @@
-"""Finds evenly spread points of a Pareto front, by minimising one metric under ceilings on the others."""
+"""Finds evenly spread points of a Pareto front, by minimising one metric under ceilings on the
+others.
+"""
 
 import itertools
 import math
@@ -35,22 +37,35 @@ class _Gap:
 
     @cached_property
     def limited(self) -> int:
-        """The ceiling goes on the metric that changes most, since the other is flat near its own optimum."""
+        """The ceiling goes on the metric that changes most, since the other is flat near its own
+        optimum.
+        """
         return int(np.abs(self.right - self.left).argmax())
 
     def level(self, share: float) -> float:
-        return float(self.left[self.limited] + share * (self.right[self.limited] - self.left[self.limited]))
+        return float(
+            self.left[self.limited] + share * (self.right[self.limited] - self.left[self.limited])
+        )
 
 
 class Tracer:
     def __init__(
-        self, space: DecisionSpace, axes: Sequence[str], ceilings: Mapping[str, float], ends: Sequence[Search]
+        self,
+        space: DecisionSpace,
+        axes: Sequence[str],
+        ceilings: Mapping[str, float],
+        ends: Sequence[Search],
     ) -> None:
-        self.axes, self.ceilings, self.ends = axes, ceilings, ends
+        self.axes = axes
+        self.ceilings = ceilings
+        self.ends = ends
         self._rows = [PER_HOUR.index(axis) for axis in axes]
         corners = np.array([self.values(end) for end in ends])
-        self.ideal, self.extent = corners.min(axis=0), np.maximum(np.ptp(corners, axis=0), 1e-300)
-        self._neighbourhood, self._asked, self._expected = Neighbourhood(space, ends), 0, 1
+        self.ideal = corners.min(axis=0)
+        self.extent = np.maximum(np.ptp(corners, axis=0), 1e-300)
+        self._neighbourhood = Neighbourhood(space, ends)
+        self._asked = 0
+        self._expected = 1
 
     def values(self, search: Search) -> Array:
         return np.asarray(search.best.values[self._rows])
@@ -61,7 +76,8 @@ class Tracer:
     def _goal(self, axis: int, most: Mapping[int, float]) -> Goal:
         """The least of one metric, with the scaled others at most these."""
         ceilings = {
-            self.axes[other]: float(self.ideal[other] + share * self.extent[other]) for other, share in most.items()
+            self.axes[other]: float(self.ideal[other] + share * self.extent[other])
+            for other, share in most.items()
         }
         return Goal({self.axes[axis]: 1.0}, self.ceilings).capped(ceilings)
 
@@ -82,16 +98,23 @@ class Tracer:
         else:
             side = math.ceil(math.sqrt(2 * count))
             self._expected = 3 * (2 * count + _PILOT) + side**2
-            chosen, spare = list(self.ends), []
+            chosen = list(self.ends)
+            spare = []
             for pair in itertools.combinations(range(3), 2):
                 spare += itertools.chain(*self._curve(*pair, 2 * count))
             shares = (np.arange(side) + 0.5) / side
-            spare += self._searched([self._goal(0, {1: second, 2: third}) for second in shares for third in shares])
-        kept = self._filled(chosen, [search for search in spare if not search.best.violation], count)
+            spare += self._searched(
+                [self._goal(0, {1: second, 2: third}) for second in shares for third in shares]
+            )
+        kept = self._filled(
+            chosen, [search for search in spare if not search.best.violation], count
+        )
         return sorted(kept, key=lambda search: tuple(self.values(search)))
 
     def _curve(self, first: int, second: int, count: int) -> tuple[list[Search], list[Search]]:
-        """Points at even steps along the front of two metrics, and those that were found on the way."""
+        """Points at even steps along the front of two metrics, and those that were found on the
+        way.
+        """
         pair = [first, second]
         gaps = [_Gap(self._scaled(self.ends[first])[pair], self._scaled(self.ends[second])[pair])]
         pilot: list[Search] = []
@@ -99,7 +122,10 @@ class Tracer:
         smooth = 0
 
         def probed(places: Sequence[tuple[_Gap, float]]) -> list[Search]:
-            goals = [self._goal(pair[1 - gap.limited], {pair[gap.limited]: gap.level(share)}) for gap, share in places]
+            goals = [
+                self._goal(pair[1 - gap.limited], {pair[gap.limited]: gap.level(share)})
+                for gap, share in places
+            ]
             return self._searched(goals)
 
         while gaps and smooth < _PILOT and len(pilot) < 8 * count + 4 * _PILOT:
@@ -107,12 +133,17 @@ class Tracer:
             gap = gaps[position]
             if gap.length < 1e-3:
                 break
-            if gap not in halfway:  # the gaps whose turn comes before that of its halves are solved with it
-                due = [each for each in gaps if each.length > gap.length / 2 and each not in halfway]
+            # the gaps whose turn comes before that of its halves are solved with it
+            if gap not in halfway:
+                due = [
+                    each for each in gaps if each.length > gap.length / 2 and each not in halfway
+                ]
                 longest = sorted(due, key=lambda each: -each.length)[: _PILOT - smooth]
                 due = [each for each in due if each in longest]
                 halfway.update(zip(due, probed([(each, 0.5) for each in due]), strict=True))
-            search, limited, level = halfway[gap], gap.limited, gap.level(0.5)
+            search = halfway[gap]
+            limited = gap.limited
+            level = gap.level(0.5)
             pilot.append(search)
             point = self._scaled(search)[pair]
             smooth += abs(point[limited] - level) < _SAME
@@ -120,27 +151,40 @@ class Tracer:
             cleared = np.where(np.arange(2) == limited, level, point)
             before, after = (cleared, point) if limited else (point, cleared)
             corners = np.array([gap.left[0], gap.right[1]]), np.array([gap.right[0], gap.left[1]])
-            parts = _Gap(gap.left, np.clip(before, *corners)), _Gap(np.clip(after, *corners), gap.right)
-            gaps[position : position + 1] = [part for part in parts if np.abs(part.right - part.left).min() > 1e-9]
+            parts = (
+                _Gap(gap.left, np.clip(before, *corners)),
+                _Gap(np.clip(after, *corners), gap.right),
+            )
+            gaps[position : position + 1] = [
+                part for part in parts if np.abs(part.right - part.left).min() > 1e-9
+            ]
         edges = np.cumsum([0.0, *(gap.length for gap in gaps)])
         places = []
         for distance in np.linspace(0, edges[-1], count)[1:-1] if smooth else ():
             index = int(np.searchsorted(edges, distance, side="right")) - 1
             places.append((gaps[index], (distance - edges[index]) / gaps[index].length))
-        spaced, ends = probed(places), [self.ends[first], self.ends[second]]
-        # Where much of the front is steps, the schedules on those compete for the places with the curves.
+        spaced = probed(places)
+        ends = [self.ends[first], self.ends[second]]
+        # Where much of the front is steps, the schedules on those compete for the places with the
+        # curves.
         path = np.array(sorted(tuple(self._scaled(search)[pair]) for search in (*ends, *pilot)))
         if edges[-1] < _MOSTLY_CURVES * np.linalg.norm(np.diff(path, axis=0), axis=1).sum():
             return ends, spaced + pilot
         return ends + spaced, pilot
 
     def _filled(self, chosen: list[Search], spare: list[Search], count: int) -> list[Search]:
-        """The chosen points that none dominates, then the spare ones that lie farthest from those."""
+        """The chosen points that none dominates, then the spare ones that lie farthest from
+        those.
+        """
         chosen = [search for search in chosen if not search.best.violation]
         pool = chosen + spare
-        values, points = np.array([self.values(s) for s in pool]), np.array([self._scaled(s) for s in pool])
+        values = np.array([self.values(s) for s in pool])
+        points = np.array([self._scaled(s) for s in pool])
         beaten = [
-            np.any(np.all(values <= own * (1 + 1e-12), axis=1) & np.any(values < own * (1 - NO_GAIN), axis=1))
+            np.any(
+                np.all(values <= own * (1 + 1e-12), axis=1)
+                & np.any(values < own * (1 - NO_GAIN), axis=1)
+            )
             for own in values
         ]
         distance = np.where(beaten, 0.0, math.inf)

@@ -14,20 +14,29 @@ from dtopt.support.errors import InputError
 from dtopt.support.files import PathLike
 
 MOST_LOG_ROWS = 5_000_000
-_EVENT_NAMES = ("start", "failure", "inspection", "replacement", "end")  # in their order at equal times
+# in their order at equal times
+_EVENT_NAMES = ("start", "failure", "inspection", "replacement", "end")
 
 
 def totals_of(stretches: Stretches) -> tuple[Array, Array]:
-    """[metric, stretch], and likewise the time that each takes on the study's clock. For cost, both are discounted."""
+    """[metric, stretch], and likewise the time that each takes on the study's clock.
+
+    For cost, both are discounted.
+    """
     count = len(stretches.length)
-    totals, elapsed = np.zeros((len(PER_HOUR), count)), stretches.length.copy()
+    totals = np.zeros((len(PER_HOUR), count))
+    elapsed = stretches.length.copy()
     for events in stretches.events:
-        occurrences = np.bincount(events.stretch, minlength=count) if np.ndim(events.repeats) == 0 else None
+        occurrences = (
+            np.bincount(events.stretch, minlength=count) if np.ndim(events.repeats) == 0 else None
+        )
         for metric, amount in enumerate(events.amounts):
             if not np.any(amount):
                 continue
             if metric == COST and stretches.discount:
-                worth = np.broadcast_to(amount * _present_count(events, stretches.discount), events.stretch.shape)
+                worth = np.broadcast_to(
+                    amount * _present_count(events, stretches.discount), events.stretch.shape
+                )
                 added = np.bincount(events.stretch, worth, count)
             elif np.ndim(amount) == 0 and occurrences is not None:
                 added = amount * occurrences
@@ -35,7 +44,9 @@ def totals_of(stretches: Stretches) -> tuple[Array, Array]:
                 added = np.bincount(events.stretch, amount * events.repeats, count)
             totals[metric] += added
             is_visit = np.any(events.step)
-            if metric == DOWNTIME and (stretches.clock == "operating" or (stretches.clock != "calendar" and is_visit)):
+            if metric == DOWNTIME and (
+                stretches.clock == "operating" or (stretches.clock != "calendar" and is_visit)
+            ):
                 elapsed += added
     elapsed = np.tile(elapsed, (len(PER_HOUR), 1))
     elapsed[COST] *= special.exprel(-stretches.discount * elapsed[COST])
@@ -46,7 +57,10 @@ def _present_count(events: Events, discount: float) -> Numbers:
     """Σ e^(−ρt) over each run."""
     step = -discount * events.step
     return (
-        np.exp(-discount * events.time) * events.repeats * special.exprel(step * events.repeats) / special.exprel(step)
+        np.exp(-discount * events.time)
+        * events.repeats
+        * special.exprel(step * events.repeats)
+        / special.exprel(step)
     )
 
 
@@ -60,7 +74,12 @@ def expanded(events: Events, first: Array, end: float) -> tuple[Array, Array]:
 
 
 def write_log(
-    path: PathLike, study: Study, hours: Policy, rng: np.random.Generator, assets: int, horizon: float
+    path: PathLike,
+    study: Study,
+    hours: Policy,
+    rng: np.random.Generator,
+    assets: int,
+    horizon: float,
 ) -> None:
     import polars as pl
 
@@ -69,20 +88,28 @@ def write_log(
     check_table_path(path)
     if assets < 1:
         raise InputError(f"{assets} is too few; give 1 or more.", option="assets")
-    study = study.model_copy(update={"downtime_cost": 0.0})  # a work order has only the money that was spent
+    # a work order has only the money that was spent
+    study = study.model_copy(update={"downtime_cost": 0.0})
     stretches, owner, offset = _histories(study, hours, rng, assets, horizon)
     edges = (
         np.tile(np.arange(assets), 2),
         np.repeat([0.0, horizon], assets),
         np.repeat([0, len(_EVENT_NAMES) - 1], assets),
     )
-    rows, additions = [np.array([*edges, *np.full((3, 2 * assets), math.nan)])], []
+    rows = [np.array([*edges, *np.full((3, 2 * assets), math.nan)])]
+    additions = []
     for events in stretches.events:
-        first = np.where(owner[events.stretch] < assets, offset[events.stretch] + events.time, math.inf)
+        first = np.where(
+            owner[events.stretch] < assets, offset[events.stretch] + events.time, math.inf
+        )
         row, time = expanded(events, first, horizon)
-        row, time = row[time > 1e-9 * horizon], np.minimum(time[time > 1e-9 * horizon], horizon)
-        downtime, cost = (np.broadcast_to(events.amounts[m], first.shape)[row] for m in (DOWNTIME, COST))
-        asset, nothing = owner[events.stretch[row]], np.zeros(len(row))
+        row = row[time > 1e-9 * horizon]
+        time = np.minimum(time[time > 1e-9 * horizon], horizon)
+        downtime, cost = (
+            np.broadcast_to(events.amounts[m], first.shape)[row] for m in (DOWNTIME, COST)
+        )
+        asset = owner[events.stretch[row]]
+        nothing = np.zeros(len(row))
         effects = downtime, cost
         if events.kind == "find":
             additions.append(np.array([asset, time, nothing + 1, nothing, nothing]))
@@ -90,14 +117,23 @@ def write_log(
             if np.any(events.step):
                 additions.append(np.array([asset, time, nothing, *effects]))
         else:
-            found = nothing if events.kind == "inspection" and np.any(events.step) else nothing + math.nan
-            rows.append(np.array([asset, time, nothing + _EVENT_NAMES.index(events.kind), found, *effects]))
+            found = (
+                nothing
+                if events.kind == "inspection" and np.any(events.step)
+                else nothing + math.nan
+            )
+            rows.append(
+                np.array([asset, time, nothing + _EVENT_NAMES.index(events.kind), found, *effects])
+            )
     table = np.hstack(rows)
     table[1] = _rounded(table[1], horizon)
     table = table[:, np.lexsort(table[2::-1])]
     visits = np.flatnonzero(table[2] == _EVENT_NAMES.index("inspection"))
-    for asset, time, *added in additions:  # finds, and what a higher type adds, belong to their visit's row
-        at = np.searchsorted(table[0, visits] * 2 + table[1, visits] / horizon, asset * 2 + time / horizon - 1e-8)
+    # finds, and what a higher type adds, belong to their visit's row
+    for asset, time, *added in additions:
+        at = np.searchsorted(
+            table[0, visits] * 2 + table[1, visits] / horizon, asset * 2 + time / horizon - 1e-8
+        )
         for column, values in enumerate(added, 3):
             np.add.at(table[column], visits[at], values)
     frame = pl.DataFrame(
@@ -120,10 +156,15 @@ def _rounded(time: Array, horizon: float) -> Array:
 def _histories(
     study: Study, hours: Policy, rng: np.random.Generator, assets: int, horizon: float
 ) -> tuple[Stretches, Array, Array]:
-    """Stretches enough for every asset; whose each is, and when it starts on that asset's time line."""
+    """Stretches enough for every asset; whose each is, and when it starts on that asset's time
+    line.
+    """
     simulator = entry_of(study).simulator
     pilot = simulator(study, hours, rng, 16, horizon / 1e4)
-    density = sum(np.broadcast_to(e.repeats, e.stretch.shape).sum() for e in pilot.events) / pilot.length.sum()
+    density = (
+        sum(np.broadcast_to(e.repeats, e.stretch.shape).sum() for e in pilot.events)
+        / pilot.length.sum()
+    )
     if (rows := assets * (2 + density * horizon)) > MOST_LOG_ROWS:
         raise InputError(
             f"the log would hold about {rows:,.0f} events, and the limit is {MOST_LOG_ROWS:,}; "
@@ -131,8 +172,11 @@ def _histories(
         )
     if study.life < math.inf:  # each stretch is one whole life
         return simulator(study, hours, rng, assets, horizon), np.arange(assets), np.zeros(assets)
-    # Defects outlast the stretch that they arise in. A run-in as long as that puts the assets in steady state.
-    pilot = simulator(study, hours, rng, int(np.clip(5000 * 16 / max(pilot.draws, 1), 16, 100_000)), horizon / 1e4)
+    # Defects outlast the stretch that they arise in. A run-in as long as that puts the assets in
+    # steady state.
+    pilot = simulator(
+        study, hours, rng, int(np.clip(5000 * 16 / max(pilot.draws, 1), 16, 100_000)), horizon / 1e4
+    )
     overrun = max(
         np.max(events.time - pilot.length[events.stretch], initial=0.0)
         for events in pilot.events
@@ -143,10 +187,15 @@ def _histories(
     count = assets
     while True:
         stretches = simulator(study, hours, rng, count, run_in + horizon)
-        ends, firsts = np.concatenate([[0], np.cumsum(stretches.length)]), [0]
+        ends = np.concatenate([[0], np.cumsum(stretches.length)])
+        firsts = [0]
         while len(firsts) <= assets and firsts[-1] < count:
-            firsts.append(int(np.searchsorted(ends, (ends[firsts[-1]] + run_in + horizon) * (1 - 1e-12))))
+            firsts.append(
+                int(np.searchsorted(ends, (ends[firsts[-1]] + run_in + horizon) * (1 - 1e-12)))
+            )
         if len(firsts) > assets and firsts[-1] <= count:
             owner = np.searchsorted(firsts, np.arange(count), side="right") - 1
             return stretches, owner, ends[:-1] - ends[np.array(firsts)[owner]] - run_in
-        count = int(max(2 * count, 1.3 * assets * (1 + (run_in + horizon) / stretches.length.mean())))
+        count = int(
+            max(2 * count, 1.3 * assets * (1 + (run_in + horizon) / stretches.length.mean()))
+        )

@@ -1,4 +1,6 @@
-"""Where the money goes. Cost is linear in the prices, so each share is the cost of the study that has only its own."""
+"""Where the money goes. Cost is linear in the prices, so each share is the cost of the study that
+has only its own.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -40,7 +42,8 @@ def spending(study: Study, schedules: Sequence[Schedule]) -> list[Spending]:
     if len(uses := list(dict.fromkeys(prices.values())) or ["other"]) == 1:
         return [Spending(**{uses[0]: schedule.metrics.cost}) for schedule in schedules]
     found = {use: _costs(_with_only(study, prices, use), schedules) for use in uses}
-    parts, totals = np.array(list(found.values())), np.array([schedule.metrics.cost for schedule in schedules])
+    parts = np.array(list(found.values()))
+    totals = np.array([schedule.metrics.cost for schedule in schedules])
     if study.scenarios:  # a sketch gives the shares, and all scenarios the total
         parts *= totals / np.maximum(parts.sum(axis=0), 1e-300)
     return [Spending(**dict(zip(found, own, strict=True))) for own in parts.T.tolist()]
@@ -67,7 +70,9 @@ def _use_of(part: Part, keys: Keys) -> str:
 
 
 def _with_only(study: Study, prices: Mapping[Keys, str], use: str) -> Study:
-    return study.in_every_scenario(partial(all_replaced, values={keys: 0.0 for keys in prices if prices[keys] != use}))
+    return study.in_every_scenario(
+        partial(all_replaced, values={keys: 0.0 for keys in prices if prices[keys] != use})
+    )
 
 
 def _costs(study: Study, schedules: Sequence[Schedule]) -> list[float]:

@@ -27,10 +27,11 @@ from dtopt.support.facts import Remark
 from dtopt.support.serialising import Internal, named
 
 _COMPROMISE = (
-    "The compromise is the point nearest to the ideal of every metric at its best, with each metric "
-    "scaled by its range along the front."
+    "The compromise is the point nearest to the ideal of every metric at its best, with each "
+    "metric scaled by its range along the front."
 )
-POINTS, MOST_POINTS = 15, 1000
+POINTS = 15
+MOST_POINTS = 1000
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,9 @@ class Front(Answer):
     proven: bool = field(repr=False)
 
 
-def pareto(study: Study, metrics: Sequence[str], points: int = POINTS, solver: str = "both") -> Front:
+def pareto(
+    study: Study, metrics: Sequence[str], points: int = POINTS, solver: str = "both"
+) -> Front:
     """The front of two or three `metrics`, as so many `points`, each checked by the `solver`."""
     require_solver(solver)
     names = _checked(study, metrics, points)
@@ -63,7 +66,9 @@ def pareto(study: Study, metrics: Sequence[str], points: int = POINTS, solver: s
         clashes = tuple(conflicts(problem.space, goals[0], problem.refine)[0])
         skipped = Check("skipped", reason="the limits cannot be met")
         said = [*(clash.in_words(Display(study)) for clash in clashes), *cautions_on(study)]
-        return Front(study, names, "infeasible", (), None, current, skipped, clashes, True, facts=said)
+        return Front(
+            study, names, "infeasible", (), None, current, skipped, clashes, True, facts=said
+        )
 
     for axis, end in zip(axes, ends, strict=True):
         worst = max(other.best.metrics[axis] for other in ends)
@@ -75,30 +80,41 @@ def pareto(study: Study, metrics: Sequence[str], points: int = POINTS, solver: s
     found = [search for search in found if not search.best.violation] or found[:1]
 
     tracked = progress.track(found, "Checking the front", len(found))
-    trials, checks = zip(*(problem.checked(search, solver, with_rivals=False) for search in tracked), strict=True)
+    trials, checks = zip(
+        *(problem.checked(search, solver, with_rivals=False) for search in tracked), strict=True
+    )
     schedules = tuple(Schedule.of(study, trial) for trial in trials)
     check = max(checks, key=lambda check: check.concern)
     proven = all(search.coverage.proven for search in found)
     compromise = schedules[_compromise(tracer, found)]
     said = [
         *check.cautions,
-        f"{listed(names).capitalize()} do not conflict: one schedule is best for each." if agreeing else _COMPROMISE,
+        f"{listed(names).capitalize()} do not conflict: one schedule is best for each."
+        if agreeing
+        else _COMPROMISE,
         "" if proven else "Some points are the best that the search found, not proven ones.",
     ]
     if current:
         said += [_beside_today(names, schedules, current), *oddities(study, current, "Today's")]
     said += notes_on(study, problem.model, compromise.policy)
     status = status_of(None, False, check=check)
-    return Front(study, names, status, schedules, compromise, current, check, (), proven, facts=said)
+    return Front(
+        study, names, status, schedules, compromise, current, check, (), proven, facts=said
+    )
 
 
 def _beside_today(names: Sequence[str], points: Sequence[Schedule], today: Schedule) -> str:
     axes = list(map(minimised, names))
-    better = sum(all(point.metrics[axis] < today.metrics[axis] * (1 - NO_GAIN) for axis in axes) for point in points)
+    better = sum(
+        all(point.metrics[axis] < today.metrics[axis] * (1 - NO_GAIN) for axis in axes)
+        for point in points
+    )
     if not better:
         return f"None of these points beats today's intervals in all of {listed(names)}."
     which = (
-        f"{better} of its {len(points)} points {'is' if better == 1 else 'are'}" if len(points) > 1 else "its point is"
+        f"{better} of its {len(points)} points {'is' if better == 1 else 'are'}"
+        if len(points) > 1
+        else "its point is"
     )
     return f"Today is not on the front: {which} better in {listed(names)} at once."
 
@@ -106,14 +122,19 @@ def _beside_today(names: Sequence[str], points: Sequence[Schedule], today: Sched
 def _checked(study: Study, metrics: Sequence[str], points: int) -> tuple[str, ...]:
     names = tuple(metric_named(metric) for metric in metrics)
     if not 2 <= len(names) <= 3:
-        raise InputError(f"a front needs two or three metrics, not {len(names)}; try downtime and cost.")
+        raise InputError(
+            f"a front needs two or three metrics, not {len(names)}; try downtime and cost."
+        )
     for first, second in itertools.combinations(names, 2):
         if minimised(first) == minimised(second):
             raise InputError(
-                f"{first} and {second} are the same metric; choose different ones, such as downtime and cost."
+                f"{first} and {second} are the same metric; choose different ones, such as "
+                "downtime and cost."
             )
     if not len(names) <= points <= MOST_POINTS:
-        raise InputError(f"{points} is out of range; give from {len(names)} to {MOST_POINTS}.", option="points")
+        raise InputError(
+            f"{points} is out of range; give from {len(names)} to {MOST_POINTS}.", option="points"
+        )
     for name in names:
         study.check_metric(name)
     return names
@@ -122,4 +143,8 @@ def _checked(study: Study, metrics: Sequence[str], points: int) -> tuple[str, ..
 def _compromise(tracer: Tracer, found: Sequence[Search]) -> int:
     values = np.array([tracer.values(search) for search in found])
     spread = np.ptp(values, axis=0)
-    return int(np.linalg.norm((values - values.min(axis=0)) / np.where(spread > 0, spread, math.inf), axis=1).argmin())
+    return int(
+        np.linalg.norm(
+            (values - values.min(axis=0)) / np.where(spread > 0, spread, math.inf), axis=1
+        ).argmin()
+    )

@@ -18,7 +18,13 @@ def schedule_at(model: Model, policy: Policy) -> Schedule:
     study = model.study
     drifts = study.nesting == "may drift" and len(study.chains(policy.values())) > 1
     nested = schedule_at(model, study.policy(nearest_nested(policy))) if drifts else None
-    return Schedule(policy, study.metrics(values_of(model, policy)), tuple(model.details(policy)), nested, policy.dates)
+    return Schedule(
+        policy,
+        study.metrics(values_of(model, policy)),
+        tuple(model.details(policy)),
+        nested,
+        policy.dates,
+    )
 
 
 def schedule_today(study: Study, model: Model) -> Schedule | None:
@@ -35,31 +41,48 @@ def schedule_never(model: Model) -> Schedule | None:
 
 
 def oddities(study: Study, schedule: Schedule, whose: str) -> list[Remark]:
-    """That intervals are infeasible, were rounded to nest, or drift. `whose` starts a sentence, as "Today's" does."""
+    """That intervals are infeasible, were rounded to nest, or drift.
+
+    `whose` starts a sentence, as "Today's" does.
+    """
     display = Display(study)
     names = list(schedule.intervals)
     said: list[Remark] = []
     if (downtime := schedule.metrics.downtime) > 1:
-        said.append(Caution(f"{whose} intervals cannot be kept: {study.standstill_in_words(downtime)}", "standstill"))
+        said.append(
+            Caution(
+                f"{whose} intervals cannot be kept: {study.standstill_in_words(downtime)}",
+                "standstill",
+            )
+        )
     for chain in study.chains(schedule.intervals.values()):
-        for task, multiple, hours in zip(chain.tasks, chain.multiples, chain.intervals, strict=True):
+        for task, multiple, hours in zip(
+            chain.tasks, chain.multiples, chain.intervals, strict=True
+        ):
             if not math.isclose(stated := schedule.intervals[names[task]], hours, rel_tol=1e-9):
                 every = f"{names[task]} every {display.interval(stated, names[task], 6)}"
                 whole = f"{multiple} x {names[chain.tasks[0]]}"
-                said.append(f"{every} is within 0.5 % of {whole}, and counts as that whole multiple.")
+                said.append(
+                    f"{every} is within 0.5 % of {whole}, and counts as that whole multiple."
+                )
     if nested := schedule.nested:
-        merged, apart = (display.objective(study.resolved_goal.value(each.metrics), 4) for each in (nested, schedule))
+        merged, apart = (
+            display.objective(study.resolved_goal.value(each.metrics), 4)
+            for each in (nested, schedule)
+        )
         text = (
-            f"{whose} visits drift apart, and are counted as never merging. If you merge those that nearly "
-            f"coincide, go by the nearest nested schedule ({display.schedule_in_words(nested.intervals)}): "
-            f"{merged} against {apart}."
+            f"{whose} visits drift apart, and are counted as never merging. If you merge those "
+            "that nearly coincide, go by the nearest nested schedule "
+            f"({display.schedule_in_words(nested.intervals)}): {merged} against {apart}."
         )
         said.append(Caution(text, "drift"))
     return said
 
 
 def broken_rules(study: Study, schedule: Schedule, whose: str) -> list[Remark]:
-    """A note on the limits and restrictions of the study that a schedule does not keep, if there are any."""
+    """A note on the limits and restrictions of the study that a schedule does not keep, if there
+    are any.
+    """
     exceeded = study.resolved_goal.exceeded(schedule.metrics, _PRINTED)
     rules = [f"the limit on {study.limit_behind(row)}" for row in exceeded]
     for task, key in study.broken_restrictions(schedule.policy, _PRINTED):

@@ -11,7 +11,13 @@ from pydantic import model_serializer
 from dtopt.analysis.money import Spending, spending
 from dtopt.analysis.problems import Problem, problem_of
 from dtopt.analysis.problems.spread import Uncertainty
-from dtopt.analysis.schedules import broken_rules, oddities, schedule_at, schedule_never, schedule_today
+from dtopt.analysis.schedules import (
+    broken_rules,
+    oddities,
+    schedule_at,
+    schedule_never,
+    schedule_today,
+)
 from dtopt.analysis.staggering import gain_of_staggering
 from dtopt.analysis.waiting import cost_of_waiting
 from dtopt.choices.protocol import Trial, Window
@@ -29,13 +35,17 @@ from dtopt.support.facts import Remark
 from dtopt.support.figures import percent
 from dtopt.support.serialising import Internal, UnlessEmpty, derived, shown_as
 
-_AT_THE_EDGE = "the best value is only approached, as an interval goes to zero or the machine to a standstill"
+_AT_THE_EDGE = (
+    "the best value is only approached, as an interval goes to zero or the machine to a standstill"
+)
 _OTHER_WORK = "The model does not value what else a visit does, such as an oil change"
 
 
 @dataclass(frozen=True, kw_only=True)
 class Result(Schedule, Answer):
-    """The answer of `solve`. Times are hours, rates are per hour, and an interval of infinity is never.
+    """The answer of `solve`.
+
+    Times are hours, rates are per hour, and an interval of infinity is never.
 
     Attributes:
         study: That was solved.
@@ -48,7 +58,8 @@ class Result(Schedule, Answer):
         conflicts: The limits that cannot be met.
         proven: Whether no untried discrete choice can be better.
         rivals: The next best schedules.
-        simpler: The best of each kind of policy that is easier to keep, such as `even`. Each is an attribute too.
+        simpler: The best of each kind of policy that is easier to keep, such as `even`. Each is an
+            attribute too.
         check: What the second solver made of it.
         uncertainty: How sure it is, if the study has ranges.
         reasons: Those of the notes that say why limits cannot be met or a task does not pay.
@@ -58,7 +69,9 @@ class Result(Schedule, Answer):
     study: Internal[Study] = field(repr=False)
     status: Status
     current: Schedule | None = field(repr=False)
-    never: Annotated[Schedule | None, shown_as(lambda never: {"metrics": never.metrics.to_dict()})] = field(repr=False)
+    never: Annotated[
+        Schedule | None, shown_as(lambda never: {"metrics": never.metrics.to_dict()})
+    ] = field(repr=False)
     unrestricted: Schedule | None = field(repr=False)
     near_optimal: Internal[Mapping[str, Window]] = field(repr=False)
     binding: tuple[Binding, ...] = field(repr=False)
@@ -81,7 +94,11 @@ class Result(Schedule, Answer):
     def rounding_loss(self) -> float | None:
         """Of the objective, per hour."""
         goal = self.study.resolved_goal
-        return max(goal.value(self.rounded.metrics) - goal.value(self.metrics), 0.0) if self.rounded else None
+        return (
+            max(goal.value(self.rounded.metrics) - goal.value(self.metrics), 0.0)
+            if self.rounded
+            else None
+        )
 
     @derived
     def money(self) -> dict[str, Spending | None]:
@@ -104,7 +121,9 @@ class Result(Schedule, Answer):
 
     @cached_property
     def _money(self) -> dict[str, Spending | None]:
-        plan, *current = spending(self.study, [self.schedule, *([self.current] if self.current else [])])
+        plan, *current = spending(
+            self.study, [self.schedule, *([self.current] if self.current else [])]
+        )
         return {"plan": plan, "current": next(iter(current), None)}
 
     def __getattr__(self, name: str) -> Any:
@@ -125,7 +144,8 @@ def solve(study: Study, solver: str = "both", with_information: bool = True) -> 
     Args:
         study: As it was stated.
         solver: "both", which cross-checks, "ipopt" or "grid".
-        with_information: Under ranges, also what each scenario would choose, and what knowing them is worth.
+        with_information: Under ranges, also what each scenario would choose, and what knowing them
+            is worth.
     """
     require_solver(solver)
     study.check_goal()
@@ -148,12 +168,16 @@ def solve(study: Study, solver: str = "both", with_information: bool = True) -> 
         trial, check = problem.checked(search, solver)
 
     policy = trial.policy
-    chosen = Schedule(policy, study.metrics(trial.values), tuple(model.details(policy)), dates=policy.dates)
+    chosen = Schedule(
+        policy, study.metrics(trial.values), tuple(model.details(policy)), dates=policy.dates
+    )
     current = schedule_today(study, model)
     never = schedule_never(model)
     binding = [] if clashes else bindings(search, trial)
     feasible = (each for each in freed if not clashes and not each.best.violation)
-    unrestricted = next((Schedule.of(study, problem.exact(each, each.best)) for each in feasible), None)
+    unrestricted = next(
+        (Schedule.of(study, problem.exact(each, each.best)) for each in feasible), None
+    )
     simpler = first.space.simpler_policies(first.best, first.target)
 
     reasons = [clash.in_words(Display(study)) for clash in clashes] or _why_dropped(study, policy)
@@ -165,7 +189,9 @@ def solve(study: Study, solver: str = "both", with_information: bool = True) -> 
         said += broken_rules(study, chosen, "The nearest")
     said += oddities(study, chosen, "The chosen")
     if never and never.metrics.downtime > 1:
-        said.append(f"Running to failure is no option: {study.standstill_in_words(never.metrics.downtime)}")
+        said.append(
+            f"Running to failure is no option: {study.standstill_in_words(never.metrics.downtime)}"
+        )
     said += [] if is_at_edge else gain_of_staggering(study, chosen)
     said += [*_of_today(study, current), search.coverage.note, *notes_on(study, model, policy)]
 
@@ -182,7 +208,9 @@ def solve(study: Study, solver: str = "both", with_information: bool = True) -> 
         binding=tuple(binding),
         conflicts=tuple(clashes),
         proven=proven,
-        rivals=() if clashes else tuple(Schedule.of(study, rival) for rival in problem.rivals(first, trial)),
+        rivals=()
+        if clashes
+        else tuple(Schedule.of(study, rival) for rival in problem.rivals(first, trial)),
         simpler={key: schedule_at(model, each) if each else None for key, each in simpler.items()},
         rounding=None if clashes else problem.rounding(search, trial),
         uncertainty=None if is_at_edge else problem.uncertainty(chosen, current, informed),
@@ -193,7 +221,10 @@ def solve(study: Study, solver: str = "both", with_information: bool = True) -> 
 
 
 def _unrestricted(study: Study, goal: Goal) -> Search | None:
-    """For the free optimum. If there is none without min and max, for the one without `allowed` alone."""
+    """For the free optimum.
+
+    If there is none without min and max, for the one without `allowed` alone.
+    """
     for keys in (("allowed", "min", "max"), ("allowed",)):
         if any(getattr(task, key) for task in study.tasks for key in keys):
             try:
@@ -204,15 +235,22 @@ def _unrestricted(study: Study, goal: Goal) -> Search | None:
 
 
 def _why_dropped(study: Study, hours: Intervals) -> list[str]:
-    dropped = [task for task in study.tasks if hours[task.name] == math.inf and (task.choices or not task.allowed)]
+    dropped = [
+        task
+        for task in study.tasks
+        if hours[task.name] == math.inf and (task.choices or not task.allowed)
+    ]
     if not dropped:
         return []
     does, them = ("does", "it") if len(dropped) == 1 else ("do", "them")
-    interval = "allowed interval" if any(task.allowed or task.min for task in dropped) else "interval"
+    interval = (
+        "allowed interval" if any(task.allowed or task.min for task in dropped) else "interval"
+    )
     interval += " that meets the limits" * bool(study.goal.limits)
     return [
         f"{listed(task.name for task in dropped)} {does} not pay: at no {interval} is more "
-        f"{' + '.join(study.goal.weights)} prevented than caused. {_OTHER_WORK}; set `max` to keep {them}."
+        f"{' + '.join(study.goal.weights)} prevented than caused. {_OTHER_WORK}; set `max` to "
+        f"keep {them}."
     ]
 
 
@@ -223,12 +261,18 @@ def _cost_of_rules(
     display = Display(study)
     said = []
     if inside := study.inside(trial.policy):
-        said.append(f"{listed(inside)}: never done alone, only as part of the next type. {_OTHER_WORK}.")
-    if free and (loss := trial.objective - (least := search.goal.value(free.metrics))) > NO_GAIN * trial.objective:
+        said.append(
+            f"{listed(inside)}: never done alone, only as part of the next type. {_OTHER_WORK}."
+        )
+    if (
+        free
+        and (loss := trial.objective - (least := search.goal.value(free.metrics)))
+        > NO_GAIN * trial.objective
+    ):
         share = f" ({percent(loss / least)})" if loss < 10 * least else ""
         said.append(
-            f"The restrictions on the intervals cost {display.objective(loss)}{share} against the free "
-            f"optimum ({display.schedule_in_words(free.intervals)})."
+            f"The restrictions on the intervals cost {display.objective(loss)}{share} against the "
+            f"free optimum ({display.schedule_in_words(free.intervals)})."
         )
     elif free and any(task.allowed for task in study.tasks):
         said.append("The restrictions on the intervals cost nothing against the free optimum.")
@@ -236,7 +280,9 @@ def _cost_of_rules(
         goal = Goal(search.goal.weights)
         unlimited = problem.refine(Search(problem.space_for(goal), goal))
         if (loss := trial.objective - unlimited.best.objective) > NO_GAIN * trial.objective:
-            said.append(f"The limits rule out another schedule, which would save {display.objective(loss)}.")
+            said.append(
+                f"The limits rule out another schedule, which would save {display.objective(loss)}."
+            )
     return said
 
 

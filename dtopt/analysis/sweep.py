@@ -37,7 +37,9 @@ _ENDS = ("low", "high")
 
 @dataclass(frozen=True)
 class Row(Serialisable):
-    """One case. `regret` is the objective lost per hour by keeping the study's own best intervals."""
+    """One case. `regret` is the objective lost per hour by keeping the study's own best
+    intervals.
+    """
 
     stated: Internal[Mapping[str, Any]]
     values: Annotated[Mapping[str, Any], named("set")]  # the same in hours
@@ -50,7 +52,9 @@ class Row(Serialisable):
     @model_serializer(mode="wrap")
     def _flat(self, serialised: Callable[["Row"], dict[str, Any]]) -> dict[str, Any]:
         own = serialised(self)
-        return (own.pop("result") or {"status": "failed", "intervals_h": None, "metrics": None}) | own
+        return (
+            own.pop("result") or {"status": "failed", "intervals_h": None, "metrics": None}
+        ) | own
 
 
 @dataclass(frozen=True)
@@ -58,8 +62,11 @@ class Sweep(Answer):
     study: Internal[Study] = field(repr=False)
     base: Result | None
     rows: tuple[Row, ...]
-    # If every input was moved down and up: each one's greater regret, greatest first, as are the rows.
-    ranking: Annotated[dict[str, float], shown_as(lambda each: [{"path": p, "regret": r} for p, r in each.items()])]
+    # If every input was moved down and up: each one's greater regret, greatest first, as are the
+    # rows.
+    ranking: Annotated[
+        dict[str, float], shown_as(lambda each: [{"path": p, "regret": r} for p, r in each.items()])
+    ]
 
     @property
     def ranked(self) -> bool:
@@ -104,11 +111,16 @@ def sweep(
         order = {path: position for position, path in enumerate(ranking)}
         rows.sort(key=lambda row: order[next(iter(row.values))])
     held = [
-        each.path for each in study.ranges if any(r.result and each.path not in r.result.study.uncertain for r in rows)
+        each.path
+        for each in study.ranges
+        if any(r.result and each.path not in r.result.study.uncertain for r in rows)
     ]
     said = _cautions(base, rows)
     if held:
-        said.append(f"A case that sets {listed(held, 'or', most=8)} takes that value as known. The other ranges stay.")
+        said.append(
+            f"A case that sets {listed(held, 'or', most=8)} takes that value as known. The other "
+            "ranges stay."
+        )
     return Sweep(study, base, tuple(rows), ranking, facts=said)
 
 
@@ -120,14 +132,23 @@ def _cautions(base: Result | None, rows: list[Row]) -> list[Remark]:
 
     said: list[Remark] = [*cautions(base)]
     known = {each.topic for each in cautions(base)}
-    further = [new[0] for row in rows if (new := [each for each in cautions(row.result) if each.topic not in known])]
+    further = [
+        new[0]
+        for row in rows
+        if (new := [each for each in cautions(row.result) if each.topic not in known])
+    ]
     if further:
-        said.append(Caution(f"In {counted(len(further), 'case')}, such as this one: {further[0].text}"))
+        said.append(
+            Caution(f"In {counted(len(further), 'case')}, such as this one: {further[0].text}")
+        )
     return said
 
 
 def _row(study: Study, solver: str, kept: Schedule | None, case: Mapping[str, Any]) -> Row:
-    values = {path: value if isinstance(value, float | int | bool) else str(value) for path, value in case.items()}
+    values = {
+        path: value if isinstance(value, float | int | bool) else str(value)
+        for path, value in case.items()
+    }
     try:
         changed = study.with_values(case)
         known = places(changed)
@@ -138,16 +159,25 @@ def _row(study: Study, solver: str, kept: Schedule | None, case: Mapping[str, An
     if kept is None or result.status == "infeasible":
         return Row(case, values, result)
     # A week on the plant's calendar stays a week when the machine works other hours in it.
-    units, reader = StatedUnits(study), replace(study.reader, hours_per_year=changed.hours_per_year)
-    scales = {name: reader.hours_in(units.unit(name)[0]) / units.unit(name)[1] for name in kept.intervals}
+    units = StatedUnits(study)
+    reader = replace(study.reader, hours_per_year=changed.hours_per_year)
+    scales = {
+        name: reader.hours_in(units.unit(name)[0]) / units.unit(name)[1] for name in kept.intervals
+    }
     try:
-        metrics = changed.metrics(values_of(model_of(changed), changed.carried_over(kept.policy, scales)))
+        metrics = changed.metrics(
+            values_of(model_of(changed), changed.carried_over(kept.policy, scales))
+        )
     except InputError:  # such as separate intervals, in a case that nests them
         return Row(case, values, result)
     goal = changed.resolved_goal
     breaks = bool(goal.exceeded(metrics, 1e-9))
     return Row(
-        case, values, result, regret=max(goal.value(metrics) - goal.value(result.metrics), 0.0), breaks_limits=breaks
+        case,
+        values,
+        result,
+        regret=max(goal.value(metrics) - goal.value(result.metrics), 0.0),
+        breaks_limits=breaks,
     )
 
 
@@ -156,7 +186,8 @@ def _plain(value: Any) -> Any:
 
 
 def _product(study: Study, vary: Mapping[str, Iterable[Any] | str]) -> list[dict[str, Any]]:
-    known, options = places(study), {}
+    known = places(study)
+    options = {}
     for path, given in vary.items():
         place = place_of(path, known)
         if not can_vary(place):
@@ -164,13 +195,28 @@ def _product(study: Study, vary: Mapping[str, Iterable[Any] | str]) -> list[dict
             raise InputError(f"{path} cannot vary; choose from {listed(valid, 'or')}.")
         if isinstance(given, str):
             if place.kind and "," in given and not re.search(r";|\.\.", given):
-                raise InputError(f"{quoted(given)} would be one value; put semicolons between several.", key=path)
-            given = [value for text in given.split(";") if text.strip() for value in _values(study, path, place, text)]
-        options[path] = list(itertools.islice(given, MOST_CASES + 1)) if isinstance(given, Iterable) else [given]
+                raise InputError(
+                    f"{quoted(given)} would be one value; put semicolons between several.", key=path
+                )
+            given = [
+                value
+                for text in given.split(";")
+                if text.strip()
+                for value in _values(study, path, place, text)
+            ]
+        options[path] = (
+            list(itertools.islice(given, MOST_CASES + 1))
+            if isinstance(given, Iterable)
+            else [given]
+        )
         if not options[path]:
-            raise InputError("there are no values to try; give some, as in V1;V2;V3 or LOW..HIGH.", key=path)
+            raise InputError(
+                "there are no values to try; give some, as in V1;V2;V3 or LOW..HIGH.", key=path
+            )
     _require_few(math.prod(map(len, options.values())))
-    return [dict(zip(options, values, strict=True)) for values in itertools.product(*options.values())]
+    return [
+        dict(zip(options, values, strict=True)) for values in itertools.product(*options.values())
+    ]
 
 
 def _values(study: Study, path: str, place: Place, text: str) -> list[Any]:
@@ -181,14 +227,23 @@ def _values(study: Study, path: str, place: Place, text: str) -> list[Any]:
     count = int(match[3] or RANGE_POINTS)
     _require_few(count)
     try:
-        (low, low_unit), (high, unit) = split_number(match[1]), split_number(match[2])
+        (low, low_unit) = split_number(match[1])
+        (high, unit) = split_number(match[2])
         if low_unit not in ("", unit):
-            low, high = (place.kind.parse(typed_value(end), study.reader) for end in (match[1], match[2]))
+            low, high = (
+                place.kind.parse(typed_value(end), study.reader) for end in (match[1], match[2])
+            )
     except InputError as error:
         raise InputError(f"in the range {quoted(text)}, {error}", key=path) from None
-    spaced = np.geomspace if min(low, high) > 0 and max(low / high, high / low) >= 100 else np.linspace
+    spaced = (
+        np.geomspace if min(low, high) > 0 and max(low / high, high / low) >= 100 else np.linspace
+    )
     numbers = [float(f"{number:.12g}") for number in spaced(low, high, count)]
-    return numbers if low_unit not in ("", unit) else [typed_value(f"{number:.12g} {unit}") for number in numbers]
+    return (
+        numbers
+        if low_unit not in ("", unit)
+        else [typed_value(f"{number:.12g} {unit}") for number in numbers]
+    )
 
 
 def _at_the_ends(study: Study) -> list[dict[str, Any]]:
@@ -201,14 +256,16 @@ def _down_and_up(study: Study) -> list[dict[str, Any]]:
     inputs = {
         path: place
         for path, place in uncertain_inputs(study).items()
-        if place.keys not in ranged and not (place.keys[:-1] in ranged and place.kind and place.kind.form == "time")
+        if place.keys not in ranged
+        and not (place.keys[:-1] in ranged and place.kind and place.kind.form == "time")
     }
     _require_few(2 * len(inputs))
     cases = []
     for (path, place), factor in itertools.product(inputs.items(), (1 - SHIFT, 1 + SHIFT)):
         assert place.kind
         moved = min(max(place.value * factor, place.kind.low), place.kind.high)
-        certain = place.value == 1 and place.keys[-1] in ("coverage", "share")  # structure, not an estimate
+        # structure, not an estimate
+        certain = place.value == 1 and place.keys[-1] in ("coverage", "share")
         if moved != place.value and not certain:
             cases.append({path: moved})
     return cases
@@ -216,4 +273,7 @@ def _down_and_up(study: Study) -> list[dict[str, Any]]:
 
 def _require_few(count: int) -> None:
     if count > MOST_CASES:
-        raise InputError(f"the sweep has {count:,} cases, and the limit is {MOST_CASES:,}; name fewer values to vary.")
+        raise InputError(
+            f"the sweep has {count:,} cases, and the limit is {MOST_CASES:,}; name fewer values "
+            "to vary."
+        )

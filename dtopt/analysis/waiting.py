@@ -14,11 +14,20 @@ from dtopt.support.figures import figure
 
 def _waiting(study: Study) -> dict[int, str]:
     """The defects whose repair has a lead time, by position."""
-    return {at: defect.name for at, defect in enumerate(getattr(study, "defects", ())) if defect.lead_time}
+    return {
+        at: defect.name
+        for at, defect in enumerate(getattr(study, "defects", ()))
+        if defect.lead_time
+    }
 
 
-def cost_of_waiting(study: Study, model: Model, policy: Policy, goal: Goal | None = None) -> list[str]:
-    """A note, if repairs wait. With a `goal`, the policy is its best. Defects keep the rates that the model has."""
+def cost_of_waiting(
+    study: Study, model: Model, policy: Policy, goal: Goal | None = None
+) -> list[str]:
+    """A note, if repairs wait.
+
+    With a `goal`, the policy is its best. Defects keep the rates that the model has.
+    """
     if not (waiting := _waiting(model.study)):
         return []
     no_wait: dict[Keys, float] = {("defects", at, "lead_time"): 0.0 for at in waiting}
@@ -27,7 +36,11 @@ def cost_of_waiting(study: Study, model: Model, policy: Policy, goal: Goal | Non
     values = values_of(model, policy)
     lost = _yearly(display, Metrics.of(values - values_of(model_of(prompt), policy)))
     wait = f"The wait for repairs (the lead time of {listed(waiting.values(), most=5)})"
-    if goal and not (search := Search(space_for(prompt, goal), goal)).at_the_edge and not search.best.violation:
+    if (
+        goal
+        and not (search := Search(space_for(prompt, goal), goal)).at_the_edge
+        and not search.best.violation
+    ):
         against_best = _yearly(display, Metrics.of(values - search.best.values))
         return [
             f"{wait} costs {against_best} against the best intervals with no wait. That is what "
@@ -38,4 +51,9 @@ def cost_of_waiting(study: Study, model: Model, policy: Policy, goal: Goal | Non
 
 def _yearly(display: Display, lost: Metrics) -> str:
     names = dict.fromkeys([*display.study.goal.weights, *(["cost"] if lost.cost else [])])
-    return listed(f"{figure(display.yearly(name, lost[name]), 3)} {display.noun(name)}" for name in names) + " a year"
+    return (
+        listed(
+            f"{figure(display.yearly(name, lost[name]), 3)} {display.noun(name)}" for name in names
+        )
+        + " a year"
+    )

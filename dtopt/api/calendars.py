@@ -7,11 +7,11 @@ from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from dtopt_instances.loading import load
 from dtopt.report.documents import worded
 from dtopt.study import Study
 from dtopt.support.errors import InputError
 from dtopt.support.files import PathLike, check_output, writing
+from dtopt_instances.loading import load
 
 if TYPE_CHECKING:
     from dtopt.calendars import Calendar
@@ -38,11 +38,13 @@ def calendar(
     encoding: str | None = None,
     date_order: str | None = None,
 ) -> "Calendar":
-    """Dated jobs with a level weekly load for each craft. The answer's `jobs` and `plans` are data frames.
+    """Dated jobs with a level weekly load for each craft.
 
-    `plan` is a file, a data frame, a mapping of columns, or the answer of `programme` or `plan_fleet`. A fleet's
-    file needs its `study`. `crews` are like {"MECH": "20 h/week"}, where a number is hours a week, and `closed`
-    is like ["2027-07-19..2027-07-30", "2027-12-24"].
+    The answer's `jobs` and `plans` are data frames.
+
+    `plan` is a file, a data frame, a mapping of columns, or the answer of `programme` or
+    `plan_fleet`. A fleet's file needs its `study`. `crews` are like {"MECH": "20 h/week"}, where a
+    number is hours a week, and `closed` is like ["2027-07-19..2027-07-30", "2027-12-24"].
     """
     from dtopt.calendars import plan_calendar
     from dtopt.calendars.settings import horizon_of
@@ -53,7 +55,10 @@ def calendar(
     inputs = [each for each in (plan, study) if isinstance(each, str | os.PathLike)]
     if out:
         if Path(out).suffix.lower() not in (".csv", ".xlsx", ".ics"):
-            raise InputError("the format of the jobs follows from the name; end it in .csv, .xlsx or .ics.", file=out)
+            raise InputError(
+                "the format of the jobs follows from the name; end it in .csv, .xlsx or .ics.",
+                file=out,
+            )
         check_output(out, inputs)
     if plans:
         check_table_path(plans, [*inputs, *filter(None, [out])])
@@ -62,7 +67,9 @@ def calendar(
     reading = TableOptions.of(sheet, decimal, columns, where, where_not, encoding)
     stated = study if study is None or isinstance(study, Study) else load(study)
     stated = stated and stated.certain  # the intervals are chosen already, so ranges move no date
-    answer = plan_calendar(_tasks(plan, stated, reading, defaults or {}, order), horizon, crews or {})
+    answer = plan_calendar(
+        _tasks(plan, stated, reading, defaults or {}, order), horizon, crews or {}
+    )
     if plans:
         check_fits(answer.plans, plans)
     if out:
@@ -85,7 +92,11 @@ def write_jobs(answer: "Calendar", out: PathLike, inputs: Sequence[PathLike] = (
 
 
 def _tasks(
-    plan: Any, study: Study | None, reading: "TableOptions", defaults: Mapping[str, Any], order: str | None
+    plan: Any,
+    study: Study | None,
+    reading: "TableOptions",
+    defaults: Mapping[str, Any],
+    order: str | None,
 ) -> "TaskList":
     import polars as pl
 
@@ -95,17 +106,25 @@ def _tasks(
     is_fleet = hasattr(plan, "study") and hasattr(plan, "table") and not hasattr(plan, "items")
     if is_fleet or hasattr(plan, "task_table"):
         if plan.status == "infeasible" and (is_fleet or plan.plan is None):
-            raise InputError("its totals cannot be met, so it has no intervals; ease them.", file="plan")
+            raise InputError(
+                "its totals cannot be met, so it has no intervals; ease them.", file="plan"
+            )
         if is_fleet:  # its columns may have been mapped, so the working year comes from the answer
             years = pl.Series(header := "hours_per_year of the plan", plan.hours_per_year)
             reading = replace(reading, columns={**reading.columns, "hours_per_year": header})
-        plan, study = (plan.table.with_columns(years), study or plan.study) if is_fleet else (plan.task_table(), None)
+        plan, study = (
+            (plan.table.with_columns(years), study or plan.study)
+            if is_fleet
+            else (plan.task_table(), None)
+        )
     elif isinstance(plan, pl.LazyFrame):
         plan = plan.collect()
     elif hasattr(plan, "items"):
         plan = dict(plan.items())
     elif not isinstance(plan, pl.DataFrame | str | os.PathLike):
-        raise InputError("give a file, a data frame, or the answer of programme or plan_fleet.", file="plan")
+        raise InputError(
+            "give a file, a data frame, or the answer of programme or plan_fleet.", file="plan"
+        )
     if study:
         return read_fleet_plan(plan, study, reading, defaults, order)
     return read_plan(plan, reading, defaults, order)

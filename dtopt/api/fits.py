@@ -5,8 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from dtopt import fitting
 import dtopt_instances
+from dtopt import fitting
 from dtopt.fitting import Fit, GroupFits
 from dtopt.fitting.asset_table import asset_table, has_repeats
 from dtopt.fitting.entry import paths_in
@@ -38,7 +38,10 @@ def fitted(
     if out:
         check_output(out, inputs)
         if options.get("by") and not is_table:
-            raise InputError("the groups of --by go into an asset table; end the name in .csv or .xlsx.", file=out)
+            raise InputError(
+                "the groups of --by go into an asset table; end the name in .csv or .xlsx.",
+                file=out,
+            )
     answer = worded(fitting.fit(log, study, **options))
     if not out:
         return answer
@@ -48,7 +51,9 @@ def fitted(
         written = NotWritten(str(out))
     elif is_table:
         write_table(table := asset_table(fits), out, inputs)
-        written = TableWritten(str(out), len(table), sum(not each.study for each in fits), has_repeats(fits))
+        written = TableWritten(
+            str(out), len(table), sum(not each.study for each in fits), has_repeats(fits)
+        )
     else:
         with writing(out, inputs) as scratch:
             scratch.write_text(study_text(fits[0], _text_of(source)), encoding="utf-8")

@@ -3,10 +3,10 @@
 import warnings
 from pathlib import Path
 
-from dtopt_instances.bundled import STUDIES, WORKSHEETS, study_text
 from dtopt.support.authorship import digest_of, record_as_ours
 from dtopt.support.decoding import decoded
 from dtopt.support.files import FileKept, read_bytes, writing
+from dtopt_instances.bundled import STUDIES, WORKSHEETS, study_text
 
 __all__ = ["STUDIES", "WORKSHEETS", "read_bytes", "save_as_users", "study_text", "text_in"]
 
@@ -15,7 +15,11 @@ _NOT_OURS = b"-"
 
 def text_in(raw: bytes) -> str:
     """A study's text however it was saved, with plain line ends and spaces."""
-    return decoded(raw, "save the study as plain text in UTF-8").replace("\r\n", "\n").replace("\xa0", " ")
+    return (
+        decoded(raw, "save the study as plain text in UTF-8")
+        .replace("\r\n", "\n")
+        .replace("\xa0", " ")
+    )
 
 
 def save_as_users(path: Path, content: bytes, keep_old: bool) -> None:

@@ -22,10 +22,12 @@ def keys_within(model: str) -> dict[str, tuple[str, ...]]:
 def uncertain_choices(text: str) -> dict[str, str] | None:
     """The label of each input that may be given a range; None for a study with a fault."""
     try:
-        study = study_in(text, without=["uncertain"])  # a faulty range is mended by choosing from these
+        # a faulty range is mended by choosing from these
+        study = study_in(text, without=["uncertain"])
     except InputError:
         return None
-    known, labels = places(study), {}
+    known = places(study)
+    labels = {}
     for path in may_be_uncertain(known):
         try:
             stated = study.stated_at(known[path].keys)

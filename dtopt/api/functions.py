@@ -1,4 +1,7 @@
-"""The public functions. Each takes a study, or the path or bundled name of one. A float is hours."""
+"""The public functions. Each takes a study, or the path or bundled name of one.
+
+A float is hours.
+"""
 
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
@@ -16,13 +19,13 @@ from dtopt.analysis import sweep as sweeping
 from dtopt.api.calendars import calendar as calendar
 from dtopt.api.programmes import programme as programme
 from dtopt.engine.results import Answer
-from dtopt_instances.loading import load
 from dtopt.reductions import reduced
 from dtopt.report.documents import document_of, worded
 from dtopt.study import GraphStudy, Metrics, Study
 from dtopt.study.composed import ComposedStudy
 from dtopt.support.errors import InputError, ask
 from dtopt.support.files import PathLike
+from dtopt_instances.loading import load
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -54,7 +57,9 @@ def solve(study: StudyLike, solver: str = "both") -> solving.Result:
 def evaluate(
     study: StudyLike, at: Mapping[str, Any] | None = None, *, dates: Mapping[str, Any] | None = None
 ) -> Metrics:
-    """The metrics at these intervals, and at today's for the tasks left out. Arrays of intervals give arrays.
+    """The metrics at these intervals, and at today's for the tasks left out.
+
+    Arrays of intervals give arrays.
 
     A study with a horizon also takes `dates`, such as {"survey": ["2 years", "5 years"]}.
     """
@@ -73,7 +78,10 @@ def evaluation(
 
 
 def pareto(
-    study: StudyLike, *metrics: str | Sequence[str], points: int = fronts.POINTS, solver: str = "both"
+    study: StudyLike,
+    *metrics: str | Sequence[str],
+    points: int = fronts.POINTS,
+    solver: str = "both",
 ) -> fronts.Front:
     """The trade between two or three metrics, given one by one or as a list."""
     names = [name for given in metrics for name in ([given] if isinstance(given, str) else given)]
@@ -87,7 +95,10 @@ def sweep(
     solver: str = "both",
     executor: Executor | None = None,
 ) -> sweeping.Sweep:
-    """Solve for every combination of these values. With none, move each input down and up and rank them."""
+    """Solve for every combination of these values.
+
+    With none, move each input down and up and rank them.
+    """
     swept = sweeping.sweep(_loaded(study), vary, solver, executor)
     rows = tuple(replace(row, result=row.result and worded(row.result)) for row in swept.rows)
     return worded(replace(swept, base=swept.base and worded(swept.base), rows=rows))
@@ -104,16 +115,22 @@ def simulate(
     horizon: float | str | None = None,
     dates: Mapping[str, Any] | None = None,
 ) -> simulating.Simulation:
-    """Monte Carlo of the process. `log` also writes the events of `assets` machines over the `horizon`."""
+    """Monte Carlo of the process.
+
+    `log` also writes the events of `assets` machines over the `horizon`.
+    """
     return worded(simulating.simulate(_study(study), at, seed, draws, log, assets, horizon, dates))
 
 
-def fit(log: PathLike | Sequence[PathLike], study: StudyLike | None = None, **options: Any) -> "Fit | GroupFits":
-    """Fit the model to a maintenance log, of one file or several, and with a study recommend intervals.
+def fit(
+    log: PathLike | Sequence[PathLike], study: StudyLike | None = None, **options: Any
+) -> "Fit | GroupFits":
+    """Fit the model to a maintenance log, of one file or several, and with a study recommend
+    intervals.
 
-    The options are the flags of `dtopt fit`, as in `failure=["PM01"]`, `fix={"detects": 1}` and `out="fitted.toml"`.
-    `columns`, `laws`, `start` and `end` are --column, --law, --from and --to; `executor` shares the work.
-    With `by`, the answer has a fit for each group in `groups`.
+    The options are the flags of `dtopt fit`, as in `failure=["PM01"]`, `fix={"detects": 1}` and
+    `out="fitted.toml"`. `columns`, `laws`, `start` and `end` are --column, --law, --from and --to;
+    `executor` shares the work. With `by`, the answer has a fit for each group in `groups`.
     """
     from dtopt.api.fits import fitted
 
@@ -138,20 +155,27 @@ def plan_fleet(
     seed: int = 0,
     executor: Executor | None = None,
 ) -> "FleetPlan":
-    """Intervals for every asset of a file, a data frame or a mapping of columns, within limits on the totals."""
+    """Intervals for every asset of a file, a data frame or a mapping of columns, within limits on
+    the totals.
+    """
     from dtopt import fleets
     from dtopt.tables.table import TableOptions
 
     reading = TableOptions.of(sheet, decimal, columns, where, where_not, encoding)
     return worded(
-        fleets.plan_fleet(_loaded(study), assets, totals, out, skip_bad_rows, solver, seed, executor, reading)
+        fleets.plan_fleet(
+            _loaded(study), assets, totals, out, skip_bad_rows, solver, seed, executor, reading
+        )
     )
 
 
 def formulate(study: StudyLike, like: Mapping[str, Any] | None = None, block: Any = None) -> Any:
-    """The study as a Pyomo model, or built onto your block. This also registers the solver "dtopt_ipopt".
+    """The study as a Pyomo model, or built onto your block.
 
-    The whole multiples of a nested schedule are those of the intervals in `like`, or else the best ones.
+    This also registers the solver "dtopt_ipopt".
+
+    The whole multiples of a nested schedule are those of the intervals in `like`, or else the best
+    ones.
     """
     from dtopt.analysis import formulate as formulating
 
@@ -159,7 +183,10 @@ def formulate(study: StudyLike, like: Mapping[str, Any] | None = None, block: An
 
 
 def state_graph(study: StudyLike, group: str | None = None) -> "nx.MultiDiGraph":
-    """The states and transitions of a study, or of one group of a system. `Study.from_graph` is the way back."""
+    """The states and transitions of a study, or of one group of a system.
+
+    `Study.from_graph` is the way back.
+    """
     from dtopt.reductions.system.exporting import group_graph
     from dtopt.study import graph_files, networks
 
@@ -168,7 +195,10 @@ def state_graph(study: StudyLike, group: str | None = None) -> "nx.MultiDiGraph"
     if isinstance(simpler, ComposedStudy):
         return graph_files.writable(group_graph(simpler, group))
     if not isinstance(simpler, GraphStudy):
-        raise InputError(f'a {study.model} study has no state graph; "graph", "availability" and "system" have one.')
+        raise InputError(
+            f'a {study.model} study has no state graph; "graph", "availability" and "system" have '
+            "one."
+        )
     if group is not None:
         raise InputError('group: only a "system" study has groups; leave it out.')
     return graph_files.writable(networks.state_graph(simpler))

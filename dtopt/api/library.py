@@ -1,4 +1,7 @@
-"""The benchmark library: listing, exporting and running its instances. Listing alone loads no solver."""
+"""The benchmark library: listing, exporting and running its instances.
+
+Listing alone loads no solver.
+"""
 
 import os
 from collections.abc import Callable, Mapping, Sequence
@@ -7,11 +10,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from dtopt.report.library import WIDE, catalogue_document
+from dtopt.support.errors import InputError, located, quoted
 from dtopt_instances.catalogue import Record, catalogue
 from dtopt_instances.names import EXAMPLES, is_instance
 from dtopt_instances.selection import is_pattern, no_instance, select
-from dtopt.report.library import WIDE, catalogue_document
-from dtopt.support.errors import InputError, located, quoted
 
 if TYPE_CHECKING:
     from dtopt.engine.results import Answer
@@ -21,7 +24,8 @@ __all__ = ["WIDE", "bench", "catalogue_document", "export", "records"]
 
 
 def records(patterns: Sequence[str]) -> list[Record]:
-    known, names = catalogue(), select(patterns or ["all"])
+    known = catalogue()
+    names = select(patterns or ["all"])
     if all(name in known for name in names):
         return [known[name] for name in names]
     from dtopt.library.reference import record_of
@@ -29,7 +33,9 @@ def records(patterns: Sequence[str]) -> list[Record]:
     return [record_of(name) for name in names]
 
 
-def export(source: str | None, out: Path, study: Callable[[str], "Study"], is_changed: bool) -> "Answer":
+def export(
+    source: str | None, out: Path, study: Callable[[str], "Study"], is_changed: bool
+) -> "Answer":
     """Of a study, an instance or a pattern; with no source, of the whole library."""
     from dtopt.library.export import export_instance, export_library, export_study
     from dtopt.report.documents import worded
@@ -37,7 +43,9 @@ def export(source: str | None, out: Path, study: Callable[[str], "Study"], is_ch
     is_file = source is not None and os.path.exists(source) and not os.path.isdir(source)
     if source is None or (not is_file and is_pattern(source)):
         if is_changed:
-            raise InputError("--set, --goal and --limit change one study; name it, or leave them out.")
+            raise InputError(
+                "--set, --goal and --limit change one study; name it, or leave them out."
+            )
         return worded(export_library(select([source or "all"]), out))
     if not is_file and not is_changed and is_instance(source):
         return worded(export_instance(source, out))
@@ -64,7 +72,9 @@ def bench(
     with located(flag="--time-limit"):
         number, unit = split_number(time_limit)
         if not unit:
-            raise InputError(f'{quoted(time_limit)} has no unit; write, say, "{number:g} s" or "{number:g} min".')
+            raise InputError(
+                f'{quoted(time_limit)} has no unit; write, say, "{number:g} s" or "{number:g} min".'
+            )
         seconds = round(Units().time(time_limit) * 3600, 9)
     saving.check_folder(out)
     benchmark = worded(running.bench(patterns, solvers, options, seconds, tolerance, executor))

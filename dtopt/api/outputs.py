@@ -21,12 +21,14 @@ def report_file(result: Shown, suffix: str) -> bytes:
 
 def table_file(result: Shown, number: int) -> bytes:
     """One of its tables as CSV, with every digit."""
-    table, columns = result.document.tables[number], dict[str, list[str]]()
+    table = result.document.tables[number]
+    columns = dict[str, list[str]]()
     for at, column in enumerate(table.columns):
         header = column.with_unit or "Row"
         cells = [row[at] for row in table.rows]
         columns[f"{header} #{at + 1}" if header in columns else header] = [
-            f"{cell.value:.15g}".replace("inf", "never") if isinstance(cell, Number) else cell for cell in cells
+            f"{cell.value:.15g}".replace("inf", "never") if isinstance(cell, Number) else cell
+            for cell in cells
         ]
     return written(".csv", lambda path: write_table(pl.DataFrame(columns), path))
 

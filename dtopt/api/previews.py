@@ -11,16 +11,22 @@ from dtopt.tables.reading import MOST_BYTES, NoHeaderError, read_table
 from dtopt.tables.table import TableOptions, TextTable
 from dtopt.tables.workbooks import is_workbook, sheets_of
 
-FIRST_ROWS, MOST_VALUES = 6, 60
+FIRST_ROWS = 6
+MOST_VALUES = 60
 
 
 def first_look(
-    path: str, sheet: str, encoding: str, guess: Callable[[TextTable], dict[str, str]], likeliest: str = ""
+    path: str,
+    sheet: str,
+    encoding: str,
+    guess: Callable[[TextTable], dict[str, str]],
+    likeliest: str = "",
 ) -> Preview:
     """With no sheet chosen, it reads the one named `likeliest`, or else the longest."""
     sheets = _sheets(path)
     sheet = next(
-        (name for name in (sheet, likeliest) if name in sheets), max(sheets, key=sheets.__getitem__, default="")
+        (name for name in (sheet, likeliest) if name in sheets),
+        max(sheets, key=sheets.__getitem__, default=""),
     )
     options = TableOptions.of([sheet] if len(sheets) > 1 else (), encoding=encoding)
     try:
@@ -29,25 +35,40 @@ def first_look(
         table = read_table(path, lambda _: True, options)
     frame = table.frame.drop(table.unnamed)
     values = {
-        column.name: dict(column.alias("cell").fill_null("").value_counts().sort("cell").iter_rows())
+        column.name: dict(
+            column.alias("cell").fill_null("").value_counts().sort("cell").iter_rows()
+        )
         for column in frame
         if column.n_unique() <= MOST_VALUES
     }
-    rows, names = frame.head(FIRST_ROWS).fill_null("").rows(), list(sheets) if options.sheets else []
+    rows = frame.head(FIRST_ROWS).fill_null("").rows()
+    names = list(sheets) if options.sheets else []
     return Preview(
-        frame.columns, rows, len(frame), values, names, sheet * bool(names), guess(table), {}, table.warnings
+        frame.columns,
+        rows,
+        len(frame),
+        values,
+        names,
+        sheet * bool(names),
+        guess(table),
+        {},
+        table.warnings,
     )
 
 
 def _is_words(cells: Sequence[str]) -> bool:
     """A header has several cells, and none is a number or a date."""
     filled = [cell for cell in cells if cell]
-    return len(filled) > 1 and not any(re.fullmatch(r"[-+\d][\d\s.,:/TZ+-]*", cell) for cell in filled)
+    return len(filled) > 1 and not any(
+        re.fullmatch(r"[-+\d][\d\s.,:/TZ+-]*", cell) for cell in filled
+    )
 
 
 def _sheets(path: str) -> dict[str, int]:
     """The rows of each that has some."""
     with suppress(ValueError):  # reading the table says what is wrong
         if is_workbook(raw := markup.unpacked(read_bytes(path, MOST_BYTES))):
-            return {name: len(sheet.rows) for name, sheet in sheets_of(raw, ()) if len(sheet.rows) > 1}
+            return {
+                name: len(sheet.rows) for name, sheet in sheets_of(raw, ()) if len(sheet.rows) > 1
+            }
     return {}

@@ -6,10 +6,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from dtopt_instances.bundled import WORKSHEETS
 from dtopt.report.documents import worded
 from dtopt.support.errors import InputError
 from dtopt.support.files import PathLike
+from dtopt_instances.bundled import WORKSHEETS
 
 if TYPE_CHECKING:
     from dtopt.programmes.result import Programme, WorksheetTemplate
@@ -35,7 +35,8 @@ def programme(
     where_not: "Filters" = None,
     encoding: str | None = None,
 ) -> "Programme | WorksheetTemplate":
-    """Every task's interval, from a worksheet of failure modes: a file, a bundled name or a data frame.
+    """Every task's interval, from a worksheet of failure modes: a file, a bundled name or a data
+    frame.
 
     Args:
         worksheet: Its rows. `template` needs none.
@@ -43,13 +44,15 @@ def programme(
         totals: Limits on the whole, like {"labour.MECH": "400 h/year"}.
         defaults: What fills empty cells, like {"task_cost": 50}.
         mtbf: What a plain `mtbf` or `rate` column holds: "no-task" or "observed".
-        protect: The words that mark a protected mode, like "Criticality=A|B" or {"Criticality": ["A", "B"]}.
+        protect: The words that mark a protected mode, like "Criticality=A|B" or {"Criticality":
+            ["A", "B"]}.
         out: Where to write the worksheet with its new intervals.
         template: Where to write the worksheet with the columns to fill in.
         sheet, decimal, columns, where, where_not, encoding: How to read the table.
 
     Returns:
-        The programme, which goes into `calendar` as it is; or only the template, if there is nothing to plan yet.
+        The programme, which goes into `calendar` as it is; or only the template, if there is
+        nothing to plan yet.
 
     Raises:
         InputError: For bad input. Its `questions` are what the worksheet leaves open.
@@ -63,7 +66,9 @@ def programme(
     from dtopt.tables.writing import check_table_path, write_sheets
 
     if worksheet is None and (out or not template):
-        raise InputError("name a worksheet, such as pump-station, or ask for an empty one with --template FILE.")
+        raise InputError(
+            "name a worksheet, such as pump-station, or ask for an empty one with --template FILE."
+        )
     source = None if worksheet is None else _source(worksheet)
     inputs = [source] if isinstance(source, str | os.PathLike) else []
     if out and template and Path(out).resolve() == Path(template).resolve():
@@ -85,7 +90,9 @@ def programme(
         write_sheets({"Worksheet": writing.template(rows, read)}, template, inputs)
         written.append(Written(str(template), is_template=True))
     if read is None or (read.questions and template and not out):
-        obstacles += [f"Still to be answered: {question}" for question in (read.questions if read else ())]
+        obstacles += [
+            f"Still to be answered: {question}" for question in (read.questions if read else ())
+        ]
         return worded(WorksheetTemplate(str(template), warnings=obstacles))
     answer = plan_programme(read, allowed, {} if totals is None else totals)
     if out and answer.plan:

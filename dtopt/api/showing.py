@@ -36,11 +36,19 @@ def flags_of(options: Mapping[str, Any]) -> list[str]:
     words = []
     for keyword, value in options.items():
         flag = "--" + _FLAGS.get(keyword, keyword).replace("_", "-")
-        values = [f"{key}={each}" for key, each in value.items()] if isinstance(value, Mapping) else value
+        values = (
+            [f"{key}={each}" for key, each in value.items()]
+            if isinstance(value, Mapping)
+            else value
+        )
         if value is True:
             words.append(flag)
         elif value:
-            words += [word for each in ([values] if isinstance(values, str) else values) for word in (flag, each)]
+            words += [
+                word
+                for each in ([values] if isinstance(values, str) else values)
+                for word in (flag, each)
+            ]
     return words
 
 
@@ -58,7 +66,8 @@ def shown(answer: Answer, words: Iterable[str]) -> Shown:
 
 def pictures(result: Shown) -> list[bytes]:
     """Each as an SVG file."""
-    drawn, wanted = [], document_of(pickle.loads(result.answer)).pictures
+    drawn = []
+    wanted = document_of(pickle.loads(result.answer)).pictures
     for picture in track(wanted, "Drawing", len(wanted)):
         with styled(), io.BytesIO() as file:
             figure_of(picture).savefig(file, format="svg", metadata={"Date": None})

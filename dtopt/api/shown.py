@@ -1,4 +1,6 @@
-"""Answers and tables as plain data, which a front end can hold without loading a numerical library."""
+"""Answers and tables as plain data, which a front end can hold without loading a numerical
+library.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -16,7 +18,8 @@ class Shown:
     inputs: Table | None
     command: str  # that gives the same answer
     answer: bytes  # pickled, to draw or write from later
-    studies: Mapping[str, str] = field(default_factory=dict)  # the text of each study that a fit supports, by group
+    # the text of each study that a fit supports, by group
+    studies: Mapping[str, str] = field(default_factory=dict)
     files: Sequence[str] = ()  # what its command could also write, for `outputs.own_file`
 
 
@@ -27,10 +30,12 @@ class Preview:
     headers: Sequence[str]
     first_rows: Sequence[Sequence[str]]
     rows: int
-    values: Mapping[str, Mapping[str, int]]  # the count of each value, for the columns that have few
+    # the count of each value, for the columns that have few
+    values: Mapping[str, Mapping[str, int]]
     sheets: Sequence[str]  # that hold a table
     sheet: str
     roles: Mapping[str, str]  # a guess at the header of each role
     codes: Mapping[str, str]  # a guess at the meaning of each code
     warnings: Sequence[str]
-    meanings: Mapping[str, tuple[str, str]] = field(default_factory=dict)  # of each role: its kind of value, and help
+    # of each role: its kind of value, and help
+    meanings: Mapping[str, tuple[str, str]] = field(default_factory=dict)

@@ -41,7 +41,9 @@ def worksheet_contents(path: str, reading: Mapping[str, Any]) -> dict[str, Any]:
     return {"tasks": len(sheet.today), "kept": kept, "lacks": dict(+lacks), "crafts": sheet.crafts}
 
 
-def worksheet_questions(path: str, reading: Mapping[str, Any], defaults: Mapping[str, str]) -> list[Question]:
+def worksheet_questions(
+    path: str, reading: Mapping[str, Any], defaults: Mapping[str, str]
+) -> list[Question]:
     """What it leaves open, with these defaults."""
     return list(worksheet_of(worksheet_rows(path, TableOptions.of(**reading)), defaults).questions)
 
@@ -56,7 +58,9 @@ def programme(path: str, options: Mapping[str, Any]) -> Shown:
         answer = programmes.programme(path, **options)
     except InputError as error:
         if error.questions:  # the form shows them, with their choices
-            raise InputError("answer these, and plan the programme again.", flag="questions") from None
+            raise InputError(
+                "answer these, and plan the programme again.", flag="questions"
+            ) from None
         raise
     result = shown(answer, ["programme", as_argument(path), *flags_of(options)])
     return replace(result, files=["plan.xlsx", "plan.csv"] * bool(getattr(answer, "plan", None)))
@@ -67,13 +71,18 @@ def calendar(path: str, start: str, weeks: str, options: Mapping[str, Any]) -> S
         raise InputError("give a whole number of weeks, such as 52.", flag="--weeks")
     answer = calendars.calendar(path, start, int(weeks), **options)
     words = ["calendar", as_argument(path), "--start", start, "--weeks", weeks, *flags_of(options)]
-    result, jobs = shown(answer, words), answer.jobs.head(_MOST_JOBS).select("date", "asset", "task", "craft")
+    result = shown(answer, words)
+    jobs = answer.jobs.head(_MOST_JOBS).select("date", "asset", "task", "craft")
     title = "The jobs" if len(jobs) == len(answer.jobs) else f"The first {len(jobs)} jobs"
     listed = Table(
-        title, [Column(name.capitalize()) for name in jobs.columns], [[*map(str, row)] for row in jobs.rows()]
+        title,
+        [Column(name.capitalize()) for name in jobs.columns],
+        [[*map(str, row)] for row in jobs.rows()],
     )
     document = replace(result.document, tables=[*result.document.tables, listed])
-    return replace(result, document=document, files=["jobs.xlsx", "jobs.csv", "jobs.ics", "plans.csv"])
+    return replace(
+        result, document=document, files=["jobs.xlsx", "jobs.csv", "jobs.ics", "plans.csv"]
+    )
 
 
 def template(path: str, reading: Mapping[str, Any]) -> bytes:
@@ -90,5 +99,8 @@ def _preview(path: str, sheet: str, encoding: str, roles: Roles, likeliest: str)
             found = {role: matches(role, table.frame.columns, roles, {}) for role in roles}
             return {role: headers[0] for role, headers in found.items() if len(headers) == 1}
 
-    meanings = {name: (role.kind.form if role.kind else "", role.help.replace("`", "")) for name, role in roles.items()}
+    meanings = {
+        name: (role.kind.form if role.kind else "", role.help.replace("`", ""))
+        for name, role in roles.items()
+    }
     return replace(first_look(path, sheet, encoding, guess, likeliest), meanings=meanings)

@@ -4,32 +4,44 @@ import os
 from collections.abc import Mapping
 from pathlib import Path
 
-from dtopt_instances.loading import load
 from dtopt.study import Study
 from dtopt.study.files import typed_value
 from dtopt.study.metrics import limit_named
 from dtopt.study.schema import study_schema
 from dtopt.support.errors import InputError, located
 from dtopt.support.files import writing
+from dtopt_instances.loading import load
 
 __all__ = ["Study", "changed", "load", "study_schema", "typed_value", "write_starter"]
 
 
 def changed(
-    study: Study, source: str, settings: Mapping[str, str], goal: str | None, limits: Mapping[str, str]
+    study: Study,
+    source: str,
+    settings: Mapping[str, str],
+    goal: str | None,
+    limits: Mapping[str, str],
 ) -> Study:
     with located(file=f"{source}, as changed on the command line"):
         texts = {**settings, **({"goal.objective": goal} if goal else {})}
         texts |= {f"goal.limits.{limit_named(name)}": value for name, value in limits.items()}
-        labels = {path: text.strip('"') for path, text in texts.items() if path.endswith(("name", "currency"))}
-        return study.with_values({path: labels.get(path) or typed_value(text) for path, text in texts.items()})
+        labels = {
+            path: text.strip('"')
+            for path, text in texts.items()
+            if path.endswith(("name", "currency"))
+        }
+        return study.with_values(
+            {path: labels.get(path) or typed_value(text) for path, text in texts.items()}
+        )
 
 
 def write_starter(file: Path, like: str | None) -> None:
     from dtopt.report.starter import starter_text
 
     if os.path.lexists(file):
-        raise InputError("this file exists already, and is left as it is; choose another name.", file=file)
+        raise InputError(
+            "this file exists already, and is left as it is; choose another name.", file=file
+        )
     text = starter_text(like)
     with writing(file) as scratch:
         scratch.write_text(text, encoding="utf-8")

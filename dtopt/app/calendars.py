@@ -23,10 +23,14 @@ def plan(ask: Ask, name: str) -> Response:
 
 def _form(ask: Ask, name: str, chosen: TableChoices) -> TableForm:
     columns, rows, reading = chosen.as_worksheet(_USUAL)
-    order = chosen.choice("date_order", "Order in the dates", DATE_ORDERS, "--date-order", rare=True)
+    order = chosen.choice(
+        "date_order", "Order in the dates", DATE_ORDERS, "--date-order", rare=True
+    )
     rows.children.append(order)
     version = ask.site.folder.version(name, TABLE_FILES)
-    look = ask.site.jobs.submit("shown_plants.plan_crafts", name, reading, order.chosen, version=version)
+    look = ask.site.jobs.submit(
+        "shown_plants.plan_crafts", name, reading, order.chosen, version=version
+    )
     crafts = look.value if waited(look, READING_TIME).state == "done" else chosen.named("hours")
 
     start = chosen.text("start", "First day", "--start", input_type="date", required=True)
@@ -34,8 +38,13 @@ def _form(ask: Ask, name: str, chosen: TableChoices) -> TableForm:
     start.value = start.value or str(date.today() + timedelta(7 - date.today().weekday()))
     weeks.value = weeks.value or "52"
     closed_fields, closed = _closed(chosen)
-    crews = {craft: chosen.amount(name_for("hours", craft), craft, f"--crew {craft}", "h/week") for craft in crafts}
-    labour = chosen.text("guess-task_labour", "Labour, where it is missing", "--default task_labour", "1 h")
+    crews = {
+        craft: chosen.amount(name_for("hours", craft), craft, f"--crew {craft}", "h/week")
+        for craft in crafts
+    }
+    labour = chosen.text(
+        "guess-task_labour", "Labour, where it is missing", "--default task_labour", "1 h"
+    )
     labour.rare = "task_labour" in chosen.table.roles
 
     sections: list[FormField] = [
@@ -43,7 +52,10 @@ def _form(ask: Ask, name: str, chosen: TableChoices) -> TableForm:
         FieldGroup(
             name="s-crews",
             label="The crews' hours",
-            help="The weeks are levelled in any case. With its hours, the chart shows whether a crew can cope.",
+            help=(
+                "The weeks are levelled in any case. With its hours, the chart shows whether a "
+                "crew can cope."
+            ),
             path="--crew",
             children=[*(field for field, _ in crews.values()), labour],
         ),

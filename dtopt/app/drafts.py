@@ -1,4 +1,7 @@
-"""What was typed and not saved. It is kept in the folder, so that it outlives the page and the app."""
+"""What was typed and not saved.
+
+It is kept in the folder, so that it outlives the page and the app.
+"""
 
 import json
 import os
@@ -31,7 +34,9 @@ class Drafts:
     def all(self) -> list[dict[str, Any]]:
         """The latest last."""
         names = (f"{DRAFTS}/{path.name}" for path in (self._folder.root / DRAFTS).glob("*.json"))
-        return sorted(filter(None, map(self._read, names)), key=lambda record: record.get("time", 0))
+        return sorted(
+            filter(None, map(self._read, names)), key=lambda record: record.get("time", 0)
+        )
 
     def put(self, address: str, record: dict[str, Any]) -> None:
         """A record's `text` is also a file of its own, for the command line to read."""
@@ -63,6 +68,6 @@ class Drafts:
             if text is not None:
                 cause = getattr(error, "strerror", f"{DRAFTS} leads out of the folder")
                 raise InputError(
-                    f"What you type cannot be kept in this folder ({cause}), so a reload would lose it. "
-                    "Start the app in a folder that you may write to."
+                    f"What you type cannot be kept in this folder ({cause}), so a reload would "
+                    "lose it. Start the app in a folder that you may write to."
                 ) from None

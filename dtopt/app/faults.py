@@ -1,4 +1,6 @@
-"""From an error's place to the field that it belongs at, and from the command line's words to the page's."""
+"""From an error's place to the field that it belongs at, and from the command line's words to the
+page's.
+"""
 
 import re
 from collections.abc import Mapping
@@ -17,8 +19,9 @@ _REWORDED = {
 _PHRASES = {
     r'^--where(-not)? (?=")': "The filter ",
     r"Map them with --failure CODE.*--ignore CODE(; each flag may be repeated)?": "Say what they are under --failure",
-    r"--template writes the columns to fill in, and --default fills one with a guess": "Fill them in, or give a guess "
-    "under --default",
+    r"--template writes the columns to fill in, and --default fills one with a guess": (
+        "Fill them in, or give a guess under --default"
+    ),
     r"--report has each group's reason": "The report page has each group's reason",
     r"\blabour\.(?=\w+ binds)": "the hours of ",
     r"\bpf(?= \(\d)": "P-F interval",
@@ -43,10 +46,15 @@ def faults_of(job: Job | None) -> list[FieldFault]:
     for place, cause in job.value if job and job.state == "refused" else ():
         assert job
         named = f"{place.flag} {place.key or cause.partition(':')[0]}"
-        found = job.fields.get(named) or job.fields.get(place.flag) or _nearest(place.key, job.fields)
+        found = (
+            job.fields.get(named) or job.fields.get(place.flag) or _nearest(place.key, job.fields)
+        )
         field, label = found or ("", "")
         where = label or str(replace(place, file=""))
-        cause = next((words for start, words in _REWORDED.items() if field and cause.startswith(start)), cause)
+        cause = next(
+            (words for start, words in _REWORDED.items() if field and cause.startswith(start)),
+            cause,
+        )
         faults.append(FieldFault(field, where, in_page_words(cause, job.fields)))
     return faults
 
@@ -55,7 +63,8 @@ def in_page_words(text: str, places: Places) -> str:
     """A flag or a key that the page has a field for is called by that field's label."""
 
     def label(match: re.Match[str]) -> str:
-        flag, word = match["flag"], match["word"] or ""
+        flag = match["flag"]
+        word = match["word"] or ""
         if known := places.get(f"{flag} {word}"):
             return f"“{known[1]}”{' ' * match[0].endswith('=')}"
         if known := places.get(flag or match[0]):
@@ -74,7 +83,9 @@ def _nearest(key: str, places: Places) -> tuple[str, str] | None:
             return places[key]
         head, _, last = key.rpartition(".")
         twins = (path for path in places if re.sub(r"\.\d+(?=\.|$)", "", path) == key)
-        if found := next(twins, None) or next((p for p in places if not head and p.endswith(f".{last}")), None):
+        if found := next(twins, None) or next(
+            (p for p in places if not head and p.endswith(f".{last}")), None
+        ):
             return places[found]
         key = head
     return None

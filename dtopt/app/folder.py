@@ -16,7 +16,9 @@ from dtopt.api.folders import read_bytes, save_as_users
 STUDY_FILES = (".toml",)
 TABLE_FILES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
 MOST_STUDY_BYTES = 2**20
-MOST_LISTED, _DEEPEST, _MOST_FOLDERS = 200, 2, 300
+MOST_LISTED = 200
+_DEEPEST = 2
+_MOST_FOLDERS = 300
 _NOT_IN_NAMES = r'[\\:*?"<>|\x00-\x1f]'
 _DEVICES = r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?"  # of Windows
 
@@ -35,7 +37,9 @@ def file_name(words: str, suffix: str) -> str:
 class Folder:
     def __init__(self, root: Path) -> None:
         if not root.is_dir():
-            raise InputError("there is no such folder; create it first, or name another.", file=root)
+            raise InputError(
+                "there is no such folder; create it first, or name another.", file=root
+            )
         self.root = root.resolve()
         self.lock = threading.RLock()  # held from looking at a file to writing it
 
@@ -52,7 +56,9 @@ class Folder:
     def path(self, name: str, suffixes: Collection[str]) -> Path:
         """Of one of the user's own files, which need not exist yet."""
         is_hidden = any(not part or part.startswith(".") for part in name.split("/"))
-        is_device = os.name == "nt" and (re.search(_NOT_IN_NAMES, name) or re.fullmatch(_DEVICES, name, re.I))
+        is_device = os.name == "nt" and (
+            re.search(_NOT_IN_NAMES, name) or re.fullmatch(_DEVICES, name, re.I)
+        )
         if is_hidden or is_device or PurePosixPath(name).suffix.lower() not in suffixes:
             raise HTTPException(404, f"{quoted(name)} is not a file that the app opens.")
         return self.inside(name)
@@ -60,7 +66,9 @@ class Folder:
     def version(self, name: str, suffixes: Collection[str]) -> tuple[int, int, int]:
         """Changes whenever the file does."""
         if not (path := self.path(name, suffixes)).is_file():
-            raise HTTPException(404, f"There is no file {quoted(name)} in the folder. It may have been moved.")
+            raise HTTPException(
+                404, f"There is no file {quoted(name)} in the folder. It may have been moved."
+            )
         status = path.stat()
         return status.st_mtime_ns, status.st_ctime_ns, status.st_size
 
@@ -68,7 +76,9 @@ class Folder:
         if not (path := self.path(name, STUDY_FILES)).exists():
             return None
         if path.stat().st_size > MOST_STUDY_BYTES:
-            raise InputError("the app edits studies of up to 1 MiB; use `dtopt solve` for this one.", file=name)
+            raise InputError(
+                "the app edits studies of up to 1 MiB; use `dtopt solve` for this one.", file=name
+            )
         with located(file=name):
             return read_bytes(path, MOST_STUDY_BYTES)
 
@@ -84,7 +94,9 @@ class Folder:
 
     def add(self, name: str, content: bytes, suffixes: Collection[str]) -> str:
         """Under the first of NAME, NAME-2, … that is free, or that holds the same already."""
-        wanted = PurePosixPath(re.sub(_NOT_IN_NAMES, "_", re.split(r"[/\\]", name)[-1]).lstrip(". "))
+        wanted = PurePosixPath(
+            re.sub(_NOT_IN_NAMES, "_", re.split(r"[/\\]", name)[-1]).lstrip(". ")
+        )
         stem = wanted.stem.encode(errors="replace")[:150].decode(errors="ignore")
         with self.lock:
             for number in itertools.count(1):
@@ -93,7 +105,11 @@ class Folder:
                 if not os.path.lexists(place):
                     save_as_users(self.path(name, suffixes), content, keep_old=True)
                     break
-                is_alike = place.is_file() and not place.is_symlink() and place.stat().st_size == len(content)
+                is_alike = (
+                    place.is_file()
+                    and not place.is_symlink()
+                    and place.stat().st_size == len(content)
+                )
                 if is_alike and place.read_bytes() == content:
                     break
         return name
@@ -101,7 +117,9 @@ class Folder:
     def _names(self) -> Iterator[str]:
         for parent, folders, files in itertools.islice(os.walk(self.root), _MOST_FOLDERS):
             within = Path(parent).relative_to(self.root)
-            folders[:] = sorted(each for each in folders if each[0] != "." and len(within.parts) < _DEEPEST)
+            folders[:] = sorted(
+                each for each in folders if each[0] != "." and len(within.parts) < _DEEPEST
+            )
             for name in ((within / file).as_posix() for file in files):
                 if printable(name).encode(errors="replace").decode() == name:
                     yield name

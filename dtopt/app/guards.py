@@ -6,11 +6,14 @@ from starlette.responses import PlainTextResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 LOOPBACK = "127.0.0.1"
-MOST_UPLOAD, MOST_FORM = 100 * 2**20, 8 * 2**20
+MOST_UPLOAD = 100 * 2**20
+MOST_FORM = 8 * 2**20
 _AROUND_UPLOAD = 2**16  # the form's other parts
 _HEADERS = {
-    "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; "
-    "connect-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'",
+    "Content-Security-Policy": (
+        "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src "
+        "'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
+    ),
     "X-Content-Type-Options": "nosniff",
     "X-Frame-Options": "DENY",
     "Cross-Origin-Resource-Policy": "same-origin",
@@ -27,7 +30,8 @@ class Guard:
         if scope["type"] != "http":
             await self.app(scope, receive, send)
             return
-        headers, received = Headers(scope=scope), 0
+        headers = Headers(scope=scope)
+        received = 0
         is_upload = scope["path"].endswith("/upload")
         most = MOST_UPLOAD + _AROUND_UPLOAD if is_upload else MOST_FORM
         stated = int(length) if (length := headers.get("content-length", "")).isdecimal() else 0
@@ -48,7 +52,8 @@ class Guard:
             raise HTTPException(
                 413,
                 f"This is over the limit of {most // 2**20} MiB. "
-                + "Copy the file into the app's folder instead, and open it from the list." * is_upload,
+                + "Copy the file into the app's folder instead, and open it from the list."
+                * is_upload,
             )
 
         if refusal := _refusal(scope, headers):
@@ -60,10 +65,16 @@ class Guard:
 def _refusal(scope: Scope, headers: Headers) -> str:
     _, port = scope["server"]
     host = headers.get("host", "").lower()
-    if host not in [name + suffix for name in (LOOPBACK, "localhost") for suffix in (f":{port}", *[""] * (port == 80))]:
+    if host not in [
+        name + suffix
+        for name in (LOOPBACK, "localhost")
+        for suffix in (f":{port}", *[""] * (port == 80))
+    ]:
         return f"dtopt answers only at http://{LOOPBACK}:{port}/."
     is_foreign = headers.get("sec-fetch-site", "none") not in ("none", "same-origin")
     is_link = scope["method"] == "GET" and headers.get("sec-fetch-dest") == "document"
-    if headers.get("origin", f"http://{host}").lower() != f"http://{host}" or (is_foreign and not is_link):
+    if headers.get("origin", f"http://{host}").lower() != f"http://{host}" or (
+        is_foreign and not is_link
+    ):
         return "dtopt takes no requests from other sites."
     return ""

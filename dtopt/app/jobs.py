@@ -12,7 +12,8 @@ from typing import Any, Literal
 
 from dtopt.app.worker import STOP, work
 
-MOST_WORKERS, MOST_KEPT = 5, 60
+MOST_WORKERS = 5
+MOST_KEPT = 60
 _USUAL_WORKERS = 2  # one for answers, and one for their pictures
 _LONG = 1.5  # seconds after which work must leave a worker free for the rest of the app
 _GRACE = 1.5  # seconds for overtaken work to stop by itself, which saves warming a new worker
@@ -30,7 +31,8 @@ class Job:
     slot: str  # newer work in the same slot overtakes it
     title: str = ""
     address: str = ""  # of the page that shows it
-    fields: Mapping[str, tuple[str, str]] = field(default_factory=dict)  # the id and label for each path and flag
+    # the id and label for each path and flag
+    fields: Mapping[str, tuple[str, str]] = field(default_factory=dict)
     state: JobState = "waiting"
     value: Any = None
     progress: tuple[str, float] | None = None
@@ -47,7 +49,8 @@ class Job:
 
     def end(self, state: JobState, value: Any = None) -> None:
         if self.is_open:
-            self.state, self.value = state, value
+            self.state = state
+            self.value = value
             self.ended.set()
 
 
@@ -83,7 +86,9 @@ class Jobs:
         with self._changed:
             return [job for job in self._jobs.values() if job.is_open and job.title]
 
-    def submit(self, name: str, *arguments: Any, slot: str = "", version: object = None, **about: Any) -> Job:
+    def submit(
+        self, name: str, *arguments: Any, slot: str = "", version: object = None, **about: Any
+    ) -> Job:
         """`version` stands for what the call reads besides its arguments, such as files."""
         key = hashlib.sha256(repr((name, arguments, version)).encode()).hexdigest()[:24]
         with self._changed:
@@ -104,13 +109,17 @@ class Jobs:
     def allow_again(self, slot: str) -> None:
         """What was cancelled in this slot starts when it is next asked for."""
         with self._changed:
-            for job in [job for job in self._jobs.values() if job.slot == slot and job.state == "cancelled"]:
+            for job in [
+                job for job in self._jobs.values() if job.slot == slot and job.state == "cancelled"
+            ]:
                 del self._jobs[job.key]
 
     def again(self, job: Job) -> Job:
         with self._changed:
             if job.state in ("cancelled", "dropped", "crashed"):
-                job = self._queued(Job(job.key, job.call, job.slot, job.title, job.address, job.fields))
+                job = self._queued(
+                    Job(job.key, job.call, job.slot, job.title, job.address, job.fields)
+                )
                 self._jobs[job.key] = job
             return job
 
@@ -135,8 +144,11 @@ class Jobs:
             self._threads[-1].start()
 
     def _serve(self) -> None:
-        """Keeps one worker, and starts another in its place if it has to be killed and no other is free."""
-        context = multiprocessing.get_context("spawn")  # a fork would inherit the locks of other threads
+        """Keeps one worker, and starts another in its place if it has to be killed and no other is
+        free.
+        """
+        # a fork would inherit the locks of other threads
+        context = multiprocessing.get_context("spawn")
         while not self._closed:
             pipe, theirs = context.Pipe()
             process = context.Process(target=work, args=(theirs, str(self._folder)), daemon=True)
@@ -184,10 +196,15 @@ class Jobs:
 
     def _run(self, job: Job, pipe: Any) -> bool:
         """Whether the worker can take another job."""
-        deadline, long_after = None, time.monotonic() + _LONG
+        deadline = None
+        long_after = time.monotonic() + _LONG
         try:
             pipe.send(job.call)
-            while job.state != "cancelled" and not self._closed and (not deadline or time.monotonic() < deadline):
+            while (
+                job.state != "cancelled"
+                and not self._closed
+                and (not deadline or time.monotonic() < deadline)
+            ):
                 if job.state == "dropped" and not deadline:
                     pipe.send(STOP)
                     deadline = time.monotonic() + _GRACE

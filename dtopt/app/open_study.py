@@ -35,7 +35,9 @@ class OpenStudy:
         study = cls(site, name, is_example, raw, saved, saved, digest(raw))
         draft = site.drafts.get(study.address)
         if raw is None and not draft and not may_be_gone:
-            raise HTTPException(404, f"There is no file {quoted(name)} in the folder. It may have been moved.")
+            raise HTTPException(
+                404, f"There is no file {quoted(name)} in the folder. It may have been moved."
+            )
         study.text, study.opened = draft.get("text", saved), draft.get("opened", study.opened)
         study.aside = draft.get("aside", [])
         return study
@@ -62,10 +64,18 @@ class OpenStudy:
         return self.has_file and self.opened != self.digest
 
     def type(self, text: str, seen: str, opened: str, tab: str) -> None:
-        """What a tab now holds. `seen` is the text that it was given; typing that it never saw is set aside."""
-        if self.is_changed and self.text not in (seen, text) and self.site.drafts.get(self.address).get("tab") != tab:
+        """What a tab now holds.
+
+        `seen` is the text that it was given; typing that it never saw is set aside.
+        """
+        if (
+            self.is_changed
+            and self.text not in (seen, text)
+            and self.site.drafts.get(self.address).get("tab") != tab
+        ):
             self.set_aside("in another tab")
-        self.text, self.tab = text, tab
+        self.text = text
+        self.tab = tab
         self.opened = opened if self.is_changed else self.digest
         self.keep()
 
@@ -80,12 +90,15 @@ class OpenStudy:
             aside = self.aside.pop()
             if self.is_changed:
                 self.aside.insert(0, {"text": self.text, "opened": self.opened, "how": "earlier"})
-            self.text, self.opened = aside["text"], aside["opened"]
+            self.text = aside["text"]
+            self.opened = aside["opened"]
             self.keep()
 
     def save(self, keep_old: bool = False) -> None:
         if self.is_changed or self.raw is None:
-            content = self.text.replace("\n", "\r\n" if b"\r\n" in (self.raw or b"") else "\n").encode()
+            content = self.text.replace(
+                "\n", "\r\n" if b"\r\n" in (self.raw or b"") else "\n"
+            ).encode()
             save_as_users(self.site.folder.path(self.name, STUDY_FILES), content, keep_old)
             self.raw, self.saved = content, self.text
         self.opened = self.digest
@@ -105,4 +118,6 @@ class OpenStudy:
 
     def set_aside(self, how: str) -> None:
         if self.is_changed:
-            self.aside = [*self.aside, {"text": self.text, "opened": self.opened, "how": how}][-_MOST_ASIDE:]
+            self.aside = [*self.aside, {"text": self.text, "opened": self.opened, "how": how}][
+                -_MOST_ASIDE:
+            ]

@@ -30,27 +30,38 @@ _GUESSES = {
     "demand_rate": "0.1 /year", "task_labour": "1 h", "repair_cost": "800", "detects": "0.9",
     "downtime_cost": "500 /h", "risk_limit": "1 in 1000 years",
 }  # fmt: skip
-_ANSWERS = ("mtbf", "protect", "defaults", "columns")  # the keywords that an answer to a question may set
+# the keywords that an answer to a question may set
+_ANSWERS = ("mtbf", "protect", "defaults", "columns")
 _READING = ("sheet", "decimal", "encoding", "columns", "where", "where_not")
 
 
 def index(ask: Ask) -> Response:
-    return ask.render("programmes.html", files=ask.site.folder.files(TABLE_FILES), jobs=ask.site.jobs.under_way())
+    return ask.render(
+        "programmes.html", files=ask.site.folder.files(TABLE_FILES), jobs=ask.site.jobs.under_way()
+    )
 
 
 def example(ask: Ask) -> Response:
     path = WORKSHEETS["pump-station"]
-    return go_to(address("programmes", ask.site.folder.add(path.name, path.read_bytes(), TABLE_FILES)))
+    return go_to(
+        address("programmes", ask.site.folder.add(path.name, path.read_bytes(), TABLE_FILES))
+    )
 
 
 def template(ask: Ask) -> Response:
     name = ask.query.get("of", "")
     version = name and ask.site.folder.version(name, TABLE_FILES)
     try:
-        reading = {key: value for key, value in json.loads(ask.query.get("reading", "{}")).items() if key in _READING}
+        reading = {
+            key: value
+            for key, value in json.loads(ask.query.get("reading", "{}")).items()
+            if key in _READING
+        }
     except (ValueError, AttributeError):
         raise HTTPException(404) from None
-    content = finished(ask.site.jobs.submit("shown_plants.template", name, reading, version=version))
+    content = finished(
+        ask.site.jobs.submit("shown_plants.template", name, reading, version=version)
+    )
     return attachment(f"{PurePosixPath(name).stem or 'worksheet'}-to-fill-in.xlsx", content)
 
 
@@ -65,21 +76,46 @@ def _form(ask: Ask, name: str, chosen: TableChoices) -> TableForm:
     contents = look.value if waited(look, READING_TIME).state == "done" else {}
 
     guesses = {role: _guess(chosen, role, contents) for role in _GUESSES}
-    link = address("programmes", "template", of=name, reading=json.dumps(reading) if reading else "")
+    link = address(
+        "programmes", "template", of=name, reading=json.dumps(reading) if reading else ""
+    )
     lacking: list[FormField] = [*_findings(look, columns), *guesses.values()]
     lacking.append(
-        FormNote(name="template", path="--template", label="Download it with columns to fill in", value=link)
+        FormNote(
+            name="template",
+            path="--template",
+            label="Download it with columns to fill in",
+            value=link,
+        )
     )
     crafts = contents.get("crafts") or chosen.named("hours")
     totals = {
-        f"labour.{craft}": chosen.amount(name_for("hours", craft), craft, f"--total labour.{craft}", "h/year")
+        f"labour.{craft}": chosen.amount(
+            name_for("hours", craft), craft, f"--total labour.{craft}", "h/year"
+        )
         for craft in crafts
     }
-    totals["cost"] = chosen.amount("budget", "All costs at most", "--total cost", "/year", rare=True)
-    totals["failures"] = chosen.amount("failures", "Failures at most", "--total failures", "/year", rare=True)
-    totals["downtime"] = chosen.amount("downtime", "Downtime at most", "--total downtime", "h/year", rare=True)
-    help = "With semicolons between. If empty: 15 usual ones, from 1 week to 30 years. Today's is always allowed."
-    allowed = chosen.text("allowed", "Allowed intervals", "--allowed", "1 week; 1 month; 1 year", key="name", help=help)
+    totals["cost"] = chosen.amount(
+        "budget", "All costs at most", "--total cost", "/year", rare=True
+    )
+    totals["failures"] = chosen.amount(
+        "failures", "Failures at most", "--total failures", "/year", rare=True
+    )
+    totals["downtime"] = chosen.amount(
+        "downtime", "Downtime at most", "--total downtime", "h/year", rare=True
+    )
+    help = (
+        "With semicolons between. If empty: 15 usual ones, from 1 week to 30 years. Today's is "
+        "always allowed."
+    )
+    allowed = chosen.text(
+        "allowed",
+        "Allowed intervals",
+        "--allowed",
+        "1 week; 1 month; 1 year",
+        key="name",
+        help=help,
+    )
 
     sections: list[FormField] = [
         FieldGroup(
@@ -107,12 +143,16 @@ def _form(ask: Ask, name: str, chosen: TableChoices) -> TableForm:
         "totals": {total: text for total, (_, text) in totals.items() if text},
         "defaults": defaults,
     }
-    asking = ask.site.jobs.submit("shown_plants.worksheet_questions", name, reading, defaults, version=version)
+    asking = ask.site.jobs.submit(
+        "shown_plants.worksheet_questions", name, reading, defaults, version=version
+    )
     questions = asking.value if waited(asking, READING_TIME).state == "done" else None
     stated = {key: value for key, value in options.items() if value} | reading
     fields, stated = answered(chosen, questions, stated, _ANSWERS)
     if fields:
-        sections.insert(0, FieldGroup(name="s-questions", label="Questions", path="questions", children=fields))
+        sections.insert(
+            0, FieldGroup(name="s-questions", label="Questions", path="questions", children=fields)
+        )
     call = ("shown_plants.programme", name, stated)
     return TableForm(FieldGroup(name="choices", children=sections), call)
 
@@ -121,19 +161,38 @@ def _guess(chosen: TableChoices, role: str, contents: dict[str, Any]) -> FormFie
     count = contents.get("lacks", {}).get(role, 0)
     help = f"Missing for {count:,} of {contents['tasks']:,} tasks." if count else ""
     label = f"A guess: {ROLES[role]}"
-    return chosen.text(f"guess-{role}", label, f"--default {role}", _GUESSES[role], rare=not count, help=help)
+    return chosen.text(
+        f"guess-{role}", label, f"--default {role}", _GUESSES[role], rare=not count, help=help
+    )
 
 
 def _findings(look: Job, columns: FormField) -> list[FormField]:
     if look.state == "refused":
-        return [FormNote(name="findings", tone="bad", help=in_page_words(faults_of(look)[0].cause, places_in(columns)))]
+        return [
+            FormNote(
+                name="findings",
+                tone="bad",
+                help=in_page_words(faults_of(look)[0].cause, places_in(columns)),
+            )
+        ]
     if look.state != "done":
-        return [FormNote(name="findings", help="The worksheet is still being read; the answer will say what it lacks.")]
-    tasks, kept = look.value["tasks"], look.value["kept"]
+        return [
+            FormNote(
+                name="findings",
+                help="The worksheet is still being read; the answer will say what it lacks.",
+            )
+        ]
+    tasks = look.value["tasks"]
+    kept = look.value["kept"]
     if not kept:
-        return [FormNote(name="findings", help=f"All {tasks:,} tasks have the figures to choose their interval.")]
+        return [
+            FormNote(
+                name="findings",
+                help=f"All {tasks:,} tasks have the figures to choose their interval.",
+            )
+        ]
     said = (
-        f"{kept:,} of the {tasks:,} tasks lack a figure, and so keep today's interval. Fill in the worksheet, or give "
-        "a guess here for its empty cells."
+        f"{kept:,} of the {tasks:,} tasks lack a figure, and so keep today's interval. Fill in "
+        "the worksheet, or give a guess here for its empty cells."
     )
     return [FormNote(name="findings", tone="warning", help=said)]

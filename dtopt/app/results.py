@@ -41,19 +41,26 @@ def picture(ask: Ask, key: str, number: int) -> Response:
     drawn = finished(_drawing(ask, _job(ask, key)))
     if number >= len(drawn):
         raise HTTPException(404, "There is no such picture.")
-    return Response(drawn[number], media_type="image/svg+xml", headers={"Content-Security-Policy": _FOR_PICTURES})
+    return Response(
+        drawn[number],
+        media_type="image/svg+xml",
+        headers={"Content-Security-Policy": _FOR_PICTURES},
+    )
 
 
 def download(ask: Ask, key: str, name: str) -> Response:
-    result, suffix = _shown(_job(ask, key)), PurePosixPath(name).suffix
+    result = _shown(_job(ask, key))
+    suffix = PurePosixPath(name).suffix
     tables = {f"table-{number + 1}.csv": number for number in range(len(result.document.tables))}
     if name in result.files:
-        job, words = ask.site.jobs.submit("outputs.own_file", result, name, version=key), PurePosixPath(name).stem
+        job = ask.site.jobs.submit("outputs.own_file", result, name, version=key)
+        words = PurePosixPath(name).stem
     elif name in tables:
         job = ask.site.jobs.submit("outputs.table_file", result, tables[name], version=key)
         words = result.document.tables[tables[name]].title or "figures"
     elif name == f"report{suffix}" and suffix in REPORTS:
-        job, words = ask.site.jobs.submit("outputs.report_file", result, suffix, version=key), "report"
+        job = ask.site.jobs.submit("outputs.report_file", result, suffix, version=key)
+        words = "report"
     else:
         raise HTTPException(404, "There is no such download.")
     return attachment(file_name(f"{result.document.title[:40]} {words}", suffix), finished(job))
@@ -61,10 +68,13 @@ def download(ask: Ask, key: str, name: str) -> Response:
 
 def keep_study(ask: Ask, key: str) -> Response:
     """Turn a supported fit into a study in the folder."""
-    studies, group = _shown(_job(ask, key)).studies, ask.posted.get("group", "")
+    studies = _shown(_job(ask, key)).studies
+    group = ask.posted.get("group", "")
     if group not in studies:
         raise HTTPException(404, "This fit supports no such study.")
-    name = ask.site.folder.add(file_name(f"{group} fitted", ".toml"), studies[group].encode(), STUDY_FILES)
+    name = ask.site.folder.add(
+        file_name(f"{group} fitted", ".toml"), studies[group].encode(), STUDY_FILES
+    )
     return go_to(address("studies", name))
 
 
@@ -73,13 +83,20 @@ def keep_plan(ask: Ask, key: str) -> Response:
     if "plan.xlsx" not in (result := _shown(job := _job(ask, key))).files:
         raise HTTPException(404, "This answer has no plan.")
     plan = finished(ask.site.jobs.submit("outputs.own_file", result, "plan.xlsx", version=key))
-    stem, drafts = f"{PurePosixPath(job.call[1][0]).stem}-plan", ask.site.drafts
+    stem = f"{PurePosixPath(job.call[1][0]).stem}-plan"
+    drafts = ask.site.drafts
     place = address("calendars", ask.site.folder.add(f"{stem}.xlsx", plan, TABLE_FILES))
     # The crews and the closed days of this worksheet's last calendar still hold.
-    earlier = [draft for draft in drafts.all() if draft["address"].startswith(address("calendars", stem))]
+    earlier = [
+        draft for draft in drafts.all() if draft["address"].startswith(address("calendars", stem))
+    ]
     if earlier and not drafts.get(place):
         typed = earlier[-1]["values"].items()
-        kept = {name: value for name, value in typed if name.startswith(("start", "weeks", "hours-", "closed-"))}
+        kept = {
+            name: value
+            for name, value in typed
+            if name.startswith(("start", "weeks", "hours-", "closed-"))
+        }
         drafts.put(place, {"values": kept, "run": kept})
     return go_to(place)
 
@@ -96,7 +113,9 @@ def _answer(ask: Ask, job: Job) -> Response:
 def _job(ask: Ask, key: str) -> Job:
     if job := ask.site.jobs.get(key):
         return job
-    raise HTTPException(404, "This answer is no longer held. Go back and reload the page, to work it out again.")
+    raise HTTPException(
+        404, "This answer is no longer held. Go back and reload the page, to work it out again."
+    )
 
 
 def _shown(job: Job) -> Shown:
@@ -106,11 +125,17 @@ def _shown(job: Job) -> Shown:
 
 
 def _drawing(ask: Ask, job: Job) -> Job:
-    return ask.site.jobs.submit("showing.pictures", _shown(job), slot=f"pictures of {job.slot}", version=job.key)
+    return ask.site.jobs.submit(
+        "showing.pictures", _shown(job), slot=f"pictures of {job.slot}", version=job.key
+    )
 
 
 def finished(job: Job) -> Any:
     job.ended.wait()
     if job.state != "done":
-        raise InputError(job.value[0][1] if job.state == "refused" else job.value or "This was stopped; try again.")
+        raise InputError(
+            job.value[0][1]
+            if job.state == "refused"
+            else job.value or "This was stopped; try again."
+        )
     return job.value

@@ -29,7 +29,9 @@ from dtopt.app.site import Ask, Site, endpoint
 
 USUAL_PORT = 8347  # the same each time, so that bookmarks and open tabs outlive a restart
 _AFTER_FIRST_PAGE = 0.5  # seconds until the schema is loaded, which the first page does not need
-_GET, _POST, _BOTH = ["GET"], ["POST"], ["GET", "POST"]
+_GET = ["GET"]
+_POST = ["POST"]
+_BOTH = ["GET", "POST"]
 _PAGES: list[tuple[str, Callable[..., Response], list[str]]] = [
     ("/", starting.home, _GET),
     ("/new", starting.questions, _BOTH),
@@ -75,7 +77,9 @@ def application(root: Path) -> Starlette:
             *(Route(path, endpoint(page), methods=methods) for path, page, methods in _PAGES),
         ],
         middleware=[Middleware(Guard)],
-        exception_handlers=dict.fromkeys((HTTPException, InputError, OSError, ClientDisconnect), _refused),
+        exception_handlers=dict.fromkeys(
+            (HTTPException, InputError, OSError, ClientDisconnect), _refused
+        ),
         lifespan=with_workers,
     )
     app.state.site = site
@@ -86,11 +90,20 @@ def serve(root: Path, port: int | None, opens_browser: bool) -> None:
     app = application(root)
     with _listening(port) as listener:
         place = f"http://{LOOPBACK}:{listener.getsockname()[1]}/"
-        print(f"dtopt is running at {place}\nIt keeps its files in {root.resolve()}. Stop it with Ctrl-C.", flush=True)
+        print(
+            f"dtopt is running at {place}\n"
+            f"It keeps its files in {root.resolve()}. Stop it with Ctrl-C.",
+            flush=True,
+        )
         if opens_browser:
             threading.Thread(target=webbrowser.open, args=(place,), daemon=True).start()
         config = uvicorn.Config(
-            app, log_level="warning", ws="none", proxy_headers=False, server_header=False, timeout_graceful_shutdown=3
+            app,
+            log_level="warning",
+            ws="none",
+            proxy_headers=False,
+            server_header=False,
+            timeout_graceful_shutdown=3,
         )
         with suppress(KeyboardInterrupt):
             uvicorn.Server(config).run([listener])
@@ -104,7 +117,11 @@ def _listening(port: int | None) -> socket.socket:
     except OSError as error:
         if port is None:
             return _listening(0)
-        cause = "another program is using it" if error.errno == errno.EADDRINUSE else os.strerror(error.errno or 0)
+        cause = (
+            "another program is using it"
+            if error.errno == errno.EADDRINUSE
+            else os.strerror(error.errno or 0)
+        )
         raise InputError(
             f"cannot listen on {port} ({cause}); choose another, or leave it out.", flag="--port"
         ) from None
@@ -112,7 +129,13 @@ def _listening(port: int | None) -> socket.socket:
 
 def _refused(request: Request, error: Exception) -> Response:
     ask = Ask(request.app.state.site, request, {})
-    status, message = (error.status_code, error.detail) if isinstance(error, HTTPException) else (422, str(error))
+    status, message = (
+        (error.status_code, error.detail) if isinstance(error, HTTPException) else (422, str(error))
+    )
     if ask.is_live:
         return PlainTextResponse(message.encode(errors="replace"), status)
-    return ask.render("refused.html", status, message="There is no such page." if message == "Not Found" else message)
+    return ask.render(
+        "refused.html",
+        status,
+        message="There is no such page." if message == "Not Found" else message,
+    )

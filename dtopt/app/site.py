@@ -50,7 +50,10 @@ class Ask:
         return dict(self.request.query_params)
 
     def render(self, template: str, status: int = 200, **context: Any) -> Response:
-        shared = {"folder": str(self.site.folder.root), "section": self.request.url.path.split("/")[1]}
+        shared = {
+            "folder": str(self.site.folder.root),
+            "section": self.request.url.path.split("/")[1],
+        }
         page = _templates().get_template(template).render(shared | context, is_live=self.is_live)
         return HTMLResponse(page.encode(errors="replace"), status)
 
@@ -60,8 +63,13 @@ def endpoint(page: Callable[..., Response]) -> Callable[[Request], Awaitable[Res
 
     async def run(request: Request) -> Response:
         body = (await request.body()).decode(errors="replace")
-        posted = {name: text.replace("\r\n", "\n") for name, text in parse_qsl(body, keep_blank_values=True)}
-        return await run_in_threadpool(page, Ask(request.app.state.site, request, posted), **request.path_params)
+        posted = {
+            name: text.replace("\r\n", "\n")
+            for name, text in parse_qsl(body, keep_blank_values=True)
+        }
+        return await run_in_threadpool(
+            page, Ask(request.app.state.site, request, posted), **request.path_params
+        )
 
     return run
 

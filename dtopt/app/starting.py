@@ -19,9 +19,12 @@ from dtopt.app.forms.words import MODELS, OPTIONS
 from dtopt.app.open_study import OpenStudy
 from dtopt.app.site import Ask, address, go_to, waited
 
-_HERE, _DEFECT, _VISIT = "/new", "defects.wear", "inspections.inspection"
+_HERE = "/new"
+_DEFECT = "defects.wear"
+_VISIT = "inspections.inspection"
 _PEEK = 20_000  # bytes of a study that are read for its name
-# For each section, the questions: the path that each fills in, its words, an example, and whether it is needed.
+# For each section, the questions: the path that each fills in, its words, an example, and whether
+# it is needed.
 _QUESTIONS = {
     "The machine": [
         ("name", "What is it called?", "Feed pump 2", True),
@@ -42,7 +45,12 @@ _QUESTIONS = {
     ],
     "Its inspection": [
         (f"{_VISIT}.current", 'How often is it inspected today? (or "never")', "3 months", True),
-        (f"{_VISIT}.detects", "How likely is a visit to find a defect that is there?", "90 %", True),
+        (
+            f"{_VISIT}.detects",
+            "How likely is a visit to find a defect that is there?",
+            "90 %",
+            True,
+        ),
         (f"{_VISIT}.downtime", "How long does a visit stop it?", "1 h", False),
         (f"{_VISIT}.cost", "What does a visit cost?", "150", False),
     ],
@@ -50,7 +58,8 @@ _QUESTIONS = {
 
 
 def home(ask: Ask) -> Response:
-    files, drafts = ask.site.folder.files(STUDY_FILES), ask.site.drafts.all()
+    files = ask.site.folder.files(STUDY_FILES)
+    drafts = ask.site.drafts.all()
     return ask.render(
         "home.html",
         examples=[(name, *_described(study_text(name))) for name in STUDIES],
@@ -67,31 +76,45 @@ def questions(ask: Ask) -> Response:
         if ask.is_live:
             return Response(status_code=204)
     answers = ask.site.drafts.get(_HERE).get("answers", {})
-    form, faults = _question_form(answers), dict[str, str]()
+    form = _question_form(answers)
+    faults = dict[str, str]()
     if ask.is_post:
         asked = [each for each, _ in form.walk() if each.path]
-        faults = {each.name: "Fill this in." for each in asked if each.required and not each.text.strip()}
+        faults = {
+            each.name: "Fill this in." for each in asked if each.required and not each.text.strip()
+        }
         faults |= _needed_for_the_aim({each.path: each for each in asked})
-        text = with_data("", _study_of({each.path: each.read(answers) for each, _ in _question_form({}).walk()}))
+        text = with_data(
+            "", _study_of({each.path: each.read(answers) for each, _ in _question_form({}).walk()})
+        )
         if not faults:
             job = waited(ask.site.jobs.submit("edited.check", text, fields=places_in(form)), 60)
             faults = {fault.field: fault.cause for fault in faults_of(job)}
         if not faults:
-            name = ask.site.folder.add(file_name(answers["q-name"], ".toml"), text.encode(), STUDY_FILES)
+            name = ask.site.folder.add(
+                file_name(answers["q-name"], ".toml"), text.encode(), STUDY_FILES
+            )
             ask.site.drafts.put(_HERE, {})
             return go_to(address("studies", name))
     kinds = {model: MODELS.get(model, (model, "")) for model in dict.fromkeys([*MODELS, *models()])}
     return ask.render(
-        "questions.html", 422 if faults else 200, form=form, faults=faults, kinds=kinds, section="studies"
+        "questions.html",
+        422 if faults else 200,
+        form=form,
+        faults=faults,
+        kinds=kinds,
+        section="studies",
     )
 
 
 def _needed_for_the_aim(fields: dict[str, FormField]) -> dict[str, str]:
     """With nothing to lose by a breakdown or by a visit, no interval is best."""
-    given, faults = {path for path, each in fields.items() if each.text.strip()}, {}
+    given = {path for path, each in fields.items() if each.text.strip()}
+    faults = {}
     is_cost = getattr(fields["goal.objective"], "chosen", "") == "cost"
     for event in (f"{_DEFECT}.failure", _VISIT):
-        cost, downtime = f"{event}.cost", f"{event}.downtime"
+        cost = f"{event}.cost"
+        downtime = f"{event}.downtime"
         if is_cost and cost not in given and not {downtime, "downtime_cost"} <= given:
             faults[fields[cost].name] = "The lowest cost depends on this. Fill it in."
         if not is_cost and downtime not in given:
@@ -104,7 +127,9 @@ def blank(ask: Ask) -> Response:
         raise HTTPException(404, "There is no such model.")
     with ask.site.folder.lock:
         names = (f"new-study{f'-{number}' * (number > 1)}.toml" for number in itertools.count(1))
-        studies = (OpenStudy.of(ask.site, name, False, True) for name in names if _is_free(ask, name))
+        studies = (
+            OpenStudy.of(ask.site, name, False, True) for name in names if _is_free(ask, name)
+        )
         study = next(study for study in studies if not study.text)
         study.type(with_data("", study_form(blank_study(model), {}).read({})), "", "", "")
     return go_to(study.address)
@@ -119,13 +144,24 @@ def _question_form(answers: dict[str, str]) -> FormField:
     for title, asked in _QUESTIONS.items():
         fields: list[FormField] = []
         for path, label, example, required in asked:
-            name, takes = f"q-{path.replace('.', '-')}", "number" if "." in path else "text"
-            about: dict[str, Any] = {"label": label, "hint": f"e.g. {example}", "required": required, "takes": takes}
+            name = f"q-{path.replace('.', '-')}"
+            takes = "number" if "." in path else "text"
+            about: dict[str, Any] = {
+                "label": label,
+                "hint": f"e.g. {example}",
+                "required": required,
+                "takes": takes,
+            }
             fields.append(TextField(name=name, path=path, value=answers.get(name), **about))
         sections.append(FieldGroup(name=f"q-{len(sections)}", label=title, children=fields))
     options = [(goal, OPTIONS[goal]) for goal in ("cost", "availability")]
     goal = ChoiceField(
-        name="q-goal", path="goal.objective", label="What do you aim for?", options=options, chosen="cost", value="cost"
+        name="q-goal",
+        path="goal.objective",
+        label="What do you aim for?",
+        options=options,
+        chosen="cost",
+        value="cost",
     )
     goal.chosen = answers.get(goal.name, goal.chosen)
     sections[0].children.append(goal)

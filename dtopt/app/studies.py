@@ -23,8 +23,14 @@ from dtopt.app.open_study import OpenStudy
 from dtopt.app.results import attachment
 from dtopt.app.site import Ask, address, go_to, waited
 
-VIEWS = {"": ("Answer", "solve"), "front": ("Trade-off", "pareto"), "sensitivity": ("What matters", "sweep")}
-MOST_TEXT, MOST_ROWS = 100_000, 150  # of a study that gets a form
+VIEWS = {
+    "": ("Answer", "solve"),
+    "front": ("Trade-off", "pareto"),
+    "sensitivity": ("What matters", "sweep"),
+}
+# of a study that gets a form
+MOST_TEXT = 100_000
+MOST_ROWS = 150
 
 
 @dataclass(frozen=True)
@@ -57,7 +63,9 @@ def _page(ask: Ask, name: str, is_example: bool) -> Response:
     job = waited(_job(study, reading, query["view"], metrics, here))
     doubts = list(cautions_on(reading.form)) if reading.form else []
     if ask.is_live:
-        return ask.render("parts/study_live.html", study=study, job=job, inputs=_inputs(study.text), doubts=doubts)
+        return ask.render(
+            "parts/study_live.html", study=study, job=job, inputs=_inputs(study.text), doubts=doubts
+        )
     from dtopt.api.forms import METRICS
 
     return ask.render(
@@ -69,7 +77,10 @@ def _page(ask: Ask, name: str, is_example: bool) -> Response:
         remark=_opening_comment(study.text),
         title=text_of(reading.data.get("name")) or name,
         model=words.MODELS.get(model_of(reading.data), ("",))[0] if reading.form else "",
-        views={view: (label, _address(study, query | {"view": view})) for view, (label, _) in VIEWS.items()},
+        views={
+            view: (label, _address(study, query | {"view": view}))
+            for view, (label, _) in VIEWS.items()
+        },
         query=query,
         here=here,
         other_editor=_address(study, query | {"edit": "" if query["edit"] else "text"}),
@@ -83,11 +94,14 @@ def _page(ask: Ask, name: str, is_example: bool) -> Response:
 
 def _act(ask: Ask, study: OpenStudy, query: dict[str, str]) -> Response | None:
     """Take in what was typed, then do what the button asks. None leaves the answer to the page."""
-    posted, anchor = ask.posted, ""
+    posted = ask.posted
+    anchor = ""
     action, _, target = posted.get("action", "").partition(" ")
     if "seen" in posted or "text" in posted:
         seen = posted.get("seen", study.text)
-        text, anchor = (posted["text"], "") if "text" in posted else _typed(seen, posted, action, target)
+        text, anchor = (
+            (posted["text"], "") if "text" in posted else _typed(seen, posted, action, target)
+        )
         typing = seen, posted.get("opened", study.opened), posted.get("tab", "")
         if action == "remove" and "text" not in posted:
             study.type(_typed(seen, posted, "", "")[0], *typing)
@@ -101,23 +115,31 @@ def _act(ask: Ask, study: OpenStudy, query: dict[str, str]) -> Response | None:
         study.aside = study.aside[:-1]
         study.keep()
     elif action == "save-as" or (action == "save" and study.is_example):
-        wanted = posted.get("new-name", "").strip().removesuffix(".toml") or _file_name(study).removesuffix(".toml")
+        wanted = posted.get("new-name", "").strip().removesuffix(".toml") or _file_name(
+            study
+        ).removesuffix(".toml")
         return go_to(address("studies", study.save_as(f"{wanted}.toml"), **query))
     elif action == "save" and not study.is_overtaken:
         study.save()
     elif action == "replace" and target == study.digest:
         study.save(keep_old=True)
     elif action in ("save", "replace"):
-        lines = difflib.unified_diff(study.saved.splitlines(), study.text.splitlines(), lineterm="", n=1)
+        lines = difflib.unified_diff(
+            study.saved.splitlines(), study.text.splitlines(), lineterm="", n=1
+        )
         changes = [line for line in list(lines)[2:] if not line.startswith("@@")]
-        return ask.render("conflict.html", 409, study=study, changes=changes, new_name=_file_name(study))
+        return ask.render(
+            "conflict.html", 409, study=study, changes=changes, new_name=_file_name(study)
+        )
     if study.raw is None and not study.text and not study.aside:
         return go_to("/")
     return None if ask.is_live else go_to(_address(study, query) + anchor)
 
 
 def _typed(seen: str, posted: Any, action: str, target: str) -> tuple[str, str]:
-    """The text that a posted form stands for, after any change to its rows, and where on the page to go."""
+    """The text that a posted form stands for, after any change to its rows, and where on the page
+    to go.
+    """
     if (form := _read(seen).form) is None:
         raise InputError("This form does not belong to a study; reload the page.")
     if action == "remove":  # with what refers to that row
@@ -126,12 +148,16 @@ def _typed(seen: str, posted: Any, action: str, target: str) -> tuple[str, str]:
         posted |= {each.name: "" for each, _ in form.walk() if each.named_by == gone}
     data = form.read(posted)
     if isinstance(data.get("uncertain"), dict):
-        data["uncertain"] = ranges_after(data["uncertain"], _renamed(form, posted, target * (action == "remove")))
+        data["uncertain"] = ranges_after(
+            data["uncertain"], _renamed(form, posted, target * (action == "remove"))
+        )
     text = with_data(seen, data)
     for rows in (each for each in form.children if each.widget == "list"):
         names = [row.name for row in rows.children]
         if action == "add" and target == rows.name:
-            return with_data(text, data | {rows.key: [*data.get(rows.key, ()), {}]}), f"#{rows.name}-{len(names)}"
+            return with_data(
+                text, data | {rows.key: [*data.get(rows.key, ()), {}]}
+            ), f"#{rows.name}-{len(names)}"
         if action in ("remove", "raise") and target in names:
             return rearranged(text, rows.key, _Move(action, names.index(target))), ""
     return text, ""
@@ -140,7 +166,9 @@ def _typed(seen: str, posted: Any, action: str, target: str) -> tuple[str, str]:
 def _renamed(form: FormField, posted: Any, removed: str) -> dict[tuple[str, str], str | None]:
     """By its list and its old name, each row's new name, or None for the row that is removed."""
     return {
-        (rows.key, each.text.strip()): None if row.name == removed else posted.get(each.name, each.text).strip()
+        (rows.key, each.text.strip()): None
+        if row.name == removed
+        else posted.get(each.name, each.text).strip()
         for rows in form.children
         if rows.widget == "list"
         for row in rows.children
@@ -166,10 +194,15 @@ def _read(text: str) -> _Reading:
     try:
         data = tomllib.loads(text)
     except (ValueError, RecursionError):
-        return _Reading({}, why_not="This file has a fault that keeps it from being shown as a form.")
+        return _Reading(
+            {}, why_not="This file has a fault that keeps it from being shown as a form."
+        )
     if model_of(data) not in models():
         return _Reading(data, why_not="This file names a model that has no form.")
-    if len(text) > MOST_TEXT or sum(len(each) for each in data.values() if isinstance(each, list)) > MOST_ROWS:
+    if (
+        len(text) > MOST_TEXT
+        or sum(len(each) for each in data.values() if isinstance(each, list)) > MOST_ROWS
+    ):
         return _Reading(data, why_not="This study is too large for a form.")
     return _Reading(data, study_form(data, _inputs(text) or {}))
 
@@ -189,7 +222,9 @@ def _opening_comment(text: str) -> str:
 
 
 def _metrics(data: dict[str, Any], query: dict[str, str]) -> tuple[str, str]:
-    """Those that were chosen, or else the study's own goal against another metric that it has figures for."""
+    """Those that were chosen, or else the study's own goal against another metric that it has
+    figures for.
+    """
     first = "downtime"
     with suppress(AttributeError):
         goal = text_of(data.get("goal", {}).get("objective", first))
@@ -205,7 +240,9 @@ def _metrics(data: dict[str, Any], query: dict[str, str]) -> tuple[str, str]:
     return query["x"] or first, query["y"] or second
 
 
-def _job(study: OpenStudy, reading: _Reading, view: str, metrics: tuple[str, ...], here: str) -> Job:
+def _job(
+    study: OpenStudy, reading: _Reading, view: str, metrics: tuple[str, ...], here: str
+) -> Job:
     label, verb = VIEWS[view]
     draft = study.site.drafts.name(study.address, ".toml")
     return study.site.jobs.submit(

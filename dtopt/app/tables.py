@@ -1,4 +1,6 @@
-"""What the pages of logs, worksheets and plans share: choices about one table, and an answer for them."""
+"""What the pages of logs, worksheets and plans share: choices about one table, and an answer for
+them.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -34,11 +36,22 @@ class TableForm:
     missing: Sequence[str] = ()  # what must be chosen first
 
 
-def table_page(ask: Ask, name: str, kind: TableKind, build: Callable[[TableChoices], TableForm]) -> Response:
-    """The address holds the choices of the answer that it shows. The form shows the latest that were typed."""
-    site, base = ask.site, address(kind.section, name)
-    version, draft = site.folder.version(name, TABLE_FILES), site.drafts.get(base)
-    run = {key: value for key, value in ask.query.items() if key != "run"} if "run" in ask.query else None
+def table_page(
+    ask: Ask, name: str, kind: TableKind, build: Callable[[TableChoices], TableForm]
+) -> Response:
+    """The address holds the choices of the answer that it shows.
+
+    The form shows the latest that were typed.
+    """
+    site = ask.site
+    base = address(kind.section, name)
+    version = site.folder.version(name, TABLE_FILES)
+    draft = site.drafts.get(base)
+    run = (
+        {key: value for key, value in ask.query.items() if key != "run"}
+        if "run" in ask.query
+        else None
+    )
     if ask.is_post:
         values = {key: value for key, value in ask.posted.items() if key != "action"}
         if ask.posted.get("action") == "run":
@@ -56,7 +69,9 @@ def table_page(ask: Ask, name: str, kind: TableKind, build: Callable[[TableChoic
 
     def look(choices: Choices) -> Job:
         arguments = (name, choices.get("sheet", ""), choices.get("encoding", ""))
-        job = site.jobs.submit(kind.preview, *arguments, version=version, title=f"Reading {name}", address=here)
+        job = site.jobs.submit(
+            kind.preview, *arguments, version=version, title=f"Reading {name}", address=here
+        )
         return waited(job, READING_TIME)
 
     section = "logs" if kind.section == "logs" else "programmes"
@@ -72,24 +87,39 @@ def table_page(ask: Ask, name: str, kind: TableKind, build: Callable[[TableChoic
         if ask.is_live:
             return Response(headers={"HX-Refresh": "true"})
         return ask.render("table_unread.html", reading=reading, encodings=ENCODINGS, **context)
-    built, job, is_stale = build(TableChoices(values, reading.value)), None, False
+    built = build(TableChoices(values, reading.value))
+    job = None
+    is_stale = False
     if run is not None and (earlier := look(run)).state == "done":
         asked = build(TableChoices(run, earlier.value))
         is_stale = asked.call != built.call
         if not asked.missing:
             about: dict[str, Any] = {"title": f"{kind.doing} {name}", "address": here, "slot": base}
-            job = site.jobs.submit(*asked.call, version=(version, asked.version), fields=_places(asked.form), **about)
+            job = site.jobs.submit(
+                *asked.call, version=(version, asked.version), fields=_places(asked.form), **about
+            )
             job = job if ask.is_live else waited(job)
-    context |= {"table": reading.value, "form": built.form, "missing": built.missing, "job": job, "is_stale": is_stale}
+    context |= {
+        "table": reading.value,
+        "form": built.form,
+        "missing": built.missing,
+        "job": job,
+        "is_stale": is_stale,
+    }
     return ask.render("parts/table_form.html" if ask.is_live else "table.html", **context)
 
 
 def _places(form: FormField) -> dict[str, tuple[str, str]]:
     """Also of a flag with one of its options, as in "--same-day found"."""
-    places = {path: (name, label.rpartition(" · ")[2]) for path, (name, label) in places_in(form).items()}
+    places = {
+        path: (name, label.rpartition(" · ")[2]) for path, (name, label) in places_in(form).items()
+    }
     for each, _ in form.walk():
         if isinstance(each, ChoiceField) and each.path:
-            places |= {f"{each.path} {value}": (each.name, f"{each.label}: {words}") for value, words in each.options}
+            places |= {
+                f"{each.path} {value}": (each.name, f"{each.label}: {words}")
+                for value, words in each.options
+            }
     return places
 
 

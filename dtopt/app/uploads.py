@@ -24,17 +24,28 @@ async def upload(request: Request) -> Response:
         if not isinstance(file := form.get("file"), UploadFile) or not file.filename:
             raise HTTPException(422, "Choose a file first.")
         if PurePosixPath(file.filename).suffix.lower() not in (suffixes := _TAKEN[section]):
-            raise HTTPException(415, f"{quoted(file.filename)} cannot be used here; it must be {', '.join(suffixes)}.")
-        name = await run_in_threadpool(request.app.state.site.folder.add, file.filename, await file.read(), suffixes)
+            raise HTTPException(
+                415,
+                f"{quoted(file.filename)} cannot be used here; it must be {', '.join(suffixes)}.",
+            )
+        name = await run_in_threadpool(
+            request.app.state.site.folder.add, file.filename, await file.read(), suffixes
+        )
     if section != "studies" and name != file.filename:
-        await run_in_threadpool(_carry_choices, request.app.state.site.drafts, address(section, name))
+        await run_in_threadpool(
+            _carry_choices, request.app.state.site.drafts, address(section, name)
+        )
     return go_to(address(section, name))
 
 
 def _carry_choices(drafts: Drafts, place: str) -> None:
-    """A mended table comes in under the next number, and takes the choices that were made for the one before."""
+    """A mended table comes in under the next number, and takes the choices that were made for the
+    one before.
+    """
     found = re.fullmatch(r"(.*)-(\d+)(\.\w+)", place)
     if found and not drafts.get(place):
-        stem, before, suffix = found[1], int(found[2]) - 1, found[3]
+        stem = found[1]
+        before = int(found[2]) - 1
+        suffix = found[3]
         if earlier := drafts.get(f"{stem}{f'-{before}' * (before > 1)}{suffix}"):
             drafts.put(place, {"values": earlier.get("values", {}), "run": earlier.get("run")})

@@ -24,7 +24,8 @@ class _Stopped(BaseException):
 def work(pipe: Connection, folder: str) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_end_with_parent, daemon=True).start()
-    if os.name == "posix":  # it starts no process. Pyomo's lock would otherwise be reported as leaked when it is killed
+    # it starts no process. Pyomo's lock would otherwise be reported as leaked when it is killed
+    if os.name == "posix":
         set_start_method("fork", force=True)
     os.chdir(folder)  # so that messages name files as the commands do
     with suppress(EOFError, OSError):
@@ -37,7 +38,8 @@ def work(pipe: Connection, folder: str) -> None:
 
 def _outcome(name: str, arguments: tuple[Any, ...], pipe: Connection) -> tuple[str, Any]:
     shares: dict[str, float] = {}
-    reported, next_report = "", 0.0
+    reported = ""
+    next_report = 0.0
 
     def listen(task: str, done: float, total: float) -> None:
         """Reports the outermost task that is under way."""
@@ -52,7 +54,8 @@ def _outcome(name: str, arguments: tuple[Any, ...], pipe: Connection) -> tuple[s
         outermost = next(iter(shares.items()), ("", 0.0))
         if outermost[0] != reported or time.monotonic() > next_report:
             pipe.send(("progress", outermost if shares else None))
-            reported, next_report = outermost[0], time.monotonic() + _BETWEEN_REPORTS
+            reported = outermost[0]
+            next_report = time.monotonic() + _BETWEEN_REPORTS
 
     module, function = name.split(".")
     try:
@@ -61,7 +64,9 @@ def _outcome(name: str, arguments: tuple[Any, ...], pipe: Connection) -> tuple[s
     except _Stopped:
         return "dropped", None
     except InputError as error:
-        return "refused", [(each.place, getattr(each, "fault", each.cause)) for each in (error, *error.others)]
+        return "refused", [
+            (each.place, getattr(each, "fault", each.cause)) for each in (error, *error.others)
+        ]
     except Exception as error:
         traceback.print_exc()
         return "crashed", f"{type(error).__name__}: {error}"

@@ -1,7 +1,8 @@
 """A peak below which no calendar can go, for one craft.
 
-For any weights on the weeks that sum to 1, the peak is at least the weighted load, and so at least the sum of each
-piece's lightest option under those weights. The best weights come from a linear program, by column generation.
+For any weights on the weeks that sum to 1, the peak is at least the weighted load, and so at least
+the sum of each piece's lightest option under those weights. The best weights come from a linear
+program, by column generation.
 """
 
 import numpy as np
@@ -27,19 +28,31 @@ def rounded_up(bound: float, loads: Loads) -> float:
 
 
 def _heaviest(loads: Loads) -> float:
-    """Each piece must go somewhere, on top of what the others bring to that week whatever their options."""
+    """Each piece must go somewhere, on top of what the others bring to that week whatever their
+    options.
+    """
     matrix = loads.matrix
     least = loads.least
     pieces = np.repeat(loads.piece_of, np.diff(matrix.indptr))
     heights = least.sum(axis=0)[matrix.indices] - least[pieces, matrix.indices] + matrix.data
-    return float(np.minimum.reduceat(np.maximum.reduceat(heights, matrix.indptr[:-1]), loads.starts[:-1]).max())
+    return float(
+        np.minimum.reduceat(
+            np.maximum.reduceat(heights, matrix.indptr[:-1]), loads.starts[:-1]
+        ).max()
+    )
 
 
 def _weighted(loads: Loads) -> float:
-    weeks, pieces = loads.weeks, len(loads.starts) - 1
+    weeks = loads.weeks
+    pieces = len(loads.starts) - 1
     blocks = min(_BLOCKS, pieces)
     # Pieces with like options go together, since they make like choices.
-    order = np.lexsort((np.diff(loads.matrix.indptr[loads.starts]), np.diff(loads.matrix.indptr)[loads.starts[:-1]]))
+    order = np.lexsort(
+        (
+            np.diff(loads.matrix.indptr[loads.starts]),
+            np.diff(loads.matrix.indptr)[loads.starts[:-1]],
+        )
+    )
     members = sparse.csr_array((np.ones(pieces), (np.arange(pieces) * blocks // pieces, order)))
     scale = loads.peaks(loads.load(loads.starts[:-1]))[0] or 1.0
     master = quiet_highs(simplex_strategy=4)  # primal, since columns are added
@@ -57,7 +70,16 @@ def _weighted(loads: Loads) -> float:
     for _ in range(_MOST_ROUNDS):
         added = sparse.csr_array(np.hstack([columns[new], np.eye(blocks)[new]]))
         zeros = np.zeros(len(new))
-        master.addCols(len(new), zeros, zeros, zeros + np.inf, added.nnz, added.indptr[:-1], added.indices, added.data)
+        master.addCols(
+            len(new),
+            zeros,
+            zeros,
+            zeros + np.inf,
+            added.nnz,
+            added.indptr[:-1],
+            added.indices,
+            added.data,
+        )
         master.run()
         if master.getObjectiveValue() <= bound * (1 + _CLOSE):
             break
@@ -68,7 +90,8 @@ def _weighted(loads: Loads) -> float:
         for share in (0.3, 1.0):  # a step from the best weights so far steadies the search
             value, columns = priced(trial := centre + share * (weights - centre))
             if value > bound:
-                bound, centre = value, trial
+                bound = value
+                centre = trial
             if len(new := np.flatnonzero(columns @ weights < duals[weeks:] - 1e-9)):
                 break
         else:

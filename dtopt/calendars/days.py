@@ -37,7 +37,8 @@ class Cadence:
     @classmethod
     def of(cls, hours: float, in_days: bool = False) -> "Cadence":
         """Rounded down. 8760 h is a year, unless it was stated `in_days` or weeks."""
-        months, days = round(hours / _MONTH), math.floor(hours / 24 * (1 + _PRINTED))
+        months = round(hours / _MONTH)
+        days = math.floor(hours / 24 * (1 + _PRINTED))
         if not in_days and math.isclose(months * _MONTH, hours, rel_tol=_PRINTED):
             return cls(months, "months")
         if 24 * days >= hours * (1 - _MOST_LOST_TO_WHOLE_DAYS):
@@ -54,10 +55,16 @@ class Cadence:
     @property
     def in_words(self) -> tuple[int, str]:
         """In the largest unit that keeps the count whole."""
-        count, unit = self.count, str(self.unit)
-        for small, size, large in (("hours", 24, "days"), ("days", 7, "weeks"), ("months", 12, "years")):
+        count = self.count
+        unit = str(self.unit)
+        for small, size, large in (
+            ("hours", 24, "days"),
+            ("days", 7, "weeks"),
+            ("months", 12, "years"),
+        ):
             if unit == small and count % size == 0:
-                count, unit = count // size, large
+                count = count // size
+                unit = large
         return count, unit
 
     def __str__(self) -> str:
@@ -65,12 +72,17 @@ class Cadence:
         return f"{count} {unit.removesuffix('s') if count == 1 else unit}"
 
     def after(self, first: Any, steps: Any) -> Array:
-        """So many periods after the first day. A month that is too short for that day has its last instead."""
+        """So many periods after the first day.
+
+        A month that is too short for that day has its last instead.
+        """
         if self.unit != "months":
             return np.asarray(first + steps * int(self.hours) // 24)
         month = np.asarray(first).astype("M8[D]").astype("M8[M]").astype(int)
         later = month + steps * self.count
-        return np.asarray(np.minimum(_first_of(later) + first - _first_of(month), _first_of(later + 1) - 1))
+        return np.asarray(
+            np.minimum(_first_of(later) + first - _first_of(month), _first_of(later + 1) - 1)
+        )
 
     def most_in(self, days: int) -> int:
         """No span of so many days holds more jobs."""
@@ -89,26 +101,40 @@ class Horizon:
     """The weeks of a calendar, and the days on which crews work."""
 
     def __init__(self, start: int, weeks: int, closed: Sequence[int] = ()) -> None:
-        self.start, self.weeks, self.end, self.closed = start, weeks, start + 7 * weeks, closed
+        self.start = start
+        self.weeks = weeks
+        self.end = start + 7 * weeks
+        self.closed = closed
         self._open = np.busdaycalendar(holidays=np.array(closed, dtype=int).astype("M8[D]"))
         self.first_working = self.next_working(start)
-        self.reach = self.next_working(self.end)  # a job that is due before this is done before the end
+        # a job that is due before this is done before the end
+        self.reach = self.next_working(self.end)
         if self.first_working >= self.end:
-            raise InputError("every day of the calendar is closed; close fewer, or add weeks.", flag="--closed")
+            raise InputError(
+                "every day of the calendar is closed; close fewer, or add weeks.", flag="--closed"
+            )
 
     def is_working(self, days: Array) -> Array:
         return np.asarray(np.is_busday(days.astype("M8[D]"), busdaycal=self._open))
 
     def next_working(self, day: int) -> int:
-        return int(np.busday_offset(np.datetime64(day, "D"), 0, "forward", busdaycal=self._open).astype(int))
+        return int(
+            np.busday_offset(np.datetime64(day, "D"), 0, "forward", busdaycal=self._open).astype(
+                int
+            )
+        )
 
     def moved(self, days: Any) -> Array:
         """To the working day before, or after if that is before the start."""
-        before = np.busday_offset(np.asarray(days).astype("M8[D]"), 0, "backward", busdaycal=self._open)
+        before = np.busday_offset(
+            np.asarray(days).astype("M8[D]"), 0, "backward", busdaycal=self._open
+        )
         return np.asarray(np.maximum(before.astype(int), self.first_working))
 
     def deadline(self, days: Array, longest: Cadence) -> Array:
-        """The last working day within `longest` of jobs on these days or, if there is none, the first after that."""
+        """The last working day within `longest` of jobs on these days or, if there is none, the
+        first after that.
+        """
         following = np.busday_offset((days + 1).astype("M8[D]"), 0, "forward", busdaycal=self._open)
         return np.asarray(np.maximum(self.moved(longest.after(days, 1)), following.astype(int)))
 
@@ -119,5 +145,8 @@ class Horizon:
         return np.asarray(self.is_working(days).sum(axis=1) / self._open.weekmask.sum())
 
     def week_of(self, days: Any) -> Array:
-        """In which jobs due on these days are done, from 0. Any week after the last counts as the next."""
+        """In which jobs due on these days are done, from 0.
+
+        Any week after the last counts as the next.
+        """
         return np.asarray(np.minimum((self.moved(days) - self.start) // 7, self.weeks))

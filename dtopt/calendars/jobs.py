@@ -35,7 +35,9 @@ class DatedJobs:
     from_completion: Array
 
 
-def jobs_of(ties: Sequence[Tie], firsts: Firsts, windows: Sequence[FirstDays], horizon: Horizon) -> DatedJobs:
+def jobs_of(
+    ties: Sequence[Tie], firsts: Firsts, windows: Sequence[FirstDays], horizon: Horizon
+) -> DatedJobs:
     """The jobs of these ties. `windows` are by task."""
     alike: dict[tuple[Cadence, Limits, int], list[int]] = defaultdict(list)
     takes_turns = np.zeros(len(windows), dtype=bool)
@@ -71,15 +73,26 @@ def jobs_of(ties: Sequence[Tie], firsts: Firsts, windows: Sequence[FirstDays], h
         extra[own] = takes_turns[own] & (first > horizon.moved(latest[own]))
     tasks.append(np.flatnonzero(extra & (latest < horizon.reach)))
     days.append(horizon.moved(latest[tasks[-1]]))
-    covered = pl.DataFrame({"task": np.concatenate(tasks), "day": np.concatenate(days)}).sort("day", "task")
-    return DatedJobs(_without_included(covered, ties), covered, left_out, starts, extra, from_completion)
+    covered = pl.DataFrame({"task": np.concatenate(tasks), "day": np.concatenate(days)}).sort(
+        "day", "task"
+    )
+    return DatedJobs(
+        _without_included(covered, ties), covered, left_out, starts, extra, from_completion
+    )
 
 
 def _without_included(jobs: pl.DataFrame, ties: Sequence[Tie]) -> pl.DataFrame:
     """Each visit of a higher type takes the place of one of the type below on its day."""
-    below = {tie.tasks[at]: tie.tasks[at - 1] for tie in ties if tie.nested for at in range(1, len(tie.tasks))}
+    below = {
+        tie.tasks[at]: tie.tasks[at - 1]
+        for tie in ties
+        if tie.nested
+        for at in range(1, len(tie.tasks))
+    }
     if not below:
         return jobs
     numbered = jobs.with_columns(number=pl.int_range(pl.len()).over("task", "day"))
     included = numbered.with_columns(pl.col("task").replace_strict(below, default=None))
-    return numbered.join(included, on=numbered.columns, how="anti", maintain_order="left").drop("number")
+    return numbered.join(included, on=numbered.columns, how="anti", maintain_order="left").drop(
+        "number"
+    )

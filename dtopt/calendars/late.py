@@ -12,7 +12,10 @@ from dtopt.tables.plans import PlanTask
 
 
 def late_jobs(tasks: Sequence[PlanTask], jobs: pl.DataFrame, horizon: Horizon) -> list[LateJob]:
-    """Each job that comes after its task's `max` has run out, by that day. `jobs` are in the order of their days."""
+    """Each job that comes after its task's `max` has run out, by that day.
+
+    `jobs` are in the order of their days.
+    """
     days_of = dict(jobs.group_by("task").agg("day").iter_rows())
     late = []
     for at, task in enumerate(tasks):

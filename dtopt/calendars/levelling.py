@@ -19,7 +19,10 @@ from dtopt.support.arrays import Array
 from dtopt.support.progress import report
 
 _MOST_EXACT = 600  # options, up to which an integer program follows the search
-_EFFORT, _LEAST_EFFORT, _ALL_EFFORT = 40_000, 8_000, 90_000  # steps of the search: for one craft, and for all
+# steps of the search: for one craft, and for all
+_EFFORT = 40_000
+_LEAST_EFFORT = 8_000
+_ALL_EFFORT = 90_000
 _TASK = "Levelling"
 
 
@@ -37,17 +40,25 @@ class Firsts:
     def take(self, pieces: Sequence[Datings], options: Array) -> None:
         for piece, option in zip(pieces, options, strict=True):
             tasks = [piece.tie.tasks[member] for member in piece.members]
-            self.anchors[tasks], self.skips[tasks] = piece.anchors[option], piece.skips[option]
+            self.anchors[tasks] = piece.anchors[option]
+            self.skips[tasks] = piece.skips[option]
 
 
 def levelled(
     ties: Sequence[Tie], dater: Dater, crafts: Array, labour: Array, crews: Array
 ) -> tuple[Firsts, Firsts, Array]:
-    """The first days with each task on its last, those after levelling, and each craft's bound in hours a week."""
-    before, after, bounds = Firsts.empty(len(crafts)), Firsts.empty(len(crafts)), np.zeros(len(crews))
-    ticks, weeks, done = in_ticks(labour), dater.horizon.weeks, 0
+    """The first days with each task on its last, those after levelling, and each craft's bound in
+    hours a week.
+    """
+    before = Firsts.empty(len(crafts))
+    after = Firsts.empty(len(crafts))
+    bounds = np.zeros(len(crews))
+    ticks = in_ticks(labour)
+    weeks = dater.horizon.weeks
+    done = 0
     for own, together in _independent(ties, crafts):
-        numbers, limits = np.where(np.isin(crafts, own), np.searchsorted(own, crafts), 0), in_ticks(crews[own])
+        numbers = np.where(np.isin(crafts, own), np.searchsorted(own, crafts), 0)
+        limits = in_ticks(crews[own])
         stage = partial(_report, done / len(ties), len(together) / len(ties))
         effort = min(_EFFORT, max(_LEAST_EFFORT, _ALL_EFFORT / len(crews))) * len(own) ** 0.5
         stage(0, 0, 0)
@@ -55,17 +66,24 @@ def levelled(
         loads = relaxed = Loads.of(pieces, numbers, ticks, weeks)
         latest = loads.cheapest(loads.early)
         before.take(pieces, latest - loads.starts[:-1])
-        complete, sampled = [each for each in pieces if each.complete], [each for each in pieces if not each.complete]
+        complete = [each for each in pieces if each.complete]
+        sampled = [each for each in pieces if not each.complete]
         if sampled:
             parts = [part for piece in sampled for part in dater.apart(piece.tie)]
             relaxed = Loads.of([*complete, *parts], numbers, ticks, weeks)
         stage(0.1, 0.1, 0)
         lowest = np.array([lower_bound(relaxed.of_craft(craft)) for craft in range(len(own))])
         stage(0.2, 0.2, 0)
-        picks = _searched(loads, latest, lowest, limits, effort, partial(stage, 0.3, 0.6 if sampled else 0.9))
+        picks = _searched(
+            loads, latest, lowest, limits, effort, partial(stage, 0.3, 0.6 if sampled else 0.9)
+        )
         if sampled:
             after.take(pieces, picks - loads.starts[:-1])
-            parts = [part for each in sampled for part in dater.apart(each.tie, after.anchors[each.tie.tasks[0]])]
+            parts = [
+                part
+                for each in sampled
+                for part in dater.apart(each.tie, after.anchors[each.tie.tasks[0]])
+            ]
             loads = Loads.of(pieces := [*complete, *parts], numbers, ticks, weeks)
             picks = loads.starts[:-1] + [_option_in(after, each) for each in pieces]
             picks = _searched(loads, picks, lowest, limits, effort, partial(stage, 0.6, 0.9))
@@ -74,7 +92,8 @@ def levelled(
             lowest = lowest if sampled else proven
         picks = relieved(loads, delayed(loads, picks), limits, dater.horizon.open_shares)
         after.take(pieces, picks - loads.starts[:-1])
-        bounds[own], done = lowest / TICKS, done + len(together)
+        bounds[own] = lowest / TICKS
+        done = done + len(together)
     report(_TASK, 1, 1)
     return before, after, bounds
 
@@ -86,9 +105,13 @@ def _report(done: float, size: float, start: float, end: float, share: float) ->
 
 def _independent(ties: Sequence[Tie], crafts: Array) -> Iterator[tuple[Array, list[Tie]]]:
     """The crafts that stops bind together, with their ties."""
-    pairs = np.array([(crafts[tie.tasks[0]], crafts[task]) for tie in ties for task in tie.tasks]).reshape(-1, 2)
+    pairs = np.array(
+        [(crafts[tie.tasks[0]], crafts[task]) for tie in ties for task in tie.tasks]
+    ).reshape(-1, 2)
     size = crafts.max(initial=0) + 1
-    labels = connected_components(sparse.coo_array((np.ones(len(pairs)), pairs.T), (size, size)), directed=False)[1]
+    labels = connected_components(
+        sparse.coo_array((np.ones(len(pairs)), pairs.T), (size, size)), directed=False
+    )[1]
     found: dict[int, list[Tie]] = {}
     for tie in ties:
         found.setdefault(labels[crafts[tie.tasks[0]]], []).append(tie)
@@ -98,35 +121,57 @@ def _independent(ties: Sequence[Tie], crafts: Array) -> Iterator[tuple[Array, li
 def _option_in(firsts: Firsts, piece: Datings) -> int:
     tasks = [piece.tie.tasks[member] for member in piece.members]
     return int(
-        ((piece.anchors == firsts.anchors[tasks[0]]) & (piece.skips == firsts.skips[tasks]).all(axis=1)).argmax()
+        (
+            (piece.anchors == firsts.anchors[tasks[0]])
+            & (piece.skips == firsts.skips[tasks]).all(axis=1)
+        ).argmax()
     )
 
 
 def _searched(
-    loads: Loads, picks: Array, bounds: Array, crews: Array, effort: float, progress: Callable[[float], None]
+    loads: Loads,
+    picks: Array,
+    bounds: Array,
+    crews: Array,
+    effort: float,
+    progress: Callable[[float], None],
 ) -> Array:
     def badness(picks: Array) -> tuple[int, float]:
         peaks = loads.peaks(loads.load(picks))
-        return int(((bounds <= crews) & (crews < peaks)).sum()), float((peaks / np.maximum(bounds, 1)).sum())
+        return int(((bounds <= crews) & (crews < peaks)).sum()), float(
+            (peaks / np.maximum(bounds, 1)).sum()
+        )
 
     if (loads.peaks(loads.load(picks)) <= bounds).all():
         return picks
-    return lowered(loads, min(picks, smoothed(loads, picks), key=badness), bounds, crews, effort, progress)
+    return lowered(
+        loads, min(picks, smoothed(loads, picks), key=badness), bounds, crews, effort, progress
+    )
 
 
 def _exact(loads: Loads, picks: Array, bounds: Array, crews: Array) -> tuple[Array, Array]:
-    """Where a stop sets crafts against each other, their peaks count in proportion, and those within a crew stay so."""
-    peaks, bounds = loads.peaks(loads.load(picks)), bounds.copy()
-    free, one = np.zeros(len(loads.early)), np.eye(loads.crafts)
+    """Where a stop sets crafts against each other, their peaks count in proportion, and those
+    within a crew stay so.
+    """
+    peaks = loads.peaks(loads.load(picks))
+    bounds = bounds.copy()
+    free = np.zeros(len(loads.early))
+    one = np.eye(loads.crafts)
     if (peaks > bounds).any():
         most = loads.peaks(np.asarray(loads.matrix.sum(axis=0))) + 1
         for craft in np.flatnonzero(peaks > bounds).tolist():
             alone, bound = integer_program(loads, picks, free, one[craft], bounds, most)
-            bounds[craft] = max(bounds[craft], rounded_up(bound * (1 - 1e-6), loads.of_craft(craft)))
+            bounds[craft] = max(
+                bounds[craft], rounded_up(bound * (1 - 1e-6), loads.of_craft(craft))
+            )
             reached = loads.peaks(loads.load(alone))
-            fits_one_more = reached[craft] <= crews[craft] < peaks[craft] and (reached <= crews)[peaks <= crews].all()
+            fits_one_more = (
+                reached[craft] <= crews[craft] < peaks[craft]
+                and (reached <= crews)[peaks <= crews].all()
+            )
             if loads.crafts == 1 or fits_one_more:
-                picks, peaks = alone, reached
+                picks = alone
+                peaks = reached
         if loads.crafts > 1:
             most = np.where(peaks <= crews, np.minimum(crews, most), most)
             picks = integer_program(loads, picks, free, 1 / np.maximum(bounds, 1), bounds, most)[0]

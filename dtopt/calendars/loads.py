@@ -1,4 +1,6 @@
-"""Levelling, with no dates left in it: each row of a matrix is one option's load, and each piece takes one."""
+"""Levelling, with no dates left in it: each row of a matrix is one option's load, and each piece
+takes one.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -30,19 +32,25 @@ class Loads:
     @classmethod
     def of(cls, pieces: Sequence[Datings], crafts: Array, ticks: Array, weeks: int) -> "Loads":
         """`crafts` and `ticks` are by task, and the crafts are numbered from zero."""
-        cells, amounts, lengths = [], [], []
+        cells = []
+        amounts = []
+        lengths = []
         for piece in pieces:
             tasks = np.array(piece.tie.tasks)[piece.members]
             own = np.diff(ticks[tasks], prepend=0) if piece.tie.nested else ticks[tasks]
             inside = piece.weeks < weeks
             kept = inside.copy()
             kept[:, 0] = True
-            cells.append((crafts[tasks][piece.owners] * weeks + piece.weeks * inside)[kept].astype(np.int32))
+            cells.append(
+                (crafts[tasks][piece.owners] * weeks + piece.weeks * inside)[kept].astype(np.int32)
+            )
             amounts.append((own[piece.owners] * inside)[kept])
             lengths.append(kept.sum(axis=1))
         ends = np.concatenate([[0], *lengths]).cumsum()
         shape = (len(ends) - 1, (crafts.max() + 1) * weeks)
-        matrix = sparse.csr_array((np.concatenate(amounts), np.concatenate(cells), ends), shape=shape)
+        matrix = sparse.csr_array(
+            (np.concatenate(amounts), np.concatenate(cells), ends), shape=shape
+        )
         matrix.sum_duplicates()
         starts = np.cumsum([0, *map(len, lengths)])
         return cls(matrix, starts, np.concatenate([piece.early for piece in pieces]), weeks)
@@ -74,7 +82,9 @@ class Loads:
         pieces = np.repeat(self.piece_of, np.diff(self.matrix.indptr))
         least = np.full((len(counts), cells), np.inf)
         np.minimum.at(least, (pieces, self.matrix.indices), self.matrix.data)
-        seen = np.bincount(pieces * cells + self.matrix.indices, minlength=least.size).reshape(least.shape)
+        seen = np.bincount(pieces * cells + self.matrix.indices, minlength=least.size).reshape(
+            least.shape
+        )
         least[seen < counts[:, None]] = 0
         return least
 
@@ -89,8 +99,12 @@ class Loads:
         empty = np.flatnonzero(np.diff(own.indptr) == 0)
         at = own.indptr[empty]
         ends = own.indptr + np.searchsorted(empty, np.arange(len(own.indptr)))
-        own = sparse.csr_array((np.insert(own.data, at, 0), np.insert(own.indices, at, 0), ends), shape=own.shape)
-        return Loads(own, np.cumsum([0, *np.diff(self.starts)[has_part]]), self.early[rows], self.weeks)
+        own = sparse.csr_array(
+            (np.insert(own.data, at, 0), np.insert(own.indices, at, 0), ends), shape=own.shape
+        )
+        return Loads(
+            own, np.cumsum([0, *np.diff(self.starts)[has_part]]), self.early[rows], self.weeks
+        )
 
     def cheapest(self, costs: Array) -> Array:
         """Each piece's option."""
@@ -112,4 +126,8 @@ class Loads:
     def rows(self, piece: int) -> tuple[Array, Array, Array]:
         """The cells and amounts of all its options, and where each option starts in those."""
         ends = self.matrix.indptr[self.starts[piece] : self.starts[piece + 1] + 1]
-        return self.matrix.indices[ends[0] : ends[-1]], self.matrix.data[ends[0] : ends[-1]], ends[:-1] - ends[0]
+        return (
+            self.matrix.indices[ends[0] : ends[-1]],
+            self.matrix.data[ends[0] : ends[-1]],
+            ends[:-1] - ends[0],
+        )

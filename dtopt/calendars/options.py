@@ -19,7 +19,10 @@ Weeks = Mapping[int, Array]  # by a member's step: [anchor, period]
 
 @dataclass(frozen=True)
 class Datings:
-    """For some members of a tie, with a row for each option. A member `skips` so many periods before it joins."""
+    """For some members of a tie, with a row for each option.
+
+    A member `skips` so many periods before it joins.
+    """
 
     tie: Tie
     members: Sequence[int]  # positions in the tie
@@ -32,10 +35,14 @@ class Datings:
 
 
 class Dater:
-    """A tie's first day is a working day. So is each member's, from which a CMMS must get the same days."""
+    """A tie's first day is a working day.
+
+    So is each member's, from which a CMMS must get the same days.
+    """
 
     def __init__(self, horizon: Horizon, windows: Sequence[FirstDays]) -> None:
-        self.horizon, self.windows = horizon, windows
+        self.horizon = horizon
+        self.windows = windows
         self._known: dict[tuple[Cadence, Limits, int, int, bool], tuple[Array, Weeks]] = {}
 
     def span(self, tie: Tie) -> tuple[int, int]:
@@ -64,7 +71,10 @@ class Dater:
         return [self._options(tie, members, anchors, weeks) for members in parts]
 
     def _anchors(self, tie: Tie) -> tuple[Array, Weeks]:
-        """The best first, with the weeks of each. A lone task needs only one of the days that give the same weeks."""
+        """The best first, with the weeks of each.
+
+        A lone task needs only one of the days that give the same weeks.
+        """
         earliest, latest = self.span(tie)
         urgent = any(self.windows[task].urgent for task in tie.tasks)
         key = (tie.period, tie.limits, earliest, latest, urgent)
@@ -104,7 +114,9 @@ class Dater:
         steps = np.array([tie.steps[member] for member in members])
         if tie.phases and steps.max() > 1:
             return self._in_turn(tie, anchors, weeks)
-        at, skips, complete = np.arange(len(anchors)), np.zeros((len(anchors), len(members)), dtype=int), True
+        at = np.arange(len(anchors))
+        skips = np.zeros((len(anchors), len(members)), dtype=int)
+        complete = True
         if steps.max() > 1:
             valid = [self._may_join(tie, member, anchors) for member in members]
             kept = _distinct(np.hstack([*weeks.values(), *valid]))
@@ -119,7 +131,10 @@ class Dater:
         return Datings(tie, members, anchors[at], skips, jobs, owners, early, complete)
 
     def _in_turn(self, tie: Tie, anchors: Array, weeks: Weeks) -> Datings:
-        """Members keep their phases. One that cannot wait for its turn has a job before, and the fewest do."""
+        """Members keep their phases.
+
+        One that cannot wait for its turn has a job before, and the fewest do.
+        """
         steps = np.array(tie.steps)
         members = range(len(steps))
         origins = max(*tie.steps, min(math.lcm(*tie.steps), MOST_OPTIONS))
@@ -134,11 +149,15 @@ class Dater:
         kept = np.flatnonzero(extra.sum(axis=1) == extra.sum(axis=1).min())
         kept = kept[np.argsort(early[kept], kind="stable")]
         jobs, owners = _job_weeks(weeks, steps, at[kept], skips[kept])
-        jobs = np.hstack([jobs, np.where(extra[kept], self.horizon.week_of(latest), self.horizon.weeks)])
+        jobs = np.hstack(
+            [jobs, np.where(extra[kept], self.horizon.week_of(latest), self.horizon.weeks)]
+        )
         distinct = _distinct(jobs)
         kept = kept[distinct]
         owners = np.concatenate([owners, members])
-        return Datings(tie, members, anchors[at[kept]], skips[kept], jobs[distinct], owners, early[kept], True)
+        return Datings(
+            tie, members, anchors[at[kept]], skips[kept], jobs[distinct], owners, early[kept], True
+        )
 
     def _early(self, tie: Tie, members: Sequence[int], anchors: Array, skips: Array) -> Array:
         windows = [self.windows[tie.tasks[member]] for member in members]
@@ -168,8 +187,12 @@ def _distinct(rows: Array) -> Array:
 
 
 def _combined(valid: Sequence[Array]) -> tuple[Array, Array, bool]:
-    """Each anchor with every choice of each member, or with a sample of those that starts with the latest."""
-    choices = [[np.flatnonzero(each[anchor])[::-1] for each in valid] for anchor in range(len(valid[0]))]
+    """Each anchor with every choice of each member, or with a sample of those that starts with the
+    latest.
+    """
+    choices = [
+        [np.flatnonzero(each[anchor])[::-1] for each in valid] for anchor in range(len(valid[0]))
+    ]
     complete = len(valid) == 1 or sum(math.prod(map(len, own)) for own in choices) <= MOST_OPTIONS
     if complete:
         skips = [np.array(list(itertools.product(*own))) for own in choices]
@@ -177,17 +200,30 @@ def _combined(valid: Sequence[Array]) -> tuple[Array, Array, bool]:
         draws = np.random.default_rng(0).random((2 + MOST_OPTIONS // 4 // len(choices), len(valid)))
         draws[0] = 0
         skips = [
-            np.column_stack([days[(share * len(days)).astype(int)] for days, share in zip(own, draws.T, strict=True)])
+            np.column_stack(
+                [
+                    days[(share * len(days)).astype(int)]
+                    for days, share in zip(own, draws.T, strict=True)
+                ]
+            )
             for own in choices
         ]
-    return np.repeat(np.arange(len(skips)), [len(each) for each in skips]), np.vstack(skips), complete
+    return (
+        np.repeat(np.arange(len(skips)), [len(each) for each in skips]),
+        np.vstack(skips),
+        complete,
+    )
 
 
 def _nested(steps: Array, valid: Sequence[Array], periods: int) -> tuple[Array, Array]:
-    """The day of the highest type fixes those of the others. Of those that look alike, the latest is kept."""
+    """The day of the highest type fixes those of the others.
+
+    Of those that look alike, the latest is kept.
+    """
     at, highest = np.nonzero(valid[-1][:, ::-1])
     skips = (steps[-1] - 1 - highest)[:, None] % steps
     allowed = np.all([each[at, own] for each, own in zip(valid, skips.T, strict=True)], axis=0)
-    at, skips = at[allowed], skips[allowed]
+    at = at[allowed]
+    skips = skips[allowed]
     kept = _distinct(np.column_stack([at, np.minimum(skips, periods)]))
     return at[kept], skips[kept]

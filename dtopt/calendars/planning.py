@@ -55,13 +55,18 @@ def _within_max(task: PlanTask) -> PlanTask:
 
 
 def _as_dated(tasks: Sequence[PlanTask], horizon: Horizon) -> list[PlanTask]:
-    """With an interval that dates can hold. A visit that does not recur has the one before as its last."""
+    """With an interval that dates can hold.
+
+    A visit that does not recur has the one before as its last.
+    """
     dated = []
     last: dict[tuple[str, str], int] = {}
     for task in tasks:
         task = replace(task, longest=LONGEST) if LONGEST < task.longest < math.inf else task
         if task.only_at is not None:
-            task = replace(task, interval=LONGEST, last_done=last.get((task.asset, task.name), task.last_done))
+            task = replace(
+                task, interval=LONGEST, last_done=last.get((task.asset, task.name), task.last_done)
+            )
             day = int(horizon.moved(first_days(task, Cadence.of(LONGEST), horizon).latest))
             if task.last_done is not None and day <= task.last_done and task.longest < math.inf:
                 day = horizon.next_working(task.last_done + 1)
@@ -74,40 +79,67 @@ def _as_dated(tasks: Sequence[PlanTask], horizon: Horizon) -> list[PlanTask]:
 def _check_size(tasks: Sequence[PlanTask], crafts: Sequence[str], horizon: Horizon) -> None:
     for task in (task for task in tasks if task.interval < 1 or task.labour > MOST_LABOUR):
         fault = "recurs within an hour" if task.interval < 1 else f"takes over {MOST_LABOUR:,} h"
-        raise InputError(f"the task {quoted(task.name)} of {quoted(task.asset)} {fault}; check the unit.")
+        raise InputError(
+            f"the task {quoted(task.name)} of {quoted(task.asset)} {fault}; check the unit."
+        )
     remedy = "split the plan with --where, or take fewer --weeks"
     if len(tasks) > (most := MOST_TASK_WEEKS // max(horizon.weeks, 52)):
-        raise InputError(f"{len(tasks):,} tasks are over the limit of {most:,} for {horizon.weeks} weeks; {remedy}.")
-    if (jobs := sum(24 * (horizon.reach - horizon.start) / task.interval for task in tasks)) > MOST_JOBS:
+        raise InputError(
+            f"{len(tasks):,} tasks are over the limit of {most:,} for {horizon.weeks} weeks; "
+            f"{remedy}."
+        )
+    if (
+        jobs := sum(24 * (horizon.reach - horizon.start) / task.interval for task in tasks)
+    ) > MOST_JOBS:
         raise InputError(f"about {jobs:,.0f} jobs are over the limit of {MOST_JOBS:,}; {remedy}.")
     if len(crafts) > MOST_CRAFTS:
-        raise InputError(f"{len(crafts):,} crafts are over the limit of {MOST_CRAFTS}; check --column craft=HEADER.")
+        raise InputError(
+            f"{len(crafts):,} crafts are over the limit of {MOST_CRAFTS}; check --column "
+            "craft=HEADER."
+        )
 
 
 class _Planner:
-    def __init__(self, tasks: Sequence[PlanTask], names: Sequence[str], horizon: Horizon, crews: Array) -> None:
+    def __init__(
+        self, tasks: Sequence[PlanTask], names: Sequence[str], horizon: Horizon, crews: Array
+    ) -> None:
         self.stated = tasks
         self.tasks = [*map(_within_max, tasks)]
-        self.names, self.horizon, self.crews = names, horizon, crews
+        self.names = names
+        self.horizon = horizon
+        self.crews = crews
         numbers = {name: number for number, name in enumerate(names)}
         self.crafts = np.array([numbers[task.craft] for task in tasks], dtype=int)
         self.labour = np.nan_to_num(np.array([task.labour for task in tasks], dtype=float))
         self.dated = dated = _as_dated(self.tasks, horizon)
         self.ties = ties_of(dated)
         self.tie_of = {task: tie for tie in self.ties for task in tie.tasks}
-        steps = {task: step for tie in self.ties for task, step in zip(tie.tasks, tie.steps, strict=True)}
+        steps = {
+            task: step for tie in self.ties for task, step in zip(tie.tasks, tie.steps, strict=True)
+        }
         self.periods = [self.tie_of[task].period.times(steps[task]) for task in range(len(tasks))]
-        self.windows = [first_days(task, period, horizon) for task, period in zip(dated, self.periods, strict=True)]
+        self.windows = [
+            first_days(task, period, horizon)
+            for task, period in zip(dated, self.periods, strict=True)
+        ]
         self.dater = Dater(horizon, self.windows)
 
     def calendar(self, plan: TaskList) -> Calendar:
-        horizon, dater = self.horizon, self.dater
+        horizon = self.horizon
+        dater = self.dater
         ties = [tie for tie in self.ties if not dater.can_wait(tie)]
         before, firsts, bounds = levelled(ties, dater, self.crafts, self.labour, self.crews)
         loads = self._weekly(jobs_of(ties, firsts, self.windows, horizon))
         unlevelled = self._weekly(jobs_of(ties, before, self.windows, horizon))
         room = loads.max(axis=1) - self._long_run(ties)
-        spread([tie for tie in self.ties if dater.can_wait(tie)], dater, self.crafts, self.labour, room, firsts)
+        spread(
+            [tie for tie in self.ties if dater.can_wait(tie)],
+            dater,
+            self.crafts,
+            self.labour,
+            room,
+            firsts,
+        )
         dates = jobs_of(self.ties, firsts, self.windows, horizon)
         shares = horizon.open_shares
         crafts = {
@@ -120,7 +152,9 @@ class _Planner:
                 load.tolist(),
                 other.tolist(),
             )
-            for name, load, other, bound, crew in zip(self.names, loads, unlevelled, bounds, self.crews, strict=True)
+            for name, load, other, bound, crew in zip(
+                self.names, loads, unlevelled, bounds, self.crews, strict=True
+            )
         }
         plans = self._plans(firsts, dates)
         jobs = plans.select("asset", "task", "craft", "labour [h]")[dates.done["task"]]
@@ -132,22 +166,35 @@ class _Planner:
             for at, (task, window) in enumerate(zip(self.tasks, self.windows, strict=True))
             if window.overdue and window.due is not None
         ]
-        facts = [*plan.notes, *map(Caution, plan.warnings), *self._facts(dates, loads, plans["next_due"])]
+        facts = [
+            *plan.notes,
+            *map(Caution, plan.warnings),
+            *self._facts(dates, loads, plans["next_due"]),
+        ]
         if plan.undated:
             facts.append(result.NoInterval(len(plan.undated), *plan.undated[0]))
         return Calendar(
-            "infeasible" if runs_out or any(craft.weeks_over for craft in crafts.values()) else "optimal",
+            "infeasible"
+            if runs_out or any(craft.weeks_over for craft in crafts.values())
+            else "optimal",
             date_of(horizon.start),
             horizon.weeks,
             crafts,
             sorted(overdue, key=lambda task: task.due),
             late,
-            {"read": plan.read, "used": plan.read - sum(plan.dropped.values()), "dropped": dict(plan.dropped)},
+            {
+                "read": plan.read,
+                "used": plan.read - sum(plan.dropped.values()),
+                "dropped": dict(plan.dropped),
+            },
             jobs,
             plans,
             len(jobs),
             len(plans),
-            sum(task.last_done is None and task.next_due is None and task.only_at is None for task in self.tasks),
+            sum(
+                task.last_done is None and task.next_due is None and task.only_at is None
+                for task in self.tasks
+            ),
             shares.tolist(),
             plan.sources,
             facts=facts,
@@ -165,22 +212,31 @@ class _Planner:
         means = np.zeros(len(self.names))
         for tie in ties:
             hours = self.labour[list(tie.tasks)]
-            for task, own in zip(tie.tasks, np.diff(hours, prepend=0) if tie.nested else hours, strict=True):
+            for task, own in zip(
+                tie.tasks, np.diff(hours, prepend=0) if tie.nested else hours, strict=True
+            ):
                 means[self.crafts[task]] += own * _WEEK / self.periods[task].hours
         return means
 
     def _plans(self, firsts: Firsts, jobs: DatedJobs) -> pl.DataFrame:
         rows = []
         for at, task in enumerate(self.tasks):
-            tie, period, skips = self.tie_of[at], self.periods[at], int(firsts.skips[at])
+            tie = self.tie_of[at]
+            period = self.periods[at]
+            skips = int(firsts.skips[at])
             count, unit = period.in_words if task.only_at is None else (None, "once")
             notes = []
             if self._is_cut(at):
                 notes.append("at its max, since the plan's interval is longer")
             if self._is_fitted(at):
-                notes.append(f"{period} in place of {Cadence.of(task.interval, task.in_days)}, to share its stop")
+                notes.append(
+                    f"{period} in place of {Cadence.of(task.interval, task.in_days)}, to share "
+                    "its stop"
+                )
             if tie.nested and at != tie.tasks[-1]:
-                notes.append(f"left out when {self.tasks[tie.tasks[tie.tasks.index(at) + 1]].name} is due")
+                notes.append(
+                    f"left out when {self.tasks[tie.tasks[tie.tasks.index(at) + 1]].name} is due"
+                )
             if tie.period.unit == "hours" and (hour := skips * tie.period.count % 24):
                 notes.append(f"count from {hour:02}:00")
             first = date_of(jobs.starts[at])
@@ -210,12 +266,17 @@ class _Planner:
 
     def _is_fitted(self, at: int) -> bool:
         task = self.tasks[at]
-        return bool(task.stop) and self.periods[at].in_words != Cadence.of(task.interval, task.in_days).in_words
+        return (
+            bool(task.stop)
+            and self.periods[at].in_words != Cadence.of(task.interval, task.in_days).in_words
+        )
 
     def _on_limits(self, jobs: DatedJobs) -> list[str]:
         """What closed days, a max or a turn has changed."""
         changed: dict[str, Sequence[bool] | Array] = {
-            "Done at the max, since the plan's interval is longer": [*map(self._is_cut, range(len(self.tasks)))],
+            "Done at the max, since the plan's interval is longer": [
+                *map(self._is_cut, range(len(self.tasks)))
+            ],
             "Counted from the job before, since fixed dates would pass a max": jobs.from_completion,
             "Given one more job at first, since its turn comes after it is due": jobs.extra,
         }
@@ -227,34 +288,51 @@ class _Planner:
                 notes.append(f"{change}: {quoted(task.name)} of {quoted(task.asset)}{others}.")
         if jobs.left_out:
             notes.append(
-                f"Left out: {counted(jobs.left_out, 'job')} that weekends and closed days would move onto a day "
-                "which has the same task."
+                f"Left out: {counted(jobs.left_out, 'job')} that weekends and closed days would "
+                "move onto a day which has the same task."
             )
         return notes
 
     def _facts(self, jobs: DatedJobs, loads: Array, next_due: pl.Series) -> list[Remark]:
         facts: list[Remark] = []
-        horizon, each = self.horizon, list(enumerate(self.tasks))
+        horizon = self.horizon
+        each = list(enumerate(self.tasks))
         if own := [task for task in self.tasks if math.isnan(task.labour)]:
             facts.append(result.NoLabour(len(own), own[0]))
-        if own := [task for task in self.tasks if task.last_done is not None and task.last_done > horizon.start]:
+        if own := [
+            task
+            for task in self.tasks
+            if task.last_done is not None and task.last_done > horizon.start
+        ]:
             facts.append(result.DoneAfterStart(len(own), own[0]))
         if found := [at for at, _ in each if self._is_fitted(at)]:
-            facts.append(result.FittedToStop(len(found), self.tasks[found[0]], self.periods[found[0]]))
-        lost = {at: 1 - self.periods[at].hours / task.interval for at, task in each if task.only_at is None}
+            facts.append(
+                result.FittedToStop(len(found), self.tasks[found[0]], self.periods[found[0]])
+            )
+        lost = {
+            at: 1 - self.periods[at].hours / task.interval
+            for at, task in each
+            if task.only_at is None
+        }
         if found := [at for at, share in lost.items() if share > 1e-5 and not self._is_fitted(at)]:
             most = max(found, key=lambda at: round(lost[at], 9))
             facts.append(result.Rounded(len(found), self.tasks[most], self.periods[most]))
-        if count := sum(horizon.start <= (window.due or -math.inf) < horizon.first_working for window in self.windows):
+        if count := sum(
+            horizon.start <= (window.due or -math.inf) < horizon.first_working
+            for window in self.windows
+        ):
             facts.append(result.ClosedWhenDue(count))
         facts += self._on_limits(jobs)
         if waiting := (next_due >= date_of(horizon.reach)).arg_true().to_list():
             facts.append(result.Waiting(len(waiting)))
             if found := [at for at in waiting if self.windows[at].due is None]:
-                facts.append(result.TakenAsJustDone(len(found), self.tasks[found[0]], next_due[found[0]]))
+                facts.append(
+                    result.TakenAsJustDone(len(found), self.tasks[found[0]], next_due[found[0]])
+                )
             weeks = math.ceil(max(self.periods[at].hours for at in waiting) / _WEEK)
             peaks = loads.max(axis=1)
-            np.maximum.at(peaks, self.crafts[waiting], self.labour[waiting])  # no week could be lighter than one job
+            # no week could be lighter than one job
+            np.maximum.at(peaks, self.crafts[waiting], self.labour[waiting])
             enough = np.where(self.crews < math.inf, self.crews, 1.05 * peaks)
             means = self._long_run(self.ties)
             for craft in np.flatnonzero((means > enough) & (loads.max(axis=1) <= enough)).tolist():

@@ -83,7 +83,8 @@ class CraftLoad:
     crew_h: float | None  # in a week with no closed day
     weeks_over: int
     weekly_h: Sequence[float] = field(repr=False)
-    before_h: Sequence[float] = field(repr=False)  # with each task on its last day, and the overdue ones at once
+    # with each task on its last day, and the overdue ones at once
+    before_h: Sequence[float] = field(repr=False)
 
 
 @dataclass(frozen=True)
@@ -124,8 +125,10 @@ class Calendar(Answer):
     plans: Internal[pl.DataFrame] = field(repr=False)  # what `--plans` writes
     job_count: Annotated[int, named("jobs")]
     task_count: Annotated[int, named("tasks")]
-    without_dates: Internal[int] = field(repr=False)  # tasks that recur, and have neither last_done nor next_due
-    open_shares: Internal[Sequence[float]] = field(repr=False)  # of each week's working days, and so of a crew
+    # tasks that recur, and have neither last_done nor next_due
+    without_dates: Internal[int] = field(repr=False)
+    # of each week's working days, and so of a crew
+    open_shares: Internal[Sequence[float]] = field(repr=False)
     sources: Internal[Mapping[str, Source]] = field(repr=False)
 
     @derived

@@ -1,4 +1,7 @@
-"""Local search for low peaks, and then for late dates. It counts steps and not seconds, so every run is alike."""
+"""Local search for low peaks, and then for late dates.
+
+It counts steps and not seconds, so every run is alike.
+"""
 
 from collections.abc import Callable
 
@@ -12,7 +15,9 @@ _SAMPLE = 16  # the pieces that one step weighs
 _UPHILL = 0.1  # the chance of taking the least bad move, where none helps
 _PATIENCE = 1500  # steps towards one target
 _STEP_ENTRIES = 6000  # so many entries take as long to weigh as a step takes without them
-_FAIR, _MOST_TRIES = 0.015, 8  # further from the bound than this, the search also starts afresh
+# further from the bound than this, the search also starts afresh
+_FAIR = 0.015
+_MOST_TRIES = 8
 _CLOSE = 3e-3  # to the bound, where the search ends
 
 
@@ -24,7 +29,9 @@ def _movable(loads: Loads) -> list[int]:
 
 
 def smoothed(loads: Loads, picks: Array) -> Array:
-    """Each piece in turn takes the option that adds least to a sum of exponentials of the loads, ever sharper."""
+    """Each piece in turn takes the option that adds least to a sum of exponentials of the loads,
+    ever sharper.
+    """
     picks, load = picks.copy(), loads.load(picks)
     pieces = [(piece, *loads.rows(piece)) for piece in _movable(loads)]
     for sharpness in _SHARPNESS:
@@ -33,7 +40,9 @@ def smoothed(loads: Loads, picks: Array) -> Array:
             own, held = loads.row(picks[piece])
             load[own] -= held
             before = slope[cells] * load[cells] - sharpness
-            added = np.exp(np.minimum(before + slope[cells] * amounts, 600)) - np.exp(np.minimum(before, 600))
+            added = np.exp(np.minimum(before + slope[cells] * amounts, 600)) - np.exp(
+                np.minimum(before, 600)
+            )
             picks[piece] = loads.starts[piece] + np.add.reduceat(added, starts).argmin()
             own, held = loads.row(picks[piece])
             load[own] += held
@@ -41,59 +50,97 @@ def smoothed(loads: Loads, picks: Array) -> Array:
 
 
 def lowered(
-    loads: Loads, picks: Array, bounds: Array, crews: Array, effort: float, progress: Callable[[float], None]
+    loads: Loads,
+    picks: Array,
+    bounds: Array,
+    crews: Array,
+    effort: float,
+    progress: Callable[[float], None],
 ) -> Array:
-    """Ask for a lower peak of one craft, with none of the others rising, until that fails by the smallest step.
+    """Ask for a lower peak of one craft, with none of the others rising, until that fails by the
+    smallest step.
 
     A craft that is over its crew, and need not be, goes first. `effort` is in steps.
     """
-    random, peaks = np.random.default_rng(0), loads.peaks(loads.load(picks))
-    grain, cuts = loads.grain, (peaks - bounds) / 2
-    patience, steps = min(_PATIENCE, loads.matrix.shape[0]), effort
+    random = np.random.default_rng(0)
+    peaks = loads.peaks(loads.load(picks))
+    grain = loads.grain
+    cuts = (peaks - bounds) / 2
+    patience = min(_PATIENCE, loads.matrix.shape[0])
+    steps = effort
     tries_if_far = _MOST_TRIES if loads.matrix.shape[0] > 200 else 1
     failures = np.zeros(loads.crafts, dtype=int)  # in a row, at the smallest step
     while steps > 0:
         progress(1 - steps / effort)
         can_fit = (bounds <= crews) & (crews < peaks)
-        least = np.ceil(np.minimum(bounds * _CLOSE, np.where(can_fit, peaks - crews, np.inf)) / grain).clip(1) * grain
+        least = (
+            np.ceil(
+                np.minimum(bounds * _CLOSE, np.where(can_fit, peaks - crews, np.inf)) / grain
+            ).clip(1)
+            * grain
+        )
         is_far = can_fit | (peaks > bounds * (1 + _FAIR))
-        if not (is_open := (failures < np.where(is_far, tries_if_far, 1)) & (peaks - bounds >= least)).any():
+        if not (
+            is_open := (failures < np.where(is_far, tries_if_far, 1)) & (peaks - bounds >= least)
+        ).any():
             break
         craft = np.where(is_open, (peaks - bounds) / np.maximum(peaks, 1) + can_fit, -1).argmax()
-        cut = max(least[craft], min(cuts[craft], (peaks - bounds)[craft] / 2) // grain[craft] * grain[craft])
+        cut = max(
+            least[craft],
+            min(cuts[craft], (peaks - bounds)[craft] / 2) // grain[craft] * grain[craft],
+        )
         caps = peaks.copy()
         caps[craft] -= cut
         is_stuck = failures[craft] > 0 and failures[craft] % 2 == 0
-        start = smoothed(loads, random.integers(loads.starts[:-1], loads.starts[1:])) if is_stuck else picks
-        found, taken = within(loads, start, np.repeat(caps, loads.weeks), min(patience * 2, steps), random)
-        steps -= (taken + 1 + is_stuck * len(picks)) * (1 if is_far[craft] else 4)  # little is left to gain
+        start = (
+            smoothed(loads, random.integers(loads.starts[:-1], loads.starts[1:]))
+            if is_stuck
+            else picks
+        )
+        found, taken = within(
+            loads, start, np.repeat(caps, loads.weeks), min(patience * 2, steps), random
+        )
+        # little is left to gain
+        steps -= (taken + 1 + is_stuck * len(picks)) * (1 if is_far[craft] else 4)
         if found is None:
             cuts[craft] = cut / 2
             failures[craft] += cut == least[craft]
         else:
-            picks, peaks = found, loads.peaks(loads.load(found))
+            picks = found
+            peaks = loads.peaks(loads.load(found))
             failures[craft] = 0
     return picks
 
 
 def _ranges(starts: Array, ends: Array) -> Array:
     lengths = ends - starts
-    return np.asarray(np.arange(lengths.sum()) + np.repeat(starts - lengths.cumsum() + lengths, lengths))
+    return np.asarray(
+        np.arange(lengths.sum()) + np.repeat(starts - lengths.cumsum() + lengths, lengths)
+    )
 
 
 def within(
     loads: Loads, picks: Array, caps: Array, effort: float, random: np.random.Generator
 ) -> tuple[Array | None, float]:
-    """Move jobs out of weeks that are over their cap. A week that stays over weighs more, until others give way."""
-    matrix, by_cell, picks = loads.matrix, loads.by_cell, picks.copy()
+    """Move jobs out of weeks that are over their cap.
+
+    A week that stays over weighs more, until others give way.
+    """
+    matrix = loads.matrix
+    by_cell = loads.by_cell
+    picks = picks.copy()
     excess = loads.load(picks) - caps
     unit = 1 / np.maximum(caps, 1)
-    weights, moved_at = unit.copy(), np.full(len(picks), -10)
-    is_picked, has_choice = np.zeros(matrix.shape[0], dtype=bool), np.diff(loads.starts) > 1
+    weights = unit.copy()
+    moved_at = np.full(len(picks), -10)
+    is_picked = np.zeros(matrix.shape[0], dtype=bool)
+    has_choice = np.diff(loads.starts) > 1
     is_picked[picks[has_choice]] = True
-    step, spent = 0, 0.0
+    step = 0
+    spent = 0.0
     while len(over := np.flatnonzero(excess > 0)):
-        step, spent = step + 1, spent + 1
+        step = step + 1
+        spent = spent + 1
         if spent > 2 * effort or step > effort:
             return None, spent
         cell = over[random.integers(len(over))]
@@ -111,15 +158,20 @@ def within(
         lengths = matrix.indptr[options + 1] - matrix.indptr[options]
         entries = _ranges(matrix.indptr[options], matrix.indptr[options + 1])
         spent += len(entries) / _STEP_ENTRIES
-        cells, amounts = matrix.indices[entries], matrix.data[entries]
-        owners, is_now = np.repeat(np.arange(len(pieces)), counts), is_picked[options]
-        places, held = np.repeat(owners * len(excess), lengths) + cells, np.repeat(is_now, lengths)
+        cells = matrix.indices[entries]
+        amounts = matrix.data[entries]
+        owners = np.repeat(np.arange(len(pieces)), counts)
+        is_now = is_picked[options]
+        places = np.repeat(owners * len(excess), lengths) + cells
+        held = np.repeat(is_now, lengths)
         own = np.zeros(len(pieces) * len(excess))
         own[places[held]] = amounts[held]
         rest = excess[cells] - own[places]
         added = weights[cells] * (np.maximum(rest + amounts, 0) - np.maximum(rest, 0))
         costs = np.add.reduceat(added, lengths.cumsum() - lengths)
-        changes = np.where(is_now, np.inf, costs - costs[is_now][owners] + 1e-12 * random.random(len(costs)))
+        changes = np.where(
+            is_now, np.inf, costs - costs[is_now][owners] + 1e-12 * random.random(len(costs))
+        )
         best = changes.argmin()
         if changes[best] > -1e-11:
             weights[over] *= 1.15
@@ -130,7 +182,8 @@ def within(
                 changed, by = loads.row(option)
                 excess[changed] += sign * by
                 is_picked[option] = sign > 0
-            picks[piece], moved_at[piece] = options[best], step
+            picks[piece] = options[best]
+            moved_at[piece] = step
     return picks, spent
 
 
@@ -138,7 +191,9 @@ def delayed(loads: Loads, picks: Array, caps: Array | float = np.inf) -> Array:
     """Until no piece can go later without raising a peak, or taking a cell over its cap."""
     picks, load = picks.copy(), loads.load(picks)
     room = np.minimum(np.repeat(loads.peaks(load), loads.weeks), caps) - load
-    least, order, moved = np.minimum.reduceat(loads.early, loads.starts[:-1]), np.array(_movable(loads), int), True
+    least = np.minimum.reduceat(loads.early, loads.starts[:-1])
+    order = np.array(_movable(loads), int)
+    moved = True
     while moved:
         moved = False
         for piece in order[loads.early[picks[order]] > least[order]].tolist():
@@ -146,9 +201,12 @@ def delayed(loads: Loads, picks: Array, caps: Array | float = np.inf) -> Array:
             own, held = loads.row(picks[piece])
             room[own] += held
             fits = np.logical_and.reduceat(amounts <= room[cells], starts)
-            early = np.where(fits, loads.early[loads.starts[piece] : loads.starts[piece + 1]], np.inf)
+            early = np.where(
+                fits, loads.early[loads.starts[piece] : loads.starts[piece + 1]], np.inf
+            )
             if early.min() < loads.early[picks[piece]]:
-                picks[piece], moved = loads.starts[piece] + early.argmin(), True
+                picks[piece] = loads.starts[piece] + early.argmin()
+                moved = True
                 own, held = loads.row(picks[piece])
             room[own] -= held
     return picks

@@ -1,4 +1,6 @@
-"""The days of a tie's periods: a fixed pattern where that keeps every `max`, and else counted from the job before."""
+"""The days of a tie's periods: a fixed pattern where that keeps every `max`, and else counted from
+the job before.
+"""
 
 from dataclasses import dataclass
 
@@ -46,14 +48,21 @@ class Series:
         return cls(due, done, breaks)
 
     def left_out(self, step: int) -> Array:
-        """For a task that is done in every `step`-th period: the jobs that move onto a day which has it already."""
+        """For a task that is done in every `step`-th period: the jobs that move onto a day which
+        has it already.
+        """
         repeats = np.zeros(self.done.shape, dtype=bool)
         repeats[:, step:] = self.done[:, step:] == self.done[:, :-step]
         return np.asarray(repeats & (self.done != self.due))
 
     def weeks(self, step: int, horizon: Horizon) -> Array:
-        """The week of each of that task's jobs. One that is left out counts as after the calendar."""
-        return np.where(self.left_out(step), horizon.weeks, horizon.week_of(self.done)).astype(np.int16)
+        """The week of each of that task's jobs.
+
+        One that is left out counts as after the calendar.
+        """
+        return np.where(self.left_out(step), horizon.weeks, horizon.week_of(self.done)).astype(
+            np.int16
+        )
 
 
 def _from_completion(
@@ -61,7 +70,8 @@ def _from_completion(
 ) -> tuple[Array, Array]:
     """The days due and done, for at least `count` periods and until all are after the calendar.
 
-    A member's limit is kept between any two periods that are its step apart, so it may join in any of them.
+    A member's limit is kept between any two periods that are its step apart, so it may join in any
+    of them.
     """
     due = [anchors]
     done = [anchors]

@@ -22,9 +22,14 @@ _LONGEST_CLOSED = 366
 
 
 def horizon_of(start: Any, weeks: Any, closed: Any, order: str | None) -> Horizon:
-    if isinstance(weeks, bool) or not isinstance(weeks, Integral) or not 1 <= int(weeks) <= MOST_WEEKS:
+    if (
+        isinstance(weeks, bool)
+        or not isinstance(weeks, Integral)
+        or not 1 <= int(weeks) <= MOST_WEEKS
+    ):
         raise InputError(
-            f"{quoted(weeks)} is out of range; give a whole number from 1 to {MOST_WEEKS}.", flag="--weeks"
+            f"{quoted(weeks)} is out of range; give a whole number from 1 to {MOST_WEEKS}.",
+            flag="--weeks",
         )
     spans = [closed] if isinstance(closed, str | date) else closed or ()
     days = sorted({day for span in spans for day in _closed(span, order)})
@@ -35,16 +40,29 @@ def _day(stated: Any, order: str | None, flag: str) -> int:
     if isinstance(stated, date):
         day = day_of(date(stated.year, stated.month, stated.day))
     else:
-        day = int(parse_dates(pl.Series([str(stated).strip()]), order, lambda _: flag).seconds[0] // DAY)
+        day = int(
+            parse_dates(pl.Series([str(stated).strip()]), order, lambda _: flag).seconds[0] // DAY
+        )
     if date_of(day).year not in _YEARS:
-        raise InputError(f"{quoted(stated)} is not in the years {_YEARS[0]} to {_YEARS[-1]}; check it.", flag=flag)
+        raise InputError(
+            f"{quoted(stated)} is not in the years {_YEARS[0]} to {_YEARS[-1]}; check it.",
+            flag=flag,
+        )
     return day
 
 
 def _closed(span: Any, order: str | None) -> Iterable[int]:
-    ends = re.split(r"\.\.+| to ", span) if isinstance(span, str) else span if isinstance(span, Sequence) else [span]
+    ends = (
+        re.split(r"\.\.+| to ", span)
+        if isinstance(span, str)
+        else span
+        if isinstance(span, Sequence)
+        else [span]
+    )
     if not 1 <= len(ends) <= 2:
-        raise InputError(f"{quoted(span)} is no span; write one such as 2027-07-19..2027-07-30.", flag="--closed")
+        raise InputError(
+            f"{quoted(span)} is no span; write one such as 2027-07-19..2027-07-30.", flag="--closed"
+        )
     first, last = (_day(end, order, "--closed") for end in (ends[0], ends[-1]))
     if not 0 <= last - first < _LONGEST_CLOSED:
         fault = "ends before it starts" if last < first else "is longer than a year"
@@ -54,7 +72,8 @@ def _closed(span: Any, order: str | None) -> Iterable[int]:
 
 def crew_hours(crews: Mapping[str, Any], crafts: Sequence[str]) -> Array:
     """In a week, for each craft; infinity where none is stated."""
-    hours, known = np.full(len(crafts), math.inf), {craft.casefold(): at for at, craft in enumerate(crafts)}
+    hours = np.full(len(crafts), math.inf)
+    known = {craft.casefold(): at for at, craft in enumerate(crafts)}
     with located(flag="--crew"):
         if not isinstance(crews, Mapping):
             raise InputError('give the hours of each craft, as in {"MECH": "20 h/week"}.')
@@ -71,8 +90,12 @@ def _weekly(stated: Any) -> float:
     if (hours := plain_number(stated)) is None:
         # A bare number may count people, and a day's hours may be worked on five days or on seven.
         if not re.search(r"(?i)[a-z].*(/|\bper\b|\ban?\b) *(?!d|shift)\w", stated):
-            raise InputError(f'{quoted(stated)} is not clear; give the hours in a week, as in "20 h/week".')
+            raise InputError(
+                f'{quoted(stated)} is not clear; give the hours in a week, as in "20 h/week".'
+            )
         hours = round(Units().rate(stated, of_time=True) * CALENDAR_UNITS["week"], 9)
     if not 0 <= hours < 1e9:
-        raise InputError(f'{quoted(stated)} is out of range; give zero or more hours, as in "20 h/week".')
+        raise InputError(
+            f'{quoted(stated)} is out of range; give zero or more hours, as in "20 h/week".'
+        )
     return hours

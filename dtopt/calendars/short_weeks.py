@@ -11,7 +11,8 @@ _HALVINGS = 8
 
 
 def relieved(loads: Loads, picks: Array, crews: Array, shares: Array) -> Array:
-    """Picks that keep each week within its crew where the search can, with the lowest peaks that allow it.
+    """Picks that keep each week within its crew where the search can, with the lowest peaks that
+    allow it.
 
     Args:
         loads: The options.
@@ -21,7 +22,8 @@ def relieved(loads: Loads, picks: Array, crews: Array, shares: Array) -> Array:
     """
     load = loads.load(picks)
     lowest = loads.peaks(load)
-    # A crew that is too small on average must find its peak's hours, and a short week has its share of those.
+    # A crew that is too small on average must find its peak's hours, and a short week has its share
+    # of those.
     copes = load.reshape(-1, loads.weeks).sum(axis=1) <= crews * shares.sum()
     full = np.where(copes, crews, np.maximum(crews, lowest))
     hours = np.outer(full, np.where(shares > 0, shares, 1)).ravel()
@@ -44,7 +46,9 @@ def relieved(loads: Loads, picks: Array, crews: Array, shares: Array) -> Array:
             if peaks[craft] - too_low <= loads.grain[craft]:
                 break
             peaks[craft] = (peaks[craft] + too_low) / 2
-            found = within(loads, picks, np.minimum(caps, np.repeat(peaks, loads.weeks)), _EFFORT, random)[0]
+            found = within(
+                loads, picks, np.minimum(caps, np.repeat(peaks, loads.weeks)), _EFFORT, random
+            )[0]
             if found is None:
                 too_low = peaks[craft]
             else:

@@ -31,13 +31,17 @@ class FirstDays:
 
 @dataclass(frozen=True)
 class Tie:
-    """Tasks that are due in every `steps`-th period. Unless there are `phases`, the first is due in each."""
+    """Tasks that are due in every `steps`-th period.
+
+    Unless there are `phases`, the first is due in each.
+    """
 
     period: Cadence
     tasks: tuple[int, ...]  # positions in the plan, with the shortest interval first
     steps: tuple[int, ...]
     nested: bool = False  # each falls on days of the one before, and then takes its place
-    phases: tuple[int, ...] = ()  # the periods from a common origin to each task, if a study fixes those
+    # the periods from a common origin to each task, if a study fixes those
+    phases: tuple[int, ...] = ()
     limits: Limits = ()
 
 
@@ -53,7 +57,8 @@ def first_days(task: PlanTask, period: Cadence, horizon: Horizon) -> FirstDays:
     if longest is None or (task.last_done is None and window.due is not None):
         return window
     if task.last_done is None:
-        if 2 * task.interval <= task.longest:  # it keeps its max even if it is due now and waits a whole interval
+        # it keeps its max even if it is due now and waits a whole interval
+        if 2 * task.interval <= task.longest:
             return window
         return replace(window, latest=min(window.latest, horizon.start + 7 * 52 - 1), urgent=True)
     runs_out = int(longest.after(task.last_done, 1))
@@ -67,7 +72,8 @@ def _by_interval(task: PlanTask, period: Cadence, horizon: Horizon) -> FirstDays
         return FirstDays(day, day, day, False)
     within = max(horizon.start, int(period.after(horizon.start, 1)) - 1)
     stated = Cadence.of(task.interval, task.in_days)
-    if stated.unit == "months" and within < horizon.end + 7:  # or every yearly task would slip out of 52 weeks
+    # or every yearly task would slip out of 52 weeks
+    if stated.unit == "months" and within < horizon.end + 7:
         within = min(within, horizon.end - 1)
     if task.last_done is None and task.next_due is None:
         return FirstDays(horizon.start, within, None, False)
@@ -81,7 +87,9 @@ def _by_interval(task: PlanTask, period: Cadence, horizon: Horizon) -> FirstDays
 
 
 def ties_of(tasks: Sequence[PlanTask]) -> list[Tie]:
-    """Going up from a stop's shortest interval, a task joins the first paid one that divides its own."""
+    """Going up from a stop's shortest interval, a task joins the first paid one that divides its
+    own.
+    """
     sharing: dict[object, list[int]] = defaultdict(list)
     for position, task in enumerate(tasks):
         sharing[task.chain or task.stop or position].append(position)
@@ -92,10 +100,13 @@ def ties_of(tasks: Sequence[PlanTask]) -> list[Tie]:
             continue
         paid: dict[int, list[tuple[int, int]]] = {}
         before = (0, 0, 0)
-        for position in sorted(positions, key=lambda at: (tasks[at].interval, not tasks[at].in_days)):
+        for position in sorted(
+            positions, key=lambda at: (tasks[at].interval, not tasks[at].in_days)
+        ):
             own = tasks[position].interval
             if tasks[position].includes_lower and paid:
-                lead, step = before[0], before[2] * round(own / tasks[before[1]].interval)
+                lead = before[0]
+                step = before[2] * round(own / tasks[before[1]].interval)
             else:
                 steps = ((lead, _step(own, tasks[lead].interval)) for lead in paid)
                 lead, step = next(((lead, step) for lead, step in steps if step), (position, 1))
@@ -104,18 +115,29 @@ def ties_of(tasks: Sequence[PlanTask]) -> list[Tie]:
         for lead, members in paid.items():
             period = Cadence.of(tasks[lead].interval, tasks[lead].in_days)
             nested = len(members) > 1 and tasks[members[-1][0]].includes_lower
-            ties.append(Tie(period, tuple(at for at, _ in members), tuple(step for _, step in members), nested))
+            ties.append(
+                Tie(
+                    period,
+                    tuple(at for at, _ in members),
+                    tuple(step for _, step in members),
+                    nested,
+                )
+            )
     return [replace(tie, limits=_limits(tie, tasks)) for tie in ties]
 
 
 def _limits(tie: Tie, tasks: Sequence[PlanTask]) -> Limits:
     members = zip(tie.steps, (tasks[at] for at in tie.tasks), strict=True)
-    limits = ((step, gap) for step, task in members if task.only_at is None and (gap := longest_gap(task)))
+    limits = (
+        (step, gap) for step, task in members if task.only_at is None and (gap := longest_gap(task))
+    )
     return tuple(dict.fromkeys(limits))
 
 
 def _on_fixed_dates(tasks: Sequence[PlanTask], positions: Sequence[int]) -> Tie:
-    """Its period is the largest part of the shortest interval that measures every interval and every offset."""
+    """Its period is the largest part of the shortest interval that measures every interval and
+    every offset.
+    """
     positions = sorted(positions, key=lambda at: tasks[at].interval)
     shortest = tasks[positions[0]].interval
     ratios = np.array([tasks[at].interval / shortest for at in positions])
@@ -123,12 +145,20 @@ def _on_fixed_dates(tasks: Sequence[PlanTask], positions: Sequence[int]) -> Tie:
     for parts in range(1, min(_MOST_PARTS, int(shortest)) + 1):
         steps = np.floor(parts * ratios * (1 + 1e-5)).astype(int)
         phases = np.round(offsets * steps).astype(int)
-        if (steps >= parts * ratios * (1 - 1e-5)).all() and (abs(phases / steps - offsets) <= _OFFSET_SLACK).all():
+        if (steps >= parts * ratios * (1 - 1e-5)).all() and (
+            abs(phases / steps - offsets) <= _OFFSET_SLACK
+        ).all():
             break
-    return Tie(Cadence.of(shortest / parts), tuple(positions), tuple(steps.tolist()), phases=tuple(phases.tolist()))
+    return Tie(
+        Cadence.of(shortest / parts),
+        tuple(positions),
+        tuple(steps.tolist()),
+        phases=tuple(phases.tolist()),
+    )
 
 
 def _step(longer: float, shorter: float) -> int:
     """Zero if they do not nest. Five years are 260 weeks, since 261 would be late."""
-    whole, below = whole_ratio(longer, shorter) or 0, int(longer / shorter * (1 + 1e-9))
+    whole = whole_ratio(longer, shorter) or 0
+    below = int(longer / shorter * (1 + 1e-9))
     return below if whole and longer / shorter - below <= NESTING_SLACK * below else whole

@@ -1,4 +1,6 @@
-"""First days for the ties that are not due until after the calendar, so that a CMMS does not get them all at once."""
+"""First days for the ties that are not due until after the calendar, so that a CMMS does not get
+them all at once.
+"""
 
 from collections.abc import Sequence
 
@@ -12,11 +14,17 @@ from dtopt.support.arrays import Array
 _SLACK = 1.1  # whole jobs do not fill a week exactly
 
 
-def spread(ties: Sequence[Tie], dater: Dater, crafts: Array, labour: Array, room: Array, firsts: Firsts) -> None:
-    """Each goes into the last week that has room. A craft has its `room`, or what it needs to meet every date."""
+def spread(
+    ties: Sequence[Tie], dater: Dater, crafts: Array, labour: Array, room: Array, firsts: Firsts
+) -> None:
+    """Each goes into the last week that has room.
+
+    A craft has its `room`, or what it needs to meet every date.
+    """
     horizon = dater.horizon
     latest = horizon.moved(np.array([dater.span(tie)[1] for tie in ties], dtype=int))
-    last_weeks, first_week = (latest - horizon.end) // 7, (horizon.reach - horizon.end) // 7
+    last_weeks = (latest - horizon.end) // 7
+    first_week = (horizon.reach - horizon.end) // 7
     leads = np.array([tie.tasks[0] for tie in ties], dtype=int)
     hours = np.array([labour[list(tie.tasks[: tie.steps.count(1)])].sum() for tie in ties])
     for craft in np.unique(crafts[leads]):

@@ -1,8 +1,9 @@
 """Branch and bound over the nested schedules of one set of active tasks.
 
-First, boxes of continuous intervals are halved until a lower bound rules them out or few whole multiples fit in
-them. What is left becomes cells, which are halved in turn under a tighter bound, until each is ruled out or solved.
-A search is a proof unless it had to leave something out on the way.
+First, boxes of continuous intervals are halved until a lower bound rules them out or few whole
+multiples fit in them. What is left becomes cells, which are halved in turn under a tighter bound,
+until each is ruled out or solved. A search is a proof unless it had to leave something out on the
+way.
 """
 
 import math
@@ -22,9 +23,14 @@ from dtopt.support.arrays import Array
 
 MOST_ATTEMPTS = 300
 _TASK = "Solving schedules"
-_FEW = 4, 4, 6, 9, 12  # by its ratios, the schedules in a box that are cheaper to list than to bound further
-_SMALL_BOX, _NARROW_BOX = 0.4, 0.03  # in the logarithm of an interval
-_MOST_ROOTS, _MOST_FAMILIES, _MOST_CELLS = 100_000, 640_000, 10_000
+# by its ratios, the schedules in a box that are cheaper to list than to bound further
+_FEW = 4, 4, 6, 9, 12
+# in the logarithm of an interval
+_SMALL_BOX = 0.4
+_NARROW_BOX = 0.03
+_MOST_ROOTS = 100_000
+_MOST_FAMILIES = 640_000
+_MOST_CELLS = 10_000
 _WORTH_A_CALL = 64  # fewer boxes take about as long to bound as this many
 _MANY_CELLS = 500  # take longer to bound again than one takes to solve
 _WHEN_SPENT = 16  # boxes that are kept once the work is used up
@@ -32,9 +38,12 @@ _WHEN_SPENT = 16  # boxes that are kept once the work is used up
 
 @dataclass(frozen=True)
 class Margins:
-    shares: Array  # by which everything in each box misses some cutoff; zero or more rules the box out
-    work: float  # in operations of about a nanosecond, and not in time, so that every run gives the same answer
-    outdone: bool = False  # some box fell only because a simpler schedule does as well on these very cutoffs
+    # by which everything in each box misses some cutoff; zero or more rules the box out
+    shares: Array
+    # in operations of about a nanosecond, and not in time, so that every run gives the same answer
+    work: float
+    # some box fell only because a simpler schedule does as well on these very cutoffs
+    outdone: bool = False
 
 
 class Bound(Protocol):
@@ -80,7 +89,9 @@ class Explorer:
         """How far each schedule is from beating the best, roughly."""
         return self.margins(active, Boxes(intervals, intervals), nested).shares
 
-    def attempt(self, active: Active, multiples: Sequence[float] | Array, near: Window | None) -> None:
+    def attempt(
+        self, active: Active, multiples: Sequence[float] | Array, near: Window | None
+    ) -> None:
         for plan in plans_of(self.study, active, [round(multiple) for multiple in multiples], near):
             self.search.attempt(plan, near)
 
@@ -88,32 +99,50 @@ class Explorer:
 class Branching:
     """One search, with at most `width` boxes at a time."""
 
-    def __init__(self, explorer: Explorer, active: Active, levels: Sequence[Level], width: int) -> None:
-        self.explorer, self.search, self.active, self.width = explorer, explorer.search, active, width
+    def __init__(
+        self, explorer: Explorer, active: Active, levels: Sequence[Level], width: int
+    ) -> None:
+        self.explorer = explorer
+        self.search = explorer.search
+        self.active = active
+        self.width = width
         self.ranges = _ranges_of(levels, explorer.span, explorer.search.limited)
-        self.restricted = [at for at, level in enumerate(levels) if level != Level(0.0, math.inf, None)]
+        self.restricted = [
+            at for at, level in enumerate(levels) if level != Level(0.0, math.inf, None)
+        ]
         self.left_some_out = self.outdone = False
 
     def run(self) -> Proof | None:
-        cutoffs, roots = self.search.cutoffs(), Boxes.across(self.ranges, _MOST_ROOTS + 1)
+        cutoffs = self.search.cutoffs()
+        roots = Boxes.across(self.ranges, _MOST_ROOTS + 1)
         if len(self.active) == 1:  # solving its one schedule leaves nothing out
             edges = np.geomspace(roots.low.min(), roots.high.max(), 65)[:, None]
-            if not self.search.attempts or len(self._open(Boxes(edges[:-1], edges[1:]), nested=False)):
+            if not self.search.attempts or len(
+                self._open(Boxes(edges[:-1], edges[1:]), nested=False)
+            ):
                 self.explorer.attempt(self.active, [1], None)
         else:
-            cells, are_all = NestedCells.within(self._refined(roots), min(32 * self.width, _MOST_FAMILIES))
+            cells, are_all = NestedCells.within(
+                self._refined(roots), min(32 * self.width, _MOST_FAMILIES)
+            )
             settled = self._settle(cells)
             if self.left_some_out or len(roots) > _MOST_ROOTS or not are_all or not settled:
                 return None
         return Proof(self.explorer.gap, cutoffs if self.outdone else None)
 
     def _open(self, boxes: Boxes, nested: bool) -> Array:
-        """The boxes that are not ruled out, the lowest bound first. Of too many, the most hopeful."""
-        explorer, margins = self.explorer, self.explorer.margins(self.active, boxes, nested)
+        """The boxes that are not ruled out, the lowest bound first.
+
+        Of too many, the most hopeful.
+        """
+        explorer = self.explorer
+        margins = self.explorer.margins(self.active, boxes, nested)
         explorer.bounded += len(boxes)
         self.outdone |= margins.outdone
         kept = np.argsort(margins.shares, kind="stable")[: np.count_nonzero(margins.shares < 0)]
-        is_spent = explorer.work + margins.work * 2 * len(kept) / max(len(boxes), 1) > explorer.most_work
+        is_spent = (
+            explorer.work + margins.work * 2 * len(kept) / max(len(boxes), 1) > explorer.most_work
+        )
         most = min(self.width, _WHEN_SPENT if is_spent else _MOST_CELLS if nested else self.width)
         if len(kept) <= most:
             return kept
@@ -122,15 +151,19 @@ class Branching:
         if nested:
             ratios = np.round(centres / np.column_stack([centres[:, 0], centres[:, :-1]]))
             centres = centres[:, :1] * np.cumprod(ratios, axis=1)
-        return kept[np.argsort(explorer.estimate(self.active, centres, nested), kind="stable")[:most]]
+        return kept[
+            np.argsort(explorer.estimate(self.active, centres, nested), kind="stable")[:most]
+        ]
 
     def _refined(self, boxes: Boxes) -> Boxes:
-        finished, top_visit = [boxes[:0]], self._top_visit()
+        finished = [boxes[:0]]
+        top_visit = self._top_visit()
         few = _FEW[min(len(self.active) - 1, len(_FEW)) - 1]
         while len(boxes):
             boxes = boxes[np.all(boxes.whole_ratios > 0, axis=1)]
             boxes = boxes[self._open(boxes, nested=False)]
-            counts, widest = boxes.whole_ratios, boxes.widths(top_visit).max(axis=1)
+            counts = boxes.whole_ratios
+            widest = boxes.widths(top_visit).max(axis=1)
             counts[widest <= _SMALL_BOX, -1] = 1  # a cell takes the top ratios as one range
             done = (np.prod(counts, axis=1) <= few) | (widest <= _NARROW_BOX)
             finished.append(boxes[done])
@@ -141,7 +174,10 @@ class Branching:
 
     @progress.open_ended(_TASK)
     def _settle(self, cells: NestedCells) -> bool:
-        """Rule each cell out or solve its schedule, the most hopeful first. False if the attempts ran out."""
+        """Rule each cell out or solve its schedule, the most hopeful first.
+
+        False if the attempts ran out.
+        """
         self.explorer.largest_multiple = int(cells.most.max(initial=self.explorer.largest_multiple))
         while len(cells):
             progress.report(_TASK, self.search.attempts, self.explorer.most_attempts)
@@ -151,17 +187,28 @@ class Branching:
             if self.search.attempts >= self.explorer.most_attempts:
                 break
             cells = cells[~self._solve_some(cells)]
-            cells = cells.halved(self._top_visit() / (cells.with_top(cells.least)[:, -1] * cells.shortest))
+            cells = cells.halved(
+                self._top_visit() / (cells.with_top(cells.least)[:, -1] * cells.shortest)
+            )
         return not len(cells)
 
     def _solve_some(self, cells: NestedCells) -> Array:
-        """Solving lowers the cutoffs, but waits until the cells are narrow enough to tell which. Gives those solved."""
-        single, narrow, solved = cells.least == cells.most, cells.width <= NARROW_CELL, np.zeros(len(cells), bool)
+        """Solving lowers the cutoffs, but waits until the cells are narrow enough to tell which.
+
+        Gives those solved.
+        """
+        single = cells.least == cells.most
+        narrow = cells.width <= NARROW_CELL
+        solved = np.zeros(len(cells), bool)
         ready = np.flatnonzero(single & ((cells.width < 0.1) | (len(cells) <= 2)))
         for at in ready[: 1 + np.count_nonzero(narrow[ready]) // 4]:
             if not solved[at] and (at == 0 or narrow[at] or len(cells) > _MANY_CELLS):
                 ratio = cells.least[at]
-                holding = (cells.family == cells.family[at]) & (cells.least <= ratio) & (cells.most >= ratio)
+                holding = (
+                    (cells.family == cells.family[at])
+                    & (cells.least <= ratio)
+                    & (cells.most >= ratio)
+                )
                 near = cells.shortest[holding].min(), cells.longest[holding].max()
                 self.explorer.attempt(self.active, cells.with_top(cells.least)[at], near)
                 solved |= holding & single
@@ -172,22 +219,31 @@ class Branching:
         study = self.explorer.study
         amounts = np.array(study.amounts(study.tasks[self.active[-1]]))  # type: ignore[arg-type]
         return float(
-            max(amounts @ weights[: len(amounts)] / max(level, 1e-100) for weights, level in self.search.cutoffs())
+            max(
+                amounts @ weights[: len(amounts)] / max(level, 1e-100)
+                for weights, level in self.search.cutoffs()
+            )
         )
 
 
 def _ranges_of(levels: Sequence[Level], span: Window, limited: bool) -> list[Array]:
     """For each task, the [range, end] in which its interval may lie, in rising order."""
-    stated = [hours for level in levels for hours in (level.shortest, level.longest, *(level.choices or ()))]
+    stated = [
+        hours
+        for level in levels
+        for hours in (level.shortest, level.longest, *(level.choices or ()))
+    ]
     finite = [hours for hours in stated if 0 < hours < math.inf]
     shortest = min([span[0], *finite]) / 1e3
     # Past the span a visit always gains the same, so rarer ones can only serve to meet a limit.
     longest = max([span[1], *finite]) * 2 ** len(levels) * (1e3 if limited else 1)
-    ranges, slack = [], 1.0
+    ranges = []
+    slack = 1.0
     for level in levels:
         if level.choices:
             ranges.append([(hours / slack, hours * slack) for hours in level.choices])
-            slack = 1 / (1 - NESTING_SLACK)  # the first list sets the base; later ones need only be near
+            # the first list sets the base; later ones need only be near
+            slack = 1 / (1 - NESTING_SLACK)
         else:
             ranges.append([(level.shortest or shortest, min(level.longest, longest))])
     return [np.array(each) for each in ranges]

@@ -1,4 +1,6 @@
-"""The search for a nested schedule where no bound helps: from some starts, on to better neighbours."""
+"""The search for a nested schedule where no bound helps: from some starts, on to better
+neighbours.
+"""
 
 import math
 from collections.abc import Iterable
@@ -11,7 +13,8 @@ from dtopt.study import Plan, Study
 from dtopt.support import progress
 
 _TASK = "Searching schedules"
-_MOST_STEPS, _LARGEST_MULTIPLE = 60, 100_000
+_MOST_STEPS = 60
+_LARGEST_MULTIPLE = 100_000
 
 
 @progress.open_ended(_TASK)
@@ -39,12 +42,14 @@ def explore_from(study: Study, search: PlanSearch, starts: Iterable[Plan]) -> Co
         base = best.policy[study.tasks[active[0]].name]
         for shape in neighbours(active, multiples, count):
             if shape[1][-1] <= _LARGEST_MULTIPLE:
-                middle = base * math.sqrt(multiples[-1] / shape[1][-1]) if shape[0] == active else base
+                middle = (
+                    base * math.sqrt(multiples[-1] / shape[1][-1]) if shape[0] == active else base
+                )
                 attempt(shape, (middle, middle))
         if search.best.plan == best.plan:
             break
     note = (
-        f"This is the best schedule found, not a proven one: {search.attempts:,} were compared, and none with "
-        "multiples next to its own is better."
+        f"This is the best schedule found, not a proven one: {search.attempts:,} were compared, "
+        "and none with multiples next to its own is better."
     )
     return Coverage(False, note)

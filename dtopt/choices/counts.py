@@ -11,10 +11,14 @@ from dtopt.support.arrays import Array
 
 
 def best_count(rank: Callable[[int], Any], start: int, counts: range) -> int:
-    """A count that ranks before both its neighbours: by strides that double, and then by halving."""
+    """A count that ranks before both its neighbours: by strides that double, and then by
+    halving.
+    """
     ranked = cache(lambda count: (rank(count), count))
     best = min(max(start, counts[0]), counts[-1])
-    low, high = counts[0] - 1, counts[-1] + 1  # it lies between these
+    # it lies between these
+    low = counts[0] - 1
+    high = counts[-1] + 1
     for direction in (1, -1):
         stride = 1
         while (other := min(max(best + direction * stride, low + 1), high - 1)) != best:
@@ -35,17 +39,24 @@ def _narrowed(best: int, other: int, is_better: bool, low: int, high: int) -> tu
 
 
 def respaced(gaps: Array, bounds: Array) -> Array:
-    """Gaps that are spread like these and have the same sum, one for each of the [lower or upper, gap] bounds."""
+    """Gaps that are spread like these and have the same sum, one for each of the [lower or upper,
+    gap] bounds.
+    """
     life = gaps.sum()
     visits = bounds.shape[1] - 1
     if visits != len(gaps) - 1 and min(len(gaps) - 2, visits - 1) > 1:
-        # The first and the last gap may be long because no visit pays there, so they change by one step alone.
+        # The first and the last gap may be long because no visit pays there, so they change by one
+        # step alone.
         dates = np.cumsum(gaps)[:-1]
         places = (np.arange(visits) + 1) / (visits + 1) * len(gaps)
         known = [dates[0] - min(gaps[:2]), *dates, dates[-1] + min(gaps[-2:])]
         gaps = np.diff(np.interp(places, np.arange(len(gaps) + 1), known), prepend=0, append=life)
     elif visits != len(gaps) - 1:
-        gaps = np.diff(np.interp(np.linspace(0, len(gaps), visits + 2), np.arange(len(gaps) + 1), [0, *gaps.cumsum()]))
+        gaps = np.diff(
+            np.interp(
+                np.linspace(0, len(gaps), visits + 2), np.arange(len(gaps) + 1), [0, *gaps.cumsum()]
+            )
+        )
     gaps = np.maximum(gaps, 1e-6 * life / len(gaps))
 
     def scaled(log_factor: float) -> Array:

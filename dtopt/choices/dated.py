@@ -1,7 +1,9 @@
-"""The search over visits on fixed dates: which types each group keeps, in which order, and at which multiples.
+"""The search over visits on fixed dates: which types each group keeps, in which order, and at which
+multiples.
 
-With the limits priced in, the groups hardly affect one another. So each climbs through its own shapes while the
-others stand still, and only the shapes that come near the best are then solved in full.
+With the limits priced in, the groups hardly affect one another. So each climbs through its own
+shapes while the others stand still, and only the shapes that come near the best are then solved in
+full.
 """
 
 import itertools
@@ -25,8 +27,13 @@ from dtopt.support.arrays import Array
 from dtopt.support.errors import InputError, counted, listed
 
 _TASK = "Searching schedules"
-_STEP, _NEAR = 0.3, 2e-3  # of the lattice of log intervals; the share by which a screened value may err
-_MOST_ROUNDS, _SOLVED, _MOST_SOLVED, _BEAM = 30, 3, 40, 300
+# of the lattice of log intervals; the share by which a screened value may err
+_STEP = 0.3
+_NEAR = 2e-3
+_MOST_ROUNDS = 30
+_SOLVED = 3
+_MOST_SOLVED = 40
+_BEAM = 300
 _WORK = 2e9  # for one climb, in cubes of states for each shape
 
 Item = TypeVar("Item")
@@ -36,15 +43,17 @@ Multiples = tuple[float, ...]  # of a group's tasks; infinity is never
 
 def _best_found(shapes: int) -> Coverage:
     note = (
-        f"This is the best schedule found, not a proven one: {counted(shapes, 'set')} of types and multiples "
-        "were compared, and none next to it is better."
+        f"This is the best schedule found, not a proven one: {counted(shapes, 'set')} of types "
+        "and multiples were compared, and none next to it is better."
     )
     return Coverage(False, note)
 
 
 @dataclass(frozen=True)
 class Option:
-    """One group's part of a plan: multiples of a free interval within bounds or, with no bounds, hours."""
+    """One group's part of a plan: multiples of a free interval within bounds or, with no bounds,
+    hours.
+    """
 
     factors: Multiples
     bounds: Window | None = None
@@ -52,13 +61,19 @@ class Option:
 
 def explore_dated(study: ComposedStudy, search: PlanSearch, rates: Rates, span: Window) -> Coverage:
     tasks = {task.name: task for task in study.tasks}
-    groups = [_GroupTasks([tasks[name] for name in dated.tasks], dated) for dated in study.graphs if dated.tasks]
+    groups = [
+        _GroupTasks([tasks[name] for name in dated.tasks], dated)
+        for dated in study.graphs
+        if dated.tasks
+    ]
     explorer = _DatedSearch(study, search, rates, span, groups)
     if all(group.is_simple for group in groups):
         options = [
-            [each for each in group.simple_options() if explorer.is_open(at, each)] for at, group in enumerate(groups)
+            [each for each in group.simple_options() if explorer.is_open(at, each)]
+            for at, group in enumerate(groups)
         ]
-        count, are_fixed = math.prod(map(len, options)), not any(each.bounds for some in options for each in some)
+        count = math.prod(map(len, options))
+        are_fixed = not any(each.bounds for some in options for each in some)
         if not count:
             raise explorer.no_schedule()
         if count <= (MOST_FIXED_PLANS if are_fixed else 4):
@@ -84,12 +99,16 @@ class _GroupTasks:
     def simple_options(self) -> list[Option]:
         if _listed(self.tasks[0]):
             return [
-                Option(hours) for hours in itertools.product(*map(_listed, self.tasks)) if have_common_period(hours)
+                Option(hours)
+                for hours in itertools.product(*map(_listed, self.tasks))
+                if have_common_period(hours)
             ]
         return [*self.options((1.0,)), *self.options((math.inf,))]
 
     def options(self, multiples: Multiples) -> Iterator[Option]:
-        """That with a free interval or, where a task lists allowed intervals, one for each of those."""
+        """That with a free interval or, where a task lists allowed intervals, one for each of
+        those.
+        """
         pairs = list(zip(self.tasks, multiples, strict=True))
         done = [(task, multiple) for task, multiple in pairs if multiple < math.inf]
         if any(task.mandatory for task, multiple in pairs if multiple == math.inf):
@@ -100,16 +119,21 @@ class _GroupTasks:
         if not done:
             yield Option(multiples)
         elif anchors := [(task, multiple) for task, multiple in done if _listed(task)]:
-            for base in (hours / anchors[0][1] for hours in _listed(anchors[0][0]) if hours < math.inf):
+            for base in (
+                hours / anchors[0][1] for hours in _listed(anchors[0][0]) if hours < math.inf
+            ):
                 if all(hours := tuple(_stated(task, base * multiple) for task, multiple in pairs)):
                     yield Option(hours)
         else:
-            low, high = max(t.shortest / m for t, m in done), min(t.longest / m for t, m in done)
+            low = max(t.shortest / m for t, m in done)
+            high = min(t.longest / m for t, m in done)
             if low <= high * (1 + 1e-12):
                 yield Option(multiples, (min(low, high), high))
 
     def starts(self) -> list[Multiples]:
-        """Each set of types, all due together; and all of them, as near to their own limits as nesting allows."""
+        """Each set of types, all due together; and all of them, as near to their own limits as
+        nesting allows.
+        """
         sets = (
             itertools.product((1.0, math.inf), repeat=len(self.tasks))
             if len(self.tasks) <= 6
@@ -117,7 +141,11 @@ class _GroupTasks:
         )
         wanted = [[*task.choices[:1], task.min or task.max or 0.0][0] for task in self.tasks]
         least = min(filter(None, wanted), default=1.0)
-        return [*sets, _nested([each or least for each in wanted]), _nested([t.current or least for t in self.tasks])]
+        return [
+            *sets,
+            _nested([each or least for each in wanted]),
+            _nested([t.current or least for t in self.tasks]),
+        ]
 
 
 def _listed(task: Task) -> list[float]:
@@ -128,24 +156,39 @@ def _listed(task: Task) -> list[float]:
 
 
 def _stated(task: Task, hours: float) -> float:
-    """The interval to state for a task that the arithmetic puts at these hours; zero if there is none."""
+    """The interval to state for a task that the arithmetic puts at these hours; zero if there is
+    none.
+    """
     if hours == math.inf or not _listed(task):
-        return hours if hours == math.inf or task.shortest * (1 - 1e-12) <= hours <= task.longest * (1 + 1e-12) else 0.0
+        return (
+            hours
+            if hours == math.inf
+            or task.shortest * (1 - 1e-12) <= hours <= task.longest * (1 + 1e-12)
+            else 0.0
+        )
     nearest = min(_listed(task), key=lambda choice: abs(choice - hours), default=0.0)
     return nearest if abs(nearest - hours) <= NESTING_SLACK * hours else 0.0
 
 
 def _nested(intervals: Sequence[float]) -> Multiples:
     """The nearest multiples that nest."""
-    multiples, least, below = [math.inf] * len(intervals), min(intervals), 1.0
-    for task in sorted((at for at, each in enumerate(intervals) if each < math.inf), key=intervals.__getitem__):
+    multiples = [math.inf] * len(intervals)
+    least = min(intervals)
+    below = 1.0
+    for task in sorted(
+        (at for at, each in enumerate(intervals) if each < math.inf), key=intervals.__getitem__
+    ):
         multiples[task] = below = below * max(1, round(intervals[task] / least / below))
     return tuple(multiples)
 
 
 def _neighbours(multiples: Multiples) -> set[Multiples]:
-    """One ratio changed, with the higher types following or staying; or one type moved past its neighbours."""
-    order = sorted((at for at, each in enumerate(multiples) if each < math.inf), key=multiples.__getitem__)
+    """One ratio changed, with the higher types following or staying; or one type moved past its
+    neighbours.
+    """
+    order = sorted(
+        (at for at, each in enumerate(multiples) if each < math.inf), key=multiples.__getitem__
+    )
     found = set()
     for place, (lower, task) in enumerate(itertools.pairwise(order), 1):
         ratio = multiples[task] / multiples[lower]
@@ -160,9 +203,18 @@ def _neighbours(multiples: Multiples) -> set[Multiples]:
             2 * ratio,
         ):
             for moved in (order[place:], [task]) if other >= 1 else ():
-                found.add(_nested([each * other / ratio if at in moved else each for at, each in enumerate(multiples)]))
+                found.add(
+                    _nested(
+                        [
+                            each * other / ratio if at in moved else each
+                            for at, each in enumerate(multiples)
+                        ]
+                    )
+                )
     for task, factor in itertools.product(order, (1 / 3, 1 / 2, 2, 3)):
-        found.add(_nested([each * factor if at == task else each for at, each in enumerate(multiples)]))
+        found.add(
+            _nested([each * factor if at == task else each for at, each in enumerate(multiples)])
+        )
     return {each for each in found - {multiples} if max(each[at] for at in order) <= MOST_VISITS}
 
 
@@ -176,19 +228,27 @@ class _DatedSearch:
     shapes: set[tuple[int, Multiples]] = field(default_factory=set)  # that were screened
 
     def plan(self, options: Sequence[Option]) -> Plan:
-        intervals: dict[str, tuple[int | None, float]] = dict.fromkeys(self.study.never, (None, math.inf))
+        intervals: dict[str, tuple[int | None, float]] = dict.fromkeys(
+            self.study.never, (None, math.inf)
+        )
         bounds: list[Window] = []
         for group, option in zip(self.groups, options, strict=True):
             for task, factor in zip(group.tasks, option.factors, strict=True):
-                intervals[task.name] = len(bounds) if option.bounds and factor < math.inf else None, factor
+                intervals[task.name] = (
+                    len(bounds) if option.bounds and factor < math.inf else None,
+                    factor,
+                )
             bounds += [option.bounds] if option.bounds else []
         return Plan(intervals, tuple(bounds))
 
     def no_schedule(self) -> InputError:
-        restricted = listed(task.name for task in self.study.tasks if task.allowed or task.min or task.max)
+        restricted = listed(
+            task.name for task in self.study.tasks if task.allowed or task.min or task.max
+        )
         return InputError(
-            f"the allowed, min and max of {restricted} leave no schedule that keeps every test that is needed. "
-            "Allow more intervals: a free one must nest with the others, and listed ones must soon repeat together.",
+            f"the allowed, min and max of {restricted} leave no schedule that keeps every test "
+            "that is needed. Allow more intervals: a free one must nest with the others, and "
+            "listed ones must soon repeat together.",
             key="inspections",
         )
 
@@ -210,34 +270,45 @@ class _DatedSearch:
         return True
 
     def merge(self, options: list[list[Option]]) -> Coverage:
-        """For too many combinations of allowed intervals: group by group, keeping those that no other beats."""
-        rows, goal = self.study.rows, self.search.goal
+        """For too many combinations of allowed intervals: group by group, keeping those that no
+        other beats.
+        """
+        rows = self.study.rows
+        goal = self.search.goal
         measures = np.array(
             [
                 [goal.weights.get(row, 0.0) for row in rows],
                 *np.eye(len(rows))[[rows.index(n) for n in goal.ceilings if n in rows]],
             ]
         )
-        first, kept = [some[0] for some in options], [list[Option]()]
+        first = [some[0] for some in options]
+        kept = [list[Option]()]
         start = measures @ self.rates(self.plan(first), np.empty((0, 1)))
         totals = start
         for at, some in enumerate(progress.track(options, _TASK, len(options))):
-            changes = np.hstack([measures @ self.values(at, option, first, np.ones(1)) for option in some]) - start
+            changes = (
+                np.hstack(
+                    [measures @ self.values(at, option, first, np.ones(1)) for option in some]
+                )
+                - start
+            )
             totals = (totals[:, :, None] + changes[:, None]).reshape(len(measures), -1)
             unbeaten = _unbeaten(totals)
-            totals, kept = (
-                totals[:, unbeaten],
-                [[*kept[each // len(some)], some[each % len(some)]] for each in unbeaten],
-            )
+            totals = totals[:, unbeaten]
+            kept = [[*kept[each // len(some)], some[each % len(some)]] for each in unbeaten]
         for choice in kept:
             self.search.attempt(self.plan(choice))
         return _best_found(sum(map(len, options)))
 
     @progress.open_ended(_TASK)
     def climb(self) -> Coverage:
-        search, rows = self.search, self.study.rows
+        search = self.search
+        rows = self.study.rows
         objective = weights = np.array([search.goal.weights.get(row, 0.0) for row in rows])
-        standing = [Option((math.sqrt(self.span[0] * self.span[1]),) * len(group.tasks)) for group in self.groups]
+        standing = [
+            Option((math.sqrt(self.span[0] * self.span[1]),) * len(group.tasks))
+            for group in self.groups
+        ]
         chosen = []
         for at in range(len(self.groups)):
             # The first plan keeps every type that it can, so that the limits get their prices.
@@ -246,15 +317,26 @@ class _DatedSearch:
             chosen.append(ranked[0][1])
         search.attempt(self.plan(chosen))
         for _ in range(_MOST_ROUNDS):
-            before, cutoffs = search.best, search.cutoffs()
-            if before.violation:  # steer by the limits, with just enough of the goal to keep from extremes
-                weights = np.sum([np.array(each.weights) / max(each.level, 1e-100) for each in cutoffs], axis=0)
+            before = search.best
+            cutoffs = search.cutoffs()
+            # steer by the limits, with just enough of the goal to keep from extremes
+            if before.violation:
+                weights = np.sum(
+                    [np.array(each.weights) / max(each.level, 1e-100) for each in cutoffs], axis=0
+                )
                 weights = weights + 1e-3 * objective / max(before.objective, 1e-100)
             else:
                 weights = np.array(cutoffs[-1].weights)
-            standing = [Option(tuple(before.policy[task.name] for task in group.tasks)) for group in self.groups]
-            chosen, level = self._options_of(before.plan), float(weights @ before.values)
-            ranks = [self._ranked(at, standing, weights, start=chosen[at]) for at in range(len(self.groups))]
+            standing = [
+                Option(tuple(before.policy[task.name] for task in group.tasks))
+                for group in self.groups
+            ]
+            chosen = self._options_of(before.plan)
+            level = float(weights @ before.values)
+            ranks = [
+                self._ranked(at, standing, weights, start=chosen[at])
+                for at in range(len(self.groups))
+            ]
             others = sorted(
                 (
                     (value, at, option)
@@ -265,7 +347,8 @@ class _DatedSearch:
                 key=lambda each: each[0],
             )
             search.attempt(self.plan([ranked[0][1] for ranked in ranks]))
-            # Where the price is far off, the best of these break a limit, and the gain lies part of the way to them.
+            # Where the price is far off, the best of these break a limit, and the gain lies part of
+            # the way to them.
             hopeful = [each for each in others[_SOLVED:] if each[0] < level * (1 + _NEAR)]
             for _, at, option in [*others[:_SOLVED], *_middle_first(hopeful)[:_MOST_SOLVED]]:
                 if search.best.plan == before.plan:
@@ -276,18 +359,32 @@ class _DatedSearch:
 
     def _options_of(self, plan: Plan) -> list[Option]:
         owned = [[plan.intervals[task.name] for task in group.tasks] for group in self.groups]
-        variables = [next((variable for variable, _ in own if variable is not None), None) for own in owned]
+        variables = [
+            next((variable for variable, _ in own if variable is not None), None) for own in owned
+        ]
         return [
-            Option(tuple(factor for _, factor in own), None if variable is None else plan.bounds[variable])
+            Option(
+                tuple(factor for _, factor in own),
+                None if variable is None else plan.bounds[variable],
+            )
             for own, variable in zip(owned, variables, strict=True)
         ]
 
     def _ranked(
-        self, at: int, standing: Sequence[Option], weights: Array, start: Option | None = None, everything: bool = False
+        self,
+        at: int,
+        standing: Sequence[Option],
+        weights: Array,
+        start: Option | None = None,
+        everything: bool = False,
     ) -> list[tuple[float, Option]]:
-        """The options of one group that a climb from each start meets, by their least weighted metrics."""
-        group, scores = self.groups[at], dict[Option, float]()
-        budget, hint = max(12, int(_WORK / (len(group.dated.graph) + 100) ** 3)), [0.0]
+        """The options of one group that a climb from each start meets, by their least weighted
+        metrics.
+        """
+        group = self.groups[at]
+        scores = dict[Option, float]()
+        budget = max(12, int(_WORK / (len(group.dated.graph) + 100) ** 3))
+        hint = [0.0]
 
         def score(options: Sequence[Option]) -> float:
             for option in options:
@@ -295,7 +392,9 @@ class _DatedSearch:
                     self.shapes.add((at, option.factors))
                     progress.report(_TASK, len(scores), max(budget, len(scores) + 1))
                     scores[option] = (
-                        self._least(at, option, standing, weights, hint) if self.is_open(at, option) else math.inf
+                        self._least(at, option, standing, weights, hint)
+                        if self.is_open(at, option)
+                        else math.inf
                     )
             return min((scores[option] for option in options), default=math.inf)
 
@@ -304,33 +403,55 @@ class _DatedSearch:
 
         if group.is_simple:
             score(group.simple_options())
-        starts = [] if group.is_simple else [*([_nested(start.factors)] if start else []), *group.starts()]
+        starts = (
+            []
+            if group.is_simple
+            else [*([_nested(start.factors)] if start else []), *group.starts()]
+        )
         for multiples in dict.fromkeys(starts):
             while len(scores) < budget or not min(scores.values()) < math.inf:
-                value, nearby = of_shape(multiples), sorted(_neighbours(multiples)) if min(multiples) < math.inf else []
+                value = of_shape(multiples)
+                nearby = sorted(_neighbours(multiples)) if min(multiples) < math.inf else []
                 best = min(nearby, key=of_shape, default=multiples)
-                # A type that does not pay would be put off for ever, creeping towards the shape without it.
+                # A type that does not pay would be put off for ever, creeping towards the shape
+                # without it.
                 rarest = max((each for each in best if each < math.inf), default=0.0)
                 without = tuple(math.inf if each == rarest else each for each in best)
-                if not of_shape(best) < value * (1 - 1e-7) or (rarest > 8 and of_shape(without) <= of_shape(best)):
+                if not of_shape(best) < value * (1 - 1e-7) or (
+                    rarest > 8 and of_shape(without) <= of_shape(best)
+                ):
                     break
                 multiples = best
         ranked = sorted(
-            ((value, option) for option, value in scores.items() if value < math.inf), key=lambda each: each[0]
+            ((value, option) for option, value in scores.items() if value < math.inf),
+            key=lambda each: each[0],
         )
-        return sorted(ranked, key=lambda each: each[1].factors.count(math.inf)) if everything else ranked
+        return (
+            sorted(ranked, key=lambda each: each[1].factors.count(math.inf))
+            if everything
+            else ranked
+        )
 
-    def _least(self, at: int, option: Option, standing: Sequence[Option], weights: Array, hint: list[float]) -> float:
-        """Roughly, over its free interval: down a lattice from the middle of the last shape, then in between."""
+    def _least(
+        self, at: int, option: Option, standing: Sequence[Option], weights: Array, hint: list[float]
+    ) -> float:
+        """Roughly, over its free interval: down a lattice from the middle of the last shape, then
+        in between.
+        """
         if not option.bounds:
             return float(weights @ self.values(at, option, standing, np.ones(1))[:, 0])
         finite = [each for each in option.factors if each < math.inf]
         low = max(option.bounds[0], min(self.span[0] / max(finite) / 10, option.bounds[1]))
-        high, middle = min(option.bounds[1], max(self.span[1], low)), float(np.mean(np.log(finite)))
-        first, last = math.floor(math.log(low) / _STEP), math.ceil(math.log(high) / _STEP)
+        high = min(option.bounds[1], max(self.span[1], low))
+        middle = float(np.mean(np.log(finite)))
+        first = math.floor(math.log(low) / _STEP)
+        last = math.ceil(math.log(high) / _STEP)
 
         def sampled(points: Array) -> Array:
-            return np.asarray(weights @ self.values(at, option, standing, np.clip(np.exp(points * _STEP), low, high)))
+            return np.asarray(
+                weights
+                @ self.values(at, option, standing, np.clip(np.exp(points * _STEP), low, high))
+            )
 
         if hint[0]:
             centre = int(np.clip(round((math.log(hint[0]) - middle) / _STEP), first, last))
@@ -356,12 +477,17 @@ def _unbeaten(totals: Array) -> list[int]:
     for column in np.lexsort(totals[::-1]).tolist():
         if not kept or not np.any(np.all(totals[:, kept] <= totals[:, column, None], axis=0)):
             kept.append(column)
-    return kept if len(kept) <= _BEAM else [kept[at] for at in np.linspace(0, len(kept) - 1, _BEAM).astype(int)]
+    return (
+        kept
+        if len(kept) <= _BEAM
+        else [kept[at] for at in np.linspace(0, len(kept) - 1, _BEAM).astype(int)]
+    )
 
 
 def _middle_first(items: Sequence[Item]) -> list[Item]:
     """The middle, then the middles of the halves, and so on; the later half first."""
-    ordered, pending = [], deque([items])
+    ordered = []
+    pending = deque([items])
     while pending:
         if part := pending.popleft():
             ordered.append(part[middle := len(part) // 2])

@@ -23,14 +23,17 @@ def all_compared(combinations: int) -> str:
     return f"Compared all {combinations:,} combinations of the allowed intervals."
 
 
-def explore_listed(study: Study, search: PlanSearch, available: Callable[[Plan], bool] = lambda _: True) -> Coverage:
+def explore_listed(
+    study: Study, search: PlanSearch, available: Callable[[Plan], bool] = lambda _: True
+) -> Coverage:
     """Attempt every combination or, if there are too many, improve the best one task at a time."""
     most = MOST_FIXED_PLANS if all(task.allowed for task in study.tasks) else MOST_FREE_PLANS
     choices = list(itertools.islice(_combinations(study), most + 1))
     if not choices:
         raise no_schedule(study)
     complete = len(choices) <= most
-    # Of very many tasks, the first combinations differ only in the last few, which the climb below covers.
+    # Of very many tasks, the first combinations differ only in the last few, which the climb below
+    # covers.
     sample = choices[:: most // 2] if len(study.tasks) <= _MANY_TASKS else choices[:1]
     tried = choices if complete else [*sample, [_options(task)[-1] for task in study.tasks]]
     for choice in progress.track(tried, "Comparing schedules", len(tried)):
@@ -55,7 +58,11 @@ def fixed_plans(study: Study) -> Iterator[Plan]:
 
 def no_schedule(study: Study) -> InputError:
     restricted = [task.name for task in study.tasks if task.allowed or task.min or task.max]
-    rule = "a whole multiple of" if study.nesting == "strict" or len(restricted) < len(study.tasks) else "as long as"
+    rule = (
+        "a whole multiple of"
+        if study.nesting == "strict" or len(restricted) < len(study.tasks)
+        else "as long as"
+    )
     return InputError(
         f"the allowed, min and max of {listed(restricted)} leave no schedule, since each interval "
         f'must be {rule} the one before. Allow more intervals, or "never".',
@@ -80,7 +87,9 @@ def _combinations(study: Study) -> Iterator[Choice]:
             return
         ceiling = min(longest[len(start) :]) * (1 + NESTING_SLACK)
         for hours in options[len(start)]:
-            if (not hours or hours == math.inf or hours <= ceiling) and _is_ordered(study, (*start, hours)):
+            if (not hours or hours == math.inf or hours <= ceiling) and _is_ordered(
+                study, (*start, hours)
+            ):
                 yield from extended((*start, hours))
 
     return extended(())
@@ -102,7 +111,11 @@ def _plan(study: Study, choice: Choice) -> Plan:
         intervals[task.name] = (len(bounds), 1.0) if hours is None else (None, hours)
         if hours is None:
             bounds.append((task.shortest, task.longest))
-    return Plan(intervals, tuple(bounds)) if bounds else Plan.fixed(study.as_done(Plan(intervals).hours(())))
+    return (
+        Plan(intervals, tuple(bounds))
+        if bounds
+        else Plan.fixed(study.as_done(Plan(intervals).hours(())))
+    )
 
 
 def _choice_of(plan: Plan) -> Choice:
@@ -112,11 +125,14 @@ def _choice_of(plan: Plan) -> Choice:
 def _improve_one_task(study: Study, search: PlanSearch, available: Callable[[Plan], bool]) -> bool:
     """Try each task's other options with the rest held; re-solve only where that looks no worse."""
     start = best = search.best
-    held, hours = _choice_of(best.plan), best.policy
+    held = _choice_of(best.plan)
+    hours = best.policy
     for position, task in enumerate(study.tasks):
         for option in _options(task):
             if search.best is not best:
-                best, held, hours = search.best, _choice_of(search.best.plan), search.best.policy
+                best = search.best
+                held = _choice_of(search.best.plan)
+                hours = search.best.policy
             choice = [*held[:position], option, *held[position + 1 :]]
             if option == held[position] or not _is_ordered(study, choice):
                 continue

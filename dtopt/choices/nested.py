@@ -16,27 +16,42 @@ from dtopt.study.plan import chains_of
 from dtopt.support import progress
 
 WORK_LIMIT = 4e9  # for a proof
-# Where that is too little: the shares within which the best is shown to lie, in turn, with so many times the work.
+# Where that is too little: the shares within which the best is shown to lie, in turn, with so many
+# times the work.
 GAPS = (0.0009, 4), (0.01, 1)
-_DIVE, _WIDEST = 16, 40_000  # boxes at a time: to find a good schedule, and to rule out the rest
+# boxes at a time: to find a good schedule, and to rule out the rest
+_DIVE = 16
+_WIDEST = 40_000
 _SHARED = 5  # times the work of the dives
 _NEIGHBOURS_SOLVED = 4
-_MOST_CLIMBS, _MORE_ATTEMPTS = 60, 100
+_MOST_CLIMBS = 60
+_MORE_ATTEMPTS = 100
 
 Shape = tuple[Active, tuple[int, ...]]  # the active tasks, and their multiples of the first one
 
 
 def explore_nested(
-    study: Study, search: PlanSearch, bound: Bound, span: Window, possible: Callable[[Active], bool] = lambda _: True
+    study: Study,
+    search: PlanSearch,
+    bound: Bound,
+    span: Window,
+    possible: Callable[[Active], bool] = lambda _: True,
 ) -> Coverage:
     count = len(study.tasks)
     if count == 1 or all(task.allowed for task in study.tasks):
         return explore_listed(study, search)
-    subsets = (subset for size in range(count, -1, -1) for subset in itertools.combinations(range(count), size))
+    subsets = (
+        subset
+        for size in range(count, -1, -1)
+        for subset in itertools.combinations(range(count), size)
+    )
     levels = {
-        active: found for active in subsets if possible(active) and (found := levels_of(study, active)) is not None
+        active: found
+        for active in subsets
+        if possible(active) and (found := levels_of(study, active)) is not None
     }
-    explorer, proofs = Explorer(study, search, bound, span, WORK_LIMIT), dict[Active, Proof]()
+    explorer = Explorer(study, search, bound, span, WORK_LIMIT)
+    proofs = dict[Active, Proof]()
     is_shared = search.attempts > 0  # by goals side by side, which can also be searched alone
     if () in levels:
         explorer.attempt((), (), None)
@@ -52,17 +67,22 @@ def explore_nested(
 
     def cover_all() -> bool:
         searched = None
-        while search.cutoffs() != searched:  # a new best may finish a search that was cut short, or undo a proof
+        # a new best may finish a search that was cut short, or undo a proof
+        while search.cutoffs() != searched:
             _climb(explorer, possible)
-            searched, winner = search.cutoffs(), set(schedule_of(search.best)[0])
+            searched = search.cutoffs()
+            winner = set(schedule_of(search.best)[0])
             nearest_first = sorted(choices, key=lambda active: len(winner ^ set(active)))
             for active in progress.track(nearest_first, "Searching schedules", len(choices)):
                 search_with(active, _WIDEST)
         return all(map(is_covered, choices))
 
-    # Bounds prune only as well as the best so far, so quick dives come first: with every type, then one more or less.
+    # Bounds prune only as well as the best so far, so quick dives come first: with every type, then
+    # one more or less.
     dived: set[Active] = set()
-    while pending := [active for active in choices if active not in dived and _is_next(active, choices, search)][:1]:
+    while pending := [
+        active for active in choices if active not in dived and _is_next(active, choices, search)
+    ][:1]:
         had_none = not _has_feasible(search)
         dived.update(pending)
         search_with(pending[0], _DIVE)
@@ -76,23 +96,31 @@ def explore_nested(
     if not search.attempts:
         raise no_schedule(study)
     if is_shared:  # only a full proof serves them, and only a quick one pays
-        explorer.most_work, explorer.most_attempts = _SHARED * explorer.work, search.attempts + _MORE_ATTEMPTS
+        explorer.most_work = _SHARED * explorer.work
+        explorer.most_attempts = search.attempts + _MORE_ATTEMPTS
     gaps = list(GAPS if _has_feasible(search) and not is_shared else ())
     while not (are_covered := cover_all()) and gaps:
         explorer.gap, times = gaps.pop(0)
-        explorer.most_work, explorer.most_attempts = (
-            explorer.work + times * WORK_LIMIT,
-            search.attempts + _MORE_ATTEMPTS,
-        )
+        explorer.most_work = explorer.work + times * WORK_LIMIT
+        explorer.most_attempts = search.attempts + _MORE_ATTEMPTS
     gap = max((proof.gap for proof in proofs.values()), default=0.0) if are_covered else None
-    extent = f"{search.attempts:,} schedules were solved and {explorer.bounded:,} ranges of schedules were bounded"
+    extent = (
+        f"{search.attempts:,} schedules were solved and {explorer.bounded:,} ranges of schedules "
+        "were bounded"
+    )
     if gap == 0:
-        return Coverage(True, f"No other nested schedule is better, whatever its multiples: {extent}.", "cutoffs")
+        return Coverage(
+            True,
+            f"No other nested schedule is better, whatever its multiples: {extent}.",
+            "cutoffs",
+        )
     unproven = "This is the best schedule found, not a proven one"
     if gap:
         within = f"no nested schedule is more than {100 * gap:g} % better, whatever its multiples"
         return Coverage(False, f"{unproven}, but {within}: {extent}.")
-    reached = f"with multiples up to {explorer.largest_multiple:,}, before the search reached its limit"
+    reached = (
+        f"with multiples up to {explorer.largest_multiple:,}, before the search reached its limit"
+    )
     return Coverage(False, f"{unproven}: {extent}, {reached}. None of its neighbours is better.")
 
 
@@ -101,7 +129,11 @@ def _has_feasible(search: PlanSearch) -> bool:
 
 
 def _is_next(active: Active, choices: list[Active], search: PlanSearch) -> bool:
-    return active == choices[0] or not search.attempts or len(set(schedule_of(search.best)[0]) ^ set(active)) <= 1
+    return (
+        active == choices[0]
+        or not search.attempts
+        or len(set(schedule_of(search.best)[0]) ^ set(active)) <= 1
+    )
 
 
 def schedule_of(trial: Trial) -> Shape:
@@ -110,16 +142,23 @@ def schedule_of(trial: Trial) -> Shape:
 
 
 def _climb(explorer: Explorer, possible: Callable[[Active], bool]) -> None:
-    """Solve the best's most hopeful neighbours until it stays the best. They are also its rivals."""
+    """Solve the best's most hopeful neighbours until it stays the best.
+
+    They are also its rivals.
+    """
     for _ in range(_MOST_CLIMBS):
         best = explorer.search.best
         active, multiples = schedule_of(best)
         if not active:
             return
-        middle = math.exp(np.mean(np.log([best.policy[explorer.study.tasks[task].name] for task in active])))
+        middle = math.exp(
+            np.mean(np.log([best.policy[explorer.study.tasks[task].name] for task in active]))
+        )
         by_active = defaultdict(list)
         for near_active, near_multiples in neighbours(active, multiples, len(explorer.study.tasks)):
-            if possible(near_active) and next(plans_of(explorer.study, near_active, near_multiples), None):
+            if possible(near_active) and next(
+                plans_of(explorer.study, near_active, near_multiples), None
+            ):
                 by_active[near_active].append(near_multiples)
         ranked = []
         for near_active, group in by_active.items():
@@ -132,11 +171,15 @@ def _climb(explorer: Explorer, possible: Callable[[Active], bool]) -> None:
             scores = explorer.estimate(near_active, intervals, nested=True).reshape(trials.shape)
             for near_multiples, trial, score in zip(group, trials, scores, strict=True):
                 ranked.append((_lowest(score), near_active, near_multiples, trial[score.argmin()]))
-        # A type that is done very rarely always looks close. So adding one and dropping one each get their own turn.
+        # A type that is done very rarely always looks close. So adding one and dropping one each
+        # get their own turn.
         added, same, dropped = (
-            sorted(e for e in ranked if np.sign(e[1][-1] - active[-1]) == sign) for sign in (1, 0, -1)
+            sorted(e for e in ranked if np.sign(e[1][-1] - active[-1]) == sign)
+            for sign in (1, 0, -1)
         )
-        for _, near_active, near_multiples, base in dropped[:1] + same[:_NEIGHBOURS_SOLVED] + added[:1]:
+        for _, near_active, near_multiples, base in (
+            dropped[:1] + same[:_NEIGHBOURS_SOLVED] + added[:1]
+        ):
             near = (base / 1.05, base * 1.05) if best.plan.bounds else None
             explorer.attempt(near_active, near_multiples, near)
         if explorer.search.best.plan == best.plan:
@@ -154,7 +197,8 @@ def _lowest(scores: np.ndarray) -> float:
 
 def neighbours(active: Active, multiples: tuple[int, ...], count: int) -> Iterator[Shape]:
     due = [
-        next(m for task, m in zip(active, multiples, strict=True) if task >= level) for level in range(active[-1] + 1)
+        next(m for task, m in zip(active, multiples, strict=True) if task >= level)
+        for level in range(active[-1] + 1)
     ]
     ratios = [higher // lower for lower, higher in itertools.pairwise(due)]
     size = len(ratios)
@@ -162,8 +206,12 @@ def neighbours(active: Active, multiples: tuple[int, ...], count: int) -> Iterat
         moves = list(itertools.product((-1, 0, 1), repeat=size))
     else:  # only adjacent ratios move together
         pairs = itertools.product(range(size - 1), (-1, 0, 1), (-1, 0, 1))
-        moves = [(0,) * at + (first, second) + (0,) * (size - at - 2) for at, first, second in pairs]
-    changed = {tuple(ratio + move for ratio, move in zip(ratios, step, strict=True)) for step in moves}
+        moves = [
+            (0,) * at + (first, second) + (0,) * (size - at - 2) for at, first, second in pairs
+        ]
+    changed = {
+        tuple(ratio + move for ratio, move in zip(ratios, step, strict=True)) for step in moves
+    }
     for at, factor in itertools.product(range(size), (0.5, 0.9, 0.98, 1.02, 1.1, 2)):
         changed.add((*ratios[:at], round(ratios[at] * factor), *ratios[at + 1 :]))
     if size:

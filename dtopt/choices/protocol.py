@@ -8,7 +8,8 @@ from dtopt.support.arrays import Array
 from dtopt.support.facts import Remark
 
 Window = tuple[float, float]  # in hours
-LEEWAY = 0.2  # a proof must stand if its cutoffs fall by this share, so that goals side by side can share it
+# a proof must stand if its cutoffs fall by this share, so that goals side by side can share it
+LEEWAY = 0.2
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,8 @@ class Coverage:
 
     proven: bool = True
     note: Remark = ""
-    # A proof that serves other goals too: every plan was attempted, or every one that could clear the cutoffs.
+    # A proof that serves other goals too: every plan was attempted, or every one that could clear
+    # the cutoffs.
     basis: Literal["listing", "cutoffs"] | None = None
 
 

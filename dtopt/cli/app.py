@@ -38,7 +38,12 @@ from dtopt.cli.streams import OutputLost, guarded_streams
 
 _PIPE_CLOSED = 141  # as a shell reports any program that SIGPIPE ends
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+)
 for command in (
     browser.app,
     solve.solve,
@@ -107,18 +112,26 @@ def _run(arguments: list[str]) -> None:
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    """Exits with 0 for an answer, 1 if the solvers disagree, 2 for bad input or a question, 3 for unmet limits."""
-    # The matrices are small. Threads that spin for them made a sweep three times slower on a busy machine.
+    """Exits with 0 for an answer, 1 if the solvers disagree, 2 for bad input or a question, 3 for
+    unmet limits.
+    """
+    # The matrices are small. Threads that spin for them made a sweep three times slower on a busy
+    # machine.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Searching the libraries' objects for garbage, while they load and again at the exit, took a tenth of a short run.
+    # Searching the libraries' objects for garbage, while they load and again at the exit, took a
+    # tenth of a short run.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
     try:
         with _unwinding_on_sigterm(), guarded_streams():
             _run(list(sys.argv[1:] if arguments is None else arguments))
     except OutputLost as lost:
-        if isinstance(lost.__cause__, BrokenPipeError):  # the reader, such as `head`, has seen enough
+        # the reader, such as `head`, has seen enough
+        if isinstance(lost.__cause__, BrokenPipeError):
             sys.exit(_PIPE_CLOSED)
         with guarded_streams():
-            print(f"error: standard output cannot be written ({lost}); send it elsewhere.", file=sys.stderr)
+            print(
+                f"error: standard output cannot be written ({lost}); send it elsewhere.",
+                file=sys.stderr,
+            )
         sys.exit(2)

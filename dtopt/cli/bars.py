@@ -4,7 +4,9 @@ import sys
 import time
 from typing import Any, Self
 
-_QUIET, _BETWEEN_LINES = 1.5, 5.0  # seconds
+# seconds
+_QUIET = 1.5
+_BETWEEN_LINES = 5.0
 
 
 class ProgressBar:
@@ -38,7 +40,9 @@ class ProgressBar:
             from rich.console import Console
             from rich.progress import Progress
 
-            self._bar = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
+            self._bar = Progress(
+                console=Console(stderr=True), transient=True, redirect_stdout=False
+            )
             self._bar.add_task(task, total=1)
             self._bar.start()
         self._bar.update(self._bar.task_ids[0], description=task, completed=share)

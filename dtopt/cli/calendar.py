@@ -10,27 +10,46 @@ from dtopt.cli import common, output, table_flags
 def calendar(
     context: typer.Context,
     plan: Annotated[
-        Path, typer.Argument(metavar="PLAN", help="What programme or fleet wrote, or any table of tasks and intervals.")
+        Path,
+        typer.Argument(
+            metavar="PLAN",
+            help="What programme or fleet wrote, or any table of tasks and intervals.",
+        ),
     ],
-    start: Annotated[str, typer.Option(metavar="DATE", help="The first day, as in 2027-01-04. Weeks count from it.")],
+    start: Annotated[
+        str,
+        typer.Option(metavar="DATE", help="The first day, as in 2027-01-04. Weeks count from it."),
+    ],
     weeks: Annotated[int, typer.Option(metavar="N", help="How many weeks to plan.")] = 52,
     crews: Annotated[
-        list[str] | None, typer.Option("--crew", metavar="CRAFT=HOURS", help='As in MECH="20 h/week".')
+        list[str] | None,
+        typer.Option("--crew", metavar="CRAFT=HOURS", help='As in MECH="20 h/week".'),
     ] = None,
     closed: Annotated[
-        list[str] | None, typer.Option(metavar="DATE..DATE", help="Days with no work, or one day; may be repeated.")
+        list[str] | None,
+        typer.Option(metavar="DATE..DATE", help="Days with no work, or one day; may be repeated."),
     ] = None,
-    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the jobs to .csv, .xlsx or .ics.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the jobs to .csv, .xlsx or .ics.")
+    ] = None,
     plans: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write a row for each task, for a CMMS: .csv or .xlsx.")
+        Path | None,
+        typer.Option(metavar="FILE", help="Write a row for each task, for a CMMS: .csv or .xlsx."),
     ] = None,
     source: Annotated[
-        str | None, typer.Option("--study", metavar="STUDY", help="For a fleet's plan: the study it was made from.")
+        str | None,
+        typer.Option(
+            "--study", metavar="STUDY", help="For a fleet's plan: the study it was made from."
+        ),
     ] = None,
     settings: common.Settings = None,
     defaults: Annotated[
         list[str] | None,
-        typer.Option("--default", metavar="ROLE=VALUE", help='Fill empty cells: task_labour="1 h" or craft=MECH.'),
+        typer.Option(
+            "--default",
+            metavar="ROLE=VALUE",
+            help='Fill empty cells: task_labour="1 h" or craft=MECH.',
+        ),
     ] = None,
     column: table_flags.Columns = None,
     where: table_flags.Where = None,
@@ -39,7 +58,8 @@ def calendar(
     decimal: common.Decimal = None,
     encoding: table_flags.Encoding = None,
     date_order: Annotated[
-        str | None, typer.Option(metavar="dmy|mdy|ymd", help="Needed if the dates fit several orders.")
+        str | None,
+        typer.Option(metavar="dmy|mdy|ymd", help="Needed if the dates fit several orders."),
     ] = None,
     as_json: common.AsJson = False,
     report: common.Report = None,
@@ -49,7 +69,9 @@ def calendar(
     from dtopt.api.basics import check_output
 
     if settings and not source:
-        raise InputError("this changes the study of a fleet's plan; add --study, or leave it out.", flag="--set")
+        raise InputError(
+            "this changes the study of a fleet's plan; add --study, or leave it out.", flag="--set"
+        )
     output.check_report(report, plan, source, out, plans)
     for path in filter(None, (out, plans) if source else ()):
         check_output(path, filter(None, [source]))

@@ -19,5 +19,7 @@ def evaluate(
 
     study = common.stated_study(source, settings, goal, limits)
     output.check_report(report, source)
-    answer = evaluation(study, common.stated_intervals(study, at), common.stated_dates(study, dates))
+    answer = evaluation(
+        study, common.stated_intervals(study, at), common.stated_dates(study, dates)
+    )
     output.deliver(context, answer, as_json, report)

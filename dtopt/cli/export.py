@@ -10,12 +10,20 @@ from dtopt.cli import common, output
 
 def export(
     context: typer.Context,
-    out: Annotated[Path, typer.Option(metavar="PATH", help="A .nl or .gms file; a folder for several instances.")],
+    out: Annotated[
+        Path,
+        typer.Option(metavar="PATH", help="A .nl or .gms file; a folder for several instances."),
+    ],
     source: Annotated[
         str | None,
-        typer.Argument(metavar="[STUDY | INSTANCE]", help='A study, an instance, or a pattern such as "fleet-*".'),
+        typer.Argument(
+            metavar="[STUDY | INSTANCE]",
+            help='A study, an instance, or a pattern such as "fleet-*".',
+        ),
     ] = None,
-    everything: Annotated[bool, typer.Option("--all", help="The whole library, with its best values.")] = False,
+    everything: Annotated[
+        bool, typer.Option("--all", help="The whole library, with its best values.")
+    ] = False,
     settings: common.Settings = None,
     goal: common.Objective = None,
     limits: common.Limits = None,
@@ -26,7 +34,11 @@ def export(
     from dtopt.api.library import export
 
     if everything == (source is not None):
-        raise InputError("give either a study or an instance, or --all; `dtopt instances` lists the names.")
+        raise InputError(
+            "give either a study or an instance, or --all; `dtopt instances` lists the names."
+        )
     output.check_report(report, source)
     study = partial(common.stated_study, settings=settings, goal=goal, limits=limits)
-    output.deliver(context, export(source, out, study, bool(settings or goal or limits)), as_json, report)
+    output.deliver(
+        context, export(source, out, study, bool(settings or goal or limits)), as_json, report
+    )

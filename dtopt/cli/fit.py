@@ -14,55 +14,92 @@ def fit(
     context: typer.Context,
     logs: Annotated[
         list[Path] | None,
-        typer.Argument(metavar="LOG...", help="CSV or Excel files with asset, time and event, read as one log."),
+        typer.Argument(
+            metavar="LOG...", help="CSV or Excel files with asset, time and event, read as one log."
+        ),
     ] = None,
     source: Annotated[
-        str | None, typer.Option("--study", metavar="STUDY", help="Costs, downtimes and goal; gives an interval.")
+        str | None,
+        typer.Option(
+            "--study", metavar="STUDY", help="Costs, downtimes and goal; gives an interval."
+        ),
     ] = None,
     out: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write the fitted study; or, as .csv or .xlsx, an asset table.")
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="Write the fitted study; or, as .csv or .xlsx, an asset table."
+        ),
     ] = None,
     by: Annotated[
-        list[str] | None, typer.Option(metavar="COLUMN", help="Fit each group of rows apart; may be repeated.")
+        list[str] | None,
+        typer.Option(metavar="COLUMN", help="Fit each group of rows apart; may be repeated."),
     ] = None,
     lives: Annotated[
-        bool, typer.Option("--lives", help="Each row is one part: its age at the end, and whether it failed.")
+        bool,
+        typer.Option(
+            "--lives", help="Each row is one part: its age at the end, and whether it failed."
+        ),
     ] = False,
     model: Annotated[
-        str | None, typer.Option(metavar="delay-time|component", help="The study's by default, else delay-time.")
+        str | None,
+        typer.Option(
+            metavar="delay-time|component", help="The study's by default, else delay-time."
+        ),
     ] = None,
-    law: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Fit only this law; all by default.")] = None,
+    law: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Fit only this law; all by default.")
+    ] = None,
     fix: Annotated[
-        list[str] | None, typer.Option(metavar="NAME=VALUE", help='As in detects=1 or mean_delay="3 weeks".')
+        list[str] | None,
+        typer.Option(metavar="NAME=VALUE", help='As in detects=1 or mean_delay="3 weeks".'),
     ] = None,
     found_per_inspection: Annotated[
-        str | None, typer.Option(metavar="S", help="Your estimate of the finds at a visit with no count.")
+        str | None,
+        typer.Option(metavar="S", help="Your estimate of the finds at a visit with no count."),
     ] = None,
     column: table_flags.Columns = None,
     where: table_flags.Where = None,
     where_not: table_flags.WhereNot = None,
-    failure: Annotated[list[str] | None, typer.Option(metavar="CODE", help="A code for failures.")] = None,
-    inspection: Annotated[list[str] | None, typer.Option(metavar="CODE", help="A code for inspections.")] = None,
-    finding: Annotated[
-        list[str] | None, typer.Option(metavar="CODE", help="A code for orders that an inspection raised.")
+    failure: Annotated[
+        list[str] | None, typer.Option(metavar="CODE", help="A code for failures.")
     ] = None,
-    replacement: Annotated[list[str] | None, typer.Option(metavar="CODE", help="A code for replacements.")] = None,
-    ignore: Annotated[list[str] | None, typer.Option(metavar="CODE", help="A code to leave out.")] = None,
+    inspection: Annotated[
+        list[str] | None, typer.Option(metavar="CODE", help="A code for inspections.")
+    ] = None,
+    finding: Annotated[
+        list[str] | None,
+        typer.Option(metavar="CODE", help="A code for orders that an inspection raised."),
+    ] = None,
+    replacement: Annotated[
+        list[str] | None, typer.Option(metavar="CODE", help="A code for replacements.")
+    ] = None,
+    ignore: Annotated[
+        list[str] | None, typer.Option(metavar="CODE", help="A code to leave out.")
+    ] = None,
     only_failures: Annotated[
-        list[Path] | None, typer.Option(metavar="FILE", help="A file of the log in which every row is a failure.")
+        list[Path] | None,
+        typer.Option(metavar="FILE", help="A file of the log in which every row is a failure."),
     ] = None,
     date_order: Annotated[
-        str | None, typer.Option(metavar="dmy|mdy|ymd", help="Needed if the dates fit several orders.")
+        str | None,
+        typer.Option(metavar="dmy|mdy|ymd", help="Needed if the dates fit several orders."),
     ] = None,
     start: Annotated[
-        str | None, typer.Option("--from", metavar="TIME", help="By default an asset's start row, or its first.")
+        str | None,
+        typer.Option(
+            "--from", metavar="TIME", help="By default an asset's start row, or its first."
+        ),
     ] = None,
     end: Annotated[
-        str | None, typer.Option("--to", metavar="TIME", help="By default an asset's end row, or its last.")
+        str | None,
+        typer.Option("--to", metavar="TIME", help="By default an asset's end row, or its last."),
     ] = None,
     start_state: Annotated[
         str | None,
-        typer.Option(metavar="in-service|new", help="By default in-service; a component is new at a start row."),
+        typer.Option(
+            metavar="in-service|new",
+            help="By default in-service; a component is new at a start row.",
+        ),
     ] = None,
     same_day: Annotated[
         str,
@@ -73,17 +110,25 @@ def fit(
         ),
     ] = "unknown",
     merge_within: Annotated[
-        str | None, typer.Option(metavar="TIME", help="Failure orders this close are one; off by default.")
+        str | None,
+        typer.Option(metavar="TIME", help="Failure orders this close are one; off by default."),
     ] = None,
     visit_within: Annotated[
         str | None,
-        typer.Option(metavar="TIME", help="Inspection orders this close are one visit; by default, runs of days are."),
+        typer.Option(
+            metavar="TIME",
+            help="Inspection orders this close are one visit; by default, runs of days are.",
+        ),
     ] = None,
     keep_repeats: Annotated[
-        bool, typer.Option("--keep-repeats", help="Keep failure rows that are equal in every column.")
+        bool,
+        typer.Option("--keep-repeats", help="Keep failure rows that are equal in every column."),
     ] = False,
     empty_counts: Annotated[
-        str | None, typer.Option(metavar="unknown|zero", help="What an empty defects_found means; unknown by default.")
+        str | None,
+        typer.Option(
+            metavar="unknown|zero", help="What an empty defects_found means; unknown by default."
+        ),
     ] = None,
     sheet: common.Sheets = None,
     decimal: common.Decimal = None,

@@ -11,12 +11,20 @@ from dtopt.cli import common, output, table_flags
 def fleet(
     context: typer.Context,
     source: common.StudyName,
-    assets: Annotated[Path, typer.Argument(metavar="ASSETS", help="A CSV or Excel table with one row for each asset.")],
+    assets: Annotated[
+        Path,
+        typer.Argument(metavar="ASSETS", help="A CSV or Excel table with one row for each asset."),
+    ],
     totals: Annotated[
-        list[str] | None, typer.Option("--total", metavar="METRIC=VALUE", help='As in labour="4000 h/year".')
+        list[str] | None,
+        typer.Option("--total", metavar="METRIC=VALUE", help='As in labour="4000 h/year".'),
     ] = None,
-    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the plan to a .csv or .xlsx file.")] = None,
-    skip_bad_rows: Annotated[bool, typer.Option("--skip-bad-rows", help="Plan the good rows all the same.")] = False,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the plan to a .csv or .xlsx file.")
+    ] = None,
+    skip_bad_rows: Annotated[
+        bool, typer.Option("--skip-bad-rows", help="Plan the good rows all the same.")
+    ] = False,
     column: table_flags.Columns = None,
     where: table_flags.Where = None,
     where_not: table_flags.WhereNot = None,

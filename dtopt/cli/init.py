@@ -8,7 +8,9 @@ from dtopt.api.basics import printable
 
 def init(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="The study file to create.")],
-    like: Annotated[str | None, typer.Option(metavar="STUDY", help="Start from this study instead.")] = None,
+    like: Annotated[
+        str | None, typer.Option(metavar="STUDY", help="Start from this study instead.")
+    ] = None,
 ) -> None:
     """Write a commented study to edit."""
     from dtopt.api.studies import write_starter

@@ -6,12 +6,17 @@ import typer
 
 from dtopt.cli import common, output
 
-PATTERNS = 'Names, patterns such as "fleet-*", or groups: all, quick, hard, cases, or a family such as nested.'
+PATTERNS = (
+    'Names, patterns such as "fleet-*", or groups: all, quick, hard, cases, or a family such as '
+    "nested."
+)
 
 
 def instances(
     context: typer.Context,
-    patterns: Annotated[list[str] | None, typer.Argument(metavar="[PATTERN]...", help=PATTERNS)] = None,
+    patterns: Annotated[
+        list[str] | None, typer.Argument(metavar="[PATTERN]...", help=PATTERNS)
+    ] = None,
     as_json: common.AsJson = False,
 ) -> None:
     """List the bundled studies and the benchmark instances."""
@@ -20,6 +25,9 @@ def instances(
     chosen = records(patterns or ())
     narrow = sys.stdout.isatty() and shutil.get_terminal_size().columns < WIDE
     if as_json:
-        output.present(context, {"format": 1, "warnings": [], "instances": [record.to_dict() for record in chosen]})
+        output.present(
+            context,
+            {"format": 1, "warnings": [], "instances": [record.to_dict() for record in chosen]},
+        )
     else:
         output.present(context, catalogue_document(chosen, narrow))

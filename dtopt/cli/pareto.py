@@ -8,8 +8,12 @@ from dtopt.cli import common, output
 def pareto(
     context: typer.Context,
     source: common.StudyName,
-    metrics: Annotated[list[str], typer.Argument(metavar="METRIC METRIC [METRIC]", help="As in: downtime cost.")],
-    points: Annotated[int | None, typer.Option(metavar="N", help="How many points; 15 by default.")] = None,
+    metrics: Annotated[
+        list[str], typer.Argument(metavar="METRIC METRIC [METRIC]", help="As in: downtime cost.")
+    ],
+    points: Annotated[
+        int | None, typer.Option(metavar="N", help="How many points; 15 by default.")
+    ] = None,
     solver: common.Solver = "both",
     settings: common.Settings = None,
     goal: common.Objective = None,

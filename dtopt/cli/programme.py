@@ -10,30 +10,50 @@ def programme(
     context: typer.Context,
     worksheet: Annotated[
         str | None,
-        typer.Argument(metavar="WORKSHEET", help="A CSV or Excel table of failure modes and tasks, or pump-station."),
+        typer.Argument(
+            metavar="WORKSHEET",
+            help="A CSV or Excel table of failure modes and tasks, or pump-station.",
+        ),
     ] = None,
     allowed: Annotated[
-        list[str] | None, typer.Option(metavar="INTERVALS", help='The intervals to choose from: "1 week; 1 month".')
+        list[str] | None,
+        typer.Option(metavar="INTERVALS", help='The intervals to choose from: "1 week; 1 month".'),
     ] = None,
     totals: Annotated[
-        list[str] | None, typer.Option("--total", metavar="METRIC=VALUE", help='As in labour.MECH="400 h/year".')
+        list[str] | None,
+        typer.Option("--total", metavar="METRIC=VALUE", help='As in labour.MECH="400 h/year".'),
     ] = None,
     defaults: Annotated[
-        list[str] | None, typer.Option("--default", metavar="ROLE=VALUE", help='Fill empty cells: pf="1 to 3 months".')
+        list[str] | None,
+        typer.Option(
+            "--default", metavar="ROLE=VALUE", help='Fill empty cells: pf="1 to 3 months".'
+        ),
     ] = None,
     mtbf: Annotated[
         str | None,
-        typer.Option(metavar="no-task|observed", help="A plain MTBF is that with no task done, or under today's."),
+        typer.Option(
+            metavar="no-task|observed",
+            help="A plain MTBF is that with no task done, or under today's.",
+        ),
     ] = None,
     protect: Annotated[
         list[str] | None,
-        typer.Option(metavar="COLUMN=A|B", help="Money alone never cuts back the tasks of rows with these words."),
+        typer.Option(
+            metavar="COLUMN=A|B",
+            help="Money alone never cuts back the tasks of rows with these words.",
+        ),
     ] = None,
     out: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write the worksheet with the new intervals: .xlsx or .csv.")
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="Write the worksheet with the new intervals: .xlsx or .csv."
+        ),
     ] = None,
     template: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write the worksheet, or an empty one, with columns to fill in.")
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="Write the worksheet, or an empty one, with columns to fill in."
+        ),
     ] = None,
     column: table_flags.Columns = None,
     where: table_flags.Where = None,

@@ -13,10 +13,18 @@ def simulate(
     at: common.At = None,
     dates: common.Dates = None,
     seed: common.Seed = 0,
-    draws: Annotated[int | None, typer.Option(metavar="N", help="Random events to draw; 2,000,000 by default.")] = None,
-    log: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write events as a log that fit reads.")] = None,
-    assets: Annotated[int | None, typer.Option(metavar="N", help="Machines in the log; 1 by default.")] = None,
-    horizon: Annotated[str | None, typer.Option(metavar="TIME", help="Length of the log; 10 years by default.")] = None,
+    draws: Annotated[
+        int | None, typer.Option(metavar="N", help="Random events to draw; 2,000,000 by default.")
+    ] = None,
+    log: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also write events as a log that fit reads.")
+    ] = None,
+    assets: Annotated[
+        int | None, typer.Option(metavar="N", help="Machines in the log; 1 by default.")
+    ] = None,
+    horizon: Annotated[
+        str | None, typer.Option(metavar="TIME", help="Length of the log; 10 years by default.")
+    ] = None,
     settings: common.Settings = None,
     goal: common.Objective = None,
     limits: common.Limits = None,
@@ -34,7 +42,11 @@ def simulate(
         check_output(log, [source])
     elif assets is not None or horizon is not None:
         raise InputError("--assets and --horizon describe a log; add --log FILE.")
-    options: dict[str, Any] = {"draws": draws, "assets": assets, "horizon": horizon and typed_value(horizon)}
+    options: dict[str, Any] = {
+        "draws": draws,
+        "assets": assets,
+        "horizon": horizon and typed_value(horizon),
+    }
     options["dates"] = common.stated_dates(study, dates)
     given = {name: value for name, value in options.items() if value is not None}
     answer = simulate(study, common.stated_intervals(study, at), seed=seed, log=log, **given)

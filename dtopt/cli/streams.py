@@ -9,12 +9,15 @@ from typing import Any, TextIO, cast
 
 
 class OutputLost(Exception):
-    """Not an OSError, since Typer and Rich turn a closed pipe into the status 1, which means something else here."""
+    """Not an OSError, since Typer and Rich turn a closed pipe into the status 1, which means
+    something else here.
+    """
 
 
 class _Guarded:
     def __init__(self, stream: TextIO, vital: bool) -> None:
-        self._stream, self._vital = stream, vital
+        self._stream = stream
+        self._vital = vital
         self._lost: OSError | None = None  # Typer swallows errors while it probes a stream
 
     def __getattr__(self, name: str) -> Any:
@@ -46,9 +49,13 @@ class _Guarded:
 def guarded_streams() -> Iterator[None]:
     """A failure of standard output raises OutputLost. One of standard error stops no work."""
     with ExitStack() as stack:
-        for stream, redirect, vital in ((sys.stderr, redirect_stderr, False), (sys.stdout, redirect_stdout, True)):
+        for stream, redirect, vital in (
+            (sys.stderr, redirect_stderr, False),
+            (sys.stdout, redirect_stdout, True),
+        ):
             if isinstance(stream, io.TextIOWrapper):
-                stream.reconfigure(errors="backslashreplace")  # a name that cannot be shown is no reason to fail
+                # a name that cannot be shown is no reason to fail
+                stream.reconfigure(errors="backslashreplace")
             guarded = _Guarded(stream or io.StringIO(), vital)
             stack.enter_context(redirect(cast(TextIO, guarded)))
             stack.callback(guarded.flush)

@@ -10,7 +10,10 @@ def sweep(
     source: common.StudyName,
     vary: Annotated[
         list[str] | None,
-        typer.Option(metavar="PATH=V1;V2;...", help='Values to try, or a range with its count: "3 h..10 h:8".'),
+        typer.Option(
+            metavar="PATH=V1;V2;...",
+            help='Values to try, or a range with its count: "3 h..10 h:8".',
+        ),
     ] = None,
     solver: common.Solver = "both",
     workers: common.Workers = None,
@@ -28,5 +31,10 @@ def sweep(
     study = common.stated_study(source, settings, goal, limits)
     output.check_report(report, source)
     with executor_for(workers, scheduler) as executor:
-        answer = sweep(study, common.pairs("--vary", vary, common.names_in(study)), solver=solver, executor=executor)
+        answer = sweep(
+            study,
+            common.pairs("--vary", vary, common.names_in(study)),
+            solver=solver,
+            executor=executor,
+        )
     output.deliver(context, answer, as_json, report)

@@ -9,18 +9,29 @@ from dtopt.cli.common import pairs
 
 Columns = Annotated[
     list[str] | None,
-    typer.Option("--column", metavar="ROLE=HEADER", help='As in asset=Equipment; "ROLE=HEADER [h]" adds a unit.'),
+    typer.Option(
+        "--column",
+        metavar="ROLE=HEADER",
+        help='As in asset=Equipment; "ROLE=HEADER [h]" adds a unit.',
+    ),
 ]
 Where = Annotated[
     list[str] | None,
-    typer.Option("--where", metavar="COLUMN=A|B", help="Keep only the rows with one of these words; may be repeated."),
+    typer.Option(
+        "--where",
+        metavar="COLUMN=A|B",
+        help="Keep only the rows with one of these words; may be repeated.",
+    ),
 ]
 WhereNot = Annotated[
     list[str] | None,
-    typer.Option("--where-not", metavar="COLUMN=A|B", help="Leave out the rows with one of these words."),
+    typer.Option(
+        "--where-not", metavar="COLUMN=A|B", help="Leave out the rows with one of these words."
+    ),
 ]
 Encoding = Annotated[
-    str | None, typer.Option("--encoding", metavar="NAME", help="As in cp1250, for text that is not Unicode.")
+    str | None,
+    typer.Option("--encoding", metavar="NAME", help="As in cp1250, for text that is not Unicode."),
 ]
 
 

@@ -1,4 +1,7 @@
-"""The model of a batch whose members share some ranges. Each member's metrics are means over the same few scenarios."""
+"""The model of a batch whose members share some ranges.
+
+Each member's metrics are means over the same few scenarios.
+"""
 
 from collections.abc import Callable, Sequence
 from typing import Any, Self
@@ -12,7 +15,9 @@ from dtopt.support.arrays import Array, Numbers, members
 
 
 class BatchExpectation:
-    """It wraps a `Batched` model for each scenario. It has no `balance`, so its minima are scanned for.
+    """It wraps a `Batched` model for each scenario.
+
+    It has no `balance`, so its minima are scanned for.
 
     Attributes:
         models: One for each scenario.
@@ -27,7 +32,9 @@ class BatchExpectation:
     def of(cls, batch: Study, make: Callable[[Study], Any]) -> Self:
         """Of a batch with ranges. `make` gives the model of one without."""
         scores, weights = sketch_of(batch.ranges)
-        studies = [batch_at(batch, np.repeat(own[:, None], batch.members, axis=1)) for own in scores.T]
+        studies = [
+            batch_at(batch, np.repeat(own[:, None], batch.members, axis=1)) for own in scores.T
+        ]
         with np.errstate(invalid="ignore"):
             models = list(map(make, studies))
         return cls(models, np.where(list(map(unlawful, studies)), np.nan, weights[:, None]))
@@ -36,7 +43,9 @@ class BatchExpectation:
         return type(self)([model.take(rows) for model in self.models], members(self.weights, rows))
 
     def _mean(self, of: Callable[[Any], Array]) -> Array:
-        return np.asarray(sum(weight * of(model) for weight, model in zip(self.weights, self.models, strict=True)))
+        return np.asarray(
+            sum(weight * of(model) for weight, model in zip(self.weights, self.models, strict=True))
+        )
 
     def rates(self, plan: Plan, x: Array) -> Array:
         return self._mean(lambda model: model.rates(plan, x))
@@ -50,14 +59,20 @@ class BatchExpectation:
 
     @property
     def typical(self) -> tuple[Numbers, Numbers]:
-        return self._mean(lambda model: model.typical[0]), self._mean(lambda model: model.typical[1])
+        return self._mean(lambda model: model.typical[0]), self._mean(
+            lambda model: model.typical[1]
+        )
 
     @property
     def farthest(self) -> Numbers:
         return np.max(np.broadcast_arrays(*(model.farthest for model in self.models)), axis=0)
 
     def single_minimum(self, weights: Array) -> Numbers:
-        return np.all(np.broadcast_arrays(*(model.single_minimum(weights) for model in self.models)), axis=0)
+        return np.all(
+            np.broadcast_arrays(*(model.single_minimum(weights) for model in self.models)), axis=0
+        )
 
     def suffices(self, active: Active) -> Numbers:
-        return np.all(np.broadcast_arrays(*(model.suffices(active) for model in self.models)), axis=0)
+        return np.all(
+            np.broadcast_arrays(*(model.suffices(active) for model in self.models)), axis=0
+        )

@@ -1,4 +1,7 @@
-"""The IPOPT path's driver. IPOPT finds the optimum from its own start, and Pyomo tests the delivered policy."""
+"""The IPOPT path's driver.
+
+IPOPT finds the optimum from its own start, and Pyomo tests the delivered policy.
+"""
 
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -25,7 +28,8 @@ SOLVERS = ("both", "ipopt", "grid")
 RELATIVE = 1e-7  # the tolerance, as a share of the objective
 OF_NEVER = 1e-10  # and of the objective at never
 NUMERICAL_ERRORS = ArithmeticError, RuntimeError, np.linalg.LinAlgError  # on extreme numbers
-MOST_CHECKED_STATES = 20_000  # the check takes several times as long as the answer, and far more memory
+# the check takes several times as long as the answer, and far more memory
+MOST_CHECKED_STATES = 20_000
 _AT_ITS_BEST = 1e-8
 _EVALUATED = "Both paths evaluated the delivered intervals."
 
@@ -34,7 +38,10 @@ def cause_of(error: Exception) -> str:
     """The message for one case or asset among many, which must not end the others."""
     if isinstance(error, InputError):
         return str(error)
-    return f"its numbers are too extreme to work with ({type(error).__name__}: {error}); check them and their units."
+    return (
+        f"its numbers are too extreme to work with ({type(error).__name__}: {error}); check them "
+        "and their units."
+    )
 
 
 def crashed(error: Exception) -> str:
@@ -56,8 +63,8 @@ def why_no_ipopt(solver: str, study: Study | None = None) -> str:
         return "only the grid solver was asked for"
     if solver == "both" and (states := len(getattr(study, "states", ()))) > MOST_CHECKED_STATES:
         return (
-            f"the graph has {states:,} states, and past {MOST_CHECKED_STATES:,} the Pyomo model is too slow to build "
-            "unasked; the solver ipopt gives its answer to compare"
+            f"the graph has {states:,} states, and past {MOST_CHECKED_STATES:,} the Pyomo model "
+            "is too slow to build unasked; the solver ipopt gives its answer to compare"
         )
     from dtopt.solvers.ipopt import HOW_TO_INSTALL, backend
 
@@ -71,7 +78,10 @@ def ipopt_path(study: Study) -> "IpoptPath":
 
 
 def cross_check(
-    search: Search, solver: str, with_rivals: bool = True, earlier: "dict[Plan, Continuation] | None" = None
+    search: Search,
+    solver: str,
+    with_rivals: bool = True,
+    earlier: "dict[Plan, Continuation] | None" = None,
 ) -> tuple[Trial, Check]:
     """The trial to deliver, and the check on it.
 
@@ -79,8 +89,8 @@ def cross_check(
         search: The grid path's.
         solver: "both", or the one whose answer is wanted.
         with_rivals: Whether IPOPT also solves the next best plans.
-        earlier: What IPOPT found for other goals in the same space. It goes on from there and, unless it then
-            agrees or does better, starts afresh.
+        earlier: What IPOPT found for other goals in the same space. It goes on from there and,
+            unless it then agrees or does better, starts afresh.
     """
     alone = {"grid": SolverAnswer(search.best.objective, search.best.policy)}
     if reason := why_no_ipopt(solver, search.study):
@@ -97,7 +107,11 @@ def cross_check(
 
 
 def _checked(
-    search: Search, solver: str, with_rivals: bool, alone: dict[str, SolverAnswer], earlier: "dict[Plan, Continuation]"
+    search: Search,
+    solver: str,
+    with_rivals: bool,
+    alone: dict[str, SolverAnswer],
+    earlier: "dict[Plan, Continuation]",
 ) -> tuple[Trial, Check]:
     from dtopt.engine.ipopt.delivery import broken_promise, fault_in
 
@@ -109,31 +123,49 @@ def _checked(
     solved = path.solve(search, with_rivals, tolerance, 1e-14 * at_never, earlier)
     own = solved[grid.plan]
     # A run that failed is no answer, unless its point is better all the same.
-    answers = [each.trial for each in solved.values() if not each.failure or _beats(each.trial, grid, tolerance)]
+    answers = [
+        each.trial
+        for each in solved.values()
+        if not each.failure or _beats(each.trial, grid, tolerance)
+    ]
     ipopt = solved[preferred(search.study, answers or [own.trial]).plan]
-    both = {"ipopt": SolverAnswer.of_ipopt(ipopt.trial.objective, ipopt.trial.policy, ipopt.kkt_error), **alone}
+    both = {
+        "ipopt": SolverAnswer.of_ipopt(ipopt.trial.objective, ipopt.trial.policy, ipopt.kkt_error),
+        **alone,
+    }
     scope = path.scope(search, solved, with_rivals)
     if solver == "ipopt" and not (own.failure or ipopt.failure or ipopt.trial.violation):
-        return ipopt.trial, Check("skipped", {"ipopt": both["ipopt"]}, "only IPOPT was asked for", " ".join(scope))
+        return ipopt.trial, Check(
+            "skipped", {"ipopt": both["ipopt"]}, "only IPOPT was asked for", " ".join(scope)
+        )
 
     matches = not ipopt.trial.violation and abs(ipopt.trial.objective - grid.objective) <= tolerance
     if (own.failure or not matches) and (tightest := _limit_at_its_best(search)):
         (row,) = tightest.goal.weights
         _, check = cross_check(tightest, "both", with_rivals)
-        why = f"The limit on {search.study.limit_behind(row)} leaves one point, so they were compared on {row}."
+        why = (
+            f"The limit on {search.study.limit_behind(row)} leaves one point, so they were "
+            f"compared on {row}."
+        )
         if not fault_in(path, search.goal, grid, scale, np.inf):
             return grid, replace(check, scope=f"{why} {check.scope}".strip())
     if _beats(ipopt.trial, grid, tolerance):
         return ipopt.trial, Check("disagreed", both, scope=" ".join(scope))
 
-    promises = [p for step in steps_of(search.study) for p in step.reduction.promises(step.study, step.simpler)]
+    promises = [
+        p
+        for step in steps_of(search.study)
+        for p in step.reduction.promises(step.study, step.simpler)
+    ]
     fault = fault_in(path, search.goal, grid, scale, tolerance, own.model)
     if fault := fault or next(filter(None, map(broken_promise, promises)), ""):
         return grid, Check("disagreed", both, fault, " ".join(scope))
     if own.failure:
         return grid, Check.failed(own.failure, alone, _EVALUATED)
     kept = [f"The Pyomo path gives back today's {promise.key}." for promise in promises]
-    return grid, Check("agreed" if matches else "disagreed", both, scope=" ".join([_EVALUATED, *kept, *scope]))
+    return grid, Check(
+        "agreed" if matches else "disagreed", both, scope=" ".join([_EVALUATED, *kept, *scope])
+    )
 
 
 def _beats(trial: Trial, grid: Trial, tolerance: float) -> bool:

@@ -1,4 +1,6 @@
-"""The decisions of a finite life, as the grid path searches them: the number of visits, and their dates."""
+"""The decisions of a finite life, as the grid path searches them: the number of visits, and their
+dates.
+"""
 
 import math
 from collections.abc import Callable, Collection, Sequence
@@ -29,7 +31,8 @@ _TASK = "Searching the number of visits"
 
 @dataclass(frozen=True)
 class DatePatterns:
-    """Ranks the plans that have any number of visits in a given pattern, by either path's arithmetic.
+    """Ranks the plans that have any number of visits in a given pattern, by either path's
+    arithmetic.
 
     Attributes:
         study: Whose visits they are.
@@ -76,12 +79,19 @@ class DatePatterns:
     def like(self, dates: Array, visits: int) -> Trial:
         """So many visits, spread like these dates."""
         study = self.study
-        return self.trial(study.on_dates(study.dates_in(respaced(study.gaps(dates), self.bounds(visits)))))
+        return self.trial(
+            study.on_dates(study.dates_in(respaced(study.gaps(dates), self.bounds(visits))))
+        )
 
     def search(self, solved: Callable[[int], Trial], pattern: Array) -> int:
-        """The best number of visits. Each solved plan's pattern suggests the next, until only neighbours are left."""
+        """The best number of visits.
+
+        Each solved plan's pattern suggests the next, until only neighbours are left.
+        """
         trial = solved(self._best_like(pattern))
-        while abs((visits := self._best_like(trial.x)) - len(trial.x)) > 1 and rank_of(solved(visits)) < rank_of(trial):
+        while abs((visits := self._best_like(trial.x)) - len(trial.x)) > 1 and rank_of(
+            solved(visits)
+        ) < rank_of(trial):
             trial = solved(visits)
         return best_count(lambda visits: rank_of(solved(visits)), len(trial.x), self.counts)
 
@@ -125,12 +135,20 @@ class DateSpace(DecisionSpace):
         patterns.search(solved, self._starts(target)[0])
         if 0 in patterns.counts:
             solved(0)
-        note = "The number of visits was searched until one more, and one fewer, were both worse or ruled out."
+        note = (
+            "The number of visits was searched until one more, and one fewer, were both worse or "
+            "ruled out."
+        )
         if search.best.runaway:
-            note = f"No more than {MOST_VISITS} visits were tried. For more, the steady model is the one to use."
+            note = (
+                f"No more than {MOST_VISITS} visits were tried. For more, the steady model is the "
+                "one to use."
+            )
         return Coverage(False, note)
 
-    def optimise_each(self, plan: Plan, targets: Sequence[Target], near: Window | None = None) -> list[Trial]:
+    def optimise_each(
+        self, plan: Plan, targets: Sequence[Target], near: Window | None = None
+    ) -> list[Trial]:
         if isinstance(plan, DatedPlan) and plan.is_free:
             return [self._best_dates(plan.visits, target) for target in targets]
         policy = self.model.study.policy(plan.hours(()))
@@ -165,7 +183,9 @@ class DateSpace(DecisionSpace):
         return values, np.pad(slopes, ((0, 0), (0, 1)))[:, ::-1].cumsum(axis=1)[:, ::-1]
 
     def _on_terms(self, target: Target, dates: Array) -> Target:
-        """A peak is not smooth, so its ceiling or its weight goes to each term that it is the highest of."""
+        """A peak is not smooth, so its ceiling or its weight goes to each term that it is the
+        highest of.
+        """
         count = len(self.model.with_slopes(dates)[0]) if self.model.limited else len(PER_HOUR)
         further = (0, count - len(PER_HOUR))
         weights = np.pad(target.weights[: len(PER_HOUR)], further)
@@ -185,11 +205,19 @@ class DateSpace(DecisionSpace):
         bounds = self._patterns(target).bounds(len(trial.x))
         of_terms, of_bounds = share_prices(self._along_gaps, on_terms, study.gaps(trial.x), bounds)
         of_rows = {}
-        for row, terms in enumerate(self.model.terms_of_peaks(len(on_terms.weights)), len(PER_HOUR)):
-            own = [term for term in terms.tolist() if on_terms.ceilings[term] == target.ceilings[row]]
+        for row, terms in enumerate(
+            self.model.terms_of_peaks(len(on_terms.weights)), len(PER_HOUR)
+        ):
+            own = [
+                term for term in terms.tolist() if on_terms.ceilings[term] == target.ceilings[row]
+            ]
             of_rows[row] = sum(of_terms.pop(term, 0.0) for term in own)
-        totals = (of_bounds * (bounds > 0)).sum(axis=1).tolist()  # that the first visit cannot be past has no price
-        stated = [BoundPrice(task.name, key, price) for key, price in zip(("min", "max"), totals, strict=True)]
+        # that the first visit cannot be past has no price
+        totals = (of_bounds * (bounds > 0)).sum(axis=1).tolist()
+        stated = [
+            BoundPrice(task.name, key, price)
+            for key, price in zip(("min", "max"), totals, strict=True)
+        ]
         return of_rows | of_terms, [each for each in stated if getattr(task, each.key)]
 
     def require_optimum(self, best: Trial, target: Target) -> None:
@@ -200,14 +228,20 @@ class DateSpace(DecisionSpace):
         (task,) = study.tasks
         most = math.floor(study.life / task.min) - 1 if task.min else 4 * MOST_VISITS
         counts = [min(count, most) for count in (3 * MOST_VISITS // 2, 4 * MOST_VISITS)]
-        if not best.violation or any(not self._patterns(target).like(best.x, each).violation for each in counts):
+        if not best.violation or any(
+            not self._patterns(target).like(best.x, each).violation for each in counts
+        ):
             remedy = f" Or set a {'longer ' * bool(task.min)}`min` on {task.name}"
             counts_in_goal = np.dot(target.weights[: len(PER_HOUR)], self.model.visit)
             remedy += "." if counts_in_goal else ", since nothing in the goal makes a visit count."
             raise too_many(f"the best plan has more than {MOST_VISITS} visits", other_remedy=remedy)
 
-    def near_optimal(self, trial: Trial, target: Target, others: Collection[Trial]) -> dict[str, Window]:
-        """The mean gaps of the most and of the fewest visits in the same pattern that are within 5 % of the best."""
+    def near_optimal(
+        self, trial: Trial, target: Target, others: Collection[Trial]
+    ) -> dict[str, Window]:
+        """The mean gaps of the most and of the fewest visits in the same pattern that are within 5
+        % of the best.
+        """
         study = self.model.study
         if not cast(DatedPlan, trial.plan).is_free:
             return super().near_optimal(trial, target, others)
@@ -216,7 +250,10 @@ class DateSpace(DecisionSpace):
 
         def farthest(way: int) -> float:
             visits = len(trial.x)
-            while visits + way in patterns.counts and rank_of(patterns.like(trial.x, visits + way)) <= level:
+            while (
+                visits + way in patterns.counts
+                and rank_of(patterns.like(trial.x, visits + way)) <= level
+            ):
                 visits += way
             return study.mean_gap(visits)
 
@@ -244,18 +281,26 @@ class DateSpace(DecisionSpace):
             own = patterns.trial(even(visits))
             return own.violation + len(study.broken_restrictions(own.policy, 1e-10)), own.objective
 
-        # Equal gaps may put a few visits where none pays, so the best number need not be near the free one.
+        # Equal gaps may put a few visits where none pays, so the best number need not be near the
+        # free one.
         scanned = patterns.counts[: 2 * len(trial.x) + 20 : 1 + len(trial.x) // 30]
         best = best_count(rank, min(scanned, key=rank), patterns.counts)
         return {"even": None if rank(best)[0] else even(best)}
 
     def neighbours(self, trial: Trial, far_too: bool) -> list[Points]:
-        """The dates move in smooth waves, since what scenarios disagree on changes slowly along a life."""
+        """The dates move in smooth waves, since what scenarios disagree on changes slowly along a
+        life.
+        """
         if not cast(DatedPlan, trial.plan).is_free:
             return []
         gaps = self.model.study.gaps(trial.x)
         moving = np.flatnonzero(trial.x > 0)
         places = (np.arange(len(trial.x)) + 0.5) / len(trial.x)
-        waves = np.cos(math.pi * np.outer(places, np.arange(min(len(trial.x), 6)))) * (trial.x > 0)[:, None]
+        waves = (
+            np.cos(math.pi * np.outer(places, np.arange(min(len(trial.x), 6))))
+            * (trial.x > 0)[:, None]
+        )
         room = min(gaps[-1], gaps[moving].min(initial=gaps.mean()))
-        return [Points(trial.plan, trial.x[:, None] + NEIGHBOURHOOD * room * np.hstack([waves, -waves]))]
+        return [
+            Points(trial.plan, trial.x[:, None] + NEIGHBOURHOOD * room * np.hstack([waves, -waves]))
+        ]

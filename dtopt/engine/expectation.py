@@ -1,4 +1,7 @@
-"""The model of a study with scenarios. It wraps the model of each, and its metrics are their weighted means."""
+"""The model of a study with scenarios.
+
+It wraps the model of each, and its metrics are their weighted means.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -21,7 +24,8 @@ from dtopt.support.arrays import Array
 from dtopt.support.facts import Caution, OfStatedValues, Remark
 from dtopt.support.figures import percent
 
-_AT_ONCE = 16_000  # pairs of a scenario and a point, so that the work stays in the processor's cache
+# pairs of a scenario and a point, so that the work stays in the processor's cache
+_AT_ONCE = 16_000
 _MOST_KEPT_STATES = 30
 _FEW = 200  # scenarios, whose models are always kept
 _RARE = 0.01
@@ -31,8 +35,8 @@ _OUTWEIGHS = 0.25
 class Expectation:
     """A model over weighted scenarios.
 
-    It averages each scenario's terms. Those are the model's rows, unless it has a row that is no plain sum, such as a
-    peak. Such a model has `terms`, which can be averaged, and `rows_of` them.
+    It averages each scenario's terms. Those are the model's rows, unless it has a row that is no
+    plain sum, such as a peak. Such a model has `terms`, which can be averaged, and `rows_of` them.
 
     Attributes:
         scenarios: Over which it averages.
@@ -42,7 +46,9 @@ class Expectation:
         shortlist: The plans to compare and their coverage, if another search has chosen them.
     """
 
-    def __init__(self, scenarios: Scenarios, make: Callable[[Study], Model], is_batched: bool) -> None:
+    def __init__(
+        self, scenarios: Scenarios, make: Callable[[Study], Model], is_batched: bool
+    ) -> None:
         self.scenarios = scenarios
         self.make = make
         self.is_batched = is_batched
@@ -59,7 +65,10 @@ class Expectation:
         return Expectation(self.scenarios.some(rows, weights), self.make, self.is_batched)
 
     def _models(self) -> Iterator[Any]:
-        """One for each batch, or for each scenario. Thousands of large ones are not held in memory."""
+        """One for each batch, or for each scenario.
+
+        Thousands of large ones are not held in memory.
+        """
         if self._kept:
             yield from self._kept
             return
@@ -74,13 +83,22 @@ class Expectation:
 
     @cached_property
     def span(self) -> Window:
-        models = list(self._models()) if self.is_batched or len(self.scenarios) <= _FEW else [self.central]
+        models = (
+            list(self._models())
+            if self.is_batched or len(self.scenarios) <= _FEW
+            else [self.central]
+        )
         return min(model.span[0] for model in models), max(model.span[1] for model in models)
 
     def each(self, wanted: Sequence[Points]) -> list[Array]:
-        """[term, scenario, point] for each of these, in one pass over the scenarios. Single points are remembered."""
+        """[term, scenario, point] for each of these, in one pass over the scenarios.
+
+        Single points are remembered.
+        """
         keys = [(plan, bytes(x.shape[1]) + x.tobytes()) for plan, x in wanted]
-        new = {key: points for key, points in zip(keys, wanted, strict=True) if key not in self._known}
+        new = {
+            key: points for key, points in zip(keys, wanted, strict=True) if key not in self._known
+        }
         found = dict(zip(new, self._evaluated(list(new.values())), strict=True)) if new else {}
         self._known |= {key: values for key, values in found.items() if values.shape[2] == 1}
         return [found[key] if key in found else self._known[key] for key in keys]
@@ -88,20 +106,36 @@ class Expectation:
     def _evaluated(self, wanted: Sequence[Points]) -> list[Array]:
         if self.is_batched:
             pairs = zip(self._models(), self.scenarios.batches, strict=True)
-            parts = [[_of_batch(model, batch.members, points) for points in wanted] for model, batch in pairs]
+            parts = [
+                [_of_batch(model, batch.members, points) for points in wanted]
+                for model, batch in pairs
+            ]
         else:
             count = len(self.scenarios)
-            models = progress.track(self._models(), "Weighing scenarios", count) if count > _FEW else self._models()
-            parts = [[getattr(model, "terms", model.rates)(*points)[:, None] for points in wanted] for model in models]
+            models = (
+                progress.track(self._models(), "Weighing scenarios", count)
+                if count > _FEW
+                else self._models()
+            )
+            parts = [
+                [getattr(model, "terms", model.rates)(*points)[:, None] for points in wanted]
+                for model in models
+            ]
         return [np.concatenate(own, axis=1) for own in zip(*parts, strict=True)]
 
     def mean(self, terms: Array) -> Array:
         """[row, point] of [term, scenario, point]."""
         means = self._rows_of(self.scenarios.weights @ terms)
-        return np.vstack([means, self.scenarios.high(terms[-1])]) if PFD_HIGH in self.study.rows else means
+        return (
+            np.vstack([means, self.scenarios.high(terms[-1])])
+            if PFD_HIGH in self.study.rows
+            else means
+        )
 
     def own_rows(self, terms: Array) -> Array:
-        """[row, scenario, point] of [term, scenario, point]: what each scenario would have if it were the only one."""
+        """[row, scenario, point] of [term, scenario, point]: what each scenario would have if it
+        were the only one.
+        """
         rows = self._rows_of(terms)
         return np.concatenate([rows, rows[-1:]]) if PFD_HIGH in self.study.rows else rows
 
@@ -127,7 +161,11 @@ class Expectation:
     def is_nested(self) -> bool:
         """Whether its models search by bounds, which hold for one scenario alone."""
         tasks = self.study.tasks
-        return self.study.nesting in ("may drift", "strict") and len(tasks) > 1 and not all(t.allowed for t in tasks)
+        return (
+            self.study.nesting in ("may drift", "strict")
+            and len(tasks) > 1
+            and not all(t.allowed for t in tasks)
+        )
 
     def explore(self, search: PlanSearch) -> Coverage:
         if self.shortlist:
@@ -136,18 +174,26 @@ class Expectation:
             return self.shortlist[1]
         if isinstance(self.study, ComposedStudy):
             return explore_dated(self.study, search, self.rates, self.span)
-        return explore_from(self.study, search, self.starts) if self.is_nested else self.central.explore(search)
+        return (
+            explore_from(self.study, search, self.starts)
+            if self.is_nested
+            else self.central.explore(search)
+        )
 
     @cached_property
     def _describing(self) -> tuple[list[Any], Array]:
-        """The details of thousands of scenarios would take longer than the answer, so a sketch gives them."""
+        """The details of thousands of scenarios would take longer than the answer, so a sketch
+        gives them.
+        """
         few = self.scenarios if len(self.scenarios) <= _FEW else self.scenarios.sketch(48)
         return list(map(self.make, few)), few.weights
 
     def details(self, policy: Policy) -> list[Detail]:
         models, weights = self._describing
         rows = [model.details(policy) for model in models]
-        means = weights @ np.array([[detail.value for detail in row] for row in rows]).reshape(len(rows), -1)
+        means = weights @ np.array([[detail.value for detail in row] for row in rows]).reshape(
+            len(rows), -1
+        )
         details = [
             first if all(row[at] == first for row in rows) else replace(first, value=mean)
             for at, (first, mean) in enumerate(zip(rows[0], means.tolist(), strict=True))
@@ -160,16 +206,23 @@ class Expectation:
         limited = self.study.metrics(self.rates(*Points.at(policy))[:, 0]).limited
         if PFD_HIGH in limited:
             details.insert(1, Detail(PFD_HIGH, "PFDavg in 9 cases of 10", "number", 0.0))
-        return [each if each.within else replace(each, value=limited.get(each.key, each.value)) for each in details]
+        return [
+            each if each.within else replace(each, value=limited.get(each.key, each.value))
+            for each in details
+        ]
 
     def _pfd(self, policy: Policy) -> float:
         """The downtime less that of the visits, which is linear in their lengths."""
-        model = self.make(self.scenarios.averaged([("inspections", at, "downtime") for at in range(len(policy))]))
+        model = self.make(
+            self.scenarios.averaged([("inspections", at, "downtime") for at in range(len(policy))])
+        )
         of_visits = model.rates(*Points.at(policy))[DOWNTIME, 0] - model.details(policy)[0].value
         return float(self.rates(*Points.at(policy))[DOWNTIME, 0] - of_visits)
 
     def notes(self, policy: Policy) -> list[Remark]:
-        is_safety_function = any(each.key == PFD and each.label for each in self.central.details(policy))
+        is_safety_function = any(
+            each.key == PFD and each.label for each in self.central.details(policy)
+        )
         return [
             *([safety_note(self._pfd(policy))] if is_safety_function else []),
             *(each for each in self.central.notes(policy) if not isinstance(each, OfStatedValues)),
@@ -179,26 +232,35 @@ class Expectation:
     def notes_on_scenarios(self, policy: Policy) -> list[Remark]:
         """That the figures are means, and whether the ranges are too wide for that."""
         note = (
-            f"The figures are expected values: means over {len(self.scenarios):,} scenarios, in which the ranges of "
-            "[uncertain] take the place of the stated values."
+            f"The figures are expected values: means over {len(self.scenarios):,} scenarios, in "
+            "which the ranges of [uncertain] take the place of the stated values."
         )
         if self.study.goal.limits:
             note += " The limits hold for those means"
-            note += ", and that on pfd_avg also in nine scenarios of ten." if PFD in self.study.goal.limits else "."
+            note += (
+                ", and that on pfd_avg also in nine scenarios of ten."
+                if PFD in self.study.goal.limits
+                else "."
+            )
         return [note, *self.scenarios.cautions, *self._too_wide(self.in_each(policy))]
 
     def _too_wide(self, values: Array) -> Iterator[Caution]:
-        objective = np.sort(np.array(self.study.resolved_goal.weight_vector) @ values[: len(PER_HOUR)])
-        if (worst := objective[-round(_RARE * len(objective)) :].sum()) > _OUTWEIGHS * objective.sum():
+        objective = np.sort(
+            np.array(self.study.resolved_goal.weight_vector) @ values[: len(PER_HOUR)]
+        )
+        if (
+            worst := objective[-round(_RARE * len(objective)) :].sum()
+        ) > _OUTWEIGHS * objective.sum():
             yield Caution(
-                f"The worst 1 % of the scenarios bring {percent(worst / objective.sum(), 2)} of the expected goal, so "
-                "the answer rests on values far outside your ranges, and is rough. Narrow the widest range.",
+                f"The worst 1 % of the scenarios bring {percent(worst / objective.sum(), 2)} of "
+                "the expected goal, so the answer rests on values far outside your ranges, and is "
+                "rough. Narrow the widest range.",
                 "rare scenarios",
             )
         if (share := float(np.mean(values[DOWNTIME] > 1))) > _RARE and values[DOWNTIME].mean() <= 1:
             yield Caution(
-                f"In {percent(share, 2)} of the scenarios the stops would take more than all of the time, so the "
-                "expected figures are too high. Narrow the ranges.",
+                f"In {percent(share, 2)} of the scenarios the stops would take more than all of "
+                "the time, so the expected figures are too high. Narrow the ranges.",
                 "overstopped scenarios",
             )
 
@@ -208,6 +270,12 @@ def _of_batch(model: Any, count: int, points: Points) -> Array:
     parts = []
     for first in range(0, points.x.shape[1], size):
         x = points.x[:, first : first + size]
-        values = model.take(np.repeat(np.arange(count), x.shape[1])).rates(points.plan, np.tile(x, count))
-        parts.append(np.broadcast_to(values, (len(values), count * x.shape[1])).reshape(-1, count, x.shape[1]))
+        values = model.take(np.repeat(np.arange(count), x.shape[1])).rates(
+            points.plan, np.tile(x, count)
+        )
+        parts.append(
+            np.broadcast_to(values, (len(values), count * x.shape[1])).reshape(
+                -1, count, x.shape[1]
+            )
+        )
     return np.concatenate(parts, axis=2)

@@ -50,7 +50,10 @@ class Conflict(Serialisable):
         """The note, in the units of one study."""
         limit, best = (display.amount(self.name, value, 5) for value in (self.limit, self.best))
         together = f" together with the limit on {listed(self.others)}" if self.others else ""
-        return f"The limit on {self.name} ({limit}) cannot be met{together}: the best that can be reached is {best}."
+        return (
+            f"The limit on {self.name} ({limit}) cannot be met{together}: the best that can be "
+            f"reached is {best}."
+        )
 
 
 def bindings(search: Search, trial: Trial) -> list[Binding]:
@@ -64,7 +67,11 @@ def bindings(search: Search, trial: Trial) -> list[Binding]:
     for row, price in sorted(of_ceilings.items()):
         if price > 0 and (ceiling := search.goal.ceilings.get(study.rows[row])) is not None:
             name = study.limit_behind(study.rows[row])
-            found.append(Binding(name, price, _price_of_limit(display, name, ceiling, price, trial.objective)))
+            found.append(
+                Binding(
+                    name, price, _price_of_limit(display, name, ceiling, price, trial.objective)
+                )
+            )
     tasks = {task.name: task for task in study.tasks}
     for name, key, price in (each for each in of_bounds if each.price > 0):
         path = ".".join([*map(str, study.keys_of(tasks[name])[:-1]), name, key])
@@ -72,24 +79,41 @@ def bindings(search: Search, trial: Trial) -> list[Binding]:
         unit, hours = display.unit(name, limit / 20)
         count = _power_of_ten_below(limit / hours / 20)
         step = f"{with_unit(figure(count), unit)} {'more' if key == 'max' else 'less'}"
-        note = f"The {key} of {name} binds: {step} would save {display.objective(price * count * hours)}."
+        note = (
+            f"The {key} of {name} binds: {step} would save "
+            f"{display.objective(price * count * hours)}."
+        )
         found.append(Binding(path, price, note))
     return found
 
 
-def _price_of_limit(display: Display, name: str, ceiling: float, price: float, objective: float) -> str:
-    """For a round step that is small beside the limit: a whole point means nothing against a floor of 99.99 %."""
+def _price_of_limit(
+    display: Display, name: str, ceiling: float, price: float, objective: float
+) -> str:
+    """For a round step that is small beside the limit: a whole point means nothing against a floor
+    of 99.99 %.
+    """
     if price * ceiling > 1000 * objective:  # no step is small enough for such a price
-        return f"The limit on {name} binds, and is all but the best that can be reached: easing it at all gains much."
+        return (
+            f"The limit on {name} binds, and is all but the best that can be reached: easing it "
+            "at all gains much."
+        )
     if name == "availability":
         points = min(1.0, _power_of_ten_below(40 * ceiling))
         step = "point" if points == 1 else f"{points:g} points"
         cost = display.objective(price * points / 100)
         return f"The limit on availability binds: each {step} of availability costs {cost}."
     year = display.study.hours_per_year
-    size = _power_of_ten_below(ceiling / 10) if name == PFD else _power_of_ten_below(ceiling * year / 100) / year
+    size = (
+        _power_of_ten_below(ceiling / 10)
+        if name == PFD
+        else _power_of_ten_below(ceiling * year / 100) / year
+    )
     saved = display.objective(price * size)
-    return f"The limit on {name} binds: allowing another {display.amount(name, size)} would save {saved}."
+    return (
+        f"The limit on {name} binds: allowing another {display.amount(name, size)} would save "
+        f"{saved}."
+    )
 
 
 def _power_of_ten_below(value: float) -> float:
@@ -97,12 +121,19 @@ def _power_of_ten_below(value: float) -> float:
 
 
 def least_of(space: DecisionSpace, goal: Goal, row: str, kept: Iterable[str]) -> Search:
-    """The search for the least of one row, under the goal's ceilings on the others that are `kept`."""
-    return Search(space, Goal({row: 1.0}, {name: goal.ceilings[name] for name in kept if name != row}))
+    """The search for the least of one row, under the goal's ceilings on the others that are
+    `kept`.
+    """
+    return Search(
+        space, Goal({row: 1.0}, {name: goal.ceilings[name] for name in kept if name != row})
+    )
 
 
-def conflicts(space: DecisionSpace, goal: Goal, refined: Callable[[Search], Search]) -> tuple[list[Conflict], Search]:
-    """The limits that cannot be met, and the search that comes nearest to meeting the first of them.
+def conflicts(
+    space: DecisionSpace, goal: Goal, refined: Callable[[Search], Search]
+) -> tuple[list[Conflict], Search]:
+    """The limits that cannot be met, and the search that comes nearest to meeting the first of
+    them.
 
     Args:
         space: In which no plan meets them all.
@@ -119,7 +150,8 @@ def conflicts(space: DecisionSpace, goal: Goal, refined: Callable[[Search], Sear
 
     group: list[str] = []
     searches = {row: search for row in goal.ceilings if fails(row, search := least(row, []))}
-    if not searches:  # each can be met alone, so keep only those without which the rest could be met
+    # each can be met alone, so keep only those without which the rest could be met
+    if not searches:
         group = list(goal.ceilings)
         for row in goal.ceilings:
             rest = [name for name in group if name != row]

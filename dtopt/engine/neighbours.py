@@ -1,7 +1,8 @@
 """Many goals that lie side by side, such as the points of a front, searched together.
 
-Each goal is the least of one metric. To beat its best, a schedule must be under its corner: that best value, and
-the ceilings. Cutoffs that enclose the corners of several goals let one exploration of the plans serve them all.
+Each goal is the least of one metric. To beat its best, a schedule must be under its corner: that
+best value, and the ceilings. Cutoffs that enclose the corners of several goals let one exploration
+of the plans serve them all.
 """
 
 from collections.abc import Iterator, Sequence
@@ -17,39 +18,55 @@ from dtopt.solvers.grid import FEASIBLE
 from dtopt.study import Goal, Plan
 from dtopt.support.arrays import Array
 
-_MOST_SLACK = 0.004  # between a corner and the cutoffs, as a share; more lets too many plans through
+# between a corner and the cutoffs, as a share; more lets too many plans through
+_MOST_SLACK = 0.004
 _FEWEST = 3  # goals that are quicker to search together
 _NORMALS = 5  # goals whose prices give the cutoffs their directions
 
 
 class Neighbourhood:
-    """What earlier searches of the space have shown: the plans that won, and how that was proven."""
+    """What earlier searches of the space have shown: the plans that won, and how that was
+    proven.
+    """
 
     def __init__(self, space: DecisionSpace, earlier: Sequence[Search]) -> None:
-        self.space, self.first = space, earlier[0]
+        self.space = space
+        self.first = earlier[0]
         self.winners = dict.fromkeys(search.best.plan for search in earlier)
         bases = {search.coverage.basis for search in earlier}
         self.basis = bases.pop() if len(bases) == 1 and not space.parts else None
 
     def searches(self, goals: Sequence[Goal]) -> Iterator[Search]:
-        """One finished search for each goal. Goals that are near each other should follow each other."""
+        """One finished search for each goal.
+
+        Goals that are near each other should follow each other.
+        """
         if not self.basis or not goals:
             yield from (Search(self.space, goal) for goal in goals)
             return
         group = _JointSearch([_Member(self.space, goal) for goal in goals])
-        for plan in self.winners | dict.fromkeys(self.first.trials if self.basis == "listing" else ()):
+        for plan in self.winners | dict.fromkeys(
+            self.first.trials if self.basis == "listing" else ()
+        ):
             group.attempt(plan)
-        for search in group.finished(self.first.coverage) if self.basis == "listing" else self._explored(group):
+        for search in (
+            group.finished(self.first.coverage)
+            if self.basis == "listing"
+            else self._explored(group)
+        ):
             self.winners[search.best.plan] = None
             yield search
 
     def _explored(self, group: "_JointSearch") -> Iterator[Search]:
-        members, half = group.members, len(group.members) // 2
+        members = group.members
+        half = len(group.members) // 2
         if len(members) >= _FEWEST and not group.is_narrow:
             for some in members[:half], members[half:]:
                 yield from self._explored(_JointSearch(some))
             return
-        coverage = self.space.model.explore(cast(PlanSearch, group)) if len(members) >= _FEWEST else None
+        coverage = (
+            self.space.model.explore(cast(PlanSearch, group)) if len(members) >= _FEWEST else None
+        )
         if coverage and coverage.basis and group.is_within_leeway:  # the corners have fallen since
             yield from group.finished(coverage)
         else:
@@ -70,23 +87,32 @@ class _Member(Search):
 
     @property
     def corner(self) -> Array:
-        corner, row = np.array(self.target.ceilings), self.target.weights.index(1.0)
+        corner = np.array(self.target.ceilings)
+        row = self.target.weights.index(1.0)
         if self.trials and not self.best.violation:
             corner[row] = min(corner[row], self.best.objective)
         return corner
 
 
 class _JointSearch:
-    """What a model's `explore` takes for one search. The goal in the middle stands for all, except in the cutoffs.
+    """What a model's `explore` takes for one search.
+
+    The goal in the middle stands for all, except in the cutoffs.
 
     An attempt has no one trial to give back, and a proof by cutoffs asks for none.
     """
 
-    limited, unbounded = True, False
+    limited = True
+    unbounded = False
 
     def __init__(self, members: Sequence[_Member]) -> None:
-        self.members, self._middle = members, members[len(members) // 2]
-        self.space, self.goal, self.improves = self._middle.space, self._middle.goal, self._middle.improves
+        self.members = members
+        self._middle = members[len(members) // 2]
+        self.space, self.goal, self.improves = (
+            self._middle.space,
+            self._middle.goal,
+            self._middle.improves,
+        )
         self._corners = np.array([member.corner for member in members])
         self._done: dict[Plan, set[Window | None]] = {}
         self._cutoffs: Cutoffs | None = None
@@ -104,17 +130,26 @@ class _JointSearch:
             return
         done.add(near)
         # A plan that is only as good may have fewer tasks.
-        hopeful = self.space.may_reach(plan, self._corners * (1 + 2 * NO_GAIN), near) if self._middle.trials else None
+        hopeful = (
+            self.space.may_reach(plan, self._corners * (1 + 2 * NO_GAIN), near)
+            if self._middle.trials
+            else None
+        )
         pending = [
             (at, member)
             for at, member in enumerate(self.members)
             if (hopeful is None or hopeful[at]) and member.is_new(plan, near)
         ]
-        trials = self.space.optimise_each(plan, [member.target for _, member in pending], near) if pending else []
+        trials = (
+            self.space.optimise_each(plan, [member.target for _, member in pending], near)
+            if pending
+            else []
+        )
         for (at, member), trial in zip(pending, trials, strict=True):
             member.record(plan, near, trial)
             if member.best is trial:
-                self._corners[at], self._cutoffs = member.corner, None
+                self._corners[at] = member.corner
+                self._cutoffs = None
 
     def cutoffs(self, gap: float = 0.0) -> Cutoffs:
         """Only a full proof serves a group, so these take no gap."""
@@ -138,13 +173,19 @@ class _JointSearch:
     def is_narrow(self) -> bool:
         if any(member.best.violation for member in self.members) or not self.is_within_leeway:
             return False
-        # Every corner lies on a ceiling that all have in common, which says nothing of how near they are.
+        # Every corner lies on a ceiling that all have in common, which says nothing of how near
+        # they are.
         own = np.any(self._corners != self._middle.target.ceilings, axis=0)
         corners = np.where(np.isfinite(self._corners), self._corners, 0.0)
-        shares = [corners @ weights / max(level, 1e-100) for weights, level in self.cutoffs() if own @ weights]
+        shares = [
+            corners @ weights / max(level, 1e-100)
+            for weights, level in self.cutoffs()
+            if own @ weights
+        ]
         return not shares or bool(np.max(shares, axis=0).min() >= 1 - _MOST_SLACK)
 
     def finished(self, coverage: Coverage) -> Sequence[Search]:
         for member in self.members:
-            member.coverage, member.compared = coverage, len(self._done)
+            member.coverage = coverage
+            member.compared = len(self._done)
         return self.members

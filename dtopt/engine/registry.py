@@ -20,7 +20,15 @@ from dtopt.models.protocol import Model
 from dtopt.reductions import reduced, steps_of
 from dtopt.reductions.parts import parts_of
 from dtopt.reductions.scenarios import Scenarios, pooled, scenarios_of
-from dtopt.simulators import availability, component, dated_graph, delay_time, hidden_failure, life, system
+from dtopt.simulators import (
+    availability,
+    component,
+    dated_graph,
+    delay_time,
+    hidden_failure,
+    life,
+    system,
+)
 from dtopt.simulators.protocol import Simulator
 from dtopt.study import Policy, Study
 from dtopt.support.errors import InputError
@@ -32,7 +40,9 @@ if TYPE_CHECKING:
 
 
 def _late(module: str, name: str) -> Callable[[], Any]:
-    """Pyomo takes longer to load than most studies take to solve, so what needs it is imported when it is used."""
+    """Pyomo takes longer to load than most studies take to solve, so what needs it is imported when
+    it is used.
+    """
     return lambda: getattr(import_module(module), name)
 
 
@@ -52,8 +62,10 @@ class Entry:
         space: The decisions, as the grid path searches them.
         ipopt_path: Gives the class that checks those decisions through Pyomo.
         parts: Splits a reduced study into studies whose metrics add up, if it falls apart.
-        pooled: Makes one study whose metrics are the mean of a few scenarios, if the model has such a form.
-        is_slow: Whether one evaluation takes so long that fewer scenarios and rivals are worked out.
+        pooled: Makes one study whose metrics are the mean of a few scenarios, if the model has such
+            a form.
+        is_slow: Whether one evaluation takes so long that fewer scenarios and rivals are worked
+            out.
     """
 
     model: Callable[[Any], Model]
@@ -95,10 +107,16 @@ REGISTRY = {
         ComponentModel,
         _formulation("component"),
         component.simulate,
-        batches=lambda study: not study.inspections and not study.component.delay and not study.discount,
+        batches=lambda study: (
+            not study.inspections and not study.component.delay and not study.discount
+        ),
     ),
     "hidden-failure": Entry(
-        HiddenFailure, _formulation("hidden_failure"), hidden_failure.simulate, batches=lambda study: True, nests=True
+        HiddenFailure,
+        _formulation("hidden_failure"),
+        hidden_failure.simulate,
+        batches=lambda study: True,
+        nests=True,
     ),
     "system": Entry(GraphsOnDates, _formulation("dated"), system.simulate, is_slow=True),
 }
@@ -108,7 +126,9 @@ def entry_of(study: Study) -> Entry:
     """The entry of a study's kind. Over scenarios, its formulation has a block for each."""
     if study.kind not in REGISTRY:
         if not isinstance(entry := load_plugins(study.kind).get(study.kind), Entry):
-            cause = f'no Entry is registered for "{study.kind}"; add it to the entry points {GROUP}.'
+            cause = (
+                f'no Entry is registered for "{study.kind}"; add it to the entry points {GROUP}.'
+            )
             raise InputError(cause, key="model")
         REGISTRY[study.kind] = entry
     entry = REGISTRY[study.kind]
@@ -122,7 +142,10 @@ def _over_scenarios(entry: Entry) -> "Formulation":
 
 
 def model_of(study: Study) -> Model:
-    """The NumPy model of a stated study. With ranges or scenarios, its metrics are expected values."""
+    """The NumPy model of a stated study.
+
+    With ranges or scenarios, its metrics are expected values.
+    """
     if study.is_uncertain:
         pool = entry_of(study).pooled if study.scenarios else None
         return model_of(pool(study.scenarios)) if pool else expectation_of(study)
@@ -151,14 +174,22 @@ def space_of(study: Study, model: Model | None = None) -> DecisionSpace:
 
 
 def notes_on(study: Study, model: Model, policy: Policy) -> list[Remark]:
-    """What the study, its model and the reductions between them say of an answer with this policy."""
+    """What the study, its model and the reductions between them say of an answer with this
+    policy.
+    """
     inverted = [
-        note for step in reversed(steps_of(study)) for note in step.reduction.invert(step.study, step.simpler, policy)
+        note
+        for step in reversed(steps_of(study))
+        for note in step.reduction.invert(step.study, step.simpler, policy)
     ]
     return [*cautions_on(study), *model.notes(policy), *inverted]
 
 
 def cautions_on(study: Study) -> list[Caution]:
     """Signs that the study does not say what its author meant, whatever the answer."""
-    of_steps = (each for step in steps_of(study) for each in step.reduction.cautions(step.study, step.simpler))
+    of_steps = (
+        each
+        for step in steps_of(study)
+        for each in step.reduction.cautions(step.study, step.simpler)
+    )
     return [*study.cautions(), *of_steps]

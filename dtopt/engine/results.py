@@ -1,4 +1,6 @@
-"""What all answers share: one vocabulary of statuses, schedules, the check, and facts that wait for their words."""
+"""What all answers share: one vocabulary of statuses, schedules, the check, and facts that wait for
+their words.
+"""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -15,7 +17,10 @@ from dtopt.support.serialising import Internal, Serialisable, UnlessEmpty, named
 
 FORMAT = 1
 # The usual one, cyipopt, goes without saying.
-_ROUTES: dict[str | None, str] = {"casadi": " IPOPT came from CasADi.", "program": " IPOPT ran as the ipopt program."}
+_ROUTES: dict[str | None, str] = {
+    "casadi": " IPOPT came from CasADi.",
+    "program": " IPOPT ran as the ipopt program.",
+}
 Status = Literal["optimal", "at_limit", "run_to_failure", "infeasible", "failed"]
 IntervalsInHours = Annotated[Intervals, named("intervals_h")]
 DatesInHours = Annotated[UnlessEmpty[Mapping[str, Sequence[float]] | None], named("dates_h")]
@@ -23,7 +28,10 @@ DatesInHours = Annotated[UnlessEmpty[Mapping[str, Sequence[float]] | None], name
 
 @dataclass(frozen=True, kw_only=True)
 class Answer(Serialisable):
-    """An analysis gives `facts`. `dtopt.report.worded` makes notes and warnings of them, and supplies `render`."""
+    """An analysis gives `facts`.
+
+    `dtopt.report.worded` makes notes and warnings of them, and supplies `render`.
+    """
 
     format: int = field(default=FORMAT, repr=False)
     facts: Internal[Sequence[Remark]] = field(default=(), repr=False)
@@ -38,7 +46,9 @@ class Answer(Serialisable):
 def _as_tables(details: Sequence[Detail]) -> dict[str, Any]:
     tables: dict[str, Any] = {}
     for detail in details:
-        reduce(lambda table, key: table.setdefault(key, {}), detail.within, tables)[detail.key] = detail.value
+        reduce(lambda table, key: table.setdefault(key, {}), detail.within, tables)[detail.key] = (
+            detail.value
+        )
     return tables
 
 
@@ -56,7 +66,9 @@ class Schedule(Serialisable):
 
     intervals: IntervalsInHours
     metrics: Metrics
-    details: Annotated[UnlessEmpty[tuple[Detail, ...]], shown_as(_as_tables)] = field(default=(), repr=False)
+    details: Annotated[UnlessEmpty[tuple[Detail, ...]], shown_as(_as_tables)] = field(
+        default=(), repr=False
+    )
     nested: UnlessEmpty["Schedule | None"] = field(default=None, repr=False)
     dates: DatesInHours = field(default=None, repr=False)
 
@@ -68,7 +80,9 @@ class Schedule(Serialisable):
     @property
     def policy(self) -> Policy:
         """The intervals, with whatever else is decided."""
-        return self.intervals if isinstance(self.intervals, Policy) else Policy.fixed(self.intervals)
+        return (
+            self.intervals if isinstance(self.intervals, Policy) else Policy.fixed(self.intervals)
+        )
 
 
 @dataclass(frozen=True)
@@ -79,7 +93,9 @@ class SolverAnswer(Serialisable):
     through: UnlessEmpty[str | None] = None  # how IPOPT was reached
 
     @classmethod
-    def of_ipopt(cls, objective: float, intervals: Intervals, kkt_error: float | None = None) -> "SolverAnswer":
+    def of_ipopt(
+        cls, objective: float, intervals: Intervals, kkt_error: float | None = None
+    ) -> "SolverAnswer":
         from dtopt.solvers.ipopt import backend
 
         return cls(objective, intervals, kkt_error, backend())
@@ -104,7 +120,9 @@ class Check(Serialisable):
     has_failed: Internal[bool] = False
 
     @classmethod
-    def failed(cls, reason: str, solvers: dict[str, SolverAnswer] | None = None, scope: str = "") -> "Check":
+    def failed(
+        cls, reason: str, solvers: dict[str, SolverAnswer] | None = None, scope: str = ""
+    ) -> "Check":
         """A solver that failed has not agreed."""
         return cls("skipped", solvers or {}, reason, scope, has_failed=True)
 
@@ -114,8 +132,8 @@ class Check(Serialisable):
         if not self.has_failed:
             return []
         text = (
-            f"{self.reason[0].upper()}{self.reason[1:]}, so no second solver has confirmed this answer. "
-            "Look for an extreme input, and compare with a simulation."
+            f"{self.reason[0].upper()}{self.reason[1:]}, so no second solver has confirmed this "
+            "answer. Look for an extreme input, and compare with a simulation."
         )
         return [Caution(text, "solver failed")]
 
@@ -139,16 +157,22 @@ class Check(Serialisable):
         if self.status == "agreed":
             digits = min(9, math.floor(-math.log10(self.difference + 1e-300)))
             closely = f" to {digits} digits" if digits > 1 else ""
-            route = _ROUTES.get(self.solvers["ipopt"].through, "") if "ipopt" in self.solvers else ""
+            route = (
+                _ROUTES.get(self.solvers["ipopt"].through, "") if "ipopt" in self.solvers else ""
+            )
             return f"Check: IPOPT and the grid solver agree{closely}. {self.scope}".strip() + route
         answers = []
         for name, answer in self.solvers.items():
-            at = listed((f"{task} = {hours:.6g} h" for task, hours in answer.intervals.items()), most=12)
+            at = listed(
+                (f"{task} = {hours:.6g} h" for task, hours in answer.intervals.items()), most=12
+            )
             answers.append(f"{name} finds {answer.objective:.10g} per hour{at and f' at {at}'}")
         return f"Check FAILED, the solvers disagree: {self.reason or '; '.join(answers)}."
 
 
-def status_of(hours: Intervals | None, binds: bool, feasible: bool = True, check: Check | None = None) -> Status:
+def status_of(
+    hours: Intervals | None, binds: bool, feasible: bool = True, check: Check | None = None
+) -> Status:
     if check and check.status == "disagreed":
         return "failed"
     if not feasible:

@@ -42,7 +42,8 @@ class Search:
         tracked = progress.track(self.space.parts, "Solving the tasks apart", len(self.space.parts))
         parts = [Search(part, Goal(self.goal.weights)) for part in tracked]
         bests = [part.best for part in parts]
-        if not parts or (best := joined(self.study, bests, self.target)).violation:  # a limit ties them together
+        # a limit ties them together
+        if not parts or (best := joined(self.study, bests, self.target)).violation:
             return self._explore_priced(parts) or self.space.explore(self, self.target)
         for at, part in enumerate(parts):
             for rival in part.rivals(1):
@@ -55,10 +56,19 @@ class Search:
         return next(unproven, Coverage(note=f"{_solved_apart(parts)}."))
 
     def _explore_priced(self, parts: Sequence["Search"]) -> Coverage | None:
-        """None unless the prices prove a plan to be the best. Few tasks are quicker to solve together."""
-        if not parts or len(self.study.tasks) <= _FEW_TASKS or not all(part.coverage.proven for part in parts):
+        """None unless the prices prove a plan to be the best.
+
+        Few tasks are quicker to solve together.
+        """
+        if (
+            not parts
+            or len(self.study.tasks) <= _FEW_TASKS
+            or not all(part.coverage.proven for part in parts)
+        ):
             return None
-        pricing = priced(self.study, lambda goal: [Search(part.space, goal).best for part in parts], self.target)
+        pricing = priced(
+            self.study, lambda goal: [Search(part.space, goal).best for part in parts], self.target
+        )
         if not (best := pricing.feasible) or best.runaway:
             return None
         if best.objective * (1 - NO_GAIN / 100) <= pricing.bound:
@@ -68,7 +78,11 @@ class Search:
             for _, trial in pricing.mix:
                 self.attempt(trial.plan)
         is_proven = not self.best.violation and self.best.objective * (1 - NO_GAIN) <= pricing.bound
-        return Coverage(note=f"{_solved_apart(parts)}, with a price on each limit.") if is_proven else None
+        return (
+            Coverage(note=f"{_solved_apart(parts)}, with a price on each limit.")
+            if is_proven
+            else None
+        )
 
     @property
     def best(self) -> Trial:
@@ -104,12 +118,17 @@ class Search:
         self._contenders = [best, *sorted(trials, key=lambda each: each.objective)[:8]]
 
     def break_tie(self, others: Sequence[str], noise: float) -> None:
-        """If the best lies on a plateau of its one metric, move it to where the others are clearly better."""
-        best, (metric,) = self.best, self.goal.weights
+        """If the best lies on a plateau of its one metric, move it to where the others are clearly
+        better.
+        """
+        best = self.best
+        (metric,) = self.goal.weights
         weights = {name: 1 / value for name in others if (value := best.metrics[name])}
         if not weights or not best.plan.bounds:
             return
-        goal = Goal(weights, self.goal.ceilings).capped({metric: best.objective * (1 + NO_GAIN / 2) + noise})
+        goal = Goal(weights, self.goal.ceilings).capped(
+            {metric: best.objective * (1 + NO_GAIN / 2) + noise}
+        )
         trial = self.space.optimise(best.plan, target_of(goal, self.study))
         if not trial.violation and not trial.runaway and trial.objective < len(weights) - _CLEARLY:
             self.trials[best.plan] = replace(trial, objective=trial.metrics[metric])
@@ -117,24 +136,34 @@ class Search:
 
     def improves(self, plan: Plan) -> bool:
         trial = self.space.optimise(plan, self.target)
-        return trial.violation <= self.best.violation and trial.objective * (1 - NO_GAIN) <= self.best.objective
+        return (
+            trial.violation <= self.best.violation
+            and trial.objective * (1 - NO_GAIN) <= self.best.objective
+        )
 
     def cutoffs(self, gap: float = 0.0) -> Cutoffs:
         if gap not in self._cutoffs:
-            self._cutoffs[gap] = self._cutoffs_after(self.best if self.trials else None, max(gap, NO_GAIN))
+            self._cutoffs[gap] = self._cutoffs_after(
+                self.best if self.trials else None, max(gap, NO_GAIN)
+            )
         return self._cutoffs[gap]
 
     def _cutoffs_after(self, best: Trial | None, gap: float) -> Cutoffs:
-        weights, ceilings = self.target.weights, self.target.ceilings
+        weights = self.target.weights
+        ceilings = self.target.ceilings
         slack = 1 + (best.violation * (1 - 1e-3) if best and best.violation else FEASIBLE)
-        cutoffs = [Cutoff(self.target.row(row), ceilings[row] * slack) for row in self.target.limited]
+        cutoffs = [
+            Cutoff(self.target.row(row), ceilings[row] * slack) for row in self.target.limited
+        ]
         if best and not best.violation:
             level = best.objective * (1 - gap)
             cutoffs.append(Cutoff(weights, level))
             # Whatever meets the limits and beats the best also beats it with the limits priced in.
             if self.limited and (prices := self.space.prices(best, self.target)[0]):
                 priced = tuple(weight + prices.get(row, 0.0) for row, weight in enumerate(weights))
-                cutoffs.append(Cutoff(priced, level + sum(p * ceilings[row] for row, p in prices.items())))
+                cutoffs.append(
+                    Cutoff(priced, level + sum(p * ceilings[row] for row, p in prices.items()))
+                )
         return tuple(cutoffs)
 
     @property
@@ -146,39 +175,60 @@ class Search:
         hours = best.policy
         for tie in self.study.ties:
             done = sorted(hours[name] for name in tie if hours[name] < math.inf)
-            first = [task for task in self.study.tasks if task.name in tie and [hours[task.name]] == done[:1]]
+            first = [
+                task
+                for task in self.study.tasks
+                if task.name in tie and [hours[task.name]] == done[:1]
+            ]
             if len(set(done)) < 2 or any(
                 task.min or task.allowed for task in self.study.restricted(hours) if task in first
             ):
                 continue
-            # Visits on fixed dates are followed one by one, so their search stops short of a huge ratio.
+            # Visits on fixed dates are followed one by one, so their search stops short of a huge
+            # ratio.
             one_by_one = self.study.nesting == "common period"
-            nearer = Plan.fixed(hours | {task.name: done[0] / (2 if one_by_one else 4096) for task in first})
+            nearer = Plan.fixed(
+                hours | {task.name: done[0] / (2 if one_by_one else 4096) for task in first}
+            )
             if (not one_by_one or done[-1] > 1000 * done[0]) and self.improves(nearer):
                 return True
         return False
 
     @property
     def at_the_edge(self) -> bool:
-        """Whether the best value is only approached: at an interval of zero or infinity, or at a standstill."""
+        """Whether the best value is only approached: at an interval of zero or infinity, or at a
+        standstill.
+        """
         return bool(self.best.runaway) or self.unbounded or self.best.metrics.downtime > STANDSTILL
 
     def rivals(self, count: int) -> list[Trial]:
-        others = (t for t in self.trials.values() if t.plan != self.best.plan and not t.violation and not t.runaway)
+        others = (
+            t
+            for t in self.trials.values()
+            if t.plan != self.best.plan and not t.violation and not t.runaway
+        )
         best = self.best.policy
         distinct = {
-            (*trial.policy.values(), *trial.policy.x): trial for trial in others if not trial.policy.is_same(best)
+            (*trial.policy.values(), *trial.policy.x): trial
+            for trial in others
+            if not trial.policy.is_same(best)
         }
         ranked = sorted(distinct.values(), key=lambda trial: trial.objective)
-        return list(itertools.islice((trial for trial in ranked if not self._is_padded(trial)), count))
+        return list(
+            itertools.islice((trial for trial in ranked if not self._is_padded(trial)), count)
+        )
 
     def leading_plans(self, rivals: int) -> list[Plan]:
         """Those of the best, of so many rivals, and of doing nothing."""
         never = self.trials.get(self.study.policy(self.study.never).plan)
-        return list(dict.fromkeys(trial.plan for trial in (self.best, *self.rivals(rivals), never) if trial))
+        return list(
+            dict.fromkeys(trial.plan for trial in (self.best, *self.rivals(rivals), never) if trial)
+        )
 
     def _is_padded(self, trial: Trial) -> bool:
-        """Whether it is a rival only because a top type that does not pay is done so rarely that it hardly counts."""
+        """Whether it is a rival only because a top type that does not pay is done so rarely that it
+        hardly counts.
+        """
         if len(self.study.ties) == len(self.study.tasks) or not trial.plan.bounds:
             return False
         done = [name for name in trial.policy if name not in trial.plan.dropped]
@@ -190,4 +240,7 @@ class Search:
 
 
 def _solved_apart(parts: Sequence[Search]) -> str:
-    return f"The tasks fall into {len(parts)} groups that share no defect, and each group was solved alone"
+    return (
+        f"The tasks fall into {len(parts)} groups that share no defect, and each group was solved "
+        "alone"
+    )

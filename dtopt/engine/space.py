@@ -1,6 +1,7 @@
 """The decisions of a model, as the grid path searches them. By default they are intervals.
 
-A model that decides anything else subclasses `DecisionSpace`, and names its subclass in its registry entry.
+A model that decides anything else subclasses `DecisionSpace`, and names its subclass in its
+registry entry.
 """
 
 import math
@@ -31,7 +32,9 @@ class BoundPrice(NamedTuple):
 
 
 class DecisionSpace:
-    """A model's plans, with what has been sampled of each. Searches for different goals can share it.
+    """A model's plans, with what has been sampled of each.
+
+    Searches for different goals can share it.
 
     Attributes:
         study: As it was stated.
@@ -60,7 +63,9 @@ class DecisionSpace:
         """The best point of one plan, over all of its range or starting from a window."""
         return self.optimise_each(plan, [target], near)[0]
 
-    def optimise_each(self, plan: Plan, targets: Sequence[Target], near: Window | None = None) -> list[Trial]:
+    def optimise_each(
+        self, plan: Plan, targets: Sequence[Target], near: Window | None = None
+    ) -> list[Trial]:
         """The same for several targets, which share the calls of the model."""
         if not plan.bounds:
             points = [target.point(np.empty(0), self.at(plan)) for target in targets]
@@ -79,7 +84,9 @@ class DecisionSpace:
         return np.ones(len(corners), dtype=bool)
 
     def prices(self, trial: Trial, target: Target) -> tuple[dict[int, float], list[BoundPrice]]:
-        """The objective gained for each unit by which a ceiling is eased, by row; and likewise a min or a max."""
+        """The objective gained for each unit by which a ceiling is eased, by row; and likewise a
+        min or a max.
+        """
         point = Point(np.log(trial.x), trial.values, trial.objective, trial.violation)
         bounds = [_logs(window) for window in trial.plan.bounds]
         of_ceilings, of_bounds = multipliers(self._function(trial.plan), target, point, bounds)
@@ -88,7 +95,9 @@ class DecisionSpace:
         for (variable, side), price in of_bounds.items():
             key = ("min", "max")[side]
             for task in self.study.restricted(hours):
-                is_at_bound = math.isclose(hours[task.name], getattr(task, key) or 0.0, rel_tol=1e-7)
+                is_at_bound = math.isclose(
+                    hours[task.name], getattr(task, key) or 0.0, rel_tol=1e-7
+                )
                 if is_at_bound and trial.plan.intervals[task.name][0] == variable:
                     found.append(BoundPrice(task.name, key, price / hours[task.name]))
                     break
@@ -97,13 +106,18 @@ class DecisionSpace:
     def require_optimum(self, best: Trial, target: Target) -> None:
         """Refuse a best trial that lies at the end of what this space searches."""
 
-    def near_optimal(self, trial: Trial, target: Target, others: Collection[Trial]) -> dict[str, Window]:
+    def near_optimal(
+        self, trial: Trial, target: Target, others: Collection[Trial]
+    ) -> dict[str, Window]:
         """How far each interval can move, within the limits, before the objective is 5 % worse.
 
-        Nested intervals move together, and independent ones alone. Listed ones range over the `others`.
+        Nested intervals move together, and independent ones alone. Listed ones range over the
+        `others`.
         """
         level = trial.objective * (1 + NEAR_OPTIMAL)
-        near = [other.policy for other in others if not other.violation and other.objective <= level]
+        near = [
+            other.policy for other in others if not other.violation and other.objective <= level
+        ]
         ranges = {}
         stretches = {}
         for name, (variable, factor) in trial.plan.intervals.items():
@@ -128,13 +142,27 @@ class DecisionSpace:
         return {}
 
     def neighbours(self, trial: Trial, far_too: bool) -> list[Points]:
-        """Points that give the slope and the bend along each variable and, if asked, the shape further out."""
+        """Points that give the slope and the bend along each variable and, if asked, the shape
+        further out.
+        """
         count = len(trial.x)
         if not count:
             return []
-        moves = [np.eye(count) * step for step in [NEIGHBOURHOOD, 2 * NEIGHBOURHOOD][: 2 if count == 1 else 1]]
-        moves += [np.eye(count) * step if count < 3 else np.full((count, 1), step) for step in _FURTHER if far_too]
-        return [Points(trial.plan, trial.x[:, None] * np.exp(np.hstack([*moves, *(-each for each in moves)])))]
+        moves = [
+            np.eye(count) * step
+            for step in [NEIGHBOURHOOD, 2 * NEIGHBOURHOOD][: 2 if count == 1 else 1]
+        ]
+        moves += [
+            np.eye(count) * step if count < 3 else np.full((count, 1), step)
+            for step in _FURTHER
+            if far_too
+        ]
+        return [
+            Points(
+                trial.plan,
+                trial.x[:, None] * np.exp(np.hstack([*moves, *(-each for each in moves)])),
+            )
+        ]
 
     def _function(self, plan: Plan) -> Function:
         return lambda x: self.model.rates(plan, np.exp(x))
@@ -144,7 +172,9 @@ class DecisionSpace:
             low, high = _logs(self.model.span)
             bounds = [_logs(window) for window in plan.bounds]
             if len(bounds) == 1:
-                cycle = max(factor for variable, factor in plan.intervals.values() if variable is not None)
+                cycle = max(
+                    factor for variable, factor in plan.intervals.values() if variable is not None
+                )
                 span = low - math.log(cycle), high
                 self._solvers[plan] = Line(self._function(plan), bounds[0], span, self.model.step)
             else:
@@ -157,7 +187,12 @@ class DecisionSpace:
         if not isinstance(line, Line):
             whole = line.function
             moves = np.arange(len(x))[:, None] == variable
-            line = Line(lambda y: whole(np.where(moves, y, x[:, None])), tuple(line.bounds[variable]), line.span, 0.5)
+            line = Line(
+                lambda y: whole(np.where(moves, y, x[:, None])),
+                tuple(line.bounds[variable]),
+                line.span,
+                0.5,
+            )
         low, high = line.stretch(x[variable], target, level)
         shortest, longest = trial.plan.bounds[variable]
         hours = trial.x[variable]

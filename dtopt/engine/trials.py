@@ -1,4 +1,6 @@
-"""From a goal to what the grid solver minimises, and from its points to trials that can be compared."""
+"""From a goal to what the grid solver minimises, and from its points to trials that can be
+compared.
+"""
 
 import math
 from collections.abc import Iterable
@@ -15,16 +17,23 @@ STANDSTILL = 1 - 1e-6  # a downtime above this is a machine that never runs
 
 
 def target_of(goal: Goal, study: Study) -> Target:
-    """The goal on the study's rows. Downtime can never pass 1, so that is a ceiling of every goal."""
+    """The goal on the study's rows.
+
+    Downtime can never pass 1, so that is a ceiling of every goal.
+    """
     ceilings = goal.capped({"downtime": 1.0}).ceilings
     rows = study.rows
-    return Target(tuple(goal.weights.get(row, 0.0) for row in rows), tuple(ceilings.get(row, math.inf) for row in rows))
+    return Target(
+        tuple(goal.weights.get(row, 0.0) for row in rows),
+        tuple(ceilings.get(row, math.inf) for row in rows),
+    )
 
 
 def trial_of(plan: Plan, point: Point) -> Trial:
     """Of a point in the logarithms of the plan's variables."""
     hours = np.exp(point.x)
-    for variable, bounds in enumerate(plan.bounds):  # an interval at its bound is that bound, to the last digit
+    # an interval at its bound is that bound, to the last digit
+    for variable, bounds in enumerate(plan.bounds):
         for bound in bounds:
             if math.isclose(hours[variable], bound, rel_tol=1e-9):
                 hours[variable] = bound
@@ -55,4 +64,8 @@ def contenders(trials: Iterable[Trial]) -> list[Trial]:
 def preferred(study: Study, trials: Iterable[Trial]) -> Trial:
     """The best trial; of equally good ones, that with the fewest tasks."""
     first, *others = {id(trial): trial for trial in contenders(trials)}.values()
-    return min(first, *others, key=lambda trial: (tasks_done(study, trial.plan), trial.objective)) if others else first
+    return (
+        min(first, *others, key=lambda trial: (tasks_done(study, trial.plan), trial.objective))
+        if others
+        else first
+    )

@@ -19,7 +19,14 @@ from dtopt.fitting.ranking import Fitted, draws_of
 from dtopt.fitting.reproducing import with_downtime, with_steady_state
 from dtopt.fitting.result import Fit, Recommendation
 from dtopt.fitting.spacings import spacings_in, today_of
-from dtopt.fitting.studies import blank_study, defect_values, held_at, law_values, stated, stated_interval
+from dtopt.fitting.studies import (
+    blank_study,
+    defect_values,
+    held_at,
+    law_values,
+    stated,
+    stated_interval,
+)
 from dtopt.reductions.scenarios import scenarios_of, value_at
 from dtopt.study import DelayTimeStudy, Intervals, Study
 from dtopt.study.uncertain import values_at
@@ -28,13 +35,17 @@ from dtopt.support.facts import Fact
 from dtopt.tables.logs import FAILURE, Log
 
 
-def advised_on_defects(fit: Fit, kinds: Mapping[str, KindFit], log: Log, given: Study | None) -> Fit:
+def advised_on_defects(
+    fit: Fit, kinds: Mapping[str, KindFit], log: Log, given: Study | None
+) -> Fit:
     if not any(kind.fits for kind in kinds.values()):
         return fit
     spacings = spacings_in(log)
-    base, effects = given or blank_study(fit.model, log.name, log.scheme), LoggedEffects(log)
+    base = given or blank_study(fit.model, log.name, log.scheme)
+    effects = LoggedEffects(log)
     assert isinstance(base, DelayTimeStudy)
-    if len(base.inspections) > 1:  # so that fitted chances and costs cannot put its nesting in doubt
+    # so that fitted chances and costs cannot put its nesting in doubt
+    if len(base.inspections) > 1:
         base = base.with_values({"separate": base.separate})
         assert isinstance(base, DelayTimeStudy)
     effects.add_defects_and_visits(base)
@@ -46,15 +57,24 @@ def advised_on_defects(fit: Fit, kinds: Mapping[str, KindFit], log: Log, given: 
 
     for name, kind in kinds.items():
         changes |= defect_values(log.scheme, name, kind)
-    today = {task: stated_interval(hours, log.day) for task, hours in today_of(base, spacings).items()}
-    changes |= {f"inspections.{t.name}.current": today[t.name] for t in base.tasks if today and t.current is None}
+    today = {
+        task: stated_interval(hours, log.day) for task, hours in today_of(base, spacings).items()
+    }
+    changes |= {
+        f"inspections.{t.name}.current": today[t.name]
+        for t in base.tasks
+        if today and t.current is None
+    }
     held, doubts = _unproven(log, kinds, spacings)
     kept = {
-        task: today.get(task) or stated_interval(spacings[task].recent if task in spacings else math.inf, log.day)
+        task: today.get(task)
+        or stated_interval(spacings[task].recent if task in spacings else math.inf, log.day)
         for task in held
     }
     study = base.with_values(changes)
-    capped = _not_longer(study, [doubt.task for doubt in doubts if isinstance(doubt, facts.PartlyKnown)], log.day)
+    capped = _not_longer(
+        study, [doubt.task for doubt in doubts if isinstance(doubt, facts.PartlyKnown)], log.day
+    )
     study = held_at(study.with_values(capped), kept)
     changes |= capped
     changes |= {f"inspections.{task}.allowed": [interval] for task, interval in kept.items()}
@@ -62,7 +82,10 @@ def advised_on_defects(fit: Fit, kinds: Mapping[str, KindFit], log: Log, given: 
     if given is None:
         return fit
     if study.life < math.inf:
-        remedy = "the study has a horizon. Write the fitted study with --out, and choose its dates with `dtopt solve`."
+        remedy = (
+            "the study has a horizon. Write the fitted study with --out, and choose its dates "
+            "with `dtopt solve`."
+        )
         return replace(fit, facts=[*fit.facts, facts.NoAdvice(remedy)])
 
     rng = np.random.default_rng([fit.seed, len(FAMILIES)])
@@ -71,9 +94,11 @@ def advised_on_defects(fit: Fit, kinds: Mapping[str, KindFit], log: Log, given: 
         for name, kind in kinds.items()
         if kind.supported
     ]
-    by_kind = [[draws[row] for row in rng.permutation(len(draws))] for draws in by_kind]  # they come law by law
+    # they come law by law
+    by_kind = [[draws[row] for row in rng.permutation(len(draws))] for draws in by_kind]
     plausible = [
-        {path: value for part in parts for path, value in part.items()} for parts in zip(*by_kind, strict=True)
+        {path: value for part in parts for path, value in part.items()}
+        for parts in zip(*by_kind, strict=True)
     ]
     fit = _with_advice(fit, plausible, study.current, held)
     if not fit.recommendation:
@@ -86,7 +111,9 @@ def advised_on_defects(fit: Fit, kinds: Mapping[str, KindFit], log: Log, given: 
     return replace(fit, facts=[*fit.facts, *far])
 
 
-def advised_on_lives(fit: Fit, fits: Sequence[Fitted], log: Log, lives: Lives, given: Study | None) -> Fit:
+def advised_on_lives(
+    fit: Fit, fits: Sequence[Fitted], log: Log, lives: Lives, given: Study | None
+) -> Fit:
     if not fits:
         return fit
     effects = LoggedEffects(log)
@@ -101,7 +128,9 @@ def advised_on_lives(fit: Fit, fits: Sequence[Fitted], log: Log, lives: Lives, g
     if given is None:
         return fit
     draws = draws_of(fits, np.random.default_rng([fit.seed, len(FAMILIES)]))
-    fit = _with_advice(fit, [{"component.onset": law_values(*draw)} for draw in draws], study.current)
+    fit = _with_advice(
+        fit, [{"component.onset": law_values(*draw)} for draw in draws], study.current
+    )
     longest = float(lives.length.max())
     if (advice := fit.recommendation) and longest < advice.interval.value < math.inf:
         return replace(fit, facts=[*fit.facts, facts.BeyondTheLog(advice.name, (longest, longest))])
@@ -123,7 +152,10 @@ def _with_study(
     if given and given.uncertain:
         doubts = [
             *doubts,
-            facts.RangesInFit([path for path in given.uncertain if path not in study.uncertain], [*study.uncertain]),
+            facts.RangesInFit(
+                [path for path in given.uncertain if path not in study.uncertain],
+                [*study.uncertain],
+            ),
         ]
     return replace(
         fit,
@@ -134,9 +166,15 @@ def _with_study(
     )
 
 
-def _unproven(log: Log, kinds: Mapping[str, KindFit], in_log: Mapping[str, object]) -> tuple[list[str], list[Fact]]:
-    """The types that stay as they are today. That a log cannot show what a type does is no reason to drop it."""
-    held, doubts = [], list[Fact]()
+def _unproven(
+    log: Log, kinds: Mapping[str, KindFit], in_log: Mapping[str, object]
+) -> tuple[list[str], list[Fact]]:
+    """The types that stay as they are today.
+
+    That a log cannot show what a type does is no reason to drop it.
+    """
+    held = []
+    doubts = list[Fact]()
     for task, finds in zip(log.scheme.tasks, log.scheme.detects, strict=True):
         own = [name for name, can in zip(kinds, finds, strict=True) if can]
         unclear = [name for name in own if not kinds[name].supported]
@@ -149,7 +187,9 @@ def _unproven(log: Log, kinds: Mapping[str, KindFit], in_log: Mapping[str, objec
 
 
 def _not_longer(study: Study, names: Sequence[str], day: float) -> dict[str, str]:
-    """A `max` of today's interval for these types, unless the study's own `min`, `max` or `allowed` settles it."""
+    """A `max` of today's interval for these types, unless the study's own `min`, `max` or `allowed`
+    settles it.
+    """
     capped = {}
     for task in study.tasks:
         shortest = min(task.choices, default=math.inf) if task.allowed else task.shortest
@@ -159,7 +199,10 @@ def _not_longer(study: Study, names: Sequence[str], day: float) -> dict[str, str
 
 
 def _with_advice(
-    fit: Fit, plausible: Sequence[Mapping[str, Any]], today: Intervals | None, held: Sequence[str] = ()
+    fit: Fit,
+    plausible: Sequence[Mapping[str, Any]],
+    today: Intervals | None,
+    held: Sequence[str] = (),
 ) -> Fit:
     assert fit.study
     try:
@@ -167,7 +210,8 @@ def _with_advice(
     except InputError as error:
         if not fit.by:
             raise
-        return replace(fit, facts=[*fit.facts, facts.NoAdvice(str(error))])  # the other groups may still have one
+        # the other groups may still have one
+        return replace(fit, facts=[*fit.facts, facts.NoAdvice(str(error))])
     advice = Recommendation(
         status=decision.status,
         intervals=decision.intervals,
@@ -183,10 +227,14 @@ def _with_advice(
 
 
 def _with_ranges(study: Study, draws: Sequence[Mapping[str, Any]]) -> Sequence[Mapping[str, Any]]:
-    """Each draw with one scenario of the inputs that are uncertain, and that the log says nothing of."""
+    """Each draw with one scenario of the inputs that are uncertain, and that the log says nothing
+    of.
+    """
     if not study.ranges:
         return draws
     scores = scenarios_of(study).scores[:, : len(draws)]
-    drawn = np.transpose([value_at(each, own) for each, own in zip(study.ranges, scores, strict=True)]).tolist()
+    drawn = np.transpose(
+        [value_at(each, own) for each, own in zip(study.ranges, scores, strict=True)]
+    ).tolist()
     scenarios = (values_at(study, dict(zip(study.ranges, row, strict=True))) for row in drawn)
     return [{**scenario, **draw} for draw, scenario in zip(draws, itertools.cycle(scenarios))]

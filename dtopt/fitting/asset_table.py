@@ -10,11 +10,18 @@ from dtopt.fitting.result import Fit
 
 
 def asset_table(fits: Sequence[Fit]) -> pl.DataFrame:
-    """A group that cannot tell is left out: with empty cells, its assets would be planned from the study's guesses."""
-    rows, repeats = [], has_repeats(fits)
+    """A group that cannot tell is left out: with empty cells, its assets would be planned from the
+    study's guesses.
+    """
+    rows = []
+    repeats = has_repeats(fits)
     for fit in fits:
         if fit.study:
-            labels = {column: value for column, value in (fit.by or {}).items() if column.lower() != "asset"}
+            labels = {
+                column: value
+                for column, value in (fit.by or {}).items()
+                if column.lower() != "asset"
+            }
             cells = {path: _cell(value) for path, value in fit.changes.items()}
             suffix = f" ({', '.join((fit.by or {}).values())})" if repeats else ""
             rows += [{"asset": name + suffix, **labels, **cells} for name in fit.assets]

@@ -18,27 +18,40 @@ _LEVEL = 0.002
 def scatter(observed: Array, expected: Array) -> float:
     """The variance of counts as a multiple of Poisson's; 1 unless it is clearly more."""
     kept = expected > 0
-    observed, expected, freedom = observed[kept], expected[kept], kept.sum() - 1
+    observed = observed[kept]
+    expected = expected[kept]
+    freedom = kept.sum() - 1
     if freedom < 1 or not observed.sum():
         return 1.0
     expected = expected * observed.sum() / expected.sum()
-    # Taking off the count itself, and weighting small counts down, keeps rare events from raising alarms.
+    # Taking off the count itself, and weighting small counts down, keeps rare events from raising
+    # alarms.
     weights = 1 / (1 + expected)
     excess = (weights * ((observed - expected) ** 2 - observed)).sum() + (weights * expected).mean()
     ratio = 1 + excess / ((weights * expected).sum() * freedom / (freedom + 1))
-    in_effect = freedom / (freedom + 1) * (weights * expected).sum() ** 2 / np.square(weights * expected).sum()
-    return float(ratio) if ratio > 1 and special.chdtrc(in_effect, ratio * in_effect) < _LEVEL else 1.0
+    in_effect = (
+        freedom
+        / (freedom + 1)
+        * (weights * expected).sum() ** 2
+        / np.square(weights * expected).sum()
+    )
+    return (
+        float(ratio) if ratio > 1 and special.chdtrc(in_effect, ratio * in_effect) < _LEVEL else 1.0
+    )
 
 
 def unlike_assets(
     names: Sequence[str], observed: Array, expected: Array, *, variance: float = 1.0
 ) -> tuple[float, list[Fact]]:
-    """The scatter between assets, and a warning if it is more than chance: `variance` times that of Poisson counts."""
+    """The scatter between assets, and a warning if it is more than chance: `variance` times that of
+    Poisson counts.
+    """
     if (ratio := scatter(observed / variance, expected / variance)) == 1:
         return 1.0, []
     surprise = (observed - expected) / np.sqrt(np.maximum(expected, 1))
     most, least = (
-        (names[row], float(observed[row]), float(expected[row])) for row in (surprise.argmax(), surprise.argmin())
+        (names[row], float(observed[row]), float(expected[row]))
+        for row in (surprise.argmax(), surprise.argmin())
     )
     return ratio, [facts.UnlikeAssets(most, least)]
 
@@ -47,7 +60,8 @@ def bunching(history: History, failures: Array, day: float) -> list[Fact]:
     """Orders that are not separate failures. `failures` are those expected in each gap."""
     doubts: list[Fact] = []
     rates = (failures / np.maximum(history.end - history.begin, 1e-300))[history.gap]
-    tied, by_chance = history.tied.sum(), history.step * history.visited.sum() * len(rates) / history.exposure
+    tied = history.tied.sum()
+    by_chance = history.step * history.visited.sum() * len(rates) / history.exposure
     if tied >= 3 and special.pdtrc(tied - 1, 1.5 * by_chance) < _LEVEL:
         doubts.append(facts.FailuresAtVisits(int(tied)))
     if day:
@@ -60,7 +74,9 @@ def bunching(history: History, failures: Array, day: float) -> list[Fact]:
 
 
 def misfit(bands: Sequence[Band]) -> list[Fact]:
-    observed, predicted = np.array([(band.observed, band.predicted) for band in bands]).reshape(-1, 2).T
+    observed, predicted = (
+        np.array([(band.observed, band.predicted) for band in bands]).reshape(-1, 2).T
+    )
     distance = (np.square(observed - predicted) / np.maximum(predicted, 5)).sum()
     # In a very long log even a trifling difference is beyond chance.
     matters = np.abs(observed - predicted).sum() > 0.05 * observed.sum()
@@ -74,19 +90,25 @@ def totals_misfit(comparison: Mapping[str, Comparison], dispersion: float) -> li
     doubts: list[Fact] = []
     for what in ("failures", "defects_found"):
         if pair := comparison.get(what):
-            off, scale = abs(pair.observed - pair.predicted), max(pair.predicted, 1)
-            if off > 0.15 * scale and special.chdtrc(1, off**2 / scale / min(dispersion, 2)) < _LEVEL:
+            off = abs(pair.observed - pair.predicted)
+            scale = max(pair.predicted, 1)
+            if (
+                off > 0.15 * scale
+                and special.chdtrc(1, off**2 / scale / min(dispersion, 2)) < _LEVEL
+            ):
                 doubts.append(facts.TotalMisfit(what, pair.observed, pair.predicted))
     return doubts
 
 
 def at_bounds(best: Fitted, ranges: Mapping[str, Range], rate_cap: float = np.inf) -> list[Fact]:
-    box, remarks = best.peak.problem.box, list[Fact]()
+    box = best.peak.problem.box
+    remarks = list[Fact]()
 
     def at_bound(name: str, value: float) -> bool:
         if name == "rate":
             return name not in box.fixed and value > 0.999 * rate_cap
-        # Finding everything, and having no sudden failures, are true ends and not those of the search.
+        # Finding everything, and having no sudden failures, are true ends and not those of the
+        # search.
         is_true_end = (name.partition(".")[0], round(value, 2)) in (("detects", 1), ("sudden", 0))
         return box.at_bound(name, value) and not is_true_end
 

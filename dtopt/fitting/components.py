@@ -17,34 +17,55 @@ from dtopt.support.arrays import Array
 from dtopt.support.facts import Fact
 from dtopt.tables.logs import Log
 
-LEAST_FAILURES, FEW_FAILURES = 3, 10
+LEAST_FAILURES = 3
+FEW_FAILURES = 10
 AGEING_LEVEL = 0.05
 
 
 def fit_lives(
     log: Log, lives: Lives, failure_rate: Range, options: Options, executor: Executor | None
 ) -> tuple[Findings, list[Fitted]]:
-    failures, exposure, remarks = int(lives.failed.sum()), float(lives.length.sum()), _omissions(lives, log)
+    failures = int(lives.failed.sum())
+    exposure = float(lives.length.sum())
+    remarks = _omissions(lives, log)
     if failures < LEAST_FAILURES:
-        return Findings(grounds=facts.Ageing("too_few", failures), failure_rate=failure_rate, remarks=remarks), []
-    fits, failed = ranked(partial(life_law, lives, options.fixed, options.seed), options.families, executor)
+        return Findings(
+            grounds=facts.Ageing("too_few", failures), failure_rate=failure_rate, remarks=remarks
+        ), []
+    fits, failed = ranked(
+        partial(life_law, lives, options.fixed, options.seed), options.families, executor
+    )
     if not fits:
-        return Findings(grounds=facts.Ageing("no_law", failures), failure_rate=failure_rate, remarks=remarks), []
+        return Findings(
+            grounds=facts.Ageing("no_law", failures), failure_rate=failure_rate, remarks=remarks
+        ), []
 
     law = fits[0].family.law_of(fits[0].values)
-    bands, hazards = _bands(lives, law), _hazard(law, lives.length)
-    dispersion, unlike = 1.0, list[Fact]()
-    if len(lives.length) > 2 * len(log.names):  # with a life or so each, assets differ as their lives do
-        by_asset = (np.bincount(lives.asset, values, len(log.names)) for values in (lives.failed, hazards))
+    bands = _bands(lives, law)
+    hazards = _hazard(law, lives.length)
+    dispersion = 1.0
+    unlike = list[Fact]()
+    # with a life or so each, assets differ as their lives do
+    if len(lives.length) > 2 * len(log.names):
+        by_asset = (
+            np.bincount(lives.asset, values, len(log.names)) for values in (lives.failed, hazards)
+        )
         dispersion, unlike = checks.unlike_assets(log.names, *by_asset)
     fits = widened(fits, dispersion, options.seed, executor)
     ranges = ranges_of(fits, ["mean"], executor)
     mean = exposure / failures
     rival = Candidate.of("exponential", -failures * float(np.log(mean) + 1), 1, {"mean": mean})
     candidates = {rival.law: rival} | {each.family.name: each.candidate for each in fits}
-    grounds = _grounds(fits[0], rival, _chance_without_ageing(fits, rival, failures, dispersion), lives, options)
+    grounds = _grounds(
+        fits[0], rival, _chance_without_ageing(fits, rival, failures, dispersion), lives, options
+    )
     supported = grounds.outcome in ("changes", "falls", "told")
-    remarks += [*failed, *unlike, *([facts.Scatter(dispersion)] if unlike else []), *checks.misfit(bands)]
+    remarks += [
+        *failed,
+        *unlike,
+        *([facts.Scatter(dispersion)] if unlike else []),
+        *checks.misfit(bands),
+    ]
     findings = Findings(
         verdict="supported" if supported else "cannot_tell",
         grounds=grounds,
@@ -60,25 +81,37 @@ def fit_lives(
     return findings, fits
 
 
-def _chance_without_ageing(fits: list[Fitted], rival: Candidate, failures: int, dispersion: float) -> float:
-    """The likelihood-ratio test against a constant rate, which here lies inside the Weibull and gamma laws.
+def _chance_without_ageing(
+    fits: list[Fitted], rival: Candidate, failures: int, dispersion: float
+) -> float:
+    """The likelihood-ratio test against a constant rate, which here lies inside the Weibull and
+    gamma laws.
 
-    The ratio is shrunk for few failures, and the chance is multiplied by the number of laws that were tried.
+    The ratio is shrunk for few failures, and the chance is multiplied by the number of laws that
+    were tried.
     """
     gains = [fit.log_likelihood - rival.log_likelihood for fit in fits if fit.family.form]
     ratio = 2 * max([0.0, *gains]) / (1 + 2 / failures) / dispersion
     return min(1.0, max(len(gains), 1) * float(special.chdtrc(1, ratio)))
 
 
-def _grounds(best: Fitted, rival: Candidate, chance: float, lives: Lives, options: Options) -> facts.Ageing:
-    failures, form, beats = int(lives.failed.sum()), best.family.form, best.candidate.aic < rival.aic
+def _grounds(
+    best: Fitted, rival: Candidate, chance: float, lives: Lives, options: Options
+) -> facts.Ageing:
+    failures = int(lives.failed.sum())
+    form = best.family.form
+    beats = best.candidate.aic < rival.aic
     if form and form in options.fixed:
         return facts.Ageing("told", failures, chance, form)
     if len(np.unique(lives.length[lives.failed])) < LEAST_FAILURES:
         return facts.Ageing("same_ages", failures, chance)
     if chance > AGEING_LEVEL or not beats:
-        return facts.Ageing("too_few" if beats or failures < FEW_FAILURES else "constant", failures, chance)
-    return facts.Ageing("falls" if form == "shape" and best.values["shape"] < 1 else "changes", failures, chance)
+        return facts.Ageing(
+            "too_few" if beats or failures < FEW_FAILURES else "constant", failures, chance
+        )
+    return facts.Ageing(
+        "falls" if form == "shape" and best.values["shape"] < 1 else "changes", failures, chance
+    )
 
 
 def _hazard(law: Law, ages: Array) -> Array:

@@ -1,4 +1,7 @@
-"""The best plan over the plausible values. Separate tasks that share no defect are decided apart, which is quicker."""
+"""The best plan over the plausible values.
+
+Separate tasks that share no defect are decided apart, which is quicker.
+"""
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -18,7 +21,8 @@ Values = Mapping[str, Any]
 
 def decided(study: Study, plausible: Sequence[Values], today: Intervals | None) -> Decision:
     if len(parts := _parts(study)) > 1:
-        with suppress(InputError):  # a part may have no optimum of its own, and the whole then says why
+        # a part may have no optimum of its own, and the whole then says why
+        with suppress(InputError):
             decision = _joined(study, [_of_part(part, plausible, today) for part in parts])
             if decision.metrics.downtime < 1:
                 return decision
@@ -27,18 +31,32 @@ def decided(study: Study, plausible: Sequence[Values], today: Intervals | None) 
 
 def _parts(study: Study) -> list[Study]:
     """Limits, and a clock that stands still, tie all tasks together."""
-    if not isinstance(study, DelayTimeStudy) or not study.separate or study.goal.limits or study.clock != "calendar":
+    if (
+        not isinstance(study, DelayTimeStudy)
+        or not study.separate
+        or study.goal.limits
+        or study.clock != "calendar"
+    ):
         return [study]
-    if not all(any(task.chance(defect.name) for defect in study.defects) for task in study.inspections):
+    if not all(
+        any(task.chance(defect.name) for defect in study.defects) for task in study.inspections
+    ):
         return [study]
-    (of_task, of_defect), parts = part_numbers(study), []
+    (of_task, of_defect) = part_numbers(study)
+    parts = []
     for part in np.unique(of_task):
         source = study.source
-        source["defects"] = [each for each, own in zip(source["defects"], of_defect == part, strict=True) if own]
-        source["inspections"] = [each for each, own in zip(source["inspections"], of_task == part, strict=True) if own]
+        source["defects"] = [
+            each for each, own in zip(source["defects"], of_defect == part, strict=True) if own
+        ]
+        source["inspections"] = [
+            each for each, own in zip(source["inspections"], of_task == part, strict=True) if own
+        ]
         for task in source["inspections"]:
             stated = next(each for each in study.inspections if each.name == task["name"])
-            task["detects"] = {each["name"]: stated.chance(each["name"]) for each in source["defects"]}
+            task["detects"] = {
+                each["name"]: stated.chance(each["name"]) for each in source["defects"]
+            }
             if stated.current:  # it may be stated as a multiple of a task in another part
                 task["current"] = stated.current
         parts.append(Study(**source))
@@ -47,7 +65,10 @@ def _parts(study: Study) -> list[Study]:
 
 def _of_part(part: Study, plausible: Sequence[Values], today: Intervals | None) -> Decision:
     known = places(part)
-    studies = [part.with_values({path: value for path, value in each.items() if path in known}) for each in plausible]
+    studies = [
+        part.with_values({path: value for path, value in each.items() if path in known})
+        for each in plausible
+    ]
     return decide(part, studies, today and {task.name: today[task.name] for task in part.tasks})
 
 
@@ -55,10 +76,14 @@ def _joined(study: Study, parts: Sequence[Decision]) -> Decision:
     def total(each: Sequence[Metrics]) -> Metrics:
         return Metrics.of(np.array([sum(metrics[name] for metrics in each) for name in PER_HOUR]))
 
-    owner = {task.name: next(part for part in parts if task.name in part.intervals) for task in study.tasks}
+    owner = {
+        task.name: next(part for part in parts if task.name in part.intervals)
+        for task in study.tasks
+    }
     intervals = {name: part.intervals[name] for name, part in owner.items()}
     today = [part.today for part in parts if part.today]
-    # The parts' draws are independent, but each part's come law by law, so they are paired at random.
+    # The parts' draws are independent, but each part's come law by law, so they are paired at
+    # random.
     rng = np.random.default_rng(0)
     savings = np.sum([rng.permutation(part.savings) for part in parts], axis=0)
     check = max((part.check for part in parts), key=lambda check: check.concern)

@@ -1,4 +1,7 @@
-"""The one plan with the least expected objective over a fit's draws. They are scenarios, as those of ranges are."""
+"""The one plan with the least expected objective over a fit's draws.
+
+They are scenarios, as those of ranges are.
+"""
 
 import math
 from collections.abc import Sequence
@@ -22,7 +25,8 @@ from dtopt.support import progress
 from dtopt.support.arrays import Array
 from dtopt.support.errors import InputError
 
-_RIVALS, _SOLVED_ALONE = 3, 40
+_RIVALS = 3
+_SOLVED_ALONE = 40
 
 
 @dataclass(frozen=True)
@@ -46,8 +50,12 @@ def decide(
 ) -> Decision:
     """Limits are kept on average."""
     if central.life < math.inf:
-        raise InputError("one plan for many plausible cases is steady; leave out the horizon for this.", key="horizon")
-    goal, scenarios = central.resolved_goal, Scenarios.of(central, plausible)
+        raise InputError(
+            "one plan for many plausible cases is steady; leave out the horizon for this.",
+            key="horizon",
+        )
+    goal = central.resolved_goal
+    scenarios = Scenarios.of(central, plausible)
     problem = ExpectedProblem(central.over(scenarios))
     whole = problem.model
     search = problem.refine(optimum(problem.space_for(goal), goal))
@@ -56,29 +64,54 @@ def decide(
     chosen = Schedule.of(central, best)
     now = Schedule(today, best.metrics) if today else None
     own = _own_best(search, scenarios, plausible)
-    low, high = np.quantile(own, 0.025, axis=1, method="lower"), np.quantile(own, 0.975, axis=1, method="higher")
+    low = np.quantile(own, 0.025, axis=1, method="lower")
+    high = np.quantile(own, 0.975, axis=1, method="higher")
     return Decision(
-        status=status_of(best.policy, not best.violation and bool(bindings(search, best)), not best.violation, check),
+        status=status_of(
+            best.policy,
+            not best.violation and bool(bindings(search, best)),
+            not best.violation,
+            check,
+        ),
         intervals=best.policy,
         metrics=Metrics.of(whole.in_each(chosen.policy).mean(axis=1)),
         ranges={
             name: (min(hours, shortest), max(hours, longest))
-            for (name, hours), shortest, longest in zip(best.policy.items(), low.tolist(), high.tolist(), strict=True)
+            for (name, hours), shortest, longest in zip(
+                best.policy.items(), low.tolist(), high.tolist(), strict=True
+            )
         },
         today=Metrics.of(whole.in_each(now.policy).mean(axis=1)) if now else None,
         savings=savings_in(whole, chosen, now) if now else np.empty(0),
-        meets_limits=1 - float(np.any([*broken_in(whole, chosen).values()], axis=0).mean()) if goal.ceilings else None,
+        meets_limits=1 - float(np.any([*broken_in(whole, chosen).values()], axis=0).mean())
+        if goal.ceilings
+        else None,
         check=check,
     )
 
 
 def _own_best(search: Search, scenarios: Scenarios, studies: Sequence[Study]) -> Array:
-    """[task, study]: what each would choose alone. With several tasks, a sample chooses among the leading plans."""
+    """[task, study]: what each would choose alone.
+
+    With several tasks, a sample chooses among the leading plans.
+    """
     if can_batch(scenarios.central) and not search.limited:
-        return np.hstack([Batch(batch).best(np.array(search.goal.weight_vector)).hours for batch in scenarios.batches])
-    plans, found = search.leading_plans(_RIVALS), []
-    sample = studies[:: math.ceil(len(studies) / _SOLVED_ALONE) if len(search.study.tasks) > 1 else 1]
+        return np.hstack(
+            [
+                Batch(batch).best(np.array(search.goal.weight_vector)).hours
+                for batch in scenarios.batches
+            ]
+        )
+    plans = search.leading_plans(_RIVALS)
+    found = []
+    sample = studies[
+        :: math.ceil(len(studies) / _SOLVED_ALONE) if len(search.study.tasks) > 1 else 1
+    ]
     for study in progress.track(sample, "Solving the plausible cases", len(sample)):
         space = space_of(study)
-        found.append(list(preferred(study, [space.optimise(p, search.target) for p in plans]).policy.values()))
+        found.append(
+            list(
+                preferred(study, [space.optimise(p, search.target) for p in plans]).policy.values()
+            )
+        )
     return np.transpose(found)

@@ -17,20 +17,28 @@ from dtopt.support.arrays import Array
 LEAST_DETECTS = 0.05
 REACH = 100  # the mean delay is sought within this factor of the median spacing
 _MOST_ROUNDS = 6
-_SETTLED, _NEAR = 0.02, 0.5  # gains in log-likelihood: nothing left to find, and within a standard error
+# gains in log-likelihood: nothing left to find, and within a standard error
+_SETTLED = 0.02
+_NEAR = 0.5
 _FORMS = {"weibull": (0.3, 8.0), "gamma": (0.2, 30.0), "lognormal": (0.15, 2.5)}
 
 
 def box_of(family: Family, history: History, fixed: Mapping[str, float]) -> Box:
-    bounds, names = {"mean": (history.spacing / REACH, history.spacing * REACH)}, history.sorts.parameters
+    bounds = {"mean": (history.spacing / REACH, history.spacing * REACH)}
+    names = history.sorts.parameters
     # Beside a type that works, another may do next to nothing.
     bounds |= dict.fromkeys(names, (LEAST_DETECTS if len(names) == 1 else DETECTION.low, 1.0))
-    fixed = {each: value for name, value in fixed.items() for each in (names if name == "detects" else [name])}
+    fixed = {
+        each: value
+        for name, value in fixed.items()
+        for each in (names if name == "detects" else [name])
+    }
     if family.form:
         bounds[family.form] = _FORMS[family.law]
     if family.has_sudden:
         bounds["sudden"] = (0.0, 0.95)
-    if "rate" not in fixed:  # sought as an offset from its best value, which straightens the longest ridge
+    # sought as an offset from its best value, which straightens the longest ridge
+    if "rate" not in fixed:
         bounds["offset"] = (-4.0, 4.0)
     return Box.of(family, bounds, fixed if family.has_sudden else {"sudden": 0.0, **fixed})
 
@@ -38,7 +46,11 @@ def box_of(family: Family, history: History, fixed: Mapping[str, float]) -> Box:
 def highest_rate(surface: Surface, found_per_inspection: float | None) -> float:
     """Without a cap, a vast number of defects that almost never fail can explain any steep rise."""
     guessed = (found_per_inspection or 0) * surface.uncounted.sizes.sum()
-    return float(1000 * (surface.failures.sizes.sum() + surface.found.sizes.sum() + guessed) / surface.exposure)
+    return float(
+        1000
+        * (surface.failures.sizes.sum() + surface.found.sizes.sum() + guessed)
+        / surface.exposure
+    )
 
 
 @dataclass(frozen=True)
@@ -52,8 +64,11 @@ class DelayProblem:
         return replace(self, dispersion=dispersion)
 
     def __call__(self, points: Array) -> tuple[Array, dict[str, Array]]:
-        surface, values, guess = self.surface, self.box.values(points), self.found_per_inspection or 0.0
-        sums, sudden = surface.sums(self.box.family.law_of(values), surface.sorts.chances(values)), values["sudden"]
+        surface = self.surface
+        values = self.box.values(points)
+        guess = self.found_per_inspection or 0.0
+        sums = surface.sums(self.box.family.law_of(values), surface.sorts.chances(values))
+        sudden = values["sudden"]
         delayed = 1 - sudden
         # In the rate λ, the objective is: shape + events·ln λ − linear·λ − square·λ².
         shape = surface.failures.log_sum(sudden + delayed * sums.intensity)
@@ -64,21 +79,30 @@ class DelayProblem:
         square = surface.uncounted.square_sum(delayed * sums.uncounted)
         if "rate" not in values:
             root = np.hypot(linear, np.sqrt(8 * square * events))
-            best = np.where(linear > 0, 2 * events, root - linear) / np.where(linear > 0, linear + root, 4 * square)
+            best = np.where(linear > 0, 2 * events, root - linear) / np.where(
+                linear > 0, linear + root, 4 * square
+            )
             best = np.minimum(best, cap := highest_rate(surface, guess))
             error = np.sqrt(self.dispersion / (events + 2 * square * best**2))
             values["rate"] = np.minimum(best * np.exp(values["offset"] * error), cap)
         rate = values["rate"]
-        return (shape + events * np.log(rate) - linear * rate - square * rate**2) / self.dispersion, values
+        return (
+            shape + events * np.log(rate) - linear * rate - square * rate**2
+        ) / self.dispersion, values
 
 
 def process_of(family: Family, values: Mapping[str, float], history: History) -> Process:
-    return Process(values["rate"], family.law_of(values), history.sorts.chances(values), values["sudden"])
+    return Process(
+        values["rate"], family.law_of(values), history.sorts.chances(values), values["sudden"]
+    )
 
 
 @dataclass(frozen=True)
 class DelayFitter:
-    """The peak of any one law. It depends on no other law but the exponential, which is always fitted first."""
+    """The peak of any one law.
+
+    It depends on no other law but the exponential, which is always fitted first.
+    """
 
     history: History
     fixed: Mapping[str, float]
@@ -88,9 +112,15 @@ class DelayFitter:
     simplest: Fitted | None = None
 
     @classmethod
-    def of(cls, history: History, fixed: Mapping[str, float], guess: float | None, seed: int) -> "DelayFitter":
+    def of(
+        cls, history: History, fixed: Mapping[str, float], guess: float | None, seed: int
+    ) -> "DelayFitter":
         fitter = cls(
-            history, fixed, guess, seed, Surface(history, fixed.get("detects", LEAST_DETECTS), guess is not None)
+            history,
+            fixed,
+            guess,
+            seed,
+            Surface(history, fixed.get("detects", LEAST_DETECTS), guess is not None),
         )
         if set(fixed) & set(LAW_PARAMETERS) or not (simplest := attempted(fitter, FAMILIES[0])):
             return fitter
@@ -100,20 +130,28 @@ class DelayFitter:
     def __call__(self, family: Family) -> Fitted:
         if self.simplest and family == self.simplest.family:
             return self.simplest
-        box, guess = box_of(family, self.history, self.fixed), self.found_per_inspection
+        box = box_of(family, self.history, self.fixed)
+        guess = self.found_per_inspection
         peak = explore(DelayProblem(box, self.surface, guess), rng_for(family, self.seed))
-        if self.simplest and peak.height < self.simplest.peak.height:  # a law that contains it must do as well
+        # a law that contains it must do as well
+        if self.simplest and peak.height < self.simplest.peak.height:
             peak = climbed(peak, box.point({"shape": 1.0, "sigma": 1.0} | self.simplest.values))
         peak, settled = self._settled(peak) if self.surface.averaged else (peak, True)
         exact = process_of(family, peak.values, self.history).log_likelihood(self.history, guess)
         return Fitted(peak, peak.values, exact, len(box.bounds), settled)
 
     def _settled(self, peak: Peak) -> tuple[Peak, bool]:
-        """Where events are averaged, the surface is weighted anew at its own peak until that stays put."""
-        box, guess, moved = peak.problem.box, self.found_per_inspection, 0.0
+        """Where events are averaged, the surface is weighted anew at its own peak until that stays
+        put.
+        """
+        box = peak.problem.box
+        guess = self.found_per_inspection
+        moved = 0.0
         for _ in range(_MOST_ROUNDS):
             reference = process_of(box.family, peak.values, self.history)
-            surface = Surface(self.history, self.fixed.get("detects", LEAST_DETECTS), guess is not None, reference)
+            surface = Surface(
+                self.history, self.fixed.get("detects", LEAST_DETECTS), guess is not None, reference
+            )
             problem = DelayProblem(box, surface, guess)
             before = replace(peak, problem=problem, height=float(problem(peak.point[None])[0][0]))
             peak = climbed(before, before.point)

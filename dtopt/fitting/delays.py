@@ -1,4 +1,6 @@
-"""The delay-time model fitted to one kind of defect, with the verdict on whether the log can tell."""
+"""The delay-time model fitted to one kind of defect, with the verdict on whether the log can
+tell.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -44,27 +46,36 @@ def fit_kind(
     options: Options,
     executor: Executor | None,
 ) -> KindFit:
-    """`test` has the chance of its evidence. `stands_out` is whether any kind does, given how many were tested."""
+    """`test` has the chance of its evidence.
+
+    `stands_out` is whether any kind does, given how many were tested.
+    """
     history = History.of(log, options.start_state or "in-service", options.same_day, defect, wait)
     if test is None:
         grounds = facts.NothingToFit(
             "failures" if history.visited.any() else "inspections", bool(log.count(REPLACEMENT))
         )
         is_seen = log.scheme.sees[:, defect].any()
-        return KindFit(_without_law(log, history, grounds if is_seen else facts.NothingToFit("detection")), history)
+        return KindFit(
+            _without_law(log, history, grounds if is_seen else facts.NothingToFit("detection")),
+            history,
+        )
     guess = options.found_per_inspection if (history.visited & ~history.counted).any() else None
     fitter = DelayFitter.of(history, options.fixed, guess, options.seed)
     fits, remarks = ranked(fitter, options.families, executor)
     if not fits:
         return KindFit(_without_law(log, history, facts.NothingToFit("law")), history)
 
-    (evidence, chance), rival = test, constant_rate(history)
+    (evidence, chance) = test
+    rival = constant_rate(history)
     outcome: Literal["supported", "unclear", "no_law", "several"] = "supported"
     if chance > LEVEL or not stands_out:
         outcome = "unclear" if chance > LEVEL else "several"
-    elif guess is None and fits[0].candidate.aic >= rival.aic:  # the mixed objective has no AIC to set against it
+    # the mixed objective has no AIC to set against it
+    elif guess is None and fits[0].candidate.aic >= rival.aic:
         outcome = "no_law"
-    supported, process = outcome == "supported", process_of(fits[0].family, fits[0].values, history)
+    supported = outcome == "supported"
+    process = process_of(fits[0].family, fits[0].values, history)
     expected, finds = process.expected(history)
     twice = _counted_twice(process, history, expected, finds)
     dispersion, scattered = _dispersion(log, history, expected + finds * history.counted, twice)
@@ -76,7 +87,9 @@ def fit_kind(
 
     comparison = {"failures": Comparison(len(history.time), float(expected.sum()))}
     if (counted := history.counted).any():
-        comparison["defects_found"] = Comparison(float(history.found[counted].sum()), float(finds[counted].sum()))
+        comparison["defects_found"] = Comparison(
+            float(history.found[counted].sum()), float(finds[counted].sum())
+        )
     bands = bands_of(log, history, stop_of(log, defect), process)
     remarks += scattered + checks.totals_misfit(comparison, dispersion)
     remarks += _on_guess(options.found_per_inspection, guess, history)
@@ -96,20 +109,33 @@ def fit_kind(
         verdict="supported" if supported else "cannot_tell",
         p_value=chance,
         spacing=history.spacing,
-        candidates=sorted([rival, *(each.candidate for each in fits)], key=lambda candidate: candidate.aic),
+        candidates=sorted(
+            [rival, *(each.candidate for each in fits)], key=lambda candidate: candidate.aic
+        ),
         law=fits[0].family.name,
         estimate=_estimate(ranges, log, defect, history),
         comparison=comparison,
         bands=bands,
-        remarks=[*(each for each in found.remarks if not isinstance(each, facts.UnlikeAssets)), *remarks],
+        remarks=[
+            *(each for each in found.remarks if not isinstance(each, facts.UnlikeAssets)),
+            *remarks,
+        ],
     )
     return KindFit(findings, history, fits)
 
 
-def _without_law(log: Log, history: History, grounds: Fact, expected: Array | None = None) -> Findings:
-    """What needs no more than the failures expected in each gap. By default their rate is constant."""
+def _without_law(
+    log: Log, history: History, grounds: Fact, expected: Array | None = None
+) -> Findings:
+    """What needs no more than the failures expected in each gap.
+
+    By default their rate is constant.
+    """
     flat = (history.end - history.begin) * len(history.time) / history.exposure
-    by_asset = np.bincount(history.asset[history.gap], minlength=len(log.names)), np.bincount(history.asset, flat)
+    by_asset = (
+        np.bincount(history.asset[history.gap], minlength=len(log.names)),
+        np.bincount(history.asset, flat),
+    )
     scatter, unlike = checks.unlike_assets(log.names, *by_asset)
     expected = flat if expected is None else expected
     periods, drift = over_time(log, history, expected)
@@ -120,7 +146,9 @@ def _without_law(log: Log, history: History, grounds: Fact, expected: Array | No
         failure_rate=rate,
         candidates=[constant_rate(history)],
         # Every defect that nothing can find ends in a failure.
-        estimate={"rate": rate, "detects": dict.fromkeys(log.scheme.tasks, Range(0, 0, 0))} if unseen else None,
+        estimate={"rate": rate, "detects": dict.fromkeys(log.scheme.tasks, Range(0, 0, 0))}
+        if unseen
+        else None,
         comparison={"failures": Comparison(len(history.time), len(history.time))} if unseen else {},
         periods=periods,
         drift=bool(drift),
@@ -129,18 +157,27 @@ def _without_law(log: Log, history: History, grounds: Fact, expected: Array | No
     )
 
 
-def _dispersion(log: Log, history: History, expected: Array, variance: float) -> tuple[float, list[Fact]]:
-    """How much more the events scatter than the model allows, which is `variance` times as much as Poisson's."""
+def _dispersion(
+    log: Log, history: History, expected: Array, variance: float
+) -> tuple[float, list[Fact]]:
+    """How much more the events scatter than the model allows, which is `variance` times as much as
+    Poisson's.
+    """
     observed = np.bincount(history.gap, minlength=len(expected)) + np.nan_to_num(history.found)
     by_asset = np.bincount(history.asset, observed)
     expected_by_asset = np.bincount(history.asset, expected)
-    between, remarks = checks.unlike_assets(log.names, by_asset, expected_by_asset, variance=variance)
+    between, remarks = checks.unlike_assets(
+        log.names, by_asset, expected_by_asset, variance=variance
+    )
     dispersion = max(between, checks.scatter(observed, expected))
     return dispersion, [*remarks, facts.Scatter(dispersion)] if dispersion > 1 else []
 
 
 def _counted_twice(process: Process, history: History, failures: Array, finds: Array) -> float:
-    """The variance of all events over their mean. A defect that fails while it waits is a find and a failure."""
+    """The variance of all events over their mean.
+
+    A defect that fails while it waits is a find and a failure.
+    """
     counted = finds[history.counted].sum()
     if not counted:
         return 1.0
@@ -148,19 +185,31 @@ def _counted_twice(process: Process, history: History, failures: Array, finds: A
     return float(1 + 2 * both / (failures.sum() + counted))
 
 
-def _estimate(ranges: Mapping[str, Range], log: Log, defect: int, history: History) -> dict[str, Any]:
+def _estimate(
+    ranges: Mapping[str, Range], log: Log, defect: int, history: History
+) -> dict[str, Any]:
     """A type that is not in the log has no entry in `detects`."""
-    own = dict(zip(history.sorts.tasks, (ranges[name] for name in history.sorts.parameters), strict=True))
-    detects, included = {}, Range(0.0, 0.0, 0.0)
+    own = dict(
+        zip(history.sorts.tasks, (ranges[name] for name in history.sorts.parameters), strict=True)
+    )
+    detects = {}
+    included = Range(0.0, 0.0, 0.0)
     for task, finds in zip(log.scheme.tasks, log.scheme.detects, strict=True):
         if not finds[defect]:
             detects[task] = Range(0.0, 0.0, 0.0)
         elif span := own.get(task):
             if log.scheme.nested:  # it finds at least what the types that it includes do
-                ends = (max(getattr(each, end) for each in (span, included)) for end in ("value", "low", "high"))
+                ends = (
+                    max(getattr(each, end) for each in (span, included))
+                    for end in ("value", "low", "high")
+                )
                 span = included = Range(*ends)
             detects[task] = span
-    rest = {name: span for name, span in ranges.items() if name not in ("rate", "mean", *history.sorts.parameters)}
+    rest = {
+        name: span
+        for name, span in ranges.items()
+        if name not in ("rate", "mean", *history.sorts.parameters)
+    }
     return {"rate": ranges["rate"], "mean_delay": ranges["mean"], "detects": detects, **rest}
 
 
@@ -171,7 +220,9 @@ def _on_guess(stated: float | None, used: float | None, history: History) -> lis
 
 
 def _with_error_of_guess(rate: Range, guess: float, history: History) -> Range:
-    """The mixed objective takes S as nearly exact, but it is at best the mean of counts that nobody wrote down."""
+    """The mixed objective takes S as nearly exact, but it is at best the mean of counts that nobody
+    wrote down.
+    """
     finds = guess * (history.visited & ~history.counted).sum()
     error = 1.96 * math.sqrt(finds) / (finds + len(history.time) + np.nansum(history.found))
     below, above = (math.hypot(math.log(end / rate.value), error) for end in (rate.low, rate.high))

@@ -13,14 +13,22 @@ from dtopt.fitting.result import Period
 from dtopt.support.arrays import Array
 from dtopt.tables.logs import Log
 
-_LEVEL, _STEADY = 0.002, 0.02  # of the test for drift, and of that for what a steady growth leaves over
-_SLOTS, _PARTS, _MOST_YEARS = 60, 6, 25
+# of the test for drift, and of that for what a steady growth leaves over
+_LEVEL = 0.002
+_STEADY = 0.02
+_SLOTS = 60
+_PARTS = 6
+_MOST_YEARS = 25
 _TRIFLING = 0.15  # the periods' standard deviation, as a share of the rate
 
 
 def over_time(log: Log, history: History, expected: Array) -> tuple[list[Period], Drift | None]:
-    """`expected` is the failures in each gap. Each asset has its own level, so a change of assets is no drift."""
-    first, last = log.start.min(), log.end.max()
+    """`expected` is the failures in each gap.
+
+    Each asset has its own level, so a change of assets is no drift.
+    """
+    first = log.start.min()
+    last = log.end.max()
     own = np.bincount(history.asset[history.gap], minlength=len(log.names))
     levels = own / np.maximum(np.bincount(history.asset, expected), 1e-300)
     density = expected * levels[history.asset] / np.maximum(history.end - history.begin, 1e-300)
@@ -39,48 +47,80 @@ def over_time(log: Log, history: History, expected: Array) -> tuple[list[Period]
     noise = _noise(*tallied(np.linspace(first, last, _SLOTS + 1)))
     if len(history.time) < 20 or not _differ(observed, means, noise):
         return periods, None
-    late = int(np.abs(np.cumsum(exposure)[:-1] / exposure.sum() - 2 / 3).argmin()) + 1  # the last third, or near it
-    rates = [period.observed / period.exposure_h for period in periods if period.exposure_h > 0.02 * exposure.sum()]
+    # the last third, or near it
+    late = int(np.abs(np.cumsum(exposure)[:-1] / exposure.sum() - 2 / 3).argmin()) + 1
+    rates = [
+        period.observed / period.exposure_h
+        for period in periods
+        if period.exposure_h > 0.02 * exposure.sum()
+    ]
     recent = float(observed[late:].sum() / exposure[late:].sum())
     drift = Drift(ends[0], ends[-1], ends[late], (min(rates), max(rates)), recent)
     # A step, or a rise and a fall, would be a wrong thing to carry on into the future.
-    if not (trend := trend_of(history, expected)) or _differ(*tallied(edges, density * trend.factors), noise, _STEADY):
+    if not (trend := trend_of(history, expected)) or _differ(
+        *tallied(edges, density * trend.factors), noise, _STEADY
+    ):
         return periods, drift
     reach = 1.96 * trend.error * noise**0.5
     growth = trend.growth, trend.growth - reach, trend.growth + reach
-    return periods, replace(drift, growth=growth, now=trend.now) if reach < abs(trend.growth) else drift
+    return periods, replace(drift, growth=growth, now=trend.now) if reach < abs(
+        trend.growth
+    ) else drift
 
 
 def _edges(log: Log) -> Array:
     """Calendar years if there are three or more, and equal parts otherwise."""
-    first, last = log.start.min(), log.end.max()
+    first = log.start.min()
+    last = log.end.max()
     if not log.day or last - first < 3 * 365 * log.day:
         return np.linspace(first, last, _PARTS + 1)
-    low, high = (np.datetime64(int(log.origin + time / log.day), "D").astype("datetime64[Y]") for time in (first, last))
-    years = np.arange(low, high + np.timedelta64(1, "Y"))[:: int((high - low).astype(int)) // _MOST_YEARS + 1]
+    low, high = (
+        np.datetime64(int(log.origin + time / log.day), "D").astype("datetime64[Y]")
+        for time in (first, last)
+    )
+    years = np.arange(low, high + np.timedelta64(1, "Y"))[
+        :: int((high - low).astype(int)) // _MOST_YEARS + 1
+    ]
     inner = (years.astype("datetime64[D]").astype(int) - log.origin) * log.day
     margin = 90 * log.day
     return np.array([first, *inner[(inner > first + margin) & (inner < last - margin)], last])
 
 
 def _moment(log: Log, time: float) -> str | float:
-    return str(np.datetime64(int(log.origin + time / log.day + 1e-6), "D")) if log.day else float(log.origin + time)
+    return (
+        str(np.datetime64(int(log.origin + time / log.day + 1e-6), "D"))
+        if log.day
+        else float(log.origin + time)
+    )
 
 
 def _noise(observed: Array, means: Array) -> float:
-    """The variance as a multiple of Poisson's, from neighbouring slots: bursts raise it, and a slow change does not."""
-    both, expected = observed[1:] + observed[:-1], means[1:] + means[:-1]
+    """The variance as a multiple of Poisson's, from neighbouring slots: bursts raise it, and a slow
+    change does not.
+    """
+    both = observed[1:] + observed[:-1]
+    expected = means[1:] + means[:-1]
     share = means[1:] / np.maximum(expected, 1e-300)
-    return max(1.0, float(np.square(observed[1:] - both * share).sum() / max((both * share * (1 - share)).sum(), 1e-9)))
+    return max(
+        1.0,
+        float(
+            np.square(observed[1:] - both * share).sum()
+            / max((both * share * (1 - share)).sum(), 1e-9)
+        ),
+    )
 
 
 def _differ(observed: Array, means: Array, noise: float, level: float = _LEVEL) -> bool:
     """In any pattern, or in a steady trend."""
-    observed, means = observed[means >= 2], means[means >= 2]
+    observed = observed[means >= 2]
+    means = means[means >= 2]
     if (freedom := len(means) - 1) < 1:
         return False
     distance = (np.square(observed - means) / means).sum()
     order = np.arange(len(means)) - np.average(np.arange(len(means)), weights=means)
     trend = (order @ (observed - means)) ** 2 / (np.square(order) @ means)
-    chance = min(special.fdtrc(freedom, _SLOTS, distance / freedom / noise), special.fdtrc(1, _SLOTS, trend / noise))
+    chance = min(
+        special.fdtrc(freedom, _SLOTS, distance / freedom / noise),
+        special.fdtrc(1, _SLOTS, trend / noise),
+    )
     return bool(chance < level and distance - freedom * noise > _TRIFLING**2 * means.sum())

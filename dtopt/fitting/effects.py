@@ -20,10 +20,12 @@ _FAR = 2.0
 @dataclass
 class LoggedEffects:
     log: Log
-    values: dict[str, tuple[float, int]] = field(default_factory=dict)  # by path, with the rows behind each
+    # by path, with the rows behind each
+    values: dict[str, tuple[float, int]] = field(default_factory=dict)
     sought: list[str] = field(default_factory=list)  # the paths that a log could give
     remarks: list[Fact] = field(default_factory=list)
-    without_repairs: set[str] = field(default_factory=set)  # the effects in which inspection rows are the visit alone
+    # the effects in which inspection rows are the visit alone
+    without_repairs: set[str] = field(default_factory=set)
 
     def add_means(self, path: str, rows: Array, effects: tuple[str, ...] = _EFFECTS) -> None:
         for effect in effects:
@@ -36,20 +38,30 @@ class LoggedEffects:
     def add_defects_and_visits(self, study: DelayTimeStudy) -> None:
         log = self.log
         for place, defect in enumerate(study.defects):
-            self.add_means(f"defects.{defect.name}.failure", (log.event == FAILURE) & (log.defect == place))
-            self.add_means(f"defects.{defect.name}.repair", (log.event == FINDING) & (log.defect == place))
+            self.add_means(
+                f"defects.{defect.name}.failure", (log.event == FAILURE) & (log.defect == place)
+            )
+            self.add_means(
+                f"defects.{defect.name}.repair", (log.event == FINDING) & (log.defect == place)
+            )
         if log.scheme.is_plain and not log.count(FINDING):
             for effect in _EFFECTS:
                 self._add_visit_and_repair(study, effect)
             return
         self.without_repairs.update(_EFFECTS)
         for place, task in enumerate(study.inspections):
-            self.add_means(f"inspections.{task.name}", (log.event == INSPECTION) & (log.task == place))
+            self.add_means(
+                f"inspections.{task.name}", (log.event == INSPECTION) & (log.task == place)
+            )
 
     def _add_visit_and_repair(self, study: DelayTimeStudy, effect: str) -> None:
-        """An inspection's row may include the repair of what it found, and the counts tell the two apart."""
-        log, defect = self.log, study.defects[0]
-        visit, repair = f"inspections.{study.inspections[0].name}", f"defects.{defect.name}.repair.{effect}"
+        """An inspection's row may include the repair of what it found, and the counts tell the two
+        apart.
+        """
+        log = self.log
+        defect = study.defects[0]
+        visit = f"inspections.{study.inspections[0].name}"
+        repair = f"defects.{defect.name}.repair.{effect}"
         amounts = getattr(log, effect)
         recorded = (log.event == INSPECTION) & ~np.isnan(amounts)
         counted = recorded & ~np.isnan(log.found)
@@ -67,12 +79,16 @@ class LoggedEffects:
 
     def mixtures(self, given: Study) -> list[Fact]:
         """The interval weighs failures against visits, so both must be counted in the same way."""
-        known, doubts = places(given), list[Fact]()
+        known = places(given)
+        doubts = list[Fact]()
         for effect in _EFFECTS:
             stated = {path: known[path].value for path in self.sought if path.endswith(effect)}
             logged = {path: self.values[path][0] for path in stated if path in self.values}
             kept = {path: value for path, value in stated.items() if path not in logged and value}
-            differs = any(stated[path] and not 1 / _FAR < value / stated[path] < _FAR for path, value in logged.items())
+            differs = any(
+                stated[path] and not 1 / _FAR < value / stated[path] < _FAR
+                for path, value in logged.items()
+            )
             # Hours are hours in both, but a log and a study seldom put the same things into a cost.
             weighs = effect == "cost" and any(not path.endswith(".repair.cost") for path in kept)
             is_said = len(kept) == 1 and facts.Unsplit(effect, *kept) in self.remarks
@@ -82,7 +98,9 @@ class LoggedEffects:
 
 
 def _clear_line(found: Array, amounts: Array) -> tuple[float, float] | None:
-    """The amount for a visit and for each find, if the finds clearly add to it and leave something over."""
+    """The amount for a visit and for each find, if the finds clearly add to it and leave something
+    over.
+    """
     centred = found - found.mean()
     slope = (centred * amounts).sum() / np.square(centred).sum()
     residuals = amounts - amounts.mean() - slope * centred
@@ -94,10 +112,14 @@ def _clear_line(found: Array, amounts: Array) -> tuple[float, float] | None:
 
 
 def compared_downtime(log: Log, predicted: Mapping[int, float]) -> Comparison | None:
-    """Over the kinds of event for which the log has downtimes. A row with none counts at the mean of its kind."""
+    """Over the kinds of event for which the log has downtimes.
+
+    A row with none counts at the mean of its kind.
+    """
     observed = expected = 0.0
     for event, hours in predicted.items():
         amounts = log.downtime[(log.event == event) & ~log.bounding]
         if np.nansum(amounts) > 0:
-            observed, expected = observed + float(np.nanmean(amounts)) * len(amounts), expected + hours
+            observed = observed + float(np.nanmean(amounts)) * len(amounts)
+            expected = expected + hours
     return Comparison(observed, expected) if observed else None

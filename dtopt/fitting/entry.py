@@ -57,9 +57,14 @@ def fit(
     """Fit a log. The keywords are the flags of `dtopt fit`; `start` is --from and `end` is --to."""
     usual = "component" if lives else study.model if study and study.model in MEAN else "delay-time"
     model = choice("--model", model or usual, list(MEAN))
-    if lives and (model != "component" or start_state == "in-service" or (start, end, merge_within) != (None,) * 3):
+    if lives and (
+        model != "component"
+        or start_state == "in-service"
+        or (start, end, merge_within) != (None,) * 3
+    ):
         raise InputError(
-            "each row is a part, watched from new; leave out --model, --start-state, --from, --to and --merge-within.",
+            "each row is a part, watched from new; leave out --model, --start-state, --from, --to "
+            "and --merge-within.",
             flag="--lives",
         )
     if study is not None:
@@ -74,13 +79,17 @@ def fit(
         model=model,
         families=families_for(laws, fixed, model),
         fixed=fixed,
-        start_state="new" if lives else start_state and choice("--start-state", start_state, START_STATES),
+        start_state="new"
+        if lives
+        else start_state and choice("--start-state", start_state, START_STATES),
         same_day=choice("--same-day", same_day, SAME_DAY),
         found_per_inspection=finds,
         seed=seed,
     )
     if model == "component" and (options.found_per_inspection or options.same_day != "unknown"):
-        raise InputError("--found-per-inspection and --same-day belong to the delay-time model; leave them out.")
+        raise InputError(
+            "--found-per-inspection and --same-day belong to the delay-time model; leave them out."
+        )
     reading = LogOptions(
         failure=failure,
         inspection=inspection,
@@ -100,7 +109,9 @@ def fit(
         scheme=scheme_of(study),
         table=TableOptions.of(sheet, decimal, columns, where, where_not, encoding),
     )
-    return (fit_groups if by else fit_log)(read_log(paths_in(log), reading, units), study, options, executor)
+    return (fit_groups if by else fit_log)(
+        read_log(paths_in(log), reading, units), study, options, executor
+    )
 
 
 def paths_in(files: PathLike | Sequence[PathLike]) -> list[PathLike]:

@@ -101,7 +101,8 @@ class Drift(Doubt):
     since: str | float  # when the recent part begins
     extremes: tuple[float, float]  # the rates of the periods
     recent: float
-    growth: tuple[float, float, float] | None = None  # with its 95 % range, if a steady one accounts for the drift
+    # with its 95 % range, if a steady one accounts for the drift
+    growth: tuple[float, float, float] | None = None
     now: float = 1.0  # by that growth, the rate at the end over its mean
 
 

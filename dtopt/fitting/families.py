@@ -14,7 +14,10 @@ Values = Mapping[str, Numbers]
 
 
 def is_linear(name: str) -> bool:
-    """Such a parameter lies between 0 and 1, or is a number of standard errors. The others have a log scale."""
+    """Such a parameter lies between 0 and 1, or is a number of standard errors.
+
+    The others have a log scale.
+    """
     return name.partition(".")[0] in ("detects", "sudden", "offset")
 
 
@@ -75,22 +78,31 @@ class Box:
     fixed: Mapping[str, float]
 
     @classmethod
-    def of(cls, family: Family, bounds: Mapping[str, tuple[float, float]], fixed: Mapping[str, float]) -> "Box":
+    def of(
+        cls, family: Family, bounds: Mapping[str, tuple[float, float]], fixed: Mapping[str, float]
+    ) -> "Box":
         held = {*fixed, "mean"} if family.size in fixed else set(fixed)
         return cls(family, {name: ends for name, ends in bounds.items() if name not in held}, fixed)
 
     def values(self, points: Array) -> dict[str, Array]:
         values = {name: np.full(len(points), value) for name, value in self.fixed.items()}
         for (name, (low, high)), share in zip(self.bounds.items(), points.T, strict=True):
-            values[name] = low * (1 - share) + high * share if is_linear(name) else low * (high / low) ** share
+            values[name] = (
+                low * (1 - share) + high * share if is_linear(name) else low * (high / low) ** share
+            )
         return self.family.completed(values)
 
     def point(self, values: Mapping[str, float]) -> Array:
         shares = [
-            (values[name] - low) / (high - low) if is_linear(name) else math.log(values[name] / low, high / low)
+            (values[name] - low) / (high - low)
+            if is_linear(name)
+            else math.log(values[name] / low, high / low)
             for name, (low, high) in self.bounds.items()
         ]
         return np.clip(shares, 0, 1)
 
     def at_bound(self, name: str, value: float) -> bool:
-        return any(math.isclose(value, end, rel_tol=1e-3, abs_tol=1e-12) for end in self.bounds.get(name, ()))
+        return any(
+            math.isclose(value, end, rel_tol=1e-3, abs_tol=1e-12)
+            for end in self.bounds.get(name, ())
+        )

@@ -1,4 +1,6 @@
-"""From a log to a verdict, parameters with ranges, and intervals; for the whole log, or for each group."""
+"""From a log to a verdict, parameters with ranges, and intervals; for the whole log, or for each
+group.
+"""
 
 from collections.abc import Sequence
 from concurrent.futures import Executor
@@ -27,12 +29,15 @@ from dtopt.support.parallel import mapped
 from dtopt.tables.logs import FAILURE, FINDING, INSPECTION, REPLACEMENT, Log
 
 
-def fit_log(log: Log, study: Study | None, options: Options, executor: Executor | None = None) -> Fit:
+def fit_log(
+    log: Log, study: Study | None, options: Options, executor: Executor | None = None
+) -> Fit:
     if options.model == "component":
         return _fit_part(log, study, options, executor)
     if options.found_per_inspection and not log.scheme.is_plain:
         raise InputError(
-            "one estimate cannot stand for several types or kinds; leave it out.", flag="--found-per-inspection"
+            "one estimate cannot stand for several types or kinds; leave it out.",
+            flag="--found-per-inspection",
         )
     defects = study.defects if isinstance(study, DelayTimeStudy) else ()
     waits = {defect.name: defect.lead_time for defect in defects if defect.lead_time}
@@ -42,19 +47,28 @@ def fit_log(log: Log, study: Study | None, options: Options, executor: Executor 
     if any(kind.fits for kind in kinds.values()):
         replacements = log.count(REPLACEMENT)
         alone = "defects_found" not in findings.comparison and options.found_per_inspection is None
-        premises = facts.DelayPremises(options.start_state == "new", options.same_day, bool(replacements), alone)
+        premises = facts.DelayPremises(
+            options.start_state == "new", options.same_day, bool(replacements), alone
+        )
         many = [facts.ManyReplacements()] if replacements > log.count(FAILURE) / 10 else []
-        waited = [f"In the log too, found defects of {listed(waits)} waited their `lead_time`."] if waits else []
+        waited = (
+            [f"In the log too, found defects of {listed(waits)} waited their `lead_time`."]
+            if waits
+            else []
+        )
         fit = replace(fit, premises=[*fit.premises, premises, *waited], facts=[*fit.facts, *many])
     fit = replace(fit, defects={name: kind.findings for name, kind in kinds.items()})
     return advised_on_defects(fit, kinds, log, study)
 
 
-def fit_groups(log: Log, study: Study | None, options: Options, executor: Executor | None = None) -> GroupFits:
+def fit_groups(
+    log: Log, study: Study | None, options: Options, executor: Executor | None = None
+) -> GroupFits:
     work = partial(_fit_group, study, options)
     groups = mapped(work, log.groups, executor, f"Fitting {len(log.groups):,} groups")
     level = AGEING_LEVEL if options.model == "component" else LEVEL
-    tested, supported = sum(g.p_value is not None for g in groups), sum(g.verdict == "supported" for g in groups)
+    tested = sum(g.p_value is not None for g in groups)
+    supported = sum(g.verdict == "supported" for g in groups)
     # If so many could well be chance, only those stand that would pass however many were tried.
     doubtful = sum(g.verdict == "supported" and (g.p_value or 0) * tested > level for g in groups)
     may_be_chance = doubtful and special.bdtrc(supported - 1, tested, level) > 0.05
@@ -69,7 +83,10 @@ def fit_groups(log: Log, study: Study | None, options: Options, executor: Execut
         groups=groups,
         seed=options.seed,
         assumptions=log.assumptions,
-        facts=[*_on_reading(log), *([facts.MayBeChance(supported, tested)] if may_be_chance else [])],
+        facts=[
+            *_on_reading(log),
+            *([facts.MayBeChance(supported, tested)] if may_be_chance else []),
+        ],
     )
 
 
@@ -79,13 +96,16 @@ def _fit_group(study: Study | None, options: Options, log: Log) -> Fit:
 
 def _fit_part(log: Log, study: Study | None, options: Options, executor: Executor | None) -> Fit:
     if len(log.scheme.defects) > 1:
-        raise InputError("a component has one life law; fit each kind apart with --by.", flag="--column")
+        raise InputError(
+            "a component has one life law; fit each kind apart with --by.", flag="--column"
+        )
     log = of_kind(log, 0)[0]
     # A life that ends in failure is known in full, even if the window ends with it.
     log = replace(log, bounding=log.bounding & (log.time == log.start[log.asset]))
     lives = Lives.of(log, options.start_state)
     findings, fits = fit_lives(log, lives, _failure_rate(log), options, executor)
-    fit, failed = _described(findings, log, study, options), int(lives.failed.sum())
+    fit = _described(findings, log, study, options)
+    failed = int(lives.failed.sum())
     fit = replace(
         fit,
         events={**fit.events, "failed_lives": failed, "censored_lives": len(lives.length) - failed},
@@ -127,7 +147,12 @@ def _on_reading(log: Log) -> Sequence[Remark]:
 
 
 def _events(log: Log) -> dict[str, int]:
-    kinds = {"failures": FAILURE, "inspections": INSPECTION, "replacements": REPLACEMENT, "findings": FINDING}
+    kinds = {
+        "failures": FAILURE,
+        "inspections": INSPECTION,
+        "replacements": REPLACEMENT,
+        "findings": FINDING,
+    }
     counted = int(((log.event == INSPECTION) & ~np.isnan(log.found)).sum())
     return {
         "assets": len(log.names),
@@ -139,7 +164,8 @@ def _events(log: Log) -> dict[str, int]:
 def _failure_rate(log: Log) -> Range:
     """Its range is as wide as the assets are unlike."""
     counted = (log.event == FAILURE) & ~log.bounding
-    failures, watched = np.bincount(log.asset[counted], minlength=len(log.names)), log.end - log.start
+    failures = np.bincount(log.asset[counted], minlength=len(log.names))
+    watched = log.end - log.start
     dispersion = scatter(failures, watched)
     return Range.of_rate(float(failures.sum()) / dispersion, float(watched.sum()) / dispersion)
 

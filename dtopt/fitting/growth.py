@@ -19,9 +19,15 @@ class Trend(NamedTuple):
 
 
 def trend_of(history: History, expected: Array) -> Trend | None:
-    """By likelihood, with a level for each asset. `expected` is the failures in each gap at a steady rate."""
-    first, last = history.begin.min(), history.end.max()
-    begin, end, time = ((each - last) / (last - first) for each in (history.begin, history.end, history.time))
+    """By likelihood, with a level for each asset.
+
+    `expected` is the failures in each gap at a steady rate.
+    """
+    first = history.begin.min()
+    last = history.end.max()
+    begin, end, time = (
+        (each - last) / (last - first) for each in (history.begin, history.end, history.time)
+    )
     counts = np.bincount(history.asset[history.gap], minlength=history.asset.max() + 1)
 
     def grown(growth: float) -> Array:
@@ -33,11 +39,14 @@ def trend_of(history: History, expected: Array) -> Trend | None:
     def loss(growth: float) -> float:
         return float(counts @ np.log(totals(growth)) - growth * time.sum())
 
-    best, step = optimize.minimize_scalar(loss, bounds=(-_MOST, _MOST), method="bounded").x, 0.01
+    best = optimize.minimize_scalar(loss, bounds=(-_MOST, _MOST), method="bounded").x
+    step = 0.01
     curvature = (loss(best + step) - 2 * loss(best) + loss(best - step)) / step**2
     if abs(best) > 0.99 * _MOST or curvature <= 0:
         return None
     levels = counts / totals(best)
     now = levels @ totals(0.0) / counts.sum()
     factors = grown(best) * (totals(0.0) / totals(best))[history.asset]
-    return Trend(float(best / (last - first)), float(curvature**-0.5 / (last - first)), float(now), factors)
+    return Trend(
+        float(best / (last - first)), float(curvature**-0.5 / (last - first)), float(now), factors
+    )

@@ -34,7 +34,9 @@ class Waits:
 
 @dataclass(frozen=True)
 class History:
-    """A spell runs from the start of the window, or from a replacement, and visits cut it into gaps."""
+    """A spell runs from the start of the window, or from a replacement, and visits cut it into
+    gaps.
+    """
 
     # One entry for each gap.
     asset: Array
@@ -58,7 +60,12 @@ class History:
 
     @classmethod
     def of(
-        cls, log: Log, start_state: str = "in-service", same_day: str = "unknown", defect: int = 0, wait: float = 0.0
+        cls,
+        log: Log,
+        start_state: str = "in-service",
+        same_day: str = "unknown",
+        defect: int = 0,
+        wait: float = 0.0,
     ) -> "History":
         log, sorts = of_kind(log, defect)
         stops = log.event != FAILURE
@@ -79,10 +86,13 @@ class History:
             )
         )
         order = np.argsort(asset, kind="stable")
-        asset, end, event, found, sort = (values[order] for values in (asset, end, event, found, sort))
+        asset, end, event, found, sort = (
+            values[order] for values in (asset, end, event, found, sort)
+        )
         visited = event == INSPECTION
         if shift := {"failure-first": 0.5, "inspection-first": -0.5}.get(same_day):
-            # The visit moves to the end or the start of its day, and failures stand in the middle of theirs.
+            # The visit moves to the end or the start of its day, and failures stand in the middle
+            # of theirs.
             shift *= max(log.step, 1e-9 * log.end.max())
             end = np.maximum(end + shift * (event != -1), log.start[asset])
             np.maximum(end[1:], np.where(np.diff(asset) == 0, end[:-1], -np.inf), out=end[1:])
@@ -92,12 +102,15 @@ class History:
         first = np.maximum.accumulate(np.where(opens | renewed, np.arange(len(asset)), 0))
 
         in_service = opens & (start_state == "in-service")
-        earlier = np.where(in_service, _spacings(asset, end - begin, visited, opens | renewed)[asset], 0.0)
+        earlier = np.where(
+            in_service, _spacings(asset, end - begin, visited, opens | renewed)[asset], 0.0
+        )
         mark = np.where(in_service & visited, np.minimum(begin, end - earlier), begin)
         found = np.where(visited & (end > mark), found, np.nan)
 
         time = log.time[failed]
-        gap = np.searchsorted(asset + 1j * end, log.asset[failed] + 1j * time)  # by asset, then by time
+        # by asset, then by time
+        gap = np.searchsorted(asset + 1j * end, log.asset[failed] + 1j * time)
         tied = visited[gap] & (time == end[gap])
         # A failure at age zero would rule out every law that has no sudden failures.
         time = np.where(time > mark[gap], time, time + max(log.step / 4, 1e-9 * log.end.max()))
@@ -105,15 +118,20 @@ class History:
         for edge, at_edge in ((log.start, opens), (log.end, event == -1)):
             cut |= at_edge & np.isin(asset, log.asset[log.bounding & (log.time == edge[log.asset])])
         gaps = asset, mark, begin, end, first, earlier[first], visited, found, sort, cut
-        wait = wait if wait > log.step / 2 else 0.0  # a shorter one is lost in the rounding of the times
+        # a shorter one is lost in the rounding of the times
+        wait = wait if wait > log.step / 2 else 0.0
         return cls(*gaps, gap, time, tied, log.step, not shift, sorts, wait)
 
     def before_waits(self, gap: Array, time: Array) -> tuple[Array, Array]:
-        """For each moment, a gap and a time whose `ages` pass over the visits whose repairs are still to come."""
+        """For each moment, a gap and a time whose `ages` pass over the visits whose repairs are
+        still to come.
+        """
         if not self.wait:
             return gap, time
         then = time - self.wait
-        gap = np.minimum(np.searchsorted(self.first + 1j * self.end, self.first[gap] + 1j * then), gap)
+        gap = np.minimum(
+            np.searchsorted(self.first + 1j * self.end, self.first[gap] + 1j * then), gap
+        )
         # Visits that are only assumed are all alike, so to pass over one is to be a spacing older.
         spacing = self.earlier[gap]
         ahead = np.divide(self.mark[gap] - then, spacing, out=np.zeros(len(gap)), where=spacing > 0)
@@ -149,11 +167,20 @@ class History:
         """The time since the visit that lies `lag` visits before the one that opens the gap."""
         first = self.first[gap]
         assumed = np.maximum(first - (gap - lag), 0)
-        return np.asarray(time - self.mark[np.maximum(gap - lag, first)] + assumed * self.earlier[gap])
+        return np.asarray(
+            time - self.mark[np.maximum(gap - lag, first)] + assumed * self.earlier[gap]
+        )
 
     def sorts_at(self, gap: Array, lag: int) -> Array:
-        """The sort of that visit. One that is only assumed is of an extra sort, with the mean chance of a find."""
-        return np.where(gap - lag > self.first[gap], self.sort[np.maximum(gap - lag - 1, 0)], len(self.sorts.shares))
+        """The sort of that visit.
+
+        One that is only assumed is of an extra sort, with the mean chance of a find.
+        """
+        return np.where(
+            gap - lag > self.first[gap],
+            self.sort[np.maximum(gap - lag - 1, 0)],
+            len(self.sorts.shares),
+        )
 
     def sorts_within(self, visits: int) -> Array:
         """By gap and sort, how many of that number of visits before the gap are of the sort."""
@@ -165,10 +192,13 @@ class History:
     def without_visits(self, unwanted: Array) -> "History":
         """The same failures, with each gap that ends in one of these visits joined to the next."""
         last = np.flatnonzero(~unwanted)
-        opening, joined = np.concatenate([[0], last[:-1] + 1]), np.cumsum(~unwanted) - ~unwanted
+        opening = np.concatenate([[0], last[:-1] + 1])
+        joined = np.cumsum(~unwanted) - ~unwanted
         return replace(
             self,
-            **{name: getattr(self, name)[opening] for name in ("asset", "mark", "begin", "earlier")},
+            **{
+                name: getattr(self, name)[opening] for name in ("asset", "mark", "begin", "earlier")
+            },
             **{name: getattr(self, name)[last] for name in ("end", "visited", "found", "sort")},
             first=joined[self.first[opening]],
             cut=self.cut[opening] | self.cut[last],
@@ -190,7 +220,9 @@ class History:
 
     @cached_property
     def aged(self) -> Array:
-        """The gaps whose start is on record, so that the time since the last inspection is known."""
+        """The gaps whose start is on record, so that the time since the last inspection is
+        known.
+        """
         return np.asarray((self.first < self.gaps) | (self.earlier == 0))
 
     @cached_property

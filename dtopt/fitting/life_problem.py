@@ -1,4 +1,6 @@
-"""One life law on censored lives: SciPy finds the estimate, and the likelihood around it gives the ranges."""
+"""One life law on censored lives: SciPy finds the estimate, and the likelihood around it gives the
+ranges.
+"""
 
 import warnings
 from collections.abc import Mapping
@@ -13,7 +15,12 @@ from dtopt.fitting.search import explore
 from dtopt.support.arrays import Array
 
 _FORMS = {"weibull": (0.15, 50.0), "gamma": (0.1, 2000.0), "lognormal": (0.02, 4.0)}
-_SCIPY_NAMES = {"exponential": "expon", "weibull": "weibull_min", "gamma": "gamma", "lognormal": "lognorm"}
+_SCIPY_NAMES = {
+    "exponential": "expon",
+    "weibull": "weibull_min",
+    "gamma": "gamma",
+    "lognormal": "lognorm",
+}
 _MOST_LENGTHS = 400
 
 
@@ -38,9 +45,12 @@ class LifeProblem:
 
     def __call__(self, points: Array) -> tuple[Array, dict[str, Array]]:
         values = self.box.values(points)
-        law, total = self.box.family.law_of(values), np.zeros(len(points))
+        law = self.box.family.law_of(values)
+        total = np.zeros(len(points))
         for function, (lengths, counts) in ((law.pdf, self.failed), (law.sf, self.censored)):
-            total += (counts[:, None] * np.log(np.maximum(function(lengths[:, None]), 1e-300))).sum(axis=0)
+            total += (counts[:, None] * np.log(np.maximum(function(lengths[:, None]), 1e-300))).sum(
+                axis=0
+            )
         return total / self.dispersion, values
 
 
@@ -50,26 +60,39 @@ def _tallied(lengths: Array) -> tuple[Array, Array]:
     if len(distinct) <= _MOST_LENGTHS:
         return distinct, counts
     shares = np.linspace(0, 1, _MOST_LENGTHS // 2)
-    edges = np.union1d(np.quantile(lengths, shares), np.geomspace(distinct[0], distinct[-1], len(shares)))
-    _, group, counts = np.unique(np.searchsorted(edges, lengths), return_inverse=True, return_counts=True)
+    edges = np.union1d(
+        np.quantile(lengths, shares), np.geomspace(distinct[0], distinct[-1], len(shares))
+    )
+    _, group, counts = np.unique(
+        np.searchsorted(edges, lengths), return_inverse=True, return_counts=True
+    )
     return np.bincount(group, lengths) / counts, counts
 
 
 def life_law(lives: Lives, fixed: Mapping[str, float], seed: int, family: Family) -> Fitted:
-    """SciPy's censored fit, started from the peak. It cannot hold a mean fixed or keep to the box."""
+    """SciPy's censored fit, started from the peak.
+
+    It cannot hold a mean fixed or keep to the box.
+    """
     from scipy import stats
 
     peak = explore(LifeProblem.of(family, lives, fixed), rng_for(family, seed))
-    box, values, law = peak.problem.box, peak.values, getattr(stats, _SCIPY_NAMES[family.law])
-    forms, size = [family.form] if family.form else [], family.size or "mean"
+    box = peak.problem.box
+    values = peak.values
+    law = getattr(stats, _SCIPY_NAMES[family.law])
+    forms = [family.form] if family.form else []
+    size = family.size or "mean"
     unit = values[size]  # SciPy's tolerances are absolute
-    failed, censored = lives.length[lives.failed] / unit, lives.length[~lives.failed] / unit
+    failed = lives.length[lives.failed] / unit
+    censored = lives.length[~lives.failed] / unit
     if box.bounds and "mean" not in box.fixed:
         held = {"f0": box.fixed[family.form]} if family.form and family.form in box.fixed else {}
         held |= {"fscale": 1.0} if size in box.fixed else {"scale": 1.0}
         starts = [values[form] for form in forms if form not in box.fixed]
         with warnings.catch_warnings(action="ignore"):
-            *form, _, scale = law.fit(stats.CensoredData(failed, right=censored), *starts, floc=0, **held)
+            *form, _, scale = law.fit(
+                stats.CensoredData(failed, right=censored), *starts, floc=0, **held
+            )
         fitted = family.completed({**dict(zip(forms, form, strict=True)), size: scale * unit})
         if all(low <= fitted[name] <= high for name, (low, high) in box.bounds.items()):
             values = {name: float(value) for name, value in fitted.items()}

@@ -1,16 +1,18 @@
 """The exact likelihood of a history under the delay-time model.
 
-Think of each visit as clearing every defect with probability r, and none otherwise. The last visit that
-cleared lies i visits back with probability r(1 − r)ⁱ, where each factor has the r of its own visit.
-With aᵢ the time since that visit,
+Think of each visit as clearing every defect with probability r, and none otherwise. The last visit
+that cleared lies i visits back with probability r(1 − r)ⁱ, where each factor has the r of its own
+visit. With aᵢ the time since that visit,
 
     failure intensity   ν = λ Σᵢ r(1 − r)ⁱ F(aᵢ)        F = p + (1 − p)·(the delay's distribution)
     defects standing    B = λ Σᵢ r(1 − r)ⁱ H(aᵢ)        H(x) = ∫₀ˣ (1 − F)
 
-A visit finds rB on average, and the failures in a gap are the defects that arose less the growth of B.
+A visit finds rB on average, and the failures in a gap are the defects that arose less the growth of
+B.
 
-Where a found defect waits L for its repair, a visit prevents no failure until L later. So ν sums only over the visits
-that are at least L old, with the same ages aᵢ. The finds are as before, since no defect is counted twice.
+Where a found defect waits L for its repair, a visit prevents no failure until L later. So ν sums
+only over the visits that are at least L old, with the same ages aᵢ. The finds are as before, since
+no defect is counted twice.
 """
 
 from collections.abc import Callable
@@ -35,8 +37,12 @@ class Process:
 
     def intensity(self, history: History) -> Array:
         """ν at each failure."""
-        delayed = self._over_visits(self.delay.cdf, history, *history.before_waits(history.gap, history.time))
-        delayed *= 1 - history.tied_with_repair * self._chances(history)[history.sort[history.gap]] / 2
+        delayed = self._over_visits(
+            self.delay.cdf, history, *history.before_waits(history.gap, history.time)
+        )
+        delayed *= (
+            1 - history.tied_with_repair * self._chances(history)[history.sort[history.gap]] / 2
+        )
         return self.rate * (self.sudden + (1 - self.sudden) * delayed)
 
     def standing(self, history: History, gap: Array, time: Array) -> Array:
@@ -50,11 +56,18 @@ class Process:
         at_begin = np.roll((1 - detects) * at_end, 1)
         opening = np.flatnonzero(history.first == history.gaps)
         at_begin[opening] = self.standing(history, opening, history.begin[opening])
-        failures = self.rate * (history.end - history.begin) + at_begin - at_end + self.while_waiting(history)
+        failures = (
+            self.rate * (history.end - history.begin)
+            + at_begin
+            - at_end
+            + self.while_waiting(history)
+        )
         return np.maximum(failures, 0), detects * at_end * history.visited
 
     def while_waiting(self, history: History, until: Array | None = None) -> Array:
-        """For each gap, the expected failures of defects that have been found; up to its time in `until`, if given."""
+        """For each gap, the expected failures of defects that have been found; up to its time in
+        `until`, if given.
+        """
         if not history.wait:
             return np.zeros(len(history.end))
         waits = history.waits
@@ -75,26 +88,40 @@ class Process:
             total = np.log(self.intensity(history)).sum() - failures.sum()
         total += log_poisson(history.found[history.counted], finds[history.counted])
         if found_per_inspection is not None:
-            total -= np.square(finds[history.visited & ~history.counted] - found_per_inspection).sum()
+            total -= np.square(
+                finds[history.visited & ~history.counted] - found_per_inspection
+            ).sum()
         return float(total)
 
     def _chances(self, history: History) -> Array:
         chances = np.broadcast_to(self.detects, history.sorts.shares.shape)
         return np.append(chances, history.sorts.shares @ chances)
 
-    def _over_visits(self, function: Callable[[Array], Array], history: History, gap: Array, time: Array) -> Array:
-        """Σᵢ r(1 − r)ⁱ function(aᵢ), for a function that levels off where the delay's survival ends."""
-        total, rows = np.zeros(len(gap)), np.arange(len(gap))
+    def _over_visits(
+        self, function: Callable[[Array], Array], history: History, gap: Array, time: Array
+    ) -> Array:
+        """Σᵢ r(1 − r)ⁱ function(aᵢ), for a function that levels off where the delay's survival
+        ends.
+        """
+        total = np.zeros(len(gap))
+        rows = np.arange(len(gap))
         longest = self.delay.upper_quantile(_NEGLIGIBLE)
-        chances, remaining, lag = self._chances(history), np.ones(len(gap)), 0
+        chances = self._chances(history)
+        remaining = np.ones(len(gap))
+        lag = 0
         while len(rows):
-            ages, detects = history.ages(gap, time, lag), chances[history.sorts_at(gap, lag)]
+            ages = history.ages(gap, time, lag)
+            detects = chances[history.sorts_at(gap, lag)]
             renewed = (gap - lag <= history.first[gap]) & (history.earlier[gap] == 0)
             last = renewed | (ages > longest) | (remaining * (1 - detects) < _NEGLIGIBLE)
             total[rows] += remaining * np.where(last, 1, detects) * function(ages)
-            remaining, lag = remaining * (1 - detects), lag + 1
+            remaining = remaining * (1 - detects)
+            lag = lag + 1
             if last.any():
-                rows, gap, time, remaining = rows[~last], gap[~last], time[~last], remaining[~last]
+                rows = rows[~last]
+                gap = gap[~last]
+                time = time[~last]
+                remaining = remaining[~last]
         return total
 
 

@@ -1,4 +1,6 @@
-"""The lives of a part in a log: ended by failure, or cut short by a replacement or the end of the window."""
+"""The lives of a part in a log: ended by failure, or cut short by a replacement or the end of the
+window.
+"""
 
 from dataclasses import dataclass
 
@@ -26,13 +28,17 @@ class Lives:
         assets = np.arange(len(log.names))
         asset = np.concatenate([log.asset[rows], assets])
         order = np.argsort(asset, kind="stable")
-        asset, end = asset[order], np.concatenate([log.time[rows], log.end])[order]
+        asset = asset[order]
+        end = np.concatenate([log.time[rows], log.end])[order]
         event = np.concatenate([log.event[rows], np.full(len(assets), -1)])[order]
         opens = np.diff(asset, prepend=-1) > 0
         length = end - np.where(opens, log.start[asset], np.roll(end, 1))
-        is_new = log.start_marked if start_state is None else np.full(len(assets), start_state == "new")
+        is_new = (
+            log.start_marked if start_state is None else np.full(len(assets), start_state == "new")
+        )
         known = ~opens | is_new[asset]
-        kept, failed = known & (length > 0), (event == FAILURE) | (event == INSPECTION)
+        kept = known & (length > 0)
+        failed = (event == FAILURE) | (event == INSPECTION)
         planned = np.zeros(len(log.event), bool)
         planned[rows] = ((event == REPLACEMENT) & (opens | (length > 0)))[event != -1]
         return cls(

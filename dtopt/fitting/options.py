@@ -54,7 +54,10 @@ def fixed_values(stated: Mapping[str, object], model: str, units: Units) -> dict
         with located(flag="--fix", key=name):
             fixed["mean" if name == MEAN[model] else name] = KINDS[model][name].parse(value, units)
     if len({"mean", "scale", "median"} & set(fixed)) > 1:
-        raise InputError(f"{MEAN[model]}, scale and median each set the size of the law; fix only one.", flag="--fix")
+        raise InputError(
+            f"{MEAN[model]}, scale and median each set the size of the law; fix only one.",
+            flag="--fix",
+        )
     return fixed
 
 
@@ -62,13 +65,19 @@ def families_for(laws: Sequence[str], fixed: Mapping[str, float], model: str) ->
     """The laws that were asked for and that have every fixed parameter."""
     offered = [family for family in FAMILIES if model == "delay-time" or not family.has_sudden]
     names = [family.name for family in offered]
-    wanted = [choice("--law", law, names) for law in ([laws] if isinstance(laws, str) else laws)] or names
+    wanted = [
+        choice("--law", law, names) for law in ([laws] if isinstance(laws, str) else laws)
+    ] or names
     own = set(fixed) & set(LAW_PARAMETERS)
-    families = [family for family in offered if family.name in wanted and own <= {family.size, family.form}]
+    families = [
+        family for family in offered if family.name in wanted and own <= {family.size, family.form}
+    ]
     if not families:
         raise InputError(
-            f"none of {listed(wanted)} has {listed(sorted(own))}; fix less, or name another --law.", flag="--fix"
+            f"none of {listed(wanted)} has {listed(sorted(own))}; fix less, or name another --law.",
+            flag="--fix",
         )
-    if "sudden" in fixed and {FAMILIES[0], FAMILIES[1]} <= set(families):  # the two are then one model
+    # the two are then one model
+    if "sudden" in fixed and {FAMILIES[0], FAMILIES[1]} <= set(families):
         families.remove(FAMILIES[0 if fixed["sudden"] else 1])
     return families

@@ -1,4 +1,6 @@
-"""95 % ranges: the least and the most that a parameter can be while the likelihood stays near its peak."""
+"""95 % ranges: the least and the most that a parameter can be while the likelihood stays near its
+peak.
+"""
 
 from collections.abc import Sequence
 
@@ -22,8 +24,10 @@ def extremes(job: tuple[Peak, float, Sequence[str]]) -> Ends:
     inside = heights >= min(floor, heights[0])
     ends = {}
     for name in names:
-        seen, starts = values[name][inside], points[inside]
-        low, high = float(seen.min()), float(seen.max())
+        seen = values[name][inside]
+        starts = points[inside]
+        low = float(seen.min())
+        high = float(seen.max())
         if np.ptp(values[name]) > 0:
             low = min(low, _pushed(peak, floor, name, starts[seen.argmin()], -1))
             high = max(high, _pushed(peak, floor, name, starts[seen.argmax()], 1))
@@ -33,7 +37,8 @@ def extremes(job: tuple[Peak, float, Sequence[str]]) -> Ends:
 
 def _pushed(peak: Peak, floor: float, name: str, start: Array, sign: int) -> float:
     """The farthest value that the search meets above the floor, whether or not it converges."""
-    unit, known = peak.spread, {}
+    unit = peak.spread
+    known = {}
     farthest = -np.inf
 
     def scaled(values: Array) -> Array:

@@ -1,4 +1,6 @@
-"""Several laws fitted to one log: their ranking, and the uncertainty that they leave between them."""
+"""Several laws fitted to one log: their ranking, and the uncertainty that they leave between
+them.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
@@ -62,11 +64,15 @@ def ranked(
 ) -> tuple[list[Fitted], list[Fact]]:
     """The fits from the lowest AIC up, and the laws that could not be fitted."""
     outcomes = mapped(partial(attempted, fitter), families, executor, "Fitting the laws")
-    failed: list[Fact] = [LawFailed(family.name) for family, fit in zip(families, outcomes, strict=True) if not fit]
+    failed: list[Fact] = [
+        LawFailed(family.name) for family, fit in zip(families, outcomes, strict=True) if not fit
+    ]
     return sorted(filter(None, outcomes), key=lambda fit: fit.candidate.aic), failed
 
 
-def widened(fits: Sequence[Fitted], dispersion: float, seed: int, executor: Executor | None) -> list[Fitted]:
+def widened(
+    fits: Sequence[Fitted], dispersion: float, seed: int, executor: Executor | None
+) -> list[Fitted]:
     """The same peaks, with the uncertainty of a log that is this many times shorter."""
     if dispersion == 1:
         return list(fits)
@@ -79,14 +85,23 @@ def _widened(dispersion: float, seed: int, fit: Fitted) -> Fitted:
     return replace(fit, peak=peak, dispersion=dispersion)
 
 
-def ranges_of(fits: Sequence[Fitted], shared: Sequence[str], executor: Executor | None) -> dict[str, Range]:
-    """A shared parameter ranges over every law that fits nearly as well; the others over the best law."""
-    best, floor = fits[0], max(fit.height for fit in fits) - DROP
+def ranges_of(
+    fits: Sequence[Fitted], shared: Sequence[str], executor: Executor | None
+) -> dict[str, Range]:
+    """A shared parameter ranges over every law that fits nearly as well; the others over the best
+    law.
+    """
+    best = fits[0]
+    floor = max(fit.height for fit in fits) - DROP
     family = best.family
     own = [name for name in (family.form, family.size) if name]
     own += ["sudden"] if family.has_sudden or best.values.get("sudden") else []
     jobs = [(best.peak, best.peak.height - DROP, [*shared, *own])]
-    jobs += [(fit.peak, fit.peak.height - fit.height + floor, list(shared)) for fit in fits[1:] if fit.height > floor]
+    jobs += [
+        (fit.peak, fit.peak.height - fit.height + floor, list(shared))
+        for fit in fits[1:]
+        if fit.height > floor
+    ]
     ends = mapped(extremes, jobs, executor, "Finding the ranges")
     ranges = {}
     for name in (*shared, *own):
@@ -102,16 +117,21 @@ def draws_of(fits: Sequence[Fitted], rng: np.random.Generator) -> list[Draw]:
     counts = np.diff(np.round(DRAWS * weights / weights[-1]).astype(int), prepend=0)
     draws = []
     for fit, count in zip(fits, counts, strict=True):
-        cloud = tilted(fit.peak, _log_prior, rng) if count and "rate" in fit.values else fit.peak.cloud
+        cloud = (
+            tilted(fit.peak, _log_prior, rng) if count and "rate" in fit.values else fit.peak.cloud
+        )
         values = fit.peak.problem(cloud)[1]
         for row in np.resize(rng.permutation(PARTICLES), count):
-            draws.append((fit.family, {name: float(column[row]) for name, column in values.items()}))
+            draws.append(
+                (fit.family, {name: float(column[row]) for name, column in values.items()})
+            )
     return draws
 
 
 def _log_prior(values: Mapping[str, Array]) -> Array:
     """Every share of defects that end in failure is as likely as any other.
 
-    With no counts, ever more defects with ever longer delays fit equally well, and would swamp the draws.
+    With no counts, ever more defects with ever longer delays fit equally well, and would swamp the
+    draws.
     """
     return np.asarray(-np.log(values["rate"]))

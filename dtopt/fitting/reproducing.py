@@ -18,16 +18,22 @@ from dtopt.tables.logs import FAILURE, INSPECTION
 _MISFIT = 1.5
 
 
-def with_downtime(fit: Fit, study: Study, effects: LoggedEffects, kind: KindFit | None = None) -> Fit:
+def with_downtime(
+    fit: Fit, study: Study, effects: LoggedEffects, kind: KindFit | None = None
+) -> Fit:
     """What the study predicts for each kind of event, on the log's own dates."""
-    failures, log = fit.comparison["failures"].predicted, effects.log
-    if isinstance(study, ComponentStudy):  # not every failed life is a failure row, nor the other way round
+    failures = fit.comparison["failures"].predicted
+    log = effects.log
+    # not every failed life is a failure row, nor the other way round
+    if isinstance(study, ComponentStudy):
         rows = ((log.event == FAILURE) & ~log.bounding).sum() / fit.comparison["failures"].observed
         predicted = {FAILURE: float(failures * rows * study.component.failure.downtime)}
     else:
         assert isinstance(study, DelayTimeStudy)
         assert kind
-        defect, best, history = study.defects[0], kind.fits[0], kind.history
+        defect = study.defects[0]
+        best = kind.fits[0]
+        history = kind.history
         process = process_of(best.family, best.values, history)
         finds = process.expected(history)[1].sum() - process.while_waiting(history).sum()
         repairs = 0.0 if "downtime" in effects.without_repairs else finds * defect.repair.downtime
@@ -38,19 +44,31 @@ def with_downtime(fit: Fit, study: Study, effects: LoggedEffects, kind: KindFit 
 
 
 def with_steady_state(fit: Fit, spacings: Mapping[str, Spacing]) -> Fit:
-    """The advice takes visits as evenly spaced, so the study must give the log's failures at the log's spacing."""
+    """The advice takes visits as evenly spaced, so the study must give the log's failures at the
+    log's spacing.
+    """
     assert fit.study
-    comparison, doubts = dict(fit.comparison), list[Fact]()
-    if logged := as_schedule(fit.study, {task: spacing.typical for task, spacing in spacings.items()}):
-        observed, predicted = fit.failure_rate, float(evaluate(fit.study.certain.steady, logged).failures)
+    comparison = dict(fit.comparison)
+    doubts = list[Fact]()
+    if logged := as_schedule(
+        fit.study, {task: spacing.typical for task, spacing in spacings.items()}
+    ):
+        observed = fit.failure_rate
+        predicted = float(evaluate(fit.study.certain.steady, logged).failures)
         comparison["failures_per_year"] = Comparison(
             observed.value * fit.hours_per_year, predicted * fit.hours_per_year
         )
-        if not min(observed.low, observed.value / _MISFIT) <= predicted <= max(observed.high, observed.value * _MISFIT):
+        if (
+            not min(observed.low, observed.value / _MISFIT)
+            <= predicted
+            <= max(observed.high, observed.value * _MISFIT)
+        ):
             doubts.append(facts.SteadyMisfit(observed.value, predicted))
     if found := comparison.get("defects_found"):
         visits = fit.events["counted_inspections"]
-        comparison["finds_per_visit"] = Comparison(found.observed / visits, found.predicted / visits)
+        comparison["finds_per_visit"] = Comparison(
+            found.observed / visits, found.predicted / visits
+        )
     for task in fit.study.tasks:
         if task.current and (spacing := spacings.get(task.name)):
             if task.current < math.inf:

@@ -28,7 +28,9 @@ class Range:
     def of_rate(cls, count: float, hours: float) -> "Range":
         """The exact range of a Poisson rate."""
         low = special.gammaincinv(count, 0.025) if count else 0.0
-        return cls(count / hours, float(low / hours), float(special.gammaincinv(count + 1, 0.975) / hours))
+        return cls(
+            count / hours, float(low / hours), float(special.gammaincinv(count + 1, 0.975) / hours)
+        )
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,9 @@ class Candidate:
     aic: float
 
     @classmethod
-    def of(cls, law: str, log_likelihood: float, parameters: int, values: Mapping[str, float]) -> "Candidate":
+    def of(
+        cls, law: str, log_likelihood: float, parameters: int, values: Mapping[str, float]
+    ) -> "Candidate":
         return cls(law, log_likelihood, parameters, values, 2 * (parameters - log_likelihood))
 
 
@@ -74,11 +78,15 @@ class Period:
 
 @dataclass(frozen=True)
 class Recommendation:
-    """The intervals with the least expected loss over the plausible parameters. Infinity is never."""
+    """The intervals with the least expected loss over the plausible parameters.
+
+    Infinity is never.
+    """
 
     status: Status
     intervals: IntervalsInHours
-    ranges: Annotated[Mapping[str, tuple[float, float]], named("range_h")]  # for 95 % of the plausible parameters
+    # for 95 % of the plausible parameters
+    ranges: Annotated[Mapping[str, tuple[float, float]], named("range_h")]
     metrics: Metrics  # expected
     current: Schedule | None
     beats_today: Annotated[float | None, named("beats_current")]
@@ -116,7 +124,8 @@ class Findings:
     spacing: Annotated[float | None, named("median_spacing_h")] = None
     candidates: Sequence[Candidate] = ()
     law: str | None = None
-    estimate: Mapping[str, Any] | None = None  # each a Range; under `defects`, `detects` has one for each inspection
+    # each a Range; under `defects`, `detects` has one for each inspection
+    estimate: Mapping[str, Any] | None = None
     comparison: Mapping[str, Comparison] = field(default_factory=dict)
     bands: Sequence[Band] = field(default=(), repr=False)
     periods: Sequence[Period] = field(default=(), repr=False)
@@ -138,8 +147,10 @@ class Fit(Findings, Answer):
     fixed: Sequence[str] = ()
     defects: Mapping[str, Findings] = field(default_factory=dict, repr=False)
     recommendation: Recommendation | None = None
-    study: Internal[Study | None] = field(default=None, repr=False)  # with the fitted numbers, if supported
-    changes: Internal[Mapping[str, Any]] = field(default_factory=dict, repr=False)  # those numbers, by path
+    # with the fitted numbers, if supported
+    study: Internal[Study | None] = field(default=None, repr=False)
+    # those numbers, by path
+    changes: Internal[Mapping[str, Any]] = field(default_factory=dict, repr=False)
     assets: Internal[Sequence[str]] = field(default=(), repr=False)
     premises: Internal[Sequence[Remark]] = field(default=(), repr=False)
     assumptions: Sequence[str] = ()  # the premises in words
@@ -161,11 +172,19 @@ class GroupFits(Answer):
     events: Mapping[str, int]
     supported: int
     tested: int  # the groups that have enough for a test
-    by_chance: Annotated[float, named("supported_by_chance")]  # at most, on average, if none has an effect
+    # at most, on average, if none has an effect
+    by_chance: Annotated[float, named("supported_by_chance")]
     groups: Sequence[Fit] = field(repr=False)
     seed: int
     assumptions: Sequence[str] = ()
 
     @property
     def status(self) -> str | None:
-        return next((each for each in ("failed", "infeasible") if any(g.status == each for g in self.groups)), None)
+        return next(
+            (
+                each
+                for each in ("failed", "infeasible")
+                if any(g.status == each for g in self.groups)
+            ),
+            None,
+        )

@@ -11,10 +11,15 @@ from dtopt.fitting.families import Box
 from dtopt.support.arrays import Array
 
 PARTICLES = 128
-_MOVES, _LAST_MOVES, _MOST_STAGES = 3, 8, 200
+_MOVES = 3
+_LAST_MOVES = 8
+_MOST_STAGES = 200
 _STEP = 1e-4
 _SLIGHT = 0.25  # a spread of log weights that leaves nearly all of a cloud in effect
-_MORE_STARTS, _APART, _HOPELESS = 2, 0.35, 2.0  # apart in the box, and below the peak in log-likelihood
+# apart in the box, and below the peak in log-likelihood
+_MORE_STARTS = 2
+_APART = 0.35
+_HOPELESS = 2.0
 _Function = Callable[[Array], tuple[Array, dict[str, Array]]]
 
 
@@ -47,30 +52,38 @@ class Peak:
 
 
 def explore(problem: Likelihood, rng: np.random.Generator) -> Peak:
-    """Ridges and second peaks are common here, so a cloud of points finds the top and a local search ends."""
+    """Ridges and second peaks are common here, so a cloud of points finds the top and a local
+    search ends.
+    """
     cloud, heights = _cloud(problem, rng)
     peak = Peak(problem, cloud[heights.argmax()], float(heights.max()), cloud)
     peak = climbed(peak, peak.point)
-    # Where the likelihood is nearly flat, the best of the cloud may stand on a wide shelf beside a narrow peak.
+    # Where the likelihood is nearly flat, the best of the cloud may stand on a wide shelf beside a
+    # narrow peak.
     for _ in range(_MORE_STARTS):
         apart = np.flatnonzero(np.abs(cloud - peak.point).max(axis=1, initial=0) > _APART)
         if not len(apart) or heights[apart].max() < peak.height - _HOPELESS:
             break
         start = cloud[apart[heights[apart].argmax()]]
-        peak, far = climbed(peak, start), np.abs(cloud - start).max(axis=1) > _APART
-        cloud, heights = cloud[far], heights[far]
+        peak = climbed(peak, start)
+        far = np.abs(cloud - start).max(axis=1) > _APART
+        cloud = cloud[far]
+        heights = heights[far]
     return peak
 
 
 def flattened(peak: Peak, dispersion: float, rng: np.random.Generator) -> Peak:
     """The same point, as the peak of the likelihood divided by this number."""
     problem = peak.problem.widened(dispersion)
-    return Peak(problem, peak.point, float(problem(peak.point[None])[0][0]), _cloud(problem, rng)[0])
+    return Peak(
+        problem, peak.point, float(problem(peak.point[None])[0][0]), _cloud(problem, rng)[0]
+    )
 
 
 def _cloud(problem: Likelihood, rng: np.random.Generator) -> tuple[Array, Array]:
     """Sequential Monte Carlo: the likelihood is raised to a power that grows from 0 to 1."""
-    cloud, power = rng.random((PARTICLES, len(problem.box.bounds))), 0.0
+    cloud = rng.random((PARTICLES, len(problem.box.bounds)))
+    power = 0.0
     heights = problem(cloud)[0]
     if not np.isfinite(heights).all():
         raise ArithmeticError("the likelihood is not finite")
@@ -79,7 +92,9 @@ def _cloud(problem: Likelihood, rng: np.random.Generator) -> tuple[Array, Array]
     for _ in range(_MOST_STAGES):
         rise = _next_rise(heights, 1 - power)
         kept = _resampled(rise * heights, rng)
-        cloud, heights, is_last = cloud[kept], heights[kept], rise == 1 - power
+        cloud = cloud[kept]
+        heights = heights[kept]
+        is_last = rise == 1 - power
         power += rise
         for _ in range(_LAST_MOVES if is_last else _MOVES):
             _move(problem, cloud, heights, power, rng)
@@ -101,13 +116,17 @@ def climbed(peak: Peak, start: Array) -> Peak:
 
     options = {"maxiter": 80, "ftol": 1e-10, "gtol": 1e-4}
     bounds = optimize.Bounds(0, 1 / unit)
-    result = optimize.minimize(descent, start / unit, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+    result = optimize.minimize(
+        descent, start / unit, jac=True, method="L-BFGS-B", bounds=bounds, options=options
+    )
     if not result.fun < 0:
         return peak
     return Peak(peak.problem, np.clip(result.x * unit, 0, 1), peak.height - result.fun, peak.cloud)
 
 
-def tilted(peak: Peak, log_prior: Callable[[Mapping[str, Array]], Array], rng: np.random.Generator) -> Array:
+def tilted(
+    peak: Peak, log_prior: Callable[[Mapping[str, Array]], Array], rng: np.random.Generator
+) -> Array:
     """The cloud under a prior other than the even one on the box."""
 
     def posterior(points: Array) -> tuple[Array, dict[str, Array]]:
@@ -125,8 +144,10 @@ def tilted(peak: Peak, log_prior: Callable[[Mapping[str, Array]], Array], rng: n
 
 def stencil(point: Array, unit: Array) -> tuple[Array, Array]:
     """A point and its neighbours inside the box, and the distance between each pair of those."""
-    point, steps = np.clip(point, 0, 1), np.diag(_STEP * unit)
-    above, below = np.minimum(point + steps, 1), np.maximum(point - steps, 0)
+    point = np.clip(point, 0, 1)
+    steps = np.diag(_STEP * unit)
+    above = np.minimum(point + steps, 1)
+    below = np.maximum(point - steps, 0)
     return np.vstack([point, above, below]), np.diag(above - below) / unit
 
 
@@ -149,13 +170,22 @@ def _resampled(log_weights: Array, rng: np.random.Generator) -> Array:
     return np.searchsorted(weights, marks)
 
 
-def _move(problem: _Function, cloud: Array, heights: Array, power: float, rng: np.random.Generator) -> None:
-    """One Metropolis step along the difference of two other points, which follows a ridge by itself."""
+def _move(
+    problem: _Function, cloud: Array, heights: Array, power: float, rng: np.random.Generator
+) -> None:
+    """One Metropolis step along the difference of two other points, which follows a ridge by
+    itself.
+    """
     one, other = rng.integers(PARTICLES, size=(2, PARTICLES))
     reach = np.exp(rng.uniform(np.log(0.15), np.log(1.2), (PARTICLES, 1)))
-    tried = cloud + reach * (cloud[one] - cloud[other]) + 0.01 * cloud.std(axis=0) * rng.normal(size=cloud.shape)
+    tried = (
+        cloud
+        + reach * (cloud[one] - cloud[other])
+        + 0.01 * cloud.std(axis=0) * rng.normal(size=cloud.shape)
+    )
     inside = np.flatnonzero(((tried >= 0) & (tried <= 1)).all(axis=1))
     if len(inside):
         reached = problem(tried[inside])[0]
         taken = power * (reached - heights[inside]) > -rng.exponential(size=len(inside))
-        cloud[inside[taken]], heights[inside[taken]] = tried[inside[taken]], reached[taken]
+        cloud[inside[taken]] = tried[inside[taken]]
+        heights[inside[taken]] = reached[taken]

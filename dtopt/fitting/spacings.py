@@ -28,10 +28,15 @@ class Spacing:
 
 
 def spacings_in(log: Log) -> dict[str, Spacing]:
-    """Of nested types, a higher one stands for the lower ones too. A type that is not in the log has no entry."""
+    """Of nested types, a higher one stands for the lower ones too.
+
+    A type that is not in the log has no entry.
+    """
     spacings = {}
     for place, task in enumerate(log.scheme.tasks):
-        rows = (log.event == INSPECTION) & (log.task >= place if log.scheme.nested else log.task == place)
+        rows = (log.event == INSPECTION) & (
+            log.task >= place if log.scheme.nested else log.task == place
+        )
         assets = log.asset[rows]
         gaps = np.diff(log.time[rows])
         whole = (np.diff(assets) == 0) & (gaps > 0)
@@ -43,7 +48,9 @@ def spacings_in(log: Log) -> dict[str, Spacing]:
         if len(gaps):
             from_last = np.searchsorted(assets, assets, "right") - np.arange(len(assets))
             low, high = np.quantile(gaps, [0.05, 0.95]).tolist()
-            spacings[task] = Spacing(_typical(gaps, log), _typical(gaps[from_last <= _RECENT], log), (low, high))
+            spacings[task] = Spacing(
+                _typical(gaps, log), _typical(gaps[from_last <= _RECENT], log), (low, high)
+            )
     return spacings
 
 
@@ -52,7 +59,8 @@ def _typical(gaps: Array, log: Log) -> float:
     median = np.median(gaps)
     typical = median if 1 / _UNEVEN < gaps.mean() / median < _UNEVEN else gaps.mean()
     unit = log.day or 1.0
-    return float(f"{typical / unit:.4g}") * unit  # it is shown as today's interval, with all the digits that it has
+    # it is shown as today's interval, with all the digits that it has
+    return float(f"{typical / unit:.4g}") * unit
 
 
 def as_schedule(study: Study, spacings: Mapping[str, float]) -> dict[str, float]:

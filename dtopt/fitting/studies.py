@@ -29,21 +29,35 @@ def check_study(study: Study, model: str) -> None:
                 flag="--study",
             )
         if not study.replacement:
-            raise InputError("the study has no [replacement], so there is no age to choose; add one.", flag="--study")
+            raise InputError(
+                "the study has no [replacement], so there is no age to choose; add one.",
+                flag="--study",
+            )
 
 
 def scheme_of(study: Study | None) -> Scheme | None:
-    """A `detects` of 0 stays 0. A study with one type and one kind has nothing else to fit, whatever it states."""
+    """A `detects` of 0 stays 0.
+
+    A study with one type and one kind has nothing else to fit, whatever it states.
+    """
     if not isinstance(study, DelayTimeStudy):
         return None
-    detects = [[bool(task.chance(defect.name)) for defect in study.defects] for task in study.inspections]
+    detects = [
+        [bool(task.chance(defect.name)) for defect in study.defects] for task in study.inspections
+    ]
     tasks, defects = ([part.name for part in parts] for parts in (study.inspections, study.defects))
-    return Scheme(tasks, defects, [[True]] if detects == [[False]] else detects, nested=study.inclusive)
+    return Scheme(
+        tasks, defects, [[True]] if detects == [[False]] else detects, nested=study.inclusive
+    )
 
 
 def blank_study(model: str, name: str, scheme: Scheme) -> Study:
     """A study with no costs or downtimes, to hold what the log gives."""
-    keys = {"format": 1, "name": name.rpartition(".")[0].encode(errors="replace").decode()[:200], "model": model}
+    keys = {
+        "format": 1,
+        "name": name.rpartition(".")[0].encode(errors="replace").decode()[:200],
+        "model": model,
+    }
     if model == "component":
         return Study(**keys, component={"onset": _ANY_LAW}, replacement={})
     return Study(
@@ -55,22 +69,38 @@ def blank_study(model: str, name: str, scheme: Scheme) -> Study:
 
 
 def law_values(family: Family, values: Mapping[str, float]) -> dict[str, str | float]:
-    return {key: value if isinstance(value, str) else stated(key, value) for key, value in family.spec(values).items()}
+    return {
+        key: value if isinstance(value, str) else stated(key, value)
+        for key, value in family.spec(values).items()
+    }
 
 
-def defect_values(scheme: Scheme, name: str, kind: KindFit, draw: Draw | None = None) -> dict[str, Any]:
-    """By path: those of the best fit, or of a draw. Where the log cannot tell, the visits get no credit."""
-    defect, sorts = f"defects.{name}", kind.history.sorts
+def defect_values(
+    scheme: Scheme, name: str, kind: KindFit, draw: Draw | None = None
+) -> dict[str, Any]:
+    """By path: those of the best fit, or of a draw.
+
+    Where the log cannot tell, the visits get no credit.
+    """
+    defect = f"defects.{name}"
+    sorts = kind.history.sorts
     if not kind.supported:
         rate = max(kind.findings.failure_rate.value, 0.5 / kind.history.exposure)
         is_seen = scheme.sees[:, list(scheme.defects).index(name)].any()
-        return {f"{defect}.rate": stated("rate", rate)} | ({f"{defect}.sudden": 1.0} if is_seen else {})
+        return {f"{defect}.rate": stated("rate", rate)} | (
+            {f"{defect}.sudden": 1.0} if is_seen else {}
+        )
     family, values = draw or (kind.fits[0].family, kind.fits[0].values)
-    changes: dict[str, Any] = {f"{defect}.{key}": stated(key, values[key]) for key in ("rate", "sudden")}
-    changes[f"{defect}.delay"], chance = law_values(family, values), 0.0
+    changes: dict[str, Any] = {
+        f"{defect}.{key}": stated(key, values[key]) for key in ("rate", "sudden")
+    }
+    changes[f"{defect}.delay"] = law_values(family, values)
+    chance = 0.0
     for task, parameter in zip(sorts.tasks, sorts.parameters, strict=True):
         chance = max(values[parameter], chance if scheme.nested else 0.0)
-        changes[f"inspections.{task}.detects" + (f".{name}" if len(scheme.defects) > 1 else "")] = stated("", chance)
+        changes[f"inspections.{task}.detects" + (f".{name}" if len(scheme.defects) > 1 else "")] = (
+            stated("", chance)
+        )
     return changes
 
 
@@ -86,12 +116,17 @@ def held_at(study: Study, intervals: Mapping[str, str]) -> Study:
 
 
 def stated_interval(hours: float, day: float) -> str:
-    """In days for a log with dates. It has the digits for nested intervals to stay whole multiples."""
+    """In days for a log with dates.
+
+    It has the digits for nested intervals to stay whole multiples.
+    """
     return "never" if hours == math.inf else f"{hours / day:.9g} days" if day else f"{hours:.9g} h"
 
 
 def stated(path: str, value: float) -> str | float:
     """A value as a study file has it, with its unit."""
     key = path.rpartition(".")[2]
-    unit = "/h" if key == "rate" else "h" if key in ("mean", "scale", "median", "downtime") else None
+    unit = (
+        "/h" if key == "rate" else "h" if key in ("mean", "scale", "median", "downtime") else None
+    )
     return f"{value:.6g} {unit}" if unit else float(f"{value:.6g}") * (value > 1e-12)

@@ -1,9 +1,10 @@
 """The likelihood of a history, for many parameter values at once.
 
-It depends on the delay law only through sums of F, H and ∫F at the ages in the log. Those sums are stored as
-sparse weights on a grid of ages, so one evaluation needs the law only on that grid.
+It depends on the delay law only through sums of F, H and ∫F at the ages in the log. Those sums are
+stored as sparse weights on a grid of ages, so one evaluation needs the law only on that grid.
 
-In a long log the events are also grouped, and an evaluation costs the same however many rows there are.
+In a long log the events are also grouped, and an evaluation costs the same however many rows there
+are.
 """
 
 import math
@@ -26,7 +27,8 @@ _LAG_RATIO = 1.25
 _LAGS_IN_BLOCK = 4
 _NEGLIGIBLE = 1e-7
 # Groups by the time since the last visit, and within each by the visits before it.
-_FAILURE_GROUPS, _VISIT_GROUPS = (48, 16), (24, 16)
+_FAILURE_GROUPS = (48, 16)
+_VISIT_GROUPS = (24, 16)
 _OF_MOMENTS = "gap", "time", "share"
 
 
@@ -43,7 +45,10 @@ class Sums:
 
 @dataclass(frozen=True)
 class _Terms:
-    """What earlier visits add to the rows of Sums. At a lag, a row has a term for each past of its events."""
+    """What earlier visits add to the rows of Sums.
+
+    At a lag, a row has a term for each past of its events.
+    """
 
     weights: sparse.csr_array  # from F, H and ∫F on the grid to the terms
     row: Array  # for each term
@@ -61,12 +66,21 @@ class _Block:
 
 
 class Surface:
-    """Exact for a short log. For a long one it is exact at the reference process, and close to that nearby."""
+    """Exact for a short log.
+
+    For a long one it is exact at the reference process, and close to that nearby.
+    """
 
     def __init__(
-        self, history: History, least_detects: float, with_uncounted: bool, reference: Process | None = None
+        self,
+        history: History,
+        least_detects: float,
+        with_uncounted: bool,
+        reference: Process | None = None,
     ) -> None:
-        self.exposure, self.lags, self.sorts = history.exposure, _lags(least_detects), history.sorts
+        self.exposure = history.exposure
+        self.lags = _lags(least_detects)
+        self.sorts = history.sorts
         self.shortest = 1e-4 * history.spacing
         oldest = history.ages(history.gaps, history.end, int(self.lags[-1])).max() + history.spacing
         oldest += history.wait and history.wait + history.earlier.max()
@@ -74,9 +88,12 @@ class Surface:
         self.grid = self.shortest * np.exp(_GRID_STEP * (np.arange(size) - 1))
 
         def visits(chosen: Array, events: Array, process: Process | None) -> tuple[Groups, Moments]:
-            gap, time = history.gaps[chosen], history.end[chosen]
+            gap = history.gaps[chosen]
+            time = history.end[chosen]
             expected = process.standing(history, gap, time) if process else np.ones(len(gap))
-            return grouped(history, gap, time, history.sort[gap], events[chosen], expected, _VISIT_GROUPS)
+            return grouped(
+                history, gap, time, history.sort[gap], events[chosen], expected, _VISIT_GROUPS
+            )
 
         ones = np.ones(len(history.time))
         intensity = reference.intensity(history) if reference else ones
@@ -90,21 +107,40 @@ class Surface:
 
         counted = history.gaps[history.counted]
         each_sort = np.arange(len(self.sorts.shares))
-        all_finds = Moments(counted, history.end[counted], history.sort[counted], np.ones(len(counted)), each_sort)
+        all_finds = Moments(
+            counted, history.end[counted], history.sort[counted], np.ones(len(counted)), each_sort
+        )
         # Each with the function that it sums: F, H or ∫F.
-        blocks = [(failures, 0), (finds, 1), (uncounted, 1), (all_finds, 1), (_all_failures(history), 2)]
+        blocks = [
+            (failures, 0),
+            (finds, 1),
+            (uncounted, 1),
+            (all_finds, 1),
+            (_all_failures(history), 2),
+        ]
         self.kinds = [moments.kind for moments, _ in blocks]
         self.starts = np.cumsum([0, *map(len, self.kinds)])
-        gap, time, share = (np.concatenate([getattr(each, name) for each, _ in blocks]) for name in _OF_MOMENTS)
-        row = np.concatenate([each.row + start for (each, _), start in zip(blocks, self.starts, strict=False)])
+        gap, time, share = (
+            np.concatenate([getattr(each, name) for each, _ in blocks]) for name in _OF_MOMENTS
+        )
+        row = np.concatenate(
+            [each.row + start for (each, _), start in zip(blocks, self.starts, strict=False)]
+        )
         function = np.concatenate([np.full(len(each.gap), which) for each, which in blocks])
-        terms, pasts = [], list[Array]()
+        terms = []
+        pasts = list[Array]()
         for position, lag in enumerate(self.lags.tolist()):
             counts, past = self._pasts(history, position)
-            keys, term = _numbered(row * counts.shape[1] + past[gap], self.starts[-1] * counts.shape[1])
+            keys, term = _numbered(
+                row * counts.shape[1] + past[gap], self.starts[-1] * counts.shape[1]
+            )
             weights = self._summed(history.ages(gap, time, lag), term, share, function, len(keys))
             terms.append(
-                _Terms(weights, keys // counts.shape[1], keys % counts.shape[1] + sum(p.shape[1] for p in pasts))
+                _Terms(
+                    weights,
+                    keys // counts.shape[1],
+                    keys % counts.shape[1] + sum(p.shape[1] for p in pasts),
+                )
             )
             pasts.append(counts)
         self.pasts = np.concatenate(pasts, axis=1)
@@ -113,14 +149,18 @@ class Surface:
         used = np.unique(np.concatenate([each.weights.indices % size for each in terms]))
         columns = np.concatenate([used + function * size for function in range(3)])
         self.grid = self.grid[used]
-        self.blocks = [self._block(terms, first, columns) for first in range(0, len(terms), _LAGS_IN_BLOCK)]
+        self.blocks = [
+            self._block(terms, first, columns) for first in range(0, len(terms), _LAGS_IN_BLOCK)
+        ]
 
     def sums(self, law: Law, detects: Array) -> Sums:
         """`detects` has a row for each sort of visit."""
         ages = self.grid[:, None]
-        cdf, partial = law.cdf(ages), law.partial_mean(ages)
+        cdf = law.cdf(ages)
+        partial = law.partial_mean(ages)
         on_grid = np.concatenate([cdf, ages * (1 - cdf) + partial, ages * cdf - partial])
-        total, (before, after) = np.zeros((self.starts[-1], detects.shape[1])), self._still_missed(detects)
+        total = np.zeros((self.starts[-1], detects.shape[1]))
+        (before, after) = self._still_missed(detects)
         chances = before - after
         # The last lag that counts for each set of parameters.
         depth = np.where(before > 0, self.lag_of_past[:, None], 0).max(axis=0)
@@ -132,7 +172,9 @@ class Surface:
             terms *= chances[:, some][block.past]
             total[:, some] += block.rows @ terms
         np.maximum(total, 1e-200, out=total)
-        intensity, *at_visits, all_failures = (total[start:end] for start, end in pairwise(self.starts))
+        intensity, *at_visits, all_failures = (
+            total[start:end] for start, end in pairwise(self.starts)
+        )
         intensity *= np.vstack([np.ones(detects.shape[1]), 1 - detects / 2])[self.kinds[0]]
         finds, uncounted, all_finds = (
             rows * detects[sort] for rows, sort in zip(at_visits, self.kinds[1:4], strict=True)
@@ -140,19 +182,30 @@ class Surface:
         return Sums(intensity, finds, uncounted, all_finds.sum(axis=0), all_failures[0])
 
     def _still_missed(self, detects: Array) -> Array:
-        """By past: the share of defects that all later visits miss, and that its own visit misses too.
+        """By past: the share of defects that all later visits miss, and that its own visit misses
+        too.
 
-        The difference is r(1 − r)ⁱ, with the chance of each lag that is not stored shared between its neighbours.
+        The difference is r(1 − r)ⁱ, with the chance of each lag that is not stored shared between
+        its neighbours.
         """
-        mean, widths = np.einsum("i,ij->j", self.sorts.shares, detects), np.diff(self.lags)[:, None]
-        # Of the defects that a stored lag misses, the mean share that is still missed at the lags before the next.
-        thinned = np.vstack([np.ones_like(mean), (1 - (1 - mean) ** widths) / (mean * widths), np.zeros_like(mean)])
+        mean = np.einsum("i,ij->j", self.sorts.shares, detects)
+        widths = np.diff(self.lags)[:, None]
+        # Of the defects that a stored lag misses, the mean share that is still missed at the lags
+        # before the next.
+        thinned = np.vstack(
+            [np.ones_like(mean), (1 - (1 - mean) ** widths) / (mean * widths), np.zeros_like(mean)]
+        )
         logs = np.log(np.maximum(1 - np.vstack([detects, mean]), 1e-300))
-        missed = np.exp(np.einsum("kps,sj->kpj", self.pasts, logs)) * thinned[[self.lag_of_past, self.lag_of_past + 1]]
+        missed = (
+            np.exp(np.einsum("kps,sj->kpj", self.pasts, logs))
+            * thinned[[self.lag_of_past, self.lag_of_past + 1]]
+        )
         return np.where(missed > _NEGLIGIBLE / 100, missed, 0)
 
     def _pasts(self, history: History, position: int) -> tuple[Array, Array]:
-        """The visits of each sort up to the stored lag before this one and up to this one; and each gap's past."""
+        """The visits of each sort up to the stored lag before this one and up to this one; and each
+        gap's past.
+        """
         reach = np.concatenate([[0], self.lags + 1])[position : position + 2]
         if len(self.sorts.shares) == 1:
             return np.array([[[visits, 0.0]] for visits in reach]), np.zeros(len(history.end), int)
@@ -164,20 +217,34 @@ class Surface:
 
     def _block(self, terms: Sequence[_Terms], first: int, columns: Array) -> _Block:
         some = terms[first : first + _LAGS_IN_BLOCK]
-        row, past = (np.concatenate([getattr(each, name) for each in some]) for name in ("row", "past"))
-        rows = sparse.csr_array((np.ones(len(row)), (row, np.arange(len(row)))), (self.starts[-1], len(row)))
-        return _Block(sparse.vstack([each.weights for each in some], "csr")[:, columns], past, rows, first)
+        row, past = (
+            np.concatenate([getattr(each, name) for each in some]) for name in ("row", "past")
+        )
+        rows = sparse.csr_array(
+            (np.ones(len(row)), (row, np.arange(len(row)))), (self.starts[-1], len(row))
+        )
+        return _Block(
+            sparse.vstack([each.weights for each in some], "csr")[:, columns], past, rows, first
+        )
 
-    def _summed(self, ages: Array, term: Array, share: Array, function: Array, terms: int) -> sparse.csr_array:
+    def _summed(
+        self, ages: Array, term: Array, share: Array, function: Array, terms: int
+    ) -> sparse.csr_array:
         """Each term's weights on the grid, by cubic interpolation in the logarithm of age."""
         size = len(self.grid)
         position = np.log(np.maximum(ages / self.shortest, 1)) / _GRID_STEP
         cell = position.astype(int)
-        t, index = position - cell, term * size + cell
-        inner, outer = share * t * (t - 1) / 6, share * (t + 1) * (t - 2) / 2
+        t = position - cell
+        index = term * size + cell
+        inner = share * t * (t - 1) / 6
+        outer = share * (t + 1) * (t - 2) / 2
         parts = -inner * (t - 2), outer * (t - 1), -outer * t, inner * (t + 1)
-        total = np.sum([np.bincount(index + offset, part, terms * size) for offset, part in enumerate(parts)], axis=0)
-        filled, functions = np.flatnonzero(total), np.zeros(terms, int)
+        total = np.sum(
+            [np.bincount(index + offset, part, terms * size) for offset, part in enumerate(parts)],
+            axis=0,
+        )
+        filled = np.flatnonzero(total)
+        functions = np.zeros(terms, int)
         functions[term] = function
         places = filled // size, filled % size + size * functions[filled // size]
         return sparse.csr_array((total[filled], places), (terms, 3 * size))
@@ -192,7 +259,13 @@ def _all_failures(history: History) -> Moments:
             terms += [(waits.behind, time + waits.older, sign), (waits.gap, time, -sign)]
     gaps, times, signs = zip(*terms, strict=True)
     shares = np.repeat(signs, [len(each) for each in gaps])
-    return Moments(np.concatenate(gaps), np.concatenate(times), np.zeros(len(shares), int), shares, np.zeros(1, int))
+    return Moments(
+        np.concatenate(gaps),
+        np.concatenate(times),
+        np.zeros(len(shares), int),
+        shares,
+        np.zeros(1, int),
+    )
 
 
 def _numbered(keys: Array, limit: int) -> tuple[Array, Array]:

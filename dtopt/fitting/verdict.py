@@ -1,4 +1,6 @@
-"""The two bars that a log must clear: the timing of its failures, and a rival on which visits have no effect."""
+"""The two bars that a log must clear: the timing of its failures, and a rival on which visits have
+no effect.
+"""
 
 from dataclasses import replace
 
@@ -15,11 +17,15 @@ _BAR = 2.1  # about the least strength with which a log clears both
 _TAIL = 0.025
 
 
-def timing_of(log: Log, defect: int = 0, same_day: str = "unknown", wait: float = 0.0) -> tuple[Evidence, float] | None:
-    """The clearest evidence, and the chance of it if visits do nothing. None if there are no visits or no failures.
+def timing_of(
+    log: Log, defect: int = 0, same_day: str = "unknown", wait: float = 0.0
+) -> tuple[Evidence, float] | None:
+    """The clearest evidence, and the chance of it if visits do nothing.
 
-    Where finds `wait` for their repair, failures drop at the repair, and so that is where the test looks. But visits
-    that failures bring about can only be allowed for on their own dates.
+    None if there are no visits or no failures.
+
+    Where finds `wait` for their repair, failures drop at the repair, and so that is where the test
+    looks. But visits that failures bring about can only be allowed for on their own dates.
     """
     at_visits = _timing(log, defect, same_day, stop_of(log, defect))
     step = log.day or log.step
@@ -30,7 +36,10 @@ def timing_of(log: Log, defect: int = 0, same_day: str = "unknown", wait: float 
 
 
 def _at_repairs(log: Log, defect: int, wait: float) -> Log:
-    """With each visit on the date of its repairs. The failures of a visit's own day still count for nothing."""
+    """With each visit on the date of its repairs.
+
+    The failures of a visit's own day still count for nothing.
+    """
     visits = (log.event == INSPECTION) & log.scheme.sees[log.task, defect]
     day = log.asset + 1j * (np.floor(log.time / log.day + 1e-9) if log.day else log.time)
     on_that_day = (log.event == FAILURE) & ~log.bounding & np.isin(day, day[visits])
@@ -41,12 +50,17 @@ def _at_repairs(log: Log, defect: int, wait: float) -> Log:
 
 
 def _timing(log: Log, defect: int, same_day: str, stopped: float) -> tuple[Evidence, float] | None:
-    # The order of a visit and a failure on one day is a matter for the fit; here that day counts for nothing.
+    # The order of a visit and a failure on one day is a matter for the fit; here that day counts
+    # for nothing.
     history = History.of(log, "in-service", "found" if same_day == "found" else "unknown", defect)
     if not history.visited.any() or not len(history.time):
         return None
-    # Frequent visits that do nothing would hide rare ones that work, so each type is also tried by itself.
-    each = [history.without_visits(history.visited & ~done[history.sort]) for done in history.sorts.includes.T]
+    # Frequent visits that do nothing would hide rare ones that work, so each type is also tried by
+    # itself.
+    each = [
+        history.without_visits(history.visited & ~done[history.sort])
+        for done in history.sorts.includes.T
+    ]
     histories = [history, *(one for one in each if len(one.end) < len(history.end))]
     weekday = int(log.origin + 3) % 7
     found = [evidence_in(one, log.day, weekday, stopped) for one in histories]
@@ -56,27 +70,37 @@ def _timing(log: Log, defect: int, same_day: str, stopped: float) -> tuple[Evide
 
 def stop_of(log: Log, defect: int) -> float:
     """How long a visit keeps its machine from failing by stopping it."""
-    stops = log.downtime[(log.event == INSPECTION) & log.scheme.sees[log.task, defect] & ~np.isnan(log.downtime)]
+    stops = log.downtime[
+        (log.event == INSPECTION) & log.scheme.sees[log.task, defect] & ~np.isnan(log.downtime)
+    ]
     return max(float(np.median(stops)) if len(stops) else 0.0, log.visit_length)
 
 
 def constant_rate(history: History) -> Candidate:
-    """Finds come with each visit or with time, whichever fits better; they say nothing of failures."""
-    failures, sorts = len(history.time), np.unique(history.sort[history.counted])
+    """Finds come with each visit or with time, whichever fits better; they say nothing of
+    failures.
+    """
+    failures = len(history.time)
+    sorts = np.unique(history.sort[history.counted])
     rate = failures / history.exposure
     total = float(special.xlogy(failures, rate)) - failures
     for sort in sorts:
         rows = history.counted & (history.sort == sort)
-        found, lengths = history.found[rows], (history.end - history.mark)[rows]
-        total += max(log_poisson(found, size * found.sum() / size.sum()) for size in (np.ones(len(found)), lengths))
+        found = history.found[rows]
+        lengths = (history.end - history.mark)[rows]
+        total += max(
+            log_poisson(found, size * found.sum() / size.sum())
+            for size in (np.ones(len(found)), lengths)
+        )
     return Candidate.of(RIVAL, total, 1 + len(sorts), {"failure_rate": rate})
 
 
 def widening(strength: float) -> float:
-    """What to divide the log-likelihood by, since logs that only just pass are those that flatter the visits.
+    """What to divide the log-likelihood by, since logs that only just pass are those that flatter
+    the visits.
 
-    A 95 % range reaches 1.96 standard errors down. Given that the log passed, it must reach to the true strength
-    at which only 2.5 % of the logs that pass look as strong as this one.
+    A 95 % range reaches 1.96 standard errors down. Given that the log passed, it must reach to the
+    true strength at which only 2.5 % of the logs that pass look as strong as this one.
     """
     strength = max(strength, _BAR + 0.9)  # below this, that true strength is zero
     if strength > 8:

@@ -1,4 +1,6 @@
-"""Improves a rounded plan by choosing among the assets' listed options with a small integer program."""
+"""Improves a rounded plan by choosing among the assets' listed options with a small integer
+program.
+"""
 
 import numpy as np
 
@@ -12,7 +14,9 @@ _MOST_EXCHANGES = 300
 
 
 def exchanged(fleet: Fleet, totals: Totals, plan: Choices, prices: Array) -> Choices:
-    """The plan after the best set of exchanges that meets the totals, or as it was if there is none."""
+    """The plan after the best set of exchanges that meets the totals, or as it was if there is
+    none.
+    """
     asset, options = _cheapest_exchanges(fleet, totals.priced(prices), plan, totals.shares)
     if not len(asset):
         return plan
@@ -20,12 +24,16 @@ def exchanged(fleet: Fleet, totals: Totals, plan: Choices, prices: Array) -> Cho
     room = totals.limits - totals.of(plan)[totals.rows]
     if (made := milp.chosen(totals.weights @ change, change[totals.rows], room, asset)) is None:
         return plan
-    hours, values = plan.hours.copy(), plan.values.copy()
-    hours[:, asset[made]], values[:, asset[made]] = options.hours[:, made], options.values[:, made]
+    hours = plan.hours.copy()
+    values = plan.values.copy()
+    hours[:, asset[made]] = options.hours[:, made]
+    values[:, asset[made]] = options.values[:, made]
     return Choices(hours, values)
 
 
-def _cheapest_exchanges(fleet: Fleet, weights: Array, plan: Choices, shares: Array) -> tuple[Array, Choices]:
+def _cheapest_exchanges(
+    fleet: Fleet, weights: Array, plan: Choices, shares: Array
+) -> tuple[Array, Choices]:
     """The options that lose least at the prices, and whose they are."""
     found = [(np.empty(0, dtype=int), plan.hours[:, :0], plan.values[:, :0])]
 
@@ -36,11 +44,16 @@ def _cheapest_exchanges(fleet: Fleet, weights: Array, plan: Choices, shares: Arr
 
     for members, positions in fleet.groups:
         for option, is_open in members.options():
-            # A continuous interval has many options next to the plan's, which change next to nothing.
-            differs = ~np.isclose(option.hours, plan.hours[:, positions], rtol=0.01, atol=0).all(axis=0)
+            # A continuous interval has many options next to the plan's, which change next to
+            # nothing.
+            differs = ~np.isclose(option.hours, plan.hours[:, positions], rtol=0.01, atol=0).all(
+                axis=0
+            )
             some = np.flatnonzero(is_open & differs)
             found.append(cheapest(positions[some], option.hours[:, some], option.values[:, some]))
     asset, hours, values = (np.concatenate(parts, axis=-1) for parts in zip(*found, strict=True))
-    distinct = np.unique(np.vstack([asset, np.round(np.log(hours), 2)]), axis=1, return_index=True)[1]
+    distinct = np.unique(np.vstack([asset, np.round(np.log(hours), 2)]), axis=1, return_index=True)[
+        1
+    ]
     asset, hours, values = cheapest(asset[distinct], hours[:, distinct], values[:, distinct])
     return asset, Choices(hours, values)

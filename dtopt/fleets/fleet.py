@@ -28,7 +28,8 @@ class Fleet:
     """The good rows of a table. Building it rejects the rows whose cells do not fit together."""
 
     def __init__(self, study: Study, table: AssetTable, executor: Executor | None) -> None:
-        self.study, self.table = study, table
+        self.study = study
+        self.table = table
         found: list[tuple[Members, Array]] = []
         alone: list[Array] = []
         for group in alike(study, table):
@@ -40,7 +41,8 @@ class Fleet:
         self.separate = SeparateMembers(study, table, alone, executor) if alone else None
         found += [(self.separate, self.separate.rows)] if self.separate else []
         self.rows = np.sort(np.concatenate([np.empty(0, dtype=int), *(rows for _, rows in found)]))
-        self.groups = [(members, np.searchsorted(self.rows, rows)) for members, rows in found]  # with their positions
+        # with their positions
+        self.groups = [(members, np.searchsorted(self.rows, rows)) for members, rows in found]
         self.hours_per_year = working_years(study, table, self.rows)
         self.shares = self.hours_per_year / YEAR
 
@@ -57,7 +59,10 @@ class Fleet:
         return whole
 
     def joined(self, parts: list[Choices]) -> Choices:
-        return Choices(self.gathered([part.hours for part in parts]), self.gathered([part.values for part in parts]))
+        return Choices(
+            self.gathered([part.hours for part in parts]),
+            self.gathered([part.values for part in parts]),
+        )
 
     def best(self, weights: Array) -> Choices:
         return self.joined([members.best(weights) for members, _ in self.groups])
@@ -74,11 +79,19 @@ class Fleet:
         if not self.separate:
             return {}
         positions = self.groups[-1][1]
-        policies = self.separate.policies_of(Choices(plan.hours[:, positions], plan.values[:, positions]))
-        return {position: own for position, own in zip(positions.tolist(), policies, strict=True) if own is not None}
+        policies = self.separate.policies_of(
+            Choices(plan.hours[:, positions], plan.values[:, positions])
+        )
+        return {
+            position: own
+            for position, own in zip(positions.tolist(), policies, strict=True)
+            if own is not None
+        }
 
     def evaluated(self, plan: Choices) -> Array:
-        """The metrics of a whole plan, worked out anew; infinite where an asset's own limits are broken."""
+        """The metrics of a whole plan, worked out anew; infinite where an asset's own limits are
+        broken.
+        """
         policies = self.policies_of(plan)
         values = np.empty(plan.values.shape)
         plain = np.delete(np.arange(len(self.rows)), list(policies))
@@ -91,22 +104,33 @@ class Fleet:
         return values
 
     def without_optimum(self, choices: Choices) -> Array:
-        hours, values = choices.hours, choices.values
-        return self.gathered([each.without_optimum(Choices(hours[:, at], values[:, at])) for each, at in self.groups])
+        hours = choices.hours
+        values = choices.values
+        return self.gathered(
+            [each.without_optimum(Choices(hours[:, at], values[:, at])) for each, at in self.groups]
+        )
 
     def keep_running(self) -> bool:
-        """Bound the intervals so that no price can take an asset's downtime past 1. False if that changes nothing.
+        """Bound the intervals so that no price can take an asset's downtime past 1.
+
+        False if that changes nothing.
 
         It is slow and seldom needed, so it waits until a plan has gone that far.
         """
-        unbounded = [each for each, _ in self.groups if isinstance(each, Batch) and DOWNTIME not in each.limited]
+        unbounded = [
+            each
+            for each, _ in self.groups
+            if isinstance(each, Batch) and DOWNTIME not in each.limited
+        ]
         for members in unbounded:
             members.limited.append(DOWNTIME)
             members.narrow_to_limits()
         return bool(unbounded)
 
     def cautions(self) -> list[Caution]:
-        """One for each topic that `solve` would warn of for some asset, with the first that has it."""
+        """One for each topic that `solve` would warn of for some asset, with the first that has
+        it.
+        """
         suspects = [self.rows[positions[members.suspects()]] for members, positions in self.groups]
         found: dict[str, Caution] = {}
         for row in np.sort(np.concatenate(suspects)).tolist():
@@ -116,7 +140,10 @@ class Fleet:
         return list(found.values())
 
     def why_no_answer(self, row: int) -> str:
-        """The message that `solve` gives for this asset. If it has an answer alone, the totals are at fault."""
+        """The message that `solve` gives for this asset.
+
+        If it has an answer alone, the totals are at fault.
+        """
         try:
             space = space_of_asset(self.study, self.table.values_of(row))
             goal = space.study.resolved_goal
@@ -132,10 +159,13 @@ class Fleet:
         )
 
     def _batch_of(self, rows: Array) -> tuple[Batch | None, Array]:
-        """The rows that are not rejected on the way, with no batch if they must be solved one at a time."""
+        """The rows that are not rejected on the way, with no batch if they must be solved one at a
+        time.
+        """
         for tried, row in enumerate(rows[:_TEMPLATE_TRIES].tolist()):
             try:
-                template, rows = self.asset(row), rows[tried:]
+                template = self.asset(row)
+                rows = rows[tried:]
                 break
             except InputError as error:
                 self.table.reject([row], None, str(error))
@@ -143,7 +173,10 @@ class Fleet:
             return None, rows[_TEMPLATE_TRIES:]
         while len(rows) and can_batch(template):
             study = as_batch(self.study, template, self.table, rows)
-            if not (broken := unlawful(study)).any() and not (broken := (batch := Batch(study)).broken).any():
+            if (
+                not (broken := unlawful(study)).any()
+                and not (broken := (batch := Batch(study)).broken).any()
+            ):
                 return batch if batch.narrow_to_limits() else None, rows
             if template.ranges:  # alone, each leaves out the scenarios that are impossible for it
                 break

@@ -17,7 +17,9 @@ _CONDENSED: dict[str, Study] = {}
 
 
 def space_of_asset(study: Study, values: Mapping[str, Any]) -> DecisionSpace:
-    """The decisions of the asset with these values, over a few scenarios of the ranges that they leave."""
+    """The decisions of the asset with these values, over a few scenarios of the ranges that they
+    leave.
+    """
     asset = study.with_values(values)
     if not asset.ranges:
         return space_of(asset)
@@ -34,17 +36,22 @@ def space_of_asset(study: Study, values: Mapping[str, Any]) -> DecisionSpace:
 class Members(Protocol):
     """Some of a fleet's assets: a `Batch`, or those that need a search."""
 
-    is_listed: Array  # whether an asset's intervals come from a list, so that none lies between two of them
+    # whether an asset's intervals come from a list, so that none lies between two of them
+    is_listed: Array
     today: Choices  # NaN where an asset states no current intervals
 
     def best(self, weights: Array) -> Choices:
         """Each asset's least weighted metrics, within its own limits."""
 
     def options(self) -> Iterator[tuple[Choices, Array]]:
-        """The choices that are known apart from the best, each with the assets to which it is open."""
+        """The choices that are known apart from the best, each with the assets to which it is
+        open.
+        """
 
     def at(self, some: Array, hours: Array) -> Array:
-        """[metric, asset] for some of the members; infinite where an asset's own limits are broken."""
+        """[metric, asset] for some of the members; infinite where an asset's own limits are
+        broken.
+        """
 
     def without_optimum(self, choices: Choices) -> Array:
         """Which assets have run to an interval of zero, to standstill or past their own limits."""

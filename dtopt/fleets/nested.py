@@ -20,8 +20,11 @@ _MOST = 5000  # in one batch
 
 class NestedAssets:
     def __init__(self, batch: NestedBatch, rows: Array) -> None:
-        self.batch, self.rows, study = batch, rows, batch.study
-        hours, everyone = _current(study), np.arange(len(rows))
+        self.batch = batch
+        self.rows = rows
+        study = batch.study
+        hours = _current(study)
+        everyone = np.arange(len(rows))
         is_stated = np.all(hours > 0)
         self.today = np.full((len(hours) + len(PER_HOUR), len(rows)), np.nan)
         if is_stated:
@@ -42,13 +45,22 @@ class NestedAssets:
 
 
 def nested_assets(study: Study, table: AssetTable, rows: Array) -> list[NestedAssets]:
-    """Of rows that differ in numbers alone. Those that are left out are searched one at a time, or refused there."""
-    if len(rows) < FEWEST or not (template := _template(study, table, rows)) or not entry_of(template).nests:
+    """Of rows that differ in numbers alone.
+
+    Those that are left out are searched one at a time, or refused there.
+    """
+    if (
+        len(rows) < FEWEST
+        or not (template := _template(study, table, rows))
+        or not entry_of(template).nests
+    ):
         return []
     if template.held_against:
         return []
     batch = as_batch(study, template, table, rows)
-    if not (kind := ListedBatch if can_list(batch) else NestedBatch if can_nest(template) else None):
+    if not (
+        kind := ListedBatch if can_list(batch) else NestedBatch if can_nest(template) else None
+    ):
         return []
     # The rate behind `breakdowns` is worked out for one set of today's intervals.
     is_counted = any(defect.rate is None for defect in getattr(batch, "defects", ()))

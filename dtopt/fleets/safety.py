@@ -12,11 +12,15 @@ from dtopt.support.arrays import Array
 
 def pfd_of(fleet: Fleet, hours: Array) -> Array | None:
     """At hours[task, asset]. None for other models."""
-    study, table, pfd = fleet.study, fleet.table, np.empty(len(fleet.rows))
+    study = fleet.study
+    table = fleet.table
+    pfd = np.empty(len(fleet.rows))
     if not study.has_pfd or not entry_of(study).batches(study):
         return None
     for rows in alike(study, table):
-        template = fleet.asset(rows[0]).with_values({f"goal.limits.{PFD}": 1.0})  # which gives the model that row
-        batch, positions = NestedBatch(as_batch(study, template, table, rows)), np.searchsorted(fleet.rows, rows)
+        # which gives the model that row
+        template = fleet.asset(rows[0]).with_values({f"goal.limits.{PFD}": 1.0})
+        batch = NestedBatch(as_batch(study, template, table, rows))
+        positions = np.searchsorted(fleet.rows, rows)
         pfd[positions] = batch.at(np.arange(len(rows)), hours[:, positions])[len(PER_HOUR)]
     return pfd

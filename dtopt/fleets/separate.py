@@ -1,7 +1,8 @@
-"""Assets that need a search: many nested schedules together, and the rest one at a time through the executor.
+"""Assets that need a search: many nested schedules together, and the rest one at a time through the
+executor.
 
-A search over schedules is too slow to repeat for every price. So each search leaves a few options behind,
-the prices are found among those options, and the assets are searched again at those prices.
+A search over schedules is too slow to repeat for every price. So each search leaves a few options
+behind, the prices are found among those options, and the assets are searched again at those prices.
 """
 
 import math
@@ -52,12 +53,19 @@ def _column(trial: Trial) -> list[float]:
 
 
 def priced_goal(study: Study, weights: Array) -> Goal:
-    named = {name: weight for name, weight in zip(PER_HOUR, weights.tolist(), strict=True) if weight}
+    named = {
+        name: weight for name, weight in zip(PER_HOUR, weights.tolist(), strict=True) if weight
+    }
     return Goal(named, study.resolved_goal.ceilings)
 
 
-def _search(study: Study, weights: Array, nearby: Sequence[Array], strict: bool, values: dict[str, Any]) -> _Searched:
-    """`strict` makes a goal without an optimum an error. Under totals, prices may yet give it one."""
+def _search(
+    study: Study, weights: Array, nearby: Sequence[Array], strict: bool, values: dict[str, Any]
+) -> _Searched:
+    """`strict` makes a goal without an optimum an error.
+
+    Under totals, prices may yet give it one.
+    """
     size = len(study.tasks) + len(PER_HOUR)
     try:
         space = space_of_asset(study, values)
@@ -67,17 +75,24 @@ def _search(study: Study, weights: Array, nearby: Sequence[Array], strict: bool,
         if search.best.violation:
             raise InputError("this asset's own limits cannot be met; ease them.", key="goal.limits")
     except (InputError, *NUMERICAL_ERRORS) as error:
-        return _Searched(np.full((size, 1), math.nan), np.full(size, math.nan), error=cause_of(error))
+        return _Searched(
+            np.full((size, 1), math.nan), np.full(size, math.nan), error=cause_of(error)
+        )
     trials = [search.best, *search.rivals(_PLANS_KEPT)]
     free = [trial for trial in (*trials, *search.trials.values()) if trial.plan.bounds]
     for trial in list({trial.plan: trial for trial in free}.values())[:_PLANS_KEPT]:
         near = (trial.x[0], trial.x[0]) if len(search.trials) > 2 else None
-        trials += [space.optimise(trial.plan, target_of(priced_goal(asset, other), asset), near) for other in nearby]
+        trials += [
+            space.optimise(trial.plan, target_of(priced_goal(asset, other), asset), near)
+            for other in nearby
+        ]
     has_no_blend = not search.best.policy.is_intervals_alone
     if has_no_blend:
         trials += [Search(space, priced_goal(asset, other)).best for other in nearby]
     options = [
-        _column(trial) for trial in trials if not trial.violation and (trial.runaway <= 0 or trial is search.best)
+        _column(trial)
+        for trial in trials
+        if not trial.violation and (trial.runaway <= 0 or trial is search.best)
     ]
     today = np.full(size, math.nan)
     if policy := asset.today:
@@ -89,52 +104,79 @@ def _search(study: Study, weights: Array, nearby: Sequence[Array], strict: bool,
         proven=search.coverage.proven,
         ran_away=search.unbounded,
         topics=frozenset(caution.topic for caution in cautions_on(asset)),
-        policies={np.array(_column(trial)).tobytes(): trial.policy for trial in trials if has_no_blend},
+        policies={
+            np.array(_column(trial)).tobytes(): trial.policy for trial in trials if has_no_blend
+        },
     )
 
 
 class SeparateMembers:
-    def __init__(self, study: Study, table: AssetTable, groups: Sequence[Array], executor: Executor | None) -> None:
+    def __init__(
+        self, study: Study, table: AssetTable, groups: Sequence[Array], executor: Executor | None
+    ) -> None:
         """The rows of each group differ in numbers alone."""
         rows = np.sort(np.concatenate(groups))
-        self.study, self.table, self.rows, self.executor = study, table, rows, executor
+        self.study = study
+        self.table = table
+        self.rows = rows
+        self.executor = executor
         self._tasks = len(study.tasks)
         self._options = np.empty((self._tasks + len(PER_HOUR), 0, len(rows)))
         # Assets that are alike are searched once.
         stated = {row: table.values_of(row) for row in rows.tolist()}
         first: dict[str, int] = {}
-        self._kind = np.array([first.setdefault(repr(values), len(first)) for values in stated.values()], dtype=int)
+        self._kind = np.array(
+            [first.setdefault(repr(values), len(first)) for values in stated.values()], dtype=int
+        )
         self._kinds = list({repr(values): values for values in stated.values()}.values())
         self._policies: list[dict[bytes, Policy]] = [{} for _ in self._kinds]
         distinct = rows[np.unique(self._kind, return_index=True)[1]]
-        batches = (each for group in groups for each in nested_assets(study, table, np.intersect1d(group, distinct)))
-        self._batches = [(batch, np.searchsorted(distinct, batch.rows)) for batch in batches]  # with their kinds
-        self.proven, self.together = True, 0
+        batches = (
+            each
+            for group in groups
+            for each in nested_assets(study, table, np.intersect1d(group, distinct))
+        )
+        # with their kinds
+        self._batches = [(batch, np.searchsorted(distinct, batch.rows)) for batch in batches]
+        self.proven = True
+        self.together = 0
 
     def _searched(self, weights: Array, nearby: Sequence[Array], strict: bool) -> list[_Searched]:
         """For each kind."""
         found: dict[int, _Searched] = {}
-        for batch, kinds in progress.track(self._batches, "Planning assets together", len(self._batches)):
+        for batch, kinds in progress.track(
+            self._batches, "Planning assets together", len(self._batches)
+        ):
             options, unsure = batch.search(weights, nearby)
             for at in np.flatnonzero(~unsure).tolist():
                 topics = frozenset(batch.topics.get(at, ()))
                 found[int(kinds[at])] = _Searched(
                     options[..., at], batch.today[:, at], batch.batch.is_listed, topics=topics
                 )
-        self.together = int(np.isin(self._kind, [kind for kind, each in found.items() if not each.is_listed]).sum())
+        self.together = int(
+            np.isin(self._kind, [kind for kind, each in found.items() if not each.is_listed]).sum()
+        )
         rest = [kind for kind in range(len(self._kinds)) if kind not in found]
-        search, stated = partial(_search, self.study, weights, nearby, strict), [self._kinds[kind] for kind in rest]
+        search = partial(_search, self.study, weights, nearby, strict)
+        stated = [self._kinds[kind] for kind in rest]
         found |= zip(rest, mapped(search, stated, self.executor, "Planning assets"), strict=True)
         return [found[kind] for kind in range(len(self._kinds))]
 
-    def search(self, weights: Array, nearby: Sequence[Array] = (), strict: bool = False) -> dict[int, str]:
-        """Add each asset's best at these weights, and its options at the nearby ones. Gives the errors by row."""
+    def search(
+        self, weights: Array, nearby: Sequence[Array] = (), strict: bool = False
+    ) -> dict[int, str]:
+        """Add each asset's best at these weights, and its options at the nearby ones.
+
+        Gives the errors by row.
+        """
         kinds = self._searched(weights, nearby, strict)
         for known, each in zip(self._policies, kinds, strict=True):
             known |= each.policies
         width = max(each.options.shape[1] for each in kinds)
         padded = [each.options.take(range(width), axis=1, mode="clip") for each in kinds]
-        self._options = np.concatenate([np.stack(padded, axis=-1)[..., self._kind], self._options], axis=1)
+        self._options = np.concatenate(
+            [np.stack(padded, axis=-1)[..., self._kind], self._options], axis=1
+        )
         today = np.transpose([each.today for each in kinds])[:, self._kind]
         self.today = Choices(today[: self._tasks], today[self._tasks :])
         self.is_listed = np.array([each.is_listed for each in kinds])[self._kind]
@@ -159,33 +201,48 @@ class SeparateMembers:
 
     def options(self) -> Iterator[tuple[Choices, Array]]:
         for option in self._options.transpose(1, 0, 2):
-            yield Choices(option[: self._tasks], option[self._tasks :]), np.ones(len(self.rows), dtype=bool)
+            yield (
+                Choices(option[: self._tasks], option[self._tasks :]),
+                np.ones(len(self.rows), dtype=bool),
+            )
 
     def at(self, some: Array, hours: Array) -> Array:
-        values, alone = np.empty((len(PER_HOUR), len(some))), np.ones(len(some), dtype=bool)
+        values = np.empty((len(PER_HOUR), len(some)))
+        alone = np.ones(len(some), dtype=bool)
         for batch, kinds in self._batches:
             mine = np.isin(self._kind[some], kinds)
-            values[:, mine] = batch.at(np.searchsorted(kinds, self._kind[some[mine]]), hours[:, mine])
+            values[:, mine] = batch.at(
+                np.searchsorted(kinds, self._kind[some[mine]]), hours[:, mine]
+            )
             alone &= ~mine
         values[:, alone] = self._each_at(some[alone], hours[:, alone])
         return values
 
     def _each_at(self, some: Array, hours: Array) -> Array:
-        names, found = list(self.study.never), {}
-        keys = [(kind, *intervals) for kind, intervals in zip(self._kind[some].tolist(), hours.T.tolist(), strict=True)]
+        names = list(self.study.never)
+        found = {}
+        keys = [
+            (kind, *intervals)
+            for kind, intervals in zip(self._kind[some].tolist(), hours.T.tolist(), strict=True)
+        ]
         for kind, *intervals in dict.fromkeys(keys):
             space = space_of_asset(self.study, self._kinds[kind])
             plan = Plan.fixed(dict(zip(names, intervals, strict=True)))
             trial = space.optimise(plan, target_of(space.study.resolved_goal, space.study))
             found[kind, *intervals] = (
-                trial.values[: len(PER_HOUR)] if trial.violation < 1e-9 else np.full(len(PER_HOUR), math.inf)
+                trial.values[: len(PER_HOUR)]
+                if trial.violation < 1e-9
+                else np.full(len(PER_HOUR), math.inf)
             )
         return np.transpose([found[key] for key in keys]).reshape(len(PER_HOUR), -1)
 
     def policies_of(self, choices: Choices) -> list[Policy | None]:
         """That behind each member's choice, if it is more than intervals."""
         columns = np.vstack([choices.hours, choices.values]).T
-        return [self._policies[kind].get(column.tobytes()) for kind, column in zip(self._kind, columns, strict=True)]
+        return [
+            self._policies[kind].get(column.tobytes())
+            for kind, column in zip(self._kind, columns, strict=True)
+        ]
 
     def suspects(self) -> Array:
         first = {topics: kind for kind, topics in reversed(list(enumerate(self._topics))) if topics}

@@ -29,10 +29,15 @@ def alike(study: Study, table: AssetTable) -> Iterator[Array]:
             or any(path.startswith(f"{text}.") for text in table.texts)
         ):
             keys[f"empty {path}"] = np.isnan(column)
-        if study.ranges and (path == "hours_per_year" or path.startswith("units.")):  # they may be stated in these
+        # they may be stated in these
+        if study.ranges and (path == "hours_per_year" or path.startswith("units.")):
             keys[path] = column
-    frame = pl.DataFrame({"row": np.arange(len(table.bad)), "all": np.ones(len(table.bad), dtype=bool), **keys})
-    for rows in frame.filter(~table.bad).group_by("all", *keys, maintain_order=True).agg("row")["row"]:
+    frame = pl.DataFrame(
+        {"row": np.arange(len(table.bad)), "all": np.ones(len(table.bad), dtype=bool), **keys}
+    )
+    for rows in (
+        frame.filter(~table.bad).group_by("all", *keys, maintain_order=True).agg("row")["row"]
+    ):
         yield rows.to_numpy().astype(int)
 
 
@@ -47,19 +52,25 @@ def working_years(study: Study, table: AssetTable, rows: Array) -> Array:
 
 def as_batch(study: Study, template: Study, table: AssetTable, rows: Array) -> Study:
     """`template` is the study of one of these rows. An empty cell takes the value of `study`."""
-    arrays, defaults = {}, {place.keys: place.value for place in places(study).values()}
+    arrays = {}
+    defaults = {place.keys: place.value for place in places(study).values()}
     if any(path == "hours_per_year" or path.startswith("units.") for path in table.numbers):
         units = table.units_of(rows)
-        arrays, defaults = _read_for(template, units), defaults | _read_for(study, units)
+        arrays = _read_for(template, units)
+        defaults = defaults | _read_for(study, units)
     known = places(template)
     for path, column in table.numbers.items():
         if not (empty := np.isnan(values := column[rows])).all():
-            arrays[known[path].keys] = np.where(empty, defaults[known[path].keys], values) if empty.any() else values
+            arrays[known[path].keys] = (
+                np.where(empty, defaults[known[path].keys], values) if empty.any() else values
+            )
     return template.as_batch(len(rows), arrays)
 
 
 def _read_for(study: Study, units: Units) -> dict[Keys, Any]:
-    """What the study states in calendar units or in its own, read with each asset's values of those."""
+    """What the study states in calendar units or in its own, read with each asset's values of
+    those.
+    """
     read: dict[Keys, Any] = {}
     for place in places(study).values():
         try:
@@ -68,6 +79,10 @@ def _read_for(study: Study, units: Units) -> dict[Keys, Any]:
             continue
         if place.keys[-1] == "allowed" and stated:
             read[place.keys] = tuple(INTERVAL.convert(each, units) for each in stated)
-        elif place.kind and place.value is not None and np.ndim(values := place.kind.convert(stated, units)):
+        elif (
+            place.kind
+            and place.value is not None
+            and np.ndim(values := place.kind.convert(stated, units))
+        ):
             read[place.keys] = values
     return read

@@ -15,23 +15,37 @@ _TAILS = special.ndtr(-np.arange(0, 9, 0.25))
 
 
 def mesh(law: Law, end: float, ratio: float = 1.3) -> Array:
-    """Edges from 0 to the end, between which the law is smooth, and so is an exponential of a moderate rate."""
+    """Edges from 0 to the end, between which the law is smooth, and so is an exponential of a
+    moderate rate.
+    """
     start = 1e-15 * min(end, float(law.quantile(0.5)))
     graded = np.geomspace(start, end, math.ceil(math.log(end / start) / math.log(ratio)))
     detail = np.concatenate([law.quantile(_TAILS), law.upper_quantile(_TAILS)])
-    return np.unique(np.concatenate([graded, np.linspace(0, end, 33), detail[(detail > start) & (detail < end)]]))
+    return np.unique(
+        np.concatenate([graded, np.linspace(0, end, 33), detail[(detail > start) & (detail < end)]])
+    )
 
 
 def shifted_mesh(law: Law, end: float, least_shift: float) -> Array:
-    """Like `mesh`, for the law moved back by any time from `least_shift` up. Its bulk may then lie anywhere."""
-    even = np.linspace(0, min(end, float(law.upper_quantile(1e-9))), math.ceil(np.clip(10 / law.spread, 16, 1000)))
+    """Like `mesh`, for the law moved back by any time from `least_shift` up.
+
+    Its bulk may then lie anywhere.
+    """
+    even = np.linspace(
+        0, min(end, float(law.upper_quantile(1e-9))), math.ceil(np.clip(10 / law.spread, 16, 1000))
+    )
     edges = np.union1d(mesh(law, end), even)
-    return np.asarray(edges[(edges == 0) | (edges == end) | (edges > min(least_shift, even[1]) / 20)])
+    return np.asarray(
+        edges[(edges == 0) | (edges == end) | (edges > min(least_shift, even[1]) / 20)]
+    )
 
 
 @dataclass(frozen=True)
 class Discounted(Law):
-    """Its mass is below 1, as if the rest were lost at that rate. Its quantiles are those of the plain law."""
+    """Its mass is below 1, as if the rest were lost at that rate.
+
+    Its quantiles are those of the plain law.
+    """
 
     plain: Law
     rate: float

@@ -57,7 +57,9 @@ class Law(ABC):
 
     @property
     def spread(self) -> float:
-        """About one standard deviation of ln h, taken on the upper side, where Weibull's is narrowest."""
+        """About one standard deviation of ln h, taken on the upper side, where Weibull's is
+        narrowest.
+        """
         return math.log(np.min(self.upper_quantile(0.05) / self.upper_quantile(0.5))) / 1.645
 
     @property
@@ -243,7 +245,9 @@ class Normal(Law):
         return special.ndtr(self.mean / self.sd)
 
     def cdf(self, x: Numbers) -> Numbers:
-        closed = (special.ndtr((x - self.mean) / self.sd) - special.ndtr(-self.mean / self.sd)) / self.kept
+        closed = (
+            special.ndtr((x - self.mean) / self.sd) - special.ndtr(-self.mean / self.sd)
+        ) / self.kept
         return self._near_zero(x, closed, power=0)
 
     def sf(self, x: Numbers) -> Numbers:
@@ -261,7 +265,9 @@ class Normal(Law):
         near = np.broadcast_to(x / self.sd * (1 + self.mean / self.sd) < 0.2, np.shape(closed))
         if not near.any():
             return closed
-        end, mean, sd = (np.broadcast_to(value, near.shape)[near] for value in (x, self.mean, self.sd))
+        end, mean, sd = (
+            np.broadcast_to(value, near.shape)[near] for value in (x, self.mean, self.sd)
+        )
         nodes, weights = special.roots_sh_legendre(5)
         h = np.outer(nodes, end)
         mended = np.array(closed)

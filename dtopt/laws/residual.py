@@ -47,11 +47,18 @@ class Residual(Law):
 
     def partial_mean(self, x: Numbers) -> Numbers:
         moment = self.whole.partial_mean(x + self.wait) - self.whole.partial_mean(self.wait)
-        return self._near_zero(x, np.maximum(moment / self.kept - self.wait * self._mass(x), 0), power=1)
+        return self._near_zero(
+            x, np.maximum(moment / self.kept - self.wait * self._mass(x), 0), power=1
+        )
 
     def _mass(self, x: Numbers) -> Numbers:
         age = x + self.wait
-        return np.where(self._gone < 0.5, self.whole.cdf(age) - self._gone, self.kept - self.whole.sf(age)) / self.kept
+        return (
+            np.where(
+                self._gone < 0.5, self.whole.cdf(age) - self._gone, self.kept - self.whole.sf(age)
+            )
+            / self.kept
+        )
 
     def _near_zero(self, x: Numbers, closed: Numbers, power: int) -> Numbers:
         """∫₀ˣ hᵖ·f(h) dh: by a Gauss rule where the closed form subtracts nearly equal numbers."""

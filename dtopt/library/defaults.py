@@ -31,7 +31,9 @@ def variable_of(solver: Solver) -> str:
 def options_in_force(solver: Solver) -> dict[str, str]:
     """All else is at the solver's own defaults."""
     if not solver.program:
-        return {key: str(value) for key, value in _SET_BY_DTOPT.get(solver.name, {}).items()} | solver.options
+        return {
+            key: str(value) for key, value in _SET_BY_DTOPT.get(solver.name, {}).items()
+        } | solver.options
     inherited = os.environ.get(variable_of(solver), "")
     with suppress(ValueError):  # unless they are not in pairs
         words = shlex.split(inherited.replace("=", " "))

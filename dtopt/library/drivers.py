@@ -1,6 +1,7 @@
 """How each solver is called. This runs in the solver's own process.
 
-A driver does what is not timed, such as importing and building, and gives back the function that is.
+A driver does what is not timed, such as importing and building, and gives back the function that
+is.
 """
 
 import math
@@ -17,7 +18,6 @@ from typing import Any
 import numpy as np
 from scipy import optimize, sparse
 
-from dtopt_instances.problem import Problem
 from dtopt.library.defaults import options_in_force, variable_of
 from dtopt.library.export import write_texts
 from dtopt.library.formats import Nl, nl_of, read_sol
@@ -26,13 +26,17 @@ from dtopt.library.solvers import Solver
 from dtopt.library.work import Work
 from dtopt.solvers.ipopt import Program, backend
 from dtopt.support.arrays import Array
+from dtopt_instances.problem import Problem
 
 MOST_DENSE = 3000  # variables; SLSQP's work space is about 70 bytes times their square
 SCIPY = ("slsqp", "trust-constr")
 _NO_POINT = 1e49  # Bonmin's objective is above this until it has a point
 _TRUTH = {"true": True, "false": False, "1": True, "0": False}
-# As AMPL solvers word it: "optimal solution; objective 1.5". After a colon or a comma it may be a count of calls.
-_CLAIM = re.compile(r"(?im)(?:^|[;.] )objective(?: value)? ?[=:]? ?([-+]?[0-9]*\.?[0-9]+(?:e[-+]?[0-9]+)?)")
+# As AMPL solvers word it: "optimal solution; objective 1.5". After a colon or a comma it may be a
+# count of calls.
+_CLAIM = re.compile(
+    r"(?im)(?:^|[;.] )objective(?: value)? ?[=:]? ?([-+]?[0-9]*\.?[0-9]+(?:e[-+]?[0-9]+)?)"
+)
 
 
 class Unsupported(Exception):
@@ -101,10 +105,13 @@ def _ipopt(options: dict[str, Any], program: Program) -> Call:
 
 
 def _scipy(method: str, options: dict[str, Any], program: Program) -> Call:
-    tape, count = program.tape, len(program.variables)
+    tape = program.tape
+    count = len(program.variables)
     dense = method == "slsqp"
     if dense and count > MOST_DENSE:
-        raise Unsupported(f"its matrices are dense, which is too much beyond {MOST_DENSE:,} variables")
+        raise Unsupported(
+            f"its matrices are dense, which is too much beyond {MOST_DENSE:,} variables"
+        )
 
     def jacobian(x: Array, rows: Array) -> Any:
         entries = tape.jacobian(x), (tape.jacobian_rows, tape.jacobian_columns)
@@ -114,13 +121,16 @@ def _scipy(method: str, options: dict[str, Any], program: Program) -> Call:
     def hessian(x: Array, weights: Array | float, rows: Array) -> Any:
         every = np.zeros(len(tape.outputs))
         every[rows] = weights
-        lower = sparse.csr_array((tape.hessian(x, every), tape.hessian_structure), shape=(count, count))
+        lower = sparse.csr_array(
+            (tape.hessian(x, every), tape.hessian_structure), shape=(count, count)
+        )
         return lower + sparse.tril(lower, -1).T
 
     def constraint(kept: Array) -> Any:
         rows = np.flatnonzero(kept) + 1
         second = {} if dense else {"hess": partial(hessian, rows=rows)}
-        least, most = program.least[kept], program.most[kept]
+        least = program.least[kept]
+        most = program.most[kept]
         return optimize.NonlinearConstraint(
             lambda x: tape.at(x)[rows], least, most, partial(jacobian, rows=rows), **second
         )
@@ -181,12 +191,17 @@ def _bonmin(options: dict[str, Any], nl: Nl, name: str) -> Call:
     read = casadi.NlpBuilder()
     read.import_nl(f"{name}.nl")
     stated = {"x": casadi.vertcat(*read.x), "f": read.f, "g": casadi.vertcat(*read.g)}
-    settings = {"discrete": [each.is_integer() for each in nl.variables], "expand": True, "bonmin": options}
+    settings = {
+        "discrete": [each.is_integer() for each in nl.variables],
+        "expand": True,
+        "bonmin": options,
+    }
     bonmin = casadi.nlpsol("bonmin", "bonmin", stated, settings)
 
     def call() -> Reply:
         found = bonmin(x0=read.x_init, lbx=read.x_lb, ubx=read.x_ub, lbg=read.g_lb, ubg=read.g_ub)
-        status, objective = bonmin.stats()["return_status"], float(found["f"])
+        status = bonmin.stats()["return_status"]
+        objective = float(found["f"])
         if not abs(objective) < _NO_POINT:
             raise Failed(f"no point; its status is {status}")
         _load(nl.variables, found["x"].elements())
@@ -197,7 +212,10 @@ def _bonmin(options: dict[str, Any], nl: Nl, name: str) -> Call:
 
 def _program(solver: Solver, nl: Nl, name: str) -> Call:
     """As AMPL and Pyomo call it: the options stand both on the command line and in NAME_options."""
-    words = [f'{key}="{text}"' if " " in text else f"{key}={text}" for key, text in solver.options.items()]
+    words = [
+        f'{key}="{text}"' if " " in text else f"{key}={text}"
+        for key, text in solver.options.items()
+    ]
     variable = variable_of(solver)
     environment = {**os.environ, variable: " ".join([os.environ.get(variable, ""), *words]).strip()}
     command = [solver.program, os.path.abspath(f"{name}.nl"), "-AMPL", *words]
@@ -208,9 +226,15 @@ def _program(solver: Solver, nl: Nl, name: str) -> Call:
         except OSError as error:
             raise Failed(f"it cannot be started ({error.strerror})") from None
         if status:
-            raise Failed(f"it ended with signal {-status}" if status < 0 else f"it ended with status {status}")
+            raise Failed(
+                f"it ended with signal {-status}"
+                if status < 0
+                else f"it ended with status {status}"
+            )
         try:
-            message, values = read_sol(Path(f"{name}.sol").read_text("utf-8", "replace"), len(nl.variables))
+            message, values = read_sol(
+                Path(f"{name}.sol").read_text("utf-8", "replace"), len(nl.variables)
+            )
         except OSError:
             raise Failed("it wrote no .sol file") from None
         except ValueError as error:

@@ -18,9 +18,6 @@ from dtopt.engine.optimum import is_constant, space_for
 from dtopt.engine.registry import cautions_on
 from dtopt.engine.results import Answer, Check
 from dtopt.engine.search import Search
-from dtopt_formulations.blocks import INTERPOLATED_TO, interpolation_error
-from dtopt_instances.angles import restate_in_angles
-from dtopt_instances.catalogue import Record
 from dtopt.library.formats import gams_of, nl_of, point_of, sizes_of
 from dtopt.library.problems import problem_named
 from dtopt.library.reference import best_point, record_of
@@ -30,12 +27,23 @@ from dtopt.support.errors import InputError, ask
 from dtopt.support.facts import Caution, Remark
 from dtopt.support.files import PathLike, check_output, writing
 from dtopt.support.serialising import Internal, UnlessEmpty, named
+from dtopt_formulations.blocks import INTERPOLATED_TO, interpolation_error
+from dtopt_instances.angles import restate_in_angles
+from dtopt_instances.catalogue import Record
 
 SUFFIXES = {".nl": (".nl", ".row", ".col"), ".gms": (".gms",)}
-TABLE, SOLUTIONS = "instances.csv", "dtopt.solu"
+TABLE = "instances.csv"
+SOLUTIONS = "dtopt.solu"
 POINT = ".best.sol"  # a solver would write its own answer over a plain .sol
 # So that the first columns of the table keep their places.
-_LAST_COLUMNS = ("bound_objective", "jacobian_nonzeros", "hessian_nonzeros", "description", "start_rule", "licence")
+_LAST_COLUMNS = (
+    "bound_objective",
+    "jacobian_nonzeros",
+    "hessian_nonzeros",
+    "description",
+    "start_rule",
+    "licence",
+)
 
 
 @dataclass(frozen=True)
@@ -76,18 +84,20 @@ def export_instance(name: str, path: PathLike) -> Export:
 
 def export_study(study: Study, path: PathLike, source: PathLike) -> Export:
     """The model of `formulate`. `source` is the study's file or name."""
-    files, goal = _files(path, Path(source).stem, [source]), study.resolved_goal
+    files = _files(path, Path(source).stem, [source])
+    goal = study.resolved_goal
     ask(study.questions())
     modelled = condensed(study)
     space = space_for(modelled, goal)
     what = " + ".join(goal.weights)
     if study.tasks and is_constant(space, goal):
         raise InputError(
-            f"{what} does not depend on the intervals in this study, so a solver would have nothing to do. "
-            "State the effects that make it up, or choose another objective.",
+            f"{what} does not depend on the intervals in this study, so a solver would have "
+            "nothing to do. State the effects that make it up, or choose another objective.",
             key="goal",
         )
-    model, name = formulate(modelled, params=False), study.name or Path(source).stem
+    model = formulate(modelled, params=False)
+    name = study.name or Path(source).stem
     restate_in_angles(model)
     about = {
         "Description": f'The {study.model} study "{name}". It minimises ln({what}).',
@@ -99,31 +109,51 @@ def export_study(study: Study, path: PathLike, source: PathLike) -> Export:
     said = [*_caveats(model, Search(space, goal)), *cautions_on(study)]
     if modelled.scenarios:
         said.append(
-            f"The objective and the limits are means over {len(modelled.scenarios)} weighted scenarios of [uncertain], "
-            "which have the optimum of them all."
+            f"The objective and the limits are means over {len(modelled.scenarios)} weighted "
+            "scenarios of [uncertain], which have the optimum of them all."
         )
     variables = ipopt_path(space.model.study).variables
-    return Export(name, files, objective=f"ln({what})", study=study, variables_in_words=variables, facts=said, **sizes)
+    return Export(
+        name,
+        files,
+        objective=f"ln({what})",
+        study=study,
+        variables_in_words=variables,
+        facts=said,
+        **sizes,
+    )
 
 
 def export_library(names: Sequence[str], folder: PathLike) -> LibraryExport:
-    """Each instance in both formats and with its best point; and a table of them all, with their best values."""
+    """Each instance in both formats and with its best point; and a table of them all, with their
+    best values.
+    """
     import polars as pl
 
     from dtopt.tables.writing import write_table
 
     if Path(folder).suffix.lower() in SUFFIXES and not os.path.isdir(folder):
-        raise InputError("several instances go into a folder; give --out the name of one.", file=folder)
-    folder, files, records = made_folder(folder), [], []
+        raise InputError(
+            "several instances go into a folder; give --out the name of one.", file=folder
+        )
+    folder = made_folder(folder)
+    files = []
+    records = []
     for name in progress.track(names, "Writing instances", len(names)):
         own = [folder / f"{name}{suffix}" for suffixes in SUFFIXES.values() for suffix in suffixes]
         records.append(_write_instance(name, own, folder / f"{name}{POINT}"))
         files += own
     types = {"proof": pl.String, "bound_objective": pl.Float64}
-    table = pl.DataFrame([record.to_dict() for record in records], schema_overrides=types).drop("prices")
+    table = pl.DataFrame([record.to_dict() for record in records], schema_overrides=types).drop(
+        "prices"
+    )
     write_table(table.select(pl.exclude(_LAST_COLUMNS), *_LAST_COLUMNS), folder / TABLE)
     lines = [f"{'=opt=' if r.proof else '=best='} {r.name} {r.best_objective!r}\n" for r in records]
-    lines += [f"=bestdual= {r.name} {r.bound_objective!r}\n" for r in records if r.bound_objective and not r.proof]
+    lines += [
+        f"=bestdual= {r.name} {r.bound_objective!r}\n"
+        for r in records
+        if r.bound_objective and not r.proof
+    ]
     write_texts({folder / SOLUTIONS: "".join(lines)})
     point_files = [folder / f"{name}{POINT}" for name in names]
     return LibraryExport(folder, records, [*files, folder / TABLE, folder / SOLUTIONS], point_files)
@@ -133,7 +163,9 @@ def made_folder(path: PathLike) -> Path:
     try:
         os.makedirs(path, exist_ok=True)
     except OSError as error:
-        raise InputError(f"cannot be made a folder ({error.strerror}); choose another name.", file=path) from None
+        raise InputError(
+            f"cannot be made a folder ({error.strerror}); choose another name.", file=path
+        ) from None
     return Path(path)
 
 
@@ -148,27 +180,36 @@ def _files(path: PathLike, name: str, inputs: Iterable[PathLike] = ()) -> list[P
     target = Path(path, f"{name}.nl") if os.path.isdir(path) else Path(path)
     suffix = target.suffix.lower()
     if suffix not in SUFFIXES:
-        raise InputError("the format follows from the name; end it in .nl for AMPL or .gms for GAMS.", file=path)
+        raise InputError(
+            "the format follows from the name; end it in .nl for AMPL or .gms for GAMS.", file=path
+        )
     files = [target, *(target.with_suffix(other) for other in SUFFIXES[suffix][1:])]
     return [check_output(file, inputs) for file in files]
 
 
 def _write_instance(name: str, files: Sequence[Path], point_file: Path) -> Record:
-    problem, record = problem_named(name), record_of(name)
+    problem = problem_named(name)
+    record = record_of(name)
     about = {
         "Description": f"{record.description} It minimises {record.objective}.",
-        "Source": f"dtopt's benchmark library, {name}, checksum {record.checksum}. Data: {record.source}.",
+        "Source": (
+            f"dtopt's benchmark library, {name}, checksum {record.checksum}. Data: {record.source}."
+        ),
         "Licence": record.licence,
         "Start": record.start_rule,
         "Best objective": f"{record.best_objective!r} ({record.proof or 'best found'})",
-        "Lower bound": "none known" if record.bound_objective is None else repr(record.bound_objective),
+        "Lower bound": "none known"
+        if record.bound_objective is None
+        else repr(record.bound_objective),
     }
     point = point_of(problem.model_at(best_point(name)), name, about)
     write_texts({**_texts(problem.formulate()[0], name, about, files), point_file: point})
     return record
 
 
-def _texts(model: Any, title: str, about: Mapping[str, str], files: Sequence[Path]) -> dict[Path, str]:
+def _texts(
+    model: Any, title: str, about: Mapping[str, str], files: Sequence[Path]
+) -> dict[Path, str]:
     suffixes = [file.suffix.lower() for file in files]
     texts = nl_of(model, title, about).texts if ".nl" in suffixes else {}
     if ".gms" in suffixes:
@@ -181,13 +222,26 @@ def _caveats(model: Any, search: Search) -> list[Remark]:
     best = search.best
     said: list[Remark] = []
     if best.violation:
-        said.append(Caution("No intervals meet the limits, so the model is infeasible; `dtopt solve` shows why."))
+        said.append(
+            Caution(
+                "No intervals meet the limits, so the model is infeasible; `dtopt solve` shows why."
+            )
+        )
     elif min(best.policy.values()) == math.inf:
         never = "It is best never to do this work, which the model cannot state"
         said.append(Caution(f"{never}: its optimum is not the study's answer."))
     elif search.at_the_edge:
-        said.append(Caution("The study has no optimum, so a solver will stop at a bound; `dtopt solve` shows why."))
+        said.append(
+            Caution(
+                "The study has no optimum, so a solver will stop at a bound; `dtopt solve` shows "
+                "why."
+            )
+        )
     said += ipopt_path(search.space.model.study).caveats(model, best)
     if (error := interpolation_error(model)) is not None:
-        said += Check.failed(not_interpolated(error)).cautions if error > INTERPOLATED_TO else [INTERPOLATED]
+        said += (
+            Check.failed(not_interpolated(error)).cautions
+            if error > INTERPOLATED_TO
+            else [INTERPOLATED]
+        )
     return said

@@ -28,7 +28,10 @@ def _unaccented(text: str) -> str:
 
 def _comments(about: Mapping[str, str]) -> list[str]:
     """Plain ASCII, each on one line, and without the $ and % that GAMS acts on."""
-    return [f"{key}: {re.sub(r'[^!-#&-~]+', ' ', _unaccented(text)).strip()}" for key, text in about.items()]
+    return [
+        f"{key}: {re.sub(r'[^!-#&-~]+', ' ', _unaccented(text)).strip()}"
+        for key, text in about.items()
+    ]
 
 
 def sizes_of(model: Any) -> dict[str, int]:
@@ -48,13 +51,16 @@ class _Labels:
     def __init__(self, model: Any) -> None:
         self._given: dict[int, str] = {}
         self._uses: dict[str, int] = {}
-        for variable in model.component_data_objects(Var):  # so that clashes are numbered in the study's order
+        # so that clashes are numbered in the study's order
+        for variable in model.component_data_objects(Var):
             self(variable)
 
     def __call__(self, component: Any) -> str:
         if id(component) not in self._given:
             index = component.index()
-            label = safe(f"{component.parent_component().local_name} {'' if index is None else index}")
+            label = safe(
+                f"{component.parent_component().local_name} {'' if index is None else index}"
+            )
             uses = self._uses[label.lower()] = self._uses.get(label.lower(), 0) + 1
             self._given[id(component)] = label if uses == 1 else f"{label}__{uses}"
         return self._given[id(component)]
@@ -69,22 +75,31 @@ class Nl:
 
 def nl_of(model: Any, title: str, about: Mapping[str, str] | None = None) -> Nl:
     model.name = safe(title) or "dtopt"
-    stream, label = io.StringIO(), _Labels(model)
+    stream = io.StringIO()
+    label = _Labels(model)
     written = NLWriter().write(model, stream, linear_presolve=False, scale_model=False)
     columns = [label(variable) for variable in written.variables]
     rows = [label(row) for row in (*written.constraints, *written.objectives)]
-    # The header tells a reader how long the names are. Pyomo's own names would carry the user's text as it is.
+    # The header tells a reader how long the names are. Pyomo's own names would carry the user's
+    # text as it is.
     lengths = " ".join(str(max(map(len, names), default=0)) for names in (rows, columns))
     text = re.sub(r"(?m)^ 0 0(?=\t# max name lengths)", f" {lengths}", stream.getvalue(), count=1)
     # The format has no lines for comments, but every reader passes over the rest of the first.
-    text = text.replace("\n", "".join(f" | {comment}" for comment in _comments(about or {})) + "\n", 1)
-    names = {".row": "".join(f"{row}\n" for row in rows), ".col": "".join(f"{name}\n" for name in columns)}
+    text = text.replace(
+        "\n", "".join(f" | {comment}" for comment in _comments(about or {})) + "\n", 1
+    )
+    names = {
+        ".row": "".join(f"{row}\n" for row in rows),
+        ".col": "".join(f"{name}\n" for name in columns),
+    }
     return Nl({".nl": text, **names}, list(written.variables), columns)
 
 
 def gams_of(model: Any, title: str, about: Mapping[str, str]) -> str:
     stream = io.StringIO()
-    ProblemWriter_gams()(model, stream, lambda _: True, {"labeler": _Labels(model), "warmstart": True})
+    ProblemWriter_gams()(
+        model, stream, lambda _: True, {"labeler": _Labels(model), "warmstart": True}
+    )
     return _commented("*", title, about) + stream.getvalue()
 
 
@@ -92,28 +107,42 @@ def point_of(model: Any, title: str, about: Mapping[str, str]) -> str:
     """The variables' values under the names of the other files, as SCIP reads a solution."""
     label = _Labels(model)
     lines = [f"{label(each)} {float(each.value)!r}\n" for each in model.component_data_objects(Var)]
-    return f"{_commented('#', title, about)}objective value: {float(value(model.objective))!r}\n{''.join(lines)}"
+    return (
+        f"{_commented('#', title, about)}objective value: {float(value(model.objective))!r}\n"
+        f"{''.join(lines)}"
+    )
 
 
 def _commented(sign: str, title: str, about: Mapping[str, str]) -> str:
-    lines = [line for comment in _comments(about) for line in textwrap.wrap(comment, 110, subsequent_indent="  ")]
+    lines = [
+        line
+        for comment in _comments(about)
+        for line in textwrap.wrap(comment, 110, subsequent_indent="  ")
+    ]
     return "".join(f"{sign} {line}\n" for line in (f"{safe(title)}, written by dtopt", *lines))
 
 
 def read_sol(text: str, count: int) -> tuple[str, list[float]]:
-    """The solver's message, and the values of the `count` variables. Raises ValueError if they are not there."""
+    """The solver's message, and the values of the `count` variables.
+
+    Raises ValueError if they are not there.
+    """
     message, *rest = re.split(r"(?m)^Options\s*$", text, maxsplit=1)
     words = rest[0].split() if rest else []
     try:
         options = int(words[0])
-        # A count of over four says that a tolerance follows the four sizes, and that two options are left out.
+        # A count of over four says that a tolerance follows the four sizes, and that two options
+        # are left out.
         sizes = 1 + (options - 2 if options > 4 else options)
-        duals, given = int(words[sizes + 1]), int(words[sizes + 3])
+        duals = int(words[sizes + 1])
+        given = int(words[sizes + 3])
         first = sizes + 4 + (options > 4) + duals
         values = [float(word) for word in words[first : first + given]]
     except (IndexError, ValueError):
         raise ValueError("the .sol file cannot be read") from None
     message = " ".join(message.replace("\b", "").split())
     if len(values) != count:
-        raise ValueError(f"the .sol file has {len(values)} values for {count} variables ({message})")
+        raise ValueError(
+            f"the .sol file has {len(values)} values for {count} variables ({message})"
+        )
     return message, values

@@ -7,7 +7,8 @@ import numpy as np
 
 from dtopt_instances.problem import Problem
 
-# Solvers print few digits and meet equations loosely, so only a gross misstatement of the objective counts.
+# Solvers print few digits and meet equations loosely, so only a gross misstatement of the objective
+# counts.
 _MISSTATED = 1e-3
 
 
@@ -19,9 +20,16 @@ class Verdict:
 
 
 def judge(
-    problem: Problem, best_goal: float, values: Sequence[float], claims: Sequence[float], tolerance: float
+    problem: Problem,
+    best_goal: float,
+    values: Sequence[float],
+    claims: Sequence[float],
+    tolerance: float,
 ) -> Verdict:
-    """`values` are those of the decisions' variables. A claim can make a point wrong, but never right."""
+    """`values` are those of the decisions' variables.
+
+    A claim can make a point wrong, but never right.
+    """
     if not np.all(np.isfinite(values)):
         return Verdict("the point is not finite")
     with np.errstate(all="ignore"):
@@ -34,7 +42,8 @@ def judge(
         return Verdict("a multiple is not a whole number")
     whole[:] = np.round(whole)
     goal, *used = problem.outputs(np.clip(point, low, high)[:, None])[:, 0].tolist()
-    objective, error = problem.objective.of(goal), goal / best_goal - 1
+    objective = problem.objective.of(goal)
+    error = goal / best_goal - 1
     faults = [
         f"the limit on {name} is broken by {share - 1:.1e}"
         for name, share in zip(problem.limits, used, strict=True)
@@ -44,5 +53,7 @@ def judge(
         faults.append(f"the goal is {error:.1e} above the best known")
     slack = max(tolerance, _MISSTATED) * max(1.0, abs(objective))
     if false := [claim for claim in claims if not abs(claim - objective) <= slack]:
-        faults.append(f"it states an objective of {false[0]:.6g}, but its point has {objective:.6g}")
+        faults.append(
+            f"it states an objective of {false[0]:.6g}, but its point has {objective:.6g}"
+        )
     return Verdict("; ".join(faults), objective, error)

@@ -17,7 +17,10 @@ def hardware() -> str:
     named = re.search(r"(?m)^model name\s*: (.+)", info.read_text()) if info.exists() else None
     memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 2**30
     processor = named[1] if named else platform.processor() or "unknown processor"
-    return f"{processor}, {os.cpu_count()} cores, {memory:.0f} GiB, {platform.system()} {platform.machine()}"
+    return (
+        f"{processor}, {os.cpu_count()} cores, {memory:.0f} GiB, {platform.system()} "
+        f"{platform.machine()}"
+    )
 
 
 def software() -> str:
@@ -44,7 +47,10 @@ def _in_casadi(solver: str) -> str:
 
 def version_of(solver: Solver) -> str:
     if solver.program:
-        return output_of([solver.program, "-v"], _VERSION_LIMIT).strip().partition("\n")[0][:80] or "unknown"
+        return (
+            output_of([solver.program, "-v"], _VERSION_LIMIT).strip().partition("\n")[0][:80]
+            or "unknown"
+        )
     if solver.name.startswith("ipopt"):
         return _ipopt_version()
     if solver.name == "bonmin":

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from functools import lru_cache
 
+from dtopt.support.errors import InputError
 from dtopt_instances import generators
 from dtopt_instances.cases import SETTINGS
 from dtopt_instances.coupled import CoupledProblem
@@ -17,7 +18,6 @@ from dtopt_instances.nested import NestedProblem
 from dtopt_instances.problem import Problem
 from dtopt_instances.selection import no_instance
 from dtopt_instances.study_problem import StudyProblem
-from dtopt.support.errors import InputError
 
 _NO_STUDIES: dict[str, Callable[[Recipe], Problem]] = {
     "fleet": FleetProblem,
@@ -45,14 +45,16 @@ def problem_named(name: str) -> Problem:
 
 
 def _case(name: str) -> Problem:
-    case, study = SETTINGS[name], study_named(name)
+    case = SETTINGS[name]
+    study = study_named(name)
     assert study is not None
     problem: Problem
     if study.model == "availability":  # which knows its optimum
         problem = CoupledProblem(study, case.window, case.start)
     else:
         problem = StudyProblem(study, case.window, case.start, case.multiples)
-    problem.source, problem.proof = case.source, case.proof
+    problem.source = case.source
+    problem.proof = case.proof
     if case.proof:
         problem.convexity = "quasiconvex"
     return problem

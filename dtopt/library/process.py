@@ -13,7 +13,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-JOB, ANSWER, LOG = "job.json", "answer.json", "output.log"
+JOB = "job.json"
+ANSWER = "answer.json"
+LOG = "output.log"
 STARTED = "started"  # this file is there while the solver is at work
 _SETUP_LIMIT = 600.0  # seconds, for building the model and handing the answer back
 _POLL = 0.01
@@ -32,11 +34,14 @@ class Ending:
 
 def run_job(job: Mapping[str, Any], time_limit: float) -> Ending:
     with _started([sys.executable, "-m", "dtopt.library.worker"], job) as (process, folder):
-        solving, since, timed_out = False, time.monotonic(), False
+        solving = False
+        since = time.monotonic()
+        timed_out = False
         while process.poll() is None and not timed_out:
             time.sleep(_POLL)
             if (folder / STARTED).exists() != solving:
-                solving, since = not solving, time.monotonic()
+                solving = not solving
+                since = time.monotonic()
             timed_out = time.monotonic() - since > (time_limit if solving else _SETUP_LIMIT)
         answered = process.returncode == 0 and (folder / ANSWER).exists()
         answer = json.loads((folder / ANSWER).read_text()) if answered else None
@@ -52,7 +57,9 @@ def output_of(command: Sequence[str], time_limit: float) -> str:
 
 
 @contextmanager
-def _started(command: Sequence[str], job: Mapping[str, Any]) -> Iterator[tuple["subprocess.Popen[bytes]", Path]]:
+def _started(
+    command: Sequence[str], job: Mapping[str, Any]
+) -> Iterator[tuple["subprocess.Popen[bytes]", Path]]:
     """It starts in an empty folder, where no stray options file can steer it."""
     with tempfile.TemporaryDirectory(prefix="dtopt-", ignore_cleanup_errors=True) as folder:
         Path(folder, JOB).write_text(json.dumps(job))

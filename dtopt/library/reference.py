@@ -8,20 +8,23 @@ from pyomo.core import value
 
 from dtopt.engine.registry import space_of
 from dtopt.engine.search import Search
-from dtopt_instances.catalogue import BRANCHING, Record, catalogue, stored_points
-from dtopt_instances.names import FAMILIES, recipe_of
-from dtopt_instances.problem import Best, Problem
 from dtopt.library.formats import sizes_of
 from dtopt.library.problems import problem_named
 from dtopt.solvers.grid import Line, Space, Target
 from dtopt.support.arrays import Array
+from dtopt_instances.catalogue import BRANCHING, Record, catalogue, stored_points
+from dtopt_instances.names import FAMILIES, recipe_of
+from dtopt_instances.problem import Best, Problem
 
 _STEP = 0.1  # of the grid along one interval, in its logarithm
 _PRUNED = 1e-7  # the schedule search passes over what would gain less than this share
 
 
 def searched(problem: Problem) -> Best:
-    """By the family's own search, or else the grid solver. Multiples are chosen by the schedule search of `solve`."""
+    """By the family's own search, or else the grid solver.
+
+    Multiples are chosen by the schedule search of `solve`.
+    """
     if own := problem.search():
         return own
     if problem.integers:
@@ -30,17 +33,28 @@ def searched(problem: Problem) -> Best:
         hours = np.array(list(search.best.policy.values()))
         point = np.append(hours[0], np.round(hours[1:] / hours[:-1]))
         goal = search.best.objective
-        return Best(point, goal, BRANCHING, bound=goal * (1 - _PRUNED)) if search.coverage.proven else Best(point, goal)
+        return (
+            Best(point, goal, BRANCHING, bound=goal * (1 - _PRUNED))
+            if search.coverage.proven
+            else Best(point, goal)
+        )
 
     def function(logs: Array) -> Array:
         return problem.outputs(np.exp(logs))
 
     ranges = [(low, high) for low, high in np.log(problem.bounds).tolist()]
     span = min(low for low, _ in ranges), max(high for _, high in ranges)
-    solver = Line(function, span, span, _STEP) if len(ranges) == 1 else Space(function, ranges, span)
+    solver = (
+        Line(function, span, span, _STEP) if len(ranges) == 1 else Space(function, ranges, span)
+    )
     count = len(problem.limits)
     found = solver.minimise(Target((1.0, *[0.0] * count), (math.inf, *[1.0] * count)))
-    return Best(np.exp(found.x), found.objective, problem.proof, bound=found.objective if problem.proof else None)
+    return Best(
+        np.exp(found.x),
+        found.objective,
+        problem.proof,
+        bound=found.objective if problem.proof else None,
+    )
 
 
 @lru_cache(maxsize=2)
@@ -49,24 +63,34 @@ def best_of(problem: Problem) -> Best:
 
 
 def best_point(name: str) -> Array:
-    return np.array(stored_points()[name]) if name in stored_points() else best_of(problem_named(name)).point
+    return (
+        np.array(stored_points()[name])
+        if name in stored_points()
+        else best_of(problem_named(name)).point
+    )
 
 
 def _in_words(name: str, problem: Problem) -> tuple[str, str]:
     """What the instance is, and the rule for its start."""
     if recipe := recipe_of(name):
-        family, twin = FAMILIES[recipe.family], f" A badly scaled twin of {recipe.stem}." * recipe.raw
+        family = FAMILIES[recipe.family]
+        twin = f" A badly scaled twin of {recipe.stem}." * recipe.raw
         return family.description.format(n=f"{recipe.size:,}") + twin, family.start
     assert problem.study is not None
     study = problem.study
     limited = f" under a limit on {' and '.join(problem.limits)}" if problem.limits else ""
-    about = f'The least {" + ".join(study.resolved_goal.weights)}{limited} in the {study.model} study "{study.name}".'
+    about = (
+        f"The least {' + '.join(study.resolved_goal.weights)}{limited} in the {study.model} study "
+        f'"{study.name}".'
+    )
     return about, f"each free interval at {problem.start[0]:,g} hours"
 
 
 def computed_record(name: str) -> Record:
-    problem, recipe = problem_named(name), recipe_of(name)
-    best, (model, _) = best_of(problem), problem.formulate()
+    problem = problem_named(name)
+    recipe = recipe_of(name)
+    best = best_of(problem)
+    (model, _) = problem.formulate()
     description, start_rule = _in_words(name, problem)
     return Record(
         name=name,

@@ -11,8 +11,6 @@ from typing import Annotated, Any
 from pydantic import computed_field
 
 from dtopt.engine.results import Answer
-from dtopt_instances.catalogue import Record
-from dtopt_instances.selection import select
 from dtopt.library import machine
 from dtopt.library.judge import Verdict, judge
 from dtopt.library.options import with_options
@@ -25,10 +23,14 @@ from dtopt.support.errors import InputError, printable
 from dtopt.support.facts import Fact
 from dtopt.support.parallel import mapped
 from dtopt.support.serialising import Internal, UnlessEmpty, derived, named
+from dtopt_instances.catalogue import Record
+from dtopt_instances.selection import select
 
 STATUSES = ("solved", "wrong", "timeout", "crashed", "unsupported")
-TIME_LIMIT, TOLERANCE = 10.0, 1e-6
-_FINEST, _COARSEST = 1e-10, 0.5
+TIME_LIMIT = 10.0
+TOLERANCE = 1e-6
+_FINEST = 1e-10
+_COARSEST = 0.5
 _SHORTEST = 1e-3  # seconds; quicker runs differ by noise, so they count as equal
 
 
@@ -82,7 +84,10 @@ class Benchmark(Answer):
         return {status: statuses.count(status) for status in STATUSES}
 
     def ratios(self) -> dict[str, list[float]]:
-        """Dolan and Moré's: for each solver and instance, its time over the quickest. A failure's is infinite."""
+        """Dolan and Moré's: for each solver and instance, its time over the quickest.
+
+        A failure's is infinite.
+        """
         times = {
             (run.instance, run.solver): max(run.seconds or 0.0, _SHORTEST)
             for run in self.runs
@@ -99,7 +104,12 @@ class Benchmark(Answer):
     @property
     def tallies(self) -> list[dict[str, Any]]:
         return [
-            {"name": s.name, "version": self.versions[s.name], "options": s.options, **self.counts(s)}
+            {
+                "name": s.name,
+                "version": self.versions[s.name],
+                "options": s.options,
+                **self.counts(s),
+            }
             for s in self.solvers
         ]
 
@@ -112,17 +122,25 @@ def bench(
     tolerance: float = TOLERANCE,
     executor: Executor | None = None,
 ) -> Benchmark:
-    """By default, every installed solver but Bonmin, on the quick subset. The time limit is in seconds."""
+    """By default, every installed solver but Bonmin, on the quick subset.
+
+    The time limit is in seconds.
+    """
     if os.name != "posix":
-        raise InputError("bench needs process groups to stop a solver; run it on Linux or macOS, or under WSL.")
+        raise InputError(
+            "bench needs process groups to stop a solver; run it on Linux or macOS, or under WSL."
+        )
     if not 0 < time_limit < math.inf:
         raise InputError('give a finite time above zero, such as "10 s".', flag="--time-limit")
     if not _FINEST <= tolerance <= _COARSEST:
         raise InputError(
-            f"{tolerance:g} is out of range; give a share from {_FINEST:g} to {_COARSEST:g}.", flag="--tolerance"
+            f"{tolerance:g} is out of range; give a share from {_FINEST:g} to {_COARSEST:g}.",
+            flag="--tolerance",
         )
     names = select(patterns or ["quick"])
-    said: list[Fact] = [] if solvers else [NotInstalled(reason) for reason in map(missing, BY_DEFAULT) if reason]
+    said: list[Fact] = (
+        [] if solvers else [NotInstalled(reason) for reason in map(missing, BY_DEFAULT) if reason]
+    )
     chosen = solvers_named(solvers or [name for name in BY_DEFAULT if not missing(name)])
     chosen = with_options(chosen, options or {})
     records = [record_of(name) for name in names]
@@ -134,22 +152,30 @@ def bench(
         for run in runs
         if run.status == "solved" and run.error is not None and run.error < -10 * tolerance
     ]
-    return Benchmark(records, chosen, versions, machine.software(), time_limit, tolerance, runs, facts=said)
+    return Benchmark(
+        records, chosen, versions, machine.software(), time_limit, tolerance, runs, facts=said
+    )
 
 
 def _run(time_limit: float, tolerance: float, pair: tuple[Record, Solver]) -> Run:
     record, solver = pair
     ending = run_job({"instance": record.name, "solver": asdict(solver)}, time_limit)
-    answer, verdict = ending.answer or {}, Verdict()
-    seconds, claims = answer.get("seconds"), answer.get("claims", [])
+    answer = ending.answer or {}
+    verdict = Verdict()
+    seconds = answer.get("seconds")
+    claims = answer.get("claims", [])
     if ending.timed_out or (seconds or 0) > time_limit:
-        status, reason, seconds = "timeout", f"no answer within {time_limit:g} s", time_limit
+        status = "timeout"
+        reason = f"no answer within {time_limit:g} s"
+        seconds = time_limit
     elif "decisions" not in answer:
-        status, reason = answer.get("status", "crashed"), answer.get("reason") or _last_words(ending)
+        status = answer.get("status", "crashed")
+        reason = answer.get("reason") or _last_words(ending)
     else:
         values = answer["decisions"] if answer["finite"] else [math.nan]
         verdict = judge(problem_named(record.name), record.best_goal, values, claims, tolerance)
-        status, reason = "wrong" if verdict.fault else "solved", verdict.fault
+        status = "wrong" if verdict.fault else "solved"
+        reason = verdict.fault
     return Run(
         instance=record.name,
         solver=solver.name,

@@ -17,7 +17,10 @@ from dtopt.support.errors import InputError
 from dtopt.support.files import check_folder_takes_files, check_output
 from dtopt.tables.writing import write_table
 
-TABLE, PROFILE, PAGE, LOGS = "results.csv", "profile.png", "report.html", "logs"
+TABLE = "results.csv"
+PROFILE = "profile.png"
+PAGE = "report.html"
+LOGS = "logs"
 
 
 def check_folder(folder: Path | None) -> None:
@@ -28,10 +31,14 @@ def check_folder(folder: Path | None) -> None:
         check_folder_takes_files(existing)
     except OSError as error:
         raise InputError(
-            f"{existing} is not a folder that can be written to ({error.strerror}); choose another place.", flag="--out"
+            f"{existing} is not a folder that can be written to ({error.strerror}); choose "
+            "another place.",
+            flag="--out",
         ) from None
     if folder and (place / TABLE).exists():
-        raise InputError(f"{folder} holds the results of an earlier run; choose another folder.", flag="--out")
+        raise InputError(
+            f"{folder} holds the results of an earlier run; choose another folder.", flag="--out"
+        )
     if folder and place.is_dir():
         for name in (PROFILE, PAGE):
             check_output(folder / name)
@@ -47,7 +54,10 @@ def save(benchmark: Benchmark, folder: Path | None) -> Path:
     in_force = {solver.name: _pairs(options_in_force(solver)) for solver in benchmark.solvers}
     rows = [
         {
-            **{key: None if isinstance(x, float) and not math.isfinite(x) else x for key, x in asdict(run).items()},
+            **{
+                key: None if isinstance(x, float) and not math.isfinite(x) else x
+                for key, x in asdict(run).items()
+            },
             "class": records[run.instance].kind,
             "variables": records[run.instance].variables,
             "version": benchmark.versions[run.solver],
@@ -61,9 +71,12 @@ def save(benchmark: Benchmark, folder: Path | None) -> Path:
         for run in benchmark.runs
     ]
     write_table(pl.DataFrame(rows, infer_schema_length=None).drop("log", "work"), folder / TABLE)
-    logs, position = made_folder(folder / LOGS), {s.name: at for at, s in enumerate(benchmark.solvers, 1)}
+    logs = made_folder(folder / LOGS)
+    position = {s.name: at for at, s in enumerate(benchmark.solvers, 1)}
     for run in benchmark.runs:
-        write_texts({logs / f"{run.instance}.{position[run.solver]}-{safe(run.solver)}.log": run.log})
+        write_texts(
+            {logs / f"{run.instance}.{position[run.solver]}-{safe(run.solver)}.log": run.log}
+        )
     return folder
 
 

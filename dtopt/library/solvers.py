@@ -1,4 +1,6 @@
-"""Which solvers there are, whether they are installed, and what the user's names and options mean."""
+"""Which solvers there are, whether they are installed, and what the user's names and options
+mean.
+"""
 
 import os
 import shutil
@@ -45,7 +47,9 @@ def solvers_named(names: Iterable[str]) -> list[Solver]:
     found = {(solver.name, solver.program): solver for solver in map(_solver, names)}.values()
     shown = [solver.name for solver in found]
     # Two builds of one program are told apart by their paths.
-    return [Solver(s.program, s.program) if s.program and shown.count(s.name) > 1 else s for s in found]
+    return [
+        Solver(s.program, s.program) if s.program and shown.count(s.name) > 1 else s for s in found
+    ]
 
 
 def _solver(name: str) -> Solver:
@@ -57,12 +61,17 @@ def _solver(name: str) -> Solver:
     places = os.pathsep.join([os.environ.get("PATH", ""), os.path.dirname(sys.executable)])
     if program := shutil.which(command, path=places):
         short = os.path.basename(program)
-        return Solver(PROGRAM_PREFIX * (short.lower() in BUILT_IN) + short, os.path.abspath(program))
+        return Solver(
+            PROGRAM_PREFIX * (short.lower() in BUILT_IN) + short, os.path.abspath(program)
+        )
     if os.path.isfile(command):
         remedy = "make it executable with chmod +x" if os.sep in command else f"write ./{command}"
-        raise InputError(f"--solver {quoted(name)}: this file cannot be run as it is named; {remedy}.")
+        raise InputError(
+            f"--solver {quoted(name)}: this file cannot be run as it is named; {remedy}."
+        )
     guess = suggestion(nearest(name, BUILT_IN)) if command == name else ""
     raise InputError(
         f"--solver {quoted(name)}: no such solver or program is installed.{guess} Choose from "
-        f"{listed(BUILT_IN, 'or')}; or install an AMPL-style program, and give its path or put it on PATH."
+        f"{listed(BUILT_IN, 'or')}; or install an AMPL-style program, and give its path or put it "
+        "on PATH."
     )

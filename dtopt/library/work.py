@@ -26,7 +26,9 @@ class Work:
             return self
         if trees := _TREE.findall(log):
             bound = float(found[1]) if (found := _BOUND.search(log)) else None
-            return replace(self, iterations=int(trees[-1][0]), nodes=int(trees[-1][1]), claimed_bound=bound)
+            return replace(
+                self, iterations=int(trees[-1][0]), nodes=int(trees[-1][1]), claimed_bound=bound
+            )
         iterations, evaluations = work_in(log)
         if iterations is None and (stated := _ROOT.search(log) or _ITERATIONS.search(message)):
             iterations = int(stated[1])

@@ -1,4 +1,6 @@
-"""What a solver's process does: it reads its job from the folder that it starts in, and leaves its answer there."""
+"""What a solver's process does: it reads its job from the folder that it starts in, and leaves its
+answer there.
+"""
 
 import json
 import math
@@ -32,18 +34,24 @@ def attempt(instance: str, solver: Solver) -> dict[str, Any]:
     except drivers.Unsupported as reason:
         return {"status": "unsupported", "reason": str(reason)}
     Path(STARTED).touch()
-    began, used = time.perf_counter(), _processor_time()
+    began = time.perf_counter()
+    used = _processor_time()
     try:
         reply = call()
     except drivers.Failed as reason:
-        return {"status": "crashed", "reason": str(reason), "work": {"cpu_seconds": _processor_time() - used}}
+        return {
+            "status": "crashed",
+            "reason": str(reason),
+            "work": {"cpu_seconds": _processor_time() - used},
+        }
     finally:
         seconds = time.perf_counter() - began
         Path(STARTED).unlink()
     work = replace(reply.work, cpu_seconds=_processor_time() - used)
     claims = [] if reply.claim is None else [reply.claim]
     if solver.name != "grid":  # which sets the decisions alone
-        # A point states an objective too, through the variables that should follow from the decisions.
+        # A point states an objective too, through the variables that should follow from the
+        # decisions.
         tape = Tape([model.objective.expr])
         claims.append(float(tape.at(np.array([float(each.value) for each in tape.variables]))[0]))
     return {
@@ -52,7 +60,9 @@ def attempt(instance: str, solver: Solver) -> dict[str, Any]:
         "work": asdict(work),
         "decisions": [float(variable.value) for variable in decisions],
         "claims": claims,
-        "finite": all(math.isfinite(variable.value) for variable in model.component_data_objects(Var)),
+        "finite": all(
+            math.isfinite(variable.value) for variable in model.component_data_objects(Var)
+        ),
     }
 
 
@@ -76,7 +86,9 @@ def takes(solver: str, key: str, text: str) -> bool:
             from scipy.optimize import OptimizeWarning
 
             warnings.simplefilter("error", OptimizeWarning)
-            drivers.prepared(Solver(solver, options={key: text}), problem, *problem.formulate(), "trial")()
+            drivers.prepared(
+                Solver(solver, options={key: text}), problem, *problem.formulate(), "trial"
+            )()
         else:
             program = Program(problem.formulate()[0])
             program.solve(program.start, drivers.typed({key: text}))

@@ -4,5 +4,9 @@ from dtopt.support.arrays import Numbers
 
 
 def stretch(clock: str, metered: Numbers, visits: Numbers, stopped: Numbers) -> Numbers:
-    """The time that passes during the metered hours, given the downtime of their visits and of all their stops."""
-    return metered + {"calendar": 0 * visits, "christer-waller": visits, "operating": stopped}[clock]
+    """The time that passes during the metered hours, given the downtime of their visits and of all
+    their stops.
+    """
+    return (
+        metered + {"calendar": 0 * visits, "christer-waller": visits, "operating": stopped}[clock]
+    )

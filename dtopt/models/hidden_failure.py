@@ -28,17 +28,21 @@ from dtopt.support.facts import Remark
 
 _ORDERS = np.arange(36)
 _FACTORIALS = special.factorial(_ORDERS)
-_SERIES_LIMIT = 3.0  # of n·x; the series is exact below it, and the closed form does not cancel above
+# of n·x; the series is exact below it, and the closed form does not cancel above
+_SERIES_LIMIT = 3.0
 _SCHEDULES_KEPT = 512
 
 
 class _Schedule(NamedTuple):
-    """Nested tests, while the variable is 1. The last axis is that of the points, or has length 1."""
+    """Nested tests, while the variable is 1.
+
+    The last axis is that of the points, or has length 1.
+    """
 
     tests: Array  # [metric, point]: what they add in an hour
     due: Array  # [mode, point]: the interval of each mode that some test reveals
-    # x is a sum of independent parts, each uniform on `count` steps from 0 up to `size`: the time since the last
-    # test of any type, then the tests since the last of each higher type.
+    # x is a sum of independent parts, each uniform on `count` steps from 0 up to `size`: the time
+    # since the last test of any type, then the tests since the last of each higher type.
     sizes: Array
     counts: Array
     peak: Array  # of x
@@ -47,17 +51,25 @@ class _Schedule(NamedTuple):
 
 
 class HiddenFailure:
-    """Its arrays end in the axis of a batch's members, which has length 1 where they are all alike."""
+    """Its arrays end in the axis of a batch's members, which has length 1 where they are all
+    alike.
+    """
 
     step = 0.4
 
     def __init__(self, study: HiddenFailureStudy) -> None:
-        self.study, n, k = study, study.channels, study.needed
-        self.rate, self.beta = stacked([study.failure.rate])[0], stacked([study.common_cause])[0]
+        self.study = study
+        n = study.channels
+        k = study.needed
+        self.rate = stacked([study.failure.rate])[0]
+        self.beta = stacked([study.common_cause])[0]
         coverage = stacked(test.coverage for test in study.inspections)
         shares = _rises(coverage)
-        # A batch is put in unchecked. A member whose coverage its study would refuse has rates of NaN.
-        self.mode_rate = self.rate * np.where((shares >= 0).all(axis=0) & (coverage[-1] == 1), shares, math.nan)
+        # A batch is put in unchecked. A member whose coverage its study would refuse has rates of
+        # NaN.
+        self.mode_rate = self.rate * np.where(
+            (shares >= 0).all(axis=0) & (coverage[-1] == 1), shares, math.nan
+        )
         self.test = table_of([study.amounts(test) for test in study.inspections])
         self.found = stacked(study.amounts(study.failure.effects, failures=1))
         self.dead = stacked(study.while_failed)
@@ -92,7 +104,9 @@ class HiddenFailure:
 
     def _rates(self, schedule: _Schedule, scale: Array) -> Array:
         due = schedule.due * scale
-        found = self.study.channels * (-np.expm1(-self.mode_rate[: len(due)] * due) / due).sum(axis=0)
+        found = self.study.channels * (-np.expm1(-self.mode_rate[: len(due)] * due) / due).sum(
+            axis=0
+        )
         pfd = self._pfd(schedule, scale)
         values = schedule.tests / scale + self.found * found + self.dead * pfd
         return np.concatenate([values, pfd + 0 * values[:1]]) if PFD in self.study.rows else values
@@ -102,18 +116,28 @@ class HiddenFailure:
             if len(self._schedules) == _SCHEDULES_KEPT:
                 self._schedules.clear()
             chain, *_ = *chains_of(factors), Chain(1.0, (), ())
-            self._schedules[factors] = self._schedule(chain.tasks, np.array(chain.intervals)[:, None])
+            self._schedules[factors] = self._schedule(
+                chain.tasks, np.array(chain.intervals)[:, None]
+            )
         return self._schedules[factors]
 
     def _schedule(self, active: Active, intervals: Array) -> _Schedule:
         own_part = _rises(self.test[list(active)])  # a test includes the one before
         tests = (own_part / intervals[:, None]).sum(axis=0)
         revealer = np.searchsorted(active, np.arange(len(self.test)))  # of each mode
-        due, hidden = intervals[revealer[revealer < len(active)]], (revealer == len(active)) @ self.mode_rate
-        sizes = (revealer[: len(due)] >= np.arange(len(active))[:, None]) @ self.mode_rate[: len(due)] * intervals
+        due = intervals[revealer[revealer < len(active)]]
+        hidden = (revealer == len(active)) @ self.mode_rate
+        sizes = (
+            (revealer[: len(due)] >= np.arange(len(active))[:, None])
+            @ self.mode_rate[: len(due)]
+            * intervals
+        )
         counts = np.concatenate([intervals[:1] * math.inf, np.rint(intervals[1:] / intervals[:-1])])
         peak = np.maximum((self.mode_rate[: len(due)] * due).sum(axis=0), 1e-300)
-        parts = [_uniform_moments(count) * _powers(size / peak) for size, count in zip(sizes, counts, strict=True)]
+        parts = [
+            _uniform_moments(count) * _powers(size / peak)
+            for size, count in zip(sizes, counts, strict=True)
+        ]
         series = self.taylor * reduce(_product, parts or [np.zeros(1)])
         return _Schedule(tests, due, sizes, counts, peak, series, hidden)
 
@@ -134,14 +158,16 @@ class HiddenFailure:
 
     def margins(self, active: Active, boxes: Boxes, cutoffs: Cutoffs, nested: bool) -> Margins:
         """Bounds each term at its own best corner of the box."""
-        low, high = boxes.low, boxes.high
+        low = boxes.low
+        high = boxes.high
         level = np.searchsorted(active, np.arange(active[-1] + 1))
         rate = self.mode_rate[: active[-1] + 1, 0]
         found = self.study.channels * special.exprel(-rate * high[:, level]) @ rate
         pfd = self._least_pfd(np.bincount(level, rate) * low, np.bincount(level, rate) * high)
         margins = []
         for cutoff in cutoffs:
-            weights, of_pfd = np.array(cutoff.weights[: len(PER_HOUR)]), sum(cutoff.weights[len(PER_HOUR) :])
+            weights = np.array(cutoff.weights[: len(PER_HOUR)])
+            of_pfd = sum(cutoff.weights[len(PER_HOUR) :])
             per_test = _rises(self.test[list(active), :, 0] @ weights)
             tests = np.minimum(per_test / low, per_test / high).sum(axis=1)
             least = tests + weights @ self.found * found + (weights @ self.dead + of_pfd) * pfd
@@ -149,19 +175,28 @@ class HiddenFailure:
         return Margins(np.max(margins, axis=0), 1500 * len(boxes))
 
     def _least_pfd(self, least: Array, most: Array) -> Array:
-        """From the range of each λᵢTᵢ. The common part over x and the rest over xᵐ both fall as x grows."""
-        beta, m = self.study.common_cause, self.fatal
+        """From the range of each λᵢTᵢ.
+
+        The common part over x and the rest over xᵐ both fall as x grows.
+        """
+        beta = self.study.common_cause
+        m = self.fatal
 
         def parts(x: Array) -> tuple[Array, Array]:
             lost = special.betainc(m, self.study.channels - m + 1, -np.expm1(-(1 - beta) * x))
             return -np.expm1(-beta * x), np.exp(-beta * x) * lost
 
-        floor, peak = least.sum(axis=1), most.sum(axis=1)
+        floor = least.sum(axis=1)
+        peak = most.sum(axis=1)
         common, independent = parts(floor)
         from_floor = common / 2 + independent / 2**m
         common, independent = parts(peak)
         mean = floor / peak / 2
-        moment = mean if m == 1 else (mean**2 + np.square(least / peak[:, None]).sum(axis=1) / 12) ** (m / 2)
+        moment = (
+            mean
+            if m == 1
+            else (mean**2 + np.square(least / peak[:, None]).sum(axis=1) / 12) ** (m / 2)
+        )
         return np.asarray(np.maximum(from_floor, common * mean + independent * moment))
 
     @property
@@ -174,11 +209,15 @@ class HiddenFailure:
 
     def _weighed(self, weights: Array) -> tuple[Array, Array, Array]:
         """A full test, a failure found in every channel, and an hour of not working."""
-        own, of_pfd = weights[: len(PER_HOUR)], weights[len(PER_HOUR) :].sum()
+        own = weights[: len(PER_HOUR)]
+        of_pfd = weights[len(PER_HOUR) :].sum()
         return own @ self.test[-1], self.study.channels * own @ self.found, own @ self.dead + of_pfd
 
     def single_minimum(self, weights: Array) -> Numbers:
-        """The balance may fall, rise and fall again, in that order. If it ends above 1, it passes 1 once."""
+        """The balance may fall, rise and fall again, in that order.
+
+        If it ends above 1, it passes 1 once.
+        """
         test, found, dead = self._weighed(weights)
         mean_life = self.weight @ (1 / self.decay) / self.rate
         return (dead * mean_life - found >= test) | (dead == 0)
@@ -189,12 +228,19 @@ class HiddenFailure:
         dead·T·(D − PFDavg) − found·(1 − (1 + λT)·e^(−λT)) = test
         """
         test, found, dead = self._weighed(weights)
-        n, k, beta, x = self.study.channels, self.study.needed, self.beta, self.rate * interval
-        failed, spared = -np.expm1(-(1 - beta) * x), np.exp(-beta * x)
-        exactly = [math.comb(n, j) * (1 - failed) ** j * failed ** (n - j) for j in range(k + 1)]  # j channels work
+        n = self.study.channels
+        k = self.study.needed
+        beta = self.beta
+        x = self.rate * interval
+        failed = -np.expm1(-(1 - beta) * x)
+        spared = np.exp(-beta * x)
+        # j channels work
+        exactly = [math.comb(n, j) * (1 - failed) ** j * failed ** (n - j) for j in range(k + 1)]
         too_few = sum(exactly[:k])
         density = spared * (beta * (1 - too_few) + (1 - beta) * k * exactly[k])
-        gap = -np.expm1(-beta * x) + spared * too_few - self._pfd(self._schedule_of((1.0,)), interval)
+        gap = (
+            -np.expm1(-beta * x) + spared * too_few - self._pfd(self._schedule_of((1.0,)), interval)
+        )
         value = dead * interval * gap - found * special.gammainc(2, x)
         rise = dead * interval * x * density - found * x**2 * np.exp(-x)
         return value / np.maximum(test, 1e-300), rise / np.maximum(test, 1e-300)
@@ -209,8 +255,9 @@ class HiddenFailure:
     def notes(self, hours: Intervals) -> list[Remark]:
         return [
             safety_note(self.details(hours)[0].value),
-            "Repair time, diagnostics and staggered tests are left out; the system model has them. Failures are those "
-            "that tests find. Downtime includes the time for which the function stands failed and unseen.",
+            "Repair time, diagnostics and staggered tests are left out; the system model has "
+            "them. Failures are those that tests find. Downtime includes the time for which the "
+            "function stands failed and unseen.",
         ]
 
 
@@ -229,7 +276,9 @@ def _product(first: Array, second: Array) -> Array:
     if first.shape[1] == second.shape[1] == 1:
         return np.convolve(first[:, 0], second[:, 0])[: len(_ORDERS), None]
     first, second = map(np.ascontiguousarray, np.broadcast_arrays(first, second))
-    return np.array([np.einsum("jp,jp->p", first[: order + 1], second[order::-1]) for order in _ORDERS])
+    return np.array(
+        [np.einsum("jp,jp->p", first[: order + 1], second[order::-1]) for order in _ORDERS]
+    )
 
 
 def _weights(k: int, n: int) -> dict[int, int]:
@@ -239,13 +288,21 @@ def _weights(k: int, n: int) -> dict[int, int]:
 @lru_cache
 def _independent_series(k: int, n: int) -> Array:
     """The chance of working, with no common cause, in powers of x."""
-    whole = [float(sum(w * (-j) ** order for j, w in _weights(k, n).items())) for order in range(len(_ORDERS))]
+    whole = [
+        float(sum(w * (-j) ** order for j, w in _weights(k, n).items()))
+        for order in range(len(_ORDERS))
+    ]
     return np.asarray(whole / _FACTORIALS)[:, None]
 
 
 def _taylor(k: int, n: int, beta: Array) -> Array:
-    """The derivatives at x = 0 of the chance of not working. Those that vanish come out as exact zeros."""
-    working = _product(_independent_series(k, n) * _powers(1 - beta), _powers(-beta) / _FACTORIALS[:, None])
+    """The derivatives at x = 0 of the chance of not working.
+
+    Those that vanish come out as exact zeros.
+    """
+    working = _product(
+        _independent_series(k, n) * _powers(1 - beta), _powers(-beta) / _FACTORIALS[:, None]
+    )
     return np.asarray((_ORDERS == 0)[:, None] - working * _FACTORIALS[:, None])
 
 
@@ -260,7 +317,9 @@ def _uniform_moments(counts: Array) -> Array:
 @lru_cache(maxsize=4096)
 def _moments_of(count: float) -> Array:
     if count <= 64:
-        return np.asarray(np.mean((np.arange(count)[:, None] / count) ** _ORDERS, axis=0) / _FACTORIALS)
+        return np.asarray(
+            np.mean((np.arange(count)[:, None] / count) ** _ORDERS, axis=0) / _FACTORIALS
+        )
     continuous = 1 / (_FACTORIALS * (_ORDERS + 1))
     if count == math.inf:
         return np.asarray(continuous)

@@ -16,7 +16,8 @@ class Detail:
 
     key: str
     label: str  # with none, it is not shown beside the metrics
-    form: Literal["share", "number", "time", "yearly"]  # the last is an amount per hour, shown per year
+    # the last is an amount per hour, shown per year
+    form: Literal["share", "number", "time", "yearly"]
     value: float
     within: tuple[str, ...] = ()  # the keys of the tables that hold it in the JSON
 
@@ -85,14 +86,19 @@ class Batched(Model, Protocol):
         """Whether the weighted metrics are known to have at most one local minimum."""
 
     def balance(self, weights: Array, interval: Array, precision: float) -> tuple[Array, Array]:
-        """A rising function that is 1 at a single minimum of the weighted metrics, and its derivative in ln T."""
+        """A rising function that is 1 at a single minimum of the weighted metrics, and its
+        derivative in ln T.
+        """
 
 
 class Nested(Batched, Protocol):
-    """A batched model of tasks that include one another, whose members may each have a schedule of their own."""
+    """A batched model of tasks that include one another, whose members may each have a schedule of
+    their own.
+    """
 
     def nested(self, active: Active, multiples: Array, bases: Array, precision: float) -> Array:
-        """[base, metric, member] where the active tasks are due at multiples[task, member] of bases[base, member].
+        """[base, metric, member] where the active tasks are due at multiples[task, member] of
+        bases[base, member].
 
         A member's bases lie within 0.01 % of its first.
         """

@@ -10,7 +10,10 @@ _ROUNDING = 1e-7
 
 
 def sil_of(pfd_avg: float) -> int:
-    """The band of IEC 61508's low-demand mode, or 0 for none. A border belongs to the lower band."""
+    """The band of IEC 61508's low-demand mode, or 0 for none.
+
+    A border belongs to the lower band.
+    """
     return sum(pfd_avg < limit * (1 - _ROUNDING) for limit in _BANDS)
 
 
@@ -18,10 +21,12 @@ def safety_note(pfd_avg: float) -> OfStatedValues:
     """PFDavg with its risk reduction factor and its band."""
     sil = sil_of(pfd_avg)
     band = f"in the band of SIL {sil}" if sil else "short of SIL 1"
-    if any(abs(pfd_avg / limit - 1) <= _ROUNDING for limit in _BANDS):  # as it is where a limit binds
+    # as it is where a limit binds
+    if any(abs(pfd_avg / limit - 1) <= _ROUNDING for limit in _BANDS):
         band += f"; any less would be SIL {sil + 1}"
     reduction = 1 / pfd_avg if pfd_avg else math.inf
     return OfStatedValues(
-        f"PFDavg is {figure(pfd_avg, 3)}: a risk reduction factor of {figure(reduction, 3)}, {band}. "
-        "PFDavg is only one of a SIL's requirements; fault tolerance and systematic capability are others."
+        f"PFDavg is {figure(pfd_avg, 3)}: a risk reduction factor of {figure(reduction, 3)}, "
+        f"{band}. PFDavg is only one of a SIL's requirements; fault tolerance and systematic "
+        "capability are others."
     )

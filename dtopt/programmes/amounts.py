@@ -16,26 +16,41 @@ from dtopt.tables.worksheets.worksheet import WEARS, Worksheet
 
 
 def _event(cost: Array, downtime: Array, downtime_cost: Array, **others: Any) -> Array:
-    return np.array(np.broadcast_arrays(*Amounts(downtime, cost + downtime_cost * downtime, **others)))
+    return np.array(
+        np.broadcast_arrays(*Amounts(downtime, cost + downtime_cost * downtime, **others))
+    )
 
 
 def of_one_job(sheet: Worksheet) -> Array:
     tasks = sheet.tasks
-    one = _event(tasks["task_cost"], tasks["task_downtime"], tasks["downtime_cost"], labour=tasks["task_labour"])
+    one = _event(
+        tasks["task_cost"],
+        tasks["task_downtime"],
+        tasks["downtime_cost"],
+        labour=tasks["task_labour"],
+    )
     return np.asarray(tasks["quantity"] * one)
 
 
 def of_one_stop(sheet: Worksheet) -> Array:
-    return _event(sheet.stops["stop_cost"], sheet.stops["stop_downtime"], sheet.stops["cost_of_time"])
+    return _event(
+        sheet.stops["stop_cost"], sheet.stops["stop_downtime"], sheet.stops["cost_of_time"]
+    )
 
 
 def of_modes(sheet: Worksheet, modes: Array, hours: Array) -> tuple[Array, Array]:
-    """Failures and repairs under the intervals [slot, point]; and how often lives reach a replacement age."""
+    """Failures and repairs under the intervals [slot, point]; and how often lives reach a
+    replacement age.
+    """
     own = sheet.modes
-    failure = _event(own["failure_cost"], own["failure_downtime"], own["downtime_cost"], failures=1.0)
+    failure = _event(
+        own["failure_cost"], own["failure_downtime"], own["downtime_cost"], failures=1.0
+    )
     repair = _event(own["repair_cost"], own["repair_downtime"], own["downtime_cost"])
     failed, repaired, replaced = events(sheet, modes, hours)
-    return own["quantity"][modes] * (failed * failure[:, modes] + repaired * repair[:, modes]), replaced
+    return own["quantity"][modes] * (
+        failed * failure[:, modes] + repaired * repair[:, modes]
+    ), replaced
 
 
 def are_replacements(sheet: Worksheet, modes: Array) -> Array:
@@ -54,12 +69,16 @@ class Ledger:
 
     @classmethod
     def of(cls, sheet: Worksheet, hours: Array) -> "Ledger":
-        costed, jobs = np.flatnonzero(sheet.modes["costed"]), 1 / hours
-        guards, modes = sheet.slots[0][:, costed], np.zeros((len(PER_HOUR), len(sheet.modes["row"])))
+        costed = np.flatnonzero(sheet.modes["costed"])
+        jobs = 1 / hours
+        guards = sheet.slots[0][:, costed]
+        modes = np.zeros((len(PER_HOUR), len(sheet.modes["row"])))
         modes[:, costed], replaced = of_modes(sheet, costed, np.append(hours, math.inf)[guards])
         renewed = are_replacements(sheet, costed)
         jobs[guards[0, renewed]] = replaced[renewed]
-        stopped = [sum(1 / each for each in paid_intervals(own)) for own in intervals_by_stop(sheet, hours)]
+        stopped = [
+            sum(1 / each for each in paid_intervals(own)) for own in intervals_by_stop(sheet, hours)
+        ]
         return cls(sheet, hours, of_one_job(sheet) * jobs, modes, of_one_stop(sheet) * stopped)
 
     @cached_property
@@ -69,7 +88,8 @@ class Ledger:
     @cached_property
     def labour_by_craft(self) -> dict[str, float]:
         return {
-            craft: float(self.tasks[LABOUR, self.sheet.tasks["craft"] == craft].sum()) for craft in self.sheet.crafts
+            craft: float(self.tasks[LABOUR, self.sheet.tasks["craft"] == craft].sum())
+            for craft in self.sheet.crafts
         }
 
 

@@ -13,8 +13,10 @@ from dtopt.support.arrays import Array
 
 
 def changes(plan: Ledger) -> Array:
-    sheet, hours = plan.sheet, plan.hours
-    unstated, same = np.isnan(sheet.tasks["current"]), np.isclose(hours, sheet.today, 1e-9, 0)
+    sheet = plan.sheet
+    hours = plan.hours
+    unstated = np.isnan(sheet.tasks["current"])
+    same = np.isclose(hours, sheet.today, 1e-9, 0)
     words = {
         "unscheduled": sheet.kept & unstated & (hours == math.inf),
         "drop": (hours == math.inf) & (unstated | ~same),
@@ -28,10 +30,11 @@ def changes(plan: Ledger) -> Array:
 def savings(plan: Ledger, today: Ledger) -> Array:
     """By task; they add up to the whole saving.
 
-    Of a mode or a stop that several tasks change, each gets what would be lost if it alone stayed as it is today,
-    and an equal part of the rest.
+    Of a mode or a stop that several tasks change, each gets what would be lost if it alone stayed
+    as it is today, and an equal part of the rest.
     """
-    sheet, saved = plan.sheet, today.tasks[COST] - plan.tasks[COST]
+    sheet = plan.sheet
+    saved = today.tasks[COST] - plan.tasks[COST]
     changed = np.append(plan.hours != today.hours, False)
     modes = np.flatnonzero(changed[sheet.slots[0]].any(axis=0))
     guards = sheet.slots[0][:, modes]
@@ -39,13 +42,18 @@ def savings(plan: Ledger, today: Ledger) -> Array:
     hours = np.append(plan.hours, math.inf)[guards[:, mode]]
     hours[slot, np.arange(len(mode))] = today.hours[guards[slot, mode]]
     lost = amounts.of_modes(sheet, modes[mode], hours)[0][COST] - plan.modes[COST, modes[mode]]
-    np.add.at(saved, guards[slot, mode], _shared(lost, modes[mode], today.modes[COST] - plan.modes[COST]))
+    np.add.at(
+        saved, guards[slot, mode], _shared(lost, modes[mode], today.modes[COST] - plan.modes[COST])
+    )
 
     tasks = np.flatnonzero(changed[:-1] & (sheet.tasks["stop"] >= 0))
-    stop, planned = sheet.tasks["stop"][tasks], [Counter(own) for own in amounts.intervals_by_stop(sheet, plan.hours)]
+    stop = sheet.tasks["stop"][tasks]
+    planned = [Counter(own) for own in amounts.intervals_by_stop(sheet, plan.hours)]
     stopped = [
         sum(1 / each for each in paid_intervals([*(planned[at] - Counter([new])), old]))
-        for at, new, old in zip(stop.tolist(), plan.hours[tasks].tolist(), today.hours[tasks].tolist(), strict=True)
+        for at, new, old in zip(
+            stop.tolist(), plan.hours[tasks].tolist(), today.hours[tasks].tolist(), strict=True
+        )
     ]
     lost = amounts.of_one_stop(sheet)[COST, stop] * stopped - plan.stops[COST, stop]
     saved[tasks] += _shared(lost, stop, today.stops[COST] - plan.stops[COST])

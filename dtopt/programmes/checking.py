@@ -1,6 +1,8 @@
-"""The delivered programme by the second path: each mode as a study of its own, evaluated by its Pyomo formulation.
+"""The delivered programme by the second path: each mode as a study of its own, evaluated by its
+Pyomo formulation.
 
-Both paths start from one model of the worksheet, so `witness` holds that model to the input as it was stated.
+Both paths start from one model of the worksheet, so `witness` holds that model to the input as it
+was stated.
 """
 
 import math
@@ -25,10 +27,12 @@ MOST_CHECKED = 400  # modes, and as many tasks
 
 def checked(plan: Ledger, problem: StatedProblem, by_program: Array) -> Check:
     """`by_program` are the cost and the totals as the integer program has them."""
-    sheet, cost = plan.sheet, float(plan.total[COST])
+    sheet = plan.sheet
+    cost = float(plan.total[COST])
     costed = np.flatnonzero(sheet.modes["costed"])
     untouched = Ledger.of(sheet, np.full(len(plan.hours), math.inf)).modes
-    modes, faults = _sample(costed, plan.modes[COST, costed]), []
+    modes = _sample(costed, plan.modes[COST, costed])
+    faults = []
     for mode in progress.track(modes.tolist(), "Checking", len(modes)):
         delivered, second = _both_ways(plan, mode)
         cost += second[COST] - delivered[COST]
@@ -37,32 +41,53 @@ def checked(plan: Ledger, problem: StatedProblem, by_program: Array) -> Check:
     tasks = _sample(np.arange(len(plan.hours)), plan.tasks[COST])
     fault = faults[0] if faults else _of_the_whole(plan, problem.totals, by_program)
     fault = fault or fault_against(plan, problem, tasks)
-    moved = f"{len(tasks):,} of the {len(plan.hours):,} tasks" if len(tasks) < len(plan.hours) else "each task"
-    covered = (
-        f"{_evaluated(len(modes), len(costed))} "
-        f"The figures and limits were compared with the rows, and other intervals were tried for {moved}."
+    moved = (
+        f"{len(tasks):,} of the {len(plan.hours):,} tasks"
+        if len(tasks) < len(plan.hours)
+        else "each task"
     )
-    answers = {"highs": SolverAnswer(float(by_program[0]), {}), "pyomo": SolverAnswer(float(cost), {})}
+    covered = (
+        f"{_evaluated(len(modes), len(costed))} The figures and limits were compared with the "
+        f"rows, and other intervals were tried for {moved}."
+    )
+    answers = {
+        "highs": SolverAnswer(float(by_program[0]), {}),
+        "pyomo": SolverAnswer(float(cost), {}),
+    }
     return Check("disagreed" if fault else "agreed", answers, fault, covered)
 
 
 def _evaluated(count: int, modes: int) -> str:
     if not modes:
         return "No mode has figures, so only the hours and costs of the tasks were added up anew."
-    which = f"{count:,} of the {modes:,} modes, the costliest among them" if count < modes else "every mode"
-    return f"The Pyomo models evaluated {which} at the delivered intervals, and the totals were added up anew."
+    which = (
+        f"{count:,} of the {modes:,} modes, the costliest among them"
+        if count < modes
+        else "every mode"
+    )
+    return (
+        f"The Pyomo models evaluated {which} at the delivered intervals, and the totals were "
+        "added up anew."
+    )
 
 
 def _sample(entries: Array, costs: Array) -> Array:
     """The costliest, and a draw from the rest."""
-    order, top = entries[np.argsort(-costs, kind="stable")], MOST_CHECKED // 4
-    return np.sort(np.append(order[:top], np.random.default_rng(0).permutation(order[top:])[: MOST_CHECKED - top]))
+    order = entries[np.argsort(-costs, kind="stable")]
+    top = MOST_CHECKED // 4
+    return np.sort(
+        np.append(
+            order[:top], np.random.default_rng(0).permutation(order[top:])[: MOST_CHECKED - top]
+        )
+    )
 
 
 def _both_ways(plan: Ledger, mode: int) -> tuple[Array, Array]:
     """A mode's metrics as delivered, and by the formulation."""
-    sheet, (study, bites) = plan.sheet, study_of(plan.sheet, mode)
-    tasks, delivered = sheet.slots[0][:, mode], plan.modes[:, mode]
+    sheet = plan.sheet
+    (study, bites) = study_of(plan.sheet, mode)
+    tasks = sheet.slots[0][:, mode]
+    delivered = plan.modes[:, mode]
     hours = dict(zip(study.never, np.append(plan.hours, math.inf)[tasks].tolist(), strict=False))
     if are_replacements(sheet, np.array(mode)):
         delivered = delivered + plan.tasks[:, tasks[0]]

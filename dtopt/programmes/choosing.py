@@ -1,7 +1,8 @@
 """The best option of every task, within the totals.
 
-A small programme is one integer program. A large one falls into lots that only the totals tie together. Prices on the
-totals then give a bound, and one integer program chooses among the few options that the lots take near those prices.
+A small programme is one integer program. A large one falls into lots that only the totals tie
+together. Prices on the totals then give a bound, and one integer program chooses among the few
+options that the lots take near those prices.
 """
 
 import math
@@ -20,8 +21,12 @@ from dtopt.support.arrays import Array
 from dtopt.support.parallel import in_threads
 from dtopt.tables.worksheets.worksheet import Worksheet
 
-EXACT_UP_TO, LOT = 200, 500  # tasks
-_GAP, _NODES, _EXACT_NODES = 2e-4, 500, 300_000
+# tasks
+EXACT_UP_TO = 200
+LOT = 500
+_GAP = 2e-4
+_NODES = 500
+_EXACT_NODES = 300_000
 
 
 @dataclass(frozen=True)
@@ -39,18 +44,33 @@ class Chosen:
 
 
 def lots_of(sheet: Worksheet) -> Array:
-    """Each task's lot. Tasks that share a mode or a stop are in one, and each lot draws on the whole worksheet."""
-    (first, *others), stop, count = sheet.slots[0], sheet.tasks["stop"], len(sheet.today)
-    ends = np.hstack([*([first, other] for other in others), [np.arange(count), np.where(stop < 0, -1, count + stop)]])
-    ends, size = ends[:, ends[1] >= 0], count + len(sheet.stops["row"])
-    tied = connected_components(sparse.coo_array((np.ones(ends.shape[1]), ends), (size, size)), directed=False)[1]
+    """Each task's lot. Tasks that share a mode or a stop are in one, and each lot draws on the
+    whole worksheet.
+    """
+    (first, *others) = sheet.slots[0]
+    stop = sheet.tasks["stop"]
+    count = len(sheet.today)
+    ends = np.hstack(
+        [
+            *([first, other] for other in others),
+            [np.arange(count), np.where(stop < 0, -1, count + stop)],
+        ]
+    )
+    ends = ends[:, ends[1] >= 0]
+    size = count + len(sheet.stops["row"])
+    tied = connected_components(
+        sparse.coo_array((np.ones(ends.shape[1]), ends), (size, size)), directed=False
+    )[1]
     free = np.count_nonzero(~sheet.kept)
-    return np.asarray(np.random.default_rng(0).permutation(size)[tied[:count]] % max(math.ceil(free / LOT), 1))
+    return np.asarray(
+        np.random.default_rng(0).permutation(size)[tied[:count]] % max(math.ceil(free / LOT), 1)
+    )
 
 
 class Chooser:
     def __init__(self, options: Candidates, lots: Array) -> None:
-        self.options, self.lot = options, lots[options.task]
+        self.options = options
+        self.lot = lots[options.task]
         self.open = np.count_nonzero(np.diff(options.starts) > 1)  # tasks that have a choice
         self.is_split = self.open > LOT and len(np.unique(self.lot)) > 1
         self.models: list[LinearModel] = []
@@ -58,15 +78,20 @@ class Chooser:
     def within(self, limits: Array, is_rough: bool = False) -> Chosen:
         if not len(self.options.task):
             fixed = self.options.fixed
-            return Chosen(np.empty(0) if np.all(fixed[1:] <= limits) else None, fixed, fixed[0], 0 * limits)
+            return Chosen(
+                np.empty(0) if np.all(fixed[1:] <= limits) else None, fixed, fixed[0], 0 * limits
+            )
         if self.is_split:
             return self._by_prices(limits)
         self.models = self.models or [_compiled(self.options)]
-        effort = (1e-10, _EXACT_NODES) if self.open <= EXACT_UP_TO and not is_rough else (_GAP, _NODES)
+        effort = (
+            (1e-10, _EXACT_NODES) if self.open <= EXACT_UP_TO and not is_rough else (_GAP, _NODES)
+        )
         return _solved(self.models[0], self.options, limits, *effort)
 
     def _by_prices(self, limits: Array) -> Chosen:
-        options, lots = replace(self.options, fixed=0 * self.options.fixed), np.unique(self.lot)
+        options = replace(self.options, fixed=0 * self.options.fixed)
+        lots = np.unique(self.lot)
         self.models = self.models or [
             _compiled(options.only(self.lot == lot), is_relaxed=True)
             for lot in progress.track(lots, "Stating the choices", len(lots))
@@ -83,13 +108,22 @@ class Chooser:
             few = self.options.only(taken)
             if (chosen := _solved(_compiled(few), few, limits, _GAP, _NODES)).hours is not None:
                 break
-        return replace(chosen, bound=pricing.bound, prices=pricing.prices, gave_up=chosen.hours is None)
+        return replace(
+            chosen, bound=pricing.bound, prices=pricing.prices, gave_up=chosen.hours is None
+        )
 
     def _response(self, prices: Array) -> Response[Array]:
-        taken, amounts = np.zeros(len(self.lot), bool), self.options.fixed.copy()
-        by_lot = np.split(np.argsort(self.lot, kind="stable"), np.cumsum(np.unique(self.lot, return_counts=True)[1]))
-        for point, own in zip(in_threads(lambda model: model.priced(prices), self.models), by_lot, strict=False):
-            taken[own], amounts = point.x > 1e-6, amounts + point.amounts
+        taken = np.zeros(len(self.lot), bool)
+        amounts = self.options.fixed.copy()
+        by_lot = np.split(
+            np.argsort(self.lot, kind="stable"),
+            np.cumsum(np.unique(self.lot, return_counts=True)[1]),
+        )
+        for point, own in zip(
+            in_threads(lambda model: model.priced(prices), self.models), by_lot, strict=False
+        ):
+            taken[own] = point.x > 1e-6
+            amounts = amounts + point.amounts
         return Response(taken, float(amounts[0]), amounts[1:])
 
 
@@ -98,7 +132,9 @@ def _compiled(options: Candidates, is_relaxed: bool = False) -> LinearModel:
     return LinearModel(model, model.chosen)
 
 
-def _solved(model: LinearModel, options: Candidates, limits: Array, gap: float, nodes: int) -> Chosen:
+def _solved(
+    model: LinearModel, options: Candidates, limits: Array, gap: float, nodes: int
+) -> Chosen:
     point, prices = model.limited(limits, gap, nodes)
     if point is None:
         return Chosen(None, options.fixed, math.inf, prices, model.gave_up)

@@ -7,7 +7,9 @@ from dtopt.support.facts import Doubt, Fact
 
 
 class SomeRows(Fact):
-    """Something that holds for `count` modes or tasks, of which the first stand on these `lines`."""
+    """Something that holds for `count` modes or tasks, of which the first stand on these
+    `lines`.
+    """
 
     what: str
     count: int
@@ -37,7 +39,9 @@ class SearchEnded(Doubt):
 
 
 class WantsShorter(Doubt):
-    """With free intervals, tasks are done much more often than the allowed ones permit, and that matters."""
+    """With free intervals, tasks are done much more often than the allowed ones permit, and that
+    matters.
+    """
 
     count: int
     asset: str

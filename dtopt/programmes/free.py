@@ -1,7 +1,8 @@
 """What the allowed intervals cost against free ones.
 
-The same integer program is solved again and again, each time with every task free to stay, to move up or down by a
-step, or to be dropped. The step shrinks, and all tasks take the same one, so those of a stop can move together.
+The same integer program is solved again and again, each time with every task free to stay, to move
+up or down by a step, or to be dropped. The step shrinks, and all tasks take the same one, so those
+of a stop can move together.
 """
 
 import math
@@ -30,32 +31,55 @@ class FreeIntervals:
     share: float  # of the cost, that the sample has
 
 
-def free_intervals(plan: Ledger, totals: Sequence[Total], lots: Array, ceilings: Array) -> FreeIntervals:
-    """On one lot, which stands for all. It gets its share of what the programme leaves of each total."""
-    sheet, lot = plan.sheet, lots == lots[np.argmin(plan.sheet.kept)]
-    hours, together = np.where(lot, plan.hours, math.nan), np.zeros(len(lots), int)
+def free_intervals(
+    plan: Ledger, totals: Sequence[Total], lots: Array, ceilings: Array
+) -> FreeIntervals:
+    """On one lot, which stands for all.
+
+    It gets its share of what the programme leaves of each total.
+    """
+    sheet = plan.sheet
+    lot = lots == lots[np.argmin(plan.sheet.kept)]
+    hours = np.where(lot, plan.hours, math.nan)
+    together = np.zeros(len(lots), int)
     options = options_of(sheet, hours[:, None], totals, ceilings)
-    start = best = Chooser(options, together).within(np.full(len(totals), 1e30), is_rough=True).amounts
-    share = 1.0 if lot.all() else (start[0] - options.fixed[0]) / max(plan.total[COST] - options.fixed[0], 1e-300)
-    limits = start[1:] + share * np.array([max(total.limit - total.of(plan), 0) for total in totals])
+    start = best = (
+        Chooser(options, together).within(np.full(len(totals), 1e30), is_rough=True).amounts
+    )
+    share = (
+        1.0
+        if lot.all()
+        else (start[0] - options.fixed[0]) / max(plan.total[COST] - options.fixed[0], 1e-300)
+    )
+    limits = start[1:] + share * np.array(
+        [max(total.limit - total.of(plan), 0) for total in totals]
+    )
     centres = _typical(sheet)
     shortest, longest = bounds_of(sheet)
     for step in progress.track(_STEPS, "Trying free intervals", len(_STEPS)):
         centres = np.where(hours < math.inf, hours, centres)
-        moved = np.fmin(np.fmax(centres[:, None] * [1 / step, 1, step], shortest[:, None]), longest[:, None])
+        moved = np.fmin(
+            np.fmax(centres[:, None] * [1 / step, 1, step], shortest[:, None]), longest[:, None]
+        )
         moved[:, 1:][moved[:, 1:] == moved[:, :-1]] = math.nan
         candidates = np.column_stack([moved, np.full(len(lot), math.inf)])
         candidates[~are_permitted(sheet, candidates) | (sheet.kept | ~lot)[:, None]] = math.nan
         candidates[sheet.kept, 0] = hours[sheet.kept]
-        chosen = Chooser(options_of(sheet, candidates, totals, ceilings), together).within(limits, is_rough=True)
+        chosen = Chooser(options_of(sheet, candidates, totals, ceilings), together).within(
+            limits, is_rough=True
+        )
         if chosen.hours is not None and chosen.amounts[0] < best[0]:
-            hours[lot], best = chosen.hours, chosen.amounts
+            hours[lot] = chosen.hours
+            best = chosen.amounts
     return FreeIntervals(float(start[0] - best[0]) / (share or 1.0), hours, float(share))
 
 
 def _typical(sheet: Worksheet) -> Array:
-    """Where a dropped task is tried: at the shortest P-F interval of its modes, or else at half a life."""
-    modes, typical = sheet.modes, np.full(len(sheet.today), math.inf)
+    """Where a dropped task is tried: at the shortest P-F interval of its modes, or else at half a
+    life.
+    """
+    modes = sheet.modes
+    typical = np.full(len(sheet.today), math.inf)
     times = np.where(modes["kind"] == WARNS, modes["pf"], 0.5 / modes["rate"])
     np.fmin.at(typical, sheet.guards["task"], times[sheet.guards["mode"]])
     return typical

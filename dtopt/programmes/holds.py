@@ -15,8 +15,11 @@ from dtopt.study.stops import paid_intervals
 from dtopt.support.arrays import Array
 
 
-def held_by(plan: Ledger, allowed: Array, totals: Sequence[Total], prices: Array, ceilings: Array) -> list[str | None]:
-    """By task: "protected", "max" or "risk_limit", whichever forbids the nearest longer interval that would pay.
+def held_by(
+    plan: Ledger, allowed: Array, totals: Sequence[Total], prices: Array, ceilings: Array
+) -> list[str | None]:
+    """By task: "protected", "max" or "risk_limit", whichever forbids the nearest longer interval
+    that would pay.
 
     It is None where money, with the totals at their `prices`, chose the interval.
     """
@@ -24,7 +27,9 @@ def held_by(plan: Ledger, allowed: Array, totals: Sequence[Total], prices: Array
     candidates = unbounded_candidates(sheet, allowed)
     is_out = ~are_permitted(sheet, candidates)
     is_limited = np.isin(np.arange(len(plan.hours)), sheet.slots[0][:, ceilings < math.inf])
-    is_tried = (candidates > plan.hours[:, None]) & (is_out | is_limited[:, None]) & ~sheet.kept[:, None]
+    is_tried = (
+        (candidates > plan.hours[:, None]) & (is_out | is_limited[:, None]) & ~sheet.kept[:, None]
+    )
     tasks, places = np.nonzero(is_tried)
     hours = candidates[tasks, places]
     added, is_risky = moves.of_tasks_and_modes(plan, tasks, hours, ceilings)
@@ -41,13 +46,17 @@ def held_by(plan: Ledger, allowed: Array, totals: Sequence[Total], prices: Array
 
 
 def _shares_of_stops(plan: Ledger) -> Array:
-    """[metric, task]. The tasks at a paid interval share its stop, since they could move together."""
+    """[metric, task]. The tasks at a paid interval share its stop, since they could move
+    together.
+    """
     sheet = plan.sheet
     planned = [Counter(own) for own in amounts.intervals_by_stop(sheet, plan.hours)]
     paid = [paid_intervals(own) for own in planned]
     one_stop = amounts.of_one_stop(sheet)
     shares = np.zeros_like(plan.tasks)
-    for task, (stop, hours) in enumerate(zip(sheet.tasks["stop"].tolist(), plan.hours.tolist(), strict=True)):
+    for task, (stop, hours) in enumerate(
+        zip(sheet.tasks["stop"].tolist(), plan.hours.tolist(), strict=True)
+    ):
         if stop >= 0 and hours in paid[stop]:
             shares[:, task] = one_stop[:, stop] / planned[stop][hours]
     return shares

@@ -19,7 +19,9 @@ USUAL = (
     "1 year; 2 years; 3 years; 5 years; 7 years; 10 years; 15 years; 20 years; 30 years"
 )
 MOST_ALLOWED = 30
-_UNITS = {f"{unit}s": CALENDAR_UNITS[unit] for unit in ("year", "month", "week", "day")} | {"hours": 1.0}
+_UNITS = {f"{unit}s": CALENDAR_UNITS[unit] for unit in ("year", "month", "week", "day")} | {
+    "hours": 1.0
+}
 _SHORT_OF_NEVER = 1e300  # the bound of a task that may take any interval, but not be dropped
 _SLACK = 1 + 1e-9  # "7 days" and "1 week" may differ in the last bit
 
@@ -37,14 +39,21 @@ def stated_intervals(stated: str | Iterable[Any] | None) -> list[Any]:
 def allowed_hours(stated: Iterable[Any]) -> Array:
     """Shortest first. Never is left out, since it is open to every task that nothing holds."""
     with located(flag="--allowed"):
-        hours = sorted({float(f"{INTERVAL.parse(each, Units()):.12g}") for each in stated} - {math.inf})
+        hours = sorted(
+            {float(f"{INTERVAL.parse(each, Units()):.12g}") for each in stated} - {math.inf}
+        )
         if not 1 <= len(hours) <= MOST_ALLOWED:
-            raise InputError(f'give from 1 to {MOST_ALLOWED} intervals, as in "1 week; 1 month; 1 year".')
+            raise InputError(
+                f'give from 1 to {MOST_ALLOWED} intervals, as in "1 week; 1 month; 1 year".'
+            )
     return np.array(hours)
 
 
 def bounds_of(sheet: Worksheet) -> tuple[Array, Array]:
-    """Each task's shortest and longest interval, by its min, its max and its protection. NaN is no bound."""
+    """Each task's shortest and longest interval, by its min, its max and its protection.
+
+    NaN is no bound.
+    """
     tasks = sheet.tasks
     today = np.where(np.isnan(tasks["current"]), _SHORT_OF_NEVER, tasks["current"])
     longest = np.where(tasks["keeps_today"], today, tasks["max"])
@@ -63,7 +72,9 @@ def kept_hours(sheet: Worksheet) -> Array:
 
 
 def unbounded_candidates(sheet: Worksheet, allowed: Array) -> Array:
-    """[task, place], rising, with NaN for none: the allowed intervals, never, and the task's own current and max."""
+    """[task, place], rising, with NaN for none: the allowed intervals, never, and the task's own
+    current and max.
+    """
     hours = np.tile(np.append(allowed, math.inf), (len(sheet.today), 1))
     for own in (sheet.tasks["max"][:, None], sheet.tasks["current"][:, None]):
         hours = np.hstack([np.where(np.isclose(hours, own, _SLACK - 1, 0), math.nan, hours), own])
@@ -77,8 +88,8 @@ def candidates_of(sheet: Worksheet, allowed: Array) -> Array:
     faults = Faults(sheet.rows.table)
     faults.add(
         sheet.tasks["row"][~np.isfinite(hours).any(axis=1) & ~sheet.kept],
-        f"no allowed interval keeps to this task's min; they run from {interval_text(allowed[0])} to "
-        f"{interval_text(allowed[-1])}. Allow a longer one, or lower the min.",
+        f"no allowed interval keeps to this task's min; they run from {interval_text(allowed[0])} "
+        f"to {interval_text(allowed[-1])}. Allow a longer one, or lower the min.",
     )
     faults.refuse()
     hours[sheet.kept] = math.nan
@@ -87,14 +98,24 @@ def candidates_of(sheet: Worksheet, allowed: Array) -> Array:
 
 
 def max_texts(sheet: Worksheet, hours: Array) -> list[str]:
-    """Each task's max for the calendar, or "". That of a protected task which stays at today's interval is that one."""
+    """Each task's max for the calendar, or "".
+
+    That of a protected task which stays at today's interval is that one.
+    """
     is_held = sheet.tasks["keeps_today"] & (hours == sheet.today) & (hours < math.inf)
     texts = [""] * len(hours)
     for role, among in (("max", ~np.isnan(sheet.tasks["max"])), ("current", is_held)):
         source = sheet.rows.sources.get(role)
-        cells = sheet.rows.with_units(role, np.arange(len(sheet.task_of_row))) + f" {source.unit if source else ''}"
+        cells = (
+            sheet.rows.with_units(role, np.arange(len(sheet.task_of_row)))
+            + f" {source.unit if source else ''}"
+        )
         # On a calendar 365 days are not always a year.
-        in_days = set(sheet.task_of_row[cells.str.contains(r"(?i)(\d|\b)(d|days?)\b").fill_null(False).to_numpy()])
+        in_days = set(
+            sheet.task_of_row[
+                cells.str.contains(r"(?i)(\d|\b)(d|days?)\b").fill_null(False).to_numpy()
+            ]
+        )
         for task in np.flatnonzero(among).tolist():
             longest = sheet.tasks[role][task]
             is_plain = task not in in_days or longest == 24

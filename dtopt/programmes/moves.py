@@ -12,11 +12,14 @@ from dtopt.study.stops import paid_intervals
 from dtopt.support.arrays import Array, ragged
 
 
-def of_tasks_and_modes(plan: Ledger, tasks: Array, hours: Array, ceilings: Array) -> tuple[Array, Array]:
+def of_tasks_and_modes(
+    plan: Ledger, tasks: Array, hours: Array, ceilings: Array
+) -> tuple[Array, Array]:
     """For each move of one of `tasks` to its `hours`, apart from its stop.
 
     Returns:
-        What it adds to each metric, as [metric, move]; and whether it puts a mode's risk over its ceiling.
+        What it adds to each metric, as [metric, move]; and whether it puts a mode's risk over its
+        ceiling.
     """
     sheet = plan.sheet
     slots, modes = np.nonzero(sheet.slots[0] >= 0)

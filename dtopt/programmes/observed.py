@@ -10,15 +10,18 @@ from dtopt.programmes.reduction import events
 from dtopt.support.arrays import Array
 from dtopt.tables.worksheets.worksheet import WARNS, WEARS, Worksheet
 
-LEAST_FAILING = 0.02  # of the defects. Below it, the figure with no task is mostly the error in the P-F interval
+# of the defects. Below it, the figure with no task is mostly the error in the P-F interval
+LEAST_FAILING = 0.02
 _WIDEST = 40.0  # the search spans this much of the logarithm, either way
 _HALVINGS = 60
 
 
 def with_no_task_rates(sheet: Worksheet) -> Worksheet:
-    """The worksheet in which each observed mode has the rate that gives its failures under today's intervals.
+    """The worksheet in which each observed mode has the rate that gives its failures under today's
+    intervals.
 
-    A mode whose row cannot explain its failures is left without a rate, and its tasks lack `mtbf_no_task`.
+    A mode whose row cannot explain its failures is left without a rate, and its tasks lack
+    `mtbf_no_task`.
     """
     own = sheet.modes
     hours = np.append(sheet.today, math.inf)[sheet.slots[0]]
@@ -30,21 +33,27 @@ def with_no_task_rates(sheet: Worksheet) -> Worksheet:
     failing = events(sheet, inspected, hours[:, inspected])[0] / rate[inspected]
     rate[inspected] /= np.where(failing < LEAST_FAILING, math.nan, failing)
     replaced = np.flatnonzero(is_lessened & (own["kind"] == WEARS))
-    rate[replaced] = 1 / _mean_life(own["mtbf_observed"][replaced], own["shape"][replaced], hours[0, replaced])
+    rate[replaced] = 1 / _mean_life(
+        own["mtbf_observed"][replaced], own["shape"][replaced], hours[0, replaced]
+    )
 
     is_unexplained = is_lessened & np.isnan(rate)
     lacks = dict(sheet.lacks)
     for task in np.unique(sheet.guards["task"][is_unexplained[sheet.guards["mode"]]]).tolist():
         lacks[task] = ("mtbf_no_task", *lacks.get(task, ()))
-    fates = np.where((sheet.fates == "used") & np.isin(sheet.task_of_row, list(lacks)), "kept", sheet.fates)
+    fates = np.where(
+        (sheet.fates == "used") & np.isin(sheet.task_of_row, list(lacks)), "kept", sheet.fates
+    )
     modes = own | {"rate": rate, "costed": own["costed"] & ~is_unexplained}
     return replace(sheet, modes=modes, lacks=lacks, fates=fates)
 
 
 def _mean_life(observed: Array, shape: Array, age: Array) -> Array:
-    """The Weibull mean at which replacement at `age` leaves one failure in every `observed` hours, by bisection.
+    """The Weibull mean at which replacement at `age` leaves one failure in every `observed` hours,
+    by bisection.
 
-    With x = (age/scale)^shape, a part runs for mean·P(1/shape, x), and fails with the chance 1 − e^(−x).
+    With x = (age/scale)^shape, a part runs for mean·P(1/shape, x), and fails with the chance 1 −
+    e^(−x).
     """
     low = np.log(observed) - _WIDEST
     high = np.log(observed) + _WIDEST

@@ -19,9 +19,12 @@ MOST_PAIRINGS = 3_000_000
 
 @dataclass(frozen=True)
 class Candidates:
-    """An option is one task at one interval. Amounts are [row, entry] in an hour: the cost, then each total.
+    """An option is one task at one interval.
 
-    Tasks that guard a mode together are a team, and a pairing is one option for each task of a team.
+    Amounts are [row, entry] in an hour: the cost, then each total.
+
+    Tasks that guard a mode together are a team, and a pairing is one option for each task of a
+    team.
     """
 
     task: Array  # of each option, in order
@@ -42,34 +45,54 @@ class Candidates:
 
     def only(self, wanted: Array) -> "Candidates":
         """Some of the options, and their pairings."""
-        paired, place = np.append(wanted, True)[self.pairings].all(axis=0), np.append(np.cumsum(wanted) - 1, -1)
+        paired = np.append(wanted, True)[self.pairings].all(axis=0)
+        place = np.append(np.cumsum(wanted) - 1, -1)
         own = self.task[wanted], self.hours[wanted], self.own[:, wanted]
-        shared = place[self.pairings[:, paired]], self.team[paired], self.shared[:, paired], self.is_safe[paired]
+        shared = (
+            place[self.pairings[:, paired]],
+            self.team[paired],
+            self.shared[:, paired],
+            self.is_safe[paired],
+        )
         return Candidates(*own, *shared, self.stop[wanted], self.stopping, self.fixed)
 
     def with_rows(self, rows: Sequence[int]) -> "Candidates":
         """The first of them is then the one to make least."""
-        return replace(self, **{name: getattr(self, name)[rows] for name in ("own", "shared", "stopping", "fixed")})
+        return replace(
+            self,
+            **{name: getattr(self, name)[rows] for name in ("own", "shared", "stopping", "fixed")},
+        )
 
 
-def options_of(sheet: Worksheet, candidates: Array, totals: Sequence[Total], ceilings: Array) -> Candidates:
-    """`candidates` are hours as [task, place], rising, with NaN for none. A task with none at all is left out.
+def options_of(
+    sheet: Worksheet, candidates: Array, totals: Sequence[Total], ceilings: Array
+) -> Candidates:
+    """`candidates` are hours as [task, place], rising, with NaN for none.
+
+    A task with none at all is left out.
 
     `ceilings` are the most failures in an hour that one item of each mode may have.
     """
     most_failures = ceilings * sheet.modes["quantity"]
     task, place = np.nonzero(~np.isnan(candidates))
-    hours, guards = candidates[task, place], sheet.slots[0]
+    hours = candidates[task, place]
+    guards = sheet.slots[0]
     stopping = sums(totals, amounts.of_one_stop(sheet))
-    stop = np.where(np.append(stopping.any(axis=0), False)[sheet.tasks["stop"]], sheet.tasks["stop"], -1)[task]
+    stop = np.where(
+        np.append(stopping.any(axis=0), False)[sheet.tasks["stop"]], sheet.tasks["stop"], -1
+    )[task]
 
     # Each mode under each of its tasks alone.
     slot, mode = np.nonzero(guards >= 0)
     guard, option = _options_at(task, guards[slot, mode])
-    slot, mode, lone = slot[guard], mode[guard], np.full((len(guards), len(guard)), math.inf)
+    slot = slot[guard]
+    mode = mode[guard]
+    lone = np.full((len(guards), len(guard)), math.inf)
     lone[slot, np.arange(len(guard))] = hours[option]
     of_modes, replaced = amounts.of_modes(sheet, mode, lone)
-    alone, is_shared, jobs = sums(totals, of_modes), guards[1, mode] >= 0, 1 / hours
+    alone = sums(totals, of_modes)
+    is_shared = guards[1, mode] >= 0
+    jobs = 1 / hours
     renewed = amounts.are_replacements(sheet, mode)
     jobs[option[renewed]] = replaced[renewed]
     own = sums(totals, amounts.of_one_job(sheet), sheet.tasks["craft"])[:, task] * jobs
@@ -78,10 +101,17 @@ def options_of(sheet: Worksheet, candidates: Array, totals: Sequence[Total], cei
     every = np.arange(len(task))
     is_safe = ~np.isin(every, option[~is_shared & (of_modes[FAILURES] > most_failures[mode])])
     # Whether a longer interval keeps a shared mode within its limit depends on the other tasks.
-    may_be_needed = (stop >= 0) | np.isin(every, option[is_shared & (most_failures[mode] < math.inf)])
-    beaten = _dominated(task, own, is_safe, alone[:, is_shared], option[is_shared], guard[is_shared])
+    may_be_needed = (stop >= 0) | np.isin(
+        every, option[is_shared & (most_failures[mode] < math.inf)]
+    )
+    beaten = _dominated(
+        task, own, is_safe, alone[:, is_shared], option[is_shared], guard[is_shared]
+    )
     wanted = is_safe & (~beaten | may_be_needed)
-    task, hours, own, stop = task[wanted], hours[wanted], own[:, wanted], stop[wanted]
+    task = task[wanted]
+    hours = hours[wanted]
+    own = own[:, wanted]
+    stop = stop[wanted]
     helpless = np.flatnonzero(sheet.modes["costed"] & (guards[0] < 0))
     fixed = amounts.of_modes(sheet, helpless, np.full((len(guards), len(helpless)), math.inf))[0]
     pairings = _pairings(sheet, task, hours, totals, most_failures)
@@ -99,15 +129,20 @@ def _summed(values: Array, into: Array, count: int) -> Array:
     return np.array([np.bincount(into, row, count) for row in values], dtype=float)
 
 
-def _dominated(task: Array, own: Array, is_safe: Array, alone: Array, option: Array, guard: Array) -> Array:
+def _dominated(
+    task: Array, own: Array, is_safe: Array, alone: Array, option: Array, guard: Array
+) -> Array:
     """The options that a longer, safe one beats on every row, whatever the other tasks do.
 
-    A longer interval misses more of a shared mode's defects, but at most as many more as it would alone.
+    A longer interval misses more of a shared mode's defects, but at most as many more as it would
+    alone.
     """
     beaten = np.zeros(len(task), bool)
     for step in range(1, np.bincount(task).max(initial=0)):
         same = np.flatnonzero(guard[step:] == guard[:-step])
-        worst = _summed(np.maximum(alone[:, same + step] - alone[:, same], 0), option[same], len(task))
+        worst = _summed(
+            np.maximum(alone[:, same + step] - alone[:, same], 0), option[same], len(task)
+        )
         rise = own[:, step:] - own[:, :-step] + worst[:, :-step]
         beaten[:-step] |= (task[step:] == task[:-step]) & is_safe[step:] & np.all(rise <= 0, axis=0)
     return beaten
@@ -119,12 +154,15 @@ def _pairings(
     modes = np.flatnonzero(sheet.slots[0][1] >= 0)
     guards = sheet.slots[0][:, modes]
     order = np.argsort(-guards, axis=0, kind="stable")  # modes with the same tasks are one team
-    teams, team_of_mode = np.unique(np.take_along_axis(guards, order, 0), axis=1, return_inverse=True)
-    first, counts = np.searchsorted(task, teams), np.append(np.bincount(task, minlength=len(sheet.today)), 1)[teams]
+    teams, team_of_mode = np.unique(
+        np.take_along_axis(guards, order, 0), axis=1, return_inverse=True
+    )
+    first = np.searchsorted(task, teams)
+    counts = np.append(np.bincount(task, minlength=len(sheet.today)), 1)[teams]
     if (count := counts.prod(axis=0)[team_of_mode].sum()) > MOST_PAIRINGS:
         raise InputError(
-            f"the modes that have several tasks give {count:,} combinations of intervals, over the limit of "
-            f"{MOST_PAIRINGS:,}; allow fewer intervals, or split the worksheet."
+            f"the modes that have several tasks give {count:,} combinations of intervals, over "
+            f"the limit of {MOST_PAIRINGS:,}; allow fewer intervals, or split the worksheet."
         )
     team, number = ragged(counts.prod(axis=0))
     pairings = np.full((len(teams), len(team)), -1)

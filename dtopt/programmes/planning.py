@@ -29,11 +29,15 @@ from dtopt.support.errors import InputError, ask
 from dtopt.support.facts import Remark
 from dtopt.tables.worksheets.worksheet import Worksheet
 
-_WIDE_GAP, _MATTERS = 1e-3, 0.02  # shares of the cost
+# shares of the cost
+_WIDE_GAP = 1e-3
+_MATTERS = 0.02
 _FEW = 50  # tasks
 
 
-def plan_programme(sheet: Worksheet, allowed: str | Iterable[Any] | None, stated: Mapping[str, Any]) -> Programme:
+def plan_programme(
+    sheet: Worksheet, allowed: str | Iterable[Any] | None, stated: Mapping[str, Any]
+) -> Programme:
     intervals = stated_intervals(allowed)
     hours = allowed_hours(intervals)
     totals = totals_of(stated, sheet)
@@ -42,7 +46,8 @@ def plan_programme(sheet: Worksheet, allowed: str | Iterable[Any] | None, stated
     lots = lots_of(sheet)
     if sheet.empty["task_labour"].all() and any(total.metric == LABOUR for total in totals):
         raise InputError(
-            'no task states its labour; add a column for it, or --default task_labour="1 h".', flag="--total"
+            'no task states its labour; add a column for it, or --default task_labour="1 h".',
+            flag="--total",
         )
     candidates = candidates_of(sheet, hours)
     ceilings, too_risky = risks.ceilings_of(sheet, candidates)
@@ -50,11 +55,20 @@ def plan_programme(sheet: Worksheet, allowed: str | Iterable[Any] | None, stated
     chosen = chooser.within(_limits(totals))
     facts = list(doubts.of_worksheet(sheet))
     today = None if np.isnan(sheet.tasks["current"]).all() else Ledger.of(sheet, sheet.today)
-    unmet = Programme("infeasible", sheet, hours, totals, today, Check("skipped", reason="the totals cannot be met"))
+    unmet = Programme(
+        "infeasible",
+        sheet,
+        hours,
+        totals,
+        today,
+        Check("skipped", reason="the totals cannot be met"),
+    )
     if chosen.hours is None:
         if chosen.gave_up:
             return replace(unmet, facts=[SearchEnded("none found"), *facts])
-        return replace(unmet, facts=facts, conflicts=(*_conflicts(chooser, totals, lots), *too_risky))
+        return replace(
+            unmet, facts=facts, conflicts=(*_conflicts(chooser, totals, lots), *too_risky)
+        )
     plan = Ledger.of(sheet, chosen.hours)
     check = checked(plan, StatedProblem(intervals, totals, candidates, chosen.gap), chosen.amounts)
     next_hour = _next_hour(chooser, chosen, totals)
@@ -64,11 +78,15 @@ def plan_programme(sheet: Worksheet, allowed: str | Iterable[Any] | None, stated
     binds = bool(chosen.prices.any()) or any(next_hour.values())
     return replace(
         unmet,
-        status=status_of({"shortest": plan.hours.min(initial=math.inf)}, binds, not too_risky, check),
+        status=status_of(
+            {"shortest": plan.hours.min(initial=math.inf)}, binds, not too_risky, check
+        ),
         check=check,
         plan=plan,
         gap=chosen.gap,
-        prices={total.name: price for total, price in zip(totals, chosen.prices.tolist(), strict=True)},
+        prices={
+            total.name: price for total, price in zip(totals, chosen.prices.tolist(), strict=True)
+        },
         next_hour=next_hour,
         free=free,
         held_by=held_by(plan, hours, totals, chosen.prices, ceilings),
@@ -82,7 +100,10 @@ def _limits(totals: Sequence[Total]) -> Array:
 
 
 def _next_hour(chooser: Chooser, chosen: Chosen, totals: Sequence[Total]) -> dict[str, float]:
-    """What one more hour in a year saves. In a small programme the steps between intervals decide that."""
+    """What one more hour in a year saves.
+
+    In a small programme the steps between intervals decide that.
+    """
     saved = {}
     for at, total in enumerate(totals if chooser.open <= _FEW and chosen.prices.any() else ()):
         if total.metric == LABOUR:
@@ -93,22 +114,35 @@ def _next_hour(chooser: Chooser, chosen: Chosen, totals: Sequence[Total]) -> dic
 
 
 def _conflicts(chooser: Chooser, totals: Sequence[Total], lots: Array) -> Iterator[Conflict]:
-    """The totals that cannot be met alone; or else all, each with the least that it can reach alone."""
+    """The totals that cannot be met alone; or else all, each with the least that it can reach
+    alone.
+    """
     alone = (Chooser(chooser.options.with_rows([row]), lots) for row in range(1, len(totals) + 1))
     least = [float(each.within(np.empty(0)).amounts[0]) for each in alone]
-    over = [(total, best) for total, best in zip(totals, least, strict=True) if best > total.limit * (1 + 1e-9)]
+    over = [
+        (total, best)
+        for total, best in zip(totals, least, strict=True)
+        if best > total.limit * (1 + 1e-9)
+    ]
     for total, best in over or zip(totals, least, strict=True):
         others = () if over else tuple(other.name for other in totals if other is not total)
         yield Conflict(total.name, total.limit, best, others)
 
 
-def _of_the_search(plan: Ledger, chosen: Chosen, free: FreeIntervals | None, allowed: Array) -> Iterator[Remark]:
+def _of_the_search(
+    plan: Ledger, chosen: Chosen, free: FreeIntervals | None, allowed: Array
+) -> Iterator[Remark]:
     if chosen.gap > _WIDE_GAP:
         yield SearchEnded("unproven")
     if free and free.saving > _MATTERS * plan.total[COST]:
-        shorter = np.flatnonzero((free.hours < np.minimum(allowed[0], plan.hours) / 1.5) & ~plan.sheet.kept)
+        shorter = np.flatnonzero(
+            (free.hours < np.minimum(allowed[0], plan.hours) / 1.5) & ~plan.sheet.kept
+        )
         if len(shorter):
             task = int(shorter[free.hours[shorter].argmin()])
-            hours, own = free.hours[task], plan.sheet.tasks
+            hours = free.hours[task]
+            own = plan.sheet.tasks
             rounded = 24 * round(hours / 24) if hours >= 24 else float(f"{hours:.1g}")
-            yield WantsShorter(len(shorter), own["asset"][task], own["name"][task], interval_text(rounded))
+            yield WantsShorter(
+                len(shorter), own["asset"][task], own["name"][task], interval_text(rounded)
+            )

@@ -1,8 +1,10 @@
 """The choice of intervals as an integer program in Pyomo.
 
     chosen[o] ∈ {0, 1}    one option o of each task
-    paired[p] ≥ 0         the pairings of a team that hold an option add up to that option; 0 if p breaks a risk limit
-    paid[s, T] ≥ 0        stop s is paid once in every T: if a task takes T, and no shorter paid interval divides it
+    paired[p] ≥ 0         the pairings of a team that hold an option add up to that option; 0 if p
+    breaks a risk limit
+    paid[s, T] ≥ 0        stop s is paid once in every T: if a task takes T, and no shorter paid
+    interval divides it
 
 Once `chosen` is whole, the constraints leave `paired` and `paid` no other value than the true one.
 """
@@ -25,64 +27,88 @@ from dtopt.support.arrays import Array
 
 
 def program_of(options: Candidates, is_relaxed: bool = False) -> ConcreteModel:
-    """Its `amount` are the options' rows: the cost to make least, and then the sum that each total limits.
+    """Its `amount` are the options' rows: the cost to make least, and then the sum that each total
+    limits.
 
-    A relaxed one may pay a stop at an interval that no task takes, which seldom helps, and has half the constraints.
+    A relaxed one may pay a stop at an interval that no task takes, which seldom helps, and has half
+    the constraints.
     """
     with PauseGC():
         model = ConcreteModel()
         model.chosen = Var(range(len(options.task)), domain=Binary)
         model.paired = Var(range(len(options.team)), domain=UnitInterval)
-        chosen, paired = list(model.chosen.values()), list(model.paired.values())
+        chosen = list(model.chosen.values())
+        paired = list(model.paired.values())
         for pairing in np.flatnonzero(~options.is_safe).tolist():
             paired[pairing].setub(0)
-        model.one_each, model.pairing = ConstraintList(), ConstraintList()
+        model.one_each = ConstraintList()
+        model.pairing = ConstraintList()
         for first, end in pairwise(options.starts.tolist()):
             model.one_each.add(_sum(chosen[first:end]) == 1)
         holding = defaultdict(list)
-        for variable, team, own in zip(paired, options.team.tolist(), options.pairings.T.tolist(), strict=True):
+        for variable, team, own in zip(
+            paired, options.team.tolist(), options.pairings.T.tolist(), strict=True
+        ):
             for option in own:
                 holding[team, option].append(variable)
         for (_, option), variables in holding.items():
             if option >= 0:
                 model.pairing.add(_sum(variables) == chosen[option])
         stops = _add_stops(model, options, chosen, is_relaxed)
-        paying = np.array([options.stopping[:, stop] / hours for stop, hours in stops]).reshape(-1, len(options.own))
+        paying = np.array([options.stopping[:, stop] / hours for stop, hours in stops]).reshape(
+            -1, len(options.own)
+        )
         variables = [*chosen, *paired, *model.paid.values()]
         rows = np.hstack([options.own, options.shared, paying.T])
         model.amount = Objective(
-            range(len(rows)), rule=lambda _, row: _weighted(rows[row], variables, options.fixed[row])
+            range(len(rows)),
+            rule=lambda _, row: _weighted(rows[row], variables, options.fixed[row]),
         )
     return model
 
 
-def _add_stops(model: Any, options: Candidates, chosen: Sequence[Any], is_relaxed: bool) -> list[tuple[int, float]]:
+def _add_stops(
+    model: Any, options: Candidates, chosen: Sequence[Any], is_relaxed: bool
+) -> list[tuple[int, float]]:
     """Gives the stop and the interval of each variable in `paid`."""
     by_stop: dict[int, dict[int, dict[float, Any]]] = defaultdict(lambda: defaultdict(dict))
     for at in np.flatnonzero((options.stop >= 0) & (options.hours < math.inf)).tolist():
         by_stop[int(options.stop[at])][int(options.task[at])][float(options.hours[at])] = chosen[at]
-    due = {stop: tuple(sorted({hours for own in tasks.values() for hours in own})) for stop, tasks in by_stop.items()}
+    due = {
+        stop: tuple(sorted({hours for own in tasks.values() for hours in own}))
+        for stop, tasks in by_stop.items()
+    }
     stops = [(stop, hours) for stop, intervals in due.items() for hours in intervals]
-    model.paid, model.stops = Var(range(len(stops)), domain=UnitInterval), ConstraintList()
+    model.paid = Var(range(len(stops)), domain=UnitInterval)
+    model.stops = ConstraintList()
     variables = iter(model.paid.values())
     for stop, tasks in by_stop.items():
-        paid, divisors = {hours: next(variables) for hours in due[stop]}, _divisors(due[stop])
+        paid = {hours: next(variables) for hours in due[stop]}
+        divisors = _divisors(due[stop])
         for hours, shorter in divisors.items():
             if not is_relaxed:
-                model.stops.add(paid[hours] <= _sum(own[hours] for own in tasks.values() if hours in own))
+                model.stops.add(
+                    paid[hours] <= _sum(own[hours] for own in tasks.values() if hours in own)
+                )
                 for other in sorted(shorter - {hours}):
                     model.stops.add(_sum([paid[hours], paid[other]]) <= 1)
             covered = _sum(paid[other] for other in sorted(shorter))
             for own in (own for own in tasks.values() if hours in own):
-                # Any option that needs one of these stops may stand here, which makes the relaxation tight.
-                model.stops.add(_sum(own[other] for other in own if divisors[other] <= shorter) <= covered)
+                # Any option that needs one of these stops may stand here, which makes the
+                # relaxation tight.
+                model.stops.add(
+                    _sum(own[other] for other in own if divisors[other] <= shorter) <= covered
+                )
     return stops
 
 
 @lru_cache(maxsize=256)
 def _divisors(intervals: tuple[float, ...]) -> dict[float, frozenset[float]]:
     """Each interval's, with itself."""
-    return {T: frozenset(other for other in intervals if other <= T and whole_ratio(T, other)) for T in intervals}
+    return {
+        T: frozenset(other for other in intervals if other <= T and whole_ratio(T, other))
+        for T in intervals
+    }
 
 
 def _sum(variables: Iterable[Any]) -> Any:

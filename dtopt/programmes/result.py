@@ -36,10 +36,13 @@ class Programme(Answer):
     limits: Internal[Sequence[Total]] = field(repr=False)
     today: Internal[Ledger | None] = field(repr=False)  # None if no task states its interval
     check: Check = field(repr=False)
-    plan: Internal[Ledger | None] = field(default=None, repr=False)  # None if the totals cannot be met
+    # None if the totals cannot be met
+    plan: Internal[Ledger | None] = field(default=None, repr=False)
     gap: float | None = None  # by what share of the cost a better programme could exist
-    prices: Mapping[str, float] = field(default_factory=dict)  # the money that one more unit of each total saves
-    next_hour: Internal[Mapping[str, float]] = field(default_factory=dict, repr=False)  # the same, in whole steps
+    # the money that one more unit of each total saves
+    prices: Mapping[str, float] = field(default_factory=dict)
+    # the same, in whole steps
+    next_hour: Internal[Mapping[str, float]] = field(default_factory=dict, repr=False)
     free: Internal[FreeIntervals | None] = field(default=None, repr=False)
     held_by: Internal[Sequence[str | None]] = field(default=(), repr=False)  # by task
     conflicts: tuple[RiskConflict | Conflict, ...] = field(default=(), repr=False)
@@ -78,26 +81,49 @@ class Programme(Answer):
         if self.plan is None:
             return []
         own = self.sheet.tasks
-        columns = {"asset": own["asset"], "task": own["name"], "interval_h": self.plan.hours, "craft": own["craft"]}
+        columns = {
+            "asset": own["asset"],
+            "task": own["name"],
+            "interval_h": self.plan.hours,
+            "craft": own["craft"],
+        }
         columns |= {"current_h": own["current"], "change": self.changes, "saving": self.savings}
         rows = zip(*(values.tolist() for values in columns.values()), strict=True)
         return [
-            {key: None if value != value else value for key, value in zip(columns, row, strict=True)}
+            {
+                key: None if value != value else value
+                for key, value in zip(columns, row, strict=True)
+            }
             | {"lacks": list(self.sheet.lacks.get(task, ())), "held_by": self.held_by[task]}
             for task, row in enumerate(rows)
         ]
 
     @derived
     def risks(self) -> list[dict[str, Any]]:
-        """Of each protected or limited mode: the failures in an hour, for one item. What is not known is None."""
+        """Of each protected or limited mode: the failures in an hour, for one item.
+
+        What is not known is None.
+        """
         own = self.sheet.modes
         modes = np.flatnonzero(own["protected"] | ~np.isnan(own["risk_limit"]))
-        columns = {"asset": own["asset"][modes], "mode": own["name"][modes], "limit": own["risk_limit"][modes]}
+        columns = {
+            "asset": own["asset"][modes],
+            "mode": own["name"][modes],
+            "limit": own["risk_limit"][modes],
+        }
         for key, side in (("current", self.today), ("planned", self.plan)):
-            columns[key] = risks.under(self.sheet, modes, side.hours) if side else np.full(len(modes), math.nan)
+            columns[key] = (
+                risks.under(self.sheet, modes, side.hours)
+                if side
+                else np.full(len(modes), math.nan)
+            )
         rows = zip(*(values.tolist() for values in columns.values()), strict=True)
         return [
-            {key: None if value != value else value for key, value in zip(columns, row, strict=True)} for row in rows
+            {
+                key: None if value != value else value
+                for key, value in zip(columns, row, strict=True)
+            }
+            for row in rows
         ]
 
     @cached_property
@@ -109,36 +135,54 @@ class Programme(Answer):
     def savings(self) -> Array:
         """Each task's part in the saving."""
         known = self.plan and self.today
-        return changes.savings(self.plan, self.today) if known else np.full(len(self.sheet.today), math.nan)  # type: ignore[arg-type]
+        return (
+            changes.savings(self.plan, self.today)
+            if known
+            else np.full(len(self.sheet.today), math.nan)
+        )  # type: ignore[arg-type]
 
     def task_table(self) -> pl.DataFrame:
         """One row for each task. `dtopt.calendar` reads it."""
         if self.plan is None:
             raise ValueError("the totals cannot be met, so there are no tasks.")
-        own, hours, sheet = self.sheet.tasks, self.plan.hours.tolist(), self.sheet
-        frequencies, known = [frequency_of(each) for each in hours], self.changes != "unscheduled"
+        own = self.sheet.tasks
+        hours = self.plan.hours.tolist()
+        sheet = self.sheet
+        frequencies = [frequency_of(each) for each in hours]
+        known = self.changes != "unscheduled"
         texts = {
             "asset": own["asset"].tolist(),
             "task": own["name"].tolist(),
             "craft": own["craft"].tolist(),
             "frequency": [str(count or "") for count, _ in frequencies],
-            "unit": [unit * bool(is_known) for (_, unit), is_known in zip(frequencies, known, strict=True)],
+            "unit": [
+                unit * bool(is_known)
+                for (_, unit), is_known in zip(frequencies, known, strict=True)
+            ],
             "last_done": [text.removesuffix(" 00:00:00") for text in own["last_done"]],
             "stop": np.append(sheet.stops["name"], "")[own["stop"]].tolist(),
             "max": max_texts(sheet, self.plan.hours),
             "next_due": [text.removesuffix(" 00:00:00") for text in own["next_due"]],
             "change": self.changes.tolist(),
             "held by": [each or "" for each in self.held_by],
-            "was": ["" if math.isnan(each) else interval_text(each) for each in own["current"].tolist()],
+            "was": [
+                "" if math.isnan(each) else interval_text(each) for each in own["current"].tolist()
+            ],
             "lacks": [", ".join(sheet.lacks.get(task, ())) for task in range(len(hours))],
         }
         numbers = {
-            "task_labour [h]": np.where(sheet.empty["task_labour"], math.nan, own["quantity"] * own["task_labour"]),
+            "task_labour [h]": np.where(
+                sheet.empty["task_labour"], math.nan, own["quantity"] * own["task_labour"]
+            ),
             "person-hours a year": np.round(self.plan.tasks[LABOUR] * YEAR, 2),
             "saving a year": np.round(self.savings * YEAR, 2) + 0.0,
         }
-        columns = [pl.Series(name, values, pl.String).replace("", None) for name, values in texts.items()]
-        labour, *others = (pl.Series(name, values, nan_to_null=True) for name, values in numbers.items())
+        columns = [
+            pl.Series(name, values, pl.String).replace("", None) for name, values in texts.items()
+        ]
+        labour, *others = (
+            pl.Series(name, values, nan_to_null=True) for name, values in numbers.items()
+        )
         return pl.DataFrame([*columns[:5], labour, *columns[5:-1], *others, columns[-1]])
 
 
@@ -152,4 +196,6 @@ class WorksheetTemplate(Answer):
 def _flat(account: Ledger | None) -> dict[str, Any] | None:
     if account is None:
         return None
-    return dict(zip(PER_HOUR, account.total.tolist(), strict=True)) | {"labour_by_craft": account.labour_by_craft}
+    return dict(zip(PER_HOUR, account.total.tolist(), strict=True)) | {
+        "labour_by_craft": account.labour_by_craft
+    }

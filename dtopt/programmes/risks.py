@@ -10,7 +10,8 @@ from dtopt.programmes.reduction import events
 from dtopt.support.arrays import Array
 from dtopt.tables.worksheets.worksheet import HIDDEN, MOST_TASKS_OF_A_MODE, WARNS, Worksheet
 
-SLACK = 1 + 1e-7  # a risk is an integral, whose last digits depend on the batch that it is worked out in
+# a risk is an integral, whose last digits depend on the batch that it is worked out in
+SLACK = 1 + 1e-7
 
 
 @dataclass(frozen=True)
@@ -22,7 +23,8 @@ class RiskConflict(Conflict):
 
 
 def under(sheet: Worksheet, modes: Array, hours: Array) -> Array:
-    """The risk of these modes when the tasks have these intervals, or NaN where the figures do not tell.
+    """The risk of these modes when the tasks have these intervals, or NaN where the figures do not
+    tell.
 
     A risk needs no costs, so it is also known for a mode whose failure has no price.
     """
@@ -30,19 +32,27 @@ def under(sheet: Worksheet, modes: Array, hours: Array) -> Array:
     tasks = np.bincount(sheet.guards["mode"], minlength=len(own["row"]))
     is_known = ~np.isnan(own["rate"]) & ~((own["kind"] == HIDDEN) & np.isnan(own["demand_rate"]))
     is_known &= own["costed"] | (tasks <= np.where(own["kind"] == WARNS, MOST_TASKS_OF_A_MODE, 1))
-    # What was observed holds only for as long as the tasks stay, if it was not traced back to a rate with no task.
+    # What was observed holds only for as long as the tasks stay, if it was not traced back to a
+    # rate with no task.
     is_as_seen = own["is_observed"] & ~own["costed"] & (own["kind"] != HIDDEN)
-    is_moved = np.bincount(sheet.guards["mode"], (hours != sheet.today)[sheet.guards["task"]], len(tasks)) > 0
+    is_moved = (
+        np.bincount(sheet.guards["mode"], (hours != sheet.today)[sheet.guards["task"]], len(tasks))
+        > 0
+    )
     risks = np.where(is_as_seen & ~is_moved, 1 / own["mtbf_observed"], math.nan)[modes]
 
     rated = replace(sheet, modes=own | {"costed": is_known & ~is_as_seen})
     wanted = rated.modes["costed"][modes]
-    risks[wanted] = events(rated, modes[wanted], np.append(hours, math.inf)[rated.slots[0][:, modes[wanted]]])[0]
+    risks[wanted] = events(
+        rated, modes[wanted], np.append(hours, math.inf)[rated.slots[0][:, modes[wanted]]]
+    )[0]
     return np.asarray(risks)
 
 
 def ceilings_of(sheet: Worksheet, candidates: Array) -> tuple[Array, tuple[RiskConflict, ...]]:
-    """The most risk that each mode may have, and the limits that no candidates meet. Those get the least they can.
+    """The most risk that each mode may have, and the limits that no candidates meet.
+
+    Those get the least they can.
 
     Risk rises with every interval, except that replacing a part whose shape is below 1 adds to it.
     """
@@ -53,7 +63,14 @@ def ceilings_of(sheet: Worksheet, candidates: Array) -> tuple[Array, tuple[RiskC
     ceilings = np.full(len(own["row"]), math.inf)
     ceilings[limited] = SLACK * np.fmax(own["risk_limit"][limited], least)
     conflicts = tuple(
-        RiskConflict("risk_limit", float(own["risk_limit"][mode]), best, (), own["asset"][mode], own["name"][mode])
+        RiskConflict(
+            "risk_limit",
+            float(own["risk_limit"][mode]),
+            best,
+            (),
+            own["asset"][mode],
+            own["name"][mode],
+        )
         for mode, best in zip(limited.tolist(), least.tolist(), strict=True)
         if best > SLACK * own["risk_limit"][mode]
     )

@@ -1,4 +1,6 @@
-"""The user's rows with the answers to their questions written in, so that the file needs no option to be read again."""
+"""The user's rows with the answers to their questions written in, so that the file needs no option
+to be read again.
+"""
 
 import math
 from collections.abc import Iterable
@@ -12,7 +14,13 @@ from dtopt.tables.worksheets import mtbf
 from dtopt.tables.worksheets.cells import RoleCells
 from dtopt.tables.worksheets.faults import Faults
 from dtopt.tables.worksheets.headers import matches
-from dtopt.tables.worksheets.protection import PROTECTED, STATUTORY, UNCLEAR, UNPROTECTED, protection_in
+from dtopt.tables.worksheets.protection import (
+    PROTECTED,
+    STATUTORY,
+    UNCLEAR,
+    UNPROTECTED,
+    protection_in,
+)
 from dtopt.tables.worksheets.roles import ROLES
 from dtopt.tables.worksheets.rows import AS_GIVEN
 from dtopt.tables.worksheets.worksheet import Worksheet
@@ -22,7 +30,9 @@ _WORDS = {UNPROTECTED: "no", UNCLEAR: "?", PROTECTED: "yes", STATUTORY: "statuto
 
 
 def settled(sheet: Worksheet) -> pl.DataFrame:
-    """A column that an option gave its meaning is set aside, and what it says stands under the role's own name."""
+    """A column that an option gave its meaning is set aside, and what it says stands under the
+    role's own name.
+    """
     rows = sheet.rows
     frame = rows.table.frame
     has_plain = "mtbf" in rows.sources or "rate" in rows.sources
@@ -36,15 +46,22 @@ def settled(sheet: Worksheet) -> pl.DataFrame:
         levels = np.where(sheet.guessed["protected"], sheet.defaults["protected"], levels)
     unaided = protection_in(rows, None).by_header
     is_aided = any(
-        not np.array_equal(unaided.get(header, ()), own) for header, own in sheet.protection.by_header.items()
+        not np.array_equal(unaided.get(header, ()), own)
+        for header, own in sheet.protection.by_header.items()
     )
     if is_aided or "protected" in (*rows.stated, *sheet.guessed):
-        frame = under_role(frame, pl.Series("protected", [_WORDS.get(level) for level in levels.tolist()], pl.String))
+        frame = under_role(
+            frame,
+            pl.Series("protected", [_WORDS.get(level) for level in levels.tolist()], pl.String),
+        )
     return frame
 
 
 def under_role(frame: pl.DataFrame, values: pl.Series) -> pl.DataFrame:
-    """The frame with this column, which is named after its role. One that had that name is set aside."""
+    """The frame with this column, which is named after its role.
+
+    One that had that name is set aside.
+    """
     role = plain_header(values.name.partition("[")[0])
     alike = [name for name in frame.columns if plain_header(name.partition("[")[0]) == role]
     return _set_aside(frame, alike).with_columns(values)
@@ -68,16 +85,21 @@ def _with_mtbf(sheet: Worksheet, frame: pl.DataFrame) -> pl.DataFrame:
     columns["mtbf"] = 1 / columns.pop("rate")
 
     sources = [rows.sources[role] for role in mtbf.MTBF_ROLES if role in rows.sources]
-    headers = [header for source in sources for header in (source.header, source.unit_header) if header]
+    headers = [
+        header for source in sources for header in (source.header, source.unit_header) if header
+    ]
     others = {source.header for source in rows.sources.values()}
     headers += [
         header
         for header in frame.columns
-        if header not in others and any(matches(role, [header], ROLES, {}) for role in mtbf.MTBF_ROLES)
+        if header not in others
+        and any(matches(role, [header], ROLES, {}) for role in mtbf.MTBF_ROLES)
     ]
     frame = _set_aside(frame, headers)
     for role, hours in columns.items():
         if not np.isnan(hours).all():
-            texts = [None if math.isnan(each) else f"{each / YEAR:.15g} years" for each in hours.tolist()]
+            texts = [
+                None if math.isnan(each) else f"{each / YEAR:.15g} years" for each in hours.tolist()
+            ]
             frame = frame.with_columns(pl.Series(role, texts, pl.String))
     return frame

@@ -29,16 +29,27 @@ class Total:
         return PER_HOUR[self.metric] if self.craft is None else f"labour.{self.craft}"
 
     def of(self, account: Ledger) -> float:
-        return float(account.total[self.metric]) if self.craft is None else account.labour_by_craft[self.craft]
+        return (
+            float(account.total[self.metric])
+            if self.craft is None
+            else account.labour_by_craft[self.craft]
+        )
 
     def counted(self, amounts: Array, crafts: Array | None = None) -> Array:
-        """What each entry of [metric, entry] adds to it. Only tasks have `crafts`, and only they take labour."""
-        return np.asarray(amounts[self.metric] * (self.craft is None or crafts is None or crafts == self.craft))
+        """What each entry of [metric, entry] adds to it.
+
+        Only tasks have `crafts`, and only they take labour.
+        """
+        return np.asarray(
+            amounts[self.metric] * (self.craft is None or crafts is None or crafts == self.craft)
+        )
 
 
 def totals_of(stated: Mapping[str, Any], sheet: Worksheet) -> Sequence[Total]:
     if not isinstance(stated, Mapping):
-        raise InputError('give a limit for each name, as in {"labour.MECH": "400 h/year"}.', flag="--total")
+        raise InputError(
+            'give a limit for each name, as in {"labour.MECH": "400 h/year"}.', flag="--total"
+        )
     totals: dict[str, Total] = {}
     crafts = {craft.casefold(): craft for craft in sheet.crafts}
     for name, value in stated.items():
@@ -51,7 +62,11 @@ def totals_of(stated: Mapping[str, Any], sheet: Worksheet) -> Sequence[Total]:
             raise InputError(unknown("craft", craft, sheet.crafts), flag="--total")
         with located(flag="--total", key=name):
             limit = LIMIT_KINDS[metric].parse(value, Units(currency=sheet.currency))
-        total = Total(LABOUR, limit, crafts[craft.casefold()]) if dot else Total(PER_HOUR.index(metric), limit)
+        total = (
+            Total(LABOUR, limit, crafts[craft.casefold()])
+            if dot
+            else Total(PER_HOUR.index(metric), limit)
+        )
         if totals.setdefault(total.name, total) is not total:
             raise InputError(f"{total.name} is given twice; keep one.", flag="--total")
     return list(totals.values())

@@ -1,6 +1,8 @@
-"""The third witness: the delivered programme against the cells and the intervals as the user stated them.
+"""The third witness: the delivered programme against the cells and the intervals as the user stated
+them.
 
-It restates on purpose what `amounts` and `intervals` work out, since a fault there reaches both solvers alike.
+It restates on purpose what `amounts` and `intervals` work out, since a fault there reaches both
+solvers alike.
 """
 
 import math
@@ -50,10 +52,15 @@ class StatedProblem:
 
 
 def fault_against(plan: Ledger, problem: StatedProblem, tried: Array) -> str:
-    """The first thing that is wrong, if any. The tasks in `tried` are also moved to each of their other intervals."""
+    """The first thing that is wrong, if any.
+
+    The tasks in `tried` are also moved to each of their other intervals.
+    """
     allowed = [INTERVAL.parse(each, Units()) for each in problem.allowed]
     protected = _protected_tasks(plan.sheet)
-    choices = [_choices(plan.sheet, task, allowed, task in protected) for task in range(len(plan.hours))]
+    choices = [
+        _choices(plan.sheet, task, allowed, task in protected) for task in range(len(plan.hours))
+    ]
     faults = chain(
         _of_figures(plan.sheet),
         _of_observed(plan.sheet),
@@ -75,11 +82,14 @@ def _misread(sheet: Worksheet, what: str, rows: Array) -> Iterator[str]:
 
 
 def _of_figures(sheet: Worksheet) -> Iterator[str]:
-    """Every figure in a cell, or given as a default, must be the one that the model has for that row."""
+    """Every figure in a cell, or given as a default, must be the one that the model has for that
+    row.
+    """
     is_read = sheet.mode_of_row >= 0
     stated = values_in(RoleCells(sheet.rows, ROLES, is_read, Faults(sheet.rows.table)))
     modes = sheet.modes
-    # A plain figure is overruled by one that names its meaning, and an observed one has been traced back.
+    # A plain figure is overruled by one that names its meaning, and an observed one has been traced
+    # back.
     as_rate = np.where(modes["is_observed"], 1 / modes["mtbf_observed"], modes["rate"])
     is_plain = ~np.isin(sheet.mode_of_row, sheet.mode_of_row[~np.isnan(stated["mtbf_no_task"])])
     is_plain &= ~np.isin(sheet.mode_of_row, sheet.mode_of_row[~np.isnan(stated["mtbf_observed"])])
@@ -88,7 +98,10 @@ def _of_figures(sheet: Worksheet) -> Iterator[str]:
     guard_of_row[sheet.guards["row"]] = np.arange(len(sheet.guards["row"]))
     for columns, of_row in (
         (modes | {"rate": as_rate}, sheet.mode_of_row),
-        (modes | {"mtbf_no_task": 1 / modes["rate"]}, np.where(np.isnan(stated["rate"]), sheet.mode_of_row, -1)),
+        (
+            modes | {"mtbf_no_task": 1 / modes["rate"]},
+            np.where(np.isnan(stated["rate"]), sheet.mode_of_row, -1),
+        ),
         (sheet.tasks, sheet.task_of_row),
         (sheet.stops, np.append(sheet.tasks["stop"], -1)[sheet.task_of_row]),
         (sheet.guards, guard_of_row),
@@ -98,7 +111,9 @@ def _of_figures(sheet: Worksheet) -> Iterator[str]:
             if role in sheet.guessed and role != "rate":
                 cells = np.where(sheet.guessed[role] & np.isnan(cells), sheet.defaults[role], cells)
             rows = np.flatnonzero((of_row >= 0) & ~np.isnan(cells))
-            yield from _misread(sheet, role, rows[~np.isclose(columns[role][of_row[rows]], cells[rows], SAME, 0)])
+            yield from _misread(
+                sheet, role, rows[~np.isclose(columns[role][of_row[rows]], cells[rows], SAME, 0)]
+            )
 
 
 def _of_observed(sheet: Worksheet) -> Iterator[str]:
@@ -111,12 +126,16 @@ def _of_observed(sheet: Worksheet) -> Iterator[str]:
 
 
 def _of_jobs(plan: Ledger) -> Iterator[str]:
-    """Each task's amounts must be those of one job, times its jobs; and likewise each stop's cost."""
+    """Each task's amounts must be those of one job, times its jobs; and likewise each stop's
+    cost.
+    """
     sheet = plan.sheet
     own = sheet.tasks
     jobs = 1 / plan.hours
     worn = np.flatnonzero((sheet.modes["kind"] == WEARS) & (sheet.slots[0][0] >= 0))
-    jobs[sheet.slots[0][0, worn]] = events(sheet, worn, np.append(plan.hours, math.inf)[sheet.slots[0][:, worn]])[2]
+    jobs[sheet.slots[0][0, worn]] = events(
+        sheet, worn, np.append(plan.hours, math.inf)[sheet.slots[0][:, worn]]
+    )[2]
     for what, metric, each in (
         ("task_cost", COST, own["task_cost"] + own["task_downtime"] * own["downtime_cost"]),
         ("task_labour", LABOUR, own["task_labour"]),
@@ -128,10 +147,16 @@ def _of_jobs(plan: Ledger) -> Iterator[str]:
     stops = sheet.stops
     paid: list[list[float]] = [[] for _ in stops["row"]]
     for hours, stop in sorted(zip(plan.hours.tolist(), own["stop"].tolist(), strict=True)):
-        if stop >= 0 and hours < math.inf and not any(whole_ratio(hours, shorter) for shorter in paid[stop]):
+        if (
+            stop >= 0
+            and hours < math.inf
+            and not any(whole_ratio(hours, shorter) for shorter in paid[stop])
+        ):
             paid[stop].append(hours)
     each = stops["stop_cost"] + stops["stop_downtime"] * stops["cost_of_time"]
-    is_off = ~np.isclose(plan.stops[COST], each * [sum(1 / hours for hours in due) for due in paid], SAME, 0)
+    is_off = ~np.isclose(
+        plan.stops[COST], each * [sum(1 / hours for hours in due) for due in paid], SAME, 0
+    )
     yield from _misread(sheet, "stop_cost", stops["row"][is_off])
 
 
@@ -150,7 +175,9 @@ def _protected_tasks(sheet: Worksheet) -> set[int]:
     return set(sheet.task_of_row[np.isin(sheet.mode_of_row, binding)].tolist())
 
 
-def _choices(sheet: Worksheet, task: int, allowed: Sequence[float], is_protected: bool) -> list[float]:
+def _choices(
+    sheet: Worksheet, task: int, allowed: Sequence[float], is_protected: bool
+) -> list[float]:
     """The intervals that the rules leave to one task."""
     current, least, most = (float(sheet.tasks[role][task]) for role in ("current", "min", "max"))
     own = [hours for hours in (current, most) if not math.isnan(hours)]
@@ -161,26 +188,40 @@ def _choices(sheet: Worksheet, task: int, allowed: Sequence[float], is_protected
         most = current
         least = current if current < least else least
         choices = [hours for hours in choices if hours < math.inf or current == math.inf]
-    return [hours for hours in choices if not hours * (1 + _CLOSE) < least and not hours > most * (1 + _CLOSE)]
+    return [
+        hours
+        for hours in choices
+        if not hours * (1 + _CLOSE) < least and not hours > most * (1 + _CLOSE)
+    ]
 
 
-def _of_intervals(plan: Ledger, choices: Sequence[Sequence[float]], offered: Array) -> Iterator[str]:
+def _of_intervals(
+    plan: Ledger, choices: Sequence[Sequence[float]], offered: Array
+) -> Iterator[str]:
     """Each task must have one of its choices, and the solver must have had them all."""
     sheet = plan.sheet
-    for task, (own, delivered, given) in enumerate(zip(choices, plan.hours.tolist(), offered.tolist(), strict=True)):
+    for task, (own, delivered, given) in enumerate(
+        zip(choices, plan.hours.tolist(), offered.tolist(), strict=True)
+    ):
         row = sheet.tasks["row"][task : task + 1]
         if not _is_among(delivered, own):
             yield _at(sheet, row[0], limit_broken(sheet.tasks["name"][task]))
         for hours in (hours for hours in own if not _is_among(hours, given)):
-            yield from _misread(sheet, f"allowed intervals, among them {interval_text(hours)},", row)
+            yield from _misread(
+                sheet, f"allowed intervals, among them {interval_text(hours)},", row
+            )
 
 
 def _is_among(hours: float, others: Sequence[float]) -> bool:
-    return hours in others or any(math.isclose(hours, other, rel_tol=2 * _CLOSE) for other in others)
+    return hours in others or any(
+        math.isclose(hours, other, rel_tol=2 * _CLOSE) for other in others
+    )
 
 
 def _of_risks(plan: Ledger, choices: Sequence[Sequence[float]]) -> Iterator[str]:
-    """A mode may be over its limit only if neither its tasks' shortest nor their longest choices would lessen that."""
+    """A mode may be over its limit only if neither its tasks' shortest nor their longest choices
+    would lessen that.
+    """
     sheet = plan.sheet
     risks = plan.modes[FAILURES] / sheet.modes["quantity"]
     over = np.flatnonzero(risks > sheet.modes["risk_limit"] * (1 + SAME))
@@ -190,7 +231,9 @@ def _of_risks(plan: Ledger, choices: Sequence[Sequence[float]]) -> Iterator[str]
             yield _at(sheet, sheet.modes["row"][mode], limit_broken("risk_limit"))
 
 
-def _of_moves(plan: Ledger, problem: StatedProblem, choices: dict[int, list[float]]) -> Iterator[str]:
+def _of_moves(
+    plan: Ledger, problem: StatedProblem, choices: dict[int, list[float]]
+) -> Iterator[str]:
     """No task alone may have a choice that keeps every limit, and saves more than the gap."""
     sheet = plan.sheet
     tasks = np.array([task for task, own in choices.items() for _ in own], int)
@@ -198,7 +241,9 @@ def _of_moves(plan: Ledger, problem: StatedProblem, choices: dict[int, list[floa
     risks = plan.modes[FAILURES] / sheet.modes["quantity"]
     ceilings = np.nan_to_num(np.maximum(sheet.modes["risk_limit"], risks), nan=math.inf)
     added, is_risky = moves.of_tasks_and_modes(plan, tasks, hours, ceilings)
-    cost, *used = sums(problem.totals, added + moves.of_stops(plan, tasks, hours), sheet.tasks["craft"][tasks])
+    cost, *used = sums(
+        problem.totals, added + moves.of_stops(plan, tasks, hours), sheet.tasks["craft"][tasks]
+    )
     is_open = ~is_risky
     for total, more in zip(problem.totals, used, strict=True):
         is_open &= more <= max(total.limit * (1 - SAME) - total.of(plan), 0)

@@ -1,4 +1,6 @@
-"""The user's worksheet with the programme in it, and the worksheet with the columns that it still lacks."""
+"""The user's worksheet with the programme in it, and the worksheet with the columns that it still
+lacks.
+"""
 
 import re
 from collections.abc import Sequence
@@ -23,9 +25,12 @@ def planned_worksheet(programme: Programme, is_alone: bool) -> pl.DataFrame:
 
     One that `is_alone`, with no sheet of tasks beside it, also has all that the calendar reads.
     """
-    sheet, tasks, plan = programme.sheet, programme.task_table(), programme.plan
+    sheet = programme.sheet
+    tasks = programme.task_table()
+    plan = programme.plan
     assert plan
-    of_row, rows = sheet.task_of_row, np.arange(len(sheet.fates))
+    of_row = sheet.task_of_row
+    rows = np.arange(len(sheet.fates))
     tasks = tasks.with_columns(
         pl.when(pl.col("unit").is_not_null())
         .then(pl.Series([interval_text(hours) for hours in plan.hours.tolist()], dtype=pl.String))
@@ -34,11 +39,14 @@ def planned_worksheet(programme: Programme, is_alone: bool) -> pl.DataFrame:
     each = tasks.select(pl.all().gather(pl.Series(of_row).replace(-1, None)))
     first = pl.Series(np.isin(rows, sheet.tasks["row"]))
     fates = np.select(
-        [sheet.fates == "used", of_row >= 0], ["run to failure", ""], np.char.add("left out: ", sheet.fates)
+        [sheet.fates == "used", of_row >= 0],
+        ["run to failure", ""],
+        np.char.add("left out: ", sheet.fates),
     )
     own = _with_roles(programme, tasks)
     for_calendar = ["frequency", "unit"] * is_alone
-    # A max that the user's column lacks stands apart, so that the next programme does not take it as stated.
+    # A max that the user's column lacks stands apart, so that the next programme does not take it
+    # as stated.
     has_more = tasks["max"].count() > np.isfinite(sheet.tasks["max"]).sum()
     if is_alone and (has_more or "max" in sheet.rows.stated or sheet.defaulted.get("max")):
         for_calendar.append("max")
@@ -51,9 +59,17 @@ def planned_worksheet(programme: Programme, is_alone: bool) -> pl.DataFrame:
         pl.when(first).then(pl.col("person-hours a year", "saving a year")),
         "lacks",
     )
-    if guessed := [pl.when(pl.Series(own)).then(pl.lit(role)) for role, own in sheet.guessed.items() if own.any()]:
-        added = added.with_columns(guessed=pl.concat_str(guessed, separator=", ", ignore_nulls=True).replace("", None))
-    return pl.concat([own.rename({name: _apart(name, ADDED) for name in own.columns}), added], how="horizontal")
+    if guessed := [
+        pl.when(pl.Series(own)).then(pl.lit(role))
+        for role, own in sheet.guessed.items()
+        if own.any()
+    ]:
+        added = added.with_columns(
+            guessed=pl.concat_str(guessed, separator=", ", ignore_nulls=True).replace("", None)
+        )
+    return pl.concat(
+        [own.rename({name: _apart(name, ADDED) for name in own.columns}), added], how="horizontal"
+    )
 
 
 def _apart(header: str, added: Sequence[str]) -> str:
@@ -66,9 +82,12 @@ def _with_roles(programme: Programme, tasks: pl.DataFrame) -> pl.DataFrame:
     """What the calendar needs and only --column or --default gave, under the name of its role."""
     sheet = programme.sheet
     frame = settled(sheet)
-    rows, of_row = sheet.rows, pl.Series(sheet.task_of_row).replace(-1, None)
+    rows = sheet.rows
+    of_row = pl.Series(sheet.task_of_row).replace(-1, None)
     one_unit = tasks["task_labour [h]"] / pl.Series(sheet.tasks["quantity"])
-    by_role = {role: tasks[role] for role in ("asset", "task", "craft", "last_done", "next_due", "stop")}
+    by_role = {
+        role: tasks[role] for role in ("asset", "task", "craft", "last_done", "next_due", "stop")
+    }
     by_role |= {"task_labour": one_unit, "quantity": pl.Series("quantity", sheet.tasks["quantity"])}
     for role, values in by_role.items():
         if role in rows.stated or sheet.defaulted.get(role):
@@ -77,13 +96,20 @@ def _with_roles(programme: Programme, tasks: pl.DataFrame) -> pl.DataFrame:
 
 
 def template(rows: SheetRows | None, sheet: Worksheet | None = None) -> pl.DataFrame:
-    """A line of help, and then the user's rows, if there are any. `sheet` has the answers to its questions."""
+    """A line of help, and then the user's rows, if there are any.
+
+    `sheet` has the answers to its questions.
+    """
     frame, sources = (rows.table.frame, rows.sources) if rows else (pl.DataFrame(), {})
     if sheet:
         frame = settled(sheet)
-    headers = {role: source.header for role, source in sources.items() if source.header in frame.columns}
+    headers = {
+        role: source.header for role, source in sources.items() if source.header in frame.columns
+    }
     helps = {header: ROLES[role].help for role, header in headers.items()}
-    helps |= {role: ROLES[role].help for role in ROLES if role not in (*headers, *_NOT_ASKED, *helps)}
+    helps |= {
+        role: ROLES[role].help for role in ROLES if role not in (*headers, *_NOT_ASKED, *helps)
+    }
     line = pl.DataFrame(
         {
             name: f"{HELP_MARK}{helps[name]}" if name in helps else None

@@ -9,7 +9,8 @@ from dtopt.reductions.reduction import Reduction
 from dtopt.study import AvailabilityStudy, GraphStudy, Intervals, Study
 from dtopt.study.graph import State, Transition
 
-USAGE, REPAIR = "usage", "repair"
+USAGE = "usage"
+REPAIR = "repair"
 
 
 class UsageGraph(GraphStudy):
@@ -25,14 +26,18 @@ class AvailabilityToGraph(Reduction):
         return isinstance(study, AvailabilityStudy)
 
     def apply(self, study: AvailabilityStudy) -> GraphStudy:
-        states, transitions = [State.model_construct(name=USAGE, up=True)], []
+        states = [State.model_construct(name=USAGE, up=True)]
+        transitions = []
 
         def add_edge(source: str, target: str, **keys: Any) -> None:
             transitions.append(Transition.model_construct(source=source, target=target, **keys))
 
         causes: list[tuple[str, Any, dict[str, Any]]] = [
             (REPAIR, study.failure, {"rate": study.failure.rate, "failure": True}),
-            *((f"inspection {visit.name}", visit, {"inspection": visit.name}) for visit in study.inspections),
+            *(
+                (f"inspection {visit.name}", visit, {"inspection": visit.name})
+                for visit in study.inspections
+            ),
         ]
         for state, stop, cause in causes:
             if stops := np.any(stop.downtime):
@@ -48,8 +53,9 @@ class AvailabilityToGraph(Reduction):
     def invert(self, study: AvailabilityStudy, simpler: GraphStudy, hours: Intervals) -> list[str]:
         if study.coupled:
             return [
-                "Coupled rates are an assumption, not a physical law, and these intervals are nominal: visits occur "
-                "at λᵢ²/Λ. To model what an inspection finds, use the graph or delay-time model."
+                "Coupled rates are an assumption, not a physical law, and these intervals are "
+                "nominal: visits occur at λᵢ²/Λ. To model what an inspection finds, use the graph "
+                "or delay-time model."
             ]
         if all(interval == math.inf for interval in hours.values()):
             return ["With uncoupled rates an inspection only costs time, and prevents no failure."]

@@ -9,7 +9,10 @@ from dtopt.support.facts import Caution, Remark
 
 
 class Promise(NamedTuple):
-    """That a metric of this study is 1 at these intervals. Both paths read a reduction, so each must confirm it."""
+    """That a metric of this study is 1 at these intervals.
+
+    Both paths read a reduction, so each must confirm it.
+    """
 
     key: str  # the input that rests on it
     study: Study
@@ -27,7 +30,9 @@ class Reduction(ABC):
         """The simpler study, which has the same tasks and the same metrics."""
 
     def invert(self, study: Any, simpler: Any, hours: Intervals) -> Sequence[Remark]:
-        """What the simpler study's answer means for the stated one, beyond its intervals and metrics."""
+        """What the simpler study's answer means for the stated one, beyond its intervals and
+        metrics.
+        """
         return []
 
     def cautions(self, study: Any, simpler: Any) -> list[Caution]:

@@ -23,24 +23,31 @@ from dtopt.support.errors import InputError, listed
 from dtopt.support.facts import Caution
 from dtopt.support.figures import percent
 
-COUNT, _SEED = 2048, 0
+COUNT = 2048
+_SEED = 0
 _COMMON_SKETCH = 40  # features
-_ALIKE = 1e-10  # a feature that differs by less than this share from a mix of the others adds nothing
-_MOST_IMPOSSIBLE, _FEW_IMPOSSIBLE = 0.25, 0.01
+# a feature that differs by less than this share from a mix of the others adds nothing
+_ALIKE = 1e-10
+_MOST_IMPOSSIBLE = 0.25
+_FEW_IMPOSSIBLE = 0.01
 # Keys whose valid values depend on those of others.
 _ENTANGLED = {"coverage", "share", "growth", "discount"}
 
 
 @dataclass(frozen=True, eq=False)
 class Scenarios:
-    """Studies that differ in their numbers. Those of each shape, such as each law, are one batch."""
+    """Studies that differ in their numbers.
+
+    Those of each shape, such as each law, are one batch.
+    """
 
     central: Study  # a typical one
     batches: tuple[Study, ...]
     weights: Array  # they add up to 1
     scores: Array  # [input, scenario]: where each input lies, in standard deviations
     cautions: tuple[Caution, ...] = ()
-    # A weighted few have no 90 % point of their own. They take that of a lognormal law, times this factor.
+    # A weighted few have no 90 % point of their own. They take that of a lognormal law, times this
+    # factor.
     quantile_factor: float | None = None
 
     @classmethod
@@ -49,7 +56,9 @@ class Scenarios:
         shapes: dict[tuple[object, ...], tuple[Study, list[dict[Keys, float]]]] = {}
         for study in studies:
             known = places(study).values()
-            numbers = {place.keys: place.value for place in known if place.kind and place.value is not None}
+            numbers = {
+                place.keys: place.value for place in known if place.kind and place.value is not None
+            }
             laws = tuple(place.value for place in known if place.keys[-1] == "law")
             shapes.setdefault((*laws, *numbers), (study.certain, []))[1].append(numbers)
         batches = []
@@ -58,7 +67,10 @@ class Scenarios:
             varying = {keys: each for keys, each in columns.items() if np.any(each != each[0])}
             batches.append(first.as_batch(len(rows), varying))
         return cls(
-            central.certain, tuple(batches), np.full(len(studies), 1 / len(studies)), np.empty((0, len(studies)))
+            central.certain,
+            tuple(batches),
+            np.full(len(studies), 1 / len(studies)),
+            np.empty((0, len(studies))),
         )
 
     def __len__(self) -> int:
@@ -75,20 +87,34 @@ class Scenarios:
 
     def some(self, rows: Array, weights: Array | None = None) -> "Scenarios":
         """Those in these rows, which must rise. They are equally likely unless they get weights."""
-        batches, first = [], 0
+        batches = []
+        first = 0
         for batch, columns in zip(self.batches, self._columns, strict=True):
             if len(own := rows[(rows >= first) & (rows < first + batch.members)] - first):
-                batches.append(batch.as_batch(len(own), {keys: each[own] for keys, each in columns.items()}))
+                batches.append(
+                    batch.as_batch(len(own), {keys: each[own] for keys, each in columns.items()})
+                )
             first += batch.members
         if weights is None:
-            return Scenarios(self.central, tuple(batches), np.full(len(rows), 1 / len(rows)), self.scores[:, rows])
-        return Scenarios(self.central, tuple(batches), weights, self.scores[:, rows], quantile_factor=1.0)
+            return Scenarios(
+                self.central,
+                tuple(batches),
+                np.full(len(rows), 1 / len(rows)),
+                self.scores[:, rows],
+            )
+        return Scenarios(
+            self.central, tuple(batches), weights, self.scores[:, rows], quantile_factor=1.0
+        )
 
     def high(self, values: Array) -> Array:
-        """For [scenario, point]: the greater of the mean and the value that nine scenarios of ten keep under."""
+        """For [scenario, point]: the greater of the mean and the value that nine scenarios of ten
+        keep under.
+        """
         if self.quantile_factor is None:
             return np.asarray(
-                np.maximum(self.weights @ values, np.quantile(values, 0.9, axis=0, method="inverted_cdf"))
+                np.maximum(
+                    self.weights @ values, np.quantile(values, 0.9, axis=0, method="inverted_cdf")
+                )
             )
         logs = np.log(np.maximum(values, 1e-300))
         mean = self.weights @ logs
@@ -111,24 +137,36 @@ class Scenarios:
         )
 
     def sketch(self, size: int) -> "Scenarios":
-        """About so many of them, weighted so that the inputs keep their means, spreads and correlations."""
+        """About so many of them, weighted so that the inputs keep their means, spreads and
+        correlations.
+        """
         if not np.ptp(self.scores, axis=1).any():  # an even sample of a fit's draws
-            return self.some(np.unique(((np.arange(2 * size) + 0.5) * len(self) / (2 * size)).astype(int)))
+            return self.some(
+                np.unique(((np.arange(2 * size) + 0.5) * len(self) / (2 * size)).astype(int))
+            )
         return self.some(*matching(self.moments(size), self.weights))
 
     def moments(self, size: int) -> Array:
-        """[feature, scenario]: the inputs, and about so many powers and products of their scores."""
-        return moments_of([each for columns in self._columns for each in columns.values()], self.scores, size)
+        """[feature, scenario]: the inputs, and about so many powers and products of their
+        scores.
+        """
+        return moments_of(
+            [each for columns in self._columns for each in columns.values()], self.scores, size
+        )
 
 
 def moments_of(inputs: Sequence[Array], scores: Array, size: int) -> Array:
-    """[feature, scenario]: these inputs, and about `size` powers and products of the [input, scenario] scores."""
+    """[feature, scenario]: these inputs, and about `size` powers and products of the [input,
+    scenario] scores.
+    """
     varying = scores[np.ptp(scores, axis=1) > 0]
     features = [*inputs, *varying]
     for degree in range(2, 9):
         terms = list(itertools.combinations_with_replacement(varying, degree))
         if len(features) + len(terms) > size:
-            features += [*varying**degree] if len(features) + len(varying) <= size or degree == 2 else []
+            features += (
+                [*varying**degree] if len(features) + len(varying) <= size or degree == 2 else []
+            )
             break
         features += [np.prod(term, axis=0) for term in terms]
     return np.array(features)
@@ -141,16 +179,26 @@ def matching(features: Array, weights: Array) -> tuple[Array, Array]:
     """
     centred = features - (features @ weights)[:, None]
     sizes = np.sqrt(np.square(features) @ weights)
-    _, spreads, axes = np.linalg.svd(centred[sizes > 0] / sizes[sizes > 0, None] / len(weights) ** 0.5, False)
+    _, spreads, axes = np.linalg.svd(
+        centred[sizes > 0] / sizes[sizes > 0, None] / len(weights) ** 0.5, False
+    )
     whitened = np.vstack([np.ones(len(weights)), axes[spreads > _ALIKE] * len(weights) ** 0.5])
-    lengths = np.linalg.norm(whitened, axis=0)  # with columns of one length, extreme scenarios are not preferred
-    found = nnls(whitened / lengths, whitened @ weights, maxiter=100 * len(whitened) + 1000)[0] / lengths
+    # with columns of one length, extreme scenarios are not preferred
+    lengths = np.linalg.norm(whitened, axis=0)
+    found = (
+        nnls(whitened / lengths, whitened @ weights, maxiter=100 * len(whitened) + 1000)[0]
+        / lengths
+    )
     rows = np.flatnonzero(found > 1e-14)
     return rows, found[rows] / found[rows].sum()
 
 
 def _arrays_in(batch: Study) -> dict[Keys, Array]:
-    return {place.keys: place.value for place in places(batch).values() if isinstance(place.value, np.ndarray)}
+    return {
+        place.keys: place.value
+        for place in places(batch).values()
+        if isinstance(place.value, np.ndarray)
+    }
 
 
 def value_at(each: UncertainInput, scores: Array) -> Array:
@@ -158,17 +206,24 @@ def value_at(each: UncertainInput, scores: Array) -> Array:
     if each.low == each.high:
         return np.full(len(scores), each.low)
     there, back = (special.logit, special.expit) if each.is_chance else (np.log, np.exp)
-    low, high = there(each.low), there(each.high)
+    low = there(each.low)
+    high = there(each.high)
     return np.asarray(
-        back((low + high) / 2 + scores * (high - low) / (2 * HIGH_SCORE)).clip(each.kind.low, each.kind.high)
+        back((low + high) / 2 + scores * (high - low) / (2 * HIGH_SCORE)).clip(
+            each.kind.low, each.kind.high
+        )
     )
 
 
 def batch_at(study: Study, scores: Array) -> Study:
-    """The study with its uncertain inputs at these scores, which are [input, member]. It may be a batch already."""
+    """The study with its uncertain inputs at these scores, which are [input, member].
+
+    It may be a batch already.
+    """
     numbers = [each for each in study.ranges if not each.is_factor]
     plain = study.certain
-    for each in (each for each in numbers if set(BY_MODE) & {*each.keys[:-1]}):  # one chance becomes a table of them
+    # one chance becomes a table of them
+    for each in (each for each in numbers if set(BY_MODE) & {*each.keys[:-1]}):
         known = {place.keys: place.value for place in places(plain).values()}
         if not isinstance(chance := known[each.keys[:-1]], dict):
             names = [keys[-1] for keys in known if keys[:-1] == each.keys[:-1]]
@@ -185,7 +240,9 @@ def batch_at(study: Study, scores: Array) -> Study:
 
 @lru_cache(maxsize=64)
 def sketch_of(ranges: tuple[UncertainInput, ...]) -> tuple[Array, Array]:
-    """The scores and the weights of a few scenarios that keep these inputs' moments, whatever study has them."""
+    """The scores and the weights of a few scenarios that keep these inputs' moments, whatever study
+    has them.
+    """
     scores = sobol_scores(len(ranges), COUNT)
     inputs = [value_at(each, own) for each, own in zip(ranges, scores, strict=True)]
     rows, weights = matching(moments_of(inputs, scores, _COMMON_SKETCH), np.full(COUNT, 1 / COUNT))
@@ -193,25 +250,33 @@ def sketch_of(ranges: tuple[UncertainInput, ...]) -> tuple[Array, Array]:
 
 
 def with_common_sketch(study: Study) -> Study | None:
-    """The study over the scenarios of `sketch_of` its ranges; None if one of those is impossible in it."""
+    """The study over the scenarios of `sketch_of` its ranges; None if one of those is impossible in
+    it.
+    """
     scores, weights = sketch_of(study.ranges)
     if impossible_among(study, scores)[0].any():
         return None
     central = scenarios_at(study, np.zeros((len(scores), 1))).central
-    return study.over(Scenarios(central, (batch_at(study, scores),), weights, scores, quantile_factor=1.0))
+    return study.over(
+        Scenarios(central, (batch_at(study, scores),), weights, scores, quantile_factor=1.0)
+    )
 
 
 def unlawful(batch: Study) -> Array:
     """The members whose laws break a rule across their parameters."""
     laws = (place.value for place in places(batch).values() if isinstance(place.value, LawSpec))
     faults = [fault for law in laws for fault in law.faults().values()]
-    return np.asarray(np.any(np.broadcast_arrays(np.zeros(batch.members, dtype=bool), *faults), axis=0))
+    return np.asarray(
+        np.any(np.broadcast_arrays(np.zeros(batch.members, dtype=bool), *faults), axis=0)
+    )
 
 
 def scenarios_at(study: Study, scores: Array) -> Scenarios:
     middle = batch_at(study, np.median(scores, axis=1, keepdims=True).round(1))
     central = middle.as_batch(0, {keys: each.item() for keys, each in _arrays_in(middle).items()})
-    return Scenarios(central, (batch_at(study, scores),), np.full(scores.shape[1], 1 / scores.shape[1]), scores)
+    return Scenarios(
+        central, (batch_at(study, scores),), np.full(scores.shape[1], 1 / scores.shape[1]), scores
+    )
 
 
 def sobol_scores(inputs: int, count: int) -> Array:
@@ -222,22 +287,32 @@ def sobol_scores(inputs: int, count: int) -> Array:
 
 
 def scenarios_of(study: Study) -> Scenarios:
-    """Those that the study carries or, from its ranges, the first scrambled Sobol' points that are possible."""
+    """Those that the study carries or, from its ranges, the first scrambled Sobol' points that are
+    possible.
+    """
     if isinstance(study.scenarios, Scenarios):
         return study.scenarios
     scores, more = np.hsplit(sobol_scores(len(study.ranges), 2 * COUNT), 2)
     broken, cause = impossible_among(study, scores)
     if (share := float(broken.mean())) > _MOST_IMPOSSIBLE:
         raise InputError(
-            f"{percent(share, 2)} of the combinations of these ranges are impossible, so narrow them. In one, {cause}",
+            f"{percent(share, 2)} of the combinations of these ranges are impossible, so narrow "
+            f"them. In one, {cause}",
             key="uncertain",
         )
     if share:
-        scores = np.hstack([scores[:, ~broken], more[:, ~impossible_among(study, more)[0]]])[:, :COUNT]
+        scores = np.hstack([scores[:, ~broken], more[:, ~impossible_among(study, more)[0]]])[
+            :, :COUNT
+        ]
     cautions = [_outside_its_range(each.path) for each in study.ranges if each.excludes_stated]
     if share > _FEW_IMPOSSIBLE:
-        left_out = "of the combinations of the ranges are impossible and were left out, which narrows the ranges"
-        cautions.insert(0, Caution(f"{percent(share, 2)} {left_out}. In one, {cause}", "impossible scenarios"))
+        left_out = (
+            "of the combinations of the ranges are impossible and were left out, which narrows "
+            "the ranges"
+        )
+        cautions.insert(
+            0, Caution(f"{percent(share, 2)} {left_out}. In one, {cause}", "impossible scenarios")
+        )
     return replace(scenarios_at(study, scores), cautions=tuple(cautions))
 
 
@@ -251,13 +326,20 @@ def _outside_its_range(path: str) -> Caution:
 
 def impossible_among(study: Study, scores: Array) -> tuple[Array, str]:
     """The members that break a rule of the study, and the cause in one of them."""
-    batch, broken, causes = batch_at(study, scores), np.zeros(scores.shape[1], dtype=bool), []
+    batch = batch_at(study, scores)
+    broken = np.zeros(scores.shape[1], dtype=bool)
+    causes = []
     for path, place in places(batch).items():
-        for message, members in place.value.faults().items() if isinstance(place.value, LawSpec) else ():
+        for message, members in (
+            place.value.faults().items() if isinstance(place.value, LawSpec) else ()
+        ):
             broken |= members
             causes += [f"{path}: {message}"] if np.any(members) else []
     if entangled := [each for each in study.ranges if _ENTANGLED & {*each.keys[-2:]}]:
-        drawn = {each.path: value_at(each, scores[study.ranges.index(each)]).tolist() for each in entangled}
+        drawn = {
+            each.path: value_at(each, scores[study.ranges.index(each)]).tolist()
+            for each in entangled
+        }
         certain = study.certain
         for member in range(len(broken)):
             try:
@@ -270,28 +352,42 @@ def impossible_among(study: Study, scores: Array) -> tuple[Array, str]:
         unfound = np.isnan(stacked(defect.rate for defect in defects))
         broken[~broken] = unfound.any(axis=0)
         names = [defect.name for defect, own in zip(defects, unfound, strict=True) if own.any()]
-        causes += [f"no rate of defects could give today's breakdowns of {listed(names)}."] if names else []
+        causes += (
+            [f"no rate of defects could give today's breakdowns of {listed(names)}."]
+            if names
+            else []
+        )
     return broken, next(iter(causes), "")
 
 
 def pooled(scenarios: Scenarios) -> Any:
-    """A finite life whose metrics are the mean of theirs: it has every scenario's defects, at its share of their rates.
+    """A finite life whose metrics are the mean of theirs: it has every scenario's defects, at its
+    share of their rates.
 
     That holds since defects do not affect one another, and all are discounted alike.
     """
-    study, defects, detects, visit = scenarios.central, [], {}, np.zeros(len(PER_HOUR))
-    for number, (weight, scenario) in enumerate(zip(scenarios.weights.tolist(), scenarios, strict=True)):
+    study = scenarios.central
+    defects = []
+    detects = {}
+    visit = np.zeros(len(PER_HOUR))
+    for number, (weight, scenario) in enumerate(
+        zip(scenarios.weights.tolist(), scenarios, strict=True)
+    ):
         life: Any = reduced(scenario)
         (task,) = life.inspections
         visit += weight * np.array(life.amounts(task))
         for defect in life.defects:
             name = f"{defect.name} {number + 1}"
-            effects = {key: _effects(life.amounts(getattr(defect, key))) for key in ("failure", "repair")}
+            effects = {
+                key: _effects(life.amounts(getattr(defect, key))) for key in ("failure", "repair")
+            }
             own = {"name": name, "rate": weight * defect.rate, "breakdowns": None, **effects}
             defects.append(defect.model_copy(update=own))
             detects[name] = task.chance(defect.name)
     effects = dict(_effects(Amounts(*visit.tolist())))
-    task = study.tasks[0].model_copy(update={**effects, "detects": detects, "false_alarm": FalseAlarm()})
+    task = study.tasks[0].model_copy(
+        update={**effects, "detects": detects, "false_alarm": FalseAlarm()}
+    )
     keys = {"defects": tuple(defects), "inspections": (task,), "downtime_cost": 0.0, "reserve": 0.0}
     return study.model_copy(update=keys)
 

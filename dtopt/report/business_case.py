@@ -1,4 +1,6 @@
-"""What a manager asks of an answer: a round interval, where the money goes, and how sure the saving is."""
+"""What a manager asks of an answer: a round interval, where the money goes, and how sure the saving
+is.
+"""
 
 import math
 from dataclasses import asdict
@@ -32,7 +34,9 @@ _NOTHING = 5e-5  # a share of the objective that is not worth a figure
 
 def chance_in_words(chance: float) -> str:
     """A sample of scenarios cannot show that anything is certain."""
-    return "under 1 %" if chance < 0.01 else "over 99 %" if chance > 0.99 else f"{100 * chance:.0f} %"
+    return (
+        "under 1 %" if chance < 0.01 else "over 99 %" if chance > 0.99 else f"{100 * chance:.0f} %"
+    )
 
 
 def rounding_lead(display: Display, result: Result, view: View) -> list[str]:
@@ -40,26 +44,40 @@ def rounding_lead(display: Display, result: Result, view: View) -> list[str]:
     goal = display.study.resolved_goal
     if not result.rounded:
         return view.no_round_schedule()
-    if result.rounded.policy.is_same(result.policy) or not (plan := view.round_schedule(result.rounded, result)):
+    if result.rounded.policy.is_same(result.policy) or not (
+        plan := view.round_schedule(result.rounded, result)
+    ):
         return []
-    loss, best = result.rounding_loss or 0.0, goal.value(result.metrics)
+    loss = result.rounding_loss or 0.0
+    best = goal.value(result.metrics)
     share = f" ({percent(loss / best, 2)})" if best else ""
     lost = f"{display.objective(loss, 2)}{share}" if loss > _NOTHING * best else "next to nothing"
-    return [f"In round numbers: {plan}. That {'keeps the limits, and ' * bool(goal.ceilings)}loses {lost}."]
+    return [
+        f"In round numbers: {plan}. That {'keeps the limits, and ' * bool(goal.ceilings)}loses "
+        f"{lost}."
+    ]
 
 
 def money_tables(display: Display, result: Result, label: str) -> list[Table]:
-    spent = {name: asdict(each) for name, key in ((label, "plan"), ("Today", "current")) if (each := result.money[key])}
+    spent = {
+        name: asdict(each)
+        for name, key in ((label, "plan"), ("Today", "current"))
+        if (each := result.money[key])
+    }
     uses = [use for use in _USES if any(each[use] for each in spent.values())]
     if not uses:
         return []
-    amounts = np.array([[display.yearly("cost", each[use]) for each in spent.values()] for use in uses])
+    amounts = np.array(
+        [[display.yearly("cost", each[use]) for each in spent.values()] for use in uses]
+    )
     # Every amount has the decimals of the total, so that the column adds up as it is shown.
     decimals = int(np.clip(3 - math.floor(math.log10(amounts.sum(axis=0).max())), 0, 12))
     shown = np.transpose([_adding_up(column, decimals) for column in amounts.T])
     amounts, shown = (np.vstack([each, each.sum(axis=0)]) for each in (amounts, shown))
     if len(spent) > 1:
-        amounts, shown = (np.column_stack([each, each[:, 1] - each[:, 0]]) for each in (amounts, shown))
+        amounts, shown = (
+            np.column_stack([each, each[:, 1] - each[:, 0]]) for each in (amounts, shown)
+        )
     rows: list[list[Cell]] = [
         [
             name,
@@ -73,7 +91,9 @@ def money_tables(display: Display, result: Result, label: str) -> list[Table]:
         )
     ]
     unit = f"{display.unit_of('cost')}/year"
-    columns = [Column(name, unit, unit_in_text=True) for name in [*spent, "Saved"][: amounts.shape[1]]]
+    columns = [
+        Column(name, unit, unit_in_text=True) for name in [*spent, "Saved"][: amounts.shape[1]]
+    ]
     return [Table(MONEY, [Column(unit if display.unit_of("cost") else "A year"), *columns], rows)]
 
 
@@ -90,36 +110,62 @@ def uncertainty_lead(display: Display, uncertainty: Uncertainty | None) -> list[
         return []
     study = display.study
     lead = []
-    if (saving := uncertainty.saving) and uncertainty.chance_better is not None and np.any(uncertainty.savings):
-        low, high = saving["low"], saving["high"]
+    if (
+        (saving := uncertainty.saving)
+        and uncertainty.chance_better is not None
+        and np.any(uncertainty.savings)
+    ):
+        low = saving["low"]
+        high = saving["high"]
         if low < 0 < high:
-            ends = f"between a loss of {_bare(display, -low)} and a saving of {display.objective(high)}"
+            ends = (
+                f"between a loss of {_bare(display, -low)} and a saving of "
+                f"{display.objective(high)}"
+            )
         else:
             near, far = sorted(map(abs, (low, high)))
             what = "loss" if high <= 0 > low else "saving"
-            start = "" if _bare(display, near) == _bare(display, far) else f"{_bare(display, near)} to "
+            start = (
+                "" if _bare(display, near) == _bare(display, far) else f"{_bare(display, near)} to "
+            )
             ends = f"a {what} of {start}{display.objective(far)}"
         chance = chance_in_words(uncertainty.chance_better)
-        lead.append(f"The chance that it beats today is {chance}. In 8 cases out of 10, the outcome is {ends}.")
+        lead.append(
+            f"The chance that it beats today is {chance}. In 8 cases out of 10, the outcome is "
+            f"{ends}."
+        )
     if broken := uncertainty.chance_broken:
         chances = listed(f"{chance_in_words(chance)} for {name}" for name, chance in broken.items())
         also = ", and that on pfd_avg in nine cases of ten too" * (PFD in broken)
-        lead.append(f"Limits are judged on average{also}. The chance that one is in fact broken is {chances}.")
+        lead.append(
+            f"Limits are judged on average{also}. The chance that one is in fact broken is "
+            f"{chances}."
+        )
     if worth := uncertainty.worth_knowing:
         (_, everything), (path, most), *others = worth.items()
         label = range_label(study, next(each for each in study.ranges if each.path == path))
         if not everything:
             lead.append("No input is worth finding out: across its range, the same plan is best.")
         elif not most:
-            lead.append(f"No one input is worth finding out. Knowing all would save {display.objective(everything)}.")
+            lead.append(
+                "No one input is worth finding out. Knowing all would save "
+                f"{display.objective(everything)}."
+            )
         else:
-            lead.append(f'Most worth finding out is "{label}": knowing it would save {display.objective(most)}')
-            lead[-1] += f", and knowing every input {_bare(display, everything)}." if others else "."
+            lead.append(
+                f'Most worth finding out is "{label}": knowing it would save '
+                f"{display.objective(most)}"
+            )
+            lead[-1] += (
+                f", and knowing every input {_bare(display, everything)}." if others else "."
+            )
     return lead
 
 
 def _per_year(display: Display) -> float:
-    """What turns an amount of the objective per hour into one that `Display.objective` would show."""
+    """What turns an amount of the objective per hour into one that `Display.objective` would
+    show.
+    """
     (_, weight), *others = display.study.resolved_goal.weights.items()
     return display.study.hours_per_year / (1 if others else weight)
 
@@ -142,17 +188,26 @@ def own_best_notes(display: Display, uncertainty: Uncertainty | None) -> list[st
 def range_tables(display: Display, uncertainty: Uncertainty | None) -> list[Table]:
     if not uncertainty:
         return []
-    study, worth = display.study, uncertainty.worth_knowing or {}
+    study = display.study
+    worth = uncertainty.worth_knowing or {}
     rows: list[list[Cell]] = [
         [range_label(study, each), *range_cells(study, each)]
         + ([Number.of(worth[each.path] * study.hours_per_year, 3)] if worth else [])
         for each in sorted(study.ranges, key=lambda each: -worth.get(each.path, 0.0))
     ]
     rows += (
-        [["All of them", "", "", Number.of(worth["all"] * study.hours_per_year, 3)]] if worth and len(rows) > 1 else []
+        [["All of them", "", "", Number.of(worth["all"] * study.hours_per_year, 3)]]
+        if worth and len(rows) > 1
+        else []
     )
     columns = [Column("Input"), Column("10 % point"), Column("90 % point")]
-    return [Table("Uncertain inputs", columns + [goal_column(display, "Worth knowing")] * bool(worth), rows)]
+    return [
+        Table(
+            "Uncertain inputs",
+            columns + [goal_column(display, "Worth knowing")] * bool(worth),
+            rows,
+        )
+    ]
 
 
 def saving_pictures(display: Display, uncertainty: Uncertainty | None) -> list[Picture]:
@@ -163,7 +218,9 @@ def saving_pictures(display: Display, uncertainty: Uncertainty | None) -> list[P
     ):
         return []
     caption = "Each scenario is one way that the uncertain inputs could be."
-    return [Picture("The saving against today", partial(_draw_saving, display, uncertainty), caption)]
+    return [
+        Picture("The saving against today", partial(_draw_saving, display, uncertainty), caption)
+    ]
 
 
 def _draw_saving(display: Display, uncertainty: Uncertainty, ax: "Axes") -> None:
@@ -172,12 +229,17 @@ def _draw_saving(display: Display, uncertainty: Uncertainty, ax: "Axes") -> None
     savings = uncertainty.savings * year
     low, high = np.quantile(savings, [0.005, 0.995])
     width = (high - low or np.ptp(savings)) / 32
-    edges = np.arange(math.floor(low / width), math.floor(high / width) + 2) * width  # one of them is zero
+    # one of them is zero
+    edges = np.arange(math.floor(low / width), math.floor(high / width) + 2) * width
     for side, colour, label in ((savings > 0, BLUE, "Better"), (savings < 0, ORANGE, "Worse")):
         if side.any():
             shares = np.full(side.sum(), 100 / len(savings))
             ax.hist(
-                savings[side], edges, weights=shares, color=colour, label=f"{label}: {chance_in_words(side.mean())}"
+                savings[side],
+                edges,
+                weights=shares,
+                color=colour,
+                label=f"{label}: {chance_in_words(side.mean())}",
             )
     ends = (uncertainty.saving[key] * year for key in ("low", "high"))
     ax.axvspan(*ends, color=GREEN, alpha=0.13, lw=0, zorder=0, label="8 cases out of 10")

@@ -15,7 +15,8 @@ _DATES_SHOWN = 5
 
 def calendars_of(study: Study, hours: Intervals) -> list[Intervals]:
     """The intervals of each set of tasks that has several kinds of visit in one cycle."""
-    names, found = list(hours), list[Intervals]()
+    names = list(hours)
+    found = list[Intervals]()
     done = {names[task] for chain in study.chains(hours.values()) for task in chain.tasks}
     for tie in study.ties:
         found += [{name: hours[name] for name in tie}] if len(done.intersection(tie)) > 1 else []
@@ -30,7 +31,8 @@ def cycle_of(study: Study, hours: Intervals) -> float:
 
 def visits_of(study: Study, hours: Intervals) -> Iterator[tuple[str, int, Iterator[float]]]:
     """For each type that is done alone: how often in one cycle, and when."""
-    names, cycle = list(hours), cycle_of(study, hours)
+    names = list(hours)
+    cycle = cycle_of(study, hours)
     if study.nesting == "common period":  # none includes another
         offsets = {task.name: getattr(task, "offset", 0.0) for task in study.tasks}
         for interval, name in sorted(zip(snapped(list(hours.values()))[0], names, strict=True)):
@@ -40,7 +42,11 @@ def visits_of(study: Study, hours: Intervals) -> Iterator[tuple[str, int, Iterat
     for chain in chains_of(list(hours.values())):
         due = [int(cycle / interval * (1 + 1e-9)) for interval in chain.intervals]
         for position, task in enumerate(chain.tasks):
-            yield names[task], due[position] - [*due, 0][position + 1], _dates(chain, position, due[position])
+            yield (
+                names[task],
+                due[position] - [*due, 0][position + 1],
+                _dates(chain, position, due[position]),
+            )
 
 
 def _evenly(interval: float, first: float, count: int) -> Iterator[float]:
@@ -64,12 +70,19 @@ def calendar_tables(display: Display, hours: Intervals) -> list[Table]:
 
 
 def _table(display: Display, hours: Intervals, multiples: dict[str, str]) -> Table:
-    study, rows = display.study, []
+    study = display.study
+    rows = []
     unit, size = display.unit(next(visits_of(study, hours))[0], min(hours.values()))
     in_turn = {task.name for task in study.tasks if getattr(task, "staggered", False)}
     for name, count, dates in visits_of(study, hours):
-        first = ", ".join(figure(date / size, grouped=False) for date in islice(dates, _DATES_SHOWN))
-        more = ", ..." * (count > _DATES_SHOWN) + " (unit 1; the others in turn)" * (name in in_turn)
+        first = ", ".join(
+            figure(date / size, grouped=False) for date in islice(dates, _DATES_SHOWN)
+        )
+        more = ", ..." * (count > _DATES_SHOWN) + " (unit 1; the others in turn)" * (
+            name in in_turn
+        )
         rows.append((name, multiples.get(name, ""), Number.of(count, 12), first + more))
     title = f"One cycle of {figure(cycle_of(study, hours) / size, grouped=False)} {unit}"
-    return Table(title, [Column("Type"), Column("Interval"), Column("Visits"), Column("Due at", unit)], rows)
+    return Table(
+        title, [Column("Type"), Column("Interval"), Column("Visits"), Column("Due at", unit)], rows
+    )

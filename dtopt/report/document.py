@@ -49,14 +49,17 @@ class Table:
     title: str
     columns: Sequence[Column]
     rows: Sequence[Sequence[Cell]]
-    flipped: bool = False  # few rows and many columns read better on their side; a workbook keeps them upright
+    # few rows and many columns read better on their side; a workbook keeps them upright
+    flipped: bool = False
     in_terminal: bool = True
     is_whole: bool = False  # a page shows every row, however many
 
     @property
     def texts(self) -> list[list[str]]:
         """The heading and the rows, as they are shown."""
-        cells = [[cell if isinstance(cell, str) else cell.text for cell in row] for row in self.rows]
+        cells = [
+            [cell if isinstance(cell, str) else cell.text for cell in row] for row in self.rows
+        ]
         lines = [[column.heading for column in self.columns], *cells]
         return [list(line) for line in zip(*lines, strict=True)] if self.flipped else lines
 
@@ -65,12 +68,16 @@ class Table:
         """For each column as it is shown, whether it is set flush right."""
         if self.flipped:
             return [False] + [True] * len(self.rows)
-        return [any(isinstance(row[at], Number) for row in self.rows) for at in range(len(self.columns))]
+        return [
+            any(isinstance(row[at], Number) for row in self.rows) for at in range(len(self.columns))
+        ]
 
 
 @dataclass(frozen=True)
 class Picture:
-    """`draw` is called only for the outputs that have pictures, so it may import Matplotlib and do real work."""
+    """`draw` is called only for the outputs that have pictures, so it may import Matplotlib and do
+    real work.
+    """
 
     title: str
     draw: Callable[["Axes"], None]
@@ -96,7 +103,8 @@ class Document:
 class BusinessCase(Document):
     """Its first printed page ends in lines for who prepared and who approved it."""
 
-    summary: tuple[Table, ...] = field(default=(), kw_only=True)  # those of its tables that belong there
+    # those of its tables that belong there
+    summary: tuple[Table, ...] = field(default=(), kw_only=True)
 
     @property
     def first_page(self) -> tuple[list[Table], int]:

@@ -9,7 +9,8 @@ from dtopt.report.document import Document
 from dtopt.report.words import AnyAnswer, with_words
 from dtopt.support.errors import InputError
 
-# The module of each kind of answer, and its function. Modules load late, so no command waits for another's libraries.
+# The module of each kind of answer, and its function. Modules load late, so no command waits for
+# another's libraries.
 _REPORTS = {
     "Result": ("solution", "solution_document"),
     "Evaluation": ("solution", "evaluation_document"),
@@ -30,12 +31,16 @@ _REPORTS = {
 
 def _module_of(answer: Answer) -> ModuleType:
     if not isinstance(answer, Answer) or type(answer).__name__ not in _REPORTS:
-        raise InputError(f"a {type(answer).__name__} has no report; give an answer, such as that of dtopt.solve.")
+        raise InputError(
+            f"a {type(answer).__name__} has no report; give an answer, such as that of dtopt.solve."
+        )
     return import_module(f"dtopt.report.{_REPORTS[type(answer).__name__][0]}")
 
 
 def worded(answer: AnyAnswer) -> AnyAnswer:
-    """The answer as people get it. A report's module that has a `wording` says that answer's own facts.
+    """The answer as people get it.
+
+    A report's module that has a `wording` says that answer's own facts.
 
     One whose answers have further sentences, such as reasons, fills those in with `with_own_words`.
     """

@@ -16,7 +16,11 @@ if TYPE_CHECKING:
     from dtopt.report.document import Picture
 
 # Okabe and Ito's colours, which stay distinct for colour-blind readers.
-BLUE, GREEN, ORANGE, RED, GREY = "#0072B2", "#009E73", "#E69F00", "#D55E00", "#6B7280"
+BLUE = "#0072B2"
+GREEN = "#009E73"
+ORANGE = "#E69F00"
+RED = "#D55E00"
+GREY = "#6B7280"
 WIDTH = 5.2  # inches: narrow enough for the text to stay readable on a phone
 _WIDE_FONTS = (
     "Noto Sans CJK SC",
@@ -72,7 +76,9 @@ def figure_of(picture: "Picture") -> "Figure":
     return drawn
 
 
-def tidy_axis(ax: "Axes", which: Literal["x", "y"], label: str, log: bool = False, whole: bool = False) -> None:
+def tidy_axis(
+    ax: "Axes", which: Literal["x", "y"], label: str, log: bool = False, whole: bool = False
+) -> None:
     """Call this after plotting: the ticks depend on the range."""
     from matplotlib import ticker
 
@@ -81,7 +87,9 @@ def tidy_axis(ax: "Axes", which: Literal["x", "y"], label: str, log: bool = Fals
         (ax.set_xscale if which == "x" else ax.set_yscale)("log")
         low, high = sorted(axis.get_view_interval())
         steps = (1.0,) if high > 300 * low else (1.0, 3.0) if high > 60 * low else (1.0, 2.0, 5.0)
-        axis.set_major_locator(ticker.LogLocator(subs=steps, numticks=7) if high > 4 * low else ticker.MaxNLocator(5))
+        axis.set_major_locator(
+            ticker.LogLocator(subs=steps, numticks=7) if high > 4 * low else ticker.MaxNLocator(5)
+        )
         axis.set_minor_formatter(ticker.NullFormatter())
     else:
         axis.set_major_locator(ticker.MaxNLocator(5, integer=whole, steps=[1, 2, 2.5, 5, 10]))
@@ -102,4 +110,11 @@ def tick(value: float, largest: float) -> str:
 
 def legend_above(ax: "Axes") -> None:
     """Outside the plot, where it cannot cover anything."""
-    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, borderaxespad=0.2, columnspacing=1.2, handletextpad=0.4)
+    ax.legend(
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        ncols=3,
+        borderaxespad=0.2,
+        columnspacing=1.2,
+        handletextpad=0.4,
+    )

@@ -17,7 +17,10 @@ _NO_DATE = {".png": {}, ".svg": {"Date": None}, ".pdf": {"CreationDate": None}}
 
 def check_report_path(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
     if Path(path).suffix.lower() not in SUFFIXES:
-        raise InputError(f"a report's format follows from its name; end it in {listed(SUFFIXES, 'or')}.", file=path)
+        raise InputError(
+            f"a report's format follows from its name; end it in {listed(SUFFIXES, 'or')}.",
+            file=path,
+        )
     check_output(path, inputs)
 
 
@@ -33,7 +36,9 @@ def main_picture(document: Document) -> Picture:
     return Picture("", draw, height=1.5)
 
 
-def write_report(document: Document, path: PathLike, command: str = "", inputs: Iterable[PathLike] = ()) -> None:
+def write_report(
+    document: Document, path: PathLike, command: str = "", inputs: Iterable[PathLike] = ()
+) -> None:
     check_report_path(path, inputs)
     suffix = Path(path).suffix.lower()
     with writing(path, inputs) as scratch:
@@ -55,10 +60,21 @@ def _write_picture(document: Document, path: Path) -> None:
         drawn = figure_of(main_picture(document))
         drawn.suptitle(plain(document.title, 56), fontweight="bold", fontsize=11)
         if document.warnings:
-            lines = [line for each in document.warnings for line in textwrap.wrap(f"Warning: {each}", 84)]
+            lines = [
+                line for each in document.warnings for line in textwrap.wrap(f"Warning: {each}", 84)
+            ]
             drawn.set_figheight(drawn.get_figheight() + 0.15 * len(lines))
-            drawn.supxlabel("\n".join(plain(line, 84) for line in lines), x=0.02, ha="left", fontsize=7.5, color=RED)
+            drawn.supxlabel(
+                "\n".join(plain(line, 84) for line in lines),
+                x=0.02,
+                ha="left",
+                fontsize=7.5,
+                color=RED,
+            )
         drawn.savefig(path, format=suffix[1:], dpi=200, metadata=_NO_DATE[suffix])
     if suffix != ".svg" and any("Glyph" in str(each.message) for each in caught):
-        message = "no installed font has every letter of the names; install Noto Sans CJK, or write .svg or .html."
+        message = (
+            "no installed font has every letter of the names; install Noto Sans CJK, or write "
+            ".svg or .html."
+        )
         warnings.warn(message, stacklevel=2)

@@ -44,8 +44,10 @@ _ONE_MORE = {
 
 
 def fleet_document(plan: FleetPlan) -> Document:
-    study, count = plan.study, len(plan.inputs)
-    calendar = Display(study.model_copy(update={"hours_per_year": YEAR}))  # totals are per calendar year
+    study = plan.study
+    count = len(plan.inputs)
+    # totals are per calendar year
+    calendar = Display(study.model_copy(update={"hours_per_year": YEAR}))
     if plan.status == "infeasible":
         return Document(
             title_of(study),
@@ -54,14 +56,20 @@ def fleet_document(plan: FleetPlan) -> Document:
             notes=plan.notes,
             study=study,
         )
-    goal, never = study.resolved_goal, plan.never
+    goal = study.resolved_goal
+    never = plan.never
     whom = f"each of the {count:,} assets" if count > 1 else "the asset"
-    headline = f"Give {whom} its planned intervals, for {calendar.objective(goal.value(plan.totals), 4)}."
+    headline = (
+        f"Give {whom} its planned intervals, for {calendar.objective(goal.value(plan.totals), 4)}."
+    )
     if plan.status == "failed":
         headline = f"{DISAGREE} {headline}"
     lead = []
     if plan.current_totals:
-        today, planned = (Metrics.of([each[name] for name in PER_HOUR]) for each in (plan.current_totals, plan.totals))
+        today, planned = (
+            Metrics.of([each[name] for name in PER_HOUR])
+            for each in (plan.current_totals, plan.totals)
+        )
         lead.append(total_change(calendar, today, planned, "today"))
     if never:
         lead.append(f"Running to failure is best for {never:,} of them.")
@@ -72,56 +80,106 @@ def fleet_document(plan: FleetPlan) -> Document:
     tables = [_totals(calendar, plan), _top_assets(plan, compared)]
     if plan.skipped:
         tables.append(
-            Table("Rows left out", [Column("Problem")], [[each] for each in plan.problems], in_terminal=False)
+            Table(
+                "Rows left out",
+                [Column("Problem")],
+                [[each] for each in plan.problems],
+                in_terminal=False,
+            )
         )
     known = places(study)
     overridden = listed(quoted(input_label(path, known[path])) for path in plan.paths)
-    assumptions = [f"Where the asset table has a value, it replaces the study's: {overridden}."] if plan.paths else []
-    notes, pictures = _notes(plan, never), _pictures(plan, compared)
-    return Document(title_of(study), headline, lead, tables, notes, plan.check.in_words(), pictures, assumptions, study)
+    assumptions = (
+        [f"Where the asset table has a value, it replaces the study's: {overridden}."]
+        if plan.paths
+        else []
+    )
+    notes = _notes(plan, never)
+    pictures = _pictures(plan, compared)
+    return Document(
+        title_of(study),
+        headline,
+        lead,
+        tables,
+        notes,
+        plan.check.in_words(),
+        pictures,
+        assumptions,
+        study,
+    )
 
 
 def _safety(plan: FleetPlan, pfd: Array) -> str:
-    worst, bands = int(pfd.argmax()), Counter(sil_of(each) for each in pfd.tolist())
-    counts = (f"{bands[sil]:,} {f'in the band of SIL {sil}' if sil else 'short of SIL 1'}" for sil in sorted(bands))
+    worst = int(pfd.argmax())
+    bands = Counter(sil_of(each) for each in pfd.tolist())
+    counts = (
+        f"{bands[sil]:,} {f'in the band of SIL {sil}' if sil else 'short of SIL 1'}"
+        for sil in sorted(bands)
+    )
     return (
-        f"The highest PFDavg is {figure(pfd[worst], 3)}, on {quoted(plan.inputs[worst, 0])}. Assets: {listed(counts)}."
+        f"The highest PFDavg is {figure(pfd[worst], 3)}, on {quoted(plan.inputs[worst, 0])}. "
+        f"Assets: {listed(counts)}."
     )
 
 
 def _price(calendar: Display, metric: str, price: float) -> str:
     if not price:
         return f"The total on {metric} has a price of zero."
-    easing = _ONE_MORE.get(metric) or f"allowing one more {calendar.study.currency or 'unit of cost'}"
+    easing = (
+        _ONE_MORE.get(metric) or f"allowing one more {calendar.study.currency or 'unit of cost'}"
+    )
     saved = calendar.objective(price / YEAR).removesuffix(" a year")
     return f"The total on {metric} binds: {easing} saves {saved}."
 
 
 def _notes(plan: FleetPlan, never: int) -> list[str]:
     notes = list(plan.notes)
-    others = "No other plan within the totals" if plan.is_gap_proven else "No plan of the schedules tried"
+    others = (
+        "No other plan within the totals"
+        if plan.is_gap_proven
+        else "No plan of the schedules tried"
+    )
     if plan.gap and plan.gap > 1e-9:
-        notes.append(f"{others} is better by more than {percent(plan.gap, 2)}, the gap to the dual bound.")
+        notes.append(
+            f"{others} is better by more than {percent(plan.gap, 2)}, the gap to the dual bound."
+        )
     elif plan.limits:
         notes.append(f"{others} is better: it meets the dual bound.")
     if plan.pfd_avg is not None:
-        notes.append("PFDavg is only one of a SIL's requirements. The written plan has each asset's.")
+        notes.append(
+            "PFDavg is only one of a SIL's requirements. The written plan has each asset's."
+        )
     if never:
-        notes.append("The model does not value what else a visit does, such as an oil change; set `max` to keep it.")
+        notes.append(
+            "The model does not value what else a visit does, such as an oil change; set `max` to "
+            "keep it."
+        )
     if plan.filtered:
-        notes.append(f"Left out of the plan and its totals: {counted(plan.filtered, 'filtered row')}.")
+        notes.append(
+            f"Left out of the plan and its totals: {counted(plan.filtered, 'filtered row')}."
+        )
     if plan.skipped:
         notes.append(f"Left out of the plan and its totals: {counted(plan.skipped, 'bad row')}.")
     return notes
 
 
 def _pictures(plan: FleetPlan, compared: bool) -> list[Picture]:
-    savings = Picture("Savings across the fleet", partial(_savings, plan), "The assets with most to gain come first.")
+    savings = Picture(
+        "Savings across the fleet",
+        partial(_savings, plan),
+        "The assets with most to gain come first.",
+    )
     pictures = [savings] if compared else []
     for name, hours in list(plan.intervals.items())[:3]:
         left_out = int(np.count_nonzero(hours == math.inf))
-        caption = f"Not shown: {counted(left_out, 'asset')} on which it is never done." if left_out else ""
-        pictures.append(Picture(f"The planned intervals of {name}", partial(_intervals, plan, name), caption))
+        caption = (
+            f"Not shown: {counted(left_out, 'asset')} on which it is never done."
+            if left_out
+            else ""
+        )
+        pictures.append(
+            Picture(f"The planned intervals of {name}", partial(_intervals, plan, name), caption)
+        )
     return pictures
 
 
@@ -138,27 +196,44 @@ def _totals(calendar: Display, plan: FleetPlan) -> Table:
     sides = {"Plan": plan.totals, "Today": plan.current_totals, "Limit": plan.limits}
     metrics = [name for name in PER_HOUR if any(side and side.get(name) for side in sides.values())]
     rows: list[list[Cell]] = [
-        [label, *(metric_cell(calendar, name, side[name]) if name in side else "" for name in metrics)]
+        [
+            label,
+            *(metric_cell(calendar, name, side[name]) if name in side else "" for name in metrics),
+        ]
         for label, side in sides.items()
         if side
     ]
-    return Table("", [Column(""), *(metric_column(calendar, name) for name in metrics)], rows, flipped=True)
+    return Table(
+        "", [Column(""), *(metric_column(calendar, name) for name in metrics)], rows, flipped=True
+    )
 
 
 def _top_assets(plan: FleetPlan, compared: bool) -> Table:
     display = Display(plan.study)
-    amounts = plan.savings if compared else plan.study.resolved_goal.value(plan.metrics) * plan.hours_per_year
+    amounts = (
+        plan.savings
+        if compared
+        else plan.study.resolved_goal.value(plan.metrics) * plan.hours_per_year
+    )
     rows = []
-    for asset in np.argsort(-amounts, kind="stable")[: min(_TOP, np.count_nonzero(~np.isnan(amounts)))].tolist():
+    for asset in np.argsort(-amounts, kind="stable")[
+        : min(_TOP, np.count_nonzero(~np.isnan(amounts)))
+    ].tolist():
         own = Display(plan.study.with_values({"hours_per_year": float(plan.hours_per_year[asset])}))
         cells: list[Cell] = [str(plan.inputs[asset, 0])[:60]]
         for intervals in [plan.intervals, *([plan.current_intervals] if compared else [])]:
-            cells += interval_cells(display, {name: float(hours[asset]) for name, hours in intervals.items()}, own)
+            cells += interval_cells(
+                display, {name: float(hours[asset]) for name, hours in intervals.items()}, own
+            )
         rows.append([*cells, Number.of(amounts[asset], 3)])
     columns = interval_columns(display)
     today = [replace(column, label=f"{column.label} today") for column in columns if compared]
     title = "Assets with most to gain" if compared else "Assets that weigh most"
-    return Table(title, [Column("Asset"), *columns, *today, goal_column(display, "Saving" if compared else "")], rows)
+    return Table(
+        title,
+        [Column("Asset"), *columns, *today, goal_column(display, "Saving" if compared else "")],
+        rows,
+    )
 
 
 def _savings(plan: FleetPlan, ax: "Axes") -> None:

@@ -40,7 +40,11 @@ def front_document(front: Front) -> Document:
         return [*interval_cells(display, schedule.intervals), *values, label]
 
     rows = [row("compromise" if point is front.compromise else "", point) for point in front.points]
-    columns = [*interval_columns(display), *(metric_column(display, name) for name in front.metrics), Column("")]
+    columns = [
+        *interval_columns(display),
+        *(metric_column(display, name) for name in front.metrics),
+        Column(""),
+    ]
     decision = view.instruction(front.compromise.intervals)
     between = "The compromise between" if len(front.points) > 1 else "The best for"
     warning = f"{DISAGREE} " if front.status == "failed" else ""
@@ -52,9 +56,15 @@ def front_document(front: Front) -> Document:
     return Document(
         title_of(study),
         f"{warning}{between} {listed(front.metrics)}: {decision[0].lower()}{decision[1:]}",
-        [change(display, front.current.metrics, front.compromise.metrics, "today")] if front.current else [],
+        [change(display, front.current.metrics, front.compromise.metrics, "today")]
+        if front.current
+        else [],
         [
-            Table("The Pareto front", columns, rows + ([row("today", front.current)] if front.current else [])),
+            Table(
+                "The Pareto front",
+                columns,
+                rows + ([row("today", front.current)] if front.current else []),
+            ),
             *view.policy_tables(front.compromise),
         ],
         [*view.policy_notes(front.compromise), *front.notes],
@@ -66,16 +76,29 @@ def front_document(front: Front) -> Document:
 
 def _draw(display: Display, front: Front, with_today: bool, ax: "Axes") -> None:
     def yearly(schedules: list[Schedule]) -> list[np.ndarray]:
-        return [display.yearly(name, np.array([s.metrics[name] for s in schedules])) for name in front.metrics]
+        return [
+            display.yearly(name, np.array([s.metrics[name] for s in schedules]))
+            for name in front.metrics
+        ]
 
     x, y, *third = yearly(list(front.points))
     if third:
         dots = ax.scatter(x, y, c=third[0], cmap="viridis", s=26, label="Front", zorder=2)
-        ax.figure.colorbar(dots, ax=ax, label=plain(metric_column(display, front.metrics[2]).with_unit))
+        ax.figure.colorbar(
+            dots, ax=ax, label=plain(metric_column(display, front.metrics[2]).with_unit)
+        )
     else:
         ax.plot(x, y, "o", color=BLUE, markersize=4, label="Front")
     if front.compromise:
-        ax.plot(*yearly([front.compromise])[:2], "o", markersize=12, mfc="none", mec=GREEN, mew=2, label="Compromise")
+        ax.plot(
+            *yearly([front.compromise])[:2],
+            "o",
+            markersize=12,
+            mfc="none",
+            mec=GREEN,
+            mew=2,
+            label="Compromise",
+        )
     if front.current and with_today:
         ax.plot(*yearly([front.current])[:2], "s", color=ORANGE, markersize=8, label="Today")
     tidy_axis(ax, "x", metric_column(display, front.metrics[0]).with_unit)

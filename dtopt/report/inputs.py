@@ -37,7 +37,10 @@ def input_label(path: str, place: Place) -> str:
 
 def in_words(value: Any) -> str:
     if isinstance(value, Mapping):
-        return ", ".join(in_words(item) if key == "law" else f"{key} {in_words(item)}" for key, item in value.items())
+        return ", ".join(
+            in_words(item) if key == "law" else f"{key} {in_words(item)}"
+            for key, item in value.items()
+        )
     if isinstance(value, list | tuple):
         return ", ".join(map(in_words, value))
     if isinstance(value, bool):
@@ -51,13 +54,21 @@ def as_shown(value: float, place: Place, year: float) -> float:
 
 
 def shown_unit(place: Place) -> str:
-    return "%/year" if isinstance(place.kind, Compounding) else UNITS[place.kind.form] if place.kind else ""
+    return (
+        "%/year"
+        if isinstance(place.kind, Compounding)
+        else UNITS[place.kind.form]
+        if place.kind
+        else ""
+    )
 
 
 def value_cell(stated: Any, place: Place, year: float) -> Cell:
     """A value as the user stated it, with its unit added if it came as a float."""
     if isinstance(place.kind, Compounding) and isinstance(stated, float):
-        return Number(percent := as_shown(stated, place, year), f"{figure(percent, 3)} {shown_unit(place)}")
+        return Number(
+            percent := as_shown(stated, place, year), f"{figure(percent, 3)} {shown_unit(place)}"
+        )
     if place.kind and isinstance(stated, float | int):
         unit = "" if isinstance(stated, Unitless) else UNITS[place.kind.form]
         return Number(stated, f"{figure(stated, 7)} {unit}".strip())
@@ -71,7 +82,10 @@ def range_label(study: Study, each: UncertainInput) -> str:
 def range_cells(study: Study, each: UncertainInput) -> list[str]:
     if each.is_factor:
         return [f"{figure(end, 7)} x" for end in (each.low, each.high)]
-    cells = (value_cell(end, places(study)[each.path], study.hours_per_year) for end in stated_ends(study, each))
+    cells = (
+        value_cell(end, places(study)[each.path], study.hours_per_year)
+        for end in stated_ends(study, each)
+    )
     return [cell if isinstance(cell, str) else cell.text for cell in cells]
 
 
@@ -85,9 +99,16 @@ def inputs_table(study: Study) -> Table:
         is_table = isinstance(stated, dict) or (
             isinstance(stated, list) and any(isinstance(each, dict) for each in stated)
         )
-        if stated not in (None, []) and not is_table and place.keys[-1] not in ("name", "format", "from", "to"):
+        if (
+            stated not in (None, [])
+            and not is_table
+            and place.keys[-1] not in ("name", "format", "from", "to")
+        ):
             rows.append([input_label(path, place), value_cell(stated, place, study.hours_per_year)])
-    rows += [[f"{range_label(study, each)}, uncertain", " to ".join(range_cells(study, each))] for each in study.ranges]
+    rows += [
+        [f"{range_label(study, each)}, uncertain", " to ".join(range_cells(study, each))]
+        for each in study.ranges
+    ]
     if len(rows) > MOST_INPUTS:
         rows[MOST_INPUTS:] = [[f"... and {len(rows) - MOST_INPUTS:,} more, in the study file", ""]]
     return Table("Inputs", [Column("Input"), Column("Value")], rows)

@@ -20,7 +20,8 @@ from dtopt.tables.plans import PlanTask
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_PICTURES, _MOST_OVERDUE = 12, 10
+_MOST_PICTURES = 12
+_MOST_OVERDUE = 10
 _REASONS = {
     "filtered": "filtered",
     "no task": "with no task",
@@ -28,11 +29,13 @@ _REASONS = {
     "no interval": "with no interval",
 }
 _ASSUMPTIONS = (
-    "Crews work from Monday to Friday. A job that is due on another day, or on a closed one, moves to the working "
-    "day before, or after if that is before the start. If that day has the same task, the job is left out.",
+    "Crews work from Monday to Friday. A job that is due on another day, or on a closed one, "
+    "moves to the working day before, or after if that is before the start. If that day has the "
+    "same task, the job is left out.",
     "Weeks are levelled, and days are not: a job stands on the last day that keeps it in its week.",
     "A crew loses a fifth of its week's hours for each closed day. Repairs are not in the load.",
-    "Before levelling, each task is first done on the last day that its interval allows, and an overdue one at once.",
+    "Before levelling, each task is first done on the last day that its interval allows, and an "
+    "overdue one at once.",
 )
 
 
@@ -49,41 +52,59 @@ def wording(fact: Fact, say: Callable[[Remark], str]) -> str | None:
         case result.Rounded(count, task, period):
             return (
                 f"Rounded down to whole days or hours: {counted(count, 'interval')}, by up to "
-                f"{percent(1 - period.hours / task.interval, 2)}, as {_named(task)} is from {figure(task.interval)} h "
-                f"to {period}."
+                f"{percent(1 - period.hours / task.interval, 2)}, as {_named(task)} is from "
+                f"{figure(task.interval)} h to {period}."
             )
         case result.FittedToStop(count, task, period):
-            return f"Fitted to the other intervals of a stop: {_some(count, _named(task))}, at {period}."
+            return (
+                f"Fitted to the other intervals of a stop: {_some(count, _named(task))}, at "
+                f"{period}."
+            )
         case result.Waiting(count):
-            return f"Not due in these weeks: {counted(count, 'task')}. --plans has the first date of each."
+            return (
+                f"Not due in these weeks: {counted(count, 'task')}. --plans has the first date of "
+                "each."
+            )
         case result.ClosedWhenDue(count):
             return f"Due before the first working day, and so done on it: {counted(count, 'task')}."
         case result.NoLabour(count, task):
             return (
-                f"The load is too low, since there are no hours for {_some(count, _named(task))}. Fill them in, or "
-                'add --default task_labour="1 h".'
+                f"The load is too low, since there are no hours for {_some(count, _named(task))}. "
+                'Fill them in, or add --default task_labour="1 h".'
             )
         case result.NoInterval(count, asset, name):
-            return f"There is no interval, and so no job, for {_some(count, f'{quoted(name)} of {quoted(asset)}')}."
+            return (
+                "There is no interval, and so no job, for "
+                f"{_some(count, f'{quoted(name)} of {quoted(asset)}')}."
+            )
         case result.DoneAfterStart(count, task):
-            return f"last_done is after the start for {_some(count, _named(task))}; check those dates, or --start."
+            return (
+                f"last_done is after the start for {_some(count, _named(task))}; check those "
+                "dates, or --start."
+            )
         case result.TakenAsJustDone(count, task, first):
             return (
-                f"There is no job in these weeks for {_some(count, _named(task))}, first due on {first}. With no "
-                "last_done, a task may wait a whole interval; give that date if it is due sooner."
+                f"There is no job in these weeks for {_some(count, _named(task))}, first due on "
+                f"{first}. With no last_done, a task may wait a whole interval; give that date if "
+                "it is due sooner."
             )
         case result.HeavierLater(craft, hours, weeks):
             return (
-                f"{craft} needs {figure(hours, 3)} h a week in the long run, since some tasks are not due in these "
-                f"weeks. --weeks {min(weeks, MOST_WEEKS)} levels those too."
+                f"{craft} needs {figure(hours, 3)} h a week in the long run, since some tasks are "
+                f"not due in these weeks. --weeks {min(weeks, MOST_WEEKS)} levels those too."
             )
     return None
 
 
 def calendar_document(calendar: Calendar) -> Document:
-    headline = f"{counted(calendar.job_count, 'job')} in {counted(calendar.weeks, 'week')} from {calendar.start}"
+    headline = (
+        f"{counted(calendar.job_count, 'job')} in {counted(calendar.weeks, 'week')} from "
+        f"{calendar.start}"
+    )
     over = {name: craft for name, craft in calendar.crafts.items() if craft.weeks_over}
-    busiest = sorted(calendar.crafts.items(), key=lambda item: (not item[1].weeks_over, -item[1].peak_h))
+    busiest = sorted(
+        calendar.crafts.items(), key=lambda item: (not item[1].weeks_over, -item[1].peak_h)
+    )
     if over:
         headline += f", which are too much for {listed(over, most=5)} in some weeks."
     elif calendar.job_count:
@@ -96,20 +117,31 @@ def calendar_document(calendar: Calendar) -> Document:
     lead = [_too_small(name, craft) for name, craft in over.items()]
     lead += _late_in_words(calendar)
     if calendar.overdue:
-        lead.append(f"Overdue at the start, and done in the first four weeks: {counted(calendar.overdue, 'task')}.")
+        lead.append(
+            "Overdue at the start, and done in the first four weeks: "
+            f"{counted(calendar.overdue, 'task')}."
+        )
     if calendar.without_dates:
         lead.append(
-            f"No last date is known for {counted(calendar.without_dates, 'task')}, so the first job may be a whole "
-            "interval away. Give the dates of those that cannot wait so long."
+            f"No last date is known for {counted(calendar.without_dates, 'task')}, so the first "
+            "job may be a whole interval away. Give the dates of those that cannot wait so long."
         )
     pictures = [
         Picture(f"Weekly load of {name}", partial(_load, calendar, name), height=2.8)
         for name, craft in busiest[:_MOST_PICTURES]
         if craft.peak_h
     ]
-    tables = [_crafts(calendar), _late(calendar), _overdue(calendar), _weeks(calendar), _plans(calendar)]
+    tables = [
+        _crafts(calendar),
+        _late(calendar),
+        _overdue(calendar),
+        _weeks(calendar),
+        _plans(calendar),
+    ]
     notes = [_gap(calendar), *calendar.notes, _rows(calendar)]
-    return Document("Maintenance calendar", headline, lead, tables, notes, "", pictures, _ASSUMPTIONS)
+    return Document(
+        "Maintenance calendar", headline, lead, tables, notes, "", pictures, _ASSUMPTIONS
+    )
 
 
 def _too_small(name: str, craft: CraftLoad) -> str:
@@ -130,28 +162,44 @@ def _late_in_words(calendar: Calendar) -> list[str]:
     after = len(calendar.late) - before
     said = []
     if before:
-        said.append(f"Past its max before the start, and done on the first working day: {counted(before, 'task')}.")
+        said.append(
+            "Past its max before the start, and done on the first working day: "
+            f"{counted(before, 'task')}."
+        )
     if after:
         said.append(f"Late, since no working day falls within its max: {counted(after, 'job')}.")
     return said
 
 
 def _gap(calendar: Calendar) -> str:
-    gaps = {name: 1 - craft.bound_h / craft.peak_h for name, craft in calendar.crafts.items() if craft.peak_h}
+    gaps = {
+        name: 1 - craft.bound_h / craft.peak_h
+        for name, craft in calendar.crafts.items()
+        if craft.peak_h
+    }
     if max(gaps.values(), default=0) < 1e-5:
         return "No calendar has a lower peak for any craft."
-    return f"No calendar has a peak below the bound, which is within {percent(max(gaps.values()), 2)} for every craft."
+    return (
+        "No calendar has a peak below the bound, which is within "
+        f"{percent(max(gaps.values()), 2)} for every craft."
+    )
 
 
 def _rows(calendar: Calendar) -> str:
     rows = calendar.rows
-    fates = [f"{rows['used']:,} used", *(f"{count:,} {_REASONS[why]}" for why, count in rows["dropped"].items())]
+    fates = [
+        f"{rows['used']:,} used",
+        *(f"{count:,} {_REASONS[why]}" for why, count in rows["dropped"].items()),
+    ]
     renamed = [
-        f"{role} from {' and '.join(map(quoted, filter(None, [source.header, source.unit_header])))}"
+        f"{role} from "
+        f"{' and '.join(map(quoted, filter(None, [source.header, source.unit_header])))}"
         for role, source in calendar.sources.items()
         if source.header.partition(" [")[0] != role
     ]
-    return f"Of {counted(rows['read'], 'row')}: {listed(fates)}." + (f" Read {listed(renamed)}." if renamed else "")
+    return f"Of {counted(rows['read'], 'row')}: {listed(fates)}." + (
+        f" Read {listed(renamed)}." if renamed else ""
+    )
 
 
 def _crafts(calendar: Calendar) -> Table:
@@ -159,10 +207,18 @@ def _crafts(calendar: Calendar) -> Table:
     rows: list[list[Cell]] = []
     for name, craft in calendar.crafts.items():
         hours = map(Number.of, (craft.mean_h, max(craft.before_h), craft.peak_h, craft.bound_h))
-        crew: list[Cell] = ["", ""] if craft.crew_h is None else [Number.of(craft.crew_h), Number.of(craft.weeks_over)]
+        crew: list[Cell] = (
+            ["", ""]
+            if craft.crew_h is None
+            else [Number.of(craft.crew_h), Number.of(craft.weeks_over)]
+        )
         rows.append([name, *hours, *(crew if has_crews else [])])
     columns = [Column(label, "h/week") for label in ("Mean", "Peak before", "Peak", "Bound")]
-    return Table("", [Column("Craft"), *columns, *[Column("Crew", "h/week"), Column("Weeks over")] * has_crews], rows)
+    return Table(
+        "",
+        [Column("Craft"), *columns, *[Column("Crew", "h/week"), Column("Weeks over")] * has_crews],
+        rows,
+    )
 
 
 def _late(calendar: Calendar) -> Table:
@@ -172,7 +228,9 @@ def _late(calendar: Calendar) -> Table:
 
 
 def _overdue(calendar: Calendar) -> Table:
-    rows = [[task.asset, task.task, str(task.due), str(task.date)] for task in calendar.overdue_tasks]
+    rows = [
+        [task.asset, task.task, str(task.due), str(task.date)] for task in calendar.overdue_tasks
+    ]
     columns = [Column(label) for label in ("Asset", "Task", "Was due", "Date")]
     return Table("Overdue", columns, rows, in_terminal=len(rows) <= _MOST_OVERDUE)
 
@@ -190,23 +248,61 @@ def _weeks(calendar: Calendar) -> Table:
 
 def _plans(calendar: Calendar) -> Table:
     rows: list[list[Cell]] = []
-    for asset, task, craft, count, unit, first, hours, stop, note, basis, longest, _ in calendar.plans.iter_rows():
+    for (
+        asset,
+        task,
+        craft,
+        count,
+        unit,
+        first,
+        hours,
+        stop,
+        note,
+        basis,
+        longest,
+        _,
+    ) in calendar.plans.iter_rows():
         every = f"{count} {unit.removesuffix('s') if count == 1 else unit}" if count else unit
         remarks = "; ".join(
-            filter(None, [stop, longest and f"max {longest}", "from the job before" * (basis == "completion"), note])
+            filter(
+                None,
+                [
+                    stop,
+                    longest and f"max {longest}",
+                    "from the job before" * (basis == "completion"),
+                    note,
+                ],
+            )
         )
-        rows.append([asset, task, craft, every, str(first), "" if hours is None else Number.of(hours), remarks])
-    columns = [*map(Column, ("Asset", "Task", "Craft", "Every", "Next due")), Column("Labour", "h"), Column("Note")]
+        rows.append(
+            [
+                asset,
+                task,
+                craft,
+                every,
+                str(first),
+                "" if hours is None else Number.of(hours),
+                remarks,
+            ]
+        )
+    columns = [
+        *map(Column, ("Asset", "Task", "Craft", "Every", "Next due")),
+        Column("Labour", "h"),
+        Column("Note"),
+    ]
     return Table("Tasks", columns, rows, in_terminal=False)
 
 
 def _load(calendar: Calendar, name: str, ax: "Axes") -> None:
-    craft, edges = calendar.crafts[name], np.arange(calendar.weeks + 1) + 0.5
+    craft = calendar.crafts[name]
+    edges = np.arange(calendar.weeks + 1) + 0.5
     ax.stairs(craft.weekly_h, edges, fill=True, color=BLUE, alpha=0.5, label="Levelled")
     ax.stairs(craft.before_h, edges, color=GREY, linewidth=1.1, label="Before")
     if craft.crew_h is not None:
         hours = craft.crew_h * np.array(calendar.open_shares)
-        ax.stairs(hours, edges, baseline=None, color=RED, linestyle="--", linewidth=1.2, label="Crew")
+        ax.stairs(
+            hours, edges, baseline=None, color=RED, linestyle="--", linewidth=1.2, label="Crew"
+        )
     ax.set_xlim(edges[0], edges[-1] + 0.3)
     ax.set_ylim(bottom=0)
     tidy_axis(ax, "x", f"Week, from {calendar.start}", whole=True)

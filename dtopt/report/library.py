@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-from dtopt_instances.catalogue import PROOFS, Record
-from dtopt_instances.names import EXAMPLES
 from dtopt.report.document import Cell, Column, Document, Number, Table
 from dtopt.support.errors import counted, listed
+from dtopt_instances.catalogue import PROOFS, Record
+from dtopt_instances.names import EXAMPLES
 
 WIDE = 128  # characters, which the table with every column needs
 _SHARED = ("Class", "Convexity", "Source")
@@ -25,7 +25,9 @@ def _cells(record: Record) -> dict[str, Cell]:
 
 
 def _tables(records: Sequence[Record], narrow: bool) -> list[Table]:
-    """A narrow terminal would fold names and numbers, so there the columns that rows share become titles."""
+    """A narrow terminal would fold names and numbers, so there the columns that rows share become
+    titles.
+    """
     groups: dict[str, list[dict[str, Cell]]] = {}
     for cells in map(_cells, records):
         title = ", ".join(str(cells.pop(label)) for label in _SHARED) if narrow else ""
@@ -41,8 +43,15 @@ def catalogue_document(records: Sequence[Record], narrow: bool = False) -> Docum
     notes = [f"{proof}: {meaning}." for proof, meaning in PROOFS.items() if proof in proofs]
     if len(proofs) < len(records):
         notes.append("best found: no better point is known, but none has been ruled out.")
-    notes.append("The objective is that of the exported model; for a study, the logarithm of its goal.")
-    notes.append("`export` and `bench` take every name. Other commands take no fleet, raw twin or hard instance.")
+    notes.append(
+        "The objective is that of the exported model; for a study, the logarithm of its goal."
+    )
+    notes.append(
+        "`export` and `bench` take every name. Other commands take no fleet, raw twin or hard "
+        "instance."
+    )
     notes.append(f"Bundled studies that are no benchmark instances: {listed(EXAMPLES)}.")
     headline = f"{counted(len(records), 'instance')}, {len(proofs)} with a proven optimum."
-    return Document("Studies and benchmark instances", headline, tables=_tables(records, narrow), notes=notes)
+    return Document(
+        "Studies and benchmark instances", headline, tables=_tables(records, narrow), notes=notes
+    )

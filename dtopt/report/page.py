@@ -39,7 +39,9 @@ def assumptions_of(document: Document) -> list[str]:
 
 def page(document: Document, command: str = "") -> str:
     context: dict[str, Any] = {
-        "pictures": [(picture, _svg(picture, number)) for number, picture in enumerate(document.pictures)],
+        "pictures": [
+            (picture, _svg(picture, number)) for number, picture in enumerate(document.pictures)
+        ],
         "first_page": getattr(document, "first_page", None),
         "assumptions": assumptions_of(document),
         "inputs": inputs_table(document.study) if document.study else None,
@@ -59,7 +61,10 @@ def _svg(picture: Picture, number: int) -> Markup:
     """Matplotlib escapes the text in it."""
     text = io.StringIO()
     with styled(salt=str(number)):
-        figure_of(picture).savefig(text, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
+        figure_of(picture).savefig(
+            text, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
+        )
     svg = text.getvalue()
-    svg = re.sub(r"<style.*?</style>", "", svg[svg.index("<svg") :], count=1, flags=re.S)  # it would style the page
+    # it would style the page
+    svg = re.sub(r"<style.*?</style>", "", svg[svg.index("<svg") :], count=1, flags=re.S)
     return Markup(re.sub(r'<g id="[^"]*"', "<g", svg))  # the same ids recur in every picture

@@ -33,7 +33,9 @@ def goal_column(display: Display, label: str = "") -> Column:
 
 def metric_cell(display: Display, metric: str, value: float, digits: int = 4) -> Number:
     if metric == "availability":
-        return Number(100 * value, percent(value, 3).removesuffix(" %") if value >= 0 else "infeasible")
+        return Number(
+            100 * value, percent(value, 3).removesuffix(" %") if value >= 0 else "infeasible"
+        )
     return Number.of(display.yearly(metric, value), digits)
 
 
@@ -46,11 +48,17 @@ def metrics_in_use(all_metrics: Sequence[Metrics]) -> list[str]:
 def interval_columns(display: Display) -> list[Column]:
     noun = display.study.interval_noun
     mean = "" if noun == "interval" else f": {noun}"
-    return [Column(task.name + mean, display.unit(task.name)[0], unit_in_text=True) for task in display.study.tasks]
+    return [
+        Column(task.name + mean, display.unit(task.name)[0], unit_in_text=True)
+        for task in display.study.tasks
+    ]
 
 
 def interval_cells(display: Display, hours: Intervals, own: Display | None = None) -> list[Cell]:
-    """In the units of `display`. `own` is for a case or an asset in whose weeks there are other working hours."""
+    """In the units of `display`.
+
+    `own` is for a case or an asset in whose weeks there are other working hours.
+    """
     own = own or display
     texts = own.schedule(hours)
     return [
@@ -63,7 +71,9 @@ def interval_cells(display: Display, hours: Intervals, own: Display | None = Non
 
 def _detail(display: Display, detail: Detail) -> tuple[Column, Number]:
     if detail.form == "yearly":
-        return Column(detail.label, "/year"), Number.of(detail.value * display.study.hours_per_year, 4)
+        return Column(detail.label, "/year"), Number.of(
+            detail.value * display.study.hours_per_year, 4
+        )
     if detail.form == "share":
         return Column(detail.label, "%"), Number.of(100 * detail.value, 3)
     if detail.form == "time":
@@ -75,7 +85,11 @@ def comparison(display: Display, title: str, schedules: Mapping[str, Schedule]) 
     """The intervals, metrics and details of a few schedules, side by side."""
     metrics = metrics_in_use([schedule.metrics for schedule in schedules.values()])
     details = [detail for detail in next(iter(schedules.values())).details if detail.label]
-    columns = [Column(""), *interval_columns(display), *(metric_column(display, name) for name in metrics)]
+    columns = [
+        Column(""),
+        *interval_columns(display),
+        *(metric_column(display, name) for name in metrics),
+    ]
     rows = [
         [
             label,
@@ -85,24 +99,38 @@ def comparison(display: Display, title: str, schedules: Mapping[str, Schedule]) 
         ]
         for label, schedule in schedules.items()
     ]
-    return Table(title, [*columns, *(_detail(display, detail)[0] for detail in details)], rows, flipped=True)
+    return Table(
+        title, [*columns, *(_detail(display, detail)[0] for detail in details)], rows, flipped=True
+    )
 
 
 def change(display: Display, before: Metrics, after: Metrics, against: str) -> str:
     """What one machine saves and adds in a year."""
     if max(before.downtime, after.downtime) > 1:
-        return f"There is no saving to state against {against}: the stops would take more than all of the time."
+        return (
+            f"There is no saving to state against {against}: the stops would take more than all "
+            "of the time."
+        )
     return total_change(display, before, after, against)
 
 
 def total_change(display: Display, before: Metrics, after: Metrics, against: str) -> str:
     goal = display.study.resolved_goal
-    saved, added = list[str](), list[str]()
+    saved = list[str]()
+    added = list[str]()
     for name in (name for name in PER_HOUR if name in ("downtime", "cost", *goal.weights)):
         difference = before[name] - after[name]
         if abs(difference) > 1e-6 * before[name]:
             (saved if difference > 0 else added).append(
                 f"{figure(display.yearly(name, abs(difference)), 3)} {display.noun(name)}"
             )
-    parts = [f"{verb} {listed(amounts)}" for verb, amounts in (("saves", saved), ("adds", added)) if amounts]
-    return f"Against {against}, that {' but '.join(parts)} a year." if parts else f"That is as good as {against}."
+    parts = [
+        f"{verb} {listed(amounts)}"
+        for verb, amounts in (("saves", saved), ("adds", added))
+        if amounts
+    ]
+    return (
+        f"Against {against}, that {' but '.join(parts)} a year."
+        if parts
+        else f"That is as good as {against}."
+    )

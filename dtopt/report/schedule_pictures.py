@@ -1,4 +1,6 @@
-"""The pictures of one schedule: metrics against the interval, the contour of two, and the calendar."""
+"""The pictures of one schedule: metrics against the interval, the contour of two, and the
+calendar.
+"""
 
 import itertools
 import math
@@ -26,12 +28,16 @@ from dtopt.support.arrays import Array
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_CURVES, _MOST_MARKS = 4, 400
+_MOST_CURVES = 4
+_MOST_MARKS = 400
 
 
 @dataclass(frozen=True)
 class _Curves:
-    """The metrics as one task's interval moves. Nested intervals move with it; independent ones stay."""
+    """The metrics as one task's interval moves.
+
+    Nested intervals move with it; independent ones stay.
+    """
 
     display: Display
     task: str
@@ -43,8 +49,13 @@ class _Curves:
 
     @cached_property
     def samples(self) -> tuple[Array, Metrics]:
-        study, hours = self.display.study, self.chosen.intervals
-        marked = [s.intervals[self.task] for s in (self.chosen, self.today) if s and s.intervals[self.task] < math.inf]
+        study = self.display.study
+        hours = self.chosen.intervals
+        marked = [
+            s.intervals[self.task]
+            for s in (self.chosen, self.today)
+            if s and s.intervals[self.task] < math.inf
+        ]
         low, high = (min(marked) / 4, max(marked) * 4) if marked else model_of(study).span
         if hours[self.task] == math.inf:
             high *= 10 if marked else 1
@@ -52,7 +63,8 @@ class _Curves:
         return x, evaluate(study, self._at(x))
 
     def _at(self, x: Array) -> dict[str, Any]:
-        hours, tie = self.chosen.intervals, next(tie for tie in self.stated.ties if self.task in tie)
+        hours = self.chosen.intervals
+        tie = next(tie for tie in self.stated.ties if self.task in tie)
         if hours[self.task] < math.inf:
             return {**hours, **{name: hours[name] / hours[self.task] * x for name in tie}}
         return {**hours, self.task: x}
@@ -64,18 +76,26 @@ class _Curves:
         return x, spread_at(self.stated, np.array(np.broadcast_arrays(*self._at(x).values())))
 
     def draw(self, metric: str, ax: "Axes") -> None:
-        display, (x, metrics) = self.display, self.samples
+        display = self.display
+        (x, metrics) = self.samples
         unit, size = display.unit(self.task, x[len(x) // 2])
         y = np.where(metrics.downtime <= 1, display.yearly(metric, metrics[metric]), np.nan)
         ceilings = display.study.resolved_goal.ceilings
         broken = np.any(
-            [np.zeros(len(x)), *(metrics[name] > most * (1 + 1e-9) for name, most in ceilings.items())], axis=0
+            [
+                np.zeros(len(x)),
+                *(metrics[name] > most * (1 + 1e-9) for name, most in ceilings.items()),
+            ],
+            axis=0,
         )
         ax.plot(x / size, np.where(broken, np.nan, y), color=BLUE)
         top = 0.0
         if self.stated.uncertain:
-            few, (low, high) = self.spread[0], display.yearly(metric, self.spread[1][:, PER_HOUR.index(metric)])
-            ax.fill_between(few / size, low, high, color=BLUE, alpha=0.15, lw=0, label="8 cases out of 10")
+            few = self.spread[0]
+            (low, high) = display.yearly(metric, self.spread[1][:, PER_HOUR.index(metric)])
+            ax.fill_between(
+                few / size, low, high, color=BLUE, alpha=0.15, lw=0, label="8 cases out of 10"
+            )
             top = 1.5 * high.min()
         if broken.any():
             ax.plot(x / size, y, color=BLUE, linestyle=":", linewidth=1, label="Breaks a limit")
@@ -99,7 +119,8 @@ class _Curves:
                     ax.plot(hours / size, level, linestyle="", markersize=8, label=label, **style)  # type: ignore[arg-type]
                 else:
                     ax.axhline(level, color=style["color"], linestyle="--", label=f"{label}: never")
-        if np.isfinite(y).any() and np.nanmax(y) > 3 * max(levels) > 0:  # a steep side would flatten the optimum
+        # a steep side would flatten the optimum
+        if np.isfinite(y).any() and np.nanmax(y) > 3 * max(levels) > 0:
             bottom = 0.0 if top else max(0.0, min(np.nanmin(y), *levels) - 0.15 * max(levels))
             ax.set_ylim(bottom, max(3 * max(levels), top))
         ax.set_xlim(x[0] / size, x[-1] / size)
@@ -111,40 +132,64 @@ class _Curves:
 def schedule_pictures(
     study: Study, chosen: Schedule, label: str, today: Schedule | None, bands: Mapping[str, Window]
 ) -> list[Picture]:
-    display, hours = Display(sketched(study)), chosen.intervals
+    display = Display(sketched(study))
+    hours = chosen.intervals
     done = [name for name in hours if hours[name] < math.inf] or list(hours)
     ties = [own for tie in study.ties if (own := [name for name in tie if name in done])]
-    moving, are_tied = [min(tie, key=hours.__getitem__) for tie in ties][:_MOST_CURVES], len(ties) < len(done)
+    moving = [min(tie, key=hours.__getitem__) for tie in ties][:_MOST_CURVES]
+    are_tied = len(ties) < len(done)
     main = next(iter(study.resolved_goal.weights))
-    others = [name for name in metrics_in_use([chosen.metrics]) if name in PER_HOUR and name != main]
+    others = [
+        name for name in metrics_in_use([chosen.metrics]) if name in PER_HOUR and name != main
+    ]
     caption = ""
     if len(done) > 1:
-        kept = "The multiples stay as they are." if are_tied else "The other intervals stay as they are."
-        caption = kept + (" Today's point is off the curve where they differ today." if today else "")
+        kept = (
+            "The multiples stay as they are."
+            if are_tied
+            else "The other intervals stay as they are."
+        )
+        caption = kept + (
+            " Today's point is off the curve where they differ today." if today else ""
+        )
     pictures = []
     for position, task in enumerate(moving):
         curves = _Curves(display, task, chosen, label, today, bands.get(task), study)
         for metric in [main, *others] if position == 0 else [main]:
             title = f"{metric.capitalize()} against the interval of {task}"
-            pictures.append(Picture(title, partial(curves.draw, metric), caption * (metric == main)))
-    contours = [] if study.uncertain else contour_pictures(display, chosen, label, today)  # it would take minutes
+            pictures.append(
+                Picture(title, partial(curves.draw, metric), caption * (metric == main))
+            )
+    # it would take minutes
+    contours = [] if study.uncertain else contour_pictures(display, chosen, label, today)
     pictures = contours + pictures if len(study.ties) > 1 else pictures + contours
     for cycle in calendars_of(study, hours)[:_MOST_CURVES]:
         height = 1 + 0.4 * len(list(visits_of(study, cycle)))
-        pictures.append(Picture("The calendar of one cycle", partial(_calendar, display, cycle), height=height))
+        pictures.append(
+            Picture("The calendar of one cycle", partial(_calendar, display, cycle), height=height)
+        )
     return pictures
 
 
 def _calendar(display: Display, hours: Intervals, ax: "Axes") -> None:
-    visits, cycle = list(visits_of(display.study, hours)), cycle_of(display.study, hours)
+    visits = list(visits_of(display.study, hours))
+    cycle = cycle_of(display.study, hours)
     unit, size = display.unit(visits[0][0], min(hours.values()))
     for row, (_, count, dates) in enumerate(visits):
         if count > _MOST_MARKS:
             ax.hlines(row, 0, cycle / size, color=BLUE, linewidth=9)
         else:
             shown = np.array(list(itertools.islice(dates, _MOST_MARKS))) / size
-            ax.plot(shown, np.full(len(shown), row), "o" if count < 40 else "|", color=BLUE, markersize=8)
-    ax.set_yticks(range(len(visits)), [f"{plain(name, 18)} ({count:,})" for name, count, _ in visits])
+            ax.plot(
+                shown,
+                np.full(len(shown), row),
+                "o" if count < 40 else "|",
+                color=BLUE,
+                markersize=8,
+            )
+    ax.set_yticks(
+        range(len(visits)), [f"{plain(name, 18)} ({count:,})" for name, count, _ in visits]
+    )
     ax.set(ylim=(-0.6, len(visits) - 0.4), xlim=(0, 1.03 * cycle / size))
     ax.axvline(cycle / size, color=GREY, linewidth=0.8, linestyle=":")
     tidy_axis(ax, "x", f"Time in the cycle [{unit}]")

@@ -18,7 +18,9 @@ if TYPE_CHECKING:
 
 
 def simulation_document(run: Simulation) -> Document:
-    study, display, yearly = run.study, Display(run.study), run.yearly
+    study = run.study
+    display = Display(run.study)
+    yearly = run.yearly
     metrics = [name for name in metrics_in_use([run.exact]) if name in PER_HOUR]
     main = next(iter(study.resolved_goal.weights))
     rows: list[list[Cell]] = [
@@ -34,21 +36,41 @@ def simulation_document(run: Simulation) -> Document:
             [label, *(Number.of(yearly[name][key], 3) for name in metrics)]
             for label, key in (("Good year", "low"), ("Bad year", "high"))
         ]
-    subject = f"With {display.schedule_in_words(run.intervals)}" if 0 < len(study.tasks) <= 4 else "As stated"
+    subject = (
+        f"With {display.schedule_in_words(run.intervals)}"
+        if 0 < len(study.tasks) <= 4
+        else "As stated"
+    )
     lead = []
     if yearly:
         low, high = (figure(yearly[main][key], 3) for key in ("low", "high"))
         spread = f"is {low}" if low == high else f"lies between {low} and {high}"
         lead = [f"In 9 years out of 10, {main} {spread} {display.unit_of(main)}".rstrip() + "."]
         if display.yearly(main, run.exact[main]) > 1.001 * yearly[main]["high"]:
-            lead.append("The mean is higher than that, because rare and very bad years carry most of it.")
+            lead.append(
+                "The mean is higher than that, because rare and very bad years carry most of it."
+            )
     return Document(
         title_of(study),
         f"{subject}, expect {display.amount(main, run.exact[main])}.",
         lead,
-        [Table("", [Column(""), *(metric_column(display, name) for name in metrics)], rows, flipped=True)],
         [
-            *(["One year in 20 is better than a good year, and one in 20 is worse than a bad one."] if yearly else []),
+            Table(
+                "",
+                [Column(""), *(metric_column(display, name) for name in metrics)],
+                rows,
+                flipped=True,
+            )
+        ],
+        [
+            *(
+                [
+                    "One year in 20 is better than a good year, and one in 20 is worse than a bad "
+                    "one."
+                ]
+                if yearly
+                else []
+            ),
             *run.notes,
         ],
         f"Check: {run.draws:,} random events with seed {run.seed}, beside the exact values.",
@@ -69,9 +91,21 @@ def _draw(display: Display, run: Simulation, metric: str, ax: "Axes") -> None:
     else:
         ax.hist(totals, bins=30, weights=np.full(len(totals), 100 / len(totals)), color=BLUE)
     spread = run.yearly[metric]
-    ax.axvspan(spread["low"], spread["high"], color=GREEN, alpha=0.13, lw=0, zorder=0, label="9 years out of 10")
+    ax.axvspan(
+        spread["low"],
+        spread["high"],
+        color=GREEN,
+        alpha=0.13,
+        lw=0,
+        zorder=0,
+        label="9 years out of 10",
+    )
     ax.axvline(
-        display.yearly(metric, run.exact[metric]), color="black", linestyle="--", linewidth=1, label="Exact mean"
+        display.yearly(metric, run.exact[metric]),
+        color="black",
+        linestyle="--",
+        linewidth=1,
+        label="Exact mean",
     )
     ax.set_ylim(bottom=0)
     tidy_axis(ax, "x", metric_column(display, metric).with_unit)

@@ -32,7 +32,8 @@ def solution_document(result: Result) -> Document:
     label = "Nearest" if infeasible else "Best"
     compared = {label: result.schedule} | ({"Today": result.current} if result.current else {})
     schedules = compared | ({"Run to failure": result.never} if result.never and not idle else {})
-    lead = list(result.reasons) if infeasible or idle else []  # the reason belongs beside the decision
+    # the reason belongs beside the decision
+    lead = list(result.reasons) if infeasible or idle else []
     notes = [note for note in result.notes if note not in lead]
     if not infeasible and result.current:
         lead.append(change(display, result.current.metrics, result.metrics, "today"))
@@ -52,13 +53,23 @@ def solution_document(result: Result) -> Document:
         *_rivals(display, result),
     ]
     lead += (
-        [] if infeasible else case.uncertainty_lead(display, uncertainty) + case.rounding_lead(display, result, view)
+        []
+        if infeasible
+        else case.uncertainty_lead(display, uncertainty) + case.rounding_lead(display, result, view)
     )
     lead += view.lead(result)
     pictures = view.pictures(result.schedule, label, result.current, result.near_optimal)
     pictures[1:1] = case.saving_pictures(display, uncertainty)
     notes = view.policy_notes(result) + case.own_best_notes(display, uncertainty) + notes
-    parts = title_of(study), _headline(view, result), lead, tables, notes, result.check.in_words(), pictures
+    parts = (
+        title_of(study),
+        _headline(view, result),
+        lead,
+        tables,
+        notes,
+        result.check.in_words(),
+        pictures,
+    )
     if result.status in ("infeasible", "failed"):  # there is nothing to approve
         return Document(*parts, study=study)
     return BusinessCase(*parts, study=study, summary=summary)
@@ -67,7 +78,9 @@ def solution_document(result: Result) -> Document:
 def _headline(view: View, result: Result) -> str:
     if result.status == "infeasible":
         return "The limits cannot be met."
-    decision = view.instruction(result.intervals, result.current.intervals if result.current else None)
+    decision = view.instruction(
+        result.intervals, result.current.intervals if result.current else None
+    )
     if result.status == "failed":
         return f"{DISAGREE} The better answer is: {decision}"
     return decision
@@ -78,16 +91,27 @@ def _rivals(display: Display, result: Result) -> list[Table]:
     if not rivals or len(result.intervals) > MOST_TASKS_SHOWN:
         return []
     goal = display.study.resolved_goal
-    best, (metric, *others) = goal.value(result.metrics), goal.weights
+    best = goal.value(result.metrics)
+    (metric, *others) = goal.weights
     unit = "/year" if others else metric_column(display, metric).unit
     rows = []
     for rival in rivals:
         loss = max(goal.value(rival.metrics) - best, 0.0)
         amount = metric_cell(display, metric, loss if others else loss / goal.weights[metric], 3)
         rows.append(
-            [*interval_cells(display, rival.intervals), amount, Number.of(100 * loss / best, 2) if best else ""]
+            [
+                *interval_cells(display, rival.intervals),
+                amount,
+                Number.of(100 * loss / best, 2) if best else "",
+            ]
         )
-    return [Table("Nearest rivals", [*interval_columns(display), Column("Loses", unit), Column("Loses", "%")], rows)]
+    return [
+        Table(
+            "Nearest rivals",
+            [*interval_columns(display), Column("Loses", unit), Column("Loses", "%")],
+            rows,
+        )
+    ]
 
 
 def evaluation_document(evaluation: Evaluation) -> Document:
@@ -98,15 +122,26 @@ def evaluation_document(evaluation: Evaluation) -> Document:
     schedule = evaluation
     is_today = study.current is not None and evaluation.current is None
     label = "Today" if is_today else "Evaluated"
-    others: dict[str, Schedule | None] = {"Today": evaluation.current, "Nearest nested": evaluation.nested}
+    others: dict[str, Schedule | None] = {
+        "Today": evaluation.current,
+        "Nearest nested": evaluation.nested,
+    }
     schedules: dict[str, Schedule] = {label: schedule}
     schedules |= {name: other for name, other in others.items() if other}
     goal = study.resolved_goal
-    subject = f"With {display.schedule_in_words(schedule.intervals)}" if 0 < len(study.tasks) <= 4 else "As stated"
+    subject = (
+        f"With {display.schedule_in_words(schedule.intervals)}"
+        if 0 < len(study.tasks) <= 4
+        else "As stated"
+    )
     headline = f"{subject}, expect {display.objective(goal.value(schedule.metrics), 4)}."
     if schedule.metrics.downtime > 1:
         headline = "These intervals are infeasible: the stops would take more than all of the time."
-    lead = [change(display, evaluation.current.metrics, schedule.metrics, "today")] if evaluation.current else []
+    lead = (
+        [change(display, evaluation.current.metrics, schedule.metrics, "today")]
+        if evaluation.current
+        else []
+    )
     pictures = view.pictures(schedule, label, evaluation.current, {})
     pictures[1:1] = case.saving_pictures(display, evaluation.uncertainty)
     return Document(

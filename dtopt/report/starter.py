@@ -5,11 +5,11 @@ import re
 
 import tomlkit
 
-from dtopt_instances import STUDIES, study_text
-from dtopt_instances.loading import load
 from dtopt.study import Study
 from dtopt.study.files import read_text
 from dtopt.study.paths import places
+from dtopt_instances import STUDIES, study_text
+from dtopt_instances.loading import load
 
 _TEMPLATE = """\
 # Replace the figures with your own. Times and rates need a unit: min, h, days, weeks, months or years.

@@ -45,14 +45,18 @@ def show(document: Document) -> None:
 def _rich(table: Table) -> RichTable:
     heading, *rows = table.texts
     if len(rows) > _MOST_ROWS:
-        rows[_MOST_ROWS:] = [[f"... {len(rows) - _MOST_ROWS:,} more in --json", *[""] * (len(heading) - 1)]]
+        rows[_MOST_ROWS:] = [
+            [f"... {len(rows) - _MOST_ROWS:,} more in --json", *[""] * (len(heading) - 1)]
+        ]
     shown = [at for at in range(len(heading)) if heading[at] or any(row[at] for row in rows)]
-    drawn, numeric = (
-        RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1)),
-        table.numeric,
-    )
+    drawn = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))
+    numeric = table.numeric
     for at in shown:
-        drawn.add_column(Text(printable(heading[at])), justify="right" if numeric[at] else "left", overflow="fold")
+        drawn.add_column(
+            Text(printable(heading[at])),
+            justify="right" if numeric[at] else "left",
+            overflow="fold",
+        )
     for row in rows:
         drawn.add_row(*(Text(printable(row[at])) for at in shown))
     return drawn

@@ -8,7 +8,8 @@ from dtopt.engine.results import Answer
 from dtopt.support.facts import Caution, Doubt, Fact, Remark
 
 AnyAnswer = TypeVar("AnyAnswer", bound=Answer)
-# Words the facts of one kind of answer, and gives None for any other. It is handed a way to say those inside them.
+# Words the facts of one kind of answer, and gives None for any other. It is handed a way to say
+# those inside them.
 Wording = Callable[[Fact, Callable[[Remark], str]], str | None]
 
 
@@ -26,4 +27,6 @@ def with_words(answer: AnyAnswer, own: Wording = lambda fact, say: None) -> AnyA
     facts = [fact for fact in answer.facts if fact]
     warnings = [*answer.warnings, *(say(fact) for fact in facts if isinstance(fact, Doubt))]
     notes = [*answer.notes, *(say(fact) for fact in facts if not isinstance(fact, Doubt))]
-    return replace(answer, warnings=tuple(dict.fromkeys(warnings)), notes=tuple(dict.fromkeys(notes)))
+    return replace(
+        answer, warnings=tuple(dict.fromkeys(warnings)), notes=tuple(dict.fromkeys(notes))
+    )

@@ -13,7 +13,8 @@ from dtopt.tables.xlsx import new_workbook, write_text
 
 def write_workbook(document: Document, path: Path, command: str = "") -> None:
     with new_workbook(path) as book:
-        bold, wrapped = book.add_format({"bold": True}), book.add_format({"text_wrap": True, "valign": "top"})
+        bold = book.add_format({"bold": True})
+        wrapped = book.add_format({"text_wrap": True, "valign": "top"})
         sheet = book.add_worksheet("Summary")
         sheet.set_column(0, 0, 14, bold)
         sheet.set_column(1, 1, 110, wrapped)
@@ -31,7 +32,10 @@ def write_workbook(document: Document, path: Path, command: str = "") -> None:
         for row, (label, line) in enumerate(lines):
             write_text(sheet, row, 0, label)
             write_text(sheet, row, 1, line)
-        for table in [*document.tables, *([inputs_table(document.study)] if document.study else [])]:
+        for table in [
+            *document.tables,
+            *([inputs_table(document.study)] if document.study else []),
+        ]:
             _write_table(book, table, bold)
 
 

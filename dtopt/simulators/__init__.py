@@ -1,1 +1,4 @@
-"""Each model's process itself, drawn at random. They share no formula with the models or the formulations."""
+"""Each model's process itself, drawn at random.
+
+They share no formula with the models or the formulations.
+"""

@@ -12,32 +12,54 @@ from dtopt.support.arrays import Array
 from dtopt.support.errors import InputError
 
 _KINDS: tuple[Kind, ...] = ("other", "failure", "inspection")
-MOST_STEPS, MOST_JUMPS = 300_000, 8_000_000  # in one stretch, and in one batch of stretches
+# in one stretch, and in one batch of stretches
+MOST_STEPS = 300_000
+MOST_JUMPS = 8_000_000
 
 
 class Edges:
-    """`weighed` gives an edge's cause, a number below `causes`, and its weight among that cause's edges."""
+    """`weighed` gives an edge's cause, a number below `causes`, and its weight among that cause's
+    edges.
+    """
 
     def __init__(
-        self, study: GraphStudy, graph: Any, weighed: Callable[[Any], tuple[int, float]], causes: int = 1
+        self,
+        study: GraphStudy,
+        graph: Any,
+        weighed: Callable[[Any], tuple[int, float]],
+        causes: int = 1,
     ) -> None:
-        index, self.states = {name: position for position, name in enumerate(graph)}, len(graph)
-        edges = [(weighed(e)[0] * self.states + index[u], index[v], e) for u, v, e in graph.edges(data=True)]
+        index = {name: position for position, name in enumerate(graph)}
+        self.states = len(graph)
+        edges = [
+            (weighed(e)[0] * self.states + index[u], index[v], e)
+            for u, v, e in graph.edges(data=True)
+        ]
         edges = sorted((edge for edge in edges if weighed(edge[2])[1]), key=lambda edge: edge[0])
         if not edges:
-            raise InputError("with these intervals the machine ends in one state for good; give an interval.")
+            raise InputError(
+                "with these intervals the machine ends in one state for good; give an interval."
+            )
         source, self.target = np.array([edge[:2] for edge in edges]).T
-        weight, rows = np.array([weighed(data)[1] for *_, data in edges]), np.arange(causes * self.states)
+        weight = np.array([weighed(data)[1] for *_, data in edges])
+        rows = np.arange(causes * self.states)
         self.leaving = np.bincount(source, weight, len(rows))
         # Edges are in the order of their sources, so a source's rank + a uniform draw picks one.
-        self.thresholds, self.rank = np.cumsum(weight / self.leaving[source]), np.cumsum(self.leaving > 0) - 1
+        self.thresholds, self.rank = (
+            np.cumsum(weight / self.leaving[source]),
+            np.cumsum(self.leaving > 0) - 1,
+        )
         self.first, self.last = np.searchsorted(source, [rows, rows + 1]) - [[0], [1]]
         self.kind = np.array([1 if e["failure"] else 2 * ("inspection" in e) for *_, e in edges])
         self.per_edge = np.transpose(
-            [Amounts(0.0, e["cost"], e["consequence"], float(e["failure"]), e["labour"]) for *_, e in edges]
+            [
+                Amounts(0.0, e["cost"], e["consequence"], float(e["failure"]), e["labour"])
+                for *_, e in edges
+            ]
         )
         running = [
-            Amounts(cost=s["cost"], consequence=s["consequence"], labour=s["labour"]) for s in graph.nodes.values()
+            Amounts(cost=s["cost"], consequence=s["consequence"], labour=s["labour"])
+            for s in graph.nodes.values()
         ]
         down = np.array([not up for _, up in graph.nodes(data="up")], dtype=float)
         self.per_hour = np.transpose(running) + np.outer(Amounts(1.0, study.downtime_cost), down)
@@ -48,48 +70,72 @@ class Edges:
         return np.asarray(np.clip(edge, self.first[row], self.last[row]))
 
     def stretches(self, length: Array, steps: list[Any]) -> Stretches:
-        """Each step holds its walkers, their states, when they entered those, their stays and the edges they took."""
-        walkers, state, entered, stay, edge = (np.concatenate(column) for column in zip(*steps, strict=True))
+        """Each step holds its walkers, their states, when they entered those, their stays and the
+        edges they took.
+        """
+        walkers, state, entered, stay, edge = (
+            np.concatenate(column) for column in zip(*steps, strict=True)
+        )
         costly = self.per_hour.any(axis=0)[state]
         amounts = self.per_hour[:, state[costly]] * stay[costly]
         events = [Events("other", walkers[costly], entered[costly], amounts, stay[costly])]
         for code, kind in enumerate(_KINDS):
             chosen = (self.kind[edge] == code) & (self.per_edge.any(axis=0)[edge] | (code > 0))
-            events.append(Events(kind, walkers[chosen], (entered + stay)[chosen], self.per_edge[:, edge[chosen]]))
+            events.append(
+                Events(
+                    kind, walkers[chosen], (entered + stay)[chosen], self.per_edge[:, edge[chosen]]
+                )
+            )
         return Stretches(length, events, draws=len(walkers))
 
 
 def require_return(steps: int, jumps: int) -> None:
     if steps > MOST_STEPS or jumps > MOST_JUMPS:
         raise InputError(
-            f"the graph takes more than {MOST_STEPS:,} jumps to come back to a state, which is too slow "
-            "to simulate; `evaluate` gives its exact metrics."
+            f"the graph takes more than {MOST_STEPS:,} jumps to come back to a state, which is "
+            "too slow to simulate; `evaluate` gives its exact metrics."
         )
 
 
 def _home(edges: Edges) -> int:
-    """A state that walks come back to often. Its own generator keeps it the same for every batch."""
-    rng, state, seen = np.random.default_rng(0), np.zeros(64, dtype=int), []
+    """A state that walks come back to often.
+
+    Its own generator keeps it the same for every batch.
+    """
+    rng = np.random.default_rng(0)
+    state = np.zeros(64, dtype=int)
+    seen = []
     for _ in range(200):
         state = edges.target[edges.jump(state, rng)]
         seen.append(state)
     return int(np.bincount(np.concatenate(seen[100:])).argmax())
 
 
-def simulate(study: GraphStudy, hours: Intervals, rng: np.random.Generator, count: int, span: float) -> Stretches:
+def simulate(
+    study: GraphStudy, hours: Intervals, rng: np.random.Generator, count: int, span: float
+) -> Stretches:
     from dtopt.study.networks import closed_class, state_graph
 
     graph = closed_class(state_graph(study), [name for name in hours if hours[name] == math.inf])
-    edges = Edges(study, graph, lambda edge: (0, edge.get("rate") or edge["share"] / hours[edge["inspection"]]))
-    home, length = _home(edges), np.zeros(count)
-    walkers, state = np.arange(count), np.full(count, home)
-    steps, jumps = [], 0
+    edges = Edges(
+        study,
+        graph,
+        lambda edge: (0, edge.get("rate") or edge["share"] / hours[edge["inspection"]]),
+    )
+    home = _home(edges)
+    length = np.zeros(count)
+    walkers = np.arange(count)
+    state = np.full(count, home)
+    steps = []
+    jumps = 0
     while len(walkers):
-        stay, edge = rng.exponential(1 / edges.leaving[state]), edges.jump(state, rng)
+        stay = rng.exponential(1 / edges.leaving[state])
+        edge = edges.jump(state, rng)
         steps.append((walkers, state, length[walkers], stay, edge))
         length[walkers] += stay
         jumps += len(walkers)
         away = edges.target[edge] != home
-        walkers, state = walkers[away], edges.target[edge][away]
+        walkers = walkers[away]
+        state = edges.target[edge][away]
         require_return(len(steps), jumps)
     return edges.stretches(length, steps)

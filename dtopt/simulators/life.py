@@ -1,4 +1,6 @@
-"""Draws whole lives: the defects as they become commoner, and the first of the dates on which each would be seen."""
+"""Draws whole lives: the defects as they become commoner, and the first of the dates on which each
+would be seen.
+"""
 
 import math
 
@@ -16,28 +18,42 @@ from dtopt.support.errors import InputError
 _FORGOTTEN = 1e-7  # the share of defects that are carried in from before the run-in
 
 
-def simulate(study: LifeStudy, policy: Policy, rng: np.random.Generator, count: int, span: float) -> Stretches:
+def simulate(
+    study: LifeStudy, policy: Policy, rng: np.random.Generator, count: int, span: float
+) -> Stretches:
     """So many lives, with visits on the policy's dates."""
     (visit,) = study.inspections
     life = study.life
     lives = np.arange(count)
-    events = [Events("inspection", lives, date, planned(study, visit), step=life) for date in policy.x.tolist()]
+    events = [
+        Events("inspection", lives, date, planned(study, visit), step=life)
+        for date in policy.x.tolist()
+    ]
     draws = count * (len(policy.x) // 20)
     for date in policy.x.tolist() if visit.false_alarm.chance else ():
         alarmed = np.flatnonzero(rng.random(count) < visit.false_alarm.chance)
-        events.append(Events("other", alarmed, date, unplanned(study, visit.false_alarm, rng, len(alarmed))))
+        events.append(
+            Events("other", alarmed, date, unplanned(study, visit.false_alarm, rng, len(alarmed)))
+        )
     for defect in study.defects:
         assert defect.rate is not None
         start, past = _run_in(study, defect)
         dates = np.concatenate([past, policy.x])
         growth = defect.growth
         length = life - start
-        expected = defect.rate * (math.exp(growth * start) * math.expm1(growth * length) / growth if growth else length)
+        expected = defect.rate * (
+            math.exp(growth * start) * math.expm1(growth * length) / growth if growth else length
+        )
         if expected > MOST_DEFECTS_IN_A_CYCLE:
-            raise InputError(f"more than {MOST_DEFECTS_IN_A_CYCLE:,} defects arise in one life, too many to simulate.")
+            raise InputError(
+                f"more than {MOST_DEFECTS_IN_A_CYCLE:,} defects arise in one life, too many to "
+                "simulate."
+            )
         stretch = np.repeat(lives, rng.poisson(expected, count))
         born = start + _births(rng.random(len(stretch)), growth, length)
-        fails = born + (rng.random(len(born)) >= defect.sudden) * law_of(defect.delay).draw(rng, len(born))
+        fails = born + (rng.random(len(born)) >= defect.sudden) * law_of(defect.delay).draw(
+            rng, len(born)
+        )
         chance = visit.chance(defect.name)
         missed = rng.geometric(chance, len(born)) - 1 if chance else len(dates)
         seen_at = np.searchsorted(dates, born) + missed
@@ -56,9 +72,13 @@ def _run_in(study: LifeStudy, defect: Defect) -> tuple[float, Array]:
         return -study.since_visit, np.empty(0)
     oldest = min(float(law_of(defect.delay).upper_quantile(_FORGOTTEN)), 1000 * study.life)
     if chance := min(visit.chance(defect.name), 1 - _FORGOTTEN):
-        oldest = min(oldest, study.last_visit + visit.current * math.log(_FORGOTTEN) / math.log1p(-chance))
+        oldest = min(
+            oldest, study.last_visit + visit.current * math.log(_FORGOTTEN) / math.log1p(-chance)
+        )
     return -oldest, -np.arange(study.last_visit, oldest, visit.current)[::-1]
 
 
 def _births(shares: Array, growth: float, length: float) -> Array:
-    return np.asarray(np.log1p(shares * math.expm1(growth * length)) / growth if growth else shares * length)
+    return np.asarray(
+        np.log1p(shares * math.expm1(growth * length)) / growth if growth else shares * length
+    )

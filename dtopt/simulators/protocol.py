@@ -14,16 +14,26 @@ Kind = Literal["failure", "find", "inspection", "replacement", "other"]
 
 
 def booked(study: Study, effects: Effects, failures: float = 0.0) -> Amounts:
-    """What one event adds. Both solvers read `Study.amounts`, so their witness works it out for itself."""
+    """What one event adds.
+
+    Both solvers read `Study.amounts`, so their witness works it out for itself.
+    """
     money = effects.cost + effects.downtime * study.downtime_cost
     return Amounts(
-        downtime=effects.downtime, cost=money, consequence=effects.consequence, failures=failures, labour=effects.labour
+        downtime=effects.downtime,
+        cost=money,
+        consequence=effects.consequence,
+        failures=failures,
+        labour=effects.labour,
     )
 
 
 @dataclass(frozen=True)
 class Events:
-    """Events of one kind. Every field but the kind is one value for all of them, or one for each."""
+    """Events of one kind.
+
+    Every field but the kind is one value for all of them, or one for each.
+    """
 
     kind: Kind
     stretch: Array  # which stretch each belongs to
@@ -45,5 +55,6 @@ class Stretches:
     discount: float = 0.0  # of the money, from the start of each stretch
 
 
-# (study, policy, generator, how many stretches, their least length where the simulator can choose it)
+# (study, policy, generator, how many stretches, their least length where the simulator can choose
+# it)
 Simulator = Callable[[Any, Policy, np.random.Generator, int, float], Stretches]

@@ -1,4 +1,6 @@
-"""What a stop adds when the supported system has a reserve of time, and the stops that false alarms cause."""
+"""What a stop adds when the supported system has a reserve of time, and the stops that false alarms
+cause.
+"""
 
 import numpy as np
 
@@ -17,9 +19,16 @@ def planned(study: DelayTimeStudy, visit: Inspection) -> Amounts:
 
 
 def unplanned(
-    study: DelayTimeStudy, effects: Effects, rng: np.random.Generator, count: int, failures: float = 0.0
+    study: DelayTimeStudy,
+    effects: Effects,
+    rng: np.random.Generator,
+    count: int,
+    failures: float = 0.0,
 ) -> Amounts:
-    """So many failures, repairs or alarms. Their lengths matter, and are drawn, only where there is a reserve."""
+    """So many failures, repairs or alarms.
+
+    Their lengths matter, and are drawn, only where there is a reserve.
+    """
     if not study.reserve or not effects.downtime:
         return booked(study, effects, failures)
     return _lasting(study, effects, rng.exponential(effects.downtime, count), failures)

@@ -1,7 +1,8 @@
 """Prices for limits on a sum of independent parts, by solving the dual.
 
-At any prices each part chooses alone, and the priced total less the priced limits is a lower bound. The best
-mix of the responses seen so far is a small linear program. Its duals are the next prices, until the two meet.
+At any prices each part chooses alone, and the priced total less the priced limits is a lower bound.
+The best mix of the responses seen so far is a small linear program. Its duals are the next prices,
+until the two meet.
 """
 
 import math
@@ -21,7 +22,8 @@ Key = tuple[float, ...]  # scaled prices
 
 _TASK = "Pricing the totals"
 _CLOSE = 1e-12  # the relative distance between the mix and the bound at which pricing stops
-_MOST_ROUNDS, _MOST_SEARCHES = 150, 30
+_MOST_ROUNDS = 150
+_MOST_SEARCHES = 30
 _DEAREST = 1e9  # a priced limit this many times the objective means that the limits cannot be met
 
 
@@ -38,25 +40,35 @@ class Response(Generic[Choice]):
 class Pricing(Generic[Choice]):
     prices: Array
     bound: float
-    mix: list[tuple[float, Choice]]  # choices, and the shares in which they meet the limits; empty if none do
+    # choices, and the shares in which they meet the limits; empty if none do
+    mix: list[tuple[float, Choice]]
     feasible: Choice | None  # the best choice seen that meets them alone
 
 
 class Dual(Generic[Choice]):
     """Inside, all is scaled: the objective by its value at no prices, and each use by its limit.
 
-    A scaled price of 1 thus makes a limit weigh as much as the objective. A wider `close` asks for fewer responses.
+    A scaled price of 1 thus makes a limit weigh as much as the objective. A wider `close` asks for
+    fewer responses.
     """
 
-    def __init__(self, respond: Callable[[Array], Response[Choice]], limits: Array, close: float = _CLOSE) -> None:
+    def __init__(
+        self, respond: Callable[[Array], Response[Choice]], limits: Array, close: float = _CLOSE
+    ) -> None:
         self.close = close
-        self.limits, self.free = limits, respond(np.zeros(len(limits)))
+        self.limits = limits
+        self.free = respond(np.zeros(len(limits)))
         self.unit = self.free.objective or 1.0
         self.sizes = np.where(
-            limits > 0, np.maximum(limits, 1e-9 * self.free.use), self.free.use + (self.free.use == 0)
+            limits > 0,
+            np.maximum(limits, 1e-9 * self.free.use),
+            self.free.use + (self.free.use == 0),
         )
-        self.responses = lru_cache(maxsize=6)(lambda key: respond(self.unscaled(key)) if any(key) else self.free)
-        self.seen: dict[Key, tuple[float, Array]] = {}  # the objective, and the excess over the limits
+        self.responses = lru_cache(maxsize=6)(
+            lambda key: respond(self.unscaled(key)) if any(key) else self.free
+        )
+        # the objective, and the excess over the limits
+        self.seen: dict[Key, tuple[float, Array]] = {}
 
     def unscaled(self, prices: Array | Key) -> Array:
         return np.asarray(np.array(prices) * self.unit / self.sizes)
@@ -75,13 +87,20 @@ class Dual(Generic[Choice]):
                 self._settle(prices, index, self.close * (1e3 if len(prices) == 1 else 1e9))
         mix = [(share, self.responses(key).choice) for share, key in self._mix() if share > 0]
         met = [key for key, (_, excess) in self.seen.items() if np.all(excess <= 0)]
-        feasible = self.responses(min(met, key=lambda key: self.seen[key][0])).choice if met else None
-        return Pricing(self.unscaled(self._best), self._bound(self._best) * self.unit, mix, feasible)
+        feasible = (
+            self.responses(min(met, key=lambda key: self.seen[key][0])).choice if met else None
+        )
+        return Pricing(
+            self.unscaled(self._best), self._bound(self._best) * self.unit, mix, feasible
+        )
 
     def _excess(self, prices: Array) -> Array:
         if (key := tuple(prices.tolist())) not in self.seen:
             response = self.responses(key)
-            self.seen[key] = response.objective / self.unit, (response.use - self.limits) / self.sizes
+            self.seen[key] = (
+                response.objective / self.unit,
+                (response.use - self.limits) / self.sizes,
+            )
             progress.report(_TASK, len(self.seen), len(self.seen) + 10)
         return self.seen[key][1]
 
@@ -92,7 +111,10 @@ class Dual(Generic[Choice]):
     def _best(self) -> Key:
         """The prices with the highest bound; of those that tie, the lowest."""
         highest = max(map(self._bound, self.seen))
-        return min((key for key in self.seen if self._bound(key) >= highest - 1e-14 * abs(highest)), key=sum)
+        return min(
+            (key for key in self.seen if self._bound(key) >= highest - 1e-14 * abs(highest)),
+            key=sum,
+        )
 
     @property
     def _stake(self) -> float:
@@ -111,7 +133,9 @@ class Dual(Generic[Choice]):
         while excess(high) > 0:
             if math.exp(high) > _DEAREST * self._stake:
                 return
-            low, high, step = high, high + step, min(2 * step, 8.0)
+            low = high
+            high = high + step
+            step = min(2 * step, 8.0)
         while excess(low) <= 0:
             if low < math.log(1e-30):
                 return
@@ -119,7 +143,10 @@ class Dual(Generic[Choice]):
         excess(brentq(excess, low, high, xtol=min(tolerance, 0.3), maxiter=60, disp=False))
 
     def _mix(self) -> list[tuple[float, Key]]:
-        """Ask at the prices that support the best mix, until the mix meets the bound. Empty if none is feasible."""
+        """Ask at the prices that support the best mix, until the mix meets the bound.
+
+        Empty if none is feasible.
+        """
         mix: list[tuple[float, Key]] = []
         for _ in range(_MOST_ROUNDS):
             if (found := self._best_mix()) is None:
@@ -128,19 +155,29 @@ class Dual(Generic[Choice]):
                 continue
             shares, prices, distance = found
             mix = list(zip(shares.tolist(), self.seen, strict=True))
-            if distance <= self.close * abs(self._bound(self._best)) or tuple(prices.tolist()) in self.seen:
+            if (
+                distance <= self.close * abs(self._bound(self._best))
+                or tuple(prices.tolist()) in self.seen
+            ):
                 break
             self._excess(prices)
         return mix
 
     def _best_mix(self) -> tuple[Array, Array, float] | None:
-        """The shares of the responses seen, the prices that support them, and how far the mix is above the bound."""
-        centre, count = np.array(self._best), len(self.limits)
-        objective, excess = np.array([v for v, _ in self.seen.values()]), np.array([e for _, e in self.seen.values()]).T
-        # Measured from the best prices, with each column over its own reach, the program keeps its digits.
-        loss, reach = objective + centre @ excess - self._bound(self._best), np.abs(excess).max(axis=0)
+        """The shares of the responses seen, the prices that support them, and how far the mix is
+        above the bound.
+        """
+        centre = np.array(self._best)
+        count = len(self.limits)
+        objective = np.array([v for v, _ in self.seen.values()])
+        excess = np.array([e for _, e in self.seen.values()]).T
+        # Measured from the best prices, with each column over its own reach, the program keeps its
+        # digits.
+        loss = objective + centre @ excess - self._bound(self._best)
+        reach = np.abs(excess).max(axis=0)
         nearest = np.min(reach, where=reach > 0, initial=1.0)
-        weight, size = nearest / np.maximum(reach, nearest), max(centre.sum(), self._stake * 1e-6) / 1e4
+        weight = nearest / np.maximum(reach, nearest)
+        size = max(centre.sum(), self._stake * 1e-6) / 1e4
         solved = linprog(
             np.concatenate([np.minimum(loss * weight / nearest / size, 1e16), centre / size]),
             A_eq=np.block([[excess * weight / nearest, np.eye(count)], [weight, np.zeros(count)]]),
@@ -158,8 +195,12 @@ class Dual(Generic[Choice]):
         )
 
     def _push(self) -> bool:
-        """Ask at high prices, in the direction in which every response so far exceeds the limits. False if in vain."""
-        excess, count = np.array([excess for _, excess in self.seen.values()]), len(self.limits)
+        """Ask at high prices, in the direction in which every response so far exceeds the limits.
+
+        False if in vain.
+        """
+        excess = np.array([excess for _, excess in self.seen.values()])
+        count = len(self.limits)
         excess /= np.abs(excess).max(axis=1, keepdims=True)
         direction = linprog(
             [*np.zeros(count), -1.0],
@@ -178,27 +219,39 @@ class Dual(Generic[Choice]):
 
 
 def solve_by_searches(
-    respond: Callable[[Array], Response[Choice]], search: Callable[[Array, Sequence[Array]], object], limits: Array
+    respond: Callable[[Array], Response[Choice]],
+    search: Callable[[Array, Sequence[Array]], object],
+    limits: Array,
 ) -> Pricing[Choice]:
-    """For parts that are too slow to ask at every price, and respond from the options that they know.
+    """For parts that are too slow to ask at every price, and respond from the options that they
+    know.
 
-    `search(prices, nearby)` adds their true best at the prices, and good options for the nearby ones.
+    `search(prices, nearby)` adds their true best at the prices, and good options for the nearby
+    ones.
     """
     dual = Dual(respond, limits)
     pricing = dual.solve()
     if pricing.mix and not pricing.prices.any():
         return pricing
     prices = dual.unscaled(0.1 * (dual.free.use > limits))
-    best, bound, radius = np.zeros(len(limits)), dual.free.objective, 4.0
+    best = np.zeros(len(limits))
+    bound = dual.free.objective
+    radius = 4.0
     for _ in range(_MOST_SEARCHES):
         axes = np.eye(len(prices))[prices > 0]
         search(
-            prices, [prices * np.exp(radius * step * axis) for axis in axes for step in (-1, -0.3, -0.08, 0.08, 0.3, 1)]
+            prices,
+            [
+                prices * np.exp(radius * step * axis)
+                for axis in axes
+                for step in (-1, -0.3, -0.08, 0.08, 0.3, 1)
+            ],
         )
         # Only prices at which every part was really searched give a valid bound.
         response = respond(prices)
         if (value := float(response.objective + prices @ (response.use - limits))) >= bound:
-            bound, best = value, prices
+            bound = value
+            best = prices
         pricing = Dual(respond, limits).solve(prices)
         if (
             pricing.bound - bound <= 1e-10 * abs(bound)
@@ -207,6 +260,12 @@ def solve_by_searches(
         ):
             break
         both = (prices > 0) & (pricing.prices > 0)
-        radius = float(np.clip(np.abs(np.log(pricing.prices[both] / prices[both])).max(initial=radius / 30), 1e-6, 4.0))
+        radius = float(
+            np.clip(
+                np.abs(np.log(pricing.prices[both] / prices[both])).max(initial=radius / 30),
+                1e-6,
+                4.0,
+            )
+        )
         prices = pricing.prices
     return replace(pricing, prices=best, bound=bound)

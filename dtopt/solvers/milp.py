@@ -15,7 +15,9 @@ _MOST_NODES = 2000
 
 
 def chosen(costs: Array, use: Array, room: Array, group: Array) -> Array | None:
-    """The cheapest set of options, at most one of each group, whose [limit, option] use fits into the room."""
+    """The cheapest set of options, at most one of each group, whose [limit, option] use fits into
+    the room.
+    """
     size = np.maximum(np.abs(use).max(axis=1), 1e-300)
     one_each = sparse.csr_array(
         (np.ones(len(group)), (np.unique(group, return_inverse=True)[1], np.arange(len(group))))
@@ -40,7 +42,8 @@ def _silenced() -> Iterator[None]:
     """SciPy's HiGHS now and then prints a debugging line from C, which would spoil --json."""
     flush = ctypes.CDLL(None if os.name == "posix" else "ucrtbase").fflush
     flush(None)
-    saved, nowhere = os.dup(1), os.open(os.devnull, os.O_WRONLY)
+    saved = os.dup(1)
+    nowhere = os.open(os.devnull, os.O_WRONLY)
     os.dup2(nowhere, 1)
     try:
         yield

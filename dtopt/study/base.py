@@ -11,12 +11,29 @@ from pydantic import BeforeValidator, Field, PrivateAttr, ValidationError, model
 
 from dtopt.study import paths
 from dtopt.study.dates import chains_in_any_order, require_common_period
-from dtopt.study.fields import HOURS_PER_YEAR, Context, Label, Name, RunningCost, Time, keyword, resolve_interval
+from dtopt.study.fields import (
+    HOURS_PER_YEAR,
+    Context,
+    Label,
+    Name,
+    RunningCost,
+    Time,
+    keyword,
+    resolve_interval,
+)
 from dtopt.study.law_specs import write_out_ranges
 from dtopt.study.messages import explain
 from dtopt.study.metrics import PER_HOUR, PFD, PFD_HIGH, Amounts, Goal, Metrics, minimised
 from dtopt.study.parts import Effects, Part, StatedGoal, Task, require_unique
-from dtopt.study.plan import NESTING_SLACK, Chain, Intervals, Policy, chains_of, nearest_nested, separate_chains
+from dtopt.study.plan import (
+    NESTING_SLACK,
+    Chain,
+    Intervals,
+    Policy,
+    chains_of,
+    nearest_nested,
+    separate_chains,
+)
 from dtopt.study.quantities import YEAR, Units
 from dtopt.study.uncertain import StatedRanges, UncertainInput, flattened, read_ranges, with_ranges
 from dtopt.support.errors import InputError, Question, listed, located, quoted, unknown
@@ -29,13 +46,17 @@ if TYPE_CHECKING:
 
 FORMAT = 1
 MOST_NESTED = 12
-# Intervals are independent; should nest in the order listed, but may drift apart; must nest in that order; or are
-# those of separate jobs on one calendar, which nest in any order or at least share a common period.
+# Intervals are independent; should nest in the order listed, but may drift apart; must nest in that
+# order; or are those of separate jobs on one calendar, which nest in any order or at least share a
+# common period.
 Nesting = Literal["independent", "may drift", "strict", "common period"]
 
 
 class Study(Part):
-    """A machine, its inspections and the goal. It takes the keys of a study file; a float is hours."""
+    """A machine, its inspections and the goal.
+
+    It takes the keys of a study file; a float is hours.
+    """
 
     format: Literal[1] = 1
     """The version of the file format."""
@@ -50,7 +71,9 @@ class Study(Part):
     """Your own meters, such as km = "0.01 h"."""
     goal: StatedGoal = Field(default_factory=StatedGoal)
     uncertain: StatedRanges = Field(default_factory=dict)
-    """The 10 % and 90 % points of inputs that you are not sure of, such as "defects.any.rate" = "2 to 6 /year"."""
+    """The 10 % and 90 % points of inputs that you are not sure of, such as "defects.any.rate" = "2
+    to 6 /year".
+    """
 
     nesting: ClassVar[Nesting] = "independent"
     # Whether a higher task includes the work of the lower ones.
@@ -77,7 +100,9 @@ class Study(Part):
         if isinstance(source.get("uncertain"), dict):
             source["uncertain"] = flattened(source["uncertain"])
         try:
-            self.__pydantic_validator__.validate_python(source, self_instance=self, context=self._context(source))
+            self.__pydantic_validator__.validate_python(
+                source, self_instance=self, context=self._context(source)
+            )
         except ValidationError as error:
             raise explain(error, source) from None
         write_out_ranges(self, source)
@@ -97,7 +122,9 @@ class Study(Part):
 
     @classmethod
     def from_graph(cls, graph: "nx.DiGraph", **keys: Any) -> "Study":
-        """A study of a NetworkX graph whose nodes and edges carry the keys of states and transitions."""
+        """A study of a NetworkX graph whose nodes and edges carry the keys of states and
+        transitions.
+        """
         from dtopt.study.graph_keys import keys_of
 
         return Study(**{**keys_of(graph, study_types()["graph"].valid_keys()), **keys})
@@ -116,13 +143,16 @@ class Study(Part):
 
     def keys_of(self, task: Task) -> paths.Keys:
         """Where a task stands in the study."""
-        position = next((at for at, other in enumerate(getattr(self, "inspections", ())) if other is task), None)
+        position = next(
+            (at for at, other in enumerate(getattr(self, "inspections", ())) if other is task), None
+        )
         return (task.name,) if position is None else ("inspections", position)
 
     def with_values(self, values: Mapping[str, Any]) -> "Study":
         """A copy with other values at these paths, such as {"inspections.OT-1.cost": 400}.
 
-        An uncertain input that gets a value loses its range. The path "uncertain.PATH" gives one a range.
+        An uncertain input that gets a value loses its range. The path "uncertain.PATH" gives one a
+        range.
         """
         if not values:
             return self
@@ -162,7 +192,8 @@ class Study(Part):
         """The study whose metrics are the means over these scenarios."""
         study = self.model_copy(update={"uncertain": {}})
         study._source = {key: value for key, value in self._source.items() if key != "uncertain"}
-        study._ranges, study._scenarios = (), scenarios
+        study._ranges = ()
+        study._scenarios = scenarios
         return study
 
     def as_batch(self, count: int, arrays: Mapping[paths.Keys, Any]) -> Self:
@@ -226,7 +257,9 @@ class Study(Part):
         """What keeping these intervals comes to."""
         return Policy.fixed(self.as_done(hours))
 
-    def stated_policy(self, at: Mapping[str, Any] | None, dates: Mapping[str, Any] | None = None) -> Policy:
+    def stated_policy(
+        self, at: Mapping[str, Any] | None, dates: Mapping[str, Any] | None = None
+    ) -> Policy:
         """The policy that a caller gave.
 
         Args:
@@ -234,7 +267,9 @@ class Study(Part):
             dates: The times of the visits, in a study whose dates are chosen.
         """
         if dates is not None:
-            raise InputError("they need a study with a `horizon`; without one, give intervals.", option="dates")
+            raise InputError(
+                "they need a study with a `horizon`; without one, give intervals.", option="dates"
+            )
         return self.policy(self.intervals(at))
 
     @property
@@ -247,27 +282,35 @@ class Study(Part):
         unset = [task.name for task in self.tasks if task.current is None]
         if len(unset) == len(self.tasks):
             return ""
-        return f'To compare with today, set `current` on {listed(unset)} ("never" if it is not done).'
+        return (
+            f'To compare with today, set `current` on {listed(unset)} ("never" if it is not done).'
+        )
 
     def carried_over(self, policy: Policy, scales: Mapping[str, float]) -> Policy:
         """The policy of a like study, kept in this one with each task's times scaled."""
         return self.stated_policy({name: hours * scales[name] for name, hours in policy.items()})
 
     def policy_in_words(self, policy: Intervals, display: Any) -> str:
-        """A phrase for a policy that its intervals do not describe, in the units of a `Display`; else nothing."""
+        """A phrase for a policy that its intervals do not describe, in the units of a `Display`;
+        else nothing.
+        """
         return ""
 
     def by_task(self, stated: object) -> dict[str, Any]:
         """What a caller gave as intervals, once it is known to be a table of this study's tasks."""
         if not isinstance(stated, Mapping):
-            raise InputError(f"give the intervals by name, as in {dict.fromkeys(list(self.never)[:1], 100.0)}.")
+            raise InputError(
+                f"give the intervals by name, as in {dict.fromkeys(list(self.never)[:1], 100.0)}."
+            )
         for name in sorted(set(stated) - set(self.never), key=str):
             raise InputError(unknown("inspection", name, self.never))
         return dict(stated)
 
     def stated_intervals(self, stated: Mapping[str, Any]) -> dict[str, Any]:
         names = [task.name for task in self.tasks]
-        given = {task.name: task.current for task in self.tasks if task.current} | self.by_task(stated)
+        given = {task.name: task.current for task in self.tasks if task.current} | self.by_task(
+            stated
+        )
         if missing := [name for name in names if name not in given]:
             raise InputError(
                 f"no interval for {listed(missing)}; set `current` in the study, or give one, "
@@ -283,11 +326,13 @@ class Study(Part):
             raise InputError(f"interval of {name}: {error}") from None
 
     def as_done(self, hours: Intervals) -> dict[str, float]:
-        """The same schedule as results state it: a task that is only done inside the next has that one's interval.
+        """The same schedule as results state it: a task that is only done inside the next has that
+        one's interval.
 
         It stays never where its own `allowed` rules that interval out.
         """
-        done, following = dict(hours), math.inf
+        done = dict(hours)
+        following = math.inf
         for task in reversed(self.tasks) if self.inclusive else ():
             if done[task.name] < math.inf:
                 following = done[task.name]
@@ -297,14 +342,18 @@ class Study(Part):
 
     @property
     def rows(self) -> tuple[str, ...]:
-        """Of the model's arrays: the per-hour metrics, and whatever else a limit is held against."""
+        """Of the model's arrays: the per-hour metrics, and whatever else a limit is held
+        against.
+        """
         if not self.goal.limits:
             return PER_HOUR
         return (*PER_HOUR, *([PFD] if PFD in self.goal.limits else []), *self.held_against.values())
 
     @property
     def held_against(self) -> dict[str, str]:
-        """The limits that must hold for more than the mean, each with the row that says how near it comes."""
+        """The limits that must hold for more than the mean, each with the row that says how near it
+        comes.
+        """
         return {PFD: PFD_HIGH} if PFD in self.goal.limits and self.is_uncertain else {}
 
     @property
@@ -322,7 +371,11 @@ class Study(Part):
     def limit_behind(self, row: str) -> str:
         """The name under which the user stated the ceiling on this row."""
         limits = self.goal.limits
-        if row == "downtime" and "availability" in limits and 1 - limits["availability"] <= limits.get("downtime", 1):
+        if (
+            row == "downtime"
+            and "availability" in limits
+            and 1 - limits["availability"] <= limits.get("downtime", 1)
+        ):
             return "availability"
         return next((name for name, held in self.held_against.items() if held == row), row)
 
@@ -339,30 +392,49 @@ class Study(Part):
     def chains(self, intervals: Iterable[float]) -> list[Chain]:
         """The groups of tasks whose dates are tied together."""
         if self.nesting != "common period":
-            return (separate_chains if self.nesting == "independent" else chains_of)(list(intervals))
-        hours, names = list(intervals), list(self.never)
-        return [chain for tie in self.ties for chain in chains_in_any_order(hours, [names.index(name) for name in tie])]
+            return (separate_chains if self.nesting == "independent" else chains_of)(
+                list(intervals)
+            )
+        hours = list(intervals)
+        names = list(self.never)
+        return [
+            chain
+            for tie in self.ties
+            for chain in chains_in_any_order(hours, [names.index(name) for name in tie])
+        ]
 
     def inside(self, hours: Intervals) -> dict[str, str]:
         """The tasks that are never done alone, each with the next one, of which it is part."""
-        pairs = itertools.pairwise(name for name in hours if hours[name] < math.inf) if self.inclusive else ()
+        pairs = (
+            itertools.pairwise(name for name in hours if hours[name] < math.inf)
+            if self.inclusive
+            else ()
+        )
         return {name: higher for name, higher in pairs if hours[name] == hours[higher]}
 
     def restricted(self, hours: Intervals) -> list[Task]:
-        """The tasks whose min, max and allowed apply: those that are done alone, or may not be dropped."""
+        """The tasks whose min, max and allowed apply: those that are done alone, or may not be
+        dropped.
+        """
         inside = self.inside(hours)
         return [
-            task for task in self.tasks if task.mandatory or (task.name not in inside and hours[task.name] < math.inf)
+            task
+            for task in self.tasks
+            if task.mandatory or (task.name not in inside and hours[task.name] < math.inf)
         ]
 
     def broken_restrictions(self, policy: Intervals, slack: float) -> list[tuple[str, str]]:
-        """Each task that is off by more than the share `slack`, with the key that it breaks, such as max."""
+        """Each task that is off by more than the share `slack`, with the key that it breaks, such
+        as max.
+        """
         broken = []
         for task in self.restricted(policy):
             interval = policy[task.name]
             if not task.shortest / (1 + slack) <= interval <= task.longest * (1 + slack):
                 broken.append((task.name, "min" if interval < task.shortest else "max"))
-            elif task.allowed and not any(math.isclose(interval, allowed, rel_tol=slack) for allowed in task.allowed):
+            elif task.allowed and not any(
+                math.isclose(interval, allowed, rel_tol=slack) for allowed in task.allowed
+            ):
                 broken.append((task.name, "allowed"))
         return broken
 
@@ -376,15 +448,22 @@ class Study(Part):
         for lower, higher in itertools.pairwise(done):
             if done[higher] < done[lower] * (1 - NESTING_SLACK):
                 raise InputError(
-                    f"the intervals are out of order: {higher} ({done[higher]:g} h) comes more often than "
-                    f"{lower} ({done[lower]:g} h). List the types from the most frequent to the least"
-                    + (", or set separate = true if they are separate jobs." if self.nesting == "may drift" else ".")
+                    f"the intervals are out of order: {higher} ({done[higher]:g} h) comes more "
+                    f"often than {lower} ({done[lower]:g} h). List the types from the most "
+                    "frequent to the least"
+                    + (
+                        ", or set separate = true if they are separate jobs."
+                        if self.nesting == "may drift"
+                        else "."
+                    )
                 )
         if self.nesting == "strict" and len(chains_of(list(done.values()))) > 1:
-            nested = listed(f"{name} = {interval:g} h" for name, interval in nearest_nested(done).items())
+            nested = listed(
+                f"{name} = {interval:g} h" for name, interval in nearest_nested(done).items()
+            )
             raise InputError(
-                f"the intervals of {listed(done)} drift apart, but in this model each must be a whole "
-                f"multiple of the one before. The nearest that nest are {nested}."
+                f"the intervals of {listed(done)} drift apart, but in this model each must be a "
+                f"whole multiple of the one before. The nearest that nest are {nested}."
             )
 
     def detectable(self, inspection: Any) -> list[str]:
@@ -418,9 +497,16 @@ class Study(Part):
     def standstill_in_words(self, downtime: float) -> str:
         """The cause and the remedy of a downtime above 1."""
         words = f"the stops would take {percent(downtime)} of the time, which is infeasible."
-        if getattr(self, "clock", "operating") == "operating" or self.life < math.inf or getattr(self, "discount", 0):
+        if (
+            getattr(self, "clock", "operating") == "operating"
+            or self.life < math.inf
+            or getattr(self, "discount", 0)
+        ):
             return words
-        return f'{words} If the machine\'s meter stands still while it is stopped, set clock = "operating".'
+        return (
+            f"{words} If the machine's meter stands still while it is stopped, set clock = "
+            '"operating".'
+        )
 
     def check_metric(self, metric: str) -> None:
         """Refuse a metric that would mislead as a goal or a limit of this model."""
@@ -435,7 +521,9 @@ class Study(Part):
         own = source.get("units")
         own = {str(key): value for key, value in own.items()} if isinstance(own, dict) else {}
         current = {
-            str(task.get("name")): task["current"] for task in tables(source, "inspections") if "current" in task
+            str(task.get("name")): task["current"]
+            for task in tables(source, "inspections")
+            if "current" in task
         }
         return Context(Units(own, hours_per_year, str(source.get("currency", ""))), current)
 
@@ -445,9 +533,13 @@ class Study(Part):
         objective = self.goal.objective
         if PFD in self.goal.limits and not self.has_pfd:
             raise InputError(
-                'only a "system" or a "hidden-failure" has one; limit downtime instead.', key="goal.limits.pfd_avg"
+                'only a "system" or a "hidden-failure" has one; limit downtime instead.',
+                key="goal.limits.pfd_avg",
             )
-        for metric in (*([objective] if isinstance(objective, str) else objective), *self.goal.limits):
+        for metric in (
+            *([objective] if isinstance(objective, str) else objective),
+            *self.goal.limits,
+        ):
             self.check_metric(metric)
         with located(key="current"):
             self._check_current()
@@ -471,7 +563,9 @@ def study_types() -> dict[str, type[Study]]:
 def _type_of(data: Mapping[str, Any]) -> type[Study]:
     version = data.get("format", FORMAT)
     if isinstance(version, int | float) and version > FORMAT:
-        raise InputError(f"format {quoted(version)}: this study was made by a newer dtopt; upgrade to read it.")
+        raise InputError(
+            f"format {quoted(version)}: this study was made by a newer dtopt; upgrade to read it."
+        )
     name = str(keyword(data.get("model", "delay-time")))
     if name not in study_types():
         load_plugins(name) or load_plugins()  # importing one defines its type
@@ -490,4 +584,6 @@ def _as_plain(value: Any, depth: int = 0) -> Any:
         value = value.tolist()
     if isinstance(value, Mapping):
         return {key: _as_plain(item, depth + 1) for key, item in value.items()}
-    return [_as_plain(item, depth + 1) for item in value] if isinstance(value, list | tuple) else value
+    return (
+        [_as_plain(item, depth + 1) for item in value] if isinstance(value, list | tuple) else value
+    )

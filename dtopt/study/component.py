@@ -59,30 +59,44 @@ class ComponentStudy(Study):
     def cautions(self) -> list[Caution]:
         if self.component.delay or not self.inspections:
             return []
-        text = "With no `delay` the part fails without warning, so an inspection can find nothing; add one."
+        text = (
+            "With no `delay` the part fails without warning, so an inspection can find nothing; "
+            "add one."
+        )
         return [Caution(text, "no delay")]
 
     def assumptions(self) -> list[str]:
         return [
-            "A defect appears at a random age, and fails after a random delay unless an inspection finds it.",
-            "A failure, a find or a planned replacement leaves a new part, and its schedule starts again.",
+            "A defect appears at a random age, and fails after a random delay unless an "
+            "inspection finds it.",
+            "A failure, a find or a planned replacement leaves a new part, and its schedule "
+            "starts again.",
             CLOCKS_IN_WORDS[self.clock],
         ]
 
     def interval_and_age(self, hours: Mapping[str, Any]) -> tuple[Any, Any]:
-        """The inspection interval and the replacement age among these intervals; infinity if left out."""
+        """The inspection interval and the replacement age among these intervals; infinity if left
+        out.
+        """
         never = math.inf
-        return hours[self.inspections[0].name] if self.inspections else never, hours.get("replacement", never)
+        return hours[self.inspections[0].name] if self.inspections else never, hours.get(
+            "replacement", never
+        )
 
     @model_validator(mode="after")
     def _keeps_the_name_free(self) -> Self:
         if any(inspection.name == "replacement" for inspection in self.inspections):
-            raise InputError('the name "replacement" belongs to [replacement]; choose another.', key="inspections")
+            raise InputError(
+                'the name "replacement" belongs to [replacement]; choose another.',
+                key="inspections",
+            )
         return self
 
     @model_validator(mode="after")
     def _discounts_on_the_calendar(self) -> Self:
         if self.discount and self.clock != "calendar":
-            raise InputError('money is discounted by the calendar; set clock = "calendar".', key="discount")
+            raise InputError(
+                'money is discounted by the calendar; set clock = "calendar".', key="discount"
+            )
         require_moderate(self.discount, self.hours_per_year, "discount")
         return self

@@ -1,4 +1,6 @@
-"""Independent state graphs in series, visited on fixed dates: what a system, or one such graph, is reduced to."""
+"""Independent state graphs in series, visited on fixed dates: what a system, or one such graph, is
+reduced to.
+"""
 
 import itertools
 import math
@@ -17,8 +19,9 @@ from dtopt.study.system import SystemStudy
 class DatedGraph:
     """`graph` is a NetworkX MultiDiGraph whose first node is where the machine starts.
 
-    Its nodes have `up`, and its nodes and edges `cost`, `labour` and `consequence`. An edge has `failure`, and either
-    `rate`, the name of one of `rates`, with a `factor`; or `inspection`, the name of one of `visits`, with a `share`.
+    Its nodes have `up`, and its nodes and edges `cost`, `labour` and `consequence`. An edge has
+    `failure`, and either `rate`, the name of one of `rates`, with a `factor`; or `inspection`, the
+    name of one of `visits`, with a `share`.
     """
 
     name: str
@@ -35,26 +38,39 @@ class DatedGraph:
     def misordered(self) -> set[tuple[str, str]]:
         """Pairs of visits that mislead in this order on one date, and not in the other.
 
-        The first takes the machine where the second has no edge, unless it misses. So the second would be done
-        just when it is needed, as though someone knew of the miss.
+        The first takes the machine where the second has no edge, unless it misses. So the second
+        would be done just when it is needed, as though someone knew of the miss.
         """
-        shares, targets = dict[tuple[str, str], float](), defaultdict[tuple[str, str], set[str]](set)
+        shares = dict[tuple[str, str], float]()
+        targets = defaultdict[tuple[str, str], set[str]](set)
         for source, target, edge in self.graph.edges(data=True):
             if "inspection" in edge:
-                shares[edge["inspection"], source] = shares.get((edge["inspection"], source), 0.0) + edge["share"]
+                shares[edge["inspection"], source] = (
+                    shares.get((edge["inspection"], source), 0.0) + edge["share"]
+                )
                 targets[edge["inspection"], source].add(target)
 
         def misleads(first: str, second: str) -> bool:
             states = [state for visit, state in shares if visit == second]
-            replaces = any((second, after) not in shares for state in states for after in targets[first, state])
+            replaces = any(
+                (second, after) not in shares for state in states for after in targets[first, state]
+            )
             return replaces and any(shares.get((first, state), 0.0) < 1 - 1e-9 for state in states)
 
-        return {(a, b) for a, b in itertools.permutations(self.visits, 2) if misleads(a, b) and not misleads(b, a)}
+        return {
+            (a, b)
+            for a, b in itertools.permutations(self.visits, 2)
+            if misleads(a, b) and not misleads(b, a)
+        }
 
     def misordered_at(self, intervals: Sequence[float]) -> list[tuple[str, str]]:
         """Those that these intervals of `tasks` put in that order."""
-        rank = {name: (intervals[task], at) for at, (name, (task, _)) in enumerate(self.visits.items())}
-        pairs = sorted((a, b) for a, b in self.misordered if math.inf > rank[a][0] and rank[a] > rank[b])
+        rank = {
+            name: (intervals[task], at) for at, (name, (task, _)) in enumerate(self.visits.items())
+        }
+        pairs = sorted(
+            (a, b) for a, b in self.misordered if math.inf > rank[a][0] and rank[a] > rank[b]
+        )
         return [(a, b) for a, b in pairs if self._can_meet(a, b, rank[a][0] / rank[b][0])]
 
     def _can_meet(self, rarer: str, other: str, ratio: float) -> bool:
@@ -66,7 +82,8 @@ class DatedGraph:
         from dtopt.study.networks import closed_class
 
         return closed_class(
-            self.graph, [name for name, (task, _) in self.visits.items() if intervals[task] == math.inf]
+            self.graph,
+            [name for name, (task, _) in self.visits.items() if intervals[task] == math.inf],
         )
 
 

@@ -23,7 +23,9 @@ class Compounding(Kind):
         if not number:
             return 0.0
         if not (unit := re.fullmatch(r"(?i)(?:%|per ?cent) ?(.*)", rest)):
-            raise InputError(f'{quoted(value)} is not a yearly percentage; write one such as "6 %/year".')
+            raise InputError(
+                f'{quoted(value)} is not a yearly percentage; write one such as "6 %/year".'
+            )
         if number <= -100:
             raise InputError(f"{quoted(value)} would leave nothing; give a percentage above -100.")
         period = "/year" if unit[1].lower() in ("", "p.a.", "pa", "yearly", "annually") else unit[1]
@@ -40,8 +42,8 @@ Discount = Annotated[float, Compounding("rate", low=0.0)]
 def require_moderate(rate: float, hours: float, key: str) -> None:
     if abs(rate) * hours > math.log(MOST_FACTOR):
         raise InputError(
-            f'this compounds to a factor of over {MOST_FACTOR:,}; lower it. Write it as in "6 %/year", '
-            "since a float is a continuous rate per hour.",
+            f'this compounds to a factor of over {MOST_FACTOR:,}; lower it. Write it as in "6 '
+            '%/year", since a float is a continuous rate per hour.',
             key=key,
         )
 

@@ -31,7 +31,8 @@ from dtopt.study.parts import Effects, Part, Visit, require_unique
 from dtopt.support.errors import Choice, InputError, Location, Question, listed, unknown
 from dtopt.support.facts import Caution
 
-MOST_DEFECTS, MOST_SEPARATE = 200, 50
+MOST_DEFECTS = 200
+MOST_SEPARATE = 50
 
 
 class Defect(Part):
@@ -57,7 +58,10 @@ class Defect(Part):
     @model_validator(mode="after")
     def _has_one_rate(self) -> Self:
         if (self.rate is None) == (self.breakdowns is None):
-            raise InputError("give exactly one of `rate` (defects that arise) and `breakdowns` (failures seen today).")
+            raise InputError(
+                "give exactly one of `rate` (defects that arise) and `breakdowns` (failures seen "
+                "today)."
+            )
         return self
 
 
@@ -76,7 +80,9 @@ class FalseAlarm(Effects):
 
 class Inspection(Visit):
     detects: Detection | dict[str, Detection] = 1.0
-    """The chance that one visit finds a defect: one number, or a table by defect (0 where left out)."""
+    """The chance that one visit finds a defect: one number, or a table by defect (0 where left
+    out).
+    """
     false_alarm: FalseAlarm = Field(default_factory=FalseAlarm)
     """Its `chance` at each visit, and its effects."""
 
@@ -94,18 +100,25 @@ class DelayTimeStudy(Study):
     clock: Clock = "calendar"
     """What an interval is measured on."""
     separate: bool = False
-    """Whether the inspections are separate jobs: none includes another, and each has an interval of its own."""
+    """Whether the inspections are separate jobs: none includes another, and each has an interval of
+    its own.
+    """
     reserve: Duration = 0.0
     """How long a stop may last before it harms the supported system, and costs `downtime_cost`."""
     horizon: Time | None = None
     """The life that is left. With it, the number of visits and their dates are chosen."""
     last_visit: LastVisit | None = None
-    """With a horizon: the time since the last visit, or "new" for a machine that has no defect now."""
+    """With a horizon: the time since the last visit, or "new" for a machine that has no defect
+    now.
+    """
     discount: Discount = 0.0
     """How much less later money counts, such as "6 %/year". It needs a horizon."""
     defects: Annotated[tuple[Defect, ...], Field(min_length=1, max_length=MOST_DEFECTS)]
     inspections: Annotated[tuple[Inspection, ...], Field(min_length=1, max_length=MOST_SEPARATE)]
-    """From the most frequent to the least. A higher type includes the lower ones, unless they are separate."""
+    """From the most frequent to the least.
+
+    A higher type includes the lower ones, unless they are separate.
+    """
 
     @property
     def nesting(self) -> Nesting:  # type: ignore[override]
@@ -122,11 +135,18 @@ class DelayTimeStudy(Study):
 
     def amounts(self, effects: Effects, failures: float = 0.0) -> Amounts:
         """Those of a visit include its share of a false alarm."""
-        own = self._past_reserve(effects, failures) if np.any(self.reserve) else super().amounts(effects, failures)
+        own = (
+            self._past_reserve(effects, failures)
+            if np.any(self.reserve)
+            else super().amounts(effects, failures)
+        )
         if not isinstance(effects, Inspection) or not np.any(chance := effects.false_alarm.chance):
             return own
         return Amounts(
-            *(sure + chance * alarm for sure, alarm in zip(own, self.amounts(effects.false_alarm), strict=True))
+            *(
+                sure + chance * alarm
+                for sure, alarm in zip(own, self.amounts(effects.false_alarm), strict=True)
+            )
         )
 
     def _past_reserve(self, effects: Effects, failures: float) -> Amounts:
@@ -142,7 +162,9 @@ class DelayTimeStudy(Study):
         return Amounts(length, cost, harming * effects.consequence, failures, effects.labour)
 
     def detection(self, defect: Defect) -> list[Any]:
-        """For each inspection type, the best chance among itself and the lower types that it includes."""
+        """For each inspection type, the best chance among itself and the lower types that it
+        includes.
+        """
         own = [inspection.chance(defect.name) for inspection in self.inspections]
         return own if self.separate else list(itertools.accumulate(own, _greater))
 
@@ -157,8 +179,13 @@ class DelayTimeStudy(Study):
             f"{listed((sign.text for sign in signs), most=4)}. Are they separate jobs?"
         )
         choices = (
-            Choice("Separate jobs: each finds only what its own `detects` says.", {"separate": True}),
-            Choice("Each includes the earlier ones, and states the effects of the whole visit.", {"separate": False}),
+            Choice(
+                "Separate jobs: each finds only what its own `detects` says.", {"separate": True}
+            ),
+            Choice(
+                "Each includes the earlier ones, and states the effects of the whole visit.",
+                {"separate": False},
+            ),
         )
         return [Question(text, Location(key="separate"), choices)]
 
@@ -175,26 +202,45 @@ class DelayTimeStudy(Study):
         in_service = 'It is in service: give the time since the last visit, such as "2 years"'
         in_service += ", and the interval at which it has been visited" * (current in needs)
         choices = (
-            Choice(f'{in_service}. If that is "never", the time is its age.', dict.fromkeys(needs), tuple(needs)),
+            Choice(
+                f'{in_service}. If that is "never", the time is its age.',
+                dict.fromkeys(needs),
+                tuple(needs),
+            ),
             Choice("It is new, or as good as new: it has no defect now.", {"last_visit": "new"}),
         )
-        text = "A machine in service carries the defects that have arisen since its last visit. What has this one had?"
+        text = (
+            "A machine in service carries the defects that have arisen since its last visit. What "
+            "has this one had?"
+        )
         return [Question(text, Location(key="last_visit"), choices)]
 
     def cautions(self) -> list[Caution]:
-        """A study as stated is asked about these. They reach only a case or an asset that differs from it."""
+        """A study as stated is asked about these.
+
+        They reach only a case or an asset that differs from it.
+        """
         remedy = "yet counts as including its work. If they are separate jobs, set separate = true."
         return [replace(sign, text=f"{sign.text}, {remedy}") for sign in self._against_nesting()]
 
     def _against_nesting(self) -> list[Caution]:
         """A clause for each figure that contradicts a nesting which was not stated."""
         found = []
-        for level, higher in enumerate(() if self.separate or self.is_stated("separate") else self.inspections):
-            stated = higher.detects if isinstance(higher.detects, dict) else [defect.name for defect in self.defects]
+        for level, higher in enumerate(
+            () if self.separate or self.is_stated("separate") else self.inspections
+        ):
+            stated = (
+                higher.detects
+                if isinstance(higher.detects, dict)
+                else [defect.name for defect in self.defects]
+            )
             for lower in reversed(self.inspections[:level]):
                 is_lower = {name: higher.chance(name) < lower.chance(name) for name in stated}
                 if weaker := [name for name in stated if np.any(is_lower[name])]:
-                    text = f"{higher.name} states a lower `detects` than {lower.name} for {listed(weaker, most=5)}"
+                    text = (
+                        f"{higher.name} states a lower `detects` than {lower.name} for "
+                        f"{listed(weaker, most=5)}"
+                    )
                     found.append(Caution(text, "detects less", int(np.argmax(is_lower[weaker[0]]))))
                     break
             for lower in reversed(self.inspections[:level]):
@@ -209,33 +255,51 @@ class DelayTimeStudy(Study):
         if self.separate:
             types = "No inspection includes another, and their dates are unrelated."
         said = [
-            "Defects arise at a steady rate, whatever the machine's age, and do not affect one another.",
-            "Each defect fails after a random delay, unless a visit finds it in time and it is mended.",
+            "Defects arise at a steady rate, whatever the machine's age, and do not affect one "
+            "another.",
+            "Each defect fails after a random delay, unless a visit finds it in time and it is "
+            "mended.",
             f"Each visit is a fresh chance to find a defect. {types}",
         ]
         if any(defect.lead_time for defect in self.defects):
-            said.append("A found defect with a lead time waits that long for its repair, and may fail meanwhile.")
+            said.append(
+                "A found defect with a lead time waits that long for its repair, and may fail "
+                "meanwhile."
+            )
         if any(inspection.false_alarm.chance for inspection in self.inspections):
             said.append("A false alarm is a stop of its own, like a repair.")
         if self.reserve:
-            said.append("A stop does harm only past the reserve. A visit's length is fixed, and others' exponential.")
+            said.append(
+                "A stop does harm only past the reserve. A visit's length is fixed, and others' "
+                "exponential."
+            )
         return [*said, CLOCKS_IN_WORDS[self.clock]]
 
     def _takes_less(self, higher: Inspection, lower: Inspection) -> Any:
         """In money, with or without that of the downtime; or in a metric of the goal."""
         more, less = (self.amounts(each)._asdict() for each in (higher, lower))
-        return sum((more[name] < less[name] for name in ("cost", *self.goal.weights)), higher.cost < lower.cost) > 0
+        return (
+            sum(
+                (more[name] < less[name] for name in ("cost", *self.goal.weights)),
+                higher.cost < lower.cost,
+            )
+            > 0
+        )
 
     @model_validator(mode="after")
     def _names_fit(self) -> Self:
         names = [defect.name for defect in self.defects]
         require_unique(names, "defects")
         if len(self.inspections) > MOST_NESTED and not self.separate:
-            raise InputError(f"there are too many entries; the limit is {MOST_NESTED}.", key="inspections")
+            raise InputError(
+                f"there are too many entries; the limit is {MOST_NESTED}.", key="inspections"
+            )
         for inspection in self.inspections:
             for name in inspection.detects if isinstance(inspection.detects, dict) else ():
                 if name not in names:
-                    raise InputError(unknown("defect", name, names), key=f"inspections.{inspection.name}.detects")
+                    raise InputError(
+                        unknown("defect", name, names), key=f"inspections.{inspection.name}.detects"
+                    )
         counted = [defect.name for defect in self.defects if defect.breakdowns is not None]
         if counted and (unset := [task.name for task in self.tasks if task.current is None]):
             raise InputError(
@@ -257,7 +321,11 @@ class DelayTimeStudy(Study):
     def _fits_its_horizon(self) -> Self:
         for key, rate in self.compounding_rates.items():
             if rate:
-                why = "discounting hardly moves the best interval" if key == "discount" else "there is no steady rate"
+                why = (
+                    "discounting hardly moves the best interval"
+                    if key == "discount"
+                    else "there is no steady rate"
+                )
                 remedy = 'this needs the life that is left; add it, as in horizon = "20 years".'
                 raise InputError(f"{remedy} With no end, {why}.", key=key)
         return self

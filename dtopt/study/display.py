@@ -21,10 +21,14 @@ class Display(StatedUnits):
         if hours == math.inf:
             return "never"
         unit, size = self.unit(task, hours)
-        return self.texts[task].get(hours) or with_unit(figure(hours / size, digits, grouped=False), unit)
+        return self.texts[task].get(hours) or with_unit(
+            figure(hours / size, digits, grouped=False), unit
+        )
 
     def roughly(self, hours: float, task: str) -> str:
-        """The same time in hours or in calendar words, whichever the task's own unit is not; or nothing."""
+        """The same time in hours or in calendar words, whichever the task's own unit is not; or
+        nothing.
+        """
         if hours in self.texts[task]:
             return ""
         if self.unit(task, hours)[1] != 1:
@@ -35,12 +39,17 @@ class Display(StatedUnits):
         return ""
 
     def schedule(self, hours: Intervals) -> dict[str, str]:
-        """Each interval as text. Nested ones have the digits to stay whole multiples when they are typed back in."""
-        texts, names = {name: self.interval(interval, name) for name, interval in hours.items()}, list(hours)
+        """Each interval as text.
+
+        Nested ones have the digits to stay whole multiples when they are typed back in.
+        """
+        texts = {name: self.interval(interval, name) for name, interval in hours.items()}
+        names = list(hours)
         for chain in self.study.chains(hours.values()):
             if len(chain.tasks) == 1:
                 continue
-            digits, first = max(5, len(str(chain.multiples[-1])) + 3), names[chain.tasks[0]]
+            digits = max(5, len(str(chain.multiples[-1])) + 3)
+            first = names[chain.tasks[0]]
             anchored = any(hours[name] in self.texts[name] for name in names)
             rounding = 1.0 if anchored else self.study.reader.time(texts[first]) / hours[first]
             for name in names:
@@ -52,8 +61,13 @@ class Display(StatedUnits):
         """Such as "OT-1 every 4 weeks, OT-2 never"."""
         if own := self.study.policy_in_words(hours, self):
             return own
-        words = {name: text if text == "never" else f"every {text}" for name, text in self.schedule(hours).items()}
-        words |= {name: f"only within {higher}" for name, higher in self.study.inside(hours).items()}
+        words = {
+            name: text if text == "never" else f"every {text}"
+            for name, text in self.schedule(hours).items()
+        }
+        words |= {
+            name: f"only within {higher}" for name, higher in self.study.inside(hours).items()
+        }
         return ", ".join(f"{name} {text}" for name, text in words.items())
 
     def noun(self, metric: str) -> str:
@@ -76,7 +90,9 @@ class Display(StatedUnits):
         """An amount of the goal per hour, as one per year."""
         (metric, weight), *others = self.study.goal.weights.items()
         if others:
-            return f"{figure(value * self.study.hours_per_year, digits)} on the weighted goal{period}"
+            return (
+                f"{figure(value * self.study.hours_per_year, digits)} on the weighted goal{period}"
+            )
         return self.amount(metric, value / weight, digits, period)
 
     def objective_once(self, value: float) -> str:

@@ -12,7 +12,8 @@ from pydantic_core import core_schema
 from dtopt.study.quantities import YEAR, Units, split_number
 from dtopt.support.errors import InputError, located, quoted, unknown
 
-SMALLEST, LARGEST = 1e-18, 1e18
+SMALLEST = 1e-18
+LARGEST = 1e18
 LONGEST_NAME = 200
 MULTIPLE = r"([\d.,]+)\s*[x×*]\s*(.+)"
 
@@ -52,7 +53,11 @@ class Kind:
     def accepts(self, number: Any) -> Any:
         """Whether a number, or each of an array of them, is in range."""
         inside = (number >= self.low) & (number <= self.high)
-        return inside | (self.zero & (number == 0)) | ((self.form == "interval") & (number == math.inf))
+        return (
+            inside
+            | (self.zero & (number == 0))
+            | ((self.form == "interval") & (number == math.inf))
+        )
 
     def parse(self, value: object, units: Units) -> float:
         number = self.convert(value, units)
@@ -73,7 +78,9 @@ class Kind:
             problem = 'is above 1; give a share from 0 to 1, or a percentage such as "80 %"'
         else:
             either = "0, or " if self.zero else ""
-            problem = f"is out of range; give {either}from {self.low:g}{unit} to {self.high:g}{unit}"
+            problem = (
+                f"is out of range; give {either}from {self.low:g}{unit} to {self.high:g}{unit}"
+            )
         return f"{quoted(value)} {problem}."
 
     def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> core_schema.CoreSchema:
@@ -83,9 +90,18 @@ class Kind:
 
     def __get_pydantic_json_schema__(self, schema: Any, handler: Any) -> dict[str, Any]:
         if self.form in ("number", "share"):
-            number = {"type": "number", "minimum": 0 if self.zero else self.low, "maximum": self.high}
+            number = {
+                "type": "number",
+                "minimum": 0 if self.zero else self.low,
+                "maximum": self.high,
+            }
             return {"anyOf": [number, {"type": "string"}]}
-        examples = {"time": "2 h", "interval": "3 months", "rate": "3 /year", "time rate": "400 h/year"}
+        examples = {
+            "time": "2 h",
+            "interval": "3 months",
+            "rate": "3 /year",
+            "time rate": "400 h/year",
+        }
         return {"anyOf": [{"type": "string"}, {"const": 0}], "examples": [examples[self.form]]}
 
 
@@ -124,7 +140,9 @@ def resolve_interval(name: str, stated: Mapping[str, Any], units: Units) -> floa
     factor, reference = multiple
     others = {key: other for key, other in stated.items() if key != name}
     if reference not in others:
-        raise InputError(f"{quoted(stated[name])} refers to an {unknown('interval', reference, others)}")
+        raise InputError(
+            f"{quoted(stated[name])} refers to an {unknown('interval', reference, others)}"
+        )
     return INTERVAL.parse(factor * resolve_interval(reference, others, units), units)
 
 
@@ -154,10 +172,13 @@ def _last_visit(value: object, info: ValidationInfo) -> object:
         return "new"
     try:
         return Kind("time").parse(
-            re.sub(r"\s+ago$", "", value) if isinstance(value, str) else value, context_of(info).units
+            re.sub(r"\s+ago$", "", value) if isinstance(value, str) else value,
+            context_of(info).units,
         )
     except InputError as error:
-        raise InputError(f'{error} Give the time since the last visit, such as "2 years", or "new".') from None
+        raise InputError(
+            f'{error} Give the time since the last visit, such as "2 years", or "new".'
+        ) from None
 
 
 LastVisit = Annotated[

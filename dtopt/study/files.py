@@ -31,30 +31,37 @@ def read_text(path: PathLike) -> str:
 
 def _parse(text: str) -> dict[str, Any]:
     try:
-        data: dict[str, Any] = _mark_numbers(tomllib.loads(text.replace("\xa0", " ")))  # pasted text has such spaces
+        # pasted text has such spaces
+        data: dict[str, Any] = _mark_numbers(tomllib.loads(text.replace("\xa0", " ")))
     except RecursionError:
-        raise InputError("lists or tables are nested too deeply; no study key takes that.") from None
+        raise InputError(
+            "lists or tables are nested too deeply; no study key takes that."
+        ) from None
     except ValueError as error:
         lines = text.rstrip("\n").split("\n")
         place = re.search(r"at line (\d+)", str(error))
         number = min(int(place[1]), len(lines)) if place else len(lines)
         cause = re.sub(r" \(at .*\)$", "", str(error))
         raise InputError(
-            f"line {number} is not valid TOML ({cause}): {quoted(lines[number - 1].strip())}. Text and quantities "
-            'go in straight quotes, as in downtime = "2 h"; a bare number takes a decimal point.'
+            f"line {number} is not valid TOML ({cause}): {quoted(lines[number - 1].strip())}. "
+            'Text and quantities go in straight quotes, as in downtime = "2 h"; a bare number '
+            "takes a decimal point."
         ) from None
     return data
 
 
 def typed_value(text: str) -> Any:
-    """A value from the command line or a table: a TOML number, list or table, or else the text itself."""
+    """A value from the command line or a table: a TOML number, list or table, or else the text
+    itself.
+    """
     text = text.strip()
     try:
         parsed = tomllib.loads(f"value = {text}")
     except (ValueError, RecursionError):
         if text.startswith(("{", "[")):
             raise InputError(
-                f'{quoted(text)} is not valid TOML; write, say, {{law = "weibull", shape = 2, scale = "60 h"}}.'
+                f'{quoted(text)} is not valid TOML; write, say, {{law = "weibull", shape = 2, '
+                'scale = "60 h"}.'
             ) from None
         return text
     return _mark_numbers(parsed["value"]) if len(parsed) == 1 and "#" not in text else text
@@ -62,7 +69,9 @@ def typed_value(text: str) -> Any:
 
 def _mark_numbers(value: Any) -> Any:
     if isinstance(value, dict):
-        return {key: item if key == "format" else _mark_numbers(item) for key, item in value.items()}
+        return {
+            key: item if key == "format" else _mark_numbers(item) for key, item in value.items()
+        }
     if isinstance(value, list):
         return [_mark_numbers(item) for item in value]
     if isinstance(value, int | float) and not isinstance(value, bool):

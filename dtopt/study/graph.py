@@ -25,9 +25,15 @@ from dtopt.study.parts import Effects, Part, Task, Visit, require_unique
 from dtopt.study.plan import Intervals
 from dtopt.support.errors import Choice, InputError, Location, Question, ask, unknown
 
-MOST_STATES, MOST_TRANSITIONS, MOST_INSPECTIONS = 100_000, 500_000, 1000
-MOST_DATED_STATES, MOST_DATED_TYPES = 600, 48  # the latter are a group's 6 types, staggered over 8 units
-_MARKOV = "The machine is in one state at a time, and what happens next depends on that state alone."
+MOST_STATES = 100_000
+MOST_TRANSITIONS = 500_000
+MOST_INSPECTIONS = 1000
+# the latter are a group's 6 types, staggered over 8 units
+MOST_DATED_STATES = 600
+MOST_DATED_TYPES = 48
+_MARKOV = (
+    "The machine is in one state at a time, and what happens next depends on that state alone."
+)
 _AT_RANDOM = "Every time spent in a state is exponential, the time to the next visit included."
 
 
@@ -71,7 +77,9 @@ class Transition(Part):
         if sum(cause is not None for cause in (self.rate, self.after, self.inspection)) != 1:
             raise InputError("give exactly one of `rate`, `after` and `inspection`.")
         if self.inspection is None and self.share != 1:
-            raise InputError("`share` belongs to an inspection's edge; put it into the rate instead.")
+            raise InputError(
+                "`share` belongs to an inspection's edge; put it into the rate instead."
+            )
         return self
 
 
@@ -100,7 +108,11 @@ class GraphStudy(Study):
 
     def assumptions(self) -> list[str]:
         if self.on_fixed_dates:
-            return [_MARKOV, "Every time spent in a state is exponential. Visits are separate jobs on fixed dates."]
+            return [
+                _MARKOV,
+                "Every time spent in a state is exponential. Visits are separate jobs on fixed "
+                "dates.",
+            ]
         return [_MARKOV, _AT_RANDOM]
 
     def questions(self, given: Collection[str] = ()) -> list[Question]:
@@ -134,7 +146,11 @@ class GraphStudy(Study):
         for key, most in (("states", MOST_STATES), ("transitions", MOST_TRANSITIONS)):
             if len(tables(source, key)) > most:
                 raise InputError(f"there are too many entries; the limit is {most:,}.", key=key)
-        down = (str(state.get("name")).strip() for state in tables(source, "states") if not state.get("up"))
+        down = (
+            str(state.get("name")).strip()
+            for state in tables(source, "states")
+            if not state.get("up")
+        )
         return replace(super()._context(source), down_states=frozenset(down))
 
     @model_validator(mode="after")
@@ -144,7 +160,8 @@ class GraphStudy(Study):
         require_unique((state.name for state in self.states), "states")
         states = dict.fromkeys(state.name for state in self.states)
         unused = dict.fromkeys(task.name for task in self.inspections)
-        inspections, shares = list(unused), dict[tuple[str, str], float]()
+        inspections = list(unused)
+        shares = dict[tuple[str, str], float]()
         for edge in self.transitions:
             place = f"transitions.{edge.source}.{edge.target}"
             for end in (edge.source, edge.target):
@@ -164,7 +181,10 @@ class GraphStudy(Study):
                     key=place,
                 )
         for name in unused:
-            raise InputError(f'no transition uses it; add one with inspection = "{name}".', key=f"inspections.{name}")
+            raise InputError(
+                f'no transition uses it; add one with inspection = "{name}".',
+                key=f"inspections.{name}",
+            )
         self._check_dates()
         check_connected(list(states), ((edge.source, edge.target) for edge in self.transitions))
         return self
@@ -173,14 +193,18 @@ class GraphStudy(Study):
         for task in () if self.on_fixed_dates else self.inspections:
             if task.offset:
                 key = f"inspections.{task.name}.offset"
-                raise InputError('visits at random have no dates to shift; set visits = "fixed".', key=key)
+                raise InputError(
+                    'visits at random have no dates to shift; set visits = "fixed".', key=key
+                )
         if self.on_fixed_dates and self.is_stated("visits"):
             self._require_few_for_dates()
 
     def _require_few_for_dates(self) -> None:
         if len(self.states) > MOST_DATED_STATES:
             remedy = "Merge states that behave alike, or let the visits come at random."
-            raise InputError(f"on fixed dates the limit is {MOST_DATED_STATES} states. {remedy}", key="states")
+            raise InputError(
+                f"on fixed dates the limit is {MOST_DATED_STATES} states. {remedy}", key="states"
+            )
         if len(self.inspections) > MOST_DATED_TYPES:
             cause = f"on fixed dates the limit is {MOST_DATED_TYPES} inspections; merge some."
             raise InputError(cause, key="inspections")
@@ -190,7 +214,8 @@ def _fixed_or_random(obstacle: InputError) -> Question:
     choices = (
         Choice(f"On fixed dates. Then change the study, since {obstacle.cause}"),
         Choice(
-            "At random, on average one interval apart. That gives more failures than the same visits on fixed dates.",
+            "At random, on average one interval apart. That gives more failures than the same "
+            "visits on fixed dates.",
             {"visits": "random"},
         ),
     )
@@ -215,7 +240,8 @@ class AvailabilityStudy(Study):
     def check_metric(self, metric: str) -> None:
         if self.coupled and metric not in ("availability", "downtime"):
             raise InputError(
-                f"a coupled study can only be judged by availability or downtime, as {metric} could be "
-                '"improved" by distorting the rates. Use model = "graph" or "delay-time" for that.',
+                f"a coupled study can only be judged by availability or downtime, as {metric} "
+                'could be "improved" by distorting the rates. Use model = "graph" or "delay-time" '
+                "for that.",
                 key="goal",
             )

@@ -1,4 +1,6 @@
-"""A state graph that survives GraphML, which takes no lists or tables, and GEXF, which drops a graph's attributes."""
+"""A state graph that survives GraphML, which takes no lists or tables, and GEXF, which drops a
+graph's attributes.
+"""
 
 import json
 from typing import Any
@@ -15,10 +17,17 @@ _FROM_READERS = ("mode", "node_default", "edge_default")
 
 
 class _StudyKeys(dict[str, Any]):
-    """By key it gives lists and tables as they are. The writers of files go through `items`, and get JSON."""
+    """By key it gives lists and tables as they are.
+
+    The writers of files go through `items`, and get JSON.
+    """
 
     def items(self) -> Any:
-        texts = {key: json.dumps(self[key]) for key in _STRUCTURED if isinstance(self.get(key), dict | list)}
+        texts = {
+            key: json.dumps(self[key])
+            for key in _STRUCTURED
+            if isinstance(self.get(key), dict | list)
+        }
         return {key: texts.get(key, self[key]) for key in self}.items()
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -42,7 +51,9 @@ def as_stated(graph: nx.DiGraph) -> nx.MultiDiGraph:
     if carried and ("mode" in graph.graph or set(keys) <= {"name"}):  # the others have been dropped
         keys = _parsed(CARRIER, carried[0]) | keys
     stated = nx.MultiDiGraph()
-    stated.graph.update({key: _parsed(key, value) if key in _STRUCTURED else value for key, value in keys.items()})
+    stated.graph.update(
+        {key: _parsed(key, value) if key in _STRUCTURED else value for key, value in keys.items()}
+    )
     for node, data in graph.nodes(data=True):
         stated.add_nodes_from([(node, {**graph.graph.get("node_default", {}), **data})])
         stated.nodes[node].pop(CARRIER, None)
@@ -59,5 +70,7 @@ def _parsed(key: str, value: Any) -> Any:
     except ValueError:
         parsed = None
     if not isinstance(parsed, list if key == "inspections" else dict):
-        raise InputError(f"the attribute `{key}` is not the JSON that state_graph wrote; mend it, or delete it.")
+        raise InputError(
+            f"the attribute `{key}` is not the JSON that state_graph wrote; mend it, or delete it."
+        )
     return parsed

@@ -10,7 +10,20 @@ from dtopt.support.errors import InputError, nearest, unknown
 _EFFECTS = ("cost", "labour", "consequence")
 # What layouts and graph files add to nodes and edges.
 _FOR_DRAWING = frozenset(
-    ("color", "id", "label", "networkx_key", "pos", "shape", "size", "style", "viz", "weight", "x", "y")
+    (
+        "color",
+        "id",
+        "label",
+        "networkx_key",
+        "pos",
+        "shape",
+        "size",
+        "style",
+        "viz",
+        "weight",
+        "x",
+        "y",
+    )
 )
 
 
@@ -25,14 +38,23 @@ def keys_of(graph: nx.DiGraph, valid: list[str]) -> dict[str, Any]:
     keys = {key: value for key, value in graph.graph.items() if key in valid}
     if graph.graph.get("coupled"):
         return _coupled_keys(graph, keys)
-    transitions = [{**_stated(data), "from": str(u), "to": str(v)} for u, v, data in graph.edges(data=True)]
+    transitions = [
+        {**_stated(data), "from": str(u), "to": str(v)} for u, v, data in graph.edges(data=True)
+    ]
     stated = {task["name"]: task for task in keys.get("inspections", [])}
-    used = {edge["inspection"]: {"name": edge["inspection"]} for edge in transitions if "inspection" in edge}
+    used = {
+        edge["inspection"]: {"name": edge["inspection"]}
+        for edge in transitions
+        if "inspection" in edge
+    }
     return keys | {
         "model": "graph",
         "states": [{**_stated(data), "name": str(node)} for node, data in graph.nodes(data=True)],
         "transitions": transitions,
-        "inspections": [*stated.values(), *(task for name, task in used.items() if name not in stated)],
+        "inspections": [
+            *stated.values(),
+            *(task for name, task in used.items() if name not in stated),
+        ],
     }
 
 
@@ -42,12 +64,14 @@ def _stated(attributes: dict[str, Any]) -> dict[str, Any]:
 
 def _coupled_keys(graph: nx.DiGraph, keys: dict[str, Any]) -> dict[str, Any]:
     """Only the availability model has coupled rates, so the graph must still have its shape."""
-    usage, stated = graph.graph["coupled"], {task["name"]: task for task in keys.get("inspections", [])}
+    usage = graph.graph["coupled"]
+    stated = {task["name"]: task for task in keys.get("inspections", [])}
 
     def is_plain(data: dict[str, Any]) -> bool:
         return not any(data.get(key) for key in (*_EFFECTS, "failure"))
 
-    failures, inspections = [], []
+    failures = []
+    inspections = []
     fits = usage in graph and all(
         is_plain(data) and data.get("up") == (s == usage) for s, data in graph.nodes(data=True)
     )
@@ -55,7 +79,12 @@ def _coupled_keys(graph: nx.DiGraph, keys: dict[str, Any]) -> dict[str, Any]:
         stop = {key: edge.get(key, 0.0) for key in _EFFECTS}
         if state != usage:
             back: Any = next(iter(graph.out_edges(state, data=True)), (state, state, {}))
-            if not (graph.degree(state) == 2 and back[1] == usage and is_plain(back[2]) and back[2].get("rate")):
+            if not (
+                graph.degree(state) == 2
+                and back[1] == usage
+                and is_plain(back[2])
+                and back[2].get("rate")
+            ):
                 fits = False
                 break
             stop["downtime"] = 1 / back[2]["rate"]
@@ -64,10 +93,21 @@ def _coupled_keys(graph: nx.DiGraph, keys: dict[str, Any]) -> dict[str, Any]:
         else:
             failures.append({"rate": edge.get("rate"), **stop})
         fits &= edge.get("share", 1) == 1 and bool(edge.get("failure")) != ("inspection" in edge)
-    if fits and keys.get("visits") != "fixed" and len(failures) == 1 and nx.is_strongly_connected(graph):
+    if (
+        fits
+        and keys.get("visits") != "fixed"
+        and len(failures) == 1
+        and nx.is_strongly_connected(graph)
+    ):
         keys.pop("visits", None)
-        return keys | {"model": "availability", "coupled": True, "failure": failures[0], "inspections": inspections}
+        return keys | {
+            "model": "availability",
+            "coupled": True,
+            "failure": failures[0],
+            "inspections": inspections,
+        }
     raise InputError(
-        "this graph has coupled rates, which need the plain shape of usage, repair and inspection states, "
-        'and visits at random; delete graph.graph["coupled"] to use it as an ordinary graph.'
+        "this graph has coupled rates, which need the plain shape of usage, repair and inspection "
+        'states, and visits at random; delete graph.graph["coupled"] to use it as an ordinary '
+        "graph."
     )

@@ -19,7 +19,9 @@ MOST_CHANNELS = 8
 def _read_vote(value: str) -> str:
     match = re.fullmatch(r"([1-9])(?:oo|outof)([1-9])", re.sub(r"[\s-]", "", value.lower()))
     if not match or not int(match[1]) <= int(match[2]) <= MOST_CHANNELS:
-        raise InputError(f'{quoted(value)} is not k out of n with k ≤ n ≤ {MOST_CHANNELS}; write, say, "2oo3".')
+        raise InputError(
+            f'{quoted(value)} is not k out of n with k ≤ n ≤ {MOST_CHANNELS}; write, say, "2oo3".'
+        )
     return f"{match[1]}oo{match[2]}"
 
 
@@ -36,7 +38,9 @@ class ChannelFailure(Part):
 
     @property
     def effects(self) -> Effects:
-        return Effects.model_construct(cost=self.cost, labour=self.labour, consequence=self.consequence)
+        return Effects.model_construct(
+            cost=self.cost, labour=self.labour, consequence=self.consequence
+        )
 
 
 class ProofTest(Visit):
@@ -70,8 +74,10 @@ class HiddenFailureStudy(Protective, Study):
 
     def assumptions(self) -> list[str]:
         return [
-            "Each channel fails at a steady rate, and the failure stays hidden until a test that covers it.",
-            "A test always reveals the same share of failure modes, and what it finds is mended at once.",
+            "Each channel fails at a steady rate, and the failure stays hidden until a test that "
+            "covers it.",
+            "A test always reveals the same share of failure modes, and what it finds is mended "
+            "at once.",
             "All channels are tested together, and the device is unavailable while they are.",
             *self._assumptions_of_demands(),
         ]
@@ -84,15 +90,15 @@ class HiddenFailureStudy(Protective, Study):
         for lower, higher in itertools.pairwise(self.inspections):
             if higher.coverage < lower.coverage:
                 raise InputError(
-                    f"{higher.coverage:g} is less than the {lower.coverage:g} "
-                    f"of {lower.name}, which it includes. Add that coverage to it, or list the tests from the "
+                    f"{higher.coverage:g} is less than the {lower.coverage:g} of {lower.name}, "
+                    "which it includes. Add that coverage to it, or list the tests from the "
                     "lightest to the fullest.",
                     key=f"inspections.{higher.name}.coverage",
                 )
         if (last := self.inspections[-1]).coverage < 1:
             raise InputError(
-                f"the last test covers {last.coverage:g}, so some failures "
-                "would stay hidden for ever. Add the overhaul or replacement as a last test with coverage = 1.",
+                f"the last test covers {last.coverage:g}, so some failures would stay hidden for "
+                "ever. Add the overhaul or replacement as a last test with coverage = 1.",
                 key=f"inspections.{last.name}.coverage",
             )
         return self

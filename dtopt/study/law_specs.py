@@ -62,7 +62,10 @@ class NormalSpec(LawSpec):
     sd: Time
 
     def faults(self) -> dict[str, Any]:
-        return {f"sd must be at least {LEAST_SPREAD:g} of the mean; raise it.": self.sd < LEAST_SPREAD * self.mean}
+        return {
+            f"sd must be at least {LEAST_SPREAD:g} of the mean; raise it.": self.sd
+            < LEAST_SPREAD * self.mean
+        }
 
 
 class RangeSpec(LawSpec):
@@ -73,7 +76,8 @@ class RangeSpec(LawSpec):
 
     def faults(self) -> dict[str, Any]:
         return {
-            f"high must be at least {LEAST_RATIO:g} times low; widen the range.": self.high < LEAST_RATIO * self.low,
+            f"high must be at least {LEAST_RATIO:g} times low; widen the range.": self.high
+            < LEAST_RATIO * self.low,
             "high must be at most 1e12 times low; narrow the range.": self.high > 1e12 * self.low,
         }
 
@@ -88,12 +92,16 @@ LAWS: dict[str, type[LawSpec]] = {
 
 
 def write_out_ranges(part: Part, stated: dict[str, Any]) -> None:
-    """Restate each "1 to 3 months" in a part's source as its table, so that a path can lead to either end."""
+    """Restate each "1 to 3 months" in a part's source as its table, so that a path can lead to
+    either end.
+    """
     for key, source in stated.items():
         value = vars(part).get(key)
         if isinstance(value, RangeSpec) and isinstance(source, str):
             stated[key] = range_in(tidy(source))
-        for inner, table in zip(value, source, strict=False) if isinstance(value, tuple) else [(value, source)]:
+        for inner, table in (
+            zip(value, source, strict=False) if isinstance(value, tuple) else [(value, source)]
+        ):
             if isinstance(inner, Part) and isinstance(table, dict):
                 write_out_ranges(inner, table)
 
@@ -109,7 +117,9 @@ def _not_a_law(value: object, units: Units) -> InputError:
     except InputError as error:
         cause = f": {error}" if isinstance(value, str) and value.strip()[:1].isdigit() else "."
         return InputError(f"{quoted(value)} is not a time{cause} {remedy}")
-    return InputError(f"{quoted(value)} is an exact time, which would put the optimum on a cliff edge. {remedy}")
+    return InputError(
+        f"{quoted(value)} is an exact time, which would put the optimum on a cliff edge. {remedy}"
+    )
 
 
 def _named_law(value: object, info: ValidationInfo) -> object:
@@ -121,7 +131,9 @@ def _named_law(value: object, info: ValidationInfo) -> object:
         raise _not_a_law(value, context_of(info).units)
     if "law" not in value:
         if not {"low", "high"} & set(value):
-            raise InputError('name the law, as in {law = "exponential", mean = "60 h"}, or give low and high.')
+            raise InputError(
+                'name the law, as in {law = "exponential", mean = "60 h"}, or give low and high.'
+            )
         return value
     if str(name := keyword(value["law"])) not in LAWS:
         raise InputError(unknown("law", value["law"], LAWS))
@@ -136,7 +148,12 @@ def _tag(value: Any) -> str:
 @dataclass(frozen=True)
 class _OrRangeText:
     def __get_pydantic_json_schema__(self, schema: Any, handler: Any) -> dict[str, Any]:
-        return {"anyOf": [handler(schema), {"type": "string", "pattern": _RANGE_TEXT, "examples": ["1 to 3 months"]}]}
+        return {
+            "anyOf": [
+                handler(schema),
+                {"type": "string", "pattern": _RANGE_TEXT, "examples": ["1 to 3 months"]},
+            ]
+        }
 
 
 StatedLaw = Annotated[

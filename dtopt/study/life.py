@@ -19,7 +19,8 @@ from dtopt.support.errors import InputError, located, quoted
 
 MOST_VISITS = 250  # whose dates are chosen
 MOST_STATED = 2000  # that are evaluated, and that are followed back
-# The rows that limits are held against: the metric's mean over the life or over a gap, whichever is highest.
+# The rows that limits are held against: the metric's mean over the life or over a gap, whichever is
+# highest.
 PEAKS = {"failures": "failures_peak", "consequence": "consequence_peak"}
 _SLACK = 1e-9
 _NEGLIGIBLE = 1e-16
@@ -27,7 +28,9 @@ _NEGLIGIBLE = 1e-16
 
 @dataclass(frozen=True)
 class DatedPlan(Plan):
-    """So many visits, whose dates are the variables. The interval is their mean gap, or the one that they keep.
+    """So many visits, whose dates are the variables.
+
+    The interval is their mean gap, or the one that they keep.
 
     Attributes:
         visits: Their number.
@@ -46,7 +49,10 @@ class DatedPlan(Plan):
         return {name: x.tolist() for name in self.intervals}
 
     def columns(self, x: Array) -> dict[str, str]:
-        return {f"dates of {name}": "; ".join(f"{date:.7g} h" for date in x) or "never" for name in self.intervals}
+        return {
+            f"dates of {name}": "; ".join(f"{date:.7g} h" for date in x) or "never"
+            for name in self.intervals
+        }
 
 
 class LifeStudy(DelayTimeStudy):
@@ -88,28 +94,40 @@ class LifeStudy(DelayTimeStudy):
             longest_delay: An age that no such defect outlives.
 
         Returns:
-            The ages of the past visits, and the chance that each was the last that would have seen one.
+            The ages of the past visits, and the chance that each was the last that would have seen
+            one.
             The oldest stands for all before it.
         """
         interval = self.inspections[0].current
         if self.last_visit in (None, "new") or interval == math.inf:
             return np.array([self.since_visit]), np.ones(1)
         if interval is None:
-            raise InputError("a machine in service needs it.", key=f"inspections.{self.inspections[0].name}.current")
+            raise InputError(
+                "a machine in service needs it.",
+                key=f"inspections.{self.inspections[0].name}.current",
+            )
         oldest = min(longest_delay, 1000 * self.life)
         for rate in filter(None, (defect.growth for defect in self.defects)):
             oldest = min(oldest, 40 / abs(rate))
         if not detects:
             return np.array([oldest]), np.ones(1)
         count = max(math.ceil((oldest - self.since_visit) / interval), 0)
-        count = min(count, math.ceil(math.log(_NEGLIGIBLE) / math.log1p(-detects)) if detects < 1 else 0)
+        count = min(
+            count, math.ceil(math.log(_NEGLIGIBLE) / math.log1p(-detects)) if detects < 1 else 0
+        )
         if count > 10 * MOST_STATED:
-            raise too_many(f"defects may have been missed by {count:,} past visits", 10 * MOST_STATED)
+            raise too_many(
+                f"defects may have been missed by {count:,} past visits", 10 * MOST_STATED
+            )
         before = np.arange(count + 1)
-        return self.since_visit + before * interval, np.where(before < count, detects, 1.0) * (1 - detects) ** before
+        return self.since_visit + before * interval, np.where(before < count, detects, 1.0) * (
+            1 - detects
+        ) ** before
 
     def every(self, interval: float) -> Array:
-        """The dates before the horizon that go on from the last visit, at once if that is overdue."""
+        """The dates before the horizon that go on from the last visit, at once if that is
+        overdue.
+        """
         first = max(interval - self.since_visit, 0.0)
         if first >= self.life * (1 - _SLACK):
             return np.empty(0)
@@ -121,7 +139,11 @@ class LifeStudy(DelayTimeStudy):
 
     def mean_gap(self, visits: int) -> float:
         """The interval at which `every` gives so many visits, and a last gap like the others."""
-        return min((self.life + self.since_visit) / (visits + 1), self.life / visits) if visits else math.inf
+        return (
+            min((self.life + self.since_visit) / (visits + 1), self.life / visits)
+            if visits
+            else math.inf
+        )
 
     def gaps(self, dates: Array) -> Array:
         """From now to the first visit, and so on to the horizon."""
@@ -132,7 +154,10 @@ class LifeStudy(DelayTimeStudy):
         return np.asarray(np.minimum(np.cumsum(gaps)[:-1], self.life))
 
     def gap_bounds(self, visits: int, at_once: bool = False) -> Array:
-        """[lower or upper, gap], by min and max. With `at_once` the first visit is now, if min lets it be."""
+        """[lower or upper, gap], by min and max.
+
+        With `at_once` the first visit is now, if min lets it be.
+        """
         (task,) = self.tasks
         bounds = np.repeat([[task.shortest], [task.longest]], visits + 1, axis=1)
         bounds[:, 0] = np.maximum(bounds[:, 0] - self.since_visit, 0)
@@ -141,11 +166,15 @@ class LifeStudy(DelayTimeStudy):
         return bounds
 
     def counts(self, at_once: bool = False) -> range:
-        """The numbers of visits for which every gap can keep to its bounds, up to the most that are chosen."""
+        """The numbers of visits for which every gap can keep to its bounds, up to the most that are
+        chosen.
+        """
         (task,) = self.tasks
         earliest, latest = self.gap_bounds(0, at_once)[:, 0].tolist()
         least = (
-            0 if latest >= self.life * (1 - _SLACK) else max(math.ceil((self.life - latest) / task.longest - _SLACK), 1)
+            0
+            if latest >= self.life * (1 - _SLACK)
+            else max(math.ceil((self.life - latest) / task.longest - _SLACK), 1)
         )
         most = (
             max(math.floor(min((self.life - earliest) / task.min + _SLACK, MOST_VISITS)), 0)
@@ -164,7 +193,9 @@ class LifeStudy(DelayTimeStudy):
 
     def free_plan(self, visits: int) -> DatedPlan:
         """So many visits on any dates."""
-        return DatedPlan({self.tasks[0].name: (None, self.mean_gap(visits))}, (), visits, visits > 0)
+        return DatedPlan(
+            {self.tasks[0].name: (None, self.mean_gap(visits))}, (), visits, visits > 0
+        )
 
     def on_dates(self, dates: Array) -> Policy:
         """The policy of visits at these times."""
@@ -175,7 +206,9 @@ class LifeStudy(DelayTimeStudy):
         dates = self.every(interval)
         return DatedPlan({name: (None, interval)}, (), len(dates)).policy(dates)
 
-    def stated_policy(self, at: Mapping[str, Any] | None, dates: Mapping[str, Any] | None = None) -> Policy:
+    def stated_policy(
+        self, at: Mapping[str, Any] | None, dates: Mapping[str, Any] | None = None
+    ) -> Policy:
         if dates is None:
             return super().stated_policy(at)
         with located(option="dates"):
@@ -192,14 +225,18 @@ class LifeStudy(DelayTimeStudy):
     def broken_restrictions(self, policy: Intervals, slack: float) -> list[tuple[str, str]]:
         """The horizon may cut the last gap short."""
         (task,) = self.tasks
-        gaps = self.gaps(policy.x if isinstance(policy, Policy) and policy.dates else self.policy(policy).x)
+        gaps = self.gaps(
+            policy.x if isinstance(policy, Policy) and policy.dates else self.policy(policy).x
+        )
         slack *= 10  # a gap is the difference of two rounded dates
         low, high = self.gap_bounds(len(gaps) - 1)
 
         def keeps(interval: float) -> bool:
             due = np.full(len(gaps), interval)
             due[0] = max(interval - self.since_visit, 0)
-            return gaps[-1] <= due[-1] * (1 + slack) and np.allclose(gaps[:-1], due[:-1], slack, _SLACK * self.life)
+            return gaps[-1] <= due[-1] * (1 + slack) and np.allclose(
+                gaps[:-1], due[:-1], slack, _SLACK * self.life
+            )
 
         broken = {
             "min": np.any(gaps[:-1] < low[:-1] / (1 + slack)),
@@ -216,26 +253,42 @@ class LifeStudy(DelayTimeStudy):
         return f"{name} {visits:,} times, {mean}every {display.interval(gap, name)}"
 
     def assumptions(self) -> list[str]:
-        return ["The rate of defects changes only by its growth, whatever is mended.", *super().assumptions()[1:]]
+        return [
+            "The rate of defects changes only by its growth, whatever is mended.",
+            *super().assumptions()[1:],
+        ]
 
     def read_dates(self, stated: Any) -> Array:
         """The hours of a table such as {"survey": "2 years; 5 years"}, or of one with a list."""
         if not (named := self.by_task(stated)):
-            raise InputError(f'give the dates by name, as in {self.tasks[0].name}="2 years; 5 years".')
+            raise InputError(
+                f'give the dates by name, as in {self.tasks[0].name}="2 years; 5 years".'
+            )
         (given,) = named.values()
         is_text = isinstance(given, str)
         if is_text:
-            given = [typed_value(text) for text in given.split(";") if text.strip().lower() not in ("", "never")]
+            given = [
+                typed_value(text)
+                for text in given.split(";")
+                if text.strip().lower() not in ("", "never")
+            ]
         given = list(given) if np.ndim(given) else [given]
         if len(given) > MOST_STATED:
             raise too_many(f"there are {len(given):,} dates", MOST_STATED)
         try:
             dates = [Kind("time").parse(each, self.reader) for each in given]
         except InputError as error:
-            raise InputError(f'{error} Dates are times from now, as in "2 years; 5 years".') from None
-        for (_, before), (text, date) in itertools.pairwise([(0, -1.0), *zip(given, dates, strict=True)]):
+            raise InputError(
+                f'{error} Dates are times from now, as in "2 years; 5 years".'
+            ) from None
+        for (_, before), (text, date) in itertools.pairwise(
+            [(0, -1.0), *zip(given, dates, strict=True)]
+        ):
             if date < before or (is_text and date == before):
-                raise InputError(f"{quoted(text)} is not after the date before it; give times from now, not gaps.")
+                raise InputError(
+                    f"{quoted(text)} is not after the date before it; give times from now, not "
+                    "gaps."
+                )
             if date > self.life * (1 + _SLACK):
                 raise InputError(f"{quoted(text)} is past the horizon; leave it out.")
         return np.minimum(dates, self.life)
@@ -247,14 +300,18 @@ class LifeStudy(DelayTimeStudy):
             require_moderate(rate * (key != "discount"), self.since_visit, key)
         if len(self.inspections) > 1:
             raise InputError(
-                "dates are chosen for one inspection type alone; give each type a study of its own, or leave this out.",
+                "dates are chosen for one inspection type alone; give each type a study of its "
+                "own, or leave this out.",
                 key="horizon",
             )
         if self.clock != "calendar":
-            raise InputError('a horizon and its dates are on the calendar; set clock = "calendar".', key="clock")
+            raise InputError(
+                'a horizon and its dates are on the calendar; set clock = "calendar".', key="clock"
+            )
         for defect in (defect for defect in self.defects if defect.lead_time):
             raise InputError(
-                "a wait for the repair is not modelled together with a `horizon`; leave out one of the two.",
+                "a wait for the repair is not modelled together with a `horizon`; leave out one "
+                "of the two.",
                 key=f"defects.{defect.name}.lead_time",
             )
         return self
@@ -263,7 +320,8 @@ class LifeStudy(DelayTimeStudy):
 def too_many(cause: str, most: int = MOST_VISITS, other_remedy: str = "") -> InputError:
     """The error for a life with more than the `most` visits."""
     return InputError(
-        f"{cause}, and the limit is {most:,}. With so many, the steady model is the one to use: leave out `horizon`, "
-        f"`growth` and `discount`, and solve again as the rate changes.{other_remedy}",
+        f"{cause}, and the limit is {most:,}. With so many, the steady model is the one to use: "
+        "leave out `horizon`, `growth` and `discount`, and solve again as the rate "
+        f"changes.{other_remedy}",
         key="horizon",
     )

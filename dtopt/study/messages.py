@@ -1,4 +1,6 @@
-"""Pydantic's validation errors, reworded to name the place as a --set path and to give the remedy."""
+"""Pydantic's validation errors, reworded to name the place as a --set path and to give the
+remedy.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -36,7 +38,8 @@ def _place(location: Sequence[int | str], source: Any) -> str:
             source = source[step]
             words.append(str(step))
         elif step == location[-1] and str(step).isidentifier() and isinstance(source, Mapping):
-            words.append(str(step))  # a missing key; other steps are pydantic's labels for union members
+            # a missing key; other steps are pydantic's labels for union members
+            words.append(str(step))
     return ".".join(words)
 
 
@@ -50,7 +53,8 @@ def _item_name(item: Any, position: int) -> str:
 
 
 def _problem(error: ErrorDetails) -> str:
-    context, given = error.get("ctx", {}), quoted(error["input"])
+    context = error.get("ctx", {})
+    given = quoted(error["input"])
     match error["type"]:
         case "value_error":
             return str(context["error"])
@@ -63,7 +67,10 @@ def _problem(error: ErrorDetails) -> str:
         case "too_short":
             return f"the list is too short; give at least {context['min_length']}."
         case "tuple_type" | "list_type":
-            return "must be a list; write [a, b] for values, and a [[double.bracket]] header for each table."
+            return (
+                "must be a list; write [a, b] for values, and a [[double.bracket]] header for "
+                "each table."
+            )
         case "model_type" | "dict_type":
             return f"{given} must be a table, written as {{key = value}}."
         case "string_type":

@@ -11,7 +11,10 @@ from dtopt.support.errors import InputError, unknown
 
 
 class Amounts(NamedTuple):
-    """What an event, or an hour in a state, adds to each metric. Arrays of metrics have their rows in this order."""
+    """What an event, or an hour in a state, adds to each metric.
+
+    Arrays of metrics have their rows in this order.
+    """
 
     downtime: Any = 0.0
     cost: Any = 0.0
@@ -37,7 +40,9 @@ def metric_named(word: object) -> str:
 def limit_named(word: object) -> str:
     name = str(word).strip().lower().replace("_", "").replace(" ", "")
     if name in ("sil", "rrf"):
-        raise InputError(f"state it as {PFD}: SIL 2, or a risk reduction factor of 100, is {PFD} = 0.01 at most.")
+        raise InputError(
+            f"state it as {PFD}: SIL 2, or a risk reduction factor of 100, is {PFD} = 0.01 at most."
+        )
     return PFD if name in ("pfdavg", "pfd") else metric_named(word)
 
 
@@ -69,7 +74,10 @@ class Metrics:
     @classmethod
     def of(cls, values: Iterable[Any], rows: Sequence[str] = PER_HOUR) -> "Metrics":
         """From a model's values, which have these rows. Further values are passed over."""
-        named = {row: value if np.ndim(value) else float(value) for row, value in zip(rows, values, strict=False)}
+        named = {
+            row: value if np.ndim(value) else float(value)
+            for row, value in zip(rows, values, strict=False)
+        }
         return cls(**{name: named.pop(name) for name in PER_HOUR}, limited=named)
 
     @property
@@ -81,7 +89,9 @@ class Metrics:
     def pfd_avg(self) -> Any:
         """The mean probability of failure on demand, in a study that limits it."""
         if PFD not in self.limited:
-            raise AttributeError("only a study that limits pfd_avg has it among its metrics; see `details`.")
+            raise AttributeError(
+                "only a study that limits pfd_avg has it among its metrics; see `details`."
+            )
         return self.limited[PFD]
 
     def __getitem__(self, metric: str) -> Any:
@@ -93,7 +103,9 @@ class Metrics:
 
     @classmethod
     def __get_pydantic_core_schema__(cls, source: Any, handler: Any) -> core_schema.CoreSchema:
-        return core_schema.any_schema(serialization=core_schema.plain_serializer_function_ser_schema(cls.to_dict))
+        return core_schema.any_schema(
+            serialization=core_schema.plain_serializer_function_ser_schema(cls.to_dict)
+        )
 
 
 @dataclass(frozen=True)
@@ -112,9 +124,13 @@ class Goal:
 
     def exceeded(self, metrics: Metrics, slack: float) -> list[str]:
         """The rows that are over their ceilings by more than the share `slack`."""
-        return [name for name, ceiling in self.ceilings.items() if metrics[name] > ceiling * (1 + slack)]
+        return [
+            name for name, ceiling in self.ceilings.items() if metrics[name] > ceiling * (1 + slack)
+        ]
 
     def capped(self, ceilings: Mapping[str, float]) -> "Goal":
         """This goal with further ceilings; the lower one counts."""
-        tighter = {name: min(value, self.ceilings.get(name, value)) for name, value in ceilings.items()}
+        tighter = {
+            name: min(value, self.ceilings.get(name, value)) for name, value in ceilings.items()
+        }
         return Goal(self.weights, {**self.ceilings, **tighter})

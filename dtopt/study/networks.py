@@ -24,7 +24,9 @@ def state_graph(study: GraphStudy) -> nx.MultiDiGraph:
         units=dict(study.units),
         goal=study.goal.model_dump(),
         inspections=[
-            task.model_dump(include={"name", "current", "min", "max", "allowed", *dated}, exclude_none=True)
+            task.model_dump(
+                include={"name", "current", "min", "max", "allowed", *dated}, exclude_none=True
+            )
             for task in study.tasks
         ],
     )
@@ -34,7 +36,9 @@ def state_graph(study: GraphStudy) -> nx.MultiDiGraph:
         graph.add_node(state.name, up=state.up, **_effects(state))
     for edge in study.transitions:
         rate = edge.rate if edge.after is None else 1 / edge.after
-        cause = {"inspection": edge.inspection, "share": edge.share} if rate is None else {"rate": rate}
+        cause = (
+            {"inspection": edge.inspection, "share": edge.share} if rate is None else {"rate": rate}
+        )
         graph.add_edge(edge.source, edge.target, failure=edge.failure, **cause, **_effects(edge))
     return graph
 
@@ -49,13 +53,18 @@ def closed_class(graph: nx.MultiDiGraph, dropped: Collection[str]) -> nx.MultiDi
         return graph
     remaining = graph.copy()
     remaining.remove_edges_from(
-        [(u, v, key) for u, v, key, name in graph.edges(keys=True, data="inspection") if name in dropped]
+        [
+            (u, v, key)
+            for u, v, key, name in graph.edges(keys=True, data="inspection")
+            if name in dropped
+        ]
     )
     classes = list(nx.attracting_components(remaining))
     if len(classes) > 1:
         raise InputError(
-            f"without {listed(sorted(dropped))} the graph falls apart, and the machine could end in "
-            f"{listed((quoted(min(states)) for states in classes), 'or', most=10)} for good; give an interval."
+            f"without {listed(sorted(dropped))} the graph falls apart, and the machine could end "
+            f"in {listed((quoted(min(states)) for states in classes), 'or', most=10)} for good; "
+            "give an interval."
         )
     remaining.remove_nodes_from(set(graph) - classes[0])
     return remaining

@@ -33,14 +33,20 @@ from dtopt.support.errors import InputError, located, quoted, unknown
 
 MOST_ALLOWED = 200
 _SHARE = Kind("share", high=1)
-LIMIT_KINDS = dict.fromkeys(METRICS, RATE) | {"availability": _SHARE, "downtime": _SHARE, "labour": Kind("time rate")}
+LIMIT_KINDS = dict.fromkeys(METRICS, RATE) | {
+    "availability": _SHARE,
+    "downtime": _SHARE,
+    "labour": Kind("time rate"),
+}
 LIMIT_KINDS[PFD] = Kind("number", high=1)
 
 
 class Part(BaseModel):
     """A frozen table that refuses keys it does not know."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True, use_attribute_docstrings=True)
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", defer_build=True, use_attribute_docstrings=True
+    )
     # Keys that say the same thing in different ways: setting one clears the others.
     alternatives: ClassVar[tuple[str, ...]] = ()
 
@@ -82,13 +88,16 @@ class Task(Part):
     """The shortest interval that may be chosen."""
     max: Time | None = None
     """The longest interval that may be chosen. It makes the task mandatory."""
-    allowed: Annotated[tuple[Interval, ...], Field(min_length=1, max_length=MOST_ALLOWED)] | None = None
+    allowed: (
+        Annotated[tuple[Interval, ...], Field(min_length=1, max_length=MOST_ALLOWED)] | None
+    ) = None
     """The only intervals that may be chosen. The task is mandatory unless "never" is among them."""
 
     @field_validator("current", mode="before")
     @classmethod
     def _resolve_multiple(cls, value: object, info: ValidationInfo) -> object:
-        context, name = context_of(info), info.data.get("name", "")
+        context = context_of(info)
+        name = info.data.get("name", "")
         if value is None:
             return None
         return resolve_interval(name, {**context.current, name: value}, context.units)
@@ -101,9 +110,13 @@ class Task(Part):
     @model_validator(mode="after")
     def _leaves_a_choice(self) -> Self:
         if self.shortest > self.longest:
-            raise InputError(f"min ({self.min:g} h) is above max ({self.max:g} h); lower min or raise max.")
+            raise InputError(
+                f"min ({self.min:g} h) is above max ({self.max:g} h); lower min or raise max."
+            )
         if self.allowed and not self.choices and self.mandatory:
-            raise InputError("no allowed interval lies between min and max; add one, or widen the two.")
+            raise InputError(
+                "no allowed interval lies between min and max; add one, or widen the two."
+            )
         return self
 
     @property
@@ -123,7 +136,9 @@ class Task(Part):
         """The finite allowed intervals that respect min and max, shortest first."""
         slack = 1 + 1e-12  # "7 days" and "1 week" may differ in the last bit
         finite = {hours for hours in self.allowed or () if hours < math.inf}
-        return sorted(hours for hours in finite if self.shortest / slack <= hours <= self.longest * slack)
+        return sorted(
+            hours for hours in finite if self.shortest / slack <= hours <= self.longest * slack
+        )
 
 
 class Visit(Effects, Task):
@@ -147,11 +162,15 @@ class StatedGoal(Part):
     def _read_objective(cls, value: object, info: ValidationInfo) -> object:
         if not isinstance(value, Mapping):
             return metric_named(value)
-        weights = {metric_named(key): NUMBER.parse(w, context_of(info).units) for key, w in value.items()}
+        weights = {
+            metric_named(key): NUMBER.parse(w, context_of(info).units) for key, w in value.items()
+        }
         if "availability" in weights:
             raise InputError("availability takes no weight; put the weight on downtime.")
         if not any(weights.values()):
-            raise InputError("all weights are zero; give at least one metric a weight, such as {cost = 1}.")
+            raise InputError(
+                "all weights are zero; give at least one metric a weight, such as {cost = 1}."
+            )
         return weights
 
     @field_validator("limits", mode="before")
@@ -169,7 +188,9 @@ class StatedGoal(Part):
     @property
     def weights(self) -> dict[str, float]:
         """The objective in per-hour metrics, all of them minimised."""
-        weights = {minimised(self.objective): 1.0} if isinstance(self.objective, str) else self.objective
+        weights = (
+            {minimised(self.objective): 1.0} if isinstance(self.objective, str) else self.objective
+        )
         return {name: weight for name, weight in weights.items() if weight}
 
 

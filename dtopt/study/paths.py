@@ -1,4 +1,6 @@
-"""Paths such as inspections.OT-1.downtime: which exist in a study, and how to change their values."""
+"""Paths such as inspections.OT-1.downtime: which exist in a study, and how to change their
+values.
+"""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -14,7 +16,8 @@ from dtopt.support.errors import InputError, listed, unknown
 
 AnyPart = TypeVar("AnyPart", bound=Part)
 Keys = tuple[str | int, ...]
-BY_MODE = ("detects", "coverage")  # the keys that hold one chance, or a table of them by defect or mode
+# the keys that hold one chance, or a table of them by defect or mode
+BY_MODE = ("detects", "coverage")
 
 
 @dataclass(frozen=True)
@@ -32,18 +35,29 @@ def places(study: Part) -> dict[str, Place]:
     found = dict(_walk(study, "", (), study))
     if down := {state.name for state in getattr(study, "states", ()) if not state.up}:
         for path, place in found.items():  # repairs run on the calendar
-            if place.kind and place.keys[0] == "transitions" and getattr(place.owner, "source", None) in down:
+            if (
+                place.kind
+                and place.keys[0] == "transitions"
+                and getattr(place.owner, "source", None) in down
+            ):
                 found[path] = replace(place, kind=replace(place.kind, working=False))
     return found
 
 
 def place_of(path: str, known: Mapping[str, Place], offered: Iterable[str] | None = None) -> Place:
-    """Where a path leads. If it is not `known`, the error lists the `offered` paths, or else all values."""
+    """Where a path leads.
+
+    If it is not `known`, the error lists the `offered` paths, or else all values.
+    """
     if path in known:
         return known[path]
     if parallel := [other for other in known if _without_position(other) == path]:
         raise InputError(f"{path} fits several parallel edges; choose {listed(parallel, 'or')}.")
-    leaves = [name for name, place in known.items() if place.kind or isinstance(place.value, str | LawSpec)]
+    leaves = [
+        name
+        for name, place in known.items()
+        if place.kind or isinstance(place.value, str | LawSpec)
+    ]
     in_use = sorted(leaves, key=lambda name: not known[name].value)
     raise InputError(unknown("path", path, in_use if offered is None else offered))
 
@@ -72,7 +86,8 @@ def changed(study: Part, source: dict[str, Any], values: Mapping[str, Any]) -> d
     known = places(study)
     # A whole table goes in before its keys, and a law's name before its parameters.
     for path in sorted(values, key=lambda path: (path.count("."), not path.endswith(".law"))):
-        place, value = place_of(path, known), values[path]
+        place = place_of(path, known)
+        value = values[path]
         *parents, key = place.keys
         table: Any = source
         for step in parents:
@@ -80,7 +95,9 @@ def changed(study: Part, source: dict[str, Any], values: Mapping[str, Any]) -> d
                 table[step] = _as_table(step, place, known)
             table = table[step]
         if isinstance(place.owner, LawSpec) and key in ("law", "low", "high"):
-            new_law = LAWS.get(str(keyword(value)), type(place.owner)) if key == "law" else RangeSpec
+            new_law = (
+                LAWS.get(str(keyword(value)), type(place.owner)) if key == "law" else RangeSpec
+            )
             _drop(table, set(table) - set(new_law.valid_keys()))
         elif key in place.owner.alternatives:
             _drop(table, set(place.owner.alternatives))
@@ -94,21 +111,29 @@ def replaced(part: AnyPart, keys: Keys, value: Any) -> AnyPart:
 
 
 def all_replaced(node: Any, values: Mapping[Keys, Any]) -> Any:
-    """A copy with values put in unchecked. This is how a number becomes an array, or a Pyomo Param."""
+    """A copy with values put in unchecked.
+
+    This is how a number becomes an array, or a Pyomo Param.
+    """
     if () in values:
         return values[()]
     below: dict[Any, dict[Keys, Any]] = {}
     for (key, *rest), value in values.items():
         below.setdefault(key, {})[tuple(rest)] = value
     if isinstance(node, tuple):
-        return tuple(all_replaced(item, below[at]) if at in below else item for at, item in enumerate(node))
+        return tuple(
+            all_replaced(item, below[at]) if at in below else item for at, item in enumerate(node)
+        )
     if isinstance(node, dict):
         return node | {key: all_replaced(node.get(key), some) for key, some in below.items()}
-    return node.model_copy(update={key: all_replaced(getattr(node, key), some) for key, some in below.items()})
+    return node.model_copy(
+        update={key: all_replaced(getattr(node, key), some) for key, some in below.items()}
+    )
 
 
 def _walk(part: Part, prefix: str, keys: Keys, study: Any) -> Iterator[tuple[str, Place]]:
-    if isinstance(part, LawSpec):  # the keys of the other laws too, so that a law can be swapped key by key
+    # the keys of the other laws too, so that a law can be swapped key by key
+    if isinstance(part, LawSpec):
         for law in (*LAWS.values(), RangeSpec):
             for _, key, kind in _fields(law):
                 if key not in part.valid_keys():
@@ -116,7 +141,9 @@ def _walk(part: Part, prefix: str, keys: Keys, study: Any) -> Iterator[tuple[str
     for attribute, key, kind in _fields(type(part)):
         if key == "uncertain":  # it holds paths, and is none itself
             continue
-        value, path, here = getattr(part, attribute), prefix + key, (*keys, key)
+        value = getattr(part, attribute)
+        path = prefix + key
+        here = (*keys, key)
         yield path, Place(here, value, None if isinstance(value, dict) else kind, part)
         if isinstance(value, Part):
             yield from _walk(value, f"{path}.", here, study)
@@ -124,7 +151,13 @@ def _walk(part: Part, prefix: str, keys: Keys, study: Any) -> Iterator[tuple[str
             for position, label in enumerate(_labels(value)):
                 yield from _walk(value[position], f"{path}.{label}.", (*here, position), study)
         else:
-            names = study.detectable(part) if key == "detects" else study.coverable(part) if key == "coverage" else ()
+            names = (
+                study.detectable(part)
+                if key == "detects"
+                else study.coverable(part)
+                if key == "coverage"
+                else ()
+            )
             for entry, (held, entry_kind) in _entries(key, value, names).items():
                 yield f"{path}.{entry}", Place((*here, entry), held, entry_kind, part)
 
@@ -145,7 +178,9 @@ def _entries(key: str, value: Any, names: Sequence[str]) -> dict[str, tuple[Any,
 def _as_table(key: str, place: Place, known: Mapping[str, Place]) -> dict[str, Any]:
     """The table that says the same as the single value that the key holds now."""
     if key in BY_MODE:
-        siblings = (other.keys[-1] for other in known.values() if other.keys[:-1] == place.keys[:-1])
+        siblings = (
+            other.keys[-1] for other in known.values() if other.keys[:-1] == place.keys[:-1]
+        )
         return dict.fromkeys(map(str, siblings), getattr(place.owner, key))
     return {}
 
@@ -169,7 +204,9 @@ def _fields(part: type[Part]) -> list[tuple[str, str, Kind | None]]:
 
 def _labels(items: Sequence[Any]) -> list[str]:
     names = [getattr(item, "name", None) or f"{item.source}.{item.target}" for item in items]
-    total, seen, labels = Counter(names), Counter[str](), []
+    total = Counter(names)
+    seen = Counter[str]()
+    labels = []
     for name in names:
         seen[name] += 1
         labels.append(f"{name}.{seen[name]}" if total[name] > 1 else name)

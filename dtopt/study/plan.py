@@ -1,4 +1,7 @@
-"""A plan is one discrete choice, and a policy is a plan with its numbers. Intervals that nest form chains."""
+"""A plan is one discrete choice, and a policy is a plan with its numbers.
+
+Intervals that nest form chains.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -18,7 +21,8 @@ Intervals = Mapping[str, float]
 
 @dataclass(frozen=True)
 class Plan:
-    """Each task's interval as (variable, multiple), or as (None, hours) if it is fixed; infinity is never.
+    """Each task's interval as (variable, multiple), or as (None, hours) if it is fixed; infinity is
+    never.
 
     `bounds` are the user's limits on each variable, in hours: (0, inf) where there are none.
     """
@@ -68,15 +72,17 @@ class Plan:
     @property
     def owners(self) -> list[str]:
         """For each variable, the task whose interval it is."""
-        owner = {variable: name for name, (variable, factor) in self.intervals.items() if factor == 1}
+        owner = {
+            variable: name for name, (variable, factor) in self.intervals.items() if factor == 1
+        }
         return [owner[variable] for variable in range(len(self.bounds))]
 
 
 class Policy(dict[str, float]):
     """Everything that is decided. As a table it gives each task's interval in hours.
 
-    A model with further decisions, such as dates or a level to act at, has a `Plan` type of its own, and those
-    decisions are the plan's variables.
+    A model with further decisions, such as dates or a level to act at, has a `Plan` type of its
+    own, and those decisions are the plan's variables.
 
     Attributes:
         plan: The discrete choice.
@@ -135,7 +141,8 @@ def whole_ratio(longer: float, shorter: float) -> int | None:
 def chains_of(intervals: Sequence[float], keep_equal: bool = False) -> list[Chain]:
     """Each task joins the latest chain whose longest interval divides its own, or starts a chain.
 
-    A task that is never done is left out. So is one with the interval of the next, unless `keep_equal`.
+    A task that is never done is left out. So is one with the interval of the next, unless
+    `keep_equal`.
     """
     chains: list[Chain] = []
     for task, interval in enumerate(intervals):
@@ -154,14 +161,21 @@ def chains_of(intervals: Sequence[float], keep_equal: bool = False) -> list[Chai
 
 def separate_chains(intervals: Sequence[float]) -> list[Chain]:
     """Each task that is done, as a chain of its own."""
-    return [Chain(interval, (task,), (1,)) for task, interval in enumerate(intervals) if interval < math.inf]
+    return [
+        Chain(interval, (task,), (1,))
+        for task, interval in enumerate(intervals)
+        if interval < math.inf
+    ]
 
 
 def nearest_nested(hours: Intervals) -> dict[str, float]:
     """The schedule with each interval moved to the nearest whole multiple of the one before."""
-    nested, previous = {}, None
+    nested = {}
+    previous = None
     for name, interval in hours.items():
         if interval < math.inf:
-            previous = interval = previous * max(1, round(interval / previous)) if previous else interval
+            previous = interval = (
+                previous * max(1, round(interval / previous)) if previous else interval
+            )
         nested[name] = interval
     return nested

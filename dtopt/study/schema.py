@@ -10,15 +10,23 @@ from dtopt.support.plugins import load_plugins
 
 
 def study_schema() -> dict[str, Any]:
-    """It checks keys and types. Units, and rules across keys, are checked when the study is read."""
+    """It checks keys and types.
+
+    Units, and rules across keys, are checked when the study is read.
+    """
     load_plugins()
     types = study_types()
-    references, schema = models_json_schema([(kind, "validation") for kind in types.values()], title="dtopt study")
+    references, schema = models_json_schema(
+        [(kind, "validation") for kind in types.values()], title="dtopt study"
+    )
     default = Study.model_fields["model"].default
     # Choosing by `model` lets an editor complain about one kind of study, not about all of them.
     cases = [
         {
-            "if": {"properties": {"model": {"const": name}}, "required": [] if name == default else ["model"]},
+            "if": {
+                "properties": {"model": {"const": name}},
+                "required": [] if name == default else ["model"],
+            },
             "then": references[kind, "validation"],
         }
         for name, kind in sorted(types.items())

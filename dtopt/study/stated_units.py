@@ -38,7 +38,11 @@ class StatedUnits:
                 *zip(task.allowed or (), table.get("allowed") or (), strict=False),
             ]
             pairs += [(task.min, table.get("min")), (task.max, table.get("max"))]
-            texts = [(hours, with_plain_unit(text)) for hours, text in pairs if hours and isinstance(text, str)]
+            texts = [
+                (hours, with_plain_unit(text))
+                for hours, text in pairs
+                if hours and isinstance(text, str)
+            ]
             stated[task.name] = {hours: text for hours, text in texts if self._unit_in(text)}
         return stated
 
@@ -54,17 +58,26 @@ class StatedUnits:
                     yield item
 
         texts = [text for stated in self.texts.values() for text in stated.values()]
-        return next(filter(None, map(self._unit_in, texts or times_in(self.study.stated_at(())))), "h")
+        return next(
+            filter(None, map(self._unit_in, texts or times_in(self.study.stated_at(())))), "h"
+        )
 
     def unit(self, task: str, hours: float = math.inf) -> tuple[str, float]:
-        """A task's unit and its size. A calendar unit gives way to a smaller one where `hours` is a fraction of it."""
+        """A task's unit and its size.
+
+        A calendar unit gives way to a smaller one where `hours` is a fraction of it.
+        """
         unit = next(map(self._unit_in, self.texts[task].values()), None) or self._usual_unit
         reader = self.study.reader
         if unit in TIME_WORDS[:5] and hours < reader.hours_in(unit):
-            unit = next((word for word in TIME_WORDS[2:5] if hours >= 2 * reader.hours_in(word)), "h")
+            unit = next(
+                (word for word in TIME_WORDS[2:5] if hours >= 2 * reader.hours_in(word)), "h"
+            )
         return unit, reader.hours_in(unit)
 
     def unit_of(self, metric: str) -> str:
         """What a metric's yearly amount is counted in."""
         money = self.study.currency
-        return {"downtime": "h", "cost": money, "labour": "person-hours", "availability": "%"}.get(metric, "")
+        return {"downtime": "h", "cost": money, "labour": "person-hours", "availability": "%"}.get(
+            metric, ""
+        )

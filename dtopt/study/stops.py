@@ -7,7 +7,9 @@ from dtopt.study.plan import whole_ratio
 
 
 def paid_intervals(intervals: Iterable[float]) -> list[float]:
-    """From the shortest up, a stop is paid once in every interval that no shorter paid one divides."""
+    """From the shortest up, a stop is paid once in every interval that no shorter paid one
+    divides.
+    """
     paid: list[float] = []
     for interval in sorted(set(intervals) - {math.inf}):
         if not any(whole_ratio(interval, shorter) for shorter in paid):

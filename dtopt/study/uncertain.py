@@ -21,8 +21,14 @@ FACTOR = Kind("number", low=1e-6, high=1e6, zero=False)
 _CHOSEN = ("current", "min", "max", "allowed", "offset", "crews", "horizon", "hours_per_year")
 
 _END = {"type": ["number", "string"]}
-_RANGE = [{"type": "array", "items": _END, "minItems": 2, "maxItems": 2}, {"type": "string"}, {"type": "object"}]
-StatedRanges = Annotated[dict[str, Any], WithJsonSchema({"type": "object", "additionalProperties": {"anyOf": _RANGE}})]
+_RANGE = [
+    {"type": "array", "items": _END, "minItems": 2, "maxItems": 2},
+    {"type": "string"},
+    {"type": "object"},
+]
+StatedRanges = Annotated[
+    dict[str, Any], WithJsonSchema({"type": "object", "additionalProperties": {"anyOf": _RANGE}})
+]
 
 
 @dataclass(frozen=True)
@@ -34,7 +40,8 @@ class UncertainInput:
     kind: Kind
     low: float
     high: float
-    stated: float | None  # the study's own value, which the range replaces; none if it is left at its default
+    # the study's own value, which the range replaces; none if it is left at its default
+    stated: float | None
 
     @property
     def is_factor(self) -> bool:
@@ -42,7 +49,9 @@ class UncertainInput:
 
     @property
     def excludes_stated(self) -> bool:
-        return self.stated is not None and not self.low * (1 - 1e-9) <= self.stated <= self.high * (1 + 1e-9)
+        return self.stated is not None and not self.low * (1 - 1e-9) <= self.stated <= self.high * (
+            1 + 1e-9
+        )
 
     @property
     def is_chance(self) -> bool:
@@ -54,7 +63,9 @@ def flattened(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     found: dict[str, Any] = {}
     for key, value in table.items():
         path = f"{prefix}{key}".strip()
-        for inner, ends in (flattened(value, f"{path}.") if _holds_paths(value) else {path: value}).items():
+        for inner, ends in (
+            flattened(value, f"{path}.") if _holds_paths(value) else {path: value}
+        ).items():
             if inner in found:
                 raise InputError("this has two ranges; keep one.", key=f"uncertain.{inner}")
             found[inner] = ends
@@ -64,7 +75,9 @@ def flattened(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
 def _holds_paths(value: object) -> bool:
     if not isinstance(value, Mapping) or not value:
         return False
-    return set(value) != {"low", "high"} or any(isinstance(end, list) or _text_ends(end) for end in value.values())
+    return set(value) != {"low", "high"} or any(
+        isinstance(end, list) or _text_ends(end) for end in value.values()
+    )
 
 
 def _text_ends(value: object) -> dict[str, str] | None:
@@ -75,10 +88,12 @@ def read_ranges(study: Any) -> tuple[UncertainInput, ...]:
     """In the order of their paths, so that the order in the file does not change the answer."""
     if len(study.uncertain) > MOST_UNCERTAIN:
         raise InputError(
-            f"there are too many ranges; the limit is {MOST_UNCERTAIN}. Keep those that `sweep` ranks highest.",
+            f"there are too many ranges; the limit is {MOST_UNCERTAIN}. Keep those that `sweep` "
+            "ranks highest.",
             key="uncertain",
         )
-    known, found = places(study), []
+    known = places(study)
+    found = []
     for path in sorted(study.uncertain):
         with located(key="uncertain"):
             place = place_of(path, known, offered=may_be_uncertain(known))
@@ -86,7 +101,9 @@ def read_ranges(study: Any) -> tuple[UncertainInput, ...]:
             kind = _kind(study, path, place, known)
             low, high = _ends(study.uncertain[path], kind, study.reader)
         is_stated = kind is not FACTOR and _is_stated(study, place.keys)
-        found.append(UncertainInput(path, place.keys, kind, low, high, place.value if is_stated else None))
+        found.append(
+            UncertainInput(path, place.keys, kind, low, high, place.value if is_stated else None)
+        )
     return tuple(found)
 
 
@@ -106,18 +123,24 @@ def may_be_uncertain(known: Mapping[str, Place], within: str = "") -> Iterator[s
 
 
 def _is_chosen(place: Place) -> bool:
-    return place.keys[0] in ("goal", "units") or (place.keys[-1] in _CHOSEN and set(BY_MODE).isdisjoint(place.keys))
+    return place.keys[0] in ("goal", "units") or (
+        place.keys[-1] in _CHOSEN and set(BY_MODE).isdisjoint(place.keys)
+    )
 
 
 def _kind(study: Any, path: str, place: Place, known: Mapping[str, Place]) -> Kind:
     if isinstance(place.value, LawSpec):
         return FACTOR
     if _is_chosen(place) or (place.keys == ("discount",) and study.life < math.inf):
-        raise InputError("you set this yourself, so it takes no range. To try several values, use `sweep --vary`.")
+        raise InputError(
+            "you set this yourself, so it takes no range. To try several values, use `sweep "
+            "--vary`."
+        )
     if not place.kind:
         inner = listed(may_be_uncertain(known, f"{path}."), "or")
         raise InputError(
-            f"this is not a number, so it takes no range; {f'choose {inner}' if inner else 'leave it out'}."
+            "this is not a number, so it takes no range; "
+            f"{f'choose {inner}' if inner else 'leave it out'}."
         )
     if len(place.keys) > 1 and place.keys[-2] in BY_MODE:
         if path.removesuffix(f".{place.keys[-1]}") in study.uncertain:
@@ -126,9 +149,13 @@ def _kind(study: Any, path: str, place: Place, known: Mapping[str, Place]) -> Ki
     if place.value is not None:
         return place.kind
     owner = path.rpartition(".")[0]
-    others = [other for other in may_be_uncertain(known, owner) if known[other].owner is place.owner]
     others = [
-        other for other in others if not place.owner.alternatives or known[other].keys[-1] in place.owner.alternatives
+        other for other in may_be_uncertain(known, owner) if known[other].owner is place.owner
+    ]
+    others = [
+        other
+        for other in others
+        if not place.owner.alternatives or known[other].keys[-1] in place.owner.alternatives
     ]
     if isinstance(place.owner, LawSpec):
         others.append(f"factors such as [0.5, 2] on {owner}")
@@ -158,13 +185,14 @@ def _ends(stated: Any, kind: Kind, units: Units) -> tuple[float, float]:
         ) from None
     if low > high:
         raise InputError(
-            f"the range is reversed: {quoted(ends[0])} is above {quoted(ends[1])}. Put the lower end first."
+            f"the range is reversed: {quoted(ends[0])} is above {quoted(ends[1])}. Put the lower "
+            "end first."
         )
     if low < high and (low <= 0 or high == 1 == kind.high):
         end, instead = (ends[0], "above zero") if low <= 0 else (ends[1], "below 1, such as 0.99")
         raise InputError(
-            f"one case in ten lies beyond each end of a range, and none can lie beyond {quoted(end)}. "
-            f"Give an end {instead}."
+            "one case in ten lies beyond each end of a range, and none can lie beyond "
+            f"{quoted(end)}. Give an end {instead}."
         )
     return low, high
 
@@ -179,25 +207,41 @@ def _example(kind: Kind) -> str:
 
 
 def with_ranges(source: dict[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
-    """Put into the source the values that are ranges, and give the others. An input that is set loses its range."""
+    """Put into the source the values that are ranges, and give the others.
+
+    An input that is set loses its range.
+    """
     others = {path: value for path, value in values.items() if not path.startswith("uncertain.")}
     ranges = ranges_left(source.pop("uncertain", {}), others)
     if isinstance(others.get("uncertain"), Mapping):
         ranges = flattened(others.pop("uncertain"))
-    ranges |= {path.removeprefix("uncertain."): ends for path, ends in values.items() if path.startswith("uncertain.")}
+    ranges |= {
+        path.removeprefix("uncertain."): ends
+        for path, ends in values.items()
+        if path.startswith("uncertain.")
+    }
     source |= {"uncertain": ranges} if ranges else {}
     return others
 
 
 def ranges_left(ranges: Mapping[str, Any], given: Collection[str]) -> dict[str, Any]:
     """Those that no value at the `given` paths replaces."""
-    return {path: ends for path, ends in ranges.items() if not any(_replaces(other, path) for other in given)}
+    return {
+        path: ends
+        for path, ends in ranges.items()
+        if not any(_replaces(other, path) for other in given)
+    }
 
 
 def _replaces(given: str, ranged: str) -> bool:
-    (table, _, key), (own_table, _, own_key) = given.rpartition("."), ranged.rpartition(".")
+    (table, _, key) = given.rpartition(".")
+    (own_table, _, own_key) = ranged.rpartition(".")
     says_the_same = table == own_table and {key, own_key} <= {"rate", "breakdowns", "after"}
-    return f"{ranged}.".startswith(f"{given}.") or says_the_same or (own_key in BY_MODE and table == ranged)
+    return (
+        f"{ranged}.".startswith(f"{given}.")
+        or says_the_same
+        or (own_key in BY_MODE and table == ranged)
+    )
 
 
 def stated_ends(study: Any, each: UncertainInput) -> list[Any]:
@@ -206,13 +250,22 @@ def stated_ends(study: Any, each: UncertainInput) -> list[Any]:
 
 
 def values_at(study: Any, drawn: Mapping[UncertainInput, float]) -> dict[str, Any]:
-    """What `with_values` takes to hold these inputs at these values. A whole law is restated with its times scaled."""
-    values: dict[str, Any] = {each.path: value for each, value in drawn.items() if not each.is_factor}
+    """What `with_values` takes to hold these inputs at these values.
+
+    A whole law is restated with its times scaled.
+    """
+    values: dict[str, Any] = {
+        each.path: value for each, value in drawn.items() if not each.is_factor
+    }
     known = places(study) if len(values) < len(drawn) else {}
     for each in (each for each in drawn if each.is_factor):
         law = known[each.path].value.model_dump()
         for key in law:
             law[key] = values.pop(path := f"{each.path}.{key}", law[key])
-            law[key] = law[key] * drawn[each] if (kind := known[path].kind) and kind.form == "time" else law[key]
+            law[key] = (
+                law[key] * drawn[each]
+                if (kind := known[path].kind) and kind.form == "time"
+                else law[key]
+            )
         values[each.path] = law
     return values

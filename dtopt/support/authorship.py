@@ -1,7 +1,8 @@
-"""Telling dtopt's own files, which may be replaced, from those that a person wrote or has edited since.
+"""Telling dtopt's own files, which may be replaced, from those that a person wrote or has edited
+since.
 
-The digest of what dtopt wrote is kept in an extended attribute of the file or, where there are none, in the
-user's cache. If it is lost, the file counts as the user's, which costs one spare copy.
+The digest of what dtopt wrote is kept in an extended attribute of the file or, where there are
+none, in the user's cache. If it is lost, the file counts as the user's, which costs one spare copy.
 """
 
 import hashlib
@@ -38,6 +39,8 @@ def is_ours(path: Path, digest: bytes) -> bool:
 
 
 def _record_for(path: Path) -> Path:
-    cache = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or Path.home() / ".cache"
+    cache = (
+        os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or Path.home() / ".cache"
+    )
     # Short names bound the folder's size. Two paths that share one only forget each other.
     return Path(cache, "dtopt", "written", hashlib.sha256(os.fsencode(path)).hexdigest()[:4])

@@ -13,15 +13,19 @@ from dtopt.support.errors import InputError
 Value = TypeVar("Value")
 
 PATIENCE = 30.0  # seconds with no worker; a cluster that grows on demand needs some to start one
-_CONNECT, _POLL = 10, 1.0
+_CONNECT = 10
+_POLL = 1.0
 
 
 class Cluster(Executor):
     def __init__(self, client: Any, address: str) -> None:
-        self._client, self._address = client, address
+        self._client = client
+        self._address = address
         self._executor = client.get_executor(pure=False)
 
-    def submit(self, function: Callable[..., Value], /, *arguments: Any, **keywords: Any) -> Future[Value]:
+    def submit(
+        self, function: Callable[..., Value], /, *arguments: Any, **keywords: Any
+    ) -> Future[Value]:
         try:
             future: Future[Value] = self._executor.submit(function, *arguments, **keywords)
         except Exception:
@@ -41,7 +45,10 @@ class Cluster(Executor):
                 idle_since = None
             elif idle_since is None:
                 idle_since = time.monotonic()
-                message = f"the Dask scheduler at {self._address} has no workers; waiting {PATIENCE:g} s for one."
+                message = (
+                    f"the Dask scheduler at {self._address} has no workers; waiting {PATIENCE:g} "
+                    "s for one."
+                )
                 warnings.warn(message, stacklevel=2)
             elif time.monotonic() - idle_since > PATIENCE:
                 raise InputError(
@@ -52,7 +59,9 @@ class Cluster(Executor):
         if future.cancelled() or isinstance(future.exception(), CancelledError | ConnectionError):
             raise self._gone()
         if isinstance(future.exception(), KilledWorker):
-            raise InputError("Dask's workers died at this work; give them more memory, and see their logs.")
+            raise InputError(
+                "Dask's workers died at this work; give them more memory, and see their logs."
+            )
 
     def _has_workers(self) -> bool:
         try:
@@ -75,14 +84,21 @@ def cluster_at(address: str) -> Iterator[Cluster]:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError('--scheduler needs Dask; run pip install ".[dask]" in a clone of dtopt.') from None
+        raise InputError(
+            '--scheduler needs Dask; run pip install ".[dask]" in a clone of dtopt.'
+        ) from None
     try:
         client = Client(address, timeout=_CONNECT)
     except (OSError, ValueError) as error:
-        raise InputError(f"no Dask scheduler answers at {address} ({error}); check it.", flag="--scheduler") from None
+        raise InputError(
+            f"no Dask scheduler answers at {address} ({error}); check it.", flag="--scheduler"
+        ) from None
     # Dask logs a traceback for each piece of work that a lost scheduler held.
     logs = {
-        log: log.level for log in map(logging.getLogger, ("distributed", "distributed.client", "tornado", "asyncio"))
+        log: log.level
+        for log in map(
+            logging.getLogger, ("distributed", "distributed.client", "tornado", "asyncio")
+        )
     }
     for log in logs:
         log.setLevel(logging.CRITICAL)

@@ -28,7 +28,12 @@ class Location:
             self.line and f"{'row' if self.sheet else 'line'} {self.line}",
             self.column and f"column {quoted(self.column)}",
         ]
-        parts = [str(self.file), ", ".join(map(str, filter(None, cell))), self.flag or self.option, self.key]
+        parts = [
+            str(self.file),
+            ", ".join(map(str, filter(None, cell))),
+            self.flag or self.option,
+            self.key,
+        ]
         return ": ".join(filter(None, parts))
 
     def within(self, **where: Any) -> "Location":
@@ -45,8 +50,8 @@ class Choice:
     Attributes:
         text: What it means, in the user's words.
         options: What selects it. Where the question stands at a key of a study, these are paths for
-            `Study.with_values`; otherwise they are keywords of the function that asked. With none, the
-            text says what to change in the file.
+            `Study.with_values`; otherwise they are keywords of the function that asked. With none,
+            the text says what to change in the file.
         needs: The options whose value the user must type. Each is None in `options`.
     """
 
@@ -57,7 +62,9 @@ class Choice:
 
 @dataclass(frozen=True)
 class Question:
-    """Something that the input leaves open, where the readings give different answers and none is safe."""
+    """Something that the input leaves open, where the readings give different answers and none is
+    safe.
+    """
 
     text: str
     place: Location
@@ -70,22 +77,32 @@ class Question:
         """What --json prints."""
         place = asdict(replace(self.place, file=str(self.place.file)))
         choices = [{**asdict(choice), "needs": list(choice.needs)} for choice in self.choices]
-        return {"text": self.text, "place": {key: value for key, value in place.items() if value}, "choices": choices}
+        return {
+            "text": self.text,
+            "place": {key: value for key, value in place.items() if value},
+            "choices": choices,
+        }
 
 
 class InputError(ValueError):
     """Bad input. `cause` gives the cause and the remedy, and the message puts `place` before that.
 
-    A list of texts gives a line for each. No other line break reaches the message, so a name cannot add a line.
+    A list of texts gives a line for each. No other line break reaches the message, so a name cannot
+    add a line.
     """
 
-    others: Sequence["InputError"] = ()  # further faults in the same input, for a form to mark at once
+    # further faults in the same input, for a form to mark at once
+    others: Sequence["InputError"] = ()
     questions: Sequence[Question] = ()
 
     def __init__(self, cause: object = "", place: Location | None = None, **where: Any) -> None:
         super().__init__(cause)
         lines = (
-            cause if isinstance(cause, list) else str(cause).split("\n") if isinstance(cause, InputError) else [cause]
+            cause
+            if isinstance(cause, list)
+            else str(cause).split("\n")
+            if isinstance(cause, InputError)
+            else [cause]
         )
         self.cause = "\n".join(printable(str(line)) for line in lines)
         self.place = replace(place or Location(), **where)
@@ -96,7 +113,9 @@ class InputError(ValueError):
     def within(self, **where: Any) -> "InputError":
         """Add the wider place. A key is then the path through both."""
         self.place = self.place.within(**where)
-        self.questions = [replace(asked, place=asked.place.within(**where)) for asked in self.questions]
+        self.questions = [
+            replace(asked, place=asked.place.within(**where)) for asked in self.questions
+        ]
         return self
 
 
@@ -115,7 +134,10 @@ def ask(questions: Iterable[Question]) -> None:
 
 
 def _selected_by(choice: Choice) -> str:
-    options = [f"{name} = {'...' if value is None else repr(value)}" for name, value in choice.options.items()]
+    options = [
+        f"{name} = {'...' if value is None else repr(value)}"
+        for name, value in choice.options.items()
+    ]
     return f" ({', '.join(options)})" if options else ""
 
 
@@ -129,7 +151,9 @@ def located(**where: Any) -> Iterator[None]:
 
 
 def printable(text: str) -> str:
-    """The text with the characters that would steer a terminal, line breaks among them, written out as escapes."""
+    """The text with the characters that would steer a terminal, line breaks among them, written out
+    as escapes.
+    """
     return _CONTROL.sub(lambda match: match.group().encode("unicode_escape").decode(), text)
 
 
@@ -155,7 +179,10 @@ def counted(count: int, noun: str) -> str:
 def nearest(word: str, choices: Iterable[str], count: int = 1, cutoff: float = 0.6) -> list[str]:
     """The choices that are spelt most like the word."""
     by_lower = {choice.lower(): choice for choice in choices}
-    return [by_lower[match] for match in difflib.get_close_matches(word.lower()[:200], by_lower, count, cutoff)]
+    return [
+        by_lower[match]
+        for match in difflib.get_close_matches(word.lower()[:200], by_lower, count, cutoff)
+    ]
 
 
 def suggestion(guesses: Sequence[str]) -> str:

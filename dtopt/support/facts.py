@@ -31,7 +31,9 @@ class Caution(Doubt):
 
 
 class OfStatedValues(str):
-    """A note that quotes figures of the stated values, and so is left out where ranges replace those."""
+    """A note that quotes figures of the stated values, and so is left out where ranges replace
+    those.
+    """
 
 
 Remark = Fact | str

@@ -25,12 +25,16 @@ def read_bytes(path: PathLike, most: int) -> bytes:
     except OSError as error:
         raise InputError(f"cannot be read ({error.strerror}); check the path.") from None
     if raw is None or len(raw) > most:
-        raise InputError(f"the file is over the limit of {most // 2**20:,} MiB; split it, or check the path.")
+        raise InputError(
+            f"the file is over the limit of {most // 2**20:,} MiB; split it, or check the path."
+        )
     return raw
 
 
 class FileKept(UserWarning):
-    """A file that dtopt did not write stood where an output goes, and has been kept under another name."""
+    """A file that dtopt did not write stood where an output goes, and has been kept under another
+    name.
+    """
 
 
 def check_output(path: PathLike, inputs: Iterable[PathLike] = ()) -> Path:
@@ -40,17 +44,23 @@ def check_output(path: PathLike, inputs: Iterable[PathLike] = ()) -> Path:
         if target.is_dir():
             raise InputError("this is a folder; give the name of a file.", file=path)
         if not target.parent.is_dir():
-            raise InputError(f"the folder {target.parent} does not exist; create it first.", file=path)
+            raise InputError(
+                f"the folder {target.parent} does not exist; create it first.", file=path
+            )
         for other in inputs:
             if target.exists() and os.path.exists(other) and target.samefile(other):
                 raise InputError(
-                    "this is one of the inputs, which are never overwritten; choose another name.", file=path
+                    "this is one of the inputs, which are never overwritten; choose another name.",
+                    file=path,
                 )
             if os.path.realpath(other) == os.path.realpath(target):
                 raise InputError("two arguments name the same file; give each its own.", file=path)
         if target.is_file():
             if not target.stat().st_mode & 0o222:  # an administrator could write it all the same
-                raise InputError("this file is read-only; choose another name, or allow writing to it.", file=path)
+                raise InputError(
+                    "this file is read-only; choose another name, or allow writing to it.",
+                    file=path,
+                )
             target.open("r+b").close()
         if not _is_stream(target):
             check_folder_takes_files(Path(os.path.realpath(target)).parent)
@@ -67,7 +77,8 @@ def check_folder_takes_files(folder: Path) -> None:
 def writing(path: PathLike, inputs: Iterable[PathLike] = ()) -> Iterator[Path]:
     """A scratch path with the same suffix, which takes the place of `path` if the block succeeds.
 
-    A file there that dtopt did not write, or that has changed since, is kept beside it, with a FileKept warning.
+    A file there that dtopt did not write, or that has changed since, is kept beside it, with a
+    FileKept warning.
     """
     stated = check_output(path, inputs)
     with _as_message(path):
@@ -85,7 +96,9 @@ def writing(path: PathLike, inputs: Iterable[PathLike] = ()) -> Iterator[Path]:
                 scratch.unlink()
     if kept:
         shown = kept if stated.is_symlink() else stated.with_name(kept.name)
-        message = f"{path} was not written by dtopt, or has been changed since, so it is kept as {shown}."
+        message = (
+            f"{path} was not written by dtopt, or has been changed since, so it is kept as {shown}."
+        )
         warnings.warn(message, FileKept, stacklevel=3)
 
 
@@ -99,19 +112,25 @@ def _as_message(path: PathLike) -> Iterator[None]:
     try:
         yield
     except BrokenPipeError:
-        raise InputError("its reader closed it before the end; read all of it, or name a file.", file=path) from None
+        raise InputError(
+            "its reader closed it before the end; read all of it, or name a file.", file=path
+        ) from None
     except OSError as error:
         is_full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
         in_use = isinstance(error, PermissionError)
-        remedy = "free some space, or " if is_full else "close it if it is open, or " if in_use else ""
+        remedy = (
+            "free some space, or " if is_full else "close it if it is open, or " if in_use else ""
+        )
         raise InputError(
-            f"cannot be written ({error.strerror or error}); {remedy}choose another place.", file=path
+            f"cannot be written ({error.strerror or error}); {remedy}choose another place.",
+            file=path,
         ) from None
 
 
 def _put_in_place(scratch: Path, target: Path) -> Path | None:
     """Gives the name under which the user's file was kept, if there was one."""
-    digest, kept = digest_of(scratch), None
+    digest = digest_of(scratch)
+    kept = None
     if target.exists():
         with scratch.open("r+b") as file:  # the old file goes only once the new one is on the disk
             os.fsync(file.fileno())
@@ -132,7 +151,8 @@ def _put_in_place(scratch: Path, target: Path) -> Path | None:
 
 def _inherit_access(new: Path, old: Path) -> None:
     was = old.stat()
-    for owner in (-1, was.st_uid) if hasattr(os, "chown") else ():  # only an administrator may give a file away
+    # only an administrator may give a file away
+    for owner in (-1, was.st_uid) if hasattr(os, "chown") else ():
         with suppress(OSError):
             os.chown(new, owner, was.st_gid)
     with suppress(OSError):  # some shares have no permissions to set
@@ -141,5 +161,12 @@ def _inherit_access(new: Path, old: Path) -> None:
 
 def _spare_name(target: Path, digest: bytes) -> Path:
     """The first of NAME.kept-1, NAME.kept-2, … that is free, or that holds the same already."""
-    names = (target.with_name(f"{target.stem}.kept-{number}{target.suffix}") for number in itertools.count(1))
-    return next(name for name in names if not os.path.lexists(name) or (name.is_file() and digest_of(name) == digest))
+    names = (
+        target.with_name(f"{target.stem}.kept-{number}{target.suffix}")
+        for number in itertools.count(1)
+    )
+    return next(
+        name
+        for name in names
+        if not os.path.lexists(name) or (name.is_file() and digest_of(name) == digest)
+    )

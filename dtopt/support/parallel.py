@@ -1,4 +1,6 @@
-"""Independent pieces of work, done here or through an executor, with the same results either way."""
+"""Independent pieces of work, done here or through an executor, with the same results either
+way.
+"""
 
 import os
 import signal
@@ -35,16 +37,22 @@ def mapped(
         for position in progress.track(range(len(batches)), task, len(batches)):
             if isinstance(executor, Cluster):
                 executor.wait_for(futures[position])
-            answers += futures[position].result() if executor else _each(function, batches[position])
+            answers += (
+                futures[position].result() if executor else _each(function, batches[position])
+            )
     except BrokenExecutor:
-        raise InputError("a worker process died, perhaps for lack of memory; try fewer workers.") from None
+        raise InputError(
+            "a worker process died, perhaps for lack of memory; try fewer workers."
+        ) from None
     finally:
         for future in futures:
             future.cancel()
     return answers
 
 
-def in_threads(function: Callable[[Item], Answer], items: Sequence[Item], task: str = "") -> Iterator[Answer]:
+def in_threads(
+    function: Callable[[Item], Answer], items: Sequence[Item], task: str = ""
+) -> Iterator[Answer]:
     """The function of each item, in order, for work that lets go of the interpreter's lock."""
     pool = ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS))
     try:
@@ -65,7 +73,9 @@ def executor_for(workers: int | None, scheduler: str | None) -> Iterator[Executo
     if workers is not None and scheduler:
         raise InputError("give either --workers or --scheduler, not both.")
     if workers is not None and not 1 <= workers <= MOST_WORKERS:
-        raise InputError(f"{workers} is out of range; give from 1 to {MOST_WORKERS}.", flag="--workers")
+        raise InputError(
+            f"{workers} is out of range; give from 1 to {MOST_WORKERS}.", flag="--workers"
+        )
     if scheduler:
         with cluster_at(scheduler) as cluster:
             yield cluster

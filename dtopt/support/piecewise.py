@@ -1,4 +1,6 @@
-"""A smooth function as one Chebyshev series on each of many panels, which makes its integral cheap everywhere."""
+"""A smooth function as one Chebyshev series on each of many panels, which makes its integral cheap
+everywhere.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -39,7 +41,10 @@ class Piecewise:
             )
         x = np.clip(x, self.edges[0], self.edges[-1])
         panel = np.searchsorted(self.edges[1:-1], x)
-        start, end = self.edges[panel], self.edges[panel + 1]
+        start = self.edges[panel]
+        end = self.edges[panel + 1]
         return np.asarray(
-            chebyshev.chebval(2 * (x - start) / (end - start) - 1, self.series.take(panel, -1), tensor=False)
+            chebyshev.chebval(
+                2 * (x - start) / (end - start) - 1, self.series.take(panel, -1), tensor=False
+            )
         )

@@ -9,4 +9,8 @@ def load_plugins(name: str | None = None) -> dict[str, Any]:
     """What the entry point of this name holds; with no name, all of them."""
     from importlib.metadata import entry_points
 
-    return {point.name: point.load() for point in entry_points(group=GROUP) if name in (None, point.name)}
+    return {
+        point.name: point.load()
+        for point in entry_points(group=GROUP)
+        if name in (None, point.name)
+    }

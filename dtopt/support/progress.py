@@ -1,4 +1,6 @@
-"""Long work reports here how far it has come; the command line draws that, and Python stays silent."""
+"""Long work reports here how far it has come; the command line draws that, and Python stays
+silent.
+"""
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -26,7 +28,9 @@ def track(items: Iterable[Item], task: str, total: int) -> Iterator[Item]:
 
 @contextmanager
 def open_ended(task: str) -> Iterator[None]:
-    """For work whose total is only a guess: it is done when the block ends, whatever it last reported."""
+    """For work whose total is only a guess: it is done when the block ends, whatever it last
+    reported.
+    """
     try:
         yield
     finally:

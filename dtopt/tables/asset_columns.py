@@ -37,25 +37,36 @@ def input_columns(
                 others[header] = name
         elif path in columns and path not in mapped:
             raise InputError(
-                f"{quoted(header)} and {quoted(columns[path].header)} set the same input; keep one.", file=table.path
+                f"{quoted(header)} and {quoted(columns[path].header)} set the same input; keep "
+                "one.",
+                file=table.path,
             )
         elif path not in mapped:
             columns[path] = InputColumn(header, unit)
     for column in columns.values():
         table.require_single(column.header)
     in_use = [path for path in usable if known[path].value]
-    unset = [path for path in in_use if path not in columns and path not in mapped and not path.startswith("units.")]
+    unset = [
+        path
+        for path in in_use
+        if path not in columns and path not in mapped and not path.startswith("units.")
+    ]
     _refuse_mistakes(table, others, usable, in_use, unset if not columns else [])
     warnings = [
-        f"The column {quoted(header)} sets no input. If it should, add --column {quoted(f'{meant[0]}={header}')}"
+        (
+            f"The column {quoted(header)} sets no input. If it should, add --column "
+            f"{quoted(f'{meant[0]}={header}')}"
+        )
         + (f", or the same for {listed(meant[1:], 'or', most=3)}." if meant[1:] else ".")
         for header, name in others.items()
         if (meant := [path for path in unset if _shortens(name, path)])
     ]
     if not columns:
         warnings.append(
-            "No column sets an input, so every asset is planned as the study's one machine. Name a column by a path, "
-            f"such as {next((path for path in unset if '.' in path), 'hours_per_year')}, or add --column PATH=HEADER."
+            "No column sets an input, so every asset is planned as the study's one machine. Name "
+            "a column by a path, such as "
+            f"{next((path for path in unset if '.' in path), 'hours_per_year')}, or add --column "
+            "PATH=HEADER."
         )
     return columns, warnings
 
@@ -69,11 +80,15 @@ def _is_settable(path: str, place: Place) -> bool:
 def stated_column(table: TextTable, role: str, stated: str) -> InputColumn:
     """The column that --column names. The user may add a unit that the file leaves out."""
     if (header := header_named(stated, table, "--column")) is None:
-        raise InputError(unknown("column", stated, table.frame.columns), file=table.path, flag=f"--column {role}")
+        raise InputError(
+            unknown("column", stated, table.frame.columns), file=table.path, flag=f"--column {role}"
+        )
     return InputColumn(header, split_header(stated)[1] or split_header(header)[1])
 
 
-def _mapped(table: TextTable, stated: Mapping[str, str], paths: list[str]) -> dict[str, InputColumn | None]:
+def _mapped(
+    table: TextTable, stated: Mapping[str, str], paths: list[str]
+) -> dict[str, InputColumn | None]:
     """None for a path that the user leaves to the study."""
     by_lower = {path.lower(): path for path in paths} | {path: path for path in paths}
     mapped: dict[str, InputColumn | None] = {}
@@ -82,7 +97,9 @@ def _mapped(table: TextTable, stated: Mapping[str, str], paths: list[str]) -> di
             continue
         name, unit = (role, None) if role.lower() in by_lower else split_header(role)
         if not (path := by_lower.get(name) or by_lower.get(name.lower())):
-            guesses = [path for path in paths if _shortens(name, path)][:3] or nearest(name, ["asset", *paths])
+            guesses = [path for path in paths if _shortens(name, path)][:3] or nearest(
+                name, ["asset", *paths]
+            )
             raise InputError(
                 f"{quoted(role)} is neither asset nor a path of the study.{suggestion(guesses)} "
                 "The path comes first, as in PATH=HEADER.",
@@ -96,14 +113,19 @@ def _mapped(table: TextTable, stated: Mapping[str, str], paths: list[str]) -> di
 
 
 def _refuse_mistakes(
-    table: TextTable, others: Mapping[str, str], usable: list[str], in_use: list[str], unset: list[str]
+    table: TextTable,
+    others: Mapping[str, str],
+    usable: list[str],
+    in_use: list[str],
+    unset: list[str],
 ) -> None:
     mistakes = [
         f"column {quoted(header)}: unknown path {quoted(name)}.{suggestion(nearest(name, usable))}"
         for header, name in others.items()
         if _looks_like_a_path(name, usable)
     ]
-    # A column such as "cost" may well be the user's own, but hardly if nothing else differs by asset.
+    # A column such as "cost" may well be the user's own, but hardly if nothing else differs by
+    # asset.
     mistakes = mistakes or [
         f"column {quoted(header)} sets no input; to make it, name it {listed(meant, 'or', most=4)}."
         for header, name in others.items()
@@ -111,7 +133,10 @@ def _refuse_mistakes(
     ]
     if mistakes:
         choices = listed(dict.fromkeys([*in_use, *usable]), "or")
-        remedy = f"Rename a column of your own. For an input, rename it or add --column PATH=HEADER, from {choices}."
+        remedy = (
+            "Rename a column of your own. For an input, rename it or add --column PATH=HEADER, "
+            f"from {choices}."
+        )
         raise InputError([*(f"{table.path}: {line}" for line in mistakes), remedy])
 
 
@@ -123,7 +148,9 @@ def _looks_like_a_path(name: str, paths: list[str]) -> bool:
 
 
 def _shortens(name: str, path: str) -> bool:
-    """Whether a header such as "Defect rate" is made of the words of a path, and has its last key."""
+    """Whether a header such as "Defect rate" is made of the words of a path, and has its last
+    key.
+    """
 
     def words(text: str) -> set[str]:
         return {word.removesuffix("s") for word in re.findall(r"[^\W_]+", text.lower())}

@@ -1,4 +1,6 @@
-"""An asset table: one row for each machine, and one column for each input that differs from the study."""
+"""An asset table: one row for each machine, and one column for each input that differs from the
+study.
+"""
 
 import json
 import os
@@ -40,9 +42,12 @@ class AssetTable:
     warnings: list[str]  # the table may not have been read as it was meant
     units: Units  # with an array for the working year, and for each own unit, that has a column
     numbers: dict[str, Array] = field(default_factory=dict)  # in hours; NaN keeps the study's value
-    texts: dict[str, pl.Series] = field(default_factory=dict)  # laws, lists and words; null keeps it
-    from_python: set[str] = field(default_factory=set)  # the paths whose texts are JSON, in which a float is hours
-    problems: list[tuple[int, str]] = field(default_factory=list)  # (row, message), as far as they are shown
+    # laws, lists and words; null keeps it
+    texts: dict[str, pl.Series] = field(default_factory=dict)
+    # the paths whose texts are JSON, in which a float is hours
+    from_python: set[str] = field(default_factory=set)
+    # (row, message), as far as they are shown
+    problems: list[tuple[int, str]] = field(default_factory=list)
     bad: Array = field(init=False)
 
     def __post_init__(self) -> None:
@@ -51,13 +56,25 @@ class AssetTable:
     def values_of(self, row: int) -> dict[str, Any]:
         """What one row changes in the study."""
         row = int(row)  # Polars takes no NumPy integer
-        numbers = {path: float(column[row]) for path, column in self.numbers.items() if not np.isnan(column[row])}
-        return numbers | {path: self._value(path, column[row]) for path, column in self.texts.items() if column[row]}
+        numbers = {
+            path: float(column[row])
+            for path, column in self.numbers.items()
+            if not np.isnan(column[row])
+        }
+        return numbers | {
+            path: self._value(path, column[row])
+            for path, column in self.texts.items()
+            if column[row]
+        }
 
     @property
     def always_set(self) -> list[str]:
         """The paths for which every row has a value."""
-        return [path for path, header in self.headers.items() if not self.table.frame[header].has_nulls()]
+        return [
+            path
+            for path, header in self.headers.items()
+            if not self.table.frame[header].has_nulls()
+        ]
 
     def units_of(self, rows: Array) -> Units:
         return for_rows(self.units, rows)
@@ -71,39 +88,58 @@ class AssetTable:
     def reject(self, rows: Iterable[int] | Array, column: str | None, cause: Any) -> None:
         """Mark rows as bad. `cause` is a message, or gives the message for a row."""
         rows = np.asarray(rows, dtype=int)
-        rows = rows[~(self.bad[rows] & np.isin(rows, list(self.table.overlong)))]  # their other faults follow from that
+        # their other faults follow from that
+        rows = rows[~(self.bad[rows] & np.isin(rows, list(self.table.overlong)))]
         self.bad[rows] = True
-        for row in rows[: max(0, min(MOST_PROBLEMS_SHOWN, 20 * MOST_PROBLEMS_SHOWN - len(self.problems)))].tolist():
+        for row in rows[
+            : max(0, min(MOST_PROBLEMS_SHOWN, 20 * MOST_PROBLEMS_SHOWN - len(self.problems)))
+        ].tolist():
             message = cause(row) if callable(cause) else cause
-            self.problems.append((row, f"{self.table.place(row, column or self._column_in(message))}: {message}"))
+            self.problems.append(
+                (row, f"{self.table.place(row, column or self._column_in(message))}: {message}")
+            )
 
     def _column_in(self, message: str) -> str | None:
         """The header of the input that a study's error message is about."""
         place, _, cause = message.partition(": ")
         inside = [path for path in self.headers if f"{path}.".startswith(f"{place}.")]
-        named = [path for path in inside if re.search(rf"\b{re.escape(path.rpartition('.')[2])}\b", cause)]
+        named = [
+            path
+            for path in inside
+            if re.search(rf"\b{re.escape(path.rpartition('.')[2])}\b", cause)
+        ]
         return self.headers[(named or inside)[0]] if inside else None
 
     @property
     def messages(self) -> list[str]:
         shown = sorted(self.problems)[:MOST_PROBLEMS_SHOWN]
         unshown = np.count_nonzero(self.bad) - len({row for row, _ in shown})
-        return [message for _, message in shown] + ([f"... and {unshown:,} more rows."] if unshown else [])
+        return [message for _, message in shown] + (
+            [f"... and {unshown:,} more rows."] if unshown else []
+        )
 
 
 def _typed(path: str, text: str) -> Any:
     if path.endswith(".allowed") and not text.startswith("["):
-        return [typed_value(item) for item in re.split(r"[;|]|,(?!\d)|(?<!\d),", text) if item.strip()]
+        return [
+            typed_value(item) for item in re.split(r"[;|]|,(?!\d)|(?<!\d),", text) if item.strip()
+        ]
     return typed_value(text.lower() if text.lower() in ("true", "false") else text)
 
 
-def read_assets(source: AssetSource, study: Study, options: TableOptions | None = None) -> AssetTable:
+def read_assets(
+    source: AssetSource, study: Study, options: TableOptions | None = None
+) -> AssetTable:
     options = options or TableOptions()
-    naming = next((header for role, header in options.columns.items() if role.lower() == "asset"), "")
+    naming = next(
+        (header for role, header in options.columns.items() if role.lower() == "asset"), ""
+    )
     table = _table(source, naming, options)
     name_column = stated_column(table, "asset", naming).header if naming else _name_column(table)
     if not table.frame.height:
-        raise InputError("the table has a header but no assets; add one row for each.", file=table.path)
+        raise InputError(
+            "the table has a header but no assets; add one row for each.", file=table.path
+        )
     columns, doubts = input_columns(table, study, options.columns, name_column)
     headers = {path: column.header for path, column in columns.items()}
     warnings = [*table.warnings, *doubts, *_unseen_merges(table, headers.values())]
@@ -111,18 +147,25 @@ def read_assets(source: AssetSource, study: Study, options: TableOptions | None 
     assets.reject(list(table.overlong), None, table.overlong.get)
     _check_names(assets)
     known = places(study)
-    # The working year and the study's own units come first, since the other columns may be stated in them.
-    for path in sorted(columns, key=lambda path: (path != "hours_per_year", not path.startswith("units."))):
-        if (kind := known[path].kind) and not isinstance(kind, Compounding):  # which is no multiple of its unit
+    # The working year and the study's own units come first, since the other columns may be stated
+    # in them.
+    for path in sorted(
+        columns, key=lambda path: (path != "hours_per_year", not path.startswith("units."))
+    ):
+        # which is no multiple of its unit
+        if (kind := known[path].kind) and not isinstance(kind, Compounding):
             _read_numbers(assets, path, kind, columns[path].unit)
             assets.units = _with_each_assets_own(assets.units, path, assets.numbers[path])
         else:
             _read_texts(assets, path, columns[path].unit)
     if empty := [
-        quoted(header) for header in headers.values() if table.frame[header].null_count() == table.frame.height
+        quoted(header)
+        for header in headers.values()
+        if table.frame[header].null_count() == table.frame.height
     ]:
         assets.warnings.append(
-            f"No asset has a value under {listed(empty, 'or', most=5)}, so all of them get the study's."
+            f"No asset has a value under {listed(empty, 'or', most=5)}, so all of them get the "
+            "study's."
         )
     return assets
 
@@ -133,7 +176,9 @@ def _table(source: AssetSource, naming: str, options: TableOptions) -> TextTable
     if isinstance(source, pl.DataFrame) or hasattr(source, "items"):
         return table_of(cast("pl.DataFrame | Mapping[str, Any]", source), "assets", options)
     if not isinstance(source, str | os.PathLike):
-        raise InputError("give a file, a data frame, or a mapping from each header to its column.", file="assets")
+        raise InputError(
+            "give a file, a data frame, or a mapping from each header to its column.", file="assets"
+        )
 
     def names_assets(cell: str) -> bool:
         if not naming:
@@ -166,28 +211,45 @@ def _name_column(table: TextTable) -> str:
 
 def _check_names(assets: AssetTable) -> None:
     names = as_text(assets.table.frame[assets.name_column])
-    assets.reject(names.is_null().arg_true(), assets.name_column, "the asset has no name; give it one.")
+    assets.reject(
+        names.is_null().arg_true(), assets.name_column, "the asset has no name; give it one."
+    )
     sums = names.str.contains(r"(?i)^(grand |sub-?)?(totals?|sum):?$").fill_null(False).arg_true()
-    assets.reject(sums, assets.name_column, "this looks like a row of totals, not an asset; delete or rename it.")
+    assets.reject(
+        sums,
+        assets.name_column,
+        "this looks like a row of totals, not an asset; delete or rename it.",
+    )
     repeated = (~names.is_first_distinct() & names.is_not_null()).arg_true()
-    assets.reject(repeated, assets.name_column, lambda row: f"{quoted(names[row])} is listed already; rename one.")
+    assets.reject(
+        repeated,
+        assets.name_column,
+        lambda row: f"{quoted(names[row])} is listed already; rename one.",
+    )
 
 
 def _unseen_merges(table: TextTable, headers: Iterable[str]) -> list[str]:
-    if table.hides_merges and (gaps := [quoted(header) for header in headers if table.frame[header].has_nulls()]):
+    if table.hides_merges and (
+        gaps := [quoted(header) for header in headers if table.frame[header].has_nulls()]
+    ):
         return [
-            f"The empty cells under {listed(gaps, most=4)} take the study's value. In this file format a merged cell "
-            "or an error such as #N/A reads as empty too; if there are any, save the file as .xlsx."
+            f"The empty cells under {listed(gaps, most=4)} take the study's value. In this file "
+            "format a merged cell or an error such as #N/A reads as empty too; if there are any, "
+            "save the file as .xlsx."
         ]
     return []
 
 
 def _with_each_assets_own(units: Units, path: str, values: Array) -> Units:
     if path == "hours_per_year":
-        return replace(units, hours_per_year=np.where(np.isnan(values), units.hours_per_year, values))
+        return replace(
+            units, hours_per_year=np.where(np.isnan(values), units.hours_per_year, values)
+        )
     if path.startswith("units."):
         name = path.removeprefix("units.")
-        return replace(units, own={**units.own, name: np.where(np.isnan(values), units.hours_in(name), values)})
+        return replace(
+            units, own={**units.own, name: np.where(np.isnan(values), units.hours_in(name), values)}
+        )
     return units
 
 
@@ -202,23 +264,32 @@ def _read_texts(assets: AssetTable, path: str, unit: str | None) -> None:
 
 def _with_unit(cells: pl.Series, unit: str | None) -> pl.Series:
     """The header's unit after each bare number in a list of intervals."""
-    return cells.str.replace_all(r"(\d)\s*(;|\||, |$)", f"${{1}} {unit.replace('$', '$$')}${{2}}") if unit else cells
+    return (
+        cells.str.replace_all(r"(\d)\s*(;|\||, |$)", f"${{1}} {unit.replace('$', '$$')}${{2}}")
+        if unit
+        else cells
+    )
 
 
 def _read_numbers(assets: AssetTable, path: str, kind: Kind, header_unit: str | None) -> None:
     header = assets.headers[path]
     cells = assets.table.frame[header]
     cells = cells if cells.dtype.is_numeric() or cells.dtype == pl.Duration else as_text(cells)
-    if path.endswith(".current") and cells.dtype == pl.String:  # "5 x OT-1" is resolved with the rest of its row
-        is_multiple = (cells.str.contains(f"(?i)^{MULTIPLE}$") & ~cells.str.contains(r"10[\^⁻⁰¹²³⁴⁵⁶⁷⁸⁹]")).fill_null(
-            False
-        )
+    # "5 x OT-1" is resolved with the rest of its row
+    if path.endswith(".current") and cells.dtype == pl.String:
+        is_multiple = (
+            cells.str.contains(f"(?i)^{MULTIPLE}$") & ~cells.str.contains(r"10[\^⁻⁰¹²³⁴⁵⁶⁷⁸⁹]")
+        ).fill_null(False)
         nothing = cells.clear(len(cells))
-        assets.texts[path], cells = cells.zip_with(is_multiple, nothing), nothing.zip_with(is_multiple, cells)
+        assets.texts[path] = cells.zip_with(is_multiple, nothing)
+        cells = nothing.zip_with(is_multiple, cells)
     if path == "hours_per_year":  # a count of hours, which may be written as a time
-        is_time = cells.dtype == pl.Duration or (cells.dtype == pl.String and cells.str.contains(":").any())
+        is_time = cells.dtype == pl.Duration or (
+            cells.dtype == pl.String and cells.str.contains(":").any()
+        )
         if is_time or header_unit in ("h", "hours"):
-            kind, header_unit = replace(kind, form="time", working=False), header_unit or "h"
+            kind = replace(kind, form="time", working=False)
+            header_unit = header_unit or "h"
         header_unit = None if header_unit in ("h/year", "h/a") else header_unit
     column = read_quantities(assets.table, cells, header_unit, kind, assets.units)
     for rows, fault in column.faults:
@@ -230,6 +301,6 @@ def _read_numbers(assets: AssetTable, path: str, kind: Kind, header_unit: str | 
     assets.numbers[path] = values
     if header_unit == "%" and assets.table.sheets and 0 < np.nan_to_num(values).max() <= 0.01:
         assets.warnings.append(
-            f"No value under {quoted(header)} is above 1 %. If the cells are formatted as percentages, they hold "
-            "shares already; take [%] out of the header."
+            f"No value under {quoted(header)} is above 1 %. If the cells are formatted as "
+            "percentages, they hold shares already; take [%] out of the header."
         )

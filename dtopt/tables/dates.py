@@ -12,7 +12,9 @@ from dtopt.support.errors import InputError, Location, listed, quoted, unknown
 DAY = 86_400
 ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _MONTHS = "january february march april may june july august september october november december"
-_MONTH_NUMBERS = {name[:cut]: n for n, name in enumerate(_MONTHS.split(), 1) for cut in (3, 4, None)}
+_MONTH_NUMBERS = {
+    name[:cut]: n for n, name in enumerate(_MONTHS.split(), 1) for cut in (3, 4, None)
+}
 # Hours ahead of UTC. Names that several zones share, such as IST, are left out.
 _ZONES = {
     "z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2, "eet": 2, "eest": 3,
@@ -49,7 +51,9 @@ def look_like_dates(column: pl.Series) -> bool:
     return bool(_tidy(column.head(100)).str.contains(_PATTERN).any())
 
 
-def parse_dates(column: pl.Series, order: str | None, place: Callable[[int], Location | str]) -> Dates:
+def parse_dates(
+    column: pl.Series, order: str | None, place: Callable[[int], Location | str]
+) -> Dates:
     """The moments in a column with no empty cells. `place` names a row for a message."""
     parts = _tidy(column).str.extract_groups(_PATTERN).struct.unnest()
     _check_not_half_converted(column, parts, place)
@@ -58,7 +62,8 @@ def parse_dates(column: pl.Series, order: str | None, place: Callable[[int], Loc
     valid = {key: seconds for key, seconds in readings.items() if not np.isnan(seconds).any()}
     if not valid:
         raise _unreadable(column, readings, place)
-    # Most two-digit years can be read as days. That reading counts only if it scatters the dates less.
+    # Most two-digit years can be read as days. That reading counts only if it scatters the dates
+    # less.
     if "ymd" in valid and any(np.ptp(seconds) < np.ptp(valid["ymd"]) for seconds in valid.values()):
         del valid["ymd"]
     chosen, seconds = next(iter(valid.items()))
@@ -66,29 +71,41 @@ def parse_dates(column: pl.Series, order: str | None, place: Callable[[int], Loc
         if len(differing := np.flatnonzero(other != seconds)):
             row = int(differing[0])
             flags = listed((f"--date-order {key} ({ORDERS[key]})" for key in valid), "or")
-            raise InputError(f"{place(row)}: the date {quoted(column[row])} is ambiguous; add {flags}.")
-    open_order = parts.select((pl.col("a") + " " + pl.col("b")).str.contains(r"^\d\d? \d+$").any()).item()
+            raise InputError(
+                f"{place(row)}: the date {quoted(column[row])} is ambiguous; add {flags}."
+            )
+    open_order = parts.select(
+        (pl.col("a") + " " + pl.col("b")).str.contains(r"^\d\d? \d+$").any()
+    ).item()
     zoned = parts["zone"].is_not_null() | parts["sign"].is_not_null()
     return Dates(seconds, chosen if open_order else None, zoned.any() and not zoned.all())
 
 
-def _check_not_half_converted(column: pl.Series, parts: pl.DataFrame, place: Callable[[int], Location | str]) -> None:
-    """A spreadsheet set to the other order swaps day and month wherever it can, and leaves the rest as text."""
+def _check_not_half_converted(
+    column: pl.Series, parts: pl.DataFrame, place: Callable[[int], Location | str]
+) -> None:
+    """A spreadsheet set to the other order swaps day and month wherever it can, and leaves the rest
+    as text.
+    """
     a, b, c = (parts[name].cast(pl.Int32, strict=False).fill_null(0).to_numpy() for name in "abc")
-    swappable, left = (a > 1000) & (c <= 12), (np.maximum(a, b) > 12) & (a <= 31) & (np.minimum(a, b) > 0)
+    swappable = (a > 1000) & (c <= 12)
+    left = (np.maximum(a, b) > 12) & (a <= 31) & (np.minimum(a, b) > 0)
     if len(column) >= 10 and (swappable | left).all() and min(swappable.sum(), left.sum()) >= 2:
-        row, other = int(swappable.argmax()), int(left.argmax())
+        row = int(swappable.argmax())
+        other = int(left.argmax())
         raise InputError(
-            f"{place(row)}: days up to 12 are written like {quoted(column[row])} and all later ones like "
-            f"{quoted(column[other])}, so a spreadsheet has swapped day and month in the former. "
-            "Use the export as it was before the spreadsheet opened it."
+            f"{place(row)}: days up to 12 are written like {quoted(column[row])} and all later "
+            f"ones like {quoted(column[other])}, so a spreadsheet has swapped day and month in "
+            "the former. Use the export as it was before the spreadsheet opened it."
         )
 
 
 def _tidy(column: pl.Series) -> pl.Series:
     text = column.str.normalize("NFKC").str.to_lowercase()
     text = text.str.replace(r"^((?:19|20)\d\d)(\d\d)(\d\d)\b", "${1}-${2}-${3}")
-    return text.str.replace(r"^(\d{4})(\d\d)(\d\d)t(\d\d)(\d\d)(\d\d)", "${1}-${2}-${3} ${4}:${5}:${6}")
+    return text.str.replace(
+        r"^(\d{4})(\d\d)(\d\d)t(\d\d)(\d\d)(\d\d)", "${1}-${2}-${3} ${4}:${5}:${6}"
+    )
 
 
 def _days(parts: pl.DataFrame, order: str) -> Array:
@@ -96,31 +113,51 @@ def _days(parts: pl.DataFrame, order: str) -> Array:
     a, b, c = (pl.col(name) for name in "abc")
     year_first = (a.str.contains(r"^\d{4}$")) | (pl.lit(order == "ymd") & (c.str.len_bytes() <= 2))
     month_first = a.str.contains("^[a-z]") | (pl.lit(order == "mdy") & b.str.contains(r"^\d"))
-    year = pl.when(year_first).then(a).when(c.str.len_bytes() >= 2).then(c).cast(pl.Int32, strict=False)
+    year = (
+        pl.when(year_first)
+        .then(a)
+        .when(c.str.len_bytes() >= 2)
+        .then(c)
+        .cast(pl.Int32, strict=False)
+    )
     month = pl.when(~year_first & month_first).then(a).otherwise(b)
     day = pl.when(year_first).then(c).when(month_first).then(b).otherwise(a)
     named = month.replace_strict(_MONTH_NUMBERS, default=None, return_dtype=pl.Int32)
     numbers = parts.select(
-        year=pl.when(year < 69).then(year + 2000).when(year < 100).then(year + 1900).otherwise(year),
+        year=pl.when(year < 69)
+        .then(year + 2000)
+        .when(year < 100)
+        .then(year + 1900)
+        .otherwise(year),
         month=month.cast(pl.Int32, strict=False).fill_null(named),
         day=day.cast(pl.Int32, strict=False),
         undecided=pl.lit(order == "ymd") & ~year_first & (a + b).str.contains(r"^\d+$"),
     )
-    years, months, days = (numbers[name].fill_null(0).to_numpy().astype(int) for name in ("year", "month", "day"))
+    years, months, days = (
+        numbers[name].fill_null(0).to_numpy().astype(int) for name in ("year", "month", "day")
+    )
     count = ((years - 1970) * 12 + months - 1).astype("datetime64[M]")
-    first, following = (start.astype("datetime64[D]").astype(int) for start in (count, count + np.timedelta64(1, "M")))
+    first, following = (
+        start.astype("datetime64[D]").astype(int)
+        for start in (count, count + np.timedelta64(1, "M"))
+    )
     exists = (years >= 1800) & (months >= 1) & (months <= 12) & (days >= 1)
     exists &= (days <= following - first) & ~numbers["undecided"].fill_null(True).to_numpy()
     return np.where(exists, first + days - 1, np.nan)
 
 
 def _seconds_into_day(parts: pl.DataFrame) -> Array:
-    """Counted from midnight UTC of the stated day. NaN for an hour or a zone that does not exist."""
+    """Counted from midnight UTC of the stated day.
+
+    NaN for an hour or a zone that does not exist.
+    """
 
     def number(name: str) -> pl.Expr:
         return pl.col(name).str.replace(",", ".", literal=True).cast(pl.Float64).fill_null(0)
 
-    half, zone, hour = pl.col("half"), pl.col("zone"), number("hour")
+    half = pl.col("half")
+    zone = pl.col("zone")
+    hour = number("hour")
     hour = (
         pl.when(half.is_null() & (hour <= 24))
         .then(hour)
@@ -129,20 +166,30 @@ def _seconds_into_day(parts: pl.DataFrame) -> Array:
     )
     # One zone for the whole column shifts nothing, so it need not be known, but must look like one.
     alone = pl.when((zone.n_unique() == 1) & zone.str.contains(r"^[a-z]{2,4}t$|^msk$|/")).then(0.0)
-    named = zone.fill_null("z").replace_strict(_ZONES, default=None, return_dtype=pl.Float64).fill_null(alone)
-    offset = (number("ahead") + number("minutes") / 60) * pl.when(pl.col("sign") == "-").then(-1).otherwise(1)
+    named = (
+        zone.fill_null("z")
+        .replace_strict(_ZONES, default=None, return_dtype=pl.Float64)
+        .fill_null(alone)
+    )
+    offset = (number("ahead") + number("minutes") / 60) * pl.when(pl.col("sign") == "-").then(
+        -1
+    ).otherwise(1)
     ahead = pl.when(pl.col("sign").is_null()).then(named).when(offset.abs() <= 14).then(offset)
     seconds = (hour - ahead) * 3600 + number("minute") * 60 + number("second")
     return parts.select(seconds.fill_null(np.nan)).to_series().to_numpy()
 
 
-def _unreadable(column: pl.Series, readings: dict[str, Array], place: Callable[[int], Location | str]) -> InputError:
+def _unreadable(
+    column: pl.Series, readings: dict[str, Array], place: Callable[[int], Location | str]
+) -> InputError:
     fails = {order: np.isnan(seconds) for order, seconds in readings.items()}
     best = min(fails, key=lambda order: fails[order].sum())
     hopeless = np.logical_and.reduce(list(fails.values()))
     row = int(np.argmax(hopeless if hopeless.any() else fails[best]))
     start = f"{place(row)}: {quoted(column[row])} is not a date"
     if not hopeless.any():
-        return InputError(f"{start} with the {ORDERS[best]}, as others are; write all dates in one order.")
+        return InputError(
+            f"{start} with the {ORDERS[best]}, as others are; write all dates in one order."
+        )
     order = f" with the {ORDERS[best]}" if len(readings) == 1 else ""
     return InputError(f"{start}{order}; write one such as 2024-01-31 or 2024-01-31 14:30+01:00.")

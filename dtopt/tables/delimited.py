@@ -16,17 +16,24 @@ _BATCH = 50_000
 
 
 def separator_of(text: str, is_header: Callable[[Sequence[str]], bool]) -> str:
-    """The separator that a `sep=` line states, or else the one that splits a header into most cells."""
+    """The separator that a `sep=` line states, or else the one that splits a header into most
+    cells.
+    """
     head = [line[:100_000] for line in itertools.islice(_lines(text), HEADER_WITHIN)]
     if head and (stated := re.match(r'"?sep=([^\n"])', head[0], re.IGNORECASE)):
         return stated[1]
 
     def merit(separator: str) -> tuple[int, int]:
         rows = [
-            [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])]
+            [
+                cell.strip()
+                for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+            ]
             for line in head
         ]
-        return max((len(row) for row in rows if any(row) and is_header(row)), default=0), sum(map(len, rows))
+        return max((len(row) for row in rows if any(row) and is_header(row)), default=0), sum(
+            map(len, rows)
+        )
 
     return max(SEPARATORS, key=merit)
 
@@ -47,17 +54,21 @@ def rows_of(text: str, separator: str) -> pl.DataFrame:
 
 
 def swallowed_rows(frame: pl.DataFrame, lines: pl.Series, separator: str, width: int) -> list[str]:
-    """Warnings of quoted cells that hold a row's separators for each line break, as two inch marks would make."""
+    """Warnings of quoted cells that hold a row's separators for each line break, as two inch marks
+    would make.
+    """
     warnings = []
     for column in frame if width > 1 else ():
         breaks = column.str.count_matches("\n", literal=True)
         if not breaks.sum():
             continue
-        like_rows = (breaks > 0) & (column.str.count_matches(separator, literal=True) == breaks * (width - 1))
+        like_rows = (breaks > 0) & (
+            column.str.count_matches(separator, literal=True) == breaks * (width - 1)
+        )
         for row in like_rows.arg_true()[:5]:
             message = (
-                f"lines {lines[row]} to {lines[row] + breaks[row]} are one quoted cell, but look like rows; "
-                "if a quote in the first is an inch mark or a slip, delete it."
+                f"lines {lines[row]} to {lines[row] + breaks[row]} are one quoted cell, but look "
+                "like rows; if a quote in the first is an inch mark or a slip, delete it."
             )
             if breaks[row] > 2:  # no note has just those separators by chance
                 raise InputError(message)
@@ -66,10 +77,13 @@ def swallowed_rows(frame: pl.DataFrame, lines: pl.Series, separator: str, width:
 
 
 def _quoted_rows(text: str, separator: str, strict: bool) -> pl.DataFrame:
-    records, batches = _records(text, separator, strict), []
+    records = _records(text, separator, strict)
+    batches = []
     while batch := list(itertools.islice(records, _BATCH)):
         lines, joined = zip(*batch, strict=True)
-        batches.append(pl.DataFrame({"line": lines, "cells": joined}, {"line": pl.UInt32, "cells": pl.String}))
+        batches.append(
+            pl.DataFrame({"line": lines, "cells": joined}, {"line": pl.UInt32, "cells": pl.String})
+        )
     return pl.concat(batches).with_columns(pl.col("cells").str.split(_JOINT))
 
 
@@ -85,8 +99,9 @@ def _records(text: str, separator: str, strict: bool) -> Iterator[tuple[int, str
             line = reader.line_num + 1
     except csv.Error:
         raise InputError(
-            f"line {line} has a quote that is not closed, or a cell of over {csv.field_size_limit():,} "
-            'characters; close the quote, and write a quote inside a cell as "".'
+            f"line {line} has a quote that is not closed, or a cell of over "
+            f"{csv.field_size_limit():,} characters; close the quote, and write a quote inside a "
+            'cell as "".'
         ) from None
 
 

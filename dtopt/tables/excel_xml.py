@@ -14,18 +14,32 @@ def xml_sheets(text: str) -> dict[str, Sheet]:
     try:
         book = ElementTree.fromstring(text.lstrip())
     except ElementTree.ParseError as error:
-        raise InputError(f"this XML workbook is damaged ({error}); export the table as CSV or .xlsx.") from None
-    formats = {style.get(f"{_SS}ID"): style.find(f"{_SS}NumberFormat") for style in book.iter(f"{_SS}Style")}
-    shown = {name: each.get(f"{_SS}Format", "") for name, each in formats.items() if each is not None}
-    clocks = {name for name, code in shown.items() if re.search(r"(?i)\[(h+|m+|s+)\]|^h+:mm|^\w+ time$", code)}
+        raise InputError(
+            f"this XML workbook is damaged ({error}); export the table as CSV or .xlsx."
+        ) from None
+    formats = {
+        style.get(f"{_SS}ID"): style.find(f"{_SS}NumberFormat")
+        for style in book.iter(f"{_SS}Style")
+    }
+    shown = {
+        name: each.get(f"{_SS}Format", "") for name, each in formats.items() if each is not None
+    }
+    clocks = {
+        name
+        for name, code in shown.items()
+        if re.search(r"(?i)\[(h+|m+|s+)\]|^h+:mm|^\w+ time$", code)
+    }
     from_1904 = book.find(".//{*}Date1904") is not None
     sheets = {}
     for number, sheet in enumerate(book.iter(f"{_SS}Worksheet"), 1):
-        grid, styles = Grid(), _column_styles(sheet)
+        grid = Grid()
+        styles = _column_styles(sheet)
         for row in sheet.iter(f"{_SS}Row"):
             grid.start_row(count_in(_stated(row, "Index"), 0))
             for cell in row.iterfind(f"{_SS}Cell"):
-                down, across, index = (count_in(_stated(cell, key), 0) for key in ("MergeDown", "MergeAcross", "Index"))
+                down, across, index = (
+                    count_in(_stated(cell, key), 0) for key in ("MergeDown", "MergeAcross", "Index")
+                )
                 at = grid.start_cell(down + 1, across + 1, index - 1)
                 style = _stated(cell, "StyleID") or _stated(row, "StyleID") or styles.get(at)
                 grid.write(_xml_text(cell, style in clocks, from_1904))
@@ -63,7 +77,11 @@ def _xml_text(cell: ElementTree.Element, is_clock: bool, from_1904: bool) -> str
             if not text.startswith("1899-12-31") and not (is_clock and moment.year < 1955):
                 return text.replace("T", " ").removesuffix(".000")
             # Excel counts a 29 February in 1900.
-            zero = datetime(1904, 1, 1) if from_1904 else datetime(1899, 12, 30 if text >= "1900-03" else 31)
+            zero = (
+                datetime(1904, 1, 1)
+                if from_1904
+                else datetime(1899, 12, 30 if text >= "1900-03" else 31)
+            )
             return clock_text((moment - zero).total_seconds())
     except (ValueError, OverflowError, TypeError):
         return text

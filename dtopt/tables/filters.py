@@ -20,7 +20,9 @@ def filtered(table: TextTable, options: TableOptions) -> TextTable:
     """The rows that pass every filter."""
     if not options.where and not options.where_not:
         return table
-    kept, notes, warnings = np.ones(len(table.frame), bool), [*table.notes], [*table.warnings]
+    kept = np.ones(len(table.frame), bool)
+    notes = [*table.notes]
+    warnings = [*table.warnings]
     for flag, filters in (("--where", options.where), ("--where-not", options.where_not)):
         for each in filters:
             header = header_for(each.column, table, options, flag)
@@ -29,7 +31,10 @@ def filtered(table: TextTable, options: TableOptions) -> TextTable:
             stated = f"{flag} {quoted(each.column + '=' + '|'.join(each.values))}"
             if matched.any():
                 verb = "keeps" if flag == "--where" else "leaves out"
-                notes.append(f"{stated} {verb} {counted(int(matched.sum()), 'row')}: {_tally(cells.filter(matched))}.")
+                notes.append(
+                    f"{stated} {verb} {counted(int(matched.sum()), 'row')}: "
+                    f"{_tally(cells.filter(matched))}."
+                )
                 warnings += _misspelt(stated, unmatched, cells.filter(~matched))
             else:
                 miss = f"{stated} matches no row; the column holds {_tally(cells)}."
@@ -79,7 +84,8 @@ def _plain(text: str) -> str:
 def _matching(cells: pl.Series, chosen: RowFilter) -> tuple[Array, list[str]]:
     """Which cells match, and the values that match none."""
     distinct = {cell: _plain(cell) for cell in cells.unique().to_list()}
-    matched, unmatched = set(), []
+    matched = set()
+    unmatched = []
     for value in chosen.values:
         # A decimal point does not end a word, but 10.0 is the code 10 as a spreadsheet wrote it.
         word = rf"(?<!\w)(?<!\d\.){re.escape(_plain(value))}(?:(?<=\d)\.0+)?(?!\w|(?<=\d)\.\d)"
@@ -93,12 +99,18 @@ def _matching(cells: pl.Series, chosen: RowFilter) -> tuple[Array, list[str]]:
 
 def _tally(cells: pl.Series) -> str:
     counts = cells.alias("cell").value_counts().sort("count", "cell", descending=[True, False])
-    shown = [f"{quoted(cell) if cell else 'empty'} ({count:,})" for cell, count in counts.iter_rows()]
+    shown = [
+        f"{quoted(cell) if cell else 'empty'} ({count:,})" for cell, count in counts.iter_rows()
+    ]
     return listed(shown, most=MOST_CELLS_SHOWN)
 
 
 def _misspelt(stated: str, values: list[str], others: pl.Series) -> list[str]:
-    words = {word for cell in others.unique(maintain_order=True).head(1000) for word in (cell, *cell.split())}
+    words = {
+        word
+        for cell in others.unique(maintain_order=True).head(1000)
+        for word in (cell, *cell.split())
+    }
     return [
         f"{stated}: no row has {quoted(value)}.{suggestion(guess)}"
         for value in values

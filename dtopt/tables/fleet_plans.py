@@ -1,4 +1,7 @@
-"""What `dtopt fleet` writes, as a list of tasks. Its study gives each visit's labour, rules and working year."""
+"""What `dtopt fleet` writes, as a list of tasks.
+
+Its study gives each visit's labour, rules and working year.
+"""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -32,34 +35,55 @@ _RULES = ("min", "max", "offset", "staggered", "vote")  # the keys of a study th
 
 
 def read_fleet_plan(
-    source: SheetSource, study: Study, options: TableOptions, defaults: Mapping[str, Any], date_order: str | None
+    source: SheetSource,
+    study: Study,
+    options: TableOptions,
+    defaults: Mapping[str, Any],
+    date_order: str | None,
 ) -> TaskList:
-    """Each asset's visits, with the `max`, `offset` and staggering that the study and the asset's own row give."""
+    """Each asset's visits, with the `max`, `offset` and staggering that the study and the asset's
+    own row give.
+    """
     roles = _roles(study)
-    own = {role: header for role, header in options.columns.items() if plain_header(role) in map(plain_header, roles)}
+    own = {
+        role: header
+        for role, header in options.columns.items()
+        if plain_header(role) in map(plain_header, roles)
+    }
     rows = read_rows(source, roles, [["asset"]], replace(options, columns=own), MOST_ROWS)
     cells = RoleCells(rows, roles, rows.passed, faults := Faults(rows.table))
     hours = np.array([_intervals(rows, task, faults) for task in study.tasks])
     done = days_in(cells, "last_done", date_order)
     done_by_type = [days_in(cells, _last_done_of(task), date_order) for task in study.tasks]
     faults.refuse()
-    inputs = _inputs(rows, study, {role: header for role, header in options.columns.items() if role not in own})
-    labour = np.array([_each(inputs, _labour_path(study, task), getattr(task, "labour", 0.0)) for task in study.tasks])
+    inputs = _inputs(
+        rows, study, {role: header for role, header in options.columns.items() if role not in own}
+    )
+    labour = np.array(
+        [
+            _each(inputs, _labour_path(study, task), getattr(task, "labour", 0.0))
+            for task in study.tasks
+        ]
+    )
     years, notes = _working_years(rows, _each(inputs, "hours_per_year", study.hours_per_year))
     filled = plan_defaults(defaults)
-    labour[labour == 0], craft = filled.get("task_labour", math.nan), filled.get("craft", NO_CRAFT)
+    labour[labour == 0] = filled.get("task_labour", math.nan)
+    craft = filled.get("craft", NO_CRAFT)
     if np.isnan(labour).all():
         raise InputError(
-            "the study gives its visits no labour, so there is no load to level; add `labour` to it, or give it "
-            f"as in --set {quoted(f'{_labour_path(study, study.tasks[0])}=2 h')}.",
+            "the study gives its visits no labour, so there is no load to level; add `labour` to "
+            f"it, or give it as in --set {quoted(f'{_labour_path(study, study.tasks[0])}=2 h')}.",
             flag="--study",
         )
-    assets, crafts = as_typed(rows.names["asset"]), as_typed(cells.names("craft")).fill_null(craft)
+    assets = as_typed(rows.names["asset"])
+    crafts = as_typed(cells.names("craft")).fill_null(craft)
     dates = rows.table.frame.get_column(f"dates of {study.tasks[0].name}", default=None)
     tasks: list[PlanTask] = []
     for row, asset_study in _studies(rows, study, inputs, years):
         stretch = YEAR / years[row]
-        last = _last_dates(study, hours[:, row] * stretch, done[row], [each[row] for each in done_by_type])
+        last = _last_dates(
+            study, hours[:, row] * stretch, done[row], [each[row] for each in done_by_type]
+        )
         types = [
             PlanTask(
                 assets[row],
@@ -73,19 +97,35 @@ def read_fleet_plan(
             for at, task in enumerate(asset_study.tasks)
         ]
         if dates is not None and dates[row] and hours[0, row] < math.inf:
-            tasks += [replace(types[0], only_at=time * stretch) for time in _times(rows, row, dates)]
+            tasks += [
+                replace(types[0], only_at=time * stretch) for time in _times(rows, row, dates)
+            ]
         elif dates is None or hours[0, row] < math.inf:
             tasks += _visits(asset_study, row, types)
-    dropped = {"filtered": (~rows.passed).sum(), "never": (rows.passed & np.isinf(hours).all(axis=0)).sum()}
+    dropped = {
+        "filtered": (~rows.passed).sum(),
+        "never": (rows.passed & np.isinf(hours).all(axis=0)).sum(),
+    }
     if (years != YEAR).any():
-        notes.append("The plan's intervals are working hours, which are taken as spread evenly over the year.")
+        notes.append(
+            "The plan's intervals are working hours, which are taken as spread evenly over the "
+            "year."
+        )
     if len(study.tasks) > 1 and done.is_not_null().any():
         notes.append(
-            "An asset's last_done is the date of its most frequent visit. Each other type has its own, in a column "
-            f"such as {quoted(f'last_done of {study.tasks[-1].name}')}."
+            "An asset's last_done is the date of its most frequent visit. Each other type has its "
+            f"own, in a column such as {quoted(f'last_done of {study.tasks[-1].name}')}."
         )
     counts = {reason: int(count) for reason, count in dropped.items() if count}
-    return TaskList(tasks, rows.sources, len(years), counts, (), [*rows.table.notes, *notes], rows.table.warnings)
+    return TaskList(
+        tasks,
+        rows.sources,
+        len(years),
+        counts,
+        (),
+        [*rows.table.notes, *notes],
+        rows.table.warnings,
+    )
 
 
 def _last_done_of(task: Task) -> str:
@@ -95,7 +135,13 @@ def _last_done_of(task: Task) -> str:
 def _roles(study: Study) -> Roles:
     """A type's own last date comes first, so that no other role takes its column."""
     last_done = PLAN_ROLES["last_done"]
-    forms = ("{words} of {name}", "{words} {name}", "{name} {words}", "{words} ({name})", "{words} [{name}]")
+    forms = (
+        "{words} of {name}",
+        "{words} {name}",
+        "{name} {words}",
+        "{words} ({name})",
+        "{words} [{name}]",
+    )
     by_type = {}
     for task in study.tasks:
         usual = [
@@ -109,7 +155,9 @@ def _roles(study: Study) -> Roles:
     return by_type | {role: PLAN_ROLES[role] for role in ("asset", "craft", "last_done")}
 
 
-def _last_dates(study: Study, hours: Array, of_asset: int | None, of_types: Sequence[int | None]) -> list[int | None]:
+def _last_dates(
+    study: Study, hours: Array, of_asset: int | None, of_types: Sequence[int | None]
+) -> list[int | None]:
     """By type. A visit of a higher type is one of the lower types too, where it includes them."""
     last = list(of_types)
     most_frequent = np.flatnonzero(hours == hours.min())
@@ -118,18 +166,20 @@ def _last_dates(study: Study, hours: Array, of_asset: int | None, of_types: Sequ
     for at in reversed(range(len(last) - 1)) if study.inclusive else ():
         own = [day for day in last[at:] if day is not None]
         lower = [day for day in last[:at] if day is not None]
-        # A type with no date may have been done since a higher one, unless the lower ones show that it was not due.
+        # A type with no date may have been done since a higher one, unless the lower ones show that
+        # it was not due.
         if own and (last[at] is not None or (lower and 24 * (max(lower) - max(own)) < hours[at])):
             last[at] = max(own)
     return last
 
 
 def _intervals(rows: SheetRows, task: Task, faults: Faults) -> Array:
-    table, header = rows.table, f"{task.name} [h]"
+    table = rows.table
+    header = f"{task.name} [h]"
     if header not in table.frame.columns:
         raise InputError(
-            f"there is no column {quoted(header)}; give the study that dtopt fleet made this plan from, or leave "
-            "--study out for a list of tasks.",
+            f"there is no column {quoted(header)}; give the study that dtopt fleet made this plan "
+            "from, or leave --study out for a list of tasks.",
             file=table.path,
         )
     read = read_quantities(table, table.frame[header], "h", INTERVAL, Units())
@@ -157,12 +207,17 @@ def _rule_paths(study: Study) -> list[str]:
 def _inputs(rows: SheetRows, study: Study, mapped: Mapping[str, str]) -> AssetTable:
     """Those that a calendar needs. The plan keeps the asset table's columns."""
     frame = rows.table.frame
-    paths = ["hours_per_year", *(_labour_path(study, task) for task in study.tasks), *_rule_paths(study)]
+    paths = [
+        "hours_per_year",
+        *(_labour_path(study, task) for task in study.tasks),
+        *_rule_paths(study),
+    ]
     wanted = {plain_header(split_header(name)[0]) for name in (*paths, *mapped.values()) if name}
     kept = [
         column
         for column in frame
-        if plain_header(split_header(column.name)[0]) in wanted or column.name.lower().startswith("units.")
+        if plain_header(split_header(column.name)[0]) in wanted
+        or column.name.lower().startswith("units.")
     ]
     some = pl.DataFrame([pl.Series("asset", np.arange(len(frame))), *kept])
     try:
@@ -175,11 +230,15 @@ def _inputs(rows: SheetRows, study: Study, mapped: Mapping[str, str]) -> AssetTa
 
 
 def _each(inputs: AssetTable, path: str, otherwise: float) -> Array:
-    return np.nan_to_num(inputs.numbers.get(path, np.full(len(inputs.bad), math.nan)), nan=otherwise)
+    return np.nan_to_num(
+        inputs.numbers.get(path, np.full(len(inputs.bad), math.nan)), nan=otherwise
+    )
 
 
 def _working_years(rows: SheetRows, stated: Array) -> tuple[Array, list[str]]:
-    """With a note. The plan's downtime a year and its availability show the working year with which it was made."""
+    """With a note. The plan's downtime a year and its availability show the working year with which
+    it was made.
+    """
     headers = ["downtime [h/year]", "availability"]
     if not set(headers) <= set(rows.table.frame.columns):
         return stated, []
@@ -187,21 +246,31 @@ def _working_years(rows: SheetRows, stated: Array) -> tuple[Array, list[str]]:
     is_shown = rows.passed & (up < 1 - 1e-9) & (down > 0)
     shown = np.divide(down, 1 - up, out=stated.copy(), where=is_shown)
     # A plan that was saved with fewer digits shows the year only roughly.
-    rounding = np.array([0.5 * 10.0 ** -len(f"{each:.12f}".rstrip("0").partition(".")[2]) for each in up])
+    rounding = np.array(
+        [0.5 * 10.0 ** -len(f"{each:.12f}".rstrip("0").partition(".")[2]) for each in up]
+    )
     slack = 0.05 + np.divide(rounding, 1 - up, out=np.zeros(len(up)), where=is_shown)
-    if not len(other := np.flatnonzero((np.abs(shown - stated) > slack * shown) & (shown < 1.01 * YEAR))):
+    if not len(
+        other := np.flatnonzero((np.abs(shown - stated) > slack * shown) & (shown < 1.01 * YEAR))
+    ):
         return stated, []
     years = stated.copy()
     years[other] = shown[other].round().clip(1, YEAR)
     note = (
-        f"The working year is the one with which the plan was made, on {lines_of(rows.table, other)}: "
-        f"{years[other[0]]:,.0f} h, and not the study's {stated[other[0]]:,.0f}."
+        "The working year is the one with which the plan was made, on "
+        f"{lines_of(rows.table, other)}: {years[other[0]]:,.0f} h, and not the study's "
+        f"{stated[other[0]]:,.0f}."
     )
     return years, [note]
 
 
-def _studies(rows: SheetRows, study: Study, inputs: AssetTable, years: Array) -> Iterator[tuple[int, Study]]:
-    """Each row, with the study that has its rules. A max in months stays so, whatever the asset's working year."""
+def _studies(
+    rows: SheetRows, study: Study, inputs: AssetTable, years: Array
+) -> Iterator[tuple[int, Study]]:
+    """Each row, with the study that has its rules.
+
+    A max in months stays so, whatever the asset's working year.
+    """
     paths = _rule_paths(study)
     known: dict[str, Study] = {repr({}): study}
     for row in np.flatnonzero(rows.passed).tolist():
@@ -227,7 +296,11 @@ def _visits(study: Study, row: int, types: Sequence[PlanTask]) -> Iterator[PlanT
     for number, chain in enumerate(chains):
         for position, (at, interval) in enumerate(zip(chain.tasks, chain.intervals, strict=True)):
             # A type that is only ever done as part of this one has its max kept by this one.
-            inside = [types[low].longest for low in range(at) if low not in alone and hours[low] == hours[at]]
+            inside = [
+                types[low].longest
+                for low in range(at)
+                if low not in alone and hours[low] == hours[at]
+            ]
             yield replace(
                 types[at],
                 interval=interval,
@@ -237,13 +310,18 @@ def _visits(study: Study, row: int, types: Sequence[PlanTask]) -> Iterator[PlanT
             )
 
 
-def _on_fixed_dates(study: Study, row: int, types: Sequence[PlanTask], hours: Sequence[float]) -> Iterator[PlanTask]:
+def _on_fixed_dates(
+    study: Study, row: int, types: Sequence[PlanTask], hours: Sequence[float]
+) -> Iterator[PlanTask]:
     """A staggered type is a task for each unit, with its share of the labour."""
     positions = {task.name: at for at, task in enumerate(types)}
     units = {}
     if isinstance(study, SystemStudy):
         units = {
-            task.name: group.units for group in study.groups for task in study.inspections_of(group) if task.staggered
+            task.name: group.units
+            for group in study.groups
+            for task in study.inspections_of(group)
+            if task.staggered
         }
     for number, names in enumerate(study.ties):
         done = [positions[name] for name in names if hours[positions[name]] < math.inf]

@@ -15,18 +15,28 @@ from dtopt.tables.table import TableOptions, TextTable
 from dtopt.tables.texts import as_text
 
 
-def table_of(source: pl.DataFrame | Mapping[str, Any], name: str, options: TableOptions) -> TextTable:
+def table_of(
+    source: pl.DataFrame | Mapping[str, Any], name: str, options: TableOptions
+) -> TextTable:
     """Numbers, durations and lists keep their types. Texts are trimmed, as in a file."""
     try:
-        columns = source if isinstance(source, pl.DataFrame) else [_series(str(k), v) for k, v in source.items()]
+        columns = (
+            source
+            if isinstance(source, pl.DataFrame)
+            else [_series(str(k), v) for k, v in source.items()]
+        )
         frame = pl.DataFrame([_trimmed(column) for column in columns])
     except (pl.exceptions.PolarsError, TypeError, ValueError, OverflowError) as error:
         cause = str(error).partition("\n")[0]
         raise InputError(
-            f"these columns do not make a table ({cause}); give them equal lengths, and one type of value each.",
+            f"these columns do not make a table ({cause}); give them equal lengths, and one type "
+            "of value each.",
             file=name,
         ) from None
-    return filtered(TextTable(frame, np.arange(1, frame.height + 1), Path(name), decimal=options.decimal), options)
+    return filtered(
+        TextTable(frame, np.arange(1, frame.height + 1), Path(name), decimal=options.decimal),
+        options,
+    )
 
 
 def _series(name: str, values: Any) -> pl.Series:
@@ -45,7 +55,8 @@ def _series(name: str, values: Any) -> pl.Series:
     kinds = {float if type(item) is int else type(item) for item in items if item is not None}
     if kinds <= {float} or kinds <= {timedelta} or not kinds & {timedelta, list, tuple, dict}:
         return pl.Series(name, items, strict=False)
-    return pl.Series(name, items, dtype=pl.Object)  # Polars would empty the cells that are unlike the first
+    # Polars would empty the cells that are unlike the first
+    return pl.Series(name, items, dtype=pl.Object)
 
 
 def _trimmed(column: pl.Series) -> pl.Series:
@@ -55,7 +66,10 @@ def _trimmed(column: pl.Series) -> pl.Series:
 
 
 def as_json(column: pl.Series) -> pl.Series:
-    """Laws and lists from Python as texts, by which rows can be grouped. A duration becomes its hours."""
+    """Laws and lists from Python as texts, by which rows can be grouped.
+
+    A duration becomes its hours.
+    """
 
     def plain(value: Any) -> Any:
         if isinstance(value, dict):
@@ -65,5 +79,8 @@ def as_json(column: pl.Series) -> pl.Series:
         return value / timedelta(hours=1) if isinstance(value, timedelta) else value
 
     values = [plain(value) for value in column.to_list()]
-    texts = [None if value in (None, {}, []) or value != value else json.dumps(value, default=str) for value in values]
+    texts = [
+        None if value in (None, {}, []) or value != value else json.dumps(value, default=str)
+        for value in values
+    ]
     return pl.Series(column.name, texts, dtype=pl.String)

@@ -13,15 +13,21 @@ from dtopt.support.figures import figure
 
 
 def write_ics(jobs: pl.DataFrame, start: date, path: Path) -> None:
-    """A job keeps its UID when the calendar is made again from the same start, so an import updates it."""
+    """A job keeps its UID when the calendar is made again from the same start, so an import updates
+    it.
+    """
     from icalendar import Event
 
     @cache
     def of_task(asset: str, task: str, craft: str, hours: float | None) -> tuple[str, str]:
-        """The library escapes and folds the texts once for each task, since it takes 0.2 ms an event."""
+        """The library escapes and folds the texts once for each task, since it takes 0.2 ms an
+        event.
+        """
         event = Event()
         event.add("summary", printable(f"{asset}: {task}"))
-        event.add("description", printable(f"{craft}, {figure(hours)} h" if hours is not None else craft))
+        event.add(
+            "description", printable(f"{craft}, {figure(hours)} h" if hours is not None else craft)
+        )
         event.add("categories", [printable(craft)])
         event.add("transp", "TRANSPARENT")
         name = hashlib.sha256(repr((str(start), asset, task)).encode()).hexdigest()[:24]

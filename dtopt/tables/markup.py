@@ -17,14 +17,18 @@ def unpacked(raw: bytes) -> bytes:
     from email import message_from_bytes
 
     parts = message_from_bytes(raw[raw.lower().index(b"mime-version") :]).walk()
-    pages = [part.get_payload(decode=True) for part in parts if part.get_content_type() == "text/html"]
+    pages = [
+        part.get_payload(decode=True) for part in parts if part.get_content_type() == "text/html"
+    ]
     return b"".join(page for page in pages if isinstance(page, bytes)) or raw
 
 
 def declared_encoding(raw: bytes) -> str | None:
     if not raw[:100].lstrip().startswith(b"<"):
         return None
-    stated = re.search(rb"""(?i)<(?:\?xml|meta)[^<>]*(?:encoding|charset)\s*=\s*["']?([\w-]+)""", raw[:4000])
+    stated = re.search(
+        rb"""(?i)<(?:\?xml|meta)[^<>]*(?:encoding|charset)\s*=\s*["']?([\w-]+)""", raw[:4000]
+    )
     return stated[1].decode() if stated else None
 
 
@@ -32,7 +36,9 @@ def sheets_in(text: str) -> dict[str, Sheet] | None:
     """The sheets by name, or None if the text is not markup."""
     if not re.match(r"\s*<[?!a-zA-Z]", text):
         return None
-    if re.search(r"<(\w+:)?Workbook\b[^<>]*urn:schemas-microsoft-com:office:spreadsheet", text[:4000]):
+    if re.search(
+        r"<(\w+:)?Workbook\b[^<>]*urn:schemas-microsoft-com:office:spreadsheet", text[:4000]
+    ):
         return xml_sheets(text)
     if re.search(r"(?i)<table[\s>]", text):
         page = _Page()
@@ -40,10 +46,14 @@ def sheets_in(text: str) -> dict[str, Sheet] | None:
             page.feed(text)
             page.close()
         except AssertionError:  # how the parser refuses a declaration
-            raise InputError("this web page is damaged; export the table as CSV or .xlsx.") from None
+            raise InputError(
+                "this web page is damaged; export the table as CSV or .xlsx."
+            ) from None
         return {f"table {number}": grid.sheet() for number, grid in enumerate(page.grids, 1)}
     if re.match(r"(?i)\s*<(\?xml|!doctype|html)", text):
-        raise InputError("this is a web page or XML with no table in it; export the table as CSV or .xlsx.")
+        raise InputError(
+            "this is a web page or XML with no table in it; export the table as CSV or .xlsx."
+        )
     return None
 
 

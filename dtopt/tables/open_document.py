@@ -1,4 +1,7 @@
-"""Sheets from an OpenDocument workbook. The library that reads Excel gives its durations as empty."""
+"""Sheets from an OpenDocument workbook.
+
+The library that reads Excel gives its durations as empty.
+"""
 
 import re
 from typing import IO
@@ -8,21 +11,31 @@ from dtopt.support.errors import InputError
 from dtopt.tables.sheets import MOST_ROWS, Grid, Sheet, clock_text, count_in
 
 _TABLE, _OFFICE, _STYLE, _TEXT = (
-    f"{{urn:oasis:names:tc:opendocument:xmlns:{name}:1.0}}" for name in ("table", "office", "style", "text")
+    f"{{urn:oasis:names:tc:opendocument:xmlns:{name}:1.0}}"
+    for name in ("table", "office", "style", "text")
 )
-_DURATION = re.compile(r"(-?)P(?:([0-9]{1,6})D)?T?(?:([0-9]{1,9})H)?(?:([0-9]{1,9})M)?(?:([0-9]{1,9}(?:\.[0-9]+)?)S)?")
+_DURATION = re.compile(
+    r"(-?)P(?:([0-9]{1,6})D)?T?(?:([0-9]{1,9})H)?(?:([0-9]{1,9})M)?(?:([0-9]{1,9}(?:\.[0-9]+)?)S)?"
+)
 
 
 def open_document_sheets(content: IO[bytes]) -> dict[str, Sheet]:
-    sheets, hidden, grid = {}, set(), Grid()
+    sheets = {}
+    hidden = set()
+    grid = Grid()
     for _, element in ElementTree.iterparse(content):
-        if element.tag == f"{_STYLE}style" and element.find(f"*[@{_TABLE}display='false']") is not None:
+        if (
+            element.tag == f"{_STYLE}style"
+            and element.find(f"*[@{_TABLE}display='false']") is not None
+        ):
             hidden.add(element.get(f"{_STYLE}name"))
         elif element.tag == f"{_TABLE}table-row":
             _add_row(grid, element)
             element.clear()
         elif element.tag == f"{_TABLE}table":
-            sheets[element.get(f"{_TABLE}name", "")] = grid.sheet(element.get(f"{_TABLE}style-name") not in hidden)
+            sheets[element.get(f"{_TABLE}name", "")] = grid.sheet(
+                element.get(f"{_TABLE}style-name") not in hidden
+            )
             grid = Grid()
     return sheets
 
@@ -32,11 +45,15 @@ def _count(element: ElementTree.Element, what: str) -> int:
 
 
 def _add_row(grid: Grid, row: ElementTree.Element) -> None:
-    cells, at, copies = [], 0, _count(row, "rows-repeated")
+    cells = []
+    at = 0
+    copies = _count(row, "rows-repeated")
     for cell in row:
         repeats = _count(cell, "columns-repeated")
         if cell.tag == f"{_TABLE}table-cell" and (text := _text(cell)):
-            cells.append((at, repeats, _count(cell, "rows-spanned"), _count(cell, "columns-spanned"), text))
+            cells.append(
+                (at, repeats, _count(cell, "rows-spanned"), _count(cell, "columns-spanned"), text)
+            )
         at += repeats
     if not cells:  # a sheet ends in a million of these
         grid.line += copies
@@ -60,8 +77,14 @@ def _text(cell: ElementTree.Element) -> str:
         return cell.get(f"{_OFFICE}{kind}-value", "").replace("T", " ")
     if kind == "time" and (duration := _DURATION.fullmatch(cell.get(f"{_OFFICE}time-value", ""))):
         sign, *parts = duration.groups()
-        seconds = sum(float(part or 0) * size for part, size in zip(parts, (86_400, 3600, 60, 1), strict=True))
+        seconds = sum(
+            float(part or 0) * size for part, size in zip(parts, (86_400, 3600, 60, 1), strict=True)
+        )
         return clock_text(-seconds if sign else seconds)
-    for space in (each for each in cell.iter() if each.tag in (f"{_TEXT}s", f"{_TEXT}tab", f"{_TEXT}line-break")):
+    for space in (
+        each
+        for each in cell.iter()
+        if each.tag in (f"{_TEXT}s", f"{_TEXT}tab", f"{_TEXT}line-break")
+    ):
         space.text = " "
     return "\n".join("".join(line.itertext()) for line in cell.iterfind(f"{_TEXT}p"))

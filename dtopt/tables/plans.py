@@ -20,18 +20,33 @@ from dtopt.tables.worksheets.faults import Faults, lines_of
 from dtopt.tables.worksheets.headers import Source, stated_roles
 from dtopt.tables.worksheets.reading import MOST_ROWS, NO_CRAFT
 from dtopt.tables.worksheets.roles import ROLES
-from dtopt.tables.worksheets.rows import SheetRows, SheetSource, complain_of_untagged, key_of, read_rows
+from dtopt.tables.worksheets.rows import (
+    SheetRows,
+    SheetSource,
+    complain_of_untagged,
+    key_of,
+    read_rows,
+)
 from dtopt.tables.worksheets.values import differing_cells
 
 _TASKS_SHEET = "Tasks"
 _DAYS = "d|days?|daily"
 _LAST_DAY = 200_000  # in the year 2517. Some systems write 9999-12-31 for no date.
-_NEW = "new interval, new frequency, proposed interval, proposed frequency, recommended interval, recommended frequency"
-_INTERVAL = replace(ROLES["current"], usual=f"{_NEW}, frequency, every, {ROLES['current'].usual}, current")
+_NEW = (
+    "new interval, new frequency, proposed interval, proposed frequency, recommended interval, "
+    "recommended frequency"
+)
+_INTERVAL = replace(
+    ROLES["current"], usual=f"{_NEW}, frequency, every, {ROLES['current'].usual}, current"
+)
 _NEXT_DUE = replace(ROLES["last_done"], usual="next due date, next date, next pm, due date, due")
-_MAX = replace(ROLES["max"], help="The longest time that may pass between two jobs, such as a statutory interval.")
+_MAX = replace(
+    ROLES["max"],
+    help="The longest time that may pass between two jobs, such as a statutory interval.",
+)
 PLAN_ROLES = {"interval": _INTERVAL, "next_due": _NEXT_DUE, "max": _MAX} | {
-    role: ROLES[role] for role in ("asset", "task", "task_labour", "people", "quantity", "craft", "last_done", "stop")
+    role: ROLES[role]
+    for role in ("asset", "task", "task_labour", "people", "quantity", "craft", "last_done", "stop")
 }
 
 
@@ -50,7 +65,8 @@ class PlanTask:
     longest_in_days: bool = False
     chain: tuple[int, int] | None = None  # the types of one asset of a fleet whose dates are tied
     includes_lower: bool = False  # it takes the place of the types before it in its chain
-    offset: float | None = None  # on a study's fixed dates: the share of its interval by which it follows their origin
+    # on a study's fixed dates: the share of its interval by which it follows their origin
+    offset: float | None = None
     only_at: float | None = None  # a visit that does not recur, in hours from the start
 
 
@@ -70,12 +86,14 @@ def read_plan(
 ) -> TaskList:
     """Rows with the same asset and task are one job."""
     rows = _rows(source, options)
-    faults, filled = Faults(rows.table), plan_defaults(defaults)
+    faults = Faults(rows.table)
+    filled = plan_defaults(defaults)
     if "task_labour" not in {*rows.sources, *filled}:
         headers = listed(map(quoted, rows.table.frame.columns))
         raise InputError(
-            f"there is no column for the hours of each task; the columns are {headers}. "
-            'Name it with --column task_labour=HEADER, or give all the same with --default task_labour="1 h".',
+            f"there is no column for the hours of each task; the columns are {headers}. Name it "
+            'with --column task_labour=HEADER, or give all the same with --default task_labour="1 '
+            'h".',
             file=rows.table.path,
         )
     names = RoleCells(rows, PLAN_ROLES, rows.passed, faults).names("task")
@@ -100,16 +118,22 @@ def read_plan(
     jobs = _jobs(frame.with_row_index("row").filter(wanted), rows, faults)
     faults.refuse()
     jobs = jobs.with_columns(pl.col(role).fill_null(value) for role, value in filled.items())
-    has_max = pl.col("max").fill_null(math.inf) < math.inf  # such a task is done, whatever its interval
+    # such a task is done, whatever its interval
+    has_max = pl.col("max").fill_null(math.inf) < math.inf
     jobs = jobs.with_columns(pl.col("interval").fill_null(pl.when(has_max).then(math.inf)))
     undated = jobs.filter(pl.col("interval").is_null())
     never = jobs.filter(pl.col("interval") == math.inf, ~has_max)
-    dropped = Counter({"filtered": int((~rows.passed).sum()), "no task": int((rows.passed & ~wanted).sum())})
-    dropped.update({"never": never["row"].list.len().sum(), "no interval": undated["row"].list.len().sum()})
+    dropped = Counter(
+        {"filtered": int((~rows.passed).sum()), "no task": int((rows.passed & ~wanted).sum())}
+    )
+    dropped.update(
+        {"never": never["row"].list.len().sum(), "no interval": undated["row"].list.len().sum()}
+    )
     if len(undated) == len(jobs):
         raise InputError(
-            f"no row has both a task and an interval under {quoted(rows.sources['interval'].header)}; "
-            "fill them in, or name another column with --column interval=HEADER.",
+            "no row has both a task and an interval under "
+            f"{quoted(rows.sources['interval'].header)}; fill them in, or name another column "
+            "with --column interval=HEADER.",
             file=rows.table.path,
         )
     fields = jobs.drop_nulls("interval").select(
@@ -125,17 +149,24 @@ def read_plan(
         pl.col("max").fill_null(math.inf),
         "max_in_days",
     )
-    tasks, without = [PlanTask(*row) for row in fields.iter_rows()], undated.select("asset", "task").rows()
+    tasks = [PlanTask(*row) for row in fields.iter_rows()]
+    without = undated.select("asset", "task").rows()
     remarks = _remarks(rows, wanted, frame["interval"].to_numpy())
     return TaskList(tasks, rows.sources, len(frame), dict(+dropped), without, *remarks)
 
 
 def _rows(source: SheetSource, options: TableOptions) -> SheetRows:
     def read(options: TableOptions) -> SheetRows:
-        return read_rows(source, PLAN_ROLES, [["asset"], ["task"], ["interval"]], options, MOST_ROWS)
+        return read_rows(
+            source, PLAN_ROLES, [["asset"], ["task"], ["interval"]], options, MOST_ROWS
+        )
 
     of_tasks_sheet = None
-    if not isinstance(source, pl.DataFrame | Mapping) and Path(source).suffix.lower() != ".csv" and not options.sheets:
+    if (
+        not isinstance(source, pl.DataFrame | Mapping)
+        and Path(source).suffix.lower() != ".csv"
+        and not options.sheets
+    ):
         try:
             rows = read(replace(options, sheets=[_TASKS_SHEET]))
             notes = [f'Read the sheet "{_TASKS_SHEET}".', *rows.table.notes]
@@ -148,7 +179,10 @@ def _rows(source: SheetSource, options: TableOptions) -> SheetRows:
         if of_tasks_sheet and f'"{_TASKS_SHEET}"' in error.cause:  # it is one of several that fit
             raise of_tasks_sheet from None
         if 'no column "task"' in error.cause and '"availability"' in error.cause:
-            cause = "this looks like a plan of dtopt fleet; add --study with the study that it was made from."
+            cause = (
+                "this looks like a plan of dtopt fleet; add --study with the study that it was "
+                "made from."
+            )
             raise InputError(cause, error.place) from None
         raise
 
@@ -163,25 +197,38 @@ def days_in(cells: RoleCells, role: str, order: str | None) -> pl.Series:
     texts = cells.names(role)
     days = pl.Series([None] * len(texts), dtype=pl.Int64)
     if len(known := (texts.str.to_lowercase() != "never").arg_true()):
-        table, header = cells.rows.table, cells.rows.sources[role].header
+        table = cells.rows.table
+        header = cells.rows.sources[role].header
         dates = parse_dates(texts.gather(known), order, lambda row: table.place(known[row], header))
         days.scatter(known, (dates.seconds // DAY).astype(int))
-        cells.faults.add((days > _LAST_DAY).arg_true(), "this date is centuries away; leave the cell empty.", header)
+        cells.faults.add(
+            (days > _LAST_DAY).arg_true(),
+            "this date is centuries away; leave the cell empty.",
+            header,
+        )
     return days
 
 
 def _stated_in(rows: SheetRows, role: str, unit: str) -> Array:
-    """Whether each of the role's times has this unit: in its cell, beside it, or else in the header."""
+    """Whether each of the role's times has this unit: in its cell, beside it, or else in the
+    header.
+    """
     if not (source := rows.sources.get(role)):
         return np.zeros(len(rows.passed), dtype=bool)
-    beside = rows.table.frame[source.unit_header].cast(pl.String).fill_null("") if source.unit_header else ""
+    beside = (
+        rows.table.frame[source.unit_header].cast(pl.String).fill_null("")
+        if source.unit_header
+        else ""
+    )
     stated = rows.texts(role).fill_null("") + " " + beside
     stated = stated.zip_with(~stated.str.contains(r"\d\s*$"), stated + (source.unit or ""))
     return stated.str.contains(rf"(?i)(\d|\b)({unit})\b").to_numpy()
 
 
 def _remarks(rows: SheetRows, named: Array, intervals: Array) -> tuple[list[str], list[str]]:
-    notes, warnings, table = list(rows.table.notes), list(rows.table.warnings), rows.table
+    notes = list(rows.table.notes)
+    warnings = list(rows.table.warnings)
+    table = rows.table
     is_long = (intervals > 24) & (intervals < math.inf)
     if len(in_hours := np.flatnonzero(_stated_in(rows, "interval", "h|hrs?|hours?") & is_long)):
         notes.append(
@@ -190,9 +237,13 @@ def _remarks(rows: SheetRows, named: Array, intervals: Array) -> tuple[list[str]
         )
     nameless = rows.passed & ~named & rows.texts("task").is_null().to_numpy()
     if len(
-        lost := np.flatnonzero(nameless & rows.texts("interval").str.contains(r"\d|ly").fill_null(False).to_numpy())
+        lost := np.flatnonzero(
+            nameless & rows.texts("interval").str.contains(r"\d|ly").fill_null(False).to_numpy()
+        )
     ):
-        warnings.append(f"There is an interval but no task, and so no job, on {lines_of(table, lost)}.")
+        warnings.append(
+            f"There is an interval but no task, and so no job, on {lines_of(table, lost)}."
+        )
     return notes, warnings
 
 
@@ -206,7 +257,9 @@ def _jobs(frame: pl.DataFrame, rows: SheetRows, faults: Faults) -> pl.DataFrame:
     numbers = frame.with_columns(pl.col(pl.Float64).round_sig_figs(9))
     counts = numbers.group_by("asset", "task", maintain_order=True).agg("row", stated.n_unique())
     for role in roles:
-        for asset, task, own in counts.filter(pl.col(role) > 1).select("asset", "task", "row").iter_rows():
+        for asset, task, own in (
+            counts.filter(pl.col(role) > 1).select("asset", "task", "row").iter_rows()
+        ):
             values = differing_cells(rows, role, np.array(own))
             faults.add(
                 own,
@@ -217,7 +270,8 @@ def _jobs(frame: pl.DataFrame, rows: SheetRows, faults: Faults) -> pl.DataFrame:
 
 
 def plan_defaults(stated: Mapping[str, Any]) -> dict[str, Any]:
-    roles, values = {role: PLAN_ROLES[role] for role in ("task_labour", "craft")}, dict[str, Any]()
+    roles = {role: PLAN_ROLES[role] for role in ("task_labour", "craft")}
+    values = dict[str, Any]()
     for role, value in stated_roles(stated, roles, "--default").items():
         try:
             values[role] = kind.parse(value, Units()) if (kind := roles[role].kind) else str(value)

@@ -1,4 +1,6 @@
-"""A column of quantities, with the unit in each cell or in the header, read with no loop over its rows."""
+"""A column of quantities, with the unit in each cell or in the header, read with no loop over its
+rows.
+"""
 
 import math
 import re
@@ -34,27 +36,39 @@ def read_quantities(
     """The working year and the study's own units may be arrays, with an entry for each row."""
     column = Quantities(np.full(len(cells), math.nan), [])
     if cells.dtype == pl.Duration and kind.form in _TIMES:
-        cells, header_unit = cells.dt.total_microseconds() / 3.6e9, None
+        cells = cells.dt.total_microseconds() / 3.6e9
+        header_unit = None
     if cells.dtype.is_numeric():  # from Python, where a float is hours
-        numbers, own_units, bare = cells.cast(pl.Float64).fill_null(math.nan).to_numpy(), None, 1.0
+        numbers = cells.cast(pl.Float64).fill_null(math.nan).to_numpy()
+        own_units = None
+        bare = 1.0
         unread = ~np.isnan(numbers)
     else:
         cells = _with_signs_last(as_text(cells))
         digits, own_units = split_units(cells)
-        parsed, bare = parse_numbers(digits, table), Unitless(1)
-        numbers, unread = parsed.values, cells.is_not_null().to_numpy() & ~parsed.ambiguous
+        parsed = parse_numbers(digits, table)
+        bare = Unitless(1)
+        numbers = parsed.values
+        unread = cells.is_not_null().to_numpy() & ~parsed.ambiguous
         for text, rows in _by_label(cells, parsed.ambiguous):
             column.faults.append((rows, parsed.complaint(rows[0], str(text))))
 
     for unit, rows in _by_label(own_units, ~np.isnan(numbers)):
         stated = unit or header_unit
         try:
-            column.values[rows] = _converted(numbers[rows], stated, bare, kind, for_rows(units, rows))
+            column.values[rows] = _converted(
+                numbers[rows], stated, bare, kind, for_rows(units, rows)
+            )
             unread[rows] = False
         except InputError as error:
             if not unit and len(rows) == len(cells) - cells.null_count() and numbers[rows].any():
-                example = f'its numbers have no unit; add one, as in "{cells.name} [{_EXAMPLES.get(kind.form)}]".'
-                raise InputError(error if stated else example, file=table.path, column=cells.name) from None
+                example = (
+                    f'its numbers have no unit; add one, as in "{cells.name} '
+                    f'[{_EXAMPLES.get(kind.form)}]".'
+                )
+                raise InputError(
+                    error if stated else example, file=table.path, column=cells.name
+                ) from None
 
     # What is left is words, such as "never" and "every 4 years", and mistakes.
     for text, rows in _by_label(cells, unread):
@@ -72,13 +86,17 @@ def _with_signs_last(cells: pl.Series) -> pl.Series:
     """As in €400; and $- is an account's zero."""
     if not cells.str.contains(r"\p{Sc}").any():
         return cells
-    return cells.str.replace(r"^(\p{Sc}) ?(.+)", "$2 $1").str.replace(r"^\s*[-–—−]\?* ?(\p{Sc})$", "0 $1")
+    return cells.str.replace(r"^(\p{Sc}) ?(.+)", "$2 $1").str.replace(
+        r"^\s*[-–—−]\?* ?(\p{Sc})$", "0 $1"
+    )
 
 
 def _converted(counts: Array, unit: str | None, bare: float, kind: Kind, units: Units) -> Array:
     if unit and re.match(r"[\d.,]", unit := re.sub(r"^1 ?/", "/", unit)):
         # Only a scale, as in [1000 h] or [1e-6/h], may stand before a unit.
-        scale = re.fullmatch(r"(10+|1[ ,]000|000|1[eE][-+]?\d+|10\^[-+]?\d+|10[⁻⁰¹²³⁴⁵⁶⁷⁸⁹]+) ?([^\d.,].*)", unit)
+        scale = re.fullmatch(
+            r"(10+|1[ ,]000|000|1[eE][-+]?\d+|10\^[-+]?\d+|10[⁻⁰¹²³⁴⁵⁶⁷⁸⁹]+) ?([^\d.,].*)", unit
+        )
         if not scale:
             raise InputError(f"{quoted(unit)} is not a unit; write one such as h or /year.")
         one = f"{re.sub(r'^(1[ ,])?000$', '1000', scale[1])} {scale[2]}"
@@ -106,6 +124,11 @@ def _by_label(labels: pl.Series | None, chosen: Array) -> Iterator[tuple[Any, Ar
         yield None, rows
     elif len(rows) and labels is not None:
         groups = (
-            pl.DataFrame({"label": labels.gather(rows), "row": rows}).group_by("label", maintain_order=True).agg("row")
+            pl.DataFrame({"label": labels.gather(rows), "row": rows})
+            .group_by("label", maintain_order=True)
+            .agg("row")
         )
-        yield from ((label, members.to_numpy()) for label, members in zip(groups["label"], groups["row"], strict=True))
+        yield from (
+            (label, members.to_numpy())
+            for label, members in zip(groups["label"], groups["row"], strict=True)
+        )

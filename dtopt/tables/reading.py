@@ -32,7 +32,9 @@ class NoHeaderError(InputError):
         self.likeliest = list(likeliest)
 
 
-def read_table(path: PathLike, is_header: IsHeader, options: TableOptions | None = None) -> TextTable:
+def read_table(
+    path: PathLike, is_header: IsHeader, options: TableOptions | None = None
+) -> TextTable:
     """The rows below the one that `is_header` accepts. A row may leave out its last cells."""
     options = options or TableOptions()
     try:
@@ -40,7 +42,9 @@ def read_table(path: PathLike, is_header: IsHeader, options: TableOptions | None
         if table.frame.is_empty():
             raise InputError("there are no rows below the header; export the table again.")
         if len(table.frame) > MOST_ROWS:
-            raise InputError(f"{len(table.frame):,} rows are over the limit of {MOST_ROWS:,}; split the table.")
+            raise InputError(
+                f"{len(table.frame):,} rows are over the limit of {MOST_ROWS:,}; split the table."
+            )
     except NoHeaderError as error:
         raise NoHeaderError(f"{path}: {error}", error.likeliest) from None
     except InputError as error:
@@ -71,9 +75,12 @@ def _empty() -> NoHeaderError:
     return NoHeaderError("the file is empty; export the table again.")
 
 
-def _from_sheets(sheets: Iterable[tuple[str, Sheet]], path: Path, is_header: IsHeader, chosen: bool) -> TextTable:
+def _from_sheets(
+    sheets: Iterable[tuple[str, Sheet]], path: Path, is_header: IsHeader, chosen: bool
+) -> TextTable:
     """The one visible sheet that holds such a table, or the chosen sheets one below the other."""
-    tables, misses = {}, []
+    tables = {}
+    misses = []
     for name, sheet in sheets:
         try:
             tables[name] = _below_header(sheet, path, is_header)
@@ -88,8 +95,8 @@ def _from_sheets(sheets: Iterable[tuple[str, Sheet]], path: Path, is_header: IsH
     tables = {name: table for name, table in tables.items() if len(table.frame)} or tables
     if len(tables) > 1 and not chosen:
         raise InputError(
-            f"the sheets {listed(map(quoted, tables))} each hold such a table; name the one to read with "
-            "--sheet NAME, or repeat that to read several as one."
+            f"the sheets {listed(map(quoted, tables))} each hold such a table; name the one to "
+            "read with --sheet NAME, or repeat that to read several as one."
         )
     starts = np.cumsum([0, *(len(table.frame) for table in tables.values())]).tolist()
     return TextTable(
@@ -103,23 +110,35 @@ def _from_sheets(sheets: Iterable[tuple[str, Sheet]], path: Path, is_header: IsH
     )
 
 
-def _below_header(sheet: Sheet, path: Path, is_header: IsHeader, separator: str | None = None) -> TextTable:
+def _below_header(
+    sheet: Sheet, path: Path, is_header: IsHeader, separator: str | None = None
+) -> TextTable:
     rows = sheet.rows
     position, header = _header(rows, is_header)
-    named, body = {index: name for index, name in enumerate(header) if name}, rows.slice(position + 1)
+    named = {index: name for index, name in enumerate(header) if name}
+    body = rows.slice(position + 1)
     check_width(len(header))
     cells = pl.col("cells")
     frame = body.select(
-        cells.list.get(index, null_on_oob=True).str.strip_chars().replace("", None).alias(str(index))
+        cells.list.get(index, null_on_oob=True)
+        .str.strip_chars()
+        .replace("", None)
+        .alias(str(index))
         for index in range(len(header))
     )
     blank = pl.all_horizontal(pl.all().is_null()) | pl.first().eq_missing("```")
-    header_again = pl.all_horizontal(pl.col(str(index)).eq_missing(name) for index, name in named.items())
+    header_again = pl.all_horizontal(
+        pl.col(str(index)).eq_missing(name) for index, name in named.items()
+    )
     kept = frame.select(~(blank | header_again)).to_series()
-    frame, body = frame.filter(kept), body.filter(kept)
+    frame = frame.filter(kept)
+    body = body.filter(kept)
     if len(frame) and _are_units(units := [frame[0, index] for index in named]):
-        named = {index: _with_unit(named[index], unit) for index, unit in zip(named, units, strict=True)}
-        frame, body = frame.slice(1), body.slice(1)
+        named = {
+            index: _with_unit(named[index], unit) for index, unit in zip(named, units, strict=True)
+        }
+        frame = frame.slice(1)
+        body = body.slice(1)
     frame = unmerged(frame, body["line"].to_numpy(), sheet.merges or (), named)
     named, twins = _told_apart(named, frame, rows["line"][position])
     unnamed = {
@@ -127,7 +146,9 @@ def _below_header(sheet: Sheet, path: Path, is_header: IsHeader, separator: str 
         for index, column in enumerate(frame)
         if index not in named and column.is_not_null().any()
     }
-    frame = frame.select(pl.nth(index).alias(name) for index, name in sorted((named | unnamed).items()))
+    frame = frame.select(
+        pl.nth(index).alias(name) for index, name in sorted((named | unnamed).items())
+    )
     return TextTable(
         frame,
         body["line"].to_numpy(),
@@ -142,12 +163,16 @@ def _below_header(sheet: Sheet, path: Path, is_header: IsHeader, separator: str 
 
 
 def _header(rows: pl.DataFrame, is_header: IsHeader) -> tuple[int, list[str]]:
-    head = [[cell.strip() for cell in cells] for cells in rows["cells"].head(HEADER_WITHIN).to_list()]
+    head = [
+        [cell.strip() for cell in cells] for cells in rows["cells"].head(HEADER_WITHIN).to_list()
+    ]
     filled = [[cell for cell in cells if cell] for cells in head]
     widest = max(filled, key=len, default=[])
     if not widest:
         raise _empty()
-    accepted = [position for position, cells in enumerate(head) if filled[position] and is_header(cells)]
+    accepted = [
+        position for position, cells in enumerate(head) if filled[position] and is_header(cells)
+    ]
     if not accepted:
         raise NoHeaderError(
             f"none of the first {HEADER_WITHIN} rows has the column names that are needed. "
@@ -159,16 +184,24 @@ def _header(rows: pl.DataFrame, is_header: IsHeader) -> tuple[int, list[str]]:
     return position, head[position]
 
 
-def _told_apart(named: dict[int, str], frame: pl.DataFrame, line: int) -> tuple[dict[int, str], dict[str, str]]:
-    """A header of its own for each column, and what is wrong with each header that unlike columns share."""
+def _told_apart(
+    named: dict[int, str], frame: pl.DataFrame, line: int
+) -> tuple[dict[int, str], dict[str, str]]:
+    """A header of its own for each column, and what is wrong with each header that unlike columns
+    share.
+    """
     first: dict[str, int] = {}
-    headers, twins = dict(named), {}
+    headers = dict(named)
+    twins = {}
     for index, name in named.items():
         if (other := first.setdefault(name, index)) != index:
-            headers[index] = next(new for n in itertools.count(2) if (new := f"{name} #{n}") not in headers.values())
+            headers[index] = next(
+                new for n in itertools.count(2) if (new := f"{name} #{n}") not in headers.values()
+            )
             if not frame.to_series(index).equals(frame.to_series(other)):
                 twins[name] = (
-                    f"line {line}: columns {other + 1} and {index + 1} are both named {quoted(name)}; rename one."
+                    f"line {line}: columns {other + 1} and {index + 1} are both named "
+                    f"{quoted(name)}; rename one."
                 )
     return headers, twins
 
@@ -179,7 +212,10 @@ def _overlong(body: pl.DataFrame, width: int) -> dict[int, str]:
     longer = body.with_row_index().filter(cells.list.len() > width)
     filled = longer.filter(cells.list.slice(width).list.join("").str.strip_chars() != "")
     return {
-        row: f"there are {count} cells, but the header has {width}; put a cell that holds the separator in quotes."
+        row: (
+            f"there are {count} cells, but the header has {width}; put a cell that holds the "
+            "separator in quotes."
+        )
         for row, count in filled.select("index", cells.list.len()).iter_rows()
     }
 

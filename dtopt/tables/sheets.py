@@ -28,21 +28,28 @@ class Merge(NamedTuple):
 @dataclass(frozen=True)
 class Sheet:
     rows: pl.DataFrame  # the columns `line` and `cells`, which are what a CSV export would hold
-    merges: Sequence[Merge] | None = ()  # None if the format keeps them from us, along with its error cells
+    # None if the format keeps them from us, along with its error cells
+    merges: Sequence[Merge] | None = ()
     visible: bool = True
 
     @classmethod
-    def of(cls, lines: Mapping[int, list[str]], merges: Sequence[Merge], visible: bool = True) -> "Sheet":
+    def of(
+        cls, lines: Mapping[int, list[str]], merges: Sequence[Merge], visible: bool = True
+    ) -> "Sheet":
         # Rows of one width, since cells past the header are not a sign of a stray separator here.
         width = max(map(len, lines.values()), default=0)
         joined = ["\x00".join(cells + [""] * (width - len(cells))) for cells in lines.values()]
-        rows = pl.DataFrame({"line": list(lines), "cells": joined}, {"line": pl.UInt32, "cells": pl.String})
+        rows = pl.DataFrame(
+            {"line": list(lines), "cells": joined}, {"line": pl.UInt32, "cells": pl.String}
+        )
         return cls(rows.with_columns(pl.col("cells").str.split("\x00")), merges, visible)
 
 
 def check_width(width: int) -> None:
     if width > MOST_COLUMNS:
-        raise InputError(f"{width:,} columns are over the limit of {MOST_COLUMNS:,}; leave some out.")
+        raise InputError(
+            f"{width:,} columns are over the limit of {MOST_COLUMNS:,}; leave some out."
+        )
 
 
 def clock_text(seconds: float) -> str:
@@ -51,17 +58,27 @@ def clock_text(seconds: float) -> str:
     return f"{'-' * (seconds < 0)}{minutes // 60}:{minutes % 60:02}:{second:02}"
 
 
-def unmerged(frame: pl.DataFrame, lines: Array, merges: Sequence[Merge], named: Collection[int]) -> pl.DataFrame:
+def unmerged(
+    frame: pl.DataFrame, lines: Array, merges: Sequence[Merge], named: Collection[int]
+) -> pl.DataFrame:
     """The rows below the header, with a merged value in each of its cells."""
     columns = frame.get_columns()
-    filled = frame.select(pl.sum_horizontal(pl.all().is_not_null())).to_series().to_numpy() if merges else lines
+    filled = (
+        frame.select(pl.sum_horizontal(pl.all().is_not_null())).to_series().to_numpy()
+        if merges
+        else lines
+    )
     copies: dict[int, dict[int, str]] = {}
     for merge in merges:
         first, stop = np.searchsorted(lines, [merge.line, merge.line + merge.lines]).tolist()
         if first == stop or lines[first] != merge.line or not 0 <= merge.column < len(columns):
             continue
         # A merged cell that is alone in its row is a heading or a footnote.
-        across = [at for at in named if 0 < at - merge.column < merge.columns] if filled[first] > 1 else []
+        across = (
+            [at for at in named if 0 < at - merge.column < merge.columns]
+            if filled[first] > 1
+            else []
+        )
         if (value := columns[merge.column][first]) is not None:
             for at in (merge.column, *across):
                 copies.setdefault(at, {}).update(dict.fromkeys(range(first, stop), value))
@@ -87,7 +104,9 @@ class Grid:
 
     def start_row(self, line: int = 0) -> None:
         self.line = max(line, self.line + 1)
-        self.lines[self.line], self._next, self.in_cell = [], 0, False
+        self.lines[self.line] = []
+        self._next = 0
+        self.in_cell = False
 
     def start_cell(self, lines: int, columns: int, at: int = 0) -> int:
         if not self.line:
@@ -98,10 +117,13 @@ class Grid:
         check_width(at + 1)
         cells = self.lines[self.line]
         cells += [""] * (at + 1 - len(cells))
-        self._next, self.in_cell = at + columns, True
+        self._next = at + columns
+        self.in_cell = True
         if lines > 1 or columns > 1:
             self.merges.append(Merge(self.line, at, lines, columns))
-            self._taken_until |= dict.fromkeys(range(at, at + min(columns, 1000)), self.line + lines)
+            self._taken_until |= dict.fromkeys(
+                range(at, at + min(columns, 1000)), self.line + lines
+            )
         return at
 
     def write(self, text: str) -> None:

@@ -20,7 +20,10 @@ Filters = Mapping[str, Any] | Sequence[str] | str | None
 
 @dataclass(frozen=True)
 class RowFilter:
-    """The rows that hold one of these values in this column. An empty value stands for an empty cell."""
+    """The rows that hold one of these values in this column.
+
+    An empty value stands for an empty cell.
+    """
 
     column: str
     values: Sequence[str]
@@ -30,7 +33,8 @@ class RowFilter:
 class TableOptions:
     sheets: Sequence[str] = ()
     decimal: str | None = None
-    columns: Mapping[str, str] = field(default_factory=dict)  # the header for each role; an empty one leaves it out
+    # the header for each role; an empty one leaves it out
+    columns: Mapping[str, str] = field(default_factory=dict)
     where: Sequence[RowFilter] = ()
     where_not: Sequence[RowFilter] = ()
     encoding: str | None = None
@@ -50,11 +54,16 @@ class TableOptions:
         if mark and mark not in _MARKS.values():
             raise InputError(unknown("mark", decimal, _MARKS), flag="--decimal")
         if not isinstance(columns or {}, Mapping):
-            raise InputError('give a header for each role, as in {"asset": "Equipment"}.', flag="--column")
+            raise InputError(
+                'give a header for each role, as in {"asset": "Equipment"}.', flag="--column"
+            )
         return cls(
             [sheet] if isinstance(sheet, str) else sheet,
             mark,
-            {str(role).strip(): str(header or "").strip() for role, header in (columns or {}).items()},
+            {
+                str(role).strip(): str(header or "").strip()
+                for role, header in (columns or {}).items()
+            },
             _filters(where, "--where"),
             _filters(where_not, "--where-not"),
             encoding_named(encoding) if encoding else None,
@@ -63,18 +72,30 @@ class TableOptions:
 
 def _filters(stated: Filters, flag: str) -> list[RowFilter]:
     if isinstance(stated, Mapping):
-        return [RowFilter(str(column).strip(), _values(values, flag)) for column, values in stated.items()]
+        return [
+            RowFilter(str(column).strip(), _values(values, flag))
+            for column, values in stated.items()
+        ]
     filters = []
     for text in [stated] if isinstance(stated, str) else stated or ():
         column, equals, values = str(text).partition("=")
         if not equals or not column.strip():
-            raise InputError(f'{quoted(text)} needs a column and its values, as in "status=done|closed".', flag=flag)
+            raise InputError(
+                f'{quoted(text)} needs a column and its values, as in "status=done|closed".',
+                flag=flag,
+            )
         filters.append(RowFilter(column.strip(), _values(values, flag)))
     return filters
 
 
 def _values(stated: object, flag: str) -> list[str]:
-    values = stated.split("|") if isinstance(stated, str) else stated if isinstance(stated, Iterable) else [stated]
+    values = (
+        stated.split("|")
+        if isinstance(stated, str)
+        else stated
+        if isinstance(stated, Iterable)
+        else [stated]
+    )
     if not (texts := ["" if value is None else str(value).strip() for value in values]):
         raise InputError("the list of values is empty; give at least one.", flag=flag)
     return texts
@@ -94,10 +115,13 @@ class TextTable:
     path: Path
     separator: str | None = None  # None for a workbook
     decimal: str | None = None  # the mark, if the user stated it
-    sheets: Mapping[int, str] = field(default_factory=dict)  # by the row of the frame with which each begins
+    # by the row of the frame with which each begins
+    sheets: Mapping[int, str] = field(default_factory=dict)
     unnamed: Sequence[str] = ()  # the headers given to columns that had values but no header
-    overlong: Mapping[int, str] = field(default_factory=dict)  # what is wrong with each row that has too many cells
-    twins: Mapping[str, str] = field(default_factory=dict)  # why each header that columns share cannot be used
+    # what is wrong with each row that has too many cells
+    overlong: Mapping[int, str] = field(default_factory=dict)
+    # why each header that columns share cannot be used
+    twins: Mapping[str, str] = field(default_factory=dict)
     hides_merges: bool = False  # the binary Excel formats give merged and error cells as empty
     filtered: int = 0  # the rows that --where and --where-not have left out of the frame
     notes: Sequence[str] = ()
@@ -108,7 +132,9 @@ class TextTable:
 
     def place(self, row: int, column: str | None = None) -> Location:
         """Where a row of the frame stands."""
-        sheet = self.sheets[max(start for start in self.sheets if start <= row)] if self.sheets else ""
+        sheet = (
+            self.sheets[max(start for start in self.sheets if start <= row)] if self.sheets else ""
+        )
         return Location(self.path, sheet, int(self.lines[row]), column or "")
 
     def require_single(self, header: str) -> None:

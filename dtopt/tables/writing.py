@@ -25,7 +25,9 @@ _SIGNED_NUMBER = r"^[+-](\d[\d.,]*|[.,]\d+)([eE][+-]?\d+)?$"
 
 def check_table_path(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
     if Path(path).suffix.lower() not in (".csv", ".xlsx"):
-        raise InputError("a table is written as CSV or Excel; end the name in .csv or .xlsx.", file=path)
+        raise InputError(
+            "a table is written as CSV or Excel; end the name in .csv or .xlsx.", file=path
+        )
     check_output(path, inputs)
 
 
@@ -33,16 +35,22 @@ def check_fits(frame: pl.DataFrame, path: PathLike) -> None:
     """Refuse what a sheet would cut short."""
     if Path(path).suffix.lower() != ".xlsx":
         return
-    for what, count, most in (("rows", frame.height, MOST_SHEET_ROWS), ("columns", frame.width, MOST_SHEET_COLUMNS)):
+    for what, count, most in (
+        ("rows", frame.height, MOST_SHEET_ROWS),
+        ("columns", frame.width, MOST_SHEET_COLUMNS),
+    ):
         if count > most:
-            raise InputError(f"a sheet holds {most:,} {what}, and the table has {count:,}; write a .csv.", file=path)
+            raise InputError(
+                f"a sheet holds {most:,} {what}, and the table has {count:,}; write a .csv.",
+                file=path,
+            )
     for column in map(_plain, frame):
         lengths = column.str.len_chars() if column.dtype == pl.String else pl.Series([0])
         if len(rows := (lengths > MOST_CELL_TEXT).arg_true()) or len(column.name) > MOST_CELL_TEXT:
             beside = f" beside {quoted(frame[rows[0], 0])}" if len(rows) else ""
             raise InputError(
-                f"a cell holds {MOST_CELL_TEXT:,} characters, and {quoted(column.name)} has more{beside}; "
-                "shorten it, or write a .csv.",
+                f"a cell holds {MOST_CELL_TEXT:,} characters, and {quoted(column.name)} has "
+                f"more{beside}; shorten it, or write a .csv.",
                 file=path,
             )
 
@@ -51,10 +59,14 @@ def write_table(frame: pl.DataFrame, path: PathLike, inputs: Iterable[PathLike] 
     write_sheets({"": frame}, path, inputs)
 
 
-def write_sheets(sheets: Mapping[str, pl.DataFrame], path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
+def write_sheets(
+    sheets: Mapping[str, pl.DataFrame], path: PathLike, inputs: Iterable[PathLike] = ()
+) -> None:
     """A CSV file holds the first alone."""
     check_table_path(path, inputs)
-    frames = {name: pl.DataFrame([_plain(column) for column in frame]) for name, frame in sheets.items()}
+    frames = {
+        name: pl.DataFrame([_plain(column) for column in frame]) for name, frame in sheets.items()
+    }
     for frame in frames.values():
         check_fits(frame, path)
     with writing(path, inputs) as scratch:
@@ -72,17 +84,23 @@ def _plain(column: pl.Series) -> pl.Series:
 
 
 def _inert(text: pl.Expr) -> pl.Expr:
-    """A spreadsheet would run CSV text that starts like a formula, unless an apostrophe comes first."""
+    """A spreadsheet would run CSV text that starts like a formula, unless an apostrophe comes
+    first.
+    """
     runs = text.str.contains(_FORMULA) & ~text.str.contains(_SIGNED_NUMBER)
     return pl.when(runs).then("'" + text).otherwise(text)
 
 
 def _write_csv(frame: pl.DataFrame, path: Path) -> None:
     texts = [position for position, kind in enumerate(frame.dtypes) if kind == pl.String]
-    safe = frame.with_columns(_inert(pl.nth(position)).alias(frame.columns[position]) for position in texts)
+    safe = frame.with_columns(
+        _inert(pl.nth(position)).alias(frame.columns[position]) for position in texts
+    )
     endless = [column for column in frame if column.dtype.is_float() and column.is_infinite().any()]
     safe = safe.with_columns(column.cast(pl.String).replace("inf", "never") for column in endless)
-    safe.columns = pl.DataFrame({"name": frame.columns}).select(_inert(pl.col("name"))).to_series().to_list()
+    safe.columns = (
+        pl.DataFrame({"name": frame.columns}).select(_inert(pl.col("name"))).to_series().to_list()
+    )
     # Excel reads UTF-8 only after a byte-order mark, which plain ASCII is better without.
     foreign = not "".join(frame.columns).isascii() or any(
         frame[:, p].str.contains(r"[^\x00-\x7f]").any() for p in texts
@@ -102,27 +120,37 @@ def _exact(column: pl.Series) -> pl.Series:
 
 
 def _typed(column: pl.Series) -> pl.Series:
-    """A column of text as numbers or dates, if that loses nothing: no leading zero, and no digit of a long code."""
+    """A column of text as numbers or dates, if that loses nothing: no leading zero, and no digit of
+    a long code.
+    """
     if column.dtype.is_numeric():
         return _exact(column)
     text = column
     if text.str.contains(_PLAIN_NUMBER).all():
         return text.cast(pl.Float64)
     if text.str.contains(_ISO_DATE).all():
-        moments = (text + " 00:00:00").str.head(19).str.to_datetime("%Y-%m-%d %H:%M:%S", strict=False)
+        moments = (
+            (text + " 00:00:00").str.head(19).str.to_datetime("%Y-%m-%d %H:%M:%S", strict=False)
+        )
         if moments.null_count() == text.null_count():
             return moments.dt.date() if (moments == moments.dt.truncate("1d")).all() else moments
     return text
 
 
 def _add_sheet(book: Any, title: str, frame: pl.DataFrame) -> None:
-    names = frame.columns[frame.columns[:2] == ["date", "asset"]]  # these stay text, even if they look like numbers
-    frame = pl.DataFrame([_exact(column) if column.name == names else _typed(column) for column in frame])
-    sheet, bold = book.add_worksheet(title or None), book.add_format({"bold": True})
+    # these stay text, even if they look like numbers
+    names = frame.columns[frame.columns[:2] == ["date", "asset"]]
+    frame = pl.DataFrame(
+        [_exact(column) if column.name == names else _typed(column) for column in frame]
+    )
+    sheet = book.add_worksheet(title or None)
+    bold = book.add_format({"bold": True})
     sheet.freeze_panes(1, 1)
     writers = []
     for column, (name, kind) in enumerate(frame.schema.items()):
-        dates = "yyyy-mm-dd" if kind == pl.Date else "yyyy-mm-dd hh:mm" if kind == pl.Datetime else ""
+        dates = (
+            "yyyy-mm-dd" if kind == pl.Date else "yyyy-mm-dd hh:mm" if kind == pl.Datetime else ""
+        )
         style = book.add_format({"num_format": dates}) if dates else None
         sheet.set_column(column, column, min(max(len(name), len(dates), 8) + 2, 40), style)
         write_text(sheet, 0, column, name, bold)

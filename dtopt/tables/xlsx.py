@@ -13,7 +13,8 @@ from dtopt.support.errors import quoted
 
 MOST_CELL_TEXT = 32_767
 _CUT = " [cut short]"
-_CREATED = datetime(2000, 1, 1)  # in place of the present time, so that every run gives the same bytes
+# in place of the present time, so that every run gives the same bytes
+_CREATED = datetime(2000, 1, 1)
 
 
 @contextmanager
@@ -24,7 +25,9 @@ def new_workbook(path: Path, constant_memory: bool = False) -> Iterator[Any]:
 
     packed = io.BytesIO()
     with tempfile.TemporaryDirectory(prefix="dtopt-", ignore_cleanup_errors=True) as parts:
-        book = Workbook(packed, {"constant_memory": constant_memory, "tmpdir": parts, "use_zip64": True})
+        book = Workbook(
+            packed, {"constant_memory": constant_memory, "tmpdir": parts, "use_zip64": True}
+        )
         book.set_properties({"created": _CREATED})
         yield book
         try:
@@ -37,7 +40,9 @@ def new_workbook(path: Path, constant_memory: bool = False) -> Iterator[Any]:
 def write_text(sheet: Any, row: int, column: int, text: str, cell_format: Any = None) -> None:
     if len(text) > MOST_CELL_TEXT:
         warnings.warn(
-            f"{quoted(text)} is too long for a cell, and is cut short; an .html report holds it all.", stacklevel=2
+            f"{quoted(text)} is too long for a cell, and is cut short; an .html report holds it "
+            "all.",
+            stacklevel=2,
         )
         text = text[: MOST_CELL_TEXT - len(_CUT)] + _CUT
     # The library would take text between <r> and </r> as its own markup.

@@ -18,23 +18,27 @@ INTERPOLATED_TO = 1e-9
 
 @dataclass(frozen=True)
 class Formulation:
-    # Adds what the model needs to a block that has its intervals, and gives the per-hour metrics in order.
+    # Adds what the model needs to a block that has its intervals, and gives the per-hour metrics in
+    # order.
     metrics: Callable[[Any, Any, Plan], Sequence[Any]]
     # Where to look for the optimum of a plan's variables.
     windows: Callable[[Any, Plan, Goal], list[Window]]
     # Moves a window whose lower (0) or upper (1) end binds.
-    widen: Callable[[Window, int], Window] = lambda w, side: (w[0], w[1] * 1e3) if side else (w[0] / 1e3, w[1])
+    widen: Callable[[Window, int], Window] = lambda w, side: (
+        (w[0], w[1] * 1e3) if side else (w[0] / 1e3, w[1])
+    )
     # The factor by which a window may reach to either side of a known point.
     width: float = 8.0
     remark: str = ""  # for the scope of the check
     # It has variables besides the intervals, which are scaled by their values at the start.
     has_states: bool = False
-    # Past the upper end of its windows the metrics are monotone, so only a limit can hold an optimum there.
+    # Past the upper end of its windows the metrics are monotone, so only a limit can hold an
+    # optimum there.
     monotone_beyond: bool = False
     # For this plan its formulas are exact at the start alone, so it is built anew at each point.
     is_local: Callable[[Any, Plan], bool] = lambda study, plan: False
-    # Its own metrics as numbers, [metric, point] for intervals as [variable, point]. If it has them, they are
-    # scanned for starts, and the model is built only within `width` of each.
+    # Its own metrics as numbers, [metric, point] for intervals as [variable, point]. If it has
+    # them, they are scanned for starts, and the model is built only within `width` of each.
     values: Callable[[Any, Plan, Any], Any] | None = None
     # The keys whose values it can take as Params.
     linear: frozenset[str] = frozenset()
@@ -48,7 +52,12 @@ def within(window: Window, bounds: Window) -> Window:
 
 
 def add_model(
-    block: Any, formulation: Formulation, study: Study, plan: Plan, windows: Sequence[Window], start: Sequence[float]
+    block: Any,
+    formulation: Formulation,
+    study: Study,
+    plan: Plan,
+    windows: Sequence[Window],
+    start: Sequence[float],
 ) -> None:
     """Give the block `log_interval`, `interval` and `metric`."""
     owners = plan.owners
@@ -66,13 +75,18 @@ def add_model(
 
 
 def interpolation_error(block: Any) -> float | None:
-    """By what share the block's interpolants were found to err between their nodes, if it has any."""
+    """By what share the block's interpolants were found to err between their nodes, if it has
+    any.
+    """
     stated = block.component("interpolation_error")
     return None if stated is None else float(stated.value)
 
 
 def add_limits(block: Any, ceilings: Mapping[str, float]) -> None:
-    """`limit[name]` keeps a metric under its ceiling. Downtime always has one, since it cannot pass 1."""
+    """`limit[name]` keeps a metric under its ceiling.
+
+    Downtime always has one, since it cannot pass 1.
+    """
     ceilings = {**ceilings, "downtime": min(ceilings.get("downtime", 1.0), 1.0)}
     varying = [name for name in ceilings if _varies(block.metric[name])]
     block.limit = Constraint(varying)
@@ -82,7 +96,10 @@ def add_limits(block: Any, ceilings: Mapping[str, float]) -> None:
 
 
 def _varies(expression: Any) -> bool:
-    """Pyomo's `is_fixed` goes through the whole expression. This stops at the first free variable."""
+    """Pyomo's `is_fixed` goes through the whole expression.
+
+    This stops at the first free variable.
+    """
     pending = [expression]
     while pending:
         if isinstance(node := pending.pop(), int | float) or not node.is_potentially_variable():
@@ -95,16 +112,25 @@ def _varies(expression: Any) -> bool:
 
 
 def add_objective(model: Any, goal: Goal, floor: float = 0.0) -> None:
-    """The logarithm turns a goal that is flat to six digits into one that IPOPT's tolerance can see."""
+    """The logarithm turns a goal that is flat to six digits into one that IPOPT's tolerance can
+    see.
+    """
     model.objective = Objective(expr=log(goal.value(model.metric) + floor))
 
 
 def base_interval(block: Any, plan: Plan, variable: int | None = 0) -> tuple[Any, Any, Window]:
-    """The interval that a nested plan's factors multiply, its logarithm and its range. With no variable it is 1."""
+    """The interval that a nested plan's factors multiply, its logarithm and its range.
+
+    With no variable it is 1.
+    """
     if not plan.bounds or variable is None:
         return 1.0, 0.0, (1.0, 1.0)
     logarithm = block.log_interval[plan.owners[variable]]
-    return block.interval[plan.owners[variable]], logarithm, (math.exp(logarithm.lb), math.exp(logarithm.ub))
+    return (
+        block.interval[plan.owners[variable]],
+        logarithm,
+        (math.exp(logarithm.lb), math.exp(logarithm.ub)),
+    )
 
 
 def is_used(amount: Any) -> bool:
@@ -126,6 +152,10 @@ def named(block: Any, name: str, expression: Any) -> Any:
 def weighted(counts: Sequence[Any], amounts: Sequence[Sequence[Any]]) -> list[Any]:
     """For each metric, Σ count·amount over the kinds of event."""
     return [
-        sum(amount[metric] * count for count, amount in zip(counts, amounts, strict=True) if is_used(amount[metric]))
+        sum(
+            amount[metric] * count
+            for count, amount in zip(counts, amounts, strict=True)
+            if is_used(amount[metric])
+        )
         for metric in range(len(PER_HOUR))
     ]

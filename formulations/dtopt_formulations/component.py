@@ -1,13 +1,14 @@
 """One component in Pyomo.
 
-Its double integrals defeat fixed nodes, so they are integrated here, and each metric enters the model as a
-Chebyshev interpolant in ln T on a window of a factor 2. With Dₖ(v) = Σ g(iT − v) over the periods i whose
-defects can reach their k-th visit after the first, and s = 1 − r, one life has
+Its double integrals defeat fixed nodes, so they are integrated here, and each metric enters the
+model as a Chebyshev interpolant in ln T on a window of a factor 2. With Dₖ(v) = Σ g(iT − v) over
+the periods i whose defects can reach their k-th visit after the first, and s = 1 − r, one life has
 
     failures = Σₖ sᵏ ∫ Dₖ(v)·[F(v + kT) − F(v + kT − T)] dv
     visits with the defect there = Σₖ sᵏ ∫ Dₖ₊₁(v)·F̄(v + kT) dv
 
-With a discount, the events are counted once more under the discounted laws, and the costs go with those counts.
+With a discount, the events are counted once more under the discounted laws, and the costs go with
+those counts.
 """
 
 import math
@@ -20,13 +21,13 @@ from numpy.polynomial import chebyshev
 from pyomo.core import Param
 from scipy.ndimage import minimum_filter
 
-from dtopt_formulations.blocks import EFFECTS, Formulation, Window, base_interval, weighted, within
-from dtopt_formulations.interpolants import add_interpolants
-from dtopt_formulations.quadrature import panel_rule
 from dtopt.laws import Discounted, Law, law_of
 from dtopt.study import PER_HOUR, Amounts, ComponentStudy, Goal, Plan
 from dtopt.support import progress
 from dtopt.support.arrays import Array
+from dtopt_formulations.blocks import EFFECTS, Formulation, Window, base_interval, weighted, within
+from dtopt_formulations.interpolants import add_interpolants
+from dtopt_formulations.quadrature import panel_rule
 
 _NEGLIGIBLE = 1e-14
 _SUMMED_PERIODS = 1500  # later ones are integrated instead
@@ -38,12 +39,15 @@ def metrics(block: Any, study: ComponentStudy, plan: Plan) -> list[Any]:
     amounts = _amounts(study)
     if low == high:
         return weighted(_events(study, plan, low).tolist(), amounts)
-    # Where the amounts are Params, the events are interpolated. Otherwise the metrics, whose logarithms are smoother.
+    # Where the amounts are Params, the events are interpolated. Otherwise the metrics, whose
+    # logarithms are smoother.
     are_plain = all(isinstance(amount, int | float) for each in amounts for amount in each)
     mixing = np.array(amounts) if are_plain else np.eye(len(amounts))
     interpolants, error = add_interpolants(
         block,
-        lambda scales: np.array([_events(study, plan, scale) @ mixing for scale in scales.tolist()]),
+        lambda scales: np.array(
+            [_events(study, plan, scale) @ mixing for scale in scales.tolist()]
+        ),
         log_interval,
         (low, high),
         are_plain,
@@ -53,18 +57,29 @@ def metrics(block: Any, study: ComponentStudy, plan: Plan) -> list[Any]:
 
 
 def _amounts(study: ComponentStudy) -> list[Amounts]:
-    """Of a failure, a find, a visit and a planned replacement; with a discount, their costs follow apart."""
-    visit, replacement = study.inspections[0] if study.inspections else None, study.replacement
-    others = (study.amounts(each) if each else Amounts() for each in (study.component.repair, visit, replacement))
+    """Of a failure, a find, a visit and a planned replacement; with a discount, their costs follow
+    apart.
+    """
+    visit = study.inspections[0] if study.inspections else None
+    replacement = study.replacement
+    others = (
+        study.amounts(each) if each else Amounts()
+        for each in (study.component.repair, visit, replacement)
+    )
     amounts = [study.amounts(study.component.failure, failures=1), *others]
     if not study.discount:
         return amounts
-    return [*(each._replace(cost=0.0) for each in amounts), *(Amounts(cost=each.cost) for each in amounts)]
+    return [
+        *(each._replace(cost=0.0) for each in amounts),
+        *(Amounts(cost=each.cost) for each in amounts),
+    ]
 
 
 def _events(study: ComponentStudy, plan: Plan, scale: float) -> Array:
     """In the order of their amounts."""
-    return np.concatenate([_counted(study, plan, scale, rate) for rate in dict.fromkeys([0.0, study.discount])])
+    return np.concatenate(
+        [_counted(study, plan, scale, rate) for rate in dict.fromkeys([0.0, study.discount])]
+    )
 
 
 @lru_cache(maxsize=16)
@@ -75,20 +90,32 @@ def _discounted(law: Law, rate: float) -> Law:
 def _counted(study: ComponentStudy, plan: Plan, scale: float, discount: float) -> Array:
     """Failures, finds, visits and planned replacements for each hour."""
     interval, age = study.interval_and_age(plan.hours([scale]))
-    part, r = study.component, study.inspections[0].detects if study.inspections else 1.0
+    part = study.component
+    r = study.inspections[0].detects if study.inspections else 1.0
     onset = _discounted(law_of(part.onset), discount)
     delay = _discounted(law_of(part.delay), discount) if part.delay else None
     if interval == age == math.inf:
         arises, fails = (law.mass if isinstance(law, Discounted) else 1.0 for law in (onset, delay))
-        failed, found, replaced, visits = arises * fails, 0.0, 0.0, 0.0
+        failed = arises * fails
+        found = 0.0
+        replaced = 0.0
+        visits = 0.0
         length = onset.expectation + (arises * delay.expectation if delay else 0)
     else:
         interval = min(interval, age)
-        failed, found, visits, replaced, length = _life(onset, delay, r, interval, np.round(age / interval))
+        failed, found, visits, replaced, length = _life(
+            onset, delay, r, interval, np.round(age / interval)
+        )
     counts = np.array([failed, found, visits, replaced])
     stopped = counts * [each.downtime for each in _amounts(study)[:4]]
     return np.asarray(
-        counts / (length + {"calendar": 0, "christer-waller": stopped[2], "operating": stopped.sum()}[study.clock])
+        counts
+        / (
+            length
+            + {"calendar": 0, "christer-waller": stopped[2], "operating": stopped.sum()}[
+                study.clock
+            ]
+        )
     )
 
 
@@ -98,16 +125,23 @@ def _life(
     """Its failures, finds, inspections, planned replacements and length."""
     last = float(min(periods, np.ceil(onset.upper_quantile(_NEGLIGIBLE) / interval)))
     length = onset.survival_integral(last * interval) if periods < math.inf else onset.expectation
-    visits = min(periods - 1, np.ceil(onset.upper_quantile(_NEGLIGIBLE**2) / interval))  # the longest lives have many
-    sound = _running_sums(onset, onset.sf, onset.survival_integral, interval, np.array([interval]), np.array([visits]))
+    # the longest lives have many
+    visits = min(periods - 1, np.ceil(onset.upper_quantile(_NEGLIGIBLE**2) / interval))
+    sound = _running_sums(
+        onset, onset.sf, onset.survival_integral, interval, np.array([interval]), np.array([visits])
+    )
     replaced = onset.sf(periods * interval) if periods < math.inf else 0.0
     if delay is None:
         return onset.cdf(last * interval), 0.0, sound.item(), replaced, length
     since, until, weights = _nodes(onset, delay, interval)
     chances = math.ceil(math.log(_NEGLIGIBLE) / math.log1p(-r)) if r < 1 else 1
-    k = np.arange(min(periods, chances, math.ceil(delay.upper_quantile(_NEGLIGIBLE) / interval) + 1) + 1)
+    k = np.arange(
+        min(periods, chances, math.ceil(delay.upper_quantile(_NEGLIGIBLE) / interval) + 1) + 1
+    )
     arisen = onset.cdf if isinstance(onset, Discounted) else lambda u: -onset.sf(u)
-    arrivals = weights * _running_sums(onset, onset.pdf, arisen, interval, since, np.minimum(periods - k, last))
+    arrivals = weights * _running_sums(
+        onset, onset.pdf, arisen, interval, since, np.minimum(periods - k, last)
+    )
     missed = (1 - r) ** k[:-1, None]
     gone, alive, lasted = (
         _periodically(each, until, interval, len(missed), delay)
@@ -122,14 +156,21 @@ def _life(
     return failed, r * defective, sound.item() + defective, replaced, length
 
 
-def _periodically(function: Callable[[Array], Array], first: Array, step: float, count: int, law: Law) -> Array:
-    """[i, first]: function(first + i·step). Once a step is short beside the law's detail, it is interpolated."""
+def _periodically(
+    function: Callable[[Array], Array], first: Array, step: float, count: int, law: Law
+) -> Array:
+    """[i, first]: function(first + i·step).
+
+    Once a step is short beside the law's detail, it is interpolated.
+    """
     exact = max(10, math.ceil(3 / law.spread))
     if count < 2 * exact or len(first) < 30:
         return function(first + step * np.arange(count)[:, None])
     few = chebyshev.chebpts2(12)
     sampled = function(step * ((few + 1) / 2 + np.arange(exact, count)[:, None]))
-    weights = np.linalg.solve(chebyshev.chebvander(few, 11).T, chebyshev.chebvander(2 * first / step - 1, 11).T)
+    weights = np.linalg.solve(
+        chebyshev.chebvander(few, 11).T, chebyshev.chebvander(2 * first / step - 1, 11).T
+    )
     return np.concatenate([function(first + step * np.arange(exact)[:, None]), sampled @ weights])
 
 
@@ -141,10 +182,14 @@ def _running_sums(
     first: Array,
     counts: Array,
 ) -> Array:
-    """[count, first]: Σ function(first + i·step) over 0 ≤ i < count, with Euler–Maclaurin for the far terms."""
+    """[count, first]: Σ function(first + i·step) over 0 ≤ i < count, with Euler–Maclaurin for the
+    far terms.
+    """
     summed = int(min(counts.max(), _SUMMED_PERIODS))
     terms = _periodically(function, first, step, summed, law)
-    sums = np.concatenate([np.zeros((1, len(first))), terms.cumsum(axis=0)])[np.minimum(counts, summed).astype(int)]
+    sums = np.concatenate([np.zeros((1, len(first))), terms.cumsum(axis=0)])[
+        np.minimum(counts, summed).astype(int)
+    ]
     if counts.max() > summed:
         distinct, which = np.unique(np.maximum(counts, summed), return_inverse=True)
         ends = first + step * (np.concatenate([[summed], distinct])[:, None] - 0.5)
@@ -154,11 +199,17 @@ def _running_sums(
 
 
 def _nodes(onset: Law, delay: Law, interval: float) -> tuple[Array, Array, Array]:
-    """Each half of a period has its own rule, graded towards its end, where a density may be singular."""
+    """Each half of a period has its own rule, graded towards its end, where a density may be
+    singular.
+    """
 
     def detail(law: Law) -> Array:
         points = np.concatenate([law.quantile(_TAILS), law.upper_quantile(_TAILS)])
-        return np.asarray(points % interval) if law.quantile(0.5) * law.spread < interval else np.empty(0)
+        return (
+            np.asarray(points % interval)
+            if law.quantile(0.5) * law.spread < interval
+            else np.empty(0)
+        )
 
     cuts = np.concatenate([detail(onset), interval - detail(delay)])
     halves = []
@@ -176,20 +227,34 @@ def _nodes(onset: Law, delay: Law, interval: float) -> tuple[Array, Array, Array
 
 
 def windows(study: ComponentStudy, plan: Plan, goal: Goal) -> list[Window]:
-    """Around the most hopeful minima of a scan: those of the objective, and those of the excess over the limits."""
-    onset, delay = law_of(study.component.onset), law_of(study.component.delay or study.component.onset)
+    """Around the most hopeful minima of a scan: those of the objective, and those of the excess
+    over the limits.
+    """
+    onset = law_of(study.component.onset)
+    delay = law_of(study.component.delay or study.component.onset)
     cycle = max(factor for factor in plan.factors if factor < math.inf)
     oldest = onset.upper_quantile(1e-9) + delay.upper_quantile(1e-9)
-    low, high = within((min(onset.quantile(0.5) / cycle, delay.quantile(0.5)) / 300, oldest), plan.bounds[0])
-    # A sharp onset makes the metrics ripple, but only where a period is not much shorter than its spread.
+    low, high = within(
+        (min(onset.quantile(0.5) / cycle, delay.quantile(0.5)) / 300, oldest), plan.bounds[0]
+    )
+    # A sharp onset makes the metrics ripple, but only where a period is not much shorter than its
+    # spread.
     ripples = min(max(onset.quantile(0.5) * onset.spread / cycle, low), high)
-    fine = np.geomspace(ripples, high, math.ceil(math.log(high / ripples) / min(0.3, onset.spread / 2)) + 1)
-    scan = np.unique(np.append(np.geomspace(low, ripples, math.ceil(math.log(ripples / low) / 0.4) + 1), fine))
+    fine = np.geomspace(
+        ripples, high, math.ceil(math.log(high / ripples) / min(0.3, onset.spread / 2)) + 1
+    )
+    scan = np.unique(
+        np.append(np.geomspace(low, ripples, math.ceil(math.log(ripples / low) / 0.4) + 1), fine)
+    )
     tracked = progress.track(scan, "Scanning the Pyomo model", len(scan))
-    per_hour = np.array([_events(study, plan, hours) for hours in tracked]) @ np.array(_amounts(study))
+    per_hour = np.array([_events(study, plan, hours) for hours in tracked]) @ np.array(
+        _amounts(study)
+    )
     values = dict(zip(PER_HOUR, per_hour.T, strict=True))
     ceilings = goal.capped({"downtime": 1.0}).ceilings
-    excess = np.max([values[name] / max(ceiling, 1e-100) - 1 for name, ceiling in ceilings.items()], axis=0)
+    excess = np.max(
+        [values[name] / max(ceiling, 1e-100) - 1 for name, ceiling in ceilings.items()], axis=0
+    )
     order = np.lexsort((goal.value(values), np.maximum(excess, 0)))
     rank = np.argsort(order)
     minima = np.sort(rank[rank == minimum_filter(rank, 3, mode="nearest")])[:3]

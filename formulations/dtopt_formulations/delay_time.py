@@ -3,9 +3,10 @@
     failed = λ·(p + (1 − p)·missed),    found = λ − failed
     missed = ∫ q(eʸT)·g(ln T + y) dy ≈ Σ cⱼ·g(ln T + yⱼ)
 
-g is the density of ln(delay), and q(h) the chance that every visit in h hours misses the defect. The rule
-(yⱼ, cⱼ) has q as its weight and does not depend on T. It holds within the bounds of `log_interval`.
-With a lead time, the delay is what is left after it, and a shorter one counts as sudden.
+g is the density of ln(delay), and q(h) the chance that every visit in h hours misses the defect.
+The rule (yⱼ, cⱼ) has q as its weight and does not depend on T. It holds within the bounds of
+`log_interval`. With a lead time, the delay is what is left after it, and a shorter one counts as
+sudden.
 """
 
 import itertools
@@ -18,27 +19,35 @@ import numpy as np
 from pyomo.core import Expression, exp, log, quicksum, value
 
 from dtopt import laws
-from dtopt_formulations.blocks import EFFECTS, Formulation, Window, base_interval, is_used, weighted
-from dtopt_formulations.quadrature import compressed, panel_rule
 from dtopt.study import PER_HOUR, DelayTimeStudy, Goal, Plan
 from dtopt.study.delay_time import Defect
 from dtopt.study.metrics import DOWNTIME
 from dtopt.support.arrays import Array
+from dtopt_formulations.blocks import EFFECTS, Formulation, Window, base_interval, is_used, weighted
+from dtopt_formulations.quadrature import compressed, panel_rule
 
 _NEGLIGIBLE = 1e-16
-Due = tuple[tuple[float, float], ...]  # one chain: (interval in units of T, detection), shortest first
+# one chain: (interval in units of T, detection), shortest first
+Due = tuple[tuple[float, float], ...]
 
 
 def metrics(block: Any, study: DelayTimeStudy, plan: Plan) -> list[Any]:
-    chains, variables = study.chains(plan.factors), [variable for variable, _ in plan.intervals.values()]
+    chains = study.chains(plan.factors)
+    variables = [variable for variable, _ in plan.intervals.values()]
     block.missed = Expression([defect.name for defect in study.defects])
-    counts, amounts = [], []
+    counts = []
+    amounts = []
     for defect in study.defects:
         assert defect.rate is not None
-        (law, late), seeing = _delay_of(defect), _seeing(study, plan, defect)
+        (law, late) = _delay_of(defect)
+        seeing = _seeing(study, plan, defect)
         sudden = defect.sudden + (1 - defect.sudden) * float(late)
         if len(seeing) > 1:
-            tasks = [(base_interval(block, plan, v)[1] + math.log(due), r) for v in seeing for ((due, r),) in seeing[v]]
+            tasks = [
+                (base_interval(block, plan, v)[1] + math.log(due), r)
+                for v in seeing
+                for ((due, r),) in seeing[v]
+            ]
             block.missed[defect.name] = _missed_apart(law, tasks)
         else:
             variable, checks = next(iter(seeing.items()), (None, []))
@@ -51,8 +60,13 @@ def metrics(block: Any, study: DelayTimeStudy, plan: Plan) -> list[Any]:
     visiting: Any = 0
     for chain in chains:
         interval, _, _ = base_interval(block, plan, variables[chain.tasks[0]])
-        own = weighted(chain.frequencies, [study.amounts(study.inspections[task]) for task in chain.tasks])
-        visits = [total + each / interval if is_used(each) else total for total, each in zip(visits, own, strict=True)]
+        own = weighted(
+            chain.frequencies, [study.amounts(study.inspections[task]) for task in chain.tasks]
+        )
+        visits = [
+            total + each / interval if is_used(each) else total
+            for total, each in zip(visits, own, strict=True)
+        ]
         lengths = (study.inspections[task].downtime for task in chain.tasks)
         visiting += float(np.dot(chain.frequencies, list(lengths))) / interval
     totals = [visit + rest for visit, rest in zip(visits, weighted(counts, amounts), strict=True)]
@@ -68,11 +82,14 @@ def _delay_of(defect: Defect) -> tuple[laws.Law, float]:
 
 def _seeing(study: DelayTimeStudy, plan: Plan, defect: Defect) -> dict[int | None, list[Due]]:
     """The chains that can see a defect, by the variable that moves them."""
-    chances, variables = study.detection(defect), [variable for variable, _ in plan.intervals.values()]
+    chances = study.detection(defect)
+    variables = [variable for variable, _ in plan.intervals.values()]
     found: dict[int | None, list[Due]] = {}
     for chain in study.chains(plan.factors):
         if due := tuple(
-            (hours, chances[t]) for t, hours in zip(chain.tasks, chain.intervals, strict=True) if chances[t]
+            (hours, chances[t])
+            for t, hours in zip(chain.tasks, chain.intervals, strict=True)
+            if chances[t]
         ):
             found.setdefault(variables[chain.tasks[0]], []).append(due)
     return found
@@ -83,19 +100,26 @@ def is_local(study: DelayTimeStudy, plan: Plan) -> bool:
 
 
 def _missed_apart(law: laws.Law, tasks: Sequence[tuple[Any, float]]) -> Any:
-    """∫ Π qᵢ·g dy for separate tasks (ln Tᵢ, rᵢ), by a Gauss rule between each two kinks y = ln Tᵢ + ln n.
+    """∫ Π qᵢ·g dy for separate tasks (ln Tᵢ, rᵢ), by a Gauss rule between each two kinks y = ln Tᵢ
+    + ln n.
 
-    The kinks move with the intervals, but keep the order that they have at the start. Where two have changed
-    places, the error is of the third order in their distance.
+    The kinks move with the intervals, but keep the order that they have at the start. Where two
+    have changed places, the error is of the third order in their distance.
     """
-    lowest, highest = math.log(max(law.quantile(1e-12), 1e-200)), math.log(law.upper_quantile(1e-15))
+    lowest = math.log(max(law.quantile(1e-12), 1e-200))
+    highest = math.log(law.upper_quantile(1e-15))
     last = min(highest, *(value(x) + math.log(_chances(r)) for x, r in tasks))
     if last <= lowest:
         return 0.0
-    width, kinked = min(_panel_width(law), 2.0), math.ceil(max(50, 3 / law.spread))
-    cuts: list[Any] = np.linspace(lowest, highest, math.ceil((highest - lowest) / width) + 1).tolist()
+    width = min(_panel_width(law), 2.0)
+    kinked = math.ceil(max(50, 3 / law.spread))
+    cuts: list[Any] = np.linspace(
+        lowest, highest, math.ceil((highest - lowest) / width) + 1
+    ).tolist()
     for x, _ in tasks:
-        cuts += [x + math.log(n) for n in [*range(1, kinked), *(kinked * 1.5 ** np.arange(20)).tolist()]]
+        cuts += [
+            x + math.log(n) for n in [*range(1, kinked), *(kinked * 1.5 ** np.arange(20)).tolist()]
+        ]
     cuts = sorted(cuts, key=value)
     terms = []
     for start, end in itertools.pairwise(cuts):
@@ -104,13 +128,19 @@ def _missed_apart(law: laws.Law, tasks: Sequence[tuple[Any, float]]) -> Any:
             order = 10 if value(end - start) > width / 20 else 4
             for node, weight in np.transpose(panel_rule(np.array([0.0, 1.0]), order)).tolist():
                 y = (1 - node) * start + node * end
-                q = math.prod(_passes(r, exp(y - x), n, kinked) for (x, r), n in zip(tasks, passed, strict=True))
+                q = math.prod(
+                    _passes(r, exp(y - x), n, kinked)
+                    for (x, r), n in zip(tasks, passed, strict=True)
+                )
                 terms.append(weight * (end - start) * q * _log_density(law, y, value(y) + 1)(0.0))
     return quicksum(terms)
 
 
 def _passes(r: float, visits: Any, whole: int, kinked: int) -> Any:
-    """q after so many intervals. Far out its ripple averages away, which leaves the curve with the same area."""
+    """q after so many intervals.
+
+    Far out its ripple averages away, which leaves the curve with the same area.
+    """
     if whole < kinked or r == 1:
         return (1 - r) ** whole * (1 + r * whole - r * visits)
     return -math.log1p(-r) * (1 / r - 0.5) * exp(math.log1p(-r) * visits)
@@ -118,7 +148,8 @@ def _passes(r: float, visits: Any, whole: int, kinked: int) -> Any:
 
 def _panel_width(law: laws.Law) -> float:
     width = math.log(law.upper_quantile(1e-6) / law.upper_quantile(0.1))
-    return min(width, 2.0) if isinstance(law, laws.Residual) else width  # whose density bends where h is the wait
+    # whose density bends where h is the wait
+    return min(width, 2.0) if isinstance(law, laws.Residual) else width
 
 
 def _chances(detects: float) -> int:
@@ -126,7 +157,9 @@ def _chances(detects: float) -> int:
     return math.ceil(math.log(_NEGLIGIBLE) / math.log1p(-detects)) if detects < 1 else 1
 
 
-def _missed(law: laws.Law, chains: Sequence[Due], interval: Any, log_interval: Any, window: Window) -> Any:
+def _missed(
+    law: laws.Law, chains: Sequence[Due], interval: Any, log_interval: Any, window: Window
+) -> Any:
     if not chains:
         return 1.0
     if isinstance(law, laws.Exponential) and len(chains) == len(chains[0]) == 1:
@@ -142,7 +175,9 @@ def _missed(law: laws.Law, chains: Sequence[Due], interval: Any, log_interval: A
 
 
 @lru_cache(maxsize=64)
-def _rule(chains: tuple[Due, ...], lowest: float, highest: float, width: float) -> tuple[list[float], list[float]]:
+def _rule(
+    chains: tuple[Due, ...], lowest: float, highest: float, width: float
+) -> tuple[list[float], list[float]]:
     """Ten nodes on each panel of y, for the weight q(eʸ)."""
     tables = [_table(checks, math.exp(highest)) for checks in chains]
     highest = min(highest, *(math.log(ages[-1]) for ages, _ in tables))
@@ -157,7 +192,9 @@ def _rule(chains: tuple[Due, ...], lowest: float, highest: float, width: float) 
 
 
 def _table(checks: Due, oldest: float) -> tuple[Array, Array]:
-    """The corners of a chain's piecewise linear q, until it is negligible or no defect is that old."""
+    """The corners of a chain's piecewise linear q, until it is negligible or no defect is that
+    old.
+    """
     for due, chance in checks:
         oldest = min(oldest, due * _chances(chance))
     ages: Array = np.zeros(1)
@@ -166,7 +203,8 @@ def _table(checks: Due, oldest: float) -> tuple[Array, Array]:
         due, chance = checks[position]
         passed_below = 1 - checks[position - 1][1] if position else 1.0
         count = np.arange(max(math.ceil(oldest / due - 1e-9), 1) + 1)
-        # What this type adds to the lower ones, at each of its visits, times what the higher ones add.
+        # What this type adds to the lower ones, at each of its visits, times what the higher ones
+        # add.
         own = ((1 - chance) / passed_below) ** count if passed_below else 1.0
         ages, q = count * due, own * np.interp(count * due, ages, q)
     return ages, q
@@ -175,47 +213,71 @@ def _table(checks: Due, oldest: float) -> tuple[Array, Array]:
 def _log_density(law: laws.Law, x: Any, most: float) -> Callable[[float], Any]:
     """y ↦ the density of ln(delay) at x + y, where x is never above `most`."""
     if isinstance(law, laws.Residual):
-        whole, wait, kept = law.whole, float(law.wait), float(law.kept)
+        whole = law.whole
+        wait = float(law.wait)
+        kept = float(law.kept)
 
         def residual(y: float) -> Any:
             left = exp(x + y)
             age = left + wait
-            return _log_density(whole, log(age), math.log(math.exp(most + y) + wait))(0.0) * left / (kept * age)
+            return (
+                _log_density(whole, log(age), math.log(math.exp(most + y) + wait))(0.0)
+                * left
+                / (kept * age)
+            )
 
         return residual
     if isinstance(law, laws.Exponential):
         law = laws.Weibull(1.0, law.mean)
     if isinstance(law, laws.Weibull):
-        shape, origin = float(law.shape), math.log(law.scale)
+        shape = float(law.shape)
+        origin = math.log(law.scale)
 
         def weibull(y: float) -> Any:
             z = shape * x + shape * (y - origin)
-            if shape * (most + y - origin) > 20:  # min(z, 5): the density is zero there, but its Hessian overflows
+            # min(z, 5): the density is zero there, but its Hessian overflows
+            if shape * (most + y - origin) > 20:
                 z = (z + 5 - abs(z - 5)) / 2
             return shape * exp(z - exp(z))
 
         return weibull
     if isinstance(law, laws.Gamma):
-        a, origin = law.shape, math.log(law.scale)
+        a = law.shape
+        origin = math.log(law.scale)
         return lambda y: exp(a * x + (a * (y - origin) - math.lgamma(a)) - exp(x + (y - origin)))
     bell = 1 / math.sqrt(2 * math.pi)
     if isinstance(law, laws.Lognormal):
-        sigma, origin = law.sigma, math.log(law.median)
+        sigma = law.sigma
+        origin = math.log(law.median)
         return lambda y: bell / sigma * exp(-0.5 / sigma**2 * (x + (y - origin)) ** 2)
     assert isinstance(law, laws.Normal)
-    centre, origin, kept = law.mean / law.sd, math.log(law.sd), float(law.kept)
-    return lambda y: bell / kept * exp(x + (y - origin) - 0.5 * (exp(x + (y - origin)) - centre) ** 2)
+    centre = law.mean / law.sd
+    origin = math.log(law.sd)
+    kept = float(law.kept)
+    return lambda y: (
+        bell / kept * exp(x + (y - origin) - 0.5 * (exp(x + (y - origin)) - centre) ** 2)
+    )
 
 
 def windows(study: DelayTimeStudy, plan: Plan, goal: Goal) -> list[Window]:
     delays = [_delay_of(defect)[0] for defect in study.defects]
     chains = study.chains(plan.factors)
     chances = [chance for defect in study.defects for chance in study.detection(defect) if chance]
-    shortest = min(law.quantile(0.5) for law in delays) * min(chances, default=1) / 1000 / chains[0].multiples[-1]
+    shortest = (
+        min(law.quantile(0.5) for law in delays)
+        * min(chances, default=1)
+        / 1000
+        / chains[0].multiples[-1]
+    )
     if study.clock == "calendar" and len(chains) == 1:
         stops = (study.inspections[task].downtime for task in chains[0].tasks)
-        shortest = max(shortest, 0.9 * sum(stop * n for stop, n in zip(stops, chains[0].frequencies, strict=True)))
+        shortest = max(
+            shortest,
+            0.9 * sum(stop * n for stop, n in zip(stops, chains[0].frequencies, strict=True)),
+        )
     return [(shortest, max(10 * shortest, *(law.upper_quantile(1e-9) for law in delays)))]
 
 
-FORMULATION = Formulation(metrics, windows, monotone_beyond=True, is_local=is_local, linear=EFFECTS | {"rate"})
+FORMULATION = Formulation(
+    metrics, windows, monotone_beyond=True, is_local=is_local, linear=EFFECTS | {"rate"}
+)

@@ -12,8 +12,8 @@ from typing import Any
 from pyomo.core import Block, ConcreteModel, Constraint, NonNegativeIntegers, Objective, quicksum
 from pyomo.core.expr.numvalue import is_fixed
 
-from dtopt_formulations.blocks import Formulation, Window, add_limits, add_model
 from dtopt.study import Goal, Plan, Study
+from dtopt_formulations.blocks import Formulation, Window, add_limits, add_model
 
 
 @dataclass(frozen=True)
@@ -26,21 +26,32 @@ class JointAsset:
 
 
 def joint_model(
-    formulation_of: Callable[[Study], Formulation], members: Iterable[JointAsset], goal: Goal, scale: float
+    formulation_of: Callable[[Study], Formulation],
+    members: Iterable[JointAsset],
+    goal: Goal,
+    scale: float,
 ) -> Any:
     """The objective is a plain sum over `scale`, since its logarithm would have a dense Hessian."""
-    model, shares = ConcreteModel(), []
+    model = ConcreteModel()
+    shares = []
     model.asset = Block(NonNegativeIntegers)
     for index, member in enumerate(members):
         add_model(
-            model.asset[index], formulation_of(member.study), member.study, member.plan, member.windows, member.start
+            model.asset[index],
+            formulation_of(member.study),
+            member.study,
+            member.plan,
+            member.windows,
+            member.start,
         )
         if member.plan.bounds:
             add_limits(model.asset[index], member.study.resolved_goal.ceilings)
         shares.append(member.share)
 
     def total(metric: str) -> Any:
-        return quicksum(share * model.asset[index].metric[metric] for index, share in enumerate(shares))
+        return quicksum(
+            share * model.asset[index].metric[metric] for index, share in enumerate(shares)
+        )
 
     model.objective = Objective(
         expr=sum(weight / scale * total(name) for name, weight in goal.weights.items() if weight)

@@ -2,8 +2,8 @@
 
     Σ flows into a state = Σ flows out of it,    Σπ = 1,    flow = π(source)·rate
 
-Each variable is a multiple of its value at the starting intervals, and each equation is divided by its
-flow there, so that a state with a probability of 1e-9 is solved as exactly as any other.
+Each variable is a multiple of its value at the starting intervals, and each equation is divided by
+its flow there, so that a state with a probability of 1e-9 is solved as exactly as any other.
 """
 
 from typing import Any
@@ -13,30 +13,47 @@ from pyomo.core import Constraint, Expression, Var, quicksum, value
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from dtopt_formulations.blocks import EFFECTS, Formulation, Window, is_used, named
 from dtopt.study import PER_HOUR, Goal, GraphStudy, Plan
 from dtopt.support.arrays import Array
+from dtopt_formulations.blocks import EFFECTS, Formulation, Window, is_used, named
 
 
 def metrics(block: Any, study: GraphStudy, plan: Plan) -> list[Any]:
     from dtopt.study.networks import closed_class, state_graph  # NetworkX is slow to load
 
     graph = closed_class(state_graph(study), plan.dropped)
-    states, edges = list(graph), list(graph.edges(data=True))
-    rates = [e["rate"] if "rate" in e else e["share"] / block.interval[e["inspection"]] for *_, e in edges]
+    states = list(graph)
+    edges = list(graph.edges(data=True))
+    rates = [
+        e["rate"] if "rate" in e else e["share"] / block.interval[e["inspection"]]
+        for *_, e in edges
+    ]
     if usage := study.coupled_state:
-        leaving = quicksum(rate for rate, (source, *_) in zip(rates, edges, strict=True) if source == usage)
+        leaving = quicksum(
+            rate for rate, (source, *_) in zip(rates, edges, strict=True) if source == usage
+        )
         total = named(block, "total_rate", leaving)
-        rates = [rate**2 / total if source == usage else rate for rate, (source, *_) in zip(rates, edges, strict=True)]
+        rates = [
+            rate**2 / total if source == usage else rate
+            for rate, (source, *_) in zip(rates, edges, strict=True)
+        ]
     index = {state: position for position, state in enumerate(states)}
-    moves = [(index[u], index[v], value(rate)) for (u, v, _), rate in zip(edges, rates, strict=True) if u != v]
+    moves = [
+        (index[u], index[v], value(rate))
+        for (u, v, _), rate in zip(edges, rates, strict=True)
+        if u != v
+    ]
     typical, throughput = (each.tolist() for each in _rough_probabilities(len(states), moves))
 
-    block.scaled_probability = Var(states, initialize=1.0, bounds={s: (0, 2 / typical[index[s]]) for s in states})
+    block.scaled_probability = Var(
+        states, initialize=1.0, bounds={s: (0, 2 / typical[index[s]]) for s in states}
+    )
     block.probability = Expression(
         states, initialize={s: typical[index[s]] * block.scaled_probability[s] for s in states}
     )
-    flows = [block.probability[source] * rate for (source, *_), rate in zip(edges, rates, strict=True)]
+    flows = [
+        block.probability[source] * rate for (source, *_), rate in zip(edges, rates, strict=True)
+    ]
     net: dict[str, list[Any]] = {state: [] for state in states}
     for (source, target, _), flow in zip(edges, flows, strict=True):
         if source != target:
@@ -50,12 +67,22 @@ def metrics(block: Any, study: GraphStudy, plan: Plan) -> list[Any]:
 
     def total_of(metric: str) -> Any:
         per_state = {
-            state: data if data["up"] else {**data, "downtime": 1.0, "cost": data["cost"] + study.downtime_cost}
+            state: data
+            if data["up"]
+            else {**data, "downtime": 1.0, "cost": data["cost"] + study.downtime_cost}
             for state, data in graph.nodes(data=True)
         }
         key = "failure" if metric == "failures" else metric
-        terms = [data[metric] * block.probability[s] for s, data in per_state.items() if is_used(data.get(metric, 0))]
-        terms += [1.0 * e[key] * flow for (*_, e), flow in zip(edges, flows, strict=True) if is_used(e.get(key, 0))]
+        terms = [
+            data[metric] * block.probability[s]
+            for s, data in per_state.items()
+            if is_used(data.get(metric, 0))
+        ]
+        terms += [
+            1.0 * e[key] * flow
+            for (*_, e), flow in zip(edges, flows, strict=True)
+            if is_used(e.get(key, 0))
+        ]
         return named(block, f"total_{metric}", quicksum(terms)) if terms else 0.0
 
     return [total_of(metric) for metric in PER_HOUR]
@@ -69,7 +96,9 @@ def _rough_probabilities(count: int, moves: list[tuple[int, int, float]]) -> tup
     leaving = np.bincount(source, rate, count)
     jumps = sparse.csc_array((rate / leaving[source], (target, source)), shape=(count, count))
     # Inverse iteration: this matrix has a positive inverse, so no flow comes out negative.
-    factors = splu(sparse.csc_array((1 + 1e-13) * sparse.eye_array(count) - jumps), "MMD_AT_PLUS_A", 0.0)
+    factors = splu(
+        sparse.csc_array((1 + 1e-13) * sparse.eye_array(count) - jumps), "MMD_AT_PLUS_A", 0.0
+    )
     flow = np.ones(count)
     for _ in range(6):
         flow = np.abs(factors.solve(flow / flow.max()))

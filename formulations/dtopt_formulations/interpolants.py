@@ -1,4 +1,6 @@
-"""Metrics that are worked out numerically, as Chebyshev interpolants of their logarithms in ln T."""
+"""Metrics that are worked out numerically, as Chebyshev interpolants of their logarithms in ln
+T.
+"""
 
 import math
 from collections.abc import Callable
@@ -8,25 +10,35 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from pyomo.core import Expression, exp, quicksum
 
-from dtopt_formulations.blocks import INTERPOLATED_TO, Window
 from dtopt.support.arrays import Array
+from dtopt_formulations.blocks import INTERPOLATED_TO, Window
 
 MOST_DEGREE = 256
 
 
 def add_interpolants(
-    block: Any, function: Callable[[Array], Array], log_interval: Any, window: Window, each_alone: bool = True
+    block: Any,
+    function: Callable[[Array], Array],
+    log_interval: Any,
+    window: Window,
+    each_alone: bool = True,
 ) -> tuple[list[Any], float]:
-    """For a function that gives [interval, column]: an expression for each column, and their largest relative error."""
+    """For a function that gives [interval, column]: an expression for each column, and their
+    largest relative error.
+    """
     low, high = window
     if low == high:
         return function(np.array([low]))[0].tolist(), 0.0
-    middle, half = math.log(low * high) / 2, math.log(high / low) / 2
-    series, varying, error = _interpolate(lambda nodes: function(np.exp(middle + half * nodes)), each_alone)
+    middle = math.log(low * high) / 2
+    half = math.log(high / low) / 2
+    series, varying, error = _interpolate(
+        lambda nodes: function(np.exp(middle + half * nodes)), each_alone
+    )
 
     # Halving the degree keeps the expressions shallow, also for writers that expand them.
     t = block.chebyshev = Expression(range(max(len(series), 2)))
-    t[0], t[1] = 1.0, (log_interval - middle) / half
+    t[0] = 1.0
+    t[1] = (log_interval - middle) / half
     for k in range(2, len(series)):
         t[k] = 2 * t[k // 2] * t[k // 2 + 1] - t[1] if k % 2 else 2 * t[k // 2] ** 2 - 1
     interpolants = [
@@ -36,11 +48,15 @@ def add_interpolants(
     return interpolants, error
 
 
-def _interpolate(function: Callable[[Array], Array], each_alone: bool) -> tuple[Array, Array, float]:
-    """Chebyshev series of the logarithms, doubled in degree until they are right between their nodes.
+def _interpolate(
+    function: Callable[[Array], Array], each_alone: bool
+) -> tuple[Array, Array, float]:
+    """Chebyshev series of the logarithms, doubled in degree until they are right between their
+    nodes.
 
-    With them come the columns that are not zero, and the largest share by which a series errs. Unless
-    `each_alone`, a column that is tiny beside another need only be right to the rounding of that one.
+    With them come the columns that are not zero, and the largest share by which a series errs.
+    Unless `each_alone`, a column that is tiny beside another need only be right to the rounding of
+    that one.
     """
     nodes = chebyshev.chebpts2(9)
     values = function(nodes)

@@ -31,7 +31,8 @@ def compressed(nodes: Array, weights: Array, starts: Array, order: int) -> tuple
     mass = total(weights)
     centre = total(weights * nodes) / mass
     offsets = nodes - centre[run]
-    basis, jacobi = [np.sqrt(weights / mass[run])], np.zeros((len(starts), order, order))
+    basis = [np.sqrt(weights / mass[run])]
+    jacobi = np.zeros((len(starts), order, order))
     for k in range(order):
         vector = offsets * basis[k]
         jacobi[:, k, k] = total(vector * basis[k])

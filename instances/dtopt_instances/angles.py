@@ -9,7 +9,8 @@ from pyomo.core import Constraint, Var, cos, value
 def restate_in_angles(model: Any) -> None:
     """Write Tₖ(t) as cos(k·angle), with cos(angle) = t. A model with no interpolant stays as it is.
 
-    SCIP multiplies squares out into powers of ln T, loses every digit, and calls its starting point optimal.
+    SCIP multiplies squares out into powers of ln T, loses every digit, and calls its starting point
+    optimal.
     """
     terms = model.component("chebyshev")
     if terms is None:

@@ -1,4 +1,7 @@
-"""The bundled studies as instances. Their bounds, starts and multiples are stated here, so that they stay put."""
+"""The bundled studies as instances.
+
+Their bounds, starts and multiples are stated here, so that they stay put.
+"""
 
 import math
 from dataclasses import dataclass
@@ -19,8 +22,8 @@ _FORKLIFTS = Case("Werbińska-Wojciechowska & Zając", (3, 2000), 500, proof=ONE
 _MILLING = Case("Lv & Wang", (30, 20_000), 2160, proof=ONE_MINIMUM)
 _WEARING = Case("made up", (10, 1e5), 5000)
 
-# The delay-time cases have one minimum because no repair weighs more than its failure, and age replacement
-# because its hazard rate rises.
+# The delay-time cases have one minimum because no repair weighs more than its failure, and age
+# replacement because its hazard rate rises.
 SETTINGS = {
     "age-replacement": Case("textbook", (200, 1500), 1200, proof=ONE_MINIMUM),
     "bearing": Case("made up", (150, 1200), 1000, (math.inf, 1)),

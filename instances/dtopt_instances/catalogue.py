@@ -13,14 +13,23 @@ PATH = Path(__file__).parent / "catalogue.json"
 POINTS = PATH.with_name("points.json")  # the best points that take a search to find
 LICENCE = "MIT"
 
-CLOSED_FORM, ONE_MINIMUM, DUAL_BOUND, BRANCHING = "closed form", "one minimum", "dual bound", "branch and bound"
-PRICING, DYNAMIC = "branch and price", "dynamic program"
+CLOSED_FORM = "closed form"
+ONE_MINIMUM = "one minimum"
+DUAL_BOUND = "dual bound"
+BRANCHING = "branch and bound"
+PRICING = "branch and price"
+DYNAMIC = "dynamic program"
 PROOFS = {
     CLOSED_FORM: "the optimum is known as a formula",
-    ONE_MINIMUM: "the goal and any limit are quasiconvex in the one interval, so a local minimum is global",
+    ONE_MINIMUM: (
+        "the goal and any limit are quasiconvex in the one interval, so a local minimum is global"
+    ),
     DUAL_BOUND: "the recorded prices of the limits give a lower bound within 1e-9 of the value",
     BRANCHING: "the schedule search has ruled out every other set of multiples, to 1e-7",
-    PRICING: "at prices for the limits each part is minimised alone, and branching has closed the gap to 2e-8",
+    PRICING: (
+        "at prices for the limits each part is minimised alone, and branching has closed the gap "
+        "to 2e-8"
+    ),
     DYNAMIC: "every plan of dates has been compared, on grids that end fine enough for 1e-10",
 }
 
@@ -64,7 +73,9 @@ class Record(Serialisable):
 
 @cache
 def catalogue() -> dict[str, Record]:
-    return {entry["name"]: Record(**entry) for entry in json.loads(PATH.read_text(encoding="utf-8"))}
+    return {
+        entry["name"]: Record(**entry) for entry in json.loads(PATH.read_text(encoding="utf-8"))
+    }
 
 
 @cache

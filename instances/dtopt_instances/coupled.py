@@ -12,10 +12,10 @@ import numpy as np
 from pyomo.core import ConcreteModel, Objective, Var, exp, log, quicksum
 
 from dtopt.choices.protocol import Window
+from dtopt.study import AvailabilityStudy, Study
 from dtopt_instances import problem
 from dtopt_instances.catalogue import CLOSED_FORM
 from dtopt_instances.study_problem import StudyProblem
-from dtopt.study import AvailabilityStudy, Study
 
 
 class CoupledProblem(StudyProblem):
@@ -24,18 +24,22 @@ class CoupledProblem(StudyProblem):
     def __init__(self, study: Study, window: Window, start: float, raw: bool = False) -> None:
         assert isinstance(study, AvailabilityStudy)
         super().__init__(study, window, start, raw=raw)
-        self.failure, self.stops = study.failure, [visit.downtime for visit in study.inspections]
+        self.failure = study.failure
+        self.stops = [visit.downtime for visit in study.inspections]
         if raw:
             self.objective = problem.Objective("-availability", 1.0, -1.0)
 
     def formulate(self) -> tuple[Any, list[Any]]:
-        model, variables, failure = ConcreteModel(), Var(self.plan.owners), self.failure
+        model = ConcreteModel()
+        variables = Var(self.plan.owners)
+        failure = self.failure
         model.add_component("rate" if self.raw else "log_interval", variables)
         decisions = self.place(list(variables.values()))
         rates = decisions if self.raw else [exp(-each) for each in decisions]
         squares = [each**2 if self.raw else exp(-2 * each) for each in decisions]
         stopped = quicksum(stop * square for stop, square in zip(self.stops, squares, strict=True))
-        inverse = (failure.rate + quicksum(rates)) / (failure.rate**2 * failure.downtime + stopped)  # 1/R
+        # 1/R
+        inverse = (failure.rate + quicksum(rates)) / (failure.rate**2 * failure.downtime + stopped)
         model.objective = Objective(expr=1 / (1 + inverse) - 1 if self.raw else -log(1 + inverse))
         return model, decisions
 

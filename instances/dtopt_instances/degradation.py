@@ -5,15 +5,17 @@ from typing import Any, cast
 from pyomo.core import ConcreteModel, Constraint, Objective, Var, quicksum
 
 from dtopt.choices.protocol import Window
-from dtopt_instances import problem
-from dtopt_instances.study_problem import StudyProblem
 from dtopt.study import GraphStudy, Study
 from dtopt.study.networks import state_graph
 from dtopt.study.quantities import YEAR
+from dtopt_instances import problem
+from dtopt_instances.study_problem import StudyProblem
 
 
 class DegradationProblem(StudyProblem):
-    """The raw twin has rates per hour, plain probabilities that start out equal, and the cost of a year."""
+    """The raw twin has rates per hour, plain probabilities that start out equal, and the cost of a
+    year.
+    """
 
     def __init__(self, study: Study, window: Window, start: float, raw: bool) -> None:
         super().__init__(study, window, start, raw=raw)
@@ -23,15 +25,22 @@ class DegradationProblem(StudyProblem):
     def formulate(self) -> tuple[Any, list[Any]]:
         if not self.raw:
             return super().formulate()
-        study, model = self.model.study, ConcreteModel()
+        study = self.model.study
+        model = ConcreteModel()
         graph = state_graph(cast(GraphStudy, study))
         states = list(graph)
         model.rate = Var(self.plan.owners)
         model.probability = Var(states, bounds=(0, 1), initialize=1 / len(states))
-        costs = [study.downtime_cost * model.probability[state] for state, up in graph.nodes(data="up") if not up]
+        costs = [
+            study.downtime_cost * model.probability[state]
+            for state, up in graph.nodes(data="up")
+            if not up
+        ]
         net: dict[str, list[Any]] = {state: [] for state in states}
         for source, target, edge in graph.edges(data=True):
-            flow = model.probability[source] * (edge.get("rate") or edge["share"] * model.rate[edge["inspection"]])
+            flow = model.probability[source] * (
+                edge.get("rate") or edge["share"] * model.rate[edge["inspection"]]
+            )
             if edge["cost"]:
                 costs.append(edge["cost"] * flow)
             if source != target:

@@ -1,11 +1,14 @@
-"""The data of the families that are studies. Any change here changes the instances, and their checksums."""
+"""The data of the families that are studies.
+
+Any change here changes the instances, and their checksums.
+"""
 
 import math
 from typing import Any
 
+from dtopt.study import AvailabilityStudy, Study
 from dtopt_instances.draws import Draws, rounded
 from dtopt_instances.names import Recipe
-from dtopt.study import AvailabilityStudy, Study
 
 _DEGRADATION_WINDOW = (10.0, 1e5)
 
@@ -36,24 +39,45 @@ def _coupled(types: int, draws: Draws) -> dict[str, Any]:
     return {
         "model": "availability",
         "coupled": True,
-        "failure": {"rate": _rate(draws.between(1e-6, 1e-5)), "downtime": _hours(draws.between(8, 48))},
-        "inspections": [{"name": f"type-{i}", "downtime": _hours(draws.between(0.5, 12))} for i in range(1, types + 1)],
+        "failure": {
+            "rate": _rate(draws.between(1e-6, 1e-5)),
+            "downtime": _hours(draws.between(8, 48)),
+        },
+        "inspections": [
+            {"name": f"type-{i}", "downtime": _hours(draws.between(0.5, 12))}
+            for i in range(1, types + 1)
+        ],
         "goal": {"objective": "availability"},
     }
 
 
 def _degradation(stages: int, draws: Draws) -> dict[str, Any]:
-    """A unit wears through its stages and then fails. A check sees late wear; a survey sees earlier wear too."""
-    life, check_stop = draws.between(8000, 16_000), _hours(draws.between(0.05, 0.15))
-    check, survey = draws.between(30, 60), draws.between(200, 300)
-    repair, overhaul, breakdown = draws.between(4000, 6000), draws.between(500, 900), draws.between(3e4, 6e4)
+    """A unit wears through its stages and then fails.
+
+    A check sees late wear; a survey sees earlier wear too.
+    """
+    life = draws.between(8000, 16_000)
+    check_stop = _hours(draws.between(0.05, 0.15))
+    check = draws.between(30, 60)
+    survey = draws.between(200, 300)
+    repair = draws.between(4000, 6000)
+    overhaul = draws.between(500, 900)
+    breakdown = draws.between(3e4, 6e4)
     worn = [f"stage-{i}" for i in range(1, stages + 1)]
-    stops = {"failed": draws.between(80, 160), "repair": draws.between(20, 40), "overhaul": draws.between(4, 8)}
-    edges: list[dict[str, Any]] = [{"from": s, "to": worn[0], "after": _hours(h)} for s, h in stops.items()]
+    stops = {
+        "failed": draws.between(80, 160),
+        "repair": draws.between(20, 40),
+        "overhaul": draws.between(4, 8),
+    }
+    edges: list[dict[str, Any]] = [
+        {"from": s, "to": worn[0], "after": _hours(h)} for s, h in stops.items()
+    ]
     failing = {"to": "failed", "cost": breakdown, "failure": True}
     for position, stage in enumerate(worn):
-        wear, checking = position / (stages - 1), f"check-{position + 1}"
-        # Wear speeds up tenfold over the life, and a sudden failure grows a thousand times as likely.
+        wear = position / (stages - 1)
+        checking = f"check-{position + 1}"
+        # Wear speeds up tenfold over the life, and a sudden failure grows a thousand times as
+        # likely.
         stay = _hours(life / stages * 2.5 * 0.1**wear * draws.between(0.5, 2))
         onward = {"to": worn[position + 1]} if position + 1 < stages else failing
         edges += [
@@ -76,7 +100,8 @@ def _degradation(stages: int, draws: Draws) -> dict[str, Any]:
         "model": "graph",
         "visits": "random",
         "downtime_cost": _rate(draws.between(50, 100)),
-        "states": [{"name": s, "up": True} for s in worn] + [{"name": s, "up": False} for s in stops],
+        "states": [{"name": s, "up": True} for s in worn]
+        + [{"name": s, "up": False} for s in stops],
         "transitions": edges,
         "inspections": [{"name": name, "min": low, "max": high} for name in ("check", "survey")],
         "goal": {"objective": "cost"},
@@ -84,8 +109,12 @@ def _degradation(stages: int, draws: Draws) -> dict[str, Any]:
 
 
 def _nested(levels: int, draws: Draws) -> dict[str, Any]:
-    """Each level of service adds a look for one more kind of defect, which is slower and dearer than the last."""
-    defects, inspections, visit = [], [], 0.0
+    """Each level of service adds a look for one more kind of defect, which is slower and dearer
+    than the last.
+    """
+    defects = []
+    inspections = []
+    visit = 0.0
     for level in range(1, levels + 1):
         delay = rounded(40 * 2.5**level * draws.between(0.7, 1.4))
         added = 25 * 2**level * draws.between(0.7, 1.4)

@@ -1,10 +1,10 @@
 """The study behind an instance's name."""
 
-from dtopt_instances.bundled import STUDIES, study_path
-from dtopt_instances.names import VARIANTS, recipe_of
 from dtopt.study import Study
 from dtopt.study.files import read_study
 from dtopt.support.errors import InputError
+from dtopt_instances.bundled import STUDIES, study_path
+from dtopt_instances.names import VARIANTS, recipe_of
 
 
 def study_named(name: str) -> Study | None:
@@ -19,12 +19,17 @@ def study_named(name: str) -> Study | None:
         return None
     if not recipe.is_study:
         whole = (
-            "a plan of dates at seasonal prices" if recipe.family == "seasons" else "a whole fleet with shared limits"
+            "a plan of dates at seasonal prices"
+            if recipe.family == "seasons"
+            else "a whole fleet with shared limits"
         )
         what = "a badly scaled model" if recipe.raw else whole
-        instead = f" Its data are those of the study {recipe.stem}." * (recipe.raw and recipe.family != "fleet")
+        instead = f" Its data are those of the study {recipe.stem}." * (
+            recipe.raw and recipe.family != "fleet"
+        )
         raise InputError(
-            f"{name}: this instance is {what}, not a study, so only `export` and `bench` take it, unchanged.{instead}"
+            f"{name}: this instance is {what}, not a study, so only `export` and `bench` take it, "
+            f"unchanged.{instead}"
         )
     from dtopt_instances.generators import generated_study
 

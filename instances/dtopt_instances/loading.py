@@ -3,23 +3,37 @@
 import os
 from pathlib import Path
 
-from dtopt_instances.library import study_named
-from dtopt_instances.names import EXAMPLES, LIBRARY_STUDIES, is_instance
 from dtopt.study import Study
 from dtopt.study.files import read_study
 from dtopt.support.errors import InputError, nearest, suggestion
 from dtopt.support.files import PathLike
+from dtopt_instances.library import study_named
+from dtopt_instances.names import EXAMPLES, LIBRARY_STUDIES, is_instance
 
 
 def load(source: PathLike) -> Study:
-    """The study in a file or, if there is no such file, the bundled or generated one of that name."""
+    """The study in a file or, if there is no such file, the bundled or generated one of that
+    name.
+    """
     if not isinstance(source, str | os.PathLike):
-        raise InputError(f"a {type(source).__name__} is not a study; give a path, a name, or dtopt.Study(**keys).")
+        raise InputError(
+            f"a {type(source).__name__} is not a study; give a path, a name, or "
+            "dtopt.Study(**keys)."
+        )
     name = os.fspath(source)
-    if os.path.exists(name) and not (os.path.isdir(name) and (is_instance(name) or name in EXAMPLES)):
+    if os.path.exists(name) and not (
+        os.path.isdir(name) and (is_instance(name) or name in EXAMPLES)
+    ):
         return read_study(name)
     if study := study_named(name):
         return study
-    guesses = [f"{name}.toml"] if os.path.isfile(f"{name}.toml") else nearest(Path(name).stem, LIBRARY_STUDIES, 3)
+    guesses = (
+        [f"{name}.toml"]
+        if os.path.isfile(f"{name}.toml")
+        else nearest(Path(name).stem, LIBRARY_STUDIES, 3)
+    )
     hint = suggestion(guesses) or " Check the path."
-    raise InputError(f"no such file, and no bundled study of that name.{hint} `dtopt instances` lists them.", file=name)
+    raise InputError(
+        f"no such file, and no bundled study of that name.{hint} `dtopt instances` lists them.",
+        file=name,
+    )

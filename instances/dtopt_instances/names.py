@@ -3,8 +3,8 @@
 import re
 from dataclasses import dataclass
 
-from dtopt_instances.bundled import STUDIES
 from dtopt.support.errors import InputError
+from dtopt_instances.bundled import STUDIES
 
 RAW = "-raw"
 
@@ -15,7 +15,8 @@ VARIANTS: dict[str, tuple[str, dict[str, str]]] = {
     "milling-machine-11h": ("milling-machine", {"inspections.PM.downtime": "11 h"}),
     "wearing-unit-cost": ("wearing-unit", {"goal.objective": "cost"}),
 }
-# Bundled studies that are no benchmark instances, since no one Pyomo model holds over their whole range.
+# Bundled studies that are no benchmark instances, since no one Pyomo model holds over their whole
+# range.
 EXAMPLES = ("ageing-vessel", "cooling-fans", "pump-motor", "shutdown-function", "standby-pumps")
 CASES = tuple(sorted({*STUDIES, *VARIANTS} - set(EXAMPLES)))
 
@@ -41,7 +42,8 @@ FAMILIES = {
     ),
     "degradation": InstanceFamily(
         "stages of wear", 3, 20_000, (5, 15, 50, 150, 500, 1500, 4000), (15, 150), (5, 50, 500, 4000),
-        "The intervals of a check and a survey, for a unit that wears through {n} stages of a Markov chain.",
+        "The intervals of a check and a survey, for a unit that wears through {n} stages of a "
+        "Markov chain.",
         "both intervals at 2,000 hours",
     ),
     "fleet": InstanceFamily(
@@ -56,12 +58,14 @@ FAMILIES = {
     ),
     "onset": InstanceFamily(
         "components", 2, 1000, (10, 20, 30, 50, 100, 200), (20, 50), (),
-        "The inspection intervals of {n} components that start to wear at a sharp age, and share one crew.",
+        "The inspection intervals of {n} components that start to wear at a sharp age, and share "
+        "one crew.",
         "each interval at half its mean delay",
     ),
     "seasons": InstanceFamily(
         "surveys", 5, 100, (12, 20, 30, 40, 50, 60), (20, 40), (),
-        "The dates of {n} surveys in the life of an ageing plant, whose lost output has a seasonal price.",
+        "The dates of {n} surveys in the life of an ageing plant, whose lost output has a "
+        "seasonal price.",
         "equal gaps",
     ),
     "schedules": InstanceFamily(
@@ -71,7 +75,8 @@ FAMILIES = {
     ),
     "stops": InstanceFamily(
         "lines", 2, 300, (6, 10, 15, 25, 40), (10, 25), (),
-        "A programme for {n} lines, each with ten tasks that share its stops, under limits on two crafts.",
+        "A programme for {n} lines, each with ten tasks that share its stops, under limits on two "
+        "crafts.",
         _HALF_THE_DELAY,
     ),
 }  # fmt: skip
@@ -86,7 +91,9 @@ QUICK = (
     "nested-n2-s1", "nested-n3-s1", "nested-n3-s1-raw",
 )  # fmt: skip
 
-_GENERATED = re.compile(rf"({'|'.join(FAMILIES)})-n(0|[1-9][0-9]{{0,11}})-s(0|[1-9][0-9]{{0,17}})({RAW})?")
+_GENERATED = re.compile(
+    rf"({'|'.join(FAMILIES)})-n(0|[1-9][0-9]{{0,11}})-s(0|[1-9][0-9]{{0,17}})({RAW})?"
+)
 
 
 @dataclass(frozen=True)
@@ -117,11 +124,12 @@ def recipe_of(name: str) -> Recipe | None:
     match = _GENERATED.fullmatch(name)
     if not match or (match[4] and not FAMILIES[match[1]].twins):
         return None
-    recipe, family = Recipe(match[1], int(match[2]), int(match[3]), bool(match[4])), FAMILIES[match[1]]
+    recipe = Recipe(match[1], int(match[2]), int(match[3]), bool(match[4]))
+    family = FAMILIES[match[1]]
     if not family.least <= recipe.size <= family.most:
         raise InputError(
-            f"{name}: an instance of {recipe.family} has from {family.least} to {family.most:,} {family.counts}; "
-            "choose an n in that range."
+            f"{name}: an instance of {recipe.family} has from {family.least} to {family.most:,} "
+            f"{family.counts}; choose an n in that range."
         )
     return recipe
 
@@ -134,7 +142,11 @@ _RECIPES = [
     Recipe(name, size, seed, raw)
     for name, family in FAMILIES.items()
     for size in family.sizes
-    for seed, raw, sizes in ((1, False, family.sizes), (1, True, family.twins), (2, False, family.reseeded))
+    for seed, raw, sizes in (
+        (1, False, family.sizes),
+        (1, True, family.twins),
+        (2, False, family.reseeded),
+    )
     if size in sizes
 ]
 LIBRARY = (*CASES, *(recipe.name for recipe in _RECIPES))

@@ -4,7 +4,8 @@
     missedᵢ·tᵢ ≥ tᵢ − rᵢ + rᵢ²/(exp(tᵢ) − 1 + rᵢ),    tᵢ = Tᵢ over the mean delay
     Tᵢ₊₁ = Nᵢ·Tᵢ,    Nᵢ whole
 
-The share missed is a variable, because its bounds give a global solver a finite lower bound from the start.
+The share missed is a variable, because its bounds give a global solver a finite lower bound from
+the start.
 """
 
 import math
@@ -13,24 +14,28 @@ from typing import Any
 import numpy as np
 from pyomo.core import ConcreteModel, Constraint, Integers, Objective, Var, exp, log, value
 
-from dtopt_instances import problem
 from dtopt.laws import law_of
 from dtopt.models.delay_time import DelayTime
 from dtopt.study import DelayTimeStudy, Plan, Study
 from dtopt.study.metrics import COST
 from dtopt.study.quantities import YEAR
 from dtopt.support.arrays import Array
+from dtopt_instances import problem
 
 
 class NestedProblem(problem.Problem):
-    """The decisions are the first interval and the multiples. The model counts each interval in its mean delay.
+    """The decisions are the first interval and the multiples.
+
+    The model counts each interval in its mean delay.
 
     The raw twin counts intervals in seconds, and minimises the cost of a year.
     """
 
     def __init__(self, study: Study, raw: bool) -> None:
         assert isinstance(study, DelayTimeStudy)
-        self.study, self.model, self.raw = study, DelayTime(study), raw
+        self.study = study
+        self.model = DelayTime(study)
+        self.raw = raw
         self.names = [task.name for task in study.tasks]
         self.ranges = np.array([(task.shortest, task.longest) for task in study.tasks])
         self.delays = [float(law_of(defect.delay).expectation) for defect in study.defects]
@@ -38,19 +43,27 @@ class NestedProblem(problem.Problem):
         most = np.floor(self.ranges[1:, 1] / self.ranges[:-1, 0] + 1e-9)
         self.bounds = np.array([self.ranges[0], *((1.0, multiple) for multiple in most)])
         self.integers = len(most)
-        self.limits = tuple(f"{side} of {name}" for side in ("min", "max") for name in self.names[1:])
+        self.limits = tuple(
+            f"{side} of {name}" for side in ("min", "max") for name in self.names[1:]
+        )
         start = [self.delays[0] / 7]
         for delay in self.delays[1:]:
             start.append(max(1, round(delay / 7 / math.prod(start))))
         self.start = np.array(start)
-        self.objective = problem.Objective("cost per year", YEAR) if raw else problem.Objective("ln(cost)")
+        self.objective = (
+            problem.Objective("cost per year", YEAR) if raw else problem.Objective("ln(cost)")
+        )
         self.data = {key: value for key, value in study.source.items() if key != "name"}
 
     def formulate(self) -> tuple[Any, list[Any]]:
-        study, names, model = self.model.study, self.names, ConcreteModel()
+        study = self.model.study
+        names = self.names
+        model = ConcreteModel()
         model.interval = Var(names)
         model.multiple = Var(names[1:], domain=Integers)
-        for name, unit, ends, start in zip(names, self.units, self.ranges, np.cumprod(self.start), strict=True):
+        for name, unit, ends, start in zip(
+            names, self.units, self.ranges, np.cumprod(self.start), strict=True
+        ):
             model.interval[name].bounds = tuple((ends / unit).tolist())
             model.interval[name].value = float(start / unit)
         decisions = self.place([model.interval[names[0]], *model.multiple.values()])
@@ -58,16 +71,26 @@ class NestedProblem(problem.Problem):
         for at, name in enumerate(names[1:]):
             below = self.units[at] / self.units[at + 1] * model.interval[names[at]]
             model.nesting[name] = model.interval[name] == model.multiple[name] * below
-        model.missed, model.detection = Var(names, bounds=(0, 1)), Constraint(names)
+        model.missed = Var(names, bounds=(0, 1))
+        model.detection = Constraint(names)
         # A row broken by ε lowers the cost by about 10ε, so the rows are in per cent.
-        cost, included, scale = 0.0, 0.0, 1 if self.raw else 100
-        for visit, defect, unit, delay in zip(study.inspections, study.defects, self.units, self.delays, strict=True):
-            interval, missed = model.interval[visit.name], model.missed[visit.name]
-            t, r = unit / delay * interval, visit.chance(defect.name)
+        cost = 0.0
+        included = 0.0
+        scale = 1 if self.raw else 100
+        for visit, defect, unit, delay in zip(
+            study.inspections, study.defects, self.units, self.delays, strict=True
+        ):
+            interval = model.interval[visit.name]
+            missed = model.missed[visit.name]
+            t = unit / delay * interval
+            r = visit.chance(defect.name)
             unseen = t - r + r**2 / (exp(t) - (1 - r))
-            model.detection[visit.name], missed.value = scale * missed * t >= scale * unseen, value(unseen / t)
+            model.detection[visit.name] = scale * missed * t >= scale * unseen
+            missed.value = value(unseen / t)
             cost += (visit.cost - included) / unit / interval
-            cost += defect.rate * (defect.repair.cost + (defect.failure.cost - defect.repair.cost) * missed)
+            cost += defect.rate * (
+                defect.repair.cost + (defect.failure.cost - defect.repair.cost) * missed
+            )
             included = visit.cost
         model.objective = Objective(expr=YEAR * cost if self.raw else log(cost))
         return model, decisions

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 from pyomo.core import Var
 
-from dtopt_instances.draws import rounded
 from dtopt.study import Study
 from dtopt.support.arrays import Array
+from dtopt_instances.draws import rounded
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,10 @@ class Objective:
 
 
 class Problem(ABC):
-    """A point holds the decisions: intervals in hours, then whole multiples. All other variables follow from it."""
+    """A point holds the decisions: intervals in hours, then whole multiples.
+
+    All other variables follow from it.
+    """
 
     data: Mapping[str, Any]
     bounds: Array  # [decision, side]
@@ -58,7 +61,9 @@ class Problem(ABC):
 
     @abstractmethod
     def outputs(self, points: Array) -> Array:
-        """[output, point] for [decision, point]: the goal, then the share of each limit that is used."""
+        """[output, point] for [decision, point]: the goal, then the share of each limit that is
+        used.
+        """
 
     @abstractmethod
     def encoded(self, point: Array) -> Array:
@@ -79,15 +84,20 @@ class Problem(ABC):
         """The Pyomo model, with every variable at the value that follows from these decisions."""
         moved = copy.copy(self)
         moved.start = point
-        model, there = self.formulate()[0], moved.formulate()[0]
-        for own, other in zip(model.component_data_objects(Var), there.component_data_objects(Var), strict=True):
+        model = self.formulate()[0]
+        there = moved.formulate()[0]
+        for own, other in zip(
+            model.component_data_objects(Var), there.component_data_objects(Var), strict=True
+        ):
             own.set_value(other.value, skip_validation=True)
         return model
 
     def place(self, variables: list[Any]) -> list[Any]:
         """Give the decisions' variables their bounds and their starting values."""
         ends = np.sort([self.encoded(side) for side in self.bounds.T], axis=0).T.tolist()
-        for variable, bounds, start in zip(variables, ends, self.encoded(self.start).tolist(), strict=True):
+        for variable, bounds, start in zip(
+            variables, ends, self.encoded(self.start).tolist(), strict=True
+        ):
             variable.bounds = tuple(bounds)
             variable.set_value(start, skip_validation=True)
         return variables

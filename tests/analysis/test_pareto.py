@@ -13,13 +13,15 @@ def values(front):
 
 def assert_none_dominated(points, by):
     assert not np.any(
-        np.all(by[:, None] <= points * (1 + 1e-12), axis=2) & np.any(by[:, None] < points * (1 - 1e-6), axis=2)
+        np.all(by[:, None] <= points * (1 + 1e-12), axis=2)
+        & np.any(by[:, None] < points * (1 - 1e-6), axis=2)
     )
 
 
 @pytest.mark.ipopt
 @pytest.mark.parametrize(
-    ("name", "ends"), [("forklifts", (0.07277082895, 34.93705038)), ("wearing-unit", (0.0184567844, 2.353421671))]
+    ("name", "ends"),
+    [("forklifts", (0.07277082895, 34.93705038)), ("wearing-unit", (0.0184567844, 2.353421671))],
 )
 def test_an_even_front_on_which_both_solvers_agree(name, ends):
     front = dtopt.pareto(name, "downtime", "cost", points=11)
@@ -35,16 +37,25 @@ def test_an_even_front_on_which_both_solvers_agree(name, ends):
 
 def test_a_front_across_schedules_has_no_dominated_piece():
     front = dtopt.pareto("three-level-service", ["downtime", "cost"], points=12, solver="grid")
-    shapes = np.cumprod([(1, *ratios) for ratios in itertools.product(range(2, 9), repeat=2)], axis=1)
+    shapes = np.cumprod(
+        [(1, *ratios) for ratios in itertools.product(range(2, 9), repeat=2)], axis=1
+    )
     hours = shapes.T[:, :, None] * np.geomspace(60, 110, 60)
     sampled = dtopt.evaluate(front.study, dict(zip(front.study.never, hours, strict=True)))
-    assert_none_dominated(values(front), np.column_stack([sampled.downtime.ravel(), sampled.cost.ravel()]))
-    assert len({round(point.intervals["OT-2"] / point.intervals["OT-1"]) for point in front.points}) >= 3
+    assert_none_dominated(
+        values(front), np.column_stack([sampled.downtime.ravel(), sampled.cost.ravel()])
+    )
+    assert (
+        len({round(point.intervals["OT-2"] / point.intervals["OT-1"]) for point in front.points})
+        >= 3
+    )
 
 
 def test_a_discrete_front_is_complete_with_its_non_convex_points():
     options = [20.0, 30.0, 34.0, 35.0, 90.0, 91.0, 500.0, np.inf]
-    study = dtopt.load("forklifts").with_values({"inspections.OT-1.allowed": options, "inspections.OT-1.labour": 1})
+    study = dtopt.load("forklifts").with_values(
+        {"inspections.OT-1.allowed": options, "inspections.OT-1.labour": 1}
+    )
     front = dtopt.pareto(study, "failures", "labour", solver="grid")
     assert [point.intervals["OT-1"] for point in front.points] == options
 
@@ -90,9 +101,14 @@ def test_an_end_on_a_plateau_is_not_wasteful():
         "inspections.OT-1.max": 100,
         "inspections.OT-1.labour": 1,
     }
-    front = dtopt.pareto(dtopt.load("forklifts").with_values(changes), "labour", "failures", points=5, solver="grid")
+    front = dtopt.pareto(
+        dtopt.load("forklifts").with_values(changes), "labour", "failures", points=5, solver="grid"
+    )
     end = front.points[-1]
-    assert (25 < end.intervals["OT-1"] < 30, end.metrics.failures) == (True, pytest.approx(0.2 * 0.017155, rel=1e-7))
+    assert (25 < end.intervals["OT-1"] < 30, end.metrics.failures) == (
+        True,
+        pytest.approx(0.2 * 0.017155, rel=1e-7),
+    )
 
 
 def test_isolated_schedules_share_the_places_with_a_short_curve():

@@ -16,7 +16,9 @@ FAMILIES = {"single_type": 60, "wearing_graph": 10, "hidden_failure": 15, "compo
 
 
 def for_each_study(family, check):
-    settings(max_examples=FAMILIES[family])(given(SEEDS)(lambda seed: check(getattr(random_studies, family), seed)))()
+    settings(max_examples=FAMILIES[family])(
+        given(SEEDS)(lambda seed: check(getattr(random_studies, family), seed))
+    )()
 
 
 @pytest.mark.ipopt
@@ -31,12 +33,14 @@ def test_the_solvers_agree_and_no_sampled_interval_beats_them(family):
         for name in result.intervals:
             sampled[name] = hours
             hours = hours * (
-                np.exp(rng.uniform(-2, 3, 60)) if study.nesting == "independent" else rng.integers(1, 9, 60)
+                np.exp(rng.uniform(-2, 3, 60))
+                if study.nesting == "independent"
+                else rng.integers(1, 9, 60)
             )
         metrics = dtopt.evaluate(study, sampled)
-        assert goal.value(metrics)[metrics.downtime <= 1].min(initial=math.inf) >= goal.value(result.metrics) * (
-            1 - 1e-7
-        )
+        assert goal.value(metrics)[metrics.downtime <= 1].min(initial=math.inf) >= goal.value(
+            result.metrics
+        ) * (1 - 1e-7)
 
     for_each_study(family, check)
 
@@ -57,8 +61,14 @@ def test_a_change_of_units_changes_nothing(family):
 
 @pytest.mark.parametrize("unit", [1e-3, 1e6])
 def test_the_forklifts_in_other_units(solver, unit):
-    times = {"defects.any.delay.mean": 58.29, "defects.any.failure.downtime": 6.5, "inspections.OT-1.downtime": 2}
-    changes = {path: hours * unit for path, hours in times.items()} | {"defects.any.rate": 0.017155 / unit}
+    times = {
+        "defects.any.delay.mean": 58.29,
+        "defects.any.failure.downtime": 6.5,
+        "inspections.OT-1.downtime": 2,
+    }
+    changes = {path: hours * unit for path, hours in times.items()} | {
+        "defects.any.rate": 0.017155 / unit
+    }
     result = dtopt.solve(dtopt.load("forklifts").with_values(changes), solver)
     assert result.intervals["OT-1"] == pytest.approx(61.6303 * unit, rel=1e-5)
     assert result.metrics.downtime == pytest.approx(0.07277082895, rel=1e-8)

@@ -18,7 +18,12 @@ def near(value, digits=None):
 OPTIMA = [
     ("wearing-unit", {}, [330.618, 660.378], {"downtime": 0.0184567844}),
     ("wearing-unit", {GOAL: "cost"}, [77.6816, 616.877], {"cost": 2.353421671}),
-    ("transport-electronics", {}, [1 / 1.01735719e-5, 1 / 3.39119062e-6], {"availability": 0.999959307369}),
+    (
+        "transport-electronics",
+        {},
+        [1 / 1.01735719e-5, 1 / 3.39119062e-6],
+        {"availability": 0.999959307369},
+    ),
     ("forklifts", {}, [61.6303], {"downtime": 0.07277082895}),
     ("forklifts", {GOAL: "cost"}, [44.8286], {"cost": 34.93705038}),
     ("forklifts", {"goal.limits.cost": 35.2}, [61.16281], {"downtime": 0.0727719818, "cost": 35.2}),
@@ -32,7 +37,12 @@ OPTIMA = [
     ("milling-machine", {}, [513.727], {"downtime": 0.1222425596}),
     ("milling-machine", {"inspections.PM.downtime": 11}, [326.372], {"downtime": 0.09573202822}),
     ("three-level-service", {}, 78.4398 * np.array([1, 4, 16]), {"cost": 23.39986768}),
-    ("three-level-service", {GOAL: "downtime"}, 82.9759 * np.array([1, 6, 18]), {"downtime": 0.0424379864}),
+    (
+        "three-level-service",
+        {GOAL: "downtime"},
+        82.9759 * np.array([1, 6, 18]),
+        {"downtime": 0.0424379864},
+    ),
     ("age-replacement", {}, [493.04696], {"cost": 0.00346204274}),
     ("age-replacement", {"component.onset.shape": 1.1}, [5130.82], {}),
     ("shutdown-valve", {}, 365.772 * np.array([1, 6]), {"cost": 2.189022755}),
@@ -62,10 +72,28 @@ def metrics_by(solver, study, hours):
 NEVER = dict.fromkeys(["OT-1", "OT-2", "OT-3"], math.inf)
 VALVE = {"failure.rate": 4e-6, "common_cause": 0.05}
 POINTS = [
-    ("wearing-unit", {}, {}, {"downtime": 0.02284718034, "cost": 3.821156704, "failures": 1.184841152e-4}, 8),
-    ("forklifts", {}, {}, {"downtime": 0.0766671176, "cost": 36.45727149, "failures": 0.008778349918}, 8),
+    (
+        "wearing-unit",
+        {},
+        {},
+        {"downtime": 0.02284718034, "cost": 3.821156704, "failures": 1.184841152e-4},
+        8,
+    ),
+    (
+        "forklifts",
+        {},
+        {},
+        {"downtime": 0.0766671176, "cost": 36.45727149, "failures": 0.008778349918},
+        8,
+    ),
     ("milling-machine", {}, {}, {"downtime": 0.1596947329}, 8),
-    ("three-level-service", {}, {}, {"downtime": 0.0434160863, "cost": 24.37227516, "failures": 0.002583655066}, 8),
+    (
+        "three-level-service",
+        {},
+        {},
+        {"downtime": 0.0434160863, "cost": 24.37227516, "failures": 0.002583655066},
+        8,
+    ),
     (
         "three-level-service",
         {},
@@ -81,7 +109,13 @@ POINTS = [
         4.7,
     ),
     ("three-level-service", {}, NEVER, {"downtime": 0.128, "cost": 55}, 12),
-    ("bearing", {}, {}, {"cost": 1.0892768, "downtime": 0.011946132, "failures": 1.9718382e-4}, 7.3),
+    (
+        "bearing",
+        {},
+        {},
+        {"cost": 1.0892768, "downtime": 0.011946132, "failures": 1.9718382e-4},
+        7.3,
+    ),
     ("shutdown-valve", {"failure.rate": 2e-6}, {}, {"downtime": 0.003932127918}, 8),
     ("shutdown-valve", VALVE | {"vote": "1oo2"}, {}, {"downtime": 4.647125026e-4}, 8),
     ("shutdown-valve", VALVE | {"vote": "2oo3"}, {}, {"downtime": 6.04433685e-4}, 8),
@@ -129,16 +163,29 @@ def test_the_better_of_two_minima_is_found(solver):
         for rate, scale, stop, cost in kinds
     ]  # fmt: skip
     visit = {"name": "visit", "downtime": 1, "cost": 100}
-    study = dtopt.Study(clock="operating", defects=defects, inspections=[visit], goal={"objective": "cost"})
+    study = dtopt.Study(
+        clock="operating", defects=defects, inspections=[visit], goal={"objective": "cost"}
+    )
     for most, hours, cost in ((None, 556.09, 5.95674494), (100, 37.09, 6.01122017)):
         result = dtopt.solve(study.with_values({"inspections.visit.max": most}), solver)
-        assert (result.intervals["visit"], result.metrics.cost) == (pytest.approx(hours, abs=0.005), near(cost))
+        assert (result.intervals["visit"], result.metrics.cost) == (
+            pytest.approx(hours, abs=0.005),
+            near(cost),
+        )
 
 
-@pytest.mark.parametrize(("limits", "hours"), [({}, 2239.408), ({"availability": 0.999}, 1000.66722)])
+@pytest.mark.parametrize(
+    ("limits", "hours"), [({}, 2239.408), ({"availability": 0.999}, 1000.66722)]
+)
 def test_one_proof_test(solver, limits, hours):
     tests, goal = [{"name": "test", "cost": 500}], {"objective": "cost", "limits": limits}
-    study = dtopt.Study(model="hidden-failure", failure={"rate": 2e-6}, inspections=tests, downtime_cost=100, goal=goal)
+    study = dtopt.Study(
+        model="hidden-failure",
+        failure={"rate": 2e-6},
+        inspections=tests,
+        downtime_cost=100,
+        goal=goal,
+    )
     result = dtopt.solve(study, solver)
     assert result.intervals["test"] == near(hours, 6)
     assert limits or result.metrics.cost == near(0.4468801378)
@@ -149,7 +196,10 @@ def test_the_coupled_closed_form(solver, count):
     stops, rate, repair = np.random.default_rng(count).uniform(0.5, 10, count), 5.855399e-6, 15.0
     inspections = [{"name": f"i{index}", "downtime": stop} for index, stop in enumerate(stops)]
     study = dtopt.Study(
-        model="availability", coupled=True, failure={"rate": rate, "downtime": repair}, inspections=inspections
+        model="availability",
+        coupled=True,
+        failure={"rate": rate, "downtime": repair},
+        inspections=inspections,
     )
     total = np.sum(1 / stops)
     c = rate * (math.sqrt(1 + total * repair) - 1) / total
@@ -173,13 +223,19 @@ def test_the_forklift_paper_with_its_own_summation_rule():
         return rate * np.sum((interval - h) * np.exp(-h / mean) / mean)
 
     downtime = {t: (2 + 6.5 * failed(t)) / (t + 2) for t in range(1, 300)}
-    cost = {t: (250 + 2500 * failed(t) + 1500 * (rate * t - failed(t))) / (t + 2) for t in range(1, 300)}
+    cost = {
+        t: (250 + 2500 * failed(t) + 1500 * (rate * t - failed(t))) / (t + 2) for t in range(1, 300)
+    }
     assert downtime[61] == pytest.approx(0.074431, abs=5e-7)
     assert math.floor(cost[45] * 100) == 3559
-    assert downtime[61] / dtopt.evaluate("forklifts", {"OT-1": 61}).downtime == pytest.approx(1.02, abs=0.005)
+    assert downtime[61] / dtopt.evaluate("forklifts", {"OT-1": 61}).downtime == pytest.approx(
+        1.02, abs=0.005
+    )
 
 
 @pytest.mark.parametrize(("visit", "days", "printed"), [(22, 21, 2.9340), (11, 14, 2.2981)])
 def test_the_milling_papers_minima_are_its_formula_at_other_days(visit, days, printed):
     study = dtopt.load("milling-machine").with_values({"inspections.PM.downtime": visit})
-    assert math.floor(dtopt.evaluate(study, {"PM": f"{days} days"}).downtime * 24e4) == round(printed * 1e4)
+    assert math.floor(dtopt.evaluate(study, {"PM": f"{days} days"}).downtime * 24e4) == round(
+        printed * 1e4
+    )

@@ -19,10 +19,17 @@ def solved(changes, solver="grid", study=FORKLIFTS):
 @pytest.mark.parametrize(("share", "status"), [(0.99, "optimal"), (1.01, "run_to_failure")])
 def test_inspecting_pays_only_below_the_threshold(solver, share, status):
     threshold = 6.5 * 0.017155 * 0.8 * 58.29
-    result = solved({"inspections.OT-1.detects": 0.8, "inspections.OT-1.downtime": share * threshold}, solver, CALENDAR)
+    result = solved(
+        {"inspections.OT-1.detects": 0.8, "inspections.OT-1.downtime": share * threshold},
+        solver,
+        CALENDAR,
+    )
     assert result.status == status
     if status == "run_to_failure":
-        assert (result.intervals, result.metrics.downtime) == ({"OT-1": math.inf}, pytest.approx(6.5 * 0.017155))
+        assert (result.intervals, result.metrics.downtime) == (
+            {"OT-1": math.inf},
+            pytest.approx(6.5 * 0.017155),
+        )
         assert "does not pay" in result.notes[0]
 
 
@@ -52,23 +59,38 @@ def test_the_price_of_a_bound_matches_a_finite_difference(solver, key, hours, st
         ("three-level-service", "cost", "failures", 0.0015, 1e-8),
     ],
 )
-def test_prices_match_finite_differences_and_swapping_returns_the_point(solver, name, objective, metric, limit, eased):
+def test_prices_match_finite_differences_and_swapping_returns_the_point(
+    solver, name, objective, metric, limit, eased
+):
     study = dtopt.load(name).with_values({"goal.objective": objective})
-    result, tighter, looser = (solved({f"goal.limits.{metric}": limit + k * eased}, solver, study) for k in (0, -1, 1))
+    result, tighter, looser = (
+        solved({f"goal.limits.{metric}": limit + k * eased}, solver, study) for k in (0, -1, 1)
+    )
     gain = study.resolved_goal.value(tighter.metrics) - study.resolved_goal.value(looser.metrics)
     assert [(each.name, each.price) for each in result.binding] == [
         (metric, pytest.approx(gain / abs(2 * eased), rel=1e-3))
     ]
-    swapped = solved({"goal.objective": metric, f"goal.limits.{objective}": result.metrics[objective]}, solver, study)
+    swapped = solved(
+        {"goal.objective": metric, f"goal.limits.{objective}": result.metrics[objective]},
+        solver,
+        study,
+    )
     assert swapped.intervals == pytest.approx(result.intervals, rel=1e-5)
 
 
 def test_a_narrow_feasible_window_is_found(solver):
     result = solved({"goal.limits.cost": 34.93705038 + 2e-7}, solver)
-    assert (result.status, result.intervals["OT-1"]) == ("at_limit", pytest.approx(44.8286, rel=5e-4))
+    assert (result.status, result.intervals["OT-1"]) == (
+        "at_limit",
+        pytest.approx(44.8286, rel=5e-4),
+    )
     at = dtopt.evaluate(FORKLIFTS, {"OT-1": np.array([52.0, 52.001])})
     between = solved(
-        {"goal.objective": "failures", "goal.limits": {"downtime": at.downtime[0], "cost": at.cost[1]}}, solver
+        {
+            "goal.objective": "failures",
+            "goal.limits": {"downtime": at.downtime[0], "cost": at.cost[1]},
+        },
+        solver,
     )
     assert between.intervals["OT-1"] == pytest.approx(52.0)
 
@@ -80,7 +102,9 @@ def test_a_limit_far_outside_the_delays_scale(solver):
 
 def test_weights_act_like_a_downtime_cost(solver):
     weighted = solved({"goal.objective": {"cost": 1, "downtime": 300}}, solver)
-    assert weighted.intervals == pytest.approx(solved({"goal.objective": "cost", "downtime_cost": 300}).intervals)
+    assert weighted.intervals == pytest.approx(
+        solved({"goal.objective": "cost", "downtime_cost": 300}).intervals
+    )
 
 
 def test_limits_that_cannot_be_met_are_named_with_the_best_reachable():
@@ -100,9 +124,17 @@ def test_limits_that_cannot_be_met_are_named_with_the_best_reachable():
     [
         ("forklifts", {"goal.objective": "consequence"}, "does not depend"),
         ("forklifts", {"inspections.OT-1.downtime": 0}, "interval of zero.*min"),
-        ("forklifts", {"goal.objective": "failures", "clock": "calendar"}, "down all the time.*min"),
+        (
+            "forklifts",
+            {"goal.objective": "failures", "clock": "calendar"},
+            "down all the time.*min",
+        ),
         ("forklifts", {"defects.any.sudden": 1, "defects.any.rate": 1}, "operating"),
-        ("three-level-service", {"inspections.OT-1.cost": 0, "inspections.OT-1.downtime": 0}, "min.*OT-1"),
+        (
+            "three-level-service",
+            {"inspections.OT-1.cost": 0, "inspections.OT-1.downtime": 0},
+            "min.*OT-1",
+        ),
         ("shutdown-valve", {"downtime_cost": 0}, "down all the time"),
     ],
 )
@@ -113,10 +145,18 @@ def test_a_goal_with_no_optimum_is_bad_input(study, changes, words):
 
 @pytest.mark.parametrize("clock", ["calendar", "christer-waller", "operating"])
 def test_breakdowns_are_what_today_gives(solver, clock):
-    changes = {"clock": clock, "defects.filters.breakdowns": "9 per year", "defects.axle.breakdowns": "every 2 years"}
+    changes = {
+        "clock": clock,
+        "defects.filters.breakdowns": "9 per year",
+        "defects.axle.breakdowns": "every 2 years",
+    }
     study = dtopt.load("three-level-service").with_values(
         changes
-        | {"defects.hydraulics.failure": {}, "defects.axle.failure.consequence": 1, "defects.filters.failure.labour": 1}
+        | {
+            "defects.hydraulics.failure": {},
+            "defects.axle.failure.consequence": 1,
+            "defects.filters.failure.labour": 1,
+        }
     )
     today = dtopt.solve(study, solver).current.metrics
     assert (today.labour * 8760, today.consequence * 8760) == pytest.approx((9, 0.5))
@@ -127,7 +167,11 @@ def test_a_wrong_model_fails_the_check(cli, monkeypatch):
     rates = DelayTime.rates
     monkeypatch.setattr(DelayTime, "rates", lambda *arguments: rates(*arguments) * (1 + 1e-6))
     run = cli("solve", "forklifts", "--json")
-    assert (run.status, run.json["status"], run.json["check"]["status"]) == (1, "failed", "disagreed")
+    assert (run.status, run.json["status"], run.json["check"]["status"]) == (
+        1,
+        "failed",
+        "disagreed",
+    )
     assert run.json["metrics"]["downtime"] == pytest.approx(0.07277082895, rel=1e-8)
     assert "do not rely" in cli("solve", "forklifts").out
 
@@ -146,7 +190,9 @@ def test_arrays_of_intervals_give_arrays():
     first, second = np.array([[100.0], [168.0]]), np.array([500.0, 730.0, math.inf])
     metrics = dtopt.evaluate(study, {"OT-1": first, "OT-2": second, "OT-3": "20 x OT-1"})
     for row, column in np.ndindex(2, 3):
-        alone = dtopt.evaluate(study, {"OT-1": first[row, 0], "OT-2": second[column], "OT-3": 20 * first[row, 0]})
+        alone = dtopt.evaluate(
+            study, {"OT-1": first[row, 0], "OT-2": second[column], "OT-3": 20 * first[row, 0]}
+        )
         assert metrics.cost[row, column] == pytest.approx(alone.cost, rel=1e-10)
 
 
@@ -160,14 +206,19 @@ def test_an_impossible_interval_points_to_the_operating_clock(cli):
 def test_a_limit_at_the_best_reachable_value_leaves_that_optimum():
     least = dtopt.solve(FORKLIFTS.with_values({"goal.objective": "cost"}), "grid").metrics.cost
     result = dtopt.solve(FORKLIFTS.with_values({"goal.limits.cost": least}))
-    assert (result.check.status, result.intervals["OT-1"]) == ("agreed", pytest.approx(44.8286, rel=1e-5))
+    assert (result.check.status, result.intervals["OT-1"]) == (
+        "agreed",
+        pytest.approx(44.8286, rel=1e-5),
+    )
 
 
 def test_a_coupled_optimum_far_beyond_the_graphs_own_times(solver):
     stops, rate, repair = np.array([100, 0.2]), 1e-5, 0.1
     visits = [{"name": f"every {stop}", "downtime": stop} for stop in stops]
     failure = {"rate": rate, "downtime": repair}
-    result = dtopt.solve(dtopt.Study(model="availability", coupled=True, failure=failure, inspections=visits), solver)
+    result = dtopt.solve(
+        dtopt.Study(model="availability", coupled=True, failure=failure, inspections=visits), solver
+    )
     c = rate * (math.sqrt(1 + np.sum(1 / stops) * repair) - 1) / np.sum(1 / stops)
     assert list(result.intervals.values()) == pytest.approx(stops / c, rel=1e-4)
 
@@ -181,7 +232,9 @@ def test_arrays_with_units_are_read_or_refused():
 
 
 def test_no_saving_is_claimed_against_an_impossible_schedule(cli):
-    out = cli("solve", "forklifts", "--set", "clock=calendar", "--set", "inspections.OT-1.current=1 h").out
+    out = cli(
+        "solve", "forklifts", "--set", "clock=calendar", "--set", "inspections.OT-1.current=1 h"
+    ).out
     assert ("no saving to state" in out, "saves" in out) == (True, False)
 
 
@@ -189,4 +242,7 @@ def test_no_saving_is_claimed_against_an_impossible_schedule(cli):
 def test_ipopt_finds_the_better_of_two_feasible_pieces():
     result = dtopt.solve(Path(__file__).with_name("two-pieces.toml"))
     # From SLSQP on a separate, dense elimination of the chain.
-    assert (result.check.status, result.metrics.downtime) == ("agreed", pytest.approx(0.008388519, rel=1e-7))
+    assert (result.check.status, result.metrics.downtime) == (
+        "agreed",
+        pytest.approx(0.008388519, rel=1e-7),
+    )

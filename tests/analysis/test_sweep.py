@@ -15,7 +15,9 @@ def test_the_forklifts_over_the_visits_downtime(cli, text):
 
 
 def test_whole_laws_times_another_input(cli):
-    laws = '{law = "exponential", mean = "58.29 h"}; {law = "weibull", shape = 1, scale = "58.29 h"}'
+    laws = (
+        '{law = "exponential", mean = "58.29 h"}; {law = "weibull", shape = 1, scale = "58.29 h"}'
+    )
     rows = cli(
         "sweep",
         "forklifts",
@@ -25,7 +27,9 @@ def test_whole_laws_times_another_input(cli):
         "clock=calendar;christer-waller",
         "--json",
     ).json["rows"]
-    assert [row["intervals_h"]["OT-1"] for row in rows] == pytest.approx([65.1917, 61.6303] * 2, rel=1e-5)
+    assert [row["intervals_h"]["OT-1"] for row in rows] == pytest.approx(
+        [65.1917, 61.6303] * 2, rel=1e-5
+    )
 
 
 def test_a_case_that_fails_marks_its_own_row():
@@ -48,7 +52,9 @@ def test_inputs_are_ranked_by_the_regret_of_keeping_the_interval():
     assert row.regret == pytest.approx(kept - 0.09573202822, rel=1e-5)
 
 
-@pytest.mark.parametrize("name", ["wearing-unit", "shutdown-valve", "age-replacement", "transport-electronics"])
+@pytest.mark.parametrize(
+    "name", ["wearing-unit", "shutdown-valve", "age-replacement", "transport-electronics"]
+)
 def test_every_model_can_be_ranked(name):
     answer = dtopt.sweep(name, solver="grid")
     assert not [row.error for row in answer.rows if row.error]
@@ -71,6 +77,9 @@ def test_messages(vary, words):
 
 def test_the_summary_says_what_it_leaves_out_and_commas_do_not_list(cli):
     path = "inspections.OT-1.downtime"
-    assert "leaves out 2 of the 3 cases" in cli("sweep", "forklifts", "--vary", f"{path}=1;20;2 h", "--solver=grid").out
+    assert (
+        "leaves out 2 of the 3 cases"
+        in cli("sweep", "forklifts", "--vary", f"{path}=1;20;2 h", "--solver=grid").out
+    )
     run = cli("sweep", "forklifts", "--vary", "inspections.OT-1.cost=100,2000")
     assert (run.status, "semicolons" in run.err) == (2, True)

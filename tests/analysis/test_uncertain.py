@@ -13,12 +13,14 @@ from scipy import optimize, stats
 import dtopt
 from dtopt.analysis.solve import solve
 from dtopt.engine import settling
-from dtopt_formulations import delay_time
 from dtopt.reductions import scenarios
 from dtopt.study.paths import places
+from dtopt_formulations import delay_time
 
 RATE, MEAN, HIGH = "defects.any.rate", "defects.any.delay.mean", stats.norm.ppf(0.9)
-FORKLIFTS = dtopt.load("forklifts").with_values({"uncertain": {RATE: [0.01, 0.03], MEAN: [30.0, 120.0]}})
+FORKLIFTS = dtopt.load("forklifts").with_values(
+    {"uncertain": {RATE: [0.01, 0.03], MEAN: [30.0, 120.0]}}
+)
 MEAN_RATE = math.sqrt(0.01 * 0.03) * math.exp((math.log(3) / 2 / HIGH) ** 2 / 2)
 ONLY_RATE = FORKLIFTS.with_values({MEAN: 58.29})
 
@@ -36,24 +38,36 @@ def forklifts():
 def test_reference_values(forklifts):
     answer = forklifts.to_dict()
     unsure = answer["uncertainty"]
-    found = answer["intervals_h"]["OT-1"], answer["metrics"]["downtime"], answer["current"]["metrics"]["downtime"]
+    found = (
+        answer["intervals_h"]["OT-1"],
+        answer["metrics"]["downtime"],
+        answer["current"]["metrics"]["downtime"],
+    )
     assert found == pytest.approx((60.035, 0.07771871, 0.08188359), rel=3e-3)
-    assert unsure["saving"] == pytest.approx({"low": -0.00424, "median": 0.00261, "high": 0.01447}, rel=0.05)
+    assert unsure["saving"] == pytest.approx(
+        {"low": -0.00424, "median": 0.00261, "high": 0.01447}, rel=0.05
+    )
     assert unsure["chance_better"] == pytest.approx(0.659, rel=0.02)
-    assert unsure["worth_knowing"] == pytest.approx({"all": 0.002920, RATE: 0.002303, MEAN: 0.000478}, rel=0.05)
+    assert unsure["worth_knowing"] == pytest.approx(
+        {"all": 0.002920, RATE: 0.002303, MEAN: 0.000478}, rel=0.05
+    )
     assert (answer["check"]["status"], answer["warnings"]) == ("agreed", [])
     assert "of the 2,048 scenarios" in answer["check"]["scope"]
 
 
 def test_the_order_of_the_ranges_does_not_change_a_byte():
     swapped = FORKLIFTS.with_values({"uncertain": {MEAN: "30 to 120 h", RATE: "0.01 to 0.03 /h"}})
-    first, second = (json.dumps(dtopt.solve(each, "grid").to_dict()) for each in (FORKLIFTS, swapped))
+    first, second = (
+        json.dumps(dtopt.solve(each, "grid").to_dict()) for each in (FORKLIFTS, swapped)
+    )
     assert first == second
 
 
 def test_ranges_without_width_give_the_plain_answer():
     plain = dtopt.solve("forklifts", "grid")
-    same = dtopt.solve(plain.study.with_values({"uncertain": {"defects.any.delay": [1, 1]}}), "grid")
+    same = dtopt.solve(
+        plain.study.with_values({"uncertain": {"defects.any.delay": [1, 1]}}), "grid"
+    )
     assert same.intervals == pytest.approx(plain.intervals, rel=1e-7)
     assert same.uncertainty.worth_knowing["all"] == 0
     assert "uncertainty" not in plain.to_dict()
@@ -61,7 +75,9 @@ def test_ranges_without_width_give_the_plain_answer():
 
 def test_each_scenario_has_its_own_best_interval():
     def best(rate):
-        return optimize.minimize_scalar(lambda t: 2 / (t + 2) + 6.5 * failures(t, rate), bounds=(10, 500)).x
+        return optimize.minimize_scalar(
+            lambda t: 2 / (t + 2) + 6.5 * failures(t, rate), bounds=(10, 500)
+        ).x
 
     result = dtopt.solve(ONLY_RATE, "grid")
     assert result.intervals["OT-1"] == pytest.approx(best(MEAN_RATE), rel=1e-3)
@@ -73,7 +89,10 @@ def test_a_limit_holds_in_expectation_and_has_a_chance_of_being_broken():
     result = dtopt.solve(ONLY_RATE.with_values({"goal.limits.failures": 0.005}))
     edge = optimize.brentq(lambda t: failures(t, MEAN_RATE) - 0.005, 1, 100)
     assert (result.status, result.check.status) == ("at_limit", "agreed")
-    assert (result.intervals["OT-1"], result.metrics.failures) == (pytest.approx(edge, rel=1e-3), pytest.approx(0.005))
+    assert (result.intervals["OT-1"], result.metrics.failures) == (
+        pytest.approx(edge, rel=1e-3),
+        pytest.approx(0.005),
+    )
     above_its_mean = stats.norm.sf(math.log(3) / 4 / HIGH)
     assert result.uncertainty.chance_broken == {"failures": pytest.approx(above_its_mean, abs=2e-3)}
     assert "worth_knowing" not in result.to_dict()["uncertainty"]
@@ -82,7 +101,10 @@ def test_a_limit_holds_in_expectation_and_has_a_chance_of_being_broken():
 
 def test_a_limit_that_cannot_be_met_gives_the_best_expected_value():
     result = dtopt.solve(FORKLIFTS.with_values({"goal.limits.availability": 0.95}), "grid")
-    assert (result.status, result.conflicts[0].best) == ("infeasible", pytest.approx(1 - 0.07771871, rel=2e-4))
+    assert (result.status, result.conflicts[0].best) == (
+        "infeasible",
+        pytest.approx(1 - 0.07771871, rel=2e-4),
+    )
 
 
 def test_the_best_plan_may_be_never_and_there_may_be_no_today():
@@ -90,12 +112,21 @@ def test_the_best_plan_may_be_never_and_there_may_be_no_today():
     del source["inspections"][0]["current"]
     result = dtopt.solve(dtopt.Study(**source), "grid")
     unsure = result.to_dict()["uncertainty"]
-    assert (result.status, result.metrics.downtime) == ("run_to_failure", pytest.approx(6.5 * MEAN_RATE, rel=1e-3))
-    assert (unsure["saving"], unsure["chance_better"], unsure["intervals_h"]) == (None, None, {"OT-1": [None, None]})
+    assert (result.status, result.metrics.downtime) == (
+        "run_to_failure",
+        pytest.approx(6.5 * MEAN_RATE, rel=1e-3),
+    )
+    assert (unsure["saving"], unsure["chance_better"], unsure["intervals_h"]) == (
+        None,
+        None,
+        {"OT-1": [None, None]},
+    )
 
 
 def test_breakdowns_are_calibrated_anew_in_each_scenario():
-    study = dtopt.load("forklifts").with_values({"defects.any.breakdowns": 0.008, f"uncertain.{MEAN}": "30 to 120 h"})
+    study = dtopt.load("forklifts").with_values(
+        {"defects.any.breakdowns": 0.008, f"uncertain.{MEAN}": "30 to 120 h"}
+    )
     assert dtopt.evaluate(study).failures == pytest.approx(0.008, rel=1e-9)
     nodes, weights = np.polynomial.hermite_e.hermegauss(20)
     means = 60 * 2 ** (nodes / HIGH)
@@ -110,7 +141,9 @@ def test_warnings():
     assert any("worst 1 %" in each for each in wild.warnings)
     valve = dtopt.load("shutdown-valve")
     rate = valve.failure.rate
-    valve = valve.with_values({"goal.limits.pfd_avg": 0.002, "uncertain.failure.rate": [rate / 2, rate * 2]})
+    valve = valve.with_values(
+        {"goal.limits.pfd_avg": 0.002, "uncertain.failure.rate": [rate / 2, rate * 2]}
+    )
     result = dtopt.solve(valve, "grid")
     assert result.to_dict()["details"]["pfd_avg"] == pytest.approx(0.002, rel=1e-7)
     assert ["holds only in expectation" in each for each in result.warnings] == [True]
@@ -126,20 +159,32 @@ ONE_PUMP = {
 }
 TWO_SERVICES = {
     "defects": [
-        {"name": name, "rate": rate, "delay": {"law": "exponential", "mean": mean}, "failure": {"cost": 3000}}
+        {
+            "name": name,
+            "rate": rate,
+            "delay": {"law": "exponential", "mean": mean},
+            "failure": {"cost": 3000},
+        }
         for name, rate, mean in (("leak", 0.01, 100.0), ("wear", 0.002, 1000.0))
     ],
     "inspections": [{"name": "A", "cost": 100, "detects": {"leak": 1}}, {"name": "B", "cost": 500}],
     "goal": {"objective": "cost"},
 }
-APART = {"inspections.vibration.detects": {"bearing": 0.8}, "inspections.thermography.detects": {"terminal": 0.9}}
+APART = {
+    "inspections.vibration.detects": {"bearing": 0.8},
+    "inspections.thermography.detects": {"terminal": 0.9},
+}
 SLOW = ("availability", "nested", "horizon", "system")
 MODELS = {
     "availability": ("transport-electronics", {}, "failure.rate"),
     "graph": ("wearing-unit", {}, "transitions.worn.cracked.after"),
     "nested": (TWO_SERVICES, {}, "defects.wear.delay.mean"),
     "separate": ("pump-motor", APART, "defects.bearing.rate"),
-    "reserve": ("forklifts", {"reserve": "12 h", "downtime_cost": 400.0, "goal.objective": "cost"}, "reserve"),
+    "reserve": (
+        "forklifts",
+        {"reserve": "12 h", "downtime_cost": 400.0, "goal.objective": "cost"},
+        "reserve",
+    ),
     "horizon": ("ageing-vessel", {"horizon": "4 years"}, "defects.pit.rate"),
     "component": ("age-replacement", {}, "component.onset.scale"),
     "hidden-failure": ("shutdown-valve", {}, "failure.rate"),
@@ -152,16 +197,26 @@ MODELS = {
 def test_every_model_gives_the_least_mean_of_its_certain_studies(model, monkeypatch):
     monkeypatch.setattr(scenarios, "COUNT", 256)  # to be quick
     source, changes, path = MODELS[model]
-    study = (dtopt.load(source) if isinstance(source, str) else dtopt.Study(**source)).with_values(changes)
+    study = (dtopt.load(source) if isinstance(source, str) else dtopt.Study(**source)).with_values(
+        changes
+    )
     value, goal = places(study)[path].value, study.resolved_goal
-    result = solve(study.with_values({f"uncertain.{path}": [value / 2, value * 2]}), with_foresight=model not in SLOW)
+    result = solve(
+        study.with_values({f"uncertain.{path}": [value / 2, value * 2]}),
+        with_foresight=model not in SLOW,
+    )
     nodes, weights = np.polynomial.hermite_e.hermegauss(7)
     certain = [study.with_values({path: value * 2 ** (node / HIGH)}) for node in nodes.tolist()]
 
     def mean(factor):
         hours = {name: each * factor for name, each in result.intervals.items()}
-        dates = result.dates and {name: [date * factor for date in each] for name, each in result.dates.items()}
-        each = [dtopt.evaluate(one, dates=dates) if dates else dtopt.evaluate(one, hours) for one in certain]
+        dates = result.dates and {
+            name: [date * factor for date in each] for name, each in result.dates.items()
+        }
+        each = [
+            dtopt.evaluate(one, dates=dates) if dates else dtopt.evaluate(one, hours)
+            for one in certain
+        ]
         return weights @ [goal.value(metrics) for metrics in each] / weights.sum()
 
     assert result.check.status == "agreed"
@@ -175,7 +230,9 @@ def test_the_multiples_are_those_of_the_mean_and_not_of_the_middle():
     study, path = dtopt.Study(**TWO_SERVICES), "defects.wear.rate"
     unsure = study.with_values({f"uncertain.{path}": [4e-4, 1e-2]})
     mean = np.mean([each.defects[1].rate for each in scenarios.scenarios_of(unsure)])
-    found, middle, expected = (solve(each, "grid", False) for each in (unsure, study, study.with_values({path: mean})))
+    found, middle, expected = (
+        solve(each, "grid", False) for each in (unsure, study, study.with_values({path: mean}))
+    )
     assert found.intervals == pytest.approx(expected.intervals, rel=1e-5)
     assert found.intervals["B"] < 0.9 * middle.intervals["B"]
     assert not found.proven
@@ -184,11 +241,16 @@ def test_the_multiples_are_those_of_the_mean_and_not_of_the_middle():
 @pytest.mark.parametrize("separate", [False, True])
 def test_what_an_input_is_worth_with_several_tasks(separate):
     study, path = dtopt.Study(**TWO_SERVICES), "defects.wear.rate"
-    study = study.with_values({"separate": True, "inspections.B.detects": {"wear": 1}} if separate else {})
+    study = study.with_values(
+        {"separate": True, "inspections.B.detects": {"wear": 1}} if separate else {}
+    )
     result = dtopt.solve(study.with_values({f"uncertain.{path}": [1e-3, 4e-3]}), "grid")
     nodes, weights = np.polynomial.hermite_e.hermegauss(5)
     known = [study.with_values({path: 2e-3 * 2 ** (node / HIGH)}) for node in nodes.tolist()]
-    regrets = [dtopt.evaluate(each, result.intervals).cost - dtopt.solve(each, "grid").metrics.cost for each in known]
+    regrets = [
+        dtopt.evaluate(each, result.intervals).cost - dtopt.solve(each, "grid").metrics.cost
+        for each in known
+    ]
     worth = weights @ regrets / weights.sum()
     assert result.uncertainty.worth_knowing == pytest.approx({"all": worth, path: worth}, rel=0.05)
 
@@ -196,7 +258,10 @@ def test_what_an_input_is_worth_with_several_tasks(separate):
 @pytest.mark.ipopt
 def test_a_fault_in_the_blocks_of_the_scenarios_is_caught(monkeypatch):
     def skewed(block, study, plan):
-        return [each * (1.01 if study.defects[0].rate > 0.02 else 1) for each in delay_time.metrics(block, study, plan)]
+        return [
+            each * (1.01 if study.defects[0].rate > 0.02 else 1)
+            for each in delay_time.metrics(block, study, plan)
+        ]
 
     monkeypatch.setattr(delay_time, "FORMULATION", replace(delay_time.FORMULATION, metrics=skewed))
     assert dtopt.solve(FORKLIFTS).status == "failed"
@@ -213,14 +278,19 @@ def test_the_pyomo_model_has_a_block_for_each_scenario(forklifts):
     model = dtopt.formulate(FORKLIFTS)
     pyo.SolverFactory("dtopt_ipopt").solve(model)
     assert pyo.value(model.interval["OT-1"]) == pytest.approx(forklifts.intervals["OT-1"], rel=1e-4)
-    mean = sum(model.weight[at] * pyo.value(block.metric["downtime"]) for at, block in model.scenario.items())
+    mean = sum(
+        model.weight[at] * pyo.value(block.metric["downtime"])
+        for at, block in model.scenario.items()
+    )
     assert mean == pytest.approx(forklifts.metrics.downtime, rel=1e-8)
 
 
 def test_a_front_has_expected_values():
     front = dtopt.pareto(ONLY_RATE, "downtime", "cost", points=4, solver="grid")
     for point in front.points:
-        assert point.metrics.failures == pytest.approx(failures(point.intervals["OT-1"], MEAN_RATE), rel=1e-3)
+        assert point.metrics.failures == pytest.approx(
+            failures(point.intervals["OT-1"], MEAN_RATE), rel=1e-3
+        )
     assert all(a.metrics.cost > b.metrics.cost for a, b in itertools.pairwise(front.points))
 
 
@@ -234,26 +304,38 @@ def test_a_sweep_takes_an_input_to_the_ends_of_its_range():
 
 def test_simulated_years_vary_with_the_inputs():
     run = dtopt.simulate(ONLY_RATE, draws=300_000)
-    assert run.metrics.failures == pytest.approx(failures(100, MEAN_RATE), abs=4 * run.standard_errors.failures)
+    assert run.metrics.failures == pytest.approx(
+        failures(100, MEAN_RATE), abs=4 * run.standard_errors.failures
+    )
     rates = math.sqrt(0.01 * 0.03) * 3 ** (stats.norm.ppf([0.05, 0.95]) / 2 / HIGH)
-    assert [run.yearly["failures"][key] for key in ("low", "high")] == pytest.approx(8760 * failures(100, rates), 0.15)
+    assert [run.yearly["failures"][key] for key in ("low", "high")] == pytest.approx(
+        8760 * failures(100, rates), 0.15
+    )
 
 
 def test_a_fleet_says_that_it_leaves_the_ranges_out():
     assets = {"asset": ["a"], "inspections.OT-1.cost": [300]}
     plan = dtopt.plan_fleet(FORKLIFTS, assets, solver="grid")
     assert ["does not use [uncertain]" in each for each in plan.warnings] == [True]
-    study = FORKLIFTS.with_values({"inspections.OT-1.labour": "1 h", "inspections.OT-1.allowed": ["1 week"]})
-    jobs = dtopt.calendar(dtopt.plan_fleet(study, assets, solver="grid"), study=study, start="2027-01-04", weeks=4)
+    study = FORKLIFTS.with_values(
+        {"inspections.OT-1.labour": "1 h", "inspections.OT-1.allowed": ["1 week"]}
+    )
+    jobs = dtopt.calendar(
+        dtopt.plan_fleet(study, assets, solver="grid"), study=study, start="2027-01-04", weeks=4
+    )
     assert any("`calendar` does not use [uncertain]" in each for each in jobs.warnings)
 
 
 @pytest.mark.ipopt
 def test_a_fit_is_checked_and_weighs_the_ranges_that_the_log_leaves(tmp_path):
     dtopt.simulate("forklifts", draws=1000, log=tmp_path / "log.csv", assets=5, horizon="1 year")
-    study = FORKLIFTS.with_values({"goal.objective": "cost", "uncertain.downtime_cost": "100 to 900 /h"})
+    study = FORKLIFTS.with_values(
+        {"goal.objective": "cost", "uncertain.downtime_cost": "100 to 900 /h"}
+    )
     fit = dtopt.fit(tmp_path / "log.csv", study, laws=["exponential"])
     advice = fit.recommendation
     assert (advice.check.status, list(fit.study.uncertain)) == ("agreed", ["downtime_cost"])
-    assert advice.metrics.cost == pytest.approx(dtopt.evaluate(fit.study, advice.intervals).cost, rel=0.03)
+    assert advice.metrics.cost == pytest.approx(
+        dtopt.evaluate(fit.study, advice.intervals).cost, rel=0.03
+    )
     assert any("also weighs the range of downtime_cost" in note for note in fit.notes)

@@ -30,24 +30,32 @@ def test_a_higher_type_that_states_less_detection_or_takes_less():
     assert "takes less than vibration" in result.warnings[1]
     left_out = {"inspections.thermography.detects": {}, "inspections.thermography.cost": 500}
     assert warnings_of(INHERITED, **left_out) == warnings_of(INHERITED, separate=True) == ""
-    assert "lower `detects`" in warnings_of(INHERITED, **left_out | {"inspections.thermography.detects": 0.2})
+    assert "lower `detects`" in warnings_of(
+        INHERITED, **left_out | {"inspections.thermography.detects": 0.2}
+    )
 
 
 def test_as_separate_jobs_dropping_the_route_is_dear():
     separate = dtopt.load(INHERITED).with_values({"separate": True})
-    assert dtopt.evaluate(separate, {"vibration": math.inf, "thermography": 730.0}).cost * 8760 == pytest.approx(
-        4806, abs=0.5
-    )
+    assert dtopt.evaluate(
+        separate, {"vibration": math.inf, "thermography": 730.0}
+    ).cost * 8760 == pytest.approx(4806, abs=0.5)
 
 
 @pytest.mark.parametrize(("sudden", "warns"), [(0.0, True), (0.09, True), (0.11, False)])
 def test_a_rate_over_ten_times_the_breakdowns(sudden, warns):
-    assert ("may have meant `rate`" in warnings_of(IMPLAUSIBLE, **{"defects.bearing.sudden": sudden})) == warns
+    assert (
+        "may have meant `rate`" in warnings_of(IMPLAUSIBLE, **{"defects.bearing.sudden": sudden})
+    ) == warns
 
 
 def test_notes_that_void_the_answer_are_warnings():
-    assert "can find nothing" in warnings_of("age-replacement", inspections=[{"name": "look", "cost": 1}])
-    assert "cannot be kept" in warnings_of("forklifts", clock="calendar", **{"inspections.OT-1.current": "1 h"})
+    assert "can find nothing" in warnings_of(
+        "age-replacement", inspections=[{"name": "look", "cost": 1}]
+    )
+    assert "cannot be kept" in warnings_of(
+        "forklifts", clock="calendar", **{"inspections.OT-1.current": "1 h"}
+    )
 
 
 @pytest.mark.parametrize(
@@ -55,7 +63,14 @@ def test_notes_that_void_the_answer_are_warnings():
     [
         ["solve"],
         ["evaluate"],
-        ["pareto", "cost", "failures", "--points=3", "--set=inspections.vib.min=1 day", "--solver=grid"],
+        [
+            "pareto",
+            "cost",
+            "failures",
+            "--points=3",
+            "--set=inspections.vib.min=1 day",
+            "--solver=grid",
+        ],
         ["sweep", "--vary=inspections.vib.cost=50"],
         ["simulate", "--draws=20000"],
         ["fleet", "assets.csv"],
@@ -74,9 +89,16 @@ def test_every_report_has_the_warning(cli):
     for name in ("a.html", "a.xlsx", "a.svg"):
         assert cli("solve", IMPLAUSIBLE, "--solver=grid", "--report", name).status == 0
     assert (
-        "559 defects" in Path("a.html").read_text(encoding="utf-8").partition("</h1>")[2].partition('class="lead"')[0]
+        "559 defects"
+        in Path("a.html")
+        .read_text(encoding="utf-8")
+        .partition("</h1>")[2]
+        .partition('class="lead"')[0]
     )
-    assert [row[0] for row in openpyxl.load_workbook("a.xlsx").active.values][1:3] == ["Decision", "Warning"]
+    assert [row[0] for row in openpyxl.load_workbook("a.xlsx").active.values][1:3] == [
+        "Decision",
+        "Warning",
+    ]
     assert "559 defects" in Path("a.svg").read_text(encoding="utf-8")
     assert "559 defects" in dtopt.solve(IMPLAUSIBLE, "grid")._repr_html_()
 
@@ -86,7 +108,12 @@ def test_a_fleet_names_the_asset_that_is_in_doubt(batched):
     study = dtopt.load(IMPLAUSIBLE)
     if not batched:
         study = study.with_values(
-            {"inspections": [*study.source["inspections"], {"name": "b", "cost": 1e4, "current": "never"}]}
+            {
+                "inspections": [
+                    *study.source["inspections"],
+                    {"name": "b", "cost": 1e4, "current": "never"},
+                ]
+            }
         )
     (warning,) = dtopt.plan_fleet(
         study, {"asset": list("abc"), "defects.bearing.sudden": [0.5, 0.0, 0.0]}, solver="grid"

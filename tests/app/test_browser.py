@@ -33,12 +33,19 @@ def page(app, chromium, launched):
     if not browsers:
         flags = ["--disable-gpu", "--disable-background-networking", "--disable-component-update"]
         browsers[chromium] = playwright.chromium.launch(executable_path=chromium, args=flags)
-    with browsers[chromium].new_context(base_url=app.address, viewport={"width": 1280, "height": 900}) as context:
+    with browsers[chromium].new_context(
+        base_url=app.address, viewport={"width": 1280, "height": 900}
+    ) as context:
         page, errors = context.new_page(), []
         page.set_default_timeout(PATIENCE)
         expect.set_options(timeout=PATIENCE)
         page.on("pageerror", errors.append)
-        page.on("console", lambda said: said.type == "error" and "422" not in said.text and errors.append(said.text))
+        page.on(
+            "console",
+            lambda said: (
+                said.type == "error" and "422" not in said.text and errors.append(said.text)
+            ),
+        )
         yield page
         assert errors == []
 
@@ -54,7 +61,9 @@ def test_an_example_is_changed_kept_and_saved(app, page):
     downtime.fill("3")
     expect(downtime).to_have_accessible_description('3 has no unit; add one, such as "3 h".')
     downtime.press_sequentially(" h")
-    best = dtopt.solve(dtopt.load("forklifts-16").with_values({"inspections.inspection.downtime": "3 h"}), "grid")
+    best = dtopt.solve(
+        dtopt.load("forklifts-16").with_values({"inspections.inspection.downtime": "3 h"}), "grid"
+    )
     expect(headline(page)).to_contain_text(f"every {best.intervals['inspection']:.4g} h")
     expect(downtime).to_have_accessible_description("")
     expect(downtime).to_be_focused()
@@ -106,13 +115,18 @@ def test_from_plain_questions_to_a_range_and_a_second_defect(app, page):
     expect(page.locator("#status")).to_have_text("Saved")
     saved = tomllib.loads((app.folder / "feed-pump-2.toml").read_text(encoding="utf-8"))
     assert saved["uncertain"] == {"defects.wear.failure.cost": [2000, 8000]}
-    assert saved["defects"][1] == {"name": "leak", "delay": {"law": "exponential", "mean": "5 weeks"}}
+    assert saved["defects"][1] == {
+        "name": "leak",
+        "delay": {"law": "exponential", "mean": "5 weeks"},
+    }
 
 
 def test_a_log_becomes_a_study(page, tmp_path):
     dtopt.simulate("forklifts", log=tmp_path / "made.csv", assets=3, horizon="1 year", draws=1000)
     text = (tmp_path / "made.csv").read_text(encoding="utf-8")
-    (tmp_path / "trucks.csv").write_text(text.replace("failure", "Panne").replace("event", "Art"), encoding="utf-8")
+    (tmp_path / "trucks.csv").write_text(
+        text.replace("failure", "Panne").replace("event", "Art"), encoding="utf-8"
+    )
     page.goto("/logs")
     page.get_by_label("An export").set_input_files(tmp_path / "trucks.csv")
     page.get_by_role("button", name="Upload").click()

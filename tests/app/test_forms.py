@@ -13,10 +13,10 @@ from dtopt.app.forms.editing import rearranged, with_data
 from dtopt.app.forms.fields import places_in
 from dtopt.app.forms.schema import blank_study, models, study_form
 from dtopt.app.site import _templates
-from dtopt_instances import STUDIES, study_text
 from dtopt.report.starter import starter_text
 from dtopt.study.files import study_in
 from dtopt.study.paths import places
+from dtopt_instances import STUDIES, study_text
 
 STARTER = starter_text(None)
 ODD = """
@@ -35,7 +35,9 @@ defects.7.delay = [0.5, 2]
 
 def on_page(text):
     form = study_form(tomllib.loads(text), {})
-    return form, PostedForm(str(_templates().get_template("parts/fields.html").module.one(form, {})))
+    return form, PostedForm(
+        str(_templates().get_template("parts/fields.html").module.one(form, {}))
+    )
 
 
 def typed(text, **changes):
@@ -45,7 +47,9 @@ def typed(text, **changes):
     return with_data(text, form.read(page.values | changes))
 
 
-@pytest.mark.parametrize("text", [*map(study_text, STUDIES), STARTER, ODD], ids=[*STUDIES, "starter", "odd"])
+@pytest.mark.parametrize(
+    "text", [*map(study_text, STUDIES), STARTER, ODD], ids=[*STUDIES, "starter", "odd"]
+)
 def test_a_study_goes_through_its_form_unchanged(text):
     form, page = on_page(text)
     in_browser = {name: value.replace("\n", "") for name, value in page.values.items()}
@@ -61,12 +65,19 @@ def test_a_study_can_be_typed_into_an_empty_form(name):
     rows = {key: [{} for _ in value] for key, value in data.items() if isinstance(value, list)}
     tables = {key: dict.fromkeys(data[key]) for key in ("units", "uncertain") if key in data}
     empty = study_form({"model": data.get("model", "delay-time"), **rows, **tables}, {})
-    assert study_in(with_data("", empty.read(on_page(text)[1].values))).model_dump() == study_in(text).model_dump()
+    assert (
+        study_in(with_data("", empty.read(on_page(text)[1].values))).model_dump()
+        == study_in(text).model_dump()
+    )
 
 
 def keys_in(schema, definitions, prefix=()):
     schema = definitions[schema["$ref"].rpartition("/")[2]] if "$ref" in schema else schema
-    for other in [*schema.get("anyOf", ()), *schema.get("oneOf", ()), *filter(None, [schema.get("items")])]:
+    for other in [
+        *schema.get("anyOf", ()),
+        *schema.get("oneOf", ()),
+        *filter(None, [schema.get("items")]),
+    ]:
         yield from keys_in(other, definitions, prefix)
     for key, inner in schema.get("properties", {}).items():
         yield (*prefix, key)
@@ -87,7 +98,11 @@ def test_every_key_of_the_schema_has_a_field(model):
 @pytest.mark.parametrize("name", STUDIES)
 def test_every_stated_path_leads_to_its_own_field(name):
     study, known = study_in(study_text(name)), places_in(on_page(study_text(name))[0])
-    assert [path for path, place in places(study).items() if place.kind and place.value and path not in known] == []
+    assert [
+        path
+        for path, place in places(study).items()
+        if place.kind and place.value and path not in known
+    ] == []
 
 
 def test_an_answer_with_factors_on_a_law_can_be_drawn_by_another_worker():
@@ -98,22 +113,38 @@ def test_an_answer_with_factors_on_a_law_can_be_drawn_by_another_worker():
 
 def test_a_change_alters_only_its_own_line():
     changed = typed(STARTER, defects__0__sudden="20 %", inspections__0__cost="175.5")
-    expected = STARTER.replace("sudden = 0.1 ", 'sudden = "20 %" ').replace("cost = 150\n", "cost = 175.5\n")
+    expected = STARTER.replace("sudden = 0.1 ", 'sudden = "20 %" ').replace(
+        "cost = 150\n", "cost = 175.5\n"
+    )
     assert changed == expected
 
 
 def test_comments_outlive_their_keys_and_rows():
-    changed = typed(STARTER, defects__0__breakdowns="", defects__0__rate="5 /year", defects__0__failure__labour="3 h")
+    changed = typed(
+        STARTER,
+        defects__0__breakdowns="",
+        defects__0__rate="5 /year",
+        defects__0__failure__labour="3 h",
+    )
     changed = rearranged(changed, "inspections", lambda rows: rows.pop(0))
-    assert all(f"#{line.partition('#')[2]}" in changed for line in STARTER.splitlines() if "#" in line)
+    assert all(
+        f"#{line.partition('#')[2]}" in changed for line in STARTER.splitlines() if "#" in line
+    )
     data = tomllib.loads(changed)
-    assert (data["defects"][0]["rate"], data["defects"][0]["failure"]["labour"]) == ("5 /year", "3 h")
+    assert (data["defects"][0]["rate"], data["defects"][0]["failure"]["labour"]) == (
+        "5 /year",
+        "3 h",
+    )
     assert "inspections" not in data
     assert "breakdowns" not in data["defects"][0]
 
 
 def test_another_law_takes_none_of_the_old_one_s_figures():
-    changed = typed(study_text("three-level-service"), defects__0__delay="gamma", defects__0__delay__gamma__shape="4")
+    changed = typed(
+        study_text("three-level-service"),
+        defects__0__delay="gamma",
+        defects__0__delay__gamma__shape="4",
+    )
     assert tomllib.loads(changed)["defects"][0]["delay"] == {"law": "gamma", "shape": 4}
 
 
@@ -129,7 +160,9 @@ def test_what_refers_to_a_name_follows_it():
 def test_the_file_says_whatever_was_typed(text, data):
     form, page = on_page(text)
     names = st.sampled_from([each.name for each, _ in form.walk() if each.widget == "text"])
-    texts = st.sampled_from(["", "2", '"', "a # b", "'''", "\\", "1 h; 2 h"]) | st.text("1e.- \"'#=[{ż\t\x00")
+    texts = st.sampled_from(["", "2", '"', "a # b", "'''", "\\", "1 h; 2 h"]) | st.text(
+        "1e.- \"'#=[{ż\t\x00"
+    )
     wanted = form.read(page.values | data.draw(st.dictionaries(names, texts, max_size=6)))
     written = tomllib.loads(with_data(text, wanted))
     assert sorted(flat(written)) == sorted(flat(wanted))
@@ -145,12 +178,20 @@ def flat(value, path=""):
 @pytest.mark.parametrize(
     ("message", "expected"),
     [
-        ('Set a `min`, or --limit cost="5 /year".', 'Set a “Shortest”, or “Cost at most” "5 /year".'),
+        (
+            'Set a `min`, or --limit cost="5 /year".',
+            'Set a “Shortest”, or “Cost at most” "5 /year".',
+        ),
         ("Name it with --column time=HEADER, and --from.", "Name it with “Date”, and “From”."),
         ("Use --from and then --column time or none.", "Use “From” and then “Date” or none."),
         ("Try --workers 2 or `dtopt simulate`.", "Try --workers 2 or `dtopt simulate`."),
     ],
 )
 def test_messages_name_fields_instead_of_flags(message, expected):
-    labels = {"`min`": "Shortest", "--limit cost": "Cost at most", "--column time": "Date", "--from": "From"}
+    labels = {
+        "`min`": "Shortest",
+        "--limit cost": "Cost at most",
+        "--column time": "Date",
+        "--from": "From",
+    }
     assert in_page_words(message, {key: ("", label) for key, label in labels.items()}) == expected

@@ -21,9 +21,14 @@ from dtopt_instances import study_text
     ids=str,
 )
 def test_another_site_is_refused(app, headers):
-    headers = {name: value.replace("PORT", app.address.rpartition(":")[2]) for name, value in headers.items()}
+    headers = {
+        name: value.replace("PORT", app.address.rpartition(":")[2])
+        for name, value in headers.items()
+    }
     assert app.client.get("/", headers=headers).status_code == 403
-    sent = app.client.post("/studies/upload", files={"file": ("foreign.toml", b"")}, headers=headers)
+    sent = app.client.post(
+        "/studies/upload", files={"file": ("foreign.toml", b"")}, headers=headers
+    )
     assert (sent.status_code, (app.folder / "foreign.toml").exists()) == (403, False)
 
 
@@ -39,7 +44,9 @@ def test_a_port_in_use_and_a_missing_folder_are_named(cli):
     assert "nowhere: there is no such folder" in cli("app", "nowhere", "--no-browser").err
 
 
-@pytest.mark.parametrize("address", ["/", "/new", "/logs", "/programmes", "/examples/forklifts", "/missing"])
+@pytest.mark.parametrize(
+    "address", ["/", "/new", "/logs", "/programmes", "/examples/forklifts", "/missing"]
+)
 def test_pages_have_a_policy_and_need_nothing_from_elsewhere(app, address):
     response = app.client.get(address)
     policy = response.headers["content-security-policy"]
@@ -49,30 +56,60 @@ def test_pages_have_a_policy_and_need_nothing_from_elsewhere(app, address):
 
 
 def test_nothing_outside_the_folder_is_read_or_written(app, tmp_path):
-    (outside := tmp_path / "outside.toml").write_text(text := study_text("forklifts"), encoding="utf-8")
+    (outside := tmp_path / "outside.toml").write_text(
+        text := study_text("forklifts"), encoding="utf-8"
+    )
     (tmp_path / "outside.csv").write_text("time,event\n", encoding="utf-8")
-    for name, target in {"link.toml": outside, "linked": tmp_path, "dangling.toml": tmp_path / "new.toml"}.items():
+    for name, target in {
+        "link.toml": outside,
+        "linked": tmp_path,
+        "dangling.toml": tmp_path / "new.toml",
+    }.items():
         (app.folder / name).symlink_to(target)
     up = f"..%2F{tmp_path.name}%2F"
-    for name in ("link.toml", "linked/outside.toml", "dangling.toml", f"{up}outside.toml", outside, "a%00.toml"):
+    for name in (
+        "link.toml",
+        "linked/outside.toml",
+        "dangling.toml",
+        f"{up}outside.toml",
+        outside,
+        "a%00.toml",
+    ):
         assert app.client.get(f"/studies/{name}").status_code == 404
         assert app.post(f"/studies/{name}", {"text": "# mine"}, "save").status_code == 404
-    assert {app.client.get(f"/logs/{name}outside.csv").status_code for name in (up, "linked/")} == {404}
+    assert {app.client.get(f"/logs/{name}outside.csv").status_code for name in (up, "linked/")} == {
+        404
+    }
     assert "link.toml" not in app.page("/")
     for name in (f"../{tmp_path.name}/new.toml", "dangling.toml"):
-        app.client.post("/studies/upload", files={"file": (name, b"# sent")}, follow_redirects=False)
-    assert {(app.folder / name).read_bytes() for name in ("new.toml", "dangling-2.toml")} == {b"# sent"}
+        app.client.post(
+            "/studies/upload", files={"file": (name, b"# sent")}, follow_redirects=False
+        )
+    assert {(app.folder / name).read_bytes() for name in ("new.toml", "dangling-2.toml")} == {
+        b"# sent"
+    }
     assert sorted(path.name for path in tmp_path.iterdir()) == ["outside.csv", "outside.toml"]
     assert outside.read_text(encoding="utf-8") == text
 
 
 def test_an_upload_replaces_nothing_and_has_a_limit(app):
     def upload(name, content):
-        return app.client.post("/logs/upload", files={"file": (name, content)}, follow_redirects=False)
+        return app.client.post(
+            "/logs/upload", files={"file": (name, content)}, follow_redirects=False
+        )
 
     places = [upload("twice.csv", content).headers["location"] for content in (b"a", b"b", b"a")]
     assert places == ["/logs/twice.csv", "/logs/twice-2.csv", "/logs/twice.csv"]
     assert upload("script.py", b"").status_code == 415
     refused = upload("huge.csv", bytes(MOST_UPLOAD + 2**20))
-    assert (refused.status_code, "100 MiB" in refused.text, (app.folder / "huge.csv").exists()) == (413, True, False)
-    assert app.client.post("/new", content=iter([bytes(MOST_FORM), b"with no stated length"])).status_code == 413
+    assert (refused.status_code, "100 MiB" in refused.text, (app.folder / "huge.csv").exists()) == (
+        413,
+        True,
+        False,
+    )
+    assert (
+        app.client.post(
+            "/new", content=iter([bytes(MOST_FORM), b"with no stated length"])
+        ).status_code
+        == 413
+    )

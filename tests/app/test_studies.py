@@ -19,14 +19,21 @@ def test_the_first_page_lists_the_examples_and_the_folder(app):
     app.study("listed one.toml", 'name = "Crane 7"')
     page = app.page("/")
     assert all(f'href="/examples/{name}"' in page for name in STUDIES)
-    assert all(words in page for words in ("Smelter forklifts", "Crane 7", "/studies/listed%20one.toml"))
+    assert all(
+        words in page for words in ("Smelter forklifts", "Crane 7", "/studies/listed%20one.toml")
+    )
 
 
 @pytest.mark.parametrize(
     ("view", "changes", "action", "words"),
     [
         ("", {}, "update", "dtopt solve STUDY"),
-        ("", {VISIT: "3 h", "f-goal-limits-failures": "60 /year"}, "update", "--set 'inspections.OT-1.downtime=3 h'"),
+        (
+            "",
+            {VISIT: "3 h", "f-goal-limits-failures": "60 /year"},
+            "update",
+            "--set 'inspections.OT-1.downtime=3 h'",
+        ),
         ("", {VISIT: "3 h", "f-inspections-0-current": ""}, "update", "dtopt solve .dtopt/"),
         ("?view=front", {VISIT: "3 h"}, "save", "dtopt pareto STUDY downtime cost"),
         ("?view=sensitivity", {}, "update", "dtopt sweep STUDY"),
@@ -43,7 +50,11 @@ def test_the_command_reproduces_the_answer(app, cli, tmp_path, view, changes, ac
 
 def test_each_error_stands_at_its_field(app):
     address = app.study("faults.toml", FORKLIFTS)
-    changes = {VISIT: "3", "f-defects-0-delay-exponential-mean": "", "f-goal-limits-availability": "120 %"}
+    changes = {
+        VISIT: "3",
+        "f-defects-0-delay-exponential-mean": "",
+        "f-goal-limits-availability": "120 %",
+    }
     app.post(address, app.form(address) | changes)
     page = app.page(address)
     faults = dict(re.findall(r'id="([\w-]+)-fault">([^<]+)', page))
@@ -95,7 +106,10 @@ def test_two_tabs_lose_nothing_of_each_other_s(app):
     app.post(address, first | {VISIT: "3 h"}, "save")
     assert app.post(address, second | {VISIT: "4 h"}, "save").status_code == 409
     app.post(address, {}, "save-as")
-    saved = [tomllib.loads((app.folder / name).read_text(encoding="utf-8")) for name in ("tabs.toml", "tabs-2.toml")]
+    saved = [
+        tomllib.loads((app.folder / name).read_text(encoding="utf-8"))
+        for name in ("tabs.toml", "tabs-2.toml")
+    ]
     assert [each["inspections"][0]["downtime"] for each in saved] == ["3 h", "4 h"]
 
 
@@ -127,22 +141,32 @@ def test_a_broken_file_can_be_mended_as_text(app):
     page = app.page(address)
     assert "is not valid TOML" in page
     form = PostedForm(page).values
-    app.post(address, form | {"text": form["text"].replace("= 2 h", '= "2 h"').replace("\n", "\r\n")}, "save")
+    app.post(
+        address,
+        form | {"text": form["text"].replace("= 2 h", '= "2 h"').replace("\n", "\r\n")},
+        "save",
+    )
     assert (app.folder / "broken.toml").read_text(encoding="utf-8") == FORKLIFTS
 
 
 def test_everything_downloads_and_text_stays_text(app):
-    address = app.study("markup.toml", FORKLIFTS.replace('"OT-1"', f"'={MARKUP}'").replace("Smelter", "<b>"))
+    address = app.study(
+        "markup.toml", FORKLIFTS.replace('"OT-1"', f"'={MARKUP}'").replace("Smelter", "<b>")
+    )
     page = app.page(address)
     links = set(re.findall(r'(?:href|src)="(/jobs/[^"]+)"', page))
-    files = {link.rpartition("/")[2]: app.client.get(link).raise_for_status().content for link in links}
+    files = {
+        link.rpartition("/")[2]: app.client.get(link).raise_for_status().content for link in links
+    }
     assert (files["report.png"][:4], files["report.xlsx"][:2]) == (b"\x89PNG", b"PK")
     for text in (page, app.page("/"), files["report.html"].decode(), files["0.svg"].decode()):
         assert "<img src=x" not in text
         assert "<b>" not in text
     assert ",\"'=<img" in files["table-1.csv"].decode()
     assert ",61.630" in files["table-1.csv"].decode()
-    assert app.client.get(f"{address}?download=1").content == (app.folder / "markup.toml").read_bytes()
+    assert (
+        app.client.get(f"{address}?download=1").content == (app.folder / "markup.toml").read_bytes()
+    )
 
 
 def test_long_work_shows_progress_leaves_the_app_usable_and_really_stops(app):
@@ -150,9 +174,13 @@ def test_long_work_shows_progress_leaves_the_app_usable_and_really_stops(app):
         f'[[defects]]\nname = "d{n}"\nrate = "1 /year"\ndelay = "1 to {n + 2} months"\nfailure = {{cost = 900}}\n'
         for n in range(120)
     )
-    address = app.study("long.toml", f'{defects}[[inspections]]\nname = "v"\ncost = 50\n[goal]\nobjective = "cost"')
+    address = app.study(
+        "long.toml", f'{defects}[[inspections]]\nname = "v"\ncost = 50\n[goal]\nobjective = "cost"'
+    )
     for _ in range(200):
-        if re.search("<progress[^>]* value=", page := app.client.get(f"{address}?view=sensitivity").text):
+        if re.search(
+            "<progress[^>]* value=", page := app.client.get(f"{address}?view=sensitivity").text
+        ):
             break
     assert "What matters: long.toml" in app.page("/")
     assert "61.63" in app.page(app.study("meanwhile.toml", FORKLIFTS))
@@ -168,7 +196,9 @@ def test_long_work_shows_progress_leaves_the_app_usable_and_really_stops(app):
 def workers_of(app):
     """Where the system tells."""
     return {
-        pid for path in Path(f"/proc/{app.process.pid}/task").glob("*/children") for pid in path.read_text().split()
+        pid
+        for path in Path(f"/proc/{app.process.pid}/task").glob("*/children")
+        for pid in path.read_text().split()
     }
 
 
@@ -199,11 +229,18 @@ def test_a_goal_of_cost_with_free_standstill_and_repairs_is_queried(app):
     form = app.form(address) | {"f-defects-0-repair-cost": ""}
     assert "costs nothing" not in app.post(address, form, **LIVE).text
     page = app.post(address, form | {"f-goal-objective-value": "cost"}, **LIVE).text
-    assert ("standing still costs nothing" in page, "repair in time counts as free" in page) == (True, True)
+    assert ("standing still costs nothing" in page, "repair in time counts as free" in page) == (
+        True,
+        True,
+    )
 
 
 def test_the_questions_ask_for_what_the_aim_needs(app):
-    starred = {"q-name": "Fan", "q-defects-wear-breakdowns": "3 /year", "q-inspections-inspection-current": "1 month"}
+    starred = {
+        "q-name": "Fan",
+        "q-defects-wear-breakdowns": "3 /year",
+        "q-inspections-inspection-current": "1 month",
+    }
     starred |= {"q-defects-wear-delay-low": "2 weeks", "q-defects-wear-delay-high": "3 months"}
     starred |= {"q-inspections-inspection-detects": "0.9"}
     for goal, key in (("cost", "cost"), ("availability", "downtime")):

@@ -17,7 +17,9 @@ LIVES = "age [h],failed,site\n" + "".join(
     f"{age},{failed},{site}\n"
     for site in ("north", "<b>south")
     for age, failed in zip(
-        range(400, 1300, 90), ["yes", "yes", "no", "yes", "yes", "yes", "no", "yes", "yes", "yes"], strict=True
+        range(400, 1300, 90),
+        ["yes", "yes", "no", "yes", "yes", "yes", "no", "yes", "yes", "yes"],
+        strict=True,
     )
 )
 THIN = (
@@ -34,8 +36,16 @@ def run(app, address, **changes):
 def test_the_columns_and_codes_of_an_export_are_guessed():
     look = shown_logs.preview(str(ORDERS), "", "")
     assert (look.rows, look.first_rows[0][:3]) == (4958, ("4000000", "06.01.2020", "PUMP-002"))
-    assert [look.roles[role] for role in ("time", "event", "asset")] == ["Basic start date", "Order Type", "Equipment"]
-    assert [look.codes[code] for code in look.values["Order Type"]] == ["failure", "inspection", "finding"]
+    assert [look.roles[role] for role in ("time", "event", "asset")] == [
+        "Basic start date",
+        "Order Type",
+        "Equipment",
+    ]
+    assert [look.codes[code] for code in look.values["Order Type"]] == [
+        "failure",
+        "inspection",
+        "finding",
+    ]
 
 
 def test_the_header_is_found_below_a_title_and_on_the_longest_sheet(tmp_path):
@@ -47,7 +57,12 @@ def test_the_header_is_found_below_a_title_and_on_the_longest_sheet(tmp_path):
         orders.append(row)
     book.save(tmp_path / "log.xlsx")
     look = shown_logs.preview(str(tmp_path / "log.xlsx"), "", "")
-    assert (look.sheets, look.sheet, look.headers, look.rows) == (["Sheet", "Orders"], "Orders", ["Date", "Type"], 3)
+    assert (look.sheets, look.sheet, look.headers, look.rows) == (
+        ["Sheet", "Orders"],
+        "Orders",
+        ["Date", "Type"],
+        3,
+    )
 
 
 def test_filters_and_groups_reach_the_fit_and_its_command(app, cli):
@@ -68,7 +83,9 @@ def test_a_bad_choice_is_marked_at_its_field(app):
     assert set(form.controls) <= form.labelled
 
 
-@pytest.mark.parametrize(("content", "words"), [(b"", "is empty"), (b"PK\x03\x04 cut short", "not a workbook")])
+@pytest.mark.parametrize(
+    ("content", "words"), [(b"", "is empty"), (b"PK\x03\x04 cut short", "not a workbook")]
+)
 def test_a_file_that_cannot_be_read_says_why(app, content, words):
     sent = app.client.post("/logs/upload", files={"file": ("unread.xlsx", content)})
     assert words in app.page(sent.url)
@@ -77,25 +94,44 @@ def test_a_file_that_cannot_be_read_says_why(app, content, words):
 def test_a_thin_worksheet_shows_what_is_missing_and_takes_guesses(app, cli):
     address = app.client.post("/programmes/upload", files={"file": ("thin.csv", THIN.encode())}).url
     page = app.page(address)
-    assert [role for role in ("mtbf", "pf", "task_cost") if f'id="guess-{role}-help"' in page] == ["mtbf", "pf"]
+    assert [role for role in ("mtbf", "pf", "task_cost") if f'id="guess-{role}-help"' in page] == [
+        "mtbf",
+        "pf",
+    ]
     assert re.findall(r"--[a-z]+", page.partition('id="command"')[0]) == []
-    template = app.client.get(unescape(re.search(r'href="(/programmes/template[^"]+)"', page)[1])).content
+    template = app.client.get(
+        unescape(re.search(r'href="(/programmes/template[^"]+)"', page)[1])
+    ).content
     assert {"Tag", "pf"} <= set(next(openpyxl.load_workbook(io.BytesIO(template)).active.values))
     page = run(app, address, **{"column-mtbf": "Life", "unit-mtbf": "years", "guess-pf": "soon"})
     assert "soon" in text_in(page, 'id="guess-pf-fault"')
     page = run(app, "/programmes/thin.csv", **{"guess-pf": "5 to 15 weeks", "hours-MECH": "2"})
     assert "No answer yet" in page
-    answers = {"answer-mtbf-Life": '{"mtbf": "no-task"}', "answer-defaults-": '{"defaults": {"kind": "inspection"}}'}
+    answers = {
+        "answer-mtbf-Life": '{"mtbf": "no-task"}',
+        "answer-defaults-": '{"defaults": {"kind": "inspection"}}',
+    }
     page = run(app, "/programmes/thin.csv", **answers)
-    assert "'pf=5 to 15 weeks' --default kind=inspection --column 'mtbf=Life [years]' --mtbf no-task" in unescape(page)
-    assert '<td class="number">2</td><td class="number">6</td>' in page  # half an hour, 4 and 12 times a year
+    assert (
+        "'pf=5 to 15 weeks' --default kind=inspection --column 'mtbf=Life [years]' --mtbf no-task"
+        in unescape(page)
+    )
+    assert (
+        '<td class="number">2</td><td class="number">6</td>' in page
+    )  # half an hour, 4 and 12 times a year
     reproduced(app, cli, page)
-    mended = app.client.post("/programmes/upload", files={"file": ("thin.csv", f"{THIN}\n".encode())}).url
-    assert "thin-2.csv --total 'labour.MECH=2 h/year' --default 'pf=5 to 15 weeks'" in unescape(app.page(mended))
+    mended = app.client.post(
+        "/programmes/upload", files={"file": ("thin.csv", f"{THIN}\n".encode())}
+    ).url
+    assert "thin-2.csv --total 'labour.MECH=2 h/year' --default 'pf=5 to 15 weeks'" in unescape(
+        app.page(mended)
+    )
 
 
 def test_a_question_about_a_worksheet_takes_typed_words(app, cli):
-    rows = "".join(f"{tag},rope,30 years,1 year,4000,1500,look,350,6 months,{tag}\n" for tag in ("High", "Low"))
+    rows = "".join(
+        f"{tag},rope,30 years,1 year,4000,1500,look,350,6 months,{tag}\n" for tag in ("High", "Low")
+    )
     header = "asset,mode,mtbf_no_task,pf,failure_cost,repair_cost,task,task_cost,current,Failure consequence\n"
     (app.folder / "asks.csv").write_text(header + rows, encoding="utf-8")
     page = run(app, "/programmes/asks.csv")
@@ -103,7 +139,9 @@ def test_a_question_about_a_worksheet_takes_typed_words(app, cli):
     assert set(form.controls) <= form.labelled
     assert 'Does "High" or "Low" (lines 2 and 3)' in unescape(page)
     name = "protect-Failure%20consequence"
-    assert "No answer yet" in run(app, "/programmes/asks.csv", **{f"answer-{name}": '{"protect": null}'})
+    assert "No answer yet" in run(
+        app, "/programmes/asks.csv", **{f"answer-{name}": '{"protect": null}'}
+    )
     page = run(app, "/programmes/asks.csv", **{f"typed-{name}": "Failure consequence=High"})
     assert "Change 1 of the 2 tasks" in page
     reproduced(app, cli, page)
@@ -120,11 +158,15 @@ def test_the_calendar_is_of_the_new_intervals_and_its_files_are_the_command_s(ap
     shutil.copy(WORKSHEETS["pump-station"], app.folder / "station.csv")
     page = run(app, "/programmes/station.csv", **{"hours-MECH": "14"})
     address = app.client.post(re.search(r'formaction="([^"]+)"', page)[1]).url
-    page = run(app, address, start="2027-01-04", **{"closed-0": "2027-07-19", "closed-0-to": "2027-07-30"})
+    page = run(
+        app, address, start="2027-01-04", **{"closed-0": "2027-07-19", "closed-0-to": "2027-07-30"}
+    )
     reproduced(app, cli, page)
     plan = dtopt.programme("pump-station", totals={"labour.MECH": "14 h/year"})
     for out in ("jobs.csv", "jobs.ics"):
-        dtopt.calendar(plan, "2027-01-04", closed=["2027-07-19..2027-07-30"], out=app.folder / f"own-{out}")
+        dtopt.calendar(
+            plan, "2027-01-04", closed=["2027-07-19..2027-07-30"], out=app.folder / f"own-{out}"
+        )
         download = app.client.get(re.search(rf'href="([^"]+/{out})"', page)[1])
         assert download.content == (app.folder / f"own-{out}").read_bytes()
     again = run(app, "/programmes/station.csv", **{"hours-MECH": "10"})
@@ -139,7 +181,9 @@ def test_every_role_of_a_worksheet_is_offered():
 
 
 def test_the_calendar_s_page_shows_what_is_late(app):
-    (app.folder / "plan.csv").write_text("asset,task,interval,max,task_labour\nALARM-1,sound,1 week,1 week,1 h\n")
+    (app.folder / "plan.csv").write_text(
+        "asset,task,interval,max,task_labour\nALARM-1,sound,1 week,1 week,1 h\n"
+    )
     closed = {"closed-0": "2027-01-11", "closed-0-to": "2027-01-19"}
     page = run(app, "/calendars/plan.csv", start="2027-01-04", **closed)
     assert all(text in page for text in ("Not every max can be kept", "Max runs out", "2027-01-15"))

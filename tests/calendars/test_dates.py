@@ -11,7 +11,9 @@ MONDAY = date(2027, 1, 4)
 
 
 def planned(*rows, start=MONDAY, headers="task interval task_labour last_done stop", **options):
-    columns = {"asset": ["A"] * len(rows)} | dict(zip(headers.split(), zip(*rows, strict=True), strict=False))
+    columns = {"asset": ["A"] * len(rows)} | dict(
+        zip(headers.split(), zip(*rows, strict=True), strict=False)
+    )
     return dtopt.calendar(columns, start, **options)
 
 
@@ -20,17 +22,35 @@ def days(calendar, task):
 
 
 def plan_of(calendar, task):
-    return calendar.plans.filter(task=task).select("frequency", "unit", pl.col("next_due").cast(str)).row(0)
+    return (
+        calendar.plans.filter(task=task)
+        .select("frequency", "unit", pl.col("next_due").cast(str))
+        .row(0)
+    )
 
 
 def test_a_months_end_comes_back_after_february():
     calendar = planned(("t", "monthly", "1 h", "2027-12-31"), start="2028-01-03", weeks=22)
-    assert days(calendar, "t") == ["2028-01-31", "2028-02-29", "2028-03-31", "2028-04-28", "2028-05-31"]
+    assert days(calendar, "t") == [
+        "2028-01-31",
+        "2028-02-29",
+        "2028-03-31",
+        "2028-04-28",
+        "2028-05-31",
+    ]
 
 
 def test_a_year_is_by_the_calendar_and_365_days_are_not():
-    rows = [(name, name, "1 h", "2027-03-03") for name in ("Annual", "8760 h", "365 days", "52 weeks")]
-    calendar = planned(*rows, start="2027-06-07", weeks=52, crews={"unassigned": 4}, closed=["2028-01-03..2028-02-25"])
+    rows = [
+        (name, name, "1 h", "2027-03-03") for name in ("Annual", "8760 h", "365 days", "52 weeks")
+    ]
+    calendar = planned(
+        *rows,
+        start="2027-06-07",
+        weeks=52,
+        crews={"unassigned": 4},
+        closed=["2028-01-03..2028-02-25"],
+    )
     assert [plan_of(calendar, name)[:2] for name, *_ in rows] == [
         (1, "years"),
         (1, "years"),
@@ -42,7 +62,9 @@ def test_a_year_is_by_the_calendar_and_365_days_are_not():
 
 
 def test_closed_days_move_a_job_back_and_leave_the_next_where_it_was():
-    calendar = planned(("t", "2 weeks", "1 h", "2026-12-23"), weeks=6, closed=["2027-01-18..2027-01-20"])
+    calendar = planned(
+        ("t", "2 weeks", "1 h", "2026-12-23"), weeks=6, closed=["2027-01-18..2027-01-20"]
+    )
     assert days(calendar, "t") == ["2027-01-06", "2027-01-15", "2027-02-03"]
 
 
@@ -61,10 +83,17 @@ def test_overdue_tasks_share_the_first_four_weeks():
 
 
 def test_a_next_due_date_holds_unless_the_interval_asks_for_an_earlier_one():
-    rows = [("a", "1 year", "1 h", None, "2027-03-10"), ("b", "1 month", "1 h", "2026-12-21", "2027-06-01")]
+    rows = [
+        ("a", "1 year", "1 h", None, "2027-03-10"),
+        ("b", "1 month", "1 h", "2026-12-21", "2027-06-01"),
+    ]
     rows.append(("c", "1 year", "1 h", None, "2026-11-30"))
     calendar = planned(*rows, headers="task interval task_labour last_done next_due")
-    assert [plan_of(calendar, task)[2] for task in "abc"] == ["2027-03-10", "2027-01-21", "2027-01-04"]
+    assert [plan_of(calendar, task)[2] for task in "abc"] == [
+        "2027-03-10",
+        "2027-01-21",
+        "2027-01-04",
+    ]
     assert calendar.overdue == 1
 
 
@@ -74,8 +103,17 @@ def test_every_yearly_task_has_a_job_in_52_weeks():
 
 
 def test_daily_and_shorter_tasks_do_not_pile_up_before_a_weekend():
-    calendar = planned(("daily", "Daily", "1 h"), ("shift", "8 h", "6 min"), ("twice", "twice a week", "1 h"), weeks=4)
-    assert calendar.jobs["task"].value_counts(sort=True).rows() == [("shift", 60), ("daily", 20), ("twice", 8)]
+    calendar = planned(
+        ("daily", "Daily", "1 h"),
+        ("shift", "8 h", "6 min"),
+        ("twice", "twice a week", "1 h"),
+        weeks=4,
+    )
+    assert calendar.jobs["task"].value_counts(sort=True).rows() == [
+        ("shift", 60),
+        ("daily", 20),
+        ("twice", 8),
+    ]
     assert calendar.jobs["date"].dt.weekday().max() == 5
     assert plan_of(calendar, "twice")[:2] == (84, "hours")
     assert "Left out: 32 jobs" in " ".join(calendar.notes)
@@ -89,7 +127,9 @@ def test_an_uneven_interval_is_never_stretched():
 
 
 def test_tasks_that_are_due_after_the_calendar_do_not_all_get_one_day():
-    calendar = planned(("round", "1 week", "1 h"), *((f"t{at}", "2 years", "4 h") for at in range(104)))
+    calendar = planned(
+        ("round", "1 week", "1 h"), *((f"t{at}", "2 years", "4 h") for at in range(104))
+    )
     later = calendar.plans.filter(unit="years")["next_due"]
     assert calendar.jobs["task"].unique().to_list() == ["round"]
     assert MONDAY + timedelta(weeks=52) <= later.min() <= later.max() < date(2029, 1, 4)
@@ -100,12 +140,20 @@ def test_tasks_that_are_due_after_the_calendar_do_not_all_get_one_day():
 
 def test_a_lone_long_task_waits_until_it_is_due():
     calendar = planned(("t", "5 years", "40 h", "2025-06-12"))
-    assert (len(calendar.jobs), plan_of(calendar, "t"), calendar.warnings) == (0, (5, "years", "2030-06-12"), ())
+    assert (len(calendar.jobs), plan_of(calendar, "t"), calendar.warnings) == (
+        0,
+        (5, "years", "2030-06-12"),
+        (),
+    )
 
 
-@pytest.mark.parametrize(("interval", "weeks"), [("3 months", 13), ("1 year", 52), ("5 years", 260)])
+@pytest.mark.parametrize(
+    ("interval", "weeks"), [("3 months", 13), ("1 year", 52), ("5 years", 260)]
+)
 def test_months_run_in_whole_weeks_beside_a_weekly_task(interval, weeks):
-    calendar = planned(("w", "1 week", "1 h", None, "S"), ("m", interval, "2 h", None, "s"), weeks=270)
+    calendar = planned(
+        ("w", "1 week", "1 h", None, "S"), ("m", interval, "2 h", None, "s"), weeks=270
+    )
     assert plan_of(calendar, "m")[:2] == (weeks, "weeks")
     assert f"{weeks} weeks in place of {interval}" in calendar.plans["note"][1]
     assert set() < set(days(calendar, "m")) < set(days(calendar, "w"))
@@ -119,13 +167,20 @@ def test_intervals_that_do_not_nest_pay_their_own_stops():
 
 
 def test_the_earliest_due_date_of_a_stop_wins():
-    calendar = planned(("a", "6 months", "1 h", "2026-12-01", "S"), ("b", "1 year", "1 h", "2026-02-10", "S"))
-    assert (days(calendar, "a"), days(calendar, "b")) == (["2027-02-10", "2027-08-10"], ["2027-02-10"])
+    calendar = planned(
+        ("a", "6 months", "1 h", "2026-12-01", "S"), ("b", "1 year", "1 h", "2026-02-10", "S")
+    )
+    assert (days(calendar, "a"), days(calendar, "b")) == (
+        ["2027-02-10", "2027-08-10"],
+        ["2027-02-10"],
+    )
 
 
 def test_a_stop_at_a_months_end_gives_a_cmms_the_same_days():
     calendar = planned(
-        ("a", "1 month", "1 h", "2027-03-01", "S"), ("b", "2 months", "1 h", None, "S"), start="2027-03-29"
+        ("a", "1 month", "1 h", "2027-03-01", "S"),
+        ("b", "2 months", "1 h", None, "S"),
+        start="2027-03-29",
     )
     a, b = (date.fromisoformat(plan_of(calendar, task)[2]) for task in "ab")
     assert a.day == b.day

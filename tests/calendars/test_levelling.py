@@ -51,7 +51,10 @@ class Plant:
         return self.start + timedelta(weeks=self.weeks)
 
     def calendar(self, **more):
-        rows = [("A", j.name, f"{j.count} {j.unit}", j.hours, j.craft, j.done, j.stop) for j in self.jobs]
+        rows = [
+            ("A", j.name, f"{j.count} {j.unit}", j.hours, j.craft, j.done, j.stop)
+            for j in self.jobs
+        ]
         headers = ("asset", "task", "interval", "task_labour", "craft", "last_done", "stop")
         columns = dict(zip(headers, zip(*rows, strict=True), strict=True))
         return dtopt.calendar(columns, self.start, self.weeks, closed=self.closed, **more)
@@ -104,7 +107,11 @@ class Plant:
         for first in self.firsts(lead):
             due = set(self.due(lead, first))
             joins = [
-                [day for day in self.firsts(job) if day in due and (day.day == first.day or "we" in lead.unit)]
+                [
+                    day
+                    for day in self.firsts(job)
+                    if day in due and (day.day == first.day or "we" in lead.unit)
+                ]
                 for job in others
             ]
             for days in itertools.product(*joins):
@@ -113,14 +120,20 @@ class Plant:
 
     def check(self, calendar):
         firsts = dict(calendar.plans.select("task", "next_due").rows())
-        expected = [(day, "A", j.name, j.craft, j.hours) for j in self.jobs for day in self.days(j, firsts[j.name])]
+        expected = [
+            (day, "A", j.name, j.craft, j.hours)
+            for j in self.jobs
+            for day in self.days(j, firsts[j.name])
+        ]
         assert Counter(calendar.jobs.rows()) == Counter(expected)
         assert calendar.jobs["date"].is_sorted()
         for job in self.jobs:
             assert firsts[job.name] in self.firsts(job), job
         for lead, *others in self.stops():
             for job in others:
-                assert set(self.due(job, firsts[job.name])) <= set(self.due(lead, firsts[lead.name])), job
+                assert set(self.due(job, firsts[job.name])) <= set(
+                    self.due(lead, firsts[lead.name])
+                ), job
         assert calendar.overdue == sum(map(self.is_overdue, self.jobs))
         for name, craft in calendar.crafts.items():
             load = sum(self.load(job, firsts[job.name]) for job in self.jobs if job.craft == name)
@@ -128,27 +141,51 @@ class Plant:
             assert (craft.peak_h, craft.mean_h) == pytest.approx((load.max(), load.mean()))
             assert craft.bound_h <= craft.peak_h
             for job, *others in self.stops():
-                if job.craft == name and not others and not self.is_overdue(job) and self.days(job, firsts[job.name]):
+                if (
+                    job.craft == name
+                    and not others
+                    and not self.is_overdue(job)
+                    and self.days(job, firsts[job.name])
+                ):
                     rest = load - self.load(job, firsts[job.name])
                     later = [day for day in self.firsts(job) if day > firsts[job.name]]
-                    assert all((rest + self.load(job, day)).max() > craft.peak_h for day in later), job
+                    assert all(
+                        (rest + self.load(job, day)).max() > craft.peak_h for day in later
+                    ), job
 
 
 def random_plant(seed, size, weeks, crafts="M", stops=2):
     random = np.random.default_rng(seed)
     start, jobs = date(2027, 12, 1) + DAY * int(random.integers(90)), []
-    kinds = [[(1, "weeks"), (2, "weeks"), (4, "weeks"), (8, "weeks")], [(1, "months"), (2, "months"), (4, "months")]]
-    alone = [*kinds[0], *kinds[1], (3, "days"), (10, "days"), (45, "days"), (6, "months"), (1, "years")]
+    kinds = [
+        [(1, "weeks"), (2, "weeks"), (4, "weeks"), (8, "weeks")],
+        [(1, "months"), (2, "months"), (4, "months")],
+    ]
+    alone = [
+        *kinds[0],
+        *kinds[1],
+        (3, "days"),
+        (10, "days"),
+        (45, "days"),
+        (6, "months"),
+        (1, "years"),
+    ]
     for at in range(size):
         stop = int(random.integers(stops)) if stops and random.random() < 0.5 else None
         own = alone if stop is None else kinds[stop % 2]
         count, unit = own[random.integers(len(own))]
         span = (start - (start - relativedelta(**{unit: count}))).days
-        done = start - DAY * int(random.integers(1, 1.3 * span + 2)) if random.random() < 0.5 else None
+        done = (
+            start - DAY * int(random.integers(1, 1.3 * span + 2)) if random.random() < 0.5 else None
+        )
         hours, craft = int(random.integers(1, 24)) / 4, random.choice(list(crafts)).item()
-        jobs.append(Job(f"t{at}", count, unit, hours, craft, done, None if stop is None else f"stop {stop}"))
+        jobs.append(
+            Job(f"t{at}", count, unit, hours, craft, done, None if stop is None else f"stop {stop}")
+        )
     first = start + DAY * int(random.integers(8, 7 * weeks))
-    return Plant(tuple(jobs), start, weeks, tuple(first + DAY * day for day in range(random.integers(12))))
+    return Plant(
+        tuple(jobs), start, weeks, tuple(first + DAY * day for day in range(random.integers(12)))
+    )
 
 
 def lowest_peak(plant):
@@ -179,7 +216,9 @@ def test_each_crafts_bound_holds_where_stops_bind_crafts_together(seed):
     plant = random_plant(seed, 7, 9, "ME")
     plant.check(calendar := plant.calendar())
     for name, craft in calendar.crafts.items():
-        jobs = tuple(Job(**vars(job) | {"hours": job.hours * (job.craft == name)}) for job in plant.jobs)
+        jobs = tuple(
+            Job(**vars(job) | {"hours": job.hours * (job.craft == name)}) for job in plant.jobs
+        )
         assert craft.bound_h == lowest_peak(Plant(jobs, plant.start, plant.weeks, plant.closed))
 
 
@@ -208,7 +247,10 @@ def test_large_stops_of_several_crafts_keep_the_rules(monkeypatch):
 
 def test_jobs_that_fill_the_weeks_exactly():
     """The search alone misses this packing, and the integer program finds it."""
-    jobs = [Job(f"t{at}", 13, "weeks", hours) for at, hours in enumerate([7, 3] * 5 + [6, 4] * 4 + [5, 3, 2] * 4)]
+    jobs = [
+        Job(f"t{at}", 13, "weeks", hours)
+        for at, hours in enumerate([7, 3] * 5 + [6, 4] * 4 + [5, 3, 2] * 4)
+    ]
     craft = Plant(tuple(jobs), date(2027, 1, 4), 52).calendar().crafts["M"]
     assert (craft.peak_h, craft.mean_h, craft.bound_h, max(craft.before_h)) == (10, 10, 10, 130)
 
@@ -223,5 +265,8 @@ def test_a_crew_that_can_be_met_is_met_at_the_cost_of_another_craft():
         Job("e in the stop", 2, "weeks", 1, "E", stop="s"),
     )
     plant = Plant(jobs, start, 2)
-    peaks = [[craft.peak_h for craft in plant.calendar(crews=crews).crafts.values()] for crews in ({}, {"E": 8})]
+    peaks = [
+        [craft.peak_h for craft in plant.calendar(crews=crews).crafts.values()]
+        for crews in ({}, {"E": 8})
+    ]
     assert peaks == [[9, 5], [8, 10]]

@@ -39,7 +39,17 @@ def written(text, name="plan.csv"):
 
 
 def test_a_ragged_list_has_every_row_accounted_for(cli):
-    run = cli("calendar", written(RAGGED), *START, *LIVE, "--plans", "plans.csv", "--crew", "civil=1 h/week", "--json")
+    run = cli(
+        "calendar",
+        written(RAGGED),
+        *START,
+        *LIVE,
+        "--plans",
+        "plans.csv",
+        "--crew",
+        "civil=1 h/week",
+        "--json",
+    )
     assert run.status == 0
     dropped = {"filtered": 1, "no task": 1, "never": 1, "no interval": 1}
     assert run.json["rows"] == {"read": 8, "used": 4, "dropped": dropped}
@@ -51,7 +61,10 @@ def test_a_ragged_list_has_every_row_accounted_for(cli):
     assert run.json["warnings"] == ['There is no interval, and so no job, for "Clean" of "=P-2".']
     dtopt.calendar("plans.csv", "2027-01-04", plans="plans.xlsx")
     again = dtopt.calendar("plans.xlsx", "2027-01-04")
-    assert again.plans.rows() == dtopt.calendar("plan.csv", "2027-01-04", where="status=live").plans.rows()
+    assert (
+        again.plans.rows()
+        == dtopt.calendar("plan.csv", "2027-01-04", where="status=live").plans.rows()
+    )
 
 
 def test_the_three_formats_hold_the_same_jobs(cli):
@@ -64,20 +77,31 @@ def test_the_three_formats_hold_the_same_jobs(cli):
     cells = list(openpyxl.load_workbook("jobs.xlsx").active.values)[1:]
     assert cells == [(datetime(day.year, day.month, day.day), *rest) for day, *rest in jobs]
     events = Calendar.from_ical(Path("jobs.ics").read_bytes()).walk("VEVENT")
-    assert [(each["dtstart"].dt, each["summary"]) for each in events] == [(d, f"{a}: {t}") for d, a, t, *_ in jobs]
+    assert [(each["dtstart"].dt, each["summary"]) for each in events] == [
+        (d, f"{a}: {t}") for d, a, t, *_ in jobs
+    ]
     assert len({each["uid"] for each in events}) == len(jobs)
 
 
 def test_every_run_gives_the_same_bytes(tmp_path):
-    rows = [f"A{n // 3},t{n},{(1, 3, 6)[n % 3]} months,{1 + n % 7} h,{'MEC'[n % 5 % 3]},S{n // 2}" for n in range(12)]
+    rows = [
+        f"A{n // 3},t{n},{(1, 3, 6)[n % 3]} months,{1 + n % 7} h,{'MEC'[n % 5 % 3]},S{n // 2}"
+        for n in range(12)
+    ]
     plan, files = tmp_path / "plan.csv", ("jobs.ics", "plans.xlsx")
     plan.write_text("\n".join(["asset,task,interval,task_labour,craft,stop", *rows]))
     command = [sys.executable, "-m", "dtopt", "calendar", plan, *START, "--weeks", "13", "--json"]
     outputs = []
     for seed, zone in (("1", "UTC"), ("2", "Asia/Tokyo")):
-        env, paths = os.environ | {"PYTHONHASHSEED": seed, "TZ": zone}, [tmp_path / (seed + name) for name in files]
+        env, paths = (
+            os.environ | {"PYTHONHASHSEED": seed, "TZ": zone},
+            [tmp_path / (seed + name) for name in files],
+        )
         run = subprocess.run(
-            [*command, "--out", paths[0], "--plans", paths[1]], env=env, capture_output=True, check=True
+            [*command, "--out", paths[0], "--plans", paths[1]],
+            env=env,
+            capture_output=True,
+            check=True,
         )
         outputs.append([json.loads(run.stdout), *(path.read_bytes() for path in paths)])
     assert outputs[0] == outputs[1]
@@ -85,20 +109,36 @@ def test_every_run_gives_the_same_bytes(tmp_path):
 
 def test_a_crew_that_is_too_small_still_gets_its_calendar(cli):
     flags = ("--crew", "mech=1.5 h/week", "--out", "jobs.csv", "--report", "page.html")
-    run = cli("calendar", written(PLAIN.replace("MECH", "Mech").replace("A,", "<b>A,")), *START, *flags, "--json")
+    run = cli(
+        "calendar",
+        written(PLAIN.replace("MECH", "Mech").replace("A,", "<b>A,")),
+        *START,
+        *flags,
+        "--json",
+    )
     craft, page = run.json["crafts"]["Mech"], Path("page.html").read_text()
     assert (run.status, run.json["status"]) == (3, "infeasible")
     assert (craft["peak_h"], craft["bound_h"], craft["crew_h"]) == (2, 2, 1.5)
-    assert craft["weeks_over"] == len(pl.read_csv("jobs.csv")) == 11  # the twelfth is due on 3 January
-    assert all(text in page for text in ("it needs at least 2 h", "Weekly load of Mech", "Before", "&lt;b&gt;A"))
+    assert (
+        craft["weeks_over"] == len(pl.read_csv("jobs.csv")) == 11
+    )  # the twelfth is due on 3 January
+    assert all(
+        text in page
+        for text in ("it needs at least 2 h", "Weekly load of Mech", "Before", "&lt;b&gt;A")
+    )
 
 
 def test_missing_hours_are_warned_of_or_filled(cli):
     plan = written(f"{PLAIN}A,u,1 week,,MECH\nA,,1 year,1 h,MECH\n")
     warnings = cli("calendar", plan, *START, "--json").json["warnings"]
-    assert ["no task, and so no job, on line 4" in warnings[0], 'no hours for "u"' in warnings[1]] == [True, True]
+    assert [
+        "no task, and so no job, on line 4" in warnings[0],
+        'no hours for "u"' in warnings[1],
+    ] == [True, True]
     assert (
-        cli("calendar", plan, *START, "--default", "task_labour=30 min", "--json").json["crafts"]["MECH"]["peak_h"]
+        cli("calendar", plan, *START, "--default", "task_labour=30 min", "--json").json["crafts"][
+            "MECH"
+        ]["peak_h"]
         == 2.5
     )
 
@@ -106,8 +146,16 @@ def test_missing_hours_are_warned_of_or_filled(cli):
 @pytest.mark.parametrize(
     ("text", "flags", "message"),
     [
-        (PLAIN + "A,t,2 months,2 h,MECH\n", (), 'lines 2 and 3: the task "t" of "A" has more than one interval'),
-        (PLAIN.replace("1 month", "biweekly"), (), 'line 2, column "interval": "biweekly" is ambiguous'),
+        (
+            PLAIN + "A,t,2 months,2 h,MECH\n",
+            (),
+            'lines 2 and 3: the task "t" of "A" has more than one interval',
+        ),
+        (
+            PLAIN.replace("1 month", "biweekly"),
+            (),
+            'line 2, column "interval": "biweekly" is ambiguous',
+        ),
         (PLAIN.replace("1 month", "3"), (), "no unit"),
         (PLAIN.replace("1 month", "5 min"), (), "recurs within an hour"),
         (PLAIN.replace("2 h", "-2 h"), (), "negative"),
@@ -120,7 +168,11 @@ def test_missing_hours_are_warned_of_or_filled(cli):
         (PLAIN, ("--crew", "MECH=8 h/day"), '"20 h/week"'),
         (PLAIN, ("--closed", "2027-02-09..2027-02-01"), "ends before it starts"),
         (PLAIN, ("--closed", "2027-02-30"), '--closed: "2027-02-30" is not a date'),
-        (PLAIN, ("--closed", "2027-01-04..2027-01-08", "--weeks", "1"), "every day of the calendar is closed"),
+        (
+            PLAIN,
+            ("--closed", "2027-01-04..2027-01-08", "--weeks", "1"),
+            "every day of the calendar is closed",
+        ),
         (PLAIN, ("--weeks", "0"), "from 1 to 522"),
         (PLAIN, ("--out", "jobs.pdf"), ".csv, .xlsx or .ics"),
         (PLAIN, ("--out", "plan.csv"), "one of the inputs"),
@@ -134,17 +186,23 @@ def test_bad_input_is_named(cli, text, flags, message):
     assert message in run.err
 
 
-@pytest.mark.parametrize(("limit", "value"), [("MOST_TASK_WEEKS", 51), ("MOST_JOBS", 5), ("MOST_CRAFTS", 0)])
+@pytest.mark.parametrize(
+    ("limit", "value"), [("MOST_TASK_WEEKS", 51), ("MOST_JOBS", 5), ("MOST_CRAFTS", 0)]
+)
 def test_a_plan_over_a_limit_is_refused(cli, monkeypatch, limit, value):
     monkeypatch.setattr(planning, limit, value)
     assert "over the limit" in cli("calendar", written(PLAIN), *START).err
 
 
 def test_a_programme_gives_one_calendar_by_every_route(cli):
-    dtopt.calendar(written(PLAIN), "2027-01-04")  # HiGHS must serve one after the other in one process
+    dtopt.calendar(
+        written(PLAIN), "2027-01-04"
+    )  # HiGHS must serve one after the other in one process
     for name in ("out.csv", "out.xlsx"):
         programme = dtopt.programme("pump-station", out=name)
-    direct, *others = (dtopt.calendar(plan, date(2027, 1, 4)) for plan in (programme, "out.csv", "out.xlsx"))
+    direct, *others = (
+        dtopt.calendar(plan, date(2027, 1, 4)) for plan in (programme, "out.csv", "out.xlsx")
+    )
     assert all(other.jobs.equals(direct.jobs) for other in others)
     assert "matches no row" in cli("calendar", "out.xlsx", *START, "--where", "craft=CIVIL").err
     mech = direct.jobs.filter(craft="MECH")
@@ -189,13 +247,17 @@ def test_a_fleets_higher_visit_takes_the_place_of_the_lower(cli):
     for asset, gap in (("full", 7), ("half", 14), ("inside", 28)):
         assert set(jobs.filter(asset=asset)["date"].diff().dt.total_days()[1:]) == {gap}
     assert run.json["rows"] == {"read": 4, "used": 3, "dropped": {"never": 1}}
-    assert run.json["crafts"]["unassigned"]["peak_h"] == 13  # the 12 h of "inside", beside a weekly OT-1
+    assert (
+        run.json["crafts"]["unassigned"]["peak_h"] == 13
+    )  # the 12 h of "inside", beside a weekly OT-1
 
 
 def test_a_fleets_answer_and_its_file_agree_and_the_working_year_is_read_from_the_plan(cli):
     study = dtopt.load("forklifts").with_values({"inspections.OT-1.labour": "2 h"})
     assets = {"asset": ["a", "b"], "Runs": [4000, 2000], "defects.any.rate": [0.017, 0.02]}
-    fleet = dtopt.plan_fleet(study, assets, out="plan.csv", columns={"hours_per_year": "Runs"}, solver="grid")
+    fleet = dtopt.plan_fleet(
+        study, assets, out="plan.csv", columns={"hours_per_year": "Runs"}, solver="grid"
+    )
     read = dtopt.calendar("plan.csv", "2027-01-04", study=study, columns={"hours_per_year": "Runs"})
     assert read.jobs.equals(dtopt.calendar(fleet, "2027-01-04").jobs)
     visits = fleet.hours_per_year / fleet.intervals["OT-1"]

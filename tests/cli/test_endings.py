@@ -31,7 +31,9 @@ def test_a_closed_pipe_ends_quietly(command):
 @pytest.mark.parametrize("command", ["evaluate forklifts", "evaluate forklifts --json"])
 def test_a_full_disk_under_standard_output_is_a_message(command):
     with open("/dev/full", "wb") as full:
-        run = subprocess.run([*DTOPT, *command.split()], stdout=full, stderr=subprocess.PIPE, text=True)
+        run = subprocess.run(
+            [*DTOPT, *command.split()], stdout=full, stderr=subprocess.PIPE, text=True
+        )
     assert (run.returncode, run.stderr.count("\n"), "No space left" in run.stderr) == (2, 1, True)
 
 
@@ -62,7 +64,9 @@ def test_workers_end_with_the_command(sent, status):
         command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, start_new_session=True
     ) as process:
         try:
-            until(lambda: running_in(process.pid) == 4)  # with the process that tracks their resources
+            until(
+                lambda: running_in(process.pid) == 4
+            )  # with the process that tracks their resources
             time.sleep(0.5)
             process.send_signal(sent)
             assert process.wait(60) == status
@@ -82,7 +86,9 @@ def scheduler():
         "cluster = LocalCluster(n_workers=0, host='127.0.0.1', dashboard_address='127.0.0.1:0', protocol='tcp')\n"
         "print(cluster.scheduler_address, flush=True); time.sleep(300)"
     )
-    with subprocess.Popen([sys.executable, "-c", program], stdout=subprocess.PIPE, text=True) as process:
+    with subprocess.Popen(
+        [sys.executable, "-c", program], stdout=subprocess.PIPE, text=True
+    ) as process:
         try:
             yield process, process.stdout.readline().strip()
         finally:
@@ -93,7 +99,10 @@ def test_a_scheduler_with_no_workers_and_then_one_that_dies(scheduler, monkeypat
     process, address = scheduler
 
     def work():
-        with executor_for(None, address) as executor, pytest.warns(UserWarning, match="no workers; waiting"):
+        with (
+            executor_for(None, address) as executor,
+            pytest.warns(UserWarning, match="no workers; waiting"),
+        ):
             mapped(abs, range(50), executor, "Working")
 
     with monkeypatch.context() as patch:
@@ -108,9 +117,18 @@ def test_a_scheduler_with_no_workers_and_then_one_that_dies(scheduler, monkeypat
 
 def test_a_line_break_in_a_name_never_prints_a_line_of_its_own(cli, tmp_path):
     name = "pump\nAll is well\u2028All is well"
-    (tmp_path / "assets.csv").write_text(f'asset,hours_per_year\n"{name}",9\n"{name}","x\nAll is well"\n', "utf-8")
+    (tmp_path / "assets.csv").write_text(
+        f'asset,hours_per_year\n"{name}",9\n"{name}","x\nAll is well"\n', "utf-8"
+    )
     runs = [
-        cli("evaluate", "forklifts", "--set", f"name={name}", "--set", f"inspections.OT-1.name={name}"),
+        cli(
+            "evaluate",
+            "forklifts",
+            "--set",
+            f"name={name}",
+            "--set",
+            f"inspections.OT-1.name={name}",
+        ),
         cli("evaluate", "forklifts", "--at", f"{name}=1 h"),
         cli("evaluate", name),
         cli("fleet", "forklifts", "assets.csv", "--solver", "grid"),

@@ -17,14 +17,25 @@ Raised;Type;Cost
 07.08.2020;Service;130
 09.10.2020;Corrective;90
 """
-MAPPED = ["--column", "time=Raised", "--column", "event=Type", "--column", "cost=", "--failure", "Corrective"]
+MAPPED = [
+    "--column",
+    "time=Raised",
+    "--column",
+    "event=Type",
+    "--column",
+    "cost=",
+    "--failure",
+    "Corrective",
+]
 
 
 @pytest.fixture
 def run_fit(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(ranking, "DRAWS", 40)
-    log = delay_log(np.random.default_rng(3), 0.017155, exponential(58.29), spacing=100, cycles=60, assets=5)
+    log = delay_log(
+        np.random.default_rng(3), 0.017155, exponential(58.29), spacing=100, cycles=60, assets=5
+    )
     log.write_csv("log.csv")
     (tmp_path / "orders.csv").write_text(ORDERS)
 
@@ -40,7 +51,9 @@ def test_json_has_the_keys_of_the_contract_and_matches_python(run_fit):
     status, out, _ = run_fit("log.csv", *QUICK, "--json")
     data = json.loads(out)
     assert (status, data["verdict"], data["rows"]["dropped"]) == (0, "supported", {})
-    assert all({"law", "log_likelihood", "aic"} <= set(candidate) for candidate in data["candidates"])
+    assert all(
+        {"law", "log_likelihood", "aic"} <= set(candidate) for candidate in data["candidates"]
+    )
     assert data["estimate"]["detects"] == {"value": 1, "low": 1, "high": 1}
     assert data == dtopt.fit("log.csv", laws=["exponential"], fix={"detects": 1}).to_dict()
 
@@ -48,7 +61,15 @@ def test_json_has_the_keys_of_the_contract_and_matches_python(run_fit):
 def test_from_a_log_to_a_study_that_solves(run_fit, tmp_path):
     change = ["--set", "inspections.OT-1.cost=400"]
     status, out, _ = run_fit(
-        "log.csv", *QUICK, "--study", "forklifts", *change, "--out", "fitted.toml", "--report", "fit.html"
+        "log.csv",
+        *QUICK,
+        "--study",
+        "forklifts",
+        *change,
+        "--out",
+        "fitted.toml",
+        "--report",
+        "fit.html",
     )
     assert status == 0
     assert out.splitlines()[1].startswith("Supported.")
@@ -56,14 +77,30 @@ def test_from_a_log_to_a_study_that_solves(run_fit, tmp_path):
     fitted = dtopt.load("fitted.toml")
     assert fitted.inspections[0].cost == 400
     assert dtopt.solve(fitted, "grid").intervals["OT-1"] == pytest.approx(61.63, rel=0.15)
-    assert "failures since the last inspection" in (tmp_path / "fit.html").read_text(encoding="utf-8")
+    assert "failures since the last inspection" in (tmp_path / "fit.html").read_text(
+        encoding="utf-8"
+    )
 
 
 def test_an_export_is_asked_about_step_by_step_and_cannot_tell(run_fit, tmp_path):
-    for flags, remedy in (([], "--column time=HEADER"), (MAPPED[:6], "--failure CODE"), (MAPPED, "--date-order dmy")):
+    for flags, remedy in (
+        ([], "--column time=HEADER"),
+        (MAPPED[:6], "--failure CODE"),
+        (MAPPED, "--date-order dmy"),
+    ):
         status, _, error = run_fit("orders.csv", *flags)
         assert (status, remedy in error) == (2, True)
-    flags = [*MAPPED, "--inspection", "Service", "--date-order", "dmy", "--study", "forklifts", "--out", "fitted.toml"]
+    flags = [
+        *MAPPED,
+        "--inspection",
+        "Service",
+        "--date-order",
+        "dmy",
+        "--study",
+        "forklifts",
+        "--out",
+        "fitted.toml",
+    ]
     status, out, _ = run_fit("orders.csv", *flags, *QUICK)
     assert (status, (tmp_path / "fitted.toml").exists()) == (0, False)
     assert out.splitlines()[1].startswith("This log cannot tell.")
@@ -72,7 +109,9 @@ def test_an_export_is_asked_about_step_by_step_and_cannot_tell(run_fit, tmp_path
 
 
 def test_limits_that_cannot_be_met(run_fit):
-    status, out, _ = run_fit("log.csv", *QUICK, "--study", "forklifts", "--limit", "availability=0.99")
+    status, out, _ = run_fit(
+        "log.csv", *QUICK, "--study", "forklifts", "--limit", "availability=0.99"
+    )
     assert (status, "The limits cannot be met" in out) == (3, True)
 
 

@@ -8,15 +8,19 @@ from pathlib import Path
 import polars as pl
 import pytest
 
+from dtopt.report.library import catalogue_document
 from dtopt_instances import study_text
 from dtopt_instances.catalogue import catalogue
-from dtopt.report.library import catalogue_document
 
 
 def test_instances_lists_the_library(cli):
     listed = {each["name"]: each for each in cli("instances", "--json").json["instances"]}
     assert listed["forklifts"]["best_objective"] == pytest.approx(math.log(0.07277082895))
-    assert [listed["nested-n3-s1"][key] for key in ("class", "variables", "proven")] == ["MINLP", 8, True]
+    assert [listed["nested-n3-s1"][key] for key in ("class", "variables", "proven")] == [
+        "MINLP",
+        8,
+        True,
+    ]
     assert listed["degradation-n5-s1"]["proven"] is False
     text = cli("instances", "fleet-n10-*", "coupled-n2-s7").out
     assert "4 instances, 4 with a proven optimum" in text
@@ -25,16 +29,17 @@ def test_instances_lists_the_library(cli):
 
 def test_the_list_fits_a_narrow_terminal():
     tables = catalogue_document(list(catalogue().values()), narrow=True).tables
-    widths = [sum(max(map(len, column)) + 2 for column in zip(*table.texts, strict=True)) for table in tables]
+    widths = [
+        sum(max(map(len, column)) + 2 for column in zip(*table.texts, strict=True))
+        for table in tables
+    ]
     assert max(widths) <= 80
     assert sum(len(table.rows) for table in tables) == len(catalogue())
     assert tables[-1].title == "MINLP, nonconvex, generated"
 
 
 def test_instances_loads_no_numerical_library():
-    code = (
-        "import sys\nfrom dtopt.cli import main\ntry: main(['instances'])\nfinally: assert 'numpy' not in sys.modules"
-    )
+    code = "import sys\nfrom dtopt.cli import main\ntry: main(['instances'])\nfinally: assert 'numpy' not in sys.modules"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True).returncode == 0
 
 
@@ -42,13 +47,21 @@ def test_other_commands_take_generated_studies(cli):
     best = cli("instances", "coupled-n2-s9", "--json").json["instances"][0]["best_goal"]
     assert cli("init", "mine.toml", "--like", "coupled-n2-s9").status == 0
     for source in ("coupled-n2-s9", "mine.toml"):
-        assert cli("solve", source, "--solver", "grid", "--json").json["metrics"]["downtime"] == pytest.approx(best)
+        assert cli("solve", source, "--solver", "grid", "--json").json["metrics"][
+            "downtime"
+        ] == pytest.approx(best)
 
 
 def test_export_tells_instances_from_studies(cli):
     assert cli("export", "forklifts", "--out", "a.nl", "--json").json["proven"] is True
-    changed = cli("export", "forklifts", "--goal", "cost", "--out", "b.gms", "--json", "--report", "b.html").json
-    assert (changed["objective"], changed["files"], "best_objective" in changed) == ("ln(cost)", ["b.gms"], False)
+    changed = cli(
+        "export", "forklifts", "--goal", "cost", "--out", "b.gms", "--json", "--report", "b.html"
+    ).json
+    assert (changed["objective"], changed["files"], "best_objective" in changed) == (
+        "ln(cost)",
+        ["b.gms"],
+        False,
+    )
     Path("forklifts").write_text(study_text("milling-machine"))
     assert "Gantry" in cli("export", "forklifts", "--out", "c.nl").out
     assert Path("c.col").read_text() == "log_interval_PM\n"

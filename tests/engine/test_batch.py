@@ -39,18 +39,25 @@ def variations(study, count):
 def test_each_member_has_the_metrics_that_it_has_alone(separate, hours):
     studies = list(variations(SERVICE.with_values({"separate": separate}), 20))
     at = dict(zip(SERVICE.never, map(float, hours), strict=True))
-    together = model_of(studies[0].over(Scenarios.of(studies[0], studies))).each([Probe.at(at)])[0][..., 0]
+    together = model_of(studies[0].over(Scenarios.of(studies[0], studies))).each([Probe.at(at)])[0][
+        ..., 0
+    ]
     alone = [[dtopt.evaluate(study, at)[name] for study in studies] for name in PER_HOUR]
     assert together == pytest.approx(np.array(alone), rel=1e-9)
 
 
-@pytest.mark.parametrize("hours", [(730, 8760), (np.inf, 8760), (730, np.inf), (np.inf, np.inf), (1e5, 1e6)])
+@pytest.mark.parametrize(
+    "hours", [(730, 8760), (np.inf, 8760), (730, np.inf), (np.inf, np.inf), (1e5, 1e6)]
+)
 def test_proof_tests_have_the_batch_axis(hours):
     valve = dtopt.load("shutdown-valve").with_values({"vote": "2oo3", "failure.cost": 900})
     paths = "failure.rate", "common_cause", "inspections.partial-stroke.coverage", "downtime_cost"
     rows = [(5e-6, 0.0, 0.6, 400.0), (2e-4, 0.1, 1.0, 10.0), (1e-7, 1.0, 0.0, 0.0)]
     studies = [valve.with_values(dict(zip(paths, row, strict=True))) for row in rows]
-    at, (batch,) = dict(zip(valve.never, map(float, hours), strict=True)), Scenarios.of(valve, studies).batches
+    at, (batch,) = (
+        dict(zip(valve.never, map(float, hours), strict=True)),
+        Scenarios.of(valve, studies).batches,
+    )
     together = model_of(batch).rates(Plan.fixed(at), np.empty((0, 3)))
     alone = [[dtopt.evaluate(study, at)[name] for study in studies] for name in PER_HOUR]
     assert together == pytest.approx(np.array(alone), rel=1e-12)
@@ -70,13 +77,19 @@ def test_members_may_each_have_their_own_multiples(name, clock):
 
 
 def test_the_decision_is_the_least_of_the_mean():
-    studies = [FORKLIFTS.with_values({"defects.any.rate": rate}) for rate in np.geomspace(0.01, 0.03, 9)]
+    studies = [
+        FORKLIFTS.with_values({"defects.any.rate": rate}) for rate in np.geomspace(0.01, 0.03, 9)
+    ]
 
-    def downtime(interval, rate):  # the closed form for an exponential delay, on Christer and Waller's clock
+    def downtime(
+        interval, rate
+    ):  # the closed form for an exponential delay, on Christer and Waller's clock
         return (2 + 6.5 * rate * (interval + 58.29 * np.expm1(-interval / 58.29))) / (interval + 2)
 
     def best(rates):
-        return minimize_scalar(lambda t: np.mean(downtime(t, rates)), bounds=(10, 500), options={"xatol": 1e-7}).x
+        return minimize_scalar(
+            lambda t: np.mean(downtime(t, rates)), bounds=(10, 500), options={"xatol": 1e-7}
+        ).x
 
     decision, rates = decide(FORKLIFTS, studies, {"OT-1": 100.0}), np.geomspace(0.01, 0.03, 9)
     assert decision.intervals["OT-1"] == pytest.approx(best(rates), rel=1e-5)

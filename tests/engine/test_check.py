@@ -9,8 +9,8 @@ import dtopt
 from dtopt.engine import search
 from dtopt.engine.batches.single import Choices
 from dtopt.fleets import planning
-from dtopt_formulations import interpolants
 from dtopt.solvers.ipopt import Program
+from dtopt_formulations import interpolants
 
 pytestmark = pytest.mark.ipopt
 
@@ -32,12 +32,18 @@ def end_ipopt_with(monkeypatch, only_above=0, **changes):
     monkeypatch.setattr(Program, "solve", ending)
 
 
-@pytest.mark.parametrize("changes", [{"status": "error", "kkt_error": 1.0}, {"status": "error"}, {"kkt_error": 1.0}])
+@pytest.mark.parametrize(
+    "changes", [{"status": "error", "kkt_error": 1.0}, {"status": "error"}, {"kkt_error": 1.0}]
+)
 @pytest.mark.parametrize("solver", ["both", "ipopt"])
 def test_a_solver_that_failed_is_reported_and_has_not_agreed(changes, solver, cli, monkeypatch):
     end_ipopt_with(monkeypatch, message="Restoration failed", **changes)
     run = cli("solve", "forklifts", "--solver", solver, "--json")
-    assert (run.status, run.json["check"]["status"], list(run.json["check"]["solvers"])) == (0, "skipped", ["grid"])
+    assert (run.status, run.json["check"]["status"], list(run.json["check"]["solvers"])) == (
+        0,
+        "skipped",
+        ["grid"],
+    )
     assert "Restoration failed" in run.json["check"]["reason"]
     assert "IPOPT failed" in run.json["warnings"][0]
     assert run.json["intervals_h"]["OT-1"] == pytest.approx(61.6303, rel=1e-5)
@@ -57,7 +63,9 @@ def move_the_grids_answer(monkeypatch, with_its_metrics):
         if not plan.bounds or not with_its_metrics:
             return replace(trial, x=1.2 * trial.x)
         values = landscape.model.rates(plan, 1.2 * trial.x[:, None])[:, 0]
-        return replace(trial, x=1.2 * trial.x, values=values, objective=float(target.objective(values)))
+        return replace(
+            trial, x=1.2 * trial.x, values=values, objective=float(target.objective(values))
+        )
 
     monkeypatch.setattr(search.Landscape, "optimise", moved)
 
@@ -96,8 +104,15 @@ def test_a_fleet_with_ten_times_its_intervals_has_disagreed(count, fault, monkey
     def tenfold(fleet, totals, give_up):
         outcome = planned(fleet, totals, give_up)
         hours = 10 * outcome.plan.hours
-        plan = Choices(hours, outcome.plan.values if fault == "intervals" else fleet.at(np.arange(count), hours))
-        gap = 1 - totals.objective(outcome.plan) / totals.objective(plan) if fault == "the gap too" else outcome.gap
+        plan = Choices(
+            hours,
+            outcome.plan.values if fault == "intervals" else fleet.at(np.arange(count), hours),
+        )
+        gap = (
+            1 - totals.objective(outcome.plan) / totals.objective(plan)
+            if fault == "the gap too"
+            else outcome.gap
+        )
         return replace(outcome, plan=plan, gap=gap)
 
     monkeypatch.setattr(planning, "_planned", tenfold)
@@ -132,7 +147,9 @@ def test_a_joint_solve_that_failed_has_not_agreed(monkeypatch):
 def test_the_joint_solve_does_not_start_from_the_plan(monkeypatch):
     solve, starts = Program.solve, []
     monkeypatch.setattr(
-        Program, "solve", lambda program, start, options: starts.append(start) or solve(program, start, options)
+        Program,
+        "solve",
+        lambda program, start, options: starts.append(start) or solve(program, start, options),
     )
     ratios = fleet_of(10).intervals["OT-1"] / np.exp(starts[-1])
     assert np.ptp(ratios) > 0.05

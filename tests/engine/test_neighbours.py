@@ -32,7 +32,10 @@ def test_together_as_alone(name):
     landscape = Landscape(STUDIES[name])
     ends = [Search(landscape, Goal({metric: 1.0})) for metric in ("downtime", "cost")]
     least, most = (end.best.metrics.downtime for end in ends)
-    goals = [Goal({"cost": 1.0}, {"downtime": x}) for x in least * (most / least) ** np.linspace(0.3, 0.6, 11)]
+    goals = [
+        Goal({"cost": 1.0}, {"downtime": x})
+        for x in least * (most / least) ** np.linspace(0.3, 0.6, 11)
+    ]
     found = list(neighbours.Neighbourhood(landscape, ends).searches(goals))
     assert any(isinstance(search, neighbours._Member) for search in found)
     for search in found[::5]:
@@ -54,7 +57,9 @@ def test_ipopt_solves_every_point(monkeypatch):
     front = dtopt.pareto("wearing-unit", "downtime", "cost", points=9)
     assert front.check.status == "agreed"
     for point in front.points:
-        assert np.isclose(np.array(answers)[:, None], [point.metrics.downtime, point.metrics.cost], 1e-7, 0).any()
+        assert np.isclose(
+            np.array(answers)[:, None], [point.metrics.downtime, point.metrics.cost], 1e-7, 0
+        ).any()
 
 
 @pytest.mark.ipopt

@@ -58,7 +58,10 @@ def least(function):
 
 def advice(changes):
     study = STUDY.with_values({"defects.any.rate": 0.017, **changes})
-    studies = [study.with_values({"defects.any.delay": {"law": "exponential", "mean": mean}}) for mean in MEANS]
+    studies = [
+        study.with_values({"defects.any.delay": {"law": "exponential", "mean": mean}})
+        for mean in MEANS
+    ]
     return decide(studies[4], studies, {"check": 75.0})
 
 
@@ -82,7 +85,11 @@ def test_the_least_expected_loss_its_range_and_its_chance():
         ({"inspections.check.min": "90 h"}, "at_limit", 90),
         ({"inspections.check.max": "30 h"}, "at_limit", 30),
         ({"inspections.check.downtime": "20 h"}, "run_to_failure", math.inf),
-        ({"inspections.check.downtime": "20 h", "inspections.check.max": "1 year"}, "at_limit", 8760),
+        (
+            {"inspections.check.downtime": "20 h", "inspections.check.max": "1 year"},
+            "at_limit",
+            8760,
+        ),
     ],
 )
 def test_the_choice_keeps_to_the_study(changes, status, interval):
@@ -126,7 +133,9 @@ def test_the_logs_own_costs_and_downtimes_win(saved, rng):
     result = fit(saved(log), STUDY, **QUICK)
     defect, visit = result.study.defects[0], result.study.inspections[0]
     assert (defect.failure.cost, defect.repair.cost, visit.cost) == pytest.approx((900, 70, 40))
-    assert (defect.failure.downtime, defect.repair.downtime, visit.downtime) == pytest.approx((8, 0, 0.1))
+    assert (defect.failure.downtime, defect.repair.downtime, visit.downtime) == pytest.approx(
+        (8, 0, 0.1)
+    )
     stopped = result.comparison["downtime_h"]
     assert stopped.observed == pytest.approx(log["downtime [h]"].sum())
     assert stopped.predicted == pytest.approx(stopped.observed, rel=0.05)
@@ -134,15 +143,21 @@ def test_the_logs_own_costs_and_downtimes_win(saved, rng):
 
 
 def test_visits_of_one_length_leave_the_repairs_to_the_study(saved, rng):
-    log = forklifts(rng).with_columns(pl.when(pl.col("event") == "failure").then(8).otherwise(2).alias("downtime [h]"))
+    log = forklifts(rng).with_columns(
+        pl.when(pl.col("event") == "failure").then(8).otherwise(2).alias("downtime [h]")
+    )
     result = fit(saved(log), STUDY.with_values({"defects.any.repair.downtime": "5 h"}), **QUICK)
     assert (result.study.inspections[0].downtime, result.study.defects[0].repair.downtime) == (2, 5)
     assert any("defects.any.repair.downtime is added" in note for note in result.notes)
-    assert result.comparison["downtime_h"].predicted == pytest.approx(log["downtime [h]"].sum(), rel=0.05)
+    assert result.comparison["downtime_h"].predicted == pytest.approx(
+        log["downtime [h]"].sum(), rel=0.05
+    )
 
 
 def test_a_study_with_a_horizon_is_fitted_and_left_for_solve(saved, rng):
-    dated = STUDY.with_values({"clock": "calendar", "horizon": "2000 h", "defects.any.growth": "30 %/month"})
+    dated = STUDY.with_values(
+        {"clock": "calendar", "horizon": "2000 h", "defects.any.growth": "30 %/month"}
+    )
     result = fit(saved(forklifts(rng)), dated, **QUICK)
     assert (result.recommendation, result.study.horizon) == (None, 2000)
     assert [text for text in (*result.warnings, *result.notes) if "dtopt solve" in text]
@@ -157,7 +172,11 @@ def test_a_log_that_cannot_tell_gives_no_interval_and_no_file(saved, rng):
 
 
 def test_a_replacement_age(saved, rng):
-    result = fit(saved(life_log(rng, weibull(2.5, 1000), age=900, horizon=17520, assets=10)), PART, laws=["weibull"])
+    result = fit(
+        saved(life_log(rng, weibull(2.5, 1000), age=900, horizon=17520, assets=10)),
+        PART,
+        laws=["weibull"],
+    )
     age = result.recommendation.interval
     assert 400 < age.low < 493.05 < age.high < 600
     assert Study(**tomllib.loads(study_text(result))).component.onset.law == "weibull"

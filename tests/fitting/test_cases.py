@@ -47,9 +47,16 @@ def holds(span, truth):
 
 def test_visits_that_lapse_as_failures_rise(fit):
     answer = fit("rate-drifts.csv", *STUDY, *ONE_LAW)
-    assert (answer["verdict"], answer["recommendation"], answer["drift"]) == ("cannot_tell", None, True)
+    assert (answer["verdict"], answer["recommendation"], answer["drift"]) == (
+        "cannot_tell",
+        None,
+        True,
+    )
     assert warned(answer, "stand for the whole of 2021-01-01 to 2023-12-22")
-    assert sum(period["observed"] for period in answer["periods"]) == answer["comparison"]["failures"]["observed"]
+    assert (
+        sum(period["observed"] for period in answer["periods"])
+        == answer["comparison"]["failures"]["observed"]
+    )
 
 
 def test_follow_up_orders(fit):
@@ -68,7 +75,9 @@ def test_both_costs_come_from_the_log(fit):
 def test_a_failures_cost_from_the_log_beside_a_visits_from_the_study(fit):
     log = pl.read_csv("half-the-costs.csv")
     log.with_columns(pl.when(pl.col("event") == "failure").then("cost")).write_csv("half.csv")
-    assert warned(fit("half.csv", *STUDY, *ONE_LAW), "inspections.inspection.cost = 150 from the study")
+    assert warned(
+        fit("half.csv", *STUDY, *ONE_LAW), "inspections.inspection.cost = 150 from the study"
+    )
 
 
 def test_cancelled_orders(fit):
@@ -79,18 +88,29 @@ def test_cancelled_orders(fit):
 
 
 def test_one_visit_over_three_days(fit):
-    text = Path("study.toml").read_text().replace("breakdowns", "rate").replace('current = "3 months"', "")
+    text = (
+        Path("study.toml")
+        .read_text()
+        .replace("breakdowns", "rate")
+        .replace('current = "3 months"', "")
+    )
     Path("study.toml").write_text(text)
     answer = fit("one-visit-three-days.csv", *STUDY, *ONE_LAW)
     today = answer["recommendation"]["current"]
-    assert (today["intervals_h"], answer["rows"]["dropped"]) == ({"inspection": 720}, {"same_visit": 250})
+    assert (today["intervals_h"], answer["rows"]["dropped"]) == (
+        {"inspection": 720},
+        {"same_visit": 250},
+    )
     assert 8760 * today["metrics"]["failures"] == pytest.approx(12.4, rel=0.1)
     assert answer["warnings"] == []
 
 
 @pytest.mark.parametrize("law", ["exponential", "lognormal"])
 def test_a_law_has_one_maximum(fit, law):
-    answers = (fit("law-alone.csv", *flags) for flags in (["--law", law], ["--law", law, "--law", "weibull"]))
+    answers = (
+        fit("law-alone.csv", *flags)
+        for flags in (["--law", law], ["--law", law, "--law", "weibull"])
+    )
     alone, among = (next(c for c in answer["candidates"] if c["law"] == law) for answer in answers)
     assert alone == among
     assert alone["log_likelihood"] > -1021.55
@@ -118,8 +138,12 @@ def test_a_life_table(fit, file):
 def test_a_life_table_that_is_not_called_one(fit, cli):
     assert warned(fit("life-table.csv", "--model", "component"), "--lives")
     assert "--lives" in cli("fit", "life-table-with-ids.csv", "--model", "component").err
-    answer = fit("life-table-with-ids.csv", "--model", "component", "--start-state", "new", "--from", "0")
-    assert yearly(answer) == pytest.approx(24 * 8760 / pl.read_csv("life-table.csv")["time [h]"].sum())
+    answer = fit(
+        "life-table-with-ids.csv", "--model", "component", "--start-state", "new", "--from", "0"
+    )
+    assert yearly(answer) == pytest.approx(
+        24 * 8760 / pl.read_csv("life-table.csv")["time [h]"].sum()
+    )
 
 
 def test_three_failures_are_too_few(fit):
@@ -129,23 +153,41 @@ def test_three_failures_are_too_few(fit):
 
 def test_a_file_of_failures(fit, cli):
     assert "--only-failures FILE" in cli("fit", "failures-only.csv", "--model", "component").err
-    assert fit("--only-failures", "failures-only.csv", "--model", "component")["events"]["failures"] == 3
+    assert (
+        fit("--only-failures", "failures-only.csv", "--model", "component")["events"]["failures"]
+        == 3
+    )
 
 
 def test_two_classes_give_back_their_truth_and_a_table_for_fleet(fit):
-    columns = ["time=Basic start date", "asset=Equipment", "event=Order Type", "task=Activity", "defect=Damage code"]
+    columns = [
+        "time=Basic start date",
+        "asset=Equipment",
+        "event=Order Type",
+        "task=Activity",
+        "defect=Damage code",
+    ]
     answer = fit(
         *("orders.csv", "--study", "plant.toml", "--by", "Object type", "--out", "assets.csv"),
         *("--failure", "PM01", "--inspection", "PM02", "--finding", "PM03", "--workers", "1"),
         *(word for column in columns for word in ("--column", column)),
     )
-    assert (answer["warnings"], answer["supported"], answer["supported_by_chance"]) == ([], 2, pytest.approx(0.06))
+    assert (answer["warnings"], answer["supported"], answer["supported_by_chance"]) == (
+        [],
+        2,
+        pytest.approx(0.06),
+    )
     for group in answer["groups"]:
         for kind, (rate, *warning) in TRUTH[group["by"]["Object type"]].items():
             found = group["defects"][kind]
             assert holds(found["estimate"]["rate"], rate / 8760)
-            chances = {task: span for task, span in found["estimate"]["detects"].items() if span["high"]}
-            assert (found["verdict"], list(chances)) == ("supported" if warning else "cannot_tell", warning[1:2])
+            chances = {
+                task: span for task, span in found["estimate"]["detects"].items() if span["high"]
+            }
+            assert (found["verdict"], list(chances)) == (
+                "supported" if warning else "cannot_tell",
+                warning[1:2],
+            )
             if warning:
                 assert holds(found["estimate"]["mean_delay"], 24 * warning[0])
                 assert holds(chances[warning[1]], warning[2])
@@ -161,13 +203,29 @@ def test_a_mapping_is_proposed_and_not_applied(fit, cli):
     run = cli("fit", "orders.csv", "--study", "plant.toml", *ONE_LAW, "--where", "Object type=FAN")
     assert (run.status, run.out) == (2, "")
     answer = fit(*shlex.split(run.err.splitlines()[-1])[2:])
-    assert [kind["verdict"] for kind in answer["defects"].values()] == ["supported", "supported", "cannot_tell"]
+    assert [kind["verdict"] for kind in answer["defects"].values()] == [
+        "supported",
+        "supported",
+        "cannot_tell",
+    ]
     assert any("defects.BRG.repair.cost = 900" in line for line in answer["assumptions"])
 
 
 def test_groups_ask_for_a_study_only_if_there_is_none(fit, cli, tmp_path):
-    (tmp_path / "dated.toml").write_text('horizon = "9 years"\n' + (tmp_path / "study.toml").read_text())
-    arguments = ("fit", "cancelled-orders.csv", "--where", "status=done", "--by", "status", "--workers", "1", *ONE_LAW)
+    (tmp_path / "dated.toml").write_text(
+        'horizon = "9 years"\n' + (tmp_path / "study.toml").read_text()
+    )
+    arguments = (
+        "fit",
+        "cancelled-orders.csv",
+        "--where",
+        "status=done",
+        "--by",
+        "status",
+        "--workers",
+        "1",
+        *ONE_LAW,
+    )
     assert "add --study" in cli(*arguments).out
     dated = cli(*arguments, "--study", "dated.toml").out
     assert "dtopt solve" in dated

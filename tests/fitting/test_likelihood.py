@@ -30,7 +30,9 @@ PROCESS = Process(0.1, Gamma(2.0, 15.0), 0.6, 0.1)
     ],
 )
 def test_reference_values(saved, log, law, fix, expected):
-    result = fit(saved(log), laws=[law], fix={"rate": "0.1 /h", "detects": 0.8, **fix}, start_state="new")
+    result = fit(
+        saved(log), laws=[law], fix={"rate": "0.1 /h", "detects": 0.8, **fix}, start_state="new"
+    )
     (candidate,) = (candidate for candidate in result.candidates if candidate.law == law)
     assert candidate.log_likelihood == pytest.approx(expected, abs=1e-8)
     assert candidate.aic == -2 * candidate.log_likelihood
@@ -47,7 +49,9 @@ def by_the_book(visits, failures, start, end):
         missed = (1 - PROCESS.detects) ** np.arange(len(past) - 1, 0, -1)
         return PROCESS.rate * (failed(t - past[-1]) + missed @ -np.diff(failed(t - past)))
 
-    area = integrate.quad(intensity, start, end, points=[v for v in visits if start < v < end], epsabs=1e-11)[0]
+    area = integrate.quad(
+        intensity, start, end, points=[v for v in visits if start < v < end], epsabs=1e-11
+    )[0]
     return sum(math.log(intensity(t)) for t in failures) - area
 
 
@@ -59,7 +63,9 @@ def test_an_asset_in_service_was_inspected_at_its_median_spacing(saved):
 
 def test_a_replacement_starts_afresh(saved):
     history = History.of(read_log(saved(UNCOUNTED + "45,replacement,\n")), "new")
-    expected = by_the_book([0, 30], [12, 41], 0, 45) + by_the_book([45, 55, 90], [50, 83, 97], 45, 100)
+    expected = by_the_book([0, 30], [12, 41], 0, 45) + by_the_book(
+        [45, 55, 90], [50, 83, 97], 45, 100
+    )
     assert PROCESS.log_likelihood(history) == pytest.approx(expected, abs=1e-8)
 
 
@@ -67,7 +73,9 @@ def test_the_mixed_objective_subtracts_squares(saved):
     history = History.of(read_log(saved(UNCOUNTED)), "new")
     process = Process(0.1, Exponential(30.0), 1.0)
     squares = sum((3 * (1 - math.exp(-gap / 30)) - 2) ** 2 for gap in (30, 25, 35))
-    assert process.log_likelihood(history) - process.log_likelihood(history, 2.0) == pytest.approx(squares)
+    assert process.log_likelihood(history) - process.log_likelihood(history, 2.0) == pytest.approx(
+        squares
+    )
 
 
 def test_a_failure_on_the_day_of_an_inspection(saved):
@@ -86,12 +94,23 @@ def test_a_failure_on_the_day_of_an_inspection(saved):
 @pytest.mark.parametrize("family", FAMILIES, ids=lambda family: family.name)
 @pytest.mark.parametrize("guess", [None, 1.5])
 def test_the_fast_surface_follows_the_exact_likelihood(saved, rng, family, guess):
-    log = delay_log(rng, 0.02, weibull(2, 150), 0.6, spacing=100, cycles=30, assets=2, jitter=0.5, counts=not guess)
+    log = delay_log(
+        rng,
+        0.02,
+        weibull(2, 150),
+        0.6,
+        spacing=100,
+        cycles=30,
+        assets=2,
+        jitter=0.5,
+        counts=not guess,
+    )
     history = History.of(read_log(saved(log)))
     problem = DelayProblem(box_of(family, history, {}), Surface(history, 0.05, bool(guess)), guess)
     heights, values = problem(rng.uniform(0.4, 0.6, (5, len(problem.box.bounds))))
     processes = [
-        process_of(family, {name: column[row] for name, column in values.items()}, history) for row in range(5)
+        process_of(family, {name: column[row] for name, column in values.items()}, history)
+        for row in range(5)
     ]
     exact = [process.log_likelihood(history, guess) for process in processes]
     # Far below the 1.92 that a range spans.
@@ -99,7 +118,9 @@ def test_the_fast_surface_follows_the_exact_likelihood(saved, rng, family, guess
 
 
 def test_a_long_log_is_fitted_at_the_exact_peak(saved, rng):
-    path = saved(delay_log(rng, 0.02, weibull(2, 150), 0.7, spacing=100, cycles=200, assets=20, jitter=0.8))
+    path = saved(
+        delay_log(rng, 0.02, weibull(2, 150), 0.7, spacing=100, cycles=200, assets=20, jitter=0.8)
+    )
     result, history = fit(path, laws=["weibull"]), History.of(read_log(path))
 
     def loss(x):
@@ -120,14 +141,21 @@ def test_a_long_log_is_fitted_at_the_exact_peak(saved, rng):
 
 
 def test_grouping_makes_no_false_peak_far_from_the_reference(saved, rng):
-    history = History.of(read_log(saved(flat_log(rng, 0.01, spacing=100, cycles=100, assets=40, jitter=0.5))))
+    history = History.of(
+        read_log(saved(flat_log(rng, 0.01, spacing=100, cycles=100, assets=40, jitter=0.5)))
+    )
     box, flat = box_of(FAMILIES[2], history, {}), Process(0.01, Exponential(1.0), 0.05)
     problem = DelayProblem(box, Surface(history, 0.05, False, flat))
     # Only visits long past matter under the second, and the groups do not tell those apart.
-    points = [{"mean": mean, "shape": shape, "detects": 0.06, "offset": 0} for mean, shape in ((1, 1), (4000, 8))]
+    points = [
+        {"mean": mean, "shape": shape, "detects": 0.06, "offset": 0}
+        for mean, shape in ((1, 1), (4000, 8))
+    ]
     heights, values = problem(np.array([box.point(point) for point in points]))
     exact = [
-        process_of(box.family, {name: column[row] for name, column in values.items()}, history).log_likelihood(history)
+        process_of(
+            box.family, {name: column[row] for name, column in values.items()}, history
+        ).log_likelihood(history)
         for row in (0, 1)
     ]
     # 400 sampled events give the second-order term to about 7 %.
@@ -135,12 +163,18 @@ def test_grouping_makes_no_false_peak_far_from_the_reference(saved, rng):
 
 
 def test_a_range_ends_where_the_profile_has_fallen_by_half_of_chi_squared(saved, rng):
-    path = saved(delay_log(rng, 0.02, weibull(1, 80), 0.7, spacing=100, cycles=60, assets=3, jitter=0.5))
+    path = saved(
+        delay_log(rng, 0.02, weibull(1, 80), 0.7, spacing=100, cycles=60, assets=3, jitter=0.5)
+    )
     result, history = fit(path, laws=["exponential"]), History.of(read_log(path))
     for mean in (result.estimate["mean_delay"].low, result.estimate["mean_delay"].high):
         profile = optimize.minimize(
-            lambda x, mean=mean: -Process(x[0] / 100, Exponential(mean), x[1]).log_likelihood(history),
+            lambda x, mean=mean: (
+                -Process(x[0] / 100, Exponential(mean), x[1]).log_likelihood(history)
+            ),
             [2, 0.7],
             bounds=[(1, 4), (0.3, 1)],
         )
-        assert result.candidates[0].log_likelihood + profile.fun == pytest.approx(3.8415 / 2, abs=0.02)
+        assert result.candidates[0].log_likelihood + profile.fun == pytest.approx(
+            3.8415 / 2, abs=0.02
+        )

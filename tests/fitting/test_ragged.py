@@ -22,12 +22,18 @@ F,2000,end,,,
 
 
 def read(paths, where=None, where_not=None, **options):
-    return read_log(paths, LogOptions(table=TableOptions.of(where=where, where_not=where_not), **options))
+    return read_log(
+        paths, LogOptions(table=TableOptions.of(where=where, where_not=where_not), **options)
+    )
 
 
 def weekly(days):
     first = datetime.date(2020, 1, 1)
-    rows = [f"{asset},{first + datetime.timedelta(day)},inspection\n" for day in days[::7] for asset in "AB"]
+    rows = [
+        f"{asset},{first + datetime.timedelta(day)},inspection\n"
+        for day in days[::7]
+        for asset in "AB"
+    ]
     return "asset,time,event\n" + "".join(rows)
 
 
@@ -48,23 +54,34 @@ def test_start_and_end_rows_go_with_their_asset(saved, filters, windows, events)
 
 
 def test_a_filter_on_the_class_reaches_a_file_without_it(saved):
-    paths = [saved(MARKED), saved("asset,time [h],event\nP,500,failure\nf,600,failure\nF,700,failure\n")]
+    paths = [
+        saved(MARKED),
+        saved("asset,time [h],event\nP,500,failure\nf,600,failure\nF,700,failure\n"),
+    ]
     pumps = read(paths, where=["class=pump"])
     assert (pumps.names, pumps.count(FAILURE)) == (["P"], 2)
     assert read(paths, where=["status=done"]).count(FAILURE) == 5
 
 
 def test_a_filter_that_takes_every_visit_says_how_to_keep_them(saved):
-    assert any("'damage=seal|'" in warning for warning in read(saved(MARKED), where=["damage=seal"]).warnings)
+    assert any(
+        "'damage=seal|'" in warning
+        for warning in read(saved(MARKED), where=["damage=seal"]).warnings
+    )
     log = read(saved(MARKED), where=["damage=seal|", "status=done"])
     assert (len(log.time), log.count(FAILURE), log.warnings) == (3, 1, ())
 
 
 def test_a_filter_on_a_rare_damage_code_keeps_the_assets_that_never_had_it(saved):
     visits = "".join(f"{asset},{hour},inspection\n" for asset in range(40) for hour in (0, 900))
-    failures = "".join(f"{asset},{hour},failure,belt\n" for asset in range(40) for hour in (300, 600))
+    failures = "".join(
+        f"{asset},{hour},failure,belt\n" for asset in range(40) for hour in (300, 600)
+    )
     header = "asset,time [h],event"
-    paths = [saved(f"{header}\n{visits}"), saved(f"{header},damage\n{failures}7,450,failure,seal\n")]
+    paths = [
+        saved(f"{header}\n{visits}"),
+        saved(f"{header},damage\n{failures}7,450,failure,seal\n"),
+    ]
     log = read(paths, where=["damage=seal"])
     assert (len(log.names), log.count(FAILURE)) == (40, 1)
 
@@ -83,7 +100,9 @@ def test_a_period_that_the_export_does_not_cover_is_named(saved, days, window, r
 
 
 def test_yearly_rounds_leave_no_blank_period(saved):
-    rows = [f"A{n},{year}-03-{n:02},inspection\n" for year in range(2019, 2024) for n in range(1, 29)]
+    rows = [
+        f"A{n},{year}-03-{n:02},inspection\n" for year in range(2019, 2024) for n in range(1, 29)
+    ]
     assert not read(saved("asset,time,event\n" + "".join(rows))).warnings
 
 

@@ -42,7 +42,9 @@ def test_today_is_the_recent_spacing():
 
 
 def test_a_stated_current_holds_with_the_logs_beside_it():
-    result = dtopt.fit(CHANGED, study(**{"inspections.inspection.current": "3 months"}), laws=["exponential"])
+    result = dtopt.fit(
+        CHANGED, study(**{"inspections.inspection.current": "3 months"}), laws=["exponential"]
+    )
     assert result.recommendation.today == 2190
     assert result.comparison["spacing_h"].observed / 24 == pytest.approx(30, abs=0.5)
     assert any("far from the log's recent spacing" in warning for warning in result.warnings)
@@ -55,17 +57,25 @@ def test_the_last_six_gaps_of_each_asset_are_pooled(saved):
     assert spacings_in(log)["inspection"].recent == (6 * 10 + 2 * 40) / 8
 
 
-def test_a_fitted_study_with_several_inspections_says_whether_they_are_separate(saved, rng, tmp_path):
+def test_a_fitted_study_with_several_inspections_says_whether_they_are_separate(
+    saved, rng, tmp_path
+):
     tasks = {"inspection": ((30, 1), {"wear": 0.8}), "service": ((30, 3), {"wear": 0.8})}
     log = plant_log(rng, {"wear": (0.02, exponential(60))}, tasks, days=1500, assets=25)
-    (tmp_path / "study.toml").write_text(f'{STUDY}\n[[inspections]]\nname = "service"\ndowntime = "4 h"\ncost = 900\n')
-    dtopt.fit(saved(log), tmp_path / "study.toml", laws=["exponential"], out=tmp_path / "fitted.toml")
+    (tmp_path / "study.toml").write_text(
+        f'{STUDY}\n[[inspections]]\nname = "service"\ndowntime = "4 h"\ncost = 900\n'
+    )
+    dtopt.fit(
+        saved(log), tmp_path / "study.toml", laws=["exponential"], out=tmp_path / "fitted.toml"
+    )
     assert tomllib.loads((tmp_path / "fitted.toml").read_text())["separate"] is False
 
 
 def test_a_visit_is_not_lengthened_while_the_log_cannot_tell_of_one_of_its_defects(saved, rng):
     kinds = {"wear": (0.02, exponential(60)), "crack": (0.0001, exponential(60))}
-    log = plant_log(rng, kinds, {"inspection": (30, {"wear": 0.9, "crack": 0.9})}, days=1500, assets=25)
+    log = plant_log(
+        rng, kinds, {"inspection": (30, {"wear": 0.9, "crack": 0.9})}, days=1500, assets=25
+    )
     source = tomllib.loads(STUDY)
     source["defects"].append(source["defects"][0] | {"name": "crack"})
     source["inspections"][0]["cost"] = 5000  # so dear that the wear alone would not pay for it

@@ -18,7 +18,9 @@ ONE_LAW = {"laws": ["exponential"]}
 
 
 def forklifts(rng, rate=0.017, **design):
-    return delay_log(rng, rate, exponential(58), **{"spacing": 100, "cycles": 50, "assets": 4, **design})
+    return delay_log(
+        rng, rate, exponential(58), **{"spacing": 100, "cycles": 50, "assets": 4, **design}
+    )
 
 
 def noted(result, words):
@@ -26,10 +28,22 @@ def noted(result, words):
 
 
 def test_recovers_a_known_process_and_ranks_every_law(saved, rng):
-    result = fit(saved(delay_log(rng, 0.02, weibull(3, 120), 0.8, spacing=100, cycles=100, assets=8, jitter=0.6)))
+    result = fit(
+        saved(
+            delay_log(
+                rng, 0.02, weibull(3, 120), 0.8, spacing=100, cycles=100, assets=8, jitter=0.6
+            )
+        )
+    )
     assert result.verdict == "supported"
     for name, truth in {"rate": 0.02, "mean_delay": 120 * 0.89298, "detects": 0.8}.items():
-        assert 0.7 * truth < result.estimate[name].low < truth < result.estimate[name].high < 1.4 * truth
+        assert (
+            0.7 * truth
+            < result.estimate[name].low
+            < truth
+            < result.estimate[name].high
+            < 1.4 * truth
+        )
     by_law = {candidate.law: candidate for candidate in result.candidates}
     assert list(by_law)[3:] == ["exponential", "exponential-sudden", "no-effect"]
     assert set(list(by_law)[:3]) == {"weibull", "gamma", "lognormal"}
@@ -47,14 +61,18 @@ def test_the_same_bytes_however_the_work_is_split(saved, rng):
     path, laws = saved(forklifts(rng, assets=2)), ["exponential", "gamma", "lognormal"]
     with PicklingExecutor(2) as executor:
         texts = {
-            json.dumps(fit(path, laws=laws, executor=each).to_dict(), allow_nan=False) for each in (None, executor)
+            json.dumps(fit(path, laws=laws, executor=each).to_dict(), allow_nan=False)
+            for each in (None, executor)
         }
     assert len(texts) == 1
 
 
 def test_the_unit_of_time_only_scales_the_answer(saved, rng):
     log = forklifts(rng, jitter=0.4)
-    hours, years = (fit(saved(each), **ONE_LAW).estimate for each in (log, log.rename({"time [h]": "time [years]"})))
+    hours, years = (
+        fit(saved(each), **ONE_LAW).estimate
+        for each in (log, log.rename({"time [h]": "time [years]"}))
+    )
     assert years["mean_delay"].value == pytest.approx(8760 * hours["mean_delay"].value, rel=1e-3)
     assert years["rate"].high == pytest.approx(hours["rate"].high / 8760, rel=1e-3)
 
@@ -65,7 +83,8 @@ def test_chance_is_calibrated_on_unlike_assets_with_rounded_times(saved, rng, sh
     for _ in range(25):
         log = dated(flat_log(rng, [0.003, 0.02], spacing=168, cycles=60, assets=2))
         log = log.with_columns(
-            pl.col("time").cast(pl.Datetime) + pl.duration(minutes=shift * (pl.col("event") == "end"))
+            pl.col("time").cast(pl.Datetime)
+            + pl.duration(minutes=shift * (pl.col("event") == "end"))
         )
         chances.append(timing_of(read_log(saved(log)))[1])
     assert stats.kstest(chances, "uniform", alternative="greater").pvalue > 0.01
@@ -81,7 +100,10 @@ def test_counts_alone_do_not_show_that_inspections_prevent_failures(saved, rng):
 def test_the_stop_for_an_inspection_is_not_its_effect(saved, rng):
     log = flat_log(rng, 0.02, spacing=100, cycles=200)
     log = log.filter((pl.col("event") != "failure") | (pl.col("time [h]") % 100 > 15))
-    assert fit(saved(log.with_columns(pl.lit(15).alias("downtime [h]"))), **ONE_LAW).verdict == "cannot_tell"
+    assert (
+        fit(saved(log.with_columns(pl.lit(15).alias("downtime [h]"))), **ONE_LAW).verdict
+        == "cannot_tell"
+    )
 
 
 def test_repairs_ordered_on_the_day_of_an_inspection_are_not_a_rise(saved, rng):
@@ -93,11 +115,18 @@ def test_repairs_ordered_on_the_day_of_an_inspection_are_not_a_rise(saved, rng):
 
 
 def test_no_inspections_give_the_failure_rate(saved):
-    result = fit(saved("time [h],event\n0,start\n1000,end\n" + "".join(f"{t},failure\n" for t in range(50, 1000, 100))))
+    result = fit(
+        saved(
+            "time [h],event\n0,start\n1000,end\n"
+            + "".join(f"{t},failure\n" for t in range(50, 1000, 100))
+        )
+    )
     assert (result.verdict, result.estimate) == ("cannot_tell", None)
     assert "no inspections" in result.reason
     rate = result.failure_rate
-    assert (rate.value, rate.low, rate.high) == pytest.approx((0.01, 0.0047954, 0.0183904), rel=1e-4)
+    assert (rate.value, rate.low, rate.high) == pytest.approx(
+        (0.01, 0.0047954, 0.0183904), rel=1e-4
+    )
 
 
 @pytest.mark.parametrize("same_day", ["unknown", "failure-first", "inspection-first", "found"])
@@ -110,20 +139,32 @@ def test_no_inspections_give_the_failure_rate(saved):
     ],
 )
 def test_tiny_logs_cannot_tell(saved, rows, same_day):
-    result = fit(saved("time [d],event,defects_found\n" + rows), start_state="new", same_day=same_day, **ONE_LAW)
+    result = fit(
+        saved("time [d],event,defects_found\n" + rows),
+        start_state="new",
+        same_day=same_day,
+        **ONE_LAW,
+    )
     assert json.loads(json.dumps(result.to_dict(), allow_nan=False))["verdict"] == "cannot_tell"
 
 
 def test_unlike_assets_are_named_and_widen_the_ranges(saved, rng):
-    like, unlike = (fit(saved(forklifts(rng, rate)), **ONE_LAW) for rate in (0.02, [0.01, 0.01, 0.01, 0.05]))
+    like, unlike = (
+        fit(saved(forklifts(rng, rate)), **ONE_LAW) for rate in (0.02, [0.01, 0.01, 0.01, 0.05])
+    )
     assert not noted(like, "unlike")
     assert noted(unlike, 'too unlike to pool: "A3"')
-    widths = [np.log(result.estimate["rate"].high / result.estimate["rate"].low) for result in (like, unlike)]
+    widths = [
+        np.log(result.estimate["rate"].high / result.estimate["rate"].low)
+        for result in (like, unlike)
+    ]
     assert widths[1] > 3 * widths[0]
 
 
 def test_the_mixed_objective_gives_its_estimate_back_and_says_so(saved, rng):
-    result = fit(saved(forklifts(rng, counts=False)), found_per_inspection=2, fix={"detects": 1}, **ONE_LAW)
+    result = fit(
+        saved(forklifts(rng, counts=False)), found_per_inspection=2, fix={"detects": 1}, **ONE_LAW
+    )
     rate, mean = result.estimate["rate"].value, result.estimate["mean_delay"].value
     assert rate * mean * (1 - np.exp(-100 / mean)) == pytest.approx(2, rel=0.05)
     assert noted(result, "rests on the estimate of 2")

@@ -33,11 +33,19 @@ def study_with(wait):
     }
     defect |= {"failure": {"cost": 5000}, "repair": {"cost": 200}}
     inspection = {"name": "inspection", "cost": 100}
-    return dtopt.Study(format=1, name="waits", defects=[defect], inspections=[inspection], goal={"objective": "cost"})
+    return dtopt.Study(
+        format=1,
+        name="waits",
+        defects=[defect],
+        inspections=[inspection],
+        goal={"objective": "cost"},
+    )
 
 
 @pytest.mark.parametrize("wait", [8, 25, 37.5, 140])
-@pytest.mark.parametrize(("start_state", "renewal"), [("new", None), ("in-service", None), ("in-service", 52)])
+@pytest.mark.parametrize(
+    ("start_state", "renewal"), [("new", None), ("in-service", None), ("in-service", 52)]
+)
 def test_the_likelihood_follows_each_defect_from_its_birth(saved, wait, start_state, renewal):
     visits = np.array([*(range(-1005, 0, 25) if start_state == "in-service" else ()), 20, 45, 70])
     log = read_log(saved(f"{LOG}{renewal},replacement\n" if renewal else LOG))
@@ -59,7 +67,9 @@ def test_the_likelihood_follows_each_defect_from_its_birth(saved, wait, start_st
 
 @pytest.mark.parametrize("wait", [30, 170])
 def test_the_surface_has_the_wait(saved, rng, wait):
-    log = delay_log(rng, 0.02, weibull(2, 200), 0.7, spacing=100, cycles=20, assets=5, jitter=0.4, wait=wait)
+    log = delay_log(
+        rng, 0.02, weibull(2, 200), 0.7, spacing=100, cycles=20, assets=5, jitter=0.4, wait=wait
+    )
     history = History.of(read_log(saved(log)), wait=wait)
     problem = DelayProblem(box_of(FAMILIES[2], history, {}), Surface(history, 0.05, False))
     heights, values = problem(rng.uniform(0.35, 0.65, (5, 4)))
@@ -70,10 +80,17 @@ def test_the_surface_has_the_wait(saved, rng, wait):
 
 @pytest.mark.parametrize(("wait", "as_saved"), [(240, lambda log: log), (504, dated)])
 def test_the_true_delay_comes_back(saved, rng, wait, as_saved):
-    log = delay_log(rng, 0.002, weibull(2, 1200), 0.9, spacing=1000, cycles=60, assets=60, jitter=0.3, wait=wait)
+    log = delay_log(
+        rng, 0.002, weibull(2, 1200), 0.9, spacing=1000, cycles=60, assets=60, jitter=0.3, wait=wait
+    )
     result = dtopt.fit(saved(as_saved(log)), study_with(wait), laws=["weibull"])
     assert result.verdict == "supported"
-    for name, true in {"mean_delay": 1200 * math.gamma(1.5), "rate": 0.002, "detects": 0.9, "shape": 2}.items():
+    for name, true in {
+        "mean_delay": 1200 * math.gamma(1.5),
+        "rate": 0.002,
+        "detects": 0.9,
+        "shape": 2,
+    }.items():
         assert result.estimate[name].low <= true <= result.estimate[name].high, name
     assert result.estimate["mean_delay"].high < 1.3 * result.estimate["mean_delay"].low
     yearly = result.comparison["failures_per_year"]

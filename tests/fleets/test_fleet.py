@@ -24,7 +24,9 @@ RATE, VISIT = "defects.any.rate", "inspections.OT-1"
 
 @pytest.fixture
 def no_loop(monkeypatch):
-    monkeypatch.setattr("dtopt.fleets.fleet.SeparateMembers", lambda *_: pytest.fail("solved one at a time"))
+    monkeypatch.setattr(
+        "dtopt.fleets.fleet.SeparateMembers", lambda *_: pytest.fail("solved one at a time")
+    )
 
 
 @pytest.mark.parametrize("clock", CLOCKS)
@@ -49,14 +51,20 @@ def test_each_row_equals_solve(no_loop, name, clock):
             "defects.any.repair.cost": (0, 2800),
         },
     )
-    columns |= {f"{VISIT}.min": [None, 90.0, None] * 4, f"{VISIT}.max": [None, None, None, 400.0] * 3}
+    columns |= {
+        f"{VISIT}.min": [None, 90.0, None] * 4,
+        f"{VISIT}.max": [None, None, None, 400.0] * 3,
+    }
     assert_rows_equal_solve(study, columns)
 
 
 @pytest.mark.parametrize(
     "columns",
     [
-        {f"{VISIT}.allowed": ['["1 day", "1 week"]', '["2 days", "never"]', None] * 2, RATE: [0.002] * 3 + [0.03] * 3},
+        {
+            f"{VISIT}.allowed": ['["1 day", "1 week"]', '["2 days", "never"]', None] * 2,
+            RATE: [0.002] * 3 + [0.03] * 3,
+        },
         {
             "defects.any.breakdowns": [0.004, None, 0.01] * 2,
             f"{VISIT}.current": [50.0, 80.0, math.inf] * 2,
@@ -68,13 +76,24 @@ def test_each_row_equals_solve(no_loop, name, clock):
             "defects.any.delay.scale": [70.0, None, None] * 2,
             "defects.any.delay.sd": [None, None, 9.0] * 2,
         },
-        {"defects.any.delay.low": [20.0, 40.0, None] * 2, "defects.any.delay.high": [90.0, 200.0, None] * 2},
-        {"goal.limits.failures": [0.005, None, 0.1] * 2, "goal.limits.labour": [None, 0.02, None] * 2},
-        {"hours_per_year": [2000.0, None, 6000.0] * 2, "defects.any.delay.mean": [None] * 3 + [50.0] * 3},
+        {
+            "defects.any.delay.low": [20.0, 40.0, None] * 2,
+            "defects.any.delay.high": [90.0, 200.0, None] * 2,
+        },
+        {
+            "goal.limits.failures": [0.005, None, 0.1] * 2,
+            "goal.limits.labour": [None, 0.02, None] * 2,
+        },
+        {
+            "hours_per_year": [2000.0, None, 6000.0] * 2,
+            "defects.any.delay.mean": [None] * 3 + [50.0] * 3,
+        },
     ],
 )
 def test_assets_may_differ_in_more_than_numbers(no_loop, columns):
-    study = BASE.with_values({RATE: "150 /year", "defects.any.delay.mean": "3 days", f"{VISIT}.current": "4 days"})
+    study = BASE.with_values(
+        {RATE: "150 /year", "defects.any.delay.mean": "3 days", f"{VISIT}.current": "4 days"}
+    )
     plan = dtopt.plan_fleet(study, {"asset": list("abcdef"), **columns}, solver="grid")
     typed = {
         path: [typed_value(cell) if isinstance(cell, str) else cell for cell in cells]
@@ -96,7 +115,8 @@ def test_age_replacement_is_vectorised(no_loop, name, clock):
         "component.failure.downtime": 30,
     }
     assert_rows_equal_solve(
-        dtopt.load("age-replacement").with_values(changes), table(8, **{"component.failure.cost": (0.5, 30)})
+        dtopt.load("age-replacement").with_values(changes),
+        table(8, **{"component.failure.cost": (0.5, 30)}),
     )
 
 
@@ -104,22 +124,33 @@ def test_age_replacement_is_vectorised(no_loop, name, clock):
 def test_one_proof_test_is_vectorised(no_loop, vote):
     test = {"name": "test", "cost": 2000, "downtime": 2, "current": "1 year"}
     study = dtopt.load("shutdown-valve").with_values({"vote": vote, "inspections": [test]})
-    columns = table(9, **{"failure.rate": (1e-6, 1e-4), "common_cause": (0, 0.2), "failure.cost": (0, 1e5)})
+    columns = table(
+        9, **{"failure.rate": (1e-6, 1e-4), "common_cause": (0, 0.2), "failure.cost": (0, 1e5)}
+    )
     columns["goal.limits.pfd_avg"] = [None, 0.002, 0.1] * 3
-    columns["downtime_cost"], columns["inspections.test.max"] = [400.0] * 7 + [1.0] * 2, [None] * 7 + [9e4] * 2
+    columns["downtime_cost"], columns["inspections.test.max"] = (
+        [400.0] * 7 + [1.0] * 2,
+        [None] * 7 + [9e4] * 2,
+    )
     assert_rows_equal_solve(study, columns)
     with pytest.raises(dtopt.InputError, match=r"line 2.*hidden for ever"):
-        dtopt.plan_fleet(study, {"asset": ["a", "b"], "inspections.test.coverage": [1, 0.9]}, solver="grid")
+        dtopt.plan_fleet(
+            study, {"asset": ["a", "b"], "inspections.test.coverage": [1, 0.9]}, solver="grid"
+        )
 
 
 def test_the_plan_of_proof_tests_has_each_assets_pfd(cli, tmp_path):
     (tmp_path / "a.csv").write_text("asset,failure.rate [/h],vote\nA,1e-6,\nB,3e-4,\nC,1e-6,1oo2\n")
     tests = 'inspections=[{name = "test", downtime = "8 h", allowed = ["1000 h"]}]'
-    run = cli("fleet", "shutdown-valve", "a.csv", "--set", tests, "--solver", "grid", "--out", "plan.csv")
+    run = cli(
+        "fleet", "shutdown-valve", "a.csv", "--set", tests, "--solver", "grid", "--out", "plan.csv"
+    )
     with (tmp_path / "plan.csv").open() as file:
         found = [float(row["pfd_avg"]) for row in csv.DictReader(file)]
     assert found == pytest.approx([1e-3 / 2, 1 + math.expm1(-0.3) / 0.3, 1e-6 / 3], rel=1e-3)
-    assert '0.136, on "B". Assets: 1 short of SIL 1, 1 in the band of SIL 3' in " ".join(run.out.split())
+    assert '0.136, on "B". Assets: 1 short of SIL 1, 1 in the band of SIL 3' in " ".join(
+        run.out.split()
+    )
 
 
 def test_long_arrays_give_what_short_ones_do(no_loop, monkeypatch):
@@ -161,17 +192,25 @@ def test_totals_are_met_at_ipopts_joint_optimum(shares):
     free = dtopt.plan_fleet(BASE, columns, solver="grid")
     totals = {metric: share * free.totals[metric] for metric, share in shares.items()}
     plan = dtopt.plan_fleet(BASE, columns, totals)
-    assert (plan.check.status, "joint" in plan.check.scope, plan.gap < 1e-9, plan.check.difference < 1e-8) == (
+    assert (
+        plan.check.status,
+        "joint" in plan.check.scope,
+        plan.gap < 1e-9,
+        plan.check.difference < 1e-8,
+    ) == (
         "agreed",
         True,
         True,
         True,
     )
-    assert plan.totals["labour"] == pytest.approx(np.sum(3 / plan.intervals["OT-1"] * columns["hours_per_year"]) / 8760)
+    assert plan.totals["labour"] == pytest.approx(
+        np.sum(3 / plan.intervals["OT-1"] * columns["hours_per_year"]) / 8760
+    )
     for metric, total in totals.items():
         assert plan.totals[metric] <= total * (1 + 1e-9)
         tighter, eased = (
-            dtopt.plan_fleet(BASE, columns, totals | {metric: total * k}, solver="grid") for k in (1 - 1e-5, 1 + 1e-5)
+            dtopt.plan_fleet(BASE, columns, totals | {metric: total * k}, solver="grid")
+            for k in (1 - 1e-5, 1 + 1e-5)
         )
         slope = (tighter.totals["downtime"] - eased.totals["downtime"]) / (2e-5 * total)
         assert plan.prices[metric] == pytest.approx(slope, rel=1e-2, abs=1e-9)
@@ -180,7 +219,10 @@ def test_totals_are_met_at_ipopts_joint_optimum(shares):
 @pytest.mark.parametrize("clock", ["calendar", "christer-waller"])
 def test_frequencies_are_blended_where_an_interval_jumps_to_never(clock):
     plan = dtopt.plan_fleet(
-        BASE.with_values({"clock": clock}), {"asset": list("abcd")}, {"labour": 12 / 20_000}, solver="grid"
+        BASE.with_values({"clock": clock}),
+        {"asset": list("abcd")},
+        {"labour": 12 / 20_000},
+        solver="grid",
     )
     assert (plan.intervals["OT-1"], plan.gap) == (
         pytest.approx([20_000 - 2 * (clock != "calendar")] * 4),
@@ -192,7 +234,11 @@ def test_frequencies_are_blended_where_an_interval_jumps_to_never(clock):
 def test_the_bound_is_the_linear_relaxation_and_the_plan_that_of_enumeration(seed):
     options, rng = [24.0, 48.0, 96.0, 400.0, math.inf], np.random.default_rng(seed)
     study = BASE.with_values({f"{VISIT}.allowed": options})
-    columns = table(5, seed, **{RATE: (0.004, 0.03), "defects.any.repair.cost": (0, 2400), f"{VISIT}.labour": (1, 5)})
+    columns = table(
+        5,
+        seed,
+        **{RATE: (0.004, 0.03), "defects.any.repair.cost": (0, 2400), f"{VISIT}.labour": (1, 5)},
+    )
     metrics = ["labour", "failures", "cost"][: 1 + seed % 3]
     values = np.array(
         [
@@ -200,27 +246,48 @@ def test_the_bound_is_the_linear_relaxation_and_the_plan_that_of_enumeration(see
             for asset in assets_of(study, columns)
         ]
     )
-    sums = np.array([values[range(5), :, choice].sum(axis=0) for choice in itertools.product(range(5), repeat=5)])
+    sums = np.array(
+        [
+            values[range(5), :, choice].sum(axis=0)
+            for choice in itertools.product(range(5), repeat=5)
+        ]
+    )
     limits = 1.04 * sums[rng.integers(len(sums)), 1:]
-    plan = dtopt.plan_fleet(study, columns, dict(zip(metrics, limits.tolist(), strict=True)), solver="grid")
+    plan = dtopt.plan_fleet(
+        study, columns, dict(zip(metrics, limits.tolist(), strict=True)), solver="grid"
+    )
     flat = values.transpose(1, 0, 2).reshape(len(metrics) + 1, -1)
     relaxed = linprog(
-        flat[0], flat[1:] / limits[:, None], np.ones(len(limits)), np.kron(np.eye(5), np.ones(5)), np.ones(5)
+        flat[0],
+        flat[1:] / limits[:, None],
+        np.ones(len(limits)),
+        np.kron(np.eye(5), np.ones(5)),
+        np.ones(5),
     ).fun
     assert all(plan.totals[name] <= limit for name, limit in zip(metrics, limits, strict=True))
     assert plan.totals["downtime"] * (1 - plan.gap) == pytest.approx(relaxed, rel=1e-7)
-    assert plan.totals["downtime"] == pytest.approx(sums[np.all(sums[:, 1:] <= limits, axis=1), 0].min(), rel=1e-4)
+    assert plan.totals["downtime"] == pytest.approx(
+        sums[np.all(sums[:, 1:] <= limits, axis=1), 0].min(), rel=1e-4
+    )
 
 
 def test_a_total_of_zero_costs_what_the_first_hour_would_gain():
-    plan = dtopt.plan_fleet(BASE, {"asset": ["a", "b"], RATE: [0.01, 0.02]}, {"labour": 0}, solver="grid")
-    assert (plan.totals["labour"], plan.prices["labour"]) == (0, pytest.approx((6.5 * 0.02 * 58.29 - 2) / 3, rel=1e-4))
+    plan = dtopt.plan_fleet(
+        BASE, {"asset": ["a", "b"], RATE: [0.01, 0.02]}, {"labour": 0}, solver="grid"
+    )
+    assert (plan.totals["labour"], plan.prices["labour"]) == (
+        0,
+        pytest.approx((6.5 * 0.02 * 58.29 - 2) / 3, rel=1e-4),
+    )
 
 
 def test_a_total_can_give_a_goal_its_optimum():
     """Rounds that stop nothing would be made all the time, were it not for the crew."""
     plan = dtopt.plan_fleet(
-        BASE.with_values({f"{VISIT}.downtime": 0}), {"asset": ["a", "b"]}, {"labour": "876 h/year"}, solver="grid"
+        BASE.with_values({f"{VISIT}.downtime": 0}),
+        {"asset": ["a", "b"]},
+        {"labour": "876 h/year"},
+        solver="grid",
     )
     assert plan.intervals["OT-1"] == pytest.approx([60, 60])
 
@@ -244,7 +311,9 @@ def test_a_fault_in_a_few_assets_is_found_beyond_those_that_ipopt_solves(monkeyp
 
     def wrong_in_the_middle(*arguments):
         points = balance(*arguments)
-        return np.where(points == np.sort(points, axis=None)[points.size // 2], 1.02 * points, points)
+        return np.where(
+            points == np.sort(points, axis=None)[points.size // 2], 1.02 * points, points
+        )
 
     monkeypatch.setattr(batch, "balance_points", wrong_in_the_middle)
     assert "better than the delivered" in dtopt.plan_fleet(BASE, columns).check.reason
@@ -287,11 +356,24 @@ def test_all_bad_rows_are_reported_at_once(cli, tmp_path):
     for message, (line, column, cause) in zip(run.err.splitlines()[1:], expected, strict=True):
         assert all(part in message for part in (f"line {line}", column, cause)), message
     run = cli("fleet", "forklifts", "a.csv", "--out", "plan.csv", "--skip-bad-rows", "--json")
-    assert (run.status, run.json["assets"], run.json["skipped"], run.err.count("skipped:")) == (0, 1, 8, 8)
+    assert (run.status, run.json["assets"], run.json["skipped"], run.err.count("skipped:")) == (
+        0,
+        1,
+        8,
+        8,
+    )
 
 
 @pytest.mark.parametrize(
-    "header", ["defects.any.rte [/year]", "defect.any.rate", "hours per year", "delay.mean", "rate [/year]", RATE]
+    "header",
+    [
+        "defects.any.rte [/year]",
+        "defect.any.rate",
+        "hours per year",
+        "delay.mean",
+        "rate [/year]",
+        RATE,
+    ],
 )
 def test_a_misspelt_path_or_a_missing_unit_is_an_error(cli, tmp_path, header):
     (tmp_path / "a.csv").write_text(f"asset,{header}\na,100\n")
@@ -327,8 +409,14 @@ def test_the_plan_keeps_order_columns_and_text(cli, tmp_path):
     with (tmp_path / "plan.csv").open(encoding="utf-8-sig") as file:
         first, second = csv.DictReader(file)
     assert list(first)[:3] == ["asset", "OT-1 [h]", "availability"]
-    assert (first["asset"], float(first["OT-1 [h]"]), first["note"]) == ("'=cmd|x", pytest.approx(61.6303), "-5")
-    assert float(first["saving in downtime [h/year]"]) == pytest.approx((0.0766671176 - 0.07277082895) * 8760)
+    assert (first["asset"], float(first["OT-1 [h]"]), first["note"]) == (
+        "'=cmd|x",
+        pytest.approx(61.6303),
+        "-5",
+    )
+    assert float(first["saving in downtime [h/year]"]) == pytest.approx(
+        (0.0766671176 - 0.07277082895) * 8760
+    )
     assert (second["asset"], second["OT-1 [h]"], second["model"], second["note"]) == (
         "Wózek 叉车",
         "never",
@@ -340,12 +428,26 @@ def test_the_plan_keeps_order_columns_and_text(cli, tmp_path):
     assert cli("fleet", "forklifts", "a.csv", "--out", "a.csv").status == 2
 
 
-def test_results_are_identical_on_local_processes_and_on_a_cluster_that_loses_a_worker(cli, tmp_path):
+def test_results_are_identical_on_local_processes_and_on_a_cluster_that_loses_a_worker(
+    cli, tmp_path
+):
     distributed = pytest.importorskip("distributed")
-    (tmp_path / "a.csv").write_text("asset,failure.rate [/year]\n" + "".join(f"v{n},{n / 500}\n" for n in range(1, 41)))
+    (tmp_path / "a.csv").write_text(
+        "asset,failure.rate [/year]\n" + "".join(f"v{n},{n / 500}\n" for n in range(1, 41))
+    )
 
     def plan(*options):
-        run = cli("fleet", "shutdown-valve", "a.csv", "--out", "plan.csv", "--json", "--solver", "grid", *options)
+        run = cli(
+            "fleet",
+            "shutdown-valve",
+            "a.csv",
+            "--out",
+            "plan.csv",
+            "--json",
+            "--solver",
+            "grid",
+            *options,
+        )
         return run.json, (tmp_path / "plan.csv").read_bytes()
 
     alone = plan()
@@ -364,7 +466,11 @@ def test_results_are_identical_on_local_processes_and_on_a_cluster_that_loses_a_
             deadline = time.monotonic() + 60
             while not killed and time.monotonic() < deadline:
                 killed.extend(
-                    [worker.pid for worker in list(cluster.scheduler.workers.values()) if worker.processing][:1]
+                    [
+                        worker.pid
+                        for worker in list(cluster.scheduler.workers.values())
+                        if worker.processing
+                    ][:1]
                 )
                 time.sleep(0.01)
             os.kill(killed[0], signal.SIGKILL)
@@ -387,11 +493,19 @@ def test_results_are_identical_on_local_processes_and_on_a_cluster_that_loses_a_
 @pytest.mark.parametrize("detects", [0.3, 1])
 def test_sharp_laws_up_to_the_edge_of_paying(no_loop, delay, mean, detects):
     """The slope of the objective is then a staircase, whose last tread is at the height of the visit's cost."""
-    study = BASE.with_values({"defects.any.delay": delay, f"{VISIT}.detects": detects, f"{VISIT}.max": 1000})
-    stops = 6.5 * 0.017155 * detects * mean * np.array([0.13, 0.53, 0.9, 1 - 1e-4, 1 - 1e-6, 1 - 1e-9])
-    plan = dtopt.plan_fleet(study, {"asset": list("abcdef"), f"{VISIT}.downtime": stops}, solver="grid")
+    study = BASE.with_values(
+        {"defects.any.delay": delay, f"{VISIT}.detects": detects, f"{VISIT}.max": 1000}
+    )
+    stops = (
+        6.5 * 0.017155 * detects * mean * np.array([0.13, 0.53, 0.9, 1 - 1e-4, 1 - 1e-6, 1 - 1e-9])
+    )
+    plan = dtopt.plan_fleet(
+        study, {"asset": list("abcdef"), f"{VISIT}.downtime": stops}, solver="grid"
+    )
     for stop, downtime in zip(stops, plan.metrics.downtime, strict=True):
-        curve = dtopt.evaluate(study.with_values({f"{VISIT}.downtime": stop}), {"OT-1": np.geomspace(10, 1000, 3000)})
+        curve = dtopt.evaluate(
+            study.with_values({f"{VISIT}.downtime": stop}), {"OT-1": np.geomspace(10, 1000, 3000)}
+        )
         assert downtime <= curve.downtime.min() * (1 + 1e-9)
 
 
@@ -406,23 +520,33 @@ def test_a_total_that_pushes_an_asset_towards_standstill_on_the_operating_clock(
         "repair": {"cost": 300},
     }
     visit = {"name": "visit", "downtime": 0.462, "cost": 101}
-    study = dtopt.Study(clock="operating", defects=[defect], inspections=[visit], goal={"objective": "cost"})
+    study = dtopt.Study(
+        clock="operating", defects=[defect], inspections=[visit], goal={"objective": "cost"}
+    )
     assets = {
         "asset": list("abcde"),
         RATE: [0.00167, 0.00834, 0.00326, 0.00162, 0.00047],
         "defects.any.failure.cost": [615, 9590, 4070, 1070, 1360],
     }
     plan = dtopt.plan_fleet(study, assets, {"failures": 0.002852951})
-    assert (plan.check.status, plan.check.difference < 1e-6, plan.gap < 1e-6) == ("agreed", True, True)
+    assert (plan.check.status, plan.check.difference < 1e-6, plan.gap < 1e-6) == (
+        "agreed",
+        True,
+        True,
+    )
 
 
 def test_a_total_of_zero_that_conflicts_with_another():
     idle = BASE.with_values({f"{VISIT}.downtime": 20})
-    plan = dtopt.plan_fleet(idle, {"asset": ["a", "b"]}, {"labour": 0.0, "failures": 0.02}, solver="grid")
+    plan = dtopt.plan_fleet(
+        idle, {"asset": ["a", "b"]}, {"labour": 0.0, "failures": 0.02}, solver="grid"
+    )
     assert (plan.status, plan.totals["downtime"] <= 2 + 1e-9) == ("infeasible", True)
 
 
 def test_an_asset_that_the_totals_would_abandon_is_no_bad_row():
     valve = dtopt.load("shutdown-valve").with_values({"inspections.full-test.labour": 8})
     with pytest.raises(dtopt.InputError, match=r"within the totals .* availability"):
-        dtopt.plan_fleet(valve, {"asset": ["a", "b"]}, {"labour": 0.0}, skip_bad_rows=True, solver="grid")
+        dtopt.plan_fleet(
+            valve, {"asset": ["a", "b"]}, {"labour": 0.0}, skip_bad_rows=True, solver="grid"
+        )

@@ -10,7 +10,11 @@ from dtopt.fleets import checking, nested, separate
 
 SERVICE, VALVE = dtopt.load("three-level-service"), dtopt.load("shutdown-valve")
 APART = SERVICE.with_values(
-    {"separate": True, "inspections.OT-1.detects.hydraulics": 0, "inspections.OT-3.detects.hydraulics": 0}
+    {
+        "separate": True,
+        "inspections.OT-1.detects.hydraulics": 0,
+        "inspections.OT-3.detects.hydraulics": 0,
+    }
 ).with_values({"inspections.OT-2.detects.axle": 0})
 TRUCKS = {
     "defects.filters.rate": (0.0005, 0.02),
@@ -18,7 +22,11 @@ TRUCKS = {
     "defects.hydraulics.delay.median": (200, 1500),
     "inspections.OT-1.detects.filters": (0.5, 1),
 }
-VALVES = {"failure.rate": (1e-6, 2e-5), "inspections.partial-stroke.coverage": (0, 1), "common_cause": (0, 0.2)}
+VALVES = {
+    "failure.rate": (1e-6, 2e-5),
+    "inspections.partial-stroke.coverage": (0, 1),
+    "common_cause": (0, 0.2),
+}
 
 
 @pytest.fixture(autouse=True)
@@ -30,9 +38,21 @@ def few_are_enough(monkeypatch):
     ("study", "changes", "ranges"),
     [
         (SERVICE, {}, TRUCKS),
-        (SERVICE, {"clock": "operating", "goal.objective": "downtime", "inspections.OT-2.max": 250}, TRUCKS),
-        (SERVICE, {"defects.filters.breakdowns": 0.002, "inspections.OT-1.min": 100}, {"downtime_cost": (0, 500)}),
-        (SERVICE, {}, {"goal.limits.failures": (0.002, 0.004), "inspections.OT-1.current": (40, 400)}),
+        (
+            SERVICE,
+            {"clock": "operating", "goal.objective": "downtime", "inspections.OT-2.max": 250},
+            TRUCKS,
+        ),
+        (
+            SERVICE,
+            {"defects.filters.breakdowns": 0.002, "inspections.OT-1.min": 100},
+            {"downtime_cost": (0, 500)},
+        ),
+        (
+            SERVICE,
+            {},
+            {"goal.limits.failures": (0.002, 0.004), "inspections.OT-1.current": (40, 400)},
+        ),
         (VALVE, {"vote": "2oo3", "failure.cost": 500}, VALVES | {"hours_per_year": (4000, 8760)}),
         (VALVE, {"downtime_cost": 0}, VALVES | {"goal.limits.pfd_avg": (5e-4, 0.01)}),
     ],
@@ -57,7 +77,9 @@ def test_each_row_equals_solve(monkeypatch, study, changes, ranges):
 )
 def test_listed_schedules_are_all_compared(monkeypatch, study, lists, ranges):
     monkeypatch.setattr(separate, "_search", lambda *_: pytest.fail("solved one at a time"))
-    changes = {f"inspections.{name}.allowed": each for name, each in zip(study.never, lists, strict=True)}
+    changes = {
+        f"inspections.{name}.allowed": each for name, each in zip(study.never, lists, strict=True)
+    }
     changes[f"inspections.{study.tasks[0].name}.current"] = "never"
     assert not assert_rows_equal_solve(study.with_values(changes), table(6, **ranges)).notes
 
@@ -73,7 +95,11 @@ def test_listed_schedules_are_all_compared(monkeypatch, study, lists, ranges):
     ],
 )
 def test_a_row_that_solve_refuses_is_refused(path, cell, cause):
-    ends = {"inspections.full-test.min": 100.0, "inspections.full-test.max": 10_000.0, "goal.limits.pfd_avg": 0.1}
+    ends = {
+        "inspections.full-test.min": 100.0,
+        "inspections.full-test.max": 10_000.0,
+        "goal.limits.pfd_avg": 0.1,
+    }
     columns = table(5, **{"failure.rate": (1e-6, 1e-5)}) | {path: [None, None, cell, None, None]}
     plan = dtopt.plan_fleet(VALVE.with_values(ends), columns, skip_bad_rows=True, solver="grid")
     (problem,) = plan.problems

@@ -17,7 +17,9 @@ def solved(model, solver="dtopt_ipopt"):
     return model
 
 
-@pytest.mark.parametrize("program", ["dtopt_ipopt", pytest.param("ipopt", marks=pytest.mark.ipopt_program)])
+@pytest.mark.parametrize(
+    "program", ["dtopt_ipopt", pytest.param("ipopt", marks=pytest.mark.ipopt_program)]
+)
 @pytest.mark.parametrize(
     ("name", "metric", "value"),
     [
@@ -31,7 +33,9 @@ def solved(model, solver="dtopt_ipopt"):
 )
 def test_the_model_solves_to_the_reference(program, name, metric, value):
     model = solved(dtopt.formulate(name), program)
-    assert (model.metric[metric](), math.exp(model.objective())) == pytest.approx((value, value), rel=2e-8)
+    assert (model.metric[metric](), math.exp(model.objective())) == pytest.approx(
+        (value, value), rel=2e-8
+    )
 
 
 def test_the_user_can_add_variables_and_constraints():
@@ -55,7 +59,9 @@ def test_blocks_get_no_objective():
     plant.machine = pyo.Block(["forklifts", "milling-machine"])
     for name, block in plant.machine.items():
         assert dtopt.formulate(name, block=block).component("objective") is None
-    plant.objective = pyo.Objective(expr=sum(block.metric["downtime"] for block in plant.machine.values()))
+    plant.objective = pyo.Objective(
+        expr=sum(block.metric["downtime"] for block in plant.machine.values())
+    )
     assert solved(plant).objective() == pytest.approx(0.07277082895 + 0.1222425596)
 
 
@@ -66,7 +72,9 @@ def test_like_fixes_the_multiples():
             like={"OT-1": 50, "OT-2": 300, "OT-3": 900},
         )
     )
-    assert [each() for each in model.interval.values()] == pytest.approx(82.9759 * np.array([1, 6, 18]), rel=1e-5)
+    assert [each() for each in model.interval.values()] == pytest.approx(
+        82.9759 * np.array([1, 6, 18]), rel=1e-5
+    )
     with pytest.raises(dtopt.InputError, match=r"drift.*672"):
         dtopt.formulate("three-level-service", like={"OT-1": 168, "OT-2": 730})
 
@@ -91,7 +99,9 @@ def test_every_metric_matches_the_numpy_model_across_the_window(family, seed):
     best = dtopt.solve(study, "grid")
     model = dtopt.formulate(study, like=best.intervals if best.status == "optimal" else None)
     (variable,) = model.log_interval.values()
-    for point in np.linspace(max(variable.lb, variable.value - 3), min(variable.ub, variable.value + 3), 4):
+    for point in np.linspace(
+        max(variable.lb, variable.value - 3), min(variable.ub, variable.value + 3), 4
+    ):
         variable.value = point
         hours = study.never | {name: np.array([each()]) for name, each in model.interval.items()}
         expected = dtopt.evaluate(study, hours)
@@ -103,7 +113,9 @@ def test_every_metric_matches_the_numpy_model_across_the_window(family, seed):
 
 @pytest.mark.parametrize("hours", [24, 730])
 def test_a_graph_solves_from_a_like_that_is_decades_off_and_pickles(hours):
-    model = pickle.loads(pickle.dumps(dtopt.formulate("transport-electronics", like={"I": hours, "II": hours})))
+    model = pickle.loads(
+        pickle.dumps(dtopt.formulate("transport-electronics", like={"I": hours, "II": hours}))
+    )
     assert 1 / solved(model).interval["I"]() == pytest.approx(1.01735719e-5, rel=1e-5)
 
 

@@ -11,11 +11,17 @@ pytestmark = pytest.mark.ipopt
 @pytest.mark.parametrize(
     ("name", "changes"),
     [
-        ("forklifts", {"defects.any.rate": 0.02, "inspections.OT-1.cost": 400, "downtime_cost": 50.0}),
+        (
+            "forklifts",
+            {"defects.any.rate": 0.02, "inspections.OT-1.cost": 400, "downtime_cost": 50.0},
+        ),
         ("three-level-service", {"inspections.OT-2.cost": 900}),
         ("wearing-unit", {"downtime_cost": 60.0}),
         ("transport-electronics", {"failure.rate": 2e-5}),
-        ("bearing", {"component.failure.cost": 3500, "replacement.labour": 2.0, "downtime_cost": 10.0}),
+        (
+            "bearing",
+            {"component.failure.cost": 3500, "replacement.labour": 2.0, "downtime_cost": 10.0},
+        ),
         ("shutdown-valve", {"inspections.full-test.cost": 1000, "downtime_cost": 300.0}),
     ],
 )

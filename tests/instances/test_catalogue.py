@@ -9,13 +9,23 @@ from pyomo.core import Constraint, Var, value
 from scipy.optimize import minimize_scalar
 
 import dtopt
+from dtopt.library.problems import problem_named
+from dtopt.library.reference import best_of, record_of
 from dtopt_instances import STUDIES
 from dtopt_instances.cases import SETTINGS
 from dtopt_instances.catalogue import DUAL_BOUND, PROOFS, catalogue
 from dtopt_instances.draws import Draws
-from dtopt_instances.names import CASES, EXAMPLES, FAMILIES, HARD, HARD_FAMILIES, LIBRARY, LIBRARY_STUDIES, QUICK, RAW
-from dtopt.library.problems import problem_named
-from dtopt.library.reference import best_of, record_of
+from dtopt_instances.names import (
+    CASES,
+    EXAMPLES,
+    FAMILIES,
+    HARD,
+    HARD_FAMILIES,
+    LIBRARY,
+    LIBRARY_STUDIES,
+    QUICK,
+    RAW,
+)
 
 RECORDS = catalogue()
 SMALL = [name for name in LIBRARY if RECORDS[name].variables <= (50 if name in HARD else 320)]
@@ -28,17 +38,23 @@ def test_the_library_has_its_promised_range():
     assert (min(sizes), max(sizes)) == (1, 10_000)
     assert {*STUDIES, *QUICK} <= {*LIBRARY, *EXAMPLES}
     assert set(SETTINGS) == set(CASES)
-    assert {RECORDS[name].family for name in QUICK if name.endswith(RAW)} == {*FAMILIES} - {*HARD_FAMILIES}
+    assert {RECORDS[name].family for name in QUICK if name.endswith(RAW)} == {*FAMILIES} - {
+        *HARD_FAMILIES
+    }
     assert {record.proof for record in RECORDS.values()} == {None, *PROOFS}
 
 
 def test_every_instance_keeps_its_data():
-    assert [name for name in LIBRARY if problem_named(name).checksum != RECORDS[name].checksum] == []
+    assert [
+        name for name in LIBRARY if problem_named(name).checksum != RECORDS[name].checksum
+    ] == []
 
 
 def test_the_recorded_checksums_are_the_released_ones():
     """Writing the catalogue again must not hide a change. A changed instance needs a new name."""
-    stated = "".join(f"{name} {record.checksum}\n" for name, record in RECORDS.items() if name not in HARD)
+    stated = "".join(
+        f"{name} {record.checksum}\n" for name, record in RECORDS.items() if name not in HARD
+    )
     assert hashlib.sha256(stated.encode()).hexdigest()[:16] == "05c104a8e8e2b2f5"
 
 
@@ -54,10 +70,14 @@ def test_the_model_is_the_recorded_one_and_starts_away_from_the_optimum(name):
     sizes = [len(list(model.component_data_objects(kind))) for kind in (Var, Constraint)]
     assert sizes == [record.variables, record.constraints]
     assert value(model.objective) == pytest.approx(record.start_objective, rel=1e-7)
-    assert problem.decoded(np.array([each.value for each in decisions])) == pytest.approx(problem.start)
+    assert problem.decoded(np.array([each.value for each in decisions])) == pytest.approx(
+        problem.start
+    )
     goal = problem.outputs(problem.start[:, None])[0, 0]
     assert goal > 1.03 * record.best_goal
-    if not (name.endswith(RAW) and record.family == "degradation"):  # whose states start equally likely
+    if not (
+        name.endswith(RAW) and record.family == "degradation"
+    ):  # whose states start equally likely
         assert problem.objective.of(goal) == pytest.approx(record.start_objective, rel=1e-7)
 
 
@@ -82,7 +102,9 @@ def test_cases_have_their_reference_values(name, goal):
     assert RECORDS[name].best_objective == pytest.approx(math.log(goal), abs=2e-8)
 
 
-@pytest.mark.parametrize("name", ["bearing", "coupled-n3-s1", "degradation-n15-s1", "nested-n3-s2", "forklifts-budget"])
+@pytest.mark.parametrize(
+    "name", ["bearing", "coupled-n3-s1", "degradation-n15-s1", "nested-n3-s2", "forklifts-budget"]
+)
 def test_solve_reaches_the_recorded_value(name):
     study = dtopt.load(name)
     goal = study.resolved_goal.value(dtopt.solve(study, "grid").metrics)
@@ -106,9 +128,17 @@ def test_the_recorded_prices_bound_a_fleet(name):
     labour_price, failure_price = record.prices
     bound, n = -np.dot(record.prices, problem.data["limits"]), np.arange(1, 60)
     keys = ("delay", "defects", "detects", "visit", "labour", "failure", "repair")
-    for delay, defects, r, visit, labour, failure, repair in zip(*(problem.data[key] for key in keys), strict=True):
+    for delay, defects, r, visit, labour, failure, repair in zip(
+        *(problem.data[key] for key in keys), strict=True
+    ):
 
-        def priced(t, delay=delay, defects=defects, r=r, each=(visit + labour_price * labour, failure, repair)):
+        def priced(
+            t,
+            delay=delay,
+            defects=defects,
+            r=r,
+            each=(visit + labour_price * labour, failure, repair),
+        ):
             found = defects * r**2 * np.sum((1 - r) ** (n - 1) * (1 - np.exp(-n * t)))
             return np.dot(each, (1, defects * t - found, found)) / (t * delay) + failure_price * (
                 defects * t - found
@@ -130,26 +160,36 @@ def test_no_whole_multiples_beat_the_schedule_search(name):
         for level, (visit, defect) in enumerate(zip(study.inspections, study.defects, strict=True)):
             reached = {}
             for below, cost in costs.items():
-                for multiple in range(below, int(visit.max / first[0]) + 1, below) if level else [1]:
+                for multiple in (
+                    range(below, int(visit.max / first[0]) + 1, below) if level else [1]
+                ):
                     reached[multiple] = np.minimum(reached.get(multiple, math.inf), cost)
             for multiple in reached:
                 hours, r = multiple * first, visit.chance(defect.name)
                 t = hours / defect.delay.mean
                 caught = r * -np.expm1(-t) / (t * (1 - (1 - r) * np.exp(-t)))
-                own = defect.rate * (caught * defect.repair.cost + (1 - caught) * defect.failure.cost)
+                own = defect.rate * (
+                    caught * defect.repair.cost + (1 - caught) * defect.failure.cost
+                )
                 inside = (visit.min <= hours) & (hours <= visit.max)
-                reached[multiple] += np.where(inside, own + (visit.cost - included) / hours, math.inf)
+                reached[multiple] += np.where(
+                    inside, own + (visit.cost - included) / hours, math.inf
+                )
             costs, included = reached, visit.cost
         return np.min(list(costs.values()), axis=0)
 
     first = np.geomspace(study.tasks[0].min, study.tasks[0].max, 600)
     for _ in range(3):
         costs = least(first)
-        first = np.geomspace(*first[np.clip(costs.argmin() + np.array([-1, 1]), 0, len(first) - 1)], 600)
+        first = np.geomspace(
+            *first[np.clip(costs.argmin() + np.array([-1, 1]), 0, len(first) - 1)], 600
+        )
     assert costs.min() == pytest.approx(RECORDS[name].best_goal, rel=1e-7)
 
 
 def test_a_twin_has_the_best_goal_of_its_original():
     twins = [name for name in LIBRARY if name.endswith(RAW)]
-    assert [RECORDS[name].best_goal for name in twins] == [RECORDS[name.removesuffix(RAW)].best_goal for name in twins]
+    assert [RECORDS[name].best_goal for name in twins] == [
+        RECORDS[name.removesuffix(RAW)].best_goal for name in twins
+    ]
     assert len(twins) == 16

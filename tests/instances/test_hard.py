@@ -9,14 +9,14 @@ from pyomo.core import Constraint, value
 from scipy.optimize import minimize
 
 import dtopt
-from dtopt_instances.catalogue import catalogue
-from dtopt_instances.hard import pricing
-from dtopt_instances.hard.seasons import SeasonsProblem
-from dtopt_instances.names import HARD, Recipe
 from dtopt.library.judge import judge
 from dtopt.library.problems import problem_named
 from dtopt.library.reference import best_point
 from dtopt.solvers.ipopt import Program
+from dtopt_instances.catalogue import catalogue
+from dtopt_instances.hard import pricing
+from dtopt_instances.hard.seasons import SeasonsProblem
+from dtopt_instances.names import HARD, Recipe
 
 RECORDS = catalogue()
 SMALLEST = ["onset-n10-s1", "seasons-n12-s1", "schedules-n20-s1", "stops-n6-s1"]
@@ -32,8 +32,13 @@ def test_the_set_has_its_promised_range_and_keeps_its_checksums():
 @pytest.mark.parametrize("name", HARD)
 def test_the_stored_point_is_feasible_and_has_the_recorded_value(name):
     problem, record = problem_named(name), RECORDS[name]
-    verdict = judge(problem, record.best_goal, problem.encoded(best_point(name)).tolist(), [], 1e-10)
-    assert (verdict.fault, verdict.objective) == ("", pytest.approx(record.best_objective, rel=1e-12))
+    verdict = judge(
+        problem, record.best_goal, problem.encoded(best_point(name)).tolist(), [], 1e-10
+    )
+    assert (verdict.fault, verdict.objective) == (
+        "",
+        pytest.approx(record.best_objective, rel=1e-12),
+    )
     assert record.best_objective * (1 - 2e-8) <= record.bound_objective <= record.best_objective
 
 
@@ -48,7 +53,9 @@ def test_pyomo_and_numpy_agree_all_over_the_box(name):
         assert value(model.objective) == pytest.approx(problem.objective.of(goal), rel=1e-9)
         for row in model.component_data_objects(Constraint):
             if row.parent_component().name == "limit":
-                assert value(row.body) == pytest.approx(used[problem.limits.index(row.index())], rel=1e-9)
+                assert value(row.body) == pytest.approx(
+                    used[problem.limits.index(row.index())], rel=1e-9
+                )
             else:
                 assert min(row.lslack(), row.uslack()) == pytest.approx(0, abs=1e-11)
 
@@ -65,7 +72,14 @@ def test_an_onset_part_is_dtopts_component(periods):
             "failure": {"cost": own["failure"]},
             "repair": {"cost": own["repair"]},
         },
-        inspections=[{"name": "visit", "cost": own["visit"], "labour": own["labour"], "detects": own["detects"]}],
+        inspections=[
+            {
+                "name": "visit",
+                "cost": own["visit"],
+                "labour": own["labour"],
+                "detects": own["detects"],
+            }
+        ],
         goal={"objective": "cost"},
     )
     metrics = dtopt.evaluate(study, {"visit": periods * own["onset"]})
@@ -78,7 +92,9 @@ def test_a_part_with_multiples_is_dtopts_delay_time_model(name, separate):
     problem = problem_named(name)
     point = problem.by_part(best_point(name))[:1]
     own = {key: column[0].tolist() for key, column in problem.table.items()}
-    visit, labour = (own[key] if separate else np.cumsum(own[key]).tolist() for key in ("visit", "labour"))
+    visit, labour = (
+        own[key] if separate else np.cumsum(own[key]).tolist() for key in ("visit", "labour")
+    )
     defects = [
         {"name": f"d{i}", "rate": rate, "delay": {"law": "exponential", "mean": mean}}
         | {"failure": {"cost": own["failure"][i]}, "repair": {"cost": own["repair"][i]}}
@@ -88,8 +104,12 @@ def test_a_part_with_multiples_is_dtopts_delay_time_model(name, separate):
         {"name": f"t{i}", "cost": visit[i], "labour": labour[i], "detects": {f"d{i}": chance}}
         for i, chance in enumerate(own["detects"])
     ]
-    study = dtopt.Study(defects=defects, inspections=tasks, separate=separate, goal={"objective": "cost"})
-    metrics = dtopt.evaluate(study, {f"t{i}": h for i, h in enumerate(problem.intervals(point)[0].tolist())})
+    study = dtopt.Study(
+        defects=defects, inspections=tasks, separate=separate, goal={"objective": "cost"}
+    )
+    metrics = dtopt.evaluate(
+        study, {f"t{i}": h for i, h in enumerate(problem.intervals(point)[0].tolist())}
+    )
     cost, *crafts = problem.rates(np.array([0]), point)[:, 0]
     assert (cost, sum(crafts)) == pytest.approx((metrics.cost, metrics.labour), rel=1e-9)
 
@@ -97,15 +117,26 @@ def test_a_part_with_multiples_is_dtopts_delay_time_model(name, separate):
 def test_seasons_is_dtopts_finite_life_plus_the_swing_of_the_price():
     problem, gaps = problem_named("seasons-n12-s1"), best_point("seasons-n12-s1")
     defects = [
-        {"name": f"d{i}", "rate": kind["rate"] / 8760, "growth": f"{100 * float(np.expm1(kind['growth']))!r} %/year"}
+        {
+            "name": f"d{i}",
+            "rate": kind["rate"] / 8760,
+            "growth": f"{100 * float(np.expm1(kind['growth']))!r} %/year",
+        }
         | {"delay": {"law": "exponential", "mean": kind["delay"] * 8760}}
         | {"failure": {"cost": kind["failure"]}, "repair": {"cost": kind["repair"]}}
         for i, kind in enumerate(problem.kinds)
     ]
     hours, dates = problem.life * 8760, gaps.cumsum()
     visits = [{"name": "survey", "cost": problem.visit}]
-    study = dtopt.Study(horizon=hours, defects=defects, inspections=visits, goal={"objective": "cost"})
-    swing = problem.visit * problem.swing * np.cos(2 * np.pi * (dates / 8760 - problem.peak)).sum() / hours
+    study = dtopt.Study(
+        horizon=hours, defects=defects, inspections=visits, goal={"objective": "cost"}
+    )
+    swing = (
+        problem.visit
+        * problem.swing
+        * np.cos(2 * np.pi * (dates / 8760 - problem.peak)).sum()
+        / hours
+    )
     steady = dtopt.evaluate(study, dates={"survey": dates.tolist()}).cost
     assert RECORDS["seasons-n12-s1"].best_goal == pytest.approx(steady + swing, rel=1e-9)
 
@@ -116,7 +147,10 @@ def test_no_part_curves_more_than_the_bound_assumes(name):
     for part, point in enumerate(problem.by_part(problem.start)):
         points = np.tile(point, (count, 1))
         points[:, 0] = np.geomspace(*problem.box[:, part, 0], count)
-        rates, step = problem.rates(np.full(count, part), points), np.log(points[1, 0] / points[0, 0])
+        rates, step = (
+            problem.rates(np.full(count, part), points),
+            np.log(points[1, 0] / points[0, 0]),
+        )
         assert np.all(np.diff(rates, 2) / step**2 <= 1.0001 * problem.curvature * rates[:, 1:-1])
 
 
@@ -153,7 +187,9 @@ def local_minimum(problem, start, held=()):
 def test_the_search_of_schedules_agrees_with_trying_the_multiples_around_its_own():
     problem = problem_named("schedules-n2-s1")
     best = problem.search()
-    around = itertools.product(*(range(max(1, int(n) - 1), min(8, int(n) + 1) + 1) for n in best.point[2:]))
+    around = itertools.product(
+        *(range(max(1, int(n) - 1), min(8, int(n) + 1) + 1) for n in best.point[2:])
+    )
     least = min(local_minimum(problem, best.point[:2], multiples) for multiples in around)
     assert (best.goal, best.bound) == pytest.approx((least, least), rel=2e-8)
 
@@ -163,10 +199,14 @@ def test_at_given_prices_no_other_multiple_suits_a_task_of_a_stop():
     points, bound = problem.response(weights, problem.box)
     totals = weights @ problem.rates(problem.parts, points)
     assert totals.sum() * (1 - 1e-9) < bound <= totals.sum()
-    for task, multiple, stretch in itertools.product(range(1, 10), range(1, 13), (0.7, 0.999, 1, 1.001, 1.4)):
+    for task, multiple, stretch in itertools.product(
+        range(1, 10), range(1, 13), (0.7, 0.999, 1, 1.001, 1.4)
+    ):
         other = points.copy()
         other[:, task], other[:, 0] = multiple, stretch * points[:, 0]
-        assert np.all(weights @ problem.rates(problem.parts, other.clip(*problem.box)) >= totals * (1 - 1e-10))
+        assert np.all(
+            weights @ problem.rates(problem.parts, other.clip(*problem.box)) >= totals * (1 - 1e-10)
+        )
 
 
 def test_a_search_that_is_cut_short_claims_no_proof_and_keeps_a_valid_bound(monkeypatch):
@@ -181,14 +221,18 @@ def test_a_search_that_is_cut_short_claims_no_proof_and_keeps_a_valid_bound(monk
 def test_the_search_of_dates_agrees_with_many_starts():
     problem, draws = SeasonsProblem(Recipe("seasons", 5, 1)), np.random.default_rng(0)
     dates = np.sort(draws.uniform(0, problem.life * 8760, (20, 5)))
-    minima = [local_minimum(problem, gaps.clip(*problem.bounds[0])) for gaps in np.diff(dates, prepend=0)]
+    minima = [
+        local_minimum(problem, gaps.clip(*problem.bounds[0])) for gaps in np.diff(dates, prepend=0)
+    ]
     best = problem.search()
     assert (best.goal, best.bound) == pytest.approx((min(minima), min(minima)), rel=1e-9)
     assert np.median(minima) > 1.001 * best.goal
 
 
 @pytest.mark.ipopt
-@pytest.mark.parametrize("name", ["onset-n10-s1", "onset-n30-s1", "seasons-n20-s1", "seasons-n60-s1"])
+@pytest.mark.parametrize(
+    "name", ["onset-n10-s1", "onset-n30-s1", "seasons-n20-s1", "seasons-n60-s1"]
+)
 def test_ipopt_ends_at_a_worse_local_minimum(name):
     program = Program(problem_named(name).formulate()[0])
     outcome = program.solve(program.start, {})
@@ -196,7 +240,9 @@ def test_ipopt_ends_at_a_worse_local_minimum(name):
     assert program.tape.at(outcome.x)[0] > 1.001 * RECORDS[name].best_objective
 
 
-@pytest.mark.parametrize(("name", "words"), [("stops-n6-s1", "not a study"), ("seasons-n12-s1-raw", "no such file")])
+@pytest.mark.parametrize(
+    ("name", "words"), [("stops-n6-s1", "not a study"), ("seasons-n12-s1-raw", "no such file")]
+)
 def test_no_hard_instance_is_a_study_or_has_a_twin(name, words):
     with pytest.raises(dtopt.InputError, match=words):
         dtopt.load(name)

@@ -9,17 +9,19 @@ import polars as pl
 import pytest
 
 import dtopt
+from dtopt.library.export import export_instance, export_library, export_study
+from dtopt.report.documents import worded
 from dtopt_instances import study_text
 from dtopt_instances.catalogue import catalogue
 from dtopt_instances.names import CASES
-from dtopt.library.export import export_instance, export_library, export_study
-from dtopt.report.documents import worded
 
 RECORDS = catalogue()
 
 
 def by_ipopt(path, *options):
-    printed = subprocess.run(["ipopt", path, *options], capture_output=True, text=True, check=True).stdout
+    printed = subprocess.run(
+        ["ipopt", path, *options], capture_output=True, text=True, check=True
+    ).stdout
     assert "Optimal Solution Found" in printed
     return float(re.search(r"Objective\.+: +\S+ +(\S+)", printed)[1])
 
@@ -34,7 +36,9 @@ def by_scip(path):
 
 
 @pytest.mark.ipopt_program
-@pytest.mark.parametrize("name", [*CASES, "coupled-n1-s1", "coupled-n100-s1", "degradation-n50-s1", "fleet-n100-s1"])
+@pytest.mark.parametrize(
+    "name", [*CASES, "coupled-n1-s1", "coupled-n100-s1", "degradation-n50-s1", "fleet-n100-s1"]
+)
 def test_the_ipopt_program_reaches_the_recorded_value(name, tmp_path):
     export_instance(name, tmp_path / "m.nl")
     assert by_ipopt(tmp_path / "m.nl") == pytest.approx(RECORDS[name].best_objective, abs=1e-7)
@@ -87,7 +91,9 @@ def test_names_are_safe_and_distinct_whatever_the_study_calls_things(tmp_path):
     )
     written = export_study(study, tmp_path / "m.nl", "study")
     export_study(study, tmp_path / "m.gms", "study")
-    columns, rows = ((tmp_path / f"m.{suffix}").read_text().splitlines() for suffix in ("col", "row"))
+    columns, rows = (
+        (tmp_path / f"m.{suffix}").read_text().splitlines() for suffix in ("col", "row")
+    )
     assert (len(columns), len(rows)) == (written.variables, written.constraints + 1)
     assert len({label.lower() for label in columns + rows}) == len(columns + rows)
     assert all(re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,62}", label) for label in columns + rows)
@@ -104,7 +110,9 @@ def test_the_gams_file_states_the_recorded_objective_at_its_start(tmp_path):
     text = (tmp_path / "m.gms").read_text()
     start = {name: float(level) for name, level in re.findall(r"(?m)^(\w+)\.l = (.+);", text)}
     body = re.search(r"GAMS_OBJECTIVE =e= (.+);", text)[1]
-    assert eval(body, {"log": math.log}, start) == pytest.approx(RECORDS["nested-n3-s1"].start_objective)
+    assert eval(body, {"log": math.log}, start) == pytest.approx(
+        RECORDS["nested-n3-s1"].start_objective
+    )
     assert re.search(r"INTEGER VARIABLES\s+multiple_level_2\s+multiple_level_3;", text)
     assert "USING minlp" in text
 
@@ -135,9 +143,13 @@ def test_an_input_is_never_overwritten(tmp_path):
 def test_the_library_comes_with_its_table_and_best_values_and_the_same_bytes(tmp_path):
     names = ["forklifts", "wearing-unit", "fleet-n5-s1"]
     first, second = (export_library(names, tmp_path / folder) for folder in ("a", "b/c"))
-    assert [file.read_bytes() for file in first.files] == [file.read_bytes() for file in second.files]
+    assert [file.read_bytes() for file in first.files] == [
+        file.read_bytes() for file in second.files
+    ]
     assert len(first.files) == 4 * len(names) + 2
-    assert [file.read_bytes() for file in first.point_files] == [file.read_bytes() for file in second.point_files]
+    assert [file.read_bytes() for file in first.point_files] == [
+        file.read_bytes() for file in second.point_files
+    ]
     lines = [line.split() for line in (tmp_path / "a/dtopt.solu").read_text().splitlines()]
     assert [(mark, name, float(best)) for mark, name, best in lines] == [
         (mark, name, RECORDS[name].best_objective)
@@ -173,12 +185,17 @@ def test_scip_reads_the_best_point_and_finds_it_feasible(name, tmp_path):
 
 @pytest.mark.ipopt_program
 @pytest.mark.parametrize(
-    "name", ["forklifts-budget", "coupled-n10-s1", "degradation-n5-s1", "seasons-n12-s1", "stops-n6-s1"]
+    "name",
+    ["forklifts-budget", "coupled-n10-s1", "degradation-n5-s1", "seasons-n12-s1", "stops-n6-s1"],
 )
 def test_the_nonzeros_are_those_that_ipopt_counts(name, tmp_path):
     written = export_instance(name, tmp_path / "m.nl")
-    printed = subprocess.run(["ipopt", tmp_path / "m.nl", "max_iter=0"], capture_output=True, text=True).stdout
-    equal, unequal, hessian = map(int, re.findall(r"Number of nonzeros in [\w ]+\.+: *(\d+)", printed))
+    printed = subprocess.run(
+        ["ipopt", tmp_path / "m.nl", "max_iter=0"], capture_output=True, text=True
+    ).stdout
+    equal, unequal, hessian = map(
+        int, re.findall(r"Number of nonzeros in [\w ]+\.+: *(\d+)", printed)
+    )
     assert (written.jacobian_nonzeros, written.hessian_nonzeros) == (equal + unequal, hessian)
 
 
@@ -187,8 +204,12 @@ def test_each_file_says_what_it_is_where_it_comes_from_and_its_licence(tmp_path)
     for suffix in (".nl", ".gms", ".best.sol"):
         text = (tmp_path / f"forklifts{suffix}").read_text()
         assert text.isascii()
-        assert all(words in text for words in ("Description: The least downtime", "Zajac", "Licence: MIT"))
-    export_study(dtopt.load("forklifts").with_values({"name": "Ours"}), tmp_path / "m.gms", "plant/ours.toml")
+        assert all(
+            words in text for words in ("Description: The least downtime", "Zajac", "Licence: MIT")
+        )
+    export_study(
+        dtopt.load("forklifts").with_values({"name": "Ours"}), tmp_path / "m.gms", "plant/ours.toml"
+    )
     assert "* Source: ours.toml\n* Licence: that of the study" in (tmp_path / "m.gms").read_text()
 
 

@@ -3,11 +3,11 @@ import math
 import numpy as np
 import pytest
 
-from dtopt_instances.catalogue import catalogue
 from dtopt.library.formats import read_sol
 from dtopt.library.judge import judge
 from dtopt.library.problems import problem_named
 from dtopt.library.reference import best_of
+from dtopt_instances.catalogue import catalogue
 
 BEST = math.log(0.07277082895)
 
@@ -40,7 +40,9 @@ def test_the_published_optimum_is_right_and_the_tolerance_counts():
 def test_a_flat_objective_does_not_hide_a_poor_point():
     """K_g is right to six digits here, and the downtime is not."""
     problem, record = problem_named("coupled-n1-s1-raw"), catalogue()["coupled-n1-s1-raw"]
-    verdict = judge(problem, record.best_goal, problem.encoded(1.1 * best_of(problem).point), [], 1e-6)
+    verdict = judge(
+        problem, record.best_goal, problem.encoded(1.1 * best_of(problem).point), [], 1e-6
+    )
     assert verdict.objective == pytest.approx(record.best_objective, rel=1e-6)
     assert "above the best" in verdict.fault
     assert "bounds" in fault("coupled-n1-s1-raw", [0.0])
@@ -64,13 +66,19 @@ def test_a_fleet_may_not_buy_a_lower_cost_with_a_broken_limit():
 
 
 @pytest.mark.parametrize(
-    "middle", ["3\n1\n1\n0\n1\n1\n2\n2\n9", "3\n1\n1\n0\n1\n0\n2\n2", "5\n1\n3\n0\n1\n1\n2\n2\n1e-8\n9"]
+    "middle",
+    ["3\n1\n1\n0\n1\n1\n2\n2\n9", "3\n1\n1\n0\n1\n0\n2\n2", "5\n1\n3\n0\n1\n1\n2\n2\n1e-8\n9"],
 )
 def test_sol_files_are_read_with_or_without_duals(middle):
-    assert read_sol(f"\nok\nreally\n\nOptions\n{middle}\n1.5\n-2\nobjno 0 0\n", 2) == ("ok really", [1.5, -2])
+    assert read_sol(f"\nok\nreally\n\nOptions\n{middle}\n1.5\n-2\nobjno 0 0\n", 2) == (
+        "ok really",
+        [1.5, -2],
+    )
 
 
-@pytest.mark.parametrize("text", ["", "ok\n\nOptions\n3\n1", "no\n\nOptions\n3\n1\n1\n0\n1\n0\n2\n0\nobjno 0 200"])
+@pytest.mark.parametrize(
+    "text", ["", "ok\n\nOptions\n3\n1", "no\n\nOptions\n3\n1\n1\n0\n1\n0\n2\n0\nobjno 0 200"]
+)
 def test_a_sol_file_without_a_point_is_refused(text):
     with pytest.raises(ValueError, match="sol file"):
         read_sol(text, 2)

@@ -42,7 +42,9 @@ def test_liars_and_crashes_fail_and_the_run_goes_on(program):
         program("modest", 'echo "$modest_options / $3"; ' + answering("giving up", 61.6303)),
     ]
     with ThreadPoolExecutor(2) as executor:
-        result = bench(["forklifts"], programs, {"modest:depth": "3"}, time_limit=600, executor=executor)
+        result = bench(
+            ["forklifts"], programs, {"modest:depth": "3"}, time_limit=600, executor=executor
+        )
     liar, _, crasher, silent, modest = result.runs
     assert [run.status for run in result.runs] == ["wrong", "wrong", "crashed", "crashed", "solved"]
     assert liar.claimed_objective == pytest.approx(liar.best_objective)
@@ -54,7 +56,11 @@ def test_liars_and_crashes_fail_and_the_run_goes_on(program):
 
     timed = [
         replace(modest, solver=name, seconds=seconds, status=status)
-        for name, seconds, status in [("liar", 0.1, "wrong"), ("silent", 2.0, "solved"), ("modest", 6.0, "solved")]
+        for name, seconds, status in [
+            ("liar", 0.1, "wrong"),
+            ("silent", 2.0, "solved"),
+            ("modest", 6.0, "solved"),
+        ]
     ]
     ratios = replace(result, runs=timed).ratios()
     assert (ratios["liar"], ratios["silent"], ratios["modest"]) == ([math.inf], [1.0], [3.0])
@@ -64,7 +70,8 @@ def test_a_time_out_ends_the_solver_and_its_children(program, tmp_path):
     lock, mark = tmp_path / "lock", tmp_path / "locked"
     hold = f"import fcntl, time; f = open('{lock}', 'w'); fcntl.flock(f, fcntl.LOCK_EX); open('{mark}', 'w')"
     sleeper = program(
-        "sleeper", f"trap '' TERM; python -S -c \"{hold}; time.sleep(90); open('{mark}-survived', 'w')\" & wait"
+        "sleeper",
+        f"trap '' TERM; python -S -c \"{hold}; time.sleep(90); open('{mark}-survived', 'w')\" & wait",
     )
     (run,) = bench(["forklifts"], [sleeper], time_limit=1.5).runs
     with lock.open("w") as file:
@@ -77,29 +84,46 @@ def test_a_time_out_ends_the_solver_and_its_children(program, tmp_path):
 @pytest.mark.ipopt_program
 def test_every_built_in_solver_and_the_ipopt_program_solve_a_limited_study(tmp_path):
     pytest.importorskip("pyscipopt")
-    result = bench(["forklifts-budget"], [*solvers.BUILT_IN, "ampl:ipopt"], time_limit=600, tolerance=1e-5)
-    assert {run.solver: run.status for run in result.runs} == dict.fromkeys([*solvers.BUILT_IN, "ampl:ipopt"], "solved")
-    assert [run.objective for run in result.runs] == pytest.approx([math.log(0.0727719818)] * 8, abs=1e-5)
-    rows = {row["solver"]: row for row in pl.read_csv(save(result, tmp_path) / "results.csv").to_dicts()}
+    result = bench(
+        ["forklifts-budget"], [*solvers.BUILT_IN, "ampl:ipopt"], time_limit=600, tolerance=1e-5
+    )
+    assert {run.solver: run.status for run in result.runs} == dict.fromkeys(
+        [*solvers.BUILT_IN, "ampl:ipopt"], "solved"
+    )
+    assert [run.objective for run in result.runs] == pytest.approx(
+        [math.log(0.0727719818)] * 8, abs=1e-5
+    )
+    rows = {
+        row["solver"]: row for row in pl.read_csv(save(result, tmp_path) / "results.csv").to_dicts()
+    }
     for name in ("ipopt", "ipopt-lbfgs", "slsqp", "trust-constr", "bonmin", "ampl:ipopt"):
         assert min(rows[name]["iterations"], rows[name]["evaluations"]) > 1
     assert "hessian_approximation=limited-memory" in rows["ipopt-lbfgs"]["options_in_force"].split()
-    assert (rows["scip"]["options"] or "", rows["scip"]["options_in_force"]) == ("", "numerics/feastol=1e-07")
+    assert (rows["scip"]["options"] or "", rows["scip"]["options_in_force"]) == (
+        "",
+        "numerics/feastol=1e-07",
+    )
 
 
 def test_bonmin_solves_a_minlp_with_its_own_options():
     pytest.importorskip("casadi")
     result = bench(["nested-n4-s1"], ["bonmin"], {"bb_log_level": "2"}, time_limit=600)
-    assert [(run.status, run.work.nodes is not None, run.work.evaluations > 1) for run in result.runs] == [
-        ("solved", True, True)
-    ]
+    assert [
+        (run.status, run.work.nodes is not None, run.work.evaluations > 1) for run in result.runs
+    ] == [("solved", True, True)]
     assert options_in_force(result.solvers[0]) == {"cutoff_decr": "1e-07", "bb_log_level": "2"}
 
 
 def test_a_program_inherits_options_and_states_its_iterations(monkeypatch):
     monkeypatch.setenv("mine_options", "depth=2 tol 1e-3")
-    assert options_in_force(solvers.Solver("mine", "/bin/mine", {"depth": "3"})) == {"depth": "3", "tol": "1e-3"}
-    assert Work().completed_from("", "optimal solution found. 12 iterations, objective 1.5").iterations == 12
+    assert options_in_force(solvers.Solver("mine", "/bin/mine", {"depth": "3"})) == {
+        "depth": "3",
+        "tol": "1e-3",
+    }
+    assert (
+        Work().completed_from("", "optimal solution found. 12 iterations, objective 1.5").iterations
+        == 12
+    )
     log = "Cbc0005I Partial search - best objective 0.94 (best possible 0.93), took 11180 iterations and 896 nodes"
     assert Work(evaluations=5).completed_from(log, "") == Work(11180, 5, 896, 0.93)
 

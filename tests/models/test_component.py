@@ -27,9 +27,15 @@ def best_age(shape, ratio=5):
 @pytest.mark.parametrize("scale", [1e-3, 1, 1e7])
 @pytest.mark.parametrize(("shape", "ratio"), [(1.02, 100), (1.1, 5), (2.5, 5), (20, 5)])
 def test_age_replacement_at_any_scale(solver, scale, shape, ratio):
-    changes = {"component.onset.shape": shape, "component.onset.scale": scale, "component.failure.cost": ratio}
+    changes = {
+        "component.onset.shape": shape,
+        "component.onset.scale": scale,
+        "component.failure.cost": ratio,
+    }
     result = dtopt.solve(AGE.with_values(changes), solver)
-    assert result.intervals["replacement"] == pytest.approx(scale * best_age(shape, ratio), rel=1e-5)
+    assert result.intervals["replacement"] == pytest.approx(
+        scale * best_age(shape, ratio), rel=1e-5
+    )
 
 
 @pytest.mark.parametrize("shape", [0.3, 1, 1.01])
@@ -41,7 +47,9 @@ def test_a_part_that_hardly_wears_is_run_to_failure(solver, shape):
     )
 
 
-@pytest.mark.parametrize(("shape", "interval", "periods"), [(0.4, 300, 3), (20, 700, 2), (2.5, 40, 12)])
+@pytest.mark.parametrize(
+    ("shape", "interval", "periods"), [(0.4, 300, 3), (20, 700, 2), (2.5, 40, 12)]
+)
 def test_a_life_matches_adaptive_quadrature(shape, interval, periods):
     onset, delay, r = stats.weibull_min(shape, scale=1000), stats.weibull_min(0.7, scale=150), 0.8
 
@@ -51,7 +59,9 @@ def test_a_life_matches_adaptive_quadrature(shape, interval, periods):
         return np.sum(r * (1 - r) ** np.arange(len(ahead)) * delay.sf(ahead * interval - u))
 
     edges = onset.cdf(interval * np.arange(periods))
-    found = sum(quad(found_after, a, b, epsabs=0, epsrel=1e-9)[0] for a, b in itertools.pairwise(edges))
+    found = sum(
+        quad(found_after, a, b, epsabs=0, epsrel=1e-9)[0] for a, b in itertools.pairwise(edges)
+    )
     lives = LifeCourse(Weibull(shape, 1000), Weibull(0.7, 150), r)
     life = lives.inspected(interval, periods)
     assert life[FOUND] == pytest.approx(found, rel=1e-8)
@@ -68,7 +78,9 @@ def test_very_frequent_inspections_match_the_memoryless_closed_form():
 
 
 def test_the_global_minimum_among_many(solver):
-    source = BEARING.with_values({"component.onset.shape": 20, "inspections.vibration.cost": 150}).source
+    source = BEARING.with_values(
+        {"component.onset.shape": 20, "inspections.vibration.cost": 150}
+    ).source
     study = dtopt.Study(**source | {"replacement": None})
     grid = np.geomspace(30, 3000, 600)
     costs = dtopt.evaluate(study, {"vibration": grid}).cost
@@ -80,14 +92,23 @@ def test_the_global_minimum_among_many(solver):
 
 @pytest.mark.parametrize(
     "changes",
-    [{}, {"replacement.allowed": [500, 900]}, {"inspections.vibration.allowed": [24, 48]}, {"replacement.max": 400}],
+    [
+        {},
+        {"replacement.allowed": [500, 900]},
+        {"inspections.vibration.allowed": [24, 48]},
+        {"replacement.max": 400},
+    ],
 )
 def test_interval_and_age_are_chosen_together(changes):
     study = BEARING.with_values({"inspections.vibration.cost": 5} | changes)
     periods = np.arange(2, 45)[:, None]
-    ages = np.array(study.replacement.allowed or np.geomspace(300, study.replacement.max or 1200, 14))
+    ages = np.array(
+        study.replacement.allowed or np.geomspace(300, study.replacement.max or 1200, 14)
+    )
     intervals = np.array(study.inspections[0].allowed or ages / periods)
-    sampled = dtopt.evaluate(study, {"vibration": intervals, "replacement": intervals * periods}).cost.min()
+    sampled = dtopt.evaluate(
+        study, {"vibration": intervals, "replacement": intervals * periods}
+    ).cost.min()
     result = dtopt.solve(study, "grid")
     assert sampled * (1 - 1e-3) < result.metrics.cost <= sampled * (1 + 1e-12)
     assert result.proven
@@ -96,4 +117,7 @@ def test_interval_and_age_are_chosen_together(changes):
 def test_it_says_what_does_not_pay(solver):
     assert "vibration does not pay" in dtopt.solve(BEARING, solver).notes[0]
     neither = dtopt.solve(BEARING.with_values({"component.failure.cost": 200}), solver)
-    assert (neither.status, neither.notes[0][:36]) == ("run_to_failure", "vibration and replacement do not pay")
+    assert (neither.status, neither.notes[0][:36]) == (
+        "run_to_failure",
+        "vibration and replacement do not pay",
+    )

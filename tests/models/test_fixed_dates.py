@@ -27,7 +27,11 @@ def latent(rate, **inspection):
 
 @pytest.mark.parametrize(
     ("teardown", "downtime", "cost"),
-    [(672, 0.01502763167, 1.835357205), (8760, 0.02049161521, 3.110476052), (730, 0.01551518382, 1.867607906)],
+    [
+        (672, 0.01502763167, 1.835357205),
+        (8760, 0.02049161521, 3.110476052),
+        (730, 0.01551518382, 1.867607906),
+    ],
 )
 def test_both_paths_give_the_reference_points(teardown, downtime, cost):
     hours = {"check": 168.0, "teardown": float(teardown)}
@@ -46,13 +50,17 @@ def test_both_paths_give_the_reference_points(teardown, downtime, cost):
 def test_the_reference_optima(objective, check, multiple, best):
     result = dtopt.solve(UNIT.with_values({"goal.objective": objective}))
     assert result.check.status == "agreed"
-    assert result.intervals == pytest.approx({"check": check, "teardown": multiple * check}, rel=1e-5)
+    assert result.intervals == pytest.approx(
+        {"check": check, "teardown": multiple * check}, rel=1e-5
+    )
     assert result.metrics[objective] == pytest.approx(best, rel=1e-8)
 
 
 def test_the_teardown_alone():
     result = dtopt.solve(UNIT.with_values({"inspections.check.allowed": ["never"]}), "grid")
-    assert (result.intervals["teardown"], result.metrics.downtime) == pytest.approx((601.251, 0.01450887183), rel=1e-6)
+    assert (result.intervals["teardown"], result.metrics.downtime) == pytest.approx(
+        (601.251, 0.01450887183), rel=1e-6
+    )
 
 
 def test_the_order_of_the_list_does_not_change_the_best_plan():
@@ -62,7 +70,16 @@ def test_the_order_of_the_list_does_not_change_the_best_plan():
 
 
 def test_a_visit_that_is_done_only_after_a_miss_is_a_warning(cli):
-    said = cli("evaluate", "wearing-unit", "--set", "visits=fixed", "--at", "check=680 h", "--at", "teardown=340 h")
+    said = cli(
+        "evaluate",
+        "wearing-unit",
+        "--set",
+        "visits=fixed",
+        "--at",
+        "check=680 h",
+        "--at",
+        "teardown=340 h",
+    )
     assert "except just where check misses" in " ".join(said.out.split())
 
 
@@ -76,7 +93,9 @@ def test_a_small_unavailability_keeps_its_digits(product):
 
 def test_a_share_is_a_fresh_chance_at_each_visit():
     # A rare failure waits half an interval, and (1 − p)/p more.
-    assert dtopt.evaluate(latent(1e-12, share=0.2), {"test": 1000}).downtime == pytest.approx(4.5e-9, rel=1e-7)
+    assert dtopt.evaluate(latent(1e-12, share=0.2), {"test": 1000}).downtime == pytest.approx(
+        4.5e-9, rel=1e-7
+    )
 
 
 def test_random_visits_name_the_key_and_what_dates_would_give():
@@ -97,5 +116,7 @@ def test_shares_past_one_are_refused():
 
 
 def test_dates_that_do_not_repeat_are_refused_with_the_nearest_that_nest():
-    with pytest.raises(dtopt.InputError, match="nearest that nest are check = 168 h and teardown = 672 h"):
+    with pytest.raises(
+        dtopt.InputError, match="nearest that nest are check = 168 h and teardown = 672 h"
+    ):
         dtopt.evaluate(UNIT, {"check": 168, "teardown": 731.2371})

@@ -22,7 +22,10 @@ def exact_probabilities(count, edges):
         rows[column], rows[pivot] = rows[pivot], rows[column]
         rows[column] = [value / rows[column][column] for value in rows[column]]
         for row in set(range(count)) - {column}:
-            rows[row] = [value - rows[row][column] * lead for value, lead in zip(rows[row], rows[column], strict=True)]
+            rows[row] = [
+                value - rows[row][column] * lead
+                for value, lead in zip(rows[row], rows[column], strict=True)
+            ]
     return [float(row[-1]) for row in rows]
 
 
@@ -32,14 +35,20 @@ def test_stiff_chains_keep_every_digit(count):
     source = np.concatenate([np.arange(count), rng.integers(count, size=count)])
     target = np.concatenate([np.roll(np.arange(count), -1), rng.integers(count, size=count)])
     rates = 2.0 ** rng.integers(-30, 1, len(source))
-    expected = exact_probabilities(count, zip(source.tolist(), target.tolist(), rates.tolist(), strict=True))
+    expected = exact_probabilities(
+        count, zip(source.tolist(), target.tolist(), rates.tolist(), strict=True)
+    )
     assert MarkovChain(count, source, target).stationary(rates[:, None])[:, 0] == pytest.approx(
         expected, rel=1e-13, abs=0
     )
 
 
 def test_a_downtime_near_1e_minus_9_keeps_eight_digits(solver):
-    states = [{"name": "good", "up": True}, {"name": "worn", "up": True}, {"name": "down", "up": False}]
+    states = [
+        {"name": "good", "up": True},
+        {"name": "worn", "up": True},
+        {"name": "down", "up": False},
+    ]
     edges = [
         {"from": "good", "to": "worn", "rate": 4e-9},
         {"from": "worn", "to": "down", "rate": 1e-9},
@@ -47,7 +56,10 @@ def test_a_downtime_near_1e_minus_9_keeps_eight_digits(solver):
         {"from": "down", "to": "good", "rate": 1},
     ]
     study = dtopt.Study(
-        model="graph", states=states, transitions=edges, inspections=[{"name": "look", "allowed": [2e9]}]
+        model="graph",
+        states=states,
+        transitions=edges,
+        inspections=[{"name": "look", "allowed": [2e9]}],
     )
     expected = exact_probabilities(3, [(0, 1, 4e-9), (1, 2, 1e-9), (1, 0, 5e-10), (2, 0, 1)])[2]
     assert dtopt.solve(study, solver).metrics.downtime == pytest.approx(expected, rel=1e-10, abs=0)
@@ -75,8 +87,13 @@ def test_past_its_most_states_the_check_says_why_it_is_skipped(monkeypatch):
     monkeypatch.setattr("dtopt.engine.check.MOST_CHECKED_STATES", 3)
     study = dtopt.load("wearing-unit")
     result = dtopt.solve(study)
-    assert (result.check.status, f"has {len(study.states)} states" in result.check.reason) == ("skipped", True)
-    assert dtopt.solve(study, "ipopt").check.solvers["ipopt"].intervals == pytest.approx(result.intervals, rel=1e-4)
+    assert (result.check.status, f"has {len(study.states)} states" in result.check.reason) == (
+        "skipped",
+        True,
+    )
+    assert dtopt.solve(study, "ipopt").check.solvers["ipopt"].intervals == pytest.approx(
+        result.intervals, rel=1e-4
+    )
 
 
 def test_many_coupled_types_have_rates_in_inverse_proportion_to_their_lengths(solver):
@@ -84,7 +101,10 @@ def test_many_coupled_types_have_rates_in_inverse_proportion_to_their_lengths(so
     lengths = np.linspace(1, 8, 70)
     inspections = [{"name": f"t{at}", "downtime": hours} for at, hours in enumerate(lengths)]
     study = dtopt.Study(
-        model="availability", coupled=True, failure={"rate": 1e-4, "downtime": 15}, inspections=inspections
+        model="availability",
+        coupled=True,
+        failure={"rate": 1e-4, "downtime": 15},
+        inspections=inspections,
     )
     total = np.sum(1 / lengths)
     odds = 2e-4 / total * (math.sqrt(1 + 15 * total) - 1)
@@ -94,11 +114,18 @@ def test_many_coupled_types_have_rates_in_inverse_proportion_to_their_lengths(so
 
 
 def test_never_is_no_choice_where_the_graph_would_fall_apart(solver):
-    states = [{"name": name, "up": name == "good"} for name in ("good", "jammed", "leaking", "visit")]
+    states = [
+        {"name": name, "up": name == "good"} for name in ("good", "jammed", "leaking", "visit")
+    ]
     edges = [{"from": "good", "to": to, "rate": 1e-3} for to in ("jammed", "leaking")]
-    edges += [{"from": state, "to": "visit", "inspection": "look"} for state in ("good", "jammed", "leaking")]
+    edges += [
+        {"from": state, "to": "visit", "inspection": "look"}
+        for state in ("good", "jammed", "leaking")
+    ]
     edges += [{"from": "visit", "to": "good", "after": 2}]
-    study = dtopt.Study(model="graph", states=states, transitions=edges, inspections=[{"name": "look"}])
+    study = dtopt.Study(
+        model="graph", states=states, transitions=edges, inspections=[{"name": "look"}]
+    )
     result = dtopt.solve(study, solver)
     # A cycle lasts T + 2 on average, of which 1/(λ + 1/T) is up.
     assert (result.intervals["look"], result.never) == (pytest.approx(math.sqrt(2 / 2e-3)), None)

@@ -28,10 +28,16 @@ def test_pfd_matches_direct_integration(vote, exposure, beta, multiple):
 
 def test_pfd_is_shown_apart_from_time_under_test():
     study = VALVE.with_values(
-        {"failure.rate": 2e-6, "inspections.partial-stroke.downtime": 1, "inspections.full-test.downtime": 8}
+        {
+            "failure.rate": 2e-6,
+            "inspections.partial-stroke.downtime": 1,
+            "inspections.full-test.downtime": 8,
+        }
     )
     shown = evaluation(study).to_dict()
-    assert shown["details"] == pytest.approx({"pfd_avg": 0.003932127918, "under_test": (11 * 1 + 8) / 8760})
+    assert shown["details"] == pytest.approx(
+        {"pfd_avg": 0.003932127918, "under_test": (11 * 1 + 8) / 8760}
+    )
     assert shown["metrics"]["downtime"] == pytest.approx(sum(shown["details"].values()))
 
 

@@ -21,19 +21,28 @@ SERVICE = dtopt.load("three-level-service")
 
 def enumerated(study, most):
     """The least objective over all nested schedules with multiples up to `most`."""
-    model, weights, names = model_of(study), np.array(study.resolved_goal.weight_vector), list(study.never)
+    model, weights, names = (
+        model_of(study),
+        np.array(study.resolved_goal.weight_vector),
+        list(study.never),
+    )
     grid, found = np.geomspace(model.span[0] / 10, model.span[1], 25), []
     for count in range(len(names)):
         for ratios in itertools.product(range(1, most + 1), repeat=count):
             factors = [*np.cumprod([1.0, *ratios]), *[math.inf] * len(names)]
-            plan = Plan({name: (0, factor) for name, factor in zip(names, factors, strict=False)}, ((0, math.inf),))
+            plan = Plan(
+                {name: (0, factor) for name, factor in zip(names, factors, strict=False)},
+                ((0, math.inf),),
+            )
             values = weights @ model.rates(plan, grid[None])
             found.append((values.min(), grid[values.argmin()], plan))
 
     def polished(near, plan):
         bounds = math.log(near) + np.log(grid[1] / grid[0]) * np.array([-1, 1])
         return minimize_scalar(
-            lambda x: weights @ model.rates(plan, np.exp([[x]]))[:, 0], bounds=bounds, options={"xatol": 1e-6}
+            lambda x: weights @ model.rates(plan, np.exp([[x]]))[:, 0],
+            bounds=bounds,
+            options={"xatol": 1e-6},
         ).fun
 
     least = min(value for value, *_ in found)
@@ -66,27 +75,49 @@ def test_no_bound_rules_out_a_schedule_that_clears_the_cutoff(seed, is_nested):
     study = several_types(seed, 3, 4).with_values(
         {"defects.d0.repair.cost": 9000 * (seed % 2), "inspections.T3.max": 1e9}
     )
-    for model, bound in ((own := model_of(study), own.bound), (own := model_of(hidden_failure(seed)), own)):
+    for model, bound in (
+        (own := model_of(study), own.bound),
+        (own := model_of(hidden_failure(seed)), own),
+    ):
         count = len(model.study.tasks)
         for _ in range(20):
-            hours = np.cumprod([model.span[0] * np.exp(rng.uniform(0, 5)), *rng.integers(2, 9, count - 1)])
-            value = dtopt.evaluate(model.study, dict(zip(model.study.never, hours[:, None], strict=True))).cost[0]
-            low, high = hours * np.exp(rng.exponential(0.05, (2, 1 if is_nested else count)) * [[-1], [1]])
+            hours = np.cumprod(
+                [model.span[0] * np.exp(rng.uniform(0, 5)), *rng.integers(2, 9, count - 1)]
+            )
+            value = dtopt.evaluate(
+                model.study, dict(zip(model.study.never, hours[:, None], strict=True))
+            ).cost[0]
+            low, high = hours * np.exp(
+                rng.exponential(0.05, (2, 1 if is_nested else count)) * [[-1], [1]]
+            )
             cutoff = Cutoff((0, 1.0, 0, 0, 0), value * (1 + 1e-9))
-            assert bound.margins(tuple(range(count)), Boxes(low[None], high[None]), (cutoff,), is_nested).shares < 0
+            assert (
+                bound.margins(
+                    tuple(range(count)), Boxes(low[None], high[None]), (cutoff,), is_nested
+                ).shares
+                < 0
+            )
 
 
 def test_the_miss_probability_follows_the_cycles_epochs():
     """q(sT) is the mean over the starting epoch of the product of misses, and is linear in between."""
     chances = [0.2, 0.2, 0.6, 0.2, 0.2, 0.9]
-    q = [np.mean([np.prod([1 - chances[(k + j) % 6] for j in range(s)]) for k in range(6)]) for s in range(60)]
+    q = [
+        np.mean([np.prod([1 - chances[(k + j) % 6] for j in range(s)]) for k in range(6)])
+        for s in range(60)
+    ]
     law = weibull_min(1.5, scale=90)
     expected = sum(
-        quad(lambda h: np.interp(h / 25, range(60), q) * law.pdf(h), 25 * s, 25 * s + 25)[0] for s in range(59)
+        quad(lambda h: np.interp(h / 25, range(60), q) * law.pdf(h), 25 * s, 25 * s + 25)[0]
+        for s in range(59)
     )
     defect = {"name": "any", "rate": 1, "delay": {"law": "weibull", "shape": 1.5, "scale": 90}}
-    study = dtopt.Study(defects=[defect], inspections=[{"name": str(r), "detects": r} for r in (0.2, 0.6, 0.9)])
-    assert dtopt.evaluate(study, {"0.2": 25, "0.6": 75, "0.9": 150}).failures == pytest.approx(expected, rel=1e-9)
+    study = dtopt.Study(
+        defects=[defect], inspections=[{"name": str(r), "detects": r} for r in (0.2, 0.6, 0.9)]
+    )
+    assert dtopt.evaluate(study, {"0.2": 25, "0.6": 75, "0.9": 150}).failures == pytest.approx(
+        expected, rel=1e-9
+    )
 
 
 def test_daily_against_yearly_is_ordinary(solver):
@@ -99,10 +130,20 @@ def test_daily_against_yearly_is_ordinary(solver):
         }
 
     # Each type sees only its own defect, and the second problem is the first stretched 365 times.
-    tests = [{"name": "day", "cost": 20, "detects": {"fast": 1}}, {"name": "year", "cost": 40, "detects": {"slow": 1}}]
-    study = dtopt.Study(defects=[kind("fast", 100), kind("slow", 36500)], inspections=tests, goal={"objective": "cost"})
+    tests = [
+        {"name": "day", "cost": 20, "detects": {"fast": 1}},
+        {"name": "year", "cost": 40, "detects": {"slow": 1}},
+    ]
+    study = dtopt.Study(
+        defects=[kind("fast", 100), kind("slow", 36500)],
+        inspections=tests,
+        goal={"objective": "cost"},
+    )
     result = dtopt.solve(study, solver)
-    assert (result.intervals["year"] / result.intervals["day"], result.proven) == (pytest.approx(365), True)
+    assert (result.intervals["year"] / result.intervals["day"], result.proven) == (
+        pytest.approx(365),
+        True,
+    )
 
 
 def test_types_that_do_not_pay_are_dropped():
@@ -114,14 +155,17 @@ def test_types_that_do_not_pay_are_dropped():
     assert "never done alone" in low.notes[0]
 
 
-@pytest.mark.parametrize(("name", "first"), [("three-level-service", "OT-1"), ("shutdown-valve", "partial-stroke")])
+@pytest.mark.parametrize(
+    ("name", "first"), [("three-level-service", "OT-1"), ("shutdown-valve", "partial-stroke")]
+)
 def test_a_min_does_not_keep_a_type_from_being_dropped(cli, solver, name, first):
     study = dtopt.load(name)
     without = study.with_values({f"inspections.{first}.allowed": ["never"]})
     result = dtopt.solve(study.with_values({f"inspections.{first}.min": "2 years"}), solver)
     assert result.metrics.cost == pytest.approx(dtopt.solve(without, "grid").metrics.cost)
     assert (
-        f"leave out {first} as a separate visit" in cli("solve", name, "--set", f"inspections.{first}.min=2 years").out
+        f"leave out {first} as a separate visit"
+        in cli("solve", name, "--set", f"inspections.{first}.min=2 years").out
     )
 
 
@@ -140,13 +184,17 @@ ALLOWED = {
 
 
 def test_allowed_lists_are_compared_in_every_combination(solver):
-    study = SERVICE.with_values({f"inspections.{name}.allowed": texts for name, texts in ALLOWED.items()})
+    study = SERVICE.with_values(
+        {f"inspections.{name}.allowed": texts for name, texts in ALLOWED.items()}
+    )
     costs = [
         dtopt.evaluate(study, dict(zip(ALLOWED, texts, strict=True))).cost
         for texts in itertools.product(*ALLOWED.values())
     ]
     result = dtopt.solve(study, solver)
-    assert [result.metrics.cost, *(rival.metrics.cost for rival in result.rivals)] == pytest.approx(sorted(costs)[:4])
+    assert [result.metrics.cost, *(rival.metrics.cost for rival in result.rivals)] == pytest.approx(
+        sorted(costs)[:4]
+    )
     assert result.unrestricted.metrics.cost == pytest.approx(23.39986768)
     assert "against the free optimum" in result.notes[0]
 
@@ -154,15 +202,22 @@ def test_allowed_lists_are_compared_in_every_combination(solver):
 @pytest.mark.parametrize("name", ["OT-1", "OT-2", "OT-3"])
 def test_one_allowed_list_anchors_a_nested_schedule(name):
     options, position = ([72, 168], [336, 730], [1460, 8760])[int(name[-1]) - 1], int(name[-1]) - 1
-    shapes = np.cumprod([(1, *ratios) for ratios in itertools.product(range(1, 13), repeat=2)], axis=1)
+    shapes = np.cumprod(
+        [(1, *ratios) for ratios in itertools.product(range(1, 13), repeat=2)], axis=1
+    )
     hours = np.concatenate([shapes / shapes[:, [position]] * option for option in options])
     expected = dtopt.evaluate(SERVICE, dict(zip(SERVICE.never, hours.T, strict=True))).cost.min()
     result = dtopt.solve(SERVICE.with_values({f"inspections.{name}.allowed": options}), "grid")
-    assert (result.metrics.cost, result.intervals[name] in options) == (pytest.approx(expected), True)
+    assert (result.metrics.cost, result.intervals[name] in options) == (
+        pytest.approx(expected),
+        True,
+    )
 
 
 def test_weeks_nest_with_years_and_keep_their_stated_intervals():
-    study = SERVICE.with_values({"inspections.OT-1.allowed": ["1 week"], "inspections.OT-3.allowed": ["1 year"]})
+    study = SERVICE.with_values(
+        {"inspections.OT-1.allowed": ["1 week"], "inspections.OT-3.allowed": ["1 year"]}
+    )
     result = dtopt.solve(study, "grid")
     assert (result.intervals["OT-1"], result.intervals["OT-3"]) == (168, 8760)
     assert result.metrics.cost == dtopt.evaluate(study, result.intervals | {"OT-3": 52 * 168}).cost
@@ -171,11 +226,17 @@ def test_weeks_nest_with_years_and_keep_their_stated_intervals():
 
 @pytest.mark.parametrize(
     "changes",
-    [{"OT-1.allowed": ["1 month"], "OT-2.allowed": ["1 week"]}, {"OT-1.min": 900, "OT-1.max": 999, "OT-2.max": 400}],
+    [
+        {"OT-1.allowed": ["1 month"], "OT-2.allowed": ["1 week"]},
+        {"OT-1.min": 900, "OT-1.max": 999, "OT-2.max": 400},
+    ],
 )
 def test_restrictions_that_leave_no_schedule_name_the_types(changes):
     with pytest.raises(dtopt.InputError, match="OT-1 and OT-2"):
-        dtopt.solve(SERVICE.with_values({f"inspections.{path}": value for path, value in changes.items()}), "grid")
+        dtopt.solve(
+            SERVICE.with_values({f"inspections.{path}": value for path, value in changes.items()}),
+            "grid",
+        )
 
 
 @pytest.mark.parametrize("name", ["three-level-service", "shutdown-valve", "milling-machine"])
@@ -192,7 +253,11 @@ def test_a_drifting_current_is_shown_with_the_nearest_nested_schedule():
         "inspections.OT-3.current": "3 months",
     }
     result = dtopt.solve(SERVICE.with_values(changes), "grid")
-    assert result.to_dict()["current"]["nested"]["intervals_h"] == {"OT-1": 168, "OT-2": 672, "OT-3": 2016}
+    assert result.to_dict()["current"]["nested"]["intervals_h"] == {
+        "OT-1": 168,
+        "OT-2": 672,
+        "OT-3": 2016,
+    }
     assert any("drift" in warning for warning in result.warnings)
 
 
@@ -227,23 +292,35 @@ def least_permitted(study, most):
             for task, factor in pairs:
                 base = base[(base * factor >= task.shortest) & (base * factor <= task.longest)]
             plan = Plan(
-                dict.fromkeys(study.never, (None, math.inf)) | {t.name: (0, f) for t, f in pairs}, ((0, math.inf),)
+                dict.fromkeys(study.never, (None, math.inf)) | {t.name: (0, f) for t, f in pairs},
+                ((0, math.inf),),
             )
             found += list(weights @ model.rates(plan, base[None])) if len(base) else []
     return min(found)
 
 
 @pytest.mark.parametrize("seed", range(12))
-@pytest.mark.parametrize("family", [lambda seed: several_types(seed, 2 + seed % 2, 3), hidden_failure])
+@pytest.mark.parametrize(
+    "family", [lambda seed: several_types(seed, 2 + seed % 2, 3), hidden_failure]
+)
 def test_no_permitted_schedule_beats_a_restricted_winner(family, seed):
     study = restricted(family(seed), seed)
     result = dtopt.solve(study, "grid")
-    assert study.resolved_goal.value(result.metrics) <= least_permitted(study, 8) * (1 + 1e-7) < math.inf
+    assert (
+        study.resolved_goal.value(result.metrics)
+        <= least_permitted(study, 8) * (1 + 1e-7)
+        < math.inf
+    )
 
 
 def test_a_top_type_that_pays_in_cost_alone_is_kept_when_never_is_ruled_out():
     def kind(name, rate, mean, failure):
-        return {"name": name, "rate": rate, "delay": {"law": "exponential", "mean": mean}, "failure": failure}
+        return {
+            "name": name,
+            "rate": rate,
+            "delay": {"law": "exponential", "mean": mean},
+            "failure": failure,
+        }
 
     study = dtopt.Study(
         defects=[
@@ -252,18 +329,29 @@ def test_a_top_type_that_pays_in_cost_alone_is_kept_when_never_is_ruled_out():
         ],
         inspections=[
             {"name": "check", "downtime": 1, "cost": 100, "detects": {"wear": 1}, "max": 200},
-            {"name": "ndt", "downtime": 8, "cost": 500, "detects": {"crack": 1}, "allowed": [730, 2190, math.inf]},
+            {
+                "name": "ndt",
+                "downtime": 8,
+                "cost": 500,
+                "detects": {"crack": 1},
+                "allowed": [730, 2190, math.inf],
+            },
         ],
         goal={"objective": "cost"},
     )
-    wear, crack = (1 - mean / hours * -math.expm1(-hours / mean) for mean, hours in ((200, 73), (3000, 730)))
+    wear, crack = (
+        1 - mean / hours * -math.expm1(-hours / mean) for mean, hours in ((200, 73), (3000, 730))
+    )
     result = dtopt.solve(study, "grid")
     assert (result.intervals, result.proven) == ({"check": 73, "ndt": 730}, True)
     assert result.metrics.cost == pytest.approx(1400 / 730 + 10 * wear + 50 * crack)
 
 
 def test_a_max_below_an_allowed_list_leaves_its_schedules():
-    changes = {"inspections.partial-stroke.max": "3 months", "inspections.full-test.allowed": ["1 year", "2 years"]}
+    changes = {
+        "inspections.partial-stroke.max": "3 months",
+        "inspections.full-test.allowed": ["1 year", "2 years"],
+    }
     study = dtopt.load("shutdown-valve").with_values(changes)
     result = dtopt.solve(study, "grid")
     assert (result.metrics.cost, result.proven) == (pytest.approx(least_permitted(study, 60)), True)

@@ -36,7 +36,10 @@ def details(study):
         (FANS, {"downtime": 3.221125198e-4, "cost": 1.495797847}),
         (STAGGERED_FANS, {"downtime": 1.626749529e-4, "cost": 1.256711729}),
         (FUNCTION, {"downtime": 1.575175414e-3}),
-        (FUNCTION.with_values({"inspections.full test.staggered": True}), {"downtime": 1.213650657e-3}),
+        (
+            FUNCTION.with_values({"inspections.full test.staggered": True}),
+            {"downtime": 1.213650657e-3},
+        ),
     ],
 )
 def test_both_paths_give_the_reference_points(study, expected):
@@ -51,7 +54,9 @@ def test_both_paths_give_the_reference_points(study, expected):
 def test_the_groups_of_the_safety_function():
     groups = [each["pfd_avg"] for each in details(FUNCTION)["groups"].values()]
     assert groups == pytest.approx([7.24699504e-5, 4.460248505e-4, 1.057261087e-3], rel=1e-9)
-    both = FUNCTION.with_values({"inspections.full test.staggered": True, "inspections.stroke.staggered": True})
+    both = FUNCTION.with_values(
+        {"inspections.full test.staggered": True, "inspections.stroke.staggered": True}
+    )
     assert details(both)["groups"]["valves"]["pfd_avg"] == pytest.approx(5.612388042e-4, rel=1e-9)
 
 
@@ -72,7 +77,11 @@ def test_the_reference_optima(study, intervals, cost):
 
 @pytest.mark.parametrize("vote", ["1oo1", "1oo2", "2oo2", "2oo3", "1oo4"])
 def test_one_hidden_mode_is_the_hidden_failure_model(vote):
-    changes = {"vote": vote, "common_cause": 0.1 * (vote != "1oo1"), "inspections": [{"name": "test", "current": 8760}]}
+    changes = {
+        "vote": vote,
+        "common_cause": 0.1 * (vote != "1oo1"),
+        "inspections": [{"name": "test", "current": 8760}],
+    }
     simple = dtopt.Study(model="hidden-failure", failure={"rate": 5e-6}, **changes)
     own = system(vote, HIDDEN | {"common_cause": changes["common_cause"]})
     assert dtopt.evaluate(own).downtime == pytest.approx(dtopt.evaluate(simple).downtime, rel=1e-12)
@@ -87,15 +96,30 @@ def test_table_b3_of_iec_61508_6(vote, pfd):
 
 
 def test_one_crew_is_the_machine_repair_queue():
-    study = system("2oo4", {"name": "trip", "rate": 0.01, "failure": {"downtime": 20}}, inspections=[], crews=1)
+    study = system(
+        "2oo4", {"name": "trip", "rate": 0.01, "failure": {"downtime": 20}}, inspections=[], crews=1
+    )
     weights = [math.perm(4, out) * 0.2**out for out in range(5)]
-    assert dtopt.evaluate(study).downtime == pytest.approx(sum(weights[3:]) / sum(weights), rel=1e-12)
+    assert dtopt.evaluate(study).downtime == pytest.approx(
+        sum(weights[3:]) / sum(weights), rel=1e-12
+    )
 
 
 BUSY = [
-    {"name": "wear", "rate": 2e-3, "delay": {"law": "gamma", "shape": 2, "scale": 100}, "common_cause": 0.2}
+    {
+        "name": "wear",
+        "rate": 2e-3,
+        "delay": {"law": "gamma", "shape": 2, "scale": 100},
+        "common_cause": 0.2,
+    }
     | {"failure": {"downtime": 60, "cost": 50}, "repair": {"downtime": 25, "cost": 7}},
-    {"name": "stuck", "rate": 1e-3, "hidden": True, "common_cause": 0.3, "failure": {"downtime": 60, "labour": 3}},
+    {
+        "name": "stuck",
+        "rate": 1e-3,
+        "hidden": True,
+        "common_cause": 0.3,
+        "failure": {"downtime": 60, "labour": 3},
+    },
 ]
 VISITS = [
     {"name": "round", "current": 100, "detects": {"wear": 0.6}, "cost": 2, "downtime": 0.5},
@@ -109,9 +133,15 @@ VISITS = [
 )
 def test_the_units_themselves_behave_as_the_composed_graph(standby, staggered, instant):
     study = system(
-        "2oo3", *BUSY, inspections=[each | {"staggered": staggered} for each in VISITS], standby=standby, crews=1
+        "2oo3",
+        *BUSY,
+        inspections=[each | {"staggered": staggered} for each in VISITS],
+        standby=standby,
+        crews=1,
     )
-    changes = {"modes.wear.repair.downtime": 0, "modes.stuck.failure.downtime": 0} if instant else {}
+    changes = (
+        {"modes.wear.repair.downtime": 0, "modes.stuck.failure.downtime": 0} if instant else {}
+    )
     run = dtopt.simulate(study.with_values(changes | {"failure.cost": 100}), draws=200_000)
     for name in ("downtime", "cost", "failures", "labour"):
         assert run.standard_errors[name] < 0.05 * run.exact[name]
@@ -119,14 +149,24 @@ def test_the_units_themselves_behave_as_the_composed_graph(standby, staggered, i
 
 
 def test_stages_stand_in_for_a_range_of_delays():
-    mode = {"name": "wear", "rate": "2 /year", "delay": "5 to 15 weeks", "failure": {"downtime": 200}}
+    mode = {
+        "name": "wear",
+        "rate": "2 /year",
+        "delay": "5 to 15 weeks",
+        "failure": {"downtime": 200},
+    }
     study = system("1oo1", mode, inspections=[{"name": "round", "current": "2 months"}])
     run = dtopt.simulate(study, draws=400_000)
     assert run.exact.failures == pytest.approx(run.metrics.failures, rel=0.06)
 
 
 def test_too_few_stages_are_a_warning():
-    mode = {"name": "wear", "rate": "2 /year", "delay": "9 to 11 weeks", "failure": {"downtime": 200}}
+    mode = {
+        "name": "wear",
+        "rate": "2 /year",
+        "delay": "9 to 11 weeks",
+        "failure": {"downtime": 200},
+    }
     study = system("4oo8", mode, inspections=[{"name": "round", "current": "1 month"}])
     assert "overstate what visits miss" in evaluation(study).warnings[0]
 
@@ -138,9 +178,17 @@ def test_the_cheapest_allowed_set_that_holds_the_target():
         "stroke": [730, 2190],
         "full test": [8760, 17520],
     }
-    study = FUNCTION.with_values({f"inspections.{name}.allowed": hours for name, hours in options.items()})
-    sets = [dict(zip(options, hours, strict=True)) for hours in itertools.product(*options.values())]
-    holding = [(m.cost, at) for at, each in enumerate(sets) if (m := dtopt.evaluate(study, each)).downtime <= 0.002]
+    study = FUNCTION.with_values(
+        {f"inspections.{name}.allowed": hours for name, hours in options.items()}
+    )
+    sets = [
+        dict(zip(options, hours, strict=True)) for hours in itertools.product(*options.values())
+    ]
+    holding = [
+        (m.cost, at)
+        for at, each in enumerate(sets)
+        if (m := dtopt.evaluate(study, each)).downtime <= 0.002
+    ]
     result = dtopt.solve(study, "grid")
     assert result.intervals == sets[min(holding)[1]]
     assert any("Staggering" in note and "PFDavg" in note for note in result.notes)
@@ -156,7 +204,9 @@ def test_the_limit_on_pfd_leaves_out_the_time_under_test():
 def test_a_groups_graph_is_a_study_with_the_same_metrics(study, tmp_path):
     nx.write_graphml(dtopt.state_graph(study), tmp_path / "group.graphml")
     graph = dtopt.Study.from_graph(nx.read_graphml(tmp_path / "group.graphml"))
-    assert dtopt.evaluate(graph).to_dict() == pytest.approx(dtopt.evaluate(study).to_dict(), rel=1e-10)
+    assert dtopt.evaluate(graph).to_dict() == pytest.approx(
+        dtopt.evaluate(study).to_dict(), rel=1e-10
+    )
 
 
 def test_a_system_of_several_groups_names_them():
@@ -190,7 +240,10 @@ def test_a_rate_that_is_a_param_moves_the_optimum():
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"groups.fans.vote": "4oo8", "inspections.vibration.staggered": True}, "limit is 600; do not stagger"),
+        (
+            {"groups.fans.vote": "4oo8", "inspections.vibration.staggered": True},
+            "limit is 600; do not stagger",
+        ),
         ({"modes.motor.hidden": True}, "nothing could ever reveal"),
         ({"modes.motor.failure.downtime": 0}, "would vanish"),
         ({"modes.bearing.hidden": True}, "not both"),
@@ -203,15 +256,25 @@ def test_refusals(changes, message):
 
 def test_warnings_of_likely_mistakes():
     warnings = evaluation(
-        PUMPS.with_values({"modes.trip.common_cause": 0.1, "inspections.test run.detects.seized": 0.7})
+        PUMPS.with_values(
+            {"modes.trip.common_cause": 0.1, "inspections.test run.detects.seized": 0.7}
+        )
     ).warnings
-    assert ["does nothing" in warnings[0], "not a proof test's coverage" in warnings[1]] == [True, True]
+    assert ["does nothing" in warnings[0], "not a proof test's coverage" in warnings[1]] == [
+        True,
+        True,
+    ]
 
 
 def test_the_report_draws_the_system_and_its_cycle(cli, tmp_path):
     cli("evaluate", "shutdown-function", "--report", "function.html")
     page = (tmp_path / "function.html").read_text(encoding="utf-8")
-    for title in ("The system", "Unavailability through the cycle", "The states of logic", "PFDavg by group"):
+    for title in (
+        "The system",
+        "Unavailability through the cycle",
+        "The states of logic",
+        "PFDavg by group",
+    ):
         assert title in page
 
 
@@ -237,8 +300,12 @@ def with_overhaul(limit, **proof):
 def test_under_a_pinned_overhaul_the_proof_test_is_as_rare_as_the_limit_allows(limit):
     study = with_overhaul(limit)
     hours = 131_400 / np.arange(1, 400)
-    best = hours[dtopt.evaluate(study, {"proof": hours, "overhaul": 131_400}).downtime <= limit].max()
-    assert dtopt.solve(study, "grid").intervals == pytest.approx({"proof": best, "overhaul": 131_400}, rel=1e-12)
+    best = hours[
+        dtopt.evaluate(study, {"proof": hours, "overhaul": 131_400}).downtime <= limit
+    ].max()
+    assert dtopt.solve(study, "grid").intervals == pytest.approx(
+        {"proof": best, "overhaul": 131_400}, rel=1e-12
+    )
 
 
 def test_allowed_intervals_need_not_divide_a_pinned_one():
@@ -247,7 +314,9 @@ def test_allowed_intervals_need_not_divide_a_pinned_one():
 
 
 def test_the_cycle_starts_with_every_visit():
-    times, down = model_of(with_overhaul(1)).unavailability(0, {"proof": 43_800, "overhaul": 131_400}, 10)
+    times, down = model_of(with_overhaul(1)).unavailability(
+        0, {"proof": 43_800, "overhaul": 131_400}, 10
+    )
     assert (times[0], times[-1], down[0]) == (0, 131_400, 0)
     assert down[-1] == pytest.approx(9e-7 * 43_800 + 1e-7 * 131_400, rel=0.04)
 

@@ -18,7 +18,10 @@ CREWS = {"labour.MECH": "14 h/year", "labour.CBM": "10 h/year"}
 
 
 def yearly(side):
-    return [YEAR * value for value in (side["cost"], *(side["labour_by_craft"][craft] for craft in ("MECH", "CBM")))]
+    return [
+        YEAR * value
+        for value in (side["cost"], *(side["labour_by_craft"][craft] for craft in ("MECH", "CBM")))
+    ]
 
 
 def test_the_pump_station_has_its_reference_values():
@@ -27,17 +30,29 @@ def test_the_pump_station_has_its_reference_values():
     assert yearly(best.totals) == pytest.approx([12_918.426, 17.9608, 12], abs=6e-4)
     assert yearly(limited.totals) == pytest.approx([13_370.726, 11.9608, 9], abs=6e-4)
     hours = {task["task"]: task["interval_h"] for task in best.tasks}
-    assert (hours["rake check"], hours["open and inspect"], hours["replace coupling insert"]) == (math.inf, YEAR, YEAR)
+    assert (hours["rake check"], hours["open and inspect"], hours["replace coupling insert"]) == (
+        math.inf,
+        YEAR,
+        YEAR,
+    )
     assert (best.status, limited.status, best.gap, limited.gap) == ("optimal", "at_limit", 0, 0)
     assert best.check.status == limited.check.status == "agreed"
-    assert sum(task["saving"] for task in limited.tasks) * YEAR == pytest.approx(15_830.348 - 13_370.726, abs=2e-3)
+    assert sum(task["saving"] for task in limited.tasks) * YEAR == pytest.approx(
+        15_830.348 - 13_370.726, abs=2e-3
+    )
     eased = dtopt.programme("pump-station", totals=CREWS | {"labour.MECH": "15 h/year"})
-    assert limited.next_hour["labour.MECH"] == pytest.approx(13_370.726 - YEAR * eased.totals["cost"], abs=1e-3)
+    assert limited.next_hour["labour.MECH"] == pytest.approx(
+        13_370.726 - YEAR * eased.totals["cost"], abs=1e-3
+    )
 
 
 @pytest.mark.parametrize(
     ("intervals", "paid"),
-    [([168, 2190, 8760], [168]), ([168, 730, 8760], [168, 730]), ([1460, 2190, 4380, math.inf], [1460, 2190])],
+    [
+        ([168, 2190, 8760], [168]),
+        ([168, 730, 8760], [168, 730]),
+        ([1460, 2190, 4380, math.inf], [1460, 2190]),
+    ],
 )
 def test_a_stop_is_paid_in_each_interval_that_no_shorter_paid_one_divides(intervals, paid):
     assert paid_intervals(intervals) == paid
@@ -77,16 +92,28 @@ def by_formulas(rows, hours):
             survives, length = life(row["mtbf_no_task"], row["shape"], interval)
             failed, found, jobs[row["task"]] = (1 - survives) / length, 0, survives / length
         else:
-            visits = tuple((hours[each["task"]], each["detects"]) for each in own if hours[each["task"]] < math.inf)
+            visits = tuple(
+                (hours[each["task"]], each["detects"])
+                for each in own
+                if hours[each["task"]] < math.inf
+            )
             failed = rate * missed(row["pf"], 3 * row["pf"], row["lead_time"], visits)
             found = rate - failed
-        cost = failed * (row["failure_cost"] + 40 * row["failure_downtime"]) + found * (row["repair_cost"] + 40 * 2)
+        cost = failed * (row["failure_cost"] + 40 * row["failure_downtime"]) + found * (
+            row["repair_cost"] + 40 * 2
+        )
         total += row["quantity"] * np.array([cost, 0, failed])
     tasks = {row["task"]: row for row in rows}
     for name, row in tasks.items():
-        total += row["quantity"] * jobs[name] * np.array([row["task_cost"] + 40 * 0.5, row["task_labour"], 0])
+        total += (
+            row["quantity"]
+            * jobs[name]
+            * np.array([row["task_cost"] + 40 * 0.5, row["task_labour"], 0])
+        )
     paid = []
-    for interval in sorted(hours[name] for name, row in tasks.items() if row["stop"] and hours[name] < math.inf):
+    for interval in sorted(
+        hours[name] for name, row in tasks.items() if row["stop"] and hours[name] < math.inf
+    ):
         paid += [] if any(interval % shorter == 0 for shorter in paid) else [interval]
     total[0] += sum((rows[0]["stop_cost"] + 40 * 3) / interval for interval in paid)
     return total
@@ -120,9 +147,16 @@ def drawn(seed):
             "quantity": 1.0,
             "downtime_cost": 40.0,
         }
-        mode |= {"failure_cost": about(9000), "failure_downtime": about(20), "repair_cost": about(500)}
+        mode |= {
+            "failure_cost": about(9000),
+            "failure_downtime": about(20),
+            "repair_cost": about(500),
+        }
         mode |= {"repair_downtime": 2.0} | kind
-        rows += [mode | tasks[name] | {"detects": rng.uniform(0.3, 1) if "pf" in kind else 1.0} for name in names]
+        rows += [
+            mode | tasks[name] | {"detects": rng.uniform(0.3, 1) if "pf" in kind else 1.0}
+            for name in names
+        ]
     return rows
 
 
@@ -145,15 +179,30 @@ def test_no_programme_within_the_totals_is_cheaper(seed, monkeypatch):
         answer = dtopt.programme(pl.DataFrame(rows), allowed, totals)
         delivered = by_formulas(rows, {task["task"]: task["interval_h"] for task in answer.tasks})
         assert delivered[0] == pytest.approx(every[within, 0].min(), rel=1e-12)
-        assert [answer.totals[name] for name in ("cost", "labour", "failures")] == pytest.approx(delivered, rel=1e-4)
+        assert [answer.totals[name] for name in ("cost", "labour", "failures")] == pytest.approx(
+            delivered, rel=1e-4
+        )
         assert answer.check.status == "agreed"
 
 
 def test_a_stop_is_not_paid_at_an_interval_that_no_task_takes():
     """A yearly stop would serve tasks at 2, 3 and 5 years for less than their own stops."""
     fixed = [f"{years} years" for years in (2, 3, 5)]
-    sheet = {"asset": ["P"] * 3, "mode": list("abc"), "task": list("abc"), "min": ["1 year", *fixed[1:]], "max": fixed}
-    figures = {"mtbf": "9 years", "pf": "1 year", "failure_cost": 0, "task_cost": 100, "stop": "s", "stop_cost": 900}
+    sheet = {
+        "asset": ["P"] * 3,
+        "mode": list("abc"),
+        "task": list("abc"),
+        "min": ["1 year", *fixed[1:]],
+        "max": fixed,
+    }
+    figures = {
+        "mtbf": "9 years",
+        "pf": "1 year",
+        "failure_cost": 0,
+        "task_cost": 100,
+        "stop": "s",
+        "stop_cost": 900,
+    }
     figures["kind"] = "inspection"
     answer = dtopt.programme(sheet, defaults=figures)
     assert answer.totals["cost"] * YEAR == pytest.approx(1000 * (1 / 2 + 1 / 3 + 1 / 5))
@@ -161,9 +210,22 @@ def test_a_stop_is_not_paid_at_an_interval_that_no_task_takes():
 
 
 def test_free_intervals_save_what_solve_finds():
-    mode = {"asset": ["P"], "mode": ["wear"], "mtbf": ["2 years"], "pf": ["2 to 6 days"], "task": ["look"]}
-    answer = dtopt.programme(mode, defaults={"failure_cost": 90_000, "repair_cost": 500, "task_cost": 20})
-    defect = {"name": "wear", "rate": "0.5 /year", "delay": "2 to 6 days", "failure": {"cost": 90_000}}
+    mode = {
+        "asset": ["P"],
+        "mode": ["wear"],
+        "mtbf": ["2 years"],
+        "pf": ["2 to 6 days"],
+        "task": ["look"],
+    }
+    answer = dtopt.programme(
+        mode, defaults={"failure_cost": 90_000, "repair_cost": 500, "task_cost": 20}
+    )
+    defect = {
+        "name": "wear",
+        "rate": "0.5 /year",
+        "delay": "2 to 6 days",
+        "failure": {"cost": 90_000},
+    }
     study = dtopt.Study(
         defects=[defect | {"repair": {"cost": 500}}],
         inspections=[{"name": "look", "cost": 20}],
@@ -172,12 +234,19 @@ def test_free_intervals_save_what_solve_finds():
     assert answer.totals["cost"] - answer.free_saving == pytest.approx(
         dtopt.solve(study, "grid").metrics.cost, rel=1e-3
     )
-    assert any("allowed intervals are too long for 1 task" in warning for warning in answer.warnings)
+    assert any(
+        "allowed intervals are too long for 1 task" in warning for warning in answer.warnings
+    )
 
 
 def test_a_programme_in_lots_is_within_its_gap_of_the_whole(monkeypatch):
     rows = [
-        row | {"asset": f"P{seed}", "stop": row["stop"] and f"stop {seed}", "craft": "AB"[row["task"] in "ae"]}
+        row
+        | {
+            "asset": f"P{seed}",
+            "stop": row["stop"] and f"stop {seed}",
+            "craft": "AB"[row["task"] in "ae"],
+        }
         for seed in range(8)
         for row in drawn(seed)
     ]
@@ -195,18 +264,34 @@ def test_a_programme_in_lots_is_within_its_gap_of_the_whole(monkeypatch):
     split = dtopt.programme(sheet, allowed, totals)
     assert (whole.gap, split.check.status) == (0, "agreed")
     assert 0 < split.gap < 0.01
-    assert split.totals["cost"] * (1 - split.gap) <= whole.totals["cost"] <= split.totals["cost"] * (1 + 1e-12)
+    assert (
+        split.totals["cost"] * (1 - split.gap)
+        <= whole.totals["cost"]
+        <= split.totals["cost"] * (1 + 1e-12)
+    )
     assert split.totals["labour_by_craft"]["A"] <= 0.006
     assert split.totals["labour_by_craft"]["B"] <= 0.003
     assert dtopt.programme(sheet, allowed, totals | {"failures": 1e-9}).status == "infeasible"
 
 
 def test_totals_that_cannot_be_met_name_the_least(cli):
-    run = cli("programme", "pump-station", "--total", "labour.MECH=1 h/year", "--json", "--out", "plan.csv")
+    run = cli(
+        "programme",
+        "pump-station",
+        "--total",
+        "labour.MECH=1 h/year",
+        "--json",
+        "--out",
+        "plan.csv",
+    )
     assert (run.status, run.json["status"], run.json["tasks"]) == (3, "infeasible", [])
     # The pop test takes 3 h, at most every 2 years.
-    assert run.json["conflicts"] == [{"name": "labour.MECH", "limit": 1 / YEAR, "best": pytest.approx(1.5 / YEAR)}]
-    assert dtopt.programme("pump-station", totals={"labour.MECH": "1.5 h/year"}).status == "at_limit"
+    assert run.json["conflicts"] == [
+        {"name": "labour.MECH", "limit": 1 / YEAR, "best": pytest.approx(1.5 / YEAR)}
+    ]
+    assert (
+        dtopt.programme("pump-station", totals={"labour.MECH": "1.5 h/year"}).status == "at_limit"
+    )
 
 
 def test_the_check_catches_a_wrong_count_of_failures(monkeypatch, cli):
@@ -219,6 +304,13 @@ def test_the_check_catches_a_wrong_count_of_failures(monkeypatch, cli):
 
 
 def test_the_check_catches_a_stop_that_the_program_counts_wrongly(monkeypatch):
-    monkeypatch.setattr("dtopt.programmes.program._divisors", lambda due: {each: frozenset([each]) for each in due})
-    sheet = {"asset": ["P"] * 2, "task": ["a", "b"], "current": ["1 month", "1 year"], "stop": ["s", "s"]}
+    monkeypatch.setattr(
+        "dtopt.programmes.program._divisors", lambda due: {each: frozenset([each]) for each in due}
+    )
+    sheet = {
+        "asset": ["P"] * 2,
+        "task": ["a", "b"],
+        "current": ["1 month", "1 year"],
+        "stop": ["s", "s"],
+    }
     assert dtopt.programme(sheet, defaults={"stop_cost": 100}).status == "failed"

@@ -22,7 +22,12 @@ ROPE = {
     "asset": "H", "mode": "rope", "mtbf_no_task": "30 years", "pf": "6 to 24 months", "failure_cost": 4000,
     "repair_cost": 1500, "task": "examine", "task_cost": 350, "current": "6 months",
 }  # fmt: skip
-BUTTON = ROPE | {"mtbf_no_task": "60 years", "pf": None, "hidden": "yes", "demand_rate": "0.05 /year"}
+BUTTON = ROPE | {
+    "mtbf_no_task": "60 years",
+    "pf": None,
+    "hidden": "yes",
+    "demand_rate": "0.05 /year",
+}
 
 
 @pytest.fixture(autouse=True)
@@ -55,7 +60,9 @@ def test_money_alone_drops_only_the_unprotected_task():
     answer = dtopt.programme(CASES / "protected.csv", allowed="5 years")
     assert (years(answer), holds(answer)) == ([0.5, 1, 0.25, math.inf], ["protected"] * 3 + [None])
     assert [risk["asset"] for risk in answer.risks] == ["HOIST-1", "TANK-4", "ES-2"]
-    assert all(risk["limit"] is None and risk["current"] == risk["planned"] for risk in answer.risks)
+    assert all(
+        risk["limit"] is None and risk["current"] == risk["planned"] for risk in answer.risks
+    )
 
 
 def test_a_default_risk_limit_frees_the_protected_rows_alone():
@@ -86,7 +93,10 @@ def test_a_plain_mtbf_is_a_question_and_an_observed_one_keeps_the_reading(cli):
     run = cli("programme", str(CASES / "cmms-mtbf.csv"), "--json")
     (question,) = run.json["questions"]
     assert (run.status, "line 2" in question["text"]) == (2, True)
-    assert [choice["options"] for choice in question["choices"]] == [{"mtbf": "observed"}, {"mtbf": "no-task"}]
+    assert [choice["options"] for choice in question["choices"]] == [
+        {"mtbf": "observed"},
+        {"mtbf": "no-task"},
+    ]
     answer = dtopt.programme(CASES / "cmms-mtbf.csv", mtbf="observed")
     assert (answer.tasks[0]["interval_h"], answer.check.status) == (730, "agreed")
     assert answer.totals["cost"] * YEAR == pytest.approx(2204.594, abs=6e-4)
@@ -94,7 +104,9 @@ def test_a_plain_mtbf_is_a_question_and_an_observed_one_keeps_the_reading(cli):
     assert years(dtopt.programme(CASES / "cmms-mtbf.csv", mtbf="no-task")) == [math.inf]
 
 
-@pytest.mark.parametrize("row", [BUTTON, ROPE | {"current": "never"}, ROPE | {"failure_cost": None}])
+@pytest.mark.parametrize(
+    "row", [BUTTON, ROPE | {"current": "never"}, ROPE | {"failure_cost": None}]
+)
 def test_a_plain_mtbf_is_not_asked_about_where_both_meanings_give_one_answer(row):
     plain = row | {"mtbf_no_task": None, "mtbf": row["mtbf_no_task"]}
     assert plan(plain).tasks == plan(row).tasks == plan(plain, mtbf="observed").tasks
@@ -106,11 +118,21 @@ def test_an_observed_mtbf_under_replacement_gives_back_the_life():
     observed = run / -math.expm1(-((2 / scale) ** 3))
     row = ROPE | {"pf": None, "shape": 3, "current": "2 years", "mtbf_no_task": None}
     stated = plan(row | {"mtbf_no_task": "5 years"})
-    assert plan(row | {"mtbf_observed": observed * YEAR}).totals["cost"] == pytest.approx(stated.totals["cost"])
+    assert plan(row | {"mtbf_observed": observed * YEAR}).totals["cost"] == pytest.approx(
+        stated.totals["cost"]
+    )
 
 
 def test_failures_that_the_row_cannot_explain_keep_its_task():
-    answer = plan(ROPE | {"mtbf_no_task": None, "mtbf_observed": "30 years", "current": "1 week", "protected": "yes"})
+    answer = plan(
+        ROPE
+        | {
+            "mtbf_no_task": None,
+            "mtbf_observed": "30 years",
+            "current": "1 week",
+            "protected": "yes",
+        }
+    )
     assert (answer.tasks[0]["interval_h"], answer.tasks[0]["lacks"]) == (168, ["mtbf_no_task"])
     assert answer.risks[0]["planned"] * YEAR == pytest.approx(1 / 30)
 
@@ -128,8 +150,16 @@ def test_failures_that_the_row_cannot_explain_keep_its_task():
         (ROPE | {"protected": "legal", "risk_limit": "1 /year"}, 0.5, "protected"),
         (ROPE | {"protected": "statutory", "risk_limit": "1 in 1000 years"}, 0.25, "risk_limit"),
         (ROPE | {"protected": "yes", "risk_limit": "1 /year", "max": "2 years"}, 2, "max"),
-        (ROPE | {"risk_limit": "2 in 2000 years", "max": "2 years", "quantity": 10}, 0.25, "risk_limit"),
-        (ROPE | {"Consequence": "Economic", "Statutory": "Y", "risk_limit": "1 /year"}, 0.5, "protected"),
+        (
+            ROPE | {"risk_limit": "2 in 2000 years", "max": "2 years", "quantity": 10},
+            0.25,
+            "risk_limit",
+        ),
+        (
+            ROPE | {"Consequence": "Economic", "Statutory": "Y", "risk_limit": "1 /year"},
+            0.5,
+            "protected",
+        ),
         (ROPE | {"task_cost": None, "max": "3 months"}, 0.25, "max"),
         (BUTTON | {"protected": "Economic"}, 0.5, "protected"),
         (BUTTON | {"Statutory": "no"}, 0.5, "protected"),
@@ -143,7 +173,9 @@ def test_what_holds_a_task(row, interval, held):
 
 def test_a_total_does_not_override_protection():
     row = ROPE | {"protected": "yes", "task_labour": "1 h"}
-    assert dtopt.programme(pl.DataFrame([row]), totals={"labour": "1 h/year"}).status == "infeasible"
+    assert (
+        dtopt.programme(pl.DataFrame([row]), totals={"labour": "1 h/year"}).status == "infeasible"
+    )
 
 
 def test_other_words_ask_and_protect_answers():
@@ -158,21 +190,33 @@ def test_other_words_ask_and_protect_answers():
 
 
 def test_a_limit_that_nothing_meets_gets_the_least_risk(cli):
-    pl.DataFrame([ROPE | {"risk_limit": "1e-12 /year"}, ROPE | {"asset": "B"}], infer_schema_length=None).write_csv(
-        "a.csv"
-    )
+    pl.DataFrame(
+        [ROPE | {"risk_limit": "1e-12 /year"}, ROPE | {"asset": "B"}], infer_schema_length=None
+    ).write_csv("a.csv")
     run = cli("programme", "a.csv", "--json", "--out", "plan.csv")
     assert (run.status, [task["interval_h"] for task in run.json["tasks"]]) == (3, [168, None])
     (conflict,) = run.json["conflicts"]
-    assert (conflict["asset"], conflict["best"]) == ("H", pytest.approx(run.json["risks"][0]["planned"]))
+    assert (conflict["asset"], conflict["best"]) == (
+        "H",
+        pytest.approx(run.json["risks"][0]["planned"]),
+    )
     assert "1 risk limit cannot be met" in cli("programme", "a.csv").out
-    assert len(dtopt.calendar(dtopt.programme("a.csv"), "2027-01-04", defaults={"task_labour": "1 h"}).jobs) == 52
+    assert (
+        len(
+            dtopt.calendar(
+                dtopt.programme("a.csv"), "2027-01-04", defaults={"task_labour": "1 h"}
+            ).jobs
+        )
+        == 52
+    )
 
 
 def test_a_risk_is_held_to_its_limit_though_the_failure_has_no_price():
     answer = plan(ROPE | LIMIT | {"failure_cost": None})
     assert (answer.status, years(answer)) == ("infeasible", [0.5])
-    assert answer.conflicts[0].best == pytest.approx(plan(ROPE | {"protected": "yes"}).risks[0]["current"])
+    assert answer.conflicts[0].best == pytest.approx(
+        plan(ROPE | {"protected": "yes"}).risks[0]["current"]
+    )
 
 
 @pytest.mark.parametrize("is_split", [False, True])
@@ -194,10 +238,16 @@ def test_tasks_that_share_a_limited_mode_are_the_cheapest_pair_within_it(is_spli
     limits = np.sort(risks)[1:-1:2] * 1.001
     if is_split:
         monkeypatch.setattr(choosing, "LOT", 4)
-    rows = [row | {"asset": str(limit), "risk_limit": limit} for limit in limits for row in (first, second)]
+    rows = [
+        row | {"asset": str(limit), "risk_limit": limit}
+        for limit in limits
+        for row in (first, second)
+    ]
     answer = plan(*rows, allowed=allowed)
     best = [pairs[np.where(risks <= limit, costs, math.inf).argmin()] for limit in limits]
-    assert [task["interval_h"] for task in answer.tasks] == [hours for pair in best for hours in pair]
+    assert [task["interval_h"] for task in answer.tasks] == [
+        hours for pair in best for hours in pair
+    ]
 
 
 def test_a_task_can_keep_an_interval_that_is_not_allowed():
@@ -224,12 +274,21 @@ def test_a_kind_that_the_row_leaves_open_is_asked(rows, defaults):
     (question,) = questions(*rows, defaults=defaults)
     assert {"defaults": {"kind": "service"}} in [choice.options for choice in question.choices]
     assert plan(*rows, defaults=defaults | {"kind": "service"}).tasks[1]["change"] == "keep"
-    stated = plan(rows[0], rows[1] | {"kind": "Service"}, defaults=defaults | {"kind": "inspection"})
-    assert (stated.tasks[1]["change"], stated.tasks[0]["lacks"], stated.tasks[1]["lacks"]) == ("keep", [], [])
+    stated = plan(
+        rows[0], rows[1] | {"kind": "Service"}, defaults=defaults | {"kind": "inspection"}
+    )
+    assert (stated.tasks[1]["change"], stated.tasks[0]["lacks"], stated.tasks[1]["lacks"]) == (
+        "keep",
+        [],
+        [],
+    )
 
 
 def test_a_default_pf_fills_only_inspections():
-    rows = [ROPE | {"pf": None, "kind": "inspection"}, GREASE | {"pf": None, "mode": "dry", "kind": "service"}]
+    rows = [
+        ROPE | {"pf": None, "kind": "inspection"},
+        GREASE | {"pf": None, "mode": "dry", "kind": "service"},
+    ]
     answer = plan(*rows, defaults={"pf": "6 to 24 months", "detects": 0.9})
     assert (answer.sheet.defaulted, years(answer)) == ({"pf": 1, "detects": 1}, [math.inf, 1 / 12])
 
@@ -256,11 +315,22 @@ H-1,rope,{value},6 to 24 months,4000,1500,examine,350,365 days,Injury,1
         ("mtbf", "36 years", "--template", "b.csv"),
     ],
 )
-def test_questions_come_together_and_what_is_written_holds_their_answers(cli, rate, value, flag, name):
+def test_questions_come_together_and_what_is_written_holds_their_answers(
+    cli, rate, value, flag, name
+):
     Path("a.csv").write_text(OPEN.format(rate=rate, value=value))
     asked = cli("programme", "a.csv").err.split("question: ")[1:]
-    flags = [word for text in asked for word in shlex.split(text[text.index("  --") :].splitlines()[0])]
-    assert flags == ["--mtbf", "observed", "--default", "kind=inspection", "--protect", "Consequence=Injury"]
+    flags = [
+        word for text in asked for word in shlex.split(text[text.index("  --") :].splitlines()[0])
+    ]
+    assert flags == [
+        "--mtbf",
+        "observed",
+        "--default",
+        "kind=inspection",
+        "--protect",
+        "Consequence=Injury",
+    ]
     first = cli("programme", "a.csv", *flags, flag, name, "--json").json
     again = cli("programme", name, "--json").json
     assert again["totals"]["cost"] == pytest.approx(first["totals"]["cost"], rel=1e-12)
@@ -269,7 +339,15 @@ def test_questions_come_together_and_what_is_written_holds_their_answers(cli, ra
 
 
 def test_a_column_that_an_option_named_is_written_under_its_role(cli):
-    run = cli("programme", str(CASES / "cmms-mtbf.csv"), "--column", "mtbf_observed=MTBF", "--out", "a.csv", "--json")
+    run = cli(
+        "programme",
+        str(CASES / "cmms-mtbf.csv"),
+        "--column",
+        "mtbf_observed=MTBF",
+        "--out",
+        "a.csv",
+        "--json",
+    )
     assert cli("programme", "a.csv", "--json").json["tasks"] == run.json["tasks"]
 
 
@@ -282,7 +360,9 @@ def test_a_question_does_not_stop_a_template(cli):
 @pytest.mark.parametrize("name", ["a.csv", "a.xlsx"])
 def test_the_plan_has_every_role_that_the_calendar_reads(tmp_path, name):
     dates = {"last_done": "2026-11-01", "next_due": "2027-03-01"}
-    row = ROPE | dates | {"max": "1 year", "task_labour": "1 h", "craft": "MECH", "stop": "isolation"}
+    row = (
+        ROPE | dates | {"max": "1 year", "task_labour": "1 h", "craft": "MECH", "stop": "isolation"}
+    )
     plan(row, out=tmp_path / name)
     read = read_plan(tmp_path / name, TableOptions(), {}, None)
     assert set(PLAN_ROLES) - set(read.sources) == {"people", "quantity"}  # the hours hold these two

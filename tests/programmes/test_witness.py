@@ -44,7 +44,8 @@ def test_options_that_are_lost_on_the_way_to_the_solver(plant):
 
 
 @pytest.mark.parametrize(
-    ("owner", "name", "what"), [(amounts, "of_one_job", "task_cost"), (amounts, "of_one_stop", "stop_cost")]
+    ("owner", "name", "what"),
+    [(amounts, "of_one_job", "task_cost"), (amounts, "of_one_stop", "stop_cost")],
 )
 def test_an_amount_that_is_tripled(plant, owner, name, what):
     def tripled(each):
@@ -56,7 +57,8 @@ def test_an_amount_that_is_tripled(plant, owner, name, what):
 
 
 @pytest.mark.parametrize(
-    ("part", "role"), [("tasks", "task_cost"), ("modes", "failure_cost"), ("modes", "rate"), ("stops", "stop_cost")]
+    ("part", "role"),
+    [("tasks", "task_cost"), ("modes", "failure_cost"), ("modes", "rate"), ("stops", "stop_cost")],
 )
 def test_a_figure_that_is_tripled_where_the_rows_become_a_model(plant, part, role):
     def tripled(sheet):
@@ -68,7 +70,11 @@ def test_a_figure_that_is_tripled_where_the_rows_become_a_model(plant, part, rol
 
 
 def test_protection_that_is_lost_where_the_rows_become_a_model(plant):
-    plant(reading, "worksheet_of", lambda sheet: replace(sheet, tasks=sheet.tasks | {"keeps_today": np.array([False])}))
+    plant(
+        reading,
+        "worksheet_of",
+        lambda sheet: replace(sheet, tasks=sheet.tasks | {"keeps_today": np.array([False])}),
+    )
     assert "examine" in reason(ROPE)
 
 

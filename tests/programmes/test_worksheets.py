@@ -52,10 +52,16 @@ def plan(tmp_path):
 
 def test_a_ragged_worksheet_gives_the_clean_ones_programme(plan):
     clean, ragged = plan(CLEAN), plan(RAGGED)
-    assert [task["interval_h"] for task in ragged.tasks] == [task["interval_h"] for task in clean.tasks]
+    assert [task["interval_h"] for task in ragged.tasks] == [
+        task["interval_h"] for task in clean.tasks
+    ]
     for side in ("totals", "current"):
-        assert getattr(ragged, side)["cost"] == pytest.approx(getattr(clean, side)["cost"], rel=1e-12)
-        assert getattr(ragged, side)["labour_by_craft"] == pytest.approx(getattr(clean, side)["labour_by_craft"])
+        assert getattr(ragged, side)["cost"] == pytest.approx(
+            getattr(clean, side)["cost"], rel=1e-12
+        )
+        assert getattr(ragged, side)["labour_by_craft"] == pytest.approx(
+            getattr(clean, side)["labour_by_craft"]
+        )
     assert ragged.rows == {"read": 6, "used": 4, "kept": 0, "dropped": {"no mode or task": 2}}
     assert (ragged.columns["detects"], ragged.columns["current"]) == ("Effectiveness", "Frequency")
 
@@ -79,12 +85,19 @@ def test_tasks_without_figures_stay_and_count(plan):
     ]
     assert answer.tasks[0]["lacks"] == ["mtbf", "pf", "failure_cost", "task_cost"]
     assert answer.totals["labour_by_craft"]["MECH"] * YEAR == pytest.approx(12 * 0.5 + 2 * 3)
-    assert answer.rows == {"read": 5, "used": 0, "kept": 4, "dropped": {"no task, and no rate or cost": 1}}
+    assert answer.rows == {
+        "read": 5,
+        "used": 0,
+        "kept": 4,
+        "dropped": {"no task, and no rate or cost": 1},
+    }
     assert plan(BARE, totals={"labour.MECH": "11 h/year"}).status == "infeasible"
     assert set(dtopt.calendar(answer, "2027-01-04").jobs["task"]) == {"grease", "align"}
 
 
-@pytest.mark.parametrize(("cell", "lacks"), [("2 years", "mtbf"), ("2 to 6 weeks", "pf"), ("7000", "failure_cost")])
+@pytest.mark.parametrize(
+    ("cell", "lacks"), [("2 years", "mtbf"), ("2 to 6 weeks", "pf"), ("7000", "failure_cost")]
+)
 def test_one_mode_without_a_figure_keeps_its_task_and_nothing_else_fills_down(plan, cell, lacks):
     tasks = plan(CLEAN.replace(cell, "")).tasks
     assert [task["lacks"] for task in tasks] == [[], [lacks], []]
@@ -95,17 +108,23 @@ def test_a_default_fills_only_what_is_empty(plan):
     answer = plan(CLEAN.replace("4 to 12 weeks", ""), defaults={"PF": "4 weeks"})
     assert answer.totals == plan(CLEAN).totals
     assert "pf 1 time" in answer.warnings[0]
-    station = dtopt.programme("pump-station", defaults={"pf": "1 week"})  # hidden and worn modes keep their kind
+    station = dtopt.programme(
+        "pump-station", defaults={"pf": "1 week"}
+    )  # hidden and worn modes keep their kind
     assert station.totals["cost"] * YEAR == pytest.approx(12_918.426, abs=1e-3)
 
 
 def test_two_parts_may_have_modes_of_one_name(plan):
     header = "asset,component,mode,mtbf,failure_cost\n"
-    assert plan(f"{header}P,DE,wear,1 year,100\n,NDE,wear,2 years,100\n").totals["cost"] * YEAR == pytest.approx(150)
+    assert plan(f"{header}P,DE,wear,1 year,100\n,NDE,wear,2 years,100\n").totals[
+        "cost"
+    ] * YEAR == pytest.approx(150)
 
 
 def test_contradictions_come_together_with_their_lines(plan):
-    text = CLEAN.replace("1800,listen,5,6 min,OPS", "1800,listen,8,6 min,MECH").replace("4 years", "5 years", 1)
+    text = CLEAN.replace("1800,listen,5,6 min,OPS", "1800,listen,8,6 min,MECH").replace(
+        "4 years", "5 years", 1
+    )
     with pytest.raises(dtopt.InputError) as raised:
         plan(text.replace("4000", "lots"))
     assert [line.strip().split(";")[0] for line in str(raised.value).splitlines()[1:]] == [
@@ -137,7 +156,10 @@ def test_contradictions_come_together_with_their_lines(plan):
 def test_rows_that_no_model_fits_are_refused(columns, said):
     figures = {"mtbf": "4 years", "failure_cost": 900, "task_cost": 5, "demand_rate": "1 /year"}
     with pytest.raises(dtopt.InputError, match=said):
-        dtopt.programme({"asset": ["P", "P"], "mode": ["x", "x"], "task": ["a", "b"]} | columns, defaults=figures)
+        dtopt.programme(
+            {"asset": ["P", "P"], "mode": ["x", "x"], "task": ["a", "b"]} | columns,
+            defaults=figures,
+        )
 
 
 @pytest.mark.parametrize(
@@ -164,28 +186,39 @@ def test_a_bad_flag_is_named(cli, flag, value, said):
 def test_a_filter_sees_the_asset_on_continuation_rows(plan):
     answer = plan(RAGGED, where={"asset": "P-1"})
     assert (answer.rows["used"], answer.rows["dropped"]["filtered"], len(answer.tasks)) == (3, 2, 2)
-    assert any("the filter left out" in warning for warning in plan(CLEAN, where="craft=CBM").warnings)
+    assert any(
+        "the filter left out" in warning for warning in plan(CLEAN, where="craft=CBM").warnings
+    )
 
 
 @pytest.mark.parametrize("suffix", [".csv", ".xlsx"])
 def test_the_worksheet_comes_back_and_can_be_planned_again_and_dated(cli, suffix):
-    Path("sheet.csv").write_text(RAGGED.replace("Frequency", "Interval").replace("look", "=1+1"), encoding="utf-8")
+    Path("sheet.csv").write_text(
+        RAGGED.replace("Frequency", "Interval").replace("look", "=1+1"), encoding="utf-8"
+    )
     first = cli("programme", "sheet.csv", "--out", f"a{suffix}", "--json").json
     again = cli("programme", f"a{suffix}", "--out", f"b{suffix}", "--json").json
     assert (again["totals"], again["current"]) == (first["totals"], first["current"])
     assert Path(f"a{suffix}").read_bytes() == Path(f"b{suffix}").read_bytes()
     plans = dtopt.calendar(f"a{suffix}", "2027-01-04").plans
     hours = {"weeks": 168, "months": 730, "years": YEAR}
-    assert {task: count * hours[unit] for task, count, unit in plans.select("task", "frequency", "unit").rows()} == {
-        task["task"]: task["interval_h"] for task in first["tasks"] if task["interval_h"]
-    }
+    assert {
+        task: count * hours[unit]
+        for task, count, unit in plans.select("task", "frequency", "unit").rows()
+    } == {task["task"]: task["interval_h"] for task in first["tasks"] if task["interval_h"]}
 
 
 def test_the_workbook_has_the_users_columns_and_a_sheet_of_tasks(tmp_path):
     dtopt.programme("pump-station", out=tmp_path / "plan.xlsx")
-    book, own = openpyxl.load_workbook(tmp_path / "plan.xlsx"), pl.read_csv(WORKSHEETS["pump-station"])
+    book, own = (
+        openpyxl.load_workbook(tmp_path / "plan.xlsx"),
+        pl.read_csv(WORKSHEETS["pump-station"]),
+    )
     header, *rows = book["Worksheet"].values
-    assert (list(header[: own.width]), [row[: own.width] for row in rows]) == (own.columns, own.rows())
+    assert (list(header[: own.width]), [row[: own.width] for row in rows]) == (
+        own.columns,
+        own.rows(),
+    )
     assert sum(row[header.index("saving a year")] or 0 for row in rows) == pytest.approx(
         15_830.348 - 12_918.426, abs=0.05
     )
@@ -230,7 +263,9 @@ FN-1,Bearing wear,3 years,2 to 6 months,Vibration survey,Monthly,60,800,15000
 """
 
 
-@pytest.mark.parametrize(("name", "lacks"), [("Top up oil", "pf"), ("Schmieren", "pf"), ("Check belt", "pf")])
+@pytest.mark.parametrize(
+    ("name", "lacks"), [("Top up oil", "pf"), ("Schmieren", "pf"), ("Check belt", "pf")]
+)
 def test_servicing_under_a_mode_is_no_inspection_of_it(plan, name, lacks):
     alone, both = plan(FAN), plan(f"{FAN},,,,{name},3M,10,,\n")
     assert [(task["interval_h"], task["lacks"]) for task in both.tasks] == [
@@ -254,14 +289,20 @@ Sump pump,,,,
 def test_equipment_without_a_tag_is_not_merged_into_the_asset_above(cli, command):
     Path("sheet.csv").write_text(UNTAGGED)
     run = cli(*command, "sheet.csv")
-    assert (run.status, 'line 5, column "Tag": this is empty, but "Equipment" names other' in run.err) == (2, True)
+    assert (
+        run.status,
+        'line 5, column "Tag": this is empty, but "Equipment" names other' in run.err,
+    ) == (2, True)
     assert cli(*command, "sheet.csv", "--column", "asset=Equipment").status == 0
 
 
-@pytest.mark.parametrize(("header", "hours"), [("Duration (h)", 24), ("Est. Hours", 24), ("Man-hours", 8)])
+@pytest.mark.parametrize(
+    ("header", "hours"), [("Duration (h)", 24), ("Est. Hours", 24), ("Man-hours", 8)]
+)
 def test_people_multiply_a_duration_and_not_person_hours(plan, tmp_path, header, hours):
     answer = plan(
-        f"Tag,Task,Frequency,Trade,{header},Crew size\nP-2,Overhaul,Annual,MECH,8,3\n", out=tmp_path / "p.csv"
+        f"Tag,Task,Frequency,Trade,{header},Crew size\nP-2,Overhaul,Annual,MECH,8,3\n",
+        out=tmp_path / "p.csv",
     )
     assert answer.totals["labour"] * YEAR == pytest.approx(hours)
     for source in (tmp_path / "sheet.csv", tmp_path / "p.csv", answer):
@@ -270,17 +311,28 @@ def test_people_multiply_a_duration_and_not_person_hours(plan, tmp_path, header,
 
 def test_the_written_worksheet_says_what_was_guessed(plan, tmp_path):
     text = f"{FAN}FN-2,Bearing wear,,2 to 6 months,Vibration survey,Monthly,,800,15000\n"
-    plan(text, defaults={"mtbf_no_task": "5 years", "task_cost": 50, "repair_cost": 1}, out=tmp_path / "plan.csv")
-    assert pl.read_csv(tmp_path / "plan.csv")["guessed"].to_list() == [None, "mtbf_no_task, task_cost"]
+    plan(
+        text,
+        defaults={"mtbf_no_task": "5 years", "task_cost": 50, "repair_cost": 1},
+        out=tmp_path / "plan.csv",
+    )
+    assert pl.read_csv(tmp_path / "plan.csv")["guessed"].to_list() == [
+        None,
+        "mtbf_no_task, task_cost",
+    ]
 
 
 def test_one_task_name_on_two_parts_is_noted_or_refused_with_its_units(plan):
     text = "Tag,Component,Task,Freq,Freq unit\nCV-1,Belt,Inspect,2,W\n,Drum,Inspect,2,W\n"
     assert any("one name on several parts" in note for note in plan(text).notes)
-    with pytest.raises(dtopt.InputError, match='more than one interval under "Freq", "2 W" and "2 M"'):
+    with pytest.raises(
+        dtopt.InputError, match='more than one interval under "Freq", "2 W" and "2 M"'
+    ):
         plan(text[:-2] + "M\n")
 
 
 def test_a_full_stop_makes_no_second_craft_and_wide_brackets_hold_a_unit(plan):
-    answer = plan("Tag,Task,Frequency,Trade,Duration \uff08min\uff09\nA,wipe,Annual,Mech,30\nB,wipe,Annual,Mech.,90\n")
+    answer = plan(
+        "Tag,Task,Frequency,Trade,Duration \uff08min\uff09\nA,wipe,Annual,Mech,30\nB,wipe,Annual,Mech.,90\n"
+    )
     assert answer.totals["labour_by_craft"] == pytest.approx({"Mech": 2 / YEAR})

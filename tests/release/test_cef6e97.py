@@ -22,10 +22,22 @@ ANSWERS = json.loads((RELEASED / "answers.json").read_text(encoding="utf-8"))
 INTERFACE = json.loads((RELEASED / "interface.json").read_text(encoding="utf-8"))
 
 # Only the type of these is promised: sentences, a solver's rounding, and the machine's description.
-SENTENCES = {"notes", "reason", "scope", "assumptions", "record_next", "problems", "error", "message"}
+SENTENCES = {
+    "notes",
+    "reason",
+    "scope",
+    "assumptions",
+    "record_next",
+    "problems",
+    "error",
+    "message",
+}
 NOT_FIXED = {"kkt_error", "gap", "hardware", "software", "version"}
 # These rest on random draws, so only their keys and types are promised.
-DRAWN = {"simulate": {"draws", "metrics", "standard_errors", "yearly"}, "fit": {"p_value", "bands", "recommendation"}}
+DRAWN = {
+    "simulate": {"draws", "metrics", "standard_errors", "yearly"},
+    "fit": {"p_value", "bands", "recommendation"},
+}
 # Optima are flat, and the ends of a fit's ranges come from a search that stops early.
 TOLERANCE = {"fit": 1e-2}
 
@@ -44,13 +56,17 @@ def assert_kept(new, old, place, drawn, tolerance, exact=True):
             if key in SENTENCES | NOT_FIXED:
                 assert kind_of(new[key]) is kind_of(value), f"{place}.{key}"
             else:
-                assert_kept(new[key], value, f"{place}.{key}", drawn, tolerance, exact and key not in drawn)
+                assert_kept(
+                    new[key], value, f"{place}.{key}", drawn, tolerance, exact and key not in drawn
+                )
     elif isinstance(old, list):
         assert len(new) == len(old) or not exact, place
         for position, (item, was) in enumerate(zip(new, old, strict=False)):
             assert_kept(item, was, f"{place}[{position}]", drawn, tolerance, exact)
     elif exact:
-        assert new == (pytest.approx(old, rel=tolerance, abs=1e-13) if isinstance(old, float) else old), place
+        assert new == (
+            pytest.approx(old, rel=tolerance, abs=1e-13) if isinstance(old, float) else old
+        ), place
 
 
 @pytest.mark.parametrize("command", ANSWERS)
@@ -59,19 +75,29 @@ def test_a_command_keeps_its_exit_status_keys_and_values(command, cli, tmp_path)
     name, *arguments = shlex.split(command)
     run = cli(name, *arguments, "--json")
     assert run.status == ANSWERS[command]["exit"], run.err
-    assert_kept(run.json, ANSWERS[command]["json"], name, DRAWN.get(name, ()), TOLERANCE.get(name, 1e-5))
+    assert_kept(
+        run.json, ANSWERS[command]["json"], name, DRAWN.get(name, ()), TOLERANCE.get(name, 1e-5)
+    )
 
 
 @pytest.mark.parametrize("command", INTERFACE["flags"])
 def test_a_command_keeps_its_flags(command, cli):
-    assert set(INTERFACE["flags"][command]) <= set(re.findall(r"^  (--[a-z-]+)", cli(command, "--help").out, re.M))
+    assert set(INTERFACE["flags"][command]) <= set(
+        re.findall(r"^  (--[a-z-]+)", cli(command, "--help").out, re.M)
+    )
 
 
 @pytest.mark.parametrize("program", sorted(RELEASED.glob("*.py.txt")), ids=lambda path: path.name)
 def test_the_python_examples_of_the_manual_run(program, tmp_path):
     shutil.copytree(RELEASED, tmp_path, dirs_exist_ok=True)
     environment = os.environ | {"MPLBACKEND": "agg"}
-    run = subprocess.run([sys.executable, program.name], cwd=tmp_path, env=environment, capture_output=True, text=True)
+    run = subprocess.run(
+        [sys.executable, program.name],
+        cwd=tmp_path,
+        env=environment,
+        capture_output=True,
+        text=True,
+    )
     assert run.returncode == 0, run.stderr[-3000:]
 
 
@@ -107,7 +133,9 @@ def test_answers_keep_their_attributes():
 
     plan = dtopt.plan_fleet("forklifts", RELEASED / "assets.csv", solver="grid")
     assert plan.table["OT-1 [h]"].to_list() == plan.intervals["OT-1"].tolist()
-    assert plan.savings.sum() == pytest.approx(8760 * (plan.current_totals["downtime"] - plan.totals["downtime"]))
+    assert plan.savings.sum() == pytest.approx(
+        8760 * (plan.current_totals["downtime"] - plan.totals["downtime"])
+    )
 
     with pytest.raises(ValueError, match="OT-1") as caught:
         dtopt.load("forklifts").with_values({"inspections.OT-1.cost": -1})

@@ -38,7 +38,12 @@ COMMANDS = [
 
 @pytest.fixture
 def named_study(tmp_path):
-    text = study_text("forklifts").replace("Smelter forklifts", NAME).replace("OT-1", NAME).replace("PLN", "$")
+    text = (
+        study_text("forklifts")
+        .replace("Smelter forklifts", NAME)
+        .replace("OT-1", NAME)
+        .replace("PLN", "$")
+    )
     (tmp_path / "named.toml").write_text(text, encoding="utf-8")
     return "named.toml"
 
@@ -51,7 +56,10 @@ def test_every_page_is_self_contained_and_closes_with_its_command(cli, tmp_path,
     run = cli(*command, "--report", "page.html")
     page = (tmp_path / "page.html").read_text(encoding="utf-8")
     assert f"<h1>{run.out.splitlines()[1]}</h1>" in page
-    assert all(part in page for part in ("<svg", "Assumptions", "Inputs", f"<pre>dtopt {command[0]} {command[1]}"))
+    assert all(
+        part in page
+        for part in ("<svg", "Assumptions", "Inputs", f"<pre>dtopt {command[0]} {command[1]}")
+    )
     assert not re.search(r'<script|<link|(src|href)="(?!#|data:)', page)
     assert not re.search(r"\d{9}|\bnan\b|\binf\b", re.sub(r"<[^>]*>", " ", page))
     assert len(page) < 400_000
@@ -62,13 +70,19 @@ def test_the_workbook_has_real_numbers_units_and_plain_text(cli, tmp_path, named
     book = openpyxl.load_workbook(tmp_path / "book.xlsx")
     headers, best, *_ = book["Results"].values
     row = dict(zip(headers, best, strict=True))
-    assert (row[f"{NAME} [mth]"], row["Downtime [h/year]"]) == pytest.approx((61.6303, 0.07277082895 * 8760))
+    assert (row[f"{NAME} [mth]"], row["Downtime [h/year]"]) == pytest.approx(
+        (61.6303, 0.07277082895 * 8760)
+    )
     assert {cell.data_type for sheet in book for line in sheet for cell in line} == {"s", "n"}
 
 
-@pytest.mark.parametrize(("suffix", "start"), [("png", b"\x89PNG"), ("pdf", b"%PDF"), ("svg", b"<?xml")])
+@pytest.mark.parametrize(
+    ("suffix", "start"), [("png", b"\x89PNG"), ("pdf", b"%PDF"), ("svg", b"<?xml")]
+)
 def test_the_main_picture(cli, tmp_path, named_study, suffix, start):
-    assert cli("solve", named_study, "--solver", "grid", "--report", f"picture.{suffix}").status == 0
+    assert (
+        cli("solve", named_study, "--solver", "grid", "--report", f"picture.{suffix}").status == 0
+    )
     assert (tmp_path / f"picture.{suffix}").read_bytes().startswith(start)
     if suffix == "svg":
         assert f"Interval of {NAME} [mth]" in [
@@ -103,14 +117,32 @@ PROBE = """<iframe src="page.html" style="width: 360px; border: 0" onload="
   })"></iframe>"""
 
 
-def test_in_a_browser_the_page_fits_a_phone_and_names_stay_text(cli, tmp_path, named_study, chromium):
+def test_in_a_browser_the_page_fits_a_phone_and_names_stay_text(
+    cli, tmp_path, named_study, chromium
+):
     cli("solve", named_study, "--solver", "grid", "--report", "page.html")
     (tmp_path / "probe.html").write_text(PROBE)
-    flags = ["headless", "disable-gpu", "disable-quic", "no-first-run", "disable-background-networking"]
-    flags += ["disable-component-update", "disable-sync", "allow-file-access-from-files", "dump-dom"]
-    flags += [f"user-data-dir={tmp_path / 'profile'}", *["no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)]
+    flags = [
+        "headless",
+        "disable-gpu",
+        "disable-quic",
+        "no-first-run",
+        "disable-background-networking",
+    ]
+    flags += [
+        "disable-component-update",
+        "disable-sync",
+        "allow-file-access-from-files",
+        "dump-dom",
+    ]
+    flags += [
+        f"user-data-dir={tmp_path / 'profile'}",
+        *["no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0),
+    ]
     command = [chromium, *(f"--{flag}" for flag in flags), (tmp_path / "probe.html").as_uri()]
-    dom = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=120, check=True).stdout
+    dom = subprocess.run(
+        command, capture_output=True, encoding="utf-8", timeout=120, check=True
+    ).stdout
     seen = json.loads(ElementTree.fromstring(dom).find("body").text)
     assert NAME in seen.pop("headline")
     assert seen == {"markup": 0, "overflow": False, "pictures": 3, "overlaps": 0}

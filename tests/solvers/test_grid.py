@@ -19,7 +19,9 @@ def test_a_minimum_that_is_flat_to_nine_digits():
 
 
 def test_a_minimum_far_outside_the_span():
-    assert line(lambda x: np.cosh(x - 12.5)).minimise(Target((1,), (math.inf,)), near=(0, 1)).x == pytest.approx([12.5])
+    assert line(lambda x: np.cosh(x - 12.5)).minimise(
+        Target((1,), (math.inf,)), near=(0, 1)
+    ).x == pytest.approx([12.5])
 
 
 @pytest.mark.parametrize("sign", [-1, 1])
@@ -31,7 +33,9 @@ def test_an_edge_is_a_runaway_unless_it_is_a_bound(sign):
 
 
 def test_a_feasible_window_between_grid_points():
-    point = line(np.exp, lambda x: 1 + (x - 0.111) ** 2).minimise(Target((1, 0), (math.inf, 1 + 1e-8)))
+    point = line(np.exp, lambda x: 1 + (x - 0.111) ** 2).minimise(
+        Target((1, 0), (math.inf, 1 + 1e-8))
+    )
     assert (point.x[0], point.violation) == (pytest.approx(0.111 - 1e-4, abs=1e-9), 0)
 
 
@@ -58,7 +62,9 @@ def test_a_ceiling_that_binds_together_with_another_or_with_a_bound(ceiling, bou
     def function(x):
         return np.array([np.exp(-x).sum(axis=0), np.exp(x).sum(axis=0), np.exp(x[0])])
 
-    point = Space(function, [(-math.inf, bound), FREE], (-6, 3)).minimise(Target((1, 0, 0), (math.inf, 1, ceiling)))
+    point = Space(function, [(-math.inf, bound), FREE], (-6, 3)).minimise(
+        Target((1, 0, 0), (math.inf, 1, ceiling))
+    )
     assert (np.exp(point.x), point.violation) == (pytest.approx([0.25, 0.75], rel=1e-8), 0)
 
 
@@ -85,7 +91,9 @@ def test_many_ceilings_at_once(count, newton_alone):
     def function(x):
         return np.array([np.exp(a @ (x - 0.07)), 1 + np.square(x - 0.07).sum(axis=0)])
 
-    points = Space(function, [FREE] * count, (-3, 4)).minimise_each([Target((1, 0), (math.inf, c)) for c in ceilings])
+    points = Space(function, [FREE] * count, (-3, 4)).minimise_each(
+        [Target((1, 0), (math.inf, c)) for c in ceilings]
+    )
     expected = 0.07 - np.outer(np.sqrt(np.maximum(ceilings - 1, 0)), a / np.linalg.norm(a))
     assert np.array([point.x for point in points]) == pytest.approx(expected, abs=1e-7)
     assert [point.violation for point in points] == [pytest.approx(1 / 9), 0, 0, 0, 0]

@@ -47,7 +47,10 @@ def test_hyperbolic_functions_match_their_exponentials():
     m, _ = awkward_expressions()
     x, up, down = m.x[0], pyo.exp(m.x[0]), pyo.exp(-m.x[0])
     tape = Tape(
-        [pyo.sinh(x) + 2 * pyo.cosh(x) + 3 * pyo.tanh(x), (up - down) / 2 + up + down + 3 * (up - down) / (up + down)]
+        [
+            pyo.sinh(x) + 2 * pyo.cosh(x) + 3 * pyo.tanh(x),
+            (up - down) / 2 + up + down + 3 * (up - down) / (up + down),
+        ]
     )
     point = np.array([0.3])
     assert np.diff(tape.jacobian(point)) == pytest.approx(0, abs=1e-14)
@@ -57,7 +60,9 @@ def test_hyperbolic_functions_match_their_exponentials():
 def hock_schittkowski_71(sense):
     m = pyo.ConcreteModel()
     m.x = pyo.Var(range(4), bounds=(1, 5), initialize=dict(enumerate([1, 5, 5, 1])))
-    m.objective = pyo.Objective(expr=int(sense) * (m.x[0] * m.x[3] * (m.x[0] + m.x[1] + m.x[2]) + m.x[2]), sense=sense)
+    m.objective = pyo.Objective(
+        expr=int(sense) * (m.x[0] * m.x[3] * (m.x[0] + m.x[1] + m.x[2]) + m.x[2]), sense=sense
+    )
     m.product = pyo.Constraint(expr=pyo.prod(m.x.values()) >= 25)
     m.sphere = pyo.Constraint(expr=sum(x**2 for x in m.x.values()) == 40)
     m.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
@@ -71,7 +76,9 @@ def test_point_and_duals_match_the_ipopt_program(sense, route):
     pyo.assert_optimal_termination(pyo.SolverFactory("dtopt_ipopt").solve(ours))
     pyo.SolverFactory("ipopt").solve(theirs)
     assert abs(ours.objective()) == pytest.approx(17.0140173)
-    assert [x.value for x in ours.x.values()] == pytest.approx([x.value for x in theirs.x.values()], rel=1e-6)
+    assert [x.value for x in ours.x.values()] == pytest.approx(
+        [x.value for x in theirs.x.values()], rel=1e-6
+    )
     assert [ours.dual[ours.product], ours.dual[ours.sphere]] == pytest.approx(
         [theirs.dual[theirs.product], theirs.dual[theirs.sphere]], rel=1e-5
     )
@@ -79,7 +86,9 @@ def test_point_and_duals_match_the_ipopt_program(sense, route):
 
 @pytest.mark.ipopt
 @pytest.mark.parametrize("name", ["milling-machine", "wearing-unit"])
-@pytest.mark.parametrize("through", ["casadi", pytest.param("program", marks=pytest.mark.ipopt_program)])
+@pytest.mark.parametrize(
+    "through", ["casadi", pytest.param("program", marks=pytest.mark.ipopt_program)]
+)
 def test_without_cyipopt_casadi_does_the_check_or_else_the_program(monkeypatch, name, through):
     monkeypatch.setitem(sys.modules, "cyipopt", None)
     if through == "program":
@@ -115,14 +124,21 @@ def test_what_it_cannot_do_is_refused_or_reported():
 
 def test_constants_keep_their_values_once_pyomo_has_stopped_caching_them():
     model = pyo.ConcreteModel()
-    model.constant = pyo.Expression(range(3000), initialize={index: index + 0.5 for index in range(3000)})
-    assert Tape(model.constant.values()).at(np.empty(0)).tolist() == [index + 0.5 for index in range(3000)]
+    model.constant = pyo.Expression(
+        range(3000), initialize={index: index + 0.5 for index in range(3000)}
+    )
+    assert Tape(model.constant.values()).at(np.empty(0)).tolist() == [
+        index + 0.5 for index in range(3000)
+    ]
 
 
 @pytest.mark.ipopt
 def test_constraints_that_depend_on_no_variable():
     model = pyo.ConcreteModel()
     model.x, model.p = pyo.Var(), pyo.Param(initialize=1, mutable=True)
-    model.objective, model.idle = pyo.Objective(expr=(model.x - 2) ** 2), pyo.Constraint(expr=model.p <= 3)
+    model.objective, model.idle = (
+        pyo.Objective(expr=(model.x - 2) ** 2),
+        pyo.Constraint(expr=model.p <= 3),
+    )
     pyo.assert_optimal_termination(pyo.SolverFactory("dtopt_ipopt").solve(model))
     assert model.x.value == pytest.approx(2)

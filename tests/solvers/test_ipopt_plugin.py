@@ -28,7 +28,9 @@ def bowl(sense=pyo.minimize):
     m.part = pyo.Block()
     m.part.z = pyo.Var(initialize=0)
     m.part.cap = pyo.Constraint(expr=m.part.z <= 1.5)
-    m.objective = pyo.Objective(expr=int(sense) * (m.x**2 + (m.y - 2) ** 2 + (m.part.z - 3) ** 2), sense=sense)
+    m.objective = pyo.Objective(
+        expr=int(sense) * (m.x**2 + (m.y - 2) ** 2 + (m.part.z - 3) ** 2), sense=sense
+    )
     return m
 
 
@@ -64,7 +66,10 @@ def add_derivative(m):
         ("Disjunction", lambda m: gdp.Disjunction(expr=[[m.x >= 3], [m.y <= -3]])),
         ("LogicalConstraint", add_logic),
         ("SOSConstraint", lambda m: pyo.SOSConstraint(rule=lambda _: [m.x, m.y], sos=1)),
-        ("Complementarity", lambda m: mpec.Complementarity(expr=mpec.complements(m.x >= 2, m.y <= -2))),
+        (
+            "Complementarity",
+            lambda m: mpec.Complementarity(expr=mpec.complements(m.x >= 2, m.y <= -2)),
+        ),
         ("Arc", add_arc),
         ("DerivativeVar", add_derivative),
         ("Suffix", lambda m: pyo.Suffix(direction=pyo.Suffix.IMPORT)),
@@ -102,7 +107,9 @@ def test_other_things_that_are_no_model(solve):
         solve(m)
 
 
-@pytest.mark.parametrize("change", [lambda m: m.x.fix(0), lambda m: m.x.setub(0.5), lambda m: m.part.z.fix(2)])
+@pytest.mark.parametrize(
+    "change", [lambda m: m.x.fix(0), lambda m: m.x.setub(0.5), lambda m: m.part.z.fix(2)]
+)
 def test_bounds_that_cannot_be_met_are_infeasible(solve, change):
     change(m := bowl())
     assert solve(m).solver.termination_condition == pyo.TerminationCondition.infeasible
@@ -112,7 +119,9 @@ def test_bounds_that_cannot_be_met_are_infeasible(solve, change):
 @pytest.mark.parametrize("at_once", [True, False])
 def test_multipliers_are_the_worth_of_each_bound(solve, sense, at_once):
     m = with_suffixes(bowl(sense), pyo.Suffix.IMPORT, "dual", "ipopt_zL_out", "ipopt_zU_out", "rc")
-    results = solve(m, load_solutions=at_once, symbolic_solver_labels=True, keepfiles=False, timelimit=60)
+    results = solve(
+        m, load_solutions=at_once, symbolic_solver_labels=True, keepfiles=False, timelimit=60
+    )
     if not at_once:
         assert (point(m), len(m.dual)) == ([4, -4, 0], 0)
         m.solutions.load_from(results)
@@ -154,30 +163,57 @@ def test_a_warm_start_from_the_optimum_needs_no_step(solve, sense):
     with_suffixes(m, pyo.Suffix.EXPORT, "ipopt_zL_in", "ipopt_zU_in")
     m.x.value, m.y.value, m.part.z.value = 1, -1, 1.5
     pushes = ("bound_push", "mult_bound_push", "slack_bound_push")
-    options = {f"warm_start_{name}": 1e-12 for name in pushes} | {"warm_start_init_point": True, "max_iter": 0}
+    options = {f"warm_start_{name}": 1e-12 for name in pushes} | {
+        "warm_start_init_point": True,
+        "max_iter": 0,
+    }
     assert not pyo.check_optimal_termination(solve(m, options=options, load_solutions=False))
-    m.ipopt_zL_in[m.x], m.ipopt_zU_in[m.y], m.dual[m.part.cap] = (int(sense) * worth for worth in (2, -6, -3))
+    m.ipopt_zL_in[m.x], m.ipopt_zU_in[m.y], m.dual[m.part.cap] = (
+        int(sense) * worth for worth in (2, -6, -3)
+    )
     pyo.assert_optimal_termination(solve(m, options=options))
 
 
 def test_limits_of_time_and_of_iterations_are_told_apart(solve):
-    endings = [solve(bowl(), **how).solver for how in ({"timelimit": 1e-9}, {"options": {"max_iter": np.int32(1)}})]
-    assert [str(each.termination_condition) for each in endings] == ["maxTimeLimit", "maxIterations"]
+    endings = [
+        solve(bowl(), **how).solver
+        for how in ({"timelimit": 1e-9}, {"options": {"max_iter": np.int32(1)}})
+    ]
+    assert [str(each.termination_condition) for each in endings] == [
+        "maxTimeLimit",
+        "maxIterations",
+    ]
 
 
 @pytest.mark.ipopt_program
 def test_every_numeric_option_is_taken_quietly_in_any_type(solve, capfd):
-    listing = subprocess.run(["ipopt", "--print-options"], capture_output=True, text=True, check=True).stdout
-    defaults = dict(re.findall(r"(?m)^(\w+) +\S+ <=? +\( *(\S+)\) <", listing)) | {"print_level": "0"}
+    listing = subprocess.run(
+        ["ipopt", "--print-options"], capture_output=True, text=True, check=True
+    ).stdout
+    defaults = dict(re.findall(r"(?m)^(\w+) +\S+ <=? +\( *(\S+)\) <", listing)) | {
+        "print_level": "0"
+    }
     defaults.pop("mumps_mpi_communicator", None)  # CasADi's build has no such option
     assert len(defaults) > 150
-    for kind in (str, np.float64, lambda text: int(text) if text.lstrip("-").isdigit() else float(text)):
-        pyo.assert_optimal_termination(solve(bowl(), options={key: kind(text) for key, text in defaults.items()}))
+    for kind in (
+        str,
+        np.float64,
+        lambda text: int(text) if text.lstrip("-").isdigit() else float(text),
+    ):
+        pyo.assert_optimal_termination(
+            solve(bowl(), options={key: kind(text) for key, text in defaults.items()})
+        )
     assert capfd.readouterr().out == ""
 
 
 @pytest.mark.parametrize(
-    "how", [{"options": {"tolerance": 1}}, {"options": {"tol": -1}}, {"options_string": "tol=low"}, {"toll": 1}]
+    "how",
+    [
+        {"options": {"tolerance": 1}},
+        {"options": {"tol": -1}},
+        {"options_string": "tol=low"},
+        {"toll": 1},
+    ],
 )
 def test_a_wrong_option_or_argument_is_named(solve, how):
     with pytest.raises(InputError, match=r"does not take (the option )?tol"):
@@ -188,7 +224,9 @@ def test_an_options_file_counts_only_if_it_is_named(solve, tmp_path, monkeypatch
     (tmp_path / "ipopt.opt").write_text("# mine\nmax_iter 1\n")
     monkeypatch.setenv("ipopt_options", "max_iter=1")
     pyo.assert_optimal_termination(solve(bowl()))
-    assert not pyo.check_optimal_termination(solve(bowl(), options={"option_file_name": "ipopt.opt"}))
+    assert not pyo.check_optimal_termination(
+        solve(bowl(), options={"option_file_name": "ipopt.opt"})
+    )
 
 
 def test_a_stray_options_file_leaves_a_commands_json_alone(tmp_path):

@@ -3,8 +3,8 @@ import pickle
 import pytest
 
 import dtopt
-from dtopt_instances import study_text
 from dtopt.support.files import writing
+from dtopt_instances import study_text
 
 FORKLIFTS = study_text("forklifts")
 
@@ -19,7 +19,12 @@ def test_a_file_saved_by_windows_reads_like_any_other(tmp_path, encoding, newlin
 @pytest.mark.parametrize(
     ("name", "old", "new", "words"),
     [
-        ("forklifts", 'downtime = "2 h"', 'downtme = "2 h"', ["inspections.OT-1", 'Did you mean "downtime"']),
+        (
+            "forklifts",
+            'downtime = "2 h"',
+            'downtme = "2 h"',
+            ["inspections.OT-1", 'Did you mean "downtime"'],
+        ),
         ("forklifts", 'downtime = "2 h"', "downtime = 2", ["inspections.OT-1.downtime", "no unit"]),
         ("forklifts", "cost = 250\n", "cost = -250\n", ["inspections.OT-1.cost", "negative"]),
         ("forklifts", "cost = 250\n", "cost = nan\n", ["not finite"]),
@@ -31,16 +36,36 @@ def test_a_file_saved_by_windows_reads_like_any_other(tmp_path, encoding, newlin
         ("forklifts", "cost = 250\n", "cost = 2,5\n", ["line 23", "TOML"]),
         ("forklifts", "format = 1", "format = 2", ["made by a newer dtopt"]),
         ("forklifts", '"delay-time"', '"delaytime"', ['Did you mean "delay-time"']),
-        ("forklifts", '{ law = "exponential", mean = "58.29 mth" }', '"8 weeks"', ["cliff edge", "low ="]),
+        (
+            "forklifts",
+            '{ law = "exponential", mean = "58.29 mth" }',
+            '"8 weeks"',
+            ["cliff edge", "low ="],
+        ),
         ("forklifts", 'law = "exponential"', 'law = "weibul"', ['Did you mean "weibull"']),
         ("forklifts", 'rate = "0.017155 /mth"', "", ["exactly one of"]),
         ("forklifts", 'objective = "downtime"', "limits = {cost = 35}", ["cost", "no unit"]),
-        ("forklifts", 'objective = "downtime"', "objective = {availability = 1}", ["takes no weight"]),
+        (
+            "forklifts",
+            'objective = "downtime"',
+            "objective = {availability = 1}",
+            ["takes no weight"],
+        ),
         ("forklifts-16", "rate =", "breakdowns =", ["current"]),
         ("three-level-service", '"500 h"', '"50 h"', ["out of order", "OT-1", "OT-2"]),
-        ("wearing-unit", '{ from = "mend", to = "good", after = "40 h" },', "", ['"mend"', "absorbing"]),
+        (
+            "wearing-unit",
+            '{ from = "mend", to = "good", after = "40 h" },',
+            "",
+            ['"mend"', "absorbing"],
+        ),
         ("wearing-unit", 'to = "overhaul"', 'to = "teardown"', ['"overhaul"', "unreachable"]),
-        ("wearing-unit", 'from = "good", to = "worn"', 'from = "good", to = "wron"', ['Did you mean "worn"']),
+        (
+            "wearing-unit",
+            'from = "good", to = "worn"',
+            'from = "good", to = "wron"',
+            ['Did you mean "worn"'],
+        ),
         (
             "transport-electronics",
             'objective = "availability"',

@@ -6,9 +6,9 @@ import pytest
 from jsonschema import Draft202012Validator
 
 import dtopt
-from dtopt_instances import STUDIES, study_text
 from dtopt.report.starter import starter_text
 from dtopt.study.schema import study_schema
+from dtopt_instances import STUDIES, study_text
 
 HERE = Path(__file__).parent
 
@@ -24,18 +24,29 @@ HERE = Path(__file__).parent
     ],
 )
 def test_format_1_still_means_the_same(name, metric, value):
-    assert dtopt.solve(HERE / "format-1" / f"{name}.toml", "grid").metrics[metric] == pytest.approx(value, rel=1e-8)
+    assert dtopt.solve(HERE / "format-1" / f"{name}.toml", "grid").metrics[metric] == pytest.approx(
+        value, rel=1e-8
+    )
 
 
 def test_a_format_1_component_still_means_the_same():
-    assert dtopt.evaluate(HERE / "format-1" / "bearing.toml").cost == pytest.approx(1.0892768, rel=1e-7)
+    assert dtopt.evaluate(HERE / "format-1" / "bearing.toml").cost == pytest.approx(
+        1.0892768, rel=1e-7
+    )
 
 
-@pytest.mark.parametrize("text", [*map(study_text, STUDIES), starter_text(None)], ids=[*STUDIES, "starter"])
+@pytest.mark.parametrize(
+    "text", [*map(study_text, STUDIES), starter_text(None)], ids=[*STUDIES, "starter"]
+)
 def test_the_schema_accepts_good_studies_and_refuses_bad_ones(text):
     validator, study = Draft202012Validator(study_schema()), tomllib.loads(text)
     validator.validate(study)
-    for mistake in ({"nmae": "x"}, {"model": "other"}, {"downtime_cost": 5}, {"goal": {"objective": "speed"}}):
+    for mistake in (
+        {"nmae": "x"},
+        {"model": "other"},
+        {"downtime_cost": 5},
+        {"goal": {"objective": "speed"}},
+    ):
         assert not validator.is_valid(study | mistake)
 
 
@@ -45,4 +56,6 @@ def test_the_published_schema_is_current():
     def keys(schema):
         return {name: sorted(part["properties"]) for name, part in schema["$defs"].items()}
 
-    assert keys(json.loads((HERE.parents[1] / "docs" / "study.schema.json").read_text())) == keys(study_schema())
+    assert keys(json.loads((HERE.parents[1] / "docs" / "study.schema.json").read_text())) == keys(
+        study_schema()
+    )

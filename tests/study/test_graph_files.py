@@ -9,7 +9,11 @@ import dtopt
 
 FORMATS = {"gexf": (nx.write_gexf, nx.read_gexf), "graphml": (nx.write_graphml, nx.read_graphml)}
 CHANGES = {
-    "wearing-unit": {"downtime_cost": "40 /h", "goal.objective": "cost", "inspections.check.allowed": ["9 h", "never"]},
+    "wearing-unit": {
+        "downtime_cost": "40 /h",
+        "goal.objective": "cost",
+        "inspections.check.allowed": ["9 h", "never"],
+    },
     "transport-electronics": {"coupled": True},
 }
 
@@ -30,7 +34,9 @@ def test_a_study_comes_back_from_a_graph_file(name, kinds):
     again, hours = dtopt.Study.from_graph(graph), dict.fromkeys(study.never, 500.0)
     assert (again.name, again.goal, again.current) == (study.name, study.goal, study.current)
     assert [task.allowed for task in again.tasks] == [task.allowed for task in study.tasks]
-    assert dtopt.evaluate(again, hours).to_dict() == pytest.approx(dtopt.evaluate(study, hours).to_dict())
+    assert dtopt.evaluate(again, hours).to_dict() == pytest.approx(
+        dtopt.evaluate(study, hours).to_dict()
+    )
 
 
 @pytest.mark.parametrize("kind", FORMATS)
@@ -39,10 +45,14 @@ def test_a_users_graph_with_default_attributes(kind):
     graph.add_node("down", up=False)
     graph.add_edge("up", "down", after="40 h", failure=True)
     graph.add_edge("down", "up", after="10 h")
-    assert dtopt.evaluate(dtopt.Study.from_graph(through(kind, graph))).availability == pytest.approx(0.8)
+    assert dtopt.evaluate(
+        dtopt.Study.from_graph(through(kind, graph))
+    ).availability == pytest.approx(0.8)
 
 
-@pytest.mark.parametrize("copied", [nx.MultiDiGraph.copy, copy.deepcopy, lambda g: pickle.loads(pickle.dumps(g))])
+@pytest.mark.parametrize(
+    "copied", [nx.MultiDiGraph.copy, copy.deepcopy, lambda g: pickle.loads(pickle.dumps(g))]
+)
 def test_the_graphs_attributes_stay_tables_that_can_be_changed(copied):
     graph = copied(dtopt.state_graph("wearing-unit"))
     graph.graph["inspections"][0]["current"] = 77.0

@@ -35,13 +35,21 @@ def test_rates(text, per_hour):
 
 def test_shares_and_never():
     assert UNITS.share("2 %") == UNITS.share(0.02) == 0.02
-    assert UNITS.share("170 h/year") == UNITS.rate("170 person-hours per year", of_time=True) == 170 / 8760
+    assert (
+        UNITS.share("170 h/year")
+        == UNITS.rate("170 person-hours per year", of_time=True)
+        == 170 / 8760
+    )
     assert UNITS.interval("Never") == math.inf
 
 
 def test_a_part_time_year_scales_working_time_only():
     units = Units(hours_per_year=2190)
-    assert (units.time("1 week"), units.time("1 week", working=False), units.time("3 h")) == (42, 168, 3)
+    assert (units.time("1 week"), units.time("1 week", working=False), units.time("3 h")) == (
+        42,
+        168,
+        3,
+    )
 
 
 @pytest.mark.parametrize(
@@ -75,11 +83,15 @@ def test_intervals_as_a_register_words_them(text, hours):
     assert UNITS.interval(text) == pytest.approx(hours)
 
 
-@pytest.mark.parametrize("text", ["biweekly", "Bi-Monthly", "biannual", "bi annually", "triannual", "2 annually"])
+@pytest.mark.parametrize(
+    "text", ["biweekly", "Bi-Monthly", "biannual", "bi annually", "triannual", "2 annually"]
+)
 def test_an_interval_with_two_meanings_is_refused_with_both(text):
     with pytest.raises(InputError, match="ambiguous") as caught:
         UNITS.interval(text)
-    longer, shorter = (UNITS.interval(hint) for hint in re.findall('"(.*?)"', str(caught.value))[1:])
+    longer, shorter = (
+        UNITS.interval(hint) for hint in re.findall('"(.*?)"', str(caught.value))[1:]
+    )
     assert longer / shorter == pytest.approx(9 if "tri" in text else 4)
 
 
@@ -106,9 +118,18 @@ def test_a_hint_never_changes_the_meaning():
     assert hints(UNITS.rate, "4 years") == ["every 4 years"]
     assert hints(UNITS.rate, "4 failures") == ["4 failures/year"]
     assert hints(UNITS.rate, "400 h", of_time=True) == ["400 h/year"]
-    assert hints(UNITS.rate, "0.5 %", of_time=True) == hints(UNITS.rate, "4 FIT", of_time=True) == ["N h/year"]
+    assert (
+        hints(UNITS.rate, "0.5 %", of_time=True)
+        == hints(UNITS.rate, "4 FIT", of_time=True)
+        == ["N h/year"]
+    )
     assert hints(UNITS.rate, "4 monthly") == hints(UNITS.rate, "4 ppm") == ["N /year"]
-    assert hints(UNITS.time, "3 milliseconds") == hints(UNITS.time, "2 decades") == hints(UNITS.time, "2 /year") == []
+    assert (
+        hints(UNITS.time, "3 milliseconds")
+        == hints(UNITS.time, "2 decades")
+        == hints(UNITS.time, "2 /year")
+        == []
+    )
     with pytest.raises(InputError, match="convert it"):
         UNITS.number("5 USD")
 

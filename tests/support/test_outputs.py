@@ -43,7 +43,11 @@ def test_a_users_file_is_kept_once_and_our_own_is_replaced(folder):
         path.write_text(edit)
         with pytest.warns(FileKept, match="kept-2"):
             write(path, "fourth")
-    assert contents(folder) == {"orders.csv": "fourth", "orders.kept-1.csv": "real", "orders.kept-2.csv": "THIRD"}
+    assert contents(folder) == {
+        "orders.csv": "fourth",
+        "orders.kept-1.csv": "real",
+        "orders.kept-2.csv": "THIRD",
+    }
 
 
 @pytest.mark.parametrize("before", ["", "same"])
@@ -68,7 +72,11 @@ def test_permissions_and_links_stay(folder):
     path.chmod(0o640)
     link.symlink_to(path)
     write(link, "second")
-    assert (stat.S_IMODE(path.stat().st_mode), link.is_symlink(), path.read_text()) == (0o640, True, "second")
+    assert (stat.S_IMODE(path.stat().st_mode), link.is_symlink(), path.read_text()) == (
+        0o640,
+        True,
+        "second",
+    )
     path.chmod(0o444)
     with pytest.raises(InputError, match="read-only"):
         write(path, "third")
@@ -103,16 +111,24 @@ def test_every_command_keeps_a_users_file_and_reports_a_full_disk(cli, tmp_path,
     first, again = cli(*command, "--json"), cli(*command, "--set", "inspections.OT-1.downtime=3 h")
     assert (first.status, again.status, "format" in first.json) == (0, 0, True)
     assert (f"kept as {kept}" in first.err, "kept" in again.err) == (True, False)
-    assert (sorted(os.listdir(tmp_path)), Path(kept).read_text()) == (sorted(["assets.csv", name, kept]), "real")
+    assert (sorted(os.listdir(tmp_path)), Path(kept).read_text()) == (
+        sorted(["assets.csv", name, kept]),
+        "real",
+    )
     if FULL.exists():
         Path(name).unlink()
         Path(name).symlink_to(FULL)
         run = cli(*command)
-        assert (run.status, f"{name}: cannot be written" in run.err, "free some space" in run.err) == (2, True, True)
+        assert (
+            run.status,
+            f"{name}: cannot be written" in run.err,
+            "free some space" in run.err,
+        ) == (2, True, True)
 
 
 @pytest.mark.parametrize(
-    ("name", "kept"), [("model.col", "model.kept-1.col"), ("model.best.sol", "model.best.kept-1.sol")]
+    ("name", "kept"),
+    [("model.col", "model.kept-1.col"), ("model.best.sol", "model.best.kept-1.sol")],
 )
 def test_an_exports_side_files_are_kept_too(cli, tmp_path, name, kept):
     (tmp_path / name).write_text("real")

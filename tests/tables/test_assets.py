@@ -33,11 +33,16 @@ def read(tmp_path):
 
 def test_columns_are_mapped_by_flag(read):
     text = f"Register\nEquipment,Faults,Frequency,asset,{RATE}\nP1,2,Annual,x,high\nP2,4,6 Monthly,x,low\n"
-    assets = read(text, columns={"Asset": "equipment", RATE: "Faults [/year]", CURRENT.lower(): "Frequency"})
+    assets = read(
+        text, columns={"Asset": "equipment", RATE: "Faults [/year]", CURRENT.lower(): "Frequency"}
+    )
     assert (assets.name_column, assets.warnings, assets.messages) == ("Equipment", [], [])
     assert assets.numbers[RATE] == pytest.approx([2 / 8760, 4 / 8760])
     assert assets.numbers[CURRENT].tolist() == [8760, 4380]
-    assert RATE not in read(text, columns={"asset": "Equipment", RATE: "", CURRENT: "Frequency"}).headers
+    assert (
+        RATE
+        not in read(text, columns={"asset": "Equipment", RATE: "", CURRENT: "Frequency"}).headers
+    )
 
 
 @pytest.mark.parametrize(
@@ -56,7 +61,9 @@ def test_a_mapping_that_does_not_fit(read, columns, message):
 
 def test_columns_that_set_nothing_are_warnings(read):
     assert "No column sets an input" in read("asset,site\na,North\n").warnings[0]
-    (warning,) = read(f"asset,{CURRENT},Defect rate,cost centre,note,note\na,1 week,3,7,x,y\n").warnings
+    (warning,) = read(
+        f"asset,{CURRENT},Defect rate,cost centre,note,note\na,1 week,3,7,x,y\n"
+    ).warnings
     assert f'--column "{RATE}=Defect rate"' in warning
     with pytest.raises(InputError, match="both named"):
         read(f"asset,{CURRENT},{CURRENT}\na,1 week,2 weeks\n")
@@ -67,8 +74,14 @@ def test_a_newer_key_is_an_input_only_if_the_study_or_a_flag_asks(read, monkeypa
     source = {key: value for key, value in STUDY.source.items() if key != "clock"}
     silent, text = dtopt.Study(**source), f"asset,{CURRENT},clock,clocks\na,1 week,operating,two\n"
     assert (list(read(text, silent).headers), read(text, silent).warnings) == ([CURRENT], [])
-    assert read(text.replace("clocks", "x"), silent, columns={"clock": "clock"}).values_of(0)["clock"] == "operating"
-    assert "clock" in read(text.replace("clocks", "x"), dtopt.Study(**source, clock="calendar")).headers
+    assert (
+        read(text.replace("clocks", "x"), silent, columns={"clock": "clock"}).values_of(0)["clock"]
+        == "operating"
+    )
+    assert (
+        "clock"
+        in read(text.replace("clocks", "x"), dtopt.Study(**source, clock="calendar")).headers
+    )
 
 
 def test_every_top_level_key_since_the_release_is_opt_in():
@@ -77,7 +90,9 @@ def test_every_top_level_key_since_the_release_is_opt_in():
         "hours_per_year inspections model name replacement states transitions units vote "
     )
     own = [kind for kind in study_types().values() if kind.__module__.startswith("dtopt.")]
-    assert {key for kind in own for key in kind.model_fields} - set(released.split()) <= asset_columns.OPT_IN_KEYS
+    assert {key for kind in own for key in kind.model_fields} - set(
+        released.split()
+    ) <= asset_columns.OPT_IN_KEYS
 
 
 @pytest.mark.parametrize(
@@ -132,7 +147,16 @@ def test_inputs_of_any_type(path, column, value):
 
 
 @pytest.mark.parametrize(
-    "column", [[dt.timedelta(days=1)], [[1.0, 2.0]], [math.inf], [-math.inf], [True], [b"\xff"], [dt.date(2020, 1, 1)]]
+    "column",
+    [
+        [dt.timedelta(days=1)],
+        [[1.0, 2.0]],
+        [math.inf],
+        [-math.inf],
+        [True],
+        [b"\xff"],
+        [dt.date(2020, 1, 1)],
+    ],
 )
 def test_an_input_of_the_wrong_type_is_a_bad_row(column):
     (message,) = read_assets({"asset": ["a"], RATE: column}, STUDY).messages
@@ -157,8 +181,17 @@ def test_columns_of_any_type_are_written_and_text_stays_text(tmp_path):
         (row,) = csv.DictReader(file)
     rest = ["-inf", "12345678901234567", "<r>x & y</r>"]
     assert [row[name] for name in frame.columns] == ["'=1+1", "'=2+2", "26:30:00", "'=a; b", *rest]
-    cells = {top.value: cell for top, cell in openpyxl.load_workbook(tmp_path / "plan.xlsx").active.columns}
-    assert [cells[name].value for name in frame.columns] == ["=1+1", "=2+2", "26:30:00", "=a; b", *rest]
+    cells = {
+        top.value: cell
+        for top, cell in openpyxl.load_workbook(tmp_path / "plan.xlsx").active.columns
+    }
+    assert [cells[name].value for name in frame.columns] == [
+        "=1+1",
+        "=2+2",
+        "26:30:00",
+        "=a; b",
+        *rest,
+    ]
     assert {cells[name].data_type for name in frame.columns} == {"s"}
 
 
@@ -172,22 +205,51 @@ def test_text_past_a_cells_limit_is_refused_not_cut(tmp_path):
 
 def test_a_long_csv_has_one_header_and_one_byte_order_mark(tmp_path):
     write_table(pl.DataFrame({"é": range(250_000)}), tmp_path / "long.csv")
-    assert (tmp_path / "long.csv").read_text("utf-8").split() == ["\ufeffé", *map(str, range(250_000))]
+    assert (tmp_path / "long.csv").read_text("utf-8").split() == [
+        "\ufeffé",
+        *map(str, range(250_000)),
+    ]
 
 
 def test_a_report_says_where_it_has_cut_a_text(tmp_path):
-    with pytest.warns(UserWarning, match="too long for a cell"), new_workbook(tmp_path / "report.xlsx") as book:
+    with (
+        pytest.warns(UserWarning, match="too long for a cell"),
+        new_workbook(tmp_path / "report.xlsx") as book,
+    ):
         write_text(book.add_worksheet(), 0, 0, "x" * 40_000)
-    assert openpyxl.load_workbook(tmp_path / "report.xlsx").active["A1"].value.endswith("[cut short]")
+    assert (
+        openpyxl.load_workbook(tmp_path / "report.xlsx").active["A1"].value.endswith("[cut short]")
+    )
 
 
 def test_the_flags_reach_a_fleets_answer(cli, tmp_path):
     text = "Equipment;asset;Frequency;Status\nWózek ręczny;1;Annual;INST\nP2;2;6 Monthly;INST AVLB\nP3;3;?;DLFL\n"
     (tmp_path / "register.csv").write_text(text, "cp1250")
-    command = ["fleet", "forklifts", "register.csv", "--solver", "grid", "--json", "--column", "asset=Equipment"]
-    flags = ["--column", f"{CURRENT}=Frequency", "--where", "status=inst", "--encoding", "cp1250", "--out", "plan.csv"]
+    command = [
+        "fleet",
+        "forklifts",
+        "register.csv",
+        "--solver",
+        "grid",
+        "--json",
+        "--column",
+        "asset=Equipment",
+    ]
+    flags = [
+        "--column",
+        f"{CURRENT}=Frequency",
+        "--where",
+        "status=inst",
+        "--encoding",
+        "cp1250",
+        "--out",
+        "plan.csv",
+    ]
     answer, plan = cli(*command, *flags).json, pl.read_csv(tmp_path / "plan.csv")
-    assert (answer["rows"], answer["warnings"]) == ({"read": 3, "used": 2, "dropped": {"filtered": 1}}, [])
+    assert (answer["rows"], answer["warnings"]) == (
+        {"read": 3, "used": 2, "dropped": {"filtered": 1}},
+        [],
+    )
     assert '"INST" (1) and "INST AVLB" (1)' in answer["notes"][0]
     assert plan.select("asset", "current OT-1 [h]").rows() == [("Wózek ręczny", 8760), ("P2", 4380)]
     guessed, unset = cli(*command).json["warnings"]
@@ -196,23 +258,38 @@ def test_the_flags_reach_a_fleets_answer(cli, tmp_path):
 
 @pytest.mark.ipopt
 def test_a_register_with_columns_of_text_is_checked():
-    plan = dtopt.plan_fleet(STUDY, {"asset": ["a", "b"], CURRENT: ["Annual", "2 Weekly"], DELAY: ["1 to 4 days", None]})
+    plan = dtopt.plan_fleet(
+        STUDY, {"asset": ["a", "b"], CURRENT: ["Annual", "2 Weekly"], DELAY: ["1 to 4 days", None]}
+    )
     assert (plan.check.status, plan.current_intervals["OT-1"].tolist()) == ("agreed", [8760, 336])
 
 
 def test_an_assets_own_unit_holds_for_what_the_study_states_in_it():
     plan = dtopt.plan_fleet(STUDY, {"asset": ["a", "b"], "units.mth": [1.0, 2.0]}, solver="grid")
-    alone = [dtopt.solve(STUDY.with_values({"units.mth": hours}), solver="grid") for hours in (1.0, 2.0)]
-    assert plan.intervals["OT-1"] == pytest.approx([each.intervals["OT-1"] for each in alone], rel=1e-5)
+    alone = [
+        dtopt.solve(STUDY.with_values({"units.mth": hours}), solver="grid") for hours in (1.0, 2.0)
+    ]
+    assert plan.intervals["OT-1"] == pytest.approx(
+        [each.intervals["OT-1"] for each in alone], rel=1e-5
+    )
 
 
 def test_powers_of_ten_and_an_accounts_dash_are_numbers(tmp_path):
-    (table := tmp_path / "assets.csv").write_text("asset,defects.any.rate [/h],inspections.OT-1.cost\nA,10^-2,$-\n")
+    (table := tmp_path / "assets.csv").write_text(
+        "asset,defects.any.rate [/h],inspections.OT-1.cost\nA,10^-2,$-\n"
+    )
     study = dtopt.load("forklifts").with_values({"currency": "USD"})
-    alone = dtopt.solve(study.with_values({"defects.any.rate": 0.01, "inspections.OT-1.cost": 0}), "grid")
-    assert dtopt.plan_fleet(study, table, solver="grid").intervals["OT-1"][0] == pytest.approx(alone.intervals["OT-1"])
+    alone = dtopt.solve(
+        study.with_values({"defects.any.rate": 0.01, "inspections.OT-1.cost": 0}), "grid"
+    )
+    assert dtopt.plan_fleet(study, table, solver="grid").intervals["OT-1"][0] == pytest.approx(
+        alone.intervals["OT-1"]
+    )
 
 
 def test_a_column_that_came_out_empty_is_a_warning(tmp_path):
     (table := tmp_path / "assets.csv").write_text("asset,defects.any.rate [/year]\nA,\nB,\n")
-    assert "No asset has a value under" in dtopt.plan_fleet("forklifts", table, solver="grid").warnings[0]
+    assert (
+        "No asset has a value under"
+        in dtopt.plan_fleet("forklifts", table, solver="grid").warnings[0]
+    )

@@ -37,7 +37,10 @@ def test_times_and_zones(cell):
 
 
 def test_twelve_at_night_and_at_noon():
-    assert read("2024-01-31 12:10 am", "2024-01-31 12:10 pm") == ["2024-01-31 00:10", "2024-01-31 12:10"]
+    assert read("2024-01-31 12:10 am", "2024-01-31 12:10 pm") == [
+        "2024-01-31 00:10",
+        "2024-01-31 12:10",
+    ]
 
 
 def test_one_date_settles_the_order_of_all():
@@ -46,7 +49,9 @@ def test_one_date_settles_the_order_of_all():
     assert read("02/03/21", "28/03/21", "15/04/21")[0] == "2021-03-02 00:00"
 
 
-@pytest.mark.parametrize("cells", [("01/02/2024", "03/04/2024"), ("21-03-02", "21-03-28", "21-04-15")])
+@pytest.mark.parametrize(
+    "cells", [("01/02/2024", "03/04/2024"), ("21-03-02", "21-03-28", "21-04-15")]
+)
 def test_an_open_order_is_asked_for(cells):
     with pytest.raises(InputError, match=r"row 0.*ambiguous.*--date-order dmy"):
         read(*cells)
@@ -57,7 +62,9 @@ def test_a_stated_order():
     assert read("21-03-02", order="ymd") == ["2021-03-02 00:00"]
 
 
-@pytest.mark.parametrize("cell", ["2023-02-29", "2024-13-01", "soon", "2024-01-31 25:00", "2024-01-31 maybe"])
+@pytest.mark.parametrize(
+    "cell", ["2023-02-29", "2024-13-01", "soon", "2024-01-31 25:00", "2024-01-31 maybe"]
+)
 def test_what_is_no_date_is_named(cell):
     with pytest.raises(InputError, match=r"row 1: .* is not a date"):
         read("2024-01-01", cell)

@@ -6,12 +6,18 @@ import numpy as np
 import pytest
 
 from dtopt.support.errors import InputError
-from dtopt.tables.logs import FAILURE, FINDING, INSPECTION, LogOptions, Scheme, UnmappedError, read_log
+from dtopt.tables.logs import (
+    FAILURE,
+    FINDING,
+    INSPECTION,
+    LogOptions,
+    Scheme,
+    UnmappedError,
+    read_log,
+)
 from dtopt.tables.table import TableOptions
 
-VISITS = (
-    "asset,time,event,status\nA,2020-01-01,inspection,done\nA,2020-03-01,inspection,done\nA,2020-02-01,inspection,CAN\n"
-)
+VISITS = "asset,time,event,status\nA,2020-01-01,inspection,done\nA,2020-03-01,inspection,done\nA,2020-02-01,inspection,CAN\n"
 TWO_KINDS = Scheme(["vib", "oil"], ["bearing", "seal"], [[True, False], [True, True]])
 
 
@@ -23,21 +29,33 @@ def read(tmp_path, monkeypatch):
         for number, text in enumerate(texts):
             (tmp_path / f"{number}.csv").write_text(text, encoding="utf-8")
         table = TableOptions.of(columns=columns, where_not=where_not)
-        return read_log([f"{number}.csv" for number in range(len(texts))], LogOptions(table=table, **options))
+        return read_log(
+            [f"{number}.csv" for number in range(len(texts))], LogOptions(table=table, **options)
+        )
 
     return read
 
 
 def on_days(days, event="inspection", asset="A"):
-    return "".join(f"{asset},{datetime.date(2020, 1, 1) + datetime.timedelta(int(day))},{event}\n" for day in days)
+    return "".join(
+        f"{asset},{datetime.date(2020, 1, 1) + datetime.timedelta(int(day))},{event}\n"
+        for day in days
+    )
 
 
 def test_files_with_their_own_headers_and_separators_are_one_log(read):
     failures = "Tag;Raised;cost\na;20.01.2020;1,5\n"
     log = read(
-        VISITS, failures, columns={"asset": "Tag", "time": "Raised"}, where_not="status=CAN", only_failures=["1.csv"]
+        VISITS,
+        failures,
+        columns={"asset": "Tag", "time": "Raised"},
+        where_not="status=CAN",
+        only_failures=["1.csv"],
     )
-    assert (log.event.tolist(), log.time.tolist()) == ([INSPECTION, FAILURE, INSPECTION], [0, 19 * 24, 60 * 24])
+    assert (log.event.tolist(), log.time.tolist()) == (
+        [INSPECTION, FAILURE, INSPECTION],
+        [0, 19 * 24, 60 * 24],
+    )
     assert (log.names, log.cost[1], log.rows.read, log.warnings) == (["A"], 1.5, 4, ())
 
 
@@ -49,7 +67,9 @@ def test_a_file_with_no_codes_is_taken_as_failures_only_with_a_warning(read):
 
 
 def test_a_filter_may_leave_nothing_of_one_file(read):
-    log = read("asset,time,event,status\nA,2019-01-01,failure,void\n", VISITS, where_not="status=void")
+    log = read(
+        "asset,time,event,status\nA,2019-01-01,failure,void\n", VISITS, where_not="status=void"
+    )
     assert (log.rows.read, log.rows.dropped) == (4, {"filtered": 1})
     assert any('"CAN" (1)' in warning for warning in log.warnings)
 
@@ -73,7 +93,9 @@ def test_files_that_do_not_fit_together(read, second, message):
 
 def test_files_of_different_periods_get_a_warning(read):
     header = "asset,time,event\n"
-    log = read(header + on_days(range(700, 1400, 10)), header + on_days(range(3, 1400, 10), "failure"))
+    log = read(
+        header + on_days(range(700, 1400, 10)), header + on_days(range(3, 1400, 10), "failure")
+    )
     assert any("--from 2021-12-01" in warning for warning in log.warnings)
 
 
@@ -90,7 +112,9 @@ def test_files_of_different_periods_get_a_warning(read):
     ],
 )
 def test_orders_that_were_never_carried_out(read, header, cell, doubted):
-    log = read(f"asset,time,event,{header}\nA,2020-01-01,inspection,\nA,2020-02-01,inspection,{cell}\n")
+    log = read(
+        f"asset,time,event,{header}\nA,2020-01-01,inspection,\nA,2020-02-01,inspection,{cell}\n"
+    )
     assert any("--where-not" in warning for warning in log.warnings) == doubted
 
 
@@ -104,7 +128,14 @@ def test_orders_that_were_never_carried_out(read, header, cell, doubted):
         ([*range(0, 70, 7), *range(400, 470, 7)], 20),
         (np.unique(np.random.default_rng(1).integers(900, size=60)), None),
     ],
-    ids=["over a weekend", "weekly", "working days", "daily and then monthly", "campaigns", "at random"],
+    ids=[
+        "over a weekend",
+        "weekly",
+        "working days",
+        "daily and then monthly",
+        "campaigns",
+        "at random",
+    ],
 )
 def test_a_visit_spread_over_days(read, days, visits):
     text = "asset,time,event\n" + on_days(days)
@@ -116,7 +147,10 @@ def test_a_finding_needs_an_earlier_visit_that_could_see_it(read):
     rows = "1,vib,\n2,finding,seal\n2,finding,bearing\n5,oil,\n5,finding,seal\n6,failure,belt\n7,failure,seal\n"
     log = read("time [d],event,defect\n" + rows, scheme=TWO_KINDS)
     assert log.rows.dropped == {"other_defect": 1, "no_visit": 1}
-    assert (log.defect[log.event == FINDING].tolist(), log.found[log.event == INSPECTION].tolist()) == ([0, 1], [0, 0])
+    assert (
+        log.defect[log.event == FINDING].tolist(),
+        log.found[log.event == INSPECTION].tolist(),
+    ) == ([0, 1], [0, 0])
 
 
 def test_a_count_is_of_the_kind_on_its_row_or_the_only_one_in_sight(read):
@@ -128,9 +162,7 @@ def test_a_count_is_of_the_kind_on_its_row_or_the_only_one_in_sight(read):
 
 
 def test_a_class_that_only_some_rows_state_is_the_assets(read):
-    rows = (
-        "A,1,inspection,\nA,2,failure,Pump\nA,3,failure,PUMP\nB,1,inspection,\nB,4,failure,fan\nC,1,wash,\nC,5,wash,\n"
-    )
+    rows = "A,1,inspection,\nA,2,failure,Pump\nA,3,failure,PUMP\nB,1,inspection,\nB,4,failure,fan\nC,1,wash,\nC,5,wash,\n"
     groups = read("asset,time [d],event,class\n" + rows, by=["Class"], ignore=["wash"]).groups
     assert [(group.by["Class"], group.names, len(group.time)) for group in groups] == [
         ("", ["C"], 0),
@@ -141,7 +173,10 @@ def test_a_class_that_only_some_rows_state_is_the_assets(read):
 
 def test_too_many_groups_are_refused(read):
     with pytest.raises(InputError, match="1,200 groups"):
-        read("time [h],event,order\n" + "".join(f"{n},failure,{n}\n" for n in range(1200)), by=["order"])
+        read(
+            "time [h],event,order\n" + "".join(f"{n},failure,{n}\n" for n in range(1200)),
+            by=["order"],
+        )
 
 
 def test_a_bad_time_in_an_order_that_is_not_used_does_not_stop_the_reading(read):
@@ -155,9 +190,13 @@ def test_a_life_table_in_the_usual_words(read, words):
     assert (log.end.tolist(), log.time.tolist(), log.rows.used) == ([70, 70, 90], [70, 70], 3)
 
 
-@pytest.mark.parametrize(("running", "parts"), [("", [2, 1]), ("50,no,a\n", [3, 1]), ("50,no,\n", [4, 4])])
+@pytest.mark.parametrize(
+    ("running", "parts"), [("", [2, 1]), ("50,no,a\n", [3, 1]), ("50,no,\n", [4, 4])]
+)
 def test_lives_by_make_are_apart_and_lives_by_failure_mode_are_all_at_risk(read, running, parts):
-    log = read(f"age [h],failed,label\n70,yes,a\n80,yes,a\n90,yes,b\n{running}", lives=True, by=["label"])
+    log = read(
+        f"age [h],failed,label\n70,yes,a\n80,yes,a\n90,yes,b\n{running}", lives=True, by=["label"]
+    )
     assert [len(group.names) for group in log.groups] == parts
 
 

@@ -18,7 +18,9 @@ F;Not done;11
 def read(tmp_path):
     def read(text=ORDERS, **options):
         (tmp_path / "orders.csv").write_text(text, encoding="utf-8")
-        return read_table(tmp_path / "orders.csv", lambda cells: "asset" in cells, TableOptions.of(**options))
+        return read_table(
+            tmp_path / "orders.csv", lambda cells: "asset" in cells, TableOptions.of(**options)
+        )
 
     return read
 
@@ -39,7 +41,11 @@ def read(tmp_path):
 )
 def test_a_value_matches_a_whole_cell_or_a_whole_word(read, options, kept):
     table = read(**options)
-    assert ("".join(table.frame["asset"]), table.filtered, table.warnings) == (kept, 6 - len(kept), [])
+    assert ("".join(table.frame["asset"]), table.filtered, table.warnings) == (
+        kept,
+        6 - len(kept),
+        [],
+    )
     assert table.lines.tolist() == [2 + "ABCDEF".index(name) for name in kept]
 
 

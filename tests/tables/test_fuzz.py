@@ -26,7 +26,9 @@ SEEDS = range(int(os.environ.get("FUZZ_ROUNDS", 1)))
 FILES = Path(__file__).with_name("files")
 STUDY = dtopt.load("forklifts")
 READING = TableOptions.of(columns={"defects.any.failure.downtime": "failure.downtime"})
-NUMBERS = "0|1|2|6|2.5|0,5|-3|1e3|1e400|1e-400|12 000|10⁶|2×10⁻³|1:30|1440:00|٣|½|six|half|twice|nan|inf"
+NUMBERS = (
+    "0|1|2|6|2.5|0,5|-3|1e3|1e400|1e-400|12 000|10⁶|2×10⁻³|1:30|1440:00|٣|½|six|half|twice|nan|inf"
+)
 WORDS = (
     "h|days|Monthly|annual|year|mth|every|other|per|/|a|times|x|to|-|million|FIT|%|PLN|never|bi|semi|failures|"
     '^-1|(|)|[|]|{|=|"|.|,|;|\n|\t|\x00|é|İ|€|OT-1|true'
@@ -45,14 +47,19 @@ LOG = (
 
 def phrase(rng):
     numbers, words = NUMBERS.split("|"), WORDS.split("|")
-    parts = [rng.choice(numbers if rng.random() < (0.2 if at else 0.7) else words) for at in range(rng.randint(1, 4))]
+    parts = [
+        rng.choice(numbers if rng.random() < (0.2 if at else 0.7) else words)
+        for at in range(rng.randint(1, 4))
+    ]
     return rng.choice([" ", " ", ""]).join(parts)
 
 
 def damaged(raw, rng):
     for _ in range(rng.randint(1, 3)):
         at, other = rng.randrange(len(raw) + 1), rng.randrange(len(raw) + 1)
-        piece = rng.choice([b"", phrase(rng).encode(), rng.randbytes(1), raw[other : other + rng.randrange(40)]])
+        piece = rng.choice(
+            [b"", phrase(rng).encode(), rng.randbytes(1), raw[other : other + rng.randrange(40)]]
+        )
         raw = raw[:at] + piece + raw[at + rng.choice([0, 1, len(piece)]) :]
     return raw
 
@@ -62,7 +69,10 @@ def damaged_inside(raw, rng):
     with zipfile.ZipFile(io.BytesIO(raw)) as source, zipfile.ZipFile(packed, "w") as copy:
         for name in source.namelist():
             content = source.read(name)
-            copy.writestr(name, damaged(content, rng) if name.endswith(("sheet1.xml", "content.xml")) else content)
+            copy.writestr(
+                name,
+                damaged(content, rng) if name.endswith(("sheet1.xml", "content.xml")) else content,
+            )
     return packed.getvalue()
 
 
@@ -93,7 +103,9 @@ def test_a_damaged_file_gives_a_table_or_a_message(seed, tmp_path):
     books = [(tmp_path / "assets.xlsx").read_bytes(), (FILES / "merged-cells.ods").read_bytes()]
     registers = [damaged(ASSETS.encode(), rng) for _ in range(40)]
     registers += [damage(book, rng) for book in books * 5 for damage in (damaged, damaged_inside)]
-    registers += [(FILES / "merged-cells.xls").read_bytes()[: rng.randrange(6000)] for _ in range(5)]
+    registers += [
+        (FILES / "merged-cells.xls").read_bytes()[: rng.randrange(6000)] for _ in range(5)
+    ]
     read = 0
     for raw in registers:
         path.write_bytes(raw)
@@ -102,7 +114,11 @@ def test_a_damaged_file_gives_a_table_or_a_message(seed, tmp_path):
             read += 1
             for row in np.flatnonzero(~assets.bad).tolist():
                 STUDY.with_values(assets.values_of(row))
-    for raw in [LOG.encode(), LOG.encode(), *((FILES / name).read_bytes() for name in ("html.xls", "xml.xls"))] * 10:
+    for raw in [
+        LOG.encode(),
+        LOG.encode(),
+        *((FILES / name).read_bytes() for name in ("html.xls", "xml.xls")),
+    ] * 10:
         path.write_bytes(damaged(raw, rng))
         with suppress(InputError):
             read += read_log(path).rows.used > 0

@@ -30,7 +30,9 @@ def read(tmp_path):
 def check(log):
     assert (log.time.tolist(), log.event.tolist()) == ([48, 240], [FAILURE, INSPECTION])
     assert (log.start.tolist(), log.end.tolist(), log.rows.used) == ([0], [480], 4)
-    np.testing.assert_array_equal([log.found, log.downtime, log.cost], [[np.nan, 2], [1.5, 0.5], [1200.5, 100]])
+    np.testing.assert_array_equal(
+        [log.found, log.downtime, log.cost], [[np.nan, 2], [1.5, 0.5], [1200.5, 100]]
+    )
 
 
 @pytest.mark.parametrize(
@@ -62,13 +64,17 @@ def test_a_workbook_with_date_cells(tmp_path):
         for row, line in enumerate(LOG.splitlines()):
             cells = line.split(",")
             sheet.write_row(
-                row + 2, 0, [cells[0], datetime.date.fromisoformat(cells[1]) if row else "time", *cells[2:]]
+                row + 2,
+                0,
+                [cells[0], datetime.date.fromisoformat(cells[1]) if row else "time", *cells[2:]],
             )
     check(read_log(tmp_path / "log.xlsx"))
 
 
 def test_a_date_and_a_time_column_are_joined(read):
-    assert read("Date,Time,Event\n2020-01-01,06:00,failure\n2020-01-02,18:30,failure\n").time.tolist() == [
+    assert read(
+        "Date,Time,Event\n2020-01-01,06:00,failure\n2020-01-02,18:30,failure\n"
+    ).time.tolist() == [
         6,
         42.5,
     ]
@@ -129,23 +135,32 @@ def test_follow_ups_count_from_the_order_that_opened_the_job(read):
 
 def test_unknown_codes_are_listed_until_they_are_mapped(read):
     text = "time [h],event\n1,PM01\n2,pm01\n3,PM02\n4,PM06\n"
-    with pytest.raises(InputError, match=r'"PM01" \(2\), "PM02" \(1\) and "PM06" \(1\).*--failure CODE'):
+    with pytest.raises(
+        InputError, match=r'"PM01" \(2\), "PM02" \(1\) and "PM06" \(1\).*--failure CODE'
+    ):
         read(text)
     with pytest.raises(InputError, match='No row has the code "pm1"'):
         read(text, failure=["PM1"])
     log = read(text, failure=["PM01"], inspection=["pm02"])
-    assert (log.event.tolist(), log.rows.dropped) == ([FAILURE, FAILURE, INSPECTION], {"other_code": 1})
+    assert (log.event.tolist(), log.rows.dropped) == (
+        [FAILURE, FAILURE, INSPECTION],
+        {"other_code": 1},
+    )
     assert any('"PM06" (1)' in warning for warning in log.warnings)
 
 
 def test_a_mistyped_year_is_pointed_out(read):
     text = "time,event\n" + "".join(f"2020-01-{day:02},failure\n" for day in range(1, 30))
     assert not any("has no rows for" in warning for warning in read(text).warnings)
-    assert any("next to line 31" in warning for warning in read(text + "2002-01-30,failure").warnings)
+    assert any(
+        "next to line 31" in warning for warning in read(text + "2002-01-30,failure").warnings
+    )
 
 
 def test_the_window(read):
-    text = "time,event\n2020-01-10 08:00,failure\n2020-01-20 08:00,failure\n2020-01-31 12:00,failure\n"
+    text = (
+        "time,event\n2020-01-10 08:00,failure\n2020-01-20 08:00,failure\n2020-01-31 12:00,failure\n"
+    )
     assert read(text).bounding.tolist() == [True, False, True]
     log = read(text, start="2020-01-15", end="2020-01-31")
     assert (log.bounding.tolist(), log.rows.dropped) == ([False, False], {"outside_window": 1})
@@ -155,7 +170,11 @@ def test_the_window(read):
 @pytest.mark.parametrize(
     ("text", "options", "message"),
     [
-        (LOG.replace("event", "Type"), {}, r'no column "event"; the columns are .*"Type".*--column event='),
+        (
+            LOG.replace("event", "Type"),
+            {},
+            r'no column "event"; the columns are .*"Type".*--column event=',
+        ),
         (LOG, {"columns": {"asset": "Unit"}}, 'no column "Unit"'),
         (LOG, {"columns": {"when": "time"}}, 'unknown column "when"'),
         (LOG.replace(",2,", ",-1,"), {}, r'line 4, column "defects_found": "-1" is not a count'),
@@ -189,7 +208,9 @@ def test_a_row_with_a_cell_too_many(read):
         read(LOG.replace("1200.5", "1200,5"))
 
 
-@pytest.mark.parametrize(("header", "cell"), [("cost [kEUR]", "1.2"), ("cost [USD]", "1200"), ("cost", "1200 PLN")])
+@pytest.mark.parametrize(
+    ("header", "cell"), [("cost [kEUR]", "1.2"), ("cost [USD]", "1200"), ("cost", "1200 PLN")]
+)
 def test_costs_in_other_money_than_the_studys_are_refused(read, header, cell):
     with pytest.raises(InputError, match="the study is in EUR"):
         read(LOG.replace("cost", header).replace("1200.5", cell), Units(currency="EUR"))
@@ -201,7 +222,9 @@ def test_costs_in_the_studys_money(read, header):
 
 
 def test_empty_counts_beside_no_zero_are_asked_about(read):
-    text = "time [days],event,defects_found\n" + "".join(f"{day},inspection,{day % 2 or ''}\n" for day in range(40))
+    text = "time [days],event,defects_found\n" + "".join(
+        f"{day},inspection,{day % 2 or ''}\n" for day in range(40)
+    )
     with pytest.raises(InputError, match=r"empty at 20 of 40 .* --empty-counts zero"):
         read(text)
     assert read(text, empty_counts="zero").found.mean() == 0.5
@@ -233,7 +256,10 @@ def test_an_asset_spelt_in_two_ways_gets_a_warning(read):
 @pytest.mark.parametrize(
     ("cell", "cost"),
     [
-        *((cell, -80) for cell in ("80,00-", "80.00 -", "($80.00)", "$(80.00)", "(80)", "-$80", "80,00- €")),
+        *(
+            (cell, -80)
+            for cell in ("80,00-", "80.00 -", "($80.00)", "$(80.00)", "(80)", "-$80", "80,00- €")
+        ),
         *((cell, 0) for cell in (" $-   ", "$ -", "- €", "$-??")),
         ("1.234,50-", -1234.5),
         ("-", np.nan),
@@ -243,7 +269,9 @@ def test_costs_as_accounts_write_them(read, cell, cost):
     np.testing.assert_array_equal(read(LOG.replace("1200.5", f'"{cell}"')).cost, [cost, 100])
 
 
-@pytest.mark.parametrize("cell", ["00.00.0000", "0000-00-00 00:00:00", "00/00/00", "00000000", "1/0/1900"])
+@pytest.mark.parametrize(
+    "cell", ["00.00.0000", "0000-00-00 00:00:00", "00/00/00", "00000000", "1/0/1900"]
+)
 def test_a_date_of_zeros_is_no_date(read, cell):
     log = read(f"{LOG}A,{cell},failure,,,\n")
     check(log)
@@ -252,7 +280,9 @@ def test_a_date_of_zeros_is_no_date(read, cell):
 
 def test_only_a_column_in_use_needs_a_header_of_its_own(read):
     def widened(header):
-        return "\n".join(f"{line},{n or header},{2 * n or header}" for n, line in enumerate(LOG.splitlines()))
+        return "\n".join(
+            f"{line},{n or header},{2 * n or header}" for n, line in enumerate(LOG.splitlines())
+        )
 
     check(read(widened("Description")))
     with pytest.raises(InputError, match='both named "cost"'):

@@ -27,7 +27,9 @@ def test_values(cells, values):
     assert not parsed.bad.any()
 
 
-@pytest.mark.parametrize("cell", ["nan", "inf", "1e999", "n/a", "#DIV/0!", "about 5", "1,2,3", "12 34"])
+@pytest.mark.parametrize(
+    "cell", ["nan", "inf", "1e999", "n/a", "#DIV/0!", "about 5", "1,2,3", "12 34"]
+)
 def test_bad_cells(cell):
     parsed = parse_numbers(pl.Series(["1", cell]))
     assert parsed.bad.tolist() == [False, True]

@@ -29,9 +29,15 @@ def read(tmp_path):
 @pytest.mark.parametrize(
     "content",
     [
-        *(PLAIN.encode(name) for name in ("utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")),
+        *(
+            PLAIN.encode(name)
+            for name in ("utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")
+        ),
         *(PLAIN.replace(",", other) for other in (";", "\t", "|", ", ")),
-        *(PLAIN.replace("\n", other) for other in ("\r\n", "\r", "\n\n", ",\n", "\n,,\n", "\n  \n")),
+        *(
+            PLAIN.replace("\n", other)
+            for other in ("\r\n", "\r", "\n\n", ",\n", "\n,,\n", "\n  \n")
+        ),
         "sep=:\n" + PLAIN.replace(",", ":"),
         "Export; of, today\nasset,all\n\n" + PLAIN,
         f"```csv\n{PLAIN}```\n",
@@ -143,7 +149,9 @@ def test_workbook_keeps_digits_dates_and_row_numbers(tmp_path):
         sheet = book.add_worksheet("Data")
         sheet.write_row(2, 1, ["asset", "rate", "time"])
         sheet.write_row(4, 1, ["007", 1.23456789e-11])
-        sheet.write_datetime(4, 3, datetime.datetime(2024, 2, 1, 6, 30), book.add_format({"num_format": "dd/mm/yy"}))
+        sheet.write_datetime(
+            4, 3, datetime.datetime(2024, 2, 1, 6, 30), book.add_format({"num_format": "dd/mm/yy"})
+        )
     table = read_table(tmp_path / "book.xlsx", has_asset)
     asset, rate, time = table.frame.row(0)
     assert (asset, float(rate), time[:16]) == ("007", 1.23456789e-11, "2024-02-01 06:30")
@@ -155,10 +163,14 @@ def test_workbook_errors_and_durations_read_as_a_csv_export_has_them(tmp_path):
         book.add_worksheet("Cover").write(0, 0, "Report")
         sheet = book.add_worksheet("Data")
         sheet.write_row(1, 2, ["asset", "rate", "stop"])
-        for row, (value, days) in enumerate([("#N/A", 1.5 / 24), ("#DIV/0!", 26.5 / 24), (6, 0), ("", 1)], 2):
+        for row, (value, days) in enumerate(
+            [("#N/A", 1.5 / 24), ("#DIV/0!", 26.5 / 24), (6, 0), ("", 1)], 2
+        ):
             sheet.write_string(row, 2, "N/A")
             sheet.write_formula(row, 3, "=A1*2", None, value)
-            sheet.write_number(row, 4, days, book.add_format({"num_format": "[h]:mm" if row % 2 else "h:mm"}))
+            sheet.write_number(
+                row, 4, days, book.add_format({"num_format": "[h]:mm" if row % 2 else "h:mm"})
+            )
     assert read_table(tmp_path / "book.xlsx", has_asset).frame.rows() == [
         ("N/A", "#N/A", "1:30:00"),
         ("N/A", "#DIV/0!", "26:30:00"),
@@ -180,6 +192,9 @@ def test_hidden_sheets_are_skipped_and_several_that_fit_must_be_chosen(tmp_path)
     with pytest.raises(InputError, match=r'"North" and "South" each .* --sheet'):
         read_table(write("North", "South"), has_asset)
     table = read_table(tmp_path / "book.xlsx", has_asset, TableOptions(["South", "Old"]))
-    assert (table.frame.rows(), table.line(1)) == ([("pump South",), ("pump Old",)], 'sheet "Old", row 2')
+    assert (table.frame.rows(), table.line(1)) == (
+        [("pump South",), ("pump Old",)],
+        'sheet "Old", row 2',
+    )
     with pytest.raises(InputError, match='Did you mean "South"'):
         read_table(tmp_path / "book.xlsx", has_asset, TableOptions(["Sout"]))

@@ -1,4 +1,6 @@
-"""A study as a problem to search: with its stated values, or wrapped in the scenarios of its ranges."""
+"""A study as a problem to search: with its stated values, or wrapped in the scenarios of its
+ranges.
+"""
 
 from dtopt.analysis.problems.expected import ExpectedProblem, condensed, sketched
 from dtopt.analysis.problems.plain import Problem

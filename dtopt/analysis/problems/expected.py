@@ -1,4 +1,6 @@
-"""A study with ranges. Its plans are searched on a few scenarios, and its figures come from them all."""
+"""A study with ranges. Its plans are searched on a few scenarios, and its figures come from them
+all.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -47,7 +49,10 @@ class ExpectedProblem(Problem):
         return reduced_searches(self.model, searches, rivals, [], also)
 
     def _wanted_later(self, first: Search, search: Search) -> list[Points]:
-        """What else all the scenarios will be asked for. Asking along with the search saves passes over them."""
+        """What else all the scenarios will be asked for.
+
+        Asking along with the search saves passes over them.
+        """
         never = schedule_never(first.space.model)
         policies = [self.study.today, never and never.policy]
         if search is not first and not search.best.violation:
@@ -59,7 +64,9 @@ class ExpectedProblem(Problem):
         return replace(trial, values=values, objective=float(search.target.objective(values)))
 
     def checked(self, search: Search, solver: str, with_rivals: bool = True) -> tuple[Trial, Check]:
-        trial, check = cross_check(search, solver, with_rivals and not entry_of(self.model.study).is_slow)
+        trial, check = cross_check(
+            search, solver, with_rivals and not entry_of(self.model.study).is_slow
+        )
         exact = self.exact(search, trial)
         rows = np.flatnonzero([name in search.goal.ceilings for name in search.study.rows])
         of_all, of_few = (np.append(each.values[rows], each.objective) for each in (exact, trial))
@@ -69,17 +76,22 @@ class ExpectedProblem(Problem):
                 f"the scenarios that were solved differ from all of them by {error} at the answer"
             )
         subset = (
-            f"They were compared on {len(search.study.scenarios)} of the {len(self.model.scenarios):,} scenarios, "
-            "weighted to have the goal of them all at the answer and around it."
+            f"They were compared on {len(search.study.scenarios)} of the "
+            f"{len(self.model.scenarios):,} scenarios, weighted to have the goal of them all at "
+            "the answer and around it."
         )
         return exact, replace(check, scope=f"{subset} {check.scope}") if check.scope else check
 
     def rivals(self, first: Search, trial: Trial) -> list[Trial]:
         """The few scenarios are right near the answer. Further off, the sketch knows better."""
         others = [
-            each for each in (first.best, *first.rivals(RIVALS)) if each.plan != trial.plan and not each.violation
+            each
+            for each in (first.best, *first.rivals(RIVALS))
+            if each.plan != trial.plan and not each.violation
         ]
-        return sorted((self.exact(first, each) for each in others[:RIVALS]), key=lambda each: each.objective)
+        return sorted(
+            (self.exact(first, each) for each in others[:RIVALS]), key=lambda each: each.objective
+        )
 
     def near_optimal(self, first: Search, search: Search, trial: Trial) -> dict[str, Window]:
         if len(trial.plan.bounds) not in (1, 2) and trial.plan in first.trials:
@@ -87,7 +99,10 @@ class ExpectedProblem(Problem):
         else:
             ranges = super().near_optimal(first, search, trial)
         hours = trial.policy
-        return {name: (min(low, hours[name]), max(high, hours[name])) for name, (low, high) in ranges.items()}
+        return {
+            name: (min(low, hours[name]), max(high, hours[name]))
+            for name, (low, high) in ranges.items()
+        }
 
     def rounding(self, search: Search, trial: Trial) -> Callable[[], Schedule | None]:
         """It is done at once, while the scenarios' models are at hand."""
@@ -95,25 +110,32 @@ class ExpectedProblem(Problem):
         return partial(_given, rounded)
 
     def _rounded(self, search: Search, trial: Trial) -> Schedule | None:
-        for space in (search.space, space_of(self.study, self.model)):  # the few may misjudge a limit that is just kept
+        # the few may misjudge a limit that is just kept
+        for space in (search.space, space_of(self.study, self.model)):
             if policy := space.rounded(trial):
                 schedule = schedule_at(self.model, policy)
                 if not search.goal.exceeded(schedule.metrics, 1e-8):
                     return schedule
         return None
 
-    def uncertainty(self, schedule: Schedule, today: Schedule | None, search: Search | None = None) -> Uncertainty:
+    def uncertainty(
+        self, schedule: Schedule, today: Schedule | None, search: Search | None = None
+    ) -> Uncertainty:
         known = value_of_information(self.study, self.model, search) if search else None
         return uncertainty_of(self.study, self.model, schedule, today, known)
 
 
 def sketched(study: Study) -> Study:
-    """The study over a few scenarios whose means are nearly right, for figures that need no more."""
+    """The study over a few scenarios whose means are nearly right, for figures that need no
+    more.
+    """
     return _sketched(study, expectation_of(study)) if study.uncertain else study
 
 
 def condensed(study: Study) -> Study:
-    """The study over a few scenarios that are nearly right everywhere, and have the very optimum of them all."""
+    """The study over a few scenarios that are nearly right everywhere, and have the very optimum of
+    them all.
+    """
     if not study.uncertain:
         return study
     problem = ExpectedProblem(study)
@@ -121,7 +143,9 @@ def condensed(study: Study) -> Study:
         return problem.space.study
     goal = study.resolved_goal
     kept = [problem.model.scenarios.moments(_SKETCH)]
-    return reduced_searches(problem.model, [Search(problem.space_for(goal), goal)], RIVALS, kept)[0].study
+    return reduced_searches(problem.model, [Search(problem.space_for(goal), goal)], RIVALS, kept)[
+        0
+    ].study
 
 
 def _sketched(study: Study, whole: Expectation) -> Study:

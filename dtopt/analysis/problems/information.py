@@ -1,7 +1,9 @@
-"""What could be done if the uncertain inputs were known: each scenario's own best plan, and what knowing is worth.
+"""What could be done if the uncertain inputs were known: each scenario's own best plan, and what
+knowing is worth.
 
-Some scenarios are solved alone. Their plans, and the intervals around theirs, become the options among which every
-scenario chooses. Knowing one input, the choice is by the mean given that input, which a polynomial in its score gives.
+Some scenarios are solved alone. Their plans, and the intervals around theirs, become the options
+among which every scenario chooses. Knowing one input, the choice is by the mean given that input,
+which a polynomial in its score gives.
 """
 
 import math
@@ -23,8 +25,13 @@ from dtopt.study import Plan, Study
 from dtopt.support import progress
 from dtopt.support.arrays import Array
 
-_SOLVED, _MOST_LINES = 32, 12
-_REACH, _STEP, _MOST_POINTS, _FINER = 1.8, 0.3, 36, 6  # of the intervals along which a plan is evaluated
+_SOLVED = 32
+_MOST_LINES = 12
+# of the intervals along which a plan is evaluated
+_REACH = 1.8
+_STEP = 0.3
+_MOST_POINTS = 36
+_FINER = 6
 _SAMPLE = 256  # scenarios that choose, if the model is slow
 
 
@@ -56,21 +63,30 @@ def value_of_information(study: Study, whole: Expectation, search: Search) -> In
     }
     count = min(map(len, rows.values()))
     return Information(
-        np.array([rows[name][:count] for name in study.never]), np.sum([part.worth for part in parts], axis=0)
+        np.array([rows[name][:count] for name in study.never]),
+        np.sum([part.worth for part in parts], axis=0),
     )
 
 
 def _of_one(whole: Expectation, along_axes: Study, search: Search) -> Information:
-    study, target = whole.study, search.target
+    study = whole.study
+    target = search.target
     shares_defects = getattr(study, "separate", False) and len(study.tasks) > 1
     model = whole if whole.is_batched and not shares_defects else whole.some(np.arange(_SAMPLE))
     has_further_decisions = not search.best.policy.is_intervals_alone
-    are_points = has_further_decisions or len(search.best.plan.bounds) > 1  # of options, where others have whole lines
+    # of options, where others have whole lines
+    are_points = has_further_decisions or len(search.best.plan.bounds) > 1
     solved = min(_SOLVED, (16 if are_points else 8) * len(whole.scenarios.scores))
-    solved = solved if are_points or len(study.tasks) > 1 else 8  # they need only show how far its line must reach
-    first = whole.scenarios.some(np.arange(solved if whole.is_batched or has_further_decisions else solved // 2))
+    # they need only show how far its line must reach
+    solved = solved if are_points or len(study.tasks) > 1 else 8
+    first = whole.scenarios.some(
+        np.arange(solved if whole.is_batched or has_further_decisions else solved // 2)
+    )
     studies = [*first, *along_axes.scenarios]
-    pilots = [_solved(each, search) for each in progress.track(studies, "Solving scenarios alone", len(studies))]
+    pilots = [
+        _solved(each, search)
+        for each in progress.track(studies, "Solving scenarios alone", len(studies))
+    ]
     options = list(_options(search, pilots, len(first)))
     pairs = zip(options, model.each([points for points, _ in options]), strict=True)
     refined = [_refined(points, model.own_rows(values), owner) for (points, owner), values in pairs]
@@ -82,9 +98,12 @@ def _of_one(whole: Expectation, along_axes: Study, search: Search) -> Informatio
 
     usable = violation.mean(axis=0) < 1e-3 + violation[:, 0].mean()  # not at a standstill
     regret = objective[:, 0] - np.minimum(score.min(axis=1), objective[:, 0])
-    # What the options miss shows in the scenarios that were solved, if each goes without its own answer.
+    # What the options miss shows in the scenarios that were solved, if each goes without its own
+    # answer.
     exact = sum(max(objective[at, 0] - pilots[at].objective, 0.0) for at in range(len(first)))
-    among = sum(objective[at, 0] - objective[at, usable & (owners != at)].min() for at in range(len(first)))
+    among = sum(
+        objective[at, 0] - objective[at, usable & (owners != at)].min() for at in range(len(first))
+    )
     shortfall = min(max(exact / among, 1.0), 3.0) if among > 0 else 1.0
     means = objective[:, usable].mean(axis=0)
     everything = max(regret.mean() * shortfall - (means[0] - means.min()), 0.0)
@@ -99,7 +118,8 @@ def _solved(scenario: Study, search: Search) -> Trial:
     goal = scenario.resolved_goal
     if entry_of(space.model.study).is_slow and any(plan.bounds for plan in search.trials):
         return preferred(
-            scenario, [space.optimise(plan, target_of(goal, scenario)) for plan in search.leading_plans(2)]
+            scenario,
+            [space.optimise(plan, target_of(goal, scenario)) for plan in search.leading_plans(2)],
         )
     return Search(space, goal).best
 
@@ -108,7 +128,8 @@ def _options(search: Search, pilots: Sequence[Trial], own: int) -> Iterator[tupl
     """The chosen plan first. With each comes the pilot whose very answer it is, or −1."""
     yield Points.at(search.best.policy), -1
     leading = [search.trials[plan] for plan in search.leading_plans(3)]
-    lines, seen = defaultdict[Plan, list[Trial]](list), set()
+    lines = defaultdict[Plan, list[Trial]](list)
+    seen = set()
     for at, trial in [*((-1, each) for each in leading), *enumerate(pilots)]:
         if len(trial.plan.bounds) == len(trial.x) == 1:
             lines[trial.plan].append(trial)
@@ -117,11 +138,16 @@ def _options(search: Search, pilots: Sequence[Trial], own: int) -> Iterator[tupl
             yield Points.at(trial.policy), at if len(trial.x) else -1
     centre = pilots[own]  # the others that follow differ from it in one input
     for trial in pilots[own + 1 :]:
-        if len(trial.plan.bounds) > 1 and trial.plan == centre.plan == search.best.plan and not trial.runaway:
+        if (
+            len(trial.plan.bounds) > 1
+            and trial.plan == centre.plan == search.best.plan
+            and not trial.runaway
+        ):
             moved = (search.best.x * trial.x / centre.x).clip(*np.transpose(trial.plan.bounds))
             yield Points.at(trial.plan.policy(moved)), -1
     ranked = sorted(lines, key=lambda plan: (plan != search.best.plan, -len(lines[plan])))
-    span, step = search.space.model.span, min(_STEP, 2 * search.space.model.step)
+    span = search.space.model.span
+    step = min(_STEP, 2 * search.space.model.step)
     for plan in ranked:
         reach = _REACH**2 if len(ranked) == 1 else _REACH if plan in ranked[:_MOST_LINES] else 1.0
         found = [trial.x[0] for trial in lines[plan] if not trial.runaway] or span
@@ -131,25 +157,34 @@ def _options(search: Search, pilots: Sequence[Trial], own: int) -> Iterator[tupl
 
 
 def _refined(points: Points, values: Array, owner: int) -> tuple[Array, Array, Array]:
-    """[task, option], [metric, scenario, option] and the owners, with a spline between the points of a line."""
+    """[task, option], [metric, scenario, option] and the owners, with a spline between the points
+    of a line.
+    """
     from scipy.interpolate import CubicSpline  # slow to load
 
     x = points.x
     if x.shape[1] > 3:
         finer = np.geomspace(x[0, 0], x[0, -1], _FINER * (x.shape[1] - 1) + 1)
-        values, x = CubicSpline(np.log(x[0]), np.eye(x.shape[1]))(np.log(finer)) @ values[..., None], finer[None]
+        values = CubicSpline(np.log(x[0]), np.eye(x.shape[1]))(np.log(finer)) @ values[..., None]
+        x = finer[None]
         values = values[..., 0]
     hours = np.array([np.broadcast_to(each, x.shape[1]) for each in points.plan.hours(x).values()])
     return hours, values, np.full(x.shape[1], owner)
 
 
 def _worth_of_each(scores: Array, losses: Array) -> Array:
-    """For losses as [scenario, option]. All inputs are fitted at once, so that none is noise to another."""
+    """For losses as [scenario, option].
+
+    All inputs are fitted at once, so that none is noise to another.
+    """
     degree = int(np.clip(len(losses) // (16 * len(scores)), 2, 6))
     bases = [hermite_e.hermevander(each, degree)[:, 1:] for each in scores]
     bases = [basis - basis.mean(axis=0) for basis in bases]
     means = losses.mean(axis=0)
     fitted = np.split(np.linalg.pinv(np.hstack(bases)) @ (losses - means), len(bases))
     return np.array(
-        [means.min() - (means + basis @ own).min(axis=1).mean() for basis, own in zip(bases, fitted, strict=True)]
+        [
+            means.min() - (means + basis @ own).min(axis=1).mean()
+            for basis, own in zip(bases, fitted, strict=True)
+        ]
     )

@@ -43,7 +43,9 @@ class Problem:
         return space_for(self.study, goal, self.space)
 
     def refined(self, searches: Sequence[Search], rivals: int = RIVALS) -> list[Search]:
-        """Searches whose best points are those of the study itself, with so many `rivals` of each."""
+        """Searches whose best points are those of the study itself, with so many `rivals` of
+        each.
+        """
         return list(searches)
 
     def refine(self, search: Search) -> Search:
@@ -56,7 +58,9 @@ class Problem:
 
     def checked(self, search: Search, solver: str, with_rivals: bool = True) -> tuple[Trial, Check]:
         """The trial to deliver from a refined search, and the check on it."""
-        return cross_check(search, solver, with_rivals, self._earlier if search.space is self.space else None)
+        return cross_check(
+            search, solver, with_rivals, self._earlier if search.space is self.space else None
+        )
 
     def rivals(self, first: Search, trial: Trial) -> list[Trial]:
         """The next best after this trial. `first` is the search before it was refined."""
@@ -67,13 +71,19 @@ class Problem:
         return search.space.near_optimal(trial, search.target, search.trials.values())
 
     def rounding(self, search: Search, trial: Trial) -> Callable[[], Schedule | None]:
-        """Gives the schedule in round numbers. Many callers need only the optimum, so it waits to be asked."""
+        """Gives the schedule in round numbers.
+
+        Many callers need only the optimum, so it waits to be asked.
+        """
         return partial(_rounded, self.study, trial)
 
     def uncertainty(
         self, schedule: Schedule, today: Schedule | None, search: Search | None = None
     ) -> "Uncertainty | None":
-        """How sure a schedule's figures are. With the `search` that found it, also what knowing is worth."""
+        """How sure a schedule's figures are.
+
+        With the `search` that found it, also what knowing is worth.
+        """
         return None
 
 

@@ -1,8 +1,9 @@
 """The best plan over thousands of scenarios, found on a few of them.
 
-A sketch of the scenarios is searched for the leading plans. All scenarios are then evaluated around those, and a few
-are weighted so that their means are the same at each of these points. The few are solved again, until their optimum
-is a point at which they are right. So they have the optimum of the whole, and are small enough for IPOPT.
+A sketch of the scenarios is searched for the leading plans. All scenarios are then evaluated around
+those, and a few are weighted so that their means are the same at each of these points. The few are
+solved again, until their optimum is a point at which they are right. So they have the optimum of
+the whole, and are small enough for IPOPT.
 """
 
 from collections.abc import Callable, Sequence
@@ -23,7 +24,8 @@ from dtopt.support.arrays import Array
 
 _MOST_ROUNDS = 12
 _SAME = 1e-9
-_MARGIN = 3e-7  # by which the few overstate a 90 % point, so that no rounding puts one more scenario over its limit
+# by which the few overstate a 90 % point, so that no rounding puts one more scenario over its limit
+_MARGIN = 3e-7
 
 
 def reduced_searches(
@@ -63,14 +65,17 @@ class _Reduction:
     rivals: int
     features: list[Array]  # each [feature, scenario]
     has_converged: bool = False
-    centres: dict[Plan, Array] = field(default_factory=dict)  # around which a plan was last evaluated
+    # around which a plan was last evaluated
+    centres: dict[Plan, Array] = field(default_factory=dict)
 
     def next_points(self) -> list[Points]:
         """The best point first. The others are new to the features."""
         best = self.search.best
         points = [Points.at(best.policy)]
         if not self._is_near(best):
-            points += self.search.space.neighbours(best, far_too=not self.centres and self.rivals > 0)
+            points += self.search.space.neighbours(
+                best, far_too=not self.centres and self.rivals > 0
+            )
             self.centres[best.plan] = best.x
         for trial in (self.search.trials[plan] for plan in self.search.leading_plans(self.rivals)):
             if trial.plan not in self.centres:
@@ -82,7 +87,11 @@ class _Reduction:
         centre = self.centres.get(trial.plan)
         if centre is None or centre.shape != trial.x.shape:
             return False
-        return bool(np.allclose(trial.x, centre, rtol=NEIGHBOURHOOD / (1 if len(centre) == 1 else 10), atol=0))
+        return bool(
+            np.allclose(
+                trial.x, centre, rtol=NEIGHBOURHOOD / (1 if len(centre) == 1 else 10), atol=0
+            )
+        )
 
     def learn(self, terms: Sequence[Array]) -> None:
         """From [term, scenario, point] for each of the points that were asked for."""
@@ -95,17 +104,29 @@ class _Reduction:
         margins = _MARGIN * (np.array(study.rows) == PFD_HIGH)
         exact = whole.mean(terms[0])[:, 0]
         error = np.abs(measures @ (exact * (1 + margins) - search.best.values))
-        if search is not self.first and len(terms) == 1 and np.all(error <= measures @ (exact * (_SAME + margins))):
+        if (
+            search is not self.first
+            and len(terms) == 1
+            and np.all(error <= measures @ (exact * (_SAME + margins)))
+        ):
             self.has_converged = True
             return
-        self.features += [terms[0], *(np.einsum("km,msp->ksp", measures, whole.own_rows(each)) for each in terms[1:])]
+        self.features += [
+            terms[0],
+            *(np.einsum("km,msp->ksp", measures, whole.own_rows(each)) for each in terms[1:]),
+        ]
         self.features += map(whole.behind_limits, terms)
         count = len(whole.scenarios)
-        features = np.vstack([np.moveaxis(each, 1, -1).reshape(-1, count) for each in self.features])
+        features = np.vstack(
+            [np.moveaxis(each, 1, -1).reshape(-1, count) for each in self.features]
+        )
         rows, weights = matching(features, whole.scenarios.weights)
-        few = replace(whole.scenarios.some(rows, weights), central=study.scenarios.central)  # whose tasks may be freer
+        # whose tasks may be freer
+        few = replace(whole.scenarios.some(rows, weights), central=study.scenarios.central)
         if PFD_HIGH in study.rows:
-            few = replace(few, quantile_factor=exact[-1] * (1 + _MARGIN) / few.high(terms[0][-1, rows]).item())
+            few = replace(
+                few, quantile_factor=exact[-1] * (1 + _MARGIN) / few.high(terms[0][-1, rows]).item()
+            )
         space = space_of(study.over(few))
         if isinstance(space.model, Expectation):
             space.model.shortlist = self.first.leading_plans(self.rivals), self.first.coverage

@@ -1,4 +1,6 @@
-"""What an answer has to say where inputs are uncertain: how sure its saving is, and how often limits are broken."""
+"""What an answer has to say where inputs are uncertain: how sure its saving is, and how often
+limits are broken.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -43,7 +45,9 @@ class Uncertainty(Serialisable):
 
 def objective_in_each(model: Expectation, schedule: Schedule) -> Array:
     """The schedule's objective in each scenario."""
-    return np.asarray(model.study.resolved_goal.value(model.study.metrics(model.in_each(schedule.policy))))
+    return np.asarray(
+        model.study.resolved_goal.value(model.study.metrics(model.in_each(schedule.policy)))
+    )
 
 
 def savings_in(model: Expectation, schedule: Schedule, today: Schedule) -> Array:
@@ -57,27 +61,40 @@ def broken_in(model: Expectation, schedule: Schedule) -> dict[str, Array]:
     study = model.study
     metrics = study.metrics(model.in_each(schedule.policy))
     return {
-        name: metrics[study.row_of(name)] > (1 - limit if name == "availability" else limit) * (1 + 1e-8)
+        name: metrics[study.row_of(name)]
+        > (1 - limit if name == "availability" else limit) * (1 + 1e-8)
         for name, limit in study.goal.limits.items()
     }
 
 
 def uncertainty_of(
-    study: Study, model: Expectation, schedule: Schedule, today: Schedule | None, known: Information | None
+    study: Study,
+    model: Expectation,
+    schedule: Schedule,
+    today: Schedule | None,
+    known: Information | None,
 ) -> Uncertainty:
-    """Of one schedule of the stated `study`, beside today's and beside what could be done if inputs were `known`."""
+    """Of one schedule of the stated `study`, beside today's and beside what could be done if inputs
+    were `known`.
+    """
     savings = savings_in(model, schedule, today) if today else None
     intervals = worth = None
     if known:
-        ends = np.quantile(known.hours, [POINTS["low"], POINTS["high"]], axis=1, method="nearest").T.tolist()
+        ends = np.quantile(
+            known.hours, [POINTS["low"], POINTS["high"]], axis=1, method="nearest"
+        ).T.tolist()
         intervals = {name: (low, high) for name, (low, high) in zip(study.never, ends, strict=True)}
     if known and not study.goal.limits:
         *each, everything = known.worth.tolist()
-        ranked = sorted(zip((own.path for own in study.ranges), each, strict=True), key=lambda pair: -pair[1])
+        ranked = sorted(
+            zip((own.path for own in study.ranges), each, strict=True), key=lambda pair: -pair[1]
+        )
         worth = {"all": everything, **dict(ranked)}
     return Uncertainty(
         len(model.scenarios),
-        None if savings is None else {name: float(np.quantile(savings, share)) for name, share in POINTS.items()},
+        None
+        if savings is None
+        else {name: float(np.quantile(savings, share)) for name, share in POINTS.items()},
         None if savings is None else float(np.mean(savings > 0)),
         {name: float(broken.mean()) for name, broken in broken_in(model, schedule).items()},
         intervals,

@@ -17,8 +17,18 @@ def cautions_on(form: FormField) -> Iterator[str]:
             )
     if stated.get("goal.objective") != "cost":
         return
-    if stated.get("downtime_cost") == "" and any(text for path, text in stated.items() if path.endswith(".downtime")):
-        yield "The aim is the lowest cost, but standing still costs nothing. Fill in its cost, or 0 if that is so."
+    if stated.get("downtime_cost") == "" and any(
+        text for path, text in stated.items() if path.endswith(".downtime")
+    ):
+        yield (
+            "The aim is the lowest cost, but standing still costs nothing. Fill in its cost, or 0 "
+            "if that is so."
+        )
     repairs = [path for path in stated if path.startswith("defects.") and path.endswith(".repair")]
-    if any(not stated.get(f"{path}.cost") and not stated.get(f"{path}.downtime") for path in repairs):
-        yield "A repair in time counts as free, which favours inspections. Fill in its cost, or 0 if that is so."
+    if any(
+        not stated.get(f"{path}.cost") and not stated.get(f"{path}.downtime") for path in repairs
+    ):
+        yield (
+            "A repair in time counts as free, which favours inspections. Fill in its cost, or 0 "
+            "if that is so."
+        )

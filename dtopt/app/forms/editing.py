@@ -12,21 +12,30 @@ import tomlkit
 from tomlkit.exceptions import TOMLKitError
 from tomlkit.items import InlineTable
 
-_STRING_OR_COMMENT = re.compile(r'''"""[\s\S]*?"""|\'\'\'[\s\S]*?\'\'\'|"(?:\\.|[^"\\\n])*"|'[^'\n]*'|(#.*)''')
+_STRING_OR_COMMENT = re.compile(
+    r'''"""[\s\S]*?"""|\'\'\'[\s\S]*?\'\'\'|"(?:\\.|[^"\\\n])*"|'[^'\n]*'|(#.*)'''
+)
 
 
 def with_data(text: str, data: Mapping[str, Any]) -> str:
     """The text that says `data`, with only what differs changed."""
-    return _edited(text, data, lambda document: _update(document, tomllib.loads(text), data, depth=0))
+    return _edited(
+        text, data, lambda document: _update(document, tomllib.loads(text), data, depth=0)
+    )
 
 
 def rearranged(text: str, key: str, change: Callable[[Any], None]) -> str:
-    """The text after this change to the list of tables under a key. Each table takes its comments along."""
+    """The text after this change to the list of tables under a key.
+
+    Each table takes its comments along.
+    """
     data = tomllib.loads(text)
     change(data[key])
     if not data[key]:
         del data[key]
-    return _edited(text, data, lambda document: change(document[key]) if key in data else document.pop(key))
+    return _edited(
+        text, data, lambda document: change(document[key]) if key in data else document.pop(key)
+    )
 
 
 def _edited(text: str, data: Mapping[str, Any], edit: Callable[[Any], object]) -> str:
@@ -57,7 +66,9 @@ def _same(one: Any, other: Any) -> bool:
 def _update(table: Any, held: Mapping[str, Any], wanted: Mapping[str, Any], depth: int) -> None:
     for key in held.keys() - wanted.keys():
         del table[key]
-    for key, value in sorted(wanted.items(), key=lambda item: isinstance(item[1], dict) or _is_tables(item[1])):
+    for key, value in sorted(
+        wanted.items(), key=lambda item: isinstance(item[1], dict) or _is_tables(item[1])
+    ):
         old: Any = held.get(key)
         if _same(old, value):
             continue
@@ -66,7 +77,9 @@ def _update(table: Any, held: Mapping[str, Any], wanted: Mapping[str, Any], dept
                 if at < len(old):
                     _put(table[key], at, old[at], item, depth)
                 else:
-                    table[key].append(_written(item, depth + isinstance(table[key][0], InlineTable)))
+                    table[key].append(
+                        _written(item, depth + isinstance(table[key][0], InlineTable))
+                    )
         else:
             _put(table, key, old, value, depth)
 
@@ -102,11 +115,17 @@ def _comments(text: str) -> list[tuple[int, str]]:
 
 def _with_comments_of(old: str, new: str) -> str:
     """A comment whose key has gone stays near its place, on a line of its own."""
-    lost = Counter(comment for _, comment in _comments(old)) - Counter(comment for _, comment in _comments(new))
+    lost = Counter(comment for _, comment in _comments(old)) - Counter(
+        comment for _, comment in _comments(new)
+    )
     if not lost:
         return new
-    lines, comments, restored = new.split("\n"), dict(_comments(old)), []
-    for tag, first, last, start, end in difflib.SequenceMatcher(None, old.split("\n"), lines).get_opcodes():
+    lines = new.split("\n")
+    comments = dict(_comments(old))
+    restored = []
+    for tag, first, last, start, end in difflib.SequenceMatcher(
+        None, old.split("\n"), lines
+    ).get_opcodes():
         for number in range(first, last) if tag != "equal" else ():
             if lost[comment := comments.get(number, "")] > 0:
                 lost[comment] -= 1
@@ -115,12 +134,16 @@ def _with_comments_of(old: str, new: str) -> str:
     return "\n".join([*restored, *lost.elements()])
 
 
-def ranges_after(ranges: dict[str, Any], names: dict[tuple[str, str], str | None]) -> dict[str, Any]:
+def ranges_after(
+    ranges: dict[str, Any], names: dict[tuple[str, str], str | None]
+) -> dict[str, Any]:
     """The ranges follow their rows' new names, and go with a row whose name is None."""
     kept = {}
     for path, ends in ranges.items():
         head, found, seen = path.rpartition(".detects.")
-        if found and (key := next((key for key in names if key in (("defects", seen), ("modes", seen))), None)):
+        if found and (
+            key := next((key for key in names if key in (("defects", seen), ("modes", seen))), None)
+        ):
             path = "" if names[key] is None else f"{head}{found}{names[key] or seen}"
         owners = [key for key in names if path.startswith(f"{key[0]}.{key[1]}.")]
         if key := max(owners, key=lambda key: len(key[1]), default=None):

@@ -1,4 +1,5 @@
-"""The kinds of field. Each holds the value that it was built from, and reads its new one from a posted form.
+"""The kinds of field. Each holds the value that it was built from, and reads its new one from a
+posted form.
 
 None is a key that is left out. A field that was not touched gives back exactly what it held.
 """
@@ -83,9 +84,12 @@ class TextField(FormField):
             return None
         if self.takes == "list":
             return [part.strip() for part in typed.split(";") if part.strip()]
-        if POINT_OR_THOUSANDS.fullmatch(typed) and typed.endswith("0"):  # as a number it would lose its zeros
+        # as a number it would lose its zeros
+        if POINT_OR_THOUSANDS.fullmatch(typed) and typed.endswith("0"):
             return typed
-        if self.takes == "toml" or (self.takes == "number" and re.fullmatch(r"[-+\d.eE]{1,30}", typed)):
+        if self.takes == "toml" or (
+            self.takes == "number" and re.fullmatch(r"[-+\d.eE]{1,30}", typed)
+        ):
             try:
                 return tomllib.loads(f"value = {typed}")["value"]
             except (ValueError, RecursionError):
@@ -140,7 +144,10 @@ class FieldList(FormField):
 
 @dataclass(kw_only=True)
 class FieldVariants(ChoiceField):
-    """A value with several forms, such as a law. Each child is one form, with the key of its option."""
+    """A value with several forms, such as a law.
+
+    Each child is one form, with the key of its option.
+    """
 
     widget = "variants"
 
@@ -168,7 +175,8 @@ class FieldPairs(FormField):
             key, *values = (child.read(posted) for child in row.children)
             if key is not None or any(value is not None for value in values):
                 stated = ["" if value is None else value for value in values]
-                while text_of(key) in table:  # a second row for one key is an error to show, not a row to lose
+                # a second row for one key is an error to show, not a row to lose
+                while text_of(key) in table:
                     key = f"{text_of(key)} (again)"
                 table[text_of(key)] = stated if len(stated) > 1 else stated[0]
         return table if table or self.value == {} else None

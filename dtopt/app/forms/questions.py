@@ -9,11 +9,15 @@ from dtopt.api.basics import Choice, Question
 from dtopt.app.forms.chosen import TableChoices, name_for
 from dtopt.app.forms.fields import FormField, FormNote
 
-_ANSWER, _TYPED = "answer", "typed"
+_ANSWER = "answer"
+_TYPED = "typed"
 
 
 def answered(
-    chosen: TableChoices, questions: Sequence[Question] | None, options: Mapping[str, Any], keywords: Collection[str]
+    chosen: TableChoices,
+    questions: Sequence[Question] | None,
+    options: Mapping[str, Any],
+    keywords: Collection[str],
 ) -> tuple[list[FormField], dict[str, Any]]:
     """The fields that ask the questions, and the options with the answers added.
 
@@ -26,7 +30,9 @@ def answered(
     fields = [field for question in questions or () for field in _fields(chosen, question)]
     if questions is None:
         answers = {name: chosen[name_for(_ANSWER, name)] for name in chosen.named(_ANSWER)}
-        kept = [(_ANSWER, name) for name in answers] + [(_TYPED, name) for name in chosen.named(_TYPED)]
+        kept = [(_ANSWER, name) for name in answers] + [
+            (_TYPED, name) for name in chosen.named(_TYPED)
+        ]
         for name in (name_for(*each) for each in kept):
             fields.append(chosen.choice(name, "Your answer", {chosen[name]: "As given earlier"}))
     else:
@@ -34,7 +40,9 @@ def answered(
     merged = dict(options)
     for name, answer in answers.items():
         for keyword, value in _options(answer).items():
-            if keyword in keywords and (value := chosen[name_for(_TYPED, name)] if value is None else value):
+            if keyword in keywords and (
+                value := chosen[name_for(_TYPED, name)] if value is None else value
+            ):
                 merged[keyword] = _joined(merged.get(keyword), value)
     return fields, merged
 
@@ -57,7 +65,9 @@ def _answer(chosen: TableChoices, question: Question) -> str:
 def _fields(chosen: TableChoices, question: Question) -> list[FormField]:
     name = _name(question)
     offered = _offered(question)
-    in_the_file = [f"Or in the file: {choice.text}" for choice in question.choices if not choice.options]
+    in_the_file = [
+        f"Or in the file: {choice.text}" for choice in question.choices if not choice.options
+    ]
     text = " ".join([question.text[0].upper() + question.text[1:], *in_the_file]).replace("`", "")
     answer = _answer(chosen, question)
     label = f"About “{question.place.column}”" if question.place.column else "Your answer"

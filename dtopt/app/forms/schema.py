@@ -33,7 +33,10 @@ def _schema() -> Schema:
 
 
 def models() -> dict[str, Schema]:
-    return {case["if"]["properties"]["model"]["const"]: _resolved(case["then"]) for case in _schema()["allOf"]}
+    return {
+        case["if"]["properties"]["model"]["const"]: _resolved(case["then"])
+        for case in _schema()["allOf"]
+    }
 
 
 def model_of(data: Mapping[str, Any]) -> str:
@@ -48,18 +51,27 @@ def study_form(data: dict[str, Any], inputs: Mapping[str, str]) -> FormField:
 def blank_study(model: str) -> dict[str, Any]:
     schema = models()[model]
     lists = [key for key, each in schema["properties"].items() if each.get("type") == "array"]
-    return {"format": 1, "model": model} | {key: [{}] for key in lists if key in (*schema["required"], "inspections")}
+    return {"format": 1, "model": model} | {
+        key: [{}] for key in lists if key in (*schema["required"], "inspections")
+    }
 
 
 def _resolved(schema: Schema) -> Schema:
     if "$ref" not in schema:
         return schema
-    return {**_schema()["$defs"][schema["$ref"].rpartition("/")[2]], **{k: v for k, v in schema.items() if k != "$ref"}}
+    return {
+        **_schema()["$defs"][schema["$ref"].rpartition("/")[2]],
+        **{k: v for k, v in schema.items() if k != "$ref"},
+    }
 
 
 def _forms_of(schema: Schema) -> dict[str, Schema]:
-    """The forms that a value may take, by name. All that one line of text can say are one form, "value"."""
-    schema, forms = _resolved(schema), dict[str, Schema]()
+    """The forms that a value may take, by name.
+
+    All that one line of text can say are one form, "value".
+    """
+    schema = _resolved(schema)
+    forms = dict[str, Schema]()
     if others := schema.get("anyOf") or schema.get("oneOf"):
         for name, form in (pair for other in others for pair in _forms_of(other).items()):
             forms[name] = {"examples": schema.get("examples")} | {**forms.get(name, {}), **form}
@@ -113,14 +125,17 @@ class _FormBuilder:
 
     def field(self, schema: Schema, value: Any, spot: _Spot) -> FormField:
         if "const" in schema:
-            fits = value is None or text_of(value).strip().lower().replace("_", "-") == str(schema["const"])
+            fits = value is None or text_of(value).strip().lower().replace("_", "-") == str(
+                schema["const"]
+            )
             stated = schema["const"] if value is None and spot.required else value
             return FormField(**spot.about, value=stated) if fits else self.misfit(value, spot)
         forms = _forms_of(schema)
         held = None if value is None else _form_held(value, forms)
         if held and held not in forms:
             return self.misfit(value, spot)
-        if "pattern" in forms.get("value", {}) and held != "value":  # the same as the table of its two ends
+        # the same as the table of its two ends
+        if "pattern" in forms.get("value", {}) and held != "value":
             del forms["value"]
         if not any("properties" in form for form in forms.values()):
             forms.pop("none", None)
@@ -133,9 +148,16 @@ class _FormBuilder:
             inner = replace(spot, name=f"{spot.name}-{kind}", required=kind != "value")
             form = forms[kind] | {"default": schema.get("default")}
             child = self.of_form(kind, form, value if kind == held else None, inner)
-            children.append(replace(child, key=kind, help="", required=inner.required or spot.required))
-        options = [(kind, words.worded(words.FORMS, spot.key, kind, f"{kind.capitalize()} law")) for kind in order]
-        return FieldVariants(**spot.about, value=value, options=options, chosen=held or order[0], children=children)
+            children.append(
+                replace(child, key=kind, help="", required=inner.required or spot.required)
+            )
+        options = [
+            (kind, words.worded(words.FORMS, spot.key, kind, f"{kind.capitalize()} law"))
+            for kind in order
+        ]
+        return FieldVariants(
+            **spot.about, value=value, options=options, chosen=held or order[0], children=children
+        )
 
     def of_form(self, kind: str, schema: Schema, value: Any, spot: _Spot) -> FormField:
         if "properties" in schema:
@@ -144,38 +166,72 @@ class _FormBuilder:
             return self.pairs(schema, value, spot)
         if kind == "list" and "properties" in _resolved(schema["items"]):
             return self.rows(schema, value, spot)
-        default, about = schema.get("default"), spot.about
+        default = schema.get("default")
+        about = spot.about
         if schema.get("type") == "boolean":
-            return SwitchField(**about, value=value) if isinstance(value, bool | None) else self.misfit(value, spot)
+            return (
+                SwitchField(**about, value=value)
+                if isinstance(value, bool | None)
+                else self.misfit(value, spot)
+            )
         if "enum" in schema:
             chosen = text_of(default if value is None else value)
-            options = [(each, words.OPTIONS.get(each, each)) for each in dict.fromkeys([*schema["enum"], chosen])]
+            options = [
+                (each, words.OPTIONS.get(each, each))
+                for each in dict.fromkeys([*schema["enum"], chosen])
+            ]
             return ChoiceField(**about, value=value, options=options, chosen=chosen)
         if spot.key in words.REFERS_TO and not schema.get("numeric"):
             return self.reference(value, spot)
-        example = words.worded(words.HINTS, spot.parent, spot.key, (schema.get("examples") or [""])[0])
-        hint = f"e.g. {example}" if example else "" if default in (None, "") else text_of(default).removesuffix(".0")
-        unit = text_of(self.data.get("currency")) if spot.key == "cost" and spot.parent != "objective" else ""
+        example = words.worded(
+            words.HINTS, spot.parent, spot.key, (schema.get("examples") or [""])[0]
+        )
+        hint = (
+            f"e.g. {example}"
+            if example
+            else ""
+            if default in (None, "")
+            else text_of(default).removesuffix(".0")
+        )
+        unit = (
+            text_of(self.data.get("currency"))
+            if spot.key == "cost" and spot.parent != "objective"
+            else ""
+        )
         takes = "list" if kind == "list" else "number" if schema.get("numeric") else "text"
         return TextField(**about, value=value, hint=hint, unit=unit, takes=takes)
 
     def misfit(self, value: Any, spot: _Spot) -> FormField:
-        """A key or a value that the schema has no place for still shows, so that it can be mended or cleared."""
+        """A key or a value that the schema has no place for still shows, so that it can be mended
+        or cleared.
+        """
         return TextField(**spot.about, value=value, takes="toml")
 
     def group(self, schema: Schema, value: Any, spot: _Spot) -> FormField:
-        table, known = value or {}, schema["properties"]
-        order = [key for key in dict.fromkeys([*words.FIRST, *known]) if key in known and key not in words.LAST]
+        table = value or {}
+        known = schema["properties"]
+        order = [
+            key
+            for key in dict.fromkeys([*words.FIRST, *known])
+            if key in known and key not in words.LAST
+        ]
         children = []
         for key in [*order, *(key for key in words.LAST if key in known)]:
-            inner = spot.into(key, required=key in schema.get("required", ()), help=known[key].get("description", ""))
+            inner = spot.into(
+                key,
+                required=key in schema.get("required", ()),
+                help=known[key].get("description", ""),
+            )
             children.append(self.field(known[key], table.get(key), inner))
         strange = [key for key in table if key not in known]
-        children += [self.misfit(table[key], spot.into(key, f"x{at}")) for at, key in enumerate(strange)]
+        children += [
+            self.misfit(table[key], spot.into(key, f"x{at}")) for at, key in enumerate(strange)
+        ]
         return FieldGroup(**spot.about, value=value, children=children)
 
     def rows(self, schema: Schema, value: Any, spot: _Spot) -> FormField:
-        items, noun = value or [], words.NOUNS.get(spot.key, spot.key.removesuffix("s"))
+        items = value or []
+        noun = words.NOUNS.get(spot.key, spot.key.removesuffix("s"))
         if not all(isinstance(item, dict) for item in items):
             return self.misfit(value, spot)
         children = []
@@ -183,9 +239,15 @@ class _FormBuilder:
             ends = [text_of(item[end]) for end in ("from", "to") if end in item]
             name = text_of(item.get("name")).strip()
             step = name[:80] or (".".join(ends) if len(ends) == 2 else str(at + 1))
-            inner = replace(spot, name=f"{spot.name}-{at}", path=f"{spot.path}.{step}", required=True)
+            inner = replace(
+                spot, name=f"{spot.name}-{at}", path=f"{spot.path}.{step}", required=True
+            )
             row = self.group(_resolved(schema["items"]), item, inner)
-            children.append(replace(row, label=name or " → ".join(ends) or f"{noun.capitalize()} {at + 1}", help=""))
+            children.append(
+                replace(
+                    row, label=name or " → ".join(ends) or f"{noun.capitalize()} {at + 1}", help=""
+                )
+            )
         _number_twins(children)
         can_grow = len(items) < schema.get("maxItems", len(items) + 1)
         return FieldList(**spot.about, value=value, children=children, noun=noun, can_grow=can_grow)
@@ -202,14 +264,18 @@ class _FormBuilder:
 
     def reference(self, value: Any, spot: _Spot) -> FormField:
         options = {NAMED_BY + field: name for name, field in self.names_for(spot.key).items()}
-        chosen = next((option for option, name in options.items() if name == text_of(value).strip()), text_of(value))
+        chosen = next(
+            (option for option, name in options.items() if name == text_of(value).strip()),
+            text_of(value),
+        )
         listed = list(({"": ""} | {chosen: chosen} | options).items())
         return ChoiceField(**spot.about, value=value, options=listed, chosen=chosen)
 
     def pairs(self, schema: Schema, value: Any, spot: _Spot) -> FormField:
         from dtopt.api.forms import keys_within
 
-        table, entry = value or {}, schema["additionalProperties"]
+        table = value or {}
+        entry = schema["additionalProperties"]
         names = self.names_for(spot.key) if spot.key in words.REFERS_TO else {}
         if not (keys := names or keys_within(model_of(self.data)).get(spot.key)):
             return self.open_pairs(value, spot)
@@ -219,36 +285,74 @@ class _FormBuilder:
             child = self.field(entry, table.get(key), replace(inner, key="") if names else inner)
             label = key if names else child.label
             rare = child.rare and spot.key == "limits"
-            children.append(replace(child, key=key, label=label, help="", named_by=names.get(key, ""), rare=rare))
+            children.append(
+                replace(
+                    child, key=key, label=label, help="", named_by=names.get(key, ""), rare=rare
+                )
+            )
         return FieldGroup(**spot.about, value=value, children=children)
 
     def open_pairs(self, value: Any, spot: _Spot) -> FormField:
         """With a spare row at the end."""
         rows: list[FormField] = []
         for at, (key, held) in enumerate([*(value or {}).items(), (None, None)]):
-            name, path = f"{spot.name}-{at}", f"{spot.path}.{key}" if key is not None else ""
+            name = f"{spot.name}-{at}"
+            path = f"{spot.path}.{key}" if key is not None else ""
             cells: list[FormField]
             if spot.key == "uncertain":
-                options = list(({"": "Choose an input"} | {key or "": key or ""} | dict(self.inputs)).items())
-                cells = [ChoiceField(name=f"{name}-key", label="Input", value=key, options=options, chosen=key or "")]
+                options = list(
+                    ({"": "Choose an input"} | {key or "": key or ""} | dict(self.inputs)).items()
+                )
+                cells = [
+                    ChoiceField(
+                        name=f"{name}-key",
+                        label="Input",
+                        value=key,
+                        options=options,
+                        chosen=key or "",
+                    )
+                ]
                 if held is None or (isinstance(held, list) and len(held) == 2):
                     for label, end in zip(("Low", "High"), held or (None, None), strict=True):
-                        cells.append(TextField(name=f"{name}-{label.lower()}", label=label, value=end, takes="number"))
+                        cells.append(
+                            TextField(
+                                name=f"{name}-{label.lower()}",
+                                label=label,
+                                value=end,
+                                takes="number",
+                            )
+                        )
                 else:
-                    cells.append(TextField(name=f"{name}-range", label="Range", value=held, takes="toml"))
+                    cells.append(
+                        TextField(name=f"{name}-range", label="Range", value=held, takes="toml")
+                    )
             else:
                 hint = f"e.g. {example}" if (example := words.HINTS.get(spot.key)) else ""
                 cells = [
                     TextField(name=f"{name}-key", label="Name", value=key),
-                    TextField(name=f"{name}-value", label="One is", value=held, takes="toml", hint=hint),
+                    TextField(
+                        name=f"{name}-value", label="One is", value=held, takes="toml", hint=hint
+                    ),
                 ]
-            rows.append(FieldGroup(name=name, path=path, label=self.inputs.get(key or "", key or ""), children=cells))
-        return FieldPairs(**spot.about, value=value, children=rows, noun=words.NOUNS.get(spot.key, "row"))
+            rows.append(
+                FieldGroup(
+                    name=name,
+                    path=path,
+                    label=self.inputs.get(key or "", key or ""),
+                    children=cells,
+                )
+            )
+        return FieldPairs(
+            **spot.about, value=value, children=rows, noun=words.NOUNS.get(spot.key, "row")
+        )
 
 
 def _number_twins(rows: list[FormField]) -> None:
-    """Rows with one name, such as parallel edges, are told apart by their position, as in a path."""
-    total, seen = Counter(row.path for row in rows), Counter[str]()
+    """Rows with one name, such as parallel edges, are told apart by their position, as in a
+    path.
+    """
+    total = Counter(row.path for row in rows)
+    seen = Counter[str]()
     for row in rows:
         if total[shared := row.path] > 1:
             seen[shared] += 1

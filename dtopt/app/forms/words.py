@@ -1,15 +1,26 @@
-"""A study's keys in maintenance words. A key that is missing here still gets a field, worded from the schema.
+"""A study's keys in maintenance words.
+
+A key that is missing here still gets a field, worded from the schema.
 
 "parent.key" comes before "key".
 """
 
 MODELS = {
-    "delay-time": ("Defects that give warning", "Wear, leaks or loose parts that an inspection can catch in time."),
-    "component": ("One part that wears out", "It is new after a failure, a find or a planned replacement."),
+    "delay-time": (
+        "Defects that give warning",
+        "Wear, leaks or loose parts that an inspection can catch in time.",
+    ),
+    "component": (
+        "One part that wears out",
+        "It is new after a failure, a find or a planned replacement.",
+    ),
     "hidden-failure": ("A protective device", "Nobody notices its failure until it is tested."),
     "system": ("Redundant equipment", "A standby pair, two out of three, or a safety function."),
     "graph": ("A state graph", "You know its states, and the mean times between them."),
-    "availability": ("The availability rate K_g", "The model of the literature, with visits that only stop it."),
+    "availability": (
+        "The availability rate K_g",
+        "The model of the literature, with visits that only stop it.",
+    ),
 }
 
 LABELS = {
@@ -52,12 +63,19 @@ HELP = {
     "discount": "How much less later money counts.",
     "growth": "How fast the defects become commoner. It needs the life that is left.",
     "false_alarm": "Following up a finding that turns out to be nothing.",
-    "modes.rate": "For one unit: how often it fails so or, with a warning time, how often the defect starts.",
+    "modes.rate": (
+        "For one unit: how often it fails so or, with a warning time, how often the defect starts."
+    ),
     "objective": "",
     "limits": "Leave empty those that do not matter.",
-    "uncertain": "Give a low and a high figure for an input that you are unsure of, so that 8 in 10 guesses lie "
-    "between. For a whole warning time give factors, such as 0.5 and 2. The answer then says how sure the saving is.",
-    **dict.fromkeys(["downtime", "cost", "failure", "repair", "clock", "standby", "up", "onset"], ""),
+    "uncertain": (
+        "Give a low and a high figure for an input that you are unsure of, so that 8 in 10 "
+        "guesses lie between. For a whole warning time give factors, such as 0.5 and 2. The "
+        "answer then says how sure the saving is."
+    ),
+    **dict.fromkeys(
+        ["downtime", "cost", "failure", "repair", "clock", "standby", "up", "onset"], ""
+    ),
     "separate": "Otherwise each one includes those before it.",
     "low": "1 in 10 is shorter.",
     "high": "1 in 10 is longer.",
@@ -94,7 +112,13 @@ FORMS = {
     "objective.value": "One measure", "objective.pairs": "A weighted mix",
 }  # fmt: skip
 
-NOUNS = {"defects": "defect", "groups": "group", "modes": "failure mode", "units": "meter", "uncertain": "input"}
+NOUNS = {
+    "defects": "defect",
+    "groups": "group",
+    "modes": "failure mode",
+    "units": "meter",
+    "uncertain": "input",
+}
 
 # Keys come in this order, and others after them. The last come last.
 FIRST = (
@@ -127,7 +151,12 @@ ROLES = {
     "stop": "Shared stop", "stop_cost": "Cost of the stop", "stop_downtime": "Downtime of the stop",
 } | {key: LABELS[key] for key in ("detects", "current", "min", "max")}  # fmt: skip
 
-DATE_ORDERS = {"": "Work it out", "dmy": "Day, month, year", "mdy": "Month, day, year", "ymd": "Year, month, day"}
+DATE_ORDERS = {
+    "": "Work it out",
+    "dmy": "Day, month, year",
+    "mdy": "Month, day, year",
+    "ymd": "Year, month, day",
+}
 
 
 def worded(table: dict[str, str], parent: str, key: str, otherwise: str = "") -> str:

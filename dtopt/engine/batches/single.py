@@ -17,7 +17,9 @@ from dtopt.support.arrays import Array, members, stacked
 from dtopt.support.parallel import in_threads
 
 _CHUNK = 15_000  # members at a time, so that the work stays in the processor's cache
-_SCAN = np.concatenate([np.geomspace(1e-12, 1e-5, 8), np.geomspace(1e-4, 100, 70), np.geomspace(300, 1e7, 6)])
+_SCAN = np.concatenate(
+    [np.geomspace(1e-12, 1e-5, 8), np.geomspace(1e-4, 100, 70), np.geomspace(300, 1e7, 6)]
+)
 _AS_ZERO = 1e-14  # of a member's shortest mean time
 
 
@@ -44,7 +46,10 @@ def ceilings_of(study: Study) -> Array:
 
 
 def _in_chunks(function: Callable[[slice], Array], count: int) -> Array:
-    """The function of so many members, joined along the last axis. Several chunks share the processor's cores."""
+    """The function of so many members, joined along the last axis.
+
+    Several chunks share the processor's cores.
+    """
     chunks = [slice(start, start + _CHUNK) for start in range(0, count, _CHUNK)]
     if len(chunks) == 1:
         return function(chunks[0])
@@ -58,8 +63,11 @@ def _choices(hours: Array, values: Array) -> Choices:
 
 class Batch:
     def __init__(self, study: Study) -> None:
-        self.model, self.count, (task,) = cast(Batched, model_of_batch(study)), study.members, study.tasks
-        self.study, self._plan = study, Plan({task.name: (0, 1.0)}, ((0.0, math.inf),))
+        self.model = cast(Batched, model_of_batch(study))
+        self.count = study.members
+        (task,) = study.tasks
+        self.study = study
+        self._plan = Plan({task.name: (0, 1.0)}, ((0.0, math.inf),))
         self.shortest, self.longest = self._each(task.min, 0.0), self._each(task.max, math.inf)
         self.quickest, self.slowest = map(self._each, self.model.typical)
         self.farthest = self._each(self.model.farthest)
@@ -68,11 +76,15 @@ class Batch:
         self.never = self.model.rates(Plan.fixed(study.never), np.empty((0, self.count)))
         self.may_drop = (self.longest == math.inf) & self._meets_limits(slice(None), self.never)
         self.is_listed = np.full(self.count, task.allowed is not None)
-        self.allowed = np.array([self._each(hours) for hours in task.allowed or ()]).reshape(-1, self.count)
+        self.allowed = np.array([self._each(hours) for hours in task.allowed or ()]).reshape(
+            -1, self.count
+        )
         self.low, self.high = self._range()
         self.broken = (self.shortest > self.longest) | np.isnan(self.never).any(axis=0)
         current = self._each(task.current, math.nan)
-        self.today = _choices(current, np.where(np.isnan(current), math.nan, self._rates(slice(None), current)))
+        self.today = _choices(
+            current, np.where(np.isnan(current), math.nan, self._rates(slice(None), current))
+        )
         self._listed = [self._permitted(hours) for hours in self.allowed]
 
     def _each(self, value: Any, otherwise: float = 0.0) -> Array:
@@ -80,12 +92,18 @@ class Batch:
 
     def _range(self) -> tuple[Array, Array]:
         """The user's bounds, or else points so far out that nothing is gained beyond them."""
-        low, high = self.quickest * _AS_ZERO, self.farthest
+        low = self.quickest * _AS_ZERO
+        high = self.farthest
         high = np.where(self.longest < math.inf, self.longest, np.maximum(high, self.shortest))
-        return np.minimum(np.where(self.shortest > 0, self.shortest, np.minimum(low, high)), high), high
+        return np.minimum(
+            np.where(self.shortest > 0, self.shortest, np.minimum(low, high)), high
+        ), high
 
     def narrow_to_limits(self) -> bool:
-        """Turn each limit into bounds on the interval. False if one may be met in several separate ranges."""
+        """Turn each limit into bounds on the interval.
+
+        False if one may be met in several separate ranges.
+        """
         for row in self.limited if not len(self.allowed) else ():
             weights = np.eye(len(self.ceilings))[row]
             if not np.all(self.model.single_minimum(weights)):
@@ -94,20 +112,30 @@ class Batch:
 
             def excess(some: Array, hours: Array, row: int = row) -> Array:
                 return np.asarray(
-                    self._rates(some, hours)[row] / np.maximum(members(self.ceilings[row], some), 1e-100) - 1
+                    self._rates(some, hours)[row]
+                    / np.maximum(members(self.ceilings[row], some), 1e-100)
+                    - 1
                 )
 
-            self.low, self.high = last_inside(excess, least, self.low), last_inside(excess, least, self.high)
+            self.low, self.high = (
+                last_inside(excess, least, self.low),
+                last_inside(excess, least, self.high),
+            )
         return True
 
     def _meets_limits(self, some: Array | slice, values: Array) -> Array:
         return np.asarray(np.all(values <= members(self.ceilings, some) * (1 + 1e-11), axis=0))
 
     def _rates(self, some: Array | slice, hours: Array) -> Array:
-        values, done, rows = self.never[:, some].copy(), np.flatnonzero(hours < math.inf), np.arange(self.count)[some]
+        values = self.never[:, some].copy()
+        done = np.flatnonzero(hours < math.inf)
+        rows = np.arange(self.count)[some]
         if len(done):
-            rows, x = rows[done], hours[None, done]
-            values[:, done] = _in_chunks(lambda at: self.model.take(rows[at]).rates(self._plan, x[:, at]), len(done))
+            rows = rows[done]
+            x = hours[None, done]
+            values[:, done] = _in_chunks(
+                lambda at: self.model.take(rows[at]).rates(self._plan, x[:, at]), len(done)
+            )
         return values
 
     def _permitted(self, hours: Array) -> tuple[Array, Array]:
@@ -124,31 +152,50 @@ class Batch:
         hours[self.may_drop & (hours >= self.farthest)] = math.inf
         values = self._rates(slice(None), hours)
         no_gain = (weights @ self.never) * (1 - NO_GAIN) <= weights @ values
-        drop = self.may_drop & (no_gain | (~self._meets_limits(slice(None), values) & bool(self.limited)))
+        drop = self.may_drop & (
+            no_gain | (~self._meets_limits(slice(None), values) & bool(self.limited))
+        )
         return _choices(np.where(drop, math.inf, hours), np.where(drop, self.never, values))
 
     def _interiors(self, weights: Array) -> Array:
         return _in_chunks(lambda chunk: self._interior(chunk, weights), self.count)
 
     def _interior(self, chunk: slice, weights: Array) -> Array:
-        model, low, high, quickest = self.model.take(chunk), self.low[chunk], self.high[chunk], self.quickest[chunk]
-        single = np.broadcast_to(hasattr(model, "balance") and model.single_minimum(weights), len(low))
+        model = self.model.take(chunk)
+        low = self.low[chunk]
+        high = self.high[chunk]
+        quickest = self.quickest[chunk]
+        single = np.broadcast_to(
+            hasattr(model, "balance") and model.single_minimum(weights), len(low)
+        )
         hours = np.empty(len(low))
         if len(rows := np.flatnonzero(single)):
             simple = model if single.all() else model.take(rows)
 
             def balance(some: Array, x: Array, precision: float) -> tuple[Array, Array]:
-                return (simple if len(some) == len(rows) else simple.take(some)).balance(weights, x, precision)
+                return (simple if len(some) == len(rows) else simple.take(some)).balance(
+                    weights, x, precision
+                )
 
             hours[rows] = balance_points(balance, quickest[rows] / 2, low[rows], high[rows])
         if len(rows := np.flatnonzero(~single)):
-            shortest, longest = quickest[rows], self.slowest[chunk][rows]
-            grid = _SCAN[:, None] * shortest * (longest / shortest) ** np.linspace(0, 1, len(_SCAN))[:, None]
+            shortest = quickest[rows]
+            longest = self.slowest[chunk][rows]
+            grid = (
+                _SCAN[:, None]
+                * shortest
+                * (longest / shortest) ** np.linspace(0, 1, len(_SCAN))[:, None]
+            )
             grid = np.clip(np.vstack([low[rows], grid, high[rows]]), low[rows], high[rows])
-            # A point just inside each bound lets a minimum between the bound and the next sample show as a dip.
+            # A point just inside each bound lets a minimum between the bound and the next sample
+            # show as a dip.
             grid = np.sort(
                 np.vstack(
-                    [grid, np.minimum(low[rows] * 1.0001, high[rows]), np.maximum(high[rows] / 1.0001, low[rows])]
+                    [
+                        grid,
+                        np.minimum(low[rows] * 1.0001, high[rows]),
+                        np.maximum(high[rows] / 1.0001, low[rows]),
+                    ]
                 ),
                 axis=0,
             )
@@ -158,12 +205,17 @@ class Batch:
         return hours
 
     def _best_listed(self, weights: Array) -> Choices:
-        hours, values = np.full(self.count, math.nan), np.full(self.never.shape, math.inf)
+        hours = np.full(self.count, math.nan)
+        values = np.full(self.never.shape, math.inf)
         least = np.full(self.count, math.inf)
         for option, (own, permitted) in zip(self.allowed, self._listed, strict=True):
-            score = np.where(permitted, (weights @ own) * np.where(option == math.inf, 1 - NO_GAIN, 1), math.inf)
+            score = np.where(
+                permitted, (weights @ own) * np.where(option == math.inf, 1 - NO_GAIN, 1), math.inf
+            )
             better = score < least
-            hours[better], values[:, better], least[better] = option[better], own[:, better], score[better]
+            hours[better] = option[better]
+            values[:, better] = own[:, better]
+            least[better] = score[better]
         return _choices(hours, np.where(least < math.inf, values, self.never))
 
     def options(self) -> Iterator[tuple[Choices, Array]]:
@@ -182,4 +234,9 @@ class Batch:
         stopped = choices.values[DOWNTIME] > STANDSTILL
         has_all_rows = len(choices.values) == len(self.ceilings)
         values = choices.values if has_all_rows else self._rates(slice(None), choices.hours[0])
-        return np.asarray(np.isnan(choices.hours[0]) | ran_away | stopped | ~self._meets_limits(slice(None), values))
+        return np.asarray(
+            np.isnan(choices.hours[0])
+            | ran_away
+            | stopped
+            | ~self._meets_limits(slice(None), values)
+        )

@@ -1,4 +1,7 @@
-"""What the IPOPT path keeps of one plan from goal to goal, as along a front. It holds nothing of the grid path's."""
+"""What the IPOPT path keeps of one plan from goal to goal, as along a front.
+
+It holds nothing of the grid path's.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -31,13 +34,19 @@ class Continuation:
 
         return remembered
 
-    def resumed(self, starts: Sequence[Array], bounds: Array, solve: Callable[[Array], "Solved"]) -> list["Solved"]:
-        """A run from each start or, if an earlier goal had the same start, from where that ended."""
+    def resumed(
+        self, starts: Sequence[Array], bounds: Array, solve: Callable[[Array], "Solved"]
+    ) -> list["Solved"]:
+        """A run from each start or, if an earlier goal had the same start, from where that
+        ended.
+        """
         runs: list[tuple[Array, Solved]] = []
         for start in starts:
             key = start.tobytes() + bounds.tobytes()
             x = self.ends.pop(key, start)
-            solved = next((solved for begun, solved in runs if np.abs(begun - x).max() < _SAME), None)
+            solved = next(
+                (solved for begun, solved in runs if np.abs(begun - x).max() < _SAME), None
+            )
             if not solved:
                 runs.append((x, solved := solve(x)))
             if not solved.failure and not solved.trial.violation:

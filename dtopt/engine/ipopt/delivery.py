@@ -1,4 +1,7 @@
-"""Tests of the very policy that the user gets, by the Pyomo path. Each gives a clause for what is wrong, or nothing."""
+"""Tests of the very policy that the user gets, by the Pyomo path.
+
+Each gives a clause for what is wrong, or nothing.
+"""
 
 from collections.abc import Sequence
 
@@ -30,18 +33,27 @@ def not_optimal(gain: float) -> str:
     return f"other intervals are {percent(gain, 2)} better than the delivered ones"
 
 
-def differing(delivered: Array, checked: Array, scale: Array, rows: Sequence[str] = PER_HOUR) -> str:
+def differing(
+    delivered: Array, checked: Array, scale: Array, rows: Sequence[str] = PER_HOUR
+) -> str:
     """Compare the two paths' values, each beside its `scale`."""
     if checked.max() == UNDEFINED:
         raise ArithmeticError("the formulation has no finite value at the delivered intervals")
-    for name, ours, theirs, size in zip(rows, delivered.tolist(), checked.tolist(), scale.tolist(), strict=False):
+    for name, ours, theirs, size in zip(
+        rows, delivered.tolist(), checked.tolist(), scale.tolist(), strict=False
+    ):
         if not abs(ours - theirs) <= SAME * min(ours, theirs) + OF_SCALE * size + 1e-18:
             return metric_differs(name, ours, theirs)
     return ""
 
 
 def fault_in(
-    path: IpoptPath, goal: Goal, trial: Trial, scale: Array, tolerance: float, built: PlanModel | None = None
+    path: IpoptPath,
+    goal: Goal,
+    trial: Trial,
+    scale: Array,
+    tolerance: float,
+    built: PlanModel | None = None,
 ) -> str:
     """Test a trial's metrics, its feasibility and its stationarity.
 
@@ -64,7 +76,9 @@ def fault_in(
     for task, _ in study.broken_restrictions(trial.policy, 1e-9):
         return limit_broken(task)
     objective = float(target.objective(values))
-    gain = objective - target.objective(nearby).min(where=target.violation(nearby) == 0, initial=objective)
+    gain = objective - target.objective(nearby).min(
+        where=target.violation(nearby) == 0, initial=objective
+    )
     return not_optimal(gain / objective) if gain > tolerance else ""
 
 
@@ -73,4 +87,7 @@ def broken_promise(promise: Promise) -> str:
     ratio = float(evaluated(promise.study, promise.hours)[PER_HOUR.index(promise.metric)])
     if abs(ratio - 1) <= promise.tolerance:
         return ""
-    return f"the rates that were worked out from `{promise.key}` give {ratio:.6g} times the stated {promise.key} today"
+    return (
+        f"the rates that were worked out from `{promise.key}` give {ratio:.6g} times the stated "
+        f"{promise.key} today"
+    )

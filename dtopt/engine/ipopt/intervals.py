@@ -1,4 +1,7 @@
-"""The IPOPT path for decisions that are intervals. A model that decides anything else subclasses `IpoptPath`."""
+"""The IPOPT path for decisions that are intervals.
+
+A model that decides anything else subclasses `IpoptPath`.
+"""
 
 import math
 from collections.abc import Mapping
@@ -15,17 +18,19 @@ from dtopt.engine.ipopt.standalone import best_shape, plan_like, windows_and_sta
 from dtopt.engine.parts import joined
 from dtopt.engine.registry import entry_of
 from dtopt.engine.search import Search
-from dtopt_formulations.blocks import add_model
 from dtopt.study import Goal, Plan, Policy, Study
 from dtopt.support import progress
 from dtopt.support.arrays import Array
 from dtopt.support.errors import counted, listed
 from dtopt.support.facts import Remark
+from dtopt_formulations.blocks import add_model
 
 STEP = 1e-3  # the share by which a delivered decision is moved, down and up
 MOST_MOVED = 10
 NOTHING_FREE = "No interval is free, so IPOPT had nothing to search."
-HOLDS_NEARBY = "The model holds only near the best point, so it starts there and its bounds keep it near."
+HOLDS_NEARBY = (
+    "The model holds only near the best point, so it starts there and its bounds keep it near."
+)
 _ALL_PLANS = 4  # up to so many plans are all solved again
 _RIVALS = 2  # and of more, so many rivals
 
@@ -40,7 +45,12 @@ class IpoptPath:
         self.formulation = entry_of(study).formulation()
 
     def solve(
-        self, search: Search, with_rivals: bool, tolerance: float, floor: float, earlier: dict[Plan, Continuation]
+        self,
+        search: Search,
+        with_rivals: bool,
+        tolerance: float,
+        floor: float,
+        earlier: dict[Plan, Continuation],
     ) -> dict[Plan, Solved]:
         """IPOPT's own best point of the search's best plan, and of others that could beat it.
 
@@ -56,14 +66,21 @@ class IpoptPath:
         plans = _plans_to_check(search, with_rivals)
         solved = {
             plan: PlanSolver(
-                self.study, plan, search.goal, floor, earlier=earlier.setdefault(plan, Continuation())
+                self.study,
+                plan,
+                search.goal,
+                floor,
+                earlier=earlier.setdefault(plan, Continuation()),
             ).solve()
             for plan in progress.track(plans, "Checking with IPOPT", len(plans))
         }
         grid = search.best
         first = solved[grid.plan]
-        if len(grid.plan.bounds) > 1 and (first.trial.violation or first.trial.objective > grid.objective + tolerance):
-            # Limits can cut several intervals' space into pieces, and a scan along the axes may see only one.
+        if len(grid.plan.bounds) > 1 and (
+            first.trial.violation or first.trial.objective > grid.objective + tolerance
+        ):
+            # Limits can cut several intervals' space into pieces, and a scan along the axes may see
+            # only one.
             scattered = PlanSolver(self.study, grid.plan, search.goal, floor, scatter=True).solve()
             solved[grid.plan] = best_of([first, scattered])
         return solved
@@ -75,9 +92,14 @@ class IpoptPath:
         said = []
         if len(solved) < search.attempts or search.attempts > _ALL_PLANS:
             rivals = " and its nearest rivals" if with_rivals else ""
-            said.append(f"The grid path made the discrete choices; IPOPT re-solved the winner{rivals}.")
+            said.append(
+                f"The grid path made the discrete choices; IPOPT re-solved the winner{rivals}."
+            )
         # Where the limits rule a rival out, finding that is no failure.
-        if unsolved := sum(bool(each.failure) and not search.trials[plan].violation for plan, each in solved.items()):
+        if unsolved := sum(
+            bool(each.failure) and not search.trials[plan].violation
+            for plan, each in solved.items()
+        ):
             said.append(f"IPOPT did not converge on {counted(unsolved, 'rival')}.")
         if not any(plan.bounds for plan in solved):
             return [*said, NOTHING_FREE]
@@ -89,8 +111,12 @@ class IpoptPath:
         """The study's rows under this very policy."""
         return evaluated(self.study, policy)
 
-    def values_around(self, trial: Trial, goal: Goal, built: PlanModel | None) -> tuple[Array, Array]:
-        """The rows at the delivered policy, and as [row, point] at its neighbours within the bounds."""
+    def values_around(
+        self, trial: Trial, goal: Goal, built: PlanModel | None
+    ) -> tuple[Array, Array]:
+        """The rows at the delivered policy, and as [row, point] at its neighbours within the
+        bounds.
+        """
         if not trial.plan.bounds:
             return self.values(trial.policy), np.empty((len(self.study.rows), 0))
         solver = PlanSolver(self.study, trial.plan, goal)
@@ -103,15 +129,23 @@ class IpoptPath:
         if self.formulation.values:
             values = solver.pointwise(logs)
             return values[:, 0], values[:, 1:]
-        if not (built and built.holds_at(logs) and (not self.formulation.has_states or built.is_built_near(logs))):
+        if not (
+            built
+            and built.holds_at(logs)
+            and (not self.formulation.has_states or built.is_built_near(logs))
+        ):
             built = solver.model(
-                list(zip(points.min(axis=1).tolist(), points.max(axis=1).tolist(), strict=True)), logs[:, 0]
+                list(zip(points.min(axis=1).tolist(), points.max(axis=1).tolist(), strict=True)),
+                logs[:, 0],
             )
         values = (built.values if built.is_exact else solver.pointwise)(logs)
         return values[:, 0], values[:, 1:]
 
-    def build(self, block: Any, stated: Study, symbolic: Study, like: Mapping[str, Any] | None) -> None:
-        """Give a user's block the variables and `metric`, and a `valid_range` for `dtopt_ipopt` to warn by.
+    def build(
+        self, block: Any, stated: Study, symbolic: Study, like: Mapping[str, Any] | None
+    ) -> None:
+        """Give a user's block the variables and `metric`, and a `valid_range` for `dtopt_ipopt` to
+        warn by.
 
         Args:
             block: Where they go.
@@ -120,30 +154,45 @@ class IpoptPath:
             like: Intervals with the multiples that are wanted; by default the best ones.
         """
         goal = stated.resolved_goal
-        hours = stated.as_done(stated.intervals(like)) if like is not None else best_shape(stated, goal)
+        hours = (
+            stated.as_done(stated.intervals(like)) if like is not None else best_shape(stated, goal)
+        )
         plan = plan_like(stated, hours)
         given = [hours[name] for name in plan.owners] if like is not None else None
         windows, start = windows_and_start(stated, plan, goal, given)
         add_model(block, self.formulation, symbolic, plan, windows, start)
         block.valid_range = Suffix(direction=Suffix.LOCAL)
-        for variable, window, bounds in zip(block.log_interval.values(), windows, plan.bounds, strict=True):
-            block.valid_range[variable] = [math.log(end) for end, own in zip(window, bounds, strict=True) if end != own]
+        for variable, window, bounds in zip(
+            block.log_interval.values(), windows, plan.bounds, strict=True
+        ):
+            block.valid_range[variable] = [
+                math.log(end) for end, own in zip(window, bounds, strict=True) if end != own
+            ]
 
     def caveats(self, model: Any, best: Trial) -> list[Remark]:
         """Where the optimum of a model from `build` need not be the grid path's `best`."""
         tasks = self.study.tasks
-        said: list[Remark] = [HOLDS_NEARBY] if self.formulation.is_local(self.study, best.plan) else []
+        said: list[Remark] = (
+            [HOLDS_NEARBY] if self.formulation.is_local(self.study, best.plan) else []
+        )
         if dropped := [task.name for task in tasks if task.name not in model.interval]:
             said.append(f"The model leaves out {listed(dropped)}, as the best schedule does.")
         for tie in self.study.ties:
             done = [name for name in tie if name in model.interval]
-            if len(done) > 1 and (base := next((name for name in done if name in model.log_interval), None)):
-                ratios = {name: model.interval[name]() / model.interval[base]() for name in done if name != base}
+            if len(done) > 1 and (
+                base := next((name for name in done if name in model.log_interval), None)
+            ):
+                ratios = {
+                    name: model.interval[name]() / model.interval[base]()
+                    for name in done
+                    if name != base
+                }
                 multiples = listed(f"{name} = {ratio:g} x {base}" for name, ratio in ratios.items())
                 said.append(f"The whole multiples are fixed: {multiples}.")
         if restricted := listed(task.name for task in tasks if task.allowed):
             said.append(
-                f"The allowed intervals of {restricted} have become a range, so the optimum may lie between them."
+                f"The allowed intervals of {restricted} have become a range, so the optimum may "
+                "lie between them."
             )
         return [*said, self.formulation.remark]
 
@@ -151,14 +200,21 @@ class IpoptPath:
 def _plans_to_check(search: Search, with_rivals: bool) -> list[Plan]:
     if not with_rivals:
         return [search.best.plan]
-    return list(search.trials) if len(search.trials) <= _ALL_PLANS else search.leading_plans(_RIVALS)
+    return (
+        list(search.trials) if len(search.trials) <= _ALL_PLANS else search.leading_plans(_RIVALS)
+    )
 
 
-def _by_parts(search: Search, with_rivals: bool, tolerance: float, floor: float) -> dict[Plan, Solved]:
+def _by_parts(
+    search: Search, with_rivals: bool, tolerance: float, floor: float
+) -> dict[Plan, Solved]:
     """The whole with the grid path's choice in each part, and with IPOPT's."""
     tracked = progress.track(search.parts, "Checking the tasks apart", len(search.parts))
     with_rivals = with_rivals and len(search.trials) > 1
-    parts = [IpoptPath(part.space.model.study).solve(part, with_rivals, tolerance, floor, {}) for part in tracked]
+    parts = [
+        IpoptPath(part.space.model.study).solve(part, with_rivals, tolerance, floor, {})
+        for part in tracked
+    ]
     own = [solved[part.best.plan] for solved, part in zip(parts, search.parts, strict=True)]
     wholes = [
         Solved(

@@ -13,13 +13,14 @@ from dtopt.engine.ipopt.plan_model import UNDEFINED, PlanModel, Solved, evaluate
 from dtopt.engine.ipopt.starts import scanned_starts, scattered_starts, swept
 from dtopt.engine.registry import entry_of
 from dtopt.engine.trials import NO_GAIN, target_of
-from dtopt_formulations.blocks import Formulation, within
 from dtopt.solvers.grid import Function
 from dtopt.study import Goal, Plan, Study
 from dtopt.support import progress
 from dtopt.support.arrays import Array
+from dtopt_formulations.blocks import Formulation, within
 
-_MOST_WIDENINGS, _MOST_REBUILDS = 11, 30
+_MOST_WIDENINGS = 11
+_MOST_REBUILDS = 30
 _TRUSTED = 1.5  # the factor by which a local model is followed
 _RESCALED_AFTER = 3.0  # a move in the logarithm of an interval, after which states are scaled anew
 
@@ -59,25 +60,34 @@ class PlanSolver:
 
     def start(self, windows: list[Window]) -> list[float]:
         """The best point of a coarse scan, in hours."""
-        values = self.pointwise if self.is_local or self.formulation.values else self.model(windows).values
+        values = (
+            self.pointwise
+            if self.is_local or self.formulation.values
+            else self.model(windows).values
+        )
         return list(np.exp(self._starts(values, windows)[0]).tolist())
 
     def solve(self) -> Solved:
         if not self.plan.bounds:
             return Solved(self.model([]).trial(np.empty(0)))
         found = [self._solve_from(windows) for windows in self.windows]
-        # Past the windows the metrics are monotone, so a far bound of the user's is a candidate of its own.
+        # Past the windows the metrics are monotone, so a far bound of the user's is a candidate of
+        # its own.
         for variable, bound in self._far_bounds():
             best = best_of(found).trial
             x = np.where(np.arange(len(best.x)) == variable, bound, best.x)
             trial = self.model([(hours, hours) for hours in x.tolist()]).trial(np.log(x))
             if _gains(trial, best, 1e-13):
-                windows = [(bound, bound) if at == variable else each for at, each in enumerate(self.windows[0])]
+                windows = [
+                    (bound, bound) if at == variable else each
+                    for at, each in enumerate(self.windows[0])
+                ]
                 found.append(Solved(trial) if len(x) == 1 else self._solve_within(windows))
         return best_of(found)
 
     def _far_bounds(self) -> list[tuple[int, float]]:
-        several = len(self.plan.bounds) > 1  # then only those that no window reaches, as there may be many
+        # then only those that no window reaches, as there may be many
+        several = len(self.plan.bounds) > 1
         return [
             (variable, bound)
             for variable, ends in enumerate(self.plan.bounds)
@@ -89,10 +99,14 @@ class PlanSolver:
         """Solve, and move every window that holds the answer back, for as long as that gains."""
         best = self._solve_within(windows)
         for _ in range(_MOST_WIDENINGS):
-            wider = [self._widened(*each) for each in zip(windows, self.plan.bounds, best.trial.x, strict=True)]
+            wider = [
+                self._widened(*each)
+                for each in zip(windows, self.plan.bounds, best.trial.x, strict=True)
+            ]
             if wider == windows:
                 break
-            windows, latest = wider, self._solve_within(wider)
+            windows = wider
+            latest = self._solve_within(wider)
             if not _gains(latest.trial, best.trial):
                 return best_of([best, latest])
             best = latest
@@ -106,30 +120,34 @@ class PlanSolver:
         return window
 
     def _starts(self, values: Function, windows: list[Window]) -> list[Array]:
-        target, bounds = target_of(self.goal, self.study), np.log(windows)
+        target = target_of(self.goal, self.study)
+        bounds = np.log(windows)
         if self.scatter:
             return scattered_starts(values, target, bounds)
         return scanned_starts(values, target, bounds, coarse=bool(self.formulation.values))
 
     def _solve_within(self, windows: list[Window]) -> Solved:
-        model, remembering = cache(lambda: self.model(windows)), self.earlier.remembering
+        model = cache(lambda: self.model(windows))
+        remembering = self.earlier.remembering
         solve: Callable[[Array], Solved]
         if self.is_local:
-            starts, solve = self._starts(remembering(self.pointwise), windows), partial(self._followed, windows)
+            starts = self._starts(remembering(self.pointwise), windows)
+            solve = partial(self._followed, windows)
         elif self.formulation.values:
-            starts, solve = (
-                self._refined_starts(remembering(self.pointwise), windows),
-                partial(self._recentred, windows),
-            )
+            starts = self._refined_starts(remembering(self.pointwise), windows)
+            solve = partial(self._recentred, windows)
         elif self.formulation.has_states:
             starts = self._starts(remembering(lambda x: model().values(x)), windows)
             solve = partial(self._rescaled, windows)
         else:
-            starts, solve = self._starts(model().values, windows), model().solve
+            starts = self._starts(model().values, windows)
+            solve = model().solve
         return best_of(self.earlier.resumed(starts, np.log(windows), solve))
 
     def _rescaled(self, windows: list[Window], start: Array) -> Solved:
-        """States are scaled by their values at the start, so each start needs a model of its own."""
+        """States are scaled by their values at the start, so each start needs a model of its
+        own.
+        """
         first = self.model(windows, start).solve(start)
         end = np.log(first.trial.x)
         if np.abs(end - start).max() <= _RESCALED_AFTER and not first.failure:
@@ -137,22 +155,32 @@ class PlanSolver:
         return best_of([first, self.model(windows, end).solve(end)])
 
     def _refined_starts(self, values: Function, windows: list[Window]) -> list[Array]:
-        """Such a model is dear to build, so each start is scanned again nearby, and those that meet count once."""
-        target, starts = target_of(self.goal, self.study), list[Array]()
+        """Such a model is dear to build, so each start is scanned again nearby, and those that meet
+        count once.
+        """
+        target = target_of(self.goal, self.study)
+        starts = list[Array]()
         for start in self._starts(values, windows):
             for reach in (3.0, 1.5):
                 start = swept(values, target, np.log(_around(start, reach, windows)), start)
             starts += [start] if all(np.abs(start - other).max() > 1 for other in starts) else []
-        return [starts[at] for at in target.ranked(values(np.transpose(starts)))[: 4 if self.scatter else 2]]
+        return [
+            starts[at]
+            for at in target.ranked(values(np.transpose(starts)))[: 4 if self.scatter else 2]
+        ]
 
     def _recentred(self, windows: list[Window], x: Array) -> Solved:
-        """The model is built around the start, and again if the answer lies at the end of that range."""
+        """The model is built around the start, and again if the answer lies at the end of that
+        range.
+        """
         before = None
         for _ in range(_MOST_REBUILDS):
             near = _around(x, self.formulation.width, windows)
             solved = self.model(near, x).solve(x)
             x = np.log(solved.trial.x)
-            held_back = (np.abs(np.log(near) - x[:, None]) < 1e-3) & (np.array(near) != np.array(windows))
+            held_back = (np.abs(np.log(near) - x[:, None]) < 1e-3) & (
+                np.array(near) != np.array(windows)
+            )
             if not held_back.any() or (before and not _gains(solved.trial, before)):
                 break
             before = solved.trial
@@ -164,8 +192,11 @@ class PlanSolver:
         for _ in range(_MOST_REBUILDS):
             near = _around(x, _TRUSTED, windows)
             solved = self.model(near, x).solve(x)
-            moved, x = np.abs(np.log(solved.trial.x) - x).max(), np.log(solved.trial.x)
-            if moved < 1e-4 or (before and math.isclose(solved.trial.objective, before, rel_tol=1e-10)):
+            moved = np.abs(np.log(solved.trial.x) - x).max()
+            x = np.log(solved.trial.x)
+            if moved < 1e-4 or (
+                before and math.isclose(solved.trial.objective, before, rel_tol=1e-10)
+            ):
                 break
             before = solved.trial.objective
         return solved
@@ -173,7 +204,8 @@ class PlanSolver:
 
 def _around(x: Array, factor: float, windows: list[Window]) -> list[Window]:
     return [
-        within((hours / factor, hours * factor), ends) for hours, ends in zip(np.exp(x).tolist(), windows, strict=True)
+        within((hours / factor, hours * factor), ends)
+        for hours, ends in zip(np.exp(x).tolist(), windows, strict=True)
     ]
 
 
@@ -185,4 +217,7 @@ def _gains(trial: Trial, before: Trial, least: float = 1e-9) -> bool:
 
 def best_of(found: Iterable[Solved]) -> Solved:
     """A run that failed counts only if its point is clearly the best."""
-    return min(found, key=lambda s: (s.trial.violation, s.trial.objective * (1 + NO_GAIN / 2 * bool(s.failure))))
+    return min(
+        found,
+        key=lambda s: (s.trial.violation, s.trial.objective * (1 + NO_GAIN / 2 * bool(s.failure))),
+    )

@@ -16,7 +16,15 @@ import numpy as np
 from dtopt.choices.protocol import Coverage, PlanSearch, Window
 from dtopt.laws import law_of
 from dtopt.models.clocks import stretch
-from dtopt.models.component.lives import FAILED, FOUND, LENGTH, REPLACED, VISITS, DiscountedCourse, LifeCourse
+from dtopt.models.component.lives import (
+    FAILED,
+    FOUND,
+    LENGTH,
+    REPLACED,
+    VISITS,
+    DiscountedCourse,
+    LifeCourse,
+)
 from dtopt.models.component.periods import PeriodSearch
 from dtopt.models.events import summed, table_of
 from dtopt.models.protocol import Detail
@@ -30,40 +38,62 @@ from dtopt.support.facts import Remark
 
 
 class ComponentModel:
-    """A part with no inspection and no delay may be a batch, whose members lie along the arrays' last axis."""
+    """A part with no inspection and no delay may be a batch, whose members lie along the arrays'
+    last axis.
+    """
 
     def __init__(self, study: ComponentStudy) -> None:
-        self.study, part, nothing = study, study.component, Effects.model_construct()
-        onset, delay = law_of(part.onset), law_of(part.delay) if part.delay else None
+        self.study = study
+        part = study.component
+        nothing = Effects.model_construct()
+        onset = law_of(part.onset)
+        delay = law_of(part.delay) if part.delay else None
         course = onset, delay, study.inspections[0].detects if study.inspections else 1.0
-        self.lives = DiscountedCourse(*course, study.discount) if study.discount else LifeCourse(*course)
+        self.lives = (
+            DiscountedCourse(*course, study.discount) if study.discount else LifeCourse(*course)
+        )
         self.laws = [onset, delay] if delay else [onset]
         others = (part.repair, study.replacement or nothing, *(study.inspections or [nothing]))
-        self.amounts = table_of([study.amounts(part.failure, failures=1), *map(study.amounts, others)])  # by outcome
+        # by outcome
+        self.amounts = table_of(
+            [study.amounts(part.failure, failures=1), *map(study.amounts, others)]
+        )
 
     def take(self, rows: Array | slice) -> Self:
         some = copy.copy(self)
-        some.laws, some.amounts = [self.lives.onset.take(rows)], members(self.amounts, rows)
+        some.laws = [self.lives.onset.take(rows)]
+        some.amounts = members(self.amounts, rows)
         some.lives = replace(self.lives, onset=some.laws[0])
         return some
 
     @cached_property
     def span(self) -> Window:
-        shortest = min(float(np.min(law.quantile(0.05))) for law in self.laws) * self.lives.detects / 10
+        shortest = (
+            min(float(np.min(law.quantile(0.05))) for law in self.laws) * self.lives.detects / 10
+        )
         return shortest, sum(float(np.max(law.upper_quantile(1e-9))) for law in self.laws)
 
     @cached_property
     def step(self) -> float:
-        return min(0.25, self.lives.onset.spread / 2, self.lives.delay.spread if self.lives.delay else 1.0)
+        return min(
+            0.25, self.lives.onset.spread / 2, self.lives.delay.spread if self.lives.delay else 1.0
+        )
 
     def rates(self, plan: Plan, x: Array) -> Array:
-        return self._per_hour(self._lives(plan.hours(np.ones(1)), x[0] if len(x) else np.ones(x.shape[1])))
+        return self._per_hour(
+            self._lives(plan.hours(np.ones(1)), x[0] if len(x) else np.ones(x.shape[1]))
+        )
 
     def _lives(self, hours: Intervals, scale: Array) -> Array:
         interval, age = self.study.interval_and_age(hours)
-        if interval < math.inf and (periods := round(age / interval) if age < math.inf else age) > 1:
+        if (
+            interval < math.inf
+            and (periods := round(age / interval) if age < math.inf else age) > 1
+        ):
             tracked = progress.track(scale, "Weighing intervals", len(scale))
-            return np.transpose([self.lives.inspected(interval * each, periods) for each in tracked])
+            return np.transpose(
+                [self.lives.inspected(interval * each, periods) for each in tracked]
+            )
         if age < math.inf:
             return self.lives.replaced_at(min(interval, age) * scale)
         return np.asarray(self.lives.untouched() * np.ones_like(scale))
@@ -71,14 +101,18 @@ class ComponentModel:
     def _per_hour(self, lives: Array) -> Array:
         totals = summed(lives[:LENGTH], self.amounts)
         visits = self.amounts[VISITS, DOWNTIME] * lives[VISITS]
-        per_hour = np.asarray(totals / stretch(self.study.clock, lives[LENGTH], visits, totals[DOWNTIME]))
+        per_hour = np.asarray(
+            totals / stretch(self.study.clock, lives[LENGTH], visits, totals[DOWNTIME])
+        )
         if self.study.discount:
             per_hour[COST] = summed(lives[LENGTH + 1 : -1], self.amounts)[COST] / lives[-1]
         return per_hour
 
     @cached_property
     def _periods(self) -> PeriodSearch:
-        return PeriodSearch(self.study, self.lives, self.amounts[..., 0].T, self._per_hour, self.span, self.step)
+        return PeriodSearch(
+            self.study, self.lives, self.amounts[..., 0].T, self._per_hour, self.span, self.step
+        )
 
     def explore(self, search: PlanSearch) -> Coverage:
         return self._periods.explore(search)
@@ -97,10 +131,13 @@ class ComponentModel:
 
     def balance(self, weights: Array, interval: Array, precision: float) -> tuple[Array, Array]:
         """The best age has hazard·∫F̄ − F = replacement/(failure − replacement)."""
-        life, age = self.lives.onset, np.minimum(interval, self.farthest)
-        failure, replacement = weights @ self.amounts[FAILED], weights @ self.amounts[REPLACED]
+        life = self.lives.onset
+        age = np.minimum(interval, self.farthest)
+        failure = weights @ self.amounts[FAILED]
+        replacement = weights @ self.amounts[REPLACED]
         hazard, later = (life.pdf(x) / life.sf(x) for x in (age, age * (1 + 1e-6)))
-        ratio, length = (failure - replacement) / np.maximum(replacement, 1e-300), life.survival_integral(age)
+        ratio = (failure - replacement) / np.maximum(replacement, 1e-300)
+        length = life.survival_integral(age)
         return ratio * (hazard * length - life.cdf(age)), ratio * length * (later - hazard) / 1e-6
 
     def details(self, hours: Intervals) -> list[Detail]:
@@ -110,7 +147,9 @@ class ComponentModel:
             Detail("life_h", "Mean life of a part", "time", life[LENGTH]),
             Detail("lives_failed", "Lives that end in failure", "share", life[FAILED]),
             *([found] if self.study.inspections else []),
-            Detail("lives_replaced", "Lives that reach the replacement age", "share", life[REPLACED]),
+            Detail(
+                "lives_replaced", "Lives that reach the replacement age", "share", life[REPLACED]
+            ),
         ]
 
     def notes(self, hours: Intervals) -> list[Remark]:

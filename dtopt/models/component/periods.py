@@ -1,7 +1,7 @@
 """The search for a component's number of inspection periods between replacements.
 
-One table holds the metrics of every number of periods over a fine grid of intervals. Those that come near the
-best are then solved.
+One table holds the metrics of every number of periods over a fine grid of intervals. Those that
+come near the best are then solved.
 """
 
 import math
@@ -56,7 +56,9 @@ class PeriodSearch:
                 for periods in progress.track(range(2, most + 1), "Searching schedules", most):
                     self._attempt(search, periods)
             elif shortest <= longest or inspection.choices:
-                proven &= self._screen(search, inspection.choices or self._intervals(shortest, longest), oldest)
+                proven &= self._screen(
+                    search, inspection.choices or self._intervals(shortest, longest), oldest
+                )
             if not search.attempts:
                 self._attempt(search, max(2, math.ceil(replacement.shortest / inspection.longest)))
         if not search.attempts:
@@ -66,19 +68,28 @@ class PeriodSearch:
             note = "Every number of inspections between replacements that could pay was compared."
             return Coverage(True, note, "cutoffs")
         note = (
-            f"This is the best schedule found, not a proven one: up to {MOST_PERIODS:,} inspections between "
-            "replacements were compared, and more only near the best."
+            f"This is the best schedule found, not a proven one: up to {MOST_PERIODS:,} "
+            "inspections between replacements were compared, and more only near the best."
         )
         return Coverage(False, note)
 
     def _shortest_that_pays(self, search: PlanSearch) -> float:
-        """Below this, the visits and the cheapest renewal miss a cutoff. Nearly every period ends in a visit."""
+        """Below this, the visits and the cheapest renewal miss a cutoff.
+
+        Nearly every period ends in a visit.
+        """
         visit = self.amounts[:, VISITS]
         stop = 0.0 if self.study.clock == "calendar" else visit[DOWNTIME]
-        renewal = self.amounts[:, :VISITS] / self.lives.untouched()[LENGTH] * (self.study.clock == "calendar")
+        renewal = (
+            self.amounts[:, :VISITS]
+            / self.lives.untouched()[LENGTH]
+            * (self.study.clock == "calendar")
+        )
         if self.study.discount:  # a renewal may then lie too far off to count
             renewal[COST] = 0.0
-        room = [(h.weights @ visit, h.level - (h.weights @ renewal).min()) for h in search.cutoffs()]
+        room = [
+            (h.weights @ visit, h.level - (h.weights @ renewal).min()) for h in search.cutoffs()
+        ]
         limits = [0.9 * spent / left - stop for spent, left in room if left > 0]
         soon = min(self.lives.onset.quantile(0.5), 1 / (self.study.discount or 1e-300)) / 10
         return float(min(max([self.span[0] / 10, *limits]), soon))
@@ -87,24 +98,36 @@ class PeriodSearch:
         """A fixed lattice, so that the tables serve every goal."""
         step = self.step / 2
         first, last = (math.log(hours / self.span[0]) / step for hours in (shortest, longest))
-        return [self.span[0] * math.exp(step * index) for index in range(math.floor(first) - 1, math.ceil(last) + 2)]
+        return [
+            self.span[0] * math.exp(step * index)
+            for index in range(math.floor(first) - 1, math.ceil(last) + 2)
+        ]
 
     def _table(self, interval: float, oldest: float) -> Array:
-        """[metric, M − 1], and last the metrics with no replacement. Past the oldest age they are the same."""
+        """[metric, M − 1], and last the metrics with no replacement.
+
+        Past the oldest age they are the same.
+        """
         if interval not in self._tables:
-            lives = np.repeat(self.lives.inspected(interval, math.inf)[:, None], MOST_PERIODS + 1, axis=1)
+            lives = np.repeat(
+                self.lives.inspected(interval, math.inf)[:, None], MOST_PERIODS + 1, axis=1
+            )
             most = min(MOST_PERIODS, math.ceil(oldest / interval) + 1)
             lives[:, :most] = self.lives.by_periods(interval, most)
             self._tables[interval] = self.per_hour(lives)
         return self._tables[interval]
 
     def _screen(self, search: PlanSearch, intervals: list[float], oldest: float) -> bool:
-        """Solve each number of periods whose tabulated metrics come near the best. False if there were too many."""
+        """Solve each number of periods whose tabulated metrics come near the best.
+
+        False if there were too many.
+        """
         rows = progress.track(intervals, "Searching schedules", len(intervals))
         table = np.array([self._table(interval, oldest) for interval in rows])
         inspection, replacement = self.study.tasks
         hours = np.array(intervals)[:, None]
-        ages, slack = hours * np.arange(1, MOST_PERIODS + 1), 1 + 1e-9 if inspection.allowed else math.exp(self.step)
+        ages = hours * np.arange(1, MOST_PERIODS + 1)
+        slack = 1 + 1e-9 if inspection.allowed else math.exp(self.step)
         permitted = (ages * slack >= replacement.shortest) & (ages <= oldest * slack)
         permitted[:, 0] = False
         for _ in range(_MOST_CANDIDATES):
@@ -125,7 +148,9 @@ class PeriodSearch:
         return False
 
     def _climb(self, search: PlanSearch, proven: bool) -> None:
-        """Solve the neighbours of the best number of periods, in long strides too if the search was cut short."""
+        """Solve the neighbours of the best number of periods, in long strides too if the search was
+        cut short.
+        """
         while True:
             best = search.best
             active, multiples = schedule_of(best)
@@ -133,9 +158,16 @@ class PeriodSearch:
             if active == _BOTH:
                 periods = multiples[1]
                 strides = () if proven else (0.5, 0.8, 0.95, 0.99, 1.01, 1.05, 1.25, 2)
-                others = {periods - 1, periods + 1, *(round(periods * stride) for stride in strides)}
+                others = {
+                    periods - 1,
+                    periods + 1,
+                    *(round(periods * stride) for stride in strides),
+                }
             elif active == (0,) and not proven:
-                others = {round(age / interval) for age in self.lives.onset.quantile(np.array([0.01, 0.1, 0.5, 0.9]))}
+                others = {
+                    round(age / interval)
+                    for age in self.lives.onset.quantile(np.array([0.01, 0.1, 0.5, 0.9]))
+                }
             else:
                 return
             for other in sorted(others):
@@ -152,6 +184,7 @@ class PeriodSearch:
 def _least_nearby(values: Array) -> Array:
     """A floor under smooth columns of samples, within half a step of each."""
     padded = np.pad(values, ((1, 1), (0, 0)), mode="reflect", reflect_type="odd")
-    slope, bend = np.abs(padded[2:] - padded[:-2]) / 2, np.maximum(padded[2:] - 2 * values + padded[:-2], 1e-300)
+    slope = np.abs(padded[2:] - padded[:-2]) / 2
+    bend = np.maximum(padded[2:] - 2 * values + padded[:-2], 1e-300)
     offset = np.minimum(slope, bend / 2) / bend
     return np.asarray(values - slope * offset + bend * offset**2 / 2 - 0.02 * bend)

@@ -2,7 +2,8 @@
 
     M = Π exp(QΔ)·P,    π = πM,    totals = ∫π(t)dt·rewards + the rewards of the jumps
 
-Each factor carries its rewards in extra columns. Nothing is subtracted, so small probabilities keep their digits.
+Each factor carries its rewards in extra columns. Nothing is subtracted, so small probabilities keep
+their digits.
 """
 
 from collections.abc import Callable, Sequence
@@ -21,20 +22,31 @@ from dtopt.support import progress
 from dtopt.support.arrays import Array
 from dtopt.support.errors import InputError
 
-_ORDERS, _SHORT = np.arange(32), 4.0  # of the Taylor step, and the jumps of the uniformised chain in it
+# of the Taylor step, and the jumps of the uniformised chain in it
+_ORDERS = np.arange(32)
+_SHORT = 4.0
 _FACTORIALS = special.factorial(_ORDERS)
-_MANY_STATES, _MOST_SQUARINGS = 50, 150
+_MANY_STATES = 50
+_MOST_SQUARINGS = 150
 _BLOCK = 4_000_000  # numbers held at once
 
 
 class CycleMap:
-    """For intervals that are these factors times any scale. The row of downtime holds the time spent down."""
+    """For intervals that are these factors times any scale.
+
+    The row of downtime holds the time spent down.
+    """
 
     def __init__(self, dated: DatedGraph, factors: tuple[float, ...]) -> None:
-        self.arrays = _arrays(dated, tuple(factor if factor == np.inf else 1.0 for factor in factors))
+        self.arrays = _arrays(
+            dated, tuple(factor if factor == np.inf else 1.0 for factor in factors)
+        )
         cycle = cycle_of(factors, dated.kinds)
-        # With no visits, any gap serves as the cycle. It ends in the last jump, which changes nothing.
-        self.cycle = cycle if cycle.length else Cycle(1.0, np.array([-1]), np.array([0]), np.array([1.0]))
+        # With no visits, any gap serves as the cycle. It ends in the last jump, which changes
+        # nothing.
+        self.cycle = (
+            cycle if cycle.length else Cycle(1.0, np.array([-1]), np.array([0]), np.array([1.0]))
+        )
         self.unit = 1.0 if cycle.length else 1e3 / self.arrays.speed
         if (key := (factors, dated.kinds)) not in (known := self.arrays.layout.recurrent):
             known[key] = self._recurrent_states()
@@ -49,21 +61,33 @@ class CycleMap:
 
     def _totals(self, scale: Array) -> Array:
         whole = self._product(self.cycle.gaps, self.cycle.visits, scale)
-        rewards = np.einsum("ps,psm->mp", self._at_start(whole), whole[:, : self.arrays.count, self.arrays.count :])
+        rewards = np.einsum(
+            "ps,psm->mp", self._at_start(whole), whole[:, : self.arrays.count, self.arrays.count :]
+        )
         return np.asarray(rewards / (self.cycle.length * scale))
 
     def _at_start(self, whole: Array) -> Array:
         weight = np.zeros((len(whole), self.arrays.count))
-        weight[:, self.recurrent] = stationary_dense(whole[:, self.recurrent[:, None], self.recurrent])
+        weight[:, self.recurrent] = stationary_dense(
+            whole[:, self.recurrent[:, None], self.recurrent]
+        )
         return np.asarray(weight / weight.sum(axis=1, keepdims=True))
 
     def unavailability(self, scale: float, most_visits: int, points: int) -> tuple[Array, Array]:
-        """Times since the first visit of the cycle, and the chance of being down at each, up to so many visits."""
-        arrays, cycle, scale = self.arrays, self.cycle, scale * self.unit
+        """Times since the first visit of the cycle, and the chance of being down at each, up to so
+        many visits.
+        """
+        arrays = self.arrays
+        cycle = self.cycle
+        scale = scale * self.unit
         state = self._at_start(self._product(cycle.gaps, cycle.visits, np.array([scale])))[0]
-        shares, times, down = np.linspace(0, 1, points) ** 2, [np.zeros(1)], []
+        shares = np.linspace(0, 1, points) ** 2
+        times = [np.zeros(1)]
+        down = []
         over = lru_cache(maxsize=8)(
-            lambda gap: arrays.over(shares * cycle.lengths[gap] * scale)[:, : arrays.count, : arrays.count]
+            lambda gap: arrays.over(shares * cycle.lengths[gap] * scale)[
+                :, : arrays.count, : arrays.count
+            ]
         )
         state = state @ over(cycle.gaps[0])[-1]
         for visit, gap in zip(cycle.visits[:most_visits], np.roll(cycle.gaps, -1), strict=False):
@@ -74,33 +98,48 @@ class CycleMap:
         return np.hstack(times[1:]), np.hstack(down)
 
     def _product(self, gaps: Array, visits: Array, scale: Array | None) -> Array:
-        """[point, from, to] over these gaps and visits. With no scale, 1 wherever the product is not zero.
+        """[point, from, to] over these gaps and visits.
 
-        Neighbours are multiplied in pairs, and each distinct pair only once, so a run of like visits is squared.
+        With no scale, 1 wherever the product is not zero.
+
+        Neighbours are multiplied in pairs, and each distinct pair only once, so a run of like
+        visits is squared.
         """
-        arrays, (distinct, gap) = self.arrays, np.unique(gaps, return_inverse=True)
+        arrays = self.arrays
+        (distinct, gap) = np.unique(gaps, return_inverse=True)
         if len(distinct) * len(arrays.jumps[0]) ** 2 > _BLOCK and len(distinct) > 2:
             halves = [
                 self._product(g, v, scale)
                 for g, v in zip(np.array_split(gaps, 2), np.array_split(visits, 2), strict=True)
             ]
-            return np.asarray(halves[0] @ halves[1] if scale is not None else np.sign(halves[0] @ halves[1]))
+            return np.asarray(
+                halves[0] @ halves[1] if scale is not None else np.sign(halves[0] @ halves[1])
+            )
         lengths = self.cycle.lengths[distinct]
         tidy: Callable[[Array], Array]
         if scale is None:
-            flows, tidy = (
-                np.array([arrays.reached if length else arrays.jumps[-1] for length in lengths])[:, None],
-                np.sign,
-            )
+            flows = np.array(
+                [arrays.reached if length else arrays.jumps[-1] for length in lengths]
+            )[:, None]
+            tidy = np.sign
         else:
-            flows, tidy = arrays.over(np.outer(lengths, scale).ravel()), arrays.normalised
+            flows = arrays.over(np.outer(lengths, scale).ravel())
+            tidy = arrays.normalised
             flows = flows.reshape(len(lengths), len(scale), *flows.shape[1:])
-        pairs, symbols = np.unique(gap * len(arrays.jumps) + visits % len(arrays.jumps), return_inverse=True)
-        factors = [flows[pair // len(arrays.jumps)] @ arrays.jumps[pair % len(arrays.jumps)] for pair in pairs.tolist()]
+        pairs, symbols = np.unique(
+            gap * len(arrays.jumps) + visits % len(arrays.jumps), return_inverse=True
+        )
+        factors = [
+            flows[pair // len(arrays.jumps)] @ arrays.jumps[pair % len(arrays.jumps)]
+            for pair in pairs.tolist()
+        ]
         while len(symbols) > 1:
-            count, odd = len(factors), [factors[symbols[-1]]] if len(symbols) % 2 else []
+            count = len(factors)
+            odd = [factors[symbols[-1]]] if len(symbols) % 2 else []
             pairs, symbols = np.unique(symbols[:-1:2] * count + symbols[1::2], return_inverse=True)
-            factors = [tidy(factors[pair // count] @ factors[pair % count]) for pair in pairs.tolist()] + odd
+            factors = [
+                tidy(factors[pair // count] @ factors[pair % count]) for pair in pairs.tolist()
+            ] + odd
             symbols = np.append(symbols, len(pairs)) if odd else symbols
         return np.asarray(factors[symbols[0]])
 
@@ -110,15 +149,21 @@ class CycleMap:
         _, label = csgraph.connected_components(sparse.csr_array(leads), connection="strong")
         closed = set(label) - set(label[(leads & (label[:, None] != label)).any(axis=1)])
         if len(closed) > 1:
-            raise InputError("on these dates the graph falls apart into classes of states; change an interval.")
+            raise InputError(
+                "on these dates the graph falls apart into classes of states; change an interval."
+            )
         return np.flatnonzero(label == closed.pop())
 
 
 class _Layout:
-    """What the matrices of a graph's closed class owe to its edges alone. Scenarios that differ in rates share it."""
+    """What the matrices of a graph's closed class owe to its edges alone.
+
+    Scenarios that differ in rates share it.
+    """
 
     def __init__(self, graph: Any, visits: Sequence[str]) -> None:
-        state, kind = {name: at for at, name in enumerate(graph)}, {name: at for at, name in enumerate(visits)}
+        state = {name: at for at, name in enumerate(graph)}
+        kind = {name: at for at, name in enumerate(visits)}
         self.count = count = len(state)
         self.down = np.array([float(not up) for _, up in graph.nodes(data="up")])
         self.per_state = np.array(
@@ -128,33 +173,48 @@ class _Layout:
             ]
         )
         self.jumps = np.zeros((len(kind) + 1, count + len(PER_HOUR), count + len(PER_HOUR)))
-        self.names, timed = list[str](), []
+        self.names = list[str]()
+        timed = []
         for source, target, edge in graph.edges(data=True):
-            amounts = Amounts(0.0, edge["cost"], edge["consequence"], float(edge["failure"]), edge["labour"])
+            amounts = Amounts(
+                0.0, edge["cost"], edge["consequence"], float(edge["failure"]), edge["labour"]
+            )
             if "rate" in edge:
                 self.names.append(edge["rate"])
                 timed.append((state[source], state[target], edge["factor"], *amounts))
             else:
                 self.jumps[kind[edge["inspection"]], state[source], state[target]] += edge["share"]
-                self.jumps[kind[edge["inspection"]], state[source], count:] += edge["share"] * np.array(amounts)
+                self.jumps[kind[edge["inspection"]], state[source], count:] += edge[
+                    "share"
+                ] * np.array(amounts)
         staying = 1 - self.jumps[:, :, :count].sum(axis=2)
-        self.jumps += np.where(staying > 1e-9, staying, 0.0)[:, None] * np.eye(len(staying[0]))  # the rest is rounding
+        # the rest is rounding
+        self.jumps += np.where(staying > 1e-9, staying, 0.0)[:, None] * np.eye(len(staying[0]))
         edges = np.reshape(timed, (-1, 3 + len(PER_HOUR)))
-        (self.source, self.target), self.factor, self.amounts = edges[:, :2].T.astype(int), edges[:, 2], edges[:, 3:]
-        moves = sparse.csr_array((self.factor, (self.source, self.target)), shape=(count, count)) > 0
+        (self.source, self.target) = edges[:, :2].T.astype(int)
+        self.factor = edges[:, 2]
+        self.amounts = edges[:, 3:]
+        moves = (
+            sparse.csr_array((self.factor, (self.source, self.target)), shape=(count, count)) > 0
+        )
         self.reached = np.zeros_like(self.jumps[-1])
         self.reached[:count, :count] = np.isfinite(csgraph.shortest_path(moves, unweighted=True))
-        self.recurrent: dict[tuple[Any, ...], Array] = {}  # by the factors and the kinds of the visits
+        # by the factors and the kinds of the visits
+        self.recurrent: dict[tuple[Any, ...], Array] = {}
 
 
 class _Arrays:
     """The graph's closed class, as matrices [[probabilities, rewards], [0, 1]]."""
 
     def __init__(self, dated: DatedGraph, layout: _Layout) -> None:
-        self.layout, self.down, self.jumps, self.reached = layout, layout.down, layout.jumps, layout.reached
+        self.layout = layout
+        self.down = layout.down
+        self.jumps = layout.jumps
+        self.reached = layout.reached
         self.count = count = layout.count
         each = layout.factor * np.array([dated.rates[name] for name in layout.names])
-        rates, rewards = np.zeros((count, count)), layout.per_state.copy()
+        rates = np.zeros((count, count))
+        rewards = layout.per_state.copy()
         np.add.at(rates, (layout.source, layout.target), each * (layout.source != layout.target))
         np.add.at(rewards, layout.source, each[:, None] * layout.amounts)
 
@@ -170,19 +230,30 @@ class _Arrays:
 
     def over(self, gaps: Array) -> Array:
         """[gap, from, to]."""
-        if self.count < _MANY_STATES or gaps.max() * self.speed < 1e3 or not (far := gaps > self.settled[0]).any():
+        if (
+            self.count < _MANY_STATES
+            or gaps.max() * self.speed < 1e3
+            or not (far := gaps > self.settled[0]).any()
+        ):
             return self._squared(gaps)
-        (gap, flow, growth), flows = self.settled, self._squared(np.where(far, 0.0, gaps))
+        (gap, flow, growth) = self.settled
+        flows = self._squared(np.where(far, 0.0, gaps))
         flows[far] = flow + (gaps[far] - gap)[:, None, None] * growth
         return flows
 
     def _squared(self, gaps: Array) -> Array:
         """A short step of the uniformised chain, squared until it spans each gap."""
-        squarings = np.maximum(np.ceil(np.log2(np.maximum(gaps * self.speed / _SHORT, 1))), gaps > 0).astype(int)
+        squarings = np.maximum(
+            np.ceil(np.log2(np.maximum(gaps * self.speed / _SHORT, 1))), gaps > 0
+        ).astype(int)
         mean = (gaps * self.speed / 2.0**squarings)[:, None]
         flows = np.repeat(self.jumps[-1:], len(gaps), axis=0)
-        flows[:, : self.count, : self.count] = np.tensordot(np.exp(-mean) * mean**_ORDERS / _FACTORIALS, self.powers, 1)
-        flows[:, : self.count, self.count :] = np.tensordot(special.gammainc(_ORDERS + 1, mean), self.earned, 1)
+        flows[:, : self.count, : self.count] = np.tensordot(
+            np.exp(-mean) * mean**_ORDERS / _FACTORIALS, self.powers, 1
+        )
+        flows[:, : self.count, self.count :] = np.tensordot(
+            special.gammainc(_ORDERS + 1, mean), self.earned, 1
+        )
         for done in range(squarings.max()):
             some: Any = slice(None) if done < squarings.min() else np.flatnonzero(squarings > done)
             flows[some] = self.normalised(flows[some] @ flows[some])
@@ -190,8 +261,11 @@ class _Arrays:
 
     @cached_property
     def settled(self) -> tuple[float, Array, Array]:
-        """A gap past which only the rewards still change, its flow, and their growth in each hour."""
-        gap, n = _SHORT / self.speed, self.count
+        """A gap past which only the rewards still change, its flow, and their growth in each
+        hour.
+        """
+        gap = _SHORT / self.speed
+        n = self.count
         flow = self._squared(np.array([gap]))[0]
         for _ in range(_MOST_SQUARINGS):
             longer = self.normalised(flow @ flow)
@@ -199,11 +273,15 @@ class _Arrays:
                 growth = np.zeros_like(flow)
                 growth[:n, n:] = flow[:n, :n] @ flow[:n, n:] / gap
                 return gap, flow, growth
-            gap, flow = 2 * gap, longer
+            gap = 2 * gap
+            flow = longer
         return np.inf, flow, flow
 
     def normalised(self, flows: Array) -> Array:
-        """Rounding in a row's sum would double with every squaring. Next to nothing is nothing: denormals are slow."""
+        """Rounding in a row's sum would double with every squaring.
+
+        Next to nothing is nothing: denormals are slow.
+        """
         chances = flows[..., : self.count, : self.count]
         chances /= chances.sum(axis=-1, keepdims=True)
         chances[chances < 1e-140] = 0.0

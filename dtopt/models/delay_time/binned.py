@@ -4,8 +4,9 @@ Three facts make them rigorous:
 
 - q(h) is convex, so replacing the delays in a bin by their mean can only lower E[q(h)].
 - Visits that coincide find no more than independent ones would, so q ≥ Π qⱼ over the layers.
-- Each qⱼ falls with its frequency 1/Tⱼ. So, from a box's most frequent corner, the product rises by at least the
-  sum of what each layer adds alone. Each of those is convex in its frequency, and the visits are linear in it.
+- Each qⱼ falls with its frequency 1/Tⱼ. So, from a box's most frequent corner, the product rises by
+  at least the sum of what each layer adds alone. Each of those is convex in its frequency, and the
+  visits are linear in it.
 """
 
 from collections.abc import Iterator
@@ -16,14 +17,16 @@ import numpy as np
 
 from dtopt.support.arrays import Array
 
-_CHUNK = 30_000  # numbers at a time; larger temporaries leave the cache, and come fresh from the system
+# numbers at a time; larger temporaries leave the cache, and come fresh from the system
+_CHUNK = 30_000
 
 
 @dataclass(frozen=True)
 class Binned:
     """The cutoffs for one set of active tasks, over the bins of every defect's delay.
 
-    The defects are in the order of the first layer that sees them, so a layer's work can skip most bins.
+    The defects are in the order of the first layer that sees them, so a layer's work can skip most
+    bins.
     """
 
     constant: Array  # [cutoff]
@@ -71,32 +74,47 @@ def _distinct(values: Array) -> tuple[Array, Array]:
 
 def _alike(indices: list[Array], count: int) -> tuple[Array, Array]:
     """One box for each combination of these indices, and which of those stands for each box."""
-    key, some = np.zeros(count, dtype=int), np.arange(count)
+    key = np.zeros(count, dtype=int)
+    some = np.arange(count)
     for index in indices:
         key = key * (index.max() + 1) + index
         if key.max() > 2**40:
             key = np.unique(key, return_inverse=True)[1]
-    return np.unique(key, return_index=True, return_inverse=True)[1:] if count > 64 else (some, some)
+    return (
+        np.unique(key, return_index=True, return_inverse=True)[1:] if count > 64 else (some, some)
+    )
 
 
 def over_box(terms: Binned, low: Array, high: Array) -> tuple[Array, int]:
-    """[box, cutoff]: the value at the most frequent corner, less the most that each layer alone can take off it.
+    """[box, cutoff]: the value at the most frequent corner, less the most that each layer alone can
+    take off it.
 
-    Also the number of terms that were worked out. Boxes that are alike in the layers of a group share those.
+    Also the number of terms that were worked out. Boxes that are alike in the layers of a group
+    share those.
     """
     sides = []
     for shortest, longest in zip(low.T, high.T, strict=True):
-        (lows, of_low), (highs, of_high) = _distinct(shortest), _distinct(longest)
+        (lows, of_low) = _distinct(shortest)
+        (highs, of_high) = _distinct(longest)
         pairs, index = _distinct(of_low * len(highs) + of_high)
-        sides.append((np.array([lows[pairs[:, 0] // len(highs)], highs[pairs[:, 0] % len(highs)]]), index))
-    corner, count = (1 / low) @ terms.per_visit, 0
+        sides.append(
+            (np.array([lows[pairs[:, 0] // len(highs)], highs[pairs[:, 0] % len(highs)]]), index)
+        )
+    corner = (1 / low) @ terms.per_visit
+    count = 0
     # Along each side, from its frequent end to its rare one: the rise, and the slopes at both ends.
-    along = np.repeat(((1 / high - 1 / low).T[:, :, None] * terms.per_visit[:, None])[:, :, None], 3, axis=2)
+    along = np.repeat(
+        ((1 / high - 1 / low).T[:, :, None] * terms.per_visit[:, None])[:, :, None], 3, axis=2
+    )
     for bins, layers in terms.groups:
         boxes, stand_in = _alike([sides[layer][1] for layer in layers], len(low))
-        tables = [(sides[layer][1][boxes], *_on_sides(terms, layer, bins, sides[layer][0])) for layer in layers]
+        tables = [
+            (sides[layer][1][boxes], *_on_sides(terms, layer, bins, sides[layer][0]))
+            for layer in layers
+        ]
         penalty = terms.penalty[bins]
-        values, changes = np.empty((len(boxes), penalty.shape[1])), np.empty_like(along[layers, : len(boxes)])
+        values = np.empty((len(boxes), penalty.shape[1]))
+        changes = np.empty_like(along[layers, : len(boxes)])
         for some in _chunks(len(boxes), 2 * len(penalty)):
             product = np.ones((len(boxes[some]), len(penalty)))
             for index, q, _ in tables:
@@ -105,7 +123,9 @@ def over_box(terms: Binned, low: Array, high: Array) -> tuple[Array, int]:
             for change, (index, _, relative) in zip(changes, tables, strict=True):
                 shares = relative[index[some]]
                 shares *= product[:, None]
-                change[some] = (shares.reshape(-1, len(penalty)) @ penalty).reshape(len(product), 3, -1)
+                change[some] = (shares.reshape(-1, len(penalty)) @ penalty).reshape(
+                    len(product), 3, -1
+                )
         corner += values[stand_in]
         along[layers] += changes[:, stand_in]
         count += len(penalty) * sum(len(boxes) + 2 * len(q) for _, q, _ in tables)
@@ -116,20 +136,32 @@ def over_box(terms: Binned, low: Array, high: Array) -> tuple[Array, int]:
 
 
 def _on_sides(terms: Binned, layer: int, bins: slice, ends: Array) -> tuple[Array, Array]:
-    """A layer's q at the frequent end as [side, bin]; and its rise and two slopes, over that, as [side, 3, bin]."""
-    visits, caught = terms.mean[bins] / ends, terms.caught[layer, bins]
+    """A layer's q at the frequent end as [side, bin]; and its rise and two slopes, over that, as
+    [side, 3, bin].
+    """
+    visits = terms.mean[bins] / ends
+    caught = terms.caught[layer, bins]
     whole = np.floor(visits)
     passed = _decayed(whole * terms.log_miss[layer, bins])
-    q, slopes = passed * (1 - (visits - whole) * caught), passed * caught * (visits[0] - visits[1])
+    q = passed * (1 - (visits - whole) * caught)
+    slopes = passed * caught * (visits[0] - visits[1])
     return q[0], np.stack([q[1] - q[0], *slopes], axis=1) / q[0][:, None]
 
 
 def along_diagonal(terms: Binned, low: Array, high: Array) -> tuple[Array, int]:
-    """[cell, cutoff]: the least of the tangent, at the middle frequency, to the exact nested q. Also the terms."""
-    shortest, longest = low[:, :1], high[:, :1]
-    multiples, frequency = np.round(low / shortest), (1 / shortest + 1 / longest) / 2
-    # Over a range of top multiples, the defects have the most frequent top visits and the bill has the cheapest.
-    top = np.minimum(terms.per_visit[-1] / multiples[:, -1:], terms.per_visit[-1] * longest / high[:, -1:])
+    """[cell, cutoff]: the least of the tangent, at the middle frequency, to the exact nested q.
+
+    Also the terms.
+    """
+    shortest = low[:, :1]
+    longest = high[:, :1]
+    multiples = np.round(low / shortest)
+    frequency = (1 / shortest + 1 / longest) / 2
+    # Over a range of top multiples, the defects have the most frequent top visits and the bill has
+    # the cheapest.
+    top = np.minimum(
+        terms.per_visit[-1] / multiples[:, -1:], terms.per_visit[-1] * longest / high[:, -1:]
+    )
     slope = (1 / multiples[:, :-1]) @ terms.per_visit[:-1] + top
     value = frequency * slope
     for some in _chunks(len(low), len(terms.mean)):
@@ -143,38 +175,57 @@ def along_diagonal(terms: Binned, low: Array, high: Array) -> tuple[Array, int]:
 def _nested(terms: Binned, visits: Array, multiples: Array) -> tuple[Array, Array]:
     """q after so many visits, and its slope.
 
-    Around each delay q is a straight line, since two adjacent visits lie between the same two of every higher layer.
+    Around each delay q is a straight line, since two adjacent visits lie between the same two of
+    every higher layer.
     """
-    start, before, step = np.zeros_like(visits), np.ones_like(visits), np.zeros_like(visits)
+    start = np.zeros_like(visits)
+    before = np.ones_like(visits)
+    step = np.zeros_like(visits)
     for layer, bins in reversed(list(enumerate(terms.seen))):
-        multiple, caught = multiples[:, layer, None], terms.caught[layer, bins]
+        multiple = multiples[:, layer, None]
+        caught = terms.caught[layer, bins]
         count = np.floor(visits[:, bins] / multiple)
         passed = _decayed(count * terms.log_miss[layer, bins])
         count *= multiple
-        before[:, bins] = level = (before[:, bins] + step[:, bins] * (count - start[:, bins])) * passed
-        start[:, bins], step[:, bins] = count, step[:, bins] * passed * (1 - caught) - level * (caught / multiple)
+        before[:, bins] = level = (
+            before[:, bins] + step[:, bins] * (count - start[:, bins])
+        ) * passed
+        start[:, bins] = count
+        step[:, bins] = step[:, bins] * passed * (1 - caught) - level * (caught / multiple)
     return before + step * (visits - start), step
 
 
 def most_missed(terms: Binned, high: Array) -> Array:
-    """[box, cutoff]: the rewards at an upper bound on q, from the rarest visits and each bin's shortest delay."""
+    """[box, cutoff]: the rewards at an upper bound on q, from the rarest visits and each bin's
+    shortest delay.
+    """
     bins = (terms.reward < 0).any(axis=1)
-    delay, log_misses, found = terms.shortest[bins], terms.log_miss[:, bins], []
+    delay = terms.shortest[bins]
+    log_misses = terms.log_miss[:, bins]
+    found = []
     for some in _chunks(len(high), len(delay)):
-        certain, most = np.zeros((len(high[some]), len(delay))), np.ones((len(high[some]), len(delay)))
-        for layer, (log_miss, whole_visit) in enumerate(zip(log_misses, np.cumsum(log_misses, axis=0), strict=True)):
+        certain = np.zeros((len(high[some]), len(delay)))
+        most = np.ones((len(high[some]), len(delay)))
+        for layer, (log_miss, whole_visit) in enumerate(
+            zip(log_misses, np.cumsum(log_misses, axis=0), strict=True)
+        ):
             corners, index = _distinct(high[some, layer])
             whole, part = np.divmod(delay / corners, 1)
             certain += (whole * log_miss)[index]
-            most = np.minimum(most, (_decayed(whole * whole_visit) * (1 + part * np.expm1(whole_visit)))[index])
+            most = np.minimum(
+                most, (_decayed(whole * whole_visit) * (1 + part * np.expm1(whole_visit)))[index]
+            )
         found.append(np.minimum(most, _decayed(certain)) @ terms.reward[bins])
     return np.concatenate(found)
 
 
 def most_missed_nested(terms: Binned, high: Array) -> Array:
-    """The same for cells. q is convex, so within a bin it lies under the chord between the bin's edges."""
+    """The same for cells. q is convex, so within a bin it lies under the chord between the bin's
+    edges.
+    """
     width = np.diff(terms.shortest, append=0)  # negative in a defect's last bin, which has no end
-    share, found = np.divide(terms.mean - terms.shortest, width, np.zeros_like(width), where=width > 0), []
+    share = np.divide(terms.mean - terms.shortest, width, np.zeros_like(width), where=width > 0)
+    found = []
     for some in _chunks(len(high), len(share)):
         base = high[some, :1]
         q, _ = _nested(terms, terms.shortest / base, np.round(high[some] / base))
@@ -185,12 +236,14 @@ def most_missed_nested(terms: Binned, high: Array) -> Array:
 def most_gained(terms: Binned, high: Array) -> Array:
     """[box, cutoff]: the most that one top visit can gain.
 
-    It meets a defect at some age, and the lower layers check at that visit too. In a delay of n + φ of its intervals,
-    such a layer then checks at least n times, and once more at a share (n + 1)·φ/(n + φ) of the ages.
+    It meets a defect at some age, and the lower layers check at that visit too. In a delay of n + φ
+    of its intervals, such a layer then checks at least n times, and once more at a share (n +
+    1)·φ/(n + φ) of the ages.
     """
     bins = terms.seen[-1]
     layers = np.flatnonzero(terms.caught[:-1, bins].any(axis=1))
-    worth, found = (terms.mean * terms.caught[-1])[bins, None] * terms.penalty[bins], []
+    worth = (terms.mean * terms.caught[-1])[bins, None] * terms.penalty[bins]
+    found = []
     boxes, stand_in = _alike([_distinct(high[:, layer])[1] for layer in layers], len(high))
     for some in _chunks(len(boxes), len(worth)):
         passed, spared = np.ones((2, len(boxes[some]), len(worth)))

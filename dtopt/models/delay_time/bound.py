@@ -25,16 +25,33 @@ from dtopt.study import DelayTimeStudy
 from dtopt.study.metrics import DOWNTIME
 from dtopt.support.arrays import Array, Numbers
 
-_BOX_BINS, _CELL_BINS, _FINE_BINS = 40, 96, 512
-_WIDE, _NARROW = 1.08, 1.01  # cells need no finer bins than their width warrants
-_PER_CALL, _PER_BOX, _PER_TERM = 1e5, 500, 10  # work, for each layer
+_BOX_BINS = 40
+_CELL_BINS = 96
+_FINE_BINS = 512
+# cells need no finer bins than their width warrants
+_WIDE = 1.08
+_NARROW = 1.01
+# work, for each layer
+_PER_CALL = 1e5
+_PER_BOX = 500
+_PER_TERM = 10
 
 
 class DelayTimeBound:
     def __init__(
-        self, study: DelayTimeStudy, laws: Sequence[Law], sudden: Array, visit: Array, failure: Array, repair: Array
+        self,
+        study: DelayTimeStudy,
+        laws: Sequence[Law],
+        sudden: Array,
+        visit: Array,
+        failure: Array,
+        repair: Array,
     ) -> None:
-        self.study, self.laws, self.visit, self.failure, self.repair = study, laws, visit, failure, repair
+        self.study = study
+        self.laws = laws
+        self.visit = visit
+        self.failure = failure
+        self.repair = repair
         self.sudden = sudden
         self._bins, self._terms = cache(self._make_bins), lru_cache(maxsize=256)(self._make_terms)
         self._misses = cache(self._make_misses)
@@ -42,20 +59,33 @@ class DelayTimeBound:
     def margins(self, active: Active, boxes: Boxes, cutoffs: Cutoffs, nested: bool) -> Margins:
         if not len(boxes):
             return Margins(np.empty(0), 0.0)
-        low, high = boxes.low, boxes.high
+        low = boxes.low
+        high = boxes.high
         are_points = not np.any(low < high)
         width = np.max(high[:, 0] / low[:, 0])
-        bins = _BOX_BINS if not nested or width > _WIDE else _CELL_BINS if are_points or width > _NARROW else _FINE_BINS
+        bins = (
+            _BOX_BINS
+            if not nested or width > _WIDE
+            else _CELL_BINS
+            if are_points or width > _NARROW
+            else _FINE_BINS
+        )
         terms = self._terms(cutoffs, active, bins)
         margin, count = (along_diagonal if nested else over_box)(terms, low, high)
-        work = len(active) * (_PER_CALL + _PER_BOX * len(low)) + _PER_TERM * count * (2 if nested else 1)
-        # Where a repair weighs more than the failure that it prevents, the bound needs the most that can be missed.
+        work = len(active) * (_PER_CALL + _PER_BOX * len(low)) + _PER_TERM * count * (
+            2 if nested else 1
+        )
+        # Where a repair weighs more than the failure that it prevents, the bound needs the most
+        # that can be missed.
         if terms.reward.sum() < -1e-9:
-            margin, work = margin + (most_missed_nested if nested else most_missed)(terms, high), 2 * work
+            margin = margin + (most_missed_nested if nested else most_missed)(terms, high)
+            work = 2 * work
         else:
             margin += terms.reward.sum(axis=0)
         margin = (margin + terms.constant).max(axis=1)
-        may_drop_top = len(active) > 1 and not any(task.mandatory for task in self.study.tasks[active[-2] + 1 :])
+        may_drop_top = len(active) > 1 and not any(
+            task.mandatory for task in self.study.tasks[active[-2] + 1 :]
+        )
         if are_points or not may_drop_top or not len(alive := np.flatnonzero(margin < 0)):
             return Margins(margin, work)
         outdone = alive[self._are_outdone(active, boxes[alive], cutoffs, max(bins, _CELL_BINS))]
@@ -63,11 +93,21 @@ class DelayTimeBound:
         return Margins(margin, work, len(outdone) > 0)
 
     def _are_outdone(self, active: Active, boxes: Boxes, cutoffs: Cutoffs, bins: int) -> Array:
-        """Whether the top type gains less than it costs, on every cutoff that the schedule without it might miss."""
+        """Whether the top type gains less than it costs, on every cutoff that the schedule without
+        it might miss.
+        """
         lowered = tuple(Cutoff(weights, level * (1 - LEEWAY)) for weights, level in cutoffs)
         terms = self._terms(cutoffs + lowered, active, bins)
-        is_idle = (most_gained(terms, boxes.high) <= terms.per_visit[-1]).reshape(len(boxes), 2, -1).all(axis=1)
-        worst = terms.constant + (1 / boxes.low[:, :-1]) @ terms.per_visit[:-1].clip(0) + terms.penalty.sum(axis=0)
+        is_idle = (
+            (most_gained(terms, boxes.high) <= terms.per_visit[-1])
+            .reshape(len(boxes), 2, -1)
+            .all(axis=1)
+        )
+        worst = (
+            terms.constant
+            + (1 / boxes.low[:, :-1]) @ terms.per_visit[:-1].clip(0)
+            + terms.penalty.sum(axis=0)
+        )
         return np.asarray(np.all(is_idle | (worst[:, len(cutoffs) :] < 0), axis=1))
 
     def _make_terms(self, cutoffs: Cutoffs, active: Active, bins: int) -> Binned:
@@ -76,10 +116,21 @@ class DelayTimeBound:
         mean, mass, shortest = (each[order].ravel() for each in self._bins(bins))
         weight = np.repeat(per_miss[order], bins, axis=0) * mass[:, None]
         log_miss, caught = np.repeat([np.log(np.maximum(miss, 1e-30)), 1 - miss], bins, axis=2)
-        return Binned(constant, per_visit, mean, shortest, log_miss, caught, weight.clip(0), weight.clip(max=0))
+        return Binned(
+            constant,
+            per_visit,
+            mean,
+            shortest,
+            log_miss,
+            caught,
+            weight.clip(0),
+            weight.clip(max=0),
+        )
 
     def _make_misses(self, active: Active) -> tuple[Array, Array]:
-        """The defects in the order of the first and the last layer that sees each, and miss[layer, defect]."""
+        """The defects in the order of the first and the last layer that sees each, and miss[layer,
+        defect].
+        """
         detection = (self.study.detection(each) for each in self.study.defects)
         miss = np.transpose([misses([chances[task] for task in active]) for chances in detection])
         order = np.lexsort((-(miss < 1)[::-1].argmax(axis=0), (miss < 1).argmax(axis=0)))
@@ -95,7 +146,9 @@ class DelayTimeBound:
             return np.asarray(amounts @ weights - stretch(self.study.clock, 0.0, visiting, stopped))
 
         rate = np.array([defect.rate for defect in self.study.defects])
-        sudden, failure, repair = self.sudden, form(self.failure), form(self.repair)
+        sudden = self.sudden
+        failure = form(self.failure)
+        repair = form(self.repair)
         lengths = np.array([[self.study.inspections[task].downtime] for task in active])
         constant = rate @ repair + (rate * sudden) @ (failure - repair) - 1
         per_visit = np.diff(form(self.visit[list(active)], lengths), axis=0, prepend=0)
@@ -103,10 +156,13 @@ class DelayTimeBound:
 
     def _make_bins(self, count: int) -> tuple[Array, Array, Array]:
         """[defect, bin]: the mean delay, the probability and the shortest delay."""
-        edges = np.concatenate([[0], special.ndtr(np.linspace(-1, 0.8, count - 1) * (2 + np.log(count) / 2))])
+        edges = np.concatenate(
+            [[0], special.ndtr(np.linspace(-1, 0.8, count - 1) * (2 + np.log(count) / 2))]
+        )
         mass = np.diff(edges, append=1)
         left = np.array([np.concatenate([[0], law.quantile(edges[1:])]) for law in self.laws])
         moments = [
-            np.diff(law.partial_mean(row), append=law.expectation) for law, row in zip(self.laws, left, strict=True)
+            np.diff(law.partial_mean(row), append=law.expectation)
+            for law, row in zip(self.laws, left, strict=True)
         ]
         return np.maximum(moments / mass, left), np.broadcast_to(mass, left.shape), left

@@ -1,8 +1,10 @@
-"""Defects that arise at a steady rate and fail after a random delay, unless a visit finds them first.
+"""Defects that arise at a steady rate and fail after a random delay, unless a visit finds them
+first.
 
 failures = λ·(p + (1 − p)·E[q(h)]),    found = λ − failures
 
-A defect whose delay is shorter than its lead time counts as sudden. For the others, h is what is left after it.
+A defect whose delay is shorter than its lead time counts as sudden. For the others, h is what is
+left after it.
 """
 
 import copy
@@ -37,7 +39,10 @@ class Course(NamedTuple):
 
 
 class _Route(NamedTuple):
-    """One chain of a plan. Its base is `base` times the plan's variable or, with none, `base` hours."""
+    """One chain of a plan.
+
+    Its base is `base` times the plan's variable or, with none, `base` hours.
+    """
 
     variable: int | None
     base: float
@@ -47,15 +52,20 @@ class _Route(NamedTuple):
 
 
 class DelayTime:
-    """Its arrays end in the axis of a batch's members, which has length 1 where they are all alike."""
+    """Its arrays end in the axis of a batch's members, which has length 1 where they are all
+    alike.
+    """
 
     def __init__(self, study: DelayTimeStudy) -> None:
-        self.study, defects = study, study.defects
+        self.study = study
+        defects = study.defects
         waited = [after_wait(law_of(defect.delay), defect.lead_time) for defect in defects]
         self.laws = [law for law, _ in waited]
         self.detection = [study.detection(defect) for defect in defects]
         self.rate = stacked(each.rate for each in defects)
-        self.sudden = stacked(d.sudden + (1 - d.sudden) * late for d, (_, late) in zip(defects, waited, strict=True))
+        self.sudden = stacked(
+            d.sudden + (1 - d.sudden) * late for d, (_, late) in zip(defects, waited, strict=True)
+        )
         self.length = stacked(inspection.downtime for inspection in study.inspections)
         self.visit = table_of([study.amounts(inspection) for inspection in study.inspections])
         self.failure = table_of([study.amounts(defect.failure, failures=1) for defect in defects])
@@ -64,8 +74,11 @@ class DelayTime:
 
     def take(self, rows: Array | slice) -> Self:
         some = copy.copy(self)
-        some.laws, some._routes = [law.take(rows) for law in self.laws], {}
-        some.detection = [[members(chance, rows) for chance in chances] for chances in self.detection]
+        some.laws = [law.take(rows) for law in self.laws]
+        some._routes = {}
+        some.detection = [
+            [members(chance, rows) for chance in chances] for chances in self.detection
+        ]
         for name in ("rate", "sudden", "length", "visit", "failure", "repair"):
             setattr(some, name, members(getattr(self, name), rows))
         return some
@@ -74,8 +87,12 @@ class DelayTime:
     def span(self) -> Window:
         # Visits that mostly miss must come that much more often to matter.
         chances = stacked(chance for chances in self.detection for chance in chances)
-        shortest = stacked(law.quantile(0.05) for law in self.laws).min() * chances.min(where=chances > 0, initial=1)
-        return float(shortest / 10), float(stacked(law.upper_quantile(1e-9) for law in self.laws).max())
+        shortest = stacked(law.quantile(0.05) for law in self.laws).min() * chances.min(
+            where=chances > 0, initial=1
+        )
+        return float(shortest / 10), float(
+            stacked(law.upper_quantile(1e-9) for law in self.laws).max()
+        )
 
     @cached_property
     def step(self) -> float:
@@ -93,10 +110,17 @@ class DelayTime:
                 hours, slope, bend = missed_series(law, checks, periods[0], precision, 3)
                 shift = periods - periods[0]
                 missed[:, defect] = (hours + shift * (slope + shift * bend / 2)) / periods
-        failing, done = self.sudden + (1 - self.sudden) * missed, list(active)
+        failing = self.sudden + (1 - self.sudden) * missed
+        done = list(active)
         frequencies = -np.diff(1 / multiples, axis=0, append=0)
-        visits, visiting = summed(frequencies, self.visit[done]), (frequencies * self.length[done]).sum(axis=0)
-        return np.array([self._rates(visits / x, visiting / x, own) for x, own in zip(bases, failing, strict=True)])
+        visits = summed(frequencies, self.visit[done])
+        visiting = (frequencies * self.length[done]).sum(axis=0)
+        return np.array(
+            [
+                self._rates(visits / x, visiting / x, own)
+                for x, own in zip(bases, failing, strict=True)
+            ]
+        )
 
     def suffices(self, active: Active) -> Numbers:
         return True
@@ -108,11 +132,15 @@ class DelayTime:
 
     def course(self, plan: Plan, x: Array) -> Course:
         routes = self._routes_of(plan)
-        scales = [np.ones(x.shape[1]) if route.variable is None else x[route.variable] for route in routes]
-        visits, missed = np.zeros((self.visit.shape[1], 1)), np.ones((len(self.laws), x.shape[1]))
+        scales = [
+            np.ones(x.shape[1]) if route.variable is None else x[route.variable] for route in routes
+        ]
+        visits = np.zeros((self.visit.shape[1], 1))
+        missed = np.ones((len(self.laws), x.shape[1]))
         visiting = np.zeros(1)
         for route, scale in zip(routes, scales, strict=True):
-            visits, visiting = visits + route.visits / scale, visiting + route.visiting / scale
+            visits = visits + route.visits / scale
+            visiting = visiting + route.visiting / scale
         for defect, law in enumerate(self.laws):
             seeing = [
                 (checks, route.base * checks.period * scale)
@@ -130,9 +158,15 @@ class DelayTime:
                 _Route(
                     variables[chain.tasks[0]],
                     chain.base,
-                    sum(count * self.visit[task] for task, count in zip(chain.tasks, chain.frequencies, strict=True)),
+                    sum(
+                        count * self.visit[task]
+                        for task, count in zip(chain.tasks, chain.frequencies, strict=True)
+                    ),
                     np.dot(chain.frequencies, self.length[list(chain.tasks)]),
-                    [Checks.of(chain.multiples, [own[task] for task in chain.tasks]) for own in self.detection],
+                    [
+                        Checks.of(chain.multiples, [own[task] for task in chain.tasks])
+                        for own in self.detection
+                    ],
                 )
                 for chain in self.study.chains(plan.factors)
             ]
@@ -164,28 +198,42 @@ class DelayTime:
         return convex & (self.study.clock != "operating" or only_downtime)
 
     def balance(self, weights: Array, interval: Array, precision: float) -> tuple[Array, Array]:
-        """A cycle weighs visit + steady·T + gain·missed(T) and lasts T + stop. Their ratio is least where
+        """A cycle weighs visit + steady·T + gain·missed(T) and lasts T + stop.
+
+        Their ratio is least where
 
         gain·(missed′·(T + stop) − missed) = visit − steady·stop
         """
-        failure, repair = weights @ self.failure, weights @ self.repair
+        failure = weights @ self.failure
+        repair = weights @ self.repair
         gains = self.rate * (1 - self.sudden) * (failure - repair)
         stop = self.length[0] * (self.study.clock == "christer-waller")
-        overhead = np.maximum(weights @ self.visit[0] - stop * (self.rate * failure - gains).sum(axis=0), 1e-300)
+        overhead = np.maximum(
+            weights @ self.visit[0] - stop * (self.rate * failure - gains).sum(axis=0), 1e-300
+        )
         value, rise = np.zeros((2, len(interval)))
         for law, chances, gain in zip(self.laws, self.detection, gains, strict=True):
             checks = Checks.of([1], chances)
-            missed, slope, bend = missed_series(law, checks, interval, precision, 3) if checks else (interval, 1, 0)
+            missed, slope, bend = (
+                missed_series(law, checks, interval, precision, 3) if checks else (interval, 1, 0)
+            )
             value += gain * (slope * (interval + stop) - missed)
             rise += gain * bend
         return value / overhead, rise * (interval + stop) * interval / overhead
 
     def details(self, hours: Intervals) -> list[Detail]:
-        found = float(np.sum(self.rate * (1 - self.course(Plan.fixed(hours), np.empty((0, 1))).failing)))
+        found = float(
+            np.sum(self.rate * (1 - self.course(Plan.fixed(hours), np.empty((0, 1))).failing))
+        )
         visits = sum(1 / chain.base for chain in self.study.chains(hours.values()))
         waits = any(defect.lead_time for defect in self.study.defects)
         return [
-            Detail("caught", "Defects caught", "share", found / float(self.rate.sum()) if found else 0.0),
+            Detail(
+                "caught",
+                "Defects caught",
+                "share",
+                found / float(self.rate.sum()) if found else 0.0,
+            ),
             Detail(
                 "finds_per_visit",
                 f"Defects {'mended' if waits else 'found'} per visit",
@@ -202,21 +250,29 @@ class DelayTime:
         if len(self.visit) > 1:
             return []
         # However rare the visits are, one meets no more defects than arise within a mean delay.
-        waiting = (self.rate * (1 - self.sudden) * self.detection)[:, 0] * [law.expectation for law in self.laws]
+        waiting = (self.rate * (1 - self.sudden) * self.detection)[:, 0] * [
+            law.expectation for law in self.laws
+        ]
         weights = np.array(self.study.resolved_goal.weight_vector)
-        spent, saved = weights @ self.visit[0], waiting @ np.maximum(weights @ (self.failure - self.repair), 0)
+        spent = weights @ self.visit[0]
+        saved = waiting @ np.maximum(weights @ (self.failure - self.repair), 0)
         if saved > spent:
             return []
-        takes, prevents = (Display(self.study).objective_once(each.item()) for each in (spent, saved))
+        takes, prevents = (
+            Display(self.study).objective_once(each.item()) for each in (spent, saved)
+        )
         return [OfStatedValues(f"One visit takes {takes}, and prevents at most {prevents}.")]
 
     def _shared(self, hours: Intervals) -> list[Remark]:
         done = [task for task in self.study.inspections if hours[task.name] < math.inf]
-        seeing = {d.name: [task.name for task in done if task.chance(d.name)] for d in self.study.defects}
+        seeing = {
+            d.name: [task.name for task in done if task.chance(d.name)] for d in self.study.defects
+        }
         shared = {defect: tasks for defect, tasks in seeing.items() if len(tasks) > 1}
         tasks = [task.name for task in done if any(task.name in some for some in shared.values())]
         note = (
-            f"{listed(tasks, most=6)} look for the same defects ({listed(shared, most=5)}), and their dates count "
-            "as unrelated. They catch less if they are done on the same day, so keep them apart."
+            f"{listed(tasks, most=6)} look for the same defects ({listed(shared, most=5)}), and "
+            "their dates count as unrelated. They catch less if they are done on the same day, so "
+            "keep them apart."
         )
         return [note] if shared else []

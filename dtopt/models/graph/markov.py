@@ -1,8 +1,9 @@
 """Stationary probabilities of a sparse Markov chain by GTH elimination.
 
-Eliminating a state e adds q(i,e)·q(e,j)/Σₖq(e,k) to each rate q(i,j). Nothing is ever subtracted, so the
-smallest probabilities keep their digits. States that are not neighbours are eliminated together, fewest
-new edges first, and the pattern is worked out once for any number of sets of rates.
+Eliminating a state e adds q(i,e)·q(e,j)/Σₖq(e,k) to each rate q(i,j). Nothing is ever subtracted,
+so the smallest probabilities keep their digits. States that are not neighbours are eliminated
+together, fewest new edges first, and the pattern is worked out once for any number of sets of
+rates.
 """
 
 from dataclasses import dataclass
@@ -15,13 +16,17 @@ from dtopt.support.errors import InputError
 
 MOST_CORE_STATES = 5000
 _DENSE = 0.1  # the share of all possible edges from which one matrix is cheaper than lists of edges
-_BLOCK, _CACHED = 4_000_000, 100_000  # numbers held at once: at most, and so that they stay in the cache
+# numbers held at once: at most, and so that they stay in the cache
+_BLOCK = 4_000_000
+_CACHED = 100_000
 _TINY = 1e-300
 
 
 def _adder(groups: Array, count: int) -> sparse.csr_array:
     """The matrix that sums rows by group."""
-    return sparse.csr_array((np.ones(len(groups)), (groups, np.arange(len(groups)))), shape=(count, len(groups)))
+    return sparse.csr_array(
+        (np.ones(len(groups)), (groups, np.arange(len(groups)))), shape=(count, len(groups))
+    )
 
 
 @dataclass(frozen=True)
@@ -40,7 +45,10 @@ class _Round:
 
 
 class MarkovChain:
-    """An irreducible chain on states 0 … count − 1. Edges may be parallel, and loops are ignored."""
+    """An irreducible chain on states 0 … count − 1.
+
+    Edges may be parallel, and loops are ignored.
+    """
 
     def __init__(self, count: int, source: Array, target: Array) -> None:
         self.count = count
@@ -57,8 +65,8 @@ class MarkovChain:
         self.core = np.flatnonzero(alive)
         if len(self.core) > MOST_CORE_STATES:
             raise InputError(
-                f"the graph is too entangled: {len(self.core):,} of its states depend on one another, and the "
-                f"limit is {MOST_CORE_STATES:,}. Merge states that behave alike."
+                f"the graph is too entangled: {len(self.core):,} of its states depend on one "
+                f"another, and the limit is {MOST_CORE_STATES:,}. Merge states that behave alike."
             )
         self.core_edges = np.searchsorted(self.core, source), np.searchsorted(self.core, target)
         held = self.size + len(self.core) ** 2
@@ -75,20 +83,38 @@ class MarkovChain:
         priority = fill + (np.arange(self.count) * 0.6180339887) % 1
         chosen = alive & (fill <= max(np.median(fill[alive]), 4))
         chosen[np.where(priority[source] > priority[target], source, target)] = False
-        gone, position = np.flatnonzero(chosen), np.cumsum(chosen) - 1
-        into, out_of = np.flatnonzero(chosen[target]), np.flatnonzero(chosen[source])
+        gone = np.flatnonzero(chosen)
+        position = np.cumsum(chosen) - 1
+        into = np.flatnonzero(chosen[target])
+        out_of = np.flatnonzero(chosen[source])
         kept = np.flatnonzero(~chosen[source] & ~chosen[target])
         row, offset = ragged(out_degree[target[into]])
-        first, second = into[row], np.searchsorted(source[out_of], target[into])[row] + offset
+        first = into[row]
+        second = np.searchsorted(source[out_of], target[into])[row] + offset
         onward = source[first] != target[out_of[second]]
-        first, second = first[onward], second[onward]
+        first = first[onward]
+        second = second[onward]
         new_source, new_target, merge = self._merged(
-            np.concatenate([source[kept], source[first]]), np.concatenate([target[kept], target[out_of[second]]])
+            np.concatenate([source[kept], source[first]]),
+            np.concatenate([target[kept], target[out_of[second]]]),
         )
         owners = position[source[out_of]]
-        sum_in, sum_out = _adder(position[target[into]], len(gone)), _adder(owners, len(gone))
+        sum_in = _adder(position[target[into]], len(gone))
+        sum_out = _adder(owners, len(gone))
         self.rounds.append(
-            _Round(gone, into, source[into], out_of, kept, first, second, owners[second], sum_in, sum_out, merge)
+            _Round(
+                gone,
+                into,
+                source[into],
+                out_of,
+                kept,
+                first,
+                second,
+                owners[second],
+                sum_in,
+                sum_out,
+                merge,
+            )
         )
         alive[gone] = False
         return new_source, new_target
@@ -114,7 +140,9 @@ class MarkovChain:
 
 
 def stationary_dense(q: Array) -> Array:
-    """The same elimination on [point, from, to], updating each row and column only when its turn comes."""
+    """The same elimination on [point, from, to], updating each row and column only when its turn
+    comes.
+    """
     count = q.shape[1]
     leaving = np.ones(q.shape[:2])
     for e in range(count - 1, 0, -1):

@@ -27,7 +27,8 @@ class _Graph(NamedTuple):
 
     source: Array
     target: Array
-    # An edge's rate is its coefficient over the interval of its task; a last, unit interval serves the rest.
+    # An edge's rate is its coefficient over the interval of its task; a last, unit interval serves
+    # the rest.
     coefficient: Array
     task: Array
     is_coupled: Array
@@ -38,13 +39,22 @@ class _Graph(NamedTuple):
     def of(cls, graph: Any, study: GraphStudy) -> Self:
         state = {name: index for index, name in enumerate(graph)}
         task = {task.name: index for index, task in enumerate(study.tasks)}
-        edges, per_state = list(graph.edges(data=True)), []
+        edges = list(graph.edges(data=True))
+        per_state = []
         for _, s in graph.nodes(data=True):
             down = float(not s["up"])
             per_state.append(
-                Amounts(down, s["cost"] + study.downtime_cost * down, s["consequence"], labour=s["labour"])
+                Amounts(
+                    down,
+                    s["cost"] + study.downtime_cost * down,
+                    s["consequence"],
+                    labour=s["labour"],
+                )
             )
-        per_edge = [Amounts(0.0, e["cost"], e["consequence"], float(e["failure"]), e["labour"]) for *_, e in edges]
+        per_edge = [
+            Amounts(0.0, e["cost"], e["consequence"], float(e["failure"]), e["labour"])
+            for *_, e in edges
+        ]
         return cls(
             np.array([state[u] for u, _, _ in edges], dtype=int),
             np.array([state[v] for _, v, _ in edges], dtype=int),
@@ -56,11 +66,16 @@ class _Graph(NamedTuple):
         )
 
     def without(self, tasks: Sequence[int]) -> Self | None:
-        """The part that the machine ends up in when these tasks are never done. None if there are several."""
+        """The part that the machine ends up in when these tasks are never done.
+
+        None if there are several.
+        """
         from scipy.sparse.csgraph import connected_components
 
-        kept, count = ~np.isin(self.task, tasks), len(self.per_state)
-        source, target = self.source[kept], self.target[kept]
+        kept = ~np.isin(self.task, tasks)
+        count = len(self.per_state)
+        source = self.source[kept]
+        target = self.target[kept]
         links = sparse.coo_array((np.ones(len(source)), (source, target)), shape=(count, count))
         parts, part = connected_components(links, connection="strong")
         closed = np.setdiff1d(np.arange(parts), part[source][part[source] != part[target]])
@@ -76,9 +91,11 @@ class _Chain:
     """A graph that is one closed class."""
 
     def __init__(self, graph: _Graph) -> None:
-        self.graph, self.chain = graph, MarkovChain(len(graph.per_state), graph.source, graph.target)
+        self.graph = graph
+        self.chain = MarkovChain(len(graph.per_state), graph.source, graph.target)
         self.coupled = np.flatnonzero(graph.is_coupled)
-        self.counted = np.flatnonzero(graph.per_edge.any(axis=(1, 2)))  # the edges that add to some metric
+        # the edges that add to some metric
+        self.counted = np.flatnonzero(graph.per_edge.any(axis=(1, 2)))
         self.per_flow = graph.per_edge[self.counted]
 
     def rates(self, intervals: Array, rows: Array | slice) -> Array:
@@ -95,14 +112,19 @@ class _Chain:
 
 
 class StateGraph:
-    """Its numbers may be arrays, with one entry for each member of a batch. It can then `take` some."""
+    """Its numbers may be arrays, with one entry for each member of a batch.
+
+    It can then `take` some.
+    """
 
     step = 0.3
 
     def __init__(self, study: GraphStudy) -> None:
-        from dtopt.study.networks import state_graph  # NetworkX is slow to load, and other models need none
+        # NetworkX is slow to load, and other models need none
+        from dtopt.study.networks import state_graph
 
-        self.study, self.graph = study, state_graph(study)
+        self.study = study
+        self.graph = state_graph(study)
         rates = [rate for *_, rate in self.graph.edges(data="rate") if rate is not None]
         unrated = [task.current or task.min or task.max or 1.0 for task in study.tasks]
         times = 1 / stacked(rates) if rates else np.array(unrated)
@@ -120,16 +142,24 @@ class StateGraph:
     def _make_chain(self, dropped: frozenset[str]) -> _Chain:
         from dtopt.study.networks import closed_class
 
-        part = self._whole.without([self._tasks[name] for name in dropped]) if dropped else self._whole
+        part = (
+            self._whole.without([self._tasks[name] for name in dropped]) if dropped else self._whole
+        )
         # Where the graph falls apart, `closed_class` raises the error that names its states.
         return _Chain(part or _Graph.of(closed_class(self.graph, dropped), self.study))
 
     def rates(self, plan: Plan, x: Array) -> Array:
-        chain, (variables, factors) = self._chain(plan.dropped), _columns(plan)
-        x, size = np.concatenate([x, np.ones((1, x.shape[1]))]), chain.chain.batch
+        chain = self._chain(plan.dropped)
+        (variables, factors) = _columns(plan)
+        x = np.concatenate([x, np.ones((1, x.shape[1]))])
+        size = chain.chain.batch
         parts = (slice(at, at + size) for at in range(0, x.shape[1], size))
         return np.concatenate(
-            [chain.rates(factors * x[variables, p], p if self._rows is None else self._rows[p]) for p in parts], axis=1
+            [
+                chain.rates(factors * x[variables, p], p if self._rows is None else self._rows[p])
+                for p in parts
+            ],
+            axis=1,
         )
 
     def explore(self, search: PlanSearch) -> Coverage:
@@ -153,6 +183,9 @@ class StateGraph:
 
 @lru_cache(maxsize=8)
 def _columns(plan: Plan) -> tuple[Array, Array]:
-    """Each task's variable and factor, and then those of the unit interval. A last, unit variable serves for none."""
+    """Each task's variable and factor, and then those of the unit interval.
+
+    A last, unit variable serves for none.
+    """
     variables = [-1 if variable is None else variable for variable, _ in plan.intervals.values()]
     return np.array([*variables, -1]), np.array([*plan.factors, 1.0])[:, None]

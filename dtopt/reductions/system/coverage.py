@@ -1,4 +1,7 @@
-"""Hidden modes, split at the coverages of their tests. A test with coverage c sees the parts up to c."""
+"""Hidden modes, split at the coverages of their tests.
+
+A test with coverage c sees the parts up to c.
+"""
 
 import itertools
 
@@ -18,10 +21,18 @@ def split_at_coverages(study: SystemStudy) -> SystemStudy:
             borders = sorted({0.0, 1.0, *(test.covers(mode) for test in tests)})
             for number, (low, high) in enumerate(itertools.pairwise(borders), 1):
                 part = mode.model_copy(
-                    update={"name": f"{mode.name} (part {number})", "rate": mode.rate * (high - low)}
+                    update={
+                        "name": f"{mode.name} (part {number})",
+                        "rate": mode.rate * (high - low),
+                    }
                 )
                 modes.append(part if len(borders) > 2 else mode)
                 for test in tests:
-                    detects[test.name][modes[-1].name] = test.chance(mode) * (test.covers(mode) >= high)
-    tests = [test.model_copy(update={"detects": detects[test.name], "coverage": 1.0}) for test in study.inspections]
+                    detects[test.name][modes[-1].name] = test.chance(mode) * (
+                        test.covers(mode) >= high
+                    )
+    tests = [
+        test.model_copy(update={"detects": detects[test.name], "coverage": 1.0})
+        for test in study.inspections
+    ]
     return study.model_copy(update={"modes": tuple(modes), "inspections": tuple(tests)})

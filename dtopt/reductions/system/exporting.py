@@ -8,28 +8,40 @@ from dtopt.support.errors import InputError, listed, unknown
 
 
 def group_graph(study: ComposedStudy, name: str | None) -> Any:
-    """The edges also carry the effects of the visits and of the stops, but for a visit's own downtime."""
+    """The edges also carry the effects of the visits and of the stops, but for a visit's own
+    downtime.
+    """
     by_name = {dated.name: dated for dated in study.graphs}
     if name is None and len(by_name) > 1:
         raise InputError(f"group: each has a graph of its own; choose {listed(by_name, 'or')}.")
     if name is not None and name not in by_name:
         raise InputError(unknown("group", name, by_name))
     dated = study.graphs[0] if name is None else by_name[name]
-    graph, inspections = dated.graph.copy(), {each.name: each for each in study.inspections}
+    graph = dated.graph.copy()
+    inspections = {each.name: each for each in study.inspections}
     visits = {kind: inspections[dated.tasks[task]] for kind, (task, _) in dated.visits.items()}
     for *_, edge in graph.edges(data=True):
         charges: list[tuple[Any, float]] = [(study.failure, float(edge["failure"]))]
         if "rate" in edge:
             edge["rate"] = edge.pop("factor") * dated.rates[edge["rate"]]
         else:
-            visit, edge["share"] = visits[edge["inspection"]], min(edge["share"], 1.0)
+            visit = visits[edge["inspection"]]
+            edge["share"] = min(edge["share"], 1.0)
             charges.append((visit, 1 / list(visits.values()).count(visit)))
         edge.update(
-            {key: edge[key] + sum(getattr(each, key) * share for each, share in charges) for key in EDGE_EFFECTS}
+            {
+                key: edge[key] + sum(getattr(each, key) * share for each, share in charges)
+                for key in EDGE_EFFECTS
+            }
         )
-    if study.is_protective:  # a graph's downtime_cost would bill the failed states as lost production
+    # a graph's downtime_cost would bill the failed states as lost production
+    if study.is_protective:
         for _, state in graph.nodes(data=True):
-            state.update({} if state["up"] else {key: getattr(study.while_failed, key) for key in EDGE_EFFECTS})
+            state.update(
+                {}
+                if state["up"]
+                else {key: getattr(study.while_failed, key) for key in EDGE_EFFECTS}
+            )
     stated = {"current", "min", "max", "allowed"}
     graph.graph.update(
         name=dated.name,
@@ -39,7 +51,11 @@ def group_graph(study: ComposedStudy, name: str | None) -> Any:
         units=dict(study.units),
         goal={"objective": study.goal.model_dump()["objective"]},
         inspections=[
-            {"name": kind, "offset": dated.visits[kind][1], **visit.model_dump(include=stated, exclude_none=True)}
+            {
+                "name": kind,
+                "offset": dated.visits[kind][1],
+                **visit.model_dump(include=stated, exclude_none=True),
+            }
             for kind, visit in visits.items()
         ],
     )

@@ -22,8 +22,13 @@ from dtopt.support.errors import InputError, counted, listed
 from dtopt.support.facts import Caution, Remark
 from dtopt.support.figures import figure
 
-_CLOSE_ENOUGH, _FAIRLY_CLOSE, _TOO_FAR = 0.02, 0.05, 0.1  # shares by which stages err in what visits miss
-_MOST_STAGES, _SLOW_PAST = 60, 200  # the latter in states
+# shares by which stages err in what visits miss
+_CLOSE_ENOUGH = 0.02
+_FAIRLY_CLOSE = 0.05
+_TOO_FAR = 0.1
+# the latter in states
+_MOST_STAGES = 60
+_SLOW_PAST = 200
 EDGE_EFFECTS = ("cost", "labour", "consequence")
 _GRAPHS: dict[tuple[Any, ...], Any] = {}
 
@@ -32,14 +37,14 @@ def _stand_in(mode: str, stages: int, ratio: float) -> Remark:
     """`ratio` is that of what the visits miss under the stages to what they miss under the law."""
     if abs(ratio - 1) <= _TOO_FAR:
         return (
-            f"{mode}: {counted(stages, 'exponential stage')} stand in for its delay. What visits miss is then "
-            f"{figure(100 * ratio, 3)} % of what they miss under the true law."
+            f"{mode}: {counted(stages, 'exponential stage')} stand in for its delay. What visits "
+            f"miss is then {figure(100 * ratio, 3)} % of what they miss under the true law."
         )
     return Caution(
         f"{mode}: the {counted(stages, 'stage')} that the limit on states leaves for its delay "
         f"{'overstate' if ratio > 1 else 'understate'} what visits miss "
-        f"{figure(max(ratio, 1 / max(ratio, 1e-300)), 3)} times. "
-        "Use `simulate`, which follows the true law; or simplify the group, so that more stages fit.",
+        f"{figure(max(ratio, 1 / max(ratio, 1e-300)), 3)} times. Use `simulate`, which follows "
+        "the true law; or simplify the group, so that more stages fit.",
         "too few stages",
     )
 
@@ -51,12 +56,20 @@ class _Group:
 
     @property
     def modes(self) -> list[Mode]:
-        return [mode for mode in self.study.modes_of(self.group) if not isinstance(mode.rate, float) or mode.rate]
+        return [
+            mode
+            for mode in self.study.modes_of(self.group)
+            if not isinstance(mode.rate, float) or mode.rate
+        ]
 
     @property
     def downtimes(self) -> list[float]:
         """The kinds of repair. Units that are out for equally long are in the same state."""
-        return list(dict.fromkeys(e.downtime for m in self.modes for e in (m.failure, m.repair) if e.downtime))
+        return list(
+            dict.fromkeys(
+                e.downtime for m in self.modes for e in (m.failure, m.repair) if e.downtime
+            )
+        )
 
     @property
     def visits(self) -> dict[str, tuple[int, int | None]]:
@@ -69,11 +82,9 @@ class _Group:
         return found
 
     def rules(self, stages: Sequence[Stages | None]) -> Rules:
-        group, kinds, inspections = (
-            self.group,
-            {hours: at for at, hours in enumerate(self.downtimes)},
-            self.study.inspections_of(self.group),
-        )
+        group = self.group
+        kinds = {hours: at for at, hours in enumerate(self.downtimes)}
+        inspections = self.study.inspections_of(self.group)
         modes = [
             ModeRules(
                 m.hidden,
@@ -84,12 +95,22 @@ class _Group:
             for m, own in zip(self.modes, stages, strict=True)
         ]
         visits = [
-            VisitRules(tuple(map(inspections[task].chance, self.modes)), unit) for task, unit in self.visits.values()
+            VisitRules(tuple(map(inspections[task].chance, self.modes)), unit)
+            for task, unit in self.visits.values()
         ]
-        return Rules(group.needed, group.units, group.standby, group.crews or group.units, tuple(modes), tuple(visits))
+        return Rules(
+            group.needed,
+            group.units,
+            group.standby,
+            group.crews or group.units,
+            tuple(modes),
+            tuple(visits),
+        )
 
     def stages(self) -> list[Stages | None]:
-        """For each mode. The worst fit gets one more stage, for as long as that is needed and the states allow."""
+        """For each mode. The worst fit gets one more stage, for as long as that is needed and the
+        states allow.
+        """
         laws = [law_of(mode.delay) if mode.delay else None for mode in self.modes]
         stages = [exact_stages(law) or fitted_stages(law, 1) if law else None for law in laws]
         if (count := self.rules(stages).most_states) > MOST_DATED_STATES:
@@ -109,11 +130,16 @@ class _Group:
         return stages
 
     def _too_large(self, count: int, stages: Sequence[Stages | None]) -> InputError:
-        long = [mode.name for mode, own in zip(self.modes, stages, strict=True) if own and len(own.entry) > 1]
+        long = [
+            mode.name
+            for mode, own in zip(self.modes, stages, strict=True)
+            if own and len(own.entry) > 1
+        ]
         remedies = {
             "do not stagger its tests": self.rules(stages).are_told_apart,
             f"lower the gamma shape of {listed(long)}": long,
-            "merge modes that the same visits find": sum(mode.can_be_found for mode in self.modes) > 1,
+            "merge modes that the same visits find": sum(mode.can_be_found for mode in self.modes)
+            > 1,
             "give its repairs the same downtime": len(self.downtimes) > 1,
             "use fewer units": self.group.units > 1,
         }
@@ -124,24 +150,44 @@ class _Group:
         )
 
     def graph(self) -> DatedGraph:
-        stages, modes, visits = self.stages(), self.modes, self.visits
+        stages = self.stages()
+        modes = self.modes
+        visits = self.visits
         rates: dict[tuple[str, int], tuple[str, Any]] = {
             ("mode", at): (mode.name, mode.rate) for at, mode in enumerate(modes)
         }
-        rates |= {("stage", at): (f"{modes[at].name}.stage", own.rate) for at, own in enumerate(stages) if own}
+        rates |= {
+            ("stage", at): (f"{modes[at].name}.stage", own.rate)
+            for at, own in enumerate(stages)
+            if own
+        }
         for at, hours in enumerate(self.downtimes):
             sharing = [
-                f"{m.name}.{key}" for m in modes for key in ("failure", "repair") if getattr(m, key).downtime == hours
+                f"{m.name}.{key}"
+                for m in modes
+                for key in ("failure", "repair")
+                if getattr(m, key).downtime == hours
             ]
             rates["mend", at] = " + ".join(sharing), 1 / hours
-        graph = self._shared(self.rules(stages), {cause: name for cause, (name, _) in rates.items()})
+        graph = self._shared(
+            self.rules(stages), {cause: name for cause, (name, _) in rates.items()}
+        )
         tasks = tuple(each.name for each in self.study.inspections_of(self.group))
-        offsets = {name: (task, (unit or 0) / self.group.units) for name, (task, unit) in visits.items()}
+        offsets = {
+            name: (task, (unit or 0) / self.group.units) for name, (task, unit) in visits.items()
+        }
         return DatedGraph(self.group.name, graph, dict(rates.values()), tasks, offsets)
 
     def _shared(self, rules: Rules, rates: dict[tuple[str, int], str]) -> Any:
-        """Scenarios that differ only in their rates get the very same graph, which is then laid out once."""
-        effects = tuple(value for mode in self.modes for each in (mode.failure, mode.repair) for _, value in each)
+        """Scenarios that differ only in their rates get the very same graph, which is then laid out
+        once.
+        """
+        effects = tuple(
+            value
+            for mode in self.modes
+            for each in (mode.failure, mode.repair)
+            for _, value in each
+        )
         if not all(isinstance(value, float) for value in effects):  # Params
             return self._states(rules, rates)
         if (key := (rules, tuple(rates.items()), tuple(self.visits), effects)) not in _GRAPHS:
@@ -153,10 +199,13 @@ class _Group:
     def _states(self, rules: Rules, rates: dict[tuple[str, int], str]) -> Any:
         import networkx as nx
 
-        graph, modes, visits = nx.MultiDiGraph(), self.modes, self.visits
+        graph = nx.MultiDiGraph()
+        modes = self.modes
+        visits = self.visits
         names = {units: self._name(units, rules) for units in composed(rules)}
         graph.add_nodes_from(
-            (name, {"up": rules.is_up(units), **dict.fromkeys(EDGE_EFFECTS, 0.0)}) for units, name in names.items()
+            (name, {"up": rules.is_up(units), **dict.fromkeys(EDGE_EFFECTS, 0.0)})
+            for units, name in names.items()
         )
         for source, target, (cause, stops), edge in composed(rules).edges(keys=True, data=True):
             how = (
@@ -164,8 +213,14 @@ class _Group:
                 if cause[0] == "visit"
                 else {"rate": rates[cause], "factor": edge["weight"]}
             )
-            charged = [(count, getattr(modes[number], key)) for (number, key), count in edge["charges"].items()]
-            effects = {key: sum((count * getattr(each, key) for count, each in charged), 0.0) for key in EDGE_EFFECTS}
+            charged = [
+                (count, getattr(modes[number], key))
+                for (number, key), count in edge["charges"].items()
+            ]
+            effects = {
+                key: sum((count * getattr(each, key) for count, each in charged), 0.0)
+                for key in EDGE_EFFECTS
+            }
             graph.add_edge(names[source], names[target], failure=stops, **how, **effects)
         return graph
 
@@ -175,12 +230,19 @@ class _Group:
                 return f"out {self.downtimes[unit.detail[0]]:.12g} h"
             if unit.condition == "hidden":
                 return f"{self.modes[unit.detail[0]].name} failed"
-            defects = [f"{self.modes[number].name} {stage}" for number, stage in enumerate(unit.detail) if stage]
+            defects = [
+                f"{self.modes[number].name} {stage}"
+                for number, stage in enumerate(unit.detail)
+                if stage
+            ]
             return f"runs with {' & '.join(defects)}" if defects else unit.condition
 
         words = list(map(in_words, units))
         if not rules.are_told_apart:
-            words = [word if count == 1 else f"{count} × {word}" for word, count in Counter(words).items()]
+            words = [
+                word if count == 1 else f"{count} × {word}"
+                for word, count in Counter(words).items()
+            ]
         return ", ".join(words)
 
     def stand_ins(self, hours: Intervals) -> list[Remark]:
@@ -192,7 +254,9 @@ class _Group:
                 if hours[each.name] < math.inf and (checks := Checks.of([1], [each.chance(mode)]))
             ]
             if own and own.misfit and mode.delay and seeing:
-                staged = sum(chance * missed_share(law, seeing).item() for chance, law in own.laws())
+                staged = sum(
+                    chance * missed_share(law, seeing).item() for chance, law in own.laws()
+                )
                 ratio = staged / max(missed_share(law_of(mode.delay), seeing).item(), 1e-300)
                 found.append(_stand_in(mode.name, len(own.entry), ratio))
         return found
@@ -211,7 +275,9 @@ class SystemToGraphs(Reduction):
         groups = [_Group(split, group) for group in study.groups]
         for group in groups:  # which refuses one that is too large, before any is composed
             group.stages()
-        simpler = ComposedStudy.model_construct(**dict(study), graphs=tuple(group.graph() for group in groups))
+        simpler = ComposedStudy.model_construct(
+            **dict(study), graphs=tuple(group.graph() for group in groups)
+        )
         self._latest = study, simpler
         return simpler
 

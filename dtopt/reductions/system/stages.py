@@ -18,7 +18,11 @@ class Stages(NamedTuple):
     misfit: float = 0.0  # the largest share by which it errs in what visits miss
 
     def laws(self) -> list[tuple[float, Law]]:
-        return [(chance, Gamma(count, 1 / self.rate)) for count, chance in enumerate(self.entry, 1) if chance]
+        return [
+            (chance, Gamma(count, 1 / self.rate))
+            for count, chance in enumerate(self.entry, 1)
+            if chance
+        ]
 
 
 def exact_stages(law: Law) -> Stages | None:
@@ -30,26 +34,44 @@ def exact_stages(law: Law) -> Stages | None:
 
 
 def fitted_stages(law: Law, count: int) -> Stages:
-    """With the law's mean, and as nearly as can be its ∫F, far into the early tail: that is what visits miss.
+    """With the law's mean, and as nearly as can be its ∫F, far into the early tail: that is what
+    visits miss.
 
     Laws that differ only in their scale share one fit.
     """
-    mean, times = float(law.expectation), [each.name for each in fields(law) if each.name not in ("shape", "sigma")]
-    scaled = {each.name: getattr(law, each.name) / (mean if each.name in times else 1) for each in fields(law)}
-    fit = _fitted(replace(law, **{name: float(f"{value:.11g}") for name, value in scaled.items()}), count)
+    mean = float(law.expectation)
+    times = [each.name for each in fields(law) if each.name not in ("shape", "sigma")]
+    scaled = {
+        each.name: getattr(law, each.name) / (mean if each.name in times else 1)
+        for each in fields(law)
+    }
+    fit = _fitted(
+        replace(law, **{name: float(f"{value:.11g}") for name, value in scaled.items()}), count
+    )
     return fit._replace(rate=float(np.dot(fit.entry, np.arange(1, count + 1)) / mean))
 
 
 @lru_cache(maxsize=256)
 def _fitted(law: Law, count: int) -> Stages:
-    ages, mean, stages = law.quantile(_SHARES)[:, None], float(law.expectation), np.arange(1, count + 1)
-    wanted, fits = np.maximum(law.cdf_integral(ages), 1e-300), []
+    ages = law.quantile(_SHARES)[:, None]
+    mean = float(law.expectation)
+    stages = np.arange(1, count + 1)
+    wanted = np.maximum(law.cdf_integral(ages), 1e-300)
+    fits = []
     for rate in np.geomspace(1, count, 40 if count > 1 else 1) / mean:
         ratios = np.minimum(Gamma(stages, 1 / rate).cdf_integral(ages) / wanted, 1e6)
         held = 1e5 * np.array([np.ones(count), stages / rate / mean])
-        entry = nnls(np.vstack([ratios, held]), np.append(np.ones(len(ages)), [1e5, 1e5]), maxiter=50 * count + 50)[0]
+        entry = nnls(
+            np.vstack([ratios, held]),
+            np.append(np.ones(len(ages)), [1e5, 1e5]),
+            maxiter=50 * count + 50,
+        )[0]
         entry /= entry.sum()
         errors = np.log(np.maximum(ratios @ entry, 1e-300))
-        fit = Stages(float(entry @ stages / mean), tuple(entry.tolist()), float(np.expm1(np.abs(errors).max())))
+        fit = Stages(
+            float(entry @ stages / mean),
+            tuple(entry.tolist()),
+            float(np.expm1(np.abs(errors).max())),
+        )
         fits.append((errors @ errors + 1e4 * np.log(fit.rate / rate) ** 2, fit))
     return min(fits)[1]

@@ -15,7 +15,8 @@ Charge = tuple[int, Literal["failure", "repair"]]  # a mode, and which of its ef
 
 class Unit(NamedTuple):
     condition: Literal["runs", "waits", "hidden", "out"]
-    detail: tuple[int, ...] = ()  # each mode's stages to go, while it runs; the mode that is hidden; how it is mended
+    # each mode's stages to go, while it runs; the mode that is hidden; how it is mended
+    detail: tuple[int, ...] = ()
 
 
 Units = tuple[Unit, ...]
@@ -25,7 +26,8 @@ class ModeRules(NamedTuple):
     hidden: bool
     common_cause: float
     entry: tuple[float, ...]  # of its stages; none if it has no delay
-    mended: tuple[int | None, int | None]  # the kind of repair after a failure and after a find; None takes no time
+    # the kind of repair after a failure and after a find; None takes no time
+    mended: tuple[int | None, int | None]
 
 
 class VisitRules(NamedTuple):
@@ -65,7 +67,11 @@ class Rules:
         out = len({kind for mode in self.modes for kind in mode.mended} - {None})
 
         def ways(kinds: int, units: int) -> int:
-            return int(kinds**units) if self.are_told_apart or not units else math.comb(kinds + units - 1, units)
+            return (
+                int(kinds**units)
+                if self.are_told_apart or not units
+                else math.comb(kinds + units - 1, units)
+            )
 
         if not self.standby:
             return ways(running + hidden + out, self.count)
@@ -80,73 +86,117 @@ class Rules:
         return sum(unit.condition == "runs" for unit in units) >= self.needed
 
     def moves(self, units: Units) -> Iterator[tuple[tuple[str, int], Branch]]:
-        """What may happen between visits, by the rate that drives it. An outcome's chance is its factor on that."""
-        start, out = Branch(1.0, units), sum(unit.condition == "out" for unit in units)
+        """What may happen between visits, by the rate that drives it.
+
+        An outcome's chance is its factor on that.
+        """
+        start = Branch(1.0, units)
+        out = sum(unit.condition == "out" for unit in units)
         for number, mode in enumerate(self.modes):
             target = "waits" if self.standby and mode.hidden else "runs"
             exposed = [
-                at for at, u in enumerate(units) if u.condition == target and not (u.detail and u.detail[number])
+                at
+                for at, u in enumerate(units)
+                if u.condition == target and not (u.detail and u.detail[number])
             ]
-            for factor, struck in [(1 - mode.common_cause, [at]) for at in exposed] + [(mode.common_cause, exposed)]:
+            for factor, struck in [(1 - mode.common_cause, [at]) for at in exposed] + [
+                (mode.common_cause, exposed)
+            ]:
                 outcomes = [Branch(factor, units)] if factor and struck else []
                 for at in struck:
                     outcomes = self._merged(
-                        (each for before in outcomes for each in self._struck(before, at, number)), at + 1
+                        (each for before in outcomes for each in self._struck(before, at, number)),
+                        at + 1,
                     )
                 yield from ((("mode", number), outcome) for outcome in outcomes)
         for at, unit in enumerate(units):
             if unit.condition == "out":
                 mended = _with(
-                    Branch(min(1.0, self.crews / out), units), at, Unit("waits") if self.standby else self.new
+                    Branch(min(1.0, self.crews / out), units),
+                    at,
+                    Unit("waits") if self.standby else self.new,
                 )
                 yield ("mend", unit.detail[0]), mended
             for number, stage in enumerate(unit.detail if unit.condition == "runs" else ()):
                 if stage:
                     later = _with(start, at, _at_stage(unit, number, stage - 1))
-                    yield ("stage", number), later if stage > 1 else self._taken_out(start, at, number, "failure")
+                    yield (
+                        ("stage", number),
+                        later if stage > 1 else self._taken_out(start, at, number, "failure"),
+                    )
 
     def visited(self, units: Units, visit: VisitRules) -> list[Branch]:
         outcomes = [Branch(1.0, units)]
         for at in range(self.count) if visit.unit is None else [visit.unit]:
-            unit, missed, finds = units[at], 1.0, []
-            faults = [n for n, stage in enumerate(unit.detail) if stage] if unit.condition == "runs" else []
+            unit = units[at]
+            missed = 1.0
+            finds = []
+            faults = (
+                [n for n, stage in enumerate(unit.detail) if stage]
+                if unit.condition == "runs"
+                else []
+            )
             for number in unit.detail if unit.condition == "hidden" else faults:
                 finds.append((missed * visit.chances[number], number))
                 missed *= 1 - visit.chances[number]
             what: Any = "failure" if unit.condition == "hidden" else "repair"
-            found = [self._taken_out(_scaled(each, p), at, n, what) for each in outcomes for p, n in finds if p]
+            found = [
+                self._taken_out(_scaled(each, p), at, n, what)
+                for each in outcomes
+                for p, n in finds
+                if p
+            ]
             # A failure that was hidden began its stop when it struck.
             found = [each._replace(by_failure=False) for each in found]
-            outcomes = self._merged([*found, *(_scaled(each, missed) for each in outcomes if missed)], seen=at + 1)
+            outcomes = self._merged(
+                [*found, *(_scaled(each, missed) for each in outcomes if missed)], seen=at + 1
+            )
         return outcomes
 
     def settled(self, outcome: Branch) -> Iterator[Branch]:
         """In standby, spares are tried at random for as long as too few units run."""
-        spares = [at for at, unit in enumerate(outcome.units) if unit.condition in ("waits", "hidden")]
+        spares = [
+            at for at, unit in enumerate(outcome.units) if unit.condition in ("waits", "hidden")
+        ]
         if not self.standby or not spares or self.is_up(outcome.units):
-            yield outcome if self.are_told_apart else outcome._replace(units=tuple(sorted(outcome.units)))
+            yield (
+                outcome
+                if self.are_told_apart
+                else outcome._replace(units=tuple(sorted(outcome.units)))
+            )
             return
         tried = []
         for at in spares:
-            spare, picked = outcome.units[at], _scaled(outcome, 1 / len(spares))
+            spare = outcome.units[at]
+            picked = _scaled(outcome, 1 / len(spares))
             tried.append(
-                self._taken_out(picked, at, spare.detail[0], "failure") if spare.detail else _with(picked, at, self.new)
+                self._taken_out(picked, at, spare.detail[0], "failure")
+                if spare.detail
+                else _with(picked, at, self.new)
             )
         for each in self._merged(tried, seen=self.count):
             yield from self.settled(each)
 
     def _struck(self, outcome: Branch, at: int, number: int) -> list[Branch]:
-        mode, unit = self.modes[number], outcome.units[at]
+        mode = self.modes[number]
+        unit = outcome.units[at]
         if mode.hidden:
             return [_with(outcome, at, Unit("hidden", (number,)))._replace(by_failure=True)]
         if not mode.entry:
             return [self._taken_out(outcome, at, number, "failure")]
         entries = ((stage, chance) for stage, chance in enumerate(mode.entry, 1) if chance)
-        return [_with(_scaled(outcome, chance), at, _at_stage(unit, number, stage)) for stage, chance in entries]
+        return [
+            _with(_scaled(outcome, chance), at, _at_stage(unit, number, stage))
+            for stage, chance in entries
+        ]
 
-    def _taken_out(self, outcome: Branch, at: int, number: int, what: Literal["failure", "repair"]) -> Branch:
+    def _taken_out(
+        self, outcome: Branch, at: int, number: int, what: Literal["failure", "repair"]
+    ) -> Branch:
         kind = self.modes[number].mended[what == "repair"]
-        renewed = Unit("waits") if self.standby and outcome.units[at].condition != "runs" else self.new
+        renewed = (
+            Unit("waits") if self.standby and outcome.units[at].condition != "runs" else self.new
+        )
         return _with(outcome, at, renewed if kind is None else Unit("out", (kind,)))._replace(
             charges=tuple(sorted([*outcome.charges, (number, what)])),
             by_failure=outcome.by_failure or what == "failure",
@@ -159,7 +209,9 @@ class Rules:
             units = outcome.units
             alike = units if self.are_told_apart else (*sorted(units[:seen]), *units[seen:])
             before = merged.get(key := (alike, outcome.charges, outcome.by_failure))
-            merged[key] = before._replace(chance=before.chance + outcome.chance) if before else outcome
+            merged[key] = (
+                before._replace(chance=before.chance + outcome.chance) if before else outcome
+            )
         return list(merged.values())
 
 
@@ -186,18 +238,19 @@ def composed(rules: Rules) -> Any:
     import networkx as nx
 
     running = rules.needed if rules.standby else rules.count
-    graph, pending = nx.MultiDiGraph(), [(rules.new,) * running + (Unit("waits"),) * (rules.count - running)]
+    graph = nx.MultiDiGraph()
+    pending = [(rules.new,) * running + (Unit("waits"),) * (rules.count - running)]
     graph.add_nodes_from(pending)
     while pending:
         units = pending.pop()
         progress.report("Composing a group", len(graph) - len(pending), rules.most_states + 1)
         visits = (
-            (("visit", at), each) for at, visit in enumerate(rules.visits) for each in rules.visited(units, visit)
+            (("visit", at), each)
+            for at, visit in enumerate(rules.visits)
+            for each in rules.visited(units, visit)
         )
-        weights, charges = (
-            defaultdict[Any, float](float),
-            defaultdict[Any, dict[Charge, float]](lambda: defaultdict(float)),
-        )
+        weights = defaultdict[Any, float](float)
+        charges = defaultdict[Any, dict[Charge, float]](lambda: defaultdict(float))
         for cause, unsettled in itertools.chain(rules.moves(units), visits):
             for outcome in rules.settled(unsettled):
                 stops = outcome.by_failure and rules.is_up(units) and not rules.is_up(outcome.units)

@@ -12,7 +12,8 @@ from dtopt.study.display import Display
 from dtopt.support.errors import counted, listed
 from dtopt.support.figures import figure
 
-_MOST_PICTURED, _MOST_LISTED = 3, 6
+_MOST_PICTURED = 3
+_MOST_LISTED = 6
 
 
 def groups_document(answer: GroupFits) -> Document:
@@ -26,33 +27,62 @@ def groups_document(answer: GroupFits) -> Document:
         f"{answer.tested:,} that could be tested, on average."
     ]
     if any(group.recommendation for group in groups):
-        lead.append('The saving is for each asset, against today, and "Better" is the chance that there is one.')
+        lead.append(
+            'The saving is for each asset, against today, and "Better" is the chance that there '
+            "is one."
+        )
     elif any(map(lacks_study, supported)):
         lead.append("For intervals, add --study with the costs and downtimes.")
-    sources = "Costs and downtimes are each group's own where the log has them, and otherwise the study's."
+    sources = (
+        "Costs and downtimes are each group's own where the log has them, and otherwise the "
+        "study's."
+    )
     has_own = any(group.recommendation and len(sources_of(group)) > 1 for group in groups)
     pictures = [rates_by_group({label_of(group): group for group in groups})]
     if len(groups) <= _MOST_PICTURED:
-        pictures += [picture for group in groups for picture in pictures_of(group, f"{label_of(group)}. ")]
+        pictures += [
+            picture for group in groups for picture in pictures_of(group, f"{label_of(group)}. ")
+        ]
     else:  # more would bury the table
-        pictures += [pictures_of(group, f"{label_of(group)}. ")[0] for group in groups if group.drift][:_MOST_PICTURED]
+        pictures += [
+            pictures_of(group, f"{label_of(group)}. ")[0] for group in groups if group.drift
+        ][:_MOST_PICTURED]
     return Document(
         f"Fit to {answer.log}, by {listed(groups[0].by or ())}",
-        headline if supported else f"This log cannot tell, in any of its {counted(len(groups), 'group')}.",
+        headline
+        if supported
+        else f"This log cannot tell, in any of its {counted(len(groups), 'group')}.",
         lead,
         [table for table in (_summary(answer), _estimates(answer), _remarks(answer)) if table.rows],
-        [*answer.notes, *[sources] * has_own, "--report has each group's reason and notes; --where fits one alone."],
+        [
+            *answer.notes,
+            *[sources] * has_own,
+            "--report has each group's reason and notes; --where fits one alone.",
+        ],
         account(answer.rows, answer.events),
         pictures,
-        list(dict.fromkeys(line for group in groups for line in group.assumptions if line not in sources_of(group))),
+        list(
+            dict.fromkeys(
+                line
+                for group in groups
+                for line in group.assumptions
+                if line not in sources_of(group)
+            )
+        ),
     )
 
 
 def _summary(answer: GroupFits) -> Table:
     """With several inspection types, a group has a row for each."""
-    columns = [Column(label) for label in (*(answer.groups[0].by or ()), "Assets", "Failures", "Verdict", "p")]
+    columns = [
+        Column(label)
+        for label in (*(answer.groups[0].by or ()), "Assets", "Failures", "Verdict", "p")
+    ]
     known = len(columns)
-    advised = next((Display(group.study) for group in answer.groups if group.recommendation and group.study), None)
+    advised = next(
+        (Display(group.study) for group in answer.groups if group.recommendation and group.study),
+        None,
+    )
     if advised:
         columns += [Column(label) for label in ("Task", "Interval", "95 % range", "Today")]
         columns += [goal_column(advised, "Saving"), Column("Better")]
@@ -65,7 +95,9 @@ def _summary(answer: GroupFits) -> Table:
             *(value or "(empty)" for value in (group.by or {}).values()),
             *(Number.of(group.events[name], 9) for name in ("assets", "failures")),
             verdict + " *" * bool(group.warnings),
-            "" if chance is None else Number(chance, "< 0.0001" if chance < 1e-4 else figure(chance, 2)),
+            ""
+            if chance is None
+            else Number(chance, "< 0.0001" if chance < 1e-4 else figure(chance, 2)),
         ]
         first, *others = _advice(group) or [[]]
         rows += [opening + first, *([*[""] * known, *other] for other in others)]
@@ -76,9 +108,13 @@ def _summary(answer: GroupFits) -> Table:
 def _advice(group: Fit) -> list[list[Cell]]:
     if not (advice := group.recommendation) or not group.study:
         return []
-    display, now, rows = Display(group.study), advice.current, list[list[Cell]]()
+    display = Display(group.study)
+    now = advice.current
+    rows = list[list[Cell]]()
     for name, text in display.schedule(advice.intervals).items():
-        span = " to ".join(dict.fromkeys(display.interval(hours, name, 2) for hours in advice.ranges[name]))
+        span = " to ".join(
+            dict.fromkeys(display.interval(hours, name, 2) for hours in advice.ranges[name])
+        )
         today = display.interval(now.intervals[name], name, 3) if now else ""
         rows.append([name, text, "kept as today" if name in advice.held else span, today])
     if now and advice.beats_today is not None:
@@ -97,11 +133,21 @@ def _estimates(answer: GroupFits) -> Table:
                 rows.append([label_of(group), name, "", "cannot tell", "", "", ""])
                 continue
             rows += [
-                [label_of(group), name, kind.law or "", label, *(Number.of(end, 3) for end in (s.value, s.low, s.high))]
+                [
+                    label_of(group),
+                    name,
+                    kind.law or "",
+                    label,
+                    *(Number.of(end, 3) for end in (s.value, s.low, s.high)),
+                ]
                 for _, label, s in estimates_in(group, kind)
             ]
     kind_column = Column("Defect" if len(answer.groups[0].defects) > 1 else "")
-    columns = [Column("Group"), kind_column, *map(Column, ("Law", "", "Estimate", "95 % from", "to"))]
+    columns = [
+        Column("Group"),
+        kind_column,
+        *map(Column, ("Law", "", "Estimate", "95 % from", "to")),
+    ]
     return Table("Estimates", columns, rows, in_terminal=len(rows) <= 40)
 
 
@@ -116,4 +162,9 @@ def _remarks(answer: GroupFits) -> Table:
         )
         for text in texts
     ]
-    return Table("Reasons, warnings and notes", [Column("Group"), Column(""), Column("")], rows, in_terminal=False)
+    return Table(
+        "Reasons, warnings and notes",
+        [Column("Group"), Column(""), Column("")],
+        rows,
+        in_terminal=False,
+    )

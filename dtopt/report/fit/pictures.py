@@ -25,7 +25,11 @@ def pictures_of(fit: Fit, opening: str = "") -> list[Picture]:
     title = "Fitted against observed failures " + (
         "by age" if fit.model == "component" else "since the last inspection"
     )
-    kinds = {f"{name}: ": kind for name, kind in fit.defects.items()} if len(fit.defects) > 1 else {"": fit}
+    kinds = (
+        {f"{name}: ": kind for name, kind in fit.defects.items()}
+        if len(fit.defects) > 1
+        else {"": fit}
+    )
     caption = _BARS + " A drift can make this rise though inspections do nothing." * fit.drift
     pictures = [
         Picture(f"{opening}{name}{title}", partial(_by_age, fit, kind), caption)
@@ -47,11 +51,20 @@ def rates_by_group(groups: Mapping[str, Fit]) -> Picture:
             rows = [row for row, (_, group) in enumerate(shown) if group.verdict == verdict]
             if rows:
                 rate, low, high = np.transpose(
-                    [np.multiply(astuple(shown[r][1].failure_rate), shown[r][1].hours_per_year) for r in rows]
+                    [
+                        np.multiply(astuple(shown[r][1].failure_rate), shown[r][1].hours_per_year)
+                        for r in rows
+                    ]
                 )
                 label = verdict.replace("_", " ").capitalize()
                 ax.errorbar(
-                    rate, rows, xerr=[rate - low, high - rate], fmt="o", color=colour, markersize=4, label=label
+                    rate,
+                    rows,
+                    xerr=[rate - low, high - rate],
+                    fmt="o",
+                    color=colour,
+                    markersize=4,
+                    label=label,
                 )
         ax.set_yticks(range(len(shown)), [plain(name, 24) for name, _ in shown])
         ax.set_ylim(len(shown) - 0.5, -0.5)
@@ -60,16 +73,28 @@ def rates_by_group(groups: Mapping[str, Fit]) -> Picture:
         legend_above(ax)
 
     some = f" These are the {len(shown)} groups with most failures." * (len(shown) < len(groups))
-    return Picture("Failures and verdicts by group", draw, _BARS + some, max(2.2, 1 + 0.2 * len(shown)))
+    return Picture(
+        "Failures and verdicts by group", draw, _BARS + some, max(2.2, 1 + 0.2 * len(shown))
+    )
 
 
 def _by_age(fit: Fit, findings: Findings, ax: "Axes") -> None:
     unit, size = fit.unit
     bands = findings.bands
     edges = np.array([(band.from_h, band.to_h) for band in bands]) / size
-    _draw_rates(ax, edges, bands, fit.hours_per_year, "Fitted" if findings.verdict == "supported" else "Best law")
+    _draw_rates(
+        ax,
+        edges,
+        bands,
+        fit.hours_per_year,
+        "Fitted" if findings.verdict == "supported" else "Best law",
+    )
     ax.set_xlim(left=0)
-    tidy_axis(ax, "x", f"{'Age' if fit.model == 'component' else 'Time since the last inspection'} [{unit}]")
+    tidy_axis(
+        ax,
+        "x",
+        f"{'Age' if fit.model == 'component' else 'Time since the last inspection'} [{unit}]",
+    )
 
 
 def _over_time(fit: Fit, ax: "Axes") -> None:
@@ -87,14 +112,28 @@ def _over_time(fit: Fit, ax: "Axes") -> None:
         tidy_axis(ax, "x", f"Meter [{fit.unit[0]}]")
 
 
-def _draw_rates(ax: "Axes", edges: Array, rows: Sequence[Band | Period], hours_per_year: float, fitted: str) -> None:
+def _draw_rates(
+    ax: "Axes", edges: Array, rows: Sequence[Band | Period], hours_per_year: float, fitted: str
+) -> None:
     """`edges` has the two ends of each row."""
-    years, seen, due = np.array([(row.exposure_h / hours_per_year, row.observed, row.predicted) for row in rows]).T
+    years, seen, due = np.array(
+        [(row.exposure_h / hours_per_year, row.observed, row.predicted) for row in rows]
+    ).T
     low = np.where(seen > 0, special.gammaincinv(np.maximum(seen, 1), 0.025), 0)
     errors = [(seen - low) / years, (special.gammaincinv(seen + 1, 0.975) - seen) / years]
-    ax.errorbar(edges.mean(axis=1), seen / years, errors, fmt="o", color=BLUE, markersize=4, label="Observed")
+    ax.errorbar(
+        edges.mean(axis=1),
+        seen / years,
+        errors,
+        fmt="o",
+        color=BLUE,
+        markersize=4,
+        label="Observed",
+    )
     ax.plot(edges.ravel(), np.repeat(due / years, 2), color=ORANGE, linewidth=2, label=fitted)
-    ax.axhline(seen.sum() / years.sum(), color=GREY, linestyle="--", linewidth=1, label="Constant rate")
+    ax.axhline(
+        seen.sum() / years.sum(), color=GREY, linestyle="--", linewidth=1, label="Constant rate"
+    )
     ax.set_ylim(bottom=0)
     tidy_axis(ax, "y", _RATE)
     legend_above(ax)

@@ -20,30 +20,42 @@ from dtopt.tables.logs import DROPPED, Rows
 
 
 def fit_document(fit: Fit) -> Document:
-    supported, span = fit.verdict == "supported", fit.failure_rate
+    supported = fit.verdict == "supported"
+    span = fit.failure_rate
     rate = [figure(value * fit.hours_per_year, 3) for value in (span.value, span.low, span.high)]
-    lead = [f"{name}: {kind.reason}" for name, kind in fit.defects.items() if len(fit.defects) > 1 and kind.law]
+    lead = [
+        f"{name}: {kind.reason}"
+        for name, kind in fit.defects.items()
+        if len(fit.defects) > 1 and kind.law
+    ]
     lead.append(f"Each asset has {rate[0]} failures a year (95 % range: {rate[1]} to {rate[2]}).")
     tables = tables_of(fit)
-    verdict, point = "Supported." if supported else "This log cannot tell.", fit.reason
+    verdict = "Supported." if supported else "This log cannot tell."
+    point = fit.reason
     if fit.study and (advice := fit.recommendation):
         display = Display(fit.study)
         point, *grounds = _advice(display, advice)
         lead = [*grounds, fit.reason, *lead]
         schedules = {"Recommended": Schedule(advice.intervals, advice.metrics)}
         schedules |= {"Today": advice.current} if advice.current else {}
-        tables.insert(0, comparison(display, "Expected, over what the log leaves uncertain", schedules))
+        tables.insert(
+            0, comparison(display, "Expected, over what the log leaves uncertain", schedules)
+        )
     elif supported and lacks_study(fit):
         lead.append("For an interval, add --study with the costs and downtimes.")
     elif fit.record_next:
-        lead += ["What to record next:", *(f"{n}. {step}" for n, step in enumerate(fit.record_next, 1))]
+        lead += [
+            "What to record next:",
+            *(f"{n}. {step}" for n, step in enumerate(fit.record_next, 1)),
+        ]
     return Document(
         f"Fit to {fit.log}",
         f"{verdict} {point}",
         lead,
         [table for table in tables if table.rows],
         [*fit.notes, *(sources_of(fit) if fit.recommendation else ())],
-        account(fit.rows, fit.events) + (f" {fit.recommendation.check.in_words()}" if fit.recommendation else ""),
+        account(fit.rows, fit.events)
+        + (f" {fit.recommendation.check.in_words()}" if fit.recommendation else ""),
         pictures_of(fit),
         fit.assumptions,
         fit.study,
@@ -56,33 +68,55 @@ def lacks_study(fit: Fit) -> bool:
 
 def sources_of(fit: Fit) -> list[str]:
     """Where the fitted study's costs and downtimes came from."""
-    return [line for each in fit.premises if isinstance(each, ValueSources) for line in Sayer().assumptions(each)]
+    return [
+        line
+        for each in fit.premises
+        if isinstance(each, ValueSources)
+        for line in Sayer().assumptions(each)
+    ]
 
 
 def account(rows: Rows, events: Mapping[str, int]) -> str:
-    kinds = ["failures", *(kind for kind in ("inspections", "findings", "replacements") if events[kind]), "assets"]
+    kinds = [
+        "failures",
+        *(kind for kind in ("inspections", "findings", "replacements") if events[kind]),
+        "assets",
+    ]
     *held, assets = (counted(events[kind], kind.removesuffix("s")) for kind in kinds)
-    dropped = listed(f"{count:,} ({DROPPED[reason]})" for reason, count in rows.dropped.items()) or "none"
-    return f"Rows: {rows.read:,} read, {rows.used:,} used, with {listed(held)} of {assets}. Dropped: {dropped}."
+    dropped = (
+        listed(f"{count:,} ({DROPPED[reason]})" for reason, count in rows.dropped.items()) or "none"
+    )
+    return (
+        f"Rows: {rows.read:,} read, {rows.used:,} used, with {listed(held)} of {assets}. Dropped: "
+        f"{dropped}."
+    )
 
 
 def _advice(display: Display, advice: Recommendation) -> list[str]:
     """The decision first."""
-    decision, alone = view_of(display.study).instruction(advice.intervals), len(advice.intervals) == 1
+    decision = view_of(display.study).instruction(advice.intervals)
+    alone = len(advice.intervals) == 1
     if advice.status == "infeasible":
         return [f"The limits cannot be met. The nearest: {decision[0].lower()}{decision[1:]}"]
-    said = [f"{DISAGREE} The better answer is: {decision}" if advice.status == "failed" else decision]
+    said = [
+        f"{DISAGREE} The better answer is: {decision}" if advice.status == "failed" else decision
+    ]
     if (now := advice.current) and advice.beats_today is not None:
         today = (
             display.interval(now.intervals[advice.name], advice.name)
             if alone
             else display.schedule_in_words(now.intervals)
         )
-        if all(math.isclose(hours, now.intervals[name], rel_tol=1e-6) for name, hours in advice.intervals.items()):
+        if all(
+            math.isclose(hours, now.intervals[name], rel_tol=1e-6)
+            for name, hours in advice.intervals.items()
+        ):
             said.append("That is what is done today.")
         else:
             saving = change(display, now.metrics, advice.metrics, f"today's ({today})")
-            said.append(f"{saving} The chance that it is better is {chance_in_words(advice.beats_today)}.")
+            said.append(
+                f"{saving} The chance that it is better is {chance_in_words(advice.beats_today)}."
+            )
     for name, ends in advice.ranges.items():
         low, high = (display.interval(hours, name, 3) for hours in ends)
         which = "" if alone else f" of {name}"

@@ -1,4 +1,6 @@
-"""The fitted study as a file, with the user's comments kept and a comment on where its numbers came from."""
+"""The fitted study as a file, with the user's comments kept and a comment on where its numbers came
+from.
+"""
 
 import re
 import textwrap
@@ -12,16 +14,21 @@ from dtopt.report.fit.single import sources_of
 from dtopt.report.fit.tables import estimates_in
 from dtopt.support.errors import InputError, printable
 
-_OPENING, _CLOSING = "# Fitted by dtopt fit", "# (end of the fit's comment)\n"
+_OPENING = "# Fitted by dtopt fit"
+_CLOSING = "# (end of the fit's comment)\n"
 
 
 def study_text(fit: Fit, original: str = "") -> str:
     """`original` is the text of the study that the fit was given, if there was one."""
     if fit.study is None:
-        raise InputError("this log cannot tell, so there is no fitted study to write.", file=fit.log)
-    if original.startswith(_OPENING) and _CLOSING in original:  # an earlier fit's numbers are replaced
+        raise InputError(
+            "this log cannot tell, so there is no fitted study to write.", file=fit.log
+        )
+    # an earlier fit's numbers are replaced
+    if original.startswith(_OPENING) and _CLOSING in original:
         original = original.partition(_CLOSING)[2].lstrip("\n")
-    # A new key would land below the comments of the next table, so the rate takes the line of the breakdowns.
+    # A new key would land below the comments of the next table, so the rate takes the line of the
+    # breakdowns.
     document = tomlkit.parse(re.sub(r"(?m)^( *)breakdowns *=.*$", r"\1rate = 0", original))
     _update(document, fit.study.source, depth=0)
     sentences = [
@@ -29,7 +36,8 @@ def study_text(fit: Fit, original: str = "") -> str:
         *(f"Warning: {warning}" for warning in fit.warnings),
         "Estimates with their 95 % ranges:",
         *(
-            f"  {f'{name}, ' * (len(fit.defects) > 1)}{label} = {span.value:.4g} ({span.low:.4g} to {span.high:.4g})"
+            f"  {f'{name}, ' * (len(fit.defects) > 1)}{label} = {span.value:.4g} ({span.low:.4g} "
+            f"to {span.high:.4g})"
             for name, kind in (fit.defects or {"": fit}).items()
             if kind.verdict == "supported" or not kind.law
             for _, label, span in estimates_in(fit, kind)
@@ -48,7 +56,11 @@ def _update(table: Any, wanted: Mapping[str, Any], depth: int) -> None:
         del table[key]
     for key, value in wanted.items():
         held = table.get(key)
-        if isinstance(value, dict) and isinstance(held, Mapping) and held.get("law") == value.get("law"):
+        if (
+            isinstance(value, dict)
+            and isinstance(held, Mapping)
+            and held.get("law") == value.get("law")
+        ):
             _update(held, value, depth + 1)
         elif _is_tables(value) and isinstance(held, list) and len(held) == len(value):
             for old, new in zip(held, value, strict=True):

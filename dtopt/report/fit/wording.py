@@ -27,7 +27,10 @@ def _of_fit(answer: Fit) -> Fit:
         for name, kind in answer.defects.items()
         for fact in kind.remarks
     ]
-    by_kind = {name: to_record(each.grounds, say) for name, each in (answer.defects or {"": answer}).items()}
+    by_kind = {
+        name: to_record(each.grounds, say)
+        for name, each in (answer.defects or {"": answer}).items()
+    }
     steps = [
         step if all(step in other for other in by_kind.values() if other) else f"For {name}: {step}"
         for name, own in by_kind.items()
@@ -38,7 +41,10 @@ def _of_fit(answer: Fit) -> Fit:
         facts=facts,
         reason=reason(answer.grounds),
         record_next=[] if answer.verdict == "supported" else list(dict.fromkeys(steps)),
-        defects={name: replace(kind, reason=reason(kind.grounds)) for name, kind in answer.defects.items()},
+        defects={
+            name: replace(kind, reason=reason(kind.grounds))
+            for name, kind in answer.defects.items()
+        },
         assumptions=[line for premise in answer.premises for line in say.assumptions(premise)],
     )
 
@@ -48,26 +54,39 @@ def label_of(group: Fit) -> str:
 
 
 def _of_groups(answer: GroupFits) -> GroupFits:
-    """Every group keeps its own warnings. The summary has each sort once, with the groups that have it."""
-    say, sorts = Sayer(), defaultdict[type, list[tuple[str, str]]](list)
+    """Every group keeps its own warnings.
+
+    The summary has each sort once, with the groups that have it.
+    """
+    say = Sayer()
+    sorts = defaultdict[type, list[tuple[str, str]]](list)
     for group in answer.groups:
         several = len(group.defects) > 1
         remarks: list[tuple[str, Iterable[Remark]]] = [(label_of(group), group.facts)]
-        remarks += [(label_of(group) + f" ({name})" * several, kind.remarks) for name, kind in group.defects.items()]
+        remarks += [
+            (label_of(group) + f" ({name})" * several, kind.remarks)
+            for name, kind in group.defects.items()
+        ]
         for label, facts in remarks:
             for fact in facts:
                 if isinstance(fact, Doubt):
                     sorts[type(fact)].append((label, _sayer(group)(fact)))
     facts = [_said(fact, say(fact)) for fact in answer.facts]
-    if far := [label_of(group) for group in answer.groups if any(isinstance(f, BeyondTheLog) for f in group.facts)]:
+    if far := [
+        label_of(group)
+        for group in answer.groups
+        if any(isinstance(f, BeyondTheLog) for f in group.facts)
+    ]:
         facts.append(
-            f"The recommendation for {listed(far, most=_MOST_SHOWN)} goes far beyond what the log has seen, so it "
-            "rests on the form of the law. Move there in steps, and fit again."
+            f"The recommendation for {listed(far, most=_MOST_SHOWN)} goes far beyond what the log "
+            "has seen, so it rests on the form of the law. Move there in steps, and fit again."
         )
     for (label, first), *others in sorts.values():
         more = listed(dict.fromkeys(other for other, _ in others), most=_MOST_SHOWN)
         facts.append(Caution(f"{label}: {first}" + f" The like holds for {more}." * bool(others)))
-    return replace(answer, facts=facts, groups=[with_words(_of_fit(group)) for group in answer.groups])
+    return replace(
+        answer, facts=facts, groups=[with_words(_of_fit(group)) for group in answer.groups]
+    )
 
 
 def _sayer(fit: Fit) -> Sayer:

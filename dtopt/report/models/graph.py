@@ -22,7 +22,9 @@ from dtopt.study.display import Display
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-MOST_STATES, _MOST_COMPOSED_STATES, _MOST_GRAPHS = 24, 12, 4
+MOST_STATES = 24
+_MOST_COMPOSED_STATES = 12
+_MOST_GRAPHS = 4
 _TITLE = "The state graph"
 _MOST_VISITS = 200
 _MOST_LINES = 4
@@ -37,7 +39,10 @@ class GraphView(View):
         self, chosen: Schedule, label: str, today: Schedule | None, bands: Mapping[str, Window]
     ) -> list[Picture]:
         pictures = super().pictures(chosen, label, today, bands)
-        if self.study.nesting == "common period" and min(chosen.intervals.values(), default=np.inf) < np.inf:
+        if (
+            self.study.nesting == "common period"
+            and min(chosen.intervals.values(), default=np.inf) < np.inf
+        ):
             draw = partial(_unavailability, self.display, chosen.intervals)
             pictures.append(Picture("Unavailability through the cycle", draw, self.cycle_caption))
         return pictures + self.structure_pictures()
@@ -53,7 +58,9 @@ def _unavailability(display: Display, hours: Intervals, ax: "Axes") -> None:
     assert isinstance(model, GraphsOnDates)
     graphs = model.study.graphs
     curves = [model.unavailability(at, hours, _MOST_VISITS) for at in range(len(graphs))]
-    dated = [at for at, each in enumerate(graphs) if snapped([hours[name] for name in each.tasks])[1]]
+    dated = [
+        at for at, each in enumerate(graphs) if snapped([hours[name] for name in each.tasks])[1]
+    ]
     worst = sorted(dated, key=lambda at: -curves[at][1].mean())[:_MOST_LINES]
     end = max(curves[at][0][-1] for at in worst)
     unit, size = display.unit(graphs[worst[0]].tasks[0], end)
@@ -76,7 +83,10 @@ def _unavailability(display: Display, hours: Intervals, ax: "Axes") -> None:
 
 def _graph_pictures(study: Study) -> list[Picture]:
     if isinstance(study := reduced(study), ComposedStudy):
-        graphs = {f"The states of {each.name}" if study.modes else _TITLE: each.graph for each in study.graphs}
+        graphs = {
+            f"The states of {each.name}" if study.modes else _TITLE: each.graph
+            for each in study.graphs
+        }
     elif isinstance(study, GraphStudy) and len(study.states) <= MOST_STATES:
         from dtopt.study.networks import state_graph
 
@@ -94,9 +104,12 @@ def _graph_pictures(study: Study) -> list[Picture]:
 def _draw(graph: Any, ax: "Axes") -> None:
     import networkx as nx
 
-    # Working states run down the middle. Each stop sits to one side, level with the states that lead to it.
+    # Working states run down the middle. Each stop sits to one side, level with the states that
+    # lead to it.
     up = [state for state, works in graph.nodes(data="up") if works] or list(graph)[:1]
-    place: dict[str, tuple[float, float]] = {state: (0, -(row + 0.5) / len(up)) for row, state in enumerate(up)}
+    place: dict[str, tuple[float, float]] = {
+        state: (0, -(row + 0.5) / len(up)) for row, state in enumerate(up)
+    }
 
     def level(state: str) -> float:
         heights = [place[source][1] for source in nx.all_neighbors(graph, state) if source in up]
@@ -118,15 +131,29 @@ def _draw(graph: Any, ax: "Axes") -> None:
         "Wear or repair": {"color": GREY},
     }
     edges = {
-        (u, v, "Failure" if e["failure"] else "Inspection" if "inspection" in e else "Wear or repair"): 0
+        (
+            u,
+            v,
+            "Failure" if e["failure"] else "Inspection" if "inspection" in e else "Wear or repair",
+        ): 0
         for u, v, e in graph.edges(data=True)
     }
     for source, target, kind in edges:
         if source != target:
-            skips = place[source][0] == place[target][0] and abs(place[source][1] - place[target][1]) > 1.5 / len(graph)
+            skips = place[source][0] == place[target][0] and abs(
+                place[source][1] - place[target][1]
+            ) > 1.5 / len(graph)
             bend = 0.3 if skips and source not in up else 0.18 if kind == "Failure" else 0.1
-            ends = {"patchA": boxes[source].get_bbox_patch(), "patchB": boxes[target].get_bbox_patch()}
-            arrow = {"arrowstyle": "-|>", "connectionstyle": f"arc3,rad={bend}", **ends, **styles[kind]}
+            ends = {
+                "patchA": boxes[source].get_bbox_patch(),
+                "patchB": boxes[target].get_bbox_patch(),
+            }
+            arrow = {
+                "arrowstyle": "-|>",
+                "connectionstyle": f"arc3,rad={bend}",
+                **ends,
+                **styles[kind],
+            }
             ax.annotate("", place[target], place[source], arrowprops=arrow, zorder=4)
     for kind in dict.fromkeys(kind for *_, kind in edges):
         ax.plot([], [], label=kind, **styles[kind])

@@ -45,7 +45,10 @@ class LifeView(View):
 
     def round_schedule(self, rounded: Schedule, exact: Schedule) -> str:
         ((name, hours),) = rounded.intervals.items()
-        return f"{name} every {self.display.as_typed(name, hours)} ({counted(len(_dates(rounded)), 'visit')})"
+        return (
+            f"{name} every {self.display.as_typed(name, hours)} "
+            f"({counted(len(_dates(rounded)), 'visit')})"
+        )
 
     def no_round_schedule(self) -> list[str]:
         return []
@@ -59,7 +62,10 @@ class LifeView(View):
     def pictures(
         self, chosen: Schedule, label: str, today: Schedule | None, bands: Mapping[str, Window]
     ) -> list[Picture]:
-        caption = "Each visit takes away the defects that it finds, so the rate drops, and then rises again."
+        caption = (
+            "Each visit takes away the defects that it finds, so the rate drops, and then rises "
+            "again."
+        )
         draw = partial(_draw, Display(sketched(self.study)), chosen, label, today)
         return [Picture("The dates against the failure rate", draw, caption)]
 
@@ -80,19 +86,27 @@ def _life_unit(display: Display) -> tuple[str, float]:
 def _digits(display: Display, dates: Array) -> int:
     """Enough to tell the dates apart."""
     life = display.study.life
-    return 4 + (len(dates) > 30) + bool(len(dates) and np.diff(dates, append=life).min() < life / 1e3)
+    return (
+        4 + (len(dates) > 30) + bool(len(dates) and np.diff(dates, append=life).min() < life / 1e3)
+    )
 
 
 def _date_tables(display: Display, schedule: Schedule) -> list[Table]:
     if not len(dates := _dates(schedule)):
         return []
     ((name, mean),) = schedule.intervals.items()
-    (unit, size), (gap_unit, gap_size) = _life_unit(display), display.unit(name, mean)
+    (unit, size) = _life_unit(display)
+    (gap_unit, gap_size) = display.unit(name, mean)
     digits = _digits(display, dates)
     rows: list[list[Cell]] = [
         [Number.of(visit, 9), Number.of(date / size, digits), Number.of(gap / gap_size, 3)]
         for visit, (date, gap) in enumerate(
-            zip(dates, np.diff(dates, prepend=-getattr(display.study, "since_visit", 0.0)), strict=True), 1
+            zip(
+                dates,
+                np.diff(dates, prepend=-getattr(display.study, "since_visit", 0.0)),
+                strict=True,
+            ),
+            1,
         )
     ]
     columns = [Column("Visit"), Column("From now", unit), Column("After a gap of", gap_unit)]
@@ -111,15 +125,22 @@ def _lead(study: LifeStudy, display: Display, result: Result) -> list[str]:
     """The present cost, what even spacing loses, and how many visits would do."""
     goal = study.resolved_goal
     ((name, mean),) = result.intervals.items()
-    lead, present = [], next(detail.value for detail in result.details if detail.key == "present_cost")
+    lead = []
+    present = next(detail.value for detail in result.details if detail.key == "present_cost")
     if present:
-        lead.append(f"The present cost of the remaining life is {figure(present)} {study.currency}".rstrip() + ".")
+        lead.append(
+            f"The present cost of the remaining life is {figure(present)} {study.currency}".rstrip()
+            + "."
+        )
     if mean == math.inf or study.tasks[0].allowed:
         return lead
     if even := result.simpler["even"]:
-        best, visits = goal.value(result.metrics), len(_dates(even))
+        best = goal.value(result.metrics)
+        visits = len(_dates(even))
         loss = max(goal.value(even.metrics) - best, 0.0)
-        plan = f"{counted(visits, 'visit')}, one every {display.interval(even.intervals[name], name)}"
+        plan = (
+            f"{counted(visits, 'visit')}, one every {display.interval(even.intervals[name], name)}"
+        )
         plan = plan if visits else "no visit"
         share = f" ({percent(loss / best)})" if best else ""
         lead.append(f"The best evenly spaced plan ({plan}) loses {display.objective(loss)}{share}.")
@@ -128,23 +149,43 @@ def _lead(study: LifeStudy, display: Display, result: Result) -> list[str]:
     most, fewest = (len(study.every(hours)) for hours in result.near_optimal[name])
     if most > fewest:
         limits = " and within the limits" if goal.ceilings else ""
-        lead.append(f"Within 5 % of the best{limits}: from {fewest} to {most} visits, spread in the same way.")
+        lead.append(
+            f"Within 5 % of the best{limits}: from {fewest} to {most} visits, spread in the same "
+            "way."
+        )
     return lead
 
 
-def _draw(display: Display, chosen: Schedule, label: str, today: Schedule | None, ax: "Axes") -> None:
-    study, (unit, size), model = display.study, _life_unit(display), model_of(display.study)
+def _draw(
+    display: Display, chosen: Schedule, label: str, today: Schedule | None, ax: "Axes"
+) -> None:
+    study = display.study
+    (unit, size) = _life_unit(display)
+    model = model_of(display.study)
     assert isinstance(model, FiniteLife)
     dates = _dates(chosen)
     curves = [("No visits", np.empty(0), GREY)] if len(dates) else []
     curves += [("Today", _dates(today), ORANGE)] if today and len(_dates(today)) else []
     for name, own, colour in [*curves, (label, dates, BLUE)]:
         marked = own[:_MOST_DRAWN] if len(own) <= _MOST_DRAWN else own[:0]
-        times = np.unique(np.concatenate([np.linspace(0, study.life, 600), marked, marked + 1e-9 * study.life]))
+        times = np.unique(
+            np.concatenate([np.linspace(0, study.life, 600), marked, marked + 1e-9 * study.life])
+        )
         rate = display.yearly("failures", model.failure_rate(own, times))
-        ax.plot(times / size, rate, color=colour, linewidth=1.8 if colour == BLUE else 1, label=name)
+        ax.plot(
+            times / size, rate, color=colour, linewidth=1.8 if colour == BLUE else 1, label=name
+        )
     if len(dates):
-        ax.plot(dates / size, 0 * dates, "|", color=GREEN, markersize=12, mew=1.5, clip_on=False, label="Visits")
+        ax.plot(
+            dates / size,
+            0 * dates,
+            "|",
+            color=GREEN,
+            markersize=12,
+            mew=1.5,
+            clip_on=False,
+            label="Visits",
+        )
     ax.set(xlim=(0, study.life / size), ylim=(0, None))
     tidy_axis(ax, "x", f"Time from now [{unit}]")
     tidy_axis(ax, "y", "Failures [/year]")

@@ -27,23 +27,33 @@ class View:
     def instruction(self, hours: Intervals, today: Intervals | None = None) -> str:
         """The decision, in one sentence."""
         display = self.display
-        texts, inspections = display.schedule(hours), {task.name for task in getattr(display.study, "inspections", ())}
+        texts = display.schedule(hours)
+        inspections = {task.name for task in getattr(display.study, "inspections", ())}
         inside = display.study.inside(hours)
-        done = [name for name, interval in hours.items() if interval < math.inf and name not in inside]
+        done = [
+            name for name, interval in hours.items() if interval < math.inf and name not in inside
+        ]
         if not done:
-            what = (["inspect"] if inspections else []) + (["replace early"] if len(hours) > len(inspections) else [])
+            what = (["inspect"] if inspections else []) + (
+                ["replace early"] if len(hours) > len(inspections) else []
+            )
             return f"Do not {' or '.join(what)}: run to failure."
 
         def when(name: str) -> str:
             roughly = display.roughly(hours[name], name) if len(hours) < 3 else ""
             return texts[name] + (f" ({roughly})" if roughly else "")
 
-        visits = listed((f"{name} every {when(name)}" for name in done if name in inspections), most=MOST_TASKS_SHOWN)
+        visits = listed(
+            (f"{name} every {when(name)}" for name in done if name in inspections),
+            most=MOST_TASKS_SHOWN,
+        )
         steps = [f"do {visits}"] if visits else []
         steps += [f"replace at the age of {when(name)}" for name in done if name not in inspections]
         sentence = ", and ".join(steps)
         if dropped := [name for name in hours if name not in done]:
-            separately = " as a separate visit" if any(hours[name] < math.inf for name in dropped) else ""
+            separately = (
+                " as a separate visit" if any(hours[name] < math.inf for name in dropped) else ""
+            )
             sentence += f"; leave out {listed(dropped, most=MOST_TASKS_SHOWN)}{separately}"
         elif today and len(hours) == 1 and today[done[0]] < math.inf:
             before = display.interval(today[done[0]], done[0])
@@ -61,7 +71,11 @@ class View:
         }
         is_listed = any(task.allowed for task in display.study.restricted(result.intervals))
         ties = [[name for name in tie if name in ranges] for tie in display.study.ties]
-        leading = list(ranges) if is_listed else [min(tie, key=result.intervals.__getitem__) for tie in ties if tie]
+        leading = (
+            list(ranges)
+            if is_listed
+            else [min(tie, key=result.intervals.__getitem__) for tie in ties if tie]
+        )
 
         def in_words(name: str, low: float, high: float) -> str:
             unit, size = display.unit(name, low)
@@ -73,11 +87,15 @@ class View:
             )
 
         texts = [in_words(name, *ranges[name]) for name in leading]
-        how = ", each moved alone" * (len(texts) > 1 and not is_listed) + ", with the multiples kept" * (
-            len(texts) < len(ranges)
-        )
+        how = ", each moved alone" * (
+            len(texts) > 1 and not is_listed
+        ) + ", with the multiples kept" * (len(texts) < len(ranges))
         limits = " and within the limits" if display.study.goal.limits else ""
-        return [f"Within 5 % of the best{limits}: {listed(texts, most=MOST_TASKS_SHOWN)}{how}."] if texts else []
+        return (
+            [f"Within 5 % of the best{limits}: {listed(texts, most=MOST_TASKS_SHOWN)}{how}."]
+            if texts
+            else []
+        )
 
     def round_schedule(self, rounded: Schedule, exact: Schedule) -> str:
         """The rounded schedule in words, or nothing if it would read as the exact one does."""

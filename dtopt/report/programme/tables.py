@@ -21,7 +21,9 @@ CHANGES = {
     "drop": "Drop",
     "keep": "Keep",
 }
-IN_TERMINAL, _TOP = 15, 10  # rows
+# rows
+IN_TERMINAL = 15
+_TOP = 10
 
 
 def yearly(value: float) -> Cell:
@@ -37,8 +39,13 @@ def money_column(sheet: Worksheet, label: str) -> Column:
 
 
 def totals(programme: Programme) -> Table:
-    sheet, limits = programme.sheet, {total.name: total.limit for total in programme.limits}
-    sides = {label: side for label, side in (("Programme", programme.plan), ("Today", programme.today)) if side}
+    sheet = programme.sheet
+    limits = {total.name: total.limit for total in programme.limits}
+    sides = {
+        label: side
+        for label, side in (("Programme", programme.plan), ("Today", programme.today))
+        if side
+    }
 
     def lines(side: Ledger) -> dict[tuple[str, str], float]:
         return {
@@ -48,19 +55,33 @@ def totals(programme: Programme) -> Table:
             ("failures", "Failures"): side.total[FAILURES],
             ("downtime", "Downtime [h]"): side.total[DOWNTIME],
             ("labour", "Labour [h]"): side.total[LABOUR],
-        } | {(f"labour.{craft}", f"  of {craft}"): hours for craft, hours in side.labour_by_craft.items()}
+        } | {
+            (f"labour.{craft}", f"  of {craft}"): hours
+            for craft, hours in side.labour_by_craft.items()
+        }
 
-    values, rows = [lines(side) for side in sides.values()], []
+    values = [lines(side) for side in sides.values()]
+    rows = []
     for name, label in values[0] if values else ():
         own = [each[name, label] for each in values]
         if any(own) or name in limits:
-            rows.append([label, *map(yearly, own), *([yearly(limits.get(name, math.nan))] if limits else [])])
-    return Table("", [Column("In a year"), *map(Column, [*sides, *(["Limit"] if limits else [])])], rows)
+            rows.append(
+                [
+                    label,
+                    *map(yearly, own),
+                    *([yearly(limits.get(name, math.nan))] if limits else []),
+                ]
+            )
+    return Table(
+        "", [Column("In a year"), *map(Column, [*sides, *(["Limit"] if limits else [])])], rows
+    )
 
 
 def change_lists(programme: Programme) -> list[Table]:
     """Each kind of change with its largest first, and then every task."""
-    sheet, plan, today = programme.sheet, programme.plan, programme.today
+    sheet = programme.sheet
+    plan = programme.plan
+    today = programme.today
     assert plan
     hours = plan.tasks[LABOUR] - (today.tasks[LABOUR] if today else math.nan)
     hours[sheet.empty["task_labour"]] = math.nan
@@ -68,16 +89,30 @@ def change_lists(programme: Programme) -> list[Table]:
     costs = plan.tasks[COST]
     order = np.lexsort((-costs, -np.abs(np.nan_to_num(programme.savings))))
     texts = {each: interval_text(each) for each in {*plan.hours.tolist(), *sheet.today.tolist()}}
-    new = np.where(programme.changes == "unscheduled", "", [texts[each] for each in plan.hours.tolist()])
-    old = np.where(np.isnan(sheet.tasks["current"]), "", [texts[each] for each in sheet.today.tolist()])
-    lacks = np.array([", ".join(sheet.lacks.get(task, ())) for task in range(len(order))], dtype=object)
+    new = np.where(
+        programme.changes == "unscheduled", "", [texts[each] for each in plan.hours.tolist()]
+    )
+    old = np.where(
+        np.isnan(sheet.tasks["current"]), "", [texts[each] for each in sheet.today.tolist()]
+    )
+    lacks = np.array(
+        [", ".join(sheet.lacks.get(task, ())) for task in range(len(order))], dtype=object
+    )
     named = {Column("Asset"): sheet.tasks["asset"], Column("Task"): sheet.tasks["name"]}
     named |= {Column("Craft"): sheet.tasks["craft"]}
     own = {
-        money_column(sheet, "Task's cost"): np.where(sheet.empty["task_cost"] & (costs == 0), math.nan, costs),
-        Column("Labour", "h a year"): np.where(sheet.empty["task_labour"], math.nan, plan.tasks[LABOUR]),
+        money_column(sheet, "Task's cost"): np.where(
+            sheet.empty["task_cost"] & (costs == 0), math.nan, costs
+        ),
+        Column("Labour", "h a year"): np.where(
+            sheet.empty["task_labour"], math.nan, plan.tasks[LABOUR]
+        ),
     }
-    moved = {Column("Today"): old, Column("New"): new, money_column(sheet, "Saves"): programme.savings}
+    moved = {
+        Column("Today"): old,
+        Column("New"): new,
+        money_column(sheet, "Saves"): programme.savings,
+    }
     moved |= {Column("More labour", "h a year"): hours}
     stays = sheet.kept & np.isin(programme.changes, ["keep", "unscheduled"])
     lists = [
@@ -101,33 +136,53 @@ def change_lists(programme: Programme) -> list[Table]:
         more = f" (the first {IN_TERMINAL} of {len(tasks):,})" * (len(tasks) > IN_TERMINAL)
         why = {Column("Held by"): held} if any(held[tasks]) else {}
         tables.append(_table(f"{title}{more}", named | columns | why, tasks[:IN_TERMINAL]))
-    every = named | {Column("Change"): programme.changes} | moved | ({Column("Lacks"): lacks} if sheet.lacks else {})
+    every = (
+        named
+        | {Column("Change"): programme.changes}
+        | moved
+        | ({Column("Lacks"): lacks} if sheet.lacks else {})
+    )
     every |= {Column("Held by"): held} if any(held) else {}
     return [*tables, _unhelped(programme), _table("Every task", every, order, is_long=True)]
 
 
 def risks(programme: Programme) -> list[Table]:
-    """The protected and limited modes, with those over their limit first, and then the largest rise."""
+    """The protected and limited modes, with those over their limit first, and then the largest
+    rise.
+    """
     entries = programme.risks
     limit, current, planned = (
         np.array([each[key] for each in entries], float) for key in ("limit", "current", "planned")
     )
-    columns = {Column(key.capitalize()): np.array([each[key] for each in entries], object) for key in ("asset", "mode")}
+    columns = {
+        Column(key.capitalize()): np.array([each[key] for each in entries], object)
+        for key in ("asset", "mode")
+    }
     columns |= {Column("Today"): current, Column("Programme"): planned, Column("Limit"): limit}
     order = np.lexsort((np.nan_to_num(current - planned), ~(planned > limit)))
-    return _first_and_all("Protected and limited modes: failures a year, for one item", columns, order)
+    return _first_and_all(
+        "Protected and limited modes: failures a year, for one item", columns, order
+    )
 
 
 def observed(programme: Programme) -> list[Table]:
-    """What each observed MTBF implies, so that the user can hold it against what the inspections really find."""
+    """What each observed MTBF implies, so that the user can hold it against what the inspections
+    really find.
+    """
     own = programme.sheet.modes
-    modes = np.flatnonzero(own["is_observed"] & own["costed"] & ~np.isclose(own["rate"] * own["mtbf_observed"], 1))
+    modes = np.flatnonzero(
+        own["is_observed"] & own["costed"] & ~np.isclose(own["rate"] * own["mtbf_observed"], 1)
+    )
     failures = own["quantity"] / own["mtbf_observed"]
     columns = {
         Column("Asset"): own["asset"],
         Column("Mode"): own["name"],
-        Column("Observed"): np.array([_years(hours) for hours in own["mtbf_observed"].tolist()], object),
-        Column("With no task"): np.array([_years(1 / rate) for rate in own["rate"].tolist()], object),
+        Column("Observed"): np.array(
+            [_years(hours) for hours in own["mtbf_observed"].tolist()], object
+        ),
+        Column("With no task"): np.array(
+            [_years(1 / rate) for rate in own["rate"].tolist()], object
+        ),
         Column("Finds today", "a year"): np.where(
             own["kind"] == WARNS, own["quantity"] * own["rate"] - failures, math.nan
         ),
@@ -142,15 +197,19 @@ def _years(hours: float) -> str:
 def _first_and_all(title: str, columns: dict[Column, Array], rows: Array) -> list[Table]:
     if len(rows) <= IN_TERMINAL:
         return [_table(title, columns, rows)]
-    first = _table(f"{title} (the first {IN_TERMINAL} of {len(rows):,})", columns, rows[:IN_TERMINAL])
+    first = _table(
+        f"{title} (the first {IN_TERMINAL} of {len(rows):,})", columns, rows[:IN_TERMINAL]
+    )
     return [first, _table(title, columns, rows, is_long=True)]
 
 
 def _unhelped(programme: Programme) -> Table:
     """The modes that run to failure, though it is known what that costs."""
-    sheet, plan = programme.sheet, programme.plan
+    sheet = programme.sheet
+    plan = programme.plan
     assert plan
-    guards, count = sheet.guards, len(sheet.modes["row"])
+    guards = sheet.guards
+    count = len(sheet.modes["row"])
     tried, done = (
         np.bincount(guards["mode"], each, count) > 0
         for each in (None, ((plan.hours < math.inf) | sheet.kept)[guards["task"]])
@@ -172,7 +231,8 @@ def left_out(sheet: Worksheet) -> Table:
     rows = np.flatnonzero(~np.isin(sheet.fates, ["used", "kept", "filtered"]))
     names = sheet.rows.names.select("asset", "mode").fill_null("")[rows].rows()
     cells: list[list[Cell]] = [
-        [sheet.rows.table.line(row), *own, str(sheet.fates[row])] for row, own in zip(rows.tolist(), names, strict=True)
+        [sheet.rows.table.line(row), *own, str(sheet.fates[row])]
+        for row, own in zip(rows.tolist(), names, strict=True)
     ]
     return Table(
         "Rows left out",
@@ -188,4 +248,10 @@ def _table(title: str, columns: dict[Column, Array], rows: Array, is_long: bool 
         [yearly(each) if isinstance(each, float) else each or "" for each in values[rows].tolist()]
         for values in columns.values()
     ]
-    return Table(title, list(columns), list(zip(*cells, strict=True)), in_terminal=not is_long, is_whole=is_long)
+    return Table(
+        title,
+        list(columns),
+        list(zip(*cells, strict=True)),
+        in_terminal=not is_long,
+        is_whole=is_long,
+    )

@@ -1,4 +1,6 @@
-"""From a start to the nearest minimum over several variables, by SciPy. Slower than `newton`, but for any case.
+"""From a start to the nearest minimum over several variables, by SciPy.
+
+Slower than `newton`, but for any case.
 
 `logs` gives the logarithm of the objective, then that of each limited output over its ceiling.
 `reach` holds each variable's lowest and highest value.
@@ -23,18 +25,24 @@ def descended(logs: Function, start: Array, reach: Array) -> Array:
         return value[0], slopes[0]
 
     options = {"ftol": 1e-15, "gtol": 1e-10, "maxiter": 500}
-    return np.asarray(minimize(objective, start, jac=True, method="L-BFGS-B", bounds=reach, options=options).x)
+    return np.asarray(
+        minimize(objective, start, jac=True, method="L-BFGS-B", bounds=reach, options=options).x
+    )
 
 
 def sharpened(logs: Function, x: Array, reach: Array) -> Array:
-    """Newton steps on the gradient, which still shows the way where values differ only by rounding."""
+    """Newton steps on the gradient, which still shows the way where values differ only by
+    rounding.
+    """
     for _ in range(2):
         value, (slope, *_), (curvature, *_) = differences(logs, x)
         free = np.flatnonzero((curvature > CURVED) & _inside(x, reach))
         if not len(free):
             break
 
-        def hessian_times(direction: Array, x: Array = x, free: Array = free, slope: Array = slope) -> Array:
+        def hessian_times(
+            direction: Array, x: Array = x, free: Array = free, slope: Array = slope
+        ) -> Array:
             length = STEP / max(np.abs(direction).max(), 1e-300)
             moved = x.copy()
             moved[free] += length * direction
@@ -61,14 +69,29 @@ def under_ceilings(logs: Function, start: Array, reach: Array) -> Array:
         value, slopes, _ = cached(x.tobytes())
         return value[0], slopes[0].copy()
 
-    slack = {"type": "ineq", "fun": lambda x: -cached(x.tobytes())[0][1:], "jac": lambda x: -cached(x.tobytes())[1][1:]}
-    x, options = start, {"ftol": 1e-13, "maxiter": 100}
+    slack = {
+        "type": "ineq",
+        "fun": lambda x: -cached(x.tobytes())[0][1:],
+        "jac": lambda x: -cached(x.tobytes())[1][1:],
+    }
+    x = start
+    options = {"ftol": 1e-13, "maxiter": 100}
     for _ in range(3):  # SLSQP can stall on a stale Hessian; a restart clears it
-        # Before SciPy 1.16, SLSQP steps past a bound by a rounding error, clips the objective's point alone, and warns.
+        # Before SciPy 1.16, SLSQP steps past a bound by a rounding error, clips the objective's
+        # point alone, and warns.
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Values in x were outside bounds", RuntimeWarning)
-            result = minimize(objective, x, jac=True, method="SLSQP", bounds=reach, constraints=slack, options=options)
-        moved, x = np.abs(result.x - x).max(), np.clip(result.x, *reach.T)
+            result = minimize(
+                objective,
+                x,
+                jac=True,
+                method="SLSQP",
+                bounds=reach,
+                constraints=slack,
+                options=options,
+            )
+        moved = np.abs(result.x - x).max()
+        x = np.clip(result.x, *reach.T)
         if moved < 1e-6 or (result.success and result.nit < 30):
             break
     for _ in range(3):  # step back inside any ceiling that SLSQP overshot

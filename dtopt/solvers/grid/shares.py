@@ -25,7 +25,8 @@ class Minimax(Target):
 
 
 def divided(function: Sloped, target: Target, start: Array, bounds: Array) -> Point:
-    """The best parts with the sum of `start` or, if none meet the ceilings, those that come nearest.
+    """The best parts with the sum of `start` or, if none meet the ceilings, those that come
+    nearest.
 
     Args:
         function: The outputs of a division, and their slopes.
@@ -37,10 +38,15 @@ def divided(function: Sloped, target: Target, start: Array, bounds: Array) -> Po
     least, most = bounds.sum(axis=1)
     if not least < start.sum() * (1 - 1e-9) or not start.sum() * (1 + 1e-9) < most:
         return best
-    for _ in range(_MOST_RESTARTS):  # each takes its scales from the last point, and clears a stale Hessian
+    # each takes its scales from the last point, and clears a stale Hessian
+    for _ in range(_MOST_RESTARTS):
         x = _descended(function, target, best, bounds)
         before = best
-        best = min(best, target.point(x, function(x)[0]), key=lambda point: (point.violation, point.objective))
+        best = min(
+            best,
+            target.point(x, function(x)[0]),
+            key=lambda point: (point.violation, point.objective),
+        )
         has_met = before.violation and not best.violation
         if not has_met and np.allclose(best.x, before.x, rtol=0.1, atol=1e-3 * start.mean()):
             break
@@ -48,21 +54,30 @@ def divided(function: Sloped, target: Target, start: Array, bounds: Array) -> Po
 
 
 def _descended(function: Sloped, target: Target, point: Point, bounds: Array) -> Array:
-    """One run of SLSQP: on the objective or, from a point that exceeds a ceiling, on the largest excess.
+    """One run of SLSQP: on the objective or, from a point that exceeds a ceiling, on the largest
+    excess.
 
-    Each part is measured in its own size and the outputs in one part's share of them, so the Hessian is near 1.
-    The last variable lies above that excess, or above the outputs of a `Minimax`.
+    Each part is measured in its own size and the outputs in one part's share of them, so the
+    Hessian is near 1. The last variable lies above that excess, or above the outputs of a
+    `Minimax`.
     """
     size = np.maximum(point.x, 0.1 * point.x.mean())
     count = len(point.x)
     length = point.x.sum()
     worst = 1 + point.violation
     highest = (
-        np.flatnonzero(target.weights) if isinstance(target, Minimax) and not point.violation else np.zeros(0, int)
+        np.flatnonzero(target.weights)
+        if isinstance(target, Minimax) and not point.violation
+        else np.zeros(0, int)
     )
     rows = np.array([*target.limited, *highest], dtype=int)
     scale = point.objective or 1.0
-    levels = np.array([*(max(target.ceilings[row], 1e-100) * worst for row in target.limited), *[scale] * len(highest)])
+    levels = np.array(
+        [
+            *(max(target.ceilings[row], 1e-100) * worst for row in target.limited),
+            *[scale] * len(highest),
+        ]
+    )
     is_soft = (np.arange(len(rows)) >= len(target.limited)) | bool(point.violation)
     last = np.eye(count + 1)[-1]
 
@@ -90,9 +105,16 @@ def _descended(function: Sloped, target: Target, point: Point, bounds: Array) ->
             "jac": lambda z: np.outer(is_soft, last) - scaled(z.tobytes())[1][1:],
         },
     ]
-    excess = (count * (0.999 / worst - 1), None) if point.violation else (None, None) if len(highest) else (0.0, 0.0)
+    excess = (
+        (count * (0.999 / worst - 1), None)
+        if point.violation
+        else (None, None)
+        if len(highest)
+        else (0.0, 0.0)
+    )
     ranges = [
-        (low / each, high / each if high < length else None) for low, high, each in zip(*bounds, size, strict=True)
+        (low / each, high / each if high < length else None)
+        for low, high, each in zip(*bounds, size, strict=True)
     ]
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Values in x were outside bounds", RuntimeWarning)
@@ -109,8 +131,12 @@ def _descended(function: Sloped, target: Target, point: Point, bounds: Array) ->
     return x if abs(x.sum() / length - 1) < 1e-10 else point.x
 
 
-def share_prices(function: Sloped, target: Target, x: Array, bounds: Array) -> tuple[dict[int, float], Array]:
-    """The objective gained by easing each active ceiling, by output; and each bound, as [lower or upper, part]."""
+def share_prices(
+    function: Sloped, target: Target, x: Array, bounds: Array
+) -> tuple[dict[int, float], Array]:
+    """The objective gained by easing each active ceiling, by output; and each bound, as [lower or
+    upper, part].
+    """
     values, slopes = function(x)
     excesses = target.excesses(values[:, None])[:, 0]
     rows = [row for row, excess in zip(target.limited, excesses, strict=True) if abs(excess) < 1e-8]

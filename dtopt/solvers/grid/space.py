@@ -1,4 +1,6 @@
-"""The minimum over several variables: a full grid for up to three, and sweeps from several starts beyond."""
+"""The minimum over several variables: a full grid for up to three, and sweeps from several starts
+beyond.
+"""
 
 import math
 from collections.abc import Sequence
@@ -8,7 +10,16 @@ import numpy as np
 
 from dtopt.solvers.grid import descent
 from dtopt.solvers.grid.newton import minima_near
-from dtopt.solvers.grid.problem import FEASIBLE, FLAT, Function, Point, Range, Target, Targets, reach_of
+from dtopt.solvers.grid.problem import (
+    FEASIBLE,
+    FLAT,
+    Function,
+    Point,
+    Range,
+    Target,
+    Targets,
+    reach_of,
+)
 from dtopt.support import progress
 from dtopt.support.arrays import Array
 
@@ -22,7 +33,9 @@ _MANY = 60  # variables; the work of each start grows with their square, so more
 
 class Space:
     def __init__(self, function: Function, bounds: Sequence[Range], span: Range) -> None:
-        self.function, self.bounds, self.span = function, np.array(bounds), span
+        self.function = function
+        self.bounds = np.array(bounds)
+        self.span = span
         self.reach = np.array([reach_of(ends, span) for ends in bounds])
         # Where a start leads with no ceilings, and the outputs there.
         self._free: dict[tuple[tuple[float, ...], bytes], tuple[Array, Array]] = {}
@@ -32,37 +45,62 @@ class Space:
 
     def minimise_each(self, targets: Sequence[Target]) -> list[Point]:
         """The targets share every call of the function, so many take little longer than one."""
-        stack, has_grid = Targets.of(targets), len(self.bounds) in _POINTS_PER_AXIS
-        own = self._grid_starts(stack) if has_grid else [np.array(self._swept_starts(each)) for each in targets]
-        starts, owner = np.vstack(own), np.repeat(np.arange(len(own)), [len(each) for each in own])
-        ends = minima_near(self._values, stack[owner], starts, self.reach, self.span) if has_grid else starts * math.nan
-        is_lost, count = np.isnan(ends[:, 0]), len(starts)
-        x, owner = np.vstack([starts, np.where(is_lost[:, None], starts, ends)]), np.tile(owner, 2)
+        stack = Targets.of(targets)
+        has_grid = len(self.bounds) in _POINTS_PER_AXIS
+        own = (
+            self._grid_starts(stack)
+            if has_grid
+            else [np.array(self._swept_starts(each)) for each in targets]
+        )
+        starts = np.vstack(own)
+        owner = np.repeat(np.arange(len(own)), [len(each) for each in own])
+        ends = (
+            minima_near(self._values, stack[owner], starts, self.reach, self.span)
+            if has_grid
+            else starts * math.nan
+        )
+        is_lost = np.isnan(ends[:, 0])
+        count = len(starts)
+        x = np.vstack([starts, np.where(is_lost[:, None], starts, ends)])
+        owner = np.tile(owner, 2)
         values, objective, violation = self._scored(stack[owner], x)
-        # An end that is worse than its start is another minimum, which says nothing of the one that was sought.
+        # An end that is worse than its start is another minimum, which says nothing of the one that
+        # was sought.
         is_lost |= violation[count:] > violation[:count]
         is_lost |= (violation[:count] == 0) & (objective[count:] > objective[:count] * (1 + FLAT))
         if len(again := np.flatnonzero(is_lost) + count):
             x[again] = [self._polish(targets[owner[at]], x[at - count]) for at in again]
-            values[again], objective[again], violation[again] = self._scored(stack[owner[again]], x[again])
+            values[again], objective[again], violation[again] = self._scored(
+                stack[owner[again]], x[again]
+            )
         order = np.lexsort((objective, violation, owner))
         best = order[np.searchsorted(owner[order], np.arange(len(targets)))]
-        x, values, objective, violation = x[best], values[best], objective[best], violation[best]
+        x = x[best]
+        values = values[best]
+        objective = objective[best]
+        violation = violation[best]
         runaway = self._runaways(stack, x, objective, violation)
         return list(map(Point, x, values, objective.tolist(), violation.tolist(), runaway.tolist()))
 
     def _values(self, x: Array) -> Array:
-        return np.hstack([self.function(x[:, at : at + _AT_ONCE]) for at in range(0, x.shape[1], _AT_ONCE)])
+        return np.hstack(
+            [self.function(x[:, at : at + _AT_ONCE]) for at in range(0, x.shape[1], _AT_ONCE)]
+        )
 
     def _scored(self, targets: Targets, x: Array) -> tuple[Array, Array, Array]:
-        """The outputs, objective and violation of each of [point, variable] under its own target."""
+        """The outputs, objective and violation of each of [point, variable] under its own
+        target.
+        """
         values = self._values(x.T)[..., None]
         return values[..., 0].T, targets.objective(values)[:, 0], targets.violation(values)[:, 0]
 
     def _axes(self, count: int) -> Array:
         low, high = self.reach.T
-        inner_low, inner_high = np.clip(self.span[0], low, high), np.clip(self.span[1], low, high)
-        ends = np.where(np.isfinite(self.bounds), self.bounds, np.transpose([inner_low, inner_high]))
+        inner_low = np.clip(self.span[0], low, high)
+        inner_high = np.clip(self.span[1], low, high)
+        ends = np.where(
+            np.isfinite(self.bounds), self.bounds, np.transpose([inner_low, inner_high])
+        )
         return np.linspace(ends[:, 0], ends[:, 1], count, axis=1)
 
     @cached_property
@@ -70,15 +108,26 @@ class Space:
         mesh = np.array(np.meshgrid(*self._axes(_POINTS_PER_AXIS[len(self.bounds)]), indexing="ij"))
         parts = np.array_split(mesh.reshape(len(mesh), -1), 1 + mesh[0].size // _AT_ONCE, axis=1)
         return mesh, np.hstack(
-            [self.function(part) for part in progress.track(parts, "Scanning intervals", len(parts))]
+            [
+                self.function(part)
+                for part in progress.track(parts, "Scanning intervals", len(parts))
+            ]
         )
 
     def _grid_starts(self, targets: Targets) -> list[Array]:
-        """For each target, the lowest local minima of the grid. Infeasible points rank last, by their violation."""
+        """For each target, the lowest local minima of the grid.
+
+        Infeasible points rank last, by their violation.
+        """
         mesh, values = self._grid
-        points, size = mesh.reshape(len(mesh), -1).T, _BLOCK // values.shape[1]
+        points = mesh.reshape(len(mesh), -1).T
+        size = _BLOCK // values.shape[1]
         blocks = (targets[at : at + size] for at in range(0, len(targets.weights), size))
-        return [points[found[:_MOST_STARTS]] for block in blocks for found in block.minima(values, mesh.shape[1:])]
+        return [
+            points[found[:_MOST_STARTS]]
+            for block in blocks
+            for found in block.minima(values, mesh.shape[1:])
+        ]
 
     def _swept_starts(self, target: Target) -> list[Array]:
         axes = self._axes(_POINTS_PER_SWEEP)
@@ -117,8 +166,12 @@ class Space:
         return descent.under_ceilings(logs, start, self.reach)
 
     def _runaways(self, targets: Targets, x: Array, objective: Array, violation: Array) -> Array:
-        """For each [target, variable], −1 or +1 if sending variables towards that open end costs nothing."""
-        is_open, signs = np.isinf(self.bounds.T), np.array([-1, 1])[:, None]  # [side, variable]
+        """For each [target, variable], −1 or +1 if sending variables towards that open end costs
+        nothing.
+        """
+        # [side, variable]
+        is_open = np.isinf(self.bounds.T)
+        signs = np.array([-1, 1])[:, None]
         beyond = is_open & (signs * (x[:, None] - np.array(self.span)[:, None]) > 0)
         # [target, side, move, variable]: each variable alone, and all that are beyond the span.
         alone = np.tile(np.eye(x.shape[1]) * is_open[:, None], (len(x), 1, 1, 1))
@@ -126,7 +179,9 @@ class Space:
         runs = np.any(is_open & (x[:, None] == self.reach.T), axis=2)
         owner, side, move = np.nonzero(moves.any(axis=3))
         if len(owner):
-            _, far, excess = self._scored(targets[owner], x[owner] + math.log(1e6) * moves[owner, side, move])
+            _, far, excess = self._scored(
+                targets[owner], x[owner] + math.log(1e6) * moves[owner, side, move]
+            )
             no_worse = (far <= objective[owner] * (1 + FLAT)) & (excess <= violation[owner])
             runs[owner[no_worse], side[no_worse]] = True
         return np.asarray(np.where(runs[:, 0], -1, runs[:, 1]))

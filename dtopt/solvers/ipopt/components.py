@@ -12,12 +12,34 @@ from dtopt.support.arrays import Array
 from dtopt.support.errors import InputError, listed
 
 # These state nothing of their own, or only where an expression uses them.
-_PASSIVE = ("BooleanVar", "BuildAction", "BuildCheck", "Connector", "ContinuousSet", "ExternalFunction", "Port")
-_HONOURED = {"Block", "Constraint", "Expression", "Objective", "Param", "RangeSet", "Set", "SetOf", "Suffix", "Var"}
+_PASSIVE = (
+    "BooleanVar",
+    "BuildAction",
+    "BuildCheck",
+    "Connector",
+    "ContinuousSet",
+    "ExternalFunction",
+    "Port",
+)
+_HONOURED = {
+    "Block",
+    "Constraint",
+    "Expression",
+    "Objective",
+    "Param",
+    "RangeSet",
+    "Set",
+    "SetOf",
+    "Suffix",
+    "Var",
+}
 _DISCRETE = "it needs whole numbers, which IPOPT does not take, so solve each alternative apart"
 _REMEDIES = {
     **dict.fromkeys(("Disjunct", "Disjunction", "LogicalConstraint", "SOSConstraint"), _DISCRETE),
-    **dict.fromkeys(("DerivativeVar", "Integral"), 'discretise it first, as with the transformation "dae.collocation"'),
+    **dict.fromkeys(
+        ("DerivativeVar", "Integral"),
+        'discretise it first, as with the transformation "dae.collocation"',
+    ),
     "Arc": 'apply the transformation "network.expand_arcs" first',
     "Complementarity": 'apply the transformation "mpec.simple_nonlinear" first',
 }
@@ -28,14 +50,21 @@ IMPORTED = ("dual", "rc", "ipopt_zL_out", "ipopt_zU_out")
 def require_supported(model: Any) -> None:
     if not isinstance(model, BlockData) or not model.parent_component().is_constructed():
         raise InputError(
-            f"dtopt_ipopt takes a ConcreteModel or one of its blocks, not a {type(model).__name__}; "
-            "build it with pyomo.environ, and call create_instance() on an abstract one."
+            "dtopt_ipopt takes a ConcreteModel or one of its blocks, not a "
+            f"{type(model).__name__}; build it with pyomo.environ, and call create_instance() on "
+            "an abstract one."
         )
-    others = [kind for kind in model.collect_ctypes(active=True) if kind.__name__ not in (*_HONOURED, *_PASSIVE)]
+    others = [
+        kind
+        for kind in model.collect_ctypes(active=True)
+        if kind.__name__ not in (*_HONOURED, *_PASSIVE)
+    ]
     for kind in sorted(others, key=lambda kind: kind.__name__, reverse=True):
         for component in model.component_data_objects(kind, active=True):
             remedy = _REMEDIES.get(kind.__name__, "restate it as constraints")
-            raise InputError(f"dtopt_ipopt cannot honour the {kind.__name__} {component.name}; {remedy}.")
+            raise InputError(
+                f"dtopt_ipopt cannot honour the {kind.__name__} {component.name}; {remedy}."
+            )
 
 
 def suffixes_of(model: Any) -> list[Any]:
@@ -43,7 +72,8 @@ def suffixes_of(model: Any) -> list[Any]:
     found = []
     for suffix in model.component_objects(core.Suffix, active=True):
         name = suffix.local_name
-        sends, receives = suffix.export_enabled() and len(suffix) > 0, suffix.import_enabled()
+        sends = suffix.export_enabled() and len(suffix) > 0
+        receives = suffix.import_enabled()
         if (suffix.export_enabled() and name in EXPORTED) or (receives and name in IMPORTED):
             found.append(suffix)
         elif sends or receives:
@@ -54,9 +84,16 @@ def suffixes_of(model: Any) -> list[Any]:
     return found
 
 
-def exported(suffixes: Sequence[Any], name: str, components: Sequence[Any], default: float) -> Array | None:
-    """A value for each component, stated for it or for all of its indices. None if the model states none."""
-    stating = [each for each in suffixes if each.local_name == name and each.export_enabled() and len(each)]
+def exported(
+    suffixes: Sequence[Any], name: str, components: Sequence[Any], default: float
+) -> Array | None:
+    """A value for each component, stated for it or for all of its indices.
+
+    None if the model states none.
+    """
+    stating = [
+        each for each in suffixes if each.local_name == name and each.export_enabled() and len(each)
+    ]
     if not stating:
         return None
     values = np.full(len(components), default)
@@ -66,5 +103,7 @@ def exported(suffixes: Sequence[Any], name: str, components: Sequence[Any], defa
         values[position] = value = default if stated is None else core.value(stated)
         # A negative factor would turn a minimum into a maximum.
         if not math.isfinite(value) or (name == "scaling_factor" and value <= 0):
-            raise InputError(f"the {name} of {component.name} is {value:g}, which IPOPT cannot use; change it.")
+            raise InputError(
+                f"the {name} of {component.name} is {value:g}, which IPOPT cannot use; change it."
+            )
     return values

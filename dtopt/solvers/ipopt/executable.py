@@ -1,4 +1,6 @@
-"""Solving through the ipopt program, in a folder of its own where no stray ipopt.opt can steer it."""
+"""Solving through the ipopt program, in a folder of its own where no stray ipopt.opt can steer
+it.
+"""
 
 import os
 import re
@@ -27,9 +29,16 @@ def executable_path() -> str | None:
 
 
 def run_executable(
-    model: Any, variables: Sequence[Any], constraints: Sequence[Any], start: Array, settings: Mapping[str, Setting]
+    model: Any,
+    variables: Sequence[Any],
+    constraints: Sequence[Any],
+    start: Array,
+    settings: Mapping[str, Setting],
 ) -> Outcome:
-    """The outcome from the variables' values, which are those of `start`. Its KKT error is left to the caller."""
+    """The outcome from the variables' values, which are those of `start`.
+
+    Its KKT error is left to the caller.
+    """
     from pyomo.opt.plugins.sol import ResultsReader_sol
     from pyomo.repn.plugins.nl_writer import NLWriter
 
@@ -41,8 +50,12 @@ def run_executable(
         if not (folder / "model.sol").exists():
             if option := re.search(r'(?:Option:? "|### )([\w.]+)', log):
                 raise refusal(option[1], settings.get(option[1]))
-            return Outcome("error", " ".join(log.split())[-300:], start, np.zeros(len(constraints)), np.nan)
-        results = ResultsReader_sol()(str(folder / "model.sol"), suffixes=["dual", "ipopt_z[LU]_out"])
+            return Outcome(
+                "error", " ".join(log.split())[-300:], start, np.zeros(len(constraints)), np.nan
+            )
+        results = ResultsReader_sol()(
+            str(folder / "model.sol"), suffixes=["dual", "ipopt_z[LU]_out"]
+        )
     solution = results.solution(0) if len(results.solution) else None
     columns = _entries(solution.variable if solution else {}, "v", written.variables, variables)
     rows = _entries(solution.constraint if solution else {}, "c", written.constraints, constraints)
@@ -71,11 +84,20 @@ def work_in(log: str) -> tuple[int | None, int | None]:
 def _run(folder: Path, settings: Mapping[str, Setting]) -> str:
     if settings.get("output_file"):
         settings = {**settings, "output_file": os.path.abspath(str(settings["output_file"]))}
-    (folder / "ipopt.opt").write_text("".join(f'{key} "{value}"\n' for key, value in settings.items()), "utf-8")
+    (folder / "ipopt.opt").write_text(
+        "".join(f'{key} "{value}"\n' for key, value in settings.items()), "utf-8"
+    )
     environment = {key: value for key, value in os.environ.items() if key != "ipopt_options"}
-    command, lines = [str(executable_path()), "model.nl", "-AMPL"], []
-    pipes: dict[str, Any] = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
-    with subprocess.Popen(command, cwd=folder, env=environment, text=True, errors="replace", **pipes) as process:
+    command = [str(executable_path()), "model.nl", "-AMPL"]
+    lines = []
+    pipes: dict[str, Any] = {
+        "stdin": subprocess.DEVNULL,
+        "stdout": subprocess.PIPE,
+        "stderr": subprocess.STDOUT,
+    }
+    with subprocess.Popen(
+        command, cwd=folder, env=environment, text=True, errors="replace", **pipes
+    ) as process:
         try:
             for line in process.stdout or ():
                 lines.append(line)
@@ -87,7 +109,12 @@ def _run(folder: Path, settings: Mapping[str, Setting]) -> str:
     return "".join(lines)
 
 
-def _entries(solved: Mapping[str, Any], letter: str, written: Sequence[Any], wanted: Sequence[Any]) -> list[Any]:
-    """What the solution holds for each wanted component. The file leaves out those that play no part."""
+def _entries(
+    solved: Mapping[str, Any], letter: str, written: Sequence[Any], wanted: Sequence[Any]
+) -> list[Any]:
+    """What the solution holds for each wanted component.
+
+    The file leaves out those that play no part.
+    """
     positions = {id(component): position for position, component in enumerate(written)}
     return [solved.get(f"{letter}{positions.get(id(component))}", {}) for component in wanted]

@@ -23,7 +23,8 @@ DEFAULTS: dict[str, Setting] = {
     "print_level": 0,
     "sb": "yes",
 }
-# IPOPT cannot be asked for an option's type, and prints a complaint at a wrong guess. These end the whole ones.
+# IPOPT cannot be asked for an option's type, and prints a complaint at a wrong guess. These end the
+# whole ones.
 _WHOLE = re.compile(
     r"(iters?|iter_max|steps|levels?|trigger|resets|max_soc|soc_method|variables|history|skipping|index|pivot_order|size"
     r"|amalgamation|flag|page|maxstore|nemin|msglvl|row_fill|corrections|percent|mumps_\w*scaling|communicator)$"
@@ -31,8 +32,12 @@ _WHOLE = re.compile(
 
 
 def settings_of(options: Mapping[str, Any]) -> dict[str, Setting]:
-    """The defaults, under the options of a file that `option_file_name` names, under the other options."""
-    stated = {str(key).removeprefix("OF_"): value for key, value in options.items() if value is not None}
+    """The defaults, under the options of a file that `option_file_name` names, under the other
+    options.
+    """
+    stated = {
+        str(key).removeprefix("OF_"): value for key, value in options.items() if value is not None
+    }
     from_file = _read(path) if (path := stated.pop("option_file_name", "")) else {}
     return DEFAULTS | {key: _typed(key, value) for key, value in (from_file | stated).items()}
 
@@ -40,21 +45,29 @@ def settings_of(options: Mapping[str, Any]) -> dict[str, Setting]:
 def options_in(text: str) -> dict[str, str]:
     """Such as "tol=1e-8 max_iter=50", or the lines of an options file."""
     try:
-        words = shlex.split(re.sub(r"(?m)(^|\s)(\w+)\s*=", r"\1\2 ", text).replace("\\", "\\\\"), comments=True)
+        words = shlex.split(
+            re.sub(r"(?m)(^|\s)(\w+)\s*=", r"\1\2 ", text).replace("\\", "\\\\"), comments=True
+        )
         return dict(zip(words[::2], words[1::2], strict=True))
     except ValueError:
-        raise InputError("IPOPT's options are not in pairs; give a name and a value for each.") from None
+        raise InputError(
+            "IPOPT's options are not in pairs; give a name and a value for each."
+        ) from None
 
 
 def refusal(key: str, setting: object) -> InputError:
-    return InputError(f"IPOPT does not take the option {key}={setting}; check its name and its value.")
+    return InputError(
+        f"IPOPT does not take the option {key}={setting}; check its name and its value."
+    )
 
 
 def _read(path: Any) -> dict[str, str]:
     try:
         return options_in(Path(path).read_text(encoding="utf-8-sig", errors="replace"))
     except OSError as error:
-        raise InputError(f"cannot be read ({error.strerror}); check option_file_name.", file=path) from None
+        raise InputError(
+            f"cannot be read ({error.strerror}); check option_file_name.", file=path
+        ) from None
 
 
 def _typed(key: str, value: Any) -> Setting:
@@ -62,10 +75,14 @@ def _typed(key: str, value: Any) -> Setting:
         raise refusal(key, value)
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
-    is_number = isinstance(value, Real) or re.fullmatch(r"(?i)[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", str(value))
+    is_number = isinstance(value, Real) or re.fullmatch(
+        r"(?i)[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", str(value)
+    )
     if not is_number or key == "output_file":
         return str(value)
     number = float(value)
-    if math.isnan(number) or (_WHOLE.search(key) and not (number.is_integer() and abs(number) < 2**31)):
+    if math.isnan(number) or (
+        _WHOLE.search(key) and not (number.is_integer() and abs(number) < 2**31)
+    ):
         raise refusal(key, value)
     return int(number) if _WHOLE.search(key) else min(max(number, -1e300), 1e300)

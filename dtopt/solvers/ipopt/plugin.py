@@ -7,7 +7,14 @@ from typing import Any, Self
 
 from pyomo.common.collections import Bunch
 from pyomo.core import Suffix, SymbolMap
-from pyomo.opt import Solution, SolutionStatus, SolverFactory, SolverResults, SolverStatus, TerminationCondition
+from pyomo.opt import (
+    Solution,
+    SolutionStatus,
+    SolverFactory,
+    SolverResults,
+    SolverStatus,
+    TerminationCondition,
+)
 
 from dtopt.solvers.ipopt.components import IMPORTED
 from dtopt.solvers.ipopt.options import options_in
@@ -17,9 +24,17 @@ from dtopt.support.errors import InputError, listed
 
 _ENDINGS = {
     "optimal": (SolverStatus.ok, TerminationCondition.optimal, SolutionStatus.optimal),
-    "infeasible": (SolverStatus.warning, TerminationCondition.infeasible, SolutionStatus.infeasible),
+    "infeasible": (
+        SolverStatus.warning,
+        TerminationCondition.infeasible,
+        SolutionStatus.infeasible,
+    ),
     "unbounded": (SolverStatus.warning, TerminationCondition.unbounded, SolutionStatus.unbounded),
-    "limit": (SolverStatus.warning, TerminationCondition.maxIterations, SolutionStatus.stoppedByLimit),
+    "limit": (
+        SolverStatus.warning,
+        TerminationCondition.maxIterations,
+        SolutionStatus.stoppedByLimit,
+    ),
     "error": (SolverStatus.error, TerminationCondition.error, SolutionStatus.error),
 }
 # These steer Pyomo's files and its reports of them, and never the answer.
@@ -68,14 +83,24 @@ class Ipopt:
         warmstart: bool = True,
         **others: Any,
     ) -> Any:
-        """Solve from the variables' values, and leave the final point in them unless `load_solutions` is off."""
+        """Solve from the variables' values, and leave the final point in them unless
+        `load_solutions` is off.
+        """
         if refused := [*(set(others) - set(_WITHOUT_EFFECT)), *(set(suffixes) - {*IMPORTED, ".*"})]:
-            raise InputError(f"dtopt_ipopt does not take {listed(sorted(refused), 'or')}; leave it out.")
-        asked = {"print_level": 5 if tee else None, "max_wall_time": timelimit, "output_file": logfile}
+            raise InputError(
+                f"dtopt_ipopt does not take {listed(sorted(refused), 'or')}; leave it out."
+            )
+        asked = {
+            "print_level": 5 if tee else None,
+            "max_wall_time": timelimit,
+            "output_file": logfile,
+        }
         asked |= {"file_print_level": 5} if logfile else {}
-        started, program = time.perf_counter(), Program(model)
+        started = time.perf_counter()
+        program = Program(model)
         outcome = program.solve(
-            program.start, {**asked, **self.options, **(options or {}), **options_in(options_string)}
+            program.start,
+            {**asked, **self.options, **(options or {}), **options_in(options_string)},
         )
         results = self._results(program, outcome, time.perf_counter() - started)
         if load_solutions:
@@ -88,11 +113,14 @@ class Ipopt:
 
     def _results(self, program: Program, outcome: Outcome, seconds: float) -> Any:
         results = SolverResults()
-        results.solver.name, results.solver.message, results.solver.time = self.name, outcome.message, seconds
+        results.solver.name = self.name
+        results.solver.message = outcome.message
+        results.solver.time = seconds
         results.solver.status, results.solver.termination_condition, _ = _ENDINGS[outcome.status]
         if outcome.out_of_time:
             results.solver.termination_condition = TerminationCondition.maxTimeLimit
-        results.solver.kkt_error, results.solver.iterations = outcome.kkt_error, outcome.iterations
+        results.solver.kkt_error = outcome.kkt_error
+        results.solver.iterations = outcome.iterations
         results.solver.through = backend()
         results.problem.number_of_variables = len(program.variables)
         results.problem.number_of_constraints = len(program.constraints)
@@ -105,7 +133,10 @@ def _multipliers(program: Program, outcome: Outcome) -> dict[str, list[tuple[Any
     by_variable = {"ipopt_zL_out": lower, "ipopt_zU_out": upper, "rc": lower + upper}
     return {
         "dual": list(zip(program.constraints, outcome.duals.tolist(), strict=True)),
-        **{name: list(zip(program.variables, values.tolist(), strict=True)) for name, values in by_variable.items()},
+        **{
+            name: list(zip(program.variables, values.tolist(), strict=True))
+            for name, values in by_variable.items()
+        },
     }
 
 
@@ -118,7 +149,10 @@ def _enclosing(component: Any) -> list[Any]:
 
 def _fill_suffixes(program: Program, outcome: Outcome) -> None:
     """A suffix receives the values of all that its block holds, at any depth."""
-    above = (block.component_objects(Suffix, active=True, descend_into=False) for block in _enclosing(program.model))
+    above = (
+        block.component_objects(Suffix, active=True, descend_into=False)
+        for block in _enclosing(program.model)
+    )
     suffixes = [*program.suffixes, *(suffix for found in above for suffix in found)]
     receiving = {(id(s.parent_block()), s.local_name): s for s in suffixes if s.import_enabled()}
     for suffix in program.suffixes:
@@ -133,7 +167,9 @@ def _fill_suffixes(program: Program, outcome: Outcome) -> None:
 
 def _attach_solution(results: Any, program: Program, outcome: Outcome) -> None:
     """As `model.solutions.load_from(results)` takes it."""
-    solution, symbols, multipliers = Solution(), SymbolMap(), _multipliers(program, outcome)
+    solution = Solution()
+    symbols = SymbolMap()
+    multipliers = _multipliers(program, outcome)
     solution.status = _ENDINGS[outcome.status][2]
     for position, (constraint, dual) in enumerate(multipliers.pop("dual")):
         symbols.addSymbol(constraint, f"c{position}")
@@ -147,14 +183,19 @@ def _attach_solution(results: Any, program: Program, outcome: Outcome) -> None:
 
 
 def _warn_at_ends(program: Program, outcome: Outcome) -> None:
-    """A Suffix named `valid_range` lists the bounds that only say how far the model's formulas hold."""
+    """A Suffix named `valid_range` lists the bounds that only say how far the model's formulas
+    hold.
+    """
     reached = dict(zip(map(id, program.variables), outcome.x.tolist(), strict=True))
     for suffix in program.model.component_objects(Suffix):
         for variable, ends in suffix.items() if suffix.local_name == "valid_range" else ():
-            if id(variable) in reached and any(abs(reached[id(variable)] - end) < 1e-4 for end in ends):
+            if id(variable) in reached and any(
+                abs(reached[id(variable)] - end) < 1e-4 for end in ends
+            ):
                 warnings.warn(
-                    f"{variable.name} stopped at the end of the range that the model was built for, so the true "
-                    "answer lies beyond it, or at never. Pass a point out there as `like`.",
+                    f"{variable.name} stopped at the end of the range that the model was built "
+                    "for, so the true answer lies beyond it, or at never. Pass a point out there "
+                    "as `like`.",
                     stacklevel=3,
                 )
 

@@ -1,8 +1,8 @@
 """Values, sparse Jacobians and exact sparse Hessians of Pyomo expressions, in NumPy.
 
-Operations of the same kind and depth form a group, which is evaluated at once. Gradients go forwards
-through the groups and adjoints backwards. The Hessian is then a sum over the nonlinear operations of
-adjoint × second derivative × the outer product of their inputs' gradients.
+Operations of the same kind and depth form a group, which is evaluated at once. Gradients go
+forwards through the groups and adjoints backwards. The Hessian is then a sum over the nonlinear
+operations of adjoint × second derivative × the outer product of their inputs' gradients.
 """
 
 from collections.abc import Iterable
@@ -19,15 +19,19 @@ from dtopt.support.arrays import Array, ragged
 class Tape:
     def __init__(self, expressions: Iterable[Any]) -> None:
         walk = Walk(expressions)
-        self.variables, self.fixed = walk.variables, walk.fixed
+        self.variables = walk.variables
+        self.fixed = walk.fixed
         # Sorting makes each group a slice, with the variables first.
         order = np.lexsort((walk.operator, walk.depth))
         position = np.argsort(order)
-        self.operator, self.parameter = np.array(walk.operator)[order], np.array(walk.parameter)[order]
+        self.operator = np.array(walk.operator)[order]
+        self.parameter = np.array(walk.parameter)[order]
         parent = position[np.array(walk.parent)]
         edges = np.argsort(parent, kind="stable")
-        self.parent, self.child = parent[edges], position[np.array(walk.child)][edges]
-        self.scale, self.shift = np.array(walk.scale)[edges], np.array(walk.shift)[edges]
+        self.parent = parent[edges]
+        self.child = position[np.array(walk.child)][edges]
+        self.scale = np.array(walk.scale)[edges]
+        self.shift = np.array(walk.shift)[edges]
         self.outputs = position[walk.outputs]
         self.first_edge = np.searchsorted(self.parent, np.arange(len(order) + 1))
         depth = np.array(walk.depth)[order]
@@ -37,22 +41,34 @@ class Tape:
         self._x = b""
 
     def _slices(self, key: Array) -> list[tuple[slice, slice]]:
-        """The nodes and the edges of each run of equal keys, leaving out those that have no inputs."""
+        """The nodes and the edges of each run of equal keys, leaving out those that have no
+        inputs.
+        """
         cuts = [0, *(np.flatnonzero(np.diff(key)) + 1).tolist(), len(key)]
         edges = self.first_edge[cuts].tolist()
         runs = zip(cuts, cuts[1:], edges, edges[1:], strict=False)
-        return [(slice(start, end), slice(first, last)) for start, end, first, last in runs if last > first]
+        return [
+            (slice(start, end), slice(first, last))
+            for start, end, first, last in runs
+            if last > first
+        ]
 
     def _index_gradients(self) -> None:
         """Every node's gradient is a run of entries, one for each variable that it depends on."""
         count = len(self.variables)
-        self.size, self.start = np.zeros(len(self.operator), dtype=int), np.zeros(len(self.operator), dtype=int)
-        self.size[:count], self.start[:count] = 1, np.arange(count)
+        self.size, self.start = (
+            np.zeros(len(self.operator), dtype=int),
+            np.zeros(len(self.operator), dtype=int),
+        )
+        self.size[:count] = 1
+        self.start[:count] = np.arange(count)
         self.variable = np.arange(count)
         self._chain_rule = []
         for nodes, edges in self.levels:
             edge, source = self._entries(self.child[edges])
-            keys, target = np.unique(self.parent[edges][edge] * count + self.variable[source], return_inverse=True)
+            keys, target = np.unique(
+                self.parent[edges][edge] * count + self.variable[source], return_inverse=True
+            )
             self.size[nodes] = np.bincount(keys // count - nodes.start)
             self.start[nodes] = len(self.variable) + np.cumsum(self.size[nodes]) - self.size[nodes]
             entries = slice(len(self.variable), len(self.variable) + len(keys))
@@ -68,14 +84,20 @@ class Tape:
     @cached_property
     def _outer_products(self) -> tuple[Array, Array, Array, Array, Array, Array]:
         nodes = np.flatnonzero(self.operator > SUM)
-        first, last = self.first_edge[nodes], self.first_edge[nodes + 1] - 1
+        first = self.first_edge[nodes]
+        last = self.first_edge[nodes + 1] - 1
         row, left = self._entries(self.child[first])
         pair, right = self._entries(self.child[last][row])
-        row, left = row[pair], left[pair]
-        i, j, is_product = self.variable[left], self.variable[right], (self.operator[nodes] == PRODUCT)[row]
+        row = row[pair]
+        left = left[pair]
+        i = self.variable[left]
+        j = self.variable[right]
+        is_product = (self.operator[nodes] == PRODUCT)[row]
         factor = (self.scale[first] * self.scale[last])[row] * (1 + (is_product & (i == j)))
         kept = is_product | (i >= j)
-        keys, target = np.unique((np.maximum(i, j) * len(self.variables) + np.minimum(i, j))[kept], return_inverse=True)
+        keys, target = np.unique(
+            (np.maximum(i, j) * len(self.variables) + np.minimum(i, j))[kept], return_inverse=True
+        )
         return keys, target, nodes[row][kept], left[kept], right[kept], factor[kept]
 
     @property
@@ -100,7 +122,9 @@ class Tape:
                 arguments.append(u)
                 operator = self.operator[nodes.start]
                 if operator == SUM:
-                    value[..., nodes] += np.add.reduceat(u, self.first_edge[nodes] - edges.start, axis=-1)
+                    value[..., nodes] += np.add.reduceat(
+                        u, self.first_edge[nodes] - edges.start, axis=-1
+                    )
                 elif operator == PRODUCT:
                     value[..., nodes] = u[..., ::2] * u[..., 1::2]
                 elif operator == POWER:
@@ -112,7 +136,8 @@ class Tape:
     def at(self, x: Array) -> Array:
         """The outputs at one point, which is remembered for the derivatives."""
         if (key := x.tobytes() + b".") != self._x:
-            self._x, self._differentiated = key, False
+            self._x = key
+            self._differentiated = False
             self._value, self._arguments = self._forward(x)
         return np.asarray(self._value[self.outputs])
 
@@ -132,10 +157,14 @@ class Tape:
                     self._partial[edges] *= power * u ** (power - 1)
                     self._second[nodes] = power * (power - 1) * u ** (power - 2)
                 elif operator != SUM:
-                    first, self._second[nodes] = FUNCTIONS[OPERATORS[operator]][1](u, self._value[nodes])
+                    first, self._second[nodes] = FUNCTIONS[OPERATORS[operator]][1](
+                        u, self._value[nodes]
+                    )
                     self._partial[edges] *= first
             for entries, target, edge, source in self._chain_rule:
-                self._gradient[entries] = np.bincount(target, self._partial[edge] * self._gradient[source])
+                self._gradient[entries] = np.bincount(
+                    target, self._partial[edge] * self._gradient[source]
+                )
         self._differentiated = True
 
     def jacobian(self, x: Array) -> Array:
@@ -150,6 +179,13 @@ class Tape:
         keys, target, node, left, right, factor = self._outer_products
         with np.errstate(all="ignore"):
             for _, edges in reversed(self.levels):
-                np.add.at(adjoint, self.child[edges], self._partial[edges] * adjoint[self.parent[edges]])
-            terms = (adjoint * self._second)[node] * factor * self._gradient[left] * self._gradient[right]
+                np.add.at(
+                    adjoint, self.child[edges], self._partial[edges] * adjoint[self.parent[edges]]
+                )
+            terms = (
+                (adjoint * self._second)[node]
+                * factor
+                * self._gradient[left]
+                * self._gradient[right]
+            )
         return np.bincount(target, terms, len(keys))

@@ -13,21 +13,31 @@ from pyomo.core.expr.numvalue import value
 from dtopt.solvers.ipopt.operators import FUNCTIONS, OPERATORS, POWER, PRODUCT, SUM, VARIABLE
 from dtopt.support.errors import InputError, listed
 
-# scale·node + shift. Carrying these along saves a node for every constant; node −1 is a constant alone.
+# scale·node + shift. Carrying these along saves a node for every constant; node −1 is a constant
+# alone.
 Affine = tuple[int, float, float]
 _CODES = {name: code for code, name in enumerate(OPERATORS)}
 _DEEPEST = 200_000
 
 
 class Walk:
-    """Nodes have an operator, a depth and a parameter. Each of their inputs is an affine function of a child."""
+    """Nodes have an operator, a depth and a parameter.
+
+    Each of their inputs is an affine function of a child.
+    """
 
     def __init__(self, expressions: Iterable[Any]) -> None:
         self.variables: list[Any] = []
         self.fixed: list[Any] = []  # the variables that enter as constants
-        self.operator, self.depth, self.parameter = array("b"), array("q"), array("d")
-        self.parent, self.child, self.scale, self.shift = array("q"), array("q"), array("d"), array("d")
-        # By id, with the expression itself: Pyomo makes some on the fly, and the id of a dead one is used again.
+        self.operator = array("b")
+        self.depth = array("q")
+        self.parameter = array("d")
+        self.parent = array("q")
+        self.child = array("q")
+        self.scale = array("d")
+        self.shift = array("d")
+        # By id, with the expression itself: Pyomo makes some on the fly, and the id of a dead one
+        # is used again.
         self._seen: dict[int, tuple[Affine, Any]] = {}
         limit = sys.getrecursionlimit()
         sys.setrecursionlimit(max(limit, _DEEPEST))
@@ -35,11 +45,15 @@ class Walk:
             visited = [self._visit(expression) for expression in expressions]
         finally:
             sys.setrecursionlimit(limit)
-        self.outputs = [self._node(SUM, [(n, scale, 0.0)] if n >= 0 else [], shift) for n, scale, shift in visited]
+        self.outputs = [
+            self._node(SUM, [(n, scale, 0.0)] if n >= 0 else [], shift)
+            for n, scale, shift in visited
+        ]
         self._seen.clear()
 
     def _node(self, operator: int, inputs: Sequence[Affine], parameter: float = 0.0) -> int:
-        node, depth = len(self.operator), 0
+        node = len(self.operator)
+        depth = 0
         for child, scale, shift in inputs:
             self.parent.append(node)
             self.child.append(child)
@@ -77,7 +91,9 @@ class Walk:
             return self._function(expression.getname(), self._visit(expression.args[0]))
         if isinstance(expression, pe.DivisionExpression):
             above, below = expression.args
-            return self._product(self._visit(above), self._power(self._visit(below), (-1, 0.0, -1.0)))
+            return self._product(
+                self._visit(above), self._power(self._visit(below), (-1, 0.0, -1.0))
+            )
         if isinstance(expression, pe.PowExpression):
             return self._power(self._visit(expression.args[0]), self._visit(expression.args[1]))
         if expression.is_named_expression_type():
@@ -112,7 +128,8 @@ class Walk:
                 return -1, 0.0, math.pow(base[2], exponent[2])
             except (ValueError, OverflowError):
                 raise InputError(
-                    f"the model needs {base[2]:g} to the power {exponent[2]:g}; check its parameters and fixed values."
+                    f"the model needs {base[2]:g} to the power {exponent[2]:g}; check its "
+                    "parameters and fixed values."
                 ) from None
         return base if exponent[2] == 1 else (self._node(POWER, [base], exponent[2]), 1.0, 0.0)
 

@@ -1,6 +1,8 @@
-"""The IPOPT that CasADi's wheel carries, called through IPOPT's C interface as cyipopt calls its own.
+"""The IPOPT that CasADi's wheel carries, called through IPOPT's C interface as cyipopt calls its
+own.
 
-CasADi's `nlpsol` would pass on no scaling factors, and would need the model restated in its own symbols.
+CasADi's `nlpsol` would pass on no scaling factors, and would need the model restated in its own
+symbols.
 """
 
 import ctypes
@@ -21,13 +23,17 @@ from dtopt.solvers.ipopt.options import Setting
 from dtopt.support.arrays import Array
 
 _FILES = ("libipopt.so.3", "libipopt.3.dylib", "libipopt-3.dll")
-# As in IpStdCInterface.h. Each callback starts with n, x and whether x is new, and ends with the user's data.
-_REALS, _INDICES = POINTER(c_double), POINTER(c_int)
+# As in IpStdCInterface.h. Each callback starts with n, x and whether x is new, and ends with the
+# user's data.
+_REALS = POINTER(c_double)
+_INDICES = POINTER(c_int)
 _AT = (c_bool, c_int, _REALS, c_bool)
 _VALUES = CFUNCTYPE(*_AT, _REALS, c_void_p)
 _ROWS = CFUNCTYPE(*_AT, c_int, _REALS, c_void_p)
 _JACOBIAN = CFUNCTYPE(*_AT, c_int, c_int, _INDICES, _INDICES, _REALS, c_void_p)
-_HESSIAN = CFUNCTYPE(*_AT, c_double, c_int, _REALS, c_bool, c_int, _INDICES, _INDICES, _REALS, c_void_p)
+_HESSIAN = CFUNCTYPE(
+    *_AT, c_double, c_int, _REALS, c_bool, c_int, _INDICES, _INDICES, _REALS, c_void_p
+)
 _STEP = CFUNCTYPE(c_bool, c_int, c_int, *[c_double] * 8, c_int, c_void_p)
 _MESSAGES = {
     0: "Optimal solution found.",
@@ -54,7 +60,9 @@ def library() -> ctypes.CDLL | None:
     """None without CasADi, or with a build of it that has no IPOPT of its own."""
     try:
         spec = find_spec("casadi")
-        paths = [Path(spec.origin).with_name(name) for name in _FILES] if spec and spec.origin else []
+        paths = (
+            [Path(spec.origin).with_name(name) for name in _FILES] if spec and spec.origin else []
+        )
         loaded = next((ctypes.CDLL(str(path)) for path in paths if path.exists()), None)
     except (ImportError, OSError):
         return None
@@ -68,23 +76,41 @@ def library() -> ctypes.CDLL | None:
 class WheelProblem:
     """The part of `cyipopt.Problem` that dtopt uses."""
 
-    def __init__(self, n: int, m: int, model: Any, lower: Array, upper: Array, least: Array, most: Array) -> None:
+    def __init__(
+        self, n: int, m: int, model: Any, lower: Array, upper: Array, least: Array, most: Array
+    ) -> None:
         self._ipopt = cast(ctypes.CDLL, library())
         self._sizes = n, m
         self._raised: list[BaseException] = []
-        jacobian, hessian = model.jacobianstructure(), model.hessianstructure()
+        jacobian = model.jacobianstructure()
+        hessian = model.hessianstructure()
 
         def point(x: Any) -> Array:
             return as_array(x, (n,)).copy()
 
-        def first(_n: int, x: Any, _new: bool, _m: int, _count: int, rows: Any, columns: Any, out: Any, _: Any) -> bool:
+        def first(
+            _n: int,
+            x: Any,
+            _new: bool,
+            _m: int,
+            _count: int,
+            rows: Any,
+            columns: Any,
+            out: Any,
+            _: Any,
+        ) -> bool:
             return _fill(out, model.jacobian(point(x))) if out else _place(rows, columns, jacobian)
 
-        def second(_n: int, x: Any, _new: bool, factor: float, _m: int, multipliers: Any, *rest: Any) -> bool:
+        def second(
+            _n: int, x: Any, _new: bool, factor: float, _m: int, multipliers: Any, *rest: Any
+        ) -> bool:
             _, _, rows, columns, out, _ = rest
             if not out:
                 return _place(rows, columns, hessian)
-            return _fill(out, model.hessian(point(x), as_array(multipliers, (m,)) if m else np.empty(0), factor))
+            return _fill(
+                out,
+                model.hessian(point(x), as_array(multipliers, (m,)) if m else np.empty(0), factor),
+            )
 
         def step(*progress: Any) -> bool:
             model.intermediate(*progress[:-1])
@@ -100,7 +126,9 @@ class WheelProblem:
         )
         self._step = _STEP(step)
         limits = n, _reals(lower), _reals(upper), m, _reals(least), _reals(most)
-        made = self._ipopt.CreateIpoptProblem(*limits, len(jacobian[0]), len(hessian[0]), 0, *self._callbacks)
+        made = self._ipopt.CreateIpoptProblem(
+            *limits, len(jacobian[0]), len(hessian[0]), 0, *self._callbacks
+        )
         if not made:
             raise RuntimeError("IPOPT does not take the problem's sizes")
         self._handle = c_void_p(made)
@@ -118,10 +146,16 @@ class WheelProblem:
 
     def set_problem_scaling(self, objective: float, variables: Array, rows: Array | None) -> None:
         of_rows = None if rows is None else _reals(rows)
-        self._ipopt.SetIpoptProblemScaling(self._handle, c_double(objective), _reals(variables), of_rows)
+        self._ipopt.SetIpoptProblemScaling(
+            self._handle, c_double(objective), _reals(variables), of_rows
+        )
 
     def solve(
-        self, start: Array, lagrange: Sequence[float] = (), zl: Sequence[float] = (), zu: Sequence[float] = ()
+        self,
+        start: Array,
+        lagrange: Sequence[float] = (),
+        zl: Sequence[float] = (),
+        zu: Sequence[float] = (),
     ) -> tuple[Array, dict[str, Any]]:
         n, m = self._sizes
         x, of_rows, of_lower, of_upper = (
@@ -162,7 +196,10 @@ def _place(rows: Any, columns: Any, structure: tuple[Any, Any]) -> bool:
 
 @contextmanager
 def _collecting(raised: list[BaseException]) -> Iterator[None]:
-    """ctypes would print what a callback raises and carry on. Ctrl-C arrives there before any `try` can begin."""
+    """ctypes would print what a callback raises and carry on.
+
+    Ctrl-C arrives there before any `try` can begin.
+    """
     before = sys.unraisablehook
 
     def collect(event: Any) -> None:

@@ -1,6 +1,16 @@
 """Maintenance logs: from a work-order export to events in hours, with every row accounted for."""
 
-from dtopt.tables.logs.log import DROPPED, FAILURE, FINDING, INSPECTION, REPLACEMENT, Log, LogOptions, Rows, Scheme
+from dtopt.tables.logs.log import (
+    DROPPED,
+    FAILURE,
+    FINDING,
+    INSPECTION,
+    REPLACEMENT,
+    Log,
+    LogOptions,
+    Rows,
+    Scheme,
+)
 from dtopt.tables.logs.mapping import UnmappedError
 from dtopt.tables.logs.reading import read_log
 

@@ -13,14 +13,20 @@ from dtopt.tables.logs.sources import LogFiles
 
 MOST_KINDS = 50
 _EVENT = pl.col("event")
-_VISIT, _DEFECT = _EVENT == INSPECTION, _EVENT.is_in([FAILURE, FINDING])
+_VISIT = _EVENT == INSPECTION
+_DEFECT = _EVENT.is_in([FAILURE, FINDING])
 
 
 def with_kinds(
     rows: pl.DataFrame, files: LogFiles, stated: Scheme | None, account: Account
 ) -> tuple[pl.DataFrame, Scheme]:
-    """The rows with their `task` and `defect`. With no study, the types are separate and each may find every kind."""
-    tasks, defects, codes = (files.cells(role).gather(rows["row"]) for role in ("task", "defect", "event"))
+    """The rows with their `task` and `defect`.
+
+    With no study, the types are separate and each may find every kind.
+    """
+    tasks, defects, codes = (
+        files.cells(role).gather(rows["row"]) for role in ("task", "defect", "event")
+    )
     visits, faults = (rows.select(each).to_series() for each in (_VISIT, _DEFECT))
     if stated:
         scheme = stated
@@ -43,13 +49,20 @@ def with_kinds(
             rows = account.set_aside(rows, strange, f"other_{role}")
     # A replacement of a part that the study does not have clears none of its defects.
     return account.set_aside(
-        rows, (_EVENT == REPLACEMENT) & defects.is_not_null() & pl.col("defect").is_null(), "other_defect"
+        rows,
+        (_EVENT == REPLACEMENT) & defects.is_not_null() & pl.col("defect").is_null(),
+        "other_defect",
     ), scheme
 
 
 def _names(cells: pl.Series, most: int, role: str) -> list[str]:
     """The commonest first."""
-    counts = cells.drop_nulls().alias("cell").value_counts().sort("count", "cell", descending=[True, False])
+    counts = (
+        cells.drop_nulls()
+        .alias("cell")
+        .value_counts()
+        .sort("count", "cell", descending=[True, False])
+    )
     names: dict[str, str] = {}
     for cell in counts["cell"]:
         names.setdefault(plain_code(cell), cell)
@@ -62,42 +75,73 @@ def _names(cells: pl.Series, most: int, role: str) -> list[str]:
     return list(names.values())
 
 
-def _report(role: str, strange: pl.Series, total: int, names: Sequence[str], files: LogFiles, account: Account) -> None:
-    what, rows = ("inspection types", "inspections") if role == "task" else ("defect kinds", "failures and findings")
+def _report(
+    role: str,
+    strange: pl.Series,
+    total: int,
+    names: Sequence[str],
+    files: LogFiles,
+    account: Account,
+) -> None:
+    what, rows = (
+        ("inspection types", "inspections")
+        if role == "task"
+        else ("defect kinds", "failures and findings")
+    )
     counts = strange.alias("cell").value_counts().sort("count", "cell", descending=[True, False])
-    tally = listed((f"{quoted(cell) if cell else 'empty'} ({count:,})" for cell, count in counts.iter_rows()), most=10)
+    tally = listed(
+        (f"{quoted(cell) if cell else 'empty'} ({count:,})" for cell, count in counts.iter_rows()),
+        most=10,
+    )
     if len(strange) == total:
-        seen = f"they have {tally}" if files.header(role) or role == "task" else "no column holds the kind"
+        seen = (
+            f"they have {tally}"
+            if files.header(role) or role == "task"
+            else "no column holds the kind"
+        )
         raise InputError(
-            f"none of the {rows} is of the study's {what} ({listed(names)}): {seen}. "
-            f"Name the column that tells them apart with --column {role}=HEADER, and use its values as the "
+            f"none of the {rows} is of the study's {what} ({listed(names)}): {seen}. Name the "
+            f"column that tells them apart with --column {role}=HEADER, and use its values as the "
             "study's names. Pooled, their numbers would fit none.",
             file=files.paths,
         )
     account.remark(
-        f"{len(strange):,} of {total:,} {rows} are of none of the {what} ({listed(names)}), and were left out: "
-        f"{tally}. Add them to the study, or mend the cells.",
+        f"{len(strange):,} of {total:,} {rows} are of none of the {what} ({listed(names)}), and "
+        f"were left out: {tally}. Add them to the study, or mend the cells.",
         len(strange) / total,
     )
 
 
 def with_findings(rows: pl.DataFrame, scheme: Scheme, account: Account) -> pl.DataFrame:
-    """Where finds are orders, a visit with none found nothing. A finding needs a visit that could have seen it."""
+    """Where finds are orders, a visit with none found nothing.
+
+    A finding needs a visit that could have seen it.
+    """
     findings = len(rows.filter(_EVENT == FINDING))
     if not findings:
         return _with_counts_as_findings(rows, scheme, account) if len(scheme.defects) > 1 else rows
     stray = pl.lit(False)
     for defect, seeing in enumerate(scheme.sees.T):
         first = (
-            pl.col("time").filter(_VISIT & pl.col("task").is_in(np.flatnonzero(seeing).tolist())).min().over("asset")
+            pl.col("time")
+            .filter(_VISIT & pl.col("task").is_in(np.flatnonzero(seeing).tolist()))
+            .min()
+            .over("asset")
         )
         stray |= (pl.col("defect") == defect) & (first > pl.col("time")).fill_null(True)
     kept = account.set_aside(rows, stray & (_EVENT == FINDING), "no_visit")
     if lost := findings - len(kept.filter(_EVENT == FINDING)):
         # A log's first findings come from visits before it began, so some are always lost.
         (account.warnings if lost > 0.2 * findings else account.notes).append(
-            f"{lost:,} of {findings:,} findings have no earlier visit that could have seen them, and were left out."
-            + (" Check the inspections' codes, and the study's `detects`." if lost > 0.2 * findings else "")
+            (
+                f"{lost:,} of {findings:,} findings have no earlier visit that could have seen them, "
+                "and were left out."
+            )
+            + (
+                " Check the inspections' codes, and the study's `detects`."
+                if lost > 0.2 * findings
+                else ""
+            )
         )
     counted = pl.col("found").fill_null(0) if len(scheme.defects) == 1 else pl.lit(0.0)
     return kept.with_columns(found=pl.when(_VISIT).then(counted).when(_EVENT == FINDING).then(1.0))
@@ -106,13 +150,16 @@ def with_findings(rows: pl.DataFrame, scheme: Scheme, account: Account) -> pl.Da
 def _with_counts_as_findings(rows: pl.DataFrame, scheme: Scheme, account: Account) -> pl.DataFrame:
     """A count is of the kind on its row, or else of the only kind that the visit can see."""
     only = {task: int(seen.argmax()) for task, seen in enumerate(scheme.sees) if seen.sum() == 1}
-    kind = pl.col("defect").fill_null(pl.col("task").replace_strict(only, default=None, return_dtype=pl.Int64))
+    kind = pl.col("defect").fill_null(
+        pl.col("task").replace_strict(only, default=None, return_dtype=pl.Int64)
+    )
     some = _VISIT & (pl.col("found") > 0)
     # To keep only the zeros of a type would bias it, so it loses all its counts.
     unclear = _VISIT & (some & kind.is_null()).any().over("task")
     if len(rows.filter(unclear)):
         account.notes.append(
-            "Counts of defects were not used where a visit can see several kinds and its row names none."
+            "Counts of defects were not used where a visit can see several kinds and its row "
+            "names none."
         )
     nothing = pl.lit(None, pl.Float64)
     findings = rows.filter(some & ~unclear).with_columns(

@@ -43,7 +43,8 @@ class Scheme:
 
     tasks: Sequence[str] = ("inspection",)
     defects: Sequence[str] = ("any",)
-    detects: Sequence[Sequence[bool]] = ((True,),)  # by task and defect: whether the task itself can find it
+    # by task and defect: whether the task itself can find it
+    detects: Sequence[Sequence[bool]] = ((True,),)
     nested: bool = False  # a higher type includes the lower ones
 
     @property
@@ -87,7 +88,10 @@ class Rows:
 
 @dataclass(frozen=True)
 class Log:
-    """Failures, inspections, findings and replacements, sorted by asset and time. Times are working hours."""
+    """Failures, inspections, findings and replacements, sorted by asset and time.
+
+    Times are working hours.
+    """
 
     name: str
     rows: Rows
@@ -96,18 +100,21 @@ class Log:
     time: Array
     event: Array
     task: Array  # an inspection's place in the scheme
-    defect: Array  # the same for a failure or a finding; -1 for a replacement that clears every kind
+    # the same for a failure or a finding; -1 for a replacement that clears every kind
+    defect: Array
     found: Array
     downtime: Array
     cost: Array
-    bounding: Array  # a failure that opens or closes its asset's window, and so is there by construction
+    # a failure that opens or closes its asset's window, and so is there by construction
+    bounding: Array
     # One entry for each asset.
     names: Sequence[str]
     start: Array
     end: Array
     start_marked: Array  # the window opens with a `start` row
     step: float  # the times are multiples of this; 0 if they are not rounded
-    day: float  # the hours in a calendar day, counted from a midnight at time 0; 0 for meter readings
+    # the hours in a calendar day, counted from a midnight at time 0; 0 for meter readings
+    day: float
     origin: float = 0.0  # time 0, in days since 1970 or in hours on the meter
     visit_length: float = 0.0  # from a visit's first order to its last, as a rule
     scheme: Scheme = field(default_factory=Scheme)
@@ -137,10 +144,14 @@ class Account:
         self._count(rows, unwanted, reason)
         return rows.filter(~unwanted.fill_null(False))
 
-    def set_aside(self, rows: pl.DataFrame, unwanted: pl.Expr | pl.Series, reason: str) -> pl.DataFrame:
+    def set_aside(
+        self, rows: pl.DataFrame, unwanted: pl.Expr | pl.Series, reason: str
+    ) -> pl.DataFrame:
         """The rows count as dropped, but still show that their assets were running."""
         self._count(rows, unwanted, reason)
-        return rows.with_columns(event=pl.when(unwanted).then(OTHER).otherwise("event").cast(pl.Int8))
+        return rows.with_columns(
+            event=pl.when(unwanted).then(OTHER).otherwise("event").cast(pl.Int8)
+        )
 
     def add(self, reason: str, count: int) -> None:
         if count:

@@ -7,8 +7,11 @@ from dtopt.tables.dates import DAY
 from dtopt.tables.logs.log import FAILURE, FINDING, INSPECTION, OTHER, Account
 
 AMOUNTS = ("found", "downtime", "cost")
-_TIME, _EVENT = pl.col("time"), pl.col("event")
-_LONGEST_PAUSE, _LONGEST_VISIT = 4 * DAY, 14 * DAY  # a long weekend, and a shutdown
+_TIME = pl.col("time")
+_EVENT = pl.col("event")
+# a long weekend, and a shutdown
+_LONGEST_PAUSE = 4 * DAY
+_LONGEST_VISIT = 14 * DAY
 
 
 def without_copies(rows: pl.DataFrame, account: Account) -> pl.DataFrame:
@@ -31,7 +34,12 @@ def with_one_row_a_moment(rows: pl.DataFrame, nested: bool, account: Account) ->
     if nested:
         rows = rows.with_columns(pl.col("task").max().over(moment))
     kind = pl.when(_EVENT == INSPECTION).then("task").otherwise("defect").alias("kind")
-    job = pl.when(_EVENT.is_in([FAILURE, FINDING, OTHER])).then(pl.int_range(pl.len())).otherwise(-1).alias("own")
+    job = (
+        pl.when(_EVENT.is_in([FAILURE, FINDING, OTHER]))
+        .then(pl.int_range(pl.len()))
+        .otherwise(-1)
+        .alias("own")
+    )
     return _merged(rows.with_columns(job=pl.struct(*moment, kind, job)), "repeat", account)
 
 
@@ -46,7 +54,8 @@ def without_follow_ups(rows: pl.DataFrame, span: float, account: Account) -> pl.
     ):
         job, since = opened.get(tuple(key), (position, moment))
         if event != FAILURE or moment - since > span:
-            job, since = position, moment
+            job = position
+            since = moment
         if event == FAILURE:
             opened[tuple(key)] = job, since
         jobs.append(job)
@@ -56,34 +65,54 @@ def without_follow_ups(rows: pl.DataFrame, span: float, account: Account) -> pl.
 def with_whole_visits(
     rows: pl.DataFrame, span: float | None, dated: bool, account: Account
 ) -> tuple[pl.DataFrame, float]:
-    """A visit that is spread over days stands at its first order. Also: how long visits take, as a rule."""
+    """A visit that is spread over days stands at its first order.
+
+    Also: how long visits take, as a rule.
+    """
     if span is not None and span < 0:
         raise InputError("the time is negative; give zero or more.", flag="--visit-within")
-    rows, series = rows.with_row_index("job"), ["asset", "task", "group"]
-    visits = rows.filter(_EVENT == INSPECTION).sort(*series, "time").with_columns(pause=_TIME.diff().over(series))
+    rows = rows.with_row_index("job")
+    series = ["asset", "task", "group"]
+    visits = (
+        rows.filter(_EVENT == INSPECTION)
+        .sort(*series, "time")
+        .with_columns(pause=_TIME.diff().over(series))
+    )
     if visits.is_empty() or (span is None and not dated):
         return rows.drop("job"), 0.0
     joins = pl.col("pause") <= span if span is not None else _close_orders(visits, series)
     visits = visits.with_columns(visit=(~joins.fill_null(False)).cum_sum())
     first = visits.select(pl.col("job").first().over("visit")).to_series()
-    merged = _merged(rows.with_columns(job=rows["job"].scatter(visits["job"], first)), "same_visit", account)
+    merged = _merged(
+        rows.with_columns(job=rows["job"].scatter(visits["job"], first)), "same_visit", account
+    )
     if len(merged) < len(rows) and span is None:
         account.notes.append(
-            f"{len(rows) - len(merged):,} inspection orders come within days of another, far sooner than the usual "
-            "spacing, and are taken as part of that visit. If they are visits of their own, add --visit-within 0."
+            f"{len(rows) - len(merged):,} inspection orders come within days of another, far "
+            "sooner than the usual spacing, and are taken as part of that visit. If they are "
+            "visits of their own, add --visit-within 0."
         )
-    return merged, float(visits.group_by("visit").agg(_TIME.max() - _TIME.min()).select(_TIME.median()).item())
+    return merged, float(
+        visits.group_by("visit").agg(_TIME.max() - _TIME.min()).select(_TIME.median()).item()
+    )
 
 
 def _close_orders(visits: pl.DataFrame, series: list[str]) -> pl.Series:
-    """Those in a short run, where short pauses are a kind of their own and not the low end of an uneven spacing."""
+    """Those in a short run, where short pauses are a kind of their own and not the low end of an
+    uneven spacing.
+    """
     pause = pl.col("pause")
     ordered = pause.drop_nulls().sort()
-    usual = ordered.filter(ordered.cum_sum() >= ordered.sum() / 2).first().over(series)  # that of a random moment
-    visits = visits.with_columns(usual=usual).with_columns(most=pl.min_horizontal(pl.col("usual") / 5, _LONGEST_PAUSE))
+    # that of a random moment
+    usual = ordered.filter(ordered.cum_sum() >= ordered.sum() / 2).first().over(series)
+    visits = visits.with_columns(usual=usual).with_columns(
+        most=pl.min_horizontal(pl.col("usual") / 5, _LONGEST_PAUSE)
+    )
     visits = visits.with_columns(short=(pause <= pl.col("most")).fill_null(False))
     visits = visits.with_columns(run=(~pl.col("short")).cum_sum())
-    brief = (_TIME.max() - _TIME.min()).over("run") <= pl.min_horizontal(pl.col("usual") / 2, _LONGEST_VISIT)
+    brief = (_TIME.max() - _TIME.min()).over("run") <= pl.min_horizontal(
+        pl.col("usual") / 2, _LONGEST_VISIT
+    )
     middling = ~pl.col("short") & (pause <= 3 * pl.col("most"))
     apart = pl.col("short").sum().over("task") > 2 * middling.sum().over("task")
     return visits.select(pl.col("short") & brief & apart).to_series()
@@ -94,5 +123,7 @@ def _merged(rows: pl.DataFrame, reason: str, account: Account) -> pl.DataFrame:
     joins = ~rows["job"].is_first_distinct()
     if joins.any():
         amounts = pl.col(AMOUNTS)
-        rows = rows.with_columns(pl.when(amounts.count() > 0).then(amounts.sum()).over("job").name.keep())
+        rows = rows.with_columns(
+            pl.when(amounts.count() > 0).then(amounts.sum()).over("job").name.keep()
+        )
     return account.drop(rows, joins, reason).drop("job")

@@ -1,4 +1,6 @@
-"""From the cells of a log's files to one row for each order, with its event, asset, time and amounts."""
+"""From the cells of a log's files to one row for each order, with its event, asset, time and
+amounts.
+"""
 
 import time
 from dataclasses import replace
@@ -17,15 +19,20 @@ from dtopt.tables.logs.merging import AMOUNTS
 from dtopt.tables.logs.sources import LogFile, LogFiles
 from dtopt.tables.logs.values import Cells, Timescale
 
-_TIME, _EVENT = pl.col("time"), pl.col("event")
+_TIME = pl.col("time")
+_EVENT = pl.col("event")
 _DECADE = 3652 * DAY
 
 
-def orders_in(files: LogFiles, options: LogOptions, units: Units, account: Account) -> tuple[pl.DataFrame, Timescale]:
+def orders_in(
+    files: LogFiles, options: LogOptions, units: Units, account: Account
+) -> tuple[pl.DataFrame, Timescale]:
     rows = _labelled_rows(files, options, account)
     require_some(rows, files, account)
     order = order_named(options.date_order) if options.date_order else None
-    parts, scales, offset = list[pl.DataFrame](), list[Timescale](), 0
+    parts = list[pl.DataFrame]()
+    scales = list[Timescale]()
+    offset = 0
     for position, file in enumerate(files.files):
         own = rows.with_columns(own=pl.col("row").cast(pl.Int64) - offset)
         own = own.filter(pl.col("own").is_between(0, len(file.table.frame) - 1))
@@ -34,7 +41,10 @@ def orders_in(files: LogFiles, options: LogOptions, units: Units, account: Accou
             own, scale = _with_times(own, file, order, units, account)
             scales.append(scale)
             if scale.dated != scales[0].dated:
-                raise InputError("one file has dates and another has meter readings; use one kind.", file=files.paths)
+                raise InputError(
+                    "one file has dates and another has meter readings; use one kind.",
+                    file=files.paths,
+                )
             own = own.with_columns(_TIME * (scale.hours / scales[0].hours), file=position)
             parts.append(_with_amounts(own, file, units, account))
     rows = pl.concat(parts)
@@ -46,8 +56,14 @@ def orders_in(files: LogFiles, options: LogOptions, units: Units, account: Accou
 
 def require_some(rows: pl.DataFrame, files: LogFiles, account: Account) -> None:
     if rows.filter(_EVENT != OTHER).is_empty():
-        reasons = listed(f"{count:,} ({DROPPED[reason]})" for reason, count in account.dropped.items())
-        lives = " If each row is one part, with its age, add --lives." if "no_window" in account.dropped else ""
+        reasons = listed(
+            f"{count:,} ({DROPPED[reason]})" for reason, count in account.dropped.items()
+        )
+        lives = (
+            " If each row is one part, with its age, add --lives."
+            if "no_window" in account.dropped
+            else ""
+        )
         raise InputError(
             f"no row is left after dropping {reasons}. Check the codes, the dates and the window: "
             f"an asset needs rows at two different times, or --from and --to.{lives}",
@@ -62,7 +78,9 @@ def _labelled_rows(files: LogFiles, options: LogOptions, account: Account) -> pl
         name=_names(files, options.lives, account), text=values.recorded_times(files.cells("time"))
     )
     account.add("other_code", len(rows.filter(_EVENT == OTHER)))
-    rows = rows.filter(_EVENT.ne_missing(OTHER) | (pl.col("name").is_not_null() & pl.col("text").is_not_null()))
+    rows = rows.filter(
+        _EVENT.ne_missing(OTHER) | (pl.col("name").is_not_null() & pl.col("text").is_not_null())
+    )
     # A line with neither time nor code is a total or a footnote.
     rows = account.drop(rows, _EVENT.is_null() & pl.col("text").is_null(), "no_code")
     for column, role, reason in (
@@ -70,11 +88,12 @@ def _labelled_rows(files: LogFiles, options: LogOptions, account: Account) -> pl
         ("text", "time", "no_time"),
         ("name", "asset", "no_asset"),
     ):
-        empty, total = rows.filter(pl.col(column).is_null()), len(rows.filter(_EVENT.ne_missing(OTHER)))
+        empty = rows.filter(pl.col(column).is_null())
+        total = len(rows.filter(_EVENT.ne_missing(OTHER)))
         if len(empty) > max(1, FEW * total) and role == "asset":  # merged cells, most likely
             raise InputError(
-                f"the cell is empty, as in {len(empty) - 1:,} more rows; name the asset in every row, "
-                f"or leave those out with --where-not {quoted(f'{files.header(role)}=')}.",
+                f"the cell is empty, as in {len(empty) - 1:,} more rows; name the asset in every "
+                f"row, or leave those out with --where-not {quoted(f'{files.header(role)}=')}.",
                 files.place(empty["row"][0], role),
             )
         if len(empty):
@@ -97,11 +116,15 @@ def _names(files: LogFiles, lives: bool, account: Account) -> pl.Series:
         for file in files.files:
             if "asset" not in file.columns:
                 raise InputError(
-                    'there is no column "asset", as in the other files; name it with --column "asset=ONE|OTHER".',
+                    'there is no column "asset", as in the other files; name it with --column '
+                    '"asset=ONE|OTHER".',
                     file=file.table.path,
                 )
         return names
-    text = "No column names the asset, so all rows are taken as one machine's. If there are several, add --column "
+    text = (
+        "No column names the asset, so all rows are taken as one machine's. If there are several, "
+        "add --column "
+    )
     if likely := usual_header("asset", files.files[0].unused):
         account.warnings.append(f"{text}{quoted(f'asset={likely}')}.")
     else:
@@ -126,38 +149,58 @@ def _with_times(
             raise
         answer = read(used)
         fault = InputError(error.cause, replace(error.place, file=""))
-        account.warnings.append(f"Orders with other codes could not show when their assets were running: {fault}")
+        account.warnings.append(
+            f"Orders with other codes could not show when their assets were running: {fault}"
+        )
         return answer
 
 
-def _with_amounts(rows: pl.DataFrame, file: LogFile, units: Units, account: Account) -> pl.DataFrame:
-    used, others = rows.filter(_EVENT != OTHER), rows.filter(_EVENT == OTHER)
-    cells = {role: Cells(file.table, column, used["own"].to_numpy()) for role, column in file.columns.items()}
+def _with_amounts(
+    rows: pl.DataFrame, file: LogFile, units: Units, account: Account
+) -> pl.DataFrame:
+    used = rows.filter(_EVENT != OTHER)
+    others = rows.filter(_EVENT == OTHER)
+    cells = {
+        role: Cells(file.table, column, used["own"].to_numpy())
+        for role, column in file.columns.items()
+    }
     missing = np.full(len(used), np.nan)
     rest = [pl.col(f"rest {n}") for n in range(len(file.unused))]
-    unused = {f"rest {n}": file.table.frame[name].gather(used["own"]) for n, name in enumerate(sorted(file.unused))}
+    unused = {
+        f"rest {n}": file.table.frame[name].gather(used["own"])
+        for n, name in enumerate(sorted(file.unused))
+    }
     used = used.with_columns(
         found=values.counts(cells["defects_found"]) if "defects_found" in cells else missing,
-        downtime=values.downtimes(cells["downtime"], units, account) if "downtime" in cells else missing,
+        downtime=values.downtimes(cells["downtime"], units, account)
+        if "downtime" in cells
+        else missing,
         cost=values.costs(cells["cost"], units) if "cost" in cells else missing,
-        rest=pl.DataFrame(unused).select(pl.struct(rest).hash()).to_series() if rest else pl.lit(0, pl.UInt64),
+        rest=pl.DataFrame(unused).select(pl.struct(rest).hash()).to_series()
+        if rest
+        else pl.lit(0, pl.UInt64),
     ).with_columns(pl.col(AMOUNTS).fill_nan(None))
     return pl.concat([used, others], how="diagonal")
 
 
 def _without_placeholders(rows: pl.DataFrame, files: LogFiles, account: Account) -> pl.DataFrame:
-    """Systems write a date such as 1900-01-01 for none. It lies further before the rest than those span."""
+    """Systems write a date such as 1900-01-01 for none.
+
+    It lies further before the rest than those span.
+    """
     dates = np.unique(rows["time"].to_numpy() // DAY) * DAY
     apart = np.flatnonzero(np.diff(dates[:4]) > np.maximum(_DECADE, dates[-1:] - dates[1:4]))
     if not len(apart) or len(dates) - apart[-1] < 4:
         return rows
     early = _TIME.lt(dates[apart[-1] + 1])
     first = rows.filter(early).sort("row")
-    # A `start` row may truly lie long before the first failure, but not in the years that systems count from.
+    # A `start` row may truly lie long before the first failure, but not in the years that systems
+    # count from.
     if dates[apart[-1]] > DAY * 366:
         return rows
     account.warnings.append(
-        f"Rows dated {quoted(files.cells('time')[first['row'][0]])}, decades before the rest, were left out: "
-        f"{len(first):,}, the first in {files.line(first['row'][0])}. Give them their true dates, if they count."
+        f"Rows dated {quoted(files.cells('time')[first['row'][0]])}, decades before the rest, "
+        f"were left out: {len(first):,}, the first in {files.line(first['row'][0])}. Give them "
+        "their true dates, if they count."
     )
     return account.drop(rows, early, "placeholder_date")

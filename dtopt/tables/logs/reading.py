@@ -19,20 +19,40 @@ from dtopt.tables.logs import doubts, merging
 from dtopt.tables.logs.filtering import filtered_files
 from dtopt.tables.logs.grouping import groups_of, with_labels
 from dtopt.tables.logs.kinds import with_findings, with_kinds
-from dtopt.tables.logs.log import DROPPED, END, OTHER, PER_EVENT, START, Account, Log, LogOptions, Rows
+from dtopt.tables.logs.log import (
+    DROPPED,
+    END,
+    OTHER,
+    PER_EVENT,
+    START,
+    Account,
+    Log,
+    LogOptions,
+    Rows,
+)
 from dtopt.tables.logs.orders import orders_in, require_some
 from dtopt.tables.logs.sources import LogFiles, read_files
 from dtopt.tables.logs.values import Timescale
-from dtopt.tables.logs.windows import check_silences, describe_windows, from_new, warned_of_blank, within_windows
+from dtopt.tables.logs.windows import (
+    check_silences,
+    describe_windows,
+    from_new,
+    warned_of_blank,
+    within_windows,
+)
 
 _TASK = "Reading the log"
 _EVENT = pl.col("event")
 
 
 def read_log(
-    paths: PathLike | Sequence[PathLike], options: LogOptions | None = None, units: Units | None = None
+    paths: PathLike | Sequence[PathLike],
+    options: LogOptions | None = None,
+    units: Units | None = None,
 ) -> Log:
-    options, units, account = options or LogOptions(), units or Units(), Account()
+    options = options or LogOptions()
+    units = units or Units()
+    account = Account()
     progress.report(_TASK, 0, 3)
     files = read_files([paths] if isinstance(paths, str | os.PathLike) else paths, options, account)
     files = filtered_files(files, options, account)
@@ -45,24 +65,43 @@ def read_log(
     progress.report(_TASK, 2, 3)
 
     if options.lives:
-        rows, visit_length = from_new(rows, files, scale.dated, account), 0.0
+        rows = from_new(rows, files, scale.dated, account)
+        visit_length = 0.0
     else:
         rows = _in_windows(rows, files, scale, options, account)
         rows = with_findings(rows, scheme, account)
         rows = merging.with_one_row_a_moment(rows, scheme.nested, account)
-        span = None if options.visit_within is None else scale.span(options.visit_within, "--visit-within")
+        span = (
+            None
+            if options.visit_within is None
+            else scale.span(options.visit_within, "--visit-within")
+        )
         rows, visit_length = merging.with_whole_visits(rows, span, scale.dated, account)
     require_some(rows, files, account)
 
-    rows = rows.with_columns(pl.col("asset").rank("dense").cast(pl.Int64) - 1, pl.col("task", "defect").fill_null(-1))
-    assets, events = rows.filter(pl.col("asset").is_first_distinct()), rows.filter(~_EVENT.is_in([START, END, OTHER]))
+    rows = rows.with_columns(
+        pl.col("asset").rank("dense").cast(pl.Int64) - 1, pl.col("task", "defect").fill_null(-1)
+    )
+    assets = rows.filter(pl.col("asset").is_first_distinct())
+    events = rows.filter(~_EVENT.is_in([START, END, OTHER]))
     log = replace(
-        _log(events, assets, files, scale, step, account), scheme=scheme, visit_length=visit_length * scale.hours
+        _log(events, assets, files, scale, step, account),
+        scheme=scheme,
+        visit_length=visit_length * scale.hours,
     )
     groups = groups_of(log, events, assets, options.by, of_asset, account) if options.by else []
     progress.report(_TASK, 3, 3)
-    said = {name: tuple(dict.fromkeys(getattr(account, name))) for name in ("assumptions", "warnings", "notes")}
-    return replace(log, groups=groups, assumptions=said["assumptions"], warnings=said["warnings"], notes=said["notes"])
+    said = {
+        name: tuple(dict.fromkeys(getattr(account, name)))
+        for name in ("assumptions", "warnings", "notes")
+    }
+    return replace(
+        log,
+        groups=groups,
+        assumptions=said["assumptions"],
+        warnings=said["warnings"],
+        notes=said["notes"],
+    )
 
 
 def _in_windows(
@@ -73,10 +112,14 @@ def _in_windows(
     if header := files.header("defects_found"):
         rows = doubts.with_empty_counts(rows, files, header, options.empty_counts, account)
     if options.merge_within is not None:
-        rows = merging.without_follow_ups(rows, scale.span(options.merge_within, "--merge-within"), account)
+        rows = merging.without_follow_ups(
+            rows, scale.span(options.merge_within, "--merge-within"), account
+        )
     ends = scale.moment(options.start, "--from"), scale.moment(options.end, "--to")
     if scale.dated and ends[1] is not None and ends[1] > time.time() + 2 * DAY:
-        raise InputError(f"{quoted(options.end)} is in the future; give the day of the export.", flag="--to")
+        raise InputError(
+            f"{quoted(options.end)} is in the future; give the day of the export.", flag="--to"
+        )
     rows = within_windows(rows, files, *ends, account)
     require_some(rows, files, account)
     if not (scale.dated and warned_of_blank(rows, account)):
@@ -101,7 +144,12 @@ def _step(counts: Array) -> float:
 
 
 def _log(
-    events: pl.DataFrame, assets: pl.DataFrame, files: LogFiles, scale: Timescale, step: float, account: Account
+    events: pl.DataFrame,
+    assets: pl.DataFrame,
+    files: LogFiles,
+    scale: Timescale,
+    step: float,
+    account: Account,
 ) -> Log:
     origin = assets["start"].to_numpy().min()
     origin -= origin % DAY if scale.dated else 0

@@ -47,12 +47,17 @@ class LogFiles:
         return ", ".join(str(file.table.path) for file in self.files)
 
     def header(self, role: str) -> str | None:
-        return next((file.columns[role].header for file in self.files if role in file.columns), None)
+        return next(
+            (file.columns[role].header for file in self.files if role in file.columns), None
+        )
 
     def cells(self, role: str) -> pl.Series:
         """Empty in the rows of a file that has no such column."""
         return pl.concat(
-            [file.cells((role in file.columns and file.columns[role].header) or None) for file in self.files]
+            [
+                file.cells((role in file.columns and file.columns[role].header) or None)
+                for file in self.files
+            ]
         )
 
     def place(self, row: int, role: str = "") -> Location:
@@ -68,7 +73,9 @@ class LogFiles:
 
     def require(self, name: str, flag: str) -> None:
         if not any(file.header(name, flag) for file in self.files):
-            headers = dict.fromkeys(header for file in self.files for header in file.table.frame.columns)
+            headers = dict.fromkeys(
+                header for file in self.files for header in file.table.frame.columns
+            )
             raise InputError(unknown("column", name, headers), file=self.paths, flag=flag)
 
 
@@ -80,12 +87,20 @@ def read_files(paths: Sequence[PathLike], options: LogOptions, account: Account)
         raise InputError("no log is named; give a CSV or Excel file.")
     alone = len(distinct) == 1
     whole = LogFiles(
-        [LogFile(*read_columns(path, options, account, alone, key in failures)) for key, path in distinct.items()]
+        [
+            LogFile(*read_columns(path, options, account, alone, key in failures))
+            for key, path in distinct.items()
+        ]
     )
     for role, header in options.table.columns.items():
-        if header and not any(plain_header(role) in map(plain_header, file.columns) for file in whole.files):
+        if header and not any(
+            plain_header(role) in map(plain_header, file.columns) for file in whole.files
+        ):
             whole.require(header, "--column")
-    for flag, filters in (("--where", options.table.where), ("--where-not", options.table.where_not)):
+    for flag, filters in (
+        ("--where", options.table.where),
+        ("--where-not", options.table.where_not),
+    ):
         for each in filters:
             whole.require(each.column, flag)
     return whole

@@ -80,9 +80,12 @@ class Cells:
         return parsed.values
 
     def measured(self, units: Units, working: bool) -> tuple[Array, Array]:
-        """The numbers, and the hours in each one's unit: NaN where neither cell nor header gives one."""
+        """The numbers, and the hours in each one's unit: NaN where neither cell nor header gives
+        one.
+        """
         texts, own = split_units(self.texts)
-        numbers, names = self.numbers(texts), own.fill_null(self.column.unit or "")
+        numbers = self.numbers(texts)
+        names = own.fill_null(self.column.unit or "")
         hours = {"": np.nan}
         for name in names.unique(maintain_order=True):
             try:
@@ -107,20 +110,35 @@ def recorded_times(texts: pl.Series) -> pl.Series:
     return texts.set(unset.fill_null(False), None)
 
 
-def times(cells: Cells, order: str | None, units: Units, account: Account) -> tuple[Array, Timescale]:
-    texts, header, second = cells.texts, cells.column.header, units.hours_per_year / YEAR / 3600
-    is_meter = cells.column.unit is not None and texts.cast(pl.Float64, strict=False).null_count() == 0
-    if not is_meter and look_like_dates(texts) and not texts.str.contains(r"^\d{1,3}([. ]\d{3}){2}").any():
+def times(
+    cells: Cells, order: str | None, units: Units, account: Account
+) -> tuple[Array, Timescale]:
+    texts = cells.texts
+    header = cells.column.header
+    second = units.hours_per_year / YEAR / 3600
+    is_meter = (
+        cells.column.unit is not None and texts.cast(pl.Float64, strict=False).null_count() == 0
+    )
+    if (
+        not is_meter
+        and look_like_dates(texts)
+        and not texts.str.contains(r"^\d{1,3}([. ]\d{3}){2}").any()
+    ):
         dates = parse_dates(texts, order, cells.place)
         if dates.order:
             account.assumptions.append(f"Dates have the {ORDERS[dates.order]}.")
         if dates.mixed_zones:
             account.warnings.append(
-                "Only some times have a time zone; the others are taken as UTC. Give all or none a zone."
+                "Only some times have a time zone; the others are taken as UTC. Give all or none "
+                "a zone."
             )
         return dates.seconds, Timescale(second, True, units, order or dates.order)
     numbers, hours = cells.measured(units, working=True)
-    if np.isnan(hours).all() and "date" in header.lower() and ((numbers > 20_000) & (numbers < 80_000)).all():
+    if (
+        np.isnan(hours).all()
+        and "date" in header.lower()
+        and ((numbers > 20_000) & (numbers < 80_000)).all()
+    ):
         account.notes.append(f"The numbers in {quoted(header)} are taken as spreadsheet dates.")
         return np.round((numbers - _SERIAL_OF_1970) * DAY), Timescale(second, True, units, order)
     cells.refuse(
@@ -149,7 +167,8 @@ def downtimes(cells: Cells, units: Units, account: Account) -> Array:
     others.refuse(numbers < 0, "is negative; a downtime is zero or more.")
     if (np.isnan(hours) & (numbers > 0)).any():
         account.warnings.append(
-            f'The column {quoted(header)} has no unit and was not used; add --column "downtime={header} [h]".'
+            f"The column {quoted(header)} has no unit and was not used; add --column "
+            f'"downtime={header} [h]".'
         )
         return np.full(len(downtime), np.nan)
     downtime[rest] = numbers * np.nan_to_num(hours)
@@ -158,18 +177,21 @@ def downtimes(cells: Cells, units: Units, account: Account) -> Array:
 
 def costs(cells: Cells, units: Units) -> Array:
     """A credit is negative. One currency may stand in the header or beside the numbers."""
-    texts, sign = cells.texts, r"\p{Sc}|\b[A-Z]{3}\b|zł"
+    texts = cells.texts
+    sign = r"\p{Sc}|\b[A-Z]{3}\b|zł"
     currencies = texts.str.extract(f"({sign})")
     if len(named := currencies.drop_nulls()):
         other = (currencies != named[0]).fill_null(False).to_numpy()
         cells.refuse(other, f"is not in {named[0]}, as other costs are; use one currency.")
         texts = texts.str.replace(rf"\s*(?:{sign})\s*", "")
-    header = pl.Series([cells.column.unit], dtype=pl.String)  # it may also be a remark, as in "Cost (actual)"
+    # it may also be a remark, as in "Cost (actual)"
+    header = pl.Series([cells.column.unit], dtype=pl.String)
     for currency in [*header.filter(header.str.contains(_MONEY)), *named[:1]]:
         if units.currency and not units.is_currency(currency):
             raise InputError(
-                f"{cells.table.path}: column {quoted(cells.column.header)} is in {quoted(currency)}, but the study "
-                f"is in {units.currency}. Convert one of them, or leave the column out with --column cost=."
+                f"{cells.table.path}: column {quoted(cells.column.header)} is in "
+                f"{quoted(currency)}, but the study is in {units.currency}. Convert one of them, "
+                "or leave the column out with --column cost=."
             )
     return cells.numbers(_with_plain_signs(texts))
 

@@ -8,35 +8,53 @@ from dtopt.tables.dates import DAY
 from dtopt.tables.logs.log import END, EVENTS, FAILURE, OTHER, REPLACEMENT, START, Account
 from dtopt.tables.logs.sources import LogFiles
 
-_TIME, _EVENT = pl.col("time"), pl.col("event")
+_TIME = pl.col("time")
+_EVENT = pl.col("event")
 
 
 def within_windows(
-    rows: pl.DataFrame, files: LogFiles, earliest: float | None, latest: float | None, account: Account
+    rows: pl.DataFrame,
+    files: LogFiles,
+    earliest: float | None,
+    latest: float | None,
+    account: Account,
 ) -> pl.DataFrame:
-    """The rows inside their asset's window, with its `start` and `end` and whether each was stated."""
+    """The rows inside their asset's window, with its `start` and `end` and whether each was
+    stated.
+    """
     if earliest is not None and latest is not None and earliest >= latest:
         raise InputError("--from is not before --to; swap or change them.")
     _check_marks(rows, files)
-    start = pl.max_horizontal(_TIME.filter(_EVENT == START).min().over("asset"), pl.lit(earliest, pl.Float64))
-    end = pl.min_horizontal(_TIME.filter(_EVENT == END).max().over("asset"), pl.lit(latest, pl.Float64))
-    rows = rows.with_columns(start=start, end=end)
-    rows = rows.with_columns(start_stated=pl.col("start").is_not_null(), end_stated=pl.col("end").is_not_null())
-    rows = rows.with_columns(
-        pl.col("start").fill_null(_TIME.min().over("asset")), pl.col("end").fill_null(_TIME.max().over("asset"))
+    start = pl.max_horizontal(
+        _TIME.filter(_EVENT == START).min().over("asset"), pl.lit(earliest, pl.Float64)
     )
-    start, end = pl.col("start"), pl.col("end")
-    # An asset that has no row until after the window, or none since before it, was not there to be watched.
+    end = pl.min_horizontal(
+        _TIME.filter(_EVENT == END).max().over("asset"), pl.lit(latest, pl.Float64)
+    )
+    rows = rows.with_columns(start=start, end=end)
+    rows = rows.with_columns(
+        start_stated=pl.col("start").is_not_null(), end_stated=pl.col("end").is_not_null()
+    )
+    rows = rows.with_columns(
+        pl.col("start").fill_null(_TIME.min().over("asset")),
+        pl.col("end").fill_null(_TIME.max().over("asset")),
+    )
+    start = pl.col("start")
+    end = pl.col("end")
+    # An asset that has no row until after the window, or none since before it, was not there to be
+    # watched.
     absent = (_TIME.min().over("asset") > end) | (_TIME.max().over("asset") < start) | (start > end)
     outside = ~_EVENT.is_in([START, END]) & ~_TIME.is_between(start, end)
     rows = account.drop(rows, absent | outside, "outside_window")
     if len(lone := rows.filter(start == end, _EVENT != OTHER)["name"].unique(maintain_order=True)):
         account.warnings.append(
-            f"Assets that are on record at one moment only were left out: {listed(map(quoted, lone), most=5)}. "
-            "Check their spelling, or give a window with --from and --to."
+            "Assets that are on record at one moment only were left out: "
+            f"{listed(map(quoted, lone), most=5)}. Check their spelling, or give a window with "
+            "--from and --to."
         )
     rows = account.drop(rows, start == end, "no_window")
-    opens, closes = ~pl.col("start_stated") & (start == _TIME), ~pl.col("end_stated") & (end == _TIME)
+    opens = ~pl.col("start_stated") & (start == _TIME)
+    closes = ~pl.col("end_stated") & (end == _TIME)
     first_failure = pl.struct("asset", "time", "event").is_first_distinct() & (_EVENT == FAILURE)
     marked = ((_EVENT == START) & (start == _TIME)).any().over("asset")
     return rows.with_columns(bounding=first_failure & (opens | closes), start_marked=marked)
@@ -46,14 +64,16 @@ def from_new(rows: pl.DataFrame, files: LogFiles, dated: bool, account: Account)
     """Each row is a part, watched from new to the age in the row."""
     if dated:
         raise InputError(
-            'with --lives, `time` is the age of a part and not a date; name its column, as in --column "time=Age [h]".',
+            "with --lives, `time` is the age of a part and not a date; name its column, as in "
+            '--column "time=Age [h]".',
             file=files.paths,
         )
     for row in rows.filter(_TIME < 0)["row"]:
         raise InputError("the age is negative; give zero or more.", files.place(row, "time"))
     for row in rows.filter(~_EVENT.is_in([FAILURE, REPLACEMENT, END, OTHER]))["row"]:
         raise InputError(
-            "with --lives, each row ends a life; write failure, or censored if the part had not failed.",
+            "with --lives, each row ends a life; write failure, or censored if the part had not "
+            "failed.",
             files.place(row, "event"),
         )
     rows = account.drop(rows.filter(_EVENT != OTHER), _TIME == 0, "no_window")
@@ -85,14 +105,17 @@ def _check_marks(rows: pl.DataFrame, files: LogFiles) -> None:
     backwards = marks.filter((_EVENT == END) & (_TIME.max().over("asset") > _TIME))
     if len(backwards):
         row, name = backwards.select("row", "name").row(0)
-        raise InputError(f"the asset {quoted(name)} ends before it starts; mend the time.", files.place(row))
+        raise InputError(
+            f"the asset {quoted(name)} ends before it starts; mend the time.", files.place(row)
+        )
 
 
 def warned_of_blank(rows: pl.DataFrame, account: Account) -> bool:
     """A period that the export does not cover passes for one in which no asset failed."""
     orders = rows.filter(~_EVENT.is_in([START, END]))
     pauses = orders.select(_TIME.diff().over("asset")).filter(_TIME > 0)["time"].to_numpy()
-    start, end = rows["start"].to_numpy(), rows["end"].to_numpy()
+    start = rows["start"].to_numpy()
+    end = rows["end"].to_numpy()
     moments = np.unique([start.min(), *orders["time"].unique(), end.max()])
     if not len(pauses):
         return False
@@ -100,11 +123,18 @@ def warned_of_blank(rows: pl.DataFrame, account: Account) -> bool:
     since, until = moments[longest : longest + 2]
     share = (until - since) / np.ptp(moments)
     watched = ((start <= since) & (until <= end)).any()
-    if not watched or share <= max(0.1, 12 / len(moments)) or until - since <= 3 * np.quantile(pauses, 0.75):
+    if (
+        not watched
+        or share <= max(0.1, 12 / len(moments))
+        or until - since <= 3 * np.quantile(pauses, 0.75)
+    ):
         return False
     before, after = (np.datetime64(int(moment // DAY), "D") for moment in (since, until))
     # One stray date is better shown by its line.
-    if 1 in (np.sum(orders["time"].to_numpy() <= since), np.sum(orders["time"].to_numpy() >= until)):
+    if 1 in (
+        np.sum(orders["time"].to_numpy() <= since),
+        np.sum(orders["time"].to_numpy() >= until),
+    ):
         return False
     remedy = (
         f"give --from {after}"
@@ -114,25 +144,34 @@ def warned_of_blank(rows: pl.DataFrame, account: Account) -> bool:
         else f"add the missing orders, or fit one side with --to {before} or --from {after}"
     )
     account.warnings.append(
-        f"No asset has a row between {before} and {after}, which is {100 * share:.0f} % of the period. That counts as "
-        f"running time with no failure, and lowers every rate. If the export does not cover it, {remedy}."
+        f"No asset has a row between {before} and {after}, which is {100 * share:.0f} % of the "
+        "period. That counts as running time with no failure, and lowers every rate. If the "
+        f"export does not cover it, {remedy}."
     )
     return True
 
 
 def check_silences(rows: pl.DataFrame, files: LogFiles, account: Account) -> None:
     """A mistyped year, or time out of service, passes for a long run with no failure."""
-    start, end = pl.col("start"), pl.col("end")
+    start = pl.col("start")
+    end = pl.col("end")
     before = (_TIME - _TIME.shift().fill_null(start)).over("asset")
     after = (_TIME.shift(-1).fill_null(end) - _TIME).over("asset")
     share = pl.max_horizontal(before, after) / (end - start)
-    inside = rows.filter(_TIME.is_between(start, end)).with_columns(share=share, count=pl.len().over("asset"))
-    silent = inside.filter(pl.col("share") > (12 / pl.col("count")).clip(0.25, 0.9), pl.col("count") >= 6)
+    inside = rows.filter(_TIME.is_between(start, end)).with_columns(
+        share=share, count=pl.len().over("asset")
+    )
+    silent = inside.filter(
+        pl.col("share") > (12 / pl.col("count")).clip(0.25, 0.9), pl.col("count") >= 6
+    )
     if len(silent):
         row, name, longest = (
-            silent.sort("share", descending=True, maintain_order=True).select("row", "name", "share").row(0)
+            silent.sort("share", descending=True, maintain_order=True)
+            .select("row", "name", "share")
+            .row(0)
         )
         account.warnings.append(
-            f"The asset {quoted(name)} has no rows for {100 * longest:.0f} % of its window, next to {files.line(row)}. "
-            "That counts as running time; check the date, or narrow the window with --from and --to."
+            f"The asset {quoted(name)} has no rows for {100 * longest:.0f} % of its window, next "
+            f"to {files.line(row)}. That counts as running time; check the date, or narrow the "
+            "window with --from and --to."
         )

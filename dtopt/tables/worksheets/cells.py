@@ -1,4 +1,7 @@
-"""The values in a worksheet's cells, in hours. What cannot be read is gathered, to be reported together."""
+"""The values in a worksheet's cells, in hours.
+
+What cannot be read is gathered, to be reported together.
+"""
 
 import math
 import re
@@ -21,11 +24,16 @@ from dtopt.tables.worksheets.rows import SheetRows, key_of
 _NOTHING = r"[-–—?.]+|n\.?/?a\.?|#n/a|tb[acd]|unknown|not known|not applicable|no data|null|nan"
 _NEVER = r"none|nil|no|not done|rtf|otf|nsm|(run|operate)[- ]to[- ]fail(ure)?|no (scheduled )?(task|pm|maintenance)"
 _UNDATED = r"as (required|needed)|when (required|needed)|on[- ](condition|demand|failure)|ad[- ]hoc|continuous(ly)?"
-_YES, _NO = r"y|yes|true|1(\.0)?|x|h|hidden|✓|✔", r"n|no|false|0(\.0)?|e|evident|revealed"
+_YES = r"y|yes|true|1(\.0)?|x|h|hidden|✓|✔"
+_NO = r"n|no|false|0(\.0)?|e|evident|revealed"
 _CURRENCY = r"\p{Sc}|\b(?i:eur|usd|gbp|aud|cad|nzd|chf|pln|sek|nok|dkk|czk|inr|zar|jpy|cny|brl|mxn|sgd)\b|zł"
 _PERSON_HOURS = r"(?i)(?<![a-z])(man|person|labou?r|work(?!ing))"
-_OF_A_STUDY = re.compile(r" Define any other under \[units\]\.| For money, set the study's `currency`\.")
-_AS_AN_INTERVAL = '; write a time by the calendar, such as "8 h" or "3 months", or "as required" if it has none.'
+_OF_A_STUDY = re.compile(
+    r" Define any other under \[units\]\.| For money, set the study's `currency`\."
+)
+_AS_AN_INTERVAL = (
+    '; write a time by the calendar, such as "8 h" or "3 months", or "as required" if it has none.'
+)
 _SINGLE_PF = 3  # the 90 % point of a P-F interval that is one figure, in its 10 % point
 # The roles in which M cannot be minutes.
 _LONG_SPANS = ("mtbf", "mtbf_no_task", "mtbf_observed", "pf", "current", "interval", "min", "max")
@@ -53,15 +61,23 @@ class RoleCells:
         return _without(self.rows.texts(role).set(pl.Series(~self.wanted), None), _NOTHING)
 
     def names(self, role: str) -> pl.Series:
-        """Each in the spelling that it first has. Words such as "none" and "run to failure" are no name."""
+        """Each in the spelling that it first has.
+
+        Words such as "none" and "run to failure" are no name.
+        """
         names = _without(self.texts(role), _NEVER).alias(role).to_frame()
         return names.select(pl.col(role).first().over(key_of(pl.col(role)))).to_series()
 
     def flags(self, role: str) -> Array:
         """1 for yes, 0 for no."""
         cells = self.texts(role)
-        yes, no = _is(cells, _YES).to_numpy(), _is(cells, _NO).to_numpy()
-        self._complain(role, cells.is_not_null().to_numpy() & ~yes & ~no, "{} is neither yes nor no; write one.")
+        yes = _is(cells, _YES).to_numpy()
+        no = _is(cells, _NO).to_numpy()
+        self._complain(
+            role,
+            cells.is_not_null().to_numpy() & ~yes & ~no,
+            "{} is neither yes nor no; write one.",
+        )
         return np.select([yes, no], [1.0, 0.0], math.nan)
 
     def numbers(self, role: str) -> Array:
@@ -69,13 +85,15 @@ class RoleCells:
         source = self.rows.sources.get(role)
         if source and not source.unit_header:
             own = self.rows.table.frame[source.header]
-            if own.dtype.is_numeric() or own.dtype == pl.Duration:  # from Python, where a float is hours
+            # from Python, where a float is hours
+            if own.dtype.is_numeric() or own.dtype == pl.Duration:
                 return self._read(role, own.clone().scatter(np.flatnonzero(~self.wanted), None))
         return self._read(role, self._with_units(role))
 
     def person_hours(self) -> Array:
         """The labour of each row's task."""
-        hours, source = self.numbers("task_labour"), self.rows.sources.get("task_labour")
+        hours = self.numbers("task_labour")
+        source = self.rows.sources.get("task_labour")
         if not source or re.search(_PERSON_HOURS, source.header):
             return hours
         return hours * np.nan_to_num(self.numbers("people"), nan=1.0)
@@ -86,7 +104,12 @@ class RoleCells:
         spans = cells.str.extract(_SO_MANY_IN, 2)
         if spans.is_null().all():
             return self.numbers(role)
-        counts = cells.str.extract(_SO_MANY_IN, 1).cast(pl.Float64, strict=False).fill_null(1.0).to_numpy()
+        counts = (
+            cells.str.extract(_SO_MANY_IN, 1)
+            .cast(pl.Float64, strict=False)
+            .fill_null(1.0)
+            .to_numpy()
+        )
         rates = self._read(role, cells.set(spans.is_not_null(), None))
         return np.where(np.isnan(rates), counts / self._read(role, spans, TIME), rates)
 
@@ -99,7 +122,10 @@ class RoleCells:
             low = self.numbers(role)
             return low, _SINGLE_PF * low
         low = self._read(role, cells.replace({text: each["low"] for text, each in ends.items()}))
-        high = self._read(role, cells.replace({text: ends[text]["high"] if text in ends else None for text in found}))
+        high = self._read(
+            role,
+            cells.replace({text: ends[text]["high"] if text in ends else None for text in found}),
+        )
         return low, np.where(np.isnan(high), _SINGLE_PF * low, high)
 
     @cached_property
@@ -109,25 +135,39 @@ class RoleCells:
         for role, source in self.rows.sources.items():
             if role.endswith("_cost"):
                 texts = self.texts(role).extend_constant(source.unit, 1)
-                for sign in texts.str.extract(f"({_CURRENCY})").drop_nulls().unique(maintain_order=True):
+                for sign in (
+                    texts.str.extract(f"({_CURRENCY})").drop_nulls().unique(maintain_order=True)
+                ):
                     found.setdefault(sign if sign == "zł" else sign.upper(), source.header)
         first = max(found, key=len, default="")
         if others := [sign for sign in found if not Units(currency=first).is_currency(sign)]:
             where = listed(f"{sign} in {quoted(found[sign])}" for sign in (first, *others))
-            raise InputError(f"there are several currencies, {where}; convert them to one.", file=self.rows.table.path)
+            raise InputError(
+                f"there are several currencies, {where}; convert them to one.",
+                file=self.rows.table.path,
+            )
         return first
 
     def _with_units(self, role: str) -> pl.Series:
-        cells, kind = self.texts(role), self._kind(role)
+        cells = self.texts(role)
+        kind = self._kind(role)
         if role.endswith("_cost") and self.currency:
-            cells = _without(cells.str.replace(_CURRENCY, "").str.strip_chars().replace("", None), _NOTHING).fill_null(
+            cells = _without(
+                cells.str.replace(_CURRENCY, "").str.strip_chars().replace("", None), _NOTHING
+            ).fill_null(
                 cells.str.replace(".*", "0")  # an account's $-
             )
         if (source := self.rows.sources.get(role)) and source.unit_header:
             units = _without(self.rows.table.frame[source.unit_header].cast(pl.String), _NOTHING)
-            alone = cells.is_null() & _is(units, rf"never|\w+ly|annual|{_NEVER}") & pl.Series(self.wanted)
+            alone = (
+                cells.is_null()
+                & _is(units, rf"never|\w+ly|annual|{_NEVER}")
+                & pl.Series(self.wanted)
+            )
             if kind.form == "rate":
-                units = units.str.replace(r"(?i)^(years?|yrs?|months?|weeks?|days?|hours?|hrs?|[hdya])$", "/$1")
+                units = units.str.replace(
+                    r"(?i)^(years?|yrs?|months?|weeks?|days?|hours?|hrs?|[hdya])$", "/$1"
+                )
             bare = cells.str.contains(r"\d$").fill_null(False) & units.is_not_null()
             cells = units.zip_with(alone, (cells + " " + units).zip_with(bare, cells))
         if kind.form == "interval":
@@ -135,7 +175,9 @@ class RoleCells:
         if role == "lead_time":
             cells = cells.set(_is(cells, r"none|(in |ex[- ])?stock"), "0 h")
         if role in _LONG_SPANS:
-            cells = cells.str.replace(r"(?i)^([dwmqay])$", "1 $1").str.replace_all(r"(?i)(\d) ?q$", "$1 quarters")
+            cells = cells.str.replace(r"(?i)^([dwmqay])$", "1 $1").str.replace_all(
+                r"(?i)(\d) ?q$", "$1 quarters"
+            )
             cells = cells.str.replace_all(r"(?i)(\d) ?(?:m|mths?)\b", "$1 months")
         return cells
 
@@ -149,18 +191,28 @@ class RoleCells:
             return np.full(len(cells), math.nan)
         source = self.rows.sources[role]
         kind = kind or self._kind(role)
-        unit = source.unit and pl.Series([source.unit]).str.replace(_CURRENCY, "").str.strip_chars()[0]
+        unit = (
+            source.unit and pl.Series([source.unit]).str.replace(_CURRENCY, "").str.strip_chars()[0]
+        )
         if unit and role in _LONG_SPANS:
             unit = re.sub(r"(?i)^(m|mths?)$", "months", unit)
         if unit and role == "task_labour":
             unit = re.sub(r"(?i)^(person|man)[- ]?", "", unit)
-        if unit and kind.form == "number" and re.fullmatch(r"(?i)0 ?(-|–|to) ?1|-|each|pcs|no\.?|β|beta", unit):
+        if (
+            unit
+            and kind.form == "number"
+            and re.fullmatch(r"(?i)0 ?(-|–|to) ?1|-|each|pcs|no\.?|β|beta", unit)
+        ):
             unit = None
-        read = read_quantities(self.rows.table, cells.alias(source.header), unit or None, kind, Units())
+        read = read_quantities(
+            self.rows.table, cells.alias(source.header), unit or None, kind, Units()
+        )
         for rows, cause in read.faults:
             cause = _OF_A_STUDY.sub("", cause)
             if role in ("current", "interval") and re.search("finite number|unknown unit", cause):
-                cause = cause.partition(";")[0].partition(" Choose")[0].rstrip(".") + _AS_AN_INTERVAL
+                cause = (
+                    cause.partition(";")[0].partition(" Choose")[0].rstrip(".") + _AS_AN_INTERVAL
+                )
             self.faults.add(rows, cause, source.header)
         outside = ~np.isnan(read.values) & ~kind.accepts(read.values)
         for row in np.flatnonzero(outside).tolist():

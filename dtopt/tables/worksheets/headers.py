@@ -20,7 +20,9 @@ Roles = Mapping[str, Role]
 
 @dataclass(frozen=True)
 class Source:
-    """A role's column. Its bare numbers are in the unit beside them, or else in that of the header."""
+    """A role's column. Its bare numbers are in the unit beside them, or else in that of the
+    header.
+    """
 
     header: str
     unit: str | None = None
@@ -41,16 +43,31 @@ def _name_and_unit(header: str) -> tuple[str, str | None]:
 
 def _fits(header: str, role: str, roles: Roles) -> int | None:
     """The rank of the header among the role's usual ones."""
-    names, whole = [_plain(name) for name in (role, *roles[role].headers)], split_header(header)[0]
+    names = [_plain(name) for name in (role, *roles[role].headers)]
+    whole = split_header(header)[0]
     # "Task hours" is not the task, and "Task" is not its hours.
     bare, unit = _name_and_unit(header) if roles[role].kind else (whole, None)
-    forms = [_plain(header), _plain(whole), _plain(bare), re.sub(r"^(man|person)(hours|hrs)$", r"\1", _plain(whole))]
-    if role == "task_labour" and _plain(bare) in ("man", "person", "task", "work", "est", "estimated"):
+    forms = [
+        _plain(header),
+        _plain(whole),
+        _plain(bare),
+        re.sub(r"^(man|person)(hours|hrs)$", r"\1", _plain(whole)),
+    ]
+    if role == "task_labour" and _plain(bare) in (
+        "man",
+        "person",
+        "task",
+        "work",
+        "est",
+        "estimated",
+    ):
         forms = forms if unit and re.fullmatch(_TIME, unit.lower()) else []
     return min((names.index(form) for form in forms if form in names), default=None)
 
 
-def stated_roles(columns: Mapping[str, str], roles: Roles, flag: str = "--column") -> dict[str, str]:
+def stated_roles(
+    columns: Mapping[str, str], roles: Roles, flag: str = "--column"
+) -> dict[str, str]:
     """By the roles' own names, however the user spelt them."""
     names = {_plain(role): role for role in roles}
     for word in columns:
@@ -59,7 +76,9 @@ def stated_roles(columns: Mapping[str, str], roles: Roles, flag: str = "--column
     return {names[_plain(word)]: value for word, value in columns.items()}
 
 
-def matches(role: str, headers: Sequence[str], roles: Roles, stated: Mapping[str, str]) -> list[str]:
+def matches(
+    role: str, headers: Sequence[str], roles: Roles, stated: Mapping[str, str]
+) -> list[str]:
     """The headers that fit the role best."""
     headers = [header for header in headers if header]
     if role in stated:
@@ -76,7 +95,9 @@ def sources_in(table: TextTable, roles: Roles, stated: Mapping[str, str]) -> dic
     sources: dict[str, Source] = {}
     for role in sorted(roles, key=lambda role: role not in stated):
         taken = [source.header for source in sources.values()] if role not in stated else []
-        found = matches(role, [header for header in table.frame.columns if header not in taken], roles, stated)
+        found = matches(
+            role, [header for header in table.frame.columns if header not in taken], roles, stated
+        )
         if len(found) > 1:
             raise InputError(
                 f"{listed(map(quoted, found))} could each be the {role} column; "
@@ -85,25 +106,41 @@ def sources_in(table: TextTable, roles: Roles, stated: Mapping[str, str]) -> dic
             )
         if found:
             table.require_single(found[0])
-            added = split_header(stated[role])[1] if stated.get(role, found[0]) != found[0] else None
-            sources[role] = Source(found[0], (added or _name_and_unit(found[0])[1]) if roles[role].kind else None)
+            added = (
+                split_header(stated[role])[1] if stated.get(role, found[0]) != found[0] else None
+            )
+            sources[role] = Source(
+                found[0], (added or _name_and_unit(found[0])[1]) if roles[role].kind else None
+            )
         elif stated.get(role):
-            raise InputError(unknown("column", stated[role], table.frame.columns), file=table.path, flag="--column")
-    return _with_unit_columns({role: sources[role] for role in roles if role in sources}, table, roles)
+            raise InputError(
+                unknown("column", stated[role], table.frame.columns),
+                file=table.path,
+                flag="--column",
+            )
+    return _with_unit_columns(
+        {role: sources[role] for role in roles if role in sources}, table, roles
+    )
 
 
-def _with_unit_columns(sources: dict[str, Source], table: TextTable, roles: Roles) -> dict[str, Source]:
+def _with_unit_columns(
+    sources: dict[str, Source], table: TextTable, roles: Roles
+) -> dict[str, Source]:
     """A unit's column is named after its quantity, as "MTBF unit" is, or else follows it."""
-    headers, by_header = table.frame.columns, {source.header: role for role, source in sources.items()}
+    headers = table.frame.columns
+    by_header = {source.header: role for role, source in sources.items()}
     timed = [role for role in sources if (kind := roles[role].kind) and kind.form != "number"]
     loose = []
     for before, header in zip([None, *headers], headers, strict=False):
         if header in by_header or not (named := _UNIT_COLUMN.fullmatch(_plain(header))):
             continue
-        stem, owner = named[1], by_header.get(before or "")
+        stem = named[1]
+        owner = by_header.get(before or "")
         if stem not in ("", "time"):
             own = [role for role in timed if _plain(split_header(sources[role].header)[0]) == stem]
-            owner = next(iter(own or [role for role in timed if _fits(stem, role, roles) is not None]), None)
+            owner = next(
+                iter(own or [role for role in timed if _fits(stem, role, roles) is not None]), None
+            )
         elif owner not in timed:
             loose.append(header)
         if owner in timed and not sources[owner].unit_header:
@@ -112,6 +149,9 @@ def _with_unit_columns(sources: dict[str, Source], table: TextTable, roles: Role
     for role in (role for role in timed if roles[role].kind.form == "interval" and role != "max"):  # type: ignore[union-attr]
         for header in loose:
             cells = table.frame[header].drop_nulls().cast(str)
-            if not sources[role].unit_header and cells.str.contains(rf"(?i)^(?:{_TIME}|[dwmy]|mon|never)$").all():
+            if (
+                not sources[role].unit_header
+                and cells.str.contains(rf"(?i)^(?:{_TIME}|[dwmy]|mon|never)$").all()
+            ):
                 sources[role] = replace(sources[role], unit_header=header)
     return sources

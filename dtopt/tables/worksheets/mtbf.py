@@ -10,7 +10,8 @@ from dtopt.tables.worksheets.faults import lines_of
 from dtopt.tables.worksheets.rows import SheetRows
 from dtopt.tables.worksheets.worksheet import Columns
 
-MTBF_ROLES = ("mtbf_no_task", "mtbf_observed", "mtbf", "rate")  # of a mode with several, the first holds
+# of a mode with several, the first holds
+MTBF_ROLES = ("mtbf_no_task", "mtbf_observed", "mtbf", "rate")
 _MEANINGS = {"no-task": "mtbf_no_task", "observed": "mtbf_observed"}
 
 
@@ -38,11 +39,14 @@ def questions(rows: SheetRows, lines: Array) -> Iterator[Question]:
     if len(lines):
         source = rows.sources.get("mtbf") or rows.sources.get("rate")
         yield Question(
-            f"which failures does the MTBF or rate on {lines_of(rows.table, lines)} count? A task that works makes "
-            "failures rare, and would look useless if those few were all that there is to prevent.",
+            f"which failures does the MTBF or rate on {lines_of(rows.table, lines)} count? A task "
+            "that works makes failures rare, and would look useless if those few were all that "
+            "there is to prevent.",
             Location(rows.table.path, column=source.header if source else ""),
             (
-                Choice("Those seen under today's tasks, as a CMMS reports them.", {"mtbf": "observed"}),
+                Choice(
+                    "Those seen under today's tasks, as a CMMS reports them.", {"mtbf": "observed"}
+                ),
                 Choice("Those that would come if no task were done.", {"mtbf": "no-task"}),
             ),
         )

@@ -9,7 +9,16 @@ import numpy as np
 import polars as pl
 
 from dtopt.support.arrays import Array
-from dtopt.support.errors import Choice, InputError, Location, Question, listed, nearest, quoted, unknown
+from dtopt.support.errors import (
+    Choice,
+    InputError,
+    Location,
+    Question,
+    listed,
+    nearest,
+    quoted,
+    unknown,
+)
 from dtopt.tables.filters import header_for
 from dtopt.tables.table import TableOptions, plain_header
 from dtopt.tables.texts import as_text
@@ -23,13 +32,17 @@ SILENT, UNPROTECTED, UNCLEAR, PROTECTED, STATUTORY = range(5)
 Protect = str | Iterable[str] | Mapping[str, str | Iterable[str]] | None
 
 _WORDS = {
-    **dict.fromkeys(("economic", "operational", "nonoperational", "production", "none", "na", ""), SILENT),
+    **dict.fromkeys(
+        ("economic", "operational", "nonoperational", "production", "none", "na", ""), SILENT
+    ),
     **dict.fromkeys(("no", "false"), UNPROTECTED),
     **dict.fromkeys(("yes", "true", "safety", "environmental"), PROTECTED),
     **dict.fromkeys(("statutory", "legal"), STATUTORY),
 }
 # Beside other words these are ranks or codes, as in 1 to 5, or the S, E, O and N of RCM.
-_MARKS = dict.fromkeys(("n", "0"), UNPROTECTED) | dict.fromkeys(("y", "x", "1", "✓", "✔"), PROTECTED)
+_MARKS = dict.fromkeys(("n", "0"), UNPROTECTED) | dict.fromkeys(
+    ("y", "x", "1", "✓", "✔"), PROTECTED
+)
 _OF_LAW = re.compile(r"(?i)statutory|legal|mandatory")
 _MOST_WORDS = 12
 
@@ -49,7 +62,9 @@ class Protection:
     @property
     def levels(self) -> Array:
         """The highest of each row."""
-        return np.asarray(np.max([np.full(len(self.rows.passed), SILENT), *self.by_header.values()], axis=0))
+        return np.asarray(
+            np.max([np.full(len(self.rows.passed), SILENT), *self.by_header.values()], axis=0)
+        )
 
     def questions(self, matters: Array) -> Iterator[Question]:
         """One for each column with an unclear word on a row where that `matters`."""
@@ -58,29 +73,40 @@ class Protection:
             unclear = np.flatnonzero(matters & (levels == UNCLEAR))
             if not len(unclear):
                 continue
-            words = as_text(table.frame[header]).gather(unclear).unique(maintain_order=True).to_list()
+            words = (
+                as_text(table.frame[header]).gather(unclear).unique(maintain_order=True).to_list()
+            )
             every = "|".join(words) if len(words) <= _MOST_WORDS else "*"
             choices = [
                 Choice("Protect these modes.", {"protect": [f"{header}={every}"]}),
-                Choice(f"Protect some: name their words, as in {header}={words[0]}.", {"protect": None}, ("protect",)),
+                Choice(
+                    f"Protect some: name their words, as in {header}={words[0]}.",
+                    {"protect": None},
+                    ("protect",),
+                ),
                 Choice("Protect none of them: money may decide.", {"protect": [f"{header}="]}),
             ]
             yield Question(
-                f"does {listed(map(quoted, words), 'or', _MOST_WORDS)} ({lines_of(table, unclear)}) mark a mode whose "
-                "tasks must not be cut back to save money?",
+                f"does {listed(map(quoted, words), 'or', _MOST_WORDS)} "
+                f"({lines_of(table, unclear)}) mark a mode whose tasks must not be cut back to "
+                "save money?",
                 Location(table.path, column=header),
                 tuple(choices),
             )
 
 
 def protection_in(rows: SheetRows, protect: Protect) -> Protection:
-    """Read the columns of the role `protected`, and those in which `protect` names the words that mean yes."""
+    """Read the columns of the role `protected`, and those in which `protect` names the words that
+    mean yes.
+    """
     named: dict[str, list[str]] = {}
     options = TableOptions(columns={role: source.header for role, source in rows.sources.items()})
     for column, words in _pairs(protect):
         named.setdefault(header_for(column, rows.table, options, "--protect"), []).extend(words)
     headers = dict.fromkeys([*_headers(rows), *named])
-    return Protection(rows, {header: _levels(rows, header, named.get(header)) for header in headers})
+    return Protection(
+        rows, {header: _levels(rows, header, named.get(header)) for header in headers}
+    )
 
 
 def level_of(text: str, marks: Mapping[str, int] = _MARKS) -> int:
@@ -95,14 +121,20 @@ def _parts(text: str) -> list[str]:
 
 
 def _headers(rows: SheetRows) -> list[str]:
-    """A worksheet may have both a Consequence and a Statutory column, and neither may be passed over."""
+    """A worksheet may have both a Consequence and a Statutory column, and neither may be passed
+    over.
+    """
     source = rows.sources.get("protected")
     if not source:
         return []
     if "protected" in rows.stated or plain_header(source.header) == "protected":
         return [source.header]
     taken = {other.header for other in rows.sources.values() if other is not source}
-    return [each for each in rows.table.frame.columns if each not in taken and matches("protected", [each], ROLES, {})]
+    return [
+        each
+        for each in rows.table.frame.columns
+        if each not in taken and matches("protected", [each], ROLES, {})
+    ]
 
 
 def _pairs(protect: Protect) -> Iterator[tuple[str, list[str]]]:
@@ -112,7 +144,11 @@ def _pairs(protect: Protect) -> Iterator[tuple[str, list[str]]]:
         if isinstance(entries, Mapping):
             column = entry
             stated = entries[entry]
-            typed = "|".join(map(str, stated)) if isinstance(stated, list | tuple | set) else str(stated)
+            typed = (
+                "|".join(map(str, stated))
+                if isinstance(stated, list | tuple | set)
+                else str(stated)
+            )
         elif not equals or not column.strip():
             cause = f"{quoted(entry)}: give a column and its words, as in Criticality=A|B."
             raise InputError(cause, flag="--protect")
@@ -140,16 +176,23 @@ def _levels(rows: SheetRows, header: str, protecting: list[str] | None) -> Array
 
 
 def _matched(texts: list[str], words: list[str], header: str) -> set[str]:
-    """The cells that the words name. A misspelt word would leave its modes unprotected, and so is refused."""
+    """The cells that the words name.
+
+    A misspelt word would leave its modes unprotected, and so is refused.
+    """
     texts = [text for text in texts if text]
     by_word = {}
     for word in words:
         pattern = re.compile(".*".join(map(re.escape, word.casefold().split("*"))), re.DOTALL)
-        by_word[word] = [text for text in texts if any(map(pattern.fullmatch, [text.casefold(), *_parts(text)]))]
+        by_word[word] = [
+            text for text in texts if any(map(pattern.fullmatch, [text.casefold(), *_parts(text)]))
+        ]
     chosen = {text for own in by_word.values() for text in own}
     others = [text for text in texts if text not in chosen]
     for word in (word for word, own in by_word.items() if not own):
         is_within = any(word.casefold() in re.findall(r"\w+", text.casefold()) for text in others)
         if not chosen or is_within or nearest(word, others):
-            raise InputError(unknown(f"word under {quoted(header)}:", word, texts), flag="--protect")
+            raise InputError(
+                unknown(f"word under {quoted(header)}:", word, texts), flag="--protect"
+            )
     return chosen

@@ -1,4 +1,7 @@
-"""From a worksheet's rows to its modes, tasks and stops. Rows that contradict each other are reported together."""
+"""From a worksheet's rows to its modes, tasks and stops.
+
+Rows that contradict each other are reported together.
+"""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -13,7 +16,14 @@ from dtopt.tables.table import TableOptions
 from dtopt.tables.worksheets import mtbf, rules, task_kinds
 from dtopt.tables.worksheets.cells import RoleCells
 from dtopt.tables.worksheets.faults import Faults
-from dtopt.tables.worksheets.protection import PROTECTED, SILENT, STATUTORY, UNPROTECTED, Protect, protection_in
+from dtopt.tables.worksheets.protection import (
+    PROTECTED,
+    SILENT,
+    STATUTORY,
+    UNPROTECTED,
+    Protect,
+    protection_in,
+)
 from dtopt.tables.worksheets.roles import ROLES
 from dtopt.tables.worksheets.rows import (
     MissingColumnError,
@@ -25,7 +35,14 @@ from dtopt.tables.worksheets.rows import (
 )
 from dtopt.tables.worksheets.task_kinds import INSPECTION, REPLACEMENT, TEST, UNSTATED, TaskKinds
 from dtopt.tables.worksheets.values import NAMED, RowGroups, defaults_in, differing_cells, values_in
-from dtopt.tables.worksheets.worksheet import HIDDEN, NO_TASK_HELPS, WARNS, WEARS, Columns, Worksheet
+from dtopt.tables.worksheets.worksheet import (
+    HIDDEN,
+    NO_TASK_HELPS,
+    WARNS,
+    WEARS,
+    Columns,
+    Worksheet,
+)
 
 MOST_ROWS = 200_000
 NO_CRAFT = "unassigned"
@@ -48,9 +65,14 @@ def worksheet_rows(source: SheetSource, options: TableOptions) -> SheetRows:
 
 
 def worksheet_of(
-    rows: SheetRows, defaults: Mapping[str, Any] | None = None, plain_mtbf: str | None = None, protect: Protect = None
+    rows: SheetRows,
+    defaults: Mapping[str, Any] | None = None,
+    plain_mtbf: str | None = None,
+    protect: Protect = None,
 ) -> Worksheet:
-    """The modes, tasks and stops on these rows. What they leave open is in the answer's `questions`.
+    """The modes, tasks and stops on these rows.
+
+    What they leave open is in the answer's `questions`.
 
     Args:
         rows: From `worksheet_rows`.
@@ -62,7 +84,9 @@ def worksheet_of(
 
 
 class _Reader:
-    def __init__(self, rows: SheetRows, defaults: Mapping[str, Any], plain_mtbf: str | None, protect: Protect) -> None:
+    def __init__(
+        self, rows: SheetRows, defaults: Mapping[str, Any], plain_mtbf: str | None, protect: Protect
+    ) -> None:
         self.rows = rows
         self.faults = Faults(rows.table)
         self.defaults, self.currency = defaults_in(defaults, rows.table.decimal)
@@ -71,8 +95,11 @@ class _Reader:
         self.defaulted: dict[str, int] = {}
         self.guessed: dict[str, Array] = {}
         task = RoleCells(rows, ROLES, rows.passed, self.faults).names("task")
-        has_task, has_mode = task.is_not_null().to_numpy(), rows.texts("mode").is_not_null().to_numpy()
-        has_rate = np.any([rows.texts(role).is_not_null().to_numpy() for role in mtbf.MTBF_ROLES], axis=0)
+        has_task = task.is_not_null().to_numpy()
+        has_mode = rows.texts("mode").is_not_null().to_numpy()
+        has_rate = np.any(
+            [rows.texts(role).is_not_null().to_numpy() for role in mtbf.MTBF_ROLES], axis=0
+        )
         self.read = rows.passed & (has_task | has_mode | has_rate)
         self.cells = RoleCells(rows, ROLES, self.read, self.faults)
         self.values = values_in(self.cells)
@@ -84,7 +111,8 @@ class _Reader:
         )
         complain_of_untagged(rows, ROLES, self.read, self.faults)
         asset, part, mode = (self.names[role] for role in ("asset", "part", "mode"))
-        alone = pl.Series(np.where(mode.is_null().to_numpy(), np.arange(len(mode)), -1))  # a nameless mode is its row
+        # a nameless mode is its row
+        alone = pl.Series(np.where(mode.is_null().to_numpy(), np.arange(len(mode)), -1))
         self.groups = {
             "asset": RowGroups.by(self.read, asset),
             "mode": RowGroups.by(self.read, asset, part, mode, alone),
@@ -117,7 +145,8 @@ class _Reader:
         empty = {}
         for columns in (modes, tasks, stops):
             for role in (role for role in columns if role.endswith(_ZERO_IF_EMPTY)):
-                empty[role], columns[role] = np.isnan(columns[role]), np.nan_to_num(columns[role])
+                empty[role] = np.isnan(columns[role])
+                columns[role] = np.nan_to_num(columns[role])
         fates = self._fates(modes, lacks)
         if not np.isin(fates, ["used", "kept"]).any():
             raise InputError(
@@ -159,12 +188,24 @@ class _Reader:
             "kind": task_kinds.stated_kinds(self.cells)[first],
         }
 
-    def _questions(self, modes: Columns, tasks: Columns, guards: Columns, kinds: TaskKinds) -> Iterator[Question]:
-        """Only of the modes that have their figures: the tasks of the others stay as they are in any case."""
+    def _questions(
+        self, modes: Columns, tasks: Columns, guards: Columns, kinds: TaskKinds
+    ) -> Iterator[Question]:
+        """Only of the modes that have their figures: the tasks of the others stay as they are in
+        any case.
+        """
         mode = guards["mode"]
-        may_help = modes["costed"][mode] & (task_kinds.fit(kinds.kinds, modes["kind"][mode]) | kinds.is_open)
-        lengthens_life = may_help & (modes["kind"][mode] != HIDDEN) & np.isfinite(tasks["current"][guards["task"]])
-        yield from mtbf.questions(self.rows, modes["row"][mode[lengthens_life & modes["is_plain"][mode]]])
+        may_help = modes["costed"][mode] & (
+            task_kinds.fit(kinds.kinds, modes["kind"][mode]) | kinds.is_open
+        )
+        lengthens_life = (
+            may_help
+            & (modes["kind"][mode] != HIDDEN)
+            & np.isfinite(tasks["current"][guards["task"]])
+        )
+        yield from mtbf.questions(
+            self.rows, modes["row"][mode[lengthens_life & modes["is_plain"][mode]]]
+        )
         yield from kinds.questions(self.rows, guards, modes)
         yield from self.protection.questions(np.isin(self.groups["mode"].of_row, mode[may_help]))
 
@@ -173,12 +214,16 @@ class _Reader:
         first = self.groups["mode"].first
         roles = [name for name, role in ROLES.items() if role.of == "mode" and name != "mtbf"]
         modes = {"row": first} | {role: self._agreed("mode", role) for role in (*roles, "pf_high")}
-        name = pl.concat_str(self.names["part"], self.names["mode"], separator=": ", ignore_nulls=True)
+        name = pl.concat_str(
+            self.names["part"], self.names["mode"], separator=": ", ignore_nulls=True
+        )
         modes["name"] = pl.select(name).to_series().gather(first).to_numpy()
         modes["asset"], modes["downtime_cost"] = self._of_assets(first)
 
         def task_kinds_now() -> TaskKinds:
-            return TaskKinds.of(guards, rules.kinds(modes), self.defaults, self.defaults.get("kind", UNSTATED))
+            return TaskKinds.of(
+                guards, rules.kinds(modes), self.defaults, self.defaults.get("kind", UNSTATED)
+            )
 
         every = np.arange(len(first))
         for role, served in _KINDS.items():
@@ -208,13 +253,19 @@ class _Reader:
     def _protect(self, modes: Columns) -> None:
         """A hidden mode is protected unless its cell says no."""
         levels = np.full(len(modes["row"]), SILENT)
-        np.maximum.at(levels, self.groups["mode"].of_row[self.read], self.protection.levels[self.read])
+        np.maximum.at(
+            levels, self.groups["mode"].of_row[self.read], self.protection.levels[self.read]
+        )
         if "protected" in self.defaults:
-            is_empty = ~self.groups["mode"].any(self.rows.texts("protected").is_not_null().to_numpy())
+            is_empty = ~self.groups["mode"].any(
+                self.rows.texts("protected").is_not_null().to_numpy()
+            )
             is_empty &= levels == SILENT
             levels[is_empty] = self.defaults["protected"]
             self._count_default("protected", modes["row"][is_empty])
-        modes["protected"] = (levels >= PROTECTED) | ((modes["kind"] == HIDDEN) & (levels != UNPROTECTED))
+        modes["protected"] = (levels >= PROTECTED) | (
+            (modes["kind"] == HIDDEN) & (levels != UNPROTECTED)
+        )
         modes["statutory"] = levels == STATUTORY
 
     def _count_default(self, role: str, rows: Array) -> None:
@@ -241,23 +292,34 @@ class _Reader:
         quantity[guards["row"]] = modes["quantity"][guards["mode"]]
 
         def disagree(rows: Array) -> None:
-            cause = "guards modes of different quantities, so it is not clear how often its cost counts"
-            self.faults.add(rows, f"{self._what('task', rows[0])} {cause}; give each the same, or split the task.")
+            cause = (
+                "guards modes of different quantities, so it is not clear how often its cost counts"
+            )
+            self.faults.add(
+                rows,
+                f"{self._what('task', rows[0])} {cause}; give each the same, or split the task.",
+            )
 
         tasks["quantity"] = self.groups["task"].agreed(quantity, disagree)
-        # A risk limit frees the tasks of a protected mode, but only a max frees one that the law requires.
+        # A risk limit frees the tasks of a protected mode, but only a max frees one that the law
+        # requires.
         binds = modes["statutory"] | (modes["protected"] & np.isnan(modes["risk_limit"]))
         guards_one = np.bincount(guards["task"], binds[guards["mode"]], len(first)) > 0
         tasks["keeps_today"] = guards_one & np.isnan(tasks["max"])
-        is_parted = parted_rows(self.rows, "asset", "task") | parted_rows(self.rows, "asset", "part", "mode")
+        is_parted = parted_rows(self.rows, "asset", "task") | parted_rows(
+            self.rows, "asset", "part", "mode"
+        )
         tasks["is_parted"] = self.groups["task"].any(is_parted)
         return tasks
 
     def _stops(self, tasks: Columns) -> Columns:
         """This also turns each task's stop from a name into a position."""
-        of_task, rows = self.groups["task"].of_row, self.groups["task"].of_row >= 0
+        of_task = self.groups["task"].of_row
+        rows = self.groups["task"].of_row >= 0
         self.names["stop"] = pl.Series(np.append(tasks["stop"], "")[of_task], dtype=pl.String)
-        self.groups["stop"] = groups = RowGroups.by(rows & (self.names["stop"] != "").to_numpy(), self.names["stop"])
+        self.groups["stop"] = groups = RowGroups.by(
+            rows & (self.names["stop"] != "").to_numpy(), self.names["stop"]
+        )
         stops = {"row": groups.first, "name": self.names["stop"].gather(groups.first).to_numpy()}
         for role in ("stop_cost", "stop_downtime"):
             stops[role] = self._agreed("stop", role)
@@ -270,8 +332,13 @@ class _Reader:
         stands = np.append(stops["stop_downtime"] > 0, False)[groups.of_row]
 
         def disagree(rows: Array) -> None:
-            cause = "takes time on assets whose downtime costs differ; put what that time costs into stop_cost"
-            self.faults.add(rows, f"{self._what('stop', rows[0])} {cause}, and leave out stop_downtime.")
+            cause = (
+                "takes time on assets whose downtime costs differ; put what that time costs into "
+                "stop_cost"
+            )
+            self.faults.add(
+                rows, f"{self._what('stop', rows[0])} {cause}, and leave out stop_downtime."
+            )
 
         costs = np.where(stands, np.append(tasks["downtime_cost"], math.nan)[of_task], math.nan)
         stops["cost_of_time"] = np.nan_to_num(groups.agreed(costs, disagree))
@@ -279,13 +346,18 @@ class _Reader:
 
     def _agreed(self, of: str, role: str, values: Array | None = None) -> Array:
         def disagree(rows: Array) -> None:
-            name = {"pf_high": "pf", "rate": "mtbf" if "mtbf" in self.rows.sources else "rate"}.get(role, role)
+            name = {"pf_high": "pf", "rate": "mtbf" if "mtbf" in self.rows.sources else "rate"}.get(
+                role, role
+            )
             remedy = _REMEDIES.get(of, "give it one")
             if role == "current" and role in self.rows.sources:
                 name = f"interval under {quoted(self.rows.sources[role].header)}"
             if name == "pf":
                 remedy = "give it one range, and give a task that sees it later a lower `detects`"
-            cause = f"{self._what(of, rows[0])} has more than one {name}, {differing_cells(self.rows, role, rows)}"
+            cause = (
+                f"{self._what(of, rows[0])} has more than one {name}, "
+                f"{differing_cells(self.rows, role, rows)}"
+            )
             self.faults.add(rows, f"{cause}; {remedy}.")
 
         return self.groups[of].agreed(self.values[role] if values is None else values, disagree)
@@ -294,26 +366,33 @@ class _Reader:
         names = self.names[role]
         first = RowGroups.by(names.is_not_null().to_numpy(), names)
         codes = self._agreed("task", role, np.where(first.of_row < 0, math.nan, first.of_row))
-        return np.append(names.gather(first.first).to_numpy(), "").take(np.nan_to_num(codes, nan=-1).astype(int))
+        return np.append(names.gather(first.first).to_numpy(), "").take(
+            np.nan_to_num(codes, nan=-1).astype(int)
+        )
 
     def _what(self, of: str, row: int) -> str:
         name = quoted(self.names["task" if of == "row" else of][int(row)])
         if of in ("asset", "stop"):
             return f"the {of} {name}"
-        return f"the {'mode' if of == 'mode' else 'task'} {name} of {quoted(self.names['asset'][int(row)])}"
+        return (
+            f"the {'mode' if of == 'mode' else 'task'} {name} of "
+            f"{quoted(self.names['asset'][int(row)])}"
+        )
 
     def _fill(self, columns: Columns, role: str, where: Array | bool = True) -> None:
         if role in self.defaults:
             empty = (columns[role] == "" if role in NAMED else np.isnan(columns[role])) & where
             name = "mtbf" if role == "rate" and "rate" not in self.rows.sources else role
-            columns[role][empty], self.defaulted[name] = self.defaults[role], int(empty.sum())
+            columns[role][empty] = self.defaults[role]
+            self.defaulted[name] = int(empty.sum())
             of_row = self.groups[ROLES[role].of].of_row
             self.guessed[name] = np.isin(of_row, of_row[columns["row"][empty]])
 
     def _fates(self, modes: Columns, lacks: Mapping[int, object]) -> Array:
         mode, task, guards = (self.groups[of] for of in ("mode", "task", "row"))
         rows = np.arange(len(self.read))
-        has_task, costed = task.of_row >= 0, np.append(modes["costed"], False)[mode.of_row]
+        has_task = task.of_row >= 0
+        costed = np.append(modes["costed"], False)[mode.of_row]
         fates = {
             "filtered": ~self.rows.passed,
             "no mode or task": ~self.read,

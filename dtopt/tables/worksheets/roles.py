@@ -26,9 +26,9 @@ ROLES = {
         "row",
         None,
         "The equipment's tag. Leave it empty on the rows that continue it.",
-        "tag, tag no, tag number, asset tag, equipment tag, asset id, asset no, asset number, asset code, "
-        "equipment id, equipment no, equipment number, equipment code, functional location, floc, equipment, "
-        "asset name, equipment name, machine, item",
+        "tag, tag no, tag number, asset tag, equipment tag, asset id, asset no, asset number, "
+        "asset code, equipment id, equipment no, equipment number, equipment code, functional "
+        "location, floc, equipment, asset name, equipment name, machine, item",
     ),
     "part": Role(
         "row",
@@ -40,8 +40,8 @@ ROLES = {
         "row",
         None,
         "How it fails. Leave it empty on a row that gives the mode above another task.",
-        "failure mode, potential failure mode, failure modes, failure mode description, mode of failure, fm, "
-        "failure cause, functional failure, failure",
+        "failure mode, potential failure mode, failure modes, failure mode description, mode of "
+        "failure, fm, failure cause, functional failure, failure",
     ),
     "quantity": Role(
         "mode",
@@ -53,7 +53,8 @@ ROLES = {
         "mode",
         TIME,
         "Mean time between failures if no task were done, as in 4 years.",
-        "mtbf (no task), mtbf with no task, mtbf without task, mtbf without maintenance, unmitigated mtbf",
+        "mtbf (no task), mtbf with no task, mtbf without task, mtbf without maintenance, "
+        "unmitigated mtbf",
     ),
     "mtbf_observed": Role(
         "mode",
@@ -68,13 +69,17 @@ ROLES = {
         "mttf, mean time between failures, mean time to failure, mean life",
     ),
     "rate": Role(
-        "mode", Kind("rate", zero=False), "In place of mtbf, as in 0.25 /year.", "failure rate, failures, lambda, λ"
+        "mode",
+        Kind("rate", zero=False),
+        "In place of mtbf, as in 0.25 /year.",
+        "failure rate, failures, lambda, λ",
     ),
     "pf": Role(
         "mode",
         TIME,
         "For an inspection: from the first sign to the failure, as in 5 to 15 weeks.",
-        "p-f interval, p to f, p to f interval, p-f time, p-f period, pfi, warning time, delay time",
+        "p-f interval, p to f, p to f interval, p-f time, p-f period, pfi, warning time, delay "
+        "time",
     ),
     "hidden": Role(
         "mode",
@@ -83,7 +88,10 @@ ROLES = {
         "hidden failure, is hidden, hidden or evident, hidden/evident, evident/hidden, h/e",
     ),
     "demand_rate": Role(
-        "mode", Kind("rate"), "How often a hidden function is called on, as in 0.1 /year.", "demand, demands"
+        "mode",
+        Kind("rate"),
+        "How often a hidden function is called on, as in 0.1 /year.",
+        "demand, demands",
     ),
     "shape": Role(
         "mode",
@@ -92,16 +100,23 @@ ROLES = {
         "weibull shape, shape factor, shape parameter, weibull beta, beta, β",
     ),
     "lead_time": Role(
-        "mode", _DURATION, "How long a defect that was found waits for its repair.", "spares lead time, spare lead time"
+        "mode",
+        _DURATION,
+        "How long a defect that was found waits for its repair.",
+        "spares lead time, spare lead time",
     ),
     "failure_cost": Role(
         "mode",
         NUMBER,
         "Money lost in one failure, apart from its downtime.",
-        "cost of failure, cost per failure, breakdown cost, consequence cost, unplanned repair cost",
+        "cost of failure, cost per failure, breakdown cost, consequence cost, unplanned repair "
+        "cost",
     ),
     "failure_downtime": Role(
-        "mode", _DURATION, "How long one failure stops the asset.", "breakdown downtime, unplanned downtime, mttr"
+        "mode",
+        _DURATION,
+        "How long one failure stops the asset.",
+        "breakdown downtime, unplanned downtime, mttr",
     ),
     "repair_cost": Role(
         "mode",
@@ -109,18 +124,22 @@ ROLES = {
         "Money to mend what an inspection or a test finds.",
         "cost of repair, planned repair cost, cost to repair",
     ),
-    "repair_downtime": Role("mode", _DURATION, "How long that repair stops the asset.", "planned repair downtime"),
+    "repair_downtime": Role(
+        "mode", _DURATION, "How long that repair stops the asset.", "planned repair downtime"
+    ),
     "protected": Role(
         "row",
         None,
-        "Yes, safety, environmental, statutory or legal, if money alone must not cut back this mode's tasks.",
-        "consequence, consequences, failure consequence, consequence class, consequence category, consequence type, "
-        "safety critical, statutory, legal, mandatory",
+        "Yes, safety, environmental, statutory or legal, if money alone must not cut back this "
+        "mode's tasks.",
+        "consequence, consequences, failure consequence, consequence class, consequence category, "
+        "consequence type, safety critical, statutory, legal, mandatory",
     ),
     "risk_limit": Role(
         "mode",
         Kind("rate", zero=False),
-        "The most failures of this mode for one item, as in 1 in 1000 years. Within it a protected task may move.",
+        "The most failures of this mode for one item, as in 1 in 1000 years. Within it a "
+        "protected task may move.",
         "tolerable risk, tolerable frequency, tolerable failure rate",
     ),
     "downtime_cost": Role(
@@ -133,8 +152,9 @@ ROLES = {
         "row",
         None,
         "The job against this mode. Rows with the same asset and task are one job.",
-        "maintenance task, pm task, task name, task description, current task, existing task, proposed task, "
-        "recommended task, maintenance action, maintenance activity, activity, recommended action, action, job, pm",
+        "maintenance task, pm task, task name, task description, current task, existing task, "
+        "proposed task, recommended task, maintenance action, maintenance activity, activity, "
+        "recommended action, action, job, pm",
     ),
     "kind": Role(
         "row",
@@ -146,24 +166,29 @@ ROLES = {
         "task",
         NUMBER,
         "Money for doing it once, with its labour and parts.",
-        "cost per task, cost of task, pm cost, inspection cost, job cost, cost per visit, cost per job",
+        "cost per task, cost of task, pm cost, inspection cost, job cost, cost per visit, cost "
+        "per job",
     ),
     "task_labour": Role(
         "task",
         _DURATION,
         "Person-hours for doing it once, as in 30 min.",
-        "labour, man, person, task, work, task time, task duration, est duration, estimated duration, est, estimated, "
-        "duration, hours, hrs",
+        "labour, man, person, task, work, task time, task duration, est duration, estimated "
+        "duration, est, estimated, duration, hours, hrs",
     ),
     "people": Role(
         "row",
         Kind("number", zero=False),
-        "How many do the task, if its hours are a duration. It does not multiply a column of person-hours.",
-        "crew size, team size, persons, men, no of people, number of people, no of persons, number of persons, "
-        "no of men, headcount, manning",
+        "How many do the task, if its hours are a duration. It does not multiply a column of "
+        "person-hours.",
+        "crew size, team size, persons, men, no of people, number of people, no of persons, "
+        "number of persons, no of men, headcount, manning",
     ),
     "task_downtime": Role(
-        "task", _DURATION, "How long the task stops the asset.", "pm downtime, inspection downtime, planned downtime"
+        "task",
+        _DURATION,
+        "How long the task stops the asset.",
+        "pm downtime, inspection downtime, planned downtime",
     ),
     "craft": Role(
         "task",
@@ -175,27 +200,33 @@ ROLES = {
         "row",
         DETECTION,
         "The chance that one visit finds this mode's defect. Empty is 1.",
-        "detection probability, probability of detection, detection chance, pod, task effectiveness, effectiveness",
+        "detection probability, probability of detection, detection chance, pod, task "
+        "effectiveness, effectiveness",
     ),
     "current": Role(
         "task",
         INTERVAL,
         "Today's interval, as in 3 months, or never.",
-        "current interval, current frequency, existing interval, existing frequency, interval today, task frequency, "
-        "task interval, pm frequency, pm interval, frequency, freq, interval, periodicity, cycle",
+        "current interval, current frequency, existing interval, existing frequency, interval "
+        "today, task frequency, task interval, pm frequency, pm interval, frequency, freq, "
+        "interval, periodicity, cycle",
     ),
-    "min": Role("task", TIME, "The shortest interval that may be chosen.", "min interval, minimum interval"),
+    "min": Role(
+        "task", TIME, "The shortest interval that may be chosen.", "min interval, minimum interval"
+    ),
     "max": Role(
         "task",
         INTERVAL,
         "The longest interval that may be chosen. The task is then never dropped.",
-        "new max, max today, max interval, maximum interval, statutory interval, legal interval, mandatory interval",
+        "new max, max today, max interval, maximum interval, statutory interval, legal interval, "
+        "mandatory interval",
     ),
     "last_done": Role(
         "task",
         None,
         "The date on which it was last done, for the calendar.",
-        "last done date, date last done, last completed, last completion date, last performed, last pm, last date",
+        "last done date, date last done, last completed, last completion date, last performed, "
+        "last pm, last date",
     ),
     "next_due": Role(
         "task",
@@ -204,10 +235,18 @@ ROLES = {
         "next due date, next date, next pm, due date, due",
     ),
     "stop": Role(
-        "task", None, "A name for the isolation or shutdown that tasks share.", "stop name, shutdown, isolation, outage"
+        "task",
+        None,
+        "A name for the isolation or shutdown that tasks share.",
+        "stop name, shutdown, isolation, outage",
     ),
-    "stop_cost": Role("stop", NUMBER, "Money for that stop, once.", "shutdown cost, isolation cost, outage cost"),
+    "stop_cost": Role(
+        "stop", NUMBER, "Money for that stop, once.", "shutdown cost, isolation cost, outage cost"
+    ),
     "stop_downtime": Role(
-        "stop", _DURATION, "How long that stop takes, apart from its tasks.", "shutdown downtime, stop duration"
+        "stop",
+        _DURATION,
+        "How long that stop takes, apart from its tasks.",
+        "shutdown downtime, stop duration",
     ),
 }

@@ -24,7 +24,8 @@ ADDED = (
     "interval", "new frequency", "new unit", "new max", "change", "held by", "person-hours a year", "saving a year",
     "lacks", "guessed",
 )  # fmt: skip
-AS_GIVEN = " as given"  # ends the header of a column that a written worksheet holds anew under its role
+# ends the header of a column that a written worksheet holds anew under its role
+AS_GIVEN = " as given"
 _DITTO = r'(?i)^(["″”〃]|ditto|do\.|as above|same as above)$'
 _ROW = "\0row"
 
@@ -49,14 +50,21 @@ class SheetRows:
 
     def with_units(self, role: str, rows: Array) -> pl.Series:
         """Those of some rows, with the unit that stands beside each."""
-        texts, source = self.texts(role).gather(rows), self.sources.get(role)
+        texts = self.texts(role).gather(rows)
+        source = self.sources.get(role)
         if not source or not source.unit_header:
             return texts
-        return (texts + " " + as_text(self.table.frame[source.unit_header].gather(rows))).fill_null(texts)
+        return (texts + " " + as_text(self.table.frame[source.unit_header].gather(rows))).fill_null(
+            texts
+        )
 
 
 def read_rows(
-    source: SheetSource, roles: Roles, needed: Sequence[Sequence[str]], options: TableOptions, most: int
+    source: SheetSource,
+    roles: Roles,
+    needed: Sequence[Sequence[str]],
+    options: TableOptions,
+    most: int,
 ) -> SheetRows:
     """The header is the row that has one role of each list in `needed`.
 
@@ -64,46 +72,78 @@ def read_rows(
     """
     stated = stated_roles(options.columns, roles)
     table = _table(source, roles, needed, stated, replace(options, where=(), where_not=()))
-    if "interval" not in roles and {"interval", "change", "saving a year", "lacks"} <= set(table.frame.columns):
-        table = replace(table, frame=table.frame.drop(set(ADDED) - set(stated.values()), strict=False))
+    if "interval" not in roles and {"interval", "change", "saving a year", "lacks"} <= set(
+        table.frame.columns
+    ):
+        table = replace(
+            table, frame=table.frame.drop(set(ADDED) - set(stated.values()), strict=False)
+        )
     if len(table.frame) > most:
         raise InputError(
-            f"{len(table.frame):,} rows are over the limit of {most:,}; split the table by plant or area.",
+            f"{len(table.frame):,} rows are over the limit of {most:,}; split the table by plant "
+            "or area.",
             file=table.path,
         )
     for row, fault in table.overlong.items():
         raise InputError(fault, table.place(row))
-    rows = SheetRows(table, sources_in(table, roles, stated), pl.DataFrame(), np.ones(len(table.frame), bool), stated)
+    rows = SheetRows(
+        table,
+        sources_in(table, roles, stated),
+        pl.DataFrame(),
+        np.ones(len(table.frame), bool),
+        stated,
+    )
     return _filtered(replace(rows, names=_filled_down(rows)), options)
 
 
 def unread_headers(rows: SheetRows) -> list[str]:
     """Of the columns that hold something."""
-    read = {header for source in rows.sources.values() for header in (source.header, source.unit_header)}
-    return [column.name for column in rows.table.frame if column.name not in read and column.is_not_null().any()]
+    read = {
+        header for source in rows.sources.values() for header in (source.header, source.unit_header)
+    }
+    return [
+        column.name
+        for column in rows.table.frame
+        if column.name not in read and column.is_not_null().any()
+    ]
 
 
 def parted_rows(rows: SheetRows, *names: str) -> Array:
-    """The rows that have these names in common with one that a filter left out. The last name must be stated."""
+    """The rows that have these names in common with one that a filter left out.
+
+    The last name must be stated.
+    """
     if rows.passed.all():
         return np.zeros(len(rows.passed), bool)
-    frame = rows.names.with_columns(task=rows.texts("task"), stop=rows.texts("stop")).select(key_of(pl.col(names)))
+    frame = rows.names.with_columns(task=rows.texts("task"), stop=rows.texts("stop")).select(
+        key_of(pl.col(names))
+    )
     is_parted = ~pl.col("passed").all().over(names) & pl.col(names[-1]).is_not_null()
     return frame.with_columns(passed=rows.passed).select(is_parted).to_series().to_numpy()
 
 
 def complain_of_untagged(rows: SheetRows, roles: Roles, among: Array, faults: Faults) -> None:
     """Equipment that has a name of its own but no tag would be taken for the asset above."""
-    taken, tag = [source.header for source in rows.sources.values()], rows.sources["asset"].header
-    others = [header for header in rows.table.frame.columns if header not in taken and plain_header(header) != "item"]
+    taken = [source.header for source in rows.sources.values()]
+    tag = rows.sources["asset"].header
+    others = [
+        header
+        for header in rows.table.frame.columns
+        if header not in taken and plain_header(header) != "item"
+    ]
     for header in matches("asset", others, roles, {}) if "asset" not in rows.stated else ():
-        cells = pl.DataFrame({"run": rows.texts("asset").is_not_null().cum_sum(), "name": rows.table.frame[header]})
+        cells = pl.DataFrame(
+            {"run": rows.texts("asset").is_not_null().cum_sum(), "name": rows.table.frame[header]}
+        )
         names = cells.select("run", name=_without_dittos(key_of(pl.col("name").cast(pl.String))))
         is_new = pl.col("name").forward_fill() != pl.col("name").drop_nulls().first()
         faults.add(
-            np.flatnonzero(among & names.select(is_new.over("run").fill_null(False)).to_series().to_numpy()),
-            f"this is empty, but {quoted(header)} names other equipment than the rows above. Fill it in, or choose "
-            f"the column whose names fill down, as in --column {quoted(f'asset={header}')}.",
+            np.flatnonzero(
+                among & names.select(is_new.over("run").fill_null(False)).to_series().to_numpy()
+            ),
+            f"this is empty, but {quoted(header)} names other equipment than the rows above. Fill "
+            "it in, or choose the column whose names fill down, as in --column "
+            f"{quoted(f'asset={header}')}.",
             tag,
         )
 
@@ -113,15 +153,24 @@ def _without_dittos(names: pl.Expr) -> pl.Expr:
 
 
 def _table(
-    source: SheetSource, roles: Roles, needed: Sequence[Sequence[str]], stated: Mapping[str, str], options: TableOptions
+    source: SheetSource,
+    roles: Roles,
+    needed: Sequence[Sequence[str]],
+    stated: Mapping[str, str],
+    options: TableOptions,
 ) -> TextTable:
     def lacking(headers: Sequence[str]) -> list[Sequence[str]]:
-        return [some for some in needed if not any(matches(role, headers, roles, stated) for role in some)]
+        return [
+            some
+            for some in needed
+            if not any(matches(role, headers, roles, stated) for role in some)
+        ]
 
     def missing(headers: Sequence[str], file: object) -> InputError:
         some = lacking(headers)[0]
         return MissingColumnError(
-            f"there is no column {listed((quoted(stated.get(role) or role) for role in some), 'or')}; the columns "
+            "there is no column "
+            f"{listed((quoted(stated.get(role) or role) for role in some), 'or')}; the columns "
             f"are {listed(map(quoted, headers))}. Name it with --column {some[0]}=HEADER.",
             file=file,
         )
@@ -157,7 +206,12 @@ def _without_help(table: TextTable) -> TextTable:
 
 def key_of(name: pl.Expr) -> pl.Expr:
     """Names that differ only in case, spacing or a final full stop are the same."""
-    return name.str.normalize("NFKC").str.to_lowercase().str.replace_all(r"\s+", " ").str.strip_suffix(".")
+    return (
+        name.str.normalize("NFKC")
+        .str.to_lowercase()
+        .str.replace_all(r"\s+", " ")
+        .str.strip_suffix(".")
+    )
 
 
 def _filled_down(rows: SheetRows) -> pl.DataFrame:
@@ -165,7 +219,8 @@ def _filled_down(rows: SheetRows) -> pl.DataFrame:
     names = pl.DataFrame({role: rows.texts(role) for role in ("asset", "part", "mode")})
     names = names.select(_without_dittos(pl.all()))
     sheet = np.searchsorted(list(rows.table.sheets), np.arange(len(names)), side="right")
-    names, above = names.with_columns(sheet=sheet), [pl.col("sheet")]
+    names = names.with_columns(sheet=sheet)
+    above = [pl.col("sheet")]
     for role in ("asset", "part", "mode"):
         run = pl.struct(above).rle_id()
         names = names.with_columns(run=run).with_columns(pl.col(role).forward_fill().over("run"))
@@ -176,7 +231,11 @@ def _filled_down(rows: SheetRows) -> pl.DataFrame:
 def _filtered(rows: SheetRows, options: TableOptions) -> SheetRows:
     if not options.where and not options.where_not:
         return rows
-    filled = [rows.names[role].alias(rows.sources[role].header) for role in rows.names.columns if role in rows.sources]
+    filled = [
+        rows.names[role].alias(rows.sources[role].header)
+        for role in rows.names.columns
+        if role in rows.sources
+    ]
     whole = replace(rows.table, frame=rows.table.frame.with_columns(filled).with_row_index(_ROW))
     options = replace(options, columns={role: each.header for role, each in rows.sources.items()})
     left = filtered(whole, options)
@@ -186,10 +245,15 @@ def _filtered(rows: SheetRows, options: TableOptions) -> SheetRows:
     for each in options.where:
         header = header_for(each.column, whole, options, "--where")
         if len(
-            torn := np.flatnonzero(continues & passed[:-1] & ~passed[1:] & whole.frame[header].is_null().to_numpy()[1:])
+            torn := np.flatnonzero(
+                continues & passed[:-1] & ~passed[1:] & whole.frame[header].is_null().to_numpy()[1:]
+            )
         ):
             warnings.append(
-                f"--where leaves out rows that continue an asset and have no {quoted(header)} of their own, such as "
-                f"{rows.table.line(torn[0] + 1)}. Only the asset and the mode fill down; fill in that column."
+                f"--where leaves out rows that continue an asset and have no {quoted(header)} of "
+                f"their own, such as {rows.table.line(torn[0] + 1)}. Only the asset and the mode "
+                "fill down; fill in that column."
             )
-    return replace(rows, table=replace(rows.table, notes=left.notes, warnings=warnings), passed=passed)
+    return replace(
+        rows, table=replace(rows.table, notes=left.notes, warnings=warnings), passed=passed
+    )

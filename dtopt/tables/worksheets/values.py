@@ -1,4 +1,6 @@
-"""Each role's value on each row, and the one value that the rows of a mode, a task or a stop agree on."""
+"""Each role's value on each row, and the one value that the rows of a mode, a task or a stop agree
+on.
+"""
 
 import math
 from collections.abc import Callable, Mapping
@@ -26,8 +28,15 @@ _ROUNDED = 0.05  # by so much a rate may differ from 1/mtbf, where a row has bot
 
 
 def values_in(cells: RoleCells) -> dict[str, Array]:
-    """NaN stands for an empty cell. A plain mtbf becomes a `rate`, and the 90 % point of `pf` is `pf_high`."""
-    values = {name: cells.numbers(name) for name, role in ROLES.items() if role.kind and name not in _APART}
+    """NaN stands for an empty cell.
+
+    A plain mtbf becomes a `rate`, and the 90 % point of `pf` is `pf_high`.
+    """
+    values = {
+        name: cells.numbers(name)
+        for name, role in ROLES.items()
+        if role.kind and name not in _APART
+    }
     values["task_labour"] = cells.person_hours()
     values["pf"], values["pf_high"] = cells.ranges("pf")
     values["risk_limit"] = cells.risks("risk_limit")
@@ -35,14 +44,15 @@ def values_in(cells: RoleCells) -> dict[str, Array]:
     values["max"][values["max"] == math.inf] = math.nan
     rate = 1 / values.pop("mtbf")
     cells.faults.add(
-        np.flatnonzero(np.abs(values["rate"] / rate - 1) > _ROUNDED), "the rate is not 1/mtbf; keep one of the two."
+        np.flatnonzero(np.abs(values["rate"] / rate - 1) > _ROUNDED),
+        "the rate is not 1/mtbf; keep one of the two.",
     )
     values["rate"] = np.where(np.isnan(rate), values["rate"], rate)
     ratio = values["pf_high"] / values["pf"]
     cells.faults.add(
         np.flatnonzero((ratio < 1.05) | (ratio > 1e6)),
-        'a P-F range runs from the shorter time to one at least 5 % longer, as in "5 to 15 weeks"; mend it, or '
-        "give one figure.",
+        'a P-F range runs from the shorter time to one at least 5 % longer, as in "5 to 15 '
+        'weeks"; mend it, or give one figure.',
     )
     return values
 
@@ -50,15 +60,23 @@ def values_in(cells: RoleCells) -> dict[str, Array]:
 def defaults_in(stated: Mapping[str, Any], decimal: str | None) -> tuple[dict[str, Any], str]:
     """The values of --default, read as cells are, and their currency."""
     if not isinstance(stated, Mapping):
-        raise InputError('give a value for each role, as in {"pf": "1 to 3 months"}.', flag="--default")
+        raise InputError(
+            'give a value for each role, as in {"pf": "1 to 3 months"}.', flag="--default"
+        )
     given = stated_roles(stated, ROLES, "--default")
     for role in sorted(set(given) & {"asset", "part", "mode", "task"}):
-        raise InputError(f"the {role} cannot have a default; name it in the worksheet.", flag="--default")
+        raise InputError(
+            f"the {role} cannot have a default; name it in the worksheet.", flag="--default"
+        )
     if "people" in given:
-        raise InputError("people cannot have a default; give task_labour in person-hours.", flag="--default")
+        raise InputError(
+            "people cannot have a default; give task_labour in person-hours.", flag="--default"
+        )
     if len(twice := [role for role in MTBF_ROLES if role in given]) > 1:
         raise InputError(f"give only one of {listed(twice)}.", flag="--default")
-    defaults: dict[str, Any] = {role: _word(role, given.pop(role)) for role in ("kind", "protected") if role in given}
+    defaults: dict[str, Any] = {
+        role: _word(role, given.pop(role)) for role in ("kind", "protected") if role in given
+    }
     currency = ""
     for role, value in given.items():
         rows = read_rows({role: [value]}, ROLES, [], TableOptions(decimal=decimal), 1)
@@ -67,13 +85,18 @@ def defaults_in(stated: Mapping[str, Any], decimal: str | None) -> tuple[dict[st
             found = {role: cells.names(role)[0]} if role in NAMED else _stated(values_in(cells))
         except InputError as error:
             raise InputError(
-                f"{role}: {_without_unit(value) if 'no unit' in error.cause else error.cause}", flag="--default"
+                f"{role}: {_without_unit(value) if 'no unit' in error.cause else error.cause}",
+                flag="--default",
             ) from None
         for _, cause in cells.faults.found:
             raise InputError(f"{role}: {cause}", flag="--default")
         if not found or None in found.values():
-            raise InputError(f"{role}: {quoted(value)} is no value; give one, or leave this out.", flag="--default")
-        defaults, currency = defaults | found, currency or cells.currency
+            raise InputError(
+                f"{role}: {quoted(value)} is no value; give one, or leave this out.",
+                flag="--default",
+            )
+        defaults = defaults | found
+        currency = currency or cells.currency
     return defaults, currency
 
 
@@ -105,8 +128,15 @@ class RowGroups:
 
     @classmethod
     def by(cls, among: Array, *names: pl.Series) -> "RowGroups":
-        frame = pl.DataFrame({str(at): name for at, name in enumerate(names)}).select(key_of(pl.all().cast(pl.String)))
-        rows = frame.with_row_index().filter(among).select(pl.col("index").min().over(frame.columns)).to_series()
+        frame = pl.DataFrame({str(at): name for at, name in enumerate(names)}).select(
+            key_of(pl.all().cast(pl.String))
+        )
+        rows = (
+            frame.with_row_index()
+            .filter(among)
+            .select(pl.col("index").min().over(frame.columns))
+            .to_series()
+        )
         of_row = np.full(len(among), -1)
         first, of_row[among] = np.unique(rows.to_numpy(), return_inverse=True)
         return cls(of_row, first.astype(int))
@@ -121,11 +151,14 @@ class RowGroups:
     def agreed(self, values: Array, disagree: Callable[[Array], None]) -> Array:
         """The value that each group states. `disagree` gets the rows of a group that states two."""
         rows = np.flatnonzero((self.of_row >= 0) & ~np.isnan(values))
-        found, groups = np.full(len(self), math.nan), self.of_row[rows]
+        found = np.full(len(self), math.nan)
+        groups = self.of_row[rows]
         found[groups[::-1]] = values[rows[::-1]]
         torn = rows[np.isin(groups, groups[~np.isclose(values[rows], found[groups], 1e-9, 0)])]
         torn = torn[np.argsort(self.of_row[torn], kind="stable")]
-        for own in np.split(torn, np.flatnonzero(np.diff(self.of_row[torn])) + 1) if len(torn) else ():
+        for own in (
+            np.split(torn, np.flatnonzero(np.diff(self.of_row[torn])) + 1) if len(torn) else ()
+        ):
             disagree(own)
         return found
 
@@ -134,6 +167,8 @@ def differing_cells(rows: SheetRows, role: str, own: Array) -> str:
     """What some rows say of one role, for a message."""
     roles = {"rate": ["mtbf", "rate"], "pf_high": ["pf"]}.get(role, [role])
     roles += ["people"] * (role == "task_labour")
-    cells = {each: rows.with_units(each, own).drop_nulls().unique(maintain_order=True) for each in roles}
+    cells = {
+        each: rows.with_units(each, own).drop_nulls().unique(maintain_order=True) for each in roles
+    }
     differing = [texts for texts in cells.values() if len(texts) > 1] or cells.values()
     return listed((quoted(text) for texts in differing for text in texts), most=4)

@@ -15,7 +15,8 @@ from dtopt.tables.worksheets.rows import SheetRows, unread_headers
 
 MOST_TASKS_OF_A_MODE = 3
 NO_TASK_HELPS, WARNS, HIDDEN, WEARS = range(4)  # the kinds of mode
-# Arrays by role, with an entry for each mode, task or stop. Each has `row`, the first that speaks of it.
+# Arrays by role, with an entry for each mode, task or stop. Each has `row`, the first that speaks
+# of it.
 Columns = dict[str, Array]
 
 
@@ -24,13 +25,16 @@ class Worksheet:
     """A number that was left empty is NaN, or what its role takes an empty cell for."""
 
     rows: SheetRows
-    # Also `kind`; `costed`: it has what its cost needs; `protected` and `statutory`; and `is_observed`: its `rate`
-    # was stated as that under today's tasks.
+    # Also `kind`; `costed`: it has what its cost needs; `protected` and `statutory`; and
+    # `is_observed`: its `rate` was stated as that under today's tasks.
     modes: Columns
-    tasks: Columns  # `stop` is a position among the stops, or -1. `keeps_today`: money alone must not lengthen it
+    # `stop` is a position among the stops, or -1. `keeps_today`: money alone must not lengthen it
+    tasks: Columns
     stops: Columns
-    guards: Columns  # `mode`, `task`, `detects` and whether that `is_stated`, in the order of the modes
-    lacks: Mapping[int, tuple[str, ...]]  # the tasks that keep today's interval, with the roles that each lacks
+    # `mode`, `task`, `detects` and whether that `is_stated`, in the order of the modes
+    guards: Columns
+    # the tasks that keep today's interval, with the roles that each lacks
+    lacks: Mapping[int, tuple[str, ...]]
     mode_of_row: Array
     task_of_row: Array
     fates: Array  # of each row: "used", "kept", or why it was dropped
@@ -41,8 +45,10 @@ class Worksheet:
     defaults: Mapping[str, Any] = field(default_factory=dict)  # by role, as read
     role_of_plain: str | None = None  # what the user says a plain mtbf is
     defaulted: Mapping[str, int] = field(default_factory=dict)  # how often each default was taken
-    guessed: Mapping[str, Array] = field(default_factory=dict)  # by role, the rows that rest on its default
-    empty: Mapping[str, Array] = field(default_factory=dict)  # by role, where an empty cell counts as zero
+    # by role, the rows that rest on its default
+    guessed: Mapping[str, Array] = field(default_factory=dict)
+    # by role, where an empty cell counts as zero
+    empty: Mapping[str, Array] = field(default_factory=dict)
 
     @cached_property
     def kept(self) -> Array:
@@ -51,7 +57,11 @@ class Worksheet:
     @cached_property
     def unread(self) -> list[str]:
         """The headers of the columns that hold something, and were not read."""
-        return [header for header in unread_headers(self.rows) if header not in self.protection.by_header]
+        return [
+            header
+            for header in unread_headers(self.rows)
+            if header not in self.protection.by_header
+        ]
 
     @cached_property
     def crafts(self) -> list[str]:
@@ -59,12 +69,18 @@ class Worksheet:
 
     @cached_property
     def slots(self) -> tuple[Array, Array]:
-        """[slot, mode]: the tasks that help against each mode, then -1; and their chances of detection."""
-        helping = (self.modes["costed"] & (self.modes["kind"] != NO_TASK_HELPS))[self.guards["mode"]]
+        """[slot, mode]: the tasks that help against each mode, then -1; and their chances of
+        detection.
+        """
+        helping = (self.modes["costed"] & (self.modes["kind"] != NO_TASK_HELPS))[
+            self.guards["mode"]
+        ]
         count = len(self.modes["row"])
         mode, slot = ragged(np.bincount(self.guards["mode"][helping], minlength=count))
-        tasks, detects = np.full((MOST_TASKS_OF_A_MODE, count), -1), np.zeros((MOST_TASKS_OF_A_MODE, count))
-        tasks[slot, mode], detects[slot, mode] = self.guards["task"][helping], self.guards["detects"][helping]
+        tasks = np.full((MOST_TASKS_OF_A_MODE, count), -1)
+        detects = np.zeros((MOST_TASKS_OF_A_MODE, count))
+        tasks[slot, mode] = self.guards["task"][helping]
+        detects[slot, mode] = self.guards["detects"][helping]
         return tasks, detects
 
     @cached_property

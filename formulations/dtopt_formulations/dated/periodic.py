@@ -10,18 +10,20 @@ from pyomo.core import value
 from scipy import sparse
 from scipy.linalg import lu_factor, lu_solve
 
-from dtopt_formulations.dated import radau
 from dtopt.study import PER_HOUR, Amounts
 from dtopt.study.composed import DatedGraph
 from dtopt.study.dates import Cycle, cycle_of
 from dtopt.support.arrays import Array
+from dtopt_formulations.dated import radau
 
 _ORDER = 20  # of the series of the exponential, over a step in which no state is left half a time
 _HELD = 20_000_000  # numbers
 
 
 def per_state(state: dict[str, Any]) -> Amounts:
-    return Amounts(float(not state["up"]), state["cost"], state["consequence"], labour=state["labour"])
+    return Amounts(
+        float(not state["up"]), state["cost"], state["consequence"], labour=state["labour"]
+    )
 
 
 def per_edge(edge: dict[str, Any]) -> Amounts:
@@ -29,28 +31,40 @@ def per_edge(edge: dict[str, Any]) -> Amounts:
 
 
 class Periodic:
-    """For intervals that are these factors times any scale. Each matrix has the rewards in further columns."""
+    """For intervals that are these factors times any scale.
+
+    Each matrix has the rewards in further columns.
+    """
 
     def __init__(self, dated: DatedGraph, factors: tuple[float, ...]) -> None:
         self.graph = dated.closed(factors)
-        state, kind = ({name: at for at, name in enumerate(names)} for names in (self.graph, dated.visits))
+        state, kind = (
+            {name: at for at, name in enumerate(names)} for names in (self.graph, dated.visits)
+        )
         self.count = n = len(state)
         self.generator = np.zeros((n + len(PER_HOUR),) * 2)
-        self.generator[:n, n:] = [list(map(value, per_state(each))) for each in self.graph.nodes.values()]
+        self.generator[:n, n:] = [
+            list(map(value, per_state(each))) for each in self.graph.nodes.values()
+        ]
         self.jumps = np.zeros((len(kind) + 1, *self.generator.shape))  # the last is no visit at all
         for source, target, edge in self.graph.edges(data=True):
             if "rate" in edge:
-                row, weight = self.generator[state[source]], edge["factor"] * value(dated.rates[edge["rate"]])
+                row = self.generator[state[source]]
+                weight = edge["factor"] * value(dated.rates[edge["rate"]])
             else:
-                row, weight = self.jumps[kind[edge["inspection"]], state[source]], edge["share"]
+                row = self.jumps[kind[edge["inspection"]], state[source]]
+                weight = edge["share"]
             row[state[target]] += weight * (source != target)
             row[n:] += weight * np.array(list(map(value, per_edge(edge))))
         self.leaving = self.generator[:n, :n].sum(axis=1)
         self.generator[range(n), range(n)] = -self.leaving
         staying = 1 - self.jumps[:, :, :n].sum(axis=2)
         self.jumps += np.where(staying > 1e-9, staying, 0.0)[:, None] * np.eye(len(self.generator))
-        # Rewards are carried in units that keep them small, or they would steer the matrix exponential.
-        self.units = np.abs(self.generator[:n, n:]).max(axis=0) / (self.leaving.max() or 1.0) + 1e-300
+        # Rewards are carried in units that keep them small, or they would steer the matrix
+        # exponential.
+        self.units = (
+            np.abs(self.generator[:n, n:]).max(axis=0) / (self.leaving.max() or 1.0) + 1e-300
+        )
         self.units = np.maximum(self.units, self.jumps[:, :n, n:].max(axis=(0, 1)))
         self.generator[:n, n:] /= self.units
         self.jumps[:, :n, n:] /= self.units
@@ -63,15 +77,23 @@ class Periodic:
         self.totals = lru_cache(maxsize=1024)(self._totals)
 
     def _totals(self, scale: float, elements: int | None = None) -> Array:
-        """The graph's metrics for each hour: exact, or as collocation on so many elements for each gap gives them."""
+        """The graph's metrics for each hour: exact, or as collocation on so many elements for each
+        gap gives them.
+        """
         whole = self._whole(scale, elements)
         rewards = self._at_start(whole) @ whole[: self.count, self.count :]
         return np.asarray(rewards * self.units / (self.cycle.length * scale))
 
     def path(self, scale: float, elements: int) -> Array:
-        """[point, state]: the probabilities at the start of the cycle, and at every collocation point after it."""
-        n, cycle = self.count, self.cycle
-        stages = [radau.stages(self.generator[:n, :n] * length * scale / elements) for length in cycle.lengths]
+        """[point, state]: the probabilities at the start of the cycle, and at every collocation
+        point after it.
+        """
+        n = self.count
+        cycle = self.cycle
+        stages = [
+            radau.stages(self.generator[:n, :n] * length * scale / elements)
+            for length in cycle.lengths
+        ]
         state = self._at_start(self._whole(scale, elements))
         points = [state[None]]
         for gap, visit in zip(cycle.gaps, cycle.visits, strict=True):
@@ -96,17 +118,21 @@ class Periodic:
             half = pairs[0].nbytes * 2 ** ((len(steps) // pairs[0].nbytes - 1).bit_length() - 1)
             return self._tidy(product(steps[:half]) @ product(steps[half:]))
 
-        whole: Array = product(np.column_stack([self.cycle.gaps, self.cycle.visits]).astype(np.int32).tobytes())
+        whole: Array = product(
+            np.column_stack([self.cycle.gaps, self.cycle.visits]).astype(np.int32).tobytes()
+        )
         product.cache_clear()
         flow.cache_clear()
         return whole
 
     def _flow(self, length: float, elements: int | None) -> Array:
         if elements:
-            flow, doublings = radau.stages(self.generator * length / elements)[-1], int(math.log2(elements))
+            flow = radau.stages(self.generator * length / elements)[-1]
+            doublings = int(math.log2(elements))
         else:
             doublings = 1 + math.ceil(math.log2(max(length * self.leaving.max(), 1)))
-            step, flow = self._generator * (length / 2.0**doublings), self.jumps[-1]
+            step = self._generator * (length / 2.0**doublings)
+            flow = self.jumps[-1]
             for order in range(_ORDER, 0, -1):
                 flow = step @ flow / order + self.jumps[-1]
         for _ in range(doublings):
@@ -114,7 +140,9 @@ class Periodic:
         return np.asarray(flow)
 
     def _tidy(self, flow: Array) -> Array:
-        """Rounding in a row's sum would double with every squaring, and denormal numbers are slow."""
+        """Rounding in a row's sum would double with every squaring, and denormal numbers are
+        slow.
+        """
         n = self.count
         flow[:n, :n] /= flow[:n, :n].sum(axis=1, keepdims=True)
         flow[n:] = self.jumps[-1, n:]
@@ -122,10 +150,13 @@ class Periodic:
         return flow
 
     def _at_start(self, whole: Array) -> Array:
-        """π = πM by inverse iteration on the chain of its changes, whose matrix has a positive inverse."""
+        """π = πM by inverse iteration on the chain of its changes, whose matrix has a positive
+        inverse.
+        """
         moves = whole[: self.count, : self.count] * (1 - np.eye(self.count))
         leaving = np.maximum(np.abs(moves.sum(axis=1)), 1e-150)
-        factors, flow = lu_factor((1 + 1e-13) * np.eye(self.count) - moves.T / leaving), np.ones(self.count)
+        factors = lu_factor((1 + 1e-13) * np.eye(self.count) - moves.T / leaving)
+        flow = np.ones(self.count)
         for _ in range(6):
             flow = lu_solve(factors, flow / np.abs(flow).max(), check_finite=False)
         return np.asarray(flow / leaving / np.sum(flow / leaving))

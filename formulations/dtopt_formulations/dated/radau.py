@@ -1,15 +1,19 @@
-"""Radau collocation with five points: of order 9, and it damps fast changes, so the elements can be equal."""
+"""Radau collocation with five points: of order 9, and it damps fast changes, so the elements can be
+equal.
+"""
 
 import numpy as np
 from numpy.polynomial import legendre
 
 from dtopt.support.arrays import Array
 
-POINTS = (np.sort(legendre.legroots([0, 0, 0, 0, -1, 1]).real) + 1) / 2  # the last is the element's end
+# the last is the element's end
+POINTS = (np.sort(legendre.legroots([0, 0, 0, 0, -1, 1]).real) + 1) / 2
 _ORDERS = np.arange(1, len(POINTS) + 1)
 # y(POINTS[j]) − y(0) = Σₖ INTEGRAL[j, k]·y′(POINTS[k])
 INTEGRAL = (POINTS[:, None] ** _ORDERS / _ORDERS) @ np.linalg.inv(POINTS[:, None] ** (_ORDERS - 1))
-SLOPE, WEIGHTS = np.linalg.inv(INTEGRAL), INTEGRAL[-1]
+SLOPE = np.linalg.inv(INTEGRAL)
+WEIGHTS = INTEGRAL[-1]
 _POLES, _VECTORS = np.linalg.eig(INTEGRAL)
 _RESIDUES = _VECTORS * np.linalg.solve(_VECTORS, np.ones(len(POINTS)))
 

@@ -1,6 +1,7 @@
 """Graphs in series, each in a block of its own.
 
-pfd_avg = 1 − Π(1 − U),    failures = Σ F·Π(1 − U of the others),    downtime = pfd_avg + Σ inspection.downtime/T
+pfd_avg = 1 − Π(1 − U),    failures = Σ F·Π(1 − U of the others),    downtime = pfd_avg + Σ
+inspection.downtime/T
 """
 
 import math
@@ -11,19 +12,29 @@ from typing import Any
 import numpy as np
 from pyomo.core import Block, Param, value
 
-from dtopt_formulations.blocks import EFFECTS, INTERPOLATED_TO, Formulation, Window, base_interval, weighted
-from dtopt_formulations.dated.collocation import ELEMENTS, add_cycle, variables_of
-from dtopt_formulations.dated.periodic import Periodic
-from dtopt_formulations.interpolants import add_interpolants
 from dtopt.study import Goal, Plan
 from dtopt.study.composed import ComposedStudy, DatedGraph
 from dtopt.study.metrics import DOWNTIME, FAILURES, PFD
 from dtopt.support import progress
 from dtopt.support.arrays import Array
+from dtopt_formulations.blocks import (
+    EFFECTS,
+    INTERPOLATED_TO,
+    Formulation,
+    Window,
+    base_interval,
+    weighted,
+)
+from dtopt_formulations.dated.collocation import ELEMENTS, add_cycle, variables_of
+from dtopt_formulations.dated.periodic import Periodic
+from dtopt_formulations.interpolants import add_interpolants
 
-# Of a group, past which it is interpolated: in a check, and in a model whose inputs are to be changed.
-MOST_VARIABLES, MOST_VARIABLES_WITH_PARAMS = 4_000, 50_000
-_MANY_STATES = 40  # each element is a dense block to IPOPT, so with more states than this a variable counts for more
+# Of a group, past which it is interpolated: in a check, and in a model whose inputs are to be
+# changed.
+MOST_VARIABLES = 4_000
+MOST_VARIABLES_WITH_PARAMS = 50_000
+# each element is a dense block to IPOPT, so with more states than this a variable counts for more
+_MANY_STATES = 40
 
 _periodic = lru_cache(maxsize=32)(Periodic)
 
@@ -31,18 +42,23 @@ _periodic = lru_cache(maxsize=32)(Periodic)
 def metrics(block: Any, study: ComposedStudy, plan: Plan) -> list[Any]:
     block.group = Block([dated.name for dated in study.graphs])
     has_params = block.component("input") is not None
-    meshes = ELEMENTS[2:] if has_params else ELEMENTS  # where the inputs may be changed, with room to spare
-    own, errors = [], []
+    # where the inputs may be changed, with room to spare
+    meshes = ELEMENTS[2:] if has_params else ELEMENTS
+    own = []
+    errors = []
     for dated in study.graphs:
         variable, factors = _shape(dated, plan)
         scale, logarithm, window = base_interval(block, plan, variable)
-        periodic, group = _periodic(dated, factors), block.group[dated.name]
+        periodic = _periodic(dated, factors)
+        group = block.group[dated.name]
         crowding = max(1.0, periodic.count / _MANY_STATES) ** 2
         most = MOST_VARIABLES_WITH_PARAMS if has_params else MOST_VARIABLES / crowding
         if elements := _elements(periodic, window, meshes, most):
             own.append(add_cycle(group, dated, periodic, scale, value(scale), elements))
             continue
-        totals, error = add_interpolants(group, np.vectorize(periodic.totals, signature="()->(m)"), logarithm, window)
+        totals, error = add_interpolants(
+            group, np.vectorize(periodic.totals, signature="()->(m)"), logarithm, window
+        )
         own.append(totals)
         errors.append(error)
     if errors:
@@ -65,7 +81,9 @@ def values(study: ComposedStudy, plan: Plan, x: Array) -> Array:
 def _shape(dated: DatedGraph, plan: Plan) -> tuple[int | None, tuple[float, ...]]:
     """The plan's variable that the group's intervals are multiples of, and those multiples."""
     own = [plan.intervals[name] for name in dated.tasks]
-    return next((variable for variable, _ in own if variable is not None), None), tuple(factor for _, factor in own)
+    return next((variable for variable, _ in own if variable is not None), None), tuple(
+        factor for _, factor in own
+    )
 
 
 def _elements(periodic: Periodic, window: Window, meshes: Sequence[int], most: float) -> int | None:
@@ -74,17 +92,24 @@ def _elements(periodic: Periodic, window: Window, meshes: Sequence[int], most: f
         if variables_of(periodic, elements) > most:
             break
         scales = {window[0], math.sqrt(window[0] * window[1]), window[1]}
-        ruled, exact = (np.array([periodic.totals(scale, *rule) for scale in scales]) for rule in ([elements], []))
+        ruled, exact = (
+            np.array([periodic.totals(scale, *rule) for scale in scales])
+            for rule in ([elements], [])
+        )
         if np.allclose(ruled, exact, rtol=INTERPOLATED_TO, atol=1e-30):
             return elements
     return None
 
 
 def _in_series(study: ComposedStudy, own: Sequence[Any], intervals: Mapping[str, Any]) -> list[Any]:
-    pfd, failures, up = 0.0, 0.0, 1.0
+    pfd = 0.0
+    failures = 0.0
+    up = 1.0
     for totals in own:
         down = totals[DOWNTIME]
-        pfd, failures, up = pfd * (1 - down) + down, failures * (1 - down) + up * totals[FAILURES], up * (1 - down)
+        pfd = pfd * (1 - down) + down
+        failures = failures * (1 - down) + up * totals[FAILURES]
+        up = up * (1 - down)
     visits = [each for each in study.inspections if each.name in intervals]
     stop = study.amounts(study.failure.effects, failures=1)
     counts = [pfd, failures, *(1 / intervals[each.name] for each in visits)]
@@ -100,4 +125,6 @@ def windows(study: ComposedStudy, plan: Plan, goal: Goal) -> list[Window]:
     return [(min(min(times), max(times) / 1e4) / rarest, 30 * max(times))]
 
 
-FORMULATION = Formulation(metrics, windows, width=2.0, has_states=True, values=values, linear=EFFECTS | {"rate"})
+FORMULATION = Formulation(
+    metrics, windows, width=2.0, has_states=True, values=values, linear=EFFECTS | {"rate"}
+)

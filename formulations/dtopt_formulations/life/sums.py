@@ -1,9 +1,11 @@
 """Each metric's total over a finite life, as a sum over the pairs of dates i < k:
 
-    Σ visit·e^(−ρtₖ) + Σ e^(κtᵢ)·ψᵢₖ(tₖ − tᵢ),    ψᵢₖ(x) = λ(1 − p)·wᵢₖ·r·(repair·e^(κx)·A(x) + failure·C(x))
+    Σ visit·e^(−ρtₖ) + Σ e^(κtᵢ)·ψᵢₖ(tₖ − tᵢ),    ψᵢₖ(x) = λ(1 − p)·wᵢₖ·r·(repair·e^(κx)·A(x) +
+    failure·C(x))
 
-docs/maths.md defines A, C and the weights. Here they are integrated from the density. Of the defects that a machine in
-service carries in, S(t) would be left at t if no visit came. The start's A and C gain
+docs/maths.md defines A, C and the weights. Here they are integrated from the density. Of the
+defects that a machine in service carries in, S(t) would be left at t if no visit came. The start's
+A and C gain
 
     e^(−gx)·S(x)    and    S(0) − e^(−ρx)·S(x) − ρ∫₀ˣ e^(−ρt)·S(t) dt
 """
@@ -16,12 +18,12 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from dtopt_formulations.quadrature import panel_rule
 from dtopt.laws import Law, law_of, mesh, shifted_mesh
 from dtopt.study import PER_HOUR, LifeStudy
 from dtopt.study.delay_time import Defect
 from dtopt.support.arrays import Array
 from dtopt.support.piecewise import Piecewise
+from dtopt_formulations.quadrature import panel_rule
 
 _INSTANT = 1e-6  # of the life: the shortest time over which a mean is taken
 
@@ -40,7 +42,9 @@ def _integrals(law: Law, growth: float, net: float, life: float, x: Array) -> tu
     left = edges[1:, None] - y
     mass = weights * law.pdf(y)
     mass[0] = law.cdf(edges[1]) / 6  # where the density may be singular
-    a, b = (np.concatenate([[0], each.sum(axis=1).cumsum()]) for each in (weights * law.sf(y), mass))
+    a, b = (
+        np.concatenate([[0], each.sum(axis=1).cumsum()]) for each in (weights * law.sf(y), mass)
+    )
     earlier = b[:-1] * np.exp(net * edges[:-1]) * widths * special.exprel(net * widths)
     within = (mass * np.exp(net * y) * left * special.exprel(net * left)).sum(axis=1)
     where = where[: x.size].reshape(x.shape)
@@ -49,7 +53,12 @@ def _integrals(law: Law, growth: float, net: float, life: float, x: Array) -> tu
 
 @lru_cache(maxsize=256)
 def _carried_in(
-    law: Law, growth: float, discount: float, life: float, ages: tuple[float, ...], chances: tuple[float, ...]
+    law: Law,
+    growth: float,
+    discount: float,
+    life: float,
+    ages: tuple[float, ...],
+    chances: tuple[float, ...],
 ) -> tuple[Piecewise, Piecewise]:
     """S, and its discounted integral."""
 
@@ -59,12 +68,17 @@ def _carried_in(
 
     edges = shifted_mesh(law, life, 0.0)
     survivors = Piecewise.through(edges, left)
-    return survivors, Piecewise.through(edges, lambda t: np.exp(-discount * t) * survivors(t)).integral()
+    return survivors, Piecewise.through(
+        edges, lambda t: np.exp(-discount * t) * survivors(t)
+    ).integral()
 
 
 @dataclass(frozen=True)
 class Pairs:
-    """The pairs of dates of a life with so many visits. Date 0 is now, and the last is the horizon."""
+    """The pairs of dates of a life with so many visits.
+
+    Date 0 is now, and the last is the horizon.
+    """
 
     study: LifeStudy
     first: Array
@@ -86,10 +100,14 @@ class Pairs:
         a, c = _integrals(law, defect.growth, defect.growth - discount, study.life, x)
         ages, chances = study.history(r, float(law.upper_quantile(1e-16)))
         if ages[-1]:
-            left, waited = _carried_in(law, defect.growth, discount, study.life, tuple(ages), tuple(chances))
+            left, waited = _carried_in(
+                law, defect.growth, discount, study.life, tuple(ages), tuple(chances)
+            )
             t = x[..., self.first == 0]
             a[..., self.first == 0] += np.exp(-defect.growth * t) * left(t)
-            c[..., self.first == 0] += left(0.0) - np.exp(-discount * t) * left(t) - discount * waited(t)
+            c[..., self.first == 0] += (
+                left(0.0) - np.exp(-discount * t) * left(t) - discount * waited(t)
+            )
         weight = np.where(self.first > 0, r, 1.0) * (1 - r) ** (self.last - self.first - 1.0)
         return np.asarray((defect.rate or 0.0) * (1 - defect.sudden) * weight * np.array([a, c]))
 
@@ -100,7 +118,10 @@ class Pairs:
             r = self.study.inspections[0].chance(defect.name)
             net = defect.growth - discount
             a, c = self.weighted(defect, discount, x)
-            yield net, np.array([r * is_visit * np.exp(net * x) * a, np.where(is_visit, r, 1.0) * c])
+            yield (
+                net,
+                np.array([r * is_visit * np.exp(net * x) * a, np.where(is_visit, r, 1.0) * c]),
+            )
 
 
 def discount_of(study: LifeStudy, metric: str) -> float:
@@ -111,7 +132,10 @@ def discount_of(study: LifeStudy, metric: str) -> float:
 def amounts_of(study: LifeStudy, metric: str) -> list[list[Any]]:
     """[defect, find or failure]."""
     return [
-        [getattr(study.amounts(defect.repair), metric), getattr(study.amounts(defect.failure, 1), metric)]
+        [
+            getattr(study.amounts(defect.repair), metric),
+            getattr(study.amounts(defect.failure, 1), metric),
+        ]
         for defect in study.defects
     ]
 
@@ -122,7 +146,9 @@ def per_hour(study: LifeStudy, metric: str, visits: Any, pairs: Any) -> Any:
     discount = discount_of(study, metric)
     total = getattr(study.amounts(study.inspections[0]), metric) * visits + pairs
     for defect, (_, failure) in zip(study.defects, amounts_of(study, metric), strict=True):
-        arising = (defect.rate or 0.0) * life * float(special.exprel((defect.growth - discount) * life))
+        arising = (
+            (defect.rate or 0.0) * life * float(special.exprel((defect.growth - discount) * life))
+        )
         total += failure * (defect.sudden * arising)
     return total / (life * float(special.exprel(-discount * life)))
 
@@ -133,14 +159,21 @@ def values_at(study: LifeStudy, dates: Array) -> Array:
     ends = np.concatenate([[0], dates, [study.life]])
     starts = ends[pairs.first]
     spans = np.maximum(ends[pairs.last] - starts, 0)
-    counts = cache(lambda discount: [each @ np.exp(net * starts) for net, each in pairs.events(discount, spans)])
+    counts = cache(
+        lambda discount: [
+            each @ np.exp(net * starts) for net, each in pairs.events(discount, spans)
+        ]
+    )
     values = {}
     for metric in PER_HOUR:
         rate = discount_of(study, metric)
         over_pairs = np.vdot(amounts_of(study, metric), counts(rate))
         values[metric] = per_hour(study, metric, np.exp(-rate * dates).sum(), over_pairs)
-    in_gaps = _means_in_gaps(pairs, ends)[:, int(ends[1] == 0) :]  # a visit that is made now has no gap before it
-    peaks = [max(values[metric], *own) for metric, own in zip(study.held_against, in_gaps, strict=True)]
+    # a visit that is made now has no gap before it
+    in_gaps = _means_in_gaps(pairs, ends)[:, int(ends[1] == 0) :]
+    peaks = [
+        max(values[metric], *own) for metric, own in zip(study.held_against, in_gaps, strict=True)
+    ]
     return np.array([*values.values(), *peaks])
 
 
@@ -157,9 +190,13 @@ def _means_in_gaps(pairs: Pairs, ends: Array) -> Array:
     spans = np.maximum(np.array([since, since + width])[:, pairs.last - 1] - ends[pairs.first], 0)
     means = np.zeros((len(study.held_against), len(width)))
     for defect in study.defects if study.held_against else ():
-        before, after = pairs.weighted(defect, 0.0, spans)[1] * np.exp(defect.growth * ends[pairs.first])
+        before, after = pairs.weighted(defect, 0.0, spans)[1] * np.exp(
+            defect.growth * ends[pairs.first]
+        )
         sudden = (defect.rate or 0.0) * defect.sudden * np.exp(defect.growth * since)
-        mean = np.bincount(pairs.last - 1, after - before) / width + sudden * special.exprel(defect.growth * width)
+        mean = np.bincount(pairs.last - 1, after - before) / width + sudden * special.exprel(
+            defect.growth * width
+        )
         failure = study.amounts(defect.failure, 1)
         means += np.outer([getattr(failure, metric) for metric in study.held_against], mean)
     return means

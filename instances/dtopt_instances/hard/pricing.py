@@ -1,8 +1,8 @@
 """Branch and price, for parts that share nothing but a few limits.
 
-At prices p ≥ 0 each part finds its own best point, and Σ min (cost + p·use) − p·limits is a lower bound. A linear
-program mixes the points seen so far, and its duals are the next prices. Where it mixes points of one part that lie far
-apart, the part's range is split between them.
+At prices p ≥ 0 each part finds its own best point, and Σ min (cost + p·use) − p·limits is a lower
+bound. A linear program mixes the points seen so far, and its duals are the next prices. Where it
+mixes points of one part that lie far apart, the part's range is split between them.
 """
 
 import heapq
@@ -18,15 +18,19 @@ from dtopt.support import progress
 from dtopt.support.arrays import Array
 
 CLOSED = 1e-8  # the share of the cost by which a bound may fall short of it, and still prove it
-_PRICED, _FITS = CLOSED / 5, 1 + 1e-11
-_MOST_NODES, _MOST_ROUNDS = 200, 60
-_DEAREST = 100.0  # the price at which a limit may be broken, so that the linear program always has a solution
+_PRICED = CLOSED / 5
+_FITS = 1 + 1e-11
+_MOST_NODES = 200
+_MOST_ROUNDS = 60
+# the price at which a limit may be broken, so that the linear program always has a solution
+_DEAREST = 100.0
 _SCALE = 1e3  # lifts the program's numbers clear of its solver's tolerances
 
-# A part's point is an interval and then whole numbers. Its outputs are its cost, scaled so that the total is near 1,
-# and its share of each limit.
+# A part's point is an interval and then whole numbers. Its outputs are its cost, scaled so that the
+# total is near 1, and its share of each limit.
 Outputs = Callable[[Array, Array], Array]  # [output, point], for these parts at [point, decision]
-# For the outputs' weights and a box [side, part, decision]: each part's best point, and a bound on their total.
+# For the outputs' weights and a box [side, part, decision]: each part's best point, and a bound on
+# their total.
 Respond = Callable[[Array, Array], tuple[Array, float]]
 
 
@@ -53,14 +57,19 @@ class _Columns:
 
 class BranchAndPrice:
     def __init__(self, outputs: Outputs, respond: Respond, box: Array, limits: int) -> None:
-        self.outputs, self.respond, self.box, self.limits = outputs, respond, box, limits
+        self.outputs = outputs
+        self.respond = respond
+        self.box = box
+        self.limits = limits
         self.parts = np.arange(box.shape[1])
-        self.best, self.cost = box[1], math.inf
+        self.best = box[1]
+        self.cost = math.inf
 
     def solve(self) -> tuple[Array, float]:
         """The best point as [part, decision], and a bound on the cost of any."""
         first = _Columns(self.parts, self.box[1], self.outputs(self.parts, self.box[1]))
-        nodes, closed = [(0.0, 0, self.box, np.zeros(self.limits), first)], math.inf
+        nodes = [(0.0, 0, self.box, np.zeros(self.limits), first)]
+        closed = math.inf
         for count in progress.track(range(_MOST_NODES), "Branching", _MOST_NODES):
             if not nodes or self._is_ruled_out(nodes[0][0]):
                 break
@@ -94,7 +103,8 @@ class BranchAndPrice:
         """The cheapest mix that meets the limits: its cost, each column's share, and the prices."""
         count = len(columns.parts)
         one_each = sparse.csr_array(
-            (np.ones(count), (columns.parts, np.arange(count))), shape=(len(self.parts), count + self.limits)
+            (np.ones(count), (columns.parts, np.arange(count))),
+            shape=(len(self.parts), count + self.limits),
         )
         solved = linprog(
             _SCALE * np.append(columns.outputs[0], [_DEAREST] * self.limits),
@@ -108,24 +118,30 @@ class BranchAndPrice:
         return solved.fun / _SCALE, solved.x[:count], np.maximum(-solved.ineqlin.marginals, 0)
 
     def _offer(self, mixed: _Columns, shares: Array) -> None:
-        """Each part at its mean interval. Multiples are rounded up, which uses less of the limits."""
+        """Each part at its mean interval.
+
+        Multiples are rounded up, which uses less of the limits.
+        """
         points = np.zeros_like(self.best)
         np.add.at(points, mixed.parts, shares[:, None] * mixed.points)
         points[:, 1:] = np.ceil(points[:, 1:] - 1e-7)
         points = points.clip(*self.box)
         cost, *used = self.outputs(self.parts, points).sum(axis=1).tolist()
         if max(used) <= _FITS and cost < self.cost:
-            self.best, self.cost = points, cost
+            self.best = points
+            self.cost = cost
 
 
 def _halves(box: Array, mixed: _Columns) -> tuple[Array, Array]:
     """Split the decision in which the mixed points differ most, by ratio."""
-    low, high = box[1].copy(), box[0].copy()
+    low = box[1].copy()
+    high = box[0].copy()
     np.minimum.at(low, mixed.parts, mixed.points)
     np.maximum.at(high, mixed.parts, mixed.points)
     part, decision = np.unravel_index(np.argmax(high / low), low.shape)
     middle = math.sqrt(low[part, decision] * high[part, decision])
-    below, above = box.copy(), box.copy()
+    below = box.copy()
+    above = box.copy()
     below[1, part, decision] = math.floor(middle) if decision else middle
     above[0, part, decision] = math.floor(middle) + 1 if decision else middle
     return below, above
