@@ -11,8 +11,8 @@ from scipy.optimize import minimize_scalar
 from timing import report, seconds, timed
 
 import dtopt
-from dtopt.engine.registry import model_of
-from dtopt.engine.search import Landscape, Search
+from dtopt.engine.registry import model_of, space_of
+from dtopt.engine.search import Search
 from dtopt.study import Plan
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
@@ -52,10 +52,10 @@ def main():
         plain, best = timed(lambda study=study: enumerated(study))
         objective = study.resolved_goal.value(result.metrics)
         assert objective <= best * (1 + 1e-9)
-        print((
+        print(
 f"4 types, 10 kinds, seed {seed}: {seconds(own)} against {seconds(plain)} "
         f"({plain / own:.0f} times), proven {result.proven}, {1 - objective / best:.1e} better"
-))  # fmt: skip
+)  # fmt: skip
         ours.append(own)
         theirs.append(plain)
     report("times faster, over all five", sum(theirs) / sum(ours), at_least=50)
@@ -63,7 +63,7 @@ f"4 types, 10 kinds, seed {seed}: {seconds(own)} against {seconds(plain)} "
     gaps = []
     for seed in range(10):
         study = several_types(seed, 6, 30)
-        time, search = timed(lambda study=study: Search(Landscape(study), study.resolved_goal))
+        time, search = timed(lambda study=study: Search(space_of(study), study.resolved_goal))
         gaps.append(math.inf if (gap := search.coverage.note.gap) is None else gap)
         print((
 f"6 types, 30 kinds, seed {seed}: {seconds(time)} ({time / np.median(ours):.0f} times "

@@ -8,9 +8,17 @@ _TODAY = ("1 week", "1 month", "3 months", "6 months", "1 year")
 # Ten modes of one asset: their kind and tasks. Two modes have two tasks, and three tasks share a
 # stop.
 _MODES = [
-    ("pf", "vibration"), ("pf", "vibration"), ("pf", "vibration", "thermography"), ("pf", "thermography"),
-    ("pf", "round"), ("pf", "round", "open up"), ("pf", "measure"), ("shape", "replace"), ("hidden", "test"), ("",),
-]  # fmt: skip
+    ("pf", "vibration"),
+    ("pf", "vibration"),
+    ("pf", "vibration", "thermography"),
+    ("pf", "thermography"),
+    ("pf", "round"),
+    ("pf", "round", "open up"),
+    ("pf", "measure"),
+    ("shape", "replace"),
+    ("hidden", "test"),
+    ("",),
+]
 _CRAFT = {"vibration": "CBM", "thermography": "ELEC", "round": "CBM", "test": "ELEC"}
 _STOPPED = ("open up", "measure", "replace")
 

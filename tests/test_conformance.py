@@ -61,7 +61,7 @@ SAMPLES = BUNDLED | {
 ONE_OF_EACH = {
     study.model: study
     for study in SAMPLES.values()
-    if study in BUNDLED.values() and not study.is_dated
+    if study in BUNDLED.values() and study.kind != "finite-life"
 }
 ONE_OF_EACH["system"] = BUNDLED["cooling-fans"]
 

@@ -15,8 +15,8 @@ import sys
 sys.meta_path[:] = [finder for finder in sys.meta_path if "editable" not in repr(finder).lower()]
 if sys.argv[1] == "without":
     sys.modules["cyipopt"], sys.modules["casadi"], sys.executable = None, None, "/nowhere/python"
-import dtopt.cli, dtopt_formulations.blocks
-assert all(module.__file__.startswith(sys.argv[2]) for module in (dtopt, dtopt_formulations))
+import dtopt.cli, dtopt_formulations.blocks, dtopt_instances
+assert all(module.__file__.startswith(sys.argv[2]) for module in (dtopt, dtopt_formulations, dtopt_instances))
 dtopt.cli.main(sys.argv[3:])
 """
 

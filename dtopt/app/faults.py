@@ -18,7 +18,8 @@ _REWORDED = {
 }
 _PHRASES = {
     r'^--where(-not)? (?=")': "The filter ",
-    r"Map them with --failure CODE.*--ignore CODE(; each flag may be repeated)?": "Say what they are under --failure",
+    r"Map them with --failure CODE.*--ignore CODE"
+    r"(; each flag may be repeated)?": "Say what they are under --failure",
     r"--template writes the columns to fill in, and --default fills one with a guess": (
         "Fill them in, or give a guess under --default"
     ),
@@ -27,7 +28,10 @@ _PHRASES = {
     r"\bpf(?= \(\d)": "P-F interval",
     r"\[uncertain\]": "“Uncertain inputs”",
 } | {rf"(?<![\w`=-]){role}(?![\w`=])": f"“{label}”" for role, label in ROLES.items() if "_" in role}
-_FLAG = r"(?<![\w-])(?P<flag>--[a-z-]+)(?: (?P<word>[A-Z]{4,}\b|[\w.]+(?==)|[a-z][a-z-]*)(?:=(?:[A-Z]{4,}\b)?)?)?"
+_FLAG = (
+    r"(?<![\w-])(?P<flag>--[a-z-]+)"
+    r"(?: (?P<word>[A-Z]{4,}\b|[\w.]+(?==)|[a-z][a-z-]*)(?:=(?:[A-Z]{4,}\b)?)?)?"
+)
 
 
 @dataclass(frozen=True)

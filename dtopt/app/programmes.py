@@ -22,14 +22,34 @@ from dtopt.app.tables import READING_TIME, TableForm, TableKind, table_page
 
 _KIND = TableKind("programmes", "shown_plants.worksheet_preview", "Planning", "Plan the programme")
 _USUAL = (
-    "asset", "mode", "mtbf_no_task", "mtbf_observed", "mtbf", "pf", "failure_cost", "protected", "task", "kind",
-    "task_cost", "task_labour", "craft", "current",
-)  # fmt: skip
+    "asset",
+    "mode",
+    "mtbf_no_task",
+    "mtbf_observed",
+    "mtbf",
+    "pf",
+    "failure_cost",
+    "protected",
+    "task",
+    "kind",
+    "task_cost",
+    "task_labour",
+    "craft",
+    "current",
+)
 _GUESSES = {
-    "mtbf": "5 years", "pf": "1 to 3 months", "failure_cost": "5000", "task_cost": "100", "current": "3 months",
-    "demand_rate": "0.1 /year", "task_labour": "1 h", "repair_cost": "800", "detects": "0.9",
-    "downtime_cost": "500 /h", "risk_limit": "1 in 1000 years",
-}  # fmt: skip
+    "mtbf": "5 years",
+    "pf": "1 to 3 months",
+    "failure_cost": "5000",
+    "task_cost": "100",
+    "current": "3 months",
+    "demand_rate": "0.1 /year",
+    "task_labour": "1 h",
+    "repair_cost": "800",
+    "detects": "0.9",
+    "downtime_cost": "500 /h",
+    "risk_limit": "1 in 1000 years",
+}
 # the keywords that an answer to a question may set
 _ANSWERS = ("mtbf", "protect", "defaults", "columns")
 _READING = ("sheet", "decimal", "encoding", "columns", "where", "where_not")

@@ -134,12 +134,9 @@ class Programme(Answer):
     @cached_property
     def savings(self) -> Array:
         """Each task's part in the saving."""
-        known = self.plan and self.today
-        return (
-            changes.savings(self.plan, self.today)
-            if known
-            else np.full(len(self.sheet.today), math.nan)
-        )  # type: ignore[arg-type]
+        if self.plan and self.today:
+            return changes.savings(self.plan, self.today)
+        return np.full(len(self.sheet.today), math.nan)
 
     def task_table(self) -> pl.DataFrame:
         """One row for each task. `dtopt.calendar` reads it."""

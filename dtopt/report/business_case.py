@@ -26,9 +26,12 @@ if TYPE_CHECKING:
 
 MONEY = "Where the money goes"
 _USES = {
-    "visits": "Visits", "repairs": "Planned repairs", "failures": "Failures", "lost_production": "Lost production",
+    "visits": "Visits",
+    "repairs": "Planned repairs",
+    "failures": "Failures",
+    "lost_production": "Lost production",
     "other": "Other costs",
-}  # fmt: skip
+}
 _NOTHING = 5e-5  # a share of the objective that is not worth a figure
 
 

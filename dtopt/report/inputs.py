@@ -14,10 +14,19 @@ from dtopt.support.figures import figure
 MOST_INPUTS = 300
 _GROUPS = ("defects", "inspections", "states", "transitions", "component")
 _WORDS = {
-    "current": "today's interval", "detects": "detection chance", "sudden": "share that fail suddenly",
-    "min": "shortest interval", "max": "longest interval", "allowed": "allowed intervals", "after": "mean time",
-    "sd": "standard deviation", "low": "10 % point", "high": "90 % point", "limits": "limit on", "units": "unit",
-}  # fmt: skip
+    "current": "today's interval",
+    "detects": "detection chance",
+    "sudden": "share that fail suddenly",
+    "min": "shortest interval",
+    "max": "longest interval",
+    "allowed": "allowed intervals",
+    "after": "mean time",
+    "sd": "standard deviation",
+    "low": "10 % point",
+    "high": "90 % point",
+    "limits": "limit on",
+    "units": "unit",
+}
 UNITS = {"time": "h", "interval": "h", "rate": "/h", "time rate": "h/h", "number": "", "share": ""}
 
 

@@ -33,9 +33,21 @@ CALENDAR_UNITS = {
     "year": YEAR,
 }
 _SHORT = {
-    "s": "second", "sec": "second", "min": "minute", "h": "hour", "hr": "hour", "d": "day", "w": "week",
-    "wk": "week", "mo": "month", "mon": "month", "y": "year", "yr": "year", "a": "year", "annum": "year",
-}  # fmt: skip
+    "s": "second",
+    "sec": "second",
+    "min": "minute",
+    "h": "hour",
+    "hr": "hour",
+    "d": "day",
+    "w": "week",
+    "wk": "week",
+    "mo": "month",
+    "mon": "month",
+    "y": "year",
+    "yr": "year",
+    "a": "year",
+    "annum": "year",
+}
 _LEADING_NUMBER = re.compile(
     r"([-+]?(?:\d(?:[\d.,_']| (?=\d{3}))*|[.,]\d+)(?:[eE][-+]?\d+)?) ?(.*)", re.S
 )

@@ -17,16 +17,38 @@ _MONTH_NUMBERS = {
 }
 # Hours ahead of UTC. Names that several zones share, such as IST, are left out.
 _ZONES = {
-    "z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2, "eet": 2, "eest": 3,
-    "est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7,
-    "awst": 8, "jst": 9, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13,
-}  # fmt: skip
+    "z": 0,
+    "utc": 0,
+    "gmt": 0,
+    "wet": 0,
+    "west": 1,
+    "bst": 1,
+    "cet": 1,
+    "cest": 2,
+    "eet": 2,
+    "eest": 3,
+    "est": -5,
+    "edt": -4,
+    "cst": -6,
+    "cdt": -5,
+    "mst": -7,
+    "mdt": -6,
+    "pst": -8,
+    "pdt": -7,
+    "awst": 8,
+    "jst": 9,
+    "aest": 10,
+    "aedt": 11,
+    "nzst": 12,
+    "nzdt": 13,
+}
 _PATTERN = r"""(?x)^
     (?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,\ ]+)?
     (?P<a>[0-9]{1,4}|[a-z]{3,9})(?:st|nd|rd|th)?[-/.,\ 年]+
     (?P<b>[0-9]{1,2}|[a-z]{3,9})(?:st|nd|rd|th)?[-/.,\ 月]+
     (?P<c>[0-9]{1,4})[.日]?
-    (?:[t,\ ]+(?P<hour>[0-9]{1,2})[:.](?P<minute>[0-5][0-9])(?:[:.](?P<second>[0-5][0-9](?:[.,][0-9]+)?))?
+    (?:[t,\ ]+(?P<hour>[0-9]{1,2})[:.](?P<minute>[0-5][0-9])
+       (?:[:.](?P<second>[0-5][0-9](?:[.,][0-9]+)?))?
         \ *(?P<half>[ap]\.?m\.?)?)?
     \ *(?P<zone>[a-z][a-z_/]*)?\ *(?:(?P<sign>[-+])(?P<ahead>[0-9]{1,2}):?(?P<minutes>[0-5][0-9])?)?
     (?:\[.*\])?$"""

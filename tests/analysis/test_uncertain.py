@@ -11,8 +11,8 @@ import pytest
 from scipy import optimize, stats
 
 import dtopt
+from dtopt.analysis.problems import scenario_reduction
 from dtopt.analysis.solve import solve
-from dtopt.engine import settling
 from dtopt.reductions import scenarios
 from dtopt.study.paths import places
 from dtopt_formulations import delay_time
@@ -268,7 +268,7 @@ def test_a_fault_in_the_blocks_of_the_scenarios_is_caught(monkeypatch):
 
 
 def test_an_answer_that_has_not_settled_is_a_warning(monkeypatch):
-    monkeypatch.setattr(settling, "_MOST_ROUNDS", 0)
+    monkeypatch.setattr(scenario_reduction, "_MOST_ROUNDS", 0)
     result = dtopt.solve(FORKLIFTS, "grid")
     assert ["differ from all of them" in each for each in result.warnings] == [True]
 

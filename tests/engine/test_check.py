@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import dtopt
-from dtopt.engine import search
 from dtopt.engine.batches.single import Choices
+from dtopt.engine.space import DecisionSpace
 from dtopt.fleets import planning
 from dtopt.solvers.ipopt import Program
 from dtopt_formulations import interpolants
@@ -56,18 +56,18 @@ def test_a_failure_reaches_fronts_and_sweeps(monkeypatch):
 
 
 def move_the_grids_answer(monkeypatch, with_its_metrics):
-    optimise = search.Landscape.optimise
+    optimise = DecisionSpace.optimise
 
-    def moved(landscape, plan, target, near=None):
-        trial = optimise(landscape, plan, target, near)
+    def moved(space, plan, target, near=None):
+        trial = optimise(space, plan, target, near)
         if not plan.bounds or not with_its_metrics:
             return replace(trial, x=1.2 * trial.x)
-        values = landscape.model.rates(plan, 1.2 * trial.x[:, None])[:, 0]
+        values = space.model.rates(plan, 1.2 * trial.x[:, None])[:, 0]
         return replace(
             trial, x=1.2 * trial.x, values=values, objective=float(target.objective(values))
         )
 
-    monkeypatch.setattr(search.Landscape, "optimise", moved)
+    monkeypatch.setattr(DecisionSpace, "optimise", moved)
 
 
 def test_a_solver_that_failed_at_a_better_point_has_disagreed(monkeypatch):

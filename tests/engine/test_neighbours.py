@@ -9,7 +9,8 @@ from random_studies import component, hidden_failure, several_types, wearing_gra
 import dtopt
 from dtopt.analysis.front_tracing import Tracer
 from dtopt.engine import neighbours
-from dtopt.engine.search import Landscape, Search
+from dtopt.engine.registry import space_of
+from dtopt.engine.search import Search
 from dtopt.solvers.ipopt import Program
 from dtopt.study import Goal
 
@@ -29,17 +30,17 @@ STUDIES = {
 
 @pytest.mark.parametrize("name", STUDIES)
 def test_together_as_alone(name):
-    landscape = Landscape(STUDIES[name])
-    ends = [Search(landscape, Goal({metric: 1.0})) for metric in ("downtime", "cost")]
+    space = space_of(STUDIES[name])
+    ends = [Search(space, Goal({metric: 1.0})) for metric in ("downtime", "cost")]
     least, most = (end.best.metrics.downtime for end in ends)
     goals = [
         Goal({"cost": 1.0}, {"downtime": x})
         for x in least * (most / least) ** np.linspace(0.3, 0.6, 11)
     ]
-    found = list(neighbours.Neighbourhood(landscape, ends).searches(goals))
+    found = list(neighbours.Neighbourhood(space, ends).searches(goals))
     assert any(isinstance(search, neighbours._Member) for search in found)
     for search in found[::5]:
-        alone = Search(Landscape(STUDIES[name]), search.goal)
+        alone = Search(space_of(STUDIES[name]), search.goal)
         assert search.best.policy == pytest.approx(alone.best.policy, rel=1e-7)
         assert search.coverage.proven
 
@@ -72,7 +73,7 @@ def test_one_wrong_point_fails_the_front(monkeypatch, with_its_metrics):
         search = found[3]
         trial = replace(search.best, x=search.best.x * [1, 1.01])
         if with_its_metrics:
-            values = search.landscape.model.rates(trial.plan, trial.x[:, None])[:, 0]
+            values = search.space.model.rates(trial.plan, trial.x[:, None])[:, 0]
             trial = replace(trial, values=values, objective=float(search.target.objective(values)))
         search._keep([trial])
         return found

@@ -14,7 +14,7 @@ from random_studies import CLOCKS, LAWS, law
 from scipy.optimize import linprog
 
 import dtopt
-from dtopt.engine import batch
+from dtopt.engine.batches import single as batch
 from dtopt.fleets import checking
 from dtopt.study.files import typed_value
 

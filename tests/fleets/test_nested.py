@@ -5,7 +5,7 @@ import pytest
 from fleet_tables import assert_rows_equal_solve, table
 
 import dtopt
-from dtopt.engine import nested_batch
+from dtopt.engine.batches import nested as nested_batch
 from dtopt.fleets import checking, nested, separate
 
 SERVICE, VALVE = dtopt.load("three-level-service"), dtopt.load("shutdown-valve")

@@ -12,8 +12,8 @@ from dtopt.choices.boxes import Boxes
 from dtopt.choices.branching import Branching, Explorer
 from dtopt.choices.protocol import Coverage, Cutoff
 from dtopt.choices.schedules import levels_of
-from dtopt.engine.registry import model_of
-from dtopt.engine.search import Landscape, Search
+from dtopt.engine.registry import model_of, space_of
+from dtopt.engine.search import Search
 from dtopt.models.delay_time.binned import most_gained
 from dtopt.study import Plan
 
@@ -86,8 +86,8 @@ def test_a_search_with_a_gap_ends_within_it(seed):
     )
     least = costs(study, shapes, np.geomspace(20, 600, 60)).min()
     for gap in (0.2, 0.02, 0.0009):
-        search = Unexplored(Landscape(study), study.resolved_goal)
-        model = search.landscape.model
+        search = Unexplored(space_of(study), study.resolved_goal)
+        model = search.space.model
         explorer = Explorer(study, search, model.bound, model.span, 1e9, gap=gap)
         search.attempt(Plan.fixed({"T1": 500.0, "T2": 1000.0, "T3": 2000.0}))
         for width in (16, 5000):

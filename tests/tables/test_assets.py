@@ -9,9 +9,7 @@ import polars as pl
 import pytest
 
 import dtopt
-from dtopt.study.base import study_types
 from dtopt.support.errors import InputError
-from dtopt.tables import asset_columns
 from dtopt.tables.assets import read_assets
 from dtopt.tables.table import TableOptions
 from dtopt.tables.writing import write_table
@@ -67,32 +65,6 @@ def test_columns_that_set_nothing_are_warnings(read):
     assert f'--column "{RATE}=Defect rate"' in warning
     with pytest.raises(InputError, match="both named"):
         read(f"asset,{CURRENT},{CURRENT}\na,1 week,2 weeks\n")
-
-
-def test_a_newer_key_is_an_input_only_if_the_study_or_a_flag_asks(read, monkeypatch):
-    monkeypatch.setattr(asset_columns, "OPT_IN_KEYS", frozenset({"clock"}))
-    source = {key: value for key, value in STUDY.source.items() if key != "clock"}
-    silent, text = dtopt.Study(**source), f"asset,{CURRENT},clock,clocks\na,1 week,operating,two\n"
-    assert (list(read(text, silent).headers), read(text, silent).warnings) == ([CURRENT], [])
-    assert (
-        read(text.replace("clocks", "x"), silent, columns={"clock": "clock"}).values_of(0)["clock"]
-        == "operating"
-    )
-    assert (
-        "clock"
-        in read(text.replace("clocks", "x"), dtopt.Study(**source, clock="calendar")).headers
-    )
-
-
-def test_every_top_level_key_since_the_release_is_opt_in():
-    released = (
-        "clock common_cause component coupled currency defects downtime_cost failure format goal "
-        "hours_per_year inspections model name replacement states transitions units vote "
-    )
-    own = [kind for kind in study_types().values() if kind.__module__.startswith("dtopt.")]
-    assert {key for kind in own for key in kind.model_fields} - set(
-        released.split()
-    ) <= asset_columns.OPT_IN_KEYS
 
 
 @pytest.mark.parametrize(

@@ -12,10 +12,19 @@ from dtopt.app.forms.words import ROLES
 
 MOST_FILTERS = 6
 ENCODINGS = {
-    "": "Work it out", "cp1252": "Western European", "cp1250": "Central European", "cp1251": "Cyrillic",
-    "cp1253": "Greek", "cp1254": "Turkish", "cp1257": "Baltic", "cp1256": "Arabic", "gb18030": "Chinese, simplified",
-    "big5": "Chinese, traditional", "cp932": "Japanese", "cp949": "Korean",
-}  # fmt: skip
+    "": "Work it out",
+    "cp1252": "Western European",
+    "cp1250": "Central European",
+    "cp1251": "Cyrillic",
+    "cp1253": "Greek",
+    "cp1254": "Turkish",
+    "cp1257": "Baltic",
+    "cp1256": "Arabic",
+    "gb18030": "Chinese, simplified",
+    "big5": "Chinese, traditional",
+    "cp932": "Japanese",
+    "cp949": "Korean",
+}
 _NO_COLUMN = "(none)"
 _BARE = re.compile(r"\d[\d., ]*")
 _TIMES = ("minutes", "hours", "days", "weeks", "months", "years")

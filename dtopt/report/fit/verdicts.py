@@ -149,7 +149,7 @@ def _for_timing(timing: f.Timing, say: Sayer) -> list[str]:
         < 100,
         "Visits on more dates: assets that are visited together count as one, and there are "
         f"{evidence.rounds:,} such rounds here.": 0 < evidence.rounds < _FEW_ROUNDS,
-        "Visits at other times of the year, since these keep step with the seasons.": evidence.seasonal,
+        "Visits at other times of the year, since these follow the seasons.": evidence.seasonal,
         _COUNT_FINDS: not timing.counted,
         "Finer times, such as the time of day: these are too coarse for the spacing of the "
         "inspections.": timing.coarse,

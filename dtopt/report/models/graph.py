@@ -120,11 +120,20 @@ def _draw(graph: Any, ax: "Axes") -> None:
         place |= {state: (side, -(row + 0.5) / len(states)) for row, state in enumerate(states)}
     boxes = {
         state: ax.text(
-            *place[state], _label(state), ha="center", va="center", fontsize=9, zorder=3,
-            bbox={"boxstyle": "round,pad=0.4", "facecolor": "#CDEBDD" if works else "#E5E7EB", "edgecolor": GREY},
+            *place[state],
+            _label(state),
+            ha="center",
+            va="center",
+            fontsize=9,
+            zorder=3,
+            bbox={
+                "boxstyle": "round,pad=0.4",
+                "facecolor": "#CDEBDD" if works else "#E5E7EB",
+                "edgecolor": GREY,
+            },
         )
         for state, works in graph.nodes(data="up")
-    }  # fmt: skip
+    }
     styles: dict[str, dict[str, Any]] = {
         "Inspection": {"color": BLUE, "linestyle": "--"},
         "Failure": {"color": RED},

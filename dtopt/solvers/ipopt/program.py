@@ -26,8 +26,15 @@ HOW_TO_INSTALL = (
     "cyipopt`"
 )
 _STATUSES: dict[int, Status] = {
-    0: "optimal", 1: "optimal", 6: "optimal", 2: "infeasible", 4: "unbounded", -1: "limit", -4: "limit", -5: "limit",
-}  # fmt: skip
+    0: "optimal",
+    1: "optimal",
+    6: "optimal",
+    2: "infeasible",
+    4: "unbounded",
+    -1: "limit",
+    -4: "limit",
+    -5: "limit",
+}
 _OUT_OF_TIME = (-4, -5)
 _SLACK = 1e-8
 

@@ -134,8 +134,8 @@ def with_findings(rows: pl.DataFrame, scheme: Scheme, account: Account) -> pl.Da
         # A log's first findings come from visits before it began, so some are always lost.
         (account.warnings if lost > 0.2 * findings else account.notes).append(
             (
-                f"{lost:,} of {findings:,} findings have no earlier visit that could have seen them, "
-                "and were left out."
+                f"{lost:,} of {findings:,} findings have no earlier visit that could have seen "
+                "them, and were left out."
             )
             + (
                 " Check the inspections' codes, and the study's `detects`."

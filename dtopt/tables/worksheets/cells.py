@@ -22,11 +22,20 @@ from dtopt.tables.worksheets.headers import Roles
 from dtopt.tables.worksheets.rows import SheetRows, key_of
 
 _NOTHING = r"[-–—?.]+|n\.?/?a\.?|#n/a|tb[acd]|unknown|not known|not applicable|no data|null|nan"
-_NEVER = r"none|nil|no|not done|rtf|otf|nsm|(run|operate)[- ]to[- ]fail(ure)?|no (scheduled )?(task|pm|maintenance)"
-_UNDATED = r"as (required|needed)|when (required|needed)|on[- ](condition|demand|failure)|ad[- ]hoc|continuous(ly)?"
+_NEVER = (
+    r"none|nil|no|not done|rtf|otf|nsm|(run|operate)[- ]to[- ]fail(ure)?"
+    r"|no (scheduled )?(task|pm|maintenance)"
+)
+_UNDATED = (
+    r"as (required|needed)|when (required|needed)|on[- ](condition|demand|failure)"
+    r"|ad[- ]hoc|continuous(ly)?"
+)
 _YES = r"y|yes|true|1(\.0)?|x|h|hidden|✓|✔"
 _NO = r"n|no|false|0(\.0)?|e|evident|revealed"
-_CURRENCY = r"\p{Sc}|\b(?i:eur|usd|gbp|aud|cad|nzd|chf|pln|sek|nok|dkk|czk|inr|zar|jpy|cny|brl|mxn|sgd)\b|zł"
+_CURRENCY = (
+    r"\p{Sc}|"
+    r"\b(?i:eur|usd|gbp|aud|cad|nzd|chf|pln|sek|nok|dkk|czk|inr|zar|jpy|cny|brl|mxn|sgd)\b|zł"
+)
 _PERSON_HOURS = r"(?i)(?<![a-z])(man|person|labou?r|work(?!ing))"
 _OF_A_STUDY = re.compile(
     r" Define any other under \[units\]\.| For money, set the study's `currency`\."

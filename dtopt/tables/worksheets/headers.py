@@ -12,7 +12,8 @@ from dtopt.tables.worksheets.roles import Role
 _TIME = r"(?:years?|yrs?|months?|weeks?|wks?|days?|hours?|hrs?|h|minutes|mins?)"
 _MONEY = r"(?:[€$£¥]|eur|usd|gbp|aud|cad|chf|pln|sek|nok|dkk|inr|zar)"
 _TRAILING_UNIT = re.compile(
-    rf"(?i)(.*?\w)[\s_,.-]*(?:\bin )?(?<![a-z])((?:{_MONEY} ?)?(?:/ ?|per[ _]){_TIME}|{_TIME}|{_MONEY})"
+    rf"(?i)(.*?\w)[\s_,.-]*(?:\bin )?(?<![a-z])"
+    rf"((?:{_MONEY} ?)?(?:/ ?|per[ _]){_TIME}|{_TIME}|{_MONEY})"
 )
 _UNIT_COLUMN = re.compile(r"(.*?)(?:units?|uom|unitofmeasure)(?:#\d+)?")
 Roles = Mapping[str, Role]

@@ -21,9 +21,17 @@ from dtopt.tables.worksheets.headers import Roles, Source, matches, sources_in, 
 SheetSource = PathLike | pl.DataFrame | Mapping[str, Any]
 # The columns that a programme adds to a worksheet.
 ADDED = (
-    "interval", "new frequency", "new unit", "new max", "change", "held by", "person-hours a year", "saving a year",
-    "lacks", "guessed",
-)  # fmt: skip
+    "interval",
+    "new frequency",
+    "new unit",
+    "new max",
+    "change",
+    "held by",
+    "person-hours a year",
+    "saving a year",
+    "lacks",
+    "guessed",
+)
 # ends the header of a column that a written worksheet holds anew under its role
 AS_GIVEN = " as given"
 _DITTO = r'(?i)^(["″”〃]|ditto|do\.|as above|same as above)$'

@@ -28,7 +28,7 @@ class TasksProblem(SharedProblem):
 
     limits = ("mechanics", "electricians")
     curvature = 1.0  # 1/T has f″ = f, and the share missed is concave in T
-    follows: list[int]  # for each later task, the one of whose interval its own is a multiple
+    follows: tuple[int, ...]  # for each later task, the one of whose interval its own is a multiple
     most: int  # multiple
 
     def __init__(self, draws: Draws, delay: Array, visit: Array) -> None:
@@ -163,7 +163,7 @@ class SchedulesProblem(TasksProblem):
     A level's cost and labour are what it adds to the one below.
     """
 
-    follows = [0, 1]
+    follows = (0, 1)
     most = 8
 
     def __init__(self, recipe: Recipe) -> None:
@@ -188,7 +188,7 @@ class StopsProblem(TasksProblem):
     The first is done at every stop, and its cost is the stop's.
     """
 
-    follows = [0] * 9
+    follows = (0,) * 9
     most = 12
 
     def __init__(self, recipe: Recipe) -> None:
