@@ -2,6 +2,7 @@
 
 from dtopt.support.errors import Choice, InputError, Question, located, printable, quoted
 from dtopt.support.files import FileKept, check_output
+from dtopt.support.options import spelled_by
 from dtopt.support.parallel import executor_for
 from dtopt.support.progress import reported_to
 
@@ -16,4 +17,5 @@ __all__ = [
     "printable",
     "quoted",
     "reported_to",
+    "spelled_by",
 ]

@@ -19,6 +19,7 @@ from dtopt.study.files import read_text
 from dtopt.support.errors import InputError
 from dtopt.support.facts import Fact
 from dtopt.support.files import PathLike, check_output, writing
+from dtopt.support.options import option
 from dtopt.tables.logs import UnmappedError
 from dtopt.tables.writing import write_table
 
@@ -39,7 +40,8 @@ def fitted(
         check_output(out, inputs)
         if options.get("by") and not is_table:
             raise InputError(
-                "the groups of --by go into an asset table; end the name in .csv or .xlsx.",
+                f"the groups of {option('by')} go into an asset table; end the name in .csv or "
+                ".xlsx.",
                 file=out,
             )
     answer = worded(fitting.fit(log, study, **options))

@@ -23,7 +23,7 @@ def text_in(raw: bytes) -> str:
 
 
 def save_as_users(path: Path, content: bytes, keep_old: bool) -> None:
-    """Write a person's own work, which no later --out may replace without keeping it.
+    """Write a person's own work, which no later output may replace without keeping it.
 
     With `keep_old`, what was there stays beside it as NAME.kept-N.
     """

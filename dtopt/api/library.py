@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 
 from dtopt.report.library import WIDE, catalogue_document
 from dtopt.support.errors import InputError, located, quoted
+from dtopt.support.options import option
 from dtopt_instances.catalogue import Record, catalogue
 from dtopt_instances.names import EXAMPLES, is_instance
 from dtopt_instances.selection import is_pattern, no_instance, select
@@ -44,7 +45,8 @@ def export(
     if source is None or (not is_file and is_pattern(source)):
         if is_changed:
             raise InputError(
-                "--set, --goal and --limit change one study; name it, or leave them out."
+                f"{option('set')}, {option('goal')} and {option('limit')} change one study; name "
+                "it, or leave them out."
             )
         return worded(export_library(select([source or "all"]), out))
     if not is_file and not is_changed and is_instance(source):
@@ -69,7 +71,7 @@ def bench(
     from dtopt.report.files import write_report
     from dtopt.study.quantities import Units, split_number
 
-    with located(flag="--time-limit"):
+    with located(option="time_limit"):
         number, unit = split_number(time_limit)
         if not unit:
             raise InputError(

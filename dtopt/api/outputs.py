@@ -34,7 +34,7 @@ def table_file(result: Shown, number: int) -> bytes:
 
 
 def own_file(result: Shown, name: str) -> bytes:
-    """What --out or --plans writes."""
+    """The file of an answer."""
     from dtopt.api.calendars import write_jobs
     from dtopt.api.programmes import write_plan
     from dtopt.fitting.asset_table import asset_table

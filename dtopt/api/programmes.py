@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from dtopt.report.documents import worded
 from dtopt.support.errors import InputError
 from dtopt.support.files import PathLike
+from dtopt.support.options import option
 from dtopt_instances.bundled import WORKSHEETS
 
 if TYPE_CHECKING:
@@ -67,12 +68,16 @@ def programme(
 
     if worksheet is None and (out or not template):
         raise InputError(
-            "name a worksheet, such as pump-station, or ask for an empty one with --template FILE."
+            "name a worksheet, such as pump-station, or ask for an empty one with "
+            f"{option('template', 'FILE')}."
         )
     source = None if worksheet is None else _source(worksheet)
     inputs = [source] if isinstance(source, str | os.PathLike) else []
     if out and template and Path(out).resolve() == Path(template).resolve():
-        raise InputError("--out and --template name the same file; give each its own.", file=out)
+        raise InputError(
+            f"{option('out')} and {option('template')} name the same file; give each its own.",
+            file=out,
+        )
     for path in filter(None, (out, template)):
         check_table_path(path, inputs)
     reading = TableOptions.of(sheet, decimal, columns, where, where_not, encoding)

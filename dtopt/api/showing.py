@@ -1,14 +1,12 @@
 """From an answer to what a page shows of it, with its command and its pictures."""
 
 import io
-import os
 import pickle
-import shlex
-import subprocess
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
+from dtopt.api.flags import flags_of, for_shell
 from dtopt.api.shown import Shown
 from dtopt.engine.results import Answer
 from dtopt.report.documents import document_of
@@ -17,13 +15,9 @@ from dtopt.report.inputs import inputs_table
 from dtopt.report.page import assumptions_of
 from dtopt.support.progress import track
 
-_FLAGS = {"laws": "law", "start": "from", "end": "to"} | {
-    f"{flag}s": flag for flag in ("column", "total", "default", "crew")
-}
-
 
 def command_of(words: Iterable[str]) -> str:
-    return (subprocess.list2cmdline if os.name == "nt" else shlex.join)(["dtopt", *words])
+    return for_shell(["dtopt", *words])
 
 
 def as_argument(path: str) -> str:
@@ -31,25 +25,9 @@ def as_argument(path: str) -> str:
     return f"./{path}" if path.startswith("-") else path
 
 
-def flags_of(options: Mapping[str, Any]) -> list[str]:
-    """The flags that stand for these keywords."""
-    words = []
-    for keyword, value in options.items():
-        flag = "--" + _FLAGS.get(keyword, keyword).replace("_", "-")
-        values = (
-            [f"{key}={each}" for key, each in value.items()]
-            if isinstance(value, Mapping)
-            else value
-        )
-        if value is True:
-            words.append(flag)
-        elif value:
-            words += [
-                word
-                for each in ([values] if isinstance(values, str) else values)
-                for word in (flag, each)
-            ]
-    return words
+def flags_given(options: Mapping[str, Any]) -> list[str]:
+    """The flags for those keywords that have a value."""
+    return flags_of({keyword: value for keyword, value in options.items() if value})
 
 
 def shown(answer: Answer, words: Iterable[str]) -> Shown:

@@ -7,7 +7,7 @@ from typing import Any
 
 from dtopt.api.fits import fitted
 from dtopt.api.previews import first_look
-from dtopt.api.showing import as_argument, flags_of, shown
+from dtopt.api.showing import as_argument, flags_given, shown
 from dtopt.api.shown import Preview, Shown
 from dtopt.fitting import Fit, GroupFits
 from dtopt.report.fit.study_file import study_text
@@ -48,7 +48,7 @@ def answer(path: str, source: str, options: Mapping[str, Any]) -> Shown:
     words = [
         "fit",
         as_argument(path),
-        *flags_of({"study": source and as_argument(source), **options}),
+        *flags_given({"study": source and as_argument(source), **options}),
     ]
     return replace(shown(result, words), studies=studies, files=["assets.csv"] * bool(studies))
 

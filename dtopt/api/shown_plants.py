@@ -9,7 +9,7 @@ from typing import Any
 from dtopt.api import calendars, programmes
 from dtopt.api.outputs import written
 from dtopt.api.previews import first_look
-from dtopt.api.showing import as_argument, flags_of, shown
+from dtopt.api.showing import as_argument, flags_given, shown
 from dtopt.api.shown import Preview, Shown
 from dtopt.programmes import writing
 from dtopt.report.document import Column, Table
@@ -62,7 +62,7 @@ def programme(path: str, options: Mapping[str, Any]) -> Shown:
                 "answer these, and plan the programme again.", flag="questions"
             ) from None
         raise
-    result = shown(answer, ["programme", as_argument(path), *flags_of(options)])
+    result = shown(answer, ["programme", as_argument(path), *flags_given(options)])
     return replace(result, files=["plan.xlsx", "plan.csv"] * bool(getattr(answer, "plan", None)))
 
 
@@ -70,7 +70,15 @@ def calendar(path: str, start: str, weeks: str, options: Mapping[str, Any]) -> S
     if not weeks.isascii() or not weeks.isdecimal() or len(weeks) > 9:
         raise InputError("give a whole number of weeks, such as 52.", flag="--weeks")
     answer = calendars.calendar(path, start, int(weeks), **options)
-    words = ["calendar", as_argument(path), "--start", start, "--weeks", weeks, *flags_of(options)]
+    words = [
+        "calendar",
+        as_argument(path),
+        "--start",
+        start,
+        "--weeks",
+        weeks,
+        *flags_given(options),
+    ]
     result = shown(answer, words)
     jobs = answer.jobs.head(_MOST_JOBS).select("date", "asset", "task", "craft")
     title = "The jobs" if len(jobs) == len(answer.jobs) else f"The first {len(jobs)} jobs"

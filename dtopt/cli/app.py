@@ -9,12 +9,14 @@ import threading
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from typing import Annotated
 
 import typer
 
 from dtopt import __version__
-from dtopt.api.basics import FileKept, InputError, printable, reported_to
+from dtopt.api.basics import FileKept, InputError, printable, reported_to, spelled_by
+from dtopt.api.flags import as_flag
 from dtopt.cli import (
     bench,
     browser,
@@ -33,7 +35,7 @@ from dtopt.cli import (
     sweep,
 )
 from dtopt.cli.bars import ProgressBar
-from dtopt.cli.questions import flag_of, show_questions
+from dtopt.cli.questions import show_questions
 from dtopt.cli.streams import OutputLost, guarded_streams
 
 _PIPE_CLOSED = 141  # as a shell reports any program that SIGPIPE ends
@@ -106,8 +108,7 @@ def _run(arguments: list[str]) -> None:
         if error.questions:
             show_questions(error.questions, as_json="--json" in arguments)
         else:
-            named = error.within(flag=flag_of(error.place.option)) if error.place.option else error
-            print(f"error: {named}", file=sys.stderr)
+            print(f"error: {error}", file=sys.stderr)
         sys.exit(2)
 
 
@@ -123,8 +124,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
     try:
-        with _unwinding_on_sigterm(), guarded_streams():
-            _run(list(sys.argv[1:] if arguments is None else arguments))
+        words = list(sys.argv[1:] if arguments is None else arguments)
+        spelling = partial(as_flag, words[0] if words else "")
+        with _unwinding_on_sigterm(), guarded_streams(), spelled_by(spelling):
+            _run(words)
     except OutputLost as lost:
         # the reader, such as `head`, has seen enough
         if isinstance(lost.__cause__, BrokenPipeError):

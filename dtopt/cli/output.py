@@ -1,11 +1,12 @@
 """How a command delivers its answer: as text or JSON, as a report, and as an exit status."""
 
 import json
-import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import typer
+
+from dtopt.api.flags import for_shell
 
 if TYPE_CHECKING:
     from dtopt.api.reports import Answer
@@ -24,7 +25,7 @@ def check_report(report: Path | None, *inputs: str | Path | None) -> None:
 
 def command_line(context: typer.Context) -> str:
     arguments, _ = context.obj
-    return shlex.join(["dtopt", *arguments])
+    return for_shell(["dtopt", *arguments])
 
 
 def present(context: typer.Context, content: "dict[str, Any] | Document") -> None:

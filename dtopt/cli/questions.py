@@ -1,15 +1,11 @@
 """Questions about the input, with each choice as flags to paste."""
 
 import json
-import shlex
 import sys
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 from dtopt.api.basics import Choice, Question, printable
-
-# The keywords whose flag is not simply their name.
-_FLAGS = {"columns": "--column", "defaults": "--default", "totals": "--total"}
+from dtopt.api.flags import flags_of, for_shell
 
 
 def show_questions(questions: Sequence[Question], as_json: bool) -> None:
@@ -21,35 +17,8 @@ def show_questions(questions: Sequence[Question], as_json: bool) -> None:
         for choice in question.choices:
             print(f"  - {printable(choice.text)}", file=sys.stderr)
             if choice.options:
-                print(f"      {printable(flags_of(question, choice))}", file=sys.stderr)
+                print(f"      {printable(_to_paste(question, choice))}", file=sys.stderr)
 
 
-def flags_of(question: Question, choice: Choice) -> str:
-    """What to add to the command to make this choice."""
-    options = {"set": choice.options} if question.place.key else choice.options
-    return shlex.join(word for keyword, value in options.items() for word in _words(keyword, value))
-
-
-def flag_of(keyword: str) -> str:
-    """The flag that stands for a keyword of the Python functions."""
-    return _FLAGS.get(keyword, "--" + keyword.replace("_", "-"))
-
-
-def _words(keyword: str, value: Any) -> Iterator[str]:
-    flag = flag_of(keyword)
-    if value is True:
-        yield flag
-    elif isinstance(value, Mapping):
-        for name, item in value.items():
-            yield from (flag, f"{name}={_typed(item)}")
-    else:
-        for item in value if isinstance(value, list | tuple) else [value]:
-            yield from (flag, _typed(item))
-
-
-def _typed(value: Any) -> str:
-    if value is None:
-        return "..."
-    if isinstance(value, list | tuple):
-        return "|".join(map(str, value))
-    return json.dumps(value) if isinstance(value, bool) else str(value)
+def _to_paste(question: Question, choice: Choice) -> str:
+    return for_shell(flags_of({"set": choice.options} if question.place.key else choice.options))

@@ -30,6 +30,7 @@ from dtopt.support.arrays import Array
 from dtopt.support.errors import InputError, ask, listed
 from dtopt.support.facts import Caution, Remark
 from dtopt.support.files import PathLike
+from dtopt.support.options import option
 from dtopt.tables.assets import AssetSource, AssetTable, read_assets
 from dtopt.tables.table import TableOptions
 from dtopt.tables.writing import check_fits, check_table_path, write_table
@@ -111,7 +112,7 @@ def _limits(study: Study, totals: Mapping[str, Any]) -> dict[str, float]:
 
 def _bad_rows(table: AssetTable) -> InputError:
     count = np.count_nonzero(table.bad)
-    remedy = "" if table.bad.all() else ", or leave them out with --skip-bad-rows"
+    remedy = "" if table.bad.all() else f", or leave them out with {option('skip_bad_rows', True)}"
     head = (
         f"{count:,} of {len(table.bad):,} rows cannot be planned, so no plan was written. Mend "
         f"them{remedy}."

@@ -85,7 +85,7 @@ class FleetPlan(Answer):
 
     @property
     def table(self) -> pl.DataFrame:
-        """What `--out` writes. An interval of infinity is never."""
+        """The plan, a row for each asset. An interval of infinity is never."""
         display = StatedUnits(self.study)
         goal = self.study.resolved_goal
         columns: dict[str, Array] = {f"{name} [h]": hours for name, hours in self.intervals.items()}

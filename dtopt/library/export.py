@@ -26,6 +26,7 @@ from dtopt.support import progress
 from dtopt.support.errors import InputError, ask
 from dtopt.support.facts import Caution, Remark
 from dtopt.support.files import PathLike, check_output, writing
+from dtopt.support.options import option
 from dtopt.support.serialising import Internal, UnlessEmpty, named
 from dtopt_formulations.blocks import INTERPOLATED_TO, interpolation_error
 from dtopt_instances.angles import restate_in_angles
@@ -134,7 +135,8 @@ def export_library(names: Sequence[str], folder: PathLike) -> LibraryExport:
 
     if Path(folder).suffix.lower() in SUFFIXES and not os.path.isdir(folder):
         raise InputError(
-            "several instances go into a folder; give --out the name of one.", file=folder
+            f"several instances go into a folder; give {option('out')} the name of one.",
+            file=folder,
         )
     folder = made_folder(folder)
     files = []

@@ -1,4 +1,4 @@
-"""Handing each --option to the solvers that it is meant for."""
+"""Handing each option to the solvers that it is meant for."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -6,6 +6,7 @@ from dataclasses import replace
 from dtopt.library.process import run_job
 from dtopt.library.solvers import Solver
 from dtopt.support.errors import InputError, listed, quoted, unknown
+from dtopt.support.options import option
 
 
 def with_options(solvers: Sequence[Solver], options: Mapping[str, str]) -> list[Solver]:
@@ -20,7 +21,8 @@ def with_options(solvers: Sequence[Solver], options: Mapping[str, str]) -> list[
         meant = [solver for solver in solvers if not name or name.lower() == solver.name.lower()]
         if not meant:
             raise InputError(
-                f"--option {stated}: {unknown('solver', name, (s.name for s in solvers))}"
+                f"{option('options')} {stated}: "
+                f"{unknown('solver', name, (s.name for s in solvers))}"
             )
         offers += [(stated, solver, key) for solver in meant]
     asked = [
@@ -41,8 +43,8 @@ def with_options(solvers: Sequence[Solver], options: Mapping[str, str]) -> list[
         if not any(stated == other for other, *_ in kept):
             names = listed((solver.name for other, solver, _ in offers if other == stated), "or")
             raise InputError(
-                f"--option {quoted(f'{stated}={options[stated]}')}: this is no option of {names}; "
-                "check its name and its value in the solver's manual."
+                f"{option('options')} {quoted(f'{stated}={options[stated]}')}: this is no option "
+                f"of {names}; check its name and its value in the solver's manual."
             )
     return [
         replace(

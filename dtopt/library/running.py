@@ -131,11 +131,11 @@ def bench(
             "bench needs process groups to stop a solver; run it on Linux or macOS, or under WSL."
         )
     if not 0 < time_limit < math.inf:
-        raise InputError('give a finite time above zero, such as "10 s".', flag="--time-limit")
+        raise InputError('give a finite time above zero, such as "10 s".', option="time_limit")
     if not _FINEST <= tolerance <= _COARSEST:
         raise InputError(
             f"{tolerance:g} is out of range; give a share from {_FINEST:g} to {_COARSEST:g}.",
-            flag="--tolerance",
+            option="tolerance",
         )
     names = select(patterns or ["quick"])
     said: list[Fact] = (

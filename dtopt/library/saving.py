@@ -33,11 +33,11 @@ def check_folder(folder: Path | None) -> None:
         raise InputError(
             f"{existing} is not a folder that can be written to ({error.strerror}); choose "
             "another place.",
-            flag="--out",
+            option="out",
         ) from None
     if folder and (place / TABLE).exists():
         raise InputError(
-            f"{folder} holds the results of an earlier run; choose another folder.", flag="--out"
+            f"{folder} holds the results of an earlier run; choose another folder.", option="out"
         )
     if folder and place.is_dir():
         for name in (PROFILE, PAGE):

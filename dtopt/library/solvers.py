@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from importlib.util import find_spec
 
 from dtopt.support.errors import InputError, listed, nearest, quoted, suggestion
+from dtopt.support.options import option
 
 PROGRAM_PREFIX = "ampl:"
 _GET_IPOPT = "get it with `pip install casadi` or `conda install -c conda-forge cyipopt`"
@@ -55,7 +56,7 @@ def solvers_named(names: Iterable[str]) -> list[Solver]:
 def _solver(name: str) -> Solver:
     if name.lower() in BUILT_IN:
         if problem := missing(name.lower()):
-            raise InputError(problem, flag="--solver")
+            raise InputError(problem, option="solvers")
         return Solver(name.lower())
     command = os.path.expanduser(name.removeprefix(PROGRAM_PREFIX))
     places = os.pathsep.join([os.environ.get("PATH", ""), os.path.dirname(sys.executable)])
@@ -67,11 +68,11 @@ def _solver(name: str) -> Solver:
     if os.path.isfile(command):
         remedy = "make it executable with chmod +x" if os.sep in command else f"write ./{command}"
         raise InputError(
-            f"--solver {quoted(name)}: this file cannot be run as it is named; {remedy}."
+            f"{option('solvers')} {quoted(name)}: this file cannot be run as it is named; {remedy}."
         )
     guess = suggestion(nearest(name, BUILT_IN)) if command == name else ""
     raise InputError(
-        f"--solver {quoted(name)}: no such solver or program is installed.{guess} Choose from "
-        f"{listed(BUILT_IN, 'or')}; or install an AMPL-style program, and give its path or put it "
-        "on PATH."
+        f"{option('solvers')} {quoted(name)}: no such solver or program is installed.{guess} "
+        f"Choose from {listed(BUILT_IN, 'or')}; or install an AMPL-style program, and give its "
+        "path or put it on PATH."
     )

@@ -7,6 +7,7 @@ from rich.text import Text
 
 from dtopt.report.document import Document, Table
 from dtopt.support.errors import printable
+from dtopt.support.options import option
 
 _MOST_ROWS = 200
 
@@ -46,7 +47,7 @@ def _rich(table: Table) -> RichTable:
     heading, *rows = table.texts
     if len(rows) > _MOST_ROWS:
         rows[_MOST_ROWS:] = [
-            [f"... {len(rows) - _MOST_ROWS:,} more in --json", *[""] * (len(heading) - 1)]
+            [f"... {len(rows) - _MOST_ROWS:,} more in {option('json')}", *[""] * (len(heading) - 1)]
         ]
     shown = [at for at in range(len(heading)) if heading[at] or any(row[at] for row in rows)]
     drawn = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))

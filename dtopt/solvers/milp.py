@@ -39,7 +39,7 @@ def chosen(costs: Array, use: Array, room: Array, group: Array) -> Array | None:
 
 @contextmanager
 def _silenced() -> Iterator[None]:
-    """SciPy's HiGHS now and then prints a debugging line from C, which would spoil --json."""
+    """SciPy's HiGHS now and then prints a debugging line from C, which would spoil our JSON."""
     flush = ctypes.CDLL(None if os.name == "posix" else "ucrtbase").fflush
     flush(None)
     saved = os.dup(1)

@@ -1,4 +1,4 @@
-"""Pydantic's validation errors, reworded to name the place as a --set path and to give the
+"""Pydantic's validation errors, reworded to name the place as a path and to give the
 remedy.
 """
 

@@ -133,8 +133,7 @@ def _kind(study: Any, path: str, place: Place, known: Mapping[str, Place]) -> Ki
         return FACTOR
     if _is_chosen(place) or (place.keys == ("discount",) and study.life < math.inf):
         raise InputError(
-            "you set this yourself, so it takes no range. To try several values, use `sweep "
-            "--vary`."
+            "you set this yourself, so it takes no range. To try several values, use `sweep `."
         )
     if not place.kind:
         inner = listed(may_be_uncertain(known, f"{path}."), "or")

@@ -9,6 +9,7 @@ from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
 from dtopt.support.errors import InputError
+from dtopt.support.options import option
 
 Value = TypeVar("Value")
 
@@ -54,7 +55,7 @@ class Cluster(Executor):
                 raise InputError(
                     f"the Dask scheduler at {self._address} has no workers; "
                     f"start one with `dask worker {self._address}`.",
-                    flag="--scheduler",
+                    option="scheduler",
                 )
         if future.cancelled() or isinstance(future.exception(), CancelledError | ConnectionError):
             raise self._gone()
@@ -74,8 +75,8 @@ class Cluster(Executor):
     def _gone(self) -> InputError:
         return InputError(
             f"the Dask scheduler at {self._address} stopped answering before the work was done; "
-            "start it again, or use --workers.",
-            flag="--scheduler",
+            f"start it again, or use {option('workers')}.",
+            option="scheduler",
         )
 
 
@@ -91,7 +92,7 @@ def cluster_at(address: str) -> Iterator[Cluster]:
         client = Client(address, timeout=_CONNECT)
     except (OSError, ValueError) as error:
         raise InputError(
-            f"no Dask scheduler answers at {address} ({error}); check it.", flag="--scheduler"
+            f"no Dask scheduler answers at {address} ({error}); check it.", option="scheduler"
         ) from None
     # Dask logs a traceback for each piece of work that a lost scheduler held.
     logs = {

@@ -7,6 +7,8 @@ from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
+from dtopt.support.options import option
+
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 
 
@@ -31,7 +33,7 @@ class Location:
         parts = [
             str(self.file),
             ", ".join(map(str, filter(None, cell))),
-            self.flag or self.option,
+            self.flag or (self.option and option(self.option)),
             self.key,
         ]
         return ": ".join(filter(None, parts))
@@ -62,9 +64,7 @@ class Choice:
 
 @dataclass(frozen=True)
 class Question:
-    """Something that the input leaves open, where the readings give different answers and none is
-    safe.
-    """
+    """What the input leaves open, where the readings give different answers and none is safe."""
 
     text: str
     place: Location
@@ -74,7 +74,7 @@ class Question:
         return printable(": ".join(filter(None, [str(self.place), self.text])))
 
     def to_dict(self) -> dict[str, Any]:
-        """What --json prints."""
+        """The question as plain data for JSON."""
         place = asdict(replace(self.place, file=str(self.place.file)))
         choices = [{**asdict(choice), "needs": list(choice.needs)} for choice in self.choices]
         return {

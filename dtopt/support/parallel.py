@@ -13,6 +13,7 @@ from typing import TypeVar
 from dtopt.support import progress
 from dtopt.support.cluster import Cluster, cluster_at
 from dtopt.support.errors import InputError
+from dtopt.support.options import option
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
@@ -71,10 +72,10 @@ def _each(function: Callable[[Item], Answer], batch: Sequence[Item]) -> list[Ans
 def executor_for(workers: int | None, scheduler: str | None) -> Iterator[Executor | None]:
     """Local processes, a Dask cluster, or None to work in this process."""
     if workers is not None and scheduler:
-        raise InputError("give either --workers or --scheduler, not both.")
+        raise InputError(f"give either {option('workers')} or {option('scheduler')}, not both.")
     if workers is not None and not 1 <= workers <= MOST_WORKERS:
         raise InputError(
-            f"{workers} is out of range; give from 1 to {MOST_WORKERS}.", flag="--workers"
+            f"{workers} is out of range; give from 1 to {MOST_WORKERS}.", option="workers"
         )
     if scheduler:
         with cluster_at(scheduler) as cluster:

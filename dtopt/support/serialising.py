@@ -33,7 +33,7 @@ def _adapter(kind: type) -> TypeAdapter[Any]:
 
 class Serialisable:
     def to_dict(self) -> dict[str, Any]:
-        """What --json prints. Infinity is None."""
+        """The answer as plain data for JSON. Infinity is None."""
         plain: dict[str, Any] = json.loads(
             _adapter(cast(type, type(self))).dump_json(self, by_alias=True, warnings=False)
         )
