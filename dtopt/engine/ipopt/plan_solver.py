@@ -21,7 +21,8 @@ from dtopt_formulations.blocks import Formulation, within
 
 _MOST_WIDENINGS = 11
 _MOST_REBUILDS = 30
-_TRUSTED = 1.5  # the factor by which a local model is followed
+_TRUSTED = math.log(1.5)  # the longest step of a local model, in the logarithms
+_SETTLED = 1e-4
 _RESCALED_AFTER = 3.0  # a move in the logarithm of an interval, after which states are scaled anew
 
 
@@ -187,19 +188,23 @@ class PlanSolver:
         return solved
 
     def _followed(self, windows: list[Window], x: Array) -> Solved:
-        """A local model is built again wherever IPOPT leads, until it stays there."""
-        before = None
+        """A trust region: a local model proposes a step, and the true values accept or refuse it."""
+        radius = _TRUSTED
+        best: Solved | None = None
         for _ in range(_MOST_REBUILDS):
-            near = _around(x, _TRUSTED, windows)
-            solved = self.model(near, x).solve(x)
-            moved = np.abs(np.log(solved.trial.x) - x).max()
-            x = np.log(solved.trial.x)
-            if moved < 1e-4 or (
-                before and math.isclose(solved.trial.objective, before, rel_tol=1e-10)
-            ):
-                break
-            before = solved.trial.objective
-        return solved
+            model = self.model(_around(x, math.exp(radius), windows), x)
+            solved = model.solve(x)
+            step = np.abs(np.log(solved.trial.x) - x).max()
+            before = best.trial if best else model.trial(x)
+            if step < _SETTLED or _ties(solved.trial, before):
+                return solved if _gains(solved.trial, before, -1e-9) or not best else best
+            if _gains(solved.trial, before, 0.0):
+                best = solved
+                x = np.log(solved.trial.x)
+                radius = min(2 * radius, _TRUSTED)
+            else:
+                radius = step / 4
+        return best or solved
 
 
 def _around(x: Array, factor: float, windows: list[Window]) -> list[Window]:
@@ -213,6 +218,12 @@ def _gains(trial: Trial, before: Trial, least: float = 1e-9) -> bool:
     if trial.violation or before.violation:
         return trial.violation < before.violation * (1 - 1e-6)
     return trial.objective < before.objective * (1 - least)
+
+
+def _ties(trial: Trial, before: Trial) -> bool:
+    return trial.violation == before.violation and math.isclose(
+        trial.objective, before.objective, rel_tol=1e-10
+    )
 
 
 def best_of(found: Iterable[Solved]) -> Solved:
