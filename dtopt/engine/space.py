@@ -178,7 +178,10 @@ class DecisionSpace:
                 span = low - math.log(cycle), high
                 self._solvers[plan] = Line(self._function(plan), bounds[0], span, self.model.step)
             else:
-                self._solvers[plan] = Space(self._function(plan), bounds, (low, high))
+                rough = getattr(self.model, "rough_rates", self.model.rates)
+                self._solvers[plan] = Space(
+                    self._function(plan), bounds, (low, high), lambda x: rough(plan, np.exp(x))
+                )
         return self._solvers[plan]
 
     def _stretch(self, trial: Trial, target: Target, variable: int, level: float) -> Window:

@@ -35,6 +35,11 @@ class Points(NamedTuple):
 
 
 class Model(Protocol):
+    """The metrics of one kind of study in NumPy.
+
+    It may also have `rough_rates`, a quicker `rates` for the scan that only finds starts.
+    """
+
     @property
     def study(self) -> Study:
         """The study after every reduction."""

@@ -16,31 +16,42 @@ EFFECTS = frozenset(("cost", "consequence", "labour", "downtime_cost", "failed_c
 INTERPOLATED_TO = 1e-9
 
 
+def _widened(window: Window, side: int) -> Window:
+    low, high = window
+    return (low, high * 1e3) if side else (low / 1e3, high)
+
+
 @dataclass(frozen=True)
 class Formulation:
-    # Adds what the model needs to a block that has its intervals, and gives the per-hour metrics in
-    # order.
+    """One model in Pyomo. Only the first two are needed.
+
+    Attributes:
+        metrics: Adds what the model needs to a block that has its intervals, and gives the study's
+            rows in order.
+        windows: Where to look for the optimum of a plan's variables.
+        widen: Moves a window whose lower (0) or upper (1) end binds.
+        width: The factor by which a window may reach to either side of a known point.
+        remark: For the scope of the check.
+        has_states: Whether it has variables besides the intervals, scaled by their start.
+        monotone_beyond: Whether the metrics are monotone past the upper end of its windows, so
+            that only a limit can hold an optimum there.
+        is_local: Whether a plan's formulas are exact at the start alone.
+        for_search: A cheaper form of such a local model, for a search that builds it at each step.
+        values: Its own metrics as numbers, [metric, point] for intervals as [variable, point].
+            They are then scanned for starts, and the model is built within `width` of each.
+        linear: The keys whose values it can take as Params or variables.
+    """
+
     metrics: Callable[[Any, Any, Plan], Sequence[Any]]
-    # Where to look for the optimum of a plan's variables.
     windows: Callable[[Any, Plan, Goal], list[Window]]
-    # Moves a window whose lower (0) or upper (1) end binds.
-    widen: Callable[[Window, int], Window] = lambda w, side: (
-        (w[0], w[1] * 1e3) if side else (w[0] / 1e3, w[1])
-    )
-    # The factor by which a window may reach to either side of a known point.
+    widen: Callable[[Window, int], Window] = _widened
     width: float = 8.0
-    remark: str = ""  # for the scope of the check
-    # It has variables besides the intervals, which are scaled by their values at the start.
+    remark: str = ""
     has_states: bool = False
-    # Past the upper end of its windows the metrics are monotone, so only a limit can hold an
-    # optimum there.
     monotone_beyond: bool = False
-    # For this plan its formulas are exact at the start alone, so it is built anew at each point.
     is_local: Callable[[Any, Plan], bool] = lambda study, plan: False
-    # Its own metrics as numbers, [metric, point] for intervals as [variable, point]. If it has
-    # them, they are scanned for starts, and the model is built only within `width` of each.
+    for_search: "Formulation | None" = None
     values: Callable[[Any, Plan, Any], Any] | None = None
-    # The keys whose values it can take as Params.
     linear: frozenset[str] = frozenset()
 
 

@@ -12,7 +12,8 @@ sudden.
 import itertools
 import math
 from collections.abc import Callable, Sequence
-from functools import lru_cache
+from dataclasses import replace
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -27,11 +28,13 @@ from dtopt_formulations.blocks import EFFECTS, Formulation, Window, base_interva
 from dtopt_formulations.quadrature import compressed, panel_rule
 
 _NEGLIGIBLE = 1e-16
+_DIFFERENCE = 3e-4  # the step of finite differences in ln T
 # one chain: (interval in units of T, detection), shortest first
 Due = tuple[tuple[float, float], ...]
 
 
-def metrics(block: Any, study: DelayTimeStudy, plan: Plan) -> list[Any]:
+def metrics(block: Any, study: DelayTimeStudy, plan: Plan, expanded: bool = False) -> list[Any]:
+    """The per-hour metrics. `expanded` takes the cheap form where separate tasks overlap."""
     chains = study.chains(plan.factors)
     variables = [variable for variable, _ in plan.intervals.values()]
     block.missed = Expression([defect.name for defect in study.defects])
@@ -39,7 +42,7 @@ def metrics(block: Any, study: DelayTimeStudy, plan: Plan) -> list[Any]:
     amounts = []
     for defect in study.defects:
         assert defect.rate is not None
-        (law, late) = _delay_of(defect)
+        law, late = _delay_of(defect)
         seeing = _seeing(study, plan, defect)
         sudden = defect.sudden + (1 - defect.sudden) * float(late)
         if len(seeing) > 1:
@@ -48,7 +51,7 @@ def metrics(block: Any, study: DelayTimeStudy, plan: Plan) -> list[Any]:
                 for v in seeing
                 for ((due, r),) in seeing[v]
             ]
-            block.missed[defect.name] = _missed_apart(law, tasks)
+            block.missed[defect.name] = (_expanded if expanded else _missed_apart)(law, tasks)
         else:
             variable, checks = next(iter(seeing.items()), (None, []))
             block.missed[defect.name] = _missed(law, checks, *base_interval(block, plan, variable))
@@ -100,14 +103,12 @@ def is_local(study: DelayTimeStudy, plan: Plan) -> bool:
 
 
 def _missed_apart(law: laws.Law, tasks: Sequence[tuple[Any, float]]) -> Any:
-    """∫ Π qᵢ·g dy for separate tasks (ln Tᵢ, rᵢ), by a Gauss rule between each two kinks y = ln Tᵢ
-    + ln n.
+    """∫ Π qᵢ·g dy for separate tasks (ln Tᵢ, rᵢ), by a Gauss rule between each two kinks.
 
-    The kinks move with the intervals, but keep the order that they have at the start. Where two
-    have changed places, the error is of the third order in their distance.
+    The kinks y = ln Tᵢ + ln n move with the intervals, but keep the order that they have at the
+    start. Where two have changed places, the error is of the third order in their distance.
     """
-    lowest = math.log(max(law.quantile(1e-12), 1e-200))
-    highest = math.log(law.upper_quantile(1e-15))
+    lowest, highest = _reach(law, (1.0, 1.0))
     last = min(highest, *(value(x) + math.log(_chances(r)) for x, r in tasks))
     if last <= lowest:
         return 0.0
@@ -134,6 +135,39 @@ def _missed_apart(law: laws.Law, tasks: Sequence[tuple[Any, float]]) -> Any:
                 )
                 terms.append(weight * (end - start) * q * _log_density(law, y, value(y) + 1)(0.0))
     return quicksum(terms)
+
+
+def _expanded(law: laws.Law, tasks: Sequence[tuple[Any, float]]) -> Any:
+    """The same as exp(m + gᵀd + ½·dᵀHd), where d is the move of each ln Tᵢ from its start.
+
+    It has the true value, slope and curvature there, in a thousandth of the terms.
+    """
+    start = np.array([value(x) for x, _ in tasks])
+    steps = np.eye(len(tasks)) * _DIFFERENCE
+
+    def at(move: Array) -> float:
+        hours = np.exp(start + move).tolist()
+        chains = [((due, r),) for due, (_, r) in zip(hours, tasks, strict=True)]
+        return math.log(_missed_at(law, chains) + _NEGLIGIBLE)
+
+    m = at(0 * start)
+    up = np.array([at(step) for step in steps])
+    down = np.array([at(-step) for step in steps])
+    bends = up - 2 * m + down
+    d = [(x - x0) / _DIFFERENCE for (x, _), x0 in zip(tasks, start.tolist(), strict=True)]
+    terms = [
+        float(up[i] - down[i]) / 2 * d[i] + float(bends[i]) / 2 * d[i] ** 2 for i in range(len(d))
+    ]
+    for i, j in itertools.combinations(range(len(d)), 2):
+        both = at(steps[i] + steps[j]) - 2 * m + at(-steps[i] - steps[j])
+        terms.append(float(both - bends[i] - bends[j]) / 2 * d[i] * d[j])
+    return exp(m + quicksum(terms))
+
+
+def _missed_at(law: laws.Law, chains: Sequence[Due]) -> float:
+    """The integral as a number, for intervals in hours."""
+    y, weights, _ = _fine_rule(chains, *_reach(law, (1.0, 1.0)), _panel_width(law))
+    return float(weights @ (law.pdf(np.exp(y)) * np.exp(y)))
 
 
 def _passes(r: float, visits: Any, whole: int, kinked: int) -> Any:
@@ -167,11 +201,17 @@ def _missed(
         if due * window[0] > 1e-4 * law.mean:  # below that, the closed form is mostly rounding
             t = due / law.mean * interval
             return 1 - r * (1 - exp(-t)) / (t * (1 - (1 - r) * exp(-t)))
-    lowest = math.log(max(law.quantile(1e-12), 1e-200) / window[1])
-    highest = math.log(law.upper_quantile(1e-15) / window[0])
-    nodes, weights = _rule(tuple(chains), lowest, highest, _panel_width(law))
+    if isinstance(log_interval, float) and len(chains) > 1:
+        return _missed_at(law, chains)
+    nodes, weights = _rule(tuple(chains), *_reach(law, window), _panel_width(law))
     density = _log_density(law, log_interval, math.log(window[1]))
     return quicksum(weight * density(node) for node, weight in zip(nodes, weights, strict=True))
+
+
+def _reach(law: laws.Law, window: Window) -> tuple[float, float]:
+    """The range of y outside which the density is negligible, for every T in the window."""
+    lowest = math.log(max(law.quantile(1e-12), 1e-200) / window[1])
+    return lowest, math.log(law.upper_quantile(1e-15) / window[0])
 
 
 @lru_cache(maxsize=64)
@@ -179,16 +219,26 @@ def _rule(
     chains: tuple[Due, ...], lowest: float, highest: float, width: float
 ) -> tuple[list[float], list[float]]:
     """Ten nodes on each panel of y, for the weight q(eʸ)."""
+    y, weights, starts = _fine_rule(chains, lowest, highest, width)
+    if not len(y):
+        return [], []
+    nodes, weights = compressed(y, weights, starts, 10)
+    return nodes.tolist(), weights.tolist()
+
+
+def _fine_rule(
+    chains: Sequence[Due], lowest: float, highest: float, width: float
+) -> tuple[Array, Array, Array]:
+    """Nodes between every two kinks of q, their weights, and the first node of each panel."""
     tables = [_table(checks, math.exp(highest)) for checks in chains]
     highest = min(highest, *(math.log(ages[-1]) for ages, _ in tables))
     if highest <= lowest:
-        return [], []
+        return np.empty(0), np.empty(0), np.empty(0)
     panels = np.linspace(lowest, highest, math.ceil((highest - lowest) / width) + 1)
     kinks = np.concatenate([np.log(ages[1:]) for ages, _ in tables])
     y, weights = panel_rule(np.union1d(panels, kinks[(kinks > lowest) & (kinks < highest)]), 16)
     weights *= np.prod([np.interp(np.exp(y), *table) for table in tables], axis=0) + 1e-100
-    nodes, weights = compressed(y, weights, np.searchsorted(y, panels[:-1]), 10)
-    return nodes.tolist(), weights.tolist()
+    return y, weights, np.searchsorted(y, panels[:-1])
 
 
 def _table(checks: Due, oldest: float) -> tuple[Array, Array]:
@@ -278,6 +328,7 @@ def windows(study: DelayTimeStudy, plan: Plan, goal: Goal) -> list[Window]:
     return [(shortest, max(10 * shortest, *(law.upper_quantile(1e-9) for law in delays)))]
 
 
-FORMULATION = Formulation(
+_EXACT = Formulation(
     metrics, windows, monotone_beyond=True, is_local=is_local, linear=EFFECTS | {"rate"}
 )
+FORMULATION = replace(_EXACT, for_search=replace(_EXACT, metrics=partial(metrics, expanded=True)))

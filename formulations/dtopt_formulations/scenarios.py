@@ -1,7 +1,9 @@
 """A stochastic program in Pyomo: one block for each scenario, and intervals that they all share.
 
-metric = Σ weight·scenario.metric pfd_avg_high = factor·exp(μ + 1.28·σ), with μ and σ the weighted
-mean and deviation of ln scenario.pfd_avg
+    metric = Σ weight·scenario.metric
+    pfd_avg_high = factor·exp(μ + 1.28·σ)
+
+μ and σ are the weighted mean and deviation of ln scenario.pfd_avg.
 """
 
 import math
@@ -83,7 +85,12 @@ def over_scenarios(one: Formulation) -> Formulation:
         )
 
     return replace(
-        one, metrics=metrics, windows=windows, is_local=is_local, values=one.values and values
+        one,
+        metrics=metrics,
+        windows=windows,
+        is_local=is_local,
+        values=one.values and values,
+        for_search=one.for_search and over_scenarios(one.for_search),
     )
 
 

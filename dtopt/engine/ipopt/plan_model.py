@@ -93,14 +93,15 @@ class PlanModel:
         hours = np.exp(
             np.log(np.reshape(windows, (-1, 2))).mean(axis=1) if start is None else start
         ).tolist()
-        add_model(model, entry_of(study).formulation(), study, plan, windows, hours)
+        formulation = entry_of(study).formulation()
+        add_model(model, formulation.for_search or formulation, study, plan, windows, hours)
         if plan.bounds:
             add_limits(model, goal.ceilings)
             add_objective(model, goal, floor or 1e-300)
         self.chosen = list(model.log_interval.values())
         self.interpolation_error = interpolation_error(model)
         self.centre = np.log(hours)
-        self.is_local = entry_of(study).formulation().is_local(study, plan) and bool(plan.bounds)
+        self.is_local = formulation.is_local(study, plan) and bool(plan.bounds)
         self.program = Program(model, [model.metric[name] for name in study.rows])
 
     @property

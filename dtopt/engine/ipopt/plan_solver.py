@@ -188,7 +188,9 @@ class PlanSolver:
         return solved
 
     def _followed(self, windows: list[Window], x: Array) -> Solved:
-        """A trust region: a local model proposes a step, and the true values accept or refuse it."""
+        """A trust region: a local model proposes a step, and the true values accept or refuse
+        it.
+        """
         radius = _TRUSTED
         best: Solved | None = None
         for _ in range(_MOST_REBUILDS):

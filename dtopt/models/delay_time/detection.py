@@ -199,6 +199,7 @@ def _terms(law: Law, steps: Array, interval: Array, orders: int, before: Array) 
 _NODES, _WEIGHTS = special.roots_sh_legendre(8)
 _TAILS = special.ndtr(-np.arange(0, 8.5, 0.5))[:, None]
 _PANELS = 10_000  # evaluated at once
+_SCORES = np.arange(0.025, 6.5, 0.05)  # normal scores of the ages in a rough sum
 _KINKED = 64  # steps of a lone check whose kinks are followed
 
 
@@ -259,6 +260,18 @@ def missed_share(law: Law, chains: Sequence[tuple[Checks, Array]]) -> Array:
         - widths * np.tensordot(_WEIGHTS, (slope * failed)[:-2], 1)
     )
     return np.asarray(gains.sum(axis=0))
+
+
+def roughly_missed(law: Law, chains: Sequence[tuple[Checks, Array]]) -> Array:
+    """`missed_share` to about three digits, for a grid that repeats few intervals many times."""
+    tails = special.ndtr(-_SCORES)
+    ages = np.append(law.quantile(tails), law.upper_quantile(tails))
+    q: Numbers = 1.0
+    for checks, period in chains:
+        periods, position = np.unique(period, return_inverse=True)
+        q = q * _on_panels(checks, (ages / periods[:, None])[None], math.inf)[0][0, position]
+    density = np.tile(np.exp(-(_SCORES**2) / 2), 2)
+    return np.asarray(q @ density / density.sum())
 
 
 def _on_panels(checks: Checks, steps: Array, kinked: float) -> tuple[Array, Array]:

@@ -1,7 +1,6 @@
-"""Defects that arise at a steady rate and fail after a random delay, unless a visit finds them
-first.
+"""Defects arise at a steady rate, and fail after a random delay unless a visit finds them.
 
-failures = λ·(p + (1 − p)·E[q(h)]),    found = λ − failures
+    failures = λ·(p + (1 − p)·E[q(h)]),    found = λ − failures
 
 A defect whose delay is shorter than its lead time counts as sudden. For the others, h is what is
 left after it.
@@ -21,7 +20,7 @@ from dtopt.choices.schedules import Active
 from dtopt.laws import after_wait, law_of
 from dtopt.models.clocks import stretch
 from dtopt.models.delay_time.bound import DelayTimeBound
-from dtopt.models.delay_time.detection import Checks, missed_series, missed_share
+from dtopt.models.delay_time.detection import Checks, missed_series, missed_share, roughly_missed
 from dtopt.models.events import summed, table_of
 from dtopt.models.protocol import Detail
 from dtopt.study import DelayTimeStudy, Intervals, Plan
@@ -101,6 +100,9 @@ class DelayTime:
     def rates(self, plan: Plan, x: Array) -> Array:
         return self._rates(*self.course(plan, x))
 
+    def rough_rates(self, plan: Plan, x: Array) -> Array:
+        return self._rates(*self.course(plan, x, roughly=True))
+
     def nested(self, active: Active, multiples: Array, bases: Array, precision: float) -> Array:
         """The series is summed once, with two derivatives that reach the other bases."""
         missed = np.ones((len(bases), len(self.laws), bases.shape[1]))
@@ -130,7 +132,7 @@ class DelayTime:
         totals = visits + summed(failed, self.failure) + summed(self.rate - failed, self.repair)
         return np.asarray(totals / stretch(self.study.clock, 1.0, visiting, totals[DOWNTIME]))
 
-    def course(self, plan: Plan, x: Array) -> Course:
+    def course(self, plan: Plan, x: Array, roughly: bool = False) -> Course:
         routes = self._routes_of(plan)
         scales = [
             np.ones(x.shape[1]) if route.variable is None else x[route.variable] for route in routes
@@ -148,7 +150,8 @@ class DelayTime:
                 if (checks := route.checks[defect])
             ]
             if seeing:
-                missed[defect] = missed_share(law, seeing)
+                share = roughly_missed if roughly and len(seeing) > 1 else missed_share
+                missed[defect] = share(law, seeing)
         return Course(visits, visiting, self.sudden + (1 - self.sudden) * np.minimum(missed, 1))
 
     def _routes_of(self, plan: Plan) -> list[_Route]:

@@ -32,8 +32,24 @@ _MANY = 60  # variables; the work of each start grows with their square, so more
 
 
 class Space:
-    def __init__(self, function: Function, bounds: Sequence[Range], span: Range) -> None:
+    """Minimises a function of several variables.
+
+    Args:
+        function: Gives [output, point] for [variable, point].
+        bounds: Of each variable.
+        span: Outside it, the outputs are monotone in each variable.
+        rough: A quicker and less exact function, for the grid that gives the starts.
+    """
+
+    def __init__(
+        self,
+        function: Function,
+        bounds: Sequence[Range],
+        span: Range,
+        rough: Function | None = None,
+    ) -> None:
         self.function = function
+        self.rough = rough or function
         self.bounds = np.array(bounds)
         self.span = span
         self.reach = np.array([reach_of(ends, span) for ends in bounds])
@@ -108,10 +124,7 @@ class Space:
         mesh = np.array(np.meshgrid(*self._axes(_POINTS_PER_AXIS[len(self.bounds)]), indexing="ij"))
         parts = np.array_split(mesh.reshape(len(mesh), -1), 1 + mesh[0].size // _AT_ONCE, axis=1)
         return mesh, np.hstack(
-            [
-                self.function(part)
-                for part in progress.track(parts, "Scanning intervals", len(parts))
-            ]
+            [self.rough(part) for part in progress.track(parts, "Scanning intervals", len(parts))]
         )
 
     def _grid_starts(self, targets: Targets) -> list[Array]:
