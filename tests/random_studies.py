@@ -196,7 +196,8 @@ def hidden_failure(seed, unit=1.0):
         failure={"rate": rate, "cost": rng.choice([0, 300])},
         vote=str(rng.choice(["1oo1", "1oo2", "2oo3", "2oo2", "1oo3"])),
         common_cause=rng.choice([0, 0.05]),
-        downtime_cost=cost[-1] * rate * spread(rng, 30, 1e5),
+        downtime_cost=(per_hour := cost[-1] * rate * spread(rng, 30, 1e5)),
+        failed_cost=per_hour,
         inspections=tests,
         goal={"objective": str(rng.choice(["downtime", "cost"]))},
     )

@@ -2,18 +2,18 @@
 
 from dataclasses import replace
 
-import numpy as np
 import pytest
 
 import dtopt
 from dtopt import laws
-from dtopt.engine.ipopt.plan_model import evaluated
+from dtopt.engine.check import ipopt_path
 from dtopt.engine.registry import REGISTRY
 from dtopt.models.delay_time.life import FiniteLife
 from dtopt.reductions import breakdowns, reduced
 from dtopt.study import PER_HOUR, Study
 from dtopt.study.paths import places
-from dtopt_formulations import life
+from dtopt.study.system import UnitGroup
+from dtopt_formulations.life import sums
 from dtopt_instances import STUDIES
 
 pytestmark = pytest.mark.ipopt
@@ -42,6 +42,15 @@ SAMPLES = BUNDLED | {
             "inspections.survey.false_alarm": {"chance": 0.1, "downtime": "30 h", "cost": 9000},
         }
     ),
+    # Its units fail so often that a wrong vote cannot hide in the simulation's scatter.
+    "two of three": Study(
+        model="system",
+        groups=[{"name": "sensors", "vote": "2oo3"}],
+        modes=[{"name": "stuck", "rate": 1e-4, "hidden": True, "failure": {"downtime": 8}}],
+        inspections=[{"name": "test", "cost": 300}],
+        failed_cost=20.0,
+        goal={"objective": "cost"},
+    ),
     "a discounted part": BUNDLED["bearing"].with_values({"discount": "20 %/month"}),
     "alarms, a wait and a reserve": BUNDLED["three-level-service"].with_values(
         {
@@ -58,11 +67,8 @@ SAMPLES = BUNDLED | {
         }
     ),
 }
-ONE_OF_EACH = {
-    study.model: study
-    for study in SAMPLES.values()
-    if study in BUNDLED.values() and study.kind != "finite-life"
-}
+ONE_OF_EACH = {study.kind: study for study in BUNDLED.values()}
+STEADY = [kind for kind in REGISTRY if kind != "finite-life"]  # whose faults are planted below
 ONE_OF_EACH["system"] = BUNDLED["cooling-fans"]
 
 
@@ -75,12 +81,9 @@ def conform(study):
     result = dtopt.solve(study)
     if result.check.status != "agreed":
         raise NonconformingError(f"check: {result.check}")
-    if result.dates:
-        by_pyomo = life.values_at(reduced(study), np.array(*result.dates.values()))
-        run = dtopt.simulate(study, dates=result.dates, draws=400_000)
-    else:
-        by_pyomo = evaluated(reduced(study), result.intervals)
-        run = dtopt.simulate(study, result.intervals, draws=400_000)
+    by_pyomo = ipopt_path(reduced(study)).values(result.policy)
+    given = {"dates": result.dates} if result.dates else {"at": result.intervals}
+    run = dtopt.simulate(study, draws=400_000, **given)
     for name, formulated in zip(study.rows, by_pyomo, strict=True):
         if formulated != pytest.approx(result.metrics[name], rel=1e-7):
             raise NonconformingError(f"formulation: {name}")
@@ -120,7 +123,7 @@ def test_a_change_of_the_unit_of_time_changes_nothing(name):
     assert scaled.metrics.cost * unit == pytest.approx(plain.metrics.cost, rel=1e-5)
 
 
-@pytest.mark.parametrize("model", REGISTRY)
+@pytest.mark.parametrize("model", STEADY)
 @pytest.mark.parametrize("metric", ["downtime", "failures"])
 def test_a_fault_in_the_numpy_path_is_caught(model, metric, monkeypatch):
     kind, study = REGISTRY[model].model, ONE_OF_EACH[model]
@@ -136,7 +139,7 @@ def test_a_fault_in_the_numpy_path_is_caught(model, metric, monkeypatch):
         conform(study)
 
 
-@pytest.mark.parametrize("model", REGISTRY)
+@pytest.mark.parametrize("model", STEADY)
 def test_a_fault_in_the_pyomo_path_is_caught(model, monkeypatch):
     study = ONE_OF_EACH[model]
     model = reduced(study).model
@@ -150,14 +153,14 @@ def test_a_fault_in_the_pyomo_path_is_caught(model, monkeypatch):
 
 
 def test_a_fault_in_either_path_of_a_finite_life_is_caught(monkeypatch):
-    per_hour, with_slopes = life._per_hour, FiniteLife.with_slopes
+    per_hour, with_slopes = sums.per_hour, FiniteLife.with_slopes
 
     def off_course(model, dates):
         values, slopes = with_slopes(model, dates)
         return values, 0 * slopes
 
     for fault in (
-        (life, "_per_hour", lambda *given: 1.0001 * per_hour(*given)),
+        (sums, "per_hour", lambda *given: 1.0001 * per_hour(*given)),
         (FiniteLife, "with_slopes", off_course),
     ):
         with monkeypatch.context() as patched:
@@ -202,3 +205,9 @@ def test_a_rate_that_does_not_give_the_breakdowns_is_caught_by_both_witnesses(mo
     )
     with pytest.raises(NonconformingError):
         conform(SAMPLES["breakdowns"])
+
+
+def test_two_of_three_composed_as_one_of_three_is_caught(monkeypatch):
+    monkeypatch.setattr(UnitGroup, "needed", property(lambda group: 1))
+    with pytest.raises(NonconformingError, match="simulation"):
+        conform(SAMPLES["two of three"].with_values({"name": "composed anew"}))

@@ -16,15 +16,29 @@ CASES = Path(__file__).parent / "cases"
 RARE = [("hidden-failure", 55), ("hidden-failure", 66), ("delay-time", 56), ("separate", 29)]
 
 
+# Those that have no best schedule, with the cause that each must be given.
+REFUSED = {
+    ("availability", 6): "until the machine is down all the time",
+    ("availability", 9): "all the way to an interval of zero",
+    ("component", 4): "no interval works",
+    ("component", 9): "no interval works",
+    ("hidden-failure", 6): "all the way to an interval of zero",
+    ("system", 4): "could never be revealed",
+}
+
+
 @pytest.mark.parametrize(
     ("model", "seed"), [(m, seed) for m in (*MODELS, *ON_DATES) for seed in (4, 6, 9)] + RARE
 )
-def test_a_corner_study_is_answered_or_refused(model, seed):
-    try:
-        result = dtopt.solve(corner_study(model, seed))
-    except dtopt.InputError as error:
-        assert len(str(error).split()) > 8  # noqa: PT017  a cause and a remedy
+def test_a_corner_study_has_a_checked_answer_or_its_own_refusal(model, seed):
+    if cause := REFUSED.get((model, seed)):
+        with pytest.raises(dtopt.InputError, match=cause):
+            dtopt.solve(corner_study(model, seed))
         return
+    study = corner_study(model, seed)
+    if study.questions():
+        study = study.with_values({"failed_cost": study.downtime_cost})
+    result = dtopt.solve(study)
     assert result.check.status == "agreed" or result.status == "infeasible"
     assert json.dumps(result.to_dict(), allow_nan=False)
     assert document_of(result).headline

@@ -72,8 +72,9 @@ def evaluate(
 
     Arrays give arrays.
     """
-    stated = study.by_task({} if stated is None else stated)
-    arrays = {name: _hours(study, name, value) for name, value in stated.items() if np.ndim(value)}
+    stated = {} if stated is None else stated
+    named = study.by_task(stated)
+    arrays = {name: _hours(study, name, value) for name, value in named.items() if np.ndim(value)}
     if not arrays or dates is not None:
         return study.metrics(values_of(model_of(study), study.stated_policy(stated, dates)))
     names = [task.name for task in study.tasks]
@@ -134,7 +135,8 @@ def rates_at(model: Model, hours: Array) -> Array:
     for shape, points in zip(
         shapes.T, np.split(order, np.cumsum(np.bincount(group.ravel()))[:-1]), strict=False
     ):
-        study.check_order(dict(zip(names, hours[:, points[0]].tolist(), strict=True)))
+        # or refuse
+        study.stated_policy(dict(zip(names, hours[:, points[0]].tolist(), strict=True)))
         moving = [at for at, tie in enumerate(ties) if shape[tie].min() < math.inf]
         variables = {
             task: variable

@@ -21,7 +21,7 @@ from dtopt.api.programmes import programme as programme
 from dtopt.engine.results import Answer
 from dtopt.reductions import reduced
 from dtopt.report.documents import document_of, worded
-from dtopt.study import GraphStudy, Metrics, Study
+from dtopt.study import GraphStudy, Metrics, Study, WearStudy
 from dtopt.study.composed import ComposedStudy
 from dtopt.support.errors import InputError, ask
 from dtopt.support.files import PathLike
@@ -191,6 +191,8 @@ def state_graph(study: StudyLike, group: str | None = None) -> "nx.MultiDiGraph"
     from dtopt.study import graph_files, networks
 
     study = _study(study)
+    if isinstance(study, WearStudy) and study.wear.grades and group is None:
+        return study.wear.graph()
     simpler = study if isinstance(study, GraphStudy) else reduced(study)
     if isinstance(simpler, ComposedStudy):
         return graph_files.writable(group_graph(simpler, group))

@@ -43,7 +43,6 @@ class Expectation:
         make: Gives the model of one scenario or, if `is_batched`, of a batch of them.
         central: The model of a typical scenario.
         starts: Plans from which a search among nested schedules sets out.
-        shortlist: The plans to compare and their coverage, if another search has chosen them.
     """
 
     def __init__(
@@ -56,7 +55,6 @@ class Expectation:
         self.study = self.central.study.over(scenarios)
         self.step = self.central.step  # a mean is smoother than its parts
         self.starts: Sequence[Plan] = ()
-        self.shortlist: tuple[Sequence[Plan], Coverage] | None = None
         self._kept: list[Any] = []
         self._known: dict[tuple[Plan, bytes], Array] = {}
 
@@ -168,10 +166,6 @@ class Expectation:
         )
 
     def explore(self, search: PlanSearch) -> Coverage:
-        if self.shortlist:
-            for plan in self.shortlist[0]:
-                search.attempt(plan)
-            return self.shortlist[1]
         if isinstance(self.study, ComposedStudy):
             return explore_dated(self.study, search, self.rates, self.span)
         return (
@@ -191,12 +185,11 @@ class Expectation:
     def details(self, policy: Policy) -> list[Detail]:
         models, weights = self._describing
         rows = [model.details(policy) for model in models]
-        means = weights @ np.array([[detail.value for detail in row] for row in rows]).reshape(
-            len(rows), -1
-        )
         details = [
-            first if all(row[at] == first for row in rows) else replace(first, value=mean)
-            for at, (first, mean) in enumerate(zip(rows[0], means.tolist(), strict=True))
+            first
+            if all(other == first for other in others)
+            else replace(first, value=float(weights @ [each.value for each in (first, *others)]))
+            for first, *others in zip(*rows, strict=True)
         ]
         # What a limit may bind on comes from every scenario.
         if self.study.has_pfd and details:

@@ -73,7 +73,10 @@ def bindings(search: Search, trial: Trial) -> list[Binding]:
                 )
             )
     tasks = {task.name: task for task in study.tasks}
-    for name, key, price in (each for each in of_bounds if each.price > 0):
+    for name, key, price, note in (each for each in of_bounds if each.price > 0):
+        if note:
+            found.append(Binding(key, price, note))
+            continue
         path = ".".join([*map(str, study.keys_of(tasks[name])[:-1]), name, key])
         limit = getattr(tasks[name], key)
         unit, hours = display.unit(name, limit / 20)

@@ -12,6 +12,7 @@ from dtopt.engine.trials import STANDSTILL, target_of
 from dtopt.study import Goal, Plan, Study
 from dtopt.study.metrics import DOWNTIME
 from dtopt.support.errors import InputError, listed
+from dtopt.support.options import option
 
 _STARTS = 3
 
@@ -59,8 +60,8 @@ def optimum(space: DecisionSpace, goal: Goal) -> Search:
     most_frequent = [
         name for tie in study.ties if (name := min(tie, key=hours.__getitem__)) in done
     ]
-    on_cost = 'one on cost, of "50000 /year"'
-    other = on_cost if "downtime" in goal.weights else "one on availability, of 0.9"
+    on_cost = option("limit", {"cost": "50000/year"})
+    other = on_cost if "downtime" in goal.weights else option("limit", {"availability": 0.9})
     if best.violation:
         if not goal.ceilings or Search(space, Goal({"downtime": 1.0})).best.violation:
             raise InputError(

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from dtopt.engine.batch_expectation import BatchExpectation
 from dtopt.engine.dates import DateSpace
 from dtopt.engine.expectation import Expectation
+from dtopt.engine.rules import RuleSpace
 from dtopt.engine.space import DecisionSpace
 from dtopt.models.component import ComponentModel
 from dtopt.models.dated import GraphsOnDates
@@ -17,6 +18,7 @@ from dtopt.models.delay_time.life import FiniteLife
 from dtopt.models.graph import StateGraph
 from dtopt.models.hidden_failure import HiddenFailure
 from dtopt.models.protocol import Model
+from dtopt.models.wear import WearModel
 from dtopt.reductions import reduced, steps_of
 from dtopt.reductions.parts import parts_of
 from dtopt.reductions.scenarios import Scenarios, pooled, scenarios_of
@@ -28,6 +30,7 @@ from dtopt.simulators import (
     hidden_failure,
     life,
     system,
+    wear,
 )
 from dtopt.simulators.protocol import Simulator
 from dtopt.study import Policy, Study
@@ -119,6 +122,14 @@ REGISTRY = {
         nests=True,
     ),
     "system": Entry(GraphsOnDates, _formulation("dated"), system.simulate, is_slow=True),
+    "wear": Entry(
+        WearModel,
+        _formulation("wear"),
+        wear.simulate,
+        space=RuleSpace,
+        ipopt_path=_late("dtopt.engine.ipopt.rules", "RulePath"),
+        is_slow=True,
+    ),
 }
 
 

@@ -9,7 +9,7 @@ from functools import reduce
 from typing import Annotated, Any, Literal
 
 from dtopt.choices.protocol import Trial
-from dtopt.models.protocol import Detail
+from dtopt.models.protocol import Detail, decided
 from dtopt.study import Intervals, Metrics, Policy, Study
 from dtopt.support.errors import listed
 from dtopt.support.facts import Caution, Remark
@@ -74,8 +74,9 @@ class Schedule(Serialisable):
 
     @classmethod
     def of(cls, study: Study, trial: Trial) -> "Schedule":
-        """That of a trial of this study, without details."""
-        return cls(trial.policy, study.metrics(trial.values), dates=trial.policy.dates)
+        """That of a trial of this study, with no details but its decisions."""
+        policy = trial.policy
+        return cls(policy, study.metrics(trial.values), tuple(decided(policy)), dates=policy.dates)
 
     @property
     def policy(self) -> Policy:

@@ -50,17 +50,17 @@ def round_intervals(
     enough = (1 + _LITTLE) * target.objective(model.rates(plan, np.array(hours)[:, None]))[0]
     for digits in range(5):
         options = [
-            _options(units, name, interval, bounds, digits)
+            round_options(units, name, interval, bounds, digits)
             for name, interval, bounds in zip(plan.owners, hours, plan.bounds, strict=True)
         ]
-        if all(options) and (x := _best(model, plan, target, options)) is not None:
+        if all(options) and (x := best_combination(model, plan, target, options)) is not None:
             found = study.policy(plan.policy(x))
             if target.objective(model.rates(plan, x[:, None]))[0] <= enough:
                 break
     return found
 
 
-def _options(
+def round_options(
     units: StatedUnits, task: str, hours: float, bounds: Window, digits: int
 ) -> list[float]:
     """The nearer first. A min or a max that the user typed is round enough.
@@ -105,7 +105,7 @@ def _counts(count: float, unit: str, digits: int) -> Sequence[float]:
     ]
 
 
-def _best(
+def best_combination(
     model: Model, plan: Plan, target: Target, options: Sequence[Sequence[float]]
 ) -> Array | None:
     """Of few combinations all are compared.

@@ -44,7 +44,7 @@ class Search:
         bests = [part.best for part in parts]
         # a limit ties them together
         if not parts or (best := joined(self.study, bests, self.target)).violation:
-            return self._explore_priced(parts) or self.space.explore(self, self.target)
+            return self._explore_priced(parts) or self._explore_whole()
         for at, part in enumerate(parts):
             for rival in part.rivals(1):
                 trial = joined(self.study, [*bests[:at], rival, *bests[at + 1 :]], self.target)
@@ -54,6 +54,14 @@ class Search:
         self._keep([best])
         unproven = (part.coverage for part in parts if not part.coverage.proven)
         return next(unproven, Coverage(note=f"{_solved_apart(parts)}."))
+
+    def _explore_whole(self) -> Coverage:
+        if not self.space.shortlist:
+            return self.space.explore(self, self.target)
+        plans, coverage = self.space.shortlist
+        for plan in plans:
+            self.attempt(plan)
+        return coverage
 
     def _explore_priced(self, parts: Sequence["Search"]) -> Coverage | None:
         """None unless the prices prove a plan to be the best.

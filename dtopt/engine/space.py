@@ -24,11 +24,15 @@ _ONE_POINT = np.empty((0, 1))
 
 
 class BoundPrice(NamedTuple):
-    """The objective gained for each hour by which a task's min or max is eased."""
+    """The objective gained for each hour by which a task's min or max is eased.
+
+    Any other bound has its whole path as `key`, and its own `note`.
+    """
 
     task: str
     key: str
     price: float
+    note: str = ""
 
 
 class DecisionSpace:
@@ -40,12 +44,14 @@ class DecisionSpace:
         study: As it was stated.
         model: Which gives its metrics.
         parts: The spaces whose metrics add up to this one's, if it falls apart.
+        shortlist: The plans to compare and their coverage, if another search has chosen them.
     """
 
     def __init__(self, study: Study, model: Model, parts: Sequence["DecisionSpace"] = ()) -> None:
         self.study = study
         self.model = model
         self.parts = parts
+        self.shortlist: tuple[Sequence[Plan], Coverage] | None = None
         self._solvers: dict[Plan, Line | Space] = {}
         self._fixed: dict[Plan, Array] = {}
 

@@ -1,7 +1,7 @@
 """What the engine needs of a model."""
 
 from dataclasses import dataclass
-from typing import Literal, NamedTuple, Protocol, Self
+from typing import Any, Literal, NamedTuple, Protocol, Self
 
 from dtopt.choices.protocol import Coverage, PlanSearch, Window
 from dtopt.choices.schedules import Active
@@ -18,8 +18,15 @@ class Detail:
     label: str  # with none, it is not shown beside the metrics
     # the last is an amount per hour, shown per year
     form: Literal["share", "number", "time", "yearly"]
-    value: float
+    value: Any
     within: tuple[str, ...] = ()  # the keys of the tables that hold it in the JSON
+
+
+def decided(policy: Policy) -> list[Detail]:
+    """What a policy decides besides its intervals, as details that no table shows."""
+    return [
+        Detail(key, "", "number", each) for key, each in policy.plan.decisions(policy.x).items()
+    ]
 
 
 class Points(NamedTuple):

@@ -51,7 +51,7 @@ def interval_columns(display: Display) -> list[Column]:
     return [
         Column(task.name + mean, display.unit(task.name)[0], unit_in_text=True)
         for task in display.study.tasks
-    ]
+    ] + [Column(header) for header in display.study.further_cells({}, display)]
 
 
 def interval_cells(display: Display, hours: Intervals, own: Display | None = None) -> list[Cell]:
@@ -61,12 +61,13 @@ def interval_cells(display: Display, hours: Intervals, own: Display | None = Non
     """
     own = own or display
     texts = own.schedule(hours)
-    return [
+    cells: list[Cell] = [
         Number(interval / own.study.reader.hours_in(display.unit(name)[0]), texts[name])
         if interval < math.inf
         else "never"
         for name, interval in hours.items()
     ]
+    return [*cells, *own.study.further_cells(hours, own).values()]
 
 
 def _detail(display: Display, detail: Detail) -> tuple[Column, Number]:

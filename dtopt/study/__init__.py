@@ -9,6 +9,7 @@ from dtopt.study.life import LifeStudy
 from dtopt.study.metrics import METRICS, PER_HOUR, Amounts, Goal, Metrics
 from dtopt.study.plan import Intervals, Plan, Policy
 from dtopt.study.system import SystemStudy
+from dtopt.study.wear import WearStudy
 
 __all__ = [
     "METRICS",
@@ -27,4 +28,5 @@ __all__ = [
     "Policy",
     "Study",
     "SystemStudy",
+    "WearStudy",
 ]

@@ -39,6 +39,7 @@ from dtopt.study.uncertain import StatedRanges, UncertainInput, flattened, read_
 from dtopt.support.errors import InputError, Question, listed, located, quoted, unknown
 from dtopt.support.facts import Caution
 from dtopt.support.figures import percent
+from dtopt.support.options import option
 from dtopt.support.plugins import load_plugins
 
 if TYPE_CHECKING:
@@ -296,6 +297,10 @@ class Study(Part):
         """
         return ""
 
+    def further_cells(self, policy: Intervals, display: Any) -> dict[str, str]:
+        """What a table shows beside a policy's intervals, by header. The headers never change."""
+        return {}
+
     def by_task(self, stated: object) -> dict[str, Any]:
         """What a caller gave as intervals, once it is known to be a table of this study's tasks."""
         if not isinstance(stated, Mapping):
@@ -314,8 +319,7 @@ class Study(Part):
         if missing := [name for name in names if name not in given]:
             raise InputError(
                 f"no interval for {listed(missing)}; set `current` in the study, or give one, "
-                f'as in {missing[0]}="100 h".',
-                option="at",
+                f"as in {option('at', {missing[0]: '100h'})}."
             )
         return given
 

@@ -99,6 +99,11 @@ class Display(StatedUnits):
         """An amount of the goal that is not per hour, such as that of one visit."""
         return self.objective(value / self.study.hours_per_year, period="")
 
+    def as_shown(self, task: str, hours: float) -> str:
+        """As typed if it is round, and else to a few digits."""
+        typed = self.as_typed(task, hours) if hours < math.inf else "never"
+        return min(typed, self.interval(hours, task), key=lambda text: len(text.split()[0]))
+
     def as_typed(self, task: str, hours: float) -> str:
         """In a unit in which it is round: 6 weeks, and not 1.38 months."""
         if hours in self.texts[task]:

@@ -32,6 +32,11 @@ from dtopt.study.metrics import METRICS, PFD, limit_named, metric_named, minimis
 from dtopt.support.errors import InputError, located, quoted, unknown
 
 MOST_ALLOWED = 200
+# The intervals that plants keep.
+USUAL_INTERVALS = (
+    *("1 week", "2 weeks", "1 month", "2 months", "3 months", "6 months", "1 year"),
+    *(f"{count} years" for count in (2, 3, 5, 7, 10, 15, 20, 30)),
+)
 _SHARE = Kind("share", high=1)
 LIMIT_KINDS = dict.fromkeys(METRICS, RATE) | {
     "availability": _SHARE,
@@ -49,6 +54,10 @@ class Part(BaseModel):
     )
     # Keys that say the same thing in different ways: setting one clears the others.
     alternatives: ClassVar[tuple[str, ...]] = ()
+
+    def displaced_by(self, key: str) -> tuple[str, ...]:
+        """The keys that setting this one clears."""
+        return self.alternatives if key in self.alternatives else ()
 
     @classmethod
     def valid_keys(cls) -> list[str]:

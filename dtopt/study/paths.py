@@ -77,7 +77,7 @@ def uncertain_inputs(study: Part) -> dict[str, Place]:
         if place.kind
         and place.value
         and place.keys[0] not in ("goal", "units", "hours_per_year")
-        and place.keys[-1] not in ("current", "min", "max", "offset")
+        and place.keys[-1] not in ("current", "min", "max", "offset", "interval", "new", "limit")
     }
 
 
@@ -99,8 +99,8 @@ def changed(study: Part, source: dict[str, Any], values: Mapping[str, Any]) -> d
                 LAWS.get(str(keyword(value)), type(place.owner)) if key == "law" else RangeSpec
             )
             _drop(table, set(table) - set(new_law.valid_keys()))
-        elif key in place.owner.alternatives:
-            _drop(table, set(place.owner.alternatives))
+        else:
+            _drop(table, set(place.owner.displaced_by(str(key))))
         table[key] = value
     return source
 
@@ -203,6 +203,8 @@ def _fields(part: type[Part]) -> list[tuple[str, str, Kind | None]]:
 
 
 def _labels(items: Sequence[Any]) -> list[str]:
+    if not hasattr(items[0], "name") and not hasattr(items[0], "source"):
+        return [str(number) for number in range(1, len(items) + 1)]
     names = [getattr(item, "name", None) or f"{item.source}.{item.target}" for item in items]
     total = Counter(names)
     seen = Counter[str]()

@@ -56,6 +56,10 @@ class Plan:
         """The dates of each task's visits, if the plan has no steady intervals."""
         return None
 
+    def decisions(self, x: Array) -> dict[str, Any]:
+        """What it decides besides intervals and dates, by its key in a schedule's `details`."""
+        return {}
+
     def columns(self, x: Array) -> dict[str, str]:
         """What a table must show of it besides the intervals, by header."""
         return {}

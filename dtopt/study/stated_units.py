@@ -12,7 +12,7 @@ from dtopt.study.spellings import with_plain_unit
 from dtopt.support.errors import InputError
 
 TIME_WORDS = ("years", "quarters", "months", "weeks", "days", "hours", "minutes")
-_LAW_KEYS = ("mean", "scale", "median", "low", "high")
+_LAW_KEYS = ("mean", "scale", "median", "low", "high", "interval", "life", "stay")
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,8 @@ Spelling = Callable[[str, Any], str]
 
 
 def _as_keyword(keyword: str, value: Any) -> str:
+    if keyword == "limit" and value:  # in Python it is a key of the study
+        return ", ".join(f"goal.limits.{name} = {each!r}" for name, each in value.items())
     return f"`{keyword}`" if value is None else f"{keyword}={value!r}"
 
 

@@ -79,6 +79,11 @@ def add_model(
     intervals = plan.hours([exp(block.log_interval[name]) for name in owners])
     done = {name: interval for name, interval in intervals.items() if name not in plan.dropped}
     block.interval = Expression(list(done), initialize=done)
+    add_metrics(block, formulation, study, plan)
+
+
+def add_metrics(block: Any, formulation: Formulation, study: Study, plan: Plan) -> None:
+    """Give a block that has its decisions `metric`."""
     block.metric = Expression(["availability", *study.rows])
     for name, expression in zip(study.rows, formulation.metrics(block, study, plan), strict=True):
         block.metric[name] = expression

@@ -25,10 +25,10 @@ from dtopt.study.delay_time import Defect
 from dtopt.study.metrics import DOWNTIME
 from dtopt.support.arrays import Array
 from dtopt_formulations.blocks import EFFECTS, Formulation, Window, base_interval, is_used, weighted
+from dtopt_formulations.interpolants import expansions
 from dtopt_formulations.quadrature import compressed, panel_rule
 
 _NEGLIGIBLE = 1e-16
-_DIFFERENCE = 3e-4  # the step of finite differences in ln T
 # one chain: (interval in units of T, detection), shortest first
 Due = tuple[tuple[float, float], ...]
 
@@ -138,30 +138,13 @@ def _missed_apart(law: laws.Law, tasks: Sequence[tuple[Any, float]]) -> Any:
 
 
 def _expanded(law: laws.Law, tasks: Sequence[tuple[Any, float]]) -> Any:
-    """The same as exp(m + gᵀd + ½·dᵀHd), where d is the move of each ln Tᵢ from its start.
+    """The same to the second order, in a thousandth of the terms."""
 
-    It has the true value, slope and curvature there, in a thousandth of the terms.
-    """
-    start = np.array([value(x) for x, _ in tasks])
-    steps = np.eye(len(tasks)) * _DIFFERENCE
+    def missed(logs: Array) -> Array:
+        chains = [((math.exp(x), r),) for x, (_, r) in zip(logs, tasks, strict=True)]
+        return np.array([_missed_at(law, chains)])
 
-    def at(move: Array) -> float:
-        hours = np.exp(start + move).tolist()
-        chains = [((due, r),) for due, (_, r) in zip(hours, tasks, strict=True)]
-        return math.log(_missed_at(law, chains) + _NEGLIGIBLE)
-
-    m = at(0 * start)
-    up = np.array([at(step) for step in steps])
-    down = np.array([at(-step) for step in steps])
-    bends = up - 2 * m + down
-    d = [(x - x0) / _DIFFERENCE for (x, _), x0 in zip(tasks, start.tolist(), strict=True)]
-    terms = [
-        float(up[i] - down[i]) / 2 * d[i] + float(bends[i]) / 2 * d[i] ** 2 for i in range(len(d))
-    ]
-    for i, j in itertools.combinations(range(len(d)), 2):
-        both = at(steps[i] + steps[j]) - 2 * m + at(-steps[i] - steps[j])
-        terms.append(float(both - bends[i] - bends[j]) / 2 * d[i] * d[j])
-    return exp(m + quicksum(terms))
+    return expansions(missed, [x for x, _ in tasks], _NEGLIGIBLE)[0]
 
 
 def _missed_at(law: laws.Law, chains: Sequence[Due]) -> float:

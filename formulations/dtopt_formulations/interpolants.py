@@ -1,19 +1,19 @@
-"""Metrics that are worked out numerically, as Chebyshev interpolants of their logarithms in ln
-T.
-"""
+"""What is worked out numerically, as algebra: Chebyshev interpolants, and local expansions."""
 
+import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.polynomial import chebyshev
-from pyomo.core import Expression, exp, quicksum
+from pyomo.core import Expression, exp, quicksum, value
 
 from dtopt.support.arrays import Array
 from dtopt_formulations.blocks import INTERPOLATED_TO, Window
 
 MOST_DEGREE = 256
+_DIFFERENCE = 2e-4  # the step of finite differences
 
 
 def add_interpolants(
@@ -46,6 +46,42 @@ def add_interpolants(
         for column, used in zip(series.T, varying, strict=True)
     ]
     return interpolants, error
+
+
+def expansions(
+    function: Callable[[Array], Array], variables: Sequence[Any], floor: float
+) -> list[Any]:
+    """For each of a function's values, exp(m + gᵀd + ½·dᵀHd), where d is the variables' move.
+
+    It has the true value, slope and curvature where the variables stand now.
+
+    Args:
+        function: Of the variables' values. It gives numbers that are not negative.
+        variables: Pyomo variables or expressions, on a scale of about 1.
+        floor: Values below it are mostly rounding.
+    """
+    start = np.array([value(each) for each in variables])
+    steps = np.eye(len(start)) * _DIFFERENCE
+
+    def at(move: Array) -> Array:
+        return np.asarray(np.log(np.maximum(function(start + move), 0) + floor))
+
+    middle = at(0 * start)
+    d = [(x - x0) / _DIFFERENCE for x, x0 in zip(variables, start.tolist(), strict=True)]
+    terms: list[tuple[Array, Any]] = []
+    bends = []
+    for i, step in enumerate(steps):
+        up = at(step)
+        down = at(-step)
+        bends.append(up - 2 * middle + down)
+        terms += [((up - down) / 2, d[i]), (bends[i] / 2, d[i] ** 2)]
+    for i, j in itertools.combinations(range(len(d)), 2):
+        both = at(steps[i] + steps[j]) - 2 * middle + at(-steps[i] - steps[j])
+        terms.append(((both - bends[i] - bends[j]) / 2, d[i] * d[j]))
+    return [
+        exp(m + quicksum(float(factors[k]) * term for factors, term in terms))
+        for k, m in enumerate(middle.tolist())
+    ]
 
 
 def _interpolate(

@@ -35,6 +35,7 @@ def over_scenarios(one: Formulation) -> Formulation:
             own = block.scenario[at]
             own.log_interval = dict(block.log_interval.items())
             own.interval = dict(block.interval.items())
+            own.decisions = getattr(block, "decisions", None)  # those besides the intervals
             rows = dict(zip(scenario.rows, one.metrics(own, scenario, plan), strict=True))
             own.metric = Expression(list(rows), initialize=rows)
         if errors := [

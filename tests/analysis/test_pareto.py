@@ -82,7 +82,7 @@ def test_metrics_that_do_not_conflict_give_one_point():
         (["forklifts", "downtime", "availability"], 2, "same metric"),
         (["forklifts", "downtime"], 2, "two or three"),
         (["forklifts", "downtime", "cost", "--points", "100000"], 2, "1000"),
-        (["shutdown-valve", "failures", "cost"], 2, "downtime_cost"),
+        (["shutdown-valve", "failures", "cost"], 2, "`demand`"),
         (["forklifts", "downtime", "cost", "--limit", "cost=1/h"], 3, "cannot be met"),
     ],
 )

@@ -180,7 +180,7 @@ def test_without_ipopt_the_check_is_skipped_with_the_remedy(monkeypatch):
     monkeypatch.setattr("dtopt.solvers.ipopt.backend", lambda: None)
     result = dtopt.solve(FORKLIFTS)
     assert (result.status, result.check.status) == ("optimal", "skipped")
-    assert "conda-forge" in result.check.reason == check.why_no_ipopt("both").remedy
+    assert "conda-forge" in result.check.reason == check.why_no_ipopt("both")
     with pytest.raises(dtopt.InputError, match="not installed"):
         dtopt.solve(FORKLIFTS, "ipopt")
 

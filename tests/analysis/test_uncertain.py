@@ -139,14 +139,6 @@ def test_warnings():
     assert [f"{RATE} lies outside its range" in each for each in outside.warnings] == [True]
     wild = dtopt.solve(FORKLIFTS.with_values({f"uncertain.{RATE}": "1e-5 to 0.02 /h"}), "grid")
     assert any("worst 1 %" in each for each in wild.warnings)
-    valve = dtopt.load("shutdown-valve")
-    rate = valve.failure.rate
-    valve = valve.with_values(
-        {"goal.limits.pfd_avg": 0.002, "uncertain.failure.rate": [rate / 2, rate * 2]}
-    )
-    result = dtopt.solve(valve, "grid")
-    assert result.to_dict()["details"]["pfd_avg"] == pytest.approx(0.002, rel=1e-7)
-    assert ["holds only in expectation" in each for each in result.warnings] == [True]
 
 
 ONE_PUMP = {
@@ -203,7 +195,7 @@ def test_every_model_gives_the_least_mean_of_its_certain_studies(model, monkeypa
     value, goal = places(study)[path].value, study.resolved_goal
     result = solve(
         study.with_values({f"uncertain.{path}": [value / 2, value * 2]}),
-        with_foresight=model not in SLOW,
+        with_information=model not in SLOW,
     )
     nodes, weights = np.polynomial.hermite_e.hermegauss(7)
     certain = [study.with_values({path: value * 2 ** (node / HIGH)}) for node in nodes.tolist()]
@@ -313,17 +305,17 @@ def test_simulated_years_vary_with_the_inputs():
     )
 
 
-def test_a_fleet_says_that_it_leaves_the_ranges_out():
-    assets = {"asset": ["a"], "inspections.OT-1.cost": [300]}
-    plan = dtopt.plan_fleet(FORKLIFTS, assets, solver="grid")
-    assert ["does not use [uncertain]" in each for each in plan.warnings] == [True]
-    study = FORKLIFTS.with_values(
-        {"inspections.OT-1.labour": "1 h", "inspections.OT-1.allowed": ["1 week"]}
-    )
-    jobs = dtopt.calendar(
-        dtopt.plan_fleet(study, assets, solver="grid"), study=study, start="2027-01-04", weeks=4
-    )
-    assert any("`calendar` does not use [uncertain]" in each for each in jobs.warnings)
+def test_a_fleet_plans_on_the_ranges_that_no_column_replaces():
+    own_rate = 0.03
+    assets = {"asset": ["a", "b"], "inspections.OT-1.cost": [300, 300]}
+    study = FORKLIFTS.with_values({"inspections.OT-1.cost": 300})
+    plan = dtopt.plan_fleet(study, assets, solver="grid")
+    alone = dtopt.solve(study, "grid").intervals["OT-1"]
+    assert plan.intervals["OT-1"] == pytest.approx([alone, alone], rel=5e-3)
+    assert alone != pytest.approx(dtopt.solve(study.certain, "grid").intervals["OT-1"], rel=1e-2)
+    plan = dtopt.plan_fleet(study, assets | {RATE: [own_rate] * 2}, solver="grid")
+    alone = dtopt.solve(study.with_values({RATE: own_rate}), "grid").intervals["OT-1"]
+    assert plan.intervals["OT-1"] == pytest.approx([alone, alone], rel=5e-3)
 
 
 @pytest.mark.ipopt

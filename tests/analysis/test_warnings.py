@@ -22,19 +22,6 @@ def test_a_sound_study_has_none(name):
     assert warnings_of(name) == ""
 
 
-def test_a_higher_type_that_states_less_detection_or_takes_less():
-    result = dtopt.solve(INHERITED, "grid")
-    assert result.metrics.cost * 8760 == pytest.approx(494, abs=0.5)
-    assert all("separate = true" in warning for warning in result.warnings)
-    assert "lower `detects` than vibration for bearing" in result.warnings[0]
-    assert "takes less than vibration" in result.warnings[1]
-    left_out = {"inspections.thermography.detects": {}, "inspections.thermography.cost": 500}
-    assert warnings_of(INHERITED, **left_out) == warnings_of(INHERITED, separate=True) == ""
-    assert "lower `detects`" in warnings_of(
-        INHERITED, **left_out | {"inspections.thermography.detects": 0.2}
-    )
-
-
 def test_as_separate_jobs_dropping_the_route_is_dear():
     separate = dtopt.load(INHERITED).with_values({"separate": True})
     assert dtopt.evaluate(

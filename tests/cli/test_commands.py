@@ -175,7 +175,7 @@ def test_heavy_libraries_wait_until_they_are_needed(arguments, absent):
         ("solve milling-machine --set inspections.PM.max=3days", "binds: 1 h more would save"),
         ("solve forklifts --set defects.any.rate=0.2/h", "Running to failure is no option"),
         (
-            "solve shutdown-valve --set inspections.full-test.downtime=8h --limit availability=0.999",
+            "solve shutdown-valve --set inspections.full-test.downtime=8h --set failed_cost=400/h --limit availability=0.999",
             "only approached",
         ),
         ("solve shutdown-valve --goal downtime", "--limit cost="),

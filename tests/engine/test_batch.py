@@ -10,7 +10,7 @@ from dtopt.engine.registry import model_of
 from dtopt.fitting.decision import decide
 from dtopt.models.protocol import Points
 from dtopt.reductions.scenarios import Scenarios
-from dtopt.study import PER_HOUR, Plan
+from dtopt.study import PER_HOUR, Plan, Policy
 
 SERVICE, FORKLIFTS = dtopt.load("three-level-service"), dtopt.load("forklifts")
 
@@ -39,9 +39,9 @@ def variations(study, count):
 def test_each_member_has_the_metrics_that_it_has_alone(separate, hours):
     studies = list(variations(SERVICE.with_values({"separate": separate}), 20))
     at = dict(zip(SERVICE.never, map(float, hours), strict=True))
-    together = model_of(studies[0].over(Scenarios.of(studies[0], studies))).each([Points.at(at)])[
-        0
-    ][..., 0]
+    together = model_of(studies[0].over(Scenarios.of(studies[0], studies))).each(
+        [Points.at(Policy.fixed(at))]
+    )[0][..., 0]
     alone = [[dtopt.evaluate(study, at)[name] for study in studies] for name in PER_HOUR]
     assert together == pytest.approx(np.array(alone), rel=1e-9)
 

@@ -17,7 +17,7 @@ from dtopt.study import Goal
 SERVICE = dtopt.load("three-level-service")
 STUDIES = {
     "graph": dtopt.load("wearing-unit").with_values({"inspections.teardown.max": 630}),
-    "graph with a task that does not pay": wearing_graph(1),
+    "graph with a task that does not pay": wearing_graph(1).with_values({"visits": "random"}),
     "nested": SERVICE,
     "nested on the calendar": several_types(4, 2, 4).with_values({"clock": "calendar"}),
     "listed": SERVICE.with_values(

@@ -123,12 +123,14 @@ def test_age_replacement_is_vectorised(no_loop, name, clock):
 @pytest.mark.parametrize("vote", ["1oo1", "1oo2", "2oo3", "3oo3"])
 def test_one_proof_test_is_vectorised(no_loop, vote):
     test = {"name": "test", "cost": 2000, "downtime": 2, "current": "1 year"}
-    study = dtopt.load("shutdown-valve").with_values({"vote": vote, "inspections": [test]})
+    study = dtopt.load("shutdown-valve").with_values(
+        {"vote": vote, "inspections": [test], "failed_cost": 400.0}
+    )
     columns = table(
         9, **{"failure.rate": (1e-6, 1e-4), "common_cause": (0, 0.2), "failure.cost": (0, 1e5)}
     )
     columns["goal.limits.pfd_avg"] = [None, 0.002, 0.1] * 3
-    columns["downtime_cost"], columns["inspections.test.max"] = (
+    columns["failed_cost"], columns["inspections.test.max"] = (
         [400.0] * 7 + [1.0] * 2,
         [None] * 7 + [9e4] * 2,
     )
@@ -143,7 +145,17 @@ def test_the_plan_of_proof_tests_has_each_assets_pfd(cli, tmp_path):
     (tmp_path / "a.csv").write_text("asset,failure.rate [/h],vote\nA,1e-6,\nB,3e-4,\nC,1e-6,1oo2\n")
     tests = 'inspections=[{name = "test", downtime = "8 h", allowed = ["1000 h"]}]'
     run = cli(
-        "fleet", "shutdown-valve", "a.csv", "--set", tests, "--solver", "grid", "--out", "plan.csv"
+        "fleet",
+        "shutdown-valve",
+        "a.csv",
+        "--set",
+        tests,
+        "--set",
+        "failed_cost=400/h",
+        "--solver",
+        "grid",
+        "--out",
+        "plan.csv",
     )
     with (tmp_path / "plan.csv").open() as file:
         found = [float(row["pfd_avg"]) for row in csv.DictReader(file)]

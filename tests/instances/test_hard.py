@@ -129,7 +129,11 @@ def test_seasons_is_dtopts_finite_life_plus_the_swing_of_the_price():
     hours, dates = problem.life * 8760, gaps.cumsum()
     visits = [{"name": "survey", "cost": problem.visit}]
     study = dtopt.Study(
-        horizon=hours, defects=defects, inspections=visits, goal={"objective": "cost"}
+        horizon=hours,
+        last_visit="new",
+        defects=defects,
+        inspections=visits,
+        goal={"objective": "cost"},
     )
     swing = (
         problem.visit

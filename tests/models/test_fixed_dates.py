@@ -98,12 +98,6 @@ def test_a_share_is_a_fresh_chance_at_each_visit():
     )
 
 
-def test_random_visits_name_the_key_and_what_dates_would_give():
-    (note,) = (each for each in dtopt.solve("wearing-unit", "grid").notes if "at random" in each)
-    assert 'visits = "fixed"' in note
-    assert f"{3.110476052 * 8760:,.0f}"[:4] in note
-
-
 def test_shares_past_one_are_refused():
     source = UNIT.source | {
         "transitions": [

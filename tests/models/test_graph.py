@@ -57,6 +57,7 @@ def test_a_downtime_near_1e_minus_9_keeps_eight_digits(solver):
     ]
     study = dtopt.Study(
         model="graph",
+        visits="random",
         states=states,
         transitions=edges,
         inspections=[{"name": "look", "allowed": [2e9]}],
@@ -124,7 +125,11 @@ def test_never_is_no_choice_where_the_graph_would_fall_apart(solver):
     ]
     edges += [{"from": "visit", "to": "good", "after": 2}]
     study = dtopt.Study(
-        model="graph", states=states, transitions=edges, inspections=[{"name": "look"}]
+        model="graph",
+        visits="random",
+        states=states,
+        transitions=edges,
+        inspections=[{"name": "look"}],
     )
     result = dtopt.solve(study, solver)
     # A cycle lasts T + 2 on average, of which 1/(λ + 1/T) is up.

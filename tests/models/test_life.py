@@ -96,7 +96,11 @@ def test_uneven_dates_match_the_integral_over_each_defect(growth):
 
 def test_a_long_steady_life_has_the_steady_interval():
     steady = dtopt.load("forklifts").with_values({"clock": "calendar"})
-    gaps = np.diff(dtopt.solve(steady.with_values({"horizon": "4000 h"}), "grid").dates["OT-1"])
+    gaps = np.diff(
+        dtopt.solve(steady.with_values({"horizon": "4000 h", "last_visit": "new"}), "grid").dates[
+            "OT-1"
+        ]
+    )
     assert np.median(gaps) == pytest.approx(65.1917, rel=0.01)
 
 
@@ -105,9 +109,9 @@ def test_a_long_steady_life_has_the_steady_interval():
     ("changes", "binds", "holds"),
     [
         (
-            {"goal.limits.failures": "0.03 /year"},
+            {"goal.limits.failures": "0.06 /year"},
             "failures",
-            lambda r, gaps: r.metrics.failures * YEAR <= 0.03,
+            lambda r, gaps: r.metrics["failures_peak"] * YEAR == pytest.approx(0.06),
         ),
         (
             {"inspections.survey.min": "1.2 years"},

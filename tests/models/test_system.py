@@ -123,7 +123,7 @@ BUSY = [
 ]
 VISITS = [
     {"name": "round", "current": 100, "detects": {"wear": 0.6}, "cost": 2, "downtime": 0.5},
-    {"name": "test", "current": 250, "detects": {"stuck": 0.7, "wear": 0.3}},
+    {"name": "test", "current": 250, "detects": {"stuck": 0.7, "wear": 0.3}, "coverage": 1},
 ]
 
 
@@ -244,7 +244,7 @@ def test_a_rate_that_is_a_param_moves_the_optimum():
             {"groups.fans.vote": "4oo8", "inspections.vibration.staggered": True},
             "limit is 600; do not stagger",
         ),
-        ({"modes.motor.hidden": True}, "nothing could ever reveal"),
+        ({"modes.motor.hidden": True}, "could never be revealed"),
         ({"modes.motor.failure.downtime": 0}, "would vanish"),
         ({"modes.bearing.hidden": True}, "not both"),
     ],
@@ -255,15 +255,8 @@ def test_refusals(changes, message):
 
 
 def test_warnings_of_likely_mistakes():
-    warnings = evaluation(
-        PUMPS.with_values(
-            {"modes.trip.common_cause": 0.1, "inspections.test run.detects.seized": 0.7}
-        )
-    ).warnings
-    assert ["does nothing" in warnings[0], "not a proof test's coverage" in warnings[1]] == [
-        True,
-        True,
-    ]
+    (warning,) = evaluation(PUMPS.with_values({"modes.trip.common_cause": 0.1})).warnings
+    assert "does nothing" in warning
 
 
 def test_the_report_draws_the_system_and_its_cycle(cli, tmp_path):

@@ -63,6 +63,7 @@ def test_hidden_failures(vote):
         "failure.rate": 1e-4,
         "failure.cost": 500,
         "inspections.full-test.downtime": 8,
+        "demand": {"rate": "1 /year", "cost": 1e6, "labour": 5},
     }
     assert_agrees(dtopt.load("shutdown-valve").with_values(changes))
 

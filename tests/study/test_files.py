@@ -74,7 +74,7 @@ def test_a_file_saved_by_windows_reads_like_any_other(tmp_path, encoding, newlin
         ),
         ("shutdown-valve", "coverage = 1.0", "coverage = 0.9", ["full-test", "Add the overhaul"]),
         ("shutdown-valve", "coverage = 1.0", "coverage = 0.5", ["less than", "partial-stroke"]),
-        ("shutdown-valve", '"cost"', '"failures"', ["downtime_cost"]),
+        ("shutdown-valve", '"cost"', '"failures"', ["`demand`"]),
         ("shutdown-valve", '"1 month"', '"5 months"', ["whole multiple"]),
     ],
 )

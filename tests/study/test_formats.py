@@ -18,7 +18,6 @@ HERE = Path(__file__).parent
     [
         ("milling-machine", "downtime", 0.1222425596),
         ("three-level-service", "cost", 23.39986768),
-        ("wearing-unit", "downtime", 0.0184567844),
         ("transport-electronics", "availability", 0.999959307369),
         ("shutdown-valve", "cost", 2.189022755),
     ],
@@ -27,6 +26,11 @@ def test_format_1_still_means_the_same(name, metric, value):
     assert dtopt.solve(HERE / "format-1" / f"{name}.toml", "grid").metrics[metric] == pytest.approx(
         value, rel=1e-8
     )
+
+
+def test_a_format_1_graph_has_its_earlier_answer_with_random_visits():
+    study = dtopt.load(HERE / "format-1" / "wearing-unit.toml").with_values({"visits": "random"})
+    assert dtopt.solve(study, "grid").metrics.downtime == pytest.approx(0.0184567844, rel=1e-8)
 
 
 def test_a_format_1_component_still_means_the_same():

@@ -116,9 +116,8 @@ def test_combinations_that_break_a_rule_are_left_out_or_refused():
     scenarios = scenarios_of(overlapping)
     assert len(scenarios) == 2048
     assert max(each.defects[0].delay.low for each in scenarios) < 100
-    assert scenarios.doubts[0].share == pytest.approx(
-        0.026, abs=2e-3
-    )  # the lognormal tail above 100/1.05
+    share = float(scenarios.cautions[0].text.split()[0])
+    assert share == pytest.approx(2.6, abs=0.2)  # the lognormal tail above 100/1.05, in per cent
     with pytest.raises(
         dtopt.InputError, match=r"uncertain: .* impossible.*defects\.any\.delay: high must be"
     ):

@@ -129,5 +129,5 @@ class _Reduction:
             )
         space = space_of(study.over(few))
         if isinstance(space.model, Expectation):
-            space.model.shortlist = self.first.leading_plans(self.rivals), self.first.coverage
+            space.shortlist = self.first.leading_plans(self.rivals), self.first.coverage
         self.search = Search(space, search.goal)

@@ -22,9 +22,9 @@ from dtopt_formulations.blocks import (
 )
 
 UNDEFINED = 1e100  # stands for a metric that the model could not work out
-_FEASIBLE = 1e-9
+FEASIBLE = 1e-9
 # The start is already near a minimum; a strong barrier would push it off a narrow one.
-_OPTIONS = {
+OPTIONS = {
     "mu_init": 1e-8,
     "bound_push": 1e-6,
     "bound_frac": 1e-6,
@@ -33,7 +33,7 @@ _OPTIONS = {
 }
 # The models come scaled. Permuting them for size makes collocation five times slower, and less
 # exact.
-_OPTIONS |= {"mumps_permuting_scaling": 0}
+OPTIONS |= {"mumps_permuting_scaling": 0}
 
 
 @dataclass(frozen=True)
@@ -136,12 +136,12 @@ class PlanModel:
             values = evaluated(self.study, self.plan.hours(np.exp(x)))
         point = self.target.point(x, values)
         return trial_of(
-            self.plan, point if point.violation > _FEASIBLE else replace(point, violation=0.0)
+            self.plan, point if point.violation > FEASIBLE else replace(point, violation=0.0)
         )
 
     def solve(self, start: Array) -> Solved:
         outcome = self.program.solve(
-            self.program.complete(self.chosen, start[:, None])[0][:, 0], _OPTIONS
+            self.program.complete(self.chosen, start[:, None])[0][:, 0], OPTIONS
         )
         self.program.load(outcome.x)
         failure = (

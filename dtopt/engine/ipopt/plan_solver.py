@@ -11,8 +11,9 @@ from dtopt.choices.protocol import Trial, Window
 from dtopt.engine.ipopt.continuation import Continuation
 from dtopt.engine.ipopt.plan_model import UNDEFINED, PlanModel, Solved, evaluated
 from dtopt.engine.ipopt.starts import scanned_starts, scattered_starts, swept
+from dtopt.engine.ipopt.trust_region import followed
 from dtopt.engine.registry import entry_of
-from dtopt.engine.trials import NO_GAIN, target_of
+from dtopt.engine.trials import NO_GAIN, target_of, trial_of
 from dtopt.solvers.grid import Function
 from dtopt.study import Goal, Plan, Study
 from dtopt.support import progress
@@ -22,7 +23,6 @@ from dtopt_formulations.blocks import Formulation, within
 _MOST_WIDENINGS = 11
 _MOST_REBUILDS = 30
 _TRUSTED = math.log(1.5)  # the longest step of a local model, in the logarithms
-_SETTLED = 1e-4
 _RESCALED_AFTER = 3.0  # a move in the logarithm of an interval, after which states are scaled anew
 
 
@@ -187,26 +187,13 @@ class PlanSolver:
             before = solved.trial
         return solved
 
-    def _followed(self, windows: list[Window], x: Array) -> Solved:
-        """A trust region: a local model proposes a step, and the true values accept or refuse
-        it.
-        """
-        radius = _TRUSTED
-        best: Solved | None = None
-        for _ in range(_MOST_REBUILDS):
-            model = self.model(_around(x, math.exp(radius), windows), x)
-            solved = model.solve(x)
-            step = np.abs(np.log(solved.trial.x) - x).max()
-            before = best.trial if best else model.trial(x)
-            if step < _SETTLED or _ties(solved.trial, before):
-                return solved if _gains(solved.trial, before, -1e-9) or not best else best
-            if _gains(solved.trial, before, 0.0):
-                best = solved
-                x = np.log(solved.trial.x)
-                radius = min(2 * radius, _TRUSTED)
-            else:
-                radius = step / 4
-        return best or solved
+    def _followed(self, windows: list[Window], start: Array) -> Solved:
+        def step(x: Array, radius: float) -> tuple[Array, Solved]:
+            solved = self.model(_around(x, math.exp(radius), windows), x).solve(x)
+            return np.log(solved.trial.x), solved
+
+        point = target_of(self.goal, self.study).point(start, self.pointwise(start[:, None])[:, 0])
+        return followed(step, start, trial_of(self.plan, point), _TRUSTED)
 
 
 def _around(x: Array, factor: float, windows: list[Window]) -> list[Window]:
@@ -220,12 +207,6 @@ def _gains(trial: Trial, before: Trial, least: float = 1e-9) -> bool:
     if trial.violation or before.violation:
         return trial.violation < before.violation * (1 - 1e-6)
     return trial.objective < before.objective * (1 - least)
-
-
-def _ties(trial: Trial, before: Trial) -> bool:
-    return trial.violation == before.violation and math.isclose(
-        trial.objective, before.objective, rel_tol=1e-10
-    )
 
 
 def best_of(found: Iterable[Solved]) -> Solved:

@@ -4,6 +4,7 @@ from dtopt.report.models.graph import GraphView
 from dtopt.report.models.life import LifeView
 from dtopt.report.models.system import SystemView
 from dtopt.report.models.view import View
+from dtopt.report.models.wear import WearView
 from dtopt.study import Study
 
 __all__ = ["View", "view_of"]
@@ -13,6 +14,7 @@ _VIEWS: dict[str, type[View]] = {
     "graph": GraphView,
     "finite-life": LifeView,
     "system": SystemView,
+    "wear": WearView,
 }
 
 

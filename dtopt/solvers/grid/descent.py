@@ -13,8 +13,24 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.sparse.linalg import LinearOperator, cg
 
-from dtopt.solvers.grid.problem import CURVED, FEASIBLE, FLAT, STEP, Function, differences
+from dtopt.solvers.grid.problem import CURVED, FEASIBLE, FLAT, STEP, Function, Target, differences
 from dtopt.support.arrays import Array
+
+
+def logs_of(function: Function, target: Target) -> Function:
+    """The `logs` of a function's outputs under a target."""
+
+    def logs(x: Array) -> Array:
+        values = function(x)
+        ratios = np.vstack([target.objective(values), 1 + target.excesses(values)])
+        return np.asarray(np.log(np.maximum(ratios, 1e-300)))
+
+    return logs
+
+
+def polished(function: Function, target: Target, start: Array, reach: Array) -> Array:
+    """The nearest minimum within the ceilings, in few calls of a function that is slow."""
+    return under_ceilings(logs_of(function, target), start, reach, tolerance=1e-11)
 
 
 def descended(logs: Function, start: Array, reach: Array) -> Array:
@@ -58,7 +74,7 @@ def sharpened(logs: Function, x: Array, reach: Array) -> Array:
     return x
 
 
-def under_ceilings(logs: Function, start: Array, reach: Array) -> Array:
+def under_ceilings(logs: Function, start: Array, reach: Array, tolerance: float = 1e-13) -> Array:
     """The minimum within the ceilings, whichever of them and of the bounds bind."""
 
     @lru_cache(maxsize=2)
@@ -75,7 +91,7 @@ def under_ceilings(logs: Function, start: Array, reach: Array) -> Array:
         "jac": lambda x: -cached(x.tobytes())[1][1:],
     }
     x = start
-    options = {"ftol": 1e-13, "maxiter": 100}
+    options = {"ftol": tolerance, "maxiter": 100}
     for _ in range(3):  # SLSQP can stall on a stale Hessian; a restart clears it
         # Before SciPy 1.16, SLSQP steps past a bound by a rounding error, clips the objective's
         # point alone, and warns.

@@ -163,18 +163,12 @@ class Space:
         return x
 
     def _polish(self, target: Target, start: Array) -> Array:
-        def log_ratios(values: Array) -> Array:
-            ratios = np.vstack([target.objective(values), 1 + target.excesses(values)])
-            return np.asarray(np.log(np.maximum(ratios, 1e-300)))
-
-        def logs(x: Array) -> Array:
-            return log_ratios(self.function(x))
-
+        logs = descent.logs_of(self.function, target)
         if (key := (target.weights, start.tobytes())) not in self._free:
             free = descent.descended(logs, start, self.reach)
             self._free[key] = free, self.function(free[:, None])
         free, values = self._free[key]
-        if np.all(log_ratios(values)[1:] <= FEASIBLE):
+        if np.all(target.excesses(values) <= FEASIBLE):
             return descent.sharpened(logs, free, self.reach)
         return descent.under_ceilings(logs, start, self.reach)
 
