@@ -12,7 +12,7 @@ from dtopt.models.delay_time.life import FiniteLife
 from dtopt.reductions import breakdowns, reduced
 from dtopt.study import PER_HOUR, Study
 from dtopt.study.paths import places
-from dtopt.study.system import UnitGroup
+from dtopt.study.system_parts import UnitGroup
 from dtopt_formulations.life import sums
 from dtopt_instances import STUDIES
 
@@ -51,6 +51,64 @@ SAMPLES = BUNDLED | {
         failed_cost=20.0,
         goal={"objective": "cost"},
     ),
+    "minimal repair": BUNDLED["age-replacement"].with_values(
+        {"component.after_failure": "as-old", "component.failure.downtime": 2, "clock": "operating"}
+    ),
+    "grades that are followed": BUNDLED["culvert"].with_values({"inspections.survey.follow": True}),
+    "unlike trains with spares, defects and trips": Study(
+        model="system",
+        works={"any": ["pumps", "diesel"]},
+        groups=[{"name": "pumps", "vote": "1oo2", "standby": True}, {"name": "diesel"}],
+        modes=[
+            {
+                "group": "pumps",
+                "name": "seized",
+                "rate": 2e-3,
+                "hidden": True,
+                "failure": {"downtime": 30},
+            },
+            {
+                "group": "pumps",
+                "name": "worn",
+                "rate": 5e-3,
+                "delay": {"law": "exponential", "mean": 300},
+            }
+            | {"failure": {"downtime": 30, "cost": 50}, "repair": {"downtime": 30}},
+            {
+                "group": "diesel",
+                "name": "dead",
+                "rate": 3e-3,
+                "hidden": True,
+                "failure": {"downtime": 9},
+            },
+            {
+                "group": "diesel",
+                "name": "starts",
+                "rate": 1e-3,
+                "safe": True,
+                "failure": {"cost": 40},
+            },
+        ],
+        inspections=[
+            {
+                "name": "round",
+                "group": "pumps",
+                "cost": 9,
+                "detects": {"worn": 0.8},
+                "allowed": [100],
+            },
+            {
+                "name": "run",
+                "group": ["pumps", "diesel"],
+                "cost": 30,
+                "offset": 0.3,
+                "allowed": [150, 250],
+            },
+        ],
+        trip={"downtime": 1, "cost": 90},
+        failed_cost=10.0,
+        goal={"objective": "cost"},
+    ),
     "a discounted part": BUNDLED["bearing"].with_values({"discount": "20 %/month"}),
     "alarms, a wait and a reserve": BUNDLED["three-level-service"].with_values(
         {
@@ -69,6 +127,7 @@ SAMPLES = BUNDLED | {
 }
 ONE_OF_EACH = {study.kind: study for study in BUNDLED.values()}
 STEADY = [kind for kind in REGISTRY if kind != "finite-life"]  # whose faults are planted below
+ONE_OF_EACH["minimal-repair"] = SAMPLES["minimal repair"]
 ONE_OF_EACH["system"] = BUNDLED["cooling-fans"]
 
 
@@ -142,7 +201,7 @@ def test_a_fault_in_the_numpy_path_is_caught(model, metric, monkeypatch):
 @pytest.mark.parametrize("model", STEADY)
 def test_a_fault_in_the_pyomo_path_is_caught(model, monkeypatch):
     study = ONE_OF_EACH[model]
-    model = reduced(study).model
+    model = reduced(study).kind
     right = REGISTRY[model].formulation()
     faulty = replace(
         right, metrics=lambda *arguments: [1.0001 * metric for metric in right.metrics(*arguments)]

@@ -1,14 +1,17 @@
 """What a system would gain if its tests were staggered."""
 
 import math
+from collections.abc import Mapping
 from contextlib import suppress
+from fractions import Fraction
+from typing import Any
 
 from dtopt.analysis.problems import sketched
 from dtopt.analysis.schedules import schedule_at
 from dtopt.engine.optimum import optimum
 from dtopt.engine.registry import model_of, space_of
 from dtopt.engine.results import Schedule
-from dtopt.study import Study, SystemStudy
+from dtopt.study import Intervals, Study, SystemStudy
 from dtopt.study.display import Display
 from dtopt.study.metrics import PFD
 from dtopt.support.errors import InputError, listed
@@ -18,24 +21,63 @@ _WORTH_SAYING = 0.005
 
 
 def gain_of_staggering(study: Study, chosen: Schedule) -> list[str]:
-    """A note, if staggering the chosen schedule's tests of redundant units would gain."""
+    """Notes, if testing redundant units or trains in turn would gain. The study stays as it is."""
     if not isinstance(study, SystemStudy):
         return []
-    redundant = (
-        each
-        for group in study.groups
-        if group.units > group.needed
-        for each in study.inspections_of(group)
-    )
-    tasks = [
+    units = [
         each.name
-        for each in redundant
+        for each in study.inspections
         if not each.staggered and chosen.intervals[each.name] < math.inf
+        if any(group.units > group.needed and each.visits(group.name) for group in study.groups)
     ]
-    if not tasks:
+    offsets = _offsets_of_trains(study, chosen.intervals) if study.works else {}
+    in_turn = listed(f"{offset:.3g} on {name}" for name, offset in offsets.items())
+    return [
+        *_gain(
+            study,
+            chosen,
+            "staggered",
+            dict.fromkeys(units, True),
+            f"{listed(units)} (staggered = true)",
+        ),
+        *_gain(study, chosen, "offset", offsets, f"the trains (an offset of {in_turn})"),
+    ]
+
+
+def _offsets_of_trains(study: SystemStudy, hours: Intervals) -> dict[str, float]:
+    """Those that put each redundant member's own tests between the tests of the others."""
+    structure = study.structure
+    done = [test for test in study.inspections if hours[test.name] < math.inf]
+    offsets: dict[str, float] = {}
+    for block in structure.redundant_blocks():
+        members = [structure.below(member) for member in structure.graph[block]]
+        owners = {
+            test.name: seen[0]
+            for test in done
+            if len(
+                seen := [at for at, groups in enumerate(members) if any(map(test.visits, groups))]
+            )
+            == 1
+        }
+        turns = sorted(set(owners.values()))
+        if len(turns) < 2 or any(test.offset for test in done if test.name in owners):
+            continue
+        firsts = [min(hours[name] for name in owners if owners[name] == turn) for turn in turns]
+        ratios = [Fraction(each / min(firsts)).limit_denominator(100) for each in firsts]
+        beat = min(firsts) / math.lcm(*(ratio.denominator for ratio in ratios))
+        for name, owner in owners.items():
+            lag = beat * turns.index(owner) / len(turns)
+            offsets[name] = round(offsets.get(name, 0.0) + lag / hours[name], 3) % 1
+    return {name: offset for name, offset in offsets.items() if offset}
+
+
+def _gain(
+    study: SystemStudy, chosen: Schedule, key: str, values: Mapping[str, Any], what: str
+) -> list[str]:
+    if not values:
         return []
     inspections = tuple(
-        each.model_copy(update={"staggered": True}) if each.name in tasks else each
+        each.model_copy(update={key: values[each.name]}) if each.name in values else each
         for each in study.inspections
     )
     display = Display(study)
@@ -45,10 +87,7 @@ def gain_of_staggering(study: Study, chosen: Schedule) -> list[str]:
         if staggered.metrics.downtime >= chosen.metrics.downtime * (1 - _WORTH_SAYING):
             return []
         instead = _instead(display, staggered, chosen)
-        note = (
-            f"Staggering {listed(tasks)} (staggered = true) would give {instead}, at the same "
-            "intervals."
-        )
+        note = f"Staggering {what} would give {instead}, at the same intervals."
         if all(task.allowed for task in study.tasks):
             best = optimum(space_of(other), study.resolved_goal).best
             if not best.violation and best.policy != chosen.intervals:

@@ -15,6 +15,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from dtopt.choices.descent import descended
 from dtopt.choices.listed import MOST_FIXED_PLANS, all_compared
 from dtopt.choices.protocol import Coverage, PlanSearch, Window
 from dtopt.study import Plan
@@ -62,9 +63,11 @@ class Option:
 def explore_dated(study: ComposedStudy, search: PlanSearch, rates: Rates, span: Window) -> Coverage:
     tasks = {task.name: task for task in study.tasks}
     groups = [
-        _GroupTasks([tasks[name] for name in dated.tasks], dated)
-        for dated in study.graphs
-        if dated.tasks
+        _GroupTasks(
+            [tasks[name] for name in tie],
+            [dated for dated in study.graphs if set(dated.tasks) & set(tie)],
+        )
+        for tie in study.ties
     ]
     explorer = _DatedSearch(study, search, rates, span, groups)
     if all(group.is_simple for group in groups):
@@ -82,13 +85,21 @@ def explore_dated(study: ComposedStudy, search: PlanSearch, rates: Rates, span: 
             return Coverage(note=all_compared(count) if are_fixed and count > 1 else "")
         if are_fixed:
             return explorer.merge(options)
+    if study.works and len(study.tasks) > 1:
+        hours = descended(study, search, rates, span)
+        if all(_listed(task) for task in study.tasks):
+            return _best_found(search.attempts)
+        groups[0].known = _nested(list(hours.values()))
     return explorer.climb()
 
 
 @dataclass
 class _GroupTasks:
+    """Tasks whose dates are tied together, and the graphs that they visit."""
+
     tasks: list[Task]
-    dated: DatedGraph
+    graphs: list[DatedGraph]
+    known: Multiples = ()  # a good start, which saves trying every set of types
 
     @property
     def is_simple(self) -> bool:
@@ -114,8 +125,10 @@ class _GroupTasks:
         if any(task.mandatory for task, multiple in pairs if multiple == math.inf):
             return
         bound = {task.name for task in self.tasks if task.allowed or task.min or task.max}
-        if any(bound.isdisjoint(pair) for pair in self.dated.misordered_at(multiples)):
-            return
+        by_name = {task.name: multiple for task, multiple in pairs}
+        for dated in self.graphs:
+            if any(map(bound.isdisjoint, dated.misordered_at([by_name[n] for n in dated.tasks]))):
+                return
         if not done:
             yield Option(multiples)
         elif anchors := [(task, multiple) for task, multiple in done if _listed(task)]:
@@ -134,6 +147,8 @@ class _GroupTasks:
         """Each set of types, all due together; and all of them, as near to their own limits as
         nesting allows.
         """
+        if self.known:
+            return [self.known]
         sets = (
             itertools.product((1.0, math.inf), repeat=len(self.tasks))
             if len(self.tasks) <= 6
@@ -383,7 +398,9 @@ class _DatedSearch:
         """
         group = self.groups[at]
         scores = dict[Option, float]()
-        budget = max(12, int(_WORK / (len(group.dated.graph) + 100) ** 3))
+        budget = max(12, int(_WORK / sum((len(dated.graph) + 100) ** 3 for dated in group.graphs)))
+        if group.known:  # each shape of a whole structure is dear, and its start is good
+            budget = min(budget, 12 * len(group.tasks))
         hint = [0.0]
 
         def score(options: Sequence[Option]) -> float:

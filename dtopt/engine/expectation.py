@@ -3,6 +3,7 @@
 It wraps the model of each, and its metrics are their weighted means.
 """
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -13,7 +14,7 @@ import numpy as np
 from dtopt.choices.climbing import explore_from
 from dtopt.choices.dated import explore_dated
 from dtopt.choices.protocol import Coverage, PlanSearch, Window
-from dtopt.models.protocol import Detail, Model, Points
+from dtopt.models.protocol import Detail, Model, Points, values_of
 from dtopt.models.safety import safety_note
 from dtopt.reductions.scenarios import Scenarios
 from dtopt.study import PER_HOUR, Plan, Policy, Study
@@ -184,12 +185,15 @@ class Expectation:
 
     def details(self, policy: Policy) -> list[Detail]:
         models, weights = self._describing
-        rows = [model.details(policy) for model in models]
+        found = defaultdict[tuple[object, ...], list[tuple[float, Detail]]](list)
+        for model, weight in zip(models, weights.tolist(), strict=True):
+            for each in model.details(policy):
+                found[each.within, each.key].append((weight, each))
         details = [
-            first
-            if all(other == first for other in others)
-            else replace(first, value=float(weights @ [each.value for each in (first, *others)]))
-            for first, *others in zip(*rows, strict=True)
+            own[0][1]
+            if len(own) == len(models) and all(each == own[0][1] for _, each in own)
+            else replace(own[0][1], value=sum(weight * each.value for weight, each in own))
+            for own in found.values()
         ]
         # What a limit may bind on comes from every scenario.
         if self.study.has_pfd and details:
@@ -205,12 +209,13 @@ class Expectation:
         ]
 
     def _pfd(self, policy: Policy) -> float:
-        """The downtime less that of the visits, which is linear in their lengths."""
-        model = self.make(
-            self.scenarios.averaged([("inspections", at, "downtime") for at in range(len(policy))])
-        )
-        of_visits = model.rates(*Points.at(policy))[DOWNTIME, 0] - model.details(policy)[0].value
-        return float(self.rates(*Points.at(policy))[DOWNTIME, 0] - of_visits)
+        """The downtime less that of the planned stops, which a sketch gives well enough."""
+        models, weights = self._describing
+        planned = [
+            values_of(each, policy)[DOWNTIME] - each.details(policy)[0].value for each in models
+        ]
+        rows = dict(zip(self.study.rows, values_of(self, policy).tolist(), strict=True))
+        return float(rows.get(PFD, rows["downtime"] - weights @ planned))
 
     def notes(self, policy: Policy) -> list[Remark]:
         is_safety_function = any(

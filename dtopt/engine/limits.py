@@ -59,8 +59,6 @@ class Conflict(Serialisable):
 def bindings(search: Search, trial: Trial) -> list[Binding]:
     """The limits that bind at one trial of this search."""
     study = search.study
-    if not search.limited and not any(task.min or task.max for task in study.tasks):
-        return []
     display = Display(study)
     of_ceilings, of_bounds = search.space.prices(trial, search.target)
     found = []

@@ -6,22 +6,25 @@ from functools import partial
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from dtopt.engine.batch_expectation import BatchExpectation
 from dtopt.engine.dates import DateSpace
 from dtopt.engine.expectation import Expectation
 from dtopt.engine.rules import RuleSpace
 from dtopt.engine.space import DecisionSpace
 from dtopt.models.component import ComponentModel
-from dtopt.models.dated import GraphsOnDates
+from dtopt.models.dated import GraphsOnDates, StructureOnDates
 from dtopt.models.delay_time import DelayTime
 from dtopt.models.delay_time.life import FiniteLife
 from dtopt.models.graph import StateGraph
 from dtopt.models.hidden_failure import HiddenFailure
+from dtopt.models.minimal_repair import MinimalRepair
 from dtopt.models.protocol import Model
 from dtopt.models.wear import WearModel
 from dtopt.reductions import reduced, steps_of
 from dtopt.reductions.parts import parts_of
-from dtopt.reductions.scenarios import Scenarios, pooled, scenarios_of
+from dtopt.reductions.scenarios import COUNT, Scenarios, pooled, scenarios_of
 from dtopt.simulators import (
     availability,
     component,
@@ -29,6 +32,7 @@ from dtopt.simulators import (
     delay_time,
     hidden_failure,
     life,
+    minimal_repair,
     system,
     wear,
 )
@@ -69,6 +73,7 @@ class Entry:
             a form.
         is_slow: Whether one evaluation takes so long that fewer scenarios and rivals are worked
             out.
+        scenarios: How many stand for its ranges.
     """
 
     model: Callable[[Any], Model]
@@ -81,6 +86,7 @@ class Entry:
     parts: Callable[[Any], list[Study]] = lambda study: []
     pooled: Callable[[Scenarios], Study] | None = None
     is_slow: bool = False
+    scenarios: int = COUNT
 
 
 def _formulation(name: str) -> Callable[[], "Formulation"]:
@@ -122,6 +128,10 @@ REGISTRY = {
         nests=True,
     ),
     "system": Entry(GraphsOnDates, _formulation("dated"), system.simulate, is_slow=True),
+    "structure": Entry(
+        StructureOnDates, _formulation("dated.structure"), system.simulate, is_slow=True
+    ),
+    "minimal-repair": Entry(MinimalRepair, _formulation("minimal_repair"), minimal_repair.simulate),
     "wear": Entry(
         WearModel,
         _formulation("wear"),
@@ -129,6 +139,7 @@ REGISTRY = {
         space=RuleSpace,
         ipopt_path=_late("dtopt.engine.ipopt.rules", "RulePath"),
         is_slow=True,
+        scenarios=256,
     ),
 }
 
@@ -174,6 +185,8 @@ def expectation_of(study: Study) -> Expectation:
     scenarios = scenarios_of(study)
     central = reduced(scenarios.central)
     entry = entry_of(central)
+    if not study.scenarios and entry.scenarios < len(scenarios):
+        scenarios = scenarios.some(np.arange(entry.scenarios))
     return Expectation(scenarios, model_of, entry.batches(central) or entry.model is StateGraph)
 
 

@@ -5,7 +5,7 @@ from collections import Counter
 from dtopt.reductions.reduction import Reduction
 from dtopt.study import GraphStudy, Intervals, Study
 from dtopt.study.composed import ComposedStudy, DatedGraph
-from dtopt.study.system import SystemInspection, UnitGroup
+from dtopt.study.system_parts import SystemInspection, UnitGroup
 from dtopt.support.facts import Remark
 
 

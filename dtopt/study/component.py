@@ -4,13 +4,14 @@ import math
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from dtopt.study.base import Study
 from dtopt.study.compounding import Discount, require_moderate
-from dtopt.study.fields import CLOCKS_IN_WORDS, Clock, Detection
-from dtopt.study.law_specs import StatedLaw
+from dtopt.study.fields import CLOCKS_IN_WORDS, Clock, Detection, keyword
+from dtopt.study.law_specs import LognormalSpec, NormalSpec, RangeSpec, StatedLaw, WeibullSpec
 from dtopt.study.parts import Effects, Part, Task, Visit
+from dtopt.study.plan import Policy
 from dtopt.support.errors import InputError
 from dtopt.support.facts import Caution
 
@@ -23,6 +24,8 @@ class Component(Part):
     failure: Effects = Field(default_factory=Effects)
     repair: Effects = Field(default_factory=Effects)
     """The effects of renewing a part in which an inspection found the defect."""
+    after_failure: Annotated[Literal["new", "as-old"], BeforeValidator(keyword)] = "new"
+    """Whether mending a failure leaves a new part, or one as worn as it was."""
 
 
 class ComponentInspection(Visit):
@@ -45,6 +48,16 @@ class ComponentStudy(Study):
     """Planned replacement. Its interval is the age of the part."""
 
     nesting = "strict"
+
+    @classmethod
+    def _variant_for(cls, data: Mapping[str, Any]) -> type[Study]:
+        part = data.get("component")
+        repair = (
+            part.get("after_failure")
+            if isinstance(part, Mapping)
+            else getattr(part, "after_failure", "")
+        )
+        return MinimalRepairStudy if keyword(repair) == "as-old" else ComponentStudy
 
     @property
     def tasks(self) -> tuple[Task, ...]:
@@ -99,4 +112,76 @@ class ComponentStudy(Study):
                 'money is discounted by the calendar; set clock = "calendar".', key="discount"
             )
         require_moderate(self.discount, self.hours_per_year, "discount")
+        return self
+
+
+class MinimalRepairStudy(ComponentStudy):
+    """What `Study` gives for a component whose repairs leave it as worn as it was."""
+
+    @property
+    def kind(self) -> str:
+        return "minimal-repair"
+
+    @property
+    def wears_without_end(self) -> bool:
+        """Whether its hazard rises past every bound, so that it must be replaced some time."""
+        return isinstance(self.component.onset, NormalSpec) or self._weibull_shape > 1
+
+    @property
+    def _weibull_shape(self) -> float:
+        """Or 1, for another law."""
+        onset = self.component.onset
+        if isinstance(onset, RangeSpec):
+            return math.log(math.log(0.1) / math.log(0.9)) / math.log(onset.high / onset.low)
+        return onset.shape if isinstance(onset, WeibullSpec) else 1.0
+
+    @property
+    def today(self) -> Policy | None:
+        is_endless = self.wears_without_end and self.current == self.never
+        return None if is_endless else super().today
+
+    def why_no_today(self) -> str:
+        if self.current == self.never:
+            return "Today its failures grow without end, so there are no figures to compare with."
+        return super().why_no_today()
+
+    def cautions(self) -> list[Caution]:
+        if self._weibull_shape >= 1:
+            return []
+        text = (
+            "With a shape below 1 the failures die away with age, so a part that is never "
+            "replaced seems free of them in the long run; check the shape."
+        )
+        return [Caution(text, "falling hazard")]
+
+    def assumptions(self) -> list[str]:
+        return [
+            "A repair leaves the part as worn as it was. Only the planned replacement renews it.",
+            CLOCKS_IN_WORDS[self.clock],
+        ]
+
+    @model_validator(mode="after")
+    def _is_only_patched_and_replaced(self) -> Self:
+        others = {
+            "component.delay": self.component.delay,
+            "inspections": self.inspections,
+            "discount": self.discount,
+        }
+        for key in (key for key, value in others.items() if value):
+            raise InputError(
+                'it is not modelled together with after_failure = "as-old"; leave out one of the '
+                "two.",
+                key=key,
+            )
+        if isinstance(self.component.onset, LognormalSpec):
+            raise InputError(
+                "a lognormal hazard dies away with age, so a part that is patched would seem to "
+                "get ever better; use a Weibull law.",
+                key="component.onset",
+            )
+        if self.wears_without_end and not self.replacement:
+            raise InputError(
+                "the failures of a part that is only patched grow without end; add it.",
+                key="replacement",
+            )
         return self

@@ -10,8 +10,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 from pydantic import Field
 
+from dtopt.study.dates import Cycle, cycle_of
 from dtopt.study.system import SystemStudy
 
 
@@ -91,3 +93,18 @@ class ComposedStudy(SystemStudy):
     """Made by reductions, and never stated."""
 
     graphs: tuple[Any, ...] = Field(default=(), repr=False)  # a DatedGraph for each group
+
+    def common_cycle(self, factors: tuple[float, ...]) -> tuple[Cycle, list[Cycle]]:
+        """The visits of all the groups on one calendar, and how each graph sees them.
+
+        Args:
+            factors: The intervals of `tasks`, on any scale.
+        """
+        position = {task.name: at for at, task in enumerate(self.tasks)}
+        kinds = [(position[g.tasks[task]], offset) for g in self.graphs for task, offset in g.kinds]
+        cycle = cycle_of(factors, tuple(kinds))
+        if not cycle.length:  # then nothing changes with time, and any gap serves
+            cycle = Cycle(1.0, np.array([-1]), np.array([0]), np.array([1.0]))
+        counts = [len(dated.kinds) for dated in self.graphs]
+        firsts = itertools.accumulate(counts, initial=0)
+        return cycle, list(map(cycle.seen_by, firsts, counts))

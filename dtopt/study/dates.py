@@ -31,6 +31,11 @@ class Cycle:
     gaps: Array  # each one's position in `lengths`
     lengths: Array  # the distinct gaps
 
+    def seen_by(self, first: int, count: int) -> "Cycle":
+        """For one graph, which has so many kinds of visit from the first on. The others are −1."""
+        own = self.visits - first
+        return replace(self, visits=np.where((own >= 0) & (own < count), own, -1))
+
 
 def chains_in_any_order(intervals: Sequence[float], tasks: Sequence[int]) -> list[Chain]:
     """Of these tasks. Unlike nested types, tasks with the same interval all stay."""

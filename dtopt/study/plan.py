@@ -69,6 +69,15 @@ class Plan:
         """The multiples, or the hours of a fixed plan."""
         return tuple(factor for _, factor in self.intervals.values())
 
+    def shape(self, names: Sequence[str], x: Array) -> tuple[tuple[float, ...], Array]:
+        """Tied tasks' intervals as factors, the least of which is 1, and each point's scale."""
+        own = [self.intervals[name] for name in names]
+        variable, least = min(own, key=lambda each: each[1], default=(None, math.inf))
+        if least == math.inf:
+            return (math.inf,) * len(own), np.ones(x.shape[1])
+        scale = least * (np.ones(x.shape[1]) if variable is None else x[variable])
+        return tuple(float(f"{factor / least:.13g}") for _, factor in own), scale
+
     @cached_property
     def dropped(self) -> frozenset[str]:
         return frozenset(name for name, (_, factor) in self.intervals.items() if factor == math.inf)

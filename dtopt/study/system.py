@@ -1,167 +1,41 @@
-"""A study of groups of like units in series, each of which needs k of its n."""
+"""A study of groups of like units, in series or in any structure of blocks."""
 
 import math
 from collections.abc import Collection, Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, ValidationInfo, field_validator, model_validator
+from pydantic import Field, model_validator
 
 from dtopt.study.base import Study, tables
 from dtopt.study.fields import (
-    PROBABILITY,
-    Amount,
-    Detection,
-    Duration,
-    Kind,
     Name,
-    Probability,
-    Rate,
-    context_of,
-    read_chances,
 )
-from dtopt.study.hidden_failure import Vote
-from dtopt.study.law_specs import StatedLaw
-from dtopt.study.metrics import PFD
-from dtopt.study.parts import Effects, Part, Visit, require_unique
+from dtopt.study.metrics import PFD, Amounts
+from dtopt.study.parts import Effects, require_unique
 from dtopt.study.plan import Policy
 from dtopt.study.protective import Protective
-from dtopt.support.errors import Choice, InputError, Location, Question, listed, located, unknown
+from dtopt.study.structure import MOST_BLOCKS, Block, Structure, check_blocks, structure_of
+from dtopt.study.system_parts import Mode, Stop, SystemInspection, UnitGroup
+from dtopt.support.errors import (
+    Choice,
+    InputError,
+    Location,
+    Question,
+    listed,
+    located,
+    quoted,
+    unknown,
+)
 from dtopt.support.facts import Caution
 
-# the types are those of one group
 MOST_GROUPS = 20
 MOST_MODES = 100
-MOST_TYPES = 6
-
-
-class UnitGroup(Part):
-    name: Name
-    vote: Vote = "1oo1"
-    """How many units must work out of how many, such as "2oo3"."""
-    standby: bool = False
-    """Whether only the units that are needed run, while the others wait."""
-    crews: Annotated[float, Kind("number", low=1, high=1000, zero=False)] | None = None
-    """How many units can be mended at once; by default all."""
-
-    @property
-    def needed(self) -> int:
-        return int(self.vote[0])
-
-    @property
-    def units(self) -> int:
-        return int(self.vote[-1])
-
-    @model_validator(mode="after")
-    def _has_a_spare(self) -> Self:
-        if self.standby and self.needed == self.units:
-            raise InputError(
-                f"with {self.vote} no unit is left to wait; add one, or leave this out.",
-                key="standby",
-            )
-        return self
-
-
-class Mode(Part):
-    name: Name
-    group: Name | None = None
-    rate: Rate
-    """For one unit: how often it fails in this way or, with a `delay`, how often the defect
-    starts.
-    """
-    delay: StatedLaw | None = None
-    """The time from a detectable defect to the failure."""
-    hidden: bool = False
-    """Whether the failure goes unnoticed until a visit finds it."""
-    common_cause: Probability = 0.0
-    """The share of the rate that strikes every unit at once."""
-    failure: Effects = Field(default_factory=Effects)
-    """The effects of mending a failed unit. Its downtime is the unit's, not the system's."""
-    repair: Effects = Field(default_factory=Effects)
-    """The effects of mending a defect that a visit found."""
-
-    @property
-    def can_be_found(self) -> bool:
-        return self.hidden or self.delay is not None
-
-    @model_validator(mode="after")
-    def _is_one_kind(self) -> Self:
-        if self.hidden and self.delay:
-            raise InputError(
-                "a mode has a `delay` or is `hidden`, not both; keep one, or state two modes."
-            )
-        if not self.hidden and not self.failure.downtime:
-            raise InputError(
-                "without it, the stops that this mode causes would vanish; give the mean time to "
-                "mend one unit.",
-                key="failure.downtime",
-            )
-        if not self.delay and any(value for _, value in self.repair):
-            raise InputError(
-                "only a mode with a `delay` has one; put these effects under `failure`.",
-                key="repair",
-            )
-        return self
-
-
-class SystemInspection(Visit):
-    group: Name | None = None
-    detects: Detection | dict[str, Detection] = 1.0
-    """The chance that one visit finds a defect or a hidden failure: a number, or a table by mode (0
-    if left out).
-    """
-    coverage: Probability | dict[str, Probability] = 1.0
-    """The share of hidden failures that this test can reveal at all: a number, or a table by
-    mode.
-    """
-    staggered: bool = False
-    """Whether the units are visited in turn, evenly spread over the interval."""
-
-    @field_validator("detects", mode="before")
-    @classmethod
-    def _read_detects(cls, value: object, info: ValidationInfo) -> object:
-        return read_chances(value, context_of(info).units)
-
-    @field_validator("coverage", mode="before")
-    @classmethod
-    def _read_coverage(cls, value: object, info: ValidationInfo) -> object:
-        return read_chances(value, context_of(info).units, PROBABILITY)
-
-    def chance(self, mode: Mode) -> float:
-        """That one visit finds a defect of this mode, or a hidden failure that it covers."""
-        detects = (
-            self.detects.get(mode.name, 0.0) if isinstance(self.detects, dict) else self.detects
-        )
-        return detects * mode.can_be_found
-
-    def covers(self, mode: Mode) -> float:
-        """The share of this mode that it can find.
-
-        A table leaves out a mode, unless `detects` names that.
-        """
-        if not mode.hidden:
-            return 1.0
-        if not isinstance(self.coverage, dict):
-            return self.coverage
-        return self.coverage.get(mode.name, float(isinstance(self.detects, dict)))
-
-    def can_reveal_all(self, mode: Mode) -> bool:
-        """Whether no failure of this mode escapes these tests for ever."""
-        return self.chance(mode) > 0 and self.covers(mode) == 1
-
-
-class Stop(Part):
-    """The effects of each stop of the whole system that a failure begins."""
-
-    cost: Amount = 0.0
-    labour: Duration = 0.0
-    consequence: Amount = 0.0
-
-    @property
-    def effects(self) -> Effects:
-        return Effects.model_construct(**dict(self))
+MOST_TYPES = 6  # of one group
 
 
 class SystemStudy(Protective, Study):
+    """Groups of units with their modes and tests, and how they make up the whole."""
+
     model: Literal["system"] = "system"
     groups: Annotated[tuple[UnitGroup, ...], Field(min_length=1, max_length=MOST_GROUPS)]
     modes: Annotated[tuple[Mode, ...], Field(min_length=1, max_length=MOST_MODES)]
@@ -169,17 +43,78 @@ class SystemStudy(Protective, Study):
         tuple[SystemInspection, ...], Field(max_length=MOST_GROUPS * MOST_TYPES)
     ] = ()
     failure: Stop = Field(default_factory=Stop)
+    trip: Effects = Field(default_factory=Effects)
+    """The effects of a spurious trip."""
+    works: Block | None = None
+    """What must work for the whole to work, such as { all = ["valve", "trains"] }."""
+    blocks: Annotated[dict[Name, Block], Field(max_length=MOST_BLOCKS)] = Field(
+        default_factory=dict
+    )
+    """Named parts of that structure, each stated like `works`."""
 
     has_pfd = True
     nesting = "common period"
 
     @property
+    def kind(self) -> str:
+        return "structure" if self.works else "system"
+
+    @property
+    def structure(self) -> Structure:
+        """That of `works` or, without it, of all the groups in series."""
+        works = self.works or Block(all=tuple(group.name for group in self.groups))
+        return structure_of(works, tuple(self.blocks.items()))
+
+    @property
     def ties(self) -> list[list[str]]:
-        return [
-            names
+        """Inspections are tied by a group that they share, and all of them by `works`."""
+        ties: list[set[str]] = []
+        for group in self.groups:
+            own = {
+                each.name
+                for each in (self.inspections if self.works else self.inspections_of(group))
+            }
+            joined = own.union(*(tie for tie in ties if tie & own))
+            ties = [*(tie for tie in ties if not tie & own), joined]
+        return [[task.name for task in self.inspections if task.name in tie] for tie in ties if tie]
+
+    @property
+    def dangerous_modes(self) -> list[Mode]:
+        """Those that can make a group fail."""
+        return [mode for mode in self.modes if not mode.safe]
+
+    @property
+    def spurious_trips(self) -> Any:
+        """Per hour. A group of k out of n has βλ + k·C(n, k)·((1 − β)λ)^k·m^(k − 1)."""
+        trips: Any = 0.0
+        for group in self.groups:
+            modes = self.safe_modes_of(group)
+            k = group.needed
+            alone = [mode.rate * (1 - mode.common_cause) for mode in modes]
+            calling = sum(
+                own * mode.failure.downtime for own, mode in zip(alone, modes, strict=True)
+            )
+            trips += sum(mode.rate * mode.common_cause for mode in modes)
+            trips += (
+                k * math.comb(group.units, k) * sum(alone) * (calling ** (k - 1) if k > 1 else 1)
+            )
+        return trips
+
+    @property
+    def of_safe_failures(self) -> Amounts:
+        """What they and their trips add to each metric in an hour, whatever the intervals."""
+        events = [(self.spurious_trips, self.amounts(self.trip))] + [
+            (group.units * mode.rate, Amounts(0.0, own.cost, own.consequence, 0.0, own.labour))
             for group in self.groups
-            if (names := [each.name for each in self.inspections_of(group)])
+            for mode in self.safe_modes_of(group)
+            for own in [mode.failure]
         ]
+        return Amounts(
+            *map(
+                sum,
+                zip(*([rate * each for each in amounts] for rate, amounts in events), strict=True),
+            )
+        )
 
     @property
     def protects(self) -> bool:
@@ -190,10 +125,15 @@ class SystemStudy(Protective, Study):
         return lies_in_wait or PFD in self.goal.limits
 
     def modes_of(self, group: UnitGroup) -> list[Mode]:
-        return [mode for mode in self.modes if mode.group in (None, group.name)]
+        """Those that can make it fail."""
+        return [mode for mode in self.dangerous_modes if mode.group in (None, group.name)]
+
+    def safe_modes_of(self, group: UnitGroup) -> list[Mode]:
+        """Those that make its units call for a trip."""
+        return [mode for mode in self.modes if mode.safe and mode.group in (None, group.name)]
 
     def inspections_of(self, group: UnitGroup) -> list[SystemInspection]:
-        return [each for each in self.inspections if each.group in (None, group.name)]
+        return [each for each in self.inspections if each.visits(group.name)]
 
     def detectable(self, inspection: Any) -> list[str]:
         return [mode.name for mode in self._modes_seen_by(inspection) if mode.can_be_found]
@@ -202,9 +142,7 @@ class SystemStudy(Protective, Study):
         return [mode.name for mode in self._modes_seen_by(inspection) if mode.hidden]
 
     def _modes_seen_by(self, inspection: SystemInspection) -> list[Mode]:
-        return [
-            mode for mode in self.modes if len(self.groups) == 1 or mode.group == inspection.group
-        ]
+        return [mode for mode in self.modes if inspection.visits(mode.group)]
 
     def unrevealed(self, group: UnitGroup, hours: Mapping[str, float]) -> list[str]:
         """The hidden modes that would stay hidden for ever.
@@ -219,7 +157,7 @@ class SystemStudy(Protective, Study):
         return [mode.name for mode in hidden if not any(each.can_reveal_all(mode) for each in done)]
 
     def check_metric(self, metric: str) -> None:
-        if self.modes and all(mode.hidden for mode in self.modes):
+        if self.dangerous_modes and all(mode.hidden for mode in self.dangerous_modes):
             self.refuse_failures_found(
                 metric, [self.failure.effects, *(mode.failure for mode in self.modes)]
             )
@@ -228,7 +166,7 @@ class SystemStudy(Protective, Study):
         goal = self.resolved_goal
         is_held = self.while_failed.cost or any(task.max for task in self.tasks)
         if (
-            all(mode.hidden for mode in self.modes)
+            all(mode.hidden for mode in self.dangerous_modes)
             and set(goal.weights) == {"cost"}
             and not goal.ceilings
             and not is_held
@@ -262,7 +200,10 @@ class SystemStudy(Protective, Study):
 
     def assumptions(self) -> list[str]:
         return [
-            "Every group must work. Groups fail independently, and their dates are unrelated.",
+            "Groups fail independently: a cause that is common to several counts only if it is a "
+            "group of its own. All intervals count from one day."
+            if self.works
+            else "Every group must work. Groups fail independently, and their dates are unrelated.",
             "Each mode strikes at a steady rate. A repair takes an exponential time, and leaves "
             "the whole unit new.",
             "Visits are separate jobs on fixed dates, and each is a fresh chance to find a fault "
@@ -305,8 +246,10 @@ class SystemStudy(Protective, Study):
             for group in self.groups
             if not group.standby and any(m.hidden for m in self.modes_of(group))
         ]
-        questions = self._what_a_failure_costs(self.inspections, given) if exposed else []
-        for test in (test for group in exposed for test in self.inspections_of(group)):
+        questions = (
+            self._what_a_failure_costs([*self.inspections, self.trip], given) if exposed else []
+        )
+        for test in (t for t in self.inspections if any(t.visits(group.name) for group in exposed)):
             key = f"inspections.{test.name}.coverage"
             is_answered = "coverage" in test.model_fields_set or any(
                 path.startswith(key) for path in given
@@ -362,10 +305,10 @@ class SystemStudy(Protective, Study):
                         raise InputError(
                             f"this key is missing; choose from {listed(groups, 'or')}."
                         )
-                    if each.get("group") is not None and _plain(each["group"]) not in map(
-                        _plain, groups
-                    ):
-                        raise InputError(unknown("group", each["group"], groups))
+                    stated = each.get("group")
+                    for name in stated if isinstance(stated, list) else [stated]:
+                        if name is not None and _plain(name) not in map(_plain, groups):
+                            raise InputError(unknown("group", name, groups))
         return data
 
     @model_validator(mode="after")
@@ -382,7 +325,7 @@ class SystemStudy(Protective, Study):
                     raise InputError(f"{cause} {only}", key=f"inspections.{each.name}.detects")
             self._check_coverage(each)
         for group in self.groups:
-            if not self.modes_of(group):
+            if not self.modes_of(group) and not self.safe_modes_of(group):
                 raise InputError(
                     "it has no mode, so it could never fail; add one.", key=f"groups.{group.name}"
                 )
@@ -402,6 +345,41 @@ class SystemStudy(Protective, Study):
                     key=f"modes.{name}",
                 )
         return self
+
+    @model_validator(mode="after")
+    def _has_a_sound_structure(self) -> Self:
+        if self.works:
+            check_blocks(self.works, self.blocks, [group.name for group in self.groups])
+        elif self.blocks:
+            cause = "say what must work for the whole to work, as in works = { all = [...] }."
+            raise InputError(cause, key="blocks")
+        for test in (test for test in self.inspections if test.offset and not self.works):
+            raise InputError(
+                "without `works` the groups' dates are unrelated, so there is no day to lag "
+                "behind; state `works`, or use `staggered`.",
+                key=f"inspections.{test.name}.offset",
+            )
+        for group in self.groups:
+            for mode in self.safe_modes_of(group):
+                with located(key=f"modes.{mode.name}"):
+                    self._check_safe(mode, group)
+        return self
+
+    def _check_safe(self, mode: Mode, group: UnitGroup) -> None:
+        if group.needed > 1 and not mode.failure.downtime:
+            raise InputError(
+                f"with {group.vote}, a trip needs calls that overlap; give the mean time of one.",
+                key="failure.downtime",
+            )
+        structure = self.structure if self.works else None
+        for block in structure.redundant_blocks() if structure else ():
+            if structure and structure.needed(block) > 1 and group.name in structure.below(block):
+                raise InputError(
+                    f"its group stands in {quoted(block or 'works')}, which needs two or more but "
+                    "not all. Spurious trips are known only for such a vote among like units; "
+                    "state them as one group with a `vote`.",
+                    key="safe",
+                )
 
     def _check_coverage(self, test: SystemInspection) -> None:
         key = f"inspections.{test.name}.coverage"

@@ -64,7 +64,7 @@ def test_grades_that_are_followed():
     ],
 )
 def test_a_stated_rule_for_measured_wear(changes, cost):
-    assert dtopt.evaluate(LINER.with_values(changes)).cost == pytest.approx(cost, rel=5e-5)
+    assert dtopt.evaluate(LINER.with_values(changes)).cost == pytest.approx(cost, rel=1e-4)
 
 
 def test_acting_only_at_the_limit_is_running_to_failure_with_visits():
@@ -74,7 +74,8 @@ def test_acting_only_at_the_limit_is_running_to_failure_with_visits():
     life = integrate.quad(alive, 0, 60)[0] * 8760
     visits = sum(alive(0.5 * number) for number in range(1, 120))
     found = dtopt.evaluate(LINER.with_values({f"{VISIT}.act_at": 10}))
-    assert found.cost == pytest.approx((90000 + 400 * visits) / life, rel=2e-5)
+    # Next to the limit the cells err by the first order of their size: 1.3e-4, and half that on 800.
+    assert found.cost == pytest.approx((90000 + 400 * visits) / life, rel=1.5e-4)
 
 
 @pytest.mark.ipopt

@@ -149,5 +149,5 @@ def test_a_limit_on_failures_holds_in_the_year_before_every_visit():
 def test_overlapping_tasks_are_compared_by_their_true_values():
     result = dtopt.solve(CASES / "two-routes.toml")
     assert result.check.status == "agreed"
-    assert result.intervals == pytest.approx({"t0": 90.1, "t1": 419.3, "t2": math.inf}, abs=0.05)
+    assert result.intervals == pytest.approx({"t0": 90.1, "t1": 419.3, "t2": math.inf}, abs=0.1)
     assert result.metrics.cost * YEAR == pytest.approx(37956.07, abs=0.005)

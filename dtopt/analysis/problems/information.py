@@ -116,7 +116,7 @@ def _solved(scenario: Study, search: Search) -> Trial:
     """Where a search takes seconds, it chooses among the leading plans."""
     space = space_of(scenario)
     goal = scenario.resolved_goal
-    if entry_of(space.model.study).is_slow and any(plan.bounds for plan in search.trials):
+    if entry_of(space.model.study).is_slow and any(len(each.x) for each in search.trials.values()):
         return preferred(
             scenario,
             [space.optimise(plan, target_of(goal, scenario)) for plan in search.leading_plans(2)],

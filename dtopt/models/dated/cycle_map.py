@@ -18,6 +18,7 @@ from dtopt.models.graph.markov import stationary_dense
 from dtopt.study import PER_HOUR, Amounts
 from dtopt.study.composed import DatedGraph
 from dtopt.study.dates import Cycle, cycle_of
+from dtopt.study.metrics import FAILURES
 from dtopt.support import progress
 from dtopt.support.arrays import Array
 from dtopt.support.errors import InputError
@@ -26,9 +27,17 @@ from dtopt.support.errors import InputError
 _ORDERS = np.arange(32)
 _SHORT = 4.0
 _FACTORIALS = special.factorial(_ORDERS)
+_NODES, _WEIGHTS = special.roots_sh_legendre(9)
 _MANY_STATES = 50
 _MOST_SQUARINGS = 150
 _BLOCK = 4_000_000  # numbers held at once
+
+
+def graded_rule(panels: int) -> tuple[Array, Array]:
+    """A Gauss rule on 0 to 1. Its panels grow threefold, as repairs die away after a visit."""
+    edges = np.append(0.0, 3.0 ** np.arange(1.0 - panels, 1))
+    widths = np.diff(edges)[:, None]
+    return (edges[:-1, None] + widths * _NODES).ravel(), (widths * _WEIGHTS).ravel()
 
 
 class CycleMap:
@@ -72,6 +81,59 @@ class CycleMap:
             whole[:, self.recurrent[:, None], self.recurrent]
         )
         return np.asarray(weight / weight.sum(axis=1, keepdims=True))
+
+    def course(self, scale: Array, gaps: Array, visits: Array, panels: int) -> tuple[Array, Array]:
+        """The graph through a period that holds whole cycles of its own.
+
+        Args:
+            scale: Of its intervals, at each point.
+            gaps: The time before each step, on that scale.
+            visits: The kind of each step's visit, or −1 for one that passes this graph by.
+            panels: Of `graded_rule`, at whose nodes each gap is looked at.
+
+        Returns:
+            The chance of being down, and the stops that failures begin: as [2, point, step, node]
+            in an hour of each gap, and as [2, point, step] at each visit.
+        """
+        arrays = self.arrays
+        n = arrays.count
+        lengths, gap = np.unique(gaps, return_inverse=True)
+        flows, seen = zip(
+            *(self._through(length * scale, panels) for length in lengths), strict=True
+        )
+        whole = self._product(self.cycle.gaps, self.cycle.visits, scale * self.unit)
+        state = self._at_start(whole)[:, None]
+        starts, ends = np.empty((2, len(scale), len(gaps), n))
+        last = np.flatnonzero(visits >= 0).max(initial=-1)  # after which its own cycle starts
+        for step in np.roll(np.arange(len(gaps)), -last - 1).tolist():
+            starts[:, step, None] = state
+            ends[:, step, None] = state = state @ flows[gap[step]]
+            state = state @ arrays.jumps[visits[step], :n, :n]
+        in_gaps = np.empty((2, len(scale), len(gaps), seen[0].shape[-1]))
+        for at, own in enumerate(seen):
+            in_gaps[:, :, gap == at] = starts[:, gap == at] @ own
+        stops = np.sum(ends * arrays.jumps[visits, :n, n + FAILURES], axis=2)
+        return in_gaps, np.array([ends @ arrays.down, stops])
+
+    def _through(self, hours: Array, panels: int) -> tuple[Array, Array]:
+        """A gap's flow as [point, from, to], and what its nodes see as [2, point, from, node].
+
+        Each panel's nodes are three times those of the one before, so its flows are their cubes.
+        """
+        arrays = self.arrays
+        n = arrays.count
+        if not hours.any():
+            return np.eye(n), np.zeros((2, len(hours), n, panels * len(_NODES)))
+        shares = np.concatenate([_NODES, 1 + 2 * _NODES, [1.0]]) / 3.0 ** (panels - 1)
+        flows = arrays.over(np.outer(hours, shares).ravel())[:, :n, :n].reshape(
+            len(hours), -1, n, n
+        )
+        seen = [flows[:, : len(_NODES)] @ arrays.down_and_stops]
+        flows = flows[:, len(_NODES) :]
+        for _ in range(panels - 1):
+            seen.append(flows[:, :-1] @ arrays.down_and_stops)
+            flows = arrays.normalised(flows @ flows @ flows)
+        return flows[:, -1], np.concatenate(seen, axis=1).transpose(3, 0, 2, 1)
 
     def unavailability(self, scale: float, most_visits: int, points: int) -> tuple[Array, Array]:
         """Times since the first visit of the cycle, and the chance of being down at each, up to so
@@ -218,6 +280,7 @@ class _Arrays:
         np.add.at(rates, (layout.source, layout.target), each * (layout.source != layout.target))
         np.add.at(rewards, layout.source, each[:, None] * layout.amounts)
 
+        self.down_and_stops = np.transpose([self.down, rewards[:, FAILURES]])
         leaving = rates.sum(axis=1)
         self.speed = float(leaving.max()) or 1.0
         step = rates / self.speed + np.diag(1 - leaving / self.speed)

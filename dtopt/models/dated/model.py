@@ -1,10 +1,10 @@
 """Independent graphs in series, each on dates of its own.
 
-pfd_avg = 1 − Π(1 − U),    failures = Σ F·Π(1 − U of the others),    downtime = pfd_avg + Σ
-inspection.downtime/T
+pfd_avg = 1 − Π(1 − U),    failures = Σ F·Π(1 − U of the others)
+downtime = pfd_avg + Σ inspection.downtime/T + spurious trips·trip.downtime
 """
 
-import math
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -14,7 +14,7 @@ from dtopt.choices.protocol import Coverage, PlanSearch, Window
 from dtopt.models.dated.cycle_map import CycleMap
 from dtopt.models.protocol import Detail
 from dtopt.models.safety import safety_note
-from dtopt.study import PER_HOUR, Intervals, Plan
+from dtopt.study import Intervals, Plan
 from dtopt.study.composed import ComposedStudy
 from dtopt.study.dates import require_common_period, snapped
 from dtopt.study.metrics import DOWNTIME, FAILURES, PFD
@@ -22,10 +22,13 @@ from dtopt.support.arrays import Array
 from dtopt.support.errors import InputError, listed
 from dtopt.support.facts import Caution, Remark
 
+ONE_POINT = np.empty((0, 1))
 _REMEMBERED = 50_000  # points of one group
 
 
 class GraphsOnDates:
+    """The metrics of a system, or of one graph, whose visits are on fixed dates."""
+
     step = 0.4
 
     def __init__(self, study: ComposedStudy) -> None:
@@ -33,6 +36,8 @@ class GraphsOnDates:
         self.visit = {each.name: np.array(study.amounts(each)) for each in study.inspections}
         self.stop = np.array(study.amounts(study.failure.effects, failures=1))
         self.stopped = np.array(study.while_failed)
+        self.steady = np.array(study.of_safe_failures)[:, None]
+        self.ties = study.ties
         self.span = _span(study)
         self.cycle_map = lru_cache(maxsize=256)(self._cycle_map)
         self._known: dict[tuple[int, tuple[float, ...]], dict[float, Array]] = {}
@@ -48,94 +53,88 @@ class GraphsOnDates:
         require_common_period(hours)
         return CycleMap(dated, factors)
 
-    def _shape(self, group: int, plan: Plan, x: Array) -> tuple[tuple[float, ...], Array]:
-        """The group's intervals as factors, the least of which is 1, and their scale at each
-        point.
-        """
-        own = [plan.intervals[name] for name in self.study.graphs[group].tasks]
-        variable, least = min(own, key=lambda each: each[1], default=(None, math.inf))
-        if least == math.inf:
-            return (math.inf,) * len(own), np.ones(x.shape[1])
-        scale = least * (np.ones(x.shape[1]) if variable is None else x[variable])
-        return tuple(float(f"{factor / least:.13g}") for _, factor in own), scale
-
-    def _of_group(self, group: int, plan: Plan, x: Array) -> tuple[Array, Array]:
-        """[metric, point] of its graph, and of its visits.
-
-        Points are remembered, as other groups move more often.
-        """
-        factors, scale = self._shape(group, plan, x)
+    def _of_group(self, group: int, plan: Plan, x: Array) -> Array:
+        """[metric, point] of its graph. Points are remembered, as other groups move more often."""
+        factors, scale = plan.shape(self.study.graphs[group].tasks, x)
         cycle_map = self.cycle_map(group, factors)
         known = self._known.setdefault((group, factors), {})
         if len(known) > _REMEMBERED:
             known.clear()
         if new := [each for each in dict.fromkeys(scale.tolist()) if each not in known]:
             known.update(zip(new, cycle_map.totals(np.array(new)).T, strict=True))
-        done = zip(self.study.graphs[group].tasks, _snapped(factors), strict=True)
-        visits = sum((self.visit[name] / factor for name, factor in done), np.zeros(len(PER_HOUR)))
-        return np.transpose([known[each] for each in scale.tolist()]), visits[:, None] / scale
+        return np.array([known[each] for each in scale.tolist()]).T
 
-    def rates(self, plan: Plan, x: Array) -> Array:
-        own, visits = map(
-            np.array,
-            zip(
-                *(self._of_group(at, plan, x) for at in range(len(self.study.graphs))), strict=True
-            ),
-        )
+    def _of_groups(self, plan: Plan, x: Array) -> Array:
+        return np.array([self._of_group(at, plan, x) for at in range(len(self.study.graphs))])
+
+    def _of_visits(self, tie: Sequence[str], plan: Plan, x: Array) -> Array:
+        factors, scale = plan.shape(tie, x)
+        amounts = (1 / np.array(_snapped(factors))) @ [self.visit[name] for name in tie]
+        return np.asarray(amounts[:, None] / scale)
+
+    def whole(self, plan: Plan, x: Array, own: Array) -> tuple[Array, Array]:
+        """PFDavg and the stops that failures begin, from the groups' [group, metric, point]."""
         pfd, failures = np.zeros((2, x.shape[1]))
         for down, stops in zip(own[:, DOWNTIME], own[:, FAILURES], strict=True):
             pfd, failures = pfd + (1 - pfd) * down, failures * (1 - down) + (1 - pfd) * stops
-        # rounding must not break the ceiling on downtime
+        return pfd, failures
+
+    def rates(self, plan: Plan, x: Array) -> Array:
+        own = self._of_groups(plan, x)
+        pfd, failures = self.whole(plan, x, own)
+        pfd = np.minimum(pfd, 1.0)  # rounding must not break the ceiling on downtime
         own[:, [DOWNTIME, FAILURES]] = 0.0
-        pfd = np.minimum(pfd, 1.0)
-        values = (
-            (own + visits).sum(axis=0) + np.outer(self.stop, failures) + np.outer(self.stopped, pfd)
-        )
+        values = own.sum(axis=0) + sum(self._of_visits(tie, plan, x) for tie in self.ties)
+        values += np.outer(self.stop, failures) + np.outer(self.stopped, pfd) + self.steady
         return np.vstack([values, pfd]) if PFD in self.study.rows else np.asarray(values)
 
     def explore(self, search: PlanSearch) -> Coverage:
         return explore_dated(self.study, search, self.rates, self.span)
 
-    def _down(self, hours: Intervals) -> tuple[float, list[float]]:
-        """PFDavg, and that of each group."""
-        plan = Plan.fixed(hours)
-        point = np.empty((0, 1))
-        own = [
-            self._of_group(at, plan, point)[0][DOWNTIME].item()
-            for at in range(len(self.study.graphs))
-        ]
-        return 1.0 if max(own) >= 1 else -math.expm1(
-            sum(math.log1p(-each) for each in own)
-        ) + 0.0, own
-
     def unavailability(self, group: int, hours: Intervals, most_visits: int) -> tuple[Array, Array]:
-        factors, scale = self._shape(group, Plan.fixed(hours), np.empty((0, 1)))
+        """Times through one group's cycle, and its chance of being down at each."""
+        factors, scale = Plan.fixed(hours).shape(self.study.graphs[group].tasks, ONE_POINT)
         return self.cycle_map(group, factors).unavailability(scale.item(), most_visits, points=25)
 
     def details(self, hours: Intervals) -> list[Detail]:
-        if not self.study.modes:
+        study = self.study
+        if not study.modes:
             return []
-        pfd, own = self._down(hours)
-        details = [Detail("pfd_avg", "PFDavg" if self.study.protects else "", "number", pfd)]
-        for group, down in zip(self.study.groups, own, strict=True):
-            details.append(Detail("pfd_avg", "", "number", down, ("groups", group.name)))
-            details.append(
-                Detail(
-                    "share", "", "share", down / sum(own) if down else 0.0, ("groups", group.name)
-                )
-            )
-        return details
+        plan = Plan.fixed(hours)
+        own = self._of_groups(plan, ONE_POINT)
+        pfd, failures = (each.item() for each in self.whole(plan, ONE_POINT, own))
+        has_safe_modes = len(study.dangerous_modes) < len(study.modes)
+        details = [
+            Detail(PFD, "PFDavg" * study.protects, "number", min(pfd, 1.0)),
+            Detail("pfh", "PFH, per hour" * study.protects, "number", failures),
+            Detail(
+                "spurious_trips", "Spurious trips" * has_safe_modes, "yearly", study.spurious_trips
+            ),
+        ]
+        down = own[:, DOWNTIME, 0].tolist()
+        for group, each in zip(study.groups, down, strict=True):
+            details.append(Detail(PFD, "", "number", each, ("groups", group.name)))
+        return [*details, *self.where_the_risk_lies(plan, down)]
+
+    def where_the_risk_lies(self, plan: Plan, down: Sequence[float]) -> Iterator[Detail]:
+        """Each group's share, from the mean chance that each is down."""
+        for group, own in zip(self.study.groups, down, strict=True):
+            yield Detail("share", "", "share", own and own / sum(down), ("groups", group.name))
 
     def notes(self, hours: Intervals) -> list[Remark]:
         study = self.study
-        notes: list[Remark] = [safety_note(self._down(hours)[0])] if study.protects else []
+        notes: list[Remark] = (
+            [safety_note(self.details(hours)[0].value)] if study.protects and study.modes else []
+        )
         for dated in () if study.modes else study.graphs:
             notes += [
                 _after_a_miss(*pair)
                 for pair in dated.misordered_at([hours[name] for name in dated.tasks])
             ]
         if study.modes:
-            notes += ["Spurious trips are left out.", *study.readings()]
+            notes += study.readings()
+        if study.protects and study.modes and len(study.dangerous_modes) == len(study.modes):
+            notes.append("No mode is `safe`, so spurious trips are left out.")
         if any(mode.delay and mode.repair.downtime for mode in study.modes):
             notes.append(
                 "A unit with a defect is taken out as soon as that is found, even if this stops "

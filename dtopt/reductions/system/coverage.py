@@ -6,14 +6,13 @@ A test with coverage c sees the parts up to c.
 import itertools
 
 from dtopt.study import SystemStudy
-from dtopt.study.system import Mode
 
 
 def split_at_coverages(study: SystemStudy) -> SystemStudy:
     """The same system, in which every test either covers a mode or does not detect it."""
     if all(test.coverage == 1 for test in study.inspections):
         return study
-    modes: list[Mode] = []
+    modes = [mode for mode in study.modes if mode.safe]
     detects: dict[str, dict[str, float]] = {test.name: {} for test in study.inspections}
     for group in study.groups:
         for mode in study.modes_of(group):

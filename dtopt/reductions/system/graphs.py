@@ -17,7 +17,8 @@ from dtopt.reductions.system.units import ModeRules, Rules, Unit, VisitRules, co
 from dtopt.study import Intervals, Study, SystemStudy
 from dtopt.study.composed import ComposedStudy, DatedGraph
 from dtopt.study.graph import MOST_DATED_STATES
-from dtopt.study.system import MOST_GROUPS, Mode, UnitGroup
+from dtopt.study.system import MOST_GROUPS
+from dtopt.study.system_parts import Mode, UnitGroup
 from dtopt.support.errors import InputError, counted, listed
 from dtopt.support.facts import Caution, Remark
 from dtopt.support.figures import figure
@@ -172,9 +173,11 @@ class _Group:
         graph = self._shared(
             self.rules(stages), {cause: name for cause, (name, _) in rates.items()}
         )
-        tasks = tuple(each.name for each in self.study.inspections_of(self.group))
+        tests = self.study.inspections_of(self.group)
+        tasks = tuple(each.name for each in tests)
         offsets = {
-            name: (task, (unit or 0) / self.group.units) for name, (task, unit) in visits.items()
+            name: (task, (tests[task].offset + (unit or 0) / self.group.units) % 1)
+            for name, (task, unit) in visits.items()
         }
         return DatedGraph(self.group.name, graph, dict(rates.values()), tasks, offsets)
 

@@ -203,7 +203,7 @@ class Rules:
         )
 
     def _merged(self, outcomes: Iterable[Branch], seen: int = 0) -> list[Branch]:
-        """Branchs that differ only in the order of the units that have been dealt with are one."""
+        """Branches that differ only in the order of the units that have been dealt with are one."""
         merged: dict[tuple[Any, ...], Branch] = {}
         for outcome in outcomes:
             units = outcome.units

@@ -2,6 +2,7 @@
 
 from dtopt.report.models.graph import GraphView
 from dtopt.report.models.life import LifeView
+from dtopt.report.models.structure import StructureView
 from dtopt.report.models.system import SystemView
 from dtopt.report.models.view import View
 from dtopt.report.models.wear import WearView
@@ -14,6 +15,7 @@ _VIEWS: dict[str, type[View]] = {
     "graph": GraphView,
     "finite-life": LifeView,
     "system": SystemView,
+    "structure": StructureView,
     "wear": WearView,
 }
 

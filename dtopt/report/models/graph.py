@@ -43,9 +43,13 @@ class GraphView(View):
             self.study.nesting == "common period"
             and min(chosen.intervals.values(), default=np.inf) < np.inf
         ):
-            draw = partial(_unavailability, self.display, chosen.intervals)
+            draw = partial(self.draw_cycle, chosen, today)
             pictures.append(Picture("Unavailability through the cycle", draw, self.cycle_caption))
         return pictures + self.structure_pictures()
+
+    def draw_cycle(self, chosen: Schedule, today: Schedule | None, ax: "Axes") -> None:
+        """The chance of being down, from visit to visit."""
+        _unavailability(self.display, chosen.intervals, ax)
 
     def structure_pictures(self) -> list[Picture]:
         """Those that do not depend on the schedule."""

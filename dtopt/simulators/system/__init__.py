@@ -1,5 +1,5 @@
 """Follows a system's units themselves, with their true laws. It never sees a state graph."""
 
-from dtopt.simulators.system.series import simulate
+from dtopt.simulators.system.whole import simulate
 
 __all__ = ["simulate"]

@@ -9,7 +9,7 @@ import numpy as np
 from dtopt.laws import law_of
 from dtopt.simulators.dates import in_order
 from dtopt.study import Intervals, SystemStudy
-from dtopt.study.system import SystemInspection, UnitGroup
+from dtopt.study.system_parts import SystemInspection, UnitGroup
 from dtopt.support.arrays import Array
 from dtopt.support.errors import InputError
 
@@ -35,10 +35,19 @@ class Group:
         self.delays = [law_of(mode.delay) if mode.delay else None for mode in self.modes]
         inspections = {each.name: each for each in study.inspections_of(group)}
         n = group.units
-        intervals, self.period = in_order(hours, list(inspections))
+        # Read here once more, so that a fault in the composition cannot reach its witness.
+        self.needed = int(group.vote.partition("oo")[0])
+        tied = next((tie for tie in study.ties if set(tie) & set(inspections)), [])
+        intervals, self.period = in_order(hours, tied if study.works else list(inspections))
         self.rounds = [
-            Round(inspections[name], interval, interval * units[0] / n, units)
+            Round(
+                inspections[name],
+                interval,
+                interval * (inspections[name].offset + units[0] / n),
+                units,
+            )
             for name, interval in intervals.items()
+            if name in inspections
             for units in (
                 [[unit] for unit in range(n)] if inspections[name].staggered else [list(range(n))]
             )
@@ -47,7 +56,7 @@ class Group:
         # exposed is lost.
         self.rates = np.array(
             [[m.rate * (1 - m.common_cause)] * n + [m.rate * m.common_cause] for m in self.modes]
-        )
+        ).reshape(-1, n + 1)
 
     @property
     def memory(self) -> float:
@@ -73,7 +82,8 @@ class Group:
                 )
             lasts.append(min(ends, default=0.0) if mode.rate else 0.0)
         longest = max(
-            effects.downtime for mode in self.modes for effects in (mode.failure, mode.repair)
+            (effects.downtime for mode in self.modes for effects in (mode.failure, mode.repair)),
+            default=0.0,
         )
         return max(lasts) + lives * longest * max(1, group.units / (group.crews or group.units))
 
@@ -87,7 +97,7 @@ class Copies:
         spec = group.group
         self.time = np.full(count, start)
         self.condition = np.full((count, spec.units), RUNS)
-        self.condition[:, spec.needed if spec.standby else spec.units :] = WAITS
+        self.condition[:, group.needed if spec.standby else spec.units :] = WAITS
         self.hidden_by, self.work_left = (
             np.zeros_like(self.condition),
             np.full(self.condition.shape, math.inf),
@@ -114,7 +124,7 @@ class Copies:
                 [
                     np.full(len(live), end),
                     now + self.rng.exponential(size=len(live)) / max(total, 1e-300),
-                    self.fails_at[live].min(axis=(1, 2)),
+                    self.fails_at[live].min(axis=(1, 2), initial=math.inf),
                     now + self.work_left[live].min(axis=1) / speed,
                     self._next_visit(live),
                 ]
@@ -251,7 +261,7 @@ class Copies:
         while spec.standby:
             condition = self.condition[short]
             spares = (condition == WAITS) | (condition == HIDDEN)
-            tries = ((condition == RUNS).sum(axis=1) < spec.needed) & spares.any(axis=1)
+            tries = ((condition == RUNS).sum(axis=1) < self.of.needed) & spares.any(axis=1)
             if not len(short := short[tries]):
                 break
             unit = (spares[tries] * (1 + self.rng.random((len(short), spec.units)))).argmax(axis=1)
@@ -261,7 +271,7 @@ class Copies:
                 short[~starts], unit[~starts], self.hidden_by[short, unit][~starts], "failure"
             )
             self.has_failed[short[~starts]] = True
-        down = (self.condition[copies] == RUNS).sum(axis=1) < spec.needed
+        down = (self.condition[copies] == RUNS).sum(axis=1) < self.of.needed
         if len(changed := copies[down != self.is_down[copies]]):
             self.is_down[changed] ^= True
             self.changes.append(

@@ -1,8 +1,9 @@
 """One graph's periodic solution as plain numbers, which place, scale and size its Pyomo model."""
 
+import itertools
 import math
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, reduce
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from scipy.linalg import lu_factor, lu_solve
 from dtopt.study import PER_HOUR, Amounts
 from dtopt.study.composed import DatedGraph
 from dtopt.study.dates import Cycle, cycle_of
+from dtopt.study.metrics import DOWNTIME, FAILURES
 from dtopt.support.arrays import Array
 from dtopt_formulations.dated import radau
 
@@ -102,6 +104,51 @@ class Periodic:
                 state = points[-1][-1]
             state = state @ self.jumps[visit, :n, :n]
         return np.vstack(points)
+
+    def course(self, cycle: Cycle, scale: float, nodes: Array, doublings: int) -> list[Array]:
+        """The chance of being down and the stops that failures begin, through a cycle.
+
+        A gap is cut into panels that double in length, so each one's flows are the squares of the
+        flows of the one before.
+
+        Args:
+            cycle: Which may be longer than the graph's own.
+            scale: Of its lengths.
+            nodes: Of a Gauss rule on 0 to 1.
+            doublings: The first panel is 2 to the minus this of its gap.
+
+        Returns:
+            As [down or stops, gap, node] in an hour, and as [down or stops, visit] just before it.
+        """
+        n = self.count
+        seen = (self.generator[:n, n:] * self.units)[:, [DOWNTIME, FAILURES]]
+        flows = []
+        within = []
+        for length in cycle.lengths * scale:
+            hours = np.concatenate([nodes, 1 + nodes, [1.0]]) * length / 2.0**doublings
+            flow = np.eye(n)
+            for order in range(_ORDER, 0, -1):
+                flow = hours[:, None, None] / order * (self.generator[:n, :n] @ flow) + np.eye(n)
+            panels = [flow[: len(nodes)] @ seen]
+            flow = flow[len(nodes) :]
+            for _ in range(doublings):
+                panels.append(flow[:-1] @ seen)
+                flow = flow @ flow
+                flow /= flow.sum(axis=2, keepdims=True)
+            flows.append(flow[-1])
+            within.append(np.concatenate(panels).transpose(2, 1, 0))
+        steps = list(zip(cycle.gaps.tolist(), cycle.visits.tolist(), strict=True))
+        moves = [flows[gap] @ self.jumps[visit, :n, :n] for gap, visit in steps]
+        states = itertools.accumulate(
+            moves[:-1], np.matmul, initial=self._at_start(reduce(np.matmul, moves))
+        )
+        in_gaps = []
+        at_visits = []
+        for state, (gap, visit) in zip(states, steps, strict=True):
+            in_gaps.append(state @ within[gap])
+            stops = self.jumps[visit, :n, n + FAILURES] * self.units[FAILURES]
+            at_visits.append(state @ flows[gap] @ np.transpose([seen[:, 0], stops]))
+        return [np.swapaxes(in_gaps, 0, 1), np.transpose(at_visits)]
 
     def _whole(self, scale: float, elements: int | None) -> Array:
         remembered: Callable[..., Any] = lru_cache(maxsize=max(16, _HELD // self.generator.size))

@@ -1,7 +1,7 @@
 """Graphs in series, each in a block of its own.
 
-pfd_avg = 1 − Π(1 − U),    failures = Σ F·Π(1 − U of the others),    downtime = pfd_avg + Σ
-inspection.downtime/T
+pfd_avg = 1 − Π(1 − U),    failures = Σ F·Π(1 − U of the others)
+downtime = pfd_avg + Σ inspection.downtime/T + spurious trips·trip.downtime
 """
 
 import math
@@ -36,10 +36,17 @@ MOST_VARIABLES_WITH_PARAMS = 50_000
 # each element is a dense block to IPOPT, so with more states than this a variable counts for more
 _MANY_STATES = 40
 
-_periodic = lru_cache(maxsize=32)(Periodic)
+periodic_of = lru_cache(maxsize=32)(Periodic)
 
 
 def metrics(block: Any, study: ComposedStudy, plan: Plan) -> list[Any]:
+    """The study's rows."""
+    own = add_groups(block, study, plan)
+    return rows_of(study, own, *_in_series(own), block.interval)
+
+
+def add_groups(block: Any, study: ComposedStudy, plan: Plan) -> list[Any]:
+    """Give the block `group`. For each group, the metrics of its own graph."""
     block.group = Block([dated.name for dated in study.graphs])
     has_params = block.component("input") is not None
     # where the inputs may be changed, with room to spare
@@ -47,9 +54,9 @@ def metrics(block: Any, study: ComposedStudy, plan: Plan) -> list[Any]:
     own = []
     errors = []
     for dated in study.graphs:
-        variable, factors = _shape(dated, plan)
+        variable, factors = shape_of(dated, plan)
         scale, logarithm, window = base_interval(block, plan, variable)
-        periodic = _periodic(dated, factors)
+        periodic = periodic_of(dated, factors)
         group = block.group[dated.name]
         crowding = max(1.0, periodic.count / _MANY_STATES) ** 2
         most = MOST_VARIABLES_WITH_PARAMS if has_params else MOST_VARIABLES / crowding
@@ -64,21 +71,23 @@ def metrics(block: Any, study: ComposedStudy, plan: Plan) -> list[Any]:
     if errors:
         block.interpolation_error = Param(initialize=max(errors))
         block.interpolated_groups = Param(initialize=len(errors))
-    return _in_series(study, own, block.interval)
+    return own
 
 
-def values(study: ComposedStudy, plan: Plan, x: Array) -> Array:
+def values(study: ComposedStudy, plan: Plan, x: Array, whole: Array | None = None) -> Array:
+    """The rows as numbers. `whole` is PFDavg and the stops, if the groups are not in series."""
     own = []
     for dated in study.graphs:
-        variable, factors = _shape(dated, plan)
+        variable, factors = shape_of(dated, plan)
         scales = np.ones(x.shape[1]) if variable is None else x[variable]
         tracked = progress.track(scales.tolist(), "Scanning the Pyomo model", len(scales))
-        own.append(np.transpose([_periodic(dated, factors).totals(scale) for scale in tracked]))
+        own.append(np.transpose([periodic_of(dated, factors).totals(scale) for scale in tracked]))
+    pfd, failures = _in_series(own) if whole is None else whole
     intervals = {name: hours for name, hours in plan.hours(x).items() if name not in plan.dropped}
-    return np.array(np.broadcast_arrays(*_in_series(study, own, intervals), x[0]))[:-1]
+    return np.array(np.broadcast_arrays(*rows_of(study, own, pfd, failures, intervals), x[0]))[:-1]
 
 
-def _shape(dated: DatedGraph, plan: Plan) -> tuple[int | None, tuple[float, ...]]:
+def shape_of(dated: DatedGraph, plan: Plan) -> tuple[int | None, tuple[float, ...]]:
     """The plan's variable that the group's intervals are multiples of, and those multiples."""
     own = [plan.intervals[name] for name in dated.tasks]
     return next((variable for variable, _ in own if variable is not None), None), tuple(
@@ -101,7 +110,7 @@ def _elements(periodic: Periodic, window: Window, meshes: Sequence[int], most: f
     return None
 
 
-def _in_series(study: ComposedStudy, own: Sequence[Any], intervals: Mapping[str, Any]) -> list[Any]:
+def _in_series(own: Sequence[Any]) -> tuple[Any, Any]:
     pfd = 0.0
     failures = 0.0
     up = 1.0
@@ -110,10 +119,19 @@ def _in_series(study: ComposedStudy, own: Sequence[Any], intervals: Mapping[str,
         pfd = pfd * (1 - down) + down
         failures = failures * (1 - down) + up * totals[FAILURES]
         up = up * (1 - down)
+    return pfd, failures
+
+
+def rows_of(
+    study: ComposedStudy, own: Sequence[Any], pfd: Any, failures: Any, intervals: Mapping[str, Any]
+) -> list[Any]:
+    """From the groups' own metrics, and those of the whole."""
     visits = [each for each in study.inspections if each.name in intervals]
     stop = study.amounts(study.failure.effects, failures=1)
-    counts = [pfd, failures, *(1 / intervals[each.name] for each in visits)]
-    rows = weighted(counts, [study.while_failed, stop, *map(study.amounts, visits)])
+    counts = [pfd, failures, 1.0, *(1 / intervals[each.name] for each in visits)]
+    rows = weighted(
+        counts, [study.while_failed, stop, study.of_safe_failures, *map(study.amounts, visits)]
+    )
     for row in set(range(len(rows))) - {DOWNTIME, FAILURES}:
         rows[row] = rows[row] + sum(totals[row] for totals in own)
     return [*rows, pfd] if PFD in study.rows else rows
