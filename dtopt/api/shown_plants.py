@@ -14,9 +14,10 @@ from dtopt.api.shown import Preview, Shown
 from dtopt.programmes import writing
 from dtopt.report.document import Column, Table
 from dtopt.support.errors import InputError, Question
+from dtopt.tables.columns import find_columns
 from dtopt.tables.plans import PLAN_ROLES, read_plan
+from dtopt.tables.roles import Roles, matches
 from dtopt.tables.table import TableOptions, TextTable
-from dtopt.tables.worksheets.headers import Roles, matches, sources_in
 from dtopt.tables.worksheets.reading import worksheet_of, worksheet_rows
 from dtopt.tables.worksheets.roles import ROLES
 from dtopt.tables.writing import write_sheets
@@ -102,8 +103,13 @@ def template(path: str, reading: Mapping[str, Any]) -> bytes:
 def _preview(path: str, sheet: str, encoding: str, roles: Roles, likeliest: str) -> Preview:
     def guess(table: TextTable) -> dict[str, str]:
         try:
-            return {role: source.header for role, source in sources_in(table, roles, {}).items()}
-        except InputError:  # several headers fit one role, which the user then chooses
+            columns = find_columns(table, roles, {})
+            return {
+                role: source.header
+                for role, source in columns.sources.items()
+                if role not in columns.ties
+            }
+        except InputError:  # columns share a header, and the user then chooses
             found = {role: matches(role, table.frame.columns, roles, {}) for role in roles}
             return {role: headers[0] for role, headers in found.items() if len(headers) == 1}
 

@@ -11,8 +11,8 @@ from dtopt.calendars.days import Cadence
 from dtopt.engine.results import Answer, Status
 from dtopt.support.facts import Doubt, Fact
 from dtopt.support.serialising import Internal, derived, named
+from dtopt.tables.columns import Source
 from dtopt.tables.plans import PlanTask
-from dtopt.tables.worksheets.headers import Source
 
 
 class Rounded(Fact):

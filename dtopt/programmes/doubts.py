@@ -1,22 +1,17 @@
 """Signs that a worksheet does not say what its author meant, or that a programme could mislead."""
 
-import re
 from collections.abc import Iterator
 
 import numpy as np
 import polars as pl
 
-from dtopt.programmes.facts import ColumnsUnread, Defaulted, NothingChosen, RowsDoubted, SomeRows
+from dtopt.programmes.facts import Defaulted, NothingChosen, RowsDoubted, SomeRows
 from dtopt.support.arrays import Array
 from dtopt.support.facts import Caution, Remark
-from dtopt.tables.worksheets.faults import lines_of
-from dtopt.tables.worksheets.rows import AS_GIVEN, parted_rows
+from dtopt.tables.faults import lines_of
+from dtopt.tables.worksheets.rows import parted_rows
 from dtopt.tables.worksheets.worksheet import HIDDEN, WARNS, WEARS, Worksheet
 
-_LIKE_AN_INPUT = re.compile(
-    r"(?i)cost|downtime|mtb|mtt|\brate\b|p-?f\b|interval|freq|labou?r|hours|\bhrs\b|duration|hidden|demand|"
-    r"crew size|persons|people|\bmen\b|statutory|mandatory"
-)
 _SHORTEST_LIFE = 168.0
 
 
@@ -27,9 +22,6 @@ def of_worksheet(sheet: Worksheet) -> Iterator[Remark]:
     empty = sheet.empty
     yield from table.notes
     yield from map(Caution, table.warnings)
-    others = [header for header in sheet.unread if not header.endswith(AS_GIVEN)]
-    if unread := tuple(filter(_LIKE_AN_INPUT.search, others)):
-        yield ColumnsUnread(unread)
     if defaulted := {
         role: count for role, count in sheet.defaulted.items() if count and role != "craft"
     }:

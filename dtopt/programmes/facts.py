@@ -24,12 +24,6 @@ class Defaulted(Doubt):
     counts: Mapping[str, int]
 
 
-class ColumnsUnread(Doubt):
-    """Their headers speak of an input, but have no role."""
-
-    headers: tuple[str, ...]
-
-
 class NothingChosen(Doubt):
     """Every task lacks a figure."""
 

@@ -11,7 +11,7 @@ from dtopt.study.files import typed_value
 from dtopt.study.quantities import CALENDAR_UNITS, Units
 from dtopt.support.arrays import Array
 from dtopt.support.errors import InputError, located
-from dtopt.tables.worksheets.faults import Faults
+from dtopt.tables.faults import Faults
 from dtopt.tables.worksheets.worksheet import Worksheet
 
 USUAL = (

@@ -77,6 +77,11 @@ class Programme(Answer):
         return {role: source.header for role, source in self.sheet.rows.sources.items()}
 
     @derived
+    def unread(self) -> list[str]:
+        """The headers of the columns that were not read."""
+        return self.sheet.unread
+
+    @derived
     def tasks(self) -> list[dict[str, Any]]:
         if self.plan is None:
             return []

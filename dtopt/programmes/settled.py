@@ -9,11 +9,11 @@ import numpy as np
 import polars as pl
 
 from dtopt.study.quantities import YEAR
+from dtopt.tables.faults import Faults
+from dtopt.tables.roles import matches
 from dtopt.tables.table import plain_header
 from dtopt.tables.worksheets import mtbf
 from dtopt.tables.worksheets.cells import RoleCells
-from dtopt.tables.worksheets.faults import Faults
-from dtopt.tables.worksheets.headers import matches
 from dtopt.tables.worksheets.protection import (
     PROTECTED,
     STATUTORY,

@@ -24,8 +24,8 @@ from dtopt.study.metrics import COST, DOWNTIME, FAILURES, LABOUR
 from dtopt.study.plan import whole_ratio
 from dtopt.study.quantities import Units
 from dtopt.support.arrays import Array
+from dtopt.tables.faults import Faults
 from dtopt.tables.worksheets.cells import RoleCells
-from dtopt.tables.worksheets.faults import Faults
 from dtopt.tables.worksheets.protection import PROTECTED, STATUTORY, UNPROTECTED
 from dtopt.tables.worksheets.roles import ROLES
 from dtopt.tables.worksheets.values import values_in

@@ -21,11 +21,13 @@ def filtered(table: TextTable, options: TableOptions) -> TextTable:
     if not options.where and not options.where_not:
         return table
     kept = np.ones(len(table.frame), bool)
+    headers = []
     notes = [*table.notes]
     warnings = [*table.warnings]
     for flag, filters in (("--where", options.where), ("--where-not", options.where_not)):
         for each in filters:
             header = header_for(each.column, table, options, flag)
+            headers.append(header)
             cells = as_text(table.frame[header]).fill_null("")
             matched, unmatched = _matching(cells, each)
             stated = f"{flag} {quoted(each.column + '=' + '|'.join(each.values))}"
@@ -49,7 +51,7 @@ def filtered(table: TextTable, options: TableOptions) -> TextTable:
             file=table.path,
         )
     kept[list(table.overlong)] = True  # their cells have shifted, so no filter can judge them
-    return replace(_only(table, kept), notes=notes, warnings=warnings)
+    return replace(_only(table, kept), notes=notes, warnings=warnings, filtered_by=headers)
 
 
 def header_for(name: str, table: TextTable, options: TableOptions, flag: str) -> str:
@@ -58,7 +60,11 @@ def header_for(name: str, table: TextTable, options: TableOptions, flag: str) ->
     for wanted in (name, roles.get(plain_header(name))):
         if wanted and (header := header_named(wanted, table, flag)):
             return header
-    raise InputError(unknown("column", name, table.frame.columns), file=table.path, flag=flag)
+    raise InputError(
+        unknown("column", name, table.frame.columns),
+        file=table.path,
+        option=flag.removeprefix("--"),
+    )
 
 
 def header_named(name: str, table: TextTable, flag: str) -> str | None:
@@ -69,7 +75,7 @@ def header_named(name: str, table: TextTable, flag: str) -> str | None:
             raise InputError(
                 f"{quoted(name)} could be {listed(map(quoted, found), 'or')}; name one in full.",
                 file=table.path,
-                flag=flag,
+                option=flag.removeprefix("--"),
             )
         if found:
             table.require_single(found[0])

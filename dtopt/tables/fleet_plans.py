@@ -21,13 +21,13 @@ from dtopt.study.system import SystemStudy
 from dtopt.support.arrays import Array
 from dtopt.support.errors import InputError, quoted
 from dtopt.tables.assets import AssetTable, read_assets
+from dtopt.tables.faults import Faults, lines_of
 from dtopt.tables.numbers import split_header
 from dtopt.tables.plans import PLAN_ROLES, PlanTask, TaskList, as_typed, days_in, plan_defaults
 from dtopt.tables.quantities import read_quantities
+from dtopt.tables.roles import Roles
 from dtopt.tables.table import TableOptions, plain_header
 from dtopt.tables.worksheets.cells import RoleCells
-from dtopt.tables.worksheets.faults import Faults, lines_of
-from dtopt.tables.worksheets.headers import Roles
 from dtopt.tables.worksheets.reading import MOST_ROWS, NO_CRAFT
 from dtopt.tables.worksheets.rows import SheetRows, SheetSource, read_rows
 

@@ -1,8 +1,10 @@
 """A plan: any list of tasks with their intervals, such as `dtopt programme` writes."""
 
 import math
+import os
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -12,12 +14,15 @@ import polars as pl
 
 from dtopt.study.quantities import Units
 from dtopt.support.arrays import Array
-from dtopt.support.errors import InputError, listed, quoted
+from dtopt.support.errors import InputError, ask, listed, quoted
+from dtopt.support.options import option
+from dtopt.tables.columns import MissingColumnError, Source, unread_note
 from dtopt.tables.dates import DAY, parse_dates
+from dtopt.tables.faults import Faults, lines_of
+from dtopt.tables.reading import SeveralSheetsError
+from dtopt.tables.roles import stated_roles
 from dtopt.tables.table import TableOptions
 from dtopt.tables.worksheets.cells import RoleCells
-from dtopt.tables.worksheets.faults import Faults, lines_of
-from dtopt.tables.worksheets.headers import Source, stated_roles
 from dtopt.tables.worksheets.reading import MOST_ROWS, NO_CRAFT
 from dtopt.tables.worksheets.roles import ROLES
 from dtopt.tables.worksheets.rows import (
@@ -79,6 +84,7 @@ class TaskList:
     undated: Sequence[tuple[str, str]]  # the assets and names of tasks that have no interval
     notes: Sequence[str]
     warnings: Sequence[str]
+    unread: Sequence[str] = ()  # headers
 
 
 def read_plan(
@@ -86,6 +92,7 @@ def read_plan(
 ) -> TaskList:
     """Rows with the same asset and task are one job."""
     rows = _rows(source, options)
+    ask(rows.columns.questions)
     faults = Faults(rows.table)
     filled = plan_defaults(defaults)
     if "task_labour" not in {*rows.sources, *filled}:
@@ -152,7 +159,9 @@ def read_plan(
     tasks = [PlanTask(*row) for row in fields.iter_rows()]
     without = undated.select("asset", "task").rows()
     remarks = _remarks(rows, wanted, frame["interval"].to_numpy())
-    return TaskList(tasks, rows.sources, len(frame), dict(+dropped), without, *remarks)
+    return TaskList(
+        tasks, rows.sources, len(frame), dict(+dropped), without, *remarks, rows.columns.unread
+    )
 
 
 def _rows(source: SheetSource, options: TableOptions) -> SheetRows:
@@ -161,27 +170,24 @@ def _rows(source: SheetSource, options: TableOptions) -> SheetRows:
             source, PLAN_ROLES, [["asset"], ["task"], ["interval"]], options, MOST_ROWS
         )
 
-    of_tasks_sheet = None
-    if (
-        not isinstance(source, pl.DataFrame | Mapping)
-        and Path(source).suffix.lower() != ".csv"
-        and not options.sheets
-    ):
-        try:
-            rows = read(replace(options, sheets=[_TASKS_SHEET]))
-            notes = [f'Read the sheet "{_TASKS_SHEET}".', *rows.table.notes]
-            return replace(rows, table=replace(rows.table, notes=notes))
-        except InputError as error:
-            of_tasks_sheet = error
+    # A programme's workbook also holds its worksheet, which would pass for a plan.
+    is_book = isinstance(source, str | os.PathLike) and Path(source).suffix.lower() != ".csv"
+    of_tasks = replace(options, sheets=[_TASKS_SHEET])
+    if is_book and not options.sheets:
+        with suppress(InputError):
+            rows = read(of_tasks)
+            return rows.with_table(notes=[f'Read the sheet "{_TASKS_SHEET}".', *rows.table.notes])
     try:
         return read(options)
-    except InputError as error:
-        if of_tasks_sheet and f'"{_TASKS_SHEET}"' in error.cause:  # it is one of several that fit
-            raise of_tasks_sheet from None
-        if 'no column "task"' in error.cause and '"availability"' in error.cause:
+    except SeveralSheetsError as error:
+        if _TASKS_SHEET not in error.sheets:
+            raise
+        return read(of_tasks)  # to show what is wrong with that one
+    except MissingColumnError as error:
+        if ["task"] in error.lacking and "availability" in error.columns.unread:
             cause = (
-                "this looks like a plan of dtopt fleet; add --study with the study that it was "
-                "made from."
+                f"this looks like a plan of dtopt fleet; add {option('study')} with the study "
+                "that it was made from."
             )
             raise InputError(cause, error.place) from None
         raise
@@ -226,7 +232,7 @@ def _stated_in(rows: SheetRows, role: str, unit: str) -> Array:
 
 
 def _remarks(rows: SheetRows, named: Array, intervals: Array) -> tuple[list[str], list[str]]:
-    notes = list(rows.table.notes)
+    notes = [*rows.table.notes, *unread_note(rows.columns.unread)]
     warnings = list(rows.table.warnings)
     table = rows.table
     is_long = (intervals > 24) & (intervals < math.inf)
@@ -272,9 +278,9 @@ def _jobs(frame: pl.DataFrame, rows: SheetRows, faults: Faults) -> pl.DataFrame:
 def plan_defaults(stated: Mapping[str, Any]) -> dict[str, Any]:
     roles = {role: PLAN_ROLES[role] for role in ("task_labour", "craft")}
     values = dict[str, Any]()
-    for role, value in stated_roles(stated, roles, "--default").items():
+    for role, value in stated_roles(stated, roles, "defaults").items():
         try:
             values[role] = kind.parse(value, Units()) if (kind := roles[role].kind) else str(value)
         except InputError as error:
-            raise InputError(f"{role}: {error}", flag="--default") from None
+            raise InputError(f"{role}: {error}", option="defaults") from None
     return values

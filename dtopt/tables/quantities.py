@@ -24,6 +24,10 @@ _EXAMPLES = {"time": "h", "interval": "days", "rate": "/year", "time rate": "h/y
 _TIMES = ("time", "interval")
 
 
+class NoUnitError(InputError):
+    """A whole column has bare numbers, and its header names no unit."""
+
+
 @dataclass
 class Quantities:
     values: Array  # in hours; NaN where a cell is empty or bad
@@ -66,9 +70,8 @@ def read_quantities(
                     f'its numbers have no unit; add one, as in "{cells.name} '
                     f'[{_EXAMPLES.get(kind.form)}]".'
                 )
-                raise InputError(
-                    error if stated else example, file=table.path, column=cells.name
-                ) from None
+                fault = InputError(error) if stated else NoUnitError(example)
+                raise fault.within(file=table.path, column=cells.name) from None
 
     # What is left is words, such as "never" and "every 4 years", and mistakes.
     for text, rows in _by_label(cells, unread):

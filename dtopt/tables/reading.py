@@ -13,6 +13,7 @@ from dtopt.study.quantities import Units
 from dtopt.support.decoding import decoded_with_doubts
 from dtopt.support.errors import InputError, listed, quoted
 from dtopt.support.files import PathLike, read_bytes
+from dtopt.support.options import option
 from dtopt.tables import markup
 from dtopt.tables.delimited import HEADER_WITHIN, rows_of, separator_of, swallowed_rows
 from dtopt.tables.filters import filtered
@@ -32,6 +33,18 @@ class NoHeaderError(InputError):
         self.likeliest = list(likeliest)
 
 
+class SeveralSheetsError(InputError):
+    """More than one sheet holds such a table. `sheets` are their names."""
+
+    def __init__(self, sheets: Sequence[str], file: Path) -> None:
+        super().__init__(
+            f"the sheets {listed(map(quoted, sheets))} each hold such a table; name the one to "
+            f"read with {option('sheet', 'NAME')}, or repeat that to read several as one.",
+            file=file,
+        )
+        self.sheets = sheets
+
+
 def read_table(
     path: PathLike, is_header: IsHeader, options: TableOptions | None = None
 ) -> TextTable:
@@ -47,6 +60,8 @@ def read_table(
             )
     except NoHeaderError as error:
         raise NoHeaderError(f"{path}: {error}", error.likeliest) from None
+    except SeveralSheetsError:
+        raise
     except InputError as error:
         raise InputError(error, file=path) from None
     return filtered(replace(table, decimal=options.decimal), options)
@@ -62,7 +77,9 @@ def _whole_table(path: Path, is_header: IsHeader, options: TableOptions) -> Text
     if (sheets := markup.sheets_in(text)) is not None:
         table = _from_sheets(among(sheets, options.sheets), path, is_header, bool(options.sheets))
     elif options.sheets:
-        raise InputError("this is not a workbook, so it has no sheets; leave out --sheet.")
+        raise InputError(
+            f"this is not a workbook, so it has no sheets; leave out {option('sheet')}."
+        )
     else:
         separator = separator_of(text, is_header)
         sheet = Sheet(rows_of(text, separator))
@@ -94,10 +111,7 @@ def _from_sheets(
         raise max(misses, key=lambda miss: len(miss.likeliest), default=_empty())
     tables = {name: table for name, table in tables.items() if len(table.frame)} or tables
     if len(tables) > 1 and not chosen:
-        raise InputError(
-            f"the sheets {listed(map(quoted, tables))} each hold such a table; name the one to "
-            "read with --sheet NAME, or repeat that to read several as one."
-        )
+        raise SeveralSheetsError(list(tables), path)
     starts = np.cumsum([0, *(len(table.frame) for table in tables.values())]).tolist()
     return TextTable(
         pl.concat([table.frame for table in tables.values()], how="diagonal"),

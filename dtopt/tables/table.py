@@ -38,6 +38,7 @@ class TableOptions:
     where: Sequence[RowFilter] = ()
     where_not: Sequence[RowFilter] = ()
     encoding: str | None = None
+    columns_may_lack: bool = False  # another file may have a header that `columns` names
 
     @classmethod
     def of(
@@ -49,13 +50,13 @@ class TableOptions:
         where_not: Filters = None,
         encoding: str | None = None,
     ) -> "TableOptions":
-        """From the values of --sheet, --decimal, --column, --where, --where-not and --encoding."""
+        """From the keywords that every function which reads a table has."""
         mark = _MARKS.get(decimal.strip().lower(), decimal) if decimal else None
         if mark and mark not in _MARKS.values():
-            raise InputError(unknown("mark", decimal, _MARKS), flag="--decimal")
+            raise InputError(unknown("mark", decimal, _MARKS), option="decimal")
         if not isinstance(columns or {}, Mapping):
             raise InputError(
-                'give a header for each role, as in {"asset": "Equipment"}.', flag="--column"
+                'give a header for each role, as in {"asset": "Equipment"}.', option="columns"
             )
         return cls(
             [sheet] if isinstance(sheet, str) else sheet,
@@ -64,16 +65,16 @@ class TableOptions:
                 str(role).strip(): str(header or "").strip()
                 for role, header in (columns or {}).items()
             },
-            _filters(where, "--where"),
-            _filters(where_not, "--where-not"),
+            _filters(where, "where"),
+            _filters(where_not, "where_not"),
             encoding_named(encoding) if encoding else None,
         )
 
 
-def _filters(stated: Filters, flag: str) -> list[RowFilter]:
+def _filters(stated: Filters, keyword: str) -> list[RowFilter]:
     if isinstance(stated, Mapping):
         return [
-            RowFilter(str(column).strip(), _values(values, flag))
+            RowFilter(str(column).strip(), _values(values, keyword))
             for column, values in stated.items()
         ]
     filters = []
@@ -82,13 +83,13 @@ def _filters(stated: Filters, flag: str) -> list[RowFilter]:
         if not equals or not column.strip():
             raise InputError(
                 f'{quoted(text)} needs a column and its values, as in "status=done|closed".',
-                flag=flag,
+                option=keyword,
             )
-        filters.append(RowFilter(column.strip(), _values(values, flag)))
+        filters.append(RowFilter(column.strip(), _values(values, keyword)))
     return filters
 
 
-def _values(stated: object, flag: str) -> list[str]:
+def _values(stated: object, keyword: str) -> list[str]:
     values = (
         stated.split("|")
         if isinstance(stated, str)
@@ -97,7 +98,7 @@ def _values(stated: object, flag: str) -> list[str]:
         else [stated]
     )
     if not (texts := ["" if value is None else str(value).strip() for value in values]):
-        raise InputError("the list of values is empty; give at least one.", flag=flag)
+        raise InputError("the list of values is empty; give at least one.", option=keyword)
     return texts
 
 
@@ -123,7 +124,8 @@ class TextTable:
     # why each header that columns share cannot be used
     twins: Mapping[str, str] = field(default_factory=dict)
     hides_merges: bool = False  # the binary Excel formats give merged and error cells as empty
-    filtered: int = 0  # the rows that --where and --where-not have left out of the frame
+    filtered: int = 0  # the rows that the filters have left out of the frame
+    filtered_by: Sequence[str] = ()  # the headers that the filters have read
     notes: Sequence[str] = ()
     warnings: Sequence[str] = ()  # the table may not have been read as it was meant
 

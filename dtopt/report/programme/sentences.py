@@ -89,11 +89,6 @@ def wording(fact: Fact, say: Callable[[Remark], str]) -> str | None:
                 f"--default filled in {filled}. What rests on those is only as good as the guess; "
                 "try another."
             )
-        case f.ColumnsUnread(headers):
-            return (
-                f"Not read, though they may hold inputs: {listed(map(quoted, headers), most=12)}. "
-                "Name one with --column ROLE=HEADER; --template shows the roles."
-            )
         case f.NothingChosen():
             return (
                 "No task has the figures that a choice needs, so these are today's intervals, and "

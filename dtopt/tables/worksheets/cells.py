@@ -16,9 +16,9 @@ from dtopt.study.quantities import Units
 from dtopt.study.spellings import range_in
 from dtopt.support.arrays import Array
 from dtopt.support.errors import InputError, listed, quoted
+from dtopt.tables.faults import Faults
 from dtopt.tables.quantities import read_quantities
-from dtopt.tables.worksheets.faults import Faults
-from dtopt.tables.worksheets.headers import Roles
+from dtopt.tables.roles import Roles
 from dtopt.tables.worksheets.rows import SheetRows, key_of
 
 _NOTHING = r"[-–—?.]+|n\.?/?a\.?|#n/a|tb[acd]|unknown|not known|not applicable|no data|null|nan"

@@ -6,7 +6,7 @@ import numpy as np
 
 from dtopt.support.arrays import Array
 from dtopt.support.errors import Choice, InputError, Location, Question, unknown
-from dtopt.tables.worksheets.faults import lines_of
+from dtopt.tables.faults import lines_of
 from dtopt.tables.worksheets.rows import SheetRows
 from dtopt.tables.worksheets.worksheet import Columns
 

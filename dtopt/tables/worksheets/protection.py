@@ -19,11 +19,11 @@ from dtopt.support.errors import (
     quoted,
     unknown,
 )
+from dtopt.tables.faults import lines_of
 from dtopt.tables.filters import header_for
+from dtopt.tables.roles import matches
 from dtopt.tables.table import TableOptions, plain_header
 from dtopt.tables.texts import as_text
-from dtopt.tables.worksheets.faults import lines_of
-from dtopt.tables.worksheets.headers import matches
 from dtopt.tables.worksheets.roles import ROLES
 from dtopt.tables.worksheets.rows import SheetRows
 
@@ -102,7 +102,7 @@ def protection_in(rows: SheetRows, protect: Protect) -> Protection:
     named: dict[str, list[str]] = {}
     options = TableOptions(columns={role: source.header for role, source in rows.sources.items()})
     for column, words in _pairs(protect):
-        named.setdefault(header_for(column, rows.table, options, "--protect"), []).extend(words)
+        named.setdefault(header_for(column, rows.table, options, "protect"), []).extend(words)
     headers = dict.fromkeys([*_headers(rows), *named])
     return Protection(
         rows, {header: _levels(rows, header, named.get(header)) for header in headers}
@@ -151,7 +151,7 @@ def _pairs(protect: Protect) -> Iterator[tuple[str, list[str]]]:
             )
         elif not equals or not column.strip():
             cause = f"{quoted(entry)}: give a column and its words, as in Criticality=A|B."
-            raise InputError(cause, flag="--protect")
+            raise InputError(cause, option="protect")
         yield column.strip(), [word.strip() for word in typed.split("|") if word.strip()]
 
 

@@ -5,6 +5,7 @@ Rows that contradict each other are reported together.
 
 import math
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,21 +13,22 @@ import polars as pl
 
 from dtopt.support.arrays import Array
 from dtopt.support.errors import InputError, Question, quoted
+from dtopt.tables.columns import MissingColumnError
+from dtopt.tables.faults import Faults
 from dtopt.tables.table import TableOptions
 from dtopt.tables.worksheets import mtbf, rules, task_kinds
 from dtopt.tables.worksheets.cells import RoleCells
-from dtopt.tables.worksheets.faults import Faults
 from dtopt.tables.worksheets.protection import (
     PROTECTED,
     SILENT,
     STATUTORY,
     UNPROTECTED,
     Protect,
+    Protection,
     protection_in,
 )
 from dtopt.tables.worksheets.roles import ROLES
 from dtopt.tables.worksheets.rows import (
-    MissingColumnError,
     SheetRows,
     SheetSource,
     complain_of_untagged,
@@ -80,18 +82,27 @@ def worksheet_of(
         plain_mtbf: What a plain `mtbf` or `rate` is: "no-task" or "observed".
         protect: The words that mark a protected mode, as in "Criticality=A|B".
     """
-    return _Reader(rows, {} if defaults is None else defaults, plain_mtbf, protect).worksheet()
+    protection = protection_in(rows, protect)
+    rows = replace(rows, columns=rows.columns.having_read(protection.by_header))
+    with rows.columns.asking_first():
+        return _Reader(
+            rows, {} if defaults is None else defaults, plain_mtbf, protection
+        ).worksheet()
 
 
 class _Reader:
     def __init__(
-        self, rows: SheetRows, defaults: Mapping[str, Any], plain_mtbf: str | None, protect: Protect
+        self,
+        rows: SheetRows,
+        defaults: Mapping[str, Any],
+        plain_mtbf: str | None,
+        protection: Protection,
     ) -> None:
         self.rows = rows
         self.faults = Faults(rows.table)
         self.defaults, self.currency = defaults_in(defaults, rows.table.decimal)
         self.role_of_plain = mtbf.role_of_plain(plain_mtbf)
-        self.protection = protection_in(rows, protect)
+        self.protection = protection
         self.defaulted: dict[str, int] = {}
         self.guessed: dict[str, Array] = {}
         task = RoleCells(rows, ROLES, rows.passed, self.faults).names("task")
@@ -125,7 +136,7 @@ class _Reader:
         modes, kinds = self._modes(guards)
         tasks = self._tasks(modes, guards)
         stops = self._stops(tasks)
-        questions = list(self._questions(modes, tasks, guards, kinds))
+        questions = [*self.rows.columns.questions, *self._questions(modes, tasks, guards, kinds)]
         guards["kind"] = kinds.kinds
         kind_of_row = np.append(kinds.kinds, UNSTATED)[self.groups["row"].of_row]
         if "kind" in self.defaults:

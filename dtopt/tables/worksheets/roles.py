@@ -1,29 +1,14 @@
 """What a worksheet's columns can hold, and the headers that usually stand for each."""
 
-from dataclasses import dataclass
-from typing import Literal
-
 from dtopt.study.fields import DETECTION, INTERVAL, NUMBER, TIME, Kind
+from dtopt.tables.roles import Role
 
 _DURATION = Kind("time")
-
-
-@dataclass(frozen=True)
-class Role:
-    of: Literal["asset", "mode", "task", "stop", "row"]
-    kind: Kind | None  # None for a name, a yes or no, or a date
-    help: str
-    usual: str = ""  # other headers, the likeliest first
-
-    @property
-    def headers(self) -> list[str]:
-        return [header.strip() for header in self.usual.split(",") if header.strip()]
 
 
 # "Detection", "Occurrence" and "Severity" are left out: in an FMEA they are ranks from 1 to 10.
 ROLES = {
     "asset": Role(
-        "row",
         None,
         "The equipment's tag. Leave it empty on the rows that continue it.",
         "tag, tag no, tag number, asset tag, equipment tag, asset id, asset no, asset number, "
@@ -31,104 +16,110 @@ ROLES = {
         "location, floc, equipment, asset name, equipment name, machine, item",
     ),
     "part": Role(
-        "row",
         None,
         "The part that fails, if two parts of an asset have modes of one name.",
         "component, maintainable item, sub assembly, sub unit",
     ),
     "mode": Role(
-        "row",
         None,
         "How it fails. Leave it empty on a row that gives the mode above another task.",
         "failure mode, potential failure mode, failure modes, failure mode description, mode of "
         "failure, fm, failure cause, functional failure, failure",
     ),
     "quantity": Role(
-        "mode",
         Kind("number", zero=False),
         "How many alike. It multiplies the mode and its task. Empty is 1.",
         "qty, number of units, no of units",
+        like=r"^(quantity|qty)\b|\b(number|no) (off|installed)$",
+        of="mode",
     ),
     "mtbf_no_task": Role(
-        "mode",
         TIME,
         "Mean time between failures if no task were done, as in 4 years.",
         "mtbf (no task), mtbf with no task, mtbf without task, mtbf without maintenance, "
         "unmitigated mtbf",
+        of="mode",
     ),
     "mtbf_observed": Role(
-        "mode",
         TIME,
         "Or the mean time between the failures seen under today's tasks, as a CMMS reports it.",
         "mtbf (observed), observed mtbf",
+        of="mode",
     ),
     "mtbf": Role(
-        "mode",
         TIME,
         "Mean time between failures. You are asked whether it is with no task done, or observed.",
         "mttf, mean time between failures, mean time to failure, mean life",
+        like=r"\bmt[bt]f\b|\bmean time (between|to) fail|\bfailure rate\b",
+        unless=("mtbf_no_task", "mtbf_observed", "rate"),
+        of="mode",
     ),
     "rate": Role(
-        "mode",
         Kind("rate", zero=False),
         "In place of mtbf, as in 0.25 /year.",
         "failure rate, failures, lambda, λ",
+        of="mode",
     ),
     "pf": Role(
-        "mode",
         TIME,
         "For an inspection: from the first sign to the failure, as in 5 to 15 weeks.",
         "p-f interval, p to f, p to f interval, p-f time, p-f period, pfi, warning time, delay "
         "time",
+        like=r"\bp ?f\b|\bp to f\b",
+        of="mode",
     ),
     "hidden": Role(
-        "mode",
         None,
         "For a test: yes, if the failure shows only when it is tested or called on.",
         "hidden failure, is hidden, hidden or evident, hidden/evident, evident/hidden, h/e",
+        like=r"\b(hidden|evident|dormant)\b",
+        of="mode",
     ),
     "demand_rate": Role(
-        "mode",
         Kind("rate"),
         "How often a hidden function is called on, as in 0.1 /year.",
         "demand, demands",
+        like=r"\bdemands? (rate|freq|per)",
+        of="mode",
     ),
     "shape": Role(
-        "mode",
         Kind("number", low=0.1, high=100, zero=False),
         "For a planned replacement: the Weibull shape of the life. About 3 is wear-out.",
         "weibull shape, shape factor, shape parameter, weibull beta, beta, β",
+        of="mode",
     ),
     "lead_time": Role(
-        "mode",
         _DURATION,
         "How long a defect that was found waits for its repair.",
         "spares lead time, spare lead time",
+        of="mode",
     ),
     "failure_cost": Role(
-        "mode",
         NUMBER,
         "Money lost in one failure, apart from its downtime.",
         "cost of failure, cost per failure, breakdown cost, consequence cost, unplanned repair "
         "cost",
+        like=r"\b(failure|breakdown)\b.*\bcosts?\b|\bcosts?\b.*\b(failure|breakdown)|^costs?$",
+        of="mode",
     ),
     "failure_downtime": Role(
-        "mode",
         _DURATION,
         "How long one failure stops the asset.",
         "breakdown downtime, unplanned downtime, mttr",
+        like=r"\b(failure|breakdown)\b.*\bdowntime|^downtime( (h|hrs|hours|per failure))?$",
+        of="mode",
     ),
     "repair_cost": Role(
-        "mode",
         NUMBER,
         "Money to mend what an inspection or a test finds.",
         "cost of repair, planned repair cost, cost to repair",
+        like=r"\brepair\b.*\bcosts?\b|\bcosts?\b.*\brepair",
+        of="mode",
     ),
     "repair_downtime": Role(
-        "mode", _DURATION, "How long that repair stops the asset.", "planned repair downtime"
+        _DURATION, "How long that repair stops the asset.", "planned repair downtime", of="mode"
     ),
     "protected": Role(
-        "row",
         None,
         "Yes, safety, environmental, statutory or legal, if money alone must not cut back this "
         "mode's tasks.",
@@ -136,20 +127,20 @@ ROLES = {
         "consequence type, safety critical, statutory, legal, mandatory",
     ),
     "risk_limit": Role(
-        "mode",
         Kind("rate", zero=False),
         "The most failures of this mode for one item, as in 1 in 1000 years. Within it a "
         "protected task may move.",
         "tolerable risk, tolerable frequency, tolerable failure rate",
+        of="mode",
     ),
     "downtime_cost": Role(
-        "asset",
         Kind("rate"),
         "Money lost while the asset stands, as in 500 /h.",
         "cost of downtime, lost production, production loss",
+        like=r"\bdowntime\b.*\bcosts?\b|\bcosts?\b.*\bdowntime",
+        of="asset",
     ),
     "task": Role(
-        "row",
         None,
         "The job against this mode. Rows with the same asset and task are one job.",
         "maintenance task, pm task, task name, task description, current task, existing task, "
@@ -157,96 +148,104 @@ ROLES = {
         "recommended action, action, job, pm",
     ),
     "kind": Role(
-        "row",
         None,
         "Inspection, test, replacement or service. A service keeps today's interval.",
         "task kind, kind of task, task type, type of task",
     ),
     "task_cost": Role(
-        "task",
         NUMBER,
         "Money for doing it once, with its labour and parts.",
         "cost per task, cost of task, pm cost, inspection cost, job cost, cost per visit, cost "
         "per job",
+        like=r"\b(task|pm|job|visit|inspection)\b.*\bcosts?$|^costs?$",
+        of="task",
     ),
     "task_labour": Role(
-        "task",
         _DURATION,
         "Person-hours for doing it once, as in 30 min.",
-        "labour, man, person, task, work, task time, task duration, est duration, estimated "
-        "duration, est, estimated, duration, hours, hrs",
+        "labour, man hours, person hours, task hours, work hours, task time, task duration, est "
+        "duration, estimated duration, est hours, estimated hours, duration, hours, hrs",
+        like=r"\b(man|person|labour) ?(hours|hrs)\b|\bduration\b",
+        of="task",
     ),
     "people": Role(
-        "row",
         Kind("number", zero=False),
         "How many do the task, if its hours are a duration. It does not multiply a column of "
         "person-hours.",
         "crew size, team size, persons, men, no of people, number of people, no of persons, "
         "number of persons, no of men, headcount, manning",
+        like=r"\b(crew|team|gang) size\b|\bpersons\b|\bpeople\b",
     ),
     "task_downtime": Role(
-        "task",
         _DURATION,
         "How long the task stops the asset.",
         "pm downtime, inspection downtime, planned downtime",
+        of="task",
     ),
     "craft": Role(
-        "task",
         None,
         "The trade that does it.",
         "trade, discipline, work centre, work center, crew, skill, resource, done by, performed by",
+        of="task",
     ),
     "detects": Role(
-        "row",
         DETECTION,
         "The chance that one visit finds this mode's defect. Empty is 1.",
         "detection probability, probability of detection, detection chance, pod, task "
         "effectiveness, effectiveness",
     ),
     "current": Role(
-        "task",
         INTERVAL,
         "Today's interval, as in 3 months, or never.",
         "current interval, current frequency, existing interval, existing frequency, interval "
         "today, task frequency, task interval, pm frequency, pm interval, frequency, freq, "
         "interval, periodicity, cycle",
+        like=r"^(?!.*\b(max|min|new|p ?f|failure|demand)).*\b(interval|freq|frequency)\b",
+        of="task",
     ),
     "min": Role(
-        "task", TIME, "The shortest interval that may be chosen.", "min interval, minimum interval"
+        TIME,
+        "The shortest interval that may be chosen.",
+        "min interval, minimum interval",
+        of="task",
     ),
     "max": Role(
-        "task",
         INTERVAL,
         "The longest interval that may be chosen. The task is then never dropped.",
         "new max, max today, max interval, maximum interval, statutory interval, legal interval, "
         "mandatory interval",
+        like=r"\b(max|maximum|statutory|legal|mandatory)\b.*\b(interval|freq|period)",
+        of="task",
     ),
     "last_done": Role(
-        "task",
         None,
         "The date on which it was last done, for the calendar.",
         "last done date, date last done, last completed, last completion date, last performed, "
         "last pm, last date",
+        of="task",
     ),
     "next_due": Role(
-        "task",
         None,
         "The date on which it is next due, for the calendar.",
         "next due date, next date, next pm, due date, due",
+        of="task",
     ),
     "stop": Role(
-        "task",
         None,
         "A name for the isolation or shutdown that tasks share.",
         "stop name, shutdown, isolation, outage",
+        of="task",
     ),
     "stop_cost": Role(
-        "stop", NUMBER, "Money for that stop, once.", "shutdown cost, isolation cost, outage cost"
+        NUMBER,
+        "Money for that stop, once.",
+        "shutdown cost, isolation cost, outage cost",
+        of="stop",
     ),
     "stop_downtime": Role(
-        "stop",
         _DURATION,
         "How long that stop takes, apart from its tasks.",
         "shutdown downtime, stop duration",
+        of="stop",
     ),
 }

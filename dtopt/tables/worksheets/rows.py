@@ -1,6 +1,6 @@
 """A worksheet's rows, with the asset and the mode filled down and the filters applied."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,17 +8,16 @@ import numpy as np
 import polars as pl
 
 from dtopt.support.arrays import Array
-from dtopt.support.errors import InputError, listed, quoted
-from dtopt.support.files import PathLike
+from dtopt.support.errors import InputError, quoted
+from dtopt.support.options import option
+from dtopt.tables.columns import Columns, Needed, Source, TableSource, find_columns, read_columns
+from dtopt.tables.faults import Faults
 from dtopt.tables.filters import filtered, header_for
-from dtopt.tables.frames import table_of
-from dtopt.tables.reading import NoHeaderError, read_table
+from dtopt.tables.roles import Roles, matches
 from dtopt.tables.table import TableOptions, TextTable, plain_header
 from dtopt.tables.texts import as_text, is_help
-from dtopt.tables.worksheets.faults import Faults
-from dtopt.tables.worksheets.headers import Roles, Source, matches, sources_in, stated_roles
 
-SheetSource = PathLike | pl.DataFrame | Mapping[str, Any]
+SheetSource = TableSource
 # The columns that a programme adds to a worksheet.
 ADDED = (
     "interval",
@@ -38,17 +37,27 @@ _DITTO = r'(?i)^(["″”〃]|ditto|do\.|as above|same as above)$'
 _ROW = "\0row"
 
 
-class MissingColumnError(InputError):
-    """A role that is needed has no column."""
-
-
 @dataclass(frozen=True)
 class SheetRows:
-    table: TextTable  # every row, as the user wrote it
-    sources: Mapping[str, Source]
+    columns: Columns
     names: pl.DataFrame  # asset, part and mode, filled down
     passed: Array  # the filters
-    stated: Mapping[str, str]  # the values of --column
+
+    @property
+    def table(self) -> TextTable:
+        return self.columns.table
+
+    @property
+    def sources(self) -> Mapping[str, Source]:
+        return self.columns.sources
+
+    @property
+    def stated(self) -> Mapping[str, str]:
+        return self.columns.stated
+
+    def with_table(self, **changes: Any) -> "SheetRows":
+        """The same rows, with other notes or warnings."""
+        return replace(self, columns=replace(self.columns, table=replace(self.table, **changes)))
 
     def texts(self, role: str) -> pl.Series:
         """A role's cells as they stand, or empty ones if it has no column."""
@@ -70,7 +79,7 @@ class SheetRows:
 def read_rows(
     source: SheetSource,
     roles: Roles,
-    needed: Sequence[Sequence[str]],
+    needed: Needed,
     options: TableOptions,
     most: int,
 ) -> SheetRows:
@@ -78,8 +87,9 @@ def read_rows(
 
     The columns of an earlier programme are left out, unless its intervals are what is read.
     """
-    stated = stated_roles(options.columns, roles)
-    table = _table(source, roles, needed, stated, replace(options, where=(), where_not=()))
+    found = read_columns(source, roles, needed, options)
+    stated = found.stated
+    table = _without_help(found.table)
     if "interval" not in roles and {"interval", "change", "saving a year", "lacks"} <= set(
         table.frame.columns
     ):
@@ -92,28 +102,13 @@ def read_rows(
             "or area.",
             file=table.path,
         )
-    for row, fault in table.overlong.items():
-        raise InputError(fault, table.place(row))
-    rows = SheetRows(
-        table,
-        sources_in(table, roles, stated),
-        pl.DataFrame(),
-        np.ones(len(table.frame), bool),
-        stated,
-    )
+    faults = Faults(table)
+    faults.add_overlong()
+    faults.refuse()
+    columns = find_columns(table, roles, stated)
+    columns = columns.having_read(name for name in columns.unread if name.endswith(AS_GIVEN))
+    rows = SheetRows(columns, pl.DataFrame(), np.ones(len(table.frame), bool))
     return _filtered(replace(rows, names=_filled_down(rows)), options)
-
-
-def unread_headers(rows: SheetRows) -> list[str]:
-    """Of the columns that hold something."""
-    read = {
-        header for source in rows.sources.values() for header in (source.header, source.unit_header)
-    }
-    return [
-        column.name
-        for column in rows.table.frame
-        if column.name not in read and column.is_not_null().any()
-    ]
 
 
 def parted_rows(rows: SheetRows, *names: str) -> Array:
@@ -150,52 +145,14 @@ def complain_of_untagged(rows: SheetRows, roles: Roles, among: Array, faults: Fa
                 among & names.select(is_new.over("run").fill_null(False)).to_series().to_numpy()
             ),
             f"this is empty, but {quoted(header)} names other equipment than the rows above. Fill "
-            "it in, or choose the column whose names fill down, as in --column "
-            f"{quoted(f'asset={header}')}.",
+            "it in, or choose the column whose names fill down, as in "
+            f"{option('columns', {'asset': header})}.",
             tag,
         )
 
 
 def _without_dittos(names: pl.Expr) -> pl.Expr:
     return pl.when(~names.str.contains(_DITTO)).then(names)
-
-
-def _table(
-    source: SheetSource,
-    roles: Roles,
-    needed: Sequence[Sequence[str]],
-    stated: Mapping[str, str],
-    options: TableOptions,
-) -> TextTable:
-    def lacking(headers: Sequence[str]) -> list[Sequence[str]]:
-        return [
-            some
-            for some in needed
-            if not any(matches(role, headers, roles, stated) for role in some)
-        ]
-
-    def missing(headers: Sequence[str], file: object) -> InputError:
-        some = lacking(headers)[0]
-        return MissingColumnError(
-            "there is no column "
-            f"{listed((quoted(stated.get(role) or role) for role in some), 'or')}; the columns "
-            f"are {listed(map(quoted, headers))}. Name it with --column {some[0]}=HEADER.",
-            file=file,
-        )
-
-    if isinstance(source, pl.DataFrame | Mapping):
-        table = table_of(source, "the table", options)
-        if lacking(table.frame.columns):
-            raise missing(table.frame.columns, table.path)
-        if table.frame.is_empty():
-            raise InputError("there are no rows; give at least one.", file=table.path)
-        return table
-    try:
-        return _without_help(read_table(source, lambda cells: not lacking(cells), options))
-    except NoHeaderError as error:
-        if not error.likeliest or not lacking(error.likeliest):
-            raise
-        raise missing(error.likeliest, source) from None
 
 
 def _without_help(table: TextTable) -> TextTable:
@@ -251,17 +208,16 @@ def _filtered(rows: SheetRows, options: TableOptions) -> SheetRows:
     warnings = list(left.warnings)
     continues = rows.texts("asset").is_null().to_numpy()[1:]
     for each in options.where:
-        header = header_for(each.column, whole, options, "--where")
+        header = header_for(each.column, whole, options, "where")
         if len(
-            torn := np.flatnonzero(
+            parted := np.flatnonzero(
                 continues & passed[:-1] & ~passed[1:] & whole.frame[header].is_null().to_numpy()[1:]
             )
         ):
             warnings.append(
-                f"--where leaves out rows that continue an asset and have no {quoted(header)} of "
-                f"their own, such as {rows.table.line(torn[0] + 1)}. Only the asset and the mode "
-                "fill down; fill in that column."
+                f"{option('where')} leaves out rows that continue an asset and have no "
+                f"{quoted(header)} of their own, such as {rows.table.line(parted[0] + 1)}. Only "
+                "the asset and the mode fill down; fill in that column."
             )
-    return replace(
-        rows, table=replace(rows.table, notes=left.notes, warnings=warnings), passed=passed
-    )
+    rows = rows.with_table(notes=left.notes, warnings=warnings)
+    return replace(rows, columns=rows.columns.having_read(left.filtered_by), passed=passed)

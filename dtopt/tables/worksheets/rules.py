@@ -4,7 +4,7 @@ import numpy as np
 
 from dtopt.support.arrays import Array
 from dtopt.support.errors import quoted
-from dtopt.tables.worksheets.faults import Faults
+from dtopt.tables.faults import Faults
 from dtopt.tables.worksheets.task_kinds import REPLACEMENT, SERVICE, TEST, fit
 from dtopt.tables.worksheets.worksheet import (
     HIDDEN,

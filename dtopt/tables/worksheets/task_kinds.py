@@ -8,9 +8,9 @@ import polars as pl
 
 from dtopt.support.arrays import Array
 from dtopt.support.errors import Choice, Location, Question, unknown
+from dtopt.tables.faults import lines_of
 from dtopt.tables.table import plain_header
 from dtopt.tables.worksheets.cells import RoleCells
-from dtopt.tables.worksheets.faults import lines_of
 from dtopt.tables.worksheets.rows import SheetRows
 from dtopt.tables.worksheets.worksheet import HIDDEN, NO_TASK_HELPS, WARNS, WEARS, Columns
 

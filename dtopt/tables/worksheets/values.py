@@ -12,10 +12,11 @@ import polars as pl
 
 from dtopt.support.arrays import Array
 from dtopt.support.errors import InputError, listed, quoted, unknown
+from dtopt.tables.faults import Faults
+from dtopt.tables.quantities import NoUnitError
+from dtopt.tables.roles import stated_roles
 from dtopt.tables.table import TableOptions
 from dtopt.tables.worksheets.cells import RoleCells
-from dtopt.tables.worksheets.faults import Faults
-from dtopt.tables.worksheets.headers import stated_roles
 from dtopt.tables.worksheets.mtbf import MTBF_ROLES
 from dtopt.tables.worksheets.protection import UNCLEAR, level_of
 from dtopt.tables.worksheets.roles import ROLES
@@ -61,19 +62,19 @@ def defaults_in(stated: Mapping[str, Any], decimal: str | None) -> tuple[dict[st
     """The values of --default, read as cells are, and their currency."""
     if not isinstance(stated, Mapping):
         raise InputError(
-            'give a value for each role, as in {"pf": "1 to 3 months"}.', flag="--default"
+            'give a value for each role, as in {"pf": "1 to 3 months"}.', option="defaults"
         )
-    given = stated_roles(stated, ROLES, "--default")
+    given = stated_roles(stated, ROLES, "defaults")
     for role in sorted(set(given) & {"asset", "part", "mode", "task"}):
         raise InputError(
-            f"the {role} cannot have a default; name it in the worksheet.", flag="--default"
+            f"the {role} cannot have a default; name it in the worksheet.", option="defaults"
         )
     if "people" in given:
         raise InputError(
-            "people cannot have a default; give task_labour in person-hours.", flag="--default"
+            "people cannot have a default; give task_labour in person-hours.", option="defaults"
         )
     if len(twice := [role for role in MTBF_ROLES if role in given]) > 1:
-        raise InputError(f"give only one of {listed(twice)}.", flag="--default")
+        raise InputError(f"give only one of {listed(twice)}.", option="defaults")
     defaults: dict[str, Any] = {
         role: _word(role, given.pop(role)) for role in ("kind", "protected") if role in given
     }
@@ -85,15 +86,16 @@ def defaults_in(stated: Mapping[str, Any], decimal: str | None) -> tuple[dict[st
             found = {role: cells.names(role)[0]} if role in NAMED else _stated(values_in(cells))
         except InputError as error:
             raise InputError(
-                f"{role}: {_without_unit(value) if 'no unit' in error.cause else error.cause}",
-                flag="--default",
+                f"{role}: "
+                f"{_without_unit(value) if isinstance(error, NoUnitError) else error.cause}",
+                option="defaults",
             ) from None
         for _, cause in cells.faults.found:
-            raise InputError(f"{role}: {cause}", flag="--default")
+            raise InputError(f"{role}: {cause}", option="defaults")
         if not found or None in found.values():
             raise InputError(
                 f"{role}: {quoted(value)} is no value; give one, or leave this out.",
-                flag="--default",
+                option="defaults",
             )
         defaults = defaults | found
         currency = currency or cells.currency
@@ -108,7 +110,7 @@ def _word(role: str, value: object) -> Any:
     if role == "protected" and level_of(word) != UNCLEAR:
         return level_of(word)
     choices = TASK_KINDS if role == "kind" else ("yes", "no", "statutory")
-    raise InputError(f"{role}: {unknown('word', value, choices)}", flag="--default")
+    raise InputError(f"{role}: {unknown('word', value, choices)}", option="defaults")
 
 
 def _without_unit(value: object) -> str:

@@ -11,7 +11,7 @@ import numpy as np
 from dtopt.support.arrays import Array, ragged
 from dtopt.support.errors import Question
 from dtopt.tables.worksheets.protection import Protection
-from dtopt.tables.worksheets.rows import SheetRows, unread_headers
+from dtopt.tables.worksheets.rows import SheetRows
 
 MOST_TASKS_OF_A_MODE = 3
 NO_TASK_HELPS, WARNS, HIDDEN, WEARS = range(4)  # the kinds of mode
@@ -54,14 +54,10 @@ class Worksheet:
     def kept(self) -> Array:
         return np.isin(np.arange(len(self.tasks["row"])), list(self.lacks))
 
-    @cached_property
+    @property
     def unread(self) -> list[str]:
-        """The headers of the columns that hold something, and were not read."""
-        return [
-            header
-            for header in unread_headers(self.rows)
-            if header not in self.protection.by_header
-        ]
+        """The headers of the columns that were not read."""
+        return self.rows.columns.unread
 
     @cached_property
     def crafts(self) -> list[str]:
