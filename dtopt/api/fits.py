@@ -9,21 +9,15 @@ import dtopt_instances
 from dtopt import fitting
 from dtopt.fitting import Fit, GroupFits
 from dtopt.fitting.asset_table import asset_table, has_repeats
-from dtopt.fitting.entry import paths_in
-from dtopt.fitting.facts import NotWritten, TableWritten
 from dtopt.report.documents import worded
-from dtopt.report.fit.sentences import Sayer
 from dtopt.report.fit.study_file import study_text
 from dtopt.study import Study
 from dtopt.study.files import read_text
-from dtopt.support.errors import InputError
-from dtopt.support.facts import Fact
+from dtopt.support.errors import InputError, ask, counted
 from dtopt.support.files import PathLike, check_output, writing
 from dtopt.support.options import option
-from dtopt.tables.logs import UnmappedError
+from dtopt.tables.logs.log import paths_in
 from dtopt.tables.writing import write_table
-
-__all__ = ["UnmappedError", "fitted"]
 
 
 def fitted(
@@ -33,7 +27,19 @@ def fitted(
     out: PathLike | None = None,
     **options: Any,
 ) -> Fit | GroupFits:
-    """`source` is the study's file or bundled name, whose comments a fitted study keeps."""
+    """Fit a log, and write what was fitted.
+
+    Args:
+        log: One or more CSV or Excel files.
+        study: Gives the costs, downtimes and goal.
+        source: The study's file or bundled name, whose comments a fitted study keeps.
+        out: Where to write the fitted study; or, as .csv or .xlsx, an asset table.
+        **options: The keywords of `dtopt.fitting.fit`.
+
+    Returns:
+        The fit, or one for each group.
+    """
+    ask(study.questions() if study else ())
     inputs = [*paths_in(log), *paths_in(options.get("only_failures", ())), *filter(None, [source])]
     is_table = out is not None and Path(out).suffix.lower() in (".csv", ".xlsx")
     if out:
@@ -45,21 +51,29 @@ def fitted(
                 file=out,
             )
     answer = worded(fitting.fit(log, study, **options))
+    if isinstance(answer, GroupFits):
+        answer = replace(answer, groups=[worded(group) for group in answer.groups])
     if not out:
         return answer
     fits = answer.groups if isinstance(answer, GroupFits) else [answer]
-    written: Fact | None = None
+    written = ""
     if not any(each.study for each in fits):
-        written = NotWritten(str(out))
+        written = f"{out} was not written, since the log cannot tell."
     elif is_table:
         write_table(table := asset_table(fits), out, inputs)
-        written = TableWritten(
-            str(out), len(table), sum(not each.study for each in fits), has_repeats(fits)
-        )
+        written = f"{out} has {counted(len(table), 'row')}, for `dtopt fleet` with the same study."
+        if left_out := sum(not each.study for each in fits):
+            written += (
+                f" It leaves out the assets of the {counted(left_out, 'group')} that cannot tell."
+            )
+        if has_repeats(fits):
+            written += (
+                " An asset has a row for each of its groups, and each row pays for the visits."
+            )
     else:
         with writing(out, inputs) as scratch:
             scratch.write_text(study_text(fits[0], _text_of(source)), encoding="utf-8")
-    return replace(answer, notes=[*answer.notes, Sayer()(written)]) if written else answer
+    return replace(answer, notes=[*answer.notes, written]) if written else answer
 
 
 def _text_of(source: PathLike | None) -> str:

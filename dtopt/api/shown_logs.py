@@ -1,6 +1,6 @@
 """A log and its fit, as a page shows them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -14,10 +14,10 @@ from dtopt.report.fit.study_file import study_text
 from dtopt.study.files import read_text
 from dtopt.tables.logs import LogOptions
 from dtopt.tables.logs.codes import meanings_of, plain_code
-from dtopt.tables.logs.columns import ROLES
 from dtopt.tables.logs.log import EVENTS
-from dtopt.tables.logs.mapping import code_flags, guessed_headers
-from dtopt.tables.numbers import split_header
+from dtopt.tables.logs.mapping import guessed_codes, guessed_headers
+from dtopt.tables.logs.roles import LIFE_ROLES, LOG_ROLES
+from dtopt.tables.roles import matches
 from dtopt.tables.table import TextTable, plain_header
 from dtopt_instances.loading import load
 
@@ -25,11 +25,8 @@ from dtopt_instances.loading import load
 def preview(path: str, sheet: str, encoding: str) -> Preview:
     look = first_look(path, sheet, encoding, _log_roles)
     codes = {code for values in look.values.values() for code in values if code}
-    flags = code_flags(codes)
     own = meanings_of(LogOptions())
-    guesses = {
-        code: flag.removeprefix("--") for flag, code in zip(flags[::2], flags[1::2], strict=True)
-    }
+    guesses = {code: event for event, some in guessed_codes(codes).items() for code in some}
     guesses |= {code: EVENTS[own[plain_code(code)]] for code in codes if plain_code(code) in own}
     return replace(look, codes=guesses)
 
@@ -66,24 +63,17 @@ def _with_goal(fit: Fit) -> Fit:
     return replace(fit, study=fit.study.with_values({"goal.objective": "cost"}))
 
 
-def _named_headers(headers: Sequence[str], roles: Mapping[str, Sequence[str]]) -> dict[str, str]:
-    """The header that has each role's own name, or one of its other names."""
-    by_name = {plain_header(split_header(header)[0]): header for header in reversed(headers)}
-    found = {
-        role: [by_name.get(plain_header(name)) for name in (role, *others)]
-        for role, others in roles.items()
-    }
-    return {
-        role: header for role, each in found.items() if (header := next(filter(None, each), None))
-    }
-
-
 def _log_roles(table: TextTable) -> dict[str, str]:
     frame = table.frame.drop(table.unnamed)
-    roles = {**ROLES, "time": (*ROLES["time"], "age", "life"), "event": (*ROLES["event"], "failed")}
-    known = _named_headers(frame.columns, roles)
+    known = {}
+    for roles in (LIFE_ROLES, LOG_ROLES):
+        for role in (role for role in roles if role in LOG_ROLES and role != "status"):
+            # In a log, a status is no event.
+            found = matches(role, frame.columns, roles, {})
+            if found and plain_header(found[0]) != "status":
+                known[role] = found[0]
     # a time of day, beside its date
     if "time" in known and frame[known["time"]].str.contains(r"^\d\d?:\d\d").all():
-        known["time"] = _named_headers(frame.columns, {"date": ()}).get("date", known["time"])
-    open_roles = [role for role in ROLES if role not in (*known, "defects_found")]
-    return known | guessed_headers(frame, open_roles, list(known.values()))
+        dates = matches("time", frame.columns, LOG_ROLES, {"time": "date"})
+        known["time"] = next(iter(dates), known["time"])
+    return known | guessed_headers(frame, list(known), list(known.values()))

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from dtopt.api.basics import InputError
-from dtopt.cli import common, output, table_flags
+from dtopt.cli import common, log_flags, output, table_flags
 
 _USUAL_WORKERS = 4  # for groups; each takes a second or two to start
 
@@ -37,7 +37,8 @@ def fit(
     lives: Annotated[
         bool,
         typer.Option(
-            "--lives", help="Each row is one part: its age at the end, and whether it failed."
+            "--lives",
+            help="Each row is a part, or a count of parts: its age, and whether it failed.",
         ),
     ] = False,
     model: Annotated[
@@ -60,40 +61,15 @@ def fit(
     column: table_flags.Columns = None,
     where: table_flags.Where = None,
     where_not: table_flags.WhereNot = None,
-    failure: Annotated[
-        list[str] | None, typer.Option(metavar="CODE", help="A code for failures.")
-    ] = None,
-    inspection: Annotated[
-        list[str] | None, typer.Option(metavar="CODE", help="A code for inspections.")
-    ] = None,
-    finding: Annotated[
-        list[str] | None,
-        typer.Option(metavar="CODE", help="A code for orders that an inspection raised."),
-    ] = None,
-    replacement: Annotated[
-        list[str] | None, typer.Option(metavar="CODE", help="A code for replacements.")
-    ] = None,
-    ignore: Annotated[
-        list[str] | None, typer.Option(metavar="CODE", help="A code to leave out.")
-    ] = None,
-    only_failures: Annotated[
-        list[Path] | None,
-        typer.Option(metavar="FILE", help="A file of the log in which every row is a failure."),
-    ] = None,
-    date_order: Annotated[
-        str | None,
-        typer.Option(metavar="dmy|mdy|ymd", help="Needed if the dates fit several orders."),
-    ] = None,
-    start: Annotated[
-        str | None,
-        typer.Option(
-            "--from", metavar="TIME", help="By default an asset's start row, or its first."
-        ),
-    ] = None,
-    end: Annotated[
-        str | None,
-        typer.Option("--to", metavar="TIME", help="By default an asset's end row, or its last."),
-    ] = None,
+    failure: log_flags.Failure = None,
+    inspection: log_flags.Inspection = None,
+    finding: log_flags.Finding = None,
+    replacement: log_flags.Replacement = None,
+    ignore: log_flags.Ignore = None,
+    only_failures: log_flags.OnlyFailures = None,
+    date_order: log_flags.DateOrder = None,
+    start: log_flags.Start = None,
+    end: log_flags.End = None,
     start_state: Annotated[
         str | None,
         typer.Option(
@@ -109,27 +85,10 @@ def fit(
             "or found if it repairs what was found.",
         ),
     ] = "unknown",
-    merge_within: Annotated[
-        str | None,
-        typer.Option(metavar="TIME", help="Failure orders this close are one; off by default."),
-    ] = None,
-    visit_within: Annotated[
-        str | None,
-        typer.Option(
-            metavar="TIME",
-            help="Inspection orders this close are one visit; by default, runs of days are.",
-        ),
-    ] = None,
-    keep_repeats: Annotated[
-        bool,
-        typer.Option("--keep-repeats", help="Keep failure rows that are equal in every column."),
-    ] = False,
-    empty_counts: Annotated[
-        str | None,
-        typer.Option(
-            metavar="unknown|zero", help="What an empty defects_found means; unknown by default."
-        ),
-    ] = None,
+    merge_within: log_flags.MergeWithin = None,
+    visit_within: log_flags.VisitWithin = None,
+    keep_repeats: log_flags.KeepRepeats = False,
+    empty_counts: log_flags.EmptyCounts = None,
     sheet: common.Sheets = None,
     decimal: common.Decimal = None,
     encoding: table_flags.Encoding = None,
@@ -144,7 +103,7 @@ def fit(
 ) -> None:
     """Fit the model to a maintenance log, or say that the log cannot tell."""
     from dtopt.api.basics import executor_for
-    from dtopt.api.fits import UnmappedError, fitted
+    from dtopt.api.fits import fitted
 
     if source is None and (settings or goal or limits):
         raise InputError("--set, --goal and --limit change a study; add --study STUDY.")
@@ -155,42 +114,21 @@ def fit(
     if by and workers is None and not scheduler:
         workers = min(os.cpu_count() or 1, _USUAL_WORKERS)
     with executor_for(workers, scheduler) as executor:
-        try:
-            answer = fitted(
-                logs or (),
-                study,
-                source,
-                out,
-                by=by or (),
-                lives=lives,
-                model=model,
-                laws=law or (),
-                fix=common.pairs("--fix", fix),
-                found_per_inspection=found_per_inspection,
-                columns=table_flags.headers_by_role(column),
-                where=where,
-                where_not=where_not,
-                failure=failure or (),
-                inspection=inspection or (),
-                finding=finding or (),
-                only_failures=only_failures or (),
-                replacement=replacement or (),
-                ignore=ignore or (),
-                date_order=date_order,
-                start=start,
-                end=end,
-                start_state=start_state,
-                same_day=same_day,
-                merge_within=merge_within,
-                visit_within=visit_within,
-                keep_repeats=keep_repeats,
-                empty_counts=empty_counts,
-                sheet=sheet or (),
-                decimal=decimal,
-                encoding=encoding,
-                seed=seed,
-                executor=executor,
-            )
-        except UnmappedError as error:
-            raise error.after(output.command_line(context)) from None
+        answer = fitted(
+            logs or (),
+            study,
+            source,
+            out,
+            by=by or (),
+            lives=lives,
+            model=model,
+            laws=law or (),
+            fix=common.pairs("--fix", fix),
+            found_per_inspection=found_per_inspection,
+            start_state=start_state,
+            same_day=same_day,
+            seed=seed,
+            executor=executor,
+            **log_flags.reading(context.params),
+        )
     output.deliver(context, answer, as_json, report)

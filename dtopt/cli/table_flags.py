@@ -20,13 +20,13 @@ Where = Annotated[
     typer.Option(
         "--where",
         metavar="COLUMN=A|B",
-        help="Keep only the rows with one of these words; may be repeated.",
+        help="Keep only the rows with one of these cells, where * is any text; may be repeated.",
     ),
 ]
 WhereNot = Annotated[
     list[str] | None,
     typer.Option(
-        "--where-not", metavar="COLUMN=A|B", help="Leave out the rows with one of these words."
+        "--where-not", metavar="COLUMN=A|B", help="Leave out the rows with one of these cells."
     ),
 ]
 Encoding = Annotated[

@@ -3,13 +3,15 @@
 import itertools
 import math
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from dtopt.analysis.solve import solve
 from dtopt.engine.results import Schedule
-from dtopt.fitting import facts
+from dtopt.fitting.asset_table import own_rates
 from dtopt.fitting.deciding import decided
 from dtopt.fitting.delays import KindFit
 from dtopt.fitting.effects import LoggedEffects
@@ -18,6 +20,7 @@ from dtopt.fitting.lives import Lives
 from dtopt.fitting.ranking import Fitted, draws_of
 from dtopt.fitting.reproducing import with_downtime, with_steady_state
 from dtopt.fitting.result import Fit, Recommendation
+from dtopt.fitting.scale import Scale
 from dtopt.fitting.spacings import spacings_in, today_of
 from dtopt.fitting.studies import (
     blank_study,
@@ -30,8 +33,9 @@ from dtopt.fitting.studies import (
 from dtopt.reductions.scenarios import scenarios_of, value_at
 from dtopt.study import DelayTimeStudy, Intervals, Study
 from dtopt.study.uncertain import values_at
-from dtopt.support.errors import InputError
-from dtopt.support.facts import Fact
+from dtopt.support.errors import InputError, listed
+from dtopt.support.facts import Caution, Remark
+from dtopt.support.options import option
 from dtopt.tables.logs import FAILURE, Log
 
 
@@ -60,33 +64,43 @@ def advised_on_defects(
     today = {
         task: stated_interval(hours, log.day) for task, hours in today_of(base, spacings).items()
     }
-    changes |= {
-        f"inspections.{t.name}.current": today[t.name]
-        for t in base.tasks
-        if today and t.current is None
+    current = {
+        f"inspections.{task.name}.current": today[task.name]
+        for task in base.tasks
+        if today and task.current is None
     }
-    held, doubts = _unproven(log, kinds, spacings)
+    # In a finite life today's plan needs the time since the last visit, which differs by asset.
+    if not base.with_values(current).questions():
+        changes |= current
+    held, partly_known, remarks = _unproven(log, kinds, spacings)
     kept = {
         task: today.get(task)
         or stated_interval(spacings[task].recent if task in spacings else math.inf, log.day)
         for task in held
     }
     study = base.with_values(changes)
-    capped = _not_longer(
-        study, [doubt.task for doubt in doubts if isinstance(doubt, facts.PartlyKnown)], log.day
-    )
+    capped = _not_longer(study, partly_known, log.day)
     study = held_at(study.with_values(capped), kept)
     changes |= capped
     changes |= {f"inspections.{task}.allowed": [interval] for task, interval in kept.items()}
-    fit = with_steady_state(_with_study(fit, study, changes, effects, given, doubts), spacings)
+    fit = with_steady_state(_with_study(fit, study, changes, effects, given, remarks), spacings)
+    factors = {
+        name: kind.factors.tolist() for name, kind in kinds.items() if kind.factors is not None
+    }
+    fit = replace(fit, asset_factors=factors)
+    if factors:
+        fit = fit.noting(
+            f"In an asset table, as from {option('out', 'assets.csv')}, each asset has its own "
+            "rate: that of its own events, drawn towards the mean as far as chance explains."
+        )
     if given is None:
         return fit
     if study.life < math.inf:
-        remedy = (
-            "the study has a horizon. Write the fitted study with --out, and choose its dates "
-            "with `dtopt solve`."
+        text = (
+            "There is no interval: the study has a horizon. Write the fitted study with "
+            f"{option('out')}, and choose its dates with `dtopt solve`."
         )
-        return replace(fit, facts=[*fit.facts, facts.NoAdvice(remedy)])
+        return fit.noting(Caution(text, "no interval"))
 
     rng = np.random.default_rng([fit.seed, len(FAMILIES)])
     by_kind = [
@@ -103,12 +117,34 @@ def advised_on_defects(
     fit = _with_advice(fit, plausible, study.current, held)
     if not fit.recommendation:
         return fit
-    far = [
-        facts.BeyondTheLog(task, spacings[task].usual)
-        for task, hours in fit.recommendation.intervals.items()
-        if task in spacings and task not in held and not spacings[task].covers(hours)
-    ]
-    return replace(fit, facts=[*fit.facts, *far])
+    advice = replace(fit.recommendation, asset_ranges=_asset_ranges(fit))
+    scale = Scale(fit.unit, fit.hours_per_year)
+    for task, hours in advice.intervals.items():
+        if task in spacings and task not in held and not spacings[task].covers(hours):
+            low, high = map(scale.time, spacings[task].usual)
+            usual = f"about {low}" if low == high else f"{low} to {high}"
+            text = (
+                f"The recommendation for {task} is far outside the spacings in the log ({usual}), "
+                "so it rests on the form of the law. Move there in steps, and fit again."
+            )
+            fit = replace(fit, is_beyond_log=True).noting(text)
+    return replace(fit, recommendation=advice)
+
+
+def _asset_ranges(fit: Fit) -> dict[str, tuple[float, float]] | None:
+    """The best intervals of the assets that have the lowest and the highest rate of some kind."""
+    assert fit.study
+    extremes = {int(at(own)) for own in fit.asset_factors.values() for at in (np.argmin, np.argmax)}
+    plans = []
+    for asset in sorted(extremes):
+        with suppress(InputError):  # it has no optimum, which `fleet` will explain
+            plans.append(
+                solve(fit.study.certain.with_values(own_rates(fit, asset)), "grid").intervals
+            )
+    if not plans or not all(plans):
+        return None
+    hours = {name: [plan[name] for plan in plans] for name in plans[0]}
+    return {name: (min(each), max(each)) for name, each in hours.items()}
 
 
 def advised_on_lives(
@@ -133,7 +169,9 @@ def advised_on_lives(
     )
     longest = float(lives.length.max())
     if (advice := fit.recommendation) and longest < advice.interval.value < math.inf:
-        return replace(fit, facts=[*fit.facts, facts.BeyondTheLog(advice.name, (longest, longest))])
+        age = Scale(fit.unit, fit.hours_per_year).time(longest)
+        text = f"The recommended age is beyond the longest life in the log, {age}; go in steps."
+        return replace(fit, is_beyond_log=True).noting(text)
     return fit
 
 
@@ -147,43 +185,53 @@ def _with_study(
     changes: Mapping[str, Any],
     effects: LoggedEffects,
     given: Study | None,
-    doubts: Sequence[Fact] = (),
+    remarks: Sequence[Remark] = (),
 ) -> Fit:
-    if given and given.uncertain:
-        doubts = [
-            *doubts,
-            facts.RangesInFit(
-                [path for path in given.uncertain if path not in study.uncertain],
-                [*study.uncertain],
-            ),
-        ]
-    return replace(
-        fit,
-        study=study,
-        changes=changes,
-        premises=[*fit.premises, facts.ValueSources(effects.values, given is not None)],
-        facts=[*fit.facts, *doubts, *effects.remarks, *(effects.mixtures(given) if given else ())],
+    sources = effects.sources(given is not None)
+    fit = replace(
+        fit, study=study, changes=changes, sources=sources, assumptions=[*fit.assumptions, *sources]
     )
+    fit = fit.noting(*remarks, *effects.remarks)
+    if not given:
+        return fit
+    if fitted := [path for path in given.uncertain or () if path not in (study.uncertain or ())]:
+        fit = fit.noting(
+            f"The log's estimates replace the range of {listed(fitted)} in [uncertain]."
+        )
+    if study.uncertain:
+        fit = fit.noting(f"The recommendation also weighs the range of {listed(study.uncertain)}.")
+    return fit.noting(*effects.mixtures(given))
 
 
 def _unproven(
     log: Log, kinds: Mapping[str, KindFit], in_log: Mapping[str, object]
-) -> tuple[list[str], list[Fact]]:
-    """The types that stay as they are today.
+) -> tuple[list[str], list[str], list[Remark]]:
+    """The types that stay as they are today, and those of which only some effect is known.
 
     That a log cannot show what a type does is no reason to drop it.
     """
     held = []
-    doubts = list[Fact]()
+    partly_known = []
+    remarks = list[Remark]()
     for task, finds in zip(log.scheme.tasks, log.scheme.detects, strict=True):
         own = [name for name, can in zip(kinds, finds, strict=True) if can]
         unclear = [name for name in own if not kinds[name].supported]
         if task not in in_log or (own and unclear == own):
             held.append(task)
-            doubts.append(facts.Held(task, task in in_log))
+            why = "cannot tell what it prevents" if task in in_log else "has no such visit"
+            text = (
+                f"{task} is kept as it is today, since the log {why}. That does not show that it "
+                "is right or wrong."
+            )
+            remarks.append(Caution(text, "held"))
         elif unclear:
-            doubts.append(facts.PartlyKnown(task, unclear))
-    return held, doubts
+            partly_known.append(task)
+            remarks.append(
+                f"{task} gets no credit for {listed(unclear)}, of which the log cannot tell, so "
+                "it is not lengthened beyond today's interval, unless the study's `min` or "
+                "`allowed` demands it."
+            )
+    return held, partly_known, remarks
 
 
 def _not_longer(study: Study, names: Sequence[str], day: float) -> dict[str, str]:
@@ -211,7 +259,7 @@ def _with_advice(
         if not fit.by:
             raise
         # the other groups may still have one
-        return replace(fit, facts=[*fit.facts, facts.NoAdvice(str(error))])
+        return fit.noting(Caution(f"There is no interval: {error}", "no interval"))
     advice = Recommendation(
         status=decision.status,
         intervals=decision.intervals,
@@ -223,7 +271,7 @@ def _with_advice(
         held=held,
         check=decision.check,
     )
-    return replace(fit, recommendation=advice, facts=[*fit.facts, *decision.check.cautions])
+    return replace(fit, recommendation=advice).noting(*decision.check.cautions)
 
 
 def _with_ranges(study: Study, draws: Sequence[Mapping[str, Any]]) -> Sequence[Mapping[str, Any]]:

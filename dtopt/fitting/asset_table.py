@@ -7,6 +7,8 @@ import polars as pl
 import tomlkit
 
 from dtopt.fitting.result import Fit
+from dtopt.fitting.studies import stated
+from dtopt.study import DelayTimeStudy
 
 
 def asset_table(fits: Sequence[Fit]) -> pl.DataFrame:
@@ -24,12 +26,29 @@ def asset_table(fits: Sequence[Fit]) -> pl.DataFrame:
             }
             cells = {path: _cell(value) for path, value in fit.changes.items()}
             suffix = f" ({', '.join((fit.by or {}).values())})" if repeats else ""
-            rows += [{"asset": name + suffix, **labels, **cells} for name in fit.assets]
-    return pl.DataFrame(rows, infer_schema_length=None)
+            rows += [
+                {"asset": name + suffix, **labels, **cells, **own_rates(fit, asset)}
+                for asset, name in enumerate(fit.assets)
+            ]
+    # A row of a life table stands for many parts.
+    return pl.DataFrame(rows, infer_schema_length=None).unique(
+        "asset", keep="first", maintain_order=True
+    )
+
+
+def own_rates(fit: Fit, asset: int) -> dict[str, Any]:
+    """By path, one asset's rate of each defect in which the assets differ."""
+    defects = fit.study.defects if isinstance(fit.study, DelayTimeStudy) else ()
+    return {
+        f"defects.{defect.name}.rate": stated("rate", defect.rate * factors[asset])
+        for defect in defects
+        if defect.rate and (factors := fit.asset_factors.get(defect.name))
+    }
 
 
 def has_repeats(fits: Sequence[Fit]) -> bool:
-    names = [name for fit in fits if fit.study for name in fit.assets]
+    """Whether an asset stands in several groups."""
+    names = [name for fit in fits if fit.study for name in set(fit.assets)]
     return len(set(names)) < len(names)
 
 

@@ -136,9 +136,9 @@ class DelayFitter:
         # a law that contains it must do as well
         if self.simplest and peak.height < self.simplest.peak.height:
             peak = climbed(peak, box.point({"shape": 1.0, "sigma": 1.0} | self.simplest.values))
-        peak, settled = self._settled(peak) if self.surface.averaged else (peak, True)
+        peak, converged = self._settled(peak) if self.surface.averaged else (peak, True)
         exact = process_of(family, peak.values, self.history).log_likelihood(self.history, guess)
-        return Fitted(peak, peak.values, exact, len(box.bounds), settled)
+        return Fitted(peak, peak.values, exact, len(box.bounds), converged)
 
     def _settled(self, peak: Peak) -> tuple[Peak, bool]:
         """Where events are averaged, the surface is weighted anew at its own peak until that stays
@@ -159,5 +159,7 @@ class DelayFitter:
             if gain < _SETTLED:
                 break
         if moved > _NEAR:
-            peak = replace(peak, cloud=explore(peak.problem, rng_for(box.family, self.seed)).cloud)
+            peak = replace(
+                peak, particles=explore(peak.problem, rng_for(box.family, self.seed)).particles
+            )
         return peak, gain < _NEAR

@@ -3,14 +3,14 @@ tell.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
-from dtopt.fitting import checks, facts
+from dtopt.fitting import checks
 from dtopt.fitting.bands import bands_of
 from dtopt.fitting.delay_problem import DelayFitter, highest_rate, process_of
 from dtopt.fitting.drift import over_time
@@ -19,10 +19,21 @@ from dtopt.fitting.history import History
 from dtopt.fitting.likelihood import Process
 from dtopt.fitting.options import Options
 from dtopt.fitting.ranking import Fitted, ranges_of, ranked, widened
+from dtopt.fitting.rates import shrunk_factors
 from dtopt.fitting.result import Comparison, Findings, Range
-from dtopt.fitting.verdict import constant_rate, stop_of, widening
+from dtopt.fitting.scale import Scale
+from dtopt.fitting.verdict import (
+    Outcome,
+    constant_rate,
+    on_counting,
+    on_timing,
+    stop_of,
+    to_record,
+    widening,
+)
 from dtopt.support.arrays import Array
-from dtopt.support.facts import Fact
+from dtopt.support.facts import Caution, Remark
+from dtopt.support.options import option
 from dtopt.tables.logs import REPLACEMENT, Log
 
 
@@ -31,6 +42,7 @@ class KindFit:
     findings: Findings
     history: History
     fits: Sequence[Fitted] = ()
+    factors: Array | None = None  # where the assets differ, each one's rate over the fitted one
 
     @property
     def supported(self) -> bool:
@@ -52,23 +64,19 @@ def fit_kind(
     """
     history = History.of(log, options.start_state or "in-service", options.same_day, defect, wait)
     if test is None:
-        grounds = facts.NothingToFit(
-            "failures" if history.visited.any() else "inspections", bool(log.count(REPLACEMENT))
-        )
-        is_seen = log.scheme.sees[:, defect].any()
-        return KindFit(
-            _without_law(log, history, grounds if is_seen else facts.NothingToFit("detection")),
-            history,
-        )
+        return _untested(log, history, defect, options.scale)
     guess = options.found_per_inspection if (history.visited & ~history.counted).any() else None
     fitter = DelayFitter.of(history, options.fixed, guess, options.seed)
     fits, remarks = ranked(fitter, options.families, executor)
     if not fits:
-        return KindFit(_without_law(log, history, facts.NothingToFit("law")), history)
+        steps = [f"Check the values given to {option('fix')}."]
+        return _without_law(
+            log, history, "No delay law could be fitted to it.", steps, options.scale
+        )
 
     (evidence, chance) = test
     rival = constant_rate(history)
-    outcome: Literal["supported", "unclear", "no_law", "several"] = "supported"
+    outcome: Outcome = "supported"
     if chance > LEVEL or not stands_out:
         outcome = "unclear" if chance > LEVEL else "several"
     # the mixed objective has no AIC to set against it
@@ -78,7 +86,9 @@ def fit_kind(
     process = process_of(fits[0].family, fits[0].values, history)
     expected, finds = process.expected(history)
     twice = _counted_twice(process, history, expected, finds)
-    dispersion, scattered = _dispersion(log, history, expected + finds * history.counted, twice)
+    dispersion, factors, scattered = _dispersion(
+        log, history, expected + finds * history.counted, twice
+    )
     selection = widening(evidence.strength) if supported else 1.0
     fits = widened(fits, dispersion * twice * selection, options.seed, executor)
     ranges = ranges_of(fits, ["rate", "mean", *history.sorts.parameters], executor)
@@ -93,17 +103,36 @@ def fit_kind(
     bands = bands_of(log, history, stop_of(log, defect), process)
     remarks += scattered + checks.totals_misfit(comparison, dispersion)
     remarks += _on_guess(options.found_per_inspection, guess, history)
-    remarks += [facts.PromptedVisits(evidence.prompted, evidence.lag)] if evidence.prompted else []
+    if evidence.prompted:
+        text = (
+            f"Failures seem to bring visits about: {evidence.prompted:,} come within "
+            f"{options.scale.time(evidence.lag)} of one. The verdict leaves those out, but the "
+            "estimates and the spacing do not. If they are checks of a repair and not "
+            f"inspections, leave them out with {option('ignore', 'CODE')} or "
+            f"{option('where_not')}."
+        )
+        remarks.append(Caution(text, "prompted visits"))
     if supported:
         remarks += checks.misfit(bands)
-        remarks += checks.at_bounds(fits[0], ranges, highest_rate(fitter.surface, guess))
-        remarks += [] if fits[0].settled else [facts.Unsettled()]
-        remarks += [facts.Barely(selection)] if selection > 2 else []
+        remarks += checks.at_bounds(
+            fits[0], ranges, "mean delay", highest_rate(fitter.surface, guess)
+        )
+        remarks += _on_search(fits[0], selection)
     elif guess is None and fits[0].candidate.aic < rival.aic - 4:
-        remarks.append(facts.LawLeads())
-    coarse = history.step > history.spacing / 5
-    timing = facts.Timing(evidence, chance, outcome, history.spacing, bool(counted.any()), coarse)
-    found = _without_law(log, history, timing, expected if supported else None)
+        remarks.append(
+            "A delay law has a lower AIC than a constant rate. Drift, bursts of orders, unlike "
+            "assets or the counts of finds can each bring that about, so it does not show that "
+            "inspections prevent failures."
+        )
+    plain = _without_law(
+        log,
+        history,
+        on_timing(evidence, chance, outcome),
+        to_record(evidence, history, options.scale),
+        options.scale,
+        expected if supported else None,
+    )
+    found = plain.findings
     findings = replace(
         found,
         verdict="supported" if supported else "cannot_tell",
@@ -117,16 +146,72 @@ def fit_kind(
         comparison=comparison,
         bands=bands,
         remarks=[
-            *(each for each in found.remarks if not isinstance(each, facts.UnlikeAssets)),
+            *(each for each in found.remarks if getattr(each, "topic", "") != checks.UNLIKE),
             *remarks,
         ],
     )
-    return KindFit(findings, history, fits)
+    return KindFit(findings, history, fits, factors if supported else plain.factors)
+
+
+def _untested(log: Log, history: History, defect: int, scale: Scale) -> KindFit:
+    """A kind that has no visits or no failures."""
+    if not log.scheme.sees[:, defect].any():
+        reason = "No inspection of the study can find it, so its rate is that of its failures."
+        kind = _without_law(log, history, reason, [], scale)
+        nothing = dict.fromkeys(log.scheme.tasks, Range(0, 0, 0))
+        findings = replace(
+            kind.findings,
+            estimate={"rate": kind.findings.failure_rate, "detects": nothing},
+            comparison={"failures": Comparison(len(history.time), len(history.time))},
+        )
+        return replace(kind, findings=findings)
+    if history.visited.any():
+        reason = "It has no failures to go by, so nothing shows how soon a defect would fail."
+        steps = [
+            "Every failure with its date; if they are there under another code, add "
+            f"{option('failure', 'CODE')}."
+        ]
+    else:
+        reason = (
+            "It has no inspections, so it shows the failure rate but not what inspecting would do."
+        )
+        steps = [
+            "Every inspection with its date; if they are there under another code, add "
+            f"{option('inspection', 'CODE')}."
+        ]
+        if log.count(REPLACEMENT):
+            steps.append(
+                "Nothing more, if the question is when to replace a part: add "
+                f"{option('model', 'component')}."
+            )
+        steps.append(on_counting())
+    return _without_law(log, history, reason, steps, scale)
+
+
+def _on_search(best: Fitted, selection: float) -> Iterator[Remark]:
+    if not best.converged:
+        text = (
+            "The search did not settle on this long log, so the estimates may be off by more than "
+            f"their ranges say. Fit it in parts, with {option('by')}, or try another "
+            f"{option('seed')}."
+        )
+        yield Caution(text, "not converged")
+    if selection > 2:
+        yield (
+            "The log passes with little to spare. Such logs tend to flatter the inspections, so "
+            f"the ranges are made {math.sqrt(selection):.1f} times as wide. Go by them, and fit "
+            "again later."
+        )
 
 
 def _without_law(
-    log: Log, history: History, grounds: Fact, expected: Array | None = None
-) -> Findings:
+    log: Log,
+    history: History,
+    reason: str,
+    steps: Sequence[str],
+    scale: Scale,
+    expected: Array | None = None,
+) -> KindFit:
     """What needs no more than the failures expected in each gap.
 
     By default their rate is constant.
@@ -138,30 +223,30 @@ def _without_law(
     )
     scatter, unlike = checks.unlike_assets(log.names, *by_asset)
     expected = flat if expected is None else expected
-    periods, drift = over_time(log, history, expected)
+    periods, drift = over_time(log, history, expected, scale)
     rate = Range.of_rate(len(history.time) / scatter, history.exposure / scatter)
-    unseen = isinstance(grounds, facts.NothingToFit) and grounds.lacks == "detection"
-    return Findings(
-        grounds=grounds,
+    findings = Findings(
+        reason=reason,
+        to_record=steps,
         failure_rate=rate,
         candidates=[constant_rate(history)],
-        # Every defect that nothing can find ends in a failure.
-        estimate={"rate": rate, "detects": dict.fromkeys(log.scheme.tasks, Range(0, 0, 0))}
-        if unseen
-        else None,
-        comparison={"failures": Comparison(len(history.time), len(history.time))} if unseen else {},
         periods=periods,
         drift=bool(drift),
-        growth=Range(*drift.growth) if drift and drift.growth else None,
-        remarks=[*filter(None, [drift]), *unlike, *checks.bunching(history, expected, log.day)],
+        growth=drift.growth if drift else None,
+        remarks=[
+            *([drift.warning] if drift else []),
+            *unlike,
+            *checks.bunching(history, expected, log.day),
+        ],
     )
+    return KindFit(findings, history, factors=shrunk_factors(*by_asset) if unlike else None)
 
 
 def _dispersion(
     log: Log, history: History, expected: Array, variance: float
-) -> tuple[float, list[Fact]]:
+) -> tuple[float, Array | None, list[Remark]]:
     """How much more the events scatter than the model allows, which is `variance` times as much as
-    Poisson's.
+    Poisson's. Also each asset's own factor, if they differ.
     """
     observed = np.bincount(history.gap, minlength=len(expected)) + np.nan_to_num(history.found)
     by_asset = np.bincount(history.asset, observed)
@@ -170,7 +255,8 @@ def _dispersion(
         log.names, by_asset, expected_by_asset, variance=variance
     )
     dispersion = max(between, checks.scatter(observed, expected))
-    return dispersion, [*remarks, facts.Scatter(dispersion)] if dispersion > 1 else []
+    factors = shrunk_factors(by_asset / variance, expected_by_asset / variance) if remarks else None
+    return dispersion, factors, [*remarks, checks.on_scatter(dispersion)] if dispersion > 1 else []
 
 
 def _counted_twice(process: Process, history: History, failures: Array, finds: Array) -> float:
@@ -213,10 +299,22 @@ def _estimate(
     return {"rate": ranges["rate"], "mean_delay": ranges["mean"], "detects": detects, **rest}
 
 
-def _on_guess(stated: float | None, used: float | None, history: History) -> list[Fact]:
+def _on_guess(stated: float | None, used: float | None, history: History) -> list[Remark]:
     if used is None:
-        return [] if stated is None else [facts.GuessUnused()]
-    return [facts.RestsOnGuess(used, bool(history.spacings.std() > 0.25 * history.spacing))]
+        unused = (
+            f"Every inspection has its own count, so {option('found_per_inspection')} was not used."
+        )
+        return [] if stated is None else [unused]
+    text = (
+        f"This fit rests on the estimate of {used:g} defects found per inspection, and mostly "
+        "gives it back. The ranges take that figure as a true average; try a lower and a higher "
+        "one."
+    )
+    if history.spacings.std() > 0.25 * history.spacing:
+        text += (
+            " It is expected after gaps of any length, which pulls the delay and detection down."
+        )
+    return [Caution(text, "rests on a guess")]
 
 
 def _with_error_of_guess(rate: Range, guess: float, history: History) -> Range:

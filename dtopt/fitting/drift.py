@@ -1,16 +1,19 @@
 """Failures over the years, and whether their rate has changed by more than the model explains."""
 
-from dataclasses import replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
 
-from dtopt.fitting.facts import Drift
 from dtopt.fitting.growth import trend_of
 from dtopt.fitting.history import History
 from dtopt.fitting.rates import exposure_below
-from dtopt.fitting.result import Period
+from dtopt.fitting.result import Period, Range
+from dtopt.fitting.scale import Scale
+from dtopt.study.compounding import yearly_percent
 from dtopt.support.arrays import Array
+from dtopt.support.facts import Caution
+from dtopt.support.options import option
 from dtopt.tables.logs import Log
 
 # of the test for drift, and of that for what a steady growth leaves over
@@ -22,7 +25,22 @@ _MOST_YEARS = 25
 _TRIFLING = 0.15  # the periods' standard deviation, as a share of the rate
 
 
-def over_time(log: Log, history: History, expected: Array) -> tuple[list[Period], Drift | None]:
+@dataclass(frozen=True)
+class Drift:
+    """A failure rate that has changed.
+
+    Attributes:
+        warning: In words.
+        growth: Continuous and per hour, if a steady one accounts for the drift.
+    """
+
+    warning: Caution
+    growth: Range | None = None
+
+
+def over_time(
+    log: Log, history: History, expected: Array, scale: Scale
+) -> tuple[list[Period], Drift | None]:
     """`expected` is the failures in each gap.
 
     Each asset has its own level, so a change of assets is no drift.
@@ -55,17 +73,32 @@ def over_time(log: Log, history: History, expected: Array) -> tuple[list[Period]
         if period.exposure_h > 0.02 * exposure.sum()
     ]
     recent = float(observed[late:].sum() / exposure[late:].sum())
-    drift = Drift(ends[0], ends[-1], ends[late], (min(rates), max(rates)), recent)
+    start, end, since = (
+        at if isinstance(at, str) else f"{at:.6g} h" for at in (ends[0], ends[-1], ends[late])
+    )
+    text = (
+        f"The failure rate drifts between {scale.yearly(min(rates))} and "
+        f"{scale.yearly(max(rates))} a year for each asset, and is {scale.yearly(recent)} since "
+        f"{since}. The rates here stand for the whole of {start} to {end}, and not for today. To "
+        f"fit the recent part, add {option('start', since)}."
+    )
+    drift = Drift(Caution(text, "drift"))
     # A step, or a rise and a fall, would be a wrong thing to carry on into the future.
     if not (trend := trend_of(history, expected)) or _differ(
         *tallied(edges, density * trend.factors), noise, _STEADY
     ):
         return periods, drift
     reach = 1.96 * trend.error * noise**0.5
+    if reach >= abs(trend.growth):
+        return periods, drift
     growth = trend.growth, trend.growth - reach, trend.growth + reach
-    return periods, replace(drift, growth=growth, now=trend.now) if reach < abs(
-        trend.growth
-    ) else drift
+    value, low, high = (f"{yearly_percent(each, scale.hours_per_year):.3g}" for each in growth)
+    text += (
+        f' To plan for the trend, give the defect growth = "{value} %/year" (95 % range {low} '
+        f"to {high}) and the study a `horizon`. By that trend, today's rate is {trend.now:.3g} "
+        "times the one here. The fit took the rate as steady, which can distort the delay too."
+    )
+    return periods, Drift(Caution(text, "drift"), Range(*growth))
 
 
 def _edges(log: Log) -> Array:

@@ -5,12 +5,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from dtopt.fitting import facts
 from dtopt.fitting.result import Comparison
 from dtopt.study import DelayTimeStudy, Study
 from dtopt.study.paths import places
 from dtopt.support.arrays import Array
-from dtopt.support.facts import Fact
+from dtopt.support.errors import listed
+from dtopt.support.facts import Caution, Remark
+from dtopt.support.figures import figure
+from dtopt.support.options import option
 from dtopt.tables.logs import FAILURE, FINDING, INSPECTION, Log
 
 _EFFECTS = ("downtime", "cost")
@@ -23,9 +25,10 @@ class LoggedEffects:
     # by path, with the rows behind each
     values: dict[str, tuple[float, int]] = field(default_factory=dict)
     sought: list[str] = field(default_factory=list)  # the paths that a log could give
-    remarks: list[Fact] = field(default_factory=list)
+    remarks: list[Remark] = field(default_factory=list)
     # the effects in which inspection rows are the visit alone
     without_repairs: set[str] = field(default_factory=set)
+    unsplit: set[str] = field(default_factory=set)  # repairs that the visits' rows may include
 
     def add_means(self, path: str, rows: Array, effects: tuple[str, ...] = _EFFECTS) -> None:
         for effect in effects:
@@ -75,12 +78,35 @@ class LoggedEffects:
         elif getattr(defect.repair, effect):
             self.without_repairs.add(effect)
             is_clear = varies or np.ptp(amounts[recorded]) == 0
-            self.remarks.append((facts.VisitAlone if is_clear else facts.Unsplit)(effect, repair))
+            if is_clear:
+                self.remarks.append(
+                    f"An inspection's {effect} in the log does not rise with its finds, so it is "
+                    f"taken as the visit alone, and the study's {repair} is added for each find."
+                )
+            else:
+                self.unsplit.add(repair)
+                text = (
+                    f"With no counts of finds, the log cannot split an inspection's {effect} "
+                    "between the visit and its repairs. It is taken as the visit alone, and the "
+                    f"study's {repair} is added for each find; if the rows include the repairs, "
+                    "set that to 0."
+                )
+                self.remarks.append(Caution(text, "unsplit"))
 
-    def mixtures(self, given: Study) -> list[Fact]:
+    def sources(self, has_study: bool) -> list[str]:
+        """Where the fitted study's costs and downtimes come from."""
+        said = [
+            f"From {rows:,} rows of the log: {path} = "
+            f"{value:.6g}{' h' * path.endswith('downtime')}."
+            for path, (value, rows) in self.values.items()
+        ]
+        rest = "come from the study" if has_study else "are zero; add them before you solve"
+        return [*said, f"{'Other costs' if said else 'Costs'} and downtimes {rest}."]
+
+    def mixtures(self, given: Study) -> list[Remark]:
         """The interval weighs failures against visits, so both must be counted in the same way."""
         known = places(given)
-        doubts = list[Fact]()
+        remarks = list[Remark]()
         for effect in _EFFECTS:
             stated = {path: known[path].value for path in self.sought if path.endswith(effect)}
             logged = {path: self.values[path][0] for path in stated if path in self.values}
@@ -91,10 +117,19 @@ class LoggedEffects:
             )
             # Hours are hours in both, but a log and a study seldom put the same things into a cost.
             weighs = effect == "cost" and any(not path.endswith(".repair.cost") for path in kept)
-            is_said = len(kept) == 1 and facts.Unsplit(effect, *kept) in self.remarks
+            is_said = len(kept) == 1 and set(kept) <= self.unsplit
             if logged and kept and (differs or weighs) and not is_said:
-                doubts.append(facts.MixedSources(effect, logged, kept))
-        return doubts
+                of_log, of_study = (
+                    listed((f"{path} = {figure(value)}" for path, value in some.items()), most=4)
+                    for some in (logged, kept)
+                )
+                text = (
+                    f"The {effect}s come from two sources: {of_log} from the log, but {of_study} "
+                    "from the study. Check that they count the same things, and mend the study's; "
+                    f"or use it alone, with {option('columns', {effect: ''})}."
+                )
+                remarks.append(Caution(text, "two sources"))
+        return remarks
 
 
 def _clear_line(found: Array, amounts: Array) -> tuple[float, float] | None:

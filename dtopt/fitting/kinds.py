@@ -4,12 +4,12 @@ from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 
-from dtopt.fitting import facts
 from dtopt.fitting.delays import KindFit, fit_kind
 from dtopt.fitting.evidence import LEVEL
 from dtopt.fitting.options import Options
 from dtopt.fitting.result import Comparison, Findings, Range
 from dtopt.fitting.verdict import timing_of
+from dtopt.support.errors import listed
 from dtopt.tables.logs import Log
 
 
@@ -55,11 +55,15 @@ def together(kinds: dict[str, KindFit], log: Log, failure_rate: Range) -> Findin
         )
         for same in zip(*(one.periods for one in each), strict=True)
     ]
+    reasons = [f"Inspections prevent failures of {listed(supported)}."] * bool(supported)
+    if unclear := [name for name in kinds if name not in supported + unseen]:
+        who = "they" if supported else "inspections"
+        reasons.append(f"Nothing shows that {who} prevent {listed(unclear, 'or')}.")
+    if unseen:
+        reasons.append(f"No inspection can find {listed(unseen, 'or')}.")
     return Findings(
         verdict="supported" if supported else "cannot_tell",
-        grounds=facts.KindVerdicts(
-            supported, [name for name in kinds if name not in supported + unseen], unseen
-        ),
+        reason=" ".join(reasons),
         failure_rate=failure_rate,
         p_value=_joint_chance(chances) if chances else None,
         comparison=comparison,

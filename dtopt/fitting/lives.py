@@ -13,8 +13,10 @@ from dtopt.tables.logs import FAILURE, INSPECTION, REPLACEMENT, Log
 @dataclass(frozen=True)
 class Lives:
     asset: Array
-    length: Array
+    length: Array  # the age at the end
     failed: Array
+    entry: Array  # the age at which it was first watched
+    last_good: Array  # if it was found failed, the age at which it was last sound; else NaN
     planned: Array  # for each event of the log, whether it is a replacement of a sound part
     found: int  # lives that an inspection ended; they count as failed
     unknown: int  # first lives left out, since the part's age was not known
@@ -33,6 +35,11 @@ class Lives:
         event = np.concatenate([log.event[rows], np.full(len(assets), -1)])[order]
         opens = np.diff(asset, prepend=-1) > 0
         length = end - np.where(opens, log.start[asset], np.roll(end, 1))
+        entry = np.zeros(len(asset))
+        last_good = np.full(len(asset), np.nan)
+        if log.last_good is not None:  # a life table, whose windows are ages
+            entry = np.where(opens, log.start[asset], 0.0)
+            last_good = log.last_good[asset]
         is_new = (
             log.start_marked if start_state is None else np.full(len(assets), start_state == "new")
         )
@@ -43,8 +50,10 @@ class Lives:
         planned[rows] = ((event == REPLACEMENT) & (opens | (length > 0)))[event != -1]
         return cls(
             asset[kept],
-            length[kept],
+            (entry + length)[kept],
             failed[kept],
+            entry[kept],
+            last_good[kept],
             planned,
             found=int((kept & (event == INSPECTION)).sum()),
             unknown=int((~known & (length > 0)).sum()),

@@ -19,7 +19,7 @@ Ends = dict[str, tuple[float, float]]
 def extremes(job: tuple[Peak, float, Sequence[str]]) -> Ends:
     """The ends of each named parameter, among the points whose log-likelihood reaches the floor."""
     peak, floor, names = job
-    points = np.vstack([peak.point, peak.cloud])
+    points = np.vstack([peak.point, peak.particles])
     heights, values = peak.problem(points)
     inside = heights >= min(floor, heights[0])
     ends = {}
@@ -44,7 +44,7 @@ def _pushed(peak: Peak, floor: float, name: str, start: Array, sign: int) -> flo
     def scaled(values: Array) -> Array:
         return values if is_linear(name) else np.log(values)
 
-    width = scaled(peak.problem(peak.cloud[:32])[1][name]).std() or 1.0
+    width = scaled(peak.problem(peak.particles[:32])[1][name]).std() or 1.0
 
     def at(x: Array) -> tuple[float, Array, float, Array]:
         nonlocal farthest

@@ -9,13 +9,12 @@ from functools import partial
 
 import numpy as np
 
-from dtopt.fitting.facts import LawFailed
 from dtopt.fitting.families import FAMILIES, Family
 from dtopt.fitting.ranges import DROP, extremes
 from dtopt.fitting.result import Candidate, Range
 from dtopt.fitting.search import PARTICLES, Peak, flattened, tilted
 from dtopt.support.arrays import Array
-from dtopt.support.facts import Fact
+from dtopt.support.facts import Remark
 from dtopt.support.parallel import mapped
 
 DRAWS = 200
@@ -28,7 +27,7 @@ class Fitted:
     values: dict[str, float]
     log_likelihood: float
     parameters: int
-    settled: bool = True
+    converged: bool = True
     dispersion: float = 1.0  # what the peak's log-likelihood is divided by
 
     @property
@@ -61,11 +60,13 @@ def attempted(fitter: Callable[[Family], Fitted], family: Family) -> Fitted | No
 
 def ranked(
     fitter: Callable[[Family], Fitted], families: Sequence[Family], executor: Executor | None
-) -> tuple[list[Fitted], list[Fact]]:
+) -> tuple[list[Fitted], list[Remark]]:
     """The fits from the lowest AIC up, and the laws that could not be fitted."""
     outcomes = mapped(partial(attempted, fitter), families, executor, "Fitting the laws")
-    failed: list[Fact] = [
-        LawFailed(family.name) for family, fit in zip(families, outcomes, strict=True) if not fit
+    failed: list[Remark] = [
+        f"The {family.name} law could not be fitted, and is left out."
+        for family, fit in zip(families, outcomes, strict=True)
+        if not fit
     ]
     return sorted(filter(None, outcomes), key=lambda fit: fit.candidate.aic), failed
 
@@ -117,10 +118,12 @@ def draws_of(fits: Sequence[Fitted], rng: np.random.Generator) -> list[Draw]:
     counts = np.diff(np.round(DRAWS * weights / weights[-1]).astype(int), prepend=0)
     draws = []
     for fit, count in zip(fits, counts, strict=True):
-        cloud = (
-            tilted(fit.peak, _log_prior, rng) if count and "rate" in fit.values else fit.peak.cloud
+        particles = (
+            tilted(fit.peak, _log_prior, rng)
+            if count and "rate" in fit.values
+            else fit.peak.particles
         )
-        values = fit.peak.problem(cloud)[1]
+        values = fit.peak.problem(particles)[1]
         for row in np.resize(rng.permutation(PARTICLES), count):
             draws.append(
                 (fit.family, {name: float(column[row]) for name, column in values.items()})

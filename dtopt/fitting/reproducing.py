@@ -5,14 +5,15 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from dtopt.analysis.evaluate import evaluate
-from dtopt.fitting import facts
 from dtopt.fitting.delay_problem import process_of
 from dtopt.fitting.delays import KindFit
 from dtopt.fitting.effects import LoggedEffects, compared_downtime
 from dtopt.fitting.result import Comparison, Fit
+from dtopt.fitting.scale import Scale
 from dtopt.fitting.spacings import Spacing, as_schedule
 from dtopt.study import ComponentStudy, DelayTimeStudy, Study
-from dtopt.support.facts import Fact
+from dtopt.support.facts import Caution, Remark
+from dtopt.support.options import option
 from dtopt.tables.logs import FAILURE, INSPECTION
 
 _MISFIT = 1.5
@@ -49,7 +50,8 @@ def with_steady_state(fit: Fit, spacings: Mapping[str, Spacing]) -> Fit:
     """
     assert fit.study
     comparison = dict(fit.comparison)
-    doubts = list[Fact]()
+    remarks = list[Remark]()
+    scale = Scale(fit.unit, fit.hours_per_year)
     if logged := as_schedule(
         fit.study, {task: spacing.typical for task, spacing in spacings.items()}
     ):
@@ -63,7 +65,15 @@ def with_steady_state(fit: Fit, spacings: Mapping[str, Spacing]) -> Fit:
             <= predicted
             <= max(observed.high, observed.value * _MISFIT)
         ):
-            doubts.append(facts.SteadyMisfit(observed.value, predicted))
+            text = (
+                "The fit does not reproduce its own log: at the log's usual spacing it predicts "
+                f"{scale.yearly(predicted)} failures a year, where there are "
+                f"{scale.yearly(observed.value)}. Do not rely on the comparison with today. If "
+                f"one visit has several orders, add {option('visit_within', 'TIME')}; if the "
+                f"spacing has changed or differs by asset, use {option('start')} or "
+                f"{option('by')}."
+            )
+            remarks.append(Caution(text, "steady misfit"))
     if found := comparison.get("defects_found"):
         visits = fit.events["counted_inspections"]
         comparison["finds_per_visit"] = Comparison(
@@ -75,5 +85,11 @@ def with_steady_state(fit: Fit, spacings: Mapping[str, Spacing]) -> Fit:
                 key = "spacing_h" if len(fit.study.tasks) == 1 else f"spacing_h.{task.name}"
                 comparison[key] = Comparison(spacing.recent, task.current)
             if not 1 / _MISFIT <= task.current / spacing.recent <= _MISFIT:
-                doubts.append(facts.SpacingDiffers(task.name, task.current, spacing.recent))
-    return replace(fit, comparison=comparison, facts=[*fit.facts, *doubts])
+                text = (
+                    f"The study's current interval of {task.name} ({scale.time(task.current)}) is "
+                    f"far from the log's recent spacing of {scale.time(spacing.recent)}, and the "
+                    "saving is against the study's. Check that both are of the same inspection, "
+                    "and check hours_per_year."
+                )
+                remarks.append(Caution(text, "spacing differs"))
+    return replace(fit, comparison=comparison).noting(*remarks)

@@ -1,14 +1,14 @@
 """What a fit says. Times are hours, and rates are per hour."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Annotated, Any, Literal
 
 from scipy import special
 
 from dtopt.engine.results import Answer, Check, IntervalsInHours, Schedule, Status
 from dtopt.study import Metrics, Study
-from dtopt.support.facts import Fact, Remark
+from dtopt.support.facts import Remark
 from dtopt.support.serialising import Internal, UnlessEmpty, named
 from dtopt.tables.logs import Rows
 
@@ -35,6 +35,8 @@ class Range:
 
 @dataclass(frozen=True)
 class Candidate:
+    """A law that was tried, with its estimates and its AIC."""
+
     law: str
     log_likelihood: float
     parameters: int  # how many were estimated
@@ -50,6 +52,8 @@ class Candidate:
 
 @dataclass(frozen=True)
 class Comparison:
+    """A figure of the log, and what the fit gives for it."""
+
     observed: float
     predicted: float
 
@@ -92,6 +96,10 @@ class Recommendation:
     beats_today: Annotated[float | None, named("beats_current")]
     meets_limits: float | None
     held: Sequence[str] = ()  # at today's interval, since the log cannot tell what they do
+    # where the assets differ: the shortest and the longest of their own best intervals
+    asset_ranges: Annotated[
+        UnlessEmpty[Mapping[str, tuple[float, float]] | None], named("assets_range_h")
+    ] = None
     check: Check = field(default=Check("skipped"), repr=False)
 
     @property
@@ -114,11 +122,23 @@ class Recommendation:
 
 @dataclass(frozen=True, kw_only=True)
 class Findings:
-    """What the log says of one kind of defect or one part, or of all kinds together."""
+    """What the log says of one kind of defect or one part, or of all kinds together.
+
+    Attributes:
+        verdict: "supported" or "cannot_tell".
+        reason: The grounds for that.
+        failure_rate: Of one asset, with no model.
+        p_value: The chance of such a log if inspections did nothing, or if the part did not age.
+        candidates: The laws that were tried, the best first.
+        estimate: The parameters of the best, which is `law`.
+        bands: Observed and fitted failures, by the time since a visit or by age.
+        periods: The same, over the years.
+        drift: Whether the failure rate has changed.
+    """
 
     verdict: Verdict = "cannot_tell"
-    grounds: Internal[Fact] = field(repr=False)
-    reason: str = ""  # the grounds in words
+    reason: str
+    to_record: Internal[Sequence[str]] = field(default=(), repr=False)  # so that it could tell
     failure_rate: Range
     p_value: float | None = None
     spacing: Annotated[float | None, named("median_spacing_h")] = None
@@ -136,6 +156,21 @@ class Findings:
 
 @dataclass(frozen=True, kw_only=True)
 class Fit(Findings, Answer):
+    """What a log says. The attributes of `Findings` are for all kinds of defect together.
+
+    Attributes:
+        by: A group's value in each column.
+        model: "delay-time" or "component".
+        rows: How many were read, used and dropped.
+        events: How many assets, failures, inspections, findings and replacements were used.
+        exposure: The hours for which the assets were watched.
+        record_next: What would let a log tell, if this one cannot.
+        defects: The findings for each kind of defect.
+        recommendation: The intervals, if there is a study and the log can tell.
+        study: The study with the fitted numbers, if the log can tell.
+        unread: The headers of the columns that were not read.
+    """
+
     by: Annotated[UnlessEmpty[Mapping[str, str] | None], named("by")] = None
     log: Internal[str]
     model: str
@@ -152,8 +187,14 @@ class Fit(Findings, Answer):
     # those numbers, by path
     changes: Internal[Mapping[str, Any]] = field(default_factory=dict, repr=False)
     assets: Internal[Sequence[str]] = field(default=(), repr=False)
-    premises: Internal[Sequence[Remark]] = field(default=(), repr=False)
-    assumptions: Sequence[str] = ()  # the premises in words
+    # by defect, where the assets differ: each one's rate as a multiple of the fitted one
+    asset_factors: Internal[Mapping[str, Sequence[float]]] = field(default_factory=dict, repr=False)
+    assumptions: Sequence[str] = ()
+    # those that say where the costs and downtimes came from
+    sources: Internal[Sequence[str]] = field(default=(), repr=False)
+    has_study: Internal[bool] = field(default=False, repr=False)
+    is_beyond_log: Internal[bool] = field(default=False, repr=False)  # the recommendation
+    unread: Sequence[str] = field(default=(), repr=False)
     hours_per_year: Internal[float] = 8760.0
     unit: Internal[tuple[str, float]] = ("h", 1.0)  # in which to show times, and its hours
 
@@ -161,10 +202,25 @@ class Fit(Findings, Answer):
     def status(self) -> str | None:
         return self.recommendation.status if self.recommendation else None
 
+    @property
+    def label(self) -> str:
+        """A group's values."""
+        return ", ".join(value or "(empty)" for value in (self.by or {}).values())
+
+    def noting(self, *remarks: Remark) -> "Fit":
+        """The same, with further notes and warnings."""
+        return replace(self, facts=[*self.facts, *remarks])
+
 
 @dataclass(frozen=True, kw_only=True)
 class GroupFits(Answer):
-    """A fit for each group of --by."""
+    """A fit for each group of a log.
+
+    Attributes:
+        groups: The fits.
+        supported: How many of them the log supports.
+        unread: The headers of the columns that were not read.
+    """
 
     log: Internal[str]
     model: str
@@ -177,6 +233,7 @@ class GroupFits(Answer):
     groups: Sequence[Fit] = field(repr=False)
     seed: int
     assumptions: Sequence[str] = ()
+    unread: Sequence[str] = ()
 
     @property
     def status(self) -> str | None:

@@ -15,7 +15,7 @@ _MOVES = 3
 _LAST_MOVES = 8
 _MOST_STAGES = 200
 _STEP = 1e-4
-_SLIGHT = 0.25  # a spread of log weights that leaves nearly all of a cloud in effect
+_SLIGHT = 0.25  # a spread of log weights that leaves nearly all of the particles in effect
 # apart in the box, and below the peak in log-likelihood
 _MORE_STARTS = 2
 _APART = 0.35
@@ -39,7 +39,7 @@ class Peak:
     problem: Likelihood
     point: Array
     height: float
-    cloud: Array  # draws from the likelihood, as points of the box
+    particles: Array  # draws from the likelihood, as points of the box
 
     @property
     def values(self) -> dict[str, float]:
@@ -48,26 +48,26 @@ class Peak:
     @property
     def spread(self) -> Array:
         """The natural unit of each coordinate."""
-        return np.maximum(self.cloud.std(axis=0), 1e-6)
+        return np.maximum(self.particles.std(axis=0), 1e-6)
 
 
 def explore(problem: Likelihood, rng: np.random.Generator) -> Peak:
-    """Ridges and second peaks are common here, so a cloud of points finds the top and a local
+    """Ridges and second peaks are common here, so a swarm of particles finds the top and a local
     search ends.
     """
-    cloud, heights = _cloud(problem, rng)
-    peak = Peak(problem, cloud[heights.argmax()], float(heights.max()), cloud)
+    particles, heights = _sampled(problem, rng)
+    peak = Peak(problem, particles[heights.argmax()], float(heights.max()), particles)
     peak = climbed(peak, peak.point)
-    # Where the likelihood is nearly flat, the best of the cloud may stand on a wide shelf beside a
-    # narrow peak.
+    # Where the likelihood is nearly flat, the best of the particles may stand on a wide shelf
+    # beside a narrow peak.
     for _ in range(_MORE_STARTS):
-        apart = np.flatnonzero(np.abs(cloud - peak.point).max(axis=1, initial=0) > _APART)
+        apart = np.flatnonzero(np.abs(particles - peak.point).max(axis=1, initial=0) > _APART)
         if not len(apart) or heights[apart].max() < peak.height - _HOPELESS:
             break
-        start = cloud[apart[heights[apart].argmax()]]
+        start = particles[apart[heights[apart].argmax()]]
         peak = climbed(peak, start)
-        far = np.abs(cloud - start).max(axis=1) > _APART
-        cloud = cloud[far]
+        far = np.abs(particles - start).max(axis=1) > _APART
+        particles = particles[far]
         heights = heights[far]
     return peak
 
@@ -76,30 +76,30 @@ def flattened(peak: Peak, dispersion: float, rng: np.random.Generator) -> Peak:
     """The same point, as the peak of the likelihood divided by this number."""
     problem = peak.problem.widened(dispersion)
     return Peak(
-        problem, peak.point, float(problem(peak.point[None])[0][0]), _cloud(problem, rng)[0]
+        problem, peak.point, float(problem(peak.point[None])[0][0]), _sampled(problem, rng)[0]
     )
 
 
-def _cloud(problem: Likelihood, rng: np.random.Generator) -> tuple[Array, Array]:
+def _sampled(problem: Likelihood, rng: np.random.Generator) -> tuple[Array, Array]:
     """Sequential Monte Carlo: the likelihood is raised to a power that grows from 0 to 1."""
-    cloud = rng.random((PARTICLES, len(problem.box.bounds)))
+    particles = rng.random((PARTICLES, len(problem.box.bounds)))
     power = 0.0
-    heights = problem(cloud)[0]
+    heights = problem(particles)[0]
     if not np.isfinite(heights).all():
         raise ArithmeticError("the likelihood is not finite")
-    if not cloud.size:
-        return cloud, heights
+    if not particles.size:
+        return particles, heights
     for _ in range(_MOST_STAGES):
         rise = _next_rise(heights, 1 - power)
         kept = _resampled(rise * heights, rng)
-        cloud = cloud[kept]
+        particles = particles[kept]
         heights = heights[kept]
         is_last = rise == 1 - power
         power += rise
         for _ in range(_LAST_MOVES if is_last else _MOVES):
-            _move(problem, cloud, heights, power, rng)
+            _move(problem, particles, heights, power, rng)
         if is_last:
-            return cloud, heights
+            return particles, heights
     raise ArithmeticError("the search did not settle")
 
 
@@ -121,25 +121,27 @@ def climbed(peak: Peak, start: Array) -> Peak:
     )
     if not result.fun < 0:
         return peak
-    return Peak(peak.problem, np.clip(result.x * unit, 0, 1), peak.height - result.fun, peak.cloud)
+    return Peak(
+        peak.problem, np.clip(result.x * unit, 0, 1), peak.height - result.fun, peak.particles
+    )
 
 
 def tilted(
     peak: Peak, log_prior: Callable[[Mapping[str, Array]], Array], rng: np.random.Generator
 ) -> Array:
-    """The cloud under a prior other than the even one on the box."""
+    """The particles under a prior other than the even one on the box."""
 
     def posterior(points: Array) -> tuple[Array, dict[str, Array]]:
         heights, values = peak.problem(points)
         return heights + log_prior(values), values
 
-    log_weights = log_prior(peak.problem(peak.cloud)[1])
-    cloud = peak.cloud[_resampled(log_weights, rng)]
+    log_weights = log_prior(peak.problem(peak.particles)[1])
+    particles = peak.particles[_resampled(log_weights, rng)]
     if log_weights.std() > _SLIGHT:
-        heights = posterior(cloud)[0]
+        heights = posterior(particles)[0]
         for _ in range(2 * _LAST_MOVES if log_weights.std() > 2 * _SLIGHT else _MOVES):
-            _move(posterior, cloud, heights, 1.0, rng)
-    return cloud
+            _move(posterior, particles, heights, 1.0, rng)
+    return particles
 
 
 def stencil(point: Array, unit: Array) -> tuple[Array, Array]:
@@ -157,7 +159,7 @@ def with_slope(values: Array, widths: Array) -> tuple[float, Array]:
 
 
 def _next_rise(heights: Array, most: float) -> float:
-    """The step in the power that leaves about half of the cloud in effect."""
+    """The step in the power that leaves about half of the particles in effect."""
     rises = most * np.geomspace(1, 1e-15, 200)
     weights = np.exp(rises[:, None] * (heights - heights.max()))
     in_effect = weights.sum(axis=1) ** 2 / np.square(weights).sum(axis=1)
@@ -171,7 +173,7 @@ def _resampled(log_weights: Array, rng: np.random.Generator) -> Array:
 
 
 def _move(
-    problem: _Function, cloud: Array, heights: Array, power: float, rng: np.random.Generator
+    problem: _Function, particles: Array, heights: Array, power: float, rng: np.random.Generator
 ) -> None:
     """One Metropolis step along the difference of two other points, which follows a ridge by
     itself.
@@ -179,13 +181,13 @@ def _move(
     one, other = rng.integers(PARTICLES, size=(2, PARTICLES))
     reach = np.exp(rng.uniform(np.log(0.15), np.log(1.2), (PARTICLES, 1)))
     tried = (
-        cloud
-        + reach * (cloud[one] - cloud[other])
-        + 0.01 * cloud.std(axis=0) * rng.normal(size=cloud.shape)
+        particles
+        + reach * (particles[one] - particles[other])
+        + 0.01 * particles.std(axis=0) * rng.normal(size=particles.shape)
     )
     inside = np.flatnonzero(((tried >= 0) & (tried <= 1)).all(axis=1))
     if len(inside):
         reached = problem(tried[inside])[0]
         taken = power * (reached - heights[inside]) > -rng.exponential(size=len(inside))
-        cloud[inside[taken]] = tried[inside[taken]]
+        particles[inside[taken]] = tried[inside[taken]]
         heights[inside[taken]] = reached[taken]

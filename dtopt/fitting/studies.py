@@ -9,6 +9,7 @@ from dtopt.fitting.families import Family
 from dtopt.fitting.ranking import Draw
 from dtopt.study import ComponentStudy, DelayTimeStudy, Study
 from dtopt.support.errors import InputError
+from dtopt.support.options import option
 from dtopt.tables.logs import Scheme
 
 _ANY_LAW = {"law": "exponential", "mean": "1 h"}
@@ -17,21 +18,21 @@ _ANY_LAW = {"law": "exponential", "mean": "1 h"}
 def check_study(study: Study, model: str) -> None:
     if study.model != model:
         raise InputError(
-            f"the study's model is {study.model}, but the fit's is {model}. "
-            "A log informs a delay-time study, or a component study with --model component.",
-            flag="--study",
+            f"the study's model is {study.model}, but the fit's is {model}. A log informs a "
+            f"delay-time study, or a component study with {option('model', 'component')}.",
+            option="study",
         )
     if isinstance(study, ComponentStudy):
         if study.inspections or study.component.delay:
             raise InputError(
                 "the study has an inspection or a delay, but a log of lives cannot split a life "
                 "into onset and delay. Use a study with neither, such as age-replacement.",
-                flag="--study",
+                option="study",
             )
         if not study.replacement:
             raise InputError(
                 "the study has no [replacement], so there is no age to choose; add one.",
-                flag="--study",
+                option="study",
             )
 
 

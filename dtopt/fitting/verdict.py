@@ -3,18 +3,24 @@ no effect.
 """
 
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 from scipy import optimize, special
 
-from dtopt.fitting.evidence import Evidence, evidence_in
+from dtopt.fitting.evidence import LEVEL, Evidence, evidence_in
 from dtopt.fitting.history import History
 from dtopt.fitting.likelihood import log_poisson
 from dtopt.fitting.result import RIVAL, Candidate
+from dtopt.fitting.scale import Scale
+from dtopt.support.options import option
 from dtopt.tables.logs import FAILURE, INSPECTION, Log
 
 _BAR = 2.1  # about the least strength with which a log clears both
 _TAIL = 0.025
+_FEW_ROUNDS = 8
+# "several" is a kind that would pass alone, but not as one of all that were tried.
+Outcome = Literal["supported", "unclear", "no_law", "several"]
 
 
 def timing_of(
@@ -112,3 +118,64 @@ def widening(strength: float) -> float:
     lowest = optimize.brentq(excess, 0, strength) if excess(0) < 0 else 0.0
     factor = float(((strength - lowest) / special.ndtri(1 - _TAIL)) ** 2)
     return factor if factor > 1.05 else 1.0
+
+
+def on_timing(evidence: Evidence, chance: float, outcome: Outcome) -> str:
+    """The reason for a verdict. `chance` allows for the number of tests."""
+    if not evidence.failures:
+        after = ", once the visits that follow repairs are left out" if evidence.prompted else ""
+        return (
+            f"No failure falls clearly between two inspections{after}, so nothing shows what an "
+            "inspection does."
+        )
+    share = (
+        "fewer than 1 in 10,000"
+        if chance < 1e-4
+        else "nearly all"
+        if chance > 0.99
+        else f"{100 * chance:.2g} % of"
+    )
+    luck = f"If inspections had no effect, {share} such logs would show as clear a pattern"
+    match outcome:
+        case "supported":
+            return f"Failures drop at an inspection, and then rise. {luck}."
+        case "no_law":
+            return (
+                "Failures drop at inspections, but no delay law fits the whole log better than a "
+                "constant rate."
+            )
+        case "several":
+            return f"{luck}, which is not rare enough for one of several kinds that were tried."
+    what = "Failures do not clearly drop at an inspection and then rise"
+    if evidence.rise.chance <= LEVEL / 3 and evidence.drop.chance > 3 * LEVEL:
+        what = "Failures rise with time, but do not drop at an inspection"
+    seasons = ", once the seasons are allowed for" if evidence.seasonal else ""
+    return f"{what}{seasons}. {luck}; the bar is {100 * LEVEL:g} %."
+
+
+def to_record(evidence: Evidence, history: History, scale: Scale) -> list[str]:
+    """What would let the timing of a later log tell."""
+    steps = {
+        f"More failures, from a longer period or from like assets: {evidence.failures:,} fall "
+        "between inspections here, and even a strong effect needs about 40.": evidence.failures
+        < 100,
+        "Visits on more dates: assets that are visited together count as one, and there are "
+        f"{evidence.rounds:,} such rounds here.": 0 < evidence.rounds < _FEW_ROUNDS,
+        "Visits at other times of the year, since these follow the seasons.": evidence.seasonal,
+        on_counting(): not history.counted.any(),
+        "Finer times, such as the time of day: these are too coarse for the spacing of the "
+        "inspections.": history.step > history.spacing / 5,
+        f"Some intervals well below and well above the usual {scale.time(history.spacing)}, where "
+        "that is safe.": True,
+        "Which failures the inspection could have prevented; a log of only those shows its effect "
+        "best.": True,
+    }
+    return [step for step, applies in steps.items() if applies]
+
+
+def on_counting() -> str:
+    """The advice to record finds."""
+    return (
+        "What each inspection finds: as a column `defects_found`, zeros included, or as orders "
+        f"for {option('finding')}."
+    )

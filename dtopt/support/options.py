@@ -27,6 +27,11 @@ def option(keyword: str, value: Any = None) -> str:
     return _spellings[-1](keyword, value)
 
 
+def spelling_in_use() -> Spelling:
+    """That of the running front end, to hand to `spelled_by` in a worker process."""
+    return _spellings[-1]
+
+
 @contextmanager
 def spelled_by(spelling: Spelling) -> Iterator[None]:
     """Have messages name options in a front end's own way."""

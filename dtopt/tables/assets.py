@@ -3,11 +3,10 @@ study.
 """
 
 import json
-import os
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -19,22 +18,23 @@ from dtopt.study.files import typed_value
 from dtopt.study.paths import places
 from dtopt.study.quantities import Units
 from dtopt.support.arrays import Array
-from dtopt.support.errors import InputError, listed, quoted
-from dtopt.support.files import PathLike
-from dtopt.tables.asset_columns import input_columns, stated_column
-from dtopt.tables.frames import as_json, table_of
-from dtopt.tables.numbers import split_header
+from dtopt.support.errors import InputError, ask, listed, quoted
+from dtopt.support.options import option
+from dtopt.tables.asset_columns import asset_columns
+from dtopt.tables.columns import TableSource, unread_note
+from dtopt.tables.faults import Faults
+from dtopt.tables.frames import as_json
 from dtopt.tables.quantities import for_rows, read_quantities
-from dtopt.tables.reading import NoHeaderError, read_table
-from dtopt.tables.table import TableOptions, TextTable, plain_header
+from dtopt.tables.table import TableOptions, TextTable
 from dtopt.tables.texts import as_text
 
-MOST_PROBLEMS_SHOWN = 1000
-AssetSource = PathLike | pl.DataFrame | Mapping[str, Any]
+AssetSource = TableSource
 
 
 @dataclass
 class AssetTable:
+    """The inputs that an asset table sets, and its bad rows."""
+
     table: TextTable
     name_column: str
     headers: dict[str, str]  # by path
@@ -46,12 +46,13 @@ class AssetTable:
     texts: dict[str, pl.Series] = field(default_factory=dict)
     # the paths whose texts are JSON, in which a float is hours
     from_python: set[str] = field(default_factory=set)
-    # (row, message), as far as they are shown
-    problems: list[tuple[int, str]] = field(default_factory=list)
+    unread: Sequence[str] = ()  # headers
     bad: Array = field(init=False)
+    faults: Faults = field(init=False)
 
     def __post_init__(self) -> None:
         self.bad = np.zeros(len(self.table.frame), dtype=bool)
+        self.faults = Faults(self.table)
 
     def values_of(self, row: int) -> dict[str, Any]:
         """What one row changes in the study."""
@@ -86,37 +87,34 @@ class AssetTable:
         return [value] if path.endswith(".allowed") and not isinstance(value, list) else value
 
     def reject(self, rows: Iterable[int] | Array, column: str | None, cause: Any) -> None:
-        """Mark rows as bad. `cause` is a message, or gives the message for a row."""
+        """Mark rows as bad. `cause` is a message or a study's error, or gives one for a row."""
         rows = np.asarray(rows, dtype=int)
         # their other faults follow from that
         rows = rows[~(self.bad[rows] & np.isin(rows, list(self.table.overlong)))]
         self.bad[rows] = True
-        for row in rows[
-            : max(0, min(MOST_PROBLEMS_SHOWN, 20 * MOST_PROBLEMS_SHOWN - len(self.problems)))
-        ].tolist():
-            message = cause(row) if callable(cause) else cause
-            self.problems.append(
-                (row, f"{self.table.place(row, column or self._column_in(message))}: {message}")
-            )
+        if isinstance(cause, InputError):
+            column = column or self._column_at(cause.place.key)
+        self.faults.add(rows, cause if callable(cause) else str(cause), column or "")
 
-    def _column_in(self, message: str) -> str | None:
-        """The header of the input that a study's error message is about."""
-        place, _, cause = message.partition(": ")
-        inside = [path for path in self.headers if f"{path}.".startswith(f"{place}.")]
-        named = [
-            path
-            for path in inside
-            if re.search(rf"\b{re.escape(path.rpartition('.')[2])}\b", cause)
+    def _column_at(self, key: str) -> str | None:
+        """The header of the one input at or below this path."""
+        inside = [path for path in self.headers if f"{path}.".startswith(f"{key}.")]
+        return self.headers[inside[0]] if len(inside) == 1 else None
+
+    @property
+    def problems(self) -> list[tuple[int, str]]:
+        """The first faults, each with its row."""
+        return [
+            (row, f"{self.table.place(row, column)}: {cause}")
+            for row, column, cause in self.faults.by_row()
         ]
-        return self.headers[(named or inside)[0]] if inside else None
 
     @property
     def messages(self) -> list[str]:
-        shown = sorted(self.problems)[:MOST_PROBLEMS_SHOWN]
+        shown = self.problems
         unshown = np.count_nonzero(self.bad) - len({row for row, _ in shown})
-        return [message for _, message in shown] + (
-            [f"... and {unshown:,} more rows."] if unshown else []
-        )
+        more = [f"... and {unshown:,} more rows."] if unshown else []
+        return [*(message for _, message in shown), *more]
 
 
 def _typed(path: str, text: str) -> Any:
@@ -130,20 +128,36 @@ def _typed(path: str, text: str) -> Any:
 def read_assets(
     source: AssetSource, study: Study, options: TableOptions | None = None
 ) -> AssetTable:
-    options = options or TableOptions()
-    naming = next(
-        (header for role, header in options.columns.items() if role.lower() == "asset"), ""
-    )
-    table = _table(source, naming, options)
-    name_column = stated_column(table, "asset", naming).header if naming else _name_column(table)
-    if not table.frame.height:
-        raise InputError(
-            "the table has a header but no assets; add one row for each.", file=table.path
-        )
-    columns, doubts = input_columns(table, study, options.columns, name_column)
+    """Read an asset table.
+
+    Args:
+        source: A file, a data frame, or a mapping from each header to its column.
+        study: Whose paths the columns may set.
+        options: The user's choices.
+
+    Raises:
+        InputError: With questions, if an unread column may be an input.
+    """
+    found = asset_columns(source, study, options or TableOptions())
+    ask(found.questions)
+    table = found.table
+    columns = dict(found.sources)
+    name_column = columns.pop("asset").header
     headers = {path: column.header for path, column in columns.items()}
-    warnings = [*table.warnings, *doubts, *_unseen_merges(table, headers.values())]
-    assets = AssetTable(table, name_column, headers, list(table.notes), warnings, study.reader)
+    notes = [*table.notes, *unread_note(found.unread)]
+    assets = AssetTable(
+        table, name_column, headers, notes, [*table.warnings], study.reader, unread=found.unread
+    )
+    if not columns:
+        example = next(
+            (path for path, role in found.roles.items() if role.like and "." in path),
+            "hours_per_year",
+        )
+        assets.warnings.append(
+            "No column sets an input, so every asset is planned as the study's one machine. Name "
+            f"a column by a path, such as {example}, or add "
+            f"{option('columns', {'PATH': 'HEADER'})}."
+        )
     assets.reject(list(table.overlong), None, table.overlong.get)
     _check_names(assets)
     known = places(study)
@@ -170,45 +184,6 @@ def read_assets(
     return assets
 
 
-def _table(source: AssetSource, naming: str, options: TableOptions) -> TextTable:
-    if isinstance(source, pl.LazyFrame):
-        source = source.collect()
-    if isinstance(source, pl.DataFrame) or hasattr(source, "items"):
-        return table_of(cast("pl.DataFrame | Mapping[str, Any]", source), "assets", options)
-    if not isinstance(source, str | os.PathLike):
-        raise InputError(
-            "give a file, a data frame, or a mapping from each header to its column.", file="assets"
-        )
-
-    def names_assets(cell: str) -> bool:
-        if not naming:
-            return cell.strip().lower() == "asset"
-        return plain_header(split_header(cell)[0]) == plain_header(split_header(naming)[0])
-
-    try:
-        return read_table(source, lambda cells: any(map(names_assets, cells)), options)
-    except NoHeaderError as error:
-        if not error.likeliest:
-            raise
-        raise _no_names(source, naming or "asset", error.likeliest) from None
-
-
-def _no_names(source: PathLike, sought: str, headers: Sequence[str]) -> InputError:
-    return InputError(
-        f"no column is named {quoted(sought)} (found {listed(map(quoted, headers), most=8)}); "
-        "give the one that names each machine with --column asset=HEADER.",
-        file=source,
-    )
-
-
-def _name_column(table: TextTable) -> str:
-    for header in table.frame.columns:
-        if header.lower() == "asset":
-            table.require_single(header)
-            return header
-    raise _no_names(table.path, "asset", table.frame.columns)
-
-
 def _check_names(assets: AssetTable) -> None:
     names = as_text(assets.table.frame[assets.name_column])
     assets.reject(
@@ -226,18 +201,6 @@ def _check_names(assets: AssetTable) -> None:
         assets.name_column,
         lambda row: f"{quoted(names[row])} is listed already; rename one.",
     )
-
-
-def _unseen_merges(table: TextTable, headers: Iterable[str]) -> list[str]:
-    if table.hides_merges and (
-        gaps := [quoted(header) for header in headers if table.frame[header].has_nulls()]
-    ):
-        return [
-            f"The empty cells under {listed(gaps, most=4)} take the study's value. In this file "
-            "format a merged cell or an error such as #N/A reads as empty too; if there are any, "
-            "save the file as .xlsx."
-        ]
-    return []
 
 
 def _with_each_assets_own(units: Units, path: str, values: Array) -> Units:

@@ -264,18 +264,20 @@ def find_columns(
         if not all(frame[header].equals(frame[found[0]]) for header in found[1:]):
             ties[role] = found
         table.require_single(found[0])
-        unit = _unit(found[0], stated.get(role, "")) if roles[role].kind else None
+        unit = _unit(found[0], role, stated.get(role, "")) if roles[role].kind else None
         sources[role] = Source(found[0], unit)
     sources = {role: sources[role] for role in roles if role in sources}
     return Columns(table, roles, stated, _with_unit_columns(sources, table, roles), ties)
 
 
-def _unit(header: str, stated: str) -> str | None:
+def _unit(header: str, role: str, stated: str) -> str | None:
     """The user may add a unit that the file leaves out."""
     for name, unit in map(split_header, alternatives(stated)):
         if unit and plain(name) == plain(split_header(header)[0]):
             return unit
-    return name_and_unit(header)[1]
+    # The last words of a name such as `hours_per_year` are no unit.
+    is_own = plain(split_header(header)[0]) == plain(role)
+    return (split_header if is_own else name_and_unit)(header)[1]
 
 
 def _with_unit_columns(

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from dtopt.support.arrays import Array
-from dtopt.support.errors import InputError, Location, listed, quoted, unknown
+from dtopt.support.errors import Choice, InputError, Location, Question, ask, quoted, unknown
 
 DAY = 86_400
 ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
@@ -17,30 +17,25 @@ _MONTH_NUMBERS = {
 }
 # Hours ahead of UTC. Names that several zones share, such as IST, are left out.
 _ZONES = {
-    "z": 0,
-    "utc": 0,
-    "gmt": 0,
-    "wet": 0,
-    "west": 1,
-    "bst": 1,
-    "cet": 1,
-    "cest": 2,
-    "eet": 2,
-    "eest": 3,
-    "est": -5,
-    "edt": -4,
-    "cst": -6,
-    "cdt": -5,
-    "mst": -7,
-    "mdt": -6,
-    "pst": -8,
-    "pdt": -7,
-    "awst": 8,
-    "jst": 9,
-    "aest": 10,
-    "aedt": 11,
-    "nzst": 12,
-    "nzdt": 13,
+    name: hours
+    for hours, names in {
+        -8: "pst",
+        -7: "mst pdt",
+        -6: "cst mdt",
+        -5: "est cdt",
+        -4: "edt",
+        0: "z utc gmt wet",
+        1: "west bst cet",
+        2: "cest eet",
+        3: "eest",
+        8: "awst",
+        9: "jst",
+        10: "aest",
+        11: "aedt",
+        12: "nzst",
+        13: "nzdt",
+    }.items()
+    for name in names.split()
 }
 _PATTERN = r"""(?x)^
     (?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,\ ]+)?
@@ -66,7 +61,7 @@ def order_named(word: str) -> str:
     for order, words in ORDERS.items():
         if key in (order, words, words.replace(" ", ""), words.split()[0]):
             return order
-    raise InputError(unknown("order", word, ORDERS), flag="--date-order")
+    raise InputError(unknown("order", word, ORDERS), option="date_order")
 
 
 def look_like_dates(column: pl.Series) -> bool:
@@ -92,10 +87,10 @@ def parse_dates(
     for other in valid.values():
         if len(differing := np.flatnonzero(other != seconds)):
             row = int(differing[0])
-            flags = listed((f"--date-order {key} ({ORDERS[key]})" for key in valid), "or")
-            raise InputError(
-                f"{place(row)}: the date {quoted(column[row])} is ambiguous; add {flags}."
-            )
+            choices = tuple(Choice(f"The {ORDERS[key]}.", {"date_order": key}) for key in valid)
+            text = f"the date {quoted(column[row])} is ambiguous. Which comes first?"
+            where = place(row)
+            ask([Question(text, Location(where) if isinstance(where, str) else where, choices)])
     open_order = parts.select(
         (pl.col("a") + " " + pl.col("b")).str.contains(r"^\d\d? \d+$").any()
     ).item()

@@ -23,15 +23,6 @@ def unpacked(raw: bytes) -> bytes:
     return b"".join(page for page in pages if isinstance(page, bytes)) or raw
 
 
-def declared_encoding(raw: bytes) -> str | None:
-    if not raw[:100].lstrip().startswith(b"<"):
-        return None
-    stated = re.search(
-        rb"""(?i)<(?:\?xml|meta)[^<>]*(?:encoding|charset)\s*=\s*["']?([\w-]+)""", raw[:4000]
-    )
-    return stated[1].decode() if stated else None
-
-
 def sheets_in(text: str) -> dict[str, Sheet] | None:
     """The sheets by name, or None if the text is not markup."""
     if not re.match(r"\s*<[?!a-zA-Z]", text):

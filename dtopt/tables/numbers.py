@@ -9,6 +9,7 @@ import polars as pl
 from dtopt.study.spellings import SUPERSCRIPTS
 from dtopt.support.arrays import Array
 from dtopt.support.errors import quoted
+from dtopt.support.options import option
 from dtopt.tables.table import TextTable
 
 _EXPONENT = r"(?:[eE][-+]?[0-9]+)?"
@@ -38,8 +39,8 @@ class Parsed:
             whole = digits[1] + digits[2]
             part = f"{digits[1]}.{digits[2]}0"
             return (
-                f"{quoted(text)} is ambiguous; add --decimal point or --decimal comma, or write "
-                f"{whole} or {part}."
+                f"{quoted(text)} is ambiguous; add {option('decimal', 'point')} or "
+                f"{option('decimal', 'comma')}, or write {whole} or {part}."
             )
         return f"{quoted(text)} is not a finite number; write one such as 1500.5."
 

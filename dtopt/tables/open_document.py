@@ -1,6 +1,6 @@
 """Sheets from an OpenDocument workbook.
 
-The library that reads Excel gives its durations as empty.
+The library that reads Excel gives neither its merged cells nor its durations of over a day.
 """
 
 import re

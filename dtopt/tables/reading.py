@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from dtopt.study.quantities import Units
-from dtopt.support.decoding import decoded_with_doubts
+from dtopt.support.decoding import decoded_with_warnings
 from dtopt.support.errors import InputError, listed, quoted
 from dtopt.support.files import PathLike, read_bytes
 from dtopt.support.options import option
@@ -22,6 +22,8 @@ from dtopt.tables.table import TableOptions, TextTable
 from dtopt.tables.workbooks import among, is_workbook, sheets_of
 
 MOST_BYTES = 2**30
+# The apostrophe that keeps a spreadsheet from running a CSV's text, such as the tag =A1-M2.
+_GUARDED = r"^'([=+\-@])"
 IsHeader = Callable[[Sequence[str]], bool]
 
 
@@ -72,7 +74,7 @@ def _whole_table(path: Path, is_header: IsHeader, options: TableOptions) -> Text
     if is_workbook(raw):
         return _from_sheets(sheets_of(raw, options.sheets), path, is_header, bool(options.sheets))
     remedy = "export the table as CSV in UTF-8, or as .xlsx"
-    text, doubts = decoded_with_doubts(raw, remedy, options.encoding, markup.declared_encoding(raw))
+    text, warnings = decoded_with_warnings(raw, remedy, options.encoding)
     del raw
     if (sheets := markup.sheets_in(text)) is not None:
         table = _from_sheets(among(sheets, options.sheets), path, is_header, bool(options.sheets))
@@ -85,7 +87,7 @@ def _whole_table(path: Path, is_header: IsHeader, options: TableOptions) -> Text
         sheet = Sheet(rows_of(text, separator))
         del text
         table = _below_header(sheet, path, is_header, separator)
-    return replace(table, warnings=[*doubts, *table.warnings])
+    return replace(table, warnings=[*warnings, *table.warnings])
 
 
 def _empty() -> NoHeaderError:
@@ -120,7 +122,6 @@ def _from_sheets(
         sheets=dict(zip(starts, tables, strict=False)),
         unnamed=[name for table in tables.values() for name in table.unnamed],
         twins={name: fault for table in tables.values() for name, fault in table.twins.items()},
-        hides_merges=any(table.hides_merges for table in tables.values()),
     )
 
 
@@ -147,13 +148,16 @@ def _below_header(
     kept = frame.select(~(blank | header_again)).to_series()
     frame = frame.filter(kept)
     body = body.filter(kept)
+    if separator:
+        frame = frame.select(pl.all().str.replace(_GUARDED, "$1"))
+        named = {index: re.sub(_GUARDED, r"\1", name) for index, name in named.items()}
     if len(frame) and _are_units(units := [frame[0, index] for index in named]):
         named = {
             index: _with_unit(named[index], unit) for index, unit in zip(named, units, strict=True)
         }
         frame = frame.slice(1)
         body = body.slice(1)
-    frame = unmerged(frame, body["line"].to_numpy(), sheet.merges or (), named)
+    frame = unmerged(frame, body["line"].to_numpy(), sheet.merges, named)
     named, twins = _told_apart(named, frame, rows["line"][position])
     unnamed = {
         index: f"(no header {index + 1})"
@@ -171,7 +175,6 @@ def _below_header(
         unnamed=list(unnamed.values()),
         overlong=_overlong(body, len(header)),
         twins=twins,
-        hides_merges=sheet.merges is None,
         warnings=swallowed_rows(frame, body["line"], separator, len(header)) if separator else (),
     )
 

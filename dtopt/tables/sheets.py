@@ -28,8 +28,7 @@ class Merge(NamedTuple):
 @dataclass(frozen=True)
 class Sheet:
     rows: pl.DataFrame  # the columns `line` and `cells`, which are what a CSV export would hold
-    # None if the format keeps them from us, along with its error cells
-    merges: Sequence[Merge] | None = ()
+    merges: Sequence[Merge] = ()
     visible: bool = True
 
     @classmethod

@@ -22,15 +22,21 @@ Filters = Mapping[str, Any] | Sequence[str] | str | None
 class RowFilter:
     """The rows that hold one of these values in this column.
 
-    An empty value stands for an empty cell.
+    A value is a whole cell, in which * is any text. An empty value is an empty cell.
     """
 
     column: str
     values: Sequence[str]
+    keyword: str = "where"  # or "where_not", which leaves those rows out
+
+    def __str__(self) -> str:
+        return f"{self.column}={'|'.join(self.values)}"
 
 
 @dataclass(frozen=True)
 class TableOptions:
+    """How the user wants a table read."""
+
     sheets: Sequence[str] = ()
     decimal: str | None = None
     # the header for each role; an empty one leaves it out
@@ -39,6 +45,10 @@ class TableOptions:
     where_not: Sequence[RowFilter] = ()
     encoding: str | None = None
     columns_may_lack: bool = False  # another file may have a header that `columns` names
+
+    @property
+    def filters(self) -> list[RowFilter]:
+        return [*self.where, *self.where_not]
 
     @classmethod
     def of(
@@ -74,7 +84,7 @@ class TableOptions:
 def _filters(stated: Filters, keyword: str) -> list[RowFilter]:
     if isinstance(stated, Mapping):
         return [
-            RowFilter(str(column).strip(), _values(values, keyword))
+            RowFilter(str(column).strip(), _values(values, keyword), keyword)
             for column, values in stated.items()
         ]
     filters = []
@@ -85,7 +95,7 @@ def _filters(stated: Filters, keyword: str) -> list[RowFilter]:
                 f'{quoted(text)} needs a column and its values, as in "status=done|closed".',
                 option=keyword,
             )
-        filters.append(RowFilter(column.strip(), _values(values, keyword)))
+        filters.append(RowFilter(column.strip(), _values(values, keyword), keyword))
     return filters
 
 
@@ -123,7 +133,6 @@ class TextTable:
     overlong: Mapping[int, str] = field(default_factory=dict)
     # why each header that columns share cannot be used
     twins: Mapping[str, str] = field(default_factory=dict)
-    hides_merges: bool = False  # the binary Excel formats give merged and error cells as empty
     filtered: int = 0  # the rows that the filters have left out of the frame
     filtered_by: Sequence[str] = ()  # the headers that the filters have read
     notes: Sequence[str] = ()

@@ -1,6 +1,7 @@
 """Writing tables as CSV or Excel, so that a spreadsheet shows text as text."""
 
 import math
+import re
 from collections.abc import Iterable, Mapping
 from functools import partial
 from pathlib import Path
@@ -8,8 +9,11 @@ from typing import Any
 
 import polars as pl
 
+from dtopt.support.decoding import decoded
 from dtopt.support.errors import InputError, quoted
-from dtopt.support.files import PathLike, check_output, writing
+from dtopt.support.files import PathLike, check_output, read_bytes, writing
+from dtopt.tables.delimited import separator_of
+from dtopt.tables.reading import MOST_BYTES
 from dtopt.tables.texts import as_text, is_help
 from dtopt.tables.xlsx import MOST_CELL_TEXT, new_workbook, write_text
 
@@ -19,6 +23,7 @@ _CSV_BATCH = 100_000
 _ENDLESS = {math.inf: "never", -math.inf: "-inf"}
 _FORMULA = r"^\s*[=+\-@]|^[\t\r]"
 _PLAIN_NUMBER = r"^-?(0|[1-9][0-9]{0,11})(\.[0-9]*[1-9])?$"
+_THREE_DECIMALS = r"^(-?[1-9][0-9]{0,2}\.[0-9]{3})( |$)"
 _ISO_DATE = r"^(19|20)\d\d-\d\d-\d\d( \d\d:\d\d:\d\d(\.0+)?)?$"
 _SIGNED_NUMBER = r"^[+-](\d[\d.,]*|[.,]\d+)([eE][+-]?\d+)?$"
 
@@ -62,7 +67,15 @@ def write_table(frame: pl.DataFrame, path: PathLike, inputs: Iterable[PathLike] 
 def write_sheets(
     sheets: Mapping[str, pl.DataFrame], path: PathLike, inputs: Iterable[PathLike] = ()
 ) -> None:
-    """A CSV file holds the first alone."""
+    """Write tables as a workbook, or the first alone as CSV.
+
+    Args:
+        sheets: The tables, by the name of their sheet.
+        path: Ends in .xlsx or .csv.
+        inputs: The files that they were made from, which are never replaced. If one is a CSV with
+            semicolons, so is this, since that is what the user's spreadsheet opens.
+    """
+    inputs = list(inputs)
     check_table_path(path, inputs)
     frames = {
         name: pl.DataFrame([_plain(column) for column in frame]) for name, frame in sheets.items()
@@ -75,7 +88,7 @@ def write_sheets(
                 for name, frame in frames.items():
                     _add_sheet(book, name, frame)
         else:
-            _write_csv(next(iter(frames.values())), scratch)
+            _write_csv(next(iter(frames.values())), scratch, _with_semicolons(inputs))
 
 
 def _plain(column: pl.Series) -> pl.Series:
@@ -91,12 +104,38 @@ def _inert(text: pl.Expr) -> pl.Expr:
     return pl.when(runs).then("'" + text).otherwise(text)
 
 
-def _write_csv(frame: pl.DataFrame, path: Path) -> None:
+def _with_semicolons(inputs: Iterable[PathLike]) -> str:
+    """The text of the first CSV among the inputs, if it has semicolons."""
+    for path in map(Path, inputs):
+        if path.suffix.lower() in (".csv", ".txt") and path.is_file():
+            text = decoded(read_bytes(path, MOST_BYTES), "save it as CSV")
+            return text if separator_of(text, lambda _: True) == ";" else ""
+    return ""
+
+
+def _in_style_of(column: pl.Series, source: str, mark: str) -> pl.Series:
+    """With this decimal mark, and with no number such as 1.234, which could be read as 1234."""
+    if column.dtype.is_float():
+        texts = column.cast(pl.String).str.replace(_THREE_DECIMALS, "${1}0${2}")
+        return texts.replace("inf", "never").str.replace(".", mark, literal=True)
+    if column.dtype != pl.String:
+        return column
+    # A cell of the user's own stays as it was.
+    unclear = column.filter(column.str.contains(_THREE_DECIMALS)).unique()
+    ours = unclear.filter([cell not in source for cell in unclear]) if len(unclear) else unclear
+    return column.replace(ours, ours.str.replace(_THREE_DECIMALS, "${1}0${2}"))
+
+
+def _write_csv(frame: pl.DataFrame, path: Path, source: str) -> None:
     texts = [position for position, kind in enumerate(frame.dtypes) if kind == pl.String]
     safe = frame.with_columns(
         _inert(pl.nth(position)).alias(frame.columns[position]) for position in texts
     )
-    endless = [column for column in frame if column.dtype.is_float() and column.is_infinite().any()]
+    if source:
+        has_points = re.search(r"(?m)(^|;)\d+\.(\d\d?|\d{4,})(;|$)", source[:100_000])
+        mark = "." if has_points and not re.search(r"\d,\d+(;|\n)", source[:100_000]) else ","
+        safe = pl.DataFrame([_in_style_of(column, source, mark) for column in safe])
+    endless = [column for column in safe if column.dtype.is_float() and column.is_infinite().any()]
     safe = safe.with_columns(column.cast(pl.String).replace("inf", "never") for column in endless)
     safe.columns = (
         pl.DataFrame({"name": frame.columns}).select(_inert(pl.col("name"))).to_series().to_list()
@@ -108,7 +147,9 @@ def _write_csv(frame: pl.DataFrame, path: Path) -> None:
     with path.open("wb") as file:
         # Python does the writing, since some versions of Polars take no notice of a full disk.
         for start in range(0, max(safe.height, 1), _CSV_BATCH):
-            text = safe.slice(start, _CSV_BATCH).write_csv(include_header=not start)
+            text = safe.slice(start, _CSV_BATCH).write_csv(
+                include_header=not start, separator=";" if source else ","
+            )
             file.write(text.encode("utf-8-sig" if foreign and not start else "utf-8"))
 
 

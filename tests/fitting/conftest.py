@@ -1,7 +1,11 @@
 import itertools
+from functools import partial
 
 import numpy as np
 import pytest
+
+from dtopt.api.flags import as_flag
+from dtopt.support.options import spelled_by
 
 
 @pytest.fixture
@@ -20,3 +24,10 @@ def saved(tmp_path):
         return path
 
     return saved
+
+
+@pytest.fixture(autouse=True)
+def flags_in_messages():
+    """Messages name options as the command line does."""
+    with spelled_by(partial(as_flag, "fit")):
+        yield

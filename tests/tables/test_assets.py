@@ -2,6 +2,7 @@ import csv
 import datetime as dt
 import math
 from decimal import Decimal
+from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -47,7 +48,7 @@ def test_columns_are_mapped_by_flag(read):
     ("columns", "message"),
     [
         ({}, "--column asset=HEADER"),
-        ({"asset": "Equipmnt"}, 'no column is named "Equipmnt"'),
+        ({"asset": "Equipmnt"}, 'no column "Equipmnt".*Did you mean "Equipment"'),
         ({"asset": "Equipment", "rate": "Faults"}, f'Did you mean "{RATE}"'),
         ({"asset": "Equipment", RATE: "Fault"}, 'Did you mean "Faults"'),
     ],
@@ -57,12 +58,16 @@ def test_a_mapping_that_does_not_fit(read, columns, message):
         read("Equipment,Faults\nP1,2\n", columns=columns)
 
 
-def test_columns_that_set_nothing_are_warnings(read):
+def test_a_column_that_may_be_an_input_asks(read):
     assert "No column sets an input" in read("asset,site\na,North\n").warnings[0]
-    (warning,) = read(
-        f"asset,{CURRENT},Defect rate,cost centre,note,note\na,1 week,3,7,x,y\n"
-    ).warnings
-    assert f'--column "{RATE}=Defect rate"' in warning
+    text = f"asset,{CURRENT},Defect rate [/year],cost centre,note,note\na,1 week,3,7,x,y\n"
+    with pytest.raises(InputError) as caught:
+        read(text)
+    (question,) = caught.value.questions
+    taken, left = (read(text, **choice.options) for choice in question.choices)
+    assert taken.numbers[RATE] == pytest.approx([3 / 8760])
+    assert taken.unread == ["cost centre", "note", "note #2"]
+    assert RATE not in left.numbers
     with pytest.raises(InputError, match="both named"):
         read(f"asset,{CURRENT},{CURRENT}\na,1 week,2 weeks\n")
 
@@ -167,6 +172,31 @@ def test_columns_of_any_type_are_written_and_text_stays_text(tmp_path):
     assert {cells[name].data_type for name in frame.columns} == {"s"}
 
 
+def test_a_csv_is_written_as_its_source_was_and_reads_back(tmp_path):
+    (source := tmp_path / "register.csv").write_text(f"asset;{RATE} [/year]\n=A1-M2;1,5\n")
+    frame = pl.DataFrame(
+        {"asset": ["=A1-M2"], f"{CURRENT} [h]": [1.234], "inspections.OT-1.max": ["2.125 h"]}
+    )
+    write_table(frame, tmp_path / "plan.csv", [source])
+    assert (tmp_path / "plan.csv").read_text().splitlines()[1] == "'=A1-M2;1,2340;2.1250 h"
+    back = read_assets(tmp_path / "plan.csv", STUDY)
+    assert back.table.frame["asset"].to_list() == ["=A1-M2"]
+    assert back.values_of(0) == {CURRENT: 1.234, "inspections.OT-1.max": 2.125}
+
+
+def test_a_column_named_after_a_key_that_the_study_leaves_out_is_that_input(read):
+    assert read("asset,horizon\na,10 years\n").values_of(0) == {"horizon": 87_600}
+    assert read("asset,horizon\na,10 years\n", columns={"horizon": ""}).unread == ["horizon"]
+
+
+@pytest.mark.parametrize("name", ["merged-cells.xls", "merged-cells.ods"])
+def test_merged_cells_and_durations_of_other_workbooks(name):
+    options = TableOptions.of(columns={"defects.any.failure.downtime": "failure.downtime"})
+    assets = read_assets(Path(__file__).parent / "files" / name, STUDY, options)
+    assert assets.numbers[RATE] == pytest.approx([20 / 8760] * 2)
+    assert assets.numbers["defects.any.failure.downtime"].tolist() == [1440, 1.5]
+
+
 def test_text_past_a_cells_limit_is_refused_not_cut(tmp_path):
     frame = pl.DataFrame({"asset": ["a", "b"], "note": ["x" * 32_767, "x" * 32_768]})
     with pytest.raises(InputError, match=r'"note" has more beside "b".*\.csv'):
@@ -211,13 +241,16 @@ def test_the_flags_reach_a_fleets_answer(cli, tmp_path):
         "--column",
         f"{CURRENT}=Frequency",
         "--where",
-        "status=inst",
+        "status=inst*",
         "--encoding",
         "cp1250",
         "--out",
         "plan.csv",
     ]
-    answer, plan = cli(*command, *flags).json, pl.read_csv(tmp_path / "plan.csv")
+    answer, plan = (
+        cli(*command, *flags).json,
+        pl.read_csv(tmp_path / "plan.csv", separator=";", decimal_comma=True),
+    )
     assert (answer["rows"], answer["warnings"]) == (
         {"read": 3, "used": 2, "dropped": {"filtered": 1}},
         [],

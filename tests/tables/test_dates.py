@@ -53,7 +53,7 @@ def test_one_date_settles_the_order_of_all():
     "cells", [("01/02/2024", "03/04/2024"), ("21-03-02", "21-03-28", "21-04-15")]
 )
 def test_an_open_order_is_asked_for(cells):
-    with pytest.raises(InputError, match=r"row 0.*ambiguous.*--date-order dmy"):
+    with pytest.raises(InputError, match=r"row 0.*ambiguous.*\n- The day first"):
         read(*cells)
 
 

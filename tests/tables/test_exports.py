@@ -5,6 +5,7 @@ import datetime
 import numpy as np
 import pytest
 
+from dtopt.api.flags import flags_of
 from dtopt.support.errors import InputError
 from dtopt.tables.logs import (
     FAILURE,
@@ -12,12 +13,11 @@ from dtopt.tables.logs import (
     INSPECTION,
     LogOptions,
     Scheme,
-    UnmappedError,
     read_log,
 )
 from dtopt.tables.table import TableOptions
 
-VISITS = "asset,time,event,status\nA,2020-01-01,inspection,done\nA,2020-03-01,inspection,done\nA,2020-02-01,inspection,CAN\n"
+VISITS = "asset,time,event,status\nA,2020-01-01,inspection,done\nA,2020-03-01,inspection,done\nA,2020-02-01,inspection,done\n"
 TWO_KINDS = Scheme(["vib", "oil"], ["bearing", "seal"], [[True, False], [True, True]])
 
 
@@ -49,7 +49,7 @@ def test_files_with_their_own_headers_and_separators_are_one_log(read):
         VISITS,
         failures,
         columns={"asset": "Tag", "time": "Raised"},
-        where_not="status=CAN",
+        where_not="time=2020-02-01",
         only_failures=["1.csv"],
     )
     assert (log.event.tolist(), log.time.tolist()) == (
@@ -71,7 +71,6 @@ def test_a_filter_may_leave_nothing_of_one_file(read):
         "asset,time,event,status\nA,2019-01-01,failure,void\n", VISITS, where_not="status=void"
     )
     assert (log.rows.read, log.rows.dropped) == (4, {"filtered": 1})
-    assert any('"CAN" (1)' in warning for warning in log.warnings)
 
 
 def test_exports_that_overlap_count_an_order_once(read):
@@ -100,7 +99,7 @@ def test_files_of_different_periods_get_a_warning(read):
 
 
 @pytest.mark.parametrize(
-    ("header", "cell", "doubted"),
+    ("header", "cell", "undone"),
     [
         ("System status", "REL  NMAT", True),
         ("System status", "TECO NCMP", True),
@@ -111,11 +110,17 @@ def test_files_of_different_periods_get_a_warning(read):
         ("Text", "can is open", False),
     ],
 )
-def test_orders_that_were_never_carried_out(read, header, cell, doubted):
-    log = read(
-        f"asset,time,event,{header}\nA,2020-01-01,inspection,\nA,2020-02-01,inspection,{cell}\n"
-    )
-    assert any("--where-not" in warning for warning in log.warnings) == doubted
+def test_orders_that_were_never_carried_out(read, header, cell, undone):
+    text = f"asset,time,event,{header}\nA,2020-01-01,inspection,\nA,2020-02-01,inspection,{cell}\n"
+    text += "A,2020-03-01,inspection,\n"
+    assert read(text, columns={"status": ""}).count(INSPECTION) == 3
+    if not undone:
+        assert read(text).count(INSPECTION) == 3
+        return
+    with pytest.raises(InputError, match="on line 3") as caught:
+        read(text)
+    (question,) = caught.value.questions
+    assert read(text, **question.choices[0].options).count(INSPECTION) == 2
 
 
 @pytest.mark.parametrize(
@@ -220,6 +225,6 @@ def test_a_life_table_of_dates_is_refused(read):
     ],
 )
 def test_a_mapping_is_guessed_from_names_and_values(read, text, flags):
-    with pytest.raises(UnmappedError) as caught:
+    with pytest.raises(InputError) as caught:
         read(text)
-    assert " ".join(caught.value.flags) == flags
+    assert " ".join(flags_of(caught.value.questions[0].choices[0].options)) == flags

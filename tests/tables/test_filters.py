@@ -28,18 +28,19 @@ def read(tmp_path):
 @pytest.mark.parametrize(
     ("options", "kept"),
     [
-        ({"where": "user status=Teco"}, "AB"),
-        ({"where": {"User Status": "teco|rel"}}, "ABE"),
+        ({"where": "user status=Teco"}, "B"),
+        ({"where": {"User Status": "teco*|rel*"}}, "ABE"),
         ({"where": {"user_status": ["teco cnf", "not done"]}}, "AF"),
-        ({"where": ["User Status=teco", "User Status=cnf"]}, "A"),
-        ({"where": "User Status=cnf", "where_not": "asset=e"}, "A"),
-        ({"where_not": "User Status=teco"}, "CDEF"),
+        ({"where": ["User Status=teco*", "User Status=*cnf"]}, "A"),
+        ({"where": "User Status=*cnf", "where_not": "asset=e"}, "A"),
+        ({"where_not": "User Status=teco"}, "ACDEF"),
+        ({"where": "User Status=*"}, "ABCEF"),
         ({"where_not": "User Status="}, "ABCEF"),
         ({"where": {"size": 1}}, "AD"),
-        ({"where": "state=rel", "columns": {"state": "User Status"}}, "E"),
+        ({"where": "state=rel*", "columns": {"state": "User Status"}}, "E"),
     ],
 )
-def test_a_value_matches_a_whole_cell_or_a_whole_word(read, options, kept):
+def test_a_value_matches_a_whole_cell(read, options, kept):
     table = read(**options)
     assert ("".join(table.frame["asset"]), table.filtered, table.warnings) == (
         kept,
@@ -50,14 +51,23 @@ def test_a_value_matches_a_whole_cell_or_a_whole_word(read, options, kept):
 
 
 def test_the_matched_cells_are_shown(read):
-    assert read(where="User Status=done|teco").notes == [
-        '--where "User Status=done|teco" keeps 3 rows: "Not done" (1), "TECO CNF" (1) and "teco" (1).'
+    assert read(ORDERS + "G;Done;1\n", where="User Status=done|teco*").notes == [
+        '--where \'User Status=done|teco*\' keeps 3 rows: "Done" (1), "TECO CNF" (1) and "teco" (1).'
     ]
+
+
+def test_a_value_that_is_only_a_word_asks(read):
+    with pytest.raises(InputError) as caught:
+        read(where="User Status=cnf")
+    chosen = caught.value.questions[0].choices[0].options["where"]
+    assert chosen == ["User Status=TECO CNF|REL,CNF"]
+    for where in (chosen, ["User Status=cnf", *chosen]):
+        assert "".join(read(where=where).frame["asset"]) == "AE"
 
 
 def test_a_value_that_may_be_misspelt_is_a_warning(read):
     assert "matches no row" in read(where_not="User Status=cancelled").warnings[0]
-    assert 'Did you mean "done"' in read(where_not="User Status=rel|donne").warnings[0]
+    assert 'Did you mean "Not done"' in read(where_not="User Status=teco|not donne").warnings[0]
 
 
 def test_a_row_whose_cells_have_shifted_is_not_filtered_away(read):

@@ -136,7 +136,7 @@ def test_follow_ups_count_from_the_order_that_opened_the_job(read):
 def test_unknown_codes_are_listed_until_they_are_mapped(read):
     text = "time [h],event\n1,PM01\n2,pm01\n3,PM02\n4,PM06\n"
     with pytest.raises(
-        InputError, match=r'"PM01" \(2\), "PM02" \(1\) and "PM06" \(1\).*--failure CODE'
+        InputError, match=r'"PM01" \(2\), "PM02" \(1\) and "PM06" \(1\). What do they mean'
     ):
         read(text)
     with pytest.raises(InputError, match='No row has the code "pm1"'):
@@ -173,10 +173,10 @@ def test_the_window(read):
         (
             LOG.replace("event", "Type"),
             {},
-            r'no column "event"; the columns are .*"Type".*--column event=',
+            r'no column "event"; the columns are .*"Type".*\n- A guess',
         ),
-        (LOG, {"columns": {"asset": "Unit"}}, 'no column "Unit"'),
-        (LOG, {"columns": {"when": "time"}}, 'unknown column "when"'),
+        (LOG, {"columns": {"asset": "Unit"}}, 'unknown column "Unit"'),
+        (LOG, {"columns": {"when": "time"}}, 'unknown role "when"'),
         (LOG.replace(",2,", ",-1,"), {}, r'line 4, column "defects_found": "-1" is not a count'),
         (LOG.replace(",90,", ",#REF!,"), {}, r"line 3.*not a finite number"),
         (LOG.replace("1200.5", '"1,200"'), {}, "ambiguous"),
@@ -225,7 +225,7 @@ def test_empty_counts_beside_no_zero_are_asked_about(read):
     text = "time [days],event,defects_found\n" + "".join(
         f"{day},inspection,{day % 2 or ''}\n" for day in range(40)
     )
-    with pytest.raises(InputError, match=r"empty at 20 of 40 .* --empty-counts zero"):
+    with pytest.raises(InputError, match=r"empty at 20 of 40 .*\n- They found nothing"):
         read(text)
     assert read(text, empty_counts="zero").found.mean() == 0.5
     assert np.isnan(read(text, empty_counts="unknown").found).sum() == 20

@@ -8,8 +8,8 @@ from dtopt.tables import reading
 from dtopt.tables.reading import NoHeaderError, read_table
 from dtopt.tables.table import TableOptions
 
-PLAIN = "asset,rate [/year],note\nPompe à eau,1.5,\nB,2,worn\n"
-ROWS = [("Pompe à eau", "1.5", None), ("B", "2", "worn")]
+PLAIN = "asset,rate [/year],note\nPompe à eau glacée,1.5,\nB,2,worn\n"
+ROWS = [("Pompe à eau glacée", "1.5", None), ("B", "2", "worn")]
 
 
 def has_asset(cells):

@@ -4,13 +4,13 @@ from dtopt.fitting.result import Fit, GroupFits
 from dtopt.report.business_case import chance_in_words
 from dtopt.report.document import Cell, Column, Document, Number, Table
 from dtopt.report.fit.pictures import pictures_of, rates_by_group
-from dtopt.report.fit.single import account, lacks_study, sources_of
+from dtopt.report.fit.single import account, of_unlike_assets
 from dtopt.report.fit.tables import estimates_in
-from dtopt.report.fit.wording import label_of
 from dtopt.report.phrases import goal_column
 from dtopt.study.display import Display
 from dtopt.support.errors import counted, listed
 from dtopt.support.figures import figure
+from dtopt.support.options import option
 
 _MOST_PICTURED = 3
 _MOST_LISTED = 6
@@ -19,7 +19,7 @@ _MOST_LISTED = 6
 def groups_document(answer: GroupFits) -> Document:
     groups = answer.groups
     supported = [group for group in groups if group.verdict == "supported"]
-    names = listed(map(label_of, supported), most=_MOST_LISTED)
+    names = listed((group.label for group in supported), most=_MOST_LISTED)
     headline = f"Supported in {len(supported):,} of {counted(len(groups), 'group')}: {names}."
     what = "no part aged" if answer.model == "component" else "inspections did nothing"
     lead = [
@@ -31,22 +31,24 @@ def groups_document(answer: GroupFits) -> Document:
             'The saving is for each asset, against today, and "Better" is the chance that there '
             "is one."
         )
-    elif any(map(lacks_study, supported)):
-        lead.append("For intervals, add --study with the costs and downtimes.")
+    elif supported and not supported[0].has_study:
+        lead.append(f"For intervals, add {option('study')} with the costs and downtimes.")
+    for group in groups:
+        lead += [f"{group.label}: {line}" for line in of_unlike_assets(group)]
     sources = (
         "Costs and downtimes are each group's own where the log has them, and otherwise the "
         "study's."
     )
-    has_own = any(group.recommendation and len(sources_of(group)) > 1 for group in groups)
-    pictures = [rates_by_group({label_of(group): group for group in groups})]
+    has_own = any(group.recommendation and len(group.sources) > 1 for group in groups)
+    pictures = [rates_by_group({group.label: group for group in groups})]
     if len(groups) <= _MOST_PICTURED:
         pictures += [
-            picture for group in groups for picture in pictures_of(group, f"{label_of(group)}. ")
+            picture for group in groups for picture in pictures_of(group, f"{group.label}. ")
         ]
     else:  # more would bury the table
-        pictures += [
-            pictures_of(group, f"{label_of(group)}. ")[0] for group in groups if group.drift
-        ][:_MOST_PICTURED]
+        pictures += [pictures_of(group, f"{group.label}. ")[0] for group in groups if group.drift][
+            :_MOST_PICTURED
+        ]
     return Document(
         f"Fit to {answer.log}, by {listed(groups[0].by or ())}",
         headline
@@ -57,16 +59,13 @@ def groups_document(answer: GroupFits) -> Document:
         [
             *answer.notes,
             *[sources] * has_own,
-            "--report has each group's reason and notes; --where fits one alone.",
+            f"The report has each group's reason and notes; {option('where')} fits one alone.",
         ],
         account(answer.rows, answer.events),
         pictures,
         list(
             dict.fromkeys(
-                line
-                for group in groups
-                for line in group.assumptions
-                if line not in sources_of(group)
+                line for group in groups for line in group.assumptions if line not in group.sources
             )
         ),
     )
@@ -130,11 +129,11 @@ def _estimates(answer: GroupFits) -> Table:
         kinds = group.defects if len(group.defects) > 1 else {"": group}
         for name, kind in kinds.items() if group.verdict == "supported" else ():
             if kind.verdict != "supported" and kind.law:
-                rows.append([label_of(group), name, "", "cannot tell", "", "", ""])
+                rows.append([group.label, name, "", "cannot tell", "", "", ""])
                 continue
             rows += [
                 [
-                    label_of(group),
+                    group.label,
                     name,
                     kind.law or "",
                     label,
@@ -153,12 +152,12 @@ def _estimates(answer: GroupFits) -> Table:
 
 def _remarks(answer: GroupFits) -> Table:
     rows: list[list[Cell]] = [
-        [label_of(group), sort, text]
+        [group.label, sort, text]
         for group in answer.groups
         for sort, texts in (
             ("Reason", [group.reason]),
             ("Warning", group.warnings),
-            ("Note", [*group.notes, *(sources_of(group) if group.recommendation else ())]),
+            ("Note", [*group.notes, *(group.sources if group.recommendation else ())]),
         )
         for text in texts
     ]

@@ -4,18 +4,17 @@ import math
 from collections.abc import Mapping
 
 from dtopt.engine.results import Schedule
-from dtopt.fitting.facts import ValueSources
 from dtopt.fitting.result import Fit, Recommendation
 from dtopt.report.business_case import chance_in_words
 from dtopt.report.document import Document
 from dtopt.report.fit.pictures import pictures_of
-from dtopt.report.fit.sentences import Sayer
 from dtopt.report.fit.tables import tables_of
 from dtopt.report.models import view_of
 from dtopt.report.phrases import DISAGREE, change, comparison
 from dtopt.study.display import Display
 from dtopt.support.errors import counted, listed
 from dtopt.support.figures import figure
+from dtopt.support.options import option
 from dtopt.tables.logs import DROPPED, Rows
 
 
@@ -35,14 +34,14 @@ def fit_document(fit: Fit) -> Document:
     if fit.study and (advice := fit.recommendation):
         display = Display(fit.study)
         point, *grounds = _advice(display, advice)
-        lead = [*grounds, fit.reason, *lead]
+        lead = [*grounds, *of_unlike_assets(fit), fit.reason, *lead]
         schedules = {"Recommended": Schedule(advice.intervals, advice.metrics)}
         schedules |= {"Today": advice.current} if advice.current else {}
         tables.insert(
             0, comparison(display, "Expected, over what the log leaves uncertain", schedules)
         )
-    elif supported and lacks_study(fit):
-        lead.append("For an interval, add --study with the costs and downtimes.")
+    elif supported and not fit.has_study:
+        lead.append(f"For an interval, add {option('study')} with the costs and downtimes.")
     elif fit.record_next:
         lead += [
             "What to record next:",
@@ -53,7 +52,7 @@ def fit_document(fit: Fit) -> Document:
         f"{verdict} {point}",
         lead,
         [table for table in tables if table.rows],
-        [*fit.notes, *(sources_of(fit) if fit.recommendation else ())],
+        [*fit.notes, *(fit.sources if fit.recommendation else ())],
         account(fit.rows, fit.events)
         + (f" {fit.recommendation.check.in_words()}" if fit.recommendation else ""),
         pictures_of(fit),
@@ -62,18 +61,19 @@ def fit_document(fit: Fit) -> Document:
     )
 
 
-def lacks_study(fit: Fit) -> bool:
-    return not any(isinstance(each, ValueSources) and each.has_study for each in fit.premises)
-
-
-def sources_of(fit: Fit) -> list[str]:
-    """Where the fitted study's costs and downtimes came from."""
-    return [
-        line
-        for each in fit.premises
-        if isinstance(each, ValueSources)
-        for line in Sayer().assumptions(each)
-    ]
+def of_unlike_assets(fit: Fit) -> list[str]:
+    """The range of the assets' own intervals, where they differ."""
+    if not fit.study or not fit.recommendation:
+        return []
+    said = []
+    for name, ends in (fit.recommendation.asset_ranges or {}).items():
+        low, high = (Display(fit.study).interval(hours, name, 3) for hours in ends)
+        which = f" of {name}" * (len(fit.study.tasks) > 1)
+        if low != high:
+            said.append(
+                f"The assets differ: their own best intervals{which} run from {low} to {high}."
+            )
+    return said
 
 
 def account(rows: Rows, events: Mapping[str, int]) -> str:

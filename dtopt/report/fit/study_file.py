@@ -10,7 +10,6 @@ from typing import Any
 import tomlkit
 
 from dtopt.fitting.result import Fit
-from dtopt.report.fit.single import sources_of
 from dtopt.report.fit.tables import estimates_in
 from dtopt.support.errors import InputError, printable
 
@@ -42,7 +41,7 @@ def study_text(fit: Fit, original: str = "") -> str:
             if kind.verdict == "supported" or not kind.law
             for _, label, span in estimates_in(fit, kind)
         ),
-        *sources_of(fit),
+        *fit.sources,
         *fit.notes,
     ]
     lines = [line for sentence in sentences for line in textwrap.wrap(printable(sentence), 105)]

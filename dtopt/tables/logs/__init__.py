@@ -11,7 +11,6 @@ from dtopt.tables.logs.log import (
     Rows,
     Scheme,
 )
-from dtopt.tables.logs.mapping import UnmappedError
 from dtopt.tables.logs.reading import read_log
 
 __all__ = [
@@ -24,6 +23,5 @@ __all__ = [
     "LogOptions",
     "Rows",
     "Scheme",
-    "UnmappedError",
     "read_log",
 ]

@@ -6,7 +6,9 @@ from collections.abc import Iterable
 
 import polars as pl
 
-from dtopt.support.errors import InputError, listed, quoted
+from dtopt.support.errors import Choice, InputError, Location, Question, listed, quoted
+from dtopt.support.options import option
+from dtopt.tables.columns import Columns
 from dtopt.tables.logs.log import (
     END,
     EVENTS,
@@ -16,15 +18,19 @@ from dtopt.tables.logs.log import (
     INSPECTION,
     OTHER,
     REPLACEMENT,
+    UNEXPLAINED,
     Account,
     LogOptions,
 )
-from dtopt.tables.logs.mapping import UnmappedError, code_flags
-from dtopt.tables.logs.sources import LogFiles
+from dtopt.tables.logs.mapping import guessed_codes
+from dtopt.tables.logs.sources import AS_LIVES, LogFiles
+from dtopt.tables.roles import rank_of
 
-_FLAGS = "--failure CODE, --inspection CODE, --finding CODE, --replacement CODE or --ignore CODE"
+_KEYWORDS = ("failure", "inspection", "finding", "replacement", "ignore")
+_YES = ("yes", "y", "true", "1", "x")
+_NO = ("no", "n", "false", "0")
 _LIFE_ENDS = {
-    FAILURE: ("failed", "fail", "f", "yes", "y", "true", "1"),
+    FAILURE: ("failed", "fail", "f", *_YES[:4]),
     END: (
         "censored",
         "suspended",
@@ -34,10 +40,7 @@ _LIFE_ENDS = {
         "in service",
         "s",
         "c",
-        "no",
-        "n",
-        "false",
-        "0",
+        *_NO,
     ),
     REPLACEMENT: ("replaced", "removed"),
 }
@@ -48,10 +51,10 @@ def events_of(files: LogFiles, options: LogOptions, account: Account) -> pl.Seri
 
     A file with no codes holds failures.
     """
-    column = files.cells("event").alias("code")
-    header = files.header("event")
+    column = _codes(files, options)
+    header = files.header("event") or files.header("censored")
     uncoded = pl.concat(
-        [pl.repeat("event" not in f.columns, len(f.table.frame), eager=True) for f in files.files]
+        [pl.repeat(not _has_codes(f), len(f.table.frame), eager=True) for f in files.files]
     )
     counts: dict[str, int] = {}
     spelt: dict[str, str] = {}
@@ -62,7 +65,8 @@ def events_of(files: LogFiles, options: LogOptions, account: Account) -> pl.Seri
         spelt.setdefault(key, code)
     if header and not counts:
         raise InputError(
-            f"the column {quoted(header)} is empty; name another with --column event=HEADER.",
+            f"the column {quoted(header)} is empty; name another with "
+            f"{option('columns', {'event': 'HEADER'})}.",
             file=files.paths,
         )
 
@@ -88,20 +92,61 @@ def events_of(files: LogFiles, options: LogOptions, account: Account) -> pl.Seri
         )
         if not settled and sum(counts[key] for key in strange) > FEW * failures:
             missing = f" No row has the code {listed(map(quoted, absent), 'or')}." if absent else ""
-            fault = f"column {quoted(header)} has unknown event codes: {tally}.{missing} "
-            guess = [] if absent else code_flags(spelt[key] for key in strange)
-            raise UnmappedError(
-                f"{fault}Map them with {_FLAGS}; each flag may be repeated.", guess, files.paths
+            text = f"there are unknown event codes: {tally}.{missing} What do they mean?"
+            choices = _choices([spelt[key] for key in strange], options, may_guess=not absent)
+            account.questions.append(
+                Question(text, Location(files.paths, column=header or ""), choices)
             )
-        if options.lives:
+            meanings |= dict.fromkeys(strange, UNEXPLAINED)
+        elif options.lives:
             meanings |= dict.fromkeys(strange, END)
             account.notes.append(f"Parts with these codes are taken as not failed: {tally}.")
         else:
             account.warnings.append(
-                f"Rows with these codes were left out: {tally}. Map them with {_FLAGS}."
+                f"Rows with these codes were left out: {tally}. Map them with "
+                f"{listed(map(option, _KEYWORDS), 'or')}."
             )
     events = {code: meanings.get(key, OTHER) for code, key in keys.items()}
     return column.replace_strict(events, default=None, return_dtype=pl.Int8).set(uncoded, FAILURE)
+
+
+def _has_codes(file: Columns) -> bool:
+    return bool({"event", "censored"} & set(file.sources))
+
+
+def _codes(files: LogFiles, options: LogOptions) -> pl.Series:
+    """In a column that says whether a part is censored, yes is no failure."""
+    codes = files.cells("event").alias("code")
+    header = files.header("event") or ""
+    roles = files.files[0].roles
+    if options.lives and not options.failure and rank_of(header, "censored", roles) is not None:
+        marks = codes
+    elif files.header("censored"):
+        marks = files.cells("censored").alias("code")
+    else:
+        return codes
+    words = dict.fromkeys(_YES, "censored") | dict.fromkeys(_NO, "failure")
+    said = marks.replace(
+        {mark: words.get(plain_code(mark), mark) for mark in marks.drop_nulls().unique()}
+    )
+    if marks is codes:
+        return said
+    # Beside an event, only a yes says anything.
+    return said.zip_with(said.eq_missing("censored") | codes.is_null(), codes)
+
+
+def _choices(codes: list[str], options: LogOptions, may_guess: bool) -> tuple[Choice, ...]:
+    choices = []
+    if not options.lives and {*map(plain_code, codes)} <= {*sum(_LIFE_ENDS.values(), ())}:
+        choices.append(AS_LIVES)
+    if may_guess and (guess := guessed_codes(codes)):
+        text = "A guess from the usual names; check what each means at your site."
+        stated = {event: getattr(options, event) for event in guess}
+        own = {event: [each] if isinstance(each, str) else each for event, each in stated.items()}
+        choices.append(Choice(text, {event: [*own[event], *guess[event]] for event in guess}))
+    others = listed(map(option, _KEYWORDS[1:]), "or")
+    text = f"Name the codes of failures, and any others with {others}."
+    return (*choices, Choice(text, {"failure": None}, ("failure",)))
 
 
 def meanings_of(options: LogOptions) -> dict[str, int]:
@@ -134,12 +179,12 @@ def _usual_meanings(options: LogOptions) -> dict[str, int]:
 
 def _check_uncoded(files: LogFiles, options: LogOptions, failures: int, account: Account) -> None:
     """Where the other files hold no failures, one file with no codes can only be the failures."""
-    uncoded = [file.table.path for file in files.files if "event" not in file.columns]
+    uncoded = [file.table.path for file in files.files if not _has_codes(file)]
     if len(uncoded) <= len(options.only_failures):
         return
     remedy = (
-        "Name the column with --column event=HEADER or, if every row is a failure, give it as "
-        "--only-failures FILE"
+        f"Name the column with {option('columns', {'event': 'HEADER'})} or, if every row is a "
+        f"failure, give it as {option('only_failures', 'FILE')}"
     )
     if failures or len(uncoded) > 1:
         raise InputError(
@@ -152,15 +197,13 @@ def _check_uncoded(files: LogFiles, options: LogOptions, failures: int, account:
 
 def _stated(options: LogOptions) -> dict[str, int]:
     stated: dict[str, int] = {}
-    flags = {
+    by_event = {
         FAILURE: options.failure,
         INSPECTION: options.inspection,
         REPLACEMENT: options.replacement,
     }
-    for event, codes in (flags | {FINDING: options.finding, OTHER: options.ignore}).items():
+    for event, codes in (by_event | {FINDING: options.finding, OTHER: options.ignore}).items():
         for code in [codes] if isinstance(codes, str) else codes:
             if stated.setdefault(plain_code(code), event) != event:
-                raise InputError(
-                    f"the code {quoted(code)} is given two meanings; keep one of its flags."
-                )
+                raise InputError(f"the code {quoted(code)} is given two meanings; keep one.")
     return stated

@@ -1,5 +1,5 @@
-"""The groups of --by. A column says either what an asset is, such as its class, or what an order is
-about.
+"""The groups of a log. A column says either what an asset is, such as its class, or what an order
+is about.
 """
 
 from collections.abc import Sequence
@@ -10,6 +10,7 @@ import polars as pl
 
 from dtopt.support.arrays import Array
 from dtopt.support.errors import InputError, listed, quoted
+from dtopt.support.options import option
 from dtopt.tables.logs.log import FAILURE, FEW, FINDING, INSPECTION, Account, Log, Rows
 from dtopt.tables.logs.sources import LogFiles
 
@@ -27,10 +28,7 @@ def with_labels(
     """
     of_asset = []
     for position, name in enumerate(by):
-        files.require(name, "--by")
-        cells = pl.concat([file.cells(file.header(name, "--by")) for file in files.files]).gather(
-            rows["row"]
-        )
+        cells = files.under(files.named(name, "by")).gather(rows["row"])
         label = pl.col("label")
         rows = rows.with_columns(label=cells).with_columns(
             label.first().over(label.str.to_lowercase())
@@ -76,8 +74,8 @@ def groups_of(
         raise InputError(
             f"{listed(map(quoted, by))} would make {len(keys):,} groups, and from 1 to "
             f"{MOST_GROUPS:,} can be fitted; choose a column such as the class of the asset, or "
-            "narrow the log with --where.",
-            flag="--by",
+            f"narrow the log with {option('where')}.",
+            option="by",
         )
     account.notes += [
         f"{quoted(name)} is taken as what an order is about, so an asset counts even in a group "
@@ -91,7 +89,8 @@ def groups_of(
         account.warnings.append(
             f"{shared.sum():,} inspections name no {listed(map(quoted, by), 'or')}, so they count "
             "in every group, and each group's interval bears the whole visit. To weigh kinds of "
-            "defect together, list them in the study and use --column defect=HEADER."
+            "defect together, list them in the study and use "
+            f"{option('columns', {'defect': 'HEADER'})}."
         )
         if not (log.event == FINDING).any():  # their counts are of all groups together
             log = replace(log, found=np.where(shared, np.nan, log.found))
@@ -116,6 +115,7 @@ def _group(log: Log, members: Array, by: dict[str, str]) -> Log:
     return replace(
         log,
         by=by,
+        last_good=None if log.last_good is None else log.last_good[members],
         rows=Rows(len(log.time), len(log.time), {}),
         asset=(np.cumsum(members) - 1)[log.asset],
         names=[log.names[row] for row in np.flatnonzero(members).tolist()],

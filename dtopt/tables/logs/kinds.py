@@ -6,7 +6,9 @@ import numpy as np
 import polars as pl
 
 from dtopt.study.base import MOST_NESTED
-from dtopt.support.errors import InputError, listed, quoted
+from dtopt.support.errors import InputError, listed
+from dtopt.support.options import option
+from dtopt.tables.filters import commonest, tally
 from dtopt.tables.logs.codes import places_of, plain_code
 from dtopt.tables.logs.log import FAILURE, FINDING, INSPECTION, REPLACEMENT, Account, Scheme
 from dtopt.tables.logs.sources import LogFiles
@@ -55,22 +57,26 @@ def with_kinds(
     ), scheme
 
 
+def with_own_names(rows: pl.DataFrame, files: LogFiles) -> tuple[pl.DataFrame, Scheme]:
+    """The rows with their `task` and `defect`, under the log's own names. None is left out."""
+    names = {}
+    for role in ("task", "defect"):
+        cells = files.cells(role).gather(rows["row"])
+        names[role] = _names(cells, len(cells), role)
+        rows = rows.with_columns(places_of(cells, names[role]).alias(role))
+    return rows, Scheme(names["task"], names["defect"], ())
+
+
 def _names(cells: pl.Series, most: int, role: str) -> list[str]:
     """The commonest first."""
-    counts = (
-        cells.drop_nulls()
-        .alias("cell")
-        .value_counts()
-        .sort("count", "cell", descending=[True, False])
-    )
     names: dict[str, str] = {}
-    for cell in counts["cell"]:
+    for cell in commonest(cells.drop_nulls()):
         names.setdefault(plain_code(cell), cell)
     if len(names) > most:
         raise InputError(
             f"the {role} column has {len(names):,} different values, and the limit is {most}; "
-            "name those that matter in a --study, or use --by.",
-            flag="--column",
+            f"name those that matter in a study, or use {option('by')}.",
+            option="columns",
         )
     return list(names.values())
 
@@ -88,26 +94,22 @@ def _report(
         if role == "task"
         else ("defect kinds", "failures and findings")
     )
-    counts = strange.alias("cell").value_counts().sort("count", "cell", descending=[True, False])
-    tally = listed(
-        (f"{quoted(cell) if cell else 'empty'} ({count:,})" for cell, count in counts.iter_rows()),
-        most=10,
-    )
+    found = tally(strange, 10)
     if len(strange) == total:
         seen = (
-            f"they have {tally}"
+            f"they have {found}"
             if files.header(role) or role == "task"
             else "no column holds the kind"
         )
         raise InputError(
             f"none of the {rows} is of the study's {what} ({listed(names)}): {seen}. Name the "
-            f"column that tells them apart with --column {role}=HEADER, and use its values as the "
-            "study's names. Pooled, their numbers would fit none.",
+            f"column that tells them apart with {option('columns', {role: 'HEADER'})}, and use "
+            "its values as the study's names. Pooled, their numbers would fit none.",
             file=files.paths,
         )
     account.remark(
         f"{len(strange):,} of {total:,} {rows} are of none of the {what} ({listed(names)}), and "
-        f"were left out: {tally}. Add them to the study, or mend the cells.",
+        f"were left out: {found}. Add them to the study, or mend the cells.",
         len(strange) / total,
     )
 

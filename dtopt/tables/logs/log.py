@@ -1,18 +1,22 @@
 """A log that has been read, and the choices that steer the reading."""
 
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import polars as pl
 
 from dtopt.support.arrays import Array
+from dtopt.support.errors import Question
 from dtopt.support.files import PathLike
 from dtopt.tables.table import TableOptions
 
 # Events at one moment sort in this order.
 EVENTS = ("start", "failure", "inspection", "replacement", "end", "finding")
 START, FAILURE, INSPECTION, REPLACEMENT, END, FINDING = range(6)
+UNEXPLAINED = -2  # an order whose code the user is asked about
 OTHER = -1  # an order that shows only that its asset was running
 
 DROPPED = {
@@ -31,6 +35,7 @@ DROPPED = {
     "outside_window": "outside the window",
     "no_window": "the only moment on record for its asset",
     "follow_up": "a follow-up order",
+    "no_parts": "a count of no parts",
 }
 # Up to this share of rows may be dropped for a reason that the user has not chosen.
 FEW = 0.05
@@ -60,6 +65,8 @@ class Scheme:
 
 @dataclass(frozen=True)
 class LogOptions:
+    """How the user wants a log read. `of` describes the keywords."""
+
     failure: Sequence[str] = ()
     inspection: Sequence[str] = ()
     replacement: Sequence[str] = ()
@@ -76,11 +83,39 @@ class LogOptions:
     lives: bool = False
     only_failures: Sequence[PathLike] = ()
     scheme: Scheme | None = None  # the study's
+    has_study: bool = False  # so that costs and downtimes can change the answer
+    of_one_part: bool = False  # a life law is sought
+    # The log keeps its own names for tasks and defects, however many, and -1 is an empty cell.
+    own_names: bool = False
     table: TableOptions = field(default_factory=TableOptions)
+
+    @classmethod
+    def of(cls, **keywords: Any) -> "LogOptions":
+        """From the keywords that every function which reads a log has.
+
+        Args:
+            **keywords: `failure`, `inspection`, `finding`, `replacement` and `ignore` list the
+                site's codes. `only_failures` lists files in which every row is a failure. `start`
+                and `end` are the window, and `date_order` is "dmy", "mdy" or "ymd". Failure orders
+                within `merge_within`, and inspection orders within `visit_within`, are one.
+                `keep_repeats` keeps equal rows. `empty_counts` is "unknown" or "zero". The rest are
+                those of `TableOptions.of`.
+        """
+        names = ("sheet", "decimal", "columns", "where", "where_not", "encoding")
+        table = TableOptions.of(**{name: keywords.pop(name) for name in names if name in keywords})
+        only_failures = paths_in(keywords.pop("only_failures", ()))
+        return cls(**keywords, only_failures=only_failures, table=table)
+
+
+def paths_in(files: PathLike | Sequence[PathLike]) -> list[PathLike]:
+    """One file or several, as a list."""
+    return [files] if isinstance(files, str | os.PathLike) else list(files)
 
 
 @dataclass(frozen=True)
 class Rows:
+    """How many rows were read and used, and how many were dropped for each reason."""
+
     read: int
     used: int
     dropped: Mapping[str, int]
@@ -118,6 +153,9 @@ class Log:
     origin: float = 0.0  # time 0, in days since 1970 or in hours on the meter
     visit_length: float = 0.0  # from a visit's first order to its last, as a rule
     scheme: Scheme = field(default_factory=Scheme)
+    # Of a life table, whose times are ages: when each part that was found failed was last sound.
+    last_good: Array | None = None
+    unread: Sequence[str] = ()  # headers
     groups: Sequence["Log"] = ()
     by: Mapping[str, str] = field(default_factory=dict)  # a group's values
     assumptions: Sequence[str] = ()
@@ -133,12 +171,13 @@ class Log:
 
 @dataclass
 class Account:
-    """What the reading has dropped, assumed and doubted so far."""
+    """What the reading has dropped, assumed and found unclear so far."""
 
     dropped: dict[str, int] = field(default_factory=dict)
     assumptions: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    questions: list[Question] = field(default_factory=list)
 
     def drop(self, rows: pl.DataFrame, unwanted: pl.Expr | pl.Series, reason: str) -> pl.DataFrame:
         self._count(rows, unwanted, reason)

@@ -1,14 +1,15 @@
-"""A guess at the flags that an export needs, from the usual names of SAP and Maximo and from its
+"""A guess at the options that an export needs, from the usual names of SAP and Maximo and from its
 values.
 """
 
-import shlex
 from collections.abc import Collection, Iterable, Sequence
+from typing import Any
 
 import polars as pl
 
-from dtopt.support.errors import InputError
+from dtopt.tables.columns import Columns
 from dtopt.tables.dates import look_like_dates
+from dtopt.tables.logs.log import LogOptions
 from dtopt.tables.numbers import split_header
 from dtopt.tables.table import plain_header
 
@@ -41,39 +42,42 @@ _HEADERS = {
     ),
 }
 _CODES = {
-    "--failure": (
+    "failure": (
         "pm01|zm01|m2|cm|em|bd|brk|corr|corrective|corrective "
         "maintenance|breakdown|emergency|repair|reactive|unplanned|fault"
     ),
-    "--inspection": (
+    "inspection": (
         "pm02|zm02|pm|insp|inspect|pdm|cbm|preventive|preventative|preventive "
         "maintenance|predictive|check|round"
     ),
-    "--finding": "pm03|follow-up|follow up|followup|cmpm|cfpm",
-    "--replacement": "replace|renewal|overhaul",
+    "finding": "pm03|follow-up|follow up|followup|cmpm|cfpm",
+    "replacement": "replace|renewal|overhaul",
 }
 _MOST_CODES = 30
 
 
-class UnmappedError(InputError):
-    """The log's headers or codes are not dtopt's. `flags` is a guess at what would map them."""
+def guessed_mapping(
+    columns: Columns, missing: Sequence[str], options: LogOptions
+) -> dict[str, Any]:
+    """The keywords that would read this file, or none if a missing role has no likely column."""
+    frame = columns.table.frame
+    known = {role: source.header for role, source in columns.sources.items()}
+    scheme = options.scheme
+    lone = [("task", scheme.tasks), ("defect", scheme.defects)] if scheme else []
+    settled = [*known, *columns.stated, *(role for role, names in lone if len(names) == 1)]
+    settled += ["task", "defect"] * options.of_one_part
+    guesses = guessed_headers(frame, settled, known.values())
+    if not set(missing) <= set(guesses):
+        return {}
+    events = (guesses | known).get("event")
+    is_coded = options.failure or options.inspection
+    codes = frame[events].drop_nulls().unique() if events and not is_coded else ()
+    if "downtime" in guesses and not split_header(guesses["downtime"])[1]:
+        guesses["downtime"] += " [h]"
+    return {"columns": guesses, **guessed_codes(codes)}
 
-    def __init__(self, fault: str, flags: Sequence[str], file: object, command: str = "") -> None:
-        words = f"{command} {shlex.join(flags)}".strip()
-        guess = [
-            "This is a guess from the usual names. Check what each means at your site, then use:",
-            f"  {words}",
-        ]
-        super().__init__([fault, *(guess if flags else ())], file=file)
-        self.fault = fault
-        self.flags = flags
 
-    def after(self, command: str) -> "UnmappedError":
-        """The same, with the guess added to the command that the user gave."""
-        return UnmappedError(self.fault, self.flags, self.place.file, command)
-
-
-def usual_header(role: str, headers: Iterable[str]) -> str | None:
+def _usual_header(role: str, headers: Iterable[str]) -> str | None:
     by_name = {
         plain_header(name): header
         for header in headers
@@ -86,10 +90,11 @@ def usual_header(role: str, headers: Iterable[str]) -> str | None:
 
 
 def guessed_headers(
-    frame: pl.DataFrame, roles: Iterable[str], taken: Collection[str]
+    frame: pl.DataFrame, settled: Collection[str], taken: Collection[str]
 ) -> dict[str, str]:
+    """The likeliest header, apart from those `taken`, for each role that is not `settled`."""
     guesses: dict[str, str] = {}
-    for role in roles:
+    for role in (role for role in _HEADERS if role not in settled):
         free = [
             column
             for column in frame
@@ -102,46 +107,29 @@ def guessed_headers(
                 for column in dates
                 if column.count() >= 0.9 * max(each.count() for each in dates)
             ]
-        header = usual_header(role, (column.name for column in free))
+        header = _usual_header(role, (column.name for column in free))
         if role == "event":
             coded = [
                 column.name
                 for column in free
                 if column.n_unique() <= _MOST_CODES and _has_failures(column)
             ]
-            header = usual_header(role, coded) or next(iter(coded), header)
+            header = _usual_header(role, coded) or next(iter(coded), header)
         if header := header or (free[0].name if role == "time" and free else None):
             guesses[role] = header
     return guesses
 
 
-def column_flags(guesses: dict[str, str]) -> list[str]:
-    def with_unit(role: str, header: str) -> str:
-        return f"{header} [h]" if role == "downtime" and not split_header(header)[1] else header
-
-    return [
-        word
-        for role, header in guesses.items()
-        for word in ("--column", f"{role}={with_unit(role, header)}")
-    ]
-
-
-def code_flags(codes: Iterable[str]) -> list[str]:
-    """A code may stand before its description, as in "PM01 Corrective"."""
-    usual = {code: flag for flag, names in _CODES.items() for code in names.split("|")}
-    flags = {
-        code: usual.get(code.casefold()) or usual.get(code.casefold().split()[0])
-        for code in sorted(codes)
-    }
-    return [
-        word
-        for wanted in _CODES
-        for code, flag in flags.items()
-        if flag == wanted
-        for word in (wanted, code)
-    ]
+def guessed_codes(codes: Iterable[str]) -> dict[str, list[str]]:
+    """The codes that usually mean each event. One may stand before its words: "PM01 Corrective"."""
+    usual = {code: event for event, names in _CODES.items() for code in names.split("|")}
+    guesses: dict[str, list[str]] = {event: [] for event in _CODES}
+    for code in sorted(codes):
+        if event := usual.get(code.casefold()) or usual.get(code.casefold().split()[0]):
+            guesses[event].append(code)
+    return {event: own for event, own in guesses.items() if own}
 
 
 def _has_failures(column: pl.Series) -> bool:
     codes = column.drop_nulls().unique().to_list()
-    return "--failure" in code_flags(codes) or "failure" in map(str.casefold, codes)
+    return "failure" in guessed_codes(codes) or "failure" in map(str.casefold, codes)

@@ -3,6 +3,7 @@
 import polars as pl
 
 from dtopt.support.errors import InputError
+from dtopt.support.options import option
 from dtopt.tables.dates import DAY
 from dtopt.tables.logs.log import FAILURE, FINDING, INSPECTION, OTHER, Account
 
@@ -22,7 +23,7 @@ def without_copies(rows: pl.DataFrame, account: Account) -> pl.DataFrame:
     if lost := failures - len(rows.filter(_EVENT == FAILURE)):
         account.remark(
             f"Failure rows that repeat another in every column were left out: {lost:,}. "
-            "If they are separate failures, add --keep-repeats.",
+            f"If they are separate failures, add {option('keep_repeats', True)}.",
             lost / failures,
         )
     return rows
@@ -46,7 +47,7 @@ def with_one_row_a_moment(rows: pl.DataFrame, nested: bool, account: Account) ->
 def without_follow_ups(rows: pl.DataFrame, span: float, account: Account) -> pl.DataFrame:
     """A failure order soon after the one that opened a job belongs to that job."""
     if span < 0:
-        raise InputError("the time is negative; give zero or more.", flag="--merge-within")
+        raise InputError("the time is negative; give zero or more.", option="merge_within")
     jobs: list[int] = []
     opened: dict[tuple[object, ...], tuple[int, float]] = {}
     for position, (moment, event, *key) in enumerate(
@@ -70,7 +71,7 @@ def with_whole_visits(
     Also: how long visits take, as a rule.
     """
     if span is not None and span < 0:
-        raise InputError("the time is negative; give zero or more.", flag="--visit-within")
+        raise InputError("the time is negative; give zero or more.", option="visit_within")
     rows = rows.with_row_index("job")
     series = ["asset", "task", "group"]
     visits = (
@@ -90,7 +91,7 @@ def with_whole_visits(
         account.notes.append(
             f"{len(rows) - len(merged):,} inspection orders come within days of another, far "
             "sooner than the usual spacing, and are taken as part of that visit. If they are "
-            "visits of their own, add --visit-within 0."
+            f"visits of their own, add {option('visit_within', '0')}."
         )
     return merged, float(
         visits.group_by("visit").agg(_TIME.max() - _TIME.min()).select(_TIME.median()).item()

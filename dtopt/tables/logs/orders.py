@@ -10,14 +10,15 @@ import polars as pl
 
 from dtopt.study.quantities import Units
 from dtopt.support.errors import InputError, listed, quoted
+from dtopt.support.options import option
+from dtopt.tables.columns import Columns
 from dtopt.tables.dates import DAY, order_named
 from dtopt.tables.logs import values
-from dtopt.tables.logs.codes import events_of
 from dtopt.tables.logs.log import DROPPED, FEW, OTHER, Account, LogOptions
-from dtopt.tables.logs.mapping import usual_header
 from dtopt.tables.logs.merging import AMOUNTS
-from dtopt.tables.logs.sources import LogFile, LogFiles
+from dtopt.tables.logs.sources import LogFiles
 from dtopt.tables.logs.values import Cells, Timescale
+from dtopt.tables.logs.windows import window_options
 
 _TIME = pl.col("time")
 _EVENT = pl.col("event")
@@ -25,9 +26,10 @@ _DECADE = 3652 * DAY
 
 
 def orders_in(
-    files: LogFiles, options: LogOptions, units: Units, account: Account
+    files: LogFiles, events: pl.Series, options: LogOptions, units: Units, account: Account
 ) -> tuple[pl.DataFrame, Timescale]:
-    rows = _labelled_rows(files, options, account)
+    """The orders by asset and time, and how the log counts that time."""
+    rows = _labelled_rows(files, events, options, account)
     require_some(rows, files, account)
     order = order_named(options.date_order) if options.date_order else None
     parts = list[pl.DataFrame]()
@@ -60,20 +62,22 @@ def require_some(rows: pl.DataFrame, files: LogFiles, account: Account) -> None:
             f"{count:,} ({DROPPED[reason]})" for reason, count in account.dropped.items()
         )
         lives = (
-            " If each row is one part, with its age, add --lives."
+            f" If each row is one part, with its age, add {option('lives', True)}."
             if "no_window" in account.dropped
             else ""
         )
         raise InputError(
             f"no row is left after dropping {reasons}. Check the codes, the dates and the window: "
-            f"an asset needs rows at two different times, or --from and --to.{lives}",
+            f"an asset needs rows at two different times, or {window_options()}.{lives}",
             file=files.paths,
         )
 
 
-def _labelled_rows(files: LogFiles, options: LogOptions, account: Account) -> pl.DataFrame:
+def _labelled_rows(
+    files: LogFiles, events: pl.Series, options: LogOptions, account: Account
+) -> pl.DataFrame:
     """The rows that have an event, a time and an asset."""
-    rows = pl.DataFrame({"event": events_of(files, options, account)}).with_row_index("row")
+    rows = pl.DataFrame({"event": events}).with_row_index("row")
     rows = rows.with_columns(
         name=_names(files, options.lives, account), text=values.recorded_times(files.cells("time"))
     )
@@ -93,7 +97,7 @@ def _labelled_rows(files: LogFiles, options: LogOptions, account: Account) -> pl
         if len(empty) > max(1, FEW * total) and role == "asset":  # merged cells, most likely
             raise InputError(
                 f"the cell is empty, as in {len(empty) - 1:,} more rows; name the asset in every "
-                f"row, or leave those out with --where-not {quoted(f'{files.header(role)}=')}.",
+                f"row, or leave those out with {option('where_not', f'{files.header(role)}=')}.",
                 files.place(empty["row"][0], role),
             )
         if len(empty):
@@ -114,31 +118,27 @@ def _names(files: LogFiles, lives: bool, account: Account) -> pl.Series:
         return names.fill_null("part " + numbers)
     if names.count():
         for file in files.files:
-            if "asset" not in file.columns:
+            if "asset" not in file.sources:
                 raise InputError(
-                    'there is no column "asset", as in the other files; name it with --column '
-                    '"asset=ONE|OTHER".',
+                    f"there is no column {quoted('asset')}, as in the other files; name it with "
+                    f"{option('columns', {'asset': 'ONE|OTHER'})}.",
                     file=file.table.path,
                 )
         return names
-    text = (
+    account.notes.append(
         "No column names the asset, so all rows are taken as one machine's. If there are several, "
-        "add --column "
+        f"add {option('columns', {'asset': 'HEADER'})}."
     )
-    if likely := usual_header("asset", files.files[0].unused):
-        account.warnings.append(f"{text}{quoted(f'asset={likely}')}.")
-    else:
-        account.notes.append(f"{text}asset=HEADER.")
     return names.fill_null("asset")
 
 
 def _with_times(
-    rows: pl.DataFrame, file: LogFile, order: str | None, units: Units, account: Account
+    rows: pl.DataFrame, file: Columns, order: str | None, units: Units, account: Account
 ) -> tuple[pl.DataFrame, Timescale]:
     """A fault in the time of an order that is not used does not stop the reading."""
 
     def read(rows: pl.DataFrame) -> tuple[pl.DataFrame, Timescale]:
-        cells = Cells(file.table, file.columns["time"], rows["own"].to_numpy())
+        cells = Cells(file.table, file.sources["time"], rows["own"].to_numpy())
         counts, scale = values.times(cells, order, units, account)
         return rows.with_columns(time=counts), scale
 
@@ -156,29 +156,25 @@ def _with_times(
 
 
 def _with_amounts(
-    rows: pl.DataFrame, file: LogFile, units: Units, account: Account
+    rows: pl.DataFrame, file: Columns, units: Units, account: Account
 ) -> pl.DataFrame:
     used = rows.filter(_EVENT != OTHER)
     others = rows.filter(_EVENT == OTHER)
     cells = {
         role: Cells(file.table, column, used["own"].to_numpy())
-        for role, column in file.columns.items()
+        for role, column in file.sources.items()
     }
     missing = np.full(len(used), np.nan)
-    rest = [pl.col(f"rest {n}") for n in range(len(file.unused))]
-    unused = {
-        f"rest {n}": file.table.frame[name].gather(used["own"])
-        for n, name in enumerate(sorted(file.unused))
-    }
+    taken = {source.header for role, source in file.sources.items() if role != "status"}
+    unused = sorted(set(file.table.frame.columns) - taken)
+    rest = pl.DataFrame({str(n): file.table.frame[name] for n, name in enumerate(unused)})
     used = used.with_columns(
         found=values.counts(cells["defects_found"]) if "defects_found" in cells else missing,
         downtime=values.downtimes(cells["downtime"], units, account)
         if "downtime" in cells
         else missing,
         cost=values.costs(cells["cost"], units) if "cost" in cells else missing,
-        rest=pl.DataFrame(unused).select(pl.struct(rest).hash()).to_series()
-        if rest
-        else pl.lit(0, pl.UInt64),
+        rest=rest.to_struct().hash().gather(used["own"]) if rest.width else pl.lit(0, pl.UInt64),
     ).with_columns(pl.col(AMOUNTS).fill_nan(None))
     return pl.concat([used, others], how="diagonal")
 

@@ -1,6 +1,5 @@
 """Reading a log, step by step. Each step that drops rows counts them under its reason."""
 
-import os
 import time
 from collections.abc import Sequence
 from dataclasses import replace
@@ -12,31 +11,36 @@ import polars as pl
 from dtopt.study.quantities import Units
 from dtopt.support import progress
 from dtopt.support.arrays import Array
-from dtopt.support.errors import InputError, quoted
+from dtopt.support.errors import InputError, ask, quoted
 from dtopt.support.files import PathLike
+from dtopt.tables.columns import unread_note
 from dtopt.tables.dates import DAY
-from dtopt.tables.logs import doubts, merging
+from dtopt.tables.logs import checks, merging
+from dtopt.tables.logs.codes import events_of
 from dtopt.tables.logs.filtering import filtered_files
 from dtopt.tables.logs.grouping import groups_of, with_labels
-from dtopt.tables.logs.kinds import with_findings, with_kinds
+from dtopt.tables.logs.kinds import with_findings, with_kinds, with_own_names
+from dtopt.tables.logs.life_tables import as_parts
 from dtopt.tables.logs.log import (
     DROPPED,
     END,
     OTHER,
     PER_EVENT,
     START,
+    UNEXPLAINED,
     Account,
     Log,
     LogOptions,
     Rows,
+    paths_in,
 )
 from dtopt.tables.logs.orders import orders_in, require_some
+from dtopt.tables.logs.questions import about_columns
 from dtopt.tables.logs.sources import LogFiles, read_files
 from dtopt.tables.logs.values import Timescale
 from dtopt.tables.logs.windows import (
     check_silences,
     describe_windows,
-    from_new,
     warned_of_blank,
     within_windows,
 )
@@ -50,31 +54,60 @@ def read_log(
     options: LogOptions | None = None,
     units: Units | None = None,
 ) -> Log:
-    options = options or LogOptions()
-    units = units or Units()
+    """Read the files of one log.
+
+    Args:
+        paths: CSV or Excel files.
+        options: The user's choices.
+        units: The study's, for meters and the working year.
+
+    Raises:
+        InputError: With all the questions that the log leaves open, or else with its faults.
+    """
     account = Account()
+    try:
+        log = _read(paths, options or LogOptions(), units or Units(), account)
+    except InputError as error:  # which may follow from what is still to be answered
+        ask([*account.questions, *error.questions])
+        raise
+    ask(account.questions)
+    return log
+
+
+def _read(
+    paths: PathLike | Sequence[PathLike], options: LogOptions, units: Units, account: Account
+) -> Log:
     progress.report(_TASK, 0, 3)
-    files = read_files([paths] if isinstance(paths, str | os.PathLike) else paths, options, account)
+    files = read_files(paths_in(paths), options, account)
     files = filtered_files(files, options, account)
     progress.report(_TASK, 1, 3)
-    rows, scale = orders_in(files, options, units, account)
-    doubts.check_statuses(rows, files, account)
-    rows, scheme = with_kinds(rows, files, options.scheme, account)
+    codes = events_of(files, options, account)
+    start = 0
+    for file in files.files:
+        size = len(file.table.frame)
+        asked = about_columns(file, codes.slice(start, size), options)
+        account.questions += [question for question in asked if question not in account.questions]
+        start += size
+    rows, scale = orders_in(files, codes.replace(UNEXPLAINED, OTHER), options, units, account)
+    if options.own_names:
+        rows, scheme = with_own_names(rows, files)
+    else:
+        rows, scheme = with_kinds(rows, files, options.scheme, account)
     rows, of_asset = with_labels(rows, files, options.by)
     step = _step(rows.filter(_EVENT != OTHER)["time"].to_numpy())
     progress.report(_TASK, 2, 3)
 
     if options.lives:
-        rows = from_new(rows, files, scale.dated, account)
+        rows = as_parts(rows, files, scale, account)
         visit_length = 0.0
     else:
         rows = _in_windows(rows, files, scale, options, account)
-        rows = with_findings(rows, scheme, account)
+        rows = rows if options.own_names else with_findings(rows, scheme, account)
         rows = merging.with_one_row_a_moment(rows, scheme.nested, account)
         span = (
             None
             if options.visit_within is None
-            else scale.span(options.visit_within, "--visit-within")
+            else scale.span(options.visit_within, "visit_within")
         )
         rows, visit_length = merging.with_whole_visits(rows, span, scale.dated, account)
     require_some(rows, files, account)
@@ -91,6 +124,7 @@ def read_log(
     )
     groups = groups_of(log, events, assets, options.by, of_asset, account) if options.by else []
     progress.report(_TASK, 3, 3)
+    account.notes += unread_note(files.unread)
     said = {
         name: tuple(dict.fromkeys(getattr(account, name)))
         for name in ("assumptions", "warnings", "notes")
@@ -110,27 +144,28 @@ def _in_windows(
     if not options.keep_repeats:
         rows = merging.without_copies(rows, account)
     if header := files.header("defects_found"):
-        rows = doubts.with_empty_counts(rows, files, header, options.empty_counts, account)
+        rows = checks.with_empty_counts(rows, files, header, options.empty_counts, account)
     if options.merge_within is not None:
         rows = merging.without_follow_ups(
-            rows, scale.span(options.merge_within, "--merge-within"), account
+            rows, scale.span(options.merge_within, "merge_within"), account
         )
-    ends = scale.moment(options.start, "--from"), scale.moment(options.end, "--to")
+    ends = scale.moment(options.start, "start"), scale.moment(options.end, "end")
     if scale.dated and ends[1] is not None and ends[1] > time.time() + 2 * DAY:
         raise InputError(
-            f"{quoted(options.end)} is in the future; give the day of the export.", flag="--to"
+            f"{quoted(options.end)} is in the future; give the day of the export.", option="end"
         )
     rows = within_windows(rows, files, *ends, account)
     require_some(rows, files, account)
     if not (scale.dated and warned_of_blank(rows, account)):
         check_silences(rows, files, account)
     account.assumptions.append(describe_windows(rows))
-    doubts.check_assets(rows, account)
+    checks.check_assets(rows, account)
     if scale.dated:
-        doubts.check_weekends(rows, account)
-        doubts.check_periods(rows, account)
+        if not options.own_names:  # only the test of timing is misled by them
+            checks.check_weekends(rows, account)
+        checks.check_periods(rows, account)
     else:
-        doubts.check_ages(rows, account)
+        checks.check_ages(rows, files, options, account)
     return rows
 
 
@@ -151,7 +186,8 @@ def _log(
     step: float,
     account: Account,
 ) -> Log:
-    origin = assets["start"].to_numpy().min()
+    are_ages = "last_good" in assets.columns
+    origin = 0.0 if are_ages else assets["start"].to_numpy().min()
     origin -= origin % DAY if scale.dated else 0
     read = sum(len(file.table.frame) + file.table.filtered for file in files.files)
     dropped = {key: account.dropped[key] for key in DROPPED if key in account.dropped}
@@ -165,6 +201,8 @@ def _log(
         start=(assets["start"].to_numpy() - origin) * scale.hours,
         end=(assets["end"].to_numpy() - origin) * scale.hours,
         start_marked=assets["start_marked"].to_numpy(),
+        last_good=assets["last_good"].to_numpy() * scale.hours if are_ages else None,
+        unread=files.unread,
         step=(min(step, DAY) if scale.dated and step % DAY == 0 else step) * scale.hours,
         day=DAY * scale.hours if scale.dated else 0.0,
         origin=float(origin / DAY if scale.dated else origin * scale.hours),

@@ -1,6 +1,7 @@
 """The times, counts, downtimes and costs in a log's cells."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,9 +9,11 @@ import polars as pl
 
 from dtopt.study.quantities import YEAR, Units
 from dtopt.support.arrays import Array
-from dtopt.support.errors import InputError, Location, located, quoted
+from dtopt.support.errors import Choice, InputError, Location, Question, located, quoted
+from dtopt.support.options import option
+from dtopt.tables.columns import Source
 from dtopt.tables.dates import DAY, ORDERS, look_like_dates, parse_dates
-from dtopt.tables.logs.columns import LogColumn
+from dtopt.tables.faults import Faults
 from dtopt.tables.logs.log import Account
 from dtopt.tables.numbers import parse_numbers, split_units
 from dtopt.tables.table import TextTable
@@ -32,22 +35,26 @@ class Timescale:
     units: Units
     order: str | None = None
 
-    def moment(self, value: str | float | None, flag: str) -> float | None:
+    def moment(self, value: str | float | None, keyword: str) -> float | None:
         """The count at one end of the window. A day includes its evening."""
         if value is None:
             return None
         if self.dated:
             text = str(value).strip()
             order = None if re.match(r"\d{4}", text) else self.order
-            seconds = float(parse_dates(pl.Series([text]), order, lambda _: flag).seconds[0])
-            return seconds + (DAY - 1 if flag == "--to" and ":" not in text else 0)
-        return self.span(value, flag)
+            seconds = float(
+                parse_dates(pl.Series([text]), order, lambda _: Location(option=keyword)).seconds[0]
+            )
+            return seconds + (DAY - 1 if keyword == "end" and ":" not in text else 0)
+        return self.span(value, keyword)
 
-    def span(self, value: str | float, flag: str) -> float:
-        with located(flag=flag):
+    def span(self, value: str | float, keyword: str) -> float:
+        with located(option=keyword):
             hours = self.units.time(0.0 if value == "0" else value)
         if not abs(hours) <= LARGEST:
-            raise InputError(f"{quoted(value)} is out of range; give a finite time.", flag=flag)
+            raise InputError(
+                f"{quoted(value)} is out of range; give a finite time.", option=keyword
+            )
         return float(f"{hours / self.hours:.14g}")  # so that "3 days" equals a reading of 3
 
 
@@ -56,7 +63,7 @@ class Cells:
     """One column, in the rows that are still in use."""
 
     table: TextTable
-    column: LogColumn
+    column: Source
     rows: Array
 
     @property
@@ -67,15 +74,24 @@ class Cells:
         return self.table.place(int(self.rows[position]), self.column.header)
 
     def refuse(self, wrong: Array, complaint: str) -> None:
+        """Raise for all the cells that are `wrong`. The complaint follows each one's text."""
         if wrong.any():
-            position = int(np.argmax(wrong))
-            raise InputError(f"{quoted(self.texts[position])} {complaint}", self.place(position))
+            texts = self.texts.fill_null("")
+            self._refuse(wrong, lambda position: f"{quoted(texts[position])} {complaint}")
+
+    def _refuse(self, wrong: Array, cause: Callable[[int], str]) -> None:
+        positions = dict(
+            zip(self.rows[wrong].tolist(), np.flatnonzero(wrong).tolist(), strict=True)
+        )
+        faults = Faults(self.table)
+        faults.add(positions, lambda row: cause(positions[row]), self.column.header)
+        faults.refuse()
 
     def numbers(self, texts: pl.Series) -> Array:
         parsed = parse_numbers(texts, self.table)
         if parsed.bad.any():
-            position = int(np.argmax(parsed.bad))
-            raise InputError(parsed.complaint(position, self.texts[position]), self.place(position))
+            stated = self.texts
+            self._refuse(parsed.bad, lambda position: parsed.complaint(position, stated[position]))
         self.refuse(np.abs(parsed.values) > LARGEST, f"is out of range; give at most {LARGEST:g}.")
         return parsed.values
 
@@ -141,18 +157,20 @@ def times(
     ):
         account.notes.append(f"The numbers in {quoted(header)} are taken as spreadsheet dates.")
         return np.round((numbers - _SERIAL_OF_1970) * DAY), Timescale(second, True, units, order)
-    cells.refuse(
-        np.isnan(hours),
-        f'has no unit; put one in the header, or add --column "time={header} [h]". '
-        "Spreadsheet serial dates count in [days].",
-    )
+    if len(bare := np.flatnonzero(np.isnan(hours))):
+        raise InputError(
+            f"{quoted(texts[int(bare[0])])} has no unit; put one in the header, or add "
+            f"{option('columns', {'time': f'{header} [h]'})}. Spreadsheet serial dates count in "
+            "[days].",
+            cells.place(bare[0]),
+        )
     return numbers * (hours / hours.min()), Timescale(float(hours.min()), False, units)
 
 
-def counts(cells: Cells) -> Array:
+def counts(cells: Cells, what: str = "defects", most: float = 1e6) -> Array:
     numbers = cells.numbers(cells.texts)
-    wrong = (numbers < 0) | (numbers > 1e6) | (numbers % 1 > 0)
-    cells.refuse(wrong, "is not a count of defects; write a whole number, or leave the cell empty.")
+    wrong = (numbers < 0) | (numbers > most) | (numbers % 1 > 0)
+    cells.refuse(wrong, f"is not a count of {what}; write a whole number.")
     return numbers
 
 
@@ -166,10 +184,13 @@ def downtimes(cells: Cells, units: Units, account: Account) -> Array:
     numbers, hours = others.measured(units, working=False)
     others.refuse(numbers < 0, "is negative; a downtime is zero or more.")
     if (np.isnan(hours) & (numbers > 0)).any():
-        account.warnings.append(
-            f"The column {quoted(header)} has no unit and was not used; add --column "
-            f'"downtime={header} [h]".'
-        )
+        choices = [
+            Choice(f"{unit.capitalize()}.", {"columns": {"downtime": f"{header} [{unit}]"}})
+            for unit in ("hours", "minutes", "days")
+        ]
+        choices.append(Choice("Leave it unread.", {"columns": {"downtime": ""}}))
+        place = Location(cells.table.path, column=header)
+        account.questions.append(Question("what unit are these in?", place, tuple(choices)))
         return np.full(len(downtime), np.nan)
     downtime[rest] = numbers * np.nan_to_num(hours)
     return downtime
@@ -191,7 +212,7 @@ def costs(cells: Cells, units: Units) -> Array:
             raise InputError(
                 f"{cells.table.path}: column {quoted(cells.column.header)} is in "
                 f"{quoted(currency)}, but the study is in {units.currency}. Convert one of them, "
-                "or leave the column out with --column cost=."
+                f"or leave the column out with {option('columns', {'cost': ''})}."
             )
     return cells.numbers(_with_plain_signs(texts))
 

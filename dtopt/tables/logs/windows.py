@@ -4,8 +4,9 @@ import numpy as np
 import polars as pl
 
 from dtopt.support.errors import InputError, listed, quoted
+from dtopt.support.options import option
 from dtopt.tables.dates import DAY
-from dtopt.tables.logs.log import END, EVENTS, FAILURE, OTHER, REPLACEMENT, START, Account
+from dtopt.tables.logs.log import END, EVENTS, FAILURE, OTHER, START, Account
 from dtopt.tables.logs.sources import LogFiles
 
 _TIME = pl.col("time")
@@ -23,7 +24,7 @@ def within_windows(
     stated.
     """
     if earliest is not None and latest is not None and earliest >= latest:
-        raise InputError("--from is not before --to; swap or change them.")
+        raise InputError(f"{option('start')} is not before {option('end')}; swap or change them.")
     _check_marks(rows, files)
     start = pl.max_horizontal(
         _TIME.filter(_EVENT == START).min().over("asset"), pl.lit(earliest, pl.Float64)
@@ -50,7 +51,7 @@ def within_windows(
         account.warnings.append(
             "Assets that are on record at one moment only were left out: "
             f"{listed(map(quoted, lone), most=5)}. Check their spelling, or give a window with "
-            "--from and --to."
+            f"{window_options()}."
         )
     rows = account.drop(rows, start == end, "no_window")
     opens = ~pl.col("start_stated") & (start == _TIME)
@@ -60,25 +61,9 @@ def within_windows(
     return rows.with_columns(bounding=first_failure & (opens | closes), start_marked=marked)
 
 
-def from_new(rows: pl.DataFrame, files: LogFiles, dated: bool, account: Account) -> pl.DataFrame:
-    """Each row is a part, watched from new to the age in the row."""
-    if dated:
-        raise InputError(
-            "with --lives, `time` is the age of a part and not a date; name its column, as in "
-            '--column "time=Age [h]".',
-            file=files.paths,
-        )
-    for row in rows.filter(_TIME < 0)["row"]:
-        raise InputError("the age is negative; give zero or more.", files.place(row, "time"))
-    for row in rows.filter(~_EVENT.is_in([FAILURE, REPLACEMENT, END, OTHER]))["row"]:
-        raise InputError(
-            "with --lives, each row ends a life; write failure, or censored if the part had not "
-            "failed.",
-            files.place(row, "event"),
-        )
-    rows = account.drop(rows.filter(_EVENT != OTHER), _TIME == 0, "no_window")
-    account.assumptions.append("Each row is one part, watched from new.")
-    return rows.with_columns(start=0.0, end=_TIME, start_marked=True, bounding=False)
+def window_options() -> str:
+    """The options that state the window, for a message."""
+    return f"{option('start')} and {option('end')}"
 
 
 def describe_windows(rows: pl.DataFrame) -> str:
@@ -88,7 +73,7 @@ def describe_windows(rows: pl.DataFrame) -> str:
         return f"Each asset was watched from {start} to {end}."
     return (
         f"Each asset was watched from {start} to {end}, unless `start` and `end` rows, "
-        "or --from and --to, say otherwise."
+        f"or {window_options()}, say otherwise."
     )
 
 
@@ -137,11 +122,14 @@ def warned_of_blank(rows: pl.DataFrame, account: Account) -> bool:
     ):
         return False
     remedy = (
-        f"give --from {after}"
+        f"give {option('start', str(after))}"
         if longest == 0
-        else f"give --to {before}"
+        else f"give {option('end', str(before))}"
         if longest == len(moments) - 2
-        else f"add the missing orders, or fit one side with --to {before} or --from {after}"
+        else (
+            f"add the missing orders, or fit one side with {option('end', str(before))} or "
+            f"{option('start', str(after))}"
+        )
     )
     account.warnings.append(
         f"No asset has a row between {before} and {after}, which is {100 * share:.0f} % of the "
@@ -173,5 +161,5 @@ def check_silences(rows: pl.DataFrame, files: LogFiles, account: Account) -> Non
         account.warnings.append(
             f"The asset {quoted(name)} has no rows for {100 * longest:.0f} % of its window, next "
             f"to {files.line(row)}. That counts as running time; check the date, or narrow the "
-            "window with --from and --to."
+            f"window with {window_options()}."
         )

@@ -1,26 +1,24 @@
 """Signs that a log, though readable, does not mean what it seems to."""
 
 import math
-import re
-import shlex
 
 import numpy as np
 import polars as pl
 
-from dtopt.support.errors import InputError, listed, quoted, unknown
+from dtopt.support.errors import Choice, InputError, Location, Question, quoted, unknown
+from dtopt.support.options import option
 from dtopt.tables.dates import DAY
-from dtopt.tables.logs.log import FAILURE, FINDING, INSPECTION, REPLACEMENT, START, Account
-from dtopt.tables.logs.sources import LogFiles
+from dtopt.tables.logs.log import (
+    FAILURE,
+    INSPECTION,
+    START,
+    Account,
+    LogOptions,
+)
+from dtopt.tables.logs.sources import AS_LIVES, LogFiles
 
 EMPTY_COUNTS = ("unknown", "zero")
 _EVENT = pl.col("event")
-_STATUS = r"(?i)status|state|stat\b|sttxt"
-_CALLED_OFF = (
-    "cancell?ed|cancel|rejected|void|voided|deleted|skipped|missed|not done|not completed|storniert"
-)
-_CALLED_OFF_CODES = "can|canc|cncl|dlfl|dlt|ncmp"
-_WAITING = "open|created|planned|scheduled|pending|deferred|on hold|crtd|rel|wappr|appr|wsch|wmatl"
-_DONE = "teco|clsd|cnf|pcnf|comp|closed?|done|completed?"
 
 
 def with_empty_counts(
@@ -31,7 +29,7 @@ def with_empty_counts(
     Taken as not counted, that inflates the defect rate.
     """
     if stated not in (None, *EMPTY_COUNTS):
-        raise InputError(unknown("choice", stated, EMPTY_COUNTS), flag="--empty-counts")
+        raise InputError(unknown("choice", stated, EMPTY_COUNTS), option="empty_counts")
     if stated == "zero":
         return rows.with_columns(
             found=pl.when(_EVENT == INSPECTION).then(pl.col("found").fill_null(0))
@@ -40,17 +38,18 @@ def with_empty_counts(
     counts = found.drop_nulls().to_numpy()
     if stated or not found.null_count() or not len(counts) or not counts.all():
         return rows
-    doubt = f"is empty at {found.null_count():,} of {len(found):,} inspections, and never 0"
+    sign = f"is empty at {found.null_count():,} of {len(found):,} inspections, and never 0"
     # the zeros that chance would have put among the counts
     if len(counts) * math.exp(-counts.mean()) >= 5:
-        raise InputError(
-            f"column {quoted(header)} {doubt}. Add --empty-counts zero if those found nothing, "
-            "or --empty-counts unknown if nobody counted.",
-            file=files.paths,
+        choices = (
+            Choice("They found nothing.", {"empty_counts": "zero"}),
+            Choice("Nobody counted.", {"empty_counts": "unknown"}),
         )
+        place = Location(files.paths, column=header)
+        account.questions.append(Question(f"it {sign}. What of those visits?", place, choices))
     account.warnings.append(
-        f"The column {quoted(header)} {doubt}. Those are taken as not counted; if they found "
-        "nothing, add --empty-counts zero."
+        f"The column {quoted(header)} {sign}. Those are taken as not counted; if they found "
+        f"nothing, add {option('empty_counts', 'zero')}."
     )
     return rows
 
@@ -86,38 +85,6 @@ def check_weekends(rows: pl.DataFrame, account: Account) -> None:
             )
 
 
-def check_statuses(rows: pl.DataFrame, files: LogFiles, account: Account) -> None:
-    """An order that was cancelled, or is still waiting, is neither a visit nor a failure."""
-    for position, file in enumerate(files.files):
-        own = rows.filter(
-            pl.col("file") == position, _EVENT.is_in([FAILURE, INSPECTION, REPLACEMENT, FINDING])
-        )["own"]
-        for header in file.unused:
-            cells = file.table.frame[header].gather(own).alias("cell")
-            if re.search(_STATUS, header):
-                undone = cells.str.contains(rf"(?i)\b({_CALLED_OFF}|{_CALLED_OFF_CODES})\b")
-                undone |= cells.str.contains(rf"(?i)\b({_WAITING})\b") & ~cells.str.contains(
-                    rf"(?i)\b({_DONE})\b"
-                )
-            else:
-                undone = cells.str.contains(rf"(?i)^({_CALLED_OFF})$")
-            if undone.any():
-                counts = (
-                    cells.filter(undone)
-                    .value_counts()
-                    .sort("count", "cell", descending=[True, False])
-                )
-                tally = listed(
-                    (f"{quoted(cell)} ({count:,})" for cell, count in counts.iter_rows()), most=8
-                )
-                flag = shlex.quote(f"{header}={'|'.join(counts['cell'].head(8))}")
-                account.warnings.append(
-                    f"The column {quoted(header)} shows orders that may never have been carried "
-                    f"out, and they are counted: {tally}. Leave them out with --where-not {flag}, "
-                    "or keep the finished ones with --where."
-                )
-
-
 def check_periods(rows: pl.DataFrame, account: Account) -> None:
     """Where one export reaches further back than another, the years between seem to have no visits
     or no failures.
@@ -133,7 +100,8 @@ def check_periods(rows: pl.DataFrame, account: Account) -> None:
     ):
         start, end = (np.datetime64(int(moment // DAY), "D") for moment in (first, last))
         remedy = (
-            f"Keep to what both cover, with --from {start} --to {end}."
+            f"Keep to what both cover, with {option('start', str(start))} "
+            f"{option('end', str(end))}."
             if first < last
             else "Export like periods."
         )
@@ -142,17 +110,15 @@ def check_periods(rows: pl.DataFrame, account: Account) -> None:
         )
 
 
-def check_ages(rows: pl.DataFrame, account: Account) -> None:
-    """One machine's meter runs one way, but the ages of parts come in any order."""
+def check_ages(rows: pl.DataFrame, files: LogFiles, options: LogOptions, account: Account) -> None:
+    """The ages of many parts, once sorted, look just like one machine's meter."""
     steps = rows.sort("row")["time"].diff().drop_nulls()
-    if (
-        rows["asset"].n_unique() > 1
-        or rows["event"].is_in([INSPECTION, START]).any()
-        or len(steps) < 4
-    ):
+    is_machine = rows["event"].is_in([INSPECTION, START]).any() or "asset" in files.files[0].stated
+    if is_machine or rows["asset"].n_unique() > 1 or len(steps) < 2:
         return
-    if min((steps > 0).sum(), (steps < 0).sum()) > 0.2 * len(steps):
-        account.warnings.append(
-            "The times are read as one machine's meter, but they are in no order. "
-            "If each row is one part, with its age at the end, add --lives."
-        )
+    is_unordered = len(steps) >= 4 and min((steps > 0).sum(), (steps < 0).sum()) > 0.2 * len(steps)
+    if is_unordered or (options.of_one_part and not files.header("asset")):
+        meter = Choice("They are readings of one machine's meter.", {"columns": {"asset": ""}})
+        place = Location(files.paths, column=files.header("time") or "")
+        text = "are these the ages of many parts, or one machine's meter?"
+        account.questions.append(Question(text, place, (AS_LIVES, meter)))
