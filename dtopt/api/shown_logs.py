@@ -28,7 +28,11 @@ def preview(path: str, sheet: str, encoding: str) -> Preview:
     own = meanings_of(LogOptions())
     guesses = {code: event for event, some in guessed_codes(codes).items() for code in some}
     guesses |= {code: EVENTS[own[plain_code(code)]] for code in codes if plain_code(code) in own}
-    return replace(look, codes=guesses)
+    meanings = {
+        name: (role.kind.form if role.kind else "", role.help)
+        for name, role in (LIFE_ROLES | LOG_ROLES).items()
+    }
+    return replace(look, codes=guesses, meanings=meanings)
 
 
 def answer(path: str, source: str, options: Mapping[str, Any]) -> Shown:

@@ -53,11 +53,12 @@ def sheets_of(raw: bytes, chosen: Sequence[str]) -> Iterator[tuple[str, Sheet]]:
         if archive and "content.xml" in archive.namelist():
             yield from among(open_document_sheets(archive.open("content.xml")), chosen)
             return
-        book = calamine.load_workbook(io.BytesIO(raw), load_merged_cells=True)  # type: ignore[call-arg]
+        book = calamine.load_workbook(io.BytesIO(raw))
         visible = {each.name: each.visible for each in book.sheets_metadata}
         for name in _chosen_names(chosen, visible):
             if chosen or visible[name] == calamine.SheetVisibleEnum.Visible:
-                yield name, _sheet(book.get_sheet_by_name(name), _uncalculated(archive, name))
+                sheet = book.get_sheet_by_name(name, load_merged_cells=True)
+                yield name, _sheet(sheet, _uncalculated(archive, name))
     except BaseException as error:
         # The library reports some damage as a panic, a class that cannot be imported.
         is_panic = type(error).__name__ == "PanicException"

@@ -156,7 +156,12 @@ def test_visits_of_one_length_leave_the_repairs_to_the_study(saved, rng):
 
 def test_a_study_with_a_horizon_is_fitted_and_left_for_solve(saved, rng):
     dated = STUDY.with_values(
-        {"clock": "calendar", "horizon": "2000 h", "defects.any.growth": "30 %/month"}
+        {
+            "clock": "calendar",
+            "horizon": "2000 h",
+            "last_visit": "new",
+            "defects.any.growth": "30 %/month",
+        }
     )
     result = fit(saved(forklifts(rng)), dated, **QUICK)
     assert (result.recommendation, result.study.horizon) == (None, 2000)

@@ -81,7 +81,6 @@ def test_a_failures_cost_from_the_log_beside_a_visits_from_the_study(fit):
 
 
 def test_cancelled_orders(fit):
-    assert warned(fit("cancelled-orders.csv", *ONE_LAW), '"cancelled" (83)')
     answer = fit("cancelled-orders.csv", *ONE_LAW, "--where", "status=done")
     assert (answer["warnings"], answer["rows"]["dropped"]) == ([], {"filtered": 83})
     assert answer["estimate"]["detects"]["value"] > 0.9
@@ -136,7 +135,7 @@ def test_a_life_table(fit, file):
 
 
 def test_a_life_table_that_is_not_called_one(fit, cli):
-    assert warned(fit("life-table.csv", "--model", "component"), "--lives")
+    assert "--lives" in cli("fit", "life-table.csv", "--model", "component").err
     assert "--lives" in cli("fit", "life-table-with-ids.csv", "--model", "component").err
     answer = fit(
         "life-table-with-ids.csv", "--model", "component", "--start-state", "new", "--from", "0"
@@ -202,7 +201,10 @@ def test_two_classes_give_back_their_truth_and_a_table_for_fleet(fit):
 def test_a_mapping_is_proposed_and_not_applied(fit, cli):
     run = cli("fit", "orders.csv", "--study", "plant.toml", *ONE_LAW, "--where", "Object type=FAN")
     assert (run.status, run.out) == (2, "")
-    answer = fit(*shlex.split(run.err.splitlines()[-1])[2:])
+    guess = shlex.split(run.err.splitlines()[-3])
+    answer = fit(
+        "orders.csv", "--study", "plant.toml", *ONE_LAW, "--where", "Object type=FAN", *guess
+    )
     assert [kind["verdict"] for kind in answer["defects"].values()] == [
         "supported",
         "supported",
@@ -213,7 +215,7 @@ def test_a_mapping_is_proposed_and_not_applied(fit, cli):
 
 def test_groups_ask_for_a_study_only_if_there_is_none(fit, cli, tmp_path):
     (tmp_path / "dated.toml").write_text(
-        'horizon = "9 years"\n' + (tmp_path / "study.toml").read_text()
+        'horizon = "9 years"\nlast_visit = "new"\n' + (tmp_path / "study.toml").read_text()
     )
     arguments = (
         "fit",

@@ -22,8 +22,12 @@ F,2000,end,,,
 
 
 def read(paths, where=None, where_not=None, **options):
+    pooled = {"status": "", "defect": ""}
     return read_log(
-        paths, LogOptions(table=TableOptions.of(where=where, where_not=where_not), **options)
+        paths,
+        LogOptions(
+            table=TableOptions.of(columns=pooled, where=where, where_not=where_not), **options
+        ),
     )
 
 

@@ -89,6 +89,13 @@ class LogOptions:
     own_names: bool = False
     table: TableOptions = field(default_factory=TableOptions)
 
+    @property
+    def pooled(self) -> list[str]:
+        """The roles that are read only if the user names them: no study has names for them."""
+        scheme = self.scheme or Scheme()
+        names = {"task": scheme.tasks, "defect": scheme.defects}
+        return [role for role in names if len(names[role]) == 1 and not self.own_names]
+
     @classmethod
     def of(cls, **keywords: Any) -> "LogOptions":
         """From the keywords that every function which reads a log has.

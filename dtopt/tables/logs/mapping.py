@@ -62,10 +62,9 @@ def guessed_mapping(
     """The keywords that would read this file, or none if a missing role has no likely column."""
     frame = columns.table.frame
     known = {role: source.header for role, source in columns.sources.items()}
-    scheme = options.scheme
-    lone = [("task", scheme.tasks), ("defect", scheme.defects)] if scheme else []
-    settled = [*known, *columns.stated, *(role for role, names in lone if len(names) == 1)]
-    settled += ["task", "defect"] * options.of_one_part
+    settled = [*known, *columns.stated]
+    if options.scheme or options.of_one_part:
+        settled += options.pooled
     guesses = guessed_headers(frame, settled, known.values())
     if not set(missing) <= set(guesses):
         return {}

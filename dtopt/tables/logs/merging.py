@@ -5,7 +5,7 @@ import polars as pl
 from dtopt.support.errors import InputError
 from dtopt.support.options import option
 from dtopt.tables.dates import DAY
-from dtopt.tables.logs.log import FAILURE, FINDING, INSPECTION, OTHER, Account
+from dtopt.tables.logs.log import FAILURE, FINDING, INSPECTION, OTHER, REPLACEMENT, Account
 
 AMOUNTS = ("found", "downtime", "cost")
 _TIME = pl.col("time")
@@ -35,13 +35,14 @@ def with_one_row_a_moment(rows: pl.DataFrame, nested: bool, account: Account) ->
     if nested:
         rows = rows.with_columns(pl.col("task").max().over(moment))
     kind = pl.when(_EVENT == INSPECTION).then("task").otherwise("defect").alias("kind")
+    renewal = pl.when(_EVENT == REPLACEMENT).then("task").alias("renewal")
     job = (
         pl.when(_EVENT.is_in([FAILURE, FINDING, OTHER]))
         .then(pl.int_range(pl.len()))
         .otherwise(-1)
         .alias("own")
     )
-    return _merged(rows.with_columns(job=pl.struct(*moment, kind, job)), "repeat", account)
+    return _merged(rows.with_columns(job=pl.struct(*moment, kind, renewal, job)), "repeat", account)
 
 
 def without_follow_ups(rows: pl.DataFrame, span: float, account: Account) -> pl.DataFrame:

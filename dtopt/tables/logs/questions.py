@@ -118,7 +118,7 @@ def _about_kinds(
         column = file.table.frame[header]
         cells = column.filter(own).drop_nulls()
         kinds = cells.n_unique()
-        if kinds < 2:
+        if kinds < (1 if options.own_names else 2):
             continue
         # Codes that stand on these orders alone, or that are the study's own names.
         is_coded = kinds <= _MOST_CODES and not _HARMLESS.search(header)
@@ -156,7 +156,10 @@ def _about_counts(file: Columns) -> Iterator[Question]:
     if frame.select(each.header for each in file.sources.values()).is_duplicated().any():
         return
     headers = []
-    for header in (name for name in file.unread if not _HARMLESS.search(name)):
+    asked = {header for role in file.roles for header in file.candidates(role)}
+    for header in (
+        name for name in file.unread if name not in asked and not _HARMLESS.search(name)
+    ):
         numbers = frame[header].cast(pl.Int64, strict=False).fill_null(0).to_numpy()
         is_numbering = len(set(numbers)) == len(numbers) == np.ptp(numbers) + 1
         if 1 <= numbers.min() <= 5 and numbers.max() > 1 and not is_numbering:

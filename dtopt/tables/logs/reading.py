@@ -154,7 +154,7 @@ def _in_windows(
         raise InputError(
             f"{quoted(options.end)} is in the future; give the day of the export.", option="end"
         )
-    rows = within_windows(rows, files, *ends, account)
+    rows = within_windows(rows, files, *ends, options.own_names, account)
     require_some(rows, files, account)
     if not (scale.dated and warned_of_blank(rows, account)):
         check_silences(rows, files, account)

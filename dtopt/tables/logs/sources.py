@@ -144,12 +144,7 @@ def _read(path: PathLike, options: LogOptions, alone: bool, only_failures: bool)
         for role, header in stated.items()
         if not header or matches(role, table.frame.columns, roles, stated)
     }
-    # A study with one type, or one kind, has no names to match the log's against.
-    scheme = options.scheme
-    lone = [("task", scheme.tasks), ("defect", scheme.defects)] if scheme else []
-    pooled = {role: "" for role, names in lone if len(names) == 1}
-    pooled |= {"defect": ""} if options.lives or options.of_one_part else {}
-    pooled |= {"task": ""} if options.of_one_part and not options.lives else {}
+    pooled = {role: "" for role in options.pooled if role in roles}
     return replace(find_columns(table, roles, pooled | stated), stated=stated)
 
 

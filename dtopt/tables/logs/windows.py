@@ -18,10 +18,13 @@ def within_windows(
     files: LogFiles,
     earliest: float | None,
     latest: float | None,
+    keeps_lone: bool,
     account: Account,
 ) -> pl.DataFrame:
     """The rows inside their asset's window, with its `start` and `end` and whether each was
     stated.
+
+    `keeps_lone` keeps the assets that are on record at one moment only.
     """
     if earliest is not None and latest is not None and earliest >= latest:
         raise InputError(f"{option('start')} is not before {option('end')}; swap or change them.")
@@ -47,13 +50,14 @@ def within_windows(
     absent = (_TIME.min().over("asset") > end) | (_TIME.max().over("asset") < start) | (start > end)
     outside = ~_EVENT.is_in([START, END]) & ~_TIME.is_between(start, end)
     rows = account.drop(rows, absent | outside, "outside_window")
-    if len(lone := rows.filter(start == end, _EVENT != OTHER)["name"].unique(maintain_order=True)):
+    is_lone = (start == end) & (not keeps_lone)
+    if len(lone := rows.filter(is_lone, _EVENT != OTHER)["name"].unique(maintain_order=True)):
         account.warnings.append(
             "Assets that are on record at one moment only were left out: "
             f"{listed(map(quoted, lone), most=5)}. Check their spelling, or give a window with "
             f"{window_options()}."
         )
-    rows = account.drop(rows, start == end, "no_window")
+    rows = account.drop(rows, is_lone, "no_window")
     opens = ~pl.col("start_stated") & (start == _TIME)
     closes = ~pl.col("end_stated") & (end == _TIME)
     first_failure = pl.struct("asset", "time", "event").is_first_distinct() & (_EVENT == FAILURE)
