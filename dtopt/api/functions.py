@@ -18,6 +18,7 @@ from dtopt.analysis import solve as solving
 from dtopt.analysis import sweep as sweeping
 from dtopt.api.calendars import calendar as calendar
 from dtopt.api.programmes import programme as programme
+from dtopt.api.reviews import review as review
 from dtopt.engine.results import Answer
 from dtopt.reductions import reduced
 from dtopt.report.documents import document_of, worded

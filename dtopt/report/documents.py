@@ -21,6 +21,7 @@ _REPORTS = {
     "GroupFits": ("fit", "groups_document"),
     "Programme": ("programme", "programme_document"),
     "WorksheetTemplate": ("programme", "template_document"),
+    "Review": ("review", "review_document"),
     "FleetPlan": ("fleet", "fleet_document"),
     "Calendar": ("jobs", "calendar_document"),
     "Export": ("export", "export_document"),

@@ -1,7 +1,6 @@
 """Keeping the rows that the user's filters choose, and saying which cells matched."""
 
 import re
-import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
@@ -154,37 +153,9 @@ def header_for(name: str, table: TextTable, options: TableOptions, keyword: str)
 def header_named(name: str, table: TextTable, keyword: str) -> str | None:
     """The header that the user means by this name, which may differ in case, spacing or unit."""
     for form in (str, plain_header, lambda text: plain_header(split_header(text)[0])):
-        found = [header for header in table.frame.columns if form(header) == form(name)]
-        if len(found) > 1:
-            raise InputError(
-                f"{quoted(name)} could be {listed(map(quoted, found), 'or')}; name one in full.",
-                file=table.path,
-                option=keyword,
-            )
-        if found:
-            table.require_single(found[0])
-            return found[0]
-    return None
-
-
-def _plain(text: str) -> str:
-    """10.0 is the code 10, as a spreadsheet wrote it."""
-    text = " ".join(unicodedata.normalize("NFKC", text).casefold().split())
-    return re.sub(r"^(\d+)\.0+$", r"\1", text)
-
-
-def _matching(cells: pl.Series, values: Sequence[str]) -> tuple[Array, list[str]]:
-    """Which cells match, and the values that match none."""
-    distinct = {cell: _plain(cell) for cell in cells.unique().to_list()}
-    matched = set()
-    unmatched = []
-    for value in values:
-        pattern = re.compile(".*".join(map(re.escape, _plain(value).split("*"))))
-        found = [
-            cell
-            for cell, text in distinct.items()
-            if pattern.fullmatch(text) and (text or not value)
-        ]
+        found = [cell for cell, text in distinct.items() if text == _plain(value)]
+        if not found and "*" in value:  # unless a cell has that very star
+            found = [cell for cell, text in distinct.items() if text and pattern.fullmatch(text)]
         matched.update(found)
         if not found:
             unmatched.append(value)

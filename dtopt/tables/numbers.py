@@ -114,6 +114,16 @@ def parse_numbers(column: pl.Series, table: TextTable | None = None) -> Parsed:
     return Parsed(np.where(bad, np.nan, numbers), bad, ambiguous)
 
 
+def written_like(number: str, mark: str) -> str:
+    """With this decimal mark, and never in the form 1.234, which could be read as 1234."""
+    return (number + "0" * bool(re.match(_EITHER_WAY, number))).replace(".", mark)
+
+
+def decimal_mark(table: TextTable) -> str:
+    """The one that the user stated, or that all of the table's numbers have."""
+    return table.decimal or ("," if _marks_in(table) == {","} else ".")
+
+
 def _tidy(text: pl.Series) -> pl.Series:
     # plain ASCII with no ^, as nearly every column is
     if not text.str.contains(r"[^ -\]a-~]").any():

@@ -1,6 +1,7 @@
 """Rows of cells from Excel and OpenDocument workbooks."""
 
 import io
+import os
 import posixpath
 import re
 import zipfile
@@ -11,6 +12,7 @@ from typing import Any
 from xml.etree import ElementTree
 
 from dtopt.support.errors import InputError, unknown
+from dtopt.support.files import read_bytes
 from dtopt.tables.open_document import open_document_sheets
 from dtopt.tables.sheets import UNCALCULATED, Merge, Sheet, check_width, clock_text
 
@@ -69,6 +71,12 @@ def sheets_of(raw: bytes, chosen: Sequence[str]) -> Iterator[tuple[str, Sheet]]:
             "this is not a workbook that can be read; it may be damaged or have a password. "
             "Save it again as .xlsx or CSV."
         ) from None
+
+
+def sheet_names(source: object) -> list[str]:
+    """Those of a workbook's visible sheets, and none for any other table."""
+    raw = read_bytes(source, MOST_UNPACKED) if isinstance(source, str | os.PathLike) else b""
+    return [name for name, _ in sheets_of(raw, ())] if is_workbook(raw) else []
 
 
 def among(sheets: Mapping[str, Sheet], chosen: Sequence[str]) -> list[tuple[str, Sheet]]:

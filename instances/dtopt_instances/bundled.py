@@ -5,6 +5,7 @@ from pathlib import Path
 _FOLDER = Path(__file__).parent / "studies"
 STUDIES = tuple(sorted(path.stem for path in _FOLDER.glob("*.toml")))
 WORKSHEETS = {path.stem: path for path in sorted(_FOLDER.glob("*.csv"))}
+LOGS = {path.stem: path for path in sorted(_FOLDER.with_name("logs").glob("*.csv"))}
 
 
 def study_path(name: str) -> Path:

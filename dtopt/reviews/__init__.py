@@ -1,0 +1,1 @@
+"""A worksheet against its own history: where it was wrong, and what its figures should be."""
