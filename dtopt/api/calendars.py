@@ -70,6 +70,8 @@ def calendar(
     answer = plan_calendar(
         _tasks(plan, stated, reading, defaults or {}, order), horizon, crews or {}
     )
+    if isinstance(plan, str | os.PathLike):
+        answer = replace(answer, name=Path(plan).stem)
     if plans:
         check_fits(answer.plans, plans)
     if out:
@@ -86,7 +88,7 @@ def write_jobs(answer: "Calendar", out: PathLike, inputs: Sequence[PathLike] = (
         from dtopt.tables.ics import write_ics
 
         with writing(out, inputs) as scratch:
-            write_ics(answer.jobs, answer.start, scratch)
+            write_ics(answer.jobs, f"{answer.name} from {answer.start}", scratch)
     else:
         write_table(answer.jobs, out, inputs)
 

@@ -59,7 +59,6 @@ def programme(
         InputError: For bad input. Its `questions` are what the worksheet leaves open.
     """
     from dtopt.programmes import writing
-    from dtopt.programmes.facts import Written
     from dtopt.programmes.planning import plan_programme
     from dtopt.programmes.result import WorksheetTemplate
     from dtopt.tables.table import TableOptions
@@ -87,13 +86,15 @@ def programme(
     try:
         read = None if rows is None else worksheet_of(rows, defaults, mtbf, protect)
     except InputError as error:
-        if out or not template or error.place.flag:
+        if out or not template or error.place.flag or error.place.option:
             raise
         obstacles = [" ".join(str(error).split())]
     written = []
     if template:
         write_sheets({"Worksheet": writing.template(rows, read)}, template, inputs)
-        written.append(Written(str(template), is_template=True))
+        written.append(
+            f"Wrote {template}: the worksheet with the columns to fill in, and a line of help."
+        )
     if read is None or (read.questions and template and not out):
         obstacles += [
             f"Still to be answered: {question}" for question in (read.questions if read else ())
@@ -102,7 +103,10 @@ def programme(
     answer = plan_programme(read, allowed, {} if totals is None else totals)
     if out and answer.plan:
         write_plan(answer, out, inputs)
-        written.append(Written(str(out), is_template=False))
+        written.append(
+            f"Wrote {out}. For dated jobs, give it to dtopt calendar with "
+            f"{option('start', 'DATE')}."
+        )
     return worded(replace(answer, facts=[*answer.facts, *written]))
 
 

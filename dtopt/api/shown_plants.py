@@ -68,7 +68,7 @@ def programme(path: str, options: Mapping[str, Any]) -> Shown:
 
 def calendar(path: str, start: str, weeks: str, options: Mapping[str, Any]) -> Shown:
     if not weeks.isascii() or not weeks.isdecimal() or len(weeks) > 9:
-        raise InputError("give a whole number of weeks, such as 52.", flag="--weeks")
+        raise InputError("give a whole number of weeks, such as 52.", option="weeks")
     answer = calendars.calendar(path, start, int(weeks), **options)
     words = [
         "calendar",

@@ -8,8 +8,8 @@ program, by column generation.
 import numpy as np
 from scipy import sparse
 
-from dtopt.calendars.highs import quiet_highs
 from dtopt.calendars.loads import Loads
+from dtopt.solvers.highs import LinearProgram
 from dtopt.support.arrays import Array
 
 _BLOCKS = 150  # the pieces of a block share their columns
@@ -55,10 +55,9 @@ def _weighted(loads: Loads) -> float:
     )
     members = sparse.csr_array((np.ones(pieces), (np.arange(pieces) * blocks // pieces, order)))
     scale = loads.peaks(loads.load(loads.starts[:-1]))[0] or 1.0
-    master = quiet_highs(simplex_strategy=4)  # primal, since columns are added
-    master.addRows(weeks, np.full(weeks, -np.inf), np.zeros(weeks), 0, [], [], [])
-    master.addRows(blocks, np.ones(blocks), np.ones(blocks), 0, [], [], [])
-    master.addCol(1, 0, np.inf, weeks, np.arange(weeks), -np.ones(weeks))
+    master = LinearProgram([1.0], simplex_strategy=4)  # primal, since columns are added
+    master.add_rows(-np.ones((weeks, 1)), upper=0)
+    master.add_rows(np.zeros((blocks, 1)), 1, 1)
 
     def priced(weights: Array) -> tuple[float, Array]:
         columns = (members @ loads.matrix[loads.cheapest(loads.matrix @ weights)]).toarray() / scale
@@ -68,22 +67,11 @@ def _weighted(loads: Loads) -> float:
     bound, columns = priced(centre)
     new = np.arange(blocks)
     for _ in range(_MOST_ROUNDS):
-        added = sparse.csr_array(np.hstack([columns[new], np.eye(blocks)[new]]))
-        zeros = np.zeros(len(new))
-        master.addCols(
-            len(new),
-            zeros,
-            zeros,
-            zeros + np.inf,
-            added.nnz,
-            added.indptr[:-1],
-            added.indices,
-            added.data,
-        )
-        master.run()
-        if master.getObjectiveValue() <= bound * (1 + _CLOSE):
+        master.add_columns(np.zeros(len(new)), np.hstack([columns[new], np.eye(blocks)[new]]))
+        solution = master.solve()
+        if not solution or solution.objective <= bound * (1 + _CLOSE):
             break
-        duals = np.array(master.getSolution().row_dual)
+        duals = solution.duals
         if not (weights := np.maximum(-duals[:weeks], 0)).any():
             break
         weights /= weights.sum()

@@ -111,7 +111,7 @@ class Horizon:
         self.reach = self.next_working(self.end)
         if self.first_working >= self.end:
             raise InputError(
-                "every day of the calendar is closed; close fewer, or add weeks.", flag="--closed"
+                "every day of the calendar is closed; close fewer, or add weeks.", option="closed"
             )
 
     def is_working(self, days: Array) -> Array:

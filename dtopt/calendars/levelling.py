@@ -9,9 +9,9 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from dtopt.calendars.bounds import lower_bound, rounded_up
-from dtopt.calendars.highs import integer_program
 from dtopt.calendars.loads import TICKS, Loads, in_ticks
 from dtopt.calendars.options import Dater, Datings
+from dtopt.calendars.program import integer_program
 from dtopt.calendars.search import delayed, lowered, smoothed
 from dtopt.calendars.short_weeks import relieved
 from dtopt.calendars.ties import Tie

@@ -1,27 +1,28 @@
 """From a list of tasks to a calendar."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from dtopt.calendars import result
 from dtopt.calendars.days import Cadence, Horizon, date_of
 from dtopt.calendars.jobs import DatedJobs, jobs_of
 from dtopt.calendars.late import late_jobs
 from dtopt.calendars.levelling import Firsts, levelled
 from dtopt.calendars.options import Dater
 from dtopt.calendars.result import Calendar, CraftLoad, OverdueTask
-from dtopt.calendars.settings import crew_hours
+from dtopt.calendars.settings import MOST_WEEKS, crew_hours
 from dtopt.calendars.ties import Tie, first_days, longest_gap, ties_of
 from dtopt.calendars.waiting import spread
 from dtopt.study.quantities import CALENDAR_UNITS, YEAR
 from dtopt.support.arrays import Array
 from dtopt.support.errors import InputError, counted, quoted
 from dtopt.support.facts import Caution, Remark
+from dtopt.support.figures import figure, percent
+from dtopt.support.options import option
 from dtopt.tables.plans import PlanTask, TaskList
 
 MOST_TASK_WEEKS = 50_000 * 52
@@ -82,7 +83,7 @@ def _check_size(tasks: Sequence[PlanTask], crafts: Sequence[str], horizon: Horiz
         raise InputError(
             f"the task {quoted(task.name)} of {quoted(task.asset)} {fault}; check the unit."
         )
-    remedy = "split the plan with --where, or take fewer --weeks"
+    remedy = f"split the plan with {option('where')}, or take fewer {option('weeks')}"
     if len(tasks) > (most := MOST_TASK_WEEKS // max(horizon.weeks, 52)):
         raise InputError(
             f"{len(tasks):,} tasks are over the limit of {most:,} for {horizon.weeks} weeks; "
@@ -94,8 +95,8 @@ def _check_size(tasks: Sequence[PlanTask], crafts: Sequence[str], horizon: Horiz
         raise InputError(f"about {jobs:,.0f} jobs are over the limit of {MOST_JOBS:,}; {remedy}.")
     if len(crafts) > MOST_CRAFTS:
         raise InputError(
-            f"{len(crafts):,} crafts are over the limit of {MOST_CRAFTS}; check --column "
-            "craft=HEADER."
+            f"{len(crafts):,} crafts are over the limit of {MOST_CRAFTS}; check "
+            f"{option('columns', {'craft': 'HEADER'})}."
         )
 
 
@@ -169,10 +170,13 @@ class _Planner:
         facts = [
             *plan.notes,
             *map(Caution, plan.warnings),
-            *self._facts(dates, loads, plans["next_due"]),
+            *self._remarks(dates),
+            *self._on_waiting(loads, plans["next_due"]),
         ]
         if plan.undated:
-            facts.append(result.NoInterval(len(plan.undated), *plan.undated[0]))
+            facts.append(
+                Caution(f"There is no interval, and so no job, for {_some(plan.undated)}.")
+            )
         return Calendar(
             "infeasible"
             if runs_out or any(craft.weeks_over for craft in crafts.values())
@@ -261,6 +265,9 @@ class _Planner:
             )
         return pl.DataFrame(rows, _PLAN_COLUMNS)
 
+    def _key(self, at: int) -> tuple[str, str]:
+        return self.tasks[at].asset, self.tasks[at].name
+
     def _is_cut(self, at: int) -> bool:
         return self.tasks[at].only_at is None and self.tasks[at].interval < self.stated[at].interval
 
@@ -293,48 +300,76 @@ class _Planner:
             )
         return notes
 
-    def _facts(self, jobs: DatedJobs, loads: Array, next_due: pl.Series) -> list[Remark]:
-        facts: list[Remark] = []
+    def _remarks(self, jobs: DatedJobs) -> Iterator[Remark]:
         horizon = self.horizon
-        each = list(enumerate(self.tasks))
-        if own := [task for task in self.tasks if math.isnan(task.labour)]:
-            facts.append(result.NoLabour(len(own), own[0]))
+        if own := [(task.asset, task.name) for task in self.tasks if math.isnan(task.labour)]:
+            yield Caution(
+                f"The load is too low, since there are no hours for {_some(own)}. Fill them in, or "
+                f"add {option('defaults', {'task_labour': '1 h'})}."
+            )
         if own := [
-            task
+            (task.asset, task.name)
             for task in self.tasks
             if task.last_done is not None and task.last_done > horizon.start
         ]:
-            facts.append(result.DoneAfterStart(len(own), own[0]))
-        if found := [at for at, _ in each if self._is_fitted(at)]:
-            facts.append(
-                result.FittedToStop(len(found), self.tasks[found[0]], self.periods[found[0]])
+            yield Caution(
+                f"last_done is after the start for {_some(own)}; check those dates, or "
+                f"{option('start')}."
+            )
+        if found := [at for at in range(len(self.tasks)) if self._is_fitted(at)]:
+            yield (
+                "Fitted to the other intervals of a stop: "
+                f"{_some([self._key(at) for at in found])}, at {self.periods[found[0]]}."
             )
         lost = {
             at: 1 - self.periods[at].hours / task.interval
-            for at, task in each
+            for at, task in enumerate(self.tasks)
             if task.only_at is None
         }
         if found := [at for at, share in lost.items() if share > 1e-5 and not self._is_fitted(at)]:
             most = max(found, key=lambda at: round(lost[at], 9))
-            facts.append(result.Rounded(len(found), self.tasks[most], self.periods[most]))
+            yield (
+                f"Rounded down to whole days or hours: {counted(len(found), 'interval')}, by up to "
+                f"{percent(lost[most], 2)}, as {_some([self._key(most)])} is from "
+                f"{figure(self.tasks[most].interval)} h to {self.periods[most]}."
+            )
         if count := sum(
             horizon.start <= (window.due or -math.inf) < horizon.first_working
             for window in self.windows
         ):
-            facts.append(result.ClosedWhenDue(count))
-        facts += self._on_limits(jobs)
-        if waiting := (next_due >= date_of(horizon.reach)).arg_true().to_list():
-            facts.append(result.Waiting(len(waiting)))
-            if found := [at for at in waiting if self.windows[at].due is None]:
-                facts.append(
-                    result.TakenAsJustDone(len(found), self.tasks[found[0]], next_due[found[0]])
-                )
-            weeks = math.ceil(max(self.periods[at].hours for at in waiting) / _WEEK)
-            peaks = loads.max(axis=1)
-            # no week could be lighter than one job
-            np.maximum.at(peaks, self.crafts[waiting], self.labour[waiting])
-            enough = np.where(self.crews < math.inf, self.crews, 1.05 * peaks)
-            means = self._long_run(self.ties)
-            for craft in np.flatnonzero((means > enough) & (loads.max(axis=1) <= enough)).tolist():
-                facts.append(result.HeavierLater(self.names[craft], float(means[craft]), weeks))
-        return facts
+            yield f"Due before the first working day, and so done on it: {counted(count, 'task')}."
+        yield from self._on_limits(jobs)
+
+    def _on_waiting(self, loads: Array, next_due: pl.Series) -> Iterator[Remark]:
+        """About the tasks that have no job in these weeks."""
+        waiting = (next_due >= date_of(self.horizon.reach)).arg_true().to_list()
+        if not waiting:
+            return
+        yield (
+            f"Not due in these weeks: {counted(len(waiting), 'task')}. {option('plans')} has the "
+            "first date of each."
+        )
+        if found := [at for at in waiting if self.windows[at].due is None]:
+            yield Caution(
+                f"There is no job in these weeks for {_some([self._key(at) for at in found])}, "
+                f"first due on {next_due[found[0]]}. With no last_done, a task may wait a whole "
+                "interval; give that date if it is due sooner."
+            )
+        weeks = min(math.ceil(max(self.periods[at].hours for at in waiting) / _WEEK), MOST_WEEKS)
+        peaks = loads.max(axis=1)
+        # no week could be lighter than one job
+        np.maximum.at(peaks, self.crafts[waiting], self.labour[waiting])
+        enough = np.where(self.crews < math.inf, self.crews, 1.05 * peaks)
+        means = self._long_run(self.ties)
+        for craft in np.flatnonzero((means > enough) & (loads.max(axis=1) <= enough)).tolist():
+            yield Caution(
+                f"{self.names[craft]} needs {figure(means[craft], 3)} h a week in the long run, "
+                f"since some tasks are not due in these weeks. {option('weeks', weeks)} levels "
+                "those too."
+            )
+
+
+def _some(tasks: Sequence[tuple[str, str]]) -> str:
+    """The first of these, each an asset and a name, with their count if there are several."""
+    name = f"{quoted(tasks[0][1])} of {quoted(tasks[0][0])}"
+    return name if len(tasks) == 1 else f"{len(tasks):,} tasks, such as {name}"

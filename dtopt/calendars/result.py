@@ -1,4 +1,4 @@
-"""A calendar, and what there is to say about it."""
+"""A calendar: its jobs, each craft's load, and what is late."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -7,88 +7,38 @@ from typing import Annotated, Any
 
 import polars as pl
 
-from dtopt.calendars.days import Cadence
 from dtopt.engine.results import Answer, Status
-from dtopt.support.facts import Doubt, Fact
 from dtopt.support.serialising import Internal, derived, named
-from dtopt.tables.plans import PlanTask
 from dtopt.tables.worksheets.headers import Source
-
-
-class Rounded(Fact):
-    """Intervals that are no whole number of days or months."""
-
-    tasks: int
-    first: PlanTask
-    period: Cadence
-
-
-class FittedToStop(Fact):
-    tasks: int
-    first: PlanTask
-    period: Cadence
-
-
-class Waiting(Fact):
-    """Tasks that have no job in these weeks."""
-
-    tasks: int
-
-
-class ClosedWhenDue(Fact):
-    """Due in the calendar, but before its first working day."""
-
-    tasks: int
-
-
-class NoLabour(Doubt):
-    tasks: int
-    first: PlanTask
-
-
-class NoInterval(Doubt):
-    tasks: int
-    asset: str
-    task: str
-
-
-class DoneAfterStart(Doubt):
-    tasks: int
-    first: PlanTask
-
-
-class TakenAsJustDone(Doubt):
-    """Tasks with no last date that have no job in these weeks."""
-
-    tasks: int
-    first: PlanTask
-    date: date
-
-
-class HeavierLater(Doubt):
-    """A craft's long-run mean is above what these weeks suggest."""
-
-    craft: str
-    hours: float
-    weeks: int  # a calendar so long holds every task
 
 
 @dataclass(frozen=True)
 class CraftLoad:
-    """Hours in a week."""
+    """One craft's hours in a week.
+
+    Attributes:
+        peak_h: In its busiest.
+        mean_h: On average.
+        bound_h: No calendar has a lower peak.
+        crew_h: What it has in a week with no closed day, if that was stated.
+        weeks_over: How many weeks need more than it has.
+        weekly_h: By week.
+        before_h: The same with each task on its last day, and the overdue ones at once.
+    """
 
     peak_h: float
     mean_h: float
-    bound_h: float  # no calendar has a lower peak
-    crew_h: float | None  # in a week with no closed day
+    bound_h: float
+    crew_h: float | None
     weeks_over: int
     weekly_h: Sequence[float] = field(repr=False)
-    # with each task on its last day, and the overdue ones at once
     before_h: Sequence[float] = field(repr=False)
 
 
 @dataclass(frozen=True)
 class OverdueTask:
+    """A task that was `due` before the start, and the `date` of its first job."""
+
     asset: str
     task: str
     due: date
@@ -114,15 +64,29 @@ class LateJob:
 
 @dataclass(frozen=True, eq=False)
 class Calendar(Answer):
-    status: Status  # infeasible if a week is over a crew's hours, or a max runs out after the start
+    """Dated jobs.
+
+    Attributes:
+        status: "infeasible" if a week is over a crew's hours, or a max runs out after the start.
+        start: The first day.
+        weeks: How many it has.
+        crafts: Each one's load.
+        overdue_tasks: Those that were due before the start.
+        late: The jobs that come after their task's max has run out.
+        rows: What became of the plan's rows.
+        jobs: A row for each job.
+        plans: A row for each task, as a CMMS holds it.
+    """
+
+    status: Status
     start: date
     weeks: int
     crafts: Mapping[str, CraftLoad]
     overdue_tasks: Sequence[OverdueTask] = field(repr=False)
     late: Sequence[LateJob] = field(repr=False)
-    rows: Mapping[str, Any] = field(repr=False)  # what became of the plan's rows
-    jobs: Internal[pl.DataFrame] = field(repr=False)  # what `--out` writes
-    plans: Internal[pl.DataFrame] = field(repr=False)  # what `--plans` writes
+    rows: Mapping[str, Any] = field(repr=False)
+    jobs: Internal[pl.DataFrame] = field(repr=False)
+    plans: Internal[pl.DataFrame] = field(repr=False)
     job_count: Annotated[int, named("jobs")]
     task_count: Annotated[int, named("tasks")]
     # tasks that recur, and have neither last_done nor next_due
@@ -130,6 +94,7 @@ class Calendar(Answer):
     # of each week's working days, and so of a crew
     open_shares: Internal[Sequence[float]] = field(repr=False)
     sources: Internal[Mapping[str, Source]] = field(repr=False)
+    name: Internal[str] = field(default="", repr=False)  # of the plan's file
 
     @derived
     def overdue(self) -> int:

@@ -13,7 +13,7 @@ import polars as pl
 from dtopt.calendars.days import Horizon, date_of, day_of
 from dtopt.study.quantities import CALENDAR_UNITS, Units, plain_number
 from dtopt.support.arrays import Array
-from dtopt.support.errors import InputError, located, quoted, unknown
+from dtopt.support.errors import InputError, Location, located, quoted, unknown
 from dtopt.tables.dates import DAY, parse_dates
 
 MOST_WEEKS = 522
@@ -29,24 +29,27 @@ def horizon_of(start: Any, weeks: Any, closed: Any, order: str | None) -> Horizo
     ):
         raise InputError(
             f"{quoted(weeks)} is out of range; give a whole number from 1 to {MOST_WEEKS}.",
-            flag="--weeks",
+            option="weeks",
         )
     spans = [closed] if isinstance(closed, str | date) else closed or ()
     days = sorted({day for span in spans for day in _closed(span, order)})
-    return Horizon(_day(start, order, "--start"), int(weeks), days)
+    return Horizon(_day(start, order, "start"), int(weeks), days)
 
 
-def _day(stated: Any, order: str | None, flag: str) -> int:
+def _day(stated: Any, order: str | None, keyword: str) -> int:
     if isinstance(stated, date):
         day = day_of(date(stated.year, stated.month, stated.day))
     else:
         day = int(
-            parse_dates(pl.Series([str(stated).strip()]), order, lambda _: flag).seconds[0] // DAY
+            parse_dates(
+                pl.Series([str(stated).strip()]), order, lambda _: Location(option=keyword)
+            ).seconds[0]
+            // DAY
         )
     if date_of(day).year not in _YEARS:
         raise InputError(
             f"{quoted(stated)} is not in the years {_YEARS[0]} to {_YEARS[-1]}; check it.",
-            flag=flag,
+            option=keyword,
         )
     return day
 
@@ -61,12 +64,12 @@ def _closed(span: Any, order: str | None) -> Iterable[int]:
     )
     if not 1 <= len(ends) <= 2:
         raise InputError(
-            f"{quoted(span)} is no span; write one such as 2027-07-19..2027-07-30.", flag="--closed"
+            f"{quoted(span)} is no span; write one such as 2027-07-19..2027-07-30.", option="closed"
         )
-    first, last = (_day(end, order, "--closed") for end in (ends[0], ends[-1]))
+    first, last = (_day(end, order, "closed") for end in (ends[0], ends[-1]))
     if not 0 <= last - first < _LONGEST_CLOSED:
         fault = "ends before it starts" if last < first else "is longer than a year"
-        raise InputError(f"{quoted(span)} {fault}; check its dates.", flag="--closed")
+        raise InputError(f"{quoted(span)} {fault}; check its dates.", option="closed")
     return range(first, last + 1)
 
 
@@ -74,7 +77,7 @@ def crew_hours(crews: Mapping[str, Any], crafts: Sequence[str]) -> Array:
     """In a week, for each craft; infinity where none is stated."""
     hours = np.full(len(crafts), math.inf)
     known = {craft.casefold(): at for at, craft in enumerate(crafts)}
-    with located(flag="--crew"):
+    with located(option="crews"):
         if not isinstance(crews, Mapping):
             raise InputError('give the hours of each craft, as in {"MECH": "20 h/week"}.')
         for craft, stated in crews.items():

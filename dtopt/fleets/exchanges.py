@@ -3,14 +3,16 @@ program.
 """
 
 import numpy as np
+from scipy import sparse
 
 from dtopt.engine.batches.single import Choices
 from dtopt.fleets.fleet import Fleet
 from dtopt.fleets.totals import Totals
-from dtopt.solvers import milp
+from dtopt.solvers.highs import LinearProgram
 from dtopt.support.arrays import Array
 
 _MOST_EXCHANGES = 300
+_MOST_NODES = 2000
 
 
 def exchanged(fleet: Fleet, totals: Totals, plan: Choices, prices: Array) -> Choices:
@@ -22,13 +24,27 @@ def exchanged(fleet: Fleet, totals: Totals, plan: Choices, prices: Array) -> Cho
         return plan
     change = (options.values - plan.values[:, asset]) * totals.shares[asset]
     room = totals.limits - totals.of(plan)[totals.rows]
-    if (made := milp.chosen(totals.weights @ change, change[totals.rows], room, asset)) is None:
+    if (made := _chosen(totals.weights @ change, change[totals.rows], room, asset)) is None:
         return plan
     hours = plan.hours.copy()
     values = plan.values.copy()
     hours[:, asset[made]] = options.hours[:, made]
     values[:, asset[made]] = options.values[:, made]
     return Choices(hours, values)
+
+
+def _chosen(costs: Array, use: Array, room: Array, asset: Array) -> Array | None:
+    """The cheapest options, at most one for each asset, whose [limit, option] use fits the room."""
+    size = np.maximum(np.abs(use).max(axis=1), 1e-300)
+    program = LinearProgram(
+        costs / max(np.abs(costs).max(), 1e-300), upper=1, mip_max_nodes=_MOST_NODES
+    )
+    # The margin is the solver's tolerance, so that what it accepts really fits.
+    program.add_rows(use / size[:, None], upper=room / size - 2e-6)
+    program.add_rows(sparse.csr_array(asset == np.unique(asset)[:, None], dtype=float), upper=1)
+    program.set_integer(np.ones(len(costs), bool))
+    solution = program.solve()
+    return None if solution is None else np.asarray(solution.x > 0.5)
 
 
 def _cheapest_exchanges(

@@ -15,7 +15,7 @@ from scipy.sparse.csgraph import connected_components
 from dtopt.programmes.options import Candidates
 from dtopt.programmes.program import program_of
 from dtopt.solvers.dual import Dual, Response
-from dtopt.solvers.highs import LinearModel
+from dtopt.solvers.milp import LinearModel
 from dtopt.support import progress
 from dtopt.support.arrays import Array
 from dtopt.support.parallel import in_threads

@@ -32,13 +32,13 @@ def stated_intervals(stated: str | Iterable[Any] | None) -> list[Any]:
     if isinstance(stated, str):
         return [typed_value(text) for text in stated.replace(", ", ";").split(";") if text.strip()]
     if not isinstance(stated, Iterable):
-        raise InputError('give a list of intervals, as in ["1 month", "1 year"].', flag="--allowed")
+        raise InputError('give a list of intervals, as in ["1 month", "1 year"].', option="allowed")
     return list(stated)
 
 
 def allowed_hours(stated: Iterable[Any]) -> Array:
     """Shortest first. Never is left out, since it is open to every task that nothing holds."""
-    with located(flag="--allowed"):
+    with located(option="allowed"):
         hours = sorted(
             {float(f"{INTERVAL.parse(each, Units()):.12g}") for each in stated} - {math.inf}
         )

@@ -9,11 +9,10 @@ import numpy as np
 
 from dtopt.engine.limits import Conflict
 from dtopt.engine.results import Check, status_of
-from dtopt.programmes import doubts, risks
+from dtopt.programmes import cautions, risks
 from dtopt.programmes.amounts import Ledger
 from dtopt.programmes.checking import checked
 from dtopt.programmes.choosing import Chooser, Chosen, lots_of
-from dtopt.programmes.facts import SearchEnded, WantsShorter
 from dtopt.programmes.free import FreeIntervals, free_intervals
 from dtopt.programmes.holds import held_by
 from dtopt.programmes.intervals import allowed_hours, candidates_of, interval_text, stated_intervals
@@ -25,19 +24,31 @@ from dtopt.programmes.witness import StatedProblem
 from dtopt.study.metrics import COST, LABOUR
 from dtopt.study.quantities import YEAR
 from dtopt.support.arrays import Array
-from dtopt.support.errors import InputError, ask
-from dtopt.support.facts import Remark
+from dtopt.support.errors import InputError, ask, counted, quoted
+from dtopt.support.facts import Caution, Remark
+from dtopt.support.options import option
 from dtopt.tables.worksheets.worksheet import Worksheet
 
 # shares of the cost
 _WIDE_GAP = 1e-3
 _MATTERS = 0.02
-_FEW = 50  # tasks
+# tasks with a choice, up to which each total is solved again with one more hour
+_MOST_TO_SOLVE_AGAIN = 50
 
 
 def plan_programme(
     sheet: Worksheet, allowed: str | Iterable[Any] | None, stated: Mapping[str, Any]
 ) -> Programme:
+    """Choose every task's interval, and check the choice.
+
+    Args:
+        sheet: The worksheet. Its open questions are asked here.
+        allowed: The intervals to choose from, or None for the usual ones.
+        stated: The totals, like {"labour.MECH": "400 h/year"}.
+
+    Returns:
+        The programme. It has no plan if the totals cannot be met.
+    """
     intervals = stated_intervals(allowed)
     hours = allowed_hours(intervals)
     totals = totals_of(stated, sheet)
@@ -46,14 +57,15 @@ def plan_programme(
     lots = lots_of(sheet)
     if sheet.empty["task_labour"].all() and any(total.metric == LABOUR for total in totals):
         raise InputError(
-            'no task states its labour; add a column for it, or --default task_labour="1 h".',
-            flag="--total",
+            "no task states its labour; add a column for it, or "
+            f"{option('defaults', {'task_labour': '1 h'})}.",
+            option="totals",
         )
     candidates = candidates_of(sheet, hours)
     ceilings, too_risky = risks.ceilings_of(sheet, candidates)
     chooser = Chooser(options_of(sheet, candidates, totals, ceilings), lots)
     chosen = chooser.within(_limits(totals))
-    facts = list(doubts.of_worksheet(sheet))
+    facts = list(cautions.of_worksheet(sheet))
     today = None if np.isnan(sheet.tasks["current"]).all() else Ledger.of(sheet, sheet.today)
     unmet = Programme(
         "infeasible",
@@ -65,7 +77,11 @@ def plan_programme(
     )
     if chosen.hours is None:
         if chosen.gave_up:
-            return replace(unmet, facts=[SearchEnded("none found"), *facts])
+            none_found = Caution(
+                "No programme was found that meets the totals, but none is ruled out either; ease "
+                "one a little."
+            )
+            return replace(unmet, facts=[none_found, *facts])
         return replace(
             unmet, facts=facts, conflicts=(*_conflicts(chooser, totals, lots), *too_risky)
         )
@@ -105,7 +121,9 @@ def _next_hour(chooser: Chooser, chosen: Chosen, totals: Sequence[Total]) -> dic
     In a small programme the steps between intervals decide that.
     """
     saved = {}
-    for at, total in enumerate(totals if chooser.open <= _FEW and chosen.prices.any() else ()):
+    for at, total in enumerate(
+        totals if chooser.open <= _MOST_TO_SOLVE_AGAIN and chosen.prices.any() else ()
+    ):
         if total.metric == LABOUR:
             eased = chooser.within(_limits(totals) + (np.arange(len(totals)) == at) / YEAR)
             gain = float(chosen.amounts[0] - eased.amounts[0])
@@ -133,7 +151,10 @@ def _of_the_search(
     plan: Ledger, chosen: Chosen, free: FreeIntervals | None, allowed: Array
 ) -> Iterator[Remark]:
     if chosen.gap > _WIDE_GAP:
-        yield SearchEnded("unproven")
+        yield Caution(
+            "The search ended before it had closed the gap; fewer allowed intervals or easier "
+            "totals help."
+        )
     if free and free.saving > _MATTERS * plan.total[COST]:
         shorter = np.flatnonzero(
             (free.hours < np.minimum(allowed[0], plan.hours) / 1.5) & ~plan.sheet.kept
@@ -143,6 +164,8 @@ def _of_the_search(
             hours = free.hours[task]
             own = plan.sheet.tasks
             rounded = 24 * round(hours / 24) if hours >= 24 else float(f"{hours:.1g}")
-            yield WantsShorter(
-                len(shorter), own["asset"][task], own["name"][task], interval_text(rounded)
+            yield Caution(
+                f"The allowed intervals are too long for {counted(len(shorter), 'task')}: "
+                f"{quoted(own['name'][task])} on {quoted(own['asset'][task])} is best about every "
+                f"{interval_text(rounded)}. Add shorter ones with {option('allowed')}."
             )

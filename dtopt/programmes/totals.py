@@ -48,7 +48,7 @@ class Total:
 def totals_of(stated: Mapping[str, Any], sheet: Worksheet) -> Sequence[Total]:
     if not isinstance(stated, Mapping):
         raise InputError(
-            'give a limit for each name, as in {"labour.MECH": "400 h/year"}.', flag="--total"
+            'give a limit for each name, as in {"labour.MECH": "400 h/year"}.', option="totals"
         )
     totals: dict[str, Total] = {}
     crafts = {craft.casefold(): craft for craft in sheet.crafts}
@@ -57,10 +57,10 @@ def totals_of(stated: Mapping[str, Any], sheet: Worksheet) -> Sequence[Total]:
         metric = word.lower().replace("labor", "labour")
         if metric not in _METRICS or (dot and metric != "labour"):
             choices = [*_METRICS, *(f"labour.{craft}" for craft in sheet.crafts)]
-            raise InputError(unknown("total", name, choices), flag="--total")
+            raise InputError(unknown("total", name, choices), option="totals")
         if dot and craft.casefold() not in crafts:
-            raise InputError(unknown("craft", craft, sheet.crafts), flag="--total")
-        with located(flag="--total", key=name):
+            raise InputError(unknown("craft", craft, sheet.crafts), option="totals")
+        with located(option="totals", key=name):
             limit = LIMIT_KINDS[metric].parse(value, Units(currency=sheet.currency))
         total = (
             Total(LABOUR, limit, crafts[craft.casefold()])
@@ -68,7 +68,7 @@ def totals_of(stated: Mapping[str, Any], sheet: Worksheet) -> Sequence[Total]:
             else Total(PER_HOUR.index(metric), limit)
         )
         if totals.setdefault(total.name, total) is not total:
-            raise InputError(f"{total.name} is given twice; keep one.", flag="--total")
+            raise InputError(f"{total.name} is given twice; keep one.", option="totals")
     return list(totals.values())
 
 

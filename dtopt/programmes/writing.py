@@ -79,7 +79,7 @@ def _apart(header: str, added: Sequence[str]) -> str:
 
 
 def _with_roles(programme: Programme, tasks: pl.DataFrame) -> pl.DataFrame:
-    """What the calendar needs and only --column or --default gave, under the name of its role."""
+    """What the calendar needs and only an option gave, under the name of its role."""
     sheet = programme.sheet
     frame = settled(sheet)
     rows = sheet.rows

@@ -1,21 +1,17 @@
 """The report of `calendar`."""
 
-from collections.abc import Callable
 from datetime import timedelta
 from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dtopt.calendars import Calendar, result
+from dtopt.calendars import Calendar
 from dtopt.calendars.result import CraftLoad
-from dtopt.calendars.settings import MOST_WEEKS
 from dtopt.report.document import Cell, Column, Document, Number, Picture, Table
 from dtopt.report.drawing import BLUE, GREY, RED, legend_above, plain, tidy_axis
 from dtopt.support.errors import counted, listed, quoted
-from dtopt.support.facts import Fact, Remark
 from dtopt.support.figures import figure, percent
-from dtopt.tables.plans import PlanTask
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -37,63 +33,6 @@ _ASSUMPTIONS = (
     "Before levelling, each task is first done on the last day that its interval allows, and an "
     "overdue one at once.",
 )
-
-
-def _named(task: PlanTask) -> str:
-    return f"{quoted(task.name)} of {quoted(task.asset)}"
-
-
-def _some(count: int, name: str) -> str:
-    return name if count == 1 else f"{count:,} tasks, such as {name}"
-
-
-def wording(fact: Fact, say: Callable[[Remark], str]) -> str | None:
-    match fact:
-        case result.Rounded(count, task, period):
-            return (
-                f"Rounded down to whole days or hours: {counted(count, 'interval')}, by up to "
-                f"{percent(1 - period.hours / task.interval, 2)}, as {_named(task)} is from "
-                f"{figure(task.interval)} h to {period}."
-            )
-        case result.FittedToStop(count, task, period):
-            return (
-                f"Fitted to the other intervals of a stop: {_some(count, _named(task))}, at "
-                f"{period}."
-            )
-        case result.Waiting(count):
-            return (
-                f"Not due in these weeks: {counted(count, 'task')}. --plans has the first date of "
-                "each."
-            )
-        case result.ClosedWhenDue(count):
-            return f"Due before the first working day, and so done on it: {counted(count, 'task')}."
-        case result.NoLabour(count, task):
-            return (
-                f"The load is too low, since there are no hours for {_some(count, _named(task))}. "
-                'Fill them in, or add --default task_labour="1 h".'
-            )
-        case result.NoInterval(count, asset, name):
-            return (
-                "There is no interval, and so no job, for "
-                f"{_some(count, f'{quoted(name)} of {quoted(asset)}')}."
-            )
-        case result.DoneAfterStart(count, task):
-            return (
-                f"last_done is after the start for {_some(count, _named(task))}; check those "
-                "dates, or --start."
-            )
-        case result.TakenAsJustDone(count, task, first):
-            return (
-                f"There is no job in these weeks for {_some(count, _named(task))}, first due on "
-                f"{first}. With no last_done, a task may wait a whole interval; give that date if "
-                "it is due sooner."
-            )
-        case result.HeavierLater(craft, hours, weeks):
-            return (
-                f"{craft} needs {figure(hours, 3)} h a week in the long run, since some tasks are "
-                f"not due in these weeks. --weeks {min(weeks, MOST_WEEKS)} levels those too."
-            )
-    return None
 
 
 def calendar_document(calendar: Calendar) -> Document:

@@ -12,8 +12,9 @@ from functools import lru_cache
 from typing import Generic, TypeVar
 
 import numpy as np
-from scipy.optimize import brentq, linprog
+from scipy.optimize import brentq
 
+from dtopt.solvers.highs import LinearProgram, ScalingError
 from dtopt.support import progress
 from dtopt.support.arrays import Array
 
@@ -29,27 +30,46 @@ _DEAREST = 1e9  # a priced limit this many times the objective means that the li
 
 @dataclass(frozen=True)
 class Response(Generic[Choice]):
-    """What the parts choose at some prices."""
+    """What the parts choose at some prices.
+
+    Attributes:
+        choice: In the caller's own form.
+        objective: Its value, without the prices.
+        use: Of each limit.
+    """
 
     choice: Choice
     objective: float
-    use: Array  # of each limit
+    use: Array
 
 
 @dataclass(frozen=True)
 class Pricing(Generic[Choice]):
+    """The solution of the dual.
+
+    Attributes:
+        prices: Of the limits.
+        bound: No choice within the limits has a lower objective.
+        mix: Choices, each after the share in which they meet the limits. Empty if none do.
+        feasible: The best choice seen that meets them alone.
+    """
+
     prices: Array
     bound: float
-    # choices, and the shares in which they meet the limits; empty if none do
     mix: list[tuple[float, Choice]]
-    feasible: Choice | None  # the best choice seen that meets them alone
+    feasible: Choice | None
 
 
 class Dual(Generic[Choice]):
-    """Inside, all is scaled: the objective by its value at no prices, and each use by its limit.
+    """The dual of a sum of parts under shared limits.
 
-    A scaled price of 1 thus makes a limit weigh as much as the objective. A wider `close` asks for
-    fewer responses.
+    Inside, all is scaled: the objective by its value at no prices, and each use by its limit. A
+    scaled price of 1 thus makes a limit weigh as much as the objective.
+
+    Args:
+        respond: Gives the parts' best choice at some prices.
+        limits: On their summed use.
+        close: The relative gap at which pricing stops. A wider one asks for fewer responses.
     """
 
     def __init__(
@@ -139,7 +159,9 @@ class Dual(Generic[Choice]):
         while excess(low) <= 0:
             if low < math.log(1e-30):
                 return
-            low, high, step = low - step, low, 2 * step
+            high = low
+            low -= step
+            step *= 2
         excess(brentq(excess, low, high, xtol=min(tolerance, 0.3), maxiter=60, disp=False))
 
     def _mix(self) -> list[tuple[float, Key]]:
@@ -178,20 +200,24 @@ class Dual(Generic[Choice]):
         nearest = np.min(reach, where=reach > 0, initial=1.0)
         weight = nearest / np.maximum(reach, nearest)
         size = max(centre.sum(), self._stake * 1e-6) / 1e4
-        solved = linprog(
+        program = LinearProgram(
             np.concatenate([np.minimum(loss * weight / nearest / size, 1e16), centre / size]),
-            A_eq=np.block([[excess * weight / nearest, np.eye(count)], [weight, np.zeros(count)]]),
-            b_eq=[*np.zeros(count), 1.0],
-            method="highs-ds",
-            options={"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10},
+            primal_feasibility_tolerance=1e-10,
+            dual_feasibility_tolerance=1e-10,
         )
-        if not solved.success:
+        program.add_rows(np.hstack([excess * weight / nearest, np.eye(count)]), 0, 0)
+        program.add_rows(np.append(weight, np.zeros(count))[None], 1, 1)
+        try:
+            solved = program.solve()
+        except ScalingError:  # the mix so far stands, with the gap that it has
+            return None
+        if not solved or not solved.is_optimal:
             return None
         shares = np.maximum(solved.x[:-count], 0) * weight
         return (
             shares / shares.sum(),
-            np.maximum(centre - solved.eqlin.marginals[:-1] * size, 0),
-            solved.fun * size * nearest,
+            np.maximum(centre - solved.duals[:-1] * size, 0),
+            solved.objective * size * nearest,
         )
 
     def _push(self) -> bool:
@@ -202,14 +228,12 @@ class Dual(Generic[Choice]):
         excess = np.array([excess for _, excess in self.seen.values()])
         count = len(self.limits)
         excess /= np.abs(excess).max(axis=1, keepdims=True)
-        direction = linprog(
-            [*np.zeros(count), -1.0],
-            A_ub=np.column_stack([-excess, np.ones(len(excess))]),
-            b_ub=np.zeros(len(excess)),
-            A_eq=[[*np.ones(count), 0.0]],
-            b_eq=[1.0],
-            bounds=[(0, None)] * count + [(None, None)],
-        ).x[:count]
+        program = LinearProgram(np.append(np.zeros(count), -1), np.append(np.zeros(count), -np.inf))
+        program.add_rows(np.column_stack([-excess, np.ones(len(excess))]), upper=0)
+        program.add_rows(np.append(np.ones(count), 0)[None], 1, 1)
+        solved = program.solve()
+        assert solved, "any direction is feasible"
+        direction = solved.x[:count]
         level = self._stake
         for factor in (10, 1e3, 1e6, _DEAREST):
             known = len(self.seen)

@@ -1,54 +1,121 @@
-"""Small integer programs, by HiGHS."""
+"""A linear Pyomo model in HiGHS: whole, or relaxed with prices in place of its limits."""
 
-import ctypes
-import os
-from collections.abc import Iterator
-from contextlib import contextmanager
+import math
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler
 from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, milp
 
+from dtopt.solvers.highs import LinearProgram, Solution
+from dtopt.support import progress
 from dtopt.support.arrays import Array
 
-_MOST_NODES = 2000
+_FEASIBLE = 1e-9
+_TASK = "Closing the gap"
 
 
-def chosen(costs: Array, use: Array, room: Array, group: Array) -> Array | None:
-    """The cheapest set of options, at most one of each group, whose [limit, option] use fits into
-    the room.
+@dataclass(frozen=True)
+class Incumbent:
+    """The best point that was found.
+
+    Attributes:
+        x: The values of the variables that were asked for.
+        amounts: Of each objective.
+        bound: No point has a first objective below this.
     """
-    size = np.maximum(np.abs(use).max(axis=1), 1e-300)
-    one_each = sparse.csr_array(
-        (np.ones(len(group)), (np.unique(group, return_inverse=True)[1], np.arange(len(group))))
-    )
-    with _silenced():
-        solved = milp(
-            costs / max(np.abs(costs).max(), 1e-300),
-            # The margin is the solver's tolerance, so that what it accepts really fits.
-            constraints=[
-                LinearConstraint(use / size[:, None], ub=room / size - 2e-6),
-                LinearConstraint(one_each, ub=1),
-            ],
-            integrality=1,
-            bounds=Bounds(0, 1),
-            options={"node_limit": _MOST_NODES},
+
+    x: Array
+    amounts: Array
+    bound: float = -math.inf
+
+
+class LinearModel:
+    """A model that is compiled once, and solved at many prices or limits.
+
+    Args:
+        model: Its first objective is minimised, and its others are sums to limit or to price.
+        wanted: The indexed variable whose values are wanted.
+
+    Attributes:
+        gave_up: Whether the last search ran out of nodes.
+    """
+
+    def __init__(self, model: Any, wanted: Any) -> None:
+        form = LinearStandardFormCompiler().write(model)
+        place = {id(variable): at for at, variable in enumerate(form.columns)}
+        self.wanted = np.array([place[id(variable)] for variable in wanted.values()], dtype=int)
+        self.sums = sparse.csr_array(form.c)
+        self.constants = np.array(form.c_offset, dtype=float)
+        self.is_integer = np.array([variable.is_integer() for variable in form.columns])
+        self.gave_up = False
+        self.program = LinearProgram(
+            np.zeros(len(place)),
+            *np.array([variable.bounds for variable in form.columns], dtype=float).T,
+            mip_feasibility_tolerance=_FEASIBLE,
+            mip_abs_gap=0.0,
         )
-    return None if solved.x is None else np.asarray(solved.x > 0.5)
+        # The standard form has each equation twice, as ≤ and ≥.
+        equal, side = np.array(
+            [(row.constraint.equality, row.bound_type) for row in form.rows], dtype=int
+        ).T
+        rows = (equal == 0) | (side > 0)
+        upper = np.array(form.rhs, dtype=float)
+        lower = np.where(equal, upper, -math.inf)
+        self.program.add_rows(sparse.csr_array(form.A)[rows], lower[rows], upper[rows])
+
+    def priced(self, prices: Array) -> Incumbent:
+        """The relaxation's best, with these prices on the sums after the first."""
+        self._minimise(np.append(1.0, prices))
+        solution = self.program.solve()
+        assert solution, "a model without limits has a solution"
+        return self._incumbent(solution)
+
+    def limited(self, limits: Array, gap: float, most_nodes: int) -> tuple[Incumbent | None, Array]:
+        """Solve it with limits on the sums after the first.
+
+        Args:
+            limits: One for each of those sums.
+            gap: The relative gap at which the search ends.
+            most_nodes: It also ends after so many.
+
+        Returns:
+            The best whole point, if one was found; and the relaxation's prices of the limits.
+        """
+        program = self.program
+        first = program.row_count
+        size = np.where(limits > 0, limits, 1.0)
+        program.add_rows(
+            self.sums[1:].multiply(1 / size[:, None]),
+            upper=(limits - self.constants[1:]) / size + _FEASIBLE,
+        )
+        scale = self._minimise(np.eye(len(self.constants))[0])
+        prices = np.zeros(len(limits))
+        point = None
+        if relaxed := program.solve():
+            prices = np.maximum(-relaxed.duals[first:] * scale / size, 0)
+            program.set_integer(self.is_integer)
+            program.set_options(mip_rel_gap=gap, mip_max_nodes=most_nodes)
+            with progress.open_ended(_TASK):
+                if whole := program.solve(_report):
+                    point = self._incumbent(whole, whole.bound * scale)
+            self.gave_up = program.ran_out_of_nodes
+            program.set_integer(np.zeros_like(self.is_integer))
+        program.delete_rows_from(first)
+        return point, prices
+
+    def _minimise(self, weights: Array) -> float:
+        """Gives the factor that scales the costs to where the solver's tolerances are small."""
+        costs = weights @ self.sums
+        scale = float(np.median(np.abs(costs[costs != 0]))) / 100 if costs.any() else 1.0
+        self.program.set_costs(costs / scale, float(weights @ self.constants) / scale)
+        return scale
+
+    def _incumbent(self, solution: Solution, bound: float = -math.inf) -> Incumbent:
+        return Incumbent(solution.x[self.wanted], self.sums @ solution.x + self.constants, bound)
 
 
-@contextmanager
-def _silenced() -> Iterator[None]:
-    """SciPy's HiGHS now and then prints a debugging line from C, which would spoil our JSON."""
-    flush = ctypes.CDLL(None if os.name == "posix" else "ucrtbase").fflush
-    flush(None)
-    saved = os.dup(1)
-    nowhere = os.open(os.devnull, os.O_WRONLY)
-    os.dup2(nowhere, 1)
-    try:
-        yield
-    finally:
-        flush(None)
-        os.dup2(saved, 1)
-        os.close(saved)
-        os.close(nowhere)
+def _report(nodes: int) -> None:
+    if nodes > 1:
+        progress.report(_TASK, nodes, nodes + 5000)

@@ -94,7 +94,7 @@ def test_every_run_gives_the_same_bytes(tmp_path):
     outputs = []
     for seed, zone in (("1", "UTC"), ("2", "Asia/Tokyo")):
         env, paths = (
-            os.environ | {"PYTHONHASHSEED": seed, "TZ": zone},
+            os.environ | {"PYTHONHASHSEED": seed, "TZ": zone, "SOURCE_DATE_EPOCH": "1800000000"},
             [tmp_path / (seed + name) for name in files],
         )
         run = subprocess.run(

@@ -255,7 +255,7 @@ def test_a_programme_in_lots_is_within_its_gap_of_the_whole(monkeypatch):
         "1 month; 2 months; 6 months; 2 years",
         {"labour.A": 0.006, "labour.B": 0.003},
     )
-    monkeypatch.setattr(planning, "_FEW", 0)
+    monkeypatch.setattr(planning, "_MOST_TO_SOLVE_AGAIN", 0)
     monkeypatch.setattr("dtopt.programmes.free._STEPS", [2.0])
     monkeypatch.setattr("dtopt.programmes.checking.MOST_CHECKED", 8)
     whole = dtopt.programme(sheet, allowed, totals)

@@ -383,3 +383,13 @@ def test_the_plan_carries_each_max_and_that_of_a_held_protected_task(tmp_path):
     assert (written["new max"].to_list(), "max" in written.columns) == (longest, False)
     assert dtopt.programme(tmp_path / "a.csv", out=tmp_path / "b.csv").tasks == answer.tasks
     assert (tmp_path / "a.csv").read_bytes() == (tmp_path / "b.csv").read_bytes()
+
+
+@pytest.mark.parametrize("name", ["plan.csv", "plan.xlsx"])
+def test_the_calendar_keeps_the_max_of_a_written_plan(tmp_path, name):
+    """A month after 8 February is in the shutdown, so fixed dates would leave 45 days."""
+    row = ROPE | {"protected": "yes", "current": "1 month", "task_labour": "1 h"}
+    plan(row | {"last_done": "2026-12-08"}, out=tmp_path / name)
+    calendar = dtopt.calendar(tmp_path / name, "2027-01-04", closed="2027-02-22..2027-03-12")
+    assert calendar.plans.select("max", "basis").rows() == [("1 month", "completion")]
+    assert calendar.jobs["date"].diff().dt.total_days().max() <= 31

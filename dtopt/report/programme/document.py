@@ -19,6 +19,7 @@ from dtopt.study.metrics import COST, FAILURES
 from dtopt.study.quantities import YEAR
 from dtopt.support.errors import counted, listed, quoted
 from dtopt.support.figures import percent
+from dtopt.support.options import option
 from dtopt.tables.worksheets.worksheet import Worksheet
 
 if TYPE_CHECKING:
@@ -157,7 +158,8 @@ def _lead(programme: Programme) -> Iterator[str]:
             f"For lack of figures, today's interval stays on {counted(len(short), 'task')}: what "
             "is missing is "
             f"{listed(f'{role} ({count:,})' for role, count in lacking.most_common())}. "
-            "--template writes the columns to fill in, and --default fills one with a guess."
+            f"{option('template')} writes the columns to fill in, and {option('defaults')} fills "
+            "one with a guess."
         )
         if "mtbf_no_task" in lacking:
             yield (

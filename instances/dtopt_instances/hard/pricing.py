@@ -12,8 +12,8 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import linprog
 
+from dtopt.solvers.highs import LinearProgram
 from dtopt.support import progress
 from dtopt.support.arrays import Array
 
@@ -106,16 +106,19 @@ class BranchAndPrice:
             (np.ones(count), (columns.parts, np.arange(count))),
             shape=(len(self.parts), count + self.limits),
         )
-        solved = linprog(
+        program = LinearProgram(
             _SCALE * np.append(columns.outputs[0], [_DEAREST] * self.limits),
-            A_ub=_SCALE * np.hstack([columns.outputs[1:], -np.eye(self.limits)]),
-            b_ub=np.full(self.limits, _SCALE),
-            A_eq=one_each,
-            b_eq=np.ones(len(self.parts)),
-            method="highs-ds",
-            options={"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9},
+            primal_feasibility_tolerance=1e-9,
+            dual_feasibility_tolerance=1e-9,
         )
-        return solved.fun / _SCALE, solved.x[:count], np.maximum(-solved.ineqlin.marginals, 0)
+        program.add_rows(
+            _SCALE * np.hstack([columns.outputs[1:], -np.eye(self.limits)]), upper=_SCALE
+        )
+        program.add_rows(one_each, 1, 1)
+        solved = program.solve()
+        assert solved, "a limit may be broken, so there is a mix"
+        prices = np.maximum(-solved.duals[: self.limits], 0)
+        return solved.objective / _SCALE, solved.x[:count], prices
 
     def _offer(self, mixed: _Columns, shares: Array) -> None:
         """Each part at its mean interval.

@@ -1,0 +1,180 @@
+"""Signs that a worksheet does not say what its author meant, or that a programme could mislead."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+import polars as pl
+
+from dtopt.support.arrays import Array
+from dtopt.support.errors import counted, listed, quoted
+from dtopt.support.facts import Caution, Remark
+from dtopt.support.options import option
+from dtopt.tables.worksheets.faults import lines_of
+from dtopt.tables.worksheets.rows import AS_GIVEN, parted_rows
+from dtopt.tables.worksheets.worksheet import HIDDEN, WARNS, WEARS, Worksheet
+
+_LIKE_AN_INPUT = re.compile(
+    r"(?i)cost|downtime|mtb|mtt|\brate\b|p-?f\b|interval|freq|labou?r|hours|\bhrs\b|duration|hidden|demand|"
+    r"crew size|persons|people|\bmen\b|statutory|mandatory"
+)
+_SHORTEST_LIFE = 168.0
+
+
+def of_worksheet(sheet: Worksheet) -> Iterator[Remark]:
+    """The notes and warnings that its rows give cause for, whatever is planned."""
+    table = sheet.rows.table
+    yield from table.notes
+    yield from map(Caution, table.warnings)
+    others = [header for header in sheet.unread if not header.endswith(AS_GIVEN)]
+    if unread := tuple(filter(_LIKE_AN_INPUT.search, others)):
+        yield Caution(
+            f"Not read, though they may hold inputs: {listed(map(quoted, unread), most=12)}. "
+            f"Name one with {option('columns', {'ROLE': 'HEADER'})}; {option('template')} shows "
+            "the roles."
+        )
+    if filled := [
+        f"{role} {counted(count, 'time')}"
+        for role, count in sheet.defaulted.items()
+        if count and role != "craft"
+    ]:
+        yield Caution(
+            f"{option('defaults')} filled in {listed(filled)}. What rests on those is only as good "
+            "as the guess; try another."
+        )
+    yield from map(Caution, _of_modes(sheet))
+    yield from map(Caution, _of_tasks(sheet))
+    yield from _of_readings(sheet)
+    if len(sheet.kept) and sheet.kept.all():
+        yield Caution(
+            "No task has the figures that a choice needs, so these are today's intervals, and not "
+            "the best ones."
+        )
+
+
+def _some(sheet: Worksheet, noun: str, rows: Array, what: str, count: int = 0) -> Iterator[str]:
+    """Such as "2 modes (lines 3 and 7) have ...", if there are any rows."""
+    if len(rows):
+        count = count or len(rows)
+        lines = lines_of(sheet.rows.table, rows.tolist())
+        yield f"{counted(count, noun)} ({lines}) {'has' if count == 1 else 'have'} {what}"
+
+
+def _of_modes(sheet: Worksheet) -> Iterator[str]:
+    modes = sheet.modes
+    kind = modes["kind"]
+    guarded = np.append(~sheet.kept, False)[sheet.slots[0]].any(axis=0)
+    repair = modes["repair_cost"] + modes["repair_downtime"] * modes["downtime_cost"]
+    failure = modes["failure_cost"] + modes["failure_downtime"] * modes["downtime_cost"]
+
+    def having(holds: Array, what: str) -> Iterator[str]:
+        return _some(sheet, "mode", modes["row"][holds], what)
+
+    yield from having(
+        guarded & (kind == WARNS) & sheet.empty["repair_cost"] & (repair == 0),
+        "no repair_cost, so mending what an inspection finds counts as free, and inspections look "
+        "better than they are. Fill it in.",
+    )
+    yield from having(
+        guarded & (kind == WEARS) & (repair > 0),
+        "a shape and a repair cost. The repair is not used: put the whole cost of the planned "
+        "replacement into task_cost.",
+    )
+    yield from having(
+        guarded & (kind == WARNS) & (repair >= failure),
+        "a planned repair that costs as much as the failure, so no inspection can pay. Give "
+        "failure_cost the whole loss, with its own repair.",
+    )
+    stands = modes["failure_downtime"] + modes["repair_downtime"] > 0
+    yield from having(
+        modes["costed"] & stands & (modes["downtime_cost"] == 0),
+        "downtime but no downtime_cost, so that time costs nothing. Fill it in.",
+    )
+    yield from having(
+        guarded & (kind == HIDDEN) & (modes["demand_rate"] == 0),
+        "a demand_rate of zero, so the hidden failure never matters and no test pays. Check it.",
+    )
+    yield from having(
+        modes["costed"] & (modes["rate"] * _SHORTEST_LIFE > 1),
+        "more than one failure a week. Check the unit.",
+    )
+    yield from having(
+        guarded & (kind == WARNS) & (modes["pf"] * modes["rate"] > 1),
+        "a P-F interval longer than the mtbf. Check both, and their units.",
+    )
+
+
+def _of_tasks(sheet: Worksheet) -> Iterator[str]:
+    tasks = sheet.tasks
+    is_open = ~sheet.kept
+    unstated = np.isnan(tasks["current"])
+    no_labour = sheet.empty["task_labour"]
+
+    def having(holds: Array, what: str) -> Iterator[str]:
+        return _some(sheet, "task", tasks["row"][holds], what)
+
+    yield from having(
+        sheet.kept & unstated & np.isnan(tasks["max"]),
+        "no figures and no interval today, and so no place in the hours or the calendar.",
+    )
+    yield from having(
+        is_open & unstated & (not unstated.all()),
+        "no interval today, and so no place in today's totals. Fill in `current`.",
+    )
+    yield from having(
+        no_labour & (not no_labour.all()),
+        f"no task_labour, so the hours are too low. Fill it in, or use {option('defaults')}.",
+    )
+    yield from having(
+        (sheet.kept | tasks["keeps_today"]) & (sheet.today < tasks["min"] * (1 - 1e-9)),
+        "a min above today's interval. A min lengthens no task that is protected or lacks figures.",
+    )
+    yield from having(
+        is_open & (tasks["task_downtime"] > 0) & (tasks["downtime_cost"] == 0),
+        "downtime but no downtime_cost, so that time costs nothing. Fill it in.",
+    )
+    yield from having(
+        tasks["is_parted"],
+        "a job or a mode in common with rows that the filter left out, and so today's interval. "
+        "Filter by whole assets to have it chosen.",
+    )
+    parted_stop = sheet.task_of_row[parted_rows(sheet.rows, "stop")]
+    yield from having(
+        is_open & np.isin(np.arange(len(is_open)), parted_stop),
+        "a stop in common with rows that the filter left out, and all of that stop's cost.",
+    )
+
+
+def _of_readings(sheet: Worksheet) -> Iterator[str]:
+    """How rows were taken that could have meant something else."""
+    guards = sheet.guards
+    inspects = (sheet.modes["kind"] == WARNS)[guards["mode"]] & ~sheet.kept[guards["task"]]
+    yield from _some(
+        sheet,
+        "row",
+        guards["row"][inspects & ~guards["is_stated"]],
+        "no `detects`, so each visit is taken to find the defect for certain. Few do.",
+    )
+    parts = pl.DataFrame({"task": sheet.task_of_row, "part": sheet.rows.names["part"]})
+    shared = parts.with_row_index().filter(
+        pl.col("task") >= 0, pl.col("part").drop_nulls().n_unique().over("task") > 1
+    )
+    yield from _some(
+        sheet,
+        "task",
+        shared["index"].to_numpy(),
+        "one name on several parts of an asset, and so the cost and hours of one job. Separate "
+        "jobs need their own names.",
+        shared["task"].n_unique(),
+    )
+    tasks = sheet.tasks
+    assets = pl.DataFrame(
+        {"stop": tasks["stop"], "asset": pl.Series(tasks["asset"], dtype=pl.String)}
+    )
+    spanning = assets.unique().filter(pl.col("stop") >= 0, pl.len().over("stop") > 1)
+    yield from _some(
+        sheet,
+        "stop",
+        sheet.stops["row"][spanning["stop"].unique().to_numpy()],
+        "tasks on several assets, which share it. Stops that are apart need their own names.",
+    )
