@@ -9,7 +9,7 @@ import polars as pl
 
 from dtopt.engine.results import Answer, Status
 from dtopt.support.serialising import Internal, derived, named
-from dtopt.tables.worksheets.headers import Source
+from dtopt.tables.columns import Source
 
 
 @dataclass(frozen=True)
