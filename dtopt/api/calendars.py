@@ -26,8 +26,11 @@ def calendar(
     *,
     crews: Mapping[str, str | float] | None = None,
     closed: Sequence[str | date | tuple[date | str, date | str]] | str = (),
+    workdays: str | None = None,
+    holidays: str | None = None,
     out: PathLike | None = None,
     plans: PathLike | None = None,
+    like: PathLike | None = None,
     study: Study | PathLike | None = None,
     defaults: Mapping[str, Any] | None = None,
     sheet: str | Sequence[str] = (),
@@ -40,11 +43,28 @@ def calendar(
 ) -> "Calendar":
     """Dated jobs with a level weekly load for each craft.
 
-    The answer's `jobs` and `plans` are data frames.
+    Args:
+        plan: A file, a data frame, a mapping of columns, or the answer of `programme` or
+            `plan_fleet`.
+        start: The first day. Weeks count from it.
+        weeks: How many to plan.
+        crews: Each craft's hours, like {"MECH": "20 h/week"}. A number is hours a week.
+        closed: Days with no work, like ["2027-07-19..2027-07-30", "2027-12-24"].
+        workdays: The days of an ordinary week, like "Mon-Sat". By default Monday to Friday.
+        holidays: The country or region whose public holidays are closed, like "DE-BY".
+        out: Where to write the jobs: .csv, .xlsx or .ics.
+        plans: Where to write a row for each task.
+        like: A CMMS's export of its tasks. `plans` is then that file, with the new frequencies and
+            next dates.
+        study: For a fleet's file, the study that it was made from.
+        defaults: What fills the empty cells of task_labour, craft and usage.
+        sheet, decimal, columns, where, where_not, encoding, date_order: How to read the table.
 
-    `plan` is a file, a data frame, a mapping of columns, or the answer of `programme` or
-    `plan_fleet`. A fleet's file needs its `study`. `crews` are like {"MECH": "20 h/week"}, where a
-    number is hours a week, and `closed` is like ["2027-07-19..2027-07-30", "2027-12-24"].
+    Returns:
+        The calendar. Its `jobs` and `plans` are data frames.
+
+    Raises:
+        InputError: For bad input. Its `questions` are what the plan leaves open.
     """
     from dtopt.calendars import plan_calendar
     from dtopt.calendars.settings import horizon_of
@@ -52,7 +72,7 @@ def calendar(
     from dtopt.tables.table import TableOptions
     from dtopt.tables.writing import check_fits, check_table_path, write_table
 
-    inputs = [each for each in (plan, study) if isinstance(each, str | os.PathLike)]
+    inputs = [each for each in (plan, study, like) if isinstance(each, str | os.PathLike)]
     if out:
         if Path(out).suffix.lower() not in (".csv", ".xlsx", ".ics"):
             raise InputError(
@@ -63,12 +83,12 @@ def calendar(
     if plans:
         check_table_path(plans, [*inputs, *filter(None, [out])])
     order = order_named(date_order) if date_order else None
-    horizon = horizon_of(start, weeks, closed, order)
+    horizon = horizon_of(start, weeks, closed, order, workdays, holidays)
     reading = TableOptions.of(sheet, decimal, columns, where, where_not, encoding)
     stated = study if study is None or isinstance(study, Study) else load(study)
     stated = stated and stated.certain  # the intervals are chosen already, so ranges move no date
     answer = plan_calendar(
-        _tasks(plan, stated, reading, defaults or {}, order), horizon, crews or {}
+        _tasks(plan, stated, reading, defaults or {}, order, horizon.start), horizon, crews or {}
     )
     if isinstance(plan, str | os.PathLike):
         answer = replace(answer, name=Path(plan).stem)
@@ -99,6 +119,7 @@ def _tasks(
     reading: "TableOptions",
     defaults: Mapping[str, Any],
     order: str | None,
+    start: int,
 ) -> "TaskList":
     import polars as pl
 
@@ -129,4 +150,4 @@ def _tasks(
         )
     if study:
         return read_fleet_plan(plan, study, reading, defaults, order)
-    return read_plan(plan, reading, defaults, order)
+    return read_plan(plan, reading, defaults, order, start)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from typing import Any, Literal
 
@@ -29,10 +29,17 @@ def date_of(day: int) -> date:
 
 @dataclass(frozen=True)
 class Cadence:
-    """An interval as a CMMS holds it."""
+    """An interval as a CMMS holds it.
+
+    Attributes:
+        count: Of the unit.
+        unit: Months go by the calendar.
+        weekdays: For whole weeks with a job on each of several days, those days.
+    """
 
     count: int
     unit: Literal["hours", "days", "months"]
+    weekdays: tuple[int, ...] = ()
 
     @classmethod
     def of(cls, hours: float, in_days: bool = False) -> "Cadence":
@@ -50,7 +57,11 @@ class Cadence:
         return self.count * _HOURS[self.unit]
 
     def times(self, factor: int) -> "Cadence":
-        return Cadence(self.count * factor, self.unit)
+        return replace(self, count=self.count * factor)
+
+    @property
+    def hours_between_jobs(self) -> float:
+        return self.hours / max(len(self.weekdays), 1)
 
     @property
     def in_words(self) -> tuple[int, str]:
@@ -72,40 +83,66 @@ class Cadence:
         return f"{count} {unit.removesuffix('s') if count == 1 else unit}"
 
     def after(self, first: Any, steps: Any) -> Array:
-        """So many periods after the first day.
+        """The day of the job that comes so many after one on the first day.
 
         A month that is too short for that day has its last instead.
         """
+        if self.weekdays:
+            weekday = weekday_of(first)
+            place = np.searchsorted(self.weekdays, weekday, side="right") - 1 + steps
+            periods, place = np.divmod(place, len(self.weekdays))
+            return np.asarray(first - weekday + periods * self.count + np.take(self.weekdays, place))
         if self.unit != "months":
             return np.asarray(first + steps * int(self.hours) // 24)
-        month = np.asarray(first).astype("M8[D]").astype("M8[M]").astype(int)
+        month = month_of(first)
         later = month + steps * self.count
         return np.asarray(
-            np.minimum(_first_of(later) + first - _first_of(month), _first_of(later + 1) - 1)
+            np.minimum(first_of(later) + first - first_of(month), first_of(later + 1) - 1)
         )
 
     def most_in(self, days: int) -> int:
         """No span of so many days holds more jobs."""
-        return math.ceil(24 * (days + 3) / self.hours) + 1
+        return math.ceil(24 * (days + 3) / self.hours + 1) * max(len(self.weekdays), 1)
 
 
-def _first_of(month: Array) -> Array:
+def first_of(month: Array) -> Array:
     return np.asarray(month).astype("M8[M]").astype("M8[D]").astype(int)
 
 
+def month_of(days: Any) -> Array:
+    """Counted from January 1970."""
+    return np.asarray(days).astype("M8[D]").astype("M8[M]").astype(int)
+
+
+def weekday_of(days: Any) -> Array:
+    """From 0 for Monday."""
+    return (np.asarray(days) + _EPOCH.weekday()) % 7
+
+
 def day_of_month(days: Array) -> Array:
-    return np.asarray(days - _first_of(days.astype("M8[D]").astype("M8[M]").astype(int)) + 1)
+    return np.asarray(days - first_of(month_of(days)) + 1)
 
 
 class Horizon:
-    """The weeks of a calendar, and the days on which crews work."""
+    """The weeks of a calendar, and the days on which crews work.
 
-    def __init__(self, start: int, weeks: int, closed: Sequence[int] = ()) -> None:
+    Args:
+        start: The first day.
+        weeks: How many follow.
+        closed: Days with no work.
+        workdays: The days of an ordinary week, from 0 for Monday.
+    """
+
+    def __init__(
+        self, start: int, weeks: int, closed: Sequence[int] = (), workdays: Sequence[int] = range(5)
+    ) -> None:
         self.start = start
         self.weeks = weeks
         self.end = start + 7 * weeks
-        self.closed = closed
-        self._open = np.busdaycalendar(holidays=np.array(closed, dtype=int).astype("M8[D]"))
+        self.workdays = workdays
+        self._open = np.busdaycalendar(
+            [day in workdays for day in range(7)], np.array(closed, dtype=int).astype("M8[D]")
+        )
         self.first_working = self.next_working(start)
         # a job that is due before this is done before the end
         self.reach = self.next_working(self.end)
@@ -118,11 +155,12 @@ class Horizon:
         return np.asarray(np.is_busday(days.astype("M8[D]"), busdaycal=self._open))
 
     def next_working(self, day: int) -> int:
-        return int(
-            np.busday_offset(np.datetime64(day, "D"), 0, "forward", busdaycal=self._open).astype(
-                int
-            )
-        )
+        return int(self.postponed(day))
+
+    def postponed(self, days: Any) -> Array:
+        """To the next working day, unless it is one."""
+        after = np.busday_offset(np.asarray(days).astype("M8[D]"), 0, "forward", busdaycal=self._open)
+        return np.asarray(after.astype(int))
 
     def moved(self, days: Any) -> Array:
         """To the working day before, or after if that is before the start."""
@@ -130,13 +168,6 @@ class Horizon:
             np.asarray(days).astype("M8[D]"), 0, "backward", busdaycal=self._open
         )
         return np.asarray(np.maximum(before.astype(int), self.first_working))
-
-    def deadline(self, days: Array, longest: Cadence) -> Array:
-        """The last working day within `longest` of jobs on these days or, if there is none, the
-        first after that.
-        """
-        following = np.busday_offset((days + 1).astype("M8[D]"), 0, "forward", busdaycal=self._open)
-        return np.asarray(np.maximum(self.moved(longest.after(days, 1)), following.astype(int)))
 
     @property
     def open_shares(self) -> Array:

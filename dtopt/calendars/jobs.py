@@ -9,8 +9,10 @@ import polars as pl
 
 from dtopt.calendars.days import Cadence, Horizon
 from dtopt.calendars.levelling import Firsts
+from dtopt.calendars.rules import DayRules
 from dtopt.calendars.series import Series
-from dtopt.calendars.ties import FirstDays, Limits, Tie
+from dtopt.calendars.ties import Pattern, Tie, Turn
+from dtopt.calendars.windows import FirstDays
 from dtopt.support.arrays import Array
 
 
@@ -39,12 +41,12 @@ def jobs_of(
     ties: Sequence[Tie], firsts: Firsts, windows: Sequence[FirstDays], horizon: Horizon
 ) -> DatedJobs:
     """The jobs of these ties. `windows` are by task."""
-    alike: dict[tuple[Cadence, Limits, int], list[int]] = defaultdict(list)
+    alike: dict[tuple[Pattern, Turn], list[int]] = defaultdict(list)
     takes_turns = np.zeros(len(windows), dtype=bool)
     for tie in ties:
-        takes_turns[list(tie.tasks)] = bool(tie.phases)
-        for task, step in zip(tie.tasks, tie.steps, strict=True):
-            alike[tie.period, tie.limits, step].append(task)
+        takes_turns[list(tie.tasks)] = bool(tie.phases) or tie.rules.pinned is not None
+        for task, turn in zip(tie.tasks, tie.turns, strict=True):
+            alike[tie.pattern, turn].append(task)
     starts = np.zeros(len(windows), dtype=int)
     extra = np.zeros(len(windows), dtype=bool)
     from_completion = np.zeros(len(windows), dtype=bool)
@@ -52,23 +54,28 @@ def jobs_of(
     tasks = []
     days = []
     left_out = 0
-    for (period, limits, step), members in alike.items():
+    for (pattern, turn), members in alike.items():
+        period = pattern.period
+        step = turn.step
         own = np.array(members)
         anchors, row = np.unique(firsts.anchors[own], return_inverse=True)
-        series = Series.of(period, limits, anchors, horizon)
+        series = Series.of(pattern, anchors, horizon)
         last = series.done.shape[1] - 1
         skips = firsts.skips[own]
         periods = np.minimum(skips[:, None] + np.arange(0, last + 1, step), last)
         done = series.done[row[:, None], periods]
-        repeats = series.left_out(step)[row[:, None], periods]
-        kept = (done < horizon.end) & ~repeats
+        repeats = series.repeats(step)[row[:, None], periods]
+        applies = series.applies(turn)[row[:, None], periods] & (done < horizon.end)
+        kept = applies & ~repeats
         tasks.append(np.broadcast_to(own[:, None], done.shape)[kept])
         days.append(done[kept])
-        left_out += int(((done < horizon.end) & repeats).sum())
+        left_out += int((applies & repeats).sum()) * (not pattern.rules.weekdays)
         in_pattern = period.after(firsts.anchors[own], skips)
         counted = horizon.moved(period.after(done[:, 0], skips - periods[:, 0]))
         from_completion[own] = series.from_completion[row]
         starts[own] = np.where(from_completion[own], counted, in_pattern)
+        if turn.months:
+            starts[own] = _in_season(starts[own], period.times(step), DayRules(turn.months))
         first = np.where(done[:, 0] < horizon.end, done[:, 0], horizon.moved(in_pattern))
         extra[own] = takes_turns[own] & (first > horizon.moved(latest[own]))
     tasks.append(np.flatnonzero(extra & (latest < horizon.reach)))
@@ -79,6 +86,12 @@ def jobs_of(
     return DatedJobs(
         _without_included(covered, ties), covered, left_out, starts, extra, from_completion
     )
+
+
+def _in_season(starts: Array, period: Cadence, season: DayRules) -> Array:
+    """The first day of each pattern that is in season, since the jobs before it are left out."""
+    days = period.after(starts[:, None], np.arange(period.most_in(366)))
+    return np.asarray(days[np.arange(len(days)), season.in_season(days).argmax(axis=1)])
 
 
 def _without_included(jobs: pl.DataFrame, ties: Sequence[Tie]) -> pl.DataFrame:

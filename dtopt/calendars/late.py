@@ -8,6 +8,7 @@ import polars as pl
 from dtopt.calendars.days import Horizon, date_of
 from dtopt.calendars.result import LateJob
 from dtopt.calendars.ties import longest_gap
+from dtopt.calendars.windows import max_runs_out
 from dtopt.tables.plans import PlanTask
 
 
@@ -20,13 +21,19 @@ def late_jobs(tasks: Sequence[PlanTask], jobs: pl.DataFrame, horizon: Horizon) -
     late = []
     for at, task in enumerate(tasks):
         longest = longest_gap(task)
-        days = [task.last_done] * (task.last_done is not None) + days_of.get(at, [])
-        if longest is None or not days:
+        if longest is None:
             continue
-        before = np.array(days)
+        runs_out = max_runs_out(task, horizon)
+        before = np.array(days_of.get(at, []), dtype=int)
         due = np.maximum(longest.after(before, 1), before + 1)  # a calendar has no times of day
-        following = np.append(before[1:], horizon.reach)
-        is_late = (following > due) & (due < horizon.end)
+        following = np.append(before, horizon.reach)
+        if runs_out is None:
+            following = following[1:]
+        else:
+            due = np.append(max(runs_out, (task.last_done or 0) + 1), due)
+        if not len(due):
+            continue
+        is_late = (following > due) & (due < horizon.end) & (task.ends is None or due < task.ends)
         is_late[-1] &= task.only_at is None or at not in days_of
         for row in np.flatnonzero(is_late).tolist():
             late.append(LateJob(task.asset, task.name, date_of(due[row]), date_of(following[row])))

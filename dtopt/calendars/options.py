@@ -7,14 +7,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dtopt.calendars.days import Cadence, Horizon, day_of_month
+from dtopt.calendars.days import Horizon, day_of_month
 from dtopt.calendars.series import Series
-from dtopt.calendars.ties import FirstDays, Limits, Tie
+from dtopt.calendars.ties import Pattern, Tie, Turn
+from dtopt.calendars.windows import FirstDays
 from dtopt.support.arrays import Array
 
 MOST_OPTIONS = 400  # of one stop; with more, a sample stands for them until its first day is chosen
 
-Weeks = Mapping[int, Array]  # by a member's step: [anchor, period]
+Weeks = Mapping[Turn, Array]  # by a member's turn: [anchor, period]
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ class Dater:
     def __init__(self, horizon: Horizon, windows: Sequence[FirstDays]) -> None:
         self.horizon = horizon
         self.windows = windows
-        self._known: dict[tuple[Cadence, Limits, int, int, bool], tuple[Array, Weeks]] = {}
+        self._known: dict[tuple[Pattern, Turn, int, int, bool], tuple[Array, Weeks]] = {}
 
     def span(self, tie: Tie) -> tuple[int, int]:
         """Where due dates conflict, the earliest wins."""
@@ -53,9 +54,11 @@ class Dater:
 
     def can_wait(self, tie: Tie) -> bool:
         """Until after the last week, where it adds to no peak."""
-        return self.span(tie)[1] >= self.horizon.reach
+        return self.span(tie)[1] >= self.horizon.reach and not tie.rules
 
     def whole(self, tie: Tie) -> Datings:
+        if tie.rules.pinned is not None:
+            return self._pinned(tie)
         return self._options(tie, range(len(tie.tasks)), *self._anchors(tie))
 
     def on(self, tie: Tie, anchor: int) -> Datings:
@@ -77,25 +80,52 @@ class Dater:
         """
         earliest, latest = self.span(tie)
         urgent = any(self.windows[task].urgent for task in tie.tasks)
-        key = (tie.period, tie.limits, earliest, latest, urgent)
-        if max(tie.steps) == 1 and key in self._known:
+        key = (tie.pattern, tie.turns[0], earliest, latest, urgent)
+        is_plain = max(tie.steps) == 1 and len(set(tie.turns)) == 1
+        if is_plain and key in self._known:
             return self._known[key]
         if min(tie.steps) > 1:  # a later day is one of these, some periods on
             latest = min(latest, int(tie.period.after(self.horizon.next_working(earliest), 1)) + 7)
         days = np.arange(earliest, latest + 1)[:: 1 if urgent else -1]
-        days = days[self.horizon.is_working(days)]
-        if not len(days):
-            days = self.horizon.moved([latest])
+        days = self._open_days(tie, days)
         weeks = self._weeks(tie, days)
         if max(tie.steps) > 1:
             return days, weeks
-        kept = _distinct(weeks[1])
-        return self._known.setdefault(key, (days[kept], {1: weeks[1][kept]}))
+        kept = _distinct(np.hstack(list(weeks.values())))
+        found = days[kept], {turn: own[kept] for turn, own in weeks.items()}
+        return self._known.setdefault(key, found) if is_plain else found
+
+    def _open_days(self, tie: Tie, days: Array) -> Array:
+        """Those that keep the tie's rules, as far as any does."""
+        rules = tie.rules
+        if tie.rules.months and not rules.in_season(days).any():
+            return rules.first_from(days.max(keepdims=True), self.horizon)
+        days = days[rules.in_season(days)]
+        is_listed = rules.on_weekday(days)
+        is_working = self.horizon.is_working(days)
+        if (is_listed & is_working).any():
+            return np.asarray(days[is_listed & is_working])
+        if rules.weekdays and is_listed.any():
+            return np.asarray(days[is_listed])
+        return days[is_working] if is_working.any() else self.horizon.moved([days.max()])
 
     def _weeks(self, tie: Tie, anchors: Array) -> Weeks:
         """The last column is always after the horizon."""
-        series = Series.of(tie.period, tie.limits, anchors, self.horizon)
-        return {step: series.weeks(step, self.horizon) for step in dict.fromkeys(tie.steps)}
+        series = Series.of(tie.pattern, anchors, self.horizon)
+        return {turn: series.weeks(turn, self.horizon) for turn in dict.fromkeys(tie.turns)}
+
+    def _pinned(self, tie: Tie) -> Datings:
+        """Every member has a job on the pinned date, and one more at first if its max needs that."""
+        series = Series.of(tie.pattern, np.empty(0, int), self.horizon)
+        anchors = series.due[:, 0]
+        members = np.arange(len(tie.tasks))
+        skips = series.pinned_at % np.array([tie.steps])
+        jobs, owners = _job_weeks(self._weeks(tie, anchors), tie.turns, np.zeros(1, int), skips)
+        latest = self.horizon.moved([self.windows[task].latest for task in tie.tasks])
+        extra = series.done[0, np.minimum(skips, series.done.shape[1] - 1)] > latest
+        jobs = np.hstack([jobs, np.where(extra, self.horizon.week_of(latest), self.horizon.weeks)])
+        owners = np.append(owners, members)
+        return Datings(tie, members.tolist(), anchors, skips, jobs, owners, np.zeros(1), True)
 
     def _may_join(self, tie: Tie, member: int, anchors: Array) -> Array:
         """[anchor, periods skipped]. Of the days after the horizon, the last few are enough."""
@@ -122,11 +152,11 @@ class Dater:
             kept = _distinct(np.hstack([*weeks.values(), *valid]))
             valid = [each[kept] for each in valid]
             if tie.nested:
-                at, skips = _nested(steps, valid, weeks[1].shape[1])
+                at, skips = _nested(steps, valid, weeks[tie.turns[0]].shape[1])
             else:
                 at, skips, complete = _combined(valid)
             at = kept[at]
-        jobs, owners = _job_weeks(weeks, steps, at, skips)
+        jobs, owners = _job_weeks(weeks, [tie.turns[each] for each in members], at, skips)
         early = self._early(tie, members, anchors[at], skips)
         return Datings(tie, members, anchors[at], skips, jobs, owners, early, complete)
 
@@ -141,14 +171,14 @@ class Dater:
         at, origin = np.divmod(np.arange(len(anchors) * origins), origins)
         skips = (origin[:, None] + tie.phases) % steps
         latest = self.horizon.moved([self.windows[task].latest for task in tie.tasks])
-        done = Series.of(tie.period, tie.limits, anchors, self.horizon).done
+        done = Series.of(tie.pattern, anchors, self.horizon).done
         in_pattern = self.horizon.moved(tie.period.after(anchors[at, None], skips))
         inside = done[at[:, None], np.minimum(skips, done.shape[1] - 1)]
         extra = np.where(inside < self.horizon.end, inside, in_pattern) > latest
         early = self._early(tie, members, anchors[at], skips)
         kept = np.flatnonzero(extra.sum(axis=1) == extra.sum(axis=1).min())
         kept = kept[np.argsort(early[kept], kind="stable")]
-        jobs, owners = _job_weeks(weeks, steps, at[kept], skips[kept])
+        jobs, owners = _job_weeks(weeks, tie.turns, at[kept], skips[kept])
         jobs = np.hstack(
             [jobs, np.where(extra[kept], self.horizon.week_of(latest), self.horizon.weeks)]
         )
@@ -168,14 +198,14 @@ class Dater:
         return np.asarray(np.abs(aims - firsts) @ weights)
 
 
-def _job_weeks(weeks: Weeks, steps: Array, at: Array, skips: Array) -> tuple[Array, Array]:
+def _job_weeks(weeks: Weeks, turns: Sequence[Turn], at: Array, skips: Array) -> tuple[Array, Array]:
     """[option, job], and the member of each job. `at` is each option's anchor."""
-    last = weeks[steps[0]].shape[1] - 1
+    last = weeks[turns[0]].shape[1] - 1
     jobs = [
-        weeks[step][at[:, None], np.minimum(own[:, None] + np.arange(0, last, step), last)]
-        for step, own in zip(steps, skips.T, strict=True)
+        weeks[turn][at[:, None], np.minimum(own[:, None] + np.arange(0, last, turn.step), last)]
+        for turn, own in zip(turns, skips.T, strict=True)
     ]
-    return np.hstack(jobs), np.repeat(np.arange(len(steps)), [each.shape[1] for each in jobs])
+    return np.hstack(jobs), np.repeat(np.arange(len(turns)), [each.shape[1] for each in jobs])
 
 
 def _distinct(rows: Array) -> Array:

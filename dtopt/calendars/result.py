@@ -74,6 +74,7 @@ class Calendar(Answer):
         overdue_tasks: Those that were due before the start.
         late: The jobs that come after their task's max has run out.
         rows: What became of the plan's rows.
+        unread: The headers of its columns that were not read.
         jobs: A row for each job.
         plans: A row for each task, as a CMMS holds it.
     """
@@ -85,6 +86,7 @@ class Calendar(Answer):
     overdue_tasks: Sequence[OverdueTask] = field(repr=False)
     late: Sequence[LateJob] = field(repr=False)
     rows: Mapping[str, Any] = field(repr=False)
+    unread: Sequence[str] = field(repr=False)
     jobs: Internal[pl.DataFrame] = field(repr=False)
     plans: Internal[pl.DataFrame] = field(repr=False)
     job_count: Annotated[int, named("jobs")]
@@ -93,6 +95,7 @@ class Calendar(Answer):
     without_dates: Internal[int] = field(repr=False)
     # of each week's working days, and so of a crew
     open_shares: Internal[Sequence[float]] = field(repr=False)
+    workdays: Internal[Sequence[int]] = field(repr=False)
     sources: Internal[Mapping[str, Source]] = field(repr=False)
     name: Internal[str] = field(default="", repr=False)  # of the plan's file
 

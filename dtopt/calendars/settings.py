@@ -14,14 +14,24 @@ from dtopt.calendars.days import Horizon, date_of, day_of
 from dtopt.study.quantities import CALENDAR_UNITS, Units, plain_number
 from dtopt.support.arrays import Array
 from dtopt.support.errors import InputError, Location, located, quoted, unknown
+from dtopt.support.options import option
 from dtopt.tables.dates import DAY, parse_dates
+from dtopt.tables.worksheets.day_names import weekdays_in
 
 MOST_WEEKS = 522
 _YEARS = range(1900, 2500)
 _LONGEST_CLOSED = 366
 
 
-def horizon_of(start: Any, weeks: Any, closed: Any, order: str | None) -> Horizon:
+def horizon_of(
+    start: Any,
+    weeks: Any,
+    closed: Any,
+    order: str | None,
+    workdays: str | None = None,
+    holidays: str | None = None,
+) -> Horizon:
+    """A calendar's days, from the options of `dtopt.calendar` with these names."""
     if (
         isinstance(weeks, bool)
         or not isinstance(weeks, Integral)
@@ -32,8 +42,33 @@ def horizon_of(start: Any, weeks: Any, closed: Any, order: str | None) -> Horizo
             option="weeks",
         )
     spans = [closed] if isinstance(closed, str | date) else closed or ()
-    days = sorted({day for span in spans for day in _closed(span, order)})
-    return Horizon(_day(start, order, "start"), int(weeks), days)
+    first = _day(start, order, "start")
+    days = {day for span in spans for day in _closed(span, order)}
+    if holidays:
+        days |= _holidays(str(holidays), first, first + 7 * int(weeks))
+    with located(option="workdays"):
+        week = weekdays_in("Mon-Fri" if workdays is None else str(workdays))
+    return Horizon(first, int(weeks), sorted(days), week)
+
+
+def _holidays(code: str, start: int, end: int) -> set[int]:
+    """Those of a country or its region, also in the year after the calendar."""
+    import holidays
+
+    country, _, region = code.strip().upper().replace("_", "-").partition("-")
+    known = holidays.list_supported_countries()
+    if country not in known:
+        cause = f'{quoted(code)} names no country; give its ISO code, as in "FR" or "DE-BY".'
+        raise InputError(cause, option="holidays")
+    regions = {name.upper(): name for name in known[country]}
+    if region and region not in regions:
+        raise InputError(unknown(f"region of {country}", region, known[country]), option="holidays")
+    years = range(date_of(start).year, date_of(end).year + 2)
+    found = holidays.country_holidays(country, regions.get(region), years)
+    if not found:
+        cause = f"none are known for {country} in {years[0]}; give them with {option('closed')}."
+        raise InputError(cause, option="holidays")
+    return set(map(day_of, found))
 
 
 def _day(stated: Any, order: str | None, keyword: str) -> int:

@@ -1,48 +1,82 @@
-"""When each task may first be done, and which tasks must fall on the same days."""
+"""Which tasks must fall on the same days: those of a stop, a route or an asset of a fleet."""
 
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
+import networkx as nx
 import numpy as np
 
-from dtopt.calendars.days import Cadence, Horizon
+from dtopt.calendars.days import Cadence
+from dtopt.calendars.rules import DayRules
 from dtopt.study.plan import NESTING_SLACK, whole_ratio
 from dtopt.tables.plans import PlanTask
 
-OVERDUE_WEEKS = 4
 _MOST_PARTS = 120  # into which the shortest interval is cut, to place offsets
 _OFFSET_SLACK = 0.005  # of a task's own interval
+_FREQUENT = 31 * 24  # hours. A task that comes so often is simply not done out of its season.
 
 Limits = tuple[tuple[int, Cadence], ...]  # the step and the `max` of each member that has one
 
 
-@dataclass(frozen=True)
-class FirstDays:
-    """The days on which a task's first job may be due."""
+class Pattern(NamedTuple):
+    """All that a tie's days follow from, apart from the first."""
 
-    earliest: int
-    latest: int
-    due: int | None  # if the plan has a date for the task
-    overdue: bool
-    urgent: bool = False  # the sooner the better, where others are as late as they may be
+    period: Cadence
+    limits: Limits
+    rules: DayRules
+
+    @property
+    def waits_for_season(self) -> bool:
+        """Whether a job that is due out of season moves into it, and is not left out."""
+        return bool(self.rules.months and (self.limits or self.period.hours > _FREQUENT))
+
+
+class Turn(NamedTuple):
+    """The periods in which a member has a job: every `step`-th, in its months, until it ends."""
+
+    step: int
+    months: tuple[int, ...] = ()
+    ends: int | None = None
 
 
 @dataclass(frozen=True)
 class Tie:
     """Tasks that are due in every `steps`-th period.
 
-    Unless there are `phases`, the first is due in each.
+    Attributes:
+        period: Unless there are `phases`, the first task is due in each.
+        tasks: Positions in the plan, with the shortest interval first.
+        steps: Of each task.
+        nested: Whether each falls on days of the one before, and then takes its place.
+        phases: The periods from a common origin to each task, if a study fixes those.
+        rules: Those that its tasks have in common.
+        limits: Of the tasks that have a `max`.
+        turns: Of each task.
     """
 
     period: Cadence
-    tasks: tuple[int, ...]  # positions in the plan, with the shortest interval first
+    tasks: tuple[int, ...]
     steps: tuple[int, ...]
-    nested: bool = False  # each falls on days of the one before, and then takes its place
-    # the periods from a common origin to each task, if a study fixes those
+    nested: bool = False
     phases: tuple[int, ...] = ()
+    rules: DayRules = field(default_factory=DayRules)
     limits: Limits = ()
+    turns: tuple[Turn, ...] = ()
+
+    @property
+    def pattern(self) -> Pattern:
+        return Pattern(self.period, self.limits, self.rules)
+
+
+def cadence_of(task: PlanTask) -> Cadence:
+    """Its interval. One of whole weeks has a job on each of its weekdays."""
+    cadence = Cadence.of(task.interval, task.in_days)
+    if len(task.weekdays) > 1 and cadence.in_words[1] == "weeks":
+        return replace(cadence, weekdays=task.weekdays)
+    return cadence
 
 
 def longest_gap(task: PlanTask) -> Cadence | None:
@@ -50,80 +84,97 @@ def longest_gap(task: PlanTask) -> Cadence | None:
     return Cadence.of(task.longest, task.longest_in_days) if task.longest < math.inf else None
 
 
-def first_days(task: PlanTask, period: Cadence, horizon: Horizon) -> FirstDays:
-    """`period` is the one at which it runs, which a stop may have changed."""
-    window = _by_interval(task, period, horizon)
-    longest = longest_gap(task)
-    if longest is None or (task.last_done is None and window.due is not None):
-        return window
-    if task.last_done is None:
-        # it keeps its max even if it is due now and waits a whole interval
-        if 2 * task.interval <= task.longest:
-            return window
-        return replace(window, latest=min(window.latest, horizon.start + 7 * 52 - 1), urgent=True)
-    runs_out = int(longest.after(task.last_done, 1))
-    latest = min(window.latest, max(runs_out, horizon.start))
-    return replace(window, earliest=min(window.earliest, latest), latest=latest)
+def skips_off_season(task: PlanTask) -> bool:
+    """Whether its jobs out of season are left out, and not moved."""
+    return task.interval <= _FREQUENT and task.longest == math.inf
 
 
-def _by_interval(task: PlanTask, period: Cadence, horizon: Horizon) -> FirstDays:
-    if task.only_at is not None:
-        day = horizon.start + int(task.only_at // 24)
-        return FirstDays(day, day, day, False)
-    within = max(horizon.start, int(period.after(horizon.start, 1)) - 1)
-    stated = Cadence.of(task.interval, task.in_days)
-    # or every yearly task would slip out of 52 weeks
-    if stated.unit == "months" and within < horizon.end + 7:
-        within = min(within, horizon.end - 1)
-    if task.last_done is None and task.next_due is None:
-        return FirstDays(horizon.start, within, None, False)
-    last = horizon.start - 1 if task.last_done is None else task.last_done
-    due = max(int(stated.after(last, 1)), last + (task.last_done is None))
-    due = due if task.next_due is None else min(due, task.next_due)
-    if due < horizon.start:
-        latest = min(within, horizon.start + 7 * OVERDUE_WEEKS - 1, horizon.end - 1)
-        return FirstDays(horizon.start, latest, due, overdue=True, urgent=True)
-    return FirstDays(min(due, max(horizon.start, last + 1)), due, due, False)
+def rules_of(task: PlanTask) -> DayRules:
+    """A pinned date yields to the months."""
+    is_in_season = task.pinned is not None and DayRules(task.months).in_season(task.pinned)
+    return DayRules(task.months, task.pinned if is_in_season else None, task.weekdays)
 
 
 def ties_of(tasks: Sequence[PlanTask]) -> list[Tie]:
-    """Going up from a stop's shortest interval, a task joins the first paid one that divides its
-    own.
+    """Every task in one tie.
+
+    Going up from a stop's shortest interval, a task joins the first paid one that divides its own,
+    and whose months, weekdays and pinned date it can share.
     """
-    sharing: dict[object, list[int]] = defaultdict(list)
-    for position, task in enumerate(tasks):
-        sharing[task.chain or task.stop or position].append(position)
     ties = []
-    for positions in sharing.values():
+    for positions in _sharing(tasks):
         if len(positions) > 1 and tasks[positions[0]].offset is not None:
             ties.append(_on_fixed_dates(tasks, positions))
             continue
-        paid: dict[int, list[tuple[int, int]]] = {}
-        before = (0, 0, 0)
-        for position in sorted(
-            positions, key=lambda at: (tasks[at].interval, not tasks[at].in_days)
-        ):
-            own = tasks[position].interval
-            if tasks[position].includes_lower and paid:
-                lead = before[0]
-                step = before[2] * round(own / tasks[before[1]].interval)
+        paid: list[Tie] = []
+        for at in sorted(positions, key=lambda at: (tasks[at].interval, not tasks[at].in_days)):
+            task = tasks[at]
+            if task.includes_lower and paid:
+                tie = paid[-1]
+                step = tie.steps[-1] * round(task.interval / tasks[tie.tasks[-1]].interval)
+                paid[-1] = replace(tie, tasks=(*tie.tasks, at), steps=(*tie.steps, step), nested=True)
+                continue
+            for number, tie in enumerate(paid):
+                if joined := _joined(tie, at, tasks):
+                    paid[number] = joined
+                    break
             else:
-                steps = ((lead, _step(own, tasks[lead].interval)) for lead in paid)
-                lead, step = next(((lead, step) for lead, step in steps if step), (position, 1))
-            paid.setdefault(lead, []).append((position, step))
-            before = (lead, position, step)
-        for lead, members in paid.items():
-            period = Cadence.of(tasks[lead].interval, tasks[lead].in_days)
-            nested = len(members) > 1 and tasks[members[-1][0]].includes_lower
-            ties.append(
-                Tie(
-                    period,
-                    tuple(at for at, _ in members),
-                    tuple(step for _, step in members),
-                    nested,
-                )
-            )
-    return [replace(tie, limits=_limits(tie, tasks)) for tie in ties]
+                paid.append(Tie(cadence_of(task), (at,), (1,), rules=rules_of(task)))
+        ties += paid
+    return [replace(tie, limits=_limits(tie, tasks), turns=_turns(tie, tasks)) for tie in ties]
+
+
+def _sharing(tasks: Sequence[PlanTask]) -> list[list[int]]:
+    """A task that is on a route and in a stop ties the two together."""
+    sets = nx.utils.UnionFind()
+    for at, task in enumerate(tasks):
+        if not task.is_once:
+            names = {"chain": task.chain, "stop": task.stop, "route": task.route}
+            sets.union(at, *(name for name in names.items() if name[1]))
+    sharing: dict[object, list[int]] = defaultdict(list)
+    for at in range(len(tasks)):
+        sharing[sets[at]].append(at)
+    return list(sharing.values())
+
+
+def _joined(tie: Tie, at: int, tasks: Sequence[PlanTask]) -> Tie | None:
+    """The tie with one more task, if that can fall on its days."""
+    task = tasks[at]
+    step = _step(task.interval, tasks[tie.tasks[0]].interval)
+    if not step or (tie.period.weekdays and step > 1):
+        return None
+    if cadence_of(task).weekdays != tie.period.weekdays:
+        return None
+    own = rules_of(task)
+    pinned = {tie.rules.pinned, own.pinned} - {None}
+    weekdays = _common(tie.rules.weekdays, own.weekdays)
+    months = _common(tie.rules.months, own.months)
+    if tie.rules.months or own.months:
+        members = [tasks[each] for each in (*tie.tasks, at)]
+        if all(skips_off_season(each) or not each.months for each in members):
+            months = tie.rules.months if tie.rules.months == own.months else ()  # each skips its own
+        elif tie.period.hours <= _FREQUENT:
+            months = months if tie.rules.months == own.months and step == 1 else None
+        elif tie.rules.months != own.months and step > 1:
+            months = None
+    if len(pinned) > 1 or weekdays is None or months is None:
+        return None
+    rules = DayRules(months, pinned.pop() if pinned else None, weekdays)
+    if rules.pinned is not None and not rules.in_season(rules.pinned):
+        return None
+    return replace(tie, tasks=(*tie.tasks, at), steps=(*tie.steps, step), rules=rules)
+
+
+def _common(some: tuple[int, ...], others: tuple[int, ...]) -> tuple[int, ...] | None:
+    """Empty stands for any, and None for none."""
+    if not some or not others:
+        return some or others
+    return tuple(each for each in some if each in others) or None
+
+
+def _turns(tie: Tie, tasks: Sequence[PlanTask]) -> tuple[Turn, ...]:
+    members = zip(tie.steps, (tasks[at] for at in tie.tasks), strict=True)
+    return tuple(Turn(step, task.months, task.ends) for step, task in members)
 
 
 def _limits(tie: Tie, tasks: Sequence[PlanTask]) -> Limits:

@@ -29,12 +29,24 @@ def calendar(
         list[str] | None,
         typer.Option(metavar="DATE..DATE", help="Days with no work, or one day; may be repeated."),
     ] = None,
+    workdays: Annotated[
+        str | None,
+        typer.Option(metavar="DAYS", help="The days of an ordinary week. By default Mon-Fri."),
+    ] = None,
+    holidays: Annotated[
+        str | None,
+        typer.Option(metavar="CODE", help="Close the public holidays of a country, as in FR or DE-BY."),
+    ] = None,
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the jobs to .csv, .xlsx or .ics.")
     ] = None,
     plans: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="Write a row for each task, for a CMMS: .csv or .xlsx."),
+    ] = None,
+    like: Annotated[
+        Path | None,
+        typer.Option(metavar="EXPORT", help="Write --plans as this export of the CMMS, with the new dates."),
     ] = None,
     source: Annotated[
         str | None,
@@ -70,9 +82,9 @@ def calendar(
 
     if settings and not source:
         raise InputError(
-            "this changes the study of a fleet's plan; add --study, or leave it out.", flag="--set"
+            "this changes the study of a fleet's plan; add --study, or leave it out.", option="set"
         )
-    output.check_report(report, plan, source, out, plans)
+    output.check_report(report, plan, source, out, plans, like)
     for path in filter(None, (out, plans) if source else ()):
         check_output(path, filter(None, [source]))
     answer = calendars.calendar(
@@ -81,8 +93,11 @@ def calendar(
         weeks,
         crews=common.pairs("--crew", crews),
         closed=closed or (),
+        workdays=workdays,
+        holidays=holidays,
         out=out,
         plans=plans,
+        like=like,
         study=common.stated_study(source, settings, None, None) if source else None,
         defaults=common.pairs("--default", defaults),
         sheet=sheet or (),

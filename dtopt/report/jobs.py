@@ -12,6 +12,7 @@ from dtopt.report.document import Cell, Column, Document, Number, Picture, Table
 from dtopt.report.drawing import BLUE, GREY, RED, legend_above, plain, tidy_axis
 from dtopt.support.errors import counted, listed, quoted
 from dtopt.support.figures import figure, percent
+from dtopt.tables.worksheets.day_names import weekdays_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -21,15 +22,17 @@ _MOST_OVERDUE = 10
 _REASONS = {
     "filtered": "filtered",
     "no task": "with no task",
+    "inactive": "not active",
+    "ended": "ended",
     "never": "not to be done",
     "no interval": "with no interval",
 }
 _ASSUMPTIONS = (
-    "Crews work from Monday to Friday. A job that is due on another day, or on a closed one, "
+    "A job that is due on a day with no work "
     "moves to the working day before, or after if that is before the start. If that day has the "
     "same task, the job is left out.",
     "Weeks are levelled, and days are not: a job stands on the last day that keeps it in its week.",
-    "A crew loses a fifth of its week's hours for each closed day. Repairs are not in the load.",
+    "A crew loses that day's share of its week's hours for each closed day. Repairs are not in the load.",
     "Before levelling, each task is first done on the last day that its interval allows, and an "
     "overdue one at once.",
 )
@@ -78,9 +81,8 @@ def calendar_document(calendar: Calendar) -> Document:
         _plans(calendar),
     ]
     notes = [_gap(calendar), *calendar.notes, _rows(calendar)]
-    return Document(
-        "Maintenance calendar", headline, lead, tables, notes, "", pictures, _ASSUMPTIONS
-    )
+    assumptions = (f"Crews work on {weekdays_text(calendar.workdays)}.", *_ASSUMPTIONS)
+    return Document("Maintenance calendar", headline, lead, tables, notes, "", pictures, assumptions)
 
 
 def _too_small(name: str, craft: CraftLoad) -> str:
@@ -187,41 +189,22 @@ def _weeks(calendar: Calendar) -> Table:
 
 def _plans(calendar: Calendar) -> Table:
     rows: list[list[Cell]] = []
-    for (
-        asset,
-        task,
-        craft,
-        count,
-        unit,
-        first,
-        hours,
-        stop,
-        note,
-        basis,
-        longest,
-        _,
-    ) in calendar.plans.iter_rows():
-        every = f"{count} {unit.removesuffix('s') if count == 1 else unit}" if count else unit
-        remarks = "; ".join(
-            filter(
-                None,
-                [
-                    stop,
-                    longest and f"max {longest}",
-                    "from the job before" * (basis == "completion"),
-                    note,
-                ],
-            )
-        )
+    for task in calendar.plans.iter_rows(named=True):
+        count = task["frequency"]
+        unit = task["unit"].removesuffix("s") if count == 1 else task["unit"]
+        remarks = [
+            *(task[role] for role in ("stop", "route", "months", "weekday")),
+            task["max"] and f"max {task['max']}",
+            "from the job before" * (task["basis"] == "completion"),
+            task["note"],
+        ]
         rows.append(
             [
-                asset,
-                task,
-                craft,
-                every,
-                str(first),
-                "" if hours is None else Number.of(hours),
-                remarks,
+                *(task[role] for role in ("asset", "task", "craft")),
+                f"{count:.10g} {unit}" if count else unit,
+                str(task["next_due"] or ""),
+                "" if task["labour [h]"] is None else Number.of(task["labour [h]"]),
+                "; ".join(filter(None, remarks)),
             ]
         )
     columns = [

@@ -19,8 +19,10 @@ from dtopt.study.paths import places
 from dtopt.study.quantities import YEAR, Units
 from dtopt.study.system import SystemStudy
 from dtopt.support.arrays import Array
-from dtopt.support.errors import InputError, quoted
+from dtopt.support.errors import InputError, ask, listed, quoted
+from dtopt.support.options import option
 from dtopt.tables.assets import AssetTable, read_assets
+from dtopt.tables.columns import unread_note
 from dtopt.tables.faults import Faults, lines_of
 from dtopt.tables.numbers import split_header
 from dtopt.tables.plans import PLAN_ROLES, PlanTask, TaskList, as_typed, days_in, plan_defaults
@@ -32,6 +34,9 @@ from dtopt.tables.worksheets.reading import MOST_ROWS, NO_CRAFT
 from dtopt.tables.worksheets.rows import SheetRows, SheetSource, read_rows
 
 _RULES = ("min", "max", "offset", "staggered", "vote")  # the keys of a study that bear on its dates
+_SHOW_THE_YEAR = ["downtime [h/year]", "availability"]
+# A study's questions were answered when its plan was made. These readings date every visit.
+_SAFE_ANSWERS = {"separate": True, "visits": "random"}
 
 
 def read_fleet_plan(
@@ -44,6 +49,7 @@ def read_fleet_plan(
     """Each asset's visits, with the `max`, `offset` and staggering that the study and the asset's
     own row give.
     """
+    study, answered = _answered(study)
     roles = _roles(study)
     own = {
         role: header
@@ -51,12 +57,13 @@ def read_fleet_plan(
         if plain_header(role) in map(plain_header, roles)
     }
     rows = read_rows(source, roles, [["asset"]], replace(options, columns=own), MOST_ROWS)
+    ask(rows.columns.questions)
     cells = RoleCells(rows, roles, rows.passed, faults := Faults(rows.table))
     hours = np.array([_intervals(rows, task, faults) for task in study.tasks])
     done = days_in(cells, "last_done", date_order)
     done_by_type = [days_in(cells, _last_done_of(task), date_order) for task in study.tasks]
     faults.refuse()
-    inputs = _inputs(
+    inputs, inputs_read = _inputs(
         rows, study, {role: header for role, header in options.columns.items() if role not in own}
     )
     labour = np.array(
@@ -72,8 +79,8 @@ def read_fleet_plan(
     if np.isnan(labour).all():
         raise InputError(
             "the study gives its visits no labour, so there is no load to level; add `labour` to "
-            f"it, or give it as in --set {quoted(f'{_labour_path(study, study.tasks[0])}=2 h')}.",
-            flag="--study",
+            f"it, or give {option('defaults', {'task_labour': '2 h'})}.",
+            option="study",
         )
     assets = as_typed(rows.names["asset"])
     crafts = as_typed(cells.names("craft")).fill_null(craft)
@@ -116,16 +123,42 @@ def read_fleet_plan(
             "An asset's last_done is the date of its most frequent visit. Each other type has its "
             f"own, in a column such as {quoted(f'last_done of {study.tasks[-1].name}')}."
         )
+    read = {
+        *inputs_read,
+        *(f"{task.name} [h]" for task in study.tasks),
+        f"dates of {study.tasks[0].name}",
+        *_SHOW_THE_YEAR,
+    }
+    unread = rows.columns.having_read(read).unread
+    notes += unread_note(unread)
     counts = {reason: int(count) for reason, count in dropped.items() if count}
     return TaskList(
         tasks,
         rows.sources,
         len(years),
         counts,
-        (),
-        [*rows.table.notes, *notes],
+        [*rows.table.notes, *answered, *notes],
         rows.table.warnings,
+        unread,
     )
+
+
+def _answered(study: Study) -> tuple[Study, list[str]]:
+    """With a note, if it leaves open how its visits fall."""
+    values = {
+        key: value
+        for question in study.questions()
+        for choice in question.choices
+        for key, value in choice.options.items()
+        if _SAFE_ANSWERS.get(key) == value and value is not None
+    }
+    if not values:
+        return study, []
+    note = (
+        f"The study does not state {listed(values)}, so each type of visit has its own dates and "
+        "none takes the place of another. State it as for the fleet, if that differs."
+    )
+    return study.with_values(values), [note]
 
 
 def _last_done_of(task: Task) -> str:
@@ -150,7 +183,7 @@ def _roles(study: Study) -> Roles:
             for form in forms
         ]
         by_type[_last_done_of(task)] = replace(
-            last_done, usual=",".join([*usual, f"inspections.{task.name}.last_done"])
+            last_done, usual=",".join([*usual, f"inspections.{task.name}.last_done"]), like=""
         )
     return by_type | {role: PLAN_ROLES[role] for role in ("asset", "craft", "last_done")}
 
@@ -179,7 +212,7 @@ def _intervals(rows: SheetRows, task: Task, faults: Faults) -> Array:
     if header not in table.frame.columns:
         raise InputError(
             f"there is no column {quoted(header)}; give the study that dtopt fleet made this plan "
-            "from, or leave --study out for a list of tasks.",
+            f"from, or leave {option('study')} out for a list of tasks.",
             file=table.path,
         )
     read = read_quantities(table, table.frame[header], "h", INTERVAL, Units())
@@ -204,8 +237,8 @@ def _rule_paths(study: Study) -> list[str]:
     return [path for path, place in places(study).items() if place.keys[-1] in _RULES]
 
 
-def _inputs(rows: SheetRows, study: Study, mapped: Mapping[str, str]) -> AssetTable:
-    """Those that a calendar needs. The plan keeps the asset table's columns."""
+def _inputs(rows: SheetRows, study: Study, mapped: Mapping[str, str]) -> tuple[AssetTable, list[str]]:
+    """Those that a calendar needs, and their headers. The plan keeps the asset table's columns."""
     frame = rows.table.frame
     paths = [
         "hours_per_year",
@@ -226,7 +259,7 @@ def _inputs(rows: SheetRows, study: Study, mapped: Mapping[str, str]) -> AssetTa
         raise error.within(file=rows.table.path) from None
     for row, message in assets.problems:
         raise InputError(message.partition(", ")[2], rows.table.place(row))
-    return assets
+    return assets, [column.name for column in kept]
 
 
 def _each(inputs: AssetTable, path: str, otherwise: float) -> Array:
@@ -239,7 +272,7 @@ def _working_years(rows: SheetRows, stated: Array) -> tuple[Array, list[str]]:
     """With a note. The plan's downtime a year and its availability show the working year with which
     it was made.
     """
-    headers = ["downtime [h/year]", "availability"]
+    headers = _SHOW_THE_YEAR
     if not set(headers) <= set(rows.table.frame.columns):
         return stated, []
     down, up = rows.table.frame.select(pl.col(headers).cast(pl.Float64, strict=False)).to_numpy().T

@@ -3,7 +3,7 @@
 import math
 import os
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -23,6 +23,8 @@ from dtopt.tables.reading import SeveralSheetsError
 from dtopt.tables.roles import stated_roles
 from dtopt.tables.table import TableOptions
 from dtopt.tables.worksheets.cells import RoleCells
+from dtopt.tables.worksheets.day_names import months_in, weekdays_in
+from dtopt.tables.worksheets.meters import MeterInterval, Usage
 from dtopt.tables.worksheets.reading import MOST_ROWS, NO_CRAFT
 from dtopt.tables.worksheets.roles import ROLES
 from dtopt.tables.worksheets.rows import (
@@ -31,6 +33,7 @@ from dtopt.tables.worksheets.rows import (
     complain_of_untagged,
     key_of,
     read_rows,
+    with_default_usage,
 )
 from dtopt.tables.worksheets.values import differing_cells
 
@@ -44,130 +47,193 @@ _NEW = (
 _INTERVAL = replace(
     ROLES["current"], usual=f"{_NEW}, frequency, every, {ROLES['current'].usual}, current"
 )
-_NEXT_DUE = replace(ROLES["last_done"], usual="next due date, next date, next pm, due date, due")
+_TASK = replace(ROLES["task"], usual=f"{ROLES['task'].usual}, title, description, name, pmnum")
 _MAX = replace(
     ROLES["max"],
     help="The longest time that may pass between two jobs, such as a statutory interval.",
 )
-PLAN_ROLES = {"interval": _INTERVAL, "next_due": _NEXT_DUE, "max": _MAX} | {
-    role: ROLES[role]
-    for role in ("asset", "task", "task_labour", "people", "quantity", "craft", "last_done", "stop")
+_DATES = ("last_done", "next_due", "starts", "ends", "pinned")
+_NAMES = ("craft", "stop", "route")
+_AS_IN_WORKSHEETS = (
+    *("task_labour", "people", "quantity", *_NAMES, *_DATES),
+    *("active", "months", "weekday", "usage", "last_reading", "reading"),
+)
+PLAN_ROLES = {"interval": _INTERVAL, "max": _MAX, "asset": ROLES["asset"], "task": _TASK} | {
+    role: ROLES[role] for role in _AS_IN_WORKSHEETS
 }
 
 
 @dataclass(frozen=True)
 class PlanTask:
+    """One task of a plan. Times are hours by the calendar, and dates are days since 1970.
+
+    Attributes:
+        asset: Its asset.
+        name: Its own name.
+        craft: Who does it.
+        labour: For the whole job; NaN if the plan has none.
+        interval: Infinity is never.
+        in_days: Whether the interval is days or on a meter, since 365 days are not a year.
+        last_done: When it was.
+        stop: The isolation or shutdown that it shares.
+        next_due: The latest date of its first job.
+        longest: Its `max`.
+        longest_in_days: Like `in_days`.
+        route: The round whose interval and dates it shares.
+        starts: The date from which its schedule counts, if it has no other.
+        ends: No job falls after this date.
+        pinned: One job falls on this date.
+        months: The only ones with jobs, from 0 for January; none for all.
+        weekdays: Its days, from 0 for Monday; none for any.
+        usage: Its asset's.
+        meter: Its interval, if that is on a meter.
+        longest_meter: Its `max`, if that is.
+        last_reading: The meter at the last job.
+        reading: The meter at the calendar's start.
+        is_once: It has a `next_due` and no interval.
+        chain: The types of one asset of a fleet whose dates are tied.
+        includes_lower: It takes the place of the types before it in its chain.
+        offset: On a study's fixed dates, the share of its interval by which it follows their origin.
+        only_at: For a visit that does not recur, its time from the start.
+    """
+
     asset: str
     name: str
     craft: str
-    labour: float  # hours for the whole job; NaN if the plan has none
-    interval: float  # hours by the calendar; infinity is never
-    in_days: bool = False  # it was stated so, and 365 days are not a year
-    last_done: int | None = None  # in days since 1970
+    labour: float
+    interval: float
+    in_days: bool = False
+    last_done: int | None = None
     stop: str = ""
     next_due: int | None = None
-    longest: float = math.inf  # its `max`, in hours by the calendar
+    longest: float = math.inf
     longest_in_days: bool = False
-    chain: tuple[int, int] | None = None  # the types of one asset of a fleet whose dates are tied
-    includes_lower: bool = False  # it takes the place of the types before it in its chain
-    # on a study's fixed dates: the share of its interval by which it follows their origin
+    route: str = ""
+    starts: int | None = None
+    ends: int | None = None
+    pinned: int | None = None
+    months: tuple[int, ...] = ()
+    weekdays: tuple[int, ...] = ()
+    usage: Usage | None = None
+    meter: MeterInterval | None = None
+    longest_meter: MeterInterval | None = None
+    last_reading: float | None = None
+    reading: float | None = None
+    is_once: bool = False
+    chain: tuple[int, int] | None = None
+    includes_lower: bool = False
     offset: float | None = None
-    only_at: float | None = None  # a visit that does not recur, in hours from the start
+    only_at: float | None = None
+
+    @property
+    def key(self) -> tuple[str, str]:
+        return self.asset, self.name
 
 
 @dataclass(frozen=True)
 class TaskList:
+    """A plan that has been read.
+
+    Attributes:
+        tasks: Those that are done, and those that it has as never.
+        sources: The column of each role.
+        read: How many rows it has.
+        dropped: How many of those give no job, by reason.
+        notes: On how it was read.
+        warnings: Likewise.
+        unread: The headers of the other columns.
+    """
+
     tasks: Sequence[PlanTask]
     sources: Mapping[str, Source]
-    read: int  # rows
-    dropped: Mapping[str, int]  # rows, by reason
-    undated: Sequence[tuple[str, str]]  # the assets and names of tasks that have no interval
+    read: int
+    dropped: Mapping[str, int]
     notes: Sequence[str]
     warnings: Sequence[str]
-    unread: Sequence[str] = ()  # headers
+    unread: Sequence[str] = ()
 
 
 def read_plan(
-    source: SheetSource, options: TableOptions, defaults: Mapping[str, Any], date_order: str | None
+    source: SheetSource,
+    options: TableOptions,
+    defaults: Mapping[str, Any],
+    date_order: str | None,
+    start: int = 0,
 ) -> TaskList:
-    """Rows with the same asset and task are one job."""
-    rows = _rows(source, options)
-    ask(rows.columns.questions)
-    faults = Faults(rows.table)
+    """Read a list of tasks. Rows with the same asset and task are one job.
+
+    Args:
+        source: A file, a data frame or a mapping of columns.
+        options: How to read it.
+        defaults: What fills the empty cells of task_labour, craft and usage.
+        date_order: "dmy", "mdy" or "ymd", if the dates do not show it.
+        start: A task that ended before this day is left out.
+
+    Raises:
+        InputError: With all its bad cells, or all its questions.
+    """
     filled = plan_defaults(defaults)
-    if "task_labour" not in {*rows.sources, *filled}:
-        headers = listed(map(quoted, rows.table.frame.columns))
+    rows = with_default_usage(plan_rows(source, options), filled.pop("usage", None))
+    faults = Faults(rows.table)
+    with rows.columns.asking_first():
+        _require_labour(rows, filled)
+        everything = RoleCells(rows, PLAN_ROLES, rows.passed, faults)
+        has_task = everything.names("task").is_not_null().to_numpy()
+        is_inactive = has_task & everything.are_inactive()
+        ends = days_in(replace(everything, wanted=has_task & ~is_inactive), "ends", date_order)
+        has_ended = (ends < start).fill_null(False).to_numpy()
+        cells = RoleCells(rows, PLAN_ROLES, has_task & ~is_inactive & ~has_ended, faults)
+        jobs = _jobs(cells, date_order)
+        jobs = jobs.with_columns(pl.col(role).fill_null(value) for role, value in filled.items())
+        tasks = _tasks(jobs, cells)
+        faults.refuse()
+    ask([*rows.columns.questions, *cells.usage_questions()])
+    if len(jobs) and not any(tasks):
         raise InputError(
-            f"there is no column for the hours of each task; the columns are {headers}. Name it "
-            'with --column task_labour=HEADER, or give all the same with --default task_labour="1 '
-            'h".',
+            "no row has both a task and an interval; fill them in, or name another column with "
+            f"{option('columns', {'interval': 'HEADER'})}.",
             file=rows.table.path,
         )
-    names = RoleCells(rows, PLAN_ROLES, rows.passed, faults).names("task")
-    wanted = names.is_not_null().to_numpy()
-    cells = RoleCells(rows, PLAN_ROLES, wanted, faults)
-    nameless = rows.names["asset"].is_null().to_numpy()
-    faults.add(np.flatnonzero(wanted & nameless), "there is no asset here or above; name one.")
-    complain_of_untagged(rows, PLAN_ROLES, wanted, faults)
-    frame = pl.DataFrame(
-        {
-            "asset": as_typed(rows.names["asset"]),
-            "task": as_typed(names),
-            **{role: cells.numbers(role) for role in ("interval", "max", "quantity")},
-            "task_labour": cells.person_hours(),
-            **{role: as_typed(cells.names(role)) for role in ("craft", "stop")},
-            **{role: days_in(cells, role, date_order) for role in ("last_done", "next_due")},
-            "in_days": _stated_in(rows, "interval", _DAYS),
-            "max_in_days": _stated_in(rows, "max", _DAYS),
-        },
-        nan_to_null=True,
-    )
-    jobs = _jobs(frame.with_row_index("row").filter(wanted), rows, faults)
-    faults.refuse()
-    jobs = jobs.with_columns(pl.col(role).fill_null(value) for role, value in filled.items())
-    # such a task is done, whatever its interval
-    has_max = pl.col("max").fill_null(math.inf) < math.inf
-    jobs = jobs.with_columns(pl.col("interval").fill_null(pl.when(has_max).then(math.inf)))
-    undated = jobs.filter(pl.col("interval").is_null())
-    never = jobs.filter(pl.col("interval") == math.inf, ~has_max)
     dropped = Counter(
-        {"filtered": int((~rows.passed).sum()), "no task": int((rows.passed & ~wanted).sum())}
+        {
+            "filtered": int((~rows.passed).sum()),
+            "no task": int((rows.passed & ~has_task).sum()),
+            "inactive": int(is_inactive.sum()),
+            "ended": int(has_ended.sum()),
+        }
     )
-    dropped.update(
-        {"never": never["row"].list.len().sum(), "no interval": undated["row"].list.len().sum()}
-    )
-    if len(undated) == len(jobs):
-        raise InputError(
-            "no row has both a task and an interval under "
-            f"{quoted(rows.sources['interval'].header)}; fill them in, or name another column "
-            "with --column interval=HEADER.",
-            file=rows.table.path,
-        )
-    fields = jobs.drop_nulls("interval").select(
-        "asset",
-        "task",
-        pl.col("craft").fill_null(NO_CRAFT),
-        pl.col("task_labour").fill_null(math.nan) * pl.col("quantity").fill_null(1),
-        "interval",
-        "in_days",
-        "last_done",
-        pl.col("stop").fill_null(""),
-        "next_due",
-        pl.col("max").fill_null(math.inf),
-        "max_in_days",
-    )
-    tasks = [PlanTask(*row) for row in fields.iter_rows()]
-    without = undated.select("asset", "task").rows()
-    remarks = _remarks(rows, wanted, frame["interval"].to_numpy())
+    for task, own in zip(tasks, jobs["row"].list.len(), strict=True):
+        dropped["no interval"] += own * (task is None)
+        dropped["never"] += own * bool(task and is_never(task))
+    undated = jobs.filter(pl.Series([task is None for task in tasks], dtype=pl.Boolean))
     return TaskList(
-        tasks, rows.sources, len(frame), dict(+dropped), without, *remarks, rows.columns.unread
+        [task for task in tasks if task],
+        rows.sources,
+        len(has_task),
+        dict(+dropped),
+        [*rows.table.notes, *unread_note(rows.columns.unread)],
+        [*rows.table.warnings, *_warnings(rows, undated.select("asset", "task").rows())],
+        rows.columns.unread,
     )
 
 
-def _rows(source: SheetSource, options: TableOptions) -> SheetRows:
+def is_never(task: PlanTask) -> bool:
+    """Whether it has no job. One with a max is done, whatever its interval."""
+    return min(task.interval, task.longest) == math.inf and not task.is_once
+
+
+def some_tasks(tasks: Sequence[tuple[str, str]]) -> str:
+    """The first of these, each an asset and a name, with their count if there are several."""
+    name = f"{quoted(tasks[0][1])} of {quoted(tasks[0][0])}"
+    return name if len(tasks) == 1 else f"{len(tasks):,} tasks, such as {name}"
+
+
+def plan_rows(source: SheetSource, options: TableOptions) -> SheetRows:
+    """The rows of a plan, or of a CMMS's export of its tasks."""
+
     def read(options: TableOptions) -> SheetRows:
         return read_rows(
-            source, PLAN_ROLES, [["asset"], ["task"], ["interval"]], options, MOST_ROWS
+            source, PLAN_ROLES, [["asset"], ["task"], ["interval", "next_due"]], options, MOST_ROWS
         )
 
     # A programme's workbook also holds its worksheet, which would pass for a plan.
@@ -231,56 +297,142 @@ def _stated_in(rows: SheetRows, role: str, unit: str) -> Array:
     return stated.str.contains(rf"(?i)(\d|\b)({unit})\b").to_numpy()
 
 
-def _remarks(rows: SheetRows, named: Array, intervals: Array) -> tuple[list[str], list[str]]:
-    notes = [*rows.table.notes, *unread_note(rows.columns.unread)]
-    warnings = list(rows.table.warnings)
-    table = rows.table
-    is_long = (intervals > 24) & (intervals < math.inf)
-    if len(in_hours := np.flatnonzero(_stated_in(rows, "interval", "h|hrs?|hours?") & is_long)):
-        notes.append(
-            f"Hours are those of the clock, 168 to a week, on {lines_of(table, in_hours)}. "
-            "Convert running hours to days or weeks."
+def _require_labour(rows: SheetRows, filled: Mapping[str, Any]) -> None:
+    if "task_labour" not in {*rows.sources, *filled}:
+        headers = listed(map(quoted, rows.table.frame.columns))
+        raise InputError(
+            f"there is no column for the hours of each task; the columns are {headers}. Name it "
+            f"with {option('columns', {'task_labour': 'HEADER'})}, or give all the same with "
+            f"{option('defaults', {'task_labour': '1 h'})}.",
+            file=rows.table.path,
         )
-    nameless = rows.passed & ~named & rows.texts("task").is_null().to_numpy()
-    if len(
-        lost := np.flatnonzero(
-            nameless & rows.texts("interval").str.contains(r"\d|ly").fill_null(False).to_numpy()
-        )
-    ):
-        warnings.append(
-            f"There is an interval but no task, and so no job, on {lines_of(table, lost)}."
-        )
-    return notes, warnings
 
 
-def _jobs(frame: pl.DataFrame, rows: SheetRows, faults: Faults) -> pl.DataFrame:
+def _warnings(rows: SheetRows, undated: Sequence[tuple[str, str]]) -> Iterator[str]:
+    has_interval = rows.texts("interval").str.contains(r"\d|ly") & rows.texts("task").is_null()
+    if len(lost := np.flatnonzero(rows.passed & has_interval.fill_null(False).to_numpy())):
+        yield f"There is an interval but no task, and so no job, on {lines_of(rows.table, lost)}."
+    if undated:
+        yield f"There is no interval, and so no job, for {some_tasks(undated)}."
+
+
+def _jobs(cells: RoleCells, date_order: str | None) -> pl.DataFrame:
     """One row for each asset and task, with the value that its rows agree on."""
-    roles = [role for role in PLAN_ROLES if role not in ("asset", "task", "people")]
+    rows = cells.rows
+    nameless = rows.names["asset"].is_null().to_numpy()
+    cells.faults.add(
+        np.flatnonzero(cells.wanted & nameless), "there is no asset here or above; name one."
+    )
+    complain_of_untagged(rows, PLAN_ROLES, cells.wanted, cells.faults)
+    values = {
+        **{role: cells.numbers(role) for role in ("interval", "max", "quantity", "last_reading")},
+        "task_labour": cells.person_hours(),
+        **{role: as_typed(cells.names(role)) for role in _NAMES},
+        **{role: days_in(cells, role, date_order) for role in _DATES},
+        "months": pl.Series(cells.parsed("months", months_in), dtype=pl.List(pl.Int64)),
+        "weekday": pl.Series(cells.parsed("weekday", weekdays_in), dtype=pl.List(pl.Int64)),
+    }
+    others = {
+        "asset": as_typed(rows.names["asset"]),
+        "task": as_typed(cells.names("task")),
+        "in_days": _stated_in(rows, "interval", _DAYS),
+        "max_in_days": _stated_in(rows, "max", _DAYS),
+    }
+    frame = pl.DataFrame(values | others, nan_to_null=True).with_row_index("row").filter(cells.wanted)
     frame = frame.with_columns(pl.col("asset").first().over(key_of(pl.col("asset"))))
-    groups = frame.group_by("asset", "task", maintain_order=True)
-    stated = pl.col(roles).drop_nulls()
-    jobs = groups.agg("row", pl.col("in_days", "max_in_days").any(), stated.first())
+    stated = pl.col(list(values)).drop_nulls()
     numbers = frame.with_columns(pl.col(pl.Float64).round_sig_figs(9))
     counts = numbers.group_by("asset", "task", maintain_order=True).agg("row", stated.n_unique())
-    for role in roles:
-        for asset, task, own in (
-            counts.filter(pl.col(role) > 1).select("asset", "task", "row").iter_rows()
-        ):
-            values = differing_cells(rows, role, np.array(own))
-            faults.add(
+    for role in values:
+        differing = counts.filter(pl.col(role) > 1).select("asset", "task", "row")
+        for asset, task, own in differing.iter_rows():
+            cells.faults.add(
                 own,
-                f"the task {quoted(task)} of {quoted(asset)} has more than one {role}, {values}; "
-                "give it one, or give the tasks different names.",
+                f"the task {quoted(task)} of {quoted(asset)} has more than one {role}, "
+                f"{differing_cells(rows, role, np.array(own))}; give it one, or give the tasks "
+                "different names.",
             )
-    return jobs
+    groups = frame.group_by("asset", "task", maintain_order=True)
+    return groups.agg("row", pl.col("in_days", "max_in_days").any(), stated.first())
+
+
+def _tasks(jobs: pl.DataFrame, cells: RoleCells) -> list[PlanTask | None]:
+    """None for one that has no interval, and nothing in its place."""
+    meters = cells.intervals("interval")[1]
+    longest_meters = cells.intervals("max")[1]
+    readings = cells.readings()
+    timed_routes = set(jobs.filter(pl.col("interval") < math.inf)["route"].drop_nulls())
+    tasks: list[PlanTask | None] = []
+    for job in jobs.iter_rows(named=True):
+        rows = job["row"]
+        reading = None if math.isnan(readings[rows[0]]) else float(readings[rows[0]])
+        _complain_of_readings(job, reading, cells)
+        meter, longest_meter = (
+            _meter_of(rows, own, job["last_reading"]) for own in (meters, longest_meters)
+        )
+        longest = job["max"] or math.inf
+        interval = job["interval"]
+        if interval is None and job["route"] in timed_routes:
+            interval = jobs.filter(route=job["route"])["interval"].min()
+        is_once = interval is None and longest == math.inf
+        if is_once and job["next_due"] is None:
+            tasks.append(None)
+            continue
+        labour = math.nan if job["task_labour"] is None else job["task_labour"]
+        weekdays = tuple(job["weekday"] or ())
+        tasks.append(
+            PlanTask(
+                job["asset"],
+                job["task"],
+                job["craft"] or NO_CRAFT,
+                labour * (job["quantity"] or 1),
+                interval or math.inf,
+                job["in_days"] or bool(meter and meter.hours < meter.cap),
+                stop=job["stop"] or "",
+                longest=longest,
+                longest_in_days=job["max_in_days"]
+                or bool(longest_meter and longest_meter.hours < longest_meter.cap),
+                route=job["route"] or "",
+                months=tuple(job["months"] or ()),
+                weekdays=weekdays if len(weekdays) < 7 else (),
+                usage=cells.usages[rows[0]],
+                meter=meter,
+                longest_meter=longest_meter,
+                last_reading=job["last_reading"],
+                reading=reading,
+                is_once=is_once,
+                **{role: job[role] for role in _DATES},
+            )
+        )
+    return tasks
+
+
+def _meter_of(
+    rows: Sequence[int], meters: Mapping[int, MeterInterval], last_reading: float | None
+) -> MeterInterval | None:
+    """The clock is no meter, unless it has been read."""
+    meter = next((meters[row] for row in rows if row in meters), None)
+    return None if meter and meter.usage.is_clock and last_reading is None else meter
+
+
+def _complain_of_readings(job: Mapping[str, Any], reading: float | None, cells: RoleCells) -> None:
+    if reading is not None and (job["last_reading"] or 0) > reading:
+        cells.faults.add(
+            job["row"],
+            "the reading at the last job is above the present one; mend it, or if the meter was "
+            "changed, add the old one's count to the present reading.",
+            cells.rows.sources["last_reading"].header,
+        )
 
 
 def plan_defaults(stated: Mapping[str, Any]) -> dict[str, Any]:
-    roles = {role: PLAN_ROLES[role] for role in ("task_labour", "craft")}
+    """The defaults that a plan takes, by role, with the labour in hours."""
+    roles = {role: PLAN_ROLES[role] for role in ("task_labour", "craft", "usage")}
     values = dict[str, Any]()
     for role, value in stated_roles(stated, roles, "defaults").items():
         try:
-            values[role] = kind.parse(value, Units()) if (kind := roles[role].kind) else str(value)
+            kind = roles[role].kind if role == "task_labour" else None
+            values[role] = kind.parse(value, Units()) if kind else str(value)
         except InputError as error:
             raise InputError(f"{role}: {error}", option="defaults") from None
     return values

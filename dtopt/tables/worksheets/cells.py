@@ -5,20 +5,31 @@ What cannot be read is gathered, to be reported together.
 
 import math
 import re
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import TypeVar, cast
 
 import numpy as np
 import polars as pl
 
 from dtopt.study.fields import TIME, Kind
-from dtopt.study.quantities import Units
+from dtopt.study.quantities import YEAR, Units
 from dtopt.study.spellings import range_in
 from dtopt.support.arrays import Array
-from dtopt.support.errors import InputError, listed, quoted
-from dtopt.tables.faults import Faults
+from dtopt.support.errors import Choice, InputError, Location, Question, listed, quoted
+from dtopt.tables.faults import Faults, lines_of
 from dtopt.tables.quantities import read_quantities
 from dtopt.tables.roles import Roles
+from dtopt.tables.worksheets.meters import (
+    ANY_WORD,
+    CLOCK,
+    HOURS,
+    MeterInterval,
+    Usage,
+    ending_in_meter,
+    unit_named,
+)
 from dtopt.tables.worksheets.rows import SheetRows, key_of
 
 _NOTHING = r"[-–—?.]+|n\.?/?a\.?|#n/a|tb[acd]|unknown|not known|not applicable|no data|null|nan"
@@ -36,17 +47,29 @@ _CURRENCY = (
     r"\p{Sc}|"
     r"\b(?i:eur|usd|gbp|aud|cad|nzd|chf|pln|sek|nok|dkk|czk|inr|zar|jpy|cny|brl|mxn|sgd)\b|zł"
 )
-_PERSON_HOURS = r"(?i)(?<![a-z])(man|person|labou?r|work(?!ing))"
-_OF_A_STUDY = re.compile(
-    r" Define any other under \[units\]\.| For money, set the study's `currency`\."
-)
-_AS_AN_INTERVAL = (
-    '; write a time by the calendar, such as "8 h" or "3 months", or "as required" if it has none.'
-)
+_PERSON_HOURS = r"(?i)(?<![a-z])(man|person|labou?r|total|work(?!ing))"
+_EXAMPLES = {
+    "time": 'a time, such as "8 h" or "3 months"',
+    "interval": 'an interval, such as "3 months" or "500 h or 1 year", or "as required" if it has none',
+    "rate": 'a rate, such as "2 /year"',
+    "number": "a plain number",
+}
 _SINGLE_PF = 3  # the 90 % point of a P-F interval that is one figure, in its 10 % point
 # The roles in which M cannot be minutes.
 _LONG_SPANS = ("mtbf", "mtbf_no_task", "mtbf_observed", "pf", "current", "interval", "min", "max")
+_LIVES = ("mtbf", "mtbf_no_task", "mtbf_observed", "rate", "pf")
+_INTERVALS = ("current", "interval", "min", "max")
+_WHICHEVER = r"(?i)^(.+?)(?: or | ?/ ?)(\d.*?|[a-z-]+ly|annual)(?:,? \(?whichever .*)?$"
+_USAGE = r"(?i)^([\d.,' ]*\d) ?([^\d/]*?) ?(?:/ ?|\bper |\ban? )(.+)$"
+_IN_USE = rf"{_YES}|active|enabled|on|in (use|service)|operating"
+_OUT_OF_USE = (
+    r"n|no|false|0(\.0)?|off|inactive|not active|disabled|cancell?ed|draft|deleted|removed|retired|"
+    r"obsolete|scrapped|decommissioned|suspended|mothballed|out of (use|service)"
+)
 _SO_MANY_IN = r"(?i)^(\d+|one|once) ?(?:in|per|/) ?(\d.*)$"
+
+_RATE = Kind("rate")
+Value = TypeVar("Value")
 
 
 def _is(cells: pl.Series, pattern: str) -> pl.Series:
@@ -59,12 +82,17 @@ def _without(cells: pl.Series, pattern: str) -> pl.Series:
 
 @dataclass(frozen=True)
 class RoleCells:
-    """Reads the rows in `wanted`; the others count as empty."""
+    """Reads the rows in `wanted`; the others count as empty.
+
+    A time on a meter becomes one by the calendar, through its asset's usage.
+    """
 
     rows: SheetRows
     roles: Roles
     wanted: Array
     faults: Faults = field(repr=False)
+    # the meter's unit on each row that cannot be read without a usage
+    without_usage: dict[int, str] = field(default_factory=dict, repr=False)
 
     def texts(self, role: str) -> pl.Series:
         return _without(self.rows.texts(role).set(pl.Series(~self.wanted), None), _NOTHING)
@@ -91,13 +119,112 @@ class RoleCells:
 
     def numbers(self, role: str) -> Array:
         """NaN for an empty cell, and infinity for never."""
-        source = self.rows.sources.get(role)
-        if source and not source.unit_header:
-            own = self.rows.table.frame[source.header]
-            # from Python, where a float is hours
-            if own.dtype.is_numeric() or own.dtype == pl.Duration:
-                return self._read(role, own.clone().scatter(np.flatnonzero(~self.wanted), None))
-        return self._read(role, self._with_units(role))
+        if role in _INTERVALS:
+            return self.intervals(role)[0]
+        return self._read(role, self._cells(role))
+
+    def intervals(self, role: str) -> tuple[Array, dict[int, MeterInterval]]:
+        """The hours by the calendar; and by row, those that are on a meter."""
+        cells = self._cells(role)
+        if cells.dtype != pl.String or not cells.count():
+            return self._read(role, cells), {}
+        before = cells.str.extract(_WHICHEVER, 1)
+        after = cells.str.extract(_WHICHEVER, 2)
+        is_swapped = after.str.contains(self._meter).fill_null(False)
+        is_pair = is_swapped != before.str.contains(self._meter).fill_null(False)
+        first = after.zip_with(is_swapped, before).zip_with(is_pair, cells)
+        beside = before.zip_with(is_swapped, after).set(~is_pair, None)
+        counts, usages = self._on_meters(role, first)
+        caps = np.nan_to_num(self._read(role, beside), nan=math.inf, posinf=math.inf)
+        meters = {
+            row: MeterInterval(float(counts[row]), usage, float(caps[row]), beside[row] or "")
+            for row, usage in usages.items()
+        }
+        hours = np.minimum(counts, caps)
+        hours[list(meters)] = [meter.hours for meter in meters.values()]
+        return hours, meters
+
+    @cached_property
+    def usages(self) -> list[Usage | None]:
+        """That of each row's asset."""
+        texts = _without(self.rows.texts("usage"), _NOTHING)
+        if not texts.str.contains(r"\d").any():  # a column of words says what the asset is used for
+            return [None] * len(texts)
+        source = self.rows.sources["usage"]
+        is_bare = texts.str.contains(r"\d$").fill_null(False)
+        texts = (texts + f" {source.unit or ''}").zip_with(is_bare, texts)
+        in_header = re.search(rf"(?i)\b({ANY_WORD})\b", source.header.replace("_", " "))
+        words = texts.str.extract(_USAGE, 2).replace("", in_header and in_header[1])
+        rates = (texts.str.extract(_USAGE, 1) + " /" + texts.str.extract(_USAGE, 3)).alias("usage")
+        yearly = YEAR * read_quantities(self.rows.table, rates, None, _RATE, Units()).values
+        units = unit_named(words)
+        is_hours = (units == HOURS).fill_null(False).to_numpy()
+        is_good = units.is_not_null().to_numpy() & (yearly > 0) & np.isfinite(yearly)
+        is_good &= ~is_hours | (yearly < YEAR + 1e-6)
+        self._complain(
+            "usage",
+            texts.is_not_null().to_numpy() & ~is_good & self.rows.passed,
+            '{} is no usage; write the meter in a year, as in "3000 h/year" or "40000 km/year". '
+            "A year has 8760 h.",
+        )
+        own = {
+            row: Usage(round(float(yearly[row]), 6), units[row])
+            for row in np.flatnonzero(is_good).tolist()
+        }
+        return self._of_assets("usage", own)
+
+    def readings(self) -> Array:
+        """The present reading of each row's asset."""
+        values = replace(self, wanted=self.rows.passed).numbers("reading")
+        own = {row: float(values[row]) for row in np.flatnonzero(~np.isnan(values)).tolist()}
+        return np.array(self._of_assets("reading", own), dtype=float)
+
+    def parsed(self, role: str, parse: Callable[[str], Value]) -> list[Value | None]:
+        """Each row's cell by `parse`, whose errors are gathered."""
+        texts = self.names(role)
+        found: dict[str | None, Value] = {}
+        for text in texts.drop_nulls().unique():
+            try:
+                found[text] = parse(text)
+            except InputError as error:
+                header = self.rows.sources[role].header
+                self.faults.add((texts == text).arg_true(), error.cause, header)
+        return [found.get(text) for text in texts]
+
+    def are_inactive(self) -> Array:
+        """By row. One that says nothing follows the other rows of its task."""
+        cells = self.texts("active")
+        if not cells.count():
+            return np.zeros(len(cells), bool)
+        says = pl.select(
+            pl.when(_is(cells, _OUT_OF_USE)).then(True).when(_is(cells, _IN_USE)).then(False)
+        ).to_series()
+        # A status has many other words, such as Planned or Overdue.
+        if "status" not in self.rows.sources["active"].header.lower():
+            is_unclear = (cells.is_not_null() & says.is_null()).to_numpy()
+            self._complain("active", is_unclear, "{} is neither yes nor no; write one.")
+        frame = self.rows.names.with_columns(task=self.rows.texts("task"), says=says)
+        of_task = pl.col("says").min().over(key_of(pl.col("asset")), key_of(pl.col("task")))
+        return frame.select(pl.col("says").fill_null(of_task).fill_null(False))["says"].to_numpy()
+
+    def usage_questions(self) -> Iterator[Question]:
+        """At most one, about the cells that have been read."""
+        if not self.without_usage:
+            return
+        choices = [
+            Choice('Give each asset\'s meter in a column `usage`, as in "3000 h/year".'),
+            Choice("All that have none run alike.", {"defaults": {"usage": None}}, ("defaults",)),
+        ]
+        if set(self.without_usage.values()) == {HOURS}:
+            clock = {"defaults": {"usage": str(CLOCK)}}
+            choices.append(Choice("They are hours of the clock, 168 to a week.", clock))
+        yield Question(
+            "how far does the meter run in a year, on "
+            f"{lines_of(self.rows.table, self.without_usage)}? A time in hours or on a meter "
+            "needs the asset's usage: 250 running hours may take ten days, or a year.",
+            Location(self.rows.table.path),
+            tuple(choices),
+        )
 
     def person_hours(self) -> Array:
         """The labour of each row's task."""
@@ -157,6 +284,46 @@ class RoleCells:
             )
         return first
 
+    def _of_assets(self, role: str, own: Mapping[int, Value]) -> list[Value | None]:
+        """For each row, the one value that the rows of its asset state."""
+        if not own:
+            return [None] * len(self.wanted)
+        assets = self.rows.names.select(key_of(pl.col("asset"))).to_series().to_list()
+        first: dict[str, int] = {}
+        for row, value in own.items():
+            if own[other := first.setdefault(assets[row], row)] != value:
+                asset = quoted(self.rows.names["asset"][row])
+                self.faults.add([other, row], f"the asset {asset} has more than one {role}; give it one.")
+        return [own.get(first.get(asset, -1)) for asset in assets]
+
+    @cached_property
+    def _meter(self) -> str:
+        return ending_in_meter(sorted({usage.unit for usage in self.usages if usage}))
+
+    @cached_property
+    def _is_hidden(self) -> Array:
+        """By row, whether its mode is."""
+        says = pl.col("says")
+        mode = [key_of(pl.col(role)) for role in ("asset", "part", "mode")]
+        of_mode = pl.when(pl.col("mode").is_null()).then(says).otherwise(says.any().over(mode))
+        frame = self.rows.names.with_columns(says=_is(self.texts("hidden"), _YES))
+        return frame.select(of_mode).to_series().to_numpy()
+
+    def _meter_in_header(self, role: str) -> str | None:
+        unit = pl.Series([self.rows.sources[role].unit], dtype=pl.String)
+        return cast("str | None", unit_named(unit.str.extract(self._meter, 2))[0])
+
+    def _cells(self, role: str) -> pl.Series:
+        source = self.rows.sources.get(role)
+        if source and not source.unit_header:
+            own = self.rows.table.frame[source.header]
+            meter = self._meter_in_header(role)
+            is_metered = role in (*_LIVES, *_INTERVALS) and meter and (meter != HOURS or "usage" in self.rows.sources)
+            # from Python, where a float is hours of the clock
+            if (own.dtype.is_numeric() and not is_metered) or own.dtype == pl.Duration:
+                return own.clone().scatter(np.flatnonzero(~self.wanted), None)
+        return self._with_units(role)
+
     def _with_units(self, role: str) -> pl.Series:
         cells = self.texts(role)
         kind = self._kind(role)
@@ -181,6 +348,8 @@ class RoleCells:
             cells = units.zip_with(alone, (cells + " " + units).zip_with(bare, cells))
         if kind.form == "interval":
             cells = _without(cells, _UNDATED).set(_is(cells, _NEVER), "never")
+        if role.endswith("reading"):
+            cells = cells.str.replace(self._meter, "$1").str.strip_chars()
         if role == "lead_time":
             cells = cells.set(_is(cells, r"none|(in |ex[- ])?stock"), "0 h")
         if role in _LONG_SPANS:
@@ -196,6 +365,42 @@ class RoleCells:
         return kind
 
     def _read(self, role: str, cells: pl.Series, kind: Kind | None = None) -> Array:
+        if role not in (*_LIVES, *_INTERVALS) or cells.dtype != pl.String or not cells.count():
+            return self._as_stated(role, cells, kind)
+        values, usages = self._on_meters(role, cells)
+        stretch = np.array([usage.hours_for(1) for usage in usages.values()])
+        values[list(usages)] *= 1 / stretch if role == "rate" else stretch
+        return values
+
+    def _on_meters(self, role: str, cells: pl.Series) -> tuple[Array, dict[int, Usage]]:
+        """The values, with a meter's count read as hours; and the usage of each row on a meter."""
+        source = self.rows.sources[role]
+        is_bare = cells.str.contains(r"\d$").fill_null(False)
+        words = (cells + f" {source.unit or ''}").zip_with(is_bare, cells)
+        if self._meter_in_header(role) not in (None, HOURS):
+            cells = words
+        units = unit_named(words.str.extract(self._meter, 2))
+        values = self._as_stated(role, cells.str.replace(self._meter, "${1}h"))
+        usages = {}
+        for row in np.flatnonzero(units.is_not_null().to_numpy() & np.isfinite(values)).tolist():
+            unit = units[row]
+            usage = self.usages[row]
+            may_be_clock = unit == HOURS and (role in _LIVES or values[row] < 24)
+            if usage and usage.unit.removesuffix("s") == unit.removesuffix("s"):
+                if not (unit == HOURS and role in _LIVES and self._is_hidden[row]):
+                    usages[row] = usage
+            elif usage and not may_be_clock:
+                self.faults.add(
+                    [row],
+                    f"this counts {unit}, but the asset's usage is {usage}; write it in "
+                    f"{usage.unit}, or in days or months.",
+                    source.header,
+                )
+            elif not may_be_clock:
+                self.without_usage[row] = unit
+        return values, usages
+
+    def _as_stated(self, role: str, cells: pl.Series, kind: Kind | None = None) -> Array:
         if role not in self.rows.sources:
             return np.full(len(cells), math.nan)
         source = self.rows.sources[role]
@@ -205,6 +410,8 @@ class RoleCells:
         )
         if unit and role in _LONG_SPANS:
             unit = re.sub(r"(?i)^(m|mths?)$", "months", unit)
+        if role.endswith("reading"):
+            unit = None
         if unit and role == "task_labour":
             unit = re.sub(r"(?i)^(person|man)[- ]?", "", unit)
         if (
@@ -217,11 +424,9 @@ class RoleCells:
             self.rows.table, cells.alias(source.header), unit or None, kind, Units()
         )
         for rows, cause in read.faults:
-            cause = _OF_A_STUDY.sub("", cause)
-            if role in ("current", "interval") and re.search("finite number|unknown unit", cause):
-                cause = (
-                    cause.partition(";")[0].partition(" Choose")[0].rstrip(".") + _AS_AN_INTERVAL
-                )
+            # What a study says of an unknown word, such as to define a unit, is of no use here.
+            if re.search(r"[^\W\d]", text := str(cells[int(rows[0])])):
+                cause = f"{quoted(text)} is not clear; write {_EXAMPLES[kind.form]}."
             self.faults.add(rows, cause, source.header)
         outside = ~np.isnan(read.values) & ~kind.accepts(read.values)
         for row in np.flatnonzero(outside).tolist():

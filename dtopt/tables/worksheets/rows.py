@@ -1,6 +1,7 @@
 """A worksheet's rows, with the asset and the mode filled down and the filters applied."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,12 +11,22 @@ import polars as pl
 from dtopt.support.arrays import Array
 from dtopt.support.errors import InputError, quoted
 from dtopt.support.options import option
-from dtopt.tables.columns import Columns, Needed, Source, TableSource, find_columns, read_columns
+from dtopt.tables.columns import (
+    Columns,
+    MissingColumnError,
+    Needed,
+    Source,
+    TableSource,
+    find_columns,
+    read_columns,
+)
 from dtopt.tables.faults import Faults
 from dtopt.tables.filters import filtered, header_for
+from dtopt.tables.reading import SeveralSheetsError
 from dtopt.tables.roles import Roles, matches
 from dtopt.tables.table import TableOptions, TextTable, plain_header
 from dtopt.tables.texts import as_text, is_help
+from dtopt.tables.worksheets.layouts import as_plain_table, with_cells
 
 SheetSource = TableSource
 # The columns that a programme adds to a worksheet.
@@ -87,7 +98,30 @@ def read_rows(
 
     The columns of an earlier programme are left out, unless its intervals are what is read.
     """
-    found = read_columns(source, roles, needed, options)
+    try:
+        return _rows_of(read_columns(source, roles, needed, options), options, most)
+    except MissingColumnError as error:
+        # Heading rows may stand in for the asset's column, and ticks for the interval's.
+        if others := [some for some in needed if not {"asset", "interval"} & set(some)]:
+            with suppress(MissingColumnError, SeveralSheetsError):
+                rows = _rows_of(read_columns(source, roles, others, options), options, most)
+                if all(set(some) & set(rows.sources) for some in needed):
+                    return rows
+        raise error
+
+
+def with_default_usage(rows: SheetRows, usage: object) -> SheetRows:
+    """The rows with this usage for each asset that has none, so that a written plan keeps it."""
+    if usage is None:
+        return rows
+    frame = rows.names.with_columns(usage=rows.texts("usage"))
+    has_none = pl.col("usage").count().over(key_of(pl.col("asset"))) == 0
+    filled = frame.select(pl.when(has_none).then(pl.lit(str(usage))).otherwise("usage"))
+    return replace(rows, columns=with_cells(rows.columns, "usage", filled.to_series()))
+
+
+def _rows_of(found: Columns, options: TableOptions, most: int) -> SheetRows:
+    roles = found.roles
     stated = found.stated
     table = _without_help(found.table)
     if "interval" not in roles and {"interval", "change", "saving a year", "lacks"} <= set(
@@ -105,7 +139,7 @@ def read_rows(
     faults = Faults(table)
     faults.add_overlong()
     faults.refuse()
-    columns = find_columns(table, roles, stated)
+    columns = as_plain_table(find_columns(table, roles, stated), ADDED)
     columns = columns.having_read(name for name in columns.unread if name.endswith(AS_GIVEN))
     rows = SheetRows(columns, pl.DataFrame(), np.ones(len(table.frame), bool))
     return _filtered(replace(rows, names=_filled_down(rows)), options)
