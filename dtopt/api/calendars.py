@@ -1,5 +1,6 @@
 """A calendar, and what it writes."""
 
+from dtopt.support.options import option
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -68,6 +69,7 @@ def calendar(
     """
     from dtopt.calendars import plan_calendar
     from dtopt.calendars.settings import horizon_of
+    from dtopt.calendars.way_back import like_export
     from dtopt.tables.dates import order_named
     from dtopt.tables.table import TableOptions
     from dtopt.tables.writing import check_fits, check_table_path, write_table
@@ -80,7 +82,9 @@ def calendar(
                 file=out,
             )
         check_output(out, inputs)
-    if plans:
+    if like:
+        _check_way_back(plans, like, [*inputs, *filter(None, [out])])
+    elif plans:
         check_table_path(plans, [*inputs, *filter(None, [out])])
     order = order_named(date_order) if date_order else None
     horizon = horizon_of(start, weeks, closed, order, workdays, holidays)
@@ -92,16 +96,41 @@ def calendar(
     )
     if isinstance(plan, str | os.PathLike):
         answer = replace(answer, name=Path(plan).stem)
-    if plans:
+    export = None
+    if like:
+        is_the_plan = isinstance(plan, str | os.PathLike) and Path(plan).resolve() == Path(like).resolve()
+        export, remarks = like_export(answer, like, _for_export(reading, is_the_plan), order)
+        answer = replace(answer, facts=[*answer.facts, *remarks])
+    elif plans:
         check_fits(answer.plans, plans)
     if out:
         write_jobs(answer, out, inputs)
-    if plans:
+    if plans and export is not None:
+        with writing(plans, inputs) as scratch:
+            scratch.write_bytes(export)
+    elif plans:
         write_table(answer.plans, plans, inputs)
     return worded(answer)
 
 
+def _check_way_back(plans: PathLike | None, like: PathLike, inputs: Sequence[PathLike]) -> None:
+    if not plans:
+        raise InputError(f"name the file to write with {option('plans', 'FILE')}.", option="like")
+    if (Path(plans).suffix.lower() == ".xlsx") != (Path(like).suffix.lower() == ".xlsx"):
+        raise InputError(
+            f"this is written in the export's format; end its name in {Path(like).suffix}.", file=plans
+        )
+    check_output(plans, inputs)
+
+
+def _for_export(reading: "TableOptions", is_the_plan: bool) -> "TableOptions":
+    """Another file than the plan has its own sheets, and only some of the stated columns."""
+    whole = replace(reading, where=(), where_not=())
+    return whole if is_the_plan else replace(whole, sheets=(), columns_may_lack=True)
+
+
 def write_jobs(answer: "Calendar", out: PathLike, inputs: Sequence[PathLike] = ()) -> None:
+    """Write a calendar's jobs to .csv, .xlsx or .ics, but never over one of the `inputs`."""
     from dtopt.tables.writing import write_table
 
     if Path(out).suffix.lower() == ".ics":

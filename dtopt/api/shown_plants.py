@@ -1,5 +1,11 @@
 """Worksheets, programmes and calendars, as a page shows them."""
 
+import pickle
+import polars as pl
+from dtopt.calendars import way_back
+from dtopt.support.facts import Caution
+from dtopt.tables.faults import Faults
+from dtopt.tables.worksheets.cells import RoleCells
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
@@ -15,10 +21,10 @@ from dtopt.programmes import writing
 from dtopt.report.document import Column, Table
 from dtopt.support.errors import InputError, Question
 from dtopt.tables.columns import find_columns
-from dtopt.tables.plans import PLAN_ROLES, read_plan
+from dtopt.tables.plans import PLAN_ROLES, plan_rows
 from dtopt.tables.roles import Roles, matches
 from dtopt.tables.table import TableOptions, TextTable
-from dtopt.tables.worksheets.reading import worksheet_of, worksheet_rows
+from dtopt.tables.worksheets.reading import NO_CRAFT, worksheet_of, worksheet_rows
 from dtopt.tables.worksheets.roles import ROLES
 from dtopt.tables.writing import write_sheets
 
@@ -50,8 +56,12 @@ def worksheet_questions(
 
 
 def plan_crafts(path: str, reading: Mapping[str, Any], date_order: str) -> list[str]:
-    plan = read_plan(path, TableOptions.of(**reading), {"task_labour": "1 h"}, date_order or None)
-    return sorted({task.craft for task in plan.tasks})
+    """The crafts of a plan, whatever it leaves open."""
+    rows = plan_rows(path, TableOptions.of(**reading))
+    crafts = RoleCells(rows, PLAN_ROLES, rows.passed, Faults(rows.table)).names("craft")
+    tasks = rows.names.with_columns(craft=crafts, task=rows.texts("task")).filter(rows.passed)
+    stated = tasks.drop_nulls("task").group_by("asset", "task").agg(pl.col("craft").max())
+    return sorted(set(stated["craft"].fill_null(NO_CRAFT)))
 
 
 def programme(path: str, options: Mapping[str, Any]) -> Shown:
@@ -92,6 +102,27 @@ def calendar(path: str, start: str, weeks: str, options: Mapping[str, Any]) -> S
     return replace(
         result, document=document, files=["jobs.xlsx", "jobs.csv", "jobs.ics", "plans.csv"]
     )
+
+
+def like_export(
+    result: Shown, export: str, reading: Mapping[str, Any], date_order: str = ""
+) -> tuple[bytes, list[str]]:
+    """The way back to the CMMS.
+
+    Args:
+        result: A calendar.
+        export: The CMMS's own file of its tasks: CSV or .xlsx.
+        reading: How to read that, such as its `columns` or `sheet`.
+        date_order: "dmy", "mdy" or "ymd", if its dates do not show it.
+
+    Returns:
+        That file with the new frequencies and next dates, to save with the same suffix; and what
+        was changed or is left to do in the CMMS.
+    """
+    file, remarks = way_back.like_export(
+        pickle.loads(result.answer), export, TableOptions.of(**reading), date_order or None
+    )
+    return file, [each.text if isinstance(each, Caution) else str(each) for each in remarks]
 
 
 def template(path: str, reading: Mapping[str, Any]) -> bytes:

@@ -1,5 +1,6 @@
 """A row for each task, as a CMMS holds it. It can be read again as a plan."""
 
+from dtopt.calendars.result import Entry
 import math
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -30,46 +31,53 @@ _COLUMNS = {
 }
 
 
-def plan_table(
-    tied: TiedTasks, firsts: Firsts, jobs: DatedJobs, dropped: Sequence[PlanTask]
-) -> pl.DataFrame:
-    """The tasks that are done, in their order, and then the `dropped` ones, as never."""
-    rows = []
+def entries_of(tied: TiedTasks, jobs: DatedJobs) -> list[Entry]:
+    """One for each task that is done."""
+    entries = []
     for at, task in enumerate(tied.tasks):
-        first = jobs.starts[at]
-        if jobs.extra[at]:
-            first = tied.horizon.moved(tied.windows[at].latest)
-        longest = longest_gap(task)
-        period = tied.periods[at]
-        count, unit = _in_words(period, task)
-        if task.meter and not tied.is_fitted(at):
-            count = task.meter.count
-            unit = task.meter.unit
-        in_hours = any(each and each.in_words[1] == "hours" and each.hours >= 24 for each in (period, longest))
-        rows.append(
-            _of_task(task)
-            | {
-                "frequency": count if task.only_at is None else None,
-                "unit": unit if task.only_at is None else "once",
-                "next_due": date_of(first),
-                "note": "; ".join(_notes(tied, at, int(firsts.skips[at]), jobs)) or None,
-                "basis": "completion" if jobs.from_completion[at] else "schedule",
-                "max": str(task.longest_meter or "") or (longest and _text(longest, task)),
-                "usage": str(task.usage or (CLOCK if in_hours else "")) or None,
-            }
+        in_turn = date_of(jobs.starts[at])
+        extra = jobs.extra[at] and date_of(int(tied.horizon.moved(tied.windows[at].latest)))
+        entries.append(
+            Entry(
+                task,
+                extra or in_turn,
+                tied.periods[at] if task.only_at is None else None,
+                None if tied.is_fitted(at) else task.meter,
+                bool(jobs.from_completion[at]),
+                in_turn if extra else None,
+            )
         )
-    rows += [_of_task(task) | {"unit": "never"} for task in dropped]
+    return entries
+
+
+def plan_table(entries: Sequence[Entry], tied: TiedTasks, firsts: Firsts) -> pl.DataFrame:
+    """A row for each entry. Those of the tasks that are done come first, in their order."""
+    rows = [_row(entry) for entry in entries]
+    for at, entry in enumerate(entries[: len(tied.tasks)]):
+        rows[at]["note"] = "; ".join(_notes(entry, tied, at, int(firsts.skips[at]))) or None
     table = pl.DataFrame(rows, _COLUMNS)
     whole = [name for name in ("frequency", "last_reading", "reading") if (table[name] % 1 == 0).all()]
     return table.cast(dict.fromkeys(whole, pl.Int64), strict=False)
 
 
-def _of_task(task: PlanTask) -> dict[str, Any]:
+def _row(entry: Entry) -> dict[str, Any]:
+    task = entry.task
     dates = {"last_done": task.last_done, "pinned": task.pinned, "ends": task.ends}
+    longest = longest_gap(task)
+    count, unit = _in_words(entry.period, task) if entry.period else (None, "once")
+    has_clock_hours = any(
+        each and each.in_words[1] == "hours" and each.hours >= 24 for each in (entry.period, longest)
+    )
     return {
         "asset": task.asset,
         "task": task.name,
         "craft": task.craft,
+        "frequency": entry.meter.count if entry.meter else count,
+        "unit": entry.meter.unit if entry.meter else unit if entry.next_due else "never",
+        "next_due": entry.next_due,
+        "basis": entry.next_due and ("completion" if entry.from_completion else "schedule"),
+        "max": str(task.longest_meter or "") or (longest and _text(longest, task)),
+        "usage": str(task.usage or (CLOCK if has_clock_hours else "")) or None,
         "labour [h]": None if math.isnan(task.labour) else task.labour,
         "stop": task.stop or None,
         "route": task.route or None,
@@ -94,7 +102,7 @@ def _text(period: Cadence, task: PlanTask) -> str:
     return str(period) if (count, unit) == period.in_words else f"{count:.10g} {unit}"
 
 
-def _notes(tied: TiedTasks, at: int, skips: int, jobs: DatedJobs) -> Iterator[str]:
+def _notes(entry: Entry, tied: TiedTasks, at: int, skips: int) -> Iterator[str]:
     task = tied.tasks[at]
     tie = tied.tie_of[at]
     if tied.is_cut(at):
@@ -111,5 +119,5 @@ def _notes(tied: TiedTasks, at: int, skips: int, jobs: DatedJobs) -> Iterator[st
         yield f"left out when {tied.tasks[tie.tasks[tie.tasks.index(at) + 1]].name} is due"
     if tie.period.unit == "hours" and (hour := skips * tie.period.count % 24):
         yield f"count from {hour:02}:00"
-    if jobs.extra[at]:
-        yield f"then count from {date_of(jobs.starts[at])}, to keep its turn"
+    if entry.counts_from:
+        yield f"then count from {entry.counts_from}, to keep its turn"

@@ -13,8 +13,8 @@ from dtopt.calendars.jobs import DatedJobs, jobs_of
 from dtopt.calendars.late import late_jobs
 from dtopt.calendars.levelling import levelled
 from dtopt.calendars.options import Dater
-from dtopt.calendars.plan_table import plan_table
-from dtopt.calendars.result import Calendar, CraftLoad, OverdueTask
+from dtopt.calendars.plan_table import entries_of, plan_table
+from dtopt.calendars.result import Calendar, CraftLoad, Entry, OverdueTask
 from dtopt.calendars.settings import crew_hours
 from dtopt.calendars.tasks import TiedTasks, as_done
 from dtopt.calendars.waiting import spread
@@ -61,7 +61,8 @@ def plan_calendar(plan: TaskList, horizon: Horizon, crews: Mapping[str, Any]) ->
         name: _load(loads[at], unlevelled[at], bounds[at], hours[at], horizon)
         for at, name in enumerate(names)
     }
-    plans = plan_table(tied, firsts, dated, [task for task in plan.tasks if is_never(task)])
+    entries = entries_of(tied, dated) + [Entry(task) for task in plan.tasks if is_never(task)]
+    plans = plan_table(entries, tied, firsts)
     jobs = plans.select("asset", "task", "craft", "labour [h]")[dated.done["task"]]
     jobs = jobs.insert_column(0, dated.done["day"].cast(pl.Date).alias("date"))
     late = late_jobs(tied.dated, dated.covered, horizon)
@@ -87,6 +88,7 @@ def plan_calendar(plan: TaskList, horizon: Horizon, crews: Mapping[str, Any]) ->
         unread=list(plan.unread),
         jobs=jobs,
         plans=plans,
+        entries=entries,
         job_count=len(jobs),
         task_count=len(tasks),
         without_dates=sum(

@@ -1,5 +1,8 @@
 """A calendar: its jobs, each craft's load, and what is late."""
 
+from dtopt.calendars.days import Cadence
+from dtopt.tables.plans import PlanTask
+from dtopt.tables.worksheets.meters import MeterInterval
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
@@ -62,6 +65,27 @@ class LateJob:
     date: date
 
 
+@dataclass(frozen=True)
+class Entry:
+    """A task as a CMMS is to hold it.
+
+    Attributes:
+        task: The task.
+        next_due: Its first date, or None if it is dropped.
+        period: Its interval by the calendar, or None if it does not recur.
+        meter: Its interval, if that is on a meter.
+        from_completion: Whether each job counts from the one before.
+        counts_from: If the first job is out of turn, the date of the second.
+    """
+
+    task: PlanTask
+    next_due: date | None = None
+    period: Cadence | None = None
+    meter: MeterInterval | None = None
+    from_completion: bool = False
+    counts_from: date | None = None
+
+
 @dataclass(frozen=True, eq=False)
 class Calendar(Answer):
     """Dated jobs.
@@ -89,6 +113,7 @@ class Calendar(Answer):
     unread: Sequence[str] = field(repr=False)
     jobs: Internal[pl.DataFrame] = field(repr=False)
     plans: Internal[pl.DataFrame] = field(repr=False)
+    entries: Internal[Sequence[Entry]] = field(repr=False)  # the same as data
     job_count: Annotated[int, named("jobs")]
     task_count: Annotated[int, named("tasks")]
     # tasks that recur, and have neither last_done nor next_due

@@ -1,5 +1,6 @@
 """What modes, tasks and stops add to each metric in an hour. Arrays are [metric, entry]."""
 
+from dtopt.programmes import spares
 import math
 from dataclasses import dataclass
 from functools import cached_property
@@ -42,15 +43,17 @@ def of_modes(sheet: Worksheet, modes: Array, hours: Array) -> tuple[Array, Array
     """Failures and repairs under the intervals [slot, point]; and how often lives reach a
     replacement age.
     """
+    counts = events(sheet, modes, hours)
+    return of_events(sheet, modes, counts), counts[2]
+
+
+def of_events(sheet: Worksheet, modes: Array, counts: Array) -> Array:
+    """What the failures and repairs of these modes add, from their `events`."""
     own = sheet.modes
-    failure = _event(
-        own["failure_cost"], own["failure_downtime"], own["downtime_cost"], failures=1.0
-    )
-    repair = _event(own["repair_cost"], own["repair_downtime"], own["downtime_cost"])
-    failed, repaired, replaced = events(sheet, modes, hours)
-    return own["quantity"][modes] * (
-        failed * failure[:, modes] + repaired * repair[:, modes]
-    ), replaced
+    failure = _event(own["failure_cost"], own["failure_downtime"], own["cost_of_time"], failures=1.0)
+    repair = _event(own["repair_cost"], own["repair_downtime"], own["cost_of_time"])
+    each = counts[0] * failure[:, modes] + counts[1] * repair[:, modes]
+    return np.asarray(own["units"][modes] * each)
 
 
 def are_replacements(sheet: Worksheet, modes: Array) -> Array:
@@ -59,13 +62,25 @@ def are_replacements(sheet: Worksheet, modes: Array) -> Array:
 
 @dataclass(frozen=True)
 class Ledger:
-    """Where a programme's amounts arise."""
+    """Where a programme's amounts arise.
+
+    Attributes:
+        sheet: The worksheet.
+        hours: Each task's interval.
+        tasks: The amounts of each, as [metric, task].
+        modes: Likewise, of failures and repairs.
+        stops: Likewise.
+        sets: Likewise, of the losses and the waiting unit of each asset with a spare.
+        losses: How often each of those is lost in an hour; NaN if it lacks figures.
+    """
 
     sheet: Worksheet
-    hours: Array  # each task's interval
+    hours: Array
     tasks: Array
     modes: Array
     stops: Array
+    sets: Array
+    losses: Array
 
     @classmethod
     def of(cls, sheet: Worksheet, hours: Array) -> "Ledger":
@@ -79,11 +94,12 @@ class Ledger:
         stopped = [
             sum(1 / each for each in paid_intervals(own)) for own in intervals_by_stop(sheet, hours)
         ]
-        return cls(sheet, hours, of_one_job(sheet) * jobs, modes, of_one_stop(sheet) * stopped)
+        stops = of_one_stop(sheet) * stopped
+        return cls(sheet, hours, of_one_job(sheet) * jobs, modes, stops, *spares.of_all(sheet, hours))
 
     @cached_property
     def total(self) -> Array:
-        return np.asarray(self.tasks.sum(axis=1) + self.modes.sum(axis=1) + self.stops.sum(axis=1))
+        return np.asarray(sum(own.sum(axis=1) for own in (self.tasks, self.modes, self.stops, self.sets)))
 
     @cached_property
     def labour_by_craft(self) -> dict[str, float]:

@@ -58,10 +58,10 @@ def _of_modes(sheet: Worksheet) -> Iterator[str]:
     def having(holds: Array, what: str) -> Iterator[str]:
         return _some(sheet, "mode", modes["row"][holds], what)
 
+    has_loss = sheet.rows.texts("loss_cost").str.contains("[1-9]").fill_null(False).to_numpy()
     yield from having(
-        guarded & (kind == WARNS) & sheet.empty["repair_cost"] & (repair == 0),
-        "no repair_cost, so mending what an inspection finds counts as free, and inspections look "
-        "better than they are. Fill it in.",
+        np.isin(np.arange(len(kind)), sheet.mode_of_row[has_loss]) & ~np.isin(modes["asset"], sheet.sets["asset"]),
+        "a loss_cost but no spare, so it is not used. Put that loss into failure_cost.",
     )
     yield from having(
         guarded & (kind == WEARS) & (repair > 0),
@@ -69,17 +69,12 @@ def _of_modes(sheet: Worksheet) -> Iterator[str]:
         "replacement into task_cost.",
     )
     yield from having(
-        guarded & (kind == WARNS) & (repair >= failure),
+        guarded & (kind == WARNS) & (repair >= failure) & ~modes["has_spare"],
         "a planned repair that costs as much as the failure, so no inspection can pay. Give "
         "failure_cost the whole loss, with its own repair.",
     )
-    stands = modes["failure_downtime"] + modes["repair_downtime"] > 0
     yield from having(
-        modes["costed"] & stands & (modes["downtime_cost"] == 0),
-        "downtime but no downtime_cost, so that time costs nothing. Fill it in.",
-    )
-    yield from having(
-        guarded & (kind == HIDDEN) & (modes["demand_rate"] == 0),
+        guarded & (kind == HIDDEN) & (modes["demand_rate"] == 0) & ~modes["waits"],
         "a demand_rate of zero, so the hidden failure never matters and no test pays. Check it.",
     )
     yield from having(
@@ -118,13 +113,9 @@ def _of_tasks(sheet: Worksheet) -> Iterator[str]:
         "a min above today's interval. A min lengthens no task that is protected or lacks figures.",
     )
     yield from having(
-        is_open & (tasks["task_downtime"] > 0) & (tasks["downtime_cost"] == 0),
-        "downtime but no downtime_cost, so that time costs nothing. Fill it in.",
-    )
-    yield from having(
         tasks["is_parted"],
-        "a job or a mode in common with rows that the filter left out, and so today's interval. "
-        "Filter by whole assets to have it chosen.",
+        "a job, a mode or a route in common with rows that the filter left out, and so today's interval. "
+        "Filter by whole assets and routes to have it chosen.",
     )
     parted_stop = sheet.task_of_row[parted_rows(sheet.rows, "stop")]
     yield from having(
@@ -143,6 +134,36 @@ def _of_readings(sheet: Worksheet) -> Iterator[str]:
         guards["row"][inspects & ~guards["is_stated"]],
         "no `detects`, so each visit is taken to find the defect for certain. Few do.",
     )
+    modes = sheet.modes
+    is_inspected = np.isin(np.arange(len(modes["row"])), guards["mode"][inspects])
+    is_free = sheet.empty["repair_cost"] & (modes["repair_downtime"] * modes["cost_of_time"] == 0)
+    yield from _some(
+        sheet,
+        "mode",
+        modes["row"][is_inspected & is_free],
+        "no repair_cost. The repair is taken as free, which never gives fewer inspections, but "
+        "may overstate what they save.",
+    )
+    tasks = sheet.tasks
+    yield from _some(
+        sheet,
+        "task",
+        tasks["row"][~sheet.kept & (tasks["task_downtime"] > 0) & sheet.empty["downtime_cost"]],
+        "downtime but no downtime_cost. That time is taken as free, which never gives fewer jobs.",
+    )
+    yield from _some(
+        sheet,
+        "task",
+        tasks["row"][(tasks["months"] != "") | (tasks["weekday"] != "") | (tasks["pinned"] != "")],
+        "months, a weekday or a pinned date. The calendar keeps those, but they are not costed: "
+        "the figures are for even intervals, all year.",
+    )
+    yield from _some(
+        sheet,
+        "asset",
+        sheet.sets["row"][sheet.sets["units"] > sheet.sets["needed"] + 1],
+        "more than one spare. Only one is credited, so the losses are too high.",
+    )
     parts = pl.DataFrame({"task": sheet.task_of_row, "part": sheet.rows.names["part"]})
     shared = parts.with_row_index().filter(
         pl.col("task") >= 0, pl.col("part").drop_nulls().n_unique().over("task") > 1
@@ -155,7 +176,6 @@ def _of_readings(sheet: Worksheet) -> Iterator[str]:
         "jobs need their own names.",
         shared["task"].n_unique(),
     )
-    tasks = sheet.tasks
     assets = pl.DataFrame(
         {"stop": tasks["stop"], "asset": pl.Series(tasks["asset"], dtype=pl.String)}
     )

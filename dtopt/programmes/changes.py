@@ -1,5 +1,6 @@
 """What becomes of each task, and its part in the saving."""
 
+from dtopt.programmes.moves import Moves
 import math
 from collections import Counter
 
@@ -13,6 +14,7 @@ from dtopt.support.arrays import Array
 
 
 def changes(plan: Ledger) -> Array:
+    """A word for each task, such as "less often"."""
     sheet = plan.sheet
     hours = plan.hours
     unstated = np.isnan(sheet.tasks["current"])
@@ -30,7 +32,7 @@ def changes(plan: Ledger) -> Array:
 def savings(plan: Ledger, today: Ledger) -> Array:
     """By task; they add up to the whole saving.
 
-    Of a mode or a stop that several tasks change, each gets what would be lost if it alone stayed
+    Of a mode, a stop or a spare that several tasks change, each gets what would be lost if it alone stayed
     as it is today, and an equal part of the rest.
     """
     sheet = plan.sheet
@@ -57,6 +59,13 @@ def savings(plan: Ledger, today: Ledger) -> Array:
     ]
     lost = amounts.of_one_stop(sheet)[COST, stop] * stopped - plan.stops[COST, stop]
     saved[tasks] += _shared(lost, stop, today.stops[COST] - plan.stops[COST])
+
+    tasks = np.flatnonzero(changed[:-1] & (sheet.set_of_task >= 0))
+    lost = np.zeros(len(tasks))
+    undone = Moves(plan, tasks, today.hours[tasks], np.arange(len(saved)))
+    for at, (moves, outcome) in undone.of_sets().items():
+        lost[moves] = outcome.amounts[COST] - plan.sets[COST, at]
+    saved[tasks] += _shared(lost, sheet.set_of_task[tasks], today.sets[COST] - plan.sets[COST])
     return np.asarray(saved)
 
 

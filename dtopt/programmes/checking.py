@@ -18,7 +18,7 @@ from dtopt.programmes.reduction import study_of
 from dtopt.programmes.totals import Total
 from dtopt.programmes.witness import StatedProblem, fault_against
 from dtopt.study import PER_HOUR
-from dtopt.study.metrics import COST, FAILURES
+from dtopt.study.metrics import COST, DOWNTIME, FAILURES
 from dtopt.support import progress
 from dtopt.support.arrays import Array
 
@@ -29,7 +29,7 @@ def checked(plan: Ledger, problem: StatedProblem, by_program: Array) -> Check:
     """`by_program` are the cost and the totals as the integer program has them."""
     sheet = plan.sheet
     cost = float(plan.total[COST])
-    costed = np.flatnonzero(sheet.modes["costed"])
+    costed = np.flatnonzero(sheet.modes["costed"] & ~sheet.modes["waits"])
     untouched = Ledger.of(sheet, np.full(len(plan.hours), math.inf)).modes
     modes = _sample(costed, plan.modes[COST, costed])
     faults = []
@@ -49,6 +49,7 @@ def checked(plan: Ledger, problem: StatedProblem, by_program: Array) -> Check:
     covered = (
         f"{_evaluated(len(modes), len(costed))} The figures and limits were compared with the "
         f"rows, and other intervals were tried for {moved}."
+        + " The losses of each asset with a spare were worked out anew." * bool(sheet.set_modes)
     )
     answers = {
         "highs": SolverAnswer(float(by_program[0]), {}),
@@ -90,8 +91,11 @@ def _both_ways(plan: Ledger, mode: int) -> tuple[Array, Array]:
     delivered = plan.modes[:, mode]
     hours = dict(zip(study.never, np.append(plan.hours, math.inf)[tasks].tolist(), strict=False))
     if are_replacements(sheet, np.array(mode)):
-        delivered = delivered + plan.tasks[:, tasks[0]]
-    factors = np.full(len(PER_HOUR), sheet.modes["quantity"][mode])
+        # The study has the task as the mode has it: on each running unit, and at its cost of time.
+        own = plan.tasks[:, tasks[0]].copy()
+        own[COST] -= own[DOWNTIME] * (sheet.modes["downtime_cost"] - sheet.modes["cost_of_time"])[mode]
+        delivered = delivered + own * sheet.modes["units"][mode] / sheet.modes["quantity"][mode]
+    factors = np.full(len(PER_HOUR), float(sheet.modes["units"][mode]))
     factors[FAILURES] *= bites
     return delivered, factors * evaluated(study, hours)
 

@@ -31,11 +31,21 @@ _EXACT_NODES = 300_000
 
 @dataclass(frozen=True)
 class Chosen:
-    hours: Array | None  # by task, of those that have options; None if the totals were not met
-    amounts: Array  # the rows of the options
+    """The answer of the integer program.
+
+    Attributes:
+        hours: By task, of those that have options; None if the totals were not met.
+        amounts: The cost, and then what each total counts.
+        bound: No choice costs less.
+        prices: Of the totals.
+        gave_up: Whether the search ended before it had found a programme or ruled one out.
+    """
+
+    hours: Array | None
+    amounts: Array
     bound: float
     prices: Array
-    gave_up: bool = False  # before it had found a programme or ruled one out
+    gave_up: bool = False
 
     @property
     def gap(self) -> float:
@@ -44,20 +54,22 @@ class Chosen:
 
 
 def lots_of(sheet: Worksheet) -> Array:
-    """Each task's lot. Tasks that share a mode or a stop are in one, and each lot draws on the
+    """Each task's lot. Tasks that share a mode, a stop, a route or a spare are in one, and each lot draws on the
     whole worksheet.
     """
     (first, *others) = sheet.slots[0]
     stop = sheet.tasks["stop"]
     count = len(sheet.today)
+    size = count + len(sheet.stops["row"]) + len(sheet.sets["row"])
     ends = np.hstack(
         [
             *([first, other] for other in others),
             [np.arange(count), np.where(stop < 0, -1, count + stop)],
+            [np.arange(count), sheet.leads],
+            [np.arange(count), np.where(sheet.set_of_task < 0, -1, size - 1 - sheet.set_of_task)],
         ]
     )
     ends = ends[:, ends[1] >= 0]
-    size = count + len(sheet.stops["row"])
     tied = connected_components(
         sparse.coo_array((np.ones(ends.shape[1]), ends), (size, size)), directed=False
     )[1]

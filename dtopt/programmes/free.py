@@ -13,7 +13,7 @@ import numpy as np
 
 from dtopt.programmes.amounts import Ledger
 from dtopt.programmes.choosing import Chooser
-from dtopt.programmes.intervals import are_permitted, bounds_of
+from dtopt.programmes.intervals import are_fixed, are_permitted, caps_of, route_bounds
 from dtopt.programmes.options import options_of
 from dtopt.programmes.totals import Total
 from dtopt.study.metrics import COST
@@ -26,9 +26,17 @@ _STEPS = 2 ** np.array([2, 2, 1, 1 / 2, 1 / 4, 1 / 8, 1 / 16])
 
 @dataclass(frozen=True)
 class FreeIntervals:
-    saving: float  # in an hour
-    hours: Array  # NaN for the tasks outside the sample
-    share: float  # of the cost, that the sample has
+    """The best that was found with no list of intervals.
+
+    Attributes:
+        saving: In an hour, for the whole programme.
+        hours: Of each task; NaN for those outside the sample.
+        share: The sample's share of the cost.
+    """
+
+    saving: float
+    hours: Array
+    share: float
 
 
 def free_intervals(
@@ -55,7 +63,9 @@ def free_intervals(
         [max(total.limit - total.of(plan), 0) for total in totals]
     )
     centres = _typical(sheet)
-    shortest, longest = bounds_of(sheet)
+    bounds = shortest, longest = route_bounds(sheet)
+    longest = np.fmin(longest, caps_of(sheet))
+    is_fixed = are_fixed(sheet)
     for step in progress.track(_STEPS, "Trying free intervals", len(_STEPS)):
         centres = np.where(hours < math.inf, hours, centres)
         moved = np.fmin(
@@ -63,8 +73,8 @@ def free_intervals(
         )
         moved[:, 1:][moved[:, 1:] == moved[:, :-1]] = math.nan
         candidates = np.column_stack([moved, np.full(len(lot), math.inf)])
-        candidates[~are_permitted(sheet, candidates) | (sheet.kept | ~lot)[:, None]] = math.nan
-        candidates[sheet.kept, 0] = hours[sheet.kept]
+        candidates[~are_permitted(bounds, candidates) | (is_fixed | ~lot)[:, None]] = math.nan
+        candidates[is_fixed, 0] = hours[is_fixed]
         chosen = Chooser(options_of(sheet, candidates, totals, ceilings), together).within(
             limits, is_rough=True
         )
@@ -82,4 +92,5 @@ def _typical(sheet: Worksheet) -> Array:
     typical = np.full(len(sheet.today), math.inf)
     times = np.where(modes["kind"] == WARNS, modes["pf"], 0.5 / modes["rate"])
     np.fmin.at(typical, sheet.guards["task"], times[sheet.guards["mode"]])
-    return typical
+    np.fmin.at(typical, sheet.leads, typical.copy())
+    return np.asarray(typical[sheet.leads])

@@ -1,7 +1,10 @@
 """The intervals that each task may take, and an interval as a frequency with its unit."""
 
+from dataclasses import replace
+from functools import lru_cache
+from dtopt.tables.worksheets.meters import MeterInterval
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -22,6 +25,7 @@ MOST_ALLOWED = 30
 _UNITS = {f"{unit}s": CALENDAR_UNITS[unit] for unit in ("year", "month", "week", "day")} | {
     "hours": 1.0
 }
+MULTIPLES = (0.25, 0.5, 1, 2, 3, 4)  # of today's interval, for a task on a meter
 _SHORT_OF_NEVER = 1e300  # the bound of a task that may take any interval, but not be dropped
 _SLACK = 1 + 1e-9  # "7 days" and "1 week" may differ in the last bit
 
@@ -60,9 +64,36 @@ def bounds_of(sheet: Worksheet) -> tuple[Array, Array]:
     return np.where(tasks["min"] > longest, longest, tasks["min"]), longest
 
 
-def are_permitted(sheet: Worksheet, hours: Array) -> Array:
-    """Whether each of [task, place] keeps to the task's bounds."""
+def route_bounds(sheet: Worksheet) -> tuple[Array, Array]:
+    """The same, with the tightest of a route for all its tasks. One that is kept is a bound too."""
     shortest, longest = bounds_of(sheet)
+    kept = np.where(np.isnan(sheet.tasks["current"]), _SHORT_OF_NEVER, sheet.today)
+    for tasks in sheet.routes:
+        own = np.fmin(longest[tasks], np.where(sheet.kept[tasks], kept[tasks], math.nan))
+        longest[tasks] = np.fmin.reduce(own)
+        least = np.fmax.reduce(np.where(sheet.kept[tasks], math.nan, shortest[tasks]))
+        shortest[tasks] = np.where(least > longest[tasks], longest[tasks], least)
+    return shortest, longest
+
+
+def caps_of(sheet: Worksheet) -> Array:
+    """The calendar time beside each task's meter, or the shortest on its route."""
+    caps = np.full(len(sheet.today), math.inf)
+    for task, meter in sheet.meters["current"].items():
+        caps[task] = meter.cap
+    for tasks in sheet.routes:
+        caps[tasks] = caps[tasks].min()
+    return caps
+
+
+def are_fixed(sheet: Worksheet) -> Array:
+    """The tasks with no choice: those that are kept, and on no route that may take them along."""
+    return np.asarray(np.bincount(sheet.leads, ~sheet.kept, len(sheet.kept))[sheet.leads] == 0)
+
+
+def are_permitted(bounds: tuple[Array, Array], hours: Array) -> Array:
+    """Whether each of [task, place] keeps to the task's bounds."""
+    shortest, longest = bounds
     return ~(hours * _SLACK < shortest[:, None]) & ~(hours > longest[:, None] * _SLACK)
 
 
@@ -72,10 +103,16 @@ def kept_hours(sheet: Worksheet) -> Array:
 
 
 def unbounded_candidates(sheet: Worksheet, allowed: Array) -> Array:
-    """[task, place], rising, with NaN for none: the allowed intervals, never, and the task's own
+    """[task, place], rising, with NaN for none.
+
+    They are the allowed intervals or, on a meter, multiples of today's; never; and the task's own
     current and max.
     """
-    hours = np.tile(np.append(allowed, math.inf), (len(sheet.today), 1))
+    hours = np.full((len(sheet.today), max(len(allowed), len(MULTIPLES)) + 1), math.nan)
+    hours[:, : len(allowed)] = allowed
+    for task, meter in sheet.meters["current"].items():
+        _put(hours, task, sorted({meter.times(factor).hours for factor in MULTIPLES}))
+    hours[:, -1] = math.inf
     for own in (sheet.tasks["max"][:, None], sheet.tasks["current"][:, None]):
         hours = np.hstack([np.where(np.isclose(hours, own, _SLACK - 1, 0), math.nan, hours), own])
     return np.sort(hours, axis=1)
@@ -84,17 +121,43 @@ def unbounded_candidates(sheet: Worksheet, allowed: Array) -> Array:
 def candidates_of(sheet: Worksheet, allowed: Array) -> Array:
     """Those within each task's bounds. A task that is kept has one."""
     hours = unbounded_candidates(sheet, allowed)
-    hours[~are_permitted(sheet, hours)] = math.nan
+    bounds = route_bounds(sheet)
+    caps = caps_of(sheet)
+    of_routes = [_of_route(sheet, tasks, allowed, bounds[1][tasks[0]], caps[tasks[0]]) for tasks in sheet.routes]
+    wider = max(max(map(len, of_routes), default=0) - hours.shape[1], 0)
+    hours = np.pad(hours, ((0, 0), (0, wider)), constant_values=math.nan)
+    for tasks, own in zip(sheet.routes, of_routes, strict=True):
+        _put(hours, tasks, own)
+    hours[~are_permitted(bounds, hours)] = math.nan
+    is_fixed = are_fixed(sheet)
     faults = Faults(sheet.rows.table)
     faults.add(
-        sheet.tasks["row"][~np.isfinite(hours).any(axis=1) & ~sheet.kept],
+        sheet.tasks["row"][~np.isfinite(hours).any(axis=1) & ~is_fixed],
         f"no allowed interval keeps to this task's min; they run from {interval_text(allowed[0])} "
         f"to {interval_text(allowed[-1])}. Allow a longer one, or lower the min.",
     )
     faults.refuse()
-    hours[sheet.kept] = math.nan
-    hours[sheet.kept, 0] = kept_hours(sheet)[sheet.kept]
+    kept = kept_hours(sheet)
+    for tasks in sheet.routes:
+        kept[tasks] = kept[tasks].min()
+    hours[is_fixed] = math.nan
+    hours[is_fixed, 0] = kept[is_fixed]
     return hours
+
+
+def _put(hours: Array, tasks: int | Array, own: Sequence[float]) -> None:
+    hours[tasks] = math.nan
+    hours[tasks, : len(own)] = own
+
+
+def _of_route(sheet: Worksheet, tasks: Array, allowed: Array, longest: float, cap: float) -> list[float]:
+    """The allowed intervals and its tasks' current ones; or its bound, if all are above that."""
+    own: list[float] = []
+    for hours in (*sheet.today[tasks].tolist(), *allowed.tolist()):
+        is_new = not any(math.isclose(hours, other, rel_tol=_SLACK - 1) for other in own)
+        if is_new and hours < math.inf and hours <= np.fmin(longest, cap) * _SLACK:
+            own.append(hours)
+    return [*(sorted(own) or [float(np.fmin(longest, cap))]), math.inf]
 
 
 def max_texts(sheet: Worksheet, hours: Array) -> list[str]:
@@ -119,10 +182,13 @@ def max_texts(sheet: Worksheet, hours: Array) -> list[str]:
         for task in np.flatnonzero(among).tolist():
             longest = sheet.tasks[role][task]
             is_plain = task not in in_days or longest == 24
-            texts[task] = interval_text(longest) if is_plain else f"{longest / 24:.12g} days"
+            texts[task] = text_for(sheet, task, longest) if is_plain else f"{longest / 24:.12g} days"
+            if meter := sheet.meters[role].get(task):
+                texts[task] = str(meter)
     return texts
 
 
+@lru_cache(maxsize=1024)
 def frequency_of(hours: float) -> tuple[int | float | None, str]:
     """Such as 3 and "months": in the longest unit of which it is a whole number."""
     if hours == math.inf:
@@ -133,6 +199,40 @@ def frequency_of(hours: float) -> tuple[int | float | None, str]:
     return float(f"{hours:.6g}"), "hours"
 
 
+def frequency_for(sheet: Worksheet, task: int, hours: float) -> tuple[int | float | None, str]:
+    """The same for one task, on its meter if it has one."""
+    if meter := _on_meter(sheet, task, hours):
+        return int(meter.count) if meter.count % 1 == 0 else meter.count, meter.unit
+    count, unit = frequency_of(hours)
+    usage = sheet.usages[task]
+    # Hours would be read as running hours, or be asked about.
+    if unit == "hours" and not (usage.is_clock if usage else hours < 24):
+        return float(f"{hours / 24:.10g}"), "days"
+    return count, unit
+
+
+def _on_meter(sheet: Worksheet, task: int, hours: float) -> MeterInterval | None:
+    today = sheet.meters["current"].get(task)
+    meters = [today.times(factor) for factor in (1, *MULTIPLES)] if today else []
+    for meter in filter(None, [*meters, sheet.meters["max"].get(task)]):
+        if math.isclose(meter.hours, hours, rel_tol=2 * (_SLACK - 1)):
+            return meter
+    if today and hours < today.hours and frequency_of(hours)[1] != "hours":
+        return replace(today, cap=hours, cap_text=interval_text(hours))
+    return None
+
+
 def interval_text(hours: float) -> str:
-    count, unit = frequency_of(float(hours))
-    return unit if count is None else f"{count} {unit.removesuffix('s') if count == 1 else unit}"
+    """Such as "3 months" or "never"."""
+    return _text(*frequency_of(float(hours)))
+
+
+def text_for(sheet: Worksheet, task: int, hours: float) -> str:
+    """The same for one task, on its meter if it has one."""
+    return _text(*frequency_for(sheet, task, float(hours)))
+
+
+def _text(count: float | None, unit: str) -> str:
+    if count is None:
+        return unit
+    return f"{count:.10g} {unit.removesuffix('s') if count == 1 and ' ' not in unit else unit}"

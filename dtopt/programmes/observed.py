@@ -41,11 +41,17 @@ def with_no_task_rates(sheet: Worksheet) -> Worksheet:
     lacks = dict(sheet.lacks)
     for task in np.unique(sheet.guards["task"][is_unexplained[sheet.guards["mode"]]]).tolist():
         lacks[task] = ("mtbf_no_task", *lacks.get(task, ()))
+    # Its set's losses are then unknown too.
+    is_known = ~np.isin(np.arange(len(sheet.sets["row"])), own["set"][is_unexplained])
+    of_unknown = np.append(~is_known, False)[own["set"]]
+    for task in np.unique(sheet.guards["task"][of_unknown[sheet.guards["mode"]]]).tolist():
+        lacks.setdefault(task, ("mtbf_no_task",))
     fates = np.where(
         (sheet.fates == "used") & np.isin(sheet.task_of_row, list(lacks)), "kept", sheet.fates
     )
-    modes = own | {"rate": rate, "costed": own["costed"] & ~is_unexplained}
-    return replace(sheet, modes=modes, lacks=lacks, fates=fates)
+    modes = own | {"rate": rate, "costed": own["costed"] & ~is_unexplained & ~(of_unknown & own["waits"])}
+    sets = sheet.sets | {"costed": sheet.sets["costed"] & is_known}
+    return replace(sheet, modes=modes, sets=sets, lacks=lacks, fates=fates)
 
 
 def _mean_life(observed: Array, shape: Array, age: Array) -> Array:

@@ -1,5 +1,8 @@
 """Every interval that each task may take, and what it adds to the cost and to each total."""
 
+from dtopt.programmes.set_options import SetChoices
+from dtopt.study import PER_HOUR
+from dtopt.support import progress
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -7,12 +10,12 @@ from functools import cached_property
 
 import numpy as np
 
-from dtopt.programmes import amounts
+from dtopt.programmes import amounts, spares
 from dtopt.programmes.totals import Total, sums
 from dtopt.study.metrics import FAILURES
 from dtopt.support.arrays import Array, ragged
 from dtopt.support.errors import InputError
-from dtopt.tables.worksheets.worksheet import Worksheet
+from dtopt.tables.worksheets.worksheet import MOST_TASKS_OF_A_MODE, Worksheet
 
 MOST_PAIRINGS = 3_000_000
 
@@ -24,19 +27,35 @@ class Candidates:
     Amounts are [row, entry] in an hour: the cost, then each total.
 
     Tasks that guard a mode together are a team, and a pairing is one option for each task of a
-    team.
+    team. So are all the tasks of an asset with a spare.
+
+    Attributes:
+        task: Of each option, in order.
+        hours: Its interval.
+        own: The amounts of the task itself, and of the modes that it guards alone.
+        stop: Its stop, or -1.
+        lead: The first task of its route, or else its own.
+        pairings: [slot, pairing]: options, then -1.
+        team: Of each pairing. That of an asset with a spare is negative, and lacks some pairings.
+        shared: The amounts of the team's modes.
+        is_safe: Whether each pairing keeps those modes within their risk limits.
+        stopping: [row, stop], for one stop.
+        fixed: [row], of the modes that no task helps.
+        unproven: The assets with a spare of which not every pairing was weighed.
     """
 
-    task: Array  # of each option, in order
+    task: Array
     hours: Array
-    own: Array  # of the task itself, and of the modes that it guards alone
-    pairings: Array  # [slot, pairing]: options, then -1
-    team: Array  # of each pairing, in order
-    shared: Array  # of the team's modes
-    is_safe: Array  # of each pairing: it keeps those modes within their risk limits
-    stop: Array  # of each option, or -1
-    stopping: Array  # [row, stop], for one stop
-    fixed: Array  # [row], of the modes that no task helps
+    own: Array
+    stop: Array
+    lead: Array
+    pairings: Array
+    team: Array
+    shared: Array
+    is_safe: Array
+    stopping: Array
+    fixed: Array
+    unproven: tuple[int, ...] = ()
 
     @cached_property
     def starts(self) -> Array:
@@ -47,14 +66,18 @@ class Candidates:
         """Some of the options, and their pairings."""
         paired = np.append(wanted, True)[self.pairings].all(axis=0)
         place = np.append(np.cumsum(wanted) - 1, -1)
-        own = self.task[wanted], self.hours[wanted], self.own[:, wanted]
-        shared = (
-            place[self.pairings[:, paired]],
-            self.team[paired],
-            self.shared[:, paired],
-            self.is_safe[paired],
+        return replace(
+            self,
+            task=self.task[wanted],
+            hours=self.hours[wanted],
+            own=self.own[:, wanted],
+            stop=self.stop[wanted],
+            lead=self.lead[wanted],
+            pairings=place[self.pairings[:, paired]],
+            team=self.team[paired],
+            shared=self.shared[:, paired],
+            is_safe=self.is_safe[paired],
         )
-        return Candidates(*own, *shared, self.stop[wanted], self.stopping, self.fixed)
 
     def with_rows(self, rows: Sequence[int]) -> "Candidates":
         """The first of them is then the one to make least."""
@@ -67,11 +90,14 @@ class Candidates:
 def options_of(
     sheet: Worksheet, candidates: Array, totals: Sequence[Total], ceilings: Array
 ) -> Candidates:
-    """`candidates` are hours as [task, place], rising, with NaN for none.
+    """Weigh every interval, and leave out those that are unsafe or beaten.
 
-    A task with none at all is left out.
-
-    `ceilings` are the most failures in an hour that one item of each mode may have.
+    Args:
+        sheet: The worksheet.
+        candidates: Hours as [task, place], rising, with NaN for none. A task with none at all is
+            left out.
+        totals: The limits on the whole.
+        ceilings: The most failures in an hour that one item of each mode may have.
     """
     most_failures = ceilings * sheet.modes["quantity"]
     task, place = np.nonzero(~np.isnan(candidates))
@@ -104,6 +130,7 @@ def options_of(
     may_be_needed = (stop >= 0) | np.isin(
         every, option[is_shared & (most_failures[mode] < math.inf)]
     )
+    may_be_needed |= ((np.bincount(sheet.leads)[sheet.leads] > 1) | (sheet.set_of_task >= 0))[task]
     beaten = _dominated(
         task, own, is_safe, alone[:, is_shared], option[is_shared], guard[is_shared]
     )
@@ -114,8 +141,55 @@ def options_of(
     stop = stop[wanted]
     helpless = np.flatnonzero(sheet.modes["costed"] & (guards[0] < 0))
     fixed = amounts.of_modes(sheet, helpless, np.full((len(guards), len(helpless)), math.inf))[0]
-    pairings = _pairings(sheet, task, hours, totals, most_failures)
-    return Candidates(task, hours, own, *pairings, stop, stopping, sums(totals, fixed).sum(axis=1))
+    fixed = np.hstack([fixed, _of_sets_without_tasks(sheet)])
+    options = Candidates(
+        task,
+        hours,
+        own,
+        stop,
+        sheet.leads[task],
+        *_pairings(sheet, task, hours, totals, most_failures),
+        stopping,
+        sums(totals, fixed).sum(axis=1),
+    )
+    return _with_sets(options, sheet, totals, ceilings)
+
+
+def _of_sets_without_tasks(sheet: Worksheet) -> Array:
+    idle = {
+        at: np.full((MOST_TASKS_OF_A_MODE, len(modes), 1), math.inf)
+        for at, modes in sheet.set_modes.items()
+        if (sheet.slots[0][:, modes] < 0).all()
+    }
+    own = [outcome.amounts for outcome in spares.outcomes(sheet, idle).values()]
+    return np.hstack([np.empty((len(PER_HOUR), 0)), *own])
+
+
+def _with_sets(
+    options: Candidates, sheet: Worksheet, totals: Sequence[Total], ceilings: Array
+) -> Candidates:
+    """With the pairings of each asset with a spare, and only those of its options that they have."""
+    of_option = sheet.set_of_task[options.task]
+    sets = np.unique(of_option[of_option >= 0]).tolist()
+    if not sets:
+        return options
+    stated = options.task, options.hours, options.own, options.stop
+    found = [
+        SetChoices(sheet, at, stated, totals, ceilings).options()
+        for at in progress.track(sets, "Weighing spares", len(sets))
+    ]
+    pairings = [options.pairings, *(each.pairings for each in found)]
+    slots = max(map(len, pairings))
+    teams = [np.full(len(each.is_safe), -1 - at) for at, each in zip(sets, found, strict=True)]
+    options = replace(
+        options,
+        pairings=np.hstack([np.pad(own, ((0, slots - len(own)), (0, 0)), constant_values=-1) for own in pairings]),
+        team=np.concatenate([options.team, *teams]),
+        shared=np.hstack([options.shared, *(each.shared for each in found)]),
+        is_safe=np.concatenate([options.is_safe, *(each.is_safe for each in found)]),
+        unproven=tuple(at for at, each in zip(sets, found, strict=True) if not each.is_proven),
+    )
+    return options.only((of_option < 0) | np.isin(np.arange(len(of_option)), options.pairings))
 
 
 def _options_at(task: Array, tasks: Array) -> tuple[Array, Array]:
@@ -151,7 +225,7 @@ def _dominated(
 def _pairings(
     sheet: Worksheet, task: Array, hours: Array, totals: Sequence[Total], most_failures: Array
 ) -> tuple[Array, Array, Array, Array]:
-    modes = np.flatnonzero(sheet.slots[0][1] >= 0)
+    modes = np.flatnonzero((sheet.slots[0][1] >= 0) & (np.append(sheet.set_of_task, -1)[sheet.slots[0][1]] < 0))
     guards = sheet.slots[0][:, modes]
     order = np.argsort(-guards, axis=0, kind="stable")  # modes with the same tasks are one team
     teams, team_of_mode = np.unique(

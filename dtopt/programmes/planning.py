@@ -24,7 +24,7 @@ from dtopt.programmes.witness import StatedProblem
 from dtopt.study.metrics import COST, LABOUR
 from dtopt.study.quantities import YEAR
 from dtopt.support.arrays import Array
-from dtopt.support.errors import InputError, ask, counted, quoted
+from dtopt.support.errors import InputError, ask, counted, listed, quoted
 from dtopt.support.facts import Caution, Remark
 from dtopt.support.options import option
 from dtopt.tables.worksheets.worksheet import Worksheet
@@ -76,7 +76,7 @@ def plan_programme(
         Check("skipped", reason="the totals cannot be met"),
     )
     if chosen.hours is None:
-        if chosen.gave_up:
+        if chosen.gave_up or chooser.options.unproven:
             none_found = Caution(
                 "No programme was found that meets the totals, but none is ruled out either; ease "
                 "one a little."
@@ -86,11 +86,14 @@ def plan_programme(
             unmet, facts=facts, conflicts=(*_conflicts(chooser, totals, lots), *too_risky)
         )
     plan = Ledger.of(sheet, chosen.hours)
-    check = checked(plan, StatedProblem(intervals, totals, candidates, chosen.gap), chosen.amounts)
+    unproven = chooser.options.unproven
+    problem = StatedProblem(intervals, totals, candidates, chosen.gap, unproven)
+    check = checked(plan, problem, chosen.amounts)
     next_hour = _next_hour(chooser, chosen, totals)
     del chooser
     free = None if sheet.kept.all() else free_intervals(plan, totals, lots, ceilings)
     facts += _of_the_search(plan, chosen, free, hours)
+    facts += _of_spares(sheet, unproven)
     binds = bool(chosen.prices.any()) or any(next_hour.values())
     return replace(
         unmet,
@@ -99,7 +102,8 @@ def plan_programme(
         ),
         check=check,
         plan=plan,
-        gap=chosen.gap,
+        gap=None if unproven else chosen.gap,
+        unproven=unproven,
         prices={
             total.name: price for total, price in zip(totals, chosen.prices.tolist(), strict=True)
         },
@@ -147,6 +151,23 @@ def _conflicts(chooser: Chooser, totals: Sequence[Total], lots: Array) -> Iterat
         yield Conflict(total.name, total.limit, best, others)
 
 
+def _of_spares(sheet: Worksheet, unproven: Sequence[int]) -> Iterator[Remark]:
+    """Whether the joint choice of their tasks is proven."""
+    chosen = set(sheet.set_of_task[~sheet.kept].tolist()) - {-1, *unproven}
+    if chosen:
+        yield (
+            f"The tasks of {counted(len(chosen), 'asset')} with a spare were chosen together, from "
+            "every combination of their intervals: that choice is proven, to within the gap."
+        )
+    if unproven:
+        yield Caution(
+            f"The choice for {listed(map(quoted, sheet.sets['asset'][list(unproven)]), most=8)} is "
+            "not proven, and so there is no gap: with a spare, the tasks have too many "
+            "combinations, and only those near a local best were weighed. Fewer allowed "
+            "intervals, or a min and a max, leave fewer."
+        )
+
+
 def _of_the_search(
     plan: Ledger, chosen: Chosen, free: FreeIntervals | None, allowed: Array
 ) -> Iterator[Remark]:
@@ -157,7 +178,7 @@ def _of_the_search(
         )
     if free and free.saving > _MATTERS * plan.total[COST]:
         shorter = np.flatnonzero(
-            (free.hours < np.minimum(allowed[0], plan.hours) / 1.5) & ~plan.sheet.kept
+            (free.hours < np.minimum(allowed[0], plan.hours) / 1.5) & ~plan.sheet.kept & ~np.isin(np.arange(len(plan.hours)), list(plan.sheet.meters["current"]))
         )
         if len(shorter):
             task = int(shorter[free.hours[shorter].argmin()])

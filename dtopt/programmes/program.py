@@ -1,10 +1,10 @@
 """The choice of intervals as an integer program in Pyomo.
 
-    chosen[o] ∈ {0, 1}    one option o of each task
-    paired[p] ≥ 0         the pairings of a team that hold an option add up to that option; 0 if p
-    breaks a risk limit
+    chosen[o] ∈ {0, 1}    one option o of each task, with one interval for all those of a route
+    paired[p] ≥ 0         the pairings of a team that hold an option add up to that option;
+                          0 if p breaks a risk limit
     paid[s, T] ≥ 0        stop s is paid once in every T: if a task takes T, and no shorter paid
-    interval divides it
+                          interval divides it
 
 Once `chosen` is whole, the constraints leave `paired` and `paid` no other value than the true one.
 """
@@ -54,6 +54,12 @@ def program_of(options: Candidates, is_relaxed: bool = False) -> ConcreteModel:
         for (_, option), variables in holding.items():
             if option >= 0:
                 model.pairing.add(_sum(variables) == chosen[option])
+        of_sets = defaultdict(list)
+        for pairing in np.flatnonzero(options.team < 0).tolist():
+            of_sets[options.team[pairing]].append(paired[pairing])
+        for variables in of_sets.values():  # or it could take options that no pairing holds
+            model.pairing.add(_sum(variables) == 1)
+        _add_routes(model, options, chosen)
         stops = _add_stops(model, options, chosen, is_relaxed)
         paying = np.array([options.stopping[:, stop] / hours for stop, hours in stops]).reshape(
             -1, len(options.own)
@@ -65,6 +71,16 @@ def program_of(options: Candidates, is_relaxed: bool = False) -> ConcreteModel:
             rule=lambda _, row: _weighted(rows[row], variables, options.fixed[row]),
         )
     return model
+
+
+def _add_routes(model: Any, options: Candidates, chosen: Sequence[Any]) -> None:
+    """Each task takes the interval of its lead. With one option each, that binds the lead too."""
+    model.routes = ConstraintList()
+    followers = np.flatnonzero(options.lead != options.task)
+    leads = np.flatnonzero(np.isin(options.task, options.lead[followers])).tolist()
+    of_leads = {(options.task[at], options.hours[at]): chosen[at] for at in leads}
+    for at in followers.tolist():
+        model.routes.add(chosen[at] == of_leads.get((options.lead[at], options.hours[at]), 0))
 
 
 def _add_stops(

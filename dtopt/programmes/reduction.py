@@ -44,7 +44,7 @@ def study_of(sheet: Worksheet, mode: int) -> tuple[Study, float]:
         own["demand_rate"] / (own["rate"] + own["demand_rate"]) if own["kind"] == HIDDEN else 1.0
     )
     failure = {"cost": bites * own["failure_cost"], "downtime": bites * own["failure_downtime"]}
-    keys: dict[str, Any] = {"downtime_cost": own["downtime_cost"]}
+    keys: dict[str, Any] = {"downtime_cost": own["cost_of_time"]}
     if own["kind"] == WEARS and tasks:
         life = {
             "law": "weibull",

@@ -15,7 +15,7 @@ from dtopt.engine.results import Answer, Check, Status
 from dtopt.programmes import changes, risks
 from dtopt.programmes.amounts import Ledger
 from dtopt.programmes.free import FreeIntervals
-from dtopt.programmes.intervals import frequency_of, interval_text, max_texts
+from dtopt.programmes.intervals import frequency_for, max_texts, text_for
 from dtopt.programmes.risks import RiskConflict
 from dtopt.programmes.totals import Total
 from dtopt.study import PER_HOUR
@@ -28,23 +28,38 @@ from dtopt.tables.worksheets.worksheet import Worksheet
 
 @dataclass(frozen=True, eq=False)
 class Programme(Answer):
-    """Amounts are per hour, and an interval of infinity is never."""
+    """Every task's interval. Amounts are per hour, and an interval of infinity is never.
+
+    Attributes:
+        status: "infeasible" if the totals or a risk limit cannot be met.
+        sheet: The worksheet.
+        allowed: The hours that were chosen from.
+        limits: The totals.
+        today: None if no task states its interval.
+        check: The verdict of the other paths.
+        plan: None if the totals cannot be met.
+        gap: By what share of the cost a better programme could exist; None if that is not known.
+        prices: The money that one more unit of each total saves.
+        next_hour: The same, in whole steps.
+        free: What intervals off the list would save.
+        held_by: By task, what keeps it from a longer interval that would be cheaper.
+        unproven: The assets with a spare whose choice is not proven.
+        conflicts: The limits that cannot be met.
+    """
 
     status: Status
     sheet: Internal[Worksheet] = field(repr=False)
     allowed: Internal[Array] = field(repr=False)
     limits: Internal[Sequence[Total]] = field(repr=False)
-    today: Internal[Ledger | None] = field(repr=False)  # None if no task states its interval
+    today: Internal[Ledger | None] = field(repr=False)
     check: Check = field(repr=False)
-    # None if the totals cannot be met
     plan: Internal[Ledger | None] = field(default=None, repr=False)
-    gap: float | None = None  # by what share of the cost a better programme could exist
-    # the money that one more unit of each total saves
+    gap: float | None = None
     prices: Mapping[str, float] = field(default_factory=dict)
-    # the same, in whole steps
     next_hour: Internal[Mapping[str, float]] = field(default_factory=dict, repr=False)
     free: Internal[FreeIntervals | None] = field(default=None, repr=False)
-    held_by: Internal[Sequence[str | None]] = field(default=(), repr=False)  # by task
+    held_by: Internal[Sequence[str | None]] = field(default=(), repr=False)
+    unproven: Internal[Sequence[int]] = field(default=(), repr=False)
     conflicts: tuple[RiskConflict | Conflict, ...] = field(default=(), repr=False)
 
     @derived
@@ -93,15 +108,20 @@ class Programme(Answer):
             "craft": own["craft"],
         }
         columns |= {"current_h": own["current"], "change": self.changes, "saving": self.savings}
-        rows = zip(*(values.tolist() for values in columns.values()), strict=True)
         return [
-            {
-                key: None if value != value else value
-                for key, value in zip(columns, row, strict=True)
-            }
-            | {"lacks": list(self.sheet.lacks.get(task, ())), "held_by": self.held_by[task]}
-            for task, row in enumerate(rows)
+            row | {"lacks": list(self.sheet.lacks.get(task, ())), "held_by": self.held_by[task]}
+            for task, row in enumerate(_records(columns))
         ]
+
+    @derived
+    def spares(self) -> list[dict[str, Any]]:
+        """Of each asset with a spare: how often its function is lost in an hour, if that is known."""
+        sets = self.sheet.sets
+        columns = {"asset": sets["asset"]}
+        for key, side in (("current", self.today), ("planned", self.plan)):
+            columns[key] = side.losses if side else np.full(len(sets["row"]), math.nan)
+        is_proven = sets["costed"] & ~np.isin(np.arange(len(sets["row"])), self.unproven)
+        return _records(columns | {"proven": is_proven})
 
     @derived
     def risks(self) -> list[dict[str, Any]]:
@@ -122,14 +142,7 @@ class Programme(Answer):
                 if side
                 else np.full(len(modes), math.nan)
             )
-        rows = zip(*(values.tolist() for values in columns.values()), strict=True)
-        return [
-            {
-                key: None if value != value else value
-                for key, value in zip(columns, row, strict=True)
-            }
-            for row in rows
-        ]
+        return _records(columns)
 
     @cached_property
     def changes(self) -> Array:
@@ -150,7 +163,7 @@ class Programme(Answer):
         own = self.sheet.tasks
         hours = self.plan.hours.tolist()
         sheet = self.sheet
-        frequencies = [frequency_of(each) for each in hours]
+        frequencies = [frequency_for(sheet, task, each) for task, each in enumerate(hours)]
         known = self.changes != "unscheduled"
         texts = {
             "asset": own["asset"].tolist(),
@@ -168,7 +181,7 @@ class Programme(Answer):
             "change": self.changes.tolist(),
             "held by": [each or "" for each in self.held_by],
             "was": [
-                "" if math.isnan(each) else interval_text(each) for each in own["current"].tolist()
+                "" if math.isnan(each) else text_for(sheet, task, each) for task, each in enumerate(own["current"].tolist())
             ],
             "lacks": [", ".join(sheet.lacks.get(task, ())) for task in range(len(hours))],
         }
@@ -185,7 +198,13 @@ class Programme(Answer):
         labour, *others = (
             pl.Series(name, values, nan_to_null=True) for name, values in numbers.items()
         )
-        return pl.DataFrame([*columns[:5], labour, *columns[5:-1], *others, columns[-1]])
+        passed_on = [
+            pl.Series(role, own[role].tolist(), pl.String).str.strip_suffix(" 00:00:00").replace("", None)
+            for role in ("route", "months", "weekday", "pinned", "starts", "ends")
+        ]
+        passed_on.append(pl.Series("usage", [usage and str(usage) for usage in sheet.usages], pl.String))
+        passed_on += [pl.Series(role, own[role], nan_to_null=True) for role in ("last_reading", "reading")]
+        return pl.DataFrame([*columns[:5], labour, *columns[5:-1], *others, columns[-1], *passed_on])
 
 
 @dataclass(frozen=True)
@@ -193,6 +212,15 @@ class WorksheetTemplate(Answer):
     """The answer where a template was written, and there is nothing to plan yet."""
 
     template: str
+
+
+def _records(columns: Mapping[str, Array]) -> list[dict[str, Any]]:
+    """With None for NaN."""
+    rows = zip(*(values.tolist() for values in columns.values()), strict=True)
+    return [
+        {key: None if value != value else value for key, value in zip(columns, row, strict=True)}
+        for row in rows
+    ]
 
 
 def _flat(account: Ledger | None) -> dict[str, Any] | None:

@@ -1,5 +1,6 @@
 """A mode's risk, which is its failures in an hour for one item, and the limits on it."""
 
+from dtopt.programmes import spares
 import math
 from dataclasses import dataclass, replace
 
@@ -26,7 +27,7 @@ def under(sheet: Worksheet, modes: Array, hours: Array) -> Array:
     """The risk of these modes when the tasks have these intervals, or NaN where the figures do not
     tell.
 
-    A risk needs no costs, so it is also known for a mode whose failure has no price.
+    That of a waiting unit's mode is the losses of its asset. A risk needs no costs, so it is also known for a mode whose failure has no price.
     """
     own = sheet.modes
     tasks = np.bincount(sheet.guards["mode"], minlength=len(own["row"]))
@@ -46,6 +47,9 @@ def under(sheet: Worksheet, modes: Array, hours: Array) -> Array:
     risks[wanted] = events(
         rated, modes[wanted], np.append(hours, math.inf)[rated.slots[0][:, modes[wanted]]]
     )[0]
+    risks *= (own["units"] / own["quantity"])[modes]  # a spare does not stop a leak
+    if (waits := own["waits"][modes]).any():
+        risks[waits] = spares.of_all(sheet, hours).losses[own["set"][modes[waits]]]
     return np.asarray(risks)
 
 

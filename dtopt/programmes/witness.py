@@ -5,16 +5,17 @@ It restates on purpose what `amounts` and `intervals` work out, since a fault th
 solvers alike.
 """
 
+from dtopt.tables.worksheets.redundancy import redundancy_in
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
 from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from dtopt.engine.ipopt.delivery import SAME, limit_broken, not_optimal
-from dtopt.programmes import moves
+from dtopt.programmes.moves import Moves
 from dtopt.programmes.amounts import Ledger
 from dtopt.programmes.intervals import interval_text
 from dtopt.programmes.reduction import events
@@ -22,7 +23,7 @@ from dtopt.programmes.totals import Total, sums
 from dtopt.study.fields import INTERVAL
 from dtopt.study.metrics import COST, DOWNTIME, FAILURES, LABOUR
 from dtopt.study.plan import whole_ratio
-from dtopt.study.quantities import Units
+from dtopt.study.quantities import YEAR, Units
 from dtopt.support.arrays import Array
 from dtopt.tables.faults import Faults
 from dtopt.tables.worksheets.cells import RoleCells
@@ -43,12 +44,14 @@ class StatedProblem:
         totals: The limits on the whole.
         offered: The hours that the solver chose from, as [task, place].
         gap: The share of the cost by which the solver says that a programme could be better.
+        unproven: The assets with a spare of which it says no such thing.
     """
 
     allowed: Sequence[Any]
     totals: Sequence[Total]
     offered: Array
     gap: float
+    unproven: Sequence[int] = ()
 
 
 def fault_against(plan: Ledger, problem: StatedProblem, tried: Array) -> str:
@@ -61,13 +64,21 @@ def fault_against(plan: Ledger, problem: StatedProblem, tried: Array) -> str:
     choices = [
         _choices(plan.sheet, task, allowed, task in protected) for task in range(len(plan.hours))
     ]
+    for tasks in plan.sheet.routes:
+        shared = _route_choices(plan.sheet, tasks.tolist(), allowed, protected)
+        for task in tasks.tolist():
+            choices[task] = shared
+    of_unproven = np.isin(plan.sheet.set_of_task, problem.unproven)
+    tried = tried[~np.isin(plan.sheet.leads[tried], plan.sheet.leads[of_unproven])]
     faults = chain(
         _of_figures(plan.sheet),
         _of_observed(plan.sheet),
         _of_jobs(plan),
+        _of_sets(plan),
+        _of_routes(plan),
         _of_intervals(plan, choices, problem.offered),
         _of_risks(plan, choices),
-        _of_moves(plan, problem, {task: choices[task] for task in tried.tolist()}),
+        _of_moves(plan, problem, {task: choices[task] for task in plan.sheet.leads[tried].tolist()}),
     )
     return next(faults, "")
 
@@ -105,6 +116,7 @@ def _of_figures(sheet: Worksheet) -> Iterator[str]:
         (sheet.tasks, sheet.task_of_row),
         (sheet.stops, np.append(sheet.tasks["stop"], -1)[sheet.task_of_row]),
         (sheet.guards, guard_of_row),
+        ({"loss_cost": sheet.sets["loss_cost"]}, np.append(modes["set"], -1)[sheet.mode_of_row]),
     ):
         for role in (role for role in stated if role in columns):
             cells = stated[role]
@@ -160,6 +172,52 @@ def _of_jobs(plan: Ledger) -> Iterator[str]:
     yield from _misread(sheet, "stop_cost", stops["row"][is_off])
 
 
+def _of_sets(plan: Ledger) -> Iterator[str]:
+    """Each asset with a spare from its cell, with its waiting unit as an ordinary hidden mode."""
+    sheet = plan.sheet
+    own = sheet.modes
+    cells = sheet.rows.texts("redundancy")
+    hours = np.append(plan.hours, math.inf)[sheet.slots[0]]
+    demands = own["demand_rate"].copy()
+    running = np.flatnonzero(own["costed"] & ~own["waits"] & (own["set"] >= 0))
+    failed, found = np.zeros((2, len(demands)))
+    failed[running], found[running], _ = events(sheet, running, hours[:, running])
+    leaves = failed + found * (own["repair_downtime"] > 0)
+    for at, modes in sheet.set_modes.items():
+        demands[modes[own["waits"][modes]]] = sheet.sets["needed"][at] * leaves[modes].sum()
+    waiting = np.flatnonzero(own["costed"] & own["waits"])
+    called = replace(sheet, modes=own | {"demand_rate": demands})
+    failed[waiting], found[waiting], _ = events(called, waiting, hours[:, waiting])
+    down = failed * own["failure_downtime"] + found * own["repair_downtime"]
+    money = failed * own["failure_cost"] + found * own["repair_cost"]
+
+    set_of_row = np.append(own["set"], -1)[sheet.mode_of_row]
+    stated = {set_of_row[row]: cells[row] for row in cells.is_not_null().arg_true()}
+    for at, modes in sheet.set_modes.items():
+        waits = modes[own["waits"][modes]]
+        runs = modes[~own["waits"][modes]]
+        needed = sheet.sets["needed"][at]
+        count = sheet.sets["running"][at]
+        if at in stated:
+            units = redundancy_in(stated[at])
+            needed = units.needed
+            count = needed if units.is_standby or len(waits) else units.units
+        out = needed * down[runs].sum() + down[waits].sum()
+        losses = count * (failed[runs].sum() * out + failed[waits].sum() / needed)
+        cost = count * money[runs].sum() + money[waits].sum() + losses * sheet.sets["loss_cost"][at]
+        if not math.isclose(plan.modes[COST, modes].sum() + plan.sets[COST, at], cost, rel_tol=SAME):
+            yield from _misread(sheet, "redundancy", sheet.sets["row"][at : at + 1])
+
+
+def _of_routes(plan: Ledger) -> Iterator[str]:
+    """The tasks that name one route have one interval, apart from those that are kept at never."""
+    sheet = plan.sheet
+    intervals: dict[str, float] = {}
+    for task in np.flatnonzero((sheet.tasks["route"] != "") & ~(sheet.kept & np.isinf(plan.hours))):
+        if intervals.setdefault(sheet.tasks["route"][task], plan.hours[task]) != plan.hours[task]:
+            yield _at(sheet, sheet.tasks["row"][task], limit_broken("route"))
+
+
 def _protected_tasks(sheet: Worksheet) -> set[int]:
     """Those on a row of a mode that is statutory, or protected with no risk limit."""
     modes = sheet.modes
@@ -170,20 +228,23 @@ def _protected_tasks(sheet: Worksheet) -> set[int]:
     def says(level: int) -> Array:
         return np.isin(np.arange(len(modes["row"])), sheet.mode_of_row[levels == level])
 
-    is_protected = says(PROTECTED) | ((modes["hidden"] == 1) & ~says(UNPROTECTED))
+    is_protected = says(PROTECTED) | ((modes["hidden"] == 1) & ~modes["waits"] & ~says(UNPROTECTED))
     binding = np.flatnonzero(says(STATUTORY) | (is_protected & np.isnan(modes["risk_limit"])))
     return set(sheet.task_of_row[np.isin(sheet.mode_of_row, binding)].tolist())
 
 
 def _choices(
-    sheet: Worksheet, task: int, allowed: Sequence[float], is_protected: bool
+    sheet: Worksheet, task: int, allowed: Sequence[float], is_protected: bool, on_route: bool = False
 ) -> list[float]:
     """The intervals that the rules leave to one task."""
     current, least, most = (float(sheet.tasks[role][task]) for role in ("current", "min", "max"))
     own = [hours for hours in (current, most) if not math.isnan(hours)]
     if sheet.kept[task]:
         return [min(own, default=math.inf)]
-    choices = [*own, *allowed, math.inf]
+    if (meter := sheet.meters["current"].get(task)) and not on_route:
+        by_meter = meter.count / meter.usage.yearly * YEAR
+        allowed = [min(by_meter * quarters / 4, meter.cap) for quarters in (1, 2, 4, 8, 12, 16)]
+    choices = [*([] if on_route else own), *allowed, math.inf]
     if is_protected and math.isnan(most):
         most = current
         least = current if current < least else least
@@ -193,6 +254,27 @@ def _choices(
         for hours in choices
         if not hours * (1 + _CLOSE) < least and not hours > most * (1 + _CLOSE)
     ]
+
+
+def _route_choices(
+    sheet: Worksheet, tasks: Sequence[int], allowed: Sequence[float], protected: Collection[int]
+) -> list[float]:
+    """Those that each of a route's tasks can take. A min yields to another task's bound."""
+    kept = [_choices(sheet, task, (), False)[0] for task in tasks if sheet.kept[task]]
+    if len(kept) == len(tasks):
+        return [min(kept)]
+    meters = filter(None, map(sheet.meters["current"].get, tasks))
+    cap = min([*kept, *(meter.cap for meter in meters), math.inf])
+    listed = [*allowed, *(hours for hours in sheet.today[tasks].tolist() if hours < math.inf)]
+    choices = [hours for hours in listed if hours <= cap * (1 + _CLOSE)] + [math.inf] * (not kept)
+    bounds = [cap]
+    for task in (task for task in tasks if not sheet.kept[task]):
+        own = _choices(sheet, task, listed, task in protected, on_route=True)
+        bounds.append(max(_choices(sheet, task, listed, task in protected), default=math.inf))
+        choices = [hours for hours in choices if _is_among(hours, own)]
+    if any(hours < math.inf for hours in choices):
+        return choices
+    return [min(bounds), *choices]
 
 
 def _of_intervals(
@@ -223,27 +305,31 @@ def _of_risks(plan: Ledger, choices: Sequence[Sequence[float]]) -> Iterator[str]
     would lessen that.
     """
     sheet = plan.sheet
-    risks = plan.modes[FAILURES] / sheet.modes["quantity"]
+    risks = _risks(plan)
     over = np.flatnonzero(risks > sheet.modes["risk_limit"] * (1 + SAME))
-    for end in (min, max):
-        hours = np.array([*map(end, choices), math.inf])[sheet.slots[0][:, over]]
-        for mode in over[risks[over] > events(sheet, over, hours)[0] * (1 + SAME)].tolist():
+    for end in (min, max) if len(over) else ():
+        others = _risks(Ledger.of(sheet, np.array([*map(end, choices)])))
+        for mode in over[risks[over] > others[over] * (1 + SAME)].tolist():
             yield _at(sheet, sheet.modes["row"][mode], limit_broken("risk_limit"))
+
+
+def _risks(plan: Ledger) -> Array:
+    own = plan.sheet.modes
+    losses = np.append(np.nan_to_num(plan.losses), 0)[own["set"]]
+    return np.where(own["waits"], losses, plan.modes[FAILURES] / own["quantity"])
 
 
 def _of_moves(
     plan: Ledger, problem: StatedProblem, choices: dict[int, list[float]]
 ) -> Iterator[str]:
-    """No task alone may have a choice that keeps every limit, and saves more than the gap."""
+    """No task or route alone may have a choice that keeps every limit, and saves more than the gap."""
     sheet = plan.sheet
     tasks = np.array([task for task, own in choices.items() for _ in own], int)
     hours = np.array([each for own in choices.values() for each in own])
-    risks = plan.modes[FAILURES] / sheet.modes["quantity"]
-    ceilings = np.nan_to_num(np.maximum(sheet.modes["risk_limit"], risks), nan=math.inf)
-    added, is_risky = moves.of_tasks_and_modes(plan, tasks, hours, ceilings)
-    cost, *used = sums(
-        problem.totals, added + moves.of_stops(plan, tasks, hours), sheet.tasks["craft"][tasks]
-    )
+    ceilings = np.nan_to_num(np.maximum(sheet.modes["risk_limit"], _risks(plan)), nan=math.inf)
+    moves = Moves(plan, tasks, hours, sheet.leads)
+    added, is_risky = moves.added(problem.totals, ceilings)
+    cost, *used = added + sums(problem.totals, moves.of_stops())
     is_open = ~is_risky
     for total, more in zip(problem.totals, used, strict=True):
         is_open &= more <= max(total.limit * (1 - SAME) - total.of(plan), 0)

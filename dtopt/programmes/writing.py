@@ -2,13 +2,14 @@
 lacks.
 """
 
+from dtopt.tables.worksheets.values import NAMED
 import re
 from collections.abc import Sequence
 
 import numpy as np
 import polars as pl
 
-from dtopt.programmes.intervals import interval_text
+from dtopt.programmes.intervals import text_for
 from dtopt.programmes.result import Programme
 from dtopt.programmes.settled import settled, under_role
 from dtopt.tables.table import plain_header
@@ -17,7 +18,7 @@ from dtopt.tables.worksheets.roles import ROLES
 from dtopt.tables.worksheets.rows import ADDED, SheetRows
 from dtopt.tables.worksheets.worksheet import Worksheet
 
-_NOT_ASKED = ("part", "mtbf", "rate", "people")  # the template has other columns that do their work
+_NOT_ASKED = ("part", "mtbf", "rate", "people", "starts")  # the template has other columns that do their work
 
 
 def planned_worksheet(programme: Programme, is_alone: bool) -> pl.DataFrame:
@@ -33,7 +34,7 @@ def planned_worksheet(programme: Programme, is_alone: bool) -> pl.DataFrame:
     rows = np.arange(len(sheet.fates))
     tasks = tasks.with_columns(
         pl.when(pl.col("unit").is_not_null())
-        .then(pl.Series([interval_text(hours) for hours in plan.hours.tolist()], dtype=pl.String))
+        .then(pl.Series([text_for(sheet, *each) for each in enumerate(plan.hours.tolist())], dtype=pl.String))
         .alias("interval")
     )
     each = tasks.select(pl.all().gather(pl.Series(of_row).replace(-1, None)))
@@ -86,7 +87,7 @@ def _with_roles(programme: Programme, tasks: pl.DataFrame) -> pl.DataFrame:
     of_row = pl.Series(sheet.task_of_row).replace(-1, None)
     one_unit = tasks["task_labour [h]"] / pl.Series(sheet.tasks["quantity"])
     by_role = {
-        role: tasks[role] for role in ("asset", "task", "craft", "last_done", "next_due", "stop")
+        role: tasks[role] for role in ("asset", "task", *NAMED, "usage", "last_reading", "reading")
     }
     by_role |= {"task_labour": one_unit, "quantity": pl.Series("quantity", sheet.tasks["quantity"])}
     for role, values in by_role.items():

@@ -35,7 +35,7 @@ from dtopt.tables.worksheets.rows import (
     read_rows,
     with_default_usage,
 )
-from dtopt.tables.worksheets.values import differing_cells
+from dtopt.tables.worksheets.values import DATES, differing_cells
 
 _TASKS_SHEET = "Tasks"
 _DAYS = "d|days?|daily"
@@ -52,10 +52,9 @@ _MAX = replace(
     ROLES["max"],
     help="The longest time that may pass between two jobs, such as a statutory interval.",
 )
-_DATES = ("last_done", "next_due", "starts", "ends", "pinned")
 _NAMES = ("craft", "stop", "route")
 _AS_IN_WORKSHEETS = (
-    *("task_labour", "people", "quantity", *_NAMES, *_DATES),
+    *("task_labour", "people", "quantity", *_NAMES, *DATES),
     *("active", "months", "weekday", "usage", "last_reading", "reading"),
 )
 PLAN_ROLES = {"interval": _INTERVAL, "max": _MAX, "asset": ROLES["asset"], "task": _TASK} | {
@@ -328,7 +327,7 @@ def _jobs(cells: RoleCells, date_order: str | None) -> pl.DataFrame:
         **{role: cells.numbers(role) for role in ("interval", "max", "quantity", "last_reading")},
         "task_labour": cells.person_hours(),
         **{role: as_typed(cells.names(role)) for role in _NAMES},
-        **{role: days_in(cells, role, date_order) for role in _DATES},
+        **{role: days_in(cells, role, date_order) for role in DATES},
         "months": pl.Series(cells.parsed("months", months_in), dtype=pl.List(pl.Int64)),
         "weekday": pl.Series(cells.parsed("weekday", weekdays_in), dtype=pl.List(pl.Int64)),
     }
@@ -401,7 +400,7 @@ def _tasks(jobs: pl.DataFrame, cells: RoleCells) -> list[PlanTask | None]:
                 last_reading=job["last_reading"],
                 reading=reading,
                 is_once=is_once,
-                **{role: job[role] for role in _DATES},
+                **{role: job[role] for role in DATES},
             )
         )
     return tasks
@@ -434,5 +433,5 @@ def plan_defaults(stated: Mapping[str, Any]) -> dict[str, Any]:
             kind = roles[role].kind if role == "task_labour" else None
             values[role] = kind.parse(value, Units()) if kind else str(value)
         except InputError as error:
-            raise InputError(f"{role}: {error}", option="defaults") from None
+            raise InputError(error, option="defaults", key=role) from None
     return values

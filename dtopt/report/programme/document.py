@@ -33,7 +33,7 @@ _ASSUMPTIONS = (
     "on unrelated days.",
     "A task is worth only what it does against the modes on its rows.",
     "Money alone never drops or lengthens the task of a protected mode. A hidden mode is "
-    "protected unless it says no.",
+    "protected unless it says no, or is a spare's.",
     "Labour counts the tasks, and not the repairs. Its money is part of task_cost.",
     "A month is 730 h and a year 8,760 h, by the calendar.",
 )
@@ -67,6 +67,7 @@ def programme_document(programme: Programme) -> Document:
         tables.totals(programme),
         *tables.change_lists(programme),
         *tables.risks(programme),
+        *tables.spares(programme),
         *tables.observed(programme),
         tables.left_out(sheet),
     ]
@@ -152,7 +153,7 @@ def _lead(programme: Programme) -> Iterator[str]:
             f"Money alone would cut back {counted(protected, 'protected task')}. A max lets one "
             "move, and so does a risk_limit unless the task is statutory."
         )
-    if short := [roles for roles in sheet.lacks.values() if roles]:
+    if short := [roles for task, roles in sheet.lacks.items() if roles and programme.held_by[task] != "route"]:
         lacking = Counter(role for roles in short for role in roles)
         yield (
             f"For lack of figures, today's interval stays on {counted(len(short), 'task')}: what "
@@ -167,6 +168,8 @@ def _lead(programme: Programme) -> Iterator[str]:
                 "the failures that were observed. Give its mtbf_no_task, or a `detects` that "
                 "allows for misses."
             )
+    if unpriced := int(np.sum(~sheet.sets["costed"])):
+        yield f"The cost leaves out the losses of {counted(unpriced, 'asset')} with a spare."
     if uncosted := int(np.sum(~sheet.modes["costed"])):
         yield f"The cost leaves out the failures of {counted(uncosted, 'mode')} without figures."
     for name, price in programme.prices.items():
@@ -196,7 +199,9 @@ def _search(programme: Programme) -> Iterator[str]:
         else ": the gap is zero"
     )
     within = " and within the limits" * bool(programme.limits or any(programme.held_by))
-    yield f"No programme on the allowed intervals{within} is cheaper{better}."
+    if programme.gap is not None:
+        yield f"No programme on the allowed intervals{within} is cheaper{better}."
+    on_meters = "; on a meter, ¼ to 4 times today's" * bool(sheet.meters["current"])
     sample = f", judged from tasks with {percent(free.share, 2)} of the cost" * (free.share < 1)
     saves = (
         f"about {_money(sheet, free.saving)} a year more "
@@ -205,7 +210,7 @@ def _search(programme: Programme) -> Iterator[str]:
         else "nothing more"
     )
     yield (
-        f"Allowed: {allowed}, and each task's own current and max. Free intervals would save "
+        f"Allowed: {allowed}, and each task's own current and max{on_meters}. Free intervals would save "
         f"{saves}{sample}."
     )
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from dtopt.programmes.amounts import Ledger
-from dtopt.programmes.intervals import interval_text
+from dtopt.programmes.intervals import text_for
 from dtopt.programmes.result import Programme
 from dtopt.report.document import Cell, Column, Number, Table
 from dtopt.study.metrics import COST, DOWNTIME, FAILURES, LABOUR
@@ -51,7 +51,7 @@ def totals(programme: Programme) -> Table:
         return {
             ("cost", f"Cost{sheet.currency and f' [{sheet.currency}]'}"): side.total[COST],
             ("", "  of tasks and stops"): side.tasks[COST].sum() + side.stops[COST].sum(),
-            ("", "  of repairs and failures"): side.modes[COST].sum(),
+            ("", "  of repairs and failures"): side.modes[COST].sum() + side.sets[COST].sum(),
             ("failures", "Failures"): side.total[FAILURES],
             ("downtime", "Downtime [h]"): side.total[DOWNTIME],
             ("labour", "Labour [h]"): side.total[LABOUR],
@@ -88,13 +88,12 @@ def change_lists(programme: Programme) -> list[Table]:
     held = np.array([each or "" for each in programme.held_by], dtype=object)
     costs = plan.tasks[COST]
     order = np.lexsort((-costs, -np.abs(np.nan_to_num(programme.savings))))
-    texts = {each: interval_text(each) for each in {*plan.hours.tolist(), *sheet.today.tolist()}}
-    new = np.where(
-        programme.changes == "unscheduled", "", [texts[each] for each in plan.hours.tolist()]
+    new, old = (
+        np.array([text_for(sheet, *each) for each in enumerate(own.tolist())], dtype=object)
+        for own in (plan.hours, sheet.today)
     )
-    old = np.where(
-        np.isnan(sheet.tasks["current"]), "", [texts[each] for each in sheet.today.tolist()]
-    )
+    new[programme.changes == "unscheduled"] = ""
+    old[np.isnan(sheet.tasks["current"])] = ""
     lacks = np.array(
         [", ".join(sheet.lacks.get(task, ())) for task in range(len(order))], dtype=object
     )
@@ -165,6 +164,16 @@ def risks(programme: Programme) -> list[Table]:
     )
 
 
+def spares(programme: Programme) -> list[Table]:
+    """How often each asset with a spare is left with too few units."""
+    entries = programme.spares
+    columns = {Column("Asset"): programme.sheet.sets["asset"]}
+    for label, key in (("Today", "current"), ("Programme", "planned")):
+        columns[Column(label)] = np.array([each[key] for each in entries], float)
+    rows = np.flatnonzero(programme.sheet.sets["costed"])
+    return _first_and_all("Assets with a spare: losses of the function in a year", columns, rows)
+
+
 def observed(programme: Programme) -> list[Table]:
     """What each observed MTBF implies, so that the user can hold it against what the inspections
     really find.
@@ -173,7 +182,7 @@ def observed(programme: Programme) -> list[Table]:
     modes = np.flatnonzero(
         own["is_observed"] & own["costed"] & ~np.isclose(own["rate"] * own["mtbf_observed"], 1)
     )
-    failures = own["quantity"] / own["mtbf_observed"]
+    failures = own["units"] / own["mtbf_observed"]
     columns = {
         Column("Asset"): own["asset"],
         Column("Mode"): own["name"],
@@ -184,7 +193,7 @@ def observed(programme: Programme) -> list[Table]:
             [_years(1 / rate) for rate in own["rate"].tolist()], object
         ),
         Column("Finds today", "a year"): np.where(
-            own["kind"] == WARNS, own["quantity"] * own["rate"] - failures, math.nan
+            own["kind"] == WARNS, own["units"] * own["rate"] - failures, math.nan
         ),
     }
     return _first_and_all("What the observed MTBF implies", columns, modes)
@@ -214,7 +223,7 @@ def _unhelped(programme: Programme) -> Table:
         np.bincount(guards["mode"], each, count) > 0
         for each in (None, ((plan.hours < math.inf) | sheet.kept)[guards["task"]])
     )
-    modes = np.flatnonzero(sheet.modes["costed"] & ~done)
+    modes = np.flatnonzero(sheet.modes["costed"] & ~done & ~sheet.modes["waits"])
     columns = {Column("Asset"): sheet.modes["asset"], Column("Mode"): sheet.modes["name"]}
     columns |= {
         money_column(sheet, "Cost"): plan.modes[COST],

@@ -3,6 +3,7 @@
 What cannot be read is gathered, to be reported together.
 """
 
+from dtopt.tables.worksheets.layouts import FAILURE_FINDING
 import math
 import re
 from collections.abc import Callable, Iterator, Mapping
@@ -171,13 +172,13 @@ class RoleCells:
             row: Usage(round(float(yearly[row]), 6), units[row])
             for row in np.flatnonzero(is_good).tolist()
         }
-        return self._of_assets("usage", own)
+        return self.of_assets("usage", own)
 
     def readings(self) -> Array:
         """The present reading of each row's asset."""
         values = replace(self, wanted=self.rows.passed).numbers("reading")
         own = {row: float(values[row]) for row in np.flatnonzero(~np.isnan(values)).tolist()}
-        return np.array(self._of_assets("reading", own), dtype=float)
+        return np.array(self.of_assets("reading", own), dtype=float)
 
     def parsed(self, role: str, parse: Callable[[str], Value]) -> list[Value | None]:
         """Each row's cell by `parse`, whose errors are gathered."""
@@ -206,6 +207,11 @@ class RoleCells:
         frame = self.rows.names.with_columns(task=self.rows.texts("task"), says=says)
         of_task = pl.col("says").min().over(key_of(pl.col("asset")), key_of(pl.col("task")))
         return frame.select(pl.col("says").fill_null(of_task).fill_null(False))["says"].to_numpy()
+
+    def find_failures(self) -> pl.Series:
+        """The rows whose mode is hidden only because their task is marked as failure-finding."""
+        is_silent = self.texts("hidden").is_null() & self.texts("pf").is_null()
+        return _is(self.texts("kind"), FAILURE_FINDING) & is_silent & self.texts("shape").is_null()
 
     def usage_questions(self) -> Iterator[Question]:
         """At most one, about the cells that have been read."""
@@ -284,7 +290,7 @@ class RoleCells:
             )
         return first
 
-    def _of_assets(self, role: str, own: Mapping[int, Value]) -> list[Value | None]:
+    def of_assets(self, role: str, own: Mapping[int, Value]) -> list[Value | None]:
         """For each row, the one value that the rows of its asset state."""
         if not own:
             return [None] * len(self.wanted)
@@ -306,7 +312,7 @@ class RoleCells:
         says = pl.col("says")
         mode = [key_of(pl.col(role)) for role in ("asset", "part", "mode")]
         of_mode = pl.when(pl.col("mode").is_null()).then(says).otherwise(says.any().over(mode))
-        frame = self.rows.names.with_columns(says=_is(self.texts("hidden"), _YES))
+        frame = self.rows.names.with_columns(says=_is(self.texts("hidden"), _YES) | self.find_failures())
         return frame.select(of_mode).to_series().to_numpy()
 
     def _meter_in_header(self, role: str) -> str | None:
@@ -425,7 +431,9 @@ class RoleCells:
         )
         for rows, cause in read.faults:
             # What a study says of an unknown word, such as to define a unit, is of no use here.
-            if re.search(r"[^\W\d]", text := str(cells[int(rows[0])])):
+            # That of a word such as "biweekly" says why it is ambiguous.
+            text = str(cells[int(rows[0])])
+            if re.search(r"[^\W\d]", text) and not re.search(r"(?i)(ly|annual)$", text):
                 cause = f"{quoted(text)} is not clear; write {_EXAMPLES[kind.form]}."
             self.faults.add(rows, cause, source.header)
         outside = ~np.isnan(read.values) & ~kind.accepts(read.values)

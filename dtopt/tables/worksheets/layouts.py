@@ -8,11 +8,15 @@ import polars as pl
 
 from dtopt.study.quantities import Units
 from dtopt.support.errors import counted, listed, quoted
-from dtopt.tables.columns import Columns, find_columns
+from dtopt.tables.columns import Columns, Source, find_columns
 from dtopt.tables.faults import Faults
 from dtopt.tables.roles import plain
 from dtopt.tables.texts import as_text
 
+# among the columns that were read, if heading rows gave the assets
+HEADINGS = "\0headings"
+FAILURE_FINDING = r"(scheduled )?failure[- ]?finding( task)?|fft?|proof test"
+_LIKE_A_KIND = re.compile(r"(?i)type|strategy|category|class|policy")
 _TICK_HEADERS = {
     "d|daily": "days",
     "w|weekly": "weeks",
@@ -38,6 +42,7 @@ def as_plain_table(columns: Columns, ignored: Collection[str]) -> Columns:
     columns = _with_headings(columns, ignored)
     if ticks := tick_columns(columns, role):
         columns = _with_ticks(columns, role, ticks)
+    columns = _with_kinds(columns)
     source = columns.sources.get(role)
     units = [header for header in columns.unread if plain(header) in _UNIT_HEADERS]
     if source and units and not source.unit_header:
@@ -83,6 +88,16 @@ def _noted(columns: Columns, note: str) -> Columns:
     return replace(columns, table=replace(columns.table, notes=[*columns.table.notes, note]))
 
 
+def _with_kinds(columns: Columns) -> Columns:
+    """A header such as Type holds the kinds of task only if its cells say so."""
+    if "kind" not in columns.roles or "kind" in (*columns.sources, *columns.stated):
+        return columns
+    for header in filter(_LIKE_A_KIND.search, columns.unread):
+        if as_text(columns.table.frame[header]).str.contains(f"(?i)^(?:{FAILURE_FINDING})$").any():
+            return replace(columns, sources={**columns.sources, "kind": Source(header)})
+    return columns
+
+
 def _with_headings(columns: Columns, ignored: Collection[str]) -> Columns:
     """A heading has one text alone, which a merged cell may repeat."""
     if "asset" not in columns.roles or _is_filled(columns, "asset"):
@@ -97,7 +112,7 @@ def _with_headings(columns: Columns, ignored: Collection[str]) -> Columns:
     emptied = frame.with_columns(pl.when(~is_heading).then(pl.col(name)) for name in frame.columns)
     columns = with_cells(replace(columns, table=replace(columns.table, frame=emptied)), "asset", names)
     return _noted(
-        columns,
+        columns.having_read([HEADINGS]),
         f"Took the assets from {counted(names.count(), 'heading row')}: "
         f"{listed(map(quoted, names.drop_nulls()), most=8)}.",
     )

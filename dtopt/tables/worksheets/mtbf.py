@@ -21,7 +21,7 @@ def role_of_plain(mtbf: str | None) -> str | None:
         return None
     word = str(mtbf).strip().lower().replace("_", "-").replace(" ", "-")
     if word not in _MEANINGS:
-        raise InputError(unknown("meaning", mtbf, _MEANINGS), flag="--mtbf")
+        raise InputError(unknown("meaning", mtbf, _MEANINGS), option="mtbf")
     return _MEANINGS[word]
 
 

@@ -193,6 +193,6 @@ def _matched(texts: list[str], words: list[str], header: str) -> set[str]:
         is_within = any(word.casefold() in re.findall(r"\w+", text.casefold()) for text in others)
         if not chosen or is_within or nearest(word, others):
             raise InputError(
-                unknown(f"word under {quoted(header)}:", word, texts), flag="--protect"
+                unknown(f"word under {quoted(header)}:", word, texts), option="protect"
             )
     return chosen

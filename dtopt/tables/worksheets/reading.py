@@ -3,8 +3,15 @@
 Rows that contradict each other are reported together.
 """
 
+import time
+from contextlib import suppress
+from dtopt.support.options import option
+from dtopt.tables.dates import DAY, ORDERS, parse_dates
+from dtopt.tables.worksheets.day_names import months_in, weekdays_in
+from dtopt.tables.worksheets.meters import MeterInterval
+from dtopt.tables.worksheets.redundancy import Redundancy, redundancy_in
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -32,7 +39,9 @@ from dtopt.tables.worksheets.rows import (
     SheetRows,
     SheetSource,
     complain_of_untagged,
+    key_of,
     parted_rows,
+    with_default_usage,
     read_rows,
 )
 from dtopt.tables.worksheets.task_kinds import INSPECTION, REPLACEMENT, TEST, UNSTATED, TaskKinds
@@ -82,12 +91,33 @@ def worksheet_of(
         plain_mtbf: What a plain `mtbf` or `rate` is: "no-task" or "observed".
         protect: The words that mark a protected mode, as in "Criticality=A|B".
     """
+    values, currency = defaults_in({} if defaults is None else defaults, rows.table.decimal)
+    rows = with_default_usage(rows, values.pop("usage", None))
     protection = protection_in(rows, protect)
     rows = replace(rows, columns=rows.columns.having_read(protection.by_header))
     with rows.columns.asking_first():
-        return _Reader(
-            rows, {} if defaults is None else defaults, plain_mtbf, protection
-        ).worksheet()
+        return _Reader(rows, values, currency, plain_mtbf, protection).worksheet()
+
+
+def _have_ended(cells: RoleCells) -> Array:
+    """By row, whether its task's end is past, however its day and month are read."""
+    texts = cells.names("ends")
+    ends = np.full(len(texts), math.nan)
+    if len(rows := texts.is_not_null().arg_true().to_numpy()):
+        for order in ORDERS:
+            with suppress(InputError):  # the calendar reports what is no date in any order
+                seconds = parse_dates(texts.gather(rows), order, str).seconds
+                ends[rows] = np.fmax(ends[rows], seconds)
+    return np.asarray(ends + DAY < time.time())
+
+
+def _out_of_use(rows: SheetRows, is_off: Array) -> Array:
+    """The rows of tasks that are off, unless they may hold the figures of a mode that is not."""
+    if not is_off.any():
+        return is_off
+    mode = [key_of(pl.col(role)) for role in ("asset", "part", "mode")]
+    is_out = pl.col("off").all().over(mode) | (pl.col("off") & pl.col("mode").is_null())
+    return rows.names.with_columns(off=is_off).select(is_out).to_series().to_numpy()
 
 
 class _Reader:
@@ -95,27 +125,39 @@ class _Reader:
         self,
         rows: SheetRows,
         defaults: Mapping[str, Any],
+        currency: str,
         plain_mtbf: str | None,
         protection: Protection,
     ) -> None:
         self.rows = rows
         self.faults = Faults(rows.table)
-        self.defaults, self.currency = defaults_in(defaults, rows.table.decimal)
+        self.defaults = defaults
+        self.currency = currency
         self.role_of_plain = mtbf.role_of_plain(plain_mtbf)
         self.protection = protection
         self.defaulted: dict[str, int] = {}
         self.guessed: dict[str, Array] = {}
-        task = RoleCells(rows, ROLES, rows.passed, self.faults).names("task")
+        passed = RoleCells(rows, ROLES, rows.passed, self.faults)
+        self.is_inactive = passed.are_inactive()
+        self.has_ended = _have_ended(passed) & ~self.is_inactive
+        is_off = self.is_inactive | self.has_ended
+        task = passed.names("task").set(pl.Series(is_off), None)
         has_task = task.is_not_null().to_numpy()
         has_mode = rows.texts("mode").is_not_null().to_numpy()
         has_rate = np.any(
             [rows.texts(role).is_not_null().to_numpy() for role in mtbf.MTBF_ROLES], axis=0
         )
-        self.read = rows.passed & (has_task | has_mode | has_rate)
+        self.read = rows.passed & (has_task | has_mode | has_rate) & ~_out_of_use(rows, is_off)
         self.cells = RoleCells(rows, ROLES, self.read, self.faults)
         self.values = values_in(self.cells)
         self.names = {role: rows.names[role] for role in ("asset", "part", "mode")} | {"task": task}
         self.names |= {role: self.cells.names(role) for role in NAMED}
+        self.cells.parsed("months", months_in)  # the calendar reads these, but a fault shows now
+        self.cells.parsed("weekday", weekdays_in)
+        stated = replace(self.cells, wanted=rows.passed).parsed("redundancy", redundancy_in)
+        self.redundancies = self.cells.of_assets(
+            "redundancy", {row: each for row, each in enumerate(stated) if each}
+        )
         self.faults.add(
             np.flatnonzero(self.read & self.names["asset"].is_null().to_numpy()),
             "there is no asset here or above; name one.",
@@ -136,7 +178,12 @@ class _Reader:
         modes, kinds = self._modes(guards)
         tasks = self._tasks(modes, guards)
         stops = self._stops(tasks)
-        questions = [*self.rows.columns.questions, *self._questions(modes, tasks, guards, kinds)]
+        sets, set_lacks = self._sets(modes)
+        questions = [
+            *self.rows.columns.questions,
+            *self.cells.usage_questions(),
+            *self._questions(modes, tasks, guards, kinds),
+        ]
         guards["kind"] = kinds.kinds
         kind_of_row = np.append(kinds.kinds, UNSTATED)[self.groups["row"].of_row]
         if "kind" in self.defaults:
@@ -145,7 +192,7 @@ class _Reader:
         self._fill(guards, "detects", helps & (modes["kind"][guards["mode"]] == WARNS))
         guards["is_stated"] = ~np.isnan(guards["detects"])
         guards["detects"] = np.nan_to_num(guards["detects"], nan=1.0)
-        lacks = rules.lacks(modes, tasks, guards, tasks["is_parted"])
+        lacks = rules.lacks(modes, tasks, guards, set_lacks)
         rules.complain_of_kinds(modes, guards, self.faults)
         # A task that no model weighs is still listed under a mode that none helps.
         wanted = np.flatnonzero(helps | (modes["kind"][guards["mode"]] == NO_TASK_HELPS))
@@ -153,16 +200,18 @@ class _Reader:
         guards = {role: values[order] for role, values in guards.items()}
         rules.complain(modes, tasks, guards, self.faults)
         self.faults.refuse()
+        questions += rules.downtime_questions(self.rows, modes, guards, lacks)
         empty = {}
         for columns in (modes, tasks, stops):
             for role in (role for role in columns if role.endswith(_ZERO_IF_EMPTY)):
                 empty[role] = np.isnan(columns[role])
                 columns[role] = np.nan_to_num(columns[role])
+        modes["cost_of_time"] = np.where(modes["set"] < 0, modes["downtime_cost"], 0.0)
         fates = self._fates(modes, lacks)
         if not np.isin(fates, ["used", "kept"]).any():
             raise InputError(
                 "no row has a task, or a failure mode with its MTBF and failure_cost; "
-                "--template writes the columns to fill in.",
+                f"{option('template')} writes the columns to fill in.",
                 file=self.rows.table.path,
             )
         return Worksheet(
@@ -172,6 +221,9 @@ class _Reader:
             stops,
             guards,
             lacks,
+            sets=sets,
+            meters={role: self._meters(role) for role in ("current", "max")},
+            usages=[self.cells.usages[row] for row in tasks["row"].tolist()],
             mode_of_row=self.groups["mode"].of_row,
             task_of_row=self.groups["task"].of_row,
             fates=fates,
@@ -243,9 +295,15 @@ class _Reader:
                 self._fill(modes, role, has_task & (rules.kinds(modes) == NO_TASK_HELPS))
         modes["pf_high"][np.isnan(modes["pf_high"])] = self.defaults.get("pf_high", math.nan)
         modes["kind"] = kind = rules.kinds(modes)
+        units = [self.redundancies[row] or Redundancy(1, 1) for row in first.tolist()]
+        is_spared = np.array([each.units > each.needed for each in units], bool)
+        modes["waits"] = is_spared & (kind == HIDDEN) & np.isnan(modes["demand_rate"])
+        modes["has_spare"] = is_spared & ((kind != HIDDEN) | modes["waits"])
+        self._count_units(modes, units)
         self._protect(modes)
         only = {
-            "demand_rate": kind == HIDDEN,
+            "demand_rate": (kind == HIDDEN) & ~modes["waits"],
+            "quantity": ~is_spared,
             "lead_time": kind == WARNS,
             "repair_cost": np.isin(every, guards["mode"]) & (kind != WEARS),
             "risk_limit": modes["protected"],
@@ -258,11 +316,73 @@ class _Reader:
         stated = np.where(modes["is_observed"], modes["mtbf_observed"], modes["mtbf_no_task"])
         modes["rate"] = np.where(modes["is_plain"], modes["rate"], 1 / stated)
         modes["quantity"] = np.nan_to_num(modes["quantity"], nan=1.0)
+        modes["demand_rate"][modes["waits"]] = 0.0  # its demands come from the running units
         modes["costed"] = ~np.any(list(rules.cost_lacks(modes).values()), axis=0)
         return modes, task_kinds_now()
 
+    def _count_units(self, modes: Columns, units: Sequence[Redundancy]) -> None:
+        """With no spare, the units are the asset's quantity. A set with one counts once."""
+        for mode, each in enumerate(units):
+            if each.units == 1:
+                continue
+            quantity = 1 if each.units > each.needed else each.units
+            if modes["quantity"][mode] != quantity and not np.isnan(modes["quantity"][mode]):
+                self.faults.add(
+                    [modes["row"][mode]],
+                    "the asset's redundancy counts its units already; leave the quantity empty.",
+                )
+            modes["quantity"][mode] = quantity
+
+    def _sets(self, modes: Columns) -> tuple[Columns, dict[str, Array]]:
+        """The assets with a spare; and by role, the modes whose set lacks it.
+
+        This also gives each mode its `set`, and the `units` that it is costed for.
+        """
+        asset_of = self.groups["asset"].of_row[modes["row"]]
+        assets, at = np.unique(asset_of[modes["has_spare"]], return_inverse=True)
+        modes["set"] = np.full(len(asset_of), -1)
+        modes["set"][modes["has_spare"]] = at
+        rows = self.groups["asset"].first[assets]
+        stated = [self.redundancies[row] or Redundancy(1, 1) for row in rows.tolist()]
+        sets = {
+            "row": rows,
+            "asset": self.names["asset"].gather(rows).to_numpy(),
+            "needed": np.array([each.needed for each in stated], int),
+            "units": np.array([each.units for each in stated], int),
+            "loss_cost": self._agreed("asset", "loss_cost")[assets],
+        }
+        self._fill(sets, "loss_cost")
+
+        def in_set(holds: Array) -> Array:
+            return np.bincount(at, holds[modes["has_spare"]], len(assets)) > 0
+
+        is_standby = np.array([each.is_standby for each in stated], bool) | in_set(modes["waits"])
+        sets["running"] = np.where(is_standby, sets["needed"], sets["units"])
+        has_rate = ~np.isnan(modes["rate"])
+        lacks = {
+            "mtbf": ~in_set(has_rate & ~modes["waits"]) | in_set(modes["waits"] & ~has_rate),
+            "failure_cost": in_set(has_rate & np.isnan(modes["failure_cost"])),
+            "failure_downtime": in_set(has_rate & np.isnan(modes["failure_downtime"])),
+            "loss_cost": np.isnan(sets["loss_cost"]),
+        }
+        sets["costed"] = ~np.any(list(lacks.values()), axis=0)
+        modes["costed"] &= ~modes["waits"] | np.append(sets["costed"], True)[modes["set"]]
+        running = np.where(modes["waits"], 0, np.append(sets["running"], 0)[modes["set"]])
+        modes["units"] = np.where(modes["has_spare"], running, modes["quantity"])
+        return sets, {role: np.append(own, False)[modes["set"]] for role, own in lacks.items()}
+
+    def _meters(self, role: str) -> dict[int, MeterInterval]:
+        """By task, those that are not on the clock."""
+        of_row = self.groups["task"].of_row
+        meters = self.cells.intervals(role)[1].items()
+        return {
+            int(of_row[row]): meter
+            for row, meter in meters
+            if of_row[row] >= 0 and not meter.usage.is_clock
+        }
+
     def _protect(self, modes: Columns) -> None:
-        """A hidden mode is protected unless its cell says no."""
+        """A hidden mode is protected unless it is a spare's, or its cell says no."""
         levels = np.full(len(modes["row"]), SILENT)
         np.maximum.at(
             levels, self.groups["mode"].of_row[self.read], self.protection.levels[self.read]
@@ -275,7 +395,7 @@ class _Reader:
             levels[is_empty] = self.defaults["protected"]
             self._count_default("protected", modes["row"][is_empty])
         modes["protected"] = (levels >= PROTECTED) | (
-            (modes["kind"] == HIDDEN) & (levels != UNPROTECTED)
+            (modes["kind"] == HIDDEN) & ~modes["waits"] & (levels != UNPROTECTED)
         )
         modes["statutory"] = levels == STATUTORY
 
@@ -299,6 +419,12 @@ class _Reader:
             tasks[role] = self._agreed_name(role) if role in NAMED else self._agreed("task", role)
             self._fill(tasks, role)
         tasks["craft"][tasks["craft"] == ""] = NO_CRAFT
+        tasks["reading"] = self.cells.readings()[first]
+        # Today's interval need stand on only one task of a route.
+        routes = pl.DataFrame({"route": tasks["route"].tolist(), "current": tasks["current"]}, {"route": pl.String, "current": pl.Float64}, nan_to_null=True)
+        stated = pl.col("current").drop_nulls()
+        shared = pl.when(pl.col("route") != "", stated.n_unique().over("route") == 1).then(stated.first().over("route"))
+        tasks["current"] = routes.select(pl.col("current").fill_null(shared))["current"].to_numpy()
         quantity = np.full(len(self.read), math.nan)
         quantity[guards["row"]] = modes["quantity"][guards["mode"]]
 
@@ -320,7 +446,7 @@ class _Reader:
         is_parted = parted_rows(self.rows, "asset", "task") | parted_rows(
             self.rows, "asset", "part", "mode"
         )
-        tasks["is_parted"] = self.groups["task"].any(is_parted)
+        tasks["is_parted"] = self.groups["task"].any(is_parted | parted_rows(self.rows, "route"))
         return tasks
 
     def _stops(self, tasks: Columns) -> Columns:
@@ -406,6 +532,8 @@ class _Reader:
         costed = np.append(modes["costed"], False)[mode.of_row]
         fates = {
             "filtered": ~self.rows.passed,
+            "inactive": self.is_inactive,
+            "ended": self.has_ended,
             "no mode or task": ~self.read,
             "repeated": has_task & ~np.isin(rows, guards.first),
             "kept": np.isin(task.of_row, list(lacks)),

@@ -150,7 +150,7 @@ ROLES = {
     "kind": Role(
         None,
         "Inspection, test, replacement or service. A service keeps today's interval.",
-        "task kind, kind of task, task type, type of task, maintenance type, strategy, pm type",
+        "task kind, kind of task, task type, type of task",
     ),
     "task_cost": Role(
         NUMBER,

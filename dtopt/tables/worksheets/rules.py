@@ -1,10 +1,12 @@
 """What a task needs before its interval can be chosen, and which rows no model fits."""
 
+from collections.abc import Collection, Iterator, Mapping
+from dtopt.tables.worksheets.rows import SheetRows
 import numpy as np
 
 from dtopt.support.arrays import Array
-from dtopt.support.errors import quoted
-from dtopt.tables.faults import Faults
+from dtopt.support.errors import Choice, Location, Question, quoted
+from dtopt.tables.faults import Faults, lines_of
 from dtopt.tables.worksheets.task_kinds import REPLACEMENT, SERVICE, TEST, fit
 from dtopt.tables.worksheets.worksheet import (
     HIDDEN,
@@ -35,17 +37,18 @@ def cost_lacks(modes: Columns) -> dict[str, Array]:
         "mtbf": np.isnan(modes["rate"]),
         "demand_rate": (modes["kind"] == HIDDEN) & np.isnan(modes["demand_rate"]),
         "failure_cost": np.isnan(modes["failure_cost"])
-        & ~(modes["failure_downtime"] * modes["downtime_cost"] > 0),
+        & (modes["has_spare"] | ~(modes["failure_downtime"] * modes["downtime_cost"] > 0)),
     }
 
 
 def lacks(
-    modes: Columns, tasks: Columns, guards: Columns, is_parted: Array
+    modes: Columns, tasks: Columns, guards: Columns, of_sets: Mapping[str, Array]
 ) -> dict[int, tuple[str, ...]]:
     """The tasks that keep today's interval, with the roles that each lacks. A service lacks none.
 
     One mode without figures is enough to keep a task: a change could do harm that no row shows. So
-    is a row of its job or its mode that a filter left out, as `is_parted` says.
+    is a row of its job, mode or route that a filter left out. `of_sets` has, by role, the modes
+    whose spared set lacks it.
     """
 
     def of_tasks(holds: Array) -> Array:
@@ -61,15 +64,37 @@ def lacks(
         "shape": is_unfit & (kind == REPLACEMENT),
     } | of_guards
     missing = {role: of_tasks(holds & (kind != SERVICE)) for role, holds in of_guards.items()}
+    for role, own in of_sets.items():
+        missing[role] = missing.get(role, False) | of_tasks(own[guards["mode"]] & (kind != SERVICE))
     missing["task_cost"] = np.isnan(tasks["task_cost"]) & ~(
         tasks["task_downtime"] * tasks["downtime_cost"] > 0
     )
-    kept = np.any([*missing.values(), of_tasks(kind == SERVICE), is_parted], axis=0)
+    kept = np.any([*missing.values(), of_tasks(kind == SERVICE), tasks["is_parted"]], axis=0)
     missing["current"] = np.isnan(tasks["current"])
     return {
         task: tuple(role for role in missing if missing[role][task])
         for task in np.flatnonzero(kept).tolist()
     }
+
+
+def downtime_questions(
+    rows: SheetRows, modes: Columns, guards: Columns, kept: Collection[int]
+) -> Iterator[Question]:
+    """At most one, about the modes whose tasks are chosen, and save downtime that has no price."""
+    is_weighed = np.isin(np.arange(len(modes["row"])), guards["mode"][~np.isin(guards["task"], list(kept))])
+    saves_time = modes["failure_downtime"] > np.nan_to_num(modes["repair_downtime"])
+    is_unpriced = np.isnan(modes["downtime_cost"]) & ~modes["has_spare"]
+    if len(asked := modes["row"][is_weighed & saves_time & is_unpriced]):
+        yield Question(
+            f"what does the downtime on {lines_of(rows.table, asked)} cost? If it counts for "
+            "nothing, the tasks that prevent it may be cut back.",
+            Location(rows.table.path),
+            (
+                Choice('Give each asset\'s in a column `downtime_cost`, as in "500 /h".'),
+                Choice("The same for all that have none.", {"defaults": {"downtime_cost": None}}, ("defaults",)),
+                Choice("Nothing more: failure_cost has the whole loss.", {"defaults": {"downtime_cost": "0 /h"}}),
+            ),
+        )
 
 
 def complain_of_kinds(modes: Columns, guards: Columns, faults: Faults) -> None:

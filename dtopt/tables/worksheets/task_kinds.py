@@ -1,5 +1,6 @@
 """What kind of task stands on each row: as its `kind` says, or else as its figures show."""
 
+from dtopt.tables.worksheets.layouts import FAILURE_FINDING
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
@@ -17,6 +18,13 @@ from dtopt.tables.worksheets.worksheet import HIDDEN, NO_TASK_HELPS, WARNS, WEAR
 TASK_KINDS = INSPECTION, TEST, REPLACEMENT, SERVICE = "inspection", "test", "replacement", "service"
 UNSTATED = ""
 OTHER_WORD = "?"
+# The terms of reliability-centred maintenance.
+_OTHER_NAMES = {
+    INSPECTION: r"(scheduled )?on[- ]condition( task)?|condition[- ](monitoring|based)|cbm",
+    TEST: FAILURE_FINDING,
+    REPLACEMENT: r"scheduled (discard|replacement|restoration)",
+    SERVICE: r"servicing|lubrication",
+}
 
 
 def stated_kinds(cells: RoleCells) -> Array:
@@ -25,6 +33,8 @@ def stated_kinds(cells: RoleCells) -> Array:
     """
     texts = cells.names("kind")
     words = texts.str.normalize("NFKC").str.to_lowercase().str.strip_suffix(".").fill_null(UNSTATED)
+    for kind, pattern in _OTHER_NAMES.items():
+        words = words.str.replace(f"^(?:{pattern})$", kind)
     is_other = ~words.is_in([*TASK_KINDS, UNSTATED])
     for row in is_other.arg_true():
         header = cells.rows.sources["kind"].header

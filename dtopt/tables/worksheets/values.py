@@ -20,11 +20,12 @@ from dtopt.tables.worksheets.cells import RoleCells
 from dtopt.tables.worksheets.mtbf import MTBF_ROLES
 from dtopt.tables.worksheets.protection import UNCLEAR, level_of
 from dtopt.tables.worksheets.roles import ROLES
-from dtopt.tables.worksheets.rows import SheetRows, key_of, read_rows
+from dtopt.tables.worksheets.rows import SheetRows, key_of, read_rows, with_default_usage
 from dtopt.tables.worksheets.task_kinds import TASK_KINDS
 
-NAMED = ("craft", "stop", "last_done", "next_due")
-_APART = ("pf", "task_labour", "people", "risk_limit")
+DATES = ("last_done", "next_due", "starts", "ends", "pinned")
+NAMED = ("craft", "stop", "route", "months", "weekday", *DATES)
+_APART = ("pf", "task_labour", "people", "risk_limit", "usage", "reading")
 _ROUNDED = 0.05  # by so much a rate may differ from 1/mtbf, where a row has both
 
 
@@ -41,7 +42,7 @@ def values_in(cells: RoleCells) -> dict[str, Array]:
     values["task_labour"] = cells.person_hours()
     values["pf"], values["pf_high"] = cells.ranges("pf")
     values["risk_limit"] = cells.risks("risk_limit")
-    values["hidden"] = cells.flags("hidden")
+    values["hidden"] = np.where(cells.find_failures(), 1.0, cells.flags("hidden"))
     values["max"][values["max"] == math.inf] = math.nan
     rate = 1 / values.pop("mtbf")
     cells.faults.add(
@@ -59,13 +60,13 @@ def values_in(cells: RoleCells) -> dict[str, Array]:
 
 
 def defaults_in(stated: Mapping[str, Any], decimal: str | None) -> tuple[dict[str, Any], str]:
-    """The values of --default, read as cells are, and their currency."""
+    """The defaults, read as cells are, and their currency."""
     if not isinstance(stated, Mapping):
         raise InputError(
             'give a value for each role, as in {"pf": "1 to 3 months"}.', option="defaults"
         )
     given = stated_roles(stated, ROLES, "defaults")
-    for role in sorted(set(given) & {"asset", "part", "mode", "task"}):
+    for role in sorted(set(given) & {"asset", "part", "mode", "task", "active", "redundancy", "reading"}):
         raise InputError(
             f"the {role} cannot have a default; name it in the worksheet.", option="defaults"
         )
@@ -79,24 +80,24 @@ def defaults_in(stated: Mapping[str, Any], decimal: str | None) -> tuple[dict[st
         role: _word(role, given.pop(role)) for role in ("kind", "protected") if role in given
     }
     currency = ""
+    if (usage := given.pop("usage", None)) is not None:
+        defaults["usage"] = usage
     for role, value in given.items():
         rows = read_rows({role: [value]}, ROLES, [], TableOptions(decimal=decimal), 1)
+        rows = with_default_usage(rows, usage)
         cells = RoleCells(rows, ROLES, rows.passed, Faults(rows.table))
         try:
             found = {role: cells.names(role)[0]} if role in NAMED else _stated(values_in(cells))
         except InputError as error:
-            raise InputError(
-                f"{role}: "
-                f"{_without_unit(value) if isinstance(error, NoUnitError) else error.cause}",
-                option="defaults",
-            ) from None
-        for _, cause in cells.faults.found:
-            raise InputError(f"{role}: {cause}", option="defaults")
+            cause = _without_unit(value) if isinstance(error, NoUnitError) else error.cause
+            raise InputError(cause, option="defaults", key=role) from None
+        causes = [cause for _, cause in cells.faults.found]
+        if cells.without_usage:
+            causes.append(f"{quoted(value)} is on a meter; give a time in days, weeks or months.")
         if not found or None in found.values():
-            raise InputError(
-                f"{role}: {quoted(value)} is no value; give one, or leave this out.",
-                option="defaults",
-            )
+            causes.append(f"{quoted(value)} is no value; give one, or leave this out.")
+        if causes:
+            raise InputError(causes[0], option="defaults", key=role)
         defaults = defaults | found
         currency = currency or cells.currency
     return defaults, currency
@@ -110,7 +111,7 @@ def _word(role: str, value: object) -> Any:
     if role == "protected" and level_of(word) != UNCLEAR:
         return level_of(word)
     choices = TASK_KINDS if role == "kind" else ("yes", "no", "statutory")
-    raise InputError(f"{role}: {unknown('word', value, choices)}", option="defaults")
+    raise InputError(unknown("word", value, choices), option="defaults", key=role)
 
 
 def _without_unit(value: object) -> str:
