@@ -1,6 +1,5 @@
 """A calendar, and what it writes."""
 
-from dtopt.support.options import option
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -12,6 +11,8 @@ from dtopt.report.documents import worded
 from dtopt.study import Study
 from dtopt.support.errors import InputError
 from dtopt.support.files import PathLike, check_output, writing
+from dtopt.support.options import option
+from dtopt_instances.bundled import EXPORTS
 from dtopt_instances.loading import load
 
 if TYPE_CHECKING:
@@ -74,6 +75,8 @@ def calendar(
     from dtopt.tables.table import TableOptions
     from dtopt.tables.writing import check_fits, check_table_path, write_table
 
+    if like and not os.path.isfile(like):
+        like = EXPORTS.get(os.fspath(like), like)
     inputs = [each for each in (plan, study, like) if isinstance(each, str | os.PathLike)]
     if out:
         if Path(out).suffix.lower() not in (".csv", ".xlsx", ".ics"):
@@ -98,7 +101,9 @@ def calendar(
         answer = replace(answer, name=Path(plan).stem)
     export = None
     if like:
-        is_the_plan = isinstance(plan, str | os.PathLike) and Path(plan).resolve() == Path(like).resolve()
+        is_the_plan = (
+            isinstance(plan, str | os.PathLike) and Path(plan).resolve() == Path(like).resolve()
+        )
         export, remarks = like_export(answer, like, _for_export(reading, is_the_plan), order)
         answer = replace(answer, facts=[*answer.facts, *remarks])
     elif plans:
@@ -118,7 +123,8 @@ def _check_way_back(plans: PathLike | None, like: PathLike, inputs: Sequence[Pat
         raise InputError(f"name the file to write with {option('plans', 'FILE')}.", option="like")
     if (Path(plans).suffix.lower() == ".xlsx") != (Path(like).suffix.lower() == ".xlsx"):
         raise InputError(
-            f"this is written in the export's format; end its name in {Path(like).suffix}.", file=plans
+            f"this is written in the export's format; end its name in {Path(like).suffix}.",
+            file=plans,
         )
     check_output(plans, inputs)
 

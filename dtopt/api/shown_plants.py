@@ -1,29 +1,30 @@
 """Worksheets, programmes and calendars, as a page shows them."""
 
 import pickle
-import polars as pl
-from dtopt.calendars import way_back
-from dtopt.support.facts import Caution
-from dtopt.tables.faults import Faults
-from dtopt.tables.worksheets.cells import RoleCells
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import polars as pl
+
 from dtopt.api import calendars, programmes
 from dtopt.api.outputs import written
 from dtopt.api.previews import first_look
 from dtopt.api.showing import as_argument, flags_given, shown
 from dtopt.api.shown import Preview, Shown
+from dtopt.calendars import way_back
 from dtopt.programmes import writing
 from dtopt.report.document import Column, Table
 from dtopt.support.errors import InputError, Question
+from dtopt.support.facts import Caution
 from dtopt.tables.columns import find_columns
+from dtopt.tables.faults import Faults
 from dtopt.tables.plans import PLAN_ROLES, plan_rows
 from dtopt.tables.roles import Roles, matches
 from dtopt.tables.table import TableOptions, TextTable
+from dtopt.tables.worksheets.cells import RoleCells
 from dtopt.tables.worksheets.reading import NO_CRAFT, worksheet_of, worksheet_rows
 from dtopt.tables.worksheets.roles import ROLES
 from dtopt.tables.writing import write_sheets

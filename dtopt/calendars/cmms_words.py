@@ -18,8 +18,23 @@ from dtopt.tables.worksheets.cells import RoleCells
 from dtopt.tables.worksheets.layouts import interval_of_tick
 from dtopt.tables.worksheets.meters import MeterInterval, unit_named
 
-_ADVERBS = {"hours": "hourly", "days": "daily", "weeks": "weekly", "months": "monthly", "years": "yearly"}
-_ERPNEXT = ("Daily", "Weekly", "Monthly", "Quarterly", "Half-yearly", "Yearly", "2 Yearly", "3 Yearly")
+_ADVERBS = {
+    "hours": "hourly",
+    "days": "daily",
+    "weeks": "weekly",
+    "months": "monthly",
+    "years": "yearly",
+}
+_ERPNEXT = (
+    "Daily",
+    "Weekly",
+    "Monthly",
+    "Quarterly",
+    "Half-yearly",
+    "Yearly",
+    "2 Yearly",
+    "3 Yearly",
+)
 _YES_AND_NO = (
     *(("yes", "no"), ("y", "n"), ("true", "false"), ("1", "0"), ("x", "no"), ("on", "off")),
     *(("active", "inactive"), ("enabled", "disabled"), ("planned", "cancelled")),
@@ -168,7 +183,9 @@ def yes_and_no(header: str, cells: Iterable[str]) -> tuple[str, str]:
     for pair in _YES_AND_NO:
         if example := seen.get(pair[0]) or seen.get(pair[1]):
             yes = "planned" if pair[0] == "overdue" else pair[0]
-            return seen.get(yes, in_case_of(example, yes)), seen.get(pair[1], in_case_of(example, pair[1]))
+            return seen.get(yes, in_case_of(example, yes)), seen.get(
+                pair[1], in_case_of(example, pair[1])
+            )
     return ("Active", "Inactive") if "status" in header.lower() else ("Yes", "No")
 
 
@@ -177,7 +194,9 @@ def date_form(examples: Mapping[str, date]) -> str:
     examples = dict(list(examples.items())[:50])
 
     def matches(form: str) -> int:
-        return sum(text.lower().startswith(form.format(day).lower()) for text, day in examples.items())
+        return sum(
+            text.lower().startswith(form.format(day).lower()) for text, day in examples.items()
+        )
 
     form = max(_date_forms(), key=lambda form: (matches(form), "%y" not in form))
     for text, day in examples.items():
@@ -189,8 +208,14 @@ def date_form(examples: Mapping[str, date]) -> str:
 
 def _date_forms() -> Iterator[str]:
     padded = ("{0:%d}", "{0:%m}")
-    parts = (padded, ("{0.day}", "{0.month}"), *product(("{0:%d}", "{0.day}"), ("{0:%b}", "{0:%B}")))
-    for (day, month), year, mark in product(parts, ("{0:%Y}", "{0:%y}"), ("-", "/", ".", " ", ". ")):
+    parts = (
+        padded,
+        ("{0.day}", "{0.month}"),
+        *product(("{0:%d}", "{0.day}"), ("{0:%b}", "{0:%B}")),
+    )
+    for (day, month), year, mark in product(
+        parts, ("{0:%Y}", "{0:%y}"), ("-", "/", ".", " ", ". ")
+    ):
         for order in ((year, month, day), (day, month, year), (month, day, year)):
             yield mark.join(order)
         yield f"{month} {day}, {year}"

@@ -91,7 +91,9 @@ class Cadence:
             weekday = weekday_of(first)
             place = np.searchsorted(self.weekdays, weekday, side="right") - 1 + steps
             periods, place = np.divmod(place, len(self.weekdays))
-            return np.asarray(first - weekday + periods * self.count + np.take(self.weekdays, place))
+            return np.asarray(
+                first - weekday + periods * self.count + np.take(self.weekdays, place)
+            )
         if self.unit != "months":
             return np.asarray(first + steps * int(self.hours) // 24)
         month = month_of(first)
@@ -159,7 +161,9 @@ class Horizon:
 
     def postponed(self, days: Any) -> Array:
         """To the next working day, unless it is one."""
-        after = np.busday_offset(np.asarray(days).astype("M8[D]"), 0, "forward", busdaycal=self._open)
+        after = np.busday_offset(
+            np.asarray(days).astype("M8[D]"), 0, "forward", busdaycal=self._open
+        )
         return np.asarray(after.astype(int))
 
     def moved(self, days: Any) -> Array:

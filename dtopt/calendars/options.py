@@ -115,7 +115,9 @@ class Dater:
         return {turn: series.weeks(turn, self.horizon) for turn in dict.fromkeys(tie.turns)}
 
     def _pinned(self, tie: Tie) -> Datings:
-        """Every member has a job on the pinned date, and one more at first if its max needs that."""
+        """Every member has a job on the pinned date, and one more at first if its max needs
+        that.
+        """
         series = Series.of(tie.pattern, np.empty(0, int), self.horizon)
         anchors = series.due[:, 0]
         members = np.arange(len(tie.tasks))

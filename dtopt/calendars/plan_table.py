@@ -1,6 +1,5 @@
 """A row for each task, as a CMMS holds it. It can be read again as a plan."""
 
-from dtopt.calendars.result import Entry
 import math
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -10,6 +9,7 @@ import polars as pl
 from dtopt.calendars.days import Cadence, date_of
 from dtopt.calendars.jobs import DatedJobs
 from dtopt.calendars.levelling import Firsts
+from dtopt.calendars.result import Entry
 from dtopt.calendars.tasks import TiedTasks
 from dtopt.calendars.ties import cadence_of, longest_gap
 from dtopt.tables.plans import PlanTask
@@ -56,7 +56,9 @@ def plan_table(entries: Sequence[Entry], tied: TiedTasks, firsts: Firsts) -> pl.
     for at, entry in enumerate(entries[: len(tied.tasks)]):
         rows[at]["note"] = "; ".join(_notes(entry, tied, at, int(firsts.skips[at]))) or None
     table = pl.DataFrame(rows, _COLUMNS)
-    whole = [name for name in ("frequency", "last_reading", "reading") if (table[name] % 1 == 0).all()]
+    whole = [
+        name for name in ("frequency", "last_reading", "reading") if (table[name] % 1 == 0).all()
+    ]
     return table.cast(dict.fromkeys(whole, pl.Int64), strict=False)
 
 
@@ -66,7 +68,8 @@ def _row(entry: Entry) -> dict[str, Any]:
     longest = longest_gap(task)
     count, unit = _in_words(entry.period, task) if entry.period else (None, "once")
     has_clock_hours = any(
-        each and each.in_words[1] == "hours" and each.hours >= 24 for each in (entry.period, longest)
+        each and each.in_words[1] == "hours" and each.hours >= 24
+        for each in (entry.period, longest)
     )
     return {
         "asset": task.asset,

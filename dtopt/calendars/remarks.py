@@ -27,8 +27,10 @@ def _on_limits(tied: TiedTasks, jobs: DatedJobs) -> list[str]:
         "Done at the max, since the plan's interval is longer": [
             *map(tied.is_cut, range(len(tied.tasks)))
         ],
-        "Done at the shortest interval of its route": [*map(tied.follows_route, range(len(tied.tasks)))],
-        "Counted from the job before, since fixed dates would pass a max or leave its months": jobs.from_completion,
+        "Done at the shortest interval of its route": [
+            *map(tied.follows_route, range(len(tied.tasks)))
+        ],
+        "Counted from the job before, since fixed dates would pass a max or a season": jobs.from_completion,
         "Given one more job at first, since its turn comes after it is due": jobs.extra,
     }
     notes = []
@@ -44,13 +46,14 @@ def _on_limits(tied: TiedTasks, jobs: DatedJobs) -> list[str]:
         )
     return notes
 
+
 def on_tasks(tied: TiedTasks, jobs: DatedJobs) -> Iterator[Remark]:
     """What the tasks lack, and where their jobs differ from what the plan states."""
     horizon = tied.horizon
     if own := [task.key for task in tied.tasks if math.isnan(task.labour)]:
         yield Caution(
-            f"The load is too low, since there are no hours for {some_tasks(own)}. Fill them in, or "
-            f"add {option('defaults', {'task_labour': '1 h'})}."
+            f"The load is too low, since there are no hours for {some_tasks(own)}. Fill them in, "
+            f"or add {option('defaults', {'task_labour': '1 h'})}."
         )
     if own := [
         task.key
@@ -85,7 +88,10 @@ def on_tasks(tied: TiedTasks, jobs: DatedJobs) -> Iterator[Remark]:
         yield f"Due before the first working day, and so done on it: {counted(count, 'task')}."
     yield from _on_limits(tied, jobs)
 
-def on_waiting(tied: TiedTasks, loads: Array, crews: Array, next_due: pl.Series) -> Iterator[Remark]:
+
+def on_waiting(
+    tied: TiedTasks, loads: Array, crews: Array, next_due: pl.Series
+) -> Iterator[Remark]:
     """About the tasks that have no job in these weeks."""
     waiting = (next_due >= date_of(tied.horizon.reach)).arg_true().to_list()
     if not waiting:
@@ -96,11 +102,15 @@ def on_waiting(tied: TiedTasks, loads: Array, crews: Array, next_due: pl.Series)
     )
     if found := [at for at in waiting if tied.windows[at].due is None]:
         yield Caution(
-            f"There is no job in these weeks for {some_tasks([tied.tasks[at].key for at in found])}, "
-            f"first due on {next_due[found[0]]}. With no last_done, a task may wait a whole "
-            "interval; give that date if it is due sooner."
+            "There is no job in these weeks for "
+            f"{some_tasks([tied.tasks[at].key for at in found])}, first due on "
+            f"{next_due[found[0]]}. With no last_done, a task may wait a whole interval; give "
+            "that date if it is due sooner."
         )
-    weeks = min(math.ceil(max(tied.periods[at].hours for at in waiting) / CALENDAR_UNITS["week"]), MOST_WEEKS)
+    weeks = min(
+        math.ceil(max(tied.periods[at].hours for at in waiting) / CALENDAR_UNITS["week"]),
+        MOST_WEEKS,
+    )
     peaks = loads.max(axis=1)
     # no week could be lighter than one job
     np.maximum.at(peaks, tied.crafts[waiting], tied.labour[waiting])
@@ -144,7 +154,11 @@ def on_rules(tied: TiedTasks, jobs: DatedJobs) -> Iterator[str]:
             apart["stop", task.stop, task.interval].add(tie.tasks)
     for what, tasks in yielded.items():
         yield f"{what}: {some_tasks(tasks)}."
-    split = [f"the {kind} {quoted(name)}" for (kind, name, _), ties in apart.items() if name and len(ties) > 1]
+    split = [
+        f"the {kind} {quoted(name)}"
+        for (kind, name, _), ties in apart.items()
+        if name and len(ties) > 1
+    ]
     if split:
         yield (
             "Done on several dates, since their tasks' months, weekdays or pinned dates differ: "

@@ -1,8 +1,5 @@
 """A calendar: its jobs, each craft's load, and what is late."""
 
-from dtopt.calendars.days import Cadence
-from dtopt.tables.plans import PlanTask
-from dtopt.tables.worksheets.meters import MeterInterval
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
@@ -10,9 +7,12 @@ from typing import Annotated, Any
 
 import polars as pl
 
+from dtopt.calendars.days import Cadence
 from dtopt.engine.results import Answer, Status
 from dtopt.support.serialising import Internal, derived, named
 from dtopt.tables.columns import Source
+from dtopt.tables.plans import PlanTask
+from dtopt.tables.worksheets.meters import MeterInterval
 
 
 @dataclass(frozen=True)

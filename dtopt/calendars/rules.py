@@ -77,4 +77,6 @@ class DayRules:
 
 def _distances(listed: tuple[int, ...], count: int, direction: int) -> Array:
     """For each place in a cycle, the steps in this direction to the nearest listed one."""
-    return np.asarray((direction * (np.array(listed) - np.arange(count)[:, None]) % count).min(axis=1))
+    return np.asarray(
+        (direction * (np.array(listed) - np.arange(count)[:, None]) % count).min(axis=1)
+    )

@@ -138,5 +138,3 @@ def _as_dated(tasks: Sequence[PlanTask], horizon: Horizon) -> list[PlanTask]:
             last[task.asset, task.name] = day
         dated.append(replace(task, interval=LONGEST) if task.interval > LONGEST else task)
     return dated
-
-

@@ -112,7 +112,9 @@ def ties_of(tasks: Sequence[PlanTask]) -> list[Tie]:
             if task.includes_lower and paid:
                 tie = paid[-1]
                 step = tie.steps[-1] * round(task.interval / tasks[tie.tasks[-1]].interval)
-                paid[-1] = replace(tie, tasks=(*tie.tasks, at), steps=(*tie.steps, step), nested=True)
+                paid[-1] = replace(
+                    tie, tasks=(*tie.tasks, at), steps=(*tie.steps, step), nested=True
+                )
                 continue
             for number, tie in enumerate(paid):
                 if joined := _joined(tie, at, tasks):
@@ -152,7 +154,8 @@ def _joined(tie: Tie, at: int, tasks: Sequence[PlanTask]) -> Tie | None:
     if tie.rules.months or own.months:
         members = [tasks[each] for each in (*tie.tasks, at)]
         if all(skips_off_season(each) or not each.months for each in members):
-            months = tie.rules.months if tie.rules.months == own.months else ()  # each skips its own
+            # each skips its own
+            months = tie.rules.months if tie.rules.months == own.months else ()
         elif tie.period.hours <= _FREQUENT:
             months = months if tie.rules.months == own.months and step == 1 else None
         elif tie.rules.months != own.months and step > 1:

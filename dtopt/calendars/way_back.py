@@ -1,32 +1,31 @@
 """A calendar's frequencies and next dates, written into the CMMS's own export of its tasks."""
 
-from dtopt.tables.columns import MissingColumnError
-from dtopt.study.quantities import Units
-from dtopt.tables.worksheets.reading import NO_CRAFT
 import math
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from datetime import date, timedelta
-from typing import Any
 
 import polars as pl
 
-from dtopt.calendars.cmms_words import FrequencyWords, date_form, in_case_of, yes_and_no
-from dtopt.calendars.days import Cadence, date_of, day_of
+from dtopt.calendars.cmms_words import FrequencyWords, date_form, yes_and_no
+from dtopt.calendars.days import date_of, day_of
 from dtopt.calendars.result import Calendar, Entry
+from dtopt.study.quantities import Units
 from dtopt.support.errors import InputError, ask, listed, quoted
 from dtopt.support.facts import Caution, Remark
 from dtopt.support.files import PathLike
+from dtopt.tables.columns import MissingColumnError
 from dtopt.tables.editing import Day, Edits, Value, edited
 from dtopt.tables.faults import Faults
-from dtopt.tables.plans import PLAN_ROLES, PlanTask, days_in, plan_rows, read_plan
+from dtopt.tables.plans import PLAN_ROLES, days_in, plan_rows
 from dtopt.tables.roles import plain
 from dtopt.tables.table import TableOptions
 from dtopt.tables.worksheets.cells import RoleCells
 from dtopt.tables.worksheets.day_names import months_in, months_text, weekdays_in, weekdays_text
 from dtopt.tables.worksheets.layouts import HEADINGS, with_cells
+from dtopt.tables.worksheets.reading import NO_CRAFT
 from dtopt.tables.worksheets.rows import SheetRows, key_of
 
 Key = tuple[str | None, str | None]
@@ -85,7 +84,9 @@ class _Editor:
         for row, key in enumerate(keys):
             self.rows_of[key].append(row)
         if "usage" not in rows.sources:  # its meters are read with the plan's
-            usages = {key[0]: text for key, text in zip(own_keys, plans["usage"], strict=True) if text}
+            usages = {
+                key[0]: text for key, text in zip(own_keys, plans["usage"], strict=True) if text
+            }
             own = pl.Series([usages.get(asset) for asset, _ in keys], dtype=pl.String)
             rows = replace(rows, columns=with_cells(rows.columns, "usage", own))
         self.rows = rows
@@ -99,7 +100,8 @@ class _Editor:
         self.has_ended = (self.days["ends"] < day_of(self.start)).fill_null(False).to_numpy()
         self.date_forms = {role: self._date_form(role) for role in _DATES}
         self.yes, self.no = yes_and_no(
-            self.headers.get("active", ""), rows.texts("active").drop_nulls().unique(maintain_order=True)
+            self.headers.get("active", ""),
+            rows.texts("active").drop_nulls().unique(maintain_order=True),
         )
         self.months = cells.parsed("months", months_in)
         self.weekdays = cells.parsed("weekday", weekdays_in)
@@ -140,7 +142,9 @@ class _Editor:
                 "is added as new. Check that both name them alike."
             )
         if not {"next_due", "starts"} & self.headers.keys():
-            yield Caution(f"{file} has no column for the next date; export one, or set them in the CMMS.")
+            yield Caution(
+                f"{file} has no column for the next date; export one, or set them in the CMMS."
+            )
         for what, names in self.left.items():
             yield Caution(f"The export {what}: {listed(dict.fromkeys(names), most=_MOST_LISTED)}.")
 
@@ -153,7 +157,9 @@ class _Editor:
             self.done["Ended"].append(name)
         else:
             self.edits.deleted.add(row)
-            self.left["cannot end a task, so these have lost their rows; delete them in the CMMS"].append(name)
+            self.left[
+                "cannot end a task, so these have lost their rows; delete them in the CMMS"
+            ].append(name)
             assets = self.rows.names["asset"]
             is_named = self.rows.texts("asset")
             for below in range(row + 1, len(assets)):  # the asset's name may have filled down
@@ -237,7 +243,9 @@ class _Editor:
         if "weekday" in self.headers and weekdays != had:
             cells[self.headers["weekday"]] = weekdays_text(weekdays).replace(" ", "") or None
         elif "weekday" not in self.headers and weekdays and not (is_weekly and len(weekdays) == 1):
-            self.left["has no column for the weekdays"].append(f"{name} ({weekdays_text(weekdays)})")
+            self.left["has no column for the weekdays"].append(
+                f"{name} ({weekdays_text(weekdays)})"
+            )
 
         if entry.from_completion and "recurrencebasedon" in self.others:
             cells[self.others["recurrencebasedon"]] = "Completed Date"
@@ -255,7 +263,9 @@ class _Editor:
         assert entry.period
         own = self.meters.get(row)
         if own and not own.usage.is_clock:
-            return bool(entry.meter and (own.count, own.cap) == (entry.meter.count, entry.meter.cap))
+            return bool(
+                entry.meter and (own.count, own.cap) == (entry.meter.count, entry.meter.cap)
+            )
         hours = entry.meter.hours if entry.meter else entry.period.hours
         return math.isclose(self.hours[row], hours) and not (entry.meter and not own)
 
@@ -269,7 +279,9 @@ class _Editor:
         examples = {
             text: date_of(day)
             for each in (role, *_DATES)
-            for text, day in zip(self.rows.texts(each).head(200), self.days[each].head(200), strict=True)
+            for text, day in zip(
+                self.rows.texts(each).head(200), self.days[each].head(200), strict=True
+            )
             if day is not None
         }
         return date_form(examples)

@@ -75,7 +75,9 @@ def due_day(task: PlanTask, horizon: Horizon) -> int | None:
         return min(known)
     if task.starts is None:
         return None
-    pattern = cadence.after(task.starts, np.arange(cadence.most_in(abs(horizon.start - task.starts)) + 1))
+    pattern = cadence.after(
+        task.starts, np.arange(cadence.most_in(abs(horizon.start - task.starts)) + 1)
+    )
     return int(pattern[np.searchsorted(pattern, horizon.start)])
 
 

@@ -35,7 +35,9 @@ def calendar(
     ] = None,
     holidays: Annotated[
         str | None,
-        typer.Option(metavar="CODE", help="Close the public holidays of a country, as in FR or DE-BY."),
+        typer.Option(
+            metavar="CODE", help="Close the public holidays of a country, as in FR or DE-BY."
+        ),
     ] = None,
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the jobs to .csv, .xlsx or .ics.")
@@ -46,7 +48,9 @@ def calendar(
     ] = None,
     like: Annotated[
         Path | None,
-        typer.Option(metavar="EXPORT", help="Write --plans as this export of the CMMS, with the new dates."),
+        typer.Option(
+            metavar="EXPORT", help="Write --plans as this export of the CMMS, with the new dates."
+        ),
     ] = None,
     source: Annotated[
         str | None,

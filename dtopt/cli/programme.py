@@ -12,7 +12,7 @@ def programme(
         str | None,
         typer.Argument(
             metavar="WORKSHEET",
-            help="A CSV or Excel table of failure modes and tasks, or pump-station.",
+            help="A CSV or Excel table of failure modes and tasks, or pump-station or water-works.",
         ),
     ] = None,
     allowed: Annotated[

@@ -1,6 +1,5 @@
 """What modes, tasks and stops add to each metric in an hour. Arrays are [metric, entry]."""
 
-from dtopt.programmes import spares
 import math
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from dtopt.programmes import spares
 from dtopt.programmes.reduction import events
 from dtopt.study import PER_HOUR, Amounts
 from dtopt.study.metrics import LABOUR
@@ -50,7 +50,9 @@ def of_modes(sheet: Worksheet, modes: Array, hours: Array) -> tuple[Array, Array
 def of_events(sheet: Worksheet, modes: Array, counts: Array) -> Array:
     """What the failures and repairs of these modes add, from their `events`."""
     own = sheet.modes
-    failure = _event(own["failure_cost"], own["failure_downtime"], own["cost_of_time"], failures=1.0)
+    failure = _event(
+        own["failure_cost"], own["failure_downtime"], own["cost_of_time"], failures=1.0
+    )
     repair = _event(own["repair_cost"], own["repair_downtime"], own["cost_of_time"])
     each = counts[0] * failure[:, modes] + counts[1] * repair[:, modes]
     return np.asarray(own["units"][modes] * each)
@@ -95,11 +97,15 @@ class Ledger:
             sum(1 / each for each in paid_intervals(own)) for own in intervals_by_stop(sheet, hours)
         ]
         stops = of_one_stop(sheet) * stopped
-        return cls(sheet, hours, of_one_job(sheet) * jobs, modes, stops, *spares.of_all(sheet, hours))
+        return cls(
+            sheet, hours, of_one_job(sheet) * jobs, modes, stops, *spares.of_all(sheet, hours)
+        )
 
     @cached_property
     def total(self) -> Array:
-        return np.asarray(sum(own.sum(axis=1) for own in (self.tasks, self.modes, self.stops, self.sets)))
+        return np.asarray(
+            sum(own.sum(axis=1) for own in (self.tasks, self.modes, self.stops, self.sets))
+        )
 
     @cached_property
     def labour_by_craft(self) -> dict[str, float]:

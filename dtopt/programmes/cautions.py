@@ -60,7 +60,8 @@ def _of_modes(sheet: Worksheet) -> Iterator[str]:
 
     has_loss = sheet.rows.texts("loss_cost").str.contains("[1-9]").fill_null(False).to_numpy()
     yield from having(
-        np.isin(np.arange(len(kind)), sheet.mode_of_row[has_loss]) & ~np.isin(modes["asset"], sheet.sets["asset"]),
+        np.isin(np.arange(len(kind)), sheet.mode_of_row[has_loss])
+        & ~np.isin(modes["asset"], sheet.sets["asset"]),
         "a loss_cost but no spare, so it is not used. Put that loss into failure_cost.",
     )
     yield from having(
@@ -114,8 +115,8 @@ def _of_tasks(sheet: Worksheet) -> Iterator[str]:
     )
     yield from having(
         tasks["is_parted"],
-        "a job, a mode or a route in common with rows that the filter left out, and so today's interval. "
-        "Filter by whole assets and routes to have it chosen.",
+        "a job, a mode or a route in common with rows that the filter left out, and so today's "
+        "interval. Filter by whole assets and routes to have it chosen.",
     )
     parted_stop = sheet.task_of_row[parted_rows(sheet.rows, "stop")]
     yield from having(

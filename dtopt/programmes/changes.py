@@ -1,6 +1,5 @@
 """What becomes of each task, and its part in the saving."""
 
-from dtopt.programmes.moves import Moves
 import math
 from collections import Counter
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from dtopt.programmes import amounts
 from dtopt.programmes.amounts import Ledger
+from dtopt.programmes.moves import Moves
 from dtopt.study.metrics import COST
 from dtopt.study.stops import paid_intervals
 from dtopt.support.arrays import Array
@@ -32,8 +32,8 @@ def changes(plan: Ledger) -> Array:
 def savings(plan: Ledger, today: Ledger) -> Array:
     """By task; they add up to the whole saving.
 
-    Of a mode, a stop or a spare that several tasks change, each gets what would be lost if it alone stayed
-    as it is today, and an equal part of the rest.
+    Of a mode, a stop or a spare that several tasks change, each gets what would be lost if it alone
+    stayed as it is today, and an equal part of the rest.
     """
     sheet = plan.sheet
     saved = today.tasks[COST] - plan.tasks[COST]

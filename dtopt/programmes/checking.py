@@ -49,7 +49,8 @@ def checked(plan: Ledger, problem: StatedProblem, by_program: Array) -> Check:
     covered = (
         f"{_evaluated(len(modes), len(costed))} The figures and limits were compared with the "
         f"rows, and other intervals were tried for {moved}."
-        + " The losses of each asset with a spare were worked out anew." * bool(sheet.set_modes)
+        + " The losses of each asset with a spare were worked out anew."
+        * bool(sheet.set_modes)
     )
     answers = {
         "highs": SolverAnswer(float(by_program[0]), {}),
@@ -93,7 +94,9 @@ def _both_ways(plan: Ledger, mode: int) -> tuple[Array, Array]:
     if are_replacements(sheet, np.array(mode)):
         # The study has the task as the mode has it: on each running unit, and at its cost of time.
         own = plan.tasks[:, tasks[0]].copy()
-        own[COST] -= own[DOWNTIME] * (sheet.modes["downtime_cost"] - sheet.modes["cost_of_time"])[mode]
+        own[COST] -= (
+            own[DOWNTIME] * (sheet.modes["downtime_cost"] - sheet.modes["cost_of_time"])[mode]
+        )
         delivered = delivered + own * sheet.modes["units"][mode] / sheet.modes["quantity"][mode]
     factors = np.full(len(PER_HOUR), float(sheet.modes["units"][mode]))
     factors[FAILURES] *= bites

@@ -54,8 +54,8 @@ class Chosen:
 
 
 def lots_of(sheet: Worksheet) -> Array:
-    """Each task's lot. Tasks that share a mode, a stop, a route or a spare are in one, and each lot draws on the
-    whole worksheet.
+    """Each task's lot. Tasks that share a mode, a stop, a route or a spare are in one, and each lot
+    draws on the whole worksheet.
     """
     (first, *others) = sheet.slots[0]
     stop = sheet.tasks["stop"]

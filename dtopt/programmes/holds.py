@@ -7,9 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from dtopt.programmes import amounts
-from dtopt.programmes.moves import Moves
 from dtopt.programmes.amounts import Ledger
 from dtopt.programmes.intervals import are_permitted, bounds_of, kept_hours, unbounded_candidates
+from dtopt.programmes.moves import Moves
 from dtopt.programmes.totals import Total, sums
 from dtopt.study.metrics import COST
 from dtopt.study.stops import paid_intervals
@@ -30,16 +30,22 @@ def held_by(
     candidates = unbounded_candidates(sheet, allowed)
     is_out = ~are_permitted(bounds_of(sheet), candidates)
     is_limited = np.isin(every, sheet.slots[0][:, ceilings < math.inf])
-    is_limited |= np.isin(sheet.set_of_task, sheet.modes["set"][sheet.modes["waits"] & (ceilings < math.inf)])
+    is_limited |= np.isin(
+        sheet.set_of_task, sheet.modes["set"][sheet.modes["waits"] & (ceilings < math.inf)]
+    )
     on_route = np.bincount(sheet.leads)[sheet.leads] > 1
     may_be_held = is_out | (is_limited | on_route)[:, None]
-    tasks, places = np.nonzero((candidates > plan.hours[:, None]) & may_be_held & ~sheet.kept[:, None])
+    tasks, places = np.nonzero(
+        (candidates > plan.hours[:, None]) & may_be_held & ~sheet.kept[:, None]
+    )
     hours = candidates[tasks, places]
     added, is_risky = Moves(plan, tasks, hours, every).added(totals, ceilings)
     added += sums(totals, _shares_of_stops(plan)[:, tasks] * (1 / hours - 1 / plan.hours[tasks]))
     pays = np.append(1.0, prices) @ added < -1e-9 * plan.tasks[COST, tasks]
     bound = np.where(sheet.tasks["keeps_today"], "protected", "max")[tasks]
-    causes = np.select([is_out[tasks, places], is_risky, on_route[tasks]], [bound, "risk_limit", "route"], "")
+    causes = np.select(
+        [is_out[tasks, places], is_risky, on_route[tasks]], [bound, "risk_limit", "route"], ""
+    )
     is_held = pays & (causes != "")
 
     held = {

@@ -1,10 +1,9 @@
 """The intervals that each task may take, and an interval as a frequency with its unit."""
 
-from dataclasses import replace
-from functools import lru_cache
-from dtopt.tables.worksheets.meters import MeterInterval
 import math
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from dtopt.study.quantities import CALENDAR_UNITS, Units
 from dtopt.support.arrays import Array
 from dtopt.support.errors import InputError, located
 from dtopt.tables.faults import Faults
+from dtopt.tables.worksheets.meters import MeterInterval
 from dtopt.tables.worksheets.worksheet import Worksheet
 
 USUAL = (
@@ -123,7 +123,10 @@ def candidates_of(sheet: Worksheet, allowed: Array) -> Array:
     hours = unbounded_candidates(sheet, allowed)
     bounds = route_bounds(sheet)
     caps = caps_of(sheet)
-    of_routes = [_of_route(sheet, tasks, allowed, bounds[1][tasks[0]], caps[tasks[0]]) for tasks in sheet.routes]
+    of_routes = [
+        _of_route(sheet, tasks, allowed, bounds[1][tasks[0]], caps[tasks[0]])
+        for tasks in sheet.routes
+    ]
     wider = max(max(map(len, of_routes), default=0) - hours.shape[1], 0)
     hours = np.pad(hours, ((0, 0), (0, wider)), constant_values=math.nan)
     for tasks, own in zip(sheet.routes, of_routes, strict=True):
@@ -150,7 +153,9 @@ def _put(hours: Array, tasks: int | Array, own: Sequence[float]) -> None:
     hours[tasks, : len(own)] = own
 
 
-def _of_route(sheet: Worksheet, tasks: Array, allowed: Array, longest: float, cap: float) -> list[float]:
+def _of_route(
+    sheet: Worksheet, tasks: Array, allowed: Array, longest: float, cap: float
+) -> list[float]:
     """The allowed intervals and its tasks' current ones; or its bound, if all are above that."""
     own: list[float] = []
     for hours in (*sheet.today[tasks].tolist(), *allowed.tolist()):
@@ -182,7 +187,9 @@ def max_texts(sheet: Worksheet, hours: Array) -> list[str]:
         for task in np.flatnonzero(among).tolist():
             longest = sheet.tasks[role][task]
             is_plain = task not in in_days or longest == 24
-            texts[task] = text_for(sheet, task, longest) if is_plain else f"{longest / 24:.12g} days"
+            texts[task] = (
+                text_for(sheet, task, longest) if is_plain else f"{longest / 24:.12g} days"
+            )
             if meter := sheet.meters[role].get(task):
                 texts[task] = str(meter)
     return texts

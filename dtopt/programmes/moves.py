@@ -55,7 +55,9 @@ class Moves:
         of_tasks = amounts.of_one_job(sheet)[:, task] * jobs - plan.tasks[:, task]
         np.add.at(added.T, move, sums(totals, of_tasks, sheet.tasks["craft"][task]).T)
         once = np.unique(move[member] * len(ceilings) + mode, return_index=True)[1]
-        np.add.at(added.T, move[member[once]], sums(totals, of_modes - plan.modes[:, mode])[:, once].T)
+        np.add.at(
+            added.T, move[member[once]], sums(totals, of_modes - plan.modes[:, mode])[:, once].T
+        )
         is_over = of_modes[FAILURES] > (ceilings * sheet.modes["quantity"])[mode]
         is_risky = np.bincount(move[member], is_over, len(self.tasks)) > 0
         for at, (own, outcome) in self.of_sets().items():
@@ -87,7 +89,9 @@ class Moves:
         added = np.zeros((len(one_stop), len(self.tasks)))
         for (move, stop), old in leaving.items():
             paid = paid_intervals([*(planned[stop] - Counter(old)), self.hours[move]])
-            added[:, move] += one_stop[:, stop] * sum(1 / each for each in paid) - plan.stops[:, stop]
+            added[:, move] += (
+                one_stop[:, stop] * sum(1 / each for each in paid) - plan.stops[:, stop]
+            )
         return added
 
     @cached_property

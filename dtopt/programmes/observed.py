@@ -49,7 +49,10 @@ def with_no_task_rates(sheet: Worksheet) -> Worksheet:
     fates = np.where(
         (sheet.fates == "used") & np.isin(sheet.task_of_row, list(lacks)), "kept", sheet.fates
     )
-    modes = own | {"rate": rate, "costed": own["costed"] & ~is_unexplained & ~(of_unknown & own["waits"])}
+    modes = own | {
+        "rate": rate,
+        "costed": own["costed"] & ~is_unexplained & ~(of_unknown & own["waits"]),
+    }
     sets = sheet.sets | {"costed": sheet.sets["costed"] & is_known}
     return replace(sheet, modes=modes, sets=sets, lacks=lacks, fates=fates)
 

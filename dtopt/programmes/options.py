@@ -1,8 +1,5 @@
 """Every interval that each task may take, and what it adds to the cost and to each total."""
 
-from dtopt.programmes.set_options import SetChoices
-from dtopt.study import PER_HOUR
-from dtopt.support import progress
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -11,8 +8,11 @@ from functools import cached_property
 import numpy as np
 
 from dtopt.programmes import amounts, spares
+from dtopt.programmes.set_options import SetChoices
 from dtopt.programmes.totals import Total, sums
+from dtopt.study import PER_HOUR
 from dtopt.study.metrics import FAILURES
+from dtopt.support import progress
 from dtopt.support.arrays import Array, ragged
 from dtopt.support.errors import InputError
 from dtopt.tables.worksheets.worksheet import MOST_TASKS_OF_A_MODE, Worksheet
@@ -168,7 +168,9 @@ def _of_sets_without_tasks(sheet: Worksheet) -> Array:
 def _with_sets(
     options: Candidates, sheet: Worksheet, totals: Sequence[Total], ceilings: Array
 ) -> Candidates:
-    """With the pairings of each asset with a spare, and only those of its options that they have."""
+    """With the pairings of each asset with a spare, and only those of its options that they
+    have.
+    """
     of_option = sheet.set_of_task[options.task]
     sets = np.unique(of_option[of_option >= 0]).tolist()
     if not sets:
@@ -183,7 +185,9 @@ def _with_sets(
     teams = [np.full(len(each.is_safe), -1 - at) for at, each in zip(sets, found, strict=True)]
     options = replace(
         options,
-        pairings=np.hstack([np.pad(own, ((0, slots - len(own)), (0, 0)), constant_values=-1) for own in pairings]),
+        pairings=np.hstack(
+            [np.pad(own, ((0, slots - len(own)), (0, 0)), constant_values=-1) for own in pairings]
+        ),
         team=np.concatenate([options.team, *teams]),
         shared=np.hstack([options.shared, *(each.shared for each in found)]),
         is_safe=np.concatenate([options.is_safe, *(each.is_safe for each in found)]),
@@ -225,7 +229,9 @@ def _dominated(
 def _pairings(
     sheet: Worksheet, task: Array, hours: Array, totals: Sequence[Total], most_failures: Array
 ) -> tuple[Array, Array, Array, Array]:
-    modes = np.flatnonzero((sheet.slots[0][1] >= 0) & (np.append(sheet.set_of_task, -1)[sheet.slots[0][1]] < 0))
+    modes = np.flatnonzero(
+        (sheet.slots[0][1] >= 0) & (np.append(sheet.set_of_task, -1)[sheet.slots[0][1]] < 0)
+    )
     guards = sheet.slots[0][:, modes]
     order = np.argsort(-guards, axis=0, kind="stable")  # modes with the same tasks are one team
     teams, team_of_mode = np.unique(

@@ -178,7 +178,9 @@ def _of_the_search(
         )
     if free and free.saving > _MATTERS * plan.total[COST]:
         shorter = np.flatnonzero(
-            (free.hours < np.minimum(allowed[0], plan.hours) / 1.5) & ~plan.sheet.kept & ~np.isin(np.arange(len(plan.hours)), list(plan.sheet.meters["current"]))
+            (free.hours < np.minimum(allowed[0], plan.hours) / 1.5)
+            & ~plan.sheet.kept
+            & ~np.isin(np.arange(len(plan.hours)), list(plan.sheet.meters["current"]))
         )
         if len(shorter):
             task = int(shorter[free.hours[shorter].argmin()])

@@ -115,7 +115,9 @@ class Programme(Answer):
 
     @derived
     def spares(self) -> list[dict[str, Any]]:
-        """Of each asset with a spare: how often its function is lost in an hour, if that is known."""
+        """Of each asset with a spare: how often its function is lost in an hour, if that is
+        known.
+        """
         sets = self.sheet.sets
         columns = {"asset": sets["asset"]}
         for key, side in (("current", self.today), ("planned", self.plan)):
@@ -181,7 +183,8 @@ class Programme(Answer):
             "change": self.changes.tolist(),
             "held by": [each or "" for each in self.held_by],
             "was": [
-                "" if math.isnan(each) else text_for(sheet, task, each) for task, each in enumerate(own["current"].tolist())
+                "" if math.isnan(each) else text_for(sheet, task, each)
+                for task, each in enumerate(own["current"].tolist())
             ],
             "lacks": [", ".join(sheet.lacks.get(task, ())) for task in range(len(hours))],
         }
@@ -199,12 +202,20 @@ class Programme(Answer):
             pl.Series(name, values, nan_to_null=True) for name, values in numbers.items()
         )
         passed_on = [
-            pl.Series(role, own[role].tolist(), pl.String).str.strip_suffix(" 00:00:00").replace("", None)
+            pl.Series(role, own[role].tolist(), pl.String)
+            .str.strip_suffix(" 00:00:00")
+            .replace("", None)
             for role in ("route", "months", "weekday", "pinned", "starts", "ends")
         ]
-        passed_on.append(pl.Series("usage", [usage and str(usage) for usage in sheet.usages], pl.String))
-        passed_on += [pl.Series(role, own[role], nan_to_null=True) for role in ("last_reading", "reading")]
-        return pl.DataFrame([*columns[:5], labour, *columns[5:-1], *others, columns[-1], *passed_on])
+        passed_on.append(
+            pl.Series("usage", [usage and str(usage) for usage in sheet.usages], pl.String)
+        )
+        passed_on += [
+            pl.Series(role, own[role], nan_to_null=True) for role in ("last_reading", "reading")
+        ]
+        return pl.DataFrame(
+            [*columns[:5], labour, *columns[5:-1], *others, columns[-1], *passed_on]
+        )
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,12 @@
 """A mode's risk, which is its failures in an hour for one item, and the limits on it."""
 
-from dtopt.programmes import spares
 import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from dtopt.engine.limits import Conflict
+from dtopt.programmes import spares
 from dtopt.programmes.reduction import events
 from dtopt.support.arrays import Array
 from dtopt.tables.worksheets.worksheet import HIDDEN, MOST_TASKS_OF_A_MODE, WARNS, Worksheet
@@ -27,7 +27,8 @@ def under(sheet: Worksheet, modes: Array, hours: Array) -> Array:
     """The risk of these modes when the tasks have these intervals, or NaN where the figures do not
     tell.
 
-    That of a waiting unit's mode is the losses of its asset. A risk needs no costs, so it is also known for a mode whose failure has no price.
+    That of a waiting unit's mode is the losses of its asset. A risk needs no costs, so it is also
+    known for a mode whose failure has no price.
     """
     own = sheet.modes
     tasks = np.bincount(sheet.guards["mode"], minlength=len(own["row"]))

@@ -114,7 +114,9 @@ class SetChoices:
             shape = [self.axes[axis].shape[1] for axis in axes]
             grid = np.indices(shape).reshape(len(axes), math.prod(shape))
             hours = np.full((len(guards), grid.shape[1]), math.inf)
-            for slot, axis in ((slot, self.axis_of[task]) for slot, task in enumerate(guards) if task >= 0):
+            for slot, axis in (
+                (slot, self.axis_of[task]) for slot, task in enumerate(guards) if task >= 0
+            ):
                 hours[slot] = self.hours[self.axes[axis][0]][grid[axes.index(axis)]]
             self.mode_axes.append(axes)
             slots.append(hours)
@@ -138,7 +140,11 @@ class SetChoices:
                 entry += points[axis]
         entries += self.starts[:, None]
         outcome = spares.outcome(
-            self.sheet, self.at, self.events[0][entries], self.events[1][entries], self.tests[entries]
+            self.sheet,
+            self.at,
+            self.events[0][entries],
+            self.events[1][entries],
+            self.tests[entries],
         )
         is_safe = outcome.losses <= spares.most_losses(self.sheet, self.at, self.ceilings)
         entries = entries[self.sheet.slots[0][1, self.modes] >= 0]
@@ -159,8 +165,14 @@ class SetChoices:
 
     def _cut_down(self) -> list[Array]:
         """The last to go are a local best's interval, today's, and the two ends."""
-        ends = [[0 if is_short else axis.shape[1] - 1 for axis in self.axes] for is_short in (True, False)]
-        best = min(map(self._descended, np.array(ends)), key=lambda point: self._whole(point[:, None])[0, 0])
+        ends = [
+            [0 if is_short else axis.shape[1] - 1 for axis in self.axes]
+            for is_short in (True, False)
+        ]
+        best = min(
+            map(self._descended, np.array(ends)),
+            key=lambda point: self._whole(point[:, None])[0, 0],
+        )
         choices = []
         for axis, options in enumerate(self.axes):
             today = np.flatnonzero(np.isclose(self.hours[options[0]], self.today[axis]))

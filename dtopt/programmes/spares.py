@@ -46,7 +46,9 @@ def outcome(sheet: Worksheet, at: int, failures: Array, finds: Array, tests: Arr
     modes = sheet.set_modes[at]
     waits = sheet.modes["waits"][modes]
     roles = ("rate", "failure_cost", "failure_downtime", "repair_cost", "repair_downtime")
-    running, waiting = ({role: sheet.modes[role][own] for role in roles} for own in (modes[~waits], modes[waits]))
+    running, waiting = (
+        {role: sheet.modes[role][own] for role in roles} for own in (modes[~waits], modes[waits])
+    )
     needed = sheet.sets["needed"][at]
     failures = failures[~waits]
     finds = finds[~waits]
@@ -63,8 +65,12 @@ def outcome(sheet: Worksheet, at: int, failures: Array, finds: Array, tests: Arr
     in_repair = waiting["failure_downtime"] @ missed + waiting["repair_downtime"] @ found
     cost = waiting["failure_cost"] @ missed + waiting["repair_cost"] @ found
 
-    losses = sheet.sets["running"][at] * (failing * (out + in_repair) + leaving * unseen.sum(axis=0))
-    own = Amounts(in_repair, cost + losses * sheet.sets["loss_cost"][at], failures=missed.sum(axis=0))
+    losses = sheet.sets["running"][at] * (
+        failing * (out + in_repair) + leaving * unseen.sum(axis=0)
+    )
+    own = Amounts(
+        in_repair, cost + losses * sheet.sets["loss_cost"][at], failures=missed.sum(axis=0)
+    )
     return Outcome(np.array(np.broadcast_arrays(*own)), losses)
 
 

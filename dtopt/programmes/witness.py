@@ -5,7 +5,6 @@ It restates on purpose what `amounts` and `intervals` work out, since a fault th
 solvers alike.
 """
 
-from dtopt.tables.worksheets.redundancy import redundancy_in
 import math
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -15,9 +14,9 @@ from typing import Any
 import numpy as np
 
 from dtopt.engine.ipopt.delivery import SAME, limit_broken, not_optimal
-from dtopt.programmes.moves import Moves
 from dtopt.programmes.amounts import Ledger
 from dtopt.programmes.intervals import interval_text
+from dtopt.programmes.moves import Moves
 from dtopt.programmes.reduction import events
 from dtopt.programmes.totals import Total, sums
 from dtopt.study.fields import INTERVAL
@@ -28,6 +27,7 @@ from dtopt.support.arrays import Array
 from dtopt.tables.faults import Faults
 from dtopt.tables.worksheets.cells import RoleCells
 from dtopt.tables.worksheets.protection import PROTECTED, STATUTORY, UNPROTECTED
+from dtopt.tables.worksheets.redundancy import redundancy_in
 from dtopt.tables.worksheets.roles import ROLES
 from dtopt.tables.worksheets.values import values_in
 from dtopt.tables.worksheets.worksheet import HIDDEN, WEARS, Worksheet
@@ -78,7 +78,9 @@ def fault_against(plan: Ledger, problem: StatedProblem, tried: Array) -> str:
         _of_routes(plan),
         _of_intervals(plan, choices, problem.offered),
         _of_risks(plan, choices),
-        _of_moves(plan, problem, {task: choices[task] for task in plan.sheet.leads[tried].tolist()}),
+        _of_moves(
+            plan, problem, {task: choices[task] for task in plan.sheet.leads[tried].tolist()}
+        ),
     )
     return next(faults, "")
 
@@ -205,7 +207,9 @@ def _of_sets(plan: Ledger) -> Iterator[str]:
         out = needed * down[runs].sum() + down[waits].sum()
         losses = count * (failed[runs].sum() * out + failed[waits].sum() / needed)
         cost = count * money[runs].sum() + money[waits].sum() + losses * sheet.sets["loss_cost"][at]
-        if not math.isclose(plan.modes[COST, modes].sum() + plan.sets[COST, at], cost, rel_tol=SAME):
+        if not math.isclose(
+            plan.modes[COST, modes].sum() + plan.sets[COST, at], cost, rel_tol=SAME
+        ):
             yield from _misread(sheet, "redundancy", sheet.sets["row"][at : at + 1])
 
 
@@ -234,7 +238,11 @@ def _protected_tasks(sheet: Worksheet) -> set[int]:
 
 
 def _choices(
-    sheet: Worksheet, task: int, allowed: Sequence[float], is_protected: bool, on_route: bool = False
+    sheet: Worksheet,
+    task: int,
+    allowed: Sequence[float],
+    is_protected: bool,
+    on_route: bool = False,
 ) -> list[float]:
     """The intervals that the rules leave to one task."""
     current, least, most = (float(sheet.tasks[role][task]) for role in ("current", "min", "max"))
@@ -322,7 +330,9 @@ def _risks(plan: Ledger) -> Array:
 def _of_moves(
     plan: Ledger, problem: StatedProblem, choices: dict[int, list[float]]
 ) -> Iterator[str]:
-    """No task or route alone may have a choice that keeps every limit, and saves more than the gap."""
+    """No task or route alone may have a choice that keeps every limit, and saves more than the
+    gap.
+    """
     sheet = plan.sheet
     tasks = np.array([task for task, own in choices.items() for _ in own], int)
     hours = np.array([each for own in choices.values() for each in own])

@@ -2,7 +2,6 @@
 lacks.
 """
 
-from dtopt.tables.worksheets.values import NAMED
 import re
 from collections.abc import Sequence
 
@@ -16,9 +15,11 @@ from dtopt.tables.table import plain_header
 from dtopt.tables.texts import HELP_MARK, as_text
 from dtopt.tables.worksheets.roles import ROLES
 from dtopt.tables.worksheets.rows import ADDED, SheetRows
+from dtopt.tables.worksheets.values import NAMED
 from dtopt.tables.worksheets.worksheet import Worksheet
 
-_NOT_ASKED = ("part", "mtbf", "rate", "people", "starts")  # the template has other columns that do their work
+# the template has other columns that do their work
+_NOT_ASKED = ("part", "mtbf", "rate", "people", "starts")
 
 
 def planned_worksheet(programme: Programme, is_alone: bool) -> pl.DataFrame:
@@ -34,7 +35,11 @@ def planned_worksheet(programme: Programme, is_alone: bool) -> pl.DataFrame:
     rows = np.arange(len(sheet.fates))
     tasks = tasks.with_columns(
         pl.when(pl.col("unit").is_not_null())
-        .then(pl.Series([text_for(sheet, *each) for each in enumerate(plan.hours.tolist())], dtype=pl.String))
+        .then(
+            pl.Series(
+                [text_for(sheet, *each) for each in enumerate(plan.hours.tolist())], dtype=pl.String
+            )
+        )
         .alias("interval")
     )
     each = tasks.select(pl.all().gather(pl.Series(of_row).replace(-1, None)))

@@ -32,7 +32,8 @@ _ASSUMPTIONS = (
     "moves to the working day before, or after if that is before the start. If that day has the "
     "same task, the job is left out.",
     "Weeks are levelled, and days are not: a job stands on the last day that keeps it in its week.",
-    "A crew loses that day's share of its week's hours for each closed day. Repairs are not in the load.",
+    "A crew loses that day's share of its week's hours for each closed day. Repairs are not in "
+    "the load.",
     "Before levelling, each task is first done on the last day that its interval allows, and an "
     "overdue one at once.",
 )
@@ -82,7 +83,9 @@ def calendar_document(calendar: Calendar) -> Document:
     ]
     notes = [_gap(calendar), *calendar.notes, _rows(calendar)]
     assumptions = (f"Crews work on {weekdays_text(calendar.workdays)}.", *_ASSUMPTIONS)
-    return Document("Maintenance calendar", headline, lead, tables, notes, "", pictures, assumptions)
+    return Document(
+        "Maintenance calendar", headline, lead, tables, notes, "", pictures, assumptions
+    )
 
 
 def _too_small(name: str, craft: CraftLoad) -> str:

@@ -40,7 +40,7 @@ def decoded_with_warnings(
     A byte-order mark overrules the encoding that the user has `stated`.
     """
     stated = None if raw.startswith(_MARKS) else stated
-    guess = stated or _detected(raw)
+    guess = stated or encoding_of(raw)
     is_sure = stated or guess.startswith("utf")
     try:
         text = _tidied(raw.decode(guess, errors="strict" if is_sure else "replace"), remedy)
@@ -73,7 +73,8 @@ def _tidied(text: str, remedy: str) -> str:
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _detected(raw: bytes) -> str:
+def encoding_of(raw: bytes) -> str:
+    """The name of the likeliest codec for these bytes."""
     if raw.isascii() and b"\x00" not in raw:  # most files, which need not wait for the library
         return "utf-8"
     import chardet

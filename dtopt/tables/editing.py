@@ -65,12 +65,16 @@ def edited(table: TextTable, edits: Edits, encoding: str | None = None) -> bytes
 
 
 def _places(table: TextTable, above: Sequence[Sequence[str]]) -> tuple[dict[str, int], int]:
-    """Each header's column, and the count of columns, from the rows above the first of the table."""
+    """Each header's column, and the count of columns, from the rows above the first of the
+    table.
+    """
     headers = table.frame.columns
 
     def places_in(cells: Sequence[str]) -> dict[str, int]:
         # A row of units below the header has been added to it.
-        names = {header: header if header in cells else split_header(header)[0] for header in headers}
+        names = {
+            header: header if header in cells else split_header(header)[0] for header in headers
+        }
         return {header: cells.index(name) for header, name in names.items() if name in cells}
 
     row = max(above, key=lambda cells: len(places_in(cells)))

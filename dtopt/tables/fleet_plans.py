@@ -237,7 +237,9 @@ def _rule_paths(study: Study) -> list[str]:
     return [path for path, place in places(study).items() if place.keys[-1] in _RULES]
 
 
-def _inputs(rows: SheetRows, study: Study, mapped: Mapping[str, str]) -> tuple[AssetTable, list[str]]:
+def _inputs(
+    rows: SheetRows, study: Study, mapped: Mapping[str, str]
+) -> tuple[AssetTable, list[str]]:
     """Those that a calendar needs, and their headers. The plan keeps the asset table's columns."""
     frame = rows.table.frame
     paths = [

@@ -92,7 +92,8 @@ class PlanTask:
         is_once: It has a `next_due` and no interval.
         chain: The types of one asset of a fleet whose dates are tied.
         includes_lower: It takes the place of the types before it in its chain.
-        offset: On a study's fixed dates, the share of its interval by which it follows their origin.
+        offset: On a study's fixed dates, the share of its interval by which it follows their
+            origin.
         only_at: For a visit that does not recur, its time from the start.
     """
 
@@ -337,7 +338,9 @@ def _jobs(cells: RoleCells, date_order: str | None) -> pl.DataFrame:
         "in_days": _stated_in(rows, "interval", _DAYS),
         "max_in_days": _stated_in(rows, "max", _DAYS),
     }
-    frame = pl.DataFrame(values | others, nan_to_null=True).with_row_index("row").filter(cells.wanted)
+    frame = (
+        pl.DataFrame(values | others, nan_to_null=True).with_row_index("row").filter(cells.wanted)
+    )
     frame = frame.with_columns(pl.col("asset").first().over(key_of(pl.col("asset"))))
     stated = pl.col(list(values)).drop_nulls()
     numbers = frame.with_columns(pl.col(pl.Float64).round_sig_figs(9))

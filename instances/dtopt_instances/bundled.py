@@ -5,6 +5,8 @@ from pathlib import Path
 _FOLDER = Path(__file__).parent / "studies"
 STUDIES = tuple(sorted(path.stem for path in _FOLDER.glob("*.toml")))
 WORKSHEETS = {path.stem: path for path in sorted(_FOLDER.glob("*.csv"))}
+# what a CMMS holds of a worksheet's tasks today
+EXPORTS = {path.stem: path for path in sorted(_FOLDER.parent.glob("exports/*.csv"))}
 
 
 def study_path(name: str) -> Path:

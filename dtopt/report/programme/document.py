@@ -153,7 +153,9 @@ def _lead(programme: Programme) -> Iterator[str]:
             f"Money alone would cut back {counted(protected, 'protected task')}. A max lets one "
             "move, and so does a risk_limit unless the task is statutory."
         )
-    if short := [roles for task, roles in sheet.lacks.items() if roles and programme.held_by[task] != "route"]:
+    if short := [
+        roles for task, roles in sheet.lacks.items() if roles and programme.held_by[task] != "route"
+    ]:
         lacking = Counter(role for roles in short for role in roles)
         yield (
             f"For lack of figures, today's interval stays on {counted(len(short), 'task')}: what "
@@ -210,8 +212,8 @@ def _search(programme: Programme) -> Iterator[str]:
         else "nothing more"
     )
     yield (
-        f"Allowed: {allowed}, and each task's own current and max{on_meters}. Free intervals would save "
-        f"{saves}{sample}."
+        f"Allowed: {allowed}, and each task's own current and max{on_meters}. Free intervals "
+        f"would save {saves}{sample}."
     )
 
 

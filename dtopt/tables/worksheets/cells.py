@@ -3,7 +3,6 @@
 What cannot be read is gathered, to be reported together.
 """
 
-from dtopt.tables.worksheets.layouts import FAILURE_FINDING
 import math
 import re
 from collections.abc import Callable, Iterator, Mapping
@@ -22,6 +21,7 @@ from dtopt.support.errors import Choice, InputError, Location, Question, listed,
 from dtopt.tables.faults import Faults, lines_of
 from dtopt.tables.quantities import read_quantities
 from dtopt.tables.roles import Roles
+from dtopt.tables.worksheets.layouts import FAILURE_FINDING
 from dtopt.tables.worksheets.meters import (
     ANY_WORD,
     CLOCK,
@@ -51,7 +51,9 @@ _CURRENCY = (
 _PERSON_HOURS = r"(?i)(?<![a-z])(man|person|labou?r|total|work(?!ing))"
 _EXAMPLES = {
     "time": 'a time, such as "8 h" or "3 months"',
-    "interval": 'an interval, such as "3 months" or "500 h or 1 year", or "as required" if it has none',
+    "interval": (
+        'an interval, such as "3 months" or "500 h or 1 year", or "as required" if it has none'
+    ),
     "rate": 'a rate, such as "2 /year"',
     "number": "a plain number",
 }
@@ -299,7 +301,9 @@ class RoleCells:
         for row, value in own.items():
             if own[other := first.setdefault(assets[row], row)] != value:
                 asset = quoted(self.rows.names["asset"][row])
-                self.faults.add([other, row], f"the asset {asset} has more than one {role}; give it one.")
+                self.faults.add(
+                    [other, row], f"the asset {asset} has more than one {role}; give it one."
+                )
         return [own.get(first.get(asset, -1)) for asset in assets]
 
     @cached_property
@@ -312,7 +316,9 @@ class RoleCells:
         says = pl.col("says")
         mode = [key_of(pl.col(role)) for role in ("asset", "part", "mode")]
         of_mode = pl.when(pl.col("mode").is_null()).then(says).otherwise(says.any().over(mode))
-        frame = self.rows.names.with_columns(says=_is(self.texts("hidden"), _YES) | self.find_failures())
+        frame = self.rows.names.with_columns(
+            says=_is(self.texts("hidden"), _YES) | self.find_failures()
+        )
         return frame.select(of_mode).to_series().to_numpy()
 
     def _meter_in_header(self, role: str) -> str | None:
@@ -324,7 +330,11 @@ class RoleCells:
         if source and not source.unit_header:
             own = self.rows.table.frame[source.header]
             meter = self._meter_in_header(role)
-            is_metered = role in (*_LIVES, *_INTERVALS) and meter and (meter != HOURS or "usage" in self.rows.sources)
+            is_metered = (
+                role in (*_LIVES, *_INTERVALS)
+                and meter
+                and (meter != HOURS or "usage" in self.rows.sources)
+            )
             # from Python, where a float is hours of the clock
             if (own.dtype.is_numeric() and not is_metered) or own.dtype == pl.Duration:
                 return own.clone().scatter(np.flatnonzero(~self.wanted), None)

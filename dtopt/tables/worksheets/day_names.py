@@ -16,7 +16,9 @@ def months_in(text: str) -> tuple[int, ...]:
     # One number is more likely to be an interval.
     found = None if text.isdecimal() else _positions(text, MONTHS.split(), numbers)
     if found is None:
-        raise InputError(f'{quoted(text)} names no months; write them as in "Apr-Oct" or "Mar, Sep".')
+        raise InputError(
+            f'{quoted(text)} names no months; write them as in "Apr-Oct" or "Mar, Sep".'
+        )
     return found if len(found) < 12 else ()
 
 
@@ -47,7 +49,9 @@ def weekdays_text(weekdays: Sequence[int]) -> str:
     return ", ".join(WEEKDAYS.split()[day] for day in weekdays)
 
 
-def _positions(text: str, names: Sequence[str], others: Sequence[str] = ()) -> tuple[int, ...] | None:
+def _positions(
+    text: str, names: Sequence[str], others: Sequence[str] = ()
+) -> tuple[int, ...] | None:
     """A range may run over the end, as "Nov-Mar" does."""
     if _EVERY.fullmatch(text.strip()):
         return tuple(range(len(names)))

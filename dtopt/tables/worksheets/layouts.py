@@ -110,7 +110,9 @@ def _with_headings(columns: Columns, ignored: Collection[str]) -> Columns:
         return columns
     names = texts.list.first().set(~is_heading, None)
     emptied = frame.with_columns(pl.when(~is_heading).then(pl.col(name)) for name in frame.columns)
-    columns = with_cells(replace(columns, table=replace(columns.table, frame=emptied)), "asset", names)
+    columns = with_cells(
+        replace(columns, table=replace(columns.table, frame=emptied)), "asset", names
+    )
     return _noted(
         columns.having_read([HEADINGS]),
         f"Took the assets from {counted(names.count(), 'heading row')}: "

@@ -3,15 +3,10 @@
 Rows that contradict each other are reported together.
 """
 
-import time
-from contextlib import suppress
-from dtopt.support.options import option
-from dtopt.tables.dates import DAY, ORDERS, parse_dates
-from dtopt.tables.worksheets.day_names import months_in, weekdays_in
-from dtopt.tables.worksheets.meters import MeterInterval
-from dtopt.tables.worksheets.redundancy import Redundancy, redundancy_in
 import math
+import time
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -20,11 +15,15 @@ import polars as pl
 
 from dtopt.support.arrays import Array
 from dtopt.support.errors import InputError, Question, quoted
+from dtopt.support.options import option
 from dtopt.tables.columns import MissingColumnError
+from dtopt.tables.dates import DAY, ORDERS, parse_dates
 from dtopt.tables.faults import Faults
 from dtopt.tables.table import TableOptions
 from dtopt.tables.worksheets import mtbf, rules, task_kinds
 from dtopt.tables.worksheets.cells import RoleCells
+from dtopt.tables.worksheets.day_names import months_in, weekdays_in
+from dtopt.tables.worksheets.meters import MeterInterval
 from dtopt.tables.worksheets.protection import (
     PROTECTED,
     SILENT,
@@ -34,6 +33,7 @@ from dtopt.tables.worksheets.protection import (
     Protection,
     protection_in,
 )
+from dtopt.tables.worksheets.redundancy import Redundancy, redundancy_in
 from dtopt.tables.worksheets.roles import ROLES
 from dtopt.tables.worksheets.rows import (
     SheetRows,
@@ -41,8 +41,8 @@ from dtopt.tables.worksheets.rows import (
     complain_of_untagged,
     key_of,
     parted_rows,
-    with_default_usage,
     read_rows,
+    with_default_usage,
 )
 from dtopt.tables.worksheets.task_kinds import INSPECTION, REPLACEMENT, TEST, UNSTATED, TaskKinds
 from dtopt.tables.worksheets.values import NAMED, RowGroups, defaults_in, differing_cells, values_in
@@ -421,9 +421,15 @@ class _Reader:
         tasks["craft"][tasks["craft"] == ""] = NO_CRAFT
         tasks["reading"] = self.cells.readings()[first]
         # Today's interval need stand on only one task of a route.
-        routes = pl.DataFrame({"route": tasks["route"].tolist(), "current": tasks["current"]}, {"route": pl.String, "current": pl.Float64}, nan_to_null=True)
+        routes = pl.DataFrame(
+            {"route": tasks["route"].tolist(), "current": tasks["current"]},
+            {"route": pl.String, "current": pl.Float64},
+            nan_to_null=True,
+        )
         stated = pl.col("current").drop_nulls()
-        shared = pl.when(pl.col("route") != "", stated.n_unique().over("route") == 1).then(stated.first().over("route"))
+        shared = pl.when(pl.col("route") != "", stated.n_unique().over("route") == 1).then(
+            stated.first().over("route")
+        )
         tasks["current"] = routes.select(pl.col("current").fill_null(shared))["current"].to_numpy()
         quantity = np.full(len(self.read), math.nan)
         quantity[guards["row"]] = modes["quantity"][guards["mode"]]

@@ -163,8 +163,9 @@ ROLES = {
     "task_labour": Role(
         _DURATION,
         "Person-hours for doing it once, as in 30 min.",
-        "labour, man hours, person hours, total hours, total man hours, total labour, task hours, work hours, task time, task duration, est "
-        "duration, estimated duration, est hours, estimated hours, duration, hours, hrs",
+        "labour, man hours, person hours, total hours, total man hours, total labour, task hours, "
+        "work hours, task time, task duration, est duration, estimated duration, est hours, "
+        "estimated hours, duration, hours, hrs",
         like=r"\b(man|person|labour) ?(hours|hrs)\b|\bduration\b",
         of="task",
     ),
@@ -221,32 +222,96 @@ ROLES = {
         None,
         "The date on which it was last done, for the calendar.",
         "last done date, date last done, last completed, last completion date, last performed, "
-        "last pm, last date, date of last service, last service, last service date, last serviced, lastcompdate",
- like=r"\blast\b.*\b(done|completed?|performed|serviced?|inspect\w*)( date| on)?$", unless=("next_due",),
+        "last pm, last date, date of last service, last service, last service date, last "
+        "serviced, lastcompdate",
+        like=r"\blast\b.*\b(done|completed?|performed|serviced?|inspect\w*)( date| on)?$",
+        unless=("next_due",),
         of="task",
     ),
     "next_due": Role(
         None,
         "The date on which it is next due, for the calendar.",
         "next due date, next date, next pm, due date, due",
- like=r"^next\b.*\b(due|date|service)$",
+        like=r"^next\b.*\b(due|date|service)$",
         of="task",
     ),
-    "starts": Role(None, "The date from which its schedule counts, if no other date is known.", "starts on, start date", of="task"),
-    "ends": Role(None, "The date after which it is no longer done.", "ends on, end date, valid until, valid to", of="task"),
-    "active": Role(None, "No, for a task or equipment that is out of use. It is then left out.",
-        "is active, enabled, in service, in use, pm status, maintenance status, asset status, equipment status, status",
-        like=r"\b(inactive|disabled|decommissioned|obsolete|retired)\b"),
-    "route": Role(None, "A name for a round whose tasks share one interval and one date.", "route name, route no, route id, inspection route, round", of="task"),
-    "months": Role(None, "The only months in which it is done, as in Apr-Oct.", "season, active months", of="task"),
-    "weekday": Role(None, "Its day, as in Wednesday; or Monday, Thursday for a weekly task that is done on both.", "weekdays, day of week, days of week, day", of="task"),
-    "pinned": Role(None, "A date on which one job must fall, such as the insurer's visit.", "pinned date, fixed date", of="task"),
-    "usage": Role(Kind("rate", zero=False), "The asset's meter in a year, as in 3000 h/year or 40000 km/year. 8760 h/year is the clock.",
-        "annual usage, running hours per year, operating hours per year, hours per year, km per year, miles per year, cycles per year", of="asset"),
-    "last_reading": Role(NUMBER, "The meter when the task was last done.", "reading at last service, last service reading, last done reading, meter at last service, last done at", of="task"),
-    "reading": Role(NUMBER, "The meter at the start of the calendar.", "current reading, present reading, meter reading, current meter, hour meter, odometer", of="asset"),
-    "redundancy": Role(None, "For an asset with a spare: duty/standby, 2x100%, 3x50%, 2oo3 or 1oo2 standby.", "sparing", like=r"\b(redundan\w+|standby|spared)\b", of="asset"),
-    "loss_cost": Role(NUMBER, "With a spare: the whole loss each time that too few units are left.", "cost of loss, loss of function cost", of="asset"),
+    "starts": Role(
+        None,
+        "The date from which its schedule counts, if no other date is known.",
+        "starts on, start date",
+        of="task",
+    ),
+    "ends": Role(
+        None,
+        "The date after which it is no longer done.",
+        "ends on, end date, valid until, valid to",
+        of="task",
+    ),
+    "active": Role(
+        None,
+        "No, for a task or equipment that is out of use. It is then left out.",
+        "is active, enabled, in service, in use, pm status, maintenance status, asset status, "
+        "equipment status, status",
+        like=r"\b(inactive|disabled|decommissioned|obsolete|retired)\b",
+    ),
+    "route": Role(
+        None,
+        "A name for a round whose tasks share one interval and one date.",
+        "route name, route no, route id, inspection route, round",
+        of="task",
+    ),
+    "months": Role(
+        None,
+        "The only months in which it is done, as in Apr-Oct.",
+        "season, active months",
+        of="task",
+    ),
+    "weekday": Role(
+        None,
+        "Its day, as in Wednesday; or Monday, Thursday for a weekly task that is done on both.",
+        "weekdays, day of week, days of week, day",
+        of="task",
+    ),
+    "pinned": Role(
+        None,
+        "A date on which one job must fall, such as the insurer's visit.",
+        "pinned date, fixed date",
+        of="task",
+    ),
+    "usage": Role(
+        Kind("rate", zero=False),
+        "The asset's meter in a year, as in 3000 h/year or 40000 km/year. 8760 h/year is the "
+        "clock.",
+        "annual usage, running hours per year, operating hours per year, hours per year, km per "
+        "year, miles per year, cycles per year",
+        of="asset",
+    ),
+    "last_reading": Role(
+        NUMBER,
+        "The meter when the task was last done.",
+        "reading at last service, last service reading, last done reading, meter at last service, "
+        "last done at",
+        of="task",
+    ),
+    "reading": Role(
+        NUMBER,
+        "The meter at the start of the calendar.",
+        "current reading, present reading, meter reading, current meter, hour meter, odometer",
+        of="asset",
+    ),
+    "redundancy": Role(
+        None,
+        "For an asset with a spare: duty/standby, 2x100%, 3x50%, 2oo3 or 1oo2 standby.",
+        "sparing",
+        like=r"\b(redundan\w+|standby|spared)\b",
+        of="asset",
+    ),
+    "loss_cost": Role(
+        NUMBER,
+        "With a spare: the whole loss each time that too few units are left.",
+        "cost of loss, loss of function cost",
+        of="asset",
+    ),
     "stop": Role(
         None,
         "A name for the isolation or shutdown that tasks share.",

@@ -139,7 +139,9 @@ def _rows_of(found: Columns, options: TableOptions, most: int) -> SheetRows:
     faults = Faults(table)
     faults.add_overlong()
     faults.refuse()
-    columns = as_plain_table(find_columns(table, roles, stated, strict=not options.columns_may_lack), ADDED)
+    columns = as_plain_table(
+        find_columns(table, roles, stated, strict=not options.columns_may_lack), ADDED
+    )
     columns = columns.having_read(name for name in columns.unread if name.endswith(AS_GIVEN))
     rows = SheetRows(columns, pl.DataFrame(), np.ones(len(table.frame), bool))
     return _filtered(replace(rows, names=_filled_down(rows)), options)
@@ -152,9 +154,9 @@ def parted_rows(rows: SheetRows, *names: str) -> Array:
     """
     if rows.passed.all():
         return np.zeros(len(rows.passed), bool)
-    frame = rows.names.with_columns(**{role: rows.texts(role) for role in ("task", "stop", "route")}).select(
-        key_of(pl.col(names))
-    )
+    frame = rows.names.with_columns(
+        **{role: rows.texts(role) for role in ("task", "stop", "route")}
+    ).select(key_of(pl.col(names)))
     is_parted = ~pl.col("passed").all().over(names) & pl.col(names[-1]).is_not_null()
     return frame.with_columns(passed=rows.passed).select(is_parted).to_series().to_numpy()
 

@@ -1,12 +1,13 @@
 """What a task needs before its interval can be chosen, and which rows no model fits."""
 
 from collections.abc import Collection, Iterator, Mapping
-from dtopt.tables.worksheets.rows import SheetRows
+
 import numpy as np
 
 from dtopt.support.arrays import Array
 from dtopt.support.errors import Choice, Location, Question, quoted
 from dtopt.tables.faults import Faults, lines_of
+from dtopt.tables.worksheets.rows import SheetRows
 from dtopt.tables.worksheets.task_kinds import REPLACEMENT, SERVICE, TEST, fit
 from dtopt.tables.worksheets.worksheet import (
     HIDDEN,
@@ -81,7 +82,9 @@ def downtime_questions(
     rows: SheetRows, modes: Columns, guards: Columns, kept: Collection[int]
 ) -> Iterator[Question]:
     """At most one, about the modes whose tasks are chosen, and save downtime that has no price."""
-    is_weighed = np.isin(np.arange(len(modes["row"])), guards["mode"][~np.isin(guards["task"], list(kept))])
+    is_weighed = np.isin(
+        np.arange(len(modes["row"])), guards["mode"][~np.isin(guards["task"], list(kept))]
+    )
     saves_time = modes["failure_downtime"] > np.nan_to_num(modes["repair_downtime"])
     is_unpriced = np.isnan(modes["downtime_cost"]) & ~modes["has_spare"]
     if len(asked := modes["row"][is_weighed & saves_time & is_unpriced]):
@@ -91,8 +94,15 @@ def downtime_questions(
             Location(rows.table.path),
             (
                 Choice('Give each asset\'s in a column `downtime_cost`, as in "500 /h".'),
-                Choice("The same for all that have none.", {"defaults": {"downtime_cost": None}}, ("defaults",)),
-                Choice("Nothing more: failure_cost has the whole loss.", {"defaults": {"downtime_cost": "0 /h"}}),
+                Choice(
+                    "The same for all that have none.",
+                    {"defaults": {"downtime_cost": None}},
+                    ("defaults",),
+                ),
+                Choice(
+                    "Nothing more: failure_cost has the whole loss.",
+                    {"defaults": {"downtime_cost": "0 /h"}},
+                ),
             ),
         )
 

@@ -1,6 +1,5 @@
 """What kind of task stands on each row: as its `kind` says, or else as its figures show."""
 
-from dtopt.tables.worksheets.layouts import FAILURE_FINDING
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
@@ -12,6 +11,7 @@ from dtopt.support.errors import Choice, Location, Question, unknown
 from dtopt.tables.faults import lines_of
 from dtopt.tables.table import plain_header
 from dtopt.tables.worksheets.cells import RoleCells
+from dtopt.tables.worksheets.layouts import FAILURE_FINDING
 from dtopt.tables.worksheets.rows import SheetRows
 from dtopt.tables.worksheets.worksheet import HIDDEN, NO_TASK_HELPS, WARNS, WEARS, Columns
 

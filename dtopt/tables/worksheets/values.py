@@ -66,7 +66,9 @@ def defaults_in(stated: Mapping[str, Any], decimal: str | None) -> tuple[dict[st
             'give a value for each role, as in {"pf": "1 to 3 months"}.', option="defaults"
         )
     given = stated_roles(stated, ROLES, "defaults")
-    for role in sorted(set(given) & {"asset", "part", "mode", "task", "active", "redundancy", "reading"}):
+    for role in sorted(
+        set(given) & {"asset", "part", "mode", "task", "active", "redundancy", "reading"}
+    ):
         raise InputError(
             f"the {role} cannot have a default; name it in the worksheet.", option="defaults"
         )

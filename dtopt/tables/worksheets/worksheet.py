@@ -1,6 +1,5 @@
 """A worksheet as its failure modes, tasks and stops."""
 
-from dtopt.tables.worksheets.meters import MeterInterval, Usage
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -11,6 +10,7 @@ import numpy as np
 
 from dtopt.support.arrays import Array, ragged
 from dtopt.support.errors import Question
+from dtopt.tables.worksheets.meters import MeterInterval, Usage
 from dtopt.tables.worksheets.protection import Protection
 from dtopt.tables.worksheets.rows import SheetRows
 
