@@ -104,8 +104,7 @@ def programme(
     if out and answer.plan:
         write_plan(answer, out, inputs)
         written.append(
-            f"Wrote {out}. For dated jobs, give it to dtopt calendar with "
-            f"{option('start', 'DATE')}."
+            f"Wrote {out}. For dated jobs, give it to dtopt calendar with a start date."
         )
     return worded(replace(answer, facts=[*answer.facts, *written]))
 

@@ -1,5 +1,7 @@
 """A calendar's frequencies and next dates, written into the CMMS's own export of its tasks."""
 
+from dtopt.calendars.ties import longest_gap
+from dtopt.tables.worksheets.values import DATES
 import math
 from collections import defaultdict
 from collections.abc import Iterator
@@ -30,7 +32,6 @@ from dtopt.tables.worksheets.rows import SheetRows, key_of
 
 Key = tuple[str | None, str | None]
 _MOST_LISTED = 200
-_DATES = ("next_due", "starts", "ends", "last_done")
 
 
 def like_export(
@@ -96,9 +97,9 @@ class _Editor:
         self.hours, self.meters = cells.intervals("interval")
         self.words = FrequencyWords(cells)
         self.is_inactive = cells.are_inactive()
-        self.days = {role: days_in(cells, role, date_order) for role in _DATES}
+        self.days = {role: days_in(cells, role, date_order) for role in DATES}
         self.has_ended = (self.days["ends"] < day_of(self.start)).fill_null(False).to_numpy()
-        self.date_forms = {role: self._date_form(role) for role in _DATES}
+        self.date_forms = {role: self._date_form(role) for role in DATES}
         self.yes, self.no = yes_and_no(
             self.headers.get("active", ""),
             rows.texts("active").drop_nulls().unique(maintain_order=True),
@@ -184,6 +185,8 @@ class _Editor:
             "stop": task.stop or None,
             "route": task.route or None,
             "active": self.yes,
+            "usage": task.usage and str(task.usage),
+            "max": str(task.longest_meter or longest_gap(task) or "") or None,
         }
         if labour and not math.isnan(task.labour):
             with suppress(InputError):
@@ -221,8 +224,11 @@ class _Editor:
             cells[self.headers["active"]] = self.yes
         if row is not None and self.has_ended[row]:
             cells[self.headers["ends"]] = None
-        if task.ends is not None and "ends" in self.headers:
-            cells |= self._date("ends", date_of(task.ends))
+        for role, day in (("ends", task.ends), ("pinned", task.pinned)):
+            if day is not None and role not in self.headers:
+                self.left[f"has no column for `{role}`"].append(f"{name} ({date_of(day)})")
+            elif day is not None and (row is None or self.days[role][row] != day):
+                cells |= self._date(role, date_of(day))
         return cells | self._rules(entry, row, name)
 
     def _rules(self, entry: Entry, row: int | None, name: str) -> dict[str, Value]:
@@ -278,7 +284,7 @@ class _Editor:
         """That of its own column; the others settle what that leaves open."""
         examples = {
             text: date_of(day)
-            for each in (role, *_DATES)
+            for each in (role, *DATES)
             for text, day in zip(
                 self.rows.texts(each).head(200), self.days[each].head(200), strict=True
             )

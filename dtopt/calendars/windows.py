@@ -116,7 +116,8 @@ def _by_interval(task: PlanTask, period: Cadence, horizon: Horizon) -> FirstDays
         within = min(within, horizon.end - 1)
     if (due := due_day(task, horizon)) is None:
         return FirstDays(start, within, None, False)
-    if task.last_done is None and task.next_due is not None:  # as if it had just been done
+    if task.last_done is None and task.next_due is not None and not task.months:
+        # It waits no longer than if it had just been done.
         due = min(due, max(int(stated.after(start - 1, 1)), start))
     if due < start:
         latest = min(within, start + 7 * OVERDUE_WEEKS - 1, horizon.end - 1)
