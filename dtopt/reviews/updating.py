@@ -78,7 +78,10 @@ def updated(sheet: Worksheet, orders: MatchedOrders, evidence: Array, pools: Arr
     known = np.flatnonzero(modes["costed"])
     rates = np.full((2, len(pools)), math.nan)
     rates[:, known] = events(sheet, known, hours[:, known])[:2]
-    exposure = orders.mode_hours * modes["quantity"] * modes.get("running", 1.0)
+    if modes["waits"].any():
+        spares = _with_demands(sheet, rates)
+        rates[:, known] = events(spares, known, hours[:, known])[:2]
+    exposure = orders.mode_hours * np.where(modes["waits"], 1, modes["units"])
     expected_failures, expected_findings = exposure * rates
     failures = orders.seen(FAILURE, expected_failures)
     findings = orders.seen(FINDING, expected_findings)
@@ -117,6 +120,17 @@ def _with_rates(sheet: Worksheet) -> Worksheet:
     lacks = np.isnan(modes["rate"]) | ((modes["kind"] == HIDDEN) & np.isnan(modes["demand_rate"]))
     known = modes["costed"] | (~lacks & (guards <= MOST_TASKS_OF_A_MODE))
     return with_no_task_rates(replace(sheet, modes=modes | {"costed": known}))
+
+
+def _with_demands(sheet: Worksheet, rates: Array) -> Worksheet:
+    """A waiting spare is called on whenever a running unit fails, or stops for a repair."""
+    modes = sheet.modes
+    runs = modes["has_spare"] & ~modes["waits"]
+    leaving = np.nan_to_num(rates[0] + (modes["repair_downtime"] > 0) * rates[1])
+    by_set = np.bincount(modes["set"][runs], leaving[runs], len(sheet.sets["row"]))
+    demands = (sheet.sets["needed"] * by_set)[modes["set"]]
+    changes = {"demand_rate": np.where(modes["waits"], demands, modes["demand_rate"])}
+    return replace(sheet, modes=modes | changes)
 
 
 def _mtbf_at(sheet: Worksheet, intervals: Array, factor: Array, failing: Array) -> Array:

@@ -146,6 +146,16 @@ def test_a_part_that_is_replaced_by_age(log_of):
     assert mode["mtbf_h"]["value"] / YEAR == pytest.approx(mean, rel=1e-6)
 
 
+def test_a_spare_is_called_on_when_the_running_unit_fails(log_of):
+    pair = {"redundancy": "duty/standby", "loss_cost": 1e5, "failure_downtime": "2 days"}
+    spare = SEAL | {"mode": "no start", "hidden": "yes", "task": "run", "task_cost": 9}
+    sheet = sheet_of(SEAL | pair, spare | pair | {"current": "1 year"})
+    modes = by_name(dtopt.review(sheet, log_of(window(), orders("inspection", 30, task="run"))))
+    assert modes["P", "seal"]["expected_failures"] == pytest.approx(15)
+    unseen = 0.5 - 0.5 * (1 - math.exp(-1))  # PFDavg, with λ = δ = 0.5 and T = 1
+    assert modes["P", "no start"]["expected_failures"] == pytest.approx(30 * 0.5 * unseen)
+
+
 def test_like_assets_pool_their_evidence(log_of):
     classes = {"P": "pump", "Q": "Pump", "new": "pump", "F": "fan"}
     sheet = sheet_of(*(SEAL | {"asset": asset, "class": own} for asset, own in classes.items()))

@@ -56,6 +56,11 @@ def test_the_matched_cells_are_shown(read):
     ]
 
 
+def test_a_cell_may_have_a_bar_or_a_star_of_its_own(read):
+    text = ORDERS + "G;A|B;1\nH;teco*;1\nI;A;1\n"
+    assert "".join(read(text, where="User Status=A|B|teco*").frame["asset"]) == "GH"
+
+
 def test_a_value_that_is_only_a_word_asks(read):
     with pytest.raises(InputError) as caught:
         read(where="User Status=cnf")

@@ -19,6 +19,7 @@ from dtopt.study.metrics import COST, FAILURES
 from dtopt.study.quantities import YEAR
 from dtopt.support.errors import counted, listed, quoted
 from dtopt.support.figures import percent
+from dtopt.support.options import option
 from dtopt.tables.worksheets.worksheet import Worksheet
 
 if TYPE_CHECKING:
@@ -32,7 +33,7 @@ _ASSUMPTIONS = (
     "on unrelated days.",
     "A task is worth only what it does against the modes on its rows.",
     "Money alone never drops or lengthens the task of a protected mode. A hidden mode is "
-    "protected unless it says no.",
+    "protected unless it says no, or is a spare's.",
     "Labour counts the tasks, and not the repairs. Its money is part of task_cost.",
     "A month is 730 h and a year 8,760 h, by the calendar.",
 )
@@ -66,6 +67,7 @@ def programme_document(programme: Programme) -> Document:
         tables.totals(programme),
         *tables.change_lists(programme),
         *tables.risks(programme),
+        *tables.spares(programme),
         *tables.observed(programme),
         tables.left_out(sheet),
     ]
@@ -151,13 +153,16 @@ def _lead(programme: Programme) -> Iterator[str]:
             f"Money alone would cut back {counted(protected, 'protected task')}. A max lets one "
             "move, and so does a risk_limit unless the task is statutory."
         )
-    if short := [roles for roles in sheet.lacks.values() if roles]:
+    if short := [
+        roles for task, roles in sheet.lacks.items() if roles and programme.held_by[task] != "route"
+    ]:
         lacking = Counter(role for roles in short for role in roles)
         yield (
             f"For lack of figures, today's interval stays on {counted(len(short), 'task')}: what "
             "is missing is "
             f"{listed(f'{role} ({count:,})' for role, count in lacking.most_common())}. "
-            "--template writes the columns to fill in, and --default fills one with a guess."
+            f"{option('template')} writes the columns to fill in, and {option('defaults')} fills "
+            "one with a guess."
         )
         if "mtbf_no_task" in lacking:
             yield (
@@ -165,6 +170,8 @@ def _lead(programme: Programme) -> Iterator[str]:
                 "the failures that were observed. Give its mtbf_no_task, or a `detects` that "
                 "allows for misses."
             )
+    if unpriced := int(np.sum(~sheet.sets["costed"])):
+        yield f"The cost leaves out the losses of {counted(unpriced, 'asset')} with a spare."
     if uncosted := int(np.sum(~sheet.modes["costed"])):
         yield f"The cost leaves out the failures of {counted(uncosted, 'mode')} without figures."
     for name, price in programme.prices.items():
@@ -194,7 +201,9 @@ def _search(programme: Programme) -> Iterator[str]:
         else ": the gap is zero"
     )
     within = " and within the limits" * bool(programme.limits or any(programme.held_by))
-    yield f"No programme on the allowed intervals{within} is cheaper{better}."
+    if programme.gap is not None:
+        yield f"No programme on the allowed intervals{within} is cheaper{better}."
+    on_meters = "; on a meter, ¼ to 4 times today's" * bool(sheet.meters["current"])
     sample = f", judged from tasks with {percent(free.share, 2)} of the cost" * (free.share < 1)
     saves = (
         f"about {_money(sheet, free.saving)} a year more "
@@ -203,8 +212,8 @@ def _search(programme: Programme) -> Iterator[str]:
         else "nothing more"
     )
     yield (
-        f"Allowed: {allowed}, and each task's own current and max. Free intervals would save "
-        f"{saves}{sample}."
+        f"Allowed: {allowed}, and each task's own current and max{on_meters}. Free intervals "
+        f"would save {saves}{sample}."
     )
 
 
