@@ -1,5 +1,7 @@
 """A calendar's frequencies and next dates, written into the CMMS's own export of its tasks."""
 
+from dtopt.calendars.ties import longest_gap
+from dtopt.tables.worksheets.values import DATES
 import math
 from collections import defaultdict
 from collections.abc import Iterator
@@ -12,7 +14,6 @@ import polars as pl
 from dtopt.calendars.cmms_words import FrequencyWords, date_form, yes_and_no
 from dtopt.calendars.days import date_of, day_of
 from dtopt.calendars.result import Calendar, Entry
-from dtopt.calendars.ties import longest_gap
 from dtopt.study.quantities import Units
 from dtopt.support.errors import InputError, ask, listed, quoted
 from dtopt.support.facts import Caution, Remark
@@ -28,7 +29,6 @@ from dtopt.tables.worksheets.day_names import months_in, months_text, weekdays_i
 from dtopt.tables.worksheets.layouts import HEADINGS, with_cells
 from dtopt.tables.worksheets.reading import NO_CRAFT
 from dtopt.tables.worksheets.rows import SheetRows, key_of
-from dtopt.tables.worksheets.values import DATES
 
 Key = tuple[str | None, str | None]
 _MOST_LISTED = 200
