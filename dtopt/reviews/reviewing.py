@@ -31,6 +31,7 @@ from dtopt.tables.worksheets.worksheet import HIDDEN, WARNS, Worksheet
 
 MOST_MODES_PLANNED = 2000  # two programmes of more would take far longer than the review
 _MOST_NAMED = 3
+_UNLIKE = 0.01  # the level of the test that pooled assets differ
 
 
 def review_of(inputs: Inputs) -> Review:
@@ -222,6 +223,29 @@ def _on_the_log(inputs: Inputs, orders: MatchedOrders) -> Iterator[Remark]:
         )
 
 
+def _are_unlike(update: Update, pools: Array) -> bool:
+    """Whether events scatter within the pools by more than Poisson counts do."""
+    seen = update.failures + update.counts_findings * update.findings
+    expected = update.expected_failures + update.counts_findings * update.expected_findings
+    expected = np.nan_to_num(expected)
+    sizes, total, predicted = (
+        np.bincount(pools, each * (expected > 0))[pools] for each in (1, seen, expected)
+    )
+    tested = (sizes > 1) & (expected > 0) & (total > 1)
+    if not tested.any():
+        return False
+    # Given its total, a pool's counts are multinomial, and Pearson's sum has this mean and
+    # variance.
+    share = expected[tested] / predicted[tested]
+    count = total[tested]
+    size = sizes[tested]
+    pearson = (np.square(seen[tested] - count * share) / (count * share)).sum()
+    mean = ((size - 1) / size).sum()
+    variance = 2 * mean + ((1 / share - size - 2 + 2 / size) / count).sum()
+    scale = max(variance, mean) / (2 * mean)
+    return bool(special.chdtrc(mean / scale, pearson / scale) < _UNLIKE)
+
+
 def _on_the_figures(inputs: Inputs, orders: MatchedOrders, update: Update) -> Iterator[Remark]:
     sheet = inputs.sheet
     modes = sheet.modes
@@ -248,6 +272,12 @@ def _on_the_figures(inputs: Inputs, orders: MatchedOrders, update: Update) -> It
             f"There is no rate to set against the log for {counted(int(unrated.sum()), 'mode')}: "
             f"{some(modes, unrated)}. Give each its `mtbf_no_task`, and a hidden one its "
             "`demand_rate`."
+        )
+    if _are_unlike(update, inputs.pools):
+        yield Caution(
+            f"The assets that {option('by')} pools differ by more than chance explains, so a "
+            "pool's figure may fit none of them, and its range is too narrow. Pool by a finer "
+            "column, or by none."
         )
     mtbf, factor = written_figures(inputs, update)
     if (held := (mtbf < update.mtbf[0]) | (factor < update.pf_factor)).any():

@@ -1,5 +1,6 @@
 """The user's worksheet with the reviewed figures in it."""
 
+import itertools
 import math
 from collections.abc import Iterable
 from contextlib import suppress
@@ -105,19 +106,24 @@ def _without_other_mtbfs(frame: pl.DataFrame, rows: Array) -> pl.DataFrame:
 def _texts(
     ends: Iterable[Array], like: Iterable[Array], digits: int, mark: str
 ) -> list[str | None]:
-    """Each mode's time or range, in the unit in which the figures in `like` are roundest."""
+    """Each mode's time or range, in the unit that suits the figures in `like`."""
     texts: list[str | None] = []
     for own, stated in zip(
         np.transpose(list(ends)).tolist(), np.transpose(list(like)).tolist(), strict=True
     ):
-        unit = min(
-            _UNITS, key=lambda unit: sum(len(f"{each / _UNITS[unit]:.9g}") for each in stated)
-        )
+        unit = _unit_for(stated)
         numbers = " to ".join(
             written_like(f"{each / _UNITS[unit]:.{digits}g}", mark) for each in own
         )
         texts.append(None if math.isnan(own[0]) else f"{numbers} {unit}")
     return texts
+
+
+def _unit_for(hours: list[float]) -> str:
+    """The longest unit in which these times are round, or else in which they are at least 1."""
+    fitting = [unit for unit, size in _UNITS.items() if hours[0] >= size] or ["days"]
+    is_round = (all(len(f"{each / _UNITS[unit]:.9g}") <= 4 for each in hours) for unit in fitting)
+    return next(itertools.compress(fitting, is_round), fitting[0])
 
 
 def _on_rows(texts: list[str | None], of_row: Array) -> pl.Series:
@@ -145,7 +151,7 @@ def _put(frame: pl.DataFrame, role: str, cells: pl.Series) -> pl.DataFrame:
 
 def _with_last_dates(inputs: Inputs, frame: pl.DataFrame, logged: Array) -> pl.DataFrame:
     """A later date of the worksheet's own stays. A due date that a job has met is cleared."""
-    is_newer = ~(_days(inputs, "last_done") >= logged) & ~np.isnan(logged)
+    is_newer = ~(_days(inputs, "last_done") > logged) & ~np.isnan(logged)
     task = inputs.sheet.task_of_row
     is_newer &= ~np.isin(task, task[~is_newer])  # a task's date may stand on one row alone
     frame = _put(frame, "last_done", _dates(np.where(is_newer, logged, math.nan)))

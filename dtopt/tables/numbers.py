@@ -107,8 +107,10 @@ def parse_numbers(column: pl.Series, table: TextTable | None = None) -> Parsed:
                 values = comma.fill_null(point)
             elif marks != {"."}:
                 # A point is a decimal point unless something speaks for the comma.
-                doubted = "," in marks or (table is not None and table.separator == ";")
-                ambiguous = (either & (text.str.contains(",", literal=True) | doubted)).to_numpy()
+                may_be_comma = "," in marks or (table is not None and table.separator == ";")
+                ambiguous = (
+                    either & (text.str.contains(",", literal=True) | may_be_comma)
+                ).to_numpy()
     numbers = values.fill_null(np.nan).to_numpy()
     bad = (~np.isfinite(numbers) & column.is_not_null().to_numpy()) | ambiguous
     return Parsed(np.where(bad, np.nan, numbers), bad, ambiguous)

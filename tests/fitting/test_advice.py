@@ -1,5 +1,6 @@
 import math
 import tomllib
+from pathlib import Path
 
 import numpy as np
 import polars as pl
@@ -7,7 +8,7 @@ import pytest
 from fit_logs import delay_log, exponential, flat_log, life_log, weibull
 from scipy import optimize
 
-from dtopt import fit
+from dtopt import fit, plan_fleet
 from dtopt.fitting import ranking
 from dtopt.fitting.decision import decide
 from dtopt.report.fit.study_file import study_text
@@ -167,6 +168,37 @@ def test_a_study_with_a_horizon_is_fitted_and_left_for_solve(saved, rng):
     assert (result.recommendation, result.study.horizon) == (None, 2000)
     assert [text for text in (*result.warnings, *result.notes) if "dtopt solve" in text]
     assert not [text for text in result.warnings if "dtopt solve" not in text]
+
+
+def test_the_command_asks_the_studys_questions_and_its_fitted_study_has_none(saved, rng, cli):
+    log = saved(forklifts(rng))
+    dated = 'clock = "calendar"\nhorizon = "2000 h"\n' + TEXT
+    Path("dated.toml").write_text(dated)
+    assert "last_visit" in cli("fit", log, "--study", "dated.toml").err
+    study = Study(
+        **tomllib.loads(dated.replace('current = "100 h"', "").replace("breakdowns", "rate"))
+    )
+    written = study_text(fit(log, study, **QUICK))
+    assert Study(**tomllib.loads(written)).questions() == []
+
+
+def test_unlike_assets_get_their_own_rates_and_intervals(saved, rng, tmp_path):
+    rates = {"calm": 0.006, "usual": 0.017, "rough": 0.04}
+    logs = [
+        delay_log(rng, rate, exponential(60), 1, spacing=100, cycles=300).with_columns(
+            asset=pl.lit(name)
+        )
+        for name, rate in rates.items()
+    ]
+    result = fit(saved(pl.concat(logs)), STUDY, out=tmp_path / "assets.csv", **QUICK)
+    table = dict(pl.read_csv(tmp_path / "assets.csv")["asset", "defects.any.rate"].iter_rows())
+    assert {name: float(cell.split()[0]) for name, cell in table.items()} == pytest.approx(
+        rates, rel=0.15
+    )
+    hours = plan_fleet(STUDY, tmp_path / "assets.csv", solver="grid").intervals["check"]
+    assert result.recommendation.asset_ranges["check"] == pytest.approx(
+        (hours.min(), hours.max()), rel=1e-3
+    )
 
 
 def test_a_log_that_cannot_tell_gives_no_interval_and_no_file(saved, rng):

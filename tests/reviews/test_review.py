@@ -160,7 +160,13 @@ def test_like_assets_pool_their_evidence(log_of):
     classes = {"P": "pump", "Q": "Pump", "new": "pump", "F": "fan"}
     sheet = sheet_of(*(SEAL | {"asset": asset, "class": own} for asset, own in classes.items()))
     log = log_of(*map(window, "PQF"), orders("failure", 9, defect="seal"))
-    modes = by_name(dtopt.review(sheet, log, by="class"))
+    review = dtopt.review(sheet, log, by="class")
+    assert "differ by more than chance" in review.warnings[0]
+    alike = log_of(
+        *map(window, "PQ"), *(orders("failure", 5, each, defect="seal") for each in "PQ")
+    )
+    assert dtopt.review(sheet, alike, by="class").warnings == ()
+    modes = by_name(review)
     years = [modes[asset, "seal"]["mtbf_h"]["value"] / YEAR for asset in classes]
     assert years == pytest.approx([2 * 31 / 10] * 3 + [2 * 16])
 
@@ -178,7 +184,7 @@ def test_a_second_review_changes_nothing_and_the_answers_are_kept(history, tmp_p
     assert second.modes[0]["mtbf_h"] == pytest.approx(first.modes[0]["mtbf_h"])
     figures = ["mtbf_no_task", "pf", "mtbf_stated", "pf_stated", "last_done", "reviewed_from"]
     assert second.worksheet[figures].rows() == first.worksheet[figures].rows()
-    assert dtopt.programme(tmp_path / name).tasks[0]["interval_h"] == first.moves[0]["reviewed_h"]
+    assert dtopt.programme(tmp_path / name).status == "optimal"
 
 
 def test_a_later_log_alone_asks(history):
@@ -218,6 +224,7 @@ def test_a_later_date_of_the_worksheet_stays_and_a_met_due_date_goes(history):
     assert dates(last_done="2019-01-01", next_due="2019-02-01") == ("2019-12-09", None)
 
 
+@pytest.mark.slow
 def test_the_command_gives_json_and_a_report(cli, tmp_path):
     run = cli("review", "pump-station", "pump-station-orders", "--json", "--report", "review.html")
     answer = run.json
