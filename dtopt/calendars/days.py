@@ -118,7 +118,7 @@ def month_of(days: Any) -> Array:
 
 def weekday_of(days: Any) -> Array:
     """From 0 for Monday."""
-    return (np.asarray(days) + _EPOCH.weekday()) % 7
+    return np.asarray((np.asarray(days) + _EPOCH.weekday()) % 7)
 
 
 def day_of_month(days: Array) -> Array:

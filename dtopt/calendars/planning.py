@@ -92,7 +92,9 @@ def plan_calendar(plan: TaskList, horizon: Horizon, crews: Mapping[str, Any]) ->
         job_count=len(jobs),
         task_count=len(tasks),
         without_dates=sum(
-            window.due is None and {task.last_done, task.next_due, task.starts} == {None} and tied.tie_of[at].rules.pinned is None
+            window.due is None
+            and {task.last_done, task.next_due, task.starts} == {None}
+            and tied.tie_of[at].rules.pinned is None
             for at, (task, window) in enumerate(zip(tasks, tied.windows, strict=True))
         ),
         open_shares=horizon.open_shares.tolist(),

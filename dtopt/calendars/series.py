@@ -76,7 +76,7 @@ def _onwards(pattern: Pattern, anchors: Array, horizon: Horizon) -> Series:
         own_due, own_done = _from_completion(pattern, anchors[breaks], horizon, count)
         count = own_due.shape[1]
     due = period.after(anchors[:, None], np.arange(count))
-    done = rules.moved(due, horizon)
+    done = np.maximum.accumulate(rules.moved(due, horizon), axis=1)
     if breaks.any():
         due[breaks] = own_due
         done[breaks] = own_done

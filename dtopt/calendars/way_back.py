@@ -1,7 +1,5 @@
 """A calendar's frequencies and next dates, written into the CMMS's own export of its tasks."""
 
-from dtopt.calendars.ties import longest_gap
-from dtopt.tables.worksheets.values import DATES
 import math
 from collections import defaultdict
 from collections.abc import Iterator
@@ -14,6 +12,7 @@ import polars as pl
 from dtopt.calendars.cmms_words import FrequencyWords, date_form, yes_and_no
 from dtopt.calendars.days import date_of, day_of
 from dtopt.calendars.result import Calendar, Entry
+from dtopt.calendars.ties import longest_gap
 from dtopt.study.quantities import Units
 from dtopt.support.errors import InputError, ask, listed, quoted
 from dtopt.support.facts import Caution, Remark
@@ -29,6 +28,7 @@ from dtopt.tables.worksheets.day_names import months_in, months_text, weekdays_i
 from dtopt.tables.worksheets.layouts import HEADINGS, with_cells
 from dtopt.tables.worksheets.reading import NO_CRAFT
 from dtopt.tables.worksheets.rows import SheetRows, key_of
+from dtopt.tables.worksheets.values import DATES
 
 Key = tuple[str | None, str | None]
 _MOST_LISTED = 200
@@ -185,7 +185,7 @@ class _Editor:
             "stop": task.stop or None,
             "route": task.route or None,
             "active": self.yes,
-            "usage": task.usage and str(task.usage),
+            "usage": str(task.usage or "") or None,
             "max": str(task.longest_meter or longest_gap(task) or "") or None,
         }
         if labour and not math.isnan(task.labour):

@@ -64,7 +64,7 @@ def first_days(
 def max_runs_out(task: PlanTask, horizon: Horizon) -> int | None:
     """The last day within the task's `max` of its last job, if that is known."""
     longest = longest_gap(task)
-    return longest and _runs_out(task, longest, task.longest_meter, horizon)
+    return _runs_out(task, longest, task.longest_meter, horizon) if longest else None
 
 
 def due_day(task: PlanTask, horizon: Horizon) -> int | None:

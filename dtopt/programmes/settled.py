@@ -43,8 +43,8 @@ def settled(sheet: Worksheet) -> pl.DataFrame:
         frame = under_role(frame, kinds.replace("", None))
     if sheet.defaulted.get("downtime_cost") and "failure_downtime" in rows.sources:
         costs = [f"{cost:.15g} /h" for cost in sheet.modes["downtime_cost"].tolist()]
-        of_rows = np.append(np.array(costs, object), None)[sheet.mode_of_row]
-        frame = under_role(frame, pl.Series("downtime_cost", of_rows.tolist(), pl.String))
+        of_rows = [costs[mode] if mode >= 0 else None for mode in sheet.mode_of_row.tolist()]
+        frame = under_role(frame, pl.Series("downtime_cost", of_rows, pl.String))
     levels = sheet.protection.levels
     if "protected" in sheet.guessed:
         levels = np.where(sheet.guessed["protected"], sheet.defaults["protected"], levels)

@@ -156,7 +156,7 @@ def _field(value: Value, separator: str, has_comma: bool, is_quoted: bool) -> st
 
 
 def _edited_book(raw: bytes, table: TextTable, edits: Edits) -> bytes:
-    import openpyxl
+    import openpyxl  # type: ignore[import-untyped]
 
     book = openpyxl.load_workbook(io.BytesIO(raw))
     sheet = book[table.sheets[0]]

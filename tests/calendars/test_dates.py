@@ -14,7 +14,7 @@ def planned(*rows, start=MONDAY, headers="task interval task_labour last_done st
     columns = {"asset": ["A"] * len(rows)} | dict(
         zip(headers.split(), zip(*rows, strict=True), strict=False)
     )
-    return dtopt.calendar(columns, start, **options)
+    return dtopt.calendar(columns, start, defaults={"usage": "8760 h/year"}, **options)
 
 
 def days(calendar, task):
@@ -120,7 +120,7 @@ def test_daily_and_shorter_tasks_do_not_pile_up_before_a_weekend():
 
 
 def test_an_uneven_interval_is_never_stretched():
-    calendar = planned(("t", "1000 h", "1 h"), defaults={"usage": "8760 h/year"})
+    calendar = planned(("t", "1000 h", "1 h"))
     assert plan_of(calendar, "t")[:2] == (41, "days")
     assert "Rounded down" in " ".join(calendar.notes)
     assert "running hours" in " ".join(calendar.notes)

@@ -2,6 +2,7 @@
 
 import itertools
 from datetime import date
+from pathlib import Path
 
 import pytest
 from dateutil.relativedelta import relativedelta
@@ -151,3 +152,11 @@ def test_a_high_levels_old_date_does_not_make_the_lower_ones_overdue():
     calendar = planned("three-level-service", LEVELS | {"last_done of OT-3": ["2026-03-10"]})
     assert calendar.overdue == 0
     assert date(2027, 2, 10) < days(calendar, "OT-3")[0] <= date(2027, 3, 10)
+
+
+def test_a_solved_fleet_is_not_asked_about_again_and_loses_no_visit():
+    study = dtopt.load(Path(__file__).parents[1] / "cases" / "inherited-detection.toml")
+    assert study.questions()
+    lower, higher = (task.name for task in study.tasks)
+    calendar = planned(study, {f"{lower} [h]": [168.0], f"{higher} [h]": [672.0]})
+    assert len(days(calendar, lower)) == 52

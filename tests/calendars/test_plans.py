@@ -57,6 +57,7 @@ def test_a_ragged_list_has_every_row_accounted_for(cli):
         ("P-1", "Round", "OPS", 1, "weeks", "2027-01-08", 1.0),
         ("P-1", 'Align, "laser"', "MECH", 6, "months", "2027-03-25", 3.0),
         ("'=P-2", "Test", "MECH", 1, "years", "2027-11-02", 2.0),
+        ("'=P-2", "Paint", "CIVIL", None, "never", None, 8.0),
     ]
     assert run.json["warnings"] == ['There is no interval, and so no job, for "Clean" of "=P-2".']
     dtopt.calendar("plans.csv", "2027-01-04", plans="plans.xlsx")

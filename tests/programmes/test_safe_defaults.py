@@ -267,7 +267,7 @@ GREASE = ROPE | {"task": "grease", "task_cost": 5, "current": "1 month"}
         ([ROPE | {"pf": None, "shape": 3}, GREASE | {"pf": None}], {}),
         ([ROPE, GREASE | {"pf": None}], {"detects": 0.9}),
         ([ROPE, GREASE | {"pf": None, "mode": "dry"}], {"pf": "1 month"}),
-        ([ROPE, GREASE | {"mode": "dry", "Task type": "Lubrication"}], {}),
+        ([ROPE, GREASE | {"mode": "dry", "Task type": "PM2"}], {}),
     ],
 )
 def test_a_kind_that_the_row_leaves_open_is_asked(rows, defaults):
@@ -363,9 +363,15 @@ def test_the_plan_has_every_role_that_the_calendar_reads(tmp_path, name):
     row = (
         ROPE | dates | {"max": "1 year", "task_labour": "1 h", "craft": "MECH", "stop": "isolation"}
     )
+    row |= {"route": "north", "months": "Apr-May", "weekday": "Monday", "pinned": "2027-04-05"}
+    row |= {"starts": "2020-01-06", "ends": "2199-01-01"}
+    row |= {"usage": "300 h/year", "last_reading": 10, "reading": 20}
     plan(row, out=tmp_path / name)
     read = read_plan(tmp_path / name, TableOptions(), {}, None)
-    assert set(PLAN_ROLES) - set(read.sources) == {"people", "quantity"}  # the hours hold these two
+    assert set(PLAN_ROLES) - set(read.sources) == {"people", "quantity", "active"}
+    (task,) = read.tasks
+    assert (task.route, task.months, task.weekdays) == ("north", (3, 4), (0,))
+    assert (str(task.usage), task.last_reading, task.reading) == ("300 h/year", 10, 20)
 
 
 def test_the_plan_carries_each_max_and_that_of_a_held_protected_task(tmp_path):

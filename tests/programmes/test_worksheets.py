@@ -131,7 +131,7 @@ def test_contradictions_come_together_with_their_lines(plan):
         'lines 2 and 3: the mode "bearing" of "P-1" has more than one mtbf_no_task, "5 years" and "4 years"',
         'lines 3 and 4: the task "listen" of "P-1" has more than one task_cost, "5" and "8"',
         'lines 3 and 4: the task "listen" of "P-1" has more than one craft, "OPS" and "MECH"',
-        'line 5, column "failure_cost": "lots" does not start with a finite number',
+        'line 5, column "failure_cost": "lots" is not clear',
     ]
 
 
@@ -204,7 +204,7 @@ def test_the_worksheet_comes_back_and_can_be_planned_again_and_dated(cli, suffix
     hours = {"weeks": 168, "months": 730, "years": YEAR}
     assert {
         task: count * hours[unit]
-        for task, count, unit in plans.select("task", "frequency", "unit").rows()
+        for task, count, unit in plans.select("task", "frequency", "unit").drop_nulls().rows()
     } == {task["task"]: task["interval_h"] for task in first["tasks"] if task["interval_h"]}
 
 
