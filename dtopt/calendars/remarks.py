@@ -30,7 +30,7 @@ def _on_limits(tied: TiedTasks, jobs: DatedJobs) -> list[str]:
         "Done at the shortest interval of its route": [
             *map(tied.follows_route, range(len(tied.tasks)))
         ],
-        "Counted from the job before, since fixed dates would pass a max or a season": jobs.from_completion,
+        "Counted from the job before, to keep a max or a season": jobs.from_completion,
         "Given one more job at first, since its turn comes after it is due": jobs.extra,
     }
     notes = []

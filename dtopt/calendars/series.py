@@ -42,8 +42,12 @@ class Series:
     def repeats(self, step: int) -> Array:
         """For a task of every `step`-th period: the jobs that move onto a day which has it."""
         repeats = np.zeros(self.done.shape, dtype=bool)
-        repeats[:, step:] = self.done[:, step:] == self.done[:, :-step]
-        return np.asarray(repeats & (self.done != self.due))
+        # A task of several jobs a day keeps those that are due on it.
+        is_from_elsewhere = (self.done != self.due)[:, step:] | (
+            self.due[:, step:] != self.due[:, :-step]
+        )
+        repeats[:, step:] = (self.done[:, step:] == self.done[:, :-step]) & is_from_elsewhere
+        return repeats
 
     def applies(self, turn: Turn) -> Array:
         """The periods in a task's season, and before its end."""
@@ -126,9 +130,10 @@ def _through(pattern: Pattern, pinned: int, horizon: Horizon) -> Series:
     later = _onwards(pattern, np.array([pinned]), horizon)
     due = period.after(pinned, np.arange(-distance, 0))
     due = due[due >= horizon.start]
-    done = rules.moved(due, horizon)
+    done = np.maximum.accumulate(rules.moved(due, horizon))
     days = np.append(done, later.done[0, 0])
     breaks = any((days[step:] > longest.after(days[:-step], 1)).any() for step, longest in limits)
+    breaks |= pattern.waits_for_season and not rules.in_season(due).all()
     if breaks:
         due = done = _leading_to(int(days[-1]), pattern, horizon)
     return Series(
