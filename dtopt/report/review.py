@@ -114,7 +114,7 @@ def _on_tasks(review: Review) -> str:
     ]
     late = f" Well behind: {listed(behind, most=3)}." * bool(behind)
     return (
-        f"Carried out: {done:,} jobs where {due:,.0f} were due, of the tasks that the log "
+        f"Carried out: {counted(done, 'job')} where {due:,.0f} were due, of the tasks that the log "
         f"records.{late}"
     )
 

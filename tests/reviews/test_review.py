@@ -187,6 +187,12 @@ def test_a_second_review_changes_nothing_and_the_answers_are_kept(history, tmp_p
     assert dtopt.programme(tmp_path / name).status == "optimal"
 
 
+def test_a_log_must_name_its_assets(tmp_path):
+    (tmp_path / "log.csv").write_text("time,event\n2020-01-01,failure\n2020-05-01,failure\n")
+    with pytest.raises(InputError, match='no column "asset"'):
+        dtopt.review(sheet_of(SEAL), tmp_path / "log.csv")
+
+
 def test_a_later_log_alone_asks(history):
     reviewed = dtopt.review(sheet_of(BEARING), history).worksheet
     (question,) = questions_of(reviewed, history, start="2000-01-01")

@@ -123,7 +123,7 @@ def read_files(paths: Sequence[PathLike], options: LogOptions, account: Account)
 def _read(path: PathLike, options: LogOptions, alone: bool, only_failures: bool) -> Columns:
     roles = LIFE_ROLES if options.lives else LOG_ROLES
     stated = stated_roles(options.table.columns, roles) | ({"event": ""} if only_failures else {})
-    needed = [["time"]]
+    needed = [["time"], *[["asset"]] * (options.own_names and alone)]
     if alone and not only_failures:
         needed.append(["event", "censored"] if options.lives else ["event"])
     sought = dict(stated)
