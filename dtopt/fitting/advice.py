@@ -64,14 +64,11 @@ def advised_on_defects(
     today = {
         task: stated_interval(hours, log.day) for task, hours in today_of(base, spacings).items()
     }
-    current = {
+    changes |= {
         f"inspections.{task.name}.current": today[task.name]
         for task in base.tasks
         if today and task.current is None
     }
-    # In a finite life today's plan needs the time since the last visit, which differs by asset.
-    if not base.with_values(current).questions():
-        changes |= current
     held, partly_known, remarks = _unproven(log, kinds, spacings)
     kept = {
         task: today.get(task)

@@ -154,7 +154,7 @@ def _divided(
     )
     shared = {role: name for role, name in stated.items() if role in LOG_ROLES and role in ROLES}
     files = (
-        read_files(logs, replace(reading, table=of_log), Account()).files
+        read_files(logs, replace(reading, table=of_log, own_names=False), Account()).files
         if shared or options.filters
         else []
     )

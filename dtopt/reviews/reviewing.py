@@ -252,7 +252,10 @@ def _on_the_figures(inputs: Inputs, orders: MatchedOrders, update: Update) -> It
 
     def some(columns: Mapping[str, Array], which: Array) -> str:
         names = zip(columns["name"][which], columns["asset"][which], strict=True)
-        return listed((f"{quoted(name) if name else 'one'} on {asset}" for name, asset in names), most=_MOST_NAMED)
+        return listed(
+            (f"{quoted(name) if name else 'one'} on {asset}" for name, asset in names),
+            most=_MOST_NAMED,
+        )
 
     has_orders = np.isin(np.arange(len(sheet.today)), orders.jobs["task"])
     if (unseen := ~has_orders & (orders.task_hours > 0) & (sheet.today < math.inf)).any():

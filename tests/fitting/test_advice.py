@@ -175,9 +175,8 @@ def test_the_command_asks_the_studys_questions_and_its_fitted_study_has_none(sav
     dated = 'clock = "calendar"\nhorizon = "2000 h"\n' + TEXT
     Path("dated.toml").write_text(dated)
     assert "last_visit" in cli("fit", log, "--study", "dated.toml").err
-    study = Study(
-        **tomllib.loads(dated.replace('current = "100 h"', "").replace("breakdowns", "rate"))
-    )
+    new = 'last_visit = "new"\n' + dated.replace('current = "100 h"', "")
+    study = Study(**tomllib.loads(new.replace("breakdowns", "rate")))
     written = study_text(fit(log, study, **QUICK))
     assert Study(**tomllib.loads(written)).questions() == []
 

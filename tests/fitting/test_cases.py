@@ -158,6 +158,7 @@ def test_a_file_of_failures(fit, cli):
     )
 
 
+@pytest.mark.slow
 def test_two_classes_give_back_their_truth_and_a_table_for_fleet(fit):
     columns = [
         "time=Basic start date",

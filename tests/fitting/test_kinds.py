@@ -85,6 +85,7 @@ def test_the_fast_surface_follows_the_exact_likelihood_with_two_types(saved, rng
     assert np.diff(heights) == pytest.approx(np.diff(exact), abs=0.05)
 
 
+@pytest.mark.slow
 def test_nested_types_named_in_the_event_column(saved, rng):
     kinds = {"wear": (0.02, exponential(60)), "crack": (0.01, weibull(1, 150))}
     tasks = {"look": ((30, 1), {"wear": 0.5}), "strip": ((30, 4), {"wear": 0.9, "crack": 0.8})}
@@ -129,6 +130,7 @@ def test_a_type_whose_effect_the_log_cannot_show_is_neither_credited_nor_dropped
     assert (result.study.defects[1].sudden, len(result.warnings)) == (1, 2)
 
 
+@pytest.mark.slow
 def test_frequent_visits_that_do_nothing_do_not_hide_rare_ones_that_work(saved, rng):
     log = plant_log(
         rng, WEAR, {"walk": (7, {}), "strip": (120, {"wear": 0.9})}, days=2000, assets=10

@@ -117,6 +117,7 @@ def test_the_fast_surface_follows_the_exact_likelihood(saved, rng, family, guess
     assert np.diff(heights) == pytest.approx(np.diff(exact), abs=0.005)
 
 
+@pytest.mark.slow
 def test_a_long_log_is_fitted_at_the_exact_peak(saved, rng):
     path = saved(
         delay_log(rng, 0.02, weibull(2, 150), 0.7, spacing=100, cycles=200, assets=20, jitter=0.8)
