@@ -9,11 +9,10 @@ import numpy as np
 
 from dtopt.engine.limits import Conflict
 from dtopt.engine.results import Check, status_of
-from dtopt.programmes import doubts, risks
+from dtopt.programmes import cautions, risks
 from dtopt.programmes.amounts import Ledger
 from dtopt.programmes.checking import checked
 from dtopt.programmes.choosing import Chooser, Chosen, lots_of
-from dtopt.programmes.facts import SearchEnded, WantsShorter
 from dtopt.programmes.free import FreeIntervals, free_intervals
 from dtopt.programmes.holds import held_by
 from dtopt.programmes.intervals import allowed_hours, candidates_of, interval_text, stated_intervals
@@ -25,19 +24,31 @@ from dtopt.programmes.witness import StatedProblem
 from dtopt.study.metrics import COST, LABOUR
 from dtopt.study.quantities import YEAR
 from dtopt.support.arrays import Array
-from dtopt.support.errors import InputError, ask
-from dtopt.support.facts import Remark
+from dtopt.support.errors import InputError, ask, counted, listed, quoted
+from dtopt.support.facts import Caution, Remark
+from dtopt.support.options import option
 from dtopt.tables.worksheets.worksheet import Worksheet
 
 # shares of the cost
 _WIDE_GAP = 1e-3
 _MATTERS = 0.02
-_FEW = 50  # tasks
+# tasks with a choice, up to which each total is solved again with one more hour
+_MOST_TO_SOLVE_AGAIN = 50
 
 
 def plan_programme(
     sheet: Worksheet, allowed: str | Iterable[Any] | None, stated: Mapping[str, Any]
 ) -> Programme:
+    """Choose every task's interval, and check the choice.
+
+    Args:
+        sheet: The worksheet. Its open questions are asked here.
+        allowed: The intervals to choose from, or None for the usual ones.
+        stated: The totals, like {"labour.MECH": "400 h/year"}.
+
+    Returns:
+        The programme. It has no plan if the totals cannot be met.
+    """
     intervals = stated_intervals(allowed)
     hours = allowed_hours(intervals)
     totals = totals_of(stated, sheet)
@@ -46,14 +57,15 @@ def plan_programme(
     lots = lots_of(sheet)
     if sheet.empty["task_labour"].all() and any(total.metric == LABOUR for total in totals):
         raise InputError(
-            'no task states its labour; add a column for it, or --default task_labour="1 h".',
-            flag="--total",
+            "no task states its labour; add a column for it, or "
+            f"{option('defaults', {'task_labour': '1 h'})}.",
+            option="totals",
         )
     candidates = candidates_of(sheet, hours)
     ceilings, too_risky = risks.ceilings_of(sheet, candidates)
     chooser = Chooser(options_of(sheet, candidates, totals, ceilings), lots)
     chosen = chooser.within(_limits(totals))
-    facts = list(doubts.of_worksheet(sheet))
+    facts = list(cautions.of_worksheet(sheet))
     today = None if np.isnan(sheet.tasks["current"]).all() else Ledger.of(sheet, sheet.today)
     unmet = Programme(
         "infeasible",
@@ -64,17 +76,24 @@ def plan_programme(
         Check("skipped", reason="the totals cannot be met"),
     )
     if chosen.hours is None:
-        if chosen.gave_up:
-            return replace(unmet, facts=[SearchEnded("none found"), *facts])
+        if chosen.gave_up or chooser.options.unproven:
+            none_found = Caution(
+                "No programme was found that meets the totals, but none is ruled out either; ease "
+                "one a little."
+            )
+            return replace(unmet, facts=[none_found, *facts])
         return replace(
             unmet, facts=facts, conflicts=(*_conflicts(chooser, totals, lots), *too_risky)
         )
     plan = Ledger.of(sheet, chosen.hours)
-    check = checked(plan, StatedProblem(intervals, totals, candidates, chosen.gap), chosen.amounts)
+    unproven = chooser.options.unproven
+    problem = StatedProblem(intervals, totals, candidates, chosen.gap, unproven)
+    check = checked(plan, problem, chosen.amounts)
     next_hour = _next_hour(chooser, chosen, totals)
     del chooser
     free = None if sheet.kept.all() else free_intervals(plan, totals, lots, ceilings)
     facts += _of_the_search(plan, chosen, free, hours)
+    facts += _of_spares(sheet, unproven)
     binds = bool(chosen.prices.any()) or any(next_hour.values())
     return replace(
         unmet,
@@ -83,7 +102,8 @@ def plan_programme(
         ),
         check=check,
         plan=plan,
-        gap=chosen.gap,
+        gap=None if unproven else chosen.gap,
+        unproven=unproven,
         prices={
             total.name: price for total, price in zip(totals, chosen.prices.tolist(), strict=True)
         },
@@ -105,7 +125,9 @@ def _next_hour(chooser: Chooser, chosen: Chosen, totals: Sequence[Total]) -> dic
     In a small programme the steps between intervals decide that.
     """
     saved = {}
-    for at, total in enumerate(totals if chooser.open <= _FEW and chosen.prices.any() else ()):
+    for at, total in enumerate(
+        totals if chooser.open <= _MOST_TO_SOLVE_AGAIN and chosen.prices.any() else ()
+    ):
         if total.metric == LABOUR:
             eased = chooser.within(_limits(totals) + (np.arange(len(totals)) == at) / YEAR)
             gain = float(chosen.amounts[0] - eased.amounts[0])
@@ -129,20 +151,44 @@ def _conflicts(chooser: Chooser, totals: Sequence[Total], lots: Array) -> Iterat
         yield Conflict(total.name, total.limit, best, others)
 
 
+def _of_spares(sheet: Worksheet, unproven: Sequence[int]) -> Iterator[Remark]:
+    """Whether the joint choice of their tasks is proven."""
+    chosen = set(sheet.set_of_task[~sheet.kept].tolist()) - {-1, *unproven}
+    if chosen:
+        yield (
+            f"The tasks of {counted(len(chosen), 'asset')} with a spare were chosen together, from "
+            "every combination of their intervals: that choice is proven, to within the gap."
+        )
+    if unproven:
+        yield Caution(
+            f"The choice for {listed(map(quoted, sheet.sets['asset'][list(unproven)]), most=8)} is "
+            "not proven, and so there is no gap: with a spare, the tasks have too many "
+            "combinations, and only those near a local best were weighed. Fewer allowed "
+            "intervals, or a min and a max, leave fewer."
+        )
+
+
 def _of_the_search(
     plan: Ledger, chosen: Chosen, free: FreeIntervals | None, allowed: Array
 ) -> Iterator[Remark]:
     if chosen.gap > _WIDE_GAP:
-        yield SearchEnded("unproven")
+        yield Caution(
+            "The search ended before it had closed the gap; fewer allowed intervals or easier "
+            "totals help."
+        )
     if free and free.saving > _MATTERS * plan.total[COST]:
         shorter = np.flatnonzero(
-            (free.hours < np.minimum(allowed[0], plan.hours) / 1.5) & ~plan.sheet.kept
+            (free.hours < np.minimum(allowed[0], plan.hours) / 1.5)
+            & ~plan.sheet.kept
+            & ~np.isin(np.arange(len(plan.hours)), list(plan.sheet.meters["current"]))
         )
         if len(shorter):
             task = int(shorter[free.hours[shorter].argmin()])
             hours = free.hours[task]
             own = plan.sheet.tasks
             rounded = 24 * round(hours / 24) if hours >= 24 else float(f"{hours:.1g}")
-            yield WantsShorter(
-                len(shorter), own["asset"][task], own["name"][task], interval_text(rounded)
+            yield Caution(
+                f"The allowed intervals are too long for {counted(len(shorter), 'task')}: "
+                f"{quoted(own['name'][task])} on {quoted(own['asset'][task])} is best about every "
+                f"{interval_text(rounded)}. Add shorter ones with {option('allowed')}."
             )

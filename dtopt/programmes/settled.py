@@ -9,11 +9,11 @@ import numpy as np
 import polars as pl
 
 from dtopt.study.quantities import YEAR
+from dtopt.tables.faults import Faults
+from dtopt.tables.roles import matches
 from dtopt.tables.table import plain_header
 from dtopt.tables.worksheets import mtbf
 from dtopt.tables.worksheets.cells import RoleCells
-from dtopt.tables.worksheets.faults import Faults
-from dtopt.tables.worksheets.headers import matches
 from dtopt.tables.worksheets.protection import (
     PROTECTED,
     STATUTORY,
@@ -41,6 +41,10 @@ def settled(sheet: Worksheet) -> pl.DataFrame:
     if "kind" in rows.stated or sheet.defaulted.get("kind"):
         kinds = pl.Series("kind", sheet.kind_of_row.tolist(), pl.String)
         frame = under_role(frame, kinds.replace("", None))
+    if sheet.defaulted.get("downtime_cost") and "failure_downtime" in rows.sources:
+        costs = [f"{cost:.15g} /h" for cost in sheet.modes["downtime_cost"].tolist()]
+        of_rows = [costs[mode] if mode >= 0 else None for mode in sheet.mode_of_row.tolist()]
+        frame = under_role(frame, pl.Series("downtime_cost", of_rows, pl.String))
     levels = sheet.protection.levels
     if "protected" in sheet.guessed:
         levels = np.where(sheet.guessed["protected"], sheet.defaults["protected"], levels)

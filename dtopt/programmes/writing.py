@@ -8,16 +8,18 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from dtopt.programmes.intervals import interval_text
+from dtopt.programmes.intervals import text_for
 from dtopt.programmes.result import Programme
 from dtopt.programmes.settled import settled, under_role
 from dtopt.tables.table import plain_header
 from dtopt.tables.texts import HELP_MARK, as_text
 from dtopt.tables.worksheets.roles import ROLES
 from dtopt.tables.worksheets.rows import ADDED, SheetRows
+from dtopt.tables.worksheets.values import NAMED
 from dtopt.tables.worksheets.worksheet import Worksheet
 
-_NOT_ASKED = ("part", "mtbf", "rate", "people")  # the template has other columns that do their work
+# the template has other columns that do their work
+_NOT_ASKED = ("part", "mtbf", "rate", "people", "starts")
 
 
 def planned_worksheet(programme: Programme, is_alone: bool) -> pl.DataFrame:
@@ -33,7 +35,11 @@ def planned_worksheet(programme: Programme, is_alone: bool) -> pl.DataFrame:
     rows = np.arange(len(sheet.fates))
     tasks = tasks.with_columns(
         pl.when(pl.col("unit").is_not_null())
-        .then(pl.Series([interval_text(hours) for hours in plan.hours.tolist()], dtype=pl.String))
+        .then(
+            pl.Series(
+                [text_for(sheet, *each) for each in enumerate(plan.hours.tolist())], dtype=pl.String
+            )
+        )
         .alias("interval")
     )
     each = tasks.select(pl.all().gather(pl.Series(of_row).replace(-1, None)))
@@ -79,14 +85,14 @@ def _apart(header: str, added: Sequence[str]) -> str:
 
 
 def _with_roles(programme: Programme, tasks: pl.DataFrame) -> pl.DataFrame:
-    """What the calendar needs and only --column or --default gave, under the name of its role."""
+    """What the calendar needs and only an option gave, under the name of its role."""
     sheet = programme.sheet
     frame = settled(sheet)
     rows = sheet.rows
     of_row = pl.Series(sheet.task_of_row).replace(-1, None)
     one_unit = tasks["task_labour [h]"] / pl.Series(sheet.tasks["quantity"])
     by_role = {
-        role: tasks[role] for role in ("asset", "task", "craft", "last_done", "next_due", "stop")
+        role: tasks[role] for role in ("asset", "task", *NAMED, "usage", "last_reading", "reading")
     }
     by_role |= {"task_labour": one_unit, "quantity": pl.Series("quantity", sheet.tasks["quantity"])}
     for role, values in by_role.items():

@@ -9,6 +9,7 @@ import polars as pl
 from dtopt.study.spellings import SUPERSCRIPTS
 from dtopt.support.arrays import Array
 from dtopt.support.errors import quoted
+from dtopt.support.options import option
 from dtopt.tables.table import TextTable
 
 _EXPONENT = r"(?:[eE][-+]?[0-9]+)?"
@@ -38,8 +39,8 @@ class Parsed:
             whole = digits[1] + digits[2]
             part = f"{digits[1]}.{digits[2]}0"
             return (
-                f"{quoted(text)} is ambiguous; add --decimal point or --decimal comma, or write "
-                f"{whole} or {part}."
+                f"{quoted(text)} is ambiguous; add {option('decimal', 'point')} or "
+                f"{option('decimal', 'comma')}, or write {whole} or {part}."
             )
         return f"{quoted(text)} is not a finite number; write one such as 1500.5."
 
@@ -106,11 +107,23 @@ def parse_numbers(column: pl.Series, table: TextTable | None = None) -> Parsed:
                 values = comma.fill_null(point)
             elif marks != {"."}:
                 # A point is a decimal point unless something speaks for the comma.
-                doubted = "," in marks or (table is not None and table.separator == ";")
-                ambiguous = (either & (text.str.contains(",", literal=True) | doubted)).to_numpy()
+                may_be_comma = "," in marks or (table is not None and table.separator == ";")
+                ambiguous = (
+                    either & (text.str.contains(",", literal=True) | may_be_comma)
+                ).to_numpy()
     numbers = values.fill_null(np.nan).to_numpy()
     bad = (~np.isfinite(numbers) & column.is_not_null().to_numpy()) | ambiguous
     return Parsed(np.where(bad, np.nan, numbers), bad, ambiguous)
+
+
+def written_like(number: str, mark: str) -> str:
+    """With this decimal mark, and never in the form 1.234, which could be read as 1234."""
+    return (number + "0" * bool(re.match(_EITHER_WAY, number))).replace(".", mark)
+
+
+def decimal_mark(table: TextTable) -> str:
+    """The one that the user stated, or that all of the table's numbers have."""
+    return table.decimal or ("," if _marks_in(table) == {","} else ".")
 
 
 def _tidy(text: pl.Series) -> pl.Series:

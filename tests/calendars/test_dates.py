@@ -14,7 +14,7 @@ def planned(*rows, start=MONDAY, headers="task interval task_labour last_done st
     columns = {"asset": ["A"] * len(rows)} | dict(
         zip(headers.split(), zip(*rows, strict=True), strict=False)
     )
-    return dtopt.calendar(columns, start, **options)
+    return dtopt.calendar(columns, start, defaults={"usage": "8760 h/year"}, **options)
 
 
 def days(calendar, task):

@@ -267,7 +267,7 @@ GREASE = ROPE | {"task": "grease", "task_cost": 5, "current": "1 month"}
         ([ROPE | {"pf": None, "shape": 3}, GREASE | {"pf": None}], {}),
         ([ROPE, GREASE | {"pf": None}], {"detects": 0.9}),
         ([ROPE, GREASE | {"pf": None, "mode": "dry"}], {"pf": "1 month"}),
-        ([ROPE, GREASE | {"mode": "dry", "Task type": "Lubrication"}], {}),
+        ([ROPE, GREASE | {"mode": "dry", "Task type": "PM2"}], {}),
     ],
 )
 def test_a_kind_that_the_row_leaves_open_is_asked(rows, defaults):
@@ -363,9 +363,15 @@ def test_the_plan_has_every_role_that_the_calendar_reads(tmp_path, name):
     row = (
         ROPE | dates | {"max": "1 year", "task_labour": "1 h", "craft": "MECH", "stop": "isolation"}
     )
+    row |= {"route": "north", "months": "Apr-May", "weekday": "Monday", "pinned": "2027-04-05"}
+    row |= {"starts": "2020-01-06", "ends": "2199-01-01"}
+    row |= {"usage": "300 h/year", "last_reading": 10, "reading": 20}
     plan(row, out=tmp_path / name)
     read = read_plan(tmp_path / name, TableOptions(), {}, None)
-    assert set(PLAN_ROLES) - set(read.sources) == {"people", "quantity"}  # the hours hold these two
+    assert set(PLAN_ROLES) - set(read.sources) == {"people", "quantity", "active"}
+    (task,) = read.tasks
+    assert (task.route, task.months, task.weekdays) == ("north", (3, 4), (0,))
+    assert (str(task.usage), task.last_reading, task.reading) == ("300 h/year", 10, 20)
 
 
 def test_the_plan_carries_each_max_and_that_of_a_held_protected_task(tmp_path):
@@ -383,3 +389,13 @@ def test_the_plan_carries_each_max_and_that_of_a_held_protected_task(tmp_path):
     assert (written["new max"].to_list(), "max" in written.columns) == (longest, False)
     assert dtopt.programme(tmp_path / "a.csv", out=tmp_path / "b.csv").tasks == answer.tasks
     assert (tmp_path / "a.csv").read_bytes() == (tmp_path / "b.csv").read_bytes()
+
+
+@pytest.mark.parametrize("name", ["plan.csv", "plan.xlsx"])
+def test_the_calendar_keeps_the_max_of_a_written_plan(tmp_path, name):
+    """A month after 8 February is in the shutdown, so fixed dates would leave 45 days."""
+    row = ROPE | {"protected": "yes", "current": "1 month", "task_labour": "1 h"}
+    plan(row | {"last_done": "2026-12-08"}, out=tmp_path / name)
+    calendar = dtopt.calendar(tmp_path / name, "2027-01-04", closed="2027-02-22..2027-03-12")
+    assert calendar.plans.select("max", "basis").rows() == [("1 month", "completion")]
+    assert calendar.jobs["date"].diff().dt.total_days().max() <= 31

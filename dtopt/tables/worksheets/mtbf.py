@@ -6,7 +6,7 @@ import numpy as np
 
 from dtopt.support.arrays import Array
 from dtopt.support.errors import Choice, InputError, Location, Question, unknown
-from dtopt.tables.worksheets.faults import lines_of
+from dtopt.tables.faults import lines_of
 from dtopt.tables.worksheets.rows import SheetRows
 from dtopt.tables.worksheets.worksheet import Columns
 
@@ -21,7 +21,7 @@ def role_of_plain(mtbf: str | None) -> str | None:
         return None
     word = str(mtbf).strip().lower().replace("_", "-").replace(" ", "-")
     if word not in _MEANINGS:
-        raise InputError(unknown("meaning", mtbf, _MEANINGS), flag="--mtbf")
+        raise InputError(unknown("meaning", mtbf, _MEANINGS), option="mtbf")
     return _MEANINGS[word]
 
 
