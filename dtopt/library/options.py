@@ -2,9 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
-from dtopt.library.process import run_job
+from dtopt.library.process import run_alone
 from dtopt.library.solvers import Solver
+from dtopt.library.worker import options_taken
 from dtopt.support.errors import InputError, listed, quoted, unknown
 from dtopt.support.options import option
 
@@ -56,5 +58,4 @@ def with_options(solvers: Sequence[Solver], options: Mapping[str, str]) -> list[
 
 def _taken(asked: list[tuple[str, str, str]]) -> list[tuple[str, str, str]]:
     """IPOPT prints its refusals, and a bad value can end a process, so ask elsewhere."""
-    answer = run_job({"options": asked}, 0).answer if asked else None
-    return [each for each, yes in zip(asked, answer["taken"], strict=True) if yes] if answer else []
+    return (run_alone(partial(options_taken, asked), 0).answer or []) if asked else []

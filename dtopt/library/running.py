@@ -4,7 +4,7 @@ import math
 import os
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Annotated, Any
 
@@ -15,10 +15,11 @@ from dtopt.library import machine
 from dtopt.library.judge import Verdict, judge
 from dtopt.library.options import with_options
 from dtopt.library.problems import problem_named
-from dtopt.library.process import Ending, run_job
+from dtopt.library.process import Ending, run_alone
 from dtopt.library.reference import record_of
 from dtopt.library.solvers import BY_DEFAULT, Solver, missing, solvers_named
 from dtopt.library.work import Work
+from dtopt.library.worker import attempt
 from dtopt.support.errors import InputError, printable
 from dtopt.support.facts import Fact
 from dtopt.support.parallel import mapped
@@ -159,7 +160,7 @@ def bench(
 
 def _run(time_limit: float, tolerance: float, pair: tuple[Record, Solver]) -> Run:
     record, solver = pair
-    ending = run_job({"instance": record.name, "solver": asdict(solver)}, time_limit)
+    ending = run_alone(partial(attempt, record.name, solver), time_limit)
     answer = ending.answer or {}
     verdict = Verdict()
     seconds = answer.get("seconds")
@@ -193,7 +194,7 @@ def _run(time_limit: float, tolerance: float, pair: tuple[Record, Solver]) -> Ru
     )
 
 
-def _last_words(ending: Ending) -> str:
+def _last_words(ending: Ending[Any]) -> str:
     if ending.status and ending.status < 0:
         return f"it ended with signal {-ending.status}"
     return ending.log.strip().rpartition("\n")[2] or f"it ended with status {ending.status}"

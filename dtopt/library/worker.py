@@ -1,14 +1,7 @@
-"""What a solver's process does: it reads its job from the folder that it starts in, and leaves its
-answer there.
-"""
+"""What a solver's process does."""
 
-import json
 import math
 import os
-import resource
-import signal
-import sys
-import threading
 import time
 import warnings
 from dataclasses import asdict, replace
@@ -20,13 +13,18 @@ from pyomo.core import Var
 
 from dtopt.library import drivers
 from dtopt.library.problems import problem_named
-from dtopt.library.process import ANSWER, JOB, STARTED
+from dtopt.library.process import STARTED
 from dtopt.library.solvers import Solver
 from dtopt.solvers.ipopt import Program
 from dtopt.solvers.ipopt.tape import Tape
 
 
 def attempt(instance: str, solver: Solver) -> dict[str, Any]:
+    """Run one solver on one instance.
+
+    Returns:
+        The point, the claims, the time and the work; or a `status` and its `reason`.
+    """
     problem = problem_named(instance)
     model, decisions = problem.formulate()
     try:
@@ -68,12 +66,16 @@ def attempt(instance: str, solver: Solver) -> dict[str, Any]:
 
 def _processor_time() -> float:
     """With that of the programs that have run."""
-    children = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return time.process_time() + children.ru_utime + children.ru_stime
+    times = os.times()
+    return time.process_time() + times.children_user + times.children_system
 
 
-def takes(solver: str, key: str, text: str) -> bool:
-    """Whether a built-in solver accepts an option, found by giving it one on a trivial problem."""
+def options_taken(asked: list[tuple[str, str, str]]) -> list[tuple[str, str, str]]:
+    """Those (solver, key, value) that a built-in solver accepts on a trivial problem."""
+    return [each for each in asked if _takes(*each)]
+
+
+def _takes(solver: str, key: str, text: str) -> bool:
     if solver == "grid":
         return False
     problem = problem_named("forklifts")
@@ -95,23 +97,3 @@ def takes(solver: str, key: str, text: str) -> bool:
     except Exception:  # each library has its own ways of refusing
         return False
     return True
-
-
-def _end_with_parent() -> None:
-    """Standard input closes when the parent dies, however it dies."""
-    os.read(sys.stdin.fileno(), 1)
-    os.killpg(0, signal.SIGKILL)
-
-
-def main() -> None:
-    threading.Thread(target=_end_with_parent, daemon=True).start()
-    job = json.loads(Path(JOB).read_text())
-    if "options" in job:
-        answer = {"taken": [takes(*each) for each in job["options"]]}
-    else:
-        answer = attempt(job["instance"], Solver(**job["solver"]))
-    Path(ANSWER).write_text(json.dumps(answer))
-
-
-if __name__ == "__main__":
-    main()

@@ -19,6 +19,8 @@ _POLL = 1.0
 
 
 class Cluster(Executor):
+    """The executor of a Dask `client`, whose scheduler is at `address`."""
+
     def __init__(self, client: Any, address: str) -> None:
         self._client = client
         self._address = address
@@ -36,6 +38,7 @@ class Cluster(Executor):
         return future
 
     def wait_for(self, future: Future[Any]) -> None:
+        """Until it is done. Raises an InputError if the cluster cannot finish it."""
         from distributed import KilledWorker
 
         idle_since = None
@@ -82,11 +85,12 @@ class Cluster(Executor):
 
 @contextmanager
 def cluster_at(address: str) -> Iterator[Cluster]:
+    """The cluster of the scheduler at this address, for the length of a block."""
     try:
         from distributed import Client
     except ImportError:
         raise InputError(
-            '--scheduler needs Dask; run pip install ".[dask]" in a clone of dtopt.'
+            'this needs Dask; run pip install ".[dask]" in a clone of dtopt.', option="scheduler"
         ) from None
     try:
         client = Client(address, timeout=_CONNECT)

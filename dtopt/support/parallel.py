@@ -3,8 +3,6 @@ way.
 """
 
 import os
-import signal
-import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Executor, ThreadPoolExecutor
 from contextlib import contextmanager
@@ -21,12 +19,23 @@ Answer = TypeVar("Answer")
 MOST_BATCHES = 200
 MOST_WORKERS = 256
 _MOST_THREADS = 4
+_DIED = "a worker process died, perhaps for lack of memory; try fewer workers."
 
 
 def mapped(
     function: Callable[[Item], Answer], items: Iterable[Item], executor: Executor | None, task: str
 ) -> list[Answer]:
-    """The function of each item, in order. With an executor, both must be picklable."""
+    """The function of each item.
+
+    Args:
+        function: With an executor, it and the items must be picklable.
+        items: The pieces of work.
+        executor: What shares the work, or None to do it in this process.
+        task: What the progress is reported as.
+
+    Returns:
+        The answers, in the order of the items.
+    """
     items = list(items)
     size = max(1, len(items) // MOST_BATCHES)
     batches = [items[start : start + size] for start in range(0, len(items), size)]
@@ -42,9 +51,7 @@ def mapped(
                 futures[position].result() if executor else _each(function, batches[position])
             )
     except BrokenExecutor:
-        raise InputError(
-            "a worker process died, perhaps for lack of memory; try fewer workers."
-        ) from None
+        raise InputError(_DIED) from None
     finally:
         for future in futures:
             future.cancel()
@@ -70,7 +77,15 @@ def _each(function: Callable[[Item], Answer], batch: Sequence[Item]) -> list[Ans
 
 @contextmanager
 def executor_for(workers: int | None, scheduler: str | None) -> Iterator[Executor | None]:
-    """Local processes, a Dask cluster, or None to work in this process."""
+    """What shares the work of a block.
+
+    Args:
+        workers: A number of local processes.
+        scheduler: Or the address of a Dask scheduler.
+
+    Returns:
+        The executor, or None to work in this process.
+    """
     if workers is not None and scheduler:
         raise InputError(f"give either {option('workers')} or {option('scheduler')}, not both.")
     if workers is not None and not 1 <= workers <= MOST_WORKERS:
@@ -81,36 +96,12 @@ def executor_for(workers: int | None, scheduler: str | None) -> Iterator[Executo
         with cluster_at(scheduler) as cluster:
             yield cluster
     elif workers and workers > 1:
-        with _processes(workers) as pool:
-            yield pool
+        from dtopt.support.processes import ProcessExpired, Workers
+
+        try:
+            with Workers(workers) as pool:
+                yield pool
+        except ProcessExpired:
+            raise InputError(_DIED) from None
     else:
         yield None
-
-
-@contextmanager
-def _processes(count: int) -> Iterator[Executor]:
-    import multiprocessing
-    from concurrent.futures import ProcessPoolExecutor
-
-    others = set(multiprocessing.active_children())
-    # A forked child would inherit the locks of Polars' threads.
-    with ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _follow_parent) as pool:
-        try:
-            yield pool
-        except BaseException:  # the pool would wait for work that nobody wants any more
-            for worker in set(multiprocessing.active_children()) - others:
-                worker.terminate()
-            raise
-
-
-def _follow_parent() -> None:
-    """A worker leaves Ctrl-C to its parent, and ends with it however that ends."""
-    from multiprocessing import parent_process
-
-    def watch() -> None:
-        if parent := parent_process():
-            parent.join()
-            os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=watch, daemon=True).start()
