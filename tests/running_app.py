@@ -27,6 +27,8 @@ class PostedForm(HTMLParser):
             self.labelled.add(held.get("for"))
         elif tag == "input" and held.get("type") == "checkbox":
             self.values |= {held["name"]: "on"} if "checked" in held else {}
+        elif held.get("type") == "file":
+            pass
         elif tag in ("input", "select", "textarea"):
             self.controls += [held.get("id")] if held.get("type") != "hidden" else []
             self.values[held["name"]], self._open = held.get("value", ""), held["name"]
@@ -59,14 +61,18 @@ def reproduced(app, cli, page):
 class RunningApp:
     def __init__(self, folder):
         self.folder = folder
+        self.state = folder.parent / "state"
 
     def __enter__(self):
         command = [sys.executable, "-m", "dtopt", "app", self.folder, "--port", "0", "--no-browser"]
-        self.process = subprocess.Popen(command, stdout=subprocess.PIPE, text=True)
-        self.address = re.search(r"http://\S+(?=/)", self.process.stdout.readline())[0]
+        environment = os.environ | {"XDG_STATE_HOME": str(self.state)}
+        self.process = subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=environment)
+        self.printed = re.search(r"http://\S+", self.process.stdout.readline())[0]
+        self.address = self.printed.rpartition("/")[0]
         self.client = httpx.Client(
             base_url=self.address, follow_redirects=True, timeout=120, trust_env=False
         )
+        self.client.get(self.printed)
         return self
 
     def __exit__(self, *exception):

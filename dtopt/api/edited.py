@@ -3,47 +3,72 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import tomlkit
 
 from dtopt.analysis.pareto import Front
+from dtopt.analysis.solve import Result
 from dtopt.api import functions
-from dtopt.api.showing import as_argument, pictures, shown
-from dtopt.api.shown import Shown
+from dtopt.api.flags import flags_of
+from dtopt.api.folders import put_text
+from dtopt.api.showing import as_argument, shown
+from dtopt.api.shown import Edited, Shown, View
 from dtopt.api.studies import changed
-from dtopt.study import Study
+from dtopt.engine.results import Answer
+from dtopt.study import Study, SystemStudy
 from dtopt.study.files import study_in
 from dtopt.study.metrics import minimised
 from dtopt.study.paths import places
 from dtopt.support.errors import InputError
-from dtopt_instances import study_text
 
 _MOST_SETTINGS = 12
 
 
-def answer(
-    text: str, verb: str, metrics: Sequence[str], source: str, saved: str, draft: str
-) -> Shown:
-    """`verb` is solve, pareto or sweep.
+def answer(edited: Edited, view: View, metrics: Sequence[str], cautions: Sequence[str]) -> Shown:
+    """See `calls.study_answer`."""
+    study = study_in(edited.text)
+    result: Answer
+    flags: list[str] = []
+    if view is View.FRONT:
+        result, flags = _front(study, metrics)
+        words = ["pareto", *metrics]
+    elif view is View.SENSITIVITY:
+        result = functions.sweep(study)
+        words = ["sweep"]
+    elif view is View.STAGGERED:
+        result, flags = _staggered(study)
+        words = ["solve"]
+    else:
+        result = functions.solve(study)
+        words = ["solve"]
+    settings = [] if edited.text == edited.saved else _settings(study, edited.saved)
+    if settings is None:
+        with suppress(OSError):  # the page says that the folder takes no drafts
+            put_text(Path(edited.copy), edited.text)
+    words.insert(1, as_argument(edited.copy if settings is None else edited.name))
+    result = replace(result, warnings=[*cautions, *result.warnings])
+    return shown(result, [*words, *(settings or ()), *flags])
 
-    `source` names the study whose text is `saved`; `draft` is a file of `text`.
-    """
-    study = study_in(text)
-    result, limit = (
-        _front(study, metrics) if verb == "pareto" else (getattr(functions, verb)(study), [])
-    )
-    settings = [] if text == saved else _settings(study, saved)
-    return shown(
-        result,
-        [
-            verb,
-            as_argument(draft if settings is None else source),
-            *metrics,
-            *(settings or ()),
-            *limit,
-        ],
-    )
+
+def _staggered(study: Study) -> tuple[Result, list[str]]:
+    """The best staggered tests, against today's as the study states them; and their flags."""
+    today = functions.solve(study, "grid").current
+    redundant = [group for group in getattr(study, "groups", ()) if group.units > group.needed]
+    paths = [
+        f"inspections.{test.name}.staggered"
+        for group in redundant
+        if isinstance(study, SystemStudy)
+        for test in study.inspections_of(group)
+        if not test.staggered
+    ]
+    if not paths:
+        raise InputError("no group with a spare unit is tested all at once, so none would change.")
+    result = functions.solve(study.with_values(dict.fromkeys(paths, True)))
+    note = "Today's tests are not staggered here. The command below staggers them too."
+    result = replace(result, current=today, notes=[*[note] * bool(today), *result.notes])
+    return result, flags_of({"set": dict.fromkeys(paths, True)})
 
 
 def _front(study: Study, metrics: Sequence[str]) -> tuple[Front, list[str]]:
@@ -71,15 +96,6 @@ def _front(study: Study, metrics: Sequence[str]) -> tuple[Front, list[str]]:
         raise
 
 
-def check(text: str) -> None:
-    study_in(text)
-
-
-def warm_up() -> None:
-    """Load everything that a first answer and its pictures need."""
-    pictures(answer(text := study_text("forklifts"), "solve", (), "", text, ""))
-
-
 def _settings(study: Study, saved: str) -> list[str] | None:
     """The --set flags that turn the saved study into this one, if a few can."""
     with suppress(InputError):
@@ -91,8 +107,10 @@ def _settings(study: Study, saved: str) -> list[str] | None:
             and value != _stated(before, place.keys)
             and not isinstance(value[0] if isinstance(value, list) and value else value, dict)
         }
-        is_plain = not any("=" in path for path in texts) and all(
-            text.strip() for text in texts.values()
+        # A row's old name would not be found once the study is saved.
+        is_plain = all(
+            text.strip() and "=" not in path and not path.endswith((".name", ".from", ".to"))
+            for path, text in texts.items()
         )
         if (
             is_plain

@@ -1,5 +1,6 @@
 """Studies as text, for a front end that edits them. It loads no numerical library."""
 
+import uuid
 import warnings
 from pathlib import Path
 
@@ -8,7 +9,15 @@ from dtopt.support.decoding import decoded
 from dtopt.support.files import FileKept, read_bytes, writing
 from dtopt_instances.bundled import STUDIES, WORKSHEETS, study_text
 
-__all__ = ["STUDIES", "WORKSHEETS", "read_bytes", "save_as_users", "study_text", "text_in"]
+__all__ = [
+    "STUDIES",
+    "WORKSHEETS",
+    "put_text",
+    "read_bytes",
+    "save_as_users",
+    "study_text",
+    "text_in",
+]
 
 _NOT_OURS = b"-"
 
@@ -20,6 +29,17 @@ def text_in(raw: bytes) -> str:
         .replace("\r\n", "\n")
         .replace("\xa0", " ")
     )
+
+
+def put_text(path: Path, text: str) -> None:
+    """Write one of the front end's own files, whole or not at all. Raises OSError."""
+    path.parent.mkdir(exist_ok=True)
+    scratch = path.with_name(f".{uuid.uuid4().hex}")
+    try:
+        scratch.write_text(text, encoding="utf-8")
+        scratch.replace(path)
+    finally:
+        scratch.unlink(missing_ok=True)
 
 
 def save_as_users(path: Path, content: bytes, keep_old: bool) -> None:

@@ -16,29 +16,27 @@ from dtopt.report.page import assumptions_of
 from dtopt.support.progress import track
 
 
-def command_of(words: Iterable[str]) -> str:
-    return for_shell(["dtopt", *words])
-
-
 def as_argument(path: str) -> str:
     """A file's name that no command takes for a flag."""
     return f"./{path}" if path.startswith("-") else path
 
 
-def flags_given(options: Mapping[str, Any]) -> list[str]:
+def flags_given(options: Mapping[str, Any], command: str = "") -> list[str]:
     """The flags for those keywords that have a value."""
-    return flags_of({keyword: value for keyword, value in options.items() if value})
+    return flags_of({keyword: value for keyword, value in options.items() if value}, command)
 
 
 def shown(answer: Answer, words: Iterable[str]) -> Shown:
+    """An answer that has been worded, with the words after `dtopt` of the command that gives it."""
     document = document_of(answer)
     return Shown(
         replace(document, pictures=(), study=None, assumptions=assumptions_of(document)),
         getattr(answer, "status", None) or "",
         [(picture.title, picture.caption, picture.height) for picture in document.pictures],
         inputs_table(document.study) if document.study else None,
-        command_of(words),
+        for_shell(["dtopt", *words]),
         pickle.dumps(answer),
+        unread=list(getattr(answer, "unread", ())),
     )
 
 

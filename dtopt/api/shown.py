@@ -4,23 +4,67 @@ library.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from enum import StrEnum
 
-from dtopt.report.document import Document, Table
+from dtopt.report.document import BusinessCase, Document, Table
 
-__all__ = ["Document", "Preview", "Shown", "Table"]
+__all__ = ["Document", "Edited", "Preview", "Shown", "Table", "View"]
+
+
+class View(StrEnum):
+    """What is asked of a study. The values stand in addresses."""
+
+    ANSWER = ""
+    STAGGERED = "staggered"
+    FRONT = "front"
+    SENSITIVITY = "sensitivity"
+
+
+@dataclass(frozen=True)
+class Edited:
+    """A study that is being edited.
+
+    Attributes:
+        text: As it stands.
+        name: Of the file or the example whose text is `saved`.
+        copy: A file for `text`, which is written if a command needs it.
+    """
+
+    text: str
+    name: str
+    saved: str
+    copy: str
 
 
 @dataclass(frozen=True, repr=False)
 class Shown:
-    document: Document  # without its pictures and its study
+    """An answer as a page shows it.
+
+    Attributes:
+        document: Without its pictures and its study.
+        pictures: The title, caption and height of each.
+        inputs: The study's, for printing.
+        command: That gives the same answer.
+        answer: Pickled, to draw or write from later.
+        studies: The text of each study that a fit supports, by group.
+        files: What its command could also write, for `calls.own_file`.
+        unread: The headers of the table's columns that were not read.
+    """
+
+    document: Document
     status: str
-    pictures: Sequence[tuple[str, str, float]]  # the title, caption and height of each
+    pictures: Sequence[tuple[str, str, float]]
     inputs: Table | None
-    command: str  # that gives the same answer
-    answer: bytes  # pickled, to draw or write from later
-    # the text of each study that a fit supports, by group
+    command: str
+    answer: bytes
     studies: Mapping[str, str] = field(default_factory=dict)
-    files: Sequence[str] = ()  # what its command could also write, for `outputs.own_file`
+    files: Sequence[str] = ()
+    unread: Sequence[str] = ()
+
+    @property
+    def is_signed(self) -> bool:
+        """Whether it is printed with lines for who prepared and who approved it."""
+        return isinstance(self.document, BusinessCase)
 
 
 @dataclass(frozen=True)

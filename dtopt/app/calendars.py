@@ -2,48 +2,45 @@
 
 from datetime import date, timedelta
 from functools import partial
+from pathlib import PurePosixPath
+from urllib.parse import unquote
 
-from starlette.responses import Response
+from starlette.exceptions import HTTPException
 
+from dtopt.api import calls
+from dtopt.api.shown import Shown
+from dtopt.app.choices import Remembered
 from dtopt.app.folder import TABLE_FILES
-from dtopt.app.forms.chosen import TableChoices, name_for
+from dtopt.app.forms.chosen import TableChoices
 from dtopt.app.forms.fields import FieldGroup, FormField
 from dtopt.app.forms.words import DATE_ORDERS
-from dtopt.app.site import Ask, waited
-from dtopt.app.tables import READING_TIME, TableForm, TableKind, table_page
+from dtopt.app.jobs import Job
+from dtopt.app.results import file_of
+from dtopt.app.site import Ask, address
+from dtopt.app.tables import Sheet, TableForm, TableKind
 
-_KIND = TableKind("calendars", "shown_plants.plan_preview", "The calendar of", "Make the calendar")
 _USUAL = ("asset", "task", "interval", "task_labour", "craft", "last_done", "max")
 _MOST_CLOSED = 40
+# how the names start of the fields that are about the site, and so outlast one plan
+_OF_THE_SITE = ("start", "weeks", "hours-", "closed-", "workdays", "holidays", "like", "guess-")
 
 
-def plan(ask: Ask, name: str) -> Response:
-    return table_page(ask, name, _KIND, partial(_form, ask, name))
-
-
-def _form(ask: Ask, name: str, chosen: TableChoices) -> TableForm:
+def _form(sheet: Sheet) -> TableForm:
+    chosen = sheet.chosen
     columns, rows, reading = chosen.as_worksheet(_USUAL)
-    order = chosen.choice(
-        "date_order", "Order in the dates", DATE_ORDERS, "--date-order", rare=True
-    )
+    order = chosen.choice("date_order", "Order in the dates", DATE_ORDERS, "date_order", rare=True)
     rows.children.append(order)
-    version = ask.site.folder.version(name, TABLE_FILES)
-    look = ask.site.jobs.submit(
-        "shown_plants.plan_crafts", name, reading, order.chosen, version=version
-    )
-    crafts = look.value if waited(look, READING_TIME).state == "done" else chosen.named("hours")
+    crafts = sheet.look(partial(calls.plan_crafts, sheet.name, reading, order.chosen)).value
 
-    start = chosen.text("start", "First day", "--start", input_type="date", required=True)
-    weeks = chosen.text("weeks", "Weeks to plan", "--weeks", required=True)
+    # Dates are typed as text, since a browser posts nothing for a date field with a slip in it.
+    start = chosen.text("start", "First day", "start", required=True)
+    weeks = chosen.text("weeks", "Weeks to plan", "weeks", required=True)
     start.value = start.value or str(date.today() + timedelta(7 - date.today().weekday()))
     weeks.value = weeks.value or "52"
-    closed_fields, closed = _closed(chosen)
-    crews = {
-        craft: chosen.amount(name_for("hours", craft), craft, f"--crew {craft}", "h/week")
-        for craft in crafts
-    }
+    closed_fields, closed, missing = _closed(chosen)
+    crews, hours = chosen.crews(crafts, "crews", "h/week")
     labour = chosen.text(
-        "guess-task_labour", "Labour, where it is missing", "--default task_labour", "1 h"
+        "guess-task_labour", "Labour, where it is missing", "defaults.task_labour", "1 h"
     )
     labour.rare = "task_labour" in chosen.table.roles
 
@@ -56,40 +53,74 @@ def _form(ask: Ask, name: str, chosen: TableChoices) -> TableForm:
                 "The weeks are levelled in any case. With its hours, the chart shows whether a "
                 "crew can cope."
             ),
-            path="--crew",
-            children=[*(field for field, _ in crews.values()), labour],
+            path="crews",
+            children=[*crews, labour],
         ),
         FieldGroup(
             name="s-closed",
             label="Days with no work",
             help="Such as a works holiday. Weekends are left free already.",
-            path="--closed",
+            path="closed",
             children=closed_fields,
         ),
         columns,
         rows,
     ]
     options = {
-        "crews": {craft: text for craft, (_, text) in crews.items() if text},
+        "crews": hours,
         "closed": closed,
         "defaults": {"task_labour": labour.text} if labour.text else {},
         "date_order": order.chosen,
     }
-    options = {key: value for key, value in options.items() if value} | reading
-    call = ("shown_plants.calendar", name, start.text, weeks.text, options)
-    return TableForm(FieldGroup(name="choices", children=sections), call)
+    options = sheet.options(options, reading)
+    call = partial(calls.calendar, sheet.name, start.text, weeks.text, options)
+    return TableForm(FieldGroup(name="choices", children=sections), call, missing)
 
 
-def _closed(chosen: TableChoices) -> tuple[list[FormField], list[str]]:
-    """The spans in use, and two spare."""
+PLAN = TableKind("calendars", "plan", "The calendar of", "Make the calendar", _form)
+
+
+def calendar_of(ask: Ask, name: str, job: Job[Shown], file: str) -> str:
+    """Put an answer's plan into the folder, and give the address of its calendar.
+
+    Args:
+        ask: The request.
+        name: Of the table that the answer is for.
+        job: That has the answer.
+        file: The plan's name among the answer's files.
+    """
+    if file not in job.result().files:
+        raise HTTPException(404, "This answer has no plan.")
+    plan = file_of(ask, job, partial(calls.own_file, job.result(), file))
+    wanted = f"{PurePosixPath(name).stem}-{file}"
+    place = address("calendars", ask.site.folder.add(wanted, plan, TABLE_FILES))
+    drafts = ask.site.drafts
+    if calendars := [each for each in drafts.all() if each["address"].startswith("/calendars/")]:
+        alike = address("calendars", PurePosixPath(wanted).stem)
+        latest = max(reversed(calendars), key=lambda each: each["address"].startswith(alike))
+        own = Remembered.of(drafts.get(place))
+        values = {key: text for key, text in own.values.items() if not key.startswith(_OF_THE_SITE)}
+        values |= {
+            key: text for key, text in latest["values"].items() if key.startswith(_OF_THE_SITE)
+        }
+        source = unquote(latest["address"].removeprefix("/calendars/"))
+        carried_from = "" if latest["address"] == place else source
+        Remembered(values, values, own.answers, carried_from).keep(drafts, place)
+    return place
+
+
+def _closed(chosen: TableChoices) -> tuple[list[FormField], list[str], list[str]]:
+    """The fields of the spans in use and of two spare; the spans; and what they lack."""
     used = [at for at in range(_MOST_CLOSED) if chosen[f"closed-{at}"] or chosen[f"closed-{at}-to"]]
     fields: list[FormField] = []
     spans = []
-    for at in [*used, *[at for at in range(_MOST_CLOSED) if at not in used][:2]]:
-        ends = [
-            chosen.text(f"closed-{at}{end}", label, input_type="date")
-            for end, label in (("", "Closed from"), ("-to", "To, if several days"))
-        ]
-        fields.append(FieldGroup(name=f"closed-span-{at}", children=list(ends)))
-        spans.append("..".join(end.text for end in ends if end.text))
-    return fields, [span for span in spans if span]
+    missing = []
+    for at in sorted([*used, *[at for at in range(_MOST_CLOSED) if at not in used][:2]]):
+        first = chosen.text(f"closed-{at}", "Closed from", example=f"{date.today().year + 1}-07-19")
+        last = chosen.text(f"closed-{at}-to", "To, if several days")
+        fields.append(FieldGroup(name=f"closed-span-{at}", children=[first, last]))
+        if first.text:
+            spans.append(f"{first.text}..{last.text}" if last.text else first.text)
+        elif last.text:
+            missing.append(f"Give the first day of the closed period that runs to {last.text}.")
+    return fields, spans, missing

@@ -1,95 +1,78 @@
-"""From an error's place to the field that it belongs at, and from the command line's words to the
-page's.
-"""
+"""From an error's place to the field that it belongs at."""
 
 import re
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
-from dtopt.app.forms.words import ROLES
+from dtopt.api.basics import Location
+from dtopt.app.forms.fields import FieldPlace, Places
 from dtopt.app.jobs import Job
-
-Places = Mapping[str, tuple[str, str]]
-# By how they start: the messages that speak of TOML, where a form has only been left empty.
-_REWORDED = {
-    "this key is missing": "Fill this in.",
-    "name the law": "Fill in a short and a long one, or choose a law.",
-    "the list is too short": "Add at least one.",
-}
-_PHRASES = {
-    r'^--where(-not)? (?=")': "The filter ",
-    r"Map them with --failure CODE.*--ignore CODE"
-    r"(; each flag may be repeated)?": "Say what they are under --failure",
-    r"--template writes the columns to fill in, and --default fills one with a guess": (
-        "Fill them in, or give a guess under --default"
-    ),
-    r"--report has each group's reason": "The report page has each group's reason",
-    r"\blabour\.(?=\w+ binds)": "the hours of ",
-    r"\bpf(?= \(\d)": "P-F interval",
-    r"\[uncertain\]": "“Uncertain inputs”",
-} | {rf"(?<![\w`=-]){role}(?![\w`=])": f"“{label}”" for role, label in ROLES.items() if "_" in role}
-_FLAG = (
-    r"(?<![\w-])(?P<flag>--[a-z-]+)"
-    r"(?: (?P<word>[A-Z]{4,}\b|[\w.]+(?==)|[a-z][a-z-]*)(?:=(?:[A-Z]{4,}\b)?)?)?"
-)
 
 
 @dataclass(frozen=True)
 class FieldFault:
-    field: str  # its id, if the page has one for it
+    """A fault as a page shows it.
+
+    Attributes:
+        field: The id of its field, if the page has one for it.
+        where: That field's label, or else the place in the file.
+        cause: With the remedy.
+    """
+
+    field: str
     where: str
     cause: str
 
-    @property
-    def pair(self) -> tuple[str, str]:
-        return self.field, self.cause
+
+def faults_of(job: Job[Any] | None) -> list[FieldFault]:
+    """Those for which the job was refused, if it was."""
+    if job is None:
+        return []
+    return [_fault(place, cause, job.purpose.places) for place, cause in job.refusal.faults]
 
 
-def faults_of(job: Job | None) -> list[FieldFault]:
-    faults = []
-    for place, cause in job.value if job and job.state == "refused" else ():
-        assert job
-        named = f"{place.flag} {place.key or cause.partition(':')[0]}"
-        found = (
-            job.fields.get(named) or job.fields.get(place.flag) or _nearest(place.key, job.fields)
-        )
-        field, label = found or ("", "")
-        where = label or str(replace(place, file=""))
-        cause = next(
-            (words for start, words in _REWORDED.items() if field and cause.startswith(start)),
-            cause,
-        )
-        faults.append(FieldFault(field, where, in_page_words(cause, job.fields)))
-    return faults
+def faults_by_field(job: Job[Any] | None) -> dict[str, str]:
+    """The cause of each fault, by the id of its field."""
+    return {fault.field: fault.cause for fault in faults_of(job)}
 
 
-def in_page_words(text: str, places: Places) -> str:
-    """A flag or a key that the page has a field for is called by that field's label."""
+def place_for(place: Location, places: Places) -> FieldPlace | None:
+    """The field that an error or a question stands at, if there is one."""
+    if place.option:
+        return places.get(f"{place.option}.{place.key}") or places.get(place.option)
+    return _nearest(place.key, places)
+
+
+def with_labels(text: str, places: Places) -> str:
+    """Messages put a key or a role between backticks. A page has its field's label there."""
 
     def label(match: re.Match[str]) -> str:
-        flag = match["flag"]
-        word = match["word"] or ""
-        if known := places.get(f"{flag} {word}"):
-            return f"“{known[1]}”{' ' * match[0].endswith('=')}"
-        if known := places.get(flag or match[0]):
-            return f"“{known[1]}”" + (match[0].removeprefix(flag) if word.islower() else "")
-        return match[0]
+        found = places.get(match[0])
+        return f"“{found.field.label if found else match[1]}”"
 
-    for pattern, words in _PHRASES.items():
-        text = re.sub(pattern, words, text)
-    return re.sub(rf"{_FLAG}|`\w+`", label, text) if places else text
+    return re.sub(r"`([\w.]+)`", label, text)
 
 
-def _nearest(key: str, places: Places) -> tuple[str, str] | None:
+def _fault(place: Location, cause: str, places: Places) -> FieldFault:
+    found = place_for(place, places)
+    in_file = str(replace(place, file="", option="", key="" if found else place.key))
+    if not found:
+        return FieldFault("", in_file, with_labels(cause, places))
+    if found.field.path == place.key:  # the message would speak of TOML
+        cause = found.field.if_left_empty or cause
+    where = ", ".join(filter(None, [found.trail, in_file]))
+    return FieldFault(found.field.name, where, with_labels(cause, places))
+
+
+def _nearest(key: str, places: Places) -> FieldPlace | None:
     """The field of this path, or else of the nearest table round it."""
     while key:
         if key in places:
             return places[key]
         head, _, last = key.rpartition(".")
-        twins = (path for path in places if re.sub(r"\.\d+(?=\.|$)", "", path) == key)
-        if found := next(twins, None) or next(
-            (p for p in places if not head and p.endswith(f".{last}")), None
-        ):
-            return places[found]
+        twins = [path for path in places if re.sub(r"\.\d+(?=\.|$)", "", path) == key]
+        namesakes = [path for path in places if not head and path.endswith(f".{last}")]
+        if twins or namesakes:
+            return places[(twins or namesakes)[0]]
         key = head
     return None

@@ -20,6 +20,7 @@ MOST_LISTED = 200
 _DEEPEST = 2
 _MOST_FOLDERS = 300
 _NOT_IN_NAMES = r'[\\:*?"<>|\x00-\x1f]'
+_LOCK = "~$"  # starts the name of the file that Excel keeps beside an open workbook
 _DEVICES = r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?"  # of Windows
 
 
@@ -35,6 +36,8 @@ def file_name(words: str, suffix: str) -> str:
 
 
 class Folder:
+    """The files under `root`, of which none outside it can be reached."""
+
     def __init__(self, root: Path) -> None:
         if not root.is_dir():
             raise InputError(
@@ -55,7 +58,7 @@ class Folder:
 
     def path(self, name: str, suffixes: Collection[str]) -> Path:
         """Of one of the user's own files, which need not exist yet."""
-        is_hidden = any(not part or part.startswith(".") for part in name.split("/"))
+        is_hidden = any(not part or part.startswith((".", _LOCK)) for part in name.split("/"))
         is_device = os.name == "nt" and (
             re.search(_NOT_IN_NAMES, name) or re.fullmatch(_DEVICES, name, re.I)
         )
@@ -95,7 +98,9 @@ class Folder:
     def add(self, name: str, content: bytes, suffixes: Collection[str]) -> str:
         """Under the first of NAME, NAME-2, … that is free, or that holds the same already."""
         wanted = PurePosixPath(
-            re.sub(_NOT_IN_NAMES, "_", re.split(r"[/\\]", name)[-1]).lstrip(". ")
+            re.sub(_NOT_IN_NAMES, "_", re.split(r"[/\\]", name)[-1])
+            .lstrip(". ")
+            .removeprefix(_LOCK)
         )
         stem = wanted.stem.encode(errors="replace")[:150].decode(errors="ignore")
         with self.lock:

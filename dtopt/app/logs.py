@@ -1,17 +1,24 @@
 """The pages of logs: from an export of work orders to a fit."""
 
 import re
+from collections import Counter
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from starlette.responses import Response
+from starlette.exceptions import HTTPException
 
-from dtopt.app.folder import STUDY_FILES, TABLE_FILES
+from dtopt.api import calls
+from dtopt.api.folders import put_text
+from dtopt.api.shown import Shown
+from dtopt.app.folder import STUDY_FILES, TABLE_FILES, file_name
 from dtopt.app.forms.chosen import TableChoices, name_for
-from dtopt.app.forms.fields import ChoiceField, FieldGroup, FormField, TextField
+from dtopt.app.forms.fields import ChoiceField, FieldGroup, FormField, FormNote, TextField
 from dtopt.app.forms.words import DATE_ORDERS
-from dtopt.app.site import Ask
-from dtopt.app.tables import TableForm, TableKind, table_page
+from dtopt.app.jobs import Job
+from dtopt.app.open_study import OpenStudy
+from dtopt.app.site import Ask, address
+from dtopt.app.tables import Sheet, TableForm, TableKind
 
 _ROLES = {
     "time": ("Date or meter reading", ""),
@@ -53,80 +60,120 @@ _SAME_DAY = {
 }
 
 
-def index(ask: Ask) -> Response:
-    return ask.render(
-        "logs.html", files=ask.site.folder.files(TABLE_FILES), jobs=ask.site.jobs.under_way()
-    )
-
-
-def log(ask: Ask, name: str) -> Response:
-    kind = TableKind("logs", "shown_logs.preview", "Fitting", "Fit the log", starts_at_once=False)
-    return table_page(ask, name, kind, partial(_form, ask, name))
-
-
-def _form(ask: Ask, name: str, chosen: TableChoices) -> TableForm:
-    kind = chosen.choice("kind", "The file holds", _KINDS, "--model")
-    file_fields, options = chosen.reading()
-    column_fields, columns = _columns(chosen, kind.chosen)
-    codes, meanings = _codes(chosen, chosen.column("event", "")[1], kind.chosen == "lives")
+def _form(sheet: Sheet) -> TableForm:
+    chosen = sheet.chosen
+    kind = chosen.choice("kind", "The file holds", _KINDS, "model")
+    only_failures = chosen.switch("all-failures", "Every row is a breakdown", "only_failures")
+    file_fields, reading = chosen.reading()
+    more_fields, logs, failures = _further_files(sheet, reading)
+    (failures if only_failures.value else logs).insert(0, sheet.name)
+    chosen = sheet.chosen
+    needed = ("time", "event") if logs else ("time",)
+    column_fields, columns = _columns(chosen, kind.chosen, needed)
+    codes, meanings = codes_of(chosen, chosen.column("event", "")[1], kind.chosen == "lives")
     filters, stated = chosen.filters()
     groups = {"": "(no groups)"} | {header: header for header in chosen.table.headers}
-    by = [
-        chosen.choice(
-            "by", "Fit each group apart, by", groups, "--by", help="Such as the class of asset."
-        )
-    ]
+    help = "Such as the class of asset."
+    by = [chosen.choice("by", "Fit each group apart, by", groups, "by", help=help)]
     by += [chosen.choice("by-2", "And by", groups)] if by[0].chosen else []
-    studies = {"": "(none: only fit the log)"} | {
-        file: file for file in ask.site.folder.files(STUDY_FILES)
-    }
-    help = (
-        "With its costs and its goal, the fit goes on to intervals. You can also add those "
-        "afterwards."
-    )
-    study = chosen.choice("study", "A study", studies, "--study", help=help)
+    help = "With its costs and its goal, the fit goes on to intervals. You can add those later too."
+    study_fields, study = study_of(sheet, "(none: only fit the log)", help)
     more = _more(chosen)
 
-    options |= {
-        "columns": columns,
-        **meanings,
-        **stated,
-        "by": [each.chosen for each in by if each.chosen],
-    }
+    options = {keyword: getattr(each, "chosen", each.value) for keyword, each in more.items()}
     options |= {"lives": True} if kind.chosen == "lives" else {"model": kind.chosen}
-    options |= {keyword: getattr(each, "chosen", each.value) for keyword, each in more.items()}
     options["laws"] = [options["laws"]] if options["laws"] else []
+    grouping = {"by": [each.chosen for each in by if each.chosen], "only_failures": failures}
+    of_file = [kind, only_failures, *file_fields, *more_fields]
     sections: list[FormField] = [
-        FieldGroup(name="s-file", label="The file", children=[kind, *file_fields]),
+        FieldGroup(name="s-file", label="The file", children=of_file),
         FieldGroup(
-            name="s-columns",
-            label="Which column is which?",
-            path="--column",
-            children=column_fields,
+            name="s-columns", label="Which column is which?", path="columns", children=column_fields
         ),
-        codes,
-        FieldGroup(name="s-rows", label="Which rows?", path="--where", children=[filters, *by]),
-        FieldGroup(name="s-fit", label="The fit", children=[study, *more.values()]),
+        *[codes] * bool(logs),
+        FieldGroup(name="s-rows", label="Which rows?", path="where", children=[filters, *by]),
+        FieldGroup(name="s-fit", label="The fit", children=[*study_fields, *more.values()]),
     ]
     missing = [
         f"Choose the column for “{_ROLES[role][0]}”."
-        for role in ("time", "event")
-        if not columns.get(role)
+        for role in needed
+        if not columns.get(role) and (role == "time" or kind.chosen != "lives")
     ]
-    return TableForm(
-        FieldGroup(name="choices", children=sections),
-        (
-            "shown_logs.answer",
-            name,
-            study.chosen,
-            {key: value for key, value in options.items() if value},
-        ),
-        study.chosen and ask.site.folder.version(study.chosen, STUDY_FILES),
-        missing,
-    )
+    options = sheet.options(reading, {"columns": columns}, meanings, stated, grouping, options)
+    call = partial(calls.fit, logs, study, options)
+    return TableForm(FieldGroup(name="choices", children=sections), call, missing)
 
 
-def _columns(chosen: TableChoices, kind: str) -> tuple[list[FormField], dict[str, str]]:
+def make_study(ask: Ask, name: str, job: Job[Shown], group: str) -> str:
+    """Put the study that a fit supports for this group into the folder. Gives its address."""
+    if (text := job.result().studies.get(group)) is None:
+        raise HTTPException(404, "This fit supports no such study.")
+    wanted = file_name(f"{group} fitted", ".toml")
+    return address("studies", ask.site.folder.add(wanted, text.encode(), STUDY_FILES))
+
+
+LOG = TableKind("logs", "log", "Fitting", "Fit the log", _form, make_study, starts_at_once=False)
+
+
+def study_of(sheet: Sheet, none: str, help: str) -> tuple[list[FormField], str]:
+    """The list of the folder's studies; and the file of the chosen one, as it was last typed."""
+    site = sheet.ask.site
+    typed = [draft["name"] for draft in site.drafts.all() if _is_unsaved_study(draft)]
+    names = {"": none} | {name: name for name in (*site.folder.files(STUDY_FILES), *typed)}
+    field = sheet.chosen.choice("study", "A study", names, "study", help=help)
+    if not field.chosen:
+        return [field], ""
+    study = OpenStudy.of(site, field.chosen)
+    link = FormNote(name="open-study", label="Open this study", value=study.address)
+    if not study.is_changed:
+        return [field, link], sheet.reads(field.chosen, STUDY_FILES)
+    copy = site.drafts.copy_name(study.name, study.text)
+    put_text(site.folder.inside(copy), study.text)
+    note = FormNote(name="unsaved", help="It has changes that are not saved. The fit uses them.")
+    return [field, note, link], copy
+
+
+def _is_unsaved_study(draft: dict[str, Any]) -> bool:
+    is_offered = "text" in draft and not draft.get("is_unlisted")
+    return is_offered and draft["address"].startswith("/studies/")
+
+
+def _further_files(
+    sheet: Sheet, reading: dict[str, Any]
+) -> tuple[list[FormField], list[str], list[str]]:
+    """The fields for a log in several parts; its other files, and those of breakdowns alone.
+
+    The other sheets go into `reading`, and the other parts' codes into the sheet's table.
+    """
+    chosen = sheet.chosen
+    table = chosen.table
+    ticks = {
+        name: chosen.switch(name_for("also", name), name)
+        for name in table.sheets
+        if name != table.sheet
+    }
+    sheets = [name for name, tick in ticks.items() if tick.value]
+    reading["sheet"] += sheets
+    others = [name for name in sheet.ask.site.folder.files(TABLE_FILES) if name != sheet.name]
+    alike = chosen.files("file", "A further file of this log", others, rare=True)
+    of_failures = chosen.files("failures", "A further file of breakdowns only", others, rare=True)
+    logs = [sheet.reads(each.chosen) for each in alike if each.chosen]
+    failures = [sheet.reads(each.chosen) for each in of_failures if each.chosen]
+    values = {header: Counter(counts) for header, counts in table.values.items()}
+    codes = dict(table.codes)
+    for name, part in [*((sheet.name, part) for part in sheets), *((name, "") for name in logs)]:
+        if look := sheet.look(partial(calls.look_at, "log", name, part, chosen["encoding"])).value:
+            codes |= look.codes
+            for header, counts in values.items():
+                counts.update(look.values.get(header, {}))
+    sheet.chosen = replace(chosen, table=replace(table, values=values, codes=codes))
+    also = FieldGroup(name="also", label="Also read the sheets", children=[*ticks.values()])
+    return [*[also] * bool(ticks), *alike, *of_failures], logs, failures
+
+
+def _columns(
+    chosen: TableChoices, kind: str, needed: tuple[str, ...]
+) -> tuple[list[FormField], dict[str, str]]:
     fields: list[FormField] = []
     columns = {}
     for role, (label, help) in _ROLES.items():
@@ -136,7 +183,7 @@ def _columns(chosen: TableChoices, kind: str) -> tuple[list[FormField], dict[str
             label, help = {"time": ("Age at the end", ""), "event": ("Whether it failed", "")}.get(
                 role, (label, "")
             )
-        field, header = chosen.column(role, label, help=help, required=role in ("time", "event"))
+        field, header = chosen.column(role, label, help=help, required=role in needed)
         fields.append(field)
         columns[role] = header
         if header and role in ("time", "downtime") and not re.search(r"[\])]$", header):
@@ -144,15 +191,15 @@ def _columns(chosen: TableChoices, kind: str) -> tuple[list[FormField], dict[str
             units = units | {"km": "km, as in the study"} if role == "time" else units
             fields.append(unit := chosen.choice(f"unit-{role}", f"“{header}” is in", units))
             columns[role] += f" [{unit.chosen}]" * bool(unit.chosen)
-    # An empty header is stated only where dtopt would otherwise take a column by its name.
     return fields, {
-        role: header for role, header in columns.items() if header or role in chosen.table.roles
+        role: header for role, header in columns.items() if header or chosen.has_none(role)
     }
 
 
-def _codes(
+def codes_of(
     chosen: TableChoices, header: str, is_lives: bool
 ) -> tuple[FormField, dict[str, list[str]]]:
+    """The section that says what each code in this column means, and the codes by meaning."""
     fields: list[FormField] = []
     stated: dict[str, list[str]] = {meaning: [] for meaning in _MEANINGS if meaning}
     options = {"": "As it says", "failure": "It failed"} if is_lives else _MEANINGS
@@ -170,41 +217,32 @@ def _codes(
     if header and header not in chosen.table.values:  # too many to list
         for meaning in stated:
             label = f"Codes for: {_MEANINGS[meaning].lower()}"
-            fields.append(
-                typed := chosen.text(f"codes-{meaning}", label, f"--{meaning}", "PM01; ZM01")
-            )
+            fields.append(typed := chosen.text(f"codes-{meaning}", label, meaning, "PM01; ZM01"))
             stated[meaning] = [code.strip() for code in typed.text.split(";") if code.strip()]
     help = "These are guesses from the usual codes. Check what each means at your site."
     label = "What does each code mean?"
     help = help if fields else "Choose the column for the kind of order first."
     return FieldGroup(
-        name="s-codes", label=label, help=help, path="--failure", children=fields
+        name="s-codes", label=label, help=help, path="failure", children=fields
     ), stated
 
 
 def _more(chosen: TableChoices) -> dict[str, Any]:
     """By the keyword of `fit`."""
 
-    def text(
-        keyword: str, label: str, example: str, flag: str = "", **about: Any
-    ) -> tuple[str, TextField]:
-        flag = flag or f"--{keyword.replace('_', '-')}"
-        return keyword, chosen.text(keyword, label, flag, example, **{"rare": True} | about)
+    def text(keyword: str, label: str, example: str, rare: bool = True) -> tuple[str, TextField]:
+        return keyword, chosen.text(keyword, label, keyword, example, rare=rare)
 
-    def choice(
-        keyword: str, label: str, options: dict[str, str], flag: str = ""
-    ) -> tuple[str, ChoiceField]:
-        return keyword, chosen.choice(
-            keyword, label, options, flag or f"--{keyword.replace('_', '-')}", rare=True
-        )
+    def choice(keyword: str, label: str, options: dict[str, str]) -> tuple[str, ChoiceField]:
+        return keyword, chosen.choice(keyword, label, options, keyword, rare=True)
 
     laws = {"": "Whichever fits"} | {
         law: law.capitalize() for law in ("exponential", "weibull", "gamma", "lognormal")
     }
     return dict(
         [
-            text("start", "From", "2021-01-01", "--from", rare=False),
-            text("end", "To", "2024-12-31", "--to", rare=False),
+            text("start", "From", "2021-01-01", rare=False),
+            text("end", "To", "2024-12-31", rare=False),
             choice("date_order", "Order in the dates", DATE_ORDERS),
             text("merge_within", "Breakdown orders are one job within", "2 days"),
             text("visit_within", "Inspection orders are one visit within", "3 days"),
@@ -216,11 +254,11 @@ def _more(chosen: TableChoices) -> dict[str, Any]:
             ),
             text("found_per_inspection", "Finds at a visit with no count", "0.3"),
             choice("start_state", "At the start the assets were", {"": "In service", "new": "New"}),
-            choice("laws", "Law", laws, "--law"),
+            choice("laws", "Law", laws),
             (
                 "keep_repeats",
                 chosen.switch(
-                    "keep_repeats", "Keep repeated breakdown rows", "--keep-repeats", rare=True
+                    "keep_repeats", "Keep repeated breakdown rows", "keep_repeats", rare=True
                 ),
             ),
         ]

@@ -8,19 +8,19 @@ from typing import Any
 from starlette.exceptions import HTTPException
 from starlette.responses import Response
 
+from dtopt.api import calls
 from dtopt.api.folders import WORKSHEETS
-from dtopt.app.faults import faults_of, in_page_words
+from dtopt.app.calendars import calendar_of
+from dtopt.app.faults import faults_of
 from dtopt.app.folder import TABLE_FILES
-from dtopt.app.forms.chosen import TableChoices, name_for
+from dtopt.app.forms.chosen import TableChoices
 from dtopt.app.forms.fields import FieldGroup, FormField, FormNote, places_in
-from dtopt.app.forms.questions import answered
 from dtopt.app.forms.words import ROLES
 from dtopt.app.jobs import Job
-from dtopt.app.results import attachment, finished
-from dtopt.app.site import Ask, address, go_to, waited
-from dtopt.app.tables import READING_TIME, TableForm, TableKind, table_page
+from dtopt.app.results import attachment
+from dtopt.app.site import Ask, address, go_to
+from dtopt.app.tables import Sheet, TableForm, TableKind
 
-_KIND = TableKind("programmes", "shown_plants.worksheet_preview", "Planning", "Plan the programme")
 _USUAL = (
     "asset",
     "mode",
@@ -50,15 +50,13 @@ _GUESSES = {
     "downtime_cost": "500 /h",
     "risk_limit": "1 in 1000 years",
 }
-# the keywords that an answer to a question may set
-_ANSWERS = ("mtbf", "protect", "defaults", "columns")
+# By total: its field's name, label and unit.
+_LIMITS = {
+    "cost": ("budget", "All costs at most", "/year"),
+    "failures": ("failures", "Failures at most", "/year"),
+    "downtime": ("downtime", "Downtime at most", "h/year"),
+}
 _READING = ("sheet", "decimal", "encoding", "columns", "where", "where_not")
-
-
-def index(ask: Ask) -> Response:
-    return ask.render(
-        "programmes.html", files=ask.site.folder.files(TABLE_FILES), jobs=ask.site.jobs.under_way()
-    )
 
 
 def example(ask: Ask) -> Response:
@@ -79,51 +77,36 @@ def template(ask: Ask) -> Response:
         }
     except (ValueError, AttributeError):
         raise HTTPException(404) from None
-    content = finished(
-        ask.site.jobs.submit("shown_plants.template", name, reading, version=version)
-    )
+    content = ask.site.jobs.submit(partial(calls.template, name, reading), version).result()
     return attachment(f"{PurePosixPath(name).stem or 'worksheet'}-to-fill-in.xlsx", content)
 
 
-def worksheet(ask: Ask, name: str) -> Response:
-    return table_page(ask, name, _KIND, partial(_form, ask, name))
-
-
-def _form(ask: Ask, name: str, chosen: TableChoices) -> TableForm:
-    columns, rows, reading = chosen.as_worksheet(_USUAL)
-    version = ask.site.folder.version(name, TABLE_FILES)
-    look = ask.site.jobs.submit("shown_plants.worksheet_contents", name, reading, version=version)
-    contents = look.value if waited(look, READING_TIME).state == "done" else {}
+def _form(sheet: Sheet) -> TableForm:
+    chosen = sheet.chosen
+    columns, rows, stated = chosen.as_worksheet(_USUAL)
+    reading = {key: value for key, value in sheet.options(stated).items() if key in _READING}
+    places = places_in(FieldGroup(name="", children=[columns, rows]))
+    look = sheet.look(partial(calls.worksheet_contents, sheet.name, reading), places)
+    contents = look.value or {}
 
     guesses = {role: _guess(chosen, role, contents) for role in _GUESSES}
     link = address(
-        "programmes", "template", of=name, reading=json.dumps(reading) if reading else ""
+        "programmes", "template", of=sheet.name, reading=json.dumps(reading) if reading else ""
     )
-    lacking: list[FormField] = [*_findings(look, columns), *guesses.values()]
+    lacking: list[FormField] = [*_findings(look), *guesses.values()]
     lacking.append(
         FormNote(
             name="template",
-            path="--template",
+            path="template",
             label="Download it with columns to fill in",
             value=link,
         )
     )
-    crafts = contents.get("crafts") or chosen.named("hours")
-    totals = {
-        f"labour.{craft}": chosen.amount(
-            name_for("hours", craft), craft, f"--total labour.{craft}", "h/year"
-        )
-        for craft in crafts
+    crews, hours = chosen.crews(contents.get("crafts"), "totals.labour", "h/year")
+    limits = {
+        total: chosen.amount(name, label, f"totals.{total}", unit, rare=True)
+        for total, (name, label, unit) in _LIMITS.items()
     }
-    totals["cost"] = chosen.amount(
-        "budget", "All costs at most", "--total cost", "/year", rare=True
-    )
-    totals["failures"] = chosen.amount(
-        "failures", "Failures at most", "--total failures", "/year", rare=True
-    )
-    totals["downtime"] = chosen.amount(
-        "downtime", "Downtime at most", "--total downtime", "h/year", rare=True
-    )
     help = (
         "With semicolons between. If empty: 15 usual ones, from 1 week to 30 years. Today's is "
         "always allowed."
@@ -131,7 +114,7 @@ def _form(ask: Ask, name: str, chosen: TableChoices) -> TableForm:
     allowed = chosen.text(
         "allowed",
         "Allowed intervals",
-        "--allowed",
+        "allowed",
         "1 week; 1 month; 1 year",
         key="name",
         help=help,
@@ -141,7 +124,7 @@ def _form(ask: Ask, name: str, chosen: TableChoices) -> TableForm:
         FieldGroup(
             name="s-missing",
             label="What is missing?",
-            path="--default",
+            path="defaults",
             more="guesses for empty cells",
             children=lacking,
         ),
@@ -149,32 +132,27 @@ def _form(ask: Ask, name: str, chosen: TableChoices) -> TableForm:
             name="s-crews",
             label="The crews' hours",
             help="The most that each craft can spend on these tasks. Leave it empty for no limit.",
-            path="--total",
+            path="totals",
             more="limits on cost, failures and downtime",
-            children=[field for field, _ in totals.values()],
+            children=[*crews, *(field for field, _ in limits.values())],
         ),
         FieldGroup(name="s-intervals", label="Intervals", children=[allowed]),
         columns,
         rows,
     ]
-    defaults = {role: field.text for role, field in guesses.items() if field.text}
+    totals = {f"labour.{craft}": text for craft, text in hours.items()}
     options = {
         "allowed": allowed.text,
-        "totals": {total: text for total, (_, text) in totals.items() if text},
-        "defaults": defaults,
+        "totals": totals | {total: text for total, (_, text) in limits.items() if text},
+        "defaults": {role: field.text for role, field in guesses.items() if field.text},
     }
-    asking = ask.site.jobs.submit(
-        "shown_plants.worksheet_questions", name, reading, defaults, version=version
-    )
-    questions = asking.value if waited(asking, READING_TIME).state == "done" else None
-    stated = {key: value for key, value in options.items() if value} | reading
-    fields, stated = answered(chosen, questions, stated, _ANSWERS)
-    if fields:
-        sections.insert(
-            0, FieldGroup(name="s-questions", label="Questions", path="questions", children=fields)
-        )
-    call = ("shown_plants.programme", name, stated)
+    call = partial(calls.programme, sheet.name, sheet.options(options, stated))
     return TableForm(FieldGroup(name="choices", children=sections), call)
+
+
+WORKSHEET = TableKind(
+    "programmes", "worksheet", "Planning", "Plan the programme", _form, calendar_of
+)
 
 
 def _guess(chosen: TableChoices, role: str, contents: dict[str, Any]) -> FormField:
@@ -182,25 +160,22 @@ def _guess(chosen: TableChoices, role: str, contents: dict[str, Any]) -> FormFie
     help = f"Missing for {count:,} of {contents['tasks']:,} tasks." if count else ""
     label = f"A guess: {ROLES[role]}"
     return chosen.text(
-        f"guess-{role}", label, f"--default {role}", _GUESSES[role], rare=not count, help=help
+        f"guess-{role}",
+        label,
+        f"defaults.{role}",
+        _GUESSES[role],
+        rare=not count,
+        help=help,
+        is_amount=role.endswith("cost"),
     )
 
 
-def _findings(look: Job, columns: FormField) -> list[FormField]:
-    if look.state == "refused":
+def _findings(look: Job[dict[str, Any]]) -> list[FormField]:
+    if look.is_open:
+        return [FormNote(name="findings", help="The worksheet is still being read …")]
+    if look.value is None:
         return [
-            FormNote(
-                name="findings",
-                tone="bad",
-                help=in_page_words(faults_of(look)[0].cause, places_in(columns)),
-            )
-        ]
-    if look.state != "done":
-        return [
-            FormNote(
-                name="findings",
-                help="The worksheet is still being read; the answer will say what it lacks.",
-            )
+            FormNote(name="findings", tone="bad", help=each.cause) for each in faults_of(look)[:1]
         ]
     tasks = look.value["tasks"]
     kept = look.value["kept"]

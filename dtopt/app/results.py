@@ -1,5 +1,6 @@
 """A job's progress, its answer, its pictures and its downloads."""
 
+from functools import partial
 from pathlib import PurePosixPath
 from typing import Any
 from urllib.parse import quote
@@ -7,20 +8,25 @@ from urllib.parse import quote
 from starlette.exceptions import HTTPException
 from starlette.responses import Response
 
-from dtopt.api.basics import InputError
+from dtopt.api import calls
 from dtopt.api.shown import Shown
-from dtopt.app.folder import STUDY_FILES, TABLE_FILES, file_name
-from dtopt.app.jobs import Job
-from dtopt.app.site import Ask, address, go_to, waited
+from dtopt.app.folder import file_name
+from dtopt.app.jobs import Job, Purpose
+from dtopt.app.site import PATIENCE, Ask, go_to
 
 REPORTS = (".html", ".xlsx", ".pdf", ".png")
 _FOR_PICTURES = "default-src 'none'; style-src 'unsafe-inline'; sandbox"
+_DRAWING_TIME = 2.0  # seconds that one request waits for pictures
 
 
 def progress(ask: Ask, key: str) -> Response:
-    if (job := ask.site.jobs.get(key)) is None and ask.is_live:  # the app has been restarted
-        return Response(headers={"HX-Refresh": "true"})
-    return _answer(ask, waited(job or _job(ask, key)))
+    """Only the progress changes while a job is open, so that Cancel stays under the pointer."""
+    job = ask.site.jobs.get(key)
+    if job and job.waited(PATIENCE).is_open and ask.is_live:
+        return ask.render("parts/progress.html", job=job)
+    response = _answer(ask, job) if job else ask.render("parts/restarted.html")
+    response.headers["HX-Retarget"] = "#answer"
+    return response
 
 
 def cancel(ask: Ask, key: str) -> Response:
@@ -34,71 +40,41 @@ def again(ask: Ask, key: str) -> Response:
 
 def pictures(ask: Ask, key: str) -> Response:
     job = _job(ask, key)
-    return ask.render("parts/pictures.html", job=job, drawing=waited(_drawing(ask, job), 2))
+    drawing = _drawing(ask, job).waited(_DRAWING_TIME)
+    return ask.render("parts/pictures.html", job=job, drawing=drawing)
 
 
 def picture(ask: Ask, key: str, number: int) -> Response:
-    drawn = finished(_drawing(ask, _job(ask, key)))
+    drawn = _drawing(ask, _job(ask, key)).result()
     if number >= len(drawn):
         raise HTTPException(404, "There is no such picture.")
-    return Response(
-        drawn[number],
-        media_type="image/svg+xml",
-        headers={"Content-Security-Policy": _FOR_PICTURES},
-    )
+    headers = {"Content-Security-Policy": _FOR_PICTURES}
+    return Response(drawn[number], media_type="image/svg+xml", headers=headers)
 
 
 def download(ask: Ask, key: str, name: str) -> Response:
-    result = _shown(_job(ask, key))
+    job = _job(ask, key)
+    result = _shown(job)
     suffix = PurePosixPath(name).suffix
     tables = {f"table-{number + 1}.csv": number for number in range(len(result.document.tables))}
+    words = PurePosixPath(name).stem
     if name in result.files:
-        job = ask.site.jobs.submit("outputs.own_file", result, name, version=key)
-        words = PurePosixPath(name).stem
+        call = partial(calls.own_file, result, name)
     elif name in tables:
-        job = ask.site.jobs.submit("outputs.table_file", result, tables[name], version=key)
+        call = partial(calls.table_file, result, tables[name])
         words = result.document.tables[tables[name]].title or "figures"
-    elif name == f"report{suffix}" and suffix in REPORTS:
-        job = ask.site.jobs.submit("outputs.report_file", result, suffix, version=key)
-        words = "report"
+    elif words == "report" and suffix in REPORTS:
+        call = partial(calls.report_file, result, suffix)
     else:
         raise HTTPException(404, "There is no such download.")
-    return attachment(file_name(f"{result.document.title[:40]} {words}", suffix), finished(job))
+    content = file_of(ask, job, call)
+    return attachment(file_name(f"{result.document.title[:40]} {words}", suffix), content)
 
 
-def keep_study(ask: Ask, key: str) -> Response:
-    """Turn a supported fit into a study in the folder."""
-    studies = _shown(_job(ask, key)).studies
-    group = ask.posted.get("group", "")
-    if group not in studies:
-        raise HTTPException(404, "This fit supports no such study.")
-    name = ask.site.folder.add(
-        file_name(f"{group} fitted", ".toml"), studies[group].encode(), STUDY_FILES
-    )
-    return go_to(address("studies", name))
-
-
-def keep_plan(ask: Ask, key: str) -> Response:
-    """Write a programme's plan into the folder, where the calendar and its command can read it."""
-    if "plan.xlsx" not in (result := _shown(job := _job(ask, key))).files:
-        raise HTTPException(404, "This answer has no plan.")
-    plan = finished(ask.site.jobs.submit("outputs.own_file", result, "plan.xlsx", version=key))
-    stem = f"{PurePosixPath(job.call[1][0]).stem}-plan"
-    drafts = ask.site.drafts
-    place = address("calendars", ask.site.folder.add(f"{stem}.xlsx", plan, TABLE_FILES))
-    # The crews and the closed days of this worksheet's last calendar still hold.
-    earlier = [
-        draft for draft in drafts.all() if draft["address"].startswith(address("calendars", stem))
-    ]
-    if earlier and not drafts.get(place):
-        typed = earlier[-1]["values"].items()
-        kept = {
-            name: value
-            for name, value in typed
-            if name.startswith(("start", "weeks", "hours-", "closed-"))
-        }
-        drafts.put(place, {"values": kept, "run": kept})
-    return go_to(place)
+def file_of(ask: Ask, job: Job[Shown], call: "partial[bytes]") -> bytes:
+    """What a call writes of a job's answer."""
+    writing = ask.site.jobs.submit(call, job.key, Purpose(places=job.purpose.places))
+    return ask.site.jobs.again(writing).result()
 
 
 def attachment(name: str, content: bytes) -> Response:
@@ -106,11 +82,15 @@ def attachment(name: str, content: bytes) -> Response:
     return Response(content, media_type="application/octet-stream", headers=headers)
 
 
-def _answer(ask: Ask, job: Job) -> Response:
-    return ask.render("parts/answer.html", job=job) if ask.is_live else go_to(job.address or "/")
+def _answer(ask: Ask, job: Job[Any]) -> Response:
+    if not ask.is_live:
+        return go_to(job.purpose.address or "/")
+    if job.call.func is calls.look_at:  # its page has no form yet, so a reload loses nothing
+        return Response(headers={"HX-Refresh": "true"})
+    return ask.render("parts/answer.html", job=job)
 
 
-def _job(ask: Ask, key: str) -> Job:
+def _job(ask: Ask, key: str) -> Job[Any]:
     if job := ask.site.jobs.get(key):
         return job
     raise HTTPException(
@@ -118,24 +98,12 @@ def _job(ask: Ask, key: str) -> Job:
     )
 
 
-def _shown(job: Job) -> Shown:
+def _shown(job: Job[Any]) -> Shown:
     if not isinstance(job.value, Shown):
         raise HTTPException(404, "This has no answer yet.")
     return job.value
 
 
-def _drawing(ask: Ask, job: Job) -> Job:
-    return ask.site.jobs.submit(
-        "showing.pictures", _shown(job), slot=f"pictures of {job.slot}", version=job.key
-    )
-
-
-def finished(job: Job) -> Any:
-    job.ended.wait()
-    if job.state != "done":
-        raise InputError(
-            job.value[0][1]
-            if job.state == "refused"
-            else job.value or "This was stopped; try again."
-        )
-    return job.value
+def _drawing(ask: Ask, job: Job[Any]) -> Job[list[bytes]]:
+    purpose = Purpose(f"pictures of {job.purpose.slot}", places=job.purpose.places)
+    return ask.site.jobs.submit(partial(calls.pictures, _shown(job)), job.key, purpose)

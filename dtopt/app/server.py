@@ -1,12 +1,14 @@
 """The app's addresses, and running it."""
 
 import errno
+import mimetypes
 import os
 import socket
 import threading
 import webbrowser
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager, suppress
+from functools import partial
 from pathlib import Path
 
 import uvicorn
@@ -23,40 +25,43 @@ from dtopt.app import calendars, logs, programmes, results, starting, studies, u
 from dtopt.app.drafts import Drafts
 from dtopt.app.folder import Folder
 from dtopt.app.forms.schema import models
-from dtopt.app.guards import LOOPBACK, Guard
+from dtopt.app.guards import LOOPBACK, TOKEN, Guard
 from dtopt.app.jobs import Jobs
+from dtopt.app.secret import opening_page, own_secret
 from dtopt.app.site import Ask, Site, endpoint
+from dtopt.app.tables import table_page
 
 USUAL_PORT = 8347  # the same each time, so that bookmarks and open tabs outlive a restart
 _AFTER_FIRST_PAGE = 0.5  # seconds until the schema is loaded, which the first page does not need
 _GET = ["GET"]
 _POST = ["POST"]
 _BOTH = ["GET", "POST"]
+_TABLES = (logs.LOG, programmes.WORKSHEET, calendars.PLAN)
+# On Windows, Python would take these from the registry, where any program may have changed them.
+_MEDIA_TYPES = {".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
 _PAGES: list[tuple[str, Callable[..., Response], list[str]]] = [
     ("/", starting.home, _GET),
     ("/new", starting.questions, _BOTH),
     ("/new/blank", starting.blank, _POST),
     ("/examples/{name}", studies.example, _BOTH),
     ("/studies/{name:path}", studies.study, _BOTH),
-    ("/logs", logs.index, _GET),
-    ("/logs/{name:path}", logs.log, _BOTH),
-    ("/programmes", programmes.index, _GET),
     ("/programmes/example", programmes.example, _POST),
     ("/programmes/template", programmes.template, _GET),
-    ("/programmes/{name:path}", programmes.worksheet, _BOTH),
-    ("/calendars/{name:path}", calendars.plan, _BOTH),
-    ("/jobs/{key}/calendar", results.keep_plan, _POST),
+    *((f"/{kind.section}", partial(starting.tables, kind.section), _GET) for kind in _TABLES),
+    *((f"/{kind.section}/{{name:path}}", partial(table_page, kind), _BOTH) for kind in _TABLES),
     ("/jobs/{key}", results.progress, _GET),
     ("/jobs/{key}/cancel", results.cancel, _POST),
     ("/jobs/{key}/again", results.again, _POST),
-    ("/jobs/{key}/study", results.keep_study, _POST),
     ("/jobs/{key}/pictures", results.pictures, _GET),
     ("/jobs/{key}/pictures/{number:int}.svg", results.picture, _GET),
     ("/jobs/{key}/files/{name}", results.download, _GET),
 ]
 
 
-def application(root: Path) -> Starlette:
+def application(root: Path, secret: str) -> Starlette:
+    """The app for the folder `root`, which answers only those who know the `secret`."""
+    for suffix, media_type in _MEDIA_TYPES.items():
+        mimetypes.add_type(media_type, suffix)
     folder = Folder(root)
     site = Site(folder, Drafts(folder), Jobs(folder.root))
 
@@ -76,7 +81,7 @@ def application(root: Path) -> Starlette:
             Route("/{section}/upload", uploads.upload, methods=_POST),
             *(Route(path, endpoint(page), methods=methods) for path, page, methods in _PAGES),
         ],
-        middleware=[Middleware(Guard)],
+        middleware=[Middleware(Guard, secret)],
         exception_handlers=dict.fromkeys(
             (HTTPException, InputError, OSError, ClientDisconnect), _refused
         ),
@@ -87,16 +92,26 @@ def application(root: Path) -> Starlette:
 
 
 def serve(root: Path, port: int | None, opens_browser: bool) -> None:
-    app = application(root)
+    """Run the app until it is interrupted.
+
+    Args:
+        root: The folder of its files.
+        port: With None, the usual one or else any that is free.
+        opens_browser: Whether to show the first page, besides printing its address.
+    """
+    secret = own_secret()
+    app = application(root, secret)
     with _listening(port) as listener:
-        place = f"http://{LOOPBACK}:{listener.getsockname()[1]}/"
+        place = f"http://{LOOPBACK}:{listener.getsockname()[1]}/?{TOKEN}={secret}"
         print(
             f"dtopt is running at {place}\n"
             f"It keeps its files in {root.resolve()}. Stop it with Ctrl-C.",
             flush=True,
         )
         if opens_browser:
-            threading.Thread(target=webbrowser.open, args=(place,), daemon=True).start()
+            threading.Thread(
+                target=webbrowser.open, args=[opening_page(place)], daemon=True
+            ).start()
         config = uvicorn.Config(
             app,
             log_level="warning",
@@ -123,7 +138,7 @@ def _listening(port: int | None) -> socket.socket:
             else os.strerror(error.errno or 0)
         )
         raise InputError(
-            f"cannot listen on {port} ({cause}); choose another, or leave it out.", flag="--port"
+            f"cannot listen on {port} ({cause}); choose another, or leave it out.", option="port"
         ) from None
 
 
@@ -132,7 +147,7 @@ def _refused(request: Request, error: Exception) -> Response:
     status, message = (
         (error.status_code, error.detail) if isinstance(error, HTTPException) else (422, str(error))
     )
-    if ask.is_live:
+    if ask.is_live or request.url.path == "/files/upload":
         return PlainTextResponse(message.encode(errors="replace"), status)
     return ask.render(
         "refused.html",

@@ -13,16 +13,19 @@ from starlette.requests import Request
 from starlette.responses import HTMLResponse, RedirectResponse, Response
 
 from dtopt.api.basics import printable
+from dtopt.app.answers import buttons_of, filling
 from dtopt.app.drafts import Drafts
-from dtopt.app.faults import faults_of, in_page_words
+from dtopt.app.faults import faults_by_field, faults_of, with_labels
 from dtopt.app.folder import Folder
-from dtopt.app.jobs import Job, Jobs
+from dtopt.app.jobs import Jobs
 
 PATIENCE = 0.5  # seconds that a page waits for its answer, before it shows progress instead
 
 
 @dataclass(frozen=True)
 class Site:
+    """What outlives a request."""
+
     folder: Folder
     drafts: Drafts
     jobs: Jobs
@@ -52,7 +55,7 @@ class Ask:
     def render(self, template: str, status: int = 200, **context: Any) -> Response:
         shared = {
             "folder": str(self.site.folder.root),
-            "section": self.request.url.path.split("/")[1],
+            "under_way": self.site.jobs.under_way(),
         }
         page = _templates().get_template(template).render(shared | context, is_live=self.is_live)
         return HTMLResponse(page.encode(errors="replace"), status)
@@ -75,17 +78,13 @@ def endpoint(page: Callable[..., Response]) -> Callable[[Request], Awaitable[Res
 
 
 def address(*steps: str, **query: str) -> str:
+    """Of the page at these steps, with those of the query's values that are not empty."""
     asked = urlencode({name: value for name, value in query.items() if value})
     return "/" + quote("/".join(steps), errors="replace") + f"?{asked}" * bool(asked)
 
 
 def go_to(place: str) -> Response:
     return RedirectResponse(place, 303)
-
-
-def waited(job: Job, seconds: float = PATIENCE) -> Job:
-    job.ended.wait(seconds)
-    return job
 
 
 @cache
@@ -97,10 +96,16 @@ def _templates() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    templates.globals.update(address=address, faults_of=faults_of)
+    templates.globals.update(
+        address=address,
+        buttons_of=buttons_of,
+        faults_by_field=faults_by_field,
+        faults_of=faults_of,
+        filling=filling,
+    )
     templates.filters.update(
         printable=printable,
-        in_page_words=in_page_words,
+        with_labels=with_labels,
         sentence=lambda text: re.sub("^[a-z](?=[a-z]* )", lambda first: first[0].upper(), text),
     )
     return templates

@@ -2,26 +2,32 @@
 
 import itertools
 import tomllib
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from functools import partial
 from typing import Any
+from urllib.parse import unquote
 
 from starlette.exceptions import HTTPException
 from starlette.responses import Response
 
+from dtopt.api import calls
 from dtopt.api.basics import InputError
 from dtopt.api.folders import STUDIES, study_text, text_in
-from dtopt.app.faults import faults_of
-from dtopt.app.folder import STUDY_FILES, file_name
+from dtopt.app.faults import faults_by_field
+from dtopt.app.folder import STUDY_FILES, TABLE_FILES, file_name
 from dtopt.app.forms.editing import with_data
 from dtopt.app.forms.fields import ChoiceField, FieldGroup, FormField, TextField, places_in, text_of
 from dtopt.app.forms.schema import blank_study, model_of, models, study_form
-from dtopt.app.forms.words import MODELS, OPTIONS
+from dtopt.app.forms.words import MODELS, OPTIONS, STARTS
+from dtopt.app.jobs import Purpose
 from dtopt.app.open_study import OpenStudy
-from dtopt.app.site import Ask, address, go_to, waited
+from dtopt.app.site import Ask, address, go_to
 
 _HERE = "/new"
 _DEFECT = "defects.wear"
 _VISIT = "inspections.inspection"
+_CHECKING_TIME = 60  # seconds
 _PEEK = 20_000  # bytes of a study that are read for its name
 # For each section, the questions: the path that each fills in, its words, an example, and whether
 # it is needed.
@@ -64,10 +70,24 @@ def home(ask: Ask) -> Response:
         "home.html",
         examples=[(name, *_described(study_text(name))) for name in STUDIES],
         files=[(name, *_described(_start_of(ask, name))) for name in files],
-        unsaved=[draft for draft in drafts if "text" in draft],
-        jobs=ask.site.jobs.under_way(),
-        section="studies",
+        unsaved=[draft for draft in drafts if "text" in draft and not draft.get("is_unlisted")],
+        worked=list(_worked_on(ask, reversed(drafts))),
+        starts=STARTS,
     )
+
+
+def tables(section: str, ask: Ask) -> Response:
+    """The page that takes the table for one job."""
+    return ask.render(f"starts/{section}.html", files=ask.site.folder.files(TABLE_FILES))
+
+
+def _worked_on(ask: Ask, drafts: Iterable[dict[str, Any]]) -> Iterator[tuple[str, str, str]]:
+    """The address, the file and the job of each table that has choices."""
+    files = ask.site.folder.files(TABLE_FILES)
+    for draft in drafts:
+        section, _, name = unquote(draft["address"]).removeprefix("/").partition("/")
+        if section in STARTS and name in files:
+            yield draft["address"], name, STARTS[section][1]
 
 
 def questions(ask: Ask) -> Response:
@@ -88,8 +108,9 @@ def questions(ask: Ask) -> Response:
             "", _study_of({each.path: each.read(answers) for each, _ in _question_form({}).walk()})
         )
         if not faults:
-            job = waited(ask.site.jobs.submit("edited.check", text, fields=places_in(form)), 60)
-            faults = {fault.field: fault.cause for fault in faults_of(job)}
+            purpose = Purpose(places=places_in(form))
+            job = ask.site.jobs.submit(partial(calls.check_study, text), purpose=purpose)
+            faults = faults_by_field(job.waited(_CHECKING_TIME))
         if not faults:
             name = ask.site.folder.add(
                 file_name(answers["q-name"], ".toml"), text.encode(), STUDY_FILES
@@ -103,7 +124,6 @@ def questions(ask: Ask) -> Response:
         form=form,
         faults=faults,
         kinds=kinds,
-        section="studies",
     )
 
 
@@ -127,12 +147,10 @@ def blank(ask: Ask) -> Response:
         raise HTTPException(404, "There is no such model.")
     with ask.site.folder.lock:
         names = (f"new-study{f'-{number}' * (number > 1)}.toml" for number in itertools.count(1))
-        studies = (
-            OpenStudy.of(ask.site, name, False, True) for name in names if _is_free(ask, name)
-        )
+        studies = (OpenStudy.of(ask.site, name) for name in names if _is_free(ask, name))
         study = next(study for study in studies if not study.text)
-        study.type(with_data("", study_form(blank_study(model), {}).read({})), "", "", "")
-    return go_to(study.address)
+        study.type(with_data("", study_form(blank_study(model), {}).read({})), "")
+    return go_to(f"{study.address}?tab={study.tab}")
 
 
 def _is_free(ask: Ask, name: str) -> bool:
@@ -151,6 +169,7 @@ def _question_form(answers: dict[str, str]) -> FormField:
                 "hint": f"e.g. {example}",
                 "required": required,
                 "takes": takes,
+                "is_amount": path.endswith("cost"),
             }
             fields.append(TextField(name=name, path=path, value=answers.get(name), **about))
         sections.append(FieldGroup(name=f"q-{len(sections)}", label=title, children=fields))

@@ -4,29 +4,35 @@ import difflib
 import itertools
 import re
 import tomllib
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
+from starlette.exceptions import HTTPException
 from starlette.responses import Response
 
-from dtopt.api.basics import InputError
+from dtopt.api import calls
+from dtopt.api.basics import InputError, quoted
+from dtopt.api.shown import Edited, Shown, View
+from dtopt.app.answers import FIELDS, answer_in
 from dtopt.app.folder import file_name
 from dtopt.app.forms import words
-from dtopt.app.forms.doubts import cautions_on
+from dtopt.app.forms.cautions import cautions_on, questions_on
 from dtopt.app.forms.editing import ranges_after, rearranged, with_data
-from dtopt.app.forms.fields import FormField, places_in, text_of
+from dtopt.app.forms.fields import FieldPlace, FormField, Places, Posted, places_in, text_of
 from dtopt.app.forms.schema import model_of, models, study_form
-from dtopt.app.jobs import Job
+from dtopt.app.jobs import Job, Purpose
 from dtopt.app.open_study import OpenStudy
 from dtopt.app.results import attachment
-from dtopt.app.site import Ask, address, go_to, waited
+from dtopt.app.site import PATIENCE, Ask, address, go_to
 
 VIEWS = {
-    "": ("Answer", "solve"),
-    "front": ("Trade-off", "pareto"),
-    "sensitivity": ("What matters", "sweep"),
+    View.ANSWER: "Answer",
+    View.STAGGERED: "If staggered",
+    View.FRONT: "Trade-off",
+    View.SENSITIVITY: "What matters",
 }
 # of a study that gets a form
 MOST_TEXT = 100_000
@@ -50,75 +56,72 @@ def study(ask: Ask, name: str) -> Response:
 
 def _page(ask: Ask, name: str, is_example: bool) -> Response:
     query = {key: ask.query.get(key, "") for key in ("view", "x", "y", "edit")}
-    query["view"] = query["view"] if query["view"] in VIEWS else ""
+    view = View(query["view"]) if query["view"] in VIEWS else View.ANSWER
+    given = ask.posted if ask.is_post else ask.query
     with ask.site.folder.lock:
-        study = OpenStudy.of(ask.site, name, is_example, may_be_gone=ask.is_post)
+        study = OpenStudy.of(
+            ask.site, name, is_example, given.get("tab", ""), given.get("from", "")
+        )
         if ask.is_post and (response := _act(ask, study, query)):
             return response
+    if not study.exists and not ask.is_post:
+        raise HTTPException(
+            404, f"There is no file {quoted(name)} in the folder. It may have been moved."
+        )
     if "download" in ask.query:
         return attachment(_file_name(study), study.text.encode())
     reading = _read(study.text)
-    metrics = _metrics(reading.data, query) if query["view"] == "front" else ()
+    metrics = _metrics(reading.data, query) if view is View.FRONT else ()
     here = _address(study, query)
-    job = waited(_job(study, reading, query["view"], metrics, here))
-    doubts = list(cautions_on(reading.form)) if reading.form else []
+    asked = list(questions_on(reading.form)) if reading.form else []
+    job = None if asked else _job(study, reading, view, metrics, here).waited(PATIENCE)
+    context = {"study": study, "job": job, "asked": asked, "data": reading.data}
     if ask.is_live:
-        return ask.render(
-            "parts/study_live.html", study=study, job=job, inputs=_inputs(study.text), doubts=doubts
-        )
+        return ask.render("parts/study_live.html", inputs=_inputs(study.text), **context)
     from dtopt.api.forms import METRICS
 
     return ask.render(
         "study.html",
-        study=study,
-        job=job,
         form=None if query["edit"] else reading.form,
         why_not=reading.why_not,
         remark=_opening_comment(study.text),
         title=text_of(reading.data.get("name")) or name,
         model=words.MODELS.get(model_of(reading.data), ("",))[0] if reading.form else "",
         views={
-            view: (label, _address(study, query | {"view": view}))
-            for view, (label, _) in VIEWS.items()
+            each: (label, _address(study, query | {"view": each}))
+            for each, label in VIEWS.items()
+            if each is not View.STAGGERED or model_of(reading.data) == "system"
         },
         query=query,
         here=here,
         other_editor=_address(study, query | {"edit": "" if query["edit"] else "text"}),
         metrics=metrics,
         all_metrics=METRICS,
-        doubts=doubts,
         new_name=_file_name(study).removesuffix(".toml") + "-copy" * study.has_file,
-        section="studies",
+        **context,
     )
 
 
 def _act(ask: Ask, study: OpenStudy, query: dict[str, str]) -> Response | None:
     """Take in what was typed, then do what the button asks. None leaves the answer to the page."""
-    posted = ask.posted
-    anchor = ""
-    action, _, target = posted.get("action", "").partition(" ")
-    if "seen" in posted or "text" in posted:
-        seen = posted.get("seen", study.text)
-        text, anchor = (
-            (posted["text"], "") if "text" in posted else _typed(seen, posted, action, target)
-        )
-        typing = seen, posted.get("opened", study.opened), posted.get("tab", "")
-        if action == "remove" and "text" not in posted:
-            study.type(_typed(seen, posted, "", "")[0], *typing)
-            study.set_aside("before a row was removed")
-        study.type(text, *typing)
+    action, _, target = ask.posted.get("action", "").partition(" ")
+    anchor = _take_in(ask.posted, study, action, target)
     if action == "discard":
         study.discard()
     elif action == "bring-back":
         study.bring_back()
     elif action == "forget":
-        study.aside = study.aside[:-1]
-        study.keep()
+        study.forget_aside()
+    elif action == "bring-from":
+        study.bring_from_tab(target)
+    elif action == "forget-tab":
+        study.forget_tab(target)
+    elif action == "download":
+        return attachment(_file_name(study), study.text.encode())
     elif action == "save-as" or (action == "save" and study.is_example):
-        wanted = posted.get("new-name", "").strip().removesuffix(".toml") or _file_name(
-            study
-        ).removesuffix(".toml")
-        return go_to(address("studies", study.save_as(f"{wanted}.toml"), **query))
+        wanted = ask.posted.get("new-name", "").strip() or _file_name(study)
+        name = study.save_as(f"{wanted.removesuffix('.toml')}.toml")
+        return go_to(address("studies", name, **query, tab=study.tab))
     elif action == "save" and not study.is_overtaken:
         study.save()
     elif action == "replace" and target == study.digest:
@@ -128,18 +131,47 @@ def _act(ask: Ask, study: OpenStudy, query: dict[str, str]) -> Response | None:
             study.saved.splitlines(), study.text.splitlines(), lineterm="", n=1
         )
         changes = [line for line in list(lines)[2:] if not line.startswith("@@")]
-        return ask.render(
-            "conflict.html", 409, study=study, changes=changes, new_name=_file_name(study)
-        )
-    if study.raw is None and not study.text and not study.aside:
-        return go_to("/")
-    return None if ask.is_live else go_to(_address(study, query) + anchor)
+        return ask.render("conflict.html", 409, study=study, changes=changes)
+    if ask.is_live:
+        return None
+    return go_to(_address(study, query | {"tab": study.tab}) + anchor if study.exists else "/")
 
 
-def _typed(seen: str, posted: Any, action: str, target: str) -> tuple[str, str]:
-    """The text that a posted form stands for, after any change to its rows, and where on the page
-    to go.
-    """
+def _take_in(posted: Posted, study: OpenStudy, action: str, target: str) -> str:
+    """The posted form, with any answer or change to its rows. Gives where on the page to go."""
+    seen = posted.get("seen", study.text)
+    opened = posted.get("opened", study.opened)
+    answer = answer_in(posted)
+    values = dict(answer.options) if answer else {}
+    posted = {**posted, **values.pop(FIELDS, {})}
+    text = posted.get("text", study.text)
+    anchor = ""
+    study.take_over(seen)
+    if "seen" in posted and "text" not in posted:
+        if action == "remove":
+            study.type(_typed(seen, posted, "", "")[0], opened)
+            study.set_aside("before a row was removed")
+        text, anchor = _typed(seen, posted, action, target)
+    study.type(text, opened)
+    if values:
+        study.type(_answered(text, values), opened)
+    return anchor
+
+
+def _answered(text: str, values: dict[str, Any]) -> str:
+    """The text with an answer's values at their paths. What was typed is read as in a field."""
+    from dtopt.api.forms import with_values
+
+    form = _read(text).form
+    places = places_in(form) if form else {}
+    for path, value in values.items():
+        if isinstance(value, str) and (place := places.get(path)):
+            values[path] = place.field.read({place.field.name: value})
+    return with_data(text, with_values(text, values))
+
+
+def _typed(seen: str, posted: Posted, action: str, target: str) -> tuple[str, str]:
+    """The text that a posted form stands for, after any change to its rows; and an anchor."""
     if (form := _read(seen).form) is None:
         raise InputError("This form does not belong to a study; reload the page.")
     if action == "remove":  # with what refers to that row
@@ -152,15 +184,28 @@ def _typed(seen: str, posted: Any, action: str, target: str) -> tuple[str, str]:
             data["uncertain"], _renamed(form, posted, target * (action == "remove"))
         )
     text = with_data(seen, data)
-    for rows in (each for each in form.children if each.widget == "list"):
+    for rows, keys in _lists_in(form):
         names = [row.name for row in rows.children]
         if action == "add" and target == rows.name:
-            return with_data(
-                text, data | {rows.key: [*data.get(rows.key, ()), {}]}
-            ), f"#{rows.name}-{len(names)}"
+            table = data
+            for key in keys[:-1]:
+                table = table.setdefault(key, {})
+            table[rows.key] = [*table.get(rows.key, ()), {}]
+            return with_data(text, data), f"#{rows.name}-{len(names)}"
         if action in ("remove", "raise") and target in names:
-            return rearranged(text, rows.key, _Move(action, names.index(target))), ""
+            return rearranged(text, keys, _Move(action, names.index(target))), ""
     return text, ""
+
+
+def _lists_in(
+    group: FormField, keys: tuple[str, ...] = ()
+) -> Iterator[tuple[FormField, tuple[str, ...]]]:
+    """Each list of rows, with the keys that lead to it."""
+    for each in group.children:
+        if each.widget == "list":
+            yield each, (*keys, each.key)
+        elif each.widget == "group":
+            yield from _lists_in(each, (*keys, each.key))
 
 
 def _renamed(form: FormField, posted: Any, removed: str) -> dict[tuple[str, str], str | None]:
@@ -241,28 +286,26 @@ def _metrics(data: dict[str, Any], query: dict[str, str]) -> tuple[str, str]:
 
 
 def _job(
-    study: OpenStudy, reading: _Reading, view: str, metrics: tuple[str, ...], here: str
-) -> Job:
-    label, verb = VIEWS[view]
-    draft = study.site.drafts.name(study.address, ".toml")
-    return study.site.jobs.submit(
-        "edited.answer",
-        *(study.text, verb, metrics, study.name, study.saved, draft),
-        slot=f"{study.address} {view}",
-        title=f"{label}: {study.name}",
-        address=here,
-        fields=_places(reading.form) if reading.form else {},
-    )
+    study: OpenStudy, reading: _Reading, view: View, metrics: tuple[str, ...], here: str
+) -> Job[Shown]:
+    copy = study.site.drafts.copy_name(study.name, study.text)
+    edited = Edited(study.text, study.name, study.saved, copy)
+    cautions = list(cautions_on(reading.form)) if reading.form else []
+    places = _places(reading.form) if reading.form else {}
+    purpose = Purpose(f"{study.address} {view}", f"{VIEWS[view]}: {study.name}", here, places)
+    call = partial(calls.study_answer, edited, view, metrics, cautions)
+    return study.site.jobs.submit(call, purpose=purpose)
 
 
-def _places(form: FormField) -> dict[str, tuple[str, str]]:
-    """Also of the keys and flags that messages name."""
+def _places(form: FormField) -> Places:
+    """Also of the keys and options that messages name."""
     places = places_in(form)
     for each, _ in form.walk():
+        place = FieldPlace(each, each.label, each.label)
         if each.widget != "fixed" and each.key in words.LABELS and not each.named_by:
-            places.setdefault(f"`{each.key}`", (each.name, each.label))
+            places.setdefault(f"`{each.key}`", place)
         if each.path.startswith("goal.limits."):
-            places[f"--limit {each.key}"] = (each.name, each.label)
+            places[f"limit.{each.key}"] = place
     return places
 
 

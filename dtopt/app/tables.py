@@ -1,130 +1,227 @@
-"""What the pages of logs, worksheets and plans share: choices about one table, and an answer for
-them.
-"""
+"""What the pages of logs, worksheets and plans share: choices about a table, and their answer."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any, TypeVar
 from urllib.parse import urlencode
 
 from starlette.responses import Response
 
+from dtopt.api import calls
+from dtopt.api.calls import TableType
+from dtopt.api.shown import Preview, Shown
+from dtopt.app.answers import answer_in
+from dtopt.app.choices import Remembered, lapsed, with_answers
 from dtopt.app.folder import TABLE_FILES
+from dtopt.app.forms.cautions import questions_on
 from dtopt.app.forms.chosen import ENCODINGS, TableChoices
-from dtopt.app.forms.fields import ChoiceField, FormField, places_in
-from dtopt.app.jobs import Job
-from dtopt.app.site import Ask, address, go_to, waited
+from dtopt.app.forms.fields import ChoiceField, FieldPlace, FormField, Places, places_in
+from dtopt.app.jobs import Job, Purpose
+from dtopt.app.site import PATIENCE, Ask, address, go_to
 
-READING_TIME = 2.0  # seconds that a page waits for a look at its table
+Value = TypeVar("Value")
 Choices = Mapping[str, str]
 
+_READING_TIME = 1.0  # seconds that a page waits for a look at a table, before it asks again
+_UNREAD = "unread-"  # starts the name of a list that gives an unread column its role
+_NOT_CHOICES = ("action", "choice-", _UNREAD)
 
-@dataclass(frozen=True)
-class TableKind:
-    section: str
-    preview: str  # the function of the api that takes a first look
-    doing: str
-    button: str
-    starts_at_once: bool = True  # or only once the user has checked the guesses
+
+@dataclass
+class Sheet:
+    """A table, as the form of its page is built from it.
+
+    Attributes:
+        name: Of its file.
+        chosen: What it holds, and the choices so far.
+        answers: To its questions, where no field holds them.
+        versions: Of every file that the answer reads.
+        is_pending: Whether the form lacks fields that a look will bring.
+    """
+
+    ask: Ask
+    name: str
+    chosen: TableChoices
+    answers: list[dict[str, Any]]
+    versions: list[object] = field(default_factory=list)
+    is_pending: bool = False
+
+    def reads(self, name: str, suffixes: Sequence[str] = TABLE_FILES) -> str:
+        """The answer is out of date once this file changes. Gives the name back."""
+        if name:
+            self.versions.append(self.ask.site.folder.version(name, suffixes))
+        return name
+
+    def look(self, call: "partial[Value]", places: Places | None = None) -> Job[Value]:
+        """Find something out for the form, which is built again if that takes long."""
+        job = self.ask.site.jobs.submit(call, self.versions, Purpose(places=places or {}))
+        self.is_pending |= job.waited(_READING_TIME).is_open
+        return job
+
+    def options(self, *stated: Mapping[str, Any]) -> dict[str, Any]:
+        """The keywords for the api: those of the form that have a value, and the answers."""
+        return with_answers({k: v for some in stated for k, v in some.items()}, self.answers)
 
 
 @dataclass(frozen=True)
 class TableForm:
+    """A page's form, the call that gives its answer, and what must be chosen before that."""
+
     form: FormField
-    call: Sequence[Any]  # of the api, which gives the answer
-    version: object = None  # of any other file that it reads
-    missing: Sequence[str] = ()  # what must be chosen first
+    call: "partial[Shown]"
+    missing: Sequence[str] = ()
 
 
-def table_page(
-    ask: Ask, name: str, kind: TableKind, build: Callable[[TableChoices], TableForm]
-) -> Response:
-    """The address holds the choices of the answer that it shows.
+@dataclass(frozen=True)
+class TableKind:
+    """One job that starts from a table.
 
-    The form shows the latest that were typed.
+    Attributes:
+        section: The first step of its addresses.
+        holds: What the table is.
+        doing: Says, before the file's name, that it is under way.
+        button: Starts it.
+        build: Gives the form.
+        go_on: Takes a step, named by a button, from an answer to another page: gives its address.
+        starts_at_once: Or only once the user has checked the guesses.
     """
-    site = ask.site
-    base = address(kind.section, name)
-    version = site.folder.version(name, TABLE_FILES)
-    draft = site.drafts.get(base)
-    run = (
-        {key: value for key, value in ask.query.items() if key != "run"}
-        if "run" in ask.query
-        else None
-    )
+
+    section: str
+    holds: TableType
+    doing: str
+    button: str
+    build: Callable[[Sheet], TableForm]
+    go_on: Callable[[Ask, str, Job[Shown], str], str] | None = None
+    starts_at_once: bool = True
+
+
+def table_page(kind: TableKind, ask: Ask, name: str) -> Response:
+    """The address holds the choices of the answer. The form shows the latest that were made."""
+    page = _TablePage(kind, ask, name)
+    kept = Remembered.of(ask.site.drafts.get(page.base))
+    run = {key: value for key, value in ask.query.items() if key != "run"}
     if ask.is_post:
-        values = {key: value for key, value in ask.posted.items() if key != "action"}
-        if ask.posted.get("action") == "run":
-            run = values
-            site.jobs.allow_again(base)
-        site.drafts.put(base, {"values": values, "run": run})
+        values = {key: text for key, text in ask.posted.items() if not key.startswith(_NOT_CHOICES)}
+        kept = replace(kept, values=values)
         if not ask.is_live:
-            return go_to(_address(base, run) + "#answer" * (run is values))
-    elif run is None and (kind.starts_at_once or draft.get("run")):
-        return go_to(_address(base, draft.get("run") or {}))
-    else:
-        is_latest = _address(base, run or {}) == _address(base, draft.get("run") or {})
-        values = draft.get("values", run or {}) if is_latest else run or {}
-    here = _address(base, run)
+            return go_to(page.acted(kept))
+        kept.keep(ask.site.drafts, page.base)
+    if "run" in ask.query:
+        return page.shown(replace(kept, values=kept.values or run, run=run))
+    if not ask.is_post and (kind.starts_at_once or kept.run is not None):
+        return go_to(page.address(kept.values if kept.run is None else kept.run))
+    return page.shown(replace(kept, run=None))
 
-    def look(choices: Choices) -> Job:
-        arguments = (name, choices.get("sheet", ""), choices.get("encoding", ""))
-        job = site.jobs.submit(
-            kind.preview, *arguments, version=version, title=f"Reading {name}", address=here
+
+@dataclass(frozen=True)
+class _TablePage:
+    kind: TableKind
+    ask: Ask
+    name: str
+
+    @property
+    def base(self) -> str:
+        return address(self.kind.section, self.name)
+
+    def address(self, run: Choices | None) -> str:
+        if run is None:
+            return self.base
+        stated = {key: value for key, value in run.items() if value}
+        return f"{self.base}?{urlencode({'run': '1'} | stated)}"
+
+    def look(self, choices: Choices, here: str = "") -> Job[Preview]:
+        sheet = choices.get("sheet", "")
+        encoding = choices.get("encoding", "")
+        call = partial(calls.look_at, self.kind.holds, self.name, sheet, encoding)
+        version = self.ask.site.folder.version(self.name, TABLE_FILES)
+        purpose = Purpose(title=f"Reading {self.name}", address=here or self.base)
+        return self.ask.site.jobs.submit(call, version, purpose).waited(_READING_TIME)
+
+    def built(self, choices: Choices, kept: Remembered) -> tuple[Sheet, TableForm] | None:
+        """None while the table has not been read."""
+        if (table := self.look(choices).value) is None:
+            return None
+        sheet = Sheet(self.ask, self.name, TableChoices(choices, table), kept.answers)
+        sheet.reads(self.name)
+        return sheet, self.kind.build(sheet)
+
+    def job(self, kept: Remembered) -> Job[Shown] | None:
+        """That of the choices that were run, unless something must be chosen first."""
+        if kept.run is None or not (built := self.built(kept.run, kept)):
+            return None
+        sheet, asked = built
+        if asked.missing or any(questions_on(asked.form)):
+            return None
+        title = f"{self.kind.doing} {self.name}"
+        purpose = Purpose(self.base, title, self.address(kept.run), _places(asked.form))
+        return self.ask.site.jobs.submit(asked.call, sheet.versions, purpose)
+
+    def acted(self, kept: Remembered) -> str:
+        """Do what the button asks, and say where to go."""
+        posted = self.ask.posted
+        action, _, target = posted.get("action", "").partition(" ")
+        if (answer := answer_in(posted)) and (built := self.built(kept.values, kept)):
+            kept = kept.with_answer(answer, _places(built[1].form))
+        elif action == "ask-again":
+            answers = [each for at, each in enumerate(kept.answers) if str(at) != target]
+            kept = replace(kept, answers=answers)
+        elif action == "start-afresh":
+            kept = Remembered()
+        roles = {
+            role: header
+            for key, text in posted.items()
+            if key.startswith(_UNREAD) and text
+            for role, _, header in [text.partition(" ")]
+        }
+        kept = replace(kept, values=kept.values | roles, carried_from="")
+        if action not in ("", "update", "start-afresh"):
+            kept = replace(kept, run=kept.values)
+        kept.keep(self.ask.site.drafts, self.base)
+        if kept.run is not kept.values:
+            return self.address(kept.run)
+        job = self.job(kept)
+        key, _, step = target.partition(" ")
+        # Only the answer that the user has seen leads on, and only while it is up to date.
+        if action == "go-on" and job and job.key == key and job.value and self.kind.go_on:
+            return self.kind.go_on(self.ask, self.name, job, step)
+        if job:
+            self.ask.site.jobs.again(job)
+        return f"{self.address(kept.run)}#answer"
+
+    def shown(self, kept: Remembered) -> Response:
+        here = self.address(kept.run)
+        context = {"name": self.name, "kind": self.kind, "here": here, "kept": kept}
+        if not (built := self.built(kept.values, kept)):
+            reading = self.look(kept.values, here)
+            template = "parts/table_waiting.html" if self.ask.is_live else "table_unread.html"
+            return self.ask.render(template, job=reading, encodings=ENCODINGS, **context)
+        sheet, latest = built
+        job = self.job(kept)
+        is_stale = bool(job and job.call.args != latest.call.args)
+        return self.ask.render(
+            "parts/table_form.html" if self.ask.is_live else "table.html",
+            table=sheet.chosen.table,
+            form=latest.form,
+            missing=latest.missing,
+            asked=list(questions_on(latest.form)),
+            lapsed=[] if self.ask.is_live else list(lapsed(kept.values, latest.form)),
+            is_pending=sheet.is_pending,
+            is_stale=is_stale,
+            job=job if self.ask.is_live or not job else job.waited(PATIENCE),
+            **context,
         )
-        return waited(job, READING_TIME)
-
-    section = "logs" if kind.section == "logs" else "programmes"
-    context: dict[str, Any] = {
-        "name": name,
-        "kind": kind,
-        "section": section,
-        "base": base,
-        "here": here,
-        "values": values,
-    }
-    if (reading := look(values)).state != "done":
-        if ask.is_live:
-            return Response(headers={"HX-Refresh": "true"})
-        return ask.render("table_unread.html", reading=reading, encodings=ENCODINGS, **context)
-    built = build(TableChoices(values, reading.value))
-    job = None
-    is_stale = False
-    if run is not None and (earlier := look(run)).state == "done":
-        asked = build(TableChoices(run, earlier.value))
-        is_stale = asked.call != built.call
-        if not asked.missing:
-            about: dict[str, Any] = {"title": f"{kind.doing} {name}", "address": here, "slot": base}
-            job = site.jobs.submit(
-                *asked.call, version=(version, asked.version), fields=_places(asked.form), **about
-            )
-            job = job if ask.is_live else waited(job)
-    context |= {
-        "table": reading.value,
-        "form": built.form,
-        "missing": built.missing,
-        "job": job,
-        "is_stale": is_stale,
-    }
-    return ask.render("parts/table_form.html" if ask.is_live else "table.html", **context)
 
 
-def _places(form: FormField) -> dict[str, tuple[str, str]]:
-    """Also of a flag with one of its options, as in "--same-day found"."""
-    places = {
-        path: (name, label.rpartition(" · ")[2]) for path, (name, label) in places_in(form).items()
-    }
+def _places(form: FormField) -> Places:
+    """Also of each option of a choice, and of each role as a message marks it."""
+    places = dict(places_in(form))
     for each, _ in form.walk():
-        if isinstance(each, ChoiceField) and each.path:
-            places |= {
-                f"{each.path} {value}": (each.name, f"{each.label}: {words}")
-                for value, words in each.options
-            }
+        if each.path.startswith("columns."):
+            places[f"`{each.path.removeprefix('columns.')}`"] = places[each.path]
+        elif isinstance(each, ChoiceField) and each.path:
+            for value, words in each.options:
+                label = f"{each.label}: {words}"
+                places[f"{each.path}.{value}"] = FieldPlace(each, label, label)
+                places.setdefault(value, places[each.path])
     return places
-
-
-def _address(base: str, run: Choices | None) -> str:
-    if run is None:
-        return base
-    kept = {key: value for key, value in run.items() if value}
-    return f"{base}?{urlencode({'run': '1'} | kept)}"

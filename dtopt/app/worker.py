@@ -1,78 +1,105 @@
-"""What a worker process does: one call of the api after another, with reports of its progress."""
+"""What a worker process does around each call: it reports progress, and stops when it is told."""
 
+import ctypes
 import os
-import signal
-import threading
-import time
 import traceback
-from contextlib import suppress
-from importlib import import_module
-from multiprocessing import parent_process, set_start_method
-from multiprocessing.connection import Connection
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, TypeVar
 
-from dtopt.api.basics import InputError, reported_to
+from dtopt.api import calls
+from dtopt.api.basics import InputError, Location, Question, reported_to, spelled_by
 
-STOP = "stop"
-_BETWEEN_REPORTS = 0.1  # seconds
+Value = TypeVar("Value")
+
+_MOST_LETTERS = 80
+
+
+class Slate(ctypes.Structure):
+    """Memory that the app shares with its workers. It needs no lock, so a worker may be killed.
+
+    Attributes:
+        job: The number of the job that has it. Work on any other job stops.
+        task: What is under way, if the job says.
+        share: How much of that is done.
+    """
+
+    _fields_ = (
+        ("job", ctypes.c_long),
+        ("task", ctypes.c_wchar * _MOST_LETTERS),
+        ("share", ctypes.c_double),
+    )
+
+
+@dataclass(frozen=True)
+class Refusal:
+    """Why input has no answer yet: faults, each with its place and cause; or else questions."""
+
+    faults: Sequence[tuple[Location, str]] = ()
+    questions: Sequence[Question] = ()
 
 
 class _Stopped(BaseException):
     """Nobody wants this answer any more."""
 
 
-def work(pipe: Connection, folder: str) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=_end_with_parent, daemon=True).start()
-    # it starts no process. Pyomo's lock would otherwise be reported as leaked when it is killed
-    if os.name == "posix":
-        set_start_method("fork", force=True)
-    os.chdir(folder)  # so that messages name files as the commands do
-    with suppress(EOFError, OSError):
-        import_module("dtopt.api.edited").warm_up()
-        pipe.send("ready")
-        while True:
-            if (call := pipe.recv()) != STOP:  # which may come just after its job has ended
-                pipe.send(_outcome(call[0], call[1], pipe))
+_slates: list[Slate] = []
 
 
-def _outcome(name: str, arguments: tuple[Any, ...], pipe: Connection) -> tuple[str, Any]:
+def prepare(folder: str, slates: Any) -> None:
+    """Make a new worker ready. It works in the folder, so that messages name files plainly."""
+    os.chdir(folder)
+    _slates.extend(slates)
+    calls.warm_up()
+
+
+def outcome(
+    call: Callable[[], Value], number: int, slate_number: int, labels: Mapping[str, str]
+) -> Value | Refusal | None:
+    """Make a job's call.
+
+    Args:
+        call: A function of the api, with its arguments.
+        number: Of the job.
+        slate_number: Where it reports.
+        labels: Of the page's fields, by path, for the messages that name an option.
+
+    Returns:
+        The call's answer, why it has none, or None if it was stopped.
+    """
+    slate = _slates[slate_number]
     shares: dict[str, float] = {}
-    reported = ""
-    next_report = 0.0
 
     def listen(task: str, done: float, total: float) -> None:
         """Reports the outermost task that is under way."""
-        nonlocal reported, next_report
-        if pipe.poll():
+        if slate.job != number:
             raise _Stopped
         shares[task] = done / total if done < total else 1.0
         while next(reversed(shares)) != task:
             shares.popitem()
         if done >= total:
             del shares[task]
-        outermost = next(iter(shares.items()), ("", 0.0))
-        if outermost[0] != reported or time.monotonic() > next_report:
-            pipe.send(("progress", outermost if shares else None))
-            reported = outermost[0]
-            next_report = time.monotonic() + _BETWEEN_REPORTS
+        outermost, slate.share = next(iter(shares.items()), ("", 0.0))
+        slate.task = outermost[: _MOST_LETTERS // 2]  # on Windows a letter may take two places
 
-    module, function = name.split(".")
     try:
-        with reported_to(listen):
-            return "done", getattr(import_module(f"dtopt.api.{module}"), function)(*arguments)
+        with reported_to(listen), spelled_by(partial(as_label, labels)):
+            return call() if slate.job == number else None
     except _Stopped:
-        return "dropped", None
+        return None
     except InputError as error:
-        return "refused", [
-            (each.place, getattr(each, "fault", each.cause)) for each in (error, *error.others)
-        ]
-    except Exception as error:
+        if error.questions:
+            return Refusal(questions=error.questions)
+        return Refusal([(each.place, each.cause) for each in (error, *error.others)])
+    except Exception:
         traceback.print_exc()
-        return "crashed", f"{type(error).__name__}: {error}"
+        raise
 
 
-def _end_with_parent() -> None:
-    if parent := parent_process():
-        parent.join()
-        os._exit(1)
+def as_label(labels: Mapping[str, str], keyword: str, value: Any) -> str:
+    """The app's spelling of an option in a message: the label of the field that sets it."""
+    entries = list(value) if isinstance(value, Mapping) else [value]
+    own = [labels[path] for entry in entries if (path := f"{keyword}.{entry}") in labels]
+    found = own or [labels.get(keyword) or keyword.replace("_", " ").capitalize()]
+    return " and ".join(f"“{label}”" for label in found)

@@ -6,6 +6,7 @@ import signal
 import threading
 from collections.abc import Callable
 from concurrent.futures import Executor, Future
+from multiprocessing.context import SpawnContext
 from typing import Any, TypeVar
 
 from pebble import ProcessExpired, ProcessPool
@@ -15,6 +16,20 @@ __all__ = ["ProcessExpired", "Workers"]
 Value = TypeVar("Value")
 
 _MOST_ON_WINDOWS = 61  # it waits on at most 63 handles, as Python's own pool notes
+
+
+class _Spawning(SpawnContext):
+    """A forked child would inherit the locks of other threads, such as Polars'.
+
+    It keeps the pool's locks, which pebble would delete under a worker that is still starting.
+    """
+
+    def __init__(self) -> None:
+        self._locks: list[Any] = []
+
+    def RLock(self) -> Any:
+        self._locks.append(super().RLock())
+        return self._locks[-1]
 
 
 class Workers(Executor):
@@ -32,9 +47,7 @@ class Workers(Executor):
         count = min(count, _MOST_ON_WINDOWS) if os.name == "nt" else count
         # Dask's workers are daemons, which may have no children lest those outlive them.
         multiprocessing.current_process().daemon = False
-        # A forked child would inherit the locks of other threads, such as Polars'.
-        context = multiprocessing.get_context("spawn")
-        self._pool = ProcessPool(count, initializer=_start, initargs=[prepare], context=context)
+        self._pool = ProcessPool(count, initializer=_start, initargs=[prepare], context=_Spawning())
 
     @property
     def is_working(self) -> bool:

@@ -8,11 +8,11 @@ from running_app import PostedForm
 import dtopt
 from dtopt.api import showing
 from dtopt.api.forms import study_schema
-from dtopt.app.faults import in_page_words
 from dtopt.app.forms.editing import rearranged, with_data
 from dtopt.app.forms.fields import places_in
 from dtopt.app.forms.schema import blank_study, models, study_form
 from dtopt.app.site import _templates
+from dtopt.app.worker import as_label
 from dtopt.report.starter import starter_text
 from dtopt.study.files import study_in
 from dtopt.study.paths import places
@@ -126,7 +126,7 @@ def test_comments_outlive_their_keys_and_rows():
         defects__0__rate="5 /year",
         defects__0__failure__labour="3 h",
     )
-    changed = rearranged(changed, "inspections", lambda rows: rows.pop(0))
+    changed = rearranged(changed, ["inspections"], lambda rows: rows.pop(0))
     assert all(
         f"#{line.partition('#')[2]}" in changed for line in STARTER.splitlines() if "#" in line
     )
@@ -176,22 +176,23 @@ def flat(value, path=""):
 
 
 @pytest.mark.parametrize(
-    ("message", "expected"),
+    ("keyword", "value", "expected"),
     [
-        (
-            'Set a `min`, or --limit cost="5 /year".',
-            'Set a “Shortest”, or “Cost at most” "5 /year".',
-        ),
-        ("Name it with --column time=HEADER, and --from.", "Name it with “Date”, and “From”."),
-        ("Use --from and then --column time or none.", "Use “From” and then “Date” or none."),
-        ("Try --workers 2 or `dtopt simulate`.", "Try --workers 2 or `dtopt simulate`."),
+        ("start", None, "“From”"),
+        ("start", "DATE", "“From”"),
+        ("columns", {"time": "HEADER", "event": "HEADER"}, "“Date” and “Kind”"),
+        ("columns", {"ROLE": "HEADER"}, "“Which column?”"),
+        ("same_day", "found", "“Same day: found”"),
+        ("skip_bad_rows", True, "“Skip bad rows”"),
     ],
 )
-def test_messages_name_fields_instead_of_flags(message, expected):
-    labels = {
-        "`min`": "Shortest",
-        "--limit cost": "Cost at most",
-        "--column time": "Date",
-        "--from": "From",
-    }
-    assert in_page_words(message, {key: ("", label) for key, label in labels.items()}) == expected
+def test_messages_name_options_by_their_fields(keyword, value, expected):
+    labels = {"start": "From", "columns": "Which column?", "same_day.found": "Same day: found"}
+    labels |= {"columns.time": "Date", "columns.event": "Kind"}
+    assert as_label(labels, keyword, value) == expected
+
+
+def test_nested_inspections_differ_from_those_of_which_nothing_is_said():
+    nested = typed(study_text("forklifts"), separate="false")
+    assert tomllib.loads(nested)["separate"] is False
+    assert "separate" not in tomllib.loads(typed(nested, separate=""))

@@ -4,7 +4,7 @@ import difflib
 import re
 import tomllib
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -24,18 +24,21 @@ def with_data(text: str, data: Mapping[str, Any]) -> str:
     )
 
 
-def rearranged(text: str, key: str, change: Callable[[Any], None]) -> str:
-    """The text after this change to the list of tables under a key.
+def rearranged(text: str, keys: Sequence[str], change: Callable[[Any], None]) -> str:
+    """The text after this change to the list of tables that the keys lead to.
 
     Each table takes its comments along.
     """
-    data = tomllib.loads(text)
-    change(data[key])
-    if not data[key]:
-        del data[key]
-    return _edited(
-        text, data, lambda document: change(document[key]) if key in data else document.pop(key)
-    )
+
+    def edit(table: Any) -> None:
+        for key in keys[:-1]:
+            table = table[key]
+        change(table[keys[-1]])
+        if not table[keys[-1]]:
+            del table[keys[-1]]
+
+    edit(data := tomllib.loads(text))
+    return _edited(text, data, edit)
 
 
 def _edited(text: str, data: Mapping[str, Any], edit: Callable[[Any], object]) -> str:
@@ -140,7 +143,7 @@ def ranges_after(
     """The ranges follow their rows' new names, and go with a row whose name is None."""
     kept = {}
     for path, ends in ranges.items():
-        head, found, seen = path.rpartition(".detects.")
+        head, found, seen = path.rpartition(".coverage." if ".coverage." in path else ".detects.")
         if found and (
             key := next((key for key in names if key in (("defects", seen), ("modes", seen))), None)
         ):

@@ -13,7 +13,7 @@ from typing import Any, ClassVar
 import tomlkit
 
 Posted = Mapping[str, str]
-POINT_OR_THOUSANDS = re.compile(r"[1-9]\d{0,2}\.\d{3}(?![\d.eE])")
+MARK_OR_THOUSANDS = re.compile(r"([1-9]\d{0,2})[.,](\d{3})(?![\d.,]|[eE][-+\d])")
 NAMED_BY = "@"  # an option that starts so stands for the text in another field, and follows it
 
 
@@ -33,7 +33,7 @@ class FormField:
     label: str = ""
     value: Any = None
     help: str = ""
-    path: str = ""  # by which errors name it: a path in the study, or a flag
+    path: str = ""  # by which errors name it: a path in the study, or an option
     required: bool = False
     rare: bool = False  # it is folded away while it is empty
     more: str = ""  # what its rare fields are called together, if their labels will not do
@@ -44,7 +44,13 @@ class FormField:
     def text(self) -> str:
         return text_of(self.value)
 
+    @property
+    def if_left_empty(self) -> str:
+        """What to say of a fault here, if nothing has been filled in; and otherwise nothing."""
+        return "Fill this in." if self.required and self.value is None else ""
+
     def read(self, posted: Posted) -> Any:
+        """Its value in the posted form."""
         return self.value
 
     def walk(self, trail: tuple[str, ...] = ()) -> Iterator[tuple["FormField", tuple[str, ...]]]:
@@ -69,7 +75,7 @@ class TextField(FormField):
     hint: str = ""
     unit: str = ""
     takes: str = "text"  # or "number" too, "list" with semicolons between, or any "toml"
-    input_type: str = "text"
+    is_amount: bool = False  # it may be in the thousands
 
     @property
     def text(self) -> str:
@@ -84,8 +90,7 @@ class TextField(FormField):
             return None
         if self.takes == "list":
             return [part.strip() for part in typed.split(";") if part.strip()]
-        # as a number it would lose its zeros
-        if POINT_OR_THOUSANDS.fullmatch(typed) and typed.endswith("0"):
+        if self.is_amount and MARK_OR_THOUSANDS.fullmatch(typed):  # it stays as text, and is asked
             return typed
         if self.takes == "toml" or (
             self.takes == "number" and re.fullmatch(r"[-+\d.eE]{1,30}", typed)
@@ -102,6 +107,8 @@ class ChoiceField(FormField):
     widget = "choice"
     options: Sequence[tuple[str, str]]  # each as it is posted, and as it is shown
     chosen: str = ""
+    none: str = ""  # the option that says outright that there is none
+    takes_upload: bool = False  # its options are the folder's tables
 
     def read(self, posted: Posted) -> Any:
         choice = posted.get(self.name, self.chosen)
@@ -109,6 +116,21 @@ class ChoiceField(FormField):
             named = posted[choice[1:]].strip()
             return self.value if named == self.text.strip() else named
         return self.value if choice == self.chosen else choice or None
+
+
+@dataclass(kw_only=True)
+class YesNoField(ChoiceField):
+    """For a key where "no" says more than leaving it out."""
+
+    def read(self, posted: Posted) -> Any:
+        return {"true": True, "false": False}.get(posted.get(self.name, self.chosen))
+
+
+@dataclass(kw_only=True)
+class KeptField(FormField):
+    """What was typed for a field that does not apply just now, and may again."""
+
+    widget = "kept"
 
 
 @dataclass(kw_only=True)
@@ -122,6 +144,10 @@ class SwitchField(FormField):
 @dataclass(kw_only=True)
 class FieldGroup(FormField):
     widget = "group"
+
+    @property
+    def if_left_empty(self) -> str:
+        return "Fill this in." if self.required and not self.value else ""
 
     def read(self, posted: Posted) -> Any:
         table = {
@@ -137,6 +163,10 @@ class FieldList(FormField):
     widget = "list"
     noun: str = ""
     can_grow: bool = True
+
+    @property
+    def if_left_empty(self) -> str:
+        return "" if self.children else "Add at least one."
 
     def read(self, posted: Posted) -> Any:
         return [child.read(posted) for child in self.children] or self.value
@@ -182,10 +212,27 @@ class FieldPairs(FormField):
         return table if table or self.value == {} else None
 
 
-def places_in(form: FormField) -> dict[str, tuple[str, str]]:
-    """The id and the label of the field for each path or flag that an error may name."""
-    places = {}
-    for each, trail in form.walk():
-        if each.path and each.widget != "fixed":
-            places[each.path] = (each.name, " · ".join(trail[1:][-3:] or trail))
-    return places
+@dataclass(frozen=True)
+class FieldPlace:
+    """A field that a message may name.
+
+    Attributes:
+        label: What a sentence calls it.
+        trail: The labels that lead to it.
+    """
+
+    field: FormField
+    label: str
+    trail: str
+
+
+Places = Mapping[str, FieldPlace]
+
+
+def places_in(form: FormField) -> dict[str, FieldPlace]:
+    """The fields of a form, by their paths."""
+    return {
+        each.path: FieldPlace(each, each.label, " · ".join(trail[1:][-3:] or trail))
+        for each, trail in form.walk()
+        if each.path and each.widget != "fixed"
+    }

@@ -18,6 +18,7 @@ from dtopt.app.forms.fields import (
     FormField,
     SwitchField,
     TextField,
+    YesNoField,
     text_of,
 )
 
@@ -169,11 +170,7 @@ class _FormBuilder:
         default = schema.get("default")
         about = spot.about
         if schema.get("type") == "boolean":
-            return (
-                SwitchField(**about, value=value)
-                if isinstance(value, bool | None)
-                else self.misfit(value, spot)
-            )
+            return self.yes_or_no(value, spot)
         if "enum" in schema:
             chosen = text_of(default if value is None else value)
             options = [
@@ -183,9 +180,8 @@ class _FormBuilder:
             return ChoiceField(**about, value=value, options=options, chosen=chosen)
         if spot.key in words.REFERS_TO and not schema.get("numeric"):
             return self.reference(value, spot)
-        example = words.worded(
-            words.HINTS, spot.parent, spot.key, (schema.get("examples") or [""])[0]
-        )
+        examples = schema.get("examples") or [""]
+        example = words.worded(words.HINTS, spot.parent, spot.key, examples[0])
         hint = (
             f"e.g. {example}"
             if example
@@ -198,8 +194,18 @@ class _FormBuilder:
             if spot.key == "cost" and spot.parent != "objective"
             else ""
         )
+        is_amount = spot.key.endswith("cost") and spot.parent != "objective"
         takes = "list" if kind == "list" else "number" if schema.get("numeric") else "text"
-        return TextField(**about, value=value, hint=hint, unit=unit, takes=takes)
+        return TextField(
+            **about, value=value, hint=hint, unit=unit, takes=takes, is_amount=is_amount
+        )
+
+    def yes_or_no(self, value: Any, spot: _Spot) -> FormField:
+        if not isinstance(value, bool | None):
+            return self.misfit(value, spot)
+        if options := words.YES_OR_NO.get(spot.key):
+            return YesNoField(**spot.about, value=value, options=options, chosen=text_of(value))
+        return SwitchField(**spot.about, value=value)
 
     def misfit(self, value: Any, spot: _Spot) -> FormField:
         """A key or a value that the schema has no place for still shows, so that it can be mended
@@ -222,7 +228,10 @@ class _FormBuilder:
                 required=key in schema.get("required", ()),
                 help=known[key].get("description", ""),
             )
-            children.append(self.field(known[key], table.get(key), inner))
+            child = self.field(known[key], table.get(key), inner)
+            children.append(
+                replace(child, rare=child.rare and words.NEEDED_BY.get(key) not in table)
+            )
         strange = [key for key in table if key not in known]
         children += [
             self.misfit(table[key], spot.into(key, f"x{at}")) for at, key in enumerate(strange)
@@ -320,6 +329,7 @@ class _FormBuilder:
                                 label=label,
                                 value=end,
                                 takes="number",
+                                is_amount=(key or "").endswith("cost"),
                             )
                         )
                 else:

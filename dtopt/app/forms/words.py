@@ -23,6 +23,18 @@ MODELS = {
     ),
 }
 
+# By its section, each job that starts from a table: what the user has, and what comes of it.
+STARTS = {
+    "logs": ("An export of work orders", "See what your own history says."),
+    "readings": ("Readings of thickness, wear or grade", "Get each point's next due date."),
+    "programmes": ("A worksheet of failure modes", "Choose every interval in the plant."),
+    "reviews": ("That worksheet, and a year's orders", "Review its figures against what happened."),
+    "calendars": (
+        "A list of tasks, or the CMMS's export of it",
+        "Get a level calendar, and the file to import again.",
+    ),
+}
+
 LABELS = {
     "name": "Name",
     "currency": "Currency",
@@ -33,7 +45,12 @@ LABELS = {
     "objective": "Aim for",
     "limits": "Limits",
     "clock": "Intervals are measured on",
-    "separate": "The inspections are separate jobs",
+    "separate": "Several inspections are",
+    "last_visit": "Time since the last visit",
+    "demand": "When it is called on",
+    "demand.rate": "How often it is called on",
+    "demand.cost": "Loss if it does not work then",
+    "failed_cost": "Cost while it is failed",
     "reserve": "Reserve of time",
     "horizon": "Life that is left",
     "discount": "Discount rate",
@@ -70,7 +87,7 @@ LABELS = {
     "standby": "The spare units wait in standby",
     "hidden": "The failure is hidden",
     "crews": "Repair crews",
-    "staggered": "The units are visited in turn",
+    "staggered": "Staggered already: the units are tested in turn",
     "up": "The machine is available",
     "after": "After, on average",
     "transitions.rate": "Or: at a rate of",
@@ -121,7 +138,15 @@ HELP = {
     **dict.fromkeys(
         ["downtime", "cost", "failure", "repair", "clock", "standby", "up", "onset"], ""
     ),
-    "separate": "Otherwise each one includes those before it.",
+    "separate": "If you leave this open, you are asked where it matters.",
+    "last_visit": 'With a life that is left. Type "new" for a machine that has no defect now.',
+    "demand": "Only for a protective function, whose failure stops nothing until it is needed.",
+    "demand.rate": "",
+    "demand.cost": "",
+    "failed_cost": "Such as the price of another safeguard, for each hour until it works again.",
+    "coverage": "The share of hidden failures that this test can ever reveal, from 0 to 1.",
+    "visits": "A planned route comes on fixed dates.",
+    "staggered": "Today too. To see what changing to it would gain, open “If staggered”.",
     "low": "1 in 10 is shorter.",
     "high": "1 in 10 is longer.",
     "sudden": "These fail at once.",
@@ -136,6 +161,9 @@ HINTS = {
     "currency": "EUR",
     "downtime_cost": "200 /h",
     "horizon": "20 years",
+    "last_visit": "2 years, or new",
+    "demand.rate": "every 10 years",
+    "failed_cost": "50 /h",
     "min": "1 week",
     "max": "1 year",
     "allowed": "1 week; 1 month; 3 months",
@@ -174,6 +202,14 @@ OPTIONS = {
     "fixed": "On fixed dates",
 }
 
+YES_OR_NO = {
+    "separate": [
+        ("", "Not stated"),
+        ("false", "Nested: each includes those before it"),
+        ("true", "Separate jobs: none includes another"),
+    ],
+}
+
 # For a value with several forms, by key and form.
 FORMS = {
     "none": "None",
@@ -185,6 +221,8 @@ FORMS = {
     "value": "A range, in words",
     "detects.value": "One for all defects",
     "detects.pairs": "One for each defect",
+    "coverage.value": "One for all modes",
+    "coverage.pairs": "One for each mode",
     "objective.value": "One measure",
     "objective.pairs": "A weighted mix",
 }
@@ -244,11 +282,15 @@ RARE = {
     "units",
     "hours_per_year",
     "offset",
-    "staggered",
+    "last_visit",
+    "failed_cost",
     "crews",
     "share",
     "limits.downtime",
 }
+
+# A rare key is in plain view once this other one is stated.
+NEEDED_BY = {"last_visit": "horizon"}
 
 # The lists whose names a key's value, or the keys of its table, are taken from.
 REFERS_TO = {
@@ -257,6 +299,7 @@ REFERS_TO = {
     "inspection": ("inspections",),
     "group": ("groups",),
     "detects": ("defects", "modes"),
+    "coverage": ("modes",),
 }
 
 # The columns of a worksheet.

@@ -8,6 +8,36 @@ let edits = 0; // how many were made, and how many the app has taken in
 let kept = 0;
 let isLeaving = false;
 
+// Each tab has a draft of its own. Its id is in storage only between pages, so a duplicated tab gets a new one.
+const tabKey = `tab ${location.pathname}`;
+const tabField = form?.elements.tab;
+let hasOwnDraft = false;
+let isRedirected = false;
+if (tabField) {
+  const here = new URL(location);
+  const own = here.searchParams.get("tab") ?? sessionStorage.getItem(tabKey);
+  const shown = form.elements.from.value;
+  sessionStorage.removeItem(tabKey);
+  hasOwnDraft = Boolean(own) && (here.searchParams.get("from") ?? own) === own;
+  if (hasOwnDraft) {
+    tabField.value = own;
+    isRedirected = shown !== own && Boolean(shown || tabField.dataset.withDrafts.split(" ").includes(own));
+    if (isRedirected) {
+      here.searchParams.set("tab", own);
+      location.replace(here);
+    } else {
+      tidyAddress();
+    }
+  }
+}
+
+function tidyAddress() {
+  const here = new URL(location);
+  if (!here.searchParams.has("tab") && !here.searchParams.has("from")) return;
+  ["tab", "from"].forEach((name) => here.searchParams.delete(name));
+  history.replaceState(null, "", here);
+}
+
 function reveal(element) {
   for (let fold = element.closest("details"); fold; fold = fold.parentElement.closest("details")) fold.open = true;
 }
@@ -52,6 +82,8 @@ function trouble(message) {
 form?.addEventListener("input", ({ target }) => {
   edits += 1;
   isLeaving = false;
+  hasOwnDraft = true;
+  tidyAddress();
   if (target.matches("[data-variants]")) {
     const variants = all(":scope > [data-variant]", target.closest(".variants"));
     variants.forEach((variant) => (variant.hidden = variant.dataset.variant !== target.value));
@@ -67,9 +99,22 @@ document.addEventListener("click", ({ target }) => {
   if (field) setTimeout(() => field.focus());
 });
 
+document.addEventListener("change", async ({ target }) => {
+  if (!target.dataset.uploads || !target.files.length) return;
+  const body = new FormData();
+  body.append("file", target.files[0]);
+  const response = await fetch("/files/upload", { method: "POST", body });
+  const text = await response.text();
+  if (!response.ok) return trouble(text);
+  const list = byId(target.dataset.uploads);
+  list.add(new Option(text, text, false, true));
+  list.dispatchEvent(new Event("input", { bubbles: true }));
+});
+
 document.addEventListener("keydown", (event) => {
   const isSave = event.key === "s" && (event.ctrlKey || event.metaKey);
-  const button = byId(isSave ? "save" : event.key === "Enter" ? event.target.dataset.enter : "");
+  const own = event.target.dataset.enter ?? event.target.closest("[data-choice]")?.dataset.choice;
+  const button = byId(isSave ? "save" : event.key === "Enter" ? own : "");
   if (button) {
     event.preventDefault();
     button.click();
@@ -80,8 +125,27 @@ document.addEventListener("htmx:beforeRequest", (event) => {
   if (!form?.contains(event.detail.elt)) return;
   if (isLeaving) return event.preventDefault(); // it would undo what the button has just done
   event.detail.xhr.edits = edits;
-  byId("answer")?.classList.add("outdated");
+  if (edits !== kept) byId("answer")?.classList.add("outdated");
 });
+
+// A new form takes the old one's place all round the field that is in use, which stays as it is.
+function patch(old, fresh) {
+  const focus = document.activeElement.closest("[id]");
+  if (!focus || !old.contains(focus)) return old.isEqualNode(fresh) || old.replaceWith(fresh);
+  const mine = [...old.children].find((child) => child.contains(focus));
+  const target = fresh.querySelector(`#${CSS.escape(focus.id)}`);
+  const twin = [...fresh.children].find((child) => child.contains(target));
+  if (!mine || mine.tagName !== twin?.tagName) return;
+  const others = [...fresh.children];
+  [...old.children].forEach((child) => child === mine || child.remove());
+  mine.before(...others.slice(0, others.indexOf(twin)));
+  mine.after(...others.slice(others.indexOf(twin) + 1));
+  patch(mine, twin);
+}
+
+function askAgainIfPending() {
+  if (document.querySelector("[data-pending]")) setTimeout(() => htmx.trigger("[data-rebuilds]", "again"), 200);
+}
 
 // What comes back for older input must not replace what is on the page.
 let folds = [];
@@ -91,9 +155,12 @@ document.addEventListener("htmx:beforeSwap", ({ detail }) => {
     ? detail.xhr.edits !== edits
     : !asker.isConnected || (asker.matches("[data-job]") && edits !== kept && !form.querySelector("[data-rebuilds]"));
   if (isOvertaken) detail.shouldSwap = false;
-  const isTyping = document.activeElement?.matches("input:not([type=checkbox])");
-  if (asker.matches("[data-rebuilds]") && isTyping) detail.swapOverride = "none";
   folds = all("details[id][open]").map((fold) => fold.id);
+  if (asker.matches("[data-rebuilds]") && detail.shouldSwap) {
+    const fresh = new DOMParser().parseFromString(detail.serverResponse, "text/html").getElementById("choices");
+    all("details", fresh ?? document).forEach((fold) => (fold.open ||= folds.includes(fold.id)));
+    if (fresh) patch(byId("choices"), fresh);
+  }
 });
 
 document.addEventListener("htmx:afterSwap", () => {
@@ -110,13 +177,17 @@ document.addEventListener("htmx:afterRequest", ({ detail: { xhr } }) => {
     kept = xhr.edits;
     trouble("");
     if (kept === edits) byId("answer")?.classList.remove("outdated");
+    askAgainIfPending();
   }
 });
 
 // A button or a tab reloads the page, which should stay as it was: scrolled, unfolded and focused.
 document.addEventListener("submit", (event) => {
+  const needs = all("input, select", event.submitter?.closest("[data-choice]") ?? document.head);
+  if (!needs.every((field) => field.reportValidity())) event.preventDefault();
   if (event.defaultPrevented) return;
   isLeaving = true;
+  hasOwnDraft ||= event.target === form;
   if (event.target === form) kept = edits;
 });
 
@@ -129,6 +200,8 @@ addEventListener("beforeunload", (event) => {
 });
 
 addEventListener("pagehide", () => {
+  if (tabField && hasOwnDraft) sessionStorage.setItem(tabKey, tabField.value);
+  if (isRedirected) return;
   const folds = all("details[id][open]").map((fold) => fold.id);
   // A reload may overtake the last keystrokes on their way to the app.
   const typed = edits === kept ? [] : typedFields().map(({ id, value, checked }) => ({ id, value, checked }));
@@ -141,7 +214,7 @@ addEventListener("pageshow", (event) => event.persisted && location.reload());
 
 const before = JSON.parse(sessionStorage.getItem("place") ?? "{}");
 const wanted = byId(location.hash.slice(1));
-if (form && before.path === location.pathname) {
+if (form && !isRedirected && before.path === location.pathname) {
   before.folds.forEach((id) => byId(id) && (byId(id).open = true));
   before.typed.forEach((field) => Object.assign(byId(field.id) ?? {}, field));
   if (!wanted || wanted.id === "answer") scrollTo(0, before.top);
@@ -150,6 +223,7 @@ if (form && before.path === location.pathname) {
 showAnswer();
 
 addEventListener("load", () => {
+  askAgainIfPending();
   if (wanted?.matches(".item") && !wanted.contains(document.activeElement)) wanted.querySelector("input, select").focus();
   if (!byId("answer")) document.querySelector("[aria-invalid]")?.focus();
   // Quick fingers may have been here before this script.

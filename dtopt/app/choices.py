@@ -1,0 +1,99 @@
+"""What is remembered for a table: the choices in its form, and the answers to its questions."""
+
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any
+from urllib.parse import unquote
+
+from dtopt.app.answers import FIELDS, Answer
+from dtopt.app.drafts import Drafts
+from dtopt.app.forms.fields import ChoiceField, FormField, Places, TextField
+
+# The page alone says which files are read and written.
+_OF_FILES = ("out", "plans", "template", "report", "study", "like", "only_failures")
+
+
+@dataclass(frozen=True)
+class Remembered:
+    """The record of one table's page.
+
+    Attributes:
+        values: What the form holds, by the names of its fields.
+        run: What it held for the latest answer, if there is one.
+        answers: Those that no field can hold, each an `Answer` as a dict.
+        carried_from: The file that they were made for, until the user has gone on with them.
+    """
+
+    values: dict[str, str] = field(default_factory=dict)
+    run: dict[str, str] | None = None
+    answers: list[dict[str, Any]] = field(default_factory=list)
+    carried_from: str = ""
+
+    @classmethod
+    def of(cls, record: Mapping[str, Any]) -> "Remembered":
+        return cls(**{key: record[key] for key in cls.__annotations__ if key in record})
+
+    def keep(self, drafts: Drafts, address: str) -> None:
+        drafts.put(address, asdict(self))
+
+    def with_answer(self, answer: Answer, places: Places) -> "Remembered":
+        """What a field can show goes there, so that the form never contradicts an answer."""
+        values = self.values | answer.options.get(FIELDS, {})
+        rest: dict[str, Any] = {}
+        for keyword, value in answer.options.items():
+            if keyword in (FIELDS, *_OF_FILES):
+                continue
+            for entry, item in value.items() if isinstance(value, dict) else [("", value)]:
+                place = places.get(f"{keyword}.{entry}" if entry else keyword)
+                if typed := place and _typed_into(place.field, keyword, item):
+                    values |= typed
+                else:
+                    rest[keyword] = rest.get(keyword, {}) | {entry: item} if entry else item
+        answers = [*self.answers, asdict(Answer(rest, answer.text))] if rest else self.answers
+        return replace(self, values=values, answers=answers)
+
+
+def with_answers(options: Mapping[str, Any], answers: list[dict[str, Any]]) -> dict[str, Any]:
+    """The keywords that a form gives and that have a value, with those that answers add."""
+    merged: dict[str, Any] = {}
+    for each in [*(answer["options"] for answer in answers), options]:
+        for keyword, value in each.items():
+            earlier = merged.get(keyword)
+            if isinstance(earlier, dict) and isinstance(value, dict):
+                merged[keyword] = earlier | value
+            elif earlier and (isinstance(earlier, list) or isinstance(value, list)):
+                merged[keyword] = [*_listed(earlier), *_listed(value)]
+            elif value:
+                merged[keyword] = value
+    return merged
+
+
+def lapsed(values: Mapping[str, str], form: FormField) -> Iterator[str]:
+    """The remembered choices for which the table no longer has the column or the value."""
+    fields = {each.name: each for each, _ in form.walk()}
+    for name, value in values.items():
+        own = fields.get(name)
+        if value and isinstance(own, ChoiceField) and own.chosen != value:
+            yield f"{own.label}: “{value}”"
+        elif own is None and (tick := re.fullmatch(r"(filter-\d+)-\d+-(.*)", name)):
+            still = re.compile(rf"{tick[1]}-\d+-{re.escape(tick[2])}")
+            if not any(map(still.fullmatch, fields)):
+                yield f"the filter's value “{unquote(tick[2])}”"
+
+
+def _typed_into(own: FormField, keyword: str, value: Any) -> dict[str, str]:
+    """What the field would post if it held the value; nothing if it cannot."""
+    if isinstance(own, ChoiceField):
+        wanted = keyword if value is True else value or own.none
+        return {own.name: wanted} if wanted in [each for each, _ in own.options if each] else {}
+    if isinstance(own, TextField):
+        return {own.name: value} if value and isinstance(value, str) else {}
+    return {own.name: "on"} if own.widget == "switch" and value is True else {}
+
+
+def _listed(value: Any) -> list[Any]:
+    """Filters come as lists of COLUMN=A|B, or by column."""
+    if isinstance(value, dict):
+        return [f"{column}={'|'.join(_listed(cells))}" for column, cells in value.items()]
+    return value if isinstance(value, list) else [value] * bool(value)
