@@ -54,7 +54,7 @@ def changes(address):
             executable_path=shutil.which("chromium"), args=["--disable-gpu"]
         )
         page = browser.new_page()
-        page.goto(f"{address}examples/forklifts")
+        page.goto(address.replace("/?", "/examples/forklifts?"))
         page.wait_for_selector("figure img", timeout=120_000)
         time.sleep(5)  # as long as a person takes to read it
         for number in range(CHANGES):

@@ -46,6 +46,12 @@ def text_in(page, marker):
     return found and unescape(found[1])
 
 
+def action_of(page, words):
+    """What the first button that has these words posts."""
+    buttons = re.findall(r'<button[^>]* value="([^"]*)"[^>]*>([^<]*)', page)
+    return next(unescape(value) for value, text in buttons if words in unescape(text))
+
+
 def reproduced(app, cli, page):
     """Run the page's command in the folder. It must print the same headline, and the same first table."""
     os.chdir(app.folder)
@@ -95,6 +101,12 @@ class RunningApp:
 
     def post(self, address, form, action="update", **options):
         return self.client.post(address, data=form | {"action": action}, **options)
+
+    def press(self, address, words, **typed):
+        """The response to the button that has these words."""
+        page = self.page(address)
+        action = re.search(r'<form id="form"[^>]* action="([^"]*)"', page)[1]
+        return self.post(unescape(action), PostedForm(page).values | typed, action_of(page, words))
 
     def study(self, name, text):
         (self.folder / name).write_bytes(text.encode())

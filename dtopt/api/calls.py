@@ -92,6 +92,13 @@ def plan_crafts(path: str, reading: Options, date_order: str) -> list[str]:
     return shown_plants.plan_crafts(path, reading, date_order)
 
 
+def tasks_that_differ(path: str) -> str:
+    """In words, the tasks on which the two sheets of a programme's workbook disagree, if any."""
+    from dtopt.api import shown_programmes
+
+    return shown_programmes.tasks_that_differ(path)
+
+
 def calendar(path: str, start: str, weeks: str, options: Options) -> Shown:
     """The dated jobs of a plan. `start` and `weeks` are as they were typed."""
     from dtopt.api import shown_programmes

@@ -8,7 +8,9 @@ from enum import StrEnum
 
 from dtopt.report.document import BusinessCase, Document, Table
 
-__all__ = ["Document", "Edited", "Preview", "Shown", "Table", "View"]
+__all__ = ["PLAN_SHEETS", "Document", "Edited", "Preview", "Shown", "Table", "View"]
+
+PLAN_SHEETS = ("Worksheet", "Tasks")  # of the workbook that a programme writes
 
 
 class View(StrEnum):

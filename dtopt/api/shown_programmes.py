@@ -6,9 +6,11 @@ from typing import Any
 
 from dtopt.api import calendars, programmes
 from dtopt.api.showing import as_argument, flags_given, shown
-from dtopt.api.shown import Shown
+from dtopt.api.shown import PLAN_SHEETS, Shown
 from dtopt.report.document import Column, Table
-from dtopt.support.errors import InputError
+from dtopt.support.errors import InputError, listed
+from dtopt.tables.plans import read_plan
+from dtopt.tables.table import TableOptions
 
 _MOST_JOBS = 100  # on the page
 
@@ -18,6 +20,19 @@ def programme(path: str, options: Mapping[str, Any]) -> Shown:
     answer = programmes.programme(path, **options)
     result = shown(answer, ["programme", as_argument(path), *flags_given(options)])
     return replace(result, files=["plan.xlsx", "plan.csv"] * bool(getattr(answer, "plan", None)))
+
+
+def tasks_that_differ(path: str) -> str:
+    """See `calls.tasks_that_differ`."""
+    plans = []
+    for sheet in PLAN_SHEETS:
+        try:
+            plan = read_plan(path, TableOptions.of([sheet]), {"task_labour": "1 h"}, None)
+        except InputError:
+            return f"what can be read, since “{sheet}” has a fault"
+        plans.append({f"{task.asset} {task.name}": task for task in plan.tasks})
+    first, second = plans
+    return listed((name for name in first | second if first.get(name) != second.get(name)), most=4)
 
 
 def calendar(path: str, start: str, weeks: str, options: Mapping[str, Any]) -> Shown:

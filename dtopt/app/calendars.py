@@ -1,5 +1,6 @@
 """The page of a calendar: from a plan to dated jobs and the weekly load."""
 
+from collections.abc import Iterator
 from datetime import date, timedelta
 from functools import partial
 from pathlib import PurePosixPath
@@ -8,11 +9,13 @@ from urllib.parse import unquote
 from starlette.exceptions import HTTPException
 
 from dtopt.api import calls
-from dtopt.api.shown import Shown
+from dtopt.api.basics import Choice, Location, Question
+from dtopt.api.shown import PLAN_SHEETS, Shown
+from dtopt.app.answers import FIELDS
 from dtopt.app.choices import Remembered
 from dtopt.app.folder import TABLE_FILES
 from dtopt.app.forms.chosen import TableChoices
-from dtopt.app.forms.fields import FieldGroup, FormField
+from dtopt.app.forms.fields import FieldGroup, FormField, KeptField
 from dtopt.app.forms.words import DATE_ORDERS
 from dtopt.app.jobs import Job
 from dtopt.app.results import file_of
@@ -21,6 +24,7 @@ from dtopt.app.tables import Sheet, TableForm, TableKind
 
 _USUAL = ("asset", "task", "interval", "task_labour", "craft", "last_done", "max")
 _MOST_CLOSED = 40
+_SETTLED = "sheet-chosen-for"  # holds the name of the file whose sheets were asked about
 # how the names start of the fields that are about the site, and so outlast one plan
 _OF_THE_SITE = ("start", "weeks", "hours-", "closed-", "workdays", "holidays", "like", "guess-")
 
@@ -29,7 +33,8 @@ def _form(sheet: Sheet) -> TableForm:
     chosen = sheet.chosen
     columns, rows, reading = chosen.as_worksheet(_USUAL)
     order = chosen.choice("date_order", "Order in the dates", DATE_ORDERS, "date_order", rare=True)
-    rows.children.append(order)
+    rows.children += [order, KeptField(name=_SETTLED, value=chosen[_SETTLED])]
+    questions = list(_which_sheet(sheet))
     crafts = sheet.look(partial(calls.plan_crafts, sheet.name, reading, order.chosen)).value
 
     # Dates are typed as text, since a browser posts nothing for a date field with a slip in it.
@@ -74,7 +79,7 @@ def _form(sheet: Sheet) -> TableForm:
     }
     options = sheet.options(options, reading)
     call = partial(calls.calendar, sheet.name, start.text, weeks.text, options)
-    return TableForm(FieldGroup(name="choices", children=sections), call, missing)
+    return TableForm(FieldGroup(name="choices", children=sections), call, missing, questions)
 
 
 PLAN = TableKind("calendars", "plan", "The calendar of", "Make the calendar", _form)
@@ -107,6 +112,21 @@ def calendar_of(ask: Ask, name: str, job: Job[Shown], file: str) -> str:
         carried_from = "" if latest["address"] == place else source
         Remembered(values, values, own.answers, carried_from).keep(drafts, place)
     return place
+
+
+def _which_sheet(sheet: Sheet) -> Iterator[Question]:
+    """A programme's workbook has its plan twice, and the user may have edited either sheet."""
+    chosen = sheet.chosen
+    if not set(PLAN_SHEETS) <= set(chosen.table.sheets) or chosen[_SETTLED] == sheet.name:
+        return
+    if differing := sheet.look(partial(calls.tasks_that_differ, sheet.name)).value:
+        columns = {name: "" for name in chosen.values if name.startswith(("column-", "unit-"))}
+        choices = tuple(
+            Choice(f"The sheet “{name}”", {FIELDS: columns | {"sheet": name, _SETTLED: sheet.name}})
+            for name in PLAN_SHEETS
+        )
+        text = f"The two sheets of this plan differ on {differing}. Which one did you edit?"
+        yield Question(text, Location(), choices)
 
 
 def _closed(chosen: TableChoices) -> tuple[list[FormField], list[str], list[str]]:

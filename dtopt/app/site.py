@@ -52,7 +52,7 @@ class Ask:
     def query(self) -> dict[str, str]:
         return dict(self.request.query_params)
 
-    def render(self, template: str, status: int = 200, **context: Any) -> Response:
+    def render(self, template: str, status: int = 200, /, **context: Any) -> Response:
         shared = {
             "folder": str(self.site.folder.root),
             "under_way": self.site.jobs.under_way(),

@@ -9,6 +9,7 @@ from urllib.parse import urlencode
 from starlette.responses import Response
 
 from dtopt.api import calls
+from dtopt.api.basics import Question
 from dtopt.api.calls import TableType
 from dtopt.api.shown import Preview, Shown
 from dtopt.app.answers import answer_in
@@ -66,11 +67,21 @@ class Sheet:
 
 @dataclass(frozen=True)
 class TableForm:
-    """A page's form, the call that gives its answer, and what must be chosen before that."""
+    """A page's form, and the call that gives its answer.
+
+    Attributes:
+        missing: What must be chosen first.
+        questions: What must be answered first, besides those about what was typed.
+    """
 
     form: FormField
     call: "partial[Shown]"
     missing: Sequence[str] = ()
+    questions: Sequence[Question] = ()
+
+    @property
+    def asked(self) -> list[Question]:
+        return [*self.questions, *questions_on(self.form)]
 
 
 @dataclass(frozen=True)
@@ -151,7 +162,7 @@ class _TablePage:
         if kept.run is None or not (built := self.built(kept.run, kept)):
             return None
         sheet, asked = built
-        if asked.missing or any(questions_on(asked.form)):
+        if asked.missing or asked.asked:
             return None
         title = f"{self.kind.doing} {self.name}"
         purpose = Purpose(self.base, title, self.address(kept.run), _places(asked.form))
@@ -204,7 +215,7 @@ class _TablePage:
             table=sheet.chosen.table,
             form=latest.form,
             missing=latest.missing,
-            asked=list(questions_on(latest.form)),
+            asked=latest.asked,
             lapsed=[] if self.ask.is_live else list(lapsed(kept.values, latest.form)),
             is_pending=sheet.is_pending,
             is_stale=is_stale,

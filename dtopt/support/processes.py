@@ -47,17 +47,20 @@ class Workers(Executor):
         count = min(count, _MOST_ON_WINDOWS) if os.name == "nt" else count
         # Dask's workers are daemons, which may have no children lest those outlive them.
         multiprocessing.current_process().daemon = False
-        self._pool = ProcessPool(count, initializer=_start, initargs=[prepare], context=_Spawning())
+        self._pool: Any = ProcessPool(
+            count, initializer=_start, initargs=[prepare], context=_Spawning()
+        )
 
     @property
     def is_working(self) -> bool:
         """Whether it takes work. The first use of this starts the processes."""
-        return self._pool.active
+        return bool(self._pool.active)
 
     def submit(
         self, function: Callable[..., Value], /, *arguments: Any, **keywords: Any
     ) -> Future[Value]:
-        return self._pool.schedule(function, arguments, keywords)
+        future: Future[Value] = self._pool.schedule(function, arguments, keywords)
+        return future
 
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
         """With `cancel_futures`, work that is under way is stopped too. It always waits."""

@@ -3,12 +3,12 @@
 import tomllib
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 import dtopt
 from dtopt_instances import study_text
 
-PATIENCE = 90_000  # milliseconds
+pytestmark = pytest.mark.slow
 ANSWERS = {
     "What is it called?": "Feed pump 2",
     "How often does it break down today?": "3 per year",
@@ -19,35 +19,6 @@ ANSWERS = {
     "How likely is a visit to find": "90 %",
     "What does a visit cost?": "150",
 }
-
-
-@pytest.fixture(scope="module")
-def launched():
-    with sync_playwright() as playwright:
-        yield playwright, {}
-
-
-@pytest.fixture
-def page(app, chromium, launched):
-    playwright, browsers = launched
-    if not browsers:
-        flags = ["--disable-gpu", "--disable-background-networking", "--disable-component-update"]
-        browsers[chromium] = playwright.chromium.launch(executable_path=chromium, args=flags)
-    with browsers[chromium].new_context(
-        base_url=app.address, viewport={"width": 1280, "height": 900}
-    ) as context:
-        page, errors = context.new_page(), []
-        page.set_default_timeout(PATIENCE)
-        expect.set_options(timeout=PATIENCE)
-        page.on("pageerror", errors.append)
-        page.on(
-            "console",
-            lambda said: (
-                said.type == "error" and "422" not in said.text and errors.append(said.text)
-            ),
-        )
-        yield page
-        assert errors == []
 
 
 def headline(page):
@@ -74,7 +45,7 @@ def test_an_example_is_changed_kept_and_saved(app, page):
     expect(page.get_by_label("Currency")).to_have_value("PLN")
     page.get_by_label("Currency").clear()
     expect(page.locator("#command")).not_to_contain_text("PLN")
-    page.get_by_role("link", name="Logs").click()
+    page.get_by_role("link", name="First page").click()
     page.go_back()
     expect(downtime).to_have_value("3 h")
     page.get_by_text("Save as my study").press("Enter")

@@ -1,10 +1,12 @@
+import mimetypes
 import re
 import socket
 
+import httpx
 import pytest
 
 from dtopt.app.guards import MOST_FORM, MOST_UPLOAD
-from dtopt.app.server import _listening
+from dtopt.app.server import _listening, application
 from dtopt_instances import study_text
 
 
@@ -32,12 +34,43 @@ def test_another_site_is_refused(app, headers):
     assert (sent.status_code, (app.folder / "foreign.toml").exists()) == (403, False)
 
 
+def test_nothing_is_served_without_the_secret_which_only_its_owner_can_read(app):
+    with httpx.Client(base_url=app.address, trust_env=False) as stranger:
+        for address in (
+            "/",
+            "/static/app.js",
+            "/examples/forklifts",
+            "/?token=",
+            "/?token=0%C3%A9",
+        ):
+            assert stranger.get(address).status_code == 403
+        sent = stranger.post("/studies/upload", files={"file": ("stranger.toml", b"")})
+        assert (sent.status_code, (app.folder / "stranger.toml").exists()) == (403, False)
+        assert stranger.get(app.printed).status_code == 200
+        assert stranger.get("/examples/forklifts").status_code == 200
+    kept = app.state / "dtopt" / "app-secret"
+    assert app.printed.endswith(f"/?token={kept.read_text()}")
+    assert kept.stat().st_mode & 0o077 == 0
+
+
+def test_scripts_are_served_as_scripts_whatever_the_system_says(tmp_path):
+    mimetypes.add_type("text/plain", ".js")
+    application(tmp_path, "secret")
+    assert mimetypes.guess_type("app.js")[0] == "text/javascript"
+
+
+def test_excel_s_lock_file_is_no_workbook(app):
+    (app.folder / "~$plan.xlsx").write_bytes(b"lock")
+    assert "~$plan" not in app.page("/logs")
+
+
 def test_it_listens_on_the_loopback_address_only():
     with _listening(0) as listener:
         assert listener.getsockname()[0] == "127.0.0.1"
 
 
-def test_a_port_in_use_and_a_missing_folder_are_named(cli):
+def test_a_port_in_use_and_a_missing_folder_are_named(cli, tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path))
     with socket.create_server(("127.0.0.1", 0)) as taken:
         run = cli("app", "--no-browser", "--port", taken.getsockname()[1])
     assert (run.status, "another program is using it" in run.err) == (2, True)

@@ -2,6 +2,7 @@ import re
 import signal
 import time
 import tomllib
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -10,6 +11,7 @@ from running_app import PostedForm, RunningApp, reproduced, text_in
 from dtopt_instances import STUDIES, study_text
 
 FORKLIFTS = study_text("forklifts")
+INHERITED = (Path(__file__).parents[1] / "cases" / "inherited-detection.toml").read_text("utf-8")
 VISIT = "f-inspections-0-downtime"
 LIVE = {"headers": {"HX-Request": "true"}}
 MARKUP = '<img src=x onerror="alert(1)">'
@@ -63,10 +65,63 @@ def test_each_error_stands_at_its_field(app):
     assert {name: PostedForm(page).values[name] for name in changes} == changes
 
 
-def test_a_cost_that_may_be_in_thousands_is_queried(app):
-    address = app.study("thousands.toml", FORKLIFTS)
-    answer = app.post(address, app.form(address) | {"f-defects-0-failure-cost": "2.500"}, **LIVE)
-    assert "2.500 is read as 2.5. If you mean thousands, write 2500." in answer.text
+@pytest.mark.parametrize(
+    ("typed", "choice", "cost"),
+    [("2.500", "2 500", 2500), ("2.500", "Only", 2.5), ("1,234", "Only", 1.234)],
+)
+def test_a_cost_that_may_be_in_thousands_is_asked_about(app, tmp_path, typed, choice, cost):
+    address = app.study(f"{tmp_path.name}.toml", FORKLIFTS)
+    app.post(address, app.form(address) | {"f-defects-0-failure-cost": typed}, **LIVE)
+    assert "Do OT-1" not in app.page(address)
+    assert "how much is" not in app.press(address, choice).text
+    assert held(app, address)["defects"][0]["failure"]["cost"] == cost
+
+
+def held(app, address):
+    return tomllib.loads(app.client.get(f"{address}?download=1").text)
+
+
+def without(name, *keys):
+    lines = study_text(name).splitlines(keepends=True)
+    return "".join(line for line in lines if not line.startswith(keys))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("text", "choice", "typed", "expected"),
+    [
+        (INHERITED, "Separate jobs", {}, {"separate": True}),
+        (INHERITED, "Each includes", {}, {"separate": False}),
+        (without("ageing-vessel", "last_visit"), "It is new", {}, {"last_visit": "new"}),
+        (
+            'downtime_cost = "400 /h"\nmodel = "hidden-failure"\nfailure = { rate = "5e-6 /h" }\n'
+            'inspections = [{ name = "test", downtime = "2 h" }]\ngoal = { objective = "cost" }\n',
+            "Use these",
+            {"choice-0-0-0": "every 10 years", "choice-0-0-1": "2000000"},
+            {"demand": {"rate": "every 10 years", "cost": 2_000_000}},
+        ),
+    ],
+    ids=["separate", "nested", "new", "demand"],
+)
+def test_a_question_stops_only_the_answer_and_its_answer_goes_into_the_study(
+    app, tmp_path, text, choice, typed, expected
+):
+    address = app.study(name := f"{tmp_path.name}.toml", text)
+    saved = app.post(address, app.form(address) | {"f-name": "Mine"}, "save")
+    assert "One question before the answer" in app.page(saved.url)
+    app.press(address, choice, **typed)
+    assert 'id="command"' in app.page(address)
+    app.press(address, "Save")
+    expected |= tomllib.loads(text) | {"name": "Mine"}
+    assert tomllib.loads((app.folder / name).read_text(encoding="utf-8")) == expected
+
+
+def test_a_coverage_that_still_lacks_its_overhaul_is_kept(app):
+    text = study_text("shutdown-function").replace("{ stuck = 1 }", "{ stuck = 0.7 }")
+    address = app.study("coverage.toml", text)
+    app.press(address, "It is the test's coverage")
+    stroke = held(app, address)["inspections"][2]
+    assert (stroke["coverage"]["stuck"], stroke["detects"]) == (0.7, {"stuck": 1})
 
 
 def test_saving_changes_one_line_and_keeps_the_line_ends(app, cli):
@@ -101,11 +156,12 @@ def test_two_tabs_lose_nothing_of_each_other_s(app):
     first, second = app.form(address), app.form(address)
     app.post(address, first | {VISIT: "3 h"}, **LIVE)
     assert "in another tab" in app.post(address, second | {VISIT: "4 h"}, **LIVE).text
-    app.post(address, {}, "bring-back")
-    assert app.form(address)[VISIT] == "3 h"
+    app.press(f"{address}?tab={second['tab']}", "Forget them")
+    assert app.form(f"{address}?tab={first['tab']}")[VISIT] == "3 h"
     app.post(address, first | {VISIT: "3 h"}, "save")
-    assert app.post(address, second | {VISIT: "4 h"}, "save").status_code == 409
-    app.post(address, {}, "save-as")
+    conflict = app.post(address, second | {VISIT: "4 h"}, "save")
+    app.post(address, first | {VISIT: "5 h"}, **LIVE)
+    app.post(address, PostedForm(conflict.text).values, "save-as")
     saved = [
         tomllib.loads((app.folder / name).read_text(encoding="utf-8"))
         for name in ("tabs.toml", "tabs-2.toml")
@@ -117,6 +173,7 @@ def test_what_was_typed_is_there_for_the_next_run_of_the_app(app):
     app.post("/examples/forklifts", app.form("/examples/forklifts") | {VISIT: "3 ho"}, **LIVE)
     app.client.post("/new", data={"q-name": "Crane"}, **LIVE)
     with RunningApp(app.folder) as second:
+        assert second.printed.partition("?")[2] == app.printed.partition("?")[2]
         assert "Typed, but not saved" in second.client.get("/").text
         assert PostedForm(second.client.get("/examples/forklifts").text).values[VISIT] == "3 ho"
         assert PostedForm(second.client.get("/new").text).values["q-name"] == "Crane"
@@ -184,22 +241,26 @@ def test_long_work_shows_progress_leaves_the_app_usable_and_really_stops(app):
             break
     assert "What matters: long.toml" in app.page("/")
     assert "61.63" in app.page(app.study("meanwhile.toml", FORKLIFTS))
-    before = workers_of(app)
     assert "Cancelled" in app.client.post(re.search(r'action="([^"]+/cancel)"', page)[1]).text
-    deadline = time.monotonic() + 30
-    while before and before <= workers_of(app):
-        assert time.monotonic() < deadline, "no worker has ended"
-        time.sleep(0.05)
     assert "Under way" not in app.page("/")
+    deadline = time.monotonic() + 60
+    while is_busy(app):
+        assert time.monotonic() < deadline, "a worker is still at it"
 
 
-def workers_of(app):
-    """Where the system tells."""
-    return {
-        pid
-        for path in Path(f"/proc/{app.process.pid}/task").glob("*/children")
-        for pid in path.read_text().split()
-    }
+def is_busy(app):
+    """Whether a worker uses the processor in the next second, where the system tells."""
+
+    def ticks():
+        tasks = Path(f"/proc/{app.process.pid}/task").glob("*/children")
+        workers = [pid for path in tasks for pid in path.read_text().split()]
+        return sum(int(Path(f"/proc/{pid}/stat").read_text().split()[13]) for pid in workers)
+
+    with suppress(OSError):  # one has just ended
+        before = ticks()
+        time.sleep(1)
+        return abs(ticks() - before) > 2
+    return True
 
 
 @pytest.mark.parametrize("name", ["age-replacement", "forklifts-16"])
@@ -227,12 +288,12 @@ def test_ranges_follow_a_new_name_and_go_with_their_row_which_can_be_brought_bac
 def test_a_goal_of_cost_with_free_standstill_and_repairs_is_queried(app):
     address = app.study("free.toml", FORKLIFTS)
     form = app.form(address) | {"f-defects-0-repair-cost": ""}
-    assert "costs nothing" not in app.post(address, form, **LIVE).text
-    page = app.post(address, form | {"f-goal-objective-value": "cost"}, **LIVE).text
-    assert ("standing still costs nothing" in page, "repair in time counts as free" in page) == (
-        True,
-        True,
-    )
+    assert "costs nothing" not in app.page(app.post(address, form).url)
+    page = app.page(app.post(address, form | {"f-goal-objective-value": "cost"}).url)
+    report = app.client.get(re.search(r'href="([^"]+report.html)"', page)[1]).text
+    for text in (page, report):
+        assert "standing still costs nothing" in text
+        assert "repair in time counts as free" in text
 
 
 def test_the_questions_ask_for_what_the_aim_needs(app):

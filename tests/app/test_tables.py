@@ -106,16 +106,10 @@ def test_a_thin_worksheet_shows_what_is_missing_and_takes_guesses(app, cli):
     page = run(app, address, **{"column-mtbf": "Life", "unit-mtbf": "years", "guess-pf": "soon"})
     assert "soon" in text_in(page, 'id="guess-pf-fault"')
     page = run(app, "/programmes/thin.csv", **{"guess-pf": "5 to 15 weeks", "hours-MECH": "2"})
-    assert "No answer yet" in page
-    answers = {
-        "answer-mtbf-Life": '{"mtbf": "no-task"}',
-        "answer-defaults-": '{"defaults": {"kind": "inspection"}}',
-    }
-    page = run(app, "/programmes/thin.csv", **answers)
-    assert (
-        "'pf=5 to 15 weeks' --default kind=inspection --column 'mtbf=Life [years]' --mtbf no-task"
-        in unescape(page)
-    )
+    assert "2 questions before the answer" in page
+    app.press("/programmes/thin.csv", "no task")
+    page = app.page(app.press("/programmes/thin.csv", "inspection").url)
+    assert "--mtbf no-task" in text_in(page, 'id="command"')
     assert (
         '<td class="number">2</td><td class="number">6</td>' in page
     )  # half an hour, 4 and 12 times a year
@@ -123,9 +117,10 @@ def test_a_thin_worksheet_shows_what_is_missing_and_takes_guesses(app, cli):
     mended = app.client.post(
         "/programmes/upload", files={"file": ("thin.csv", f"{THIN}\n".encode())}
     ).url
-    assert "thin-2.csv --total 'labour.MECH=2 h/year' --default 'pf=5 to 15 weeks'" in unescape(
-        app.page(mended)
-    )
+    page = app.page(mended)
+    assert "The choices that you made for thin.csv are used here too" in page
+    assert all(words in text_in(page, 'id="command"') for words in ("thin-2", "MECH=2", "no-task"))
+    assert "One question" in app.page(app.press(mended, "Ask again").url)
 
 
 def test_a_question_about_a_worksheet_takes_typed_words(app, cli):
@@ -138,11 +133,11 @@ def test_a_question_about_a_worksheet_takes_typed_words(app, cli):
     form = PostedForm(page)
     assert set(form.controls) <= form.labelled
     assert 'Does "High" or "Low" (lines 2 and 3)' in unescape(page)
-    name = "protect-Failure%20consequence"
-    assert "No answer yet" in run(
-        app, "/programmes/asks.csv", **{f"answer-{name}": '{"protect": null}'}
+    assert "One question" in app.page(
+        app.press("/programmes/asks.csv", "Use this", **{"choice-0-1-0": ""}).url
     )
-    page = run(app, "/programmes/asks.csv", **{f"typed-{name}": "Failure consequence=High"})
+    typed = {"choice-0-1-0": "Failure consequence=High"}
+    page = app.page(app.press("/programmes/asks.csv", "Use this", **typed).url)
     assert "Change 1 of the 2 tasks" in page
     reproduced(app, cli, page)
 
@@ -156,21 +151,24 @@ def test_a_column_that_is_added_later_is_read(app):
 
 def test_the_calendar_is_of_the_new_intervals_and_its_files_are_the_command_s(app, cli):
     shutil.copy(WORKSHEETS["pump-station"], app.folder / "station.csv")
-    page = run(app, "/programmes/station.csv", **{"hours-MECH": "14"})
-    address = app.client.post(re.search(r'formaction="([^"]+)"', page)[1]).url
+    run(app, "/programmes/station.csv", **{"hours-MECH": "14"})
+    address = app.press("/programmes/station.csv", "Make the calendar").url
     page = run(
         app, address, start="2027-01-04", **{"closed-0": "2027-07-19", "closed-0-to": "2027-07-30"}
     )
     reproduced(app, cli, page)
-    plan = dtopt.programme("pump-station", totals={"labour.MECH": "14 h/year"})
+    plan = app.folder / "own" / "station-plan.xlsx"
+    plan.parent.mkdir()
+    dtopt.programme("pump-station", totals={"labour.MECH": "14 h/year"}, out=plan)
     for out in ("jobs.csv", "jobs.ics"):
         dtopt.calendar(
             plan, "2027-01-04", closed=["2027-07-19..2027-07-30"], out=app.folder / f"own-{out}"
         )
         download = app.client.get(re.search(rf'href="([^"]+/{out})"', page)[1])
         assert download.content == (app.folder / f"own-{out}").read_bytes()
-    again = run(app, "/programmes/station.csv", **{"hours-MECH": "10"})
-    address = app.client.post(re.search(r'formaction="([^"]+)"', again)[1]).url
+    stale = app.press("/programmes/station.csv", "Make the calendar", **{"hours-MECH": "10"})
+    assert stale.url.path == "/programmes/station.csv"
+    address = app.press("/programmes/station.csv", "Make the calendar").url
     assert ("plan-" in address.path, app.form(address)["closed-0"]) == (True, "2027-07-19")
 
 

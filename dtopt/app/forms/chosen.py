@@ -140,7 +140,7 @@ class TableChoices:
         """
         crafts = self.named("hours") if crafts is None else crafts
         fields: list[FormField] = []
-        stated = {}
+        stated: dict[str, str] = {}
         for craft in dict.fromkeys([*crafts, *self.named("hours")]):
             name = name_for("hours", craft)
             field, hours = self.amount(name, craft, f"{path}.{craft}", unit)
