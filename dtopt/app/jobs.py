@@ -111,7 +111,8 @@ class Jobs:
         self._lock = threading.RLock()
         self._numbers = itertools.count(1)
         self._slates = multiprocessing.RawArray(Slate, _MOST_OPEN)
-        self._prepare = partial(worker.prepare, str(folder), self._slates)
+        turn = multiprocessing.get_context("spawn").Lock()
+        self._prepare = partial(worker.prepare, str(folder), self._slates, turn)
         self._workers = Workers(WORKERS, self._prepare)
 
     def open(self) -> None:

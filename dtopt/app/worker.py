@@ -6,6 +6,7 @@ import traceback
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from multiprocessing.synchronize import Lock
 from typing import Any, TypeVar
 
 from dtopt.api import calls
@@ -14,6 +15,7 @@ from dtopt.api.basics import InputError, Location, Question, reported_to, spelle
 Value = TypeVar("Value")
 
 _MOST_LETTERS = 80
+_MOST_WARMING = 15  # seconds
 
 
 class Slate(ctypes.Structure):
@@ -47,11 +49,14 @@ class _Stopped(BaseException):
 _slates: list[Slate] = []
 
 
-def prepare(folder: str, slates: Any) -> None:
+def prepare(folder: str, slates: Any, turn: Lock) -> None:
     """Make a new worker ready. It works in the folder, so that messages name files plainly."""
     os.chdir(folder)
     _slates.extend(slates)
+    has_turn = turn.acquire(timeout=_MOST_WARMING)  # one at a time, so that the first is ready soon
     calls.warm_up()
+    if has_turn:
+        turn.release()
 
 
 def outcome(

@@ -42,6 +42,15 @@ function reveal(element) {
   for (let fold = element.closest("details"); fold; fold = fold.parentElement.closest("details")) fold.open = true;
 }
 
+// On a phone, each row of a table that does not fit becomes a card.
+function stackIfTooWide(table) {
+  table.classList.remove("stacks");
+  if (table.offsetWidth <= table.parentElement.clientWidth) return;
+  const labels = all("th", table).map((heading) => heading.textContent);
+  all("td", table).forEach((cell) => (cell.dataset.label = labels[cell.cellIndex]));
+  table.classList.add("stacks");
+}
+
 // Each error of the answer also stands at its field.
 function showAnswer() {
   const answer = byId("answer");
@@ -55,6 +64,7 @@ function showAnswer() {
     if (field.matches("input, select")) field.setAttribute("aria-invalid", "true");
     reveal(field);
   }
+  all(".scroll > table", answer).forEach(stackIfTooWide);
   const headline = answer.querySelector("[data-headline]")?.textContent ?? "";
   if (byId("strip").textContent !== headline) byId("strip").textContent = headline;
   const inputs = answer.querySelector("[data-inputs]");
@@ -209,6 +219,8 @@ addEventListener("pagehide", () => {
   sessionStorage.setItem("place", JSON.stringify(place));
 });
 
+addEventListener("resize", () => all("#answer .scroll > table").forEach(stackIfTooWide));
+addEventListener("toggle", ({ target }) => all(":scope.table > .scroll > table", target).forEach(stackIfTooWide), true);
 addEventListener("beforeprint", () => all("#answer details").forEach((fold) => (fold.open = true)));
 addEventListener("pageshow", (event) => event.persisted && location.reload());
 
