@@ -8,10 +8,7 @@ from typing import Any
 from starlette.exceptions import HTTPException
 
 from dtopt.api.basics import Question
-from dtopt.app.forms.fields import ChoiceField, FormField, Places, Posted, TextField
-
-# the key of an answer that gives the text of some fields, by their names
-FIELDS = "fields"
+from dtopt.app.forms.fields import FIELDS, ChoiceField, FormField, Places, Posted, TextField
 
 
 @dataclass(frozen=True)

@@ -11,11 +11,10 @@ from starlette.exceptions import HTTPException
 from dtopt.api import calls
 from dtopt.api.basics import Choice, Location, Question
 from dtopt.api.shown import PLAN_SHEETS, Shown
-from dtopt.app.answers import FIELDS
 from dtopt.app.choices import Remembered
 from dtopt.app.folder import TABLE_FILES
 from dtopt.app.forms.chosen import TableChoices
-from dtopt.app.forms.fields import FieldGroup, FormField, KeptField
+from dtopt.app.forms.fields import FIELDS, FieldGroup, FormField, KeptField
 from dtopt.app.forms.words import DATE_ORDERS
 from dtopt.app.jobs import Job
 from dtopt.app.results import file_of

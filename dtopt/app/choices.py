@@ -6,9 +6,9 @@ from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 from urllib.parse import unquote
 
-from dtopt.app.answers import FIELDS, Answer
+from dtopt.app.answers import Answer
 from dtopt.app.drafts import Drafts
-from dtopt.app.forms.fields import ChoiceField, FormField, Places, TextField
+from dtopt.app.forms.fields import FIELDS, ChoiceField, FormField, Places, TextField
 
 # The page alone says which files are read and written.
 _OF_FILES = ("out", "plans", "template", "report", "study", "like", "only_failures")

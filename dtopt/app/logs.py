@@ -80,8 +80,10 @@ def _form(sheet: Sheet) -> TableForm:
     study_fields, study = study_of(sheet, "(none: only fit the log)", help)
     more = _more(chosen)
 
-    options = {keyword: getattr(each, "chosen", each.value) for keyword, each in more.items()}
-    options |= {"lives": True} if kind.chosen == "lives" else {"model": kind.chosen}
+    options: dict[str, Any] = {
+        keyword: getattr(each, "chosen", each.value) for keyword, each in more.items()
+    }
+    options = ({"lives": True} if kind.chosen == "lives" else {"model": kind.chosen}) | options
     options["laws"] = [options["laws"]] if options["laws"] else []
     grouping = {"by": [each.chosen for each in by if each.chosen], "only_failures": failures}
     of_file = [kind, only_failures, *file_fields, *more_fields]

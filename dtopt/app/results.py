@@ -23,10 +23,10 @@ def progress(ask: Ask, key: str) -> Response:
     """Only the progress changes while a job is open, so that Cancel stays under the pointer."""
     job = ask.site.jobs.get(key)
     if job and job.waited(PATIENCE).is_open and ask.is_live:
-        return ask.render("parts/progress.html", job=job)
-    response = _answer(ask, job) if job else ask.render("parts/restarted.html")
-    response.headers["HX-Retarget"] = "#answer"
-    return response
+        response = ask.render("parts/progress_live.html", job=job)
+        response.headers["HX-Reswap"] = "none"
+        return response
+    return _answer(ask, job) if job else ask.render("parts/restarted.html")
 
 
 def cancel(ask: Ask, key: str) -> Response:

@@ -16,6 +16,7 @@ from dtopt.api.basics import InputError
 from dtopt.api.folders import STUDIES, study_text, text_in
 from dtopt.app.faults import faults_by_field
 from dtopt.app.folder import STUDY_FILES, TABLE_FILES, file_name
+from dtopt.app.forms.cautions import periods_for
 from dtopt.app.forms.editing import with_data
 from dtopt.app.forms.fields import ChoiceField, FieldGroup, FormField, TextField, places_in, text_of
 from dtopt.app.forms.schema import blank_study, model_of, models, study_form
@@ -102,6 +103,11 @@ def questions(ask: Ask) -> Response:
         asked = [each for each, _ in form.walk() if each.path]
         faults = {
             each.name: "Fill this in." for each in asked if each.required and not each.text.strip()
+        }
+        faults |= {
+            each.name: f"For how long? Write, say, {periods[0][1]}."
+            for each in asked
+            if isinstance(each, TextField) and each.is_amount and (periods := periods_for(each))
         }
         faults |= _needed_for_the_aim({each.path: each for each in asked})
         text = with_data(

@@ -16,12 +16,13 @@ from starlette.responses import Response
 from dtopt.api import calls
 from dtopt.api.basics import InputError, quoted
 from dtopt.api.shown import Edited, Shown, View
-from dtopt.app.answers import FIELDS, answer_in
+from dtopt.app.answers import answer_in
 from dtopt.app.folder import file_name
 from dtopt.app.forms import words
+from dtopt.app.forms.blocks import diagram_of
 from dtopt.app.forms.cautions import cautions_on, questions_on
-from dtopt.app.forms.editing import ranges_after, rearranged, with_data
-from dtopt.app.forms.fields import FieldPlace, FormField, Places, Posted, places_in, text_of
+from dtopt.app.forms.editing import Keys, ranges_after, rearranged, with_data
+from dtopt.app.forms.fields import FIELDS, FieldPlace, FormField, Places, Posted, places_in, text_of
 from dtopt.app.forms.schema import model_of, models, study_form
 from dtopt.app.jobs import Job, Purpose
 from dtopt.app.open_study import OpenStudy
@@ -37,6 +38,7 @@ VIEWS = {
 # of a study that gets a form
 MOST_TEXT = 100_000
 MOST_ROWS = 150
+_ADD_BLOCK = ("add", "f-blocks")
 
 
 @dataclass(frozen=True)
@@ -75,7 +77,7 @@ def _page(ask: Ask, name: str, is_example: bool) -> Response:
     here = _address(study, query)
     asked = list(questions_on(reading.form)) if reading.form else []
     job = None if asked else _job(study, reading, view, metrics, here).waited(PATIENCE)
-    context = {"study": study, "job": job, "asked": asked, "data": reading.data}
+    context = {"study": study, "job": job, "asked": asked, "diagram": diagram_of(reading.data)}
     if ask.is_live:
         return ask.render("parts/study_live.html", inputs=_inputs(study.text), **context)
     from dtopt.api.forms import METRICS
@@ -178,7 +180,7 @@ def _typed(seen: str, posted: Posted, action: str, target: str) -> tuple[str, st
         gone = f"{target}-name"
         posted = {name: "" if value == f"@{gone}" else value for name, value in posted.items()}
         posted |= {each.name: "" for each, _ in form.walk() if each.named_by == gone}
-    data = form.read(posted)
+    data = form.read({**posted, "action": f"{action} {target}"})
     if isinstance(data.get("uncertain"), dict):
         data["uncertain"] = ranges_after(
             data["uncertain"], _renamed(form, posted, target * (action == "remove"))
@@ -187,23 +189,23 @@ def _typed(seen: str, posted: Posted, action: str, target: str) -> tuple[str, st
     for rows, keys in _lists_in(form):
         names = [row.name for row in rows.children]
         if action == "add" and target == rows.name:
-            table = data
+            table: Any = data
             for key in keys[:-1]:
-                table = table.setdefault(key, {})
+                table = table[key] if isinstance(key, int) else table.setdefault(key, {})
             table[rows.key] = [*table.get(rows.key, ()), {}]
             return with_data(text, data), f"#{rows.name}-{len(names)}"
         if action in ("remove", "raise") and target in names:
             return rearranged(text, keys, _Move(action, names.index(target))), ""
-    return text, ""
+    return text, f"#{target}-{len(data['blocks']) - 1}" if (action, target) == _ADD_BLOCK else ""
 
 
-def _lists_in(
-    group: FormField, keys: tuple[str, ...] = ()
-) -> Iterator[tuple[FormField, tuple[str, ...]]]:
+def _lists_in(group: FormField, keys: Keys = ()) -> Iterator[tuple[FormField, Keys]]:
     """Each list of rows, with the keys that lead to it."""
     for each in group.children:
         if each.widget == "list":
             yield each, (*keys, each.key)
+            for at, row in enumerate(each.children):
+                yield from _lists_in(row, (*keys, each.key, at))
         elif each.widget == "group":
             yield from _lists_in(each, (*keys, each.key))
 

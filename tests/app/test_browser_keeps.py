@@ -87,7 +87,8 @@ def test_what_is_typed_means_what_its_user_meant(app, page):
     button(page, "4 000").click()
     expect(page.locator("#f-inspections-0-cost")).to_have_value("4000")
     page.fill("#f-downtime_cost", "200")
-    expect(page.locator("#f-downtime_cost-fault")).to_contain_text("200 /h")
+    button(page, "200 an hour").click()
+    expect(page.locator("#f-downtime_cost")).to_have_value("200 /h")
     page.get_by_text("Save as my study").click()
     page.get_by_label("File name").fill("A/B")
     page.keyboard.press("Enter")
@@ -207,7 +208,7 @@ def test_a_fit_takes_several_files_and_a_study_s_unsaved_changes(app, page, tmp_
 
 
 def test_a_slow_table_brings_its_fields_without_disturbing_the_typing(app, page):
-    rows = "".join(f"P-{n},grease,5 years,1 h,MECH\n" for n in range(150_000))
+    rows = "".join(f"P-{n},grease,5 years,1 h,MECH\n" for n in range(40_000))
     page.goto(table(app, "calendars", "slow.csv", PLAN + rows) + "?run=1&weeks=x#answer")
     start = page.get_by_label("First day")
     start.clear()

@@ -34,7 +34,9 @@ def test_a_study_that_now_raises_a_question_opens(app):
     assert app.form("/studies/vessel.toml")["f-horizon"]
 
 
-@pytest.mark.parametrize("path", sorted((Path(__file__).parents[1] / "study" / "format-1").glob("*.toml")))
+@pytest.mark.parametrize(
+    "path", sorted((Path(__file__).parents[1] / "study" / "format-1").glob("*.toml"))
+)
 def test_every_stored_study_gets_a_form(app, path):
     shutil.copy(path, app.folder)
     assert 'id="f-name"' in app.client.get(f"/studies/{path.name}").text

@@ -12,6 +12,8 @@ import tomlkit
 from tomlkit.exceptions import TOMLKitError
 from tomlkit.items import InlineTable
 
+Keys = Sequence[str | int]
+
 _STRING_OR_COMMENT = re.compile(
     r'''"""[\s\S]*?"""|\'\'\'[\s\S]*?\'\'\'|"(?:\\.|[^"\\\n])*"|'[^'\n]*'|(#.*)'''
 )
@@ -24,7 +26,7 @@ def with_data(text: str, data: Mapping[str, Any]) -> str:
     )
 
 
-def rearranged(text: str, keys: Sequence[str], change: Callable[[Any], None]) -> str:
+def rearranged(text: str, keys: Keys, change: Callable[[Any], None]) -> str:
     """The text after this change to the list of tables that the keys lead to.
 
     Each table takes its comments along.

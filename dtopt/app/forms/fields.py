@@ -14,6 +14,7 @@ import tomlkit
 
 Posted = Mapping[str, str]
 MARK_OR_THOUSANDS = re.compile(r"([1-9]\d{0,2})[.,](\d{3})(?![\d.,]|[eE][-+\d])")
+FIELDS = "fields"  # the key of an answer that gives the text of some fields, by their names
 NAMED_BY = "@"  # an option that starts so stands for the text in another field, and follows it
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
-from dtopt.app.forms import words
+from dtopt.app.forms import blocks, words
 from dtopt.app.forms.fields import (
     NAMED_BY,
     ChoiceField,
@@ -132,6 +132,8 @@ class _FormBuilder:
             stated = schema["const"] if value is None and spot.required else value
             return FormField(**spot.about, value=stated) if fits else self.misfit(value, spot)
         forms = _forms_of(schema)
+        if spot.path in ("works", "blocks") or (spot.key == "group" and "list" in forms):
+            return self.structure(value, spot)
         held = None if value is None else _form_held(value, forms)
         if held and held not in forms:
             return self.misfit(value, spot)
@@ -159,6 +161,21 @@ class _FormBuilder:
         return FieldVariants(
             **spot.about, value=value, options=options, chosen=held or order[0], children=children
         )
+
+    def structure(self, value: Any, spot: _Spot) -> FormField:
+        """The keys whose values list groups and blocks."""
+        names = self.names_for("group")
+        if spot.key == "group" and blocks.are_names(value):
+            return blocks.members_field(value, names, may_be_one=True, **spot.about)
+        stated = self.data.get("blocks", {})
+        is_plain = isinstance(stated, dict) and all(map(blocks.is_block, stated.values()))
+        if is_plain:
+            names |= {name: f"{ROOT}-blocks-{at}-name" for at, name in enumerate(stated)}
+        if spot.key == "blocks" and is_plain:
+            return blocks.block_list(value, names, **spot.about)
+        if spot.key == "works" and (value is None or blocks.is_block(value)):
+            return blocks.block_field(value, names, **spot.about)
+        return self.misfit(value, spot)
 
     def of_form(self, kind: str, schema: Schema, value: Any, spot: _Spot) -> FormField:
         if "properties" in schema:
