@@ -11,15 +11,12 @@ from dtopt.api.shown import Shown
 from dtopt.fitting import Fit, GroupFits
 from dtopt.report.fit.study_file import study_text
 from dtopt.study.files import read_text
-from dtopt.support.errors import ask, located
 from dtopt_instances.loading import load
 
 
 def fit(logs: Sequence[str], source: str, options: Mapping[str, Any]) -> Shown:
     """See `calls.fit`. Each supported fit comes with the text of its study."""
     study = load(source) if source else None
-    with located(file=source):
-        ask(study.questions() if study else ())
     result = fitted(logs, study, source or None, **options)
     fits = result.groups if isinstance(result, GroupFits) else [result]
     original = read_text(source) if source else ""

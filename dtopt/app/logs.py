@@ -29,6 +29,18 @@ _ROLES = {
     "task": ("Type of inspection", "To fit each type apart."),
     "defect": ("Damage code", "To fit each kind apart."),
     "defects_found": ("Number of defects found", ""),
+    "status": ("Status of the order", "To catch orders that were cancelled."),
+}
+_LIFE_ROLES = {
+    "time": ("Age at the end", ""),
+    "event": ("Whether it failed", ""),
+    "censored": ("Or: whether it had not failed", ""),
+    "count": ("Number of parts in the row", ""),
+    "entry": ("Age when first watched", ""),
+    "last_good": ("Age when last seen sound", ""),
+    "asset": ("Asset", ""),
+    "downtime": _ROLES["downtime"],
+    "cost": _ROLES["cost"],
 }
 _MEANINGS = {
     "": "(choose)",
@@ -68,7 +80,7 @@ def _form(sheet: Sheet) -> TableForm:
     more_fields, logs, failures = _further_files(sheet, reading)
     (failures if only_failures.value else logs).insert(0, sheet.name)
     chosen = sheet.chosen
-    needed = ("time", "event") if logs else ("time",)
+    needed = ("time", "event") if logs and kind.chosen != "lives" else ("time",)
     column_fields, columns = _columns(chosen, kind.chosen, needed)
     codes, meanings = codes_of(chosen, chosen.column("event", "")[1], kind.chosen == "lives")
     filters, stated = chosen.filters()
@@ -97,9 +109,7 @@ def _form(sheet: Sheet) -> TableForm:
         FieldGroup(name="s-fit", label="The fit", children=[*study_fields, *more.values()]),
     ]
     missing = [
-        f"Choose the column for “{_ROLES[role][0]}”."
-        for role in needed
-        if not columns.get(role) and (role == "time" or kind.chosen != "lives")
+        f"Choose the column for “{_ROLES[role][0]}”." for role in needed if not columns.get(role)
     ]
     options = sheet.options(reading, {"columns": columns}, meanings, stated, grouping, options)
     call = partial(calls.fit, logs, study, options)
@@ -178,13 +188,9 @@ def _columns(
 ) -> tuple[list[FormField], dict[str, str]]:
     fields: list[FormField] = []
     columns = {}
-    for role, (label, help) in _ROLES.items():
+    for role, (label, help) in (_LIFE_ROLES if kind == "lives" else _ROLES).items():
         if kind and role in ("task", "defect", "defects_found"):
             continue
-        if kind == "lives":
-            label, help = {"time": ("Age at the end", ""), "event": ("Whether it failed", "")}.get(
-                role, (label, "")
-            )
         field, header = chosen.column(role, label, help=help, required=role in needed)
         fields.append(field)
         columns[role] = header

@@ -159,7 +159,10 @@ def test_an_edit_to_either_sheet_of_a_plan_counts(page, tmp_path):
     dtopt.programme("pump-station", out=(path := tmp_path / "edited.xlsx"))
     book = openpyxl.load_workbook(path)
     first = book.worksheets[0]
-    first.cell(2, [cell.value for cell in first[1]].index("interval") + 1, "1 week")
+    headers = [cell.value for cell in first[1]]
+    for row in first.rows:
+        if row[headers.index("task")].value == "vibration route":
+            row[headers.index("interval")].value = "1 week"
     book.save(path)
     upload(page, "calendars", path)
     expect(page.get_by_text("differ on P-101 vibration route")).to_be_visible()

@@ -108,7 +108,7 @@ class TableChoices:
     def column(self, role: str, label: str, **about: Any) -> tuple[ChoiceField, str]:
         """The field, and the header that is chosen."""
         guess = self.table.roles.get(role, "")
-        options = {} if guess else {"": "(not found)"}
+        options = {} if guess else {"": "(work it out)"}
         options |= {each: each for each in (_NO_COLUMN, *self.table.headers)}
         name = f"column-{role}"
         field = self.choice(
