@@ -211,7 +211,7 @@ def test_a_fit_takes_several_files_and_a_study_s_unsaved_changes(app, page, tmp_
 
 
 def test_a_slow_table_brings_its_fields_without_disturbing_the_typing(app, page):
-    rows = "".join(f"P-{n},grease,5 years,1 h,MECH\n" for n in range(40_000))
+    rows = "".join(f"Q-{n},grease,5 years,1 h,MECH\n" for n in range(40_000))
     page.goto(table(app, "calendars", "slow.csv", PLAN + rows) + "?run=1&weeks=x#answer")
     start = page.get_by_label("First day")
     start.clear()

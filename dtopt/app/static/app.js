@@ -54,7 +54,7 @@ function stackIfTooWide(table) {
 // Each error of the answer also stands at its field.
 function showAnswer() {
   const answer = byId("answer");
-  if (!answer) return;
+  if (!answer || !form) return;
   all(".fault", form).forEach((fault) => (fault.textContent = ""));
   all("[aria-invalid]", form).forEach((field) => field.removeAttribute("aria-invalid"));
   for (const item of document.querySelector("[data-stale]") ? [] : all("[data-field]", answer)) {
