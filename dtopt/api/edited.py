@@ -66,8 +66,13 @@ def _staggered(study: Study) -> tuple[Result, list[str]]:
     if not paths:
         raise InputError("no group with a spare unit is tested all at once, so none would change.")
     result = functions.solve(study.with_values(dict.fromkeys(paths, True)))
-    note = "Today's tests are not staggered here. The command below staggers them too."
-    result = replace(result, current=today, notes=[*[note] * bool(today), *result.notes])
+    warning = (
+        "These intervals hold only if the units are tested in turn, evenly spread over each "
+        "interval."
+    )
+    note = "Today's tests count as the study states them. The command staggers today's too."
+    notes = [*[note] * bool(today), *result.notes]
+    result = replace(result, current=today, notes=notes, warnings=[warning, *result.warnings])
     return result, flags_of({"set": dict.fromkeys(paths, True)})
 
 

@@ -29,7 +29,7 @@ class Button:
 
 @dataclass(frozen=True)
 class Answer:
-    """What a choice sets, with the values that were typed for it; and the choice in words."""
+    """What a choice sets, with the values that were typed for it; and the question and the choice in words."""
 
     options: dict[str, Any]
     text: str
@@ -44,7 +44,7 @@ def buttons_of(question: Question, number: int, places: Places) -> list[Button]:
             _field_for(path, f"{name}-{position}", question, places)
             for position, path in enumerate(_open_paths(choice.options))
         ]
-        posted = {"name": name, "options": choice.options, "text": choice.text}
+        posted = {"name": name, "options": choice.options, "text": f"{question.text} {choice.text}"}
         action = f"answer {json.dumps(posted)}" if choice.options else ""
         buttons.append(Button(name, choice.text, action, needs))
     return buttons

@@ -44,13 +44,14 @@ def place_for(place: Location, places: Places) -> FieldPlace | None:
 
 
 def with_labels(text: str, places: Places) -> str:
-    """Messages put a key or a role between backticks. A page has its field's label there."""
+    """A message's keys and roles, which have backticks or an underscore, as their fields' labels."""
 
     def label(match: re.Match[str]) -> str:
-        found = places.get(match[0])
-        return f"“{found.field.label if found else match[1]}”"
+        if found := places.get(f"`{match[0].strip('`')}`"):
+            return f"“{found.field.label}”"
+        return f"“{match[1]}”" if match[1] else match[0]
 
-    return re.sub(r"`([\w.]+)`", label, text)
+    return re.sub(r'`([\w.]+)`|(?<![\w".=-])[a-z]+(?:_[a-z]+)+(?![\w"=-]|\.\w)', label, text)
 
 
 def _fault(place: Location, cause: str, places: Places) -> FieldFault:

@@ -231,7 +231,7 @@ def _places(form: FormField) -> Places:
         if each.path.startswith("columns."):
             places[f"`{each.path.removeprefix('columns.')}`"] = places[each.path]
         elif isinstance(each, ChoiceField) and each.path:
-            for value, words in each.options:
+            for value, words in (option for option in each.options if option[0]):
                 label = f"{each.label}: {words}"
                 places[f"{each.path}.{value}"] = FieldPlace(each, label, label)
                 places.setdefault(value, places[each.path])

@@ -43,7 +43,8 @@ def cautions_on(form: FormField) -> Iterator[str]:
         return
     has_stops = any(text for path, text in stated.items() if path.endswith(".downtime"))
     # A protective function is not standing still while it is mended.
-    if stated.get("downtime_cost") == "" and has_stops and "demand" not in stated:
+    is_protective = any(map(stated.get, ("demand.rate", "failed_cost", "goal.limits.pfd_avg")))
+    if stated.get("downtime_cost") == "" and has_stops and not is_protective:
         yield (
             "The aim is the lowest cost, but standing still costs nothing. Fill in its cost, or 0 "
             "if that is so."

@@ -50,7 +50,7 @@ LABELS = {
     "last_visit": "Time since the last visit",
     "demand": "When it is called on",
     "demand.rate": "How often it is called on",
-    "demand.cost": "Loss if it does not work then",
+    "demand.cost": "Loss if it fails then",
     "failed_cost": "Cost while it is failed",
     "reserve": "Reserve of time",
     "horizon": "Life that is left",
