@@ -11,6 +11,8 @@ from dtopt.report.documents import worded
 from dtopt.study import Study
 from dtopt.support.errors import InputError
 from dtopt.support.files import PathLike, check_output, writing
+from dtopt.support.options import option
+from dtopt_instances.bundled import EXPORTS
 from dtopt_instances.loading import load
 
 if TYPE_CHECKING:
@@ -26,8 +28,11 @@ def calendar(
     *,
     crews: Mapping[str, str | float] | None = None,
     closed: Sequence[str | date | tuple[date | str, date | str]] | str = (),
+    workdays: str | None = None,
+    holidays: str | None = None,
     out: PathLike | None = None,
     plans: PathLike | None = None,
+    like: PathLike | None = None,
     study: Study | PathLike | None = None,
     defaults: Mapping[str, Any] | None = None,
     sheet: str | Sequence[str] = (),
@@ -40,19 +45,39 @@ def calendar(
 ) -> "Calendar":
     """Dated jobs with a level weekly load for each craft.
 
-    The answer's `jobs` and `plans` are data frames.
+    Args:
+        plan: A file, a data frame, a mapping of columns, or the answer of `programme` or
+            `plan_fleet`.
+        start: The first day. Weeks count from it.
+        weeks: How many to plan.
+        crews: Each craft's hours, like {"MECH": "20 h/week"}. A number is hours a week.
+        closed: Days with no work, like ["2027-07-19..2027-07-30", "2027-12-24"].
+        workdays: The days of an ordinary week, like "Mon-Sat". By default Monday to Friday.
+        holidays: The country or region whose public holidays are closed, like "DE-BY".
+        out: Where to write the jobs: .csv, .xlsx or .ics.
+        plans: Where to write a row for each task.
+        like: A CMMS's export of its tasks. `plans` is then that file, with the new frequencies and
+            next dates.
+        study: For a fleet's file, the study that it was made from.
+        defaults: What fills the empty cells of task_labour, craft and usage.
+        sheet, decimal, columns, where, where_not, encoding, date_order: How to read the table.
 
-    `plan` is a file, a data frame, a mapping of columns, or the answer of `programme` or
-    `plan_fleet`. A fleet's file needs its `study`. `crews` are like {"MECH": "20 h/week"}, where a
-    number is hours a week, and `closed` is like ["2027-07-19..2027-07-30", "2027-12-24"].
+    Returns:
+        The calendar. Its `jobs` and `plans` are data frames.
+
+    Raises:
+        InputError: For bad input. Its `questions` are what the plan leaves open.
     """
     from dtopt.calendars import plan_calendar
     from dtopt.calendars.settings import horizon_of
+    from dtopt.calendars.way_back import like_export
     from dtopt.tables.dates import order_named
     from dtopt.tables.table import TableOptions
     from dtopt.tables.writing import check_fits, check_table_path, write_table
 
-    inputs = [each for each in (plan, study) if isinstance(each, str | os.PathLike)]
+    if like and not os.path.isfile(like):
+        like = EXPORTS.get(os.fspath(like), like)
+    inputs = [each for each in (plan, study, like) if isinstance(each, str | os.PathLike)]
     if out:
         if Path(out).suffix.lower() not in (".csv", ".xlsx", ".ics"):
             raise InputError(
@@ -60,33 +85,65 @@ def calendar(
                 file=out,
             )
         check_output(out, inputs)
-    if plans:
+    if like:
+        _check_way_back(plans, like, [*inputs, *filter(None, [out])])
+    elif plans:
         check_table_path(plans, [*inputs, *filter(None, [out])])
     order = order_named(date_order) if date_order else None
-    horizon = horizon_of(start, weeks, closed, order)
+    horizon = horizon_of(start, weeks, closed, order, workdays, holidays)
     reading = TableOptions.of(sheet, decimal, columns, where, where_not, encoding)
     stated = study if study is None or isinstance(study, Study) else load(study)
     stated = stated and stated.certain  # the intervals are chosen already, so ranges move no date
     answer = plan_calendar(
-        _tasks(plan, stated, reading, defaults or {}, order), horizon, crews or {}
+        _tasks(plan, stated, reading, defaults or {}, order, horizon.start), horizon, crews or {}
     )
-    if plans:
+    if isinstance(plan, str | os.PathLike):
+        answer = replace(answer, name=Path(plan).stem)
+    export = None
+    if like:
+        is_the_plan = (
+            isinstance(plan, str | os.PathLike) and Path(plan).resolve() == Path(like).resolve()
+        )
+        export, remarks = like_export(answer, like, _for_export(reading, is_the_plan), order)
+        answer = replace(answer, facts=[*answer.facts, *remarks])
+    elif plans:
         check_fits(answer.plans, plans)
     if out:
         write_jobs(answer, out, inputs)
-    if plans:
+    if plans and export is not None:
+        with writing(plans, inputs) as scratch:
+            scratch.write_bytes(export)
+    elif plans:
         write_table(answer.plans, plans, inputs)
     return worded(answer)
 
 
+def _check_way_back(plans: PathLike | None, like: PathLike, inputs: Sequence[PathLike]) -> None:
+    if not plans:
+        raise InputError(f"name the file to write with {option('plans', 'FILE')}.", option="like")
+    if (Path(plans).suffix.lower() == ".xlsx") != (Path(like).suffix.lower() == ".xlsx"):
+        raise InputError(
+            f"this is written in the export's format; end its name in {Path(like).suffix}.",
+            file=plans,
+        )
+    check_output(plans, inputs)
+
+
+def _for_export(reading: "TableOptions", is_the_plan: bool) -> "TableOptions":
+    """Another file than the plan has its own sheets, and only some of the stated columns."""
+    whole = replace(reading, where=(), where_not=())
+    return whole if is_the_plan else replace(whole, sheets=(), columns_may_lack=True)
+
+
 def write_jobs(answer: "Calendar", out: PathLike, inputs: Sequence[PathLike] = ()) -> None:
+    """Write a calendar's jobs to .csv, .xlsx or .ics, but never over one of the `inputs`."""
     from dtopt.tables.writing import write_table
 
     if Path(out).suffix.lower() == ".ics":
         from dtopt.tables.ics import write_ics
 
         with writing(out, inputs) as scratch:
-            write_ics(answer.jobs, answer.start, scratch)
+            write_ics(answer.jobs, f"{answer.name} from {answer.start}", scratch)
     else:
         write_table(answer.jobs, out, inputs)
 
@@ -97,6 +154,7 @@ def _tasks(
     reading: "TableOptions",
     defaults: Mapping[str, Any],
     order: str | None,
+    start: int,
 ) -> "TaskList":
     import polars as pl
 
@@ -127,4 +185,4 @@ def _tasks(
         )
     if study:
         return read_fleet_plan(plan, study, reading, defaults, order)
-    return read_plan(plan, reading, defaults, order)
+    return read_plan(plan, reading, defaults, order, start)

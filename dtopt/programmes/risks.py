@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dtopt.engine.limits import Conflict
+from dtopt.programmes import spares
 from dtopt.programmes.reduction import events
 from dtopt.support.arrays import Array
 from dtopt.tables.worksheets.worksheet import HIDDEN, MOST_TASKS_OF_A_MODE, WARNS, Worksheet
@@ -26,7 +27,8 @@ def under(sheet: Worksheet, modes: Array, hours: Array) -> Array:
     """The risk of these modes when the tasks have these intervals, or NaN where the figures do not
     tell.
 
-    A risk needs no costs, so it is also known for a mode whose failure has no price.
+    That of a waiting unit's mode is the losses of its asset. A risk needs no costs, so it is also
+    known for a mode whose failure has no price.
     """
     own = sheet.modes
     tasks = np.bincount(sheet.guards["mode"], minlength=len(own["row"]))
@@ -46,6 +48,9 @@ def under(sheet: Worksheet, modes: Array, hours: Array) -> Array:
     risks[wanted] = events(
         rated, modes[wanted], np.append(hours, math.inf)[rated.slots[0][:, modes[wanted]]]
     )[0]
+    risks *= (own["units"] / own["quantity"])[modes]  # a spare does not stop a leak
+    if (waits := own["waits"][modes]).any():
+        risks[waits] = spares.of_all(sheet, hours).losses[own["set"][modes[waits]]]
     return np.asarray(risks)
 
 

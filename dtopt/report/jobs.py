@@ -1,21 +1,18 @@
 """The report of `calendar`."""
 
-from collections.abc import Callable
 from datetime import timedelta
 from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dtopt.calendars import Calendar, result
+from dtopt.calendars import Calendar
 from dtopt.calendars.result import CraftLoad
-from dtopt.calendars.settings import MOST_WEEKS
 from dtopt.report.document import Cell, Column, Document, Number, Picture, Table
 from dtopt.report.drawing import BLUE, GREY, RED, legend_above, plain, tidy_axis
 from dtopt.support.errors import counted, listed, quoted
-from dtopt.support.facts import Fact, Remark
 from dtopt.support.figures import figure, percent
-from dtopt.tables.plans import PlanTask
+from dtopt.tables.worksheets.day_names import weekdays_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,75 +22,21 @@ _MOST_OVERDUE = 10
 _REASONS = {
     "filtered": "filtered",
     "no task": "with no task",
+    "inactive": "not active",
+    "ended": "ended",
     "never": "not to be done",
     "no interval": "with no interval",
 }
 _ASSUMPTIONS = (
-    "Crews work from Monday to Friday. A job that is due on another day, or on a closed one, "
+    "A job that is due on a day with no work "
     "moves to the working day before, or after if that is before the start. If that day has the "
     "same task, the job is left out.",
     "Weeks are levelled, and days are not: a job stands on the last day that keeps it in its week.",
-    "A crew loses a fifth of its week's hours for each closed day. Repairs are not in the load.",
+    "A crew loses that day's share of its week's hours for each closed day. Repairs are not in "
+    "the load.",
     "Before levelling, each task is first done on the last day that its interval allows, and an "
     "overdue one at once.",
 )
-
-
-def _named(task: PlanTask) -> str:
-    return f"{quoted(task.name)} of {quoted(task.asset)}"
-
-
-def _some(count: int, name: str) -> str:
-    return name if count == 1 else f"{count:,} tasks, such as {name}"
-
-
-def wording(fact: Fact, say: Callable[[Remark], str]) -> str | None:
-    match fact:
-        case result.Rounded(count, task, period):
-            return (
-                f"Rounded down to whole days or hours: {counted(count, 'interval')}, by up to "
-                f"{percent(1 - period.hours / task.interval, 2)}, as {_named(task)} is from "
-                f"{figure(task.interval)} h to {period}."
-            )
-        case result.FittedToStop(count, task, period):
-            return (
-                f"Fitted to the other intervals of a stop: {_some(count, _named(task))}, at "
-                f"{period}."
-            )
-        case result.Waiting(count):
-            return (
-                f"Not due in these weeks: {counted(count, 'task')}. --plans has the first date of "
-                "each."
-            )
-        case result.ClosedWhenDue(count):
-            return f"Due before the first working day, and so done on it: {counted(count, 'task')}."
-        case result.NoLabour(count, task):
-            return (
-                f"The load is too low, since there are no hours for {_some(count, _named(task))}. "
-                'Fill them in, or add --default task_labour="1 h".'
-            )
-        case result.NoInterval(count, asset, name):
-            return (
-                "There is no interval, and so no job, for "
-                f"{_some(count, f'{quoted(name)} of {quoted(asset)}')}."
-            )
-        case result.DoneAfterStart(count, task):
-            return (
-                f"last_done is after the start for {_some(count, _named(task))}; check those "
-                "dates, or --start."
-            )
-        case result.TakenAsJustDone(count, task, first):
-            return (
-                f"There is no job in these weeks for {_some(count, _named(task))}, first due on "
-                f"{first}. With no last_done, a task may wait a whole interval; give that date if "
-                "it is due sooner."
-            )
-        case result.HeavierLater(craft, hours, weeks):
-            return (
-                f"{craft} needs {figure(hours, 3)} h a week in the long run, since some tasks are "
-                f"not due in these weeks. --weeks {min(weeks, MOST_WEEKS)} levels those too."
-            )
-    return None
 
 
 def calendar_document(calendar: Calendar) -> Document:
@@ -139,8 +82,9 @@ def calendar_document(calendar: Calendar) -> Document:
         _plans(calendar),
     ]
     notes = [_gap(calendar), *calendar.notes, _rows(calendar)]
+    assumptions = (f"Crews work on {weekdays_text(calendar.workdays)}.", *_ASSUMPTIONS)
     return Document(
-        "Maintenance calendar", headline, lead, tables, notes, "", pictures, _ASSUMPTIONS
+        "Maintenance calendar", headline, lead, tables, notes, "", pictures, assumptions
     )
 
 
@@ -248,41 +192,22 @@ def _weeks(calendar: Calendar) -> Table:
 
 def _plans(calendar: Calendar) -> Table:
     rows: list[list[Cell]] = []
-    for (
-        asset,
-        task,
-        craft,
-        count,
-        unit,
-        first,
-        hours,
-        stop,
-        note,
-        basis,
-        longest,
-        _,
-    ) in calendar.plans.iter_rows():
-        every = f"{count} {unit.removesuffix('s') if count == 1 else unit}" if count else unit
-        remarks = "; ".join(
-            filter(
-                None,
-                [
-                    stop,
-                    longest and f"max {longest}",
-                    "from the job before" * (basis == "completion"),
-                    note,
-                ],
-            )
-        )
+    for task in calendar.plans.iter_rows(named=True):
+        count = task["frequency"]
+        unit = task["unit"].removesuffix("s") if count == 1 else task["unit"]
+        remarks = [
+            *(task[role] for role in ("stop", "route", "months", "weekday")),
+            task["max"] and f"max {task['max']}",
+            "from the job before" * (task["basis"] == "completion"),
+            task["note"],
+        ]
         rows.append(
             [
-                asset,
-                task,
-                craft,
-                every,
-                str(first),
-                "" if hours is None else Number.of(hours),
-                remarks,
+                *(task[role] for role in ("asset", "task", "craft")),
+                f"{count:.10g} {unit}" if count else unit,
+                str(task["next_due"] or ""),
+                "" if task["labour [h]"] is None else Number.of(task["labour [h]"]),
+                "; ".join(filter(None, remarks)),
             ]
         )
     columns = [

@@ -176,15 +176,20 @@ def _plain(text: str) -> str:
 def _matching(cells: pl.Series, values: Sequence[str]) -> tuple[Array, list[str]]:
     """Which cells match, and the values that match none."""
     distinct = {cell: _plain(cell) for cell in cells.unique().to_list()}
+    by_text: dict[str, list[str]] = {}
+    for cell, text in distinct.items():
+        by_text.setdefault(text, []).append(cell)
+    # The bar that parts the values may be a cell's own.
+    joined = f"|{'|'.join(map(_plain, values))}|"
+    barred = [text for text in by_text if "|" in text and f"|{text}|" in joined]
+    parts = {part for text in barred for part in text.split("|")}
     matched = set()
     unmatched = []
-    for value in values:
+    for value in (*barred, *(value for value in values if _plain(value) not in parts)):
         pattern = re.compile(".*".join(map(re.escape, _plain(value).split("*"))))
-        found = [
-            cell
-            for cell, text in distinct.items()
-            if pattern.fullmatch(text) and (text or not value)
-        ]
+        found = by_text.get(_plain(value), [])
+        if not found and "*" in value:  # unless a cell has that very star
+            found = [cell for cell, text in distinct.items() if text and pattern.fullmatch(text)]
         matched.update(found)
         if not found:
             unmatched.append(value)
