@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 from dtopt.api.shown import Edited, Preview, Shown, View
 
-TableType = Literal["log", "worksheet", "plan"]
+TableType = Literal["log", "worksheet", "review", "plan"]
 Options = Mapping[str, Any]
 
 
@@ -45,11 +45,12 @@ def study_answer(
 
 def look_at(holds: TableType, path: str, sheet: str, encoding: str) -> Preview:
     """A table's first rows and values, with guesses at its roles. It finds an empty `sheet`."""
-    from dtopt.api import shown_logs, shown_plants
+    from dtopt.api import shown_logs, shown_plants, shown_programmes
 
     looks = {
         "log": shown_logs.preview,
         "worksheet": shown_plants.worksheet_preview,
+        "review": shown_programmes.review_preview,
         "plan": shown_plants.plan_preview,
     }
     return looks[holds](path, sheet, encoding)
@@ -83,6 +84,13 @@ def programme(path: str, options: Options) -> Shown:
     from dtopt.api import shown_programmes
 
     return shown_programmes.programme(path, options)
+
+
+def review(worksheet: str, logs: Sequence[str], options: Options) -> Shown:
+    """A worksheet against the work orders in these files."""
+    from dtopt.api import shown_programmes
+
+    return shown_programmes.review(worksheet, logs, options)
 
 
 def plan_crafts(path: str, reading: Options, date_order: str) -> list[str]:

@@ -7,9 +7,10 @@ from pathlib import Path
 from dtopt.support.authorship import digest_of, record_as_ours
 from dtopt.support.decoding import decoded
 from dtopt.support.files import FileKept, read_bytes, writing
-from dtopt_instances.bundled import STUDIES, WORKSHEETS, study_text
+from dtopt_instances.bundled import LOGS, STUDIES, WORKSHEETS, study_text
 
 __all__ = [
+    "LOGS",
     "STUDIES",
     "WORKSHEETS",
     "put_text",

@@ -11,7 +11,7 @@ from dtopt.api.shown import Shown
 from dtopt.report.document import Number
 from dtopt.report.documents import document_of
 from dtopt.report.files import write_report
-from dtopt.tables.writing import write_table
+from dtopt.tables.writing import write_sheets, write_table
 
 
 def report_file(result: Shown, suffix: str) -> bytes:
@@ -39,11 +39,14 @@ def own_file(result: Shown, name: str) -> bytes:
     from dtopt.api.programmes import write_plan
     from dtopt.fitting.asset_table import asset_table
 
+    if name in result.written:
+        return result.written[name]
     answer = pickle.loads(result.answer)
     writers: dict[str, Callable[[Path], object]] = {
         "assets": lambda path: write_table(asset_table(getattr(answer, "groups", [answer])), path),
         "plan": lambda path: write_plan(answer, path),
         "jobs": lambda path: write_jobs(answer, path),
+        "reviewed": lambda path: write_sheets({"Worksheet": answer.worksheet}, path),
         "plans": lambda path: write_table(answer.plans, path),
     }
     return written(Path(name).suffix, writers[Path(name).stem])

@@ -103,9 +103,7 @@ def programme(
     answer = plan_programme(read, allowed, {} if totals is None else totals)
     if out and answer.plan:
         write_plan(answer, out, inputs)
-        written.append(
-            f"Wrote {out}. For dated jobs, give it to dtopt calendar with a start date."
-        )
+        written.append(f"Wrote {out}. For dated jobs, give it to dtopt calendar with a start date.")
     return worded(replace(answer, facts=[*answer.facts, *written]))
 
 

@@ -50,6 +50,7 @@ class Shown:
         answer: Pickled, to draw or write from later.
         studies: The text of each study that a fit supports, by group.
         files: What its command could also write, for `calls.own_file`.
+        written: The content of those of them that were written with the answer.
         unread: The headers of the table's columns that were not read.
     """
 
@@ -61,6 +62,7 @@ class Shown:
     answer: bytes
     studies: Mapping[str, str] = field(default_factory=dict)
     files: Sequence[str] = ()
+    written: Mapping[str, bytes] = field(default_factory=dict)
     unread: Sequence[str] = ()
 
     @property

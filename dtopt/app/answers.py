@@ -29,7 +29,9 @@ class Button:
 
 @dataclass(frozen=True)
 class Answer:
-    """What a choice sets, with the values that were typed for it; and the question and the choice in words."""
+    """What a choice sets, with the values that were typed for it; and the question and the choice
+    in words.
+    """
 
     options: dict[str, Any]
     text: str

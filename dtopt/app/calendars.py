@@ -4,9 +4,8 @@ from collections.abc import Iterator
 from datetime import date, timedelta
 from functools import partial
 from pathlib import PurePosixPath
+from typing import Any
 from urllib.parse import unquote
-
-from starlette.exceptions import HTTPException
 
 from dtopt.api import calls
 from dtopt.api.basics import Choice, Location, Question
@@ -17,11 +16,17 @@ from dtopt.app.forms.chosen import TableChoices
 from dtopt.app.forms.fields import FIELDS, FieldGroup, FormField, KeptField
 from dtopt.app.forms.words import DATE_ORDERS
 from dtopt.app.jobs import Job
-from dtopt.app.results import file_of
+from dtopt.app.results import keep_file
 from dtopt.app.site import Ask, address
 from dtopt.app.tables import Sheet, TableForm, TableKind
 
 _USUAL = ("asset", "task", "interval", "task_labour", "craft", "last_done", "max")
+_OF_EXPORT = {
+    "asset": "Its asset",
+    "task": "Its task",
+    "interval": "Its frequency",
+    "next_due": "Its next date",
+}
 _MOST_CLOSED = 40
 _SETTLED = "sheet-chosen-for"  # holds the name of the file whose sheets were asked about
 # how the names start of the fields that are about the site, and so outlast one plan
@@ -42,6 +47,12 @@ def _form(sheet: Sheet) -> TableForm:
     start.value = start.value or str(date.today() + timedelta(7 - date.today().weekday()))
     weeks.value = weeks.value or "52"
     closed_fields, closed, missing = _closed(chosen)
+    workdays = chosen.text(
+        "workdays", "Working days", "workdays", "Mon-Sat", help="If empty: Mon-Fri."
+    )
+    help = "The code of your country or region."
+    holidays = chosen.text("holidays", "Public holidays", "holidays", "FR, or DE-BY", help=help)
+    way_back, of_export = _way_back(sheet)
     crews, hours = chosen.crews(crafts, "crews", "h/week")
     labour = chosen.text(
         "guess-task_labour", "Labour, where it is missing", "defaults.task_labour", "1 h"
@@ -49,7 +60,7 @@ def _form(sheet: Sheet) -> TableForm:
     labour.rare = "task_labour" in chosen.table.roles
 
     sections: list[FormField] = [
-        FieldGroup(name="s-when", label="When?", children=[start, weeks]),
+        FieldGroup(name="s-when", label="When?", children=[start, weeks, workdays, holidays]),
         FieldGroup(
             name="s-crews",
             label="The crews' hours",
@@ -63,10 +74,11 @@ def _form(sheet: Sheet) -> TableForm:
         FieldGroup(
             name="s-closed",
             label="Days with no work",
-            help="Such as a works holiday. Weekends are left free already.",
+            help="Such as a works holiday.",
             path="closed",
             children=closed_fields,
         ),
+        way_back,
         columns,
         rows,
     ]
@@ -75,8 +87,10 @@ def _form(sheet: Sheet) -> TableForm:
         "closed": closed,
         "defaults": {"task_labour": labour.text} if labour.text else {},
         "date_order": order.chosen,
+        "workdays": workdays.text,
+        "holidays": holidays.text,
     }
-    options = sheet.options(options, reading)
+    options = sheet.options(options, reading, of_export)
     call = partial(calls.calendar, sheet.name, start.text, weeks.text, options)
     return TableForm(FieldGroup(name="choices", children=sections), call, missing, questions)
 
@@ -93,11 +107,8 @@ def calendar_of(ask: Ask, name: str, job: Job[Shown], file: str) -> str:
         job: That has the answer.
         file: The plan's name among the answer's files.
     """
-    if file not in job.result().files:
-        raise HTTPException(404, "This answer has no plan.")
-    plan = file_of(ask, job, partial(calls.own_file, job.result(), file))
     wanted = f"{PurePosixPath(name).stem}-{file}"
-    place = address("calendars", ask.site.folder.add(wanted, plan, TABLE_FILES))
+    place = address("calendars", keep_file(ask, job, file, wanted))
     drafts = ask.site.drafts
     if calendars := [each for each in drafts.all() if each["address"].startswith("/calendars/")]:
         alike = address("calendars", PurePosixPath(wanted).stem)
@@ -111,6 +122,31 @@ def calendar_of(ask: Ask, name: str, job: Job[Shown], file: str) -> str:
         carried_from = "" if latest["address"] == place else source
         Remembered(values, values, own.answers, carried_from).keep(drafts, place)
     return place
+
+
+def _way_back(sheet: Sheet) -> tuple[FormField, dict[str, Any]]:
+    """The section on the CMMS's export, and the keywords that have it written back."""
+    chosen = sheet.chosen
+    files = sheet.ask.site.folder.files(TABLE_FILES)
+    like = chosen.file("like", "Its export of the tasks", files, path="like")
+    fields: list[FormField] = [like]
+    columns = {}
+    if sheet.reads(like.chosen) not in ("", sheet.name):
+        export = sheet.look(partial(calls.look_at, "plan", like.chosen, "", "")).value
+        fields += [] if export else chosen.kept("like-")
+        for role, label in _OF_EXPORT.items() if export else ():
+            assert export
+            guess = export.roles.get(role, "")
+            headers = {each: each or "(work it out)" for each in (guess, *export.headers)}
+            fields.append(field := chosen.choice(f"like-{role}", label, headers, guess=guess))
+            if field.chosen != guess:  # each table takes its own of "A|B"
+                columns[role] = f"{field.chosen}|{chosen.column(role, '')[1]}"
+    help = (
+        "Choose the list of tasks as your CMMS exports it; that may be this very file. You get it "
+        "back with the new frequencies and next dates, to import."
+    )
+    section = FieldGroup(name="s-like", label="Back to the CMMS", help=help, children=fields)
+    return section, {"like": like.chosen, "columns": columns}
 
 
 def _which_sheet(sheet: Sheet) -> Iterator[Question]:

@@ -1,14 +1,14 @@
 """What is remembered for a table: the choices in its form, and the answers to its questions."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 from urllib.parse import unquote
 
 from dtopt.app.answers import Answer
 from dtopt.app.drafts import Drafts
-from dtopt.app.forms.fields import FIELDS, ChoiceField, FormField, Places, TextField
+from dtopt.app.forms.fields import FIELDS, ChoiceField, FormField, TextField
 
 # The page alone says which files are read and written.
 _OF_FILES = ("out", "plans", "template", "report", "study", "like", "only_failures")
@@ -37,7 +37,7 @@ class Remembered:
     def keep(self, drafts: Drafts, address: str) -> None:
         drafts.put(address, asdict(self))
 
-    def with_answer(self, answer: Answer, places: Places) -> "Remembered":
+    def with_answer(self, answer: Answer, form: FormField) -> "Remembered":
         """What a field can show goes there, so that the form never contradicts an answer."""
         values = self.values | answer.options.get(FIELDS, {})
         rest: dict[str, Any] = {}
@@ -45,8 +45,9 @@ class Remembered:
             if keyword in (FIELDS, *_OF_FILES):
                 continue
             for entry, item in value.items() if isinstance(value, dict) else [("", value)]:
-                place = places.get(f"{keyword}.{entry}" if entry else keyword)
-                if typed := place and _typed_into(place.field, keyword, item):
+                path = f"{keyword}.{entry}" if entry else keyword
+                fits = (_typed_into(each, path, item) for each, _ in form.walk())
+                if typed := next(filter(None, fits), None):
                     values |= typed
                 else:
                     rest[keyword] = rest.get(keyword, {}) | {entry: item} if entry else item
@@ -54,19 +55,19 @@ class Remembered:
         return replace(self, values=values, answers=answers)
 
 
-def with_answers(options: Mapping[str, Any], answers: list[dict[str, Any]]) -> dict[str, Any]:
-    """The keywords that a form gives and that have a value, with those that answers add."""
-    merged: dict[str, Any] = {}
-    for each in [*(answer["options"] for answer in answers), options]:
+def merged(stated: Iterable[Mapping[str, Any]]) -> dict[str, Any]:
+    """The keywords that have a value. Lists and tables are joined; otherwise the last holds."""
+    options: dict[str, Any] = {}
+    for each in stated:
         for keyword, value in each.items():
-            earlier = merged.get(keyword)
+            earlier = options.get(keyword)
             if isinstance(earlier, dict) and isinstance(value, dict):
-                merged[keyword] = earlier | value
+                options[keyword] = earlier | value
             elif earlier and (isinstance(earlier, list) or isinstance(value, list)):
-                merged[keyword] = [*_listed(earlier), *_listed(value)]
+                options[keyword] = list(dict.fromkeys([*_listed(earlier), *_listed(value)]))
             elif value:
-                merged[keyword] = value
-    return merged
+                options[keyword] = value
+    return options
 
 
 def lapsed(values: Mapping[str, str], form: FormField) -> Iterator[str]:
@@ -82,11 +83,15 @@ def lapsed(values: Mapping[str, str], form: FormField) -> Iterator[str]:
                 yield f"the filter's value “{unquote(tick[2])}”"
 
 
-def _typed_into(own: FormField, keyword: str, value: Any) -> dict[str, str]:
-    """What the field would post if it held the value; nothing if it cannot."""
-    if isinstance(own, ChoiceField):
-        wanted = keyword if value is True else value or own.none
+def _typed_into(own: FormField, path: str, value: Any) -> dict[str, str]:
+    """What the field would post if it held the option of this path; nothing if it cannot."""
+    if isinstance(own, ChoiceField) and own.path:
+        # A switch of the api may be one of a list's options, as `lives` is of `model`.
+        is_switch = value is True and not own.path.startswith("columns.")
+        wanted = path if is_switch else (value or own.none) if own.path == path else ""
         return {own.name: wanted} if wanted in [each for each, _ in own.options if each] else {}
+    if own.path != path:
+        return {}
     if isinstance(own, TextField):
         return {own.name: value} if value and isinstance(value, str) else {}
     return {own.name: "on"} if own.widget == "switch" and value is True else {}

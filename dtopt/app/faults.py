@@ -44,7 +44,9 @@ def place_for(place: Location, places: Places) -> FieldPlace | None:
 
 
 def with_labels(text: str, places: Places) -> str:
-    """A message's keys and roles, which have backticks or an underscore, as their fields' labels."""
+    """A message's keys and roles, which have backticks or an underscore, as their fields'
+    labels.
+    """
 
     def label(match: re.Match[str]) -> str:
         if found := places.get(f"`{match[0].strip('`')}`"):

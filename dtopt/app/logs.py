@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -10,7 +11,7 @@ from starlette.exceptions import HTTPException
 
 from dtopt.api import calls
 from dtopt.api.folders import put_text
-from dtopt.api.shown import Shown
+from dtopt.api.shown import Preview, Shown
 from dtopt.app.folder import STUDY_FILES, TABLE_FILES, file_name
 from dtopt.app.forms.chosen import TableChoices, name_for
 from dtopt.app.forms.fields import ChoiceField, FieldGroup, FormField, FormNote, TextField
@@ -81,7 +82,12 @@ def _form(sheet: Sheet) -> TableForm:
     (failures if only_failures.value else logs).insert(0, sheet.name)
     chosen = sheet.chosen
     needed = ("time", "event") if logs and kind.chosen != "lives" else ("time",)
-    column_fields, columns = _columns(chosen, kind.chosen, needed)
+    roles = {
+        role: words
+        for role, words in (_LIFE_ROLES if kind.chosen == "lives" else _ROLES).items()
+        if not kind.chosen or role not in ("task", "defect", "defects_found")
+    }
+    column_fields, columns, missing = columns_of(chosen, roles, needed, kind.chosen == "lives")
     codes, meanings = codes_of(chosen, chosen.column("event", "")[1], kind.chosen == "lives")
     filters, stated = chosen.filters()
     groups = {"": "(no groups)"} | {header: header for header in chosen.table.headers}
@@ -107,9 +113,6 @@ def _form(sheet: Sheet) -> TableForm:
         *[codes] * bool(logs),
         FieldGroup(name="s-rows", label="Which rows?", path="where", children=[filters, *by]),
         FieldGroup(name="s-fit", label="The fit", children=[*study_fields, *more.values()]),
-    ]
-    missing = [
-        f"Choose the column for “{_ROLES[role][0]}”." for role in needed if not columns.get(role)
     ]
     options = sheet.options(reading, {"columns": columns}, meanings, stated, grouping, options)
     call = partial(calls.fit, logs, study, options)
@@ -171,37 +174,58 @@ def _further_files(
     of_failures = chosen.files("failures", "A further file of breakdowns only", others, rare=True)
     logs = [sheet.reads(each.chosen) for each in alike if each.chosen]
     failures = [sheet.reads(each.chosen) for each in of_failures if each.chosen]
-    values = {header: Counter(counts) for header, counts in table.values.items()}
-    codes = dict(table.codes)
-    for name, part in [*((sheet.name, part) for part in sheets), *((name, "") for name in logs)]:
-        if look := sheet.look(partial(calls.look_at, "log", name, part, chosen["encoding"])).value:
-            codes |= look.codes
-            for header, counts in values.items():
-                counts.update(look.values.get(header, {}))
-    sheet.chosen = replace(chosen, table=replace(table, values=values, codes=codes))
+    parts = [*((sheet.name, part) for part in sheets), *((name, "") for name in logs)]
+    sheet.chosen = replace(chosen, table=with_codes_of(sheet, table, parts))
     also = FieldGroup(name="also", label="Also read the sheets", children=[*ticks.values()])
     return [*[also] * bool(ticks), *alike, *of_failures], logs, failures
 
 
-def _columns(
-    chosen: TableChoices, kind: str, needed: tuple[str, ...]
-) -> tuple[list[FormField], dict[str, str]]:
+def with_codes_of(sheet: Sheet, table: Preview, parts: Sequence[tuple[str, str]]) -> Preview:
+    """A log's first part, with the values and codes of the others: each a file and its sheet."""
+    values = {header: Counter(counts) for header, counts in table.values.items()}
+    codes = dict(table.codes)
+    for name, part in parts:
+        call = partial(calls.look_at, "log", name, part, sheet.chosen["encoding"])
+        if look := sheet.look(call).value:
+            codes |= look.codes
+            for header, counts in values.items():
+                counts.update(look.values.get(header, {}))
+    return replace(table, values=values, codes=codes)
+
+
+def columns_of(
+    chosen: TableChoices,
+    roles: Mapping[str, tuple[str, str]],
+    needed: Collection[str],
+    is_lives: bool = False,
+) -> tuple[list[FormField], dict[str, str], list[str]]:
+    """The lists that give a log's columns their roles.
+
+    Args:
+        chosen: The log, and the choices so far.
+        roles: The label and the help of each.
+        needed: Those that must have a column.
+        is_lives: Whether its times are ages, and so no dates.
+
+    Returns:
+        The fields, the header of each role that is stated, and what must still be chosen.
+    """
     fields: list[FormField] = []
     columns = {}
-    for role, (label, help) in (_LIFE_ROLES if kind == "lives" else _ROLES).items():
-        if kind and role in ("task", "defect", "defects_found"):
-            continue
+    for role, (label, help) in roles.items():
         field, header = chosen.column(role, label, help=help, required=role in needed)
         fields.append(field)
-        columns[role] = header
         if header and role in ("time", "downtime") and not re.search(r"[\])]$", header):
-            units = {"": "Dates"} | _UNITS if role == "time" and kind != "lives" else _UNITS
+            units = {"": "Dates"} | _UNITS if role == "time" and not is_lives else _UNITS
             units = units | {"km": "km, as in the study"} if role == "time" else units
             fields.append(unit := chosen.choice(f"unit-{role}", f"“{header}” is in", units))
-            columns[role] += f" [{unit.chosen}]" * bool(unit.chosen)
-    return fields, {
-        role: header for role, header in columns.items() if header or chosen.has_none(role)
-    }
+            header += f" [{unit.chosen}]" * bool(unit.chosen)
+        if header or chosen.has_none(role):
+            columns[role] = header
+    missing = [
+        f"Choose the column for “{roles[role][0]}”." for role in needed if not columns.get(role)
+    ]
+    return fields, columns, missing
 
 
 def codes_of(

@@ -15,7 +15,7 @@ from dtopt.app.faults import faults_of
 from dtopt.app.folder import TABLE_FILES
 from dtopt.app.forms.chosen import TableChoices
 from dtopt.app.forms.fields import FieldGroup, FormField, FormNote, places_in
-from dtopt.app.forms.words import ROLES
+from dtopt.app.forms.words import REVIEW_ROLES, ROLES
 from dtopt.app.jobs import Job
 from dtopt.app.results import attachment
 from dtopt.app.site import Ask, address, go_to
@@ -60,6 +60,7 @@ _READING = ("sheet", "decimal", "encoding", "columns", "where", "where_not")
 
 
 def example(ask: Ask) -> Response:
+    """Put the pump station's worksheet into the folder, and plan it."""
     path = WORKSHEETS["pump-station"]
     return go_to(
         address("programmes", ask.site.folder.add(path.name, path.read_bytes(), TABLE_FILES))
@@ -67,6 +68,7 @@ def example(ask: Ask) -> Response:
 
 
 def template(ask: Ask) -> Response:
+    """Download a worksheet, or an empty one, with the columns to fill in."""
     name = ask.query.get("of", "")
     version = name and ask.site.folder.version(name, TABLE_FILES)
     try:
@@ -82,9 +84,21 @@ def template(ask: Ask) -> Response:
 
 
 def _form(sheet: Sheet) -> TableForm:
+    sections, options = worksheet_sections(sheet)
+    call = partial(calls.programme, sheet.name, sheet.options(options))
+    return TableForm(FieldGroup(name="choices", children=sections), call)
+
+
+def worksheet_sections(sheet: Sheet) -> tuple[list[FormField], dict[str, Any]]:
+    """The sections of a form about a worksheet, and the keywords that they stand for."""
     chosen = sheet.chosen
     columns, rows, stated = chosen.as_worksheet(_USUAL)
     reading = {key: value for key, value in sheet.options(stated).items() if key in _READING}
+    reading["columns"] = {  # without those that only a review has
+        role: header
+        for role, header in reading.get("columns", {}).items()
+        if role in chosen.table.meanings and role not in REVIEW_ROLES
+    }
     places = places_in(FieldGroup(name="", children=[columns, rows]))
     look = sheet.look(partial(calls.worksheet_contents, sheet.name, reading), places)
     contents = look.value or {}
@@ -146,8 +160,7 @@ def _form(sheet: Sheet) -> TableForm:
         "totals": totals | {total: text for total, (_, text) in limits.items() if text},
         "defaults": {role: field.text for role, field in guesses.items() if field.text},
     }
-    call = partial(calls.programme, sheet.name, sheet.options(options, stated))
-    return TableForm(FieldGroup(name="choices", children=sections), call)
+    return sections, options | stated
 
 
 WORKSHEET = TableKind(

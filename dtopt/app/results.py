@@ -10,7 +10,7 @@ from starlette.responses import Response
 
 from dtopt.api import calls
 from dtopt.api.shown import Shown
-from dtopt.app.folder import file_name
+from dtopt.app.folder import TABLE_FILES, file_name
 from dtopt.app.jobs import Job, Purpose
 from dtopt.app.site import PATIENCE, Ask, go_to
 
@@ -67,11 +67,22 @@ def download(ask: Ask, key: str, name: str) -> Response:
         call = partial(calls.report_file, result, suffix)
     else:
         raise HTTPException(404, "There is no such download.")
-    content = file_of(ask, job, call)
+    content = _file_of(ask, job, call)
     return attachment(file_name(f"{result.document.title[:40]} {words}", suffix), content)
 
 
-def file_of(ask: Ask, job: Job[Shown], call: "partial[bytes]") -> bytes:
+def keep_file(ask: Ask, job: Job[Shown], file: str, wanted: str) -> str:
+    """Put one of an answer's files into the folder, as `wanted` or with a number.
+
+    Gives its name.
+    """
+    if file not in job.result().files:
+        raise HTTPException(404, "This answer has no such file.")
+    content = _file_of(ask, job, partial(calls.own_file, job.result(), file))
+    return ask.site.folder.add(wanted, content, TABLE_FILES)
+
+
+def _file_of(ask: Ask, job: Job[Shown], call: "partial[bytes]") -> bytes:
     """What a call writes of a job's answer."""
     writing = ask.site.jobs.submit(call, job.key, Purpose(places=job.purpose.places))
     return ask.site.jobs.again(writing).result()

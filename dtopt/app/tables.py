@@ -13,7 +13,7 @@ from dtopt.api.basics import Question
 from dtopt.api.calls import TableType
 from dtopt.api.shown import Preview, Shown
 from dtopt.app.answers import answer_in
-from dtopt.app.choices import Remembered, lapsed, with_answers
+from dtopt.app.choices import Remembered, lapsed, merged
 from dtopt.app.folder import TABLE_FILES
 from dtopt.app.forms.cautions import questions_on
 from dtopt.app.forms.chosen import ENCODINGS, TableChoices
@@ -62,7 +62,7 @@ class Sheet:
 
     def options(self, *stated: Mapping[str, Any]) -> dict[str, Any]:
         """The keywords for the api: those of the form that have a value, and the answers."""
-        return with_answers({k: v for some in stated for k, v in some.items()}, self.answers)
+        return merged([*(answer["options"] for answer in self.answers), *stated])
 
 
 @dataclass(frozen=True)
@@ -96,6 +96,7 @@ class TableKind:
         build: Gives the form.
         go_on: Takes a step, named by a button, from an answer to another page: gives its address.
         starts_at_once: Or only once the user has checked the guesses.
+        starts_from: The section whose choices for the same file it takes at first.
     """
 
     section: str
@@ -105,12 +106,17 @@ class TableKind:
     build: Callable[[Sheet], TableForm]
     go_on: Callable[[Ask, str, Job[Shown], str], str] | None = None
     starts_at_once: bool = True
+    starts_from: str = ""
 
 
 def table_page(kind: TableKind, ask: Ask, name: str) -> Response:
     """The address holds the choices of the answer. The form shows the latest that were made."""
     page = _TablePage(kind, ask, name)
     kept = Remembered.of(ask.site.drafts.get(page.base))
+    if kept == Remembered() and kind.starts_from and "run" not in ask.query:
+        kept = replace(
+            Remembered.of(ask.site.drafts.get(address(kind.starts_from, name))), run=None
+        )
     run = {key: value for key, value in ask.query.items() if key != "run"}
     if ask.is_post:
         values = {key: text for key, text in ask.posted.items() if not key.startswith(_NOT_CHOICES)}
@@ -173,7 +179,7 @@ class _TablePage:
         posted = self.ask.posted
         action, _, target = posted.get("action", "").partition(" ")
         if (answer := answer_in(posted)) and (built := self.built(kept.values, kept)):
-            kept = kept.with_answer(answer, _places(built[1].form))
+            kept = kept.with_answer(answer, built[1].form)
         elif action == "ask-again":
             answers = [each for at, each in enumerate(kept.answers) if str(at) != target]
             kept = replace(kept, answers=answers)
@@ -231,8 +237,7 @@ def _places(form: FormField) -> Places:
         if each.path.startswith("columns."):
             places[f"`{each.path.removeprefix('columns.')}`"] = places[each.path]
         elif isinstance(each, ChoiceField) and each.path:
-            for value, words in (option for option in each.options if option[0]):
+            for value, words in each.options:
                 label = f"{each.label}: {words}"
                 places[f"{each.path}.{value}"] = FieldPlace(each, label, label)
-                places.setdefault(value, places[each.path])
     return places

@@ -72,6 +72,11 @@ class TableChoices:
             if name.startswith(start) and self[name]
         ]
 
+    def kept(self, prefix: str) -> list[KeptField]:
+        """Fields that hold on to the choices whose names start so, while theirs cannot be shown."""
+        names = (name for name in self.values if name.startswith(prefix) and self[name])
+        return [KeptField(name=name, value=self[name]) for name in names]
+
     def text(
         self, name: str, label: str, path: str = "", example: str = "", **about: Any
     ) -> TextField:

@@ -353,34 +353,55 @@ REFERS_TO = {
     "coverage": ("modes",),
 }
 
+# The columns of a worksheet that only a review reads.
+REVIEW_ROLES = {
+    "mode_code": "The orders' code for the mode",
+    "task_code": "The orders' code for the task",
+    "evidence": "Failures behind the MTBF",
+    "mtbf_stated": "MTBF before any review",
+    "pf_stated": "P-F interval before any review",
+    "reviewed_from": "Start of the last review",
+}
+
 # The columns of a worksheet.
-ROLES = {
-    "mode": "Failure mode",
-    "mtbf": "MTBF",
-    "rate": "Failure rate",
-    "pf": "P-F interval",
-    "hidden": "Hidden failure",
-    "shape": "Weibull shape",
-    "lead_time": "Wait for the repair",
-    "failure_cost": "Cost of a failure",
-    "failure_downtime": "Downtime of a failure",
-    "repair_cost": "Cost of a repair in time",
-    "repair_downtime": "Downtime of a repair",
-    "downtime_cost": "Cost of standing still",
-    "demand_rate": "Demand rate",
-    "task_cost": "Cost of the task",
-    "task_labour": "Labour of the task",
-    "task_downtime": "Downtime of the task",
-    "people": "People on the task",
-    "mtbf_no_task": "MTBF with no task",
-    "mtbf_observed": "MTBF observed",
-    "protected": "Protected, or consequence",
-    "risk_limit": "Risk limit",
-    "kind": "Kind of task",
-    "stop": "Shared stop",
-    "stop_cost": "Cost of the stop",
-    "stop_downtime": "Downtime of the stop",
-} | {key: LABELS[key] for key in ("detects", "current", "min", "max")}
+ROLES = (
+    REVIEW_ROLES
+    | {
+        "usage": "Running hours or km a year",
+        "last_reading": "Meter at the last job",
+        "reading": "Meter at the start",
+        "redundancy": "Spares, such as duty/standby",
+        "loss_cost": "Loss when too few units are left",
+        "pinned": "Fixed date",
+        "months": "Season",
+        "mode": "Failure mode",
+        "mtbf": "MTBF",
+        "rate": "Failure rate",
+        "pf": "P-F interval",
+        "hidden": "Hidden failure",
+        "shape": "Weibull shape",
+        "lead_time": "Wait for the repair",
+        "failure_cost": "Cost of a failure",
+        "failure_downtime": "Downtime of a failure",
+        "repair_cost": "Cost of a repair in time",
+        "repair_downtime": "Downtime of a repair",
+        "downtime_cost": "Cost of standing still",
+        "demand_rate": "Demand rate",
+        "task_cost": "Cost of the task",
+        "task_labour": "Labour of the task",
+        "task_downtime": "Downtime of the task",
+        "people": "People on the task",
+        "mtbf_no_task": "MTBF with no task",
+        "mtbf_observed": "MTBF observed",
+        "protected": "Protected, or consequence",
+        "risk_limit": "Risk limit",
+        "kind": "Kind of task",
+        "stop": "Shared stop",
+        "stop_cost": "Cost of the stop",
+        "stop_downtime": "Downtime of the stop",
+    }
+    | {key: LABELS[key] for key in ("detects", "current", "min", "max")}
+)
 
 DATE_ORDERS = {
     "": "Work it out",
