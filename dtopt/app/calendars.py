@@ -21,6 +21,10 @@ from dtopt.app.site import Ask, address
 from dtopt.app.tables import Sheet, TableForm, TableKind
 
 _USUAL = ("asset", "task", "interval", "task_labour", "craft", "last_done", "max")
+_GUESSES = {
+    "task_labour": ("Labour, where it is missing", "1 h"),
+    "usage": ("Running hours or km a year, where missing", "3000 h/year"),
+}
 _OF_EXPORT = {
     "asset": "Its asset",
     "task": "Its task",
@@ -54,10 +58,11 @@ def _form(sheet: Sheet) -> TableForm:
     holidays = chosen.text("holidays", "Public holidays", "holidays", "FR, or DE-BY", help=help)
     way_back, of_export = _way_back(sheet)
     crews, hours = chosen.crews(crafts, "crews", "h/week")
-    labour = chosen.text(
-        "guess-task_labour", "Labour, where it is missing", "defaults.task_labour", "1 h"
-    )
-    labour.rare = "task_labour" in chosen.table.roles
+    guesses = {
+        role: chosen.text(f"guess-{role}", label, f"defaults.{role}", example, rare=True)
+        for role, (label, example) in _GUESSES.items()
+    }
+    guesses["task_labour"].rare = "task_labour" in chosen.table.roles
 
     sections: list[FormField] = [
         FieldGroup(name="s-when", label="When?", children=[start, weeks, workdays, holidays]),
@@ -69,7 +74,7 @@ def _form(sheet: Sheet) -> TableForm:
                 "crew can cope."
             ),
             path="crews",
-            children=[*crews, labour],
+            children=[*crews, *guesses.values()],
         ),
         FieldGroup(
             name="s-closed",
@@ -85,7 +90,7 @@ def _form(sheet: Sheet) -> TableForm:
     options = {
         "crews": hours,
         "closed": closed,
-        "defaults": {"task_labour": labour.text} if labour.text else {},
+        "defaults": {role: field.text for role, field in guesses.items() if field.text},
         "date_order": order.chosen,
         "workdays": workdays.text,
         "holidays": holidays.text,

@@ -92,7 +92,7 @@ def _form(sheet: Sheet) -> TableForm:
     filters, stated = chosen.filters()
     groups = {"": "(no groups)"} | {header: header for header in chosen.table.headers}
     help = "Such as the class of asset."
-    by = [chosen.choice("by", "Fit each group apart, by", groups, "by", help=help)]
+    by = [chosen.choice("by", "Groups to fit apart", groups, "by", help=help)]
     by += [chosen.choice("by-2", "And by", groups)] if by[0].chosen else []
     help = "With its costs and its goal, the fit goes on to intervals. You can add those later too."
     study_fields, study = study_of(sheet, "(none: only fit the log)", help)

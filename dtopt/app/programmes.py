@@ -49,6 +49,7 @@ _GUESSES = {
     "detects": "0.9",
     "downtime_cost": "500 /h",
     "risk_limit": "1 in 1000 years",
+    "usage": "3000 h/year",
 }
 # By total: its field's name, label and unit.
 _LIMITS = {

@@ -79,6 +79,8 @@ def _forms_of(schema: Schema) -> dict[str, Schema]:
         return forms
     if "properties" in schema:
         return {schema["properties"].get("law", {}).get("const", "table"): schema}
+    if isinstance(kinds := schema.get("type"), list):
+        return _forms_of({"anyOf": [schema | {"type": kind} for kind in kinds]})
     kind = {"null": "none", "object": "pairs", "array": "list"}.get(schema.get("type", ""), "value")
     if schema.get("type") in ("number", "integer") or schema.get("const") == 0:
         return {kind: {"numeric": True}}
