@@ -63,6 +63,8 @@ def test_a_study_can_be_typed_into_an_empty_form(name):
     """Unlike an untouched field, each of these is read from its text."""
     data = tomllib.loads(text := study_text(name))
     rows = {key: [{} for _ in value] for key, value in data.items() if isinstance(value, list)}
+    if grades := data.get("wear", {}).get("grades"):
+        rows["wear"] = {"grades": [{} for _ in grades]}
     tables = {key: dict.fromkeys(data[key]) for key in ("units", "uncertain") if key in data}
     empty = study_form({"model": data.get("model", "delay-time"), **rows, **tables}, {})
     assert (
@@ -89,7 +91,8 @@ def test_every_key_of_the_schema_has_a_field(model):
     def fields(field):
         return [field, *(each for child in field.children for each in fields(child))]
 
-    form, page = on_page(with_data("", blank_study(model)))
+    rows = {"wear": {"grades": [{}]}, "inspections": [{"bands": [{}]}]} if model == "wear" else {}
+    form, page = on_page(with_data("", blank_study(model) | rows))
     shown = [each for each in fields(form) if each.name in page.ids or each.widget == "fixed"]
     paths = {tuple(step for step in each.path.split(".") if not step.isdigit()) for each in shown}
     assert set(keys_in(models()[model], study_schema()["$defs"])) - paths == set()

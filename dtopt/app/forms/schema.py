@@ -24,6 +24,7 @@ from dtopt.app.forms.fields import (
 
 Schema = dict[str, Any]
 ROOT = "f"
+_WITHOUT_MONEY = ("graph", "availability")  # these models seldom have costs
 
 
 @cache
@@ -34,6 +35,7 @@ def _schema() -> Schema:
 
 
 def models() -> dict[str, Schema]:
+    """The schema of each model, by its name."""
     return {
         case["if"]["properties"]["model"]["const"]: _resolved(case["then"])
         for case in _schema()["allOf"]
@@ -45,16 +47,22 @@ def model_of(data: Mapping[str, Any]) -> str:
 
 
 def study_form(data: dict[str, Any], inputs: Mapping[str, str]) -> FormField:
-    """`inputs` are the labels of the paths that may be uncertain."""
+    """The form of a study.
+
+    Args:
+        data: Its file, parsed. It may have faults.
+        inputs: The labels of the paths that may be uncertain.
+    """
     return _FormBuilder(data, inputs).group(models()[model_of(data)], data, _Spot(required=True))
 
 
 def blank_study(model: str) -> dict[str, Any]:
+    """The data that an empty form of this model starts from."""
     schema = models()[model]
     lists = [key for key, each in schema["properties"].items() if each.get("type") == "array"]
-    return {"format": 1, "model": model} | {
-        key: [{}] for key in lists if key in (*schema["required"], "inspections")
-    }
+    rows = {key: [{}] for key in lists if key in schema["required"]}
+    goal = {} if model in _WITHOUT_MONEY else {"goal": {"objective": "cost"}}
+    return {"format": 1, "model": model, **rows, "inspections": [{"name": "inspection"}], **goal}
 
 
 def _resolved(schema: Schema) -> Schema:
