@@ -51,6 +51,8 @@ class Shown:
         studies: The text of each study that a fit supports, by group.
         files: What its command could also write, for `calls.own_file`.
         written: The content of those of them that were written with the answer.
+        leads_with_table: Whether its first table has the decision, and so stands above the
+            pictures.
         unread: The headers of the table's columns that were not read.
     """
 
@@ -63,6 +65,7 @@ class Shown:
     studies: Mapping[str, str] = field(default_factory=dict)
     files: Sequence[str] = ()
     written: Mapping[str, bytes] = field(default_factory=dict)
+    leads_with_table: bool = False
     unread: Sequence[str] = ()
 
     @property

@@ -30,7 +30,12 @@ def fit(logs: Sequence[str], source: str, options: Mapping[str, Any]) -> Shown:
     }
     flags = flags_given({"study": source and as_argument(source), **options})
     words = ["fit", *map(as_argument, logs), *flags]
-    return replace(shown(result, words), studies=studies, files=["assets.csv"] * bool(studies))
+    return replace(
+        shown(result, words),
+        studies=studies,
+        files=["assets.csv"] * bool(studies),
+        leads_with_table=True,
+    )
 
 
 def _with_goal(fit: Fit) -> Fit:

@@ -22,6 +22,18 @@ def changed(
     goal: str | None,
     limits: Mapping[str, str],
 ) -> Study:
+    """A study with the changes of a command line.
+
+    Args:
+        study: As it was loaded.
+        source: Its name, for messages.
+        settings: The text that was typed for each path.
+        goal: The objective in place of its own, if any.
+        limits: The text that was typed for each metric.
+
+    Returns:
+        The changed copy.
+    """
     with located(file=f"{source}, as changed on the command line"):
         texts = {**settings, **({"goal.objective": goal} if goal else {})}
         texts |= {f"goal.limits.{limit_named(name)}": value for name, value in limits.items()}
@@ -36,6 +48,12 @@ def changed(
 
 
 def write_starter(file: Path, like: str | None) -> None:
+    """Write a study to start from.
+
+    Args:
+        file: Which must not exist.
+        like: The bundled study to copy; or None for one with a comment on each key.
+    """
     from dtopt.report.starter import starter_text
 
     if os.path.lexists(file):

@@ -25,6 +25,7 @@ class Drafts:
         self._folder = folder
 
     def get(self, address: str) -> dict[str, Any]:
+        """Empty if there is none, or it cannot be read."""
         return self._read(_name(address))
 
     def all(self, address: str = "") -> list[dict[str, Any]]:

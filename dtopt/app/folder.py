@@ -76,6 +76,7 @@ class Folder:
         return status.st_mtime_ns, status.st_ctime_ns, status.st_size
 
     def study_bytes(self, name: str) -> bytes | None:
+        """None if there is no such file."""
         if not (path := self.path(name, STUDY_FILES)).exists():
             return None
         if path.stat().st_size > MOST_STUDY_BYTES:

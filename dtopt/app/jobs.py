@@ -123,15 +123,18 @@ class Jobs:
                 self._workers = Workers(WORKERS, self._prepare)
 
     def close(self) -> None:
+        """End every job, and the workers."""
         with self._lock:
             for job in self._jobs.values():
                 job.end("cancelled")
         self._workers.shutdown(cancel_futures=True)
 
     def get(self, key: str) -> Job[Any] | None:
+        """None once it has been forgotten."""
         return self._jobs.get(key)
 
     def under_way(self) -> list[Purpose]:
+        """What the open jobs that have a title are for."""
         with self._lock:
             return [job.purpose for job in self._jobs.values() if job.is_open and job.purpose.title]
 
@@ -161,6 +164,7 @@ class Jobs:
             return job
 
     def cancel(self, job: Job[Any]) -> None:
+        """It stays cancelled until it is started `again`."""
         with self._lock:
             job.end("cancelled")
 

@@ -122,6 +122,7 @@ class OpenStudy:
         self.keep()
 
     def discard(self) -> None:
+        """Go back to the file. The typing is set aside."""
         self.set_aside("and then discarded")
         self.type(self.saved, self.digest)
 
@@ -134,10 +135,12 @@ class OpenStudy:
             self.type(aside["text"], aside["opened"])
 
     def forget_aside(self) -> None:
+        """Give up the latest that was set aside."""
         self.aside = self.aside[:-1]
         self.keep()
 
     def bring_from_tab(self, tab: str) -> None:
+        """Take a copy of that tab's typing. This tab's is set aside."""
         if "text" in (draft := self.drafts.get(tab, {})):
             self.set_aside("here before")
             self.type(draft["text"], draft["opened"])
@@ -150,6 +153,7 @@ class OpenStudy:
             draft["is_unlisted"] = True
 
     def save(self, keep_old: bool = False) -> None:
+        """Write the file. With `keep_old`, what it held stays beside it."""
         if self.is_changed or self.raw is None:
             line_end = "\r\n" if b"\r\n" in (self.raw or b"") else "\n"
             self.raw = self.text.replace("\n", line_end).encode()
@@ -164,11 +168,13 @@ class OpenStudy:
         return name
 
     def keep(self) -> None:
+        """Write this tab's draft."""
         typed = {"text": self.text, "opened": self.opened, "name": self.name}
         record = (typed if self.is_changed else {}) | ({"aside": self.aside} if self.aside else {})
         self.site.drafts.put(f"{self.address}{_OF_TAB}{self.tab}", record)
 
     def set_aside(self, how: str) -> None:
+        """Keep the typing, to be offered again. `how` follows "Other changes were typed"."""
         if self.is_changed:
             typed = {"text": self.text, "opened": self.opened, "how": how}
             self.aside = [*self.aside, typed][-_MOST_ASIDE:]

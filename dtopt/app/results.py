@@ -30,21 +30,25 @@ def progress(ask: Ask, key: str) -> Response:
 
 
 def cancel(ask: Ask, key: str) -> Response:
+    """Stop a job."""
     ask.site.jobs.cancel(job := _job(ask, key))
     return _answer(ask, job)
 
 
 def again(ask: Ask, key: str) -> Response:
+    """Start a job that was stopped."""
     return _answer(ask, ask.site.jobs.again(_job(ask, key)))
 
 
 def pictures(ask: Ask, key: str) -> Response:
+    """The part of a page that has an answer's pictures, or their places while they are drawn."""
     job = _job(ask, key)
     drawing = _drawing(ask, job).waited(_DRAWING_TIME)
     return ask.render("parts/pictures.html", job=job, drawing=drawing)
 
 
 def picture(ask: Ask, key: str, number: int) -> Response:
+    """One of an answer's pictures, counted from 0."""
     drawn = _drawing(ask, _job(ask, key)).result()
     if number >= len(drawn):
         raise HTTPException(404, "There is no such picture.")
@@ -53,6 +57,7 @@ def picture(ask: Ask, key: str, number: int) -> Response:
 
 
 def download(ask: Ask, key: str, name: str) -> Response:
+    """One of an answer's own files, a table as table-N.csv, or its report."""
     job = _job(ask, key)
     result = _shown(job)
     suffix = PurePosixPath(name).suffix
@@ -89,6 +94,7 @@ def _file_of(ask: Ask, job: Job[Shown], call: "partial[bytes]") -> bytes:
 
 
 def attachment(name: str, content: bytes) -> Response:
+    """A download with this name."""
     headers = {"Content-Disposition": f"attachment; filename*=UTF-8''{quote(name, safe='')}"}
     return Response(content, media_type="application/octet-stream", headers=headers)
 

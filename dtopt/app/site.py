@@ -53,6 +53,7 @@ class Ask:
         return dict(self.request.query_params)
 
     def render(self, template: str, status: int = 200, /, **context: Any) -> Response:
+        """The page of a template, with this status and these variables."""
         shared = {
             "folder": str(self.site.folder.root),
             "under_way": self.site.jobs.under_way(),
@@ -84,6 +85,7 @@ def address(*steps: str, **query: str) -> str:
 
 
 def go_to(place: str) -> Response:
+    """Send the browser on to this address."""
     return RedirectResponse(place, 303)
 
 

@@ -65,6 +65,7 @@ _QUESTIONS = {
 
 
 def home(ask: Ask) -> Response:
+    """The first page: what the user has in hand, and what was worked on before."""
     files = ask.site.folder.files(STUDY_FILES)
     drafts = ask.site.drafts.all()
     return ask.render(
@@ -92,6 +93,7 @@ def _worked_on(ask: Ask, drafts: Iterable[dict[str, Any]]) -> Iterator[tuple[str
 
 
 def questions(ask: Ask) -> Response:
+    """A few plain questions, whose answers become a study in the folder."""
     if ask.is_post:
         ask.site.drafts.put(_HERE, {"answers": dict(ask.posted)})
         if ask.is_live:
@@ -149,6 +151,7 @@ def _needed_for_the_aim(fields: dict[str, FormField]) -> dict[str, str]:
 
 
 def blank(ask: Ask) -> Response:
+    """Start an unsaved study of the posted model."""
     if (model := ask.posted.get("model", "")) not in models():
         raise HTTPException(404, "There is no such model.")
     with ask.site.folder.lock:

@@ -49,10 +49,12 @@ class _Reading:
 
 
 def example(ask: Ask, name: str) -> Response:
+    """The page of a bundled study, which can be changed and saved as a copy."""
     return _page(ask, name, is_example=True)
 
 
 def study(ask: Ask, name: str) -> Response:
+    """The page of a study in the folder."""
     return _page(ask, name, is_example=False)
 
 

@@ -192,10 +192,10 @@ class _TablePage:
             for role, _, header in [text.partition(" ")]
         }
         kept = replace(kept, values=kept.values | roles, carried_from="")
-        if action not in ("", "update", "start-afresh"):
-            kept = replace(kept, run=kept.values)
+        runs = action not in ("", "update", "start-afresh")
+        kept = replace(kept, run=kept.values) if runs else kept
         kept.keep(self.ask.site.drafts, self.base)
-        if kept.run is not kept.values:
+        if not runs:
             return self.address(kept.run)
         job = self.job(kept)
         key, _, step = target.partition(" ")

@@ -207,6 +207,10 @@ def test_a_fit_takes_several_files_and_a_study_s_unsaved_changes(app, page, tmp_
     button(page, "Fit the log").click()
     expect(page.locator("#answer")).to_contain_text(f"{len(failures)} failures")
     expect(page.locator("#answer table").first).to_contain_text("ZAR")
+    first_table, first_picture = (
+        page.locator(f"#answer {each}").first for each in ("table", "figure")
+    )
+    assert first_table.bounding_box()["y"] < first_picture.bounding_box()["y"]
     assert "--" not in page.locator("#answer article").inner_text().partition("To reproduce")[0]
 
 

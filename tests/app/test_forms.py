@@ -92,7 +92,7 @@ def test_every_key_of_the_schema_has_a_field(model):
         return [field, *(each for child in field.children for each in fields(child))]
 
     rows = {"wear": {"grades": [{}]}, "inspections": [{"bands": [{}]}]} if model == "wear" else {}
-    form, page = on_page(with_data("", blank_study(model) | rows))
+    form, page = on_page(with_data("", blank_study(model) | {"inspections": [{}]} | rows))
     shown = [each for each in fields(form) if each.name in page.ids or each.widget == "fixed"]
     paths = {tuple(step for step in each.path.split(".") if not step.isdigit()) for each in shown}
     assert set(keys_in(models()[model], study_schema()["$defs"])) - paths == set()

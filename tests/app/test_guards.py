@@ -125,6 +125,7 @@ def test_nothing_outside_the_folder_is_read_or_written(app, tmp_path):
     assert outside.read_text(encoding="utf-8") == text
 
 
+@pytest.mark.slow
 def test_an_upload_replaces_nothing_and_has_a_limit(app):
     def upload(name, content):
         return app.client.post(

@@ -41,6 +41,7 @@ def test_the_first_page_lists_the_examples_and_the_folder(app):
         ("?view=sensitivity", {}, "update", "dtopt sweep STUDY"),
     ],
 )
+@pytest.mark.slow
 def test_the_command_reproduces_the_answer(app, cli, tmp_path, view, changes, action, words):
     address = app.study(name := f"{tmp_path.name}.toml", FORKLIFTS) + view
     app.post(address, app.form(address) | changes, action)
@@ -169,6 +170,7 @@ def test_two_tabs_lose_nothing_of_each_other_s(app):
     assert [each["inspections"][0]["downtime"] for each in saved] == ["3 h", "4 h"]
 
 
+@pytest.mark.slow
 def test_what_was_typed_is_there_for_the_next_run_of_the_app(app):
     app.post("/examples/forklifts", app.form("/examples/forklifts") | {VISIT: "3 ho"}, **LIVE)
     app.client.post("/new", data={"q-name": "Crane"}, **LIVE)
@@ -206,6 +208,7 @@ def test_a_broken_file_can_be_mended_as_text(app):
     assert (app.folder / "broken.toml").read_text(encoding="utf-8") == FORKLIFTS
 
 
+@pytest.mark.slow
 def test_everything_downloads_and_text_stays_text(app):
     address = app.study(
         "markup.toml", FORKLIFTS.replace('"OT-1"', f"'={MARKUP}'").replace("Smelter", "<b>")
@@ -226,6 +229,7 @@ def test_everything_downloads_and_text_stays_text(app):
     )
 
 
+@pytest.mark.slow
 def test_long_work_shows_progress_leaves_the_app_usable_and_really_stops(app):
     defects = "".join(
         f'[[defects]]\nname = "d{n}"\nrate = "1 /year"\ndelay = "1 to {n + 2} months"\nfailure = {{cost = 900}}\n'
@@ -264,6 +268,7 @@ def is_busy(app):
 
 
 @pytest.mark.parametrize("name", ["age-replacement", "forklifts-16"])
+@pytest.mark.slow
 def test_the_trade_off_of_a_study_with_no_end_to_its_front_stops_at_a_limit(app, cli, name):
     page = app.page(f"/examples/{name}?view=front")
     assert ("shown only up to" in page, "--limit" in text_in(page, 'id="command"')) == (True, True)
@@ -285,6 +290,7 @@ def test_ranges_follow_a_new_name_and_go_with_their_row_which_can_be_brought_bac
     assert paths() == ["defects.wear.delay", "inspections.IR.detects.lug"]
 
 
+@pytest.mark.slow
 def test_a_goal_of_cost_with_free_standstill_and_repairs_is_queried(app):
     address = app.study("free.toml", FORKLIFTS)
     form = app.form(address) | {"f-defects-0-repair-cost": ""}

@@ -65,6 +65,7 @@ def test_the_header_is_found_below_a_title_and_on_the_longest_sheet(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_filters_and_groups_reach_the_fit_and_its_command(app, cli):
     (app.folder / "parts.csv").write_text(LIVES, encoding="utf-8")
     choices = {"kind": "lives", "laws": "weibull", "filter-0": "site", "filter-0-how": "where_not"}
@@ -91,6 +92,7 @@ def test_a_file_that_cannot_be_read_says_why(app, content, words):
     assert words in app.page(sent.url)
 
 
+@pytest.mark.slow
 def test_a_thin_worksheet_shows_what_is_missing_and_takes_guesses(app, cli):
     address = app.client.post("/programmes/upload", files={"file": ("thin.csv", THIN.encode())}).url
     page = app.page(address)
@@ -149,6 +151,7 @@ def test_a_column_that_is_added_later_is_read(app):
     assert app.form("/programmes/grows.csv")["column-mtbf"] == "MTBF [years]"
 
 
+@pytest.mark.slow
 def test_the_calendar_is_of_the_new_intervals_and_its_files_are_the_command_s(app, cli):
     shutil.copy(WORKSHEETS["pump-station"], app.folder / "station.csv")
     run(app, "/programmes/station.csv", **{"hours-MECH": "14"})

@@ -80,12 +80,14 @@ class TableChoices:
     def text(
         self, name: str, label: str, path: str = "", example: str = "", **about: Any
     ) -> TextField:
+        """A field to type in. `path` is the option that it sets."""
         hint = f"e.g. {example}" if example else ""
         return TextField(
             name=name, label=label, path=path, value=self[name] or None, hint=hint, **about
         )
 
     def switch(self, name: str, label: str, path: str = "", **about: Any) -> SwitchField:
+        """A field to tick. `path` is the option that it sets."""
         return SwitchField(
             name=name, label=label, path=path, value=bool(self[name]) or None, **about
         )

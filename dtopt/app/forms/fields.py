@@ -19,6 +19,7 @@ NAMED_BY = "@"  # an option that starts so stands for the text in another field,
 
 
 def text_of(value: Any) -> str:
+    """A value as a field shows it: text as it is, and anything else as TOML."""
     if value is None or isinstance(value, str):
         return value or ""
     holder: Any = tomlkit.inline_table()
@@ -28,6 +29,8 @@ def text_of(value: Any) -> str:
 
 @dataclass(kw_only=True)
 class FormField:
+    """A value that is not shown, and what all fields have."""
+
     widget: ClassVar[str] = "fixed"
     name: str  # in the form, and its id on the page
     key: str = ""
@@ -72,6 +75,8 @@ class FormNote(FormField):
 
 @dataclass(kw_only=True)
 class TextField(FormField):
+    """One line to type in."""
+
     widget = "text"
     hint: str = ""
     unit: str = ""
@@ -105,6 +110,8 @@ class TextField(FormField):
 
 @dataclass(kw_only=True)
 class ChoiceField(FormField):
+    """A list to choose from."""
+
     widget = "choice"
     options: Sequence[tuple[str, str]]  # each as it is posted, and as it is shown
     chosen: str = ""
@@ -136,6 +143,8 @@ class KeptField(FormField):
 
 @dataclass(kw_only=True)
 class SwitchField(FormField):
+    """A tick."""
+
     widget = "switch"
 
     def read(self, posted: Posted) -> Any:
@@ -144,6 +153,8 @@ class SwitchField(FormField):
 
 @dataclass(kw_only=True)
 class FieldGroup(FormField):
+    """A table, with a child for each key."""
+
     widget = "group"
 
     @property
@@ -161,6 +172,8 @@ class FieldGroup(FormField):
 
 @dataclass(kw_only=True)
 class FieldList(FormField):
+    """A list of tables, with a child for each row."""
+
     widget = "list"
     noun: str = ""
     can_grow: bool = True

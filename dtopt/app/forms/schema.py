@@ -43,6 +43,7 @@ def models() -> dict[str, Schema]:
 
 
 def model_of(data: Mapping[str, Any]) -> str:
+    """The name of a study's model, however it was spelt."""
     return text_of(data.get("model", "delay-time")).strip().lower().replace("_", "-")
 
 
@@ -60,7 +61,7 @@ def blank_study(model: str) -> dict[str, Any]:
     """The data that an empty form of this model starts from."""
     schema = models()[model]
     lists = [key for key, each in schema["properties"].items() if each.get("type") == "array"]
-    rows = {key: [{}] for key in lists if key in schema["required"]}
+    rows: dict[str, Any] = {key: [{}] for key in lists if key in schema["required"]}
     goal = {} if model in _WITHOUT_MONEY else {"goal": {"objective": "cost"}}
     return {"format": 1, "model": model, **rows, "inspections": [{"name": "inspection"}], **goal}
 

@@ -413,8 +413,10 @@ DATE_ORDERS = {
 
 
 def worded(table: dict[str, str], parent: str, key: str, otherwise: str = "") -> str:
+    """What a table of words has for a key within its parent."""
     return table.get(f"{parent}.{key}", table.get(key, otherwise))
 
 
 def label_of(parent: str, key: str) -> str:
+    """Of a key within its parent."""
     return worded(LABELS, parent, key, key.replace("_", " ").capitalize())
