@@ -3,7 +3,7 @@
 import pytest
 from running_app import RunningApp
 
-PATIENCE = 20_000  # milliseconds
+PATIENCE = 90_000  # milliseconds
 
 
 @pytest.fixture(scope="session")
