@@ -97,12 +97,12 @@ def _front(study: Study, metrics: Sequence[str]) -> tuple[Front, list[str]]:
                     f"More visits would go on helping, so the front is shown only up to {limit} "
                     f"of {name}."
                 )
-                return replace(front, notes=[note, *front.notes]), ["--limit", f"{name}={limit}"]
+                return replace(front, notes=[note, *front.notes]), flags_of({"limit": {name: limit}})
         raise
 
 
 def _settings(study: Study, saved: str) -> list[str] | None:
-    """The --set flags that turn the saved study into this one, if a few can."""
+    """The flags that turn the saved study into this one, if a few can."""
     with suppress(InputError):
         before = study_in(saved)
         texts = {
@@ -122,7 +122,7 @@ def _settings(study: Study, saved: str) -> list[str] | None:
             and len(texts) <= _MOST_SETTINGS
             and changed(before, "", texts, None, {}).source == study.source
         ):
-            return [word for path, text in texts.items() for word in ("--set", f"{path}={text}")]
+            return flags_of({"set": texts})
     return None
 
 

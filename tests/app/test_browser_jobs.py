@@ -2,10 +2,13 @@
 
 import csv
 import io
+import re
+import tomllib
 
 import pytest
 from playwright.sync_api import expect
 
+from dtopt_instances import study_text
 from dtopt_instances.bundled import LOGS, WORKSHEETS
 
 pytestmark = pytest.mark.slow
@@ -76,3 +79,28 @@ def test_a_wear_study_of_grades_is_typed_into_an_empty_form(page):
     fill(page, wear__failure__cost="250000", wear__repair__cost="30000", inspections__0__cost="900")
     expect(page.locator("#answer h2")).to_contain_text("poor")
     expect(figure(page, "Cost [")).to_contain_text("4,183")  # 0.4775463 an hour
+
+
+def test_a_system_is_drawn_as_its_blocks_are_built(app, page):
+    text = study_text("fire-water")
+    in_series = re.sub(r"(?s)\[blocks\].*?\n\n|works = [^\n]*\n", "", text)
+    page.goto(app.study("built.toml", in_series))
+    blocks = {"A": ("pump A", "valve A"), "B": ("pump B", "valve B"), "trains": ("A", "B")}
+    for at, (name, members) in enumerate(blocks.items()):
+        press(page, "Add a block")
+        block = page.locator(f"#f-blocks-{at}")
+        block.get_by_label("Name").fill(name)
+        for member in members:
+            block.get_by_label(member, exact=True).check()
+    block.get_by_label("It works if").select_option("Any of these works")
+    for member in ("suction valve", "trains"):
+        page.locator("#f-works").get_by_label(member).check()
+    drawn = page.get_by_role("region", name="The block diagram")
+    expect(drawn.get_by_role("group", name="trains, side by side")).to_contain_text("pump B")
+    expect(figure(page, "PFDavg")).to_contain_text("0.00635")
+
+    page.fill("#f-groups-0-name", "inlet")
+    page.get_by_role("button", name="Remove: B").click()
+    held = tomllib.loads(app.client.get("/studies/built.toml?download=1").text)
+    assert held["works"] == {"all": ["inlet", "trains"]}
+    assert held["blocks"] == {"A": {"all": ["pump A", "valve A"]}, "trains": {"any": ["A"]}}

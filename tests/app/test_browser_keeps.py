@@ -133,7 +133,7 @@ def test_closed_days_and_hours_are_never_dropped(app, page):
     page.get_by_label("To, if several").first.fill("2027-02-31")
     page.get_by_label("MECH", exact=False).first.fill("14 h")
     button(page, "Make the calendar").click()
-    expect(page.locator("#s-closed-fault")).to_contain_text("2027-02-31")
+    expect(page.locator("#answer")).to_contain_text('"2027-02-31" is not a date')
     page.get_by_label("To, if several").first.fill("2027-02-26")
     button(page, "Update the answer").click()
     expect(command(page)).to_contain_text("'MECH=14 h/week' --closed 2027-02-15..2027-02-26")
