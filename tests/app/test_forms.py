@@ -8,11 +8,11 @@ from running_app import PostedForm
 import dtopt
 from dtopt.api import showing
 from dtopt.api.forms import study_schema
-from dtopt.app.faults import in_page_words
 from dtopt.app.forms.editing import rearranged, with_data
 from dtopt.app.forms.fields import places_in
 from dtopt.app.forms.schema import blank_study, models, study_form
 from dtopt.app.site import _templates
+from dtopt.app.worker import as_label
 from dtopt.report.starter import starter_text
 from dtopt.study.files import study_in
 from dtopt.study.paths import places
@@ -63,6 +63,8 @@ def test_a_study_can_be_typed_into_an_empty_form(name):
     """Unlike an untouched field, each of these is read from its text."""
     data = tomllib.loads(text := study_text(name))
     rows = {key: [{} for _ in value] for key, value in data.items() if isinstance(value, list)}
+    if grades := data.get("wear", {}).get("grades"):
+        rows["wear"] = {"grades": [{} for _ in grades]}
     tables = {key: dict.fromkeys(data[key]) for key in ("units", "uncertain") if key in data}
     empty = study_form({"model": data.get("model", "delay-time"), **rows, **tables}, {})
     assert (
@@ -89,7 +91,8 @@ def test_every_key_of_the_schema_has_a_field(model):
     def fields(field):
         return [field, *(each for child in field.children for each in fields(child))]
 
-    form, page = on_page(with_data("", blank_study(model)))
+    rows = {"wear": {"grades": [{}]}, "inspections": [{"bands": [{}]}]} if model == "wear" else {}
+    form, page = on_page(with_data("", blank_study(model) | {"inspections": [{}]} | rows))
     shown = [each for each in fields(form) if each.name in page.ids or each.widget == "fixed"]
     paths = {tuple(step for step in each.path.split(".") if not step.isdigit()) for each in shown}
     assert set(keys_in(models()[model], study_schema()["$defs"])) - paths == set()
@@ -126,7 +129,7 @@ def test_comments_outlive_their_keys_and_rows():
         defects__0__rate="5 /year",
         defects__0__failure__labour="3 h",
     )
-    changed = rearranged(changed, "inspections", lambda rows: rows.pop(0))
+    changed = rearranged(changed, ["inspections"], lambda rows: rows.pop(0))
     assert all(
         f"#{line.partition('#')[2]}" in changed for line in STARTER.splitlines() if "#" in line
     )
@@ -176,22 +179,23 @@ def flat(value, path=""):
 
 
 @pytest.mark.parametrize(
-    ("message", "expected"),
+    ("keyword", "value", "expected"),
     [
-        (
-            'Set a `min`, or --limit cost="5 /year".',
-            'Set a “Shortest”, or “Cost at most” "5 /year".',
-        ),
-        ("Name it with --column time=HEADER, and --from.", "Name it with “Date”, and “From”."),
-        ("Use --from and then --column time or none.", "Use “From” and then “Date” or none."),
-        ("Try --workers 2 or `dtopt simulate`.", "Try --workers 2 or `dtopt simulate`."),
+        ("start", None, "“From”"),
+        ("start", "DATE", "“From”"),
+        ("columns", {"time": "HEADER", "event": "HEADER"}, "“Date” and “Kind”"),
+        ("columns", {"ROLE": "HEADER"}, "“Which column?”"),
+        ("same_day", "found", "“Same day: found”"),
+        ("skip_bad_rows", True, "“Skip bad rows”"),
     ],
 )
-def test_messages_name_fields_instead_of_flags(message, expected):
-    labels = {
-        "`min`": "Shortest",
-        "--limit cost": "Cost at most",
-        "--column time": "Date",
-        "--from": "From",
-    }
-    assert in_page_words(message, {key: ("", label) for key, label in labels.items()}) == expected
+def test_messages_name_options_by_their_fields(keyword, value, expected):
+    labels = {"start": "From", "columns": "Which column?", "same_day.found": "Same day: found"}
+    labels |= {"columns.time": "Date", "columns.event": "Kind"}
+    assert as_label(labels, keyword, value) == expected
+
+
+def test_nested_inspections_differ_from_those_of_which_nothing_is_said():
+    nested = typed(study_text("forklifts"), separate="false")
+    assert tomllib.loads(nested)["separate"] is False
+    assert "separate" not in tomllib.loads(typed(nested, separate=""))

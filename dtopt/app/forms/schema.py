@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
-from dtopt.app.forms import words
+from dtopt.app.forms import blocks, words
 from dtopt.app.forms.fields import (
     NAMED_BY,
     ChoiceField,
@@ -18,11 +18,13 @@ from dtopt.app.forms.fields import (
     FormField,
     SwitchField,
     TextField,
+    YesNoField,
     text_of,
 )
 
 Schema = dict[str, Any]
 ROOT = "f"
+_WITHOUT_MONEY = ("graph", "availability")  # these models seldom have costs
 
 
 @cache
@@ -33,6 +35,7 @@ def _schema() -> Schema:
 
 
 def models() -> dict[str, Schema]:
+    """The schema of each model, by its name."""
     return {
         case["if"]["properties"]["model"]["const"]: _resolved(case["then"])
         for case in _schema()["allOf"]
@@ -40,20 +43,27 @@ def models() -> dict[str, Schema]:
 
 
 def model_of(data: Mapping[str, Any]) -> str:
+    """The name of a study's model, however it was spelt."""
     return text_of(data.get("model", "delay-time")).strip().lower().replace("_", "-")
 
 
 def study_form(data: dict[str, Any], inputs: Mapping[str, str]) -> FormField:
-    """`inputs` are the labels of the paths that may be uncertain."""
+    """The form of a study.
+
+    Args:
+        data: Its file, parsed. It may have faults.
+        inputs: The labels of the paths that may be uncertain.
+    """
     return _FormBuilder(data, inputs).group(models()[model_of(data)], data, _Spot(required=True))
 
 
 def blank_study(model: str) -> dict[str, Any]:
+    """The data that an empty form of this model starts from."""
     schema = models()[model]
     lists = [key for key, each in schema["properties"].items() if each.get("type") == "array"]
-    return {"format": 1, "model": model} | {
-        key: [{}] for key in lists if key in (*schema["required"], "inspections")
-    }
+    rows: dict[str, Any] = {key: [{}] for key in lists if key in schema["required"]}
+    goal = {} if model in _WITHOUT_MONEY else {"goal": {"objective": "cost"}}
+    return {"format": 1, "model": model, **rows, "inspections": [{"name": "inspection"}], **goal}
 
 
 def _resolved(schema: Schema) -> Schema:
@@ -78,6 +88,8 @@ def _forms_of(schema: Schema) -> dict[str, Schema]:
         return forms
     if "properties" in schema:
         return {schema["properties"].get("law", {}).get("const", "table"): schema}
+    if isinstance(kinds := schema.get("type"), list):
+        return _forms_of({"anyOf": [schema | {"type": kind} for kind in kinds]})
     kind = {"null": "none", "object": "pairs", "array": "list"}.get(schema.get("type", ""), "value")
     if schema.get("type") in ("number", "integer") or schema.get("const") == 0:
         return {kind: {"numeric": True}}
@@ -131,6 +143,8 @@ class _FormBuilder:
             stated = schema["const"] if value is None and spot.required else value
             return FormField(**spot.about, value=stated) if fits else self.misfit(value, spot)
         forms = _forms_of(schema)
+        if spot.path in ("works", "blocks") or (spot.key == "group" and "list" in forms):
+            return self.structure(value, spot)
         held = None if value is None else _form_held(value, forms)
         if held and held not in forms:
             return self.misfit(value, spot)
@@ -159,6 +173,21 @@ class _FormBuilder:
             **spot.about, value=value, options=options, chosen=held or order[0], children=children
         )
 
+    def structure(self, value: Any, spot: _Spot) -> FormField:
+        """The keys whose values list groups and blocks."""
+        names = self.names_for("group")
+        if spot.key == "group" and blocks.are_names(value):
+            return blocks.members_field(value, names, may_be_one=True, **spot.about)
+        stated = self.data.get("blocks", {})
+        is_plain = isinstance(stated, dict) and all(map(blocks.is_block, stated.values()))
+        if is_plain:
+            names |= {name: f"{ROOT}-blocks-{at}-name" for at, name in enumerate(stated)}
+        if spot.key == "blocks" and is_plain:
+            return blocks.block_list(value, names, **spot.about)
+        if spot.key == "works" and (value is None or blocks.is_block(value)):
+            return blocks.block_field(value, names, **spot.about)
+        return self.misfit(value, spot)
+
     def of_form(self, kind: str, schema: Schema, value: Any, spot: _Spot) -> FormField:
         if "properties" in schema:
             return self.group(schema, value, spot)
@@ -169,11 +198,7 @@ class _FormBuilder:
         default = schema.get("default")
         about = spot.about
         if schema.get("type") == "boolean":
-            return (
-                SwitchField(**about, value=value)
-                if isinstance(value, bool | None)
-                else self.misfit(value, spot)
-            )
+            return self.yes_or_no(value, spot)
         if "enum" in schema:
             chosen = text_of(default if value is None else value)
             options = [
@@ -183,9 +208,8 @@ class _FormBuilder:
             return ChoiceField(**about, value=value, options=options, chosen=chosen)
         if spot.key in words.REFERS_TO and not schema.get("numeric"):
             return self.reference(value, spot)
-        example = words.worded(
-            words.HINTS, spot.parent, spot.key, (schema.get("examples") or [""])[0]
-        )
+        examples = schema.get("examples") or [""]
+        example = words.worded(words.HINTS, spot.parent, spot.key, examples[0])
         hint = (
             f"e.g. {example}"
             if example
@@ -198,8 +222,18 @@ class _FormBuilder:
             if spot.key == "cost" and spot.parent != "objective"
             else ""
         )
+        is_amount = spot.key.endswith("cost") and spot.parent != "objective"
         takes = "list" if kind == "list" else "number" if schema.get("numeric") else "text"
-        return TextField(**about, value=value, hint=hint, unit=unit, takes=takes)
+        return TextField(
+            **about, value=value, hint=hint, unit=unit, takes=takes, is_amount=is_amount
+        )
+
+    def yes_or_no(self, value: Any, spot: _Spot) -> FormField:
+        if not isinstance(value, bool | None):
+            return self.misfit(value, spot)
+        if options := words.YES_OR_NO.get(spot.key):
+            return YesNoField(**spot.about, value=value, options=options, chosen=text_of(value))
+        return SwitchField(**spot.about, value=value)
 
     def misfit(self, value: Any, spot: _Spot) -> FormField:
         """A key or a value that the schema has no place for still shows, so that it can be mended
@@ -222,7 +256,10 @@ class _FormBuilder:
                 required=key in schema.get("required", ()),
                 help=known[key].get("description", ""),
             )
-            children.append(self.field(known[key], table.get(key), inner))
+            child = self.field(known[key], table.get(key), inner)
+            children.append(
+                replace(child, rare=child.rare and words.NEEDED_BY.get(key) not in table)
+            )
         strange = [key for key in table if key not in known]
         children += [
             self.misfit(table[key], spot.into(key, f"x{at}")) for at, key in enumerate(strange)
@@ -320,6 +357,7 @@ class _FormBuilder:
                                 label=label,
                                 value=end,
                                 takes="number",
+                                is_amount=(key or "").endswith("cost"),
                             )
                         )
                 else:
