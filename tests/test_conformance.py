@@ -128,6 +128,8 @@ SAMPLES = BUNDLED | {
 ONE_OF_EACH = {study.kind: study for study in BUNDLED.values()}
 STEADY = [kind for kind in REGISTRY if kind != "finite-life"]  # whose faults are planted below
 ONE_OF_EACH["minimal-repair"] = SAMPLES["minimal repair"]
+ONE_OF_EACH["wear"] = BUNDLED["culvert"].with_values({"wear.failure.downtime": 50})
+ONE_OF_EACH["structure"] = SAMPLES["unlike trains with spares, defects and trips"]
 ONE_OF_EACH["system"] = BUNDLED["cooling-fans"]
 
 
@@ -173,6 +175,11 @@ def test_a_change_of_the_unit_of_time_changes_nothing(name):
         path: place.value * unit ** powers[place.kind.form]
         for path, place in places(study).items()
         if place.kind and place.value and place.kind.form in powers
+    }
+    changes |= {
+        path: [hours * unit for hours in place.value]
+        for path, place in places(study).items()
+        if place.keys[-1] == "allowed" and place.value
     }
     plain, scaled = dtopt.solve(study, "grid"), dtopt.solve(study.with_values(changes), "grid")
     assert scaled.intervals == pytest.approx(

@@ -5,13 +5,16 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import tomlkit
+
 import dtopt_instances
 from dtopt import fitting
 from dtopt.fitting import Fit, GroupFits
 from dtopt.fitting.asset_table import asset_table, has_repeats
+from dtopt.fitting.readings import WearFit, fit_readings
 from dtopt.report.documents import worded
 from dtopt.report.fit.study_file import study_text
-from dtopt.study import Study
+from dtopt.study import Study, WearStudy
 from dtopt.study.files import read_text
 from dtopt.support.errors import InputError, ask, counted
 from dtopt.support.files import PathLike, check_output, writing
@@ -26,7 +29,7 @@ def fitted(
     source: PathLike | None,
     out: PathLike | None = None,
     **options: Any,
-) -> Fit | GroupFits:
+) -> Fit | GroupFits | WearFit:
     """Fit a log, and write what was fitted.
 
     Args:
@@ -50,6 +53,8 @@ def fitted(
                 ".xlsx.",
                 file=out,
             )
+    if isinstance(study, WearStudy):
+        return _of_readings(paths_in(log), study, out, is_table, inputs, options)
     answer = worded(fitting.fit(log, study, **options))
     if isinstance(answer, GroupFits):
         answer = replace(answer, groups=[worded(group) for group in answer.groups])
@@ -74,6 +79,29 @@ def fitted(
         with writing(out, inputs) as scratch:
             scratch.write_text(study_text(fits[0], _text_of(source)), encoding="utf-8")
     return replace(answer, notes=[*answer.notes, written]) if written else answer
+
+
+def _of_readings(
+    paths: Sequence[PathLike],
+    study: WearStudy,
+    out: PathLike | None,
+    is_table: bool,
+    inputs: Sequence[PathLike],
+    options: dict[str, Any],
+) -> WearFit:
+    answer = worded(fit_readings(paths, study, options))
+    if not out:
+        return answer
+    if not answer.study:
+        written = f"{out} was not written, since the readings cannot tell."
+    elif is_table:
+        write_table(plan := answer.plan(), out, inputs)
+        written = f"{out} has {counted(len(plan), 'job')}, for `dtopt calendar`."
+    else:
+        with writing(out, inputs) as scratch:
+            scratch.write_text(tomlkit.dumps(answer.study.source), encoding="utf-8")
+        written = f"{out} is the study with the fitted wear."
+    return replace(answer, notes=[*answer.notes, written])
 
 
 def _text_of(source: PathLike | None) -> str:

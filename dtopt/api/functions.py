@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from dtopt.fitting import Fit, GroupFits
+    from dtopt.fitting.readings import WearFit
     from dtopt.fleets import FleetPlan
     from dtopt.tables.assets import AssetSource
     from dtopt.tables.table import Filters
@@ -125,7 +126,7 @@ def simulate(
 
 def fit(
     log: PathLike | Sequence[PathLike], study: StudyLike | None = None, **options: Any
-) -> "Fit | GroupFits":
+) -> "Fit | GroupFits | WearFit":
     """Fit the model to a maintenance log, of one file or several, and with a study recommend
     intervals.
 

@@ -21,7 +21,7 @@ from dtopt.library.solvers import BY_DEFAULT, Solver, missing, solvers_named
 from dtopt.library.work import Work
 from dtopt.library.worker import attempt
 from dtopt.support.errors import InputError, printable
-from dtopt.support.facts import Fact
+from dtopt.support.facts import Remark
 from dtopt.support.parallel import mapped
 from dtopt.support.serialising import Internal, UnlessEmpty, derived, named
 from dtopt_instances.catalogue import Record
@@ -33,17 +33,6 @@ TOLERANCE = 1e-6
 _FINEST = 1e-10
 _COARSEST = 0.5
 _SHORTEST = 1e-3  # seconds; quicker runs differ by noise, so they count as equal
-
-
-class NotInstalled(Fact):
-    remedy: str
-
-
-class RecordBeaten(Fact):
-    solver: str
-    instance: str
-    objective: float | None
-    gain: float
 
 
 @dataclass(frozen=True)
@@ -140,7 +129,7 @@ def bench(
         )
     names = select(patterns or ["quick"])
     said: list[Fact] = (
-        [] if solvers else [NotInstalled(reason) for reason in map(missing, BY_DEFAULT) if reason]
+        [] if solvers else [f"Left out: {reason}" for reason in map(missing, BY_DEFAULT) if reason]
     )
     chosen = solvers_named(solvers or [name for name in BY_DEFAULT if not missing(name)])
     chosen = with_options(chosen, options or {})
@@ -149,7 +138,8 @@ def bench(
     pairs = [(record, solver) for record in records for solver in chosen]
     runs = mapped(partial(_run, time_limit, tolerance), pairs, executor, "Running solvers")
     said += [
-        RecordBeaten(run.solver, run.instance, run.objective, -run.error)
+        f"{run.solver} beat the recorded value of {run.instance}: {run.objective!r}, by "
+        f"{-run.error:.1e} of the goal."
         for run in runs
         if run.status == "solved" and run.error is not None and run.error < -10 * tolerance
     ]

@@ -1,13 +1,15 @@
-"""Which words and which document belong to which answer."""
+"""Which document belongs to which answer."""
 
 from dataclasses import replace
 from importlib import import_module
-from types import ModuleType
+from typing import TypeVar
 
 from dtopt.engine.results import Answer
 from dtopt.report.document import Document
-from dtopt.report.words import AnyAnswer, with_words
 from dtopt.support.errors import InputError
+from dtopt.support.facts import Caution
+
+AnyAnswer = TypeVar("AnyAnswer", bound=Answer)
 
 # The module of each kind of answer, and its function. Modules load late, so no command waits for
 # another's libraries.
@@ -18,6 +20,7 @@ _REPORTS = {
     "Sweep": ("sensitivity", "sweep_document"),
     "Simulation": ("simulation", "simulation_document"),
     "Fit": ("fit", "fit_document"),
+    "WearFit": ("readings", "readings_document"),
     "GroupFits": ("fit", "groups_document"),
     "Programme": ("programme", "programme_document"),
     "WorksheetTemplate": ("programme", "template_document"),
@@ -30,30 +33,25 @@ _REPORTS = {
 }
 
 
-def _module_of(answer: Answer) -> ModuleType:
-    if not isinstance(answer, Answer) or type(answer).__name__ not in _REPORTS:
-        raise InputError(
-            f"a {type(answer).__name__} has no report; give an answer, such as that of dtopt.solve."
-        )
-    return import_module(f"dtopt.report.{_REPORTS[type(answer).__name__][0]}")
-
-
 def worded(answer: AnyAnswer) -> AnyAnswer:
-    """The answer as people get it.
-
-    A report's module that has a `wording` says that answer's own facts.
-
-    One whose answers have further sentences, such as reasons, fills those in with `with_own_words`.
-    """
-    module = _module_of(answer)
-    answer = getattr(module, "with_own_words", lambda same: same)(answer)
-    own = getattr(module, "wording", lambda fact, say: None)
-    return replace(with_words(answer, own), render=_in_notebook)
+    """The answer as people get it: with its notes and warnings, and a view for notebooks."""
+    notes = [*answer.notes, *(each for each in answer.facts if isinstance(each, str) and each)]
+    warnings = [*answer.warnings, *(c.text for c in answer.facts if isinstance(c, Caution))]
+    return replace(
+        answer,
+        notes=tuple(dict.fromkeys(map(str, notes))),
+        warnings=tuple(dict.fromkeys(warnings)),
+        render=_in_notebook,
+    )
 
 
 def document_of(answer: Answer) -> Document:
     """Of an answer that has been worded."""
-    document: Document = getattr(_module_of(answer), _REPORTS[type(answer).__name__][1])(answer)
+    kind = type(answer).__name__
+    if not isinstance(answer, Answer) or kind not in _REPORTS:
+        raise InputError(f"a {kind} has no report; give an answer, such as that of dtopt.solve.")
+    module, function = _REPORTS[kind]
+    document: Document = getattr(import_module(f"dtopt.report.{module}"), function)(answer)
     return replace(document, warnings=answer.warnings)
 
 

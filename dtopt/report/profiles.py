@@ -3,16 +3,15 @@
 import itertools
 import math
 import statistics
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING
 
-from dtopt.library.running import STATUSES, Benchmark, NotInstalled, RecordBeaten
+from dtopt.library.running import STATUSES, Benchmark
 from dtopt.library.saving import PAGE, PROFILE, TABLE
 from dtopt.report.document import Cell, Column, Document, Number, Picture, Table
 from dtopt.report.drawing import BLUE, GREEN, GREY, ORANGE, RED, legend_above, plain, tidy_axis
 from dtopt.support.errors import counted
-from dtopt.support.facts import Fact, Remark
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -85,18 +84,6 @@ def _failures(benchmark: Benchmark) -> Table:
     return Table(
         "Wrong answers and crashes", [*map(Column, ("Instance", "Solver", "Status", "Why"))], rows
     )
-
-
-def wording(fact: Fact, say: Callable[[Remark], str]) -> str | None:
-    match fact:
-        case NotInstalled(remedy):
-            return f"Left out: {remedy}"
-        case RecordBeaten(solver, instance, objective, gain):
-            return (
-                f"{solver} beat the recorded value of {instance}: {objective!r}, by {gain:.1e} of "
-                "the goal."
-            )
-    return None
 
 
 def benchmark_document(benchmark: Benchmark) -> Document:

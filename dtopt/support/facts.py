@@ -1,23 +1,11 @@
-"""What an answer has to say beside its numbers, as data. `dtopt.report` puts it into words."""
+"""What an answer has to say beside its numbers. Plain text is a note, and a `Caution` a warning."""
 
 from dataclasses import dataclass
-from typing import dataclass_transform
 
 
-@dataclass_transform(frozen_default=True)
-class Fact:
-    """Becomes a note. Every subclass is a frozen dataclass."""
-
-    def __init_subclass__(cls) -> None:
-        dataclass(frozen=True)(cls)
-
-
-class Doubt(Fact):
-    """Becomes a warning: the answer may be wrong for this input."""
-
-
-class Caution(Doubt):
-    """A warning: the answer may be wrong for this input. Plain text is a note.
+@dataclass(frozen=True)
+class Caution:
+    """A warning: the answer may be wrong for this input.
 
     Attributes:
         text: The cause and the remedy.
@@ -31,9 +19,7 @@ class Caution(Doubt):
 
 
 class OfStatedValues(str):
-    """A note that quotes figures of the stated values, and so is left out where ranges replace
-    those.
-    """
+    """A note with figures of the stated values, which is left out where ranges replace those."""
 
 
-Remark = Fact | str
+Remark = Caution | str

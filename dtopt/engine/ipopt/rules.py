@@ -166,7 +166,9 @@ class RulePath(IpoptPath):
 
     def values(self, policy: Policy) -> Array:
         x = policy.x if len(policy.x) else np.array([math.inf, self.study.wear.latest])
-        return self._at(policy.plan, x[:, None])[:, 0]
+        model = ConcreteModel()
+        self._add(model, self.study, self.study.plan(x.tolist()), np.empty(0), 0.0)
+        return np.array([value(model.metric[row]) for row in self.study.rows])
 
     def values_around(
         self, trial: Trial, goal: Goal, built: PlanModel | None
