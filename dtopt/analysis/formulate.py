@@ -1,18 +1,18 @@
 """A study as a Pyomo model that the user can extend."""
 
 import warnings
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Collection, Mapping
+from typing import Any, cast
 
-from pyomo.core import ConcreteModel, Param
+from pyomo.core import ConcreteModel, Suffix
 from pyomo.core.base.block import BlockData
 
 from dtopt.analysis.problems import condensed
 from dtopt.engine.check import ipopt_path
+from dtopt.engine.ipopt.intervals import IpoptPath
 from dtopt.engine.registry import model_of
 from dtopt.reductions import completed, reduced
 from dtopt.study import Study
-from dtopt.study.paths import all_replaced, places
 from dtopt.support.errors import InputError
 from dtopt_formulations.blocks import (
     INTERPOLATED_TO,
@@ -20,10 +20,15 @@ from dtopt_formulations.blocks import (
     add_objective,
     interpolation_error,
 )
+from dtopt_formulations.inputs import add_inputs
 
 
 def formulate(
-    study: Study, like: Mapping[str, Any] | None = None, block: Any = None, params: bool = True
+    study: Study,
+    like: Mapping[str, Any] | None = None,
+    block: Any = None,
+    params: bool = True,
+    free: Collection[str] = (),
 ) -> Any:
     """The Pyomo model of one discrete choice.
 
@@ -32,6 +37,7 @@ def formulate(
         like: Intervals with the whole multiples that are wanted; by default the best ones.
         block: Onto which it is built, with no objective; by default a new model.
         params: Whether the numbers that can be are mutable Params. Those of scenarios cannot.
+        free: The paths of the inputs that are to be variables.
     """
     if not study.tasks:
         raise InputError(
@@ -46,16 +52,14 @@ def formulate(
         raise InputError(
             "this block already holds a dtopt model; use a new pyomo.environ.Block for each study."
         )
+    free = free_paths(study, free)
     params = params and not study.is_uncertain
     study = condensed(study)
     path = ipopt_path(model_of(study).study)
     model = ConcreteModel(name=study.name or "dtopt") if block is None else block
-    symbolic = (
-        reduced(_with_params(model, completed(study), path.formulation.linear))
-        if params
-        else path.study
-    )
+    symbolic = start_block(model, study if params else None, path, free)
     path.build(model, study, symbolic, like)
+    require_effect(model, free)
     if (error := interpolation_error(model) or 0.0) > INTERPOLATED_TO:
         warnings.warn(
             f"this model's interpolants are right to only {error:.0e}; check its answer with "
@@ -75,20 +79,36 @@ def formulate(
     return model
 
 
-def _with_params(block: Any, study: Study, keys: frozenset[str]) -> Study:
-    """The study, with a mutable Param in the place of each of these keys' numbers."""
-    found = {
-        path: place
-        for path, place in places(study).items()
-        if place.kind
-        and place.value is not None
-        and place.keys[-1] in keys
-        and place.keys[0] not in ("goal", "units")
-    }
-    block.input = Param(
-        list(found), initialize={path: place.value for path, place in found.items()}, mutable=True
-    )
-    symbolic: Study = all_replaced(
-        study, {place.keys: block.input[path] for path, place in found.items()}
-    )
-    return symbolic
+def free_paths(study: Study, free: str | Collection[str]) -> list[str]:
+    """Those that a caller gave, each once."""
+    if free and study.is_uncertain:
+        raise InputError(
+            "each scenario has inputs of its own, so none can be chosen; leave out [uncertain].",
+            option="free",
+        )
+    return [free] if isinstance(free, str) else list(dict.fromkeys(free))
+
+
+def start_block(block: Any, study: Study | None, path: IpoptPath, free: Collection[str]) -> Study:
+    """Give a user's block `valid_range` and, if there is a study for it, `input`.
+
+    Returns:
+        The reduced study that the block's model is to be built from.
+    """
+    block.valid_range = Suffix(direction=Suffix.LOCAL)  # the bounds that are only the model's own
+    if study is None:
+        return cast(Study, path.study)
+    return reduced(add_inputs(block, completed(study), path.formulation, free))
+
+
+def require_effect(block: Any, free: Collection[str]) -> None:
+    """Refuse a free input of a graph that had to be interpolated."""
+    if block.component("interpolated_groups") is not None:
+        for path in (
+            path for path in free if path.startswith(("modes.", "transitions.", "states."))
+        ):
+            raise InputError(
+                f"{path} belongs to a graph with too many states and visits to keep it as a "
+                "variable; try its values with `sweep`.",
+                option="free",
+            )

@@ -9,14 +9,14 @@ from typing import Annotated
 import numpy as np
 
 from dtopt.analysis.front_tracing import Tracer
-from dtopt.analysis.problems import problem_of
+from dtopt.analysis.problems import Problem, problem_of
 from dtopt.analysis.schedules import oddities, schedule_today
+from dtopt.choices.protocol import Trial
 from dtopt.engine.check import require_solver
 from dtopt.engine.limits import Conflict, conflicts
 from dtopt.engine.optimum import optimum
 from dtopt.engine.registry import cautions_on, notes_on
 from dtopt.engine.results import Answer, Check, Schedule, Status, status_of
-from dtopt.engine.search import Search
 from dtopt.engine.trials import NO_GAIN
 from dtopt.study import Goal, Study
 from dtopt.study.display import Display
@@ -54,18 +54,20 @@ def pareto(
 ) -> Front:
     """The front of two or three `metrics`, as so many `points`, each checked by the `solver`."""
     require_solver(solver)
-    names = _checked(study, metrics, points)
+    names = metrics_of_front(study, metrics, points)
     axes = [minimised(name) for name in names]
     problem = problem_of(study)
     ceilings = study.resolved_goal.ceilings
     goals = [Goal({axis: 1.0}, ceilings) for axis in axes]
-    current = schedule_today(study, problem.model)
     ends = [optimum(problem.space_for(goal), goal) for goal in goals]
-    said: list[Remark]
     if any(end.best.violation for end in (problem.refined(ends, rivals=0) if ceilings else ends)):
         clashes = tuple(conflicts(problem.space, goals[0], problem.refine)[0])
+        current = schedule_today(study, problem.model)
         skipped = Check("skipped", reason="the limits cannot be met")
-        said = [*(clash.in_words(Display(study)) for clash in clashes), *cautions_on(study)]
+        said: list[Remark] = [
+            *(clash.in_words(Display(study)) for clash in clashes),
+            *cautions_on(study),
+        ]
         return Front(
             study, names, "infeasible", (), None, current, skipped, clashes, True, facts=said
         )
@@ -83,18 +85,30 @@ def pareto(
     trials, checks = zip(
         *(problem.checked(search, solver, with_rivals=False) for search in tracked), strict=True
     )
+    proven = all(search.coverage.proven for search in found)
+    return front_of(problem, names, trials, checks, proven)
+
+
+def front_of(
+    problem: Problem,
+    names: tuple[str, ...],
+    trials: Sequence[Trial],
+    checks: Sequence[Check],
+    proven: bool,
+) -> Front:
+    """The answer for these points, which have been checked."""
+    study = problem.study
     schedules = tuple(Schedule.of(study, trial) for trial in trials)
     check = max(checks, key=lambda check: check.concern)
-    proven = all(search.coverage.proven for search in found)
-    compromise = schedules[_compromise(tracer, found)]
-    said = [
+    compromise = schedules[_compromise(names, schedules)]
+    said: list[Remark] = [
         *check.cautions,
-        f"{listed(names).capitalize()} do not conflict: one schedule is best for each."
-        if agreeing
-        else _COMPROMISE,
+        _COMPROMISE
+        if len(schedules) > 1
+        else f"{listed(names).capitalize()} do not conflict: one schedule is best for each.",
         "" if proven else "Some points are the best that the search found, not proven ones.",
     ]
-    if current:
+    if current := schedule_today(study, problem.model):
         said += [_beside_today(names, schedules, current), *oddities(study, current, "Today's")]
     said += notes_on(study, problem.model, compromise.policy)
     status = status_of(None, False, check=check)
@@ -119,7 +133,8 @@ def _beside_today(names: Sequence[str], points: Sequence[Schedule], today: Sched
     return f"Today is not on the front: {which} better in {listed(names)} at once."
 
 
-def _checked(study: Study, metrics: Sequence[str], points: int) -> tuple[str, ...]:
+def metrics_of_front(study: Study, metrics: Sequence[str], points: int) -> tuple[str, ...]:
+    """Their own names. It refuses those that make no front."""
     names = tuple(metric_named(metric) for metric in metrics)
     if not 2 <= len(names) <= 3:
         raise InputError(
@@ -140,8 +155,8 @@ def _checked(study: Study, metrics: Sequence[str], points: int) -> tuple[str, ..
     return names
 
 
-def _compromise(tracer: Tracer, found: Sequence[Search]) -> int:
-    values = np.array([tracer.values(search) for search in found])
+def _compromise(names: Sequence[str], points: Sequence[Schedule]) -> int:
+    values = np.array([[each.metrics[minimised(name)] for name in names] for each in points])
     spread = np.ptp(values, axis=0)
     return int(
         np.linalg.norm(

@@ -1,7 +1,7 @@
 """The main question: which intervals are best, and how sure is that?"""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Annotated, Any
@@ -33,12 +33,29 @@ from dtopt.study.display import Display
 from dtopt.support.errors import InputError, listed
 from dtopt.support.facts import Remark
 from dtopt.support.figures import percent
-from dtopt.support.serialising import Internal, UnlessEmpty, derived, shown_as
+from dtopt.support.serialising import Internal, Serialisable, UnlessEmpty, derived, shown_as
 
 _AT_THE_EDGE = (
     "the best value is only approached, as an interval goes to zero or the machine to a standstill"
 )
 _OTHER_WORK = "The model does not value what else a visit does, such as an oil change"
+
+
+@dataclass(frozen=True)
+class Extended(Serialisable):
+    """What a solve with `extend` or `free` adds to its result.
+
+    Attributes:
+        objective: The value of the model's own.
+        inputs: The value of each that was free or changed, by path.
+        stated: The study before those changed.
+        losses: What each rival loses of that objective, if it is not the study's goal.
+    """
+
+    objective: float
+    inputs: Mapping[str, float]
+    stated: Internal[Study] = field(repr=False)
+    losses: Internal[Sequence[float] | None] = field(repr=False)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,6 +81,8 @@ class Result(Schedule, Answer):
         uncertainty: How sure it is, if the study has ranges.
         reasons: Those of the notes that say why limits cannot be met or a task does not pay.
         is_at_edge: Whether its point is only where a search that finds no end was stopped.
+        extended: With `extend` or `free`, the user's objective and the inputs that were chosen.
+        model: Then also the winner's Pyomo model, solved.
     """
 
     study: Internal[Study] = field(repr=False)
@@ -72,18 +91,22 @@ class Result(Schedule, Answer):
     never: Annotated[
         Schedule | None, shown_as(lambda never: {"metrics": never.metrics.to_dict()})
     ] = field(repr=False)
-    unrestricted: Schedule | None = field(repr=False)
-    near_optimal: Internal[Mapping[str, Window]] = field(repr=False)
-    binding: tuple[Binding, ...] = field(repr=False)
-    conflicts: tuple[Conflict, ...] = field(repr=False)
+    unrestricted: Schedule | None = field(default=None, repr=False)
+    near_optimal: Internal[Mapping[str, Window]] = field(default_factory=dict, repr=False)
+    binding: tuple[Binding, ...] = field(default=(), repr=False)
+    conflicts: tuple[Conflict, ...] = field(default=(), repr=False)
     proven: bool = field(repr=False)
     rivals: tuple[Schedule, ...] = field(repr=False)
-    simpler: Mapping[str, Schedule | None] = field(repr=False)
+    simpler: Mapping[str, Schedule | None] = field(default_factory=dict, repr=False)
     check: Check = field(repr=False)
     uncertainty: UnlessEmpty[Uncertainty | None] = field(repr=False)
     reasons: Internal[list[str]] = field(repr=False)
-    is_at_edge: Internal[bool] = field(repr=False)
-    rounding: Internal[Callable[[], Schedule | None] | None] = field(repr=False, compare=False)
+    is_at_edge: Internal[bool] = field(default=False, repr=False)
+    rounding: Internal[Callable[[], Schedule | None] | None] = field(
+        default=None, repr=False, compare=False
+    )
+    extended: UnlessEmpty[Extended | None] = field(default=None, repr=False)
+    model: Internal[Any] = field(default=None, repr=False, compare=False)
 
     @derived
     def rounded(self) -> Schedule | None:
@@ -121,6 +144,9 @@ class Result(Schedule, Answer):
 
     @cached_property
     def _money(self) -> dict[str, Spending | None]:
+        if self.extended and self.current:
+            (today,) = spending(self.extended.stated, [self.current])
+            return {"plan": spending(self.study, [self.schedule])[0], "current": today}
         plan, *current = spending(
             self.study, [self.schedule, *([self.current] if self.current else [])]
         )

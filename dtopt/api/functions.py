@@ -4,7 +4,7 @@ A float is hours.
 """
 
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -51,9 +51,33 @@ def _study(study: StudyLike) -> Study:
     return loaded
 
 
-def solve(study: StudyLike, solver: str = "both") -> solving.Result:
-    """The best intervals. `solver` is "both", which cross-checks them, "ipopt" or "grid"."""
-    return worded(solving.solve(_study(study), solver))
+def solve(
+    study: StudyLike,
+    solver: str = "both",
+    *,
+    extend: Callable[[Any], object] | None = None,
+    free: Collection[str] = (),
+) -> solving.Result:
+    """The best intervals, cross-checked.
+
+    Args:
+        study: A `Study`, a file, or the name of a bundled study.
+        solver: "both", which cross-checks the answer, "ipopt" or "grid".
+        extend: A function that is given the Pyomo model of each discrete choice before IPOPT solves
+            it. It may add variables and constraints, and replace the objective.
+        free: The paths of inputs that are to be variables of that model.
+
+    Returns:
+        The intervals and their metrics, today's beside them, the rivals and the check.
+
+    Raises:
+        InputError: The study is wrong, or leaves `questions` open.
+    """
+    if extend is None and not free:
+        return worded(solving.solve(_study(study), solver))
+    from dtopt.analysis.extension.answers import solve_extended
+
+    return worded(solve_extended(_study(study), solver, extend, free))
 
 
 def evaluate(
@@ -84,10 +108,26 @@ def pareto(
     *metrics: str | Sequence[str],
     points: int = fronts.POINTS,
     solver: str = "both",
+    extend: Callable[[Any], object] | None = None,
 ) -> fronts.Front:
-    """The trade between two or three metrics, given one by one or as a list."""
+    """The trade between two or three metrics.
+
+    Args:
+        study: A `Study`, a file, or the name of a bundled study.
+        *metrics: Their names, one by one or as a list.
+        points: How many schedules to find along the front.
+        solver: As for `solve`.
+        extend: As for `solve`, but it may not replace the objective.
+
+    Returns:
+        The schedules that no other beats in every metric, and a compromise among them.
+    """
     names = [name for given in metrics for name in ([given] if isinstance(given, str) else given)]
-    return worded(fronts.pareto(_study(study), names, points, solver))
+    if extend is None:
+        return worded(fronts.pareto(_study(study), names, points, solver))
+    from dtopt.analysis.extension.answers import extended_front
+
+    return worded(extended_front(_study(study), names, points, solver, extend))
 
 
 def sweep(
@@ -171,17 +211,27 @@ def plan_fleet(
     )
 
 
-def formulate(study: StudyLike, like: Mapping[str, Any] | None = None, block: Any = None) -> Any:
-    """The study as a Pyomo model, or built onto your block.
+def formulate(
+    study: StudyLike,
+    like: Mapping[str, Any] | None = None,
+    block: Any = None,
+    *,
+    free: Collection[str] = (),
+) -> Any:
+    """One discrete choice of the study as a Pyomo model. This also registers "dtopt_ipopt".
 
-    This also registers the solver "dtopt_ipopt".
+    Args:
+        study: A `Study`, a file, or the name of a bundled study.
+        like: Intervals with the whole multiples that are wanted; by default the best ones.
+        block: Onto which to build it, with no objective; by default a new model.
+        free: The paths of inputs that are to be variables in `model.input`.
 
-    The whole multiples of a nested schedule are those of the intervals in `like`, or else the best
-    ones.
+    Returns:
+        The model, or the block.
     """
     from dtopt.analysis import formulate as formulating
 
-    return formulating.formulate(_study(study), like, block)
+    return formulating.formulate(_study(study), like, block, free=free)
 
 
 def state_graph(study: StudyLike, group: str | None = None) -> "nx.MultiDiGraph":

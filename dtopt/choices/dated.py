@@ -82,7 +82,9 @@ def explore_dated(study: ComposedStudy, search: PlanSearch, rates: Rates, span: 
         if count <= (MOST_FIXED_PLANS if are_fixed else 4):
             for choice in progress.track(itertools.product(*options), _TASK, count):
                 search.attempt(explorer.plan(choice))
-            return Coverage(note=all_compared(count) if are_fixed and count > 1 else "")
+            return Coverage(
+                note=all_compared(count) if are_fixed and count > 1 else "", basis="listing"
+            )
         if are_fixed:
             return explorer.merge(options)
     if study.works and len(study.tasks) > 1:

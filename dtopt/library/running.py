@@ -128,7 +128,7 @@ def bench(
             option="tolerance",
         )
     names = select(patterns or ["quick"])
-    said: list[Fact] = (
+    said: list[Remark] = (
         [] if solvers else [f"Left out: {reason}" for reason in map(missing, BY_DEFAULT) if reason]
     )
     chosen = solvers_named(solvers or [name for name in BY_DEFAULT if not missing(name)])

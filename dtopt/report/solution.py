@@ -20,6 +20,7 @@ from dtopt.report.phrases import (
     title_of,
 )
 from dtopt.study.display import Display
+from dtopt.support.figures import figure
 
 
 def solution_document(result: Result) -> Document:
@@ -39,6 +40,12 @@ def solution_document(result: Result) -> Document:
         lead.append(change(display, result.current.metrics, result.metrics, "today"))
     elif not infeasible and result.never and not idle and result.never.metrics.downtime < 1:
         lead.append(change(display, result.never.metrics, result.metrics, "running to failure"))
+    if result.extended and result.extended.losses is not None and not infeasible:
+        objective = figure(result.extended.objective, 7)
+        lead.append(
+            f"The model's own objective is {objective}. The figures here leave out whatever it "
+            "adds."
+        )
     if result.is_at_edge:  # that point is no schedule to show
         lead.append(f"{result.check.reason.capitalize()}.")
         return Document(title_of(study), _headline(view, result), lead, study=study)
@@ -52,11 +59,8 @@ def solution_document(result: Result) -> Document:
         *view.tables(result, compared),
         *_rivals(display, result),
     ]
-    lead += (
-        []
-        if infeasible
-        else case.uncertainty_lead(display, uncertainty) + case.rounding_lead(display, result, view)
-    )
+    lead += [] if infeasible else case.uncertainty_lead(display, uncertainty)
+    lead += [] if infeasible or result.extended else case.rounding_lead(display, result, view)
     lead += view.lead(result)
     pictures = view.pictures(result.schedule, label, result.current, result.near_optimal)
     pictures[1:1] = case.saving_pictures(display, uncertainty)
@@ -90,6 +94,18 @@ def _rivals(display: Display, result: Result) -> list[Table]:
     rivals = [rival for rival in result.rivals if min(rival.intervals.values()) < math.inf]
     if not rivals or len(result.intervals) > MOST_TASKS_SHOWN:
         return []
+    if result.extended and (losses := result.extended.losses):
+        cells = [
+            [*interval_cells(display, each.intervals), Number.of(loss)]
+            for each, loss in zip(result.rivals, losses, strict=True)
+        ]
+        return [
+            Table(
+                "Nearest rivals",
+                [*interval_columns(display), Column("Loses of the objective")],
+                cells,
+            )
+        ]
     goal = display.study.resolved_goal
     best = goal.value(result.metrics)
     (metric, *others) = goal.weights

@@ -8,6 +8,7 @@ from typing import Any
 from pyomo.core import Constraint, Expression, Objective, Var, exp, log, value
 
 from dtopt.study import PER_HOUR, Goal, Plan, Study
+from dtopt.study.paths import Place
 
 Window = tuple[float, float]  # in hours
 
@@ -40,6 +41,7 @@ class Formulation:
         values: Its own metrics as numbers, [metric, point] for intervals as [variable, point].
             They are then scanned for starts, and the model is built within `width` of each.
         linear: The keys whose values it can take as Params or variables.
+        frees: Whether it can take a further number of a study as a variable.
     """
 
     metrics: Callable[[Any, Any, Plan], Sequence[Any]]
@@ -53,6 +55,12 @@ class Formulation:
     for_search: "Formulation | None" = None
     values: Callable[[Any, Plan, Any], Any] | None = None
     linear: frozenset[str] = frozenset()
+    frees: Callable[[Any, Place], bool] = lambda study, place: False
+
+
+def is_downtime(study: Any, place: Place) -> bool:
+    """Whether it is the length of a stop. With a reserve, that enters through an exponential."""
+    return place.keys[-1] == "downtime" and not getattr(study, "reserve", 0)
 
 
 def within(window: Window, bounds: Window) -> Window:
@@ -83,11 +91,26 @@ def add_model(
 
 
 def add_metrics(block: Any, formulation: Formulation, study: Study, plan: Plan) -> None:
-    """Give a block that has its decisions `metric`."""
+    """Give a block that has its decisions `visits` and `metric`."""
+    add_visits(block, study, plan)
     block.metric = Expression(["availability", *study.rows])
     for name, expression in zip(study.rows, formulation.metrics(block, study, plan), strict=True):
         block.metric[name] = expression
     block.metric["availability"] = 1 - block.metric["downtime"]
+
+
+def add_visits(block: Any, study: Study, plan: Plan) -> None:
+    """Each type's own visits in an hour. A formulation in which they differ from this sets them."""
+    names = list(plan.intervals)
+    visits = dict.fromkeys(names, 0.0)
+    for chain in study.chains(plan.factors):
+        first = block.interval[names[chain.tasks[0]]]
+        due = chain.frequencies if study.inclusive else [1 / each for each in chain.intervals]
+        visits |= {
+            names[task]: own * chain.base / first
+            for task, own in zip(chain.tasks, due, strict=True)
+        }
+    block.visits = Expression(names, initialize=visits)
 
 
 def interpolation_error(block: Any) -> float | None:

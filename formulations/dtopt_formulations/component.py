@@ -25,7 +25,15 @@ from dtopt.laws import Discounted, Law, law_of
 from dtopt.study import PER_HOUR, Amounts, ComponentStudy, Goal, Plan
 from dtopt.support import progress
 from dtopt.support.arrays import Array
-from dtopt_formulations.blocks import EFFECTS, Formulation, Window, base_interval, weighted, within
+from dtopt_formulations.blocks import (
+    EFFECTS,
+    Formulation,
+    Window,
+    base_interval,
+    is_downtime,
+    weighted,
+    within,
+)
 from dtopt_formulations.interpolants import add_interpolants
 from dtopt_formulations.quadrature import panel_rule
 
@@ -38,10 +46,11 @@ def metrics(block: Any, study: ComponentStudy, plan: Plan) -> list[Any]:
     _, log_interval, (low, high) = base_interval(block, plan)
     amounts = _amounts(study)
     if low == high:
-        return weighted(_events(study, plan, low).tolist(), amounts)
+        return _of_events(block, study, _events(study, plan, low).tolist())
     # Where the amounts are Params, the events are interpolated. Otherwise the metrics, whose
     # logarithms are smoother.
     are_plain = all(isinstance(amount, int | float) for each in amounts for amount in each)
+    are_plain &= block.model().component("valid_range") is None  # a user may want the visits
     mixing = np.array(amounts) if are_plain else np.eye(len(amounts))
     interpolants, error = add_interpolants(
         block,
@@ -53,7 +62,14 @@ def metrics(block: Any, study: ComponentStudy, plan: Plan) -> list[Any]:
         are_plain,
     )
     block.interpolation_error = Param(initialize=error)
-    return interpolants if are_plain else weighted(interpolants, amounts)
+    return interpolants if are_plain else _of_events(block, study, interpolants)
+
+
+def _of_events(block: Any, study: ComponentStudy, events: list[Any]) -> list[Any]:
+    """A life's visits end with it, so they are fewer than one in each interval."""
+    for task in study.tasks:
+        block.visits[task.name] = events[3 if task is study.replacement else 2]
+    return weighted(events, _amounts(study))
 
 
 def _amounts(study: ComponentStudy) -> list[Amounts]:
@@ -266,4 +282,11 @@ def widen(window: Window, side: int) -> Window:
     return window[0] * factor, window[1] * factor
 
 
-FORMULATION = Formulation(metrics, windows, widen, math.sqrt(2), linear=EFFECTS)
+FORMULATION = Formulation(
+    metrics,
+    windows,
+    widen,
+    math.sqrt(2),
+    linear=EFFECTS,
+    frees=lambda study, place: study.clock == "calendar" and is_downtime(study, place),
+)

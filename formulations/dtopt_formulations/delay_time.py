@@ -23,12 +23,23 @@ from dtopt import laws
 from dtopt.study import PER_HOUR, DelayTimeStudy, Goal, Plan
 from dtopt.study.delay_time import Defect
 from dtopt.study.metrics import DOWNTIME
+from dtopt.study.paths import Place, replaced
 from dtopt.support.arrays import Array
-from dtopt_formulations.blocks import EFFECTS, Formulation, Window, base_interval, is_used, weighted
+from dtopt_formulations.blocks import (
+    EFFECTS,
+    Formulation,
+    Window,
+    base_interval,
+    is_downtime,
+    is_used,
+    weighted,
+)
 from dtopt_formulations.interpolants import expansions
 from dtopt_formulations.quadrature import compressed, panel_rule
 
 _NEGLIGIBLE = 1e-16
+_SCALES = {"exponential": "mean", "weibull": "scale", "gamma": "scale", "lognormal": "median"}
+_SCALE_REACH = 4.0  # the factor by which one that is free may move
 # one chain: (interval in units of T, detection), shortest first
 Due = tuple[tuple[float, float], ...]
 
@@ -40,21 +51,27 @@ def metrics(block: Any, study: DelayTimeStudy, plan: Plan, expanded: bool = Fals
     block.missed = Expression([defect.name for defect in study.defects])
     counts = []
     amounts = []
-    for defect in study.defects:
+    for stated in study.defects:
+        defect, shift = _at_its_present_scale(block, stated)
         assert defect.rate is not None
         law, late = _delay_of(defect)
         seeing = _seeing(study, plan, defect)
         sudden = defect.sudden + (1 - defect.sudden) * float(late)
         if len(seeing) > 1:
             tasks = [
-                (base_interval(block, plan, v)[1] + math.log(due), r)
+                (base_interval(block, plan, v)[1] + math.log(due) - shift, r)
                 for v in seeing
                 for ((due, r),) in seeing[v]
             ]
             block.missed[defect.name] = (_expanded if expanded else _missed_apart)(law, tasks)
         else:
             variable, checks = next(iter(seeing.items()), (None, []))
-            block.missed[defect.name] = _missed(law, checks, *base_interval(block, plan, variable))
+            interval, logarithm, window = base_interval(block, plan, variable)
+            if is_used(shift):
+                logarithm = logarithm - shift
+                interval = exp(logarithm)
+                window = window[0] / _SCALE_REACH, window[1] * _SCALE_REACH
+            block.missed[defect.name] = _missed(law, checks, interval, logarithm, window)
         failed = defect.rate * (sudden + (1 - sudden) * block.missed[defect.name])
         counts += [failed, defect.rate - failed]
         amounts += [study.amounts(defect.failure, failures=1), study.amounts(defect.repair)]
@@ -71,12 +88,35 @@ def metrics(block: Any, study: DelayTimeStudy, plan: Plan, expanded: bool = Fals
             for total, each in zip(visits, own, strict=True)
         ]
         lengths = (study.inspections[task].downtime for task in chain.tasks)
-        visiting += float(np.dot(chain.frequencies, list(lengths))) / interval
+        visiting += (
+            sum(n * each for n, each in zip(chain.frequencies, lengths, strict=True)) / interval
+        )
     totals = [visit + rest for visit, rest in zip(visits, weighted(counts, amounts), strict=True)]
     if study.clock == "calendar":
         return totals
     passed = 1 + (totals[DOWNTIME] if study.clock == "operating" else visiting)
+    for name in block.visits:
+        block.visits[name] = block.visits[name].expr / passed
     return [total / passed for total in totals]
+
+
+def _at_its_present_scale(block: Any, defect: Defect) -> tuple[Defect, Any]:
+    """With a number for a delay's scale that is a variable, and the logarithm of their ratio.
+
+    What is missed depends on T over that scale alone.
+    """
+    key = _SCALES.get(getattr(defect.delay, "law", ""), "")
+    if isinstance(scale := getattr(defect.delay, key, 0.0), float):
+        return defect, 0.0
+    now = value(scale)
+    scale.bounds = block.valid_range[scale] = now / _SCALE_REACH, now * _SCALE_REACH
+    return replaced(defect, ("delay", key), now), log(scale / now)
+
+
+def _frees(study: DelayTimeStudy, place: Place) -> bool:
+    is_scale = place.keys[-1] == _SCALES.get(getattr(place.owner, "law", ""))
+    waits = is_scale and study.defects[int(place.keys[1])].lead_time
+    return is_downtime(study, place) or (is_scale and not waits)
 
 
 def _delay_of(defect: Defect) -> tuple[laws.Law, float]:
@@ -312,6 +352,11 @@ def windows(study: DelayTimeStudy, plan: Plan, goal: Goal) -> list[Window]:
 
 
 _EXACT = Formulation(
-    metrics, windows, monotone_beyond=True, is_local=is_local, linear=EFFECTS | {"rate"}
+    metrics,
+    windows,
+    monotone_beyond=True,
+    is_local=is_local,
+    linear=EFFECTS | {"rate"},
+    frees=_frees,
 )
 FORMULATION = replace(_EXACT, for_search=replace(_EXACT, metrics=partial(metrics, expanded=True)))

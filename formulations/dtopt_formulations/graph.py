@@ -113,4 +113,10 @@ def windows(study: GraphStudy, plan: Plan, goal: Goal) -> list[Window]:
     return [(min(times) / 10, 1000 * max(times))]
 
 
-FORMULATION = Formulation(metrics, windows, has_states=True, linear=EFFECTS | {"rate"})
+FORMULATION = Formulation(
+    metrics,
+    windows,
+    has_states=True,
+    linear=EFFECTS | {"rate"},
+    frees=lambda study, place: place.keys[-1] == "after",
+)

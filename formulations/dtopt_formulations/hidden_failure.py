@@ -16,7 +16,14 @@ from dtopt.study import Goal, HiddenFailureStudy, Plan
 from dtopt.study.metrics import PFD
 from dtopt.study.plan import chains_of
 from dtopt.support.arrays import Array
-from dtopt_formulations.blocks import EFFECTS, Formulation, Window, base_interval, weighted
+from dtopt_formulations.blocks import (
+    EFFECTS,
+    Formulation,
+    Window,
+    base_interval,
+    is_downtime,
+    weighted,
+)
 from dtopt_formulations.quadrature import compressed, panel_rule
 
 _ORDER = 32
@@ -101,4 +108,4 @@ def windows(study: HiddenFailureStudy, plan: Plan, goal: Goal) -> list[Window]:
     return [(1e-5 / study.failure.rate / cycle, 20 / study.failure.rate)]
 
 
-FORMULATION = Formulation(metrics, windows, monotone_beyond=True, linear=EFFECTS)
+FORMULATION = Formulation(metrics, windows, monotone_beyond=True, linear=EFFECTS, frees=is_downtime)

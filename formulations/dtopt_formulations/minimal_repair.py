@@ -15,7 +15,14 @@ from dtopt.study import Amounts, Goal, Plan
 from dtopt.study.component import MinimalRepairStudy
 from dtopt.study.metrics import DOWNTIME
 from dtopt.support.arrays import Array
-from dtopt_formulations.blocks import EFFECTS, Formulation, Window, base_interval, weighted
+from dtopt_formulations.blocks import (
+    EFFECTS,
+    Formulation,
+    Window,
+    base_interval,
+    is_downtime,
+    weighted,
+)
 from dtopt_formulations.interpolants import add_interpolants
 
 
@@ -61,4 +68,6 @@ def windows(study: MinimalRepairStudy, plan: Plan, goal: Goal) -> list[Window]:
     return [(float(law.quantile(1e-3)) / 3, 3 * float(law.upper_quantile(1e-100)))]
 
 
-FORMULATION = Formulation(metrics, windows, width=1.5, values=values, linear=EFFECTS)
+FORMULATION = Formulation(
+    metrics, windows, width=1.5, values=values, linear=EFFECTS, frees=is_downtime
+)

@@ -16,7 +16,7 @@ from pyomo.core import Block, Expression, Param, exp, log, quicksum, sqrt
 from dtopt.study import Goal, Plan, Study
 from dtopt.study.metrics import PFD, PFD_HIGH
 from dtopt.study.uncertain import HIGH_SCORE, LEAST_VARIANCE
-from dtopt_formulations.blocks import Formulation, Window, interpolation_error
+from dtopt_formulations.blocks import Formulation, Window, add_visits, interpolation_error
 
 _WIDE = 100
 _MOST_WINDOWS = 3
@@ -36,6 +36,7 @@ def over_scenarios(one: Formulation) -> Formulation:
             own.log_interval = dict(block.log_interval.items())
             own.interval = dict(block.interval.items())
             own.decisions = getattr(block, "decisions", None)  # those besides the intervals
+            add_visits(own, scenario, plan)
             rows = dict(zip(scenario.rows, one.metrics(own, scenario, plan), strict=True))
             own.metric = Expression(list(rows), initialize=rows)
         if errors := [
@@ -44,6 +45,10 @@ def over_scenarios(one: Formulation) -> Formulation:
             if (error := interpolation_error(own)) is not None
         ]:
             block.interpolation_error = Param(initialize=max(errors))
+        for name in block.visits:
+            block.visits[name] = quicksum(
+                block.weight[at] * block.scenario[at].visits[name] for at in scenarios
+            )
         means = [
             quicksum(block.weight[at] * block.scenario[at].metric[row] for at in scenarios)
             for row in rows

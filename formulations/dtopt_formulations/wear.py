@@ -27,7 +27,7 @@ from dtopt.laws.wear import WearLaw, wear_law
 from dtopt.study import PER_HOUR, Amounts, Goal, Plan, WearStudy
 from dtopt.study.rules import Coordinates, bands_of
 from dtopt.support.arrays import Array
-from dtopt_formulations.blocks import EFFECTS, Formulation, weighted
+from dtopt_formulations.blocks import EFFECTS, Formulation, is_downtime, weighted
 from dtopt_formulations.interpolants import expansions
 
 _ROUNDING = 1e-14  # of a count in one life
@@ -94,7 +94,7 @@ def metrics(block: Any, study: WearStudy, plan: Plan) -> list[Any]:
         lambda z: events(law, np.array(coordinates.numbers(z))), variables, _ROUNDING
     )
     block.life = Expression(expr=hours)
-    block.visits_per_hour = Expression(expr=counts[0] / block.life)
+    block.visits[study.visit.name] = counts[0] / block.life
     return [total / block.life for total in weighted(counts, _amounts(study))]
 
 
@@ -146,5 +146,10 @@ def _values(study: WearStudy, plan: Plan, x: Array) -> Array:
 
 
 FORMULATION = Formulation(
-    metrics, lambda study, plan, goal: [], is_local=lambda *_: True, values=_values, linear=EFFECTS
+    metrics,
+    lambda study, plan, goal: [],
+    is_local=lambda *_: True,
+    values=_values,
+    linear=EFFECTS,
+    frees=is_downtime,
 )

@@ -10,7 +10,7 @@ from functools import partial
 from typing import Any, cast
 
 import numpy as np
-from pyomo.core import ConcreteModel, Constraint, Objective, Suffix, Var, log
+from pyomo.core import ConcreteModel, Constraint, Objective, Var, log
 
 from dtopt.choices.counts import respaced
 from dtopt.choices.protocol import Trial
@@ -147,15 +147,29 @@ class DatesPath(IpoptPath):
                 f"give from 1 to {MOST_VISITS} visits, whose gaps can keep to min and max.",
                 option="like",
             )
-        bounds = patterns.bounds(len(start))
-        start = study.dates_in(respaced(study.gaps(start), bounds))
-        life.add_life(block, cast(LifeStudy, symbolic), start, bounds, study.rows)
-        block.valid_range = Suffix(direction=Suffix.LOCAL)
+        self.add_near(block, symbolic, study.free_plan(len(start)), start, 1.0)
+
+    def add_near(self, block: Any, symbolic: Study, plan: Plan, x: Array, reach: float) -> None:
+        study = self.study
+        is_free = cast(DatedPlan, plan).is_free
+        bounds = np.repeat([[0.0], [math.inf]], len(x) + 1, axis=1)
+        if is_free:
+            bounds = self.patterns(study.resolved_goal).bounds(len(x))
+            x = study.dates_in(respaced(study.gaps(x), bounds))
+        life.add_life(block, cast(LifeStudy, symbolic), x, bounds, study.rows)
+        if not is_free:
+            block.scaled_date.fix()
+            block.scaled_gap.fix()
+            block.gap_definition.deactivate()
+            return
         unit = study.life / len(block.scaled_gap)
         for gap, stated_ends in zip(block.scaled_gap.values(), bounds.T / unit, strict=True):
             block.valid_range[gap] = [
                 end for end, own in zip(gap.bounds, stated_ends, strict=True) if end != own
             ]
+
+    def point_in(self, block: Any, plan: Plan) -> Array:
+        return np.array([each() for each in block.date.values()]).clip(0, self.study.life)
 
     def caveats(self, model: Any, best: Trial) -> list[Remark]:
         said: list[Remark] = [f"The number of visits is fixed at {len(model.date)}. {HOLDS_NEARBY}"]

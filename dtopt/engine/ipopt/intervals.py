@@ -8,9 +8,8 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from pyomo.core import Suffix
 
-from dtopt.choices.protocol import Trial
+from dtopt.choices.protocol import Trial, Window
 from dtopt.engine.ipopt.continuation import Continuation
 from dtopt.engine.ipopt.plan_model import INTERPOLATED, PlanModel, Solved, evaluated
 from dtopt.engine.ipopt.plan_solver import PlanSolver, best_of
@@ -23,7 +22,7 @@ from dtopt.support import progress
 from dtopt.support.arrays import Array
 from dtopt.support.errors import counted, listed
 from dtopt.support.facts import Remark
-from dtopt_formulations.blocks import add_model
+from dtopt_formulations.blocks import Formulation, add_model, within
 
 STEP = 1e-3  # the share by which a delivered decision is moved, down and up
 MOST_MOVED = 10
@@ -144,8 +143,7 @@ class IpoptPath:
     def build(
         self, block: Any, stated: Study, symbolic: Study, like: Mapping[str, Any] | None
     ) -> None:
-        """Give a user's block the variables and `metric`, and a `valid_range` for `dtopt_ipopt` to
-        warn by.
+        """Give a user's block the variables and `metric`, and fill its `valid_range`.
 
         Args:
             block: Where they go.
@@ -160,14 +158,28 @@ class IpoptPath:
         plan = plan_like(stated, hours)
         given = [hours[name] for name in plan.owners] if like is not None else None
         windows, start = windows_and_start(stated, plan, goal, given)
-        add_model(block, self.formulation, symbolic, plan, windows, start)
-        block.valid_range = Suffix(direction=Suffix.LOCAL)
-        for variable, window, bounds in zip(
-            block.log_interval.values(), windows, plan.bounds, strict=True
-        ):
-            block.valid_range[variable] = [
-                math.log(end) for end, own in zip(window, bounds, strict=True) if end != own
-            ]
+        _add_within(block, self.formulation, symbolic, plan, windows, start)
+
+    def add_near(self, block: Any, symbolic: Study, plan: Plan, x: Array, reach: float) -> None:
+        """The same for one plan around its point x, for a search that moves on as it needs.
+
+        `reach` is at most 1, and narrows the range of a model that holds only near its start.
+        """
+        formulation = self.formulation.for_search or self.formulation
+        factor = 1.5**reach if self.is_local(plan) else formulation.width
+        windows = [
+            within((hours / factor, hours * factor), bounds)
+            for hours, bounds in zip(x.tolist(), plan.bounds, strict=True)
+        ]
+        _add_within(block, formulation, symbolic, plan, windows, x.tolist())
+
+    def is_local(self, plan: Plan) -> bool:
+        """Whether the plan's model is exact at its start alone."""
+        return self.formulation.is_local(self.study, plan)
+
+    def point_in(self, block: Any, plan: Plan) -> Array:
+        """The plan's variables as they stand in a block from `add_near`."""
+        return np.exp([each.value for each in block.log_interval.values()])
 
     def caveats(self, model: Any, best: Trial) -> list[Remark]:
         """Where the optimum of a model from `build` need not be the grid path's `best`."""
@@ -195,6 +207,23 @@ class IpoptPath:
                 "lie between them."
             )
         return [*said, self.formulation.remark]
+
+
+def _add_within(
+    block: Any,
+    formulation: Formulation,
+    study: Study,
+    plan: Plan,
+    windows: list[Window],
+    start: list[float],
+) -> None:
+    add_model(block, formulation, study, plan, windows, start)
+    for variable, window, bounds in zip(
+        block.log_interval.values(), windows, plan.bounds, strict=True
+    ):
+        block.valid_range[variable] = [
+            math.log(end) for end, own in zip(window, bounds, strict=True) if end != own
+        ]
 
 
 def _plans_to_check(search: Search, with_rivals: bool) -> list[Plan]:

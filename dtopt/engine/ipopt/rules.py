@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any, cast
 
 import numpy as np
-from pyomo.core import ConcreteModel, Suffix, value
+from pyomo.core import ConcreteModel, value
 
 from dtopt.choices.protocol import Trial
 from dtopt.engine.ipopt.continuation import Continuation
@@ -208,11 +208,21 @@ class RulePath(IpoptPath):
         is_listed = len(intervals) > 1 and study.choices and not study.wear.grades
         given = intervals if is_listed else [None] * len(intervals)
         plan = study.plan([*given, *(ends if study.wear.grades else [None] * len(ends))])
-        coordinates = study.coordinates(plan)
-        self._add(block, symbolic, plan, coordinates.point(x), _LOCAL)
-        block.valid_range = Suffix(direction=Suffix.LOCAL)
+        self.add_near(block, symbolic, plan, x, _LOCAL / _TRUSTED)
+
+    def add_near(self, block: Any, symbolic: Study, plan: Plan, x: Array, reach: float) -> None:
+        if not isinstance(plan, RulePlan):
+            x = np.array([math.inf, self.study.wear.latest])
+            plan = self.study.plan(x.tolist())
+        coordinates = self.study.coordinates(plan)
+        self._add(block, symbolic, plan, coordinates.point(x), reach * _TRUSTED)
         for variable, own in zip(block.coordinate.values(), coordinates.box, strict=True):
             block.valid_range[variable] = [end for end in variable.bounds if end not in own]
+
+    def point_in(self, block: Any, plan: Plan) -> Array:
+        coordinates, variables = block.decisions
+        x = coordinates.rule(np.array([each.value for each in variables]))
+        return np.asarray(x if isinstance(plan, RulePlan) else x[:0])
 
     def caveats(self, model: Any, best: Trial) -> list[Remark]:
         return [f"The number of bands is fixed at {len(model.until)}. {HOLDS_NEARBY}"]

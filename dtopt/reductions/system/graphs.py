@@ -50,6 +50,11 @@ def _stand_in(mode: str, stages: int, ratio: float) -> Remark:
     )
 
 
+def _kind(downtime: Any) -> float | str:
+    """A repair time that is a variable is like no other."""
+    return downtime if isinstance(downtime, float) else str(downtime)
+
+
 @dataclass(frozen=True)
 class _Group:
     study: SystemStudy
@@ -64,13 +69,10 @@ class _Group:
         ]
 
     @property
-    def downtimes(self) -> list[float]:
+    def downtimes(self) -> list[Any]:
         """The kinds of repair. Units that are out for equally long are in the same state."""
-        return list(
-            dict.fromkeys(
-                e.downtime for m in self.modes for e in (m.failure, m.repair) if e.downtime
-            )
-        )
+        stated = (each.downtime for mode in self.modes for each in (mode.failure, mode.repair))
+        return list({_kind(hours): hours for hours in stated if _kind(hours)}.values())
 
     @property
     def visits(self) -> dict[str, tuple[int, int | None]]:
@@ -84,14 +86,14 @@ class _Group:
 
     def rules(self, stages: Sequence[Stages | None]) -> Rules:
         group = self.group
-        kinds = {hours: at for at, hours in enumerate(self.downtimes)}
+        kinds = {_kind(hours): at for at, hours in enumerate(self.downtimes)}
         inspections = self.study.inspections_of(self.group)
         modes = [
             ModeRules(
                 m.hidden,
                 m.common_cause,
                 own.entry if own else (),
-                (kinds.get(m.failure.downtime), kinds.get(m.repair.downtime)),
+                (kinds.get(_kind(m.failure.downtime)), kinds.get(_kind(m.repair.downtime))),
             )
             for m, own in zip(self.modes, stages, strict=True)
         ]
@@ -167,7 +169,7 @@ class _Group:
                 f"{m.name}.{key}"
                 for m in modes
                 for key in ("failure", "repair")
-                if getattr(m, key).downtime == hours
+                if _kind(getattr(m, key).downtime) == _kind(hours)
             ]
             rates["mend", at] = " + ".join(sharing), 1 / hours
         graph = self._shared(
@@ -230,7 +232,8 @@ class _Group:
     def _name(self, units: Sequence[Unit], rules: Rules) -> str:
         def in_words(unit: Unit) -> str:
             if unit.condition == "out":
-                return f"out {self.downtimes[unit.detail[0]]:.12g} h"
+                kind = _kind(self.downtimes[unit.detail[0]])
+                return f"out {kind:.12g} h" if isinstance(kind, float) else f"out for {kind}"
             if unit.condition == "hidden":
                 return f"{self.modes[unit.detail[0]].name} failed"
             defects = [

@@ -41,7 +41,11 @@ class LifeView(View):
         return f"Do {self.display.schedule_in_words(hours)}, on the dates below."
 
     def lead(self, result: Result) -> list[str]:
-        return [] if result.status == "infeasible" else _lead(self.study, self.display, result)
+        return (
+            []
+            if result.status == "infeasible" or result.extended
+            else _lead(self.study, self.display, result)
+        )
 
     def round_schedule(self, rounded: Schedule, exact: Schedule) -> str:
         ((name, hours),) = rounded.intervals.items()

@@ -50,7 +50,7 @@ class WearView(View):
             else line
             for line in super().lead(result)
         ]
-        if len(bands_in(result.intervals)) < 2 or result.status == "infeasible":
+        if len(bands_in(result.intervals)) < 2 or result.status == "infeasible" or result.extended:
             return lead
         if not (single := result.simpler.get("single")):
             return [*lead, "No rule with one interval keeps the limits."]

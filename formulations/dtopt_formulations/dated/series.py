@@ -15,6 +15,7 @@ from pyomo.core import Block, Param, value
 from dtopt.study import Goal, Plan
 from dtopt.study.composed import ComposedStudy, DatedGraph
 from dtopt.study.metrics import DOWNTIME, FAILURES, PFD
+from dtopt.study.paths import Place
 from dtopt.support import progress
 from dtopt.support.arrays import Array
 from dtopt_formulations.blocks import (
@@ -143,6 +144,18 @@ def windows(study: ComposedStudy, plan: Plan, goal: Goal) -> list[Window]:
     return [(min(min(times), max(times) / 1e4) / rarest, 30 * max(times))]
 
 
+def _frees(study: Any, place: Place) -> bool:
+    """A repair that takes no time has no state, so it cannot be given one."""
+    is_time = place.keys[-1] in ("after", "downtime")
+    return is_time and (place.keys[0] != "modes" or place.value > 0)
+
+
 FORMULATION = Formulation(
-    metrics, windows, width=2.0, has_states=True, values=values, linear=EFFECTS | {"rate"}
+    metrics,
+    windows,
+    width=2.0,
+    has_states=True,
+    values=values,
+    linear=EFFECTS | {"rate"},
+    frees=_frees,
 )

@@ -75,4 +75,10 @@ def values(study: ComposedStudy, plan: Plan, x: Array) -> Array:
     return series.values(study, plan, x, _of_each(study, plan, x[0]))
 
 
-FORMULATION = replace(series.FORMULATION, metrics=metrics, values=values, linear=EFFECTS)
+FORMULATION = replace(
+    series.FORMULATION,
+    metrics=metrics,
+    values=values,
+    linear=EFFECTS,
+    frees=lambda study, place: place.keys[-1] == "downtime" and place.keys[0] != "modes",
+)

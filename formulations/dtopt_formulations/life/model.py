@@ -19,7 +19,7 @@ from pyomo.core import Constraint, Expression, Param, Var, exp, quicksum, value
 
 from dtopt.study import METRICS, PER_HOUR, LifeStudy, Plan
 from dtopt.support.arrays import Array
-from dtopt_formulations.blocks import EFFECTS, Formulation, is_used
+from dtopt_formulations.blocks import EFFECTS, Formulation, is_downtime, is_used
 from dtopt_formulations.life.sums import Pairs, amounts_of, discount_of, per_hour, values_at
 
 _DEGREE = 12
@@ -211,6 +211,7 @@ def add_life(
         gaps, rule=lambda b, k: b.scaled_gap[k] == ends[k] - ends[k - 1]
     )
     block.date = Expression(visits, rule=lambda b, k: unit * b.scaled_date[k])
+    block.visits = Expression(list(study.never), initialize=count / study.life)
     sums = {key: fits.expression(ends, unit, series) for key, series in of_life.items()}
     block.metric = Expression([*METRICS, *study.held_against.values()], initialize=0.0)
     for metric, some in terms.items():
@@ -281,5 +282,9 @@ def _metrics(block: Any, study: LifeStudy, plan: Plan) -> list[Any]:
 
 
 FORMULATION = Formulation(
-    _metrics, lambda study, plan, goal: [], is_local=lambda study, plan: True, linear=EFFECTS
+    _metrics,
+    lambda study, plan, goal: [],
+    is_local=lambda study, plan: True,
+    linear=EFFECTS,
+    frees=is_downtime,
 )
