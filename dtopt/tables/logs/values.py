@@ -77,7 +77,12 @@ class Cells:
         """Raise for all the cells that are `wrong`. The complaint follows each one's text."""
         if wrong.any():
             texts = self.texts.fill_null("")
-            self._refuse(wrong, lambda position: f"{quoted(texts[position])} {complaint}")
+            self._refuse(
+                wrong,
+                lambda position: (
+                    f"{quoted(texts[position]) if texts[position] else 'an empty cell'} {complaint}"
+                ),
+            )
 
     def _refuse(self, wrong: Array, cause: Callable[[int], str]) -> None:
         positions = dict(
