@@ -81,7 +81,9 @@ class FrequencyWords:
         self.known = {
             round(hours[row], 6): text
             for row, text in reversed(list(enumerate(rows.texts("interval"))))
-            if row not in meters and row not in cells.without_usage and math.isfinite(hours[row])
+            if row not in meters
+            and row not in cells.metering.without_usage
+            and math.isfinite(hours[row])
         }
         headers = " ".join(map(plain, rows.table.frame.columns))
         self.is_erpnext = "periodicity" in headers and "maintenancetask" in headers

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
+from functools import lru_cache
 from typing import Any, Literal
 
 import numpy as np
@@ -42,6 +43,7 @@ class Cadence:
     weekdays: tuple[int, ...] = ()
 
     @classmethod
+    @lru_cache(maxsize=1024)
     def of(cls, hours: float, in_days: bool = False) -> "Cadence":
         """Rounded down. 8760 h is a year, unless it was stated `in_days` or weeks."""
         months = round(hours / _MONTH)

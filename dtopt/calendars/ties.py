@@ -130,12 +130,12 @@ def _sharing(tasks: Sequence[PlanTask]) -> list[list[int]]:
     """A task that is on a route and in a stop ties the two together."""
     sets = nx.utils.UnionFind()
     for at, task in enumerate(tasks):
-        if not task.is_once:
+        if (task.chain or task.stop or task.route) and not task.is_once:
             names = {"chain": task.chain, "stop": task.stop, "route": task.route}
             sets.union(at, *(name for name in names.items() if name[1]))
     sharing: dict[object, list[int]] = defaultdict(list)
     for at in range(len(tasks)):
-        sharing[sets[at]].append(at)
+        sharing[sets[at] if at in sets.parents else at].append(at)
     return list(sharing.values())
 
 

@@ -20,11 +20,12 @@ from dtopt.support.files import PathLike
 from dtopt.tables.columns import MissingColumnError
 from dtopt.tables.editing import Day, Edits, Value, edited
 from dtopt.tables.faults import Faults
-from dtopt.tables.plans import PLAN_ROLES, days_in, plan_rows
+from dtopt.tables.plans import PLAN_ROLES, days_in, plan_rows, shared_order
 from dtopt.tables.roles import plain
 from dtopt.tables.table import TableOptions
 from dtopt.tables.worksheets.cells import RoleCells
 from dtopt.tables.worksheets.day_names import months_in, months_text, weekdays_in, weekdays_text
+from dtopt.tables.worksheets.in_use import are_inactive
 from dtopt.tables.worksheets.layouts import HEADINGS, with_cells
 from dtopt.tables.worksheets.reading import NO_CRAFT
 from dtopt.tables.worksheets.rows import SheetRows, key_of
@@ -96,7 +97,8 @@ class _Editor:
         self.cells = cells = RoleCells(rows, PLAN_ROLES, rows.passed, Faults(rows.table))
         self.hours, self.meters = cells.intervals("interval")
         self.words = FrequencyWords(cells)
-        self.is_inactive = cells.are_inactive()
+        self.is_inactive = are_inactive(cells)
+        date_order = date_order or shared_order(rows)
         self.days = {role: days_in(cells, role, date_order) for role in DATES}
         self.has_ended = (self.days["ends"] < day_of(self.start)).fill_null(False).to_numpy()
         self.date_forms = {role: self._date_form(role) for role in DATES}

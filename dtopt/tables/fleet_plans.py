@@ -25,7 +25,7 @@ from dtopt.tables.assets import AssetTable, read_assets
 from dtopt.tables.columns import unread_note
 from dtopt.tables.faults import Faults, lines_of
 from dtopt.tables.numbers import split_header
-from dtopt.tables.plans import PLAN_ROLES, PlanTask, TaskList, as_typed, days_in, plan_defaults
+from dtopt.tables.plans import PLAN_ROLES, PlanTask, TaskList, days_in, plan_defaults
 from dtopt.tables.quantities import read_quantities
 from dtopt.tables.roles import Roles
 from dtopt.tables.table import TableOptions, plain_header
@@ -82,8 +82,8 @@ def read_fleet_plan(
             f"it, or give {option('defaults', {'task_labour': '2 h'})}.",
             option="study",
         )
-    assets = as_typed(rows.names["asset"])
-    crafts = as_typed(cells.names("craft")).fill_null(craft)
+    assets = rows.names["asset"]
+    crafts = cells.names("craft").fill_null(craft)
     dates = rows.table.frame.get_column(f"dates of {study.tasks[0].name}", default=None)
     tasks: list[PlanTask] = []
     for row, asset_study in _studies(rows, study, inputs, years):

@@ -24,6 +24,7 @@ from dtopt.tables.roles import stated_roles
 from dtopt.tables.table import TableOptions
 from dtopt.tables.worksheets.cells import RoleCells
 from dtopt.tables.worksheets.day_names import months_in, weekdays_in
+from dtopt.tables.worksheets.in_use import are_inactive
 from dtopt.tables.worksheets.meters import MeterInterval, Usage
 from dtopt.tables.worksheets.reading import MOST_ROWS, NO_CRAFT
 from dtopt.tables.worksheets.roles import ROLES
@@ -175,11 +176,12 @@ def read_plan(
     filled = plan_defaults(defaults)
     rows = with_default_usage(plan_rows(source, options), filled.pop("usage", None))
     faults = Faults(rows.table)
+    date_order = date_order or shared_order(rows)
     with rows.columns.asking_first():
         _require_labour(rows, filled)
         everything = RoleCells(rows, PLAN_ROLES, rows.passed, faults)
         has_task = everything.names("task").is_not_null().to_numpy()
-        is_inactive = has_task & everything.are_inactive()
+        is_inactive = has_task & are_inactive(everything)
         ends = days_in(replace(everything, wanted=has_task & ~is_inactive), "ends", date_order)
         has_ended = (ends < start).fill_null(False).to_numpy()
         cells = RoleCells(rows, PLAN_ROLES, has_task & ~is_inactive & ~has_ended, faults)
@@ -187,8 +189,8 @@ def read_plan(
         jobs = jobs.with_columns(pl.col(role).fill_null(value) for role, value in filled.items())
         tasks = _tasks(jobs, cells)
         faults.refuse()
-    ask([*rows.columns.questions, *cells.usage_questions()])
-    if len(jobs) and not any(tasks):
+    ask([*rows.columns.questions, *cells.metering.questions()])
+    if not any(tasks) and not (is_inactive | has_ended).any():
         raise InputError(
             "no row has both a task and an interval; fill them in, or name another column with "
             f"{option('columns', {'interval': 'HEADER'})}.",
@@ -211,7 +213,12 @@ def read_plan(
         rows.sources,
         len(has_task),
         dict(+dropped),
-        [*rows.table.notes, *unread_note(rows.columns.unread)],
+        [
+            *rows.table.notes,
+            *_left_out(rows, is_inactive, "not active"),
+            *_left_out(rows, has_ended, "ended before the start"),
+            *unread_note(rows.columns.unread),
+        ],
         [*rows.table.warnings, *_warnings(rows, undated.select("asset", "task").rows())],
         rows.columns.unread,
     )
@@ -259,9 +266,13 @@ def plan_rows(source: SheetSource, options: TableOptions) -> SheetRows:
         raise
 
 
-def as_typed(names: pl.Series) -> pl.Series:
-    """Without the apostrophe that keeps a name in a CSV from being run as a formula."""
-    return names.str.replace(r"^'([=+\-@])", "$1")
+def shared_order(rows: SheetRows) -> str | None:
+    """The order of day and month, if the table's dates settle it between them."""
+    texts = pl.concat([rows.texts(role).alias("") for role in DATES])
+    texts = texts.filter(texts.str.contains(r"\d")).unique()
+    with suppress(InputError):  # each column then says what is wrong with it
+        return parse_dates(texts, None, str).order if len(texts) else None
+    return None
 
 
 def days_in(cells: RoleCells, role: str, order: str | None) -> pl.Series:
@@ -308,6 +319,16 @@ def _require_labour(rows: SheetRows, filled: Mapping[str, Any]) -> None:
         )
 
 
+def _left_out(rows: SheetRows, among: Array, why: str) -> Iterator[str]:
+    tasks = (
+        rows.names.select("asset", task=rows.texts("task"))
+        .filter(among)
+        .unique(maintain_order=True)
+    )
+    if len(tasks):
+        yield f"Left out, as {why}: {some_tasks(tasks.rows())}."
+
+
 def _warnings(rows: SheetRows, undated: Sequence[tuple[str, str]]) -> Iterator[str]:
     has_interval = rows.texts("interval").str.contains(r"\d|ly") & rows.texts("task").is_null()
     if len(lost := np.flatnonzero(rows.passed & has_interval.fill_null(False).to_numpy())):
@@ -327,14 +348,14 @@ def _jobs(cells: RoleCells, date_order: str | None) -> pl.DataFrame:
     values = {
         **{role: cells.numbers(role) for role in ("interval", "max", "quantity", "last_reading")},
         "task_labour": cells.person_hours(),
-        **{role: as_typed(cells.names(role)) for role in _NAMES},
+        **{role: cells.names(role) for role in _NAMES},
         **{role: days_in(cells, role, date_order) for role in DATES},
         "months": pl.Series(cells.parsed("months", months_in), dtype=pl.List(pl.Int64)),
         "weekday": pl.Series(cells.parsed("weekday", weekdays_in), dtype=pl.List(pl.Int64)),
     }
     others = {
-        "asset": as_typed(rows.names["asset"]),
-        "task": as_typed(cells.names("task")),
+        "asset": rows.names["asset"],
+        "task": cells.names("task"),
         "in_days": _stated_in(rows, "interval", _DAYS),
         "max_in_days": _stated_in(rows, "max", _DAYS),
     }
@@ -397,7 +418,7 @@ def _tasks(jobs: pl.DataFrame, cells: RoleCells) -> list[PlanTask | None]:
                 route=job["route"] or "",
                 months=tuple(job["months"] or ()),
                 weekdays=weekdays if len(weekdays) < 7 else (),
-                usage=cells.usages[rows[0]],
+                usage=cells.metering.usages[rows[0]],
                 meter=meter,
                 longest_meter=longest_meter,
                 last_reading=job["last_reading"],

@@ -119,6 +119,16 @@ def test_an_unread_column_that_may_hold_the_last_date_asks():
     }
 
 
+def test_one_column_of_dates_settles_the_order_of_another():
+    calendar = planned({"interval": "1 year", "next_due": "03/02/2027", "ends": "31/12/2030"})
+    assert days(calendar) == [date(2027, 2, 3)]
+
+
+def test_a_plan_with_no_task_is_refused():
+    with pytest.raises(dtopt.InputError, match="no row has both"):
+        planned({"interval": "1 year", "task": None})
+
+
 def test_heading_rows_name_the_assets_and_total_hours_are_not_multiplied():
     plans = dtopt.calendar(CASES / "headings.csv", MONDAY).plans
     assert plans.select("asset", "labour [h]").rows() == [

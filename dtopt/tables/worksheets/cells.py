@@ -5,33 +5,32 @@ What cannot be read is gathered, to be reported together.
 
 import math
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TypeVar, cast
+from typing import TypeVar
 
 import numpy as np
 import polars as pl
 
 from dtopt.study.fields import TIME, Kind
-from dtopt.study.quantities import YEAR, Units
+from dtopt.study.quantities import Units
 from dtopt.study.spellings import range_in
 from dtopt.support.arrays import Array
-from dtopt.support.errors import Choice, InputError, Location, Question, listed, quoted
-from dtopt.tables.faults import Faults, lines_of
+from dtopt.support.errors import InputError, listed, quoted
+from dtopt.support.options import option
+from dtopt.tables.faults import Faults
 from dtopt.tables.quantities import read_quantities
 from dtopt.tables.roles import Roles
 from dtopt.tables.worksheets.layouts import FAILURE_FINDING
+from dtopt.tables.worksheets.metering import INTERVALS, LIVES, Metering
 from dtopt.tables.worksheets.meters import (
-    ANY_WORD,
-    CLOCK,
     HOURS,
     MeterInterval,
     Usage,
-    ending_in_meter,
     unit_named,
 )
-from dtopt.tables.worksheets.rows import SheetRows, key_of
+from dtopt.tables.worksheets.rows import SheetRows, by_asset, key_of
 
 _NOTHING = r"[-–—?.]+|n\.?/?a\.?|#n/a|tb[acd]|unknown|not known|not applicable|no data|null|nan"
 _NEVER = (
@@ -60,18 +59,9 @@ _EXAMPLES = {
 _SINGLE_PF = 3  # the 90 % point of a P-F interval that is one figure, in its 10 % point
 # The roles in which M cannot be minutes.
 _LONG_SPANS = ("mtbf", "mtbf_no_task", "mtbf_observed", "pf", "current", "interval", "min", "max")
-_LIVES = ("mtbf", "mtbf_no_task", "mtbf_observed", "rate", "pf")
-_INTERVALS = ("current", "interval", "min", "max")
 _WHICHEVER = r"(?i)^(.+?)(?: or | ?/ ?)(\d.*?|[a-z-]+ly|annual)(?:,? \(?whichever .*)?$"
-_USAGE = r"(?i)^([\d.,' ]*\d) ?([^\d/]*?) ?(?:/ ?|\bper |\ban? )(.+)$"
-_IN_USE = rf"{_YES}|active|enabled|on|in (use|service)|operating"
-_OUT_OF_USE = (
-    r"n|no|false|0(\.0)?|off|inactive|not active|disabled|cancell?ed|draft|deleted|removed|retired|"
-    r"obsolete|scrapped|decommissioned|suspended|mothballed|out of (use|service)"
-)
 _SO_MANY_IN = r"(?i)^(\d+|one|once) ?(?:in|per|/) ?(\d.*)$"
 
-_RATE = Kind("rate")
 Value = TypeVar("Value")
 
 
@@ -94,10 +84,11 @@ class RoleCells:
     roles: Roles
     wanted: Array
     faults: Faults = field(repr=False)
-    # the meter's unit on each row that cannot be read without a usage
-    without_usage: dict[int, str] = field(default_factory=dict, repr=False)
 
     def texts(self, role: str) -> pl.Series:
+        """With null for words such as "n/a"."""
+        if role not in self.rows.sources:
+            return self.rows.texts(role)
         return _without(self.rows.texts(role).set(pl.Series(~self.wanted), None), _NOTHING)
 
     def names(self, role: str) -> pl.Series:
@@ -105,6 +96,8 @@ class RoleCells:
 
         Words such as "none" and "run to failure" are no name.
         """
+        if role not in self.rows.sources:
+            return self.rows.texts(role)
         names = _without(self.texts(role), _NEVER).alias(role).to_frame()
         return names.select(pl.col(role).first().over(key_of(pl.col(role)))).to_series()
 
@@ -122,19 +115,26 @@ class RoleCells:
 
     def numbers(self, role: str) -> Array:
         """NaN for an empty cell, and infinity for never."""
-        if role in _INTERVALS:
+        # With no usage there is no meter, and a reading is likelier to be one of condition.
+        if role not in self.rows.sources or (
+            role.endswith("reading") and not any(self.metering.usages)
+        ):
+            return np.full(len(self.wanted), math.nan)
+        if role in INTERVALS:
             return self.intervals(role)[0]
         return self._read(role, self._cells(role))
 
     def intervals(self, role: str) -> tuple[Array, dict[int, MeterInterval]]:
         """The hours by the calendar; and by row, those that are on a meter."""
+        if role not in self.rows.sources:
+            return self.numbers(role), {}
         cells = self._cells(role)
         if cells.dtype != pl.String or not cells.count():
             return self._read(role, cells), {}
         before = cells.str.extract(_WHICHEVER, 1)
         after = cells.str.extract(_WHICHEVER, 2)
-        is_swapped = after.str.contains(self._meter).fill_null(False)
-        is_pair = is_swapped != before.str.contains(self._meter).fill_null(False)
+        is_swapped = after.str.contains(self.metering.pattern).fill_null(False)
+        is_pair = is_swapped != before.str.contains(self.metering.pattern).fill_null(False)
         first = after.zip_with(is_swapped, before).zip_with(is_pair, cells)
         beside = before.zip_with(is_swapped, after).set(~is_pair, None)
         counts, usages = self._on_meters(role, first)
@@ -147,40 +147,11 @@ class RoleCells:
         hours[list(meters)] = [meter.hours for meter in meters.values()]
         return hours, meters
 
-    @cached_property
-    def usages(self) -> list[Usage | None]:
-        """That of each row's asset."""
-        texts = _without(self.rows.texts("usage"), _NOTHING)
-        if not texts.str.contains(r"\d").any():  # a column of words says what the asset is used for
-            return [None] * len(texts)
-        source = self.rows.sources["usage"]
-        is_bare = texts.str.contains(r"\d$").fill_null(False)
-        texts = (texts + f" {source.unit or ''}").zip_with(is_bare, texts)
-        in_header = re.search(rf"(?i)\b({ANY_WORD})\b", source.header.replace("_", " "))
-        words = texts.str.extract(_USAGE, 2).replace("", in_header and in_header[1])
-        rates = (texts.str.extract(_USAGE, 1) + " /" + texts.str.extract(_USAGE, 3)).alias("usage")
-        yearly = YEAR * read_quantities(self.rows.table, rates, None, _RATE, Units()).values
-        units = unit_named(words)
-        is_hours = (units == HOURS).fill_null(False).to_numpy()
-        is_good = units.is_not_null().to_numpy() & (yearly > 0) & np.isfinite(yearly)
-        is_good &= ~is_hours | (yearly < YEAR + 1e-6)
-        self._complain(
-            "usage",
-            texts.is_not_null().to_numpy() & ~is_good & self.rows.passed,
-            '{} is no usage; write the meter in a year, as in "3000 h/year" or "40000 km/year". '
-            "A year has 8760 h.",
-        )
-        own = {
-            row: Usage(round(float(yearly[row]), 6), units[row])
-            for row in np.flatnonzero(is_good).tolist()
-        }
-        return self.of_assets("usage", own)
-
     def readings(self) -> Array:
         """The present reading of each row's asset."""
         values = replace(self, wanted=self.rows.passed).numbers("reading")
         own = {row: float(values[row]) for row in np.flatnonzero(~np.isnan(values)).tolist()}
-        return np.array(self.of_assets("reading", own), dtype=float)
+        return np.array(by_asset(self.rows, "reading", own, self.faults), dtype=float)
 
     def parsed(self, role: str, parse: Callable[[str], Value]) -> list[Value | None]:
         """Each row's cell by `parse`, whose errors are gathered."""
@@ -191,48 +162,17 @@ class RoleCells:
                 found[text] = parse(text)
             except InputError as error:
                 header = self.rows.sources[role].header
-                self.faults.add((texts == text).arg_true(), error.cause, header)
-        return [found.get(text) for text in texts]
-
-    def are_inactive(self) -> Array:
-        """By row. One that says nothing follows the other rows of its task."""
-        cells = self.texts("active")
-        if not cells.count():
-            return np.zeros(len(cells), bool)
-        says = pl.select(
-            pl.when(_is(cells, _OUT_OF_USE)).then(True).when(_is(cells, _IN_USE)).then(False)
-        ).to_series()
-        # A status has many other words, such as Planned or Overdue.
-        if "status" not in self.rows.sources["active"].header.lower():
-            is_unclear = (cells.is_not_null() & says.is_null()).to_numpy()
-            self._complain("active", is_unclear, "{} is neither yes nor no; write one.")
-        frame = self.rows.names.with_columns(task=self.rows.texts("task"), says=says)
-        of_task = pl.col("says").min().over(key_of(pl.col("asset")), key_of(pl.col("task")))
-        return frame.select(pl.col("says").fill_null(of_task).fill_null(False))["says"].to_numpy()
+                cause = (
+                    f"{error.cause} Or leave the column unread with "
+                    f"{option('columns', {role: ''})}."
+                )
+                self.faults.add((texts == text).arg_true(), cause, header)
+        return [found.get(text) for text in texts.to_list()]
 
     def find_failures(self) -> pl.Series:
         """The rows whose mode is hidden only because their task is marked as failure-finding."""
         is_silent = self.texts("hidden").is_null() & self.texts("pf").is_null()
         return _is(self.texts("kind"), FAILURE_FINDING) & is_silent & self.texts("shape").is_null()
-
-    def usage_questions(self) -> Iterator[Question]:
-        """At most one, about the cells that have been read."""
-        if not self.without_usage:
-            return
-        choices = [
-            Choice('Give each asset\'s meter in a column `usage`, as in "3000 h/year".'),
-            Choice("All that have none run alike.", {"defaults": {"usage": None}}, ("defaults",)),
-        ]
-        if set(self.without_usage.values()) == {HOURS}:
-            clock = {"defaults": {"usage": str(CLOCK)}}
-            choices.append(Choice("They are hours of the clock, 168 to a week.", clock))
-        yield Question(
-            "how far does the meter run in a year, on "
-            f"{lines_of(self.rows.table, self.without_usage)}? A time in hours or on a meter "
-            "needs the asset's usage: 250 running hours may take ten days, or a year.",
-            Location(self.rows.table.path),
-            tuple(choices),
-        )
 
     def person_hours(self) -> Array:
         """The labour of each row's task."""
@@ -292,23 +232,9 @@ class RoleCells:
             )
         return first
 
-    def of_assets(self, role: str, own: Mapping[int, Value]) -> list[Value | None]:
-        """For each row, the one value that the rows of its asset state."""
-        if not own:
-            return [None] * len(self.wanted)
-        assets = self.rows.names.select(key_of(pl.col("asset"))).to_series().to_list()
-        first: dict[str, int] = {}
-        for row, value in own.items():
-            if own[other := first.setdefault(assets[row], row)] != value:
-                asset = quoted(self.rows.names["asset"][row])
-                self.faults.add(
-                    [other, row], f"the asset {asset} has more than one {role}; give it one."
-                )
-        return [own.get(first.get(asset, -1)) for asset in assets]
-
     @cached_property
-    def _meter(self) -> str:
-        return ending_in_meter(sorted({usage.unit for usage in self.usages if usage}))
+    def metering(self) -> Metering:
+        return Metering(self.rows, _without(self.rows.texts("usage"), _NOTHING), self.faults)
 
     @cached_property
     def _is_hidden(self) -> Array:
@@ -321,20 +247,16 @@ class RoleCells:
         )
         return frame.select(of_mode).to_series().to_numpy()
 
-    def _meter_in_header(self, role: str) -> str | None:
-        unit = pl.Series([self.rows.sources[role].unit], dtype=pl.String)
-        return cast("str | None", unit_named(unit.str.extract(self._meter, 2))[0])
-
     def _cells(self, role: str) -> pl.Series:
         source = self.rows.sources.get(role)
         if source and not source.unit_header:
             own = self.rows.table.frame[source.header]
-            meter = self._meter_in_header(role)
-            is_metered = (
-                role in (*_LIVES, *_INTERVALS)
-                and meter
-                and (meter != HOURS or "usage" in self.rows.sources)
+            meter = (
+                own.dtype.is_numeric()
+                and role in (*LIVES, *INTERVALS)
+                and self.metering.in_header(role)
             )
+            is_metered = meter and (meter != HOURS or "usage" in self.rows.sources)
             # from Python, where a float is hours of the clock
             if (own.dtype.is_numeric() and not is_metered) or own.dtype == pl.Duration:
                 return own.clone().scatter(np.flatnonzero(~self.wanted), None)
@@ -365,7 +287,7 @@ class RoleCells:
         if kind.form == "interval":
             cells = _without(cells, _UNDATED).set(_is(cells, _NEVER), "never")
         if role.endswith("reading"):
-            cells = cells.str.replace(self._meter, "$1").str.strip_chars()
+            cells = cells.str.replace(self.metering.pattern, "$1").str.strip_chars()
         if role == "lead_time":
             cells = cells.set(_is(cells, r"none|(in |ex[- ])?stock"), "0 h")
         if role in _LONG_SPANS:
@@ -381,7 +303,7 @@ class RoleCells:
         return kind
 
     def _read(self, role: str, cells: pl.Series, kind: Kind | None = None) -> Array:
-        if role not in (*_LIVES, *_INTERVALS) or cells.dtype != pl.String or not cells.count():
+        if role not in (*LIVES, *INTERVALS) or cells.dtype != pl.String or not cells.count():
             return self._as_stated(role, cells, kind)
         values, usages = self._on_meters(role, cells)
         stretch = np.array([usage.hours_for(1) for usage in usages.values()])
@@ -393,27 +315,17 @@ class RoleCells:
         source = self.rows.sources[role]
         is_bare = cells.str.contains(r"\d$").fill_null(False)
         words = (cells + f" {source.unit or ''}").zip_with(is_bare, cells)
-        if self._meter_in_header(role) not in (None, HOURS):
+        if self.metering.in_header(role) not in (None, HOURS):
             cells = words
-        units = unit_named(words.str.extract(self._meter, 2))
-        values = self._as_stated(role, cells.str.replace(self._meter, "${1}h"))
-        usages = {}
-        for row in np.flatnonzero(units.is_not_null().to_numpy() & np.isfinite(values)).tolist():
-            unit = units[row]
-            usage = self.usages[row]
-            may_be_clock = unit == HOURS and (role in _LIVES or values[row] < 24)
-            if usage and usage.unit.removesuffix("s") == unit.removesuffix("s"):
-                if not (unit == HOURS and role in _LIVES and self._is_hidden[row]):
-                    usages[row] = usage
-            elif usage and not may_be_clock:
-                self.faults.add(
-                    [row],
-                    f"this counts {unit}, but the asset's usage is {usage}; write it in "
-                    f"{usage.unit}, or in days or months.",
-                    source.header,
-                )
-            elif not may_be_clock:
-                self.without_usage[row] = unit
+        units = unit_named(words.str.extract(self.metering.pattern, 2))
+        values = self._as_stated(role, cells.str.replace(self.metering.pattern, "${1}h"))
+        usages = self.metering.usages_for(role, units, values)
+        if usages and role in LIVES:  # a hidden mode strikes while the asset stands, too
+            usages = {
+                row: own
+                for row, own in usages.items()
+                if own.unit != HOURS or not self._is_hidden[row]
+            }
         return values, usages
 
     def _as_stated(self, role: str, cells: pl.Series, kind: Kind | None = None) -> Array:

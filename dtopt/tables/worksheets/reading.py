@@ -4,9 +4,7 @@ Rows that contradict each other are reported together.
 """
 
 import math
-import time
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -17,12 +15,12 @@ from dtopt.support.arrays import Array
 from dtopt.support.errors import InputError, Question, quoted
 from dtopt.support.options import option
 from dtopt.tables.columns import MissingColumnError
-from dtopt.tables.dates import DAY, ORDERS, parse_dates
 from dtopt.tables.faults import Faults
 from dtopt.tables.table import TableOptions
 from dtopt.tables.worksheets import mtbf, rules, task_kinds
 from dtopt.tables.worksheets.cells import RoleCells
 from dtopt.tables.worksheets.day_names import months_in, weekdays_in
+from dtopt.tables.worksheets.in_use import are_inactive, have_ended, out_of_use
 from dtopt.tables.worksheets.meters import MeterInterval
 from dtopt.tables.worksheets.protection import (
     PROTECTED,
@@ -33,13 +31,13 @@ from dtopt.tables.worksheets.protection import (
     Protection,
     protection_in,
 )
-from dtopt.tables.worksheets.redundancy import Redundancy, redundancy_in
+from dtopt.tables.worksheets.redundancy import Redundancy, cost_sets, count_units, redundancy_in
 from dtopt.tables.worksheets.roles import ROLES
 from dtopt.tables.worksheets.rows import (
     SheetRows,
     SheetSource,
+    by_asset,
     complain_of_untagged,
-    key_of,
     parted_rows,
     read_rows,
     with_default_usage,
@@ -99,27 +97,6 @@ def worksheet_of(
         return _Reader(rows, values, currency, plain_mtbf, protection).worksheet()
 
 
-def _have_ended(cells: RoleCells) -> Array:
-    """By row, whether its task's end is past, however its day and month are read."""
-    texts = cells.names("ends")
-    ends = np.full(len(texts), math.nan)
-    if len(rows := texts.is_not_null().arg_true().to_numpy()):
-        for order in ORDERS:
-            with suppress(InputError):  # the calendar reports what is no date in any order
-                seconds = parse_dates(texts.gather(rows), order, str).seconds
-                ends[rows] = np.fmax(ends[rows], seconds)
-    return np.asarray(ends + DAY < time.time())
-
-
-def _out_of_use(rows: SheetRows, is_off: Array) -> Array:
-    """The rows of tasks that are off, unless they may hold the figures of a mode that is not."""
-    if not is_off.any():
-        return is_off
-    mode = [key_of(pl.col(role)) for role in ("asset", "part", "mode")]
-    is_out = pl.col("off").all().over(mode) | (pl.col("off") & pl.col("mode").is_null())
-    return rows.names.with_columns(off=is_off).select(is_out).to_series().to_numpy()
-
-
 class _Reader:
     def __init__(
         self,
@@ -138,8 +115,8 @@ class _Reader:
         self.defaulted: dict[str, int] = {}
         self.guessed: dict[str, Array] = {}
         passed = RoleCells(rows, ROLES, rows.passed, self.faults)
-        self.is_inactive = passed.are_inactive()
-        self.has_ended = _have_ended(passed) & ~self.is_inactive
+        self.is_inactive = are_inactive(passed)
+        self.has_ended = have_ended(passed) & ~self.is_inactive
         is_off = self.is_inactive | self.has_ended
         task = passed.names("task").set(pl.Series(is_off), None)
         has_task = task.is_not_null().to_numpy()
@@ -147,7 +124,7 @@ class _Reader:
         has_rate = np.any(
             [rows.texts(role).is_not_null().to_numpy() for role in mtbf.MTBF_ROLES], axis=0
         )
-        self.read = rows.passed & (has_task | has_mode | has_rate) & ~_out_of_use(rows, is_off)
+        self.read = rows.passed & (has_task | has_mode | has_rate) & ~out_of_use(rows, is_off)
         self.cells = RoleCells(rows, ROLES, self.read, self.faults)
         self.values = values_in(self.cells)
         self.names = {role: rows.names[role] for role in ("asset", "part", "mode")} | {"task": task}
@@ -155,9 +132,9 @@ class _Reader:
         self.cells.parsed("months", months_in)  # the calendar reads these, but a fault shows now
         self.cells.parsed("weekday", weekdays_in)
         stated = replace(self.cells, wanted=rows.passed).parsed("redundancy", redundancy_in)
-        self.redundancies = self.cells.of_assets(
-            "redundancy", {row: each for row, each in enumerate(stated) if each}
-        )
+        own = {row: each for row, each in enumerate(stated) if each}
+        single = Redundancy(1, 1)
+        self.units = [each or single for each in by_asset(rows, "redundancy", own, self.faults)]
         self.faults.add(
             np.flatnonzero(self.read & self.names["asset"].is_null().to_numpy()),
             "there is no asset here or above; name one.",
@@ -181,7 +158,7 @@ class _Reader:
         sets, set_lacks = self._sets(modes)
         questions = [
             *self.rows.columns.questions,
-            *self.cells.usage_questions(),
+            *self.cells.metering.questions(),
             *self._questions(modes, tasks, guards, kinds),
         ]
         guards["kind"] = kinds.kinds
@@ -223,7 +200,7 @@ class _Reader:
             lacks,
             sets=sets,
             meters={role: self._meters(role) for role in ("current", "max")},
-            usages=[self.cells.usages[row] for row in tasks["row"].tolist()],
+            usages=[self.cells.metering.usages[row] for row in tasks["row"].tolist()],
             mode_of_row=self.groups["mode"].of_row,
             task_of_row=self.groups["task"].of_row,
             fates=fates,
@@ -295,15 +272,10 @@ class _Reader:
                 self._fill(modes, role, has_task & (rules.kinds(modes) == NO_TASK_HELPS))
         modes["pf_high"][np.isnan(modes["pf_high"])] = self.defaults.get("pf_high", math.nan)
         modes["kind"] = kind = rules.kinds(modes)
-        units = [self.redundancies[row] or Redundancy(1, 1) for row in first.tolist()]
-        is_spared = np.array([each.units > each.needed for each in units], bool)
-        modes["waits"] = is_spared & (kind == HIDDEN) & np.isnan(modes["demand_rate"])
-        modes["has_spare"] = is_spared & ((kind != HIDDEN) | modes["waits"])
-        self._count_units(modes, units)
+        count_units(modes, [self.units[row] for row in first.tolist()], self.faults)
         self._protect(modes)
         only = {
             "demand_rate": (kind == HIDDEN) & ~modes["waits"],
-            "quantity": ~is_spared,
             "lead_time": kind == WARNS,
             "repair_cost": np.isin(every, guards["mode"]) & (kind != WEARS),
             "risk_limit": modes["protected"],
@@ -320,56 +292,21 @@ class _Reader:
         modes["costed"] = ~np.any(list(rules.cost_lacks(modes).values()), axis=0)
         return modes, task_kinds_now()
 
-    def _count_units(self, modes: Columns, units: Sequence[Redundancy]) -> None:
-        """With no spare, the units are the asset's quantity. A set with one counts once."""
-        for mode, each in enumerate(units):
-            if each.units == 1:
-                continue
-            quantity = 1 if each.units > each.needed else each.units
-            if modes["quantity"][mode] != quantity and not np.isnan(modes["quantity"][mode]):
-                self.faults.add(
-                    [modes["row"][mode]],
-                    "the asset's redundancy counts its units already; leave the quantity empty.",
-                )
-            modes["quantity"][mode] = quantity
-
     def _sets(self, modes: Columns) -> tuple[Columns, dict[str, Array]]:
-        """The assets with a spare; and by role, the modes whose set lacks it.
-
-        This also gives each mode its `set`, and the `units` that it is costed for.
-        """
+        """The assets with a spare; and by role, the modes whose set lacks it."""
         asset_of = self.groups["asset"].of_row[modes["row"]]
-        assets, at = np.unique(asset_of[modes["has_spare"]], return_inverse=True)
         modes["set"] = np.full(len(asset_of), -1)
-        modes["set"][modes["has_spare"]] = at
+        assets, modes["set"][modes["has_spare"]] = np.unique(
+            asset_of[modes["has_spare"]], return_inverse=True
+        )
         rows = self.groups["asset"].first[assets]
-        stated = [self.redundancies[row] or Redundancy(1, 1) for row in rows.tolist()]
         sets = {
             "row": rows,
             "asset": self.names["asset"].gather(rows).to_numpy(),
-            "needed": np.array([each.needed for each in stated], int),
-            "units": np.array([each.units for each in stated], int),
             "loss_cost": self._agreed("asset", "loss_cost")[assets],
         }
         self._fill(sets, "loss_cost")
-
-        def in_set(holds: Array) -> Array:
-            return np.bincount(at, holds[modes["has_spare"]], len(assets)) > 0
-
-        is_standby = np.array([each.is_standby for each in stated], bool) | in_set(modes["waits"])
-        sets["running"] = np.where(is_standby, sets["needed"], sets["units"])
-        has_rate = ~np.isnan(modes["rate"])
-        lacks = {
-            "mtbf": ~in_set(has_rate & ~modes["waits"]) | in_set(modes["waits"] & ~has_rate),
-            "failure_cost": in_set(has_rate & np.isnan(modes["failure_cost"])),
-            "failure_downtime": in_set(has_rate & np.isnan(modes["failure_downtime"])),
-            "loss_cost": np.isnan(sets["loss_cost"]),
-        }
-        sets["costed"] = ~np.any(list(lacks.values()), axis=0)
-        modes["costed"] &= ~modes["waits"] | np.append(sets["costed"], True)[modes["set"]]
-        running = np.where(modes["waits"], 0, np.append(sets["running"], 0)[modes["set"]])
-        modes["units"] = np.where(modes["has_spare"], running, modes["quantity"])
-        return sets, {role: np.append(own, False)[modes["set"]] for role, own in lacks.items()}
+        return sets, cost_sets(sets, [self.units[row] for row in rows.tolist()], modes)
 
     def _meters(self, role: str) -> dict[int, MeterInterval]:
         """By task, those that are not on the clock."""

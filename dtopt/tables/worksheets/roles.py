@@ -163,9 +163,9 @@ ROLES = {
     "task_labour": Role(
         _DURATION,
         "Person-hours for doing it once, as in 30 min.",
-        "labour, man hours, person hours, total hours, total man hours, total labour, task hours, "
-        "work hours, task time, task duration, est duration, estimated duration, est hours, "
-        "estimated hours, duration, hours, hrs",
+        "labour, man hours, person hours, total man hours, task hours, work hours, task time, task "
+        "duration, est duration, estimated duration, est hours, estimated hours, duration, hours, "
+        "hrs, total hours, total labour",
         like=r"\b(man|person|labour) ?(hours|hrs)\b|\bduration\b",
         of="task",
     ),

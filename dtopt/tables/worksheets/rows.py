@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import polars as pl
@@ -29,6 +29,7 @@ from dtopt.tables.texts import as_text, is_help
 from dtopt.tables.worksheets.layouts import as_plain_table, with_cells
 
 SheetSource = TableSource
+Value = TypeVar("Value")
 # The columns that a programme adds to a worksheet.
 ADDED = (
     "interval",
@@ -145,6 +146,21 @@ def _rows_of(found: Columns, options: TableOptions, most: int) -> SheetRows:
     columns = columns.having_read(name for name in columns.unread if name.endswith(AS_GIVEN))
     rows = SheetRows(columns, pl.DataFrame(), np.ones(len(table.frame), bool))
     return _filtered(replace(rows, names=_filled_down(rows)), options)
+
+
+def by_asset(
+    rows: SheetRows, role: str, own: Mapping[int, Value], faults: Faults
+) -> list[Value | None]:
+    """For each row, the one value that its asset has among `own`, which are by row."""
+    if not own:
+        return [None] * len(rows.passed)
+    assets = rows.names.select(key_of(pl.col("asset"))).to_series().to_list()
+    first: dict[str, int] = {}
+    for row, value in own.items():
+        if own[other := first.setdefault(assets[row], row)] != value:
+            asset = quoted(rows.names["asset"][row])
+            faults.add([other, row], f"the asset {asset} has more than one {role}; give it one.")
+    return [own.get(first.get(asset, -1)) for asset in assets]
 
 
 def parted_rows(rows: SheetRows, *names: str) -> Array:

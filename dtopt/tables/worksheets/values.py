@@ -94,7 +94,7 @@ def defaults_in(stated: Mapping[str, Any], decimal: str | None) -> tuple[dict[st
             cause = _without_unit(value) if isinstance(error, NoUnitError) else error.cause
             raise InputError(cause, option="defaults", key=role) from None
         causes = [cause for _, cause in cells.faults.found]
-        if cells.without_usage:
+        if cells.metering.without_usage:
             causes.append(f"{quoted(value)} is on a meter; give a time in days, weeks or months.")
         if not found or None in found.values():
             causes.append(f"{quoted(value)} is no value; give one, or leave this out.")
