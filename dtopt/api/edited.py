@@ -97,7 +97,9 @@ def _front(study: Study, metrics: Sequence[str]) -> tuple[Front, list[str]]:
                     f"More visits would go on helping, so the front is shown only up to {limit} "
                     f"of {name}."
                 )
-                return replace(front, notes=[note, *front.notes]), flags_of({"limit": {name: limit}})
+                return replace(front, notes=[note, *front.notes]), flags_of(
+                    {"limit": {name: limit}}
+                )
         raise
 
 

@@ -1,6 +1,5 @@
-"""Worksheets, programmes and calendars, as a page shows them."""
+"""What a page shows of a worksheet or a plan before it is run."""
 
-import pickle
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
@@ -9,16 +8,11 @@ from typing import Any
 
 import polars as pl
 
-from dtopt.api import calendars, programmes
 from dtopt.api.outputs import written
 from dtopt.api.previews import first_look
-from dtopt.api.showing import as_argument, flags_given, shown
-from dtopt.api.shown import Preview, Shown
-from dtopt.calendars import way_back
+from dtopt.api.shown import Preview
 from dtopt.programmes import writing
-from dtopt.report.document import Column, Table
-from dtopt.support.errors import InputError, Question
-from dtopt.support.facts import Caution
+from dtopt.support.errors import InputError
 from dtopt.tables.columns import find_columns
 from dtopt.tables.faults import Faults
 from dtopt.tables.plans import PLAN_ROLES, plan_rows
@@ -28,8 +22,6 @@ from dtopt.tables.worksheets.cells import RoleCells
 from dtopt.tables.worksheets.reading import NO_CRAFT, worksheet_of, worksheet_rows
 from dtopt.tables.worksheets.roles import ROLES
 from dtopt.tables.writing import write_sheets
-
-_MOST_JOBS = 100  # on the page
 
 
 def worksheet_preview(path: str, sheet: str, encoding: str) -> Preview:
@@ -49,13 +41,6 @@ def worksheet_contents(path: str, reading: Mapping[str, Any]) -> dict[str, Any]:
     return {"tasks": len(sheet.today), "kept": kept, "lacks": dict(+lacks), "crafts": sheet.crafts}
 
 
-def worksheet_questions(
-    path: str, reading: Mapping[str, Any], defaults: Mapping[str, str]
-) -> list[Question]:
-    """What it leaves open, with these defaults."""
-    return list(worksheet_of(worksheet_rows(path, TableOptions.of(**reading)), defaults).questions)
-
-
 def plan_crafts(path: str, reading: Mapping[str, Any], date_order: str) -> list[str]:
     """The crafts of a plan, whatever it leaves open."""
     rows = plan_rows(path, TableOptions.of(**reading))
@@ -63,67 +48,6 @@ def plan_crafts(path: str, reading: Mapping[str, Any], date_order: str) -> list[
     tasks = rows.names.with_columns(craft=crafts, task=rows.texts("task")).filter(rows.passed)
     stated = tasks.drop_nulls("task").group_by("asset", "task").agg(pl.col("craft").max())
     return sorted(set(stated["craft"].fill_null(NO_CRAFT)))
-
-
-def programme(path: str, options: Mapping[str, Any]) -> Shown:
-    try:
-        answer = programmes.programme(path, **options)
-    except InputError as error:
-        if error.questions:  # the form shows them, with their choices
-            raise InputError(
-                "answer these, and plan the programme again.", flag="questions"
-            ) from None
-        raise
-    result = shown(answer, ["programme", as_argument(path), *flags_given(options)])
-    return replace(result, files=["plan.xlsx", "plan.csv"] * bool(getattr(answer, "plan", None)))
-
-
-def calendar(path: str, start: str, weeks: str, options: Mapping[str, Any]) -> Shown:
-    if not weeks.isascii() or not weeks.isdecimal() or len(weeks) > 9:
-        raise InputError("give a whole number of weeks, such as 52.", option="weeks")
-    answer = calendars.calendar(path, start, int(weeks), **options)
-    words = [
-        "calendar",
-        as_argument(path),
-        "--start",
-        start,
-        "--weeks",
-        weeks,
-        *flags_given(options),
-    ]
-    result = shown(answer, words)
-    jobs = answer.jobs.head(_MOST_JOBS).select("date", "asset", "task", "craft")
-    title = "The jobs" if len(jobs) == len(answer.jobs) else f"The first {len(jobs)} jobs"
-    listed = Table(
-        title,
-        [Column(name.capitalize()) for name in jobs.columns],
-        [[*map(str, row)] for row in jobs.rows()],
-    )
-    document = replace(result.document, tables=[*result.document.tables, listed])
-    return replace(
-        result, document=document, files=["jobs.xlsx", "jobs.csv", "jobs.ics", "plans.csv"]
-    )
-
-
-def like_export(
-    result: Shown, export: str, reading: Mapping[str, Any], date_order: str = ""
-) -> tuple[bytes, list[str]]:
-    """The way back to the CMMS.
-
-    Args:
-        result: A calendar.
-        export: The CMMS's own file of its tasks: CSV or .xlsx.
-        reading: How to read that, such as its `columns` or `sheet`.
-        date_order: "dmy", "mdy" or "ymd", if its dates do not show it.
-
-    Returns:
-        That file with the new frequencies and next dates, to save with the same suffix; and what
-        was changed or is left to do in the CMMS.
-    """
-    file, remarks = way_back.like_export(
-        pickle.loads(result.answer), export, TableOptions.of(**reading), date_order or None
-    )
-    return file, [each.text if isinstance(each, Caution) else str(each) for each in remarks]
 
 
 def template(path: str, reading: Mapping[str, Any]) -> bytes:

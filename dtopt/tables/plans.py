@@ -25,6 +25,7 @@ from dtopt.tables.table import TableOptions
 from dtopt.tables.worksheets.cells import RoleCells
 from dtopt.tables.worksheets.day_names import months_in, weekdays_in
 from dtopt.tables.worksheets.in_use import are_inactive
+from dtopt.tables.worksheets.metering import with_default_usage
 from dtopt.tables.worksheets.meters import MeterInterval, Usage
 from dtopt.tables.worksheets.reading import MOST_ROWS, NO_CRAFT
 from dtopt.tables.worksheets.roles import ROLES
@@ -34,7 +35,6 @@ from dtopt.tables.worksheets.rows import (
     complain_of_untagged,
     key_of,
     read_rows,
-    with_default_usage,
 )
 from dtopt.tables.worksheets.values import DATES, differing_cells
 

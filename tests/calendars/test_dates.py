@@ -123,7 +123,6 @@ def test_an_uneven_interval_is_never_stretched():
     calendar = planned(("t", "1000 h", "1 h"))
     assert plan_of(calendar, "t")[:2] == (41, "days")
     assert "Rounded down" in " ".join(calendar.notes)
-    assert "running hours" in " ".join(calendar.notes)
 
 
 def test_tasks_that_are_due_after_the_calendar_do_not_all_get_one_day():

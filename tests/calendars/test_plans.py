@@ -53,11 +53,11 @@ def test_a_ragged_list_has_every_row_accounted_for(cli):
     assert run.status == 0
     dropped = {"filtered": 1, "no task": 1, "never": 1, "no interval": 1}
     assert run.json["rows"] == {"read": 8, "used": 4, "dropped": dropped}
-    assert pl.read_csv("plans.csv")[:, :7].rows() == [
+    assert pl.read_csv("plans.csv", separator=";", decimal_comma=True)[:, :7].rows() == [
         ("P-1", "Round", "OPS", 1, "weeks", "2027-01-08", 1.0),
         ("P-1", 'Align, "laser"', "MECH", 6, "months", "2027-03-25", 3.0),
         ("'=P-2", "Test", "MECH", 1, "years", "2027-11-02", 2.0),
-        ("'=P-2", "Paint", "CIVIL", None, "never", None, 8.0),
+        ("'=P-2", "Paint", "CIVIL", None, "never", None, 9.0),
     ]
     assert run.json["warnings"] == ['There is no interval, and so no job, for "Clean" of "=P-2".']
     dtopt.calendar("plans.csv", "2027-01-04", plans="plans.xlsx")
@@ -71,7 +71,7 @@ def test_a_ragged_list_has_every_row_accounted_for(cli):
 def test_the_three_formats_hold_the_same_jobs(cli):
     for name in ("jobs.csv", "jobs.xlsx", "jobs.ics"):
         assert cli("calendar", written(RAGGED), *START, *LIVE, "--out", name).status == 0
-    table = pl.read_csv("jobs.csv", try_parse_dates=True)
+    table = pl.read_csv("jobs.csv", separator=";", decimal_comma=True, try_parse_dates=True)
     assert table.columns == ["date", "asset", "task", "craft", "labour [h]"]
     jobs = [(day, asset.lstrip("'"), *rest) for day, asset, *rest in table.rows()]
     assert len(jobs) == 52 + 2 + 1

@@ -35,6 +35,7 @@ def test_hours_ask_for_the_usage(cli):
     assert (run.status, "usage" in question["text"]) == (2, True)
     assert cli(*command, "--default", "usage=500 h/year").json["jobs"] in (1, 2)
     assert cli(*command, "--default", "usage=8760 h/year").json["jobs"] in (36, 37)
+    assert '--default: usage: "300" is no usage' in cli(*command, "--default", "usage=300").err
 
 
 @pytest.mark.parametrize("interval", ["8 h", 250.0])

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import cast
 
@@ -12,9 +12,11 @@ import polars as pl
 from dtopt.study.fields import Kind
 from dtopt.study.quantities import YEAR, Units
 from dtopt.support.arrays import Array
-from dtopt.support.errors import Choice, Location, Question, quoted
+from dtopt.support.errors import Choice, InputError, Location, Question, quoted
 from dtopt.tables.faults import Faults, lines_of
 from dtopt.tables.quantities import read_quantities
+from dtopt.tables.table import TableOptions
+from dtopt.tables.worksheets.layouts import with_cells
 from dtopt.tables.worksheets.meters import (
     ANY_WORD,
     CLOCK,
@@ -23,7 +25,8 @@ from dtopt.tables.worksheets.meters import (
     ending_in_meter,
     unit_named,
 )
-from dtopt.tables.worksheets.rows import SheetRows, by_asset
+from dtopt.tables.worksheets.roles import ROLES
+from dtopt.tables.worksheets.rows import SheetRows, by_asset, key_of, read_rows
 
 LIVES = ("mtbf", "mtbf_no_task", "mtbf_observed", "rate", "pf")
 INTERVALS = ("current", "interval", "min", "max")
@@ -66,12 +69,7 @@ class Metering:
         is_good &= ~is_hours | (yearly < YEAR + 1e-6)
         is_bad = texts.is_not_null().to_numpy() & ~is_good & self.rows.passed
         for row in np.flatnonzero(is_bad).tolist():
-            self.faults.add(
-                [row],
-                f"{quoted(self.stated[row])} is no usage; write the meter in a year, as in "
-                '"3000 h/year" or "40000 km/year". A year has 8760 h.',
-                source.header,
-            )
+            self.faults.add([row], _no_usage(self.stated[row]), source.header)
         own = {
             row: Usage(round(float(yearly[row]), 6), units[row])
             for row in np.flatnonzero(is_good).tolist()
@@ -133,3 +131,29 @@ class Metering:
             Location(self.rows.table.path),
             tuple(choices),
         )
+
+
+def with_default_usage(rows: SheetRows, usage: object) -> SheetRows:
+    """The rows with this usage for each asset that has none, so that a written plan keeps it."""
+    if usage is None:
+        return rows
+    alone = read_rows(
+        {"asset": [""], "usage": [str(usage)]},
+        ROLES,
+        [],
+        TableOptions(decimal=rows.table.decimal),
+        1,
+    )
+    if not any(Metering(alone, alone.texts("usage"), Faults(alone.table)).usages):
+        raise InputError(_no_usage(usage), option="defaults", key="usage")
+    frame = rows.names.with_columns(usage=rows.texts("usage"))
+    has_none = pl.col("usage").count().over(key_of(pl.col("asset"))) == 0
+    filled = frame.select(pl.when(has_none).then(pl.lit(str(usage))).otherwise("usage"))
+    return replace(rows, columns=with_cells(rows.columns, "usage", filled.to_series()))
+
+
+def _no_usage(text: object) -> str:
+    return (
+        f'{quoted(text)} is no usage; write the meter in a year, as in "3000 h/year" or '
+        '"40000 km/year". A year has 8760 h.'
+    )

@@ -21,6 +21,7 @@ from dtopt.tables.worksheets import mtbf, rules, task_kinds
 from dtopt.tables.worksheets.cells import RoleCells
 from dtopt.tables.worksheets.day_names import months_in, weekdays_in
 from dtopt.tables.worksheets.in_use import are_inactive, have_ended, out_of_use
+from dtopt.tables.worksheets.metering import with_default_usage
 from dtopt.tables.worksheets.meters import MeterInterval
 from dtopt.tables.worksheets.protection import (
     PROTECTED,
@@ -40,7 +41,6 @@ from dtopt.tables.worksheets.rows import (
     complain_of_untagged,
     parted_rows,
     read_rows,
-    with_default_usage,
 )
 from dtopt.tables.worksheets.task_kinds import INSPECTION, REPLACEMENT, TEST, UNSTATED, TaskKinds
 from dtopt.tables.worksheets.values import NAMED, RowGroups, defaults_in, differing_cells, values_in

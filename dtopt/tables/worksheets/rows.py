@@ -26,7 +26,7 @@ from dtopt.tables.reading import SeveralSheetsError
 from dtopt.tables.roles import Roles, matches
 from dtopt.tables.table import TableOptions, TextTable, plain_header
 from dtopt.tables.texts import as_text, is_help
-from dtopt.tables.worksheets.layouts import as_plain_table, with_cells
+from dtopt.tables.worksheets.layouts import as_plain_table
 
 SheetSource = TableSource
 Value = TypeVar("Value")
@@ -109,16 +109,6 @@ def read_rows(
                 if all(set(some) & set(rows.sources) for some in needed):
                     return rows
         raise error
-
-
-def with_default_usage(rows: SheetRows, usage: object) -> SheetRows:
-    """The rows with this usage for each asset that has none, so that a written plan keeps it."""
-    if usage is None:
-        return rows
-    frame = rows.names.with_columns(usage=rows.texts("usage"))
-    has_none = pl.col("usage").count().over(key_of(pl.col("asset"))) == 0
-    filled = frame.select(pl.when(has_none).then(pl.lit(str(usage))).otherwise("usage"))
-    return replace(rows, columns=with_cells(rows.columns, "usage", filled.to_series()))
 
 
 def _rows_of(found: Columns, options: TableOptions, most: int) -> SheetRows:

@@ -17,10 +17,11 @@ from dtopt.tables.quantities import NoUnitError
 from dtopt.tables.roles import stated_roles
 from dtopt.tables.table import TableOptions
 from dtopt.tables.worksheets.cells import RoleCells
+from dtopt.tables.worksheets.metering import with_default_usage
 from dtopt.tables.worksheets.mtbf import MTBF_ROLES
 from dtopt.tables.worksheets.protection import UNCLEAR, level_of
 from dtopt.tables.worksheets.roles import ROLES
-from dtopt.tables.worksheets.rows import SheetRows, key_of, read_rows, with_default_usage
+from dtopt.tables.worksheets.rows import SheetRows, key_of, read_rows
 from dtopt.tables.worksheets.task_kinds import TASK_KINDS
 
 DATES = ("last_done", "next_due", "starts", "ends", "pinned")
