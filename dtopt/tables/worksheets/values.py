@@ -17,10 +17,11 @@ from dtopt.tables.quantities import NoUnitError
 from dtopt.tables.roles import stated_roles
 from dtopt.tables.table import TableOptions
 from dtopt.tables.worksheets.cells import RoleCells
+from dtopt.tables.worksheets.metering import with_default_usage
 from dtopt.tables.worksheets.mtbf import MTBF_ROLES
 from dtopt.tables.worksheets.protection import UNCLEAR, level_of
 from dtopt.tables.worksheets.roles import ROLES
-from dtopt.tables.worksheets.rows import SheetRows, key_of, read_rows, with_default_usage
+from dtopt.tables.worksheets.rows import SheetRows, key_of, read_rows
 from dtopt.tables.worksheets.task_kinds import TASK_KINDS
 
 DATES = ("last_done", "next_due", "starts", "ends", "pinned")
@@ -94,7 +95,7 @@ def defaults_in(stated: Mapping[str, Any], decimal: str | None) -> tuple[dict[st
             cause = _without_unit(value) if isinstance(error, NoUnitError) else error.cause
             raise InputError(cause, option="defaults", key=role) from None
         causes = [cause for _, cause in cells.faults.found]
-        if cells.without_usage:
+        if cells.metering.without_usage:
             causes.append(f"{quoted(value)} is on a meter; give a time in days, weeks or months.")
         if not found or None in found.values():
             causes.append(f"{quoted(value)} is no value; give one, or leave this out.")
