@@ -99,6 +99,7 @@ def test_a_system_is_drawn_as_its_blocks_are_built(app, page):
     expect(drawn.get_by_role("group", name="trains, side by side")).to_contain_text("pump B")
     expect(figure(page, "PFDavg")).to_contain_text("0.00635")
 
+    page.locator("#f-groups-0 > summary").click()
     page.fill("#f-groups-0-name", "inlet")
     page.get_by_role("button", name="Remove: B").click()
     held = tomllib.loads(app.client.get("/studies/built.toml?download=1").text)

@@ -65,6 +65,8 @@ def test_a_study_can_be_typed_into_an_empty_form(name):
     rows = {key: [{} for _ in value] for key, value in data.items() if isinstance(value, list)}
     if grades := data.get("wear", {}).get("grades"):
         rows["wear"] = {"grades": [{} for _ in grades]}
+    if "blocks" in data:
+        rows["blocks"] = {f"block {at}": {"all": []} for at in range(len(data["blocks"]))}
     tables = {key: dict.fromkeys(data[key]) for key in ("units", "uncertain") if key in data}
     empty = study_form({"model": data.get("model", "delay-time"), **rows, **tables}, {})
     assert (
@@ -95,6 +97,7 @@ def test_every_key_of_the_schema_has_a_field(model):
     form, page = on_page(with_data("", blank_study(model) | {"inspections": [{}]} | rows))
     shown = [each for each in fields(form) if each.name in page.ids or each.widget == "fixed"]
     paths = {tuple(step for step in each.path.split(".") if not step.isdigit()) for each in shown}
+    paths |= {("works", key) for key in ("all", "any", "need", "of") if "f-works-rule" in page.ids}
     assert set(keys_in(models()[model], study_schema()["$defs"])) - paths == set()
 
 

@@ -88,6 +88,7 @@ LABELS = {
     "blocks": "Blocks",
     "works": "The whole system",
     "inspections.group": "It tests",
+    "offset": "Offset, as a share of its interval",
     "safe": "It trips the function when nothing is wrong",
     "trip": "A spurious trip takes",
     "after_failure": "After a failure it is",
