@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 from dtopt.api.shown import Edited, Preview, Shown, View
 
-TableType = Literal["log", "worksheet", "review", "plan"]
+TableType = Literal["log", "readings", "worksheet", "review", "plan"]
 Options = Mapping[str, Any]
 
 
@@ -45,10 +45,11 @@ def study_answer(
 
 def look_at(holds: TableType, path: str, sheet: str, encoding: str) -> Preview:
     """A table's first rows and values, with guesses at its roles. It finds an empty `sheet`."""
-    from dtopt.api import shown_logs, shown_plants, shown_programmes
+    from dtopt.api import shown_fits, shown_logs, shown_plants, shown_programmes
 
     looks = {
         "log": shown_logs.preview,
+        "readings": shown_fits.readings_preview,
         "worksheet": shown_plants.worksheet_preview,
         "review": shown_programmes.review_preview,
         "plan": shown_plants.plan_preview,
@@ -56,8 +57,8 @@ def look_at(holds: TableType, path: str, sheet: str, encoding: str) -> Preview:
     return looks[holds](path, sheet, encoding)
 
 
-def fit(logs: Sequence[str], study: str, options: Options) -> Shown:
-    """The fit of a log in these files, with a study's file or with none."""
+def fit(logs: Sequence[str], study: Edited | None, options: Options) -> Shown:
+    """The fit of a log in these files; or, with a wear study, of readings."""
     from dtopt.api import shown_fits
 
     return shown_fits.fit(logs, study, options)

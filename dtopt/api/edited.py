@@ -64,7 +64,10 @@ def _staggered(study: Study) -> tuple[Result, list[str]]:
         if not test.staggered
     ]
     if not paths:
-        raise InputError("no group with a spare unit is tested all at once, so none would change.")
+        raise InputError(
+            "no group has spare units that are tested all at once. To stagger the tests of unlike "
+            "groups, give one of them an `offset`, such as 0.5."
+        )
     result = functions.solve(study.with_values(dict.fromkeys(paths, True)))
     warning = (
         "These intervals hold only if the units are tested in turn, evenly spread over each "

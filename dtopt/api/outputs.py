@@ -46,6 +46,7 @@ def own_file(result: Shown, name: str) -> bytes:
         "assets": lambda path: write_table(asset_table(getattr(answer, "groups", [answer])), path),
         "plan": lambda path: write_plan(answer, path),
         "jobs": lambda path: write_jobs(answer, path),
+        "due": lambda path: write_table(answer.plan(), path),
         "reviewed": lambda path: write_sheets({"Worksheet": answer.worksheet}, path),
         "plans": lambda path: write_table(answer.plans, path),
     }

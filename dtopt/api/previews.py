@@ -21,6 +21,7 @@ def first_look(
     encoding: str,
     guess: Callable[[TextTable], dict[str, str]],
     likeliest: str = "",
+    is_header: Callable[[Sequence[str]], bool] | None = None,
 ) -> Preview:
     """With no sheet chosen, it reads the one named `likeliest`, or else the longest."""
     sheets = _sheets(path)
@@ -30,7 +31,7 @@ def first_look(
     )
     options = TableOptions.of([sheet] if len(sheets) > 1 else (), encoding=encoding)
     try:
-        table = read_table(path, _is_words, options)
+        table = read_table(path, is_header or _is_words, options)
     except NoHeaderError:
         table = read_table(path, lambda _: True, options)
     frame = table.frame.drop(table.unnamed)

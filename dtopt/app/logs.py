@@ -1,8 +1,10 @@
 """The pages of logs: from an export of work orders to a fit."""
 
 import re
+import tomllib
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -10,15 +12,15 @@ from typing import Any
 from starlette.exceptions import HTTPException
 
 from dtopt.api import calls
-from dtopt.api.folders import put_text
-from dtopt.api.shown import Preview, Shown
+from dtopt.api.shown import Edited, Preview, Shown
 from dtopt.app.folder import STUDY_FILES, TABLE_FILES, file_name
 from dtopt.app.forms.chosen import TableChoices, name_for
 from dtopt.app.forms.fields import ChoiceField, FieldGroup, FormField, FormNote, TextField
+from dtopt.app.forms.schema import model_of
 from dtopt.app.forms.words import DATE_ORDERS
 from dtopt.app.jobs import Job
 from dtopt.app.open_study import OpenStudy
-from dtopt.app.site import Ask, address
+from dtopt.app.site import Ask, Site, address
 from dtopt.app.tables import Sheet, TableForm, TableKind
 
 _ROLES = {
@@ -130,22 +132,41 @@ def make_study(ask: Ask, name: str, job: Job[Shown], group: str) -> str:
 LOG = TableKind("logs", "log", "Fitting", "Fit the log", _form, make_study, starts_at_once=False)
 
 
-def study_of(sheet: Sheet, none: str, help: str) -> tuple[list[FormField], str]:
-    """The list of the folder's studies; and the file of the chosen one, as it was last typed."""
+def study_of(
+    sheet: Sheet, none: str, help: str, model: str = ""
+) -> tuple[list[FormField], Edited | None]:
+    """The list of the folder's studies.
+
+    Args:
+        sheet: The table that is to be fitted.
+        none: The words for choosing no study.
+        help: Stands under the list.
+        model: If given, only the studies of this model are listed.
+
+    Returns:
+        The fields, and the chosen study as it was last typed.
+    """
     site = sheet.ask.site
     typed = [draft["name"] for draft in site.drafts.all() if _is_unsaved_study(draft)]
-    names = {"": none} | {name: name for name in (*site.folder.files(STUDY_FILES), *typed)}
-    field = sheet.chosen.choice("study", "A study", names, "study", help=help)
+    names = [
+        name
+        for name in (*site.folder.files(STUDY_FILES), *typed)
+        if not model or _model_of(site, name) == model
+    ]
+    options = {"": none} | {name: name for name in names}
+    field = sheet.chosen.choice("study", "A study", options, "study", help=help)
     if not field.chosen:
-        return [field], ""
+        return [field], None
     study = OpenStudy.of(site, field.chosen)
     link = FormNote(name="open-study", label="Open this study", value=study.address)
-    if not study.is_changed:
-        return [field, link], sheet.reads(field.chosen, STUDY_FILES)
-    copy = site.drafts.copy_name(study.name, study.text)
-    put_text(site.folder.inside(copy), study.text)
     note = FormNote(name="unsaved", help="It has changes that are not saved. The fit uses them.")
-    return [field, note, link], copy
+    return [field, *[note] * study.is_changed, link], study.edited
+
+
+def _model_of(site: Site, name: str) -> str:
+    with suppress(ValueError, RecursionError):
+        return model_of(tomllib.loads(OpenStudy.of(site, name).text))
+    return ""
 
 
 def _is_unsaved_study(draft: dict[str, Any]) -> bool:

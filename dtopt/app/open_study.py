@@ -9,6 +9,7 @@ from starlette.exceptions import HTTPException
 
 from dtopt.api.basics import located, quoted
 from dtopt.api.folders import STUDIES, save_as_users, study_text, text_in
+from dtopt.api.shown import Edited
 from dtopt.app.folder import STUDY_FILES, digest
 from dtopt.app.site import Site, address
 
@@ -78,6 +79,12 @@ class OpenStudy:
     @property
     def digest(self) -> str:
         return digest(self.raw)
+
+    @property
+    def edited(self) -> Edited:
+        """As the workers take it."""
+        copy = self.site.drafts.copy_name(self.name, self.text)
+        return Edited(self.text, self.name, self.saved, copy)
 
     @property
     def exists(self) -> bool:

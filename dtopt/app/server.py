@@ -21,7 +21,17 @@ from starlette.routing import Mount, Route
 from starlette.staticfiles import StaticFiles
 
 from dtopt.api.basics import InputError
-from dtopt.app import calendars, logs, programmes, results, reviews, starting, studies, uploads
+from dtopt.app import (
+    calendars,
+    logs,
+    programmes,
+    readings,
+    results,
+    reviews,
+    starting,
+    studies,
+    uploads,
+)
 from dtopt.app.drafts import Drafts
 from dtopt.app.folder import Folder
 from dtopt.app.forms.schema import models
@@ -36,7 +46,7 @@ _AFTER_FIRST_PAGE = 0.5  # seconds until the schema is loaded, which the first p
 _GET = ["GET"]
 _POST = ["POST"]
 _BOTH = ["GET", "POST"]
-_TABLES = (logs.LOG, programmes.WORKSHEET, reviews.REVIEW, calendars.PLAN)
+_TABLES = (logs.LOG, readings.READINGS, programmes.WORKSHEET, reviews.REVIEW, calendars.PLAN)
 # On Windows, Python would take these from the registry, where any program may have changed them.
 _MEDIA_TYPES = {".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
 _PAGES: list[tuple[str, Callable[..., Response], list[str]]] = [

@@ -17,7 +17,7 @@ from dtopt.api.folders import STUDIES, study_text, text_in
 from dtopt.app.faults import faults_by_field
 from dtopt.app.folder import STUDY_FILES, TABLE_FILES, file_name
 from dtopt.app.forms.cautions import periods_for
-from dtopt.app.forms.editing import with_data
+from dtopt.app.forms.editing import data_at, with_data
 from dtopt.app.forms.fields import ChoiceField, FieldGroup, FormField, TextField, places_in, text_of
 from dtopt.app.forms.schema import blank_study, model_of, models, study_form
 from dtopt.app.forms.words import MODELS, OPTIONS, STARTS
@@ -113,7 +113,7 @@ def questions(ask: Ask) -> Response:
         }
         faults |= _needed_for_the_aim({each.path: each for each in asked})
         text = with_data(
-            "", _study_of({each.path: each.read(answers) for each, _ in _question_form({}).walk()})
+            "", data_at({each.path: each.read(answers) for each, _ in _question_form({}).walk()})
         )
         if not faults:
             purpose = Purpose(places=places_in(form))
@@ -194,20 +194,6 @@ def _question_form(answers: dict[str, str]) -> FormField:
     goal.chosen = answers.get(goal.name, goal.chosen)
     sections[0].children.append(goal)
     return FieldGroup(name="q", children=sections)
-
-
-def _study_of(values: dict[str, Any]) -> dict[str, Any]:
-    study: dict[str, Any] = {"format": 1}
-    for path, value in values.items():
-        *parents, key = path.split(".")
-        table = study
-        for step in parents if path and value is not None else ():
-            table = table.setdefault(step, {})
-        if path and value is not None:
-            table[key] = value
-    for key in ("defects", "inspections"):
-        study[key] = [{"name": name, **table} for name, table in study.pop(key, {}).items()]
-    return study | {"goal": study.pop("goal", {})}
 
 
 def _start_of(ask: Ask, name: str) -> str:

@@ -15,7 +15,7 @@ from starlette.responses import Response
 
 from dtopt.api import calls
 from dtopt.api.basics import InputError, quoted
-from dtopt.api.shown import Edited, Shown, View
+from dtopt.api.shown import Shown, View
 from dtopt.app.answers import answer_in
 from dtopt.app.folder import file_name
 from dtopt.app.forms import words
@@ -292,12 +292,10 @@ def _metrics(data: dict[str, Any], query: dict[str, str]) -> tuple[str, str]:
 def _job(
     study: OpenStudy, reading: _Reading, view: View, metrics: tuple[str, ...], here: str
 ) -> Job[Shown]:
-    copy = study.site.drafts.copy_name(study.name, study.text)
-    edited = Edited(study.text, study.name, study.saved, copy)
     cautions = list(cautions_on(reading.form)) if reading.form else []
     places = _places(reading.form) if reading.form else {}
     purpose = Purpose(f"{study.address} {view}", f"{VIEWS[view]}: {study.name}", here, places)
-    call = partial(calls.study_answer, edited, view, metrics, cautions)
+    call = partial(calls.study_answer, study.edited, view, metrics, cautions)
     return study.site.jobs.submit(call, purpose=purpose)
 
 

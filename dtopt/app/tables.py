@@ -48,10 +48,10 @@ class Sheet:
     versions: list[object] = field(default_factory=list)
     is_pending: bool = False
 
-    def reads(self, name: str, suffixes: Sequence[str] = TABLE_FILES) -> str:
-        """The answer is out of date once this file changes. Gives the name back."""
+    def reads(self, name: str) -> str:
+        """The answer is out of date once this table changes. Gives the name back."""
         if name:
-            self.versions.append(self.ask.site.folder.version(name, suffixes))
+            self.versions.append(self.ask.site.folder.version(name, TABLE_FILES))
         return name
 
     def look(self, call: "partial[Value]", places: Places | None = None) -> Job[Value]:

@@ -81,6 +81,25 @@ def test_a_wear_study_of_grades_is_typed_into_an_empty_form(page):
     expect(figure(page, "Cost [")).to_contain_text("4,183")  # 0.4775463 an hour
 
 
+def test_readings_become_due_dates_and_a_calendar(page, tmp_path):
+    rows = [
+        f"chute,P{point},{','.join(f'{40 - survey * (2 + point % 3) - 0.4 * (survey * point % 3):g}' for survey in range(4))}"
+        for point in range(8)
+    ]
+    header = "Asset,Point,2024-01-10,2024-10-10,2025-07-10,2026-04-10"
+    text = "\n".join([header, *rows, "chute,thin,24,20,16.5,12"])
+    (tmp_path / "liner.csv").write_text(text, encoding="utf-8")
+    start_with(page, "Readings of thickness", tmp_path / "liner.csv")
+    part = {"when new": "40", "it fails": "10", "of a failure": "90000", "renewal in time": "12000"}
+    part |= {"Cost of one": "400", "Labour of one": "1 h", "Labour of a renewal": "8 h"}
+    for label, value in part.items():
+        page.get_by_label(label).fill(value)
+    press(page, "Find the due dates")
+    expect(figure(page, "thin")).to_contain_text("renew now")
+    press(page, "Make the calendar")
+    expect(page.locator("#answer")).to_contain_text("renew thin")
+
+
 def test_a_system_is_drawn_as_its_blocks_are_built(app, page):
     text = study_text("fire-water")
     in_series = re.sub(r"(?s)\[blocks\].*?\n\n|works = [^\n]*\n", "", text)
@@ -101,7 +120,7 @@ def test_a_system_is_drawn_as_its_blocks_are_built(app, page):
 
     page.locator("#f-groups-0 > summary").click()
     page.fill("#f-groups-0-name", "inlet")
-    page.get_by_role("button", name="Remove: B").click()
+    page.get_by_role("button", name="Remove: B", exact=True).click()
     held = tomllib.loads(app.client.get("/studies/built.toml?download=1").text)
     assert held["works"] == {"all": ["inlet", "trains"]}
     assert held["blocks"] == {"A": {"all": ["pump A", "valve A"]}, "trains": {"any": ["A"]}}

@@ -32,6 +32,10 @@ class Members(FieldGroup):
 
     may_be_one: bool = False
 
+    @property
+    def if_left_empty(self) -> str:
+        return "" if self.value else "Tick at least one."
+
     def read(self, posted: Posted) -> Any:
         ticked = [
             posted.get(tick.named_by, tick.key).strip()

@@ -19,6 +19,23 @@ _STRING_OR_COMMENT = re.compile(
 )
 
 
+def data_at(values: Mapping[str, Any]) -> dict[str, Any]:
+    """The data of a new study that has these values at their paths. None is left out."""
+    study: dict[str, Any] = {"format": 1}
+    for path, value in values.items():
+        if path and value is not None:
+            *parents, key = path.split(".")
+            table = study
+            for step in parents:
+                table = table.setdefault(step, {})
+            table[key] = value
+    for key in ("defects", "inspections"):
+        if key in study:
+            study[key] = [{"name": name, **row} for name, row in study.pop(key).items()]
+    study["goal"] = study.pop("goal", {})
+    return study
+
+
 def with_data(text: str, data: Mapping[str, Any]) -> str:
     """The text that says `data`, with only what differs changed."""
     return _edited(

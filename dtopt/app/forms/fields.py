@@ -118,6 +118,10 @@ class ChoiceField(FormField):
     none: str = ""  # the option that says outright that there is none
     takes_upload: bool = False  # its options are the folder's tables
 
+    @property
+    def if_left_empty(self) -> str:
+        return "" if self.chosen or dict(self.options).get("") else "Choose one."
+
     def read(self, posted: Posted) -> Any:
         choice = posted.get(self.name, self.chosen)
         if choice.startswith(NAMED_BY) and choice[1:] in posted:
