@@ -101,6 +101,7 @@ def _described(chosen: TableChoices) -> tuple[list[FormField], str, list[str]]:
     """The fields that describe a measured part, the text of its study, and what that lacks."""
     fields: list[FormField] = []
     values: dict[str, Any] = {"model": "wear", "goal.objective": "cost", **_TO_BE_FITTED}
+    values[f"{_VISIT}.follow"] = True  # the points are at every stage of their lives
     for path, label, example, required in _PART:
         name = f"part-{path.replace('.', '-')}"
         is_amount = path.endswith("cost")

@@ -304,7 +304,7 @@ def _places(form: FormField) -> Places:
     places = places_in(form)
     for each, _ in form.walk():
         place = FieldPlace(each, each.label, each.label)
-        if each.widget != "fixed" and each.key in words.LABELS and not each.named_by:
+        if each.widget != "fixed" and each.key and each.label and not each.named_by:
             places.setdefault(f"`{each.key}`", place)
         if each.path.startswith("goal.limits."):
             places[f"limit.{each.key}"] = place
