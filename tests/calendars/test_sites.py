@@ -35,6 +35,7 @@ def test_hours_ask_for_the_usage(cli):
     assert (run.status, "usage" in question["text"]) == (2, True)
     assert cli(*command, "--default", "usage=500 h/year").json["jobs"] in (1, 2)
     assert cli(*command, "--default", "usage=8760 h/year").json["jobs"] in (36, 37)
+    assert '--default: usage: "300" is no usage' in cli(*command, "--default", "usage=300").err
 
 
 @pytest.mark.parametrize("interval", ["8 h", 250.0])
@@ -117,6 +118,16 @@ def test_an_unread_column_that_may_hold_the_last_date_asks():
     assert raised.value.questions[0].choices[0].options == {
         "columns": {"last_done": "Last inspected"}
     }
+
+
+def test_one_column_of_dates_settles_the_order_of_another():
+    calendar = planned({"interval": "1 year", "next_due": "03/02/2027", "ends": "31/12/2030"})
+    assert days(calendar) == [date(2027, 2, 3)]
+
+
+def test_a_plan_with_no_task_is_refused():
+    with pytest.raises(dtopt.InputError, match="no row has both"):
+        planned({"interval": "1 year", "task": None})
 
 
 def test_heading_rows_name_the_assets_and_total_hours_are_not_multiplied():
