@@ -168,7 +168,7 @@ class Fleet:
                 rows = rows[tried:]
                 break
             except InputError as error:
-                self.table.reject([row], None, str(error))
+                self.table.reject([row], None, error)
         else:
             return None, rows[_TEMPLATE_TRIES:]
         while len(rows) and can_batch(template):

@@ -269,6 +269,7 @@ def _answer(
         skipped=int(np.count_nonzero(table.bad)),
         filtered=table.table.filtered,
         problems=tuple(table.messages),
+        unread=tuple(table.unread),
         policies=policies,
         is_gap_proven=is_gap_proven,
         pfd_avg=pfd_of(fleet, plan.hours),

@@ -47,6 +47,7 @@ class FleetPlan(Answer):
     skipped: int = field(repr=False)
     filtered: Internal[int] = field(repr=False)
     problems: tuple[str, ...] = field(repr=False)  # of the skipped rows
+    unread: tuple[str, ...] = field(default=(), repr=False)  # headers
     # By position, those that are more than intervals.
     policies: Internal[Mapping[int, Policy]] = field(default_factory=dict, repr=False)
     is_gap_proven: Internal[bool] = field(default=True, repr=False)

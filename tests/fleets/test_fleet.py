@@ -358,7 +358,7 @@ def test_all_bad_rows_are_reported_at_once(cli, tmp_path):
     expected = [
         (3, RATE, "negative"),
         (4, RATE, "number"),
-        (5, ".min", "above max"),
+        (5, "OT-1: min", "above max"),
         (6, "asset", "already"),
         (7, ".min", "no unit"),
         (8, "", "interval of zero"),
@@ -381,7 +381,6 @@ def test_all_bad_rows_are_reported_at_once(cli, tmp_path):
     [
         "defects.any.rte [/year]",
         "defect.any.rate",
-        "hours per year",
         "delay.mean",
         "rate [/year]",
         RATE,
@@ -393,12 +392,12 @@ def test_a_misspelt_path_or_a_missing_unit_is_an_error(cli, tmp_path, header):
     assert (run.status, header in run.err) == (2, True)
 
 
-def test_a_column_named_like_an_input_is_kept_with_a_warning(cli, tmp_path):
+def test_a_column_named_like_an_input_asks_and_may_be_kept(cli, tmp_path):
     (tmp_path / "a.csv").write_text(f"asset,{RATE} [/year],cost,,bought\na,100,9,mine,2020-01-05\n")
-    assert (
-        "inspections.OT-1.cost"
-        in cli("fleet", "forklifts", "a.csv", "--out", "plan.xlsx", "--json").json["warnings"][0]
-    )
+    command = ("fleet", "forklifts", "a.csv", "--out", "plan.xlsx", "--json")
+    (question,) = cli(*command).json["questions"]
+    none = [f"--column={path}=" for path in question["choices"][-1]["options"]["columns"]]
+    assert cli(*command, *none).json["unread"] == ["cost", "(no header 4)", "bought"]
     *_, cost, unnamed, bought = openpyxl.load_workbook(tmp_path / "plan.xlsx").active[2]
     assert (cost.value, unnamed.value, bought.is_date, bought.value.day) == (9, "mine", True, 5)
 
@@ -419,7 +418,7 @@ def test_the_plan_keeps_order_columns_and_text(cli, tmp_path):
     for name in ("plan.csv", "plan.xlsx"):
         assert cli("fleet", "forklifts", "a.csv", "--out", name).status == 0
     with (tmp_path / "plan.csv").open(encoding="utf-8-sig") as file:
-        first, second = csv.DictReader(file)
+        first, second = csv.DictReader((line.replace(",", ".") for line in file), delimiter=";")
     assert list(first)[:3] == ["asset", "OT-1 [h]", "availability"]
     assert (first["asset"], float(first["OT-1 [h]"]), first["note"]) == (
         "'=cmd|x",
