@@ -52,7 +52,7 @@ def explore_nested(
     }
     explorer = Explorer(study, search, bound, span, WORK_LIMIT)
     proofs = dict[Active, Proof]()
-    is_shared = search.attempts > 0  # by goals side by side, which can also be searched alone
+    is_shared = search.is_shared
     if () in levels:
         explorer.attempt((), (), None)
     choices = [active for active in levels if active]

@@ -55,6 +55,10 @@ class Coverage:
 
 
 class PlanSearch(Protocol):
+    """What a model's `explore` may ask of the search that it serves."""
+
+    is_shared: bool  # by goals side by side, which can also be searched alone
+
     @property
     def best(self) -> Trial: ...
 

@@ -1,4 +1,4 @@
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -26,5 +26,5 @@ def pareto(
 
     study = common.stated_study(source, settings, goal, limits)
     output.check_report(report, source)
-    count = {} if points is None else {"points": points}
+    count: dict[str, Any] = {} if points is None else {"points": points}
     output.deliver(context, pareto(study, metrics, solver=solver, **count), as_json, report)

@@ -105,6 +105,8 @@ class _JointSearch:
     limited = True
     unbounded = False
 
+    is_shared = True
+
     def __init__(self, members: Sequence[_Member]) -> None:
         self.members = members
         self._middle = members[len(members) // 2]

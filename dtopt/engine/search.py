@@ -26,6 +26,8 @@ class Search:
         coverage: How far it went.
     """
 
+    is_shared = False
+
     def __init__(self, space: DecisionSpace, goal: Goal) -> None:
         self.space = space
         self.study = space.study

@@ -26,7 +26,7 @@ class _Number(ParamData):  # type: ignore[misc]
                 f"free=[{path!r}], and then assign the expression.",
                 key=path,
             )
-        super().set_value(number, *index)
+        super().set_value(value(number), *index)
 
 
 class Inputs(IndexedParam):  # type: ignore[misc]
@@ -38,12 +38,14 @@ class Inputs(IndexedParam):  # type: ignore[misc]
 
     def __setitem__(self, path: str, stated: Any) -> None:
         block = self.parent_block()
-        if path in block.free_input and is_potentially_variable(stated):
+        if not self.is_constructed():
+            super().__setitem__(path, stated)
+        elif path in block.free_input and is_potentially_variable(stated):
             block.input_definition[path] = block.free_input[path] == stated
         elif path in block.free_input:
             block.free_input[path].fix(value(stated))
         elif path in self.index_set():
-            super().__setitem__(path, stated)
+            self[path].set_value(stated)
         else:
             raise InputError(
                 "the model does not hold this input. Change it in the study or, to choose it, "
