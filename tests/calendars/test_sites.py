@@ -137,6 +137,16 @@ def test_heading_rows_name_the_assets_and_total_hours_are_not_multiplied():
     ]
 
 
+def test_a_heading_may_have_a_remark_beside_it():
+    plan = {
+        "Task": ["P-1", "oil", "P-2", "oil"],
+        "Frequency": [None, "Weekly", None, "Monthly"],
+        "Hours": [None, "1", None, "1"],
+        "Remarks": [None, None, "new in 2026", None],
+    }
+    assert dtopt.calendar(plan, MONDAY).plans["asset"].to_list() == ["P-1", "P-2"]
+
+
 def test_ticks_a_season_and_a_weekday():
     calendar = dtopt.calendar(CASES / "ticks.csv", MONDAY)
     assert [day.month for day in days(calendar, "Clean strainer")] == list(range(4, 11))

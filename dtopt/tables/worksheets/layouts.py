@@ -99,17 +99,28 @@ def _with_kinds(columns: Columns) -> Columns:
 
 
 def _with_headings(columns: Columns, ignored: Collection[str]) -> Columns:
-    """A heading has one text alone, which a merged cell may repeat."""
+    """A heading has one text alone, which a merged cell may repeat. A remark does not count."""
     if "asset" not in columns.roles or _is_filled(columns, "asset"):
         return columns
     frame = columns.table.frame
-    own = pl.DataFrame([as_text(column) for column in frame if column.name not in ignored])
-    texts = own.select(pl.concat_list(pl.all()).list.drop_nulls().list.unique()).to_series()
+    remarks = [name for name in columns.unread if not interval_of_tick(name)]
+    read = [name for name in frame.columns if name not in (*remarks, *ignored)]
+    if not read:
+        return columns
+
+    def texts_in(headers: Collection[str]) -> pl.Series:
+        own = pl.DataFrame([as_text(frame[name]) for name in headers])
+        return own.select(pl.concat_list(pl.all()).list.drop_nulls().list.unique()).to_series()
+
+    texts = texts_in(read)
+    texts = texts.zip_with(
+        texts.list.len() > 0, texts_in([name for name in frame.columns if name not in ignored])
+    )
     is_heading = texts.list.len() == 1
     if not is_heading[0] or is_heading.all():
         return columns
     names = texts.list.first().set(~is_heading, None)
-    emptied = frame.with_columns(pl.when(~is_heading).then(pl.col(name)) for name in frame.columns)
+    emptied = frame.with_columns(pl.when(~is_heading).then(pl.col(name)) for name in read)
     columns = with_cells(
         replace(columns, table=replace(columns.table, frame=emptied)), "asset", names
     )
