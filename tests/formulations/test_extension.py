@@ -26,14 +26,15 @@ def test_a_limit_on_visits_changes_the_multiples():
     assert list(result.intervals.values()) == pytest.approx([219, 219, 7 * 219], rel=1e-7)
     assert result.metrics.cost == pytest.approx(26.24027216, rel=1e-8)
     assert result.extended.objective == pytest.approx(26.24027216, rel=1e-8)
-    assert (result.check.status, result.proven, "cannot see" in result.check.scope) == (
-        "agreed",
-        True,
-        True,
-    )
+    assert (result.check.status, "cannot see" in result.check.scope) == ("agreed", True)
     assert pyo.value(result.model.visits["OT-1"]) == 0
     assert all(8760 / min(rival.intervals.values()) <= 40.0001 for rival in result.rivals)
     assert "219" in result._repr_html_()
+
+
+def test_the_winner_is_proven_where_the_plain_bounds_suffice():
+    result = dtopt.solve(SERVICE, extend=at_most(110))
+    assert (result.proven, result.intervals["OT-1"]) == (True, pytest.approx(8760 / 110))
 
 
 def test_a_better_filter_is_weighed_against_more_visits():
@@ -124,13 +125,11 @@ def test_a_constraint_on_a_metric_gives_what_the_same_limit_does(name, factor):
 
 
 def test_a_bound_far_from_the_plain_optimum_is_reached():
-    result = dtopt.solve(
-        "forklifts",
-        extend=lambda model: (
-            [each.setub(math.log(3)) for each in model.log_interval.values()] and None
-        ),
-    )
-    assert result.status == "run_to_failure"  # which beats visits every 3 h
+    def bounded(model):
+        for each in model.log_interval.values():
+            each.setlb(math.log(2000))
+
+    assert dtopt.solve("forklifts", extend=bounded).intervals["OT-1"] == pytest.approx(2000)
 
     def extend(model):
         model.often = pyo.Constraint(expr=model.interval["OT-1"] <= 5)

@@ -21,7 +21,7 @@ from dtopt.support.errors import counted
 
 _TASK = "Solving the extended models"
 _MOST_SOLVED = 400
-_MOST_IN_VAIN = 60  # that are solved while none is feasible
+_MOST_FOR_PROOF = 25  # further ones. A constraint that costs much leaves hundreds that no bound rules out
 _SEEDS = 3
 _WIDER = 1.03  # of the plain goal: where no bound holds, the plans within this are solved
 
@@ -47,6 +47,7 @@ class ExtendedSearch(Search):
         self.seeds = seeds
         self.solutions: dict[Plan, Solution] = {}
         self._size = 0.0
+        self._most = _MOST_SOLVED
         super().__init__(space, goal)
 
     @property
@@ -70,6 +71,7 @@ class ExtendedSearch(Search):
                 self._climb()
                 if not self.only_constrains or self.best.violation:
                     raise _EnoughError
+                self._most = len(self.solutions) + _MOST_FOR_PROOF
             coverage = self.space.explore(self, self.target)
         solved = (
             f"IPOPT solved {counted(len(self.solutions), 'discrete choice')} with what was added"
@@ -98,7 +100,7 @@ class ExtendedSearch(Search):
         ):
             self._done.add((plan, near))
             self.trials[plan] = replace(plain, violation=math.inf)  # it cannot win
-        elif len(self.solutions) >= (_MOST_SOLVED if feasible else _MOST_IN_VAIN) and len(plain.x):
+        elif len(self.solutions) >= (self._most if len(plain.x) else _MOST_SOLVED):
             raise _EnoughError
         else:
             progress.report(_TASK, len(self.solutions), len(self.solutions) + 5)
