@@ -237,7 +237,8 @@ def columns_of(
         field, header = chosen.column(role, label, help=help, required=role in needed)
         fields.append(field)
         if header and role in ("time", "downtime") and not re.search(r"[\])]$", header):
-            units = {"": "Dates"} | _UNITS if role == "time" and not is_lives else _UNITS
+            as_stated = "Dates" if role == "time" and not is_lives else "As the file says"
+            units = {"": as_stated} | _UNITS
             units = units | {"km": "km, as in the study"} if role == "time" else units
             fields.append(unit := chosen.choice(f"unit-{role}", f"“{header}” is in", units))
             header += f" [{unit.chosen}]" * bool(unit.chosen)

@@ -1,5 +1,7 @@
+import os
 import re
 import signal
+import sys
 import time
 import tomllib
 from contextlib import suppress
@@ -123,6 +125,7 @@ def test_a_coverage_that_still_lacks_its_overhaul_is_kept(app):
     app.press(address, "It is the test's coverage")
     stroke = held(app, address)["inspections"][2]
     assert (stroke["coverage"]["stuck"], stroke["detects"]) == (0.7, {"stuck": 1})
+    app.post(address, {}, "discard")  # which ends its long calculation
 
 
 def test_saving_changes_one_line_and_keeps_the_line_ends(app, cli):
@@ -250,6 +253,17 @@ def test_long_work_shows_progress_leaves_the_app_usable_and_really_stops(app):
     deadline = time.monotonic() + 60
     while is_busy(app):
         assert time.monotonic() < deadline, "a worker is still at it"
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux", reason="needs /proc")
+def test_the_app_outlives_a_worker_that_dies_while_idle(app):
+    tasks = Path(f"/proc/{app.process.pid}/task").glob("*/children")
+    children = [pid for path in tasks for pid in path.read_text().split()]
+    workers = [pid for pid in children if "spawn_main" in Path(f"/proc/{pid}/cmdline").read_text()]
+    os.kill(int(workers[0]), signal.SIGKILL)
+    time.sleep(1)
+    assert "61.63" in app.page(app.study("outlived.toml", FORKLIFTS))
 
 
 def is_busy(app):

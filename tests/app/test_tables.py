@@ -76,6 +76,13 @@ def test_filters_and_groups_reach_the_fit_and_its_command(app, cli):
     assert app.form("/logs/parts.csv")["by"] == "site"
 
 
+def test_a_unit_in_a_header_s_words_is_not_overruled(app):
+    text = LIVES.replace("age [h]", "Age years")
+    (app.folder / "years.csv").write_text(text, encoding="utf-8")
+    page = run(app, "/logs/years.csv", kind="lives", laws="exponential", **{"column-time": "Age years"})
+    assert "--column 'time=Age years' " in text_in(page, 'id="command"')
+
+
 def test_a_bad_choice_is_marked_at_its_field(app):
     shutil.copy(ORDERS, app.folder / "marked.csv")
     page = run(app, "/logs/marked.csv", merge_within="2")
