@@ -10,6 +10,8 @@ from starlette.exceptions import HTTPException
 from dtopt.api.basics import Question
 from dtopt.app.forms.fields import FIELDS, ChoiceField, FormField, Places, Posted, TextField
 
+_SECTIONS = ("columns", "failure")  # the options that a form has lists for, and no one text
+
 
 @dataclass(frozen=True)
 class Button:
@@ -48,7 +50,15 @@ def buttons_of(question: Question, number: int, places: Places) -> list[Button]:
         ]
         posted = {"name": name, "options": choice.options, "text": f"{question.text} {choice.text}"}
         action = f"answer {json.dumps(posted)}" if choice.options else ""
-        buttons.append(Button(name, choice.text, action, needs))
+        sections = [
+            places[path].label
+            for path in _open_paths(choice.options)
+            if path in _SECTIONS and path in places
+        ]
+        if sections:
+            buttons.append(Button(name, f"{choice.text} Do that under “{sections[0]}”.", "", []))
+        else:
+            buttons.append(Button(name, choice.text, action, needs))
     return buttons
 
 

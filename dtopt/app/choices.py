@@ -10,6 +10,7 @@ from dtopt.app.answers import Answer
 from dtopt.app.drafts import Drafts
 from dtopt.app.forms.fields import FIELDS, ChoiceField, FormField, TextField
 
+_FILTERS = ("where", "where_not")
 # The page alone says which files are read and written.
 _OF_FILES = ("out", "plans", "template", "report", "study", "like", "only_failures")
 
@@ -40,19 +41,32 @@ class Remembered:
     def with_answer(self, answer: Answer, form: FormField) -> "Remembered":
         """What a field can show goes there, so that the form never contradicts an answer."""
         values = self.values | answer.options.get(FIELDS, {})
-        rest: dict[str, Any] = {}
-        for keyword, value in answer.options.items():
-            if keyword in (FIELDS, *_OF_FILES):
-                continue
-            for entry, item in value.items() if isinstance(value, dict) else [("", value)]:
-                path = f"{keyword}.{entry}" if entry else keyword
-                fits = (_typed_into(each, path, item) for each, _ in form.walk())
-                if typed := next(filter(None, fits), None):
-                    values |= typed
-                else:
-                    rest[keyword] = rest.get(keyword, {}) | {entry: item} if entry else item
+        unplaced = []
+        for path, value, options in _settings(answer.options):
+            fits = (_typed_into(each, path, value) for each, _ in form.walk())
+            if typed := next(filter(None, fits), None):
+                values |= typed
+            else:
+                unplaced.append(options)
+        rest = merged(unplaced)
         answers = [*self.answers, asdict(Answer(rest, answer.text))] if rest else self.answers
         return replace(self, values=values, answers=answers)
+
+
+def _settings(options: Mapping[str, Any]) -> Iterator[tuple[str, Any, dict[str, Any]]]:
+    """Each thing that an answer sets: the path of a field for it, its value, and its options."""
+    for keyword, value in options.items():
+        if keyword in _FILTERS:
+            for each in _listed(value):
+                column, _, cells = each.partition("=")
+                yield f"{keyword}.{column}", cells, {keyword: [each]}
+        elif keyword in (FIELDS, *_OF_FILES):
+            continue
+        elif isinstance(value, dict):
+            for entry, item in value.items():
+                yield f"{keyword}.{entry}", item, {keyword: {entry: item}}
+        else:
+            yield keyword, value, {keyword: value}
 
 
 def merged(stated: Iterable[Mapping[str, Any]]) -> dict[str, Any]:
@@ -62,7 +76,9 @@ def merged(stated: Iterable[Mapping[str, Any]]) -> dict[str, Any]:
         for keyword, value in each.items():
             earlier = options.get(keyword)
             if isinstance(earlier, dict) and isinstance(value, dict):
-                options[keyword] = earlier | value
+                # A header that has been given its unit keeps it.
+                units = {k: v for k, v in earlier.items() if str(v).startswith(f"{value.get(k)} [")}
+                options[keyword] = earlier | value | units
             elif earlier and (isinstance(earlier, list) or isinstance(value, list)):
                 options[keyword] = list(dict.fromkeys([*_listed(earlier), *_listed(value)]))
             elif value:
@@ -77,7 +93,7 @@ def lapsed(values: Mapping[str, str], form: FormField) -> Iterator[str]:
         own = fields.get(name)
         if value and isinstance(own, ChoiceField) and own.chosen != value:
             yield f"{own.label}: “{value}”"
-        elif own is None and (tick := re.fullmatch(r"(filter-\d+)-\d+-(.*)", name)):
+        elif value and own is None and (tick := re.fullmatch(r"(filter-\d+)-\d+-(.*)", name)):
             still = re.compile(rf"{tick[1]}-\d+-{re.escape(tick[2])}")
             if not any(map(still.fullmatch, fields)):
                 yield f"the filter's value “{unquote(tick[2])}”"
@@ -94,6 +110,8 @@ def _typed_into(own: FormField, path: str, value: Any) -> dict[str, str]:
         return {}
     if isinstance(own, TextField):
         return {own.name: value} if value and isinstance(value, str) else {}
+    if path.startswith(_FILTERS) and own.children:
+        return {tick.name: "on" * (tick.key in value.split("|")) for tick in own.children}
     return {own.name: "on"} if own.widget == "switch" and value is True else {}
 
 

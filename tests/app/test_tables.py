@@ -79,13 +79,25 @@ def test_filters_and_groups_reach_the_fit_and_its_command(app, cli):
 def test_a_unit_in_a_header_s_words_is_not_overruled(app):
     text = LIVES.replace("age [h]", "Age years")
     (app.folder / "years.csv").write_text(text, encoding="utf-8")
-    page = run(app, "/logs/years.csv", kind="lives", laws="exponential", **{"column-time": "Age years"})
+    page = run(
+        app, "/logs/years.csv", kind="lives", laws="exponential", **{"column-time": "Age years"}
+    )
     assert "--column 'time=Age years' " in text_in(page, 'id="command"')
+
+
+def test_an_answer_about_a_typed_filter_rewrites_that_filter(app):
+    rows = "".join(f"{400 + 7 * n},yes,{'FAN' if n % 10 else 'PUMP'} {n}\n" for n in range(100))
+    (app.folder / "tags.csv").write_text(f"age [h],failed,place\n{rows}", encoding="utf-8")
+    choices = {"filter-0": "place", "filter-0-how": "where", "filter-0-2": "PUMP"}
+    assert "One question" in run(app, "/logs/tags.csv", kind="lives", laws="exponential", **choices)
+    assert "100 read, 10 used" in app.page(app.press("/logs/tags.csv", "All of these").url)
+    assert "PUMP 90" in app.form("/logs/tags.csv")["filter-0-2"]
 
 
 def test_a_bad_choice_is_marked_at_its_field(app):
     shutil.copy(ORDERS, app.folder / "marked.csv")
-    page = run(app, "/logs/marked.csv", merge_within="2")
+    assert "What unit are these in?" in run(app, "/logs/marked.csv", merge_within="2")
+    page = app.page(app.press("/logs/marked.csv", "Minutes").url)
     assert "has no unit" in text_in(page, 'id="merge_within-fault"')
     form = PostedForm(page)
     assert set(form.controls) <= form.labelled

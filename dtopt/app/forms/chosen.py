@@ -236,6 +236,7 @@ class TableChoices:
             if column.chosen:
                 how = self.choice(f"filter-{at}-how", "Then", hows)
                 field, values = self._filter_values(f"filter-{at}", column.chosen)
+                field.path = f"{how.chosen}.{column.chosen}"
                 cells += [how, field]
                 stated[how.chosen] += [f"{column.chosen}={values}"] * (values is not None)
             rows.append(FieldGroup(name=f"filters-{at}", children=cells))
@@ -252,7 +253,9 @@ class TableChoices:
             typed = moved.text(name, "Rows with", example="PUMP*|FAN*", help=help)
             return typed, typed.text or None
         ticks = {
-            value: moved.switch(name_for(name, value), f"{value or '(empty)'} ({count:,})")
+            value: moved.switch(
+                name_for(name, value), f"{value or '(empty)'} ({count:,})", key=value
+            )
             for value, count in self.table.values[header].items()
         }
         ticked = [value for value, tick in ticks.items() if tick.value]
