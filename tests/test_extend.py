@@ -64,9 +64,13 @@ def test_the_other_commands_that_the_manual_names_work_on_it(run, tmp_path):
     at = "--at", "cleaning=3000 h"
     assert answer("evaluate", "cooler.toml", *at)["metrics"]["cost"] == pytest.approx(0.6)
     assert answer("simulate", "cooler.toml", *at)["metrics"]["cost"] == pytest.approx(0.6, rel=0.01)
-    front = answer("pareto", "cooler.toml", "cost", "downtime", "--set", "inspections.cleaning.max=1 year")
+    front = answer(
+        "pareto", "cooler.toml", "cost", "downtime", "--set", "inspections.cleaning.max=1 year"
+    )
     assert front["points"][0]["metrics"]["cost"] == pytest.approx(0.6)
-    assert answer("fleet", "cooler.toml", "assets.csv")["totals"]["cost"] == pytest.approx(1.2 + 0.3)
+    assert answer("fleet", "cooler.toml", "assets.csv")["totals"]["cost"] == pytest.approx(
+        1.2 + 0.3
+    )
     unsure = answer("solve", "cooler.toml", "--set", "uncertain.waste=0.1 to 0.4 /h")
     mean = 0.2 * math.exp((math.log(2) / 1.2815516) ** 2 / 2)
     assert unsure["intervals_h"]["cleaning"] == pytest.approx(math.sqrt(1.8e6 / mean), rel=1e-3)

@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 from running_app import RunningApp
 
+pytestmark = pytest.mark.slow
 ROOT = Path(__file__).parents[1]
 # Only the installed copy may be imported, so the editable one in this environment is hidden.
 SCRIPT = """
@@ -76,6 +77,25 @@ def test_an_installed_copy_solves_the_forklifts(installed, tmp_path, cyipopt, ch
         check,
     )
     assert "61.63" in (tmp_path / "page.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("installed", ["wheel"], indirect=True)
+@pytest.mark.parametrize(
+    ("words", "key"),
+    [
+        (["programme", "pump-station"], "tasks"),
+        (["review", "pump-station", "pump-station-orders"], "modes"),
+    ],
+)
+def test_an_installed_copy_has_its_worksheet_and_its_log(installed, tmp_path, words, key):
+    done = subprocess.run(
+        [sys.executable, "-c", SCRIPT, "with", installed, *words, "--json"],
+        cwd=tmp_path,
+        env=os.environ | {"PYTHONPATH": str(installed)},
+        capture_output=True,
+        check=True,
+    )
+    assert len(json.loads(done.stdout)[key]) >= 10
 
 
 @pytest.mark.parametrize("installed", ["wheel"], indirect=True)

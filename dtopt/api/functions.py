@@ -83,11 +83,16 @@ def solve(
 def evaluate(
     study: StudyLike, at: Mapping[str, Any] | None = None, *, dates: Mapping[str, Any] | None = None
 ) -> Metrics:
-    """The metrics at these intervals, and at today's for the tasks left out.
+    """The metrics at given intervals.
 
-    Arrays of intervals give arrays.
+    Args:
+        study: A `Study`, a file, or the name of a bundled study.
+        at: An interval for each task, like {"lube": "2 weeks"}. One that is left out keeps
+            today's. Arrays of intervals give arrays.
+        dates: In a study with a horizon, the visits, like {"survey": ["2 years", "5 years"]}.
 
-    A study with a horizon also takes `dates`, such as {"survey": ["2 years", "5 years"]}.
+    Returns:
+        Availability, downtime, cost, failures and the rest, for each hour.
     """
     study = _study(study)
     metrics = evaluating.evaluate(study, at, dates)
@@ -137,9 +142,17 @@ def sweep(
     solver: str = "both",
     executor: Executor | None = None,
 ) -> sweeping.Sweep:
-    """Solve for every combination of these values.
+    """Solve for every combination of some inputs' values.
 
-    With none, move each input down and up and rank them.
+    Args:
+        study: A `Study`, a file, or the name of a bundled study.
+        vary: The values for each path, like {"downtime_cost": ["100 /h", "300 /h"]}. With none,
+            each input is moved down and up, and the inputs are ranked.
+        solver: As for `solve`.
+        executor: Shares the cases among its workers.
+
+    Returns:
+        A row for each case, with its whole answer or the reason why it has none.
     """
     swept = sweeping.sweep(_loaded(study), vary, solver, executor)
     rows = tuple(replace(row, result=row.result and worded(row.result)) for row in swept.rows)
@@ -157,9 +170,20 @@ def simulate(
     horizon: float | str | None = None,
     dates: Mapping[str, Any] | None = None,
 ) -> simulating.Simulation:
-    """Monte Carlo of the process.
+    """Draw the process itself, at random.
 
-    `log` also writes the events of `assets` machines over the `horizon`.
+    Args:
+        study: A `Study`, a file, or the name of a bundled study.
+        at: The intervals, as for `evaluate`.
+        seed: The same seed gives the same answer.
+        draws: The size of the sample.
+        log: Where to write the events, as a log that `fit` reads.
+        assets: How many machines that log has.
+        horizon: How long it runs, like "5 years".
+        dates: The visits of a finite life, as for `evaluate`.
+
+    Returns:
+        Each metric with its range beside the formula's value, and what one year may bring.
     """
     return worded(simulating.simulate(_study(study), at, seed, draws, log, assets, horizon, dates))
 
@@ -167,12 +191,21 @@ def simulate(
 def fit(
     log: PathLike | Sequence[PathLike], study: StudyLike | None = None, **options: Any
 ) -> "Fit | GroupFits | WearFit":
-    """Fit the model to a maintenance log, of one file or several, and with a study recommend
-    intervals.
+    """Fit a model to a work-order export, a life table or readings.
 
-    The options are the flags of `dtopt fit`, as in `failure=["PM01"]`, `fix={"detects": 1}` and
-    `out="fitted.toml"`. `columns`, `laws`, `start` and `end` are --column, --law, --from and --to;
-    `executor` shares the work. With `by`, the answer has a fit for each group in `groups`.
+    Args:
+        log: One or more CSV or Excel files.
+        study: Gives the costs and times. With one, the answer recommends intervals.
+        **options: How to read and fit, as docs/logs.md describes: for example
+            `failure=["PM01"]`, `columns={"asset": "Tag"}`, `start`, `end`, `laws`,
+            `fix={"detects": 1}`, `by`, `out="fitted.toml"` and `executor`.
+
+    Returns:
+        The estimates with their ranges, the verdict and the fitted study. With `by`, a fit for
+        each group in `groups`; for readings, each point's next date in `assets`.
+
+    Raises:
+        InputError: The log cannot be read, or leaves `questions` open.
     """
     from dtopt.api.fits import fitted
 
@@ -197,8 +230,21 @@ def plan_fleet(
     seed: int = 0,
     executor: Executor | None = None,
 ) -> "FleetPlan":
-    """Intervals for every asset of a file, a data frame or a mapping of columns, within limits on
-    the totals.
+    """Intervals for every asset of a table, within limits on the totals.
+
+    Args:
+        study: What the assets share. A column named after one of its keys replaces that input.
+        assets: A file, a data frame or a mapping of columns.
+        totals: Limits on the whole, like {"labour": "400 h/year"}.
+        out: Where to write the plan.
+        skip_bad_rows: Plan the other rows, and list the bad ones.
+        sheet, decimal, columns, where, where_not, encoding: How to read the table.
+        solver: As for `solve`. IPOPT checks a sample of a large fleet.
+        seed: Of that sample.
+        executor: Shares the assets among its workers.
+
+    Returns:
+        Each asset's intervals and metrics, the totals with their prices, and the check.
     """
     from dtopt import fleets
     from dtopt.tables.table import TableOptions
@@ -235,9 +281,14 @@ def formulate(
 
 
 def state_graph(study: StudyLike, group: str | None = None) -> "nx.MultiDiGraph":
-    """The states and transitions of a study, or of one group of a system.
+    """The states and transitions of a study.
 
-    `Study.from_graph` is the way back.
+    Args:
+        study: One with a state graph, a system, or wear in grades.
+        group: Which group of a system, if it has several.
+
+    Returns:
+        A graph that NetworkX can write. `Study.from_graph` is the way back.
     """
     from dtopt.reductions.system.exporting import group_graph
     from dtopt.study import graph_files, networks
@@ -259,7 +310,15 @@ def state_graph(study: StudyLike, group: str | None = None) -> "nx.MultiDiGraph"
 
 
 def plot(result: Answer, ax: "Axes | None" = None) -> "Axes":
-    """Draw an answer's main picture, on these axes or on new ones."""
+    """Draw an answer's main picture.
+
+    Args:
+        result: The answer of any of these functions that has a picture.
+        ax: Where to draw it; by default on a new figure.
+
+    Returns:
+        Those axes.
+    """
     from dtopt.report.drawing import WIDTH, styled
     from dtopt.report.files import main_picture
 

@@ -86,7 +86,7 @@ def programme(
     try:
         read = None if rows is None else worksheet_of(rows, defaults, mtbf, protect)
     except InputError as error:
-        if out or not template or error.place.flag or error.place.option:
+        if out or not template or error.place.option:
             raise
         obstacles = [" ".join(str(error).split())]
     written = []

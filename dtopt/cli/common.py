@@ -102,7 +102,7 @@ def pairs(flag: str, texts: Iterable[str] | None, names: Iterable[str] = ()) -> 
                 "NAME=VALUE."
             )
         if name in found:
-            raise InputError(f"{name} is given twice; keep one.", flag=flag)
+            raise InputError(f"{flag}: {name} is given twice; keep one.")
         found[name] = value
     return found
 

@@ -17,7 +17,7 @@ class OutputLost(Exception):
 class _Guarded:
     def __init__(self, stream: TextIO, vital: bool) -> None:
         self._stream = stream
-        self._vital = vital
+        self.is_vital = vital
         self._lost: OSError | None = None  # Typer swallows errors while it probes a stream
 
     def __getattr__(self, name: str) -> Any:
@@ -41,7 +41,7 @@ class _Guarded:
             # What is still buffered would fail again as Python exits.
             with suppress(OSError), open(os.devnull, "wb") as nowhere:
                 os.dup2(nowhere.fileno(), self._stream.fileno())
-        if self._lost and self._vital:
+        if self._lost and self.is_vital:
             raise OutputLost(self._lost.strerror) from self._lost
 
 
@@ -58,5 +58,7 @@ def guarded_streams() -> Iterator[None]:
                 stream.reconfigure(errors="backslashreplace")
             guarded = _Guarded(stream or io.StringIO(), vital)
             stack.enter_context(redirect(cast(TextIO, guarded)))
+            # A library's log handler may keep the stream, and flush it as Python exits.
+            stack.callback(setattr, guarded, "is_vital", False)
             stack.callback(guarded.flush)
         yield

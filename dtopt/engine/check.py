@@ -66,9 +66,9 @@ def why_no_ipopt(solver: str, study: Study | None = None) -> str:
             f"the graph has {states:,} states, and past {MOST_CHECKED_STATES:,} the Pyomo model "
             "is too slow to build unasked; the solver ipopt gives its answer to compare"
         )
-    from dtopt.solvers.ipopt import HOW_TO_INSTALL, backend
+    from dtopt.solvers.ipopt import backend, why_missing
 
-    return "" if backend() else HOW_TO_INSTALL
+    return "" if backend() else why_missing()
 
 
 def ipopt_path(study: Study) -> "IpoptPath":

@@ -1,6 +1,4 @@
-"""What all answers share: one vocabulary of statuses, schedules, the check, and facts that wait for
-their words.
-"""
+"""What all answers share: one vocabulary of statuses, schedules, the check, and notes."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence

@@ -100,7 +100,9 @@ def gams_of(model: Any, title: str, about: Mapping[str, str]) -> str:
     ProblemWriter_gams()(
         model, stream, lambda _: True, {"labeler": _Labels(model), "warmstart": True}
     )
-    return _commented("*", title, about) + stream.getvalue()
+    # Pyomo's report of the status follows the solve, and some readers of GAMS reject it.
+    model_and_solve, _, _ = stream.getvalue().partition("\nScalars MODELSTAT")
+    return _commented("*", title, about) + model_and_solve
 
 
 def point_of(model: Any, title: str, about: Mapping[str, str]) -> str:

@@ -10,6 +10,7 @@ import numpy as np
 
 from dtopt.study.fields import INTERVAL
 from dtopt.study.files import typed_value
+from dtopt.study.parts import USUAL_INTERVALS
 from dtopt.study.quantities import CALENDAR_UNITS, Units
 from dtopt.support.arrays import Array
 from dtopt.support.errors import InputError, located
@@ -17,10 +18,6 @@ from dtopt.tables.faults import Faults
 from dtopt.tables.worksheets.meters import MeterInterval
 from dtopt.tables.worksheets.worksheet import Worksheet
 
-USUAL = (
-    "1 week; 2 weeks; 1 month; 2 months; 3 months; 6 months; "
-    "1 year; 2 years; 3 years; 5 years; 7 years; 10 years; 15 years; 20 years; 30 years"
-)
 MOST_ALLOWED = 30
 _UNITS = {f"{unit}s": CALENDAR_UNITS[unit] for unit in ("year", "month", "week", "day")} | {
     "hours": 1.0
@@ -32,7 +29,7 @@ _SLACK = 1 + 1e-9  # "7 days" and "1 week" may differ in the last bit
 
 def stated_intervals(stated: str | Iterable[Any] | None) -> list[Any]:
     """Each as the user wrote it, or the usual ones."""
-    stated = USUAL if stated is None else stated
+    stated = USUAL_INTERVALS if stated is None else stated
     if isinstance(stated, str):
         return [typed_value(text) for text in stated.replace(", ", ";").split(";") if text.strip()]
     if not isinstance(stated, Iterable):

@@ -68,7 +68,7 @@ def _points(fit: WearFit, display: Display) -> Table:
             if each.action == "renew"
             else f"read after {display.interval(each.next_h, name, 2)}",
             str(each.due or "") if each.action == "visit" else "",
-            Number.of(100 * each.chance, 2) if each.action == "visit" else "",
+            _percent(each.chance) if each.action == "visit" else "",
         ]
         for each in fit.assets
     ]
@@ -124,3 +124,8 @@ def _draw(fit: WearFit, ax: "Axes") -> None:
         ax.set_yticks(range(len(names)), names)
         ax.invert_yaxis()
     legend_above(ax)
+
+
+def _percent(chance: float) -> Cell:
+    """No fit can tell a smaller chance from one in ten thousand."""
+    return Number.of(100 * chance, 2) if chance >= 1e-4 else "<0.01"

@@ -244,7 +244,7 @@ class Units:
 
         With `of_time` the amount is itself a time, as in "400 h/year".
         """
-        example = "{} h/year" if of_time else "{} /year"
+        example = "{} h/year" if of_time else "{} /year" if working else "{} /h"
         if not isinstance(value, str):
             return _from_python(value, example)
         text = tidy(value)

@@ -20,7 +20,6 @@ class Location:
     sheet: str = ""
     line: int = 0  # of the file, or the row of the sheet
     column: str = ""
-    flag: str = ""  # of the command line, such as "--seed"
     key: str = ""  # a path in the study, such as "defects.any.rate"
     option: str = ""  # a keyword of the function that was called, such as "seed"
 
@@ -33,7 +32,7 @@ class Location:
         parts = [
             str(self.file),
             ", ".join(map(str, filter(None, cell))),
-            self.flag or (self.option and option(self.option)),
+            self.option and option(self.option),
             self.key,
         ]
         return ": ".join(filter(None, parts))

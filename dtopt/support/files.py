@@ -10,18 +10,20 @@ import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import BinaryIO
 
 from dtopt.support.authorship import digest_of, is_ours, record_as_ours
 from dtopt.support.errors import InputError
 
 PathLike = str | os.PathLike[str]
+_PIECE = 2**20
 
 
 def read_bytes(path: PathLike, most: int) -> bytes:
     """The file's content, unless it is over the limit. Messages leave the path to the caller."""
     try:
         with open(path, "rb") as file:
-            raw = file.read(most + 1) if os.fstat(file.fileno()).st_size <= most else None
+            raw = _up_to(file, most) if os.fstat(file.fileno()).st_size <= most else None
     except OSError as error:
         raise InputError(f"cannot be read ({error.strerror}); check the path.") from None
     if raw is None or len(raw) > most:
@@ -29,6 +31,12 @@ def read_bytes(path: PathLike, most: int) -> bytes:
             f"the file is over the limit of {most // 2**20:,} MiB; split it, or check the path."
         )
     return raw
+
+
+def _up_to(file: BinaryIO, most: int) -> bytes:
+    """In pieces, since a pipe has no size and one call would reserve memory for the whole limit."""
+    pieces = iter(lambda: file.read(_PIECE), b"")
+    return b"".join(itertools.islice(pieces, most // _PIECE + 1))
 
 
 class FileKept(UserWarning):

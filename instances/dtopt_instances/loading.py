@@ -12,8 +12,16 @@ from dtopt_instances.names import EXAMPLES, LIBRARY_STUDIES, is_instance
 
 
 def load(source: PathLike) -> Study:
-    """The study in a file or, if there is no such file, the bundled or generated one of that
-    name.
+    """Read a study. One that leaves questions open loads too.
+
+    Args:
+        source: A file or, if there is no such file, the name of a bundled or generated study.
+
+    Returns:
+        The study, frozen. `with_values` gives a changed copy.
+
+    Raises:
+        InputError: There is no such study, or one of its keys is wrong.
     """
     if not isinstance(source, str | os.PathLike):
         raise InputError(

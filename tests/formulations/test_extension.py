@@ -105,7 +105,7 @@ def test_a_free_input_that_is_held_gives_the_plain_answer_at_that_value(name, pa
         ("milling-machine", 0.9),
         ("chute-liner", 0.3),
         pytest.param("pump-motor", 0.6, marks=pytest.mark.slow),
-        pytest.param("ageing-vessel", 0.9, marks=pytest.mark.slow),
+        pytest.param("ageing-vessel", 0.97, marks=pytest.mark.slow),
     ],
 )
 def test_a_constraint_on_a_metric_gives_what_the_same_limit_does(name, factor):

@@ -21,7 +21,8 @@ from dtopt.support.errors import counted
 
 _TASK = "Solving the extended models"
 _MOST_SOLVED = 400
-_MOST_FOR_PROOF = 25  # further ones. A constraint that costs much leaves hundreds that no bound rules out
+# further ones. A constraint that costs much leaves hundreds that no bound rules out
+_MOST_FOR_PROOF = 25
 _SEEDS = 3
 _WIDER = 1.03  # of the plain goal: where no bound holds, the plans within this are solved
 

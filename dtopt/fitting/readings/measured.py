@@ -22,6 +22,7 @@ LEAST_JUMP = 0.05
 _SMALL_JUMP = 0.15
 _SCORES = np.linspace(-4.5, 4.5, 37)  # of a point's life, among all points'
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(9)
+_FEW_NODES, _FEW_WEIGHTS = np.polynomial.hermite_e.hermegauss(3)
 _CLEAR = 1e-3  # the chance of a trend so strong in steady wear
 _FASTER = 0.4  # the share of the pace by which it must rise to matter
 
@@ -150,15 +151,19 @@ class MeasuredFit:
 
     def chances(self, outlook: Outlook, hours: Array) -> Array:
         """That each point, which has not failed yet, does so within its hours."""
-        scale = self.moments[2] / self.moments[0]
         alive = np.full(len(hours), 1e-300)
         failing = np.zeros(len(hours))
-        shape = np.minimum(hours[:, None] / outlook.lives, 1e6) / scale
+        share = np.minimum(hours[:, None] / outlook.lives, 1e6)
+        # The far tail hangs on the scatter, so its own standard error counts.
+        error = min(math.sqrt(self.covariance[2, 2]) / self.moments[2], 1.0)
+        scales = self.moments[2] / self.moments[0] * np.exp(error * _FEW_NODES)
         for node, weight in zip(_NODES, _WEIGHTS, strict=True):
             left = 1 - np.maximum(outlook.worn + node * outlook.doubt[:, None], 0)
             mass = weight * outlook.weights * (left > 0)
-            alive += mass.sum(axis=1)
-            failing += (mass * special.gammaincc(shape + 1e-300, left.clip(0) / scale)).sum(axis=1)
+            alive += mass.sum(axis=1) * _FEW_WEIGHTS.sum()
+            for scale, its_weight in zip(scales, _FEW_WEIGHTS, strict=True):
+                past = special.gammaincc(share / scale + 1e-300, left.clip(0) / scale)
+                failing += its_weight * (mass * past).sum(axis=1)
         return np.where(alive > 1e-200, failing / alive, hours > 0)
 
 

@@ -2,6 +2,6 @@
 
 from dtopt.solvers.ipopt.outcome import Outcome
 from dtopt.solvers.ipopt.plugin import Ipopt
-from dtopt.solvers.ipopt.program import HOW_TO_INSTALL, Program, backend
+from dtopt.solvers.ipopt.program import Program, backend, why_missing
 
-__all__ = ["HOW_TO_INSTALL", "Ipopt", "Outcome", "Program", "backend"]
+__all__ = ["Ipopt", "Outcome", "Program", "backend", "why_missing"]

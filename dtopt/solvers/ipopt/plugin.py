@@ -19,7 +19,7 @@ from pyomo.opt import (
 from dtopt.solvers.ipopt.components import IMPORTED
 from dtopt.solvers.ipopt.options import options_in
 from dtopt.solvers.ipopt.outcome import Outcome
-from dtopt.solvers.ipopt.program import HOW_TO_INSTALL, Program, backend
+from dtopt.solvers.ipopt.program import Program, backend, why_missing
 from dtopt.support.errors import InputError, listed
 
 _ENDINGS = {
@@ -57,7 +57,7 @@ class Ipopt:
 
     def available(self, exception_flag: bool = False) -> bool:
         if exception_flag and not backend():
-            raise InputError(f"{HOW_TO_INSTALL}.")
+            raise InputError(f"{why_missing()}.")
         return backend() is not None
 
     def license_is_valid(self) -> bool:

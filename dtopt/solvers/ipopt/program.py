@@ -4,6 +4,7 @@ ipopt program.
 
 import math
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from importlib import import_module
 from typing import Any, Literal
@@ -21,10 +22,6 @@ from dtopt.solvers.ipopt.wheel import WheelProblem, library
 from dtopt.support.arrays import Array
 from dtopt.support.errors import InputError
 
-HOW_TO_INSTALL = (
-    "IPOPT is not installed; get it with `pip install casadi` or `conda install -c conda-forge "
-    "cyipopt`"
-)
 _STATUSES: dict[int, Status] = {
     0: "optimal",
     1: "optimal",
@@ -40,11 +37,25 @@ _SLACK = 1e-8
 
 
 def backend() -> Literal["cyipopt", "casadi", "program"] | None:
-    try:
+    """The first route to IPOPT that works here."""
+    with suppress(ImportError):
         import cyipopt  # noqa: F401
-    except ImportError:
-        return "casadi" if library() else "program" if executable_path() else None
-    return "cyipopt"
+
+        return "cyipopt"
+    with suppress(OSError):  # `why_missing` tells of it, if no other route works
+        if library():
+            return "casadi"
+    return "program" if executable_path() else None
+
+
+def why_missing() -> str:
+    """What to tell a user who has no `backend`."""
+    conda = "`conda install -c conda-forge cyipopt`"
+    try:
+        library()
+    except OSError as error:
+        return f"CasADi's IPOPT does not load ({error}); install casadi again, or use {conda}"
+    return f"IPOPT is not installed; get it with `pip install casadi` or {conda}"
 
 
 class Program:
@@ -152,7 +163,7 @@ class Program:
             return self._unmoved("optimal" if met else "infeasible", "No variable is free.", start)
         route = backend()
         if route is None:
-            raise InputError(f"{HOW_TO_INSTALL}.")
+            raise InputError(f"{why_missing()}.")
         found = (
             self._by_program(start, settings)
             if route == "program"

@@ -57,15 +57,14 @@ _ONE_AT_A_TIME = threading.RLock()
 
 @cache
 def library() -> ctypes.CDLL | None:
-    """None without CasADi, or with a build of it that has no IPOPT of its own."""
-    try:
-        spec = find_spec("casadi")
-        paths = (
-            [Path(spec.origin).with_name(name) for name in _FILES] if spec and spec.origin else []
-        )
-        loaded = next((ctypes.CDLL(str(path)) for path in paths if path.exists()), None)
-    except (ImportError, OSError):
-        return None
+    """None without CasADi, or with a build of it that has no IPOPT of its own.
+
+    Raises:
+        OSError: The library is there, but does not load.
+    """
+    spec = find_spec("casadi")
+    paths = [Path(spec.origin).with_name(name) for name in _FILES] if spec and spec.origin else []
+    loaded = next((ctypes.CDLL(str(path)) for path in paths if path.exists()), None)
     if loaded:
         loaded.CreateIpoptProblem.restype = c_void_p
         for kind in ("Int", "Num", "Str"):
