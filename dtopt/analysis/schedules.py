@@ -86,5 +86,6 @@ def broken_rules(study: Study, schedule: Schedule, whose: str) -> list[Remark]:
     exceeded = study.resolved_goal.exceeded(schedule.metrics, _PRINTED)
     rules = [f"the limit on {study.limit_behind(row)}" for row in exceeded]
     for task, key in study.broken_restrictions(schedule.policy, _PRINTED):
-        rules.append(f"the {key.replace('allowed', 'allowed intervals')} of {task}")
+        name = key.replace("allowed", "allowed intervals")
+        rules.append(f"`{key}`" if "." in key else f"the {name} of {task}")
     return [f"{whose} intervals do not keep to {listed(rules)}."] if rules else []

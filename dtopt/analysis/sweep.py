@@ -165,13 +165,12 @@ def _row(study: Study, solver: str, kept: Schedule | None, case: Mapping[str, An
         name: reader.hours_in(units.unit(name)[0]) / units.unit(name)[1] for name in kept.intervals
     }
     try:
-        metrics = changed.metrics(
-            values_of(model_of(changed), changed.carried_over(kept.policy, scales))
-        )
+        policy = changed.carried_over(kept.policy, scales)
+        metrics = changed.metrics(values_of(model_of(changed), policy))
     except InputError:  # such as separate intervals, in a case that nests them
         return Row(case, values, result)
     goal = changed.resolved_goal
-    breaks = bool(goal.exceeded(metrics, 1e-9))
+    breaks = bool(goal.exceeded(metrics, 1e-9) or changed.broken_restrictions(policy, 1e-6))
     return Row(
         case,
         values,

@@ -1,6 +1,7 @@
 """Wear as a chain of cells that are only ever left upwards, and what one interval does to it."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import NamedTuple, Self
@@ -52,6 +53,15 @@ class GradeChain:
         whole = linalg.expm(rates * min(hours, self.horizon))[:count].clip(0)
         return Step(whole[:, :count], whole[:, count], whole[:, -1] * self.horizon)
 
+    def mixed(self, intervals: Sequence[float], bands: Array) -> Step:
+        """The step after a visit, where each interval follows with its [band, cell] chances."""
+        moves, failed, lived = map(np.array, zip(*map(self.step, intervals), strict=True))
+        return Step(
+            (bands[:, :, None] * moves).sum(axis=0),
+            (bands * failed).sum(axis=0),
+            (bands * lived).sum(axis=0),
+        )
+
     def short_of(self, levels: Array) -> Array:
         """[level, cell]: the chance that the cell's reading has not reached the level."""
         return np.asarray(self.levels < levels[:, None] - 0.5, dtype=float)
@@ -87,11 +97,23 @@ class GammaWear:
         return replace(self, cells=int(np.clip(6 / self.scatter, 48, 240)))
 
     def step(self, hours: float) -> Step:
-        """The moves depend on the distance alone, apart from those to the last cell."""
-        by_distance, to_last, failed, lived = _gamma_step(self, min(hours, self.horizon))
-        moves = linalg.toeplitz(np.eye(1, self.cells + 1)[0] * by_distance[0], by_distance)
-        moves[:, -1] = to_last
-        return Step(moves, failed, lived)
+        """One interval from each cell."""
+        return self.mixed([hours], np.ones((1, self.cells + 1)))
+
+    def mixed(self, intervals: Sequence[float], bands: Array) -> Step:
+        """The step after a visit, where each interval follows with its [band, cell] chances.
+
+        The moves depend on the distance alone, apart from those to the last cell.
+        """
+        steps = (_gamma_step(self, min(hours, self.horizon)) for hours in intervals)
+        by_distance, to_last, failed, lived = map(np.array, zip(*steps, strict=True))
+        count = self.cells + 1
+        # Rows of count + 1, read as rows of count, each start one cell further on.
+        rows = bands.T @ np.pad(by_distance, ((0, 0), (0, 1)))
+        moves = rows.ravel()[: count**2].reshape(count, count)
+        np.copyto(moves, 0.0, where=np.tri(count, k=-1, dtype=bool))
+        moves[:, -1] = (bands * to_last).sum(axis=0)
+        return Step(moves, (bands * failed).sum(axis=0), (bands * lived).sum(axis=0))
 
     def short_of(self, levels: Array) -> Array:
         """[level, cell]: the chance that the cell's reading has not reached the level.

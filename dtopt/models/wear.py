@@ -19,9 +19,10 @@ from dtopt.models.protocol import Detail, decided
 from dtopt.study import Plan, Policy, WearStudy
 from dtopt.study.rules import RulePlan, bands_of
 from dtopt.support.arrays import Array
-from dtopt.support.facts import Remark
+from dtopt.support.facts import Caution, Remark
 
 _MOST_ITERATIONS = 100
+_RARELY = 0.05  # times in a life
 
 
 class Life(NamedTuple):
@@ -53,9 +54,17 @@ class WearModel:
     def life(self, x: Array) -> Life:
         """Under the rule with these numbers."""
         intervals, ends = bands_of(x)
-        steps = [self.law.step(hours) for hours in intervals.tolist()]
         short = self.law.short_of(ends)
-        return _life(steps[0], _mixed(steps, np.diff(short, axis=0, prepend=0)), 1 - short[-1])
+        later = self.law.mixed(intervals.tolist(), np.diff(short, axis=0, prepend=0))
+        life = _life(self.law.step(float(intervals[0])), later, 1 - short[-1])
+        return life if intervals[0] < math.inf else life._replace(visits=0.0, repairs=0.0)
+
+    def renews_by_age(self, policy: Policy) -> bool:
+        """Whether the first visit all but always renews, so that its reading decides nothing."""
+        if len(policy.x) != 2 or self.study.wear.grades:
+            return False
+        life = self.life(policy.x)
+        return bool(life.visits - life.repairs < _RARELY < life.visits)
 
     def per_hour(self, life: Life) -> Array:
         """The metrics of lives that follow one another."""
@@ -106,7 +115,7 @@ class WearModel:
         first = 0
         for _ in range(_MOST_ITERATIONS):
             chosen = choice == np.arange(len(steps) + 1)[:, None]
-            mixed = _mixed(steps, chosen[:-1])
+            mixed = law.mixed(intervals, chosen[:-1])
             rate = weights @ self.per_hour(_life(steps[first], mixed, chosen[-1]))
             own = costs - rate * np.array([step.lived for step in steps])
             own = np.vstack([own, np.full(len(choice), repair)])
@@ -132,21 +141,15 @@ class WearModel:
         ]
 
     def notes(self, policy: Policy) -> list[Remark]:
+        if self.renews_by_age(policy):
+            text = (
+                "The first visit all but always renews, so this is renewal by age, and the level "
+                "says nothing of a part in service. With `follow`, each reading gets its own wait."
+            )
+            return [Caution(text, "renewal by age")]
         if min(policy.values()) < math.inf or self.study.wear.act_by is None:
             return []
         return ["With no readings, nothing keeps the part within `act_by`."]
-
-
-def _mixed(steps: Sequence[Step], bands: Array) -> Step:
-    """The interval that follows a visit, from [band, cell] chances."""
-    count = len(steps[0].failed)
-    mixed = Step(np.zeros((count, count)), np.zeros(count), np.zeros(count))
-    for step, band in zip(steps, bands, strict=True):
-        rows = np.flatnonzero(band)
-        mixed.moves[rows] += band[rows, None] * step.moves[rows]
-        mixed.failed[:] += band * step.failed
-        mixed.lived[:] += band * step.lived
-    return mixed
 
 
 def _life(first: Step, later: Step, renewed: Array) -> Life:

@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
@@ -221,17 +222,19 @@ def _top_assets(plan: FleetPlan, compared: bool) -> Table:
     ].tolist():
         own = Display(plan.study.with_values({"hours_per_year": float(plan.hours_per_year[asset])}))
         cells: list[Cell] = [str(plan.inputs[asset, 0])[:60]]
-        for intervals in [plan.intervals, *([plan.current_intervals] if compared else [])]:
-            cells += interval_cells(
-                display, {name: float(hours[asset]) for name, hours in intervals.items()}, own
-            )
+        best = plan.policies.get(asset) or _of_asset(plan.intervals, asset)
+        cells += interval_cells(display, best, own)
+        if compared:  # of today's policies, only the intervals are kept
+            today = _of_asset(plan.current_intervals, asset)
+            cells += interval_cells(display, today, own)[: len(today)]
         rows.append([*cells, Number.of(amounts[asset], 3)])
     columns = interval_columns(display)
-    today = [replace(column, label=f"{column.label} today") for column in columns if compared]
+    todays = columns[: len(plan.intervals)] if compared else []
+    todays = [replace(column, label=f"{column.label} today") for column in todays]
     title = "Assets with most to gain" if compared else "Assets that weigh most"
     return Table(
         title,
-        [Column("Asset"), *columns, *today, goal_column(display, "Saving" if compared else "")],
+        [Column("Asset"), *columns, *todays, goal_column(display, "Saving" if compared else "")],
         rows,
     )
 
@@ -251,3 +254,7 @@ def _intervals(plan: FleetPlan, task: str, ax: "Axes") -> None:
         ax.hist(done, np.geomspace(done.min() / 1.1, done.max() * 1.1, 31).tolist(), color=BLUE)
     tidy_axis(ax, "x", "Interval [h]", log=bool(len(done)))
     tidy_axis(ax, "y", "Assets", whole=True)
+
+
+def _of_asset(intervals: Mapping[str, Array], asset: int) -> dict[str, float]:
+    return {name: float(hours[asset]) for name, hours in intervals.items()}

@@ -38,7 +38,9 @@ def readings_document(fit: WearFit) -> Document:
     renewed = sum(each.action == "renew" for each in fit.assets)
     visits = [each for each in fit.assets if each.action == "visit" and each.next_h < math.inf]
     steps = [f"renew {counted(renewed, 'point')} now"] * bool(renewed)
-    if visits:
+    if overdue := sum(each.overdue_chance is not None for each in visits):
+        steps.append(f"read {counted(overdue, 'overdue point')} now")
+    if visits := [each for each in visits if each.overdue_chance is None]:
         first = f", the first by {visits[0].due}" if visits[0].due else ""
         steps.append(f"read {counted(len(visits), 'point')} again{first}")
     headline = ", and ".join(steps).capitalize() + "." if steps else "Reading on does not pay."
@@ -66,9 +68,11 @@ def _points(fit: WearFit, display: Display) -> Table:
             Number.of(each.life_h / year, 3),
             "renew now"
             if each.action == "renew"
+            else "overdue: read now"
+            if each.overdue_chance is not None
             else f"read after {display.interval(each.next_h, name, 2)}",
             str(each.due or "") if each.action == "visit" else "",
-            _percent(each.chance) if each.action == "visit" else "",
+            _percent(each.overdue_chance or each.chance) if each.action == "visit" else "",
         ]
         for each in fit.assets
     ]

@@ -20,6 +20,7 @@ from dtopt.report.phrases import (
     title_of,
 )
 from dtopt.study.display import Display
+from dtopt.support.errors import listed
 from dtopt.support.figures import figure
 
 
@@ -158,6 +159,8 @@ def evaluation_document(evaluation: Evaluation) -> Document:
         if evaluation.current
         else []
     )
+    if broken := [study.limit_behind(row) for row in goal.exceeded(schedule.metrics, 1e-3)]:
+        lead.insert(0, f"That breaks the limit on {listed(broken)}.")
     pictures = view.pictures(schedule, label, evaluation.current, {})
     pictures[1:1] = case.saving_pictures(display, evaluation.uncertainty)
     return Document(

@@ -90,7 +90,8 @@ class Study(Part):
     _scenarios: Any = PrivateAttr(None)
 
     def __new__(cls, /, **data: Any) -> "Study":
-        return super().__new__((_type_of(data) if cls is Study else cls)._variant_for(data))
+        kind = _type_of(data) if cls is Study else cls
+        return super().__new__(kind._variant_for(data) if data else kind)  # a copy has no data
 
     def __init__(self, /, **data: Any) -> None:
         source = _as_plain(data)

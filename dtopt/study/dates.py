@@ -30,6 +30,7 @@ class Cycle:
     visits: Array  # each one's kind
     gaps: Array  # each one's position in `lengths`
     lengths: Array  # the distinct gaps
+    start: float = 0.0  # of the first gap, from the common day
 
     def seen_by(self, first: int, count: int) -> "Cycle":
         """For one graph, which has so many kinds of visit from the first on. The others are −1."""
@@ -118,4 +119,5 @@ def cycle_of(intervals: tuple[float, ...], kinds: tuple[tuple[int, float], ...])
     rounded, first, which = np.unique(
         np.round(gaps / unit, 8), return_index=True, return_inverse=True
     )
-    return Cycle(period, kind[order], which, np.where(rounded > 0, gaps[first], 0.0))
+    lengths = np.where(rounded > 0, gaps[first], 0.0)
+    return Cycle(period, kind[order], which, lengths, times[order[-1]] - period)

@@ -353,6 +353,13 @@ class SystemStudy(Protective, Study):
         elif self.blocks:
             cause = "say what must work for the whole to work, as in works = { all = [...] }."
             raise InputError(cause, key="blocks")
+        for test in (test for test in self.inspections if test.staggered and self.works):
+            if all(group.units == 1 for group in self.groups if test.visits(group.name)):
+                raise InputError(
+                    "it takes the units of one group in turn, and each group here has one; to "
+                    "stagger groups, give each a test of its own with an `offset`.",
+                    key=f"inspections.{test.name}.staggered",
+                )
         for test in (test for test in self.inspections if test.offset and not self.works):
             raise InputError(
                 "without `works` the groups' dates are unrelated, so there is no day to lag "

@@ -289,7 +289,7 @@ class WearStudy(Study):
         ]
         new, _ = self.wear.ends
         if abs(ends[-1] - new) > abs(self.wear.latest - new) * (1 + slack):
-            broken.append((name, "act_by"))
+            broken.append((name, "wear.act_by"))
         return list(dict.fromkeys(broken))
 
     def policy_in_words(self, policy: Intervals, display: Any) -> str:

@@ -28,12 +28,7 @@ def saved(path, rows):
 
 
 def long(path, readings):
-    rows = [
-        ["chute", f"P{at}", day, value]
-        for at, own in enumerate(readings)
-        for day, value in zip(DAYS, own, strict=True)
-    ]
-    return saved(path, [["Asset", "Point", "Date", "Thickness (mm)"], *rows])
+    return saved(path, [["Asset", "Point", "Date", "Thickness (mm)"], *rows_of(readings)])
 
 
 def test_the_wear_is_recovered_and_a_fast_wearer_comes_sooner(tmp_path):
@@ -124,3 +119,41 @@ def test_one_grade_that_is_left_has_the_binomial_estimate(tmp_path):
         -2 * 8760 / math.log(35 / 50), rel=1e-4
     )
     assert "fair" in fit.warnings[0]
+
+
+def rows_of(readings):
+    return [
+        ["chute", f"P{at}", day, value]
+        for at, own in enumerate(readings)
+        for day, value in zip(DAYS, own, strict=True)
+    ]
+
+
+def test_the_worse_of_two_readings_counts_and_a_stale_point_is_overdue(tmp_path):
+    rows = [
+        ["Asset", "Point", "Date", "Thickness (mm)"],
+        *rows_of(thickness(years=4)[0]),
+        ["chute", "P0", DAYS[-1], 9.0],
+        ["chute", "stale", DAYS[0] - timedelta(900), 39.0],
+        ["chute", "stale", DAYS[0] - timedelta(720), 35.0],
+    ]
+    fit = dtopt.fit(saved(tmp_path / "a.csv", rows), LINER)
+    points = {each.point: each for each in fit.assets}
+    assert (points["P0"].reading, points["P0"].action) == (9.0, "renew")
+    assert [each.point for each in fit.assets if each.overdue_chance] == ["stale"]
+    # 25 mm were left, and 4.4 years at some 7.5 mm a year take 33.
+    assert points["stale"].overdue_chance > 0.5 > 0.05 > points["stale"].chance
+
+
+def test_readings_in_another_unit_are_refused(tmp_path):
+    with pytest.raises(dtopt.InputError, match="unit of the readings"):
+        dtopt.fit(long(tmp_path / "a.csv", thickness()[0] / 25.4), LINER)
+
+
+@pytest.mark.slow
+def test_very_regular_wear_does_not_renew_a_point_with_years_left(tmp_path):
+    rng = np.random.default_rng(0)
+    steps = rng.gamma(180 * 24 / (8 * 8760 * 0.03**2), 0.03**2, (30, len(DAYS)))
+    fit = dtopt.fit(long(tmp_path / "a.csv", 40 - 30 * steps.cumsum(axis=1)), LINER)
+    assert {each.action for each in fit.assets} == {"visit"}  # each has about five years left
+    assert all(2 * 8760 < each.next_h < 5.5 * 8760 and each.chance < 0.05 for each in fit.assets)

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import pickle
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from scipy import integrate, optimize, stats
 
 import dtopt
 from dtopt.analysis.evaluate import evaluation
+from dtopt.engine.registry import model_of
 
 FIRE = dtopt.load("fire-water")
 YEAR = 8760
@@ -230,3 +232,25 @@ def test_a_patched_part_that_does_not_wear_is_kept_and_a_lognormal_one_is_refuse
     assert (result.status, result.metrics.cost) == ("run_to_failure", pytest.approx(0.1))
     with pytest.raises(dtopt.InputError, match="dies away"):
         patched({"law": "lognormal", "median": 100, "sigma": 0.5})
+
+
+def test_a_copy_of_a_patched_part_is_still_patched():
+    study = patched({"law": "weibull", "shape": 1.5, "scale": 100})
+    assert type(pickle.loads(pickle.dumps(study))) is type(study.model_copy()) is type(study)
+    # A = η·(c_r / ((β − 1)·c_f))^(1/β)
+    plan = dtopt.plan_fleet(study, {"asset": ["a", "b"], "component.failure.cost": [10, 80]})
+    assert plan.intervals["replacement"] == pytest.approx([3419.952, 854.988], rel=1e-5)
+    assert study.with_values({"component.after_failure": "as-new"}).kind == "component"
+
+
+def test_the_cycle_is_drawn_from_the_common_day():
+    study = hidden({"a": 1e-5, "b": 2e-5}, {"a": YEAR, "b": YEAR / 3}, works={"any": ["a", "b"]})
+    times, down = model_of(study).unavailability_of_whole(study.current)
+    expected = np.expm1(-1e-5 * times) * np.expm1(-2e-5 * (times % (YEAR / 3)))
+    assert down == pytest.approx(expected, rel=1e-6)
+
+
+def test_staggering_single_units_points_to_offset():
+    study = hidden({"a": 1e-5, "b": 2e-5}, {"a": YEAR, "b": YEAR}, works={"any": ["a", "b"]})
+    with pytest.raises(dtopt.InputError, match="offset"):
+        study.with_values({"inspections.a.staggered": True})

@@ -190,3 +190,8 @@ def test_a_range_gives_the_least_mean_cost():
     assert result.check.status == "agreed"
     assert result.metrics.cost == pytest.approx(weights @ costs / math.sqrt(2 * math.pi), rel=1e-3)
     assert result.metrics.cost < dtopt.evaluate(study, dtopt.solve(LINER, "grid").intervals).cost
+
+
+def test_a_sweep_says_where_the_rule_is_past_act_by():
+    rows = dtopt.sweep(CULVERT, {"wear.act_by": ["fair", "poor"]}, solver="grid").rows
+    assert [row.breaks_limits for row in rows] == [True, False]

@@ -16,6 +16,7 @@ from dtopt.fitting.readings import graded, measured
 from dtopt.fitting.readings.steps import Sightings
 from dtopt.fitting.result import Verdict
 from dtopt.laws.wear import wear_law
+from dtopt.models.wear import WearModel
 from dtopt.study import WearStudy
 from dtopt.study.rules import bands_of
 from dtopt.support.arrays import Array
@@ -50,6 +51,8 @@ class PointOutlook(Serialisable):
         next_h: The hours from its last reading to that.
         chance: Of failing before then.
         due: The day of that, if the readings have dates.
+        overdue_chance: If that day lay before the latest survey, the chance of failing by the
+            survey.
     """
 
     asset: str
@@ -60,6 +63,7 @@ class PointOutlook(Serialisable):
     next_h: float
     chance: float
     due: date | None
+    overdue_chance: UnlessEmpty[float | None] = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -151,6 +155,7 @@ def fit_readings(
     rows = readings.rows.join(points.with_row_index("number"), on=["asset", "point"])
     seen = Sightings.of(rows.with_columns(pl.col("number").cast(pl.Int64)), study.wear)
     names = [(asset or study.name or "asset", point or None) for asset, point in points.iter_rows()]
+    _require_the_studys_unit(seen, study)
     account = readings.account
     answer = WearFit(
         stated=study,
@@ -161,6 +166,7 @@ def fit_readings(
             *map(Caution, account.warnings),
             *account.notes,
             *account.assumptions,
+            *_repeats_note(rows),
             *unread_note(readings.unread),
         ],
     )
@@ -173,12 +179,38 @@ def fit_readings(
     if not answer.study or not outlook:
         return answer
     best = solve(answer.study, with_information=False)
+    if best.status != "infeasible" and WearModel(answer.study.certain).renews_by_age(best.policy):
+        following = answer.study.with_values({f"inspections.{study.visit.name}.follow": True})
+        best = solve(following, with_information=False)
+        note = (
+            "The best single interval is a renewal by age, which says nothing of a point in "
+            "service. These dates follow each reading."
+        )
+        answer = replace(answer, facts=[note, *answer.facts])
     return _with_dates(answer, best, outlook, names, readings.seconds_per_hour)
 
 
 Names = Sequence[tuple[str, str | None]]
 # Each point's life, the factor on its intervals, and what gives its chance of failing in a time.
 Outlook = tuple[Array, Array, Callable[[Array], Array]]
+
+
+def _require_the_studys_unit(seen: Sightings, study: WearStudy) -> None:
+    worn = seen.worn[seen.is_read]
+    if not study.wear.grades and len(worn) and abs(np.median(worn)) > 1:
+        new, limit = map(study.wear.in_words, study.wear.ends)
+        raise InputError(
+            f"most readings lie far outside the way from {new} to {limit}; state `new` and `limit` "
+            "in the unit of the readings.",
+            key="wear",
+        )
+
+
+def _repeats_note(rows: pl.DataFrame) -> list[str]:
+    read = rows.filter(pl.col("level").is_not_nan())
+    if read.n_unique(["number", "hours", "level"]) == read.n_unique(["number", "hours"]):
+        return []
+    return ["Where a point has different readings on one day, the worst counts."]
 
 
 def _of_measured(answer: WearFit, names: Names) -> tuple[WearFit, Outlook | None]:
@@ -316,6 +348,17 @@ def _with_dates(
             np.transpose([worn, lives, seen.hours[seen.last], hours, chances(hours)]).tolist()
         )
     ]
+    waited = (seen.hours.max() - seen.hours[seen.last]) * bool(seconds_per_hour)
+    overdue = np.flatnonzero(~is_renewed & (hours < waited))
+    said: list[Remark] = []
+    if len(overdue):
+        by_now = chances(waited)
+        for at in overdue:
+            points[at] = replace(points[at], overdue_chance=float(by_now[at]))
+        text = (
+            f"These were due before the latest survey; read them now: {_in_words(names, overdue)}."
+        )
+        said.append(Caution(text, "overdue"))
     urgency = np.lexsort((seen.hours[seen.last] + hours, ~is_renewed))
     return replace(
         answer,
@@ -323,7 +366,7 @@ def _with_dates(
         rule=rule,
         check=best.check,
         assets=[points[at] for at in urgency],
-        facts=[*answer.facts, *best.check.cautions, *best.reasons],
+        facts=[*said, *answer.facts, *best.check.cautions, *best.reasons],
     )
 
 

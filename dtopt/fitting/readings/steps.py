@@ -37,8 +37,8 @@ class Sightings:
         worn = (pl.col("level") - new) / (1 if wear.grades else limit - new)
         readings = (
             rows.filter(pl.col("level").is_not_nan() & (pl.col("event") != FAILED))
-            .group_by("number", "hours")  # two on one day are one
-            .agg(worn=worn.max() if wear.grades else worn.mean())
+            .group_by("number", "hours")
+            .agg(worn=worn.max())  # of two on one day, the worse counts
             .with_columns(event=READ)
         )
         events = rows.filter(pl.col("event") != READ).select("number", "hours", "event").unique()

@@ -29,7 +29,7 @@ class Course(NamedTuple):
     """The groups through the common period, in the order of the structure's `groups`.
 
     Attributes:
-        times: The nodes of a Gauss rule over the period, on the scale of the intervals.
+        times: The nodes of a Gauss rule from the common day, on the scale of the intervals.
         weights: Of the nodes. They add up to 1.
         in_gaps: [chance of being failed or rate of stops by a failure, group, point, node].
         at_visits: The same for each day with visits, in place of the nodes.
@@ -84,7 +84,7 @@ class StructureOnDates(GraphsOnDates):
             in_gaps, at_visits = (np.stack(each, axis=1) for each in zip(*own, strict=True))
             at_visits[1] /= cycle.length * scale[:, None]
             nodes, weights = graded_rule(panels)
-            times = days.cumsum(axis=0) - days + days * nodes
+            times = (cycle.start + days.cumsum(axis=0) - days + days * nodes) % cycle.length
             yield Course(times.ravel(), (days * weights).ravel() / cycle.length, in_gaps, at_visits)
 
     def _of_one(
@@ -121,9 +121,9 @@ class StructureOnDates(GraphsOnDates):
     def unavailability_of_whole(self, hours: Intervals) -> tuple[Array, Array]:
         """Times through the common period, and the chance that the whole is failed at each."""
         (course,) = self.courses(Plan.fixed(hours), ONE_POINT)
-        return course.times * min(hours.values()), self.structure.chances(course.in_gaps[0, :, 0])[
-            0
-        ]
+        order = np.argsort(course.times)
+        fails, _ = self.structure.chances(course.in_gaps[0, :, 0])
+        return course.times[order] * min(hours.values()), fails[order]
 
     def where_the_risk_lies(self, plan: Plan, down: Sequence[float]) -> Iterator[Detail]:
         """What each group's perfection would gain, and the likeliest of the minimal cut sets."""
