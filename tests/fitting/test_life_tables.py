@@ -119,3 +119,31 @@ def test_harmless_columns_are_listed_and_ask_nothing(saved):
     log = saved("\n".join([",".join(["asset", "time", "event", *headers]), *rows]))
     fit = dtopt.fit(log, CASES / "study.toml", laws=["exponential"])
     assert fit.to_dict()["unread"] == headers
+
+
+@pytest.mark.parametrize(
+    ("headers", "columns"),
+    [
+        ("Failed,Suspended", {}),
+        ("Failures,Suspensions", {}),
+        ("Number failed,Censored", {}),
+        ("Kaputt,Heil", {"failures": "Kaputt", "suspensions": "Heil"}),
+    ],
+)
+def test_failed_and_suspended_parts_are_counted_side_by_side(saved, headers, columns):
+    log = saved(f"Age [h],{headers}\n100,1,20\n200,3,\n300,0,35\n400,0,0\n")
+    fit = dtopt.fit(log, lives=True, laws=["exponential"], columns=columns)
+    assert fit.estimate["mean_life"].value == pytest.approx((2100 + 600 + 10_500) / 4)
+    assert (fit.events["assets"], fit.rows.used, fit.warnings) == (59, 3, ())
+
+
+def test_counts_that_may_be_codes_ask(saved):
+    log = saved("Age [h],Failed,Removed\n100,1,20\n200,3,10\n300,6,35\n")
+    assert choices_of(log, lives=True)[0][0] == {"columns": {"failures": "Failed"}}
+    (choices,) = choices_of(log, lives=True, columns={"failures": "Failed"})
+    assert choices[0] == {"columns": {"suspensions": "Removed"}}
+
+
+def test_a_count_beside_a_yes_or_no_is_refused(saved):
+    with pytest.raises(InputError, match=r'"35" is neither yes nor no'):
+        dtopt.fit(saved("Age [h],Failed,Suspended\n100,yes,35\n200,no,1\n"), lives=True)

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
+import numpy as np
 import polars as pl
 
 from dtopt.support.errors import Choice, InputError, Location, Question, listed, quoted
@@ -23,7 +24,8 @@ from dtopt.tables.logs.log import (
     LogOptions,
 )
 from dtopt.tables.logs.mapping import guessed_codes
-from dtopt.tables.logs.sources import AS_LIVES, LogFiles
+from dtopt.tables.logs.sources import AS_LIVES, LogFiles, are_numbers
+from dtopt.tables.logs.values import Cells
 from dtopt.tables.roles import rank_of
 
 _KEYWORDS = ("failure", "inspection", "finding", "replacement", "ignore")
@@ -94,6 +96,9 @@ def events_of(files: LogFiles, options: LogOptions, account: Account) -> pl.Seri
             missing = f" No row has the code {listed(map(quoted, absent), 'or')}." if absent else ""
             text = f"there are unknown event codes: {tally}.{missing} What do they mean?"
             choices = _choices([spelt[key] for key in strange], options, may_guess=not absent)
+            if options.lives and files.header("event") and are_numbers(column):
+                counting = {"columns": {"failures": header}}
+                choices = (Choice("They count the parts that failed.", counting), *choices)
             account.questions.append(
                 Question(text, Location(files.paths, column=header or ""), choices)
             )
@@ -125,14 +130,27 @@ def _codes(files: LogFiles, options: LogOptions) -> pl.Series:
         marks = files.cells("censored").alias("code")
     else:
         return codes
-    words = dict.fromkeys(_YES, "censored") | dict.fromkeys(_NO, "failure")
+    words = dict.fromkeys((*_LIFE_ENDS[END], *_YES), "censored") | dict.fromkeys(_NO, "failure")
     said = marks.replace(
         {mark: words.get(plain_code(mark), mark) for mark in marks.drop_nulls().unique()}
     )
     if marks is codes:
         return said
+    for file in files.files:
+        if {"event", "censored"} <= set(file.sources):
+            _check_marks(file, {*words, *_usual_meanings(options)})
     # Beside an event, only a yes says anything.
     return said.zip_with(said.eq_missing("censored") | codes.is_null(), codes)
+
+
+def _check_marks(file: Columns, known: set[str]) -> None:
+    cells = Cells(file.table, file.sources["censored"], np.arange(len(file.table.frame)))
+    strange = [mark for mark in cells.texts.drop_nulls().unique() if plain_code(mark) not in known]
+    counting = option("columns", {"failures": file.sources["event"].header})
+    cells.refuse(
+        cells.texts.is_in(strange).fill_null(False).to_numpy(),
+        f"is neither yes nor no; write one. If both columns count parts, add {counting}.",
+    )
 
 
 def _choices(codes: list[str], options: LogOptions, may_guess: bool) -> tuple[Choice, ...]:
@@ -179,7 +197,11 @@ def _usual_meanings(options: LogOptions) -> dict[str, int]:
 
 def _check_uncoded(files: LogFiles, options: LogOptions, failures: int, account: Account) -> None:
     """Where the other files hold no failures, one file with no codes can only be the failures."""
-    uncoded = [file.table.path for file in files.files if not _has_codes(file)]
+    uncoded = [
+        file.table.path
+        for file in files.files
+        if not _has_codes(file) and "failures" not in file.sources
+    ]
     if len(uncoded) <= len(options.only_failures):
         return
     remedy = (

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from dtopt.support.arrays import Array
-from dtopt.support.errors import InputError
+from dtopt.support.errors import InputError, quoted
 from dtopt.support.options import option
 from dtopt.tables.columns import Columns
 from dtopt.tables.logs.log import END, FAILURE, OTHER, REPLACEMENT, Account
@@ -34,12 +34,20 @@ def as_parts(
     rows = pl.concat(
         _with_ages(rows.filter(file=at), file, scale) for at, file in enumerate(files.files)
     )
-    rows = account.drop(rows, pl.col("count") == 0, "no_parts")
+    rows = account.drop(rows, pl.col("count") + pl.col("sound") == 0, "no_parts")
     rows = account.drop(rows, pl.col("start") == _TIME, "no_window")
+    sound = rows.filter(pl.col("sound") > 0).with_columns(
+        count="sound", event=END, last_good=None, cost=None, downtime=None
+    )
+    rows = pl.concat([rows, sound.cast(rows.schema)]).sort("row", maintain_order=True)
     if (total := rows["count"].sum()) > MOST_ROWS:
         cause = f"{total:,.0f} parts are over the limit of {MOST_ROWS:,}; check the counts."
         raise InputError(cause, file=files.paths)
     what = "as many parts as it counts" if files.header("count") else "one part"
+    if failed := files.header("failures"):
+        what = f"as many failed parts as {quoted(failed)} counts"
+        if suspended := files.header("suspensions"):
+            what += f" and as many sound ones as {quoted(suspended)} counts"
     since = "its `entry` age" if files.header("entry") else "new"
     account.assumptions.append(f"Each row is {what}, watched from {since}.")
     if rows["last_good"].count():
@@ -78,8 +86,14 @@ def _with_ages(rows: pl.DataFrame, file: Columns, scale: Timescale) -> pl.DataFr
     count = counts(cells["count"], "parts", 1e9) if "count" in cells else np.ones(len(own))
     if "count" in cells:
         cells["count"].refuse(np.isnan(count), "is no count; write how many parts the row is.")
+    ends = {
+        role: np.nan_to_num(counts(cells[role], "parts", 1e9))
+        for role in ("failures", "suspensions")
+        if role in cells
+    }
     return rows.with_columns(
         start=entry,
-        count=count,
+        count=ends.get("failures", count),
+        sound=ends.get("suspensions", 0 * count),
         last_good=pl.Series(np.where(last_good < age, last_good, np.nan), nan_to_null=True),
     )

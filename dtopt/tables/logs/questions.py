@@ -21,6 +21,7 @@ from dtopt.tables.logs.log import (
     UNEXPLAINED,
     LogOptions,
 )
+from dtopt.tables.logs.sources import are_numbers
 from dtopt.tables.roles import plain
 from dtopt.tables.table import RowFilter
 
@@ -151,6 +152,12 @@ def _about_kinds(
 def _about_counts(file: Columns) -> Iterator[Question]:
     """A table that has each age once, and a column of small whole numbers, may be grouped."""
     frame = file.table.frame
+    if "failures" in file.sources:
+        rest = [name for name in file.unread if are_numbers(frame[name])]
+        if rest and "suspensions" not in (*file.sources, *file.stated):
+            text = f"does {listed(map(quoted, rest), 'or')} count the parts that had not failed?"
+            yield file.question(text, ["suspensions"], rest, "No: every part failed.")
+        return
     if "count" in (*file.sources, *file.stated) or file.candidates("count"):
         return
     if frame.select(each.header for each in file.sources.values()).is_duplicated().any():

@@ -50,7 +50,17 @@ LIFE_ROLES = {
         "In place of event: yes or 1 if it had not failed.",
         "is censored|suspended|right censored",
         like=r"\bcens|\bsuspen",
-        unless=("event",),
+        unless=("event", "failures"),
+    ),
+    "failures": Role(
+        None,
+        "In place of event and count: how many parts failed at this age.",
+        "number failed|number of failures|no failed|no of failures",
+    ),
+    "suspensions": Role(
+        None,
+        "Beside failures: how many parts had not failed at this age.",
+        "number suspended|number of suspensions|no suspended|no of suspensions|number censored",
     ),
     "count": Role(
         None,
@@ -58,6 +68,7 @@ LIFE_ROLES = {
         "quantity|qty|number in state|number of parts|number of units",
         like=r"\b(counts?|freq|frequency|qty|quantity|weights?)\b|^(n|number|units|parts)$"
         r"|^(number|no) (of|in)\b",
+        unless=("failures",),
     ),
     "entry": Role(
         TIME,

@@ -24,10 +24,12 @@ from dtopt.tables.filters import header_named
 from dtopt.tables.logs.log import Account, LogOptions
 from dtopt.tables.logs.mapping import guessed_mapping
 from dtopt.tables.logs.roles import LIFE_ROLES, LOG_ROLES
+from dtopt.tables.logs.values import recorded
 from dtopt.tables.roles import matches, plain, rank_of, stated_roles
 from dtopt.tables.table import TextTable
 
 AS_LIVES = Choice("Each row is one part, with its age at the end.", {"lives": True})
+_MARK = r"^(-?1|0)([.,]0)?$"  # a number that may be a yes or a no
 
 
 @dataclass(frozen=True)
@@ -125,7 +127,7 @@ def _read(path: PathLike, options: LogOptions, alone: bool, only_failures: bool)
     stated = stated_roles(options.table.columns, roles) | ({"event": ""} if only_failures else {})
     needed = [["time"], *[["asset"]] * (options.own_names and alone)]
     if alone and not only_failures:
-        needed.append(["event", "censored"] if options.lives else ["event"])
+        needed.append(["event", "censored", "failures"] if options.lives else ["event"])
     sought = dict(stated)
     if not alone and stated.get("time"):  # this file may have a usual header in its place
         sought["time"] = "|".join([stated["time"], "time", *roles["time"].headers])
@@ -145,7 +147,46 @@ def _read(path: PathLike, options: LogOptions, alone: bool, only_failures: bool)
         if not header or matches(role, table.frame.columns, roles, stated)
     }
     pooled = {role: "" for role in options.pooled if role in roles}
-    return replace(find_columns(table, roles, pooled | stated), stated=stated)
+    file = replace(find_columns(table, roles, pooled | stated), stated=stated)
+    return _with_counted_ends(file, options) if options.lives else file
+
+
+def are_numbers(cells: pl.Series) -> bool:
+    """Whether there are some, and no words."""
+    cells = recorded(cells).drop_nulls()
+    return len(cells) > 0 and cells.str.contains(r"^-?\d[\d\s.,']*$").all()
+
+
+def _with_counted_ends(file: Columns, options: LogOptions) -> Columns:
+    """Under "Failed" and "Suspended" may stand numbers of parts, and not yes or no."""
+    sources = dict(file.sources)
+    cells = {role: file.table.frame[source.header] for role, source in sources.items()}
+    numeric = {role for role in ("event", "censored") if role in cells and are_numbers(cells[role])}
+    is_counted = "suspensions" in sources or (
+        "censored" in numeric and not recorded(cells["censored"]).str.contains(_MARK).all()
+    )
+    if is_counted and "event" in numeric and "failures" not in sources and not options.failure:
+        sources["failures"] = sources.pop("event")
+    if "failures" in sources and "censored" in sources and "suspensions" not in sources:
+        sources["suspensions"] = sources.pop("censored")
+    counting = [role for role in ("failures", "suspensions") if role in sources]
+    rivals = [role for role in ("event", "censored", "count") if role in sources]
+    if counting and rivals:
+        text = (
+            f"{quoted(sources[counting[0]].header)} counts the parts that ended in one way, which "
+            f"does not go with {listed(quoted(sources[role].header) for role in rivals)}. Which "
+            "is to be read?"
+        )
+        sides: list[Sequence[str]] = [counting, rivals] if "failures" in sources else [counting]
+        choices = [
+            Choice(
+                f"Leave {listed(quoted(sources[role].header) for role in unread)} unread.",
+                {"columns": dict.fromkeys(unread, "")},
+            )
+            for unread in sides
+        ]
+        ask([Question(text, Location(file.table.path), tuple(choices))])
+    return replace(file, sources=sources)
 
 
 def _with_guess(error: MissingColumnError, options: LogOptions) -> InputError:
@@ -158,7 +199,7 @@ def _with_guess(error: MissingColumnError, options: LogOptions) -> InputError:
     headers = table.frame.columns
     as_lives = find_columns(table, LIFE_ROLES, {}).sources
     choices = []
-    if "time" in as_lives and {"event", "censored"} & set(as_lives):
+    if "time" in as_lives and {"event", "censored", "failures"} & set(as_lives):
         is_age = as_lives["time"].header != getattr(columns.sources.get("time"), "header", None)
         choices += [AS_LIVES] * (is_age or as_lives["time"].unit is not None)
     if guess := guessed_mapping(columns, missing, options):
