@@ -12,6 +12,8 @@ from dtopt.tables.logs import FAILURE, FINDING, INSPECTION, REPLACEMENT, Log
 from dtopt.tables.logs.codes import plain_code
 from dtopt.tables.worksheets import task_kinds
 
+_LAPSE = 3  # times a task's usual gap, which is the lower quartile of its gaps
+
 
 @dataclass(frozen=True)
 class MatchedOrders:
@@ -24,6 +26,8 @@ class MatchedOrders:
             `count` orders are shared among the rows of one `batch`.
         records_findings: For each mode, whether the log has a finding of its name on any asset.
         jobs: For each `task` that has orders, how many were `done`, and the `first` and `last`.
+        lapses: Each long stretch in which a `task` was not done: its `start` and `end`, whether it
+            `is_open` at the window's end, and how many `gaps` it is: half of one at either end.
         unmatched: The failures that no mode explains: `asset`, `mode`, `failures` and `cost`.
         other_jobs: The inspections and replacements that are of no task: `name` and `count`.
         dropped: The log's rows that are of no use here, by reason.
@@ -34,6 +38,7 @@ class MatchedOrders:
     defects: pl.DataFrame
     records_findings: Array
     jobs: pl.DataFrame
+    lapses: pl.DataFrame
     unmatched: pl.DataFrame
     other_jobs: pl.DataFrame
     dropped: dict[str, int]
@@ -84,14 +89,16 @@ def matched_orders(inputs: Inputs) -> MatchedOrders:
     found = batches.filter(pl.col("event") == FINDING, pl.col("defect") >= 0)["defect"]
     recorded = modes.filter(pl.col("defect").is_in(found.implode()))["mode"]
 
-    jobs, others = _jobs(inputs, orders, task_asset)
+    done, others = _jobs(inputs, orders, task_asset)
+    time = pl.col("time")
     dropped["other_task"] = len(others)
     return MatchedOrders(
         hours[mode_asset],
         hours[task_asset],
         defects,
         np.isin(np.arange(count), recorded),
-        jobs,
+        done.group_by("task").agg(done=pl.len(), first=time.min(), last=time.max()),
+        _lapses(done, np.append(log.start, 0.0)[task_asset], np.append(log.end, 0.0)[task_asset]),
         strange.filter(event=FAILURE)
         .sort("cost", "orders", "batch", descending=[True, True, False], nulls_last=True)
         .select(
@@ -182,6 +189,31 @@ def _jobs(inputs: Inputs, orders: pl.DataFrame, asset: Array) -> tuple[pl.DataFr
             orders.filter(task=-1).join(lone, on=["asset", "event"]),
         )
     )
-    time = pl.col("time")
-    jobs = done.group_by(task="own").agg(done=time.n_unique(), first=time.min(), last=time.max())
+    jobs = done.select(task="own", time="time").unique().sort("task", "time")
     return jobs, orders.join(done, on="index", how="anti")
+
+
+def _lapses(jobs: pl.DataFrame, start: Array, end: Array) -> pl.DataFrame:
+    """From the jobs in order, and each task's window."""
+    time = pl.col("time")
+    task = jobs["task"].to_numpy()
+    jobs = jobs.with_columns(
+        opens=start[task],
+        closes=end[task],
+        before=time.shift().over("task"),
+        usual=time.diff().quantile(0.25, "lower").over("task"),
+    )
+    closed = jobs.with_columns(
+        start=pl.coalesce("before", "opens"),
+        end=time,
+        is_open=False,
+        gaps=1 - 0.5 * pl.col("before").is_null(),
+    )
+    last = jobs.filter(pl.col("task").is_last_distinct()).with_columns(
+        start=time, end="closes", is_open=True, gaps=0.5
+    )
+    return (
+        pl.concat([closed, last])
+        .filter(pl.col("end") - pl.col("start") > _LAPSE * pl.col("usual"))
+        .select("task", "start", "end", "is_open", "gaps")
+    )

@@ -56,7 +56,8 @@ def review_of(inputs: Inputs) -> Review:
             *["The log's times are taken as hours by the calendar."] * (not log.day),
             "A stated MTBF counts as one failure's worth of evidence, unless its row has "
             "`evidence`.",
-            "The stated figures are set against the visits that were made, as if evenly spaced.",
+            "The stated figures are set against the visits that were made: a long lapse as it "
+            "was, and the rest as if evenly spaced.",
         ],
         worksheet=reviewed_worksheet(inputs, update, last_done),
         name=f"{sheet.rows.table.path.name} against {log.name}",
@@ -263,6 +264,12 @@ def _on_the_figures(inputs: Inputs, orders: MatchedOrders, update: Update) -> It
             f"The log has no order of {counted(int(unseen.sum()), 'task')}: "
             f"{some(sheet.tasks, unseen)}. Those may just not be recorded, and are taken as done "
             "at today's interval."
+        )
+    if (lapsed := np.isin(np.arange(len(sheet.today)), orders.lapses["task"])).any():
+        yield (
+            f"The log has a long stretch with no order of {counted(int(lapsed.sum()), 'task')}: "
+            f"{some(sheet.tasks, lapsed)}. No visit is taken as made in it. If some were, add "
+            f"them, or leave that time out with {window_options()}."
         )
     is_sought = np.isin(modes["kind"], [WARNS, HIDDEN]) & (update.expected_findings > 0)
     if (unrecorded := is_sought & ~update.counts_findings).any():

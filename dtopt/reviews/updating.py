@@ -14,8 +14,8 @@ from scipy import special
 from scipy.interpolate import CubicSpline
 
 from dtopt.programmes.observed import with_no_task_rates
-from dtopt.programmes.reduction import events
 from dtopt.reviews.orders import MatchedOrders
+from dtopt.reviews.visits import Visits, visits_made
 from dtopt.support.arrays import Array
 from dtopt.tables.logs import FAILURE, FINDING
 from dtopt.tables.worksheets.worksheet import HIDDEN, MOST_TASKS_OF_A_MODE, WARNS, WEARS, Worksheet
@@ -24,6 +24,7 @@ _SIGMA = math.log(2) / special.ndtri(0.9)  # of ln c, whose 10 % and 90 % points
 _NODES = np.linspace(-5 * _SIGMA, 5 * _SIGMA, 33)  # of ln c, at which q is worked out
 _GRID = np.linspace(_NODES[0], _NODES[-1], 257)  # on which the posterior is summed
 _LEAST_SHARE = 1e-12
+_HALVINGS = 30
 
 
 @dataclass(frozen=True)
@@ -53,15 +54,6 @@ class Update:
     pf_factor: Array
 
 
-def real_intervals(sheet: Worksheet, orders: MatchedOrders) -> Array:
-    """Each task's time watched over its jobs. One with no order may just not be recorded."""
-    hours = sheet.today.copy()
-    task = orders.jobs["task"].to_numpy()
-    watched = orders.task_hours[task]
-    hours[task] = np.where(watched > 0, watched / orders.jobs["done"].to_numpy(), hours[task])
-    return hours
-
-
 def updated(sheet: Worksheet, orders: MatchedOrders, evidence: Array, pools: Array) -> Update:
     """Set each mode's figures against the log.
 
@@ -73,14 +65,13 @@ def updated(sheet: Worksheet, orders: MatchedOrders, evidence: Array, pools: Arr
     """
     sheet = _with_rates(sheet)
     modes = sheet.modes
-    intervals = real_intervals(sheet, orders)
-    hours = np.append(intervals, math.inf)[sheet.slots[0]]
+    visits = visits_made(sheet, orders)
     known = np.flatnonzero(modes["costed"])
     rates = np.full((2, len(pools)), math.nan)
-    rates[:, known] = events(sheet, known, hours[:, known])[:2]
+    rates[:, known] = visits.rates(sheet, known)
     if modes["waits"].any():
         spares = _with_demands(sheet, rates)
-        rates[:, known] = events(spares, known, hours[:, known])[:2]
+        rates[:, known] = visits.rates(spares, known)
     exposure = orders.mode_hours * np.where(modes["waits"], 1, modes["units"])
     expected_failures, expected_findings = exposure * rates
     failures = orders.seen(FAILURE, expected_failures)
@@ -95,11 +86,11 @@ def updated(sheet: Worksheet, orders: MatchedOrders, evidence: Array, pools: Arr
     shape = weight + pooled(failures + counts * findings)
     rate = weight + pooled(expected_failures + counts * expected_findings)
     factors = np.array([shape, *special.gammaincinv(shape, [[0.975], [0.025]])]) / rate
-    mtbf = [_mtbf_at(sheet, intervals, factor, rates[0]) for factor in factors]
+    mtbf = [_mtbf_at(sheet, visits, factor, rates[0]) for factor in factors]
 
     # Where no visit was made every defect fails, whatever its P-F interval.
     tells = counts & (modes["kind"] == WARNS) & (failures + findings > 0) & (expected_findings > 0)
-    pf_factor = _pf_factors(sheet, np.flatnonzero(tells), hours, failures, findings, pools)
+    pf_factor = _pf_factors(sheet, np.flatnonzero(tells), visits, failures, findings, pools)
     return Update(
         exposure,
         failures,
@@ -133,19 +124,30 @@ def _with_demands(sheet: Worksheet, rates: Array) -> Worksheet:
     return replace(sheet, modes=modes | changes)
 
 
-def _mtbf_at(sheet: Worksheet, intervals: Array, factor: Array, failing: Array) -> Array:
+def _mtbf_at(sheet: Worksheet, visits: Visits, factor: Array, failing: Array) -> Array:
     """The MTBF with no task at which each mode expects `factor` times as many events."""
     modes = sheet.modes
     # A part that is replaced by age does not fail in proportion to 1/MTBF.
     wears = (modes["kind"] == WEARS) & (factor * failing > 0)
     observed = np.divide(1, factor * failing, out=np.full(len(factor), math.nan), where=wears)
     changes = {"rate": modes["rate"] * factor, "is_observed": wears, "mtbf_observed": observed}
-    scaled = replace(sheet, modes=modes | changes, tasks=sheet.tasks | {"current": intervals})
-    return np.asarray(1 / with_no_task_rates(scaled).modes["rate"])
+    scaled = replace(
+        sheet, modes=modes | changes, tasks=sheet.tasks | {"current": visits.intervals}
+    )
+    rate = with_no_task_rates(scaled).modes["rate"].copy()
+    # With a lapse it has several ages of replacement, and ln of the rate's factor is bisected.
+    if len(some := np.flatnonzero(wears & (np.bincount(visits.mode) > 1))):
+        step = np.abs(np.log(factor[some])) / np.minimum(modes["shape"][some], 1)
+        rate[some] = modes["rate"][some]
+        for _ in range(_HALVINGS):
+            tried = visits.rates(replace(sheet, modes=modes | {"rate": rate}), some)[0]
+            rate[some] *= np.exp(step * np.sign((factor * failing)[some] - tried))
+            step /= 2
+    return np.asarray(1 / rate)
 
 
 def _pf_factors(
-    sheet: Worksheet, some: Array, hours: Array, failures: Array, findings: Array, pools: Array
+    sheet: Worksheet, some: Array, visits: Visits, failures: Array, findings: Array, pools: Array
 ) -> Array:
     """exp of the posterior mean of ln c, from the evidence of the modes in `some`."""
     factors = np.ones(pools.max() + 1)
@@ -155,7 +157,7 @@ def _pf_factors(
     shares = []
     for scale in np.exp(_NODES):
         scaled = modes | {"pf": modes["pf"] * scale, "pf_high": modes["pf_high"] * scale}
-        failing = events(replace(sheet, modes=scaled), some, hours[:, some])[0]
+        failing = visits.rates(replace(sheet, modes=scaled), some)[0]
         shares.append(failing / modes["rate"][some])
     q = np.clip(shares, _LEAST_SHARE, 1 - _LEAST_SHARE)
     told, pool = np.unique(pools[some], return_inverse=True)

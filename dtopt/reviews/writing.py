@@ -16,13 +16,17 @@ from dtopt.support.arrays import Array
 from dtopt.support.errors import InputError
 from dtopt.tables.columns import find_columns
 from dtopt.tables.dates import DAY, parse_dates
+from dtopt.tables.faults import Faults
 from dtopt.tables.numbers import decimal_mark, written_like
 from dtopt.tables.roles import matches
 from dtopt.tables.texts import as_text
+from dtopt.tables.worksheets.cells import RoleCells
+from dtopt.tables.worksheets.meters import HOURS, unit_named
 from dtopt.tables.worksheets.mtbf import MTBF_ROLES
 from dtopt.tables.worksheets.roles import ROLES
 from dtopt.tables.worksheets.rows import AS_GIVEN
 from dtopt.tables.worksheets.task_kinds import INSPECTION
+from dtopt.tables.worksheets.worksheet import HIDDEN, Worksheet
 
 # Not hours, which a worksheet may take for those of a meter.
 _UNITS = {"years": YEAR, "months": YEAR / 12, "weeks": 168.0, "days": 24.0}
@@ -59,11 +63,13 @@ def reviewed_worksheet(inputs: Inputs, update: Update, last_done: Array) -> pl.D
         has_pf = has_pf | (sheet.guessed["pf"] & (sheet.kind_of_row == INSPECTION))
     mark = decimal_mark(sheet.rows.table)
     pf = np.array([modes["pf"], modes["pf_high"]])
+    mtbf_units = _units(sheet, MTBF_ROLES, [update.stated])
+    pf_units = _units(sheet, ["pf"], pf)
     for role, texts, rows in (
-        ("mtbf_no_task", _texts([mtbf], [update.stated], _NEW_DIGITS, mark), has_mtbf),
-        ("pf", _texts(pf * factor, pf, _NEW_DIGITS, mark), has_pf),
-        ("mtbf_stated", _texts([update.stated], [update.stated], _STATED_DIGITS, mark), has_mtbf),
-        ("pf_stated", _texts(pf, pf, _STATED_DIGITS, mark), has_pf),
+        ("mtbf_no_task", _texts([mtbf], mtbf_units, _NEW_DIGITS, mark), has_mtbf),
+        ("pf", _texts(pf * factor, pf_units, _NEW_DIGITS, mark), has_pf),
+        ("mtbf_stated", _texts([update.stated], mtbf_units, _STATED_DIGITS, mark), has_mtbf),
+        ("pf_stated", _texts(pf, pf_units, _STATED_DIGITS, mark), has_pf),
     ):
         frame = _put(frame, role, _on_rows(texts, np.where(rows, sheet.mode_of_row, -1)))
     if not inputs.log.day:
@@ -104,19 +110,41 @@ def _without_other_mtbfs(frame: pl.DataFrame, rows: Array) -> pl.DataFrame:
 
 
 def _texts(
-    ends: Iterable[Array], like: Iterable[Array], digits: int, mark: str
+    ends: Iterable[Array], units: list[tuple[str, float]], digits: int, mark: str
 ) -> list[str | None]:
-    """Each mode's time or range, in the unit that suits the figures in `like`."""
+    """Each mode's time or range, in its unit."""
     texts: list[str | None] = []
-    for own, stated in zip(
-        np.transpose(list(ends)).tolist(), np.transpose(list(like)).tolist(), strict=True
-    ):
-        unit = _unit_for(stated)
-        numbers = " to ".join(
-            written_like(f"{each / _UNITS[unit]:.{digits}g}", mark) for each in own
-        )
+    for own, (unit, hours) in zip(np.transpose(list(ends)).tolist(), units, strict=True):
+        numbers = " to ".join(written_like(f"{each / hours:.{digits}g}", mark) for each in own)
         texts.append(None if math.isnan(own[0]) else f"{numbers} {unit}")
     return texts
+
+
+def _units(
+    sheet: Worksheet, roles: Iterable[str], stated: Iterable[Array]
+) -> list[tuple[str, float]]:
+    """Each mode's unit and its hours: the meter that a role's cell is on, or one that suits."""
+    names = map(_unit_for, np.transpose(list(stated)).tolist())
+    units = [(name, _UNITS[name]) for name in names]
+    rows = sheet.rows
+    metering = RoleCells(rows, ROLES, rows.passed, Faults(rows.table)).metering
+    if not any(metering.usages):
+        return units
+    is_hidden = (sheet.modes["kind"] == HIDDEN) | (sheet.modes["hidden"] == 1)
+    for role in (role for role in roles if role in rows.sources):
+        source = rows.sources[role]
+        cells = rows.texts(role)
+        unit = pl.repeat(source.unit, len(cells), dtype=pl.String, eager=True)
+        if source.unit_header:
+            unit = as_text(rows.table.frame[source.unit_header]).fill_null(unit)
+        cells = (cells + " " + unit).zip_with(cells.str.contains(r"\d$").fill_null(False), cells)
+        meters = unit_named(cells.str.extract(metering.pattern, 2))
+        for row, usage in metering.usages_for(role, meters, np.ones(len(cells))).items():
+            mode = sheet.mode_of_row[row]
+            # A hidden mode's hours are those of the clock.
+            if mode >= 0 and not (usage.unit == HOURS and is_hidden[mode]):
+                units[mode] = usage.unit, usage.hours_for(1)
+    return units
 
 
 def _unit_for(hours: list[float]) -> str:

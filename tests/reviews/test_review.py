@@ -240,3 +240,57 @@ def test_the_command_gives_json_and_a_report(cli, tmp_path):
         {"asset": "SC-2", "mode": "gearbox seized", "failures": 2, "cost": 19_000}
     ]
     assert "Predicted against actual" in (tmp_path / "review.html").read_text()
+
+
+@pytest.mark.parametrize("idle", [range(180, 360), range(180), range(90, 270)])
+def test_a_long_stretch_without_visits_is_no_wider_spacing(log_of, idle):
+    visits = [each for n, each in enumerate(orders("inspection", 360)) if n not in idle]
+    defects = orders("failure", 4, defect="bearing") + orders("finding", 4, defect="bearing")
+    (mode,) = dtopt.review(sheet_of(BEARING), log_of(window(), visits, defects)).modes
+    # Every defect of the 15 idle years fails, but for those of the last ten weeks or so.
+    assert mode["expected_failures"] == pytest.approx((15 * FAILING + 14.85) / 4, rel=0.01)
+    assert mode["pf_factor"] == pytest.approx(1, abs=0.06)
+
+
+def test_a_lapse_that_is_short_beside_the_pf_lets_little_fail(log_of):
+    visits = [each for n, each in enumerate(orders("inspection", 360)) if n % 20 > 3]
+    sheet = sheet_of(BEARING | {"pf": "3 to 5 years"})
+    assert dtopt.review(sheet, log_of(window(), visits)).modes[0]["expected_failures"] < 0.001
+
+
+def test_a_test_that_was_stopped_finds_nothing(log_of):
+    trip = SEAL | {"hidden": "yes", "demand_rate": "0.5 /year", "task": "test", "task_cost": 70}
+    log = log_of(window(), orders("inspection", 30, task="test")[:10])
+    (mode,) = dtopt.review(sheet_of(trip | {"current": "1 year"}), log).modes
+    assert mode["expected_findings"] == pytest.approx(9.5 * 0.5 * (1 - math.exp(-1)), rel=1e-3)
+
+
+def test_replacements_that_were_stopped(log_of):
+    def failures(mean):
+        life = stats.weibull_min(3, scale=mean / math.gamma(4 / 3))
+        spans = (9.5, 1), (20.5, 20.5)
+        return sum(
+            years * life.cdf(age) / integrate.quad(life.sf, 0, age)[0] for years, age in spans
+        )
+
+    part = SEAL | {"shape": 3, "task": "renew", "task_cost": 300, "current": "1 year"}
+    log = log_of(window(), orders("replacement", 30)[:10], orders("failure", 20, defect="seal"))
+    target = failures(2) * (1 + 20) / (1 + failures(2))
+    mean = optimize.brentq(lambda mean: failures(mean) - target, 0.5, 5)
+    (mode,) = dtopt.review(sheet_of(part), log).modes
+    assert mode["mtbf_h"]["value"] / YEAR == pytest.approx(mean, rel=1e-3)
+
+
+@pytest.mark.parametrize("unit", ["h", "km"])
+@pytest.mark.parametrize("in_header", [False, True])
+def test_figures_on_a_meter_stay_on_it(history, unit, in_header):
+    row = {key: value for key, value in BEARING.items() if key not in ("mtbf_no_task", "pf")}
+    for role, text in {"mtbf_no_task": "16000", "pf": "500 to 2000"}.items():
+        row |= {f"{role} [{unit}]": text} if in_header else {role: f"{text} {unit}"}
+    first = dtopt.review(sheet_of(row | {"usage": f"4000 {unit}/year"}), history).worksheet
+    assert first.select("mtbf_stated", "pf_stated").row(0) == (
+        f"16000 {unit}",
+        f"500 to 2000 {unit}",
+    )
+    assert f"{16000 * 8.5 / 13:.7g} {unit}" in first.row(0)
+    assert dtopt.review(first, history).worksheet.rows() == first.rows()
