@@ -47,11 +47,19 @@ def readings_document(fit: WearFit) -> Document:
     if fit.status == "failed":
         headline = f"{DISAGREE} {headline}"
     lead = [f"For a typical point: {display.schedule_in_words(fit.rule.intervals)}."]
-    if not fit.stated.wear.grades:
+    rule = view_of(fit.study).policy_tables(fit.rule)
+    if fit.by_age:
+        rule = []
+        lead = [
+            "The wear is so regular that a typical point is best renewed by age, after "
+            f"{display.as_shown(fit.stated.visit.name, fit.rule.policy.x[0])}. Each point is due "
+            "when it should have worn that far."
+        ]
+    elif not fit.stated.wear.grades:
         lead.append(
             "Each point's interval is scaled by its own life, so a fast wearer comes sooner."
         )
-    tables = [_points(fit, display), _estimates(fit), *view_of(fit.study).policy_tables(fit.rule)]
+    tables = [_points(fit, display), _estimates(fit), *rule]
     check = fit.check.in_words() if fit.check else ""
     return Document(title, headline, lead, tables, fit.notes, check, [picture], study=fit.study)
 

@@ -17,7 +17,16 @@ VARIANTS: dict[str, tuple[str, dict[str, str]]] = {
 }
 # Bundled studies that are no benchmark instances, since no one Pyomo model holds over their whole
 # range.
-EXAMPLES = ("ageing-vessel", "cooling-fans", "pump-motor", "shutdown-function", "standby-pumps")
+EXAMPLES = (
+    "ageing-vessel",
+    "chute-liner",
+    "cooling-fans",
+    "culvert",
+    "fire-water",
+    "pump-motor",
+    "shutdown-function",
+    "standby-pumps",
+)
 CASES = tuple(sorted({*STUDIES, *VARIANTS} - set(EXAMPLES)))
 
 

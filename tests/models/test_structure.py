@@ -240,7 +240,7 @@ def test_a_copy_of_a_patched_part_is_still_patched():
     # A = η·(c_r / ((β − 1)·c_f))^(1/β)
     plan = dtopt.plan_fleet(study, {"asset": ["a", "b"], "component.failure.cost": [10, 80]})
     assert plan.intervals["replacement"] == pytest.approx([3419.952, 854.988], rel=1e-5)
-    assert study.with_values({"component.after_failure": "as-new"}).kind == "component"
+    assert study.with_values({"component.after_failure": "new"}).kind == "component"
 
 
 def test_the_cycle_is_drawn_from_the_common_day():

@@ -77,6 +77,7 @@ class WearFit(Answer):
         reason: Why they cannot.
         estimate: `life`, `scatter`, `gauge` and `spread`; or `stay`, by grade. Times are hours.
         rule: The best for a typical point, in round numbers.
+        by_age: Whether that rule renews at its first visit, so that its level says nothing.
         check: Of that rule's optimum.
         assets: Each point, the most urgent first.
         rows: How many were read and used.
@@ -90,6 +91,7 @@ class WearFit(Answer):
     reason: str = ""
     estimate: Mapping[str, Any] | None = None
     rule: Schedule | None = field(default=None, repr=False)
+    by_age: Internal[bool] = field(default=False, repr=False)
     check: UnlessEmpty[Check | None] = field(default=None, repr=False)
     assets: Sequence[PointOutlook] = field(default=(), repr=False)
     rows: Rows = field(repr=False)
@@ -179,14 +181,6 @@ def fit_readings(
     if not answer.study or not outlook:
         return answer
     best = solve(answer.study, with_information=False)
-    if best.status != "infeasible" and WearModel(answer.study.certain).renews_by_age(best.policy):
-        following = answer.study.with_values({f"inspections.{study.visit.name}.follow": True})
-        best = solve(following, with_information=False)
-        note = (
-            "The best single interval is a renewal by age, which says nothing of a point in "
-            "service. These dates follow each reading."
-        )
-        answer = replace(answer, facts=[note, *answer.facts])
     return _with_dates(answer, best, outlook, names, readings.seconds_per_hour)
 
 
@@ -330,9 +324,14 @@ def _with_dates(
     band = np.searchsorted((ends - new) / way, worn + 1e-12, side="right") * seen.is_read[seen.last]
     lives, factors, chances = outlook
     is_renewed = band == len(ends)
-    hours = (intervals[band * ~is_renewed] * factors).clip(
-        study.visit.shortest, study.visit.longest
-    )
+    waits = intervals[band * ~is_renewed]
+    typical = cast(WearStudy, answer.study).certain
+    if by_age := WearModel(typical).renews_by_age(best.policy):
+        # Its level means nothing, so a point waits for the wear that a typical one has at that age.
+        life = typical.wear.typical_life
+        waits = min(intervals[0], life * (wear.latest - new) / way) - life * worn.clip(0)
+        is_renewed = waits <= 0
+    hours = (waits * factors).clip(study.visit.shortest, study.visit.longest)
     hours[is_renewed] = 0.0
     points = [
         PointOutlook(
@@ -364,6 +363,7 @@ def _with_dates(
         answer,
         verdict="supported",
         rule=rule,
+        by_age=by_age,
         check=best.check,
         assets=[points[at] for at in urgency],
         facts=[*said, *answer.facts, *best.check.cautions, *best.reasons],
