@@ -255,7 +255,8 @@ def test_a_fault_in_the_blocks_of_the_scenarios_is_caught(monkeypatch):
             for each in delay_time.metrics(block, study, plan)
         ]
 
-    monkeypatch.setattr(delay_time, "FORMULATION", replace(delay_time.FORMULATION, metrics=skewed))
+    faulty = replace(delay_time.FORMULATION, metrics=skewed, for_search=None)
+    monkeypatch.setattr(delay_time, "FORMULATION", faulty)
     assert dtopt.solve(FORKLIFTS).status == "failed"
 
 
