@@ -117,6 +117,8 @@ class Columns:
         own = self.roles[role]
         if not own.like or role in self.stated or {role, *own.unless} & set(self.sources):
             return []
+        if not all(other in self.sources or self.candidates(other) for other in own.beside):
+            return []
         frame = self.table.frame
         return [name for name in self.unread if own.is_like(name) and frame[name].count()]
 

@@ -31,6 +31,7 @@ class Role:
         like: Set if the role can change the answer: a regular expression that is sought in the
             lower-case words of each unread header. A match asks, if the role has no column.
         unless: Roles that stand in for it, so that nothing is asked if one of them has a column.
+        beside: Roles that it needs, so that nothing is asked if one has no likely column.
         of: What one value speaks of, such as a task. Rows about the same thing must agree.
     """
 
@@ -40,6 +41,7 @@ class Role:
     like: str = ""
     unless: tuple[str, ...] = ()
     of: str = "row"
+    beside: tuple[str, ...] = ()
 
     @property
     def headers(self) -> list[str]:

@@ -31,7 +31,15 @@ from dtopt.tables.worksheets.rows import SheetRows, by_asset, key_of, read_rows
 LIVES = ("mtbf", "mtbf_no_task", "mtbf_observed", "rate", "pf")
 INTERVALS = ("current", "interval", "min", "max")
 _USAGE = r"(?i)^([\d.,' ]*\d) ?([^\d/]*?) ?(?:/ ?|\bper |\ban? )(.+)$"
+_PER = r"(?i)(?:/ ?|\bper |\ba )(year|yr|month|week|day)\b|annu(?:al|m)|yearly"
 _RATE = Kind("rate")
+# A header like this asks only if a time is in hours or on a meter.
+_MAY_BE_USAGE = replace(
+    ROLES["usage"],
+    like=r"^(?!.*\b(man|person|labour|downtime|last|next|at)\b).*\b(usage|utili[sz]ation|runtime|"
+    r"(run|running|operating|op|engine|duty) (hours|hrs|time)|(annual|yearly) (hours|km|mileage)|"
+    r"(hours|hrs|h|km|miles|cycles|starts) (per |a )?(year|yr|annum|pa|month|week|day))\b",
+)
 
 
 @dataclass(frozen=True)
@@ -43,12 +51,14 @@ class Metering:
         stated: Its cells of usage.
         faults: Where bad cells are gathered.
         without_usage: The meter's unit on each row so far that cannot be read without a usage.
+        on_clock: The rows so far with a life in hours, which for want of a usage are the clock's.
     """
 
     rows: SheetRows
     stated: pl.Series
     faults: Faults
     without_usage: dict[int, str] = field(default_factory=dict)
+    on_clock: set[int] = field(default_factory=set)
 
     @cached_property
     def usages(self) -> list[Usage | None]:
@@ -58,7 +68,10 @@ class Metering:
             return [None] * len(texts)
         source = self.rows.sources["usage"]
         is_bare = texts.str.contains(r"\d$").fill_null(False)
-        texts = (texts + f" {source.unit or ''}").zip_with(is_bare, texts)
+        unit = source.unit or ""
+        if (per := re.search(_PER, source.header)) and not re.search(_PER, unit):
+            unit = f"{unit * (unit != per[1])}/{per[1] or 'year'}"
+        texts = (texts + f" {unit}").zip_with(is_bare, texts)
         in_header = re.search(rf"(?i)\b({ANY_WORD})\b", source.header.replace("_", " "))
         words = texts.str.extract(_USAGE, 2).replace("", in_header and in_header[1])
         rates = (texts.str.extract(_USAGE, 1) + " /" + texts.str.extract(_USAGE, 3)).alias("usage")
@@ -111,10 +124,16 @@ class Metering:
                 )
             elif not may_be_clock:
                 self.without_usage[row] = unit
+            elif not usage and role in LIVES:
+                self.on_clock.add(row)
         return usages
 
     def questions(self) -> Iterator[Question]:
         """At most one, about the cells that have been read."""
+        unread = replace(self.rows.columns, roles={"usage": _MAY_BE_USAGE}, ties={}).questions
+        if unread and (self.without_usage or self.on_clock):
+            yield from unread
+            return
         if not self.without_usage:
             return
         choices = [

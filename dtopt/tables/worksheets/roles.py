@@ -4,6 +4,8 @@ from dtopt.study.fields import DETECTION, INTERVAL, NUMBER, TIME, Kind
 from dtopt.tables.roles import Role
 
 _DURATION = Kind("time")
+_METER = r"\b(readings?|meter|odo|odometer|counter|smu|hours|hrs|kms?|miles|mileage|cycles)\b"
+_NO_METER = r"man|person|labour|downtime|duration|est|estimated|actual|date|per|year|annual|units?"
 
 
 # "Detection", "Occurrence" and "Severity" are left out: in an FMEA they are ranks from 1 to 10.
@@ -283,21 +285,28 @@ ROLES = {
         "The asset's meter in a year, as in 3000 h/year or 40000 km/year. 8760 h/year is the "
         "clock.",
         "annual usage, running hours per year, operating hours per year, hours per year, km per "
-        "year, miles per year, cycles per year",
+        "year, miles per year, cycles per year, run hours per year, starts per year, annual "
+        "running hours, annual run hours, annual operating hours",
         of="asset",
     ),
     "last_reading": Role(
         NUMBER,
         "The meter when the task was last done.",
         "reading at last service, last service reading, last done reading, meter at last service, "
-        "last done at",
+        "last done at, hours at last service, km at last service, last service meter",
+        like=rf"^(?!.*\b({_NO_METER})\b)(?=.*\b(last|previous|prev)\b).*{_METER}",
         of="task",
+        beside=("usage",),
     ),
     "reading": Role(
         NUMBER,
         "The meter at the start of the calendar.",
         "current reading, present reading, meter reading, current meter, hour meter, odometer",
+        like=rf"^(?!.*\b({_NO_METER}|next|due|service|pm)\b).*("
+        rf"\b(current|present|latest|engine|run|running|operating)\b.*{_METER}|"
+        r"\b(meter|hourmeter|odo|odometer|counter|smu|mileage|reading)( (hours|hrs|h|km|now))?$)",
         of="asset",
+        beside=("usage", "last_reading"),
     ),
     "redundancy": Role(
         None,
