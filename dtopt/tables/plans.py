@@ -217,10 +217,10 @@ def read_plan(
             *rows.table.notes,
             *_left_out(rows, is_inactive, "not active"),
             *_left_out(rows, has_ended, "ended before the start"),
-            *unread_note(rows.columns.unread),
+            *unread_note(rows.unread),
         ],
         [*rows.table.warnings, *_warnings(rows, undated.select("asset", "task").rows())],
-        rows.columns.unread,
+        rows.unread,
     )
 
 

@@ -43,6 +43,7 @@ ADDED = (
     "lacks",
     "guessed",
 )
+_REVIEWED = ("mtbf_stated", "pf_stated", "reviewed_from")
 # ends the header of a column that a written worksheet holds anew under its role
 AS_GIVEN = " as given"
 _DITTO = r'(?i)^(["″”〃]|ditto|do\.|as above|same as above)$'
@@ -66,6 +67,13 @@ class SheetRows:
     @property
     def stated(self) -> Mapping[str, str]:
         return self.columns.stated
+
+    @property
+    def unread(self) -> list[str]:
+        """The headers of the user's columns that were not read, without those that dtopt added."""
+        is_planned = {"change", "saving a year", "lacks"} <= set(self.table.frame.columns)
+        own = (*_REVIEWED, *(*ADDED, "was") * is_planned)
+        return [header for header in self.columns.unread if header not in own]
 
     def with_table(self, **changes: Any) -> "SheetRows":
         """The same rows, with other notes or warnings."""

@@ -117,7 +117,7 @@ class Worksheet:
     @property
     def unread(self) -> list[str]:
         """The headers of the columns that were not read."""
-        return self.rows.columns.unread
+        return self.rows.unread
 
     @cached_property
     def crafts(self) -> list[str]:
