@@ -19,6 +19,7 @@ from dtopt.tables.worksheets.protection import (
     STATUTORY,
     UNCLEAR,
     UNPROTECTED,
+    other_columns,
     protection_in,
 )
 from dtopt.tables.worksheets.roles import ROLES
@@ -49,11 +50,14 @@ def settled(sheet: Worksheet) -> pl.DataFrame:
     if "protected" in sheet.guessed:
         levels = np.where(sheet.guessed["protected"], sheet.defaults["protected"], levels)
     unaided = protection_in(rows, None).by_header
-    is_aided = any(
-        not np.array_equal(unaided.get(header, ()), own)
+    aided = [
+        header
         for header, own in sheet.protection.by_header.items()
-    )
-    if is_aided or "protected" in (*rows.stated, *sheet.guessed):
+        if not np.array_equal(unaided.get(header, ()), own)
+    ]
+    if aided or "protected" in (*rows.stated, *sheet.guessed):
+        answered = [name for name in other_columns(rows) if name in aided or name not in unaided]
+        frame = _set_aside(frame, [name for name in answered if name in frame.columns])
         frame = under_role(
             frame,
             pl.Series("protected", [_WORDS.get(level) for level in levels.tolist()], pl.String),

@@ -399,3 +399,56 @@ def test_the_calendar_keeps_the_max_of_a_written_plan(tmp_path, name):
     calendar = dtopt.calendar(tmp_path / name, "2027-01-04", closed="2027-02-22..2027-03-12")
     assert calendar.plans.select("max", "basis").rows() == [("1 month", "completion")]
     assert calendar.jobs["date"].diff().dt.total_days().max() <= 31
+
+
+@pytest.mark.parametrize(
+    "header",
+    ["Legal requirement", "SCE", "Regulatory requirement", "HSE critical", "Compliance", "isEHS"],
+)
+def test_a_header_that_speaks_of_law_or_safety_protects(header):
+    answer = plan(ROPE | {header: "Y"}, ROPE | {"asset": "F", header: "N"})
+    assert (years(answer), answer.unread) == ([0.5, math.inf], [])
+    assert holds(plan(BUTTON | {header: "No"})) == ["protected"]
+    assert years(plan(ROPE | {header: "Y"}, columns={"protected": ""})) == [math.inf]
+
+
+@pytest.mark.parametrize(
+    "cell",
+    [
+        {"Regulation": "LOLER"},
+        {"PM Type": "Statutory"},
+        {"Category": "Safety"},
+        {"Comments": "statutory - do not change"},
+    ],
+)
+def test_a_cell_that_may_protect_is_asked_about_once(cell, tmp_path):
+    [asked] = questions(ROPE | cell)
+    for choice, expected in ((asked.choices[0], 0.5), (asked.choices[-1], math.inf)):
+        out = tmp_path / f"{expected}.csv"
+        assert years(plan(ROPE | cell, out=out, **choice.options)) == [expected]
+        assert years(dtopt.programme(out)) == [expected]
+    assert years(plan(ROPE | cell | {"Legal requirement": "Yes"})) == [0.5]
+
+
+def test_harmless_columns_ask_nothing_and_only_the_users_are_listed():
+    harmless = {
+        "Safety notes": "Wear gloves", "Safety stock": 2, "PM compliance": 0.9, "Regulator": "R-2",
+        "Legal entity": "Acme Ltd", "Environment": "Dusty", "Criticality": "A", "Meter": "M-1",
+        "Description": "Safety valve", "Class": "Non-statutory", "Running hours": 900,
+        "Previous reading": 4.1,
+    }  # fmt: skip
+    answer = plan(ROPE | harmless | {"mtbf_stated": "20 years", "reviewed_from": "2020-01-01"})
+    assert (years(answer), answer.unread) == ([math.inf], list(harmless))
+    assert dtopt.calendar(answer, "2027-01-04").unread == []
+
+
+def test_running_hours_are_read_or_asked_about_where_a_life_is_in_hours():
+    pump = ROPE | {"mtbf_no_task": "12000 h", "pf": "500 to 2000 h", "failure_cost": 40000}
+    by_clock = pump | {"mtbf_no_task": "12 years", "pf": "0.5 to 2 years"}  # at 1000 h a year
+    expected = years(plan(by_clock))
+    assert expected != years(plan(pump))
+    for header in ("Run hours per year", "Annual operating hours"):
+        assert years(plan(pump | {header: 1000})) == pytest.approx(expected)
+    pump |= {"Duty hrs/year": 1000}
+    [asked] = questions(pump)
+    assert years(plan(pump, **asked.choices[0].options)) == pytest.approx(expected)

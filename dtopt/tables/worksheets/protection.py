@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
@@ -21,11 +21,11 @@ from dtopt.support.errors import (
 )
 from dtopt.tables.faults import lines_of
 from dtopt.tables.filters import header_for
-from dtopt.tables.roles import matches
+from dtopt.tables.roles import Role, matches
 from dtopt.tables.table import TableOptions, plain_header
 from dtopt.tables.texts import as_text
 from dtopt.tables.worksheets.roles import ROLES
-from dtopt.tables.worksheets.rows import SheetRows
+from dtopt.tables.worksheets.rows import AS_GIVEN, SheetRows
 
 # What a cell says. Of several cells about one mode, the highest holds.
 SILENT, UNPROTECTED, UNCLEAR, PROTECTED, STATUTORY = range(5)
@@ -43,7 +43,19 @@ _WORDS = {
 _MARKS = dict.fromkeys(("n", "0"), UNPROTECTED) | dict.fromkeys(
     ("y", "x", "1", "✓", "✔"), PROTECTED
 )
-_OF_LAW = re.compile(r"(?i)statutory|legal|mandatory")
+_OF_LAW = re.compile(r"(?i)statut|legal|legislat|mandatory|regulat|compliance|(?<![a-z])law")
+_SPEAKS_OF_IT = Role(
+    None,
+    "",
+    like=r"^(?!.*\b(non|not|notes?|instructions?|precautions?|procedures?|plan|ppe|permits?|stock|"
+    r"factor|date|entity|owner|officer|contact|(pm|schedule) compliance|compliance rate)\b)"
+    r".*\b(statut\w+|legal\w*|legislat\w+|law|mandatory|regulat(ory|ions?|ed)|compliance|safety|"
+    r"environmental|hseq?|qhse|ehs|sheq|sce|sece|sil|psm|loler|puwer|pssr|osha|gmp)\b",
+)
+_TELLING_CELL = (
+    r"(?i)(^|[^-\w ]|\b(is|a|by) )\s*(statutory|regulatory|legal requirement|safety.critical)\b|"
+    r"(^|[,;/&+])\s*(safety|legal|environmental|compliance|hse|ehs|sce)\s*($|[,;/&+])"
+)
 _MOST_WORDS = 12
 
 
@@ -69,8 +81,10 @@ class Protection:
     def questions(self, matters: Array) -> Iterator[Question]:
         """One for each column with an unclear word on a row where that `matters`."""
         table = self.rows.table
+        highest = self.levels
         for header, levels in self.by_header.items():
-            unclear = np.flatnonzero(matters & (levels == UNCLEAR))
+            at_most = STATUTORY if _OF_LAW.search(header) else PROTECTED
+            unclear = np.flatnonzero(matters & (levels == UNCLEAR) & (highest < at_most))
             if not len(unclear):
                 continue
             words = (
@@ -96,17 +110,45 @@ class Protection:
 
 
 def protection_in(rows: SheetRows, protect: Protect) -> Protection:
-    """Read the columns of the role `protected`, and those in which `protect` names the words that
-    mean yes.
+    """Read the columns of the role `protected`, others that speak of it, and those in which
+    `protect` names the words that mean yes.
     """
     named: dict[str, list[str]] = {}
     options = TableOptions(columns={role: source.header for role, source in rows.sources.items()})
     for column, words in _pairs(protect):
         named.setdefault(header_for(column, rows.table, options, "protect"), []).extend(words)
-    headers = dict.fromkeys([*_headers(rows), *named])
-    return Protection(
-        rows, {header: _levels(rows, header, named.get(header)) for header in headers}
-    )
+    own = _headers(rows)
+    others = {} if rows.stated.get("protected") == "" else other_columns(rows)
+    by_header = {}
+    for header in dict.fromkeys([*own, *others, *named]):
+        if others.get(header) is False and header not in named:
+            levels = np.where(_tells(rows, header), UNCLEAR, SILENT)
+        else:
+            has_role = header in own or others.get(header, False)
+            levels = _levels(rows, header, named.get(header), has_role)
+        if header in others:  # its "no" does not free a hidden mode
+            levels = np.where(levels == UNPROTECTED, SILENT, levels)
+        by_header[header] = levels
+    return Protection(rows, by_header)
+
+
+def other_columns(rows: SheetRows) -> dict[str, bool]:
+    """Those with no role that speak of protection: by their header (True), or by a cell alone."""
+    columns = replace(rows.columns, also_read=frozenset(_headers(rows)))
+    found = {}
+    for header in columns.unread:
+        if header.endswith(AS_GIVEN) or not rows.table.frame[header].count():
+            continue
+        is_other = "%" in header or any(role.is_like(header) for role in ROLES.values())
+        is_named = _SPEAKS_OF_IT.is_like(header) and not is_other
+        if is_named or _tells(rows, header).any():
+            found[header] = is_named
+    return found
+
+
+def _tells(rows: SheetRows, header: str) -> Array:
+    cells = as_text(rows.table.frame[header])
+    return cells.str.contains(_TELLING_CELL).fill_null(False).to_numpy()
 
 
 def level_of(text: str, marks: Mapping[str, int] = _MARKS) -> int:
@@ -155,14 +197,13 @@ def _pairs(protect: Protect) -> Iterator[tuple[str, list[str]]]:
         yield column.strip(), [word.strip() for word in typed.split("|") if word.strip()]
 
 
-def _levels(rows: SheetRows, header: str, protecting: list[str] | None) -> Array:
+def _levels(rows: SheetRows, header: str, protecting: list[str] | None, has_role: bool) -> Array:
     cells = as_text(rows.table.frame[header]).fill_null("")
     texts = cells.unique(maintain_order=True).to_list()
     levels = {text: level_of(text) for text in texts}
     if UNCLEAR in levels.values():
         levels = {text: level_of(text, {}) for text in texts}
     if protecting is not None:
-        has_role = header in _headers(rows)
         chosen = _matched(texts, protecting, header)
         for text, level in levels.items():
             if text in chosen:
