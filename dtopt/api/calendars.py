@@ -57,7 +57,7 @@ def calendar(
         out: Where to write the jobs: .csv, .xlsx or .ics.
         plans: Where to write a row for each task.
         like: A CMMS's export of its tasks. `plans` is then that file, with the new frequencies and
-            next dates.
+            next dates. It also gives the dates and meter readings that the plan lacks.
         study: For a fleet's file, the study that it was made from.
         defaults: What fills the empty cells of task_labour, craft and usage.
         sheet, decimal, columns, where, where_not, encoding, date_order: How to read the table.
@@ -70,7 +70,7 @@ def calendar(
     """
     from dtopt.calendars import plan_calendar
     from dtopt.calendars.settings import horizon_of
-    from dtopt.calendars.way_back import like_export
+    from dtopt.calendars.way_back import HISTORY, like_export, read_export, with_history
     from dtopt.tables.dates import order_named
     from dtopt.tables.table import TableOptions
     from dtopt.tables.writing import check_fits, check_table_path, write_table
@@ -94,17 +94,30 @@ def calendar(
     reading = TableOptions.of(sheet, decimal, columns, where, where_not, encoding)
     stated = study if study is None or isinstance(study, Study) else load(study)
     stated = stated and stated.certain  # the intervals are chosen already, so ranges move no date
-    answer = plan_calendar(
-        _tasks(plan, stated, reading, defaults or {}, order, horizon.start), horizon, crews or {}
-    )
-    if isinstance(plan, str | os.PathLike):
-        answer = replace(answer, name=Path(plan).stem)
-    export = None
+    rows = None
     if like:
         is_the_plan = (
             isinstance(plan, str | os.PathLike) and Path(plan).resolve() == Path(like).resolve()
         )
-        export, remarks = like_export(answer, like, _for_export(reading, is_the_plan), order)
+        rows = read_export(like, _for_export(reading, is_the_plan))
+    try:
+        tasks = _tasks(plan, stated, reading, defaults or {}, order, horizon.start)
+    except InputError as error:
+        if not rows or error.place.option != "columns":
+            raise
+        # The header that the plan lacks may be that of the export's dates or readings.
+        theirs = [rows.stated.get(role) for role in HISTORY if role in rows.sources]
+        own = {role: name for role, name in reading.columns.items() if name not in theirs}
+        reading = replace(reading, columns=own)
+        tasks = _tasks(plan, stated, reading, defaults or {}, order, horizon.start)
+    if rows:
+        tasks = with_history(tasks, rows, order)
+    answer = plan_calendar(tasks, horizon, crews or {})
+    if isinstance(plan, str | os.PathLike):
+        answer = replace(answer, name=Path(plan).stem)
+    export = None
+    if rows:
+        export, remarks = like_export(answer, rows, reading.encoding, order)
         answer = replace(answer, facts=[*answer.facts, *remarks])
     elif plans:
         check_fits(answer.plans, plans)

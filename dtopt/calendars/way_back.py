@@ -6,7 +6,9 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from datetime import date, timedelta
+from typing import Any
 
+import numpy as np
 import polars as pl
 
 from dtopt.calendars.cmms_words import FrequencyWords, date_form, yes_and_no
@@ -20,7 +22,16 @@ from dtopt.support.files import PathLike
 from dtopt.tables.columns import MissingColumnError
 from dtopt.tables.editing import Day, Edits, Value, edited
 from dtopt.tables.faults import Faults
-from dtopt.tables.plans import PLAN_ROLES, days_in, plan_rows, shared_order
+from dtopt.tables.plans import (
+    PLAN_ROLES,
+    PlanTask,
+    TaskList,
+    days_in,
+    is_never,
+    plan_rows,
+    shared_order,
+    some_tasks,
+)
 from dtopt.tables.roles import plain
 from dtopt.tables.table import TableOptions
 from dtopt.tables.worksheets.cells import RoleCells
@@ -32,11 +43,96 @@ from dtopt.tables.worksheets.rows import SheetRows, key_of
 from dtopt.tables.worksheets.values import DATES
 
 Key = tuple[str | None, str | None]
+HISTORY = ("last_done", "next_due", "starts", "last_reading", "reading")
 _MOST_LISTED = 200
 
 
+def read_export(export: PathLike, options: TableOptions) -> SheetRows:
+    """The rows of a CSV file or an .xlsx workbook, with a column for the frequency."""
+    try:
+        rows = plan_rows(export, options)
+    except MissingColumnError:
+        if not options.columns_may_lack:
+            raise
+        rows = plan_rows(export, replace(options, columns={}))  # those were the plan's alone
+    if "interval" not in rows.sources:
+        ask(replace(rows.columns, roles={"interval": PLAN_ROLES["interval"]}).questions)
+        raise InputError("it has no column for the frequency; export that too.", file=export)
+    return rows
+
+
+def with_history(plan: TaskList, rows: SheetRows, date_order: str | None) -> TaskList:
+    """The plan with the export's dates and meter readings, where it has none of its own.
+
+    Of several rows for one task, the one that makes it due soonest holds.
+
+    Raises:
+        InputError: For a bad cell that is needed; or with the questions about the columns that
+            are needed or written to.
+    """
+    own_keys = _keys(
+        pl.Series([task.asset for task in plan.tasks]),
+        pl.Series([task.name for task in plan.tasks]),
+    )
+    rows_of = _rows_by_key(rows)
+    is_inactive = are_inactive(RoleCells(rows, PLAN_ROLES, rows.passed, Faults(rows.table)))
+    needs: dict[str, dict[int, list[int]]] = defaultdict(dict)  # by role and task, its rows
+    for at, (task, key) in enumerate(zip(plan.tasks, own_keys, strict=True)):
+        own = rows_of.get(key, [])
+        for role in _lacking(task) if own else ():
+            needs[role][at] = [row for row in own if not is_inactive[row]] or own[-1:]
+    asked = ("interval", "next_due", "active", *needs)
+    roles = {role: replace(PLAN_ROLES[role], beside=()) for role in asked}
+    ask(replace(rows.columns, roles=roles).questions)
+
+    rows = _with_usages(rows, own_keys, [str(task.usage or "") for task in plan.tasks])
+    faults = Faults(rows.table)
+    date_order = date_order or shared_order(rows)
+    taken: dict[int, dict[str, Any]] = defaultdict(dict)
+    for role, by_task in needs.items():
+        wanted = np.isin(np.arange(len(rows.passed)), np.concatenate(list(by_task.values())))
+        cells = RoleCells(rows, PLAN_ROLES, wanted, faults)
+        if role in DATES:
+            values = days_in(cells, role, date_order).to_list()
+        else:
+            numbers = cells.readings() if role == "reading" else cells.numbers(role)
+            values = pl.Series(numbers, nan_to_null=True).to_list()
+        for at, own in by_task.items():
+            if known := [values[row] for row in own if values[row] is not None]:
+                taken[at][role] = min(known)
+    tasks = [replace(task, **taken.get(at, {})) for at, task in enumerate(plan.tasks)]
+    for at, found in taken.items():
+        task = tasks[at]
+        if task.reading is not None and (task.last_reading or 0) > task.reading:
+            cause = "the reading at the last job is above the present one; mend it."
+            faults.add(needs["reading" if "reading" in found else "last_reading"][at], cause)
+    faults.refuse()
+    if not taken:
+        return plan
+    headers = [
+        rows.sources[role].header for role in needs if any(role in each for each in taken.values())
+    ]
+    note = (
+        f"Taken from {rows.table.path.name}, where the plan has none: "
+        f"{listed(map(quoted, headers))}, for {some_tasks([tasks[at].key for at in taken])}."
+    )
+    return replace(plan, tasks=tasks, notes=[*plan.notes, note])
+
+
+def _lacking(task: PlanTask) -> list[str]:
+    """The roles of HISTORY that could move its first job, and that the plan leaves empty."""
+    if is_never(task) or task.is_once or task.only_at is not None:
+        return []
+    roles = ["last_done"]
+    if task.last_done is None and task.next_due is None:
+        roles += ["next_due", "starts"]
+    if task.meter or task.longest_meter:
+        roles += ["last_reading", "reading"]
+    return [role for role in roles if getattr(task, role) is None]
+
+
 def like_export(
-    calendar: Calendar, export: PathLike, options: TableOptions, date_order: str | None
+    calendar: Calendar, rows: SheetRows, encoding: str | None, date_order: str | None
 ) -> tuple[bytes, list[Remark]]:
     """Change an export so that importing it gives the calendar.
 
@@ -44,33 +140,37 @@ def like_export(
 
     Args:
         calendar: What is to hold.
-        export: A CSV file or an .xlsx workbook.
-        options: How to read it.
+        rows: From `read_export`.
+        encoding: The export's, if the user named it.
         date_order: "dmy", "mdy" or "ymd", if its dates do not show it.
 
     Returns:
         The new file; and what was changed, and what is left to do in the CMMS.
     """
-    try:
-        rows = plan_rows(export, options)
-    except MissingColumnError:
-        if not options.columns_may_lack:
-            raise
-        rows = plan_rows(export, replace(options, columns={}))  # those were the plan's alone
-    # Only the columns that are written to matter here.
-    written = {role: PLAN_ROLES[role] for role in ("interval", "next_due", "active")}
-    ask(replace(rows.columns, roles=written).questions)
-    if "interval" not in rows.sources:
-        raise InputError("it has no column for the frequency; export that too.", file=export)
     editor = _Editor(rows, calendar, date_order)
     for entry in calendar.entries:
         editor.enter(entry)
-    return edited(rows.table, editor.edits, options.encoding), list(editor.remarks())
+    return edited(rows.table, editor.edits, encoding), list(editor.remarks())
 
 
 def _keys(assets: pl.Series, tasks: pl.Series) -> list[Key]:
     frame = pl.DataFrame({"asset": assets, "task": tasks}).cast(pl.String)
     return frame.select(key_of(pl.all())).rows()
+
+
+def _rows_by_key(rows: SheetRows) -> dict[Key, list[int]]:
+    rows_of: dict[Key, list[int]] = {}
+    for row, key in enumerate(_keys(rows.names["asset"], rows.texts("task"))):
+        rows_of.setdefault(key, []).append(row)
+    return rows_of
+
+
+def _with_usages(rows: SheetRows, keys: list[Key], usages: list[str | None]) -> SheetRows:
+    """The export with the usages of the plan's tasks, by which its meters are read."""
+    by_asset = {key[0]: text for key, text in zip(keys, usages, strict=True) if text}
+    assets = [asset for asset, _ in _keys(rows.names["asset"], rows.texts("task"))]
+    own = pl.Series([by_asset.get(asset) for asset in assets], dtype=pl.String)
+    return replace(rows, columns=with_cells(rows.columns, "usage", own))
 
 
 class _Editor:
@@ -81,16 +181,9 @@ class _Editor:
         plans = calendar.plans
         own_keys = _keys(plans["asset"], plans["task"])
         self.key_of = dict(zip(plans.select("asset", "task").rows(), own_keys, strict=True))
-        keys = _keys(rows.names["asset"], rows.texts("task"))
-        self.rows_of = defaultdict(list)
-        for row, key in enumerate(keys):
-            self.rows_of[key].append(row)
-        if "usage" not in rows.sources:  # its meters are read with the plan's
-            usages = {
-                key[0]: text for key, text in zip(own_keys, plans["usage"], strict=True) if text
-            }
-            own = pl.Series([usages.get(asset) for asset, _ in keys], dtype=pl.String)
-            rows = replace(rows, columns=with_cells(rows.columns, "usage", own))
+        self.rows_of = _rows_by_key(rows)
+        if "usage" not in rows.sources:
+            rows = _with_usages(rows, own_keys, plans["usage"].to_list())
         self.rows = rows
         self.has_headings = HEADINGS in rows.columns.also_read
         # A cell that cannot be read is left as it is, or else replaced.
@@ -126,7 +219,14 @@ class _Editor:
         if entry.next_due is None:
             for row in live:
                 self._drop(row, name)
+            if not rows:
+                self.left[
+                    "has no row for these dropped tasks; if the CMMS has them under other names, "
+                    "end them there"
+                ].append(name)
         elif rows:
+            if not live:
+                self.done["Made active"].append(name)
             for row in live or rows[-1:]:
                 self.edits.cells.setdefault(row, {}).update(self._cells(entry, row, name))
             self.done["Updated"].append(name)
@@ -136,9 +236,19 @@ class _Editor:
     def remarks(self) -> Iterator[Remark]:
         file = self.rows.table.path.name
         yield f"Of the tasks in {file}: {len(self.done['Updated']):,} are set by the calendar."
+        others = [rows for key, rows in self.rows_of.items() if key[1] and key not in self.entered]
+        if others:
+            assets = self.rows.names["asset"].fill_null("")
+            tasks = self.rows.texts("task")
+            names = [f"{quoted(tasks[row])} of {quoted(assets[row])}" for row, *_ in others]
+            count = sum(map(len, others))
+            yield (
+                f"Not in the plan, and so unchanged: {count:,} row{'s' * (count > 1)}, with "
+                f"{listed(names, most=5)}."
+            )
         for what, names in self.done.items():
             if what != "Updated":
-                yield f"{what}: {listed(names, most=_MOST_LISTED)}."
+                yield f"{what}: {listed(dict.fromkeys(names), most=_MOST_LISTED)}."
         if self.entered and not self.entered & self.rows_of.keys():
             yield Caution(
                 f"No row of {file} has the asset and the task of one in the plan, so every task "

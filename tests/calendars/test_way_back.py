@@ -157,3 +157,45 @@ def test_the_bundled_plant_goes_all_the_way_and_reads_back(tmp_path, name):
         first.plans.select(columns).drop_nulls().rows()
     )
     assert first.jobs[:, :4].equals(dtopt.calendar(programme, **days).jobs[:, :4])
+
+
+UNDATED = {"asset": ["H"], "task": ["rope"], "interval": ["6 months"], "task_labour": ["1 h"]}
+
+
+@pytest.mark.parametrize(
+    ("headers", "dates"),
+    [("NEXTDATE,LASTCOMPDATE", ",2026-08-10"), ("NEXTDATE,Site", "2027-02-10,N")],
+)
+def test_the_export_gives_the_dates_that_the_plan_lacks(back, headers, dates):
+    old = f"Asset,Task,Frequency,{headers}\nH,Rope,6 months,{dates}\n"
+    assert ",2027-02-10," in back(old, UNDATED)[0]
+    assert ",2027-03-10," in back(old, UNDATED | {"last_done": ["2026-09-10"]})[0]
+
+
+def test_the_exports_readings_are_asked_about_and_taken(back):
+    old = "Asset,Task,Frequency,Due,Last service hours,Hour meter\nH,rope,250 h,,8400,8630\n"
+    plan = UNDATED | {"interval": ["250 h"], "usage": ["3650 h/year"]}
+    with pytest.raises(dtopt.InputError) as raised:
+        back(old, plan)
+    options = raised.value.questions[0].choices[0].options
+    assert ",2027-01-06," in back(old, plan, **options)[0]  # 20 h are left, at 10 a day
+    with pytest.raises(dtopt.InputError, match="above the present one"):
+        back(old.replace("8630", "30"), plan, **options)
+
+
+def test_a_plans_own_last_reading_is_asked_about():
+    plan = UNDATED | {"interval": ["250 h"], "usage": ["3650 h/year"], "Hour meter": [8630]}
+    plan |= {"Last service hours": [8400]}
+    with pytest.raises(dtopt.InputError) as raised:
+        dtopt.calendar(plan, "2027-01-04")
+    options = raised.value.questions[0].choices[0].options
+    assert dtopt.calendar(plan, "2027-01-04", **options).jobs["date"][0] == date(2027, 1, 6)
+
+
+def test_what_is_revived_unmatched_or_unchanged_is_named(tmp_path):
+    old = tmp_path / "old.csv"
+    old.write_text("Asset,Task,Frequency,Due,Active\nP-1,oil,Monthly,,N\nP-1,repaint,Yearly,,Y\n")
+    calendar = dtopt.calendar(PLAN, "2027-01-04", plans=tmp_path / "new.csv", like=old)
+    assert 'Made active: "oil" of "P-1".' in calendar.notes
+    assert 'Not in the plan, and so unchanged: 1 row, with "repaint" of "P-1".' in calendar.notes
+    assert 'end them there: "paint" of "P-1"' in " ".join(calendar.warnings)

@@ -74,7 +74,7 @@ def with_cells(columns: Columns, role: str, cells: pl.Series) -> Columns:
     while role not in columns.sources and header in columns.table.frame.columns:
         header += "_"
     table = replace(columns.table, frame=columns.table.frame.with_columns(cells.alias(header)))
-    found = find_columns(table, columns.roles, {**columns.stated, role: header})
+    found = find_columns(table, columns.roles, {**columns.stated, role: header}, strict=False)
     sources = {**columns.sources, role: found.sources[role]}
     return replace(columns, table=table, sources=sources)
 
