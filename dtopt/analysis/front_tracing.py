@@ -49,6 +49,8 @@ class _Gap:
 
 
 class Tracer:
+    """Traces a front between its ends, under ceilings on all its axes but one."""
+
     def __init__(
         self,
         space: DecisionSpace,

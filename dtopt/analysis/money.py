@@ -32,6 +32,7 @@ class Spending(Serialisable):
 
 
 def spending(study: Study, schedules: Sequence[Schedule]) -> list[Spending]:
+    """For each schedule, its cost by what it pays for."""
     if study.uncertain:
         whole = expectation_of(study)
         study = study.over(whole.scenarios if whole.is_batched else whole.scenarios.sketch(_SKETCH))

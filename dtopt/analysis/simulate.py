@@ -39,6 +39,8 @@ QUANTILES = {"low": 0.05, "median": 0.5, "high": 0.95}
 
 @dataclass(frozen=True)
 class Simulation(Answer):
+    """The answer of `simulate`: the drawn metrics with their standard errors, beside the exact ones."""
+
     study: Internal[Study] = field(repr=False)
     intervals: IntervalsInHours
     seed: int
@@ -63,6 +65,8 @@ class Simulation(Answer):
 
 
 class StandardErrors(Metrics):
+    """Of the metrics. That of availability is that of downtime."""
+
     @property
     def availability(self) -> Any:
         return self.downtime
@@ -111,6 +115,7 @@ def simulate(
     horizon: float | str | None = None,
     dates: Mapping[str, Any] | None = None,
 ) -> Simulation:
+    """The work of `dtopt.simulate`, which describes the arguments."""
     if seed < 0 or not 1000 <= draws <= MOST_DRAWS:
         raise InputError(f"give a seed of 0 or more, and from 1,000 to {MOST_DRAWS:,} draws.")
     model = model_of(study)

@@ -59,6 +59,8 @@ class Row(Serialisable):
 
 @dataclass(frozen=True)
 class Sweep(Answer):
+    """The answer of `sweep`: the study's own answer as `base`, and a row for each case."""
+
     study: Internal[Study] = field(repr=False)
     base: Result | None
     rows: tuple[Row, ...]
@@ -87,6 +89,7 @@ def sweep(
     solver: str = "both",
     executor: Executor | None = None,
 ) -> Sweep:
+    """The work of `dtopt.sweep`, which describes the arguments."""
     require_solver(solver)
     ask(study.questions(given=vary or ()))
     cases = _product(study, vary) if vary else _at_the_ends(study) + _down_and_up(study)

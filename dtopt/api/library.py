@@ -25,6 +25,7 @@ __all__ = ["WIDE", "bench", "catalogue_document", "export", "records"]
 
 
 def records(patterns: Sequence[str]) -> list[Record]:
+    """Those of the instances that match. One that is not in the catalogue is worked out."""
     known = catalogue()
     names = select(patterns or ["all"])
     if all(name in known for name in names):
@@ -66,6 +67,7 @@ def bench(
     executor: Executor | None,
     command: str,
 ) -> "Answer":
+    """Run these solvers on the instances that match, and write the results into the folder `out`."""
     from dtopt.library import running, saving
     from dtopt.report.documents import document_of, worded
     from dtopt.report.files import write_report

@@ -15,6 +15,7 @@ from dtopt.tables.writing import write_sheets, write_table
 
 
 def report_file(result: Shown, suffix: str) -> bytes:
+    """The answer's report, in the format of this suffix."""
     document = document_of(pickle.loads(result.answer))
     return written(suffix, lambda path: write_report(document, path, result.command))
 

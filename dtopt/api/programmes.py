@@ -108,6 +108,7 @@ def programme(
 
 
 def write_plan(answer: "Programme", out: PathLike, inputs: Sequence[PathLike] = ()) -> None:
+    """Write the worksheet with its new intervals, never over one of the `inputs`."""
     from dtopt.programmes.writing import planned_worksheet
     from dtopt.tables.writing import write_sheets
 

@@ -18,12 +18,14 @@ _CLOSE = 5e-4
 
 
 def lower_bound(loads: Loads) -> float:
+    """Hours that the busiest week must have, whatever the dates."""
     if not loads.matrix.data.any():
         return 0.0
     return rounded_up(max(_weighted(loads), _heaviest(loads)), loads)
 
 
 def rounded_up(bound: float, loads: Loads) -> float:
+    """To the next load that whole jobs can add up to."""
     return float(np.ceil(bound / loads.grain[0] * (1 - 1e-9)) * loads.grain[0])
 
 

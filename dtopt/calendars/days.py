@@ -21,10 +21,12 @@ _PRINTED = 1e-6  # an interval that was written to seven digits is still whole
 
 
 def day_of(when: date) -> int:
+    """The day's number."""
     return (when - _EPOCH).days
 
 
 def date_of(day: int) -> date:
+    """The date of a day's number."""
     return _EPOCH + timedelta(days=int(day))
 
 
@@ -110,6 +112,7 @@ class Cadence:
 
 
 def first_of(month: Array) -> Array:
+    """The first day of each month, which is counted from January 1970."""
     return np.asarray(month).astype("M8[M]").astype("M8[D]").astype(int)
 
 
@@ -124,6 +127,7 @@ def weekday_of(days: Any) -> Array:
 
 
 def day_of_month(days: Array) -> Array:
+    """From 1."""
     return np.asarray(days - first_of(month_of(days)) + 1)
 
 

@@ -47,6 +47,8 @@ class Margins:
 
 
 class Bound(Protocol):
+    """What a model must give for branch and bound over its nested schedules."""
+
     def margins(self, active: Active, boxes: Boxes, cutoffs: Cutoffs, nested: bool) -> Margins:
         """With `nested`, the boxes are the corners of cells."""
 

@@ -19,6 +19,7 @@ _LARGEST_MULTIPLE = 100_000
 
 @progress.open_ended(_TASK)
 def explore_from(study: Study, search: PlanSearch, starts: Iterable[Plan]) -> Coverage:
+    """Climb from each start to a schedule that none of its neighbours beats."""
     count = len(study.tasks)
 
     def attempt(shape: Shape, near: Window | None = None) -> None:

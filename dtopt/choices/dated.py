@@ -61,6 +61,7 @@ class Option:
 
 
 def explore_dated(study: ComposedStudy, search: PlanSearch, rates: Rates, span: Window) -> Coverage:
+    """Have the search attempt the plans of a system that could be the best."""
     tasks = {task.name: task for task in study.tasks}
     groups = [
         _GroupTasks(

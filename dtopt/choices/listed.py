@@ -57,6 +57,7 @@ def fixed_plans(study: Study) -> Iterator[Plan]:
 
 
 def no_schedule(study: Study) -> InputError:
+    """The error for restrictions that leave no schedule."""
     restricted = [task.name for task in study.tasks if task.allowed or task.min or task.max]
     rule = (
         "a whole multiple of"

@@ -37,6 +37,7 @@ def explore_nested(
     span: Window,
     possible: Callable[[Active], bool] = lambda _: True,
 ) -> Coverage:
+    """Have the search attempt every nested schedule that the bound cannot rule out."""
     count = len(study.tasks)
     if count == 1 or all(task.allowed for task in study.tasks):
         return explore_listed(study, search)
@@ -137,6 +138,7 @@ def _is_next(active: Active, choices: list[Active], search: PlanSearch) -> bool:
 
 
 def schedule_of(trial: Trial) -> Shape:
+    """The tasks that a trial does, and their multiples."""
     chains = chains_of(trial.plan.factors)
     return (chains[0].tasks, chains[0].multiples) if chains else ((), ())
 
@@ -196,6 +198,7 @@ def _lowest(scores: np.ndarray) -> float:
 
 
 def neighbours(active: Active, multiples: tuple[int, ...], count: int) -> Iterator[Shape]:
+    """The schedules that are one small change away, among so many types."""
     due = [
         next(m for task, m in zip(active, multiples, strict=True) if task >= level)
         for level in range(active[-1] + 1)

@@ -108,12 +108,14 @@ def pairs(flag: str, texts: Iterable[str] | None, names: Iterable[str] = ()) -> 
 
 
 def names_in(study: "Study") -> list[str]:
+    """Those of its tasks and defects, which may hold an equals sign."""
     return [part.name for part in (*study.tasks, *getattr(study, "defects", ()))]
 
 
 def stated_study(
     source: str, settings: Sequence[str] | None, goal: str | None, limits: Sequence[str] | None
 ) -> "Study":
+    """The study after --set, --goal and --limit."""
     from dtopt.api.studies import changed, load
 
     study = load(source)
@@ -123,10 +125,12 @@ def stated_study(
 
 
 def stated_dates(study: "Study", dates: Sequence[str] | None) -> dict[str, str] | None:
+    """What --dates gives for each task."""
     return pairs("--dates", dates, names_in(study)) or None
 
 
 def stated_intervals(study: "Study", at: Sequence[str] | None) -> dict[str, Any]:
+    """What --at gives for each task."""
     from dtopt.api.studies import typed_value
 
     return {name: typed_value(text) for name, text in pairs("--at", at, names_in(study)).items()}

@@ -24,6 +24,7 @@ def check_report(report: Path | None, *inputs: str | Path | None) -> None:
 
 
 def command_line(context: typer.Context) -> str:
+    """The running command, as it would be typed again."""
     arguments, _ = context.obj
     return for_shell(["dtopt", *arguments])
 

@@ -18,6 +18,7 @@ _STARTS = 3
 
 
 def require_choice(study: Study) -> None:
+    """Refuse a study with no task to choose an interval for."""
     if not study.tasks:
         raise InputError(
             "the study has no inspections, so there is nothing to choose; add one, or use "
@@ -111,6 +112,7 @@ def _ends_at_standstill(search: Search) -> bool:
 
 
 def is_constant(space: DecisionSpace, goal: Goal) -> bool:
+    """Whether the objective is the same whatever the intervals."""
     model = space.model
     # Unequal factors, so that no task hides inside another.
     ties = model.study.ties

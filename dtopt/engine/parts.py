@@ -29,6 +29,7 @@ def priced(study: Study, bests: Callable[[Goal], list[Trial]], target: Target) -
 
 
 def joined(study: Study, trials: Sequence[Trial], target: Target) -> Trial:
+    """The trial of the whole that does each part as its own trial does."""
     owner = {name: trial for trial in trials for name in trial.plan.intervals}
     intervals: dict[str, tuple[int | None, float]] = {}
     bounds = list[tuple[float, float]]()

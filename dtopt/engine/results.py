@@ -86,6 +86,8 @@ class Schedule(Serialisable):
 
 @dataclass(frozen=True)
 class SolverAnswer(Serialisable):
+    """What one path found, for the check to compare."""
+
     objective: float
     intervals: IntervalsInHours
     kkt_error: UnlessEmpty[float | None] = None
@@ -172,6 +174,7 @@ class Check(Serialisable):
 def status_of(
     hours: Intervals | None, binds: bool, feasible: bool = True, check: Check | None = None
 ) -> Status:
+    """Of an answer with these intervals, where a limit or a restriction may bind."""
     if check and check.status == "disagreed":
         return "failed"
     if not feasible:

@@ -42,6 +42,7 @@ from dtopt.tables.logs import FAILURE, Log
 def advised_on_defects(
     fit: Fit, kinds: Mapping[str, KindFit], log: Log, given: Study | None
 ) -> Fit:
+    """The fit with its delay-time study and, if a study was given, its recommendation."""
     if not any(kind.fits for kind in kinds.values()):
         return fit
     spacings = spacings_in(log)
@@ -147,6 +148,7 @@ def _asset_ranges(fit: Fit) -> dict[str, tuple[float, float]] | None:
 def advised_on_lives(
     fit: Fit, fits: Sequence[Fitted], log: Log, lives: Lives, given: Study | None
 ) -> Fit:
+    """The fit with its component study and, if a study was given, its recommendation."""
     if not fits:
         return fit
     effects = LoggedEffects(log)

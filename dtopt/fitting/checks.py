@@ -98,6 +98,7 @@ def bunching(history: History, failures: Array, day: float) -> list[Remark]:
 
 
 def misfit(bands: Sequence[Band]) -> list[Remark]:
+    """A warning if the fitted law does not give the failures that each band saw."""
     observed, predicted = (
         np.array([(band.observed, band.predicted) for band in bands]).reshape(-1, 2).T
     )

@@ -28,6 +28,7 @@ AGEING_LEVEL = 0.05
 def fit_lives(
     log: Log, lives: Lives, failure_rate: Range, options: Options, executor: Executor | None
 ) -> tuple[Findings, list[Fitted]]:
+    """What the lives show, and the fit of each law."""
     failures = int(lives.failed.sum())
     remarks = _omissions(lives, log)
     unfitted = Findings(

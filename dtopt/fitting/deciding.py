@@ -20,6 +20,7 @@ Values = Mapping[str, Any]
 
 
 def decided(study: Study, plausible: Sequence[Values], today: Intervals | None) -> Decision:
+    """The best plan when any of the `plausible` sets of values may be the true one."""
     if len(parts := _parts(study)) > 1:
         # a part may have no optimum of its own, and the whole then says why
         with suppress(InputError):

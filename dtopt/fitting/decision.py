@@ -31,6 +31,8 @@ _SOLVED_ALONE = 40
 
 @dataclass(frozen=True)
 class Decision:
+    """A plan with its expected metrics, and what it saves against today in each draw."""
+
     status: Status
     intervals: Intervals
     metrics: Metrics  # expected

@@ -24,6 +24,7 @@ _FORMS = {"weibull": (0.3, 8.0), "gamma": (0.2, 30.0), "lognormal": (0.15, 2.5)}
 
 
 def box_of(family: Family, history: History, fixed: Mapping[str, float]) -> Box:
+    """The bounds of the parameters that are not fixed."""
     bounds = {"mean": (history.spacing / REACH, history.spacing * REACH)}
     names = history.sorts.parameters
     # Beside a type that works, another may do next to nothing.
@@ -55,6 +56,8 @@ def highest_rate(surface: Surface, found_per_inspection: float | None) -> float:
 
 @dataclass(frozen=True)
 class DelayProblem:
+    """The `Likelihood` of one family of delays."""
+
     box: Box
     surface: Surface
     found_per_inspection: float | None = None
@@ -92,6 +95,7 @@ class DelayProblem:
 
 
 def process_of(family: Family, values: Mapping[str, float], history: History) -> Process:
+    """The process that has these values of the parameters."""
     return Process(
         values["rate"], family.law_of(values), history.sorts.chances(values), values["sudden"]
     )

@@ -39,6 +39,8 @@ from dtopt.tables.logs import REPLACEMENT, Log
 
 @dataclass(frozen=True)
 class KindFit:
+    """What the log shows of one kind of defect, with the fit of each law."""
+
     findings: Findings
     history: History
     fits: Sequence[Fitted] = ()

@@ -21,6 +21,8 @@ _FAR = 2.0
 
 @dataclass
 class LoggedEffects:
+    """Collects a log's mean downtimes and costs, by their paths in the study."""
+
     log: Log
     # by path, with the rows behind each
     values: dict[str, tuple[float, int]] = field(default_factory=dict)

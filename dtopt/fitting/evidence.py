@@ -20,6 +20,8 @@ _LAGS = 1 / 128, 1 / 64, 1 / 32, 1 / 16, 1 / 8, 1 / 4
 
 @dataclass(frozen=True)
 class Evidence:
+    """The three signs that visits prevent failures, and how much of the log they rest on."""
+
     rise: Sign
     drop: Sign
     ageing: Sign

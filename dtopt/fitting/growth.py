@@ -12,6 +12,8 @@ _MOST = 20.0  # in the logarithm of the rate, over the whole log
 
 
 class Trend(NamedTuple):
+    """A rate of growth, with its standard error."""
+
     growth: float  # continuous, per hour
     error: float  # its standard error, for Poisson failures
     now: float  # the rate at the end of the log, over its mean in the log

@@ -26,6 +26,8 @@ Tally = tuple[Array, Array]  # ages, and how many lives have each
 
 @dataclass(frozen=True)
 class LifeProblem:
+    """The `Likelihood` of one family of lives."""
+
     box: Box
     failed: Tally
     censored: Tally

@@ -30,6 +30,8 @@ _NEGLIGIBLE = 1e-11
 
 @dataclass(frozen=True)
 class Process:
+    """Defects that arise at a rate, fail after a delay or suddenly, and are found with a chance."""
+
     rate: float
     delay: Law
     detects: Numbers  # for each sort of visit
@@ -126,4 +128,5 @@ class Process:
 
 
 def log_poisson(counts: Array, means: Array) -> float:
+    """The log-likelihood of counts with these means."""
     return float((special.xlogy(counts, means) - means - special.gammaln(counts + 1)).sum())

@@ -12,6 +12,8 @@ from dtopt.tables.logs import FAILURE, INSPECTION, REPLACEMENT, Log
 
 @dataclass(frozen=True)
 class Lives:
+    """The lives in a log. Arrays have an entry for each."""
+
     asset: Array
     length: Array  # the age at the end
     failed: Array

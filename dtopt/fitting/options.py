@@ -44,12 +44,14 @@ class Options:
 
 
 def choice(name: str, word: str, choices: Sequence[str]) -> str:
+    """The word as it stands among the choices of the option `name`."""
     if (chosen := str(keyword(word))) not in choices:
         raise InputError(unknown("choice", word, choices), option=name)
     return chosen
 
 
 def fixed_values(stated: Mapping[str, object], model: str, units: Units) -> dict[str, float]:
+    """The parameters that the user fixes, in hours and under the names that the search uses."""
     fixed = {}
     for word, value in stated.items():
         name = word.strip().lower().replace("-", "_")

@@ -23,6 +23,8 @@ Draw = tuple[Family, dict[str, float]]
 
 @dataclass(frozen=True)
 class Fitted:
+    """One law at the peak of its likelihood."""
+
     peak: Peak
     values: dict[str, float]
     log_likelihood: float
@@ -46,10 +48,12 @@ class Fitted:
 
 
 def rng_for(family: Family, seed: int) -> np.random.Generator:
+    """A stream for each family, so that its draws do not depend on which others are fitted."""
     return np.random.default_rng([seed, FAMILIES.index(family)])
 
 
 def attempted(fitter: Callable[[Family], Fitted], family: Family) -> Fitted | None:
+    """The family's fit, or None if it fails numerically."""
     try:
         with np.errstate(all="ignore"):
             fit = fitter(family)

@@ -24,6 +24,8 @@ _Function = Callable[[Array], tuple[Array, dict[str, Array]]]
 
 
 class Likelihood(Protocol):
+    """A function of some parameters within a box, to be maximised."""
+
     @property
     def box(self) -> Box: ...
 
@@ -36,6 +38,8 @@ class Likelihood(Protocol):
 
 @dataclass(frozen=True)
 class Peak:
+    """The highest point of a likelihood, with draws from around it."""
+
     problem: Likelihood
     point: Array
     height: float
@@ -154,6 +158,7 @@ def stencil(point: Array, unit: Array) -> tuple[Array, Array]:
 
 
 def with_slope(values: Array, widths: Array) -> tuple[float, Array]:
+    """The first value, and central differences from those above it and those below."""
     above, below = values[1:].reshape(2, -1)
     return float(values[0]), (above - below) / widths
 

@@ -19,6 +19,8 @@ _RECENT = 6  # the gaps of each asset that stand for today
 
 @dataclass(frozen=True)
 class Spacing:
+    """The hours between visits of one type: over the whole log, lately, and their usual range."""
+
     typical: float  # over the whole log
     recent: float  # over each asset's last gaps
     usual: tuple[float, float]  # the 5 % and 95 % points of the whole log

@@ -16,6 +16,7 @@ _ANY_LAW = {"law": "exponential", "mean": "1 h"}
 
 
 def check_study(study: Study, model: str) -> None:
+    """Refuse a study that a fit of this model cannot inform."""
     if study.model != model:
         raise InputError(
             f"the study's model is {study.model}, but the fit's is {model}. A log informs a "
@@ -70,6 +71,7 @@ def blank_study(model: str, name: str, scheme: Scheme) -> Study:
 
 
 def law_values(family: Family, values: Mapping[str, float]) -> dict[str, str | float]:
+    """A fitted law's keys, as a study states them."""
     return {
         key: value if isinstance(value, str) else stated(key, value)
         for key, value in family.spec(values).items()

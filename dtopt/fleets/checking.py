@@ -72,6 +72,7 @@ def check_fleet(
     seed: int,
     executor: Executor | None,
 ) -> Check:
+    """Set the Pyomo path beside a fleet's plan."""
     if reason := why_no_ipopt(solver, fleet.study):
         return Check("skipped", reason=reason)
     if fault := _fault_in_whole(fleet, totals, plan):

@@ -46,6 +46,7 @@ def suits_joint_model(fleet: Fleet) -> bool:
 def joint_optimum(
     fleet: Fleet, totals: Totals, plan: Choices, prices: Array, executor: Executor | None
 ) -> tuple[SolverAnswer, str]:
+    """IPOPT's answer, and why it failed if it did."""
     stated = map(fleet.table.values_of, fleet.rows.tolist())
     jobs = zip(stated, plan.hours.T.tolist(), totals.shares.tolist(), strict=True)
     assets = mapped(

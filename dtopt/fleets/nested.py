@@ -19,6 +19,8 @@ _MOST = 5000  # in one batch
 
 
 class NestedAssets:
+    """The assets of these rows of the table, as one batch."""
+
     def __init__(self, batch: NestedBatch, rows: Array) -> None:
         self.batch = batch
         self.rows = rows

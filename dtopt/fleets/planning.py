@@ -58,6 +58,7 @@ def plan_fleet(
     executor: Executor | None = None,
     reading: TableOptions | None = None,
 ) -> FleetPlan:
+    """The work of `dtopt.plan_fleet`, which describes the arguments."""
     require_solver(solver)
     require_choice(study)
     limits = _limits(study, totals or {})

@@ -53,6 +53,7 @@ def _column(trial: Trial) -> list[float]:
 
 
 def priced_goal(study: Study, weights: Array) -> Goal:
+    """The study's limits, with these weights on the metrics."""
     named = {
         name: weight for name, weight in zip(PER_HOUR, weights.tolist(), strict=True) if weight
     }
@@ -111,6 +112,8 @@ def _search(
 
 
 class SeparateMembers:
+    """Gives each such asset's best choice at the fleet's prices."""
+
     def __init__(
         self, study: Study, table: AssetTable, groups: Sequence[Array], executor: Executor | None
     ) -> None:

@@ -42,6 +42,7 @@ def alike(study: Study, table: AssetTable) -> Iterator[Array]:
 
 
 def working_years(study: Study, table: AssetTable, rows: Array) -> Array:
+    """The working hours in a year, for each of these rows."""
     stated = table.numbers.get("hours_per_year")
     return (
         np.full(len(rows), study.hours_per_year)

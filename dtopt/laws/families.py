@@ -76,6 +76,8 @@ class Law(ABC):
 
 @dataclass(frozen=True)
 class Exponential(Law):
+    """F̄(x) = exp(−x/mean)"""
+
     mean: Numbers
 
     def cdf(self, x: Numbers) -> Numbers:
@@ -109,6 +111,8 @@ class Exponential(Law):
 
 @dataclass(frozen=True)
 class Weibull(Law):
+    """F̄(x) = exp(−(x/scale)^shape)"""
+
     shape: Numbers
     scale: Numbers
 
@@ -160,6 +164,8 @@ class Weibull(Law):
 
 @dataclass(frozen=True)
 class Gamma(Law):
+    """F(x) = P(shape, x/scale), the regularised incomplete gamma function."""
+
     shape: Numbers
     scale: Numbers
 
@@ -196,6 +202,8 @@ class Gamma(Law):
 
 @dataclass(frozen=True)
 class Lognormal(Law):
+    """F(x) = Φ(ln(x/median)/sigma)"""
+
     median: Numbers
     sigma: Numbers
 
@@ -298,6 +306,7 @@ def _bell(score: Numbers) -> Numbers:
 
 
 def law_of(spec: LawSpec) -> Law:
+    """The law that a study states. A range is the Weibull law through its 10 % and 90 % points."""
     if isinstance(spec, RangeSpec):
         return Weibull.through(spec.low, spec.high)
     parameters = dict(spec)

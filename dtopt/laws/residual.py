@@ -25,6 +25,8 @@ def after_wait(law: Law, wait: Numbers) -> tuple[Law, Numbers]:
 
 @dataclass(frozen=True)
 class Residual(Law):
+    """F̄(x) = whole.sf(wait + x) / whole.sf(wait)"""
+
     whole: Law
     wait: Numbers
 

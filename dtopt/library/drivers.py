@@ -49,6 +49,8 @@ class Failed(Exception):
 
 @dataclass(frozen=True)
 class Reply:
+    """What a solver says of its run, with the objective that it claims."""
+
     message: str
     claim: float | None = None  # the objective, if the solver states one
     work: Work = field(default_factory=Work)
@@ -59,6 +61,7 @@ Call = Callable[[], Reply]
 
 
 def typed(options: Mapping[str, str]) -> dict[str, Any]:
+    """The options, with numbers as numbers."""
     def value(text: str) -> Any:
         for kind in (int, float):
             try:
@@ -71,6 +74,7 @@ def typed(options: Mapping[str, str]) -> dict[str, Any]:
 
 
 def prepared(solver: Solver, problem: Problem, model: Any, decisions: list[Any], name: str) -> Call:
+    """The call that runs this solver on the model, with all that can be done beforehand done."""
     if solver.program:
         return _program(solver, _written(model, name), name)
     options = options_in_force(solver)

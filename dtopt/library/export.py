@@ -49,6 +49,8 @@ _LAST_COLUMNS = (
 
 @dataclass(frozen=True)
 class Export(Answer):
+    """The files that were written of one model, and its size."""
+
     name: str
     files: list[Path]
     variables: int
@@ -69,6 +71,8 @@ class Export(Answer):
 
 @dataclass(frozen=True)
 class LibraryExport(Answer):
+    """The files that were written of several instances."""
+
     folder: Internal[Path]
     records: Annotated[list[Record], named("instances")]
     files: list[Path]
@@ -76,6 +80,7 @@ class LibraryExport(Answer):
 
 
 def export_instance(name: str, path: PathLike) -> Export:
+    """Write one instance, and its best point beside it."""
     files = _files(path, name)
     point_file = check_output(files[0].with_suffix(POINT))
     record = _write_instance(name, files, point_file)
@@ -162,6 +167,7 @@ def export_library(names: Sequence[str], folder: PathLike) -> LibraryExport:
 
 
 def made_folder(path: PathLike) -> Path:
+    """The folder, made if it is not there."""
     try:
         os.makedirs(path, exist_ok=True)
     except OSError as error:

@@ -35,6 +35,7 @@ def _comments(about: Mapping[str, str]) -> list[str]:
 
 
 def sizes_of(model: Any) -> dict[str, int]:
+    """The counts of variables, constraints and nonzeros."""
     rows = [row.body for row in model.component_data_objects(Constraint)]
     tape = Tape([model.objective.expr, *rows])
     return {
@@ -68,12 +69,15 @@ class _Labels:
 
 @dataclass(frozen=True)
 class Nl:
+    """The text of each file by its suffix, and the variables in the order of its columns."""
+
     texts: dict[str, str]  # by suffix
     variables: list[Any]  # in the file's order
     labels: list[str]
 
 
 def nl_of(model: Any, title: str, about: Mapping[str, str] | None = None) -> Nl:
+    """The model as an .nl file, with its files of names."""
     model.name = safe(title) or "dtopt"
     stream = io.StringIO()
     label = _Labels(model)
@@ -96,6 +100,7 @@ def nl_of(model: Any, title: str, about: Mapping[str, str] | None = None) -> Nl:
 
 
 def gams_of(model: Any, title: str, about: Mapping[str, str]) -> str:
+    """The model and its solve statement, in GAMS."""
     stream = io.StringIO()
     ProblemWriter_gams()(
         model, stream, lambda _: True, {"labeler": _Labels(model), "warmstart": True}

@@ -14,6 +14,8 @@ _MISSTATED = 1e-3
 
 @dataclass(frozen=True)
 class Verdict:
+    """A point's true objective and its error, or what is wrong with it."""
+
     fault: str = ""  # none if the point is right
     objective: float | None = None  # of the model as exported
     error: float | None = None  # the share by which the goal exceeds the best known

@@ -13,6 +13,7 @@ _VERSION_LIMIT = 2.0  # seconds
 
 
 def hardware() -> str:
+    """The processor, the memory and the system, in a line."""
     info = Path("/proc/cpuinfo")
     named = re.search(r"(?m)^model name\s*: (.+)", info.read_text()) if info.exists() else None
     memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 2**30
@@ -24,6 +25,7 @@ def hardware() -> str:
 
 
 def software() -> str:
+    """The versions of dtopt, its libraries and Python, in a line."""
     libraries = (f"{name} {version(name)}" for name in ("dtopt", "NumPy", "SciPy", "Pyomo"))
     return ", ".join([*libraries, f"Python {platform.python_version()}"])
 
@@ -46,6 +48,7 @@ def _in_casadi(solver: str) -> str:
 
 
 def version_of(solver: Solver) -> str:
+    """As the solver reports it."""
     if solver.program:
         return (
             output_of([solver.program, "-v"], _VERSION_LIMIT).strip().partition("\n")[0][:80]

@@ -30,6 +30,7 @@ _NO_STUDIES: dict[str, Callable[[Recipe], Problem]] = {
 
 @lru_cache(maxsize=2)
 def problem_named(name: str) -> Problem:
+    """That of a bundled case, or the one that a generated name describes."""
     if name in SETTINGS:
         return _case(name)
     recipe = recipe_of(name)

@@ -59,10 +59,12 @@ def searched(problem: Problem) -> Best:
 
 @lru_cache(maxsize=2)
 def best_of(problem: Problem) -> Best:
+    """The proven optimum if there is one, and otherwise the best that a search finds."""
     return problem.certified() or searched(problem)
 
 
 def best_point(name: str) -> Array:
+    """The stored one, or else the one that is found now."""
     return (
         np.array(stored_points()[name])
         if name in stored_points()
@@ -87,6 +89,7 @@ def _in_words(name: str, problem: Problem) -> tuple[str, str]:
 
 
 def computed_record(name: str) -> Record:
+    """The catalogue's entry, worked out afresh."""
     problem = problem_named(name)
     recipe = recipe_of(name)
     best = best_of(problem)

@@ -56,6 +56,8 @@ class Run:
 
 @dataclass(frozen=True)
 class Benchmark(Answer):
+    """The answer of `bench`: the runs, and the conditions that they ran under."""
+
     records: Internal[list[Record]]
     solvers: Internal[list[Solver]]
     versions: Internal[dict[str, str]]

@@ -30,12 +30,15 @@ BY_DEFAULT = tuple(name for name in BUILT_IN if name != "bonmin")  # scripts cou
 
 @dataclass(frozen=True)
 class Solver:
+    """A built-in solver or an outside program, with its options."""
+
     name: str
     program: str = ""  # the path of an AMPL-style program; a built-in solver has none
     options: dict[str, str] = field(default_factory=dict)
 
 
 def missing(name: str) -> str | None:
+    """What to install for this built-in solver, or None."""
     modules, remedy = BUILT_IN[name]
     return (
         None
@@ -45,6 +48,7 @@ def missing(name: str) -> str | None:
 
 
 def solvers_named(names: Iterable[str]) -> list[Solver]:
+    """Each once, under a name that tells it from the others."""
     found = {(solver.name, solver.program): solver for solver in map(_solver, names)}.values()
     shown = [solver.name for solver in found]
     # Two builds of one program are told apart by their paths.

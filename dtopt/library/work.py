@@ -14,6 +14,8 @@ _ITERATIONS = re.compile(r"(\d+) iterations")
 
 @dataclass(frozen=True)
 class Work:
+    """What the solver does not tell is None."""
+
     iterations: int | None = None
     evaluations: int | None = None  # of the objective
     nodes: int | None = None  # of a branch and bound

@@ -23,6 +23,7 @@ def _event(cost: Array, downtime: Array, downtime_cost: Array, **others: Any) ->
 
 
 def of_one_job(sheet: Worksheet) -> Array:
+    """[metric, task]: what doing it once adds, for all of its `quantity`."""
     tasks = sheet.tasks
     one = _event(
         tasks["task_cost"],
@@ -34,6 +35,7 @@ def of_one_job(sheet: Worksheet) -> Array:
 
 
 def of_one_stop(sheet: Worksheet) -> Array:
+    """[metric, stop]: what making it once adds."""
     return _event(
         sheet.stops["stop_cost"], sheet.stops["stop_downtime"], sheet.stops["cost_of_time"]
     )
@@ -59,6 +61,7 @@ def of_events(sheet: Worksheet, modes: Array, counts: Array) -> Array:
 
 
 def are_replacements(sheet: Worksheet, modes: Array) -> Array:
+    """Whether each of these modes wears out and has a task."""
     return np.asarray((sheet.modes["kind"][modes] == WEARS) & (sheet.slots[0][0, modes] >= 0))
 
 
@@ -116,6 +119,7 @@ class Ledger:
 
 
 def intervals_by_stop(sheet: Worksheet, hours: Array) -> list[list[float]]:
+    """For each stop, the intervals of the tasks that need it."""
     found: list[list[float]] = [[] for _ in sheet.stops["row"]]
     for stop, interval in zip(sheet.tasks["stop"].tolist(), hours.tolist(), strict=True):
         if stop >= 0:

@@ -80,6 +80,8 @@ def lots_of(sheet: Worksheet) -> Array:
 
 
 class Chooser:
+    """Chooses among the candidates, in lots of tasks that can be solved apart."""
+
     def __init__(self, options: Candidates, lots: Array) -> None:
         self.options = options
         self.lot = lots[options.task]

@@ -20,6 +20,8 @@ _METRICS = ("cost", "labour", "downtime", "failures")
 
 @dataclass(frozen=True)
 class Total:
+    """One limit, for each hour. With a `craft`, it is on that craft's labour."""
+
     metric: int
     limit: float  # in an hour
     craft: str | None = None
@@ -46,6 +48,7 @@ class Total:
 
 
 def totals_of(stated: Mapping[str, Any], sheet: Worksheet) -> Sequence[Total]:
+    """The limits that the user stated, read and checked against the worksheet's crafts."""
     if not isinstance(stated, Mapping):
         raise InputError(
             'give a limit for each name, as in {"labour.MECH": "400 h/year"}.', option="totals"

@@ -14,6 +14,8 @@ REPAIR = "repair"
 
 
 class UsageGraph(GraphStudy):
+    """The graph of an availability study."""
+
     coupled: bool = False
 
     @property
@@ -22,6 +24,8 @@ class UsageGraph(GraphStudy):
 
 
 class AvailabilityToGraph(Reduction):
+    """An availability study as a state graph."""
+
     def accepts(self, study: Study) -> bool:
         return isinstance(study, AvailabilityStudy)
 

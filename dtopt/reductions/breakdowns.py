@@ -22,6 +22,8 @@ _RAREST = 1e-12  # share of defects that fail
 
 
 class BreakdownsToRates(Reduction):
+    """Each defect's rate is the one that gives its `breakdowns` at today's intervals."""
+
     def accepts(self, study: Study) -> bool:
         return isinstance(study, DelayTimeStudy) and any(
             defect.rate is None for defect in study.defects

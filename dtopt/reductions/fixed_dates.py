@@ -10,6 +10,8 @@ from dtopt.support.facts import Remark
 
 
 class GraphOnDates(Reduction):
+    """A graph with visits on fixed dates, as a system."""
+
     def accepts(self, study: Study) -> bool:
         return isinstance(study, GraphStudy) and study.on_fixed_dates
 

@@ -22,6 +22,8 @@ class Promise(NamedTuple):
 
 
 class Reduction(ABC):
+    """Turns the studies that it accepts into simpler ones, and says what their answers mean."""
+
     @abstractmethod
     def accepts(self, study: Study) -> bool: ...
 
@@ -44,6 +46,8 @@ class Reduction(ABC):
 
 
 class Step(NamedTuple):
+    """One reduction, with the study before and after it."""
+
     reduction: Reduction
     study: Study
     simpler: Study

@@ -272,6 +272,7 @@ def unlawful(batch: Study) -> Array:
 
 
 def scenarios_at(study: Study, scores: Array) -> Scenarios:
+    """Equally likely scenarios at these normal scores, [range, scenario]."""
     middle = batch_at(study, np.median(scores, axis=1, keepdims=True).round(1))
     central = middle.as_batch(0, {keys: each.item() for keys, each in _arrays_in(middle).items()})
     return Scenarios(

@@ -62,6 +62,7 @@ def rounding_lead(display: Display, result: Result, view: View) -> list[str]:
 
 
 def money_tables(display: Display, result: Result, label: str) -> list[Table]:
+    """Where the money goes, under the plan and today."""
     spent = {
         name: asdict(each)
         for name, key in ((label, "plan"), ("Today", "current"))
@@ -109,6 +110,7 @@ def _adding_up(amounts: np.ndarray, decimals: int) -> np.ndarray:
 
 
 def uncertainty_lead(display: Display, uncertainty: Uncertainty | None) -> list[str]:
+    """How sure the saving is, and which input is worth finding out."""
     if not uncertainty:
         return []
     study = display.study
@@ -178,6 +180,7 @@ def _bare(display: Display, value: float) -> str:
 
 
 def own_best_notes(display: Display, uncertainty: Uncertainty | None) -> list[str]:
+    """Between which intervals the scenarios' own best ones lie."""
     ends = {
         name: [display.interval(hours, name, 3) for hours in both]
         for name, both in ((uncertainty and uncertainty.intervals) or {}).items()
@@ -189,6 +192,7 @@ def own_best_notes(display: Display, uncertainty: Uncertainty | None) -> list[st
 
 
 def range_tables(display: Display, uncertainty: Uncertainty | None) -> list[Table]:
+    """The uncertain inputs, with what knowing each is worth."""
     if not uncertainty:
         return []
     study = display.study
@@ -214,6 +218,7 @@ def range_tables(display: Display, uncertainty: Uncertainty | None) -> list[Tabl
 
 
 def saving_pictures(display: Display, uncertainty: Uncertainty | None) -> list[Picture]:
+    """The spread of the saving, if it has one."""
     if (
         not uncertainty
         or uncertainty.savings is None

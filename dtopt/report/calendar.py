@@ -24,6 +24,7 @@ def calendars_of(study: Study, hours: Intervals) -> list[Intervals]:
 
 
 def cycle_of(study: Study, hours: Intervals) -> float:
+    """The hours after which the visits repeat."""
     if study.nesting == "common period":
         return snapped(list(hours.values()))[1]
     return max(chain.intervals[-1] for chain in chains_of(list(hours.values())))
@@ -60,6 +61,7 @@ def _dates(chain: Chain, position: int, due: int) -> Iterator[float]:
 
 
 def calendar_tables(display: Display, hours: Intervals) -> list[Table]:
+    """When each type is due in one cycle."""
     names = list(hours)
     multiples = {
         names[task]: f"{multiple} x {names[chain.tasks[0]]}"

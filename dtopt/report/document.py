@@ -31,6 +31,8 @@ Cell = Number | str
 
 @dataclass(frozen=True)
 class Column:
+    """A table's header, with its unit."""
+
     label: str
     unit: str = ""
     unit_in_text: bool = False  # each cell's text has the unit already
@@ -46,6 +48,8 @@ class Column:
 
 @dataclass(frozen=True)
 class Table:
+    """Rows of cells under a title."""
+
     title: str
     columns: Sequence[Column]
     rows: Sequence[Sequence[Cell]]
@@ -87,6 +91,8 @@ class Picture:
 
 @dataclass(frozen=True)
 class Document:
+    """A headline, then sentences, tables, notes, the check and pictures."""
+
     title: str
     headline: str  # the decision, in one sentence
     lead: Sequence[str] = ()

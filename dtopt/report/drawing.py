@@ -48,6 +48,7 @@ def _fonts() -> list[str]:
 
 @contextmanager
 def styled(salt: str = "dtopt") -> Iterator[None]:
+    """Within this, Matplotlib draws in dtopt's style."""
     import matplotlib
 
     style: Any = {
@@ -69,6 +70,7 @@ def styled(salt: str = "dtopt") -> Iterator[None]:
 
 
 def figure_of(picture: "Picture") -> "Figure":
+    """The picture on a figure of its own."""
     from matplotlib.figure import Figure
 
     drawn = Figure(figsize=(WIDTH, picture.height), layout="constrained")

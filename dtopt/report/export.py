@@ -7,6 +7,7 @@ from dtopt_instances.catalogue import PROOFS
 
 
 def export_document(export: Export) -> Document:
+    """Of one model."""
     sizes = (
         f"{counted(export.variables, 'variable')} and {counted(export.constraints, 'constraint')}"
     )
@@ -31,6 +32,7 @@ def export_document(export: Export) -> Document:
 
 
 def library_export_document(export: LibraryExport) -> Document:
+    """Of several instances."""
     table, solutions = export.files[-2:]
     return Document(
         "Benchmark instances",

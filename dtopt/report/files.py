@@ -16,6 +16,7 @@ _NO_DATE = {".png": {}, ".svg": {"Date": None}, ".pdf": {"CreationDate": None}}
 
 
 def check_report_path(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
+    """Refuse, before any long work, an unknown suffix or a path that cannot be written."""
     if Path(path).suffix.lower() not in SUFFIXES:
         raise InputError(
             f"a report's format follows from its name; end it in {listed(SUFFIXES, 'or')}.",
@@ -39,6 +40,7 @@ def main_picture(document: Document) -> Picture:
 def write_report(
     document: Document, path: PathLike, command: str = "", inputs: Iterable[PathLike] = ()
 ) -> None:
+    """Write it whole or not at all, with the `command` that reproduces it."""
     check_report_path(path, inputs)
     suffix = Path(path).suffix.lower()
     with writing(path, inputs) as scratch:

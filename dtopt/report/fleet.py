@@ -45,6 +45,7 @@ _ONE_MORE = {
 
 
 def fleet_document(plan: FleetPlan) -> Document:
+    """The totals, and the assets that matter most."""
     study = plan.study
     count = len(plan.inputs)
     # totals are per calendar year

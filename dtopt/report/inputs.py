@@ -45,6 +45,7 @@ def input_label(path: str, place: Place) -> str:
 
 
 def in_words(value: Any) -> str:
+    """A stated value as text."""
     if isinstance(value, Mapping):
         return ", ".join(
             in_words(item) if key == "law" else f"{key} {in_words(item)}"
@@ -63,6 +64,7 @@ def as_shown(value: float, place: Place, year: float) -> float:
 
 
 def shown_unit(place: Place) -> str:
+    """The unit of an input that was stated as a bare number."""
     return (
         "%/year"
         if isinstance(place.kind, Compounding)
@@ -85,10 +87,12 @@ def value_cell(stated: Any, place: Place, year: float) -> Cell:
 
 
 def range_label(study: Study, each: UncertainInput) -> str:
+    """The name of an uncertain input, in words."""
     return input_label(each.path, places(study)[each.path])
 
 
 def range_cells(study: Study, each: UncertainInput) -> list[str]:
+    """The low and the high end, as text."""
     if each.is_factor:
         return [f"{figure(end, 7)} x" for end in (each.low, each.high)]
     cells = (
@@ -99,6 +103,7 @@ def range_cells(study: Study, each: UncertainInput) -> list[str]:
 
 
 def inputs_table(study: Study) -> Table:
+    """Every input that the study states."""
     rows: list[list[Cell]] = []
     for path, place in places(study).items():
         try:

@@ -40,6 +40,7 @@ _ASSUMPTIONS = (
 
 
 def calendar_document(calendar: Calendar) -> Document:
+    """The crafts' loads, what is late, and the jobs."""
     headline = (
         f"{counted(calendar.job_count, 'job')} in {counted(calendar.weeks, 'week')} from "
         f"{calendar.start}"

@@ -39,6 +39,7 @@ def _tables(records: Sequence[Record], narrow: bool) -> list[Table]:
 
 
 def catalogue_document(records: Sequence[Record], narrow: bool = False) -> Document:
+    """With `narrow`, its tables fit 80 columns."""
     proofs = [record.proof for record in records if record.proof]
     notes = [f"{proof}: {meaning}." for proof, meaning in PROOFS.items() if proof in proofs]
     if len(proofs) < len(records):

@@ -38,6 +38,7 @@ def assumptions_of(document: Document) -> list[str]:
 
 
 def page(document: Document, command: str = "") -> str:
+    """With the pictures inline, and the `command` that reproduces it."""
     context: dict[str, Any] = {
         "pictures": [
             (picture, _svg(picture, number)) for number, picture in enumerate(document.pictures)
@@ -54,6 +55,7 @@ def page(document: Document, command: str = "") -> str:
 
 
 def fragment(document: Document) -> str:
+    """For a notebook."""
     return _templates().get_template("fragment.html").render(document=document, most_rows=MOST_ROWS)
 
 

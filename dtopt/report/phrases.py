@@ -16,10 +16,12 @@ DISAGREE = "The two solvers disagree, so do not rely on this."
 
 
 def title_of(study: Study) -> str:
+    """Its name, if it has one."""
     return study.name or "Inspection study"
 
 
 def metric_column(display: Display, metric: str) -> Column:
+    """The header of a metric for a year."""
     unit = display.unit_of(metric)
     return Column(metric.capitalize(), unit if metric == "availability" else f"{unit}/year")
 
@@ -32,6 +34,7 @@ def goal_column(display: Display, label: str = "") -> Column:
 
 
 def metric_cell(display: Display, metric: str, value: float, digits: int = 4) -> Number:
+    """A metric for each hour, shown for a year."""
     if metric == "availability":
         return Number(
             100 * value, percent(value, 3).removesuffix(" %") if value >= 0 else "infeasible"
@@ -46,6 +49,7 @@ def metrics_in_use(all_metrics: Sequence[Metrics]) -> list[str]:
 
 
 def interval_columns(display: Display) -> list[Column]:
+    """The headers of `interval_cells`."""
     noun = display.study.interval_noun
     mean = "" if noun == "interval" else f": {noun}"
     return [
@@ -116,6 +120,7 @@ def change(display: Display, before: Metrics, after: Metrics, against: str) -> s
 
 
 def total_change(display: Display, before: Metrics, after: Metrics, against: str) -> str:
+    """What is saved and what is added in a year, in a sentence."""
     goal = display.study.resolved_goal
     saved = list[str]()
     added = list[str]()

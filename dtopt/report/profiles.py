@@ -29,6 +29,7 @@ def profile(ratios: Sequence[float], end: float) -> tuple[list[float], list[floa
 
 
 def draw_profiles(ratios: Mapping[str, Sequence[float]], ax: "Axes") -> None:
+    """For each solver, the share of instances that it solves within each ratio of the best time."""
     end = 2 * max([2.0, *(ratio for own in ratios.values() for ratio in own if ratio < math.inf)])
     styles = zip(ratios.items(), itertools.cycle(_COLOURS), itertools.cycle(_DASHES))
     for (name, own), colour, dashes in styles:
@@ -87,6 +88,7 @@ def _failures(benchmark: Benchmark) -> Table:
 
 
 def benchmark_document(benchmark: Benchmark) -> Document:
+    """The solvers in order of what they solved, and every run."""
     solved = {solver.name: benchmark.counts(solver)["solved"] for solver in benchmark.solvers}
     ranked = ", ".join(
         f"{name} {count}" for name, count in sorted(solved.items(), key=lambda each: -each[1])

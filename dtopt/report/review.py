@@ -26,6 +26,7 @@ _BEHIND = 0.8  # a task is behind if less than this share of its jobs was done
 
 
 def review_document(review: Review) -> Document:
+    """Predicted against actual, what was missed, and the intervals that would move."""
     weighed = [mode for mode in review.modes if mode["exposure_h"] and mode["p_value"] is not None]
     seen, expected = (
         sum(mode[key] for mode in weighed) for key in ("failures", "expected_failures")

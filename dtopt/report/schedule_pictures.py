@@ -132,6 +132,7 @@ class _Curves:
 def schedule_pictures(
     study: Study, chosen: Schedule, label: str, today: Schedule | None, bands: Mapping[str, Window]
 ) -> list[Picture]:
+    """Of the `chosen` schedule, with today's and each task's 5 % band."""
     display = Display(sketched(study))
     hours = chosen.intervals
     done = [name for name in hours if hours[name] < math.inf] or list(hours)

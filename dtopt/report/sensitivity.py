@@ -39,6 +39,7 @@ _REMARKS = {
 
 
 def sweep_document(sweep: Sweep) -> Document:
+    """The cases, and what keeping the recommended intervals would lose in each."""
     study = sweep.study
     display = Display(sweep.study)
     base = sweep.base

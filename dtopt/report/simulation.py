@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 
 def simulation_document(run: Simulation) -> Document:
+    """The drawn metrics beside the exact ones, and what one year may bring."""
     study = run.study
     display = Display(run.study)
     yearly = run.yearly

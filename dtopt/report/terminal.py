@@ -13,6 +13,7 @@ _MOST_ROWS = 200
 
 
 def show(document: Document) -> None:
+    """Print it on standard output."""
     console = Console(markup=False, highlight=False, emoji=False)
     if not console.is_terminal:  # a pipe has no edge to wrap at
         console.width = 10_000

@@ -12,6 +12,7 @@ from dtopt.tables.xlsx import new_workbook, write_text
 
 
 def write_workbook(document: Document, path: Path, command: str = "") -> None:
+    """A summary, and a sheet for each table."""
     with new_workbook(path) as book:
         bold = book.add_format({"bold": True})
         wrapped = book.add_format({"text_wrap": True, "valign": "top"})

@@ -12,6 +12,7 @@ from dtopt.study import Amounts, AvailabilityStudy, Intervals
 def simulate(
     study: AvailabilityStudy, hours: Intervals, rng: np.random.Generator, count: int, span: float
 ) -> Stretches:
+    """So many spells of usage."""
     rates = np.array([study.failure.rate, *(1 / interval for interval in hours.values())])
     rates = rates**2 / rates.sum() if study.coupled else rates
     running = rng.exponential(1 / rates.sum(), count)

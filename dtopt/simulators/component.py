@@ -12,6 +12,7 @@ from dtopt.study import Amounts, ComponentStudy, Intervals
 def simulate(
     study: ComponentStudy, hours: Intervals, rng: np.random.Generator, count: int, span: float
 ) -> Stretches:
+    """So many lives."""
     part = study.component
     (interval, age) = study.interval_and_age(hours)
     onset = law_of(part.onset).draw(rng, count)

@@ -106,6 +106,7 @@ class _DatedWalk(random_visits.Edges):
 def simulate(
     study: GraphStudy, hours: Intervals, rng: np.random.Generator, count: int, span: float
 ) -> Stretches:
+    """So many stretches of the graph, whether its visits are fixed or random."""
     if not study.on_fixed_dates or min(hours.values(), default=math.inf) == math.inf:
         return random_visits.simulate(study, hours, rng, count, span)
     walk = _DatedWalk(study, hours)

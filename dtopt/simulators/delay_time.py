@@ -20,6 +20,7 @@ MOST_DEFECTS_IN_A_CYCLE = 1_000_000
 def simulate(
     study: DelayTimeStudy, hours: Intervals, rng: np.random.Generator, count: int, span: float
 ) -> Stretches:
+    """So many stretches between visits, with their defects."""
     chains = study.chains(hours.values())
     cycle = max((chain.intervals[-1] for chain in chains), default=span)
     length = np.full(count, cycle * math.ceil(span / cycle))

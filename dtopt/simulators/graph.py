@@ -90,6 +90,7 @@ class Edges:
 
 
 def require_return(steps: int, jumps: int) -> None:
+    """Refuse a graph that takes too long to come back to its home state."""
     if steps > MOST_STEPS or jumps > MOST_JUMPS:
         raise InputError(
             f"the graph takes more than {MOST_STEPS:,} jumps to come back to a state, which is "
@@ -114,6 +115,7 @@ def _home(edges: Edges) -> int:
 def simulate(
     study: GraphStudy, hours: Intervals, rng: np.random.Generator, count: int, span: float
 ) -> Stretches:
+    """So many stretches of a graph whose visits come at random."""
     from dtopt.study.networks import closed_class, state_graph
 
     graph = closed_class(state_graph(study), [name for name in hours if hours[name] == math.inf])

@@ -16,6 +16,7 @@ from dtopt.support.errors import InputError
 def simulate(
     study: HiddenFailureStudy, hours: Intervals, rng: np.random.Generator, count: int, span: float
 ) -> Stretches:
+    """So many cycles of tests."""
     chains = chains_of(list(hours.values()))
     if not chains or study.inspections[chains[0].tasks[-1]].coverage < 1:
         raise InputError(

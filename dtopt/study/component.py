@@ -17,6 +17,8 @@ from dtopt.support.facts import Caution
 
 
 class Component(Part):
+    """A part with an age at which its defect appears."""
+
     onset: StatedLaw
     """The age at which a defect appears."""
     delay: StatedLaw | None = None
@@ -29,15 +31,21 @@ class Component(Part):
 
 
 class ComponentInspection(Visit):
+    """A visit that may find the defect."""
+
     detects: Detection = 1.0
     """The chance that one visit finds the defect."""
 
 
 class Replacement(Visit):
+    """The planned renewal, whose interval is an age."""
+
     name: Literal["replacement"] = "replacement"
 
 
 class ComponentStudy(Study):
+    """One part, with inspections, a replacement age or both."""
+
     model: Literal["component"] = "component"
     clock: Clock = "calendar"
     discount: Discount = 0.0

@@ -15,6 +15,8 @@ MOST_FACTOR = 10**9
 
 @dataclass(frozen=True)
 class Compounding(Kind):
+    """The kind of a growth or a discount."""
+
     def convert(self, value: object, units: Units) -> float:
         number = plain_number(value)
         if number is not None and not (isinstance(value, Unitless) and number):
@@ -40,6 +42,7 @@ Discount = Annotated[float, Compounding("rate", low=0.0)]
 
 
 def require_moderate(rate: float, hours: float, key: str) -> None:
+    """Refuse a rate that compounds past all reason over these hours."""
     if abs(rate) * hours > math.log(MOST_FACTOR):
         raise InputError(
             f'this compounds to a factor of over {MOST_FACTOR:,}; lower it. Write it as in "6 '
@@ -49,6 +52,7 @@ def require_moderate(rate: float, hours: float, key: str) -> None:
 
 
 def yearly_percent(rate: float, hours_per_year: float) -> float:
+    """A continuous rate per hour, as the percentage that it compounds to in a year."""
     return 100 * math.expm1(min(rate * hours_per_year, 700))
 
 

@@ -66,6 +66,7 @@ def snapped(intervals: Sequence[float]) -> tuple[list[float], float]:
 
 
 def have_common_period(intervals: Sequence[float]) -> bool:
+    """Whether their dates repeat within the limit on visits."""
     hours, period = snapped(intervals)
     most = (
         MOST_VISITS
@@ -76,6 +77,7 @@ def have_common_period(intervals: Sequence[float]) -> bool:
 
 
 def require_common_period(hours: Intervals) -> None:
+    """Refuse intervals whose dates do not, and name the nearest that do."""
     if not have_common_period(list(hours.values())):
         done = dict(
             sorted(

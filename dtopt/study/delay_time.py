@@ -36,6 +36,8 @@ MOST_SEPARATE = 50
 
 
 class Defect(Part):
+    """A kind of defect, which arises at a rate and fails after a delay."""
+
     name: Name
     rate: Rate | None = None
     """How often defects of this kind arise, whether or not they go on to fail."""
@@ -79,6 +81,8 @@ class FalseAlarm(Effects):
 
 
 class Inspection(Visit):
+    """A type of visit that may find defects."""
+
     detects: Detection | dict[str, Detection] = 1.0
     """The chance that one visit finds a defect: one number, or a table by defect (0 where left
     out).
@@ -96,6 +100,8 @@ class Inspection(Visit):
 
 
 class DelayTimeStudy(Study):
+    """Defects that give warning, and the inspections that look for them."""
+
     model: Literal["delay-time"] = "delay-time"
     clock: Clock = "calendar"
     """What an interval is measured on."""

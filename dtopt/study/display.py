@@ -11,11 +11,14 @@ from dtopt.support.figures import figure, percent
 
 
 def with_unit(number: str, unit: str) -> str:
+    """Such as "2 years", or "1 year"."""
     return f"{number} {unit.removesuffix('s') if number == '1' and unit in TIME_WORDS else unit}"
 
 
 @dataclass(frozen=True)
 class Display(StatedUnits):
+    """Words a study's intervals, metrics and objective."""
+
     def interval(self, hours: float, task: str, digits: int = 4) -> str:
         """Text that can be typed back in."""
         if hours == math.inf:

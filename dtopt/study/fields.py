@@ -106,6 +106,7 @@ class Kind:
 
 
 def context_of(info: ValidationInfo) -> Context:
+    """The units of the study that is being read."""
     return info.context if isinstance(info.context, Context) else Context()
 
 

@@ -15,17 +15,20 @@ MOST_BYTES = 64 * 2**20
 
 
 def read_study(path: PathLike) -> Study:
+    """The study in a file. Errors name the file."""
     with located(file=path):
         return study_in(read_text(path))
 
 
 def study_in(text: str, without: Collection[str] = ()) -> Study:
+    """The study in a TOML text, `without` some of its keys."""
     if not (data := _parse(text)):
         raise InputError("the file holds no study; `dtopt init FILE` writes one to start from.")
     return Study(**{key: value for key, value in data.items() if key not in without})
 
 
 def read_text(path: PathLike) -> str:
+    """A study file's text."""
     return decoded(read_bytes(path, MOST_BYTES), "save the study as plain text in UTF-8")
 
 

@@ -38,6 +38,8 @@ _AT_RANDOM = "Every time spent in a state is exponential, the time to the next v
 
 
 class State(Part):
+    """A state of the machine, with what an hour in it costs."""
+
     name: Name
     up: bool
     """Whether the machine is available in this state."""
@@ -47,6 +49,8 @@ class State(Part):
 
 
 class Transition(Part):
+    """A way from one state to another."""
+
     source: Name = Field(alias="from")
     target: Name = Field(alias="to")
     rate: PositiveRate | None = None
@@ -84,11 +88,15 @@ class Transition(Part):
 
 
 class GraphInspection(Task):
+    """A type of visit, which takes the transitions that name it."""
+
     offset: Annotated[float, Kind("number", high=0.999)] = 0.0
     """On fixed dates, the share of its interval by which it is shifted against the others."""
 
 
 class GraphStudy(Study):
+    """States and the transitions between them."""
+
     model: Literal["graph"] = "graph"
     visits: Annotated[Literal["random", "fixed"], BeforeValidator(keyword)] = "fixed"
     """Whether visits are on fixed dates, or come at random, on average one interval apart."""
@@ -224,10 +232,14 @@ def _fixed_or_random(obstacle: InputError) -> Question:
 
 
 class Failure(Effects):
+    """How often the machine fails in use, and what a failure does."""
+
     rate: PositiveRate
 
 
 class AvailabilityStudy(Study):
+    """The availability K_g of a machine that is in use, under repair or being inspected."""
+
     model: Literal["availability"] = "availability"
     coupled: bool = False
     """Multiply each rate out of usage by its share of their sum."""

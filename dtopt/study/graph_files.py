@@ -35,10 +35,13 @@ class _StudyKeys(dict[str, Any]):
 
 
 class WritableGraph(nx.MultiDiGraph):  # type: ignore[misc]
+    """A graph that NetworkX can write, with the study's keys."""
+
     graph_attr_dict_factory = _StudyKeys
 
 
 def writable(graph: nx.MultiDiGraph) -> nx.MultiDiGraph:
+    """A copy that keeps the study's keys through GraphML."""
     copy = WritableGraph(graph)
     copy.nodes[next(iter(copy))][CARRIER] = json.dumps(graph.graph)
     return copy

@@ -44,11 +44,15 @@ class ChannelFailure(Part):
 
 
 class ProofTest(Visit):
+    """A test that reveals hidden failures."""
+
     coverage: Probability = 1.0
     """The share of failure modes that this test always reveals."""
 
 
 class HiddenFailureStudy(Protective, Study):
+    """A device of like channels, whose failures only a test reveals."""
+
     model: Literal["hidden-failure"] = "hidden-failure"
     failure: ChannelFailure
     vote: Vote = "1oo1"

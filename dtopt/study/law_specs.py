@@ -19,6 +19,8 @@ _RANGE_TEXT = r" [Tt][Oo] | and |[-–—]|\.\."
 
 
 class LawSpec(Part):
+    """A law's name and its parameters."""
+
     def faults(self) -> dict[str, Any]:
         """Each rule across parameters, and whether it is broken. Parameters may be arrays."""
         return {}
@@ -32,23 +34,31 @@ class LawSpec(Part):
 
 
 class ExponentialSpec(LawSpec):
+    """An exponential law."""
+
     law: Literal["exponential"]
     mean: Time
 
 
 class WeibullSpec(LawSpec):
+    """A Weibull law."""
+
     law: Literal["weibull"]
     shape: Annotated[float, Kind("number", low=0.1, high=100, zero=False)]
     scale: Time
 
 
 class GammaSpec(LawSpec):
+    """A gamma law."""
+
     law: Literal["gamma"]
     shape: Annotated[float, Kind("number", low=0.1, high=1e4, zero=False)]
     scale: Time
 
 
 class LognormalSpec(LawSpec):
+    """A lognormal law."""
+
     law: Literal["lognormal"]
     median: Time
     sigma: Annotated[float, Kind("number", low=LEAST_SPREAD, high=5, zero=False)]

@@ -14,6 +14,7 @@ _MOST_FAULTS = 30
 
 
 def explain(error: ValidationError, source: Mapping[str, Any]) -> InputError:
+    """The first fault as an `InputError`, with the next few as its `others`."""
     details = error.errors(include_url=False)[:_MOST_FAULTS]
     # A list whose items all have faults is also called too short.
     details[1:] = [each for each in details[1:] if each["type"] != "too_short" or not each["input"]]

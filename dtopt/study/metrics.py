@@ -31,6 +31,7 @@ DOWNTIME, COST, CONSEQUENCE, FAILURES, LABOUR = range(len(PER_HOUR))
 
 
 def metric_named(word: object) -> str:
+    """The metric's name, however it was spelt."""
     name = str(word).strip().lower().replace("labor", "labour")
     if name not in METRICS:
         raise InputError(unknown("metric", word, METRICS))
@@ -38,6 +39,7 @@ def metric_named(word: object) -> str:
 
 
 def limit_named(word: object) -> str:
+    """The same, where a limit may also be on PFDavg."""
     name = str(word).strip().lower().replace("_", "").replace(" ", "")
     if name in ("sil", "rrf"):
         raise InputError(

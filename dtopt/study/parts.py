@@ -204,6 +204,7 @@ class StatedGoal(Part):
 
 
 def require_unique(names: Iterable[str], where: str) -> None:
+    """Refuse a name that is used twice under the key `where`."""
     seen = set()
     for name in names:
         if name in seen:

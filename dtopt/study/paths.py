@@ -106,6 +106,7 @@ def changed(study: Part, source: dict[str, Any], values: Mapping[str, Any]) -> d
 
 
 def replaced(part: AnyPart, keys: Keys, value: Any) -> AnyPart:
+    """A copy with one value put in unchecked."""
     copy: AnyPart = all_replaced(part, {keys: value})
     return copy
 

@@ -147,6 +147,7 @@ class Chain:
 
 
 def whole_ratio(longer: float, shorter: float) -> int | None:
+    """The whole multiple that one interval is of the other, within the slack, or None."""
     whole = round(longer / shorter)
     return whole if whole >= 1 and abs(longer / shorter - whole) <= NESTING_SLACK * whole else None
 

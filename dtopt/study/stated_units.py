@@ -17,6 +17,8 @@ _LAW_KEYS = ("mean", "scale", "median", "low", "high", "interval", "life", "stay
 
 @dataclass(frozen=True)
 class StatedUnits:
+    """The unit of each task's interval, and of each metric."""
+
     study: Study
 
     def _unit_in(self, text: Any) -> str | None:

@@ -116,6 +116,7 @@ def _is_stated(study: Any, keys: Keys) -> bool:
 
 
 def may_be_uncertain(known: Mapping[str, Place], within: str = "") -> Iterator[str]:
+    """The paths that can take a range."""
     for path, place in known.items():
         is_number = isinstance(place.value, LawSpec) or (place.kind and place.value)
         if is_number and path.startswith(within) and not _is_chosen(place):

@@ -15,11 +15,13 @@ _ATTRIBUTE = "user.dtopt.sha256"
 
 
 def digest_of(path: Path) -> bytes:
+    """Of the file's content."""
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest().encode()
 
 
 def record_as_ours(path: Path, digest: bytes) -> None:
+    """Remember that dtopt wrote this content there, if the file system allows."""
     if sys.platform == "linux":
         with suppress(OSError):
             return os.setxattr(path, _ATTRIBUTE, digest)
@@ -30,6 +32,7 @@ def record_as_ours(path: Path, digest: bytes) -> None:
 
 
 def is_ours(path: Path, digest: bytes) -> bool:
+    """Whether dtopt wrote this very content there."""
     if sys.platform == "linux":
         with suppress(OSError):
             return os.getxattr(path, _ATTRIBUTE) == digest

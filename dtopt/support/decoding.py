@@ -18,6 +18,7 @@ _MARKS = (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, codecs.BOM_
 
 
 def encoding_named(name: str) -> str:
+    """Python's name for an encoding that the user gave."""
     try:
         b"text".decode(name.strip(), errors="replace")
     except (LookupError, ValueError):

@@ -17,6 +17,8 @@ _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, len(_NODES) - 1))
 
 @dataclass(frozen=True)
 class Piecewise:
+    """The panels' edges, and a series for each."""
+
     edges: Array
     series: Array  # [degree, ..., panel]
 

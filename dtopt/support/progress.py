@@ -14,6 +14,7 @@ _listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
 
 
 def report(task: str, done: float, total: float) -> None:
+    """Tell the listener, if there is one, how much of the task is done."""
     if listener := _listener.get():
         listener(task, done, total)
 
@@ -39,6 +40,7 @@ def open_ended(task: str) -> Iterator[None]:
 
 @contextmanager
 def reported_to(listener: Listener | None) -> Iterator[None]:
+    """Within this, progress goes to the listener."""
     token = _listener.set(listener)
     try:
         yield

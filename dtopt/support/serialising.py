@@ -14,10 +14,12 @@ UnlessEmpty = Annotated[T, Field(exclude_if=lambda value: value in (None, "", ()
 
 
 def named(key: str) -> Any:
+    """The annotation that gives a field another key in the JSON."""
     return Field(serialization_alias=key)
 
 
 def shown_as(function: Any) -> Any:
+    """The annotation that passes a field through this function on its way to the JSON."""
     return PlainSerializer(function, return_type=Any, when_used="unless-none")
 
 
@@ -32,6 +34,8 @@ def _adapter(kind: type) -> TypeAdapter[Any]:
 
 
 class Serialisable:
+    """A dataclass with `to_dict`."""
+
     def to_dict(self) -> dict[str, Any]:
         """The answer as plain data for JSON. Infinity is None."""
         plain: dict[str, Any] = json.loads(

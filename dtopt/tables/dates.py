@@ -51,12 +51,15 @@ _PATTERN = r"""(?x)^
 
 @dataclass(frozen=True)
 class Dates:
+    """A column's dates in seconds, with the order of day and month that they were read in."""
+
     seconds: Array  # since 1970, in UTC where a zone is given
     order: str | None  # None if every date shows its own order
     mixed_zones: bool  # some have a time zone and some have none
 
 
 def order_named(word: str) -> str:
+    """The order of day, month and year that the user's word means."""
     key = word.strip().lower().replace("-", " ").replace("_", " ")
     for order, words in ORDERS.items():
         if key in (order, words, words.replace(" ", ""), words.split()[0]):
@@ -65,6 +68,7 @@ def order_named(word: str) -> str:
 
 
 def look_like_dates(column: pl.Series) -> bool:
+    """Whether any of the first hundred cells does."""
     return bool(_tidy(column.head(100)).str.contains(_PATTERN).any())
 
 

@@ -11,6 +11,7 @@ _SS = "{urn:schemas-microsoft-com:office:spreadsheet}"
 
 
 def xml_sheets(text: str) -> dict[str, Sheet]:
+    """Each sheet by its name."""
     try:
         book = ElementTree.fromstring(text.lstrip())
     except ElementTree.ParseError as error:

@@ -20,6 +20,7 @@ _DURATION = re.compile(
 
 
 def open_document_sheets(content: IO[bytes]) -> dict[str, Sheet]:
+    """Each sheet by its name."""
     sheets = {}
     hidden = set()
     grid = Grid()

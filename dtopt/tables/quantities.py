@@ -30,6 +30,8 @@ class NoUnitError(InputError):
 
 @dataclass
 class Quantities:
+    """A column's values, and the rows of each fault with its cause."""
+
     values: Array  # in hours; NaN where a cell is empty or bad
     faults: list[tuple[Array, str]]  # rows, and what is wrong with them
 
@@ -114,6 +116,7 @@ def _converted(counts: Array, unit: str | None, bare: float, kind: Kind, units: 
 
 
 def for_rows(units: Units, rows: Array) -> Units:
+    """The units of these rows, where they differ from row to row."""
     def taken(value: Any) -> Any:
         return value[rows] if isinstance(value, np.ndarray) else value
 

@@ -27,6 +27,8 @@ class Merge(NamedTuple):
 
 @dataclass(frozen=True)
 class Sheet:
+    """Its rows as lists of text, and its merged cells."""
+
     rows: pl.DataFrame  # the columns `line` and `cells`, which are what a CSV export would hold
     merges: Sequence[Merge] = ()
     visible: bool = True
@@ -45,6 +47,7 @@ class Sheet:
 
 
 def check_width(width: int) -> None:
+    """Refuse a table with too many columns."""
     if width > MOST_COLUMNS:
         raise InputError(
             f"{width:,} columns are over the limit of {MOST_COLUMNS:,}; leave some out."
@@ -87,6 +90,7 @@ def unmerged(
 
 
 def count_in(text: str | None, default: int) -> int:
+    """The whole number that an attribute starts with, or the default."""
     digits = re.match(r"\s*([0-9]{1,7})", text or "")
     return int(digits[1]) if digits else default
 

@@ -11,11 +11,13 @@ HELP_MARK = "# "  # starts each cell of a template's line of help
 
 
 def is_help(cells: Iterable[object]) -> bool:
+    """Whether a row is a template's line of help."""
     filled = [str(cell) for cell in cells if cell is not None]
     return len(filled) > 1 and all(cell.startswith(HELP_MARK) for cell in filled)
 
 
 def as_text(column: pl.Series) -> pl.Series:
+    """Empty cells stay empty."""
     if column.dtype.is_nested() or column.dtype in (pl.Duration, pl.Binary, pl.Object):
         texts = [None if value is None else _text(value) for value in column.to_list()]
         return pl.Series(column.name, texts, dtype=pl.String)

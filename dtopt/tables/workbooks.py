@@ -36,6 +36,7 @@ _UNCALCULATED = re.compile(
 
 
 def is_workbook(raw: bytes) -> bool:
+    """By its first bytes, whatever its name."""
     return raw.startswith((_ZIP, _OLD_EXCEL))
 
 

@@ -29,6 +29,7 @@ _SIGNED_NUMBER = r"^[+-](\d[\d.,]*|[.,]\d+)([eE][+-]?\d+)?$"
 
 
 def check_table_path(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
+    """Refuse, before any long work, an unknown suffix or a path that cannot be written."""
     if Path(path).suffix.lower() not in (".csv", ".xlsx"):
         raise InputError(
             "a table is written as CSV or Excel; end the name in .csv or .xlsx.", file=path
@@ -61,6 +62,7 @@ def check_fits(frame: pl.DataFrame, path: PathLike) -> None:
 
 
 def write_table(frame: pl.DataFrame, path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
+    """As CSV or Excel by the path's suffix, and never over one of the `inputs`."""
     write_sheets({"": frame}, path, inputs)
 
 

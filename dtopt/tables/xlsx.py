@@ -38,6 +38,7 @@ def new_workbook(path: Path, constant_memory: bool = False) -> Iterator[Any]:
 
 
 def write_text(sheet: Any, row: int, column: int, text: str, cell_format: Any = None) -> None:
+    """As text, never as a formula."""
     if len(text) > MOST_CELL_TEXT:
         warnings.warn(
             f"{quoted(text)} is too long for a cell, and is cut short; an .html report holds it "

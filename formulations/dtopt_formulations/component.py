@@ -43,6 +43,7 @@ _TAILS = np.array([1e-12, 1e-9, 1e-6, 1e-4, 1e-2, 0.1, 0.3, 0.5])
 
 
 def metrics(block: Any, study: ComponentStudy, plan: Plan) -> list[Any]:
+    """The plan's metrics as expressions on the block."""
     _, log_interval, (low, high) = base_interval(block, plan)
     amounts = _amounts(study)
     if low == high:
@@ -278,6 +279,7 @@ def windows(study: ComponentStudy, plan: Plan, goal: Goal) -> list[Window]:
 
 
 def widen(window: Window, side: int) -> Window:
+    """The next window on one side."""
     factor = 1.9 if side else 1 / 1.9
     return window[0] * factor, window[1] * factor
 

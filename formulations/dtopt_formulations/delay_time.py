@@ -139,6 +139,7 @@ def _seeing(study: DelayTimeStudy, plan: Plan, defect: Defect) -> dict[int | Non
 
 
 def is_local(study: DelayTimeStudy, plan: Plan) -> bool:
+    """Whether the model holds only near its start, as where separate tasks see one defect."""
     return study.separate and any(len(_seeing(study, plan, defect)) > 1 for defect in study.defects)
 
 
@@ -333,6 +334,7 @@ def _log_density(law: laws.Law, x: Any, most: float) -> Callable[[float], Any]:
 
 
 def windows(study: DelayTimeStudy, plan: Plan, goal: Goal) -> list[Window]:
+    """The range of the base interval, from the delays."""
     delays = [_delay_of(defect)[0] for defect in study.defects]
     chains = study.chains(plan.factors)
     chances = [chance for defect in study.defects for chance in study.detection(defect) if chance]

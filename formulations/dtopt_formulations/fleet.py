@@ -18,6 +18,8 @@ from dtopt_formulations.blocks import Formulation, Window, add_limits, add_model
 
 @dataclass(frozen=True)
 class JointAsset:
+    """One asset's study and plan, with the bounds and the start of its variables."""
+
     study: Study
     plan: Plan
     windows: Sequence[Window]

@@ -19,6 +19,7 @@ from dtopt_formulations.blocks import EFFECTS, Formulation, Window, is_used, nam
 
 
 def metrics(block: Any, study: GraphStudy, plan: Plan) -> list[Any]:
+    """The plan's metrics as expressions on the block, which gets the balance equations."""
     from dtopt.study.networks import closed_class, state_graph  # NetworkX is slow to load
 
     graph = closed_class(state_graph(study), plan.dropped)
@@ -107,6 +108,7 @@ def _rough_probabilities(count: int, moves: list[tuple[int, int, float]]) -> tup
 
 
 def windows(study: GraphStudy, plan: Plan, goal: Goal) -> list[Window]:
+    """The range of an interval, from the graph's own times."""
     from dtopt.study.networks import state_graph
 
     times = [1 / rate for *_, rate in state_graph(study).edges(data="rate") if rate] or [1.0]

@@ -31,6 +31,7 @@ _STEEP = 50
 
 
 def metrics(block: Any, study: HiddenFailureStudy, plan: Plan) -> list[Any]:
+    """The plan's metrics as expressions on the block."""
     interval, _, (_, longest) = base_interval(block, plan)
     counts = []
     amounts = []
@@ -104,6 +105,7 @@ def _elapsed(count: float) -> tuple[Array, Array]:
 
 
 def windows(study: HiddenFailureStudy, plan: Plan, goal: Goal) -> list[Window]:
+    """The range of the base interval, from the rate of failures."""
     cycle = max(factor for factor in plan.factors if factor < math.inf)
     return [(1e-5 / study.failure.rate / cycle, 20 / study.failure.rate)]
 

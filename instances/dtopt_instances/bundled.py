@@ -11,8 +11,10 @@ EXPORTS = {path.stem: path for path in sorted(_FOLDER.parent.glob("exports/*.csv
 
 
 def study_path(name: str) -> Path:
+    """The file of a bundled study."""
     return _FOLDER / f"{name}.toml"
 
 
 def study_text(name: str) -> str:
+    """Its text, with the comments."""
     return study_path(name).read_text(encoding="utf-8")

@@ -11,6 +11,8 @@ from dtopt_instances.catalogue import ONE_MINIMUM
 
 @dataclass(frozen=True)
 class Case:
+    """A bundled study's source, and the fixed choices that make it an instance."""
+
     source: str
     window: tuple[float, float]  # of each free interval, in hours
     start: float

@@ -36,6 +36,8 @@ PROOFS = {
 
 @dataclass(frozen=True)
 class Record(Serialisable):
+    """One instance's size, source, best value and proof."""
+
     name: str
     family: str
     variables: int
@@ -73,6 +75,7 @@ class Record(Serialisable):
 
 @cache
 def catalogue() -> dict[str, Record]:
+    """The records by name."""
     return {
         entry["name"]: Record(**entry) for entry in json.loads(PATH.read_text(encoding="utf-8"))
     }
@@ -80,4 +83,5 @@ def catalogue() -> dict[str, Record]:
 
 @cache
 def stored_points() -> dict[str, list[float]]:
+    """The best points that take a search to find, by name."""
     return dict(json.loads(POINTS.read_text(encoding="utf-8")))

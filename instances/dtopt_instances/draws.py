@@ -4,6 +4,7 @@ import random
 
 
 def rounded(value: float, digits: int = 4) -> float:
+    """To so many significant digits."""
     return float(f"{value:.{digits}g}")
 
 

@@ -14,6 +14,7 @@ _DEGRADATION_WINDOW = (10.0, 1e5)
 
 
 def generated_study(recipe: Recipe) -> Study:
+    """The study of this family, size and seed."""
     keys = {"coupled": _coupled, "degradation": _degradation, "nested": _nested}[recipe.family]
     return Study(name=recipe.stem, **keys(recipe.size, Draws(recipe.stem)))
 

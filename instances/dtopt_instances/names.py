@@ -32,6 +32,8 @@ CASES = tuple(sorted({*STUDIES, *VARIANTS} - set(EXAMPLES)))
 
 @dataclass(frozen=True)
 class InstanceFamily:
+    """The sizes that a family takes, and those that the library has."""
+
     counts: str  # what n counts
     least: int
     most: int
@@ -197,6 +199,7 @@ def recipe_of(name: str) -> Recipe | None:
 
 
 def is_instance(name: str) -> bool:
+    """Whether it names a bundled case or a generated instance."""
     return name in CASES or recipe_of(name) is not None
 
 

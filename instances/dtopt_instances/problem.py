@@ -19,6 +19,8 @@ from dtopt_instances.draws import rounded
 
 @dataclass(frozen=True)
 class Best:
+    """The best known point and its goal, with the proof or the bound if there is one."""
+
     point: Array
     goal: float
     proof: str | None = None

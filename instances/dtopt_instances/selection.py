@@ -20,6 +20,7 @@ GROUPS = {
 
 
 def is_pattern(text: str) -> bool:
+    """Whether it may stand for several instances."""
     return text in GROUPS or any(sign in text for sign in "*?[")
 
 
@@ -43,6 +44,7 @@ def _matches(pattern: str) -> Iterable[str]:
 
 
 def no_instance(name: str) -> str:
+    """Why this name is none, and the nearest that are."""
     if name in EXAMPLES:
         return (
             f"{name} is a bundled study, but no benchmark instance; `solve`, `export` and the "

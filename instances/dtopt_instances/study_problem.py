@@ -18,6 +18,8 @@ from dtopt_instances.problem import Objective, Problem
 
 
 class StudyProblem(Problem):
+    """A study's plan with these multiples, within a window and from a start."""
+
     def __init__(
         self,
         study: Study,

@@ -34,6 +34,8 @@ def can_list(batch: Study) -> bool:
 
 
 class ListedBatch(NestedBatch):
+    """Compares every combination of the listed intervals, for all members at once."""
+
     is_listed = True
 
     def search(self, weights: Array, nearby: Sequence[Array] = ()) -> Found:

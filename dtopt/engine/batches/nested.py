@@ -44,6 +44,7 @@ _ESTIMATED_TO = 1e-4
 
 
 def can_nest(study: Study) -> bool:
+    """Whether `NestedBatch` takes batches of this study."""
     entry = entry_of(study)
     is_free = not any(task.allowed for task in study.tasks)
     return (
@@ -118,6 +119,8 @@ class Found(NamedTuple):
 
 
 class NestedBatch:
+    """Searches the nested schedules of all members at once. It proves nothing."""
+
     is_listed = False  # whether its schedules come from a list, and so are all compared
 
     def __init__(self, study: Study) -> None:

@@ -62,6 +62,8 @@ def _choices(hours: Array, values: Array) -> Choices:
 
 
 class Batch:
+    """Searches the one interval of all members at once."""
+
     def __init__(self, study: Study) -> None:
         self.model = cast(Batched, model_of_batch(study))
         self.count = study.members

@@ -38,6 +38,8 @@ OPTIONS |= {"mumps_permuting_scaling": 0}
 
 @dataclass(frozen=True)
 class Solved:
+    """IPOPT's best point of one plan, with the reason if its run failed."""
+
     trial: Trial
     kkt_error: float = 0.0
     # why the run failed; the trial is then a point with its true metrics, but no answer

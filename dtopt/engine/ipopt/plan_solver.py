@@ -28,6 +28,8 @@ _RESCALED_AFTER = 3.0  # a move in the logarithm of an interval, after which sta
 
 @dataclass(frozen=True)
 class PlanSolver:
+    """Runs IPOPT on one plan for one goal."""
+
     study: Study  # reduced
     plan: Plan
     goal: Goal

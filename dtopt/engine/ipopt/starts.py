@@ -61,6 +61,7 @@ def scattered_starts(values: Function, target: Target, bounds: Array) -> list[Ar
 
 
 def swept(values: Function, target: Target, bounds: Array, x: Array) -> Array:
+    """The point after each variable in turn has moved to the best of a scan along it."""
     for variable in [*range(len(x))] * 2:
         points = np.repeat(x[:, None], _SWEEP_POINTS + 1, axis=1)
         points[variable, 1:] = np.linspace(bounds[variable, 0], bounds[variable, 1], _SWEEP_POINTS)

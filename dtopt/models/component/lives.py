@@ -40,6 +40,8 @@ class _Part(NamedTuple):
 
 @dataclass(frozen=True)
 class LifeCourse:
+    """Of a part with this onset and delay, whose defect a visit finds with the chance `detects`."""
+
     onset: Law
     delay: Law | None
     detects: float

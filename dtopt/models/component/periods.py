@@ -27,6 +27,8 @@ _BOTH = (0, 1)
 
 @dataclass(frozen=True)
 class PeriodSearch:
+    """Offers a search the numbers of periods that could be the best."""
+
     study: ComponentStudy
     lives: LifeCourse
     amounts: Array  # [metric, outcome]

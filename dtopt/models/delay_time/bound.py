@@ -38,6 +38,8 @@ _PER_TERM = 10
 
 
 class DelayTimeBound:
+    """The `Bound` of this model."""
+
     def __init__(
         self,
         study: DelayTimeStudy,

@@ -269,6 +269,8 @@ class _Group:
 
 
 class SystemToGraphs(Reduction):
+    """A system as one state graph for each group."""
+
     _latest: tuple[SystemStudy, ComposedStudy] | None = None  # one answer asks for it several times
 
     def accepts(self, study: Study) -> bool:

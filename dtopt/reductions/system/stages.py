@@ -13,6 +13,8 @@ _SHARES = np.array([0.003, 0.01, 0.03, 0.06, 0.1, 0.2, 0.3, 0.45, 0.6, 0.75, 0.9
 
 
 class Stages(NamedTuple):
+    """The rate of each stage, the chance of entering at each, and how far that is from the law."""
+
     rate: float  # of leaving each
     entry: tuple[float, ...]  # the chance of starting with 1, 2, … stages to go
     misfit: float = 0.0  # the largest share by which it errs in what visits miss
@@ -26,6 +28,7 @@ class Stages(NamedTuple):
 
 
 def exact_stages(law: Law) -> Stages | None:
+    """Those of an exponential or Erlang law; None for any other."""
     if isinstance(law, Exponential) or (isinstance(law, Weibull) and law.shape == 1):
         return Stages(1 / float(law.expectation), (1.0,))
     if isinstance(law, Gamma) and float(law.shape).is_integer():

@@ -14,6 +14,8 @@ Charge = tuple[int, Literal["failure", "repair"]]  # a mode, and which of its ef
 
 
 class Unit(NamedTuple):
+    """The condition of one unit."""
+
     condition: Literal["runs", "waits", "hidden", "out"]
     # each mode's stages to go, while it runs; the mode that is hidden; how it is mended
     detail: tuple[int, ...] = ()
@@ -23,6 +25,8 @@ Units = tuple[Unit, ...]
 
 
 class ModeRules(NamedTuple):
+    """All of a mode that shapes a group's graph."""
+
     hidden: bool
     common_cause: float
     entry: tuple[float, ...]  # of its stages; none if it has no delay
@@ -31,11 +35,15 @@ class ModeRules(NamedTuple):
 
 
 class VisitRules(NamedTuple):
+    """A visit's chance of finding each mode, and its unit if it visits only one."""
+
     chances: tuple[float, ...]  # by mode
     unit: int | None  # the one that it sees; None for all
 
 
 class Branch(NamedTuple):
+    """One outcome of an event: its chance, the units after it, and what it is charged."""
+
     chance: float
     units: Units
     charges: tuple[Charge, ...] = ()
@@ -44,6 +52,8 @@ class Branch(NamedTuple):
 
 @dataclass(frozen=True)
 class Rules:
+    """All of a group that shapes its graph."""
+
     needed: int
     count: int
     standby: bool

@@ -17,6 +17,7 @@ _MOST_LISTED = 6
 
 
 def groups_document(answer: GroupFits) -> Document:
+    """A row for each group, with its verdict."""
     groups = answer.groups
     supported = [group for group in groups if group.verdict == "supported"]
     names = listed((group.label for group in supported), most=_MOST_LISTED)

@@ -22,6 +22,7 @@ _RATE = "Failures a year, for each asset"
 
 
 def pictures_of(fit: Fit, opening: str = "") -> list[Picture]:
+    """Fitted against observed failures, and the failures over the years."""
     title = "Fitted against observed failures " + (
         "by age" if fit.model == "component" else "since the last inspection"
     )
@@ -44,6 +45,7 @@ def pictures_of(fit: Fit, opening: str = "") -> list[Picture]:
 
 
 def rates_by_group(groups: Mapping[str, Fit]) -> Picture:
+    """The failure rates of the groups that failed most, with their ranges."""
     shown = sorted(groups.items(), key=lambda item: -item[1].events["failures"])[:_MOST_GROUPS]
 
     def draw(ax: "Axes") -> None:

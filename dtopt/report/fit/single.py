@@ -19,6 +19,7 @@ from dtopt.tables.logs import DROPPED, Rows
 
 
 def fit_document(fit: Fit) -> Document:
+    """The verdict, the estimates and the recommendation."""
     supported = fit.verdict == "supported"
     span = fit.failure_rate
     rate = [figure(value * fit.hours_per_year, 3) for value in (span.value, span.low, span.high)]
@@ -77,6 +78,7 @@ def of_unlike_assets(fit: Fit) -> list[str]:
 
 
 def account(rows: Rows, events: Mapping[str, int]) -> str:
+    """What was read, used and dropped, in words."""
     kinds = [
         "failures",
         *(kind for kind in ("inspections", "findings", "replacements") if events[kind]),

@@ -23,6 +23,7 @@ _TOTALS = {
 
 
 def tables_of(fit: Fit) -> list[Table]:
+    """Those of each kind of defect, and of the periods."""
     several = len(fit.defects) > 1
     kinds: dict[str, Findings] = (
         {f"{name}: ": kind for name, kind in fit.defects.items()} if several else {"": fit}

@@ -45,12 +45,14 @@ _ONE_MORE = {
 
 
 def template_document(template: WorksheetTemplate) -> Document:
+    """Says where the template was written."""
     return Document(
         "Worksheet", f"Wrote {template.template}. Fill it in, and give it to dtopt programme."
     )
 
 
 def programme_document(programme: Programme) -> Document:
+    """What to change, what that saves, and what holds the rest."""
     sheet = programme.sheet
     title = f"Programme for {programme.sheet.rows.table.path.stem}"
     notes = [*_reading(programme), *programme.notes]

@@ -35,10 +35,12 @@ def yearly(value: float) -> Cell:
 
 
 def money_column(sheet: Worksheet, label: str) -> Column:
+    """A header for money in a year."""
     return Column(label, f"{sheet.currency}/year" if sheet.currency else "a year")
 
 
 def totals(programme: Programme) -> Table:
+    """Today's and the plan's, beside their limits."""
     sheet = programme.sheet
     limits = {total.name: total.limit for total in programme.limits}
     sides = {
@@ -237,6 +239,7 @@ def _unhelped(programme: Programme) -> Table:
 
 
 def left_out(sheet: Worksheet) -> Table:
+    """The rows that were not used, and why."""
     rows = np.flatnonzero(~np.isin(sheet.fates, ["used", "kept", "filtered"]))
     names = sheet.rows.names.select("asset", "mode").fill_null("")[rows].rows()
     cells: list[list[Cell]] = [

@@ -29,6 +29,8 @@ class Round(NamedTuple):
 
 
 class Group:
+    """A group's modes and visits at these intervals, as arrays."""
+
     def __init__(self, study: SystemStudy, group: UnitGroup, hours: Intervals) -> None:
         self.group = group
         self.modes = study.modes_of(group)
@@ -89,6 +91,8 @@ class Group:
 
 
 class Copies:
+    """The state of each copy's units."""
+
     def __init__(self, group: Group, phase: Array, start: float, rng: np.random.Generator) -> None:
         self.of = group
         self.phase = phase

@@ -18,6 +18,8 @@ Weights = tuple[float, ...]  # of the function's outputs
 
 
 class Sample(NamedTuple):
+    """The function's outputs at one point."""
+
     x: float
     values: Array
 

@@ -14,6 +14,8 @@ _FINER = 17  # points in a cell of the grid
 
 
 class Line:
+    """Minimises any target of one function, whose samples they share."""
+
     def __init__(self, function: Function, bounds: Range, span: Range, step: float) -> None:
         self.curve = Curve(function, bounds, span, step)
         self.bounds = bounds

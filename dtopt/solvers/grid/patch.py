@@ -22,6 +22,7 @@ _TO_POWERS = np.round(
 
 
 def nodes_between(low: float, high: float) -> Array:
+    """Where the polynomial is sampled."""
     return np.asarray(low + (high - low) / 2 * (_NODES + 1))
 
 

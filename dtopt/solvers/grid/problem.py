@@ -137,6 +137,8 @@ class Targets:
 
 @dataclass(frozen=True)
 class Point:
+    """A point with its outputs. `runaway` is the side to which it would go on without end."""
+
     x: Array
     values: Array
     objective: float

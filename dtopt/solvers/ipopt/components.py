@@ -48,6 +48,7 @@ IMPORTED = ("dual", "rc", "ipopt_zL_out", "ipopt_zU_out")
 
 
 def require_supported(model: Any) -> None:
+    """Refuse a model with a component that IPOPT would pass over."""
     if not isinstance(model, BlockData) or not model.parent_component().is_constructed():
         raise InputError(
             "dtopt_ipopt takes a ConcreteModel or one of its blocks, not a "

@@ -24,6 +24,7 @@ _OUT_OF_TIME = (401, 402)
 
 
 def executable_path() -> str | None:
+    """Of the ipopt program on the PATH or beside Python, or None."""
     folders = os.pathsep.join([os.environ.get("PATH", ""), os.path.dirname(sys.executable)])
     return (found := shutil.which("ipopt", path=folders)) and os.path.abspath(found)
 

@@ -56,6 +56,7 @@ def options_in(text: str) -> dict[str, str]:
 
 
 def refusal(key: str, setting: object) -> InputError:
+    """The error for an option that IPOPT does not take."""
     return InputError(
         f"IPOPT does not take the option {key}={setting}; check its name and its value."
     )

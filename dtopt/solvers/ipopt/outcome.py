@@ -12,6 +12,8 @@ Status = Literal["optimal", "infeasible", "unbounded", "limit", "error"]
 
 @dataclass(frozen=True)
 class Outcome:
+    """The status, the last point, and its multipliers."""
+
     status: Status
     message: str
     x: Array

@@ -17,6 +17,8 @@ from dtopt.support.arrays import Array, ragged
 
 
 class Tape:
+    """The expressions, recorded once, to be evaluated at many points."""
+
     def __init__(self, expressions: Iterable[Any]) -> None:
         walk = Walk(expressions)
         self.variables = walk.variables

@@ -173,6 +173,7 @@ def meanings_of(options: LogOptions) -> dict[str, int]:
 
 
 def plain_code(code: str) -> str:
+    """A code without what differs between exports: its case, its spacing and a final ".0"."""
     text = " ".join(unicodedata.normalize("NFKC", str(code)).casefold().split())
     # a full stop, or a numeric code that a spreadsheet made 10.0
     return re.sub(r"(?<=\w)\.0?$", "", text)

@@ -57,6 +57,7 @@ def orders_in(
 
 
 def require_some(rows: pl.DataFrame, files: LogFiles, account: Account) -> None:
+    """Refuse a log with no event left, and say where its rows went."""
     if rows.filter(_EVENT != OTHER).is_empty():
         reasons = listed(
             f"{count:,} ({DROPPED[reason]})" for reason, count in account.dropped.items()

@@ -134,6 +134,7 @@ def recorded_times(texts: pl.Series) -> pl.Series:
 def times(
     cells: Cells, order: str | None, units: Units, account: Account
 ) -> tuple[Array, Timescale]:
+    """Each row's time in hours, and the scale that they are on."""
     texts = cells.texts
     header = cells.column.header
     second = units.hours_per_year / YEAR / 3600
@@ -173,6 +174,7 @@ def times(
 
 
 def counts(cells: Cells, what: str = "defects", most: float = 1e6) -> Array:
+    """Whole numbers up to `most`. Any other cell is refused."""
     numbers = cells.numbers(cells.texts)
     wrong = (numbers < 0) | (numbers > most) | (numbers % 1 > 0)
     cells.refuse(wrong, f"is not a count of {what}; write a whole number.")
@@ -180,6 +182,7 @@ def counts(cells: Cells, what: str = "defects", most: float = 1e6) -> Array:
 
 
 def downtimes(cells: Cells, units: Units, account: Account) -> Array:
+    """In hours."""
     header = cells.column.header
     parts = cells.texts.str.extract_groups(r"^([0-9]{1,6}):([0-5][0-9])(?::([0-5][0-9]))?$")
     hour, minute, second = (part.cast(pl.Float64) for part in parts.struct.unnest())

@@ -71,6 +71,7 @@ def window_options() -> str:
 
 
 def describe_windows(rows: pl.DataFrame) -> str:
+    """From when to when the assets count as watched, in words."""
     start = "the stated start" if rows["start_stated"].all() else "its first row"
     end = "the stated end" if rows["end_stated"].all() else "its last row"
     if rows["start_stated"].all() and rows["end_stated"].all():

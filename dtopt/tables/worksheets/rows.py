@@ -52,6 +52,8 @@ _ROW = "\0row"
 
 @dataclass(frozen=True)
 class SheetRows:
+    """The rows with their columns and their names."""
+
     columns: Columns
     names: pl.DataFrame  # asset, part and mode, filled down
     passed: Array  # the filters

@@ -28,6 +28,7 @@ def _marks(modes: Columns) -> dict[int, Array]:
 
 
 def kinds(modes: Columns) -> Array:
+    """Each mode's kind, by the figures that its row has."""
     marks = _marks(modes)
     return np.select(list(marks.values()), list(marks), NO_TASK_HELPS)
 

@@ -21,6 +21,7 @@ ELEMENTS = (2, 4, 8, 16, 32, 64)  # for each gap
 
 
 def variables_of(periodic: Periodic, elements: int) -> int:
+    """How many its block would have."""
     gaps = int(np.count_nonzero(periodic.cycle.lengths[periodic.cycle.gaps]))
     return periodic.count * (1 + gaps * elements * len(POINTS))
 

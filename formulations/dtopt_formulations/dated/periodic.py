@@ -23,12 +23,14 @@ _HELD = 20_000_000  # numbers
 
 
 def per_state(state: dict[str, Any]) -> Amounts:
+    """What an hour in the state adds."""
     return Amounts(
         float(not state["up"]), state["cost"], state["consequence"], labour=state["labour"]
     )
 
 
 def per_edge(edge: dict[str, Any]) -> Amounts:
+    """What taking the edge once adds."""
     return Amounts(0.0, edge["cost"], edge["consequence"], float(edge["failure"]), edge["labour"])
 
 

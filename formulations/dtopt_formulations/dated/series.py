@@ -139,6 +139,7 @@ def rows_of(
 
 
 def windows(study: ComposedStudy, plan: Plan, goal: Goal) -> list[Window]:
+    """The range of the base interval, from the graphs' own times."""
     times = [1 / rate for dated in study.graphs for rate in dated.rates.values() if rate] or [1.0]
     rarest = max(factor for variable, factor in plan.intervals.values() if variable is not None)
     return [(min(min(times), max(times) / 1e4) / rarest, 30 * max(times))]

@@ -44,6 +44,8 @@ _REACH = 7  # deviations, beyond which the normal law and its Fourier transform 
 
 
 class OnsetProblem(SharedProblem):
+    """An instance of the family `onset`."""
+
     limits = ("labour",)
     curvature = 4 / _RANGES["deviation"][0] ** 2
 

@@ -56,6 +56,8 @@ class _Columns:
 
 
 class BranchAndPrice:
+    """The search, with its incumbent."""
+
     def __init__(self, outputs: Outputs, respond: Respond, box: Array, limits: int) -> None:
         self.outputs = outputs
         self.respond = respond
