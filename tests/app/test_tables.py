@@ -187,7 +187,9 @@ def test_the_calendar_is_of_the_new_intervals_and_its_files_are_the_command_s(ap
             plan, "2027-01-04", closed=["2027-07-19..2027-07-30"], out=app.folder / f"own-{out}"
         )
         download = app.client.get(re.search(rf'href="([^"]+/{out})"', page)[1])
-        assert download.content == (app.folder / f"own-{out}").read_bytes()
+        stamps = re.compile(rb"(DTSTAMP|SEQUENCE):.*")  # of the moment of writing
+        own = (app.folder / f"own-{out}").read_bytes()
+        assert stamps.sub(b"", download.content) == stamps.sub(b"", own)
     stale = app.press("/programmes/station.csv", "Make the calendar", **{"hours-MECH": "10"})
     assert stale.url.path == "/programmes/station.csv"
     address = app.press("/programmes/station.csv", "Make the calendar").url
