@@ -81,7 +81,9 @@ def write_log(
     assets: int,
     horizon: float,
 ) -> None:
-    """Write the events of so many simulated assets over `horizon` hours, as a log that `fit` reads."""
+    """Write the events of so many simulated assets over `horizon` hours, as a log that `fit`
+    reads.
+    """
     import polars as pl
 
     from dtopt.tables.writing import check_table_path, write_table

@@ -39,7 +39,9 @@ QUANTILES = {"low": 0.05, "median": 0.5, "high": 0.95}
 
 @dataclass(frozen=True)
 class Simulation(Answer):
-    """The answer of `simulate`: the drawn metrics with their standard errors, beside the exact ones."""
+    """The answer of `simulate`: the drawn metrics with their standard errors, beside the exact
+    ones.
+    """
 
     study: Internal[Study] = field(repr=False)
     intervals: IntervalsInHours

@@ -67,7 +67,9 @@ def bench(
     executor: Executor | None,
     command: str,
 ) -> "Answer":
-    """Run these solvers on the instances that match, and write the results into the folder `out`."""
+    """Run these solvers on the instances that match, and write the results into the folder
+    `out`.
+    """
     from dtopt.library import running, saving
     from dtopt.report.documents import document_of, worded
     from dtopt.report.files import write_report

@@ -62,6 +62,7 @@ Call = Callable[[], Reply]
 
 def typed(options: Mapping[str, str]) -> dict[str, Any]:
     """The options, with numbers as numbers."""
+
     def value(text: str) -> Any:
         for kind in (int, float):
             try:

@@ -117,6 +117,7 @@ def _converted(counts: Array, unit: str | None, bare: float, kind: Kind, units: 
 
 def for_rows(units: Units, rows: Array) -> Units:
     """The units of these rows, where they differ from row to row."""
+
     def taken(value: Any) -> Any:
         return value[rows] if isinstance(value, np.ndarray) else value
 
