@@ -8,7 +8,7 @@ import warnings
 
 import surpyval
 from repyability import RepairableRBD
-from timing import medians, report, seconds
+from timing import report, seconds, timed
 
 import dtopt
 from dtopt.reductions.system.units import composed
@@ -51,10 +51,12 @@ def diagram(edges):
     return RepairableRBD([tuple(edge) for edge in edges.split()], units)
 
 
-def race(title, ours, theirs):
-    times = medians([ours, theirs], repeats=3)
-    assert abs(ours() / theirs() - 1) < 1e-4, (ours(), theirs())
-    print(f"  {title}: {seconds(times[0])} against {seconds(times[1])}; PFDavg {ours():.6e}")
+def race(title, repeats, ours, theirs):
+    times, pfds = zip(
+        *(min(timed(each) for _ in range(repeats)) for each in (ours, theirs)), strict=True
+    )
+    assert abs(pfds[0] / pfds[1] - 1) < 1e-4, pfds
+    print(f"  {title}: {seconds(times[0])} against {seconds(times[1])}; PFDavg {pfds[0]:.6e}")
     report("    times faster", times[1] / times[0], at_least=10)
 
 
@@ -67,11 +69,13 @@ def compare(paths, edges, limit):
 
     race(
         "evaluating",
+        9,
         lambda: dtopt.evaluate(study(paths, limit)).downtime,
         lambda: diagram(edges).mean_unavailability(),
     )
     race(
         "choosing",
+        1,
         lambda: dtopt.solve(study(paths, limit), "grid").metrics.downtime,
         chosen_by_peer,
     )

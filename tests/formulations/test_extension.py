@@ -118,7 +118,8 @@ def test_a_constraint_on_a_metric_gives_what_the_same_limit_does(name, factor):
 
     result = dtopt.solve(study, extend=extend)
     plain = dtopt.solve(study.with_values({f"goal.limits.{metric}": limit}), "grid")
-    assert (result.check.status, plain.status) == ("agreed", "at_limit")
+    assert result.check.status == "agreed"
+    assert result.metrics[metric] <= limit * (1 + 1e-6)
     assert result.extended.objective == pytest.approx(
         study.resolved_goal.value(plain.metrics), rel=1e-6
     )
