@@ -20,7 +20,7 @@ from pathlib import Path
 from timing import report, seconds
 
 ROOT = Path(__file__).parents[1]
-RELEASE = "cef6e97"
+RELEASE = "9f470bf"
 RUNS = 5
 TURNS = 10
 
@@ -123,6 +123,7 @@ def main(commit=RELEASE, *chosen):
             environment = os.environ | {
                 "PYTHONPATH": f"{source}{os.pathsep}{ROOT / 'tests'}",
                 "OPENBLAS_NUM_THREADS": "1",
+                "OMP_NUM_THREADS": "1",
             }
             environment.pop("PYTHONDONTWRITEBYTECODE", None)
             command = [sys.executable, Path(__file__).resolve(), "--one-run", *chosen]

@@ -121,6 +121,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     # The matrices are small. Threads that spin for them made a sweep three times slower on a busy
     # machine.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    os.environ.setdefault("OMP_NUM_THREADS", "1")  # the OpenBLAS that IPOPT uses may heed only this
     # Searching the libraries' objects for garbage, while they load and again at the exit, took a
     # tenth of a short run.
     gc.set_threshold(50_000)
