@@ -210,9 +210,15 @@ def test_a_fault_in_the_pyomo_path_is_caught(model, monkeypatch):
     study = ONE_OF_EACH[model]
     model = reduced(study).kind
     right = REGISTRY[model].formulation()
-    faulty = replace(
-        right, metrics=lambda *arguments: [1.0001 * metric for metric in right.metrics(*arguments)]
-    )
+
+    def skewed(form):
+        return replace(
+            form,
+            metrics=lambda *arguments: [1.0001 * metric for metric in form.metrics(*arguments)],
+            for_search=form.for_search and skewed(form.for_search),
+        )
+
+    faulty = skewed(right)
     monkeypatch.setitem(REGISTRY, model, replace(REGISTRY[model], formulation=lambda: faulty))
     with pytest.raises(NonconformingError, match="check"):
         conform(study)

@@ -10,7 +10,7 @@ import polars as pl
 from dtopt.study import WearStudy
 from dtopt.study.fields import NUMBER, TIME
 from dtopt.support.arrays import Array
-from dtopt.support.errors import InputError, Location, ask, listed
+from dtopt.support.errors import InputError, Location, Question, ask, listed
 from dtopt.support.files import PathLike
 from dtopt.support.options import option
 from dtopt.tables.columns import Columns, MissingColumnError, Source, read_columns
@@ -129,7 +129,7 @@ def _columns(path: PathLike, study: WearStudy, options: TableOptions, account: A
         columns = replace(columns, sources=kept, stated=stated, ties={}).having_read(surveys)
     elif lacking := [[role] for role in ("time", "reading") if role not in columns.sources]:
         raise MissingColumnError(columns, lacking)
-    ask(columns.questions)
+    ask(columns.questions or _which_is_the_point(columns))
     faults = Faults(table)
     faults.add_overlong()
     faults.refuse()
@@ -137,6 +137,18 @@ def _columns(path: PathLike, study: WearStudy, options: TableOptions, account: A
     account.notes += table.notes
     account.warnings += table.warnings
     return columns
+
+
+def _which_is_the_point(columns: Columns) -> list[Question]:
+    """Rows of one asset and day are different points, if an unread column tells them apart."""
+    frame = columns.table.frame
+    keys = [each.header for role, each in columns.sources.items() if role != "reading"]
+    if "point" in {*columns.sources, *columns.stated}:
+        return []
+    told_apart = frame.n_unique(keys) if keys else 1
+    headers = [each for each in columns.unread if frame.n_unique([*keys, each]) > 1.5 * told_apart]
+    text = "Several rows are of one asset and day. Which column names the point that was read?"
+    return [columns.question(text, ["point"], headers, "None: they are one point.")] * bool(headers)
 
 
 def _surveys(columns: Columns) -> dict[str, str]:

@@ -18,7 +18,10 @@ DTOPT = [sys.executable, "-m", "dtopt"]
 linux = pytest.mark.skipif(sys.platform != "linux", reason="needs /dev/full and /proc")
 
 
-@pytest.mark.parametrize("command", ["evaluate forklifts", "evaluate forklifts --json", "--help"])
+@pytest.mark.parametrize(
+    "command",
+    ["evaluate forklifts", "evaluate forklifts --json", "--help", "programme pump-station"],
+)
 def test_a_closed_pipe_ends_quietly(command):
     reader, writer = os.pipe()
     os.close(reader)

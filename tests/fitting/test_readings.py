@@ -157,3 +157,10 @@ def test_very_regular_wear_does_not_renew_a_point_with_years_left(tmp_path):
     fit = dtopt.fit(long(tmp_path / "a.csv", 40 - 30 * steps.cumsum(axis=1)), LINER)
     assert {each.action for each in fit.assets} == {"visit"}  # each has about five years left
     assert all(2 * 8760 < each.next_h < 5.5 * 8760 and each.chance < 0.05 for each in fit.assets)
+
+
+def test_points_under_an_unknown_header_are_asked_about(tmp_path):
+    rows = [["Asset", "Messstelle", "Date", "Thickness (mm)"], *rows_of(thickness()[0])]
+    with pytest.raises(dtopt.InputError) as raised:
+        dtopt.fit(saved(tmp_path / "a.csv", rows), LINER)
+    assert raised.value.questions[0].choices[0].options == {"columns": {"point": "Messstelle"}}

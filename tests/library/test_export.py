@@ -221,3 +221,8 @@ def test_an_unproven_instance_has_its_bound_among_the_best_values(tmp_path, monk
         ("=best=", record.best_objective),
         ("=bestdual=", record.bound_objective),
     ]
+
+
+def test_a_gams_file_ends_with_its_solve(cli, tmp_path):
+    assert cli("export", "forklifts", "--out", "model.gms").status == 0
+    assert (tmp_path / "model.gms").read_text().split("\n")[-2].startswith("SOLVE ")

@@ -3,12 +3,13 @@
 import os
 import stat
 import sys
+import tracemalloc
 from pathlib import Path
 
 import pytest
 
 from dtopt.support.errors import InputError
-from dtopt.support.files import FileKept, check_output, writing
+from dtopt.support.files import FileKept, check_output, read_bytes, writing
 
 pytestmark = pytest.mark.filterwarnings("error::dtopt.support.files.FileKept")
 FULL = Path("/dev/full")
@@ -134,3 +135,12 @@ def test_an_exports_side_files_are_kept_too(cli, tmp_path, name, kept):
     (tmp_path / name).write_text("real")
     assert f"kept as {kept}" in cli("export", "forklifts", "--out", "model.nl").err
     assert (tmp_path / kept).read_text() == "real"
+
+
+def test_a_small_file_is_read_in_little_memory(tmp_path):
+    (path := tmp_path / "small.csv").write_bytes(b"a,b\n")
+    tracemalloc.start()
+    content = read_bytes(path, 2**30)
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert (content, peak < 2**22) == (b"a,b\n", True)
