@@ -6,7 +6,7 @@ from running_app import RunningApp
 PATIENCE = 90_000  # milliseconds
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="module")
 def app(tmp_path_factory):
     with RunningApp(tmp_path_factory.mktemp("plant")) as running:
         yield running

@@ -27,7 +27,8 @@ def test_a_closed_pipe_ends_quietly(command):
     os.close(reader)
     run = subprocess.run([*DTOPT, *command.split()], stdout=writer, stderr=subprocess.PIPE)
     os.close(writer)
-    assert (run.returncode, run.stderr) == (141, b"")
+    said = [line for line in run.stderr.splitlines() if not line.endswith(b"%")]  # not progress
+    assert (run.returncode, said) == (141, [])
 
 
 @linux
