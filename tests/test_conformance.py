@@ -162,11 +162,13 @@ def test_every_model_has_a_sample():
     assert set(ONE_OF_EACH) == set(REGISTRY)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SAMPLES)
 def test_the_three_paths_agree_at_the_delivered_intervals(name):
     conform(SAMPLES[name])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SAMPLES)
 def test_a_change_of_the_unit_of_time_changes_nothing(name):
     study, unit = SAMPLES[name], 3600.0
@@ -189,6 +191,7 @@ def test_a_change_of_the_unit_of_time_changes_nothing(name):
     assert scaled.metrics.cost * unit == pytest.approx(plain.metrics.cost, rel=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", STEADY)
 @pytest.mark.parametrize("metric", ["downtime", "failures"])
 def test_a_fault_in_the_numpy_path_is_caught(model, metric, monkeypatch):
@@ -205,6 +208,7 @@ def test_a_fault_in_the_numpy_path_is_caught(model, metric, monkeypatch):
         conform(study)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", STEADY)
 def test_a_fault_in_the_pyomo_path_is_caught(model, monkeypatch):
     study = ONE_OF_EACH[model]
@@ -224,6 +228,7 @@ def test_a_fault_in_the_pyomo_path_is_caught(model, monkeypatch):
         conform(study)
 
 
+@pytest.mark.slow
 def test_a_fault_in_either_path_of_a_finite_life_is_caught(monkeypatch):
     per_hour, with_slopes = sums.per_hour, FiniteLife.with_slopes
 

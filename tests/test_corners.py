@@ -27,6 +27,7 @@ REFUSED = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "seed"), [(m, seed) for m in (*MODELS, *ON_DATES) for seed in (4, 6, 9)] + RARE
 )
@@ -44,6 +45,7 @@ def test_a_corner_study_has_a_checked_answer_or_its_own_refusal(model, seed):
     assert document_of(result).headline
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "changes",
     [
@@ -68,6 +70,7 @@ def test_a_cost_that_falls_until_standstill_is_named_as_the_cause():
         dtopt.solve(CASES / "wrong-cause.toml", "grid")
 
 
+@pytest.mark.slow
 def test_the_slow_component_is_checked():
     assert dtopt.solve(CASES / "slow-component.toml").check.status == "agreed"
 

@@ -38,6 +38,7 @@ def run(tmp_path):
     return dtopt_command
 
 
+@pytest.mark.slow
 @pytest.mark.ipopt
 def test_an_outside_model_solves_with_a_report_and_on_workers(run):
     answer = json.loads(run("solve", "cooler.toml", "--json", "--report", "page.html").stdout)
@@ -77,6 +78,7 @@ def test_the_other_commands_that_the_manual_names_work_on_it(run, tmp_path):
     assert run("export", "cooler.toml", "--out", "cooler.nl").returncode == 0
 
 
+@pytest.mark.slow
 def test_the_schema_and_the_spelling_hint_know_it(run, tmp_path):
     assert "fouling" in json.loads(run("schema").stdout)["properties"]["model"]["enum"]
     (tmp_path / "typo.toml").write_text('model = "foulling"')

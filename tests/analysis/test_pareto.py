@@ -18,6 +18,7 @@ def assert_none_dominated(points, by):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.ipopt
 @pytest.mark.parametrize(
     ("name", "ends"),
@@ -35,6 +36,7 @@ def test_an_even_front_on_which_both_solvers_agree(name, ends):
     assert front.compromise is front.points[np.linalg.norm(scaled, axis=1).argmin()]
 
 
+@pytest.mark.slow
 def test_a_front_across_schedules_has_no_dominated_piece():
     front = dtopt.pareto("three-level-service", ["downtime", "cost"], points=12, solver="grid")
     shapes = np.cumprod(
@@ -60,6 +62,7 @@ def test_a_discrete_front_is_complete_with_its_non_convex_points():
     assert [point.intervals["OT-1"] for point in front.points] == options
 
 
+@pytest.mark.slow
 def test_three_metrics_within_limits():
     study = dtopt.load("wearing-unit").with_values({"goal.limits.availability": 0.975})
     front = dtopt.pareto(study, "downtime", "cost", "failures", points=8, solver="grid")
@@ -111,6 +114,7 @@ def test_an_end_on_a_plateau_is_not_wasteful():
     )
 
 
+@pytest.mark.slow
 def test_isolated_schedules_share_the_places_with_a_short_curve():
     """The front is a short curve of checks alone, and far from it the allowed intervals of the strip."""
     changes = {

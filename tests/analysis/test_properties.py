@@ -21,6 +21,7 @@ def for_each_study(family, check):
     )()
 
 
+@pytest.mark.slow
 @pytest.mark.ipopt
 @pytest.mark.parametrize("family", FAMILIES)
 def test_the_solvers_agree_and_no_sampled_interval_beats_them(family):
@@ -45,6 +46,7 @@ def test_the_solvers_agree_and_no_sampled_interval_beats_them(family):
     for_each_study(family, check)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", FAMILIES)
 def test_a_change_of_units_changes_nothing(family):
     def check(make, seed):

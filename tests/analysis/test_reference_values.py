@@ -49,6 +49,7 @@ OPTIMA = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "changes", "intervals", "metrics"), OPTIMA)
 def test_optima_by_each_solver_alone(solver, name, changes, intervals, metrics):
     result = dtopt.solve(dtopt.load(name).with_values(changes), solver)
@@ -191,6 +192,7 @@ def test_one_proof_test(solver, limits, hours):
     assert limits or result.metrics.cost == near(0.4468801378)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [1, 2, 5, 50])
 def test_the_coupled_closed_form(solver, count):
     stops, rate, repair = np.random.default_rng(count).uniform(0.5, 10, count), 5.855399e-6, 15.0
@@ -208,6 +210,7 @@ def test_the_coupled_closed_form(solver, count):
     assert result.metrics.downtime == near(2 * c / (1 + 2 * c), 10)
 
 
+@pytest.mark.slow
 def test_uncoupled_inspections_only_cost_time(solver):
     study = dtopt.load("transport-electronics").with_values({"coupled": False})
     assert dtopt.solve(study, solver).status == "run_to_failure"

@@ -50,6 +50,7 @@ def test_the_price_of_a_bound_matches_a_finite_difference(solver, key, hours, st
     assert result.unrestricted.intervals["OT-1"] == pytest.approx(61.6303)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "objective", "metric", "limit", "eased"),
     [
@@ -143,6 +144,7 @@ def test_a_goal_with_no_optimum_is_bad_input(study, changes, words):
         solved(changes, study=dtopt.load(study))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("clock", ["calendar", "christer-waller", "operating"])
 def test_breakdowns_are_what_today_gives(solver, clock):
     changes = {
@@ -202,6 +204,7 @@ def test_an_impossible_interval_points_to_the_operating_clock(cli):
         dtopt.evaluate("milling-machine", {"PM": 10})
 
 
+@pytest.mark.slow
 @pytest.mark.ipopt
 def test_a_limit_at_the_best_reachable_value_leaves_that_optimum():
     least = dtopt.solve(FORKLIFTS.with_values({"goal.objective": "cost"}), "grid").metrics.cost
@@ -212,6 +215,7 @@ def test_a_limit_at_the_best_reachable_value_leaves_that_optimum():
     )
 
 
+@pytest.mark.slow
 def test_a_coupled_optimum_far_beyond_the_graphs_own_times(solver):
     stops, rate, repair = np.array([100, 0.2]), 1e-5, 0.1
     visits = [{"name": f"every {stop}", "downtime": stop} for stop in stops]
@@ -238,6 +242,7 @@ def test_no_saving_is_claimed_against_an_impossible_schedule(cli):
     assert ("no saving to state" in out, "saves" in out) == (True, False)
 
 
+@pytest.mark.slow
 @pytest.mark.ipopt
 def test_ipopt_finds_the_better_of_two_feasible_pieces():
     result = dtopt.solve(Path(__file__).with_name("two-pieces.toml"))

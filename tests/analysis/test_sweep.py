@@ -5,6 +5,7 @@ import dtopt
 VISIT = "inspections.OT-1.downtime"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("text", ["1 h;3 h;4 h;5 h;6 h", "60 min;3..6 h:4", "1h;180 min..6 h:4"])
 def test_the_forklifts_over_the_visits_downtime(cli, text):
     rows = cli("sweep", "forklifts", "--vary", f"{VISIT}={text}", "--json").json["rows"]
@@ -14,6 +15,7 @@ def test_the_forklifts_over_the_visits_downtime(cli, text):
     )
 
 
+@pytest.mark.slow
 def test_whole_laws_times_another_input(cli):
     laws = (
         '{law = "exponential", mean = "58.29 h"}; {law = "weibull", shape = 1, scale = "58.29 h"}'
@@ -52,6 +54,7 @@ def test_inputs_are_ranked_by_the_regret_of_keeping_the_interval():
     assert row.regret == pytest.approx(kept - 0.09573202822, rel=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", ["wearing-unit", "shutdown-valve", "age-replacement", "transport-electronics"]
 )

@@ -184,6 +184,7 @@ MODELS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.ipopt
 @pytest.mark.parametrize("model", MODELS)
 def test_every_model_gives_the_least_mean_of_its_certain_studies(model, monkeypatch):
@@ -230,6 +231,7 @@ def test_the_multiples_are_those_of_the_mean_and_not_of_the_middle():
     assert not found.proven
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("separate", [False, True])
 def test_what_an_input_is_worth_with_several_tasks(separate):
     study, path = dtopt.Study(**TWO_SERVICES), "defects.wear.rate"
@@ -247,6 +249,7 @@ def test_what_an_input_is_worth_with_several_tasks(separate):
     assert result.uncertainty.worth_knowing == pytest.approx({"all": worth, path: worth}, rel=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.ipopt
 def test_a_fault_in_the_blocks_of_the_scenarios_is_caught(monkeypatch):
     def skewed(block, study, plan):
@@ -266,6 +269,7 @@ def test_an_answer_that_has_not_settled_is_a_warning(monkeypatch):
     assert ["differ from all of them" in each for each in result.warnings] == [True]
 
 
+@pytest.mark.slow
 @pytest.mark.ipopt
 def test_the_pyomo_model_has_a_block_for_each_scenario(forklifts):
     model = dtopt.formulate(FORKLIFTS)
@@ -287,6 +291,7 @@ def test_a_front_has_expected_values():
     assert all(a.metrics.cost > b.metrics.cost for a, b in itertools.pairwise(front.points))
 
 
+@pytest.mark.slow
 def test_a_sweep_takes_an_input_to_the_ends_of_its_range():
     swept = dtopt.sweep(ONLY_RATE, solver="grid")
     assert [row.values for row in swept.rows[:2]] == [{RATE: 0.01}, {RATE: 0.03}]
@@ -295,6 +300,7 @@ def test_a_sweep_takes_an_input_to_the_ends_of_its_range():
     assert all(row.result.study.ranges for row in swept.rows[2:])
 
 
+@pytest.mark.slow
 def test_simulated_years_vary_with_the_inputs():
     run = dtopt.simulate(ONLY_RATE, draws=300_000)
     assert run.metrics.failures == pytest.approx(
@@ -306,6 +312,7 @@ def test_simulated_years_vary_with_the_inputs():
     )
 
 
+@pytest.mark.slow
 def test_a_fleet_plans_on_the_ranges_that_no_column_replaces():
     own_rate = 0.03
     assets = {"asset": ["a", "b"], "inspections.OT-1.cost": [300, 300]}
@@ -319,6 +326,7 @@ def test_a_fleet_plans_on_the_ranges_that_no_column_replaces():
     assert plan.intervals["OT-1"] == pytest.approx([alone, alone], rel=5e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.ipopt
 def test_a_fit_is_checked_and_weighs_the_ranges_that_the_log_leaves(tmp_path):
     dtopt.simulate("forklifts", draws=1000, log=tmp_path / "log.csv", assets=5, horizon="1 year")

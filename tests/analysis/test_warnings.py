@@ -17,6 +17,7 @@ def warnings_of(name, **changes):
     return " ".join(dtopt.solve(dtopt.load(name).with_values(changes), "grid").warnings)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", STUDIES)
 def test_a_sound_study_has_none(name):
     assert warnings_of(name) == ""
@@ -45,6 +46,7 @@ def test_notes_that_void_the_answer_are_warnings():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "command",
     [
@@ -72,6 +74,7 @@ def test_every_command_warns_under_its_headline_and_in_its_json(command, cli):
     assert cli(*arguments).out.splitlines()[2].startswith("Warning: ")
 
 
+@pytest.mark.slow
 def test_every_report_has_the_warning(cli):
     for name in ("a.html", "a.xlsx", "a.svg"):
         assert cli("solve", IMPLAUSIBLE, "--solver=grid", "--report", name).status == 0

@@ -111,6 +111,7 @@ def test_every_stated_path_leads_to_its_own_field(name):
     ] == []
 
 
+@pytest.mark.slow
 def test_an_answer_with_factors_on_a_law_can_be_drawn_by_another_worker():
     text = study_text("forklifts") + '[uncertain]\n"defects.any.delay" = [0.5, 2]\n'
     answer = showing.shown(dtopt.solve(study_in(text), "grid"), [])
@@ -161,6 +162,7 @@ def test_what_refers_to_a_name_follows_it():
     assert typed(graph, states__1__name="tired") == graph.replace('"worn"', '"tired"')
 
 
+@pytest.mark.slow
 @settings(max_examples=15)
 @given(st.sampled_from([STARTER, ODD, study_text("shutdown-function")]), st.data())
 def test_the_file_says_whatever_was_typed(text, data):

@@ -119,6 +119,7 @@ def test_a_question_stops_only_the_answer_and_its_answer_goes_into_the_study(
     assert tomllib.loads((app.folder / name).read_text(encoding="utf-8")) == expected
 
 
+@pytest.mark.slow
 def test_a_coverage_that_still_lacks_its_overhaul_is_kept(app):
     text = study_text("shutdown-function").replace("{ stuck = 1 }", "{ stuck = 0.7 }")
     address = app.study("coverage.toml", text)
@@ -155,6 +156,7 @@ def test_a_file_that_has_changed_is_not_overwritten_silently(app):
     assert (app.folder / "shared.kept-1.toml").read_text(encoding="utf-8") == theirs
 
 
+@pytest.mark.slow
 def test_two_tabs_lose_nothing_of_each_other_s(app):
     address = app.study("tabs.toml", FORKLIFTS)
     first, second = app.form(address), app.form(address)

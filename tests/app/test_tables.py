@@ -76,6 +76,7 @@ def test_filters_and_groups_reach_the_fit_and_its_command(app, cli):
     assert app.form("/logs/parts.csv")["by"] == "site"
 
 
+@pytest.mark.slow
 def test_a_unit_in_a_header_s_words_is_not_overruled(app):
     text = LIVES.replace("age [h]", "Age years")
     (app.folder / "years.csv").write_text(text, encoding="utf-8")
@@ -85,6 +86,7 @@ def test_a_unit_in_a_header_s_words_is_not_overruled(app):
     assert "--column 'time=Age years' " in text_in(page, 'id="command"')
 
 
+@pytest.mark.slow
 def test_an_answer_about_a_typed_filter_rewrites_that_filter(app):
     rows = "".join(f"{400 + 7 * n},yes,{'FAN' if n % 10 else 'PUMP'} {n}\n" for n in range(100))
     (app.folder / "tags.csv").write_text(f"age [h],failed,place\n{rows}", encoding="utf-8")
@@ -94,6 +96,7 @@ def test_an_answer_about_a_typed_filter_rewrites_that_filter(app):
     assert "PUMP 90" in app.form("/logs/tags.csv")["filter-0-2"]
 
 
+@pytest.mark.slow
 def test_a_bad_choice_is_marked_at_its_field(app):
     shutil.copy(ORDERS, app.folder / "marked.csv")
     assert "What unit are these in?" in run(app, "/logs/marked.csv", merge_within="2")
@@ -144,6 +147,7 @@ def test_a_thin_worksheet_shows_what_is_missing_and_takes_guesses(app, cli):
     assert "One question" in app.page(app.press(mended, "Ask again").url)
 
 
+@pytest.mark.slow
 def test_a_question_about_a_worksheet_takes_typed_words(app, cli):
     rows = "".join(
         f"{tag},rope,30 years,1 year,4000,1500,look,350,6 months,{tag}\n" for tag in ("High", "Low")
@@ -163,6 +167,7 @@ def test_a_question_about_a_worksheet_takes_typed_words(app, cli):
     reproduced(app, cli, page)
 
 
+@pytest.mark.slow
 def test_a_column_that_is_added_later_is_read(app):
     (path := app.folder / "grows.csv").write_text(THIN, encoding="utf-8")
     run(app, "/programmes/grows.csv")
@@ -202,6 +207,7 @@ def test_every_role_of_a_worksheet_is_offered():
     assert set(look.headers) < set(look.meanings)
 
 
+@pytest.mark.slow
 def test_the_calendar_s_page_shows_what_is_late(app):
     (app.folder / "plan.csv").write_text(
         "asset,task,interval,max,task_labour\nALARM-1,sound,1 week,1 week,1 h\n"

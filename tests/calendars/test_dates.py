@@ -40,6 +40,7 @@ def test_a_months_end_comes_back_after_february():
     ]
 
 
+@pytest.mark.slow
 def test_a_year_is_by_the_calendar_and_365_days_are_not():
     rows = [
         (name, name, "1 h", "2027-03-03") for name in ("Annual", "8760 h", "365 days", "52 weeks")

@@ -222,6 +222,7 @@ def test_each_crafts_bound_holds_where_stops_bind_crafts_together(seed):
         assert craft.bound_h == lowest_peak(Plant(jobs, plant.start, plant.weeks, plant.closed))
 
 
+@pytest.mark.slow
 def test_the_bound_is_that_of_the_whole_linear_program(monkeypatch):
     monkeypatch.setattr(levelling, "_EFFORT", 4000)
     plant = random_plant(1, 200, 26, stops=0)
@@ -239,12 +240,14 @@ def test_the_bound_is_that_of_the_whole_linear_program(monkeypatch):
     assert calendar.crafts["M"].peak_h <= 1.02 * relaxed
 
 
+@pytest.mark.slow
 def test_large_stops_of_several_crafts_keep_the_rules(monkeypatch):
     monkeypatch.setattr(levelling, "_EFFORT", 300)
     plant = random_plant(2, 90, 30, "MEC", stops=4)
     plant.check(plant.calendar())
 
 
+@pytest.mark.slow
 def test_jobs_that_fill_the_weeks_exactly():
     """The search alone misses this packing, and the integer program finds it."""
     jobs = [

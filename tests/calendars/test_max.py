@@ -62,6 +62,7 @@ def test_statutory_tasks_keep_their_max_around_a_shutdown(cli):
     assert {("sound", "completion", "1 month"), ("walk round", "schedule", None)} < set(plans)
 
 
+@pytest.mark.slow
 def test_the_plans_carry_what_a_calendar_reads(cli):
     first = dtopt.calendar(STATUTORY, MONDAY, closed="2027-07-26..2027-08-13", plans="plans.csv")
     again = dtopt.calendar("plans.csv", MONDAY, closed="2027-07-26..2027-08-13")
@@ -130,6 +131,7 @@ def test_a_max_of_365_days_is_no_year():
     assert days(calendar, "t") == [date(2028, 3, 2)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(40))
 def test_no_gap_passes_a_max_where_a_working_day_could_keep_it(seed):
     random = np.random.default_rng(seed)

@@ -38,6 +38,7 @@ def written(text, name="plan.csv"):
     return name
 
 
+@pytest.mark.slow
 def test_a_ragged_list_has_every_row_accounted_for(cli):
     run = cli(
         "calendar",
@@ -68,6 +69,7 @@ def test_a_ragged_list_has_every_row_accounted_for(cli):
     )
 
 
+@pytest.mark.slow
 def test_the_three_formats_hold_the_same_jobs(cli):
     for name in ("jobs.csv", "jobs.xlsx", "jobs.ics"):
         assert cli("calendar", written(RAGGED), *START, *LIVE, "--out", name).status == 0
@@ -84,6 +86,7 @@ def test_the_three_formats_hold_the_same_jobs(cli):
     assert len({each["uid"] for each in events}) == len(jobs)
 
 
+@pytest.mark.slow
 def test_every_run_gives_the_same_bytes(tmp_path):
     rows = [
         f"A{n // 3},t{n},{(1, 3, 6)[n % 3]} months,{1 + n % 7} h,{'MEC'[n % 5 % 3]},S{n // 2}"
@@ -108,6 +111,7 @@ def test_every_run_gives_the_same_bytes(tmp_path):
     assert outputs[0] == outputs[1]
 
 
+@pytest.mark.slow
 def test_a_crew_that_is_too_small_still_gets_its_calendar(cli):
     flags = ("--crew", "mech=1.5 h/week", "--out", "jobs.csv", "--report", "page.html")
     run = cli(
@@ -195,6 +199,7 @@ def test_a_plan_over_a_limit_is_refused(cli, monkeypatch, limit, value):
     assert "over the limit" in cli("calendar", written(PLAIN), *START).err
 
 
+@pytest.mark.slow
 def test_a_programme_gives_one_calendar_by_every_route(cli):
     dtopt.calendar(
         written(PLAIN), "2027-01-04"

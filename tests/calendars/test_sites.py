@@ -270,6 +270,7 @@ def random_row(random, number):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [*range(10), 35, 210])
 def test_every_rule_holds_or_is_listed(seed):
     random = np.random.default_rng(seed)

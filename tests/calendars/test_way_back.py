@@ -62,6 +62,7 @@ def test_erpnext_gets_the_next_shorter_periodicity(back):
     assert "2 months, written as Monthly" in warnings
 
 
+@pytest.mark.slow
 def test_atlas_keeps_its_columns_and_words(back):
     old = (CASES / "atlas.csv").read_text()
     text, warnings = back(old, CASES / "atlas.csv")
@@ -172,6 +173,7 @@ def test_the_export_gives_the_dates_that_the_plan_lacks(back, headers, dates):
     assert ",2027-03-10," in back(old, UNDATED | {"last_done": ["2026-09-10"]})[0]
 
 
+@pytest.mark.slow
 def test_the_exports_readings_are_asked_about_and_taken(back):
     old = "Asset,Task,Frequency,Due,Last service hours,Hour meter\nH,rope,250 h,,8400,8630\n"
     plan = UNDATED | {"interval": ["250 h"], "usage": ["3650 h/year"]}

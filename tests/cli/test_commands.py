@@ -126,6 +126,7 @@ def test_names_are_never_terminal_markup(cli):
     assert "\x1b" not in run.out + cli("solve", "forklifts", "--set", f"{name}=1").err
 
 
+@pytest.mark.slow
 def test_progress_follows_the_outer_task_after_an_inner_one_has_ended(cli, monkeypatch):
     monkeypatch.setattr("dtopt.cli.bars._QUIET", 0)
     monkeypatch.setattr("dtopt.cli.bars._BETWEEN_LINES", 0)
@@ -144,6 +145,7 @@ def test_long_work_shows_progress_on_standard_error(cli, monkeypatch):
     assert ("%" in run.err, len(run.json["rows"])) == (True, 15)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "absent"),
     [

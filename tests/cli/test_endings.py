@@ -18,6 +18,7 @@ DTOPT = [sys.executable, "-m", "dtopt"]
 linux = pytest.mark.skipif(sys.platform != "linux", reason="needs /dev/full and /proc")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "command",
     ["evaluate forklifts", "evaluate forklifts --json", "--help", "programme pump-station"],
@@ -31,6 +32,7 @@ def test_a_closed_pipe_ends_quietly(command):
     assert (run.returncode, said) == (141, [])
 
 
+@pytest.mark.slow
 @linux
 @pytest.mark.parametrize("command", ["evaluate forklifts", "evaluate forklifts --json"])
 def test_a_full_disk_under_standard_output_is_a_message(command):
@@ -59,6 +61,7 @@ def until(condition):
         time.sleep(0.05)
 
 
+@pytest.mark.slow
 @linux
 @pytest.mark.parametrize(("sent", "status"), [(signal.SIGTERM, 143), (signal.SIGKILL, -9)])
 def test_workers_end_with_the_command(sent, status):
@@ -99,6 +102,7 @@ def scheduler():
             process.kill()
 
 
+@pytest.mark.slow
 def test_a_scheduler_with_no_workers_and_then_one_that_dies(scheduler, monkeypatch, capfd):
     process, address = scheduler
 

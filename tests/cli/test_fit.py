@@ -47,6 +47,7 @@ def run_fit(tmp_path, monkeypatch, capsys):
     return run_fit
 
 
+@pytest.mark.slow
 def test_json_has_the_keys_of_the_contract_and_matches_python(run_fit):
     status, out, _ = run_fit("log.csv", *QUICK, "--json")
     data = json.loads(out)
@@ -60,6 +61,7 @@ def test_json_has_the_keys_of_the_contract_and_matches_python(run_fit):
     assert data == in_python | {"assumptions": data["assumptions"]}
 
 
+@pytest.mark.slow
 def test_from_a_log_to_a_study_that_solves(run_fit, tmp_path):
     change = ["--set", "inspections.OT-1.cost=400"]
     status, out, _ = run_fit(

@@ -38,6 +38,7 @@ def test_the_list_fits_a_narrow_terminal():
     assert tables[-1].title == "MINLP, nonconvex, generated"
 
 
+@pytest.mark.slow
 def test_instances_loads_no_numerical_library():
     code = "import sys\nfrom dtopt.cli import main\ntry: main(['instances'])\nfinally: assert 'numpy' not in sys.modules"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True).returncode == 0
@@ -52,6 +53,7 @@ def test_other_commands_take_generated_studies(cli):
         ] == pytest.approx(best)
 
 
+@pytest.mark.slow
 def test_export_tells_instances_from_studies(cli):
     assert cli("export", "forklifts", "--out", "a.nl", "--json").json["proven"] is True
     changed = cli(
@@ -68,6 +70,7 @@ def test_export_tells_instances_from_studies(cli):
     assert "3 instances" in cli("export", "fleet-n10-*", "--out", "many").out
 
 
+@pytest.mark.slow
 def test_bench_writes_a_table_and_a_profile_into_a_new_folder(cli):
     Path("bench-1").mkdir()
     run = cli("bench", "forklifts", "--solver", "grid", "--time-limit", "10 min", "--json")

@@ -34,6 +34,7 @@ def variations(study, count):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("separate", [False, True])
 @pytest.mark.parametrize("hours", [(100, 500, 2000), (168, 730, 2190), (np.inf, 300, np.inf)])
 def test_each_member_has_the_metrics_that_it_has_alone(separate, hours):

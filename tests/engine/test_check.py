@@ -49,6 +49,7 @@ def test_a_solver_that_failed_is_reported_and_has_not_agreed(changes, solver, cl
     assert run.json["intervals_h"]["OT-1"] == pytest.approx(61.6303, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_a_failure_reaches_fronts_and_sweeps(monkeypatch):
     end_ipopt_with(monkeypatch, status="error", kkt_error=1.0)
     assert dtopt.pareto("forklifts", "downtime", "cost", points=3).check.status == "skipped"
@@ -84,6 +85,7 @@ def test_intervals_that_do_not_give_their_metrics_have_disagreed(monkeypatch, cl
     assert "the delivered intervals give downtime" in run.out
 
 
+@pytest.mark.slow
 def test_an_interpolant_that_did_not_converge_is_no_agreement(monkeypatch):
     sharp = dtopt.load("age-replacement").with_values({"component.onset.shape": 12})
     assert "interpolated, to 1e-9" in dtopt.solve(sharp).check.scope
@@ -96,6 +98,7 @@ def test_an_interpolant_that_did_not_converge_is_no_agreement(monkeypatch):
         dtopt.formulate(sharp)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [30, 3100])
 @pytest.mark.parametrize("fault", ["intervals", "metrics too", "the gap too"])
 def test_a_fleet_with_ten_times_its_intervals_has_disagreed(count, fault, monkeypatch):
@@ -119,6 +122,7 @@ def test_a_fleet_with_ten_times_its_intervals_has_disagreed(count, fault, monkey
     assert fleet_of(count).check.status == "disagreed"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [30, 3100])
 def test_the_same_fleet_agrees_without_the_fault(count):
     plan = fleet_of(count)
@@ -137,6 +141,7 @@ def test_one_wrong_asset_outside_the_sample_is_found(monkeypatch):
     assert "line 1235" in fleet_of(3100).check.reason
 
 
+@pytest.mark.slow
 def test_a_joint_solve_that_failed_has_not_agreed(monkeypatch):
     end_ipopt_with(monkeypatch, only_above=1, status="error", kkt_error=1.0)
     plan = fleet_of(10)
@@ -144,6 +149,7 @@ def test_a_joint_solve_that_failed_has_not_agreed(monkeypatch):
     assert "IPOPT failed" in plan.warnings[0]
 
 
+@pytest.mark.slow
 def test_the_joint_solve_does_not_start_from_the_plan(monkeypatch):
     solve, starts = Program.solve, []
     monkeypatch.setattr(

@@ -28,6 +28,7 @@ STUDIES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", STUDIES)
 def test_together_as_alone(name):
     space = space_of(STUDIES[name])
@@ -45,6 +46,7 @@ def test_together_as_alone(name):
         assert search.coverage.proven
 
 
+@pytest.mark.slow
 @pytest.mark.ipopt
 def test_ipopt_solves_every_point(monkeypatch):
     solve, answers = Program.solve, []
@@ -63,6 +65,7 @@ def test_ipopt_solves_every_point(monkeypatch):
         ).any()
 
 
+@pytest.mark.slow
 @pytest.mark.ipopt
 @pytest.mark.parametrize("with_its_metrics", [False, True])
 def test_one_wrong_point_fails_the_front(monkeypatch, with_its_metrics):

@@ -106,6 +106,7 @@ def test_a_limit_is_kept_on_average():
     assert advice({"goal.limits.availability": 0.99}).status == "infeasible"
 
 
+@pytest.mark.slow
 def test_from_a_log_to_an_interval_and_a_file(saved, rng):
     result = fit(saved(forklifts(rng)), STUDY, **QUICK)
     interval = result.recommendation.interval
@@ -207,6 +208,7 @@ def test_a_log_that_cannot_tell_gives_no_interval_and_no_file(saved, rng):
         study_text(result)
 
 
+@pytest.mark.slow
 def test_a_replacement_age(saved, rng):
     result = fit(
         saved(life_log(rng, weibull(2.5, 1000), age=900, horizon=17520, assets=10)),

@@ -45,6 +45,7 @@ def holds(span, truth):
     return span["low"] <= truth <= span["high"]
 
 
+@pytest.mark.slow
 def test_visits_that_lapse_as_failures_rise(fit):
     answer = fit("rate-drifts.csv", *STUDY, *ONE_LAW)
     assert (answer["verdict"], answer["recommendation"], answer["drift"]) == (
@@ -59,12 +60,14 @@ def test_visits_that_lapse_as_failures_rise(fit):
     )
 
 
+@pytest.mark.slow
 def test_follow_up_orders(fit):
     answer = fit("follow-up-orders.csv", *STUDY, *ONE_LAW)
     assert answer["verdict"] == "cannot_tell"
     assert warned(answer, "--merge-within")
 
 
+@pytest.mark.slow
 def test_both_costs_come_from_the_log(fit):
     answer = fit("half-the-costs.csv", *STUDY, *ONE_LAW, "--fix", "detects=1")
     # The mean over what is uncertain lies a little off the optimum of the best fit.
@@ -72,6 +75,7 @@ def test_both_costs_come_from_the_log(fit):
     assert warned(answer, "the study's defects.wear.repair.cost")
 
 
+@pytest.mark.slow
 def test_a_failures_cost_from_the_log_beside_a_visits_from_the_study(fit):
     log = pl.read_csv("half-the-costs.csv")
     log.with_columns(pl.when(pl.col("event") == "failure").then("cost")).write_csv("half.csv")
@@ -80,12 +84,14 @@ def test_a_failures_cost_from_the_log_beside_a_visits_from_the_study(fit):
     )
 
 
+@pytest.mark.slow
 def test_cancelled_orders(fit):
     answer = fit("cancelled-orders.csv", *ONE_LAW, "--where", "status=done")
     assert (answer["warnings"], answer["rows"]["dropped"]) == ([], {"filtered": 83})
     assert answer["estimate"]["detects"]["value"] > 0.9
 
 
+@pytest.mark.slow
 def test_one_visit_over_three_days(fit):
     text = (
         Path("study.toml")
@@ -104,6 +110,7 @@ def test_one_visit_over_three_days(fit):
     assert answer["warnings"] == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("law", ["exponential", "lognormal"])
 def test_a_law_has_one_maximum(fit, law):
     answers = (
@@ -199,6 +206,7 @@ def test_two_classes_give_back_their_truth_and_a_table_for_fleet(fit):
             assert own.is_between(low, high).all()
 
 
+@pytest.mark.slow
 def test_a_mapping_is_proposed_and_not_applied(fit, cli):
     run = cli("fit", "orders.csv", "--study", "plant.toml", *ONE_LAW, "--where", "Object type=FAN")
     assert (run.status, run.out) == (2, "")

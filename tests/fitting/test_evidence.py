@@ -45,6 +45,7 @@ IDLE = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", IDLE)
 def test_inspections_that_do_nothing_get_no_credit(saved, rng, kind):
     rate, visits, design = IDLE[kind]
@@ -53,6 +54,7 @@ def test_inspections_that_do_nothing_get_no_credit(saved, rng, kind):
     assert sum(timing_of(read_log(saved(log)))[1] <= LEVEL for log in logs) <= 3
 
 
+@pytest.mark.slow
 def test_assets_that_share_their_bad_weeks_and_their_visits_count_as_one(saved, rng):
     passed = 0
     for _ in range(20):
@@ -116,6 +118,7 @@ def test_a_sound_log_has_no_warning(saved, rng):
     )
 
 
+@pytest.mark.slow
 def test_failures_that_rise_because_visits_lapse_are_no_drift(saved, rng):
     often, seldom = (
         delay_log(rng, 0.02, exponential(100), spacing=spacing, cycles=12_000 // spacing, assets=3)
@@ -132,6 +135,7 @@ def test_failures_that_rise_because_visits_lapse_are_no_drift(saved, rng):
     assert (result.verdict, result.drift) == ("supported", False)
 
 
+@pytest.mark.slow
 def test_a_steady_trend_is_offered_as_a_growth_and_a_step_is_not(saved, rng):
     def drifting(rate):
         return fit(saved(idle_log(rng, rate, every(60, 0.3), days=3650, assets=10)), **ONE_LAW)

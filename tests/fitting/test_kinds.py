@@ -111,6 +111,7 @@ def test_nested_types_named_in_the_event_column(saved, rng):
     assert multiple == pytest.approx(round(multiple))
 
 
+@pytest.mark.slow
 def test_a_type_whose_effect_the_log_cannot_show_is_neither_credited_nor_dropped(saved, rng):
     kinds = {"wear": (0.02, exponential(60)), "leak": (0.005, exponential(60))}
     log = plant_log(
@@ -144,6 +145,7 @@ def test_frequent_visits_that_do_nothing_do_not_hide_rare_ones_that_work(saved, 
     )
 
 
+@pytest.mark.slow
 def test_by_damage_code_every_group_has_all_visits_and_all_assets(saved, rng, tmp_path):
     kinds = WEAR | {"rare": (0.0002, exponential(1))}
     log = plant_log(rng, kinds, {"inspection": (60, {"wear": 0.9})}, days=2000, assets=12).drop(
@@ -167,6 +169,7 @@ def test_by_damage_code_every_group_has_all_visits_and_all_assets(saved, rng, tm
     )
 
 
+@pytest.mark.slow
 def test_a_group_is_fitted_as_it_would_be_alone(saved, rng):
     logs = [
         plant_log(
@@ -183,6 +186,7 @@ def test_a_group_is_fitted_as_it_would_be_alone(saved, rng):
     assert grouped.candidates[0].log_likelihood == pytest.approx(alone.candidates[0].log_likelihood)
 
 
+@pytest.mark.slow
 def test_one_supported_group_among_many_may_be_chance(saved, rng):
     log = plant_log(
         rng,
@@ -201,6 +205,7 @@ def test_one_supported_group_among_many_may_be_chance(saved, rng):
     assert any("Chance alone" in warning for warning in result.warnings) == bool(result.supported)
 
 
+@pytest.mark.slow
 def test_tasks_that_share_no_defect_are_decided_as_they_would_be_together():
     study = study_of(
         {"vib": {"wear": 0.9}, "oil": {"leak": 0.7}}, ("wear", "leak", "fuse"), separate=True

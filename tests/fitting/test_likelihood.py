@@ -163,6 +163,7 @@ def test_grouping_makes_no_false_peak_far_from_the_reference(saved, rng):
     assert np.diff(heights) == pytest.approx(np.diff(exact), rel=0.2)
 
 
+@pytest.mark.slow
 def test_a_range_ends_where_the_profile_has_fallen_by_half_of_chi_squared(saved, rng):
     path = saved(
         delay_log(rng, 0.02, weibull(1, 80), 0.7, spacing=100, cycles=60, assets=3, jitter=0.5)

@@ -31,6 +31,7 @@ def long(path, readings):
     return saved(path, [["Asset", "Point", "Date", "Thickness (mm)"], *rows_of(readings)])
 
 
+@pytest.mark.slow
 def test_the_wear_is_recovered_and_a_fast_wearer_comes_sooner(tmp_path):
     readings, lives = thickness(300)
     fit = dtopt.fit(long(tmp_path / "a.csv", readings), LINER)
@@ -49,6 +50,7 @@ def test_the_wear_is_recovered_and_a_fast_wearer_comes_sooner(tmp_path):
     }
 
 
+@pytest.mark.slow
 def test_a_column_for_each_date_gives_the_same_and_the_plan_goes_into_a_calendar(cli, tmp_path):
     readings, _ = thickness()
     long(tmp_path / "long.csv", readings)
@@ -85,6 +87,7 @@ def test_no_wear_and_wear_that_speeds_up_get_no_dates(tmp_path):
     assert not (tmp_path / "plan.csv").exists()
 
 
+@pytest.mark.slow
 def test_a_jump_back_is_a_renewal_and_is_said(tmp_path):
     readings, _ = thickness(years=5)
     plain = dtopt.fit(long(tmp_path / "a.csv", readings), LINER)
@@ -106,6 +109,7 @@ def test_bad_cells_are_named(tmp_path):
         dtopt.fit(saved(tmp_path / "a.csv", rows[:2]), LINER)
 
 
+@pytest.mark.slow
 def test_one_grade_that_is_left_has_the_binomial_estimate(tmp_path):
     rows = [["asset", "time [years]", "grade"]]
     for at in range(50):

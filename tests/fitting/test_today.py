@@ -32,6 +32,7 @@ def study(**values):
     return dtopt.Study(**tomllib.loads(STUDY)).with_values(values)
 
 
+@pytest.mark.slow
 def test_today_is_the_recent_spacing():
     """The visits were quarterly, and have been monthly for the last two years."""
     result = dtopt.fit(CHANGED, study(), laws=["exponential"])
@@ -41,6 +42,7 @@ def test_today_is_the_recent_spacing():
     assert result.study.tasks[0].current == advice.today
 
 
+@pytest.mark.slow
 def test_a_stated_current_holds_with_the_logs_beside_it():
     result = dtopt.fit(
         CHANGED, study(**{"inspections.inspection.current": "3 months"}), laws=["exponential"]
@@ -57,6 +59,7 @@ def test_the_last_six_gaps_of_each_asset_are_pooled(saved):
     assert spacings_in(log)["inspection"].recent == (6 * 10 + 2 * 40) / 8
 
 
+@pytest.mark.slow
 def test_a_fitted_study_with_several_inspections_says_whether_they_are_separate(
     saved, rng, tmp_path
 ):
@@ -71,6 +74,7 @@ def test_a_fitted_study_with_several_inspections_says_whether_they_are_separate(
     assert tomllib.loads((tmp_path / "fitted.toml").read_text())["separate"] is False
 
 
+@pytest.mark.slow
 def test_a_visit_is_not_lengthened_while_the_log_cannot_tell_of_one_of_its_defects(saved, rng):
     kinds = {"wear": (0.02, exponential(60)), "crack": (0.0001, exponential(60))}
     log = plant_log(

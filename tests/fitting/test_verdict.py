@@ -27,6 +27,7 @@ def noted(result, words):
     return any(words in note for note in (*result.warnings, *result.notes))
 
 
+@pytest.mark.slow
 def test_recovers_a_known_process_and_ranks_every_law(saved, rng):
     result = fit(
         saved(
@@ -57,6 +58,7 @@ class PicklingExecutor(ThreadPoolExecutor):
         return super().submit(function, *pickle.loads(pickle.dumps(arguments)))
 
 
+@pytest.mark.slow
 def test_the_same_bytes_however_the_work_is_split(saved, rng):
     path, laws = saved(forklifts(rng, assets=2)), ["exponential", "gamma", "lognormal"]
     with PicklingExecutor(2) as executor:
@@ -67,6 +69,7 @@ def test_the_same_bytes_however_the_work_is_split(saved, rng):
     assert len(texts) == 1
 
 
+@pytest.mark.slow
 def test_the_unit_of_time_only_scales_the_answer(saved, rng):
     log = forklifts(rng, jitter=0.4)
     hours, years = (
@@ -77,6 +80,7 @@ def test_the_unit_of_time_only_scales_the_answer(saved, rng):
     assert years["rate"].high == pytest.approx(hours["rate"].high / 8760, rel=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shift", [0, 1], ids=["dates", "dates and a few times of day"])
 def test_chance_is_calibrated_on_unlike_assets_with_rounded_times(saved, rng, shift):
     chances = []
@@ -90,6 +94,7 @@ def test_chance_is_calibrated_on_unlike_assets_with_rounded_times(saved, rng, sh
     assert stats.kstest(chances, "uniform", alternative="greater").pvalue > 0.01
 
 
+@pytest.mark.slow
 def test_counts_alone_do_not_show_that_inspections_prevent_failures(saved, rng):
     log = delay_log(rng, 0.05, exponential(1e12), sudden=0.2, spacing=100, cycles=200, jitter=0.8)
     result = fit(saved(log), **ONE_LAW)
@@ -106,6 +111,7 @@ def test_the_stop_for_an_inspection_is_not_its_effect(saved, rng):
     )
 
 
+@pytest.mark.slow
 def test_repairs_ordered_on_the_day_of_an_inspection_are_not_a_rise(saved, rng):
     log = dated(flat_log(rng, 0.004, spacing=720, cycles=60))
     orders = log.filter(pl.col("event") == "inspection").with_columns(event=pl.lit("failure"))
@@ -148,6 +154,7 @@ def test_tiny_logs_cannot_tell(saved, rows, same_day):
     assert json.loads(json.dumps(result.to_dict(), allow_nan=False))["verdict"] == "cannot_tell"
 
 
+@pytest.mark.slow
 def test_unlike_assets_are_named_and_widen_the_ranges(saved, rng):
     like, unlike = (
         fit(saved(forklifts(rng, rate)), **ONE_LAW) for rate in (0.02, [0.01, 0.01, 0.01, 0.05])
@@ -170,11 +177,13 @@ def test_the_mixed_objective_gives_its_estimate_back_and_says_so(saved, rng):
     assert noted(result, "rests on the estimate of 2")
 
 
+@pytest.mark.slow
 def test_an_estimate_at_a_bound_is_flagged(saved, rng):
     log = delay_log(rng, 0.05, lambda rng, count: np.full(count, 60.0), spacing=100, cycles=100)
     assert noted(fit(saved(log), laws=["weibull"]), "`shape` is at a bound")
 
 
+@pytest.mark.slow
 def test_one_law_that_fails_does_not_stop_the_rest(saved, rng, monkeypatch):
     explore = delay_problem.explore
 

@@ -78,6 +78,7 @@ def test_the_surface_has_the_wait(saved, rng, wait):
     assert np.diff(heights) == pytest.approx(np.diff(exact), rel=1e-3, abs=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("wait", "as_saved"), [(240, lambda log: log), (504, dated)])
 def test_the_true_delay_comes_back(saved, rng, wait, as_saved):
     log = delay_log(
@@ -98,6 +99,7 @@ def test_the_true_delay_comes_back(saved, rng, wait, as_saved):
     assert not result.warnings
 
 
+@pytest.mark.slow
 def test_a_wait_does_not_make_idle_visits_look_useful(saved, rng):
     logs = (flat_log(rng, 0.002, spacing=1000, cycles=20, assets=10, jitter=0.3) for _ in range(40))
     assert sum(timing_of(read_log(saved(dated(log))), wait=600)[1] <= 0.03 for log in logs) <= 3

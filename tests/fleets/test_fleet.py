@@ -181,6 +181,7 @@ OTHERS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.ipopt
 @pytest.mark.parametrize(("name", "ranges", "shares"), OTHERS)
 def test_any_model_alone_and_under_a_total(name, ranges, shares):
@@ -192,6 +193,7 @@ def test_any_model_alone_and_under_a_total(name, ranges, shares):
     assert all(plan.totals[metric] <= total * (1 + 1e-9) for metric, total in totals.items())
 
 
+@pytest.mark.slow
 @pytest.mark.ipopt
 @pytest.mark.parametrize(
     "shares", [{"labour": 0.7}, {"labour": 0.05}, {"failures": 0.8}, {"labour": 0.9, "cost": 1.003}]
@@ -439,6 +441,7 @@ def test_the_plan_keeps_order_columns_and_text(cli, tmp_path):
     assert cli("fleet", "forklifts", "a.csv", "--out", "a.csv").status == 2
 
 
+@pytest.mark.slow
 def test_results_are_identical_on_local_processes_and_on_a_cluster_that_loses_a_worker(
     cli, tmp_path
 ):
@@ -520,6 +523,7 @@ def test_sharp_laws_up_to_the_edge_of_paying(no_loop, delay, mean, detects):
         assert downtime <= curve.downtime.min() * (1 + 1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.ipopt
 def test_a_total_that_pushes_an_asset_towards_standstill_on_the_operating_clock():
     defect = {

@@ -112,6 +112,7 @@ def test_a_doubt_names_the_asset_that_raises_it():
     assert "line 3" in warning
 
 
+@pytest.mark.slow
 @pytest.mark.ipopt
 def test_under_a_total_the_plan_is_that_of_the_proven_searches(monkeypatch):
     columns = table(3, **VALVES)
@@ -123,6 +124,7 @@ def test_under_a_total_the_plan_is_that_of_the_proven_searches(monkeypatch):
     assert together.totals == pytest.approx(apart.totals, rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.ipopt
 def test_the_check_finds_a_search_that_stops_short(monkeypatch):
     monkeypatch.setattr(checking, "MOST_JOINT", 0)

@@ -21,6 +21,7 @@ def at_most(count):
     return extend
 
 
+@pytest.mark.slow
 def test_a_limit_on_visits_changes_the_multiples():
     result = dtopt.solve(SERVICE, extend=at_most(40))
     assert list(result.intervals.values()) == pytest.approx([219, 219, 7 * 219], rel=1e-7)
@@ -37,6 +38,7 @@ def test_the_winner_is_proven_where_the_plain_bounds_suffice():
     assert (result.proven, result.intervals["OT-1"]) == (True, pytest.approx(8760 / 110))
 
 
+@pytest.mark.slow
 def test_a_better_filter_is_weighed_against_more_visits():
     def extend(model):
         model.x = pyo.Var(bounds=(0, 1))
@@ -71,6 +73,7 @@ def test_an_expression_for_an_input_that_is_not_free_points_to_free():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "path"),
     [
@@ -98,6 +101,7 @@ def test_a_free_input_that_is_held_gives_the_plain_answer_at_that_value(name, pa
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "factor"),
     [

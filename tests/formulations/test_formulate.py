@@ -92,6 +92,7 @@ def test_a_sharp_delay_survives_the_stock_solver():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["single_type", "hidden_failure", "component"])
 @pytest.mark.parametrize("seed", range(5))
 def test_every_metric_matches_the_numpy_model_across_the_window(family, seed):

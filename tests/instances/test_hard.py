@@ -188,6 +188,7 @@ def local_minimum(problem, start, held=()):
     return goal if max(used) < 1 + 1e-9 else np.inf
 
 
+@pytest.mark.slow
 def test_the_search_of_schedules_agrees_with_trying_the_multiples_around_its_own():
     problem = problem_named("schedules-n2-s1")
     best = problem.search()

@@ -77,6 +77,7 @@ def test_very_frequent_inspections_match_the_memoryless_closed_form():
     assert (life[FOUND], life[LENGTH]) == pytest.approx((found, 1 / a + (1 - found) / b), rel=1e-10)
 
 
+@pytest.mark.slow
 def test_the_global_minimum_among_many(solver):
     source = BEARING.with_values(
         {"component.onset.shape": 20, "inspections.vibration.cost": 150}
@@ -114,6 +115,7 @@ def test_interval_and_age_are_chosen_together(changes):
     assert result.proven
 
 
+@pytest.mark.slow
 def test_it_says_what_does_not_pay(solver):
     assert "vibration does not pay" in dtopt.solve(BEARING, solver).notes[0]
     neither = dtopt.solve(BEARING.with_values({"component.failure.cost": 200}), solver)

@@ -42,6 +42,7 @@ def test_both_paths_give_the_reference_points(teardown, downtime, cost):
         assert metrics.failures == pytest.approx(2.785642688e-5, rel=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.ipopt
 @pytest.mark.parametrize(
     ("objective", "check", "multiple", "best"),

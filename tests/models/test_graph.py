@@ -66,6 +66,7 @@ def test_a_downtime_near_1e_minus_9_keeps_eight_digits(solver):
     assert dtopt.solve(study, solver).metrics.downtime == pytest.approx(expected, rel=1e-10, abs=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", [(10_000, 1), (100, 100)])
 def test_ten_thousand_states_need_no_dense_matrix(shape):
     """Two independent birth-and-death chains, so the answer is a product of geometric laws."""

@@ -50,6 +50,7 @@ def test_the_cheapest_schedule_that_meets_a_floor(solver):
     assert 0.999 < result.metrics.cost / metrics.cost[metrics.availability >= 0.998].min() <= 1
 
 
+@pytest.mark.slow
 def test_a_full_test_is_not_stretched_to_the_edge_of_the_search():
     changes = {"inspections.partial-stroke.max": "3 months", "downtime_cost": 0}
     with pytest.raises(dtopt.InputError, match=r"down all the time\. Set a `max`"):

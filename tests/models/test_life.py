@@ -104,6 +104,7 @@ def test_a_long_steady_life_has_the_steady_interval():
     assert np.median(gaps) == pytest.approx(65.1917, rel=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.ipopt
 @pytest.mark.parametrize(
     ("changes", "binds", "holds"),
@@ -203,6 +204,7 @@ def test_a_sweep_keeps_the_dates():
     )
 
 
+@pytest.mark.slow
 def test_a_front_runs_between_the_two_optima():
     study = VESSEL.with_values({"inspections.survey.min": "1.5 years"})
     front = dtopt.pareto(study, "cost", "downtime", points=2, solver="grid")
@@ -212,6 +214,7 @@ def test_a_front_runs_between_the_two_optima():
         )
 
 
+@pytest.mark.slow
 @pytest.mark.ipopt
 def test_a_fleet_has_each_assets_dates():
     columns = {

@@ -106,5 +106,6 @@ def test_with_no_time_for_a_proof_the_gap_is_stated(monkeypatch):
     assert any("no nested schedule is more than 0.09 % better" in note for note in result.notes)
 
 
+@pytest.mark.slow
 def test_six_types_and_thirty_kinds_are_proven():
     assert dtopt.solve(several_types(2, 6, 30), "grid").proven

@@ -49,6 +49,7 @@ def enumerated(study, most):
     return min(polished(near, plan) for value, near, plan in found if value < 1.1 * least)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("study", "most"),
     [

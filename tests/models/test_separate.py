@@ -28,6 +28,7 @@ def test_the_reference_optimum(solver):
     assert result.metrics.cost == pytest.approx(0.24643793, rel=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("intervals", "chances"),
     [((40, 40), (0.3, 0.8)), ((25, 300), (0.3, 0.8)), ((500, 7), (0.3, 1)), ((3, 6), (0.03, 0.04))],

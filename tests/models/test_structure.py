@@ -32,6 +32,7 @@ def hidden(rates, hours, **keys):
     )
 
 
+@pytest.mark.slow
 def test_fire_water_today_and_with_an_offset():
     found = details(FIRE)
     assert found["pfd_avg"] == pytest.approx(6.353786284e-3, rel=1e-9)
@@ -40,6 +41,7 @@ def test_fire_water_today_and_with_an_offset():
     assert offset["pfd_avg"] == pytest.approx(4.919256934e-3, rel=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.ipopt
 def test_fire_water_at_least_cost_and_what_staggering_would_gain():
     result = dtopt.solve(FIRE)
@@ -89,6 +91,7 @@ def test_ten_of_twenty_is_the_binomial_law():
     assert dtopt.evaluate(study).downtime == pytest.approx(expected / 500, rel=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.ipopt
 def test_free_intervals_nest_across_the_system_and_beat_a_scan():
     free = FIRE.with_values({f"inspections.{name}.allowed": None for name in FIRE.never})
@@ -102,6 +105,7 @@ def test_free_intervals_nest_across_the_system_and_beat_a_scan():
         assert result.metrics.cost <= others.cost[others.pfd_avg <= 0.005].min(initial=math.inf)
 
 
+@pytest.mark.slow
 def test_too_many_combinations_to_list_still_find_the_best(monkeypatch):
     monkeypatch.setattr("dtopt.choices.dated.MOST_FIXED_PLANS", 10)
     result = dtopt.solve(FIRE, "grid")
@@ -175,6 +179,7 @@ def test_refusals(changes, words):
         FIRE.with_values(changes)
 
 
+@pytest.mark.slow
 def test_the_report_can_be_filed(cli, tmp_path):
     assert cli("solve", "fire-water", "--solver", "grid", "--report", "page.html").status == 0
     page = (tmp_path / "page.html").read_text(encoding="utf-8")

@@ -127,6 +127,7 @@ VISITS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("standby", "staggered", "instant"),
     [(False, False, False), (False, True, True), (True, False, True), (True, True, False)],
@@ -171,6 +172,7 @@ def test_too_few_stages_are_a_warning():
     assert "overstate what visits miss" in evaluation(study).warnings[0]
 
 
+@pytest.mark.slow
 def test_the_cheapest_allowed_set_that_holds_the_target():
     options = {
         "calibration": [8760, 17520, 26280],
@@ -195,6 +197,7 @@ def test_the_cheapest_allowed_set_that_holds_the_target():
     assert any("SIL 2" in note and "only one of" in note for note in result.notes)
 
 
+@pytest.mark.slow
 def test_the_limit_on_pfd_leaves_out_the_time_under_test():
     study = FUNCTION.with_values({"inspections.calibration.downtime": "50 h"})
     assert dtopt.solve(study, "grid").metrics.cost == pytest.approx(0.60226812, rel=2e-8)
@@ -228,6 +231,7 @@ def test_a_repair_rate_can_be_a_decision():
     assert model.speed.value == pytest.approx(0.49, rel=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.ipopt
 def test_a_rate_that_is_a_param_moves_the_optimum():
     model = dtopt.formulate(FANS)
@@ -259,6 +263,7 @@ def test_warnings_of_likely_mistakes():
     assert "does nothing" in warning
 
 
+@pytest.mark.slow
 def test_the_report_draws_the_system_and_its_cycle(cli, tmp_path):
     cli("evaluate", "shutdown-function", "--report", "function.html")
     page = (tmp_path / "function.html").read_text(encoding="utf-8")
@@ -271,6 +276,7 @@ def test_the_report_draws_the_system_and_its_cycle(cli, tmp_path):
         assert title in page
 
 
+@pytest.mark.slow
 def test_a_function_that_is_not_tested_today_still_gets_an_answer():
     result = dtopt.solve(FUNCTION.with_values({"inspections.logic test.current": "never"}), "grid")
     assert result.metrics.cost == pytest.approx(0.60226812, rel=2e-8)
@@ -289,6 +295,7 @@ def with_overhaul(limit, **proof):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("limit", [0.007, 0.01, 0.03])
 def test_under_a_pinned_overhaul_the_proof_test_is_as_rare_as_the_limit_allows(limit):
     study = with_overhaul(limit)
@@ -301,6 +308,7 @@ def test_under_a_pinned_overhaul_the_proof_test_is_as_rare_as_the_limit_allows(l
     )
 
 
+@pytest.mark.slow
 def test_allowed_intervals_need_not_divide_a_pinned_one():
     study = with_overhaul(0.02, allowed=["6 months", "2 years", "4 years"])
     assert dtopt.solve(study, "grid").intervals["proof"] == 17_520
@@ -314,6 +322,7 @@ def test_the_cycle_starts_with_every_visit():
     assert down[-1] == pytest.approx(9e-7 * 43_800 + 1e-7 * 131_400, rel=0.04)
 
 
+@pytest.mark.slow
 def test_a_limit_on_the_border_of_a_band_is_in_the_lower_one():
     notes = dtopt.solve(FUNCTION.with_values({"goal.limits.pfd_avg": 0.01}), "grid").notes
     assert any("SIL 1; any less would be SIL 2" in note for note in notes)

@@ -88,6 +88,7 @@ def test_measured_wear_with_one_interval():
     assert found["details"]["act_at"] == pytest.approx(22, abs=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.ipopt
 def test_measured_wear_that_is_followed():
     found = checked(LINER, FOLLOWING)
@@ -100,6 +101,7 @@ def test_measured_wear_that_is_followed():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.ipopt
 def test_a_gauge_that_errs_costs_something_and_the_simulation_agrees():
     study = LINER.with_values(FOLLOWING | {"wear.gauge": 1.5})
@@ -109,6 +111,7 @@ def test_a_gauge_that_errs_costs_something_and_the_simulation_agrees():
     assert abs(run.metrics.cost - result.metrics.cost) < 4 * run.standard_errors.cost
 
 
+@pytest.mark.slow
 @pytest.mark.ipopt
 def test_sharp_wear_gets_the_best_of_its_many_minima():
     study = LINER.with_values({"wear.scatter": 0.05})
@@ -119,6 +122,7 @@ def test_sharp_wear_gets_the_best_of_its_many_minima():
         assert found["metrics"]["cost"] <= costs.cost.min()
 
 
+@pytest.mark.slow
 @pytest.mark.ipopt
 @pytest.mark.parametrize("follow", [{}, FOLLOWING])
 def test_act_by_and_a_limit_on_failures_hold_and_bind(follow):
@@ -158,6 +162,7 @@ def test_grades_are_a_state_graph():
     assert rates == pytest.approx([1 / 1.5, 0.05])
 
 
+@pytest.mark.slow
 @pytest.mark.ipopt
 def test_a_front_a_sweep_and_a_fleet_give_whole_rules():
     limited = CULVERT.with_values({"inspections.survey.min": "3 months"})

@@ -24,6 +24,7 @@ def yearly(side):
     ]
 
 
+@pytest.mark.slow
 def test_the_pump_station_has_its_reference_values():
     best, limited = dtopt.programme("pump-station"), dtopt.programme("pump-station", totals=CREWS)
     assert yearly(best.current) == pytest.approx([15_830.348, 41.4608, 18], abs=6e-4)
@@ -160,6 +161,7 @@ def drawn(seed):
     return rows
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_no_programme_within_the_totals_is_cheaper(seed, monkeypatch):
     monkeypatch.setattr(planning, "free_intervals", lambda *_: None)
@@ -185,6 +187,7 @@ def test_no_programme_within_the_totals_is_cheaper(seed, monkeypatch):
         assert answer.check.status == "agreed"
 
 
+@pytest.mark.slow
 def test_a_stop_is_not_paid_at_an_interval_that_no_task_takes():
     """A yearly stop would serve tasks at 2, 3 and 5 years for less than their own stops."""
     fixed = [f"{years} years" for years in (2, 3, 5)]
@@ -209,6 +212,7 @@ def test_a_stop_is_not_paid_at_an_interval_that_no_task_takes():
     assert (answer.gap, answer.check.status) == (0, "agreed")
 
 
+@pytest.mark.slow
 def test_free_intervals_save_what_solve_finds():
     mode = {
         "asset": ["P"],
@@ -239,6 +243,7 @@ def test_free_intervals_save_what_solve_finds():
     )
 
 
+@pytest.mark.slow
 def test_a_programme_in_lots_is_within_its_gap_of_the_whole(monkeypatch):
     rows = [
         row
@@ -274,6 +279,7 @@ def test_a_programme_in_lots_is_within_its_gap_of_the_whole(monkeypatch):
     assert dtopt.programme(sheet, allowed, totals | {"failures": 1e-9}).status == "infeasible"
 
 
+@pytest.mark.slow
 def test_totals_that_cannot_be_met_name_the_least(cli):
     run = cli(
         "programme",
@@ -294,6 +300,7 @@ def test_totals_that_cannot_be_met_name_the_least(cli):
     )
 
 
+@pytest.mark.slow
 def test_the_check_catches_a_wrong_count_of_failures(monkeypatch, cli):
     right = amounts.events
     monkeypatch.setattr(amounts, "events", lambda *given: right(*given) * [[1.001], [1], [1]])
@@ -303,6 +310,7 @@ def test_the_check_catches_a_wrong_count_of_failures(monkeypatch, cli):
     assert "line 2" in run.out
 
 
+@pytest.mark.slow
 def test_the_check_catches_a_stop_that_the_program_counts_wrongly(monkeypatch):
     monkeypatch.setattr(
         "dtopt.programmes.program._divisors", lambda due: {each: frozenset([each]) for each in due}

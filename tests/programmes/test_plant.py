@@ -44,6 +44,7 @@ def hours(answer):
     return [task["interval_h"] for task in answer.tasks]
 
 
+@pytest.mark.slow
 def test_the_spared_pumps():
     answer = dtopt.programme(PUMPS)
     (pair,) = answer.spares
@@ -54,6 +55,7 @@ def test_the_spared_pumps():
     assert sum(task["saving"] for task in answer.tasks) * YEAR == pytest.approx(costs[0] - costs[1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("vote", "cell"), [("1oo2", "duty/standby"), ("2oo3", "3x50%")])
 def test_the_losses_are_a_little_above_those_of_the_system_model(vote, cell):
     """Of first order, the formula leaves out that a unit which is down cannot fail."""
@@ -72,6 +74,7 @@ def test_the_losses_are_a_little_above_those_of_the_system_model(vote, cell):
     assert 1 < plan(trip, seized).spares[0]["current"] / exact < 1.1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("cell", "running", "needed"),
     [("2x100%", 2, 1), ("1oo2 standby", 1, 1), ("3x50%", 3, 2), ("4 x 33 %", 4, 3), ("2+1", 3, 2)],
@@ -83,11 +86,13 @@ def test_a_plain_set_has_its_closed_form(cell, running, needed):
     assert answer.totals["cost"] == pytest.approx(running * rate * 3000 + losses * 1000)
 
 
+@pytest.mark.slow
 def test_units_with_no_spare_are_a_quantity():
     assert plan(BEARING | {"redundancy": "2x50%"}).totals == plan(BEARING | {"quantity": 2}).totals
     assert plan(BEARING | {"redundancy": "none"}).totals == plan(BEARING).totals
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("role", ["loss_cost", "failure_downtime"])
 def test_a_set_that_lacks_a_figure_stays_as_it_is(role):
     answer = plan(*pumps({role: None}))
@@ -118,6 +123,7 @@ def mixed():
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("labour", [None, 40, 22])
 def test_spares_routes_and_stops_against_every_combination(labour):
     totals = {"labour": f"{labour} h/year"} if labour else {}
@@ -152,6 +158,7 @@ def test_spares_and_routes_in_lots(monkeypatch):
     assert cost * (1 - parts.gap) * (1 - 1e-9) <= whole.totals["cost"] <= cost * (1 + 1e-9)
 
 
+@pytest.mark.slow
 def test_a_route_takes_one_interval():
     assert hours(plan(BEARING, CHEAP)) == [730, math.inf]
     answer = plan(BEARING | {"route": "R"}, CHEAP | {"route": "R", "current": None})
@@ -161,6 +168,7 @@ def test_a_route_takes_one_interval():
     assert [task["held_by"] for task in answer.tasks] == [None, "route"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("other", "expected"),
     [
@@ -176,6 +184,7 @@ def test_a_route_keeps_the_tightest_bound(other, expected):
     assert hours(plan(*rows)) == [expected] * 2
 
 
+@pytest.mark.slow
 def test_a_meter_is_converted_and_the_answer_speaks_in_it():
     by_calendar = plan(BEARING, allowed=[547.5, 1095, 2190, 4380])
     metered = {"usage": "40000 km/year", "mtbf_no_task": "160000 km", "current": "10000 km"}
@@ -185,6 +194,7 @@ def test_a_meter_is_converted_and_the_answer_speaks_in_it():
     assert written == (f"{hours(by_calendar)[0] / YEAR * 40000:.0f}", "km", "10000 km")
 
 
+@pytest.mark.slow
 def test_a_pf_and_a_rate_on_a_meter_but_no_hidden_modes_hours():
     usage = {"usage": "2190 h/year", "mtbf_no_task": None}
     answer = plan(BEARING | usage | {"pf": "210 to 630 h", "rate": "1 /8760 h"}, mtbf="no-task")
@@ -193,6 +203,7 @@ def test_a_pf_and_a_rate_on_a_meter_but_no_hidden_modes_hours():
     assert plan(hidden | usage | {"mtbf_no_task": "35040 h"}).totals == plan(hidden).totals
 
 
+@pytest.mark.slow
 def test_the_calendar_time_cuts_a_meter_short_and_is_no_max():
     row = BEARING | {"usage": "1000 h/year", "current": "100 h or 2 months", "task_cost": 400}
     assert plan(row | {"max": "1 year", "failure_cost": 2600}).task_table().row(0)[3:5] == (
@@ -208,6 +219,7 @@ def test_the_calendar_time_cuts_a_meter_short_and_is_no_max():
     assert hours(plan(row | {"failure_cost": 2600, "risk_limit": "0.1 /year"})) == [1460]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("cells", "answer"),
     [
@@ -236,6 +248,7 @@ def test_what_is_out_of_use_is_left_out_and_counted():
     assert answer.rows["dropped"] == {"inactive": 1, "ended": 1}
 
 
+@pytest.mark.slow
 def test_a_type_column_marks_a_failure_finding_task():
     row = BEARING | {"pf": None, "detects": None, "demand_rate": "1 /year", "failure_cost": 100}
     answer = plan(row | {"Type": "Failure finding"})
@@ -245,12 +258,14 @@ def test_a_type_column_marks_a_failure_finding_task():
     )
 
 
+@pytest.mark.slow
 def test_units_in_a_headers_words():
     row = BEARING | {"downtime_cost": "600 /h"}
     stated = plan(row | {"Failure downtime minutes": "90"})
     assert stated.totals == plan(row | {"failure_downtime": "1.5 h"}).totals
 
 
+@pytest.mark.slow
 def test_heading_rows_and_ticks_go_through_to_the_calendar(tmp_path):
     (tmp_path / "list.csv").write_text("Task,W,M,Hours\nPUMP 1,,,\noil,x,,1\nPUMP 2,,,\noil,,x,2\n")
     answer = dtopt.programme(tmp_path / "list.csv", out=tmp_path / "plan.csv")

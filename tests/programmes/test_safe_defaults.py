@@ -89,6 +89,7 @@ def test_greasing_stays_in_any_language():
     assert answer.tasks[0]["interval_h"] <= 730
 
 
+@pytest.mark.slow
 def test_a_plain_mtbf_is_a_question_and_an_observed_one_keeps_the_reading(cli):
     run = cli("programme", str(CASES / "cmms-mtbf.csv"), "--json")
     (question,) = run.json["questions"]
@@ -178,6 +179,7 @@ def test_a_total_does_not_override_protection():
     )
 
 
+@pytest.mark.slow
 def test_other_words_ask_and_protect_answers():
     rows = [ROPE | {"asset": word, "Consequence": word} for word in ("S", "N", "Safety")]
     (question,) = questions(*rows)
@@ -189,6 +191,7 @@ def test_other_words_ask_and_protect_answers():
         plan(*rows, protect="Consequence=S|Safty")
 
 
+@pytest.mark.slow
 def test_a_limit_that_nothing_meets_gets_the_least_risk(cli):
     pl.DataFrame(
         [ROPE | {"risk_limit": "1e-12 /year"}, ROPE | {"asset": "B"}], infer_schema_length=None
@@ -211,6 +214,7 @@ def test_a_limit_that_nothing_meets_gets_the_least_risk(cli):
     )
 
 
+@pytest.mark.slow
 def test_a_risk_is_held_to_its_limit_though_the_failure_has_no_price():
     answer = plan(ROPE | LIMIT | {"failure_cost": None})
     assert (answer.status, years(answer)) == ("infeasible", [0.5])
@@ -219,6 +223,7 @@ def test_a_risk_is_held_to_its_limit_though_the_failure_has_no_price():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_split", [False, True])
 def test_tasks_that_share_a_limited_mode_are_the_cheapest_pair_within_it(is_split, monkeypatch):
     """Each pair of intervals is costed alone, by holding both tasks to it."""
@@ -250,6 +255,7 @@ def test_tasks_that_share_a_limited_mode_are_the_cheapest_pair_within_it(is_spli
     ]
 
 
+@pytest.mark.slow
 def test_a_task_can_keep_an_interval_that_is_not_allowed():
     row = ROPE | {"pf": "2 to 6 days", "failure_cost": 9e6, "task_cost": 5, "current": "1 day"}
     assert plan(row).tasks[0]["interval_h"] == 24
@@ -258,6 +264,7 @@ def test_a_task_can_keep_an_interval_that_is_not_allowed():
 GREASE = ROPE | {"task": "grease", "task_cost": 5, "current": "1 month"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rows", "defaults"),
     [
@@ -306,6 +313,7 @@ H-1,rope,{value},6 to 24 months,4000,1500,examine,350,365 days,Injury,1
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rate", "value", "flag", "name"),
     [
@@ -338,6 +346,7 @@ def test_questions_come_together_and_what_is_written_holds_their_answers(
     assert again["warnings"] == []
 
 
+@pytest.mark.slow
 def test_a_column_that_an_option_named_is_written_under_its_role(cli):
     run = cli(
         "programme",
@@ -357,6 +366,7 @@ def test_a_question_does_not_stop_a_template(cli):
     assert {"mtbf_observed", "kind", "protected"} <= set(pl.read_csv("a.csv").columns)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["a.csv", "a.xlsx"])
 def test_the_plan_has_every_role_that_the_calendar_reads(tmp_path, name):
     dates = {"last_done": "2026-11-01", "next_due": "2027-03-01"}
@@ -374,6 +384,7 @@ def test_the_plan_has_every_role_that_the_calendar_reads(tmp_path, name):
     assert (str(task.usage), task.last_reading, task.reading) == ("300 h/year", 10, 20)
 
 
+@pytest.mark.slow
 def test_the_plan_carries_each_max_and_that_of_a_held_protected_task(tmp_path):
     rows = [
         ROPE | {"asset": "A", "max": "730 days", "next_due": "2027-03-01"},
@@ -391,6 +402,7 @@ def test_the_plan_carries_each_max_and_that_of_a_held_protected_task(tmp_path):
     assert (tmp_path / "a.csv").read_bytes() == (tmp_path / "b.csv").read_bytes()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["plan.csv", "plan.xlsx"])
 def test_the_calendar_keeps_the_max_of_a_written_plan(tmp_path, name):
     """A month after 8 February is in the shutdown, so fixed dates would leave 45 days."""
@@ -401,6 +413,7 @@ def test_the_calendar_keeps_the_max_of_a_written_plan(tmp_path, name):
     assert calendar.jobs["date"].diff().dt.total_days().max() <= 31
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "header",
     ["Legal requirement", "SCE", "Regulatory requirement", "HSE critical", "Compliance", "isEHS"],
@@ -412,6 +425,7 @@ def test_a_header_that_speaks_of_law_or_safety_protects(header):
     assert years(plan(ROPE | {header: "Y"}, columns={"protected": ""})) == [math.inf]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "cell",
     [
@@ -430,6 +444,7 @@ def test_a_cell_that_may_protect_is_asked_about_once(cell, tmp_path):
     assert years(plan(ROPE | cell | {"Legal requirement": "Yes"})) == [0.5]
 
 
+@pytest.mark.slow
 def test_harmless_columns_ask_nothing_and_only_the_users_are_listed():
     harmless = {
         "Safety notes": "Wear gloves", "Safety stock": 2, "PM compliance": 0.9, "Regulator": "R-2",
@@ -442,6 +457,7 @@ def test_harmless_columns_ask_nothing_and_only_the_users_are_listed():
     assert dtopt.calendar(answer, "2027-01-04").unread == []
 
 
+@pytest.mark.slow
 def test_running_hours_are_read_or_asked_about_where_a_life_is_in_hours():
     pump = ROPE | {"mtbf_no_task": "12000 h", "pf": "500 to 2000 h", "failure_cost": 40000}
     by_clock = pump | {"mtbf_no_task": "12 years", "pf": "0.5 to 2 years"}  # at 1000 h a year

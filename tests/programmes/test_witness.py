@@ -38,11 +38,13 @@ def test_a_shortened_list_of_intervals(plant):
     assert "allowed intervals, among them 2 weeks" in reason()
 
 
+@pytest.mark.slow
 def test_options_that_are_lost_on_the_way_to_the_solver(plant):
     plant(planning, "options_of", lambda options: options.only(options.hours != 2190))
     assert "better than the delivered ones" in reason()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("owner", "name", "what"),
     [(amounts, "of_one_job", "task_cost"), (amounts, "of_one_stop", "stop_cost")],
@@ -56,6 +58,7 @@ def test_an_amount_that_is_tripled(plant, owner, name, what):
     assert what in reason()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("part", "role"),
     [("tasks", "task_cost"), ("modes", "failure_cost"), ("modes", "rate"), ("stops", "stop_cost")],

@@ -50,6 +50,7 @@ def plan(tmp_path):
     return run
 
 
+@pytest.mark.slow
 def test_a_ragged_worksheet_gives_the_clean_ones_programme(plan):
     clean, ragged = plan(CLEAN), plan(RAGGED)
     assert [task["interval_h"] for task in ragged.tasks] == [
@@ -66,6 +67,7 @@ def test_a_ragged_worksheet_gives_the_clean_ones_programme(plan):
     assert (ragged.columns["detects"], ragged.columns["current"]) == ("Effectiveness", "Frequency")
 
 
+@pytest.mark.slow
 def test_merged_cells_fill_down(tmp_path, plan):
     book = openpyxl.Workbook()
     for row in csv.reader(CLEAN.splitlines()):
@@ -76,6 +78,7 @@ def test_merged_cells_fill_down(tmp_path, plan):
     assert dtopt.programme(tmp_path / "sheet.xlsx").tasks == plan(CLEAN).tasks
 
 
+@pytest.mark.slow
 def test_tasks_without_figures_stay_and_count(plan):
     answer = plan(BARE)
     assert [(task["interval_h"], task["change"]) for task in answer.tasks] == [
@@ -104,6 +107,7 @@ def test_one_mode_without_a_figure_keeps_its_task_and_nothing_else_fills_down(pl
     assert tasks[1]["interval_h"] == 168
 
 
+@pytest.mark.slow
 def test_a_default_fills_only_what_is_empty(plan):
     answer = plan(CLEAN.replace("4 to 12 weeks", ""), defaults={"PF": "4 weeks"})
     assert answer.totals == plan(CLEAN).totals
@@ -191,6 +195,7 @@ def test_a_filter_sees_the_asset_on_continuation_rows(plan):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", [".csv", ".xlsx"])
 def test_the_worksheet_comes_back_and_can_be_planned_again_and_dated(cli, suffix):
     Path("sheet.csv").write_text(
@@ -263,6 +268,7 @@ FN-1,Bearing wear,3 years,2 to 6 months,Vibration survey,Monthly,60,800,15000
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "lacks"), [("Top up oil", "pf"), ("Schmieren", "pf"), ("Check belt", "pf")]
 )
@@ -296,6 +302,7 @@ def test_equipment_without_a_tag_is_not_merged_into_the_asset_above(cli, command
     assert cli(*command, "sheet.csv", "--column", "asset=Equipment").status == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("header", "hours"), [("Duration (h)", 24), ("Est. Hours", 24), ("Man-hours", 8)]
 )
@@ -309,6 +316,7 @@ def test_people_multiply_a_duration_and_not_person_hours(plan, tmp_path, header,
         assert dtopt.calendar(source, "2027-01-04").crafts["MECH"].peak_h == pytest.approx(hours)
 
 
+@pytest.mark.slow
 def test_the_written_worksheet_says_what_was_guessed(plan, tmp_path):
     text = f"{FAN}FN-2,Bearing wear,,2 to 6 months,Vibration survey,Monthly,,800,15000\n"
     plan(
@@ -322,6 +330,7 @@ def test_the_written_worksheet_says_what_was_guessed(plan, tmp_path):
     ]
 
 
+@pytest.mark.slow
 def test_one_task_name_on_two_parts_is_noted_or_refused_with_its_units(plan):
     text = "Tag,Component,Task,Freq,Freq unit\nCV-1,Belt,Inspect,2,W\n,Drum,Inspect,2,W\n"
     assert any("one name on several parts" in note for note in plan(text).notes)

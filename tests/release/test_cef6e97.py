@@ -69,6 +69,7 @@ def assert_kept(new, old, place, drawn, tolerance, exact=True):
         ), place
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", ANSWERS)
 def test_a_command_keeps_its_exit_status_keys_and_values(command, cli, tmp_path):
     shutil.copytree(RELEASED, tmp_path, dirs_exist_ok=True)
@@ -87,6 +88,7 @@ def test_a_command_keeps_its_flags(command, cli):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("program", sorted(RELEASED.glob("*.py.txt")), ids=lambda path: path.name)
 def test_the_python_examples_of_the_manual_run(program, tmp_path):
     shutil.copytree(RELEASED, tmp_path, dirs_exist_ok=True)
@@ -109,6 +111,7 @@ def test_a_function_keeps_its_parameters_and_their_order(name):
         assert kind != "POSITIONAL_OR_KEYWORD" or list(now)[position] == parameter
 
 
+@pytest.mark.slow
 def test_answers_keep_their_attributes():
     assert set(INTERFACE["names"]) <= set(dtopt.__all__)
     result = dtopt.solve("three-level-service")

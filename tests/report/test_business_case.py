@@ -135,6 +135,7 @@ def test_the_money_adds_up_and_the_round_plan_is_no_better(name):
     assert rounded == pytest.approx(goal.value(result.metrics) + result.rounding_loss, rel=1e-9)
 
 
+@pytest.mark.slow
 def test_the_first_page_ends_in_signatures_and_shows_the_spread():
     study = FORKLIFTS.with_values({"uncertain.defects.any.rate": "0.02 to 0.03 /h"})
     first, rest = page(document_of(dtopt.solve(study, "grid"))).split("</section>")

@@ -48,6 +48,7 @@ def named_study(tmp_path):
     return "named.toml"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", COMMANDS, ids=" ".join)
 def test_every_page_is_self_contained_and_closes_with_its_command(cli, tmp_path, command):
     (tmp_path / "assets.csv").write_text(
@@ -117,6 +118,7 @@ PROBE = """<iframe src="page.html" style="width: 360px; border: 0" onload="
   })"></iframe>"""
 
 
+@pytest.mark.slow
 def test_in_a_browser_the_page_fits_a_phone_and_names_stay_text(
     cli, tmp_path, named_study, chromium
 ):

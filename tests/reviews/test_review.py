@@ -73,6 +73,7 @@ def questions_of(*arguments, **options):
     return caught.value.questions
 
 
+@pytest.mark.slow
 def test_failures_and_findings_move_the_mtbf_and_the_pf(history):
     review = dtopt.review(sheet_of(BEARING), history)
     (mode,) = review.modes
@@ -86,6 +87,7 @@ def test_failures_and_findings_move_the_mtbf_and_the_pf(history):
     assert task["mean_gap_h"] == pytest.approx(730, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_with_no_findings_and_no_visits_on_record_failures_alone_count(log_of):
     review = dtopt.review(
         sheet_of(BEARING), log_of(window(), orders("failure", 3, defect="bearing"))
@@ -95,6 +97,7 @@ def test_with_no_findings_and_no_visits_on_record_failures_alone_count(log_of):
     assert any("may just not be recorded" in note for note in review.notes)
 
 
+@pytest.mark.slow
 def test_the_visits_that_were_made_count_and_not_those_that_were_due(log_of):
     log = log_of(window(), orders("inspection", 360))
     (mode,) = dtopt.review(sheet_of(BEARING | {"current": "1 week"}), log).modes
@@ -120,6 +123,7 @@ def test_a_failure_with_no_code_is_shared_and_a_strange_one_is_listed(log_of):
     assert review.rows.used == review.rows.read == 12
 
 
+@pytest.mark.slow
 def test_a_hidden_mode_and_a_quiet_year_that_frees_no_protected_task(log_of):
     trip = SEAL | {"mode": "trip", "hidden": "yes", "demand_rate": "0.5 /year", "task": "test"}
     trip |= {"task_cost": 70, "current": "1 year"}
@@ -133,6 +137,7 @@ def test_a_hidden_mode_and_a_quiet_year_that_frees_no_protected_task(log_of):
     assert review.worksheet["mtbf_no_task"].to_list() == ["2 years"]
 
 
+@pytest.mark.slow
 def test_a_part_that_is_replaced_by_age(log_of):
     def failures(mean):
         life = stats.weibull_min(3, scale=mean / math.gamma(4 / 3))
@@ -146,6 +151,7 @@ def test_a_part_that_is_replaced_by_age(log_of):
     assert mode["mtbf_h"]["value"] / YEAR == pytest.approx(mean, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_a_spare_is_called_on_when_the_running_unit_fails(log_of):
     pair = {"redundancy": "duty/standby", "loss_cost": 1e5, "failure_downtime": "2 days"}
     spare = SEAL | {"mode": "no start", "hidden": "yes", "task": "run", "task_cost": 9}
@@ -156,6 +162,7 @@ def test_a_spare_is_called_on_when_the_running_unit_fails(log_of):
     assert modes["P", "no start"]["expected_failures"] == pytest.approx(30 * 0.5 * unseen)
 
 
+@pytest.mark.slow
 def test_like_assets_pool_their_evidence(log_of):
     classes = {"P": "pump", "Q": "Pump", "new": "pump", "F": "fan"}
     sheet = sheet_of(*(SEAL | {"asset": asset, "class": own} for asset, own in classes.items()))
@@ -171,6 +178,7 @@ def test_like_assets_pool_their_evidence(log_of):
     assert years == pytest.approx([2 * 31 / 10] * 3 + [2 * 16])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["new.csv", "new.xlsx"])
 def test_a_second_review_changes_nothing_and_the_answers_are_kept(history, tmp_path, name):
     row = {key: value for key, value in BEARING.items() if key not in ("mtbf_no_task", "task_cost")}
@@ -193,6 +201,7 @@ def test_a_log_must_name_its_assets(tmp_path):
         dtopt.review(sheet_of(SEAL), tmp_path / "log.csv")
 
 
+@pytest.mark.slow
 def test_a_later_log_alone_asks(history):
     reviewed = dtopt.review(sheet_of(BEARING), history).worksheet
     (question,) = questions_of(reviewed, history, start="2000-01-01")
@@ -200,6 +209,7 @@ def test_a_later_log_alone_asks(history):
     assert again.worksheet["reviewed_from"].to_list() == ["2000-01-01"]
 
 
+@pytest.mark.slow
 def test_a_worksheet_with_decimal_commas_keeps_them(history, tmp_path):
     text = "asset;mode;mtbf_no_task [years];pf;detects;failure_cost;task;task_cost;current\n"
     text += "P;bearing;4;5 to 15 weeks;0,9;18.000;vibration;60;1 month\n"
@@ -221,6 +231,7 @@ def test_each_option_goes_to_the_table_that_has_its_column(log_of):
     assert review.worksheet["mtbf_no_task"].to_list() == ["10.66667 years", "2 years"]
 
 
+@pytest.mark.slow
 def test_a_later_date_of_the_worksheet_stays_and_a_met_due_date_goes(history):
     def dates(**own):
         new = dtopt.review(sheet_of(BEARING | own), history).worksheet
@@ -252,6 +263,7 @@ def test_a_long_stretch_without_visits_is_no_wider_spacing(log_of, idle):
     assert mode["pf_factor"] == pytest.approx(1, abs=0.06)
 
 
+@pytest.mark.slow
 def test_a_lapse_that_is_short_beside_the_pf_lets_little_fail(log_of):
     visits = [each for n, each in enumerate(orders("inspection", 360)) if n % 20 > 3]
     sheet = sheet_of(BEARING | {"pf": "3 to 5 years"})
@@ -281,6 +293,7 @@ def test_replacements_that_were_stopped(log_of):
     assert mode["mtbf_h"]["value"] / YEAR == pytest.approx(mean, rel=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("unit", ["h", "km"])
 @pytest.mark.parametrize("in_header", [False, True])
 def test_figures_on_a_meter_stay_on_it(history, unit, in_header):

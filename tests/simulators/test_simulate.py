@@ -33,6 +33,7 @@ def assert_agrees(study, at=None, seed=0):
     return run
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("schedule", SCHEDULES)
 @pytest.mark.parametrize("clock", CLOCKS)
 @pytest.mark.parametrize("name", LAWS)
@@ -74,6 +75,7 @@ def test_graphs():
     assert_agrees("transport-electronics", {"I": 1e5, "II": 3e5})
 
 
+@pytest.mark.slow
 def test_the_standard_errors_are_the_scatter_of_the_estimates():
     runs = [dtopt.simulate("forklifts", seed=seed, draws=5000) for seed in range(150)]
     scores = [(run.metrics.cost - run.exact.cost) / run.standard_errors.cost for run in runs]

@@ -229,6 +229,7 @@ def test_an_options_file_counts_only_if_it_is_named(solve, tmp_path, monkeypatch
     )
 
 
+@pytest.mark.slow
 def test_a_stray_options_file_leaves_a_commands_json_alone(tmp_path):
     def printed():
         command = [sys.executable, "-m", "dtopt", "solve", "forklifts", "--json"]

@@ -119,6 +119,7 @@ def test_a_horizon_asks_for_the_last_visit_and_carries_missed_defects_in():
     assert first_year.failures * YEAR == pytest.approx(0.0659807, rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.ipopt
 def test_a_limit_on_failures_holds_in_the_year_before_every_visit():
     result = dtopt.solve(VESSEL.with_values({"goal.limits.failures": "0.06 /year"}))

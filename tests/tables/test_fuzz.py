@@ -76,6 +76,7 @@ def damaged_inside(raw, rng):
     return packed.getvalue()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_cell_means_what_the_same_text_means_in_a_study(seed):
     rng = random.Random(seed)
@@ -96,6 +97,7 @@ def test_a_cell_means_what_the_same_text_means_in_a_study(seed):
             STUDY.with_values({"defects.any.delay": cell})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_damaged_file_gives_a_table_or_a_message(seed, tmp_path):
     rng, path = random.Random(seed), tmp_path / "table"
