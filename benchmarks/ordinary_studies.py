@@ -74,7 +74,7 @@ def varied(name, **ranges):
 
     def make(draw):
         known = places(study)
-        paths = (path for path in known if path.endswith(tuple(ranges)) and known[path].value)
+        paths = (path for path in known if path.rpartition(".")[2] in ranges and known[path].value)
         return study.with_values(
             {
                 path: known[path].value * draw.between(*ranges[path.rpartition(".")[2]])

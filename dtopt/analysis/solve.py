@@ -24,7 +24,7 @@ from dtopt.choices.protocol import Trial, Window
 from dtopt.engine.check import require_solver
 from dtopt.engine.limits import Binding, Conflict, bindings, conflicts
 from dtopt.engine.optimum import optimum, space_for
-from dtopt.engine.registry import notes_on
+from dtopt.engine.registry import entry_of, notes_on
 from dtopt.engine.results import Answer, Check, Schedule, Status, status_of
 from dtopt.engine.search import Search
 from dtopt.engine.trials import NO_GAIN
@@ -180,7 +180,8 @@ def solve(study: Study, solver: str = "both", with_information: bool = True) -> 
     goal = study.resolved_goal
 
     first = optimum(problem.space_for(goal), goal)
-    free = None if first.best.violation else _unrestricted(first.study, goal)
+    is_freed = not first.best.violation and len(study.tasks) <= entry_of(model.study).most_freed
+    free = _unrestricted(first.study, goal) if is_freed else None
     search, *freed = problem.refined([first, *filter(None, [free])])
     proven = search.coverage.proven
     clashes: list[Conflict] = []

@@ -1,5 +1,6 @@
 """The one place that knows which model, formulation and simulator belong to which kind of study."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -74,6 +75,7 @@ class Entry:
         is_slow: Whether one evaluation takes so long that fewer scenarios and rivals are worked
             out.
         scenarios: How many stand for its ranges.
+        most_freed: With more tasks, the best plan without min, max and allowed is not sought.
     """
 
     model: Callable[[Any], Model]
@@ -87,6 +89,7 @@ class Entry:
     pooled: Callable[[Scenarios], Study] | None = None
     is_slow: bool = False
     scenarios: int = COUNT
+    most_freed: float = math.inf
 
 
 def _formulation(name: str) -> Callable[[], "Formulation"]:
@@ -129,7 +132,11 @@ REGISTRY = {
     ),
     "system": Entry(GraphsOnDates, _formulation("dated"), system.simulate, is_slow=True),
     "structure": Entry(
-        StructureOnDates, _formulation("dated.structure"), system.simulate, is_slow=True
+        StructureOnDates,
+        _formulation("dated.structure"),
+        system.simulate,
+        is_slow=True,
+        most_freed=3,
     ),
     "minimal-repair": Entry(MinimalRepair, _formulation("minimal_repair"), minimal_repair.simulate),
     "wear": Entry(
