@@ -51,7 +51,7 @@ def metrics(block: Any, study: ComponentStudy, plan: Plan) -> list[Any]:
     # Where the amounts are Params, the events are interpolated. Otherwise the metrics, whose
     # logarithms are smoother.
     are_plain = all(isinstance(amount, int | float) for each in amounts for amount in each)
-    are_plain &= block.model().component("valid_range") is None  # a user may want the visits
+    are_plain &= not getattr(block.model(), "is_extended", False)  # a user may want the visits
     mixing = np.array(amounts) if are_plain else np.eye(len(amounts))
     interpolants, error = add_interpolants(
         block,

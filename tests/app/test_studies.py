@@ -53,6 +53,7 @@ def test_the_command_reproduces_the_answer(app, cli, tmp_path, view, changes, ac
     assert ("61.63" in page) == (not changes)
 
 
+@pytest.mark.slow
 def test_each_error_stands_at_its_field(app):
     address = app.study("faults.toml", FORKLIFTS)
     changes = {

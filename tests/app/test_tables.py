@@ -106,6 +106,7 @@ def test_a_bad_choice_is_marked_at_its_field(app):
     assert set(form.controls) <= form.labelled
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("content", "words"), [(b"", "is empty"), (b"PK\x03\x04 cut short", "not a workbook")]
 )

@@ -44,6 +44,7 @@ def test_the_library_has_its_promised_range():
     assert {record.proof for record in RECORDS.values()} == {None, *PROOFS}
 
 
+@pytest.mark.slow
 def test_every_instance_keeps_its_data():
     assert [
         name for name in LIBRARY if problem_named(name).checksum != RECORDS[name].checksum

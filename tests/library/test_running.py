@@ -33,6 +33,7 @@ def answering(message, hours):
     return f"""printf '%s\\n' '{message}' '' {lines} > "${{1%.nl}}.sol" """
 
 
+@pytest.mark.slow
 def test_liars_and_crashes_fail_and_the_run_goes_on(program):
     programs = [
         program("liar", answering("optimal; objective -2.6204401", 100)),
@@ -66,6 +67,7 @@ def test_liars_and_crashes_fail_and_the_run_goes_on(program):
     assert (ratios["liar"], ratios["silent"], ratios["modest"]) == ([math.inf], [1.0], [3.0])
 
 
+@pytest.mark.slow
 def test_a_time_out_ends_the_solver_and_its_children(program, tmp_path):
     lock, mark = tmp_path / "lock", tmp_path / "locked"
     hold = f"import fcntl, time; f = open('{lock}', 'w'); fcntl.flock(f, fcntl.LOCK_EX); open('{mark}', 'w')"
@@ -80,6 +82,7 @@ def test_a_time_out_ends_the_solver_and_its_children(program, tmp_path):
     assert [path.name for path in tmp_path.glob("locked*")] == ["locked"]
 
 
+@pytest.mark.slow
 @pytest.mark.ipopt
 @pytest.mark.ipopt_program
 def test_every_built_in_solver_and_the_ipopt_program_solve_a_limited_study(tmp_path):
@@ -105,6 +108,7 @@ def test_every_built_in_solver_and_the_ipopt_program_solve_a_limited_study(tmp_p
     )
 
 
+@pytest.mark.slow
 def test_bonmin_solves_a_minlp_with_its_own_options():
     pytest.importorskip("casadi")
     result = bench(["nested-n4-s1"], ["bonmin"], {"bb_log_level": "2"}, time_limit=600)
@@ -128,6 +132,7 @@ def test_a_program_inherits_options_and_states_its_iterations(monkeypatch):
     assert Work(evaluations=5).completed_from(log, "") == Work(11180, 5, 896, 0.93)
 
 
+@pytest.mark.slow
 @pytest.mark.ipopt_program
 def test_whole_numbers_are_refused_or_must_come_back_whole():
     result = bench(["nested-n2-s1"], ["slsqp", "ampl:ipopt"], time_limit=600)
@@ -135,6 +140,7 @@ def test_whole_numbers_are_refused_or_must_come_back_whole():
     assert "whole number" in result.runs[1].reason
 
 
+@pytest.mark.slow
 @pytest.mark.ipopt
 def test_an_option_reaches_only_the_solvers_that_take_it():
     result = bench(["wearing-unit"], ["ipopt", "slsqp"], {"max_iter": "1"}, time_limit=600)

@@ -122,6 +122,7 @@ class Extension:
     ) -> Any:
         study = self.with_inputs(inputs)
         model = ConcreteModel(name=study.name or "dtopt")
+        model.is_extended = True
         symbolic = start_block(model, None if study.is_uncertain else study, self._path, self.free)
         self._path.add_near(model, symbolic, plan, x, reach)
         require_effect(model, self.free)
