@@ -4,8 +4,9 @@ value, bound and point.
     ./run python benchmarks/library_record.py [PATTERN]...
 
 The values come from the NumPy models. None is recorded unless IPOPT reaches it on the Pyomo model
-too, with any multiples fixed at the best ones. On the set hard, IPOPT starts from the best point. A
-released instance must keep its checksum, and keeps the very digits of its values.
+too, with any whole numbers fixed at the best ones. Where there are many local minima, IPOPT starts
+from the best point. A released instance must keep its checksum, and keeps the very digits of its
+values.
 """
 
 import json
@@ -14,7 +15,7 @@ import sys
 from dataclasses import asdict
 
 import numpy as np
-from pyomo.core import value
+from pyomo.core import Constraint, Var, value
 
 from dtopt.library.problems import problem_named
 from dtopt.library.reference import best_of, computed_record
@@ -31,14 +32,21 @@ def by_ipopt(name):
     problem = problem_named(name)
     (model, decisions) = problem.formulate()
     point = best_of(problem).point
-    if name in HARD:
-        model = problem.model_at(point)
+    best = problem.model_at(point)
+    is_near = name in HARD or name.startswith("measured")
+    if is_near:
+        model = best
         decisions = [model.find_component(variable) for variable in decisions]
-    for at in range(len(point) - problem.integers, len(point)):
-        decisions[at].fix(int(point[at]))
-    Ipopt().solve(
-        model, options={"mu_init": 1e-9, "bound_push": 1e-8, "tol": 1e-12} if name in HARD else {}
-    )
+    for variable in model.component_data_objects(Var):
+        if variable.is_integer():
+            variable.fix(round(best.find_component(variable).value))
+    for row in model.component_data_objects(Constraint):
+        if row.body.is_fixed():
+            assert row.slack() >= 0, f"the best point breaks {row.name}"
+            row.deactivate()
+    if problem.integers < len(point):
+        options = {"mu_init": 1e-9, "bound_push": 1e-8, "tol": 1e-12} if is_near else {}
+        Ipopt().solve(model, options=options)
     point = problem.decoded(np.array([variable.value for variable in decisions]))
     return value(model.objective), problem.outputs(point[:, None])[0, 0]
 

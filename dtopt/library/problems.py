@@ -3,16 +3,20 @@
 from collections.abc import Callable
 from functools import lru_cache
 
+from dtopt.study import Study
 from dtopt.support.errors import InputError
 from dtopt_instances import generators
 from dtopt_instances.cases import SETTINGS
 from dtopt_instances.coupled import CoupledProblem
 from dtopt_instances.degradation import DegradationProblem
+from dtopt_instances.diagrams import DiagramProblem
 from dtopt_instances.fleet import FleetProblem
+from dtopt_instances.grades import GradesProblem
 from dtopt_instances.hard.onset import OnsetProblem
 from dtopt_instances.hard.seasons import SeasonsProblem
 from dtopt_instances.hard.tasks import SchedulesProblem, StopsProblem
 from dtopt_instances.library import study_named
+from dtopt_instances.measured import MeasuredProblem
 from dtopt_instances.names import Recipe, recipe_of
 from dtopt_instances.nested import NestedProblem
 from dtopt_instances.problem import Problem
@@ -25,6 +29,12 @@ _NO_STUDIES: dict[str, Callable[[Recipe], Problem]] = {
     "seasons": SeasonsProblem,
     "schedules": SchedulesProblem,
     "stops": StopsProblem,
+}
+_OF_STUDIES: dict[str, Callable[[Study], Problem]] = {
+    "bridge": DiagramProblem,
+    "trains": DiagramProblem,
+    "grades": GradesProblem,
+    "measured": MeasuredProblem,
 }
 
 
@@ -39,6 +49,8 @@ def problem_named(name: str) -> Problem:
     if recipe.family in _NO_STUDIES:
         return _NO_STUDIES[recipe.family](recipe)
     study = generators.generated_study(recipe)
+    if recipe.family in _OF_STUDIES:
+        return _OF_STUDIES[recipe.family](study)
     if recipe.family == "nested":
         return NestedProblem(study, recipe.raw)
     graph = CoupledProblem if recipe.family == "coupled" else DegradationProblem

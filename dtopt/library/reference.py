@@ -4,7 +4,7 @@ import math
 from functools import lru_cache
 
 import numpy as np
-from pyomo.core import value
+from pyomo.core import Var, value
 
 from dtopt.engine.registry import space_of
 from dtopt.engine.search import Search
@@ -98,7 +98,7 @@ def computed_record(name: str) -> Record:
     return Record(
         name=name,
         family=recipe.family if recipe else "cases",
-        integers=problem.integers,
+        integers=sum(each.is_integer() for each in model.component_data_objects(Var)),
         convexity=problem.convexity,
         source=problem.source,
         study=recipe.is_study if recipe else True,

@@ -19,6 +19,8 @@ DUAL_BOUND = "dual bound"
 BRANCHING = "branch and bound"
 PRICING = "branch and price"
 DYNAMIC = "dynamic program"
+ENUMERATION = "enumeration"
+POLICY_ITERATION = "policy iteration"
 PROOFS = {
     CLOSED_FORM: "the optimum is known as a formula",
     ONE_MINIMUM: (
@@ -31,6 +33,8 @@ PROOFS = {
         "to 2e-8"
     ),
     DYNAMIC: "every plan of dates has been compared, on grids that end fine enough for 1e-10",
+    ENUMERATION: "every cheaper plan has been evaluated, and breaks the limit",
+    POLICY_ITERATION: "no grade has an interval or a renewal that would gain more than 1e-8",
 }
 
 

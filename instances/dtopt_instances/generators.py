@@ -3,6 +3,7 @@
 Any change here changes the instances, and their checksums.
 """
 
+import itertools
 import math
 from typing import Any
 
@@ -15,7 +16,15 @@ _DEGRADATION_WINDOW = (10.0, 1e5)
 
 def generated_study(recipe: Recipe) -> Study:
     """The study of this family, size and seed."""
-    keys = {"coupled": _coupled, "degradation": _degradation, "nested": _nested}[recipe.family]
+    keys = {
+        "coupled": _coupled,
+        "degradation": _degradation,
+        "nested": _nested,
+        "bridge": _bridge,
+        "trains": _trains,
+        "grades": _grades,
+        "measured": _measured,
+    }[recipe.family]
     return Study(name=recipe.stem, **keys(recipe.size, Draws(recipe.stem)))
 
 
@@ -139,3 +148,85 @@ def _nested(levels: int, draws: Draws) -> dict[str, Any]:
             }
         )
     return {"defects": defects, "inspections": inspections, "goal": {"objective": "cost"}}
+
+
+def _bridge(ties: int, draws: Draws) -> dict[str, Any]:
+    """Two lines, a and b, in sections. A tie between two sections lets the flow change lines."""
+    sections = [f"{line}{at}" for at in range(1, ties + 2) for line in "ab"]
+    crossings = [f"tie{at}" for at in range(1, ties + 1)]
+    paths = {}
+    for lines in itertools.product("ab", repeat=ties + 1):
+        members = [f"{line}{at}" for at, line in enumerate(lines, 1)]
+        members += [tie for at, tie in enumerate(crossings) if lines[at] != lines[at + 1]]
+        paths[f"path {''.join(lines)}"] = {"all": members}
+    rates = {name: draws.between(5e-6, 5e-5) for name in sections + crossings}
+    # Monthly tests keep the limit at the highest rates.
+    tests = _proof_tests(rates, 5e-4 * (ties + 1), draws)
+    return {"works": {"any": list(paths)}, "blocks": paths, **tests}
+
+
+def _trains(count: int, draws: Draws) -> dict[str, Any]:
+    """Trains that differ in their rates and in the cost of a test, behind one supply."""
+    trains = {f"train{at}": draws.between(2e-5, 1e-4) for at in range(1, count + 1)}
+    rates = {"supply": draws.between(2e-7, 1e-6), **trains}
+    # Monthly tests keep the limit at the highest rates.
+    tests = _proof_tests(rates, 4e-4 + 1e-4 * math.comb(count, 3), draws)
+    blocks = {"trains": {"need": count - 2, "of": list(trains)}}
+    return {"works": {"all": ["supply", "trains"]}, "blocks": blocks, **tests}
+
+
+def _proof_tests(rates: dict[str, float], limit: float, draws: Draws) -> dict[str, Any]:
+    """A group for each rate, whose failure stays hidden until its own test."""
+    allowed = ["1 month", "3 months", "6 months", "1 year"]
+    return {
+        "model": "system",
+        "groups": [{"name": name} for name in rates],
+        "modes": [
+            {"group": name, "name": f"{name} fails", "rate": _rate(rate), "hidden": True}
+            for name, rate in rates.items()
+        ],
+        "inspections": [
+            {
+                "group": name,
+                "name": f"test {name}",
+                "cost": draws.between(100, 1000),
+                "allowed": allowed,
+            }
+            for name in rates
+        ],
+        "goal": {"objective": "cost", "limits": {"pfd_avg": rounded(limit)}},
+    }
+
+
+def _grades(count: int, draws: Draws) -> dict[str, Any]:
+    """Wear speeds up threefold over the life, and a sudden failure grows far likelier."""
+    life = draws.between(8e4, 16e4)
+    grades = []
+    for at in range(count):
+        wear = at / (count - 1)
+        stay = life / count * 1.6 * 3**-wear * draws.between(0.7, 1.4)
+        sudden = 0.002 * 500**wear / life
+        grades.append({"name": f"grade {at}", "stay": _hours(stay), "sudden": _rate(sudden)})
+    window = {"min": _hours(life / 100), "max": _hours(life / 2)}
+    return _wear({"grades": grades}, {"follow": True, **window}, draws)
+
+
+def _measured(regularity: int, draws: Draws) -> dict[str, Any]:
+    """The reading is the share of the way to the limit."""
+    life = draws.between(2e4, 4e4)
+    law = {"life": _hours(life), "scatter": rounded(1 / regularity)}
+    scale = {"unit": "%", "new": 0, "limit": 100, "act_by": 85}
+    return _wear(law | scale, {"min": _hours(life / 10), "max": _hours(0.8 * life)}, draws)
+
+
+def _wear(law: dict[str, Any], rule: dict[str, Any], draws: Draws) -> dict[str, Any]:
+    effects = {
+        "failure": {"cost": draws.between(6e4, 12e4)},
+        "repair": {"cost": draws.between(8000, 16_000)},
+    }
+    return {
+        "model": "wear",
+        "wear": law | effects,
+        "inspections": [{"name": "survey", "cost": draws.between(300, 900), **rule}],
+        "goal": {"objective": "cost"},
+    }

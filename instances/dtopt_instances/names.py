@@ -130,6 +130,47 @@ FAMILIES = {
         "crafts.",
         _HALF_THE_DELAY,
     ),
+    "bridge": InstanceFamily(
+        "cross-ties",
+        1,
+        2,
+        (1, 2),
+        (),
+        (),
+        "The proof tests of two lines that cross-ties join, {n} in all, under a limit on PFDavg.",
+        "every test monthly",
+    ),
+    "trains": InstanceFamily(
+        "trains",
+        3,
+        9,
+        (3, 6),
+        (),
+        (),
+        "The proof tests of {n} unlike trains, of which two are spare, and of their common supply, "
+        "under a limit on PFDavg.",
+        "every test monthly",
+    ),
+    "grades": InstanceFamily(
+        "grades",
+        3,
+        20,
+        (5, 12),
+        (),
+        (),
+        "An interval after each of {n} grades of wear, and the grade at which to renew.",
+        "the longest intervals, and a renewal at the last grade",
+    ),
+    "measured": InstanceFamily(
+        "as its mean wear over the standard deviation",
+        3,
+        6,
+        (3, 6),
+        (),
+        (),
+        "The interval and the reading at which to renew, for gamma wear with a scatter of 1/{n}.",
+        "nine tenths of the longest interval, and the middle of the levels",
+    ),
 }
 HARD_FAMILIES = ("onset", "seasons", "schedules", "stops")
 

@@ -20,7 +20,6 @@ from dtopt_instances.names import (
     EXAMPLES,
     FAMILIES,
     HARD,
-    HARD_FAMILIES,
     LIBRARY,
     LIBRARY_STUDIES,
     QUICK,
@@ -38,8 +37,8 @@ def test_the_library_has_its_promised_range():
     assert (min(sizes), max(sizes)) == (1, 10_000)
     assert {*STUDIES, *QUICK} <= {*LIBRARY, *EXAMPLES}
     assert set(SETTINGS) == set(CASES)
-    assert {RECORDS[name].family for name in QUICK if name.endswith(RAW)} == {*FAMILIES} - {
-        *HARD_FAMILIES
+    assert {RECORDS[name].family for name in QUICK if name.endswith(RAW)} == {
+        name for name, family in FAMILIES.items() if family.twins
     }
     assert {record.proof for record in RECORDS.values()} == {None, *PROOFS}
 
@@ -52,10 +51,11 @@ def test_every_instance_keeps_its_data():
 
 
 def test_the_recorded_checksums_are_the_released_ones():
-    """Writing the catalogue again must not hide a change. A changed instance needs a new name."""
-    stated = "".join(
-        f"{name} {record.checksum}\n" for name, record in RECORDS.items() if name not in HARD
-    )
+    """Writing the catalogue again must not hide a change. A changed instance needs a new name.
+
+    The families that came later have this test in their own files.
+    """
+    stated = "".join(f"{name} {RECORDS[name].checksum}\n" for name in LIBRARY[:67])
     assert hashlib.sha256(stated.encode()).hexdigest()[:16] == "05c104a8e8e2b2f5"
 
 

@@ -26,10 +26,16 @@ def by_ipopt(path, *options):
     return float(re.search(r"Objective\.+: +\S+ +(\S+)", printed)[1])
 
 
-def by_scip(path):
+def read_by_scip(path):
     scip = pytest.importorskip("pyscipopt").Model()
     scip.hideOutput()
+    scip.setParam("limits/time", 60)  # a model that it cannot close then fails, and does not hang
     scip.readProblem(str(path))
+    return scip
+
+
+def by_scip(path):
+    scip = read_by_scip(path)
     scip.optimize()
     assert scip.getStatus() == "optimal"
     return scip.getObjVal(), {variable.name: scip.getVal(variable) for variable in scip.getVars()}
@@ -37,7 +43,15 @@ def by_scip(path):
 
 @pytest.mark.ipopt_program
 @pytest.mark.parametrize(
-    "name", [*CASES, "coupled-n1-s1", "coupled-n100-s1", "degradation-n50-s1", "fleet-n100-s1"]
+    "name",
+    [
+        *CASES,
+        "coupled-n1-s1",
+        "coupled-n100-s1",
+        "degradation-n50-s1",
+        "fleet-n100-s1",
+        "measured-n3-s1",
+    ],
 )
 def test_the_ipopt_program_reaches_the_recorded_value(name, tmp_path):
     export_instance(name, tmp_path / "m.nl")
@@ -52,7 +66,9 @@ def test_a_raw_twin_is_the_same_problem(name, tmp_path):
     assert found == pytest.approx(RECORDS[name].best_objective, rel=1e-9)
 
 
-@pytest.mark.parametrize("name", ["forklifts", "milling-machine", "age-replacement", "bearing"])
+@pytest.mark.parametrize(
+    "name", ["forklifts", "milling-machine", "age-replacement", "bearing", "trains-n3-s1"]
+)
 def test_scip_reaches_the_recorded_value(name, tmp_path):
     export_instance(name, tmp_path / "m.nl")
     assert by_scip(tmp_path / "m.nl")[0] == pytest.approx(RECORDS[name].best_objective, abs=2e-6)
@@ -167,13 +183,12 @@ def test_the_library_comes_with_its_table_and_best_values_and_the_same_bytes(tmp
 @pytest.mark.parametrize(
     "name",
     ["bearing", "forklifts-budget", "coupled-n10-s1-raw", "degradation-n5-s1", "degradation-n5-s1-raw", "fleet-n7-s3",
-     "nested-n3-s1", "nested-n3-s1-raw", "onset-n10-s1", "seasons-n12-s1", "schedules-n20-s1", "stops-n6-s1"],
+     "nested-n3-s1", "nested-n3-s1-raw", "onset-n10-s1", "seasons-n12-s1", "schedules-n20-s1", "stops-n6-s1",
+     "bridge-n1-s1", "grades-n5-s1"],
 )  # fmt: skip
 def test_scip_reads_the_best_point_and_finds_it_feasible(name, tmp_path):
     written = export_instance(name, tmp_path / "m.nl")
-    scip = pytest.importorskip("pyscipopt").Model()
-    scip.hideOutput()
-    scip.readProblem(str(tmp_path / "m.nl"))
+    scip = read_by_scip(tmp_path / "m.nl")
     point, best = scip.readSolFile(str(written.point_file)), written.record.best_objective
     # SCIP has a variable of its own for a nonlinear objective, which is feasible from the objective's value upwards.
     (extra,) = [each for each in scip.getVars() if each.name == "nlobjvar"]

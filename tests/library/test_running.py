@@ -88,7 +88,7 @@ def test_a_time_out_ends_the_solver_and_its_children(program, tmp_path):
 def test_every_built_in_solver_and_the_ipopt_program_solve_a_limited_study(tmp_path):
     pytest.importorskip("pyscipopt")
     result = bench(
-        ["forklifts-budget"], [*solvers.BUILT_IN, "ampl:ipopt"], time_limit=600, tolerance=1e-5
+        ["forklifts-budget"], [*solvers.BUILT_IN, "ampl:ipopt"], time_limit=60, tolerance=1e-5
     )
     assert {run.solver: run.status for run in result.runs} == dict.fromkeys(
         [*solvers.BUILT_IN, "ampl:ipopt"], "solved"
