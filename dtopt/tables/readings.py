@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -76,6 +77,14 @@ class Readings:
     account: Account
 
 
+class _File(NamedTuple):
+    """One file's rows, its `seconds_per_hour`, and each column of readings with its levels."""
+
+    rows: pl.DataFrame
+    seconds_per_hour: float | None
+    columns: Sequence[tuple[Cells, Array]]
+
+
 def read_readings(
     paths: Sequence[PathLike],
     study: WearStudy,
@@ -97,9 +106,11 @@ def read_readings(
     account = Account()
     files = [_columns(path, study, options, account) for path in paths]
     parts = [_rows(columns, study, order, codes, account) for columns in files]
-    if len({scale for _, scale in parts}) > 1:
+    if len({part.seconds_per_hour for part in parts}) > 1:
         raise InputError("some files have dates and others have ages; give all the same.")
-    rows = pl.concat(rows for rows, _ in parts)
+    rows = pl.concat(part.rows for part in parts)
+    if not study.wear.grades:
+        _refuse_wild_readings(rows, [each for part in parts for each in part.columns], study)
     # An event with no point is of the whole asset. Which of its points failed is not known.
     is_whole = (pl.col("point") == "") & (pl.col("event") != READ) & pl.col("level").is_nan()
     points = rows.filter(pl.col("point") != "").select("asset", "point").unique()
@@ -109,7 +120,7 @@ def read_readings(
     rows = pl.concat([rows, shared.select(rows.columns)], how="vertical_relaxed")
     return Readings(
         rows.sort("asset", "point", "hours", "event"),
-        parts[0][1],
+        parts[0].seconds_per_hour,
         sum(len(each.table.frame) + each.table.filtered for each in files),
         list(dict.fromkeys(header for each in files for header in each.unread)),
         account,
@@ -171,7 +182,7 @@ def _rows(
     order: str | None,
     codes: Mapping[str, Sequence[str]],
     account: Account,
-) -> tuple[pl.DataFrame, float | None]:
+) -> _File:
     table = columns.table
     sources = columns.sources
     every = np.arange(len(table.frame))
@@ -187,17 +198,18 @@ def _rows(
         surveys = _surveys(columns)
         places = [Location(table.path, column=header) for header in surveys]
         dates = parse_dates(pl.Series(surveys.values()), order, places.__getitem__)
-        parts = [
+        read = [Cells(table, Source(header, split_header(header)[1]), every) for header in surveys]
+        levels = [_levels(cells, study) for cells in read]
+        rows = pl.concat(
             pl.DataFrame(names).with_columns(
-                hours=pl.lit(seconds / seconds_per_hour),
-                level=_levels(Cells(table, Source(header, split_header(header)[1]), every), study),
-                event=pl.lit(READ, pl.Int64),
+                hours=pl.lit(seconds / seconds_per_hour), level=level, event=pl.lit(READ, pl.Int64)
             )
-            for header, seconds in zip(surveys, dates.seconds.tolist(), strict=True)
-        ]
-        return pl.concat(parts).filter(pl.col("level").is_not_nan()), seconds_per_hour
+            for level, seconds in zip(levels, dates.seconds.tolist(), strict=True)
+        ).filter(pl.col("level").is_not_nan())
+        return _File(rows, seconds_per_hour, list(zip(read, levels, strict=True)))
 
-    level = _levels(Cells(table, sources["reading"], every), study)
+    cells = Cells(table, sources["reading"], every)
+    level = _levels(cells, study)
     event = (
         _events(Cells(table, sources["event"], every), codes) if "event" in sources else 0 * every
     )
@@ -213,7 +225,7 @@ def _rows(
     rows = pl.DataFrame(names)[used].with_columns(
         hours=counts * scale.hours, level=level[used], event=event[used]
     )
-    return rows, seconds_per_hour if scale.dated else None
+    return _File(rows, seconds_per_hour if scale.dated else None, [(cells, level)])
 
 
 def _levels(cells: Cells, study: WearStudy) -> Array:
@@ -234,14 +246,27 @@ def _levels(cells: Cells, study: WearStudy) -> Array:
         )
         wrong = (other & texts.is_not_null()).to_numpy()
         cells.refuse(wrong, f"is not in {wear.unit}, as the study is; convert one of the two.")
-    readings = cells.numbers(texts)
-    new, limit = wear.ends
-    shares = (readings - new) / (limit - new)
-    cells.refuse(
-        (shares < _WILDEST[0]) | (shares > _WILDEST[1]),
-        f"lies far outside the way from {new:g} to {limit:g}; correct it, or leave it empty.",
-    )
-    return readings
+    return cells.numbers(texts)
+
+
+def _refuse_wild_readings(
+    rows: pl.DataFrame, columns: Sequence[tuple[Cells, Array]], study: WearStudy
+) -> None:
+    """Some readings may be past the limit. If most are, the study has another unit."""
+    new, limit = study.wear.ends
+    read = rows.filter(pl.col("level").is_not_nan() & (pl.col("event") != FAILED))
+    shares = (read["level"].to_numpy() - new) / (limit - new)
+    least, most = _WILDEST
+    if len(shares) and np.median(shares) > 1:
+        most = 1.0
+    way = " to ".join(map(study.wear.in_words, study.wear.ends))
+    for cells, levels in columns:
+        shares = (levels - new) / (limit - new)
+        cells.refuse(
+            (shares < least) | (shares > most),
+            f"lies far outside the way from {way}; correct it, leave it empty, or state the "
+            "study's `new` and `limit` in the unit of the readings.",
+        )
 
 
 def _events(cells: Cells, codes: Mapping[str, Sequence[str]]) -> Array:

@@ -109,6 +109,17 @@ def test_bad_cells_are_named(tmp_path):
         dtopt.fit(saved(tmp_path / "a.csv", rows[:2]), LINER)
 
 
+def test_readings_past_the_limit_are_refused_only_where_most_are(tmp_path):
+    header = ["asset", "date", "reading"]
+    inches = [header, ["a", "2024-01-01", "1.5"], ["a", "2025-01-01", "1.2"]]
+    with pytest.raises(dtopt.InputError, match=r"line 2.*in the unit of the readings"):
+        dtopt.fit(saved(tmp_path / "a.csv", inches), LINER)
+    earlier = [header, ["a", "2022-01-01", "35"], ["a", "2023-01-01", "22"]]
+    latest = [header, ["a", "2024-01-01", "9"]]
+    files = [saved(tmp_path / "b.csv", earlier), saved(tmp_path / "c.csv", latest)]
+    assert dtopt.fit(files, LINER).rows.used == 3
+
+
 @pytest.mark.slow
 def test_one_grade_that_is_left_has_the_binomial_estimate(tmp_path):
     rows = [["asset", "time [years]", "grade"]]

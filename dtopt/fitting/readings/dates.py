@@ -157,7 +157,6 @@ def fit_readings(
     rows = readings.rows.join(points.with_row_index("number"), on=["asset", "point"])
     seen = Sightings.of(rows.with_columns(pl.col("number").cast(pl.Int64)), study.wear)
     names = [(asset or study.name or "asset", point or None) for asset, point in points.iter_rows()]
-    _require_the_studys_unit(seen, study)
     account = readings.account
     answer = WearFit(
         stated=study,
@@ -187,17 +186,6 @@ def fit_readings(
 Names = Sequence[tuple[str, str | None]]
 # Each point's life, the factor on its intervals, and what gives its chance of failing in a time.
 Outlook = tuple[Array, Array, Callable[[Array], Array]]
-
-
-def _require_the_studys_unit(seen: Sightings, study: WearStudy) -> None:
-    worn = seen.worn[seen.is_read]
-    if not study.wear.grades and len(worn) and abs(np.median(worn)) > 1:
-        new, limit = map(study.wear.in_words, study.wear.ends)
-        raise InputError(
-            f"most readings lie far outside the way from {new} to {limit}; state `new` and `limit` "
-            "in the unit of the readings.",
-            key="wear",
-        )
 
 
 def _repeats_note(rows: pl.DataFrame) -> list[str]:
