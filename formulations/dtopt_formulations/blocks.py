@@ -42,6 +42,7 @@ class Formulation:
             They are then scanned for starts, and the model is built within `width` of each.
         linear: The keys whose values it can take as Params or variables.
         frees: Whether it can take a further number of a study as a variable.
+        with_visits: The form to use where `visits` may be read, if this one does not count them.
     """
 
     metrics: Callable[[Any, Any, Plan], Sequence[Any]]
@@ -56,6 +57,7 @@ class Formulation:
     values: Callable[[Any, Plan, Any], Any] | None = None
     linear: frozenset[str] = frozenset()
     frees: Callable[[Any, Place], bool] = lambda study, place: False
+    with_visits: "Formulation | None" = None
 
 
 def is_downtime(study: Any, place: Place) -> bool:

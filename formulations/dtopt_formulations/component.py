@@ -13,7 +13,8 @@ those counts.
 
 import math
 from collections.abc import Callable
-from functools import lru_cache
+from dataclasses import replace
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -42,16 +43,16 @@ _SUMMED_PERIODS = 1500  # later ones are integrated instead
 _TAILS = np.array([1e-12, 1e-9, 1e-6, 1e-4, 1e-2, 0.1, 0.3, 0.5])
 
 
-def metrics(block: Any, study: ComponentStudy, plan: Plan) -> list[Any]:
-    """The plan's metrics as expressions on the block."""
+def metrics(block: Any, study: ComponentStudy, plan: Plan, with_visits: bool = False) -> list[Any]:
+    """The plan's metrics as expressions on the block. `with_visits` also sets its `visits`."""
     _, log_interval, (low, high) = base_interval(block, plan)
     amounts = _amounts(study)
     if low == high:
         return _of_events(block, study, _events(study, plan, low).tolist())
-    # Where the amounts are Params, the events are interpolated. Otherwise the metrics, whose
-    # logarithms are smoother.
-    are_plain = all(isinstance(amount, int | float) for each in amounts for amount in each)
-    are_plain &= not getattr(block.model(), "is_extended", False)  # a user may want the visits
+    # Where the amounts are Params or the visits are wanted, the events are interpolated. Otherwise
+    # the metrics, whose logarithms are smoother: SCIP cannot close a model with a sum of events.
+    are_numbers = all(isinstance(amount, int | float) for each in amounts for amount in each)
+    are_plain = are_numbers and not with_visits
     mixing = np.array(amounts) if are_plain else np.eye(len(amounts))
     interpolants, error = add_interpolants(
         block,
@@ -284,11 +285,14 @@ def widen(window: Window, side: int) -> Window:
     return window[0] * factor, window[1] * factor
 
 
-FORMULATION = Formulation(
+_PLAIN = Formulation(
     metrics,
     windows,
     widen,
     math.sqrt(2),
     linear=EFFECTS,
     frees=lambda study, place: study.clock == "calendar" and is_downtime(study, place),
+)
+FORMULATION = replace(
+    _PLAIN, with_visits=replace(_PLAIN, metrics=partial(metrics, with_visits=True))
 )

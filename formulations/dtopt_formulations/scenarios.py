@@ -97,6 +97,7 @@ def over_scenarios(one: Formulation) -> Formulation:
         is_local=is_local,
         values=one.values and values,
         for_search=one.for_search and over_scenarios(one.for_search),
+        with_visits=one.with_visits and over_scenarios(one.with_visits),
     )
 
 

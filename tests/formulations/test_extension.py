@@ -4,6 +4,7 @@ import math
 
 import pyomo.environ as pyo
 import pytest
+from scipy import integrate, stats
 
 import dtopt
 from dtopt.study.paths import places
@@ -161,3 +162,14 @@ def test_a_front_keeps_to_the_extension():
     assert (len(front.points), front.check.status) == (4, "agreed")
     assert min(point.intervals["OT-1"] for point in front.points) > 60 - 3
     assert front.points[0].intervals["OT-1"] == pytest.approx(61.6303, rel=1e-5)
+
+
+def test_a_component_with_ranges_counts_only_the_replacements_that_lives_reach():
+    study = dtopt.load("age-replacement")
+    onset = study.component.onset
+    life = stats.weibull_min(onset.shape, scale=onset.scale)
+    unsure = study.with_values({"uncertain": {"component.failure.cost": [4, 6]}})
+    result = dtopt.solve(unsure, extend=lambda model: None)
+    ((name, age),) = result.intervals.items()
+    expected = life.sf(age) / integrate.quad(life.sf, 0, age)[0]
+    assert pyo.value(result.model.visits[name]) == pytest.approx(expected, rel=1e-7)

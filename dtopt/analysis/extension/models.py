@@ -78,7 +78,9 @@ class Extension:
 
     @cached_property
     def _path(self) -> IpoptPath:
-        return ipopt_path(model_of(self.study).study)
+        path = ipopt_path(model_of(self.study).study)
+        path.formulation = path.formulation.with_visits or path.formulation
+        return path
 
     def with_inputs(self, inputs: Mapping[str, float]) -> Study:
         """The study with these values. Rates that were worked out from breakdowns stay."""
@@ -122,7 +124,6 @@ class Extension:
     ) -> Any:
         study = self.with_inputs(inputs)
         model = ConcreteModel(name=study.name or "dtopt")
-        model.is_extended = True
         symbolic = start_block(model, None if study.is_uncertain else study, self._path, self.free)
         self._path.add_near(model, symbolic, plan, x, reach)
         require_effect(model, self.free)
