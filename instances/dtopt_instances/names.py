@@ -162,7 +162,7 @@ FAMILIES = {
         "the longest intervals, and a renewal at the last grade",
     ),
     "measured": InstanceFamily(
-        "as its mean wear over the standard deviation",
+        "standard deviations in the mean wear of a life",
         3,
         6,
         (3, 6),
