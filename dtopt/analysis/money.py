@@ -35,7 +35,7 @@ def spending(study: Study, schedules: Sequence[Schedule]) -> list[Spending]:
     """For each schedule, its cost by what it pays for."""
     if study.uncertain:
         whole = expectation_of(study)
-        study = study.over(whole.scenarios if whole.is_batched else whole.scenarios.sketch(_SKETCH))
+        study = study.over(whole.scenarios if whole.is_quick else whole.scenarios.sketch(_SKETCH))
     central = study.scenarios.central if study.scenarios else study
     prices = dict(_prices(central, ()))
     prices |= {("downtime_cost",): "lost_production"} if central.downtime_cost else {}

@@ -232,7 +232,7 @@ class DateSpace(DecisionSpace):
             not self._patterns(target).like(best.x, each).violation for each in counts
         ):
             remedy = f" Or set a {'longer ' * bool(task.min)}`min` on {task.name}"
-            counts_in_goal = np.dot(target.weights[: len(PER_HOUR)], self.model.visit)
+            counts_in_goal = np.dot(target.weights[: len(PER_HOUR)], self.model.visit[:, 0])
             remedy += "." if counts_in_goal else ", since nothing in the goal makes a visit count."
             raise too_many(f"the best plan has more than {MOST_VISITS} visits", other_remedy=remedy)
 

@@ -3,8 +3,9 @@
 It wraps the model of each, and its metrics are their weighted means.
 """
 
+import math
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -37,21 +38,22 @@ class Expectation:
     """A model over weighted scenarios.
 
     It averages each scenario's terms. Those are the model's rows, unless it has a row that is no
-    plain sum, such as a peak. Such a model has `terms`, which can be averaged, and `rows_of` them.
+    plain sum, such as a peak. Such a model has `rows_of` its `terms`.
 
     Attributes:
         scenarios: Over which it averages.
-        make: Gives the model of one scenario or, if `is_batched`, of a batch of them.
+        make: Gives the model of one scenario, or of a batch of them.
+        at_once: How many scenarios one model takes.
         central: The model of a typical scenario.
         starts: Plans from which a search among nested schedules sets out.
     """
 
     def __init__(
-        self, scenarios: Scenarios, make: Callable[[Study], Model], is_batched: bool
+        self, scenarios: Scenarios, make: Callable[[Study], Model], at_once: float
     ) -> None:
         self.scenarios = scenarios
         self.make = make
-        self.is_batched = is_batched
+        self.at_once = at_once
         self.central = make(scenarios.central)
         self.study = self.central.study.over(scenarios)
         self.step = self.central.step  # a mean is smoother than its parts
@@ -61,32 +63,33 @@ class Expectation:
 
     def some(self, rows: Array, weights: Array | None = None) -> "Expectation":
         """Over some of its scenarios."""
-        return Expectation(self.scenarios.some(rows, weights), self.make, self.is_batched)
+        return Expectation(self.scenarios.some(rows, weights), self.make, self.at_once)
+
+    @property
+    def is_quick(self) -> bool:
+        """Whether all the scenarios take little longer than a few."""
+        return self.at_once == math.inf
+
+    @cached_property
+    def _studies(self) -> Sequence[Study]:
+        return self.scenarios.in_batches(self.at_once)
 
     def _models(self) -> Iterator[Any]:
-        """One for each batch, or for each scenario.
-
-        Thousands of large ones are not held in memory.
-        """
+        """One for each batch. Thousands of large ones are not held in memory."""
         if self._kept:
             yield from self._kept
             return
-        studies = self.scenarios.batches if self.is_batched else self.scenarios
         states = sum(len(each.graph) for each in getattr(self.study, "graphs", ()))
-        keeps = len(studies) <= _FEW or states <= _MOST_KEPT_STATES
+        keeps = len(self._studies) <= _FEW or states <= _MOST_KEPT_STATES
         made = []
-        for model in map(self.make, studies):
+        for model in map(self.make, self._studies):
             made += [model] * keeps
             yield model
         self._kept = made
 
     @cached_property
     def span(self) -> Window:
-        models = (
-            list(self._models())
-            if self.is_batched or len(self.scenarios) <= _FEW
-            else [self.central]
-        )
+        models = list(self._models()) if len(self._studies) <= _FEW else [self.central]
         return min(model.span[0] for model in models), max(model.span[1] for model in models)
 
     def each(self, wanted: Sequence[Points]) -> list[Array]:
@@ -103,23 +106,12 @@ class Expectation:
         return [found[key] if key in found else self._known[key] for key in keys]
 
     def _evaluated(self, wanted: Sequence[Points]) -> list[Array]:
-        if self.is_batched:
-            pairs = zip(self._models(), self.scenarios.batches, strict=True)
-            parts = [
-                [_of_batch(model, batch.members, points) for points in wanted]
-                for model, batch in pairs
-            ]
-        else:
-            count = len(self.scenarios)
-            models = (
-                progress.track(self._models(), "Weighing scenarios", count)
-                if count > _FEW
-                else self._models()
-            )
-            parts = [
-                [getattr(model, "terms", model.rates)(*points)[:, None] for points in wanted]
-                for model in models
-            ]
+        pairs: Iterable[Any] = zip(self._models(), self._studies, strict=True)
+        if len(self.scenarios) > _FEW:
+            pairs = progress.track(pairs, "Weighing scenarios", len(self._studies))
+        parts = [
+            [_terms(model, batch.members, points) for points in wanted] for model, batch in pairs
+        ]
         return [np.concatenate(own, axis=1) for own in zip(*parts, strict=True)]
 
     def mean(self, terms: Array) -> Array:
@@ -263,7 +255,13 @@ class Expectation:
             )
 
 
-def _of_batch(model: Any, count: int, points: Points) -> Array:
+def _terms(model: Any, count: int, points: Points) -> Array:
+    """[term, member, point]. A model without `terms` pairs each point with one member."""
+    if hasattr(model, "terms"):
+        terms = model.terms(*points)
+        return np.broadcast_to(terms, (len(terms), count, terms.shape[2]))
+    if count == 1:
+        return np.asarray(model.rates(*points)[:, None])
     size = max(_AT_ONCE // count, 1)
     parts = []
     for first in range(0, points.x.shape[1], size):

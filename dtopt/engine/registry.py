@@ -26,6 +26,7 @@ from dtopt.models.wear import WearModel
 from dtopt.reductions import reduced, steps_of
 from dtopt.reductions.parts import parts_of
 from dtopt.reductions.scenarios import COUNT, Scenarios, pooled, scenarios_of
+from dtopt.reductions.system.batches import members_at_once
 from dtopt.simulators import (
     availability,
     component,
@@ -66,6 +67,8 @@ class Entry:
         formulation: Gives the same in Pyomo.
         simulator: Draws the process itself.
         batches: Whether the model of this study is `Batched`.
+        at_once: How many scenarios its model takes as one batch, given the reduced study of a
+            typical one and the stated batch.
         nests: Whether that model is also `Nested`, where its tasks include one another.
         space: The decisions, as the grid path searches them.
         ipopt_path: Gives the class that checks those decisions through Pyomo.
@@ -82,6 +85,7 @@ class Entry:
     formulation: Callable[[], "Formulation"]
     simulator: Simulator
     batches: Callable[[Any], bool] = lambda study: False
+    at_once: Callable[[Any, Any], float] = lambda typical, batch: 1
     nests: bool = False
     space: type[DecisionSpace] = DecisionSpace
     ipopt_path: Callable[[], Any] = _INTERVALS_PATH
@@ -96,14 +100,19 @@ def _formulation(name: str) -> Callable[[], "Formulation"]:
     return _late(f"dtopt_formulations.{name}", "FORMULATION")
 
 
+def _all(typical: Study, batch: Study) -> float:
+    return math.inf
+
+
 REGISTRY = {
-    "availability": Entry(StateGraph, _formulation("graph"), availability.simulate),
-    "graph": Entry(StateGraph, _formulation("graph"), dated_graph.simulate),
+    "availability": Entry(StateGraph, _formulation("graph"), availability.simulate, at_once=_all),
+    "graph": Entry(StateGraph, _formulation("graph"), dated_graph.simulate, at_once=_all),
     "delay-time": Entry(
         DelayTime,
         _formulation("delay_time"),
         delay_time.simulate,
         batches=lambda study: True,
+        at_once=_all,
         nests=True,
         parts=parts_of,
     ),
@@ -111,6 +120,7 @@ REGISTRY = {
         FiniteLife,
         _formulation("life"),
         life.simulate,
+        at_once=lambda typical, batch: max(64 // len(typical.defects), 1),
         space=DateSpace,
         ipopt_path=_late("dtopt.engine.ipopt.dates", "DatesPath"),
         pooled=pooled,
@@ -122,19 +132,24 @@ REGISTRY = {
         batches=lambda study: (
             not study.inspections and not study.component.delay and not study.discount
         ),
+        at_once=ComponentModel.at_once,
     ),
     "hidden-failure": Entry(
         HiddenFailure,
         _formulation("hidden_failure"),
         hidden_failure.simulate,
         batches=lambda study: True,
+        at_once=_all,
         nests=True,
     ),
-    "system": Entry(GraphsOnDates, _formulation("dated"), system.simulate, is_slow=True),
+    "system": Entry(
+        GraphsOnDates, _formulation("dated"), system.simulate, at_once=members_at_once, is_slow=True
+    ),
     "structure": Entry(
         StructureOnDates,
         _formulation("dated.structure"),
         system.simulate,
+        at_once=members_at_once,
         is_slow=True,
         most_freed=3,
     ),
@@ -194,7 +209,8 @@ def expectation_of(study: Study) -> Expectation:
     entry = entry_of(central)
     if not study.scenarios and entry.scenarios < len(scenarios):
         scenarios = scenarios.some(np.arange(entry.scenarios))
-    return Expectation(scenarios, model_of, entry.batches(central) or entry.model is StateGraph)
+    at_once = min(entry.at_once(central, batch) for batch in scenarios.batches)
+    return Expectation(scenarios, model_of, at_once)
 
 
 def space_of(study: Study, model: Model | None = None) -> DecisionSpace:

@@ -67,6 +67,11 @@ class Law(ABC):
         """Whether the hazard rate never falls."""
         return True
 
+    @property
+    def is_batch(self) -> bool:
+        """Whether its parameters differ from member to member."""
+        return np.size(self.expectation) > 1
+
     def take(self, rows: Any) -> Self:
         """The law of some members of a batch."""
         some = object.__new__(type(self))  # with what has been cached, too

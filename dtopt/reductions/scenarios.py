@@ -1,6 +1,7 @@
 """From a study with ranges to weighted scenarios of it, which lie along the batch axis."""
 
 import itertools
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
@@ -80,6 +81,15 @@ class Scenarios:
         for batch, columns in zip(self.batches, self._columns, strict=True):
             for row in range(batch.members):
                 yield batch.as_batch(0, {keys: float(each[row]) for keys, each in columns.items()})
+
+    def in_batches(self, most: float) -> list[Study]:
+        """All of them in order, so many at a time. One alone is a plain study."""
+        if most == 1:
+            return list(self)
+        if most >= len(self):
+            return list(self.batches)
+        cuts = np.array_split(np.arange(len(self)), math.ceil(len(self) / most))
+        return [batch for rows in cuts for batch in self.some(rows).batches]
 
     @cached_property
     def _columns(self) -> list[dict[Keys, Array]]:

@@ -15,6 +15,7 @@ from pydantic import Field
 
 from dtopt.study.dates import Cycle, cycle_of
 from dtopt.study.system import SystemStudy
+from dtopt.support.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +24,10 @@ class DatedGraph:
 
     Its nodes have `up`, and its nodes and edges `cost`, `labour` and `consequence`. An edge has
     `failure`, and either `rate`, the name of one of `rates`, with a `factor`; or `inspection`, the
-    name of one of `visits`, with a `share`.
+    name of one of `visits`, with a `share`. In a batch, these numbers may be arrays.
+
+    Where units are visited in turn, each node has `images` under every order of the units. The
+    first puts each unit in the place of the next.
     """
 
     name: str
@@ -35,6 +39,18 @@ class DatedGraph:
     @property
     def kinds(self) -> tuple[tuple[int, float], ...]:
         return tuple(self.visits.values())
+
+    @cached_property
+    def in_turn(self) -> tuple[Array, int]:
+        """For each kind of visit the like one to the next unit, and how many units take turns."""
+        tasks = [task for task, _ in self.kinds]
+        own = (np.flatnonzero(np.equal(tasks, task)) for task in dict.fromkeys(tasks))
+        following = [at for kinds in own for at in np.roll(kinds, -1)]
+        return np.array([*following, -1]), max(map(tasks.count, tasks), default=1)
+
+    def dropped(self, intervals: Sequence[float]) -> tuple[str, ...]:
+        """The kinds of visit that these intervals of `tasks` leave out."""
+        return tuple(name for name, (task, _) in self.visits.items() if intervals[task] == math.inf)
 
     @cached_property
     def misordered(self) -> set[tuple[str, str]]:
@@ -83,10 +99,7 @@ class DatedGraph:
         """The part of the graph that remains under these intervals of `tasks`."""
         from dtopt.study.networks import closed_class
 
-        return closed_class(
-            self.graph,
-            [name for name, (task, _) in self.visits.items() if intervals[task] == math.inf],
-        )
+        return closed_class(self.graph, self.dropped(intervals))
 
 
 class ComposedStudy(SystemStudy):

@@ -14,7 +14,7 @@ from dtopt.study.delay_time import DelayTimeStudy
 from dtopt.study.fields import Kind
 from dtopt.study.files import typed_value
 from dtopt.study.plan import Intervals, Plan, Policy
-from dtopt.support.arrays import Array
+from dtopt.support.arrays import Array, Numbers
 from dtopt.support.errors import InputError, located, quoted
 
 MOST_VISITS = 250  # whose dates are chosen
@@ -86,7 +86,7 @@ class LifeStudy(DelayTimeStudy):
         """The hours of the first gap that have passed already."""
         return self.last_visit if isinstance(self.last_visit, float) else 0.0
 
-    def history(self, detects: float, longest_delay: float) -> tuple[Array, Array]:
+    def history(self, detects: Numbers, longest_delay: float) -> tuple[Array, Array]:
         """For one kind of defect, how long ago the machine was last surely free of it.
 
         Args:
@@ -94,35 +94,33 @@ class LifeStudy(DelayTimeStudy):
             longest_delay: An age that no such defect outlives.
 
         Returns:
-            The ages of the past visits, and the chance that each was the last that would have seen
-            one.
-            The oldest stands for all before it.
+            The ages of the past visits, and as [visit, member] the chance that each was the last
+            that would have seen one. The oldest stands for all before it.
         """
         interval = self.inspections[0].current
         if self.last_visit in (None, "new") or interval == math.inf:
-            return np.array([self.since_visit]), np.ones(1)
+            return np.array([self.since_visit]), np.ones((1, 1))
         if interval is None:
             raise InputError(
                 "a machine in service needs it.",
                 key=f"inspections.{self.inspections[0].name}.current",
             )
         oldest = min(longest_delay, 1000 * self.life)
-        for rate in filter(None, (defect.growth for defect in self.defects)):
-            oldest = min(oldest, 40 / abs(rate))
-        if not detects:
-            return np.array([oldest]), np.ones(1)
+        if fastest := max(np.max(np.abs(defect.growth)) for defect in self.defects):
+            oldest = min(oldest, 40 / fastest)
+        if not (least := np.min(detects)):
+            return np.array([oldest]), np.ones((1, 1))
         count = max(math.ceil((oldest - self.since_visit) / interval), 0)
         count = min(
-            count, math.ceil(math.log(_NEGLIGIBLE) / math.log1p(-detects)) if detects < 1 else 0
+            count, math.ceil(math.log(_NEGLIGIBLE) / math.log1p(-least)) if least < 1 else 0
         )
         if count > 10 * MOST_STATED:
             raise too_many(
                 f"defects may have been missed by {count:,} past visits", 10 * MOST_STATED
             )
-        before = np.arange(count + 1)
-        return self.since_visit + before * interval, np.where(before < count, detects, 1.0) * (
-            1 - detects
-        ) ** before
+        before = np.arange(count + 1)[:, None]
+        chances = np.where(before < count, detects, 1.0) * (1 - detects) ** before
+        return self.since_visit + before[:, 0] * interval, chances
 
     def every(self, interval: float) -> Array:
         """The dates before the horizon that go on from the last visit, at once if that is

@@ -4,6 +4,7 @@ import math
 from collections.abc import Collection, Mapping
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
 from dtopt.study.base import Study, tables
@@ -94,8 +95,8 @@ class SystemStudy(Protective, Study):
             calling = sum(
                 own * mode.failure.downtime for own, mode in zip(alone, modes, strict=True)
             )
-            trips += sum(mode.rate * mode.common_cause for mode in modes)
-            trips += (
+            trips = trips + sum(mode.rate * mode.common_cause for mode in modes)
+            trips = trips + (
                 k * math.comb(group.units, k) * sum(alone) * (calling ** (k - 1) if k > 1 else 1)
             )
         return trips
@@ -151,9 +152,9 @@ class SystemStudy(Protective, Study):
         """
         modes = self.modes_of(group)
         done = [each for each in self.inspections_of(group) if hours[each.name] < math.inf]
-        if group.standby and any(mode.rate and not mode.hidden for mode in modes):
+        if group.standby and any(np.any(mode.rate) and not mode.hidden for mode in modes):
             return []
-        hidden = (mode for mode in modes if mode.hidden and mode.rate)
+        hidden = (mode for mode in modes if mode.hidden and np.any(mode.rate))
         return [mode.name for mode in hidden if not any(each.can_reveal_all(mode) for each in done)]
 
     def check_metric(self, metric: str) -> None:

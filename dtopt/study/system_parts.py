@@ -2,6 +2,7 @@
 
 from typing import Annotated, Self
 
+import numpy as np
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from dtopt.study.fields import (
@@ -151,7 +152,7 @@ class SystemInspection(Visit):
 
     def can_reveal_all(self, mode: Mode) -> bool:
         """Whether no failure of this mode escapes these tests for ever."""
-        return self.chance(mode) > 0 and self.covers(mode) == 1
+        return bool(np.all((self.chance(mode) > 0) & (self.covers(mode) == 1)))
 
 
 class Stop(Part):

@@ -4,49 +4,63 @@ everywhere.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import chebyshev
+from scipy import sparse
 
 from dtopt.support.arrays import Array, Numbers
 
-_CHUNK = 1500  # points at a time, so that the work stays in the processor's cache
 _NODES = chebyshev.chebpts1(12)
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, len(_NODES) - 1))
+_INTEGRAL = chebyshev.chebint(np.eye(len(_NODES)), lbnd=-1)
 
 
 @dataclass(frozen=True)
 class Piecewise:
-    """The panels' edges, and a series for each."""
+    """The panels' edges, and a series for each.
+
+    Attributes:
+        edges: In rising order.
+        series: [panel, degree, column].
+        shape: Of the function's value at one point, which the columns hold.
+    """
 
     edges: Array
-    series: Array  # [degree, ..., panel]
+    series: Array
+    shape: tuple[int, ...]
 
     @classmethod
     def through(cls, edges: Array, function: Callable[[Array], Numbers]) -> "Piecewise":
-        """The function may give several rows."""
-        values = np.asarray(function(edges[:-1] + np.diff(edges) * (_NODES[:, None] + 1) / 2))
-        return cls(edges, np.tensordot(_TO_SERIES, values, (1, -2)))
+        """The function takes [panel, node], and may add further axes at the end."""
+        values = function(edges[:-1, None] + np.diff(edges)[:, None] * (_NODES + 1) / 2)
+        return cls(edges, _TO_SERIES @ values.reshape(*values.shape[:2], -1), values.shape[2:])
 
-    def integral(self) -> "Piecewise":
-        """From the first edge."""
-        series = chebyshev.chebint(self.series, lbnd=-1) * np.diff(self.edges) / 2
-        series[0, ..., 1:] += series.sum(axis=0).cumsum(axis=-1)[..., :-1]
-        return Piecewise(self.edges, series)
+    def integral(self, start: Numbers = 0.0) -> "Piecewise":
+        """From the first edge, where it is `start`."""
+        series = _INTEGRAL * np.diff(self.edges)[:, None, None] / 2 @ self.series
+        series[1:, 0] += series[:-1].sum(axis=1).cumsum(axis=0)
+        series[:, 0] += np.ravel(start)
+        return Piecewise(self.edges, series, self.shape)
+
+    def part(self, index: Any) -> "Piecewise":
+        """The function of which the value is value[index]."""
+        columns = np.arange(self.series.shape[2]).reshape(self.shape)[index]
+        return Piecewise(self.edges, self.series.take(columns.ravel(), 2), columns.shape)
 
     def __call__(self, x: Numbers) -> Array:
         """Beyond its edges it stays as it is there."""
-        if np.size(x) > _CHUNK:
-            chunks = np.array_split(x.ravel(), x.size // _CHUNK + 1)
-            return np.concatenate([self(chunk) for chunk in chunks], axis=-1).reshape(
-                *self.series.shape[1:-1], *x.shape
-            )
-        x = np.clip(x, self.edges[0], self.edges[-1])
-        panel = np.searchsorted(self.edges[1:-1], x)
+        panels, terms, columns = self.series.shape
+        at = np.ravel(x).clip(self.edges[0], self.edges[-1])
+        panel = np.searchsorted(self.edges[1:-1], at)
         start = self.edges[panel]
-        end = self.edges[panel + 1]
-        return np.asarray(
-            chebyshev.chebval(
-                2 * (x - start) / (end - start) - 1, self.series.take(panel, -1), tensor=False
-            )
+        basis = chebyshev.chebvander(
+            2 * (at - start) / (self.edges[panel + 1] - start) - 1, terms - 1
         )
+        places = terms * panel[:, None] + np.arange(terms)
+        picked = sparse.csr_array(
+            (basis.ravel(), places.ravel(), terms * np.arange(len(at) + 1)),
+            (len(at), panels * terms),
+        )
+        return np.reshape(picked @ self.series.reshape(-1, columns), np.shape(x) + self.shape)

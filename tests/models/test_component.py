@@ -63,7 +63,7 @@ def test_a_life_matches_adaptive_quadrature(shape, interval, periods):
         quad(found_after, a, b, epsabs=0, epsrel=1e-9)[0] for a, b in itertools.pairwise(edges)
     )
     lives = LifeCourse(Weibull(shape, 1000), Weibull(0.7, 150), r)
-    life = lives.inspected(interval, periods)
+    life = lives.inspected(np.array([interval]), periods)[:, 0]
     assert life[FOUND] == pytest.approx(found, rel=1e-8)
     assert life[FAILED] + life[FOUND] + life[REPLACED] == pytest.approx(1, abs=1e-12)
     assert lives.by_periods(interval, 20)[:, periods - 1] == pytest.approx(life, rel=1e-9)
@@ -73,7 +73,9 @@ def test_very_frequent_inspections_match_the_memoryless_closed_form():
     """With exponential laws and perfect detection, every period of a life is alike."""
     a, b, t = 1e-3, 0.1, 0.01
     found = a / (b - a) * (math.expm1(-a * t) - math.expm1(-b * t)) / -math.expm1(-a * t)
-    life = LifeCourse(Exponential(1 / a), Exponential(1 / b), 1.0).inspected(t, math.inf)
+    life = LifeCourse(Exponential(1 / a), Exponential(1 / b), 1.0).inspected(
+        np.array([t]), math.inf
+    )[:, 0]
     assert (life[FOUND], life[LENGTH]) == pytest.approx((found, 1 / a + (1 - found) / b), rel=1e-10)
 
 

@@ -149,7 +149,7 @@ def condensed(study: Study) -> Study:
 
 
 def _sketched(study: Study, whole: Expectation) -> Study:
-    return study.over(whole.scenarios.sketch(_SKETCH_OF_BATCH if whole.is_batched else _SKETCH))
+    return study.over(whole.scenarios.sketch(_SKETCH_OF_BATCH if whole.is_quick else _SKETCH))
 
 
 def _given(schedule: Schedule | None) -> Schedule | None:

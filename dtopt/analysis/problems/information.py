@@ -45,7 +45,7 @@ class Information:
 
 def value_of_information(study: Study, whole: Expectation, search: Search) -> Information:
     """Separate tasks that share no defect choose on their own, and their gains add up."""
-    levels = (-1.7, -0.7, 0.7, 1.7) if len(study.ranges) <= 8 and whole.is_batched else (-1.3, 1.3)
+    levels = (-1.7, -0.7, 0.7, 1.7) if len(study.ranges) <= 8 and whole.is_quick else (-1.3, 1.3)
     axes = np.hstack([np.zeros((len(study.ranges), 1)), np.kron(np.eye(len(study.ranges)), levels)])
     along_axes = study.over(scenarios_at(study, axes[:, ~impossible_among(study, axes)[0]]))
     if not search.parts or search.limited:
@@ -72,7 +72,7 @@ def _of_one(whole: Expectation, along_axes: Study, search: Search) -> Informatio
     study = whole.study
     target = search.target
     shares_defects = getattr(study, "separate", False) and len(study.tasks) > 1
-    model = whole if whole.is_batched and not shares_defects else whole.some(np.arange(_SAMPLE))
+    model = whole if whole.is_quick and not shares_defects else whole.some(np.arange(_SAMPLE))
     has_further_decisions = not search.best.policy.is_intervals_alone
     # of options, where others have whole lines
     are_points = has_further_decisions or len(search.best.plan.bounds) > 1
@@ -80,7 +80,7 @@ def _of_one(whole: Expectation, along_axes: Study, search: Search) -> Informatio
     # they need only show how far its line must reach
     solved = solved if are_points or len(study.tasks) > 1 else 8
     first = whole.scenarios.some(
-        np.arange(solved if whole.is_batched or has_further_decisions else solved // 2)
+        np.arange(solved if whole.is_quick or has_further_decisions else solved // 2)
     )
     studies = [*first, *along_axes.scenarios]
     pilots = [

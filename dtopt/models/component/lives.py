@@ -6,25 +6,27 @@ ages v, v + T, …, and then the replacement. Its outcomes are integrated over v
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.polynomial import chebyshev
 from scipy import special
 
 from dtopt.laws import Discounted, Law
-from dtopt.support.arrays import Array, stacked
+from dtopt.support import progress
+from dtopt.support.arrays import Array, Numbers, members, stacked
 
 # The rows of a life's outcomes: three ways to end, the inspections made, and its length.
 FAILED, FOUND, REPLACED, VISITS, LENGTH = range(5)
 
 _NEGLIGIBLE = 1e-16
 _PLAIN_PERIODS = 200  # summed one by one; later ones by Gauss rules for sums
+_AT_ONCE = 400  # periods of all the points, so that the work stays in the processor's cache
 
 # The tanh-sinh rule, which copes with a singular density at either end of a panel.
-_STEPS = np.arange(-46, 47) / 10
+_STEPS = np.arange(-32, 33)[:, None] / 10
 _FROM_START = special.expit(np.pi * np.sinh(_STEPS))
 _FROM_END = special.expit(-np.pi * np.sinh(_STEPS))
 _WEIGHTS = np.pi * np.cosh(_STEPS) * _FROM_START * _FROM_END / 10
@@ -32,38 +34,58 @@ _FEW = chebyshev.chebpts1(11)
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_FEW, len(_FEW) - 1))
 
 
+class _Panels(NamedTuple):
+    """Those into which the periods of some points are cut, side by side along the last axis."""
+
+    point: Array
+    interval: Array
+    # [node, panel]: the times since the start of a period and until its end
+    elapsed: Array
+    remaining: Array
+    weights: Array
+
+
 class _Part(NamedTuple):
-    outcomes: Array  # [outcome, K, node]
+    outcomes: Array  # [outcome, K, node, panel]
     # carries weights from a period's nodes to its own
     from_nodes: Callable[[Array], Array] = lambda mass: mass
 
 
 @dataclass(frozen=True)
 class LifeCourse:
-    """Of a part with this onset and delay, whose defect a visit finds with the chance `detects`."""
+    """Of a part with this onset and delay, whose defect a visit finds with the chance `detects`.
+
+    In a batch, each point goes with its member.
+    """
 
     onset: Law
     delay: Law | None
-    detects: float
+    detects: Numbers
 
     @cached_property
-    def oldest(self) -> float:
-        return float(self.onset.upper_quantile(_NEGLIGIBLE))
+    def is_batch(self) -> bool:
+        laws = (self.onset, self.delay or self.onset)
+        return np.size(self.detects) > 1 or any(law.is_batch for law in laws)
+
+    def take(self, rows: Array | slice) -> Self:
+        """Of some members of a batch."""
+        if not self.is_batch:
+            return self
+        delay = self.delay and self.delay.take(rows)
+        return replace(
+            self, onset=self.onset.take(rows), delay=delay, detects=members(self.detects, rows)
+        )
+
+    @cached_property
+    def oldest(self) -> Numbers:
+        return self.onset.upper_quantile(_NEGLIGIBLE)
 
     @cached_property
     def _landmarks(self) -> list[Array]:
-        """Where each law starts, has its middle and ends."""
-        laws = (self.onset, self.delay or self.onset)
+        """Where each law starts, has its middle and ends, as [landmark, member]."""
         return [
-            np.array(
-                [
-                    law.quantile(1e-10),
-                    law.quantile(0.5),
-                    law.upper_quantile(1e-3),
-                    law.upper_quantile(1e-16),
-                ]
-            )
-            for law in laws
+            stacked([law.quantile(1e-10), *map(law.upper_quantile, (0.5, 1e-3, _NEGLIGIBLE))])
+            for law in (self.onset, self.delay or self.onset)
         ]
 
     def untouched(self) -> Array:
@@ -77,7 +99,7 @@ class LifeCourse:
     def replaced_at(self, age: Array) -> Array:
         """[outcome, point] with no inspections."""
         if self.delay:
-            return np.transpose([self.inspected(each, 1) for each in age])
+            return self.inspected(age, 1)
         nothing = np.zeros_like(age)
         return np.array(
             [
@@ -89,63 +111,84 @@ class LifeCourse:
             ]
         )
 
-    def inspected(self, interval: float, periods: float) -> Array:
-        """With replacement after this many periods, which may be infinitely many."""
-        elapsed, remaining, weights = self._nodes(interval)
-        parts = self._parts(interval, remaining, periods - 1)
-        last = float(min(periods, np.ceil(self.oldest / interval)))
+    def inspected(self, interval: Array, periods: float) -> Array:
+        """[outcome, point] with replacement after so many periods, which may be infinitely many."""
+        position: Array | slice = slice(None)
+        if not self.is_batch:  # scenarios that differ in costs alone ask for the same intervals
+            interval, position = np.unique(interval, return_inverse=True)
+        # Points that have about as many periods are worked out together.
+        longest = self.oldest + self._landmarks[1][-1]
+        counts = 2 ** np.ceil(np.log2(np.clip(longest / interval, 1, periods)))
+        groups = [
+            some
+            for count in np.unique(counts).tolist()
+            for rows in [np.flatnonzero(counts == count)]
+            for some in np.array_split(rows, math.ceil(len(rows) * min(count / _AT_ONCE, 0.5)))
+        ]
+        lives = np.empty((LENGTH + 1, len(interval)))
+        for rows in progress.track(groups, "Weighing intervals", len(groups)):
+            lives[:, rows] = self.take(rows)._inspected(interval[rows], periods)
+        return lives[:, position]
+
+    def _inspected(self, interval: Array, periods: float) -> Array:
+        panels = self._panels(interval, periods)
+        each = self.take(panels.point)
+        parts = each._parts(panels, periods - 1)
+        last = float(min(periods, np.ceil(np.max(self.oldest / interval))))
         reach = parts[-1].outcomes.shape[1]
         # Only near the replacement does a defect's outcome depend on the period in which it
         # appears.
         near_end = min(max(periods - reach, 0), last)
-        period, counts = _sum_rule(near_end, self.onset.spread)
+        period, counts = _sum_rule(near_end, self._spreads[0])
         late = near_end + np.arange(min(last - near_end, reach))
         period = np.concatenate([period, late])
-        counts = np.concatenate([counts, np.ones(len(late))])
-        mass, ending = self._onsets(interval, period, elapsed, counts[:, None] * weights)
+        mass, ending = each._onsets(panels, period, np.concatenate([counts, np.ones(len(late))]))
         early = len(period) - len(late)
-        life = np.zeros(LENGTH + 1)
-        for outcomes, from_nodes in parts:
-            life += outcomes[:, -1] @ from_nodes(mass[:early].sum(axis=0))
-            if len(late):
-                ahead = outcomes.take((periods - 1 - late).astype(int), axis=1, mode="clip")
-                life += np.einsum("opn,pn->o", ahead, from_nodes(mass[early:]))
-        life[VISITS] += period @ ending
+        mass = np.concatenate([mass[:early].sum(axis=0, keepdims=True), mass[early:]])
+        ahead = np.minimum([reach, *(periods - 1 - late)], reach).astype(int)
+        life = sum(
+            np.einsum("opnc,pnc->oc", outcomes.take(ahead, axis=1, mode="clip"), from_nodes(mass))
+            for outcomes, from_nodes in parts
+        ) + np.outer(np.arange(LENGTH + 1) == VISITS, period @ ending)
+        life = np.add.reduceat(life, np.unique(panels.point, return_index=True)[1], axis=1)
         if periods == math.inf:
             life[LENGTH] += self.onset.expectation
             return np.asarray(life)
-        return np.asarray(life + self._while_sound(interval, np.array([periods]))[:, 0])
+        return np.asarray(life + self._while_sound(interval, periods))
 
     def by_periods(self, interval: float, most: int) -> Array:
         """[outcome, M − 1] for every M up to `most` at once."""
-        elapsed, remaining, weights = self._nodes(interval)
+        panels = self._panels(np.array([interval]), most)
         period = np.arange(min(most, math.ceil(self.oldest / interval)))
         lives = np.zeros((LENGTH + 1, most))
-        mass, ending = self._onsets(interval, period, elapsed, weights)
+        mass, ending = self._onsets(panels, period, np.ones(len(period)))
         # One more inspection ahead changes an outcome by its increment: a convolution, then a
         # running sum.
-        for outcomes, from_nodes in self._parts(interval, remaining, most - 1):
-            gains = np.diff(outcomes, axis=1, prepend=0) @ from_nodes(mass).T
+        for outcomes, from_nodes in self._parts(panels, most - 1):
+            increments = np.diff(outcomes, axis=1, prepend=0)
+            gains = np.tensordot(increments, from_nodes(mass), ((2, 3), (1, 2)))
             ends = (np.arange(outcomes.shape[1])[:, None] + period).ravel()
             lives += [np.bincount(ends, gain.ravel(), most)[:most] for gain in gains]
-        lives[VISITS, : len(period)] += period * ending
+        lives[VISITS, : len(period)] += period * ending.sum(axis=1)
         return np.asarray(
             np.maximum(lives.cumsum(axis=1), 0)
             + self._while_sound(interval, np.arange(1, most + 1))
         )
 
-    def _onsets(
-        self, interval: float, period: Array, elapsed: Array, weights: Array
-    ) -> tuple[Array, Array]:
-        """The onsets at [period, node], and the sound lives that end in each period.
+    def _onsets(self, panels: _Panels, period: Array, counts: Array) -> tuple[Array, Array]:
+        """The onsets at [period, node, panel], and the sound lives that end in each [period,
+        panel]. A discount ends some too.
 
-        A discount ends some too.
+        Each period stands for so many.
         """
-        ages = period[:, None] * interval + elapsed
+        ages = period[:, None, None] * panels.interval + panels.elapsed
+        weights = counts[:, None, None] * panels.weights
         mass = self.onset.pdf(ages) * weights
         # some of the first period's onsets come before its first node
         if len(period) and self._starts_steeply:
-            mass[0, 0] += max(self.onset.cdf(interval) - mass[0].sum(), 0.0)
+            firsts = np.unique(panels.point, return_index=True)[1]
+            counted = np.add.reduceat(mass[0].sum(axis=0), firsts)
+            mass[0, 0, firsts] += np.maximum(self.onset.cdf(panels.interval)[firsts] - counted, 0.0)
         lost = (
             self.onset.rate * self.onset.sf(ages) * weights
             if isinstance(self.onset, Discounted)
@@ -155,14 +198,18 @@ class LifeCourse:
 
     @cached_property
     def _starts_steeply(self) -> bool:
-        return bool(self.onset.cdf(self.oldest * _FROM_START[0]) > _NEGLIGIBLE)
+        return bool(np.any(self.onset.cdf(self.oldest * _FROM_START[0]) > _NEGLIGIBLE))
 
-    def _while_sound(self, interval: float, periods: Array) -> Array:
+    @cached_property
+    def _spreads(self) -> tuple[float, float]:
+        return self.onset.spread, (self.delay or self.onset).spread
+
+    def _while_sound(self, interval: Numbers, periods: Numbers) -> Array:
         """The lives that reach the replacement with no defect, and every life's time before its
         defect.
         """
         sound = self.onset.sf(periods * interval)
-        nothing = np.zeros(len(periods))
+        nothing = np.zeros_like(sound)
         return np.array(
             [
                 nothing,
@@ -173,69 +220,82 @@ class LifeCourse:
             ]
         )
 
-    def _parts(self, interval: float, remaining: Array, most: float) -> list[_Part]:
+    def _parts(self, panels: _Panels, most: float) -> list[_Part]:
         """The outcomes, up to the K beyond which nothing changes, as parts that add up."""
+        interval = panels.interval
+        remaining = panels.remaining
         if self.delay is None:
-            return [_Part(np.outer(np.eye(LENGTH + 1)[FAILED], np.ones_like(remaining))[:, None])]
-        matter = (
-            math.ceil(math.log(_NEGLIGIBLE) / math.log1p(-self.detects)) if self.detects < 1 else 1
-        )
-        most = int(min(most, matter, np.ceil(self._landmarks[1][-1] / interval)))
-        if most < 2 * (first := self._smooth_from):
+            fails = np.eye(LENGTH + 1)[FAILED, :, None, None, None]
+            return [_Part(fails * np.ones_like(remaining))]
+        least = np.min(self.detects)
+        matter = math.ceil(math.log(_NEGLIGIBLE) / math.log1p(-least)) if least < 1 else 1
+        longest = self.delay.upper_quantile(_NEGLIGIBLE)
+        most = int(min(most, matter, np.ceil(np.max(longest / interval))))
+        # From this visit on, a period is short beside the delay's detail.
+        first = max(4, math.ceil(3 / self._spreads[1]))
+        if most < 2 * first:
             return [_Part(self._after_onset(self.delay, interval, remaining, most))]
         # What the later visits add is smooth across a period, so a few nodes stand for all.
-        later = self._after_onset(self.delay, interval, interval * (_FEW + 1) / 2, most)
+        later = self._after_onset(self.delay, interval, interval * (_FEW[:, None] + 1) / 2, most)
         later -= later.take(np.minimum(np.arange(most + 1), first), axis=1)
-        basis = chebyshev.chebvander(2 * remaining / interval - 1, len(_FEW) - 1) @ _TO_SERIES
+        basis = chebyshev.chebvander(2 * remaining.T / interval[:, None] - 1, len(_FEW) - 1)
         return [
             _Part(self._after_onset(self.delay, interval, remaining, first)),
-            _Part(later, lambda mass: mass @ basis),
+            _Part(
+                later,
+                lambda mass: (mass.transpose(2, 0, 1) @ basis @ _TO_SERIES).transpose(1, 2, 0),
+            ),
         ]
 
-    @cached_property
-    def _smooth_from(self) -> int:
-        """From this visit on, a period is short beside the delay's detail."""
-        return max(8, math.ceil(2 / (self.delay or self.onset).spread))
-
-    def _after_onset(self, delay: Law, interval: float, remaining: Array, most: int) -> Array:
-        """[outcome, K, node]."""
+    def _after_onset(self, delay: Law, interval: Array, remaining: Array, most: int) -> Array:
+        """[outcome, K, node, panel]."""
         r = self.detects
-        k = np.arange(most + 1)[:, None]
+        k = np.arange(most + 1)[:, None, None]
         age = remaining + k * interval
         missed = (1 - r) ** k
-        alive = missed * delay.sf(age)
-        failed = missed * delay.cdf(age)
-        lasted = age * alive + missed * delay.partial_mean(age)
+        outcomes = np.empty((LENGTH + 1, *age.shape))
+        # Those of a defect that all its visits miss, and what each of those visits adds.
+        outcomes[FAILED] = missed * delay.cdf(age)
+        outcomes[REPLACED] = missed * delay.sf(age)
+        outcomes[LENGTH] = missed * delay.survival_integral(age)
+        before = np.zeros((3, *age.shape))
+        np.cumsum(outcomes[[FAILED, REPLACED, LENGTH], :-1], axis=1, out=before[:, 1:])
+        outcomes[FAILED] += r * before[0]
+        outcomes[FOUND] = r * before[1]
+        outcomes[VISITS] = before[1]
+        outcomes[LENGTH] += r * before[2]
+        return outcomes
 
-        def before(values: Array) -> Array:
-            return np.concatenate([np.zeros_like(values[:1]), values[:-1].cumsum(axis=0)])
+    def _panels(self, interval: Array, periods: float) -> _Panels:
+        """Each point's period is cut where either law has detail."""
 
-        visits = before(alive)
-        return np.array(
-            [failed + r * before(failed), r * visits, alive, visits, lasted + r * before(lasted)]
-        )
+        def folded(ages: Array, applies: Array) -> Array:
+            """[time since a period began or until it ends, cut, point]"""
+            since = np.where(applies & (ages < periods * interval), ages % interval, 0.0)
+            return np.array([since, interval - since])
 
-    def _nodes(self, interval: float) -> tuple[Array, Array, Array]:
-        """Times since the start of a period and until its end, with weights; cut where either law
-        has detail.
-        """
         onset, delay = self._landmarks
-        cuts = {0.0: interval, interval: 0.0}
-        if onset[2] - onset[1] < 2 * interval:
-            cuts |= {point % interval: interval - point % interval for point in onset.tolist()}
-        if self.delay and delay[2] - delay[1] < 2 * interval:
-            cuts |= {interval - point % interval: point % interval for point in delay.tolist()}
+        ends = np.outer([0.0, 1.0], interval)
+        cuts = [np.array([ends, ends[::-1]]), folded(onset, onset[2] - onset[1] < 2 * interval)]
+        if self.delay:
+            cuts.append(folded(delay, delay[2] - delay[1] < 2 * interval)[::-1])
         if isinstance(self.onset, Discounted):  # which may fade within a period
-            fading = [age for age in np.array([2, 8, 36]) / self.onset.rate if age < interval / 2]
-            cuts |= {age: interval - age for age in fading} | {
-                interval - age: age for age in fading
-            }
-        elapsed, remaining = np.array(sorted(({**cuts, 0.0: interval, interval: 0.0}).items())).T
-        width = np.where(elapsed[1:] < interval / 2, np.diff(elapsed), -np.diff(remaining))[:, None]
-        return (
-            (elapsed[:-1, None] + width * _FROM_START).ravel(),
-            (remaining[1:, None] + width * _FROM_END).ravel(),
-            (width * _WEIGHTS).ravel(),
+            ages = np.array([[2], [8], [36]]) / self.onset.rate
+            fading = folded(ages, ages < interval / 2)
+            cuts += [fading, fading[::-1]]
+        both = np.concatenate(cuts, axis=1).swapaxes(1, 2)
+        order = np.lexsort((-both[1], both[0]))
+        elapsed, remaining = np.take_along_axis(both, order[None], axis=2)
+        is_early = elapsed[:, 1:] < interval[:, None] / 2
+        widths = np.where(is_early, np.diff(elapsed), -np.diff(remaining))
+        point, cut = np.nonzero(widths > 0)
+        width = widths[point, cut]
+        return _Panels(
+            point,
+            interval[point],
+            elapsed[point, cut] + width * _FROM_START,
+            remaining[point, cut + 1] + width * _FROM_END,
+            width * _WEIGHTS,
         )
 
 
@@ -263,7 +323,7 @@ class DiscountedCourse(LifeCourse):
     def replaced_at(self, age: Array) -> Array:
         return np.concatenate([each.replaced_at(age) for each in self._both])
 
-    def inspected(self, interval: float, periods: float) -> Array:
+    def inspected(self, interval: Array, periods: float) -> Array:
         return np.concatenate([each.inspected(interval, periods) for each in self._both])
 
     def by_periods(self, interval: float, most: int) -> Array:

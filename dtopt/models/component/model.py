@@ -7,7 +7,6 @@ With a discount ρ, the cost is discounted, and so is the length: it becomes (1 
 
 import copy
 import math
-from dataclasses import replace
 from functools import cached_property
 from typing import Self
 
@@ -32,15 +31,14 @@ from dtopt.study import ComponentStudy, Intervals, Plan
 from dtopt.study.compounding import discount_notes
 from dtopt.study.metrics import COST, DOWNTIME
 from dtopt.study.parts import Effects
-from dtopt.support import progress
 from dtopt.support.arrays import Array, Numbers, members
 from dtopt.support.facts import Remark
 
+_AT_ONCE = 2048
+
 
 class ComponentModel:
-    """A part with no inspection and no delay may be a batch, whose members lie along the arrays'
-    last axis.
-    """
+    """Without a discount it may be a batch, whose members lie along the arrays' last axis."""
 
     def __init__(self, study: ComponentStudy) -> None:
         self.study = study
@@ -52,26 +50,30 @@ class ComponentModel:
         self.lives = (
             DiscountedCourse(*course, study.discount) if study.discount else LifeCourse(*course)
         )
-        self.laws = [onset, delay] if delay else [onset]
         others = (part.repair, study.replacement or nothing, *(study.inspections or [nothing]))
         # by outcome
         self.amounts = table_of(
             [study.amounts(part.failure, failures=1), *map(study.amounts, others)]
         )
 
+    @staticmethod
+    def at_once(typical: ComponentStudy, batch: ComponentStudy) -> float:
+        """How many scenarios it takes as one batch."""
+        if typical.discount:
+            return 1
+        return _AT_ONCE if typical.inspections or typical.component.delay else math.inf
+
     def take(self, rows: Array | slice) -> Self:
         some = copy.copy(self)
-        some.laws = [self.lives.onset.take(rows)]
         some.amounts = members(self.amounts, rows)
-        some.lives = replace(self.lives, onset=some.laws[0])
+        some.lives = self.lives.take(rows)
         return some
 
     @cached_property
     def span(self) -> Window:
-        shortest = (
-            min(float(np.min(law.quantile(0.05))) for law in self.laws) * self.lives.detects / 10
-        )
-        return shortest, sum(float(np.max(law.upper_quantile(1e-9))) for law in self.laws)
+        laws = list(filter(None, (self.lives.onset, self.lives.delay)))
+        shortest = min(float(np.min(law.quantile(0.05) * self.lives.detects)) for law in laws) / 10
+        return shortest, sum(float(np.max(law.upper_quantile(1e-9))) for law in laws)
 
     @cached_property
     def step(self) -> float:
@@ -90,10 +92,7 @@ class ComponentModel:
             interval < math.inf
             and (periods := round(age / interval) if age < math.inf else age) > 1
         ):
-            tracked = progress.track(scale, "Weighing intervals", len(scale))
-            return np.transpose(
-                [self.lives.inspected(interval * each, periods) for each in tracked]
-            )
+            return self.lives.inspected(interval * scale, periods)
         if age < math.inf:
             return self.lives.replaced_at(min(interval, age) * scale)
         return np.asarray(self.lives.untouched() * np.ones_like(scale))

@@ -112,7 +112,7 @@ class PeriodSearch:
         """
         if interval not in self._tables:
             lives = np.repeat(
-                self.lives.inspected(interval, math.inf)[:, None], MOST_PERIODS + 1, axis=1
+                self.lives.inspected(np.array([interval]), math.inf), MOST_PERIODS + 1, axis=1
             )
             most = min(MOST_PERIODS, math.ceil(oldest / interval) + 1)
             lives[:, :most] = self.lives.by_periods(interval, most)

@@ -14,11 +14,11 @@ from dtopt.choices.protocol import Coverage, PlanSearch, Window
 from dtopt.models.dated.cycle_map import CycleMap
 from dtopt.models.protocol import Detail
 from dtopt.models.safety import safety_note
-from dtopt.study import Intervals, Plan
+from dtopt.study import Amounts, Intervals, Plan
 from dtopt.study.composed import ComposedStudy
 from dtopt.study.dates import require_common_period, snapped
 from dtopt.study.metrics import DOWNTIME, FAILURES, PFD
-from dtopt.support.arrays import Array
+from dtopt.support.arrays import Array, stacked
 from dtopt.support.errors import InputError, listed
 from dtopt.support.facts import Caution, Remark
 
@@ -27,16 +27,19 @@ _REMEMBERED = 50_000  # points of one group
 
 
 class GraphsOnDates:
-    """The metrics of a system, or of one graph, whose visits are on fixed dates."""
+    """The metrics of a system, or of one graph, whose visits are on fixed dates.
+
+    Its arrays end in the axes [point, member]. Of a batch, it gives `terms` alone.
+    """
 
     step = 0.4
 
     def __init__(self, study: ComposedStudy) -> None:
         self.study = study
-        self.visit = {each.name: np.array(study.amounts(each)) for each in study.inspections}
-        self.stop = np.array(study.amounts(study.failure.effects, failures=1))
-        self.stopped = np.array(study.while_failed)
-        self.steady = np.array(study.of_safe_failures)[:, None]
+        self.visit = {each.name: _column(study.amounts(each)) for each in study.inspections}
+        self.stop = _column(study.amounts(study.failure.effects, failures=1))
+        self.stopped = _column(study.while_failed)
+        self.steady = _column(study.of_safe_failures)
         self.ties = study.ties
         self.span = _span(study)
         self.cycle_map = lru_cache(maxsize=256)(self._cycle_map)
@@ -54,39 +57,50 @@ class GraphsOnDates:
         return CycleMap(dated, factors)
 
     def _of_group(self, group: int, plan: Plan, x: Array) -> Array:
-        """[metric, point] of its graph. Points are remembered, as other groups move more often."""
+        """The metrics of its graph. Points are remembered, as other groups move more often."""
         factors, scale = plan.shape(self.study.graphs[group].tasks, x)
         cycle_map = self.cycle_map(group, factors)
         known = self._known.setdefault((group, factors), {})
-        if len(known) > _REMEMBERED:
+        if len(known) * cycle_map.members > _REMEMBERED:
             known.clear()
         if new := [each for each in dict.fromkeys(scale.tolist()) if each not in known]:
-            known.update(zip(new, cycle_map.totals(np.array(new)).T, strict=True))
-        return np.array([known[each] for each in scale.tolist()]).T
+            known.update(zip(new, cycle_map.totals(np.array(new)).swapaxes(0, 1), strict=True))
+        return np.stack([known[each] for each in scale.tolist()], axis=1)
 
     def _of_groups(self, plan: Plan, x: Array) -> Array:
-        return np.array([self._of_group(at, plan, x) for at in range(len(self.study.graphs))])
+        return np.array(
+            np.broadcast_arrays(
+                *(self._of_group(at, plan, x) for at in range(len(self.study.graphs)))
+            )
+        )
 
     def _of_visits(self, tie: Sequence[str], plan: Plan, x: Array) -> Array:
         factors, scale = plan.shape(tie, x)
-        amounts = (1 / np.array(_snapped(factors))) @ [self.visit[name] for name in tie]
-        return np.asarray(amounts[:, None] / scale)
+        amounts = sum(
+            self.visit[name] / each for name, each in zip(tie, _snapped(factors), strict=True)
+        )
+        return np.asarray(amounts / scale[:, None])
 
     def whole(self, plan: Plan, x: Array, own: Array) -> tuple[Array, Array]:
-        """PFDavg and the stops that failures begin, from the groups' [group, metric, point]."""
-        pfd, failures = np.zeros((2, x.shape[1]))
+        """PFDavg and the stops that failures begin, from the groups' own metrics."""
+        pfd, failures = np.zeros((2, x.shape[1], 1))
         for down, stops in zip(own[:, DOWNTIME], own[:, FAILURES], strict=True):
             pfd, failures = pfd + (1 - pfd) * down, failures * (1 - down) + (1 - pfd) * stops
         return pfd, failures
 
     def rates(self, plan: Plan, x: Array) -> Array:
+        return self.terms(plan, x)[:, 0]
+
+    def terms(self, plan: Plan, x: Array) -> Array:
+        """[row, member, point]."""
         own = self._of_groups(plan, x)
         pfd, failures = self.whole(plan, x, own)
         pfd = np.minimum(pfd, 1.0)  # rounding must not break the ceiling on downtime
         own[:, [DOWNTIME, FAILURES]] = 0.0
         values = own.sum(axis=0) + sum(self._of_visits(tie, plan, x) for tie in self.ties)
-        values += np.outer(self.stop, failures) + np.outer(self.stopped, pfd) + self.steady
-        return np.vstack([values, pfd]) if PFD in self.study.rows else np.asarray(values)
+        values = values + self.stop * failures + self.stopped * pfd + self.steady
+        rows = np.broadcast_arrays(*values, pfd) if PFD in self.study.rows else values
+        return np.swapaxes(rows, 1, 2)
 
     def explore(self, search: PlanSearch) -> Coverage:
         return explore_dated(self.study, search, self.rates, self.span)
@@ -111,7 +125,7 @@ class GraphsOnDates:
                 "spurious_trips", "Spurious trips" * has_safe_modes, "yearly", study.spurious_trips
             ),
         ]
-        down = own[:, DOWNTIME, 0].tolist()
+        down = own[:, DOWNTIME, 0, 0].tolist()
         for group, each in zip(study.groups, down, strict=True):
             details.append(Detail(PFD, "", "number", each, ("groups", group.name)))
         return [*details, *self.where_the_risk_lies(plan, down)]
@@ -153,12 +167,17 @@ def _after_a_miss(first: str, second: str) -> Caution:
     )
 
 
+def _column(amounts: Amounts) -> Array:
+    return stacked(amounts)[:, None]
+
+
 @lru_cache(maxsize=1024)
 def _snapped(factors: tuple[float, ...]) -> list[float]:
     return snapped(factors)[0]
 
 
 def _span(study: ComposedStudy) -> Window:
-    times = [1 / rate for dated in study.graphs for rate in dated.rates.values() if rate]
+    rates = [rate for dated in study.graphs for rate in dated.rates.values() if np.all(rate)]
+    times = [1 / float(end(rate)) for rate in rates for end in (np.min, np.max)]
     times = times or [task.current or task.min or task.max or 1.0 for task in study.tasks] or [1.0]
     return min(min(times) / 3, max(times) * 1e-4), min(max(times), 1e18) * 30

@@ -31,7 +31,7 @@ class Course(NamedTuple):
     Attributes:
         times: The nodes of a Gauss rule from the common day, on the scale of the intervals.
         weights: Of the nodes. They add up to 1.
-        in_gaps: [chance of being failed or rate of stops by a failure, group, point, node].
+        in_gaps: [chance of being failed or rate of stops by a failure, group, point, member, node].
         at_visits: The same for each day with visits, in place of the nodes.
     """
 
@@ -71,18 +71,21 @@ class StructureOnDates(GraphsOnDates):
             self.cycle_map(at, tuple(hours[name] for name in self.study.graphs[at].tasks))
             for at in self.order
         ]
-        speed = sum(each.arrays.speed for each in maps)
+        speed = sum(each.speed for each in maps)
         gaps = cycle.lengths[cycle.gaps]
         days = gaps[gaps > 0, None]
-        size = max(100 * len(days) * len(maps), 30 * max(m.arrays.count for m in maps) ** 2)
+        size = max(100 * len(days) * len(maps), 30 * max(m.count for m in maps) ** 2)
+        size *= max(each.members for each in maps)
         for scale in np.array_split(scales, min(len(scales), 1 + len(scales) * size // _AT_ONCE)):
             panels = 1 + math.ceil(math.log(max(gaps.max() * scale.max() * speed, 1), 3))
             own = [
                 self._of_one(at, cycle_map, scale, gaps, seen[at].visits, panels)
                 for at, cycle_map in zip(self.order, maps, strict=True)
             ]
-            in_gaps, at_visits = (np.stack(each, axis=1) for each in zip(*own, strict=True))
-            at_visits[1] /= cycle.length * scale[:, None]
+            in_gaps, at_visits = (
+                np.stack(np.broadcast_arrays(*each), axis=1) for each in zip(*own, strict=True)
+            )
+            at_visits[1] /= cycle.length * scale[:, None, None]
             nodes, weights = graded_rule(panels)
             times = (cycle.start + days.cumsum(axis=0) - days + days * nodes) % cycle.length
             yield Course(times.ravel(), (days * weights).ravel() / cycle.length, in_gaps, at_visits)
@@ -94,14 +97,14 @@ class StructureOnDates(GraphsOnDates):
         steps = (gaps > 0) | (visits >= 0)
         key = group, panels, np.outer(scale, gaps[steps]).tobytes(), visits[steps].tobytes()
         if key not in self._courses:
-            if self._held > 10 * _AT_ONCE:
+            if self._held > 10 * _AT_ONCE / self.study.members:
                 self._courses.clear()
                 self._held = 0
             in_gaps, (down, stops) = cycle_map.course(scale, gaps[steps], visits[steps], panels)
             # The visits of one day count as one, with the chances of just before them.
             first = np.flatnonzero(gaps[steps])
-            by_day = np.array([down[:, first], np.add.reduceat(stops, first, axis=1)])
-            self._courses[key] = in_gaps[:, :, first].reshape(2, len(scale), -1), by_day
+            by_day = np.array([down[..., first], np.add.reduceat(stops, first, axis=2)])
+            self._courses[key] = in_gaps[..., first, :].reshape(*in_gaps.shape[:3], -1), by_day
             self._held += in_gaps.size
         return self._courses[key]
 
@@ -115,20 +118,20 @@ class StructureOnDates(GraphsOnDates):
             failures.append((stops * critical).sum(axis=0) @ course.weights)
             down, stops = course.at_visits
             if stops.any():  # a spare that fails to start at a visit
-                failures[-1] += np.sum(stops * self.structure.chances(down)[1], axis=(0, 2))
+                failures[-1] += np.sum(stops * self.structure.chances(down)[1], axis=(0, 3))
         return np.concatenate(pfd), np.concatenate(failures)
 
     def unavailability_of_whole(self, hours: Intervals) -> tuple[Array, Array]:
         """Times through the common period, and the chance that the whole is failed at each."""
         (course,) = self.courses(Plan.fixed(hours), ONE_POINT)
         order = np.argsort(course.times)
-        fails, _ = self.structure.chances(course.in_gaps[0, :, 0])
+        fails, _ = self.structure.chances(course.in_gaps[0, :, 0, 0])
         return course.times[order] * min(hours.values()), fails[order]
 
     def where_the_risk_lies(self, plan: Plan, down: Sequence[float]) -> Iterator[Detail]:
         """What each group's perfection would gain, and the likeliest of the minimal cut sets."""
         (course,) = self.courses(plan, ONE_POINT)
-        at_nodes = course.in_gaps[0, :, 0]
+        at_nodes = course.in_gaps[0, :, 0, 0]
         fails, critical = self.structure.chances(at_nodes)
         pfd = float(fails @ course.weights)
         names = np.array(self.structure.groups)

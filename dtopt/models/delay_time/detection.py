@@ -9,7 +9,7 @@ import itertools
 import math
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -198,6 +198,7 @@ def _terms(law: Law, steps: Array, interval: Array, orders: int, before: Array) 
 
 _NODES, _WEIGHTS = special.roots_sh_legendre(8)
 _TAILS = special.ndtr(-np.arange(0, 8.5, 0.5))[:, None]
+_MANY = 150  # points
 _PANELS = 10_000  # evaluated at once
 _SCORES = np.arange(0.025, 6.5, 0.05)  # normal scores of the ages in a rough sum
 _KINKED = 64  # steps of a lone check whose kinks are followed
@@ -207,11 +208,13 @@ def missed_share(law: Law, chains: Sequence[tuple[Checks, Array]]) -> Array:
     """E[q(h)] under chains (checks, the interval of their first) whose relative phase is random."""
     if len(chains) == 1:
         ((checks, period),) = chains
-        is_certain = checks.are_shared and checks.length == 1  # the series has one term
-        return np.asarray(
-            (law.cdf_integral(period) if is_certain else missed_series(law, checks, period)[0])
-            / period
-        )
+        if checks.are_shared and checks.length == 1:  # the series has one term
+            return np.asarray(law.cdf_integral(period) / period)
+        position: Any = slice(None)
+        # Scenarios that differ in other things ask for the same intervals.
+        if len(period) > _MANY and checks.are_shared and not law.is_batch:
+            period, position = np.unique(period, return_inverse=True)
+        return np.asarray(missed_series(law, checks, period)[0] / period)[position]
     end = np.min(
         np.broadcast_arrays(
             law.upper_quantile(1e-17), *(c.length * period for c, period in chains)

@@ -19,6 +19,7 @@ _DENSE = 0.1  # the share of all possible edges from which one matrix is cheaper
 # numbers held at once: at most, and so that they stay in the cache
 _BLOCK = 4_000_000
 _CACHED = 100_000
+_PANEL = 32  # states
 _TINY = 1e-300
 
 
@@ -141,15 +142,20 @@ class MarkovChain:
 
 def stationary_dense(q: Array) -> Array:
     """The same elimination on [point, from, to], updating each row and column only when its turn
-    comes.
+    comes: first by all the earlier panels of states at once, and then within its own.
     """
     count = q.shape[1]
     leaving = np.ones(q.shape[:2])
-    for e in range(count - 1, 0, -1):
-        q[:, e, :e] += (q[:, e, None, e + 1 :] @ q[:, e + 1 :, :e])[:, 0]
-        q[:, :e, e] += (q[:, :e, e + 1 :] @ q[:, e + 1 :, e, None])[:, :, 0]
-        leaving[:, e] = np.maximum(q[:, e, :e].sum(axis=1), _TINY)
-        q[:, e, :e] /= leaving[:, e, None]
+    for end in range(count, 1, -_PANEL):
+        start = max(end - _PANEL, 1)
+        q[:, start:end, :end] += q[:, start:end, end:] @ q[:, end:, :end]
+        q[:, :start, start:end] += q[:, :start, end:] @ q[:, end:, start:end]
+        for e in range(end - 1, start - 1, -1):
+            gone = slice(e + 1, end)
+            q[:, e, :e] += (q[:, e, None, gone] @ q[:, gone, :e])[:, 0]
+            q[:, :e, e] += (q[:, :e, gone] @ q[:, gone, e, None])[:, :, 0]
+            leaving[:, e] = np.maximum(q[:, e, :e].sum(axis=1), _TINY)
+            q[:, e, :e] /= leaving[:, e, None]
     weight = np.ones(q.shape[:2])
     for e in range(1, count):
         weight[:, e] = (weight[:, :e] * q[:, :e, e]).sum(axis=1) / leaving[:, e]

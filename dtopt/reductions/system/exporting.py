@@ -18,6 +18,8 @@ def group_graph(study: ComposedStudy, name: str | None) -> Any:
         raise InputError(unknown("group", name, by_name))
     dated = study.graphs[0] if name is None else by_name[name]
     graph = dated.graph.copy()
+    for state in graph.nodes.values():
+        state.pop("images", None)
     inspections = {each.name: each for each in study.inspections}
     visits = {kind: inspections[dated.tasks[task]] for kind, (task, _) in dated.visits.items()}
     for *_, edge in graph.edges(data=True):

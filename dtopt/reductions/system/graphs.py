@@ -51,7 +51,9 @@ def _stand_in(mode: str, stages: int, ratio: float) -> Remark:
 
 
 def _kind(downtime: Any) -> float | str:
-    """A repair time that is a variable is like no other."""
+    """A repair time that is a variable, or that differs among a batch, is like no other."""
+    if isinstance(downtime, np.ndarray):
+        return f"range {id(downtime)}"
     return downtime if isinstance(downtime, float) else str(downtime)
 
 
@@ -193,7 +195,7 @@ class _Group:
             for each in (mode.failure, mode.repair)
             for _, value in each
         )
-        if not all(isinstance(value, float) for value in effects):  # Params
+        if rules.is_batch or not all(isinstance(value, float) for value in effects):  # or Params
             return self._states(rules, rates)
         if (key := (rules, tuple(rates.items()), tuple(self.visits), effects)) not in _GRAPHS:
             if len(_GRAPHS) >= MOST_GROUPS:
@@ -207,12 +209,17 @@ class _Group:
         graph = nx.MultiDiGraph()
         modes = self.modes
         visits = self.visits
-        names = {units: self._name(units, rules) for units in composed(rules)}
+        states = composed(rules)
+        names = {units: self._name(units, rules) for units in states}
         graph.add_nodes_from(
             (name, {"up": rules.is_up(units), **dict.fromkeys(EDGE_EFFECTS, 0.0)})
             for units, name in names.items()
         )
-        for source, target, (cause, stops), edge in composed(rules).edges(keys=True, data=True):
+        if rules.are_told_apart:
+            images = {names[units]: list(map(names.get, rules.images(units))) for units in states}
+            if all(map(all, images.values())):  # not so if a spare can never come to run
+                nx.set_node_attributes(graph, images, "images")
+        for source, target, (cause, stops), edge in states.edges(keys=True, data=True):
             how = (
                 {"inspection": list(visits)[cause[1]], "share": edge["weight"]}
                 if cause[0] == "visit"

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from dtopt.laws import Exponential, Gamma, Law, Weibull
+from dtopt.support.arrays import Numbers, stacked
 
 _SHARES = np.array([0.003, 0.01, 0.03, 0.06, 0.1, 0.2, 0.3, 0.45, 0.6, 0.75, 0.9, 0.99])
 
@@ -15,7 +16,7 @@ _SHARES = np.array([0.003, 0.01, 0.03, 0.06, 0.1, 0.2, 0.3, 0.45, 0.6, 0.75, 0.9
 class Stages(NamedTuple):
     """The rate of each stage, the chance of entering at each, and how far that is from the law."""
 
-    rate: float  # of leaving each
+    rate: Numbers  # of leaving each
     entry: tuple[float, ...]  # the chance of starting with 1, 2, … stages to go
     misfit: float = 0.0  # the largest share by which it errs in what visits miss
 
@@ -27,12 +28,29 @@ class Stages(NamedTuple):
         ]
 
 
+def shapes_of(law: Law) -> list[Law]:
+    """The distinct laws of its members, each scaled to a mean of 1."""
+    names = [each.name for each in fields(law)]
+    scaled = stacked(
+        getattr(law, name) / (1 if name in ("shape", "sigma") else law.expectation)
+        for name in names
+    )
+    if np.allclose(scaled, scaled[:, :1], rtol=1e-11, atol=0):
+        scaled = scaled[:, :1]
+    return [
+        replace(
+            law, **{name: float(f"{value:.11g}") for name, value in zip(names, own, strict=True)}
+        )
+        for own in scaled.T
+    ]
+
+
 def exact_stages(law: Law) -> Stages | None:
     """Those of an exponential or Erlang law; None for any other."""
-    if isinstance(law, Exponential) or (isinstance(law, Weibull) and law.shape == 1):
-        return Stages(1 / float(law.expectation), (1.0,))
-    if isinstance(law, Gamma) and float(law.shape).is_integer():
-        return Stages(1 / law.scale, (0.0,) * (int(law.shape) - 1) + (1.0,))
+    if isinstance(law, Exponential) or (isinstance(law, Weibull) and np.all(law.shape == 1)):
+        return Stages(_plain(1 / law.expectation), (1.0,))
+    if isinstance(law, Gamma) and not np.any(law.shape % 1):
+        return Stages(1 / law.scale, (0.0,) * (int(np.max(law.shape)) - 1) + (1.0,))
     return None
 
 
@@ -42,16 +60,13 @@ def fitted_stages(law: Law, count: int) -> Stages:
 
     Laws that differ only in their scale share one fit.
     """
-    mean = float(law.expectation)
-    times = [each.name for each in fields(law) if each.name not in ("shape", "sigma")]
-    scaled = {
-        each.name: getattr(law, each.name) / (mean if each.name in times else 1)
-        for each in fields(law)
-    }
-    fit = _fitted(
-        replace(law, **{name: float(f"{value:.11g}") for name, value in scaled.items()}), count
-    )
-    return fit._replace(rate=float(np.dot(fit.entry, np.arange(1, count + 1)) / mean))
+    (shape,) = shapes_of(law)
+    fit = _fitted(shape, count)
+    return fit._replace(rate=_plain(np.dot(fit.entry, np.arange(1, count + 1)) / law.expectation))
+
+
+def _plain(rate: Numbers) -> Numbers:
+    return rate if np.ndim(rate) else float(rate)
 
 
 @lru_cache(maxsize=256)

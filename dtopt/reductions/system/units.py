@@ -1,4 +1,7 @@
-"""The states of one group, and every way from one to another. Money plays no part here."""
+"""The states of one group, and every way from one to another. Money plays no part here.
+
+In a batch, a chance may be an array with an entry for each member.
+"""
 
 import itertools
 import math
@@ -8,7 +11,12 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, Literal, NamedTuple
 
+import numpy as np
+
 from dtopt.support import progress
+from dtopt.support.arrays import Numbers
+
+_FEW_UNITS = 4
 
 Charge = tuple[int, Literal["failure", "repair"]]  # a mode, and which of its effects
 
@@ -28,7 +36,7 @@ class ModeRules(NamedTuple):
     """All of a mode that shapes a group's graph."""
 
     hidden: bool
-    common_cause: float
+    common_cause: Numbers
     entry: tuple[float, ...]  # of its stages; none if it has no delay
     # the kind of repair after a failure and after a find; None takes no time
     mended: tuple[int | None, int | None]
@@ -37,14 +45,14 @@ class ModeRules(NamedTuple):
 class VisitRules(NamedTuple):
     """A visit's chance of finding each mode, and its unit if it visits only one."""
 
-    chances: tuple[float, ...]  # by mode
+    chances: tuple[Numbers, ...]  # by mode
     unit: int | None  # the one that it sees; None for all
 
 
 class Branch(NamedTuple):
     """One outcome of an event: its chance, the units after it, and what it is charged."""
 
-    chance: float
+    chance: Numbers
     units: Units
     charges: tuple[Charge, ...] = ()
     by_failure: bool = False
@@ -64,6 +72,11 @@ class Rules:
     @property
     def are_told_apart(self) -> bool:
         return any(visit.unit is not None for visit in self.visits)
+
+    @property
+    def is_batch(self) -> bool:
+        chances = [chance for visit in self.visits for chance in visit.chances]
+        return any(map(np.ndim, [*chances, *(mode.common_cause for mode in self.modes)]))
 
     @property
     def new(self) -> Unit:
@@ -95,6 +108,14 @@ class Rules:
     def is_up(self, units: Units) -> bool:
         return sum(unit.condition == "runs" for unit in units) >= self.needed
 
+    def images(self, units: Units) -> Iterable[Units]:
+        """In every order of the units or, of many, in every turn.
+
+        The first puts each in the place of the next.
+        """
+        turns = [(*units[-by:], *units[:-by]) for by in range(1, self.count + 1)]
+        return itertools.permutations(turns[0]) if self.count <= _FEW_UNITS else turns
+
     def moves(self, units: Units) -> Iterator[tuple[tuple[str, int], Branch]]:
         """What may happen between visits, by the rate that drives it.
 
@@ -112,7 +133,7 @@ class Rules:
             for factor, struck in [(1 - mode.common_cause, [at]) for at in exposed] + [
                 (mode.common_cause, exposed)
             ]:
-                outcomes = [Branch(factor, units)] if factor and struck else []
+                outcomes = [Branch(factor, units)] if _may_be(factor) and struck else []
                 for at in struck:
                     outcomes = self._merged(
                         (each for before in outcomes for each in self._struck(before, at, number)),
@@ -148,18 +169,19 @@ class Rules:
             )
             for number in unit.detail if unit.condition == "hidden" else faults:
                 finds.append((missed * visit.chances[number], number))
-                missed *= 1 - visit.chances[number]
+                missed = missed * (1 - visit.chances[number])
             what: Any = "failure" if unit.condition == "hidden" else "repair"
             found = [
                 self._taken_out(_scaled(each, p), at, n, what)
                 for each in outcomes
                 for p, n in finds
-                if p
+                if _may_be(p)
             ]
             # A failure that was hidden began its stop when it struck.
             found = [each._replace(by_failure=False) for each in found]
             outcomes = self._merged(
-                [*found, *(_scaled(each, missed) for each in outcomes if missed)], seen=at + 1
+                [*found, *(_scaled(each, missed) for each in outcomes if _may_be(missed))],
+                seen=at + 1,
             )
         return outcomes
 
@@ -225,6 +247,10 @@ class Rules:
         return list(merged.values())
 
 
+def _may_be(chance: Numbers) -> bool:
+    return bool(chance.any() if isinstance(chance, np.ndarray) else chance)
+
+
 def _with(outcome: Branch, at: int, unit: Unit) -> Branch:
     return outcome._replace(units=(*outcome.units[:at], unit, *outcome.units[at + 1 :]))
 
@@ -237,14 +263,18 @@ def _at_stage(unit: Unit, number: int, stage: int) -> Unit:
     return unit._replace(detail=(*unit.detail[:number], stage, *unit.detail[number + 1 :]))
 
 
-@lru_cache(maxsize=32)
-@progress.open_ended("Composing a group")
 def composed(rules: Rules) -> Any:
     """A MultiDiGraph of every state that new units can reach.
 
     An edge's key is its cause, and whether it is a stop that a failure begins.
     It has its `weight`, a chance or a factor on a rate, and the mean `charges` of taking it.
     """
+    return _composed.__wrapped__(rules) if rules.is_batch else _composed(rules)
+
+
+@lru_cache(maxsize=32)
+@progress.open_ended("Composing a group")
+def _composed(rules: Rules) -> Any:
     import networkx as nx
 
     running = rules.needed if rules.standby else rules.count
@@ -269,9 +299,12 @@ def composed(rules: Rules) -> Any:
                 for charge in outcome.charges:
                     charges[edge][charge] += outcome.chance
         for (target, key), weight in weights.items():
-            if not weight:  # too small for a float
+            if not _may_be(weight):  # too small for a float
                 continue
             pending += [] if target in graph else [target]
-            mean = {charge: count / weight for charge, count in charges[target, key].items()}
+            mean = {
+                charge: count / (weight + (weight == 0))
+                for charge, count in charges[target, key].items()
+            }
             graph.add_edge(units, target, key, weight=weight, charges=mean)
     return graph

@@ -11,7 +11,8 @@ from dtopt.solvers.grid import patch
 from dtopt.solvers.grid.problem import FLAT, Function, Range, reach_of
 from dtopt.support.arrays import Array
 
-_OUTER_STEP = 1.2  # of the grid beyond the span, where the function has no detail left
+# Of the grid from the ends of the span. Out there the function has no detail left.
+_OUTER = np.cumsum(1.2 * 1.4 ** np.arange(20))
 _NARROWEST = 1e-6  # a patch that still does not fit is fitting noise
 
 Weights = tuple[float, ...]  # of the function's outputs
@@ -39,9 +40,7 @@ class Curve:
         self.function = function
         low, high = reach_of(bounds, span)
         inner = np.arange(span[0], span[1] + step, step)
-        below = np.arange(inner[0], low, -_OUTER_STEP)[:0:-1]
-        above = np.arange(inner[-1], high, _OUTER_STEP)[1:]
-        grid = np.concatenate([below, inner, above])
+        grid = np.concatenate([inner[0] - _OUTER[::-1], inner, inner[-1] + _OUTER])
         inside = grid[(grid > low + step / 8) & (grid < high - step / 8)]
         self.grid = np.concatenate([[low], inside, [high]]) if high > low else np.array([low])
         # the sampled part of the grid

@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable
-from functools import lru_cache, reduce
+from functools import cached_property, lru_cache, reduce
 from typing import Any
 
 import numpy as np
@@ -15,10 +15,12 @@ from dtopt.study import PER_HOUR, Amounts
 from dtopt.study.composed import DatedGraph
 from dtopt.study.dates import Cycle, cycle_of
 from dtopt.study.metrics import DOWNTIME, FAILURES
+from dtopt.study.symmetry import Symmetry
 from dtopt.support.arrays import Array
 from dtopt_formulations.dated import radau
 
-_ORDER = 20  # of the series of the exponential, over a step in which no state is left half a time
+# of the series of the exponential, over a step in which no state is left more than once
+_ORDER = 25
 _HELD = 20_000_000  # numbers
 
 
@@ -72,12 +74,17 @@ class Periodic:
         self.units = np.maximum(self.units, self.jumps[:, :n, n:].max(axis=(0, 1)))
         self.generator[:n, n:] /= self.units
         self.jumps[:, :n, n:] /= self.units
-        self._generator = sparse.csr_array(self.generator) if n > 100 else self.generator
+        self.symmetry = Symmetry(self.graph, len(PER_HOUR))
+        if not self.symmetry.holds(self.generator, self.jumps, dated.in_turn[0]):
+            raise ArithmeticError(f"the units of {dated.name} were composed unlike each other")
+        self._matrix = sparse.csr_array if n > 100 else np.asarray
+        self._jumps = list(map(self._matrix, self.jumps))
         self.cycle = cycle_of(factors, dated.kinds)
         self.is_steady = not self.cycle.length
         if self.is_steady:  # then any gap serves as the cycle
             gap = 1e3 / (self.leaving.max() or 1.0)
             self.cycle = Cycle(gap, np.array([-1]), np.array([0]), np.array([gap]))
+        self.turn, self.turned = self.symmetry.turn(self.cycle, *dated.in_turn)
         self.totals = lru_cache(maxsize=1024)(self._totals)
 
     def _totals(self, scale: float, elements: int | None = None) -> Array:
@@ -86,7 +93,7 @@ class Periodic:
         """
         whole = self._whole(scale, elements)
         rewards = self._at_start(whole) @ whole[: self.count, self.count :]
-        return np.asarray(rewards * self.units / (self.cycle.length * scale))
+        return np.asarray(rewards * self.units / (self.turn.length * scale))
 
     def path(self, scale: float, elements: int) -> Array:
         """[point, state]: the probabilities at the start of the cycle, and at every collocation
@@ -163,38 +170,52 @@ class Periodic:
         def product(steps: bytes) -> Array:
             (gap, visit), *more = pairs = np.frombuffer(steps, np.int32).reshape(-1, 2)[:2]
             if not more:
-                return np.asarray(flow(gap) @ self.jumps[visit])
+                return np.asarray(flow(gap) @ self._jumps[visit])
             half = pairs[0].nbytes * 2 ** ((len(steps) // pairs[0].nbytes - 1).bit_length() - 1)
             return self._tidy(product(steps[:half]) @ product(steps[half:]))
 
         whole: Array = product(
-            np.column_stack([self.cycle.gaps, self.cycle.visits]).astype(np.int32).tobytes()
+            np.column_stack([self.turn.gaps, self.turn.visits]).astype(np.int32).tobytes()
         )
         product.cache_clear()
         flow.cache_clear()
-        return whole
+        return whole[:, self.turned]
 
     def _flow(self, length: float, elements: int | None) -> Array:
         if elements:
-            flow = radau.stages(self.generator * length / elements)[-1]
+            flow = radau.stages(self.generator * length / elements)[-1, self.symmetry.rows]
             doublings = int(math.log2(elements))
         else:
-            doublings = 1 + math.ceil(math.log2(max(length * self.leaving.max(), 1)))
-            step = self._generator * (length / 2.0**doublings)
-            flow = self.jumps[-1]
-            for order in range(_ORDER, 0, -1):
-                flow = step @ flow / order + self.jumps[-1]
+            departures = length * self._speed
+            doublings = math.ceil(math.log2(max(departures, 1)))
+            flow = np.tensordot((departures / 2.0**doublings) ** np.arange(_ORDER), self._series, 1)
         for _ in range(doublings):
-            flow = self._tidy(flow @ flow)
-        return np.asarray(flow)
+            flow = self._tidy(flow @ self.symmetry.whole(flow))
+        return self.symmetry.whole(flow)
+
+    @property
+    def _speed(self) -> float:
+        return float(self.leaving.max()) or 1.0
+
+    @cached_property
+    def _series(self) -> Array:
+        """The terms of the exponential of the generator over its speed, in the rows that are
+        needed.
+        """
+        step = self._matrix(self.generator / self._speed)
+        terms = [self.jumps[-1, self.symmetry.rows]]
+        for order in range(1, _ORDER):
+            terms.append(terms[-1] @ step / order)
+        return np.array(terms)
 
     def _tidy(self, flow: Array) -> Array:
         """Rounding in a row's sum would double with every squaring, and denormal numbers are
         slow.
         """
         n = self.count
-        flow[:n, :n] /= flow[:n, :n].sum(axis=1, keepdims=True)
-        flow[n:] = self.jumps[-1, n:]
+        chances = flow[: -len(PER_HOUR), :n]
+        chances /= chances.sum(axis=1, keepdims=True)
+        flow[-len(PER_HOUR) :] = self.jumps[-1, n:]
         flow[np.abs(flow) < 1e-140] = 0.0
         return flow
 

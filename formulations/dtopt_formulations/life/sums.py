@@ -30,7 +30,7 @@ _INSTANT = 1e-6  # of the life: the shortest time over which a mean is taken
 
 @lru_cache(maxsize=256)
 def _mesh(law: Law, life: float) -> Array:
-    return mesh(law, life, ratio=1.2)
+    return mesh([law], life, ratio=1.2)
 
 
 def _integrals(law: Law, growth: float, net: float, life: float, x: Array) -> tuple[Array, Array]:
@@ -66,7 +66,7 @@ def _carried_in(
         a, _ = _integrals(law, growth, 0.0, life + ages[-1], t[..., None] + np.array([0.0, *ages]))
         return np.asarray(np.exp(growth * t) * ((a[..., 1:] - a[..., :1]) @ chances))
 
-    edges = shifted_mesh(law, life, 0.0)
+    edges = shifted_mesh([law], life, 0.0)
     survivors = Piecewise.through(edges, left)
     return survivors, Piecewise.through(
         edges, lambda t: np.exp(-discount * t) * survivors(t)
@@ -101,7 +101,7 @@ class Pairs:
         ages, chances = study.history(r, float(law.upper_quantile(1e-16)))
         if ages[-1]:
             left, waited = _carried_in(
-                law, defect.growth, discount, study.life, tuple(ages), tuple(chances)
+                law, defect.growth, discount, study.life, tuple(ages), tuple(chances.flat)
             )
             t = x[..., self.first == 0]
             a[..., self.first == 0] += np.exp(-defect.growth * t) * left(t)

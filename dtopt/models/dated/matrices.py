@@ -1,0 +1,207 @@
+"""A graph on fixed dates as matrices [[probabilities, rewards], [0, 1]]: for a visit, and for a
+gap.
+
+Nothing is subtracted, so small probabilities keep their digits. The two axes of a matrix come last,
+and before them stands that of a batch's members.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+from scipy import sparse, special
+from scipy.sparse import csgraph
+
+from dtopt.models.events import table_of
+from dtopt.study import PER_HOUR, Amounts
+from dtopt.study.composed import DatedGraph
+from dtopt.study.metrics import FAILURES
+from dtopt.study.symmetry import Symmetry
+from dtopt.support.arrays import Array, stacked
+
+# of the Taylor step, and the jumps of the uniformised chain in it
+_ORDERS = np.arange(32)
+_SHORT = 4.0
+_FACTORIALS = special.factorial(_ORDERS)
+_MANY_STATES = 50
+_SPARSE_FROM = 150  # states
+_MOST_SQUARINGS = 150
+
+
+class Layout:
+    """What the matrices of a graph's closed class owe to its edges alone.
+
+    Scenarios that differ in rates share it.
+    """
+
+    def __init__(self, graph: Any, visits: Sequence[str]) -> None:
+        state = {name: at for at, name in enumerate(graph)}
+        kind = {name: at for at, name in enumerate(visits)}
+        self.count = n = len(state)
+        self.symmetry = Symmetry(graph, len(PER_HOUR))
+        self.down = np.array([float(not up) for _, up in graph.nodes(data="up")])
+        self.per_state = table_of(
+            [
+                Amounts(down, s["cost"], s["consequence"], labour=s["labour"])
+                for down, s in zip(self.down, graph.nodes.values(), strict=True)
+            ]
+        )
+        sources, targets, edges = zip(*graph.edges(data=True), strict=True)
+        source, target = (np.array([state[name] for name in each]) for each in (sources, targets))
+        weight = stacked(edge["factor" if "rate" in edge else "share"] for edge in edges)
+        amounts = weight[:, None] * table_of(
+            [
+                Amounts(
+                    0.0, edge["cost"], edge["consequence"], float(edge["failure"]), edge["labour"]
+                )
+                for edge in edges
+            ]
+        )
+        timed = np.array(["rate" in edge for edge in edges])
+        self.names = [edge["rate"] for edge in edges if "rate" in edge]
+        self.source = source[timed]
+        self.target = target[timed]
+        self.factor = weight[timed]  # [edge, member]
+        self.amounts = amounts[timed]  # [edge, metric, member], times that factor
+
+        # [kind, member, from, to]. The last kind is no visit at all.
+        size = n + len(PER_HOUR)
+        self.jumps = np.zeros((len(kind) + 1, amounts.shape[2], size, size))
+        visit = np.array([kind[edge["inspection"]] for edge in edges if "rate" not in edge], int)
+        by_member = np.moveaxis(self.jumps, 1, -1)
+        np.add.at(by_member, (visit, source[~timed], target[~timed]), weight[~timed])
+        np.add.at(by_member[:, :, n:], (visit, source[~timed]), amounts[~timed])
+        staying = 1 - self.jumps[..., :n].sum(axis=-1)
+        # the rest is rounding
+        self.jumps[..., range(size), range(size)] += np.where(staying > 1e-9, staying, 0.0)
+
+        moves = sparse.csr_array((np.ones(len(self.source)), (self.source, self.target)), (n, n))
+        self.reached = np.zeros_like(self.jumps[-1, :1])
+        self.reached[0, :n, :n] = np.isfinite(csgraph.shortest_path(moves, unweighted=True))
+        # by the factors and the kinds of the visits
+        self.recurrent: dict[tuple[Any, ...], Array] = {}
+
+    @cached_property
+    def _sparse_jumps(self) -> list[sparse.csr_array]:
+        return [sparse.csr_array(each.T) for each in self.jumps[:, 0]]
+
+    def then(self, flows: Array, visit: int) -> Array:
+        """These [point, member, from, to], followed by a visit."""
+        if self.count < _SPARSE_FROM or flows.shape[1] * self.jumps.shape[1] > 1:
+            return np.asarray(flows @ self.jumps[visit])
+        return np.array([[(self._sparse_jumps[visit] @ flow.T).T] for flow in flows[:, 0]])
+
+
+class Matrices:
+    """Those of one set of rates, or of one for each member."""
+
+    def __init__(self, dated: DatedGraph, layout: Layout) -> None:
+        self.layout = layout
+        self.count = n = layout.count
+        rate = stacked(dated.rates[name] for name in layout.names)
+        self.members = max(rate.shape[1], layout.jumps.shape[1], layout.per_state.shape[2])
+        rates = np.zeros((n, n, self.members))
+        rewards = layout.per_state + np.zeros(self.members)
+        moving = (layout.source != layout.target)[:, None]
+        np.add.at(rates, (layout.source, layout.target), layout.factor * rate * moving)
+        np.add.at(rewards, layout.source, rate[:, None] * layout.amounts)
+        rates, rewards = (np.moveaxis(each, -1, 0) for each in (rates, rewards))
+
+        self.down_and_stops = np.stack(np.broadcast_arrays(layout.down, rewards[..., FAILURES]), -1)
+        leaving = rates.sum(axis=2)
+        self.speed = float(leaving.max()) or 1.0
+        step = rates / self.speed + np.eye(n) * (1 - leaving / self.speed)[:, None]
+        is_sparse = n > _MANY_STATES and self.members == 1
+        transposed = sparse.csr_array(step[0].T) if is_sparse else None
+        rows = layout.symmetry.rows[: -len(PER_HOUR)]
+        # [order, member, row, to]
+        self.powers = np.empty((len(_ORDERS), self.members, len(rows), n))
+        self.powers[0] = np.eye(n)[rows]
+        for before, after in zip(self.powers, self.powers[1:], strict=False):
+            after[:] = before @ step if transposed is None else (transposed @ before[0].T).T
+        self.earned = self.powers @ rewards / self.speed
+
+    def over(self, gaps: Array) -> Array:
+        """[gap, member, from, to]."""
+        whole = self.layout.symmetry.whole
+        if (
+            self.count < _MANY_STATES
+            or gaps.max() * self.speed < 1e3
+            or not (far := gaps > self._settled[0]).any()
+        ):
+            return whole(self._rows_over(gaps))
+        gap, flow, growth = self._settled
+        flows = self._rows_over(np.where(far, 0.0, gaps))
+        flows[far] = flow + (gaps[far] - gap)[:, None, None, None] * growth
+        return whole(flows)
+
+    def _rows_over(self, gaps: Array) -> Array:
+        """A short step of the uniformised chain, squared until it spans each gap."""
+        n = self.count
+        squarings = np.maximum(
+            np.ceil(np.log2(np.maximum(gaps * self.speed / _SHORT, 1))), gaps > 0
+        ).astype(int)
+        mean = (gaps * self.speed / 2.0**squarings)[:, None]
+        size = n + len(PER_HOUR)
+        rows = self.layout.symmetry.rows
+        flows = np.empty((len(gaps), self.members, len(rows), size))
+        flows[..., -len(PER_HOUR) :, :] = np.eye(len(PER_HOUR), size, n)
+        of_states = flows[..., : -len(PER_HOUR), :]
+        of_states[..., :n] = np.tensordot(
+            np.exp(-mean) * mean**_ORDERS / _FACTORIALS, self.powers, 1
+        )
+        of_states[..., n:] = np.tensordot(special.gammainc(_ORDERS + 1, mean), self.earned, 1)
+        for done in range(squarings.max()):
+            some: Any = slice(None) if done < squarings.min() else np.flatnonzero(squarings > done)
+            flows[some] = self._squared(flows[some])
+        return flows
+
+    def _squared(self, rows: Array) -> Array:
+        squared = rows @ self.layout.symmetry.whole(rows)
+        _normalise(squared[..., : -len(PER_HOUR), : self.count])
+        return np.asarray(squared)
+
+    @cached_property
+    def _settled(self) -> tuple[float, Array, Array]:
+        """A gap past which only the rewards still change, its flow, and their growth in each
+        hour.
+        """
+        gap = _SHORT / self.speed
+        n = self.count
+        flow = self._rows_over(np.array([gap]))[0]
+        for _ in range(_MOST_SQUARINGS):
+            longer = self._squared(flow)
+            if np.allclose(longer[..., :n], flow[..., :n], rtol=1e-13, atol=1e-60):
+                growth = np.zeros_like(flow)
+                growth[..., n:] = flow[..., :n] @ self.layout.symmetry.whole(flow)[:, :n, n:] / gap
+                return gap, flow, growth
+            gap = 2 * gap
+            flow = longer
+        return np.inf, flow, flow
+
+    def normalised(self, flows: Array) -> Array:
+        _normalise(flows[..., : self.count, : self.count])
+        return flows
+
+
+def _normalise(chances: Array) -> None:
+    """Rounding in a row's sum would double with every squaring.
+
+    Next to nothing is nothing: denormals are slow.
+    """
+    chances *= 1 / (chances @ np.ones(chances.shape[-1]))[..., None]
+    chances[chances < 1e-140] = 0.0
+
+
+@lru_cache(maxsize=8)
+def matrices_of(dated: DatedGraph, dropped: tuple[str, ...]) -> Matrices:
+    """Of the part of the graph that remains without these kinds of visit."""
+    return Matrices(dated, _layout(dated.graph, tuple(dated.visits), dropped))
+
+
+@lru_cache(maxsize=16)
+def _layout(graph: Any, visits: tuple[str, ...], dropped: tuple[str, ...]) -> Layout:
+    from dtopt.study.networks import closed_class
+
+    return Layout(closed_class(graph, dropped), visits)
