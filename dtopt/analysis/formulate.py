@@ -53,9 +53,11 @@ def formulate(
             "this block already holds a dtopt model; use a new pyomo.environ.Block for each study."
         )
     free = free_paths(study, free)
-    params = params and not study.is_uncertain
     study = condensed(study)
     path = ipopt_path(model_of(study).study)
+    if params and study.is_uncertain:
+        path.formulation = path.formulation.with_visits or path.formulation
+        params = False
     model = ConcreteModel(name=study.name or "dtopt") if block is None else block
     symbolic = start_block(model, study if params else None, path, free)
     path.build(model, study, symbolic, like)

@@ -88,14 +88,15 @@ class DatePatterns:
 
         Each solved plan's pattern suggests the next, until only neighbours are left.
         """
-        trial = solved(self._best_like(pattern))
-        while abs((visits := self._best_like(trial.x)) - len(trial.x)) > 1 and rank_of(
+        trial = solved(self.best_like(pattern))
+        while abs((visits := self.best_like(trial.x)) - len(trial.x)) > 1 and rank_of(
             solved(visits)
         ) < rank_of(trial):
             trial = solved(visits)
         return best_count(lambda visits: rank_of(solved(visits)), len(trial.x), self.counts)
 
-    def _best_like(self, dates: Array) -> int:
+    def best_like(self, dates: Array) -> int:
+        """The best number of visits in the pattern of these dates."""
         return best_count(lambda visits: rank_of(self.like(dates, visits)), len(dates), self.counts)
 
 
@@ -145,6 +146,12 @@ class DateSpace(DecisionSpace):
                 "one to use."
             )
         return Coverage(False, note)
+
+    def likely_plans(self, target: Target) -> list[Plan]:
+        study = self.model.study
+        if study.tasks[0].allowed:
+            return []
+        return [study.free_plan(self._patterns(target).best_like(self._starts(target)[0]))]
 
     def optimise_each(
         self, plan: Plan, targets: Sequence[Target], near: Window | None = None

@@ -59,6 +59,10 @@ class DecisionSpace:
         """Have the search attempt every plan that could be the best."""
         return self.model.explore(search)
 
+    def likely_plans(self, target: Target) -> list[Plan]:
+        """A few plans of which one is nearly the best, if they can be named without a search."""
+        return []
+
     def at(self, plan: Plan) -> Array:
         """The rows of a plan that has no variable."""
         if plan not in self._fixed:
@@ -154,10 +158,7 @@ class DecisionSpace:
         count = len(trial.x)
         if not count:
             return []
-        moves = [
-            np.eye(count) * step
-            for step in [NEIGHBOURHOOD, 2 * NEIGHBOURHOOD][: 2 if count == 1 else 1]
-        ]
+        moves = [np.eye(count) * NEIGHBOURHOOD]
         moves += [
             np.eye(count) * step if count < 3 else np.full((count, 1), step)
             for step in _FURTHER

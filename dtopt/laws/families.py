@@ -55,7 +55,7 @@ class Law(ABC):
         """∫₀ˣ F. It keeps its digits where x − ∫₀ˣ F̄ would be rounding noise."""
         return x * self.cdf(x) - self.partial_mean(x)
 
-    @property
+    @cached_property
     def spread(self) -> float:
         """About one standard deviation of ln h, taken on the upper side, where Weibull's is
         narrowest.

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Any
@@ -351,13 +351,13 @@ def impossible_among(study: Study, scores: Array) -> tuple[Array, str]:
             each.path: value_at(each, scores[study.ranges.index(each)]).tolist()
             for each in entangled
         }
-        certain = study.certain
-        for member in range(len(broken)):
-            try:
-                certain.with_values({path: values[member] for path, values in drawn.items()})
-            except InputError as error:
-                broken[member] = True
-                causes.append(str(error))
+        # These rules are convex: if they hold at every corner, they hold for every member.
+        ends = [(min(values), max(values)) for values in drawn.values()]
+        corners = itertools.product(*ends)
+        if 2 ** len(ends) > len(broken) or any(_fault(study, drawn, each) for each in corners):
+            faults = [_fault(study, drawn, each) for each in zip(*drawn.values(), strict=True)]
+            broken |= list(map(bool, faults))
+            causes += filter(None, faults)
     if BreakdownsToRates().accepts(batch) and not broken.all():
         defects = BreakdownsToRates().apply(batch_at(study, scores[:, ~broken])).defects  # type: ignore[arg-type]
         unfound = np.isnan(stacked(defect.rate for defect in defects))
@@ -369,6 +369,14 @@ def impossible_among(study: Study, scores: Array) -> tuple[Array, str]:
             else []
         )
     return broken, next(iter(causes), "")
+
+
+def _fault(study: Study, paths: Iterable[str], values: Iterable[float]) -> str:
+    try:
+        study.certain.with_values(dict(zip(paths, values, strict=True)))
+    except InputError as error:
+        return str(error)
+    return ""
 
 
 def pooled(scenarios: Scenarios) -> Any:

@@ -42,6 +42,10 @@ class Formulation:
             They are then scanned for starts, and the model is built within `width` of each.
         linear: The keys whose values it can take as Params or variables.
         frees: Whether it can take a further number of a study as a variable.
+        interpolated: A form without state variables. In a check over scenarios, all but the
+            likeliest take it.
+        windows_of_mean: `windows` for weighted scenarios, if one that holds all of theirs is too
+            wide.
         with_visits: The form to use where `visits` may be read, if this one does not count them.
     """
 
@@ -57,6 +61,8 @@ class Formulation:
     values: Callable[[Any, Plan, Any], Any] | None = None
     linear: frozenset[str] = frozenset()
     frees: Callable[[Any, Place], bool] = lambda study, place: False
+    interpolated: "Formulation | None" = None
+    windows_of_mean: Callable[[Sequence[tuple[float, Any]], Plan, Goal], list[Window]] | None = None
     with_visits: "Formulation | None" = None
 
 

@@ -12,7 +12,7 @@ those counts.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import lru_cache, partial
 from typing import Any
@@ -40,6 +40,7 @@ from dtopt_formulations.quadrature import panel_rule
 
 _NEGLIGIBLE = 1e-14
 _SUMMED_PERIODS = 1500  # later ones are integrated instead
+_MOST_SCANNED = 6  # of the likeliest scenarios
 _TAILS = np.array([1e-12, 1e-9, 1e-6, 1e-4, 1e-2, 0.1, 0.3, 0.5])
 
 
@@ -100,7 +101,7 @@ def _events(study: ComponentStudy, plan: Plan, scale: float) -> Array:
     )
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=128)
 def _discounted(law: Law, rate: float) -> Law:
     return Discounted(law, rate) if rate else law
 
@@ -216,24 +217,30 @@ def _running_sums(
     return np.asarray(sums)
 
 
+@lru_cache(maxsize=128)
+def _detail(law: Law) -> tuple[Array, float]:
+    """Points across a law, and the width of its bulk."""
+    points = np.concatenate([law.quantile(_TAILS), law.upper_quantile(_TAILS)])
+    return points, law.quantile(0.5) * law.spread
+
+
 def _nodes(onset: Law, delay: Law, interval: float) -> tuple[Array, Array, Array]:
     """Each half of a period has its own rule, graded towards its end, where a density may be
     singular.
     """
 
     def detail(law: Law) -> Array:
-        points = np.concatenate([law.quantile(_TAILS), law.upper_quantile(_TAILS)])
-        return (
-            np.asarray(points % interval)
-            if law.quantile(0.5) * law.spread < interval
-            else np.empty(0)
-        )
+        points, width = _detail(law)
+        return np.asarray(points % interval) if width < interval else np.empty(0)
 
     cuts = np.concatenate([detail(onset), interval - detail(delay)])
     halves = []
     for own, mass in ((cuts, onset.cdf), (interval - cuts, lambda v: delay.cdf(v) * v / interval)):
-        ladder = interval / 2 * (1 / 3) ** np.arange(400)
-        reached = np.count_nonzero(mass(ladder) > _NEGLIGIBLE * min(1, mass(interval)) + 1e-200)
+        least = _NEGLIGIBLE * min(1, mass(interval)) + 1e-200
+        for rungs in (40, 400):  # few will do, unless a density is singular
+            ladder = interval / 2 * (1 / 3) ** np.arange(rungs)
+            if (reached := np.count_nonzero(mass(ladder) > least)) < rungs:
+                break
         edges = np.unique(np.concatenate([[0], ladder[: reached + 1], own[own < interval / 2]]))
         halves.append(panel_rule(edges, 12))
     (early, early_weights), (late, late_weights) = halves
@@ -244,14 +251,20 @@ def _nodes(onset: Law, delay: Law, interval: float) -> tuple[Array, Array, Array
     )
 
 
-def windows(study: ComponentStudy, plan: Plan, goal: Goal) -> list[Window]:
+def windows_of_mean(
+    scenarios: Sequence[tuple[float, ComponentStudy]], plan: Plan, goal: Goal
+) -> list[Window]:
     """Around the most hopeful minima of a scan: those of the objective, and those of the excess
     over the limits.
     """
-    onset = law_of(study.component.onset)
-    delay = law_of(study.component.delay or study.component.onset)
+    scenarios = sorted(scenarios, key=lambda each: -each[0])[:_MOST_SCANNED]
+    total = sum(weight for weight, _ in scenarios)
+    parts = [study.component for _, study in scenarios]
+    laws = [(law_of(part.onset), law_of(part.delay or part.onset)) for part in parts]
     cycle = max(factor for factor in plan.factors if factor < math.inf)
-    oldest = onset.upper_quantile(1e-9) + delay.upper_quantile(1e-9)
+    oldest = max(onset.upper_quantile(1e-9) + delay.upper_quantile(1e-9) for onset, delay in laws)
+    # The mean has its detail where a typical scenario has.
+    onset, delay = sorted(laws, key=lambda pair: float(pair[0].quantile(0.5)))[len(laws) // 2]
     low, high = within(
         (min(onset.quantile(0.5) / cycle, delay.quantile(0.5)) / 300, oldest), plan.bounds[0]
     )
@@ -264,10 +277,12 @@ def windows(study: ComponentStudy, plan: Plan, goal: Goal) -> list[Window]:
     scan = np.unique(
         np.append(np.geomspace(low, ripples, math.ceil(math.log(ripples / low) / 0.4) + 1), fine)
     )
-    tracked = progress.track(scan, "Scanning the Pyomo model", len(scan))
-    per_hour = np.array([_events(study, plan, hours) for hours in tracked]) @ np.array(
-        _amounts(study)
-    )
+    per_hour = np.zeros((len(scan), len(PER_HOUR)))
+    for at in progress.track(range(len(scan)), "Scanning the Pyomo model", len(scan)):
+        for weight, study in scenarios:
+            per_hour[at] += (
+                weight / total * _events(study, plan, scan[at]) @ np.array(_amounts(study))
+            )
     values = dict(zip(PER_HOUR, per_hour.T, strict=True))
     ceilings = goal.capped({"downtime": 1.0}).ceilings
     excess = np.max(
@@ -287,9 +302,10 @@ def widen(window: Window, side: int) -> Window:
 
 _PLAIN = Formulation(
     metrics,
-    windows,
+    lambda study, plan, goal: windows_of_mean([(1.0, study)], plan, goal),
     widen,
     math.sqrt(2),
+    windows_of_mean=windows_of_mean,
     linear=EFFECTS,
     frees=lambda study, place: study.clock == "calendar" and is_downtime(study, place),
 )

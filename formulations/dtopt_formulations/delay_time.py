@@ -49,6 +49,7 @@ def metrics(block: Any, study: DelayTimeStudy, plan: Plan, expanded: bool = Fals
     chains = study.chains(plan.factors)
     variables = [variable for variable, _ in plan.intervals.values()]
     block.missed = Expression([defect.name for defect in study.defects])
+    shared = getattr(block, "shared", {})  # with other scenarios
     counts = []
     amounts = []
     for stated in study.defects:
@@ -71,7 +72,10 @@ def metrics(block: Any, study: DelayTimeStudy, plan: Plan, expanded: bool = Fals
                 logarithm = logarithm - shift
                 interval = exp(logarithm)
                 window = window[0] / _SCALE_REACH, window[1] * _SCALE_REACH
-            block.missed[defect.name] = _missed(law, checks, interval, logarithm, window)
+            key = law, tuple(checks), variable, defect.name
+            if key not in shared:
+                shared[key] = _missed(law, checks, interval, logarithm, window)
+            block.missed[defect.name] = shared[key]
         failed = defect.rate * (sudden + (1 - sudden) * block.missed[defect.name])
         counts += [failed, defect.rate - failed]
         amounts += [study.amounts(defect.failure, failures=1), study.amounts(defect.repair)]

@@ -6,7 +6,6 @@
 μ and σ are the weighted mean and deviation of ln scenario.pfd_avg.
 """
 
-import math
 from dataclasses import replace
 from typing import Any
 
@@ -18,12 +17,11 @@ from dtopt.study.metrics import PFD, PFD_HIGH
 from dtopt.study.uncertain import HIGH_SCORE, LEAST_VARIANCE
 from dtopt_formulations.blocks import Formulation, Window, add_visits, interpolation_error
 
-_WIDE = 100
-_MOST_WINDOWS = 3
 
-
-def over_scenarios(one: Formulation) -> Formulation:
-    """From the formulation of a single scenario."""
+def over_scenarios(one: Formulation, others: Formulation | None = None) -> Formulation:
+    """From the formulation of a single scenario and, if it differs, that of all but the
+    likeliest.
+    """
 
     def metrics(block: Any, study: Study, plan: Plan) -> list[Any]:
         scenarios = dict(enumerate(study.scenarios.reduced, 1))
@@ -31,13 +29,17 @@ def over_scenarios(one: Formulation) -> Formulation:
         block.weight = Param(
             list(scenarios), initialize={at: weight for at, (weight, _) in scenarios.items()}
         )
+        likeliest = 1 + study.scenarios.weights.argmax()
+        shared: dict[Any, Any] = {}  # expressions that are the same in several of them
         for at, (_, scenario) in scenarios.items():
             own = block.scenario[at]
+            own.shared = shared
             own.log_interval = dict(block.log_interval.items())
             own.interval = dict(block.interval.items())
             own.decisions = getattr(block, "decisions", None)  # those besides the intervals
             add_visits(own, scenario, plan)
-            rows = dict(zip(scenario.rows, one.metrics(own, scenario, plan), strict=True))
+            formulation = one if at == likeliest else others or one
+            rows = dict(zip(scenario.rows, formulation.metrics(own, scenario, plan), strict=True))
             own.metric = Expression(list(rows), initialize=rows)
         if errors := [
             error
@@ -60,22 +62,10 @@ def over_scenarios(one: Formulation) -> Formulation:
         )
 
     def windows(study: Study, plan: Plan, goal: Goal) -> list[Window]:
-        """One that holds all of theirs.
-
-        If theirs are narrow, the distinct ones of the likeliest scenarios.
-        """
-        likeliest = sorted(study.scenarios.reduced, key=lambda each: -each[0])
-        found: list[Window] = []
-        for _, scenario in likeliest:
-            low, high = one.windows(scenario, plan, goal)[0]
-            if high > _WIDE * low or not any(a < math.sqrt(low * high) < b for a, b in found):
-                found.append((low, high))
-            if high <= _WIDE * low and len(found) == _MOST_WINDOWS:
-                return found
-        is_wide = all(high > _WIDE * low for low, high in found)
-        return (
-            [(min(low for low, _ in found), max(high for _, high in found))] if is_wide else found
-        )
+        if one.windows_of_mean:
+            return one.windows_of_mean(study.scenarios.reduced, plan, goal)
+        found = [one.windows(scenario, plan, goal)[0] for _, scenario in study.scenarios.reduced]
+        return [(min(low for low, _ in found), max(high for _, high in found))]
 
     def is_local(study: Study, plan: Plan) -> bool:
         return any(one.is_local(scenario, plan) for _, scenario in study.scenarios.reduced)
@@ -97,6 +87,9 @@ def over_scenarios(one: Formulation) -> Formulation:
         is_local=is_local,
         values=one.values and values,
         for_search=one.for_search and over_scenarios(one.for_search),
+        interpolated=None
+        if others or not one.interpolated
+        else over_scenarios(one, one.interpolated),
         with_visits=one.with_visits and over_scenarios(one.with_visits),
     )
 

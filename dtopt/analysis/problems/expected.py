@@ -149,7 +149,8 @@ def condensed(study: Study) -> Study:
 
 
 def _sketched(study: Study, whole: Expectation) -> Study:
-    return study.over(whole.scenarios.sketch(_SKETCH_OF_BATCH if whole.is_quick else _SKETCH))
+    is_quick = whole.is_quick or entry_of(whole.study).pooled
+    return study.over(whole.scenarios.sketch(_SKETCH_OF_BATCH if is_quick else _SKETCH))
 
 
 def _given(schedule: Schedule | None) -> Schedule | None:

@@ -14,24 +14,22 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import hermite_e
 
+from dtopt.analysis.problems.pilots import finer, pilots_of, step_of
 from dtopt.choices.protocol import Trial
 from dtopt.engine.expectation import Expectation
-from dtopt.engine.registry import entry_of, expectation_of, space_of
+from dtopt.engine.registry import expectation_of, space_of
 from dtopt.engine.search import Search
-from dtopt.engine.trials import NO_GAIN, preferred, target_of
+from dtopt.engine.trials import NO_GAIN
 from dtopt.models.protocol import Points
 from dtopt.reductions.scenarios import impossible_among, scenarios_at
 from dtopt.study import Plan, Study
-from dtopt.support import progress
 from dtopt.support.arrays import Array
 
 _SOLVED = 32
 _MOST_LINES = 12
 # of the intervals along which a plan is evaluated
 _REACH = 1.8
-_STEP = 0.3
 _MOST_POINTS = 36
-_FINER = 6
 _SAMPLE = 256  # scenarios that choose, if the model is slow
 
 
@@ -47,14 +45,15 @@ def value_of_information(study: Study, whole: Expectation, search: Search) -> In
     """Separate tasks that share no defect choose on their own, and their gains add up."""
     levels = (-1.7, -0.7, 0.7, 1.7) if len(study.ranges) <= 8 and whole.is_quick else (-1.3, 1.3)
     axes = np.hstack([np.zeros((len(study.ranges), 1)), np.kron(np.eye(len(study.ranges)), levels)])
-    along_axes = study.over(scenarios_at(study, axes[:, ~impossible_among(study, axes)[0]]))
+    axes = axes[:, ~impossible_among(study, axes)[0]]
+    # the first scenarios, the middle of the ranges, and those in which one input moves
+    pilots = study.over(scenarios_at(study, np.hstack([whole.scenarios.scores[:, :_SOLVED], axes])))
     if not search.parts or search.limited:
-        return _of_one(whole, along_axes, search)
+        return _of_one(whole, pilots, search)
     wholes = space_of(whole.study, whole).parts
-    pilots = space_of(along_axes).parts
     parts = [
         _of_one(expectation_of(own.study), pilot.study, part)
-        for own, pilot, part in zip(wholes, pilots, search.parts, strict=True)
+        for own, pilot, part in zip(wholes, space_of(pilots).parts, search.parts, strict=True)
     ]
     rows = {
         name: row
@@ -68,26 +67,25 @@ def value_of_information(study: Study, whole: Expectation, search: Search) -> In
     )
 
 
-def _of_one(whole: Expectation, along_axes: Study, search: Search) -> Information:
+def _of_one(whole: Expectation, candidates: Study, search: Search) -> Information:
     study = whole.study
     target = search.target
     shares_defects = getattr(study, "separate", False) and len(study.tasks) > 1
-    model = whole if whole.is_quick and not shares_defects else whole.some(np.arange(_SAMPLE))
     has_further_decisions = not search.best.policy.is_intervals_alone
     # of options, where others have whole lines
     are_points = has_further_decisions or len(search.best.plan.bounds) > 1
     solved = min(_SOLVED, (16 if are_points else 8) * len(whole.scenarios.scores))
     # they need only show how far its line must reach
     solved = solved if are_points or len(study.tasks) > 1 else 8
-    first = whole.scenarios.some(
-        np.arange(solved if whole.is_quick or has_further_decisions else solved // 2)
-    )
-    studies = [*first, *along_axes.scenarios]
-    pilots = [
-        _solved(each, search)
-        for each in progress.track(studies, "Solving scenarios alone", len(studies))
-    ]
-    options = list(_options(search, pilots, len(first)))
+    solved = solved if whole.is_quick or has_further_decisions else solved // 2
+    alone = expectation_of(candidates).some(np.r_[:solved, _SOLVED : len(candidates.scenarios)])
+    pilots = pilots_of(alone, search)
+    options = list(_options(search, pilots, solved))
+    # Few scenarios choose where each has much to evaluate.
+    points = sum(each.x.shape[1] for each, _ in options)
+    is_quick = whole.is_quick and not shares_defects
+    model = whole.some(np.arange(_SAMPLE * (1 + is_quick)))
+    model = whole if is_quick and points <= 2 * _MOST_POINTS else model
     pairs = zip(options, model.each([points for points, _ in options]), strict=True)
     refined = [_refined(points, model.own_rows(values), owner) for (points, owner), values in pairs]
     hours, values, owners = (np.concatenate(each, axis=-1) for each in zip(*refined, strict=True))
@@ -100,9 +98,9 @@ def _of_one(whole: Expectation, along_axes: Study, search: Search) -> Informatio
     regret = objective[:, 0] - np.minimum(score.min(axis=1), objective[:, 0])
     # What the options miss shows in the scenarios that were solved, if each goes without its own
     # answer.
-    exact = sum(max(objective[at, 0] - pilots[at].objective, 0.0) for at in range(len(first)))
+    exact = sum(max(objective[at, 0] - pilots[at].objective, 0.0) for at in range(solved))
     among = sum(
-        objective[at, 0] - objective[at, usable & (owners != at)].min() for at in range(len(first))
+        objective[at, 0] - objective[at, usable & (owners != at)].min() for at in range(solved)
     )
     shortfall = min(max(exact / among, 1.0), 3.0) if among > 0 else 1.0
     means = objective[:, usable].mean(axis=0)
@@ -110,18 +108,6 @@ def _of_one(whole: Expectation, along_axes: Study, search: Search) -> Informatio
     worth = _worth_of_each(model.scenarios.scores, objective[:, usable] - objective[:, :1])
     worth = np.append(worth.clip(0, everything), everything)
     return Information(hours[:, chosen], np.where(worth > NO_GAIN * means[0], worth, 0.0))
-
-
-def _solved(scenario: Study, search: Search) -> Trial:
-    """Where a search takes seconds, it chooses among the leading plans."""
-    space = space_of(scenario)
-    goal = scenario.resolved_goal
-    if entry_of(space.model.study).is_slow and any(len(each.x) for each in search.trials.values()):
-        return preferred(
-            scenario,
-            [space.optimise(plan, target_of(goal, scenario)) for plan in search.leading_plans(2)],
-        )
-    return Search(space, goal).best
 
 
 def _options(search: Search, pilots: Sequence[Trial], own: int) -> Iterator[tuple[Points, int]]:
@@ -147,7 +133,7 @@ def _options(search: Search, pilots: Sequence[Trial], own: int) -> Iterator[tupl
             yield Points.at(trial.plan.policy(moved)), -1
     ranked = sorted(lines, key=lambda plan: (plan != search.best.plan, -len(lines[plan])))
     span = search.space.model.span
-    step = min(_STEP, 2 * search.space.model.step)
+    step = step_of(search)
     for plan in ranked:
         reach = _REACH**2 if len(ranked) == 1 else _REACH if plan in ranked[:_MOST_LINES] else 1.0
         found = [trial.x[0] for trial in lines[plan] if not trial.runaway] or span
@@ -160,14 +146,7 @@ def _refined(points: Points, values: Array, owner: int) -> tuple[Array, Array, A
     """[task, option], [metric, scenario, option] and the owners, with a spline between the points
     of a line.
     """
-    from scipy.interpolate import CubicSpline  # slow to load
-
-    x = points.x
-    if x.shape[1] > 3:
-        finer = np.geomspace(x[0, 0], x[0, -1], _FINER * (x.shape[1] - 1) + 1)
-        values = CubicSpline(np.log(x[0]), np.eye(x.shape[1]))(np.log(finer)) @ values[..., None]
-        x = finer[None]
-        values = values[..., 0]
+    x, values = finer(points.x, values)
     hours = np.array([np.broadcast_to(each, x.shape[1]) for each in points.plan.hours(x).values()])
     return hours, values, np.full(x.shape[1], owner)
 

@@ -65,33 +65,31 @@ class _Reduction:
     rivals: int
     features: list[Array]  # each [feature, scenario]
     has_converged: bool = False
-    # around which a plan was last evaluated
-    centres: dict[Plan, Array] = field(default_factory=dict)
+    # around which a plan was last evaluated, and how far from there the few are then right
+    centres: dict[Plan, tuple[Array, float]] = field(default_factory=dict)
+    # the features of the latest points around a plan of many variables; all would be too many
+    around: dict[Plan, Array] = field(default_factory=dict)
 
     def next_points(self) -> list[Points]:
         """The best point first. The others are new to the features."""
         best = self.search.best
         points = [Points.at(best.policy)]
         if not self._is_near(best):
-            points += self.search.space.neighbours(
-                best, far_too=not self.centres and self.rivals > 0
-            )
-            self.centres[best.plan] = best.x
+            far_too = not self.centres and self.rivals > 0
+            points += self.search.space.neighbours(best, far_too)
+            reach = 0.1 if len(best.x) > 1 else 5 if far_too else 1
+            self.centres[best.plan] = best.x, reach * NEIGHBOURHOOD
         for trial in (self.search.trials[plan] for plan in self.search.leading_plans(self.rivals)):
             if trial.plan not in self.centres:
                 points.append(Points.at(trial.policy))
-                self.centres[trial.plan] = np.empty(0)
+                self.centres[trial.plan] = np.empty(0), 0.0
         return points
 
     def _is_near(self, trial: Trial) -> bool:
-        centre = self.centres.get(trial.plan)
+        centre, reach = self.centres.get(trial.plan, (None, 0.0))
         if centre is None or centre.shape != trial.x.shape:
             return False
-        return bool(
-            np.allclose(
-                trial.x, centre, rtol=NEIGHBOURHOOD / (1 if len(centre) == 1 else 10), atol=0
-            )
-        )
+        return bool(np.allclose(trial.x, centre, rtol=reach, atol=0))
 
     def learn(self, terms: Sequence[Array]) -> None:
         """From [term, scenario, point] for each of the points that were asked for."""
@@ -111,14 +109,16 @@ class _Reduction:
         ):
             self.has_converged = True
             return
-        self.features += [
-            terms[0],
-            *(np.einsum("km,msp->ksp", measures, whole.own_rows(each)) for each in terms[1:]),
-        ]
-        self.features += map(whole.behind_limits, terms)
+        others = [np.einsum("km,msp->ksp", measures, whole.own_rows(each)) for each in terms[1:]]
+        if len(search.best.x) > 2 and others and others[0].shape[2] > 1:
+            self.around[search.best.plan] = others.pop(0)
+        self.features += [terms[0], *others, *map(whole.behind_limits, terms)]
         count = len(whole.scenarios)
         features = np.vstack(
-            [np.moveaxis(each, 1, -1).reshape(-1, count) for each in self.features]
+            [
+                np.moveaxis(each, 1, -1).reshape(-1, count)
+                for each in (*self.features, *self.around.values())
+            ]
         )
         rows, weights = matching(features, whole.scenarios.weights)
         # whose tasks may be freer

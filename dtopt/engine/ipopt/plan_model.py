@@ -96,7 +96,10 @@ class PlanModel:
             np.log(np.reshape(windows, (-1, 2))).mean(axis=1) if start is None else start
         ).tolist()
         formulation = entry_of(study).formulation()
-        add_model(model, formulation.for_search or formulation, study, plan, windows, hours)
+        smaller = formulation.interpolated if study.scenarios else None
+        add_model(
+            model, smaller or formulation.for_search or formulation, study, plan, windows, hours
+        )
         if plan.bounds:
             add_limits(model, goal.ceilings)
             add_objective(model, goal, floor or 1e-300)

@@ -22,7 +22,7 @@ from dtopt.support.arrays import Array, Numbers, members, stacked
 FAILED, FOUND, REPLACED, VISITS, LENGTH = range(5)
 
 _NEGLIGIBLE = 1e-16
-_PLAIN_PERIODS = 200  # summed one by one; later ones by Gauss rules for sums
+_PLAIN_PERIODS = 24  # summed one by one; later ones by Gauss rules for sums
 _AT_ONCE = 400  # periods of all the points, so that the work stays in the processor's cache
 
 # The tanh-sinh rule, which copes with a singular density at either end of a panel.
@@ -139,7 +139,7 @@ class LifeCourse:
         # Only near the replacement does a defect's outcome depend on the period in which it
         # appears.
         near_end = min(max(periods - reach, 0), last)
-        period, counts = _sum_rule(near_end, self._spreads[0])
+        period, counts = _sum_rule(near_end, self.onset.spread)
         late = near_end + np.arange(min(last - near_end, reach))
         period = np.concatenate([period, late])
         mass, ending = each._onsets(panels, period, np.concatenate([counts, np.ones(len(late))]))
@@ -200,10 +200,6 @@ class LifeCourse:
     def _starts_steeply(self) -> bool:
         return bool(np.any(self.onset.cdf(self.oldest * _FROM_START[0]) > _NEGLIGIBLE))
 
-    @cached_property
-    def _spreads(self) -> tuple[float, float]:
-        return self.onset.spread, (self.delay or self.onset).spread
-
     def _while_sound(self, interval: Numbers, periods: Numbers) -> Array:
         """The lives that reach the replacement with no defect, and every life's time before its
         defect.
@@ -232,7 +228,7 @@ class LifeCourse:
         longest = self.delay.upper_quantile(_NEGLIGIBLE)
         most = int(min(most, matter, np.ceil(np.max(longest / interval))))
         # From this visit on, a period is short beside the delay's detail.
-        first = max(4, math.ceil(3 / self._spreads[1]))
+        first = max(4, math.ceil(3 / self.delay.spread))
         if most < 2 * first:
             return [_Part(self._after_onset(self.delay, interval, remaining, most))]
         # What the later visits add is smooth across a period, so a few nodes stand for all.

@@ -5,6 +5,7 @@ Nothing is subtracted, so small probabilities keep their digits. The two axes of
 and before them stands that of a batch's members.
 """
 
+import itertools
 from collections.abc import Sequence
 from functools import cached_property, lru_cache
 from typing import Any
@@ -111,16 +112,23 @@ class Matrices:
         self.down_and_stops = np.stack(np.broadcast_arrays(layout.down, rewards[..., FAILURES]), -1)
         leaving = rates.sum(axis=2)
         self.speed = float(leaving.max()) or 1.0
-        step = rates / self.speed + np.eye(n) * (1 - leaving / self.speed)[:, None]
-        is_sparse = n > _MANY_STATES and self.members == 1
-        transposed = sparse.csr_array(step[0].T) if is_sparse else None
+        # The members' steps of the uniformised chain, transposed, along one diagonal.
+        rates[:, range(n), range(n)] = self.speed - leaving
+        member, source, target = np.nonzero(rates)
+        step = sparse.csr_array(
+            (
+                rates[member, source, target] / self.speed,
+                (member * n + target, member * n + source),
+            ),
+            (self.members * n,) * 2,
+        )
         rows = layout.symmetry.rows[: -len(PER_HOUR)]
-        # [order, member, row, to]
-        self.powers = np.empty((len(_ORDERS), self.members, len(rows), n))
-        self.powers[0] = np.eye(n)[rows]
-        for before, after in zip(self.powers, self.powers[1:], strict=False):
-            after[:] = before @ step if transposed is None else (transposed @ before[0].T).T
-        self.earned = self.powers @ rewards / self.speed
+        powers = np.empty((len(_ORDERS), self.members * n, len(rows)))
+        powers[0] = np.tile(np.eye(n)[:, rows], (self.members, 1))
+        for before, after in itertools.pairwise(powers):
+            after[:] = step @ before
+        self.powers = powers.reshape(len(_ORDERS), self.members, n, -1)  # [..., to, row]
+        self.earned = self.powers.swapaxes(2, 3) @ rewards / self.speed
 
     def over(self, gaps: Array) -> Array:
         """[gap, member, from, to]."""
@@ -150,7 +158,7 @@ class Matrices:
         of_states = flows[..., : -len(PER_HOUR), :]
         of_states[..., :n] = np.tensordot(
             np.exp(-mean) * mean**_ORDERS / _FACTORIALS, self.powers, 1
-        )
+        ).swapaxes(2, 3)
         of_states[..., n:] = np.tensordot(special.gammainc(_ORDERS + 1, mean), self.earned, 1)
         for done in range(squarings.max()):
             some: Any = slice(None) if done < squarings.min() else np.flatnonzero(squarings > done)
@@ -194,10 +202,19 @@ def _normalise(chances: Array) -> None:
     chances[chances < 1e-140] = 0.0
 
 
-@lru_cache(maxsize=8)
 def matrices_of(dated: DatedGraph, dropped: tuple[str, ...]) -> Matrices:
     """Of the part of the graph that remains without these kinds of visit."""
+    members = max(map(np.size, dated.rates.values()), default=1)
+    is_small = len(dated.graph) < _MANY_STATES and members == 1
+    return (_many if is_small else _few)(dated, dropped)
+
+
+def _matrices(dated: DatedGraph, dropped: tuple[str, ...]) -> Matrices:
     return Matrices(dated, _layout(dated.graph, tuple(dated.visits), dropped))
+
+
+_many = lru_cache(maxsize=256)(_matrices)
+_few = lru_cache(maxsize=8)(_matrices)
 
 
 @lru_cache(maxsize=16)

@@ -6,7 +6,8 @@ downtime = pfd_avg + Σ inspection.downtime/T + spurious trips·trip.downtime
 
 import math
 from collections.abc import Mapping, Sequence
-from functools import lru_cache
+from dataclasses import replace
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -37,16 +38,16 @@ MOST_VARIABLES_WITH_PARAMS = 50_000
 # each element is a dense block to IPOPT, so with more states than this a variable counts for more
 _MANY_STATES = 40
 
-periodic_of = lru_cache(maxsize=32)(Periodic)
+periodic_of = lru_cache(maxsize=64)(Periodic)
 
 
-def metrics(block: Any, study: ComposedStudy, plan: Plan) -> list[Any]:
+def metrics(block: Any, study: ComposedStudy, plan: Plan, has_states: bool = True) -> list[Any]:
     """The study's rows."""
-    own = add_groups(block, study, plan)
+    own = add_groups(block, study, plan, has_states)
     return rows_of(study, own, *_in_series(own), block.interval)
 
 
-def add_groups(block: Any, study: ComposedStudy, plan: Plan) -> list[Any]:
+def add_groups(block: Any, study: ComposedStudy, plan: Plan, has_states: bool) -> list[Any]:
     """Give the block `group`. For each group, the metrics of its own graph."""
     block.group = Block([dated.name for dated in study.graphs])
     has_params = block.component("input") is not None
@@ -61,7 +62,7 @@ def add_groups(block: Any, study: ComposedStudy, plan: Plan) -> list[Any]:
         group = block.group[dated.name]
         crowding = max(1.0, periodic.count / _MANY_STATES) ** 2
         most = MOST_VARIABLES_WITH_PARAMS if has_params else MOST_VARIABLES / crowding
-        if elements := _elements(periodic, window, meshes, most):
+        if has_states and (elements := _elements(periodic, window, meshes, most)):
             own.append(add_cycle(group, dated, periodic, scale, value(scale), elements))
             continue
         totals, error = add_interpolants(
@@ -151,7 +152,7 @@ def _frees(study: Any, place: Place) -> bool:
     return is_time and (place.keys[0] != "modes" or place.value > 0)
 
 
-FORMULATION = Formulation(
+_WITH_STATES = Formulation(
     metrics,
     windows,
     width=2.0,
@@ -159,4 +160,7 @@ FORMULATION = Formulation(
     values=values,
     linear=EFFECTS | {"rate"},
     frees=_frees,
+)
+FORMULATION = replace(
+    _WITH_STATES, interpolated=replace(_WITH_STATES, metrics=partial(metrics, has_states=False))
 )

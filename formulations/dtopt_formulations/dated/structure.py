@@ -6,6 +6,7 @@ function, which are integrated here and enter the model as interpolants in ln T.
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -50,9 +51,9 @@ def whole(study: ComposedStudy, plan: Plan, scale: float) -> Array:
     return np.asarray(np.array([fails @ weights, failures]) / lengths.sum())
 
 
-def metrics(block: Any, study: ComposedStudy, plan: Plan) -> list[Any]:
+def metrics(block: Any, study: ComposedStudy, plan: Plan, has_states: bool = True) -> list[Any]:
     """The study's rows."""
-    own = series.add_groups(block, study, plan)
+    own = series.add_groups(block, study, plan, has_states)
     _, logarithm, window = base_interval(block, plan)
     block.whole = Block()
     (pfd, failures), error = add_interpolants(
@@ -78,6 +79,7 @@ def values(study: ComposedStudy, plan: Plan, x: Array) -> Array:
 FORMULATION = replace(
     series.FORMULATION,
     metrics=metrics,
+    interpolated=replace(series.FORMULATION, metrics=partial(metrics, has_states=False)),
     values=values,
     linear=EFFECTS,
     frees=lambda study, place: place.keys[-1] == "downtime" and place.keys[0] != "modes",
