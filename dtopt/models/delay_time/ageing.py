@@ -63,8 +63,9 @@ class Ageing:
         self.detects = stacked(self.chances)
         self.growth = stacked(defect.growth for defect in defects)
         self.net = np.array([self.growth, self.growth - study.discount])
-        self.with_warning = stacked(each.rate * (1 - each.sudden) for each in defects)
-        self.without_warning = stacked(each.rate * each.sudden for each in defects)
+        rate = stacked(defect.rate for defect in defects)
+        self.without_warning = rate * stacked(defect.sudden for defect in defects)
+        self.with_warning = rate - self.without_warning
         self.sudden = self.without_warning * study.life * special.exprel(self.net * study.life)
         # [metric, defect, member]
         self.failure = table_of([study.amounts(each.failure, 1) for each in defects]).swapaxes(0, 1)

@@ -214,7 +214,7 @@ def missed_share(law: Law, chains: Sequence[tuple[Checks, Array]]) -> Array:
         # Scenarios that differ in other things ask for the same intervals.
         if len(period) > _MANY and checks.are_shared and not law.is_batch:
             period, position = np.unique(period, return_inverse=True)
-        return np.asarray(missed_series(law, checks, period)[0] / period)[position]
+        return np.asarray((missed_series(law, checks, period)[0] / period)[position])
     end = np.min(
         np.broadcast_arrays(
             law.upper_quantile(1e-17), *(c.length * period for c, period in chains)
