@@ -8,20 +8,22 @@ way.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
 
 from dtopt.choices.boxes import NARROW_CELL, Boxes, NestedCells
-from dtopt.choices.protocol import Cutoffs, PlanSearch, Window
-from dtopt.choices.schedules import Active, Level, plans_of
-from dtopt.study import Study
+from dtopt.choices.protocol import Cutoff, Cutoffs, PlanSearch, Window
+from dtopt.choices.schedules import Active, Level, plans_of, schedule_of
+from dtopt.study import Plan, Study
 from dtopt.study.plan import NESTING_SLACK
 from dtopt.support import progress
 from dtopt.support.arrays import Array
 
 MOST_ATTEMPTS = 300
+MOST_EASE = 0.03
+_LEAST_EASE = 1e-5
 _TASK = "Solving schedules"
 # by its ratios, the schedules in a box that are cheaper to list than to bound further
 _FEW = 4, 4, 6, 9, 12
@@ -49,22 +51,24 @@ class Margins:
 class Bound(Protocol):
     """What a model must give for branch and bound over its nested schedules."""
 
-    def margins(self, active: Active, boxes: Boxes, cutoffs: Cutoffs, nested: bool) -> Margins:
-        """With `nested`, the boxes are the corners of cells."""
+    def margins(
+        self, active: Active, boxes: Boxes, cutoffs: Cutoffs, nested: bool, ease: float = 0.0
+    ) -> Margins:
+        """With `nested`, the boxes are the corners of cells. See `Explorer.cutoffs` for `ease`."""
 
 
 @dataclass(frozen=True)
 class Proof:
     """That no schedule of one set of tasks beats the best by more than the gap.
 
-    One that rests on certain cutoffs falls with them.
+    One that rests on certain cutoffs and their ease falls with them.
     """
 
     gap: float
-    rests_on: Cutoffs | None
+    rests_on: tuple[Cutoffs, float] | None
 
-    def holds(self, cutoffs: Cutoffs) -> bool:
-        return self.rests_on in (None, cutoffs)
+    def holds(self, footing: tuple[Cutoffs, float]) -> bool:
+        return self.rests_on in (None, footing)
 
 
 @dataclass
@@ -78,12 +82,41 @@ class Explorer:
     most_work: float
     most_attempts: int = MOST_ATTEMPTS
     gap: float = 0.0  # schedules that beat the best by a smaller share than this are not sought
+    ease: float = 0.0
     work: float = 0.0
     bounded: int = 0
     largest_multiple: int = 1
+    attempted: dict[tuple[Plan, Window | None], None] = field(default_factory=dict)
+
+    @property
+    def footing(self) -> tuple[Cutoffs, float]:
+        return self.search.cutoffs(), self.ease
+
+    def cutoffs(self, active: Active) -> Cutoffs:
+        """The search's, with all but the last eased for each task that is not active.
+
+        A top type that does not pay still helps a little to keep a limit, however rare it is. Its
+        schedules are ruled out if none without it clears the eased cutoffs.
+        """
+        *others, last = self.search.cutoffs(self.gap)
+        factor = (1 + self.ease) ** (len(self.study.tasks) - len(active))
+        return *(Cutoff(weights, level * factor) for weights, level in others), last
+
+    def lowers_ease(self) -> bool:
+        """Until no simpler schedule clears the eased cutoffs. Any that could has been attempted."""
+        before = self.ease
+        for plan, near in self.attempted:
+            active = schedule_of(plan)[0]
+            while (
+                self.ease
+                and len(active) < len(self.study.tasks)
+                and self.search.may_clear(plan, near, self.cutoffs(active))
+            ):
+                self.ease = self.ease / 3 if self.ease > _LEAST_EASE else 0.0
+        return self.ease < before
 
     def margins(self, active: Active, boxes: Boxes, nested: bool) -> Margins:
-        margins = self.bound.margins(active, boxes, self.search.cutoffs(self.gap), nested)
+        margins = self.bound.margins(active, boxes, self.cutoffs(active), nested, self.ease)
         self.work += margins.work
         return margins
 
@@ -96,6 +129,7 @@ class Explorer:
     ) -> None:
         for plan in plans_of(self.study, active, [round(multiple) for multiple in multiples], near):
             self.search.attempt(plan, near)
+            self.attempted[plan, near] = None
 
 
 class Branching:
@@ -115,7 +149,7 @@ class Branching:
         self.left_some_out = self.outdone = False
 
     def run(self) -> Proof | None:
-        cutoffs = self.search.cutoffs()
+        footing = self.explorer.footing
         roots = Boxes.across(self.ranges, _MOST_ROOTS + 1)
         if len(self.active) == 1:  # solving its one schedule leaves nothing out
             edges = np.geomspace(roots.low.min(), roots.high.max(), 65)[:, None]
@@ -130,7 +164,7 @@ class Branching:
             settled = self._settle(cells)
             if self.left_some_out or len(roots) > _MOST_ROOTS or not are_all or not settled:
                 return None
-        return Proof(self.explorer.gap, cutoffs if self.outdone else None)
+        return Proof(self.explorer.gap, footing if self.outdone or self.explorer.ease else None)
 
     def _open(self, boxes: Boxes, nested: bool) -> Array:
         """The boxes that are not ruled out, the lowest bound first.

@@ -6,9 +6,9 @@ import math
 from collections.abc import Iterable
 
 from dtopt.choices.listed import no_schedule
-from dtopt.choices.nested import Shape, neighbours, schedule_of
+from dtopt.choices.nested import neighbours
 from dtopt.choices.protocol import Coverage, PlanSearch, Window
-from dtopt.choices.schedules import plans_of
+from dtopt.choices.schedules import Shape, plans_of, schedule_of
 from dtopt.study import Plan, Study
 from dtopt.support import progress
 
@@ -37,7 +37,7 @@ def explore_from(study: Study, search: PlanSearch, starts: Iterable[Plan]) -> Co
         raise no_schedule(study)
     for _ in range(_MOST_STEPS):
         best = search.best
-        active, multiples = schedule_of(best)
+        active, multiples = schedule_of(best.plan)
         if not active or search.unbounded:
             break
         base = best.policy[study.tasks[active[0]].name]

@@ -7,10 +7,10 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from dtopt.choices.branching import Bound, Branching, Explorer, Proof
+from dtopt.choices.branching import MOST_EASE, Bound, Branching, Explorer, Proof
 from dtopt.choices.listed import explore_listed, no_schedule
-from dtopt.choices.protocol import Coverage, PlanSearch, Trial, Window
-from dtopt.choices.schedules import Active, levels_of, plans_of
+from dtopt.choices.protocol import Coverage, PlanSearch, Window
+from dtopt.choices.schedules import Active, Shape, levels_of, plans_of, schedule_of
 from dtopt.study import Study
 from dtopt.study.plan import chains_of
 from dtopt.support import progress
@@ -26,8 +26,6 @@ _SHARED = 5  # times the work of the dives
 _NEIGHBOURS_SOLVED = 4
 _MOST_CLIMBS = 60
 _MORE_ATTEMPTS = 100
-
-Shape = tuple[Active, tuple[int, ...]]  # the active tasks, and their multiples of the first one
 
 
 def explore_nested(
@@ -51,15 +49,16 @@ def explore_nested(
         for active in subsets
         if possible(active) and (found := levels_of(study, active)) is not None
     }
-    explorer = Explorer(study, search, bound, span, WORK_LIMIT)
-    proofs = dict[Active, Proof]()
     is_shared = search.is_shared
+    ease = MOST_EASE if search.limited and not is_shared else 0.0
+    explorer = Explorer(study, search, bound, span, WORK_LIMIT, ease=ease)
+    proofs = dict[Active, Proof]()
     if () in levels:
         explorer.attempt((), (), None)
     choices = [active for active in levels if active]
 
     def is_covered(active: Active) -> bool:
-        return active in proofs and proofs[active].holds(search.cutoffs())
+        return active in proofs and proofs[active].holds(explorer.footing)
 
     def search_with(active: Active, width: int) -> None:
         worthwhile = not is_covered(active) and explorer.work < 1.25 * explorer.most_work
@@ -69,10 +68,11 @@ def explore_nested(
     def cover_all() -> bool:
         searched = None
         # a new best may finish a search that was cut short, or undo a proof
-        while search.cutoffs() != searched:
+        while search.cutoffs() != searched or explorer.lowers_ease():
             _climb(explorer, possible)
+            explorer.lowers_ease()
             searched = search.cutoffs()
-            winner = set(schedule_of(search.best)[0])
+            winner = set(schedule_of(search.best.plan)[0])
             nearest_first = sorted(choices, key=lambda active: len(winner ^ set(active)))
             for active in progress.track(nearest_first, "Searching schedules", len(choices)):
                 search_with(active, _WIDEST)
@@ -80,6 +80,10 @@ def explore_nested(
 
     # Bounds prune only as well as the best so far, so quick dives come first: with every type, then
     # one more or less.
+    # A type alone is quick to solve, and gives them an objective to steer by.
+    for active in choices:
+        if len(active) == 1:
+            explorer.attempt(active, [1], None)
     dived: set[Active] = set()
     while pending := [
         active for active in choices if active not in dived and _is_next(active, choices, search)
@@ -133,14 +137,8 @@ def _is_next(active: Active, choices: list[Active], search: PlanSearch) -> bool:
     return (
         active == choices[0]
         or not search.attempts
-        or len(set(schedule_of(search.best)[0]) ^ set(active)) <= 1
+        or len(set(schedule_of(search.best.plan)[0]) ^ set(active)) <= 1
     )
-
-
-def schedule_of(trial: Trial) -> Shape:
-    """The tasks that a trial does, and their multiples."""
-    chains = chains_of(trial.plan.factors)
-    return (chains[0].tasks, chains[0].multiples) if chains else ((), ())
 
 
 def _climb(explorer: Explorer, possible: Callable[[Active], bool]) -> None:
@@ -150,7 +148,7 @@ def _climb(explorer: Explorer, possible: Callable[[Active], bool]) -> None:
     """
     for _ in range(_MOST_CLIMBS):
         best = explorer.search.best
-        active, multiples = schedule_of(best)
+        active, multiples = schedule_of(best.plan)
         if not active:
             return
         middle = math.exp(

@@ -82,5 +82,8 @@ class PlanSearch(Protocol):
     def improves(self, plan: Plan) -> bool:
         """Whether this fixed plan is at least as good as the best. It is not recorded."""
 
+    def may_clear(self, plan: Plan, near: Window | None, cutoffs: Cutoffs) -> bool:
+        """False if the plan surely misses one of the search's cutoffs, at these other levels."""
+
     def cutoffs(self, gap: float = 0.0) -> Cutoffs:
         """With a gap, what it takes to beat the best by that share."""

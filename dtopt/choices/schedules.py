@@ -7,9 +7,10 @@ from dataclasses import dataclass
 
 from dtopt.choices.protocol import Window
 from dtopt.study import Plan, Study
-from dtopt.study.plan import NESTING_SLACK
+from dtopt.study.plan import NESTING_SLACK, chains_of
 
 Active = tuple[int, ...]  # the tasks that are done on their own at some time
+Shape = tuple[Active, tuple[int, ...]]  # those, and their multiples of the first one
 
 
 @dataclass(frozen=True)
@@ -104,3 +105,9 @@ def _stated(level: Level, hours: float) -> float:
         )
     nearest = min(level.choices, key=lambda choice: abs(choice - hours))
     return nearest if abs(nearest - hours) <= NESTING_SLACK * hours else 0.0
+
+
+def schedule_of(plan: Plan) -> Shape:
+    """The tasks that a plan does, and their multiples."""
+    chains = chains_of(plan.factors)
+    return (chains[0].tasks, chains[0].multiples) if chains else ((), ())

@@ -9,7 +9,7 @@ from dtopt.choices.protocol import Coverage, Cutoff, Cutoffs, Trial, Window
 from dtopt.engine.parts import joined, priced
 from dtopt.engine.space import DecisionSpace
 from dtopt.engine.trials import NO_GAIN, STANDSTILL, contenders, preferred, target_of
-from dtopt.solvers.grid import FEASIBLE
+from dtopt.solvers.grid import FEASIBLE, Target
 from dtopt.study import Goal, Plan
 from dtopt.support import progress
 
@@ -150,6 +150,16 @@ class Search:
             trial.violation <= self.best.violation
             and trial.objective * (1 - NO_GAIN) <= self.best.objective
         )
+
+    def may_clear(self, plan: Plan, near: Window | None, cutoffs: Cutoffs) -> bool:
+        limits = dict(zip(self.target.limited, cutoffs, strict=False))
+        rows = range(len(self.target.weights))
+        ceilings = tuple(limits[row].level if row in limits else math.inf for row in rows)
+        for weights, level in cutoffs[-2:]:  # the objective, alone and with the limits priced in
+            trial = self.space.optimise(plan, Target(weights, ceilings), near)
+            if trial.violation or trial.objective >= level:
+                return False
+        return True
 
     def cutoffs(self, gap: float = 0.0) -> Cutoffs:
         if gap not in self._cutoffs:

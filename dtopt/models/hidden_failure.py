@@ -156,7 +156,9 @@ class HiddenFailure:
     def explore(self, search: PlanSearch) -> Coverage:
         return explore_nested(self.study, search, self, self.span, self.suffices)
 
-    def margins(self, active: Active, boxes: Boxes, cutoffs: Cutoffs, nested: bool) -> Margins:
+    def margins(
+        self, active: Active, boxes: Boxes, cutoffs: Cutoffs, nested: bool, ease: float = 0.0
+    ) -> Margins:
         """Bounds each term at its own best corner of the box."""
         low = boxes.low
         high = boxes.high

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dtopt.choices.nested import neighbours, schedule_of
+from dtopt.choices.nested import neighbours
 from dtopt.choices.protocol import Trial
-from dtopt.choices.schedules import plans_of
+from dtopt.choices.schedules import plans_of, schedule_of
 from dtopt.engine.expectation import Expectation
 from dtopt.engine.registry import entry_of, space_of
 from dtopt.engine.search import Search
@@ -102,7 +102,7 @@ class _Lines:
 
     def _next_to(self, trial: Trial) -> Iterator[tuple[Plan, Array]]:
         study = self.search.study
-        active, multiples = schedule_of(trial)
+        active, multiples = schedule_of(trial.plan)
         for shape in neighbours(active, multiples, len(study.tasks)) if active else ():
             if shape[1][-1] <= _LARGEST_MULTIPLE:
                 # the intervals keep their geometric mean, or the first type its own

@@ -11,9 +11,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from dtopt.choices.listed import explore_listed, no_schedule
-from dtopt.choices.nested import schedule_of
 from dtopt.choices.protocol import Coverage, PlanSearch, Window
-from dtopt.choices.schedules import levels_of, plans_of
+from dtopt.choices.schedules import levels_of, plans_of, schedule_of
 from dtopt.models.component.lives import LENGTH, VISITS, LifeCourse
 from dtopt.study import ComponentStudy
 from dtopt.study.metrics import COST, DOWNTIME
@@ -155,7 +154,7 @@ class PeriodSearch:
         """
         while True:
             best = search.best
-            active, multiples = schedule_of(best)
+            active, multiples = schedule_of(best.plan)
             interval = best.policy[self.study.tasks[0].name]
             if active == _BOTH:
                 periods = multiples[1]

@@ -58,7 +58,9 @@ class DelayTimeBound:
         self._bins, self._terms = cache(self._make_bins), lru_cache(maxsize=256)(self._make_terms)
         self._misses = cache(self._make_misses)
 
-    def margins(self, active: Active, boxes: Boxes, cutoffs: Cutoffs, nested: bool) -> Margins:
+    def margins(
+        self, active: Active, boxes: Boxes, cutoffs: Cutoffs, nested: bool, ease: float = 0.0
+    ) -> Margins:
         if not len(boxes):
             return Margins(np.empty(0), 0.0)
         low = boxes.low
@@ -90,21 +92,22 @@ class DelayTimeBound:
         )
         if are_points or not may_drop_top or not len(alive := np.flatnonzero(margin < 0)):
             return Margins(margin, work)
-        outdone = alive[self._are_outdone(active, boxes[alive], cutoffs, max(bins, _CELL_BINS))]
+        bins = max(bins, _CELL_BINS)
+        outdone = alive[self._are_outdone(active, boxes[alive], cutoffs, bins, ease)]
         margin[outdone] = 0.0
         return Margins(margin, work, len(outdone) > 0)
 
-    def _are_outdone(self, active: Active, boxes: Boxes, cutoffs: Cutoffs, bins: int) -> Array:
+    def _are_outdone(
+        self, active: Active, boxes: Boxes, cutoffs: Cutoffs, bins: int, ease: float
+    ) -> Array:
         """Whether the top type gains less than it costs, on every cutoff that the schedule without
-        it might miss.
+        it might miss. On all but the last, it may gain the share `ease`.
         """
         lowered = tuple(Cutoff(weights, level * (1 - LEEWAY)) for weights, level in cutoffs)
         terms = self._terms(cutoffs + lowered, active, bins)
-        is_idle = (
-            (most_gained(terms, boxes.high) <= terms.per_visit[-1])
-            .reshape(len(boxes), 2, -1)
-            .all(axis=1)
-        )
+        gained = (most_gained(terms, boxes.high) - terms.per_visit[-1]) / boxes.low[:, -1:]
+        allowed = [ease] * (len(cutoffs) - 1) + [0.0]
+        is_idle = (gained.reshape(len(boxes), 2, -1) <= allowed).all(axis=1)
         worst = (
             terms.constant
             + (1 / boxes.low[:, :-1]) @ terms.per_visit[:-1].clip(0)
