@@ -4,7 +4,7 @@ others.
 
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -22,6 +22,7 @@ _TASK = "Tracing the front"
 _PILOT = 24  # points on smooth parts that show the shape of the front well enough to space the rest
 _MOSTLY_CURVES = 0.8  # of the front's length
 _SAME = 1e-6  # as a share of the front's extent
+_SHORT = 1e-3  # likewise; a shorter gap is not looked into
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +31,7 @@ class _Gap:
 
     left: Array  # its corner on the side of the best first metric
     right: Array
+    seems_empty: bool = False  # its other half is
 
     @cached_property
     def length(self) -> float:
@@ -41,6 +43,14 @@ class _Gap:
         optimum.
         """
         return int(np.abs(self.right - self.left).argmax())
+
+    @property
+    def probe(self) -> float:
+        """The share of it at which to look next. One ceiling at its far end shows it empty."""
+        if not self.seems_empty:
+            return 0.5
+        margin = min(_SHORT / 2 / np.abs(self.right - self.left).max(), 0.5)
+        return float(margin if self.limited else 1 - margin)
 
     def level(self, share: float) -> float:
         return float(
@@ -84,8 +94,11 @@ class Tracer:
         return Goal({self.axes[axis]: 1.0}, self.ceilings).capped(ceilings)
 
     def _searched(self, goals: Sequence[Goal]) -> list[Search]:
+        return self._counted(self._neighbourhood.sketched(goals))
+
+    def _counted(self, searches: Iterable[Search]) -> list[Search]:
         found = []
-        for search in self._neighbourhood.searches(goals):
+        for search in searches:
             self._asked += 1
             progress.report(_TASK, self._asked, max(self._expected, self._asked + 1))
             found.append(search)
@@ -93,25 +106,44 @@ class Tracer:
 
     @progress.open_ended(_TASK)
     def front(self, count: int) -> list[Search]:
-        """In the order of the first metric."""
+        """In the order of the first metric.
+
+        Only the points that are kept need a proof. If that moves them much, the sketch lacked a
+        plan, and is made again.
+        """
+        while True:
+            chosen, spare = self._sketch(count)
+            kept = self._filled(chosen, spare, count)
+            found, moved = self._proven(self._in_order(kept))
+            if len(kept) < count and moved <= _SAME:  # that there are no more takes every probe
+                if all(self._proven([probe])[1] <= _SAME for probe in spare + chosen):
+                    return self._in_order(self._filled(found, [], count))
+            elif moved < 0.5 / count and len(kept := self._filled(found, [], count)) == count:
+                return self._in_order(kept)
+
+    def _proven(self, sketched: list[Search]) -> tuple[list[Search], float]:
+        """With the farthest that a proof has moved its point."""
+        before = np.array([self._scaled(search) for search in sketched])
+        found = self._counted(self._neighbourhood.finished(sketched))
+        moves = np.array([self._scaled(search) for search in found]) - before
+        return found, float(np.abs(moves).max(initial=0))
+
+    def _in_order(self, searches: list[Search]) -> list[Search]:
+        return sorted(searches, key=lambda search: tuple(self.values(search)))
+
+    def _sketch(self, count: int) -> tuple[list[Search], list[Search]]:
+        """The points that must be kept, and others to fill up with."""
         if len(self.axes) == 2:
-            self._expected = count + _PILOT
-            chosen, spare = self._curve(0, 1, count)
-        else:
-            side = math.ceil(math.sqrt(2 * count))
-            self._expected = 3 * (2 * count + _PILOT) + side**2
-            chosen = list(self.ends)
-            spare = []
-            for pair in itertools.combinations(range(3), 2):
-                spare += itertools.chain(*self._curve(*pair, 2 * count))
-            shares = (np.arange(side) + 0.5) / side
-            spare += self._searched(
-                [self._goal(0, {1: second, 2: third}) for second in shares for third in shares]
-            )
-        kept = self._filled(
-            chosen, [search for search in spare if not search.best.violation], count
-        )
-        return sorted(kept, key=lambda search: tuple(self.values(search)))
+            self._expected = self._asked + count + _PILOT
+            return self._curve(0, 1, count)
+        side = math.ceil(math.sqrt(2 * count))
+        self._expected = self._asked + 3 * (2 * count + _PILOT) + side**2
+        spare = []
+        for pair in itertools.combinations(range(3), 2):
+            spare += itertools.chain(*self._curve(*pair, 2 * count))
+        shares = (np.arange(side) + 0.5) / side
+        goals = [self._goal(0, {1: second, 2: third}) for second in shares for third in shares]
+        return list(self.ends), spare + self._searched(goals)
 
     def _curve(self, first: int, second: int, count: int) -> tuple[list[Search], list[Search]]:
         """Points at even steps along the front of two metrics, and those that were found on the
@@ -133,7 +165,7 @@ class Tracer:
         while gaps and smooth < _PILOT and len(pilot) < 8 * count + 4 * _PILOT:
             position = max(range(len(gaps)), key=lambda index: gaps[index].length)
             gap = gaps[position]
-            if gap.length < 1e-3:
+            if gap.length < _SHORT:
                 break
             # the gaps whose turn comes before that of its halves are solved with it
             if gap not in halfway:
@@ -142,10 +174,10 @@ class Tracer:
                 ]
                 longest = sorted(due, key=lambda each: -each.length)[: _PILOT - smooth]
                 due = [each for each in due if each in longest]
-                halfway.update(zip(due, probed([(each, 0.5) for each in due]), strict=True))
+                halfway.update(zip(due, probed([(each, each.probe) for each in due]), strict=True))
             search = halfway[gap]
             limited = gap.limited
-            level = gap.level(0.5)
+            level = gap.level(gap.probe)
             pilot.append(search)
             point = self._scaled(search)[pair]
             smooth += abs(point[limited] - level) < _SAME
@@ -153,9 +185,10 @@ class Tracer:
             cleared = np.where(np.arange(2) == limited, level, point)
             before, after = (cleared, point) if limited else (point, cleared)
             corners = np.array([gap.left[0], gap.right[1]]), np.array([gap.right[0], gap.left[1]])
+            is_new = abs(point - (gap.right if limited else gap.left))[1 - limited] > 1e-9
             parts = (
-                _Gap(gap.left, np.clip(before, *corners)),
-                _Gap(np.clip(after, *corners), gap.right),
+                _Gap(gap.left, np.clip(before, *corners), not is_new),
+                _Gap(np.clip(after, *corners), gap.right, not is_new),
             )
             gaps[position : position + 1] = [
                 part for part in parts if np.abs(part.right - part.left).min() > 1e-9
@@ -179,7 +212,7 @@ class Tracer:
         those.
         """
         chosen = [search for search in chosen if not search.best.violation]
-        pool = chosen + spare
+        pool = chosen + [search for search in spare if not search.best.violation]
         values = np.array([self.values(s) for s in pool])
         points = np.array([self._scaled(s) for s in pool])
         beaten = [

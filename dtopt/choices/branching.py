@@ -161,6 +161,8 @@ class Branching:
             cells, are_all = NestedCells.within(
                 self._refined(roots), min(32 * self.width, _MOST_FAMILIES)
             )
+            if self.search.is_shared and (self.left_some_out or not are_all):
+                return None  # its goals are quicker to search alone
             settled = self._settle(cells)
             if self.left_some_out or len(roots) > _MOST_ROOTS or not are_all or not settled:
                 return None

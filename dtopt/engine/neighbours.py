@@ -5,7 +5,8 @@ best value, and the ceilings. Cutoffs that enclose the corners of several goals 
 of the plans serve them all.
 """
 
-from collections.abc import Iterator, Sequence
+import itertools
+from collections.abc import Hashable, Iterator, Sequence
 from typing import cast
 
 import numpy as np
@@ -13,7 +14,7 @@ import numpy as np
 from dtopt.choices.protocol import LEEWAY, Coverage, Cutoff, Cutoffs, PlanSearch, Trial, Window
 from dtopt.engine.search import Search
 from dtopt.engine.space import DecisionSpace
-from dtopt.engine.trials import NO_GAIN
+from dtopt.engine.trials import NO_GAIN, rank_of
 from dtopt.solvers.grid import FEASIBLE
 from dtopt.study import Goal, Plan
 from dtopt.support.arrays import Array
@@ -22,40 +23,58 @@ from dtopt.support.arrays import Array
 _MOST_SLACK = 0.004
 _FEWEST = 3  # goals that are quicker to search together
 _NORMALS = 5  # goals whose prices give the cutoffs their directions
+_RIVALS = 5  # of a search, which may win for a goal near it
+_SKETCH = Coverage(proven=False)
 
 
 class Neighbourhood:
-    """What earlier searches of the space have shown: the plans that won, and how that was
+    """What earlier searches of the space have shown: the plans that did well, and how that was
     proven.
     """
 
     def __init__(self, space: DecisionSpace, earlier: Sequence[Search]) -> None:
         self.space = space
         self.first = earlier[0]
-        self.winners = dict.fromkeys(search.best.plan for search in earlier)
         bases = {search.coverage.basis for search in earlier}
         self.basis = bases.pop() if len(bases) == 1 and not space.parts else None
+        self._known: dict[Plan, Window | None] = {}
+        self._finished: dict[Hashable, Search] = {}
+        for search in earlier:
+            self._learn(search)
+        if self.basis == "listing":
+            self._known |= dict.fromkeys(self.first.trials)
 
-    def searches(self, goals: Sequence[Goal]) -> Iterator[Search]:
-        """One finished search for each goal.
-
-        Goals that are near each other should follow each other.
-        """
-        if not self.basis or not goals:
+    def sketched(self, goals: Sequence[Goal]) -> Iterator[Search]:
+        """A search for each goal. Where a proof takes long, it only compares the known plans."""
+        if not self.basis:
             yield from (Search(self.space, goal) for goal in goals)
             return
-        group = _JointSearch([_Member(self.space, goal) for goal in goals])
-        for plan in self.winners | dict.fromkeys(
-            self.first.trials if self.basis == "listing" else ()
-        ):
-            group.attempt(plan)
-        for search in (
-            group.finished(self.first.coverage)
-            if self.basis == "listing"
-            else self._explored(group)
-        ):
-            self.winners[search.best.plan] = None
-            yield search
+        searches = [self._finished.get(_key(goal)) or _Member(self.space, goal) for goal in goals]
+        if members := [cast(_Member, each) for each in searches if each.coverage is _SKETCH]:
+            group = _JointSearch(members)
+            for plan, near in sorted(self._known.items(), key=lambda known: bool(known[1])):
+                group.attempt(plan, near)
+            if self.basis == "listing":
+                group.finished(self.first.coverage)
+        yield from searches
+
+    def finished(self, sketched: Sequence[Search]) -> Iterator[Search]:
+        """The same searches with their proofs. Those near each other should follow each other."""
+        searches = (self._finished.get(_key(each.goal), each) for each in sketched)
+        for is_open, run in itertools.groupby(searches, key=lambda each: each.coverage is _SKETCH):
+            if not is_open:
+                yield from run
+                continue
+            for search in self._explored(_JointSearch(cast(list[_Member], list(run)))):
+                self._learn(search)
+                self._finished[_key(search.goal)] = search
+                yield search
+
+    def _learn(self, search: Search) -> None:
+        self._known[search.best.plan] = None
+        if self.basis == "cutoffs":
+            for trial in sorted(search.trials.values(), key=rank_of)[:_RIVALS]:
+                self._known.setdefault(trial.plan, (*trial.x, *trial.x) or None)
 
     def _explored(self, group: "_JointSearch") -> Iterator[Search]:
         members = group.members
@@ -73,13 +92,17 @@ class Neighbourhood:
             yield from (Search(self.space, member.goal) for member in members)
 
 
+def _key(goal: Goal) -> Hashable:
+    return *goal.weights, *goal.ceilings.items()
+
+
 class _Member(Search):
     """Its group explores for it, and passes over the plans that cannot get under its corner."""
 
     compared = 0
 
     def _explore(self) -> Coverage:
-        return Coverage(proven=False)
+        return _SKETCH
 
     @property
     def attempts(self) -> int:

@@ -38,7 +38,8 @@ def test_together_as_alone(name):
         Goal({"cost": 1.0}, {"downtime": x})
         for x in least * (most / least) ** np.linspace(0.3, 0.6, 11)
     ]
-    found = list(neighbours.Neighbourhood(space, ends).searches(goals))
+    around = neighbours.Neighbourhood(space, ends)
+    found = list(around.finished(list(around.sketched(goals))))
     assert any(isinstance(search, neighbours._Member) for search in found)
     for search in found[::5]:
         alone = Search(space_of(STUDIES[name]), search.goal)

@@ -148,10 +148,9 @@ def _on_sides(terms: Binned, layer: int, bins: slice, ends: Array) -> tuple[Arra
     return q[0], np.stack([q[1] - q[0], *slopes], axis=1) / q[0][:, None]
 
 
-def along_diagonal(terms: Binned, low: Array, high: Array) -> tuple[Array, int]:
-    """[cell, cutoff]: the least of the tangent, at the middle frequency, to the exact nested q.
-
-    Also the terms.
+def along_diagonal(terms: Binned, low: Array, high: Array) -> tuple[Array, Array, int]:
+    """[cell, cutoff]: the tangent to the exact nested q at the middle frequency, as its value there
+    and its rise from there to the end of the cell. Also the number of terms.
     """
     shortest = low[:, :1]
     longest = high[:, :1]
@@ -169,7 +168,19 @@ def along_diagonal(terms: Binned, low: Array, high: Array) -> tuple[Array, int]:
         value[some] += q @ terms.penalty
         slope[some] += (step * terms.mean) @ terms.penalty
     count = len(low) * sum(bins.stop - bins.start for bins in terms.seen)
-    return value - np.abs(slope) * (1 / shortest - frequency), count
+    return value, slope * (1 / shortest - frequency), count
+
+
+def least_of_highest(value: Array, rise: Array) -> Array:
+    """For each row, the least over −1 ≤ t ≤ 1 of the highest of its lines, value + rise·t.
+
+    It lies at an end, or where a rising line meets a falling one.
+    """
+    up, down = rise[:, :, None], -rise[:, None, :]
+    meet = (up > 0) & (down > 0)
+    crossing = (value[:, :, None] * down + value[:, None, :] * up) / np.where(meet, up + down, 1)
+    at_ends = (value - np.abs(rise)).max(axis=1)
+    return np.asarray(np.maximum(at_ends, crossing.max(axis=(1, 2), where=meet, initial=-np.inf)))
 
 
 def _nested(terms: Binned, visits: Array, multiples: Array) -> tuple[Array, Array]:

@@ -15,6 +15,7 @@ from dtopt.models.clocks import stretch
 from dtopt.models.delay_time.binned import (
     Binned,
     along_diagonal,
+    least_of_highest,
     most_gained,
     most_missed,
     most_missed_nested,
@@ -75,7 +76,10 @@ class DelayTimeBound:
             else _FINE_BINS
         )
         terms = self._terms(cutoffs, active, bins)
-        margin, count = (along_diagonal if nested else over_box)(terms, low, high)
+        if nested:
+            margin, rise, count = along_diagonal(terms, low, high)
+        else:
+            margin, count = over_box(terms, low, high)
         work = len(active) * (_PER_CALL + _PER_BOX * len(low)) + _PER_TERM * count * (
             2 if nested else 1
         )
@@ -86,7 +90,8 @@ class DelayTimeBound:
             work = 2 * work
         else:
             margin += terms.reward.sum(axis=0)
-        margin = (margin + terms.constant).max(axis=1)
+        margin += terms.constant
+        margin = least_of_highest(margin, rise) if nested else margin.max(axis=1)
         may_drop_top = len(active) > 1 and not any(
             task.mandatory for task in self.study.tasks[active[-2] + 1 :]
         )
