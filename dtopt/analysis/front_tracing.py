@@ -151,7 +151,7 @@ class Tracer:
         """
         pair = [first, second]
         gaps = [_Gap(self._scaled(self.ends[first])[pair], self._scaled(self.ends[second])[pair])]
-        pilot: list[Search] = []
+        pilot: dict[Search, bool] = {}  # True if its ceiling lies just short of a known point
         halfway: dict[_Gap, Search] = {}
         smooth = 0
 
@@ -178,7 +178,7 @@ class Tracer:
             search = halfway[gap]
             limited = gap.limited
             level = gap.level(gap.probe)
-            pilot.append(search)
+            pilot[search] = gap.seems_empty
             point = self._scaled(search)[pair]
             smooth += abs(point[limited] - level) < _SAME
             # Nothing lies between the point and its ceiling, so a step in the front closes its gap.
@@ -200,12 +200,13 @@ class Tracer:
             places.append((gaps[index], (distance - edges[index]) / gaps[index].length))
         spaced = probed(places)
         ends = [self.ends[first], self.ends[second]]
+        easiest_first = sorted(pilot, key=pilot.__getitem__)
         # Where much of the front is steps, the schedules on those compete for the places with the
         # curves.
         path = np.array(sorted(tuple(self._scaled(search)[pair]) for search in (*ends, *pilot)))
         if edges[-1] < _MOSTLY_CURVES * np.linalg.norm(np.diff(path, axis=0), axis=1).sum():
-            return ends, spaced + pilot
-        return ends + spaced, pilot
+            return ends, spaced + easiest_first
+        return ends + spaced, easiest_first
 
     def _filled(self, chosen: list[Search], spare: list[Search], count: int) -> list[Search]:
         """The chosen points that none dominates, then the spare ones that lie farthest from
@@ -233,5 +234,5 @@ class Tracer:
             if distance[index] > _SAME:
                 keep(index)
         while len(kept) < count and distance.max() > _SAME:
-            keep(int(distance.argmax()))
+            keep(int(distance.round(9).argmax()))
         return kept

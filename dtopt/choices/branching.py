@@ -239,7 +239,8 @@ class Branching:
         narrow = cells.width <= NARROW_CELL
         solved = np.zeros(len(cells), bool)
         ready = np.flatnonzero(single & ((cells.width < 0.1) | (len(cells) <= 2)))
-        for at in ready[: 1 + np.count_nonzero(narrow[ready]) // 4]:
+        left = self.explorer.most_attempts - self.search.attempts
+        for at in ready[: min(1 + np.count_nonzero(narrow[ready]) // 4, left)]:
             if not solved[at] and (at == 0 or narrow[at] or len(cells) > _MANY_CELLS):
                 ratio = cells.least[at]
                 holding = (

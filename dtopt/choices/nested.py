@@ -26,6 +26,7 @@ _SHARED = 5  # times the work of the dives
 _NEIGHBOURS_SOLVED = 4
 _MOST_CLIMBS = 60
 _MORE_ATTEMPTS = 100
+_LARGE, _HUGE = 20, 10**7  # ratios
 
 
 def explore_nested(
@@ -184,6 +185,26 @@ def _climb(explorer: Explorer, possible: Callable[[Active], bool]) -> None:
             explorer.attempt(near_active, near_multiples, near)
         if explorer.search.best.plan == best.plan:
             return
+        _slide(explorer)
+
+
+def _slide(explorer: Explorer) -> None:
+    """Move a large top ratio by factors that shrink. Between two limits it may have far to go."""
+    factor = 4.0
+    while True:
+        best = explorer.search.best
+        active, multiples = schedule_of(best.plan)
+        if len(active) < 2 or not best.plan.bounds:
+            return
+        *lower, top = multiples
+        ratio = top // lower[-1]
+        if ratio * (factor - 1) < 1 or not _LARGE <= ratio <= _HUGE:
+            return
+        for other in ratio / factor, ratio * factor:
+            if explorer.search.best is best:
+                explorer.attempt(active, [*lower, lower[-1] * round(other)], (*best.x, *best.x))
+        if explorer.search.best.plan == best.plan:
+            factor **= 0.5
 
 
 def _lowest(scores: np.ndarray) -> float:

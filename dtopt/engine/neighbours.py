@@ -21,7 +21,7 @@ from dtopt.support.arrays import Array
 
 # between a corner and the cutoffs, as a share; more lets too many plans through
 _MOST_SLACK = 0.004
-_FEWEST = 3  # goals that are quicker to search together
+_FEWEST = 8  # goals that are quicker to search together
 _NORMALS = 5  # goals whose prices give the cutoffs their directions
 _RIVALS = 5  # of a search, which may win for a goal near it
 _SKETCH = Coverage(proven=False)
