@@ -107,5 +107,5 @@ def compare(name, problem, times_faster, checked_solves=None):
 
 if __name__ == "__main__":
     compare("wearing-unit", Intervals, 10, checked_solves=20)
-    compare("three-level-service", Schedules, 1)
+    compare("three-level-service", Schedules, 10)
     compare("forklifts", Intervals, 10)

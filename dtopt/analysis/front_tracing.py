@@ -31,7 +31,8 @@ class _Gap:
 
     left: Array  # its corner on the side of the best first metric
     right: Array
-    seems_empty: bool = False  # its other half is
+    # If its other half is empty, one ceiling so far short of its end may show that it is too.
+    short_by: float = 0.0
 
     @cached_property
     def length(self) -> float:
@@ -46,10 +47,8 @@ class _Gap:
 
     @property
     def probe(self) -> float:
-        """The share of it at which to look next. One ceiling at its far end shows it empty."""
-        if not self.seems_empty:
-            return 0.5
-        margin = min(_SHORT / 2 / np.abs(self.right - self.left).max(), 0.5)
+        """The share of it at which to look next."""
+        margin = min(self.short_by / np.abs(self.right - self.left).max(), 0.5) or 0.5
         return float(margin if self.limited else 1 - margin)
 
     def level(self, share: float) -> float:
@@ -138,7 +137,7 @@ class Tracer:
             return self._curve(0, 1, count)
         side = math.ceil(math.sqrt(2 * count))
         self._expected = self._asked + 3 * (2 * count + _PILOT) + side**2
-        spare = []
+        spare: list[Search] = []
         for pair in itertools.combinations(range(3), 2):
             spare += itertools.chain(*self._curve(*pair, 2 * count))
         shares = (np.arange(side) + 0.5) / side
@@ -154,6 +153,8 @@ class Tracer:
         pilot: dict[Search, bool] = {}  # True if its ceiling lies just short of a known point
         halfway: dict[_Gap, Search] = {}
         smooth = 0
+        # A ceiling that a known schedule only just misses is slow to prove.
+        short = max(_SHORT, 0.15 / count * (self._neighbourhood.basis == "cutoffs"))
 
         def probed(places: Sequence[tuple[_Gap, float]]) -> list[Search]:
             goals = [
@@ -165,7 +166,7 @@ class Tracer:
         while gaps and smooth < _PILOT and len(pilot) < 8 * count + 4 * _PILOT:
             position = max(range(len(gaps)), key=lambda index: gaps[index].length)
             gap = gaps[position]
-            if gap.length < _SHORT:
+            if gap.length < short:
                 break
             # the gaps whose turn comes before that of its halves are solved with it
             if gap not in halfway:
@@ -178,7 +179,7 @@ class Tracer:
             search = halfway[gap]
             limited = gap.limited
             level = gap.level(gap.probe)
-            pilot[search] = gap.seems_empty
+            pilot[search] = gap.short_by > 0
             point = self._scaled(search)[pair]
             smooth += abs(point[limited] - level) < _SAME
             # Nothing lies between the point and its ceiling, so a step in the front closes its gap.
@@ -186,9 +187,10 @@ class Tracer:
             before, after = (cleared, point) if limited else (point, cleared)
             corners = np.array([gap.left[0], gap.right[1]]), np.array([gap.right[0], gap.left[1]])
             is_new = abs(point - (gap.right if limited else gap.left))[1 - limited] > 1e-9
+            short_by = 0.0 if is_new else short / 2
             parts = (
-                _Gap(gap.left, np.clip(before, *corners), not is_new),
-                _Gap(np.clip(after, *corners), gap.right, not is_new),
+                _Gap(gap.left, np.clip(before, *corners), short_by),
+                _Gap(np.clip(after, *corners), gap.right, short_by),
             )
             gaps[position : position + 1] = [
                 part for part in parts if np.abs(part.right - part.left).min() > 1e-9

@@ -35,6 +35,7 @@ _MOST_FAMILIES = 640_000
 _MOST_CELLS = 10_000
 _WORTH_A_CALL = 64  # fewer boxes take about as long to bound as this many
 _MANY_CELLS = 500  # take longer to bound again than one takes to solve
+_WHEN_LOST = 200  # cells that are kept once there can be no proof
 _WHEN_SPENT = 16  # boxes that are kept once the work is used up
 
 
@@ -161,10 +162,10 @@ class Branching:
             cells, are_all = NestedCells.within(
                 self._refined(roots), min(32 * self.width, _MOST_FAMILIES)
             )
-            if self.search.is_shared and (self.left_some_out or not are_all):
+            self.left_some_out |= len(roots) > _MOST_ROOTS or not are_all
+            if self.left_some_out and self.search.is_shared:
                 return None  # its goals are quicker to search alone
-            settled = self._settle(cells)
-            if self.left_some_out or len(roots) > _MOST_ROOTS or not are_all or not settled:
+            if not self._settle(cells) or self.left_some_out:
                 return None
         return Proof(self.explorer.gap, footing if self.outdone or self.explorer.ease else None)
 
@@ -181,7 +182,8 @@ class Branching:
         is_spent = (
             explorer.work + margins.work * 2 * len(kept) / max(len(boxes), 1) > explorer.most_work
         )
-        most = min(self.width, _WHEN_SPENT if is_spent else _MOST_CELLS if nested else self.width)
+        most_cells = _WHEN_LOST if self.left_some_out else _MOST_CELLS
+        most = min(self.width, _WHEN_SPENT if is_spent else most_cells if nested else self.width)
         if len(kept) <= most:
             return kept
         self.left_some_out = True

@@ -38,6 +38,7 @@ class Neighbourhood:
         bases = {search.coverage.basis for search in earlier}
         self.basis = bases.pop() if len(bases) == 1 and not space.parts else None
         self._known: dict[Plan, Window | None] = {}
+        self._tries = 2  # at proving a group, which in some studies always fails
         self._finished: dict[Hashable, Search] = {}
         for search in earlier:
             self._learn(search)
@@ -78,18 +79,20 @@ class Neighbourhood:
 
     def _explored(self, group: "_JointSearch") -> Iterator[Search]:
         members = group.members
-        half = len(group.members) // 2
-        if len(members) >= _FEWEST and not group.is_narrow:
-            for some in members[:half], members[half:]:
-                yield from self._explored(_JointSearch(some))
+        if len(members) < _FEWEST or not self._tries:
+            for member in members:
+                member.coverage = self.space.explore(member, member.target)
+                yield member
             return
-        coverage = (
-            self.space.model.explore(cast(PlanSearch, group)) if len(members) >= _FEWEST else None
-        )
-        if coverage and coverage.basis and group.is_within_leeway:  # the corners have fallen since
-            yield from group.finished(coverage)
-        else:
-            yield from (Search(self.space, member.goal) for member in members)
+        if group.is_narrow:
+            coverage = self.space.model.explore(cast(PlanSearch, group))
+            self._tries += 1 if coverage.basis else -1
+            if coverage.basis and group.is_within_leeway:  # the corners have fallen since
+                yield from group.finished(coverage)
+                return
+        half = len(members) // 2
+        for some in members[:half], members[half:]:
+            yield from self._explored(_JointSearch(some))
 
 
 def _key(goal: Goal) -> Hashable:
@@ -97,7 +100,7 @@ def _key(goal: Goal) -> Hashable:
 
 
 class _Member(Search):
-    """Its group explores for it, and passes over the plans that cannot get under its corner."""
+    """It starts as a sketch. Its group passes over the plans that cannot get under its corner."""
 
     compared = 0
 

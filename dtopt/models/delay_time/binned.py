@@ -85,12 +85,11 @@ def _alike(indices: list[Array], count: int) -> tuple[Array, Array]:
     )
 
 
-def over_box(terms: Binned, low: Array, high: Array) -> tuple[Array, int]:
-    """[box, cutoff]: the value at the most frequent corner, less the most that each layer alone can
-    take off it.
+def over_box(terms: Binned, low: Array, high: Array) -> tuple[Array, Array, int]:
+    """[tangent, box, cutoff]: the tangents at both ends of the first layer's side, less the most
+    that each other layer alone can take off them. They are given as by `along_diagonal`.
 
-    Also the number of terms that were worked out. Boxes that are alike in the layers of a group
-    share those.
+    Boxes that are alike in the layers of a group share its terms.
     """
     sides = []
     for shortest, longest in zip(low.T, high.T, strict=True):
@@ -132,7 +131,9 @@ def over_box(terms: Binned, low: Array, high: Array) -> tuple[Array, int]:
     rise, first, last = np.moveaxis(along, 2, 0)
     bend = np.maximum(last - first, 1e-300)
     where_tangents_meet = first * np.clip(last - rise, 0, bend) / bend
-    return corner + np.minimum(np.minimum(rise, 0), where_tangents_meet).sum(axis=0), count
+    corner += np.minimum(np.minimum(rise, 0), where_tangents_meet)[1:].sum(axis=0)
+    halves = np.array([first[0], last[0]]) / 2
+    return corner + np.array([halves[0], rise[0] - halves[1]]), halves, count
 
 
 def _on_sides(terms: Binned, layer: int, bins: slice, ends: Array) -> tuple[Array, Array]:
@@ -149,8 +150,8 @@ def _on_sides(terms: Binned, layer: int, bins: slice, ends: Array) -> tuple[Arra
 
 
 def along_diagonal(terms: Binned, low: Array, high: Array) -> tuple[Array, Array, int]:
-    """[cell, cutoff]: the tangent to the exact nested q at the middle frequency, as its value there
-    and its rise from there to the end of the cell. Also the number of terms.
+    """[1, cell, cutoff]: the tangent to the exact nested q at the middle frequency, as its value
+    there and its rise from there to the end of the cell. Also the number of terms worked out.
     """
     shortest = low[:, :1]
     longest = high[:, :1]
@@ -168,19 +169,22 @@ def along_diagonal(terms: Binned, low: Array, high: Array) -> tuple[Array, Array
         value[some] += q @ terms.penalty
         slope[some] += (step * terms.mean) @ terms.penalty
     count = len(low) * sum(bins.stop - bins.start for bins in terms.seen)
-    return value, slope * (1 / shortest - frequency), count
+    return value[None], (slope * (1 / shortest - frequency))[None], count
 
 
 def least_of_highest(value: Array, rise: Array) -> Array:
     """For each row, the least over −1 ≤ t ≤ 1 of the highest of its lines, value + rise·t.
 
-    It lies at an end, or where a rising line meets a falling one.
+    It lies at an end, or where a rising line meets a falling one. Past zero it may be too low.
     """
-    up, down = rise[:, :, None], -rise[:, None, :]
-    meet = (up > 0) & (down > 0)
-    crossing = (value[:, :, None] * down + value[:, None, :] * up) / np.where(meet, up + down, 1)
-    at_ends = (value - np.abs(rise)).max(axis=1)
-    return np.asarray(np.maximum(at_ends, crossing.max(axis=(1, 2), where=meet, initial=-np.inf)))
+    least = (value - np.abs(rise)).max(axis=1)
+    for some in _chunks(len(rows := np.flatnonzero(least < 0)), value.shape[1] ** 2):
+        at = rows[some]
+        up, down = rise[at, :, None], -rise[at, None, :]
+        meet = (up > 0) & (down > 0)
+        level = (value[at, :, None] * down + value[at, None, :] * up) / np.where(meet, up + down, 1)
+        least[at] = np.maximum(least[at], level.max(axis=(1, 2), where=meet, initial=-np.inf))
+    return np.asarray(least)
 
 
 def _nested(terms: Binned, visits: Array, multiples: Array) -> tuple[Array, Array]:

@@ -76,10 +76,7 @@ class DelayTimeBound:
             else _FINE_BINS
         )
         terms = self._terms(cutoffs, active, bins)
-        if nested:
-            margin, rise, count = along_diagonal(terms, low, high)
-        else:
-            margin, count = over_box(terms, low, high)
+        margin, rise, count = (along_diagonal if nested else over_box)(terms, low, high)
         work = len(active) * (_PER_CALL + _PER_BOX * len(low)) + _PER_TERM * count * (
             2 if nested else 1
         )
@@ -91,7 +88,7 @@ class DelayTimeBound:
         else:
             margin += terms.reward.sum(axis=0)
         margin += terms.constant
-        margin = least_of_highest(margin, rise) if nested else margin.max(axis=1)
+        margin = least_of_highest(np.concatenate(margin, axis=1), np.concatenate(rise, axis=1))
         may_drop_top = len(active) > 1 and not any(
             task.mandatory for task in self.study.tasks[active[-2] + 1 :]
         )

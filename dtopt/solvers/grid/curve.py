@@ -54,6 +54,13 @@ class Curve:
     def at(self, x: float) -> Sample:
         return Sample(x, self.function(np.array([[x]]))[:, 0])
 
+    def between_nodes(self, x: float) -> Sample:
+        """The same from a patch around x, if one gives every output to within rounding."""
+        for (low, high), (nodes, values) in reversed(self._patches.items()):
+            if low <= x <= high and (found := patch.exact_at(nodes, values, x)) is not None:
+                return Sample(x, found)
+        return self.at(x)
+
     def samples(self, first: int, last: int) -> Array:
         """[output, point] for grid[first:last]."""
         if self._first == self._last:

@@ -157,7 +157,7 @@ class Line:
             *np.nonzero((exceeded[:, :-1] != exceeded[:, 1:]) & hopeful), strict=True
         ):
             row = target.limited[ceiling]
-            root = self.curve.at(
+            root = self.curve.between_nodes(
                 self.curve.crossing(target.row(row), target.ceilings[row], x[at], x[at + 1], FLAT)
             )
             inward = x[at + exceeded[ceiling, at]] - root.x

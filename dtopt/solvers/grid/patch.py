@@ -11,6 +11,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.polynomial import chebyshev
 
+from dtopt.solvers.grid.problem import FLAT
 from dtopt.support.arrays import Array
 
 _NODES = chebyshev.chebpts2(13)
@@ -29,6 +30,15 @@ def nodes_between(low: float, high: float) -> Array:
 def misfit(y: Array) -> float:
     """About how far the polynomial through these values is from the function."""
     return float(max(map(abs, (_TO_SERIES[-2:] @ y).tolist())))
+
+
+def exact_at(x: Array, y: Array, at: float) -> Array | None:
+    """Each row's polynomial at one point, unless one of them misfits by more than rounding."""
+    series = y @ _TO_SERIES.T
+    if not np.all(np.abs(series[:, -2:]) <= FLAT * np.abs(y).min(axis=1, keepdims=True)):
+        return None
+    angle = math.acos(min(max(2 * (at - x[0]) / (x[-1] - x[0]) - 1, -1), 1))
+    return np.asarray(series @ np.cos(angle * np.arange(len(x))))
 
 
 def zeros(x: Array, y: Array, low: float, high: float, of_slope: bool = False) -> list[float]:
