@@ -68,6 +68,53 @@ def nested(draw):
     return dtopt.Study(separate=False, goal=COST, defects=draw.defects(), inspections=tasks)
 
 
+def limited(draw):
+    """Nested types that take time, under a limit near the failures of the cheapest schedule."""
+    tasks = [
+        {
+            "name": f"t{at}",
+            "detects": detects,
+            **draw.cost(10 * 5**at, 40 * 5**at),
+            "downtime": draw.between(0.3 * 3**at, 3**at),
+        }
+        for at, detects in enumerate(draw.one_of([0.5, 0.9], [0.4, 0.7, 1.0], [0.4, 0.7, 1.0]))
+    ]
+    defects = draw.defects()
+    for each in defects:
+        each["failure"]["downtime"] = draw.between(5, 60)
+    study = dtopt.Study(separate=False, goal=COST, defects=defects, inspections=tasks)
+    failures = dtopt.solve(study, "grid").metrics.failures
+    return study.with_values({"goal.limits.failures": failures * draw.between(0.7, 2)})
+
+
+def staggered(draw):
+    """Three channels that are tested in turn, with a hidden mode and one that gives warning."""
+    low = draw.between(300, 2000)
+    modes = [
+        {
+            "name": "latent",
+            "rate": draw.between(2e-6, 2e-5),
+            "hidden": True,
+            "failure": {"downtime": 8, **draw.cost(200, 2000)},
+        },
+        {
+            "name": "drift",
+            "rate": draw.between(1e-5, 1e-4),
+            "delay": f"{low:g} to {low * draw.between(3, 10):g} h",
+            "failure": {"downtime": 24, **draw.cost(3e3, 2e4)},
+            "repair": draw.cost(100, 500),
+        },
+    ]
+    return dtopt.Study(
+        model="system",
+        downtime_cost=draw.between(500, 5000),
+        groups=[{"name": "channels", "vote": "2oo3"}],
+        modes=modes,
+        inspections=[{"name": "test", "staggered": True, **draw.cost(100, 600)}],
+        goal=COST,
+    )
+
+
 def varied(name, **ranges):
     """A bundled study with each of these inputs times a factor."""
     study = dtopt.load(name)
@@ -90,6 +137,9 @@ WIDE = (0.3, 3)
 KINDS = {
     "overlapping": overlapping,
     "nested": nested,
+    "limited": limited,
+    "limited-front": limited,
+    "staggered": staggered,
     "finite-life": varied("ageing-vessel", cost=WIDE),
     "graph": varied("wearing-unit", cost=WIDE, rate=(0.5, 2)),
     "availability": varied("transport-electronics", downtime=(0.5, 2)),
@@ -101,20 +151,33 @@ KINDS = {
 }
 
 
-def solved(study):
+TARGETS = {"overlapping": 10, "limited-front": 20, "staggered": 20}  # for the slowest
+
+
+def solved(study, kind=""):
     start = time.process_time()
-    result = dtopt.solve(study)
+    is_front = kind.endswith("front")
+    result = dtopt.pareto(study, "downtime", "cost", points=8) if is_front else dtopt.solve(study)
     return time.process_time() - start, result.check.status
 
 
 if __name__ == "__main__":
     count = int(sys.argv[1]) if sys.argv[1:] else 100
-    baseline = np.median([solved("three-level-service")[0] for _ in range(5)])
-    print(f"three-level-service: {baseline:.3g} s")
     for kind in sys.argv[2:] or KINDS:
-        times, checks = zip(*(solved(KINDS[kind](Draws(s))) for s in range(count)), strict=True)
-        median, high = np.percentile(times, [50, 99]) / baseline
+        # The baseline takes turns with the studies, so that a busy machine slows them alike.
+        rounds = [
+            (solved("three-level-service")[0], *solved(KINDS[kind](Draws(seed)), kind))
+            for seed in range(count)
+        ]
+        baselines, times, checks = zip(*rounds, strict=True)
+        ratios = np.array(times) / np.median(baselines)
+        median, high = np.percentile(ratios, [50, 99])
         others = {seed: check for seed, check in enumerate(checks) if check != "agreed"}
-        print(f"{kind}: median {median:.3g}, 99 % {high:.3g} times that; not agreed: {others}")
-        if kind == "overlapping":
-            report("  the slowest", max(times) / baseline, at_most=10)
+        print(
+            f"{kind}: median {median:.3g}, 99 % {high:.3g} times three-level-service's "
+            f"{np.median(baselines):.3g} s; not agreed: {others}",
+            flush=True,
+        )
+        if most := TARGETS.get(kind):
+            what = f"  {np.sum(ratios <= most)} of {count} are within it; seed {ratios.argmax()}"
+            report(f"{what} is the slowest", ratios.max(), at_most=most)

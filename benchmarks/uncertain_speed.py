@@ -33,8 +33,29 @@ RANGES = {
         defects.axle.failure.cost = [8000, 30000]
         inspections.OT-2.detects.hydraulics = [0.6, 0.95]
     """,
+    "standby-pumps": """
+        modes.seal.rate = "0.4 to 1.6 /year"
+        modes.seal.delay = [0.5, 2]
+        modes.seized.rate = "0.1 to 0.6 /year"
+        modes.trip.failure.downtime = "24 to 96 h"
+        inspections.round.detects.seal = [0.6, 0.9]
+    """,
+    "bearing": """
+        "component.onset" = [0.7, 1.4]
+        "component.onset.shape" = [2, 3]
+        "component.delay" = [0.5, 2]
+        "component.failure.cost" = [1500, 6000]
+        inspections.vibration.detects = [0.6, 0.9]
+    """,
+    "ageing-vessel": """
+        defects.pit.rate = "0.06 to 0.24 /year"
+        defects.pit.growth = "5 to 15 %/year"
+        defects.pit.delay = [0.5, 2]
+        defects.pit.failure.cost = [90000, 360000]
+        inspections.survey.detects = [0.6, 0.9]
+    """,
 }
-TARGETS = {"forklifts": 3, "three-level-service": 30}
+TARGETS = dict.fromkeys(RANGES, 3) | {"forklifts": 2, "three-level-service": 2}
 
 
 def processor_time(function, repeats=3):
@@ -89,7 +110,7 @@ def main():
                 f"{name}: the process takes {seconds(uncertain)}, and {seconds(plain)} with no "
                 "ranges"
             )
-            report(f"{name}, in seconds", uncertain, at_most=TARGETS[name])
+            report("  times the plain process", uncertain / plain, at_most=TARGETS[name])
         study = dtopt.load(Path(folder, "forklifts.toml"))
     found = [dtopt.solve(study).intervals["OT-1"]]
     ours = processor_time(lambda: dtopt.solve(study))
