@@ -129,6 +129,7 @@ class Matrices:
             after[:] = step @ before
         self.powers = powers.reshape(len(_ORDERS), self.members, n, -1)  # [..., to, row]
         self.earned = self.powers.swapaxes(2, 3) @ rewards / self.speed
+        self._doublings: list[Array] = []
 
     def over(self, gaps: Array) -> Array:
         """[gap, member, from, to]."""
@@ -145,48 +146,59 @@ class Matrices:
         return whole(flows)
 
     def _rows_over(self, gaps: Array) -> Array:
-        """A short step of the uniformised chain, squared until it spans each gap."""
+        """Whole steps go by their binary digits, so that all gaps share the squarings."""
+        steps, rest = np.divmod(gaps * self.speed, _SHORT)
+        flows = self._uniformised(rest)
+        for digit in range(int(steps.max()).bit_length()):
+            steps, is_odd = np.divmod(steps, 2)
+            if len(some := np.flatnonzero(is_odd)):
+                flows[some] = flows[some] @ self._doubled(digit)
+        _normalise(flows[..., : -len(PER_HOUR), : self.count])
+        return flows
+
+    def _uniformised(self, jumps: Array) -> Array:
+        """The rows over times in which the uniformised chain expects so many jumps."""
         n = self.count
-        squarings = np.maximum(
-            np.ceil(np.log2(np.maximum(gaps * self.speed / _SHORT, 1))), gaps > 0
-        ).astype(int)
-        mean = (gaps * self.speed / 2.0**squarings)[:, None]
+        mean = jumps[:, None]
         size = n + len(PER_HOUR)
-        rows = self.layout.symmetry.rows
-        flows = np.empty((len(gaps), self.members, len(rows), size))
+        flows = np.empty((len(mean), self.members, len(self.layout.symmetry.rows), size))
         flows[..., -len(PER_HOUR) :, :] = np.eye(len(PER_HOUR), size, n)
         of_states = flows[..., : -len(PER_HOUR), :]
         of_states[..., :n] = np.tensordot(
             np.exp(-mean) * mean**_ORDERS / _FACTORIALS, self.powers, 1
         ).swapaxes(2, 3)
         of_states[..., n:] = np.tensordot(special.gammainc(_ORDERS + 1, mean), self.earned, 1)
-        for done in range(squarings.max()):
-            some: Any = slice(None) if done < squarings.min() else np.flatnonzero(squarings > done)
-            flows[some] = self._squared(flows[some])
         return flows
 
-    def _squared(self, rows: Array) -> Array:
-        squared = rows @ self.layout.symmetry.whole(rows)
-        _normalise(squared[..., : -len(PER_HOUR), : self.count])
-        return np.asarray(squared)
+    def _doubled(self, times: int) -> Array:
+        """[member, from, to] over one step that is doubled so many times."""
+        symmetry = self.layout.symmetry
+        flows = self._doublings
+        while len(flows) <= times:
+            rows = (
+                flows[-1][:, symmetry.rows] @ flows[-1]
+                if flows
+                else self._uniformised(np.array([_SHORT]))[0]
+            )
+            flows.append(self.normalised(symmetry.whole(rows)))
+        return flows[times]
 
     @cached_property
     def _settled(self) -> tuple[float, Array, Array]:
-        """A gap past which only the rewards still change, its flow, and their growth in each
+        """A gap past which only the rewards still change, its rows, and their growth in each
         hour.
         """
-        gap = _SHORT / self.speed
         n = self.count
-        flow = self._rows_over(np.array([gap]))[0]
-        for _ in range(_MOST_SQUARINGS):
-            longer = self._squared(flow)
-            if np.allclose(longer[..., :n], flow[..., :n], rtol=1e-13, atol=1e-60):
-                growth = np.zeros_like(flow)
-                growth[..., n:] = flow[..., :n] @ self.layout.symmetry.whole(flow)[:, :n, n:] / gap
-                return gap, flow, growth
-            gap = 2 * gap
-            flow = longer
-        return np.inf, flow, flow
+        rows = self.layout.symmetry.rows
+        for times in range(_MOST_SQUARINGS):
+            flow = self._doubled(times)
+            own, longer = flow[:, rows], self._doubled(times + 1)[:, rows]
+            if np.allclose(longer[..., :n], own[..., :n], rtol=1e-13, atol=1e-60):
+                gap = _SHORT * 2.0**times / self.speed
+                growth = np.zeros_like(own)
+                growth[..., n:] = own[..., :n] @ flow[:, :n, n:] / gap
+                return gap, own, growth
+        return np.inf, own, own
 
     def normalised(self, flows: Array) -> Array:
         _normalise(flows[..., : self.count, : self.count])

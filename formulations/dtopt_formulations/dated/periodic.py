@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable
-from functools import cached_property, lru_cache, reduce
+from functools import cache, cached_property, lru_cache, reduce
 from typing import Any
 
 import numpy as np
@@ -85,6 +85,7 @@ class Periodic:
             gap = 1e3 / (self.leaving.max() or 1.0)
             self.cycle = Cycle(gap, np.array([-1]), np.array([0]), np.array([gap]))
         self.turn, self.turned = self.symmetry.turn(self.cycle, *dated.in_turn)
+        self._over_departures = cache(self._make_over_departures)
         self.totals = lru_cache(maxsize=1024)(self._totals)
 
     def _totals(self, scale: float, elements: int | None = None) -> Array:
@@ -184,14 +185,22 @@ class Periodic:
     def _flow(self, length: float, elements: int | None) -> Array:
         if elements:
             flow = radau.stages(self.generator * length / elements)[-1, self.symmetry.rows]
-            doublings = int(math.log2(elements))
-        else:
-            departures = length * self._speed
-            doublings = math.ceil(math.log2(max(departures, 1)))
-            flow = np.tensordot((departures / 2.0**doublings) ** np.arange(_ORDER), self._series, 1)
-        for _ in range(doublings):
-            flow = self._tidy(flow @ self.symmetry.whole(flow))
-        return self.symmetry.whole(flow)
+            for _ in range(int(math.log2(elements))):
+                flow = self._tidy(flow @ self.symmetry.whole(flow))
+            return self.symmetry.whole(flow)
+        departures, part = divmod(length * self._speed, 1)
+        flow = np.tensordot(part ** np.arange(_ORDER), self._series, 1)
+        for power in range(int(departures).bit_length()):
+            if int(departures) >> power & 1:
+                flow = flow @ self._over_departures(power)
+        return self.symmetry.whole(self._tidy(flow))
+
+    def _make_over_departures(self, power: int) -> Array:
+        """The flow over the time of 2 to this power departures."""
+        if not power:
+            return self.symmetry.whole(self._tidy(self._series.sum(axis=0)))
+        half = self._over_departures(power - 1)
+        return self.symmetry.whole(self._tidy(half[self.symmetry.rows] @ half))
 
     @property
     def _speed(self) -> float:
