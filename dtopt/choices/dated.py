@@ -60,7 +60,13 @@ class Option:
     bounds: Window | None = None
 
 
-def explore_dated(study: ComposedStudy, search: PlanSearch, rates: Rates, span: Window) -> Coverage:
+def explore_dated(
+    study: ComposedStudy,
+    search: PlanSearch,
+    rates: Rates,
+    span: Window,
+    require_dates: Callable[[Plan], None],
+) -> Coverage:
     """Have the search attempt the plans of a system that could be the best."""
     tasks = {task.name: task for task in study.tasks}
     groups = [
@@ -70,7 +76,7 @@ def explore_dated(study: ComposedStudy, search: PlanSearch, rates: Rates, span: 
         )
         for tie in study.ties
     ]
-    explorer = _DatedSearch(study, search, rates, span, groups)
+    explorer = _DatedSearch(study, search, rates, span, require_dates, groups)
     if all(group.is_simple for group in groups):
         options = [
             [each for each in group.simple_options() if explorer.is_open(at, each)]
@@ -242,6 +248,7 @@ class _DatedSearch:
     search: PlanSearch
     rates: Rates
     span: Window
+    require_dates: Callable[[Plan], None]
     groups: list[_GroupTasks]
     shapes: set[tuple[int, Multiples]] = field(default_factory=set)  # that were screened
 
@@ -276,13 +283,9 @@ class _DatedSearch:
         return self.rates(plan, scales[None] if option.bounds else np.empty((0, 1)))
 
     def is_open(self, at: int, option: Option) -> bool:
+        others = [Option((self.span[0],) * len(group.tasks)) for group in self.groups]
         try:
-            self.values(
-                at,
-                option,
-                [Option((self.span[0],) * len(group.tasks)) for group in self.groups],
-                np.array([self.span[0]]),
-            )
+            self.require_dates(self.plan([*others[:at], option, *others[at + 1 :]]))
         except InputError:
             return False
         return True

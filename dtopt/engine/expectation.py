@@ -160,7 +160,9 @@ class Expectation:
 
     def explore(self, search: PlanSearch) -> Coverage:
         if isinstance(self.study, ComposedStudy):
-            return explore_dated(self.study, search, self.rates, self.span)
+            return explore_dated(
+                self.study, search, self.rates, self.span, self.central.require_dates
+            )
         return (
             explore_from(self.study, search, self.starts)
             if self.is_nested

@@ -103,7 +103,13 @@ class GraphsOnDates:
         return np.swapaxes(rows, 1, 2)
 
     def explore(self, search: PlanSearch) -> Coverage:
-        return explore_dated(self.study, search, self.rates, self.span)
+        return explore_dated(self.study, search, self.rates, self.span, self.require_dates)
+
+    def require_dates(self, plan: Plan) -> None:
+        """Refuse a plan that could not be evaluated, without evaluating it."""
+        x = np.ones((len(plan.bounds), 1))
+        for at, dated in enumerate(self.study.graphs):
+            self.cycle_map(at, plan.shape(dated.tasks, x)[0])
 
     def unavailability(self, group: int, hours: Intervals, most_visits: int) -> tuple[Array, Array]:
         """Times through one group's cycle, and its chance of being down at each."""

@@ -62,6 +62,10 @@ class StructureOnDates(GraphsOnDates):
             )
         return cycle, seen
 
+    def require_dates(self, plan: Plan) -> None:
+        super().require_dates(plan)
+        self._cycle(plan.shape(list(self.study.never), np.ones((len(plan.bounds), 1)))[0])
+
     def courses(self, plan: Plan, x: Array) -> Iterator[Course]:
         """Those of a plan's points, a few at a time."""
         factors, scales = plan.shape(list(self.study.never), x)
