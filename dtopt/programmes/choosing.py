@@ -1,32 +1,37 @@
 """The best option of every task, within the totals.
 
-A small programme is one integer program. A large one falls into lots that only the totals tie
-together. Prices on the totals then give a bound, and one integer program chooses among the few
-options that the lots take near those prices.
+A small programme is one integer program. In a large one, prices on the totals first rule out most
+intervals. The linear program of the rest gives a bound, and an integer program chooses among the
+few options that it takes near its own prices.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
-from dtopt.programmes.options import Candidates
+from dtopt.programmes.narrowing import Narrowing
+from dtopt.programmes.options import Candidates, options_of
 from dtopt.programmes.program import program_of
-from dtopt.solvers.dual import Dual, Response
+from dtopt.programmes.set_options import SetOptions
+from dtopt.programmes.totals import Total
+from dtopt.solvers.dual import Dual
 from dtopt.solvers.milp import LinearModel
-from dtopt.support import progress
 from dtopt.support.arrays import Array
-from dtopt.support.parallel import in_threads
 from dtopt.tables.worksheets.worksheet import Worksheet
 
-# tasks
+# tasks with a choice
 EXACT_UP_TO = 200
-LOT = 500
+WHOLE_UP_TO = 500
+_WHOLE_AT_NEED = 2000
+
+WIDE_GAP = 1e-3
 _GAP = 2e-4
 _NODES = 500
 _EXACT_NODES = 300_000
+_DOUBT = 1.15  # the factor by which the first guess at a price may be out
 
 
 @dataclass(frozen=True)
@@ -53,103 +58,138 @@ class Chosen:
         return float(gap) if gap > 1e-9 else 0.0
 
 
-def lots_of(sheet: Worksheet) -> Array:
-    """Each task's lot. Tasks that share a mode, a stop, a route or a spare are in one, and each lot
-    draws on the whole worksheet.
-    """
-    (first, *others) = sheet.slots[0]
-    stop = sheet.tasks["stop"]
-    count = len(sheet.today)
-    size = count + len(sheet.stops["row"]) + len(sheet.sets["row"])
-    ends = np.hstack(
-        [
-            *([first, other] for other in others),
-            [np.arange(count), np.where(stop < 0, -1, count + stop)],
-            [np.arange(count), sheet.leads],
-            [np.arange(count), np.where(sheet.set_of_task < 0, -1, size - 1 - sheet.set_of_task)],
-        ]
-    )
-    ends = ends[:, ends[1] >= 0]
-    tied = connected_components(
-        sparse.coo_array((np.ones(ends.shape[1]), ends), (size, size)), directed=False
-    )[1]
-    free = np.count_nonzero(~sheet.kept)
-    return np.asarray(
-        np.random.default_rng(0).permutation(size)[tied[:count]] % max(math.ceil(free / LOT), 1)
-    )
-
-
 class Chooser:
-    """Chooses among the candidates, in lots of tasks that can be solved apart."""
+    """Chooses among the candidates. The arguments are those of `options_of`.
 
-    def __init__(self, options: Candidates, lots: Array) -> None:
-        self.options = options
-        self.lot = lots[options.task]
-        self.open = np.count_nonzero(np.diff(options.starts) > 1)  # tasks that have a choice
-        self.is_split = self.open > LOT and len(np.unique(self.lot)) > 1
-        self.models: list[LinearModel] = []
+    Attributes:
+        open: How many tasks have a choice.
+    """
+
+    def __init__(
+        self, sheet: Worksheet, candidates: Array, totals: Sequence[Total], ceilings: Array
+    ) -> None:
+        self._sheet = sheet
+        self._candidates = candidates
+        self._totals = totals
+        self._ceilings = ceilings
+        self._sets: dict[int, SetOptions] = {}
+        self.open = np.count_nonzero(np.count_nonzero(~np.isnan(candidates), axis=1) > 1)
+
+    @property
+    def unproven(self) -> tuple[int, ...]:
+        """The assets with a spare of which not every pairing was weighed."""
+        return tuple(at for at, own in self._sets.items() if not own.is_proven)
 
     def within(self, limits: Array, is_rough: bool = False) -> Chosen:
-        if not len(self.options.task):
-            fixed = self.options.fixed
-            return Chosen(
-                np.empty(0) if np.all(fixed[1:] <= limits) else None, fixed, fixed[0], 0 * limits
-            )
-        if self.is_split:
-            return self._by_prices(limits)
-        self.models = self.models or [_compiled(self.options)]
-        effort = (
-            (1e-10, _EXACT_NODES) if self.open <= EXACT_UP_TO and not is_rough else (_GAP, _NODES)
+        """The cheapest choice. A rough one ends at a small gap, however few the tasks."""
+        if self.open > WHOLE_UP_TO:
+            chosen = self._by_prices(limits)
+            is_poor = chosen.gave_up or (chosen.hours is not None and chosen.gap > WIDE_GAP)
+            if not is_poor or self.open > _WHOLE_AT_NEED:
+                return chosen
+        if is_rough and self.open > EXACT_UP_TO:
+            return self._whole.near(*self._whole.relaxed(limits), limits)
+        return self._whole.solved(limits, is_rough)
+
+    def least(self, weights: Array) -> Chosen:
+        """The choice with the least of this sum of the totals, which is its one amount."""
+        weights = np.append(0.0, weights)
+        options = (
+            self._options(self._narrowing.candidates(weights, weights))
+            if self.open > WHOLE_UP_TO
+            else self._whole.options
         )
-        return _solved(self.models[0], self.options, limits, *effort)
+        return _Program(options.weighted(weights)).solved(np.empty(0))
+
+    @cached_property
+    def _whole(self) -> "_Program":
+        return _Program(self._options(self._candidates))
+
+    @cached_property
+    def _narrowing(self) -> Narrowing:
+        return Narrowing(self._sheet, self._candidates, self._totals, self._ceilings)
+
+    def _options(self, candidates: Array) -> Candidates:
+        return options_of(self._sheet, candidates, self._totals, self._ceilings, self._sets)
 
     def _by_prices(self, limits: Array) -> Chosen:
-        options = replace(self.options, fixed=0 * self.options.fixed)
-        lots = np.unique(self.lot)
-        self.models = self.models or [
-            _compiled(options.only(self.lot == lot), is_relaxed=True)
-            for lot in progress.track(lots, "Stating the choices", len(lots))
-        ]
-        dual = Dual(self._response, limits, _GAP)
-        # One lot under its share of the totals gives prices to start from.
-        share = self.models[0].priced(0 * limits).amounts[1:] / np.maximum(dual.free.use, 1e-300)
-        pricing = dual.solve(self.models[0].limited(share * limits, 1.0, 0)[1])
-        if not pricing.mix:
-            return Chosen(None, self.options.fixed, pricing.bound, pricing.prices)
-        taken = np.any([choice for _, choice in pricing.mix], axis=0)
-        for dearer in (1.02, 1.2, 3.0, 1e3):  # these leave the room that whole choices need
-            taken |= self._response(dearer * pricing.prices).choice
-            few = self.options.only(taken)
-            if (chosen := _solved(_compiled(few), few, limits, _GAP, _NODES)).hours is not None:
-                break
-        return replace(
-            chosen, bound=pricing.bound, prices=pricing.prices, gave_up=chosen.hours is None
-        )
+        """Widen the range of prices until it holds those of its own linear program.
 
-    def _response(self, prices: Array) -> Response[Array]:
-        taken = np.zeros(len(self.lot), bool)
-        amounts = self.options.fixed.copy()
-        by_lot = np.split(
-            np.argsort(self.lot, kind="stable"),
-            np.cumsum(np.unique(self.lot, return_counts=True)[1]),
-        )
-        for point, own in zip(
-            in_threads(lambda model: model.priced(prices), self.models), by_lot, strict=False
-        ):
-            taken[own] = point.x > 1e-6
-            amounts = amounts + point.amounts
-        return Response(taken, float(amounts[0]), amounts[1:])
+        Only then is that program's value a bound for the intervals that were ruled out too.
+        """
+        dual = Dual(self._narrowing.response, limits, 1e-4)
+        modest = dual.unscaled(np.full(len(limits), 0.05))
+        guess = dual.solve(modest)
+        none = Chosen(None, np.empty(0), math.inf, guess.prices)
+        if not guess.mix and self._rules_out(guess.prices, limits):
+            return none
+        low = guess.prices / _DOUBT
+        high = guess.prices * _DOUBT
+        for step in (2, 4, 16, 256, 1e4):
+            left = self._narrowing.candidates(np.append(1.0, low), np.append(1.0, high))
+            program = _Program(self._options(left))
+            bound, prices = program.relaxed(limits)
+            if np.all((low <= prices) & (prices <= high)):
+                return program.near(bound, prices, limits)
+            if bound == math.inf and any(self._rules_out(own, limits) for own in np.eye(len(low))):
+                return none
+            low = np.minimum(low, prices / 1.05)
+            high = np.clip(prices * 1.05, high, step * np.maximum(high, modest))
+        return replace(none, gave_up=True)
+
+    def _rules_out(self, weights: Array, limits: Array) -> bool:
+        return bool(self.least(weights).bound > weights @ limits * (1 + 1e-9))
 
 
-def _compiled(options: Candidates, is_relaxed: bool = False) -> LinearModel:
-    model = program_of(options, is_relaxed)
-    return LinearModel(model, model.chosen)
+class _Program:
+    """The integer program of some options. HiGHS sees only the tasks that are undecided."""
 
+    def __init__(self, options: Candidates) -> None:
+        self.options = options
+        self.rest, self.stays = options.undecided()
+        self.model = None
+        if self.stays.any():
+            model = program_of(self.rest)
+            self.model = LinearModel(model, model.chosen)
 
-def _solved(
-    model: LinearModel, options: Candidates, limits: Array, gap: float, nodes: int
-) -> Chosen:
-    point, prices = model.limited(limits, gap, nodes)
-    if point is None:
-        return Chosen(None, options.fixed, math.inf, prices, model.gave_up)
-    return Chosen(options.hours[point.x > 0.5], point.amounts, point.bound, prices)
+    def relaxed(self, limits: Array) -> tuple[float, Array]:
+        """The linear program's cost and prices, which are infinite if it cannot meet the limits."""
+        if self.model:
+            return self.model.relaxed(limits)
+        if np.all(self.rest.fixed[1:] <= limits + 1e-9 * limits):
+            return float(self.rest.fixed[0]), 0 * limits
+        return math.inf, limits + math.inf
+
+    def solved(self, limits: Array, is_rough: bool = False) -> Chosen:
+        bound, prices = self.relaxed(limits)
+        if bound == math.inf:
+            return Chosen(None, self.rest.fixed, bound, prices)
+        if not self.model:
+            return Chosen(self.options.hours, self.rest.fixed, bound, prices)
+        is_exact = np.count_nonzero(np.diff(self.rest.starts) > 1) <= EXACT_UP_TO and not is_rough
+        point = self.model.whole(limits, *((1e-10, _EXACT_NODES) if is_exact else (_GAP, _NODES)))
+        if point is None:
+            return Chosen(None, self.rest.fixed, math.inf, prices, self.model.gave_up)
+        hours = self.options.hours[self._taken(point.x > 0.5)]
+        return Chosen(hours, point.amounts, point.bound, prices)
+
+    def near(self, bound: float, prices: Array, limits: Array) -> Chosen:
+        """The best among the options that the linear program takes at and around these prices."""
+        if not self.model or bound == math.inf:
+            return self.solved(limits)
+        taken = self.model.last > 1e-9
+        best = Chosen(None, self.rest.fixed, math.inf, prices, gave_up=True)
+        for factor in (1.02, 1.2, 3.0, 1e3):  # these leave the room that whole choices need
+            for others in (prices / factor, prices * factor):
+                taken |= self.model.priced(others).x > 1e-6
+            chosen = _Program(self.options.only(self._taken(taken))).solved(limits, is_rough=True)
+            if chosen.hours is not None:
+                best = replace(chosen, bound=bound, prices=prices)
+                if best.gap < WIDE_GAP / 2:
+                    break
+        return best
+
+    def _taken(self, of_rest: Array) -> Array:
+        taken = ~self.stays
+        taken[self.stays] = of_rest
+        return taken

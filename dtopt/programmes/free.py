@@ -14,13 +14,14 @@ import numpy as np
 from dtopt.programmes.amounts import Ledger
 from dtopt.programmes.choosing import Chooser
 from dtopt.programmes.intervals import are_fixed, are_permitted, caps_of, route_bounds
-from dtopt.programmes.options import options_of
+from dtopt.programmes.options import fixed_amounts, groups_of, options_of
 from dtopt.programmes.totals import Total
 from dtopt.study.metrics import COST
 from dtopt.support import progress
 from dtopt.support.arrays import Array
 from dtopt.tables.worksheets.worksheet import WARNS, Worksheet
 
+LOT = 500  # tasks
 _STEPS = 2 ** np.array([2, 2, 1, 1 / 2, 1 / 4, 1 / 8, 1 / 16])
 
 
@@ -39,26 +40,20 @@ class FreeIntervals:
     share: float
 
 
-def free_intervals(
-    plan: Ledger, totals: Sequence[Total], lots: Array, ceilings: Array
-) -> FreeIntervals:
+def free_intervals(plan: Ledger, totals: Sequence[Total], ceilings: Array) -> FreeIntervals:
     """On one lot, which stands for all.
 
     It gets its share of what the programme leaves of each total.
     """
     sheet = plan.sheet
-    lot = lots == lots[np.argmin(plan.sheet.kept)]
+    group = groups_of(sheet)
+    count = max(math.ceil(np.count_nonzero(~sheet.kept) / LOT), 1)
+    lots = np.random.default_rng(0).permutation(group.max() + 1)[group] % count
+    lot = lots == lots[np.argmin(sheet.kept)]
     hours = np.where(lot, plan.hours, math.nan)
-    together = np.zeros(len(lots), int)
-    options = options_of(sheet, hours[:, None], totals, ceilings)
-    start = best = (
-        Chooser(options, together).within(np.full(len(totals), 1e30), is_rough=True).amounts
-    )
-    share = (
-        1.0
-        if lot.all()
-        else (start[0] - options.fixed[0]) / max(plan.total[COST] - options.fixed[0], 1e-300)
-    )
+    start = best = options_of(sheet, hours[:, None], totals, ceilings).undecided()[0].fixed
+    fixed = fixed_amounts(sheet, totals)[0]
+    share = 1.0 if lot.all() else (start[0] - fixed) / max(plan.total[COST] - fixed, 1e-300)
     limits = start[1:] + share * np.array(
         [max(total.limit - total.of(plan), 0) for total in totals]
     )
@@ -75,9 +70,7 @@ def free_intervals(
         candidates = np.column_stack([moved, np.full(len(lot), math.inf)])
         candidates[~are_permitted(bounds, candidates) | (is_fixed | ~lot)[:, None]] = math.nan
         candidates[is_fixed, 0] = hours[is_fixed]
-        chosen = Chooser(options_of(sheet, candidates, totals, ceilings), together).within(
-            limits, is_rough=True
-        )
+        chosen = Chooser(sheet, candidates, totals, ceilings).within(limits, is_rough=True)
         if chosen.hours is not None and chosen.amounts[0] < best[0]:
             hours[lot] = chosen.hours
             best = chosen.amounts

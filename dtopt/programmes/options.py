@@ -1,17 +1,21 @@
 """Every interval that each task may take, and what it adds to the cost and to each total."""
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from dtopt.programmes import amounts, spares
-from dtopt.programmes.set_options import SetChoices
+from dtopt.programmes.set_options import SetChoices, SetOptions
 from dtopt.programmes.totals import Total, sums
 from dtopt.study import PER_HOUR
 from dtopt.study.metrics import FAILURES
+from dtopt.study.stops import paid_intervals
 from dtopt.support import progress
 from dtopt.support.arrays import Array, ragged
 from dtopt.support.errors import InputError
@@ -41,7 +45,6 @@ class Candidates:
         is_safe: Whether each pairing keeps those modes within their risk limits.
         stopping: [row, stop], for one stop.
         fixed: [row], of the modes that no task helps.
-        unproven: The assets with a spare of which not every pairing was weighed.
     """
 
     task: Array
@@ -55,7 +58,6 @@ class Candidates:
     is_safe: Array
     stopping: Array
     fixed: Array
-    unproven: tuple[int, ...] = ()
 
     @cached_property
     def starts(self) -> Array:
@@ -79,16 +81,49 @@ class Candidates:
             is_safe=self.is_safe[paired],
         )
 
-    def with_rows(self, rows: Sequence[int]) -> "Candidates":
-        """The first of them is then the one to make least."""
-        return replace(
+    def undecided(self) -> tuple["Candidates", Array]:
+        """Without the tasks whose one option bears on no other's choice, and which options stay.
+
+        What those tasks add is then `fixed`.
+        """
+        is_other = self.hours != self.hours[np.searchsorted(self.task, self.lead)]
+        has_choice = np.isin(self.lead, self.lead[is_other])
+        has_choice |= np.isin(np.arange(len(self.task)), self.pairings[:, ~self.is_safe])
+        is_open = np.append(has_choice, False)[self.pairings].any(axis=0)
+        at_open_stop = np.isin(self.stop, self.stop[has_choice & (self.stop >= 0)])
+        stays = has_choice | at_open_stop
+        stays |= np.isin(np.arange(len(stays)), self.pairings[:, is_open])
+        due = defaultdict(list)
+        for at in np.flatnonzero(~at_open_stop & (self.stop >= 0)).tolist():
+            due[int(self.stop[at])].append(float(self.hours[at]))
+        paid = [sum(1 / hours for hours in paid_intervals(own)) for own in due.values()]
+        rest = replace(
             self,
-            **{name: getattr(self, name)[rows] for name in ("own", "shared", "stopping", "fixed")},
+            stop=np.where(at_open_stop, self.stop, -1),
+            lead=np.where(has_choice, self.lead, self.task),
+            pairings=self.pairings[:, is_open],
+            team=self.team[is_open],
+            shared=self.shared[:, is_open],
+            is_safe=self.is_safe[is_open],
+            fixed=self.fixed
+            + self.own @ ~stays
+            + self.shared @ ~is_open
+            + self.stopping[:, list(due)] @ paid,
         )
+        return rest.only(stays), stays
+
+    def weighted(self, weights: Array) -> "Candidates":
+        """With one row, which is this sum of the rows."""
+        rows = ("own", "shared", "stopping", "fixed")
+        return replace(self, **{name: weights[None] @ getattr(self, name) for name in rows})
 
 
 def options_of(
-    sheet: Worksheet, candidates: Array, totals: Sequence[Total], ceilings: Array
+    sheet: Worksheet,
+    candidates: Array,
+    totals: Sequence[Total],
+    ceilings: Array,
+    sets: dict[int, SetOptions] | None = None,
 ) -> Candidates:
     """Weigh every interval, and leave out those that are unsafe or beaten.
 
@@ -98,61 +133,98 @@ def options_of(
             left out.
         totals: The limits on the whole.
         ceilings: The most failures in an hour that one item of each mode may have.
+        sets: Keeps what was weighed for each asset with a spare, for another call that gives their
+            tasks the same candidates.
     """
-    most_failures = ceilings * sheet.modes["quantity"]
     task, place = np.nonzero(~np.isnan(candidates))
     hours = candidates[task, place]
-    guards = sheet.slots[0]
-    stopping = sums(totals, amounts.of_one_stop(sheet))
-    stop = np.where(
-        np.append(stopping.any(axis=0), False)[sheet.tasks["stop"]], sheet.tasks["stop"], -1
-    )[task]
+    stopping, stop = priced_stops(sheet, totals)
+    is_shared = sheet.slots[0][1] >= 0
+    own, is_safe = own_amounts(sheet, task, hours, totals, ceilings, ~is_shared)
 
-    # Each mode under each of its tasks alone.
-    slot, mode = np.nonzero(guards >= 0)
-    guard, option = _options_at(task, guards[slot, mode])
-    slot = slot[guard]
-    mode = mode[guard]
-    lone = np.full((len(guards), len(guard)), math.inf)
-    lone[slot, np.arange(len(guard))] = hours[option]
-    of_modes, replaced = amounts.of_modes(sheet, mode, lone)
-    alone = sums(totals, of_modes)
-    is_shared = guards[1, mode] >= 0
+    # Whether a longer interval keeps a shared mode within its limit depends on the other tasks.
+    may_be_needed = np.isin(
+        np.arange(len(stop)), sheet.slots[0][:, is_shared & (ceilings < math.inf)]
+    )
+    may_be_needed |= (stop >= 0) | (np.bincount(sheet.leads)[sheet.leads] > 1)
+    may_be_needed |= sheet.set_of_task >= 0
+    guard, option, _, alone, _ = _alone(sheet, task, hours, is_shared)
+    beaten = _dominated(task, own, is_safe, sums(totals, alone), option, guard)
+    wanted = is_safe & (~beaten | may_be_needed[task])
+    task = task[wanted]
+    hours = hours[wanted]
+    options = Candidates(
+        task,
+        hours,
+        own[:, wanted],
+        stop[task],
+        sheet.leads[task],
+        *_pairings(sheet, task, hours, totals, ceilings * sheet.modes["quantity"]),
+        stopping,
+        fixed_amounts(sheet, totals),
+    )
+    return _with_sets(options, sheet, totals, ceilings, {} if sets is None else sets)
+
+
+def groups_of(sheet: Worksheet, is_open: Array | bool = True) -> Array:
+    """Each task's group. Open tasks that share a mode, a stop, a route or a spare are in one."""
+    count = len(sheet.today)
+    slot, mode = np.nonzero(sheet.slots[0] >= 0)
+    every = np.arange(count)
+    task = np.concatenate([sheet.slots[0][slot, mode], every, every, every])
+    shared = [mode, sheet.tasks["stop"], sheet.leads, sheet.set_of_task]
+    tie = np.concatenate([4 * own + kind for kind, own in enumerate(shared)])
+    ends = np.array([task, count + tie])[:, (tie >= 0) & np.broadcast_to(is_open, count)[task]]
+    size = ends.max(initial=count) + 1
+    ties = sparse.coo_array((np.ones(ends.shape[1]), ends), (size, size))
+    return np.asarray(connected_components(ties, directed=False)[1][:count])
+
+
+def priced_stops(sheet: Worksheet, totals: Sequence[Total]) -> tuple[Array, Array]:
+    """[row, stop] for one stop; and each task's stop, or -1 if it has none that adds anything."""
+    stopping = sums(totals, amounts.of_one_stop(sheet))
+    stop = sheet.tasks["stop"]
+    return stopping, np.where(np.append(stopping.any(axis=0), False)[stop], stop, -1)
+
+
+def own_amounts(
+    sheet: Worksheet,
+    task: Array,
+    hours: Array,
+    totals: Sequence[Total],
+    ceilings: Array,
+    is_counted: Array,
+) -> tuple[Array, Array]:
+    """[row, option] of the jobs and the counted modes; and which options keep those modes safe."""
+    _, option, mode, of_modes, replaced = _alone(sheet, task, hours, is_counted)
     jobs = 1 / hours
     renewed = amounts.are_replacements(sheet, mode)
     jobs[option[renewed]] = replaced[renewed]
     own = sums(totals, amounts.of_one_job(sheet), sheet.tasks["craft"])[:, task] * jobs
-    own += _summed(alone[:, ~is_shared], option[~is_shared], len(task))
+    own += _summed(sums(totals, of_modes), option, len(task))
+    is_over = of_modes[FAILURES] > (ceilings * sheet.modes["quantity"])[mode]
+    return own, np.bincount(option, is_over, len(task)) == 0
 
-    every = np.arange(len(task))
-    is_safe = ~np.isin(every, option[~is_shared & (of_modes[FAILURES] > most_failures[mode])])
-    # Whether a longer interval keeps a shared mode within its limit depends on the other tasks.
-    may_be_needed = (stop >= 0) | np.isin(
-        every, option[is_shared & (most_failures[mode] < math.inf)]
-    )
-    may_be_needed |= ((np.bincount(sheet.leads)[sheet.leads] > 1) | (sheet.set_of_task >= 0))[task]
-    beaten = _dominated(
-        task, own, is_safe, alone[:, is_shared], option[is_shared], guard[is_shared]
-    )
-    wanted = is_safe & (~beaten | may_be_needed)
-    task = task[wanted]
-    hours = hours[wanted]
-    own = own[:, wanted]
-    stop = stop[wanted]
+
+def _alone(sheet: Worksheet, task: Array, hours: Array, is_wanted: Array) -> tuple[Array, ...]:
+    """Each wanted mode under each option of each of its tasks, as if it had no other.
+
+    Gives the guard, the option and the mode of each entry, and then its `of_modes`.
+    """
+    guards = sheet.slots[0]
+    slot, mode = np.nonzero((guards >= 0) & is_wanted)
+    guard, option = _options_at(task, guards[slot, mode])
+    lone = np.full((len(guards), len(guard)), math.inf)
+    lone[slot[guard], np.arange(len(guard))] = hours[option]
+    return guard, option, mode[guard], *amounts.of_modes(sheet, mode[guard], lone)
+
+
+def fixed_amounts(sheet: Worksheet, totals: Sequence[Total]) -> Array:
+    """[row], of the modes and the assets with a spare that no task helps."""
+    guards = sheet.slots[0]
     helpless = np.flatnonzero(sheet.modes["costed"] & (guards[0] < 0))
     fixed = amounts.of_modes(sheet, helpless, np.full((len(guards), len(helpless)), math.inf))[0]
-    fixed = np.hstack([fixed, _of_sets_without_tasks(sheet)])
-    options = Candidates(
-        task,
-        hours,
-        own,
-        stop,
-        sheet.leads[task],
-        *_pairings(sheet, task, hours, totals, most_failures),
-        stopping,
-        sums(totals, fixed).sum(axis=1),
-    )
-    return _with_sets(options, sheet, totals, ceilings)
+    return np.asarray(sums(totals, np.hstack([fixed, _of_sets_without_tasks(sheet)])).sum(axis=1))
 
 
 def _of_sets_without_tasks(sheet: Worksheet) -> Array:
@@ -166,7 +238,11 @@ def _of_sets_without_tasks(sheet: Worksheet) -> Array:
 
 
 def _with_sets(
-    options: Candidates, sheet: Worksheet, totals: Sequence[Total], ceilings: Array
+    options: Candidates,
+    sheet: Worksheet,
+    totals: Sequence[Total],
+    ceilings: Array,
+    known: dict[int, SetOptions],
 ) -> Candidates:
     """With the pairings of each asset with a spare, and only those of its options that they
     have.
@@ -175,12 +251,14 @@ def _with_sets(
     sets = np.unique(of_option[of_option >= 0]).tolist()
     if not sets:
         return options
-    stated = options.task, options.hours, options.own, options.stop
-    found = [
-        SetChoices(sheet, at, stated, totals, ceilings).options()
-        for at in progress.track(sets, "Weighing spares", len(sets))
-    ]
-    pairings = [options.pairings, *(each.pairings for each in found)]
+    pairings = [options.pairings]
+    for at in progress.track(sets, "Weighing spares", len(sets)):
+        own = np.flatnonzero(of_option == at)
+        if at not in known:
+            stated = options.task[own], options.hours[own], options.own[:, own], options.stop[own]
+            known[at] = SetChoices(sheet, at, stated, totals, ceilings).options()
+        pairings.append(own[known[at].pairings])
+    found = [known[at] for at in sets]
     slots = max(map(len, pairings))
     teams = [np.full(len(each.is_safe), -1 - at) for at, each in zip(sets, found, strict=True)]
     options = replace(
@@ -191,7 +269,6 @@ def _with_sets(
         team=np.concatenate([options.team, *teams]),
         shared=np.hstack([options.shared, *(each.shared for each in found)]),
         is_safe=np.concatenate([options.is_safe, *(each.is_safe for each in found)]),
-        unproven=tuple(at for at, each in zip(sets, found, strict=True) if not each.is_proven),
     )
     return options.only((of_option < 0) | np.isin(np.arange(len(of_option)), options.pairings))
 

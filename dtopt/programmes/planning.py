@@ -12,12 +12,11 @@ from dtopt.engine.results import Check, status_of
 from dtopt.programmes import cautions, risks
 from dtopt.programmes.amounts import Ledger
 from dtopt.programmes.checking import checked
-from dtopt.programmes.choosing import Chooser, Chosen, lots_of
+from dtopt.programmes.choosing import WIDE_GAP, Chooser, Chosen
 from dtopt.programmes.free import FreeIntervals, free_intervals
 from dtopt.programmes.holds import held_by
 from dtopt.programmes.intervals import allowed_hours, candidates_of, interval_text, stated_intervals
 from dtopt.programmes.observed import with_no_task_rates
-from dtopt.programmes.options import options_of
 from dtopt.programmes.result import Programme
 from dtopt.programmes.totals import Total, totals_of
 from dtopt.programmes.witness import StatedProblem
@@ -29,9 +28,7 @@ from dtopt.support.facts import Caution, Remark
 from dtopt.support.options import option
 from dtopt.tables.worksheets.worksheet import Worksheet
 
-# shares of the cost
-_WIDE_GAP = 1e-3
-_MATTERS = 0.02
+_MATTERS = 0.02  # a share of the cost
 # tasks with a choice, up to which each total is solved again with one more hour
 _MOST_TO_SOLVE_AGAIN = 50
 
@@ -54,7 +51,6 @@ def plan_programme(
     totals = totals_of(stated, sheet)
     ask(sheet.questions)
     sheet = with_no_task_rates(sheet)
-    lots = lots_of(sheet)
     if sheet.empty["task_labour"].all() and any(total.metric == LABOUR for total in totals):
         raise InputError(
             "no task states its labour; add a column for it, or "
@@ -63,7 +59,7 @@ def plan_programme(
         )
     candidates = candidates_of(sheet, hours)
     ceilings, too_risky = risks.ceilings_of(sheet, candidates)
-    chooser = Chooser(options_of(sheet, candidates, totals, ceilings), lots)
+    chooser = Chooser(sheet, candidates, totals, ceilings)
     chosen = chooser.within(_limits(totals))
     facts = list(cautions.of_worksheet(sheet))
     today = None if np.isnan(sheet.tasks["current"]).all() else Ledger.of(sheet, sheet.today)
@@ -76,22 +72,20 @@ def plan_programme(
         Check("skipped", reason="the totals cannot be met"),
     )
     if chosen.hours is None:
-        if chosen.gave_up or chooser.options.unproven:
+        if chosen.gave_up or chooser.unproven:
             none_found = Caution(
                 "No programme was found that meets the totals, but none is ruled out either; ease "
                 "one a little."
             )
             return replace(unmet, facts=[none_found, *facts])
-        return replace(
-            unmet, facts=facts, conflicts=(*_conflicts(chooser, totals, lots), *too_risky)
-        )
+        return replace(unmet, facts=facts, conflicts=(*_conflicts(chooser, totals), *too_risky))
     plan = Ledger.of(sheet, chosen.hours)
-    unproven = chooser.options.unproven
+    unproven = chooser.unproven
     problem = StatedProblem(intervals, totals, candidates, chosen.gap, unproven)
     check = checked(plan, problem, chosen.amounts)
     next_hour = _next_hour(chooser, chosen, totals)
     del chooser
-    free = None if sheet.kept.all() else free_intervals(plan, totals, lots, ceilings)
+    free = None if sheet.kept.all() else free_intervals(plan, totals, ceilings)
     facts += _of_the_search(plan, chosen, free, hours)
     facts += _of_spares(sheet, unproven)
     binds = bool(chosen.prices.any()) or any(next_hour.values())
@@ -135,12 +129,11 @@ def _next_hour(chooser: Chooser, chosen: Chosen, totals: Sequence[Total]) -> dic
     return saved
 
 
-def _conflicts(chooser: Chooser, totals: Sequence[Total], lots: Array) -> Iterator[Conflict]:
+def _conflicts(chooser: Chooser, totals: Sequence[Total]) -> Iterator[Conflict]:
     """The totals that cannot be met alone; or else all, each with the least that it can reach
     alone.
     """
-    alone = (Chooser(chooser.options.with_rows([row]), lots) for row in range(1, len(totals) + 1))
-    least = [float(each.within(np.empty(0)).amounts[0]) for each in alone]
+    least = [float(chooser.least(weights).amounts[0]) for weights in np.eye(len(totals))]
     over = [
         (total, best)
         for total, best in zip(totals, least, strict=True)
@@ -171,7 +164,7 @@ def _of_spares(sheet: Worksheet, unproven: Sequence[int]) -> Iterator[Remark]:
 def _of_the_search(
     plan: Ledger, chosen: Chosen, free: FreeIntervals | None, allowed: Array
 ) -> Iterator[Remark]:
-    if chosen.gap > _WIDE_GAP:
+    if chosen.gap > WIDE_GAP:
         yield Caution(
             "The search ended before it had closed the gap; fewer allowed intervals or easier "
             "totals help."

@@ -26,12 +26,9 @@ from dtopt.study.plan import whole_ratio
 from dtopt.support.arrays import Array
 
 
-def program_of(options: Candidates, is_relaxed: bool = False) -> ConcreteModel:
+def program_of(options: Candidates) -> ConcreteModel:
     """Its `amount` are the options' rows: the cost to make least, and then the sum that each total
     limits.
-
-    A relaxed one may pay a stop at an interval that no task takes, which seldom helps, and has half
-    the constraints.
     """
     with PauseGC():
         model = ConcreteModel()
@@ -60,7 +57,7 @@ def program_of(options: Candidates, is_relaxed: bool = False) -> ConcreteModel:
         for variables in of_sets.values():  # or it could take options that no pairing holds
             model.pairing.add(_sum(variables) == 1)
         _add_routes(model, options, chosen)
-        stops = _add_stops(model, options, chosen, is_relaxed)
+        stops = _add_stops(model, options, chosen)
         paying = np.array([options.stopping[:, stop] / hours for stop, hours in stops]).reshape(
             -1, len(options.own)
         )
@@ -83,9 +80,7 @@ def _add_routes(model: Any, options: Candidates, chosen: Sequence[Any]) -> None:
         model.routes.add(chosen[at] == of_leads.get((options.lead[at], options.hours[at]), 0))
 
 
-def _add_stops(
-    model: Any, options: Candidates, chosen: Sequence[Any], is_relaxed: bool
-) -> list[tuple[int, float]]:
+def _add_stops(model: Any, options: Candidates, chosen: Sequence[Any]) -> list[tuple[int, float]]:
     """Gives the stop and the interval of each variable in `paid`."""
     by_stop: dict[int, dict[int, dict[float, Any]]] = defaultdict(lambda: defaultdict(dict))
     for at in np.flatnonzero((options.stop >= 0) & (options.hours < math.inf)).tolist():
@@ -102,12 +97,11 @@ def _add_stops(
         paid = {hours: next(variables) for hours in due[stop]}
         divisors = _divisors(due[stop])
         for hours, shorter in divisors.items():
-            if not is_relaxed:
-                model.stops.add(
-                    paid[hours] <= _sum(own[hours] for own in tasks.values() if hours in own)
-                )
-                for other in sorted(shorter - {hours}):
-                    model.stops.add(_sum([paid[hours], paid[other]]) <= 1)
+            model.stops.add(
+                paid[hours] <= _sum(own[hours] for own in tasks.values() if hours in own)
+            )
+            for other in sorted(shorter - {hours}):
+                model.stops.add(_sum([paid[hours], paid[other]]) <= 1)
             covered = _sum(paid[other] for other in sorted(shorter))
             for own in (own for own in tasks.values() if hours in own):
                 # Any option that needs one of these stops may stand here, which makes the

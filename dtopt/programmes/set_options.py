@@ -48,7 +48,7 @@ class SetChoices:
     Args:
         sheet: The worksheet.
         at: The set's position.
-        options: The `task`, `hours`, `own` amounts and `stop` of every option.
+        options: The `task`, `hours`, `own` amounts and `stop` of the options of its tasks.
         totals: The limits on the whole.
         ceilings: The most risk of each mode.
     """

@@ -1,6 +1,8 @@
 """A linear Pyomo model in HiGHS: whole, or relaxed with prices in place of its limits."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -40,6 +42,7 @@ class LinearModel:
 
     Attributes:
         gave_up: Whether the last search ran out of nodes.
+        last: The wanted values in the last solution of `relaxed`.
     """
 
     def __init__(self, model: Any, wanted: Any) -> None:
@@ -50,6 +53,7 @@ class LinearModel:
         self.constants = np.array(form.c_offset, dtype=float)
         self.is_integer = np.array([variable.is_integer() for variable in form.columns])
         self.gave_up = False
+        self.last = np.zeros(len(self.wanted))
         self.program = LinearProgram(
             np.zeros(len(place)),
             *np.array([variable.bounds for variable in form.columns], dtype=float).T,
@@ -72,38 +76,47 @@ class LinearModel:
         assert solution, "a model without limits has a solution"
         return self._incumbent(solution)
 
-    def limited(self, limits: Array, gap: float, most_nodes: int) -> tuple[Incumbent | None, Array]:
-        """Solve it with limits on the sums after the first.
+    def relaxed(self, limits: Array) -> tuple[float, Array]:
+        """The relaxation's least under limits on the sums after the first, and their prices.
+
+        All are infinite if the limits cannot be met.
+        """
+        with self._limited(limits) as (scale, sizes):
+            solution = self.program.solve()
+        if not solution:
+            return math.inf, limits + math.inf
+        self.last = solution.x[self.wanted]
+        duals = solution.duals[self.program.row_count :]
+        return solution.objective * scale, np.maximum(-duals * scale / sizes, 0)
+
+    def whole(self, limits: Array, gap: float, most_nodes: int) -> Incumbent | None:
+        """The best whole point that is found under those limits, if any.
 
         Args:
-            limits: One for each of those sums.
+            limits: One for each sum after the first.
             gap: The relative gap at which the search ends.
             most_nodes: It also ends after so many.
-
-        Returns:
-            The best whole point, if one was found; and the relaxation's prices of the limits.
         """
         program = self.program
-        first = program.row_count
-        size = np.where(limits > 0, limits, 1.0)
-        program.add_rows(
-            self.sums[1:].multiply(1 / size[:, None]),
-            upper=(limits - self.constants[1:]) / size + _FEASIBLE,
-        )
-        scale = self._minimise(np.eye(len(self.constants))[0])
-        prices = np.zeros(len(limits))
-        point = None
-        if relaxed := program.solve():
-            prices = np.maximum(-relaxed.duals[first:] * scale / size, 0)
+        with self._limited(limits) as (scale, _), progress.open_ended(_TASK):
             program.set_integer(self.is_integer)
             program.set_options(mip_rel_gap=gap, mip_max_nodes=most_nodes)
-            with progress.open_ended(_TASK):
-                if whole := program.solve(_report):
-                    point = self._incumbent(whole, whole.bound * scale)
+            solution = program.solve(_report)
             self.gave_up = program.ran_out_of_nodes
             program.set_integer(np.zeros_like(self.is_integer))
-        program.delete_rows_from(first)
-        return point, prices
+        return self._incumbent(solution, solution.bound * scale) if solution else None
+
+    @contextmanager
+    def _limited(self, limits: Array) -> Iterator[tuple[float, Array]]:
+        """Gives the scales of the costs and of the limits."""
+        first = self.program.row_count
+        sizes = np.where(limits > 0, limits, 1.0)
+        self.program.add_rows(
+            self.sums[1:].multiply(1 / sizes[:, None]),
+            upper=(limits - self.constants[1:]) / sizes + _FEASIBLE,
+        )
+        yield self._minimise(np.eye(len(self.constants))[0]), sizes
+        self.program.delete_rows_from(first)
 
     def _minimise(self, weights: Array) -> float:
         """Gives the factor that scales the costs to where the solver's tolerances are small."""

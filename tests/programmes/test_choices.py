@@ -10,7 +10,7 @@ import pytest
 from scipy import integrate
 
 import dtopt
-from dtopt.programmes import amounts, choosing, planning
+from dtopt.programmes import amounts, planning
 from dtopt.study.stops import paid_intervals
 
 YEAR = 8760
@@ -244,42 +244,6 @@ def test_free_intervals_save_what_solve_finds():
 
 
 @pytest.mark.slow
-def test_a_programme_in_lots_is_within_its_gap_of_the_whole(monkeypatch):
-    rows = [
-        row
-        | {
-            "asset": f"P{seed}",
-            "stop": row["stop"] and f"stop {seed}",
-            "craft": "AB"[row["task"] in "ae"],
-        }
-        for seed in range(8)
-        for row in drawn(seed)
-    ]
-    sheet, allowed, totals = (
-        pl.DataFrame(rows),
-        "1 month; 2 months; 6 months; 2 years",
-        {"labour.A": 0.006, "labour.B": 0.003},
-    )
-    monkeypatch.setattr(planning, "_MOST_TO_SOLVE_AGAIN", 0)
-    monkeypatch.setattr("dtopt.programmes.free._STEPS", [2.0])
-    monkeypatch.setattr("dtopt.programmes.checking.MOST_CHECKED", 8)
-    whole = dtopt.programme(sheet, allowed, totals)
-    monkeypatch.setattr(choosing, "LOT", 10)
-    monkeypatch.setattr(choosing, "EXACT_UP_TO", 5)
-    split = dtopt.programme(sheet, allowed, totals)
-    assert (whole.gap, split.check.status) == (0, "agreed")
-    assert 0 < split.gap < 0.01
-    assert (
-        split.totals["cost"] * (1 - split.gap)
-        <= whole.totals["cost"]
-        <= split.totals["cost"] * (1 + 1e-12)
-    )
-    assert split.totals["labour_by_craft"]["A"] <= 0.006
-    assert split.totals["labour_by_craft"]["B"] <= 0.003
-    assert dtopt.programme(sheet, allowed, totals | {"failures": 1e-9}).status == "infeasible"
-
-
-@pytest.mark.slow
 def test_totals_that_cannot_be_met_name_the_least(cli):
     run = cli(
         "programme",
@@ -315,10 +279,7 @@ def test_the_check_catches_a_stop_that_the_program_counts_wrongly(monkeypatch):
     monkeypatch.setattr(
         "dtopt.programmes.program._divisors", lambda due: {each: frozenset([each]) for each in due}
     )
-    sheet = {
-        "asset": ["P"] * 2,
-        "task": ["a", "b"],
-        "current": ["1 month", "1 year"],
-        "stop": ["s", "s"],
-    }
-    assert dtopt.programme(sheet, defaults={"stop_cost": 100}).status == "failed"
+    sheet = {"asset": ["P"] * 2, "mode": ["a", "b"], "task": ["a", "b"], "stop": ["s", "s"]}
+    sheet |= {"pf": ["1 month", "2 years"], "mtbf_no_task": ["1 year"] * 2}
+    figures = {"stop_cost": 10, "task_cost": 100, "failure_cost": 9000}
+    assert dtopt.programme(sheet, defaults=figures).status == "failed"

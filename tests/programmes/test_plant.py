@@ -144,7 +144,7 @@ def test_a_set_with_too_many_combinations_says_that_it_is_not_proven(monkeypatch
 
 
 @pytest.mark.slow
-def test_spares_and_routes_in_lots(monkeypatch):
+def test_spares_and_routes_by_prices(monkeypatch):
     rows = [
         row | {role: f"{row[role]}{copy}" for role in ("asset", "route", "stop") if row.get(role)}
         for copy in range(6)
@@ -152,7 +152,8 @@ def test_spares_and_routes_in_lots(monkeypatch):
     ]
     options = {"allowed": "2 weeks; 1 month; 3 months", "totals": {"labour": "200 h/year"}}
     whole = plan(*rows, **options)
-    monkeypatch.setattr(choosing, "LOT", 8)
+    monkeypatch.setattr(choosing, "WHOLE_UP_TO", 8)
+    monkeypatch.setattr(choosing, "_WHOLE_AT_NEED", 8)
     parts = plan(*rows, **options)
     cost = parts.totals["cost"]
     assert cost * (1 - parts.gap) * (1 - 1e-9) <= whole.totals["cost"] <= cost * (1 + 1e-9)

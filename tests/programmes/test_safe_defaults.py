@@ -242,7 +242,7 @@ def test_tasks_that_share_a_limited_mode_are_the_cheapest_pair_within_it(is_spli
     costs = risks * (4000 - 1500) + [100 / one + 45 / other for one, other in pairs]
     limits = np.sort(risks)[1:-1:2] * 1.001
     if is_split:
-        monkeypatch.setattr(choosing, "LOT", 4)
+        monkeypatch.setattr(choosing, "WHOLE_UP_TO", 4)
     rows = [
         row | {"asset": str(limit), "risk_limit": limit}
         for limit in limits

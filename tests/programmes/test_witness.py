@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import dtopt
-from dtopt.programmes import amounts, intervals, observed, planning, risks
+from dtopt.programmes import amounts, choosing, intervals, observed, planning, risks
 from dtopt.tables.worksheets import reading
 
 ROPE = {
@@ -40,7 +40,7 @@ def test_a_shortened_list_of_intervals(plant):
 
 @pytest.mark.slow
 def test_options_that_are_lost_on_the_way_to_the_solver(plant):
-    plant(planning, "options_of", lambda options: options.only(options.hours != 2190))
+    plant(choosing, "options_of", lambda options: options.only(options.hours != 2190))
     assert "better than the delivered ones" in reason()
 
 
