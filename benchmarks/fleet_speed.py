@@ -6,19 +6,16 @@ Name some of `schedules`, `agreement`, `in_memory`, `from_files` and `at_scale` 
 """
 
 import math
-import os
 import statistics
-import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 from scipy.integrate import quad
 from scipy.optimize import minimize_scalar
-from timing import medians, report, seconds, timed
+from timing import command, medians, report, seconds, timed
 
 import dtopt
 from dtopt.study.paths import places
@@ -33,6 +30,7 @@ STUDY = dtopt.load("forklifts").with_values(
 # hours of downtime
 VISIT = 2.0
 FAILURE = 6.5
+WARM_UP = 5000  # assets, in a first run that compiles the bytecode
 
 
 def assets(count):
@@ -101,16 +99,8 @@ def file_to_file(count, folder):
     plan = Path(folder, "plan.csv")
     pl.DataFrame(assets(count)).write_csv(table, float_precision=6)
     settings = [f"--set={path}={value}" for path, value in SETTINGS.items()]
-    start = time.perf_counter()
-    process = subprocess.Popen(
-        [sys.executable, "-m", "dtopt", "fleet", "forklifts", table, "--out", plan, *settings],
-        stdout=subprocess.DEVNULL,
-        stderr=subprocess.DEVNULL,
-    )
-    _, status, usage = os.wait4(process.pid, 0)
-    elapsed = time.perf_counter() - start
+    elapsed, usage = command(["fleet", "forklifts", table, "--out", plan, *settings], folder)
     gibibytes = usage.ru_maxrss / 2**20
-    assert status == 0
     assert pl.scan_csv(plan).select(pl.len()).collect().item() == count
     used = f"{seconds(usage.ru_utime + usage.ru_stime)} of processor time, {gibibytes:.2f} GiB"
     print(f"{count:,} assets from file to file, with the check: {seconds(elapsed)}, {used}")
@@ -123,6 +113,7 @@ def from_files():
     ratios = []
     rows = np.transpose(list(assets(count).values())[1:])[:sampled].tolist()
     with tempfile.TemporaryDirectory() as folder:
+        file_to_file(WARM_UP, folder)
         for _ in range(5):
             loop = timed(lambda: [one_by_one(*row) for row in rows])[0] * count / sampled
             ratios.append(loop / file_to_file(count, folder)[0])
@@ -135,6 +126,7 @@ def from_files():
 
 def at_scale():
     with tempfile.TemporaryDirectory() as folder:
+        file_to_file(WARM_UP, folder)
         (small, _) = file_to_file(100_000, folder)
         (large, memory) = file_to_file(1_000_000, folder)
     report("  time over that of 100,000", large / small, at_most=12)

@@ -1,13 +1,37 @@
 """Timing side by side in one run, and the line that reports a ratio against its target."""
 
+import os
 import statistics
+import subprocess
+import sys
 import time
+from pathlib import Path
 
 
 def timed(function):
     start = time.perf_counter()
     answer = function()
     return time.perf_counter() - start, answer
+
+
+def command(arguments, folder):
+    """The seconds and the resources that `dtopt` takes. Its output goes to out.txt in the folder.
+
+    Its bytecode is kept there too, even where Python is told to write none, so that every run after
+    the first starts as an installed package does.
+    """
+    settings = {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": str(Path(folder, "bytecode"))}
+    with Path(folder, "out.txt").open("w") as out:
+        start = time.perf_counter()
+        process = subprocess.Popen(
+            [sys.executable, "-m", "dtopt", *arguments],
+            stdout=out,
+            stderr=subprocess.DEVNULL,
+            env=os.environ | settings,
+        )
+        _, status, usage = os.wait4(process.pid, 0)
+    assert status == 0, status
+    return time.perf_counter() - start, usage
 
 
 def medians(functions, repeats, calls=1):

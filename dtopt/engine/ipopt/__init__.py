@@ -1,1 +1,3 @@
 """The IPOPT path: each kind of decision as Pyomo models, solved from starts of their own."""
+
+import dtopt.support.pyomo_start  # noqa: F401
