@@ -18,7 +18,6 @@ from dtopt.programmes.program import program_of
 from dtopt.programmes.set_options import SetOptions
 from dtopt.programmes.totals import Total
 from dtopt.solvers.dual import Dual
-from dtopt.solvers.milp import LinearModel
 from dtopt.support.arrays import Array
 from dtopt.tables.worksheets.worksheet import Worksheet
 
@@ -147,10 +146,7 @@ class _Program:
     def __init__(self, options: Candidates) -> None:
         self.options = options
         self.rest, self.stays = options.undecided()
-        self.model = None
-        if self.stays.any():
-            model = program_of(self.rest)
-            self.model = LinearModel(model, model.chosen)
+        self.model = program_of(self.rest) if self.stays.any() else None
 
     def relaxed(self, limits: Array) -> tuple[float, Array]:
         """The linear program's cost and prices, which are infinite if it cannot meet the limits."""

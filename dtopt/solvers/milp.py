@@ -1,13 +1,12 @@
-"""A linear Pyomo model in HiGHS: whole, or relaxed with prices in place of its limits."""
+"""A linear model in HiGHS: whole, or relaxed with prices in place of its limits."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import Self
 
 import numpy as np
-from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler
 from scipy import sparse
 
 from dtopt.solvers.highs import LinearProgram, Solution
@@ -23,9 +22,9 @@ class Incumbent:
     """The best point that was found.
 
     Attributes:
-        x: The values of the variables that were asked for.
-        amounts: Of each objective.
-        bound: No point has a first objective below this.
+        x: The values of the binary variables.
+        amounts: Of each sum.
+        bound: No point has a first sum below this.
     """
 
     x: Array
@@ -33,41 +32,75 @@ class Incumbent:
     bound: float = -math.inf
 
 
+@dataclass(frozen=True)
+class Rows:
+    """Constraints: the row, the column and the value of each entry, and the bounds of each row."""
+
+    row: Array
+    column: Array
+    value: Array
+    lower: Array
+    upper: Array
+
+    @classmethod
+    def adding_up(cls, row: Array, parts: Array, wholes: Array) -> Self:
+        """In each row, its columns among the `parts` add up to its column of the `wholes`."""
+        return cls(
+            np.append(row, np.arange(len(wholes))),
+            np.append(parts, wholes),
+            np.repeat([1.0, -1.0], [len(parts), len(wholes)]),
+            *np.zeros((2, len(wholes))),
+        )
+
+    @classmethod
+    def at_most(cls, rows: Sequence[tuple[list[int], list[int], float]]) -> Self:
+        """In each, the sum of some columns is at most that of some others plus a number."""
+        sides = [side for left, right, _ in rows for side in (left, right)]
+        side = np.repeat(np.arange(len(sides)), np.array([*map(len, sides)], int))
+        return cls(
+            side // 2,
+            np.array([column for own in sides for column in own], int),
+            1.0 - 2 * (side % 2),
+            np.full(len(rows), -math.inf),
+            np.array([most for _, _, most in rows]),
+        )
+
+
 class LinearModel:
-    """A model that is compiled once, and solved at many prices or limits.
+    """A model that is stated once, and solved at many prices or limits.
 
     Args:
-        model: Its first objective is minimised, and its others are sums to limit or to price.
-        wanted: The indexed variable whose values are wanted.
+        sums: [sum, column]. The first is minimised, and the others are limited or priced.
+        constants: Of each sum.
+        constraints: On the columns.
+        upper: The bound of each column, which is never negative.
+        binaries: So many of the first columns are whole.
 
     Attributes:
         gave_up: Whether the last search ran out of nodes.
-        last: The wanted values in the last solution of `relaxed`.
+        last: The values of those columns in the last solution of `relaxed`.
     """
 
-    def __init__(self, model: Any, wanted: Any) -> None:
-        form = LinearStandardFormCompiler().write(model)
-        place = {id(variable): at for at, variable in enumerate(form.columns)}
-        self.wanted = np.array([place[id(variable)] for variable in wanted.values()], dtype=int)
-        self.sums = sparse.csr_array(form.c)
-        self.constants = np.array(form.c_offset, dtype=float)
-        self.is_integer = np.array([variable.is_integer() for variable in form.columns])
+    def __init__(
+        self,
+        sums: Array,
+        constants: Array,
+        constraints: Iterable[Rows],
+        upper: Array,
+        binaries: int,
+    ) -> None:
+        self.sums = sums
+        self.constants = constants
+        self.is_integer = np.arange(len(upper)) < binaries
         self.gave_up = False
-        self.last = np.zeros(len(self.wanted))
+        self.last = np.zeros(binaries)
         self.program = LinearProgram(
-            np.zeros(len(place)),
-            *np.array([variable.bounds for variable in form.columns], dtype=float).T,
-            mip_feasibility_tolerance=_FEASIBLE,
-            mip_abs_gap=0.0,
+            np.zeros(len(upper)), 0.0, upper, mip_feasibility_tolerance=_FEASIBLE, mip_abs_gap=0.0
         )
-        # The standard form has each equation twice, as ≤ and ≥.
-        equal, side = np.array(
-            [(row.constraint.equality, row.bound_type) for row in form.rows], dtype=int
-        ).T
-        rows = (equal == 0) | (side > 0)
-        upper = np.array(form.rhs, dtype=float)
-        lower = np.where(equal, upper, -math.inf)
-        self.program.add_rows(sparse.csr_array(form.A)[rows], lower[rows], upper[rows])
+        for own in constraints:
+            shape = len(own.upper), len(upper)
+            entries = sparse.csr_array((own.value, (own.row, own.column)), shape)
+            self.program.add_rows(entries, own.lower, own.upper)
 
     def priced(self, prices: Array) -> Incumbent:
         """The relaxation's best, with these prices on the sums after the first."""
@@ -85,7 +118,7 @@ class LinearModel:
             solution = self.program.solve()
         if not solution:
             return math.inf, limits + math.inf
-        self.last = solution.x[self.wanted]
+        self.last = solution.x[self.is_integer]
         duals = solution.duals[self.program.row_count :]
         return solution.objective * scale, np.maximum(-duals * scale / sizes, 0)
 
@@ -112,7 +145,7 @@ class LinearModel:
         first = self.program.row_count
         sizes = np.where(limits > 0, limits, 1.0)
         self.program.add_rows(
-            self.sums[1:].multiply(1 / sizes[:, None]),
+            self.sums[1:] / sizes[:, None],
             upper=(limits - self.constants[1:]) / sizes + _FEASIBLE,
         )
         yield self._minimise(np.eye(len(self.constants))[0]), sizes
@@ -126,7 +159,9 @@ class LinearModel:
         return scale
 
     def _incumbent(self, solution: Solution, bound: float = -math.inf) -> Incumbent:
-        return Incumbent(solution.x[self.wanted], self.sums @ solution.x + self.constants, bound)
+        return Incumbent(
+            solution.x[self.is_integer], self.sums @ solution.x + self.constants, bound
+        )
 
 
 def _report(nodes: int) -> None:
