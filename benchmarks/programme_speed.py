@@ -9,13 +9,12 @@ the grid path for a sample of the modes alone, and so knows neither totals nor s
 """
 
 import json
-import os
-import subprocess
+import statistics
 import sys
 import tempfile
 from pathlib import Path
 
-from timing import report, timed
+from timing import command, report, timed
 from worksheets import worksheet
 
 import dtopt
@@ -30,21 +29,10 @@ def run(assets, folder):
         f"--total=labour.{craft}={hours * assets} h/year"
         for craft, hours in HOURS_FOR_AN_ASSET.items()
     ]
-    command = [
-        sys.executable,
-        "-m",
-        "dtopt",
-        "programme",
-        folder / "sheet.csv",
-        "--out",
-        folder / "plan.csv",
-        "--json",
-    ]
-    with (folder / "answer.json").open("w") as answer:
-        process = subprocess.Popen([*command, *totals], stdout=answer, stderr=subprocess.DEVNULL)
-        seconds, (_, status, usage) = timed(lambda: os.wait4(process.pid, 0))
-    assert status == 0, status
-    return seconds, json.loads((folder / "answer.json").read_text()), usage.ru_maxrss / 2**20
+    seconds, usage = command(
+        ["programme", folder / "sheet.csv", "--out", folder / "plan.csv", "--json", *totals], folder
+    )
+    return seconds, json.loads((folder / "out.txt").read_text()), usage.ru_maxrss / 2**20
 
 
 def one_solve():
@@ -64,18 +52,25 @@ def one_solve():
 
 def main():
     assets = int(sys.argv[1]) if len(sys.argv) > 1 else 2000
-    with tempfile.TemporaryDirectory() as folder:
-        (short, _, _), (seconds, answer, memory) = (
-            run(count, Path(folder)) for count in (assets // 10, assets)
-        )
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        run(assets // 10, folder)  # compiles the bytecode
+        short, _, _ = run(assets // 10, folder)
+        rounds = [(one_solve() * 10 * assets, *run(assets, folder)) for _ in range(3)]
+    loops, times, (answer, *_), memories = zip(*rounds, strict=True)
+    seconds = statistics.median(times)
     assert answer["check"]["status"] == "agreed"
     assert all(answer["prices"].values())
     print(f"{10 * assets:,} modes, {answer['rows']['read']:,} rows, {len(answer['tasks']):,} tasks")
     report("seconds", seconds, at_most=60)
     report("gap in %", 100 * answer["gap"], at_most=0.1)
-    report("GiB", memory, at_most=2)
+    report("GiB", max(memories), at_most=2)
     report("times as long as a tenth of the rows", seconds / short, at_most=12)
-    print(f"times as fast as the loop: {one_solve() * 10 * assets / seconds:.2g}")
+    report(
+        f"times as fast as the loop ({statistics.median(loops):.3g} s)",
+        statistics.median(loop / ours for loop, ours in zip(loops, times, strict=True)),
+        at_least=10,
+    )
 
 
 if __name__ == "__main__":

@@ -102,9 +102,11 @@ def programme(
         return worded(WorksheetTemplate(str(template), warnings=obstacles))
     answer = plan_programme(read, allowed, {} if totals is None else totals)
     if out and answer.plan:
-        write_plan(answer, out, inputs)
         written.append(f"Wrote {out}. For dated jobs, give it to dtopt calendar with a start date.")
-    return worded(replace(answer, facts=[*answer.facts, *written]))
+    answer = worded(replace(answer, facts=[*answer.facts, *written]))
+    if out and answer.plan:  # from the final answer, which keeps what it works out for the file
+        write_plan(answer, out, inputs)
+    return answer
 
 
 def write_plan(answer: "Programme", out: PathLike, inputs: Sequence[PathLike] = ()) -> None:

@@ -30,7 +30,7 @@ WIDE_GAP = 1e-3
 _GAP = 2e-4
 _NODES = 500
 _EXACT_NODES = 300_000
-_DOUBT = 1.15  # the factor by which the first guess at a price may be out
+_DOUBT = 1.05  # the factor by which the first guess at a price may be out
 
 
 @dataclass(frozen=True)
@@ -112,28 +112,35 @@ class Chooser:
         return options_of(self._sheet, candidates, self._totals, self._ceilings, self._sets)
 
     def _by_prices(self, limits: Array) -> Chosen:
-        """Widen the range of prices until it holds those of its own linear program.
+        """Widen a range of prices until it holds, or nearly holds, those of its own linear program.
 
-        Only then is that program's value a bound for the intervals that were ruled out too.
+        Only prices within it give a bound for the intervals that were ruled out too.
         """
-        dual = Dual(self._narrowing.response, limits, 1e-4)
-        modest = dual.unscaled(np.full(len(limits), 0.05))
-        guess = dual.solve(modest)
-        none = Chosen(None, np.empty(0), math.inf, guess.prices)
-        if not guess.mix and self._rules_out(guess.prices, limits):
+        narrowing = self._narrowing
+        guess = modest = Dual(narrowing.response, limits).unscaled(np.full(len(limits), 0.05))
+        for close in (1e-2, 1e-5):
+            narrowing.restart(guess)
+            pricing = Dual(narrowing.response, limits, close).solve(guess)
+            guess = pricing.prices
+        none = Chosen(None, np.empty(0), math.inf, guess)
+        if not pricing.mix and self._rules_out(guess, limits):
             return none
-        low = guess.prices / _DOUBT
-        high = guess.prices * _DOUBT
+        low = guess / _DOUBT
+        high = guess * _DOUBT
         for step in (2, 4, 16, 256, 1e4):
-            left = self._narrowing.candidates(np.append(1.0, low), np.append(1.0, high))
+            left = narrowing.candidates(np.append(1.0, low), np.append(1.0, high))
             program = _Program(self._options(left))
-            bound, prices = program.relaxed(limits)
-            if np.all((low <= prices) & (prices <= high)):
-                return program.near(bound, prices, limits)
-            if bound == math.inf and any(self._rules_out(own, limits) for own in np.eye(len(low))):
-                return none
-            low = np.minimum(low, prices / 1.05)
-            high = np.clip(prices * 1.05, high, step * np.maximum(high, modest))
+            least, prices = program.relaxed(limits)
+            held = np.clip(prices, low, high)
+            if least == math.inf:
+                if any(self._rules_out(own, limits) for own in np.eye(len(low))):
+                    return none
+            elif np.allclose(prices, held, _DOUBT - 1, 0):
+                bound = least if np.all(prices == held) else program.bound_at(held, limits)
+                if least - bound <= least * _GAP / 4:
+                    return program.near(bound, held, limits)
+            low = np.minimum(low, prices / _DOUBT)
+            high = np.clip(prices * _DOUBT, high, step * np.maximum(high, modest))
         return replace(none, gave_up=True)
 
     def _rules_out(self, weights: Array, limits: Array) -> bool:
@@ -155,6 +162,11 @@ class _Program:
         if np.all(self.rest.fixed[1:] <= limits + 1e-9 * limits):
             return float(self.rest.fixed[0]), 0 * limits
         return math.inf, limits + math.inf
+
+    def bound_at(self, prices: Array, limits: Array) -> float:
+        """The linear program's least with these prices in place of the limits."""
+        amounts = self.model.priced(prices).amounts if self.model else self.rest.fixed
+        return float(amounts[0] + prices @ (amounts[1:] - limits))
 
     def solved(self, limits: Array, is_rough: bool = False) -> Chosen:
         bound, prices = self.relaxed(limits)

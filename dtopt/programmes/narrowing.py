@@ -41,6 +41,7 @@ class Narrowing:
         position = np.full(len(candidates) + 1, -1)
         position[self.among] = self.every
         self.leads = position[sheet.leads[self.among]]
+        self.group = groups_of(sheet)[self.among]
         self.by_lead = _adding(self.leads, len(self.every))
         self.stopping, stop = priced_stops(sheet, totals)
         self.stop = stop[self.among]
@@ -102,6 +103,10 @@ class Narrowing:
     ) -> None:
         """A mode adds its amounts with every defect found, and `rise` times the share missed."""
         slot, at = np.nonzero(guards >= 0)
+        self._take_turns(guards[slot, at], slot)
+        order = np.argsort(self.turn[guards[slot, at]], kind="stable")
+        slot = slot[order]
+        at = at[order]
         tasks = guards[slot, at]
         delays, chances = missed.delays_of(sheet, modes)
         rate = sheet.modes["rate"][modes]
@@ -135,26 +140,46 @@ class Narrowing:
         self.is_first = slot == 0
         of_modes = np.full(guards.shape, -1)
         of_modes[slot, at] = np.arange(len(at))
-        self.others = np.array(
-            [of_modes[(slot + step) % len(of_modes), at] for step in range(1, len(of_modes))]
-        )
-        # The tasks of a mode take turns to move, and those of a stop or a route move together.
+        others = [of_modes[(slot + step) % len(of_modes), at] for step in range(1, len(of_modes))]
+        self.others = np.sort(others, axis=0)[::-1]
+
+    def _take_turns(self, tasks: Array, slot: Array) -> None:
+        """The tasks of a mode take turns to move, and those of a stop or a route move together."""
         block = np.where(self.is_kept | (self.stop < 0), self.leads, len(self.every) + self.stop)
         turns = np.zeros(block.max() + 1, int)
-        np.maximum.at(turns, block[self.tasks], slot)
+        np.maximum.at(turns, block[tasks], slot)
         self.turn = turns[block]
+        self.turns = np.unique(self.turn)
+
+    def restart(self, prices: Array) -> None:
+        """Find a good incumbent for these prices on the totals.
+
+        Of two tasks that can stand in for each other, the one that moves first keeps the work. So
+        each group takes the better of the two orders.
+        """
+        weights = np.append(1.0, prices)
+        found = []
+        for turns in (self.turns, self.turns[::-1]):
+            places = self._improved(_last(self.is_safe), weights, self.is_safe, np.tile(turns, 2))
+            found.append((places, np.bincount(self.group, weights @ self._amounts(places))))
+        (first, first_costs), (second, second_costs) = found
+        self.incumbent = np.where((first_costs <= second_costs)[self.group], first, second)
 
     def response(self, prices: Array) -> Response[None]:
         """Roughly what the tasks take at these prices on the totals."""
-        self._improve(np.append(1.0, prices), self.is_safe)
-        places = self.incumbent
-        total = self.fixed + self.own[:, places, self.every].sum(axis=1)
-        q = self.q[0, np.arange(len(self.tasks)), places[self.tasks]]
-        total += self.rise @ (
-            (q * self.chances[0] * self._passed(places, 0)).sum(axis=1) * self.is_first
-        )
-        total += self.stopping[:, self.stops] @ self.grid.paid(places[self.stopped])
+        places = self._improved(self.incumbent, np.append(1.0, prices), self.is_safe, self.turns)
+        total = self.fixed + self._amounts(places).sum(axis=1)
         return Response(None, float(total[0]), total[1:])
+
+    def _amounts(self, places: Array) -> Array:
+        """[row, task], roughly. A shared mode or a stop counts for its first task."""
+        own = self.own[:, places, self.every]
+        q = self.q[0, np.arange(len(self.tasks)), places[self.tasks]]
+        share = np.einsum("gn,gn->g", q, self.chances[0] * self._passed(places, 0))
+        own += (self.rise * share * self.is_first) @ self.by_task
+        paying = self.stopping[:, self.stops] * self.grid.paid(places[self.stopped])
+        own[:, self.stopped[self.grid.starts]] += paying
+        return own
 
     def candidates(self, low: Array, high: Array) -> Array:
         """Those that are left, among which is a best choice for any weights from low to high."""
@@ -163,8 +188,9 @@ class Narrowing:
         is_left = self._narrowed(low, high, self.is_safe)
         candidates[self.among] = self._hours_of(is_left)
         counts = np.count_nonzero(~np.isnan(candidates), axis=1)
-        group = groups_of(sheet)
-        is_wide = np.isin(group, group[self.among[(counts[self.among] > _FEW) & ~self.is_kept]])
+        is_wide = np.zeros(len(candidates), bool)
+        wide = self.group[(counts[self.among] > _FEW) & ~self.is_kept]
+        is_wide[self.among] = np.isin(self.group, wide)
         if is_wide.any():
             rest = Narrowing(
                 sheet, np.where(is_wide[:, None], np.sort(candidates), math.nan), totals, ceilings
@@ -202,7 +228,7 @@ class Narrowing:
 
     def _narrowed(self, low: Array, high: Array, is_left: Array) -> Array:
         for _ in range(_ROUNDS):
-            self._improve((low + high) / 2, is_left)
+            self.incumbent = self._improved(self.incumbent, (low + high) / 2, is_left, self.turns)
             least, most = self._added(low, high, is_left)
             may_gain = self._of_routes(least) < 0
             may_gain[:, self.stopped] = self.grid.may_gain(
@@ -215,19 +241,23 @@ class Narrowing:
             is_left = is_left & (may_gain | self.is_kept)
         return is_left
 
-    def _improve(self, weights: Array, is_left: Array) -> None:
-        """Move the incumbent to each task's best answer to the others."""
+    def _improved(self, places: Array, weights: Array, is_left: Array, turns: Array) -> Array:
+        """With the tasks of each turn moved to their best answers to the others."""
         own = np.where(is_left, np.tensordot(weights, self.own, 1), math.inf)
         prices = np.append(weights @ self.stopping, 0)
-        own += np.where(self.is_kept, prices[self.stop], 0) / np.fmax(self.hours, 1e-9)
-        for turn in np.unique(self.turn):
-            shared = (weights @ self.rise) * self._missed(self.incumbent, 0)
-            costs = own + shared @ self.by_task
+        kept = np.flatnonzero(self.is_kept)
+        own[:, kept] += prices[self.stop[kept]] / np.fmax(self.hours[:, kept], 1e-9)
+        for turn in turns:
+            guards = slice(*np.searchsorted(self.turn[self.tasks], [turn, turn + 1]))
+            shared = (weights @ self.rise[:, guards]) * self._missed(places, 0, guards)
+            costs = own + shared @ self.by_task[guards]
             best = self._of_routes(costs).argmin(axis=0)
-            best[self.stopped] = self.grid.good_places(
-                costs.take(self.stopped, 1), prices[self.stops]
-            )
-            self.incumbent = np.where(self.turn == turn, best, self.incumbent)
+            if turn in self.turn[self.stopped]:
+                best[self.stopped] = self.grid.good_places(
+                    costs.take(self.stopped, 1), prices[self.stops]
+                )
+            places = np.where(self.turn == turn, best, places)
+        return places
 
     def _added(self, low: Array, high: Array, is_left: Array) -> tuple[Array, Array]:
         """The least and the most that a task adds by leaving its incumbent for each place.
@@ -261,14 +291,19 @@ class Narrowing:
         middle[at, self.every] = error[at, self.every] = 0
         return middle - error, middle + error
 
-    def _missed(self, places: Array, side: int) -> Array:
+    def _missed(self, places: Array, side: int, guards: slice = slice(None)) -> Array:
         """[place, guard] of the shared modes, with their other tasks at these places."""
-        return missed.shares(self.q[side], self.chances[side] * self._passed(places, side))
+        passed = self.chances[side, guards] * self._passed(places, side, guards)
+        return missed.shares(self.q[side, guards], passed)
 
-    def _passed(self, places: Array, side: int) -> Array:
+    def _passed(self, places: Array, side: int, guards: slice = slice(None)) -> Array:
         """[guard, node]: the chance that those other tasks miss a defect."""
-        q = self.q[side, np.arange(len(self.tasks)), places[self.tasks]]
-        return np.asarray(np.vstack([q, np.ones(q.shape[1])])[self.others].prod(axis=0))
+        second, *rest = self.others[:, guards]
+        passed = self.q[side, second, places[self.tasks[second]]]
+        for others in rest:
+            there = others[others >= 0]
+            passed[others >= 0] *= self.q[side, there, places[self.tasks[there]]]
+        return np.asarray(passed)
 
     def _of_routes(self, values: Array) -> Array:
         return np.asarray((values @ self.by_lead)[:, self.leads])

@@ -73,7 +73,7 @@ class StopGrid:
         # A task at a multiple of the first may move to any other, and the same stops are paid.
         as_first = room.max(axis=1)
         as_multiple = np.minimum(as_first, np.nextafter(self._served(most), math.inf))
-        as_other = np.maximum.accumulate(room, axis=1)
+        as_other = _running(np.maximum, room.swapaxes(0, 1)).swapaxes(0, 1)
         limit = np.where(self.serves_task, as_multiple[:, None], as_other).max(axis=0)
         return np.asarray(least < np.maximum(limit, as_first))
 
@@ -91,4 +91,12 @@ class StopGrid:
 
 def _from_here(costs: Array) -> Array:
     """The least at each place or a later one."""
-    return np.minimum.accumulate(costs[::-1])[::-1]
+    return _running(np.minimum, costs[::-1])[::-1]
+
+
+def _running(function: np.ufunc, values: Array) -> Array:
+    """Its `accumulate`, which is several times slower along a short first axis."""
+    values = values.copy("K")
+    for place in range(1, len(values)):
+        function(values[place - 1], values[place], out=values[place])
+    return values
