@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from dtopt.cli import common, output, table_flags
+from dtopt.cli import common, output, table_flags, worksheet_flags
 
 
 def programme(
@@ -15,34 +15,11 @@ def programme(
             help="A CSV or Excel table of failure modes and tasks, or pump-station or water-works.",
         ),
     ] = None,
-    allowed: Annotated[
-        list[str] | None,
-        typer.Option(metavar="INTERVALS", help='The intervals to choose from: "1 week; 1 month".'),
-    ] = None,
-    totals: Annotated[
-        list[str] | None,
-        typer.Option("--total", metavar="METRIC=VALUE", help='As in labour.MECH="400 h/year".'),
-    ] = None,
-    defaults: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--default", metavar="ROLE=VALUE", help='Fill empty cells: pf="1 to 3 months".'
-        ),
-    ] = None,
-    mtbf: Annotated[
-        str | None,
-        typer.Option(
-            metavar="no-task|observed",
-            help="A plain MTBF is that with no task done, or under today's.",
-        ),
-    ] = None,
-    protect: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="COLUMN=A|B",
-            help="Money alone never cuts back the tasks of rows with these words.",
-        ),
-    ] = None,
+    allowed: worksheet_flags.Allowed = None,
+    totals: worksheet_flags.Totals = None,
+    defaults: worksheet_flags.Defaults = None,
+    mtbf: worksheet_flags.Mtbf = None,
+    protect: worksheet_flags.Protect = None,
     out: Annotated[
         Path | None,
         typer.Option(
@@ -66,16 +43,11 @@ def programme(
 ) -> None:
     """Choose every task's interval from a worksheet of failure modes."""
     from dtopt.api import programmes
-    from dtopt.api.studies import typed_value
 
     output.check_report(report, worksheet, out, template)
     answer = programmes.programme(
         worksheet,
-        ";".join(allowed) if allowed else None,
-        {name: typed_value(text) for name, text in common.pairs("--total", totals).items()},
-        defaults=common.pairs("--default", defaults),
-        mtbf=mtbf,
-        protect=protect,
+        **worksheet_flags.planning(context.params),
         out=out,
         template=template,
         sheet=sheet or (),

@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from dtopt.cli import common, log_flags, output, table_flags
+from dtopt.cli import common, log_flags, output, table_flags, worksheet_flags
 
 
 def review(
@@ -40,21 +40,11 @@ def review(
     visit_within: log_flags.VisitWithin = None,
     keep_repeats: log_flags.KeepRepeats = False,
     empty_counts: log_flags.EmptyCounts = None,
-    allowed: Annotated[
-        list[str] | None, typer.Option(metavar="INTERVALS", help="As for programme.")
-    ] = None,
-    totals: Annotated[
-        list[str] | None, typer.Option("--total", metavar="METRIC=VALUE", help="As for programme.")
-    ] = None,
-    defaults: Annotated[
-        list[str] | None, typer.Option("--default", metavar="ROLE=VALUE", help="As for programme.")
-    ] = None,
-    mtbf: Annotated[
-        str | None, typer.Option(metavar="no-task|observed", help="As for programme.")
-    ] = None,
-    protect: Annotated[
-        list[str] | None, typer.Option(metavar="COLUMN=A|B", help="As for programme.")
-    ] = None,
+    allowed: worksheet_flags.Allowed = None,
+    totals: worksheet_flags.Totals = None,
+    defaults: worksheet_flags.Defaults = None,
+    mtbf: worksheet_flags.Mtbf = None,
+    protect: worksheet_flags.Protect = None,
     column: table_flags.Columns = None,
     where: table_flags.Where = None,
     where_not: table_flags.WhereNot = None,
@@ -66,7 +56,6 @@ def review(
 ) -> None:
     """Set a worksheet against its log, and update its figures."""
     from dtopt.api import reviews
-    from dtopt.api.studies import typed_value
 
     output.check_report(report, worksheet, out, *(logs or ()), *(only_failures or ()))
     answer = reviews.review(
@@ -74,11 +63,7 @@ def review(
         logs or (),
         by=by or (),
         out=out,
-        allowed=";".join(allowed) if allowed else None,
-        totals={name: typed_value(text) for name, text in common.pairs("--total", totals).items()},
-        defaults=common.pairs("--default", defaults),
-        mtbf=mtbf,
-        protect=protect,
+        **worksheet_flags.planning(context.params),
         **log_flags.reading(context.params),
     )
     output.deliver(context, answer, as_json, report)
