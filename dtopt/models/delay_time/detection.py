@@ -249,20 +249,25 @@ def missed_share(law: Law, chains: Sequence[tuple[Checks, Array]]) -> Array:
             [np.geomspace(most * period, end, 24), np.linspace(0, end, 16)] if count > most else []
         )
     edges = np.sort(np.concatenate([np.minimum(cut, end) for cut in cuts]), axis=0)
-    widths = np.diff(edges, axis=0)
-    age = edges[:-1] + widths * np.append(_NODES, [0, 1])[:, None, None]
+    failed = law.cdf(edges)
+    # Many panels are empty, or too early to count beside the defects that meet no visit at all.
+    negligible = 1e-16 * law.cdf(shortest / 4)
+    panel, point = np.nonzero(~((edges[1:] == edges[:-1]) | (failed[1:] < negligible)))
+    start = edges[panel, point]
+    widths = edges[panel + 1, point] - start
+    age = start + widths * np.append(_NODES, [0, 1])[:, None]
     q: Numbers = 1.0
     slope: Numbers = 0.0
     for (checks, period), most in zip(chains, kinked, strict=True):
-        own, own_slope = _on_panels(checks, age / period, most)
-        q, slope = q * own, slope * own + q * own_slope / period
-    failed = law.cdf(age)
+        hours = members(period, point)
+        own, own_slope = _on_panels(checks.take(point), age / hours, most)
+        q, slope = q * own, slope * own + q * (own_slope / hours)
     gains = (
-        q[-1] * failed[-1]
-        - q[-2] * failed[-2]
-        - widths * np.tensordot(_WEIGHTS, (slope * failed)[:-2], 1)
+        q[-1] * failed[panel + 1, point]
+        - q[-2] * failed[panel, point]
+        - widths * (_WEIGHTS @ (slope[:-2] * law.take(point).cdf(age[:-2])))
     )
-    return np.asarray(gains.sum(axis=0))
+    return np.bincount(point, gains, len(end))
 
 
 def roughly_missed(law: Law, chains: Sequence[tuple[Checks, Array]]) -> Array:
@@ -278,7 +283,7 @@ def roughly_missed(law: Law, chains: Sequence[tuple[Checks, Array]]) -> Array:
 
 
 def _on_panels(checks: Checks, steps: Array, kinked: float) -> tuple[Array, Array]:
-    """q and its slope at [node, panel, point], in steps.
+    """q and its slope at [node, ...], in steps.
 
     Far out, its ripple averages away, and its envelope serves.
     """
@@ -286,7 +291,7 @@ def _on_panels(checks: Checks, steps: Array, kinked: float) -> tuple[Array, Arra
     before = checks.missed_after(whole)
     slope = checks.missed_after(whole + 1) - before
     q = before + slope * (steps - whole)
-    if whole.max() < kinked:
+    if whole.max(initial=0) < kinked:
         return q, slope
     miss = np.clip(checks.layers[0][1], 1e-300, 1)
     envelope = (1 + miss) / 2 / special.exprel(np.log(miss)) * np.exp(np.log(miss) * steps)
