@@ -133,7 +133,7 @@ def _conflicts(chooser: Chooser, totals: Sequence[Total]) -> Iterator[Conflict]:
     """The totals that cannot be met alone; or else all, each with the least that it can reach
     alone.
     """
-    least = [float(chooser.least(weights).amounts[0]) for weights in np.eye(len(totals))]
+    least = [chooser.least(weights)[0] for weights in np.eye(len(totals))]
     over = [
         (total, best)
         for total, best in zip(totals, least, strict=True)

@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 import dtopt
-from dtopt.programmes import choosing, missed, planning, risks
+from dtopt.programmes import choosing, lots, missed, planning, risks
 from dtopt.programmes.intervals import allowed_hours, candidates_of
 from dtopt.programmes.narrowing import Narrowing
 from dtopt.programmes.options import options_of
@@ -99,6 +99,51 @@ def test_a_best_choice_is_left_at_any_prices_within_the_range(seed):
             choosing._Program(own.weighted(weights)).solved(np.empty(0)) for own in (every, few)
         )
         assert found.amounts[0] == pytest.approx(best.amounts[0], rel=1e-8)
+
+
+def stated(frame, names):
+    sheet = read(frame)
+    totals = totals_of(dict.fromkeys(names, 1.0), sheet)
+    candidates = candidates_of(sheet, allowed_hours(ALLOWED[1::2]))
+    return sheet, candidates, totals, risks.ceilings_of(sheet, candidates)[0]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("lot", [30_000, 20])
+@pytest.mark.parametrize("shares", [(0.7, 0.6), (0.99, 5.0), (0.0, 0.8), (5.0, 5.0)])
+def test_the_bound_by_prices_holds_for_every_interval(monkeypatch, shares, lot):
+    frame = drawn(2, 12).with_columns(stop=pl.col("asset") + pl.col("stop"))
+    # With no hours at all, nothing may force a task to be done.
+    frame = frame if shares[0] else frame.drop("risk_limit", "max")
+    problem = stated(frame, ["labour.A", "labour.B"])
+    whole = choosing.Chooser(*problem)
+    limits = whole.within(np.full(2, 1e9)).amounts[1:] * shares
+    best = whole.within(limits)
+    least = whole.least(np.ones(2))
+    monkeypatch.setattr(choosing, "WHOLE_UP_TO", 5)
+    monkeypatch.setattr(choosing, "_WHOLE_AT_NEED", 5)
+    monkeypatch.setattr(lots, "_LOT", lot)
+    chooser = choosing.Chooser(*problem)
+    priced = chooser.within(limits)
+    assert best.gap == 0
+    assert priced.bound * (1 - 1e-9) <= best.amounts[0] <= priced.amounts[0] * (1 + 1e-9)
+    assert priced.bound > whole._whole.relaxed(limits)[0] * (1 - 1e-4)
+    assert np.all(priced.amounts[1:] <= limits * (1 + 1e-8) + 1e-15)
+    assert chooser.least(np.ones(2)) == pytest.approx(least)
+
+
+def test_prices_that_are_guessed_badly_give_the_same_bound(monkeypatch):
+    problem = stated(drawn(3, 6).drop("route", "max", "risk_limit", strict=False), ["labour"])
+    whole = choosing.Chooser(*problem)
+    limits = whole.within(np.array([1e9])).amounts[1:] * 0.6
+    best = whole.within(limits)
+    right = Narrowing.response
+    monkeypatch.setattr(Narrowing, "response", lambda self, prices: right(self, prices * 10))
+    monkeypatch.setattr(choosing, "WHOLE_UP_TO", 5)
+    monkeypatch.setattr(choosing, "_WHOLE_AT_NEED", 5)
+    priced = choosing.Chooser(*problem).within(limits)
+    assert 0.99 * best.amounts[0] < priced.bound <= best.amounts[0]
+    assert priced.prices == pytest.approx(best.prices, rel=0.06)
 
 
 @pytest.mark.slow
