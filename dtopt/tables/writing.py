@@ -110,7 +110,8 @@ def _with_semicolons(inputs: Iterable[PathLike]) -> str:
     """The text of the first CSV among the inputs, if it has semicolons."""
     for path in map(Path, inputs):
         if path.suffix.lower() in (".csv", ".txt") and path.is_file():
-            text = decoded(read_bytes(path, MOST_BYTES), "save it as CSV")
+            raw = read_bytes(path, MOST_BYTES)
+            text = decoded(raw, "save it as CSV") if b";" in raw else ""
             return text if separator_of(text, lambda _: True) == ";" else ""
     return ""
 
@@ -131,7 +132,9 @@ def _in_style_of(column: pl.Series, source: str, mark: str) -> pl.Series:
 def _write_csv(frame: pl.DataFrame, path: Path, source: str) -> None:
     texts = [position for position, kind in enumerate(frame.dtypes) if kind == pl.String]
     safe = frame.with_columns(
-        _inert(pl.nth(position)).alias(frame.columns[position]) for position in texts
+        _inert(pl.nth(position)).alias(frame.columns[position])
+        for position in texts
+        if frame[:, position].str.contains(_FORMULA).any()
     )
     if source:
         has_points = re.search(r"(?m)(^|;)\d+\.(\d\d?|\d{4,})(;|$)", source[:100_000])
@@ -144,7 +147,7 @@ def _write_csv(frame: pl.DataFrame, path: Path, source: str) -> None:
     )
     # Excel reads UTF-8 only after a byte-order mark, which plain ASCII is better without.
     foreign = not "".join(frame.columns).isascii() or any(
-        frame[:, p].str.contains(r"[^\x00-\x7f]").any() for p in texts
+        (frame[:, p].str.len_bytes() != frame[:, p].str.len_chars()).any() for p in texts
     )
     with path.open("wb") as file:
         # Python does the writing, since some versions of Polars take no notice of a full disk.
