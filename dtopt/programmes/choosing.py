@@ -1,32 +1,38 @@
 """The best option of every task, within the totals.
 
-A small programme is one integer program. A large one falls into lots that only the totals tie
-together. Prices on the totals then give a bound, and one integer program chooses among the few
-options that the lots take near those prices.
+A small programme is one integer program. In a large one, prices on the totals first rule out most
+intervals. The linear program of the rest, in lots if it is still large, gives a bound. An integer
+program then chooses among the few options that it takes near its own prices.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
-from dtopt.programmes.options import Candidates
+from dtopt.programmes.lots import PricedLots, lots_of, parts_of
+from dtopt.programmes.narrowing import Narrowing
+from dtopt.programmes.options import Candidates, groups_of, options_of
 from dtopt.programmes.program import program_of
-from dtopt.solvers.dual import Dual, Response
+from dtopt.programmes.set_options import SetOptions
+from dtopt.programmes.totals import Total
+from dtopt.solvers.dual import Dual
 from dtopt.solvers.milp import LinearModel
-from dtopt.support import progress
 from dtopt.support.arrays import Array
-from dtopt.support.parallel import in_threads
 from dtopt.tables.worksheets.worksheet import Worksheet
 
-# tasks
+# tasks with a choice
 EXACT_UP_TO = 200
-LOT = 500
+WHOLE_UP_TO = 500
+_WHOLE_AT_NEED = 2000
+
+WIDE_GAP = 1e-3
 _GAP = 2e-4
 _NODES = 500
 _EXACT_NODES = 300_000
+_DOUBT = 1.05  # the factor by which the first guess at a price may be out
 
 
 @dataclass(frozen=True)
@@ -52,104 +58,179 @@ class Chosen:
         gap = (self.amounts[0] - self.bound) / max(self.amounts[0], 1e-300)
         return float(gap) if gap > 1e-9 else 0.0
 
-
-def lots_of(sheet: Worksheet) -> Array:
-    """Each task's lot. Tasks that share a mode, a stop, a route or a spare are in one, and each lot
-    draws on the whole worksheet.
-    """
-    (first, *others) = sheet.slots[0]
-    stop = sheet.tasks["stop"]
-    count = len(sheet.today)
-    size = count + len(sheet.stops["row"]) + len(sheet.sets["row"])
-    ends = np.hstack(
-        [
-            *([first, other] for other in others),
-            [np.arange(count), np.where(stop < 0, -1, count + stop)],
-            [np.arange(count), sheet.leads],
-            [np.arange(count), np.where(sheet.set_of_task < 0, -1, size - 1 - sheet.set_of_task)],
-        ]
-    )
-    ends = ends[:, ends[1] >= 0]
-    tied = connected_components(
-        sparse.coo_array((np.ones(ends.shape[1]), ends), (size, size)), directed=False
-    )[1]
-    free = np.count_nonzero(~sheet.kept)
-    return np.asarray(
-        np.random.default_rng(0).permutation(size)[tied[:count]] % max(math.ceil(free / LOT), 1)
-    )
+    def or_better(self, other: "Chosen") -> "Chosen":
+        """The cheaper of two answers under the same limits, with the higher of their bounds."""
+        if self.hours is None or other.hours is None:
+            return other if self.hours is None else self
+        best = min(self, other, key=lambda each: each.amounts[0])
+        return replace(best, bound=max(self.bound, other.bound))
 
 
 class Chooser:
-    """Chooses among the candidates, in lots of tasks that can be solved apart."""
+    """Chooses among the candidates. The arguments are those of `options_of`.
 
-    def __init__(self, options: Candidates, lots: Array) -> None:
-        self.options = options
-        self.lot = lots[options.task]
-        self.open = np.count_nonzero(np.diff(options.starts) > 1)  # tasks that have a choice
-        self.is_split = self.open > LOT and len(np.unique(self.lot)) > 1
-        self.models: list[LinearModel] = []
+    Attributes:
+        open: How many tasks have a choice.
+    """
+
+    def __init__(
+        self, sheet: Worksheet, candidates: Array, totals: Sequence[Total], ceilings: Array
+    ) -> None:
+        self._sheet = sheet
+        self._candidates = candidates
+        self._totals = totals
+        self._ceilings = ceilings
+        self._sets: dict[int, SetOptions] = {}
+        self.open = np.count_nonzero(np.count_nonzero(~np.isnan(candidates), axis=1) > 1)
+
+    @property
+    def unproven(self) -> tuple[int, ...]:
+        """The assets with a spare of which not every pairing was weighed."""
+        return tuple(at for at, own in self._sets.items() if not own.is_proven)
 
     def within(self, limits: Array, is_rough: bool = False) -> Chosen:
-        if not len(self.options.task):
-            fixed = self.options.fixed
-            return Chosen(
-                np.empty(0) if np.all(fixed[1:] <= limits) else None, fixed, fixed[0], 0 * limits
-            )
-        if self.is_split:
-            return self._by_prices(limits)
-        self.models = self.models or [_compiled(self.options)]
-        effort = (
-            (1e-10, _EXACT_NODES) if self.open <= EXACT_UP_TO and not is_rough else (_GAP, _NODES)
+        """The cheapest choice. A rough one ends at a small gap, however few the tasks."""
+        if self.open <= WHOLE_UP_TO:
+            if is_rough and self.open > EXACT_UP_TO:
+                return self._whole.near(*self._whole.relaxed(limits), limits)
+            return self._whole.solved(limits, is_rough)
+        chosen = self._by_prices(limits)
+        is_poor = chosen.gave_up or (chosen.hours is not None and chosen.gap > WIDE_GAP)
+        if is_poor and not is_rough and self.open <= _WHOLE_AT_NEED:
+            return chosen.or_better(self._whole.solved(limits))
+        return chosen
+
+    def least(self, weights: Array) -> tuple[float, float]:
+        """The least that was found of this sum of the totals, and a lower bound."""
+        weights = np.append(0.0, weights)
+        options = (
+            self._options(self._narrowing.candidates(weights, weights))
+            if self.open > WHOLE_UP_TO
+            else self._whole.options
         )
-        return _solved(self.models[0], self.options, limits, *effort)
+        rest, _ = options.weighted(weights).undecided()
+        parts = parts_of(rest, lots_of(rest, groups_of(self._sheet)))
+        best = [_Program(part).solved(np.empty(0)) for part in parts]
+        fixed = float(rest.fixed[0])
+        return (
+            fixed + sum(float(each.amounts[0]) for each in best),
+            fixed + sum(each.bound for each in best if not each.gave_up),
+        )
+
+    @cached_property
+    def _whole(self) -> "_Program":
+        return _Program(self._options(self._candidates))
+
+    @cached_property
+    def _narrowing(self) -> Narrowing:
+        return Narrowing(self._sheet, self._candidates, self._totals, self._ceilings)
+
+    def _options(self, candidates: Array) -> Candidates:
+        return options_of(self._sheet, candidates, self._totals, self._ceilings, self._sets)
 
     def _by_prices(self, limits: Array) -> Chosen:
-        options = replace(self.options, fixed=0 * self.options.fixed)
-        lots = np.unique(self.lot)
-        self.models = self.models or [
-            _compiled(options.only(self.lot == lot), is_relaxed=True)
-            for lot in progress.track(lots, "Stating the choices", len(lots))
-        ]
-        dual = Dual(self._response, limits, _GAP)
-        # One lot under its share of the totals gives prices to start from.
-        share = self.models[0].priced(0 * limits).amounts[1:] / np.maximum(dual.free.use, 1e-300)
-        pricing = dual.solve(self.models[0].limited(share * limits, 1.0, 0)[1])
-        if not pricing.mix:
-            return Chosen(None, self.options.fixed, pricing.bound, pricing.prices)
-        taken = np.any([choice for _, choice in pricing.mix], axis=0)
-        for dearer in (1.02, 1.2, 3.0, 1e3):  # these leave the room that whole choices need
-            taken |= self._response(dearer * pricing.prices).choice
-            few = self.options.only(taken)
-            if (chosen := _solved(_compiled(few), few, limits, _GAP, _NODES)).hours is not None:
-                break
-        return replace(
-            chosen, bound=pricing.bound, prices=pricing.prices, gave_up=chosen.hours is None
-        )
+        """Widen a range of prices until it holds, or nearly holds, those of its own linear program.
 
-    def _response(self, prices: Array) -> Response[Array]:
-        taken = np.zeros(len(self.lot), bool)
-        amounts = self.options.fixed.copy()
-        by_lot = np.split(
-            np.argsort(self.lot, kind="stable"),
-            np.cumsum(np.unique(self.lot, return_counts=True)[1]),
-        )
-        for point, own in zip(
-            in_threads(lambda model: model.priced(prices), self.models), by_lot, strict=False
-        ):
-            taken[own] = point.x > 1e-6
-            amounts = amounts + point.amounts
-        return Response(taken, float(amounts[0]), amounts[1:])
+        Only prices within it give a bound for the intervals that were ruled out too.
+        """
+        narrowing = self._narrowing
+        guess = modest = Dual(narrowing.response, limits).unscaled(np.full(len(limits), 0.05))
+        for close in (1e-2, 1e-5):
+            narrowing.restart(guess)
+            pricing = Dual(narrowing.response, limits, close).solve(guess)
+            guess = pricing.prices
+        none = Chosen(None, np.empty(0), math.inf, guess)
+        if not pricing.mix and self._rules_out(guess, limits):
+            return none
+        kept = narrowing.is_kept.mean()  # the guess knows too little of these tasks
+        low = guess / (_DOUBT + 2 * kept)
+        high = np.maximum(guess * (_DOUBT + 2 * kept), kept * modest)
+        for step in (2, 4, 16, 256, 1e4):
+            left = narrowing.candidates(np.append(1.0, low), np.append(1.0, high))
+            program = _Program(self._options(left))
+            program.split(groups_of(self._sheet), guess)
+            least, prices = program.relaxed(limits)
+            held = np.clip(prices, low, high)
+            if least == math.inf:
+                if any(self._rules_out(own, limits) for own in np.eye(len(low))):
+                    return none
+            else:
+                bound = least if np.all(prices == held) else program.bound_at(held, limits)
+                is_near = np.allclose(prices, held, _DOUBT - 1, 0)
+                if least - bound <= least * (_GAP / 4 if is_near else 1e-9):
+                    return program.near(bound, held, limits)
+            low = np.minimum(low, prices / _DOUBT)
+            high = np.clip(prices * _DOUBT, high, step * np.maximum(high, modest))
+        return replace(none, gave_up=True)
 
-
-def _compiled(options: Candidates, is_relaxed: bool = False) -> LinearModel:
-    model = program_of(options, is_relaxed)
-    return LinearModel(model, model.chosen)
+    def _rules_out(self, weights: Array, limits: Array) -> bool:
+        return bool(self.least(weights)[1] > weights @ limits * (1 + 1e-9))
 
 
-def _solved(
-    model: LinearModel, options: Candidates, limits: Array, gap: float, nodes: int
-) -> Chosen:
-    point, prices = model.limited(limits, gap, nodes)
-    if point is None:
-        return Chosen(None, options.fixed, math.inf, prices, model.gave_up)
-    return Chosen(options.hours[point.x > 0.5], point.amounts, point.bound, prices)
+class _Program:
+    """The integer program of some options. HiGHS sees only the tasks that are undecided."""
+
+    def __init__(self, options: Candidates) -> None:
+        self.options = options
+        self.rest, self.stays = options.undecided()
+        self._lots: PricedLots | None = None
+
+    def split(self, groups: Array, guess: Array) -> None:
+        """If it is large, relax it in lots of these groups, from this guess at the prices."""
+        if len(lots := lots_of(self.rest, groups)) > 1:
+            self._lots = PricedLots(self.rest, lots, guess)
+
+    @cached_property
+    def model(self) -> LinearModel | None:
+        return program_of(self.rest) if self.stays.any() else None
+
+    @property
+    def relaxation(self) -> PricedLots | LinearModel | None:
+        return self._lots or self.model
+
+    def relaxed(self, limits: Array) -> tuple[float, Array]:
+        """The linear program's cost and prices, which are infinite if it cannot meet the limits."""
+        if self.relaxation:
+            return self.relaxation.relaxed(limits)
+        if np.all(self.rest.fixed[1:] <= limits + 1e-9 * limits):
+            return float(self.rest.fixed[0]), 0 * limits
+        return math.inf, limits + math.inf
+
+    def bound_at(self, prices: Array, limits: Array) -> float:
+        """The linear program's least with these prices in place of the limits."""
+        amounts = self.relaxation.priced(prices).amounts if self.relaxation else self.rest.fixed
+        return float(amounts[0] + prices @ (amounts[1:] - limits))
+
+    def solved(self, limits: Array, is_rough: bool = False) -> Chosen:
+        bound, prices = self.relaxed(limits)
+        if bound == math.inf:
+            return Chosen(None, self.rest.fixed, bound, prices)
+        if not self.model:
+            return Chosen(self.options.hours, self.rest.fixed, bound, prices)
+        is_exact = np.count_nonzero(np.diff(self.rest.starts) > 1) <= EXACT_UP_TO and not is_rough
+        point = self.model.whole(limits, *((1e-10, _EXACT_NODES) if is_exact else (_GAP, _NODES)))
+        if point is None:
+            return Chosen(None, self.rest.fixed, math.inf, prices, self.model.gave_up)
+        hours = self.options.hours[self._taken(point.x > 0.5)]
+        return Chosen(hours, point.amounts, point.bound, prices)
+
+    def near(self, bound: float, prices: Array, limits: Array) -> Chosen:
+        """The best among the options that the linear program takes at and around these prices."""
+        if not self.relaxation or bound == math.inf:
+            return self.solved(limits)
+        taken = self.relaxation.last > 1e-9
+        best = Chosen(None, self.rest.fixed, math.inf, prices, gave_up=True)
+        for factor in (1.02, 1.2, 3.0, 1e3):  # these leave the room that whole choices need
+            for others in (prices / factor, prices * factor):
+                taken |= self.relaxation.priced(others).x > 1e-6
+            chosen = _Program(self.options.only(self._taken(taken))).solved(limits, is_rough=True)
+            if chosen.hours is not None:
+                best = best.or_better(replace(chosen, bound=bound, prices=prices))
+                if best.gap < WIDE_GAP / 2:
+                    break
+        return best
+
+    def _taken(self, of_rest: Array) -> Array:
+        taken = ~self.stays
+        taken[self.stays] = of_rest
+        return taken
