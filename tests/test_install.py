@@ -116,14 +116,3 @@ def test_an_installed_copy_runs_the_app(installed, tmp_path, monkeypatch):
     with RunningApp(tmp_path) as app:
         assert app.client.get("/static/installed.txt").text == "this copy"
         assert "61.63" in app.page("/examples/forklifts")
-
-
-def test_a_checked_solve_does_not_load_scipy_stats():
-    code = (
-        "import sys, dtopt\n"
-        "assert dtopt.solve('forklifts').check.status == 'agreed'\n"
-        "assert 'scipy.stats' not in sys.modules\n"
-        "from pyomo.common.dependencies import scipy\n"
-        "assert scipy.stats.norm.cdf(0) == 0.5"
-    )
-    subprocess.run([sys.executable, "-c", code], check=True)

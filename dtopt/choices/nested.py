@@ -81,10 +81,8 @@ def explore_nested(
 
     # Bounds prune only as well as the best so far, so quick dives come first: with every type, then
     # one more or less.
-    # A type alone is quick to solve, and gives them an objective to steer by.
-    for active in choices:
-        if len(active) == 1:
-            explorer.attempt(active, [1], None)
+    if (0,) in levels:  # it is quick to solve, and gives them an objective to steer by
+        explorer.attempt((0,), [1], None)
     dived: set[Active] = set()
     while pending := [
         active for active in choices if active not in dived and _is_next(active, choices, search)

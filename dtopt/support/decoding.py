@@ -2,7 +2,6 @@
 
 import codecs
 import re
-from contextlib import suppress
 
 from dtopt.support.errors import InputError, quoted
 from dtopt.support.options import option
@@ -77,10 +76,8 @@ def _tidied(text: str, remedy: str) -> str:
 
 def encoding_of(raw: bytes) -> str:
     """The name of the likeliest codec for these bytes."""
-    if b"\x00" not in raw and not raw.startswith(_MARKS):
-        with suppress(UnicodeError):  # most files, which need not wait for the library
-            raw.decode()
-            return "utf-8"
+    if raw.isascii() and b"\x00" not in raw:  # most files, which need not wait for the library
+        return "utf-8"
     import chardet
 
     # Fixed-width exports pad with NULs, which would pass for binary data.

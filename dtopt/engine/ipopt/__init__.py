@@ -1,3 +1,1 @@
 """The IPOPT path: each kind of decision as Pyomo models, solved from starts of their own."""
-
-import dtopt.support.pyomo_start  # noqa: F401

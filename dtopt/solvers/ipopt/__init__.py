@@ -1,6 +1,5 @@
 """IPOPT for any smooth Pyomo model. Importing this registers the solver "dtopt_ipopt"."""
 
-import dtopt.support.pyomo_start  # noqa: F401
 from dtopt.solvers.ipopt.outcome import Outcome
 from dtopt.solvers.ipopt.plugin import Ipopt
 from dtopt.solvers.ipopt.program import Program, backend, why_missing
