@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -161,7 +161,7 @@ class Expectation:
     def explore(self, search: PlanSearch) -> Coverage:
         if isinstance(self.study, ComposedStudy):
             return explore_dated(
-                self.study, search, self.rates, self.span, self.central.require_dates
+                self.study, search, self.rates, self.span, cast(Any, self.central).require_dates
             )
         return (
             explore_from(self.study, search, self.starts)
