@@ -40,7 +40,7 @@ def wear_chain(count):
         {"from": "repair", "to": worn[0], "after": 6, "cost": 2000},
     ]
     keys = {"inspections": [{"name": "look"}], "downtime_cost": 100, "goal": {"objective": "cost"}}
-    return {"model": "graph", "states": states, "transitions": edges, **keys}
+    return {"model": "graph", "visits": "random", "states": states, "transitions": edges, **keys}
 
 
 def many_types(count):

@@ -60,17 +60,16 @@ f"4 types, 10 kinds, seed {seed}: {seconds(own)} against {seconds(plain)} "
         theirs.append(plain)
     report("times faster, over all five", sum(theirs) / sum(ours), at_least=50)
 
-    gaps = []
+    proven = 0
     for seed in range(10):
         study = several_types(seed, 6, 30)
         time, search = timed(lambda study=study: Search(space_of(study), study.resolved_goal))
-        gaps.append(math.inf if (gap := search.coverage.note.gap) is None else gap)
-        print((
-f"6 types, 30 kinds, seed {seed}: {seconds(time)} ({time / np.median(ours):.0f} times "
-        "4 types), "
-)
-              + ("proven" if search.coverage.proven else f"gap {gaps[-1]:.2%}"))  # fmt: skip
-    report("largest gap, in %", 100 * max(gaps), at_most=0.1)
+        proven += search.coverage.proven
+        print(
+            f"6 types, 30 kinds, seed {seed}: {seconds(time)} ({time / np.median(ours):.0f} times "
+            f"4 types). {search.coverage.note}"
+        )
+    report("proven", proven, at_least=10)
 
     study = dtopt.load("three-level-service")
     for draws in (2_000_000, 20_000_000):

@@ -11,7 +11,7 @@ from repyability import RepairableRBD
 from timing import report, seconds, timed
 
 import dtopt
-from dtopt.reductions.system.units import composed
+from dtopt.reductions.system.units import _composed
 
 ALLOWED = [2190.0, 4380.0, 8760.0]
 RATES = {"a": 4e-6, "b": 6e-6, "c": 9e-6, "d": 3e-6, "e": 1e-7}
@@ -24,7 +24,7 @@ DIAGRAMS = {
 
 
 def study(paths, limit):
-    composed.cache_clear()
+    _composed.cache_clear()
     return dtopt.Study(
         model="system",
         works={"any": [f"path {path}" for path in paths]},

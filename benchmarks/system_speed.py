@@ -13,7 +13,7 @@ from repyability import RepairableRBD
 from timing import medians, report, seconds
 
 import dtopt
-from dtopt.reductions.system.units import composed
+from dtopt.reductions.system.units import _composed
 
 RATE = 5e-6
 TEST_COST = 500.0
@@ -23,7 +23,7 @@ CHANNELS = "abc"
 
 
 def by_dtopt(staggered, repair):
-    composed.cache_clear()
+    _composed.cache_clear()
     study = dtopt.Study(
         model="system",
         groups=[{"name": "channels", "vote": "2oo3"}],
