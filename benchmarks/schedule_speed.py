@@ -53,9 +53,9 @@ def main():
         objective = study.resolved_goal.value(result.metrics)
         assert objective <= best * (1 + 1e-9)
         print(
-f"4 types, 10 kinds, seed {seed}: {seconds(own)} against {seconds(plain)} "
-        f"({plain / own:.0f} times), proven {result.proven}, {1 - objective / best:.1e} better"
-)  # fmt: skip
+            f"4 types, 10 kinds, seed {seed}: {seconds(own)} against {seconds(plain)} "
+            f"({plain / own:.0f} times), proven {result.proven}, {1 - objective / best:.1e} better"
+        )
         ours.append(own)
         theirs.append(plain)
     report("times faster, over all five", sum(theirs) / sum(ours), at_least=50)
