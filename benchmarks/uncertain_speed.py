@@ -4,15 +4,13 @@ the scenarios.
 
 import json
 import os
-import shutil
 import statistics
-import subprocess
 import tempfile
 from pathlib import Path
 
 import numpy as np
 from scipy.optimize import minimize_scalar
-from timing import report, seconds
+from timing import command, report, seconds
 
 import dtopt
 from dtopt.reductions.scenarios import scenarios_of
@@ -71,15 +69,12 @@ def processor_time(function, repeats=3):
     return statistics.median(times)
 
 
-def process(source, printed):
-    command = [shutil.which("dtopt"), "solve", source, "--json"]
-    # Installed code is compiled once; a checkout should be too.
-    environment = {
-        key: value for key, value in os.environ.items() if key != "PYTHONDONTWRITEBYTECODE"
-    }
-    return lambda: printed.add(
-        subprocess.run(command, check=True, capture_output=True, env=environment).stdout
-    )
+def process(source, folder, printed):
+    def run():
+        command(["solve", source, "--json"], folder)
+        printed.add(Path(folder, "out.txt").read_bytes())
+
+    return run
 
 
 def by_a_loop(study):
@@ -102,8 +97,8 @@ def main():
                 f"{study_text(name)}\n[uncertain]{ranges}"
             )
             printed = set()
-            uncertain = processor_time(process(path, printed))
-            plain = processor_time(process(name, set()))
+            uncertain = processor_time(process(path, folder, printed))
+            plain = processor_time(process(name, folder, set()))
             (answer,) = printed  # the same bytes every time
             assert json.loads(answer)["check"]["status"] == "agreed"
             print(

@@ -151,7 +151,7 @@ class Tracer:
         pair = [first, second]
         gaps = [_Gap(self._scaled(self.ends[first])[pair], self._scaled(self.ends[second])[pair])]
         pilot: dict[Search, bool] = {}  # True if its ceiling lies just short of a known point
-        halfway: dict[_Gap, Search] = {}
+        looked_at: dict[_Gap, Search] = {}
         smooth = 0
         # A ceiling that a known schedule only just misses is slow to prove.
         short = max(_SHORT, 0.15 / count * (self._neighbourhood.basis == "cutoffs"))
@@ -169,14 +169,16 @@ class Tracer:
             if gap.length < short:
                 break
             # the gaps whose turn comes before that of its halves are solved with it
-            if gap not in halfway:
+            if gap not in looked_at:
                 due = [
-                    each for each in gaps if each.length > gap.length / 2 and each not in halfway
+                    each for each in gaps if each.length > gap.length / 2 and each not in looked_at
                 ]
                 longest = sorted(due, key=lambda each: -each.length)[: _PILOT - smooth]
                 due = [each for each in due if each in longest]
-                halfway.update(zip(due, probed([(each, each.probe) for each in due]), strict=True))
-            search = halfway[gap]
+                looked_at.update(
+                    zip(due, probed([(each, each.probe) for each in due]), strict=True)
+                )
+            search = looked_at[gap]
             limited = gap.limited
             level = gap.level(gap.probe)
             pilot[search] = gap.short_by > 0

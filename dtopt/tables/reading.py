@@ -149,8 +149,7 @@ def _below_header(
     frame = frame.filter(kept)
     body = body.filter(kept)
     if separator:
-        guarded = (column for column in frame if column.str.starts_with("'").any())
-        frame = frame.with_columns(column.str.replace(_GUARDED, "$1") for column in guarded)
+        frame = frame.select(pl.all().str.replace(_GUARDED, "$1"))
         named = {index: re.sub(_GUARDED, r"\1", name) for index, name in named.items()}
     if len(frame) and _are_units(units := [frame[0, index] for index in named]):
         named = {

@@ -132,9 +132,7 @@ def _in_style_of(column: pl.Series, source: str, mark: str) -> pl.Series:
 def _write_csv(frame: pl.DataFrame, path: Path, source: str) -> None:
     texts = [position for position, kind in enumerate(frame.dtypes) if kind == pl.String]
     safe = frame.with_columns(
-        _inert(pl.nth(position)).alias(frame.columns[position])
-        for position in texts
-        if frame[:, position].str.contains(_FORMULA).any()
+        _inert(pl.nth(position)).alias(frame.columns[position]) for position in texts
     )
     if source:
         has_points = re.search(r"(?m)(^|;)\d+\.(\d\d?|\d{4,})(;|$)", source[:100_000])

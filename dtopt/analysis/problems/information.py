@@ -84,8 +84,9 @@ def _of_one(whole: Expectation, candidates: Study, search: Search) -> Informatio
     # Few scenarios choose where each has much to evaluate.
     points = sum(each.x.shape[1] for each, _ in options)
     is_quick = whole.is_quick and not shares_defects
-    model = whole.some(np.arange(min(_SAMPLE * (1 + is_quick), len(whole.scenarios))))
-    model = whole if is_quick and points <= 2 * _MOST_POINTS else model
+    model = whole
+    if not is_quick or points > 2 * _MOST_POINTS:
+        model = whole.some(np.arange(min(_SAMPLE * (1 + is_quick), len(whole.scenarios))))
     pairs = zip(options, model.each([points for points, _ in options]), strict=True)
     refined = [_refined(points, model.own_rows(values), owner) for (points, owner), values in pairs]
     hours, values, owners = (np.concatenate(each, axis=-1) for each in zip(*refined, strict=True))

@@ -37,8 +37,7 @@ def exact_at(x: Array, y: Array, at: float) -> Array | None:
     series = y @ _TO_SERIES.T
     if not np.all(np.abs(series[:, -2:]) <= FLAT * np.abs(y).min(axis=1, keepdims=True)):
         return None
-    angle = math.acos(min(max(2 * (at - x[0]) / (x[-1] - x[0]) - 1, -1), 1))
-    return np.asarray(series @ np.cos(angle * np.arange(len(x))))
+    return np.asarray(chebyshev.chebval(2 * (at - x[0]) / (x[-1] - x[0]) - 1, series.T))
 
 
 def zeros(x: Array, y: Array, low: float, high: float, of_slope: bool = False) -> list[float]:
